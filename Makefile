@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install test lint format demo validate benchmark clean
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[xarray,campaign]"
+	touch $@
+
+.venv/.developing: .venv/.installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[test,lint]"
+	touch $@
+
+test: .venv/.developing
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: .venv/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/.developing
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+demo: install
+	$(BIN)/ipf2 demo
+
+validate benchmark: .venv/.developing
+	$(BIN)/python scripts/$@
+
+clean:
+	rm -rf .venv demo dist out

@@ -1,0 +1,19 @@
+# Freeboard and thickness in SAR and SARin, with one retracker for leads and floes.
+corrections:
+  sar_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # as in SARin: no step at a mode change
+sar:
+  diffuse_retracker: tfmra
+  lead_retracker: tfmra
+  diffuse_bias_m: -0.047
+  specular_bias_m: -0.047
+sarin:
+  sea_ice: true
+  sea_ice_bias_m: -0.017
+sea_surface:
+  robust: true
+  extrapolate: false
+  reliable_freeboard_m: [-0.25, 2.25]
+sea_ice:
+  snow_density: seasonal
+  snow_delay: density
+  thickness: true

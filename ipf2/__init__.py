@@ -1,0 +1,72 @@
+"""An open CryoSat-2 Level-2 processor.
+
+    track = ipf2.process("CS_OFFL_SIR_SAR_1B_....nc", "sea-ice")
+    track.to_xarray().freeboard.plot()
+
+Each name below is loaded when it is first used, so importing this package costs and changes nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ipf2.core.version import __version__
+
+if TYPE_CHECKING:
+    from ipf2 import retrackers
+    from ipf2.api import convert, process, process_files, read, read_l1b, read_l2, write
+    from ipf2.core import flags
+    from ipf2.core.config import Config
+    from ipf2.core.echoes import Echoes
+    from ipf2.core.errors import ConfigError, InputError, Ipf2Error, OutputError
+    from ipf2.core.track import Track
+    from ipf2.pipeline.configuration import load_config
+    from ipf2.products.comparing import compare
+    from ipf2.retrackers import Retracked, register_retracker
+
+_HOMES = {
+    **dict.fromkeys(("convert", "process", "process_files", "read", "read_l1b", "read_l2", "write"), "api"),
+    **dict.fromkeys(("ConfigError", "InputError", "Ipf2Error", "OutputError"), "core.errors"),
+    **dict.fromkeys(("Retracked", "register_retracker"), "retrackers"),
+    "Config": "core.config",
+    "Echoes": "core.echoes",
+    "Track": "core.track",
+    "compare": "products.comparing",
+    "load_config": "pipeline.configuration",
+}
+_MODULES = {"flags": "core.flags", "retrackers": "retrackers"}
+
+__all__ = [
+    "Config",
+    "ConfigError",
+    "Echoes",
+    "InputError",
+    "Ipf2Error",
+    "OutputError",
+    "Retracked",
+    "Track",
+    "__version__",
+    "compare",
+    "convert",
+    "flags",
+    "load_config",
+    "process",
+    "process_files",
+    "read",
+    "read_l1b",
+    "read_l2",
+    "register_retracker",
+    "retrackers",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"ipf2.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"ipf2.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'ipf2' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,21 @@
+"""The 1 Hz blocks of a track."""
+
+import numpy as np
+
+from ipf2.core.constants import RECORDS_PER_BLOCK
+from ipf2.core.measurements import CORRECTIONS, Measurements
+from ipf2.core.table import Ints
+
+
+def block_starts(records: Measurements) -> Ints:
+    """The first record of each run that shares the L1b's block and corrections.
+
+    The binary L2 does not keep the blocks; there the corrections alone tell them, 20 records at most.
+    """
+    rows = np.arange(len(records))
+    changed = rows == 0
+    for name in ("block_time", *CORRECTIONS):
+        values = np.nan_to_num(getattr(records, name), nan=np.inf)
+        changed[1:] |= values[1:] != values[:-1]
+    place_in_run = rows - np.maximum.accumulate(rows * changed)
+    return np.flatnonzero(changed | (np.isnan(records.block_time) & (place_in_run % RECORDS_PER_BLOCK == 0)))

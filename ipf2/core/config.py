@@ -1,0 +1,264 @@
+"""The type and range of every setting. The values, and what they mean, are in config/default.yaml."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+Threshold = Annotated[float, Meta(gt=0, lt=1)]
+Positive = Annotated[float, Meta(gt=0, le=1e15)]
+NotNegative = Annotated[float, Meta(ge=0, le=1e6)]
+Offset = Annotated[float, Meta(ge=-100, le=100)]
+TimeBias = Annotated[float, Meta(ge=-0.02, le=0.02)]
+Degrees = Annotated[float, Meta(ge=0, le=90)]
+Percent = Annotated[float, Meta(ge=0, le=100)]
+Density = Annotated[float, Meta(ge=50, le=1100)]
+Distance = Annotated[float, Meta(ge=1, le=30_000)]
+Count = Annotated[int, Meta(ge=1, le=1024)]
+Bin = Annotated[int, Meta(ge=0, le=127)]  # the shortest echo has 128 bins
+BinRange = tuple[Bin, Bin]
+Corrections = tuple[
+    Literal[
+        "dry_troposphere",
+        "wet_troposphere",
+        "inverse_barometer",
+        "dynamic_atmosphere",
+        "ionosphere",
+        "ionosphere_gim",
+        "ionosphere_model",
+        "ocean_tide",
+        "long_period_tide",
+        "load_tide",
+        "solid_tide",
+        "pole_tide",
+        "sea_state_bias",
+    ],
+    ...,
+]
+
+
+class Settings(Struct, frozen=True, forbid_unknown_fields=True):
+    """A block of the configuration. Its pairs of numbers are ranges."""
+
+    def __post_init__(self) -> None:
+        for name in self.__struct_fields__:
+            value = getattr(self, name)
+            is_range = name.endswith(("bins", "_m")) and isinstance(value, tuple)
+            if is_range and value[0] > value[1]:
+                raise ValueError(f"{name} ends before it starts")
+        self.check()
+
+    def check(self) -> None:
+        """Raise `ValueError` if the values contradict each other."""
+
+
+class InstrumentConfig(Settings, frozen=True):
+    wavelength_m: Annotated[float, Meta(ge=0.001, le=1)]
+    bandwidth_hz: Annotated[float, Meta(ge=1e6, le=1e10)]
+    chirp_rate_hz_per_s: Annotated[float, Meta(ge=1e9, le=1e15)]
+    baseline_m: Annotated[float, Meta(ge=0.1, le=100)]
+    beam_width_along_deg: Annotated[float, Meta(ge=0.1, le=10)]
+    beam_width_across_deg: Annotated[float, Meta(ge=0.1, le=10)]
+    gain_db: Offset
+    pulse_length_s: Annotated[float, Meta(ge=1e-12, le=1e-3)]
+    point_target_sigma_bins: Annotated[float, Meta(gt=0, le=10)]
+
+
+class BaselineBConfig(Settings, frozen=True):
+    range_bias_m: Offset
+    lrm_time_bias_s: TimeBias
+    sar_time_bias_s: TimeBias
+    sarin_time_bias_s: TimeBias
+
+
+class CorrectionsConfig(Settings, frozen=True):
+    everywhere: Corrections
+    lrm_ocean: Corrections
+    sar_ocean: Corrections
+    sarin_ocean: Corrections
+    floating_ice: Corrections
+
+    def check(self) -> None:
+        for surface in self.__struct_fields__:
+            names = {*self.everywhere, *getattr(self, surface)}
+            if {"inverse_barometer", "dynamic_atmosphere"} <= names:
+                raise ValueError(f"{surface}: dynamic_atmosphere already holds inverse_barometer")
+            if sum(name.startswith("ionosphere") for name in names) > 1:
+                raise ValueError(f"{surface}: only one ionosphere correction can be applied")
+
+
+class ScreeningConfig(Settings, frozen=True):
+    min_variation: NotNegative
+    max_noise: Share
+    max_first_bin_power: Positive
+    end_margin_bins: Bin
+    poor_fit_rms: Positive
+
+
+class LrmConfig(Settings, frozen=True):
+    ocean_retracker: str
+    ice_fit_retracker: str
+    ice_retracker: str
+    wrapped_bins: Annotated[int, Meta(ge=0, le=64)]
+    noise_bins: BinRange
+    peakiness_scale: Positive
+    min_peakiness: NotNegative
+    max_peakiness: Positive
+    early_bins: Annotated[int, Meta(ge=1, le=127)]
+    max_early_power: Positive
+    ocean_bias_m: Offset
+    ice_bias_m: Offset
+    sigma0_bias_db: Offset
+    sea_state_bias_per_wave_height: Annotated[float, Meta(ge=-1, le=1)]
+    wind_sigma0_offset_db: Offset
+    averages: bool
+    average_min_records: Annotated[int, Meta(ge=3, le=20)]
+    average_outlier_sigmas: Positive
+
+
+class RelocationConfig(Settings, frozen=True):
+    method: Literal["slope", "roemer", "lepta", "none"]
+    slope_smoothing_m: Distance
+    max_slope_deg: Degrees
+    search_radius_m: Distance
+    max_offset_m: Distance
+    min_coverage: Share
+    refine_step_m: Distance
+    refine_cells: Bin
+    lepta_half_window_m: Positive
+
+
+class DiscriminatorConfig(Settings, frozen=True):
+    lead_min_peakiness: Positive
+    lead_max_stack_std_beams: Positive
+    lead_max_stack_std_early_beams: Positive
+    diffuse_max_peakiness: Positive
+    floe_min_concentration: Share
+    ocean_max_concentration: Share
+    ocean_max_peakiness: Positive
+    ocean_min_stack_std_beams: NotNegative
+    very_low_peakiness: NotNegative
+    very_high_peakiness: Positive
+    max_width: Share
+
+
+class SarConfig(Settings, frozen=True):
+    diffuse_retracker: str
+    lead_retracker: str
+    noise_bins: BinRange
+    diffuse_bias_m: Offset
+    specular_bias_m: Offset
+    sigma0_constant_db: Offset
+    discriminator: DiscriminatorConfig
+
+
+class SarinConfig(Settings, frozen=True):
+    retracker: str
+    noise_bins: BinRange
+    ocean_bias_m: Offset
+    ice_bias_m: Offset
+    sigma0_constant_db: Offset
+    phase_half_window_bins: Bin
+    coherence_search_bins: Bin
+    angle_scale: Annotated[float, Meta(ge=0.5, le=2)]
+    roll_bias_deg: Annotated[float, Meta(ge=-5, le=5)]
+    min_coherence: Share
+    max_phase_scatter_rad: Positive
+    max_baseline_tilt_deg: Degrees
+    min_speed_m_per_s: Positive
+    max_dem_difference_m: Positive
+    resolve_ambiguity: bool
+    unwrap_margin_m: NotNegative
+    peakiness_scale: Positive
+    min_peakiness: NotNegative
+    max_peakiness: Positive
+    sea_ice: bool
+    sea_ice_retracker: str
+    sea_ice_bias_m: Offset
+    lead_max_stack_std_beams: Positive
+
+
+class SeaSurfaceConfig(Settings, frozen=True):
+    half_window_s: Annotated[float, Meta(gt=0, le=65)]  # the record holds it in 16 bits of milliseconds
+    max_anomaly_m: Positive
+    robust: bool
+    robust_cutoff_sigmas: Annotated[float, Meta(ge=1, le=100)]
+    robust_iterations: Annotated[int, Meta(ge=1, le=50)]
+    extrapolate: bool
+    reliable_freeboard_m: tuple[Offset, Offset]
+
+
+class SeaIceConfig(Settings, frozen=True):
+    snow_density: Literal["fixed", "warren", "seasonal"]
+    fixed_snow_density_kg_per_m3: Density
+    autumn_snow_density_kg_per_m3: Density
+    snow_density_kg_per_m3_per_month: Offset
+    snow_delay: Literal["fixed", "density"]
+    fixed_snow_delay: Share
+    warren_min_latitude_deg: Degrees
+    warren_max_depth_m: Positive
+    warren_factor: NotNegative
+    thickness: bool
+    water_density_kg_per_m3: Density
+    ice_density_kg_per_m3: Density
+
+    def check(self) -> None:
+        if self.ice_density_kg_per_m3 >= self.water_density_kg_per_m3:
+            raise ValueError("ice_density_kg_per_m3 must be below that of the water")
+
+
+class UncertaintyConfig(Settings, frozen=True):
+    slope_deg: Degrees
+    unknown_slope_deg: Degrees
+    rate_records: Annotated[int, Meta(ge=1, le=20)]
+    doppler_beam_m: NotNegative
+    lead_neighbours: Annotated[int, Meta(ge=4, le=1000)]
+    snow_depth_m: NotNegative
+    snow_density_kg_per_m3: NotNegative
+    ice_density_kg_per_m3: NotNegative
+
+
+class GridSettings(Settings, frozen=True, omit_defaults=True):
+    """What a grid's file does not say. An empty value leaves it to the file."""
+
+    variable: str = ""
+    units: str = ""
+    crs: str = ""
+    reference: Literal["", "wgs84", "topex", "geoid"] = ""
+
+
+class AuxiliaryConfig(Settings, frozen=True):
+    concentration_max_age_days: Annotated[float, Meta(ge=0, le=36_600)]
+    concentration_reliable_age_days: NotNegative
+    pole_hole_latitude_deg: Degrees
+    floating_ice_values: tuple[int, ...]
+    grids: dict[str, GridSettings]
+
+
+class ProductConfig(Settings, frozen=True):
+    file_class: Literal["input", "oper", "offl", "nrt_", "rpro", "test", "lta_"]
+    processing_centre: Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_ -]{0,6}\Z")]
+    quality_threshold_percent: Percent
+    gdr_l1_threshold_percent: Percent
+    orbit_period_s: Annotated[float, Meta(ge=3000, le=10_000)]
+    duplicate_window_s: Annotated[float, Meta(ge=0, le=0.04)]
+
+
+class Config(Settings, frozen=True):
+    """The whole configuration. Each retracker checks its own block."""
+
+    instrument: InstrumentConfig
+    baseline_b: BaselineBConfig
+    corrections: CorrectionsConfig
+    screening: ScreeningConfig
+    lrm: LrmConfig
+    relocation: RelocationConfig
+    sar: SarConfig
+    sarin: SarinConfig
+    sea_surface: SeaSurfaceConfig
+    sea_ice: SeaIceConfig
+    uncertainty: UncertaintyConfig
+    retrackers: dict[str, dict[str, Any]]
+    auxiliary: AuxiliaryConfig
+    product: ProductConfig
+    name: str = "default"  # of the file or preset it came from

@@ -1,0 +1,26 @@
+"""Digests that identify what a product was made from."""
+
+import hashlib
+from pathlib import Path
+
+_HEX_DIGITS = 48  # with its prefix, this fits the 62 characters of a descriptor's file name
+_BLOCK_BYTES = 2**20
+_BLOCKS = 64
+
+
+def digest(content: bytes | memoryview) -> str:
+    """The leading digits of the SHA-256 of `content`."""
+    return "sha256:" + hashlib.sha256(content).hexdigest()[:_HEX_DIGITS]
+
+
+def file_digest(path: Path) -> str:
+    """As `digest`; past 64 MiB, of the size and evenly spread blocks, so a huge DEM costs no more."""
+    size = path.stat().st_size
+    if size <= _BLOCKS * _BLOCK_BYTES:
+        return digest(path.read_bytes())
+    sample = hashlib.sha256(str(size).encode())
+    with path.open("rb") as file:
+        for block in range(_BLOCKS):
+            file.seek((size - _BLOCK_BYTES) * block // (_BLOCKS - 1))
+            sample.update(file.read(_BLOCK_BYTES))
+    return "sampled:" + sample.hexdigest()[:_HEX_DIGITS]

@@ -1,0 +1,73 @@
+"""An L1b in memory."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.core.flags import Mode
+from ipf2.core.measurements import Measurements
+from ipf2.core.table import Floats, Ints, Rows, real
+
+Power = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """A value for each bin of each echo, left as stored: SARin needs only a few bins of a thousand."""
+
+    stored: NDArray[Any]  # one-dimensional
+    starts: Ints  # where each echo's first bin is in it
+    bins: int
+    scale: float = 1.0
+    fill: int | None = None
+
+    @classmethod
+    def of(cls, values: NDArray[Any], scale: float = 1.0, fill: int | None = None) -> "Profiles":
+        """Wrap an array of shape (echoes, bins)."""
+        echoes, bins = values.shape
+        return cls(values.reshape(-1), np.arange(echoes) * bins, bins, scale, fill)
+
+    def select(self, rows: Rows) -> "Profiles":
+        return replace(self, starts=self.starts[rows])
+
+    def at(self, bins: Ints) -> Floats:
+        """The values at `bins`, of shape (echoes, any); NaN outside the window."""
+        stored = self.stored[self.starts[:, None] + np.clip(bins, 0, self.bins - 1)]
+        absent = (bins < 0) | (bins >= self.bins)
+        if self.fill is not None:
+            absent = absent | (stored == self.fill)
+        return np.where(absent, np.nan, stored * self.scale)
+
+    def to_array(self) -> Floats:
+        """Every bin of every echo."""
+        return self.at(np.arange(self.bins)[None, :])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Echoes(Measurements):
+    """The echoes of one mode, in time order, with all that the L1b says about them."""
+
+    power: Power = real("count", "power in each range bin")
+    watts_per_count: Floats = real("W", "scale of the power")
+    transmit_power: Floats = real("W", "transmitted power")
+    coherence: Profiles | None = None
+    phase: Profiles | None = None  # rad, between the two antennas
+
+    @property
+    def bins(self) -> int:
+        return int(self.power.shape[1])
+
+    @property
+    def echo_mode(self) -> Mode:
+        mode = self.header.product_type.mode
+        if mode is None:
+            raise ValueError(f"{self.header.product_type} is not a type of L1b")
+        return mode
+
+    def _selected(self, rows: Rows) -> dict[str, Any]:
+        return super()._selected(rows) | {
+            "coherence": self.coherence and self.coherence.select(rows),
+            "phase": self.phase and self.phase.select(rows),
+        }

@@ -1,0 +1,130 @@
+"""What a product says about itself, whatever its format."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from ipf2.core.flags import Mode
+
+
+class ProductType(StrEnum):
+    """The kinds of product, by the names job orders use."""
+
+    LRM_1B = "SIR_LRM_1B"
+    FDM_1B = "SIR_FDM_1B"
+    SAR_1B = "SIR_SAR_1B"
+    SIN_1B = "SIR_SIN_1B"
+    LRM_2 = "SIR_LRM_2_"
+    SAR_2A = "SIR_SAR_2A"
+    SAR_2B = "SIR_SAR_2B"
+    SIN_2 = "SIR_SIN_2_"
+    GDR_2A = "SIR_GDR_2A"
+    GDR_2B = "SIR_GDR_2B"
+
+    @property
+    def is_l1b(self) -> bool:
+        return self.endswith("1B")
+
+    @property
+    def mode(self) -> Mode | None:
+        """None for a GDR, which mixes modes."""
+        return {"LRM": Mode.LRM, "FDM": Mode.LRM, "SAR": Mode.SAR, "SIN": Mode.SARIN}.get(self[4:7])
+
+
+# What each mode's first pass makes.
+L2_OF_MODE = {Mode.LRM: ProductType.LRM_2, Mode.SAR: ProductType.SAR_2A, Mode.SARIN: ProductType.SIN_2}
+
+
+class Reference(NamedTuple):
+    """A file that went into a product. `role` is the name of its data set descriptor."""
+
+    role: str
+    name: str
+    digest: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header:
+    """The main and specific product headers. Times are TAI seconds since 2000; shares are in per cent."""
+
+    product_type: ProductType
+    name: str = ""
+    references: tuple[Reference, ...] = ()
+    configuration: str = ""  # the effective YAML
+
+    stage: str = "T"
+    document: str = ""
+    station: str = ""
+    centre: str = ""
+    created: float | None = None
+    software: str = ""
+    sensing_start: float | None = None
+    sensing_stop: float | None = None
+    leap_time: float | None = None
+    leap_sign: int = 0
+    leap_error: int = 0
+    product_error: int = 0
+
+    phase: str = "X"
+    cycle: int = 0
+    relative_orbit: int = 0
+    orbit: int = 0
+    state_time: float | None = None
+    delta_ut1: float = 0.0
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+    vx: float = 0.0
+    vy: float = 0.0
+    vz: float = 0.0
+    orbit_source: str = ""
+
+    start: float | None = None  # of the first record
+    stop: float | None = None
+    start_orbit: int = 0
+    stop_orbit: int = 0
+    start_since_node: float = 0.0
+    stop_since_node: float = 0.0
+    node_time: float | None = None
+    node_longitude: float = 0.0
+    direction: str = "A"
+    start_latitude: float = 0.0
+    start_longitude: float = 0.0
+    stop_latitude: float = 0.0
+    stop_longitude: float = 0.0
+
+    instrument: str = "A"
+    operating_mode: str = ""
+    receivers: str = ""
+    l0_flag: int = 0
+    l0_quality: float = 100.0
+    l0_threshold: float = 0.0
+    l0_gaps_flag: int = 0
+    l0_gaps: int = 0
+    l1_incomplete: int = 0
+    l1_flag: int = 0
+    l1_quality: float = 100.0
+    l1_threshold: float = 0.0
+    l1_blocks: int = 0
+    lrm_share: float = 0.0
+    sar_share: float = 0.0
+    sarin_share: float = 0.0
+    other_share: float = 0.0
+    ocean_share: float = 0.0
+    lake_share: float = 0.0
+    ice_share: float = 0.0
+    land_share: float = 0.0
+    l2_incomplete: int = 0
+    l2_flag: int = 0
+    l2_quality: float = 100.0
+    l2_threshold: float = 0.0
+
+    @property
+    def file_class(self) -> str:
+        """OFFL, LTA_, TEST and so on, from the product's name."""
+        return self.name[3:7]
+
+    @property
+    def baseline(self) -> str:
+        """The letter of ESA's processing baseline, from the product's name."""
+        return self.name[51:52]

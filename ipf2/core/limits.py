@@ -1,0 +1,15 @@
+"""Sizes past which an input is refused before it is loaded. All lie well above real use."""
+
+ORDER_BYTES = 16 * 2**20
+XML_DEPTH = 32
+XML_ELEMENTS = 500_000
+CONFIG_BYTES = 2**20
+CONFIG_DEPTH = 16
+DESCRIPTORS = 20_000
+RECORDS = 2_000_000  # 16 orbits in one file
+ECHO_SAMPLES = 2**28  # records times bins: two orbits of SARin
+ARCHIVE_MEMBERS = 1_000
+ARCHIVE_BYTES = 4 * 2**30
+ARCHIVE_RATIO = 500  # expanded over packed size; real products stay under 20
+GRID_AXIS_CELLS = 2_000_000
+GRID_STEPS = 40_000  # of time: a century of days

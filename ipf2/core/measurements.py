@@ -1,0 +1,94 @@
+"""The columns that pass from an L1b into its L2."""
+
+from dataclasses import dataclass
+
+from ipf2.core.table import Floats, Ints, Table, integer, real
+
+# The L1b's range corrections, in its order. Each is a column, and a member of `Model` and of `Applied`.
+CORRECTIONS = (
+    "dry_troposphere",
+    "wet_troposphere",
+    "inverse_barometer",
+    "dynamic_atmosphere",
+    "ionosphere_gim",
+    "ionosphere_model",
+    "ocean_tide",
+    "long_period_tide",
+    "load_tide",
+    "solid_tide",
+    "pole_tide",
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Measurements(Table):
+    """Orbit, instrument state and corrections. The satellite frame's axes are down, forward and left."""
+
+    block_time: Floats = real("s", "TAI time of the first record of the 1 Hz block")
+    counter: Ints = integer("number of the record in its product, from 1")
+    sequence: Ints = integer("source sequence counter of the telemetry")
+
+    nadir_latitude: Floats = real("degrees_north", "latitude of nadir")
+    nadir_longitude: Floats = real("degrees_east", "longitude of nadir")
+    altitude: Floats = real("m", "height of the satellite's centre of mass above WGS84")
+    altitude_rate: Floats = real("m/s", "rate of change of the altitude")
+    velocity: Floats = real("m/s", "satellite velocity, Earth-fixed", 3)
+    beam: Floats = real("1", "direction of the antenna beam in the satellite frame", 3)
+    baseline: Floats = real("1", "direction of the interferometer baseline in the satellite frame", 3)
+    roll: Floats = real("rad", "roll of the antenna bench")
+    pitch: Floats = real("rad", "pitch of the antenna bench")
+    yaw: Floats = real("rad", "yaw of the antenna bench")
+
+    mode: Ints = integer("measurement mode")
+    attitude_control: Ints = integer("attitude control law")
+    receiver: Ints = integer("receive chains in use")
+    bandwidth: Ints = integer("bandwidth of the tracker")
+    tracking_mode: Ints = integer("mode of the tracker")
+    star_tracker: Ints = integer("source of the attitude")
+    instrument: Ints = integer("instrument state flags")
+    confidence: Ints = integer("measurement confidence flags")
+
+    window_delay: Floats = real("s", "two-way delay to the middle of the window, fully calibrated")
+    uso_drift: Floats = real("1", "oscillator correction factor minus one, already in the window delay")
+    doppler: Floats = real("m", "Doppler range correction for the altitude rate")
+    range_calibration_1: Floats = real("m", "instrument range correction, transmitting antenna")
+    range_calibration_2: Floats = real("m", "instrument range correction, receive-only antenna")
+    gain_calibration_1: Floats = real("dB", "instrument gain correction, transmitting antenna")
+    gain_calibration_2: Floats = real("dB", "instrument gain correction, receive-only antenna")
+    phase_internal: Floats = real("rad", "internal phase correction")
+    phase_external: Floats = real("rad", "external phase correction")
+    phase_slope: Floats = real("rad", "phase slope correction")
+    noise_power: Floats = real("dB", "measured noise power, relative to 1 W")
+    looks: Ints = integer("number of echoes averaged")
+
+    stack_std: Floats = real("1", "standard deviation of the stack, in beams")
+    stack_centre: Floats = real("1", "centre of the stack, in beams")
+    stack_amplitude: Floats = real("dB", "scaled amplitude of the stack")
+    stack_skewness: Floats = real("1", "skewness of the stack")
+    stack_kurtosis: Floats = real("1", "excess kurtosis of the stack")
+    stack_std_angle: Floats = real("rad", "standard deviation of the stack in boresight angle")
+    stack_centre_angle: Floats = real("rad", "boresight angle of the centre of the stack")
+    stack_centre_look_angle: Floats = real("rad", "look angle of the centre of the stack")
+    stack_peakiness: Floats = real("1", "peakiness of the stack")
+    stack_residual: Floats = real("dB", "residual of the Gaussian fitted to the stack, relative to 1 W")
+    doppler_angle_start: Floats = real("rad", "Doppler angle of the first beam of the stack")
+    doppler_angle_stop: Floats = real("rad", "Doppler angle of the last beam of the stack")
+    look_angle_start: Floats = real("rad", "look angle of the first beam of the stack")
+    look_angle_stop: Floats = real("rad", "look angle of the last beam of the stack")
+    beams_weighted: Ints = integer("beams in the stack after weighting")
+    beams_unweighted: Ints = integer("beams in the stack before weighting")
+
+    dry_troposphere: Floats = real("m", "dry troposphere range correction")
+    wet_troposphere: Floats = real("m", "wet troposphere range correction")
+    inverse_barometer: Floats = real("m", "inverse barometer correction")
+    dynamic_atmosphere: Floats = real("m", "dynamic atmosphere correction, inverse barometer included")
+    ionosphere_gim: Floats = real("m", "ionosphere range correction from global maps")
+    ionosphere_model: Floats = real("m", "ionosphere range correction from the Bent model")
+    ocean_tide: Floats = real("m", "ocean tide, without loading and long-period tides")
+    long_period_tide: Floats = real("m", "long-period equilibrium ocean tide")
+    load_tide: Floats = real("m", "ocean loading tide")
+    solid_tide: Floats = real("m", "solid Earth tide")
+    pole_tide: Floats = real("m", "geocentric pole tide")
+    surface: Ints = integer("surface type of the mask at nadir")
+    models_called: Ints = integer("corrections and models that were called")
+    model_errors: Ints = integer("corrections and models that gave no value")

@@ -1,0 +1,103 @@
+"""Typed columns of equal length: the base of `Echoes` and `Track`."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.core.header import Header
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Rows = slice | Bools | Ints
+
+
+class Column(NamedTuple):
+    """What a column holds. `width` is 0 for one value a record."""
+
+    unit: str
+    meaning: str
+    width: int = 0
+    is_real: bool = True
+
+
+def real(unit: str, meaning: str, width: int = 0) -> Any:
+    """Declare a column of floats, NaN where there is no value."""
+    return dataclasses.field(default=None, metadata={"column": Column(unit, meaning, width)})
+
+
+def integer(meaning: str) -> Any:
+    """Declare a column of counts, codes or flag words, 0 by default."""
+    return dataclasses.field(default=None, metadata={"column": Column("", meaning, is_real=False)})
+
+
+@lru_cache(maxsize=64)
+def _blank(length: int, width: int, is_real: bool) -> NDArray[Any]:
+    value = np.float64("nan") if is_real else np.int64(0)
+    return np.broadcast_to(value, (length, width) if width else (length,))
+
+
+def is_blank(values: NDArray[Any]) -> bool:
+    """Whether this is the read-only stand-in, taking no memory, for a column that was never filled."""
+    if any(values.strides) or values.size == 0:
+        return False
+    first = values.flat[0]
+    return bool(first != first if values.dtype.kind == "f" else first == 0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Table:
+    """One row a measurement. Columns that are not given are blank."""
+
+    header: Header
+    time: Floats = real("s", "TAI time since 2000-01-01")
+
+    def __post_init__(self) -> None:
+        length = len(self.time)
+        for name, column in self.columns().items():
+            values = getattr(self, name)
+            if values is None:
+                object.__setattr__(self, name, _blank(length, column.width, column.is_real))
+            elif len(values) != length:
+                raise ValueError(f"column {name} has {len(values)} rows, and time has {length}")
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.header.product_type}, {len(self)} records>"
+
+    @classmethod
+    @cache
+    def columns(cls) -> dict[str, Column]:
+        """Every column by name, with its unit and meaning."""
+        return {f.name: f.metadata["column"] for f in dataclasses.fields(cls) if "column" in f.metadata}
+
+    def replace(self, **changes: Any) -> Self:
+        """A table with some columns changed; it shares the others."""
+        return dataclasses.replace(self, **changes)
+
+    def select(self, rows: Rows) -> Self:
+        """The records that a slice, a mask or an array of indices picks."""
+        return self.replace(**self._selected(rows))
+
+    def _selected(self, rows: Rows) -> dict[str, Any]:
+        columns = {name: getattr(self, name) for name in self.columns()}
+        return {name: None if name != "time" and is_blank(values) else values[rows] for name, values in columns.items()}
+
+    @classmethod
+    def concatenate(cls, tables: Sequence[Self]) -> Self:
+        """The tables end to end, under the header of the first."""
+        if len(tables) == 1:
+            return tables[0]
+        joined = {}
+        for name in cls.columns():
+            parts = [getattr(table, name) for table in tables]
+            if name == "time" or not all(map(is_blank, parts)):
+                joined[name] = np.concatenate(parts)
+        return cls(header=tables[0].header, **joined)

@@ -1,0 +1,166 @@
+"""An L2 in memory."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.core import flags
+from ipf2.core.errors import Ipf2Error
+from ipf2.core.measurements import Measurements
+from ipf2.core.table import Floats, Ints, integer, is_blank, real
+from ipf2.core.time import utc_datetimes
+
+if TYPE_CHECKING:
+    import xarray
+
+# The columns that hold codes or flag words, and what their values mean.
+MEANINGS: dict[str, Any] = {
+    "mode": flags.Mode,
+    "surface": flags.Surface,
+    "surface_class": flags.SurfaceClass,
+    "instrument": flags.Instrument,
+    "confidence": flags.Confidence,
+    "models_called": flags.Model,
+    "model_errors": flags.Model,
+    "applied": flags.Applied,
+    "quality": flags.Quality,
+    "retracking": flags.Retracking,
+    "discrimination": flags.Discrimination,
+    "ambiguity": flags.Ambiguity,
+    "interpolation": flags.Interpolation,
+    "freeboard_status": flags.Freeboard,
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Track(Measurements):
+    """Heights and all that goes with them, in time order. NaN is a value that could not be computed.
+
+    The `slot_` columns keep ESA's three retracker slots. In LRM they are the ocean fit, the ice fit
+    and the threshold retracker; SAR and SARin fill the first. `height`, `sigma0` and
+    `range_correction` repeat the slot that the chain chose.
+    """
+
+    latitude: Floats = real("degrees_north", "latitude of the echo point")
+    longitude: Floats = real("degrees_east", "longitude of the echo point")
+    height: Floats = real("m", "surface height above WGS84, from the chosen retracker")
+    height_uncertainty: Floats = real("m", "one-sigma random error of the height")
+    sigma0: Floats = real("dB", "backscatter coefficient, from the chosen retracker")
+    range_correction: Floats = real("m", "range from the middle of the window to the retracked point")
+    sigma0_correction: Floats = real("dB", "retracked amplitude relative to the echo's full scale")
+    surface_class: Ints = integer("result of the discriminator")
+    applied: Ints = integer("what was applied to the height")
+    quality: Ints = integer("measured values that are missing or in error")
+    retracking: Ints = integer("findings of the screening and the retrackers")
+    discrimination: Ints = integer("status of the discriminator")
+
+    slot_height: Floats = real("m", "surface height above WGS84", 3)
+    slot_sigma0: Floats = real("dB", "backscatter coefficient", 3)
+    slot_correction: Floats = real("m", "range from the middle of the window to the retracked point", 3)
+    slot_misfit: Floats = real("1", "mean square residual of the fit, over the echo's peak squared", 3)
+
+    peakiness: Floats = real("1", "peakiness of the echo, as ESA defines it for the mode")
+    echo_shape: Floats = real("dB", "peak power over OCOG amplitude")
+    retracked_bin: Floats = real("1", "retracked position, in bins from 0")
+    amplitude: Floats = real("W", "amplitude found by the chosen retracker")
+    edge_width: Floats = real("1", "width of the leading edge, in bins")
+    tail_decay: Floats = real("1", "decay of the fitted trailing edge, per bin")
+    noise_floor: Floats = real("count", "mean power ahead of the leading edge")
+    ocog_centre: Floats = real("1", "OCOG centre of gravity, in bins from 0")
+    ocog_amplitude: Floats = real("W", "OCOG amplitude")
+    ocog_width: Floats = real("1", "OCOG width, in bins")
+
+    wave_height: Floats = real("m", "significant wave height")
+    wind_speed: Floats = real("m/s", "wind speed 10 m above the sea")
+    sea_state_bias: Floats = real("m", "sea-state bias range correction")
+    mispointing_squared: Floats = real("rad2", "square of the mispointing angle in the ocean fit")
+    average_time: Floats = real("s", "TAI time of the 1 Hz ocean average")
+    average_latitude: Floats = real("degrees_north", "latitude of the 1 Hz ocean average")
+    average_longitude: Floats = real("degrees_east", "longitude of the 1 Hz ocean average")
+    average_height: Floats = real("m", "1 Hz mean of the sea surface height above WGS84")
+    average_height_spread: Floats = real("m", "standard deviation of the heights about their 1 Hz line")
+    average_wave_height: Floats = real("m", "1 Hz mean of the significant wave height")
+    average_sigma0: Floats = real("dB", "1 Hz mean of the backscatter coefficient")
+    average_count: Ints = integer("records in the 1 Hz ocean average")
+
+    look_angle: Floats = real("rad", "angle off nadir of the echo point, from the slope correction")
+    look_azimuth: Floats = real("rad", "direction of the echo point, clockwise from north")
+    slope_doppler: Floats = real("m", "Doppler range correction towards the echo point")
+
+    phase: Floats = real("rad", "phase difference at the retracked point")
+    coherence: Floats = real("1", "coherence at the retracked point")
+    across_track_angle: Floats = real("rad", "interferometric angle, from the antenna bench")
+    ambiguity: Ints = integer("check of the height against the DEM")
+    total_power: Floats = real("W", "sum of the echo's bins")
+    peak_power: Floats = real("W", "power of the echo's highest bin")
+    mean_power: Floats = real("W", "mean power of the echo's bins")
+    peak_bin: Floats = real("1", "bin of the highest power")
+    half_power_bin: Floats = real("1", "first position at half the highest power")
+    peak_coherence: Floats = real("1", "highest coherence near the retracked point")
+    peak_coherence_bin: Floats = real("1", "bin of the highest coherence near the retracked point")
+    first_power_bin: Floats = real("1", "first bin that holds power")
+    last_power_bin: Floats = real("1", "last bin that holds power")
+    sea_ice_peakiness: Floats = real("1", "peakiness of a SARin echo as defined for SAR")
+
+    geoid: Floats = real("m", "geoid height above WGS84")
+    mss: Floats = real("m", "mean sea surface above WGS84; the geoid where the MSS error flag is set")
+    dem_height: Floats = real("m", "height of the DEM above WGS84 at the echo point")
+    dem_id: Ints = integer("which of the DEMs or slope models was used, from 1")
+    depth_elevation: Floats = real("m", "ocean depth or land elevation (in ESA's products only)")
+    concentration: Floats = real("1", "sea-ice concentration")
+    snow_depth: Floats = real("m", "depth of snow on sea ice")
+    snow_density: Floats = real("kg/m3", "density of snow on sea ice")
+
+    anomaly: Floats = real("m", "height above the mean sea surface")
+    sea_anomaly: Floats = real("m", "sea surface anomaly interpolated from the tie points")
+    sea_height: Floats = real("m", "interpolated sea surface height above WGS84")
+    sea_rms: Floats = real("m", "r.m.s. residual of the tie points about their line")
+    ties_ahead: Ints = integer("tie points after this record")
+    ties_behind: Ints = integer("tie points before this record")
+    reach_ahead: Floats = real("s", "time to the last tie point")
+    reach_behind: Floats = real("s", "time since the first tie point")
+    interpolation: Ints = integer("status of the interpolated sea surface")
+    freeboard: Floats = real("m", "radar freeboard")
+    freeboard_uncertainty: Floats = real("m", "one-sigma random error of the radar freeboard")
+    freeboard_status: Ints = integer("status of the freeboard")
+    snow_delay: Floats = real("m", "range delay in the snow; add it to radar freeboard")
+    ice_freeboard: Floats = real("m", "freeboard of the ice under the snow")
+    thickness: Floats = real("m", "sea-ice thickness")
+    thickness_uncertainty: Floats = real("m", "one-sigma error of the sea-ice thickness")
+
+    def described(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]:
+        """Each filled column: its dimension besides time if it has one, its values, and its CF attributes."""
+        described: dict[str, Any] = {}
+        for name, column in self.columns().items():
+            values = getattr(self, name)
+            if is_blank(values) and name not in MEANINGS:
+                continue
+            attributes: dict[str, Any] = {"long_name": column.meaning}
+            if column.unit:
+                attributes["units"] = column.unit
+            if members := MEANINGS.get(name):
+                key = "flag_masks" if issubclass(members, IntFlag) else "flag_values"
+                attributes[key] = np.array(list(members))
+                attributes["flag_meanings"] = " ".join(member.name.lower() for member in members)
+            across = ("slot" if name.startswith("slot_") else "axis",) if column.width else ()
+            described["tai" if name == "time" else name] = (across, values, attributes)
+        return described
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The filled columns along `time` (UTC), with units and flag meanings."""
+        try:
+            import xarray
+        except ImportError:
+            raise Ipf2Error("xarray", "not installed; add ipf2's `xarray` extra") from None
+
+        dataset = xarray.Dataset(
+            {name: (("time", *across), np.array(v), labels) for name, (across, v, labels) in self.described().items()},
+            {"time": ("time", utc_datetimes(self.time), {"long_name": "UTC time"})},
+            {"product_type": str(self.header.product_type)},
+        )
+        if "slot" in dataset.dims:
+            dataset.coords["slot"] = [1, 2, 3]
+        return dataset.set_coords([name for name in ("latitude", "longitude") if name in dataset])

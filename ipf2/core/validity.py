@@ -1,0 +1,109 @@
+"""Which flag tells that a value is missing. The chains raise these flags; the formats rely on them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.flags import Applied, Freeboard, Interpolation, Mode, Model, Quality, SurfaceClass, flag_if, has
+from ipf2.core.measurements import CORRECTIONS
+from ipf2.core.table import Bools, Floats
+from ipf2.core.track import Track
+
+
+def _always(track: Track) -> Bools:
+    return np.ones(len(track), dtype=bool)
+
+
+def _lrm(track: Track) -> Bools:
+    return np.asarray(track.mode == Mode.LRM)
+
+
+def _sarin(track: Track) -> Bools:
+    return np.asarray(track.mode == Mode.SARIN)
+
+
+def _lrm_ocean(track: Track) -> Bools:
+    return np.asarray(track.surface_class == SurfaceClass.LRM_OCEAN)
+
+
+def _sloped(track: Track) -> Bools:
+    return has(track.applied, Applied.SLOPE_MODEL)
+
+
+def _sea_ice(track: Track) -> Bools:
+    return np.asarray(track.surface_class >= SurfaceClass.SAR_UNDEFINED)
+
+
+def _tied(track: Track) -> Bools:
+    return np.asarray((track.ties_ahead + track.ties_behind > 0) & ~has(track.interpolation, _NO_TIES))
+
+
+class Rule(NamedTuple):
+    """Where `due` holds, `column` (or its `slot`) has a value, or else `flag` is set in `word`."""
+
+    column: str
+    word: str
+    flag: int
+    due: Callable[[Track], Bools] = _always
+    slot: int | None = None
+    warns: bool = False  # the flag is also a mere warning, with the value kept
+
+    def values(self, track: Track) -> Floats:
+        values: Floats = getattr(track, self.column)
+        return values if self.slot is None else values[:, self.slot]
+
+
+_NO_TIES = Interpolation.NO_TIE_POINTS
+RULES = (
+    Rule("height", "quality", Quality.HEIGHT),
+    Rule("sigma0", "quality", Quality.SIGMA0),
+    Rule("slot_height", "quality", Quality.HEIGHT_1, slot=0),
+    Rule("slot_height", "quality", Quality.HEIGHT_2, _lrm, slot=1),
+    Rule("slot_height", "quality", Quality.HEIGHT_3, _lrm, slot=2),
+    Rule("slot_sigma0", "quality", Quality.SIGMA0_1, slot=0),
+    Rule("slot_sigma0", "quality", Quality.SIGMA0_2, _lrm, slot=1),
+    Rule("slot_sigma0", "quality", Quality.SIGMA0_3, _lrm, slot=2),
+    Rule("peakiness", "quality", Quality.PEAKINESS),
+    Rule("echo_shape", "quality", Quality.ECHO_SHAPE, warns=True),
+    Rule("wave_height", "quality", Quality.WAVE_HEIGHT, _lrm_ocean),
+    Rule("wind_speed", "quality", Quality.WIND, _lrm_ocean),
+    Rule("coherence", "quality", Quality.COHERENCE, _sarin, warns=True),
+    Rule("across_track_angle", "quality", Quality.ANGLE, _sarin, warns=True),
+    Rule("look_angle", "quality", Quality.SLOPE, _sloped, warns=True),
+    Rule("look_azimuth", "quality", Quality.SLOPE, _sloped, warns=True),
+    Rule("slope_doppler", "quality", Quality.SLOPE, _sloped, warns=True),
+    *(Rule(name, "model_errors", Model[name.upper()]) for name in CORRECTIONS),
+    Rule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, _lrm_ocean),
+    Rule("geoid", "model_errors", Model.GEOID),
+    Rule("mss", "model_errors", Model.MSS, warns=True),
+    Rule("dem_height", "model_errors", Model.DEM, _sarin),
+    Rule("concentration", "model_errors", Model.CONCENTRATION, _sea_ice),
+    Rule("snow_depth", "model_errors", Model.SNOW_DEPTH, _sea_ice),
+    Rule("snow_density", "model_errors", Model.SNOW_DENSITY, _sea_ice),
+    Rule("freeboard", "freeboard_status", Freeboard.UNAVAILABLE),
+    *(
+        Rule(name, "interpolation", Interpolation.UNRELIABLE, _tied, warns=True)
+        for name in ("sea_anomaly", "sea_height", "sea_rms", "reach_ahead", "reach_behind")
+    ),
+)
+
+
+def flag_missing(track: Track) -> Track:
+    """Raise the flag of every value that is due and is not a number."""
+    words = {rule.word: np.array(getattr(track, rule.word)) for rule in RULES}
+    for rule in RULES:
+        missing = ~np.isfinite(rule.values(track))
+        if missing.any():
+            words[rule.word] |= flag_if(missing & rule.due(track), rule.flag)
+    return track.replace(**words)
+
+
+def mask_flagged(track: Track) -> Track:
+    """The reverse, for files that store 0, or like ESA's a wrong value, where they have none."""
+    columns = {rule.column: np.array(getattr(track, rule.column)) for rule in RULES}
+    for rule in RULES:
+        values = columns[rule.column] if rule.slot is None else columns[rule.column][:, rule.slot]
+        flagged, zero = has(getattr(track, rule.word), rule.flag), values == 0
+        values[np.where(rule.due(track), flagged & (zero | (not rule.warns)), zero)] = np.nan
+    return track.replace(**columns)

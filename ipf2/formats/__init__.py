@@ -1,0 +1,1 @@
+"""Bytes in and out. Each layout and each flag word is one table."""

@@ -1,0 +1,167 @@
+"""How columns become stored integers, and back. Binary records and netCDF variables share these parts."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from enum import IntFlag
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.core.flags import Mode
+from ipf2.core.table import Bools, Floats, Ints, is_blank
+
+Columns = dict[str, NDArray[Any]]
+Stored = NDArray[Any] | int
+
+
+class Part(Protocol):
+    """One column's share of a stored integer. The parts of a word are joined by OR."""
+
+    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, Bools | None]:
+        """The integers to store, and the records whose value did not fit, if there are any."""
+
+    def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
+        """Add this part's column to `columns`."""
+
+
+def in_modes(mode: Ints, modes: Iterable[Mode]) -> Bools:
+    return np.asarray(np.logical_or.reduce([mode == member for member in modes]))
+
+
+@dataclass(frozen=True)
+class Number:
+    """A real column, or one `slot` of it, as a count of `step` in the column's unit."""
+
+    column: str
+    step: float = 1.0
+    slot: int | None = None
+    modes: tuple[Mode, ...] = ()  # where the field has this meaning; everywhere if empty
+    missing: tuple[int, ...] = ()  # sentinels; the first is written for NaN
+    compute: Callable[[Any], Floats] | None = None  # for a value that is written and never read
+
+    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, Bools | None]:
+        values = self.compute(table) if self.compute else getattr(table, self.column)
+        absent = self.missing[0] if self.missing else fill
+        if is_blank(values) and not (absent and self.modes):
+            return absent, None
+        if self.slot is not None:
+            values = values[:, self.slot]
+        with np.errstate(over="ignore"):
+            counts = np.rint(values / self.step)
+        if self.column.endswith("longitude"):  # rounding may reach +180, which the range leaves out
+            counts[counts == round(180 / self.step)] *= -1
+        limits = np.iinfo(dtype)
+        fits = (counts >= limits.min + (fill == limits.min < 0)) & (counts < float(limits.max) + 1)
+        overflow = None
+        if not fits.all():
+            overflow = ~fits & ~np.isnan(counts)
+            overflow = overflow.any(axis=1) if overflow.ndim > 1 else overflow
+            counts[~fits] = absent
+        if self.modes:
+            counts[~in_modes(table.mode, self.modes)] = 0
+        return counts.astype(np.int64), overflow if overflow is not None and overflow.any() else None
+
+    def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
+        if self.compute:
+            return
+        values = stored * float(self.step)
+        for sentinel in (*self.missing, fill):
+            if sentinel is not None:
+                values[stored == sentinel] = np.nan
+        if self.modes:
+            values = np.where(in_modes(columns["mode"], self.modes), values, columns.get(self.column, np.nan))
+        if self.slot is None:
+            columns[self.column] = values
+        else:
+            columns.setdefault(self.column, np.full((len(values), 3), np.nan))[:, self.slot] = values
+
+
+@dataclass(frozen=True)
+class Code:
+    """An integer column: the whole word, or `bits` of it from bit `shift` up."""
+
+    column: str
+    shift: int = 0
+    bits: int = 0
+
+    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, Bools | None]:
+        values = getattr(table, self.column)
+        if is_blank(values):
+            return 0, None
+        limits = np.iinfo(dtype)
+        low, high = (0, 2**self.bits - 1) if self.bits else (limits.min, limits.max)
+        overflow = (values < low) | (values > high)
+        if overflow.any():
+            return np.where(overflow, fill, values << self.shift), overflow
+        return values << self.shift, None
+
+    def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
+        values = stored.astype(np.int64)
+        if fill is not None:
+            values[stored == fill] = 0
+        columns[self.column] = (values >> self.shift) & (2**self.bits - 1) if self.bits else values
+
+
+@dataclass(frozen=True)
+class Flags:
+    """A flag column, bit by bit. Where flags share a stored bit, it reads back as the first of them."""
+
+    column: str
+    bits: Mapping[Any, int]
+
+    @cached_property
+    def _writing(self) -> dict[int, int]:
+        return _by_shift((flag.bit_length() - 1, bit) for flag, bit in self.bits.items())
+
+    @cached_property
+    def _reading(self) -> dict[int, int]:
+        first = {bit: flag.bit_length() - 1 for flag, bit in reversed(list(self.bits.items()))}
+        return _by_shift(first.items())
+
+    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, Bools | None]:
+        words = getattr(table, self.column)
+        return (0 if is_blank(words) else _moved(words, self._writing)), None
+
+    def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
+        words = stored.astype(np.int64)
+        if fill is not None and fill != -1:  # all bits set says the worst of a record, which is right
+            words[stored == fill] = 0
+        columns[self.column] = columns.get(self.column, 0) | _moved(words, self._reading)
+
+
+def bits(kind: type[IntFlag], table: str) -> dict[Any, int]:
+    """Read a table of `bit NAME` pairs."""
+    words = table.split()
+    return {kind[name]: int(bit) for bit, name in zip(words[::2], words[1::2], strict=True)}
+
+
+def _by_shift(moves: Iterable[tuple[int, int]]) -> dict[int, int]:
+    """Bits that move the same distance move together."""
+    masks: dict[int, int] = {}
+    for source, target in moves:
+        masks[target - source] = masks.get(target - source, 0) | 1 << source
+    return masks
+
+
+def _moved(words: Ints, masks: dict[int, int]) -> Ints:
+    moved = np.zeros(len(words), dtype=np.int64)
+    present = int(np.bitwise_or.reduce(words, initial=0))
+    for shift, mask in masks.items():
+        if mask & present:
+            moved |= (words & mask) << shift if shift >= 0 else (words & mask) >> -shift
+    return moved
+
+
+def encode_word(
+    parts: Iterable[Part], table: Any, dtype: np.dtype[Any], fill: int, overflows: list[tuple[Part, Bools]]
+) -> Stored:
+    """Join the parts of one stored integer, and note in `overflows` those that did not fit."""
+    word: Stored | None = None
+    for part in parts:
+        stored, overflow = part.encode(table, dtype, fill)
+        word = stored if word is None else word | stored
+        if overflow is not None:
+            overflows.append((part, overflow))
+    return fill if word is None else word

@@ -1,0 +1,59 @@
+"""A track as CSV, for spreadsheets. A missing value is an empty cell."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from ipf2.core.flags import Ambiguity, Freeboard, Mode, SurfaceClass, has
+from ipf2.core.table import Floats, Ints
+from ipf2.core.time import iso
+from ipf2.core.track import Track
+
+# Column, unit for the heading, decimals.
+_NUMBERS = (
+    ("latitude", "deg", 7),
+    ("longitude", "deg", 7),
+    ("height", "m", 3),
+    ("height_uncertainty", "m", 3),
+    ("sigma0", "db", 2),
+    ("peakiness", "", 2),
+    ("wave_height", "m", 3),
+    ("wind_speed", "m_per_s", 3),
+    ("geoid", "m", 3),
+    ("mss", "m", 3),
+    ("anomaly", "m", 3),
+    ("sea_anomaly", "m", 3),
+    ("freeboard", "m", 3),
+    ("freeboard_uncertainty", "m", 3),
+    ("thickness", "m", 3),
+    ("snow_depth", "m", 3),
+    ("concentration", "", 3),
+    ("nadir_latitude", "deg", 7),
+    ("nadir_longitude", "deg", 7),
+)
+
+
+def write_csv(track: Track, path: Path) -> None:
+    """One row for each record."""
+    table = {
+        "time_utc": [f"{iso(moment)}Z" for moment in track.time],
+        "time_tai_s": _cells(track.time, 6),
+        "mode": _names(track.mode, {int(mode): mode.name for mode in Mode}),
+        "surface_class": _names(track.surface_class, {int(c): c.name.lower() for c in SurfaceClass}),
+        **{f"{name}_{unit}".rstrip("_"): _cells(getattr(track, name), places) for name, unit, places in _NUMBERS},
+        "ambiguous": _cells(has(track.ambiguity, Ambiguity.AMBIGUOUS).astype(float), 0),
+        "freeboard_unreliable": _cells(has(track.freeboard_status, Freeboard.UNRELIABLE).astype(float), 0),
+    }
+    with path.open("w", newline="", encoding="ascii") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(table)
+        writer.writerows(zip(*table.values(), strict=True))
+
+
+def _cells(values: Floats, places: int) -> list[str]:
+    return [f"{value:z.{places}f}" if np.isfinite(value) else "" for value in values.tolist()]
+
+
+def _names(codes: Ints, names: dict[int, str]) -> list[str]:
+    return [names.get(code, "") for code in codes.tolist()]

@@ -1,0 +1,141 @@
+"""The ASCII headers at the front of a .DBL."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ipf2.core import limits
+from ipf2.core.constants import RECORDS_PER_BLOCK
+from ipf2.core.header import Header, ProductType, Reference
+from ipf2.formats import header_lines as tables
+from ipf2.formats.header_lines import DESCRIPTOR_SIZE, MAIN_SIZE, Line, Lines, valued
+from ipf2.formats.names import NAMING, type_in_name
+
+SIGNATURE = b'PRODUCT="'
+_DIGEST_ROLE = "DIGEST_OF_PREVIOUS_FILE"
+_HEADER_NAMES = {field.name for field in dataclasses.fields(Header)}
+
+Values = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """A header, the lines its specific part is written in, and the records it stands before."""
+
+    header: Header
+    specific: Lines
+    data_set: str
+    records: int
+    record_size: int
+    offset: int = 0  # of the records in a file that was read
+
+    def values(self) -> tuple[Values, list[Values]]:
+        """The value of every line of the two headers, and of each descriptor."""
+        references = []
+        for reference in self.header.references:
+            references.append((reference.role, reference.name))
+            references += [(_DIGEST_ROLE, reference.digest)] if reference.digest else []
+        specific_size = _length(self.specific) + (1 + len(references)) * DESCRIPTOR_SIZE
+        offset, size = MAIN_SIZE + specific_size, self.records * self.record_size
+        names = [line.name for line in valued(tables.DESCRIPTOR)]
+        rows = [(self.data_set, "M", "", offset, size, self.records, self.record_size)]
+        rows += [(role, "R", name, 0, 0, 0, 0) for role, name in references]
+        return vars(self.header) | {
+            "total_size": offset + size,
+            "specific_size": specific_size,
+            "descriptor_count": len(rows),
+            "descriptor_size": DESCRIPTOR_SIZE,
+            "descriptor": f"{self.header.name[8:18]} SPECIFIC HEADER",
+        }, [dict(zip(names, row, strict=True)) for row in rows]
+
+    def to_bytes(self) -> bytes:
+        values, descriptors = self.values()
+        blocks = [_format(tables.MAIN + self.specific, values)]
+        return "".join(blocks + [_format(tables.DESCRIPTOR, row) for row in descriptors]).encode("ascii")
+
+
+def _format(lines: Lines, values: Mapping[str, Any]) -> str:
+    return "".join(_format_line(line, values) + "\n" for line in lines)
+
+
+def _format_line(line: Line | int | str, values: Mapping[str, Any]) -> str:
+    if not isinstance(line, Line):
+        return " " * line if isinstance(line, int) else line
+    text = line.value.ascii(values[line.name]) if values else " " * line.value.width
+    quote = '"' * line.value.quoted
+    return f"{line.key}={quote}{text}{quote}" + (f"<{line.unit}>" if line.unit else "")
+
+
+def _length(lines: Lines) -> int:
+    return len(_format(lines, {}))
+
+
+def _parse(block: bytes, lines: Lines, what: str) -> Values:
+    found = dict(row.partition("=")[::2] for row in block.decode("latin-1").split("\n"))
+    values = {}
+    for line in valued(lines):
+        if line.key not in found:
+            raise ValueError(f"its {what} has no {line.key}")
+        text = found[line.key]
+        try:
+            values[line.name] = line.value.parse(text.strip('"') if line.value.quoted else text.split("<")[0])
+        except ValueError as error:
+            raise ValueError(f"{line.key} in its {what}: {error}") from None
+    return values
+
+
+def parse_headers(content: memoryview) -> tuple[Values, Lines, list[Values]]:
+    """The values of both headers, the specific header's lines and the descriptors, with sizes checked."""
+    file_size = len(content)
+    if file_size < MAIN_SIZE:
+        raise ValueError(f"truncated: {file_size} bytes is less than a main product header")
+    values = _parse(bytes(content[:MAIN_SIZE]), tables.MAIN, "main header")
+    product_type = values["product_type"] = type_in_name(values["name"])
+    count, end = values["descriptor_count"], MAIN_SIZE + values["specific_size"]
+    if not 1 <= count <= limits.DESCRIPTORS:
+        raise ValueError(f"NUM_DSD is {count}; the limit is 1 to {limits.DESCRIPTORS}")
+    if values["descriptor_size"] != DESCRIPTOR_SIZE:
+        raise ValueError(f"DSD_SIZE is {values['descriptor_size']}, not {DESCRIPTOR_SIZE}")
+    if file_size != values["total_size"]:
+        state = "truncated" if file_size < values["total_size"] else "too long"
+        raise ValueError(f"{state}: it has {file_size} bytes, and TOT_SIZE says {values['total_size']}")
+
+    first = end - count * DESCRIPTOR_SIZE
+    known = [tables.L1B_SPECIFIC] if product_type.is_l1b else [tables.IODD_SPECIFIC, tables.ESA_SPECIFIC]
+    specific = next((lines for lines in known if _length(lines) == first - MAIN_SIZE), None)
+    if specific is None or end > file_size:
+        raise ValueError(f"SPH_SIZE {values['specific_size']} does not fit NUM_DSD {count} and the file")
+    values |= _parse(bytes(content[MAIN_SIZE:first]), specific, "specific header")
+    blocks = (bytes(content[start : start + DESCRIPTOR_SIZE]) for start in range(first, end, DESCRIPTOR_SIZE))
+    return values, specific, [_parse(b, tables.DESCRIPTOR, "descriptor") for b in blocks if b.strip()]
+
+
+def read_envelope(content: memoryview) -> Envelope:
+    """Parse the headers of a .DBL, and check that its records are where they say."""
+    file_size = len(content)
+    values, specific, descriptors = parse_headers(content)
+    data = next((descriptor for descriptor in descriptors if descriptor["kind"] == "M"), None)
+    if data is None:
+        raise ValueError("it has no measurement descriptor")
+    records, record_size, offset = data["records"], data["record_size"], data["offset"]
+    most = limits.RECORDS // (RECORDS_PER_BLOCK if values["product_type"].is_l1b else 1)
+    if not 0 <= records <= most:
+        raise ValueError(f"NUM_DSR is {records}; the limit is {most}")
+    if records * record_size != data["size"]:
+        raise ValueError(f"NUM_DSR {records} times DSR_SIZE {record_size} is not DS_SIZE {data['size']}")
+    if offset != MAIN_SIZE + values["specific_size"]:
+        raise ValueError(f"DS_OFFSET {offset} is not where the headers end")
+    if offset + data["size"] != file_size:
+        raise ValueError(f"DS_OFFSET plus DS_SIZE is {offset + data['size']}, and it has {file_size} bytes")
+
+    references: list[Reference] = []
+    for descriptor in descriptors:
+        if descriptor["role"] == _DIGEST_ROLE and references:
+            references[-1] = references[-1]._replace(digest=descriptor["file_name"])
+        elif descriptor["kind"] == "R":
+            references.append(Reference(descriptor["role"], descriptor["file_name"]))
+    if data["role"] == NAMING[ProductType.SAR_2A].esa_data_set:
+        values["product_type"] = ProductType.SAR_2A
+    header = Header(references=tuple(references), **{k: v for k, v in values.items() if k in _HEADER_NAMES})
+    return Envelope(header, specific, data["role"], records, record_size, offset)

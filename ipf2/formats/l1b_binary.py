@@ -1,0 +1,97 @@
+"""Read the binary L1b of Baselines 0 to C, and write Baseline C."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.core.constants import RECORDS_PER_BLOCK
+from ipf2.core.echoes import Echoes, Profiles
+from ipf2.core.flags import Confidence, Mode
+from ipf2.core.table import Floats
+from ipf2.formats import l1b_layout as tables
+from ipf2.formats.codec import Columns
+from ipf2.formats.envelope import Envelope
+from ipf2.formats.l1b_layout import L1bLayout, l1b_layout
+from ipf2.formats.overflow import Overflows
+from ipf2.formats.record import times_of
+
+
+def _records(envelope: Envelope, content: memoryview) -> tuple[L1bLayout, NDArray[Any]]:
+    header, mode = envelope.header, envelope.header.product_type.mode
+    if mode is None or header.baseline not in ("0", "A", "B", "C"):
+        raise ValueError(f"unknown baseline {header.baseline!r} for a binary L1b; 0, A, B and C are known")
+    layout = l1b_layout(mode, early=header.baseline != "C")
+    if envelope.record_size != layout.dtype.itemsize:
+        raise ValueError(
+            f"unknown record size {envelope.record_size}: "
+            f"Baseline {header.baseline} {mode.name} has {layout.dtype.itemsize} bytes"
+        )
+    return layout, np.frombuffer(content, layout.dtype, envelope.records, envelope.offset)
+
+
+def binary_l1b_times(envelope: Envelope, content: memoryview) -> Floats:
+    """The time stamp of every block."""
+    return times_of(_records(envelope, content)[1]["orbit"])
+
+
+def read_binary_l1b(envelope: Envelope, content: memoryview) -> Echoes:
+    """Every block of the file, padding included."""
+    header, (layout, records) = envelope.header, _records(envelope, content)
+    echo = records["echo"]
+
+    each_second: Columns = {}
+    tables.CORRECTIONS.decode(records["corrections"], each_second)
+    columns: dict[str, Any] = {name: np.repeat(v, RECORDS_PER_BLOCK) for name, v in each_second.items()}
+    layout.orbit.decode(records["orbit"], columns)
+    tables.MEASUREMENT.decode(records["measurement"], columns)
+    layout.trailer.decode(echo["trailer"], columns)
+
+    columns["block_time"] = np.repeat(columns["time"][::RECORDS_PER_BLOCK], RECORDS_PER_BLOCK)
+    columns["window_delay"] *= 1 + columns["uso_drift"]  # only netCDF has this applied
+    columns["power"] = echo["power"].astype(np.float32).reshape(-1, layout.bins)
+    with np.errstate(over="ignore"):
+        columns["watts_per_count"] = np.ldexp(echo["factor"] * tables.SCALE_STEP, echo["exponent"]).ravel()
+    if header.product_type.mode == Mode.SARIN:
+        columns["coherence"] = _profiles(records, "coherence", tables.COHERENCE_STEP)
+        columns["phase"] = _profiles(records, "phase", tables.PHASE_STEP)
+    return Echoes(header=replace(header, l1_blocks=envelope.records), **columns)
+
+
+def _profiles(records: NDArray[Any], name: str, step: float) -> Profiles:
+    """Index into the file's own bytes, which spares a copy of most of a SARin file."""
+    view = records["echo"][name]
+    first = view.ctypes.data - records.ctypes.data
+    starts = first + np.add.outer(*(np.arange(view.shape[axis]) * view.strides[axis] for axis in (0, 1)))
+    return Profiles(records.view(view.dtype), starts.ravel() // view.itemsize, view.shape[2], step)
+
+
+def encode_binary_l1b(echoes: Echoes, early: bool = False) -> NDArray[Any]:
+    """The records of `echoes`, the last one padded. Each takes the corrections of its first echo."""
+    layout = l1b_layout(echoes.echo_mode, early)
+    count = len(echoes)
+    records = np.zeros(-(-count // RECORDS_PER_BLOCK), layout.dtype)
+    places = np.divmod(np.arange(count), RECORDS_PER_BLOCK)
+    overflows: Overflows = []
+
+    stored = echoes.replace(window_delay=echoes.window_delay / (1 + np.nan_to_num(echoes.uso_drift)))
+    padding = Echoes(
+        header=echoes.header, time=np.zeros(1), confidence=np.array([Confidence.DEGRADED | Confidence.BLANK])
+    )
+    records["orbit"][-1] = layout.orbit.encode(padding, overflows)
+    records["orbit"][places] = layout.orbit.encode(stored, overflows)
+    records["measurement"][places] = tables.MEASUREMENT.encode(stored, overflows)
+    records["corrections"] = tables.CORRECTIONS.encode(stored, overflows)[::RECORDS_PER_BLOCK]
+
+    echo = records["echo"]
+    echo["trailer"][places] = layout.trailer.encode(stored, overflows)
+    echo["power"][places] = np.rint(echoes.power)
+    mantissa, echo["exponent"][places] = np.frexp(echoes.watts_per_count)
+    echo["factor"][places] = np.rint(mantissa / tables.SCALE_STEP)
+    if echoes.coherence and echoes.phase:
+        echo["coherence"][places] = np.rint(echoes.coherence.to_array() / tables.COHERENCE_STEP)
+        echo["phase"][places] = np.rint(echoes.phase.to_array() / tables.PHASE_STEP)
+    if overflows:
+        raise ValueError(f"a value does not fit its L1b field: {overflows[0][0]}")
+    return records

@@ -1,0 +1,92 @@
+"""Read and write the binary L2 formats. They differ only in their tables."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.flags import SurfaceClass
+from ipf2.core.header import Header
+from ipf2.core.table import Floats
+from ipf2.core.track import Track
+from ipf2.core.validity import flag_missing, mask_flagged
+from ipf2.formats import esa_c, header_lines, iodd
+from ipf2.formats.codec import Columns
+from ipf2.formats.envelope import Envelope
+from ipf2.formats.names import NAMING, Format
+from ipf2.formats.overflow import encode_flagging
+from ipf2.formats.record import Record, times_of
+from ipf2.formats.slots import choose_slot
+from ipf2.formats.xml_header import xml_header
+
+_RECORDS_AT_ONCE = 8192  # few enough to stay in the processor's cache while each field is filled
+
+
+class Layout(NamedTuple):
+    """A binary format: its tables, and the steps between a track and what its record can hold."""
+
+    record: Record
+    specific: header_lines.Lines
+    before_writing: Callable[[Track], Track]
+    after_reading: Callable[[Track], Track]
+
+
+LAYOUTS = {
+    Format.IODD: Layout(iodd.RECORD, header_lines.IODD_SPECIFIC, iodd.fold, lambda t: mask_flagged(iodd.unfold(t))),
+    Format.ESA_C: Layout(esa_c.RECORD, header_lines.ESA_SPECIFIC, lambda t: t, lambda t: choose_slot(mask_flagged(t))),
+}
+
+
+def binary_format(envelope: Envelope) -> Format:
+    """The format whose record and specific header this product has."""
+    for form, layout in LAYOUTS.items():
+        if (envelope.record_size, envelope.specific) == (layout.record.size, layout.specific):
+            return form
+    raise ValueError(f"unknown record size {envelope.record_size} for its header; iodd has 544, esa-c 664")
+
+
+def binary_l2_times(envelope: Envelope, content: memoryview) -> Floats:
+    """The time stamp of every record."""
+    record = LAYOUTS[binary_format(envelope)].record
+    return times_of(np.frombuffer(content, record.dtype, envelope.records, envelope.offset))
+
+
+def read_binary_l2(envelope: Envelope, content: memoryview) -> Track:
+    """The records as they stand in the file."""
+    layout = LAYOUTS[binary_format(envelope)]
+    columns: Columns = {}
+    layout.record.decode(np.frombuffer(content, layout.record.dtype, envelope.records, envelope.offset), columns)
+    track = layout.after_reading(Track(header=envelope.header, **columns))
+
+    # These have no flag of their own: they stand or fall with the height.
+    measured = np.isfinite(track.height)
+    referenced = np.isfinite(track.mss) | np.isfinite(track.geoid)
+    at_sea = measured & referenced & (track.surface_class >= SurfaceClass.SAR_UNDEFINED) & (track.surface == 0)
+    return track.replace(
+        anomaly=np.where(at_sea | (measured & (track.anomaly != 0)), track.anomaly, np.nan),
+        slot_correction=_unless_zero(track.slot_correction, np.isfinite(track.slot_height)),
+        **{
+            name: _unless_zero(getattr(track, name), measured)
+            for name in ("range_correction", "sigma0_correction", "amplitude", "retracked_bin")
+        },
+    )
+
+
+def _unless_zero(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    return np.where(known | (values != 0), values, np.nan)
+
+
+def write_binary_l2(pieces: Sequence[Track], header: Header, form: Format, data: Path, xml: Path) -> None:
+    """Write `pieces` end to end as one .DBL, and its .HDR."""
+    layout, naming = LAYOUTS[form], NAMING[header.product_type]
+    data_set = naming.data_set if form == Format.IODD else naming.esa_data_set
+    envelope = Envelope(header, layout.specific, data_set, sum(map(len, pieces)), layout.record.size)
+    with data.open("wb") as file:
+        file.write(envelope.to_bytes())
+        for piece in pieces:
+            ready = layout.before_writing(flag_missing(piece))
+            for start in range(0, len(ready), _RECORDS_AT_ONCE):
+                chunk = ready.select(slice(start, start + _RECORDS_AT_ONCE))
+                file.write(encode_flagging(chunk, layout.record.encode).view(np.uint8).data)
+    xml.write_bytes(xml_header(envelope))

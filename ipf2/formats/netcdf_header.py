@@ -1,0 +1,95 @@
+"""A header as netCDF global attributes."""
+
+from typing import Any
+
+from ipf2.core.header import Header, Reference
+from ipf2.formats import header_lines as tables
+from ipf2.formats.header_lines import valued
+from ipf2.formats.header_values import header_text
+from ipf2.formats.names import type_in_name
+
+_LINES = {line.netcdf: line for line in valued(tables.MAIN + tables.L1B_SPECIFIC + tables.ESA_SPECIFIC) if line.netcdf}
+_ROLES = {
+    "cal1": "CALIBRATION_TYPE_1_FILE",
+    "cal1_sarin": "SIR_COMPLEX_CAL1_SARIN",
+    "cal2": "CALIBRATION_TYPE_2_FILE",
+    "constants": "CONSTANTS_FILE",
+    "dem": "DEM_MODEL_FILE",
+    "dip_map": "MODIFIED_DIP_MAP_FILE",
+    "earth_tide": "EARTH_TIDE_FILE",
+    "geoid": "GEOID_FILE",
+    "gim": "GPS_IONO_MAP",
+    "iono_cor": "IONO_COEFFICENTS_FILE",  # as ESA spells it
+    "mean_pressure": "MEAN_PRESSURE_FILE",
+    "meteo": "METEO_GRID_DEF_FILE",
+    "mog2d": "AUX_MOG2D",
+    "mss": "MEAN_SEA_SURFACE_FILE",
+    "ocean_tide": "OCEAN_TIDE_FILE",
+    "odle": "ODLE_FILE",
+    "orbit": "ORBIT_FILE",
+    "orbit_scenario": "SCENARIO_FILE",
+    "pconf": "PROC_CONFIG_PARAMS_FILE",
+    "pole_location": "POLE_TIDE_FILE",
+    **{f"s{n}_tide_{part}": f"S{n}_TIDE_{part.upper()}_MAP" for n in (1, 2) for part in ("amplitude", "phase")},
+    **{f"s1s2_pressure_{hour:02}h": f"S1S2_PRESSURE_{hour:02}H_MAP" for hour in (0, 6, 12, 18)},
+    "sai": "SAI_FILE",
+    "sea_ice": "SEA_ICE_CONCENTRATION_FILE",
+    "siral_characterisation": "IPF_RA_DATABASE_FILE",
+    "siral_l0": "SIRAL_LEVEL_0_FILE",
+    "siral_l1b": "SIRAL_LEVEL_1B_FILE",
+    "siral_l2": "SIRAL_LEVEL_2_FILE",
+    "snow_depth": "SNOW_DEPTH_CLIMATE_FILE",
+    "star_tracker_attref": "STAR_TRACKER_ATTREF_FILE",
+    "surf_pressure": "SURFACE_PRESSURE_FILE",
+    "surf_type": "SURFACE_TYPE_FILE",
+    "tidal_load": "TIDAL_LOADING_FILE",
+    "u_wind": "U_WIND_FILE",
+    "uso": "DORIS_USO_DRIFT_FILE",
+    "v_wind": "V_WIND_FILE",
+    "wet_trop": "WET_TROPOSPHERE_FILE",
+}
+_KEYS = {role: key for key, role in _ROLES.items()}
+_LONGEST_FILE_NAME = 255
+
+
+def to_attributes(header: Header) -> dict[str, Any]:
+    """ESA's global attributes, then ours: the configuration in full, and a digest for each input."""
+    labels = {name: line.value.netcdf(getattr(header, line.name)) for name, line in _LINES.items()}
+    listed: dict[str, list[str]] = {}
+    digests = []
+    for role, name, digest in header.references:
+        key = _KEYS.get(role) or "".join(c if c.isalnum() else "_" for c in header_text(role, 28).lower())
+        plain = header_text(name, _LONGEST_FILE_NAME).replace(",", "_")
+        listed.setdefault(f"xref_{key}", []).append(plain)
+        digests += [f"{digest} {plain}"] if digest else []
+    labels |= {key: ",".join(names) for key, names in listed.items()}
+    return labels | {"ipf2_digests": "\n".join(digests), "ipf2_configuration": header.configuration}
+
+
+def from_attributes(labels: dict[str, Any]) -> Header:
+    """The header of one of ESA's netCDF products or ours."""
+    if "product_name" not in labels:
+        raise ValueError("not a CryoSat product: it has no attribute product_name")
+    values: dict[str, Any] = {}
+    for name, line in _LINES.items():
+        try:
+            values |= {line.name: line.value.from_netcdf(labels[name])} if name in labels else {}
+        except ValueError as error:
+            raise ValueError(f"attribute {name}: {error}") from None
+
+    digests: dict[str, list[str]] = {}
+    for row in str(labels.get("ipf2_digests", "")).splitlines():
+        digest, _, file_name = row.partition(" ")
+        digests.setdefault(file_name, []).append(digest)
+    references = [
+        Reference(_ROLES.get(key[5:], key[5:].upper()), name, digests[name].pop(0) if digests.get(name) else "")
+        for key, names in labels.items()
+        if key.startswith("xref_")
+        for name in filter(None, map(str.strip, str(names).split(",")))
+    ]
+    return Header(
+        product_type=type_in_name(values["name"]),
+        references=tuple(references),
+        configuration=str(labels.get("ipf2_configuration", "")),
+        **values,
+    )

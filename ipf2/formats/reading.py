@@ -1,0 +1,103 @@
+"""Read any product. Its content tells the format; its file name does not matter."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipf2.core import netcdf
+from ipf2.core.config import Config
+from ipf2.core.echoes import Echoes
+from ipf2.core.errors import InputError, blaming
+from ipf2.core.header import Header
+from ipf2.core.time import LATEST
+from ipf2.core.track import Track
+from ipf2.formats.envelope import SIGNATURE, Envelope, read_envelope
+from ipf2.formats.l1b import harmonise
+from ipf2.formats.l1b_binary import binary_l1b_times, read_binary_l1b
+from ipf2.formats.l1b_netcdf import read_netcdf_l1b
+from ipf2.formats.l2_binary import binary_format, binary_l2_times, read_binary_l2
+from ipf2.formats.l2_netcdf import read_netcdf_l2
+from ipf2.formats.names import Format
+from ipf2.formats.netcdf_header import from_attributes
+from ipf2.formats.netcdf_variable import RECORDS, length, stored
+from ipf2.formats.sources import Source
+
+
+class Opened(NamedTuple):
+    """A product whose header has been read. It has an `envelope` or a `dataset`."""
+
+    header: Header
+    content: memoryview
+    envelope: Envelope | None = None
+    dataset: Any = None
+
+    @property
+    def format_name(self) -> str:
+        if not self.envelope:
+            return Format.NETCDF
+        return "binary" if self.header.product_type.is_l1b else binary_format(self.envelope)
+
+    def time_span(self) -> tuple[float, float]:
+        """The earliest and latest valid time of its records, which the header may not tell truly."""
+        if not self.envelope:
+            times = stored(self.dataset, RECORDS, (length(self.dataset, RECORDS),)).astype(float)
+        elif self.header.product_type.is_l1b:
+            times = binary_l1b_times(self.envelope, self.content)
+        else:
+            times = binary_l2_times(self.envelope, self.content)
+        valid = times[(times > 0) & (times < LATEST)]
+        if not len(valid):
+            raise ValueError("none of its records has a valid time" if len(times) else "it holds no records")
+        return float(valid.min()), float(valid.max())
+
+    def stored_records(self) -> Echoes | Track:
+        """The records as they stand in the file: unsorted, with an L1b's padding and biases."""
+        is_l1b = self.header.product_type.is_l1b
+        if self.envelope:
+            return (read_binary_l1b if is_l1b else read_binary_l2)(self.envelope, self.content)
+        return (read_netcdf_l1b if is_l1b else read_netcdf_l2)(self.dataset, self.header)
+
+
+@contextmanager
+def open_product(source: Source) -> Iterator[Opened]:
+    """Open a product; a fault found inside the block is reported against it."""
+    with blaming(source):
+        content = source.content()
+        start = bytes(content[:512])
+        if start.startswith(SIGNATURE):
+            envelope = read_envelope(content)
+            yield Opened(envelope.header, content, envelope)
+        elif start.startswith(netcdf.SIGNATURES):
+            with netcdf.library() as library, library.Dataset("product", memory=content) as dataset:
+                yield Opened(from_attributes(netcdf.attributes(dataset)), content, dataset=dataset)
+        elif b"<html" in start.lower() or b"<!doctype html" in start.lower():
+            raise ValueError("an HTML page, not a product; did the download fail or ask for a login?")
+        else:
+            raise ValueError("neither a CryoSat .DBL nor netCDF")
+
+
+def read_header(source: Source) -> Header:
+    """The header alone."""
+    with open_product(source) as opened:
+        return opened.header
+
+
+def read_records(opened: Opened, source: Source, config: Config) -> Echoes | Track:
+    """The measurements, in time order."""
+    records = opened.stored_records()
+    if isinstance(records, Echoes):
+        return harmonise(records, config.baseline_b, source)
+    if not len(records):
+        raise InputError(source, "it holds no records")
+    if not ((records.time > 0) & (records.time < LATEST)).all():
+        raise InputError(source, "a record has no valid time")
+    in_order = (np.diff(records.time) >= 0).all()
+    return records if in_order else records.select(np.argsort(records.time, kind="stable"))
+
+
+def read_product(source: Source, config: Config) -> Echoes | Track:
+    """An L1b as `Echoes`, an L2 or GDR as a `Track`."""
+    with open_product(source) as opened:
+        return read_records(opened, source, config)

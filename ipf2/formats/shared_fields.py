@@ -1,0 +1,132 @@
+"""The groups of fields and the flag words that ESA's binary L1b and the L2 records have in common."""
+
+from math import radians
+
+from ipf2.core.flags import Confidence, Instrument, Mode, Model
+from ipf2.formats.codec import Code, Flags, Number, bits
+from ipf2.formats.record import Field, at
+
+MM = MILLI = 1e-3
+CENTI = 1e-2
+MICRO = 1e-6
+POSITION = 1e-7  # degrees
+MICRODEGREE = radians(1e-6)
+ATTITUDE = radians(1e-7)
+
+LRM, SAR, SARIN = (Mode.LRM,), (Mode.SAR,), (Mode.SARIN,)
+STACKED = SAR + SARIN
+
+# The specified -99900 does not fit 16 bits and wraps to 31172; ESA's netCDF has -999.
+NO_MOMENT = (-999, 31172)
+NO_NOISE = (-999_999, -(2**31))  # as specified, and as found in Baseline B
+
+CONFIDENCE_2003 = bits(
+    Confidence,
+    """31 DEGRADED  30 BLANK  29 TIME_DEGRADED  28 ORBIT_ERROR  27 ORBIT_FILE_CHANGE  26 ORBIT_GAP
+    25 ECHO_SATURATED  24 OTHER_ECHO_ERROR  23 RECEIVER_1_ERROR  22 RECEIVER_2_ERROR
+    21 WINDOW_DELAY_ERROR  20 GAIN_ERROR  19 CAL1_MISSING  18 CAL1_DEFAULT  17 USO_MISSING
+    15 TRACKING_ECHO_ERROR  14 RAW_ECHO_1_ERROR  13 RAW_ECHO_2_ERROR  12 NOISE_POWER_ERROR
+    6 CAL2_MISSING  5 CAL2_DEFAULT  4 POWER_SCALING_ERROR  3 ATTITUDE_MISSING""",
+)
+CONFIDENCE = CONFIDENCE_2003 | bits(
+    Confidence,
+    """16 COMPLEX_CAL1_DEFAULT  11 CAL1_INTEGRATED_POWER
+    7 PHASE_PERTURBATION_MISSING  0 PHASE_PERTURBATION_DEFAULT""",
+)
+INSTRUMENT_2003 = bits(
+    Instrument,
+    """21 EXTERNAL_CALIBRATION  19 OPEN_LOOP  18 ECHO_LOST  17 REAL_TIME_ERROR  16 ECHO_SATURATED
+    15 BAND_ATTENUATED  14 CYCLE_REPORT_ERROR""",
+)
+INSTRUMENT = INSTRUMENT_2003 | bits(
+    Instrument,
+    "29 REDUNDANT_SIDE  13 STAR_TRACKER_1  12 STAR_TRACKER_2  11 STAR_TRACKER_3  10 ATTITUDE_FILE_USED",
+)
+L1B_MODELS = bits(
+    Model,
+    """31 DRY_TROPOSPHERE  30 WET_TROPOSPHERE  29 INVERSE_BAROMETER  28 DYNAMIC_ATMOSPHERE
+    27 IONOSPHERE_GIM  26 IONOSPHERE_MODEL  25 OCEAN_TIDE  24 LONG_PERIOD_TIDE  23 LOAD_TIDE
+    22 SOLID_TIDE  21 POLE_TIDE  20 SURFACE_TYPE""",
+)
+
+
+def location_group(point: str, instrument: dict[Instrument, int]) -> list[Field]:
+    """Bytes 12 to 79 of every record. `point` starts the names of the position's columns."""
+    return [
+        at(12, "i4", Number("uso_drift", 1e-15)),
+        at(
+            16,
+            "u2",
+            Code("mode", 10, 6),
+            Code("attitude_control", 5, 2),
+            Flags("instrument", bits(Instrument, "9 ONE_RECEIVER  7 CAL4")),
+        ),
+        at(18, "u2", Code("sequence")),
+        at(
+            20,
+            "u4",
+            Code("receiver", 30, 2),
+            Code("bandwidth", 26, 2),
+            Code("tracking_mode", 22, 2),
+            Flags("instrument", instrument),
+        ),
+        at(24, "u4", Code("counter")),
+        at(28, "i4", Number(f"{point}latitude", POSITION)),
+        at(32, "i4", Number(f"{point}longitude", POSITION)),
+        at(36, "i4", Number("altitude", MM)),
+        at(40, "i4", Number("altitude_rate", MM)),
+        at(44, "3i4", Number("velocity", MM)),
+        at(56, "3i4", Number("beam", MICRO)),
+        at(68, "3i4", Number("baseline", MICRO)),
+    ]
+
+
+ATTITUDE_GROUP = [
+    at(0, "i4", Number("roll", ATTITUDE)),
+    at(4, "i4", Number("pitch", ATTITUDE)),
+    at(8, "i4", Number("yaw", ATTITUDE)),
+]
+BEAM_BEHAVIOUR = [
+    at(0, "u2", Number("stack_std", CENTI, modes=STACKED)),
+    at(2, "u2", Number("stack_centre", CENTI, modes=STACKED)),
+    at(4, "i2", Number("stack_amplitude", CENTI, modes=STACKED)),
+    at(6, "i2", Number("stack_skewness", CENTI, modes=STACKED, missing=NO_MOMENT)),
+    at(8, "i2", Number("stack_kurtosis", CENTI, modes=STACKED, missing=NO_MOMENT)),
+    at(10, "u2", Number("stack_std_angle", MICRO, modes=STACKED)),
+    at(12, "i2", Number("stack_centre_angle", MICRO, modes=STACKED)),
+    # From Baseline C on:
+    at(14, "i4", Number("doppler_angle_start", 1e-7, modes=STACKED)),
+    at(18, "i4", Number("doppler_angle_stop", 1e-7, modes=STACKED)),
+    at(22, "i4", Number("look_angle_start", 1e-7, modes=STACKED)),
+    at(26, "i4", Number("look_angle_stop", 1e-7, modes=STACKED)),
+    at(30, "u2", Code("beams_weighted")),
+    at(32, "u2", Code("beams_unweighted")),
+]
+CORRECTIONS_GROUP = [
+    at(0, "i4", Number("dry_troposphere", MM)),
+    at(4, "i4", Number("wet_troposphere", MM)),
+    at(8, "i4", Number("inverse_barometer", MM)),
+    at(12, "i4", Number("dynamic_atmosphere", MM)),
+    at(16, "i4", Number("ionosphere_gim", MM)),
+    at(20, "i4", Number("ionosphere_model", MM)),
+    at(24, "i4", Number("ocean_tide", MM)),
+    at(28, "i4", Number("long_period_tide", MM)),
+    at(32, "i4", Number("load_tide", MM)),
+    at(36, "i4", Number("solid_tide", MM)),
+    at(40, "i4", Number("pole_tide", MM)),
+    at(44, "u4", Code("surface")),
+]
+
+
+def calibration_group(phase_step: float) -> list[Field]:
+    """The instrument corrections; the L1b counts phases in microradians, the L2 in milliradians."""
+    return [
+        at(0, "i4", Number("doppler", MM)),
+        at(4, "i4", Number("range_calibration_1", MM)),
+        at(8, "i4", Number("range_calibration_2", MM)),
+        at(12, "i4", Number("gain_calibration_1", CENTI)),
+        at(16, "i4", Number("gain_calibration_2", CENTI)),
+        at(20, "i4", Number("phase_internal", phase_step)),
+        at(24, "i4", Number("phase_external", phase_step)),
+        at(28, "i4", Number("noise_power", CENTI, missing=NO_NOISE)),
+    ]

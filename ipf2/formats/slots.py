@@ -1,0 +1,27 @@
+"""ESA's formats keep three retracker slots and do not say which to use. Choose as the chains do."""
+
+import numpy as np
+
+from ipf2.core.flags import Mode, Quality, Retracking, SurfaceClass, flag_if
+from ipf2.core.track import Track
+
+
+def choose_slot(track: Track) -> Track:
+    """Fill the chosen retracker's columns and flags: slot 3 for LRM off the ocean, else slot 1."""
+    lrm = track.mode == Mode.LRM
+    third = lrm & (track.surface_class != SurfaceClass.LRM_OCEAN)
+    height, sigma0, correction = (
+        np.where(third, slots[:, 2], slots[:, 0])
+        for slots in (track.slot_height, track.slot_sigma0, track.slot_correction)
+    )
+    failed = track.retracking & np.where(third, Retracking.FAILED_3, Retracking.FAILED_1)
+    return track.replace(
+        height=height,
+        sigma0=sigma0,
+        range_correction=correction,
+        quality=track.quality | flag_if(np.isnan(height), Quality.HEIGHT) | flag_if(np.isnan(sigma0), Quality.SIGMA0),
+        retracking=track.retracking
+        | flag_if(failed, Retracking.FAILED)
+        | flag_if(third, Retracking.USED_SLOT_3)
+        | flag_if(lrm & ~third, Retracking.USED_SLOT_1),
+    )

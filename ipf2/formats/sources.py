@@ -1,0 +1,153 @@
+"""Find the products that a path stands for, and get at their bytes. Archives are read in memory."""
+
+import mmap
+import os
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from ipf2.core import limits
+from ipf2.core.errors import InputError, blaming
+
+BREAKPOINT_PREFIX = "BRK_"
+_DATA_SUFFIXES = (".dbl", ".nc")
+_ARCHIVE_SUFFIXES = (".zip", ".tgz", ".tar", ".gz")
+
+
+@dataclass(frozen=True)
+class Source:
+    """The data file of one product: `path`, or `member` of the archive there."""
+
+    path: Path
+    member: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.member}" if self.member else str(self.path)
+
+    @property
+    def name(self) -> str:
+        return PurePosixPath(self.member).name or self.path.name
+
+    def content(self) -> memoryview:
+        """The bytes. A plain file is mapped, so only the parts that are used get read."""
+        if self.member:
+            with _archive(self.path) as archive:
+                # A zip entry may expand to more than it declares; reading by size stops there.
+                data = _open_member(archive, self.member).read(_sizes(archive, self.path)[self.member])
+        else:
+            with self.path.open("rb") as file:
+                if file.seek(0, 2):
+                    return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+            data = b""
+        if not data:
+            raise ValueError("the file is empty")
+        return memoryview(data)
+
+
+def is_product_file(name: str) -> bool:
+    """Whether a file of this name may be or hold a product."""
+    return name.lower().endswith(_DATA_SUFFIXES + _ARCHIVE_SUFFIXES) and not name.startswith((".", BREAKPOINT_PREFIX))
+
+
+def product_files(folder: Path) -> list[Path]:
+    """The data files and archives in a folder and below it, hidden ones apart."""
+    found = []
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        if not entry.is_dir():
+            found += [folder / entry.name] if is_product_file(entry.name) else []
+        elif not entry.name.startswith(".") and not _loops(folder / entry.name, folder):
+            found += product_files(folder / entry.name)
+    return found
+
+
+def _loops(path: Path, folder: Path) -> bool:
+    return path.is_symlink() and any(
+        parent.resolve().is_relative_to(path.resolve()) for parent in (folder, *folder.parents)
+    )
+
+
+def expand(path: Path) -> list[Path]:
+    """The files that a data file, a .HDR, a stem or a folder stands for."""
+    with blaming(path):
+        if path.is_dir():
+            if found := product_files(path):
+                return found
+            raise InputError(path, "the folder holds no .DBL, .nc, .zip or .TGZ")
+        is_header = path.suffix.upper() == ".HDR"
+        if path.exists() and not is_header:
+            if not path.is_file():
+                raise InputError(path, "not a regular file")
+            return [path]
+        stem = path.stem if is_header else path.name
+        for suffix in _DATA_SUFFIXES + _ARCHIVE_SUFFIXES:
+            for spelling in (suffix, suffix.upper()):
+                if (candidate := path.with_name(stem + spelling)).is_file():
+                    return [candidate]
+        raise InputError(path, "no .DBL or .nc lies beside this header" if path.exists() else "no such file")
+
+
+def sources_in(path: Path) -> list[Source]:
+    """The file itself or, if it is an archive, the products in it."""
+    with blaming(path):
+        with path.open("rb") as file:
+            start = file.read(262)
+        if not start.startswith((b"PK", b"\x1f\x8b")) and start[257:] != b"ustar":
+            return [Source(path)]
+        with _archive(path) as archive:
+            names = {name: PurePosixPath(name) for name in _sizes(archive, path)}
+    members = [n for n, inner in names.items() if inner.suffix.lower() in _DATA_SUFFIXES and inner.name[0] != "."]
+    if not members:
+        raise InputError(path, "the archive holds no .DBL or .nc")
+    return [Source(path, member) for member in sorted(members)]
+
+
+def one_source(path: Path) -> Source:
+    """The single product that `path` stands for."""
+    found = [source for file in expand(path) for source in sources_in(file)]
+    if len(found) > 1:
+        raise InputError(path, f"it holds {len(found)} products; name one")
+    return found[0]
+
+
+@contextmanager
+def _archive(path: Path) -> Iterator[zipfile.ZipFile | tarfile.TarFile]:
+    with path.open("rb") as file:
+        is_zip = file.read(2) == b"PK"
+        file.seek(0)
+        try:
+            with zipfile.ZipFile(file) if is_zip else tarfile.open(fileobj=file) as archive:
+                _sizes(archive, path)
+                yield archive
+        except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError) as error:
+            raise ValueError(f"damaged or truncated archive ({str(error).splitlines()[0]})") from error
+
+
+def _open_member(archive: zipfile.ZipFile | tarfile.TarFile, member: str) -> IO[bytes]:
+    opened = archive.open(member) if isinstance(archive, zipfile.ZipFile) else archive.extractfile(member)
+    if opened is None:
+        raise ValueError("not a regular file")
+    return opened
+
+
+def _sizes(archive: zipfile.ZipFile | tarfile.TarFile, path: Path) -> dict[str, int]:
+    """The regular files of an archive and their sizes, refused as soon as they pass a limit."""
+    if isinstance(archive, zipfile.ZipFile):
+        entries = ((entry.filename, entry.file_size, not entry.is_dir()) for entry in archive.infolist())
+    else:
+        entries = ((entry.name, entry.size, entry.isfile()) for entry in archive)
+    most = min(limits.ARCHIVE_BYTES, limits.ARCHIVE_RATIO * path.stat().st_size + 2**20)
+    sizes, total = {}, 0
+    for count, (name, size, is_file) in enumerate(entries, 1):
+        total += size
+        if count > limits.ARCHIVE_MEMBERS:
+            raise ValueError(f"the archive has more members than the limit of {limits.ARCHIVE_MEMBERS}")
+        if total > most:
+            raise ValueError(f"the archive expands past the limit of {most} bytes")
+        if is_file:
+            sizes[name] = size
+    return sizes
