@@ -1,0 +1,1 @@
+"""Auxiliary models: grids in any of their file formats, sampled along a track."""

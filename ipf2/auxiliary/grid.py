@@ -1,0 +1,163 @@
+"""The one sampler for every grid. It reads only the tiles that a track touches."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.auxiliary.projection import Projection
+from ipf2.core import limits
+from ipf2.core.table import Floats, Ints
+
+Cells = NDArray[Any]  # rows by columns, NaN where void; float32, or complex64 for two components
+Reader = Callable[[slice, slice], Cells]
+
+# strict: all four cells around must have a value. lenient: the nearest must. nearest: no interpolation.
+Method = Literal["strict", "lenient", "nearest"]
+
+_TILES_KEPT = 48
+_ON_THE_EDGE = 1e-6  # of a cell
+
+
+class Axis(NamedTuple):
+    """Evenly spaced cell centres."""
+
+    first: float
+    step: float
+    size: int
+
+    @classmethod
+    def of(cls, centres: Floats, name: str) -> "Axis":
+        if len(centres) < 2 or not np.isfinite(centres).all():
+            raise ValueError(f"its axis {name} needs two or more values, none missing")
+        axis = cls(float(centres[0]), float(centres[-1] - centres[0]) / (len(centres) - 1), len(centres))
+        if not axis.step or np.abs(axis.at(np.arange(axis.size)) - centres).max() > 0.02 * abs(axis.step):
+            raise ValueError(f"its axis {name} is not evenly spaced")
+        return axis
+
+    def at(self, index: Floats | Ints) -> Floats:
+        return np.asarray(self.first + self.step * index, dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Values in SI units at the cell centres of `x` and `y`. `period` is when they hold, in TAI seconds."""
+
+    x: Axis
+    y: Axis
+    projection: Projection
+    read: Reader
+    period: tuple[float, float] | None = None
+    tile: int = 256
+    dtype: type = np.float32
+
+    def __post_init__(self) -> None:
+        if not 2 <= min(self.x.size, self.y.size) <= max(self.x.size, self.y.size) <= limits.GRID_AXIS_CELLS:
+            raise ValueError(f"it has {self.y.size} by {self.x.size} cells; the limit is 2 to {limits.GRID_AXIS_CELLS}")
+        if self.projection.is_geographic and np.abs(self.y.at(np.array([0, self.y.size - 1]))).max() > 90.001:
+            raise ValueError("its latitudes run past 90 degrees")
+
+    @cached_property
+    def columns_around(self) -> int:
+        """The columns in a turn of longitude if the grid goes all the way round, else 0."""
+        turn = 360 / abs(self.x.step)
+        return round(turn) if self.projection.is_geographic and self.x.size > turn - 0.01 else 0
+
+    @cached_property
+    def cell_m(self) -> float:
+        """The rough spacing of the rows on the ground."""
+        return abs(self.y.step) * float(getattr(self.projection, "metres_per_unit", 111e3))
+
+    def place(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        """The row and column of each point, with fractions."""
+        x, y = self.projection.forward(latitude, longitude)
+        column = (x - self.x.first) / self.x.step
+        if self.projection.is_geographic:
+            turn, lead = 360 / abs(self.x.step), 0.0 if self.columns_around else 0.5
+            column = (column + lead) % turn - lead
+        return (y - self.y.first) / self.y.step, column
+
+    def positions(self, rows: Floats | Ints, columns: Floats | Ints) -> tuple[Floats, Floats]:
+        """Latitude and longitude at every pair of these rows and columns."""
+        x, y = np.meshgrid(self.x.at(columns), self.y.at(rows))
+        return self.projection.inverse(x, y)
+
+    def window(self, top: int, left: int, height: int, width: int) -> Cells:
+        """A block of cells, which may reach past the edges."""
+        cells: Cells = np.full((height, width), np.nan, self.dtype)
+        first, last = max(top, 0), min(top + height, self.y.size)
+        around = self.columns_around
+        shifts = range(left // around * around, left + width, around) if around else [0]
+        for shift in shifts:
+            start, stop = max(left - shift, 0), min(left + width - shift, around or self.x.size)
+            if first < last and start < stop:
+                block = self.read(slice(first, last), slice(start, stop))
+                cells[first - top : last - top, start + shift - left : stop + shift - left] = block
+        return cells
+
+    def sample(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> NDArray[Any]:
+        """Bilinear values; NaN where the grid has none."""
+        values = np.full(len(latitude), np.nan, np.result_type(self.dtype, float))
+        row, column = self.place(latitude, longitude)
+        reach = _ON_THE_EDGE if method == "strict" else 0.5
+        last_row, last_column = self.y.size - 1, self.columns_around or self.x.size - 1
+        inside = (row >= -reach) & (row <= last_row + reach) & (column >= -reach) & (column <= last_column + reach)
+        points = np.flatnonzero(inside)
+        row, column = np.clip(row[points], 0, last_row), np.clip(column[points], 0, last_column)
+        top, left = np.minimum(row.astype(int), last_row - 1), np.minimum(column.astype(int), last_column - 1)
+        corners: Cells = np.empty((4, len(points)), self.dtype)
+        for members, cells in self._tiles_at(top, left):
+            r, c = top[members] % self.tile, left[members] % self.tile
+            corners[:, members] = cells[r, c], cells[r, c + 1], cells[r + 1, c], cells[r + 1, c + 1]
+        values[points] = _interpolate(corners, row - top, column - left, method)
+        return values
+
+    def plus(self, offset: Callable[[Floats, Floats], Floats], smooth_over_m: float) -> "Grid":
+        """This grid with a smooth function of latitude and longitude added."""
+        step = max(int(smooth_over_m / self.cell_m), 1)
+
+        def read(rows: slice, columns: slice) -> Cells:
+            (knot_rows, down), (knot_columns, across) = _knots(rows, step), _knots(columns, step)
+            latitude, longitude = self.positions(knot_rows, knot_columns)
+            knots = offset(np.clip(latitude.ravel(), -90, 90), longitude.ravel()).reshape(latitude.shape)
+            return np.asarray(self.read(rows, columns) + _stretch(_stretch(knots, down).T, across).T, self.dtype)
+
+        return replace(self, read=read)
+
+    def _tiles_at(self, top: Ints, left: Ints) -> Iterator[tuple[Ints, Cells]]:
+        keys = top // self.tile * limits.GRID_AXIS_CELLS + left // self.tile
+        order = np.argsort(keys, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []:
+            yield members, self._tile(*divmod(int(keys[members[0]]), limits.GRID_AXIS_CELLS))
+
+    @cached_property
+    def _tile(self) -> Callable[[int, int], Cells]:
+        size = self.tile
+        return lru_cache(_TILES_KEPT)(lambda row, column: self.window(row * size, column * size, size + 1, size + 1))
+
+
+def _interpolate(corners: Cells, down: Floats, across: Floats, method: Method) -> NDArray[Any]:
+    weights = np.stack([(1 - down) * (1 - across), (1 - down) * across, down * (1 - across), down * across])
+    void = np.isnan(corners)
+    if method != "nearest" and not void.any():
+        return np.asarray((corners * weights).sum(axis=0))
+    nearest = corners[2 * (down > 0.5) + (across > 0.5), np.arange(len(down))]
+    if method == "nearest":
+        return np.asarray(nearest)
+    known = np.where(void, 0, weights).sum(axis=0)
+    enough = known > 1 - _ON_THE_EDGE if method == "strict" else ~np.isnan(nearest)
+    return np.where(enough, (np.where(void, 0, corners) * weights).sum(axis=0) / np.maximum(known, 1e-9), np.nan)
+
+
+def _knots(cells: slice, step: int) -> tuple[Ints, Floats]:
+    """Every `step`-th cell, and where each cell lies among those."""
+    first = cells.start // step
+    return np.arange(first, (cells.stop - 1) // step + 2) * step, np.arange(cells.start, cells.stop) / step - first
+
+
+def _stretch(knots: Floats, places: Floats) -> Floats:
+    below, share = places.astype(int), (places % 1)[:, None]
+    return np.asarray(knots[below] * (1 - share) + knots[below + 1] * share)

@@ -1,0 +1,42 @@
+"""NSIDC's flat binary sea-ice concentration: a 300-byte header, then a byte for each 25 km cell."""
+
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from ipf2.auxiliary.dates import period_of
+from ipf2.auxiliary.grid import Axis, Grid
+from ipf2.auxiliary.projection import projection_of
+from ipf2.core.config import GridSettings
+
+_HEADER_BYTES = 300
+_FULL_COVER = 250  # larger bytes are flags
+_CELL_M = 25_000.0
+_HUGHES = "+proj=stere +a=6378273 +b=6356889.449"
+# By file size: the projection (EPSG:3411 and 3412), rows and columns, and the upper left corner in metres.
+_LAYOUTS = {
+    _HEADER_BYTES + 448 * 304: (f"{_HUGHES} +lat_0=90 +lat_ts=70 +lon_0=-45", (448, 304), (-3850e3, 5850e3)),
+    _HEADER_BYTES + 332 * 316: (f"{_HUGHES} +lat_0=-90 +lat_ts=-70 +lon_0=0", (332, 316), (-3950e3, 4350e3)),
+}
+
+
+def open_nsidc(path: Path, kind: str, settings: GridSettings) -> list[Grid]:
+    """Its size tells the hemisphere, its header the days."""
+    if kind != "sic" or path.stat().st_size not in _LAYOUTS:
+        raise ValueError("not GeoTIFF, netCDF or a whole NSIDC concentration file")
+    content = path.read_bytes()
+    crs, (rows, columns), (left, top) = _LAYOUTS[len(content)]
+    stored = np.frombuffer(content, np.uint8, offset=_HEADER_BYTES).reshape(rows, columns)
+    cells = np.where(stored <= _FULL_COVER, stored / np.float32(_FULL_COVER), np.float32("nan"))
+    x, y = Axis(left + _CELL_M / 2, _CELL_M, columns), Axis(top - _CELL_M / 2, -_CELL_M, rows)
+    return [Grid(x, y, projection_of(settings.crs or crs), lambda r, c: cells[r, c], _period(content))]
+
+
+def _period(content: bytes) -> tuple[float, float] | None:
+    try:
+        first, last, year = (int(content[start : start + 5]) for start in (66, 84, 102))
+        start, stop = (datetime(year, 1, 1) + timedelta(days) for days in (first - 1, last))
+    except ValueError:
+        return None
+    return period_of(start, stop) if start < stop else None

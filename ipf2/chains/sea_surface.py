@@ -1,0 +1,107 @@
+"""The second pass: the sea surface between the leads, and the freeboard of the floes above it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.config import Config
+from ipf2.core.flags import Confidence, Freeboard, Interpolation, Model, SurfaceClass, flag_if, has
+from ipf2.core.header import ProductType
+from ipf2.core.table import Bools, Floats
+from ipf2.core.track import Track
+from ipf2.physics import sea_ice
+from ipf2.physics.sea_line import SeaLine, fit_sea_line
+
+_COLUMNS = """sea_anomaly sea_height sea_rms ties_ahead ties_behind reach_ahead reach_behind interpolation
+    freeboard freeboard_uncertainty ice_freeboard thickness thickness_uncertainty"""
+
+
+class Ties(NamedTuple):
+    """Heights of open water. `on_geoid` marks anomalies from the geoid, which do not mix with those from an MSS."""
+
+    time: Floats
+    anomaly: Floats
+    on_geoid: Bools
+
+
+def tie_points(track: Track, among: Bools | bool = True) -> Ties:
+    """The leads and open ocean of a track."""
+    water = (track.surface_class == SurfaceClass.LEAD) | (track.surface_class == SurfaceClass.SAR_OCEAN)
+    rows = water & among & np.isfinite(track.anomaly) & ~has(track.confidence, Confidence.TIME_DEGRADED)
+    return Ties(track.time[rows], track.anomaly[rows], has(track.model_errors[rows], Model.MSS))
+
+
+def has_sea_ice_records(track: Track) -> bool:
+    return bool((track.surface_class >= SurfaceClass.SAR_UNDEFINED).any())
+
+
+def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Track:
+    """Interpolate from the track's own tie points and those of the files around it."""
+    settings, due = config.sea_surface, track.surface_class >= SurfaceClass.SAR_UNDEFINED
+    line = _sea_line(track, due, [tie_points(track), *neighbours], config)
+    untied, one_sided = due & (line.behind + line.ahead == 0), (line.behind == 0) != (line.ahead == 0)
+
+    floe = (track.surface_class == SurfaceClass.FLOE) & (settings.extrapolate | ~one_sided)
+    freeboard = np.where(floe, track.anomaly - line.anomaly, np.nan)
+    low, high = settings.reliable_freeboard_m
+    doubtful = np.isfinite(freeboard) & (one_sided | (freeboard < low) | (freeboard > high))
+    # Two tie points or fewer show no scatter, so their error is taken to be that of this height.
+    sea_error = np.where(np.isnan(line.error), track.height_uncertainty, line.error)
+    is_sar = track.header.product_type == ProductType.SAR_2A
+    track = track.replace(
+        header=replace(track.header, product_type=ProductType.SAR_2B) if is_sar else track.header,
+        sea_anomaly=line.anomaly,
+        sea_height=track.mss + line.anomaly,
+        sea_rms=line.rms,
+        ties_behind=line.behind.astype(np.int64),
+        ties_ahead=line.ahead.astype(np.int64),
+        reach_behind=line.reach_behind,
+        reach_ahead=line.reach_ahead,
+        interpolation=flag_if(untied, Interpolation.NO_TIE_POINTS | Interpolation.UNRELIABLE)
+        | flag_if(one_sided, Interpolation.ONE_SIDED | Interpolation.UNRELIABLE),
+        freeboard=freeboard,
+        freeboard_uncertainty=np.where(np.isfinite(freeboard), np.hypot(track.height_uncertainty, sea_error), np.nan),
+        freeboard_status=track.freeboard_status & (Freeboard.NORTH | Freeboard.SOUTH)
+        | flag_if(np.isnan(freeboard), Freeboard.UNAVAILABLE)
+        | flag_if(doubtful, Freeboard.UNRELIABLE),
+    )
+    return _with_thickness(track, config) if config.sea_ice.thickness else track
+
+
+def without_second_pass(track: Track) -> Track:
+    """A 2B as it was after the first pass."""
+    return track.replace(
+        header=replace(track.header, product_type=ProductType.SAR_2A),
+        freeboard_status=track.freeboard_status & (Freeboard.NORTH | Freeboard.SOUTH) | Freeboard.UNAVAILABLE,
+        **dict.fromkeys(_COLUMNS.split()),
+    )
+
+
+def _sea_line(track: Track, due: Bools, parts: Sequence[Ties], config: Config) -> SeaLine:
+    ties = Ties(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    order = np.argsort(ties.time, kind="stable")
+    ties = Ties(ties.time[order], ties.anomaly[order], ties.on_geoid[order])
+    columns = np.full((len(SeaLine._fields), len(track)), np.nan)
+    for on_geoid in (False, True):
+        rows, alike = due & (has(track.model_errors, Model.MSS) == on_geoid), ties.on_geoid == on_geoid
+        if rows.any():
+            columns[:, rows] = fit_sea_line(
+                track.time[rows], ties.time[alike], ties.anomaly[alike], on_geoid, config.sea_surface
+            )
+    line = SeaLine(*columns)
+    return line._replace(behind=np.nan_to_num(line.behind), ahead=np.nan_to_num(line.ahead))
+
+
+def _with_thickness(track: Track, config: Config) -> Track:
+    depth, density = track.snow_depth, track.snow_density
+    # The `iodd` record keeps the depth of the snow, and not its density.
+    assumed = sea_ice.snow_density(track.time, track.latitude, density, config.sea_ice)
+    density = np.where(np.isnan(density), assumed, density)
+    ice_freeboard = track.freeboard + depth * sea_ice.delay_per_depth(density, config.sea_ice)
+    thickness = sea_ice.thickness(ice_freeboard, depth, density, config.sea_ice)
+    error = sea_ice.thickness_uncertainty(
+        thickness, track.freeboard_uncertainty, depth, density, config.sea_ice, config.uncertainty
+    )
+    return track.replace(ice_freeboard=ice_freeboard, thickness=thickness, thickness_uncertainty=error)

@@ -1,0 +1,152 @@
+"""Find on a DEM where a pulse-limited echo comes from: Roemer's nearest point, or LEPTA's leading edge.
+
+A point at ground distance d and height h lies at the range r, where
+r² = (H − h)² + d² (1 + H/ρ)(1 + h/ρ), which takes in the Earth's curvature ρ.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.core.config import RelocationConfig
+from ipf2.core.geodesy import radii
+from ipf2.core.jit import inlined, kernel
+from ipf2.core.table import Floats
+from ipf2.core.threads import over_records
+
+Heights = NDArray[np.float32]
+# The satellite's row and column; metres east and north for a row, then for a column; altitude; ρ.
+_View = tuple[float, float, float, float, float, float, float, float]
+_STEPS = 4  # each refinement tries this many steps either way, then makes them this many times finer
+
+
+def search_dem(
+    heights: NDArray[Any],
+    place: Floats,
+    metres: Floats,
+    latitude: Floats,
+    altitude: Floats,
+    range_m: Floats,
+    config: RelocationConfig,
+) -> tuple[Floats, Floats, Floats]:
+    """Metres east and north of nadir, and the DEM's height there; NaN where the search is not trusted.
+
+    `place` is each nadir's row and column in `heights`, and `metres` the ground vector of a step of each.
+    """
+    meridian, prime_vertical = radii(latitude)
+    views = np.column_stack([place, metres[:, :, 0], metres[:, :, 1], altitude, np.sqrt(meridian * prime_vertical)])
+    found = np.full((len(views), 4), np.nan)
+    over_records(
+        _search,
+        (np.ascontiguousarray(views), np.array(range_m), found),
+        np.ascontiguousarray(heights, np.float32),
+        config.search_radius_m,
+        config.lepta_half_window_m if config.method == "lepta" else 0.0,
+        float(config.refine_cells),
+        config.refine_step_m,
+        least_share=16,
+    )
+    east, north, height, coverage = found.T
+    trusted = (coverage >= config.min_coverage) & (np.hypot(east, north) <= config.max_offset_m)
+    return np.where(trusted, east, np.nan), np.where(trusted, north, np.nan), np.where(trusted, height, np.nan)
+
+
+@inlined
+def _offset(view: _View, row: float, column: float) -> tuple[float, float]:
+    down, across = row - view[0], column - view[1]
+    return down * view[2] + across * view[4], down * view[3] + across * view[5]
+
+
+@inlined
+def _range_squared(view: _View, row: float, column: float, height: float, radius: float) -> float:
+    """Infinite beyond `radius`, NaN in a void."""
+    east, north = _offset(view, row, column)
+    ground, per_curve = east * east + north * north, 1 / view[7]
+    squared = (view[6] - height) ** 2 + ground * (1 + view[6] * per_curve) * (1 + height * per_curve)
+    return squared if ground <= radius * radius else np.inf
+
+
+@inlined
+def _cubic(a: float, b: float, c: float, d: float, t: float) -> float:
+    return b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+
+
+@inlined
+def _height(heights: Heights, row: float, column: float) -> float:
+    """Bicubic, since the nearest point of a bilinear surface sticks to the edges of its cells."""
+    if not (1 <= row < heights.shape[0] - 2 and 1 <= column < heights.shape[1] - 2):
+        return np.nan
+    i, j = int(row), int(column)
+    a = b = c = d = 0.0
+    for k in range(i - 1, i + 3):
+        line = heights[k]
+        a, b, c = b, c, d
+        d = _cubic(float(line[j - 1]), float(line[j]), float(line[j + 1]), float(line[j + 2]), column - j)
+    return _cubic(a, b, c, d, row - i)
+
+
+@inlined
+def _refine(
+    heights: Heights, view: _View, row: float, column: float, span: float, finest: float, radius: float
+) -> tuple[float, float, float]:
+    height: float = np.float64(heights[int(row), int(column)])
+    least = _range_squared(view, row, column, height, radius)
+    while span > finest:
+        span /= _STEPS
+        top, left = row, column
+        for i in range(-_STEPS, _STEPS + 1):
+            for j in range(-_STEPS, _STEPS + 1):
+                there = _height(heights, top + i * span, left + j * span)
+                squared = _range_squared(view, top + i * span, left + j * span, there, radius)
+                if squared < least:
+                    least, row, column, height = squared, top + i * span, left + j * span, there
+    return row, column, height
+
+
+@kernel
+def _search(
+    views: Floats,
+    ranges: Floats,
+    found: Floats,
+    heights: Heights,
+    radius: float,
+    window: float,
+    span: float,
+    step: float,
+) -> None:
+    for record in range(len(views)):
+        v = views[record]
+        view, area = (v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]), abs(v[2] * v[5] - v[3] * v[4])
+        rows, columns = radius * math.hypot(v[4], v[5]) / area, radius * math.hypot(v[2], v[3]) / area
+        if not np.isfinite(rows + columns + v[0] + v[1]):
+            continue
+        top, bottom = int(max(v[0] - rows, 0)), int(min(v[0] + rows + 1, heights.shape[0]))
+        left, right = int(max(v[1] - columns, 0)), int(min(v[1] + columns + 1, heights.shape[1]))
+        least, row, column, inside, valid = np.inf, 0.0, 0.0, 0, 0
+        for i in range(top, bottom):
+            for j in range(left, right):
+                squared = _range_squared(view, i, j, float(heights[i, j]), radius)
+                inside += squared != np.inf
+                valid += squared < np.inf
+                if squared < least:
+                    least, row, column = squared, i, j
+        if not valid:
+            continue
+        if window:
+            near, far = ranges[record] - window, ranges[record] + window
+            count = row = column = height = 0.0
+            for _ in range(2):  # if no cell lies in the window, move it to the nearest cell
+                for i in range(top, bottom):
+                    for j in range(left, right):
+                        if near * near <= _range_squared(view, i, j, float(heights[i, j]), radius) <= far * far:
+                            count, row, column, height = count + 1, row + i, column + j, height + heights[i, j]
+                if count:
+                    break
+                near, far = 0.0, math.sqrt(least) + 2 * window
+            row, column, height = row / count, column / count, height / count
+        else:
+            row, column, height = _refine(heights, view, row, column, span, step / math.sqrt(area), radius)
+        found[record, 0], found[record, 1] = _offset(view, row, column)
+        found[record, 2], found[record, 3] = height, valid / inside

@@ -1,0 +1,85 @@
+"""What kind of surface an echo comes from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.config import DiscriminatorConfig, LrmConfig, SarinConfig
+from ipf2.core.flags import Discrimination, Retracking, Surface, SurfaceClass, flag_if, has
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics.echo_shape import Shape
+
+
+class Verdict(NamedTuple):
+    """A `SurfaceClass`, and the flags of `Discrimination` that explain it."""
+
+    surface_class: Ints
+    flags: Ints
+
+
+def classify_lrm(surface: Ints, shape: Shape, usable: Bools, config: LrmConfig) -> Verdict:
+    """Ocean where the mask says so and the echo is diffuse; land ice where the mask says so."""
+    peakiness = shape.peakiness(config.peakiness_scale)
+    diffuse = (peakiness >= config.min_peakiness) & (peakiness <= config.max_peakiness)
+    ocean, ice = usable & (surface == Surface.OCEAN) & diffuse, usable & (surface == Surface.ICE)
+    classes = np.select([ocean, ice], [SurfaceClass.LRM_OCEAN, SurfaceClass.LRM_LAND_ICE], SurfaceClass.LRM_UNDEFINED)
+    return Verdict(classes, flag_if(~usable, Discrimination.FAILED))
+
+
+def classify_sea_ice(
+    at_sea: Bools,
+    shape: Shape,
+    width: Floats,
+    noisy: Bools,
+    stack_std: Floats,
+    lead_stack_std: float,
+    concentration: Floats,
+    config: DiscriminatorConfig,
+) -> Verdict:
+    """Lead, floe or ocean, by boxes in peakiness, stack width and concentration. `width` is a share of the window."""
+    peakiness = shape.sea_ice_peakiness
+    faults = (
+        flag_if(np.isnan(shape.peak), Discrimination.SAR_LOW_POWER)
+        | flag_if(peakiness < config.very_low_peakiness, Discrimination.SAR_LOW_PEAKINESS)
+        | flag_if(peakiness > config.very_high_peakiness, Discrimination.SAR_HIGH_PEAKINESS)
+        | flag_if(width > config.max_width, Discrimination.SAR_TOO_WIDE)
+        | flag_if(noisy, Discrimination.SAR_LOW_SNR)
+        | flag_if(~(stack_std > 0), Discrimination.SAR_ABNORMAL_STACK)
+    )
+    sound, unknown = at_sea & (faults == 0), np.isnan(concentration)
+    lead = sound & (peakiness >= config.lead_min_peakiness) & (stack_std <= lead_stack_std)
+    diffuse = sound & (peakiness <= config.diffuse_max_peakiness) & (stack_std > lead_stack_std)
+    like_water = (peakiness <= config.ocean_max_peakiness) & (stack_std >= config.ocean_min_stack_std_beams)
+    floe = diffuse & np.where(unknown, ~like_water, concentration >= config.floe_min_concentration)
+    ocean = diffuse & np.where(unknown, like_water, concentration <= config.ocean_max_concentration)
+
+    tie = floe & ocean
+    classes = np.select(
+        [lead, floe & ~tie, ocean & ~tie],
+        [SurfaceClass.LEAD, SurfaceClass.FLOE, SurfaceClass.SAR_OCEAN],
+        SurfaceClass.SAR_UNDEFINED,
+    )
+    flags = (
+        faults
+        | flag_if(unknown, Discrimination.CONCENTRATION_MISSING)
+        | flag_if(unknown & diffuse, Discrimination.PARTIAL_MATCH)
+        | flag_if(sound & ~(lead | floe | ocean), Discrimination.NO_MATCH)
+        | flag_if(tie, Discrimination.TIE)
+        | flag_if(classes == SurfaceClass.SAR_UNDEFINED, Discrimination.FAILED)
+    )
+    return Verdict(classes, flags)
+
+
+def classify_sarin(shape: Shape, retracking: Ints, config: SarinConfig) -> Verdict:
+    """Valid wherever the echo could be retracked. As with ESA, a peaky echo is flagged and kept."""
+    failed, peakiness = has(retracking, Retracking.FAILED), shape.peakiness(config.peakiness_scale)
+    flags = (
+        flag_if(has(retracking, Retracking.LOW_POWER), Discrimination.SARIN_LOW_POWER)
+        | flag_if(has(retracking, Retracking.LOW_VARIANCE), Discrimination.SARIN_LOW_VARIANCE)
+        | flag_if(has(retracking, Retracking.HIGH_NOISE), Discrimination.SARIN_HIGH_NOISE)
+        | flag_if(has(retracking, Retracking.BAD_LEADING_EDGE), Discrimination.SARIN_BAD_LEADING_EDGE)
+        | flag_if(peakiness < config.min_peakiness, Discrimination.SARIN_LOW_PEAKINESS)
+        | flag_if(peakiness > config.max_peakiness, Discrimination.SARIN_HIGH_PEAKINESS)
+        | flag_if(failed, Discrimination.FAILED)
+    )
+    return Verdict(np.where(failed, SurfaceClass.SARIN_UNDEFINED, SurfaceClass.SARIN_VALID), flags)

@@ -1,0 +1,48 @@
+"""Retrackers: an array of echoes in, the position of the surface in each out.
+
+Each can be called on a bare array of shape (echoes, bins), as in `ocog(power).position`.
+"""
+
+from ipf2.retrackers.base import Context, Retracked
+from ipf2.retrackers.brown_fit import BrownSettings, brown
+from ipf2.retrackers.coherence_peak import MaxCoherenceSettings, max_coherence
+from ipf2.retrackers.first_peak import DiffuseSettings, FirstEdgeSettings, diffuse, first_edge
+from ipf2.retrackers.giles_fit import GilesSettings, giles
+from ipf2.retrackers.ocog_threshold import OcogSettings, TcogSettings, ocog, tcog
+from ipf2.retrackers.registry import REGISTRY, Retracker, register_retracker
+from ipf2.retrackers.tfmra_threshold import TfmraSettings, tfmra
+
+REGISTRY.update(
+    brown=Retracker(brown, BrownSettings),
+    brown_ice=Retracker(brown, BrownSettings),
+    diffuse=Retracker(diffuse, DiffuseSettings),
+    first_edge=Retracker(first_edge, FirstEdgeSettings),
+    giles=Retracker(giles, GilesSettings),
+    max_coherence=Retracker(max_coherence, MaxCoherenceSettings),
+    ocog=Retracker(ocog, OcogSettings),
+    tcog=Retracker(tcog, TcogSettings),
+    tfmra=Retracker(tfmra, TfmraSettings),
+    tfmra_sarin=Retracker(tfmra, TfmraSettings),
+)
+
+__all__ = [
+    "BrownSettings",
+    "Context",
+    "DiffuseSettings",
+    "FirstEdgeSettings",
+    "GilesSettings",
+    "MaxCoherenceSettings",
+    "OcogSettings",
+    "Retracked",
+    "TcogSettings",
+    "TfmraSettings",
+    "brown",
+    "diffuse",
+    "first_edge",
+    "giles",
+    "max_coherence",
+    "ocog",
+    "register_retracker",
+    "tcog",
+    "tfmra",
+]

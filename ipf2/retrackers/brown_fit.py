@@ -1,0 +1,211 @@
+"""The Brown-Hayne model of a pulse-limited echo, fitted in three or four parameters.
+
+With u the bins since the epoch, σ the width of the leading edge and a the decay of the trailing edge,
+
+    P = noise + amplitude · exp(−a (u − a σ²/2)) · Φ((u − a σ²) / σ)
+
+To first order in the mispointing ξ, a = δ (1 − (4/γ + 2) ξ²), where δ = 4c / (γ H η B) per bin.
+"""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+from numpy.typing import ArrayLike
+
+from ipf2.core.config import BinRange, InstrumentConfig, Settings
+from ipf2.core.constants import MAD_TO_SIGMA, SPEED_OF_LIGHT, WGS84_RADIUS
+from ipf2.core.echoes import Power
+from ipf2.core.flags import Retracking, flag_if
+from ipf2.core.jit import inlined, kernel
+from ipf2.core.table import Floats
+from ipf2.core.threads import over_records
+from ipf2.core.vector_math import crossing, exp, normal_tail_ratio, ocog_moments, peak_of, sum_of
+from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
+from ipf2.retrackers.least_squares import (
+    NOTHING,
+    Normal,
+    Vector,
+    accumulate,
+    levenberg_marquardt,
+    quadratic_form,
+    solve,
+)
+
+_EPOCH, _WIDTH, _AMPLITUDE, _DECAY, _MISFIT, _VARIANCE = range(6)
+_WEIGHTS = {"none": (0.0, 0.0), "model": (1.0, 0.0), "echo": (0.0, 1.0)}
+_LEAST_WIDTH_BINS = 0.1  # well under the point target response
+_LRM_SPACING_S = 0.04717
+_OUTLIER_SIGMAS = 4.0
+_DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
+
+# The echo, 1/peak, the noise, the weights' share of model and of echo and their floor, and whether to
+# weigh by the speckle's variance as well.
+_Data = tuple[Power, float, float, float, float, float, bool]
+
+
+class BrownSettings(Settings, frozen=True):
+    model: Literal["mle3", "mle4"]
+    bins: BinRange
+    noise_bins: BinRange
+    weights: Literal["model", "echo", "none"]
+    weight_floor: Annotated[float, Meta(ge=0.01, le=10)]
+    use_attitude: bool
+    smooth_width_s: Annotated[float, Meta(ge=0, le=30)]
+
+    def check(self) -> None:
+        if self.bins[1] - self.bins[0] < 8:
+            raise ValueError("bins must span at least 8")
+
+
+def brown(echoes: ArrayLike, settings: BrownSettings | Options = None, context: Context | None = None) -> Retracked:
+    """Fit LRM echoes. The position is the epoch, and the width σ."""
+    power, chosen = as_power(echoes), settings_for("brown", BrownSettings, settings)
+    context = context or Context()
+    nadir_decay, sensitivity = _decay(per_echo(context.altitude, power), context.instrument)
+    mispointing = np.nan_to_num(per_echo(context.mispointing_squared, power)) * chosen.use_attitude
+    fits = np.full((len(power), 6), np.nan)
+    fits[:, _DECAY] = nadir_decay * (1 - sensitivity * mispointing)
+
+    bias = 4.0 * context.bias_per_wave_height  # in bins for each bin of width, since SWH is about 4σ
+
+    def fit(free_width: bool) -> None:
+        free = (1.0, float(free_width), 1.0, float(chosen.model == "mle4"))
+        floor = 1.0 if chosen.weights == "none" else chosen.weight_floor
+        weights = (*_WEIGHTS[chosen.weights], floor)
+        over_records(_fit, (power, fits), chosen.bins, chosen.noise_bins, weights, free, bias)
+
+    fit(free_width=True)
+    if chosen.smooth_width_s:
+        time = np.arange(len(power)) * _LRM_SPACING_S if context.time is None else context.time
+        widths = np.where(np.isfinite(fits[:, _EPOCH]) & context.open_water, fits[:, _WIDTH], np.nan)
+        smooth = _along_track_smooth(np.array(time, dtype=float), widths, chosen.smooth_width_s)
+        fits[:, _WIDTH] = np.where(np.isfinite(widths), smooth, fits[:, _WIDTH])
+        fit(free_width=False)
+    return Retracked(
+        position=fits[:, _EPOCH],
+        amplitude=fits[:, _AMPLITUDE],
+        flags=flag_if(np.isnan(fits[:, _EPOCH]), Retracking.FIT_FAILED),
+        uncertainty=np.sqrt(np.abs(fits[:, _VARIANCE]) / per_echo(context.looks, power)),
+        width=fits[:, _WIDTH],
+        decay=fits[:, _DECAY],
+        misfit=fits[:, _MISFIT],
+        mispointing_squared=(1 - fits[:, _DECAY] / nadir_decay) / sensitivity,
+    )
+
+
+def brown_curve(bins: Floats, epoch: float, width: float, decay: float) -> Floats:
+    """The model at amplitude 1 with no noise, for drawing."""
+    u = bins - epoch
+    edge = [math.erfc(-z / math.sqrt(2)) / 2 for z in u / width - decay * width]
+    return np.asarray(np.exp(-decay * (u - decay * width**2 / 2)) * edge)
+
+
+def _decay(altitude: Floats, instrument: InstrumentConfig) -> tuple[Floats, float]:
+    """δ per bin, and its relative fall per rad² of mispointing."""
+    half_width = 1 / (1 / instrument.beam_width_along_deg + 1 / instrument.beam_width_across_deg)
+    gamma = 2 / math.log(2) * math.sin(math.radians(half_width)) ** 2
+    with np.errstate(divide="ignore"):
+        per_second = 4 / gamma * SPEED_OF_LIGHT / (altitude * (1 + altitude / WGS84_RADIUS))
+    return per_second / instrument.bandwidth_hz, 4 / gamma + 2
+
+
+@inlined
+def _model(parameters: Vector, data: _Data) -> tuple[float, Normal]:
+    epoch, width, amplitude, decay = parameters
+    echo, scale, noise, of_model, of_echo, floor, by_variance = data
+    if not (width > _LEAST_WIDTH_BINS and amplitude > 0 and abs(decay) < 1):
+        return np.inf, NOTHING
+    normal, squares, ratios, product, per_width = NOTHING, 0.0, 0.0, 1.0, 1 / width
+    for i in range(len(echo)):
+        u = np.int32(i) - epoch
+        x = u * per_width
+        z = x - decay * width
+        density = _DENSITY_AT_ZERO * exp(-0.5 * x * x)
+        tail = density * normal_tail_ratio(z)
+        plateau = exp(-decay * (u - 0.5 * decay * width * width))
+        shape = plateau - tail if z > 0 else tail
+        slopes = (
+            amplitude * (decay * shape - density * per_width),
+            amplitude * (decay * decay * width * shape - density * (x * per_width + decay)),
+            shape,
+            -amplitude * width * (z * shape + density),
+        )
+        observed, fitted = echo[i] * scale, noise + amplitude * shape
+        residual, inverse = observed - fitted, 1 / (of_model * fitted + of_echo * observed + floor)
+        weight = inverse * inverse if of_model else inverse
+        normal = accumulate(normal, slopes, residual, (weight * fitted) ** 2 if by_variance else weight)
+        squares += residual * residual * (1.0 if by_variance else weight)
+        ratios += residual * inverse
+        product *= 1 + of_model * residual * inverse
+    # Weights that follow the model minimise the deviance of gamma-distributed speckle, not the squares.
+    return (2 * (ratios - np.log(product)) if of_model and not by_variance else squares), normal
+
+
+_solver = levenberg_marquardt(_model)
+
+
+@kernel
+def _fit(
+    power: Power,
+    fits: Floats,
+    bins: tuple[int, int],
+    noise_bins: tuple[int, int],
+    weights: tuple[float, float, float],
+    free: Vector,
+    bias: float,
+) -> None:
+    """Start from the echo's shape or, with the width fixed, from the fit already in `fits`."""
+    first = bins[0]
+    for row in range(len(power)):
+        echo, quiet = power[row, first : bins[1] + 1], power[row, noise_bins[0] : noise_bins[1] + 1]
+        fit, peak = fits[row], peak_of(echo)
+        noise = sum_of(quiet) / len(quiet)
+        if free[_WIDTH]:
+            rise = ocog_moments(echo)[0] - noise
+            middle = crossing(echo, noise + 0.55 * rise, 0)
+            width = middle - crossing(echo, noise + 0.2 * rise, 0)
+            start = (middle, min(width, 4.0) if width > 0.6 else 0.6, 1.25 * rise / peak, fit[_DECAY])
+        else:
+            start = (fit[_EPOCH] - first, fit[_WIDTH], fit[_AMPLITUDE] / peak, fit[_DECAY])
+        fit[_EPOCH] = np.nan
+        if not np.isfinite(start[_EPOCH]):
+            continue
+        data = (echo, 1 / peak, noise / peak, *weights)
+        converged, found, _, matrix = _solver(start, free, (*data, False))
+        if converged and 0 < found[_EPOCH] < len(echo) - 1 and found[_WIDTH] < len(echo) / 2:
+            squares, (_, speckle) = _model(found, (*data, True))
+            fit[_EPOCH], fit[_WIDTH] = found[_EPOCH] + first, found[_WIDTH]
+            fit[_AMPLITUDE], fit[_DECAY] = found[_AMPLITUDE] * peak, found[_DECAY]
+            fit[_MISFIT] = squares / len(echo)
+            fit[_VARIANCE] = quadratic_form(speckle, solve(matrix, (1.0, bias, 0.0, 0.0), free, 0.0))
+
+
+def _along_track_smooth(time: Floats, values: Floats, sigma_s: float) -> Floats:
+    """A Gaussian mean over time, taken again without the outliers of the first."""
+    smooth, again = np.empty(len(time)), np.empty(len(time))
+    over_records(_gaussian_mean, (time, smooth), time, values, sigma_s)
+    distance = np.abs(values - smooth)
+    if not np.isfinite(distance).any():
+        return smooth
+    kept = np.where(distance <= _OUTLIER_SIGMAS * MAD_TO_SIGMA * np.nanmedian(distance), values, np.nan)
+    over_records(_gaussian_mean, (time, again), time, kept, sigma_s)
+    return np.where(np.isfinite(again), again, smooth)
+
+
+@kernel
+def _gaussian_mean(at: Floats, means: Floats, time: Floats, values: Floats, sigma: float) -> None:
+    first = last = 0
+    for row in range(len(at)):
+        while first < len(time) and time[first] < at[row] - 3 * sigma:
+            first += 1
+        while last < len(time) and time[last] <= at[row] + 3 * sigma:
+            last += 1
+        near, nearby, total, weights = time[first:last], values[first:last], 0.0, 0.0
+        for i in range(len(near)):
+            known = nearby[i] == nearby[i]
+            weight = exp(-0.5 * ((near[i] - at[row]) / sigma) ** 2) if known else 0.0
+            total += weight * (nearby[i] if known else 0.0)
+            weights += weight
+        means[row] = total / weights

@@ -1,0 +1,61 @@
+"""Retrackers that take a share of the OCOG amplitude, √(Σp⁴/Σp²)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ipf2.core.config import Bin, Settings, Threshold
+from ipf2.core.echoes import Power
+from ipf2.core.flags import Retracking, flag_if
+from ipf2.core.jit import kernel
+from ipf2.core.table import Floats
+from ipf2.core.threads import over_records
+from ipf2.core.vector_math import crossing, ocog_moments
+from ipf2.retrackers.base import Context, Options, Retracked, as_power, settings_for
+from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
+
+
+class OcogSettings(Settings, frozen=True):
+    first_bin: Bin
+    threshold: Threshold
+
+
+class TcogSettings(Settings, frozen=True):
+    threshold: Threshold
+    edge: EdgeSettings
+
+
+def ocog(echoes: ArrayLike, settings: OcogSettings | Options = None, context: Context | None = None) -> Retracked:
+    """ESA's retracker for land ice: the first crossing of the threshold, with no smoothing."""
+    power, chosen = as_power(echoes), settings_for("ocog", OcogSettings, settings)
+    found = np.full((len(power), 2), np.nan)
+    over_records(_ocog, (power, found), chosen.first_bin, chosen.threshold)
+    position, amplitude = found.T
+    return Retracked(position, amplitude, flag_if(np.isnan(position), Retracking.OUT_OF_RANGE))
+
+
+def tcog(echoes: ArrayLike, settings: TcogSettings | Options = None, context: Context | None = None) -> Retracked:
+    """The first point above the threshold from the start of the first real leading edge on."""
+    power, chosen = as_power(echoes), settings_for("tcog", TcogSettings, settings)
+    edges = find_edges(power, chosen.edge)
+    found = np.full((len(power), 2), np.nan)
+    over_records(_tcog, (power, edges.start.copy(), found), chosen.threshold)
+    return Retracked(found[:, 0], found[:, 1], edges.flags, width=(edges.end - edges.start) / 4)
+
+
+@kernel
+def _ocog(power: Power, found: Floats, first: int, threshold: float) -> None:
+    for row in range(len(power)):
+        amplitude = ocog_moments(power[row, first:])[0]
+        found[row, 0], found[row, 1] = crossing(power[row], threshold * amplitude, first), amplitude
+
+
+@kernel
+def _tcog(power: Power, starts: Floats, found: Floats, threshold: float) -> None:
+    for row in range(len(power)):
+        echo, start = power[row], starts[row]
+        if not 0 <= start < len(echo) - 1:
+            continue
+        amplitude, i = ocog_moments(echo)[0], int(start)
+        level, at_start = threshold * amplitude, echo[i] + (start - i) * (echo[i + 1] - echo[i])
+        found[row, 0] = start if at_start > level else crossing(echo, level, i + (echo[i] > level))
+        found[row, 1] = amplitude

@@ -1,0 +1,57 @@
+"""Retrackers by name: the built-in ones, a script's, and those of installed plug-ins."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+from ipf2.core.config_yaml import typed
+from ipf2.core.errors import suggestion
+from ipf2.retrackers.base import RetrackerFunction
+
+ENTRY_POINTS = "ipf2.retrackers"
+_Function = TypeVar("_Function", bound=RetrackerFunction)
+
+
+class Retracker(NamedTuple):
+    """A function, and the type of its settings. A plain `dict` takes its block as it comes."""
+
+    function: RetrackerFunction
+    settings: type[Any] = dict
+
+    def read_settings(self, name: str, block: dict[str, Any]) -> Any:
+        return typed(block, self.settings, f"retrackers.{name}.")
+
+
+REGISTRY: dict[str, Retracker] = {}
+
+
+def register_retracker(name: str, settings: type[Any] = dict) -> Callable[[_Function], _Function]:
+    """Decorate `function(power, settings, context)` so that a configuration can choose it by `name`.
+
+    It returns a `Retracked`, or just the positions in bins. It gets the block `retrackers.<name>`
+    as a dictionary, or checked against `settings` if that is a dataclass or a msgspec struct.
+    """
+
+    def register(function: _Function) -> _Function:
+        known = REGISTRY.get(name.lower())
+        if name.lower() == "none" or (known and known.function.__module__.startswith("ipf2.")):
+            raise ValueError(f"the name {name} is taken by a built-in retracker")
+        REGISTRY[name.lower()] = Retracker(function, settings)
+        return function
+
+    return register
+
+
+def find_retracker(name: str) -> Retracker:
+    """Look in the registry, then among the entry points."""
+    if name not in REGISTRY:
+        from importlib.metadata import entry_points
+
+        plug_ins = {point.name.lower(): point for point in entry_points(group=ENTRY_POINTS)}
+        if name not in plug_ins:
+            raise ValueError(f"unknown retracker {name}{suggestion(name, [*REGISTRY, *plug_ins])}")
+        try:
+            function = plug_ins[name].load()
+        except Exception as error:
+            raise ValueError(f"the retracker {name} could not be loaded: {error!r}") from error
+        REGISTRY.setdefault(name, Retracker(function))  # unless importing it registered it
+    return REGISTRY[name]
