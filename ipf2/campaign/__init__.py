@@ -1,0 +1,1 @@
+"""Reprocess many orbits on dask.distributed, and resume where a run stopped."""

@@ -1,0 +1,67 @@
+"""Run jobs on a Dask cluster, a few at a time."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import Any
+
+from ipf2.campaign.worker import work
+from ipf2.core.errors import Ipf2Error
+from ipf2.core.threads import thread_count
+from ipf2.pipeline.job import Job, Outcome
+
+_QUEUED_PER_THREAD = 2
+_LEAST_QUEUED = 4  # so that a cluster which is still starting sees a demand
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    """A client of the scheduler at this address, or else of a new cluster of one-thread processes."""
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise Ipf2Error("dask.distributed", "not installed; add ipf2's `campaign` extra") from None
+    with ExitStack() as stack:
+        cluster = scheduler or stack.enter_context(
+            LocalCluster(
+                n_workers=workers or thread_count(),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                memory_limit=0,
+                silence_logs=logging.ERROR,
+            )
+        )
+        try:
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise Ipf2Error(scheduler, f"no scheduler answers there ({error})") from error
+        yield client
+
+
+def run_all(
+    client: Any, jobs: Iterable[tuple[str, Job]], grids_key: str
+) -> Iterator[tuple[str, Outcome | BaseException]]:
+    """Each job's key with its outcome, or with what stopped it, as they end."""
+    from distributed import as_completed
+
+    waiting, running = iter(jobs), as_completed(loop=client.loop)
+    keys: dict[str, str] = {}
+
+    def top_up() -> None:
+        room = max(_QUEUED_PER_THREAD * sum(client.nthreads().values()), _LEAST_QUEUED) - len(keys)
+        for key, job in islice(waiting, max(room, 0)):
+            future = client.submit(work, job, grids_key, pure=False)
+            keys[future.key] = key
+            running.add(future)
+
+    try:
+        top_up()
+        for future in running:
+            if future.cancelled():
+                raise OSError("it cancelled the work")
+            yield keys.pop(future.key), future.exception() or future.result()
+            top_up()
+    except OSError as error:
+        raise Ipf2Error("the scheduler", f"lost ({error}); run the campaign again to resume") from error

@@ -1,0 +1,166 @@
+"""Split a folder of L1b into one unit of work for each orbit, from the files' names and a few headers."""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from ipf2.core.config import Config
+from ipf2.core.errors import InputError
+from ipf2.formats.names import times_in_file_name, type_in_file_name
+from ipf2.formats.reading import open_product
+from ipf2.formats.sources import sources_in
+from ipf2.pipeline.job import Facts
+
+_ORBITS_PER_HEADER = 30  # two days, in which the nominal period strays by less than a minute
+_TRIES = 2  # headers, before a stretch makes do with the node of the one before
+_NAME_SLACK_S = 3.0  # a name's times are rounded, and may be those of the L0
+_NODE_SLACK_S = 30.0
+
+
+class File(NamedTuple):
+    """An L1b or an archive, and the times that it covers as far as is known."""
+
+    start: float
+    stop: float
+    path: Path
+    nodes: tuple[float, ...] = ()
+
+
+class Unit(NamedTuple):
+    """One orbit: it publishes the L2 of the files it `owns`, and the GDR whose node lies within `nodes`."""
+
+    orbit: int
+    nodes: tuple[float, float]
+    owns: tuple[Path, ...]
+    reads: tuple[File, ...]
+
+
+class Timeline:
+    """Divides all time into orbits, counted on from a few known nodes."""
+
+    def __init__(self, anchors: list[tuple[float, int]], period_s: float) -> None:
+        self._anchors, self._period = anchors or [(0.0, 0)], period_s
+        self._times = [time for time, _ in self._anchors]
+
+    def slot(self, time: float) -> tuple[int, int]:
+        """The orbit at this time, as an anchor and a count from it."""
+        anchor = max(bisect_right(self._times, time) - 1, 0)
+        return anchor, int(min((time - self._times[anchor]) // self._period, self._last(anchor)))
+
+    def orbit(self, slot: tuple[int, int]) -> int:
+        return self._anchors[slot[0]][1] + slot[1]
+
+    def nodes(self, slot: tuple[int, int]) -> tuple[float, float]:
+        """The node times that belong to this orbit. Its own lies in the middle."""
+        after = (slot[0] + 1, 0) if slot[1] == self._last(slot[0]) else (slot[0], slot[1] + 1)
+        start, stop = (self._times[anchor] + (count - 0.5) * self._period for anchor, count in (slot, after))
+        return start, stop
+
+    def slot_of_node(self, node_time: float) -> tuple[int, int]:
+        return self.slot(node_time + self._period / 2)
+
+    def _last(self, anchor: int) -> float:
+        if anchor + 1 == len(self._times):
+            return math.inf
+        return max(round((self._times[anchor + 1] - self._times[anchor]) / self._period) - 1, 0)
+
+
+def describe(paths: Iterable[Path], failures: list[InputError]) -> list[File]:
+    """The L1b among these files, by start. Only one whose name is not standard gets opened."""
+    files = []
+    for path in paths:
+        named, times = type_in_file_name(path.name), times_in_file_name(path.name)
+        try:
+            if times and (named is None or not named.is_l1b):
+                continue
+            if times := times or _times_inside(path):
+                files.append(File(times[0], max(times), path))
+        except InputError as error:
+            failures.append(error)
+    return sorted(files)
+
+
+def timeline_of(files: list[File], period_s: float) -> Timeline:
+    """Read one header for every two days of files."""
+    anchors: list[tuple[float, int]] = []
+    known_until, tries = -math.inf, 0
+    for file in files:
+        if file.start < known_until:
+            continue
+        tries, found = tries + 1, _node_in(file, period_s)
+        if found and (not anchors or found[0] > anchors[-1][0] + period_s / 2):
+            anchors.append(found)
+        if found or tries == _TRIES:
+            known_until, tries = file.start + _ORBITS_PER_HEADER * period_s, 0
+    return Timeline(anchors, period_s)
+
+
+def plan(
+    files: list[File], timeline: Timeline, facts: Mapping[Path, Facts], gdr: bool, config: Config
+) -> Iterator[Unit]:
+    """The units in order. `facts`, from files that have been read, correct names that mislead."""
+    owned, needed = defaultdict(list), defaultdict(set)
+    files = [_corrected(file, facts.get(file.path)) for file in files]
+    for index, file in enumerate(files):
+        home = timeline.slot(file.start)
+        owned[home].append(file.path)
+        needed[home].add(index)
+        if gdr:
+            ends = (file.start - _NODE_SLACK_S, file.stop + _NODE_SLACK_S)
+            for slot in {*map(timeline.slot, ends), *map(timeline.slot_of_node, file.nodes)}:
+                needed[slot].add(index)
+
+    # The second pass of a file reaches into those around it.
+    reach = config.sea_surface.half_window_s + _NAME_SLACK_S
+    period, by_slot = config.product.orbit_period_s, defaultdict(set)
+    for index, file in enumerate(files):
+        for slot in _slots_across(timeline, file.start, file.stop, period):
+            by_slot[slot].add(index)
+    for slot in sorted(needed):
+        spans = [(files[index].start - reach, files[index].stop + reach) for index in needed[slot]]
+        start, stop = min(span[0] for span in spans), max(span[1] for span in spans)
+        nearby = {index for near in _slots_across(timeline, start, stop, period) for index in by_slot.get(near, ())}
+        reads = needed[slot] | {
+            index
+            for index in nearby - needed[slot]
+            if any(files[index].start <= b and a <= files[index].stop for a, b in spans)
+        }
+        yield Unit(
+            timeline.orbit(slot),
+            timeline.nodes(slot),
+            tuple(owned.get(slot, ())),
+            tuple(files[i] for i in sorted(reads)),
+        )
+
+
+def _slots_across(timeline: Timeline, start: float, stop: float, period_s: float) -> set[tuple[int, int]]:
+    """Those at both ends, and for a day in between; a longer file has a stray time, not more orbits."""
+    inside = (start + step * period_s / 2 for step in range(1, min(int(2 * (stop - start) / period_s), 30) + 1))
+    return {timeline.slot(time) for time in (start, stop, *inside)}
+
+
+def _corrected(file: File, facts: Facts | None) -> File:
+    if facts is None:
+        return file
+    misleads = facts.start < file.start - _NAME_SLACK_S or facts.stop > file.stop + _NAME_SLACK_S
+    return File(facts.start, facts.stop, file.path, facts.nodes) if misleads else file._replace(nodes=facts.nodes)
+
+
+def _times_inside(path: Path) -> tuple[float, float] | None:
+    times: list[float] = []
+    for source in sources_in(path):
+        with open_product(source) as opened:
+            times += opened.time_span() if opened.header.product_type.is_l1b else ()
+    return (min(times), max(times)) if times else None
+
+
+def _node_in(file: File, period_s: float) -> tuple[float, int] | None:
+    with suppress(InputError), open_product(sources_in(file.path)[0]) as opened:
+        node = opened.header.node_time
+        if node is not None and abs(file.start - node) < 2 * period_s:
+            return node, opened.header.start_orbit
+    return None

@@ -1,0 +1,86 @@
+"""The command line: argument parsing and printing only. Each command imports what it needs when it runs."""
+
+import gc
+import os
+import signal
+import sys
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import click
+
+from ipf2.cli import examining, processing, simulating
+from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
+from ipf2.core.version import __version__
+
+_FAILED, _CRASHED = 128, 255  # a scheduler takes anything from 1 to 127 as success
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="ipf2")
+def commands() -> None:
+    """An open CryoSat-2 Level-2 processor: radar echoes in, heights and freeboard out.
+
+    \b
+    ipf2 process CS_*_1B_*.nc -o out    L1b files to netCDF, with no setting up
+    ipf2 JobOrder.xml                   the same as `ipf2 run JobOrder.xml`
+    ipf2 demo                           simulate a pass, process it, draw it
+    """
+
+
+for _command in (*processing.COMMANDS, *examining.COMMANDS, *simulating.COMMANDS):
+    commands.add_command(_command)
+
+
+def execute(arguments: list[str]) -> int:
+    """Run one command line, and return its exit code."""
+    first = arguments[0] if arguments else ""
+    for_people = first in commands.commands and first != "run"
+    if first and first not in commands.commands and not first.startswith("-"):
+        if (near := suggestion(first, commands.commands)) and not os.path.lexists(first):
+            _complain(f"{first}: no such command or job order{near}")
+            return _FAILED
+        arguments = ["run", *arguments]
+    try:
+        return int(commands.main(arguments, "ipf2", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return 2 if for_people else _FAILED
+    except Ipf2Error as error:
+        _complain(str(error))
+        return 1 if for_people else _FAILED
+    except Stopped as stop:
+        _complain(f"stopped by signal {stop.signal}")
+        return _FAILED + stop.signal
+    except BaseException as error:
+        if for_people:
+            raise
+        _complain(f"internal error: {error!r}")
+        return _CRASHED
+
+
+def main() -> NoReturn:
+    """The program. It alone may change the state of the process."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads that a core count would not cover
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _stop)
+    code = execute(sys.argv[1:])
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except (OSError, AttributeError):  # or Python would try again as it ends, and exit with 120
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1 if stream is sys.stdout else 2)
+    gc.freeze()  # which spares a last walk over every object
+    sys.exit(code)
+
+
+def _stop(number: int, frame: Any) -> None:
+    signal.signal(number, signal.SIG_DFL)  # a second one ends the program at once
+    raise Stopped(number)
+
+
+def _complain(message: str) -> None:
+    with suppress(OSError):
+        click.echo(f"ipf2: {one_line(message)}", err=True)

@@ -1,0 +1,146 @@
+"""The commands that look at products."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ipf2.cli.options import PATH, configuration, configured, expanded, with_grids
+from ipf2.cli.printing import messages, say, table
+from ipf2.core.errors import InputError
+
+if TYPE_CHECKING:
+    from ipf2.formats.sources import Source
+
+
+def _sources(paths: Iterable[Path], failures: list[InputError]) -> Iterator["Source"]:
+    from ipf2.formats.sources import expand, sources_in
+
+    seen: set[Path] = set()
+    for path in expanded(paths):
+        try:
+            files = expand(path)
+        except InputError as error:
+            failures.append(error)
+            continue
+        for file in (file for file in files if file not in seen):
+            seen.add(file)
+            try:
+                yield from sources_in(file)
+            except InputError as error:
+                failures.append(error)
+
+
+@click.command()
+@click.argument("products", metavar="PRODUCT...", type=PATH, nargs=-1, required=True)
+def info(products: tuple[Path, ...]) -> int:
+    """Describe an L1b, L2 or GDR, ours or ESA's."""
+    from ipf2.core.config_yaml import default_config
+    from ipf2.products.describing import describe
+
+    failures: list[InputError] = []
+    with messages():
+        for source in _sources(products, failures):
+            try:
+                table(describe(source, default_config()), left=2)
+                say()
+            except InputError as error:
+                failures.append(error)
+    for failure in failures:
+        say(f"error: {failure}", err=True)
+    return int(bool(failures))
+
+
+@click.command()
+@click.argument("products", metavar="PRODUCT...", type=PATH, nargs=-1, required=True)
+def check(products: tuple[Path, ...]) -> int:
+    """Verify sizes, offsets, headers, time order and value ranges. Exit code 1 if any product has a fault."""
+    from ipf2.products.checking import check_product
+
+    failures: list[InputError] = []
+    faulty = False
+    for source in _sources(products, failures):
+        faults = check_product(source)
+        faulty |= bool(faults)
+        for fault in faults or ["ok"]:
+            say(f"{source}: {fault}")
+    for failure in failures:
+        say(str(failure))
+    return int(faulty or bool(failures))
+
+
+@click.command()
+@click.argument("a", type=PATH)
+@click.argument("b", type=PATH)
+def compare(a: Path, b: Path) -> None:
+    """Match two products by time, and report A − B and their agreement, by B's surface class."""
+    from ipf2.api import read_l2
+    from ipf2.core.track import Track
+    from ipf2.products import comparing
+
+    result = comparing.compare(read_l2(a), read_l2(b))
+    if not result.matched:
+        raise InputError(a, f"it has no record at the time of any in {b}")
+    say(f"{result.matched} records matched; {result.only_in_a} only in A, {result.only_in_b} only in B")
+    units = {name: column.unit for name, column in Track.columns().items()}
+    for name, group in result.groups.items():
+        agreement = ", ".join(
+            f"{what.replace('_', ' ')} {100 * share:.1f} %" for what, share in group.agreement.items()
+        )
+        say()
+        say(f"{name}: {group.records} records; they agree on {agreement}")
+        rows = [
+            (
+                f"  {quantity} ({units.get(quantity, 'm')})".removesuffix(" (1)"),
+                found.records,
+                *(f"{value:z.4f}" for value in found[1:]),
+            )
+            for quantity, found in group.differences.items()
+        ]
+        table([("  A − B", "records", "median", "mean", "robust s.d.", "s.d."), *rows])
+    if result.flags:
+        say()
+        table(
+            [
+                ("flags that differ", "records"),
+                *((f"  {flag}", f"{100 * share:.1f} %") for flag, share in result.flags.items()),
+            ]
+        )
+
+
+@click.command()
+@click.argument("product", type=PATH)
+@click.option(
+    "-o", "--output", metavar="FILE", type=PATH, help="A .png, .pdf or .svg.  [default: PRODUCT's name, here]"
+)
+@click.option("--record", type=int, help="For an L1b: the echo to show, from 0.")
+@configured
+@with_grids
+def plot(
+    product: Path,
+    output: Path | None,
+    record: int | None,
+    config: tuple[str, ...],
+    settings: list[tuple[str, str]],
+    aux: dict[str, list[Path]],
+) -> None:
+    """Draw an L2 or GDR along its track, or an L1b as a radargram with one echo and its fit."""
+    from ipf2 import api
+    from ipf2.core.track import Track
+    from ipf2.plot import plot_echoes, plot_track, save
+
+    chosen = configuration(config, settings)
+    with messages(logging.ERROR):
+        records = api.read(product, chosen)
+        figure = (
+            plot_track(records)
+            if isinstance(records, Track)
+            else plot_echoes(records, api.process(records, chosen, aux=aux), record)
+        )
+    name = Path(f"{product.absolute().stem}.png")
+    say(str(save(figure, output / name if output and output.is_dir() else output or name)))
+
+
+COMMANDS = (info, check, compare, plot)

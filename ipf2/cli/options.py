@@ -1,0 +1,73 @@
+"""The options that several commands share."""
+
+import glob
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from ipf2.core.config import Config
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path, readable=False)
+FORMATS = ("netcdf", "iodd", "esa-c")
+_KINDS = ("dem", "slope", "mss", "geoid", "sic", "snow", "mask")
+
+
+def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> list[tuple[str, str]]:
+    if wrong := [text for text in given if "=" not in text]:
+        raise click.BadParameter(f"{wrong[0]!r} is not of the form {option.metavar}")
+    return [(key.strip(), value) for key, _, value in (text.partition("=") for text in given)]
+
+
+def _grids(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, list[Path]]:
+    grids: dict[str, list[Path]] = {}
+    for kind, path in _pairs(context, option, given):
+        if kind.lower() not in _KINDS or not path:
+            raise click.BadParameter(f"{kind}={path}: give a path, after one of {', '.join(_KINDS)}")
+        grids.setdefault(kind.lower(), []).extend(expanded([Path(path).expanduser()]))
+    return grids
+
+
+def configured(command: _Command) -> _Command:
+    """--config and --set."""
+    help_set = "Change one key, as in sar.diffuse_bias_m=0. May repeat."
+    help_config = "A partial YAML, or land-ice, sea-ice or ocean. May repeat."
+    command = click.option("--set", "settings", metavar="KEY=VALUE", multiple=True, callback=_pairs, help=help_set)(
+        command
+    )
+    return click.option("--config", metavar="FILE|PRESET", multiple=True, help=help_config)(command)
+
+
+def with_grids(command: _Command) -> _Command:
+    """--aux."""
+    text = f"A grid or a folder of them: {', '.join(_KINDS)}. May repeat; the first that covers a point wins."
+    return click.option("--aux", metavar="KIND=PATH", multiple=True, callback=_grids, help=text)(command)
+
+
+def producing(command: _Command) -> _Command:
+    """The options of `process` and `campaign`."""
+    command = click.option("--gdr", is_flag=True, help="Also join the products into one for each orbit.")(command)
+    choice = click.Choice(FORMATS, case_sensitive=False)
+    command = click.option("--format", "form", type=choice, default="netcdf", show_default=True)(command)
+    command = configured(with_grids(command))
+    return click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="Where to write.")(command)
+
+
+def configuration(files: Iterable[str], settings: list[tuple[str, str]]) -> "Config":
+    from ipf2.pipeline.configuration import load_config, parse_settings
+
+    return load_config(*files, parse_settings(dict(settings), "--set"), origin="--set")
+
+
+def expanded(paths: Iterable[Path]) -> list[Path]:
+    """Patterns that the shell left alone become the files they match."""
+    found = []
+    for path in paths:
+        matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
+        found += [Path(match) for match in matches] or [path]
+    return found

@@ -1,0 +1,155 @@
+"""The commands that make products."""
+
+from pathlib import Path
+
+import click
+
+from ipf2.cli.options import FORMATS, PATH, configuration, configured, expanded, producing
+from ipf2.cli.printing import messages, progress_bar, say, summary
+
+Settings = list[tuple[str, str]]
+
+
+@click.command()
+@click.argument("order", type=PATH)
+@click.option("--task", default="", metavar="NAME", help="Run only this task of the order.")
+def run(order: Path, task: str) -> int:
+    """Run a job order, as a scheduler does.
+
+    Exit code 0: done. 127: products were written, but an input was unusable. 128 and above: failed.
+    """
+    from ipf2.pds.runner import run_order
+
+    return run_order(order, task)
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
+@producing
+@click.option("--threads", type=click.IntRange(1), help="At most this many.  [default: all cores]")
+def process(
+    inputs: tuple[Path, ...],
+    output: Path,
+    config: tuple[str, ...],
+    settings: Settings,
+    aux: dict[str, list[Path]],
+    form: str,
+    gdr: bool,
+    threads: int | None,
+) -> int:
+    """Turn L1b into L2. An input is a file, an archive, a folder or a pattern."""
+    from ipf2.api import process_files
+
+    chosen = configuration(config, settings)
+    with messages(), progress_bar("files") as progress:
+        outcome = process_files(
+            expanded(inputs), output, chosen, aux=aux, format=form, gdr=gdr, threads=threads, progress=progress
+        )
+    summary(
+        ((p.product_type, p.records, p.usable) for p in outcome.products),
+        outcome.missing,
+        len(outcome.failures),
+        output,
+    )
+    return int(bool(outcome.failures or not outcome.products))
+
+
+@click.command()
+@click.argument("folder", metavar="INPUT_DIR", type=PATH)
+@producing
+@click.option("--workers", type=click.IntRange(1), help="Processes of the local cluster.  [default: one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler instead.")
+def campaign(
+    folder: Path,
+    output: Path,
+    config: tuple[str, ...],
+    settings: Settings,
+    aux: dict[str, list[Path]],
+    form: str,
+    gdr: bool,
+    workers: int | None,
+    scheduler: str | None,
+) -> int:
+    """Process all L1b under a folder, orbit by orbit, on many cores. Run it again to resume."""
+    from ipf2.auxiliary.kinds import Auxiliary
+    from ipf2.campaign.runner import REPORT, Campaign
+    from ipf2.formats.names import Format
+    from ipf2.pipeline.job import Job, outputs_of_process
+
+    if workers and scheduler:
+        raise click.UsageError("--workers sizes a local cluster, and cannot go with --scheduler")
+    template = Job(
+        inputs=[],
+        outputs=outputs_of_process(output.absolute(), gdr),
+        config=configuration(config, settings),
+        form=Format(form),
+        auxiliary=[Auxiliary(kind, path.absolute()) for kind, paths in aux.items() for path in paths],
+    )
+    with messages(), progress_bar("orbits", or_lines=True) as progress:
+        report = Campaign(folder, template).run(scheduler, workers, progress)
+    for file, cause in report.failures:
+        say(f"error: {file}: {cause}", err=True)
+    summary(
+        ((p.product_type, p.records, p.usable) for p in report.products), report.missing, len(report.failures), output
+    )
+    done = len(report.done & report.units.keys())
+    say(f"Orbits: {done} done, {len(report.units) - done} skipped as finished, {len(report.unfinished)} failed")
+    say(f"Report: {output / REPORT}")
+    return int(bool(report.failures or report.unfinished))
+
+
+@click.command()
+@click.argument("inputs", metavar="PRODUCT...", type=PATH, nargs=-1, required=True)
+@click.option("-o", "--output", metavar="PATH", type=PATH, required=True, help="A folder, or a .nc, .DBL or .csv file.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice([*FORMATS, "csv"], case_sensitive=False),
+    help="[default: by the ending, else netcdf]",
+)
+def convert(inputs: tuple[Path, ...], output: Path, form: str | None) -> int:
+    """Write an L2 or GDR, ours or ESA's, in another format."""
+    from ipf2 import api
+    from ipf2.core.errors import InputError
+    from ipf2.formats.sources import expand
+
+    files, code = list(dict.fromkeys(file for path in expanded(inputs) for file in expand(path))), 0
+    if len(files) > 1 and api.format_of_ending(output):
+        raise click.UsageError("several products need a folder to go to")
+    for file in files:
+        try:
+            say(str(api.convert(file, output, form)))
+        except InputError as error:
+            say(f"error: {error}", err=True)
+            code = 1
+    return code
+
+
+@click.command("config")
+@click.argument("named", metavar="[FILE|PRESET]", nargs=-1)
+@configured
+def show_config(named: tuple[str, ...], config: tuple[str, ...], settings: Settings) -> None:
+    """Print the effective configuration, with its comments."""
+    from ipf2.core.config_yaml import to_yaml
+
+    click.echo(to_yaml(configuration((*named, *config), settings)), nl=False)
+
+
+@click.group()
+def aux() -> None:
+    """Prepare auxiliary grids."""
+
+
+@aux.command()
+@click.argument("dem", type=PATH)
+@click.option("-o", "--output", metavar="FILE", type=PATH, required=True, help="The netCDF file to write.")
+@configured
+def slope(dem: Path, output: Path, config: tuple[str, ...], settings: Settings) -> None:
+    """Make a slope model from a DEM. It gives the same slopes as the DEM, and is quicker to read."""
+    from ipf2.pipeline.slope_model import write_slope_model
+
+    write_slope_model(dem, output, configuration(config, settings))
+    say(str(output))
+
+
+COMMANDS = (run, process, campaign, convert, show_config, aux)

@@ -1,0 +1,72 @@
+"""The commands that need no data."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ipf2.cli.options import PATH
+from ipf2.cli.printing import progress_bar, say, table
+
+if TYPE_CHECKING:
+    from ipf2.simulate.dataset import Simulation
+
+
+def _simulate(folder: Path, orbits: int = 0, seed: int = 0) -> "Simulation":
+    from ipf2.simulate.dataset import write_simulation
+    from ipf2.simulate.scenes import flights
+
+    with progress_bar("files simulated") as progress:
+        return write_simulation(folder, flights(orbits), seed, progress)
+
+
+@click.command()
+@click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="Where to write.")
+@click.option("--orbits", type=click.IntRange(1, 100), help="Whole orbits of 126 000 echoes, in place of a short pass.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the speckle.")
+def simulate(output: Path, orbits: int | None, seed: int) -> None:
+    """Write simulated L1b in all three modes, the grids that match, a job order and the truth."""
+    simulation = _simulate(output, orbits or 0, seed)
+    say(f"{len(simulation.truth.time)} echoes in {len(simulation.l1b)} files.")
+    say(f"Process them with: ipf2 run {simulation.order}")
+
+
+@click.command()
+@click.option("-o", "--output", metavar="DIR", type=PATH, default="demo", show_default=True, help="Where to write.")
+def demo(output: Path) -> int:
+    """Simulate a pass, run its job order, and compare the GDR with the truth."""
+    from contextlib import chdir
+
+    from ipf2.api import read_l2
+    from ipf2.pds.runner import run_order
+    from ipf2.plot import plot_track, save
+    from ipf2.simulate.scoring import errors_of, score
+
+    say("Simulating open sea, sea ice and an ice sheet. The first run also compiles the kernels.")
+    simulation = _simulate(output)
+    with chdir(output):
+        if run_order(Path(simulation.order.name)):
+            return 1
+        gdr = output / Path("JobOrder.LIST").read_text().splitlines()[-1]
+    track = read_l2(gdr)
+    say()
+    say("Product minus truth, in metres:")
+    rows = [
+        (
+            name,
+            s.records,
+            f"{s.bias:+.3f}",
+            f"{s.scatter:.3f}",
+            f"{s.distance:.0f}",
+            f"{s.freeboard:+.3f}".replace("+nan", ""),
+        )
+        for name, s in score(track, simulation.truth).items()
+    ]
+    table([("surface", "records", "height, median", "robust s.d.", "position, median", "freeboard, mean"), *rows])
+    say()
+    say(f"GDR:     {gdr}")
+    say(f"Picture: {save(plot_track(track, errors_of(track, simulation.truth).height), output / 'demo.png')}")
+    return 0
+
+
+COMMANDS = (simulate, demo)

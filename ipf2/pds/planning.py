@@ -1,0 +1,152 @@
+"""Turn a task of a job order into a job."""
+
+import logging
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.core.config import Config
+from ipf2.core.config_yaml import defaults, keys
+from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, suggestion
+from ipf2.core.header import ProductType
+from ipf2.formats.names import TYPES_BY_NAME, Format
+from ipf2.pds.order import Named, Order, Task, core_count
+from ipf2.pipeline.configuration import load_config, parse_settings, presets
+from ipf2.pipeline.job import Destination, Input, Job
+
+log = logging.getLogger(__name__)
+
+_GRIDS = {
+    "AUX_DEMMSL": ("dem", 0),
+    "AUX_SLPMSL": ("slope", 0),
+    "AUX_MSSURF": ("mss", 0),
+    "AUX_GEOID_": ("geoid", 0),
+    "AUX_SEA_IC": ("sic", 0),
+    "AUX_ICEMSK": ("mask", 0),
+    **{f"AUX_SDC_{month:02}": ("snow", month) for month in range(1, 13)},
+}
+_CONFIG_TYPE = "PCONF_IPF2"
+_OWN_PARAMETERS = ("format", "config", "threads", "list_file")
+_PRODUCT_ENDINGS = (".dbl", ".hdr", ".nc")
+_NOT_YAML = (".xml", ".eef")
+_LONGEST_PATTERN = 500
+
+
+def parameter(task: Task, name: str) -> str:
+    """One of ipf2's own parameters, named in any letter case."""
+    return next((value for key, value in task.parameters.items() if key.lower() == name), "")
+
+
+def outputs_of(task: Task, folder: Path) -> dict[ProductType, Destination]:
+    """The outputs that ipf2 can make."""
+    outputs = {}
+    for output in task.outputs:
+        product_type = TYPES_BY_NAME.get(output.file_type)
+        if product_type and not product_type.is_l1b:
+            outputs[product_type] = _destination(output, folder)
+        else:
+            near = suggestion(output.file_type, (kind for kind in ProductType if not kind.is_l1b))
+            log.warning("output %s ignored: ipf2 makes no such product%s", output.file_type, near)
+    return outputs
+
+
+def plan(
+    path: Path, order: Order, task: Task, outputs: dict[ProductType, Destination], fail: Callable[[Ipf2Error], None]
+) -> Job:
+    """Relative names start at the order's folder. An input that names no file goes to `fail`."""
+    folder, inputs, grids, config_files = path.parent, [], [], list(task.config_files)
+    for named in task.inputs:
+        try:
+            if named.file_type in TYPES_BY_NAME:
+                inputs += [Input(file, TYPES_BY_NAME[named.file_type]) for file in _files(named, folder)]
+            elif named.file_type in _GRIDS:
+                kind, month = _GRIDS[named.file_type]
+                grids += [Auxiliary(kind, file, month) for file in _files(named, folder)]
+            elif named.file_type == _CONFIG_TYPE:
+                config_files += [str(file.absolute()) for file in _files(named, folder)]
+            else:
+                near = suggestion(named.file_type, [*ProductType, *_GRIDS]) if named.file_type[:4] == "SIR_" else ""
+                log.log(
+                    logging.WARNING if near else logging.INFO,
+                    "input %s of type %s ignored%s",
+                    named.name,
+                    named.file_type,
+                    near,
+                )
+        except InputError as error:
+            fail(error)
+
+    with blaming(path, ConfigError):
+        form = parameter(task, "format").lower() or Format.IODD
+        if form not in list(Format):
+            raise ValueError(f"the parameter format is {form!r}, not one of {', '.join(Format)}")
+        threads = task.cores or core_count(parameter(task, "threads"), "the parameter threads")
+    breakpoints = None
+    if task.breakpoints is not None:
+        places = [_destination(named, folder) for named in task.breakpoints if named.name]
+        breakpoints = places[0] if places else Destination(next(iter(outputs.values())).folder)
+    return Job(
+        inputs=inputs,
+        outputs=outputs,
+        config=_config(path, task, config_files),
+        form=Format(form),
+        auxiliary=grids,
+        window=order.window,
+        breakpoints=breakpoints,
+        threads=threads,
+    )
+
+
+def _files(named: Named, folder: Path) -> list[Path]:
+    """What an input's name stands for. A product's .HDR, folder or archive is resolved when it is read."""
+    path = folder / named.name
+    with blaming(path):
+        if named.name_type == "regexp":
+            try:
+                pattern = re.compile(path.name[:_LONGEST_PATTERN])
+            except (re.error, OverflowError, RecursionError) as error:
+                raise ValueError(f"not a regular expression: {error}") from None
+            found = [
+                file for file in path.parent.iterdir() if pattern.fullmatch(file.name) or pattern.fullmatch(file.stem)
+            ]
+        elif named.name_type in ("stem", "logical") and not path.exists():
+            found = [file for file in path.parent.iterdir() if file.name.startswith(path.name)]
+        else:
+            return [path]
+    found = sorted(
+        file for file in found if file.suffix.upper() not in (".HDR", ".MTD", ".LIST") and file.name[0] != "."
+    )
+    if not found:
+        raise InputError(path, "no file has such a name")
+    return found
+
+
+def _destination(output: Named, folder: Path) -> Destination:
+    path = folder / output.name
+    with blaming(path):
+        if output.name_type == "directory" or output.name.endswith("/") or path.name == ".." or path.is_dir():
+            return Destination(path)
+    if output.name_type == "regexp":
+        return Destination(path.parent)
+    return Destination(path.parent, path.stem if path.suffix.lower() in _PRODUCT_ENDINGS else path.name)
+
+
+def _config(path: Path, task: Task, files: list[str]) -> Config:
+    layers: list[Path | str] = []
+    for name in filter(None, [*files, parameter(task, "config")]):
+        if Path(name).suffix.lower() in _NOT_YAML:
+            log.warning("configuration file %s ignored: it is not YAML", name)
+        else:
+            layers.append(
+                name if name.lower() in presets() and not (path.parent / name).is_file() else path.parent / name
+            )
+    settings = {}
+    for name, value in task.parameters.items():
+        # A wrong key in one of our own sections is a slip, and stops the job; other names are not ours.
+        if "." in name and name.lower().partition(".")[0] in defaults():
+            settings[name] = value
+        elif name.lower() not in _OWN_PARAMETERS:
+            near = suggestion(name.lower(), [*keys(defaults()), *_OWN_PARAMETERS])
+            log.log(logging.WARNING if near else logging.INFO, "parameter %s ignored%s", name, near)
+    return load_config(*layers, parse_settings(settings, path), origin=path)

@@ -1,0 +1,97 @@
+"""Run a job order, and say truthfully how it went."""
+
+import logging
+import os
+import re
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+from ipf2.core.errors import ConfigError, InputError, Ipf2Error, Stopped, suggestion
+from ipf2.pds.log import PROGRESS, SchedulerLog, scheduler_log
+from ipf2.pds.order import Task, read_order
+from ipf2.pds.planning import outputs_of, parameter, plan
+from ipf2.pipeline.job import Outcome
+from ipf2.pipeline.orchestrator import run_job
+from ipf2.products.staging import staged
+
+log = logging.getLogger(__name__)
+
+# A scheduler takes 1 to 127 as success.
+DONE, INCOMPLETE, FAILED, CRASHED = 0, 127, 128, 255
+
+# The lines of the .LIST for the files of one product.
+_LIST_STYLES: dict[str, Callable[[list[Path]], list[Path]]] = {
+    "names": lambda files: files[:1],
+    "files": lambda files: files,
+    "stems": lambda files: [files[0].with_suffix("")],
+}
+
+
+def run_order(path: Path, task_name: str = "") -> int:
+    """Run the order's tasks, or just the one named, and return the exit code. Nothing is raised."""
+    with scheduler_log() as handler:
+        try:
+            return _run(path, task_name, handler)
+        except Ipf2Error as error:
+            log.error("%s", error)
+            return FAILED
+        except Stopped as stop:
+            log.error("%s: stopped by signal %d; run it again to finish", path, stop.signal)
+            return FAILED + stop.signal
+        except Exception as error:
+            log.error("%s: internal error: %r", path, error)
+            for line in traceback.format_exc().splitlines():
+                log.debug("%s", line)
+            return CRASHED
+
+
+def _run(path: Path, task_name: str, handler: SchedulerLog) -> int:
+    order = handler.order = read_order(path)
+    tasks = [task for task in order.tasks if task_name in ("", task.name)]
+    if not tasks:
+        raise InputError(
+            path, f"it has no task {task_name}".strip() + suggestion(task_name, (t.name for t in order.tasks))
+        )
+    outcome, lines, asked = Outcome(), [], False
+
+    def fail(error: Ipf2Error) -> None:
+        log.error("%s", error)
+        outcome.failures.append(error)
+
+    for task in tasks:
+        handler.task = task.name
+        if outputs := outputs_of(task, path.parent):
+            asked, earlier, listed = True, len(outcome.products), _list_style(path, task)
+            job = plan(path, order, task, outputs, fail)
+            log.log(PROGRESS, "0 %%: task %s started", task.name)
+            run_job(job, _report, outcome=outcome)
+            made = outcome.products[earlier:]
+            for product_type in sorted(outputs.keys() - {product.product_type for product in made}):
+                log.warning("no %s was made: no usable input has records for it", product_type)
+            lines += [line for product in made for line in listed(product.files)]
+    if not outcome.products:
+        cause = "no usable input has records in its sensing window" if asked else "it asks for none that ipf2 makes"
+        raise InputError(path, f"no product was made: {cause}")
+    _write_list(path, lines)
+    log.info("%d products written, %d inputs unusable", len(outcome.products), len(outcome.failures))
+    return INCOMPLETE if outcome.failures else DONE
+
+
+def _report(done: int, total: int) -> None:
+    log.log(PROGRESS, "%d %%: %d of %d inputs processed", 100 * done // total, done, total)
+
+
+def _list_style(path: Path, task: Task) -> Callable[[list[Path]], list[Path]]:
+    style = parameter(task, "list_file").lower() or "names"
+    if style not in _LIST_STYLES:
+        raise ConfigError(path, f"the parameter list_file is {style!r}, not one of {', '.join(_LIST_STYLES)}")
+    return _LIST_STYLES[style]
+
+
+def _write_list(order: Path, products: list[Path]) -> None:
+    """<order id>.LIST in the working directory; beside the order if that cannot be written."""
+    folder = Path.cwd() if os.access(Path.cwd(), os.W_OK) else order.absolute().parent
+    identifier = re.sub(r"\Ajoborder\.(?=.)", "", order.stem, flags=re.IGNORECASE)
+    with staged(folder / f"{identifier}.LIST") as (path,):
+        path.write_bytes(b"".join(os.fsencode(os.path.relpath(product, folder)) + b"\n" for product in products))

@@ -1,0 +1,84 @@
+"""Build a configuration from the defaults, files or presets, and single settings."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ipf2.core import limits
+from ipf2.core.config import Config
+from ipf2.core.config_yaml import Tree, defaults, overlay, parse_yaml, to_tree, typed
+from ipf2.core.errors import ConfigError, blaming, suggestion
+from ipf2.core.resources import CONFIG_FOLDER
+from ipf2.core.text import read_text
+from ipf2.retrackers.registry import find_retracker
+
+Layer = str | PathLike[str] | Mapping[str, Any] | Config
+
+
+def presets() -> list[str]:
+    """The names of the shipped configurations."""
+    return sorted(path.stem for path in CONFIG_FOLDER.glob("*.yaml"))
+
+
+def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
+    """The defaults, changed by each layer in turn: a YAML file, a preset's name, or keys with their values.
+
+    Keys may be nested or dotted. `origin` is what an error in such a mapping is blamed on.
+    """
+    tree, names, sources = overlay(defaults(), defaults()), [], []
+    for layer in layers:
+        if isinstance(layer, Config):
+            tree, names = to_tree(layer), [layer.name]
+        elif isinstance(layer, Mapping):
+            with blaming(origin, ConfigError):
+                tree = overlay(tree, layer)
+            sources.append((origin, tree))
+        elif layer is not None:
+            path = _file_of(Path(layer))
+            with blaming(path, ConfigError):
+                tree = overlay(tree, parse_yaml(read_text(path, limits.CONFIG_BYTES)))
+            sources.append((path, tree))
+            names.append(path.name)
+    try:
+        return _checked(tree, "+".join(names) or "default")
+    except ValueError as error:
+        raise ConfigError(next((s for s, so_far in sources if _fails(so_far, error)), origin), str(error)) from None
+
+
+def parse_settings(settings: Mapping[str, str], origin: object) -> dict[str, Any]:
+    """Values given as text, as on a command line, read as YAML."""
+    with blaming(origin, ConfigError):
+        return {key: parse_yaml(text) for key, text in settings.items()}
+
+
+def _file_of(path: Path) -> Path:
+    with blaming(path, ConfigError):
+        if path.is_file():
+            return path
+    if str(path).lower() in presets():
+        return CONFIG_FOLDER / f"{str(path).lower()}.yaml"
+    raise ConfigError(path, f"no such file or preset ({', '.join(presets())}){suggestion(str(path), presets())}")
+
+
+def _fails(tree: Tree, fault: ValueError) -> bool:
+    try:
+        _checked(tree, "")
+    except ValueError as error:
+        return str(error) == str(fault)
+    return False
+
+
+def _checked(tree: Tree, name: str) -> Config:
+    blocks = {key: find_retracker(key).read_settings(key, block) for key, block in tree["retrackers"].items()}
+    config = typed(tree | {"retrackers": msgspec.to_builtins(blocks), "name": name}, Config)
+    for section in ("lrm", "sar", "sarin"):
+        for key, chosen in tree[section].items():
+            if key.endswith("retracker") and (key, chosen) != ("ice_fit_retracker", "none"):
+                try:
+                    find_retracker(chosen).read_settings(chosen, config.retrackers.get(chosen, {}))
+                except ValueError as error:
+                    raise ValueError(f"{section}.{key}: {error}") from None
+    return config

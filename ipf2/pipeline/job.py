@@ -1,0 +1,87 @@
+"""What a job asks for, and what came of it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.core.config import Config
+from ipf2.core.errors import Ipf2Error
+from ipf2.core.header import ProductType
+from ipf2.formats.names import Format
+
+Progress = Callable[[int, int], None]  # inputs done, and in all
+
+
+class Input(NamedTuple):
+    """A product, archive or folder; and the type that it is said to hold, if any."""
+
+    path: Path
+    declared: ProductType | None = None
+
+
+class Destination(NamedTuple):
+    """A folder; and a name, without ending, for the first product if it is not to have its standard one."""
+
+    folder: Path
+    stem: str = ""
+
+
+class Share(NamedTuple):
+    """The part of a campaign that one job publishes. Its other inputs are only context."""
+
+    inputs: frozenset[Path]
+    nodes: tuple[float, float]  # the GDRs whose node lies from the first time up to the second
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """Times are TAI seconds since 2000."""
+
+    inputs: Sequence[Input]
+    outputs: Mapping[ProductType, Destination]
+    config: Config
+    form: Format
+    auxiliary: Sequence[Auxiliary] = ()
+    window: tuple[float, float] = (-math.inf, math.inf)
+    breakpoints: Destination | None = None
+    threads: int | None = None
+    created: float | None = None
+    share: Share | None = None
+
+
+class Written(NamedTuple):
+    """One published product. `usable` records have a height."""
+
+    product_type: ProductType
+    files: list[Path]
+    records: int
+    usable: int
+    start: float
+    stop: float
+
+
+class Facts(NamedTuple):
+    """What reading an input showed: the times of its first and last record, and of the nodes before them."""
+
+    start: float
+    stop: float
+    nodes: tuple[float, ...]
+
+
+@dataclass
+class Outcome:
+    """`failures` are inputs that could not be used; `missing` the kinds of grid that some record lacked."""
+
+    products: list[Written] = field(default_factory=list)
+    failures: list[Ipf2Error] = field(default_factory=list)
+    missing: set[str] = field(default_factory=set)
+    facts: dict[Path, Facts] = field(default_factory=dict)
+
+
+def outputs_of_process(folder: Path, gdr: bool) -> dict[ProductType, Destination]:
+    """What `process` and `campaign` write: the final L2 of each input and, if asked, the GDRs."""
+    types = [ProductType.LRM_2, ProductType.SAR_2B, ProductType.SIN_2] + [ProductType.GDR_2B] * gdr
+    return dict.fromkeys(types, Destination(folder))

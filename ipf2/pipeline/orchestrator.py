@@ -1,0 +1,113 @@
+"""Run a job. Inputs stream through in time order, so a long job needs no more memory than one orbit."""
+
+import logging
+from dataclasses import replace
+
+from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.models import Models
+from ipf2.chains import first_pass
+from ipf2.core.config import Config
+from ipf2.core.digest import digest
+from ipf2.core.echoes import Echoes
+from ipf2.core.errors import InputError, Ipf2Error
+from ipf2.core.header import ProductType, Reference
+from ipf2.core.threads import limit_threads
+from ipf2.core.time import processing_time
+from ipf2.core.track import Track
+from ipf2.formats.reading import open_product, read_records
+from ipf2.formats.sources import Source
+from ipf2.pipeline.job import Job, Outcome, Progress
+from ipf2.pipeline.neighbours import Loaded, Neighbours
+from ipf2.pipeline.publisher import Publisher
+from ipf2.pipeline.survey import SLACK_S, Entry, survey
+from ipf2.products.headers import Stamp
+from ipf2.products.overlap import L1B_ROLE, L2_ROLE
+from ipf2.products.writing import require_writable
+
+log = logging.getLogger(__name__)
+
+# What it means that some records had no grid of a kind.
+CONSEQUENCES = {
+    "dem": "heights over land are not checked against a DEM or relocated on one",
+    "slope": "LRM heights over land stay at nadir, and may be metres too high",
+    "mss": "the geoid stands in for the mean sea surface",
+    "geoid": "the geoid is missing",
+    "sic": "floes are told from open water by their echoes alone",
+    "snow": "snow depth is missing outside the built-in Arctic climatology",
+    "mask": "floating ice gets no tides",
+}
+
+
+def run_job(
+    job: Job, progress: Progress | None = None, library: Library | None = None, outcome: Outcome | None = None
+) -> Outcome:
+    """Make the job's products. A bad input is logged, noted in the outcome, and costs no other.
+
+    A `library` keeps grids open between jobs. An `outcome` that is passed in is still filled if the job fails.
+    """
+    result = Outcome() if outcome is None else outcome
+
+    def fail(error: Ipf2Error) -> None:
+        log.error("%s", error)
+        result.failures.append(error)
+
+    for product_type in job.outputs:
+        require_writable(product_type, job.form)
+    stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
+    entries = survey(job, fail)
+    library = library or Library(job.auxiliary, job.config)
+    publisher = Publisher(job, stamp, (entry.source.path for entry in entries), result)
+    neighbours = Neighbours(job.config, bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys()))
+    digests: set[str] = set()
+
+    with limit_threads(job.threads):
+        for done, entry in enumerate(entries, 1):
+            try:
+                if loaded := _load(entry, library, stamp, digests, result):
+                    neighbours.add(loaded)
+            except InputError as error:
+                fail(error)
+            horizon = entries[done].start - SLACK_S if done < len(entries) else float("inf")
+            for ready in neighbours.ready(horizon):
+                publisher.add(*ready)
+            publisher.flush(min(horizon, neighbours.earliest))
+            if progress:
+                progress(done, len(entries))
+    for problem in library.problems.values():
+        fail(problem)
+    return result
+
+
+def process_echoes(echoes: Echoes, library: Library, stamp: Stamp, missing: set[str]) -> Track:
+    """The first pass, with its grids and configuration on record. Kinds not yet in `missing` are logged."""
+    models = Models(library)
+    track = first_pass(echoes, models, stamp.config)
+    for kind in sorted(models.missing - missing):
+        log.warning("no %s grid covers some records, which are flagged: %s", kind, CONSEQUENCES[kind])
+    missing |= models.missing
+    references = (*track.header.references, *models.used, stamp.reference)
+    header = replace(track.header, references=references, configuration=stamp.configuration, l2_incomplete=0)
+    return track.replace(header=header)
+
+
+def read_input(source: Source, config: Config) -> tuple[Echoes | Track, Reference]:
+    """A product's records, and how the products made from it refer to it."""
+    with open_product(source) as opened:
+        header, name = opened.header, opened.header.name + (".DBL" if opened.envelope else ".nc")
+        reference = Reference(L1B_ROLE if header.product_type.is_l1b else L2_ROLE, name, digest(opened.content))
+        return read_records(opened, source, config), reference
+
+
+def _load(entry: Entry, library: Library, stamp: Stamp, digests: set[str], outcome: Outcome) -> Loaded | None:
+    log.debug("%s: reading", entry.source)
+    records, reference = read_input(entry.source, stamp.config)
+    if reference.digest in digests:
+        log.info("%s: ignored, since it is a copy of another input", entry.source)
+        return None
+    digests.add(reference.digest)
+    header = replace(records.header, references=(*records.header.references, reference))
+    if isinstance(records, Echoes):
+        return Loaded(entry, process_echoes(records.replace(header=header), library, stamp, outcome.missing), True)
+    references = tuple(dict.fromkeys((*header.references, stamp.reference)))
+    header = replace(header, references=references, configuration=header.configuration or stamp.configuration)
+    return Loaded(entry, records.replace(header=header), False)

@@ -1,0 +1,27 @@
+"""Store the slopes of a DEM."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ipf2.auxiliary.kinds import SLOPE_COMPONENTS, Auxiliary
+from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.writing import write_grid
+from ipf2.core.config import Config
+from ipf2.core.errors import InputError, OutputError
+from ipf2.products.staging import staged
+
+
+def write_slope_model(dem: Path, target: Path, config: Config) -> None:
+    """As netCDF, tile by tile, so that a DEM of any size fits in memory."""
+    library = Library([Auxiliary("dem", dem)], config)
+    library.raise_problems()
+    if len(library.files["slope"]) > 1:
+        raise InputError(dem, "the folder holds several DEMs; name one")
+    source = library.files["slope"][0]
+    if target.resolve() == source.path.resolve():
+        raise OutputError(target, "it is the DEM, and is not overwritten")
+    title = f"Slopes of {source.path.name}, smoothed over {config.relocation.slope_smoothing_m:g} m"
+    components = dict(zip(SLOPE_COMPONENTS, (np.real, np.imag), strict=True))
+    with staged(target) as (path,):
+        write_grid(path, library.grids(source)[0], "1", components, title=title)

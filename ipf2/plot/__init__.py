@@ -1,0 +1,7 @@
+"""Pictures of products and echoes. Each function returns a matplotlib figure and leaves pyplot alone."""
+
+from ipf2.plot.echoes import plot_echoes
+from ipf2.plot.figure import save
+from ipf2.plot.track import plot_track
+
+__all__ = ["plot_echoes", "plot_track", "save"]

@@ -1,0 +1,1 @@
+"""The post-processor: headers, orbits, safe writing, and the checking of finished products."""

@@ -1,0 +1,87 @@
+"""Compare two products record by record."""
+
+from enum import IntFlag
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.constants import MAD_TO_SIGMA
+from ipf2.core.flags import SurfaceClass
+from ipf2.core.geodesy import to_cartesian
+from ipf2.core.table import Floats
+from ipf2.core.track import MEANINGS, Track
+
+QUANTITIES = ("height", "range_correction", "sigma0", "peakiness", "wave_height", "sea_anomaly", "freeboard")
+_WORDS = ("quality", "retracking", "applied", "discrimination", "freeboard_status", "ambiguity")
+_SAME_RECORD_S = 0.005  # covers the time bias of Baseline B, and is a tenth of the spacing
+
+
+class Spread(NamedTuple):
+    """Of A − B, where both have a value."""
+
+    records: int
+    median: float
+    mean: float
+    robust_sd: float
+    sd: float
+
+
+class Group(NamedTuple):
+    """The matched records of one of B's surface classes. Agreements are shares from 0 to 1."""
+
+    records: int
+    differences: dict[str, Spread]
+    agreement: dict[str, float]
+
+
+class Comparison(NamedTuple):
+    """`flags` gives, for each flag on which the two differ, the share of matched records where they do."""
+
+    matched: int
+    only_in_a: int
+    only_in_b: int
+    groups: dict[str, Group]
+    flags: dict[str, float]
+
+
+def spread(differences: Floats) -> Spread:
+    """The statistics of the differences that are numbers."""
+    values = differences[np.isfinite(differences)]
+    if not len(values):
+        return Spread(0, np.nan, np.nan, np.nan, np.nan)
+    median = float(np.median(values))
+    robust = MAD_TO_SIGMA * float(np.median(np.abs(values - median)))
+    return Spread(len(values), median, float(values.mean()), robust, float(values.std()))
+
+
+def compare(a: Track, b: Track) -> Comparison:
+    """Match the records by time, and compare them all together and by B's surface class."""
+    nearest = np.minimum(np.searchsorted(b.time, a.time - _SAME_RECORD_S), len(b) - 1)
+    paired = np.abs(b.time[nearest] - a.time) <= _SAME_RECORD_S
+    counts = int(paired.sum()), int((~paired).sum()), len(b) - len(np.unique(nearest[paired]))
+    a, b = a.select(paired), b.select(nearest[paired])
+    groups = {"all": _group(a, b)} if len(a) else {}
+    for surface_class in SurfaceClass:
+        if (rows := b.surface_class == surface_class).any():
+            groups[surface_class.name.lower()] = _group(a.select(rows), b.select(rows))
+    flags = {}
+    for word in _WORDS if len(a) else ():
+        members: type[IntFlag] = MEANINGS[word]
+        for flag in members:
+            if differing := np.count_nonzero((getattr(a, word) ^ getattr(b, word)) & int(flag)):
+                flags[f"{word}.{str(flag.name).lower()}"] = float(differing / len(a))
+    return Comparison(*counts, groups, flags)
+
+
+def _group(a: Track, b: Track) -> Group:
+    differences = {name: spread(getattr(a, name) - getattr(b, name)) for name in QUANTITIES}
+    here, there = (to_cartesian(track.latitude, track.longitude, np.zeros(len(track))) for track in (a, b))
+    differences["distance"] = spread(
+        np.where(np.isfinite(a.height + b.height), np.linalg.norm(here - there, axis=1), np.nan)
+    )
+    agreement = {
+        "surface_class": float(np.mean(a.surface_class == b.surface_class)),
+        "has_height": float(np.mean(np.isfinite(a.height) == np.isfinite(b.height))),
+        "has_freeboard": float(np.mean(np.isfinite(a.freeboard) == np.isfinite(b.freeboard))),
+    }
+    return Group(len(a), {name: found for name, found in differences.items() if found.records}, agreement)

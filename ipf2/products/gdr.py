@@ -1,0 +1,81 @@
+"""Join the tracks of all modes into one product for each orbit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.header import ProductType
+from ipf2.core.track import Track
+from ipf2.products.headers import Product, Stamp, finish
+from ipf2.products.orbits import Node
+from ipf2.products.overlap import first_copies
+
+_NODE_SLACK = 0.05  # of an orbit: how much longer than nominal one may last
+
+
+class Part(NamedTuple):
+    """The records of one input in one orbit, and their share of that input's records."""
+
+    track: Track
+    node: Node
+    share: float
+
+
+class Consolidator:
+    """Takes tracks in order of their start, and holds only the orbits that can still grow."""
+
+    def __init__(self, product_type: ProductType, stamp: Stamp) -> None:
+        self._type, self._stamp = product_type, stamp
+        self._period = stamp.config.product.orbit_period_s
+        self._orbits: list[list[Part]] = []
+
+    def add(self, part: Part) -> None:
+        for parts in self._orbits:
+            if abs(parts[0].node.time - part.node.time) < self._period / 2:
+                parts.append(part)
+                return
+        self._orbits.append([part])
+
+    def finished(self, horizon: float) -> Iterator[Product]:
+        """The orbits to which no record at `horizon` or later can belong."""
+        self._orbits.sort(key=lambda parts: parts[0].node.time)
+        while self._orbits and self._orbits[0][0].node.time + self._period * (1 + _NODE_SLACK) < horizon:
+            yield self._consolidate(self._orbits.pop(0))
+
+    def _consolidate(self, parts: list[Part]) -> Product:
+        settings = self._stamp.config.product
+        node = max((part.node for part in parts), key=lambda node: node.certainty)
+        kept = first_copies([part.track for part in parts], settings.duplicate_window_s)
+        parts = [
+            Part(part.track if rows.all() else part.track.select(rows), node, part.share * rows.mean())
+            for part, rows in zip(parts, kept, strict=True)
+            if rows.any()
+        ]
+        parts.sort(key=lambda part: part.track.time[0])
+        pieces, headers = [part.track for part in parts], [part.track.header for part in parts]
+        if any(before.time[-1] > after.time[0] for before, after in pairwise(pieces)):
+            joined = Track.concatenate(pieces)
+            pieces = [joined.select(np.argsort(joined.time, kind="stable"))]
+
+        # An input that a node cuts weighs in each orbit by the part of it that lies there.
+        blocks = np.array([part.track.header.l1_blocks * part.share for part in parts])
+        weights = blocks if blocks.all() else np.array([len(part.track) for part in parts])
+        quality = float(np.average([header.l1_quality for header in headers], weights=weights))
+        header = replace(
+            headers[0],
+            product_type=self._type,
+            references=tuple(dict.fromkeys(reference for header in headers for reference in header.references)),
+            configuration=next((header.configuration for header in headers if header.configuration), ""),
+            start=None,
+            stop=None,
+            product_error=max(header.product_error for header in headers),
+            l1_blocks=round(blocks.sum()),
+            l1_quality=quality,
+            l1_threshold=settings.gdr_l1_threshold_percent,
+            l1_flag=int(quality < settings.gdr_l1_threshold_percent),
+            l2_incomplete=max(header.l2_incomplete for header in headers),
+        )
+        return finish(header, pieces, (node, node), self._stamp)

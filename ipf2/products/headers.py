@@ -1,0 +1,160 @@
+"""A product's name and headers, from its records and its inputs' headers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.config import Config
+from ipf2.core.config_yaml import to_yaml
+from ipf2.core.digest import digest
+from ipf2.core.flags import Confidence, Mode, Surface, has
+from ipf2.core.header import Header, Reference
+from ipf2.core.time import leap_between
+from ipf2.core.track import Track
+from ipf2.core.version import SOFTWARE
+from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name, l2_version
+from ipf2.products.orbits import FROM_HEADER, Node
+
+CONFIG_ROLE = "PROC_CONFIG_PARAMS_FILE"
+_DOCUMENTS = {
+    Format.IODD: "CS-RS-ACS-GS-5123 01.00",
+    Format.ESA_C: "CS-RS-ACS-GS-5123 04.00",
+    Format.NETCDF: "CS-RS-ACS-ESL-5265 2.1",
+}
+_SAME_START_S = 0.01  # covers the time bias of Baseline B
+# The confidence flags that count against L2_PROCESSING_QUALITY; the others are warnings.
+_ERRORS = (
+    Confidence.DEGRADED
+    | Confidence.TIME_DEGRADED
+    | Confidence.ORBIT_ERROR
+    | Confidence.OTHER_ECHO_ERROR
+    | Confidence.WINDOW_DELAY_ERROR
+    | Confidence.GAIN_ERROR
+    | Confidence.POWER_SCALING_ERROR
+)
+
+
+class Product(NamedTuple):
+    """A finished header, and the records that go under it, end to end."""
+
+    header: Header
+    pieces: Sequence[Track]
+    form: Format
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What all products of one job have in common."""
+
+    config: Config
+    form: Format
+    created: float
+
+    @cached_property
+    def configuration(self) -> str:
+        return to_yaml(self.config)
+
+    @cached_property
+    def reference(self) -> Reference:
+        return Reference(CONFIG_ROLE, self.config.name, digest(self.configuration.encode()))
+
+
+def finish(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node], stamp: Stamp) -> Product:
+    """Number the records from 1, and fill in all that the header says of them. `nodes` precede the two ends."""
+    offsets = np.cumsum([1, *map(len, pieces)])
+    pieces = [
+        piece.replace(counter=np.arange(len(piece)) + first) for piece, first in zip(pieces, offsets, strict=False)
+    ]
+    header = _with_statistics(_with_place(header, pieces, nodes), pieces, stamp.config)
+    wanted = stamp.config.product.file_class.upper()
+    file_class = wanted if wanted != "INPUT" else header.file_class if header.file_class in FILE_CLASSES else "TEST"
+    header = replace(
+        header,
+        stage=FILE_CLASSES[file_class][0],
+        centre=stamp.config.product.processing_centre,
+        created=stamp.created,
+        software=SOFTWARE,
+    )
+    return in_format(Product(header, pieces, stamp.form), stamp.form, file_class)
+
+
+def in_format(product: Product, form: Format, file_class: str = "", version: int = 1) -> Product:
+    """The same product, named for this format and version."""
+    header, (start, stop) = product.header, (product.pieces[0].time[0], product.pieces[-1].time[-1])
+    file_class = file_class or (header.file_class if header.file_class in FILE_CLASSES else "TEST")
+    name = compose_name(file_class, l2_type_name(header.product_type, form), start, stop, l2_version(form, version))
+    return Product(replace(header, name=name, document=_DOCUMENTS[form]), product.pieces, form)
+
+
+def _with_place(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node]) -> Header:
+    start, stop, (first, last) = float(pieces[0].time[0]), float(pieces[-1].time[-1]), nodes
+    latitude, longitude, nadir = (
+        np.concatenate([getattr(piece, name) for piece in pieces])
+        for name in ("latitude", "longitude", "nadir_latitude")
+    )
+    placed = np.flatnonzero(np.isfinite(latitude + longitude))
+    if len(placed):
+        header = replace(
+            header,
+            start_latitude=float(latitude[placed[0]]),
+            start_longitude=float(longitude[placed[0]]),
+            stop_latitude=float(latitude[placed[-1]]),
+            stop_longitude=float(longitude[placed[-1]]),
+        )
+    rise = np.diff(nadir[np.isfinite(nadir)][:2]).sum()
+
+    def since(node: Node, time: float, given_time: float | None, given: float) -> float:
+        """The L1b's own figure where it still holds, as in ESA's L2."""
+        holds = node.certainty == FROM_HEADER and abs(time - (given_time or 0)) < _SAME_START_S
+        return given if holds else max(time - node.time, 0.0)
+
+    leap = leap_between(start, stop)
+    return replace(
+        header,
+        start=start,
+        stop=stop,
+        sensing_start=start,
+        sensing_stop=stop,
+        leap_time=leap,
+        leap_sign=int(leap is not None),
+        leap_error=0,
+        orbit=first.orbit,
+        relative_orbit=header.relative_orbit and header.relative_orbit + first.orbit - (header.orbit or first.orbit),
+        start_orbit=first.orbit,
+        stop_orbit=last.orbit,
+        start_since_node=since(first, start, header.start, header.start_since_node),
+        stop_since_node=since(last, stop, header.stop, header.stop_since_node),
+        node_time=first.time,
+        node_longitude=first.longitude,
+        direction="A" if rise > 0 else "D" if rise < 0 else header.direction,
+    )
+
+
+def _with_statistics(header: Header, pieces: Sequence[Track], config: Config) -> Header:
+    count = sum(map(len, pieces))
+
+    def share(column: str, code: int) -> float:
+        return 100 * sum(int(np.count_nonzero(getattr(piece, column) == code)) for piece in pieces) / count
+
+    lrm, sar, sarin = (share("mode", mode) for mode in Mode)
+    ocean, lake, ice, land = (share("surface", surface) for surface in Surface)
+    quality = 100 * sum(int(np.count_nonzero(~has(piece.confidence, _ERRORS))) for piece in pieces) / count
+    poor = int(quality < config.product.quality_threshold_percent)
+    return replace(
+        header,
+        lrm_share=lrm,
+        sar_share=sar,
+        sarin_share=sarin,
+        other_share=max(100 - lrm - sar - sarin, 0.0),
+        ocean_share=ocean,
+        lake_share=lake,
+        ice_share=ice,
+        land_share=land,
+        l2_quality=quality,
+        l2_threshold=config.product.quality_threshold_percent,
+        l2_flag=poor,
+        product_error=int(poor or header.product_error),
+    )

@@ -1,0 +1,87 @@
+"""Cut a track at its ascending nodes, which are found in its own latitudes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.flags import Confidence, has
+from ipf2.core.geodesy import wrap_longitude
+from ipf2.core.track import Track
+
+_GAP_S = 300.0  # across a longer gap, a node is counted and not interpolated
+_AGREEMENT = 0.1  # of an orbit, within which the header and the data are speaking of the same node
+_DAY_S = 86_400.0
+# How well a node is known:
+ESTIMATED, FROM_HEADER, MEASURED = range(3)
+
+
+class Node(NamedTuple):
+    """The ascending node that starts an orbit: TAI seconds and degrees east."""
+
+    orbit: int
+    time: float
+    longitude: float
+    certainty: int
+
+
+class Arc(NamedTuple):
+    """The `rows` of a track that follow one node."""
+
+    rows: slice
+    node: Node
+
+
+def arcs_of(track: Track, period_s: float) -> list[Arc]:
+    """The track's records by orbit, in order. The nominal period only counts whole orbits across gaps."""
+    doubtful = has(track.confidence, Confidence.TIME_DEGRADED | Confidence.ORBIT_ERROR)
+    # ESA's shorter L2 has no nadir.
+    at_nadir = np.isfinite(track.nadir_latitude).any()
+    latitude, longitude = (
+        (track.nadir_latitude, track.nadir_longitude) if at_nadir else (track.latitude, track.longitude)
+    )
+    placed = np.isfinite(latitude + longitude) & ~doubtful & ((latitude != 0) | (longitude != 0))
+    gaps = np.flatnonzero(np.diff(track.time) > _GAP_S) + 1
+
+    starts: list[tuple[int, Node]] = []
+    for first, stop in zip([0, *gaps], [*gaps, len(track)], strict=True):
+        rows = first + np.flatnonzero(placed[first:stop])
+        node = _node_before(track, int(rows[0]) if len(rows) else first, latitude[rows[:20]], period_s)
+        if not starts or abs(node.time - starts[-1][1].time) > period_s / 2:
+            starts.append((int(first), node))
+        for step in np.flatnonzero((latitude[rows[:-1]] < 0) & (latitude[rows[1:]] >= 0)):
+            south, north = rows[step], rows[step + 1]
+            share = latitude[south] / (latitude[south] - latitude[north])
+            time = min(track.time[south] + share * (track.time[north] - track.time[south]), track.time[north])
+            east = wrap_longitude(longitude[south] + share * wrap_longitude(longitude[north] - longitude[south]))
+            node = Node(starts[-1][1].orbit + 1, float(time), float(east), MEASURED)
+            starts.append((max(int(np.searchsorted(track.time, time)), int(south) + 1), node))
+    stops = [first for first, _ in starts[1:]] + [len(track)]
+    return [Arc(slice(first, stop), node) for (first, node), stop in zip(starts, stops, strict=True)]
+
+
+def _node_before(track: Track, row: int, latitudes: np.ndarray, period_s: float) -> Node:
+    """The header's node, moved on by as many orbits as lie between it and this record."""
+    header, time = track.header, float(track.time[row])
+    phase = _phase(latitudes, float(track.velocity[row, 2]))
+    if header.node_time is None:
+        return Node(header.start_orbit or header.orbit, time - period_s * np.nan_to_num(phase), 0.0, ESTIMATED)
+    elapsed = (time - header.node_time) / period_s
+    agrees = abs((elapsed - phase + 0.5) % 1 - 0.5) < _AGREEMENT
+    orbits = round(elapsed - phase) if agrees else math.floor(elapsed)
+    node_time, turned = header.node_time + orbits * period_s, 360 * orbits * period_s / _DAY_S
+    if orbits and agrees and phase < _AGREEMENT / 10:
+        node_time = time - phase * period_s
+    longitude = float(wrap_longitude(np.array(header.node_longitude - turned)))
+    return Node(
+        (header.start_orbit or header.orbit) + orbits, node_time, longitude, ESTIMATED if orbits else FROM_HEADER
+    )
+
+
+def _phase(latitudes: np.ndarray, northward_speed: float) -> float:
+    """The share of an orbit since the node, in [0, 1); NaN if the records do not tell."""
+    if not len(latitudes):
+        return math.nan
+    rising = latitudes[-1] - latitudes[0] or np.nan_to_num(northward_speed)
+    turn = latitudes[0] / 360 if rising >= 0 else 0.5 - latitudes[0] / 360
+    return min(float(turn % 1), math.nextafter(1, 0))

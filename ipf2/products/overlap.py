@@ -1,0 +1,43 @@
+"""Which copy is kept of a measurement that two inputs hold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ipf2.core.header import Header
+from ipf2.core.table import Bools, Rows
+from ipf2.core.track import Track
+
+L1B_ROLE, L2_ROLE = "SIRAL_LEVEL_1B_FILE", "SIRAL_LEVEL_2_FILE"
+_ACROSS_MODES_S = 1e-3  # two modes never measure at once, but their records may lie close at a change
+
+
+def precedence(header: Header) -> tuple[int, float, str]:
+    """Lowest first: the later L1b baseline, then the input that starts earlier, then its name."""
+    l1b = next((reference.name for reference in header.references if reference.role == L1B_ROLE), header.name)
+    return -ord(l1b[51:52] or "0"), header.start or 0.0, l1b
+
+
+def first_copies(tracks: Sequence[Track], window_s: float, ahead_of_all: Track | None = None) -> list[Bools]:
+    """For each track, the records that no track before it in `precedence` holds within `window_s`."""
+    order = sorted(range(len(tracks)), key=lambda index: precedence(tracks[index].header))
+    kept = [np.ones(len(track), dtype=bool) for track in tracks]
+    for place, index in enumerate(order):
+        track = tracks[index]
+        if ahead_of_all is not None:
+            kept[index] &= ~_repeats(track, ahead_of_all, slice(None), window_s)
+        for earlier in order[:place]:
+            other = tracks[earlier]
+            if other.time[0] - window_s <= track.time[-1] and track.time[0] <= other.time[-1] + window_s:
+                kept[index] &= ~_repeats(track, other, kept[earlier], window_s)
+    return kept
+
+
+def _repeats(track: Track, other: Track, among: Rows, window_s: float) -> Bools:
+    time, mode = other.time[among], other.mode[among]
+    repeated, after = np.zeros(len(track), dtype=bool), np.searchsorted(time, track.time)
+    for side in (after - 1, after) if len(time) else ():
+        near = np.clip(side, 0, len(time) - 1)
+        limit = np.where(mode[near] == track.mode, window_s, min(window_s, _ACROSS_MODES_S))
+        repeated |= np.abs(time[near] - track.time) <= limit
+    return repeated

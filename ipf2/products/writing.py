@@ -1,0 +1,34 @@
+"""Write a product to its files."""
+
+from pathlib import Path
+
+from ipf2.core.errors import OutputError
+from ipf2.core.header import ProductType
+from ipf2.formats.l2_binary import write_binary_l2
+from ipf2.formats.l2_netcdf import write_netcdf_l2
+from ipf2.formats.names import Format
+from ipf2.products.headers import Product
+from ipf2.products.staging import staged
+
+
+def files_of(stem: Path, form: Format) -> list[Path]:
+    """The data file, then the .HDR if the format has one."""
+    return [stem.with_name(stem.name + suffix) for suffix in ((".nc",) if form == Format.NETCDF else (".DBL", ".HDR"))]
+
+
+def require_writable(product_type: ProductType, form: Format) -> None:
+    """Refuse what the format has no layout for."""
+    if form == Format.ESA_C and product_type.mode is None:
+        raise OutputError(product_type, "the format esa-c has no GDR; use iodd or netcdf")
+
+
+def write_product(product: Product, stem: Path) -> list[Path]:
+    """Write the product as `stem` with its format's endings, all at once or not at all."""
+    require_writable(product.header.product_type, product.form)
+    targets = files_of(stem, product.form)
+    with staged(*targets) as paths:
+        if product.form == Format.NETCDF:
+            write_netcdf_l2(product.pieces, product.header, paths[0])
+        else:
+            write_binary_l2(product.pieces, product.header, product.form, *paths)
+    return targets

@@ -1,0 +1,166 @@
+"""Write a simulation to a folder: L1b, the grids that match it, a job order, and the truth."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from ipf2.auxiliary.grid import Axis, Grid
+from ipf2.auxiliary.projection import Projection, projection_of
+from ipf2.auxiliary.writing import write_grid
+from ipf2.core.header import ProductType
+from ipf2.core.table import Floats
+from ipf2.core.time import iso
+from ipf2.core.version import __version__
+from ipf2.products.staging import staged
+from ipf2.simulate.ground import IceSheet, SeaIce, mean_sea_surface, polar_map
+from ipf2.simulate.l1b import write_l1b
+from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
+
+_DEM_CELL_M, _DEM_MARGIN_M = 2000.0, 50e3
+_MSS_CELL_DEG = 0.25
+_CONCENTRATION_CELL_M, _CONCENTRATION_CELLS = 25e3, 400
+_ICE_EDGE_M = 60e3  # the ice reaches this far beyond the records over it
+
+
+class Simulation(NamedTuple):
+    order: Path
+    l1b: list[Path]
+    grids: dict[str, list[Path]]  # by kind
+    truth: Truth
+
+
+def write_simulation(
+    folder: Path,
+    flights: Sequence[tuple[Orbit, Segment]],
+    seed: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+) -> Simulation:
+    """The job order asks for the L2 of each file and for the GDR 2B, in `folder`/products."""
+    l1b, truths = [], []
+    for number, (orbit, segment) in enumerate(flights):
+        echoes, truth = simulate_segment(orbit, segment, seed * len(flights) + number)
+        l1b.append(write_l1b(echoes, folder / "l1b"))
+        truths.append(truth)
+        if progress:
+            progress(number + 1, len(flights))
+    grounds = [segment.ground for _, segment in flights]
+    sheets = {ground.height: ground for ground in grounds if isinstance(ground, IceSheet)}
+    frozen = [truth for ground, truth in zip(grounds, truths, strict=True) if isinstance(ground, SeaIce)]
+    grids = {
+        "dem": [
+            write_dem(
+                folder / "aux" / f"dem_{number}.tif",
+                sheet,
+                _joined([t for g, t in zip(grounds, truths, strict=True) if g == sheet]),
+            )
+            for number, sheet in enumerate(sheets.values(), 1)
+        ],
+        "mss": [_write_mss(folder / "aux" / "mss.nc")],
+        "sic": [_write_concentration(folder / "aux", pole, _joined(frozen)) for pole in ((90, -90) if frozen else ())],
+    }
+    _write_truth(folder / "truth.csv", _joined(truths))
+    return Simulation(_write_order(folder, l1b, grids), l1b, grids, _joined(truths))
+
+
+def write_dem(path: Path, sheet: IceSheet, truth: Truth) -> Path:
+    """A GeoTIFF of the ice sheet around the points of `truth`."""
+    import rasterio
+
+    x, y = (
+        np.arange(along.min() - _DEM_MARGIN_M, along.max() + _DEM_MARGIN_M, _DEM_CELL_M).round()
+        for along in sheet.projection(truth.longitude, truth.latitude)
+    )
+    corner = rasterio.Affine(_DEM_CELL_M, 0, x[0] - _DEM_CELL_M / 2, 0, -_DEM_CELL_M, y[-1] + _DEM_CELL_M / 2)
+    with (
+        staged(path) as (partial,),
+        rasterio.open(
+            partial, "w", "GTiff", len(x), len(y), 1, sheet.crs, corner, "float32", tiled=True, compress="deflate"
+        ) as file,
+    ):
+        file.write(sheet.height(*np.meshgrid(x, y[::-1])).astype(np.float32), 1)
+    return path
+
+
+def _joined(truths: Sequence[Truth]) -> Truth:
+    return Truth(*(np.concatenate(column) for column in zip(*truths, strict=True)))
+
+
+def _write(path: Path, name: str, unit: str, grid: Grid, values: Floats, **attributes: str) -> Path:
+    with staged(path) as (partial,):
+        filled = replace(grid, read=lambda rows, columns: values[rows, columns])
+        write_grid(partial, filled, unit, {name: np.asarray}, title=f"Simulated {name}", **attributes)
+    return path
+
+
+def _blank(x: Axis, y: Axis, projection: Projection) -> tuple[Grid, Floats, Floats]:
+    grid = Grid(x, y, projection, lambda rows, columns: np.empty(0))
+    return grid, *grid.positions(np.arange(y.size), np.arange(x.size))
+
+
+def _write_mss(path: Path) -> Path:
+    cells = round(180 / _MSS_CELL_DEG)
+    grid, *place = _blank(Axis(0, _MSS_CELL_DEG, 2 * cells), Axis(-90, _MSS_CELL_DEG, cells + 1), Projection())
+    return _write(path, "mss", "m", grid, mean_sea_surface(*place))
+
+
+def _write_concentration(folder: Path, pole: int, frozen: Truth) -> Path:
+    axis = Axis(-_CONCENTRATION_CELL_M * (_CONCENTRATION_CELLS - 1) / 2, _CONCENTRATION_CELL_M, _CONCENTRATION_CELLS)
+    grid, latitude, _ = _blank(axis, axis, projection_of(polar_map(pole)))
+    here = frozen.latitude * pole > 0
+    row, column = np.rint(grid.place(frozen.latitude[here], frozen.longitude[here])).astype(int)
+    cover, reach = np.zeros(latitude.shape), int(_ICE_EDGE_M / _CONCENTRATION_CELL_M)
+    for down, across in product(range(-reach, reach + 1), repeat=2):
+        cover[np.clip(row + down, 0, axis.size - 1), np.clip(column + across, 0, axis.size - 1)] = 0.95
+    start, stop = (f"{iso(moment)[:10]}T00:00:00Z" for moment in (frozen.time.min(), frozen.time.max() + 86_400))
+    path = folder / f"concentration_{'north' if pole > 0 else 'south'}.nc"
+    return _write(path, "ice_conc", "1", grid, cover, time_coverage_start=start, time_coverage_end=stop)
+
+
+def _write_truth(path: Path, truth: Truth) -> None:
+    lines = ["time_tai_s,latitude_deg,longitude_deg,height_m,freeboard_m,surface"]
+    for time, latitude, longitude, height, _, _, freeboard, kind in zip(
+        *(column.tolist() for column in truth), strict=True
+    ):
+        lines.append(
+            f"{time:.6f},{latitude:.7f},{longitude:.7f},{height:.3f},{freeboard:.3f},{KINDS[kind]}".replace("nan", "")
+        )
+    with staged(path) as (partial,):
+        partial.write_text("\n".join(lines) + "\n")
+
+
+def _write_order(folder: Path, l1b: list[Path], grids: dict[str, list[Path]]) -> Path:
+    def add(parent: Element, tag: str, **children: str) -> Element:
+        element = SubElement(parent, tag)
+        for name, text in children.items():
+            SubElement(element, name).text = text
+        return element
+
+    root = Element("Ipf_Job_Order")
+    add(root, "Ipf_Conf", Processor_Name="IPF2", Version=__version__, Stdout_Log_Level="INFO", Stderr_Log_Level="ERROR")
+    task = add(add(root, "List_of_Ipf_Procs"), "Ipf_Proc", Task_Name="IPF2", Task_Version=__version__)
+    inputs, outputs = add(task, "List_of_Inputs"), add(task, "List_of_Outputs")
+    given = {str(kind): [path for path in l1b if kind in path.name] for kind in ProductType if kind.is_l1b}
+    for file_type, paths in {
+        **given,
+        "AUX_DEMMSL": grids["dem"],
+        "AUX_MSSURF": grids["mss"],
+        "AUX_SEA_IC": grids["sic"],
+    }.items():
+        if paths:
+            names = add(add(inputs, "Input", File_Type=file_type, File_Name_Type="Physical"), "List_of_File_Names")
+            for path in paths:
+                SubElement(names, "File_Name").text = str(path.relative_to(folder))
+    for kind in (ProductType.LRM_2, ProductType.SAR_2B, ProductType.SIN_2, ProductType.GDR_2B):
+        add(outputs, "Output", File_Type=kind, File_Name_Type="Directory", File_Name="products")
+    for element in root.iter():
+        element.attrib |= {"count": str(len(element))} if element.tag.startswith("List_of") else {}
+    indent(root)
+    with staged(folder / "JobOrder.xml") as (partial,):
+        partial.write_bytes(tostring(root, "UTF-8", xml_declaration=True) + b"\n")
+    return folder / "JobOrder.xml"

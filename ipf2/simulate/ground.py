@@ -1,0 +1,124 @@
+"""The surfaces that the simulated radar flies over. Heights are above WGS84, in metres."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from pyproj import Proj
+
+from ipf2.core.table import Floats
+from ipf2.simulate.orbit import ELLIPSOID, States
+
+_TROUGH_BIAS = 0.035  # of the wave height: troughs reflect more than crests, so the sea looks lower
+
+
+class Scatterer(NamedTuple):
+    """How a surface reflects: σ0 · exp(−incidence²/spread), from heights with a normal `roughness`."""
+
+    sigma0_db: float
+    spread_rad2: float
+    roughness_m: float
+    depth_m: float = 0.0  # of the mean reflector, below the true surface
+    right_m: float = 0.0  # of nadir, where a ruffled lead shines from
+
+
+@dataclass(frozen=True)
+class Sea:
+    wave_height_m: float = 2.0
+
+    @property
+    def scatterer(self) -> Scatterer:
+        return Scatterer(15.5, 0.03, self.wave_height_m / 4, _TROUGH_BIAS * self.wave_height_m)
+
+
+@dataclass(frozen=True)
+class SeaIce:
+    """Floes of varying freeboard, with a lead under `lead_share` of the records."""
+
+    freeboard_m: float = 0.25
+    roughness_m: float = 0.15
+    lead_share: float = 0.15
+    lead_offset_m: float = 0.0
+
+    @property
+    def lead(self) -> Scatterer:
+        return Scatterer(50.0, 1.5e-7, 0.0, right_m=self.lead_offset_m)
+
+    @property
+    def floe(self) -> Scatterer:
+        return Scatterer(18.0, 6e-5, self.roughness_m)
+
+
+@dataclass(frozen=True)
+class IceSheet:
+    """A `height` at each x and y of a map. It may vary over distances down to `detail_m`."""
+
+    crs: str
+    height: Callable[[Floats, Floats], Floats]
+    detail_m: float = 2000.0
+    scatterer = Scatterer(14.0, 0.1, 0.2)
+
+    @cached_property
+    def projection(self) -> Proj:
+        return Proj(self.crs)
+
+    def height_at(self, latitude: Floats, longitude: Floats) -> Floats:
+        return self.height(*self.projection(longitude, latitude))
+
+    def under(self, states: States) -> Callable[[int | slice, Floats, Floats], Floats]:
+        """The height at metres ahead and to the right of the nadir of some records."""
+
+        def on_map(turn: float, metres: float) -> Floats:
+            distance = np.full(len(states.heading), metres)
+            x, y = self.projection(
+                *ELLIPSOID.fwd(states.longitude, states.latitude, states.heading + turn, distance)[:2]
+            )
+            return np.asarray(x + 1j * y)[:, None]
+
+        nadir = on_map(0, 0)
+        forward, sideways = ((on_map(turn, 1000) - on_map(turn, -1000)) / 2000 for turn in (0, 90))
+
+        def height(rows: int | slice, ahead: Floats, right: Floats) -> Floats:
+            place = nadir[rows] + ahead * forward[rows] + right * sideways[rows]
+            return self.height(place.real, place.imag)
+
+        return height
+
+
+Ground = Sea | SeaIce | IceSheet
+
+
+def tilted_sheet(states: States, across_deg: float, along_deg: float = 0.0, height_m: float = 2000.0) -> IceSheet:
+    """An even slope that rises to the right of, and along, the middle of a stretch of track."""
+    middle = len(states.heading) // 2
+    crs, start = polar_map(states.latitude[middle]), (states.longitude[middle], states.latitude[middle])
+    centre, ahead = (
+        complex(*Proj(crs)(*ELLIPSOID.fwd(*start, states.heading[middle], step)[:2])) for step in (0, 1000)
+    )
+
+    def height(x: Floats, y: Floats) -> Floats:
+        local = 1000 * (x + 1j * y - centre) / (ahead - centre)  # metres ahead, and to the left
+        return np.asarray(
+            height_m + np.tan(np.radians(along_deg)) * local.real - np.tan(np.radians(across_deg)) * local.imag
+        )
+
+    return IceSheet(crs, height)
+
+
+def polar_map(latitude: float) -> str:
+    """The usual map of this hemisphere."""
+    return "EPSG:3413" if latitude > 0 else "EPSG:3031"
+
+
+def mean_sea_surface(latitude: Floats, longitude: Floats) -> Floats:
+    """Invented, and about as steep as the real one."""
+    return np.asarray(
+        15 * np.sin(np.radians(3 * latitude)) + 25 * np.cos(np.radians(latitude)) * np.cos(np.radians(2 * longitude))
+    )
+
+
+def sea_surface(latitude: Floats, longitude: Floats) -> Floats:
+    """The sea on the day: the mean, and an anomaly some thousands of kilometres long."""
+    return np.asarray(mean_sea_surface(latitude, longitude) + 0.05 + 0.15 * np.sin(np.radians(12 * latitude)))

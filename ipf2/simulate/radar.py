@@ -1,0 +1,182 @@
+"""One echo: the returns of many facets, summed by range, then speckled look by look.
+
+Axes are local to the nadir: ahead, to the right, and up. Lengths are in metres, angles in radians.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.flags import Mode
+from ipf2.core.table import Floats
+from ipf2.simulate.ground import Scatterer
+
+WAVELENGTH_M = SPEED_OF_LIGHT / 13.575e9
+TRANSMIT_POWER_W = 25.0
+_CELLS_PER_RESOLUTION = 4
+_CELL_M = SPEED_OF_LIGHT / (2 * 320e6) / _CELLS_PER_RESOLUTION
+_BASELINE_M = 1.1676
+_GAIN = 10**4.26
+_BEAM_WIDTHS = np.radians([1.06, 1.1992])  # along and across, at half power
+_DOPPLER_BEAM_M = 400.0  # at half power
+_NOISE_SHARE = 0.002  # thermal noise, of the echo's peak
+_REACH_M = {Mode.LRM: 13e3, Mode.SAR: 9e3, Mode.SARIN: 21e3}
+_DISC_FACETS, _STRIP_FACETS = 120_000, 12_000
+_LOOKS_SUMMED = 13  # each beam of a stack takes the profile of the nearest of these
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+class Radar(NamedTuple):
+    """One mode. `look_step_m` is how far the satellite moves between two looks of a stack."""
+
+    bins: int
+    cells_per_bin: int
+    looks: int
+    look_step_m: float
+    spacing_s: float
+    tracked_bin: int  # where the tracker keeps the nearest return
+
+    @property
+    def bin_m(self) -> float:
+        return self.cells_per_bin * _CELL_M
+
+
+RADARS = {
+    Mode.LRM: Radar(128, 4, 91, 0.0, 0.04717, 48),
+    Mode.SAR: Radar(256, 2, 195, 87.5, 0.0459, 100),
+    Mode.SARIN: Radar(1024, 2, 59, 350.0, 0.0459, 250),
+}
+
+
+class View(NamedTuple):
+    """The satellite over one spot. `radii` are the Earth's, along and across the track."""
+
+    altitude: float
+    radii: tuple[float, float]
+    roll: float
+    pitch: float
+    window_range: float  # to the middle of the window
+
+
+class MeanEcho(NamedTuple):
+    """By look and range cell: the power in watts, and its product between the two antennas."""
+
+    power: Floats
+    cross: NDArray[np.complex128]
+
+
+def local_position(
+    ahead: Floats, right: Floats, height: Floats, radii: tuple[Floats | float, ...]
+) -> tuple[Floats, ...]:
+    """Of a point so far from nadir along the ellipsoid, and so high above it."""
+    along, across = ahead / radii[0], right / radii[1]
+    drop = (ahead * along + right * across + height * (along**2 + across**2)) / 2
+    return ahead + height * along, right + height * across, height - drop
+
+
+def antenna_pattern(along: Floats | float, across: Floats) -> Floats:
+    """The two-way gain at these angles off the boresight, over that on it."""
+    return np.asarray(np.exp(-8 * np.log(2) * ((along / _BEAM_WIDTHS[0]) ** 2 + (across / _BEAM_WIDTHS[1]) ** 2)))
+
+
+def mean_echo(mode: Mode, view: View, height: Callable[[Floats, Floats], Floats], scatterer: Scatterer) -> MeanEcho:
+    """Sum the radar equation over the facets, for each look."""
+    radar, orbit_radius = RADARS[mode], view.radii[0] + view.altitude
+    specular_m = 5 * np.sqrt(scatterer.spread_rad2) * view.altitude
+    ahead, right, area = _facets(mode, min(_REACH_M[mode], specular_m))
+    beside, right = right, right + scatterer.right_m
+    heights = height(ahead, right) - scatterer.depth_m
+    x, y, z = local_position(ahead, right, heights, view.radii)
+    focus = float(np.nanmedian(heights[np.abs(beside) < 500]))
+
+    half_stack = min(radar.looks // 2, int(specular_m / radar.look_step_m) + 1) if radar.look_step_m else 0
+    summed = np.unique(np.linspace(-half_stack, half_stack, _LOOKS_SUMMED).round())
+    cells = radar.bins * radar.cells_per_bin
+    power, cross = np.zeros((len(summed), cells)), np.zeros((len(summed), cells), complex)
+    for index, turn in enumerate(summed * radar.look_step_m / orbit_radius):
+        sat_x, sat_z = orbit_radius * np.sin(turn), orbit_radius * np.cos(turn) - view.radii[0]
+        dx, dz = x - sat_x, z - sat_z
+        distance = np.sqrt(dx * dx + y * y + dz * dz)
+        off_along = (dx * np.cos(turn) - dz * np.sin(turn)) / distance + view.pitch
+        off_across = y / distance + view.roll
+        incidence = (dx / distance + ahead / view.radii[0]) ** 2 + (beside / distance + beside / view.radii[1]) ** 2
+        watts = antenna_pattern(off_along, off_across) * np.exp(-incidence / scatterer.spread_rad2) * area / distance**4
+        # Each look is delayed so that the spot under the middle of the stack stays at one range.
+        migration = np.hypot(sat_x, sat_z - focus) - (view.altitude - focus)
+        cell = (distance - migration - view.window_range) / _CELL_M + cells / 2
+        power[index] = _deposit(cell, watts, cells)
+        if mode == Mode.SARIN:
+            antenna_y, antenna_z = _BASELINE_M / 2, -view.roll * _BASELINE_M / 2
+            paths = [np.sqrt(dx * dx + (y - side * antenna_y) ** 2 + (dz - side * antenna_z) ** 2) for side in (1, -1)]
+            phase = 2 * np.pi * (paths[0] - paths[1]) / WAVELENGTH_M
+            cross[index] = _deposit(cell, watts * np.cos(phase), cells) + 1j * _deposit(
+                cell, watts * np.sin(phase), cells
+            )
+
+    scale = TRANSMIT_POWER_W * (WAVELENGTH_M * _GAIN) ** 2 * 10 ** (scatterer.sigma0_db / 10) / (4 * np.pi) ** 3
+    beams = np.arange(-half_stack, half_stack + 1) if radar.look_step_m else np.zeros(radar.looks)
+    nearest = np.abs(beams[:, None] - summed).argmin(axis=1)
+    power, cross = (scale * _roughen(profile, scatterer.roughness_m)[nearest] for profile in (power, cross))
+    return MeanEcho(power, cross)
+
+
+def speckled(mode: Mode, mean: MeanEcho, random: np.random.Generator) -> tuple[Floats, NDArray[np.complex128] | None]:
+    """One draw of the echo's bins in watts and, in SARin, of the complex coherence between the antennas."""
+    radar, power = RADARS[mode], mean.power
+    noise = _NOISE_SHARE * power.mean(axis=0).max()
+
+    def gaussian(variance: Floats) -> NDArray[np.complex64]:
+        draws = random.standard_normal((*power.shape, 2), np.float32).view(np.complex64)[..., 0]
+        return np.asarray(draws * np.sqrt(variance / 2).astype(np.float32))
+
+    first = gaussian(power + noise)
+    one = _compress(first, radar)
+    watts = (np.abs(one) ** 2).sum(axis=0, dtype=float)
+    if mode != Mode.SARIN:
+        return watts / radar.looks, None
+    shared = np.conj(mean.cross) / (power + noise)
+    two = _compress(
+        (shared * first).astype(np.complex64) + gaussian((power + noise) * (1 - np.abs(shared) ** 2)), radar
+    )
+    other = (np.abs(two) ** 2).sum(axis=0, dtype=float)
+    return (watts + other) / (2 * radar.looks), (one * np.conj(two)).sum(axis=0) / np.sqrt(watts * other)
+
+
+def _facets(mode: Mode, reach: float) -> tuple[Floats, Floats, Floats]:
+    """Evenly scattered over a disc or, weighted by the Doppler beam, over a strip; with their areas."""
+    count = _DISC_FACETS if mode == Mode.LRM else _STRIP_FACETS
+    steady, scattered = (np.arange(count) + 0.5) / count, np.arange(count) * _GOLDEN % 1
+    if mode == Mode.LRM:
+        place = reach * np.sqrt(steady) * np.exp(2j * np.pi * scattered)
+        return place.real, place.imag, np.full(count, np.pi * reach**2 / count)
+    ahead = (2 * scattered - 1) * _DOPPLER_BEAM_M * 1.25
+    beam = 0.5 ** ((2 * ahead / _DOPPLER_BEAM_M) ** 2)
+    return ahead, (2 * steady - 1) * reach, beam * 2.5 * _DOPPLER_BEAM_M * 2 * reach / count
+
+
+def _deposit(cell: Floats, values: Floats, cells: int) -> Floats:
+    """Share each value between the two cells around it. A void in the terrain returns nothing."""
+    inside = (cell >= 0) & (cell < cells - 1)
+    below, share = cell[inside].astype(int), cell[inside] % 1
+    parts = (
+        np.bincount(below, values[inside] * (1 - share), cells),
+        np.bincount(below + 1, values[inside] * share, cells),
+    )
+    return np.asarray(parts[0] + parts[1], dtype=float)
+
+
+def _roughen(profiles: NDArray[np.inexact], roughness_m: float) -> NDArray[np.inexact]:
+    reach = int(4 * roughness_m / _CELL_M)
+    spread = np.exp(-0.5 * (np.arange(-reach, reach + 1) * _CELL_M / max(roughness_m, 1e-9)) ** 2)
+    return np.array([np.convolve(profile, spread / spread.sum(), "same") for profile in profiles])
+
+
+def _compress(field: NDArray[np.complex64], radar: Radar) -> NDArray[np.complex64]:
+    """Keep the chirp's band, which gives each reflector a sinc response of height 1, and sample the bins."""
+    spectrum, half_band = np.fft.fft(field), field.shape[1] // _CELLS_PER_RESOLUTION // 2
+    kept = np.zeros((len(field), radar.bins), np.complex64)
+    kept[:, :half_band], kept[:, -half_band:] = spectrum[:, :half_band], spectrum[:, -half_band:]
+    return np.asarray(np.fft.ifft(kept) * (_CELLS_PER_RESOLUTION / radar.cells_per_bin))

@@ -1,0 +1,213 @@
+"""A stretch of orbit in one mode over one kind of ground: its L1b, and the truth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipf2.core.constants import FULL_SCALE_COUNTS, RECORDS_PER_BLOCK, SPEED_OF_LIGHT
+from ipf2.core.echoes import Echoes, Profiles
+from ipf2.core.flags import Mode, Surface
+from ipf2.core.table import Floats, Ints
+from ipf2.core.time import to_microseconds
+from ipf2.simulate.ground import Ground, IceSheet, Scatterer, Sea, sea_surface
+from ipf2.simulate.l1b import header_of, instrument_state, range_corrections
+from ipf2.simulate.orbit import ELLIPSOID, Orbit, States
+from ipf2.simulate.radar import (
+    RADARS,
+    TRANSMIT_POWER_W,
+    WAVELENGTH_M,
+    View,
+    antenna_pattern,
+    local_position,
+    mean_echo,
+    speckled,
+)
+
+KINDS = ("sea", "lead", "floe", "land_ice")
+_DOPPLER_S = SPEED_OF_LIGHT / WAVELENGTH_M / (320e6 / 44.8e-6)  # range error for each m/s of approach
+_SEARCH_M = 12e3  # further out, the antenna is 16 dB down and the tracker sees nothing
+_Height = Callable[[Any, Floats, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """From `start_s` to `stop_s` after the node.
+
+    Facets are summed at no more than `sums` records of each kind, and each sum is speckled up to `draws`
+    times; the records in between take those echoes in turn. So on rough ground, sum at every record.
+    """
+
+    mode: Mode
+    start_s: float
+    stop_s: float
+    ground: Ground
+    sums: int = 12
+    draws: int = 1000
+    roll_deg: float = -0.06
+    pitch_deg: float = -0.05
+
+    @property
+    def times(self) -> Floats:
+        return np.arange(self.start_s, self.stop_s - 0.03, RADARS[self.mode].spacing_s)
+
+
+class Truth(NamedTuple):
+    """The nearest point of the surface to each record; `kind` indexes `KINDS`."""
+
+    time: Floats
+    latitude: Floats
+    longitude: Floats
+    height: Floats
+    slope_east: Floats
+    slope_north: Floats
+    freeboard: Floats
+    kind: Ints
+
+
+def simulate_segment(orbit: Orbit, segment: Segment, seed: int = 0) -> tuple[Echoes, Truth]:
+    """The same seed gives the same echoes."""
+    random, mode, ground = np.random.default_rng(seed), segment.mode, segment.ground
+    states, time = orbit.states(segment.times), to_microseconds(orbit.node_time + segment.times)
+    radii, zeros = _radii(states), np.zeros(len(time))
+    kind, freeboard, scatterers = _cover(ground, segment.times, random)
+    level = sea_surface(states.latitude, states.longitude) + np.nan_to_num(freeboard)
+    height: _Height = (
+        ground.under(states) if isinstance(ground, IceSheet) else lambda rows, a, _: level[rows, None] + 0 * a
+    )
+    ahead, right = (
+        _nearest(height, ground.detail_m, states, radii, mode) if isinstance(ground, IceSheet) else (zeros, zeros)
+    )
+
+    surface, further, beside = height(slice(None), ahead[:, None] + [0, 1, 0], right[:, None] + [0, 0, 1]).T
+    slope = (further - surface + 1j * (beside - surface)) * np.exp(1j * np.radians(states.heading))
+    x, y, z = local_position(ahead, right, surface, radii)
+    nearest = np.sqrt(x * x + y * y + (z - states.altitude) ** 2)
+    azimuth = states.heading + np.degrees(np.arctan2(right, ahead))
+    longitude, latitude, _ = ELLIPSOID.fwd(states.longitude, states.latitude, azimuth, np.hypot(ahead, right))
+
+    columns = _echoes(segment, states, radii, height, nearest, kind, scatterers, random)
+    corrections = range_corrections(segment.times, at_sea=not isinstance(ground, IceSheet))
+    measured = nearest + columns.pop("window_offset") - corrections.pop("total")
+    if mode == Mode.LRM:
+        # The L1b takes out the Doppler of the altitude rate, but not that of looking ahead.
+        level_speed = np.sqrt((states.velocity**2).sum(axis=1) - states.altitude_rate**2)
+        measured += _DOPPLER_S * level_speed * x / nearest
+    echoes = Echoes(
+        header=header_of(mode, orbit, time, states, isinstance(ground, IceSheet)),
+        time=time,
+        block_time=time[np.arange(len(time)) // RECORDS_PER_BLOCK * RECORDS_PER_BLOCK],
+        window_delay=2 * measured / SPEED_OF_LIGHT,
+        doppler=_DOPPLER_S * states.altitude_rate,
+        transmit_power=zeros + TRANSMIT_POWER_W,
+        looks=np.full(len(time), RADARS[mode].looks),
+        surface=np.full(len(time), int(Surface.ICE if isinstance(ground, IceSheet) else Surface.OCEAN)),
+        **instrument_state(mode, states, np.radians(segment.roll_deg), np.radians(segment.pitch_deg)),
+        **corrections,
+        **columns,
+    )
+    return echoes, Truth(time, latitude, longitude, surface, slope.imag, slope.real, freeboard, kind)
+
+
+def brightest_sources(orbit: Orbit, segment: Segment, range_m: Floats, depth_m: float = 1.0) -> Floats:
+    """How far right of nadir the strongest return within `depth_m` of each range lies, to the kilometre.
+
+    On rough ground this, and not the nearest point, is where a retracked SARin edge comes from.
+    """
+    if not isinstance(segment.ground, IceSheet):
+        return np.zeros(len(range_m))
+    states, right = orbit.states(segment.times), np.arange(-20e3, 20e3, 5.0)
+    height, radii, sources = segment.ground.under(states), _radii(states), np.full(len(range_m), np.nan)
+    ahead = 200 * np.sin(right)  # scattered over the Doppler beam
+    for row in np.flatnonzero(np.isfinite(range_m)):
+        _, y, z = local_position(ahead, right, height(int(row), ahead, right), (radii[0][row], radii[1][row]))
+        distance = np.hypot(y, z - states.altitude[row])
+        lit = antenna_pattern(0, y / distance + np.radians(segment.roll_deg))
+        strength = np.convolve(np.where(np.abs(distance - range_m[row]) < depth_m, lit, 0), np.hanning(200), "same")
+        sources[row] = right[strength.argmax()] if strength.any() else np.nan
+    return sources
+
+
+def _radii(states: States) -> tuple[Floats, Floats]:
+    """Of the ellipsoid along and across the track, from how far its normal turns in a kilometre."""
+
+    def normal(turn: float, metres: float) -> Floats:
+        there = ELLIPSOID.fwd(
+            states.longitude, states.latitude, states.heading + turn, np.full(len(states.heading), metres)
+        )
+        longitude, latitude = np.radians(there[:2])
+        return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
+
+    along, across = (1000 / np.linalg.norm(normal(turn, 500) - normal(turn, -500), axis=0) for turn in (0, 90))
+    return along, across
+
+
+def _cover(ground: Ground, times: Floats, random: np.random.Generator) -> tuple[Ints, Floats, dict[int, Scatterer]]:
+    """The kind of surface under each record, its freeboard, and how each kind reflects."""
+    none = np.full(len(times), np.nan)
+    if isinstance(ground, Sea | IceSheet):
+        kind = KINDS.index("sea" if isinstance(ground, Sea) else "land_ice")
+        return np.full(len(times), kind), none, {kind: ground.scatterer}
+    lead, floe = KINDS.index("lead"), KINDS.index("floe")
+    is_lead = random.random(len(times)) < ground.lead_share
+    freeboard = ground.freeboard_m * (1 + 0.4 * np.sin(times / 3) + 0.2 * np.sin(times * 1.3))
+    return np.where(is_lead, lead, floe), np.where(is_lead, none, freeboard), {lead: ground.lead, floe: ground.floe}
+
+
+def _nearest(
+    height: _Height, detail_m: float, states: States, radii: tuple[Floats, Floats], mode: Mode
+) -> tuple[Floats, Floats]:
+    """Metres ahead and right of nadir, by ever finer searches. A Doppler beam sees only across the track."""
+    ahead, right = np.zeros((2, len(states.altitude), 1))
+    reach, steps = _SEARCH_M, int(_SEARCH_M / detail_m)
+    while reach > 1:
+        offsets = np.linspace(-reach, reach, 2 * steps + 1)
+        along, across = (grid.ravel() for grid in np.meshgrid(offsets if mode == Mode.LRM else [0.0], offsets))
+        at_once = max(2**18 // len(along), 1)
+        for rows in (slice(first, first + at_once) for first in range(0, len(ahead), at_once)):
+            a, r = ahead[rows] + along, right[rows] + across
+            x, y, z = local_position(a, r, height(rows, a, r), tuple(radius[rows, None] for radius in radii))
+            squared = x * x + y * y + (z - states.altitude[rows, None]) ** 2
+            best = np.where(np.isfinite(squared) & (np.hypot(a, r) <= _SEARCH_M), squared, np.inf).argmin(axis=1)
+            ahead[rows], right[rows] = ahead[rows] + along[best, None], right[rows] + across[best, None]
+        reach, steps = reach / steps, 3
+    return ahead[:, 0], right[:, 0]
+
+
+def _echoes(
+    segment: Segment,
+    states: States,
+    radii: tuple[Floats, Floats],
+    height: _Height,
+    nearest: Floats,
+    kind: Ints,
+    scatterers: dict[int, Scatterer],
+    random: np.random.Generator,
+) -> dict[str, Any]:
+    """The columns that describe the echoes, and how far the middle of each window lies past the surface."""
+    mode, radar, count = segment.mode, RADARS[segment.mode], len(kind)
+    watts, (offset, stack_std) = np.zeros((count, radar.bins), np.float32), np.zeros((2, count))
+    coherence = np.zeros((count if mode == Mode.SARIN else 0, radar.bins), np.complex64)
+    for code, scatterer in scatterers.items():
+        members = np.flatnonzero(kind == code)
+        for rows in np.array_split(members, min(segment.sums, len(members))) if len(members) else []:
+            row = int(rows[len(rows) // 2])
+            offset[rows] = (radar.bins / 2 - radar.tracked_bin + random.uniform(-3, 3)) * radar.bin_m
+            attitude = np.radians(segment.roll_deg), np.radians(segment.pitch_deg)
+            view = View(states.altitude[row], (radii[0][row], radii[1][row]), *attitude, nearest[row] + offset[row])
+            mean = mean_echo(mode, view, partial(height, row), scatterer)
+            beams, strength = np.arange(len(mean.power)), mean.power.sum(axis=1)
+            stack_std[rows] = np.sqrt(np.average((beams - np.average(beams, weights=strength)) ** 2, weights=strength))
+            for draw in range(min(segment.draws, len(rows))):
+                watts[rows[draw :: segment.draws]], between = speckled(mode, mean, random)
+                if between is not None:
+                    coherence[rows[draw :: segment.draws]] = between
+    scale = watts.max(axis=1).astype(float) / FULL_SCALE_COUNTS
+    columns: dict[str, Any] = {"power": np.rint(watts / scale[:, None]).astype(np.float32), "watts_per_count": scale}
+    if mode != Mode.LRM:
+        columns |= {"stack_std": stack_std, "stack_centre": np.full(count, radar.looks / 2)}
+    if mode == Mode.SARIN:
+        columns |= {"coherence": Profiles.of(np.abs(coherence)), "phase": Profiles.of(np.angle(coherence))}
+    return columns | {"window_offset": offset}
