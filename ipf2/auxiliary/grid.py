@@ -51,7 +51,7 @@ class Grid:
     projection: Projection
     read: Reader
     period: tuple[float, float] | None = None
-    tile: int = 256
+    tile: int = 128
     dtype: type = np.float32
 
     def __post_init__(self) -> None:

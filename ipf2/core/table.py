@@ -1,7 +1,7 @@
 """Typed columns of equal length: the base of `Echoes` and `Track`."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, NamedTuple, Self
@@ -58,9 +58,12 @@ class Table:
     time: Floats = real("s", "TAI time since 2000-01-01")
 
     def __post_init__(self) -> None:
-        length = len(self.time)
-        for name, column in self.columns().items():
-            values = getattr(self, name)
+        self._complete(self.columns())
+
+    def _complete(self, names: Iterable[str]) -> None:
+        length, columns = len(self.time), self.columns()
+        for name in names:
+            values, column = getattr(self, name), columns[name]
             if values is None:
                 object.__setattr__(self, name, _blank(length, column.width, column.is_real))
             elif len(values) != length:
@@ -80,7 +83,13 @@ class Table:
 
     def replace(self, **changes: Any) -> Self:
         """A table with some columns changed; it shares the others."""
-        return dataclasses.replace(self, **changes)
+        if unknown := changes.keys() - vars(self).keys():
+            raise TypeError(f"{type(self).__name__} has no column {min(unknown)}")
+        # Quicker than dataclasses.replace, which would go through all of some 150 columns.
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **changes)
+        changed._complete(self.columns() if "time" in changes else changes.keys() & self.columns().keys())
+        return changed
 
     def select(self, rows: Rows) -> Self:
         """The records that a slice, a mask or an array of indices picks."""

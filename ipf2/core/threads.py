@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
-_SHARES_PER_THREAD = 4  # some echoes take longer than others
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_SHARES_PER_THREAD = 8  # some echoes take longer than others
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
@@ -38,6 +40,20 @@ def _pool(helpers: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(helpers, thread_name_prefix=f"ipf2-{process}")
 
 
+def one_ahead(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[Callable[[], _Result]]:
+    """For each item, a call that gives `function(item)`. If threads allow, the next is worked out meanwhile."""
+    if thread_count() == 1 or len(items) < 2:
+        yield from (partial(function, item) for item in items)
+        return
+    pool = _pool(thread_count() - 1, os.getpid())  # the same threads as the kernels, so that the limit holds
+    coming = pool.submit(function, items[0])
+    for item in items[1:]:
+        wait([coming])
+        current, coming = coming, pool.submit(function, item)
+        yield current.result
+    yield coming.result
+
+
 def over_records(
     kernel: Callable[..., None], per_record: Sequence[NDArray[Any]], *shared: Any, least_share: int = 256
 ) -> None:
@@ -60,6 +76,7 @@ def over_records(
     try:
         work()
     finally:
+        helpers = [helper for helper in helpers if not helper.cancel()]  # one may still be busy reading ahead
         wait(helpers)
     for helper in helpers:
         helper.result()

@@ -78,12 +78,6 @@ def open_product(source: Source) -> Iterator[Opened]:
             raise ValueError("neither a CryoSat .DBL nor netCDF")
 
 
-def read_header(source: Source) -> Header:
-    """The header alone."""
-    with open_product(source) as opened:
-        return opened.header
-
-
 def read_records(opened: Opened, source: Source, config: Config) -> Echoes | Track:
     """The measurements, in time order."""
     records = opened.stored_records()

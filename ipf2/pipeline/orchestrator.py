@@ -11,7 +11,7 @@ from ipf2.core.digest import digest
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.header import ProductType, Reference
-from ipf2.core.threads import limit_threads
+from ipf2.core.threads import limit_threads, one_ahead
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
@@ -61,9 +61,10 @@ def run_job(
     digests: set[str] = set()
 
     with limit_threads(job.threads):
-        for done, entry in enumerate(entries, 1):
+        readings = one_ahead(lambda entry: read_input(entry.source, job.config), entries)
+        for done, (entry, reading) in enumerate(zip(entries, readings, strict=True), 1):
             try:
-                if loaded := _load(entry, library, stamp, digests, result):
+                if loaded := _load(entry, *reading(), library, stamp, digests, result):
                     neighbours.add(loaded)
             except InputError as error:
                 fail(error)
@@ -98,9 +99,16 @@ def read_input(source: Source, config: Config) -> tuple[Echoes | Track, Referenc
         return read_records(opened, source, config), reference
 
 
-def _load(entry: Entry, library: Library, stamp: Stamp, digests: set[str], outcome: Outcome) -> Loaded | None:
-    log.debug("%s: reading", entry.source)
-    records, reference = read_input(entry.source, stamp.config)
+def _load(
+    entry: Entry,
+    records: Echoes | Track,
+    reference: Reference,
+    library: Library,
+    stamp: Stamp,
+    digests: set[str],
+    outcome: Outcome,
+) -> Loaded | None:
+    log.debug("%s: read, %d records", entry.source, len(records))
     if reference.digest in digests:
         log.info("%s: ignored, since it is a copy of another input", entry.source)
         return None

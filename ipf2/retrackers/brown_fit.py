@@ -40,9 +40,11 @@ _LRM_SPACING_S = 0.04717
 _OUTLIER_SIGMAS = 4.0
 _DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
 
-# The echo, 1/peak, the noise, the weights' share of model and of echo and their floor, and whether to
-# weigh by the speckle's variance as well.
-_Data = tuple[Power, float, float, float, float, float, bool]
+_LANES = 8  # an echo is padded to a multiple of this, since each bin left over costs as much as a full vector
+
+# The padded echo, its true length, 1/peak, the noise, the weights' share of model and of echo, their floor,
+# and whether to weigh by the speckle's variance as well.
+_Data = tuple[Power, int, float, float, float, float, float, bool]
 
 
 class BrownSettings(Settings, frozen=True):
@@ -114,7 +116,7 @@ def _decay(altitude: Floats, instrument: InstrumentConfig) -> tuple[Floats, floa
 @inlined
 def _model(parameters: Vector, data: _Data) -> tuple[float, Normal]:
     epoch, width, amplitude, decay = parameters
-    echo, scale, noise, of_model, of_echo, floor, by_variance = data
+    echo, count, scale, noise, of_model, of_echo, floor, by_variance = data
     if not (width > _LEAST_WIDTH_BINS and amplitude > 0 and abs(decay) < 1):
         return np.inf, NOTHING
     normal, squares, ratios, product, per_width = NOTHING, 0.0, 0.0, 1.0, 1 / width
@@ -134,6 +136,7 @@ def _model(parameters: Vector, data: _Data) -> tuple[float, Normal]:
         )
         observed, fitted = echo[i] * scale, noise + amplitude * shape
         residual, inverse = observed - fitted, 1 / (of_model * fitted + of_echo * observed + floor)
+        residual, inverse = (residual, inverse) if i < count else (0.0, 0.0)
         weight = inverse * inverse if of_model else inverse
         normal = accumulate(normal, slopes, residual, (weight * fitted) ** 2 if by_variance else weight)
         squares += residual * residual * (1.0 if by_variance else weight)
@@ -158,6 +161,8 @@ def _fit(
 ) -> None:
     """Start from the echo's shape or, with the width fixed, from the fit already in `fits`."""
     first = bins[0]
+    count = max(min(bins[1] + 1, power.shape[1]) - first, 0)
+    padded = np.zeros(-(-count // _LANES) * _LANES, np.float32)
     for row in range(len(power)):
         echo, quiet = power[row, first : bins[1] + 1], power[row, noise_bins[0] : noise_bins[1] + 1]
         fit, peak = fits[row], peak_of(echo)
@@ -172,7 +177,9 @@ def _fit(
         fit[_EPOCH] = np.nan
         if not np.isfinite(start[_EPOCH]):
             continue
-        data = (echo, 1 / peak, noise / peak, *weights)
+        for i in range(count):
+            padded[i] = echo[i]
+        data = (padded, count, 1 / peak, noise / peak, *weights)
         converged, found, _, matrix = _solver(start, free, (*data, False))
         if converged and 0 < found[_EPOCH] < len(echo) - 1 and found[_WIDTH] < len(echo) / 2:
             squares, (_, speckle) = _model(found, (*data, True))

@@ -15,6 +15,7 @@ Model = Callable[[Vector, Any], tuple[float, Normal]]
 NOTHING: Normal = ((0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
 _MOST_STEPS = 200
 _LEAST_GAIN = 1e-8  # of the cost; a step that gains less moves the fit a thousandth of its own error
+_SMALL_GAIN, _SMALL_STEP = 1e-5, 1e-3  # an undamped step this small, in bins, is taken without a look
 _FIRST_DAMPING, _STALLED_DAMPING = 1e-3, 1e9
 
 
@@ -94,6 +95,8 @@ def levenberg_marquardt(model: Model) -> Callable[[Vector, Vector, Any], tuple[b
             promised = 2.0 * descent - quadratic_form(matrix, s)
             if promised <= _LEAST_GAIN * cost + 1e-20:
                 return True, p, cost, matrix
+            if promised <= _SMALL_GAIN * cost and abs(s[0]) < _SMALL_STEP and damping <= _FIRST_DAMPING:
+                return True, trial, cost, matrix
         return False, p, cost, matrix
 
     return fit
