@@ -53,7 +53,7 @@ lrm:
   average_outlier_sigmas: 4.0  # robust standard deviations beyond which a height is left out of it
 
 relocation:  # where a pulse-limited echo over land comes from
-  method: slope  # slope, roemer, lepta or none
+  method: slope  # slope, roemer, lepta or none; where a search fails, the slope is used and flagged
   slope_smoothing_m: 3000.0  # Gaussian sigma of the smoothing when slopes come from a DEM
   max_slope_deg: 2.0  # a steeper slope sends the echo from outside the beam, and is not used
   search_radius_m: 7500.0  # roemer and lepta search the DEM this far from nadir
@@ -98,15 +98,17 @@ sarin:
   max_baseline_tilt_deg: 5.0  # a baseline that points further down or forward is flagged
   min_speed_m_per_s: 1000.0  # a slower satellite gives no track direction
   max_dem_difference_m: 50.0  # a height further from the DEM is flagged as ambiguous
-  resolve_ambiguity: false  # true or false: also try the phase a turn either way, and keep the best
-  unwrap_margin_m: 5.0  # by which another turn must come nearer to the DEM to be taken
+  resolve_ambiguity: false  # true or false: also try the phase a turn the other way, and keep the better
+  unwrap_margin_m: 5.0  # by which the other turn must come nearer to the DEM to be taken
   peakiness_scale: 256.0  # ratio, as in LRM
   min_peakiness: 0.9  # ratio below which the discriminator flags an echo
   max_peakiness: 9.0  # ratio above which the discriminator flags an echo
   sea_ice: false  # true or false: find leads and freeboard over the ocean, as in SAR
   sea_ice_retracker: tfmra_sarin  # name; for leads and floes alike when sea_ice is true
   sea_ice_bias_m: 0.0  # added to its range
-  lead_max_stack_std_beams: 4.62  # replaces the SAR threshold; the others are shared
+  bins_before_peak: 50  # the sea-ice discriminator sees 256 bins, starting this many ahead of the peak
+  lead_max_stack_std_beams: 4.62  # replaces the SAR threshold
+  ocean_min_stack_std_beams: 7.2  # likewise, for a stack of 60 beams in place of 248; the others are shared
 
 sea_surface:  # the second pass
   half_window_s: 14.96  # tie points this far either side are fitted, about 100 km
@@ -188,12 +190,14 @@ retrackers:  # one block for each retracker, under its name
     threshold: 0.5  # as for tfmra
   tcog:
     threshold: 0.2  # share of the OCOG amplitude
+    oversampling: 100  # points for each bin; the result is one of them
     edge:
       smoothing_bins: 9  # width of the cubic Savitzky-Golay filter; odd
       noise_count: 6  # count of lowest bins whose mean is the noise
       max_noise: 0.3  # ratio of noise to peak above which it fails
       start_above_noise: 0.05  # share of the peak by which an edge starts above the noise
       min_rise: 0.2  # share of the peak; a smaller rise is not the leading edge
+      min_gap_bins: 1  # an edge starts no sooner than this after the first bin, or after a lesser peak
   max_coherence:
     coherence_bins: 9  # width of the running mean of the coherence; odd
     edge:
@@ -202,6 +206,7 @@ retrackers:  # one block for each retracker, under its name
       max_noise: 0.3  # as for tcog
       start_above_noise: 0.05  # as for tcog
       min_rise: 0.2  # as for tcog
+      min_gap_bins: 1  # as for tcog
 
 auxiliary:
   concentration_max_age_days: 3.0  # a file further from the echo's date is not used

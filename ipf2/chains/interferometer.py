@@ -46,14 +46,13 @@ def locate(track: Track, range_m: Floats, by_phase: Bools, models: Models, confi
     dem, number = models.sample("dem", point.latitude, point.longitude, needed=on_land)
 
     if sarin.resolve_ambiguity:
-        for turn in (-2 * np.pi, 2 * np.pi):
-            # Only a point that the DEM can judge may be given up for another.
-            tried = np.where(on_land & np.isfinite(dem + point.height) & wanted, track.phase + turn, np.nan)
-            other = _point_of(track, tried, range_m, config)
-            there = models.sample("dem", other.latitude, other.longitude, needed=False)
-            better = np.abs(other.height - there.values) + sarin.unwrap_margin_m < np.abs(point.height - dem)
-            point, phase = Point(*np.where(better, other, point)), np.where(better, tried, phase)
-            dem, number = np.where(better, there.values, dem), np.where(better, there.model, number)
+        # Two turns out, the antenna sees nothing. And only a point that the DEM can judge is given up.
+        tried = np.where(on_land & np.isfinite(dem + point.height), phase - np.copysign(2 * np.pi, phase), np.nan)
+        other = _point_of(track, tried, range_m, config)
+        there = models.sample("dem", other.latitude, other.longitude, needed=False)
+        better = np.abs(other.height - there.values) + sarin.unwrap_margin_m < np.abs(point.height - dem)
+        point, phase = Point(*np.where(better, other, point)), np.where(better, tried, phase)
+        dem, number = np.where(better, there.values, dem), np.where(better, there.model, number)
 
     far = np.abs(point.height - dem) > sarin.max_dem_difference_m
     unwrapped = np.abs(phase - track.phase) > np.pi

@@ -89,7 +89,7 @@ def _with_averages(track: Track, ocean: Bools, config: Config) -> Track:
     east = np.nan_to_num(track.longitude[first])
     return track.replace(
         average_count=count.astype(np.int64),
-        average_time=track.time[first] + blocks.mean(track.time - track.time[first]),
+        average_lag=blocks.mean(track.time - track.time[first]),
         average_latitude=blocks.mean(track.latitude),
         average_longitude=wrap_longitude(east + blocks.mean(wrap_longitude(track.longitude - east))),
         average_height=blocks.mean(height),

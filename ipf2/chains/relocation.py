@@ -37,7 +37,7 @@ def relocate(track: Track, ranges: Floats, wanted: Bools, models: Models, config
     if not len(rows):
         return track, heights
     satellite, leading = satellite_of(track, rows), leading[rows]
-    look, model = _look(satellite, leading, models, config)
+    look, model, fell_back = _look(satellite, leading, models, config)
     direction = geolocation.look_vector(satellite, look)
 
     # The Doppler towards the echo point replaces the L1b's, which only LRM has in its window delay.
@@ -73,7 +73,7 @@ def relocate(track: Track, ranges: Floats, wanted: Bools, models: Models, config
         applied=flagged(
             "applied", flag_if(moved, Applied.SLOPE_MODEL) | flag_if(moved & in_lrm, Applied.SLOPE_DOPPLER)
         ),
-        quality=flagged("quality", flag_if(asked & ~moved, Quality.SLOPE)),
+        quality=flagged("quality", flag_if(asked & ~moved | fell_back, Quality.SLOPE)),
         models_called=flagged("models_called", Model.SLOPE if asked else 0),
         model_errors=flagged("model_errors", flag_if(asked & ~moved, Model.SLOPE)),
     ), heights
@@ -93,16 +93,14 @@ def _angle_error(track: Track, rows: Ints, range_m: Floats, direction: Floats, c
     return np.hypot(along, np.maximum(along, np.radians(np.where(moved, errors.slope_deg, errors.unknown_slope_deg))))
 
 
-def _look(satellite: Satellite, range_m: Floats, models: Models, config: Config) -> tuple[Look, Ints]:
-    """The direction of each echo (NaN if unknown), and the number of the model that gave it."""
-    settings = config.relocation
-    if settings.method == "slope":
-        slope, model = models.sample("slope", satellite.latitude, satellite.longitude)
-        slope = np.where(np.abs(slope) <= np.tan(np.radians(settings.max_slope_deg)), slope, np.nan)
-        return geolocation.look_up_slope(satellite, slope.real, slope.imag), model
+def _look(satellite: Satellite, range_m: Floats, models: Models, config: Config) -> tuple[Look, Ints, Bools]:
+    """The direction of each echo (NaN if unknown), the number of its model, and where the method asked for failed.
 
+    Where a search of the DEM fails, as on a slope too steep for its radius, the slope is still better than nadir.
+    """
+    settings = config.relocation
     offsets, model = np.full((3, len(range_m)), np.nan), np.zeros(len(range_m), dtype=np.int64)
-    if settings.method != "none":
+    if settings.method in ("roemer", "lepta"):
         for rows, number, heights, place, metres in models.patches(
             satellite.latitude, satellite.longitude, settings.search_radius_m
         ):
@@ -110,4 +108,10 @@ def _look(satellite: Satellite, range_m: Floats, models: Models, config: Config)
                 heights, place, metres, satellite.latitude[rows], satellite.altitude[rows], range_m[rows], settings
             )
             model[rows] = number
-    return geolocation.look_at(satellite, *offsets), model
+    searched = geolocation.look_at(satellite, *offsets)
+    by_slope = np.isnan(searched.angle) & (settings.method != "none")
+
+    slope, number = models.sample("slope", np.where(by_slope, satellite.latitude, np.nan), satellite.longitude)
+    slope = np.where(np.abs(slope) <= np.tan(np.radians(settings.max_slope_deg)), slope, np.nan)
+    look = Look(*np.where(by_slope, geolocation.look_up_slope(satellite, slope.real, slope.imag), searched))
+    return look, np.where(by_slope, number, model), by_slope & (settings.method != "slope")

@@ -1,6 +1,7 @@
 """The first pass of the SAR chain: leads, floes and open water."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from ipf2.auxiliary.models import Models
 from ipf2.chains.assembly import in_slots, start_track, with_heights, with_reference_surfaces
@@ -21,11 +22,10 @@ def process_sar(echoes: Echoes, models: Models, config: Config) -> Track:
     sar, at_sea = config.sar, echoes.surface == Surface.OCEAN
     shape = measure_shape(echoes.power, sar.noise_bins)
     rejected = rejections(echoes, shape, config)
-    early = echoes.header.baseline < "D"
-    stack_limit = (
-        sar.discriminator.lead_max_stack_std_early_beams if early else sar.discriminator.lead_max_stack_std_beams
-    )
-    verdict, concentration = discriminate(echoes, shape, at_sea & (rejected == 0), stack_limit, models, config)
+    boxes = sar.discriminator
+    if echoes.header.baseline < "D":
+        boxes = replace(boxes, lead_max_stack_std_beams=boxes.lead_max_stack_std_early_beams)
+    verdict, concentration = discriminate(echoes, shape, at_sea & (rejected == 0), boxes, models, config)
     lead = verdict.surface_class == SurfaceClass.LEAD
 
     retracked = retrack(echoes, sar.diffuse_retracker, shape, rejected, config)

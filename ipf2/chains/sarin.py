@@ -1,13 +1,14 @@
 """The SARin chain: the margins of the ice sheets and, if asked, sea ice."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from ipf2.auxiliary.models import Models
 from ipf2.chains.assembly import in_slots, start_track, with_heights, with_reference_surfaces
 from ipf2.chains.interferometer import locate, with_phase
 from ipf2.chains.relocation import is_afloat, relocate
 from ipf2.chains.retracking import rejections, retrack, returned_share, stack_faults, window_range
-from ipf2.chains.sea_ice import discriminate, with_lead_scatter, with_snow
+from ipf2.chains.sea_ice import SAR_BINS, discriminate, with_lead_scatter, with_snow
 from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Applied, Confidence, Instrument, Surface, SurfaceClass, has
@@ -16,7 +17,7 @@ from ipf2.core.track import Track
 from ipf2.physics.backscatter import beam_limited_sigma0, pulse_limited_amplitude
 from ipf2.physics.corrections import sum_corrections
 from ipf2.physics.discrimination import Verdict, classify_sarin
-from ipf2.physics.echo_shape import Shape, measure_shape
+from ipf2.physics.echo_shape import Shape, around_peak, measure_shape
 
 
 def process_sarin(echoes: Echoes, models: Models, config: Config) -> Track:
@@ -31,11 +32,19 @@ def process_sarin(echoes: Echoes, models: Models, config: Config) -> Track:
         as_sea_ice, retracked
     )
     verdict = classify_sarin(shape, retracked.flags, sarin)
+    # Peakiness grows with the length of the window, so SAR's thresholds need a window of SAR's length.
+    as_in_sar = measure_shape(around_peak(echoes.power, shape, sarin.bins_before_peak, SAR_BINS), config.sar.noise_bins)
     if as_sea_ice.any():
         usable = as_sea_ice & (rejected == 0)
-        over_sea, concentration = discriminate(echoes, shape, usable, sarin.lead_max_stack_std_beams, models, config)
+        boxes = replace(
+            config.sar.discriminator,
+            lead_max_stack_std_beams=sarin.lead_max_stack_std_beams,
+            ocean_min_stack_std_beams=sarin.ocean_min_stack_std_beams,
+        )
+        over_sea, concentration = discriminate(echoes, as_in_sar, usable, boxes, models, config)
         verdict = Verdict(*np.where(as_sea_ice, over_sea, verdict))
     track = _with_echo_parameters(start_track(echoes, shape, verdict, retracked, [retracked], config), echoes, shape)
+    track = track.replace(sea_ice_peakiness=as_in_sar.sea_ice_peakiness)
 
     range_m = window_range(echoes) + track.range_correction
     returned = returned_share(echoes, pulse_limited_amplitude(echoes.power))
@@ -78,6 +87,5 @@ def _with_echo_parameters(track: Track, echoes: Echoes, shape: Shape) -> Track:
         half_power_bin=shape.half_power_bin,
         first_power_bin=shape.first_power_bin,
         last_power_bin=shape.last_power_bin,
-        sea_ice_peakiness=shape.sea_ice_peakiness,
         retracking=track.retracking | stack_faults(echoes),
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ipf2.auxiliary.models import Models
 from ipf2.chains.retracking import is_noisy
-from ipf2.core.config import Config
+from ipf2.core.config import Config, DiscriminatorConfig
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Discrimination, Freeboard, Model, SurfaceClass, flag_if
 from ipf2.core.table import Bools, Floats
@@ -14,19 +14,18 @@ from ipf2.physics.discrimination import Verdict, classify_sea_ice
 from ipf2.physics.echo_shape import Shape
 from ipf2.physics.uncertainty import running_scatter
 
+SAR_BINS = 256
 _LEAST_LEADS = 8
 _HEIGHT_STEP_M = 1e-3
 
 
 def discriminate(
-    echoes: Echoes, shape: Shape, at_sea: Bools, lead_stack_std: float, models: Models, config: Config
+    echoes: Echoes, shape: Shape, at_sea: Bools, boxes: DiscriminatorConfig, models: Models, config: Config
 ) -> tuple[Verdict, Floats]:
     """The class of each echo that is `at_sea`, and the ice concentration under it."""
     concentration, unreliable = models.concentration(echoes.time, echoes.nadir_latitude, echoes.nadir_longitude, at_sea)
-    width, noisy, boxes = shape.ocog_width / echoes.bins, is_noisy(shape, config), config.sar.discriminator
-    classes, flags = classify_sea_ice(
-        at_sea, shape, width, noisy, echoes.stack_std, lead_stack_std, concentration, boxes
-    )
+    width, noisy = shape.ocog_width / min(echoes.bins, SAR_BINS), is_noisy(shape, config)
+    classes, flags = classify_sea_ice(at_sea, shape, width, noisy, echoes.stack_std, concentration, boxes)
     return Verdict(classes, flags | flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)), concentration
 
 

@@ -53,7 +53,7 @@ def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Tra
     track = track.replace(
         header=replace(track.header, product_type=ProductType.SAR_2B) if is_sar else track.header,
         sea_anomaly=line.anomaly,
-        sea_height=track.mss + line.anomaly,
+        sea_height=track.mss.round(3) + line.anomaly,  # as it would be from a stored first pass
         sea_rms=line.rms,
         ties_behind=line.behind.astype(np.int64),
         ties_ahead=line.ahead.astype(np.int64),

@@ -175,7 +175,9 @@ class SarinConfig(Settings, frozen=True):
     sea_ice: bool
     sea_ice_retracker: str
     sea_ice_bias_m: Offset
+    bins_before_peak: Bin
     lead_max_stack_std_beams: Positive
+    ocean_min_stack_std_beams: NotNegative
 
 
 class SeaSurfaceConfig(Settings, frozen=True):

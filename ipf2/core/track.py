@@ -77,7 +77,7 @@ class Track(Measurements):
     wind_speed: Floats = real("m/s", "wind speed 10 m above the sea")
     sea_state_bias: Floats = real("m", "sea-state bias range correction")
     mispointing_squared: Floats = real("rad2", "square of the mispointing angle in the ocean fit")
-    average_time: Floats = real("s", "TAI time of the 1 Hz ocean average")
+    average_lag: Floats = real("s", "time of the 1 Hz ocean average, after the first record of its block")
     average_latitude: Floats = real("degrees_north", "latitude of the 1 Hz ocean average")
     average_longitude: Floats = real("degrees_east", "longitude of the 1 Hz ocean average")
     average_height: Floats = real("m", "1 Hz mean of the sea surface height above WGS84")

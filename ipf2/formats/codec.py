@@ -50,6 +50,8 @@ class Number:
             values = values[:, self.slot]
         with np.errstate(over="ignore"):
             counts = np.rint(values / self.step)
+        if self.modes:
+            counts[~in_modes(table.mode, self.modes)] = 0
         if self.column.endswith("longitude"):  # rounding may reach +180, which the range leaves out
             counts[counts == round(180 / self.step)] *= -1
         limits = np.iinfo(dtype)
@@ -59,8 +61,6 @@ class Number:
             overflow = ~fits & ~np.isnan(counts)
             overflow = overflow.any(axis=1) if overflow.ndim > 1 else overflow
             counts[~fits] = absent
-        if self.modes:
-            counts[~in_modes(table.mode, self.modes)] = 0
         return counts.astype(np.int64), overflow if overflow is not None and overflow.any() else None
 
     def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:

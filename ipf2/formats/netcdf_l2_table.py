@@ -11,7 +11,7 @@ from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.formats import netcdf_flags as words
-from ipf2.formats.codec import Columns, Number, Part
+from ipf2.formats.codec import Columns, Number
 from ipf2.formats.esa_c import RETRACKER_OUTPUTS
 from ipf2.formats.iodd import SARIN_PARAMETERS
 from ipf2.formats.netcdf_shared import PASSED_THROUGH, SURFACES
@@ -24,6 +24,7 @@ _CLASSES = np.array(list(SurfaceClass))  # one bit each, from bit 0 up
 _CLASS_MEANINGS = """lrm_undefined lrm_ocean lrm_land_ice sarin_undefined sarin_valid sar_undefined sar_ocean
     sar_sea_ice sar_lead"""
 _SARIN_VALID = 1 << list(SurfaceClass).index(SurfaceClass.SARIN_VALID)
+_DECIBELS = (CENTI, "0.1 lg(re 1)")  # as UDUNITS spells them; ESA's variables keep its "dB"
 _FILL = -(2**31)
 
 
@@ -77,8 +78,10 @@ def _raw(name: str, parts: tuple[Number, ...]) -> Variable:
     return Variable(name, "i4", parts, {"long_name": "; ".join(uses) or "unused"}, _FILL)
 
 
-def _unused(name: str, kind: str, parts: tuple[Part, ...] = ()) -> Variable:
-    return Variable(name, kind, parts, {"long_name": "unused; kept for readers of ESA's files"}, np.iinfo(kind).min)
+def _unused(name: str, kind: str, **labels: Any) -> Variable:
+    return Variable(
+        name, kind, (), {"long_name": "unused; kept for readers of ESA's files", **labels}, np.iinfo(kind).min
+    )
 
 
 def _each_slot(name: str, column: str, step: float, **options: Any) -> list[Variable]:
@@ -168,15 +171,15 @@ _ESA = [
     code("ssha_interp_numval_back_20_ku", "ties_behind", "i4"),
     number("ssha_interp_time_fwd_20_ku", "reach_ahead", MILLI),
     number("ssha_interp_time_back_20_ku", "reach_behind", MILLI),
-    _unused("across_track_angle_cor_20_ku", "i4"),
+    _unused("across_track_angle_cor_20_ku", "i4", units="rad", scale_factor=MICRO),
     _unused("flag_sea_ice_type_20_ku", "i1"),
 ]
 _OURS = [
     number("height_20_ku", "height", MM, standard=_HEIGHT),
     number("height_uncertainty_20_ku", "height_uncertainty", MM, standard=f"{_HEIGHT} standard_error"),
     number("sig0_20_ku", "sigma0", CENTI, standard=_SIGMA0),
-    number("sig0_retracker_cor_20_ku", "sigma0_correction", CENTI),
-    number("echo_shape_20_ku", "echo_shape", CENTI),
+    number("sig0_retracker_cor_20_ku", "sigma0_correction", CENTI, shown=_DECIBELS),
+    number("echo_shape_20_ku", "echo_shape", CENTI, shown=_DECIBELS),
     number("uso_drift_20_ku", "uso_drift", 1e-15),
     number("off_nadir_angle_wf_20_ku", "mispointing_squared", 1e-10),
     number("sea_surface_height_interp_20_ku", "sea_height", MM),
@@ -187,7 +190,7 @@ OPTIONAL = [
     number("sea_ice_freeboard_20_ku", "ice_freeboard", MM, standard="sea_ice_freeboard"),
     number("sea_ice_thickness_20_ku", "thickness", MM, standard="sea_ice_thickness"),
     number("sea_ice_thickness_uncertainty_20_ku", "thickness_uncertainty", MM),
-    number("time_ocean_01_ku", "average_time", MICRO, "i8", shown=(MICRO, "s"), long_name="TAI seconds from 2000"),
+    number("time_lag_ocean_01_ku", "average_lag", MICRO),
     number("lat_ocean_01_ku", "average_latitude", POSITION, standard="latitude"),
     number("lon_ocean_01_ku", "average_longitude", POSITION, standard="longitude"),
     number("height_ocean_01_ku", "average_height", MM, standard=_HEIGHT),

@@ -89,9 +89,3 @@ def read_records(opened: Opened, source: Source, config: Config) -> Echoes | Tra
         raise InputError(source, "a record has no valid time")
     in_order = (np.diff(records.time) >= 0).all()
     return records if in_order else records.select(np.argsort(records.time, kind="stable"))
-
-
-def read_product(source: Source, config: Config) -> Echoes | Track:
-    """An L1b as `Echoes`, an L2 or GDR as a `Track`."""
-    with open_product(source) as opened:
-        return read_records(opened, source, config)

@@ -32,7 +32,6 @@ def classify_sea_ice(
     width: Floats,
     noisy: Bools,
     stack_std: Floats,
-    lead_stack_std: float,
     concentration: Floats,
     config: DiscriminatorConfig,
 ) -> Verdict:
@@ -47,8 +46,8 @@ def classify_sea_ice(
         | flag_if(~(stack_std > 0), Discrimination.SAR_ABNORMAL_STACK)
     )
     sound, unknown = at_sea & (faults == 0), np.isnan(concentration)
-    lead = sound & (peakiness >= config.lead_min_peakiness) & (stack_std <= lead_stack_std)
-    diffuse = sound & (peakiness <= config.diffuse_max_peakiness) & (stack_std > lead_stack_std)
+    lead = sound & (peakiness >= config.lead_min_peakiness) & (stack_std <= config.lead_max_stack_std_beams)
+    diffuse = sound & (peakiness <= config.diffuse_max_peakiness) & (stack_std > config.lead_max_stack_std_beams)
     like_water = (peakiness <= config.ocean_max_peakiness) & (stack_std >= config.ocean_min_stack_std_beams)
     floe = diffuse & np.where(unknown, ~like_water, concentration >= config.floe_min_concentration)
     ocean = diffuse & np.where(unknown, like_water, concentration <= config.ocean_max_concentration)

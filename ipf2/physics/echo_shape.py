@@ -48,6 +48,13 @@ def measure_shape(power: Power, noise_bins: tuple[int, int], early_bins: int = 1
     return Shape(*np.ascontiguousarray(found.T))
 
 
+def around_peak(power: Power, shape: Shape, before: int, bins: int) -> Power:
+    """So many bins of each echo, from `before` its peak or as near to that as the window allows."""
+    windows = np.lib.stride_tricks.sliding_window_view(power, min(bins, power.shape[1]), axis=1)
+    first = np.clip(np.nan_to_num(shape.peak_bin) - before, 0, windows.shape[1] - 1).astype(np.int64)
+    return np.asarray(windows[np.arange(len(power)), first])
+
+
 def screen(shape: Shape, config: ScreeningConfig) -> Ints:
     """The flags of echoes that no retracker should be believed on."""
     return flag_if(np.isnan(shape.peak), Retracking.LOW_POWER) | flag_if(

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from msgspec import Meta
 
-from ipf2.core.config import Settings, Share
+from ipf2.core.config import Bin, Settings, Share
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.jit import inlined, kernel
@@ -24,6 +24,7 @@ class EdgeSettings(Settings, frozen=True):
     max_noise: Share
     start_above_noise: Share
     min_rise: Share
+    min_gap_bins: Bin
 
     def check(self) -> None:
         require_odd(smoothing_bins=self.smoothing_bins)
@@ -42,7 +43,8 @@ def find_edges(power: Power, settings: EdgeSettings) -> Edges:
     """The first rise of the smoothed echo that starts above the noise and is high enough."""
     found = np.full((len(power), 4), np.nan)
     filters = _savitzky_golay(settings.smoothing_bins)
-    over_records(_find, (power, found), filters, settings.noise_count, settings.start_above_noise, settings.min_rise)
+    rules = settings.start_above_noise, settings.min_rise, settings.min_gap_bins
+    over_records(_find, (power, found), filters, settings.noise_count, *rules)
     noisy = found[:, 3] > settings.max_noise
     found[noisy] = np.nan
     flags = flag_if(noisy, Retracking.HIGH_NOISE) | flag_if(~noisy & np.isnan(found[:, 0]), Retracking.BAD_LEADING_EDGE)
@@ -85,14 +87,16 @@ def _mean_of_lowest(echo: Power, lowest: Floats) -> float:
 
 
 @kernel
-def _find(power: Power, found: Floats, filters: Floats, noise_count: int, above: float, min_rise: float) -> None:
+def _find(
+    power: Power, found: Floats, filters: Floats, noise_count: int, above: float, min_rise: float, gap: int
+) -> None:
     bins = power.shape[1]
     smooth, lowest = np.empty(bins), np.empty(noise_count)
     for row in range(len(power)):
         scale = 1 / peak_of(power[row])
         _smooth(power[row], filters, scale, smooth)
         found[row, 3] = _mean_of_lowest(power[row], lowest) * scale
-        level, i = found[row, 3] + above, 0
+        level, i = found[row, 3] + above, gap
         while i < bins - 1:
             if not (smooth[i + 1] > smooth[i] and smooth[i + 1] > level):
                 i += 1
@@ -107,4 +111,4 @@ def _find(power: Power, found: Floats, filters: Floats, noise_count: int, above:
                     i += 1
                 found[row, 1], found[row, 2] = i + (half - smooth[i]) / (smooth[i + 1] - smooth[i]), top
                 break
-            i = top
+            i = top + gap

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipf2.core.config import Bin, Settings, Threshold
+from ipf2.core.config import Bin, Count, Settings, Threshold
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.jit import kernel
@@ -21,6 +21,7 @@ class OcogSettings(Settings, frozen=True):
 
 class TcogSettings(Settings, frozen=True):
     threshold: Threshold
+    oversampling: Count
     edge: EdgeSettings
 
 
@@ -34,12 +35,16 @@ def ocog(echoes: ArrayLike, settings: OcogSettings | Options = None, context: Co
 
 
 def tcog(echoes: ArrayLike, settings: TcogSettings | Options = None, context: Context | None = None) -> Retracked:
-    """The first point above the threshold from the start of the first real leading edge on."""
+    """The first point of the oversampled echo that is above the threshold, after the first real edge starts."""
     power, chosen = as_power(echoes), settings_for("tcog", TcogSettings, settings)
     edges = find_edges(power, chosen.edge)
     found = np.full((len(power), 2), np.nan)
-    over_records(_tcog, (power, edges.start.copy(), found), chosen.threshold)
-    return Retracked(found[:, 0], found[:, 1], edges.flags, width=(edges.end - edges.start) / 4)
+    step = (power.shape[1] - 1) / (chosen.oversampling * power.shape[1] - 1)
+    after_start = (np.floor(edges.start / step) + 2) * step  # the edge's own first point does not count
+    over_records(_tcog, (power, after_start, found), chosen.threshold)
+    return Retracked(
+        np.ceil(found[:, 0] / step - 1e-6) * step, found[:, 1], edges.flags, width=(edges.end - edges.start) / 4
+    )
 
 
 @kernel

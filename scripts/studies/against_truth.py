@@ -1,0 +1,71 @@
+"""Simulated echoes through ipf2, beside the surface that they were simulated over."""
+
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+import ipf2
+from ipf2.core.flags import Ambiguity, Mode, Surface, has
+from ipf2.core.table import Floats
+from ipf2.core.track import Track
+from ipf2.simulate.dataset import write_dem, write_simulation
+from ipf2.simulate.ground import tilted_sheet
+from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.scenes import flights
+from ipf2.simulate.scoring import Errors, errors_of, groups_of
+from ipf2.simulate.segment import Segment, simulate_segment
+from scripts.studies.figures import Figure, median, median_size, robust_sd
+
+# Seconds after the node, at about 70 degrees of latitude.
+_PASSES = {"north, ascending": 1170, "north, descending": 1800, "south, descending": 4150, "south, ascending": 4780}
+_WRAPPING_SLOPE_DEG = 0.8  # the phase wraps from about 0.6
+
+
+def covered(label: str, errors: Floats, stated: Floats) -> Figure:
+    """The share of the errors that lie within their stated one-sigma."""
+    ratio = (errors / stated)[np.isfinite(errors)]
+    return Figure(f"{label} within one sigma", 100 * np.mean(np.abs(ratio) <= 1), "%", 60, 76, ratio, "sigma")
+
+
+def short_pass() -> Iterator[Figure]:
+    """The demo's pass: sea, sea ice and an ice sheet"""
+    with TemporaryDirectory() as folder:
+        simulation = write_simulation(Path(folder), flights())
+        outcome = ipf2.process_files(simulation.l1b, folder, aux=simulation.grids, gdr=True)
+        track = ipf2.read_l2(outcome.products[-1].files[0])
+    errors = errors_of(track, simulation.truth)
+    yield Figure("Freeboard, mean error", 100 * np.nanmean(errors.freeboard), "cm", -3, 3, 100 * errors.freeboard, "cm")
+    yield covered("Freeboards", errors.freeboard, track.freeboard_uncertainty)
+    at_sea = track.surface == Surface.OCEAN
+    yield covered("Heights of sea, leads and floes", errors.height[at_sea], track.height_uncertainty[at_sea])
+    for name, rows in groups_of(track, errors).items():
+        yield median(f"{name}, error of the height", 100 * errors.height[rows], "cm")
+        yield Figure(f"{name}, robust s.d.", 100 * robust_sd(errors.height[rows]), "cm")
+        yield covered(name, errors.height[rows], track.height_uncertainty[rows])._replace(errors=None)
+
+
+def cross_slopes() -> Iterator[Figure]:
+    """SARin on even cross slopes: ±0.5°, ±0.25° and level, both ways in both hemispheres"""
+    runs = [_on_slope(start, slope)[1] for start, slope in product(_PASSES.values(), (-0.5, -0.25, 0, 0.25, 0.5))]
+    for name, column, most in (("Echo point", "distance", 50), ("Height", "height", 0.3)):
+        errors = [getattr(run, column) for run in runs]
+        yield median_size(f"{name} error", np.concatenate(errors), "m", most)
+        yield Figure("The same, on the worst of the 20 slopes", np.median(np.abs(errors), axis=1).max(), "m", most=most)
+    steep = [_on_slope(_PASSES["north, ascending"], side * _WRAPPING_SLOPE_DEG)[0] for side in (1, -1)]
+    flagged = np.concatenate([has(track.ambiguity, Ambiguity.AMBIGUOUS) for track in steep])
+    yield Figure(f"Flagged as ambiguous at ±{_WRAPPING_SLOPE_DEG}°", 100 * flagged.mean(), "%", 100)
+
+
+def _on_slope(start_s: float, across_deg: float) -> tuple[Track, Errors]:
+    orbit = Orbit()
+    sheet = tilted_sheet(orbit.states(start_s + np.arange(3.0)), across_deg)
+    echoes, truth = simulate_segment(orbit, Segment(Mode.SARIN, start_s, start_s + 2, sheet, sums=2), round(start_s))
+    with TemporaryDirectory() as folder:
+        track = ipf2.process(echoes, aux={"dem": write_dem(Path(folder) / "dem.tif", sheet, truth)})
+    return track, errors_of(track, truth)
+
+
+STUDIES = (short_pass, cross_slopes)

@@ -1,0 +1,61 @@
+"""The real products and grids, and ESA's values read from them without any code of ipf2."""
+
+import os
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+
+from ipf2.core.table import Floats
+
+DATA = Path(os.environ.get("IPF2_DATA") or Path(__file__).resolve().parents[3] / "shared" / "data")
+
+GREENLAND = DATA / "l1b/CS_LTA__SIR_LRM_1B_20200930T235609_20200930T235758_E001.nc"
+BARENTS = DATA / "l1b/CS_OFFL_SIR_LRM_1B_20221214T020321_20221214T020524_E001.nc"
+ANTARCTICA = DATA / "l1b/CS_LTA__SIR_LRM_1B_20190504T122726_20190504T123244_E001.nc"
+SAHARA = DATA / "l1b/CS_OFFL_SIR_LRM_1B_20200930T191158_20200930T191302_D001.nc"
+BASELINE_B = DATA / "l1b/CS_LTA__SIR_LRM_1B_20110209T200819_20110209T201224_B001.DBL"
+SAR_2014 = DATA / "l1b/CS_LTA__SIR_SAR_1B_20141118T092303_20141118T092355_D001.nc"
+SAR_2016 = DATA / "l1b/CS_OFFL_SIR_SAR_1B_20160401T003925_20160401T003957_C001.DBL"
+L1B = (GREENLAND, BARENTS, ANTARCTICA, SAHARA, BASELINE_B, SAR_2014, SAR_2016)
+
+GREENLAND_L2 = DATA / "esa-l2/CS_LTA__SIR_LRMI2__20200930T235609_20200930T235758_E001.nc"
+SAR_2016_L2 = DATA / "esa-l2/CS_OFFL_SIR_SARI2__20160401T003925_20160401T003957_C001.DBL"
+SAR_2019_L2 = DATA / "esa-l2/CS_LTA__SIR_SAR_2__20191005T151255_20191005T151621_E001.nc"
+SARIN_L2 = DATA / "esa-l2/CS_OFFL_SIR_SINI2__20190504T122546_20190504T122726_D001.nc"
+SARIN_ECHOES = DATA / "sarin-echoes/CS_OFFL_SIR_SIN_1B_20221214T015253_20221214T015406_E001.wfm"
+
+GREENLAND_DEM = DATA / "dem/greenland_3km.tif"
+ROUGH_DEMS = {"East Greenland": DATA / "dem/east_greenland_100m.tif", "Venable": DATA / "dem/venable_rema_200m.tif"}
+SAR_2016_GRIDS = {"sic": DATA / "sic/nt_201604_f17_v1.1_s.bin", "mss": DATA / "mss/southern_ocean_10km.nc"}
+
+# Offset and scale in the 664-byte Baseline C L2I record, from CODA's definition.
+_L2I_FIELDS = {
+    "height": (100, 1e-3),
+    "sigma0": (112, 1e-2),
+    "peakiness": (128, 1e-3),
+    "correction": (132, 1e-3),
+    "retracker_flags": (404, 1),
+    "class": (444, 1),
+}
+
+
+def netcdf_columns(path: Path) -> dict[str, Floats]:
+    """Every variable, scaled, with 1 Hz values held over their block and `_20_ku` left off the names."""
+    with netCDF4.Dataset(path) as dataset:
+        block, columns = dataset["ind_meas_1hz_20_ku"][:], {}
+        for name, variable in dataset.variables.items():
+            values = np.ma.filled(variable[:].astype(float), np.nan)
+            columns[name.removesuffix("_20_ku")] = values[block] if variable.dimensions == ("time_cor_01",) else values
+    return columns
+
+
+def l2i_columns(path: Path, records: int) -> dict[str, Floats]:
+    """A few fields of a binary L2I, whose records end the file."""
+    words = np.frombuffer(path.read_bytes()[-664 * records :], ">i4").reshape(records, -1)
+    return {name: words[:, offset // 4] * scale for name, (offset, scale) in _L2I_FIELDS.items()}
+
+
+def sarin_echoes() -> Floats:
+    """Real SARin power echoes over sea ice, cut to 128 bins."""
+    return np.loadtxt(SARIN_ECHOES)[:, 5:]

@@ -1,0 +1,83 @@
+"""A measured figure with its target, and the statistics that the studies share."""
+
+from collections.abc import Iterable
+from functools import partial
+from math import inf, isinf
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.table import Floats
+from scripts.studies.data import DATA
+
+
+class Figure(NamedTuple):
+    """It meets its target from `least` to `most`. `errors` are the values behind it, to be drawn."""
+
+    label: str
+    value: float
+    unit: str
+    least: float = -inf
+    most: float = inf
+    errors: Floats | None = None
+    errors_unit: str = ""
+
+    @property
+    def is_met(self) -> bool:
+        return bool(self.least <= self.value <= self.most)
+
+    @property
+    def shown(self) -> str:
+        digits = max(4 if self.unit == "%" else 3, len(f"{abs(self.value):.0f}"))
+        return f"{np.format_float_positional(self.value, digits, fractional=False, trim='-')} {self.unit}".strip()
+
+    @property
+    def target(self) -> str:
+        if isinf(self.least) or isinf(self.most):
+            return "" if self.least == -self.most else f"≤ {self.most:g}" if isinf(self.least) else f"≥ {self.least:g}"
+        return f"{self.least:g} to {self.most:g}"
+
+
+def print_table(title: str, figures: Iterable[Figure]) -> None:
+    """As Markdown."""
+    print(f"\n| {title} | Measured | Target |\n|---|---|---|", flush=True)
+    for figure in figures:
+        print(
+            f"| {figure.label} | {figure.shown} | {figure.target}{'' if figure.is_met else ', **missed**'} |",
+            flush=True,
+        )
+
+
+def chosen(studies: list[partial], names: list[str]) -> list[partial]:
+    """The studies with these names; all of them if none is given."""
+    known = {study.func.__name__: study for study in studies}
+    if unknown := set(names) - known.keys():
+        raise SystemExit(f"no study {min(unknown)}; there are {', '.join(known)}")
+    if not DATA.is_dir():
+        raise SystemExit(f"{DATA}: no such folder; set IPF2_DATA to the real data that docs/validation.md lists")
+    return [known[name] for name in names or known]
+
+
+def within(label: str, errors: Floats, tolerance: float, unit: str, least_percent: float = -inf) -> Figure:
+    """The share of `errors` within a tolerance. One that is not a number counts against it."""
+    share = 100 * np.mean(np.abs(errors) <= tolerance * (1 + 1e-9))
+    return Figure(f"{label} within {tolerance:g} {unit}".strip(), share, "%", least_percent, inf, errors, unit)
+
+
+def median(label: str, errors: Floats, unit: str, bound: float = inf) -> Figure:
+    """The median of `errors`, which should lie within ±`bound`."""
+    return Figure(f"{label}, median", np.nanmedian(errors), unit, -bound, bound, errors, unit)
+
+
+def median_size(label: str, errors: Floats, unit: str, most: float = inf) -> Figure:
+    return Figure(f"{label}, median size", np.nanmedian(np.abs(errors)), unit, -inf, most, errors, unit)
+
+
+def robust_sd(values: Floats) -> float:
+    """1.4826 times the median absolute deviation."""
+    return float(1.4826 * np.nanmedian(np.abs(values - np.nanmedian(values))))
+
+
+def noise(values: Floats) -> float:
+    """The robust standard deviation of first differences over √2, which a slow signal does not reach."""
+    return robust_sd(np.diff(values)) / np.sqrt(2)

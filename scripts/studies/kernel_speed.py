@@ -1,0 +1,82 @@
+"""The kernels on real echoes, beside their plain versions."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+import ipf2
+from ipf2 import retrackers
+from ipf2.core.flags import SurfaceClass
+from ipf2.core.table import Floats
+from ipf2.core.threads import limit_threads
+from ipf2.physics.backscatter import pulse_limited_amplitude
+from ipf2.physics.echo_shape import measure_shape
+from scripts.studies import data, plain
+from scripts.studies.figures import Figure, within
+from scripts.studies.timing import best_of, on_one_thread
+
+_PLAIN_ECHOES = 200
+_CONVERGED = {"xtol": 1e-12, "ftol": 1e-12}  # for agreement; SciPy is timed at its defaults
+
+
+@cache
+def real_echoes() -> dict[str, Floats]:
+    """By the surface that each retracker is for."""
+    ocean, sar = ipf2.read_l1b(data.BARENTS), ipf2.read_l1b(data.SAR_2016)
+    lead = data.l2i_columns(data.SAR_2016_L2, len(sar))["class"] == SurfaceClass.LEAD
+    ice = ipf2.read_l1b(data.GREENLAND).power
+    return {"ocean": ocean.power[ocean.nadir_latitude > 70], "ice": ice, "sar": sar.power, "leads": sar.power[lead]}
+
+
+def plain_seconds(function: Callable[[Floats], float], surface: str) -> float:
+    """For each echo."""
+    echoes = real_echoes()[surface][:_PLAIN_ECHOES].astype(float)
+    return best_of(lambda: [function(echo) for echo in echoes], 3) / len(echoes)
+
+
+def kernels() -> Iterator[Figure]:
+    """Kernels, per echo on one core"""
+    rows: list[tuple[str, Any, Any, str, float]] = [
+        ("Brown fit", retrackers.brown, plain.brown, "ocean", 50),
+        ("Giles fit", retrackers.giles, plain.giles, "leads", 50),
+        ("OCOG", retrackers.ocog, plain.ocog, "ice", -np.inf),
+        ("TCOG", retrackers.tcog, plain.tcog, "ice", -np.inf),
+        ("Diffuse", retrackers.diffuse, plain.diffuse, "sar", -np.inf),
+        ("TFMRA", retrackers.tfmra, plain.tfmra, "sar", -np.inf),
+        ("SAR backscatter", pulse_limited_amplitude, plain.pulse_limited_amplitude, "sar", -np.inf),
+        ("First edge", retrackers.first_edge, None, "sar", -np.inf),
+        ("Echo statistics", partial(measure_shape, noise_bins=(10, 19)), None, "sar", -np.inf),
+    ]
+    for name, kernel, oracle, surface, least in rows:
+        ours = on_one_thread(kernel, real_echoes()[surface])
+        yield Figure(name, 1e6 * ours, "µs")
+        if oracle:
+            yield Figure(f"{name}: the plain version over that", plain_seconds(oracle, surface) / ours, "", least)
+
+
+def fits() -> Iterator[Figure]:
+    """The fits beside SciPy's, where both converge"""
+    for name, surface, bin_mm in (("brown", "ocean", 468.4), ("giles", "leads", 234.2)):
+        echoes = real_echoes()[surface]
+        theirs = [getattr(plain, name)(echo, **_CONVERGED) for echo in echoes.astype(float)]
+        errors = bin_mm * (getattr(retrackers, name)(echoes).position - theirs)
+        yield Figure(f"{name.title()}: both converge", 100 * np.isfinite(errors).mean(), "%", 99)
+        yield within(f"{name.title()}:", errors[np.isfinite(errors)], 1, "mm", 100)
+    leads = real_echoes()["leads"].astype(float)
+    ours = retrackers.giles(leads)
+    starts = np.column_stack([ours.position, ours.width, ours.amplitude / leads.max(axis=1), ours.decay])
+    polished = [plain.giles(echo, start, **_CONVERGED) for echo, start in zip(leads, starts, strict=True)]
+    yield within("Giles, with SciPy started from our result:", 234.2 * (ours.position - polished), 1, "mm", 100)
+
+
+def threads() -> Iterator[Figure]:
+    """Two threads over one"""
+    for name, surface in (("brown", "ocean"), ("giles", "leads"), ("tfmra", "sar")):
+        echoes = real_echoes()[surface]
+        call, seconds = partial(getattr(retrackers, name), np.resize(echoes, (200_000, echoes.shape[1]))), []
+        for count in (1, 2):
+            with limit_threads(count):
+                seconds.append(best_of(call))
+        yield Figure(name, seconds[0] / seconds[1], "", 1.7)

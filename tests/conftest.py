@@ -1,0 +1,60 @@
+import os
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+
+from ipf2.cli import execute
+from ipf2.simulate.dataset import write_simulation
+from ipf2.simulate.scenes import flights
+from scripts.studies.data import DATA
+from tests.support.running import Ran
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failure through whole chains would take minutes
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "real: needs the real data, in the folder IPF2_DATA")
+    config.addinivalue_line("markers", "tool(name): needs this program")
+
+
+def pytest_runtest_setup(item):
+    lacking = [f"{mark.args[0]} is not installed" for mark in item.iter_markers("tool") if not shutil.which(*mark.args)]
+    if item.get_closest_marker("real") and not DATA.is_dir():
+        lacking.append("the real data is not there; set IPF2_DATA")
+    if lacking:
+        (pytest.fail if os.environ.get("IPF2_NO_SKIPS") else pytest.skip)(lacking[0])
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    """Every test runs in an empty folder, at a fixed processing time."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "1700000000")
+    return tmp_path
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command line in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        return Ran(execute([str(argument) for argument in arguments]), *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def simulation(tmp_path_factory):
+    """The demo's pass, with its grids. Tests leave its folder as it is."""
+    return write_simulation(tmp_path_factory.mktemp("simulation"), flights())

@@ -1,0 +1,39 @@
+"""Small grids, written as other programs write them."""
+
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import rasterio
+
+LATITUDES, LONGITUDES = np.arange(-90, 90.1, 1.0), np.arange(-180, 180, 1.0)
+
+
+def netcdf_grid(path, values, name="mss", units="m", lat=LATITUDES, lon=LONGITUDES, swapped=False, **attributes):
+    """`values` is a number, or a function of latitude and longitude."""
+    latitude, longitude = np.meshgrid(lat, lon, indexing="ij")
+    cells = values(latitude, longitude) if callable(values) else np.full(latitude.shape, values)
+    Path(path).parent.mkdir(exist_ok=True)
+    with netCDF4.Dataset(path, "w") as dataset:
+        for axis, centres, unit in (("lat", lat, "degrees_north"), ("lon", lon, "degrees_east")):
+            dataset.createDimension(axis, len(centres))
+            dataset.createVariable(axis, "f8", (axis,)).units = unit
+            dataset[axis][:] = centres
+        variable = dataset.createVariable(name, "f4", ("lon", "lat") if swapped else ("lat", "lon"))
+        variable[:] = cells.T if swapped else cells
+        variable.setncatts(({"units": units} if units else {}) | attributes)
+    return Path(path).absolute()
+
+
+def geotiff(path, cells, left, top, step, crs="EPSG:3413", **options):
+    corner = rasterio.Affine(step, 0, left, 0, -step, top)
+    with rasterio.open(path, "w", "GTiff", *cells.shape[::-1], 1, crs, corner, "float32", **options) as file:
+        file.write(cells.astype("f4"), 1)
+    return Path(path).absolute()
+
+
+def nsidc_north(path, cells):
+    """448 by 304 bytes, after a blank header: the name gives the day."""
+    Path(path).parent.mkdir(exist_ok=True)
+    Path(path).write_bytes(b" " * 300 + np.broadcast_to(cells, (448, 304)).astype(np.uint8).tobytes())
+    return Path(path).absolute()

@@ -1,0 +1,110 @@
+"""Our `netcdf` and `esa-c` products as ESA's own, in other people's tools."""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray
+
+import ipf2
+from ipf2.core.flags import Mode
+from scripts.studies import data
+from tests.support import l1b
+from tests.support.running import inputs_of, order, products, spawn
+from tests.support.specification import header_value
+
+# ESA's attribute contradicts its own values, is out of date in one bit, and describes what we leave empty.
+OTHER_MEANINGS = ("flag_ssha_interp_20_ku", "flag_mcd_20_ku", "flag_sea_ice_type_20_ku")
+CODA = {"env": os.environ | {"CODA_DEFINITION": str(data.DATA / "coda")}}
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("path", data.L1B, ids=lambda path: path.name[12:34])
+@pytest.mark.parametrize("form", ["iodd", "esa-c", "netcdf"])
+def test_a_real_l1b_gives_one_sound_record_for_each_measurement(cli, path, form):
+    records = dict(zip(data.L1B, (2315, 2597, 6742, 1338, 4259, 1136, 670), strict=True))[path]
+    assert cli(order([path], "SIR_LRM_2_ SIR_SAR_2B", {"format": form})).code == 0
+    assert [len(ipf2.read_l2(made)) for made in products()] == [records]
+    assert cli("check", "out").code == 0
+
+
+@pytest.mark.real
+def test_netcdf_has_esas_names_types_scales_and_flag_meanings(cli):
+    assert cli("process", data.GREENLAND, "-o", "out").code == 0
+    with netCDF4.Dataset(products()[0]) as ours, netCDF4.Dataset(data.GREENLAND_L2) as esa:
+        assert {name: len(size) for name, size in ours.dimensions.items()} == {
+            n: len(s) for n, s in esa.dimensions.items()
+        }
+        for name, theirs in esa.variables.items():
+            assert (ours[name].dimensions, ours[name].dtype) == (theirs.dimensions, theirs.dtype), name
+            assert getattr(ours[name], "scale_factor", 1) == pytest.approx(getattr(theirs, "scale_factor", 1)), name
+            if "flag_meanings" in theirs.ncattrs() and name not in OTHER_MEANINGS:
+                assert meanings(ours[name]) == meanings(theirs), name
+        for name in ("time_20_ku", "lat_20_ku", "alt_20_ku", "flag_mcd_20_ku", "iono_cor_gim_01", "ind_meas_1hz_20_ku"):
+            np.testing.assert_allclose(ours[name][:], esa[name][:], 0, 1e-6, err_msg=name)
+        for name in ("abs_orbit_number", "first_record_time", "equator_cross_time", "vector_source", "sir_op_mode"):
+            assert ours.getncattr(name) == esa.getncattr(name)
+
+
+def meanings(variable):
+    key = next(name for name in ("flag_masks", "flag_mask", "flag_values") if name in variable.ncattrs())
+    return dict(zip(np.ravel(variable.getncattr(key)).tolist(), variable.flag_meanings.split(), strict=True))
+
+
+@pytest.mark.real
+def test_esa_c_has_the_headers_and_the_passed_through_bytes_of_esas_product(cli):
+    assert cli("process", data.SAR_2016, "-o", "out", "--format", "esa-c").code == 0
+    (ours,) = products()
+    assert ours.name == data.SAR_2016_L2.name
+    for key in ("ABS_ORBIT", "CYCLE", "START_RECORD_TAI_TIME", "EQUATOR_CROSS_LONG", "START_LAT", "DS_NAME", "DS_SIZE"):
+        assert header_value(ours, key) == header_value(data.SAR_2016_L2, key)
+    mine, theirs = (
+        np.frombuffer(p.read_bytes()[-670 * 664 :], "u1").reshape(670, 664) for p in (ours, data.SAR_2016_L2)
+    )
+    for first, stop in ((0, 80), (84, 100), (256, 266), (504, 512), (552, 564), (568, 600), (620, 656)):
+        np.testing.assert_array_equal(mine[:, first:stop], theirs[:, first:stop], f"bytes from {first}")
+
+
+@pytest.mark.real
+def test_the_l1bs_references_are_handed_on(cli):
+    assert cli(order([data.SAR_2016], "SIR_SAR_2B")).code == 0
+    given, made = (path.read_bytes()[:30_000].split(b"DS_NAME=")[2:-1] for path in (data.SAR_2016, products()[0]))
+    assert len(given) > 20 and made[: len(given)] == given
+
+
+@pytest.mark.real
+@pytest.mark.tool("codacheck")
+def test_coda_accepts_esa_c_and_the_simulated_l1b(cli, simulation):
+    inputs = [*inputs_of(simulation), data.SAR_2016, data.GREENLAND, data.BASELINE_B]
+    assert cli(order(inputs, "SIR_LRM_2_ SIR_SAR_2B SIR_SIN_2_", {"format": "esa-c"})).code == 0
+    files = [*Path("out").iterdir(), *simulation.l1b]
+    ran = spawn("codacheck", *files, **CODA)
+    assert ran.code == 0 and "ERROR" not in ran.out and len(ran.out.split()) == len(files), ran.out
+    for path in products():
+        height = spawn("codaeval", "int(/siral_l2_interm_mds[7]/surf_height_trkr_1)", path, **CODA).out
+        assert int(height) == round(1e3 * np.nan_to_num(ipf2.read_l2(path).slot_height[7, 0]))
+
+
+def test_the_cf_checker_leaves_only_what_esas_variables_force(cli):
+    parameters = {"format": "netcdf", "config": "sea-ice", "lrm.averages": "true"}
+    inputs = [l1b.saved(l1b.echoes(mode, 1200 + 2 * mode)) for mode in Mode]
+    assert cli(order(inputs, "SIR_GDR_2B", parameters)).code == 0
+    spawn(Path(sys.executable).with_name("compliance-checker"), "-t", "cf:1.11", "-f", "json", "-o", "cf", *products())
+    report = json.loads(Path("cf").read_text())["cf:1.11"]
+    findings = [text for check in report["all_priorities"] for text in check["msgs"]]
+    assert report["scored_points"] > 500
+    assert [text for text in findings if '"dB" are not' not in text and "_vec_20_ku's spatio" not in text] == []
+    assert len(findings) == 8  # as docs/formats.md lists them
+
+
+def test_xarray_decodes_both_times():
+    track = ipf2.process(l1b.echoes(Mode.SAR))
+    with xarray.open_dataset(ipf2.write(track, "a.nc")) as dataset:
+        assert str(dataset.time_utc_20_ku.values[0]).startswith("2016-03-15T12:20:00.000")
+        assert str(dataset.time_20_ku.values[0]).startswith("2016-03-15T12:20:36.000")
+        assert "TAI, not UTC" in dataset.time_20_ku.comment
+        np.testing.assert_allclose(dataset.radar_freeboard_20_ku, track.freeboard, 0, 5.1e-4)

@@ -1,0 +1,43 @@
+"""The figures of docs/validation.md meet their targets, apart from those that it gives as missed."""
+
+import pytest
+
+from scripts.studies import against_esa, against_truth, kernel_speed, rough_ground
+
+
+def missed(figures):
+    return {figure.label: figure.shown for figure in figures if not figure.is_met}
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("study", against_esa.STUDIES)
+def test_real_data_agrees_with_esa(study):
+    assert missed(study()) == {}
+
+
+def test_the_short_pass_agrees_with_its_truth():
+    known = {f"{surface} within one sigma" for surface in ("SAR lead", "SARin land ice", "LRM land ice")}
+    assert missed(against_truth.short_pass()).keys() <= known
+
+
+def test_sarin_finds_the_echo_point_on_cross_slopes():
+    assert missed(against_truth.cross_slopes()) == {}
+
+
+@pytest.mark.real
+def test_a_dem_search_halves_the_error_of_the_slope_method():
+    ratios = [figure for figure in rough_ground.relocation(places=25) if "over the slope" in figure.label]
+    assert len(ratios) == 4
+    assert missed(ratios) == {}
+
+
+@pytest.mark.real
+def test_a_wrapped_phase_gets_the_right_turn_on_rough_ground():
+    figures = {figure.label: figure for figure in rough_ground.ambiguity(places=100)}
+    assert figures["Of those, with a wrapped phase"].value >= 20
+    assert figures["The same, where some turn is right"].is_met
+
+
+@pytest.mark.real
+def test_the_fits_find_scipys_minimum():
+    assert missed(kernel_speed.fits()).keys() <= {"Giles: within 1 mm"}  # four leads have two minima
