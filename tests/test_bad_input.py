@@ -13,7 +13,7 @@ from ipf2.core import limits
 from ipf2.core.flags import Mode
 from tests.support import l1b
 from tests.support.running import contents, order, order_text, products
-from tests.support.specification import header_value, patch_header
+from tests.support.specification import header_value, patch, patch_header
 
 
 def holding(content):
@@ -39,6 +39,11 @@ def netcdf(**options):
 def truncated_netcdf(path):
     path.write_bytes((made := l1b.saved_as_netcdf(l1b.echoes())).read_bytes()[:9000])
     made.unlink()
+
+
+def zeroed_heap(path):
+    netcdf()(path)
+    patch(path, path.read_bytes().index(b"GCOL") + 16, bytes(512))
 
 
 def huge_netcdf(path):
@@ -79,6 +84,7 @@ PRODUCTS = {
     "SENSING_START in its main header": saying(SENSING_START="31-FEB"),
     "has no TOT_SIZE": replacing(b"TOT_SIZE", b"TOT_SIZX"),
     "damaged or truncated netCDF": truncated_netcdf,
+    "a broken heap": zeroed_heap,
     "not a CryoSat product": lambda path: netCDF4.Dataset(path, "w").close(),
     "records; the limit is": huge_netcdf,
     "damaged or truncated archive": holding(b"PK\x03\x04" + bytes(99)),

@@ -161,6 +161,7 @@ def typed(tree: Tree, kind: type[_Block], prefix: str = "") -> _Block:
             given = given.get(part) if isinstance(given, dict) else given
         value = "" if given is None or isinstance(given, dict) else f" is {given!r}"
         cause = re.sub(r", got `\w+`", "", cause).replace("`", "")
+        cause = re.sub(r"Invalid enum value .*", "not one of the choices that `ipf2 config` shows", cause)
         raise ValueError(f"{(prefix + key).rstrip('.')}{value}: {cause[0].lower()}{cause[1:]}") from None
 
 

@@ -1,5 +1,7 @@
 """The one way into the netCDF library, which is not safe for two threads at once."""
 
+import re
+import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +10,7 @@ from typing import Any
 
 LOCK = threading.RLock()
 SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_HEAP_OBJECT = struct.Struct("<H6xQ")  # its index and its size
 
 
 @contextmanager
@@ -35,6 +38,18 @@ def writing(path: Path) -> Iterator[Any]:
                 yield dataset
         except RuntimeError as error:
             raise OSError(f"{error}; is the disk full?") from error
+
+
+def require_sound_heaps(content: memoryview) -> None:
+    """HDF5 never returns from a global heap with a stretch of zeros in it, as a broken download leaves."""
+    for heap in re.finditer(rb"GCOL\x01\0\0\0(.{8})", content, re.DOTALL):
+        place, end = heap.end(), min(heap.start() + int.from_bytes(heap[1], "little"), len(content))
+        while place + _HEAP_OBJECT.size <= end:
+            index, size = _HEAP_OBJECT.unpack_from(content, place)
+            step = _HEAP_OBJECT.size + -(-size // 8) * 8 if index else size  # object 0 is the free space
+            if not 0 < step <= end - place:
+                raise ValueError(f"damaged or truncated netCDF (a broken heap at byte {place})")
+            place += step
 
 
 def attributes(holder: Any) -> dict[str, Any]:

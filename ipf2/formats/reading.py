@@ -70,6 +70,7 @@ def open_product(source: Source) -> Iterator[Opened]:
             envelope = read_envelope(content)
             yield Opened(envelope.header, content, envelope)
         elif start.startswith(netcdf.SIGNATURES):
+            netcdf.require_sound_heaps(content)
             with netcdf.library() as library, library.Dataset("product", memory=content) as dataset:
                 yield Opened(from_attributes(netcdf.attributes(dataset)), content, dataset=dataset)
         elif b"<html" in start.lower() or b"<!doctype html" in start.lower():

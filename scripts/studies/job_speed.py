@@ -2,6 +2,7 @@
 
 import cProfile
 import pstats
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import chdir, redirect_stdout
@@ -12,6 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 import ipf2
+from ipf2.campaign import planning
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.threads import limit_threads
 from ipf2.formats.names import compose_name
@@ -22,9 +24,10 @@ from ipf2.simulate.scenes import flights
 from scripts.studies import data, plain
 from scripts.studies.figures import Figure
 from scripts.studies.kernel_speed import plain_seconds
-from scripts.studies.timing import IPF2, as_process
+from scripts.studies.timing import IPF2, as_process, best_of
 
 _READ_ALL = "import ipf2, pathlib; [len(ipf2.read_l1b(file)) for file in pathlib.Path('l1b').glob('*.DBL')]"
+_GDR_OPTIONS = ("l1b", "-o", "out", "--gdr", "--aux=dem=aux/dem*", "--aux=mss=aux/mss.nc", "--aux=sic=aux/conc*")
 _SAR_COPIES = 60
 # The functions whose time, with all that they call, makes up each stage.
 _STAGES = {
@@ -63,13 +66,29 @@ def orbits(folder: Path) -> Iterator[Figure]:
     yield Figure("Each orbit after the first", (ten.seconds - one.seconds) / 9, "s")
     every = as_process(IPF2, "JobOrder.xml", folder=order.parent, tries=3)
     yield Figure("One orbit, with its 35 L2 written too", every.seconds, "s")
-    grids = [
-        f"--aux={kind}={path}"
-        for kind, pattern in (("dem", "dem*"), ("mss", "mss*"), ("sic", "conc*"))
-        for path in order.parent.glob(f"aux/{pattern}")
-    ]
-    netcdf = as_process(IPF2, "process", "l1b", "-o", "netcdf", "--gdr", *grids, folder=order.parent, tries=3)
-    yield Figure("The same in netCDF", netcdf.seconds, "s")
+    for options in ("--format iodd --config land-ice", "--format iodd --config sea-ice", "--format netcdf"):
+        cost = as_process(IPF2, "process", *_GDR_OPTIONS, *options.split(), folder=order.parent, tries=3)
+        yield Figure(f"The same with `{options.removeprefix('--format iodd ')}`", cost.seconds, "s")
+
+
+def campaigns(folder: Path) -> Iterator[Figure]:
+    """Campaigns"""
+    simulation, output = orbits_in(folder, 10).parent, folder / "campaign"
+    command = IPF2, "campaign", *_GDR_OPTIONS, "--format", "iodd", "-o", output
+    for label in ("Ten orbits to L2 and GDR in `iodd`, on a local cluster of two", "Again, with all of it finished"):
+        yield Figure(label, as_process(*command, folder=simulation, tries=1).seconds, "s")
+    shutil.rmtree(output)
+
+    config = ipf2.load_config()
+    period = config.product.orbit_period_s
+    starts = 5e8 + period / 35 * np.arange(100_000)
+    names = [Path(f"{compose_name('OFFL', 'SIR_SAR_1B', start, start + 160, 'E001')}.nc") for start in starts]
+
+    def plan() -> None:
+        files = planning.describe(names, [])
+        list(planning.plan(files, planning.timeline_of(files, period), {}, True, config))
+
+    yield Figure("Planning 100 000 file names", best_of(plan, 2), "s")
 
 
 def stages(folder: Path) -> Iterator[Figure]:
