@@ -16,7 +16,7 @@ def histograms(title: str, figures: list[Figure]) -> matplotlib.figure.Figure:
     drawn = [figure for figure in figures if figure.errors is not None]
     rows, columns = -(-len(drawn) // _ACROSS), min(len(drawn), _ACROSS)
     picture = matplotlib.figure.Figure((max(3 * columns, 6), 0.4 + 2.6 * rows), layout="constrained")
-    picture.suptitle(title.replace("`", ""), fontsize=11)
+    picture.suptitle(title.replace("`", ""), fontsize=11, wrap=True)
     for place, figure in enumerate(drawn, 1):
         axes, errors = picture.add_subplot(rows, columns, place), figure.errors[np.isfinite(figure.errors)]
         axes.hist(np.clip(errors, *np.percentile(errors, [2, 98])), 40, color="#0072B2" if figure.is_met else "#D55E00")

@@ -76,7 +76,7 @@ def threads() -> Iterator[Figure]:
     for name, surface in (("brown", "ocean"), ("giles", "leads"), ("tfmra", "sar")):
         echoes = real_echoes()[surface]
         call, seconds = partial(getattr(retrackers, name), np.resize(echoes, (200_000, echoes.shape[1]))), []
-        for count in (1, 2):
+        for count in (1, 2) * 12:  # in turn, so that both see the same moods of the machine
             with limit_threads(count):
-                seconds.append(best_of(call))
-        yield Figure(name, seconds[0] / seconds[1], "", 1.7)
+                seconds.append(best_of(call, 2))
+        yield Figure(f"`{name}`", min(seconds[::2]) / min(seconds[1::2]), "", 1.7)
