@@ -11,7 +11,7 @@ from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics import interferometry
 from ipf2.physics.geolocation import Point, echo_point
-from ipf2.physics.uncertainty import along_track_misfit, independent_looks, phase_error, pointing_error
+from ipf2.physics.uncertainty import independent_looks, phase_error, pointing_error, running_scatter
 
 
 def with_phase(track: Track, echoes: Echoes, has_phase: Bools, config: Config) -> Track:
@@ -92,10 +92,10 @@ def _uncertainty(track: Track, angle: Floats, range_m: Floats, by_phase: Bools, 
     noise = interferometry.angle_of_phase(phase_error(track.coherence, looks), config.instrument, config.sarin)
     off_nadir = interferometry.off_nadir(angle, track.baseline, config.sarin)
     pointing = pointing_error(range_m, np.abs(noise), np.where(track.surface == Surface.OCEAN, off_nadir, 0))
-    smear, land = np.zeros(len(track)), np.flatnonzero(by_phase & (track.surface != Surface.OCEAN))
-    if len(land):
-        rate = along_track_misfit(
-            track.time[land], range_m[land], track.altitude_rate[land], config.uncertainty.rate_records
-        )
-        smear[land] = rate / np.linalg.norm(track.velocity[land], axis=1) * config.uncertainty.doppler_beam_m
-    return np.hypot(np.hypot(track.height_uncertainty, np.where(by_phase, pointing, 0)), smear)
+    error = np.hypot(track.height_uncertainty, np.where(by_phase, pointing, 0))
+    # Rough ground is not in one echo's speckle. It is in the second differences of the range, and an even slope is not.
+    land = np.flatnonzero(by_phase & (track.surface != Surface.OCEAN))
+    if len(land) >= config.uncertainty.sarin_neighbours:
+        rough = running_scatter(np.diff(range_m[land]), config.uncertainty.sarin_neighbours) / np.sqrt(3)
+        error[land] = np.maximum(error[land], np.append(rough, rough[-1]))
+    return error

@@ -213,7 +213,7 @@ class UncertaintyConfig(Settings, frozen=True):
     slope_deg: Degrees
     unknown_slope_deg: Degrees
     rate_records: Annotated[int, Meta(ge=1, le=20)]
-    doppler_beam_m: NotNegative
+    sarin_neighbours: Annotated[int, Meta(ge=4, le=1000)]
     lead_neighbours: Annotated[int, Meta(ge=4, le=1000)]
     snow_depth_m: NotNegative
     snow_density_kg_per_m3: NotNegative

@@ -35,12 +35,16 @@ def short_pass() -> Iterator[Figure]:
     with TemporaryDirectory() as folder:
         simulation = write_simulation(Path(folder), flights())
         track, by_tfmra = (
-            ipf2.read_l2(ipf2.process_files(simulation.l1b, folder, preset, aux=simulation.grids, gdr=True).products[-1].files[0])
+            ipf2.read_l2(
+                ipf2.process_files(simulation.l1b, folder, preset, aux=simulation.grids, gdr=True).products[-1].files[0]
+            )
             for preset in ("default", "sea-ice")
         )
     errors = errors_of(track, simulation.truth)
     yield Figure("Freeboard, mean error", 100 * np.nanmean(errors.freeboard), "cm", -3, 3, 100 * errors.freeboard, "cm")
-    yield Figure("The same with the `sea-ice` preset", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm")
+    yield Figure(
+        "The same with the `sea-ice` preset", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm"
+    )
     yield Figure("Significant wave height of a 2 m sea, median", np.nanmedian(track.wave_height), "m")
     yield covered("Freeboards", errors.freeboard, track.freeboard_uncertainty)
     at_sea = track.surface == Surface.OCEAN
