@@ -137,7 +137,7 @@ uncertainty:  # one-sigma errors of what an echo cannot tell
   slope_deg: 0.03  # at least, of a look angle from a slope model or a DEM
   unknown_slope_deg: 0.15  # the slope assumed under a land echo that could not be relocated
   rate_records: 3  # count either side over which a rate of range or height is taken
-  sarin_neighbours: 12  # count of nearby SARin ranges over land whose roughness is the least error of each
+  sarin_neighbours: 12  # count of nearby SARin ranges over land whose scatter is the error where the ground is rough
   lead_neighbours: 30  # count of nearby leads whose scatter is a lead's error
   snow_depth_m: 0.08  # of the snow depth; the r.m.s. of Warren's winter fits
   snow_density_kg_per_m3: 50.0  # of the snow density

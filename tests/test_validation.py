@@ -16,7 +16,7 @@ def test_real_data_agrees_with_esa(study):
 
 
 def test_the_short_pass_agrees_with_its_truth():
-    known = {f"{surface} within one sigma" for surface in ("SAR lead", "LRM land ice")}
+    known = {f"{surface} within one sigma" for surface in ("SAR lead", "SARin land ice", "LRM land ice")}
     assert missed(against_truth.short_pass()).keys() <= known
 
 

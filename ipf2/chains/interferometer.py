@@ -13,6 +13,8 @@ from ipf2.physics import interferometry
 from ipf2.physics.geolocation import Point, echo_point
 from ipf2.physics.uncertainty import independent_looks, phase_error, pointing_error, running_scatter
 
+_CLEARLY_ROUGH = 2.0  # times the speckle; the scatter of a dozen ranges is itself uncertain by some 40 %
+
 
 def with_phase(track: Track, echoes: Echoes, has_phase: Bools, config: Config) -> Track:
     """The phase, the coherence and the angle at the retracked point."""
@@ -97,5 +99,6 @@ def _uncertainty(track: Track, angle: Floats, range_m: Floats, by_phase: Bools, 
     land = np.flatnonzero(by_phase & (track.surface != Surface.OCEAN))
     if len(land) >= config.uncertainty.sarin_neighbours:
         rough = running_scatter(np.diff(range_m[land]), config.uncertainty.sarin_neighbours) / np.sqrt(3)
-        error[land] = np.maximum(error[land], np.append(rough, rough[-1]))
+        rough = np.append(rough, rough[-1])
+        error[land] = np.where(rough > _CLEARLY_ROUGH * error[land], rough, error[land])
     return error
