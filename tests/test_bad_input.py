@@ -193,3 +193,21 @@ def test_an_input_is_never_overwritten(cli):
     assert cli("process", path, "-o", "out").code == 0
     assert "it is the input" in cli("convert", products()[0], "-o", "out").err
     assert contents("in") == before
+
+
+def test_esas_product_of_the_same_name_is_never_overwritten(cli):
+    path = l1b.saved(l1b.echoes())
+    assert cli("process", path, "-o", "out").code == 0
+    with netCDF4.Dataset(products()[0], "a") as dataset:
+        dataset.software_version = "IPF2LRM/7.1"
+    before = contents()
+    for _ in range(2):
+        assert cli("process", path, "-o", "out").code == 0
+    assert [made.name[-7:] for made in products()] == ["E001.nc", "E002.nc"]
+    assert "other software" in cli("convert", products()[1], "-o", "out").err
+    assert before.items() < contents().items()
+
+
+def test_a_misspelt_kind_of_grid_is_an_error(cli):
+    ran = cli("process", l1b.saved(l1b.echoes()), "-o", "out", "--set", "auxiliary.grids.geoyd.units=cm")
+    assert ran.code == 1 and "did you mean geoid?" in ran.err

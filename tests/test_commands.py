@@ -30,7 +30,7 @@ def test_process_takes_folders_and_patterns_and_sums_up(cli, inputs):
     ran = cli("process", inputs, "-o", "out")
     assert ran.code == 0
     assert [path.name[8:18] + path.suffix for path in products()] == ["SIR_LRMI2_.nc", "SIR_SARI2_.nc", "SIR_SINI2_.nc"]
-    assert ran.out.count("100.0 %") == 3 and "Supply it with --aux sic=PATH" in ran.out
+    assert ran.out.count("100.0 %") == 3 and "Supply one that covers them with --aux sic=PATH" in ran.out
 
 
 @pytest.mark.parametrize("wrong", [["--aux", "depth=a.nc"], ["--set", "nothing"], ["--format", "hdf"], ["--what"]])
@@ -99,6 +99,7 @@ def test_esas_l2_can_be_described_converted_and_drawn(cli, path):
     for form in ("iodd", "esa-c", "netcdf"):
         back = ipf2.read_l2(cli("convert", path, "-o", form, "--format", form).out.strip())
         np.testing.assert_array_equal(back.height, track.height)
+        assert cli("check", form).code == 0
     assert cli("plot", path, "-o", "a.png").code == 0 and imread("a.png").std() > 0.05
     assert contents(path.parent) == before
 

@@ -21,6 +21,7 @@ from ipf2.core.time import iso
 from ipf2.pds.order import read_order
 from scripts.studies.data import DATA
 from tests.support import l1b
+from tests.support.grids import netcdf_grid
 from tests.support.running import GRID_TYPES, contents, order, order_text, products, tags
 from tests.support.specification import fields
 
@@ -307,3 +308,27 @@ def test_the_task_tables_chain_from_l1b_to_gdr(cli, simulation):
         assert ran.code == 0 and "ignored" not in ran.out
         store += [(output, path) for path in products(output)]
     assert [len(ipf2.read_l2(path)) for path in products("GDR")] == [len(simulation.truth.time) + 43] * 2
+
+
+def test_a_second_pass_records_its_own_settings_and_those_of_the_first(cli):
+    assert (
+        cli(order([l1b.saved(l1b.echoes(Mode.SAR))], "SIR_SAR_2A", {"format": "netcdf", "config": "sea-ice"})).code == 0
+    )
+    inputs = [("SIR_SAR_2A", "out"), ("AUX_MSSURF", netcdf_grid("mss.nc", 1.0))]
+    ran = cli(order(inputs, "SIR_SAR_2B", {"format": "netcdf", "sea_surface.half_window_s": 2}, folder="second"))
+    assert ran.code == 0 and "[W] the grids are not used" in ran.out
+    with netCDF4.Dataset(products(folder="second")[0]) as dataset:
+        assert "half_window_s: 2.0" in dataset.ipf2_configuration
+        assert "lead_retracker: tfmra" in dataset.ipf2_first_pass_configuration
+
+
+@pytest.mark.parametrize("given", ["SIR_SAR_2A", "SIR_SAR_2B"])
+def test_a_folder_may_hold_both_passes_under_esas_one_type_name(cli, given):
+    assert cli(order([l1b.saved(l1b.echoes(Mode.SAR))], "SIR_SAR_2A SIR_SAR_2B", {"format": "esa-c"})).code == 0
+    assert cli(order([(given, "out", "Directory")], "SIR_GDR_2B", folder="gdr")).code == 0
+    assert len(ipf2.read_l2("gdr")) == 43
+
+
+def test_a_product_with_no_height_at_all_is_a_warning(cli):
+    ran = cli(order([l1b.saved(l1b.changed(l1b.echoes(), power=0))], "SIR_LRM_2_"))
+    assert ran.code == 0 and re.search(r"\[W\] .*42 records, 0 with a height", ran.out)

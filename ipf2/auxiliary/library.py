@@ -57,6 +57,11 @@ class Library:
                 raise ConfigError(kind, f"not a kind of grid ({', '.join(KINDS)}){suggestion(kind, KINDS)}")
             with self.tolerating():
                 self.files[kind] += [GridFile(kind, file, month or _month_in(file)) for file in grid_files(path)]
+        for key in config.auxiliary.grids:
+            if key.isalpha() and key.lower() not in KINDS:
+                raise ConfigError(
+                    f"auxiliary.grids.{key}", f"not a kind of grid or a file's name{suggestion(key, KINDS)}"
+                )
         self.files["geoid"].append(GridFile("geoid", GEOID))
         self.files["slope"] += [GridFile("dem", dem.path, derived=True) for dem in self.files["dem"]]
         # Find a bad file before any work is done; but of a long series, try only the first.

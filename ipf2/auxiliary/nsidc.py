@@ -23,8 +23,10 @@ _LAYOUTS = {
 
 def open_nsidc(path: Path, kind: str, settings: GridSettings) -> list[Grid]:
     """Its size tells the hemisphere, its header the days."""
-    if kind != "sic" or path.stat().st_size not in _LAYOUTS:
+    if path.stat().st_size not in _LAYOUTS:
         raise ValueError("not GeoTIFF, netCDF or a whole NSIDC concentration file")
+    if kind != "sic":
+        raise ValueError(f"it is NSIDC's sea-ice concentration, and was given as {kind}")
     content = path.read_bytes()
     crs, (rows, columns), (left, top) = _LAYOUTS[len(content)]
     stored = np.frombuffer(content, np.uint8, offset=_HEADER_BYTES).reshape(rows, columns)

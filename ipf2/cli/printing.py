@@ -73,4 +73,4 @@ def summary(products: Iterable[tuple[str, int, int]], missing: Iterable[str], fa
         say(f"Inputs that could not be used: {failures}")
     for kind in sorted(missing):
         supply = "--aux dem=PATH or --aux slope=PATH" if kind == "slope" else f"--aux {kind}=PATH"
-        say(f"Missing {kind}: {CONSEQUENCES[kind]}. Supply it with {supply}")
+        say(f"Missing {kind} for some records: {CONSEQUENCES[kind]}. Supply one that covers them with {supply}")

@@ -50,7 +50,8 @@ class Header:
     product_type: ProductType
     name: str = ""
     references: tuple[Reference, ...] = ()
-    configuration: str = ""  # the effective YAML
+    configuration: str = ""  # the effective YAML of the job that made it
+    first_pass_configuration: str = ""  # that of the job that read the L1b, if this was another
 
     stage: str = "T"
     document: str = ""
@@ -123,6 +124,11 @@ class Header:
     def file_class(self) -> str:
         """OFFL, LTA_, TEST and so on, from the product's name."""
         return self.name[3:7]
+
+    @property
+    def is_ours(self) -> bool:
+        """ESA's software is named IPF2LRM, IPF2SAR and so on."""
+        return self.software.startswith("IPF2/")
 
     @property
     def baseline(self) -> str:

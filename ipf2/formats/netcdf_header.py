@@ -63,6 +63,8 @@ def to_attributes(header: Header) -> dict[str, Any]:
         listed.setdefault(f"xref_{key}", []).append(plain)
         digests += [f"{digest} {plain}"] if digest else []
     labels |= {key: ",".join(names) for key, names in listed.items()}
+    if header.first_pass_configuration:
+        labels["ipf2_first_pass_configuration"] = header.first_pass_configuration
     return labels | {"ipf2_digests": "\n".join(digests), "ipf2_configuration": header.configuration}
 
 
@@ -91,5 +93,6 @@ def from_attributes(labels: dict[str, Any]) -> Header:
         product_type=type_in_name(values["name"]),
         references=tuple(references),
         configuration=str(labels.get("ipf2_configuration", "")),
+        first_pass_configuration=str(labels.get("ipf2_first_pass_configuration", "")),
         **values,
     )

@@ -73,7 +73,7 @@ def location_group(point: str, instrument: dict[Instrument, int]) -> list[Field]
         at(24, "u4", Code("counter")),
         at(28, "i4", Number(f"{point}latitude", POSITION)),
         at(32, "i4", Number(f"{point}longitude", POSITION)),
-        at(36, "i4", Number("altitude", MM)),
+        at(36, "i4", Number("altitude", MM, missing=(0,))),
         at(40, "i4", Number("altitude_rate", MM)),
         at(44, "3i4", Number("velocity", MM)),
         at(56, "3i4", Number("beam", MICRO)),

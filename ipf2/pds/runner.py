@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, Stopped, suggestion
 from ipf2.pds.log import PROGRESS, SchedulerLog, scheduler_log
-from ipf2.pds.order import Task, read_order
+from ipf2.pds.order import Order, Task, read_order
 from ipf2.pds.planning import outputs_of, parameter, plan
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import run_job
@@ -71,7 +71,8 @@ def _run(path: Path, task_name: str, handler: SchedulerLog) -> int:
                 log.warning("no %s was made: no usable input has records for it", product_type)
             lines += [line for product in made for line in listed(product.files)]
     if not outcome.products:
-        cause = "no usable input has records in its sensing window" if asked else "it asks for none that ipf2 makes"
+        when = "" if order.window == Order.window else " in its sensing window"
+        cause = f"no usable input has records{when}" if asked else "it asks for none that ipf2 makes"
         raise InputError(path, f"no product was made: {cause}")
     _write_list(path, lines)
     log.info("%d products written, %d inputs unusable", len(outcome.products), len(outcome.failures))

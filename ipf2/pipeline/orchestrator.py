@@ -59,6 +59,7 @@ def run_job(
     publisher = Publisher(job, stamp, (entry.source.path for entry in entries), result)
     neighbours = Neighbours(job.config, bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys()))
     digests: set[str] = set()
+    given_l2 = 0
 
     with limit_threads(job.threads):
         readings = one_ahead(lambda entry: read_input(entry.source, job.config), entries)
@@ -66,6 +67,7 @@ def run_job(
             try:
                 if loaded := _load(entry, *reading(), library, stamp, digests, result):
                     neighbours.add(loaded)
+                    given_l2 += not loaded.from_l1b
             except InputError as error:
                 fail(error)
             horizon = entries[done].start - SLACK_S if done < len(entries) else float("inf")
@@ -74,6 +76,8 @@ def run_job(
             publisher.flush(min(horizon, neighbours.earliest))
             if progress:
                 progress(done, len(entries))
+    if job.auxiliary and given_l2:
+        log.warning("the grids are not used for the %d inputs that are L2 already", given_l2)
     for problem in library.problems.values():
         fail(problem)
     return result
@@ -84,7 +88,9 @@ def process_echoes(echoes: Echoes, library: Library, stamp: Stamp, missing: set[
     models = Models(library)
     track = first_pass(echoes, models, stamp.config)
     for kind in sorted(models.missing - missing):
-        log.warning("no %s grid covers some records, which are flagged: %s", kind, CONSEQUENCES[kind])
+        log.warning(
+            "no %s grid covers the place and date of some records, which are flagged: %s", kind, CONSEQUENCES[kind]
+        )
     missing |= models.missing
     references = (*track.header.references, *models.used, stamp.reference)
     header = replace(track.header, references=references, configuration=stamp.configuration, l2_incomplete=0)
@@ -117,5 +123,6 @@ def _load(
     if isinstance(records, Echoes):
         return Loaded(entry, process_echoes(records.replace(header=header), library, stamp, outcome.missing), True)
     references = tuple(dict.fromkeys((*header.references, stamp.reference)))
-    header = replace(header, references=references, configuration=header.configuration or stamp.configuration)
+    earlier = header.first_pass_configuration or header.configuration
+    header = replace(header, references=references, configuration=stamp.configuration, first_pass_configuration=earlier)
     return Loaded(entry, records.replace(header=header), False)

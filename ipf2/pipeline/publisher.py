@@ -22,7 +22,7 @@ from ipf2.products.headers import Product, Stamp, finish, in_format
 from ipf2.products.orbits import Arc, arcs_of
 from ipf2.products.overlap import L2_ROLE
 from ipf2.products.staging import staged
-from ipf2.products.writing import files_of, write_product
+from ipf2.products.writing import files_of, is_anothers, write_product
 
 log = logging.getLogger(__name__)
 
@@ -98,11 +98,17 @@ class Publisher:
             records, usable = sum(map(len, pieces)), sum(int(np.isfinite(piece.height).sum()) for piece in pieces)
             span = float(pieces[0].time[0]), float(pieces[-1].time[-1])
             self._outcome.products.append(Written(product.header.product_type, files, records, usable, *span))
-            log.info("%s: written, %d records, %d with a height", files[0], records, usable)
+            log.log(
+                logging.INFO if usable else logging.WARNING,
+                "%s: written, %d records, %d with a height",
+                files[0],
+                records,
+                usable,
+            )
         return files_of(stem, product.form)
 
     def _named(self, product: Product) -> tuple[Product, Path]:
-        """Count the version up until the name is not that of an input or of another product of this job."""
+        """Count the version up until the name is not that of an input, of ESA's product, or of another of this job."""
         folder, asked = self._job.outputs[product.header.product_type]
         for version in count(0 if asked else 1):
             product = in_format(product, product.form, version=max(version, 1))
@@ -110,7 +116,11 @@ class Publisher:
             files = [folder.resolve() / file.name for file in files_of(stem, product.form)]
             if version == 0 and self._inputs.intersection(files):
                 raise OutputError(files[0], "it is an input of this job, and is not overwritten")
-            if files[0] not in self._taken and files[0] not in self._inputs:
+            if (
+                files[0] not in self._taken
+                and files[0] not in self._inputs
+                and not is_anothers(files[0], product.header)
+            ):
                 break
         self._taken.add(files[0])
         return product, stem

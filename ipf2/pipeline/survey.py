@@ -15,6 +15,7 @@ from ipf2.pipeline.job import Input, Job
 log = logging.getLogger(__name__)
 
 SLACK_S = 1.0  # covers the time bias of Baseline B, which reading removes
+_PASSES = {ProductType.SAR_2A, ProductType.SAR_2B}  # in `esa-c`, their names do not tell them apart
 _GDRS = {ProductType.GDR_2A, ProductType.GDR_2B}
 
 
@@ -35,6 +36,8 @@ def survey(job: Job, fail: Callable[[Ipf2Error], None]) -> list[Entry]:
             with open_product(source) as opened:
                 found, (start, stop) = opened.header.product_type, opened.time_span()
             if given.declared and not _is_of_type(found, given.declared):
+                if given.path.is_dir() and {found, given.declared} == _PASSES:
+                    continue
                 raise InputError(source, f"it is a {found}, and the job order says {given.declared}")
         except InputError as error:
             fail(error)
@@ -72,7 +75,7 @@ def _is_meant(file: Path, given: Input, job: Job) -> bool:
     """A folder may hold other types of product too, and those of an earlier run."""
     named = type_in_file_name(file.name)
     if named and given.declared:
-        return _is_of_type(named, given.declared)
+        return _is_of_type(named, given.declared) or {named, given.declared} == _PASSES
     return not (
         named and not named.is_l1b and any(file.resolve().parent == to.folder.resolve() for to in job.outputs.values())
     )

@@ -92,7 +92,7 @@ def _time_faults(records: Echoes | Track) -> Iterator[str]:
 
 
 def _header_faults(header: Header, records: Echoes | Track) -> Iterator[str]:
-    ours = header.software.startswith("IPF2/")
+    ours = header.is_ours
     ends = np.clip(np.nan_to_num(records.time[[0, -1]]), 0, LATEST)
     stated = {
         ("START_RECORD_TAI_TIME", "STOP_RECORD_TAI_TIME"): (

@@ -68,7 +68,7 @@ class Consolidator:
             headers[0],
             product_type=self._type,
             references=tuple(dict.fromkeys(reference for header in headers for reference in header.references)),
-            configuration=next((header.configuration for header in headers if header.configuration), ""),
+            first_pass_configuration=next(filter(None, (header.first_pass_configuration for header in headers)), ""),
             start=None,
             stop=None,
             product_error=max(header.product_error for header in headers),

@@ -1,12 +1,15 @@
 """Write a product to its files."""
 
+from contextlib import suppress
 from pathlib import Path
 
-from ipf2.core.errors import OutputError
-from ipf2.core.header import ProductType
+from ipf2.core.errors import InputError, OutputError
+from ipf2.core.header import Header, ProductType
 from ipf2.formats.l2_binary import write_binary_l2
 from ipf2.formats.l2_netcdf import write_netcdf_l2
 from ipf2.formats.names import Format
+from ipf2.formats.reading import open_product
+from ipf2.formats.sources import Source
 from ipf2.products.headers import Product
 from ipf2.products.staging import staged
 
@@ -22,10 +25,21 @@ def require_writable(product_type: ProductType, form: Format) -> None:
         raise OutputError(product_type, "the format esa-c has no GDR; use iodd or netcdf")
 
 
+def is_anothers(path: Path, header: Header) -> bool:
+    """Whether this file is a product of other software. ESA's own have the very names of ours."""
+    with suppress(InputError):
+        if path.is_file():
+            with open_product(Source(path)) as opened:
+                return opened.header.software != header.software and not opened.header.is_ours
+    return False
+
+
 def write_product(product: Product, stem: Path) -> list[Path]:
     """Write the product as `stem` with its format's endings, all at once or not at all."""
     require_writable(product.header.product_type, product.form)
     targets = files_of(stem, product.form)
+    if is_anothers(targets[0], product.header):
+        raise OutputError(targets[0], "it is a product of other software, and is not overwritten")
     with staged(*targets) as paths:
         if product.form == Format.NETCDF:
             write_netcdf_l2(product.pieces, product.header, paths[0])
