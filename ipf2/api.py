@@ -23,7 +23,7 @@ from ipf2.pipeline.orchestrator import process_echoes, read_input, run_job
 from ipf2.products.headers import Product, Stamp, finish, in_format
 from ipf2.products.orbits import arcs_of
 from ipf2.products.staging import staged
-from ipf2.products.writing import files_of, write_product
+from ipf2.products.writing import files_of, is_anothers, write_product
 
 PathName = str | PathLike[str]
 Grids = Mapping[str, PathName | Iterable[PathName]]
@@ -131,7 +131,10 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
             write_csv(track, partial)
         return target
     product = _rewrapped(track, _format(chosen))
-    return write_product(product, target.with_suffix("") if implied else target / product.header.name)[0]
+    stem = target.with_suffix("") if implied else target / product.header.name
+    if is_anothers(data_file := files_of(stem, product.form)[0], product.header):
+        raise OutputError(data_file, "it is a product of other software, and is not overwritten")
+    return write_product(product, stem)[0]
 
 
 def convert(source: PathName, path: PathName, format: str | None = None) -> Path:

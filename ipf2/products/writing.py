@@ -38,8 +38,6 @@ def write_product(product: Product, stem: Path) -> list[Path]:
     """Write the product as `stem` with its format's endings, all at once or not at all."""
     require_writable(product.header.product_type, product.form)
     targets = files_of(stem, product.form)
-    if is_anothers(targets[0], product.header):
-        raise OutputError(targets[0], "it is a product of other software, and is not overwritten")
     with staged(*targets) as paths:
         if product.form == Format.NETCDF:
             write_netcdf_l2(product.pieces, product.header, paths[0])
