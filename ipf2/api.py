@@ -14,7 +14,7 @@ from ipf2.core.errors import ConfigError, InputError, OutputError
 from ipf2.core.threads import limit_threads
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
-from ipf2.formats.csv_table import write_csv
+from ipf2.formats.l2.csv_table import write_csv
 from ipf2.formats.names import Format
 from ipf2.formats.sources import one_source
 from ipf2.pipeline.configuration import Layer, load_config

@@ -15,8 +15,8 @@ from ipf2.core.flags import Mode, Quality
 from ipf2.core.measurements import Measurements
 from ipf2.core.time import envisat, iso, parse_time
 from ipf2.core.track import Track
-from ipf2.formats import esa_c, iodd
-from ipf2.formats.l1b_layout import CORRECTIONS, MEASUREMENT, l1b_layout
+from ipf2.formats.l1b.binary_layout import CORRECTIONS, MEASUREMENT, l1b_layout
+from ipf2.formats.l2 import esa_c, iodd
 from tests.support import l1b
 from tests.support.running import ROOT, spawn
 

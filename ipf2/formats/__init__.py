@@ -1,1 +1,1 @@
-"""Bytes in and out. Each layout and each flag word is one table."""
+"""Products as bytes: `l1b`, `l2`, their `headers`, and the `tables` in which all three are laid out."""

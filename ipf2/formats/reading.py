@@ -13,16 +13,16 @@ from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Header
 from ipf2.core.time import LATEST
 from ipf2.core.track import Track
-from ipf2.formats.envelope import SIGNATURE, Envelope, read_envelope
-from ipf2.formats.l1b import harmonise
-from ipf2.formats.l1b_binary import binary_l1b_times, read_binary_l1b
-from ipf2.formats.l1b_netcdf import read_netcdf_l1b
-from ipf2.formats.l2_binary import binary_format, binary_l2_times, read_binary_l2
-from ipf2.formats.l2_netcdf import read_netcdf_l2
+from ipf2.formats.headers.envelope import SIGNATURE, Envelope, read_envelope
+from ipf2.formats.headers.netcdf_attributes import from_attributes
+from ipf2.formats.l1b.binary import binary_l1b_times, read_binary_l1b
+from ipf2.formats.l1b.harmonise import harmonise
+from ipf2.formats.l1b.netcdf import read_netcdf_l1b
+from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
+from ipf2.formats.l2.netcdf import read_netcdf_l2
 from ipf2.formats.names import Format
-from ipf2.formats.netcdf_header import from_attributes
-from ipf2.formats.netcdf_variable import RECORDS, length, stored
 from ipf2.formats.sources import Source
+from ipf2.formats.tables.netcdf_variable import RECORDS, length, stored
 
 
 class Opened(NamedTuple):

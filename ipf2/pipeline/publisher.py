@@ -12,8 +12,8 @@ from ipf2.chains.sea_surface import without_second_pass
 from ipf2.core.errors import OutputError
 from ipf2.core.header import ProductType, Reference
 from ipf2.core.track import Track
-from ipf2.formats.breakpoints import write_breakpoint
-from ipf2.formats.header_values import header_text
+from ipf2.formats.headers.values import header_text
+from ipf2.formats.l2.breakpoints import write_breakpoint
 from ipf2.formats.sources import BREAKPOINT_PREFIX
 from ipf2.pipeline.job import Destination, Facts, Job, Outcome, Written
 from ipf2.pipeline.neighbours import Loaded

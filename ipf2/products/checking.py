@@ -14,11 +14,11 @@ from ipf2.core.safe_xml import read_xml
 from ipf2.core.table import Bools
 from ipf2.core.time import LATEST, iso
 from ipf2.core.track import Track
-from ipf2.formats.envelope import parse_headers
+from ipf2.formats.headers.envelope import parse_headers
+from ipf2.formats.headers.xml_file import differences
 from ipf2.formats.names import times_in_file_name
 from ipf2.formats.reading import Opened, open_product
 from ipf2.formats.sources import Source
-from ipf2.formats.xml_header import differences
 
 # Wide enough for any real record; SI units, and degrees.
 _RANGES = {

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import Header, ProductType
-from ipf2.formats.l2_binary import write_binary_l2
-from ipf2.formats.l2_netcdf import write_netcdf_l2
+from ipf2.formats.l2.binary import write_binary_l2
+from ipf2.formats.l2.netcdf import write_netcdf_l2
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.formats.sources import Source

@@ -12,11 +12,11 @@ from ipf2.core.header import Header, ProductType
 from ipf2.core.measurements import CORRECTIONS
 from ipf2.core.table import Floats
 from ipf2.core.version import SOFTWARE
-from ipf2.formats.envelope import Envelope
-from ipf2.formats.header_lines import L1B_SPECIFIC
-from ipf2.formats.l1b_binary import encode_binary_l1b
+from ipf2.formats.headers.envelope import Envelope
+from ipf2.formats.headers.lines import L1B_SPECIFIC
+from ipf2.formats.headers.xml_file import xml_header
+from ipf2.formats.l1b.binary import encode_binary_l1b
 from ipf2.formats.names import compose_name
-from ipf2.formats.xml_header import xml_header
 from ipf2.products.staging import staged
 from ipf2.simulate.orbit import Orbit, States
 

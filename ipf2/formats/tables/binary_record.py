@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.table import Bools, Floats
-from ipf2.formats.codec import Columns, Part, encode_word
+from ipf2.formats.tables.codec import Columns, Part, encode_word
 
 _MICROSECONDS_PER_DAY = 86_400 * 10**6
 _TIME_STAMP = np.dtype([("day", ">i4"), ("second", ">u4"), ("microsecond", ">u4")])

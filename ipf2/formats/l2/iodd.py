@@ -17,10 +17,10 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.track import Track
-from ipf2.formats import shared_fields as shared
-from ipf2.formats.codec import Code, Flags, Number, bits
-from ipf2.formats.record import Record, at, moved
-from ipf2.formats.shared_fields import CENTI, LRM, MICRO, MICRODEGREE, MILLI, MM, SARIN
+from ipf2.formats.tables import binary_groups as shared
+from ipf2.formats.tables.binary_record import Record, at, moved
+from ipf2.formats.tables.codec import Code, Flags, Number, bits
+from ipf2.formats.tables.steps import CENTI, LRM, MICRO, MICRODEGREE, MILLI, MM, SARIN
 
 POWER_STEP = 1e-18  # W, as in ESA's products
 

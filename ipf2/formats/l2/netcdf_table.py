@@ -10,13 +10,13 @@ from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
-from ipf2.formats import netcdf_flags as words
-from ipf2.formats.codec import Columns, Number
-from ipf2.formats.esa_c import RETRACKER_OUTPUTS
-from ipf2.formats.iodd import SARIN_PARAMETERS
-from ipf2.formats.netcdf_shared import PASSED_THROUGH, SURFACES
-from ipf2.formats.netcdf_variable import Variable, code, flag_word, number
-from ipf2.formats.shared_fields import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION
+from ipf2.formats.l2.esa_c import RETRACKER_OUTPUTS
+from ipf2.formats.l2.iodd import SARIN_PARAMETERS
+from ipf2.formats.tables import netcdf_flags as words
+from ipf2.formats.tables.codec import Columns, Number
+from ipf2.formats.tables.netcdf_groups import PASSED_THROUGH, SURFACES
+from ipf2.formats.tables.netcdf_variable import Variable, code, flag_word, number
+from ipf2.formats.tables.steps import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION
 
 _HEIGHT = "height_above_reference_ellipsoid"
 _SIGMA0 = "surface_backwards_scattering_coefficient_of_radar_wave"

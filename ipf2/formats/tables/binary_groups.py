@@ -1,24 +1,9 @@
 """The groups of fields and the flag words that ESA's binary L1b and the L2 records have in common."""
 
-from math import radians
-
-from ipf2.core.flags import Confidence, Instrument, Mode, Model
-from ipf2.formats.codec import Code, Flags, Number, bits
-from ipf2.formats.record import Field, at
-
-MM = MILLI = 1e-3
-CENTI = 1e-2
-MICRO = 1e-6
-POSITION = 1e-7  # degrees
-MICRODEGREE = radians(1e-6)
-ATTITUDE = radians(1e-7)
-
-LRM, SAR, SARIN = (Mode.LRM,), (Mode.SAR,), (Mode.SARIN,)
-STACKED = SAR + SARIN
-
-# The specified -99900 does not fit 16 bits and wraps to 31172; ESA's netCDF has -999.
-NO_MOMENT = (-999, 31172)
-NO_NOISE = (-999_999, -(2**31))  # as specified, and as found in Baseline B
+from ipf2.core.flags import Confidence, Instrument, Model
+from ipf2.formats.tables.binary_record import Field, at
+from ipf2.formats.tables.codec import Code, Flags, Number, bits
+from ipf2.formats.tables.steps import ATTITUDE, CENTI, MICRO, MM, NO_MOMENT, NO_NOISE, POSITION, STACKED
 
 CONFIDENCE_2003 = bits(
     Confidence,

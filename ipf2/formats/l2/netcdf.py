@@ -16,13 +16,13 @@ from ipf2.core.time import iso, utc_seconds
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing, mask_flagged
 from ipf2.core.version import __version__
-from ipf2.formats import netcdf_l2_table as table
-from ipf2.formats import netcdf_short_l2
-from ipf2.formats.codec import encode_word
-from ipf2.formats.netcdf_header import to_attributes
-from ipf2.formats.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable, read_variables
-from ipf2.formats.overflow import Overflows, encode_flagging
-from ipf2.formats.slots import choose_slot
+from ipf2.formats.headers.netcdf_attributes import to_attributes
+from ipf2.formats.l2 import netcdf_short
+from ipf2.formats.l2 import netcdf_table as table
+from ipf2.formats.l2.slots import choose_slot
+from ipf2.formats.tables.codec import encode_word
+from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable, read_variables
+from ipf2.formats.tables.overflow import Overflows, encode_flagging
 
 _NEEDED = ("flag_instr_mode_op_20_ku", "surf_type_20_ku", "lat_poca_20_ku", "lon_poca_20_ku", "height_1_20_ku")
 _POSITIONS = "lon_poca_20_ku lat_poca_20_ku"
@@ -42,8 +42,8 @@ Arrays = dict[str, NDArray[Any]]
 
 def read_netcdf_l2(dataset: Any, header: Header) -> Track:
     """One of ours, ESA's L2I, or ESA's shorter L2."""
-    if netcdf_short_l2.STATUS in dataset.variables:
-        columns = read_variables(dataset, netcdf_short_l2.VARIABLES, _NEEDED)
+    if netcdf_short.STATUS in dataset.variables:
+        columns = read_variables(dataset, netcdf_short.VARIABLES, _NEEDED)
     else:
         older = [variable for variable in table.MAIN if variable.name == "freeboard_20_ku"]
         columns = read_variables(dataset, [*table.VARIABLES, *table.OPTIONAL, *older], _NEEDED)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ipf2.core.time import iso_second
-from ipf2.formats import header_lines as tables
-from ipf2.formats.envelope import Envelope, Values
-from ipf2.formats.header_lines import Lines, valued
+from ipf2.formats.headers import lines as tables
+from ipf2.formats.headers.envelope import Envelope, Values
+from ipf2.formats.headers.lines import Lines, valued
 from ipf2.formats.names import FILE_CLASSES, NAMING
 
 _SCHEMAS = "http://earth.esa.int/Earth.Explorer/CRYOSAT/xml"

@@ -11,14 +11,15 @@ from ipf2.core.header import Header
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing, mask_flagged
-from ipf2.formats import esa_c, header_lines, iodd
-from ipf2.formats.codec import Columns
-from ipf2.formats.envelope import Envelope
+from ipf2.formats.headers import lines as header_lines
+from ipf2.formats.headers.envelope import Envelope
+from ipf2.formats.headers.xml_file import xml_header
+from ipf2.formats.l2 import esa_c, iodd
+from ipf2.formats.l2.slots import choose_slot
 from ipf2.formats.names import NAMING, Format
-from ipf2.formats.overflow import encode_flagging
-from ipf2.formats.record import Record, times_of
-from ipf2.formats.slots import choose_slot
-from ipf2.formats.xml_header import xml_header
+from ipf2.formats.tables.binary_record import Record, times_of
+from ipf2.formats.tables.codec import Columns
+from ipf2.formats.tables.overflow import encode_flagging
 
 _RECORDS_AT_ONCE = 8192  # few enough to stay in the processor's cache while each field is filled
 

@@ -2,12 +2,12 @@
 
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import Ambiguity, Applied, Discrimination, Model, Quality, Retracking
-from ipf2.formats import iodd
-from ipf2.formats import shared_fields as shared
-from ipf2.formats.codec import Code, Flags, Number, bits
-from ipf2.formats.iodd import POWER_STEP
-from ipf2.formats.record import Record, at, moved
-from ipf2.formats.shared_fields import CENTI, LRM, MICRO, MICRODEGREE, MILLI, MM, POSITION, SAR, SARIN
+from ipf2.formats.l2 import iodd
+from ipf2.formats.l2.iodd import POWER_STEP
+from ipf2.formats.tables import binary_groups as shared
+from ipf2.formats.tables.binary_record import Record, at, moved
+from ipf2.formats.tables.codec import Code, Flags, Number, bits
+from ipf2.formats.tables.steps import CENTI, LRM, MICRO, MICRODEGREE, MILLI, MM, POSITION, SAR, SARIN
 
 QUALITY = bits(
     Quality,

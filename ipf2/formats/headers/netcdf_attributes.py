@@ -3,9 +3,9 @@
 from typing import Any
 
 from ipf2.core.header import Header, Reference
-from ipf2.formats import header_lines as tables
-from ipf2.formats.header_lines import valued
-from ipf2.formats.header_values import header_text
+from ipf2.formats.headers import lines as tables
+from ipf2.formats.headers.lines import valued
+from ipf2.formats.headers.values import header_text
 from ipf2.formats.names import type_in_name
 
 _LINES = {line.netcdf: line for line in valued(tables.MAIN + tables.L1B_SPECIFIC + tables.ESA_SPECIFIC) if line.netcdf}

@@ -8,9 +8,10 @@ import numpy as np
 
 from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.flags import Mode
-from ipf2.formats import shared_fields as shared
-from ipf2.formats.codec import Code, Flags, Number
-from ipf2.formats.record import Record, at, moved
+from ipf2.formats.tables import binary_groups as shared
+from ipf2.formats.tables.binary_record import Record, at, moved
+from ipf2.formats.tables.codec import Code, Flags, Number
+from ipf2.formats.tables.steps import MICRO
 
 COHERENCE_STEP, PHASE_STEP = 1e-3, 1e-6
 SCALE_STEP = 1e-9  # watts = counts × factor × SCALE_STEP × 2^exponent
@@ -33,9 +34,9 @@ MEASUREMENT = Record(
     84,
     [
         at(0, "i8", Number("window_delay", 1e-12)),
-        at(40, "i4", Number("transmit_power", shared.MICRO)),
-        *moved(shared.calibration_group(shared.MICRO), 44),
-        at(76, "i4", Number("phase_slope", shared.MICRO)),
+        at(40, "i4", Number("transmit_power", MICRO)),
+        *moved(shared.calibration_group(MICRO), 44),
+        at(76, "i4", Number("phase_slope", MICRO)),
     ],
 )
 CORRECTIONS = Record(

@@ -10,12 +10,12 @@ from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.echoes import Echoes, Profiles
 from ipf2.core.flags import Confidence, Mode
 from ipf2.core.table import Floats
-from ipf2.formats import l1b_layout as tables
-from ipf2.formats.codec import Columns
-from ipf2.formats.envelope import Envelope
-from ipf2.formats.l1b_layout import L1bLayout, l1b_layout
-from ipf2.formats.overflow import Overflows
-from ipf2.formats.record import times_of
+from ipf2.formats.headers.envelope import Envelope
+from ipf2.formats.l1b import binary_layout as tables
+from ipf2.formats.l1b.binary_layout import L1bLayout, l1b_layout
+from ipf2.formats.tables.binary_record import times_of
+from ipf2.formats.tables.codec import Columns
+from ipf2.formats.tables.overflow import Overflows
 
 
 def _records(envelope: Envelope, content: memoryview) -> tuple[L1bLayout, NDArray[Any]]:

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.flags import Ambiguity, Confidence, Freeboard, Interpolation, Mode, Quality, SurfaceClass
-from ipf2.formats import netcdf_flags as words
-from ipf2.formats.codec import Columns, Flags, Number, bits
-from ipf2.formats.netcdf_l2_table import MAIN
-from ipf2.formats.netcdf_shared import CORRECTIONS, MODE
-from ipf2.formats.netcdf_variable import Variable, code, flag_word, number
-from ipf2.formats.shared_fields import MILLI, MM
+from ipf2.formats.l2.netcdf_table import MAIN
+from ipf2.formats.tables import netcdf_flags as words
+from ipf2.formats.tables.codec import Columns, Flags, Number, bits
+from ipf2.formats.tables.netcdf_groups import CORRECTIONS, MODE
+from ipf2.formats.tables.netcdf_variable import Variable, code, flag_word, number
+from ipf2.formats.tables.steps import MILLI, MM
 
 STATUS = "flag_prod_status_20_ku"
 _OCEAN, _LEAD, _FLOE = 1 << 15, 1 << 14, 1 << 13

@@ -1,8 +1,8 @@
 """The variables that ESA's netCDF L1b and L2I have in common."""
 
-from ipf2.formats import netcdf_flags as words
-from ipf2.formats.netcdf_variable import code, flag_word, number
-from ipf2.formats.shared_fields import ATTITUDE, CENTI, MICRO, MM, NO_MOMENT, NO_NOISE, POSITION
+from ipf2.formats.tables import netcdf_flags as words
+from ipf2.formats.tables.netcdf_variable import code, flag_word, number
+from ipf2.formats.tables.steps import ATTITUDE, CENTI, MICRO, MM, NO_MOMENT, NO_NOISE, POSITION
 
 _DEGREES = (1e-7, "degrees")
 _RANGE, _SEA = "altimeter_range_correction_due_to_", "sea_surface_height_"

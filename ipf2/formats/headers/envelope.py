@@ -8,8 +8,8 @@ from typing import Any
 from ipf2.core import limits
 from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.header import Header, ProductType, Reference
-from ipf2.formats import header_lines as tables
-from ipf2.formats.header_lines import DESCRIPTOR_SIZE, MAIN_SIZE, Line, Lines, valued
+from ipf2.formats.headers import lines as tables
+from ipf2.formats.headers.lines import DESCRIPTOR_SIZE, MAIN_SIZE, Line, Lines, valued
 from ipf2.formats.names import NAMING, type_in_name
 
 SIGNATURE = b'PRODUCT="'

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ipf2.formats.header_values import Numeral, Text, Time, Value
+from ipf2.formats.headers.values import Numeral, Text, Time, Value
 
 
 class Line(NamedTuple):

@@ -1,0 +1,1 @@
+"""The L1b of every baseline, binary and netCDF, as `Echoes`."""

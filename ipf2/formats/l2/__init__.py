@@ -1,0 +1,1 @@
+"""A `Track` in each format: `iodd`, `esa-c`, netCDF and CSV."""

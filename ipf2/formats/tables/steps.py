@@ -1,0 +1,19 @@
+"""The steps in which ESA counts stored values, and the counts that mean "no value"."""
+
+from math import radians
+
+from ipf2.core.flags import Mode
+
+MM = MILLI = 1e-3
+CENTI = 1e-2
+MICRO = 1e-6
+POSITION = 1e-7  # degrees
+MICRODEGREE = radians(1e-6)
+ATTITUDE = radians(1e-7)
+
+LRM, SAR, SARIN = (Mode.LRM,), (Mode.SAR,), (Mode.SARIN,)
+STACKED = SAR + SARIN
+
+# The specified -99900 does not fit 16 bits and wraps to 31172; ESA's netCDF has -999.
+NO_MOMENT = (-999, 31172)
+NO_NOISE = (-999_999, -(2**31))  # as specified, and as found in Baseline B
