@@ -11,19 +11,19 @@ from ipf2.auxiliary.library import Library
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError, InputError, OutputError
-from ipf2.core.threads import limit_threads
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
-from ipf2.formats.l2.csv_table import write_csv
+from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
-from ipf2.formats.sources import one_source
+from ipf2.kernels.threads import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
 from ipf2.pipeline.orchestrator import process_echoes, read_input, run_job
 from ipf2.products.headers import Product, Stamp, finish, in_format
 from ipf2.products.orbits import arcs_of
-from ipf2.products.staging import staged
 from ipf2.products.writing import files_of, is_anothers, write_product
+from ipf2.storage.sources import one_source
+from ipf2.storage.staging import publish
 
 PathName = str | PathLike[str]
 Grids = Mapping[str, PathName | Iterable[PathName]]
@@ -127,8 +127,7 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
         raise OutputError(target, "the track has no records")
     if chosen == "csv":
         target = target if implied else target / f"{track.header.name}.csv"
-        with staged(target) as (partial,):
-            write_csv(track, partial)
+        publish(target, to_csv(track))
         return target
     product = _rewrapped(track, _format(chosen))
     stem = target.with_suffix("") if implied else target / product.header.name

@@ -14,8 +14,8 @@ from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.models import Models
 from ipf2.core.flags import Mode, Model, Quality, has
-from ipf2.core.resources import GEOID
 from ipf2.core.time import parse_time
+from ipf2.storage.resources import GEOID
 from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import LATITUDES, LONGITUDES, geotiff, netcdf_grid, nsidc_north

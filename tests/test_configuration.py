@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import ipf2
-from ipf2.core.config_yaml import to_tree
-from ipf2.core.resources import DEFAULT_CONFIG
+from ipf2.settings.tree import to_tree
+from ipf2.storage.resources import DEFAULT_CONFIG
 
 CLEAN = "sar:\n  diffuse_bias_m: 0.05\nsea_surface:\n  robust: true\nrelocation:\n  method: lepta\n"
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from ipf2.core.config_yaml import defaults, keys
+from ipf2.settings.tree import defaults, keys
 from tests.support.running import IPF2, ROOT, spawn
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

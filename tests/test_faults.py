@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ipf2.products.staging import _locked
+from ipf2.storage.locks import locked
 from tests.support import l1b
 from tests.support.running import IPF2, contents, inputs_of, order, spawn
 
@@ -40,7 +40,7 @@ def finished(cli):
 
 
 def assert_whole(finished):
-    with _locked(Path("out")):  # a rename that is under way holds this
+    with locked(Path("out")):  # a rename that is under way holds this
         found = contents()
     assert found.items() <= finished.items()
     assert {name[:-4] for name in found if name.endswith("DBL")} == {

@@ -14,11 +14,11 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.core import threads
 from ipf2.core.flags import Mode
-from ipf2.core.resources import CONFIG_FOLDER
 from ipf2.core.time import iso
+from ipf2.kernels import threads
 from ipf2.pds.order import read_order
+from ipf2.storage.resources import CONFIG_FOLDER
 from scripts.studies.data import DATA
 from tests.support import l1b
 from tests.support.grids import netcdf_grid

@@ -46,6 +46,6 @@ def test_an_installation_that_cannot_be_written_keeps_them_elsewhere(compiles):
 
 def test_a_change_in_what_a_kernel_calls_compiles_it_again(compiles):
     assert compiles(1) == 1
-    with Path("ipf2/core/vector_math.py").open("a") as source:
+    with Path("ipf2/kernels/vector_math.py").open("a") as source:
         source.write("# changed\n")
     assert compiles(1) == 1

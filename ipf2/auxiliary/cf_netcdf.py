@@ -12,9 +12,10 @@ from ipf2.auxiliary.dates import DAY_S, Period, day_of, month_of, period_of
 from ipf2.auxiliary.grid import Axis, Cells, Grid
 from ipf2.auxiliary.kinds import KINDS, SLOPE_COMPONENTS, metres, unit_factor
 from ipf2.auxiliary.projection import MapProjection, Projection, projection_of
-from ipf2.core import limits, netcdf
+from ipf2.core import limits
 from ipf2.core.config import GridSettings
 from ipf2.core.time import parse_time
+from ipf2.storage import netcdf
 
 _ROLES = {
     "longitude": ("longitude", "lon", "degrees_east", "degree_east", "degrees_e", "degree_e"),
@@ -30,7 +31,7 @@ _CHUNK_CACHE_BYTES = 16 * 2**20
 def open_netcdf(path: Path, kind: str, settings: GridSettings) -> list[Grid]:
     """A grid for each step of time."""
     with netcdf.library() as library:
-        dataset = library.Dataset(path.resolve())
+        dataset = netcdf.open_grid(path)
         axes = _axis_variables(dataset)
         variable = _choose(dataset, axes, kind, settings.variable)
         labels = netcdf.attributes(variable)

@@ -1,6 +1,5 @@
 """Grids in GeoTIFF."""
 
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,20 +10,12 @@ from ipf2.auxiliary.grid import Axis, Cells, Grid
 from ipf2.auxiliary.kinds import SLOPE_COMPONENTS, unit_factor
 from ipf2.auxiliary.projection import projection_of
 from ipf2.core.config import GridSettings
-
-SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_CACHE_BYTES = 32 * 2**20  # GDAL would otherwise keep a twentieth of the machine's memory
+from ipf2.storage.geotiff import open_raster, read_window
 
 
 def open_geotiff(path: Path, kind: str, settings: GridSettings) -> list[Grid]:
     """One band; its number or description is the `variable` setting."""
-    import rasterio
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            dataset = rasterio.open(path.resolve(), driver="GTiff")
-    except rasterio.errors.RasterioError as error:
-        raise ValueError(f"damaged or truncated GeoTIFF ({error})") from error
+    dataset = open_raster(path)
     across, skew_x, left, skew_y, down, top = dataset.transform[:6]
     if dataset.transform.is_identity or skew_x or skew_y:
         raise ValueError("it has no geotransform, or a rotated one")
@@ -51,12 +42,5 @@ def _band(dataset: Any, kind: str, wanted: str) -> int:
 
 
 def _read(dataset: Any, band: int, factor: float, rows: slice, columns: slice) -> Cells:
-    import rasterio
-
-    window = ((rows.start, rows.stop), (columns.start, columns.stop))
-    try:
-        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
-            cells = dataset.read(band, window=window, out_dtype="float32", masked=True).filled(np.nan)
-    except rasterio.errors.RasterioError as error:
-        raise ValueError(f"damaged or truncated GeoTIFF ({error.__cause__ or error})") from error
+    cells = read_window(dataset, band, rows, columns)
     return np.asarray((cells * dataset.scales[band - 1] + dataset.offsets[band - 1]) * factor)

@@ -15,11 +15,11 @@ from ipf2.auxiliary.kinds import KINDS, Auxiliary
 from ipf2.auxiliary.opening import grid_files, open_grids
 from ipf2.auxiliary.slopes import slopes_of
 from ipf2.core.config import Config, GridSettings
-from ipf2.core.digest import file_digest
 from ipf2.core.errors import ConfigError, InputError, blaming, suggestion
 from ipf2.core.header import Reference
-from ipf2.core.resources import GEOID
 from ipf2.core.table import Floats
+from ipf2.storage.digest import file_digest
+from ipf2.storage.resources import GEOID
 
 _FILES_KEPT_OPEN = 32
 

@@ -12,9 +12,9 @@ from ipf2.auxiliary.kinds import KINDS
 from ipf2.auxiliary.library import GridFile, Library
 from ipf2.auxiliary.warren import warren_snow
 from ipf2.core.header import Reference
-from ipf2.core.resources import WARREN_SNOW
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_months
+from ipf2.storage.resources import WARREN_SNOW
 
 _RIM_STEP_DEG = 0.1
 _PATCH_CELLS = 256  # nadir points within a square of this side share one read of the DEM

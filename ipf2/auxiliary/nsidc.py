@@ -9,6 +9,7 @@ from ipf2.auxiliary.dates import period_of
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.projection import projection_of
 from ipf2.core.config import GridSettings
+from ipf2.storage.files import read_bytes
 
 _HEADER_BYTES = 300
 _FULL_COVER = 250  # larger bytes are flags
@@ -27,7 +28,7 @@ def open_nsidc(path: Path, kind: str, settings: GridSettings) -> list[Grid]:
         raise ValueError("not GeoTIFF, netCDF or a whole NSIDC concentration file")
     if kind != "sic":
         raise ValueError(f"it is NSIDC's sea-ice concentration, and was given as {kind}")
-    content = path.read_bytes()
+    content = read_bytes(path)
     crs, (rows, columns), (left, top) = _LAYOUTS[len(content)]
     stored = np.frombuffer(content, np.uint8, offset=_HEADER_BYTES).reshape(rows, columns)
     cells = np.where(stored <= _FULL_COVER, stored / np.float32(_FULL_COVER), np.float32("nan"))

@@ -9,17 +9,18 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from ipf2.auxiliary import geotiff
 from ipf2.auxiliary.cf_netcdf import open_netcdf
 from ipf2.auxiliary.dates import period_in_name
+from ipf2.auxiliary.geotiff import open_geotiff
 from ipf2.auxiliary.grid import Cells, Grid
 from ipf2.auxiliary.kinds import KINDS, SLOPE_COMPONENTS
 from ipf2.auxiliary.nsidc import open_nsidc
-from ipf2.core import netcdf
 from ipf2.core.config import GridSettings
 from ipf2.core.constants import TOPEX_OFFSET_EQUATOR, TOPEX_OFFSET_POLE
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Floats
+from ipf2.storage import geotiff, netcdf
+from ipf2.storage.files import read_bytes
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin")
 _DATUM_SMOOTH_M = 4_000.0  # half a cell of the built-in geoid
@@ -44,9 +45,8 @@ def open_grids(
     """The grid in a file; several if it has steps of time."""
     settings = _settings(path, kind, given)
     with blaming(path):
-        with path.open("rb") as file:
-            start = file.read(8)
-        opener = geotiff.open_geotiff if start.startswith(geotiff.SIGNATURES) else open_nsidc
+        start = read_bytes(path, 8)
+        opener = open_geotiff if start.startswith(geotiff.SIGNATURES) else open_nsidc
         opener = open_netcdf if start.startswith(netcdf.SIGNATURES) else opener
         if kind == "slope":
             parts = (msgspec.structs.replace(settings, variable=name) for name in SLOPE_COMPONENTS)

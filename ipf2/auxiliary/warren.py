@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 from ipf2.core.config import SeaIceConfig
-from ipf2.core.resources import WARREN_SNOW
 from ipf2.core.table import Floats, Ints
+from ipf2.storage.files import read_bytes
+from ipf2.storage.resources import WARREN_SNOW
 
 _WATER_DENSITY = 1000.0  # kg/m³
 _SNOW_DENSITIES = (50.0, 600.0)  # outside these, one of the two fits has run towards zero
@@ -15,7 +16,8 @@ _SNOW_DENSITIES = (50.0, 600.0)  # outside these, one of the two fits has run to
 @cache
 def _coefficients() -> Floats:
     """By quantity (depth, water equivalent), month and term, in metres."""
-    return np.loadtxt(WARREN_SNOW, delimiter=",", usecols=range(2, 8)).reshape(2, 12, 6) / 100
+    lines = read_bytes(WARREN_SNOW).decode().splitlines()
+    return np.loadtxt(lines, delimiter=",", usecols=range(2, 8)).reshape(2, 12, 6) / 100
 
 
 def warren_snow(latitude: Floats, longitude: Floats, month: Ints, config: SeaIceConfig) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipf2.auxiliary.grid import Cells, Grid
-from ipf2.core import netcdf
+from ipf2.storage import netcdf
 
 _CHUNK_CELLS = 128
 

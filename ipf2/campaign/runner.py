@@ -13,18 +13,19 @@ from typing import Any
 from ipf2.auxiliary.library import Library
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.planning import Unit, describe, plan, timeline_of
-from ipf2.campaign.state import FORMAT_VERSION, Finished, Journal, StoredFacts, StoredProduct, open_journal, signature
-from ipf2.core.config_yaml import to_yaml
-from ipf2.core.digest import digest
+from ipf2.campaign.state import FORMAT_VERSION, Finished, Journal, StoredFacts, StoredProduct, open_journal
 from ipf2.core.errors import InputError, Ipf2Error, OutputError, blaming
 from ipf2.core.header import ProductType
-from ipf2.core.resources import GEOID
 from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
-from ipf2.formats.sources import product_files
 from ipf2.pipeline.job import Facts, Input, Job, Outcome, Progress, Share
-from ipf2.products.staging import staged
 from ipf2.products.writing import require_writable
+from ipf2.settings.printing import to_yaml
+from ipf2.storage.digest import digest
+from ipf2.storage.files import remove, signature
+from ipf2.storage.resources import GEOID
+from ipf2.storage.sources import product_files
+from ipf2.storage.staging import publish
 
 log = logging.getLogger(__name__)
 
@@ -112,8 +113,7 @@ class Campaign:
             report.unfinished = {key: failed for key, failed in report.unfinished.items() if key in units}
             report.units = {key: journal.units[key] for key in units if key not in report.unfinished}
             self._remove_superseded(journal, report.products)
-            with staged(self._output / REPORT) as (path,):
-                path.write_text(report.to_json())
+            publish(self._output / REPORT, report.to_json().encode())
         return report
 
     def _job(self, unit: Unit) -> Job:
@@ -182,7 +182,7 @@ class Campaign:
                 ):
                     for name in reversed(old.files):
                         with blaming(self._output / name, OutputError):
-                            (self._output / name).unlink()
+                            remove(self._output / name)
 
 
 def _family(product: StoredProduct) -> tuple[str, str]:

@@ -1,15 +1,14 @@
 """What a campaign has finished, kept in its output folder as lines of JSON that are only ever added to."""
 
-import fcntl
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
 
 import msgspec
 
-from ipf2.core.errors import OutputError, blaming
+from ipf2.core.errors import OutputError
+from ipf2.storage.files import signature
+from ipf2.storage.ledger import Ledger, open_ledger
 
 STATE_FOLDER = ".ipf2-campaign"
 FORMAT_VERSION = 1
@@ -45,26 +44,14 @@ class Finished(msgspec.Struct):
     version: int = FORMAT_VERSION
 
 
-def signature(path: Path) -> str:
-    """What changes when a file does, without reading it."""
-    try:
-        status = path.stat()
-    except OSError:
-        return "absent"
-    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_mode & 0o444:o}"
-
-
 class Journal:
-    def __init__(self, folder: Path, file: IO[bytes]) -> None:
-        self._folder, self._file = folder, file
+    def __init__(self, folder: Path, ledger: Ledger) -> None:
+        self._folder, self._ledger = folder, ledger
         self.units: dict[str, Finished] = {}
         self.history: list[Finished] = []
-        file.seek(0)
-        line = b"\n"
-        for line in file:
+        for line in ledger.lines:
             with suppress(msgspec.DecodeError):  # a line cut short by a kill; that unit is done again
                 self._note(msgspec.json.decode(line, type=Finished))
-        file.write(b"" if line.endswith(b"\n") else b"\n")
 
     def is_done(self, key: str) -> bool:
         """Whether this work was finished, and its products are still as they were written."""
@@ -74,15 +61,12 @@ class Journal:
         return all(signature(self._folder / name) == stored for name, stored in product.files.items())
 
     def add(self, finished: Finished) -> None:
-        with blaming(self._file.name, OutputError):
-            self._file.write(msgspec.json.encode(finished) + b"\n")
-            self._file.flush()
-            os.fsync(self._file.fileno())
+        self._ledger.append(msgspec.json.encode(finished))
         self._note(finished)
 
     def _note(self, finished: Finished) -> None:
         if finished.version > FORMAT_VERSION:
-            raise OutputError(self._file.name, "it was written by a later release of ipf2")
+            raise OutputError(self._ledger.path, "it was written by a later release of ipf2")
         self.units[finished.key] = finished
         self.history.append(finished)
 
@@ -90,15 +74,6 @@ class Journal:
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
     """Only one campaign at a time may write into a folder."""
-    path = folder / STATE_FOLDER / "journal.jsonl"
-    with blaming(path, OutputError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("a+b")
-    with file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise OutputError(folder, "another campaign is running in this folder") from None
-        except OSError:  # some cluster file systems have no locks
-            pass
-        yield Journal(folder, file)
+    busy = OutputError(folder, "another campaign is running in this folder")
+    with open_ledger(folder / STATE_FOLDER / "journal.jsonl", busy) as ledger:
+        yield Journal(folder, ledger)

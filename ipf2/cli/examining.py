@@ -12,11 +12,11 @@ from ipf2.cli.printing import messages, say, table
 from ipf2.core.errors import InputError
 
 if TYPE_CHECKING:
-    from ipf2.formats.sources import Source
+    from ipf2.storage.sources import Source
 
 
 def _sources(paths: Iterable[Path], failures: list[InputError]) -> Iterator["Source"]:
-    from ipf2.formats.sources import expand, sources_in
+    from ipf2.storage.sources import expand, sources_in
 
     seen: set[Path] = set()
     for path in expanded(paths):
@@ -37,8 +37,8 @@ def _sources(paths: Iterable[Path], failures: list[InputError]) -> Iterator["Sou
 @click.argument("products", metavar="PRODUCT...", type=PATH, nargs=-1, required=True)
 def info(products: tuple[Path, ...]) -> int:
     """Describe an L1b, L2 or GDR, ours or ESA's."""
-    from ipf2.core.config_yaml import default_config
     from ipf2.products.describing import describe
+    from ipf2.settings.tree import default_config
 
     failures: list[InputError] = []
     with messages():

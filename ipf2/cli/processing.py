@@ -111,7 +111,7 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None) -> int:
     """Write an L2 or GDR, ours or ESA's, in another format."""
     from ipf2 import api
     from ipf2.core.errors import InputError
-    from ipf2.formats.sources import expand
+    from ipf2.storage.sources import expand
 
     files, code = list(dict.fromkeys(file for path in expanded(inputs) for file in expand(path))), 0
     if len(files) > 1 and api.format_of_ending(output):
@@ -130,7 +130,7 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None) -> int:
 @configured
 def show_config(named: tuple[str, ...], config: tuple[str, ...], settings: Settings) -> None:
     """Print the effective configuration, with its comments."""
-    from ipf2.core.config_yaml import to_yaml
+    from ipf2.settings.printing import to_yaml
 
     click.echo(to_yaml(configuration((*named, *config), settings)), nl=False)
 

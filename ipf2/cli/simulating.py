@@ -41,13 +41,14 @@ def demo(output: Path) -> int:
     from ipf2.pds.runner import run_order
     from ipf2.plot import plot_track, save
     from ipf2.simulate.scoring import errors_of, score
+    from ipf2.storage.files import read_bytes
 
     say("Simulating open sea, sea ice and an ice sheet. The first run also compiles the kernels.")
     simulation = _simulate(output)
     with chdir(output):
         if run_order(Path(simulation.order.name)):
             return 1
-        gdr = output / Path("JobOrder.LIST").read_text().splitlines()[-1]
+        gdr = output / read_bytes(Path("JobOrder.LIST")).decode().splitlines()[-1]
     track = read_l2(gdr)
     say()
     say("Product minus truth, in metres:")

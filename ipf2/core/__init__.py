@@ -1,1 +1,1 @@
-"""The data model, time, flags, configuration and errors. Imports nothing else of ipf2."""
+"""The data model and its vocabulary: tables, flags, time, settings and errors. It touches no file."""

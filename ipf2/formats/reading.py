@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.core import netcdf
 from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, blaming
@@ -21,8 +20,9 @@ from ipf2.formats.l1b.netcdf import read_netcdf_l1b
 from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
 from ipf2.formats.l2.netcdf import read_netcdf_l2
 from ipf2.formats.names import Format
-from ipf2.formats.sources import Source
 from ipf2.formats.tables.netcdf_variable import RECORDS, length, stored
+from ipf2.storage import netcdf
+from ipf2.storage.sources import Source
 
 
 class Opened(NamedTuple):
@@ -70,8 +70,7 @@ def open_product(source: Source) -> Iterator[Opened]:
             envelope = read_envelope(content)
             yield Opened(envelope.header, content, envelope)
         elif start.startswith(netcdf.SIGNATURES):
-            netcdf.require_sound_heaps(content)
-            with netcdf.library() as library, library.Dataset("product", memory=content) as dataset:
+            with netcdf.open_bytes(content) as dataset:
                 yield Opened(from_attributes(netcdf.attributes(dataset)), content, dataset=dataset)
         elif b"<html" in start.lower() or b"<!doctype html" in start.lower():
             raise ValueError("an HTML page, not a product; did the download fail or ask for a login?")

@@ -13,7 +13,7 @@ from ipf2.pds.order import Order, Task, read_order
 from ipf2.pds.planning import outputs_of, parameter, plan
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import run_job
-from ipf2.products.staging import staged
+from ipf2.storage.staging import publish
 
 log = logging.getLogger(__name__)
 
@@ -94,5 +94,5 @@ def _write_list(order: Path, products: list[Path]) -> None:
     """<order id>.LIST in the working directory; beside the order if that cannot be written."""
     folder = Path.cwd() if os.access(Path.cwd(), os.W_OK) else order.absolute().parent
     identifier = re.sub(r"\Ajoborder\.(?=.)", "", order.stem, flags=re.IGNORECASE)
-    with staged(folder / f"{identifier}.LIST") as (path,):
-        path.write_bytes(b"".join(os.fsencode(os.path.relpath(product, folder)) + b"\n" for product in products))
+    lines = [os.fsencode(os.path.relpath(product, folder)) + b"\n" for product in products]
+    publish(folder / f"{identifier}.LIST", b"".join(lines))

@@ -8,9 +8,9 @@ import numpy as np
 from ipf2.core.config import InstrumentConfig
 from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power
-from ipf2.core.jit import kernel
 from ipf2.core.table import Floats
-from ipf2.core.threads import over_records
+from ipf2.kernels.jit import kernel
+from ipf2.kernels.threads import over_records
 
 _Eight = tuple[float, float, float, float, float, float, float, float]
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from ipf2.core.config import RelocationConfig
 from ipf2.core.geodesy import radii
-from ipf2.core.jit import inlined, kernel
 from ipf2.core.table import Floats
-from ipf2.core.threads import over_records
+from ipf2.kernels.jit import inlined, kernel
+from ipf2.kernels.threads import over_records
 
 Heights = NDArray[np.float32]
 # The satellite's row and column; metres east and north for a row, then for a column; altitude; ρ.

@@ -9,11 +9,12 @@ import msgspec
 
 from ipf2.core import limits
 from ipf2.core.config import Config
-from ipf2.core.config_yaml import Tree, defaults, overlay, parse_yaml, to_tree, typed
 from ipf2.core.errors import ConfigError, blaming, suggestion
-from ipf2.core.resources import CONFIG_FOLDER
-from ipf2.core.text import read_text
 from ipf2.retrackers.registry import find_retracker
+from ipf2.settings.parsing import parse_yaml
+from ipf2.settings.tree import Tree, defaults, overlay, to_tree, typed
+from ipf2.storage.resources import CONFIG_FOLDER
+from ipf2.storage.text import read_text
 
 Layer = str | PathLike[str] | Mapping[str, Any] | Config
 

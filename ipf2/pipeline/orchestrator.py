@@ -7,15 +7,13 @@ from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.models import Models
 from ipf2.chains import first_pass
 from ipf2.core.config import Config
-from ipf2.core.digest import digest
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.header import ProductType, Reference
-from ipf2.core.threads import limit_threads, one_ahead
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
-from ipf2.formats.sources import Source
+from ipf2.kernels.threads import limit_threads, one_ahead
 from ipf2.pipeline.job import Job, Outcome, Progress
 from ipf2.pipeline.neighbours import Loaded, Neighbours
 from ipf2.pipeline.publisher import Publisher
@@ -23,6 +21,8 @@ from ipf2.pipeline.survey import SLACK_S, Entry, survey
 from ipf2.products.headers import Stamp
 from ipf2.products.overlap import L1B_ROLE, L2_ROLE
 from ipf2.products.writing import require_writable
+from ipf2.storage.digest import digest
+from ipf2.storage.sources import Source
 
 log = logging.getLogger(__name__)
 

@@ -14,15 +14,15 @@ from ipf2.core.header import ProductType, Reference
 from ipf2.core.track import Track
 from ipf2.formats.headers.values import header_text
 from ipf2.formats.l2.breakpoints import write_breakpoint
-from ipf2.formats.sources import BREAKPOINT_PREFIX
 from ipf2.pipeline.job import Destination, Facts, Job, Outcome, Written
 from ipf2.pipeline.neighbours import Loaded
 from ipf2.products.gdr import Consolidator, Part
 from ipf2.products.headers import Product, Stamp, finish, in_format
 from ipf2.products.orbits import Arc, arcs_of
 from ipf2.products.overlap import L2_ROLE
-from ipf2.products.staging import staged
 from ipf2.products.writing import files_of, is_anothers, write_product
+from ipf2.storage.sources import BREAKPOINT_PREFIX
+from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
 

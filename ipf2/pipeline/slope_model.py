@@ -9,7 +9,7 @@ from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.writing import write_grid
 from ipf2.core.config import Config
 from ipf2.core.errors import InputError, OutputError
-from ipf2.products.staging import staged
+from ipf2.storage.staging import staged
 
 
 def write_slope_model(dem: Path, target: Path, config: Config) -> None:

@@ -9,8 +9,8 @@ from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.header import L2_OF_MODE, ProductType
 from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import open_product
-from ipf2.formats.sources import Source, expand, sources_in
 from ipf2.pipeline.job import Input, Job
+from ipf2.storage.sources import Source, expand, sources_in
 
 log = logging.getLogger(__name__)
 

@@ -1,5 +1,6 @@
 """What the pictures share: colours, the time axis, and saving."""
 
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from ipf2.core.errors import OutputError
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.core.time import iso
-from ipf2.products.staging import staged
+from ipf2.storage.staging import publish
 
 # Told apart with any kind of colour vision.
 CLASSES = {
@@ -52,6 +53,7 @@ def save(figure: Figure, path: Path) -> Path:
     ending = path.suffix[1:].lower()
     if ending not in figure.canvas.get_supported_filetypes():
         raise OutputError(path, "its ending is not that of a picture; use .png, .pdf or .svg")
-    with staged(path) as (partial,):
-        figure.savefig(partial, format=ending, dpi=_DOTS_PER_INCH)
+    picture = BytesIO()
+    figure.savefig(picture, format=ending, dpi=_DOTS_PER_INCH)
+    publish(path, picture.getvalue())
     return path

@@ -10,7 +10,6 @@ from ipf2.core.errors import InputError, blaming
 from ipf2.core.flags import Applied, Confidence, Interpolation, Mode, Surface, SurfaceClass, has
 from ipf2.core.geodesy import dot, wrap_longitude
 from ipf2.core.header import Header
-from ipf2.core.safe_xml import read_xml
 from ipf2.core.table import Bools
 from ipf2.core.time import LATEST, iso
 from ipf2.core.track import Track
@@ -18,7 +17,8 @@ from ipf2.formats.headers.envelope import parse_headers
 from ipf2.formats.headers.xml_file import differences
 from ipf2.formats.names import times_in_file_name
 from ipf2.formats.reading import Opened, open_product
-from ipf2.formats.sources import Source
+from ipf2.storage.safe_xml import read_xml
+from ipf2.storage.sources import Source
 
 # Wide enough for any real record; SI units, and degrees.
 _RANGES = {

@@ -9,7 +9,7 @@ from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
-from ipf2.formats.sources import Source
+from ipf2.storage.sources import Source
 
 _QUANTITIES = ("height", "height_uncertainty", "sigma0", "wave_height", "freeboard", "thickness")
 

@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.config import Config
-from ipf2.core.config_yaml import to_yaml
-from ipf2.core.digest import digest
 from ipf2.core.flags import Confidence, Mode, Surface, has
 from ipf2.core.header import Header, Reference
 from ipf2.core.time import leap_between
@@ -17,6 +15,8 @@ from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name, l2_version
 from ipf2.products.orbits import FROM_HEADER, Node
+from ipf2.settings.printing import to_yaml
+from ipf2.storage.digest import digest
 
 CONFIG_ROLE = "PROC_CONFIG_PARAMS_FILE"
 _DOCUMENTS = {

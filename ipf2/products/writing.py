@@ -9,9 +9,9 @@ from ipf2.formats.l2.binary import write_binary_l2
 from ipf2.formats.l2.netcdf import write_netcdf_l2
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
-from ipf2.formats.sources import Source
 from ipf2.products.headers import Product
-from ipf2.products.staging import staged
+from ipf2.storage.sources import Source
+from ipf2.storage.staging import staged
 
 
 def files_of(stem: Path, form: Format) -> list[Path]:

@@ -18,10 +18,10 @@ from ipf2.core.config import BinRange, InstrumentConfig, Settings
 from ipf2.core.constants import MAD_TO_SIGMA, SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.jit import inlined, kernel
 from ipf2.core.table import Floats
-from ipf2.core.threads import over_records
-from ipf2.core.vector_math import crossing, exp, normal_tail_ratio, ocog_moments, peak_of, sum_of
+from ipf2.kernels.jit import inlined, kernel
+from ipf2.kernels.threads import over_records
+from ipf2.kernels.vector_math import crossing, exp, normal_tail_ratio, ocog_moments, peak_of, sum_of
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.least_squares import (
     NOTHING,

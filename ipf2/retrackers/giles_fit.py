@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from ipf2.core.config import Settings
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.jit import inlined, kernel
 from ipf2.core.table import Floats
-from ipf2.core.threads import over_records
-from ipf2.core.vector_math import exp, first_reaching, peak_of
+from ipf2.kernels.jit import inlined, kernel
+from ipf2.kernels.threads import over_records
+from ipf2.kernels.vector_math import exp, first_reaching, peak_of
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.least_squares import NOTHING, Normal, Vector, accumulate, levenberg_marquardt
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from ipf2.core.config_yaml import typed
 from ipf2.core.errors import suggestion
 from ipf2.retrackers.base import RetrackerFunction
+from ipf2.settings.tree import typed
 
 ENTRY_POINTS = "ipf2.retrackers"
 _Function = TypeVar("_Function", bound=RetrackerFunction)

@@ -16,11 +16,12 @@ from ipf2.core.header import ProductType
 from ipf2.core.table import Floats
 from ipf2.core.time import iso
 from ipf2.core.version import __version__
-from ipf2.products.staging import staged
 from ipf2.simulate.ground import IceSheet, SeaIce, mean_sea_surface, polar_map
 from ipf2.simulate.l1b import write_l1b
 from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
+from ipf2.storage.geotiff import write_geotiff
+from ipf2.storage.staging import publish, staged
 
 _DEM_CELL_M, _DEM_MARGIN_M = 2000.0, 50e3
 _MSS_CELL_DEG = 0.25
@@ -70,20 +71,13 @@ def write_simulation(
 
 def write_dem(path: Path, sheet: IceSheet, truth: Truth) -> Path:
     """A GeoTIFF of the ice sheet around the points of `truth`."""
-    import rasterio
-
     x, y = (
         np.arange(along.min() - _DEM_MARGIN_M, along.max() + _DEM_MARGIN_M, _DEM_CELL_M).round()
         for along in sheet.projection(truth.longitude, truth.latitude)
     )
-    corner = rasterio.Affine(_DEM_CELL_M, 0, x[0] - _DEM_CELL_M / 2, 0, -_DEM_CELL_M, y[-1] + _DEM_CELL_M / 2)
-    with (
-        staged(path) as (partial,),
-        rasterio.open(
-            partial, "w", "GTiff", len(x), len(y), 1, sheet.crs, corner, "float32", tiled=True, compress="deflate"
-        ) as file,
-    ):
-        file.write(sheet.height(*np.meshgrid(x, y[::-1])).astype(np.float32), 1)
+    corner = x[0] - _DEM_CELL_M / 2, y[-1] + _DEM_CELL_M / 2
+    with staged(path) as (partial,):
+        write_geotiff(partial, sheet.height(*np.meshgrid(x, y[::-1])), sheet.crs, corner, _DEM_CELL_M)
     return path
 
 
@@ -130,8 +124,7 @@ def _write_truth(path: Path, truth: Truth) -> None:
         lines.append(
             f"{time:.6f},{latitude:.7f},{longitude:.7f},{height:.3f},{freeboard:.3f},{KINDS[kind]}".replace("nan", "")
         )
-    with staged(path) as (partial,):
-        partial.write_text("\n".join(lines) + "\n")
+    publish(path, "\n".join([*lines, ""]).encode())
 
 
 def _write_order(folder: Path, l1b: list[Path], grids: dict[str, list[Path]]) -> Path:
@@ -161,6 +154,5 @@ def _write_order(folder: Path, l1b: list[Path], grids: dict[str, list[Path]]) ->
     for element in root.iter():
         element.attrib |= {"count": str(len(element))} if element.tag.startswith("List_of") else {}
     indent(root)
-    with staged(folder / "JobOrder.xml") as (partial,):
-        partial.write_bytes(tostring(root, "UTF-8", xml_declaration=True) + b"\n")
+    publish(folder / "JobOrder.xml", tostring(root, "UTF-8", xml_declaration=True) + b"\n")
     return folder / "JobOrder.xml"

@@ -17,8 +17,9 @@ from ipf2.formats.headers.lines import L1B_SPECIFIC
 from ipf2.formats.headers.xml_file import xml_header
 from ipf2.formats.l1b.binary import encode_binary_l1b
 from ipf2.formats.names import compose_name
-from ipf2.products.staging import staged
 from ipf2.simulate.orbit import Orbit, States
+from ipf2.storage.files import write_bytes
+from ipf2.storage.staging import staged
 
 _TYPES = {Mode.LRM: ProductType.LRM_1B, Mode.SAR: ProductType.SAR_1B, Mode.SARIN: ProductType.SIN_1B}
 _DATA_SETS = {Mode.LRM: "SIR_L1B_LRM", Mode.SAR: "SIR_L1B_SAR", Mode.SARIN: "SIR_L1B_SARIN"}
@@ -121,6 +122,6 @@ def write_l1b(echoes: Echoes, folder: Path) -> Path:
     envelope = Envelope(echoes.header, L1B_SPECIFIC, _DATA_SETS[echoes.echo_mode], len(records), records.itemsize)
     targets = [folder / f"{echoes.header.name}{ending}" for ending in (".DBL", ".HDR")]
     with staged(*targets) as (data, header):
-        data.write_bytes(envelope.to_bytes() + records.tobytes())
-        header.write_bytes(xml_header(envelope))
+        write_bytes(data, [envelope.to_bytes(), records.tobytes()])
+        write_bytes(header, [xml_header(envelope)])
     return targets[0]

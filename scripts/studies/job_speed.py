@@ -15,8 +15,8 @@ import numpy as np
 import ipf2
 from ipf2.campaign import planning
 from ipf2.core.flags import SurfaceClass
-from ipf2.core.threads import limit_threads
 from ipf2.formats.names import compose_name
+from ipf2.kernels.threads import limit_threads
 from ipf2.pds.runner import run_order
 from ipf2.simulate.dataset import write_simulation
 from ipf2.simulate.l1b import write_l1b

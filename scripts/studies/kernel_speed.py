@@ -10,7 +10,7 @@ import ipf2
 from ipf2 import retrackers
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.table import Floats
-from ipf2.core.threads import limit_threads
+from ipf2.kernels.threads import limit_threads
 from ipf2.physics.backscatter import pulse_limited_amplitude
 from ipf2.physics.echo_shape import measure_shape
 from scripts.studies import data, plain

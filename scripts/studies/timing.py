@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.core.threads import limit_threads
+from ipf2.kernels.threads import limit_threads
 
 IPF2 = str(Path(sys.executable).with_name("ipf2"))
 _ECHOES_AT_ONCE = 8000  # a long file; fewer would time the call and not the kernel

@@ -9,12 +9,12 @@ from ipf2.core import limits
 from ipf2.core.echoes import Echoes, Profiles
 from ipf2.core.flags import Instrument, Mode, flag_if
 from ipf2.core.header import Header
-from ipf2.core.netcdf import attributes
 from ipf2.formats.l1b.binary_layout import BINS, SCALE_STEP
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.netcdf_groups import CORRECTIONS, PASSED_THROUGH
 from ipf2.formats.tables.netcdf_variable import BLOCKS, RECORDS, code, flag_word, length, number, read_variables, stored
 from ipf2.formats.tables.steps import MICRO
+from ipf2.storage.netcdf import attributes
 
 _ATTITUDE_FILE = 4  # the star tracker code that the binary products repeat in a flag
 _OWN = [

@@ -1,6 +1,7 @@
 """Read and write the binary L2 formats. They differ only in their tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from ipf2.core.header import Header
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing, mask_flagged
-from ipf2.formats.headers import lines as header_lines
+from ipf2.formats.headers import lines
 from ipf2.formats.headers.envelope import Envelope
 from ipf2.formats.headers.xml_file import xml_header
 from ipf2.formats.l2 import esa_c, iodd
@@ -20,6 +21,7 @@ from ipf2.formats.names import NAMING, Format
 from ipf2.formats.tables.binary_record import Record, times_of
 from ipf2.formats.tables.codec import Columns
 from ipf2.formats.tables.overflow import encode_flagging
+from ipf2.storage.files import write_bytes
 
 _RECORDS_AT_ONCE = 8192  # few enough to stay in the processor's cache while each field is filled
 
@@ -28,14 +30,14 @@ class Layout(NamedTuple):
     """A binary format: its tables, and the steps between a track and what its record can hold."""
 
     record: Record
-    specific: header_lines.Lines
+    specific: lines.Lines
     before_writing: Callable[[Track], Track]
     after_reading: Callable[[Track], Track]
 
 
 LAYOUTS = {
-    Format.IODD: Layout(iodd.RECORD, header_lines.IODD_SPECIFIC, iodd.fold, lambda t: mask_flagged(iodd.unfold(t))),
-    Format.ESA_C: Layout(esa_c.RECORD, header_lines.ESA_SPECIFIC, lambda t: t, lambda t: choose_slot(mask_flagged(t))),
+    Format.IODD: Layout(iodd.RECORD, lines.IODD_SPECIFIC, iodd.fold, lambda t: mask_flagged(iodd.unfold(t))),
+    Format.ESA_C: Layout(esa_c.RECORD, lines.ESA_SPECIFIC, lambda t: t, lambda t: choose_slot(mask_flagged(t))),
 }
 
 
@@ -83,11 +85,13 @@ def write_binary_l2(pieces: Sequence[Track], header: Header, form: Format, data:
     layout, naming = LAYOUTS[form], NAMING[header.product_type]
     data_set = naming.data_set if form == Format.IODD else naming.esa_data_set
     envelope = Envelope(header, layout.specific, data_set, sum(map(len, pieces)), layout.record.size)
-    with data.open("wb") as file:
-        file.write(envelope.to_bytes())
-        for piece in pieces:
-            ready = layout.before_writing(flag_missing(piece))
-            for start in range(0, len(ready), _RECORDS_AT_ONCE):
-                chunk = ready.select(slice(start, start + _RECORDS_AT_ONCE))
-                file.write(encode_flagging(chunk, layout.record.encode).view(np.uint8).data)
-    xml.write_bytes(xml_header(envelope))
+    write_bytes(data, chain([envelope.to_bytes()], _encoded(pieces, layout)))
+    write_bytes(xml, [xml_header(envelope)])
+
+
+def _encoded(pieces: Sequence[Track], layout: Layout) -> Iterator[memoryview]:
+    for piece in pieces:
+        ready = layout.before_writing(flag_missing(piece))
+        for start in range(0, len(ready), _RECORDS_AT_ONCE):
+            chunk = ready.select(slice(start, start + _RECORDS_AT_ONCE))
+            yield encode_flagging(chunk, layout.record.encode).view(np.uint8).data

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.core import netcdf
 from ipf2.core.track import Track
+from ipf2.storage import netcdf
 
 
 def write_breakpoint(track: Track, path: Path) -> None:

@@ -1,7 +1,7 @@
 """A track as CSV, for spreadsheets. A missing value is an empty cell."""
 
 import csv
-from pathlib import Path
+import io
 
 import numpy as np
 
@@ -34,7 +34,7 @@ _NUMBERS = (
 )
 
 
-def write_csv(track: Track, path: Path) -> None:
+def to_csv(track: Track) -> bytes:
     """One row for each record."""
     table = {
         "time_utc": [f"{iso(moment)}Z" for moment in track.time],
@@ -45,10 +45,11 @@ def write_csv(track: Track, path: Path) -> None:
         "ambiguous": _cells(has(track.ambiguity, Ambiguity.AMBIGUOUS).astype(float), 0),
         "freeboard_unreliable": _cells(has(track.freeboard_status, Freeboard.UNRELIABLE).astype(float), 0),
     }
-    with path.open("w", newline="", encoding="ascii") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(table)
-        writer.writerows(zip(*table.values(), strict=True))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(table)
+    writer.writerows(zip(*table.values(), strict=True))
+    return text.getvalue().encode("ascii")
 
 
 def _cells(values: Floats, places: int) -> list[str]:

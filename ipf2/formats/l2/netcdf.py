@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core import netcdf
 from ipf2.core.blocks import block_starts
 from ipf2.core.flags import Ambiguity, Instrument, flag_if, has
 from ipf2.core.header import Header
@@ -23,6 +22,7 @@ from ipf2.formats.l2.slots import choose_slot
 from ipf2.formats.tables.codec import encode_word
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable, read_variables
 from ipf2.formats.tables.overflow import Overflows, encode_flagging
+from ipf2.storage import netcdf
 
 _NEEDED = ("flag_instr_mode_op_20_ku", "surf_type_20_ku", "lat_poca_20_ku", "lon_poca_20_ku", "height_1_20_ku")
 _POSITIONS = "lon_poca_20_ku lat_poca_20_ku"

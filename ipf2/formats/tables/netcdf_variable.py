@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core import limits
-from ipf2.core.netcdf import attributes
 from ipf2.core.table import Ints
 from ipf2.core.time import to_microseconds
 from ipf2.core.track import Track
 from ipf2.formats.tables.codec import Code, Columns, Flags, Number, Part
 from ipf2.formats.tables.netcdf_flags import Word
+from ipf2.storage.netcdf import attributes
 
 RECORDS, BLOCKS, AXES = "time_20_ku", "time_cor_01", "space_3d"
 BLOCK_INDEX = "ind_meas_1hz_20_ku"

@@ -13,6 +13,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ipf2.core.errors import OutputError, blaming
+from ipf2.storage.files import write_bytes
+from ipf2.storage.locks import locked
 
 _STAGING = ".ipf2-staging"
 # Two names cannot appear in one system call. This outlives a job that is killed between the two.
@@ -28,18 +30,24 @@ def staged(*targets: Path) -> Iterator[list[Path]]:
         if taken := next((target for target in targets if target.exists() and not target.is_file()), None):
             raise OutputError(taken, "it exists, and is not a regular file")
         stack.callback(_sweep, folder)
-        with _locked(folder):
+        with locked(folder):
             (folder / _STAGING).mkdir(exist_ok=True)
             mine = Path(tempfile.mkdtemp(dir=folder / _STAGING))
-            stack.enter_context(_locked(mine))  # which tells other jobs that this one is alive
+            stack.enter_context(locked(mine))  # which tells other jobs that this one is alive
         stack.callback(shutil.rmtree, mine, ignore_errors=True)
         paths = [mine / f"{number}.part" for number in range(len(targets))]
         yield paths
         for path in paths:
             with path.open("rb") as file:
                 os.fsync(file.fileno())
-        with _locked(folder) as lock:
+        with locked(folder) as lock:
             _move(paths, [target.absolute() for target in targets], lock)
+
+
+def publish(target: Path, content: bytes) -> None:
+    """Make one file appear whole."""
+    with staged(target) as (path,):
+        write_bytes(path, [content])
 
 
 def _move(paths: Sequence[Path], targets: Sequence[Path], lock: int) -> None:
@@ -60,20 +68,9 @@ def _move(paths: Sequence[Path], targets: Sequence[Path], lock: int) -> None:
         guard.communicate(b"\n")
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[int]:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield descriptor
-    finally:
-        os.close(descriptor)
-
-
 def _sweep(folder: Path) -> None:
     """Remove what killed jobs left, and the staging folder once no job is using it."""
-    with suppress(OSError), _locked(folder):
+    with suppress(OSError), locked(folder):
         for left in (folder / _STAGING).iterdir():
             with suppress(OSError), ExitStack() as stack:
                 descriptor = os.open(left, os.O_RDONLY)

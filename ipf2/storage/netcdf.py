@@ -27,6 +27,20 @@ def library() -> Iterator[Any]:
             raise ValueError(f"damaged or truncated netCDF ({error})") from error
 
 
+def open_grid(path: Path) -> Any:
+    """A dataset that stays open. Use it only inside `library`."""
+    with library() as module:
+        return module.Dataset(path.resolve())
+
+
+@contextmanager
+def open_bytes(content: memoryview) -> Iterator[Any]:
+    """The dataset in these bytes, locked."""
+    require_sound_heaps(content)
+    with library() as module, module.Dataset("product", memory=content) as dataset:
+        yield dataset
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[Any]:
     """A new dataset, locked, with a failure to write it raised as `OSError`."""

@@ -1,69 +1,36 @@
-"""The configuration as YAML: read a partial file, lay it over the defaults, and write the result."""
+"""Settings as nested dictionaries: lay changes over the defaults, and check the result."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, TypeVar
 
 import msgspec
-import yaml
 
 from ipf2.core import limits
 from ipf2.core.config import Config
 from ipf2.core.errors import suggestion
-from ipf2.core.resources import DEFAULT_CONFIG
+from ipf2.settings.parsing import parse_yaml
+from ipf2.storage.resources import DEFAULT_CONFIG
+from ipf2.storage.text import read_text
 
 Tree = dict[str, Any]
 _Block = TypeVar("_Block")
 
-# Scalars stay text until their setting's type is known: YAML would read `no`, `010` and `1e-3` wrongly.
-_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _FREE_TEXT = ("product.processing_centre",)
 _BOOLEANS = {"yes": "true", "on": "true", "no": "false", "off": "false"}
-_SETTING_LINE = re.compile(r"( *)(\w+):( [^#]*?)?( +#.*)?")
 
 
-def parse_yaml(text: str) -> Any:
-    """Nested dictionaries, lists and strings. Refuses what could swell: aliases and deep nesting."""
-    try:
-        depth = 0
-        for event in yaml.parse(text, _Loader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > limits.CONFIG_DEPTH:
-                raise ValueError(f"nested deeper than the limit of {limits.CONFIG_DEPTH}")
-            if isinstance(event, yaml.AliasEvent):
-                raise ValueError("YAML aliases (*name) are not accepted; write the value out, or quote it")
-        documents = [_plain(node) for node in yaml.compose_all(text, _Loader)]
-    except yaml.MarkedYAMLError as error:
-        line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise ValueError(f"not valid YAML{line}: {error.problem}") from None
-    except yaml.YAMLError as error:
-        raise ValueError(f"not valid YAML: {str(error).splitlines()[0]}") from None
-    documents = [document for document in documents if document != ""]
-    if len(documents) > 1:
-        raise ValueError("holds more than one YAML document")
-    return documents[0] if documents else ""
-
-
-def _plain(node: yaml.Node) -> Any:
-    if isinstance(node, yaml.SequenceNode):
-        return [_plain(item) for item in node.value]
-    if not isinstance(node, yaml.MappingNode):
-        return node.value.strip()
-    tree = {}
-    for key_node, value in node.value:
-        key = str(_plain(key_node))
-        if key in tree:
-            raise ValueError(f"line {key_node.start_mark.line + 1} repeats the key {key}")
-        tree[key] = _plain(value)
-    return tree
+@cache
+def default_text() -> str:
+    """config/default.yaml as it stands."""
+    return read_text(DEFAULT_CONFIG, limits.CONFIG_BYTES)
 
 
 @cache
 def defaults() -> Tree:
     """The tree of config/default.yaml. Callers do not change it."""
-    tree: Tree = parse_yaml(DEFAULT_CONFIG.read_text(encoding="utf-8"))
+    tree: Tree = parse_yaml(default_text())
     return tree
 
 
@@ -176,30 +143,3 @@ def to_tree(config: Config) -> Tree:
     tree: Tree = msgspec.to_builtins(config)
     del tree["name"]
     return tree
-
-
-def to_yaml(config: Config) -> str:
-    """The text of config/default.yaml, comments and all, with the values of `config`."""
-    tree, lines = to_tree(config), []
-    path: list[str] = []
-    for line in DEFAULT_CONFIG.read_text(encoding="utf-8").splitlines():
-        if setting := _SETTING_LINE.fullmatch(line):
-            indent, key, old, comment = setting.groups("")
-            path[len(indent) // 2 :] = [key]
-            value: Any = tree
-            for part in path:
-                value = value[part]
-            line = f"{indent}{key}:{' ' + _flow(value) if old.strip() else ''}{comment}"
-        lines.append(line)
-        if setting and path == ["retrackers"]:
-            added = tree["retrackers"].keys() - defaults()["retrackers"].keys()
-            lines += [f"  {name}: {_flow(tree['retrackers'][name])}" for name in sorted(added)]
-    return "\n".join(lines) + "\n"
-
-
-def _flow(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_flow(k)}: {_flow(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_flow, value)) + "]"
-    return value if isinstance(value, str) and re.fullmatch(r"\w+", value) else json.dumps(value)

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ipf2.core.echoes import Power
-from ipf2.core.jit import inlined
+from ipf2.kernels.jit import inlined
 
 
 def _reinterpretation(source: Any, target: Any) -> Any:

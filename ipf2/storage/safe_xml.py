@@ -9,7 +9,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from ipf2.core import limits
-from ipf2.core.text import read_text
+from ipf2.storage.text import read_text
 
 
 class _LimitedBuilder(TreeBuilder):

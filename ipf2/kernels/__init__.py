@@ -1,0 +1,1 @@
+"""Compile loops over records, keep them between runs, and share them between threads."""

@@ -1,0 +1,1 @@
+"""The configuration as text: parse it, lay it over the defaults, check it, and print it."""

@@ -1,0 +1,31 @@
+"""Plain files, read and written whole."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    """The whole file, or its first `most` bytes."""
+    with path.open("rb") as file:
+        return file.read(most)
+
+
+def write_bytes(path: Path, parts: Iterable[bytes | memoryview]) -> None:
+    """Write `parts` end to end. For a product, `path` is one that `staged` gave."""
+    with path.open("wb") as file:
+        for part in parts:
+            file.write(part)
+
+
+def remove(path: Path) -> None:
+    """Delete a file, if it is there."""
+    path.unlink(missing_ok=True)
+
+
+def signature(path: Path) -> str:
+    """What changes when a file does, without reading it."""
+    try:
+        status = path.stat()
+    except OSError:
+        return "absent"
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_mode & 0o444:o}"

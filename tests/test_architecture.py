@@ -1,0 +1,24 @@
+"""The rules of docs/architecture.md that imports alone do not show."""
+
+import ast
+
+from tests.support.running import ROOT
+
+FILE_METHODS = {"open", "read_bytes", "read_text", "write_bytes", "write_text", "unlink", "mkdir", "touch", "rename"}
+
+
+def touches_a_file(call):
+    if isinstance(call.func, ast.Name):
+        return call.func.id == "open"
+    return getattr(call.func, "attr", "") in FILE_METHODS and "devnull" not in ast.unparse(call)
+
+
+def test_only_storage_touches_files():
+    modules = [path for path in (ROOT / "ipf2").rglob("*.py") if path.parent.name != "storage"]
+    found = [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path in modules
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call) and touches_a_file(node)
+    ]
+    assert len(modules) > 100 and found == []
