@@ -17,6 +17,8 @@ _CHAINS = {Mode.LRM: process_lrm, Mode.SAR: process_sar, Mode.SARIN: process_sar
 
 def first_pass(echoes: Echoes, models: Models, config: Config) -> Track:
     """Run the chain of the echoes' mode."""
+    latitude = np.where(np.abs(echoes.nadir_latitude) <= 90, echoes.nadir_latitude, np.nan)
+    echoes = echoes.replace(nadir_latitude=latitude)
     # A broken record turns into NaN on the way, and `flag_missing` flags it.
     with np.errstate(all="ignore"):
         return flag_missing(_CHAINS[echoes.echo_mode](echoes, models, config))

@@ -1,102 +1,163 @@
 """The steps of the SARin chain from the phase to an echo point that has been checked against a DEM."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ipf2.auxiliary.models import Models
-from ipf2.chains.relocation import satellite_of
+from ipf2.chains.echo_point import EchoPoint, satellite_of
+from ipf2.chains.ranging import Ranging
 from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import Ambiguity, Applied, Model, Quality, Retracking, Surface, flag_if
-from ipf2.core.table import Bools, Floats
-from ipf2.core.track import Track
-from ipf2.physics import interferometry
-from ipf2.physics.geolocation import Point, echo_point
+from ipf2.core.flags import (
+    Ambiguity,
+    Applied,
+    Confidence,
+    Instrument,
+    Model,
+    Quality,
+    Retracking,
+    Surface,
+    flag_if,
+    has,
+)
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics import geolocation, interferometry
+from ipf2.physics.geolocation import Point
 from ipf2.physics.uncertainty import independent_looks, phase_error, pointing_error, running_scatter
+from ipf2.retrackers import Retracked
 
 _CLEARLY_ROUGH = 2.0  # times the speckle; the scatter of a dozen ranges is itself uncertain by some 40 %
 
 
-def with_phase(track: Track, echoes: Echoes, has_phase: Bools, config: Config) -> Track:
-    """The phase, the coherence and the angle at the retracked point."""
+class Phase(NamedTuple):
+    """Columns of a `Track`: what the two antennas show at the retracked point."""
+
+    phase: Floats
+    coherence: Floats
+    across_track_angle: Floats
+    peak_coherence: Floats
+    peak_coherence_bin: Floats
+    retracking: Ints
+    ambiguity: Ints
+
+
+class _Candidate(NamedTuple):
+    """The echo point on one turn of the phase, and the DEM under it."""
+
+    phase: Floats
+    latitude: Floats
+    longitude: Floats
+    height: Floats
+    dem_height: Floats
+    dem_id: Ints
+
+    @property
+    def miss(self) -> Floats:
+        return np.abs(self.height - self.dem_height)
+
+
+def has_two_receivers(echoes: Echoes) -> Bools:
+    lost = Confidence.RECEIVER_1_ERROR | Confidence.RECEIVER_2_ERROR
+    return ~has(echoes.instrument, Instrument.ONE_RECEIVER) & ~has(echoes.confidence, lost)
+
+
+def measure_phase(echoes: Echoes, fit: Retracked, config: Config) -> Phase:
+    """The phase as measured, within half a turn."""
     if echoes.phase is None or echoes.coherence is None:
         raise ValueError("SARin echoes need their phase and coherence")
-    sarin, position = config.sarin, np.where(has_phase, track.retracked_bin, np.nan)
+    sarin, position = config.sarin, np.where(has_two_receivers(echoes), fit.position, np.nan)
     phase = interferometry.phase_at(position, echoes.phase, echoes.coherence, sarin.phase_half_window_bins)
     highest, highest_bin = interferometry.highest_coherence(position, echoes.coherence, sarin.coherence_search_bins)
-    return track.replace(
+    return Phase(
         phase=phase.value,
         coherence=phase.coherence,
         across_track_angle=interferometry.angle_of_phase(phase.value, config.instrument, sarin),
         peak_coherence=highest,
         peak_coherence_bin=highest_bin,
-        retracking=track.retracking
-        | flag_if(np.isfinite(position) & np.isnan(phase.value), Retracking.NO_PHASE)
+        retracking=flag_if(np.isfinite(position) & np.isnan(phase.value), Retracking.NO_PHASE)
         | flag_if(phase.coherence < sarin.min_coherence, Retracking.LOW_COHERENCE)
         | flag_if(phase.scatter > sarin.max_phase_scatter_rad, Retracking.POOR_PHASE),
+        ambiguity=np.zeros(len(echoes), dtype=np.int64),
     )
 
 
-def locate(track: Track, range_m: Floats, by_phase: Bools, models: Models, config: Config) -> Track:
-    """Move the records `by_phase` to their echo points. One whose geometry fails loses its height."""
-    sarin, on_land = config.sarin, track.surface != Surface.OCEAN
-    wanted = by_phase & np.isfinite(range_m)
-    faults = interferometry.geometry_faults(satellite_of(track), track.baseline, sarin) * wanted
-    phase = np.where(wanted & (faults == 0), track.phase, np.nan)
-    unmoved = Point(track.latitude, track.longitude, np.where(wanted, np.nan, track.height))
-    point = _point_of(track, phase, range_m, config)
-    point = Point(*np.where(np.isfinite(point.height), point, unmoved))
-    dem, number = models.sample("dem", point.latitude, point.longitude, needed=on_land)
+def locate(
+    echoes: Echoes, ranging: Ranging, phase: Phase, point: EchoPoint, by_phase: Bools, models: Models, config: Config
+) -> tuple[EchoPoint, Phase]:
+    """Move the points `by_phase` across the track, and unwrap their phase. Failed geometry costs the height."""
+    wanted = by_phase & np.isfinite(ranging.range)
+    faults = interferometry.geometry_faults(satellite_of(echoes), echoes.baseline, config.sarin) * wanted
+    usable_phase = np.where(wanted & (faults == 0), phase.phase, np.nan)
+    unmoved = Point(point.latitude, point.longitude, np.where(wanted, np.nan, point.height))
+    found = _as_measured(echoes, usable_phase, ranging.range, unmoved, models, config)
+    if config.sarin.resolve_ambiguity:
+        found = _on_the_better_turn(echoes, found, ranging.range, models, config)
 
-    if sarin.resolve_ambiguity:
-        # Two turns out, the antenna sees nothing. And only a point that the DEM can judge is given up.
-        tried = np.where(on_land & np.isfinite(dem + point.height), phase - np.copysign(2 * np.pi, phase), np.nan)
-        other = _point_of(track, tried, range_m, config)
-        there = models.sample("dem", other.latitude, other.longitude, needed=False)
-        better = np.abs(other.height - there.values) + sarin.unwrap_margin_m < np.abs(point.height - dem)
-        point, phase = Point(*np.where(better, other, point)), np.where(better, tried, phase)
-        dem, number = np.where(better, there.values, dem), np.where(better, there.model, number)
-
-    far = np.abs(point.height - dem) > sarin.max_dem_difference_m
-    unwrapped = np.abs(phase - track.phase) > np.pi
-    phase = np.where(unwrapped, phase, track.phase)
-    angle = interferometry.angle_of_phase(phase, config.instrument, sarin)
-    lost = wanted & np.isnan(point.height)
-    faults |= flag_if(lost & (faults == 0) & np.isfinite(phase), Applied.ANGLE_OUT_OF_RANGE)
-    return track.replace(
-        latitude=point.latitude,
-        longitude=point.longitude,
-        height=point.height,
-        slot_height=np.column_stack([point.height, track.slot_height[:, 1:]]),
-        height_uncertainty=np.where(lost, np.nan, _uncertainty(track, angle, range_m, wanted, config)),
-        phase=phase,
-        across_track_angle=angle,
-        dem_height=dem,
-        dem_id=np.where(track.dem_id > 0, track.dem_id, number),
-        applied=np.where(lost, faults, track.applied),
-        quality=track.quality | flag_if(far | lost, Quality.ANGLE),
+    far, lost = found.miss > config.sarin.max_dem_difference_m, wanted & np.isnan(found.height)
+    unwrapped = np.abs(found.phase - phase.phase) > np.pi
+    radians = np.where(unwrapped, found.phase, phase.phase)
+    phase = phase._replace(
+        phase=radians,
+        across_track_angle=interferometry.angle_of_phase(radians, config.instrument, config.sarin),
         ambiguity=flag_if(far, Ambiguity.AMBIGUOUS | Ambiguity.FAR_FROM_DEM)
-        | flag_if(np.isnan(dem), Ambiguity.NO_DEM)
+        | flag_if(np.isnan(found.dem_height), Ambiguity.NO_DEM)
         | flag_if(unwrapped, Ambiguity.UNWRAPPED),
-        models_called=track.models_called | Model.DEM,
     )
+    point = point._replace(
+        latitude=found.latitude,
+        longitude=found.longitude,
+        height=found.height,
+        height_uncertainty=_uncertainty(echoes, point.height_uncertainty, phase, ranging.range, wanted, config),
+        dem_height=found.dem_height,
+        dem_id=np.where(point.dem_id > 0, point.dem_id, found.dem_id),
+        applied=point.applied | faults | flag_if(lost & np.isfinite(usable_phase), Applied.ANGLE_OUT_OF_RANGE),
+        quality=point.quality | flag_if(far | lost, Quality.ANGLE),
+        models_called=point.models_called | Model.DEM,
+    )
+    return point, phase
 
 
-def _point_of(track: Track, phase: Floats, range_m: Floats, config: Config) -> Point:
-    satellite = satellite_of(track)
+def _as_measured(
+    echoes: Echoes, phase: Floats, range_m: Floats, unmoved: Point, models: Models, config: Config
+) -> _Candidate:
+    point = _point_of(echoes, phase, range_m, config)
+    point = Point(*np.where(np.isfinite(point.height), point, unmoved))
+    dem = models.sample("dem", point.latitude, point.longitude, needed=echoes.surface != Surface.OCEAN)
+    return _Candidate(phase, *point, *dem)
+
+
+def _on_the_better_turn(
+    echoes: Echoes, first: _Candidate, range_m: Floats, models: Models, config: Config
+) -> _Candidate:
+    """Two turns out, the antenna sees nothing. And only a point that the DEM can judge is given up."""
+    judged = (echoes.surface != Surface.OCEAN) & np.isfinite(first.miss)
+    phase = np.where(judged, first.phase - np.copysign(2 * np.pi, first.phase), np.nan)
+    point = _point_of(echoes, phase, range_m, config)
+    other = _Candidate(phase, *point, *models.sample("dem", point.latitude, point.longitude, needed=False))
+    better = other.miss + config.sarin.unwrap_margin_m < first.miss
+    return _Candidate._make(np.where(better, new, old) for new, old in zip(other, first, strict=True))
+
+
+def _point_of(echoes: Echoes, phase: Floats, range_m: Floats, config: Config) -> Point:
+    satellite = satellite_of(echoes)
     angle = interferometry.angle_of_phase(phase, config.instrument, config.sarin)
-    right_of_nadir = interferometry.off_nadir(angle, track.baseline, config.sarin)
-    return echo_point(satellite, interferometry.across_track_vector(satellite, right_of_nadir), range_m)
+    right_of_nadir = interferometry.off_nadir(angle, echoes.baseline, config.sarin)
+    return geolocation.echo_point(satellite, interferometry.across_track_vector(satellite, right_of_nadir), range_m)
 
 
-def _uncertainty(track: Track, angle: Floats, range_m: Floats, by_phase: Bools, config: Config) -> Floats:
+def _uncertainty(
+    echoes: Echoes, of_range: Floats, phase: Phase, range_m: Floats, by_phase: Bools, config: Config
+) -> Floats:
+    at_sea = echoes.surface == Surface.OCEAN
     cells = config.sarin.phase_half_window_bins + 0.5  # of range resolution, over which the phase is averaged
-    looks = independent_looks(track.looks.astype(float), track.stack_std) * max(cells, 1)
-    noise = interferometry.angle_of_phase(phase_error(track.coherence, looks), config.instrument, config.sarin)
-    off_nadir = interferometry.off_nadir(angle, track.baseline, config.sarin)
-    pointing = pointing_error(range_m, np.abs(noise), np.where(track.surface == Surface.OCEAN, off_nadir, 0))
-    error = np.hypot(track.height_uncertainty, np.where(by_phase, pointing, 0))
+    looks = independent_looks(echoes.looks.astype(float), echoes.stack_std) * max(cells, 1)
+    noise = interferometry.angle_of_phase(phase_error(phase.coherence, looks), config.instrument, config.sarin)
+    off_nadir = interferometry.off_nadir(phase.across_track_angle, echoes.baseline, config.sarin)
+    pointing = pointing_error(range_m, np.abs(noise), np.where(at_sea, off_nadir, 0))
+    error = np.hypot(of_range, np.where(by_phase, pointing, 0))
     # Rough ground is not in one echo's speckle. It is in the second differences of the range, and an even slope is not.
-    land = np.flatnonzero(by_phase & (track.surface != Surface.OCEAN))
+    land = np.flatnonzero(by_phase & ~at_sea)
     if len(land) >= config.uncertainty.sarin_neighbours:
         rough = running_scatter(np.diff(range_m[land]), config.uncertainty.sarin_neighbours) / np.sqrt(3)
         rough = np.append(rough, rough[-1])

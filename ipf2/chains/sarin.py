@@ -1,85 +1,103 @@
 """The SARin chain: the margins of the ice sheets and, if asked, sea ice."""
 
+from typing import NamedTuple
+
 import numpy as np
-from msgspec.structs import replace
 
 from ipf2.auxiliary.models import Models
-from ipf2.chains.assembly import in_slots, start_track, with_heights, with_reference_surfaces
-from ipf2.chains.interferometer import locate, with_phase
-from ipf2.chains.relocation import is_afloat, relocate
-from ipf2.chains.retracking import rejections, retrack, returned_share, stack_faults, window_range
-from ipf2.chains.sea_ice import SAR_BINS, discriminate, with_lead_scatter, with_snow
+from ipf2.chains.assembly import assemble
+from ipf2.chains.corrections import corrections_for
+from ipf2.chains.interferometer import has_two_receivers, locate, measure_phase
+from ipf2.chains.ranging import Bias, measure_range
+from ipf2.chains.reference import reference_surfaces
+from ipf2.chains.relocation import relocate
+from ipf2.chains.retracking import retrack
+from ipf2.chains.screening import Screened, screen_echoes
+from ipf2.chains.sea_ice import SAR_BINS, Cover, discriminate, over_sea_ice
+from ipf2.chains.slots import one_slot
 from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import Applied, Confidence, Instrument, Surface, SurfaceClass, has
-from ipf2.core.table import Bools
+from ipf2.core.flags import (
+    Applied,
+    Surface,
+)
+from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.physics.backscatter import beam_limited_sigma0, pulse_limited_amplitude
-from ipf2.physics.corrections import sum_corrections
-from ipf2.physics.discrimination import Verdict, classify_sarin
+from ipf2.physics.discrimination import Classes, classify_sarin
 from ipf2.physics.echo_shape import Shape, around_peak, measure_shape
+from ipf2.retrackers import Retracked
+
+
+class _EchoParameters(NamedTuple):
+    """Columns of a `Track`: the discriminator's parameters, as ESA's products list them."""
+
+    total_power: Floats
+    peak_power: Floats
+    mean_power: Floats
+    peak_bin: Floats
+    half_power_bin: Floats
+    first_power_bin: Floats
+    last_power_bin: Floats
+    sea_ice_peakiness: Floats
 
 
 def process_sarin(echoes: Echoes, models: Models, config: Config) -> Track:
     """The phase at the retracked point says where across the track the echo comes from."""
-    sarin, at_sea = config.sarin, echoes.surface == Surface.OCEAN
-    as_sea_ice = at_sea & sarin.sea_ice
-    shape = measure_shape(echoes.power, sarin.noise_bins)
-    rejected = rejections(echoes, shape, config)
-
-    retracked = retrack(echoes, sarin.retracker, shape, rejected, config, ~as_sea_ice)
-    retracked = retrack(echoes, sarin.sea_ice_retracker, shape, rejected, config, as_sea_ice).where(
-        as_sea_ice, retracked
-    )
-    verdict = classify_sarin(shape, retracked.flags, sarin)
-    # Peakiness grows with the length of the window, so SAR's thresholds need a window of SAR's length.
-    as_in_sar = measure_shape(around_peak(echoes.power, shape, sarin.bins_before_peak, SAR_BINS), config.sar.noise_bins)
-    if as_sea_ice.any():
-        usable = as_sea_ice & (rejected == 0)
-        boxes = replace(
-            config.sar.discriminator,
-            lead_max_stack_std_beams=sarin.lead_max_stack_std_beams,
-            ocean_min_stack_std_beams=sarin.ocean_min_stack_std_beams,
-        )
-        over_sea, concentration = discriminate(echoes, as_in_sar, usable, boxes, models, config)
-        verdict = Verdict(*np.where(as_sea_ice, over_sea, verdict))
-    track = _with_echo_parameters(start_track(echoes, shape, verdict, retracked, [retracked], config), echoes, shape)
-    track = track.replace(sea_ice_peakiness=as_in_sar.sea_ice_peakiness)
-
-    range_m = window_range(echoes) + track.range_correction
-    returned = returned_share(echoes, pulse_limited_amplitude(echoes.power))
-    sigma0 = beam_limited_sigma0(returned, range_m, sarin.sigma0_constant_db)
-
-    rules = config.corrections
-    afloat = is_afloat(track, models, config)
-    corrections = sum_corrections(
-        echoes, [(True, rules.everywhere), (at_sea, rules.sarin_ocean), (afloat, rules.floating_ice)]
-    )
-    range_m += corrections.total + np.select(
-        [as_sea_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m
-    )
-
+    as_sea_ice = (echoes.surface == Surface.OCEAN) & config.sarin.sea_ice
+    screened = screen_echoes(echoes, config)
+    as_in_sar = _shape_as_in_sar(echoes, screened, config)
+    fit = _retrack(echoes, screened, as_sea_ice, config)
+    cover = _classify(echoes, screened, as_in_sar, fit, as_sea_ice, models, config)
+    corrections = corrections_for(echoes, models, config)
+    ranging = measure_range(echoes, fit, corrections, _bias(echoes, as_sea_ice, config), config)
+    phase = measure_phase(echoes, fit, config)
+    has_phase = has_two_receivers(echoes)
+    point = relocate(echoes, ranging, ranging.range, ~has_phase, models, config)
     # A floe fills the footprint, so its nearest point is at nadir; a lead may shine from the side.
-    has_phase = ~_one_receiver(echoes)
-    by_phase = has_phase & (~as_sea_ice | (verdict.surface_class == SurfaceClass.LEAD))
-    track = with_phase(track, echoes, has_phase, config)
-    track, heights = relocate(track, in_slots(range_m), ~has_phase, models, config)
-    applied = corrections.applied | np.where(at_sea, Applied.SARIN_OCEAN_BIAS, Applied.SARIN_ICE_BIAS)
-    track = with_heights(track, heights, in_slots(sigma0), 0, applied)
-    track = with_reference_surfaces(locate(track, range_m, by_phase, models, config), models)
-    if as_sea_ice.any():
-        track = with_snow(with_lead_scatter(track, config), as_sea_ice, concentration, models, config)
-    return track
+    point, phase = locate(echoes, ranging, phase, point, has_phase & (~as_sea_ice | cover.lead), models, config)
+    reference = reference_surfaces(echoes, point, models)
+    ice = over_sea_ice(echoes, cover, point, reference.anomaly, models, config) if as_sea_ice.any() else None
+    parameters, slots = _parameters(echoes, screened.shape, as_in_sar), one_slot(ranging, point)
+    return assemble(echoes, screened, ranging, cover.classes, parameters, phase, point, reference, ice, slots)
 
 
-def _one_receiver(echoes: Echoes) -> Bools:
-    lost = Confidence.RECEIVER_1_ERROR | Confidence.RECEIVER_2_ERROR
-    return has(echoes.instrument, Instrument.ONE_RECEIVER) | has(echoes.confidence, lost)
+def _shape_as_in_sar(echoes: Echoes, screened: Screened, config: Config) -> Shape:
+    """Peakiness grows with the length of the window, so SAR's thresholds need a window of SAR's length."""
+    window = around_peak(echoes.power, screened.shape, config.sarin.bins_before_peak, SAR_BINS)
+    return measure_shape(window, config.sar.noise_bins)
 
 
-def _with_echo_parameters(track: Track, echoes: Echoes, shape: Shape) -> Track:
-    """The discriminator's parameters, as ESA's products list them."""
-    return track.replace(
+def _retrack(echoes: Echoes, screened: Screened, as_sea_ice: Bools, config: Config) -> Retracked:
+    elsewhere = retrack(echoes, config.sarin.retracker, screened, config, ~as_sea_ice)
+    return retrack(echoes, config.sarin.sea_ice_retracker, screened, config, as_sea_ice).where(as_sea_ice, elsewhere)
+
+
+def _classify(
+    echoes: Echoes,
+    screened: Screened,
+    as_in_sar: Shape,
+    fit: Retracked,
+    as_sea_ice: Bools,
+    models: Models,
+    config: Config,
+) -> Cover:
+    elsewhere = classify_sarin(screened.shape, fit.flags, config.sarin)
+    if not as_sea_ice.any():
+        return Cover(elsewhere, np.full(len(echoes), np.nan))
+    cover = discriminate(echoes, as_in_sar, as_sea_ice & screened.usable, models, config)
+    return cover._replace(classes=Classes(*np.where(as_sea_ice, cover.classes, elsewhere)))
+
+
+def _bias(echoes: Echoes, as_sea_ice: Bools, config: Config) -> Bias:
+    sarin, at_sea = config.sarin, echoes.surface == Surface.OCEAN
+    return Bias(
+        metres=np.select([as_sea_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m),
+        applied=np.where(at_sea, Applied.SARIN_OCEAN_BIAS, Applied.SARIN_ICE_BIAS),
+    )
+
+
+def _parameters(echoes: Echoes, shape: Shape, as_in_sar: Shape) -> _EchoParameters:
+    return _EchoParameters(
         total_power=shape.total * echoes.watts_per_count,
         peak_power=shape.peak * echoes.watts_per_count,
         mean_power=shape.total / echoes.bins * echoes.watts_per_count,
@@ -87,5 +105,5 @@ def _with_echo_parameters(track: Track, echoes: Echoes, shape: Shape) -> Track:
         half_power_bin=shape.half_power_bin,
         first_power_bin=shape.first_power_bin,
         last_power_bin=shape.last_power_bin,
-        retracking=track.retracking | stack_faults(echoes),
+        sea_ice_peakiness=as_in_sar.sea_ice_peakiness,
     )

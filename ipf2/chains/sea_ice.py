@@ -1,16 +1,27 @@
-"""The first-pass steps over sea ice, which SAR and SARin share."""
+"""The first pass over sea ice, which SAR and SARin share."""
 
+from typing import NamedTuple
+
+import msgspec
 import numpy as np
 
 from ipf2.auxiliary.models import Models
-from ipf2.chains.retracking import is_noisy
+from ipf2.chains.echo_point import EchoPoint
+from ipf2.chains.screening import is_noisy
 from ipf2.core.config import Config, DiscriminatorConfig
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import Discrimination, Freeboard, Model, SurfaceClass, flag_if
-from ipf2.core.table import Bools, Floats
-from ipf2.core.track import Track
+from ipf2.core.flags import (
+    Discrimination,
+    Freeboard,
+    Mode,
+    Model,
+    Surface,
+    SurfaceClass,
+    flag_if,
+)
+from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics import sea_ice
-from ipf2.physics.discrimination import Verdict, classify_sea_ice
+from ipf2.physics.discrimination import Classes, classify_sea_ice
 from ipf2.physics.echo_shape import Shape
 from ipf2.physics.uncertainty import running_scatter
 
@@ -19,43 +30,78 @@ _LEAST_LEADS = 8
 _HEIGHT_STEP_M = 1e-3
 
 
-def discriminate(
-    echoes: Echoes, shape: Shape, at_sea: Bools, boxes: DiscriminatorConfig, models: Models, config: Config
-) -> tuple[Verdict, Floats]:
-    """The class of each echo that is `at_sea`, and the ice concentration under it."""
+class Cover(NamedTuple):
+    """What covers the sea under each echo."""
+
+    classes: Classes
+    concentration: Floats
+
+    @property
+    def lead(self) -> Bools:
+        return np.asarray(self.classes.surface_class == SurfaceClass.LEAD)
+
+
+class SeaIce(NamedTuple):
+    """Columns of a `Track`."""
+
+    height_uncertainty: Floats
+    concentration: Floats
+    snow_depth: Floats
+    snow_density: Floats
+    snow_delay: Floats
+    freeboard_status: Ints
+    models_called: Ints
+
+
+def discriminate(echoes: Echoes, shape: Shape, at_sea: Bools, models: Models, config: Config) -> Cover:
+    """Lead, floe or ocean, for the echoes that are `at_sea`. `shape` is that of a window as long as SAR's."""
     concentration, unreliable = models.concentration(echoes.time, echoes.nadir_latitude, echoes.nadir_longitude, at_sea)
     width, noisy = shape.ocog_width / min(echoes.bins, SAR_BINS), is_noisy(shape, config)
-    classes, flags = classify_sea_ice(at_sea, shape, width, noisy, echoes.stack_std, concentration, boxes)
-    return Verdict(classes, flags | flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)), concentration
+    found = classify_sea_ice(at_sea, shape, width, noisy, echoes.stack_std, concentration, _boxes(echoes, config))
+    flags = found.discrimination | flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)
+    return Cover(Classes(found.surface_class, flags), concentration)
 
 
-def with_lead_scatter(track: Track, config: Config) -> Track:
-    """A lead's error lies in where it is, which its echo does not show; the scatter of its neighbours does."""
-    leads = np.flatnonzero((track.surface_class == SurfaceClass.LEAD) & np.isfinite(track.anomaly))
-    if len(leads) < _LEAST_LEADS:
-        return track
-    uncertainty = np.array(track.height_uncertainty)
-    scatter = running_scatter(track.anomaly[leads], config.uncertainty.lead_neighbours)
-    uncertainty[leads] = np.maximum(scatter, _HEIGHT_STEP_M)
-    return track.replace(height_uncertainty=uncertainty)
-
-
-def with_snow(track: Track, at_sea: Bools, concentration: Floats, models: Models, config: Config) -> Track:
-    """Snow wherever there may be ice, and the hemisphere's flag of the freeboard to come."""
-    open_water = (track.surface_class == SurfaceClass.SAR_OCEAN) | (concentration == 0)
-    depth, warren_density = models.snow(
-        track.time, np.where(at_sea & ~open_water, track.latitude, np.nan), track.longitude
-    )
-    density = sea_ice.snow_density(track.time, track.latitude, warren_density, config.sea_ice)
+def over_sea_ice(
+    echoes: Echoes, cover: Cover, point: EchoPoint, anomaly: Floats, models: Models, config: Config
+) -> SeaIce:
+    """The leads' errors, snow wherever there may be ice, and the hemisphere's flag of the freeboard to come."""
+    classed = cover.classes.surface_class >= SurfaceClass.SAR_UNDEFINED
+    open_water = (cover.classes.surface_class == SurfaceClass.SAR_OCEAN) | (cover.concentration == 0)
+    may_be_ice = (echoes.surface == Surface.OCEAN) & ~open_water
+    depth, warren_density = models.snow(echoes.time, np.where(may_be_ice, point.latitude, np.nan), point.longitude)
+    density = sea_ice.snow_density(echoes.time, point.latitude, warren_density, config.sea_ice)
     density = np.where(np.isfinite(depth), density, np.nan)
-    classed = track.surface_class >= SurfaceClass.SAR_UNDEFINED
-    hemisphere = flag_if(track.latitude >= 0, Freeboard.NORTH) | flag_if(track.latitude < 0, Freeboard.SOUTH)
-    return track.replace(
-        concentration=np.where(classed, concentration, np.nan),
+    hemisphere = flag_if(point.latitude >= 0, Freeboard.NORTH) | flag_if(point.latitude < 0, Freeboard.SOUTH)
+    return SeaIce(
+        height_uncertainty=_with_lead_scatter(point.height_uncertainty, cover.lead, anomaly, config),
+        concentration=np.where(classed, cover.concentration, np.nan),
         snow_depth=depth,
         snow_density=density,
         snow_delay=depth * sea_ice.delay_per_depth(density, config.sea_ice),
         freeboard_status=hemisphere * classed,
-        models_called=track.models_called
-        | flag_if(classed, Model.CONCENTRATION | Model.SNOW_DEPTH | Model.SNOW_DENSITY),
+        models_called=flag_if(classed, Model.CONCENTRATION | Model.SNOW_DEPTH | Model.SNOW_DENSITY),
     )
+
+
+def _boxes(echoes: Echoes, config: Config) -> DiscriminatorConfig:
+    """The width of a stack depends on the mode and on the baseline."""
+    boxes = config.sar.discriminator
+    if echoes.echo_mode == Mode.SARIN:
+        return msgspec.structs.replace(
+            boxes,
+            lead_max_stack_std_beams=config.sarin.lead_max_stack_std_beams,
+            ocean_min_stack_std_beams=config.sarin.ocean_min_stack_std_beams,
+        )
+    if echoes.header.baseline < "D":
+        return msgspec.structs.replace(boxes, lead_max_stack_std_beams=boxes.lead_max_stack_std_early_beams)
+    return boxes
+
+
+def _with_lead_scatter(uncertainty: Floats, lead: Bools, anomaly: Floats, config: Config) -> Floats:
+    """A lead's error lies in where it is, which its echo does not show; the scatter of its neighbours does."""
+    leads, uncertainty = np.flatnonzero(lead & np.isfinite(anomaly)), np.array(uncertainty)
+    if len(leads) >= _LEAST_LEADS:
+        scatter = running_scatter(anomaly[leads], config.uncertainty.lead_neighbours)
+        uncertainty[leads] = np.maximum(scatter, _HEIGHT_STEP_M)
+    return uncertainty

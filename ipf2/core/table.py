@@ -37,7 +37,8 @@ def integer(meaning: str) -> Any:
 
 
 @lru_cache(maxsize=64)
-def _blank(length: int, width: int, is_real: bool) -> NDArray[Any]:
+def blank(length: int, width: int = 0, is_real: bool = True) -> NDArray[Any]:
+    """A read-only column of NaN, or of 0, that takes no memory."""
     value = np.float64("nan") if is_real else np.int64(0)
     return np.broadcast_to(value, (length, width) if width else (length,))
 
@@ -48,6 +49,13 @@ def is_blank(values: NDArray[Any]) -> bool:
         return False
     first = values.flat[0]
     return bool(first != first if values.dtype.kind == "f" else first == 0)
+
+
+def on_rows(values: NDArray[Any], rows: Rows, length: int) -> NDArray[Any]:
+    """A column of this length with `values` in its `rows`, and NaN or 0 in the others."""
+    column = np.full(length, np.nan if values.dtype.kind == "f" else 0, values.dtype)
+    column[rows] = values
+    return column
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -65,7 +73,7 @@ class Table:
         for name in names:
             values, column = getattr(self, name), columns[name]
             if values is None:
-                object.__setattr__(self, name, _blank(length, column.width, column.is_real))
+                object.__setattr__(self, name, blank(length, column.width, column.is_real))
             elif len(values) != length:
                 raise ValueError(f"column {name} has {len(values)} rows, and time has {length}")
 

@@ -10,20 +10,20 @@ from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.echo_shape import Shape
 
 
-class Verdict(NamedTuple):
+class Classes(NamedTuple):
     """A `SurfaceClass`, and the flags of `Discrimination` that explain it."""
 
     surface_class: Ints
-    flags: Ints
+    discrimination: Ints
 
 
-def classify_lrm(surface: Ints, shape: Shape, usable: Bools, config: LrmConfig) -> Verdict:
+def classify_lrm(surface: Ints, shape: Shape, usable: Bools, config: LrmConfig) -> Classes:
     """Ocean where the mask says so and the echo is diffuse; land ice where the mask says so."""
     peakiness = shape.peakiness(config.peakiness_scale)
     diffuse = (peakiness >= config.min_peakiness) & (peakiness <= config.max_peakiness)
     ocean, ice = usable & (surface == Surface.OCEAN) & diffuse, usable & (surface == Surface.ICE)
     classes = np.select([ocean, ice], [SurfaceClass.LRM_OCEAN, SurfaceClass.LRM_LAND_ICE], SurfaceClass.LRM_UNDEFINED)
-    return Verdict(classes, flag_if(~usable, Discrimination.FAILED))
+    return Classes(classes, flag_if(~usable, Discrimination.FAILED))
 
 
 def classify_sea_ice(
@@ -34,7 +34,7 @@ def classify_sea_ice(
     stack_std: Floats,
     concentration: Floats,
     config: DiscriminatorConfig,
-) -> Verdict:
+) -> Classes:
     """Lead, floe or ocean, by boxes in peakiness, stack width and concentration. `width` is a share of the window."""
     peakiness = shape.sea_ice_peakiness
     faults = (
@@ -66,10 +66,10 @@ def classify_sea_ice(
         | flag_if(tie, Discrimination.TIE)
         | flag_if(classes == SurfaceClass.SAR_UNDEFINED, Discrimination.FAILED)
     )
-    return Verdict(classes, flags)
+    return Classes(classes, flags)
 
 
-def classify_sarin(shape: Shape, retracking: Ints, config: SarinConfig) -> Verdict:
+def classify_sarin(shape: Shape, retracking: Ints, config: SarinConfig) -> Classes:
     """Valid wherever the echo could be retracked. As with ESA, a peaky echo is flagged and kept."""
     failed, peakiness = has(retracking, Retracking.FAILED), shape.peakiness(config.peakiness_scale)
     flags = (
@@ -81,4 +81,4 @@ def classify_sarin(shape: Shape, retracking: Ints, config: SarinConfig) -> Verdi
         | flag_if(peakiness > config.max_peakiness, Discrimination.SARIN_HIGH_PEAKINESS)
         | flag_if(failed, Discrimination.FAILED)
     )
-    return Verdict(np.where(failed, SurfaceClass.SARIN_UNDEFINED, SurfaceClass.SARIN_VALID), flags)
+    return Classes(np.where(failed, SurfaceClass.SARIN_UNDEFINED, SurfaceClass.SARIN_VALID), flags)

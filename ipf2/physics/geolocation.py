@@ -67,11 +67,10 @@ def echo_point(satellite: Satellite, direction: Floats, range_m: Floats) -> Poin
 
 
 def height_along(satellite: Satellite, look: Look, range_m: Floats) -> Floats:
-    """ESA's H − R cos a + (R sin a)²/2ρ, for ranges of shape (records, slots). Exact geometry is within 2 mm."""
-    angle, radius = look.angle[:, None], curvature_radius(satellite.latitude, look.azimuth)[:, None]
-    return np.asarray(
-        satellite.altitude[:, None] - range_m * np.cos(angle) + (range_m * np.sin(angle)) ** 2 / (2 * radius)
-    )
+    """ESA's H − R cos a + (R sin a)²/2ρ. Exact geometry is within 2 mm."""
+    down, sideways = range_m * np.cos(look.angle), range_m * np.sin(look.angle)
+    radius = curvature_radius(satellite.latitude, look.azimuth)
+    return np.asarray(satellite.altitude - down + sideways**2 / (2 * radius))
 
 
 def doppler_correction(satellite: Satellite, direction: Floats, instrument: InstrumentConfig) -> Floats:

@@ -36,7 +36,7 @@ def greenland() -> Iterator[Figure]:
     look = geolocation.Look(np.radians(esa["offset_attitude"]), np.radians(esa["offset_azimuth"]))
     doppler = geolocation.doppler_correction(satellite, geolocation.look_vector(satellite, look), instrument)
     range_m = ours.window_delay * 299_792_458 / 2 + ours.slot_correction[:, 2] + _corrections(esa)
-    height = geolocation.height_along(satellite, look, (range_m + doppler - ours.doppler)[:, None])[:, 0]
+    height = geolocation.height_along(satellite, look, range_m + doppler - ours.doppler)
     yield within("Height with ESA's two angles", 1e3 * (height - esa["height_3"])[good], 2, "mm", 100)
 
     yield median_size("Ice fit less ESA's", 100 * (ours.slot_correction[:, 1] - esa["retracker_2_cor"])[fitted], "cm")

@@ -1,0 +1,81 @@
+"""From a retracked bin to a range and a backscatter coefficient."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.chains.retracking import bins_per_cell
+from ipf2.core.config import Config
+from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.echoes import Echoes
+from ipf2.core.flags import (
+    Applied,
+    Confidence,
+    Mode,
+    flag_if,
+    has,
+)
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics.backscatter import beam_limited_sigma0, pulse_limited_amplitude, pulse_limited_sigma0
+from ipf2.physics.corrections import Corrections
+from ipf2.retrackers import Retracked
+
+_RETRACKER = {Mode.LRM: Applied.LRM_RETRACKER, Mode.SAR: Applied.SAR_RETRACKER, Mode.SARIN: Applied.SARIN_RETRACKER}
+
+
+class Bias(NamedTuple):
+    """A constant that is added to the range, and the flag of `Applied` that says so."""
+
+    metres: Floats | float
+    applied: Ints | int
+
+
+class Ranging(NamedTuple):
+    """What one retracker measured. Lengths are in metres."""
+
+    fit: Retracked
+    offset: Floats  # from the middle of the window to the retracked point
+    range: Floats  # with its corrections and its bias
+    uncertainty: Floats
+    sigma0: Floats  # dB
+    applied: Ints
+
+    def where(self, chosen: Bools, other: "Ranging") -> "Ranging":
+        """These results where `chosen`, and the other's elsewhere."""
+        columns = (np.where(chosen, mine, theirs) for mine, theirs in zip(self[1:], other[1:], strict=True))
+        return Ranging(self.fit.where(chosen, other.fit), *columns)
+
+    def corrected(self, more: Corrections) -> "Ranging":
+        """With further corrections."""
+        return self._replace(range=self.range + more.total, applied=self.applied | more.applied)
+
+
+def measure_range(echoes: Echoes, fit: Retracked, corrections: Corrections, bias: Bias, config: Config) -> Ranging:
+    """R = c T/2 + (x − N/2) Δ + corrections + bias."""
+    bin_m = SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz * bins_per_cell(echoes))
+    offset = (fit.position - echoes.bins / 2) * bin_m
+    measured = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset
+    return Ranging(
+        fit=fit,
+        offset=offset,
+        range=measured + (corrections.total + bias.metres),
+        uncertainty=fit.uncertainty * bin_m,
+        sigma0=_sigma0(echoes, fit, measured, config),
+        applied=corrections.applied | bias.applied | _in_every_range(echoes),
+    )
+
+
+def _sigma0(echoes: Echoes, fit: Retracked, range_m: Floats, config: Config) -> Floats:
+    if echoes.echo_mode == Mode.LRM:
+        returned = fit.amplitude * echoes.watts_per_count / echoes.transmit_power
+        return pulse_limited_sigma0(returned, range_m, config.instrument) + config.lrm.sigma0_bias_db
+    returned = pulse_limited_amplitude(echoes.power) * echoes.watts_per_count / echoes.transmit_power
+    constant_db = (config.sar if echoes.echo_mode == Mode.SAR else config.sarin).sigma0_constant_db
+    return beam_limited_sigma0(returned, range_m, constant_db)
+
+
+def _in_every_range(echoes: Echoes) -> Ints:
+    """The calibration and, in LRM, the Doppler are in the L1b's window delay already."""
+    calibrated = flag_if(~has(echoes.confidence, Confidence.CAL1_MISSING), Applied.INTERNAL_CALIBRATION)
+    doppler = Applied.RADIAL_DOPPLER if echoes.echo_mode == Mode.LRM else 0
+    return calibrated | doppler | Applied.WINDOW_OFFSET | _RETRACKER[echoes.echo_mode]

@@ -1,0 +1,50 @@
+"""The first look at the echoes: their shape, and those that get no height whatever the retracker."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.config import Config
+from ipf2.core.echoes import Echoes
+from ipf2.core.flags import (
+    Confidence,
+    Mode,
+    Retracking,
+    flag_if,
+    has,
+)
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics.echo_shape import Shape, measure_shape, screen, screen_for_ocean
+
+
+class Screened(NamedTuple):
+    """The flags are those of `Retracking`: why an echo is `rejected`, and `findings` that cost no height."""
+
+    shape: Shape
+    peakiness: Floats
+    rejected: Ints
+    findings: Ints
+
+    @property
+    def usable(self) -> Bools:
+        return np.asarray(self.rejected == 0)
+
+
+def screen_echoes(echoes: Echoes, config: Config) -> Screened:
+    """Measure each echo as its mode asks, and reject the empty, the flat and the degraded."""
+    lrm, mode = config.lrm, echoes.echo_mode
+    if mode == Mode.LRM:
+        shape = measure_shape(echoes.power, lrm.noise_bins, lrm.early_bins, lrm.wrapped_bins)
+        peakiness = shape.peakiness(lrm.peakiness_scale)
+        findings = screen_for_ocean(shape, lrm) | flag_if(peakiness > lrm.max_peakiness, Retracking.HIGH_PEAKINESS)
+    else:
+        shape = measure_shape(echoes.power, (config.sar if mode == Mode.SAR else config.sarin).noise_bins)
+        peakiness = shape.sea_ice_peakiness if mode == Mode.SAR else shape.peakiness(config.sarin.peakiness_scale)
+        findings = flag_if(~(echoes.stack_std > 0), Retracking.ABNORMAL_STACK)
+    degraded = flag_if(has(echoes.confidence, Confidence.DEGRADED), Retracking.FAILED)
+    noisy = flag_if(is_noisy(shape, config), Retracking.HIGH_NOISE)
+    return Screened(shape, peakiness, screen(shape, config.screening) | degraded, findings | noisy)
+
+
+def is_noisy(shape: Shape, config: Config) -> Bools:
+    return np.asarray(shape.noise > config.screening.max_noise * shape.peak)
