@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.dates import DAY_S, is_near
-from ipf2.auxiliary.grid import Cells, Grid, Method
+from ipf2.auxiliary.grid import Grid, Method
 from ipf2.auxiliary.kinds import KINDS
 from ipf2.auxiliary.library import GridFile, Library
+from ipf2.auxiliary.patches import Patch, patches_of
 from ipf2.auxiliary.warren import warren_snow
 from ipf2.core.header import Reference
 from ipf2.core.table import Bools, Floats, Ints
@@ -17,8 +18,6 @@ from ipf2.core.time import utc_months
 from ipf2.storage.resources import WARREN_SNOW
 
 _RIM_STEP_DEG = 0.1
-_PATCH_CELLS = 256  # nadir points within a square of this side share one read of the DEM
-_MOST_PATCH_REACH = 1500  # cells
 
 
 class Sampled(NamedTuple):
@@ -26,16 +25,6 @@ class Sampled(NamedTuple):
 
     values: NDArray[Any]
     model: Ints
-
-
-class Patch(NamedTuple):
-    """A piece of DEM number `model` around some `points` of a track."""
-
-    points: Ints
-    model: int
-    heights: Cells
-    place: Floats  # row and column of each point in `heights`
-    metres: Floats  # (n, 2, 2): east and north (rows) of a step of one row and one column (columns)
 
 
 class Models:
@@ -111,22 +100,9 @@ class Models:
         covering = self.sample("dem", latitude, longitude).model
         for number, _, grid in self._each(self._library.files["dem"]):
             points = np.flatnonzero(covering == number)
-            place = np.stack(grid.place(latitude[points], longitude[points]), axis=-1)
-            per_metre = grid.projection.per_metre(latitude[points], longitude[points])
-            cells_per_metre = per_metre[:, ::-1] / np.array([[grid.y.step], [grid.x.step]])
-            squares = (place // _PATCH_CELLS).astype(np.int64)
-            for square in np.unique(squares, axis=0):
-                mine = (squares == square).all(axis=1)
-                reach = np.minimum(
-                    radius_m * np.linalg.norm(cells_per_metre[mine], axis=2).max(axis=0), _MOST_PATCH_REACH
-                )
-                corner = np.floor(place[mine].min(axis=0) - reach - 3).astype(int)
-                size = np.ceil(place[mine].max(axis=0) + reach + 4).astype(int) - corner
-                with self._library.tolerating():
-                    heights = grid.window(*corner.tolist(), *size.tolist())
-                    yield Patch(
-                        points[mine], number, heights, place[mine] - corner, np.linalg.inv(cells_per_metre[mine])
-                    )
+            with self._library.tolerating():
+                for patch in patches_of(grid, latitude[points], longitude[points], radius_m):
+                    yield patch._replace(points=points[patch.points], model=number)
 
     def _each(self, files: Iterable[GridFile]) -> Iterator[tuple[int, GridFile, Grid]]:
         for number, file in enumerate(files, 1):

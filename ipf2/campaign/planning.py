@@ -103,38 +103,39 @@ def plan(
     files: list[File], timeline: Timeline, facts: Mapping[Path, Facts], gdr: bool, config: Config
 ) -> Iterator[Unit]:
     """The units in order. `facts`, from files that have been read, correct names that mislead."""
-    owned, needed = defaultdict(list), defaultdict(set)
-    files = [_corrected(file, facts.get(file.path)) for file in files]
+    files, period = [_corrected(file, facts.get(file.path)) for file in files], config.product.orbit_period_s
+    owned, needed, touching = defaultdict(list), defaultdict(set), defaultdict(set)
     for index, file in enumerate(files):
         home = timeline.slot(file.start)
         owned[home].append(file.path)
-        needed[home].add(index)
-        if gdr:
-            ends = (file.start - _NODE_SLACK_S, file.stop + _NODE_SLACK_S)
-            for slot in {*map(timeline.slot, ends), *map(timeline.slot_of_node, file.nodes)}:
-                needed[slot].add(index)
+        for slot in {home} | (_slots_of_gdrs(timeline, file) if gdr else set()):
+            needed[slot].add(index)
+        for slot in _slots_across(timeline, file.start, file.stop, period):
+            touching[slot].add(index)
 
     # The second pass of a file reaches into those around it.
     reach = config.sea_surface.half_window_s + _NAME_SLACK_S
-    period, by_slot = config.product.orbit_period_s, defaultdict(set)
-    for index, file in enumerate(files):
-        for slot in _slots_across(timeline, file.start, file.stop, period):
-            by_slot[slot].add(index)
     for slot in sorted(needed):
         spans = [(files[index].start - reach, files[index].stop + reach) for index in needed[slot]]
-        start, stop = min(span[0] for span in spans), max(span[1] for span in spans)
-        nearby = {index for near in _slots_across(timeline, start, stop, period) for index in by_slot.get(near, ())}
-        reads = needed[slot] | {
-            index
-            for index in nearby - needed[slot]
-            if any(files[index].start <= b and a <= files[index].stop for a, b in spans)
-        }
+        around = _slots_across(timeline, min(start for start, _ in spans), max(stop for _, stop in spans), period)
+        others = {index for near in around for index in touching.get(near, ())} - needed[slot]
+        reads = needed[slot] | {index for index in others if _overlaps(files[index], spans)}
         yield Unit(
-            timeline.orbit(slot),
-            timeline.nodes(slot),
-            tuple(owned.get(slot, ())),
-            tuple(files[i] for i in sorted(reads)),
+            orbit=timeline.orbit(slot),
+            nodes=timeline.nodes(slot),
+            owns=tuple(owned.get(slot, ())),
+            reads=tuple(files[index] for index in sorted(reads)),
         )
+
+
+def _slots_of_gdrs(timeline: Timeline, file: File) -> set[tuple[int, int]]:
+    """The orbits that may hold records of this file."""
+    ends = (file.start - _NODE_SLACK_S, file.stop + _NODE_SLACK_S)
+    return {*map(timeline.slot, ends), *map(timeline.slot_of_node, file.nodes)}
+
+
+def _overlaps(file: File, spans: list[tuple[float, float]]) -> bool:
+    return any(file.start <= stop and start <= file.stop for start, stop in spans)
 
 
 def _slots_across(timeline: Timeline, start: float, stop: float, period_s: float) -> set[tuple[int, int]]:

@@ -5,7 +5,7 @@ r² = (H − h)² + d² (1 + H/ρ)(1 + h/ρ), which takes in the Earth's curvatu
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +17,20 @@ from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.threads import over_records
 
 Heights = NDArray[np.float32]
-# The satellite's row and column; metres east and north for a row, then for a column; altitude; ρ.
-_View = tuple[float, float, float, float, float, float, float, float]
 _STEPS = 4  # each refinement tries this many steps either way, then makes them this many times finer
+
+
+class _View(NamedTuple):
+    """The satellite over a patch of DEM. The steps are metres of ground for one row and for one column."""
+
+    row: float
+    column: float
+    east_per_row: float
+    north_per_row: float
+    east_per_column: float
+    north_per_column: float
+    altitude: float
+    curvature_radius: float
 
 
 def search_dem(
@@ -55,16 +66,17 @@ def search_dem(
 
 @inlined
 def _offset(view: _View, row: float, column: float) -> tuple[float, float]:
-    down, across = row - view[0], column - view[1]
-    return down * view[2] + across * view[4], down * view[3] + across * view[5]
+    down, across = row - view.row, column - view.column
+    east = down * view.east_per_row + across * view.east_per_column
+    return east, down * view.north_per_row + across * view.north_per_column
 
 
 @inlined
 def _range_squared(view: _View, row: float, column: float, height: float, radius: float) -> float:
     """Infinite beyond `radius`, NaN in a void."""
     east, north = _offset(view, row, column)
-    ground, per_curve = east * east + north * north, 1 / view[7]
-    squared = (view[6] - height) ** 2 + ground * (1 + view[6] * per_curve) * (1 + height * per_curve)
+    ground, per_curve = east * east + north * north, 1 / view.curvature_radius
+    squared = (view.altitude - height) ** 2 + ground * (1 + view.altitude * per_curve) * (1 + height * per_curve)
     return squared if ground <= radius * radius else np.inf
 
 
@@ -105,6 +117,42 @@ def _refine(
     return row, column, height
 
 
+class _Box(NamedTuple):
+    """The cells that may lie within the search radius."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
+@inlined
+def _nearest_cell(heights: Heights, view: _View, box: _Box, radius: float) -> tuple[float, float, float, float]:
+    """Its row, its column and its range squared; and the share of the cells in reach that have a height."""
+    least, row, column, inside, valid = np.inf, 0.0, 0.0, 0, 0
+    for i in range(box.top, box.bottom):
+        for j in range(box.left, box.right):
+            squared = _range_squared(view, i, j, float(heights[i, j]), radius)
+            inside += squared != np.inf
+            valid += squared < np.inf
+            if squared < least:
+                least, row, column = squared, i, j
+    return row, column, least, valid / inside if valid else 0.0
+
+
+@inlined
+def _mean_cell(
+    heights: Heights, view: _View, box: _Box, radius: float, near: float, far: float
+) -> tuple[float, float, float]:
+    """The mean row, column and height of the cells between two ranges; NaN if there are none."""
+    count = row = column = height = 0.0
+    for i in range(box.top, box.bottom):
+        for j in range(box.left, box.right):
+            if near * near <= _range_squared(view, i, j, float(heights[i, j]), radius) <= far * far:
+                count, row, column, height = count + 1, row + i, column + j, height + heights[i, j]
+    return row / count, column / count, height / count
+
+
 @kernel
 def _search(
     views: Floats,
@@ -118,35 +166,28 @@ def _search(
 ) -> None:
     for record in range(len(views)):
         v = views[record]
-        view, area = (v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]), abs(v[2] * v[5] - v[3] * v[4])
-        rows, columns = radius * math.hypot(v[4], v[5]) / area, radius * math.hypot(v[2], v[3]) / area
-        if not np.isfinite(rows + columns + v[0] + v[1]):
+        view = _View(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
+        area = abs(view.east_per_row * view.north_per_column - view.north_per_row * view.east_per_column)
+        rows = radius * math.hypot(view.east_per_column, view.north_per_column) / area
+        columns = radius * math.hypot(view.east_per_row, view.north_per_row) / area
+        if not np.isfinite(rows + columns + view.row + view.column):
             continue
-        top, bottom = int(max(v[0] - rows, 0)), int(min(v[0] + rows + 1, heights.shape[0]))
-        left, right = int(max(v[1] - columns, 0)), int(min(v[1] + columns + 1, heights.shape[1]))
-        least, row, column, inside, valid = np.inf, 0.0, 0.0, 0, 0
-        for i in range(top, bottom):
-            for j in range(left, right):
-                squared = _range_squared(view, i, j, float(heights[i, j]), radius)
-                inside += squared != np.inf
-                valid += squared < np.inf
-                if squared < least:
-                    least, row, column = squared, i, j
-        if not valid:
+        box = _Box(
+            int(max(view.row - rows, 0)),
+            int(min(view.row + rows + 1, heights.shape[0])),
+            int(max(view.column - columns, 0)),
+            int(min(view.column + columns + 1, heights.shape[1])),
+        )
+        row, column, least, coverage = _nearest_cell(heights, view, box, radius)
+        if not coverage:
             continue
         if window:
-            near, far = ranges[record] - window, ranges[record] + window
-            count = row = column = height = 0.0
-            for _ in range(2):  # if no cell lies in the window, move it to the nearest cell
-                for i in range(top, bottom):
-                    for j in range(left, right):
-                        if near * near <= _range_squared(view, i, j, float(heights[i, j]), radius) <= far * far:
-                            count, row, column, height = count + 1, row + i, column + j, height + heights[i, j]
-                if count:
-                    break
-                near, far = 0.0, math.sqrt(least) + 2 * window
-            row, column, height = row / count, column / count, height / count
+            row, column, height = _mean_cell(
+                heights, view, box, radius, ranges[record] - window, ranges[record] + window
+            )
+            if np.isnan(height):  # no cell lies in the window, so move it to the nearest cell
+                row, column, height = _mean_cell(heights, view, box, radius, 0.0, math.sqrt(least) + 2 * window)
         else:
             row, column, height = _refine(heights, view, row, column, span, step / math.sqrt(area), radius)
         found[record, 0], found[record, 1] = _offset(view, row, column)
-        found[record, 2], found[record, 3] = height, valid / inside
+        found[record, 2], found[record, 3] = height, coverage

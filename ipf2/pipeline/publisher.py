@@ -3,28 +3,33 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import chain, count
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ipf2.chains.sea_surface import without_second_pass
-from ipf2.core.errors import OutputError
 from ipf2.core.header import ProductType, Reference
 from ipf2.core.track import Track
-from ipf2.formats.headers.values import header_text
 from ipf2.formats.l2.breakpoints import write_breakpoint
-from ipf2.pipeline.job import Destination, Facts, Job, Outcome, Written
+from ipf2.pipeline.job import Facts, Job, Outcome, Written
+from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.neighbours import Loaded
 from ipf2.products.gdr import Consolidator, Part
-from ipf2.products.headers import Product, Stamp, finish, in_format
+from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.orbits import Arc, arcs_of
 from ipf2.products.overlap import L2_ROLE
-from ipf2.products.writing import files_of, is_anothers, write_product
-from ipf2.storage.sources import BREAKPOINT_PREFIX
+from ipf2.products.writing import files_of, write_product
 from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
+
+
+class _Passes(NamedTuple):
+    """One input as it goes into a GDR 2A and into a GDR 2B. Only in SAR do the two differ."""
+
+    first: Track
+    final: Track
 
 
 class Publisher:
@@ -32,98 +37,97 @@ class Publisher:
 
     def __init__(self, job: Job, stamp: Stamp, inputs: Iterable[Path], outcome: Outcome) -> None:
         self._job, self._stamp, self._outcome = job, stamp, outcome
-        self._inputs = {path.resolve() for path in inputs}
-        self._taken: set[Path] = set()
+        self._namer = Namer(inputs)
         self._gdrs = {kind: Consolidator(kind, stamp) for kind in job.outputs if kind.mode is None}
 
     def add(self, loaded: Loaded, final: Track) -> None:
         """Publish what is asked of one input, cut to the sensing window."""
-        job, source = self._job, loaded.entry.source
-        whole = arcs_of(final, job.config.product.orbit_period_s)
-        self._outcome.facts[source.path] = _joined(self._outcome.facts.get(source.path), final, whole)
-        rows = slice(
-            int(np.searchsorted(final.time, job.window[0])), int(np.searchsorted(final.time, job.window[1], "right"))
-        )
-        arcs = [Arc(slice(max(r.start, rows.start), min(r.stop, rows.stop)), node) for r, node in whole]
-        arcs = [arc for arc in arcs if arc.rows.start < arc.rows.stop]
+        source = loaded.entry.source
+        orbits = arcs_of(final, self._job.config.product.orbit_period_s)
+        self._outcome.facts[source.path] = _joined(self._outcome.facts.get(source.path), final, orbits)
+        arcs = _in_window(orbits, final, self._job.window)
         if not arcs:
             return
-        mine = job.share is None or source.path in job.share.inputs
-        if job.breakpoints and mine:
-            self._write_breakpoint(_cut(final, rows), job.breakpoints, source.name)
-
-        passes = {ProductType.GDR_2A: loaded.track, ProductType.GDR_2B: final}
-        if loaded.track.header.product_type == ProductType.SAR_2B:
-            passes[ProductType.GDR_2A] = without_second_pass(loaded.track)
-        elif final.header.product_type != ProductType.SAR_2B:
-            passes[ProductType.GDR_2A] = final
-        headers = {}
-        for kind, track in {track.header.product_type: track for track in passes.values()}.items():
-            is_new = loaded.from_l1b or (track is final and track is not loaded.track)
-            header = replace(
-                track.header, l2_incomplete=int(track.header.l2_incomplete or rows != slice(0, len(track)))
-            )
-            if is_new and kind in job.outputs:
-                product = finish(header, [_cut(track, rows)], (arcs[0].node, arcs[-1].node), self._stamp)
-                name = self._publish(product, mine)[0].name
-                header = replace(header, references=(*header.references, Reference(L2_ROLE, name)))
-            headers[kind] = header
-        for kind, consolidator in self._gdrs.items():
-            track = passes[kind].replace(header=headers[passes[kind].header.product_type])
-            for arc in arcs:
-                if job.share is None or job.share.nodes[0] <= arc.node.time < job.share.nodes[1]:
-                    consolidator.add(
-                        Part(_cut(track, arc.rows), arc.node, (arc.rows.stop - arc.rows.start) / len(track))
-                    )
+        is_mine = self._job.share is None or source.path in self._job.share.inputs
+        if self._job.breakpoints and is_mine:
+            with staged(self._namer.for_breakpoint(source.name, self._job.breakpoints)) as (path,):
+                write_breakpoint(_cut(final, _rows_of(arcs)), path)
+        self._add_to_gdrs(self._publish_passes(loaded, final, arcs, is_mine), arcs)
 
     def flush(self, horizon: float) -> None:
         """Publish the GDRs to which no record at `horizon` or later can belong."""
         for consolidator in self._gdrs.values():
             for product in consolidator.finished(horizon):
-                self._publish(product, True)
+                self._publish(product, write=True)
 
-    def _write_breakpoint(self, track: Track, destination: Destination, input_name: str) -> None:
-        standard = BREAKPOINT_PREFIX + header_text(Path(input_name).stem, 200)
-        names = chain(filter(None, [destination.stem, standard]), (f"{standard}_{number}" for number in count(2)))
-        paths = (destination.folder.resolve() / f"{name}.nc" for name in names)
-        target = next(path for path in paths if path not in self._taken and path not in self._inputs)
-        self._taken.add(target)
-        with staged(target) as (path,):
-            write_breakpoint(track, path)
+    def _publish_passes(self, loaded: Loaded, final: Track, arcs: list[Arc], write: bool) -> _Passes:
+        """A pass that this job computed is published; one that it was given is not."""
+        given = loaded.track
+        if given.header.product_type == ProductType.SAR_2B:
+            return _Passes(_marked_if_cut(without_second_pass(given), arcs), _marked_if_cut(given, arcs))
+        first, last = _marked_if_cut(given, arcs), _marked_if_cut(final, arcs)
+        if final.header.product_type != ProductType.SAR_2B:
+            only = self._publish_l2(last, arcs, write) if loaded.from_l1b else last
+            return _Passes(only, only)
+        if loaded.from_l1b:
+            first = self._publish_l2(first, arcs, write)
+        return _Passes(first, self._publish_l2(last, arcs, write))
 
-    def _publish(self, product: Product, write: bool) -> list[Path]:
-        product, stem = self._named(product)
+    def _publish_l2(self, track: Track, arcs: list[Arc], write: bool) -> Track:
+        """If its type is asked for. The track comes back naming that product, as its GDR must."""
+        if track.header.product_type not in self._job.outputs:
+            return track
+        product = finish(track.header, [_cut(track, _rows_of(arcs))], (arcs[0].node, arcs[-1].node), self._stamp)
+        reference = Reference(L2_ROLE, self._publish(product, write).name)
+        return track.replace(header=replace(track.header, references=(*track.header.references, reference)))
+
+    def _add_to_gdrs(self, passes: _Passes, arcs: list[Arc]) -> None:
+        share = self._job.share
+        mine = [arc for arc in arcs if share is None or share.nodes[0] <= arc.node.time < share.nodes[1]]
+        for kind, consolidator in self._gdrs.items():
+            track = passes.first if kind == ProductType.GDR_2A else passes.final
+            for rows, node in mine:
+                consolidator.add(Part(_cut(track, rows), node, (rows.stop - rows.start) / len(track)))
+
+    def _publish(self, product: Product, write: bool) -> Path:
+        """Returns the data file. Another job of a campaign writes those that are only named here."""
+        product, stem = self._namer.for_product(product, self._job.outputs[product.header.product_type])
         if write:
-            files, pieces = write_product(product, stem), product.pieces
-            records, usable = sum(map(len, pieces)), sum(int(np.isfinite(piece.height).sum()) for piece in pieces)
-            span = float(pieces[0].time[0]), float(pieces[-1].time[-1])
-            self._outcome.products.append(Written(product.header.product_type, files, records, usable, *span))
+            written = _written(product, write_product(product, stem))
+            self._outcome.products.append(written)
+            level = logging.INFO if written.usable else logging.WARNING
             log.log(
-                logging.INFO if usable else logging.WARNING,
-                "%s: written, %d records, %d with a height",
-                files[0],
-                records,
-                usable,
+                level, "%s: written, %d records, %d with a height", written.files[0], written.records, written.usable
             )
-        return files_of(stem, product.form)
+        return files_of(stem, product.form)[0]
 
-    def _named(self, product: Product) -> tuple[Product, Path]:
-        """Count the version up until the name is not that of an input, of ESA's product, or of another of this job."""
-        folder, asked = self._job.outputs[product.header.product_type]
-        for version in count(0 if asked else 1):
-            product = in_format(product, product.form, version=max(version, 1))
-            stem = folder / (product.header.name if version else asked)
-            files = [folder.resolve() / file.name for file in files_of(stem, product.form)]
-            if version == 0 and self._inputs.intersection(files):
-                raise OutputError(files[0], "it is an input of this job, and is not overwritten")
-            if (
-                files[0] not in self._taken
-                and files[0] not in self._inputs
-                and not is_anothers(files[0], product.header)
-            ):
-                break
-        self._taken.add(files[0])
-        return product, stem
+
+def _written(product: Product, files: list[Path]) -> Written:
+    pieces = product.pieces
+    return Written(
+        product_type=product.header.product_type,
+        files=files,
+        records=sum(map(len, pieces)),
+        usable=sum(int(np.isfinite(piece.height).sum()) for piece in pieces),
+        start=float(pieces[0].time[0]),
+        stop=float(pieces[-1].time[-1]),
+    )
+
+
+def _in_window(arcs: list[Arc], track: Track, window: tuple[float, float]) -> list[Arc]:
+    first, stop = int(np.searchsorted(track.time, window[0])), int(np.searchsorted(track.time, window[1], "right"))
+    cut = [Arc(slice(max(rows.start, first), min(rows.stop, stop)), node) for rows, node in arcs]
+    return [arc for arc in cut if arc.rows.start < arc.rows.stop]
+
+
+def _rows_of(arcs: list[Arc]) -> slice:
+    return slice(arcs[0].rows.start, arcs[-1].rows.stop)
+
+
+def _marked_if_cut(track: Track, arcs: list[Arc]) -> Track:
+    if _rows_of(arcs) == slice(0, len(track)):
+        return track
+    return track.replace(header=replace(track.header, l2_incomplete=1))
 
 
 def _cut(track: Track, rows: slice) -> Track:

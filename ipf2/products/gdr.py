@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.header import ProductType
+from ipf2.core.header import Header, ProductType
 from ipf2.core.track import Track
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.orbits import Node
@@ -48,34 +48,47 @@ class Consolidator:
     def _consolidate(self, parts: list[Part]) -> Product:
         settings = self._stamp.config.product
         node = max((part.node for part in parts), key=lambda node: node.certainty)
-        kept = first_copies([part.track for part in parts], settings.duplicate_window_s)
-        parts = [
-            Part(part.track if rows.all() else part.track.select(rows), node, part.share * rows.mean())
-            for part, rows in zip(parts, kept, strict=True)
-            if rows.any()
-        ]
-        parts.sort(key=lambda part: part.track.time[0])
-        pieces, headers = [part.track for part in parts], [part.track.header for part in parts]
-        if any(before.time[-1] > after.time[0] for before, after in pairwise(pieces)):
-            joined = Track.concatenate(pieces)
-            pieces = [joined.select(np.argsort(joined.time, kind="stable"))]
+        parts = _without_copies(parts, settings.duplicate_window_s)
+        header = _joint_header(parts, self._type, settings.gdr_l1_threshold_percent)
+        return finish(header, _in_time_order([part.track for part in parts]), (node, node), self._stamp)
 
-        # An input that a node cuts weighs in each orbit by the part of it that lies there.
-        blocks = np.array([part.track.header.l1_blocks * part.share for part in parts])
-        weights = blocks if blocks.all() else np.array([len(part.track) for part in parts])
-        quality = float(np.average([header.l1_quality for header in headers], weights=weights))
-        header = replace(
-            headers[0],
-            product_type=self._type,
-            references=tuple(dict.fromkeys(reference for header in headers for reference in header.references)),
-            first_pass_configuration=next(filter(None, (header.first_pass_configuration for header in headers)), ""),
-            start=None,
-            stop=None,
-            product_error=max(header.product_error for header in headers),
-            l1_blocks=round(blocks.sum()),
-            l1_quality=quality,
-            l1_threshold=settings.gdr_l1_threshold_percent,
-            l1_flag=int(quality < settings.gdr_l1_threshold_percent),
-            l2_incomplete=max(header.l2_incomplete for header in headers),
-        )
-        return finish(header, pieces, (node, node), self._stamp)
+
+def _without_copies(parts: list[Part], window_s: float) -> list[Part]:
+    """Each measurement once, and the parts in order of their start."""
+    kept = first_copies([part.track for part in parts], window_s)
+    remaining = [
+        Part(part.track if rows.all() else part.track.select(rows), part.node, part.share * rows.mean())
+        for part, rows in zip(parts, kept, strict=True)
+        if rows.any()
+    ]
+    return sorted(remaining, key=lambda part: part.track.time[0])
+
+
+def _in_time_order(pieces: list[Track]) -> list[Track]:
+    """Pieces are joined, which copies them, only if they interleave."""
+    if all(before.time[-1] <= after.time[0] for before, after in pairwise(pieces)):
+        return pieces
+    joined = Track.concatenate(pieces)
+    return [joined.select(np.argsort(joined.time, kind="stable"))]
+
+
+def _joint_header(parts: list[Part], product_type: ProductType, l1_threshold: float) -> Header:
+    headers = [part.track.header for part in parts]
+    # An input that a node cuts weighs in each orbit by the part of it that lies there.
+    blocks = np.array([part.track.header.l1_blocks * part.share for part in parts])
+    weights = blocks if blocks.all() else np.array([len(part.track) for part in parts])
+    quality = float(np.average([header.l1_quality for header in headers], weights=weights))
+    return replace(
+        headers[0],
+        product_type=product_type,
+        references=tuple(dict.fromkeys(reference for header in headers for reference in header.references)),
+        first_pass_configuration=next(filter(None, (header.first_pass_configuration for header in headers)), ""),
+        start=None,
+        stop=None,
+        product_error=max(header.product_error for header in headers),
+        l1_blocks=round(blocks.sum()),
+        l1_quality=quality,
+        l1_threshold=l1_threshold,
+        l1_flag=int(quality < l1_threshold),
+        l2_incomplete=max(header.l2_incomplete for header in headers),
+    )

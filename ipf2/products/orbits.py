@@ -1,12 +1,14 @@
 """Cut a track at its ascending nodes, which are found in its own latitudes."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ipf2.core.flags import Confidence, has
 from ipf2.core.geodesy import wrap_longitude
+from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 
 _GAP_S = 300.0  # across a longer gap, a node is counted and not interpolated
@@ -32,32 +34,48 @@ class Arc(NamedTuple):
     node: Node
 
 
+class _Ground(NamedTuple):
+    """The ground track, and the records whose position can be trusted."""
+
+    latitude: Floats
+    longitude: Floats
+    placed: Bools
+
+
 def arcs_of(track: Track, period_s: float) -> list[Arc]:
     """The track's records by orbit, in order. The nominal period only counts whole orbits across gaps."""
-    doubtful = has(track.confidence, Confidence.TIME_DEGRADED | Confidence.ORBIT_ERROR)
-    # ESA's shorter L2 has no nadir.
-    at_nadir = np.isfinite(track.nadir_latitude).any()
-    latitude, longitude = (
-        (track.nadir_latitude, track.nadir_longitude) if at_nadir else (track.latitude, track.longitude)
-    )
-    placed = np.isfinite(latitude + longitude) & ~doubtful & ((latitude != 0) | (longitude != 0))
-    gaps = np.flatnonzero(np.diff(track.time) > _GAP_S) + 1
-
+    ground, gaps = _ground_of(track), np.flatnonzero(np.diff(track.time) > _GAP_S) + 1
     starts: list[tuple[int, Node]] = []
-    for first, stop in zip([0, *gaps], [*gaps, len(track)], strict=True):
-        rows = first + np.flatnonzero(placed[first:stop])
-        node = _node_before(track, int(rows[0]) if len(rows) else first, latitude[rows[:20]], period_s)
+    for first, stop in pairwise([0, *gaps, len(track)]):
+        rows = first + np.flatnonzero(ground.placed[first:stop])
+        node = _node_before(track, int(rows[0]) if len(rows) else first, ground.latitude[rows[:20]], period_s)
         if not starts or abs(node.time - starts[-1][1].time) > period_s / 2:
             starts.append((int(first), node))
-        for step in np.flatnonzero((latitude[rows[:-1]] < 0) & (latitude[rows[1:]] >= 0)):
-            south, north = rows[step], rows[step + 1]
-            share = latitude[south] / (latitude[south] - latitude[north])
-            time = min(track.time[south] + share * (track.time[north] - track.time[south]), track.time[north])
-            east = wrap_longitude(longitude[south] + share * wrap_longitude(longitude[north] - longitude[south]))
-            node = Node(starts[-1][1].orbit + 1, float(time), float(east), MEASURED)
-            starts.append((max(int(np.searchsorted(track.time, time)), int(south) + 1), node))
+        northern = ground.latitude[rows] >= 0
+        for step in np.flatnonzero(~northern[:-1] & northern[1:]):
+            south, north = int(rows[step]), int(rows[step + 1])
+            node = _node_between(track.time, ground, south, north, starts[-1][1].orbit + 1)
+            starts.append((max(int(np.searchsorted(track.time, node.time)), south + 1), node))
     stops = [first for first, _ in starts[1:]] + [len(track)]
     return [Arc(slice(first, stop), node) for (first, node), stop in zip(starts, stops, strict=True)]
+
+
+def _ground_of(track: Track) -> _Ground:
+    latitude, longitude = track.nadir_latitude, track.nadir_longitude
+    if not np.isfinite(latitude).any():  # ESA's shorter L2 has no nadir
+        latitude, longitude = track.latitude, track.longitude
+    doubtful = has(track.confidence, Confidence.TIME_DEGRADED | Confidence.ORBIT_ERROR)
+    return _Ground(
+        latitude, longitude, np.isfinite(latitude + longitude) & ~doubtful & ((latitude != 0) | (longitude != 0))
+    )
+
+
+def _node_between(time: Floats, ground: _Ground, south: int, north: int, orbit: int) -> Node:
+    """Interpolated between the records on either side of the equator."""
+    share = ground.latitude[south] / (ground.latitude[south] - ground.latitude[north])
+    moment = min(time[south] + share * (time[north] - time[south]), time[north])
+    eastward = wrap_longitude(ground.longitude[north] - ground.longitude[south])
+    return Node(orbit, float(moment), float(wrap_longitude(ground.longitude[south] + share * eastward)), MEASURED)
 
 
 def _node_before(track: Track, row: int, latitudes: np.ndarray, period_s: float) -> Node:

@@ -8,7 +8,7 @@ To first order in the mispointing ξ, a = δ (1 − (4/γ + 2) ξ²), where δ =
 """
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta
@@ -42,9 +42,24 @@ _DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
 
 _LANES = 8  # an echo is padded to a multiple of this, since each bin left over costs as much as a full vector
 
-# The padded echo, its true length, 1/peak, the noise, the weights' share of model and of echo, their floor,
-# and whether to weigh by the speckle's variance as well.
-_Data = tuple[Power, int, float, float, float, float, float, bool]
+
+class _Weights(NamedTuple):
+    """A bin weighs by 1/(of_model · model + of_echo · echo + floor)."""
+
+    of_model: float
+    of_echo: float
+    floor: float
+
+
+class _Data(NamedTuple):
+    """One echo, as the model sees it."""
+
+    echo: Power  # padded
+    bins: int  # before the padding
+    scale: float  # 1/peak
+    noise: float
+    weights: _Weights
+    by_variance: bool  # also weigh by the speckle's variance
 
 
 class BrownSettings(Settings, frozen=True):
@@ -75,7 +90,7 @@ def brown(echoes: ArrayLike, settings: BrownSettings | Options = None, context: 
     def fit(free_width: bool) -> None:
         free = (1.0, float(free_width), 1.0, float(chosen.model == "mle4"))
         floor = 1.0 if chosen.weights == "none" else chosen.weight_floor
-        weights = (*_WEIGHTS[chosen.weights], floor)
+        weights = _Weights(*_WEIGHTS[chosen.weights], floor)
         over_records(_fit, (power, fits), chosen.bins, chosen.noise_bins, weights, free, bias)
 
     fit(free_width=True)
@@ -116,7 +131,7 @@ def _decay(altitude: Floats, instrument: InstrumentConfig) -> tuple[Floats, floa
 @inlined
 def _model(parameters: Vector, data: _Data) -> tuple[float, Normal]:
     epoch, width, amplitude, decay = parameters
-    echo, count, scale, noise, of_model, of_echo, floor, by_variance = data
+    echo, count, scale, noise, (of_model, of_echo, floor), by_variance = data
     if not (width > _LEAST_WIDTH_BINS and amplitude > 0 and abs(decay) < 1):
         return np.inf, NOTHING
     normal, squares, ratios, product, per_width = NOTHING, 0.0, 0.0, 1.0, 1 / width
@@ -155,7 +170,7 @@ def _fit(
     fits: Floats,
     bins: tuple[int, int],
     noise_bins: tuple[int, int],
-    weights: tuple[float, float, float],
+    weights: _Weights,
     free: Vector,
     bias: float,
 ) -> None:
@@ -179,10 +194,10 @@ def _fit(
             continue
         for i in range(count):
             padded[i] = echo[i]
-        data = (padded, count, 1 / peak, noise / peak, *weights)
-        converged, found, _, matrix = _solver(start, free, (*data, False))
+        data = _Data(padded, count, 1 / peak, noise / peak, weights, False)
+        converged, found, _, matrix = _solver(start, free, data)
         if converged and 0 < found[_EPOCH] < len(echo) - 1 and found[_WIDTH] < len(echo) / 2:
-            squares, (_, speckle) = _model(found, (*data, True))
+            squares, (_, speckle) = _model(found, _Data(padded, count, data.scale, data.noise, weights, True))
             fit[_EPOCH], fit[_WIDTH] = found[_EPOCH] + first, found[_WIDTH]
             fit[_AMPLITUDE], fit[_DECAY] = found[_AMPLITUDE] * peak, found[_DECAY]
             fit[_MISFIT] = squares / len(echo)

@@ -1,0 +1,56 @@
+"""Choose where each file of a job goes, so that it replaces nothing that must stay."""
+
+from collections.abc import Iterable
+from itertools import chain, count
+from pathlib import Path
+
+from ipf2.core.errors import OutputError
+from ipf2.formats.headers.values import header_text
+from ipf2.pipeline.job import Destination
+from ipf2.products.headers import Product, in_format
+from ipf2.products.writing import files_of, is_anothers
+from ipf2.storage.sources import BREAKPOINT_PREFIX
+
+
+class Namer:
+    """Gives no name twice, and never that of an input or of another program's product."""
+
+    def __init__(self, inputs: Iterable[Path]) -> None:
+        self._inputs = {path.resolve() for path in inputs}
+        self._taken: set[Path] = set()
+
+    def for_product(self, product: Product, destination: Destination) -> tuple[Product, Path]:
+        """The product under its final name, and its path without an ending."""
+        if destination.stem:
+            asked = destination.folder / destination.stem
+            files = _resolved(asked, product)
+            if self._inputs.intersection(files):
+                raise OutputError(files[0], "it is an input of this job, and is not overwritten")
+            if self._claim(asked, product):
+                return product, asked
+        versions = (in_format(product, product.form, version=number) for number in count(1))
+        named = next(each for each in versions if self._claim(destination.folder / each.header.name, each))
+        return named, destination.folder / named.header.name
+
+    def for_breakpoint(self, input_name: str, destination: Destination) -> Path:
+        """The name that the order asks for, else one made from the input's."""
+        standard = BREAKPOINT_PREFIX + header_text(Path(input_name).stem, 200)
+        names = chain(filter(None, [destination.stem, standard]), (f"{standard}_{number}" for number in count(2)))
+        paths = (destination.folder.resolve() / f"{name}.nc" for name in names)
+        target = next(filter(self._is_free, paths))
+        self._taken.add(target)
+        return target
+
+    def _claim(self, stem: Path, product: Product) -> bool:
+        data_file = _resolved(stem, product)[0]
+        if not self._is_free(data_file) or is_anothers(data_file, product.header):
+            return False
+        self._taken.add(data_file)
+        return True
+
+    def _is_free(self, path: Path) -> bool:
+        return path not in self._taken and path not in self._inputs
+
+
+def _resolved(stem: Path, product: Product) -> list[Path]:
+    return files_of(stem.parent.resolve() / stem.name, product.form)
