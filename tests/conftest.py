@@ -5,10 +5,12 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from ipf2.cli import execute
+from ipf2.core.flags import Mode
 from ipf2.simulate.dataset import write_simulation
 from ipf2.simulate.scenes import flights
 from scripts.studies.data import DATA
-from tests.support.running import Ran
+from tests.support import l1b
+from tests.support.running import Ran, products
 
 settings.register_profile(
     "seeded",
@@ -58,3 +60,16 @@ def cli(capsys):
 def simulation(tmp_path_factory):
     """The demo's pass, with its grids. Tests leave its folder as it is."""
     return write_simulation(tmp_path_factory.mktemp("simulation"), flights())
+
+
+@pytest.fixture
+def path():
+    """A small LRM L1b over the sea."""
+    return l1b.saved(l1b.echoes())
+
+
+@pytest.fixture
+def made(cli):
+    """A small netCDF L2 over sea ice."""
+    assert cli("process", l1b.saved(l1b.echoes(Mode.SAR)), "-o", "out").code == 0
+    return products()[0]

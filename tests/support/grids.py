@@ -6,6 +6,13 @@ import netCDF4
 import numpy as np
 import rasterio
 
+import ipf2
+from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.models import Models
+from ipf2.core.time import parse_time
+
+LAT, LON = np.array([71.25, -64.5, 10.1]), np.array([-40.3, 170.75, 20.5])  # places to sample
 LATITUDES, LONGITUDES = np.arange(-90, 90.1, 1.0), np.arange(-180, 180, 1.0)
 
 
@@ -37,3 +44,16 @@ def nsidc_north(path, cells):
     Path(path).parent.mkdir(exist_ok=True)
     Path(path).write_bytes(b" " * 300 + np.broadcast_to(cells, (448, 304)).astype(np.uint8).tobytes())
     return Path(path).absolute()
+
+
+def models(kind, *paths, **settings):
+    library = Library(
+        [Auxiliary(kind, Path(path)) for path in paths], ipf2.load_config({"auxiliary.grids": {kind: settings}})
+    )
+    library.raise_problems()
+    return Models(library)
+
+
+def concentration(paths, day, latitude, longitude):
+    place = np.array([[parse_time(f"{day}T12:00:00")], [latitude], [longitude]], float)
+    return models("sic", *paths).concentration(*place, np.array([True]))[0][0]

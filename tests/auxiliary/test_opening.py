@@ -1,0 +1,91 @@
+"""Grids of any format, in SI units above WGS84."""
+
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import rasterio
+from pyproj import Proj
+
+import ipf2
+from scripts.studies import data
+from tests.support.grids import (
+    LAT,
+    LON,
+    concentration,
+    geotiff,
+    models,
+    netcdf_grid,
+)
+
+
+def test_what_a_file_cannot_say_is_a_setting():
+    grid = netcdf_grid("a.nc", 10.0, units="")
+    topex = models("mss", grid, units="m", reference="topex").sample("mss", LAT, LON).values
+    assert topex == pytest.approx(10 - 0.7 - 0.0137 * np.sin(np.radians(LAT)) ** 2, abs=1e-4)
+    fine = netcdf_grid("b.nc", 10.0, "surface", lat=np.arange(71, 72, 0.01), lon=np.arange(-41, -40, 0.01))
+    above = models("dem", fine, reference="geoid")
+    assert above.sample("dem", LAT, LON).values[0] == pytest.approx(
+        10 + above.sample("geoid", LAT, LON).values[0], abs=0.02
+    )
+
+
+def two_variables():
+    with netCDF4.Dataset(netcdf_grid("a.nc", 1.0, "first"), "a") as dataset:
+        dataset.createVariable("second", "f4", ("lat", "lon"))
+    return "a.nc"
+
+
+@pytest.mark.parametrize(
+    ("make", "advice"),
+    [
+        (lambda: netcdf_grid("a.nc", 1.0, units=""), "does not give its unit; set auxiliary.grids.dem.units"),
+        (lambda: netcdf_grid("a.nc", 1.0, units="feet"), "its unit 'feet'"),
+        (lambda: netcdf_grid("a.nc", 1.0, lat=np.array([0, 1, 5.0])), "not evenly spaced"),
+        (lambda: geotiff("a.tif", np.ones((9, 9)), 0, 0, 100, crs=None), "set auxiliary.grids.dem.crs"),
+        (two_variables, "set auxiliary.grids.dem.variable to one of its variables: first, second"),
+        (lambda: "absent.tif", "no such file"),
+    ],
+)
+def test_what_cannot_be_told_is_an_error(make, advice):
+    path = make()
+    with pytest.raises(ipf2.InputError, match=f"{Path(path).name}: .*{advice}"):
+        models("dem", path)
+
+
+@pytest.mark.real
+@pytest.mark.parametrize(
+    ("name", "day", "ice", "water"),
+    [
+        ("ice_conc_sh_ease2-250_cdr-v3p1_202002.nc", "2020-02-15", (-73, -52), (-58, 0)),
+        ("nt_201411_f17_v1.1_s.bin", "2014-11-18", (-73, -52), (-52, 20)),
+        ("nt_201604_f17_v1.1_s.bin", "2016-04-01", (-73, -52), (-58, 0)),
+        ("nt_20160315_f17_nrt_n.bin", "2016-03-15", (80, -150), (68, 5)),
+        ("seaice_conc_daily_nh_20211231_f17_v04r00.nc", "2021-12-31", (80, -150), (68, 5)),
+        ("seaice_conc_daily_sh_20211231_f17_v04r00.nc", "2021-12-31", (-73, -52), (-58, 0)),
+    ],
+)
+def test_real_concentration_files_show_the_pack_ice_and_the_open_sea(name, day, ice, water):
+    for paths in ([data.DATA / "sic" / name], [data.DATA / "sic"]):
+        assert 0.7 < concentration(paths, day, *ice) <= 1
+        assert concentration(paths, day, *water) < 0.1
+
+
+@pytest.mark.real
+def test_real_dems_give_the_values_of_their_cells():
+    for path in (data.DATA / "dem").iterdir():
+        with rasterio.open(path) as file:
+            row, column = file.height // 2, file.width // 2
+            longitude, latitude = Proj(file.crs)(*file.xy(row, column), inverse=True)
+            expected = file.read(1)[row, column]
+        found = models("dem", path).sample("dem", np.array([latitude]), np.array([longitude])).values
+        assert found[0] == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.real
+def test_real_mean_sea_surfaces_lie_near_the_geoid():
+    given, places = models("mss", data.DATA / "mss"), (np.array([-66.0, 72]), np.array([-30.0, -5]))
+    mss = given.sample("mss", *places)
+    assert mss.model.tolist() == [2, 1]
+    assert mss.values == pytest.approx(given.sample("geoid", *places).values, abs=2)

@@ -1,0 +1,47 @@
+"""Which corrections a record gets."""
+
+import numpy as np
+import pytest
+
+import ipf2
+from ipf2.core.flags import Applied, Mode, Model, has
+from ipf2.simulate.ground import Sea
+from tests.support import l1b
+from tests.support.grids import netcdf_grid
+from tests.support.specification import bit, fields
+
+
+def test_one_flat_sea_has_no_step_where_the_mode_changes():
+    errors = {}
+    for mode in Mode:
+        echoes, truth = l1b.simulated(mode, seconds=4.0, ground=Sea(0.1), draws=100)
+        stormy = l1b.changed(echoes, inverse_barometer=0.8, dynamic_atmosphere=0.8, ocean_tide=-1.5)
+        extra = 0.8 - 1.5 - echoes.dynamic_atmosphere - echoes.ocean_tide
+        track = ipf2.process(stormy.replace(window_delay=echoes.window_delay - 2 * extra / 299_792_458))
+        assert (has(track.applied, Applied.INVERSE_BAROMETER) ^ has(track.applied, Applied.DYNAMIC_ATMOSPHERE)).all()
+        errors[mode] = np.median(track.height - truth.height)
+    # Retrackers differ by less than a SAR bin; a correction lost or doubled would be 0.8 m or more.
+    assert np.ptp(list(errors.values())) < 0.234
+
+
+def test_a_failed_correction_is_left_out_and_flagged():
+    echoes = l1b.echoes()
+    broken = l1b.changed(echoes, slice(20), ocean_tide=32.767)
+    broken = l1b.changed(broken, slice(20, 40), model_errors=Model.IONOSPHERE_GIM)
+    sound, track = ipf2.process(l1b.saved(echoes, folder="sound")), ipf2.process(l1b.saved(broken))
+    moved, record = track.height - sound.height, fields(ipf2.write(track, "out", "iodd"))
+    assert moved[:20] == pytest.approx(echoes.ocean_tide[:20])
+    assert moved[20:40] == pytest.approx((echoes.ionosphere_gim - echoes.ionosphere_model)[20:40])
+    assert bit(record[88], 26)[:20].all() and not bit(record[49], 24)[:20].any() and not record[81][:20].any()
+    assert (bit(record[88], 28) & ~bit(record[49], 26) & bit(record[49], 25))[20:40].all()
+
+
+@pytest.mark.parametrize("mode", [Mode.LRM, Mode.SARIN])
+def test_ice_that_the_mask_says_is_afloat_gets_the_tides(mode):
+    echoes = l1b.echoes(mode, ground=l1b.slope(0.0))
+    grounded, afloat = (
+        ipf2.process(echoes, "land-ice", aux={"mask": netcdf_grid(f"{code}.nc", code, "mask", "")}) for code in (2, 3)
+    )
+    tides = echoes.ocean_tide + echoes.long_period_tide + echoes.dynamic_atmosphere
+    assert grounded.height - afloat.height == pytest.approx(tides, abs=1e-4)
+    assert has(afloat.applied, Applied.OCEAN_TIDE).all() and not has(grounded.applied, Applied.OCEAN_TIDE).any()

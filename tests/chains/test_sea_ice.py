@@ -1,0 +1,35 @@
+"""Leads, floes and open water."""
+
+import numpy as np
+import pytest
+
+import ipf2
+from ipf2.core.flags import Discrimination, Mode, SurfaceClass, has
+from ipf2.simulate.ground import Sea, SeaIce
+from tests.support import l1b
+from tests.support.grids import netcdf_grid
+
+
+@pytest.mark.parametrize(
+    ("ground", "concentration", "expected"),
+    [
+        (SeaIce(lead_share=0.0), 0.9, SurfaceClass.FLOE),
+        (SeaIce(lead_share=0.0), 0.4, SurfaceClass.SAR_UNDEFINED),
+        (SeaIce(lead_share=0.0), None, SurfaceClass.FLOE),
+        (SeaIce(lead_share=1.0), 0.4, SurfaceClass.LEAD),
+        (Sea(), 0.0, SurfaceClass.SAR_OCEAN),
+        (Sea(), None, SurfaceClass.SAR_OCEAN),
+    ],
+)
+def test_the_discriminator(ground, concentration, expected):
+    aux = {} if concentration is None else {"sic": netcdf_grid("sic.nc", concentration, "ice_conc", "1")}
+    track = ipf2.process(l1b.echoes(Mode.SAR, ground=ground), aux=aux)
+    assert (track.surface_class == expected).all()
+    assert (has(track.discrimination, Discrimination.CONCENTRATION_MISSING) == (concentration is None)).all()
+
+
+def test_sarin_tells_open_water_from_floes_without_concentration():
+    sea, ice = (ipf2.process(l1b.echoes(Mode.SARIN, ground=g), "sea-ice") for g in (Sea(), SeaIce(lead_share=0.0)))
+    assert (sea.surface_class == SurfaceClass.SAR_OCEAN).all()
+    assert np.median(ice.surface_class) == SurfaceClass.FLOE  # speckle leaves some undefined
+    assert SurfaceClass.SAR_OCEAN not in ice.surface_class

@@ -1,0 +1,64 @@
+"""`process` and `convert`."""
+
+import csv
+import hashlib
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+
+import ipf2
+from ipf2.core.flags import Mode
+from tests.support import l1b
+from tests.support.grids import netcdf_grid
+from tests.support.running import products
+
+
+@pytest.mark.parametrize("inputs", ["in", "in/*.DBL", "**/CS_*"])
+def test_process_takes_folders_and_patterns_and_sums_up(cli, inputs):
+    for mode in Mode:
+        l1b.saved(l1b.echoes(mode, 1200 + 2 * mode))
+    ran = cli("process", inputs, "-o", "out")
+    assert ran.code == 0
+    assert [path.name[8:18] + path.suffix for path in products()] == ["SIR_LRMI2_.nc", "SIR_SARI2_.nc", "SIR_SINI2_.nc"]
+    assert ran.out.count("100.0 %") == 3 and "Supply one that covers them with --aux sic=PATH" in ran.out
+
+
+@pytest.mark.parametrize("wrong", [["--aux", "depth=a.nc"], ["--set", "nothing"], ["--format", "hdf"], ["--what"]])
+def test_a_usage_error_is_exit_code_2(cli, wrong):
+    assert cli("process", "in", "-o", "out", *wrong).code == 2
+
+
+def test_a_product_can_be_made_again_from_what_it_records(cli):
+    path, mss = l1b.saved(l1b.echoes(Mode.SAR)), netcdf_grid("my_mss.nc", -7.0)
+    options = "--config", "sea-ice", "--set", "sar.diffuse_bias_m=0.3", "--aux", f"mss={mss}"
+    assert cli("process", path, "-o", "out", *options).code == 0
+    assert cli("process", path, "-o", "binary", "--format", "iodd", *options).code == 0
+    with netCDF4.Dataset(products()[0]) as dataset:
+        Path("again.yaml").write_text(dataset.ipf2_configuration)
+        digests = dataset.ipf2_digests
+        assert ipf2.__version__ in dataset.source
+    for file in (path, mss, Path("again.yaml")):
+        digest = hashlib.sha256(file.read_bytes()).hexdigest()[:48]
+        assert digest in digests and digest.encode() in products(folder="binary")[0].read_bytes()
+    again = ipf2.process(path, "again.yaml", aux={"mss": mss})
+    np.testing.assert_allclose(again.thickness, ipf2.read_l2(products()[0]).thickness, 0, 5.1e-4)
+
+
+def test_convert_goes_round_the_formats(cli, made):
+    path = made
+    for form in ("esa-c", "iodd", "netcdf"):
+        ran = cli("convert", path, "-o", form, "--format", form)
+        path = Path(ran.out.strip())
+        assert ran.code == 0 and cli("check", path).code == 0
+    for name in ("time", "height", "freeboard", "surface_class", "sigma0"):
+        np.testing.assert_array_equal(getattr(ipf2.read_l2(path), name), getattr(ipf2.read_l2(made), name))
+
+
+def test_csv_leaves_a_missing_value_empty(cli, made):
+    assert cli("convert", made, "-o", "a.csv").code == 0
+    rows, track = list(csv.DictReader(Path("a.csv").read_text().splitlines())), ipf2.read_l2(made)
+    assert rows[0]["time_utc"] == "2016-03-15T12:20:00.000000Z"
+    assert [float(row["height_m"]) for row in rows] == pytest.approx(track.height)
+    assert [row["freeboard_m"] == "" for row in rows] == [row["surface_class"] != "floe" for row in rows]

@@ -1,0 +1,154 @@
+"""`ipf2 campaign`, with a real scheduler and workers as separate processes on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+import ipf2
+from ipf2.campaign import cluster
+from ipf2.core.flags import Mode
+from tests.support import l1b
+from tests.support.grids import netcdf_grid
+from tests.support.l1b import ORBIT
+from tests.support.running import IPF2, contents, products
+
+DASK = str(Path(sys.executable).with_name("dask"))
+OPTIONS = ("--gdr", "--format", "iodd")
+
+
+def write_orbits(count):
+    """Each has LRM, and sea ice in three files around the node that ends it: across it, before and after."""
+    paths = []
+    for number in range(count):
+        orbit, folder = ORBIT.later(number), f"in/{number}"
+        ice = l1b.echoes(Mode.SAR, ORBIT.period_s - 3, 6.0, orbit=orbit)
+        paths.append(l1b.saved(l1b.echoes(orbit=orbit), folder=folder))
+        paths += [l1b.saved(ice.select(slice(a, a + 40)), folder=folder, start=ice.time[a]) for a in (0, 40, 80)]
+    return paths
+
+
+def wait_for(condition):
+    for _ in range(24_000):
+        if condition():
+            return
+        time.sleep(0.005)
+    pytest.fail("it never happened")
+
+
+@contextmanager
+def started(*command, **options):
+    process = subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True, **options)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    file = tmp_path_factory.mktemp("dask") / "scheduler.json"
+    options = "--host 127.0.0.1 --port 0 --no-dashboard --dashboard-address 127.0.0.1:0"
+    with started(DASK, "scheduler", *options.split(), "--scheduler-file", file):
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with worker(address):
+            yield address
+
+
+def worker(address):
+    options = "--host 127.0.0.1 --nthreads 1 --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0"
+    return started(DASK, "worker", address, *options.split())
+
+
+def report():
+    return json.loads(Path("out/campaign.json").read_text())
+
+
+def redone():
+    return [unit["orbit"] - ORBIT.number for unit in report()["units"] if unit["status"] == "done"]
+
+
+def assert_same_as_process(cli, *options):
+    cli("process", "in", "-o", folder := f"process{len(list(Path().glob('process*')))}", *options)
+    assert contents().keys() == contents(folder).keys()
+    assert [name for name, content in contents(folder).items() if contents()[name] != content] == []
+
+
+def test_a_local_cluster_makes_the_products_of_process(cli):
+    write_orbits(2)
+    ran = cli("campaign", "in", "-o", "out", "--gdr", "--workers", 2)
+    assert ran.code == 0 and "3 of 3 orbits" in ran.err
+    assert (len(products("GDR")), len(report()["products"])) == (3, 11)
+    assert_same_as_process(cli, "--gdr")
+
+
+def test_only_work_whose_input_grid_or_configuration_changed_is_redone(cli, scheduler):
+    paths, options = write_orbits(4), [*OPTIONS, "--aux", f"mss={netcdf_grid('mss.nc', 10.0)}"]
+
+    def run():
+        assert cli("campaign", "in", "-o", "out", "--scheduler", scheduler, *options).code == 0
+        assert_same_as_process(cli, *options)
+        return redone()
+
+    assert (run(), run()) == ([0, 1, 2, 3, 4], [])
+    l1b.saved(l1b.changed(ipf2.read_l1b(paths[4]), dry_troposphere=-2.0), folder="in/1")
+    assert run() == [1]
+    products("GDR")[3].unlink()
+    assert run() == [3]
+    l1b.saved(l1b.echoes(start=100, orbit=ORBIT))  # the GDR of orbit 0 grows, and so changes its name
+    assert run() == [0]
+    netcdf_grid("new.nc", 11.0).replace("mss.nc")
+    assert run() == [0, 1, 2, 3, 4]
+    options += ["--set", "sar.diffuse_bias_m=0"]
+    assert run() == [0, 1, 2, 3, 4]
+
+
+def test_a_bad_file_is_reported_and_the_rest_goes_on(cli, scheduler):
+    bad = write_orbits(2)[4]
+    sound = bad.read_bytes()
+    bad.write_bytes(sound[:5000])
+    for _ in range(2):  # a run that skips everything still tells of it
+        ran = cli("campaign", "in", "-o", "out", "--scheduler", scheduler, *OPTIONS)
+        assert ran.code == 1 and f"{bad}: truncated" in ran.err
+        assert [failure["file"] for failure in report()["failures"]] == [str(bad)]
+    assert_same_as_process(cli, *OPTIONS)
+    bad.write_bytes(sound)
+    assert cli("campaign", "in", "-o", "out", "--scheduler", scheduler, *OPTIONS).code == 0
+    assert_same_as_process(cli, *OPTIONS)
+
+
+def test_killing_a_worker_and_then_the_client_changes_no_product(cli, scheduler):
+    write_orbits(30)
+    command = IPF2, "campaign", "in", "-o", "out", "--scheduler", scheduler, *OPTIONS
+    journal = Path("out/.ipf2-campaign/journal.jsonl")
+    with ExitStack() as stack:
+        doomed = stack.enter_context(worker(scheduler))
+        stack.enter_context(Client(scheduler, set_as_default=False)).wait_for_workers(2)
+        client = stack.enter_context(started(*command))
+        for victim, units in ((doomed, 4), (client, 10)):
+            wait_for(lambda units=units: journal.exists() and journal.read_text().count("\n") >= units)
+            victim.kill()
+    assert not Path("out/campaign.json").exists()
+
+    assert cli(*command[1:]).code == 0
+    assert 0 < len(redone()) <= 21
+    assert_same_as_process(cli, *OPTIONS)
+    assert cli("check", "out").code == 0
+
+
+def test_work_is_submitted_a_little_at_a_time(scheduler):
+    drawn = []
+    jobs = ((drawn.append(number) or str(number), None) for number in range(100_000))
+    with cluster.connect(scheduler, None) as client:
+        key, failure = next(cluster.run_all(client, jobs, ""))
+    assert isinstance(failure, AttributeError) and int(key) in drawn and len(drawn) <= 8

@@ -1,0 +1,17 @@
+"""Each preset on the simulated pass."""
+
+import numpy as np
+import pytest
+
+import ipf2
+from tests.support.running import products
+
+
+@pytest.mark.parametrize("preset", ["default", "land-ice", "sea-ice", "ocean"])
+def test_every_height_and_freeboard_has_an_uncertainty(cli, simulation, preset):
+    grids = [f"--aux={kind}={path}" for kind, paths in simulation.grids.items() for path in paths]
+    assert cli("process", *simulation.l1b, "-o", "out", "--gdr", "--config", preset, *grids).code == 0
+    track = ipf2.read_l2(products("GDR")[0])
+    assert np.isfinite(track.height).mean() > 0.99
+    for name in ("height", "freeboard", "thickness"):
+        assert (np.isfinite(getattr(track, name)) == (getattr(track, f"{name}_uncertainty") > 0)).all()

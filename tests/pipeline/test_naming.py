@@ -1,0 +1,51 @@
+"""A job replaces nothing that must stay."""
+
+import io
+import tarfile
+from pathlib import Path
+
+import netCDF4
+
+from tests.support import l1b
+from tests.support.running import contents, order, order_text, products
+from tests.support.specification import header_value, patch_header
+
+
+def test_no_name_in_a_product_or_an_archive_leads_outside_the_output_folder(cli, here):
+    path = l1b.saved(l1b.echoes())
+    patch_header(path, "PRODUCT", "CS_/../_SIR_LRM_1B_../../../../../../../../../x")
+    with tarfile.open("packed.tgz", "w:gz") as archive:
+        member = tarfile.TarInfo("../../escaped.DBL")
+        member.size = path.stat().st_size
+        archive.addfile(member, io.BytesIO(path.read_bytes()))
+    job = order(
+        [("SIR_LRM_1B", "packed.tgz")], "SIR_LRM_2_", conf="<Breakpoint_Enable>1</Breakpoint_Enable>", folder="a/b"
+    )
+    before = set(here.parent.glob("*")) | set(here.rglob("*"))
+    assert cli(job).code == 0
+    new = (set(here.parent.glob("*")) | set(here.rglob("*"))) - before
+    assert {file.parent for file in new if file.is_file() and file.name != "7.LIST"} == {here / "a/b"}
+    assert header_value(products(folder="a/b")[0], "PRODUCT").startswith("CS_TEST_SIR_LRM_2__2016")
+
+
+def test_an_input_is_never_overwritten(cli):
+    path = l1b.saved(l1b.echoes())
+    before = contents("in")
+    Path("job.xml").write_text(order_text([path], "SIR_LRM_2_", folder=path).replace("Directory", "Physical"))
+    assert "it is an input of this job" in cli("job.xml").errors[0]
+    assert cli("process", path, "-o", "out").code == 0
+    assert "it is the input" in cli("convert", products()[0], "-o", "out").err
+    assert contents("in") == before
+
+
+def test_esas_product_of_the_same_name_is_never_overwritten(cli):
+    path = l1b.saved(l1b.echoes())
+    assert cli("process", path, "-o", "out").code == 0
+    with netCDF4.Dataset(products()[0], "a") as dataset:
+        dataset.software_version = "IPF2LRM/7.1"
+    before = contents()
+    for _ in range(2):
+        assert cli("process", path, "-o", "out").code == 0
+    assert [made.name[-7:] for made in products()] == ["E001.nc", "E002.nc"]
+    assert "other software" in cli("convert", products()[1], "-o", "out").err
+    assert before.items() < contents().items()
