@@ -3,6 +3,9 @@
     track = ipf2.process("CS_OFFL_SIR_SAR_1B_....nc", "sea-ice")
     track.to_xarray().freeboard.plot()
 
+The examples in the docstrings take `import ipf2`, `from ipf2 import flags, retrackers` and
+`import numpy as np` as given. Their files are those of `ipf2 simulate`, under shorter names.
+
 Each name below is loaded when it is first used, so importing this package costs and changes nothing.
 """
 

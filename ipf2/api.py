@@ -31,9 +31,29 @@ _FORMAT_OF_ENDING = {".nc": "netcdf", ".csv": "csv", ".dbl": "iodd", ".hdr": "io
 
 
 def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
-    """Read an L1b as `Echoes`, or an L2 or GDR (ours or ESA's) as a `Track`.
+    """Read any CryoSat product. Its content tells the format, not its name.
 
-    `path` is the data file, its .HDR, its stem, its folder or its archive.
+    Parameters
+    ----------
+    path
+        The data file (.nc or .DBL), its .HDR, its stem, its folder, or the .zip or .TGZ that it came in.
+    config
+        As for `process`. Only its `baseline_b` block matters here.
+
+    Returns
+    -------
+    Echoes or Track
+        `Echoes` for an L1b; a `Track` for an L2 or a GDR, ours or ESA's. Records are in time order.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or not what this function reads.
+
+    Examples
+    --------
+    >>> ipf2.read("sar.DBL")
+    <Echoes SIR_SAR_1B, 436 records>
     """
     source, settings = one_source(Path(path)), load_config(config)
     records, reference = read_input(source, settings)
@@ -43,14 +63,59 @@ def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
 
 
 def read_l1b(path: PathName, config: Layer | None = None) -> Echoes:
-    """As `read`, for a file that must be an L1b."""
+    """Read an L1b of any mode and baseline, without its padding and its known biases.
+
+    Parameters
+    ----------
+    path
+        The data file (.nc or .DBL), its .HDR, its stem, its folder, or the .zip or .TGZ that it came in.
+    config
+        As for `process`. Only its `baseline_b` block matters here.
+
+    Returns
+    -------
+    Echoes
+        In time order and SI units.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or not what this function reads.
+
+    Examples
+    --------
+    >>> echoes = ipf2.read_l1b("sar.DBL")
+    >>> echoes.power.shape
+    (436, 256)
+    """
     if isinstance(records := read(path, config), Echoes):
         return records
     raise InputError(path, f"it is a {records.header.product_type}, not an L1b")
 
 
 def read_l2(path: PathName) -> Track:
-    """As `read`, for a file that must be an L2 or a GDR."""
+    """Read an L2 or a GDR, ours or ESA's, in any format.
+
+    Parameters
+    ----------
+    path
+        The data file (.nc or .DBL), its .HDR, its stem, its folder, or the .zip or .TGZ that it came in.
+
+    Returns
+    -------
+    Track
+        In time order and SI units. What the format does not hold is NaN.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or not what this function reads.
+
+    Examples
+    --------
+    >>> ipf2.read_l2("l2.nc")
+    <Track SIR_SAR_2B, 436 records>
+    """
     if isinstance(records := read(path), Track):
         return records
     raise InputError(path, f"it is a {records.header.product_type}, not an L2; process it first")
@@ -66,8 +131,37 @@ def process(
 ) -> Track:
     """Turn one L1b into an L2 in memory, with both passes over sea ice.
 
-    `config` is a preset's name, a YAML file or a `Config`; `settings` changes single keys of it.
-    `aux` gives one or more files or folders for each kind of grid, as in `{"dem": "rema.tif"}`.
+    Parameters
+    ----------
+    echoes
+        An L1b: `Echoes`, or a path as for `read_l1b`.
+    config
+        A preset's name, a YAML file, a dictionary of settings or a `Config`. The defaults if None.
+    settings
+        Single keys to change on top of `config`, as in `{"sar.diffuse_bias_m": 0.0}`.
+    aux
+        For each kind of grid, a file, a folder or a list of them, as in `{"dem": "rema.tif"}`. The kinds are
+        dem, slope, mss, geoid, sic, snow and mask. The first grid that covers a point wins.
+    threads
+        At most this many. All cores if None; the result is the same.
+
+    Returns
+    -------
+    Track
+        One record for each echo. Heights are in metres above WGS84, and NaN where there is none.
+
+    Raises
+    ------
+    InputError
+        If the L1b or a grid cannot be used.
+    ConfigError
+        If a setting is unknown or out of range.
+
+    Examples
+    --------
+    >>> track = ipf2.process("sar.DBL", aux={"mss": "mss.nc", "sic": "sic.nc"})
+    >>> print(f"{np.nanmedian(track.freeboard):.1f} m")
+    0.3 m
     """
     chosen = load_config(config, settings)
     records = echoes if isinstance(echoes, Echoes) else read_l1b(echoes, chosen)
@@ -95,9 +189,47 @@ def process_files(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Outcome:
-    """What `ipf2 process` does: write the L2 of each input into the folder `output` and, if `gdr`, the GDRs.
+    """Do what `ipf2 process` does: write the L2 of each input. Freeboard reaches across the files.
 
-    Freeboard reaches across the files. A bad input is listed in the outcome's `failures`; a bad grid raises.
+    Parameters
+    ----------
+    inputs
+        Files, archives or folders, in any order.
+    output
+        The folder for the products, which get their standard names.
+    config
+        A preset's name, a YAML file, a dictionary of settings or a `Config`. The defaults if None.
+    settings
+        Single keys to change on top of `config`, as in `{"sar.diffuse_bias_m": 0.0}`.
+    aux
+        For each kind of grid, a file, a folder or a list of them, as in `{"dem": "rema.tif"}`. The kinds are
+        dem, slope, mss, geoid, sic, snow and mask. The first grid that covers a point wins.
+    format
+        `netcdf`, `iodd` or `esa-c`.
+    gdr
+        Whether to join the products into one for each orbit as well.
+    threads
+        At most this many. All cores if None; the result is the same.
+    progress
+        Called after each input, with the number done and the number in all.
+
+    Returns
+    -------
+    Outcome
+        Its `products` were written. A bad input is one of its `failures`, and costs no other.
+
+    Raises
+    ------
+    InputError
+        If a grid cannot be used.
+    OutputError
+        If a product cannot be written.
+
+    Examples
+    --------
+    >>> outcome = ipf2.process_files(["lrm.DBL", "sar.DBL"], "out", gdr=True)
+    >>> [str(product.product_type) for product in outcome.products]
+    ['SIR_LRM_2_', 'SIR_SAR_2B', 'SIR_GDR_2B']
     """
     job = Job(
         inputs=[Input(path) for path in _paths(inputs)],
@@ -113,10 +245,32 @@ def process_files(
 
 
 def write(track: Track, path: PathName, format: str | None = None) -> Path:
-    """Write a track as `netcdf`, `iodd`, `esa-c` or `csv`, and return its data file.
+    """Write a track, whole or not at all, under a header that is true of its records.
 
-    A `path` that ends in .nc, .DBL or .csv names the file and implies the format. Any other is a folder,
-    in which the product gets its standard name.
+    Parameters
+    ----------
+    track
+        From `process` or `read_l2`, or a selection of one.
+    path
+        A name that ends in .nc, .DBL or .csv is the file, and implies the format. Any other is a folder,
+        in which the product gets its standard name.
+    format
+        `netcdf`, `iodd`, `esa-c` or `csv`. By the ending if None, else `netcdf`.
+
+    Returns
+    -------
+    Path
+        The data file.
+
+    Raises
+    ------
+    OutputError
+        If it cannot be written, or would replace a product of other software.
+
+    Examples
+    --------
+    >>> ipf2.write(ipf2.process("lrm.DBL"), "heights.csv").name
+    'heights.csv'
     """
     target = Path(path)
     implied = format_of_ending(target)
@@ -137,7 +291,28 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
 
 
 def convert(source: PathName, path: PathName, format: str | None = None) -> Path:
-    """Write the L2 at `source` in another format, as `write` does. The source is never overwritten."""
+    """Write an L2 or a GDR, ours or ESA's, in another format. The source is never overwritten.
+
+    Parameters
+    ----------
+    source
+        A product, as for `read_l2`.
+    path
+        A name that ends in .nc, .DBL or .csv is the file, and implies the format. Any other is a folder,
+        in which the product gets its standard name.
+    format
+        `netcdf`, `iodd`, `esa-c` or `csv`. By the ending if None, else `netcdf`.
+
+    Returns
+    -------
+    Path
+        The data file.
+
+    Examples
+    --------
+    >>> ipf2.convert("l2.nc", "binary", "iodd").suffix
+    '.DBL'
+    """
     track, target, origin = read_l2(source), Path(path), one_source(Path(source)).path.resolve()
     chosen = (format or format_of_ending(target) or "netcdf").lower()
     if chosen != "csv":

@@ -247,7 +247,16 @@ class ProductConfig(Settings, frozen=True):
 
 
 class Config(Settings, frozen=True):
-    """The whole configuration. Each retracker checks its own block."""
+    """The whole configuration, checked and frozen. Make one with `load_config`.
+
+    Each attribute is a block of config/default.yaml, and `ipf2 config` prints every key with its unit and
+    meaning. `retrackers` holds a dictionary for each retracker, and `name` tells the files and presets used.
+
+    Examples
+    --------
+    >>> ipf2.load_config().sea_surface.half_window_s
+    14.96
+    """
 
     instrument: InstrumentConfig
     baseline_b: BaselineBConfig

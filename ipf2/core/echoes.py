@@ -15,7 +15,13 @@ Power = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Profiles:
-    """A value for each bin of each echo, left as stored: SARin needs only a few bins of a thousand."""
+    """A value for each bin of each echo, left as stored: SARin needs only a few bins of a thousand.
+
+    Examples
+    --------
+    >>> ipf2.read_l1b("sarin.DBL").phase.to_array().shape  # radians
+    (327, 1024)
+    """
 
     stored: NDArray[Any]  # one-dimensional
     starts: Ints  # where each echo's first bin is in it
@@ -47,7 +53,30 @@ class Profiles:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Echoes(Measurements):
-    """The echoes of one mode, in time order, with all that the L1b says about them."""
+    """An L1b in memory: the echoes of one mode, in time order, with all that the product says about them.
+
+    Each attribute is a NumPy array with a row for each echo, in SI units; latitudes and longitudes are in
+    degrees. `Echoes.columns()` lists them all. 1 Hz values are repeated over their block.
+
+    Attributes
+    ----------
+    header
+        What the product says about itself.
+    time
+        TAI seconds since 2000.
+    power
+        Counts, of shape (echoes, bins). Times `watts_per_count`, they are watts.
+    window_delay
+        Two-way seconds to the middle of the window.
+    coherence, phase
+        In SARin, `Profiles`; else None.
+
+    Examples
+    --------
+    >>> echoes = ipf2.read_l1b("lrm.DBL")
+    >>> echoes.echo_mode.name, echoes.bins
+    ('LRM', 128)
+    """
 
     power: Power = real("count", "power in each range bin")
     watts_per_count: Floats = real("W", "scale of the power")

@@ -6,7 +6,20 @@ from difflib import get_close_matches
 
 
 class Ipf2Error(Exception):
-    """A fault in `source` (a file, or an option), explained by `cause`."""
+    """Any error that a user can cause. As text it is one line.
+
+    Parameters
+    ----------
+    source
+        The file or the option at fault.
+    cause
+        What is wrong with it.
+
+    Examples
+    --------
+    >>> print(ipf2.Ipf2Error("a.nc", "the file is empty"))
+    a.nc: the file is empty
+    """
 
     def __init__(self, source: object, cause: str) -> None:
         super().__init__(str(source), cause)
@@ -17,15 +30,42 @@ class Ipf2Error(Exception):
 
 
 class InputError(Ipf2Error):
-    """A product, grid or job order that cannot be used."""
+    """A product, grid or job order that cannot be used. `source` names it, and `cause` says why.
+
+    Examples
+    --------
+    >>> try:
+    ...     ipf2.read("absent.nc")
+    ... except ipf2.InputError as error:
+    ...     print(error.source, error.cause, sep=": ")
+    absent.nc: no such file
+    """
 
 
 class ConfigError(Ipf2Error):
-    """A setting that is unknown, mistyped or out of range."""
+    """A setting that is unknown, mistyped or out of range. `source` names its file, and `cause` the key.
+
+    Examples
+    --------
+    >>> try:
+    ...     ipf2.load_config({"sar.noise_bin": 3})
+    ... except ipf2.ConfigError as error:
+    ...     print(error.source, error.cause, sep=": ")
+    settings: unknown key sar.noise_bin; did you mean sar.noise_bins?
+    """
 
 
 class OutputError(Ipf2Error):
-    """A product that could not be written."""
+    """A product that could not be written. `source` names it, and `cause` says why.
+
+    Examples
+    --------
+    >>> try:
+    ...     ipf2.convert("l2.nc", "a.csv", "iodd")
+    ... except ipf2.OutputError as error:
+    ...     print(error.source, error.cause, sep=": ")
+    a.csv: its ending does not suit the format iodd
+    """
 
 
 class Stopped(BaseException):

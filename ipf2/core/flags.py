@@ -7,17 +7,60 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def has(words: NDArray[np.int64], flags: int) -> NDArray[np.bool_]:
-    """Where any of `flags` is set."""
+    """Test a column of flag words.
+
+    Parameters
+    ----------
+    words
+        A flag column of a `Track` or of `Echoes`.
+    flags
+        One flag, or several joined with `|`.
+
+    Returns
+    -------
+    array of bool
+        True where any of `flags` is set.
+
+    Examples
+    --------
+    >>> flags.has(np.array([0, flags.Quality.HEIGHT]), flags.Quality.HEIGHT).tolist()
+    [False, True]
+    """
     return np.asarray((words & int(flags)) != 0)
 
 
 def flag_if(condition: ArrayLike, flags: int) -> NDArray[np.int64]:
-    """`flags` where the condition holds, else 0."""
+    """Make a column of flag words.
+
+    Parameters
+    ----------
+    condition
+        True or false for each record.
+    flags
+        One flag, or several joined with `|`.
+
+    Returns
+    -------
+    array of int
+        `flags` where the condition holds, else 0.
+
+    Examples
+    --------
+    >>> flags.flag_if([False, True], flags.Freeboard.NORTH).tolist()
+    [0, 2]
+    """
     return np.asarray(np.asarray(condition, dtype=bool) * np.int64(flags))
 
 
 class Mode(IntEnum):
-    """The instrument's measurement mode."""
+    """The instrument's measurement mode: the codes of the column `mode`.
+
+    Examples
+    --------
+    >>> track = ipf2.read_l2("l2.nc")
+    >>> bool((track.mode == flags.Mode.SAR).any())
+    True
+    """
 
     LRM = 1
     SAR = 2
@@ -25,7 +68,14 @@ class Mode(IntEnum):
 
 
 class Surface(IntEnum):
-    """The L1b's surface mask at nadir."""
+    """The L1b's surface mask at nadir: the codes of the column `surface`.
+
+    Examples
+    --------
+    >>> track = ipf2.read_l2("l2.nc")
+    >>> bool((track.surface == flags.Surface.OCEAN).any())
+    True
+    """
 
     OCEAN = 0
     LAKE = 1
@@ -34,7 +84,14 @@ class Surface(IntEnum):
 
 
 class SurfaceClass(IntEnum):
-    """The discriminator's verdict."""
+    """What the discriminator took the surface for: the codes of the column `surface_class`.
+
+    Examples
+    --------
+    >>> track = ipf2.read_l2("l2.nc")
+    >>> [flags.SurfaceClass(code).name for code in np.unique(track.surface_class)]
+    ['SAR_UNDEFINED', 'FLOE', 'LEAD']
+    """
 
     LRM_UNDEFINED = 1
     LRM_OCEAN = 2
@@ -48,7 +105,15 @@ class SurfaceClass(IntEnum):
 
 
 class Instrument(IntFlag):
-    """The instrument's state."""
+    """The instrument's state, from the L1b.
+
+    These are the bits of the column `instrument`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").instrument, flags.Instrument.ONE_RECEIVER).any())
+    False
+    """
 
     CYCLE_REPORT_ERROR = auto()
     BAND_ATTENUATED = auto()
@@ -67,7 +132,15 @@ class Instrument(IntFlag):
 
 
 class Confidence(IntFlag):
-    """The L1b's measurement confidence data."""
+    """The L1b's measurement confidence data. A `DEGRADED` record gets no height.
+
+    These are the bits of the column `confidence`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").confidence, flags.Confidence.DEGRADED).any())
+    False
+    """
 
     PHASE_PERTURBATION_DEFAULT = auto()
     ATTITUDE_MISSING = auto()
@@ -99,7 +172,15 @@ class Confidence(IntFlag):
 
 
 class Model(IntFlag):
-    """Corrections and auxiliary models, for the words that say which were called and which failed."""
+    """Corrections and auxiliary models. `models_called` says which were asked, and `model_errors` which gave no value.
+
+    These are the bits of the column `model_errors`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").model_errors, flags.Model.MSS).any())
+    True
+    """
 
     SURFACE_TYPE = auto()
     POLE_TIDE = auto()
@@ -125,7 +206,15 @@ class Model(IntFlag):
 
 
 class Applied(IntFlag):
-    """What went into a height, and what stood in the way."""
+    """What went into a height, and what stood in the way of one.
+
+    These are the bits of the column `applied`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").applied, flags.Applied.OCEAN_TIDE).any())
+    True
+    """
 
     CORRECTION_MISSING = auto()
     SEA_STATE_BIAS = auto()
@@ -161,7 +250,15 @@ class Applied(IntFlag):
 
 
 class Quality(IntFlag):
-    """Which measured values are missing or in error."""
+    """Which measured values are missing or in error. The numbered ones are of the three retracker slots.
+
+    These are the bits of the column `quality`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").quality, flags.Quality.HEIGHT).any())
+    False
+    """
 
     WAVE_HEIGHT = auto()
     WIND = auto()
@@ -182,7 +279,15 @@ class Quality(IntFlag):
 
 
 class Retracking(IntFlag):
-    """What the screening and the retrackers found."""
+    """What the screening and the retrackers found. `FAILED` is of the chosen retracker.
+
+    These are the bits of the column `retracking`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").retracking, flags.Retracking.FAILED).any())
+    False
+    """
 
     FAILED_3 = auto()
     FAILED_2 = auto()
@@ -207,7 +312,15 @@ class Retracking(IntFlag):
 
 
 class Discrimination(IntFlag):
-    """Why the discriminator decided as it did."""
+    """Why the discriminator decided as it did.
+
+    These are the bits of the column `discrimination`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").discrimination, flags.Discrimination.CONCENTRATION_MISSING).any())
+    True
+    """
 
     TIE = auto()
     NO_MATCH = auto()
@@ -230,7 +343,15 @@ class Discrimination(IntFlag):
 
 
 class Ambiguity(IntFlag):
-    """The check of a SARin height against the DEM."""
+    """The check of a SARin height against the DEM.
+
+    These are the bits of the column `ambiguity`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").ambiguity, flags.Ambiguity.AMBIGUOUS).any())
+    False
+    """
 
     AMBIGUOUS = auto()
     NO_DEM = auto()
@@ -239,7 +360,15 @@ class Ambiguity(IntFlag):
 
 
 class Interpolation(IntFlag):
-    """The state of the interpolated sea surface."""
+    """The state of the interpolated sea surface.
+
+    These are the bits of the column `interpolation`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").interpolation, flags.Interpolation.NO_TIE_POINTS).any())
+    False
+    """
 
     UNRELIABLE = auto()
     ONE_SIDED = auto()
@@ -247,7 +376,15 @@ class Interpolation(IntFlag):
 
 
 class Freeboard(IntFlag):
-    """The state of the freeboard."""
+    """The state of the freeboard, and its hemisphere.
+
+    These are the bits of the column `freeboard_status`; test them with `has`.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").freeboard_status, flags.Freeboard.NORTH).any())
+    True
+    """
 
     SOUTH = auto()
     NORTH = auto()

@@ -86,11 +86,29 @@ class Table:
     @classmethod
     @cache
     def columns(cls) -> dict[str, Column]:
-        """Every column by name, with its unit and meaning."""
+        """Every column by name, with its `unit` and `meaning`.
+
+        Examples
+        --------
+        >>> ipf2.Track.columns()["freeboard"].unit
+        'm'
+        """
         return {f.name: f.metadata["column"] for f in dataclasses.fields(cls) if "column" in f.metadata}
 
     def replace(self, **changes: Any) -> Self:
-        """A table with some columns changed; it shares the others."""
+        """A table with some columns changed; it shares the others.
+
+        Parameters
+        ----------
+        **changes
+            Arrays with a row for each record, by the column's name.
+
+        Examples
+        --------
+        >>> track = ipf2.read_l2("l2.nc")
+        >>> track.replace(height=track.height - track.geoid)
+        <Track SIR_SAR_2B, 436 records>
+        """
         if unknown := changes.keys() - vars(self).keys():
             raise TypeError(f"{type(self).__name__} has no column {min(unknown)}")
         # Quicker than dataclasses.replace, which would go through all of some 150 columns.
@@ -100,7 +118,18 @@ class Table:
         return changed
 
     def select(self, rows: Rows) -> Self:
-        """The records that a slice, a mask or an array of indices picks."""
+        """Some of the records, as a new table.
+
+        Parameters
+        ----------
+        rows
+            A slice, a mask or an array of indices.
+
+        Examples
+        --------
+        >>> len(ipf2.read_l2("l2.nc").select(slice(10)))
+        10
+        """
         return self.replace(**self._selected(rows))
 
     def _selected(self, rows: Rows) -> dict[str, Any]:
@@ -109,7 +138,18 @@ class Table:
 
     @classmethod
     def concatenate(cls, tables: Sequence[Self]) -> Self:
-        """The tables end to end, under the header of the first."""
+        """Tables end to end, under the header of the first.
+
+        Parameters
+        ----------
+        tables
+            In the order wanted; they are not sorted.
+
+        Examples
+        --------
+        >>> len(ipf2.Track.concatenate([ipf2.process("lrm.DBL"), ipf2.process("sar.DBL")]))
+        966
+        """
         if len(tables) == 1:
             return tables[0]
         joined = {}

@@ -37,11 +37,31 @@ MEANINGS: dict[str, Any] = {
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Track(Measurements):
-    """Heights and all that goes with them, in time order. NaN is a value that could not be computed.
+    """An L2 in memory: heights and all that goes with them, in time order.
 
-    The `slot_` columns keep ESA's three retracker slots. In LRM they are the ocean fit, the ice fit
-    and the threshold retracker; SAR and SARin fill the first. `height`, `sigma0` and
-    `range_correction` repeat the slot that the chain chose.
+    Each attribute is a NumPy array with a row for each record, in SI units; latitudes and longitudes are in
+    degrees. NaN is a value that could not be computed. `Track.columns()` lists them all.
+
+    Attributes
+    ----------
+    header
+        What the product says about itself.
+    time
+        TAI seconds since 2000.
+    latitude, longitude, height
+        The echo point, with its height in metres above WGS84.
+    surface_class
+        A `flags.SurfaceClass`. The flag words are named in `ipf2.flags` too.
+    slot_height, slot_sigma0, slot_correction, slot_misfit
+        ESA's three retracker slots. In LRM they are the ocean fit, the ice fit and the threshold; SAR and SARin
+        fill the first. `height`, `sigma0` and `range_correction` repeat the one that the chain chose.
+
+    Examples
+    --------
+    >>> track = ipf2.process("sar.DBL")
+    >>> leads = track.select(track.surface_class == ipf2.flags.SurfaceClass.LEAD)
+    >>> 0 < len(leads) < len(track)
+    True
     """
 
     latitude: Floats = real("degrees_north", "latitude of the echo point")
@@ -150,7 +170,18 @@ class Track(Measurements):
         return described
 
     def to_xarray(self) -> "xarray.Dataset":
-        """The filled columns along `time` (UTC), with units and flag meanings."""
+        """The filled columns along `time`, with their units and flag meanings. Needs the extra `xarray`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its `time` is UTC; the variable `tai` keeps the records' own.
+
+        Examples
+        --------
+        >>> ipf2.read_l2("l2.nc").to_xarray().freeboard.units
+        'm'
+        """
         try:
             import xarray
         except ImportError:

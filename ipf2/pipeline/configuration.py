@@ -25,9 +25,30 @@ def presets() -> list[str]:
 
 
 def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
-    """The defaults, changed by each layer in turn: a YAML file, a preset's name, or keys with their values.
+    """Build a checked configuration: the defaults, changed by each layer in turn.
 
-    Keys may be nested or dotted. `origin` is what an error in such a mapping is blamed on.
+    Parameters
+    ----------
+    *layers
+        Each is a preset's name, a YAML file, a `Config`, or a dictionary whose keys are nested or dotted.
+        `ipf2 config` prints every key with its unit and meaning.
+    origin
+        What an error in a dictionary is blamed on.
+
+    Returns
+    -------
+    Config
+
+    Raises
+    ------
+    ConfigError
+        If a key is unknown or a value is out of range. It names the file and the key.
+
+    Examples
+    --------
+    >>> config = ipf2.load_config("sea-ice", {"retrackers.tfmra.threshold": 0.6})
+    >>> config.sar.lead_retracker, config.retrackers["tfmra"]["threshold"]
+    ('tfmra', 0.6)
     """
     tree, names, sources = overlay(defaults(), defaults()), [], []
     for layer in layers:

@@ -53,7 +53,17 @@ class Job:
 
 
 class Written(NamedTuple):
-    """One published product. `usable` records have a height."""
+    """One published product.
+
+    Attributes
+    ----------
+    files
+        The data file, then the .HDR if there is one.
+    records, usable
+        How many it has, and how many of those have a height.
+    start, stop
+        The times of the first and last, in TAI seconds since 2000.
+    """
 
     product_type: ProductType
     files: list[Path]
@@ -73,7 +83,19 @@ class Facts(NamedTuple):
 
 @dataclass
 class Outcome:
-    """`failures` are inputs that could not be used; `missing` the kinds of grid that some record lacked."""
+    """What came of a job.
+
+    Attributes
+    ----------
+    products
+        Those written, in order.
+    failures
+        An error for each input that could not be used.
+    missing
+        The kinds of grid that some record lacked.
+    facts
+        For each input, the times that it covers.
+    """
 
     products: list[Written] = field(default_factory=list)
     failures: list[Ipf2Error] = field(default_factory=list)

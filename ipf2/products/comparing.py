@@ -17,7 +17,10 @@ _SAME_RECORD_S = 0.005  # covers the time bias of Baseline B, and is a tenth of 
 
 
 class Spread(NamedTuple):
-    """Of A − B, where both have a value."""
+    """The statistics of A − B over the `records` where both have a value, in the quantity's unit.
+
+    `robust_sd` is 1.4826 times the median absolute deviation.
+    """
 
     records: int
     median: float
@@ -27,7 +30,15 @@ class Spread(NamedTuple):
 
 
 class Group(NamedTuple):
-    """The matched records of one of B's surface classes. Agreements are shares from 0 to 1."""
+    """The matched records of one of B's surface classes.
+
+    Attributes
+    ----------
+    differences
+        By quantity. `distance` is that between the two echo points, in metres.
+    agreement
+        The share, from 0 to 1, on which the two agree about the class and about having a value.
+    """
 
     records: int
     differences: dict[str, Spread]
@@ -35,7 +46,17 @@ class Group(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """`flags` gives, for each flag on which the two differ, the share of matched records where they do."""
+    """What `compare` found.
+
+    Attributes
+    ----------
+    matched, only_in_a, only_in_b
+        Counts of records.
+    groups
+        By the lower-case name of B's surface class, and under `all`.
+    flags
+        For each flag on which the two differ, the share of the matched records where they do.
+    """
 
     matched: int
     only_in_a: int
@@ -55,7 +76,25 @@ def spread(differences: Floats) -> Spread:
 
 
 def compare(a: Track, b: Track) -> Comparison:
-    """Match the records by time, and compare them all together and by B's surface class."""
+    """Compare two tracks of one pass, record by record.
+
+    Parameters
+    ----------
+    a, b
+        Ours or ESA's. Records are matched by time, within 5 ms, and grouped by the surface class of `b`.
+
+    Returns
+    -------
+    Comparison
+        Statistics of `a` less `b`, in each quantity's own unit.
+
+    Examples
+    --------
+    >>> tuned = ipf2.process("sar.DBL", settings={"sar.diffuse_bias_m": 0.062})
+    >>> result = ipf2.compare(tuned, ipf2.process("sar.DBL"))
+    >>> round(result.groups["floe"].differences["height"].median, 3)
+    0.1
+    """
     nearest = np.minimum(np.searchsorted(b.time, a.time - _SAME_RECORD_S), len(b) - 1)
     paired = np.abs(b.time[nearest] - a.time) <= _SAME_RECORD_S
     counts = int(paired.sum()), int((~paired).sum()), len(b) - len(np.unique(nearest[paired]))

@@ -23,30 +23,82 @@ _OPTIONAL: Any = None
 
 @dataclass(frozen=True)
 class Context:
-    """What a retracker may know besides the echoes: one value for all of them, or one for each."""
+    """What a retracker may know besides the echoes. Give one value for all of them, or one for each.
 
-    altitude: ArrayLike = 730e3  # m
-    mispointing_squared: ArrayLike = 0.0  # rad², of the platform
-    looks: ArrayLike = 91.0  # independent ones, which set the speckle
-    time: Floats | None = None  # s; evenly spaced at the LRM rate if not given
+    Parameters
+    ----------
+    altitude
+        Of the satellite, in metres.
+    mispointing_squared
+        Of the platform, in rad².
+    looks
+        The independent looks in an echo, which set its speckle.
+    time
+        In seconds. Evenly spaced at the LRM rate if None.
+    open_water
+        Whether the echo takes part in smoothing along the track.
+    bias_per_wave_height
+        The sea-state bias to come, which cancels part of a fit's error.
+    coherence
+        In SARin, from 0 to 1, in the shape of the echoes.
+    instrument
+        The `instrument` block of a `Config`.
+
+    Examples
+    --------
+    >>> echoes = ipf2.read_l1b("lrm.DBL")
+    >>> context = retrackers.Context(altitude=echoes.altitude)
+    >>> retrackers.brown(echoes.power, context=context).position.shape
+    (530,)
+    """
+
+    altitude: ArrayLike = 730e3
+    mispointing_squared: ArrayLike = 0.0
+    looks: ArrayLike = 91.0
+    time: Floats | None = None
     open_water: Bools | bool = True
-    bias_per_wave_height: float = 0.0  # a sea-state bias to come, which cancels part of a fit's error
+    bias_per_wave_height: float = 0.0
     coherence: Profiles | ArrayLike | None = None
     instrument: InstrumentConfig = field(default_factory=lambda: default_config().instrument)
 
 
 @dataclass(frozen=True)
 class Retracked:
-    """One value for each echo; NaN where it failed. Only `position` need be given."""
+    """What a retracker found: one value for each echo, NaN where it failed. Only `position` need be given.
 
-    position: Floats  # in bins from 0
-    amplitude: Floats = _OPTIONAL  # in the echo's unit
-    flags: Ints = _OPTIONAL  # of `Retracking`
-    uncertainty: Floats = _OPTIONAL  # of the position, in bins
-    width: Floats = _OPTIONAL  # of the leading edge, in bins
-    decay: Floats = _OPTIONAL  # of the trailing edge, per bin
-    misfit: Floats = _OPTIONAL  # mean square residual over peak²
-    mispointing_squared: Floats = _OPTIONAL  # rad²
+    Parameters
+    ----------
+    position
+        Of the surface, in bins from 0.
+    amplitude
+        In the echo's unit.
+    flags
+        Of `flags.Retracking`. `FAILED` is added where the position is NaN.
+    uncertainty
+        One sigma of the position, in bins.
+    width
+        Of the leading edge, in bins.
+    decay
+        Of the trailing edge, per bin.
+    misfit
+        The mean square residual over the peak squared.
+    mispointing_squared
+        In rad².
+
+    Examples
+    --------
+    >>> ipf2.Retracked(np.array([61.5, np.nan]), amplitude=900.0).amplitude.tolist()
+    [900.0, nan]
+    """
+
+    position: Floats
+    amplitude: Floats = _OPTIONAL
+    flags: Ints = _OPTIONAL
+    uncertainty: Floats = _OPTIONAL
+    width: Floats = _OPTIONAL
+    decay: Floats = _OPTIONAL
+    misfit: Floats = _OPTIONAL
+    mispointing_squared: Floats = _OPTIONAL
 
     def __post_init__(self) -> None:
         failed = ~np.isfinite(np.asarray(self.position, dtype=float))

@@ -63,6 +63,15 @@ class _Data(NamedTuple):
 
 
 class BrownSettings(Settings, frozen=True):
+    """All the settings of `brown`, which gives their meanings, units and defaults, as one frozen object.
+
+    Examples
+    --------
+    >>> block = ipf2.load_config().retrackers["brown"]
+    >>> retrackers.BrownSettings(**block).model == block["model"]
+    True
+    """
+
     model: Literal["mle3", "mle4"]
     bins: BinRange
     noise_bins: BinRange
@@ -77,7 +86,37 @@ class BrownSettings(Settings, frozen=True):
 
 
 def brown(echoes: ArrayLike, settings: BrownSettings | Options = None, context: Context | None = None) -> Retracked:
-    """Fit LRM echoes. The position is the epoch, and the width σ."""
+    """Fit LRM echoes with the Brown-Hayne model: N + A exp(−δ (u − δσ²/2)) Φ(u/σ − δσ), u bins after the epoch.
+
+    Parameters
+    ----------
+    echoes
+        Power in any unit, of shape (echoes, bins); or one echo.
+    settings
+        Any that differ from the defaults, as a dictionary; or a whole `BrownSettings`. Bins count from 0.
+
+        - model (mle3): mle4 fits the mispointing too.
+        - bins ([8, 115]): the first and last bin fitted.
+        - noise_bins ([6, 9]): the first and last bin of the noise estimate.
+        - weights (model): of the squares; model for 1/(model + floor)², echo for 1/(echo + floor), or none.
+        - weight_floor (0.15): that floor, as a share of the peak.
+        - use_attitude (true): whether mle3 takes the context's mispointing.
+        - smooth_width_s (0): above 0, fit again with σ fixed to its Gaussian mean over so many seconds.
+    context
+        The altitude and the mispointing set δ, and the looks scale the uncertainty.
+
+    Returns
+    -------
+    Retracked
+        The epoch as `position` and σ as `width`, in bins; δ as `decay`; `amplitude`, `uncertainty`, `misfit`
+        and `mispointing_squared`.
+
+    Examples
+    --------
+    >>> fit = retrackers.brown(ipf2.read_l1b("lrm.DBL").power)
+    >>> print(f"{np.median(fit.width):.1f} bins")
+    1.3 bins
+    """
     power, chosen = as_power(echoes), settings_for("brown", BrownSettings, settings)
     context = context or Context()
     nadir_decay, sensitivity = _decay(per_echo(context.altitude, power), context.instrument)

@@ -11,6 +11,15 @@ from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
 
 
 class MaxCoherenceSettings(Settings, frozen=True):
+    """All the settings of `max_coherence`, which gives their meanings, units and defaults, as one frozen object.
+
+    Examples
+    --------
+    >>> block = ipf2.load_config().retrackers["max_coherence"]
+    >>> retrackers.MaxCoherenceSettings(**block).coherence_bins == block["coherence_bins"]
+    True
+    """
+
     coherence_bins: OddWidth
     edge: EdgeSettings
 
@@ -21,7 +30,35 @@ class MaxCoherenceSettings(Settings, frozen=True):
 def max_coherence(
     echoes: ArrayLike, settings: MaxCoherenceSettings | Options = None, context: Context | None = None
 ) -> Retracked:
-    """The whole bin in the upper half of the leading edge where the mean coherence is highest."""
+    """Cryo-TEMPO's retracker for SARin: the bin of highest mean coherence in the upper half of the leading edge.
+
+    Parameters
+    ----------
+    echoes
+        Power in any unit, of shape (echoes, bins); or one echo.
+    settings
+        Any that differ from the defaults, as a dictionary; or a whole `MaxCoherenceSettings`. Bins count from 0.
+
+        - coherence_bins (9): the width of the running mean of the coherence; odd.
+        - edge: how the leading edge is found. `smoothing_bins` (9) is the width of a Savitzky-Golay filter. The
+          noise is the mean of the `noise_count` (6) lowest bins. As shares of the peak, the noise may reach
+          `max_noise` (0.3), and an edge starts `start_above_noise` (0.05) and must climb `min_rise` (0.2).
+          It starts `min_gap_bins` (1) or more after the first bin or a lesser peak.
+    context
+        Must hold the `coherence`.
+
+    Returns
+    -------
+    Retracked
+        A whole bin as `position`, the power there as `amplitude`, and the edge's `width`.
+
+    Examples
+    --------
+    >>> echo = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
+    >>> coherence = np.exp(-(((np.arange(128) - 48) / 20) ** 2))
+    >>> retrackers.max_coherence(echo, context=retrackers.Context(coherence=coherence)).position.tolist()
+    [48.0]
+    """
     power, chosen = as_power(echoes), settings_for("max_coherence", MaxCoherenceSettings, settings)
     coherence = context and context.coherence
     if coherence is None:

@@ -14,11 +14,29 @@ from ipf2.retrackers.base import Context, OddWidth, Options, Retracked, as_power
 
 
 class DiffuseSettings(Settings, frozen=True):
+    """All the settings of `diffuse`, which gives their meanings, units and defaults, as one frozen object.
+
+    Examples
+    --------
+    >>> block = ipf2.load_config().retrackers["diffuse"]
+    >>> retrackers.DiffuseSettings(**block).peak_threshold == block["peak_threshold"]
+    True
+    """
+
     peak_threshold: Threshold
     threshold: Threshold
 
 
 class FirstEdgeSettings(Settings, frozen=True):
+    """All the settings of `first_edge`, which gives their meanings, units and defaults, as one frozen object.
+
+    Examples
+    --------
+    >>> block = ipf2.load_config().retrackers["first_edge"]
+    >>> retrackers.FirstEdgeSettings(**block).smoothing_bins == block["smoothing_bins"]
+    True
+    """
+
     smoothing_bins: OddWidth
     noise_bins: BinRange
     peak_threshold: Threshold
@@ -31,7 +49,31 @@ class FirstEdgeSettings(Settings, frozen=True):
 
 
 def diffuse(echoes: ArrayLike, settings: DiffuseSettings | Options = None, context: Context | None = None) -> Retracked:
-    """ESA's retracker for SAR echoes other than leads: the first crossing of 70 % of the first peak."""
+    """ESA's retracker for SAR echoes other than leads: the first crossing of a share of the first peak.
+
+    Parameters
+    ----------
+    echoes
+        Power in any unit, of shape (echoes, bins); or one echo.
+    settings
+        Any that differ from the defaults, as a dictionary; or a whole `DiffuseSettings`. Bins count from 0.
+
+        - peak_threshold (0.2): the share of the highest bin that the first peak must reach.
+        - threshold (0.7): the share of the first peak.
+    context
+        Not used.
+
+    Returns
+    -------
+    Retracked
+        `position` in bins, and the first peak as `amplitude`.
+
+    Examples
+    --------
+    >>> echo = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
+    >>> retrackers.diffuse(echo).position.round(1).tolist()
+    [47.0]
+    """
     power, chosen = as_power(echoes), settings_for("diffuse", DiffuseSettings, settings)
     found = np.full((len(power), 2), np.nan)
     over_records(_diffuse, (power, found), chosen.peak_threshold, chosen.threshold)
@@ -46,6 +88,33 @@ def first_edge(
 
     The echo is smoothed and its noise removed, a peak must hold for some bins, and the crossing is
     looked for back from the peak, so that neither speckle on the edge nor a spike ahead of it counts.
+
+    Parameters
+    ----------
+    echoes
+        Power in any unit, of shape (echoes, bins); or one echo.
+    settings
+        Any that differ from the defaults, as a dictionary; or a whole `FirstEdgeSettings`. Bins count from 0.
+
+        - smoothing_bins (3): the width of a running mean; odd.
+        - noise_bins ([10, 29]): the first and last bin of the noise estimate.
+        - peak_threshold (0.25): the share of the highest bin that the first peak must reach.
+        - peak_hold_bins (4): no higher value may follow a peak within these.
+        - threshold (0.84): the share of the first peak.
+        - max_noise (0.3): it fails where the noise is a larger share of the peak.
+    context
+        Not used.
+
+    Returns
+    -------
+    Retracked
+        `position` and the edge's `width` in bins, and the first peak less the noise as `amplitude`.
+
+    Examples
+    --------
+    >>> echo = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
+    >>> retrackers.first_edge(echo).position.round(1).tolist()
+    [48.3]
     """
     power, chosen = as_power(echoes), settings_for("first_edge", FirstEdgeSettings, settings)
     found = np.full((len(power), 4), np.nan)

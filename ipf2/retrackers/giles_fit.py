@@ -25,12 +25,46 @@ _LEAST = 1e-3  # of σ and k, which must stay positive
 
 
 class GilesSettings(Settings, frozen=True):
+    """All the settings of `giles`, which gives their meanings, units and defaults, as one frozen object.
+
+    Examples
+    --------
+    >>> block = ipf2.load_config().retrackers["giles"]
+    >>> retrackers.GilesSettings(**block).bins_before == block["bins_before"]
+    True
+    """
+
     bins_before: Annotated[int, Meta(ge=2, le=1024)]
     bins_after: Annotated[int, Meta(ge=3, le=1024)]
 
 
 def giles(echoes: ArrayLike, settings: GilesSettings | Options = None, context: Context | None = None) -> Retracked:
-    """Fit lead echoes by plain least squares. The position is the peak, the width σ and the decay k."""
+    """Fit the echo of a lead, by plain least squares, with a Gaussian rise and an exponential fall.
+
+    Parameters
+    ----------
+    echoes
+        Power in any unit, of shape (echoes, bins); or one echo.
+    settings
+        Any that differ from the defaults, as a dictionary; or a whole `GilesSettings`. Bins count from 0.
+
+        - bins_before (24): the bins fitted ahead of the highest one.
+        - bins_after (72): the bins fitted from it on.
+    context
+        Its `looks` scale the uncertainty.
+
+    Returns
+    -------
+    Retracked
+        The peak's `position`, the rise's `width` σ in bins, the fall's `decay` per bin, `amplitude`,
+        `uncertainty` and `misfit`.
+
+    Examples
+    --------
+    >>> u = np.arange(128) - 60.3
+    >>> retrackers.giles(np.exp(-np.where(u < 1, u * u, u))).position.round(1).tolist()
+    [60.3]
+    """
     power, chosen = as_power(echoes), settings_for("giles", GilesSettings, settings)
     fits = np.full((len(power), 5), np.nan)
     over_records(_fit, (power, fits), chosen.bins_before, chosen.bins_after)

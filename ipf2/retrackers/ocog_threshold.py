@@ -15,18 +15,60 @@ from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
 
 
 class OcogSettings(Settings, frozen=True):
+    """All the settings of `ocog`, which gives their meanings, units and defaults, as one frozen object.
+
+    Examples
+    --------
+    >>> block = ipf2.load_config().retrackers["ocog"]
+    >>> retrackers.OcogSettings(**block).first_bin == block["first_bin"]
+    True
+    """
+
     first_bin: Bin
     threshold: Threshold
 
 
 class TcogSettings(Settings, frozen=True):
+    """All the settings of `tcog`, which gives their meanings, units and defaults, as one frozen object.
+
+    Examples
+    --------
+    >>> block = ipf2.load_config().retrackers["tcog"]
+    >>> retrackers.TcogSettings(**block).threshold == block["threshold"]
+    True
+    """
+
     threshold: Threshold
     oversampling: Count
     edge: EdgeSettings
 
 
 def ocog(echoes: ArrayLike, settings: OcogSettings | Options = None, context: Context | None = None) -> Retracked:
-    """ESA's retracker for land ice: the first crossing of the threshold, with no smoothing."""
+    """ESA's retracker for land ice: the first crossing of a share of A = √(Σp⁴/Σp²), with no smoothing.
+
+    Parameters
+    ----------
+    echoes
+        Power in any unit, of shape (echoes, bins); or one echo.
+    settings
+        Any that differ from the defaults, as a dictionary; or a whole `OcogSettings`. Bins count from 0.
+
+        - first_bin (4): earlier bins hold wrapped-around power, and are left out.
+        - threshold (0.3): the share of A.
+    context
+        Not used.
+
+    Returns
+    -------
+    Retracked
+        `position` in bins, and A as `amplitude`. It fails on an echo that starts above the threshold.
+
+    Examples
+    --------
+    >>> echo = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
+    >>> retrackers.ocog(echo).position.round(1).tolist()
+    [42.4]
+    """
     power, chosen = as_power(echoes), settings_for("ocog", OcogSettings, settings)
     found = np.full((len(power), 2), np.nan)
     over_records(_ocog, (power, found), chosen.first_bin, chosen.threshold)
@@ -35,7 +77,35 @@ def ocog(echoes: ArrayLike, settings: OcogSettings | Options = None, context: Co
 
 
 def tcog(echoes: ArrayLike, settings: TcogSettings | Options = None, context: Context | None = None) -> Retracked:
-    """The first point of the oversampled echo that is above the threshold, after the first real edge starts."""
+    """Cryo-TEMPO's retracker for LRM: the first point above a share of the OCOG amplitude, on the first real edge.
+
+    Parameters
+    ----------
+    echoes
+        Power in any unit, of shape (echoes, bins); or one echo.
+    settings
+        Any that differ from the defaults, as a dictionary; or a whole `TcogSettings`. Bins count from 0.
+
+        - threshold (0.2): the share of the OCOG amplitude.
+        - oversampling (100): points for each bin; the result is one of them.
+        - edge: how the leading edge is found. `smoothing_bins` (9) is the width of a Savitzky-Golay filter. The
+          noise is the mean of the `noise_count` (6) lowest bins. As shares of the peak, the noise may reach
+          `max_noise` (0.3), and an edge starts `start_above_noise` (0.05) and must climb `min_rise` (0.2).
+          It starts `min_gap_bins` (1) or more after the first bin or a lesser peak.
+    context
+        Not used.
+
+    Returns
+    -------
+    Retracked
+        `position` and the edge's `width` in bins, and the OCOG `amplitude`.
+
+    Examples
+    --------
+    >>> echo = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
+    >>> retrackers.tcog(echo).position.round(1).tolist()
+    [41.6]
+    """
     power, chosen = as_power(echoes), settings_for("tcog", TcogSettings, settings)
     edges = find_edges(power, chosen.edge)
     found = np.full((len(power), 2), np.nan)

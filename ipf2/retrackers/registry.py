@@ -25,10 +25,29 @@ REGISTRY: dict[str, Retracker] = {}
 
 
 def register_retracker(name: str, settings: type[Any] = dict) -> Callable[[_Function], _Function]:
-    """Decorate `function(power, settings, context)` so that a configuration can choose it by `name`.
+    """Make a function `(power, settings, context)` a retracker that a configuration can choose.
 
-    It returns a `Retracked`, or just the positions in bins. It gets the block `retrackers.<name>`
-    as a dictionary, or checked against `settings` if that is a dataclass or a msgspec struct.
+    The function gets float32 echoes of shape (echoes, bins), the block `retrackers.<name>` and a `Context`.
+    It returns a `Retracked`, or just the positions in bins from 0.
+
+    Parameters
+    ----------
+    name
+        In any letter case. That of a built-in retracker is refused.
+    settings
+        A dataclass or a msgspec struct to check the block against. By default it comes as a dictionary.
+
+    Returns
+    -------
+    decorator
+        It returns the function unchanged.
+
+    Examples
+    --------
+    >>> @ipf2.register_retracker("highest_bin")
+    ... def highest_bin(power, settings, context):
+    ...     return power.argmax(axis=1)
+    >>> track = ipf2.process("sar.DBL", settings={"sar.lead_retracker": "highest_bin"})
     """
 
     def register(function: _Function) -> _Function:

@@ -24,6 +24,15 @@ _Points = tuple[int, float, int]
 
 
 class TfmraSettings(Settings, frozen=True):
+    """All the settings of `tfmra`, which gives their meanings, units and defaults, as one frozen object.
+
+    Examples
+    --------
+    >>> block = ipf2.load_config().retrackers["tfmra"]
+    >>> retrackers.TfmraSettings(**block).oversampling == block["oversampling"]
+    True
+    """
+
     oversampling: Annotated[int, Meta(ge=1, le=100)]
     smoothing_points: OddWidth
     noise_points: Count
@@ -35,7 +44,34 @@ class TfmraSettings(Settings, frozen=True):
 
 
 def tfmra(echoes: ArrayLike, settings: TfmraSettings | Options = None, context: Context | None = None) -> Retracked:
-    """The first crossing of a share of the first maximum that stands clear of the noise."""
+    """AWI's threshold first-maximum retracker: the first crossing of a share of the first clear maximum.
+
+    Parameters
+    ----------
+    echoes
+        Power in any unit, of shape (echoes, bins); or one echo.
+    settings
+        Any that differ from the defaults, as a dictionary; or a whole `TfmraSettings`. Bins count from 0.
+
+        - oversampling (10): points for each bin.
+        - smoothing_points (11): the width of a running mean over those points; odd.
+        - noise_points (50): the first points, whose mean is the noise.
+        - peak_threshold (0.15): the share of the highest value by which a maximum must pass the noise.
+        - threshold (0.5): the share of the first maximum.
+    context
+        Not used.
+
+    Returns
+    -------
+    Retracked
+        `position` in bins, and the first maximum as `amplitude`.
+
+    Examples
+    --------
+    >>> echo = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
+    >>> retrackers.tfmra(echo, {"threshold": 0.8}).position.round(1).tolist()
+    [48.0]
+    """
     power, chosen = as_power(echoes), settings_for("tfmra", TfmraSettings, settings)
     count = chosen.oversampling * power.shape[1]
     points = (count, (power.shape[1] - 1) / (count - 1), chosen.smoothing_points // 2)

@@ -1,0 +1,41 @@
+"""Every public name serves at the `help()` prompt, and its example runs."""
+
+import doctest
+import inspect
+import shutil
+
+import numpy as np
+import pytest
+
+import ipf2
+
+METHODS = [ipf2.Track.columns, ipf2.Track.replace, ipf2.Track.select, ipf2.Track.concatenate, ipf2.Track.to_xarray]
+NAMED = [
+    *(getattr(module, name) for module in (ipf2, ipf2.retrackers) for name in module.__all__),
+    *(thing for thing in vars(ipf2.flags).values() if getattr(thing, "__module__", "") == ipf2.flags.__name__),
+]
+PUBLIC = {thing.__name__: thing for thing in (*NAMED, *METHODS, ipf2.core.echoes.Profiles) if callable(thing)}
+
+
+@pytest.fixture
+def files(simulation):
+    for name, index in (("lrm", 0), ("sar", 1), ("sarin", 3)):
+        shutil.copy(simulation.l1b[index], f"{name}.DBL")
+    for kind in ("mss", "sic"):
+        shutil.copy(simulation.grids[kind][0], f"{kind}.nc")
+    ipf2.write(ipf2.process("sar.DBL"), "l2.nc")
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_example_runs(name, files):
+    given = {"ipf2": ipf2, "np": np, "flags": ipf2.flags, "retrackers": ipf2.retrackers}
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), given, name, None, 0)
+    report = []
+    result = doctest.DocTestRunner().run(example, out=report.append)
+    assert result.attempted and not result.failed, "".join(report)
+
+
+@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if inspect.isroutine(thing)])
+def test_every_parameter_and_setting_is_described(name):
+    expected = [*inspect.signature(PUBLIC[name]).parameters, *ipf2.load_config().retrackers.get(name, ())]
+    assert [word for word in expected if word != "self" and word not in PUBLIC[name].__doc__] == []
