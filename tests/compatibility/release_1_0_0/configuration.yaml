@@ -1,0 +1,227 @@
+# The settings of ipf2, at ESA's behaviour where that is known. Bins count from 0.
+# A file given to --config or named in a job order need hold only the keys that it changes.
+
+instrument:
+  wavelength_m: 0.022084  # carrier wavelength, rounded as ESA rounds it
+  bandwidth_hz: 320000000.0  # chirp bandwidth; an LRM bin is c/2B long, a SAR or SARin bin c/4B
+  chirp_rate_hz_per_s: 7142857000000.0  # turns a Doppler shift into a range error
+  baseline_m: 1.1676  # distance between the two antennas
+  beam_width_along_deg: 1.06  # full width at half power, along the track
+  beam_width_across_deg: 1.1992  # full width at half power, across the track
+  gain_db: 42.6  # antenna gain on boresight
+  pulse_length_s: 4.183e-09  # effective length of the compressed pulse, for the LRM footprint
+  point_target_sigma_bins: 0.513  # Gaussian width of the point target response, in LRM bins
+
+baseline_b: # faults of Baseline B L1b, removed as it is read
+  range_bias_m: 0.673  # its ranges are too long by this
+  lrm_time_bias_s: -0.004699112  # added to LRM time tags
+  sar_time_bias_s: 0.000520795  # added to SAR time tags
+  sarin_time_bias_s: 0.0  # added to SARin time tags; no value is known
+
+corrections: # what is added to the range. `ionosphere` is GIM, or the model where GIM is missing
+  everywhere: [dry_troposphere, wet_troposphere, ionosphere, load_tide, solid_tide, pole_tide]  # on any surface
+  lrm_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere, sea_state_bias]  # also, over the ocean in LRM
+  sar_ocean: [ocean_tide, long_period_tide, inverse_barometer]  # also, over the ocean in SAR
+  sarin_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # also, over the ocean in SARin
+  floating_ice: []  # also, where an ice mask says that the ice floats
+
+screening:
+  min_variation: 0.05  # ratio of an echo's standard deviation to its mean below which it is flat
+  max_noise: 0.5  # ratio of noise to peak above which an echo is flagged as noisy
+  max_first_bin_power: 1.0  # ratio to the OCOG amplitude from which a peak in the first bin gives no height
+  end_margin_bins: 16  # an echo that peaks in the last bin has no height if retracked this near the end
+  poor_fit_rms: 0.25  # residual of a model fit, as a ratio to the peak, above which it is flagged
+
+lrm:
+  ocean_retracker: brown  # name; fills slot 1 and gives the height over the ocean
+  ice_fit_retracker: brown_ice  # name, or none; fills slot 2
+  ice_retracker: ocog  # name; fills slot 3 and gives the height everywhere else
+  wrapped_bins: 4  # the first bins hold wrapped-around power, and stay out of the echo's OCOG figures
+  noise_bins: [6, 9]  # first and last bin of the noise estimate
+  peakiness_scale: 64.0  # peakiness is this ratio times the peak over the sum of the bins
+  min_peakiness: 0.9  # ratio; the ocean retracker fails on a flatter echo
+  max_peakiness: 3.0  # ratio; a sharper echo over water is not open sea
+  early_bins: 32  # bins ahead of the expected leading edge
+  max_early_power: 0.5  # ratio of their mean to that of the rest above which the ocean retracker fails
+  ocean_bias_m: 0.0  # added to the range of the ocean retracker
+  ice_bias_m: 0.0  # added to the range of the two ice retrackers
+  sigma0_bias_db: -3.45  # added to the radar equation's backscatter
+  sea_state_bias_per_wave_height: -0.035  # ratio; stands in for ESA's table, which is not public
+  wind_sigma0_offset_db: 0.0  # brings backscatter to the Envisat level that the wind model expects
+  averages: false  # true or false: add 1 Hz ocean averages to netCDF products
+  average_min_records: 10  # count; a 1 Hz block with fewer has no average
+  average_outlier_sigmas: 4.0  # robust standard deviations beyond which a height is left out of it
+
+relocation: # where a pulse-limited echo over land comes from
+  method: slope  # slope, roemer, lepta or none; where a search fails, the slope is used and flagged
+  slope_smoothing_m: 3000.0  # Gaussian sigma of the smoothing when slopes come from a DEM
+  max_slope_deg: 2.0  # a steeper slope sends the echo from outside the beam, and is not used
+  search_radius_m: 7500.0  # roemer and lepta search the DEM this far from nadir
+  max_offset_m: 6600.0  # and reject a point further from nadir than this
+  min_coverage: 0.5  # share of the search area in which the DEM must have heights
+  refine_step_m: 10.0  # roemer refines on a grid of this spacing
+  refine_cells: 2  # out to this many DEM cells from the nearest one
+  lepta_half_window_m: 1.25  # lepta keeps the cells within this of the retracked range
+
+sar:
+  diffuse_retracker: diffuse  # name; for every class but leads
+  lead_retracker: giles  # name; for leads
+  noise_bins: [10, 19]  # first and last bin of the noise estimate
+  diffuse_bias_m: 0.162  # added to the diffuse range, to tie it to that of the leads
+  specular_bias_m: 0.0  # added to the range of leads
+  sigma0_constant_db: -22.93  # backscatter minus 10 log10(amplitude × range³ / transmitted power)
+  discriminator:
+    lead_min_peakiness: 31.0  # ratio of the peak to the mean of the bins above the noise
+    lead_max_stack_std_beams: 6.29  # for Baseline D and later
+    lead_max_stack_std_early_beams: 4.0  # for Baseline C and earlier
+    diffuse_max_peakiness: 16.0  # ratio; floes and open ocean
+    floe_min_concentration: 0.75  # share of the sea covered by ice
+    ocean_max_concentration: 0.1  # share of the sea covered by ice
+    ocean_max_peakiness: 9.0  # ratio; with the next, tells ocean from floes when concentration is missing
+    ocean_min_stack_std_beams: 29.9  # open water scatters into many Doppler beams
+    very_low_peakiness: 1.5  # ratio below which an echo is flagged and left undefined
+    very_high_peakiness: 230.0  # ratio above which an echo is a spike, flagged and left undefined
+    max_width: 0.8  # OCOG width, as a share of the window, above which it is flagged and left undefined
+
+sarin:
+  retracker: first_edge  # name
+  noise_bins: [10, 29]  # first and last bin of the noise estimate
+  ocean_bias_m: 0.0  # added to the range over the ocean
+  ice_bias_m: 0.0  # added to the range everywhere else
+  sigma0_constant_db: -22.93  # as in SAR; not checked against ESA
+  phase_half_window_bins: 4  # the phase is averaged this far either side of the retracked point
+  coherence_search_bins: 32  # the highest coherence is looked for this far either side of it
+  angle_scale: 1.02775  # ratio of the true angle to the one that the nominal baseline gives
+  roll_bias_deg: 0.0  # added to the roll of the L1b
+  min_coherence: 0.8  # ratio below which the coherence is flagged
+  max_phase_scatter_rad: 0.55  # scatter of the averaged phases above which the phase is flagged
+  max_baseline_tilt_deg: 5.0  # a baseline that points further down or forward is flagged
+  min_speed_m_per_s: 1000.0  # a slower satellite gives no track direction
+  max_dem_difference_m: 50.0  # a height further from the DEM is flagged as ambiguous
+  resolve_ambiguity: false  # true or false: also try the phase a turn the other way, and keep the better
+  unwrap_margin_m: 5.0  # by which the other turn must come nearer to the DEM to be taken
+  peakiness_scale: 256.0  # ratio, as in LRM
+  min_peakiness: 0.9  # ratio below which the discriminator flags an echo
+  max_peakiness: 9.0  # ratio above which the discriminator flags an echo
+  sea_ice: false  # true or false: find leads and freeboard over the ocean, as in SAR
+  sea_ice_retracker: tfmra_sarin  # name; for leads and floes alike when sea_ice is true
+  sea_ice_bias_m: 0.0  # added to its range
+  bins_before_peak: 50  # the sea-ice discriminator sees 256 bins, starting this many ahead of the peak
+  lead_max_stack_std_beams: 4.62  # replaces the SAR threshold
+  ocean_min_stack_std_beams: 7.2  # likewise, for a stack of 60 beams in place of 248; the others are shared
+
+sea_surface: # the second pass
+  half_window_s: 14.96  # tie points this far either side are fitted, about 100 km
+  max_anomaly_m: 3.0  # a lead or ocean record further from the mean sea surface is no tie point
+  robust: false  # true or false: weigh down outlying tie points
+  robust_cutoff_sigmas: 4.685  # Tukey's biweight ignores a point beyond this
+  robust_iterations: 4  # count of reweighted fits
+  extrapolate: true  # true or false: give a flagged freeboard with tie points on one side only
+  reliable_freeboard_m: [-0.3, 3.0]  # a freeboard outside these is flagged as unreliable
+
+sea_ice:
+  snow_density: fixed  # fixed, warren or seasonal
+  fixed_snow_density_kg_per_m3: 400.0  # for `fixed`
+  autumn_snow_density_kg_per_m3: 274.51  # for `seasonal`: on 15 October (15 April in the south)
+  snow_density_kg_per_m3_per_month: 6.5  # for `seasonal`: the rise after that
+  snow_delay: fixed  # fixed, or density for (1 + 0.00051 density)^1.5 − 1
+  fixed_snow_delay: 0.25  # ratio of the range delay to the depth, for `fixed`
+  warren_min_latitude_deg: 60.0  # the built-in snow depth ends here
+  warren_max_depth_m: 0.6  # and where its polynomial runs past this
+  warren_factor: 1.0  # ratio applied to its depth; 0.5 suits first-year ice
+  thickness: false  # true or false: add ice freeboard and thickness to netCDF products
+  water_density_kg_per_m3: 1024.0  # sea water
+  ice_density_kg_per_m3: 916.7  # first-year ice; multi-year ice is about 882
+
+uncertainty: # one-sigma errors of what an echo cannot tell
+  slope_deg: 0.03  # at least, of a look angle from a slope model or a DEM
+  unknown_slope_deg: 0.15  # the slope assumed under a land echo that could not be relocated
+  rate_records: 3  # count either side over which a rate of range or height is taken
+  sarin_neighbours: 12  # count of nearby SARin ranges over land whose scatter is the error where the ground is rough
+  lead_neighbours: 30  # count of nearby leads whose scatter is a lead's error
+  snow_depth_m: 0.08  # of the snow depth; the r.m.s. of Warren's winter fits
+  snow_density_kg_per_m3: 50.0  # of the snow density
+  ice_density_kg_per_m3: 35.0  # of the ice density
+
+retrackers: # one block for each retracker, under its name
+  ocog:
+    first_bin: 4  # earlier bins hold wrapped-around power
+    threshold: 0.3  # share of the OCOG amplitude
+  brown:
+    model: mle3  # mle3, or mle4 to fit the mispointing too
+    bins: [8, 115]  # first and last bin fitted
+    noise_bins: [6, 9]  # first and last bin of the noise estimate
+    weights: model  # of the squares: model for 1/(model + floor)², echo for 1/(echo + floor), or none
+    weight_floor: 0.15  # share of the echo's peak
+    use_attitude: true  # true or false: mle3 takes the platform's mispointing, or none
+    smooth_width_s: 0.0  # Gaussian sigma; above 0, refit with the edge width fixed to its smooth
+  brown_ice:
+    model: mle3  # as for brown
+    bins: [4, 95]  # as for brown
+    noise_bins: [6, 9]  # as for brown
+    weights: echo  # as for brown
+    weight_floor: 0.01  # as for brown
+    use_attitude: false  # as for brown
+    smooth_width_s: 0.0  # as for brown
+  diffuse:
+    peak_threshold: 0.2  # share of the highest bin that the first peak must pass
+    threshold: 0.7  # share of the first peak
+  giles:
+    bins_before: 24  # bins fitted ahead of the peak
+    bins_after: 72  # bins fitted from the peak on
+  first_edge:
+    smoothing_bins: 3  # width of the running mean; odd
+    noise_bins: [10, 29]  # first and last bin of the noise estimate
+    peak_threshold: 0.25  # share of the highest bin, over the noise, that the first peak must pass
+    peak_hold_bins: 4  # no higher value may follow a peak within these
+    threshold: 0.84  # share of the first peak, over the noise, at which a SAR echo meets a rough surface
+    max_noise: 0.3  # ratio of noise to peak above which it fails
+  tfmra:
+    oversampling: 10  # points for each bin
+    smoothing_points: 11  # width of the running mean; odd
+    noise_points: 50  # the first points, whose mean is the noise
+    peak_threshold: 0.15  # share of the maximum by which the first peak must pass the noise
+    threshold: 0.5  # share of the first peak
+  tfmra_sarin:
+    oversampling: 10  # as for tfmra
+    smoothing_points: 21  # as for tfmra
+    noise_points: 50  # as for tfmra
+    peak_threshold: 0.45  # as for tfmra
+    threshold: 0.5  # as for tfmra
+  tcog:
+    threshold: 0.2  # share of the OCOG amplitude
+    oversampling: 100  # points for each bin; the result is one of them
+    edge:
+      smoothing_bins: 9  # width of the cubic Savitzky-Golay filter; odd
+      noise_count: 6  # count of lowest bins whose mean is the noise
+      max_noise: 0.3  # ratio of noise to peak above which it fails
+      start_above_noise: 0.05  # share of the peak by which an edge starts above the noise
+      min_rise: 0.2  # share of the peak; a smaller rise is not the leading edge
+      min_gap_bins: 1  # an edge starts no sooner than this after the first bin, or after a lesser peak
+  max_coherence:
+    coherence_bins: 9  # width of the running mean of the coherence; odd
+    edge:
+      smoothing_bins: 9  # as for tcog
+      noise_count: 6  # as for tcog
+      max_noise: 0.3  # as for tcog
+      start_above_noise: 0.05  # as for tcog
+      min_rise: 0.2  # as for tcog
+      min_gap_bins: 1  # as for tcog
+
+auxiliary:
+  concentration_max_age_days: 3.0  # a file further from the echo's date is not used
+  concentration_reliable_age_days: 1.0  # an older one is flagged as unreliable
+  pole_hole_latitude_deg: 84.0  # north of this, a hole in the concentration is filled from its rim
+  floating_ice_values: [3]  # codes of floating ice in a mask; 3 in BedMachine
+  # What a grid cannot say of itself, under its kind (dem, slope, mss, geoid, sic, snow, mask) or a
+  # pattern for its file name: variable, units, crs, and reference (wgs84, topex or geoid). Thus:
+  #   grids: {dem: {variable: surface, reference: geoid}, "DTU21*": {reference: topex}}
+  grids: {}  # none by default
+
+product:
+  file_class: input  # input (as the L1b), oper, offl, nrt_, rpro, test or lta_
+  processing_centre: PDS  # up to six characters, for the header
+  quality_threshold_percent: 5.0  # a product with a smaller share of sound records is flagged
+  gdr_l1_threshold_percent: 5.0  # the same for the L1b quality of a GDR
+  orbit_period_s: 5953.0  # nominal; it only counts orbits across gaps, since nodes come from the data
+  duplicate_window_s: 0.024  # records of two inputs this close are one measurement; half their spacing
