@@ -16,6 +16,7 @@ from ipf2.core import limits
 from ipf2.core.config import GridSettings
 from ipf2.core.time import parse_time
 from ipf2.storage import netcdf
+from ipf2.storage.containment import LOCK
 
 _ROLES = {
     "longitude": ("longitude", "lon", "degrees_east", "degree_east", "degrees_e", "degree_e"),
@@ -30,11 +31,12 @@ _CHUNK_CACHE_BYTES = 16 * 2**20
 
 def open_netcdf(path: Path, kind: str, settings: GridSettings) -> list[Grid]:
     """A grid for each step of time."""
-    with netcdf.library() as library:
-        dataset = netcdf.open_grid(path)
+    with LOCK:
+        library = netcdf.library()
+        dataset = library.Dataset(path.resolve())
         axes = _axis_variables(dataset)
         variable = _choose(dataset, axes, kind, settings.variable)
-        labels = netcdf.attributes(variable)
+        labels = _attributes(variable)
         mine = {role: (name, found) for name, (role, found) in axes.items() if name in variable.dimensions}
         if not ({"x", "y"} <= mine.keys() or {"longitude", "latitude"} <= mine.keys()):
             raise ValueError(f"{variable.name} does not lie on latitude and longitude, or on x and y")
@@ -95,7 +97,7 @@ def _projection(dataset: Any, labels: dict[str, Any], kind: str, settings: GridS
     if settings.crs:
         return projection_of(settings.crs)
     mapping = dataset.variables.get(str(labels.get("grid_mapping", "")))
-    parameters = netcdf.attributes(dataset if mapping is None else mapping)
+    parameters = _attributes(dataset if mapping is None else mapping)
     for key in _CRS_ATTRIBUTES:
         if key in parameters:
             return projection_of(str(parameters[key]))
@@ -164,7 +166,7 @@ def _coverage(dataset: Any) -> Period | None:
 def _read(
     variable: Any, axes: tuple[str, str], step: int, factor: float, flags: Any, rows: slice, columns: slice
 ) -> Cells:
-    with netcdf.library():
+    with LOCK:
         names = variable.dimensions
         index = [
             {axes[0]: rows, axes[1]: columns}.get(name, min(step, size - 1))
@@ -175,3 +177,7 @@ def _read(
     for flag in np.ravel(flags):
         cells[np.isclose(cells, flag * scale + offset)] = np.nan
     return np.asarray((cells if names.index(axes[0]) < names.index(axes[1]) else cells.T) * np.float32(factor))
+
+
+def _attributes(holder: Any) -> dict[str, Any]:
+    return dict(holder.__dict__)

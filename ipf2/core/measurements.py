@@ -1,7 +1,11 @@
 """The columns that pass from an L1b into its L2."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
+import numpy as np
+
+from ipf2.core.flags import Model, Surface, flag_if
 from ipf2.core.table import Floats, Ints, Table, integer, real
 
 # The L1b's range corrections, in its order. Each is a column, and a member of `Model` and of `Applied`.
@@ -92,3 +96,17 @@ class Measurements(Table):
     surface: Ints = integer("surface type of the mask at nadir")
     models_called: Ints = integer("corrections and models that were called")
     model_errors: Ints = integer("corrections and models that gave no value")
+
+
+_Records = TypeVar("_Records", bound=Measurements)
+
+
+def with_known_surface(records: _Records) -> _Records:
+    """A surface that the mask does not give is flagged, and taken for land: that adds no tide and no sea state."""
+    unknown = (records.surface < min(Surface)) | (records.surface > max(Surface))
+    if not unknown.any():
+        return records
+    return records.replace(
+        surface=np.where(unknown, int(Surface.LAND), records.surface),
+        model_errors=records.model_errors | flag_if(unknown, Model.SURFACE_TYPE),
+    )

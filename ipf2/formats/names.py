@@ -50,11 +50,25 @@ TYPES_BY_NAME = {
 }
 _VERSION_LETTERS = {Format.IODD: "0", Format.ESA_C: "C", Format.NETCDF: "E"}
 _STANDARD_NAME = re.compile(r"CS_\w{4}_(\w{10})_(\d{8}T\d{6})_(\d{8}T\d{6})_\w{4}", re.ASCII)
+_ICE_L1B = "download the ice processor's L1b of the pass: SIR_LRM_1B, SIR_SAR_1B or SIR_SIN_1B"
+_OTHER_PRODUCTS = {
+    r"SIR_[GIN]OP\w1B": "an L1b of ESA's ocean processor (GOP, IOP or NOP)",
+    r"SIR_[GIN]OP": "an L2 of ESA's ocean processor (GOP, IOP or NOP)",
+    r"_TDP_|_THEM_|Cryo-?TEMPO": "a Cryo-TEMPO thematic product, which has no echoes",
+}
+
+
+def refuse_other_products(description: str) -> None:
+    """Raise `ValueError` if this name or title is that of a CryoSat product that is easily taken for an L1b."""
+    for pattern, what in _OTHER_PRODUCTS.items():
+        if re.search(pattern, description, re.IGNORECASE):
+            raise ValueError(f"it is {what}; {_ICE_L1B}")
 
 
 def type_in_name(name: str) -> ProductType:
     """The type of the product whose header gives this name."""
     if not name.startswith("CS_") or name[8:18] not in TYPES_BY_NAME:
+        refuse_other_products(name)
         raise ValueError(f"not an L1b or L2 that ipf2 knows: its product name is {name!r}")
     return TYPES_BY_NAME[name[8:18]]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,11 @@ from ipf2.formats.l1b.netcdf import read_netcdf_l1b
 from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
 from ipf2.formats.l2.netcdf import read_netcdf_l2
 from ipf2.formats.names import Format
-from ipf2.formats.tables.netcdf_variable import RECORDS, length, stored
+from ipf2.formats.tables.netcdf_reading import (
+    record_times,
+)
 from ipf2.storage import netcdf
+from ipf2.storage.netcdf import Dataset
 from ipf2.storage.sources import Source
 
 
@@ -31,7 +34,7 @@ class Opened(NamedTuple):
     header: Header
     content: memoryview
     envelope: Envelope | None = None
-    dataset: Any = None
+    dataset: Dataset | None = None
 
     @property
     def format_name(self) -> str:
@@ -42,7 +45,7 @@ class Opened(NamedTuple):
     def time_span(self) -> tuple[float, float]:
         """The earliest and latest valid time of its records, which the header may not tell truly."""
         if not self.envelope:
-            times = stored(self.dataset, RECORDS, (length(self.dataset, RECORDS),)).astype(float)
+            times = record_times(self._netcdf)
         elif self.header.product_type.is_l1b:
             times = binary_l1b_times(self.envelope, self.content)
         else:
@@ -57,7 +60,12 @@ class Opened(NamedTuple):
         is_l1b = self.header.product_type.is_l1b
         if self.envelope:
             return (read_binary_l1b if is_l1b else read_binary_l2)(self.envelope, self.content)
-        return (read_netcdf_l1b if is_l1b else read_netcdf_l2)(self.dataset, self.header)
+        return (read_netcdf_l1b if is_l1b else read_netcdf_l2)(self._netcdf, self.header)
+
+    @property
+    def _netcdf(self) -> Dataset:
+        assert self.dataset is not None
+        return self.dataset
 
 
 @contextmanager
@@ -70,8 +78,9 @@ def open_product(source: Source) -> Iterator[Opened]:
             envelope = read_envelope(content)
             yield Opened(envelope.header, content, envelope)
         elif start.startswith(netcdf.SIGNATURES):
-            with netcdf.open_bytes(content) as dataset:
-                yield Opened(from_attributes(netcdf.attributes(dataset)), content, dataset=dataset)
+            netcdf.require_sound_heaps(content)
+            with Dataset(source.path, bytes(content) if source.member else None) as dataset:
+                yield Opened(from_attributes(dataset.attributes, source.name), content, dataset=dataset)
         elif b"<html" in start.lower() or b"<!doctype html" in start.lower():
             raise ValueError("an HTML page, not a product; did the download fail or ask for a login?")
         else:

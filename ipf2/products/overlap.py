@@ -12,10 +12,11 @@ L1B_ROLE, L2_ROLE = "SIRAL_LEVEL_1B_FILE", "SIRAL_LEVEL_2_FILE"
 _ACROSS_MODES_S = 1e-3  # two modes never measure at once, but their records may lie close at a change
 
 
-def precedence(header: Header) -> tuple[int, float, str]:
-    """Lowest first: the later L1b baseline, then the input that starts earlier, then its name."""
+def precedence(header: Header) -> tuple[int, int, float, str]:
+    """Lowest first: the later L1b baseline, then its later version, then the earlier start, then the name."""
     l1b = next((reference.name for reference in header.references if reference.role == L1B_ROLE), header.name)
-    return -ord(l1b[51:52] or "0"), header.start or 0.0, l1b
+    baseline, version = l1b[51:52] or "0", l1b[52:55]
+    return -ord(baseline), -int(version) if version.isdecimal() else 0, header.start or 0.0, l1b
 
 
 def first_copies(tracks: Sequence[Track], window_s: float, ahead_of_all: Track | None = None) -> list[Bools]:

@@ -1,44 +1,48 @@
-"""The one way into the netCDF library, which is not safe for two threads at once."""
+"""netCDF files."""
 
 import re
 import struct
-import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-LOCK = threading.RLock()
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.storage.containment import LOCK, ContainedFile
+from ipf2.storage.variables import Stored, Variable
+
 SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HEAP_OBJECT = struct.Struct("<H6xQ")  # its index and its size
 
 
-@contextmanager
-def library() -> Iterator[Any]:
-    """The netCDF4 module, locked, with its failures on a damaged file raised as `ValueError`."""
-    import netCDF4
+class Dataset(ContainedFile):
+    """A netCDF file to read. Values come as they are stored."""
 
-    with LOCK:
-        try:
-            yield netCDF4
-        except OSError as error:
-            raise ValueError(f"damaged or truncated netCDF ({error.strerror or error})") from error
-        except (RuntimeError, AttributeError, IndexError, UnicodeError) as error:
-            raise ValueError(f"damaged or truncated netCDF ({error})") from error
+    format_name = "netCDF"
 
+    @cached_property
+    def attributes(self) -> dict[str, Any]:
+        return dict(self._call("netcdf_reader.global_attributes"))
 
-def open_grid(path: Path) -> Any:
-    """A dataset that stays open. Use it only inside `library`."""
-    with library() as module:
-        return module.Dataset(path.resolve())
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return dict(self._call("netcdf_reader.describe"))
 
+    def length(self, dimension: str) -> int | None:
+        """None if there is no such dimension."""
+        size: int | None = self._call("netcdf_reader.length", dimension)
+        return size
 
-@contextmanager
-def open_bytes(content: memoryview) -> Iterator[Any]:
-    """The dataset in these bytes, locked."""
-    require_sound_heaps(content)
-    with library() as module, module.Dataset("product", memory=content) as dataset:
-        yield dataset
+    def load(self, names: Sequence[str], most: int) -> dict[str, Stored]:
+        """Those of these variables that it has. One with more than `most` values comes back empty."""
+        return dict(self._call("netcdf_reader.load", names, most))
+
+    def read(self, name: str, index: tuple[int | slice, ...] = ()) -> NDArray[Any]:
+        """A part of one variable, or all of it."""
+        return np.asarray(self._call("netcdf_reader.read", name, index))
 
 
 @contextmanager
@@ -66,6 +70,7 @@ def require_sound_heaps(content: memoryview) -> None:
             place += step
 
 
-def attributes(holder: Any) -> dict[str, Any]:
-    """The attributes of a dataset or a variable."""
-    return {name: holder.getncattr(name) for name in holder.ncattrs()}
+def library() -> Any:
+    import netCDF4
+
+    return netCDF4

@@ -51,6 +51,11 @@ def huge_netcdf(path):
         dataset.createDimension("time_20_ku", 10**11)
 
 
+def cryo_tempo(path):
+    with netCDF4.Dataset(path, "w") as dataset:
+        dataset.title = "Cryo-TEMPO Land Ice Thematic Product"
+
+
 def zipped(members):
     def write(path):
         with zipfile.ZipFile(path, "w", zipfile.ZIP_BZIP2) as archive:
@@ -70,9 +75,11 @@ PRODUCTS = {
     "an HTML page": holding(b"<!DOCTYPE html><html><body>Please log in</body></html>"),
     "neither a CryoSat .DBL nor netCDF": holding(bytes(range(256)) * 9),
     "it is a SIR_SAR_1B, and the job order says": lambda path: l1b.saved(l1b.echoes(Mode.SAR)).replace(path),
-    "not an L1b or L2 that ipf2 knows": replacing(b"SIR_LRM_1B", b"SIR_IOP_1B"),
+    "not an L1b or L2 that ipf2 knows": replacing(b"SIR_LRM_1B", b"SIR_XYZ_1B"),
+    "ocean processor (GOP, IOP or NOP); download": replacing(b"SIR_LRM_1B", b"SIR_GOPM1B"),
+    "Cryo-TEMPO thematic product, which has no echoes; download": cryo_tempo,
     "unknown baseline 'X'": replacing(b"_C001", b"_X001"),
-    "unknown baseline 'Q'": netcdf(version="Q001"),
+    "unknown baseline 'C' for a netCDF": netcdf(version="C001"),
     "unknown record size 14166": saying(NUM_DSR="+0000000002", DSR_SIZE="+0000014166"),
     "NUM_DSR 7 times DSR_SIZE": saying(NUM_DSR="+0000000007"),
     "NUM_DSR is 9999999999; the limit": saying(NUM_DSR="+9999999999"),

@@ -40,6 +40,11 @@ def test_a_record_in_two_inputs_is_taken_from_the_one_that_starts_first(cli):
     assert seconds(fields(gdr)) - echoes.time == pytest.approx(1e-6 * (np.arange(len(echoes)) > 20), abs=3e-7)
 
 
+def test_a_pass_in_two_versions_is_taken_from_the_later(cli):
+    marked = [l1b.saved(l1b.changed(l1b.echoes(), sequence=number), f"C00{number}") for number in (1, 2)]
+    assert set(fields(gdrs(cli, marked)[0])[4]) == {2}
+
+
 def test_a_pass_in_two_baselines_is_taken_from_the_later(cli):
     echoes = l1b.echoes()
     marked = [l1b.saved(l1b.changed(echoes, sequence=ord(version[0])), version) for version in ("B001", "C001")]

@@ -6,7 +6,7 @@ from ipf2.core.header import Header, Reference
 from ipf2.formats.headers import lines as tables
 from ipf2.formats.headers.lines import valued
 from ipf2.formats.headers.values import header_text
-from ipf2.formats.names import type_in_name
+from ipf2.formats.names import refuse_other_products, type_in_name
 
 _LINES = {line.netcdf: line for line in valued(tables.MAIN + tables.L1B_SPECIFIC + tables.ESA_SPECIFIC) if line.netcdf}
 _ROLES = {
@@ -68,10 +68,12 @@ def to_attributes(header: Header) -> dict[str, Any]:
     return labels | {"ipf2_digests": "\n".join(digests), "ipf2_configuration": header.configuration}
 
 
-def from_attributes(labels: dict[str, Any]) -> Header:
+def from_attributes(labels: dict[str, Any], file_name: str) -> Header:
     """The header of one of ESA's netCDF products or ours."""
     if "product_name" not in labels:
+        refuse_other_products(" ".join([file_name, *(str(labels.get(name, "")) for name in ("title", "project"))]))
         raise ValueError("not a CryoSat product: it has no attribute product_name")
+    product_type = type_in_name(str(labels["product_name"]).strip())
     values: dict[str, Any] = {}
     for name, line in _LINES.items():
         try:
@@ -81,8 +83,8 @@ def from_attributes(labels: dict[str, Any]) -> Header:
 
     digests: dict[str, list[str]] = {}
     for row in str(labels.get("ipf2_digests", "")).splitlines():
-        digest, _, file_name = row.partition(" ")
-        digests.setdefault(file_name, []).append(digest)
+        digest, _, named = row.partition(" ")
+        digests.setdefault(named, []).append(digest)
     references = [
         Reference(_ROLES.get(key[5:], key[5:].upper()), name, digests[name].pop(0) if digests.get(name) else "")
         for key, names in labels.items()
@@ -90,7 +92,7 @@ def from_attributes(labels: dict[str, Any]) -> Header:
         for name in filter(None, map(str.strip, str(names).split(",")))
     ]
     return Header(
-        product_type=type_in_name(values["name"]),
+        product_type=product_type,
         references=tuple(references),
         configuration=str(labels.get("ipf2_configuration", "")),
         first_pass_configuration=str(labels.get("ipf2_first_pass_configuration", "")),

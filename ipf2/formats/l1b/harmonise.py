@@ -7,9 +7,9 @@ import numpy as np
 from ipf2.core.config import BaselineBConfig
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import Confidence, Mode, Model, Surface, flag_if, has
+from ipf2.core.flags import Confidence, Mode, Model, flag_if, has
 from ipf2.core.geodesy import wrap_longitude
-from ipf2.core.measurements import CORRECTIONS
+from ipf2.core.measurements import CORRECTIONS, with_known_surface
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import LATEST, to_microseconds
 
@@ -34,6 +34,8 @@ def harmonise(blocks: Echoes, baseline_b: BaselineBConfig, source: object) -> Ec
         nadir_longitude=wrap_longitude(echoes.nadir_longitude),
         confidence=echoes.confidence | flag_if(other, Confidence.DEGRADED) | _impossible(echoes),
     )
+    if (alone := np.isnan(echoes.block_time)).any():
+        log.warning("%s: %d records have no 1 Hz block, and so no corrections; flagged", source, alone.sum())
     echoes = _in_time_order(_mark_missing_corrections(echoes), source)
     return _without_baseline_b_biases(echoes, baseline_b) if echoes.header.baseline == "B" else echoes
 
@@ -54,8 +56,7 @@ def _impossible(echoes: Echoes) -> np.ndarray:
 
 
 def _mark_missing_corrections(echoes: Echoes) -> Echoes:
-    known_surface = (echoes.surface >= min(Surface)) & (echoes.surface <= max(Surface))
-    errors, cleaned = echoes.model_errors | flag_if(~known_surface, Model.SURFACE_TYPE), {}
+    errors, cleaned = echoes.model_errors, {}
     for name in CORRECTIONS:
         values, model = getattr(echoes, name), Model[name.upper()]
         missing = has(errors, model) | ~(np.abs(values) < _FAILED_TIDE_M - 1e-6)
@@ -63,8 +64,7 @@ def _mark_missing_corrections(echoes: Echoes) -> Echoes:
         if missing.any():
             cleaned[name] = np.where(missing, np.nan, values)
             errors = errors | flag_if(missing, model)
-    surface = np.where(known_surface, echoes.surface, int(Surface.LAND))
-    return echoes.replace(model_errors=errors, surface=surface, **cleaned)
+    return with_known_surface(echoes.replace(model_errors=errors, **cleaned))
 
 
 def _in_time_order(echoes: Echoes, source: object) -> Echoes:

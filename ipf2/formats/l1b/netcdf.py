@@ -1,32 +1,46 @@
-"""Read the netCDF L1b of Baselines D and E."""
+"""Read the netCDF L1b of Baseline D and later."""
 
+import logging
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ipf2.core import limits
-from ipf2.core.echoes import Echoes, Profiles
+from ipf2.core.constants import FULL_SCALE_COUNTS
+from ipf2.core.echoes import Echoes, Power, Profiles
 from ipf2.core.flags import Instrument, Mode, flag_if
 from ipf2.core.header import Header
+from ipf2.core.units import conversion
 from ipf2.formats.l1b.binary_layout import BINS, SCALE_STEP
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.netcdf_groups import CORRECTIONS, PASSED_THROUGH
-from ipf2.formats.tables.netcdf_variable import BLOCKS, RECORDS, code, flag_word, length, number, read_variables, stored
+from ipf2.formats.tables.netcdf_reading import (
+    load,
+    read_variables,
+    record_count,
+    require_precision,
+    shaped,
+    size_of,
+)
+from ipf2.formats.tables.netcdf_variable import BLOCKS, code, flag_word, number
 from ipf2.formats.tables.steps import MICRO
-from ipf2.storage.netcdf import attributes
+from ipf2.storage.netcdf import Dataset
+from ipf2.storage.variables import Stored
 
 _ATTITUDE_FILE = 4  # the star tracker code that the binary products repeat in a flag
+_NEWEST_KNOWN = "F"
+_DELAY = number("window_del_20_ku", "window_delay", 1e-12, "i8")
 _OWN = [
-    number("window_del_20_ku", "window_delay", 1e-12, "i8"),
-    number("transmit_pwr_20_ku", "transmit_power", MICRO),
+    _DELAY,
+    number("transmit_pwr_20_ku", "transmit_power", MICRO, shown=(MICRO, "W")),
     number("echo_scale_factor_20_ku", "factor", SCALE_STEP),
     number("echo_scale_pwr_20_ku", "exponent", 1),
-    code("surf_type_01", "surface", "i1"),
+    code("surf_type_01", "surface", "i1", unknown=-1),
     flag_word("flag_cor_status_01", "models_called", "i4", words.MODELS_CALLED),
     flag_word("flag_cor_err_01", "model_errors", "i4", words.MODEL_ERRORS),
 ]
-_USO = number("uso_cor_20_ku", "uso_delay", 1e-12)
+_USO = number("uso_cor_20_ku", "uso_delay", 1e-12, shown=(1e-12, "s"))
 _NEEDED = [variable.name for variable in _OWN + CORRECTIONS] + [
     f"{name}_20_ku" for name in ("lat", "lon", "alt", "sat_vel_vec", "flag_mcd")
 ]
@@ -35,27 +49,59 @@ _NEEDED_BY_MODE = {
     Mode.SAR: ["stack_std_20_ku"],
     Mode.SARIN: ["stack_std_20_ku", "inter_base_vec_20_ku"],
 }
+_TABLE = [*PASSED_THROUGH, *_OWN, _USO]
+# What a height would lose millimetres by:
+_PRECISE = [_DELAY, *CORRECTIONS, *(row for row in _TABLE if row.name in ("lat_20_ku", "lon_20_ku", "alt_20_ku"))]
+_POWER = "pwr_waveform_20_ku"
+_PROFILES = {"coherence": ("coherence_waveform_20_ku", "1"), "phase": ("ph_diff_waveform_20_ku", "rad")}
+
+log = logging.getLogger(__name__)
 
 
-def read_netcdf_l1b(dataset: Any, header: Header) -> Echoes:
+def read_netcdf_l1b(dataset: Dataset, header: Header) -> Echoes:
     """Every record of the file."""
     mode = header.product_type.mode
-    if mode is None or header.baseline not in ("D", "E"):
-        raise ValueError(f"unknown baseline {header.baseline!r} for a netCDF L1b; D and E are known")
-    shape = (length(dataset, RECORDS), BINS[mode])
+    if mode is None or not "D" <= header.baseline <= "Z":
+        raise ValueError(f"unknown baseline {header.baseline!r} for a netCDF L1b; D and later are known")
+    shape = (record_count(dataset), BINS[mode])
     if shape[0] * shape[1] > limits.ECHO_SAMPLES:
         raise ValueError(f"{shape[0]} echoes of {shape[1]} bins is past the limit of {limits.ECHO_SAMPLES}")
-    columns: dict[str, Any] = read_variables(dataset, [*PASSED_THROUGH, *_OWN, _USO], _NEEDED + _NEEDED_BY_MODE[mode])
+    profiles = _PROFILES if mode == Mode.SARIN else {}
+    loaded = load(dataset, [*(row.name for row in _TABLE), _POWER, *(name for name, _ in profiles.values())], shape[1])
+    require_precision(loaded, _PRECISE)
+    columns: dict[str, Any] = read_variables(loaded, _TABLE, _NEEDED + _NEEDED_BY_MODE[mode])
     columns.setdefault("mode", np.full(shape[0], int(mode)))
-    columns["power"] = stored(dataset, "pwr_waveform_20_ku", shape).astype(np.float32)
+    columns["power"] = _power(shaped(loaded, _POWER, shape))
     with np.errstate(all="ignore"):
         columns["watts_per_count"] = columns.pop("factor") * 2 ** columns.pop("exponent")
         columns["uso_drift"] = columns.pop("uso_delay", np.nan) / columns["window_delay"]
     if "star_tracker" in columns:
         from_file = flag_if(columns["star_tracker"] == _ATTITUDE_FILE, Instrument.ATTITUDE_FILE_USED)
         columns["instrument"] = columns.get("instrument", 0) | from_file
-    if mode == Mode.SARIN:
-        for column, name in (("coherence", "coherence_waveform_20_ku"), ("phase", "ph_diff_waveform_20_ku")):
-            values, labels = stored(dataset, name, shape), attributes(dataset.variables[name])
-            columns[column] = Profiles.of(values, float(labels.get("scale_factor", 1)), labels.get("_FillValue"))
-    return Echoes(header=replace(header, l1_blocks=length(dataset, BLOCKS)), **columns)
+    columns |= {column: _profiles(shaped(loaded, name, shape), unit) for column, (name, unit) in profiles.items()}
+    if header.baseline > _NEWEST_KNOWN:
+        log.warning(
+            "%s: Baseline %s is newer than ipf2 knows; it is read as %s", header.name, header.baseline, _NEWEST_KNOWN
+        )
+    return Echoes(header=replace(header, l1_blocks=size_of(loaded, BLOCKS)), **columns)
+
+
+def _power(stored: Stored) -> Power:
+    """Every echo peaks at 65535, which a program that knows netCDF's default fill takes for a missing value."""
+    variable, values = stored
+    if variable.packing == (1, 0) and values.dtype.kind == "u":
+        return values.astype(np.float32)
+    counts = variable.unpacked(values)
+    gaps = np.isnan(counts)
+    lost_its_peak = ~(counts >= FULL_SCALE_COUNTS).any(axis=1) & (gaps.mean(axis=1) < 0.5)
+    counts[gaps & lost_its_peak[:, None]] = FULL_SCALE_COUNTS
+    return np.where(np.isnan(counts).any(axis=1, keepdims=True), 0, counts).astype(np.float32)
+
+
+def _profiles(stored: Stored, unit: str) -> Profiles:
+    variable, values = stored
+    (scale, offset), fill = variable.packing, variable.numbers("_FillValue")
+    factor = conversion(variable.text("units"), unit) or 1.0
+    if offset or values.dtype.kind == "f" or {"missing_value", "_Unsigned"} & variable.attributes.keys():
+        return Profiles.of(variable.unpacked(values), factor)
+    return Profiles.of(values, scale * factor, int(fill[0]) if len(fill) else None)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ipf2.core.blocks import block_starts
 from ipf2.core.flags import Ambiguity, Instrument, flag_if, has
 from ipf2.core.header import Header
+from ipf2.core.measurements import with_known_surface
 from ipf2.core.table import Ints, is_blank
 from ipf2.core.time import iso, utc_seconds
 from ipf2.core.track import Track
@@ -20,9 +21,14 @@ from ipf2.formats.l2 import netcdf_short
 from ipf2.formats.l2 import netcdf_table as table
 from ipf2.formats.l2.slots import choose_slot
 from ipf2.formats.tables.codec import encode_word
-from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable, read_variables
+from ipf2.formats.tables.netcdf_reading import (
+    load,
+    read_variables,
+)
+from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
 from ipf2.formats.tables.overflow import Overflows, encode_flagging
 from ipf2.storage import netcdf
+from ipf2.storage.netcdf import Dataset
 
 _NEEDED = ("flag_instr_mode_op_20_ku", "surf_type_20_ku", "lat_poca_20_ku", "lon_poca_20_ku", "height_1_20_ku")
 _POSITIONS = "lon_poca_20_ku lat_poca_20_ku"
@@ -40,14 +46,11 @@ _UTC = _TIME | {
 Arrays = dict[str, NDArray[Any]]
 
 
-def read_netcdf_l2(dataset: Any, header: Header) -> Track:
+def read_netcdf_l2(dataset: Dataset, header: Header) -> Track:
     """One of ours, ESA's L2I, or ESA's shorter L2."""
-    if netcdf_short.STATUS in dataset.variables:
-        columns = read_variables(dataset, netcdf_short.VARIABLES, _NEEDED)
-    else:
-        older = [variable for variable in table.MAIN if variable.name == "freeboard_20_ku"]
-        columns = read_variables(dataset, [*table.VARIABLES, *table.OPTIONAL, *older], _NEEDED)
-    track = Track(header=header, **columns)
+    rows = netcdf_short.VARIABLES if dataset.load([netcdf_short.STATUS], 0) else table.READABLE
+    columns = read_variables(load(dataset, [row.name for row in rows]), rows, _NEEDED)
+    track = with_known_surface(Track(header=header, **columns))
     track = choose_slot(track if "height" in columns else mask_flagged(track))
     return track.replace(
         sea_height=columns.get("sea_height", track.mss + track.sea_anomaly),

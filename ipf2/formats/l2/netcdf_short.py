@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.flags import Ambiguity, Confidence, Freeboard, Interpolation, Mode, Quality, SurfaceClass
-from ipf2.formats.l2.netcdf_table import MAIN
+from ipf2.formats.l2.netcdf_table import MAIN, OPTIONAL
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.codec import Columns, Flags, Number, bits
 from ipf2.formats.tables.netcdf_groups import CORRECTIONS, MODE
@@ -57,6 +57,7 @@ VARIABLES = [
     ),
     flag_word("flag_cor_err_01", "model_errors", "i4", words.MODEL_ERRORS),
     code("echo_avg_numval_20_ku", "looks", "i2"),
+    *(variable for variable in OPTIONAL if variable.name.startswith("sea_ice_")),  # from Baseline F on
     number("geoid_01", "geoid", MM),
     number("mean_sea_surf_sea_ice_01", "mss", MM),
     number("odle_01", "depth_elevation", MM),

@@ -89,7 +89,7 @@ def _each_slot(name: str, column: str, step: float, **options: Any) -> list[Vari
 
 
 # Also in ESA's shorter L2:
-SURFACE = code("surf_type_20_ku", "surface", "i1", SURFACES)
+SURFACE = code("surf_type_20_ku", "surface", "i1", SURFACES, unknown=-1)
 MAIN = [
     SURFACE,
     number("lat_poca_20_ku", "latitude", POSITION, standard="latitude"),
@@ -200,3 +200,4 @@ OPTIONAL = [
     number("sig0_ocean_01_ku", "average_sigma0", CENTI, standard=_SIGMA0),
 ]
 VARIABLES = _ESA + _OURS
+READABLE = VARIABLES + OPTIONAL + [variable for variable in MAIN if variable.name == "freeboard_20_ku"]

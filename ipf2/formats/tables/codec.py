@@ -85,6 +85,7 @@ class Code:
     column: str
     shift: int = 0
     bits: int = 0
+    unknown: int = 0  # what a fill is read as
 
     def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, Bools | None]:
         values = getattr(table, self.column)
@@ -100,7 +101,7 @@ class Code:
     def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
         values = stored.astype(np.int64)
         if fill is not None:
-            values[stored == fill] = 0
+            values[stored == fill] = self.unknown
         columns[self.column] = (values >> self.shift) & (2**self.bits - 1) if self.bits else values
 
 

@@ -1,11 +1,14 @@
 """The netCDF L1b."""
 
+import shutil
+
 import netCDF4
 import numpy as np
 import pytest
 
 import ipf2
-from ipf2.core.flags import Mode
+from ipf2.core.flags import Mode, Model, has
+from scripts.studies import data
 from tests.support import l1b
 from tests.support.running import products
 
@@ -51,3 +54,21 @@ def test_seven_picoseconds_are_a_millimetre(save):
         save(l1b.changed(echoes, 1, time=echoes.time[0] + 0.05, window_delay=echoes.window_delay[0] + 7e-12))
     )
     assert track.height[0] - track.height[1] == pytest.approx(7e-12 * 299_792_458 / 2, abs=2e-4)
+
+
+@pytest.mark.parametrize(("version", "warned"), [("F001", False), ("G001", True)])
+@pytest.mark.parametrize("mode", Mode)
+def test_a_later_baseline_is_read_as_the_newest(mode, version, warned, caplog):
+    newest, later = (ipf2.process(l1b.saved_as_netcdf(l1b.echoes(mode), version=v)) for v in ("E001", version))
+    np.testing.assert_array_equal(later.height, newest.height)
+    np.testing.assert_array_equal(later.surface_class, newest.surface_class)
+    assert ("is newer than ipf2 knows" in caplog.text) == warned
+
+
+@pytest.mark.real
+def test_a_fill_in_the_surface_type_is_not_the_ocean():
+    with netCDF4.Dataset(shutil.copyfile(data.GREENLAND, "a.nc"), "a") as dataset:
+        dataset["surf_type_01"][3] = np.ma.masked
+    track, sound = ipf2.process("a.nc"), ipf2.process(data.GREENLAND)
+    assert np.flatnonzero(has(track.model_errors, Model.SURFACE_TYPE)).tolist() == list(range(60, 80))
+    np.testing.assert_array_equal(track.height, sound.height)
