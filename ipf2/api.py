@@ -1,5 +1,6 @@
 """The functions behind `import ipf2`."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -24,6 +25,8 @@ from ipf2.products.orbits import arcs_of
 from ipf2.products.writing import files_of, is_anothers, write_product
 from ipf2.storage.sources import one_source
 from ipf2.storage.staging import publish
+
+log = logging.getLogger(__name__)
 
 PathName = str | PathLike[str]
 Grids = Mapping[str, PathName | Iterable[PathName]]
@@ -167,11 +170,13 @@ def process(
     records = echoes if isinstance(echoes, Echoes) else read_l1b(echoes, chosen)
     if not len(records):
         raise InputError(records.header.name, "it holds no measurements")
-    library, stamp = Library(_auxiliary(aux), chosen), Stamp(chosen, Format.NETCDF, processing_time())
-    with limit_threads(threads):
+    stamp = Stamp(chosen, Format.NETCDF, processing_time())
+    with limit_threads(threads), Library(_auxiliary(aux), chosen) as library:
         library.raise_problems()
         track = process_echoes(records, library, stamp, set())
         library.raise_problems()
+        for problem in library.problems.values():
+            log.warning("%s", problem)
         track = second_pass(track, [], chosen) if has_sea_ice_records(track) else track
     product = _finished(track, stamp)
     return product.pieces[0].replace(header=product.header)
@@ -239,9 +244,9 @@ def process_files(
         auxiliary=_auxiliary(aux),
         threads=threads,
     )
-    library = Library(job.auxiliary, job.config)
-    library.raise_problems()
-    return run_job(job, progress, library)
+    with Library(job.auxiliary, job.config) as library:
+        library.raise_problems()
+        return run_job(job, library, progress)
 
 
 def write(track: Track, path: PathName, format: str | None = None) -> Path:

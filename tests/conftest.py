@@ -10,6 +10,7 @@ from ipf2.simulate.dataset import write_simulation
 from ipf2.simulate.scenes import flights
 from scripts.studies.data import DATA
 from tests.support import l1b
+from tests.support.grids import OPENED
 from tests.support.running import Ran, products
 
 settings.register_profile(
@@ -42,7 +43,8 @@ def here(tmp_path, monkeypatch):
     """Every test runs in an empty folder, at a fixed processing time."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "1700000000")
-    return tmp_path
+    yield tmp_path
+    OPENED.close()
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ def touches_a_file(call):
 
 
 def test_only_storage_touches_files():
-    modules = [path for path in (ROOT / "ipf2").rglob("*.py") if path.parent.name != "storage"]
+    modules = [path for path in (ROOT / "ipf2").rglob("*.py") if "storage" not in path.parts]
     found = [
         f"{path.relative_to(ROOT)}:{node.lineno}"
         for path in modules

@@ -1,22 +1,24 @@
 """Grids in netCDF that follow the CF conventions, as far as real files do."""
 
-from contextlib import suppress
-from datetime import datetime
+from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.dates import DAY_S, Period, day_of, month_of, period_of
-from ipf2.auxiliary.grid import Axis, Cells, Grid
-from ipf2.auxiliary.kinds import KINDS, SLOPE_COMPONENTS, metres, unit_factor
+from ipf2.auxiliary.cf_time import When, times_of
+from ipf2.auxiliary.datums import declared_in_attributes, declared_in_crs
+from ipf2.auxiliary.grid import About, Axis, Cells, Grid
+from ipf2.auxiliary.kinds import CODED, DATED, HEIGHTS, KINDS, SLOPE_COMPONENTS, unit_factor
+from ipf2.auxiliary.known_products import recognise
 from ipf2.auxiliary.projection import MapProjection, Projection, projection_of
 from ipf2.core import limits
 from ipf2.core.config import GridSettings
-from ipf2.core.time import parse_time
-from ipf2.storage import netcdf
-from ipf2.storage.containment import LOCK
+from ipf2.core.table import Bools
+from ipf2.core.units import conversion
+from ipf2.storage.netcdf import Dataset
+from ipf2.storage.variables import Variable
 
 _ROLES = {
     "longitude": ("longitude", "lon", "degrees_east", "degree_east", "degrees_e", "degree_e"),
@@ -26,158 +28,175 @@ _ROLES = {
 }
 # Before CF's own parameters: NSIDC's files have those wrong, and their WKT right.
 _CRS_ATTRIBUTES = ("crs_wkt", "spatial_ref", "proj4text", "proj4_string", "proj4", "epsg_code")
-_CHUNK_CACHE_BYTES = 16 * 2**20
+# What netCDF leaves in a cell that was never written.
+_DEFAULT_FILLS = {"i2": -32_767, "u2": 65_535, "i4": -2_147_483_647, "u4": 4_294_967_295}
 
 
-def open_netcdf(path: Path, kind: str, settings: GridSettings) -> list[Grid]:
-    """A grid for each step of time."""
-    with LOCK:
-        library = netcdf.library()
-        dataset = library.Dataset(path.resolve())
-        axes = _axis_variables(dataset)
-        variable = _choose(dataset, axes, kind, settings.variable)
-        labels = _attributes(variable)
-        mine = {role: (name, found) for name, (role, found) in axes.items() if name in variable.dimensions}
-        if not ({"x", "y"} <= mine.keys() or {"longitude", "latitude"} <= mine.keys()):
-            raise ValueError(f"{variable.name} does not lie on latitude and longitude, or on x and y")
-        x_name, x_variable = mine.get("x") or mine["longitude"]
-        y_name, y_variable = mine.get("y") or mine["latitude"]
-        projection = _projection(dataset, labels, kind, settings) if "x" in mine else Projection()
-        x, y = _axis(x_variable, projection), _axis(y_variable, projection)
-        factor = unit_factor(kind, settings.units or str(labels.get("units", "")))
-        flags = labels.get("flag_values", ()) if kind != "mask" else ()
-
-        others = [name for name in variable.dimensions if name not in (x_name, y_name)]
-        stacked = [name for name in others if len(dataset.dimensions[name]) != 1] or others
-        steps = len(dataset.dimensions[stacked[0]]) if stacked else 1
-        if steps != 1 and (kind not in ("sic", "snow") or len(stacked) > 1 or not 0 < steps <= limits.GRID_STEPS):
-            raise ValueError(f"{variable.name} has {steps} layers along {stacked[0]}")
-        if dataset.data_model.startswith("NETCDF4"):
-            variable.set_var_chunk_cache(size=_CHUNK_CACHE_BYTES)
-        variable.set_auto_scale(True)
-        periods = _periods(library, dataset, stacked[0] if stacked else "", steps, kind)
-        return [
-            Grid(x, y, projection, partial(_read, variable, (y_name, x_name), step, factor, flags), period)
-            for step, period in enumerate(periods)
-        ]
+class _Coordinate(NamedTuple):
+    role: str
+    variable: Variable
 
 
-def _axis_variables(dataset: Any) -> dict[str, tuple[str, Any]]:
-    """By dimension, the role of its coordinates and the variable that holds them."""
-    axes: dict[str, tuple[str, Any]] = {}
+class _Layer(NamedTuple):
+    """One step of one variable. `plane` names its dimensions of rows and of columns."""
+
+    variable: Variable
+    plane: tuple[str, str]
+    step: int
+    factor: float
+    has_codes: bool  # its flag values are its data, and not voids
+
+
+def open_netcdf(dataset: Dataset, file_name: str, kind: str, settings: GridSettings) -> list[Grid]:
+    """A grid for each step of time. Where several satellites each have a variable, the latest comes first."""
+    coordinates, product = _coordinates(dataset), recognise(kind, file_name, dataset.variables)
+    grids = []
+    for variable in _choose(dataset, coordinates, kind, settings.variable or product.settings.variable):
+        grids += _grids_of(dataset, variable, coordinates, file_name, kind, settings)
+    if product.geoid in dataset.variables and not settings.reference:
+        (geoid,) = _grids_of(dataset, dataset.variables[product.geoid], coordinates, file_name, "geoid", settings)
+        about = grids[0].about._replace(datum="its own geoid", product=product.name)
+        return [replace(grids[0], read=lambda *at: grids[0].read(*at) + geoid.read(*at), about=about)]
+    return [
+        replace(
+            grid, about=grid.about._replace(datum=grid.about.datum or product.settings.reference, product=product.name)
+        )
+        for grid in grids
+    ]
+
+
+def _grids_of(
+    dataset: Dataset,
+    variable: Variable,
+    coordinates: dict[str, _Coordinate],
+    file_name: str,
+    kind: str,
+    settings: GridSettings,
+) -> list[Grid]:
+    axes = {coordinates[name].role: coordinates[name].variable for name in variable.dimensions if name in coordinates}
+    if not ({"x", "y"} <= axes.keys() or {"longitude", "latitude"} <= axes.keys()):
+        raise ValueError(f"{variable.name} does not lie on latitude and longitude, or on x and y")
+    across, down = axes.get("x") or axes["longitude"], axes.get("y") or axes["latitude"]
+    mapping = _mapping(dataset, variable)
+    crs = settings.crs or next((str(mapping[key]) for key in _CRS_ATTRIBUTES if key in mapping), "")
+    projection = projection_of(crs or _crs_of(mapping, kind)) if "x" in axes else Projection()
+    x, y = _axis(dataset, across, projection), _axis(dataset, down, projection)
+
+    datum = declared_in_attributes(dataset.attributes | mapping | variable.attributes) if kind in HEIGHTS else ""
+    datum = (declared_in_crs(crs)[0] if crs and kind in HEIGHTS else "") or datum
+    unit = settings.units or variable.text("units")
+    plane = down.dimensions[0], across.dimensions[0]
+    layer = _Layer(variable, plane, 0, unit_factor(kind, unit), kind in CODED)
+    return [
+        Grid(
+            x,
+            y,
+            projection,
+            partial(_read, dataset, layer._replace(step=step)),
+            when.period,
+            about=About(variable.name, unit, datum, month=when.month),
+        )
+        for step, when in enumerate(_steps(dataset, variable, plane, file_name, kind))
+    ]
+
+
+def _coordinates(dataset: Dataset) -> dict[str, _Coordinate]:
+    """By dimension."""
+    found: dict[str, _Coordinate] = {}
     for name, variable in dataset.variables.items():
-        words = {str(getattr(variable, key, "")).lower() for key in ("standard_name", "units", "axis")} | {name.lower()}
+        words = {variable.text(key).lower() for key in ("standard_name", "units", "axis")} | {name.lower()}
         role = next((role for role, known in _ROLES.items() if words.intersection(known)), None)
-        if variable.ndim == 1 and role and (name in dataset.dimensions or variable.dimensions[0] not in axes):
-            axes[variable.dimensions[0]] = (role, variable)
-    return axes
+        if (
+            len(variable.shape) == 1
+            and role
+            and (variable.dimensions == (name,) or variable.dimensions[0] not in found)
+        ):
+            found[variable.dimensions[0]] = _Coordinate(role, variable)
+    return found
 
 
-def _choose(dataset: Any, axes: dict[str, Any], kind: str, wanted: str) -> Any:
+def _choose(dataset: Dataset, coordinates: dict[str, _Coordinate], kind: str, wanted: str) -> list[Variable]:
     gridded = {
         name: variable
         for name, variable in dataset.variables.items()
-        if sum(dimension in axes for dimension in variable.dimensions) == 2
+        if sum(dimension in coordinates for dimension in variable.dimensions) == 2
         and name.lower() not in _ROLES["latitude"] + _ROLES["longitude"]
+        and variable.dtype.kind in "iuf"
     }
     if not gridded:
         raise ValueError("it has no variable on axes of latitude and longitude, or of x and y")
     if wanted in SLOPE_COMPONENTS and wanted not in gridded:
         raise ValueError(f"it has no {wanted}; make a slope model with `ipf2 aux slope`")
     for usual in (wanted,) if wanted else KINDS[kind].names:
-        found = [v for name, v in gridded.items() if usual in (name, getattr(v, "standard_name", ""))]
-        if usual in gridded or len(found) == 1:
-            return gridded.get(usual, found[0])
+        by_name = [gridded[name] for name in sorted(gridded, reverse=True) if fnmatchcase(name, usual)]
+        by_standard = [variable for variable in gridded.values() if variable.text("standard_name") == usual]
+        if by_name or len(by_standard) == 1:
+            return by_name or by_standard
     if len(gridded) == 1 and not wanted:
-        return next(iter(gridded.values()))
+        return list(gridded.values())
     raise ValueError(f"set auxiliary.grids.{kind}.variable to one of its variables: {', '.join(gridded)}")
 
 
-def _projection(dataset: Any, labels: dict[str, Any], kind: str, settings: GridSettings) -> Projection:
-    if settings.crs:
-        return projection_of(settings.crs)
-    mapping = dataset.variables.get(str(labels.get("grid_mapping", "")))
-    parameters = _attributes(dataset if mapping is None else mapping)
-    for key in _CRS_ATTRIBUTES:
-        if key in parameters:
-            return projection_of(str(parameters[key]))
+def _mapping(dataset: Dataset, variable: Variable) -> dict[str, Any]:
+    """The attributes of its grid mapping, which GDAL and rioxarray may leave unnamed; else those of the file."""
+    names = (variable.text("grid_mapping").partition(":")[0], "crs", "spatial_ref")
+    return next((dataset.variables[name].attributes for name in names if name in dataset.variables), dataset.attributes)
+
+
+def _crs_of(mapping: dict[str, Any], kind: str) -> str:
     from pyproj import CRS
     from pyproj.exceptions import ProjError
 
     try:
-        return projection_of(CRS.from_cf(parameters).to_wkt())
+        return CRS.from_cf(mapping).to_wkt()
     except (ProjError, KeyError):
         raise ValueError(f"its CRS cannot be told; set auxiliary.grids.{kind}.crs") from None
 
 
-def _axis(variable: Any, projection: Projection) -> Axis:
-    if variable.size > limits.GRID_AXIS_CELLS:
+def _axis(dataset: Dataset, variable: Variable, projection: Projection) -> Axis:
+    if variable.shape[0] > limits.GRID_AXIS_CELLS:
         raise ValueError(f"its axis {variable.name} is longer than the limit of {limits.GRID_AXIS_CELLS}")
-    variable.set_auto_mask(False)
-    centres = np.asarray(variable[:], dtype=float)
+    if variable.dtype.kind not in "iuf":
+        raise ValueError(f"its axis {variable.name} does not hold numbers")
+    centres = variable.unpacked(dataset.read(variable.name))
     if not isinstance(projection, MapProjection):
         return Axis.of(np.unwrap(centres, period=360), variable.name)
-    length = metres(str(getattr(variable, "units", "")))
+    length = conversion(variable.text("units"), "m")
     if length is None:
         raise ValueError(f"its axis {variable.name} does not give a unit of length")
     return Axis.of(centres * length / projection.metres_per_unit, variable.name)
 
 
-def _periods(library: Any, dataset: Any, dimension: str, steps: int, kind: str) -> list[Period | None]:
-    if kind not in ("sic", "snow"):
-        return [None]
-    time = next(
-        (
-            variable
-            for variable in dataset.variables.values()
-            if variable.dimensions == ((dimension,) if dimension else ())
-            and " since " in getattr(variable, "units", "")
-        ),
-        None,
+def _steps(dataset: Dataset, variable: Variable, plane: tuple[str, str], file_name: str, kind: str) -> list[When]:
+    others = {name: size for name, size in zip(variable.dimensions, variable.shape, strict=True) if name not in plane}
+    stacked = [name for name, size in others.items() if size != 1] or list(others)
+    dimension, steps = (stacked[0], others[stacked[0]]) if stacked else ("", 1)
+    if steps != 1 and (kind not in DATED or len(stacked) > 1 or not 0 < steps <= limits.GRID_STEPS):
+        raise ValueError(f"{variable.name} has {steps} layers along {dimension}")
+    return times_of(dataset, dimension, steps, file_name) if kind in DATED else [When()]
+
+
+def _read(dataset: Dataset, layer: _Layer, rows: slice, columns: slice) -> Cells:
+    variable, window = layer.variable, dict(zip(layer.plane, (rows, columns), strict=True))
+    sizes = zip(variable.dimensions, variable.shape, strict=True)
+    stored = dataset.read(variable.name, tuple(window.get(name, min(layer.step, size - 1)) for name, size in sizes))
+    void = _is_invalid(variable, stored) | (not layer.has_codes and variable.is_among(stored, "flag_values"))
+    with np.errstate(over="ignore"):
+        cells = np.where(void, np.nan, variable.unpacked(stored) * layer.factor).astype(np.float32)
+    is_upright = variable.dimensions.index(layer.plane[0]) < variable.dimensions.index(layer.plane[1])
+    return cells if is_upright else cells.T
+
+
+def _is_invalid(variable: Variable, stored: Cells) -> Bools:
+    """Outside the valid range, which is of the stored numbers unless they are packed and it is not."""
+    valid = variable.numbers("valid_range")
+    low, high = (
+        (valid[:1], valid[1:2]) if len(valid) == 2 else (variable.numbers("valid_min"), variable.numbers("valid_max"))
     )
-
-    def dates(values: Any) -> list[datetime]:
-        found = library.num2date(np.ravel(values), time.units, getattr(time, "calendar", "standard"))  # type: ignore[union-attr]
-        return [datetime(*moment.timetuple()[:6]) for moment in found]
-
-    if time is not None and (bounds := dataset.variables.get(getattr(time, "bounds", ""))) is not None:
-        ends = dates(bounds[:])
-        return [period_of(start, stop) for start, stop in zip(ends[::2], ends[1::2], strict=True)]
-    covered = _coverage(dataset) if steps == 1 else None
-    if time is None:
-        if kind == "snow" and steps == 12:
-            return [month_of(datetime(2000, month, 1)) for month in range(1, 13)]
-        if steps > 1:
-            raise ValueError(f"its {steps} layers along {dimension} have no dates")
-        return [covered]
-    days = [day_of(moment) for moment in dates(time[...])]
-    if covered and covered[0] < days[0][1] and days[0][0] < covered[1]:
-        return [covered]
-    monthly = steps > 1 and np.diff([day[0] for day in days]).min() > 27 * DAY_S
-    return [month_of(moment) for moment in dates(time[...])] if monthly else list(days)
-
-
-def _coverage(dataset: Any) -> Period | None:
-    with suppress(AttributeError, ValueError):
-        return parse_time(dataset.time_coverage_start), parse_time(dataset.time_coverage_end)
-    return None
-
-
-def _read(
-    variable: Any, axes: tuple[str, str], step: int, factor: float, flags: Any, rows: slice, columns: slice
-) -> Cells:
-    with LOCK:
-        names = variable.dimensions
-        index = [
-            {axes[0]: rows, axes[1]: columns}.get(name, min(step, size - 1))
-            for name, size in zip(names, variable.shape, strict=True)
-        ]
-        cells = np.ma.filled(variable[tuple(index)].astype(np.float32), np.nan)
-        scale, offset = getattr(variable, "scale_factor", 1), getattr(variable, "add_offset", 0)
-    for flag in np.ravel(flags):
-        cells[np.isclose(cells, flag * scale + offset)] = np.nan
-    return np.asarray((cells if names.index(axes[0]) < names.index(axes[1]) else cells.T) * np.float32(factor))
-
-
-def _attributes(holder: Any) -> dict[str, Any]:
-    return dict(holder.__dict__)
+    is_unpacked = stored.dtype.kind != "f" and any(len(end) and end.dtype.kind == "f" for end in (low, high))
+    values = variable.unpacked(stored) if is_unpacked else variable.unsigned(stored)
+    invalid = np.zeros(stored.shape, dtype=bool)
+    for end, is_beyond in ((low, np.less), (high, np.greater)):
+        invalid |= len(end) > 0 and is_beyond(values, variable.unsigned(end)[0])
+    never_written = _DEFAULT_FILLS.get(stored.dtype.str[1:]) if "_FillValue" not in variable.attributes else None
+    return invalid if never_written is None else invalid | (stored == never_written)

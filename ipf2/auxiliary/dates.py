@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from ipf2.core.time import EPOCH, from_utc_seconds
+from ipf2.core.time import EPOCH, from_utc_seconds, iso
 
 Period = tuple[float, float]
 DAY_S = 86_400.0
@@ -37,6 +37,11 @@ def period_in_name(name: str) -> Period | None:
     return None
 
 
-def is_near(period: Period | None, start: float, stop: float, max_age_days: float) -> bool:
-    """Whether a grid may serve some time from `start` to `stop`. An undated one may."""
-    return period is None or max(period[0] - stop, start - period[1]) <= max_age_days * DAY_S
+def gap_days(period: Period, start: float, stop: float) -> float:
+    """How far a period lies from a stretch of time; 0 if the two meet."""
+    return max(period[0] - stop, start - period[1], 0) / DAY_S
+
+
+def describe_period(period: Period) -> str:
+    first, last = iso(period[0] + 1)[:10], iso(max(period[1] - 1, period[0] + 1))[:10]
+    return first if first == last else f"{first} to {last}"

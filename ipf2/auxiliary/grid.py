@@ -1,7 +1,7 @@
 """The one sampler for every grid. It reads only the tiles that a track touches."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple
 
@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.projection import Projection
-from ipf2.core import limits
 from ipf2.core.table import Floats, Ints
 
 Cells = NDArray[Any]  # rows by columns, NaN where void; float32, or complex64 for two components
@@ -19,6 +18,8 @@ Reader = Callable[[slice, slice], Cells]
 Method = Literal["strict", "lenient", "nearest"]
 
 _TILES_KEPT = 48
+_DATUM_SMOOTH_M = 4_000.0  # half a cell of the built-in geoid
+_TILES_ACROSS = 2**31
 _ON_THE_EDGE = 1e-6  # of a cell
 
 
@@ -42,9 +43,22 @@ class Axis(NamedTuple):
         return np.asarray(self.first + self.step * index, dtype=float)
 
 
+class About(NamedTuple):
+    """What was understood of a file. `datum` is empty for what is not a height."""
+
+    variable: str = ""
+    unit: str = ""
+    datum: str = ""
+    product: str = ""
+    month: int = 0  # of a climatology, from 1
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Values in SI units at the cell centres of `x` and `y`. `period` is when they hold, in TAI seconds."""
+    """Values in SI units at the cell centres of `x` and `y`. `period` is when they hold, in TAI seconds.
+
+    `datum` gives the height above WGS84 of the surface that they are measured from, if that is another.
+    """
 
     x: Axis
     y: Axis
@@ -53,10 +67,10 @@ class Grid:
     period: tuple[float, float] | None = None
     tile: int = 128
     dtype: type = np.float32
+    datum: Callable[[Floats, Floats], Floats] | None = None
+    about: About = field(default_factory=About)
 
     def __post_init__(self) -> None:
-        if not 2 <= min(self.x.size, self.y.size) <= max(self.x.size, self.y.size) <= limits.GRID_AXIS_CELLS:
-            raise ValueError(f"it has {self.y.size} by {self.x.size} cells; the limit is 2 to {limits.GRID_AXIS_CELLS}")
         if self.projection.is_geographic and np.abs(self.y.at(np.array([0, self.y.size - 1]))).max() > 90.001:
             raise ValueError("its latitudes run past 90 degrees")
 
@@ -86,17 +100,15 @@ class Grid:
         return self.projection.inverse(x, y)
 
     def window(self, top: int, left: int, height: int, width: int) -> Cells:
-        """A block of cells, which may reach past the edges."""
-        cells: Cells = np.full((height, width), np.nan, self.dtype)
-        first, last = max(top, 0), min(top + height, self.y.size)
-        around = self.columns_around
-        shifts = range(left // around * around, left + width, around) if around else [0]
-        for shift in shifts:
-            start, stop = max(left - shift, 0), min(left + width - shift, around or self.x.size)
-            if first < last and start < stop:
-                block = self.read(slice(first, last), slice(start, stop))
-                cells[first - top : last - top, start + shift - left : stop + shift - left] = block
-        return cells
+        """A block of cells above WGS84, which may reach past the edges."""
+        cells = self._stored(top, left, height, width)
+        if self.datum is None:
+            return cells
+        step = max(int(_DATUM_SMOOTH_M / self.cell_m), 1)
+        (knot_rows, down), (knot_columns, across) = _knots(top, height, step), _knots(left, width, step)
+        latitude, longitude = self.positions(knot_rows, knot_columns)
+        knots = self.datum(np.clip(latitude.ravel(), -90, 90), longitude.ravel()).reshape(latitude.shape)
+        return np.asarray(cells + _stretch(_stretch(knots, down).T, across).T, self.dtype)
 
     def sample(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> NDArray[Any]:
         """Bilinear values; NaN where the grid has none."""
@@ -113,30 +125,39 @@ class Grid:
             r, c = top[members] % self.tile, left[members] % self.tile
             corners[:, members] = cells[r, c], cells[r, c + 1], cells[r + 1, c], cells[r + 1, c + 1]
         values[points] = _interpolate(corners, row - top, column - left, method)
+        if self.datum is not None:  # at the record: a coarse grid's cells would smooth the geoid
+            values[points] += self.datum(latitude[points], longitude[points])
         return values
 
-    def plus(self, offset: Callable[[Floats, Floats], Floats], smooth_over_m: float) -> "Grid":
-        """This grid with a smooth function of latitude and longitude added."""
-        step = max(int(smooth_over_m / self.cell_m), 1)
+    def cells_at(self, rows: Ints, columns: Ints) -> Cells:
+        """Single cells, as stored."""
+        values: Cells = np.empty(len(rows), self.dtype)
+        for members, cells in self._tiles_at(rows, columns):
+            values[members] = cells[rows[members] % self.tile, columns[members] % self.tile]
+        return values
 
-        def read(rows: slice, columns: slice) -> Cells:
-            (knot_rows, down), (knot_columns, across) = _knots(rows, step), _knots(columns, step)
-            latitude, longitude = self.positions(knot_rows, knot_columns)
-            knots = offset(np.clip(latitude.ravel(), -90, 90), longitude.ravel()).reshape(latitude.shape)
-            return np.asarray(self.read(rows, columns) + _stretch(_stretch(knots, down).T, across).T, self.dtype)
-
-        return replace(self, read=read)
+    def _stored(self, top: int, left: int, height: int, width: int) -> Cells:
+        cells: Cells = np.full((height, width), np.nan, self.dtype)
+        first, last = max(top, 0), min(top + height, self.y.size)
+        around = self.columns_around
+        shifts = range(left // around * around, left + width, around) if around else [0]
+        for shift in shifts:
+            start, stop = max(left - shift, 0), min(left + width - shift, around or self.x.size)
+            if first < last and start < stop:
+                block = self.read(slice(first, last), slice(start, stop))
+                cells[first - top : last - top, start + shift - left : stop + shift - left] = block
+        return cells
 
     def _tiles_at(self, top: Ints, left: Ints) -> Iterator[tuple[Ints, Cells]]:
-        keys = top // self.tile * limits.GRID_AXIS_CELLS + left // self.tile
+        keys = top // self.tile * _TILES_ACROSS + left // self.tile
         order = np.argsort(keys, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []:
-            yield members, self._tile(*divmod(int(keys[members[0]]), limits.GRID_AXIS_CELLS))
+            yield members, self._tile(*divmod(int(keys[members[0]]), _TILES_ACROSS))
 
     @cached_property
     def _tile(self) -> Callable[[int, int], Cells]:
         size = self.tile
-        return lru_cache(_TILES_KEPT)(lambda row, column: self.window(row * size, column * size, size + 1, size + 1))
+        return lru_cache(_TILES_KEPT)(lambda row, column: self._stored(row * size, column * size, size + 1, size + 1))
 
 
 def _interpolate(corners: Cells, down: Floats, across: Floats, method: Method) -> NDArray[Any]:
@@ -152,10 +173,10 @@ def _interpolate(corners: Cells, down: Floats, across: Floats, method: Method) -
     return np.where(enough, (np.where(void, 0, corners) * weights).sum(axis=0) / np.maximum(known, 1e-9), np.nan)
 
 
-def _knots(cells: slice, step: int) -> tuple[Ints, Floats]:
-    """Every `step`-th cell, and where each cell lies among those."""
-    first = cells.start // step
-    return np.arange(first, (cells.stop - 1) // step + 2) * step, np.arange(cells.start, cells.stop) / step - first
+def _knots(start: int, count: int, step: int) -> tuple[Ints, Floats]:
+    """Every `step`-th cell, and where each of `count` cells lies among those."""
+    first = start // step
+    return np.arange(first, (start + count - 1) // step + 2) * step, np.arange(start, start + count) / step - first
 
 
 def _stretch(knots: Floats, places: Floats) -> Floats:

@@ -3,13 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-_LENGTHS = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1e3),
-    **dict.fromkeys(("cm", "centimeter", "centimeters", "centimetre", "centimetres"), 1e-2),
-    **dict.fromkeys(("mm", "millimeter", "millimeters", "millimetre", "millimetres"), 1e-3),
-}
-_SHARES = {"1": 1.0, "fraction": 1.0, "%": 0.01, "percent": 0.01}
+from ipf2.core.units import LENGTHS, SHARES
 
 
 class Auxiliary(NamedTuple):
@@ -21,7 +15,7 @@ class Auxiliary(NamedTuple):
 
 
 class Kind(NamedTuple):
-    """`names` are standard or usual names of its variable, best first. `bounds` are in SI units."""
+    """`names` are standard or usual names of its variable, best first. A value outside `bounds`, in SI, is void."""
 
     role: str  # of its data set descriptor
     names: tuple[str, ...]
@@ -31,28 +25,35 @@ class Kind(NamedTuple):
 
 _HEIGHT = "height_above_reference_ellipsoid"
 KINDS = {
-    "dem": Kind("DEM_MODEL_FILE", (_HEIGHT, "dem", "elevation"), _LENGTHS, (-1000, 9000)),
+    "dem": Kind("DEM_MODEL_FILE", (_HEIGHT, "dem", "elevation"), LENGTHS, (-1000, 9000)),
     "slope": Kind("SLOPE_MODEL", (), {"1": 1.0, "m/m": 1.0}, (-10, 10)),
-    "mss": Kind("MEAN_SEA_SURFACE_FILE", ("mss", "mean_sea_surface", f"sea_surface_{_HEIGHT}"), _LENGTHS, (-200, 200)),
-    "geoid": Kind("GEOID_FILE", (f"geoid_{_HEIGHT}", "geoid", "geoid_h"), _LENGTHS, (-200, 200)),
-    "sic": Kind(
-        "SEA_ICE_CONCENTRATION_FILE", ("cdr_seaice_conc", "ice_conc", "sea_ice_area_fraction"), _SHARES, (0, 1)
+    "mss": Kind(
+        "MEAN_SEA_SURFACE_FILE",
+        ("mss", "mean_sea_surface", "mean_sea_surf_sol2", f"sea_surface_{_HEIGHT}"),
+        LENGTHS,
+        (-200, 200),
     ),
-    "snow": Kind("SNOW_DEPTH_CLIMATE_FILE", ("snow_depth", "surface_snow_thickness"), _LENGTHS, (0, 10)),
+    "geoid": Kind("GEOID_FILE", (f"geoid_{_HEIGHT}", "geoid", "geoid_h"), LENGTHS, (-200, 200)),
+    "sic": Kind(
+        "SEA_ICE_CONCENTRATION_FILE",
+        ("cdr_seaice_conc", "cdr_seaice_conc_monthly", "ice_conc", "sea_ice_area_fraction"),
+        SHARES,
+        (0, 1),
+    ),
+    "snow": Kind("SNOW_DEPTH_CLIMATE_FILE", ("snow_depth", "surface_snow_thickness"), LENGTHS, (0, 10)),
     "mask": Kind("ICE_MASK_FILE", ("mask",), {}, (-(2**24), 2**24)),
 }
+HEIGHTS = ("dem", "mss", "geoid")
+DATED = ("sic", "snow")
+CODED = ("mask",)  # whole numbers, which are never interpolated
 SLOPE_COMPONENTS = ("slope_east", "slope_north")
 
 
 def unit_factor(kind: str, unit: str) -> float:
     """What turns a value of this kind in `unit` into SI."""
     units = KINDS[kind].units
+    unit = "1" if unit.lower().startswith("fraction") else unit
     if units and unit.strip().lower() not in units:
         told = f"its unit {unit!r} is not that of a {kind} grid" if unit else "it does not give its unit"
         raise ValueError(f"{told}; set auxiliary.grids.{kind}.units")
     return units.get(unit.strip().lower(), 1.0)
-
-
-def metres(unit: str) -> float | None:
-    """The length of a unit, if it is one of length."""
-    return _LENGTHS.get(unit.strip().lower())

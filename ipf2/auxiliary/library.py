@@ -1,73 +1,67 @@
 """The grid files of a job. Each is opened once, and a bad one is set aside."""
 
-import re
+import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ipf2.auxiliary.dates import Period, is_near, period_in_name
+from ipf2.auxiliary.finding import grid_files, months_in_names, passed_over
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import KINDS, Auxiliary
-from ipf2.auxiliary.opening import grid_files, open_grids
+from ipf2.auxiliary.kinds import DATED, KINDS, Auxiliary
+from ipf2.auxiliary.mosaic import Mosaic, Tile, group_by_lattice
+from ipf2.auxiliary.opening import GridFile, Opener, matches
+from ipf2.auxiliary.series import Series
 from ipf2.auxiliary.slopes import slopes_of
-from ipf2.core.config import Config, GridSettings
-from ipf2.core.errors import ConfigError, InputError, blaming, suggestion
-from ipf2.core.header import Reference
+from ipf2.core.config import Config
+from ipf2.core.errors import ConfigError, InputError, suggestion
 from ipf2.core.table import Floats
-from ipf2.storage.digest import file_digest
 from ipf2.storage.resources import GEOID
 
-_FILES_KEPT_OPEN = 32
+log = logging.getLogger(__name__)
+
+_LOOKED_AT_FIRST = 16  # files of each kind; the others wait until a track reaches them
+_SAME_UNDATED = 3  # so many grids of snow over one area, with no dates, are months that were not understood
 
 
-@dataclass(frozen=True)
-class GridFile:
-    """One file. A DEM appears again, as the source of slopes, with `derived` set."""
+class Layer(NamedTuple):
+    """A grid to sample, and the files that it comes from. The slopes of a DEM are one too."""
 
-    kind: str
-    path: Path
-    month: int = 0
-    derived: bool = False
-
-    @cached_property
-    def named_period(self) -> Period | None:
-        """What tells, without opening it, that a file of a long series is of no use."""
-        return period_in_name(self.path.name) if self.kind == "sic" else None
-
-    @cached_property
-    def reference(self) -> Reference:
-        with blaming(self.path):
-            return Reference(KINDS[self.kind].role, self.path.name, file_digest(self.path))
+    grid: Grid
+    mosaic: Mosaic
 
 
 class Library:
-    """Not for two threads at once. `problems` collects the files that could not be used."""
+    """Its owner closes it. Not for two threads at once. `problems` collects the files that could not be used."""
 
     def __init__(self, given: Iterable[Auxiliary], config: Config) -> None:
         self.config = config
         self.problems: dict[str, InputError] = {}
-        self.files: dict[str, list[GridFile]] = {kind: [] for kind in KINDS}
-        self._open: dict[GridFile, list[Grid]] = {}
-        for kind, path, month in given:
-            if kind not in KINDS:
-                raise ConfigError(kind, f"not a kind of grid ({', '.join(KINDS)}){suggestion(kind, KINDS)}")
-            with self.tolerating():
-                self.files[kind] += [GridFile(kind, file, month or _month_in(file)) for file in grid_files(path)]
-        for key in config.auxiliary.grids:
-            if key.isalpha() and key.lower() not in KINDS:
-                raise ConfigError(
-                    f"auxiliary.grids.{key}", f"not a kind of grid or a file's name{suggestion(key, KINDS)}"
-                )
-        self.files["geoid"].append(GridFile("geoid", GEOID))
-        self.files["slope"] += [GridFile("dem", dem.path, derived=True) for dem in self.files["dem"]]
-        # Find a bad file before any work is done; but of a long series, try only the first.
-        for files in self.files.values():
-            for file in files if len(files) <= _FILES_KEPT_OPEN else files[:1]:
-                self.grids(file)
+        self.passed_over: dict[GridFile, str] = {}
+        self.files: dict[str, list[GridFile]] = {}
+        self.layers: dict[str, list[Layer]] = {}
+        self.series: dict[str, Series] = {}
+        self._opener = Opener(config.auxiliary.grids, self._geoid)
+        given = [*given, Auxiliary("geoid", GEOID)]
+        if wrong := next((kind for kind, *_ in given if kind not in KINDS), None):
+            raise ConfigError(wrong, f"not a kind of grid ({', '.join(KINDS)}){suggestion(wrong, KINDS)}")
+        with ExitStack() as self._owner:
+            for kind in KINDS:
+                self._add(kind, [entry for entry in given if entry.kind == kind])
+            self._check_keys()
+            smoothing_m = config.relocation.slope_smoothing_m
+            self.layers["slope"] += [Layer(slopes_of(dem, smoothing_m), mosaic) for dem, mosaic in self.layers["dem"]]
+            self._opener.layouts.save()
+            self._owner = self._owner.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *raised: object) -> None:
+        self._owner.close()
 
     @contextmanager
     def tolerating(self) -> Iterator[None]:
@@ -78,42 +72,106 @@ class Library:
             self.problems.setdefault(error.source, error)
 
     def raise_problems(self) -> None:
-        """For callers that would rather stop than go on without a grid."""
-        for problem in self.problems.values():
-            raise problem
+        """For callers that would rather stop than go on without a grid. One bad day of a series is no reason to."""
+        days = {
+            str(file.path) for series in self.series.values() if self._has_a_good_file(series) for file in series.files
+        }
+        for source, problem in self.problems.items():
+            if source not in days:
+                raise problem
 
-    def grids(self, file: GridFile) -> list[Grid]:
-        """The file's grid, or one for each step of time; none if it is unusable."""
-        if file not in self._open:
-            self._open[file] = []
+    def look_at(self, tile: Tile) -> None:
+        """Reading a cell has the file's values checked."""
+        with self.tolerating():
+            tile.grid.read(slice(0, 1), slice(0, 1))
+
+    def _add(self, kind: str, given: list[Auxiliary]) -> None:
+        groups = self._files_of(kind, given)
+        self.files[kind] = [file for group in groups for file in group]
+        if kind in DATED:
+            self._add_series(kind)
+            return
+        tiles = [tile for group in groups for tile in self._finest_first(group)]
+        for tile in tiles[:_LOOKED_AT_FIRST]:
+            self.look_at(tile)
+        self.layers[kind] = []
+        for joined in group_by_lattice(tiles, keep_order=True):
             with self.tolerating():
-                if file.derived:
-                    dems = self.grids(GridFile("dem", file.path, _month_in(file.path)))
-                    self._open[file] = [slopes_of(dem, self.config.relocation.slope_smoothing_m) for dem in dems]
-                else:
-                    self._open[file] = open_grids(file.path, file.kind, self._settings(file), self._geoid)
-        self._open[file] = self._open.pop(file)
-        dated = [known for known in self._open if known.named_period]
-        for old in dated[:-_FILES_KEPT_OPEN]:
-            del self._open[old]
-        return self._open[file]
+                mosaic = Mosaic(joined, self.problems)
+                self.layers[kind].append(Layer(mosaic.grid, mosaic))
 
-    def near(self, kind: str, start: float, stop: float) -> list[GridFile]:
-        """The files that may serve this time, going by their names."""
-        age = self.config.auxiliary.concentration_max_age_days
-        return [file for file in self.files[kind] if is_near(file.named_period, start, stop, age)]
+    def _files_of(self, kind: str, given: list[Auxiliary]) -> list[list[GridFile]]:
+        """For each path that was given, the files to use."""
+        found: list[tuple[Auxiliary, list[Path]]] = []
+        for entry in given:
+            with self.tolerating():
+                found.append((entry, grid_files(entry.path)))
+        paths = list(dict.fromkeys(path for _, files in found for path in files))
+        unused = passed_over(kind, paths, {path for entry, files in found for path in files if path != entry.path})
+        self.passed_over |= {GridFile(kind, path): reason for path, reason in unused.items()}
+        if paths and len(unused) == len(paths):
+            self.problems[str(paths[0])] = InputError(paths[0], unused[paths[0]])
+        months = months_in_names(paths) if kind == "snow" else {}
+        return [
+            [GridFile(kind, path, entry.month or months.get(path, 0)) for path in files if path not in unused]
+            for entry, files in found
+        ]
 
-    def _settings(self, file: GridFile) -> dict[str, GridSettings]:
-        return {} if file.path == GEOID else self.config.auxiliary.grids
+    def _finest_first(self, files: list[GridFile]) -> list[Tile]:
+        tiles = []
+        for file in files:
+            with self.tolerating():
+                tiles += [Tile(file, grid) for grid in self._opener.grids(file, self._owner)]
+        if len(files) == 1:
+            return tiles
+        lattices = sorted(group_by_lattice(tiles, keep_order=False), key=lambda group: round(group[0].grid.cell_m, 3))
+        return [tile for group in lattices for tile in group]
+
+    def _add_series(self, kind: str) -> None:
+        files, age = self.files[kind], self.config.auxiliary.concentration_max_age_days
+        series = self.series[kind] = Series(files, self._opener, age, self.problems)
+        self._owner.callback(series.close)
+        if files and not self._has_a_good_file(series):
+            for file in files[:_LOOKED_AT_FIRST]:
+                for grid in series.grids(file)[:1]:
+                    self.look_at(Tile(file, grid))
+        elif kind == "snow":
+            self._refuse_unknown_months(series)
+
+    def _has_a_good_file(self, series: Series) -> bool:
+        for file in (file for file in series.files if str(file.path) not in self.problems):
+            for grid in series.grids(file, report=False)[:1]:
+                try:
+                    grid.read(slice(0, 1), slice(0, 1))
+                except InputError:
+                    continue
+                return True
+        return False
+
+    def _refuse_unknown_months(self, series: Series) -> None:
+        tiles = [Tile(file, grid) for file in series.undated() for grid in series.grids(file, report=False)]
+        undated = [tile for tile in tiles if not (tile.grid.period or tile.grid.about.month)]
+        areas = Counter((tile.grid.x, tile.grid.y, tile.grid.projection.identity) for tile in undated)
+        if max(areas.values(), default=0) >= _SAME_UNDATED:
+            folder = undated[0].file.path.parent
+            cause = "several grids of snow cover one area, and their months cannot be told; name them like clim-01.nc"
+            self.problems[str(folder)] = InputError(folder, cause)
+            series.drop({tile.file for tile in undated})
+
+    def _check_keys(self) -> None:
+        paths = [file.path for files in self.files.values() for file in files]
+        for key in self.config.auxiliary.grids:
+            if key.lower() in KINDS or any(matches(key, path) for path in paths):
+                continue
+            if key.isalpha():
+                raise ConfigError(
+                    f"auxiliary.grids.{key}", f"not a kind of grid or a file's name{suggestion(key, KINDS)}"
+                )
+            log.warning("auxiliary.grids.%s matches no grid that was given, so its settings are not used", key)
 
     def _geoid(self, latitude: Floats, longitude: Floats) -> Floats:
         heights = np.full(len(latitude), np.nan)
-        for grid in (grid for file in self.files["geoid"] for grid in self.grids(file)):
+        for layer in self.layers["geoid"]:
             wanted = np.isnan(heights)
-            heights[wanted] = grid.sample(latitude[wanted], longitude[wanted])
+            heights[wanted] = layer.grid.sample(latitude[wanted], longitude[wanted])
         return heights
-
-
-def _month_in(path: Path) -> int:
-    named = re.search(r"AUX_SDC_(0[1-9]|1[0-2])", path.name)
-    return int(named[1]) if named else 0

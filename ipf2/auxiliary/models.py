@@ -1,16 +1,18 @@
 """What a chain may ask of the auxiliary models, at the points of one track."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.auxiliary.dates import DAY_S, is_near
-from ipf2.auxiliary.grid import Grid, Method
-from ipf2.auxiliary.kinds import KINDS
-from ipf2.auxiliary.library import GridFile, Library
+from ipf2.auxiliary.grid import Grid
+from ipf2.auxiliary.kinds import CODED, KINDS
+from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.opening import GridFile
 from ipf2.auxiliary.patches import Patch, patches_of
+from ipf2.auxiliary.series import ages_in_days
 from ipf2.auxiliary.warren import warren_snow
 from ipf2.core.header import Reference
 from ipf2.core.table import Bools, Floats, Ints
@@ -19,12 +21,23 @@ from ipf2.storage.resources import WARREN_SNOW
 
 _RIM_STEP_DEG = 0.1
 
+# From a grid, latitudes and longitudes to values, and where those are only a guess.
+_Sampler = Callable[[Grid, Floats, Floats], tuple[Floats, Bools]]
+
 
 class Sampled(NamedTuple):
     """Values, NaN where no model covers the point, and the number from 1 of the model that gave each."""
 
     values: NDArray[Any]
     model: Ints
+
+
+class _Nearest(NamedTuple):
+    """From the grid nearest in time that covers each point."""
+
+    values: Floats
+    age_days: Floats
+    guessed: Bools
 
 
 class Models:
@@ -39,88 +52,76 @@ class Models:
     def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
         """From the first model that covers each point. A gap where it is `needed` counts as missing."""
         values = np.full(len(latitude), np.nan, complex if kind == "slope" else float)
-        model = np.zeros(len(latitude), dtype=np.int64)
-        for number, file, grid in self._each(self._library.files[kind]):
-            model[self._fill(values, file, grid, latitude, longitude, "nearest" if kind == "mask" else "strict")] = (
-                number
-            )
-        if (np.isnan(values) & np.isfinite(latitude) & needed).any():
-            self.missing.add(kind)
+        model, rows = np.zeros(len(latitude), dtype=np.int64), np.flatnonzero(np.isfinite(latitude))
+        for number, (grid, mosaic) in enumerate(self._library.layers[kind], 1):
+            if not len(rows):
+                break
+            values[rows] = grid.sample(latitude[rows], longitude[rows], "nearest" if kind in CODED else "strict")
+            lacking = np.isnan(values[rows])
+            given, rows = rows[~lacking], rows[lacking]
+            if len(given):
+                model[given] = number
+                self._note(mosaic.files_at(latitude[given], longitude[given]))
+        self._note_gaps(kind, np.isnan(values) & np.isfinite(latitude) & needed)
         return Sampled(values, model)
 
     def concentration(self, time: Floats, latitude: Floats, longitude: Floats, needed: Bools) -> tuple[Floats, Bools]:
         """From the grid nearest in time that covers each point; and where that value is unreliable."""
         limits = self._config.auxiliary
-        values, best = np.full(len(time), np.nan), np.full(len(time), np.inf)
-        unreliable, giver = np.zeros(len(time), dtype=bool), np.full(len(time), -1)
-        span = (float(time.min()), float(time.max())) if len(time) else (0.0, 0.0)
-        layers = [
-            (file, grid)
-            for _, file, grid in self._each(self._library.near("sic", *span))
-            if is_near(grid.period, *span, limits.concentration_max_age_days)
-        ]
-        # Of two that are equally near, a day's grid goes before a month's.
-        layers.sort(key=lambda layer: layer[1].period[1] - layer[1].period[0] if layer[1].period else np.inf)
-        for index, (_, grid) in enumerate(layers):
-            age = np.full(len(time), limits.concentration_max_age_days)
-            if grid.period:
-                age = np.maximum(np.maximum(grid.period[0] - time, time - grid.period[1]), 0) / DAY_S
-            rows = np.flatnonzero((age < best) & (age <= limits.concentration_max_age_days))
-            with self._library.tolerating():
-                found, filled = _over_pole_hole(grid, latitude[rows], longitude[rows], limits.pole_hole_latitude_deg)
-                known = np.isfinite(found)
-                rows = rows[known]
-                values[rows], best[rows], giver[rows] = np.minimum(found[known], 1), age[rows], index
-                unreliable[rows] = filled[known] | (age[rows] > limits.concentration_reliable_age_days)
-        self.used |= dict.fromkeys(layers[index][0].reference for index in np.unique(giver[giver >= 0]))
-        if (np.isnan(values) & needed).any():
-            self.missing.add("sic")
-        return values, unreliable
+        found = self._nearest(
+            "sic", time, latitude, longitude, partial(_over_pole_hole, rim_limit=limits.pole_hole_latitude_deg)
+        )
+        self._note_gaps("sic", np.isnan(found.values) & needed)
+        is_old = np.isfinite(found.values) & (found.age_days > limits.concentration_reliable_age_days)
+        return np.minimum(found.values, 1), found.guessed | is_old
 
     def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
-        """Depth in metres, from a grid of the same month or else from Warren; and Warren's density."""
-        months, depth = utc_months(time), np.full(len(time), np.nan)
-        layers = [(file, grid) for _, file, grid in self._each(self._library.files["snow"])]
-        if len(time):
-            layers.sort(key=lambda layer: abs(np.mean(layer[1].period) - time[0]) if layer[1].period else np.inf)
-        for file, grid in layers:
-            month = file.month or (grid.period and utc_months(np.mean(grid.period)))
-            in_month = np.where(months == month, latitude, np.nan) if month else latitude
-            self._fill(depth, file, grid, in_month, longitude, "lenient")
-        built_in, density = warren_snow(latitude, longitude, months, self._config.sea_ice)
+        """Depth in metres, from a grid of the date or the month or else from Warren; and Warren's density."""
+        depth = self._nearest("snow", time, latitude, longitude, _leniently).values
+        built_in, density = warren_snow(latitude, longitude, utc_months(time), self._config.sea_ice)
         if (np.isnan(depth) & np.isfinite(built_in)).any():
             self.used[Reference(KINDS["snow"].role, WARREN_SNOW.name)] = None
         depth = np.where(np.isnan(depth), built_in, depth)
-        if (np.isnan(depth) & np.isfinite(latitude)).any():
-            self.missing.add("snow")
+        self._note_gaps("snow", np.isnan(depth) & np.isfinite(latitude))
         return depth, density
 
     def patches(self, latitude: Floats, longitude: Floats, radius_m: float) -> Iterator[Patch]:
         """The DEM out to `radius_m` around each point that one covers."""
         covering = self.sample("dem", latitude, longitude).model
-        for number, _, grid in self._each(self._library.files["dem"]):
-            points = np.flatnonzero(covering == number)
-            with self._library.tolerating():
-                for patch in patches_of(grid, latitude[points], longitude[points], radius_m):
-                    yield patch._replace(points=points[patch.points], model=number)
+        for number in np.unique(covering[covering > 0]).tolist():
+            points, dem = np.flatnonzero(covering == number), self._library.layers["dem"][number - 1].grid
+            for patch in patches_of(dem, latitude[points], longitude[points], radius_m):
+                yield patch._replace(points=points[patch.points], model=number)
 
-    def _each(self, files: Iterable[GridFile]) -> Iterator[tuple[int, GridFile, Grid]]:
-        for number, file in enumerate(files, 1):
-            for grid in self._library.grids(file):
-                yield number, file, grid
-
-    def _fill(
-        self, values: NDArray[Any], file: GridFile, grid: Grid, latitude: Floats, longitude: Floats, method: Method
-    ) -> Ints:
-        """Give a value to the points that lack one, and return those that got it."""
-        rows = np.flatnonzero(np.isnan(values) & np.isfinite(latitude))
-        if len(rows):
+    def _nearest(self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: _Sampler) -> _Nearest:
+        count, most_days = len(time), self._config.auxiliary.concentration_max_age_days
+        found = _Nearest(np.full(count, np.nan), np.full(count, np.inf), np.zeros(count, dtype=bool))
+        placed, giver = np.isfinite(latitude), np.full(count, -1)
+        tiles = self._library.series[kind].tiles(float(time.min()), float(time.max())) if placed.any() else []
+        ages = [ages_in_days(tile.grid, time, most_days) for tile in tiles]
+        for index in sorted(range(len(tiles)), key=lambda index: ages[index].min()):
+            age = ages[index]
+            rows = np.flatnonzero(placed & (age < found.age_days) & (age <= most_days))
             with self._library.tolerating():
-                values[rows] = grid.sample(latitude[rows], longitude[rows], method)
-        rows = rows[~np.isnan(values[rows])]
-        if len(rows):
-            self.used[file.reference] = None
-        return np.asarray(rows)
+                values, guessed = sampler(tiles[index].grid, latitude[rows], longitude[rows])
+                known = np.isfinite(values)
+                rows = rows[known]
+                found.values[rows], found.age_days[rows], found.guessed[rows] = values[known], age[rows], guessed[known]
+                giver[rows] = index
+        self._note(tiles[index].file for index in np.unique(giver[giver >= 0]))
+        return found
+
+    def _note(self, files: Iterable[GridFile]) -> None:
+        with self._library.tolerating():
+            self.used |= dict.fromkeys(file.reference for file in files)
+
+    def _note_gaps(self, kind: str, gaps: Bools) -> None:
+        if gaps.any():
+            self.missing.add(kind)
+
+
+def _leniently(grid: Grid, latitude: Floats, longitude: Floats) -> tuple[Floats, Bools]:
+    return grid.sample(latitude, longitude, "lenient"), np.zeros(len(latitude), dtype=bool)
 
 
 def _over_pole_hole(grid: Grid, latitude: Floats, longitude: Floats, rim_limit: float) -> tuple[Floats, Bools]:

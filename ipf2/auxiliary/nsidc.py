@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ipf2.auxiliary.dates import period_of
-from ipf2.auxiliary.grid import Axis, Grid
+from ipf2.auxiliary.grid import About, Axis, Grid
 from ipf2.auxiliary.projection import projection_of
 from ipf2.core.config import GridSettings
 from ipf2.storage.files import read_bytes
@@ -25,7 +25,7 @@ _LAYOUTS = {
 def open_nsidc(path: Path, kind: str, settings: GridSettings) -> list[Grid]:
     """Its size tells the hemisphere, its header the days."""
     if path.stat().st_size not in _LAYOUTS:
-        raise ValueError("not GeoTIFF, netCDF or a whole NSIDC concentration file")
+        raise ValueError("not GeoTIFF, VRT, netCDF or a whole NSIDC concentration file")
     if kind != "sic":
         raise ValueError(f"it is NSIDC's sea-ice concentration, and was given as {kind}")
     content = read_bytes(path)
@@ -33,7 +33,8 @@ def open_nsidc(path: Path, kind: str, settings: GridSettings) -> list[Grid]:
     stored = np.frombuffer(content, np.uint8, offset=_HEADER_BYTES).reshape(rows, columns)
     cells = np.where(stored <= _FULL_COVER, stored / np.float32(_FULL_COVER), np.float32("nan"))
     x, y = Axis(left + _CELL_M / 2, _CELL_M, columns), Axis(top - _CELL_M / 2, -_CELL_M, rows)
-    return [Grid(x, y, projection_of(settings.crs or crs), lambda r, c: cells[r, c], _period(content))]
+    about = About("concentration", "1/250", product="NSIDC-0051 or NSIDC-0081")
+    return [Grid(x, y, projection_of(settings.crs or crs), lambda r, c: cells[r, c], _period(content), about=about)]
 
 
 def _period(content: bytes) -> tuple[float, float] | None:

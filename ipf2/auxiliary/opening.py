@@ -1,84 +1,138 @@
-"""Open a grid of any kind and format, in SI units above WGS84."""
+"""Open one file of any kind and format, as grids in SI units above WGS84."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from ipf2.auxiliary import esa_slopes
 from ipf2.auxiliary.cf_netcdf import open_netcdf
 from ipf2.auxiliary.dates import period_in_name
+from ipf2.auxiliary.datums import topex_above_wgs84
 from ipf2.auxiliary.geotiff import open_geotiff
 from ipf2.auxiliary.grid import Cells, Grid
-from ipf2.auxiliary.kinds import KINDS, SLOPE_COMPONENTS
+from ipf2.auxiliary.kinds import DATED, HEIGHTS, KINDS, SLOPE_COMPONENTS
 from ipf2.auxiliary.nsidc import open_nsidc
+from ipf2.auxiliary.plausibility import require_plausible
+from ipf2.core import limits
 from ipf2.core.config import GridSettings
-from ipf2.core.constants import TOPEX_OFFSET_EQUATOR, TOPEX_OFFSET_POLE
-from ipf2.core.errors import InputError, blaming
+from ipf2.core.errors import blaming
+from ipf2.core.header import Reference
 from ipf2.core.table import Floats
-from ipf2.storage import geotiff, netcdf
+from ipf2.storage import geotiff, netcdf, vrt
+from ipf2.storage.digest import file_digest
 from ipf2.storage.files import read_bytes
-
-_SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin")
-_DATUM_SMOOTH_M = 4_000.0  # half a cell of the built-in geoid
-
-
-def grid_files(path: Path) -> list[Path]:
-    """The file, or the grids in a folder and below it, by name."""
-    with blaming(path):
-        if path.is_file():
-            return [path]
-        if not path.is_dir():
-            raise InputError(path, "not a regular file" if path.exists() else "no such file")
-        found = sorted(p for p in path.rglob("[!.]*") if p.suffix.lower() in _SUFFIXES and p.is_file())
-    if not found:
-        raise InputError(path, "the folder holds no .tif, .nc or .bin")
-    return found
+from ipf2.storage.index import Index
+from ipf2.storage.resources import GEOID
 
 
-def open_grids(
-    path: Path, kind: str, given: dict[str, GridSettings], geoid: Callable[[Floats, Floats], Floats]
-) -> list[Grid]:
-    """The grid in a file; several if it has steps of time."""
-    settings = _settings(path, kind, given)
-    with blaming(path):
-        start = read_bytes(path, 8)
-        opener = open_geotiff if start.startswith(geotiff.SIGNATURES) else open_nsidc
-        opener = open_netcdf if start.startswith(netcdf.SIGNATURES) else opener
-        if kind == "slope":
-            parts = (msgspec.structs.replace(settings, variable=name) for name in SLOPE_COMPONENTS)
-            east, north = (_checked(opener(path, kind, part)[0], path, kind) for part in parts)
-            return [replace(east, read=lambda *at: east.read(*at) + 1j * north.read(*at), dtype=np.complex64)]
-        grids = [_checked(grid, path, kind) for grid in opener(path, kind, settings)]
-    if settings.reference == "topex" and kind in ("dem", "mss", "geoid"):
-        return [grid.plus(_topex_above_wgs84, _DATUM_SMOOTH_M) for grid in grids]
-    if settings.reference == "geoid" and kind in ("dem", "mss"):
-        return [grid.plus(geoid, _DATUM_SMOOTH_M) for grid in grids]
-    return grids
+@dataclass(frozen=True)
+class GridFile:
+    """One file, given as a `kind` of grid. A snow climatology may be for one `month`."""
+
+    kind: str
+    path: Path
+    month: int = 0
+
+    @cached_property
+    def reference(self) -> Reference:
+        with blaming(self.path):
+            return Reference(KINDS[self.kind].role, self.path.name, file_digest(self.path))
 
 
-def _settings(path: Path, kind: str, given: dict[str, GridSettings]) -> GridSettings:
-    """Those for the kind, changed by those for any pattern that the file's name matches."""
-    blocks = [block for key, block in given.items() if key.lower() == kind]
-    blocks += [block for key, block in given.items() if fnmatch(path.name, key)]
-    return GridSettings(**{key: value for block in blocks for key, value in msgspec.to_builtins(block).items()})
+@dataclass
+class Opener:
+    """`settings` are those under auxiliary.grids, and `geoid` gives its height at latitudes and longitudes."""
+
+    settings: dict[str, GridSettings]
+    geoid: Callable[[Floats, Floats], Floats]
+    layouts: Index[geotiff.Layout] = field(default_factory=lambda: Index("layout", geotiff.Layout))
+
+    def grids(self, file: GridFile, owner: ExitStack) -> list[Grid]:
+        """The grids in a file, readable until `owner` is closed. Each is looked at before it is first read."""
+        settings = self.settings_for(file)
+        with blaming(file.path):
+            start = read_bytes(file.path, 1024)
+            if not start:
+                raise ValueError("the file is empty")
+            if start.startswith(esa_slopes.SIGNATURE):
+                grids = esa_slopes.open_esa_slopes(file.path, file.kind)
+                return [replace(grid, read=blaming(file.path)(grid.read)) for grid in grids]
+            parse = self._parser(file, start, owner)
+            if file.kind != "slope":
+                return [self._with_datum(_checked(grid, file), file.kind, settings) for grid in parse(settings)]
+            east, north = (
+                _checked(parse(msgspec.structs.replace(settings, variable=name))[0], file) for name in SLOPE_COMPONENTS
+            )
+        about = east.about._replace(variable=", ".join(SLOPE_COMPONENTS), datum="")
+        return [replace(east, read=lambda *at: east.read(*at) + 1j * north.read(*at), dtype=np.complex64, about=about)]
+
+    def settings_for(self, file: GridFile) -> GridSettings:
+        """Those for the kind, changed by those for any pattern that the file matches."""
+        given = {} if file.path == GEOID else self.settings
+        blocks = [block for key, block in given.items() if key.lower() == file.kind]
+        blocks += [block for key, block in given.items() if matches(key, file.path)]
+        return GridSettings(**{key: value for block in blocks for key, value in msgspec.to_builtins(block).items()})
+
+    def _parser(self, file: GridFile, start: bytes, owner: ExitStack) -> Callable[[GridSettings], list[Grid]]:
+        path = file.path
+        if start.startswith(netcdf.SIGNATURES):
+            return partial(open_netcdf, owner.enter_context(netcdf.Dataset(path)), path.name, file.kind)
+        if start.startswith(geotiff.SIGNATURES):
+            raster = owner.enter_context(geotiff.Raster(path))
+            if (layout := self.layouts.get(path)) is None:
+                self.layouts.put(path, layout := raster.layout())
+        elif vrt.is_vrt(start):
+            raster = owner.enter_context(geotiff.Raster(path, vrt.vet(path).text))
+            layout = raster.layout()
+        else:
+            return partial(open_nsidc, path, file.kind)
+        return partial(open_geotiff, raster, layout, path.name, file.kind)
+
+    def _with_datum(self, grid: Grid, kind: str, settings: GridSettings) -> Grid:
+        """A setting outranks what the file declares."""
+        name = (settings.reference or grid.about.datum or "wgs84") if kind in HEIGHTS else ""
+        name = "wgs84" if name == kind == "geoid" else name
+        datum = {"topex": topex_above_wgs84, "geoid": self.geoid}.get(name)
+        return replace(grid, datum=datum, about=grid.about._replace(datum=name))
 
 
-def _checked(grid: Grid, path: Path, kind: str) -> Grid:
-    return replace(grid, read=partial(_read, grid, path, kind), period=grid.period or period_in_name(path.name))
+def matches(pattern: str, path: Path) -> bool:
+    """Whether a key of auxiliary.grids means this file: by its name or the end of its path, in any letter case."""
+    return fnmatch(path.name.lower(), pattern.lower()) or (
+        "/" in pattern and fnmatch(str(path.absolute()).lower(), f"*{pattern.lower()}")
+    )
 
 
-def _read(grid: Grid, path: Path, kind: str, rows: slice, columns: slice) -> Cells:
-    with blaming(path):
-        cells = grid.read(rows, columns)
-    low, high = KINDS[kind].bounds
-    # What cannot be a value of this kind is a void that the file did not declare.
-    return np.where((cells >= low) & (cells <= high * (1 + 1e-6)), cells, np.float32("nan"))
+class _CheckedReader:
+    def __init__(self, grid: Grid, file: GridFile) -> None:
+        self._grid, self._file = grid, file
+        self._was_looked_at = file.path == GEOID
+
+    def __call__(self, rows: slice, columns: slice) -> Cells:
+        kind = KINDS[self._file.kind]
+        with blaming(self._file.path):
+            if not self._was_looked_at:
+                require_plausible(self._grid, self._file.kind, kind.units.get(self._grid.about.unit.lower(), 1.0))
+                self._was_looked_at = True
+            cells = self._grid.read(rows, columns)
+        # What cannot be a value of this kind is a void that the file did not declare.
+        low, high = kind.bounds
+        return np.where((cells >= low) & (cells <= high * (1 + 1e-6)), cells, np.float32("nan"))
 
 
-def _topex_above_wgs84(latitude: Floats, longitude: Floats) -> Floats:
-    polar = np.sin(np.radians(latitude)) ** 2
-    return np.asarray(-(TOPEX_OFFSET_EQUATOR * (1 - polar) + TOPEX_OFFSET_POLE * polar))
+def _checked(grid: Grid, file: GridFile) -> Grid:
+    """The time axis outranks the file's name; a month that the job order gives outranks both."""
+    if max(grid.x.size, grid.y.size) > limits.GRID_AXIS_CELLS:
+        raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {limits.GRID_AXIS_CELLS}")
+    grid = replace(grid, read=_CheckedReader(grid, file))
+    if file.kind not in DATED or grid.about.month:
+        return grid
+    if file.month:
+        return replace(grid, period=None, about=grid.about._replace(month=file.month))
+    return replace(grid, period=grid.period or period_in_name(file.path.name))

@@ -1,6 +1,6 @@
 """Between latitude and longitude and the axes of a grid."""
 
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ class Projection:
 
     is_geographic = True
     crs: Any = "EPSG:4326"
+    name = "latitude and longitude"
+    identity = name  # the same for all spellings of one projection
 
     def forward(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         """x and y."""
@@ -47,6 +49,8 @@ class MapProjection(Projection):
         self.metres_per_unit = float(crs.axis_info[0].unit_conversion_factor)
         # The grids on older ellipsoids take WGS84 latitudes as they are, so no datum is shifted.
         self._proj = Proj(crs, preserve_units=True)
+        self.identity = self._proj.srs
+        self.name = self.identity if crs.name in ("unknown", "undefined") else crs.name
 
     def forward(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         return self._apply(longitude, latitude, inverse=False)
@@ -60,7 +64,7 @@ class MapProjection(Projection):
         return np.where(np.isfinite(a), a, np.nan), np.where(np.isfinite(b), b, np.nan)
 
 
-@cache
+@lru_cache(maxsize=64)
 def projection_of(description: str) -> Projection:
     """From an EPSG code, WKT or a PROJ string."""
     from pyproj import CRS
@@ -69,6 +73,7 @@ def projection_of(description: str) -> Projection:
     try:
         crs = CRS.from_user_input(description)
         crs = crs.sub_crs_list[0] if crs.is_compound else crs
+        crs = crs.source_crs if crs.is_bound and crs.source_crs else crs
         if crs.is_projected:
             return MapProjection(crs)
     except ProjError:

@@ -40,9 +40,7 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         yield client
 
 
-def run_all(
-    client: Any, jobs: Iterable[tuple[str, Job]], grids_key: str
-) -> Iterator[tuple[str, Outcome | BaseException]]:
+def run_all(client: Any, jobs: Iterable[tuple[str, Job]]) -> Iterator[tuple[str, Outcome | BaseException]]:
     """Each job's key with its outcome, or with what stopped it, as they end."""
     from distributed import as_completed
 
@@ -52,7 +50,7 @@ def run_all(
     def top_up() -> None:
         room = max(_QUEUED_PER_THREAD * sum(client.nthreads().values()), _LEAST_QUEUED) - len(keys)
         for key, job in islice(waiting, max(room, 0)):
-            future = client.submit(work, job, grids_key, pure=False)
+            future = client.submit(work, job, pure=False)
             keys[future.key] = key
             running.add(future)
 

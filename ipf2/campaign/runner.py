@@ -6,11 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+from ipf2.auxiliary.kinds import DATED, Auxiliary
 from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.opening import GridFile
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.planning import Unit, describe, plan, timeline_of
 from ipf2.campaign.state import FORMAT_VERSION, Finished, Journal, StoredFacts, StoredProduct, open_journal
@@ -26,6 +28,7 @@ from ipf2.storage.files import remove, signature
 from ipf2.storage.resources import GEOID
 from ipf2.storage.sources import product_files
 from ipf2.storage.staging import publish
+from ipf2.storage.vrt import files_behind
 
 log = logging.getLogger(__name__)
 
@@ -82,8 +85,10 @@ class Campaign:
         self._template = replace(template, threads=1, created=fixed_processing_time())
         for product_type in template.outputs:
             require_writable(product_type, template.form)
-        self._library = Library(template.auxiliary, template.config)
-        self._library.raise_problems()
+        with Library(template.auxiliary, template.config) as self._library:
+            self._library.raise_problems()
+            for series in self._library.series.values():
+                series.check_dates()
         self._signature = cache(signature)
         settings = (__version__, template.config.name, to_yaml(template.config), template.form, *template.outputs)
         self._settings = digest(repr(settings).encode())
@@ -106,7 +111,7 @@ class Campaign:
                     break
                 client = client or stack.enter_context(connect(scheduler, workers))
                 jobs = ((key, self._job(units[key])) for key in pending)
-                for count, (key, outcome) in enumerate(run_all(client, jobs, self._grids_key(None)), 1):
+                for count, (key, outcome) in enumerate(run_all(client, jobs), 1):
                     self._record(key, units[key], outcome, journal, report)
                     if progress:
                         progress(len(units) - len(pending) + count, len(units))
@@ -118,24 +123,32 @@ class Campaign:
 
     def _job(self, unit: Unit) -> Job:
         inputs = [Input(file.path) for file in unit.reads]
-        return replace(self._template, inputs=inputs, share=Share(frozenset(unit.owns), unit.nodes))
+        lasting = [given for given in self._template.auxiliary if given.kind not in DATED]
+        dated = [Auxiliary(file.kind, file.path, file.month) for file in self._dated_grids(unit)]
+        return replace(
+            self._template, inputs=inputs, auxiliary=lasting + dated, share=Share(frozenset(unit.owns), unit.nodes)
+        )
 
     def _key(self, unit: Unit) -> str:
         """Of all that the unit's products depend on."""
         inputs = [
             (self._relative(file.path), self._signature(file.path), file.path in unit.owns) for file in unit.reads
         ]
-        span = min(file.start for file in unit.reads), max(file.stop for file in unit.reads)
-        return digest(repr((self._settings, self._grids_key(span), unit.orbit, inputs)).encode())
+        dated = [self._grid_key(file) for file in self._dated_grids(unit)]
+        return digest(repr((self._settings, self._lasting_grids, dated, unit.orbit, inputs)).encode())
 
-    def _grids_key(self, span: tuple[float, float] | None) -> str:
+    def _dated_grids(self, unit: Unit) -> list[GridFile]:
         """A day's concentration counts only for the units near that day."""
-        library = self._library
-        files = [
-            file for kind, every in library.files.items() for file in (library.near(kind, *span) if span else every)
-        ]
-        given = [(f.kind, f.month, f.path.name, "" if f.path == GEOID else self._signature(f.path)) for f in files]
-        return digest(repr((self._settings, given, None if span else self._template.auxiliary)).encode())
+        span = min(file.start for file in unit.reads), max(file.stop for file in unit.reads)
+        return [file for series in self._library.series.values() for file in series.near(*span)]
+
+    @cached_property
+    def _lasting_grids(self) -> str:
+        files = [file for kind, files in self._library.files.items() if kind not in DATED for file in files]
+        return digest(repr([self._grid_key(file) for file in files if file.path != GEOID]).encode())
+
+    def _grid_key(self, file: GridFile) -> tuple[str, int, str, list[str]]:
+        return file.kind, file.month, file.path.name, [self._signature(path) for path in files_behind(file.path)]
 
     def _relative(self, path: Path) -> str:
         return str(path).removeprefix(f"{self._folder}/")

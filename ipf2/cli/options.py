@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
+Settings = list[tuple[str, str]]
+
 PATH = click.Path(path_type=Path, readable=False)
 FORMATS = ("netcdf", "iodd", "esa-c")
 _KINDS = ("dem", "slope", "mss", "geoid", "sic", "snow", "mask")
@@ -20,11 +22,11 @@ _KINDS = ("dem", "slope", "mss", "geoid", "sic", "snow", "mask")
 
 def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> list[tuple[str, str]]:
     if wrong := [text for text in given if "=" not in text]:
-        raise click.BadParameter(f"{wrong[0]!r} is not of the form {option.metavar}")
+        raise click.BadParameter(f"{wrong[0]!r} is not of the form {str(option.metavar).rstrip('.')}")
     return [(key.strip(), value) for key, _, value in (text.partition("=") for text in given)]
 
 
-def _grids(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, list[Path]]:
+def grids_of(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, list[Path]]:
     grids: dict[str, list[Path]] = {}
     for kind, path in _pairs(context, option, given):
         if kind.lower() not in _KINDS or not path:
@@ -46,7 +48,7 @@ def configured(command: _Command) -> _Command:
 def with_grids(command: _Command) -> _Command:
     """--aux."""
     text = f"A grid or a folder of them: {', '.join(_KINDS)}. May repeat; the first that covers a point wins."
-    return click.option("--aux", metavar="KIND=PATH", multiple=True, callback=_grids, help=text)(command)
+    return click.option("--aux", metavar="KIND=PATH", multiple=True, callback=grids_of, help=text)(command)
 
 
 def producing(command: _Command) -> _Command:

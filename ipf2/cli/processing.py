@@ -4,10 +4,8 @@ from pathlib import Path
 
 import click
 
-from ipf2.cli.options import FORMATS, PATH, configuration, configured, expanded, producing
+from ipf2.cli.options import FORMATS, PATH, Settings, configuration, configured, expanded, producing
 from ipf2.cli.printing import messages, progress_bar, say, summary
-
-Settings = list[tuple[str, str]]
 
 
 @click.command()
@@ -135,21 +133,4 @@ def show_config(named: tuple[str, ...], config: tuple[str, ...], settings: Setti
     click.echo(to_yaml(configuration((*named, *config), settings)), nl=False)
 
 
-@click.group()
-def aux() -> None:
-    """Prepare auxiliary grids."""
-
-
-@aux.command()
-@click.argument("dem", type=PATH)
-@click.option("-o", "--output", metavar="FILE", type=PATH, required=True, help="The netCDF file to write.")
-@configured
-def slope(dem: Path, output: Path, config: tuple[str, ...], settings: Settings) -> None:
-    """Make a slope model from a DEM. It gives the same slopes as the DEM, and is quicker to read."""
-    from ipf2.pipeline.slope_model import write_slope_model
-
-    write_slope_model(dem, output, configuration(config, settings))
-    say(str(output))
-
-
-COMMANDS = (run, process, campaign, convert, show_config, aux)
+COMMANDS = (run, process, campaign, convert, show_config)

@@ -38,12 +38,10 @@ CONSEQUENCES = {
 }
 
 
-def run_job(
-    job: Job, progress: Progress | None = None, library: Library | None = None, outcome: Outcome | None = None
-) -> Outcome:
+def run_job(job: Job, library: Library, progress: Progress | None = None, outcome: Outcome | None = None) -> Outcome:
     """Make the job's products. A bad input is logged, noted in the outcome, and costs no other.
 
-    A `library` keeps grids open between jobs. An `outcome` that is passed in is still filled if the job fails.
+    `library` holds the job's grids. An `outcome` that is passed in is still filled if the job fails.
     """
     result = Outcome() if outcome is None else outcome
 
@@ -55,7 +53,6 @@ def run_job(
         require_writable(product_type, job.form)
     stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
     entries = survey(job, fail)
-    library = library or Library(job.auxiliary, job.config)
     publisher = Publisher(job, stamp, (entry.source.path for entry in entries), result)
     neighbours = Neighbours(job.config, bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys()))
     digests: set[str] = set()

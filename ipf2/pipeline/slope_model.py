@@ -14,14 +14,14 @@ from ipf2.storage.staging import staged
 
 def write_slope_model(dem: Path, target: Path, config: Config) -> None:
     """As netCDF, tile by tile, so that a DEM of any size fits in memory."""
-    library = Library([Auxiliary("dem", dem)], config)
-    library.raise_problems()
-    if len(library.files["slope"]) > 1:
-        raise InputError(dem, "the folder holds several DEMs; name one")
-    source = library.files["slope"][0]
-    if target.resolve() == source.path.resolve():
-        raise OutputError(target, "it is the DEM, and is not overwritten")
-    title = f"Slopes of {source.path.name}, smoothed over {config.relocation.slope_smoothing_m:g} m"
-    components = dict(zip(SLOPE_COMPONENTS, (np.real, np.imag), strict=True))
-    with staged(target) as (path,):
-        write_grid(path, library.grids(source)[0], "1", components, title=title)
+    with Library([Auxiliary("dem", dem)], config) as library:
+        library.raise_problems()
+        if len(library.layers["slope"]) > 1:
+            raise InputError(dem, "the folder holds several DEMs that are not tiles of one; name one")
+        if any(target.resolve() == file.path.resolve() for file in library.files["dem"]):
+            raise OutputError(target, "it is the DEM, and is not overwritten")
+        title = f"Slopes of {dem.name}, smoothed over {config.relocation.slope_smoothing_m:g} m"
+        components = dict(zip(SLOPE_COMPONENTS, (np.real, np.imag), strict=True))
+        with staged(target) as (path,):
+            write_grid(path, library.layers["slope"][0].grid, "1", components, title=title)
+            library.raise_problems()

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 
-def read_bytes(path: Path, most: int = -1) -> bytes:
-    """The whole file, or its first `most` bytes."""
+def read_bytes(path: Path, most: int = -1, start: int = 0) -> bytes:
+    """The whole file, or at most so many bytes from `start` on."""
     with path.open("rb") as file:
+        file.seek(start)
         return file.read(most)
 
 
@@ -29,3 +30,12 @@ def signature(path: Path) -> str:
     except OSError:
         return "absent"
     return f"{status.st_size}:{status.st_mtime_ns}:{status.st_mode & 0o444:o}"
+
+
+def fingerprint(path: Path) -> str:
+    """Stricter than `signature`, for use on one machine: a copy that keeps the modification time changes it too."""
+    try:
+        status = path.stat()
+    except OSError:
+        return "absent"
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"

@@ -1,37 +1,46 @@
-"""The one way into GDAL."""
+"""GeoTIFF files, and VRT mosaics of them."""
 
-import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ipf2.storage.containment import ContainedFile
+
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_CACHE_BYTES = 32 * 2**20  # GDAL would otherwise keep a twentieth of the machine's memory
 
 
-def open_raster(path: Path) -> Any:
-    """A GeoTIFF as rasterio's dataset."""
-    import rasterio
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return rasterio.open(path.resolve(), driver="GTiff")
-    except rasterio.errors.RasterioError as error:
-        raise ValueError(f"damaged or truncated GeoTIFF ({error})") from error
+class Band(NamedTuple):
+    description: str
+    dtype: str
+    unit: str
+    scale: float
+    offset: float
 
 
-def read_window(raster: Any, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
-    """The cells as stored, NaN where the file says that they are void."""
-    import rasterio
+class Layout(NamedTuple):
+    """What a raster says of itself. `transform` is GDAL's, in rasterio's order; `crs` is WKT, or empty."""
 
-    window = ((rows.start, rows.stop), (columns.start, columns.stop))
-    try:
-        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
-            return np.asarray(raster.read(band, window=window, out_dtype="float32", masked=True).filled(np.nan))
-    except rasterio.errors.RasterioError as error:
-        raise ValueError(f"damaged or truncated GeoTIFF ({error.__cause__ or error})") from error
+    rows: int
+    columns: int
+    transform: tuple[float, ...]
+    crs: str
+    bands: tuple[Band, ...]
+
+
+class Raster(ContainedFile):
+    """A GeoTIFF or, given as `content`, the text of a VRT that has been vetted."""
+
+    format_name = "GeoTIFF"
+
+    def layout(self) -> Layout:
+        layout: Layout = self._call("raster_reader.layout")
+        return layout
+
+    def read(self, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
+        """The cells as stored, NaN where the file says that they are void. Bands count from 1."""
+        return np.asarray(self._call("raster_reader.read", band, rows, columns))
 
 
 def write_geotiff(path: Path, cells: NDArray[Any], crs: str, corner: tuple[float, float], step: float) -> None:

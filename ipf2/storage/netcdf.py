@@ -68,9 +68,3 @@ def require_sound_heaps(content: memoryview) -> None:
             if not 0 < step <= end - place:
                 raise ValueError(f"damaged or truncated netCDF (a broken heap at byte {place})")
             place += step
-
-
-def library() -> Any:
-    import netCDF4
-
-    return netCDF4

@@ -1,11 +1,13 @@
 """Grids of any format, in SI units above WGS84."""
 
+import os
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 import pytest
 import rasterio
+import xarray
 from pyproj import Proj
 
 import ipf2
@@ -41,7 +43,7 @@ def two_variables():
     ("make", "advice"),
     [
         (lambda: netcdf_grid("a.nc", 1.0, units=""), "does not give its unit; set auxiliary.grids.dem.units"),
-        (lambda: netcdf_grid("a.nc", 1.0, units="feet"), "its unit 'feet'"),
+        (lambda: netcdf_grid("a.nc", 1.0, units="kelvin"), "its unit 'kelvin'"),
         (lambda: netcdf_grid("a.nc", 1.0, lat=np.array([0, 1, 5.0])), "not evenly spaced"),
         (lambda: geotiff("a.tif", np.ones((9, 9)), 0, 0, 100, crs=None), "set auxiliary.grids.dem.crs"),
         (two_variables, "set auxiliary.grids.dem.variable to one of its variables: first, second"),
@@ -89,3 +91,75 @@ def test_real_mean_sea_surfaces_lie_near_the_geoid():
     mss = given.sample("mss", *places)
     assert mss.model.tolist() == [2, 1]
     assert mss.values == pytest.approx(given.sample("geoid", *places).values, abs=2)
+
+
+def with_mapping(path, **attributes):
+    with netCDF4.Dataset(path, "a") as dataset:
+        dataset.createVariable("mapping", "i4").setncatts({"grid_mapping_name": "latitude_longitude", **attributes})
+        dataset["mss"].grid_mapping = "mapping"
+    return path
+
+
+def test_a_declared_ellipsoid_is_used_unless_a_setting_says_otherwise():
+    grid = with_mapping(netcdf_grid("a.nc", 10.0), semi_major_axis=6378136.3, inverse_flattening=298.257)
+    assert models("mss", grid).sample("mss", LAT, LON).values == pytest.approx(10 - 0.707, abs=0.008)
+    assert models("mss", grid, reference="wgs84").sample("mss", LAT, LON).values == pytest.approx(10)
+    on_wgs84 = with_mapping(netcdf_grid("b.nc", 10.0), semi_major_axis=6378137.0)
+    assert models("mss", on_wgs84).sample("mss", LAT, LON).values == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: geotiff("a.tif", np.full((90, 90), 10), 0, -1.9e6, 5e3, "EPSG:3413+3855"),
+        lambda: netcdf_grid("a.nc", 10.0, "z", standard_name="surface_altitude"),
+    ],
+)
+def test_heights_above_the_geoid_get_the_geoid_of_the_record(make):
+    given, places = models("dem", make()), (np.linspace(70.5, 71.5, 50), np.full(50, -40.3))
+    assert given.sample("dem", *places).values == pytest.approx(10 + given.sample("geoid", *places).values, abs=1e-4)
+
+
+def test_a_missing_value_of_another_type_and_flags_as_text_are_voids():
+    def cells(latitude, _):
+        return np.select([latitude < 0, latitude < 20], [-99.9, 77], 5)
+
+    with netCDF4.Dataset(netcdf_grid("a.nc", cells, flag_values="77, 78"), "a") as dataset:
+        dataset["mss"].setncatts({"missing_value": np.float64(-99.9)})
+    np.testing.assert_allclose(models("mss", "a.nc").sample("mss", LAT, LON).values, [5, np.nan, np.nan])
+
+
+def classic(form, share):
+    xarray.load_dataset(netcdf_grid("b.nc", 5.0)).to_netcdf("a.nc", format=form)
+    os.truncate("a.nc", int(share * Path("a.nc").stat().st_size))
+    return "a.nc"
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT"])
+def test_netcdf_3_is_read_only_if_it_is_whole(form):
+    assert models("mss", classic(form, 1)).sample("mss", LAT, LON).values == pytest.approx(5)
+    for share in (0.5, 0.9999):
+        with pytest.raises(ipf2.InputError, match="truncated"):
+            models("mss", classic(form, share))
+
+
+@pytest.mark.parametrize(
+    ("kind", "make", "cause"),
+    [
+        ("mss", lambda: netcdf_grid("a.nc", lambda lat, _: 30 * lat), "cannot be those of a mss grid"),
+        ("sic", lambda: netcdf_grid("a.nc", 90.0, "ice_conc", "1"), "cannot be those of a sic grid"),
+        ("snow", lambda: netcdf_grid("a.nc", lambda lat, _: abs(lat) / 2, "snow_depth"), "is its unit right"),
+        ("mask", lambda: netcdf_grid("a.nc", lambda lat, _: lat / 7), "not whole numbers"),
+        ("dem", lambda: geotiff("a.tif", np.ones((9, 9)), 0, 0, 100, dtype="uint8"), "its cells are bytes"),
+        ("dem", lambda: geotiff("a_mad.tif", np.ones((9, 9)), 0, 0, 100), "companion of ArcticDEM"),
+        ("mss", lambda: netcdf_grid("a.nc", 1.0, flag_values="land"), "flag_values of mss is 'land'"),
+    ],
+)
+def test_a_grid_that_cannot_be_of_its_kind_is_refused(kind, make, cause):
+    with pytest.raises(ipf2.InputError, match=cause):
+        models(kind, make())
+
+
+def test_a_dem_with_the_sea_floor_and_undeclared_voids_is_not_refused():
+    dem = netcdf_grid("a.nc", lambda lat, _: np.select([lat < 0, lat < 20], [60 * lat, -32768], 300), "elevation")
+    np.testing.assert_allclose(models("dem", dem).sample("dem", LAT, LON).values, [300, np.nan, np.nan])

@@ -150,5 +150,5 @@ def test_work_is_submitted_a_little_at_a_time(scheduler):
     drawn = []
     jobs = ((drawn.append(number) or str(number), None) for number in range(100_000))
     with cluster.connect(scheduler, None) as client:
-        key, failure = next(cluster.run_all(client, jobs, ""))
+        key, failure = next(cluster.run_all(client, jobs))
     assert isinstance(failure, AttributeError) and int(key) in drawn and len(drawn) <= 8

@@ -1,10 +1,12 @@
 """Small grids, written as other programs write them."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 import rasterio
+import xarray
 
 import ipf2
 from ipf2.auxiliary.kinds import Auxiliary
@@ -12,6 +14,7 @@ from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.models import Models
 from ipf2.core.time import parse_time
 
+OPENED = ExitStack()  # closed after each test
 LAT, LON = np.array([71.25, -64.5, 10.1]), np.array([-40.3, 170.75, 20.5])  # places to sample
 LATITUDES, LONGITUDES = np.arange(-90, 90.1, 1.0), np.arange(-180, 180, 1.0)
 
@@ -32,10 +35,11 @@ def netcdf_grid(path, values, name="mss", units="m", lat=LATITUDES, lon=LONGITUD
     return Path(path).absolute()
 
 
-def geotiff(path, cells, left, top, step, crs="EPSG:3413", **options):
+def geotiff(path, cells, left, top, step, crs="EPSG:3413", dtype="float32", **options):
+    Path(path).parent.mkdir(exist_ok=True)
     corner = rasterio.Affine(step, 0, left, 0, -step, top)
-    with rasterio.open(path, "w", "GTiff", *cells.shape[::-1], 1, crs, corner, "float32", **options) as file:
-        file.write(cells.astype("f4"), 1)
+    with rasterio.open(path, "w", "GTiff", *cells.shape[::-1], 1, crs, corner, dtype, **options) as file:
+        file.write(cells.astype(dtype), 1)
     return Path(path).absolute()
 
 
@@ -50,10 +54,19 @@ def models(kind, *paths, **settings):
     library = Library(
         [Auxiliary(kind, Path(path)) for path in paths], ipf2.load_config({"auxiliary.grids": {kind: settings}})
     )
-    library.raise_problems()
+    OPENED.enter_context(library).raise_problems()
     return Models(library)
 
 
 def concentration(paths, day, latitude, longitude):
     place = np.array([[parse_time(f"{day}T12:00:00")], [latitude], [longitude]], float)
     return models("sic", *paths).concentration(*place, np.array([True]))[0][0]
+
+
+def dated_grid(path, value, days, name="ice_conc", units="1"):
+    """One layer for each of the `days`, which are ISO dates; `value` is a number or one for each."""
+    cells = np.broadcast_to(np.reshape(value, (-1, 1, 1)), (len(days), 31, 12)).astype("f4")
+    axes = {"time": np.array(days, "M8[ns]"), "lat": np.arange(60.0, 91), "lon": np.arange(0.0, 360, 30)}
+    Path(path).parent.mkdir(exist_ok=True)
+    xarray.Dataset({name: (tuple(axes), cells, {"units": units})}, axes).to_netcdf(path)
+    return Path(path).absolute()

@@ -1,0 +1,49 @@
+"""GeoTIFF and VRT, through GDAL."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+
+from ipf2.storage.contained.handles import Ticket, handle
+from ipf2.storage.geotiff import Band, Layout
+
+_OPTIONS = {
+    "GDAL_CACHEMAX": 32 * 2**20,  # it would otherwise keep a twentieth of the machine's memory
+    "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE",  # it would list a folder of thousands for each tile
+    "GDAL_MAX_DATASET_POOL_SIZE": 24,
+    "GDAL_VRT_ENABLE_PYTHON": "NO",
+    "GTIFF_REPORT_COMPD_CS": "YES",
+}
+
+
+def layout(ticket: Ticket) -> Layout:
+    with rasterio.Env(**_OPTIONS):
+        raster = handle(ticket, _open)
+        bands = tuple(_band(raster, number) for number in raster.indexes)
+        crs = raster.crs.to_wkt() if raster.crs else ""
+        return Layout(raster.height, raster.width, tuple(raster.transform[:6]), crs, bands)
+
+
+def read(ticket: Ticket, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
+    window = ((rows.start, rows.stop), (columns.start, columns.stop))
+    with rasterio.Env(**_OPTIONS):
+        cells = handle(ticket, _open).read(band, window=window, out_dtype="float32", masked=True)
+    return np.asarray(cells.filled(np.nan))
+
+
+def _open(ticket: Ticket) -> Any:
+    with warnings.catch_warnings(action="ignore"):
+        if ticket.content is None:
+            return rasterio.open(ticket.path, driver="GTiff")
+        return rasterio.open(ticket.content.decode(), driver="VRT")
+
+
+def _band(raster: Any, number: int) -> Band:
+    index = number - 1
+    unit = raster.units[index] or raster.tags(number).get("units") or raster.tags().get("units") or ""
+    return Band(
+        raster.descriptions[index] or "", raster.dtypes[index], unit, raster.scales[index], raster.offsets[index]
+    )
