@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from ipf2.core import limits
-from ipf2.core.config import Config
+from ipf2.core.config import Config, GridSettings
 from ipf2.core.errors import ConfigError, blaming, suggestion
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.parsing import parse_yaml
@@ -95,6 +95,8 @@ def _fails(tree: Tree, fault: ValueError) -> bool:
 
 def _checked(tree: Tree, name: str) -> Config:
     blocks = {key: find_retracker(key).read_settings(key, block) for key, block in tree["retrackers"].items()}
+    for key, block in tree["auxiliary"]["grids"].items():
+        typed(block, GridSettings, f"auxiliary.grids.{key}.")
     config = typed(tree | {"retrackers": msgspec.to_builtins(blocks), "name": name}, Config)
     for section in ("lrm", "sar", "sarin"):
         for key, chosen in tree[section].items():

@@ -18,6 +18,7 @@ import pytest
         ("sar:\n  diffuse_bias_m: 0,05", "sar.diffuse_bias_m is '0,05'"),
         ("sar: {noise_bins: [9, 2]}", "noise_bins ends before it starts"),
         ("corrections: {sar_ocean: [inverse_barometer, dynamic_atmosphere]}", "already holds inverse_barometer"),
+        ("auxiliary: {grids: {DTU*: {reference: tpx}}}", "auxiliary.grids.DTU*.reference is 'tpx'"),
         ("sar: 1", "sar must hold `key: value` lines"),
         ("sar: {}\nsar: {}", "line 2 repeats the key sar"),
         ("sar:\n\tx: 1", "not valid YAML at line 2"),
