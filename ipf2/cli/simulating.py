@@ -12,21 +12,29 @@ if TYPE_CHECKING:
     from ipf2.simulate.dataset import Simulation
 
 
-def _simulate(folder: Path, orbits: int = 0, seed: int = 0) -> "Simulation":
+def _simulate(folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = False) -> "Simulation":
     from ipf2.simulate.dataset import write_simulation
     from ipf2.simulate.scenes import flights
 
     with progress_bar("files simulated") as progress:
-        return write_simulation(folder, flights(orbits), seed, progress)
+        return write_simulation(folder, flights(orbits), seed, progress, as_netcdf)
 
 
 @click.command()
 @click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="Where to write.")
 @click.option("--orbits", type=click.IntRange(1, 100), help="Whole orbits of 126 000 echoes, in place of a short pass.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the speckle.")
-def simulate(output: Path, orbits: int | None, seed: int) -> None:
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["binary", "netcdf"], case_sensitive=False),
+    default="binary",
+    show_default=True,
+    help="Of the L1b: Baseline C, or Baseline E.",
+)
+def simulate(output: Path, orbits: int | None, seed: int, form: str) -> None:
     """Write simulated L1b in all three modes, the grids that match, a job order and the truth."""
-    simulation = _simulate(output, orbits or 0, seed)
+    simulation = _simulate(output, orbits or 0, seed, form == "netcdf")
     say(f"{len(simulation.truth.time)} echoes in {len(simulation.l1b)} files.")
     say(f"Process them with: ipf2 run {simulation.order}")
 

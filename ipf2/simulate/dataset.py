@@ -17,7 +17,7 @@ from ipf2.core.table import Floats
 from ipf2.core.time import iso
 from ipf2.core.version import __version__
 from ipf2.simulate.ground import IceSheet, SeaIce, mean_sea_surface, polar_map
-from ipf2.simulate.l1b import write_l1b
+from ipf2.simulate.l1b import write_l1b, write_l1b_as_netcdf
 from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
 from ipf2.storage.geotiff import write_geotiff
@@ -41,12 +41,13 @@ def write_simulation(
     flights: Sequence[tuple[Orbit, Segment]],
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
+    as_netcdf: bool = False,
 ) -> Simulation:
     """The job order asks for the L2 of each file and for the GDR 2B, in `folder`/products."""
     l1b, truths = [], []
     for number, (orbit, segment) in enumerate(flights):
         echoes, truth = simulate_segment(orbit, segment, seed * len(flights) + number)
-        l1b.append(write_l1b(echoes, folder / "l1b"))
+        l1b.append((write_l1b_as_netcdf if as_netcdf else write_l1b)(echoes, folder / "l1b"))
         truths.append(truth)
         if progress:
             progress(number + 1, len(flights))

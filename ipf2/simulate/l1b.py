@@ -1,5 +1,6 @@
-"""What a simulated L1b holds besides its echoes, and writing it as Baseline C."""
+"""What a simulated L1b holds besides its echoes, and writing it."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ipf2.formats.headers.envelope import Envelope
 from ipf2.formats.headers.lines import L1B_SPECIFIC
 from ipf2.formats.headers.xml_file import xml_header
 from ipf2.formats.l1b.binary import encode_binary_l1b
+from ipf2.formats.l1b.netcdf_writing import write_netcdf_l1b
 from ipf2.formats.names import compose_name
 from ipf2.simulate.orbit import Orbit, States
 from ipf2.storage.files import write_bytes
@@ -125,3 +127,14 @@ def write_l1b(echoes: Echoes, folder: Path) -> Path:
         write_bytes(data, [envelope.to_bytes(), records.tobytes()])
         write_bytes(header, [xml_header(envelope)])
     return targets[0]
+
+
+def write_l1b_as_netcdf(echoes: Echoes, folder: Path) -> Path:
+    """Write it as Baseline E."""
+    blocks = -(-len(echoes) // RECORDS_PER_BLOCK)
+    header = replace(
+        echoes.header, name=f"{echoes.header.name[:51]}E001", document="CS-RS-ACS-ESL-5364 2.0", l1_blocks=blocks
+    )
+    with staged(target := folder / f"{header.name}.nc") as (path,):
+        write_netcdf_l1b(echoes.replace(header=header), path)
+    return target

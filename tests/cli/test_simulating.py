@@ -1,5 +1,7 @@
 """`simulate` and `demo`."""
 
+import netCDF4
+import numpy as np
 from matplotlib.image import imread
 
 import ipf2
@@ -12,3 +14,16 @@ def test_the_demo_runs_and_draws(cli):
     assert ran.code == 0 and "SARin land ice" in ran.out
     assert set(ipf2.read_l2(products("GDR_2B", "demo/products")[0]).mode) == set(Mode)
     assert imread("demo/demo.png").std() > 0.05
+
+
+def test_the_netcdf_pass_is_stored_as_esas_and_gives_the_heights_of_the_binary_one(cli, simulation):
+    assert cli("simulate", "-o", "sim", "--format", "netcdf").code == 0
+    for binary in simulation.l1b:
+        path = f"sim/l1b/{binary.name[:51]}E001.nc"
+        with netCDF4.Dataset(path) as dataset:
+            power = dataset["pwr_waveform_20_ku"]
+            assert (power.chunking()[0], power.filters()["shuffle"], power.filters()["complevel"]) == (400, True, 4)
+        same_classes = {"sar.discriminator.lead_max_stack_std_beams": 4}
+        found, expected = ipf2.process(path, settings=same_classes), ipf2.process(binary)
+        np.testing.assert_allclose(found.height, expected.height, 0, 1e-3)
+    assert cli("check", "sim/l1b").code == cli("sim/JobOrder.xml").code == 0

@@ -49,11 +49,11 @@ _NEEDED_BY_MODE = {
     Mode.SAR: ["stack_std_20_ku"],
     Mode.SARIN: ["stack_std_20_ku", "inter_base_vec_20_ku"],
 }
-_TABLE = [*PASSED_THROUGH, *_OWN, _USO]
+TABLE = [*PASSED_THROUGH, *_OWN, _USO]
 # What a height would lose millimetres by:
-_PRECISE = [_DELAY, *CORRECTIONS, *(row for row in _TABLE if row.name in ("lat_20_ku", "lon_20_ku", "alt_20_ku"))]
-_POWER = "pwr_waveform_20_ku"
-_PROFILES = {"coherence": ("coherence_waveform_20_ku", "1"), "phase": ("ph_diff_waveform_20_ku", "rad")}
+_PRECISE = [_DELAY, *CORRECTIONS, *(row for row in TABLE if row.name in ("lat_20_ku", "lon_20_ku", "alt_20_ku"))]
+POWER = "pwr_waveform_20_ku"
+PROFILES = {"coherence": ("coherence_waveform_20_ku", "1"), "phase": ("ph_diff_waveform_20_ku", "rad")}
 
 log = logging.getLogger(__name__)
 
@@ -66,12 +66,12 @@ def read_netcdf_l1b(dataset: Dataset, header: Header) -> Echoes:
     shape = (record_count(dataset), BINS[mode])
     if shape[0] * shape[1] > limits.ECHO_SAMPLES:
         raise ValueError(f"{shape[0]} echoes of {shape[1]} bins is past the limit of {limits.ECHO_SAMPLES}")
-    profiles = _PROFILES if mode == Mode.SARIN else {}
-    loaded = load(dataset, [*(row.name for row in _TABLE), _POWER, *(name for name, _ in profiles.values())], shape[1])
+    profiles = PROFILES if mode == Mode.SARIN else {}
+    loaded = load(dataset, [*(row.name for row in TABLE), POWER, *(name for name, _ in profiles.values())], shape[1])
     require_precision(loaded, _PRECISE)
-    columns: dict[str, Any] = read_variables(loaded, _TABLE, _NEEDED + _NEEDED_BY_MODE[mode])
+    columns: dict[str, Any] = read_variables(loaded, TABLE, _NEEDED + _NEEDED_BY_MODE[mode])
     columns.setdefault("mode", np.full(shape[0], int(mode)))
-    columns["power"] = _power(shaped(loaded, _POWER, shape))
+    columns["power"] = _power(shaped(loaded, POWER, shape))
     with np.errstate(all="ignore"):
         columns["watts_per_count"] = columns.pop("factor") * 2 ** columns.pop("exponent")
         columns["uso_drift"] = columns.pop("uso_delay", np.nan) / columns["window_delay"]
