@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+TOO_LARGE = "it does not fit in the memory that this job may use"
+
 
 class Ipf2Error(Exception):
     """Any error that a user can cause. As text it is one line.
@@ -85,6 +87,8 @@ def blaming(source: object, kind: type[Ipf2Error] = InputError) -> Iterator[None
         raise kind(source, error.strerror or str(error)) from error
     except ValueError as error:
         raise kind(source, str(error)) from error
+    except MemoryError as error:
+        raise kind(source, TOO_LARGE) from error
 
 
 def one_line(text: str) -> str:

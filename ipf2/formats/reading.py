@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Header
+from ipf2.core.table import Floats
 from ipf2.core.time import LATEST
 from ipf2.core.track import Track
 from ipf2.formats.headers.envelope import SIGNATURE, Envelope, read_envelope
-from ipf2.formats.headers.netcdf_attributes import from_attributes
+from ipf2.formats.headers.netcdf_attributes import IDENTITY, from_attributes
 from ipf2.formats.l1b.binary import binary_l1b_times, read_binary_l1b
 from ipf2.formats.l1b.harmonise import harmonise
 from ipf2.formats.l1b.netcdf import read_netcdf_l1b
@@ -24,17 +26,28 @@ from ipf2.formats.tables.netcdf_reading import (
     record_times,
 )
 from ipf2.storage import netcdf
-from ipf2.storage.netcdf import Dataset
+from ipf2.storage.content import Content
+from ipf2.storage.netcdf import ProductFile
 from ipf2.storage.sources import Source
 
 
-class Opened(NamedTuple):
-    """A product whose header has been read. It has an `envelope` or a `dataset`."""
+@dataclass
+class Opened:
+    """An open product. It has an `envelope` if it is binary, and else a `dataset`."""
 
-    header: Header
-    content: memoryview
+    source: Source
+    content: Content
     envelope: Envelope | None = None
-    dataset: Dataset | None = None
+    dataset: ProductFile | None = None
+
+    @cached_property
+    def header(self) -> Header:
+        return self.envelope.header if self.envelope else from_attributes(self._netcdf.attributes(), self.source.name)
+
+    @cached_property
+    def identity(self) -> Header:
+        """A header of which only the name, the type and the software are sure to be filled. It is quicker to read."""
+        return self.header if self.envelope else from_attributes(self._netcdf.attributes(IDENTITY), self.source.name)
 
     @property
     def format_name(self) -> str:
@@ -44,12 +57,7 @@ class Opened(NamedTuple):
 
     def time_span(self) -> tuple[float, float]:
         """The earliest and latest valid time of its records, which the header may not tell truly."""
-        if not self.envelope:
-            times = record_times(self._netcdf)
-        elif self.header.product_type.is_l1b:
-            times = binary_l1b_times(self.envelope, self.content)
-        else:
-            times = binary_l2_times(self.envelope, self.content)
+        times = self._times()
         valid = times[(times > 0) & (times < LATEST)]
         if not len(valid):
             raise ValueError("none of its records has a valid time" if len(times) else "it holds no records")
@@ -62,8 +70,13 @@ class Opened(NamedTuple):
             return (read_binary_l1b if is_l1b else read_binary_l2)(self.envelope, self.content)
         return (read_netcdf_l1b if is_l1b else read_netcdf_l2)(self._netcdf, self.header)
 
+    def _times(self) -> Floats:
+        if not self.envelope:
+            return record_times(self._netcdf)
+        return (binary_l1b_times if self.header.product_type.is_l1b else binary_l2_times)(self.envelope, self.content)
+
     @property
-    def _netcdf(self) -> Dataset:
+    def _netcdf(self) -> ProductFile:
         assert self.dataset is not None
         return self.dataset
 
@@ -71,16 +84,14 @@ class Opened(NamedTuple):
 @contextmanager
 def open_product(source: Source) -> Iterator[Opened]:
     """Open a product; a fault found inside the block is reported against it."""
-    with blaming(source):
-        content = source.content()
-        start = bytes(content[:512])
+    with blaming(source), source.opened() as content:
+        start = content.part(0, 512)
         if start.startswith(SIGNATURE):
-            envelope = read_envelope(content)
-            yield Opened(envelope.header, content, envelope)
+            yield Opened(source, content, read_envelope(content))
         elif start.startswith(netcdf.SIGNATURES):
-            netcdf.require_sound_heaps(content)
-            with Dataset(source.path, bytes(content) if source.member else None) as dataset:
-                yield Opened(from_attributes(dataset.attributes, source.name), content, dataset=dataset)
+            unpacked = content.part(0, content.size) if source.member else None
+            with ProductFile(source.path, unpacked, start.startswith(netcdf.HDF5_SIGNATURE)) as dataset:
+                yield Opened(source, content, dataset=dataset)
         elif b"<html" in start.lower() or b"<!doctype html" in start.lower():
             raise ValueError("an HTML page, not a product; did the download fail or ask for a login?")
         else:

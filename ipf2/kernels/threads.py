@@ -80,3 +80,7 @@ def over_records(
         wait(helpers)
     for helper in helpers:
         helper.result()
+
+
+def in_parallel(function: Callable[[_Item], _Result], items: Sequence[_Item], worth_it: bool = True) -> list[_Result]:
+    return [function(item) for item in items]

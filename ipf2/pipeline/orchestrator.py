@@ -21,7 +21,6 @@ from ipf2.pipeline.survey import SLACK_S, Entry, survey
 from ipf2.products.headers import Stamp
 from ipf2.products.overlap import L1B_ROLE, L2_ROLE
 from ipf2.products.writing import require_writable
-from ipf2.storage.digest import digest
 from ipf2.storage.sources import Source
 
 log = logging.getLogger(__name__)
@@ -98,8 +97,8 @@ def read_input(source: Source, config: Config) -> tuple[Echoes | Track, Referenc
     """A product's records, and how the products made from it refer to it."""
     with open_product(source) as opened:
         header, name = opened.header, opened.header.name + (".DBL" if opened.envelope else ".nc")
-        reference = Reference(L1B_ROLE if header.product_type.is_l1b else L2_ROLE, name, digest(opened.content))
-        return read_records(opened, source, config), reference
+        records = read_records(opened, source, config)
+        return records, Reference(L1B_ROLE if header.product_type.is_l1b else L2_ROLE, name, opened.content.digest())
 
 
 def _load(

@@ -6,10 +6,11 @@ from pathlib import Path
 from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import Header, ProductType
 from ipf2.formats.l2.binary import write_binary_l2
-from ipf2.formats.l2.netcdf import write_netcdf_l2
+from ipf2.formats.l2.netcdf_writing import encode_netcdf_l2, netcdf_l2_parts
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.products.headers import Product
+from ipf2.storage.files import write_bytes
 from ipf2.storage.sources import Source
 from ipf2.storage.staging import staged
 
@@ -30,7 +31,7 @@ def is_anothers(path: Path, header: Header) -> bool:
     with suppress(InputError):
         if path.is_file():
             with open_product(Source(path)) as opened:
-                return opened.header.software != header.software and not opened.header.is_ours
+                return opened.identity.software != header.software and not opened.identity.is_ours
     return False
 
 
@@ -40,7 +41,9 @@ def write_product(product: Product, stem: Path) -> list[Path]:
     targets = files_of(stem, product.form)
     with staged(*targets) as paths:
         if product.form == Format.NETCDF:
-            write_netcdf_l2(product.pieces, product.header, paths[0])
+            write_bytes(
+                paths[0], netcdf_l2_parts([encode_netcdf_l2(piece) for piece in product.pieces], product.header)
+            )
         else:
             write_binary_l2(product.pieces, product.header, product.form, *paths)
     return targets

@@ -1,40 +1,49 @@
-"""The one way into the libraries that read netCDF and GeoTIFF."""
+"""A file that only the helper process opens."""
 
-import threading
-from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from ipf2.storage.contained.handles import Ticket, close
+from ipf2.storage.contained.handles import Ticket
+from ipf2.storage.files import CHANGED, signature
+from ipf2.storage.helper import FOR_GRIDS, FaultError, LostError
 
-LOCK = threading.RLock()
+_LEAST_PROCESSOR_S = 6.0  # sound files need a hundredth of this
+_BYTES_PER_S, _MOST_BYTES = 10e6, 600e6
 _numbers = count()
 
 
 class ContainedFile:
-    """A file that a library reads. Its owner closes it. A fault in it is raised as `ValueError`."""
+    """Its owner closes it. Any fault in it, a crash or a hang included, is raised as `ValueError`."""
 
-    format_name = ""
+    format_name, helper = "", FOR_GRIDS
 
     def __init__(self, path: Path, content: bytes | None = None) -> None:
-        self._ticket = Ticket(next(_numbers), str(path.absolute()), content)
+        self._path, self._ticket = path.absolute(), Ticket(next(_numbers), str(path.absolute()), content)
+        self._signature = signature(path)
+        size = path.stat().st_size if content is None else len(content)
+        self._processor_s = _LEAST_PROCESSOR_S + min(size, _MOST_BYTES) / _BYTES_PER_S
+        self._is_open, self._fatal = False, ""
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *raised: object) -> None:
-        self.close()
+        if self._is_open:
+            self._is_open = False
+            self.helper.tell("handles", "close", self._ticket._replace(content=None))
 
-    def close(self) -> None:
-        with LOCK:
-            close(self._ticket)
-
-    def _call(self, function: str, *arguments: Any) -> Any:
-        module, name = function.split(".")
-        with LOCK:
-            try:
-                return getattr(import_module(f"ipf2.storage.contained.{module}"), name)(self._ticket, *arguments)
-            except Exception as error:
-                cause = getattr(error, "strerror", None) or error.__cause__ or error
-                raise ValueError(f"damaged or truncated {self.format_name} ({cause})") from error
+    def _call(self, module: str, function: str, *arguments: Any) -> Any:
+        self._is_open, cause = True, self._fatal
+        try:
+            if not cause:
+                value = self.helper.ask(module, function, self._processor_s, self._ticket, *arguments)
+        except FaultError as error:
+            cause = str(error)
+        except LostError as error:
+            cause = self._fatal = f"the library that reads it {error}"
+        if signature(self._path) != self._signature:
+            raise ValueError(CHANGED)
+        if cause:
+            raise ValueError(f"damaged or truncated {self.format_name} ({cause})")
+        return value

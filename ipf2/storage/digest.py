@@ -10,7 +10,11 @@ _BLOCKS = 64
 
 def digest(content: bytes | memoryview) -> str:
     """The leading digits of the SHA-256 of `content`."""
-    return "sha256:" + hashlib.sha256(content).hexdigest()[:_HEX_DIGITS]
+    return shortened(hashlib.sha256(content).hexdigest())
+
+
+def shortened(sha256: str) -> str:
+    return "sha256:" + sha256[:_HEX_DIGITS]
 
 
 def file_digest(path: Path) -> str:

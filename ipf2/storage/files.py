@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+CHANGED = "it changed while it was being read"
+
 
 def read_bytes(path: Path, most: int = -1, start: int = 0) -> bytes:
     """The whole file, or at most so many bytes from `start` on."""

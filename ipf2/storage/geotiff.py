@@ -35,12 +35,12 @@ class Raster(ContainedFile):
     format_name = "GeoTIFF"
 
     def layout(self) -> Layout:
-        layout: Layout = self._call("raster_reader.layout")
+        layout: Layout = self._call("raster_reader", "layout")
         return layout
 
     def read(self, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
         """The cells as stored, NaN where the file says that they are void. Bands count from 1."""
-        return np.asarray(self._call("raster_reader.read", band, rows, columns))
+        return np.asarray(self._call("raster_reader", "read", band, rows, columns))
 
 
 def write_geotiff(path: Path, cells: NDArray[Any], crs: str, corner: tuple[float, float], step: float) -> None:

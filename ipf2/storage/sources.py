@@ -1,6 +1,5 @@
 """Find the products that a path stands for, and get at their bytes. Archives are read in memory."""
 
-import mmap
 import os
 import tarfile
 import zipfile
@@ -8,11 +7,14 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from ipf2.core import limits
 from ipf2.core.errors import InputError, blaming
+from ipf2.storage.content import Content
+from ipf2.storage.files import CHANGED, signature
 
 BREAKPOINT_PREFIX = "BRK_"
 _DATA_SUFFIXES = (".dbl", ".nc")
@@ -33,20 +35,19 @@ class Source:
     def name(self) -> str:
         return PurePosixPath(self.member).name or self.path.name
 
-    def content(self) -> memoryview:
-        """The bytes. A plain file is mapped, so only the parts that are used get read."""
+    @contextmanager
+    def opened(self) -> Iterator[Content]:
         if self.member:
             with _archive(self.path) as archive:
                 # A zip entry may expand to more than it declares; reading by size stops there.
                 data = _open_member(archive, self.member).read(_sizes(archive, self.path)[self.member])
-        else:
-            with self.path.open("rb") as file:
-                if file.seek(0, 2):
-                    return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-            data = b""
-        if not data:
-            raise ValueError("the file is empty")
-        return memoryview(data)
+            yield Content(BytesIO(data), len(data))
+            return
+        before = signature(self.path)
+        with self.path.open("rb", buffering=0) as file:
+            yield Content(file, file.seek(0, os.SEEK_END))
+        if signature(self.path) != before:
+            raise ValueError(CHANGED)
 
 
 def is_product_file(name: str) -> bool:

@@ -40,9 +40,9 @@ def truncated_netcdf(path):
     made.unlink()
 
 
-def zeroed_heap(path):
+def zeroed_header(path):
     netcdf()(path)
-    patch(path, path.read_bytes().index(b"GCOL") + 16, bytes(512))
+    patch(path, 100, bytes(512))
 
 
 def huge_netcdf(path):
@@ -90,7 +90,7 @@ PRODUCTS = {
     "SENSING_START in its main header": saying(SENSING_START="31-FEB"),
     "has no TOT_SIZE": replacing(b"TOT_SIZE", b"TOT_SIZX"),
     "damaged or truncated netCDF": truncated_netcdf,
-    "a broken heap": zeroed_heap,
+    "damaged or truncated netCDF (": zeroed_header,
     "not a CryoSat product": lambda path: netCDF4.Dataset(path, "w").close(),
     "records; the limit is": huge_netcdf,
     "damaged or truncated archive": holding(b"PK\x03\x04" + bytes(99)),

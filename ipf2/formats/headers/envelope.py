@@ -11,6 +11,7 @@ from ipf2.core.header import Header, ProductType, Reference
 from ipf2.formats.headers import lines as tables
 from ipf2.formats.headers.lines import DESCRIPTOR_SIZE, MAIN_SIZE, Line, Lines, valued
 from ipf2.formats.names import NAMING, type_in_name
+from ipf2.storage.content import Content
 
 SIGNATURE = b'PRODUCT="'
 _DIGEST_ROLE = "DIGEST_OF_PREVIOUS_FILE"
@@ -85,12 +86,12 @@ def _parse(block: bytes, lines: Lines, what: str) -> Values:
     return values
 
 
-def parse_headers(content: memoryview) -> tuple[Values, Lines, list[Values]]:
+def parse_headers(content: Content) -> tuple[Values, Lines, list[Values]]:
     """The values of both headers, the specific header's lines and the descriptors, with sizes checked."""
-    file_size = len(content)
+    file_size = content.size
     if file_size < MAIN_SIZE:
         raise ValueError(f"truncated: {file_size} bytes is less than a main product header")
-    values = _parse(bytes(content[:MAIN_SIZE]), tables.MAIN, "main header")
+    values = _parse(content.part(0, MAIN_SIZE), tables.MAIN, "main header")
     product_type = values["product_type"] = type_in_name(values["name"])
     count, end = values["descriptor_count"], MAIN_SIZE + values["specific_size"]
     if not 1 <= count <= limits.DESCRIPTORS:
@@ -106,14 +107,15 @@ def parse_headers(content: memoryview) -> tuple[Values, Lines, list[Values]]:
     specific = next((lines for lines in known if _length(lines) == first - MAIN_SIZE), None)
     if specific is None or end > file_size:
         raise ValueError(f"SPH_SIZE {values['specific_size']} does not fit NUM_DSD {count} and the file")
-    values |= _parse(bytes(content[MAIN_SIZE:first]), specific, "specific header")
-    blocks = (bytes(content[start : start + DESCRIPTOR_SIZE]) for start in range(first, end, DESCRIPTOR_SIZE))
+    values |= _parse(content.part(MAIN_SIZE, first), specific, "specific header")
+    listed = content.part(first, end)
+    blocks = (listed[start : start + DESCRIPTOR_SIZE] for start in range(0, len(listed), DESCRIPTOR_SIZE))
     return values, specific, [_parse(b, tables.DESCRIPTOR, "descriptor") for b in blocks if b.strip()]
 
 
-def read_envelope(content: memoryview) -> Envelope:
+def read_envelope(content: Content) -> Envelope:
     """Parse the headers of a .DBL, and check that its records are where they say."""
-    file_size = len(content)
+    file_size = content.size
     values, specific, descriptors = parse_headers(content)
     data = next((descriptor for descriptor in descriptors if descriptor["kind"] == "M"), None)
     if data is None:

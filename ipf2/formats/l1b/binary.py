@@ -16,9 +16,10 @@ from ipf2.formats.l1b.binary_layout import L1bLayout, l1b_layout
 from ipf2.formats.tables.binary_record import times_of
 from ipf2.formats.tables.codec import Columns
 from ipf2.formats.tables.overflow import Overflows
+from ipf2.storage.content import Content
 
 
-def _records(envelope: Envelope, content: memoryview) -> tuple[L1bLayout, NDArray[Any]]:
+def _layout(envelope: Envelope) -> L1bLayout:
     header, mode = envelope.header, envelope.header.product_type.mode
     if mode is None or header.baseline not in ("0", "A", "B", "C"):
         raise ValueError(f"unknown baseline {header.baseline!r} for a binary L1b; 0, A, B and C are known")
@@ -28,17 +29,20 @@ def _records(envelope: Envelope, content: memoryview) -> tuple[L1bLayout, NDArra
             f"unknown record size {envelope.record_size}: "
             f"Baseline {header.baseline} {mode.name} has {layout.dtype.itemsize} bytes"
         )
-    return layout, np.frombuffer(content, layout.dtype, envelope.records, envelope.offset)
+    return layout
 
 
-def binary_l1b_times(envelope: Envelope, content: memoryview) -> Floats:
+def binary_l1b_times(envelope: Envelope, content: Content) -> Floats:
     """The time stamp of every block."""
-    return times_of(_records(envelope, content)[1]["orbit"])
+    layout = _layout(envelope)
+    groups = content.parts(envelope.offset, envelope.record_size, layout.dtype["orbit"].itemsize, envelope.records)
+    return times_of(groups.view(layout.orbit.dtype))
 
 
-def read_binary_l1b(envelope: Envelope, content: memoryview) -> Echoes:
+def read_binary_l1b(envelope: Envelope, content: Content) -> Echoes:
     """Every block of the file, padding included."""
-    header, (layout, records) = envelope.header, _records(envelope, content)
+    header, layout = envelope.header, _layout(envelope)
+    records = np.frombuffer(content.whole(), layout.dtype, envelope.records, envelope.offset)
     echo = records["echo"]
 
     each_second: Columns = {}

@@ -25,7 +25,7 @@ from ipf2.formats.tables.netcdf_reading import (
 )
 from ipf2.formats.tables.netcdf_variable import BLOCKS, code, flag_word, number
 from ipf2.formats.tables.steps import MICRO
-from ipf2.storage.netcdf import Dataset
+from ipf2.storage.netcdf import ProductFile
 from ipf2.storage.variables import Stored
 
 _ATTITUDE_FILE = 4  # the star tracker code that the binary products repeat in a flag
@@ -58,7 +58,7 @@ PROFILES = {"coherence": ("coherence_waveform_20_ku", "1"), "phase": ("ph_diff_w
 log = logging.getLogger(__name__)
 
 
-def read_netcdf_l1b(dataset: Dataset, header: Header) -> Echoes:
+def read_netcdf_l1b(dataset: ProductFile, header: Header) -> Echoes:
     """Every record of the file."""
     mode = header.product_type.mode
     if mode is None or not "D" <= header.baseline <= "Z":

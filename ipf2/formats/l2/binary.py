@@ -21,6 +21,7 @@ from ipf2.formats.names import NAMING, Format
 from ipf2.formats.tables.binary_record import Record, times_of
 from ipf2.formats.tables.codec import Columns
 from ipf2.formats.tables.overflow import encode_flagging
+from ipf2.storage.content import Content
 from ipf2.storage.files import write_bytes
 
 _RECORDS_AT_ONCE = 8192  # few enough to stay in the processor's cache while each field is filled
@@ -49,17 +50,19 @@ def binary_format(envelope: Envelope) -> Format:
     raise ValueError(f"unknown record size {envelope.record_size} for its header; iodd has 544, esa-c 664")
 
 
-def binary_l2_times(envelope: Envelope, content: memoryview) -> Floats:
+def binary_l2_times(envelope: Envelope, content: Content) -> Floats:
     """The time stamp of every record."""
     record = LAYOUTS[binary_format(envelope)].record
-    return times_of(np.frombuffer(content, record.dtype, envelope.records, envelope.offset))
+    return times_of(np.frombuffer(content.whole(), record.dtype, envelope.records, envelope.offset))
 
 
-def read_binary_l2(envelope: Envelope, content: memoryview) -> Track:
+def read_binary_l2(envelope: Envelope, content: Content) -> Track:
     """The records as they stand in the file."""
     layout = LAYOUTS[binary_format(envelope)]
     columns: Columns = {}
-    layout.record.decode(np.frombuffer(content, layout.record.dtype, envelope.records, envelope.offset), columns)
+    layout.record.decode(
+        np.frombuffer(content.whole(), layout.record.dtype, envelope.records, envelope.offset), columns
+    )
     track = layout.after_reading(Track(header=envelope.header, **columns))
 
     # These have no flag of their own: they stand or fall with the height.

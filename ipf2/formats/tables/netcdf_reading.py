@@ -12,7 +12,7 @@ from ipf2.core.units import conversion
 from ipf2.formats.tables.codec import Columns
 from ipf2.formats.tables.netcdf_time import NO_BLOCK, blocks_of, seconds_of
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
-from ipf2.storage.netcdf import Dataset
+from ipf2.storage.netcdf import ProductFile
 from ipf2.storage.variables import Stored
 
 Loaded = Mapping[str, Stored]
@@ -23,7 +23,7 @@ _ROUNDED_BY = ("least_significant_digit", "number_of_significant_", "_Quantize",
 _ABSENT = np.iinfo(np.int64).min
 
 
-def record_count(dataset: Dataset) -> int:
+def record_count(dataset: ProductFile) -> int:
     """The length of the time axis, within the limit."""
     size = dataset.length(RECORDS)
     if size is None:
@@ -33,12 +33,12 @@ def record_count(dataset: Dataset) -> int:
     return size
 
 
-def record_times(dataset: Dataset) -> Floats:
+def record_times(dataset: ProductFile) -> Floats:
     records = record_count(dataset)
     return seconds_of(shaped(dataset.load([RECORDS], records), RECORDS, (records,)))
 
 
-def load(dataset: Dataset, names: Iterable[str], width: int = 3) -> Loaded:
+def load(dataset: ProductFile, names: Iterable[str], width: int = 3) -> Loaded:
     """These variables and the time axes. None has more than `width` values for each record."""
     return dataset.load([RECORDS, BLOCKS, BLOCK_INDEX, *names], max(record_count(dataset) * width, limits.RECORDS))
 

@@ -1,6 +1,7 @@
 """A netCDF variable as a row of a table."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,11 @@ class Variable:
     attributes: dict[str, Any] = field(default_factory=dict)
     fill: int | None = None
 
-    @property
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.kind)
+
+    @cached_property
     def dimensions(self) -> tuple[str, ...]:
         if "_01" in self.name:
             return (BLOCKS,)

@@ -1,1 +1,1 @@
-"""The code that calls the netCDF library and GDAL to read a file. Plain values go in and come out."""
+"""What runs in the helper process: every call into HDF5, netCDF or GDAL that reads a file from outside."""

@@ -1,0 +1,33 @@
+"""The checksum of HDF5's metadata: Bob Jenkins's lookup3."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.kernels.jit import inlined, kernel
+
+_WORD = 0xFFFFFFFF
+
+
+def sealed(content: bytes) -> bytes:
+    """`content` and its checksum."""
+    words = np.frombuffer(content + bytes(-len(content) % 12), "<u4")
+    return content + _lookup3(words, len(content)).to_bytes(4, "little")
+
+
+@inlined
+def _turned(word: int, bits: int) -> int:
+    return (word << bits | word >> (32 - bits)) & _WORD
+
+
+@kernel
+def _lookup3(words: NDArray[np.uint32], length: int) -> int:
+    a = b = c = (0xDEADBEEF + length) & _WORD
+    for i in range(0, len(words), 3):
+        a, b, c = (a + words[i]) & _WORD, (b + words[i + 1]) & _WORD, (c + words[i + 2]) & _WORD
+        if i + 3 < len(words):
+            for bits in (4, 6, 8, 16, 19, 4):
+                a, b, c = b, (c + b) & _WORD, ((a - c) & _WORD) ^ _turned(c, bits)
+    a, b, c = c, a, b
+    for bits in (14, 11, 25, 16, 4, 14, 24):
+        a, b, c = b, c, ((a ^ c) - _turned(c, bits)) & _WORD
+    return c

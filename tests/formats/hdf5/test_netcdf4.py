@@ -1,0 +1,46 @@
+"""The files that ipf2 writes itself are ordinary netCDF-4 to the libraries."""
+
+import h5py
+import netCDF4
+import numpy as np
+import pytest
+
+import ipf2
+from ipf2.formats.hdf5.checksum import sealed
+from ipf2.formats.hdf5.netcdf4 import Definition, Filled, netcdf4_parts
+from ipf2.storage.chunks import deflated
+from tests.support.running import spawn
+
+
+def test_the_checksum_is_lookup3():
+    assert sealed(b"Four score and seven years ago")[-4:] == (0x17770551).to_bytes(4, "little")  # its author's test
+
+
+def test_values_fills_and_attributes_of_any_length_read_back(here):
+    time, vector = np.arange(5.0), np.arange(15, dtype="i4").reshape(5, 3)
+    variables = [
+        Filled(Definition("time", time.dtype, ("time",), {}), deflated(time, 1)),
+        Filled(Definition("vector", vector.dtype, ("time", "axis"), {"units": "µm"}, -1), deflated(vector, 1)),
+        Filled(Definition("axis", np.dtype("i2"), ("axis",), {}), deflated(np.arange(3, dtype="i2"), 1)),
+        Filled(Definition("empty", np.dtype("i1"), ("time",), {}, -128), None),
+    ]
+    labels = {"long": "abc" * 50_000, "none": "", "number": np.int32(7)}
+    (here / "a.nc").write_bytes(b"".join(netcdf4_parts(labels, {"time": 5, "axis": 3}, variables)))
+    with netCDF4.Dataset("a.nc") as dataset:
+        assert dataset.__dict__ == labels and list(dataset.variables) == ["time", "vector", "axis", "empty"]
+        assert dataset["vector"][:].tolist() == vector.tolist() and dataset["empty"][:].mask.all()
+        assert (dataset["vector"].dimensions, dataset["vector"].units) == (("time", "axis"), "µm")
+    with h5py.File("a.nc") as file:
+        assert file["vector"].dims[1][0].name == "/axis"
+
+
+@pytest.mark.tool("ncdump")
+def test_the_netcdf_library_can_add_to_a_product(made):
+    before = ipf2.read(made)
+    with netCDF4.Dataset(made, "a") as dataset:
+        dataset.createVariable("mine", "f4", ("time_20_ku",))[:] = 1
+        dataset["snow_depth_20_ku"].comment = dataset.comment = "added"
+        dataset["odle_20_ku"][3] = -2000
+    after, ran = ipf2.read(made), spawn("ncdump", made)
+    np.testing.assert_array_equal(after.height, before.height)
+    assert after.depth_elevation[3] == -2000 and ran.code == 0 and "float mine(time_20_ku)" in ran.out
