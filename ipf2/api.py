@@ -9,6 +9,7 @@ from typing import Any
 
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.models import Models
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError, InputError, OutputError
@@ -19,10 +20,11 @@ from ipf2.formats.names import Format
 from ipf2.kernels.threads import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
-from ipf2.pipeline.orchestrator import process_echoes, read_input, run_job
+from ipf2.pipeline.loading import process_echoes, read_input
+from ipf2.pipeline.orchestrator import run_job, warn_of_missing
 from ipf2.products.headers import Product, Stamp, finish, in_format
 from ipf2.products.orbits import arcs_of
-from ipf2.products.writing import files_of, is_anothers, write_product
+from ipf2.products.writing import files_of, header_at, is_anothers, write_product
 from ipf2.storage.sources import one_source
 from ipf2.storage.staging import publish
 
@@ -58,11 +60,10 @@ def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
     >>> ipf2.read("sar.DBL")
     <Echoes SIR_SAR_1B, 436 records>
     """
-    source, settings = one_source(Path(path)), load_config(config)
-    records, reference = read_input(source, settings)
-    if isinstance(records, Track):
+    records = read_input(one_source(Path(path)), load_config(config))
+    if isinstance(records, Echoes):
         return records
-    return records.replace(header=replace(records.header, references=(*records.header.references, reference)))
+    return records.replace(header=replace(records.header, references=records.header.references[:-1]))
 
 
 def read_l1b(path: PathName, config: Layer | None = None) -> Echoes:
@@ -173,7 +174,8 @@ def process(
     stamp = Stamp(chosen, Format.NETCDF, processing_time())
     with limit_threads(threads), Library(_auxiliary(aux), chosen) as library:
         library.raise_problems()
-        track = process_echoes(records, library, stamp, set())
+        track = process_echoes(records, models := Models(library), stamp)
+        warn_of_missing(models.missing)
         library.raise_problems()
         for problem in library.problems.values():
             log.warning("%s", problem)
@@ -290,7 +292,7 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
         return target
     product = _rewrapped(track, _format(chosen))
     stem = target.with_suffix("") if implied else target / product.header.name
-    if is_anothers(data_file := files_of(stem, product.form)[0], product.header):
+    if is_anothers(header_at(data_file := files_of(stem, product.form)[0]), product.header):
         raise OutputError(data_file, "it is a product of other software, and is not overwritten")
     return write_product(product, stem)[0]
 

@@ -35,7 +35,7 @@ def grid_files(path: Path) -> list[Path]:
         if path.is_file():
             return [path]
         if not path.is_dir():
-            raise InputError(path, "not a regular file" if path.exists() else "no such file")
+            raise ValueError("not a regular file") if path.exists() else FileNotFoundError("no such file")
         found = sorted(p for p in path.rglob("[!.]*") if p.suffix.lower() in _SUFFIXES and p.is_file())
     if not found:
         raise InputError(path, "the folder holds no .tif, .vrt, .nc or .bin")

@@ -1,6 +1,7 @@
 """The grid files of a job. Each is opened once, and a bad one is set aside."""
 
 import logging
+import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,7 +18,7 @@ from ipf2.auxiliary.opening import GridFile, Opener, matches
 from ipf2.auxiliary.series import Series
 from ipf2.auxiliary.slopes import slopes_of
 from ipf2.core.config import Config
-from ipf2.core.errors import ConfigError, InputError, suggestion
+from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
 from ipf2.storage.resources import GEOID
 
@@ -35,10 +36,10 @@ class Layer(NamedTuple):
 
 
 class Library:
-    """Its owner closes it. Not for two threads at once. `problems` collects the files that could not be used."""
+    """Its owner closes it. Threads take turns by its `lock`. `problems` collects the files that could not be used."""
 
     def __init__(self, given: Iterable[Auxiliary], config: Config) -> None:
-        self.config = config
+        self.config, self.lock = config, threading.RLock()
         self.problems: dict[str, InputError] = {}
         self.passed_over: dict[GridFile, str] = {}
         self.files: dict[str, list[GridFile]] = {}
@@ -79,6 +80,13 @@ class Library:
         for source, problem in self.problems.items():
             if source not in days:
                 raise problem
+
+    def raise_if_away(self) -> None:
+        """For callers that would rather try again later than go on without a grid."""
+        with self.lock:
+            for problem in self.problems.values():
+                if isinstance(problem, UnavailableError):
+                    raise problem
 
     def look_at(self, tile: Tile) -> None:
         """Reading a cell has the file's values checked."""

@@ -1,8 +1,8 @@
 """What a chain may ask of the auxiliary models, at the points of one track."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from functools import partial, wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from ipf2.core.time import utc_months
 from ipf2.storage.resources import WARREN_SNOW
 
 _RIM_STEP_DEG = 0.1
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 # From a grid, latitudes and longitudes to values, and where those are only a guess.
 _Sampler = Callable[[Grid, Floats, Floats], tuple[Floats, Bools]]
@@ -40,6 +41,17 @@ class _Nearest(NamedTuple):
     guessed: Bools
 
 
+def _in_turn(method: _Method) -> _Method:
+    """The tracks of a job are processed on several threads, and share their library."""
+
+    @wraps(method)
+    def locked(self: "Models", *arguments: Any, **options: Any) -> Any:
+        with self._library.lock:
+            return method(self, *arguments, **options)
+
+    return cast(_Method, locked)
+
+
 class Models:
     """One track's view of a library. It notes which files were `used`, and which kinds were `missing`."""
 
@@ -49,6 +61,7 @@ class Models:
         self.used: dict[Reference, None] = {}
         self.missing: set[str] = set()
 
+    @_in_turn
     def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
         """From the first model that covers each point. A gap where it is `needed` counts as missing."""
         values = np.full(len(latitude), np.nan, complex if kind == "slope" else float)
@@ -65,6 +78,7 @@ class Models:
         self._note_gaps(kind, np.isnan(values) & np.isfinite(latitude) & needed)
         return Sampled(values, model)
 
+    @_in_turn
     def concentration(self, time: Floats, latitude: Floats, longitude: Floats, needed: Bools) -> tuple[Floats, Bools]:
         """From the grid nearest in time that covers each point; and where that value is unreliable."""
         limits = self._config.auxiliary
@@ -75,6 +89,7 @@ class Models:
         is_old = np.isfinite(found.values) & (found.age_days > limits.concentration_reliable_age_days)
         return np.minimum(found.values, 1), found.guessed | is_old
 
+    @_in_turn
     def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         """Depth in metres, from a grid of the date or the month or else from Warren; and Warren's density."""
         depth = self._nearest("snow", time, latitude, longitude, _leniently).values
@@ -90,8 +105,13 @@ class Models:
         covering = self.sample("dem", latitude, longitude).model
         for number in np.unique(covering[covering > 0]).tolist():
             points, dem = np.flatnonzero(covering == number), self._library.layers["dem"][number - 1].grid
-            for patch in patches_of(dem, latitude[points], longitude[points], radius_m):
+            patches = patches_of(dem, latitude[points], longitude[points], radius_m)
+            while patch := self._next_of(patches):
                 yield patch._replace(points=points[patch.points], model=number)
+
+    @_in_turn
+    def _next_of(self, patches: Iterator[Patch]) -> Patch | None:
+        return next(patches, None)
 
     def _nearest(self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: _Sampler) -> _Nearest:
         count, most_days = len(time), self._config.auxiliary.concentration_max_age_days

@@ -64,15 +64,15 @@ class Mosaic:
     def _read(self, rows: slice, columns: slice) -> Cells:
         cells: Cells = np.full((rows.stop - rows.start, columns.stop - columns.start), np.nan, self.tiles[0].grid.dtype)
         for index in self._touching(rows, columns):
-            file, grid = self.tiles[index]
+            grid = self.tiles[index].grid
             here_rows, its_rows = _overlap(rows, int(self._tops[index]), grid.y.size)
             here_columns, its_columns = _overlap(columns, int(self._lefts[index]), grid.x.size)
             part = cells[here_rows, here_columns]
-            if (void := np.isnan(part)).any() and str(file.path) not in self._problems:
+            if (void := np.isnan(part)).any():
                 try:
                     np.copyto(part, grid.read(its_rows, its_columns), where=void)
                 except InputError as error:
-                    self._problems[error.source] = error
+                    self._problems.setdefault(error.source, error)
         return cells
 
 

@@ -21,7 +21,7 @@ from ipf2.auxiliary.nsidc import open_nsidc
 from ipf2.auxiliary.plausibility import require_plausible
 from ipf2.core import limits
 from ipf2.core.config import GridSettings
-from ipf2.core.errors import blaming
+from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Reference
 from ipf2.core.table import Floats
 from ipf2.storage import geotiff, netcdf, vrt
@@ -111,19 +111,28 @@ def matches(pattern: str, path: Path) -> bool:
 
 class _CheckedReader:
     def __init__(self, grid: Grid, file: GridFile) -> None:
-        self._grid, self._file = grid, file
-        self._was_looked_at = file.path == GEOID
+        self._grid, self._file, self._kind = grid, file, KINDS[file.kind]
 
     def __call__(self, rows: slice, columns: slice) -> Cells:
-        kind = KINDS[self._file.kind]
+        if self._fault:
+            raise self._fault
         with blaming(self._file.path):
-            if not self._was_looked_at:
-                require_plausible(self._grid, self._file.kind, kind.units.get(self._grid.about.unit.lower(), 1.0))
-                self._was_looked_at = True
             cells = self._grid.read(rows, columns)
         # What cannot be a value of this kind is a void that the file did not declare.
-        low, high = kind.bounds
+        low, high = self._kind.bounds
         return np.where((cells >= low) & (cells <= high * (1 + 1e-6)), cells, np.float32("nan"))
+
+    @cached_property
+    def _fault(self) -> InputError | None:
+        try:
+            with blaming(self._file.path):
+                if self._file.path != GEOID:
+                    require_plausible(
+                        self._grid, self._file.kind, self._kind.units.get(self._grid.about.unit.lower(), 1.0)
+                    )
+        except InputError as error:
+            return error
+        return None
 
 
 def _checked(grid: Grid, file: GridFile) -> Grid:

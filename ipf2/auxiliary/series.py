@@ -34,6 +34,7 @@ class Series:
         self._open: dict[GridFile, _Opened] = {}
         self._spans = {file: _ALWAYS if file.month else period_in_name(file.path.name) or _ALWAYS for file in files}
         self._unchecked = dict.fromkeys(files)
+        self._faults: dict[GridFile, InputError] = {}
 
     def close(self) -> None:
         while self._open:
@@ -77,10 +78,13 @@ class Series:
         if file not in self._open:
             self._unchecked.pop(file, None)
             try:
+                if file in self._faults:  # one that hangs the library must do so only once
+                    raise self._faults[file]
                 with ExitStack() as owner:
                     grids = self._opener.grids(file, owner)
                     self._open[file] = _Opened(grids, owner.pop_all())
             except InputError as error:
+                self._faults[file] = error
                 if report:
                     self._problems.setdefault(error.source, error)
                 return []

@@ -39,13 +39,13 @@ class _Rangings(NamedTuple):
         return np.where(np.isfinite(self.threshold.range), self.threshold.range, of_fits)
 
 
-def process_lrm(echoes: Echoes, models: Models, config: Config) -> Track:
+def process_lrm(echoes: Echoes, models: Models, config: Config, all_slots: bool = True) -> Track:
     """All three retrackers run on every echo; the ocean fit gives the height at sea, the threshold elsewhere."""
     screened = screen_echoes(echoes, config)
     classes = classify_lrm(echoes.surface, screened.shape, screened.usable, config.lrm)
     ocean = classes.surface_class == SurfaceClass.LRM_OCEAN
     corrections = corrections_for(echoes, models, config)
-    rangings = _retrack(echoes, screened, ocean, corrections, config)
+    rangings = _retrack(echoes, screened, ocean, corrections, config, all_slots)
     sea = measure_sea_state(rangings.ocean_fit, ocean, config)
     waves = sea_state_correction(echoes, sea.sea_state_bias, ocean, config)
     rangings = rangings._replace(ocean_fit=rangings.ocean_fit.corrected(waves))
@@ -58,13 +58,17 @@ def process_lrm(echoes: Echoes, models: Models, config: Config) -> Track:
     return with_averages(track, ocean, config) if config.lrm.averages else track
 
 
-def _retrack(echoes: Echoes, screened: Screened, ocean: Bools, corrections: Corrections, config: Config) -> _Rangings:
+def _retrack(
+    echoes: Echoes, screened: Screened, ocean: Bools, corrections: Corrections, config: Config, all_slots: bool
+) -> _Rangings:
     lrm = config.lrm
     unlike_ocean = screen_for_ocean(screened.shape, lrm)
     for_ocean = screened._replace(rejected=screened.rejected | unlike_ocean)
-    ocean_fit = retrack(echoes, lrm.ocean_retracker, for_ocean, config, open_water=ocean & (unlike_ocean == 0))
-    ice_fit = retrack(echoes, lrm.ice_fit_retracker, screened, config)
     threshold = retrack(echoes, lrm.ice_retracker, screened, config)
+    wanted = all_slots | np.isnan(threshold.position)  # where it fails, the fits place the echo point
+    open_water = ocean & (unlike_ocean == 0)
+    ocean_fit = retrack(echoes, lrm.ocean_retracker, for_ocean, config, wanted | ocean, open_water)
+    ice_fit = retrack(echoes, lrm.ice_fit_retracker, screened, config, wanted)
     ocean_bias, ice_bias = Bias(lrm.ocean_bias_m, Applied.LRM_OCEAN_BIAS), Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)
     return _Rangings(
         ocean_fit=measure_range(echoes, ocean_fit, corrections, ocean_bias, config),

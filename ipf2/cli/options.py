@@ -73,3 +73,11 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
         matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
         found += [Path(match) for match in matches] or [path]
     return found
+
+
+def start_helpers() -> None:
+    """They load their libraries on another core while the command loads its own."""
+    from ipf2.storage.helper import FOR_GRIDS, FOR_PRODUCTS
+
+    FOR_PRODUCTS.start()
+    FOR_GRIDS.start()

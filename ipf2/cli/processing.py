@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ipf2.cli.options import FORMATS, PATH, Settings, configuration, configured, expanded, producing
+from ipf2.cli.options import FORMATS, PATH, Settings, configuration, configured, expanded, producing, start_helpers
 from ipf2.cli.printing import messages, progress_bar, say, summary
 
 
@@ -16,6 +16,7 @@ def run(order: Path, task: str) -> int:
 
     Exit code 0: done. 127: products were written, but an input was unusable. 128 and above: failed.
     """
+    start_helpers()
     from ipf2.pds.runner import run_order
 
     return run_order(order, task)
@@ -36,6 +37,7 @@ def process(
     threads: int | None,
 ) -> int:
     """Turn L1b into L2. An input is a file, an archive, a folder or a pattern."""
+    start_helpers()
     from ipf2.api import process_files
 
     chosen = configuration(config, settings)

@@ -44,6 +44,10 @@ class InputError(Ipf2Error):
     """
 
 
+class UnavailableError(InputError):
+    """An input that could not be had just now: it was away, changing or too large. Another try may succeed."""
+
+
 class ConfigError(Ipf2Error):
     """A setting that is unknown, mistyped or out of range. `source` names its file, and `cause` the key.
 
@@ -81,14 +85,15 @@ class Stopped(BaseException):
 @contextmanager
 def blaming(source: object, kind: type[Ipf2Error] = InputError) -> Iterator[None]:
     """Turn the system's errors and a parser's `ValueError` into an error that names `source`."""
+    passing = UnavailableError if kind is InputError else kind
     try:
         yield
     except OSError as error:
-        raise kind(source, error.strerror or str(error)) from error
+        raise (kind if isinstance(error, PermissionError) else passing)(source, error.strerror or str(error)) from error
+    except MemoryError as error:
+        raise passing(source, TOO_LARGE) from error
     except ValueError as error:
         raise kind(source, str(error)) from error
-    except MemoryError as error:
-        raise kind(source, TOO_LARGE) from error
 
 
 def one_line(text: str) -> str:

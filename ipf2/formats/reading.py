@@ -46,7 +46,7 @@ class Opened:
 
     @cached_property
     def identity(self) -> Header:
-        """A header of which only the name, the type and the software are sure to be filled. It is quicker to read."""
+        """A header of which only the name, type, software and L1b are sure to be filled. It is quicker to read."""
         return self.header if self.envelope else from_attributes(self._netcdf.attributes(IDENTITY), self.source.name)
 
     @property

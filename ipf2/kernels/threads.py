@@ -5,14 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
+from functools import cache
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 from numpy.typing import NDArray
 
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
 _SHARES_PER_THREAD = 8  # some echoes take longer than others
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -35,23 +33,9 @@ def limit_threads(count: int | None) -> Iterator[None]:
 
 
 @cache
-def _pool(helpers: int, process: int) -> ThreadPoolExecutor:
+def pool(helpers: int, process: int) -> ThreadPoolExecutor:
     """Keyed by process, since threads do not survive a fork."""
     return ThreadPoolExecutor(helpers, thread_name_prefix=f"ipf2-{process}")
-
-
-def one_ahead(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[Callable[[], _Result]]:
-    """For each item, a call that gives `function(item)`. If threads allow, the next is worked out meanwhile."""
-    if thread_count() == 1 or len(items) < 2:
-        yield from (partial(function, item) for item in items)
-        return
-    pool = _pool(thread_count() - 1, os.getpid())  # the same threads as the kernels, so that the limit holds
-    coming = pool.submit(function, items[0])
-    for item in items[1:]:
-        wait([coming])
-        current, coming = coming, pool.submit(function, item)
-        yield current.result
-    yield coming.result
 
 
 def over_records(
@@ -72,15 +56,11 @@ def over_records(
         for start, stop in bounds:
             kernel(*(array[start:stop] for array in per_record), *shared)
 
-    helpers = [_pool(threads - 1, os.getpid()).submit(work) for _ in range(threads - 1)]
+    helpers = [pool(threads - 1, os.getpid()).submit(work) for _ in range(threads - 1)]
     try:
         work()
     finally:
-        helpers = [helper for helper in helpers if not helper.cancel()]  # one may still be busy reading ahead
+        helpers = [helper for helper in helpers if not helper.cancel()]  # one may be busy with another task
         wait(helpers)
     for helper in helpers:
         helper.result()
-
-
-def in_parallel(function: Callable[[_Item], _Result], items: Sequence[_Item], worth_it: bool = True) -> list[_Result]:
-    return [function(item) for item in items]

@@ -93,14 +93,15 @@ class Outcome:
         An error for each input that could not be used.
     missing
         The kinds of grid that some record lacked.
-    facts
-        For each input, the times that it covers.
+    facts, names
+        For each input that was read, the times that it covers and the names of the products in it.
     """
 
     products: list[Written] = field(default_factory=list)
     failures: list[Ipf2Error] = field(default_factory=list)
     missing: set[str] = field(default_factory=set)
     facts: dict[Path, Facts] = field(default_factory=dict)
+    names: dict[Path, list[str]] = field(default_factory=dict)
 
 
 def outputs_of_process(folder: Path, gdr: bool) -> dict[ProductType, Destination]:

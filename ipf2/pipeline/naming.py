@@ -8,16 +8,17 @@ from ipf2.core.errors import OutputError
 from ipf2.formats.headers.values import header_text
 from ipf2.pipeline.job import Destination
 from ipf2.products.headers import Product, in_format
-from ipf2.products.writing import files_of, is_anothers
+from ipf2.products.overlap import l1b_names
+from ipf2.products.writing import files_of, header_at, is_anothers
 from ipf2.storage.sources import BREAKPOINT_PREFIX
 
 
 class Namer:
-    """Gives no name twice, and never that of an input or of another program's product."""
+    """Gives no name twice, and never that of an input, of another program's product, or of one made from other L1b."""
 
-    def __init__(self, inputs: Iterable[Path]) -> None:
+    def __init__(self, inputs: Iterable[Path], taken: Iterable[Path]) -> None:
         self._inputs = {path.resolve() for path in inputs}
-        self._taken: set[Path] = set()
+        self._taken = {path.parent.resolve() / path.name for path in taken}
 
     def for_product(self, product: Product, destination: Destination) -> tuple[Product, Path]:
         """The product under its final name, and its path without an ending."""
@@ -26,7 +27,7 @@ class Namer:
             files = _resolved(asked, product)
             if self._inputs.intersection(files):
                 raise OutputError(files[0], "it is an input of this job, and is not overwritten")
-            if self._claim(asked, product):
+            if self._claim(asked, product, is_asked_for=True):
                 return product, asked
         versions = (in_format(product, product.form, version=number) for number in count(1))
         named = next(each for each in versions if self._claim(destination.folder / each.header.name, each))
@@ -41,9 +42,13 @@ class Namer:
         self._taken.add(target)
         return target
 
-    def _claim(self, stem: Path, product: Product) -> bool:
+    def _claim(self, stem: Path, product: Product, is_asked_for: bool = False) -> bool:
         data_file = _resolved(stem, product)[0]
-        if not self._is_free(data_file) or is_anothers(data_file, product.header):
+        if not self._is_free(data_file):
+            return False
+        existing = header_at(data_file)
+        has_other_inputs = existing is not None and not l1b_names(existing) <= l1b_names(product.header)
+        if is_anothers(existing, product.header) or (has_other_inputs and not is_asked_for):
             return False
         self._taken.add(data_file)
         return True

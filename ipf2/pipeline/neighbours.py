@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ipf2.chains.sea_surface import Ties, has_sea_ice_records, second_pass, tie_points
 from ipf2.core.config import Config
-from ipf2.core.header import ProductType
+from ipf2.core.header import ProductType, Reference
 from ipf2.core.track import Track
 from ipf2.pipeline.survey import Entry
 from ipf2.products.overlap import first_copies
@@ -18,8 +18,10 @@ class Loaded(NamedTuple):
     """An input after its first pass, or as it was given if it is an L2."""
 
     entry: Entry
+    reference: Reference  # by which its products name it
     track: Track
     from_l1b: bool
+    missing: set[str]  # kinds of grid
 
 
 class Neighbours:

@@ -1,27 +1,24 @@
 """Run a job. Inputs stream through in time order, so a long job needs no more memory than one orbit."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Callable
 
 from ipf2.auxiliary.library import Library
-from ipf2.auxiliary.models import Models
-from ipf2.chains import first_pass
-from ipf2.core.config import Config
-from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, Ipf2Error
-from ipf2.core.header import ProductType, Reference
+from ipf2.core.header import ProductType
 from ipf2.core.time import processing_time
-from ipf2.core.track import Track
-from ipf2.formats.reading import open_product, read_records
-from ipf2.kernels.threads import limit_threads, one_ahead
+from ipf2.formats.names import Format
+from ipf2.kernels.crew import Crew
+from ipf2.kernels.threads import limit_threads
 from ipf2.pipeline.job import Job, Outcome, Progress
+from ipf2.pipeline.loading import load
+from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.neighbours import Loaded, Neighbours
 from ipf2.pipeline.publisher import Publisher
 from ipf2.pipeline.survey import SLACK_S, Entry, survey
+from ipf2.pipeline.writer import Writer
 from ipf2.products.headers import Stamp
-from ipf2.products.overlap import L1B_ROLE, L2_ROLE
 from ipf2.products.writing import require_writable
-from ipf2.storage.sources import Source
 
 log = logging.getLogger(__name__)
 
@@ -42,83 +39,70 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
 
     `library` holds the job's grids. An `outcome` that is passed in is still filled if the job fails.
     """
-    result = Outcome() if outcome is None else outcome
-
-    def fail(error: Ipf2Error) -> None:
-        log.error("%s", error)
-        result.failures.append(error)
-
     for product_type in job.outputs:
         require_writable(product_type, job.form)
-    stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
-    entries = survey(job, fail)
-    publisher = Publisher(job, stamp, (entry.source.path for entry in entries), result)
-    neighbours = Neighbours(job.config, bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys()))
-    digests: set[str] = set()
-    given_l2 = 0
+    run = _Run(job, library, Outcome() if outcome is None else outcome)
+    entries = survey(job, run.fail)
+    with limit_threads(job.threads), Crew(len(entries) > 1) as crew, Writer(crew, run.outcome.products) as writer:
+        run.stream(entries, crew, writer, progress)
+    for problem in library.problems.values():
+        run.fail(problem)
+    return run.outcome
 
-    with limit_threads(job.threads):
-        readings = one_ahead(lambda entry: read_input(entry.source, job.config), entries)
-        for done, (entry, reading) in enumerate(zip(entries, readings, strict=True), 1):
-            try:
-                if loaded := _load(entry, *reading(), library, stamp, digests, result):
-                    neighbours.add(loaded)
-                    given_l2 += not loaded.from_l1b
-            except InputError as error:
-                fail(error)
+
+def warn_of_missing(kinds: set[str]) -> None:
+    for kind in sorted(kinds):
+        log.warning(
+            "no %s grid covers the place and date of some records, which are flagged: %s", kind, CONSEQUENCES[kind]
+        )
+
+
+class _Run:
+    def __init__(self, job: Job, library: Library, outcome: Outcome) -> None:
+        self._job, self._library, self.outcome = job, library, outcome
+        self._stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
+        self._digests: set[str] = set()
+        self._given_l2 = 0
+
+    def fail(self, error: Ipf2Error) -> None:
+        log.error("%s", error)
+        self.outcome.failures.append(error)
+
+    def stream(self, entries: list[Entry], crew: Crew, writer: Writer, progress: Progress | None) -> None:
+        job, earlier = self._job, [product.files[0] for product in self.outcome.products]
+        namer = Namer((entry.source.path for entry in entries), taken=earlier)
+        publisher = Publisher(job, self._stamp, namer, self.outcome, crew, writer)
+        neighbours = Neighbours(job.config, bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys()))
+        all_slots = job.form != Format.IODD or job.breakpoints is not None
+        loadings = crew.ahead(lambda entry: load(entry, self._library, self._stamp, all_slots), entries)
+        for done, loading in enumerate(loadings, 1):
+            if loaded := self._accepted(loading):
+                neighbours.add(loaded)
             horizon = entries[done].start - SLACK_S if done < len(entries) else float("inf")
             for ready in neighbours.ready(horizon):
                 publisher.add(*ready)
             publisher.flush(min(horizon, neighbours.earliest))
             if progress:
                 progress(done, len(entries))
-    if job.auxiliary and given_l2:
-        log.warning("the grids are not used for the %d inputs that are L2 already", given_l2)
-    for problem in library.problems.values():
-        fail(problem)
-    return result
+        if job.auxiliary and self._given_l2:
+            log.warning("the grids are not used for the %d inputs that are L2 already", self._given_l2)
 
-
-def process_echoes(echoes: Echoes, library: Library, stamp: Stamp, missing: set[str]) -> Track:
-    """The first pass, with its grids and configuration on record. Kinds not yet in `missing` are logged."""
-    models = Models(library)
-    track = first_pass(echoes, models, stamp.config)
-    for kind in sorted(models.missing - missing):
-        log.warning(
-            "no %s grid covers the place and date of some records, which are flagged: %s", kind, CONSEQUENCES[kind]
-        )
-    missing |= models.missing
-    references = (*track.header.references, *models.used, stamp.reference)
-    header = replace(track.header, references=references, configuration=stamp.configuration, l2_incomplete=0)
-    return track.replace(header=header)
-
-
-def read_input(source: Source, config: Config) -> tuple[Echoes | Track, Reference]:
-    """A product's records, and how the products made from it refer to it."""
-    with open_product(source) as opened:
-        header, name = opened.header, opened.header.name + (".DBL" if opened.envelope else ".nc")
-        records = read_records(opened, source, config)
-        return records, Reference(L1B_ROLE if header.product_type.is_l1b else L2_ROLE, name, opened.content.digest())
-
-
-def _load(
-    entry: Entry,
-    records: Echoes | Track,
-    reference: Reference,
-    library: Library,
-    stamp: Stamp,
-    digests: set[str],
-    outcome: Outcome,
-) -> Loaded | None:
-    log.debug("%s: read, %d records", entry.source, len(records))
-    if reference.digest in digests:
-        log.info("%s: ignored, since it is a copy of another input", entry.source)
-        return None
-    digests.add(reference.digest)
-    header = replace(records.header, references=(*records.header.references, reference))
-    if isinstance(records, Echoes):
-        return Loaded(entry, process_echoes(records.replace(header=header), library, stamp, outcome.missing), True)
-    references = tuple(dict.fromkeys((*header.references, stamp.reference)))
-    earlier = header.first_pass_configuration or header.configuration
-    header = replace(header, references=references, configuration=stamp.configuration, first_pass_configuration=earlier)
-    return Loaded(entry, records.replace(header=header), False)
+    def _accepted(self, loading: Callable[[], Loaded]) -> Loaded | None:
+        try:
+            loaded = loading()
+        except InputError as error:
+            self.fail(error)
+            return None
+        if self._job.share:  # a campaign will try again, and must not replace a product by a poorer one meanwhile
+            self._library.raise_if_away()
+        source = loaded.entry.source
+        log.debug("%s: read, %d records", source, len(loaded.track))
+        self.outcome.names.setdefault(source.path, []).append(loaded.reference.name[:55])
+        if loaded.reference.digest in self._digests:
+            log.info("%s: ignored, since it is a copy of another input", source)
+            return None
+        self._digests.add(loaded.reference.digest)
+        self._given_l2 += not loaded.from_l1b
+        warn_of_missing(loaded.missing - self.outcome.missing)
+        self.outcome.missing |= loaded.missing
+        return loaded

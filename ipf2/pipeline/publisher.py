@@ -1,8 +1,8 @@
 """Turn finished tracks into the products that a job asks for."""
 
-import logging
-from collections.abc import Iterable
+from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,32 +12,40 @@ from ipf2.chains.sea_surface import without_second_pass
 from ipf2.core.header import ProductType, Reference
 from ipf2.core.track import Track
 from ipf2.formats.l2.breakpoints import write_breakpoint
+from ipf2.formats.l2.encoded import Encoded
+from ipf2.kernels.crew import Crew
 from ipf2.pipeline.job import Facts, Job, Outcome, Written
 from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.neighbours import Loaded
-from ipf2.products.gdr import Consolidator, Part
+from ipf2.pipeline.writer import Writer
+from ipf2.products.gdr import Consolidator, Part, outline
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.orbits import Arc, arcs_of
 from ipf2.products.overlap import L2_ROLE
-from ipf2.products.writing import files_of, write_product
+from ipf2.products.writing import Contents, contents_of, encode, files_of
 from ipf2.storage.staging import staged
 
-log = logging.getLogger(__name__)
+
+class _Pass(NamedTuple):
+    """A track, and the task that encodes it if one has been started."""
+
+    track: Track
+    encoded: Future[Encoded] | None = None
 
 
 class _Passes(NamedTuple):
     """One input as it goes into a GDR 2A and into a GDR 2B. Only in SAR do the two differ."""
 
-    first: Track
-    final: Track
+    first: _Pass
+    final: _Pass
 
 
 class Publisher:
     """Writes each L2 as it comes, and each GDR when its orbit is complete."""
 
-    def __init__(self, job: Job, stamp: Stamp, inputs: Iterable[Path], outcome: Outcome) -> None:
-        self._job, self._stamp, self._outcome = job, stamp, outcome
-        self._namer = Namer(inputs)
+    def __init__(self, job: Job, stamp: Stamp, namer: Namer, outcome: Outcome, crew: Crew, writer: Writer) -> None:
+        self._job, self._stamp, self._namer, self._outcome = job, stamp, namer, outcome
+        self._crew, self._writer = crew, writer
         self._gdrs = {kind: Consolidator(kind, stamp) for kind in job.outputs if kind.mode is None}
 
     def add(self, loaded: Loaded, final: Track) -> None:
@@ -57,49 +65,68 @@ class Publisher:
     def flush(self, horizon: float) -> None:
         """Publish the GDRs to which no record at `horizon` or later can belong."""
         for consolidator in self._gdrs.values():
-            for product in consolidator.finished(horizon):
-                self._publish(product, write=True)
+            for product, pieces in consolidator.finished(horizon):
+                product, files = self._named(product)
+                contents: Future[Contents] = Future()
+                contents.set_result(contents_of(product, pieces, self._crew))
+                self._writer.add(_written(product, files), contents)
 
     def _publish_passes(self, loaded: Loaded, final: Track, arcs: list[Arc], write: bool) -> _Passes:
         """A pass that this job computed is published; one that it was given is not."""
-        given = loaded.track
-        if given.header.product_type == ProductType.SAR_2B:
-            return _Passes(_marked_if_cut(without_second_pass(given), arcs), _marked_if_cut(given, arcs))
-        first, last = _marked_if_cut(given, arcs), _marked_if_cut(final, arcs)
+        first, last = _Pass(_marked_if_cut(loaded.track, arcs)), _Pass(_marked_if_cut(final, arcs))
+        if loaded.track.header.product_type == ProductType.SAR_2B:
+            return _Passes(_Pass(without_second_pass(last.track)), last)
         if final.header.product_type != ProductType.SAR_2B:
-            only = self._publish_l2(last, arcs, write) if loaded.from_l1b else last
+            only = self._publish_l2(last.track, arcs, write) if loaded.from_l1b else last
             return _Passes(only, only)
         if loaded.from_l1b:
-            first = self._publish_l2(first, arcs, write)
-        return _Passes(first, self._publish_l2(last, arcs, write))
+            first = self._publish_l2(first.track, arcs, write)
+        return _Passes(first, self._publish_l2(last.track, arcs, write))
 
-    def _publish_l2(self, track: Track, arcs: list[Arc], write: bool) -> Track:
-        """If its type is asked for. The track comes back naming that product, as its GDR must."""
+    def _publish_l2(self, track: Track, arcs: list[Arc], write: bool) -> _Pass:
+        """If its type is asked for. The track comes back naming that product, as its GDR must.
+
+        Another job of a campaign writes a product that is only named here.
+        """
         if track.header.product_type not in self._job.outputs:
-            return track
-        product = finish(track.header, [_cut(track, _rows_of(arcs))], (arcs[0].node, arcs[-1].node), self._stamp)
-        reference = Reference(L2_ROLE, self._publish(product, write).name)
-        return track.replace(header=replace(track.header, references=(*track.header.references, reference)))
+            return _Pass(track)
+        rows, encoded = _rows_of(arcs), None
+        product, files = self._named(
+            finish(track.header, [_cut(track, rows)], (arcs[0].node, arcs[-1].node), self._stamp)
+        )
+        if write:
+            encoded = Future[Encoded]()
+            contents = self._crew.submit(_encoded_contents, track, rows, product, encoded, first=True)
+            self._writer.add(_written(product, files), contents)
+        references = (*track.header.references, Reference(L2_ROLE, files[0].name))
+        return _Pass(track.replace(header=replace(track.header, references=references)), encoded)
 
     def _add_to_gdrs(self, passes: _Passes, arcs: list[Arc]) -> None:
         share = self._job.share
         mine = [arc for arc in arcs if share is None or share.nodes[0] <= arc.node.time < share.nodes[1]]
-        for kind, consolidator in self._gdrs.items():
-            track = passes.first if kind == ProductType.GDR_2A else passes.final
+        for kind, consolidator in self._gdrs.items() if mine else ():
+            track, encoded = passes.first if kind == ProductType.GDR_2A else passes.final
+            encoded = encoded or self._crew.submit(encode, track, self._job.form, first=True)
             for rows, node in mine:
-                consolidator.add(Part(_cut(track, rows), node, (rows.stop - rows.start) / len(track)))
+                part = partial(self._rows_of_task, encoded, rows)
+                consolidator.add(Part(_cut(outline(track), rows), part, node, (rows.stop - rows.start) / len(track)))
 
-    def _publish(self, product: Product, write: bool) -> Path:
-        """Returns the data file. Another job of a campaign writes those that are only named here."""
+    def _rows_of_task(self, encoded: Future[Encoded], rows: slice) -> Encoded:
+        return self._crew.result(encoded).select(rows)
+
+    def _named(self, product: Product) -> tuple[Product, list[Path]]:
         product, stem = self._namer.for_product(product, self._job.outputs[product.header.product_type])
-        if write:
-            written = _written(product, write_product(product, stem))
-            self._outcome.products.append(written)
-            level = logging.INFO if written.usable else logging.WARNING
-            log.log(
-                level, "%s: written, %d records, %d with a height", written.files[0], written.records, written.usable
-            )
-        return files_of(stem, product.form)[0]
+        return product, files_of(stem, product.form)
+
+
+def _encoded_contents(track: Track, rows: slice, product: Product, encoded: Future[Encoded]) -> Contents:
+    """The bytes of an L2. Its records as `encoded` are handed on, for its GDR."""
+    try:
+        encoded.set_result(encode(track, product.form))
+    except BaseException as error:
+        encoded.set_exception(error)
+        raise
+    return contents_of(product, [encoded.result().select(rows)], Crew(wanted=False))
 
 
 def _written(product: Product, files: list[Path]) -> Written:

@@ -1,6 +1,6 @@
 """Join the tracks of all modes into one product for each orbit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,20 +8,44 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.header import Header, ProductType
+from ipf2.core.table import Bools
 from ipf2.core.track import Track
+from ipf2.formats.l2.encoded import Encoded
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.orbits import Node
 from ipf2.products.overlap import first_copies
 
+_OUTLINE = ("time", "mode", "surface", "confidence", "latitude", "longitude", "nadir_latitude", "height")
 _NODE_SLACK = 0.05  # of an orbit: how much longer than nominal one may last
 
 
 class Part(NamedTuple):
-    """The records of one input in one orbit, and their share of that input's records."""
+    """The records of one input in one orbit, and their share of that input's records.
+
+    `track` is only their outline. `encoded` gives them in full, and may have to wait for that.
+    """
 
     track: Track
+    encoded: Callable[[], Encoded]
     node: Node
     share: float
+
+    def select(self, rows: Bools) -> "Part":
+        if rows.all():
+            return self
+        return Part(self.track.select(rows), lambda: self.encoded().select(rows), self.node, self.share * rows.mean())
+
+
+class Orbit(NamedTuple):
+    """A GDR in outline, and its records as they are to be stored."""
+
+    product: Product
+    pieces: list[Encoded]
+
+
+def outline(track: Track) -> Track:
+    """The few columns that a GDR's header is made from. The others need not be kept for a whole orbit."""
+    return Track(header=track.header, **{name: getattr(track, name) for name in _OUTLINE})
 
 
 class Consolidator:
@@ -39,37 +63,35 @@ class Consolidator:
                 return
         self._orbits.append([part])
 
-    def finished(self, horizon: float) -> Iterator[Product]:
+    def finished(self, horizon: float) -> Iterator[Orbit]:
         """The orbits to which no record at `horizon` or later can belong."""
         self._orbits.sort(key=lambda parts: parts[0].node.time)
         while self._orbits and self._orbits[0][0].node.time + self._period * (1 + _NODE_SLACK) < horizon:
             yield self._consolidate(self._orbits.pop(0))
 
-    def _consolidate(self, parts: list[Part]) -> Product:
+    def _consolidate(self, parts: list[Part]) -> Orbit:
         settings = self._stamp.config.product
         node = max((part.node for part in parts), key=lambda node: node.certainty)
         parts = _without_copies(parts, settings.duplicate_window_s)
         header = _joint_header(parts, self._type, settings.gdr_l1_threshold_percent)
-        return finish(header, _in_time_order([part.track for part in parts]), (node, node), self._stamp)
+        tracks, pieces = _in_time_order([part.track for part in parts], [part.encoded() for part in parts])
+        return Orbit(finish(header, tracks, (node, node), self._stamp), pieces)
 
 
 def _without_copies(parts: list[Part], window_s: float) -> list[Part]:
     """Each measurement once, and the parts in order of their start."""
     kept = first_copies([part.track for part in parts], window_s)
-    remaining = [
-        Part(part.track if rows.all() else part.track.select(rows), part.node, part.share * rows.mean())
-        for part, rows in zip(parts, kept, strict=True)
-        if rows.any()
-    ]
+    remaining = [part.select(rows) for part, rows in zip(parts, kept, strict=True) if rows.any()]
     return sorted(remaining, key=lambda part: part.track.time[0])
 
 
-def _in_time_order(pieces: list[Track]) -> list[Track]:
-    """Pieces are joined, which copies them, only if they interleave."""
-    if all(before.time[-1] <= after.time[0] for before, after in pairwise(pieces)):
-        return pieces
-    joined = Track.concatenate(pieces)
-    return [joined.select(np.argsort(joined.time, kind="stable"))]
+def _in_time_order(tracks: list[Track], pieces: list[Encoded]) -> tuple[list[Track], list[Encoded]]:
+    """They are joined, which copies them, only if they interleave."""
+    if all(before.time[-1] <= after.time[0] for before, after in pairwise(tracks)):
+        return tracks, pieces
+    joined = Track.concatenate(tracks)
+    order = np.argsort(joined.time, kind="stable")
+    return [joined.select(order)], [Encoded.concatenate(pieces).select(order)]
 
 
 def _joint_header(parts: list[Part], product_type: ProductType, l1_threshold: float) -> Header:

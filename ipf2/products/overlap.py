@@ -12,6 +12,11 @@ L1B_ROLE, L2_ROLE = "SIRAL_LEVEL_1B_FILE", "SIRAL_LEVEL_2_FILE"
 _ACROSS_MODES_S = 1e-3  # two modes never measure at once, but their records may lie close at a change
 
 
+def l1b_names(header: Header) -> set[str]:
+    """Those of the L1b that went into a product, without their endings."""
+    return {reference.name[:55] for reference in header.references if reference.role == L1B_ROLE}
+
+
 def precedence(header: Header) -> tuple[int, int, float, str]:
     """Lowest first: the later L1b baseline, then its later version, then the earlier start, then the name."""
     l1b = next((reference.name for reference in header.references if reference.role == L1B_ROLE), header.name)

@@ -1,18 +1,24 @@
 """Write a product to its files."""
 
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import Header, ProductType
-from ipf2.formats.l2.binary import write_binary_l2
+from ipf2.core.track import Track
+from ipf2.formats.l2.binary import binary_l2_parts, encode_binary_l2
+from ipf2.formats.l2.encoded import Encoded
 from ipf2.formats.l2.netcdf_writing import encode_netcdf_l2, netcdf_l2_parts
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
+from ipf2.kernels.crew import Crew
 from ipf2.products.headers import Product
 from ipf2.storage.files import write_bytes
 from ipf2.storage.sources import Source
 from ipf2.storage.staging import staged
+
+Contents = Sequence[Iterable[bytes | memoryview]]  # the parts of each file
 
 
 def files_of(stem: Path, form: Format) -> list[Path]:
@@ -26,24 +32,41 @@ def require_writable(product_type: ProductType, form: Format) -> None:
         raise OutputError(product_type, "the format esa-c has no GDR; use iodd or netcdf")
 
 
-def is_anothers(path: Path, header: Header) -> bool:
-    """Whether this file is a product of other software. ESA's own have the very names of ours."""
-    with suppress(InputError):
+def header_at(path: Path) -> Header | None:
+    """What tells a product that is already there from others; None if there is no product."""
+    with suppress(InputError, OSError):
         if path.is_file():
             with open_product(Source(path)) as opened:
-                return opened.identity.software != header.software and not opened.identity.is_ours
-    return False
+                return opened.identity
+    return None
+
+
+def is_anothers(existing: Header | None, header: Header) -> bool:
+    """Whether a product is of other software than `header`'s. ESA's own have the very names of ours."""
+    return existing is not None and existing.software != header.software and not existing.is_ours
+
+
+def encode(track: Track, form: Format) -> Encoded:
+    return encode_netcdf_l2(track) if form == Format.NETCDF else encode_binary_l2(track, form)
+
+
+def contents_of(product: Product, pieces: Sequence[Encoded], crew: Crew) -> Contents:
+    """The bytes of each of its files, from its records as encoded."""
+    require_writable(product.header.product_type, product.form)
+    if product.form == Format.NETCDF:
+        return [netcdf_l2_parts(pieces, product.header, crew)]
+    return binary_l2_parts(pieces, product.header, product.form)
+
+
+def write_contents(targets: list[Path], contents: Contents) -> None:
+    """All at once or not at all."""
+    with staged(*targets) as paths:
+        for path, parts in zip(paths, contents, strict=True):
+            write_bytes(path, parts)
 
 
 def write_product(product: Product, stem: Path) -> list[Path]:
-    """Write the product as `stem` with its format's endings, all at once or not at all."""
-    require_writable(product.header.product_type, product.form)
-    targets = files_of(stem, product.form)
-    with staged(*targets) as paths:
-        if product.form == Format.NETCDF:
-            write_bytes(
-                paths[0], netcdf_l2_parts([encode_netcdf_l2(piece) for piece in product.pieces], product.header)
-            )
-        else:
-            write_binary_l2(product.pieces, product.header, product.form, *paths)
+    """Write the product as `stem` with its format's endings."""
+    targets, pieces = files_of(stem, product.form), [encode(piece, product.form) for piece in product.pieces]
+    write_contents(targets, contents_of(product, pieces, Crew(wanted=False)))
     return targets

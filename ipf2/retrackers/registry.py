@@ -17,6 +17,10 @@ class Retracker(NamedTuple):
     function: RetrackerFunction
     settings: type[Any] = dict
 
+    @property
+    def is_built_in(self) -> bool:
+        return str(getattr(self.function, "__module__", "")).startswith("ipf2.")
+
     def read_settings(self, name: str, block: dict[str, Any]) -> Any:
         return typed(block, self.settings, f"retrackers.{name}.")
 
@@ -52,7 +56,7 @@ def register_retracker(name: str, settings: type[Any] = dict) -> Callable[[_Func
 
     def register(function: _Function) -> _Function:
         known = REGISTRY.get(name.lower())
-        if name.lower() == "none" or (known and known.function.__module__.startswith("ipf2.")):
+        if name.lower() == "none" or (known and known.is_built_in):
             raise ValueError(f"the name {name} is taken by a built-in retracker")
         REGISTRY[name.lower()] = Retracker(function, settings)
         return function

@@ -43,7 +43,7 @@ class ContainedFile:
         except LostError as error:
             cause = self._fatal = f"the library that reads it {error}"
         if signature(self._path) != self._signature:
-            raise ValueError(CHANGED)
+            raise OSError(CHANGED)
         if cause:
             raise ValueError(f"damaged or truncated {self.format_name} ({cause})")
         return value

@@ -28,7 +28,7 @@ class Content:
             rest = row.data
             while rest:
                 if not (read := self._file.readinto(rest)):
-                    raise ValueError(CHANGED)
+                    raise OSError(CHANGED)
                 rest = rest[read:]
         return rows
 

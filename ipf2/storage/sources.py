@@ -47,7 +47,7 @@ class Source:
         with self.path.open("rb", buffering=0) as file:
             yield Content(file, file.seek(0, os.SEEK_END))
         if signature(self.path) != before:
-            raise ValueError(CHANGED)
+            raise OSError(CHANGED)
 
 
 def is_product_file(name: str) -> bool:
@@ -89,7 +89,9 @@ def expand(path: Path) -> list[Path]:
             for spelling in (suffix, suffix.upper()):
                 if (candidate := path.with_name(stem + spelling)).is_file():
                     return [candidate]
-        raise InputError(path, "no .DBL or .nc lies beside this header" if path.exists() else "no such file")
+        if path.exists():
+            raise InputError(path, "no .DBL or .nc lies beside this header")
+        raise FileNotFoundError("no such file")
 
 
 def sources_in(path: Path) -> list[Source]:

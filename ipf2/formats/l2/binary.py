@@ -1,8 +1,7 @@
 """Read and write the binary L2 formats. They differ only in their tables."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +15,16 @@ from ipf2.formats.headers import lines
 from ipf2.formats.headers.envelope import Envelope
 from ipf2.formats.headers.xml_file import xml_header
 from ipf2.formats.l2 import esa_c, iodd
+from ipf2.formats.l2.encoded import Encoded
 from ipf2.formats.l2.slots import choose_slot
 from ipf2.formats.names import NAMING, Format
 from ipf2.formats.tables.binary_record import Record, times_of
 from ipf2.formats.tables.codec import Columns
 from ipf2.formats.tables.overflow import encode_flagging
 from ipf2.storage.content import Content
-from ipf2.storage.files import write_bytes
 
-_RECORDS_AT_ONCE = 8192  # few enough to stay in the processor's cache while each field is filled
+_RECORDS = "records"
+_COUNTER = "at24"  # in both formats
 
 
 class Layout(NamedTuple):
@@ -83,18 +83,24 @@ def _unless_zero(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     return np.where(known | (values != 0), values, np.nan)
 
 
-def write_binary_l2(pieces: Sequence[Track], header: Header, form: Format, data: Path, xml: Path) -> None:
-    """Write `pieces` end to end as one .DBL, and its .HDR."""
+def encode_binary_l2(track: Track, form: Format) -> Encoded:
+    layout = LAYOUTS[form]
+    records = encode_flagging(layout.before_writing(flag_missing(track)), layout.record.encode)
+    return Encoded(len(track), {_RECORDS: records.view(f"V{layout.record.size}")})
+
+
+def binary_l2_parts(pieces: Sequence[Encoded], header: Header, form: Format) -> list[Iterable[bytes | memoryview]]:
+    """The bytes of the .DBL that has `pieces` end to end, and those of its .HDR."""
     layout, naming = LAYOUTS[form], NAMING[header.product_type]
     data_set = naming.data_set if form == Format.IODD else naming.esa_data_set
-    envelope = Envelope(header, layout.specific, data_set, sum(map(len, pieces)), layout.record.size)
-    write_bytes(data, chain([envelope.to_bytes()], _encoded(pieces, layout)))
-    write_bytes(xml, [xml_header(envelope)])
+    envelope = Envelope(header, layout.specific, data_set, sum(piece.length for piece in pieces), layout.record.size)
+    return [chain([envelope.to_bytes()], _numbered(pieces, layout.record)), [xml_header(envelope)]]
 
 
-def _encoded(pieces: Sequence[Track], layout: Layout) -> Iterator[memoryview]:
+def _numbered(pieces: Sequence[Encoded], record: Record) -> Iterator[memoryview]:
+    first = 1
     for piece in pieces:
-        ready = layout.before_writing(flag_missing(piece))
-        for start in range(0, len(ready), _RECORDS_AT_ONCE):
-            chunk = ready.select(slice(start, start + _RECORDS_AT_ONCE))
-            yield encode_flagging(chunk, layout.record.encode).view(np.uint8).data
+        records = np.array(piece.values[_RECORDS])
+        records.view(record.dtype)[_COUNTER] = np.arange(first, first + piece.length)
+        first += piece.length
+        yield records.view(np.uint8).data

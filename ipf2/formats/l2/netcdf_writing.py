@@ -1,16 +1,15 @@
 """Write the netCDF L2."""
 
 from collections.abc import Sequence
-from functools import cache
-from itertools import accumulate
-from typing import Any, NamedTuple
+from functools import cache, lru_cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.blocks import block_starts
 from ipf2.core.header import Header
-from ipf2.core.table import Floats, Ints, is_blank
+from ipf2.core.table import Ints
 from ipf2.core.time import iso, utc_seconds
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing
@@ -18,10 +17,11 @@ from ipf2.core.version import __version__
 from ipf2.formats.hdf5.netcdf4 import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
 from ipf2.formats.headers.netcdf_attributes import to_attributes
 from ipf2.formats.l2 import netcdf_table as table
-from ipf2.formats.tables.codec import Code, Flags, Stored, encode_word
+from ipf2.formats.l2.encoded import Encoded, joined
+from ipf2.formats.tables.codec import Stored, encode_word
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
 from ipf2.formats.tables.overflow import Overflows, encode_flagging
-from ipf2.kernels.threads import in_parallel
+from ipf2.kernels.crew import Crew
 from ipf2.storage.chunks import deflated
 
 _POSITIONS = "lon_poca_20_ku lat_poca_20_ku"
@@ -46,37 +46,30 @@ _AXIS_LABELS: dict[str, dict[str, str]] = {
     BLOCKS: _TAI | {"long_name": "TAI time of the first record of the 1 Hz block"},
     **{name: {"long_name": text, "units": "1"} for name, text in _COUNTED_FROM_0.items()},
 }
+_COUNTER = "rec_count_20_ku"
 _ROWS = {row.name: row for row in table.VARIABLES + table.OPTIONAL}
 
 
-class Encoded(NamedTuple):
-    """A track as stored: by variable, its integers or the one that they all have; and where its blocks start."""
-
-    time: Floats
-    starts: Ints
-    values: dict[str, Stored]
-
-
 def encode_netcdf_l2(track: Track) -> Encoded:
-    rows, starts = table.VARIABLES + [row for row in table.OPTIONAL if _is_filled(row, track)], block_starts(track)
+    """Every variable for every record; those at 1 Hz are thinned when they are written."""
 
     def encode(flagged: Track, overflows: Overflows) -> dict[str, Stored]:
         values = {}
-        for row in rows:
+        for name, row in _ROWS.items():
             stored = encode_word(row.parts, flagged, row.dtype, row.fill or 0, overflows)
-            if isinstance(stored, np.ndarray):
-                stored = (stored[starts] if BLOCKS in row.dimensions else stored).astype(row.dtype, copy=False)
-            values[row.name] = stored
+            values[name] = stored if isinstance(stored, int) else stored.astype(row.dtype, copy=False)
         return values
 
-    return Encoded(track.time, starts, encode_flagging(flag_missing(track), encode))
+    starts = block_starts(track)
+    block = np.repeat(track.time[starts], np.diff(starts, append=len(track)))
+    return Encoded(len(track), encode_flagging(flag_missing(track), encode) | {RECORDS: track.time, BLOCKS: block})
 
 
-def netcdf_l2_parts(pieces: Sequence[Encoded], header: Header) -> list[bytes]:
+def netcdf_l2_parts(pieces: Sequence[Encoded], header: Header, crew: Crew) -> list[bytes]:
     """The bytes of one file that has `pieces` end to end."""
-    time, offsets = np.concatenate([piece.time for piece in pieces]), np.cumsum([0, *(len(p.time) for p in pieces)])
-    first = np.concatenate([piece.starts + offset for piece, offset in zip(pieces, offsets, strict=False)])
-    block = np.repeat(np.arange(len(first)), np.diff(first, append=len(time)))
+    time, block_time = np.asarray(joined(pieces, RECORDS)), np.asarray(joined(pieces, BLOCKS))
+    is_first = np.diff(block_time, prepend=np.nan) != 0
+    first, block = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     axes = [
         _axis(RECORDS, RECORDS, time),
         _axis("time_utc_20_ku", RECORDS, utc_seconds(time)),
@@ -85,10 +78,8 @@ def netcdf_l2_parts(pieces: Sequence[Encoded], header: Header) -> list[bytes]:
         _axis(BLOCK_INDEX, RECORDS, block.astype("i2" if len(first) < 2**15 else "i4")),
         _axis("ind_first_meas_20hz_01", BLOCKS, first.astype("i4")),
     ]
-    rows = [row for name, row in _ROWS.items() if any(name in piece.values for piece in pieces)]
-    variables = in_parallel(
-        lambda row: Filled(_definition(row.name), _chunk(row, pieces)), rows, worth_it=len(pieces) > 1
-    )
+    asked = [row for row in table.OPTIONAL if not all(isinstance(piece.values[row.name], int) for piece in pieces)]
+    variables = crew.map(partial(_filled, pieces, first, len(time)), table.VARIABLES + asked)
     sizes = {RECORDS: len(time), BLOCKS: len(first), AXES: 3}
     return netcdf4_parts(_about(header) | to_attributes(header), sizes, axes + variables)
 
@@ -108,22 +99,19 @@ def _definition(name: str) -> Definition:
     return Definition(name, row.dtype, row.dimensions, row.attributes | _coordinates(row), row.fill)
 
 
-def _chunk(row: Variable, pieces: Sequence[Encoded]) -> bytes | None:
-    blank = 0 if isinstance(row.parts and row.parts[0], Code | Flags) else row.fill or 0
-    values = [piece.values.get(row.name, blank) for piece in pieces]
-    if all(isinstance(part, int) and part == row.fill for part in values):
-        return None
-    lengths = [len(piece.starts if BLOCKS in row.dimensions else piece.time) for piece in pieces]
-    if len(pieces) == 1 and isinstance(values[0], np.ndarray):
-        return deflated(values[0], DEFLATE_LEVEL)
-    whole = np.empty((sum(lengths), 3) if AXES in row.dimensions else sum(lengths), row.dtype)
-    for part, length, stop in zip(values, lengths, accumulate(lengths), strict=True):
-        whole[stop - length : stop] = part
-    return deflated(whole, DEFLATE_LEVEL)
+def _filled(pieces: Sequence[Encoded], first: Ints, records: int, row: Variable) -> Filled:
+    values = np.arange(1, records + 1) if row.name == _COUNTER else joined(pieces, row.name)
+    is_1_hz = BLOCKS in row.dimensions
+    if not isinstance(values, int):
+        chunk = deflated((values[first] if is_1_hz else values).astype(row.dtype, copy=False), DEFLATE_LEVEL)
+        return Filled(_definition(row.name), chunk)
+    count = len(first) if is_1_hz else records * (3 if AXES in row.dimensions else 1)
+    return Filled(_definition(row.name), None if values == row.fill else _constant(values, row.dtype, count))
 
 
-def _is_filled(variable: Variable, track: Track) -> bool:
-    return not is_blank(getattr(track, getattr(variable.parts[0], "column", "time")))
+@lru_cache(maxsize=32)
+def _constant(value: int, dtype: np.dtype[Any], count: int) -> bytes:
+    return deflated(np.full(count, value).astype(dtype), DEFLATE_LEVEL)
 
 
 def _coordinates(variable: Variable) -> dict[str, str]:

@@ -1,0 +1,61 @@
+"""One input, from its file to its first pass."""
+
+from dataclasses import replace
+
+from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.models import Models
+from ipf2.chains import first_pass
+from ipf2.core.config import Config
+from ipf2.core.echoes import Echoes
+from ipf2.core.errors import TOO_LARGE, UnavailableError
+from ipf2.core.header import Reference
+from ipf2.core.track import Track
+from ipf2.formats.reading import open_product, read_records
+from ipf2.pipeline.neighbours import Loaded
+from ipf2.pipeline.survey import SLACK_S, Entry
+from ipf2.products.headers import Stamp
+from ipf2.products.overlap import L1B_ROLE, L2_ROLE
+from ipf2.storage.files import CHANGED
+from ipf2.storage.sources import Source
+
+
+def read_input(source: Source, config: Config) -> Echoes | Track:
+    """A product's records. The last reference in their header is to the product itself."""
+    with open_product(source) as opened:
+        records = read_records(opened, source, config)
+        role = L1B_ROLE if isinstance(records, Echoes) else L2_ROLE
+        itself = Reference(role, opened.header.name + (".DBL" if opened.envelope else ".nc"), opened.content.digest())
+    return records.replace(header=replace(records.header, references=(*records.header.references, itself)))
+
+
+def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, all_slots: bool = True) -> Track:
+    """The first pass, with its grids and configuration on record."""
+    track = first_pass(echoes, models, stamp.config, all_slots)
+    references = (*track.header.references, *models.used, stamp.reference)
+    header = replace(track.header, references=references, configuration=stamp.configuration, l2_incomplete=0)
+    return track.replace(header=header)
+
+
+def load(entry: Entry, library: Library, stamp: Stamp, all_slots: bool) -> Loaded:
+    """An L1b gets its first pass; an L2 is taken as it is."""
+    records = read_input(entry.source, stamp.config)
+    itself = records.header.references[-1]
+    if records.time[-1] < entry.start - SLACK_S or records.time[0] > entry.stop + SLACK_S:
+        raise UnavailableError(entry.source, CHANGED)
+    if isinstance(records, Track):
+        return Loaded(entry, itself, _taken_over(records, stamp), False, set())
+    models = Models(library)
+    try:
+        return Loaded(entry, itself, process_echoes(records, models, stamp, all_slots), True, models.missing)
+    except MemoryError:
+        raise UnavailableError(entry.source, TOO_LARGE) from None
+
+
+def _taken_over(track: Track, stamp: Stamp) -> Track:
+    header = replace(
+        track.header,
+        references=tuple(dict.fromkeys((*track.header.references, stamp.reference))),
+        configuration=stamp.configuration,
+        first_pass_configuration=track.header.first_pass_configuration or track.header.configuration,
+    )
+    return track.replace(header=header)
