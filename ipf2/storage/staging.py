@@ -3,7 +3,6 @@
 Files are written under a hidden folder of the output folder, flushed, and renamed into place.
 """
 
-import fcntl
 import os
 import shutil
 import subprocess
@@ -14,9 +13,10 @@ from pathlib import Path
 
 from ipf2.core.errors import OutputError, blaming
 from ipf2.storage.files import write_bytes
-from ipf2.storage.locks import locked
+from ipf2.storage.locks import is_abandoned, is_real, locked
 
 _STAGING = ".ipf2-staging"
+_ALIVE = "alive"  # a file whose lock tells other jobs that its folder is in use
 # Two names cannot appear in one system call. This outlives a job that is killed between the two.
 _GUARD = 'read -r finished || [ -e "$1" ] || mv -f -- "$2" "$3"'
 
@@ -31,10 +31,9 @@ def staged(*targets: Path) -> Iterator[list[Path]]:
             raise OutputError(taken, "it exists, and is not a regular file")
         stack.callback(_sweep, folder)
         with locked(folder):
-            (folder / _STAGING).mkdir(exist_ok=True)
-            mine = Path(tempfile.mkdtemp(dir=folder / _STAGING))
-            stack.enter_context(locked(mine))  # which tells other jobs that this one is alive
-        stack.callback(shutil.rmtree, mine, ignore_errors=True)
+            mine = _new_folder(folder / _STAGING)
+            stack.callback(shutil.rmtree, mine, ignore_errors=True)  # last, since NFS keeps a file that is open
+            stack.enter_context(locked(mine / _ALIVE))
         paths = [mine / f"{number}.part" for number in range(len(targets))]
         yield paths
         for path in paths:
@@ -48,6 +47,17 @@ def publish(target: Path, content: bytes) -> None:
     """Make one file appear whole."""
     with staged(target) as (path,):
         write_bytes(path, [content])
+
+
+def _new_folder(staging: Path) -> Path:
+    while True:
+        with suppress(FileExistsError):
+            staging.mkdir()
+        try:
+            return Path(tempfile.mkdtemp(dir=staging))
+        except FileNotFoundError:  # where there are no locks, another job may have swept in between
+            if staging.is_symlink():
+                raise
 
 
 def _move(paths: Sequence[Path], targets: Sequence[Path], lock: int) -> None:
@@ -70,11 +80,8 @@ def _move(paths: Sequence[Path], targets: Sequence[Path], lock: int) -> None:
 
 def _sweep(folder: Path) -> None:
     """Remove what killed jobs left, and the staging folder once no job is using it."""
-    with suppress(OSError), locked(folder):
+    with suppress(OSError), locked(folder) as lock:
         for left in (folder / _STAGING).iterdir():
-            with suppress(OSError), ExitStack() as stack:
-                descriptor = os.open(left, os.O_RDONLY)
-                stack.callback(os.close, descriptor)
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                shutil.rmtree(left)
+            if is_real(lock) and is_abandoned(left / _ALIVE):
+                shutil.rmtree(left, ignore_errors=True)
         (folder / _STAGING).rmdir()

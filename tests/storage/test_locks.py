@@ -1,0 +1,85 @@
+"""Jobs on several nodes share one output folder. Here each thread, or each opening of a file, stands for a node."""
+
+import errno
+import fcntl
+import os
+import stat
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from ipf2.storage.locks import locked
+from ipf2.storage.staging import publish, staged
+
+
+@pytest.fixture
+def nfs(monkeypatch):
+    """No other node sees the lock of a directory, and an exclusive lock needs a file that is open for writing."""
+    flock = fcntl.flock
+
+    def over_nfs(file, operation):
+        descriptor = file if isinstance(file, int) else file.fileno()
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            return
+        if operation & fcntl.LOCK_EX and fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+            raise OSError(errno.EBADF, "Bad file descriptor")
+        flock(descriptor, operation)
+
+    monkeypatch.setattr(fcntl, "flock", over_nfs)
+
+
+@pytest.fixture
+def no_locks(monkeypatch):
+    def refuse(file, operation):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+
+
+def names():
+    return sorted(path.name for path in Path("out").iterdir())
+
+
+@pytest.mark.parametrize("system", ["nfs", "no_locks"])
+def test_a_job_that_ends_leaves_the_files_of_one_that_is_writing(request, system):
+    request.getfixturevalue(system)
+    with staged(Path("out/slow")) as (path,):
+        path.write_text("whole")
+        publish(Path("out/quick"), b"")
+    assert Path("out/slow").read_text() == "whole" and names() == ["quick", "slow"]
+
+
+@pytest.mark.parametrize("system", ["nfs", "no_locks"])
+def test_many_jobs_at_once_leave_their_files_and_nothing_else(request, system):
+    request.getfixturevalue(system)
+    wanted = [f"{number:02}" for number in range(60)]
+    with ThreadPoolExecutor(6) as nodes:
+        list(nodes.map(lambda name: publish(Path("out", name), b"x"), wanted))
+    assert names() == wanted
+
+
+def test_one_node_at_a_time_holds_a_folder(nfs):
+    Path("out").mkdir()
+    holders = []
+
+    def company(node):
+        with locked(Path("out")):
+            holders.append(node)
+            time.sleep(0.001)
+            count = len(holders)
+            holders.remove(node)
+        return count
+
+    with ThreadPoolExecutor(6) as nodes:
+        assert set(nodes.map(company, range(60))) == {1}
+    assert names() == []
+
+
+def test_what_killed_jobs_left_is_swept(nfs):
+    for left in (".ipf2-lock", ".ipf2-staging/a/alive", ".ipf2-staging/a/0.part", ".ipf2-staging/b/0.part"):
+        Path("out", left).parent.mkdir(parents=True, exist_ok=True)
+        Path("out", left).touch()
+    publish(Path("out/new"), b"")
+    assert names() == ["new"]
