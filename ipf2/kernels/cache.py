@@ -7,70 +7,69 @@ lets every job of a cold start compile, and it misses a change in a function tha
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import cache
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import serialize
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from ipf2.kernels.fingerprint import fingerprint
 from ipf2.storage.cache_folder import reserve, store, stored_copies
-from ipf2.storage.files import read_bytes
-from ipf2.storage.resources import PACKAGE
 
-
-@cache
-def _source_digest(folder: Path) -> str:
-    """Of all that a kernel can call or take a constant from."""
-    shared = [
-        PACKAGE / name for name in ("core/constants.py", "core/flags.py", "kernels/jit.py", "kernels/vector_math.py")
-    ]
-    return hashlib.sha256(b"".join(map(read_bytes, sorted(folder.glob("*.py")) + shared))).hexdigest()
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache:
-    """Stands in for numba's cache. After a miss it holds a lock until the kernel has been saved."""
+    """Stands in for a dispatcher's cache. After a miss it holds a lock until compiling has ended, well or not."""
 
     cache_path = None
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher, self._compile = dispatcher, dispatcher.compile
         self._held = ExitStack()
         self._target: Path | None = None
+
+    def compile(self, signature: Any) -> Any:
+        """Stands in for the dispatcher's method."""
+        with global_compiler_lock:  # so that no thread releases what another holds
+            try:
+                return self._compile(signature)
+            finally:
+                self.flush()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._file_name(signature, context.codegen())
         if compiled := self._load(name, context):
             return compiled
         self._target = reserve(name, self._held)
-        if compiled := self._load(name, context):  # another job compiled it while this one waited
-            self.flush()
-        return compiled
+        return self._load(name, context)  # another job may have compiled it while this one waited
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if self._target and not compiled.library.has_dynamic_globals:
-            store(self._target, serialize.dumps(compiled._reduce()))
-        self.flush()
+            content = serialize.dumps(compiled._reduce())
+            store(self._target, hashlib.sha256(content).digest() + content)
 
     def flush(self) -> None:
         self._held.close()
         self._target = None
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        source = _source_digest(Path(self._function.__code__.co_filename).parent)
-        tools = (numba.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK, codegen.magic_tuple())
-        key = hashlib.sha256(repr((source, str(signature), tools)).encode()).hexdigest()[:24]
-        return f"{self._function.__module__}.{self._function.__name__}-{key}.kernel"
+        versions = (numba.__version__, np.__version__, sys.version_info[:2])
+        target = (numba.config.BOUNDSCHECK, codegen.magic_tuple())
+        parts = (fingerprint(self._dispatcher), str(signature), versions, target)
+        key = hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+        return f"{self._dispatcher.__module__}.{self._dispatcher.__name__}-{key}.kernel"
 
     @staticmethod
     def _load(name: str, context: Any) -> Any:
-        for content in stored_copies(name):
-            with suppress(EOFError, pickle.UnpicklingError):
-                stored = pickle.loads(content)
+        for stored in stored_copies(name):
+            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(content).digest() == checksum:  # damaged machine code would crash, or compute wrongly
                 rtsys.initialize(context)
-                return CompileResult._rebuild(context, *stored)
+                return CompileResult._rebuild(context, *pickle.loads(content))
         return None

@@ -16,7 +16,8 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", 
 def kernel(function: _Function) -> _Function:
     """Compile a loop over records, for `over_records` to call, and keep the result on disk."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = KernelCache(function)
+    dispatcher._cache = KernelCache(dispatcher)
+    dispatcher.compile = dispatcher._cache.compile
     return cast(_Function, dispatcher)
 
 

@@ -5,10 +5,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
+from unittest.mock import Mock
 
 import pytest
 
+from ipf2.storage.locks import is_abandoned
 from tests.support.running import ROOT
+from tests.support.specification import patch
 
 COUNT_COMPILES = """
 import numpy
@@ -46,6 +50,48 @@ def test_an_installation_that_cannot_be_written_keeps_them_elsewhere(compiles):
 
 def test_a_change_in_what_a_kernel_calls_compiles_it_again(compiles):
     assert compiles(1) == 1
-    with Path("ipf2/kernels/vector_math.py").open("a") as source:
-        source.write("# changed\n")
+    source = Path("ipf2/kernels/vector_math.py")
+    source.write_text(source.read_text().replace("fourth += square * square", "fourth += square**2"))
     assert compiles(1) == 1
+
+
+SOURCE = "from ipf2.kernels.jit import kernel\n@kernel\ndef add(x):\n    return x + %d\n"
+
+
+@pytest.fixture
+def load(here, monkeypatch):
+    """Import a kernel anew, as another job would."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(here))
+    Path("adding.py").write_text(SOURCE % 1)
+
+    def imported():
+        monkeypatch.setitem(sys.modules, "adding", module := ModuleType("adding"))
+        exec(compile(Path("adding.py").read_text(), here / "adding.py", "exec"), vars(module))
+        return module.add
+
+    return imported
+
+
+def test_code_that_was_imported_before_an_upgrade_is_not_kept_as_the_new(load):
+    old = load()
+    Path("adding.py").write_text(SOURCE % 2)
+    assert (old(10), load()(10)) == (11, 12)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.3, 0.9])
+def test_a_damaged_kernel_is_compiled_again_and_mended(load, share):
+    load()(10)
+    (stored,) = Path("ipf2").glob("*.kernel")
+    patch(stored, int(share * stored.stat().st_size), bytes(512))
+    for misses in (1, 0):
+        add = load()
+        assert add(10) == 11 and add.stats.cache_misses.total() == misses
+
+
+def test_ctrl_c_while_compiling_does_not_hold_up_other_jobs(load, monkeypatch):
+    add = load()
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(add._compiler, "compile", Mock(side_effect=KeyboardInterrupt))
+        add(10)
+    (lock,) = Path("ipf2").glob("*.lock")
+    assert is_abandoned(lock) and add(10) == 11
