@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from ipf2.cli import auxiliary, examining, processing, simulating
+from ipf2.core import stopping
 from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
 from ipf2.core.version import __version__
 
@@ -41,8 +42,10 @@ def execute(arguments: list[str]) -> int:
             _complain(f"{first}: no such command or job order{near}")
             return _FAILED
         arguments = ["run", *arguments]
+    code = None
     try:
-        return int(commands.main(arguments, "ipf2", standalone_mode=False) or 0)
+        with stopping.minding_signals():
+            code = int(commands.main(arguments, "ipf2", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         return 2 if for_people else _FAILED
@@ -50,23 +53,27 @@ def execute(arguments: list[str]) -> int:
         _complain(str(error))
         return 1 if for_people else _FAILED
     except Stopped as stop:
-        _complain(f"stopped by signal {stop.signal}")
+        if code != _FAILED + stop.signal:  # a job order's log has said so already
+            _complain(f"stopped by signal {stop.signal}")
         return _FAILED + stop.signal
     except BaseException as error:
         if for_people:
             raise
         _complain(f"internal error: {error!r}")
         return _CRASHED
+    return code
 
 
 def main() -> NoReturn:
     """The program. It alone may change the state of the process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads that a core count would not cover
     gc.set_threshold(100_000)  # importing makes many objects and no garbage
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
-    code = execute(sys.argv[1:])
+    try:
+        _on_signals(_stop)
+        code = execute(sys.argv[1:])
+        _on_signals(signal.SIG_DFL)  # nothing is left to clean up
+    except Stopped as stop:
+        code = _FAILED + stop.signal
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
@@ -76,8 +83,20 @@ def main() -> NoReturn:
     sys.exit(code)
 
 
+def _on_signals(handler: Any) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, handler)
+
+
 def _stop(number: int, frame: Any) -> None:
     signal.signal(number, signal.SIG_DFL)  # a second one ends the program at once
+    stopping.received.append(number)
+    sys.unraisablehook = lambda _: None  # Python prints an exception that is raised in a callback, and goes on
+    # Other threads may be waiting for a helper that hangs. Its module may be absent, or half imported.
+    for name in ("FOR_PRODUCTS", "FOR_GRIDS"):
+        if helper := getattr(sys.modules.get("ipf2.storage.helper"), name, None):
+            helper.stop()
     raise Stopped(number)
 
 

@@ -16,6 +16,9 @@ def run(order: Path, task: str) -> int:
 
     Exit code 0: done. 127: products were written, but an input was unusable. 128 and above: failed.
     """
+    from ipf2.pds.product_list import withdraw_list
+
+    withdraw_list(order)  # now, since the job may be stopped during the long imports below
     start_helpers()
     from ipf2.pds.runner import run_order
 

@@ -2,16 +2,17 @@
 
 import logging
 import os
-import re
 import traceback
 from collections.abc import Callable
 from pathlib import Path
 
 from ipf2.auxiliary.library import Library
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, Stopped, suggestion
+from ipf2.core.stopping import minding_signals, raise_if_stopped
 from ipf2.pds.log import PROGRESS, SchedulerLog, scheduler_log
 from ipf2.pds.order import Order, Task, read_order
 from ipf2.pds.planning import outputs_of, parameter, plan
+from ipf2.pds.product_list import list_path, withdraw_list
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import run_job
 from ipf2.storage.staging import publish
@@ -33,7 +34,9 @@ def run_order(path: Path, task_name: str = "") -> int:
     """Run the order's tasks, or just the one named, and return the exit code. Nothing is raised."""
     with scheduler_log() as handler:
         try:
-            return _run(path, task_name, handler)
+            with minding_signals():
+                withdraw_list(path)
+                return _run(path, task_name, handler)
         except Ipf2Error as error:
             log.error("%s", error)
             return FAILED
@@ -76,12 +79,13 @@ def _run(path: Path, task_name: str, handler: SchedulerLog) -> int:
         when = "" if order.window == Order.window else " in its sensing window"
         cause = f"no usable input has records{when}" if asked else "it asks for none that ipf2 makes"
         raise InputError(path, f"no product was made: {cause}")
-    _write_list(path, lines)
+    _write_list(list_path(path), lines)
     log.info("%d products written, %d inputs unusable", len(outcome.products), len(outcome.failures))
     return INCOMPLETE if outcome.failures else DONE
 
 
 def _report(done: int, total: int) -> None:
+    raise_if_stopped()
     log.log(PROGRESS, "%d %%: %d of %d inputs processed", 100 * done // total, done, total)
 
 
@@ -92,9 +96,6 @@ def _list_style(path: Path, task: Task) -> Callable[[list[Path]], list[Path]]:
     return _LIST_STYLES[style]
 
 
-def _write_list(order: Path, products: list[Path]) -> None:
-    """<order id>.LIST in the working directory; beside the order if that cannot be written."""
-    folder = Path.cwd() if os.access(Path.cwd(), os.W_OK) else order.absolute().parent
-    identifier = re.sub(r"\Ajoborder\.(?=.)", "", order.stem, flags=re.IGNORECASE)
-    lines = [os.fsencode(os.path.relpath(product, folder)) + b"\n" for product in products]
-    publish(folder / f"{identifier}.LIST", b"".join(lines))
+def _write_list(path: Path, products: list[Path]) -> None:
+    lines = [os.fsencode(os.path.relpath(product, path.parent)) + b"\n" for product in products]
+    publish(path, b"".join(lines))

@@ -4,6 +4,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
+from ipf2.core.stopping import raise_if_stopped
 from ipf2.storage.contained.handles import Ticket
 from ipf2.storage.files import CHANGED, signature
 from ipf2.storage.helper import FOR_GRIDS, FaultError, LostError
@@ -41,6 +42,7 @@ class ContainedFile:
         except FaultError as error:
             cause = str(error)
         except LostError as error:
+            raise_if_stopped()  # which is no fault of the file
             cause = self._fatal = f"the library that reads it {error}"
         if signature(self._path) != self._signature:
             raise OSError(CHANGED)

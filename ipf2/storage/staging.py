@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ipf2.core.errors import OutputError, blaming
+from ipf2.core.stopping import raise_if_stopped
 from ipf2.storage.files import write_bytes
 from ipf2.storage.locks import is_abandoned, is_real, locked
 
@@ -40,6 +41,7 @@ def staged(*targets: Path) -> Iterator[list[Path]]:
             with path.open("rb") as file:
                 os.fsync(file.fileno())
         with locked(folder) as lock:
+            raise_if_stopped()
             _move(paths, [target.absolute() for target in targets], lock)
 
 
