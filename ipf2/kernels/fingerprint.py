@@ -10,6 +10,8 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 from numba.core.types import Type
 
+_PLAIN = {type(None), bool, int, float, str}
+
 
 def fingerprint(function: Any) -> str:
     """Of its code, and the functions, constants and arrays that it reaches. Paths and line numbers do not count."""
@@ -17,7 +19,7 @@ def fingerprint(function: Any) -> str:
 
 
 class _Describer:
-    """Turns a value into lists of text and numbers that are the same in every process."""
+    """Turns a value into lists of text and numbers, whose `repr` is the same in every process."""
 
     def __init__(self, module: str) -> None:
         self._own_packages = {"ipf2", _package(module)}
@@ -25,10 +27,12 @@ class _Describer:
 
     def describe(self, value: Any, names: tuple[str, ...] = ()) -> Any:
         """`names` are those in the code that uses the value, and so the attributes that it can take from a module."""
+        if type(value) in _PLAIN:
+            return value
         match value:
             case Enum():
                 return [type(value).__name__, self.describe(value.value)]
-            case None | int() | float() | complex() | str() | bytes() | np.dtype() | Type():
+            case int() | float() | complex() | str() | bytes() | np.dtype() | Type():
                 return repr(value)
             case np.ndarray() | np.generic():
                 return [str(value.dtype), value.shape, value.strides, hashlib.sha256(value.tobytes()).hexdigest()]
@@ -43,7 +47,7 @@ class _Describer:
                 steps = value.co_code.hex(), value.co_exceptiontable.hex(), value.co_names
                 return [arguments, steps, self.describe(value.co_consts)]
             case Dispatcher():
-                return self.describe([value.py_func, value.targetoptions, value.locals])
+                return [self.describe(part) for part in (value.py_func, value.targetoptions, value.locals)]
             case FunctionType() if _package(value.__module__) in self._own_packages:
                 return self._function(value)
             case ModuleType():
