@@ -5,6 +5,7 @@ import tarfile
 from pathlib import Path
 
 import netCDF4
+import pytest
 
 from tests.support import l1b
 from tests.support.running import contents, order, order_text, products
@@ -49,3 +50,23 @@ def test_esas_product_of_the_same_name_is_never_overwritten(cli):
     assert [made.name[-7:] for made in products()] == ["E001.nc", "E002.nc"]
     assert "other software" in cli("convert", products()[1], "-o", "out").err
     assert before.items() < contents().items()
+
+
+def test_two_tasks_of_one_order_that_make_one_name_keep_both(cli, path):
+    text = order_text([path], "SIR_LRM_2_")
+    task = text[text.index("<Ipf_Proc>") : text.index("</List_of_Ipf_Procs>")]
+    Path("7.xml").write_text(text.replace(task, task + task.replace(">L2<", ">again<")))
+    for _ in range(2):
+        assert "2 products written" in cli("7.xml").out
+        assert [made.name[-7:-4] for made in products()] == ["001", "002"]
+        assert Path("7.LIST").read_text().split() == [str(made) for made in products()]
+
+
+@pytest.mark.parametrize("form", ["iodd", "esa-c", "netcdf"])
+def test_a_job_on_another_baseline_of_the_pass_keeps_the_earlier_product(cli, form):
+    newer, older = (l1b.saved_as_netcdf(l1b.echoes(), version=version) for version in ("E001", "D001"))
+    assert cli(order([newer], "SIR_LRM_2_", {"format": form})).code == 0
+    before = contents()
+    for _ in range(2):
+        assert cli(order([older], "SIR_LRM_2_", {"format": form})).code == 0
+        assert before.items() < contents().items() and len(products()) == 2
