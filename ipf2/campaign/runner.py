@@ -1,32 +1,33 @@
 """Run a campaign: plan it, skip what is finished, send out the rest, and report."""
 
-import json
 import logging
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+
+import msgspec
 
 from ipf2.auxiliary.kinds import DATED, Auxiliary
 from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.opening import GridFile
 from ipf2.campaign.cluster import connect, run_all
-from ipf2.campaign.planning import Unit, describe, plan, timeline_of
-from ipf2.campaign.state import FORMAT_VERSION, Finished, Journal, StoredFacts, StoredProduct, open_journal
-from ipf2.core.errors import InputError, Ipf2Error, OutputError, blaming
+from ipf2.campaign.holdings import Holdings
+from ipf2.campaign.inventory import Inventory
+from ipf2.campaign.planning import File, Timeline, Unit, plan, timeline_of
+from ipf2.campaign.report import Report
+from ipf2.campaign.state import Finished, Journal, StoredFacts, StoredProduct, open_journal
+from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableError, may_pass
 from ipf2.core.header import ProductType
 from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
-from ipf2.pipeline.job import Facts, Input, Job, Outcome, Progress, Share
+from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
 from ipf2.products.writing import require_writable
 from ipf2.settings.printing import to_yaml
 from ipf2.storage.digest import digest
-from ipf2.storage.files import remove, signature
+from ipf2.storage.files import CHANGED, signature
 from ipf2.storage.resources import GEOID
-from ipf2.storage.sources import product_files
 from ipf2.storage.staging import publish
 from ipf2.storage.vrt import files_behind
 
@@ -34,47 +35,7 @@ log = logging.getLogger(__name__)
 
 REPORT = "campaign.json"
 _MOST_ROUNDS = 4
-
-
-@dataclass
-class Report:
-    """The units of the final plan by key, which of them this run did, and what went wrong."""
-
-    units: dict[str, Finished] = field(default_factory=dict)
-    done: set[str] = field(default_factory=set)
-    unfinished: dict[str, tuple[int, str]] = field(default_factory=dict)
-    unreadable: list[InputError] = field(default_factory=list)
-
-    @property
-    def products(self) -> list[StoredProduct]:
-        return [product for unit in self.units.values() for product in unit.products]
-
-    @property
-    def failures(self) -> list[tuple[str, str]]:
-        """Each bad file once, with the cause."""
-        found = [(error.source, error.cause) for error in self.unreadable]
-        return sorted({*found, *(failure for unit in self.units.values() for failure in unit.failures)})
-
-    @property
-    def missing(self) -> set[str]:
-        return {kind for unit in self.units.values() for kind in unit.missing}
-
-    def to_json(self) -> str:
-        units = [
-            {"orbit": u.orbit, "status": "done" if key in self.done else "skipped"} for key, u in self.units.items()
-        ]
-        content: dict[str, Any] = {
-            "version": FORMAT_VERSION,
-            "units": units
-            + [{"orbit": n, "status": "failed", "cause": cause} for n, cause in self.unfinished.values()],
-            "products": [
-                {"type": p.product_type, "files": list(p.files), "records": p.records, "usable": p.usable}
-                for p in self.products
-            ],
-            "failures": [{"file": file, "cause": cause} for file, cause in self.failures],
-            "missing_grids": sorted(self.missing),
-        }
-        return json.dumps(content, indent=1) + "\n"
+_TRIES = 2  # in one run, of a unit that fails for a reason that may pass
 
 
 class Campaign:
@@ -90,50 +51,56 @@ class Campaign:
             for series in self._library.series.values():
                 series.check_dates()
         self._signature = cache(signature)
+        self._stopped_by: dict[str, BaseException] = {}
         settings = (__version__, template.config.name, to_yaml(template.config), template.form, *template.outputs)
         self._settings = digest(repr(settings).encode())
 
     def run(self, scheduler: str | None = None, workers: int | None = None, progress: Progress | None = None) -> Report:
         """No cluster is started if there is nothing to do."""
-        report, config = Report(), self._template.config
-        with blaming(self._folder):
-            files = describe(product_files(self._folder), report.unreadable)
-        if not files and not report.unreadable:
-            raise InputError(self._folder, "the folder holds no L1b")
-        timeline, gdr = timeline_of(files, config.product.orbit_period_s), ProductType.GDR_2B in self._template.outputs
+        report, tries = Report(), Counter[str]()
+        self._inventory = Inventory(self._folder, report.unreadable)
         with open_journal(self._output) as journal, ExitStack() as stack:
-            client = None
+            self._inventory.recall(journal.history)
+            client, before = None, Holdings(self._output)
+            present = sorted(self._inventory.own + self._inventory.adopted)
+            timeline = timeline_of(present, self._template.config.product.orbit_period_s)
+            files = sorted([*present, *filter(before.has_l2_of, self._inventory.away)])
             # Reading a file may show that its name misled the plan, which is then made again.
             for _ in range(_MOST_ROUNDS):
-                units = {self._key(unit): unit for unit in plan(files, timeline, self._facts(journal), gdr, config)}
-                pending = [key for key in units if key not in report.unfinished and not journal.is_done(key)]
+                units = self._plan(files, timeline, journal)
+                pending = [key for key in units if tries[key] < _TRIES and not journal.is_done(key)]
                 if not pending:
                     break
                 client = client or stack.enter_context(connect(scheduler, workers))
-                jobs = ((key, self._job(units[key])) for key in pending)
+                jobs = ((key, self._job(units[key], before)) for key in pending)
                 for count, (key, outcome) in enumerate(run_all(client, jobs), 1):
+                    is_fatal = isinstance(outcome, BaseException) and not may_pass(outcome)
+                    tries[key] += _TRIES if is_fatal else 1
                     self._record(key, units[key], outcome, journal, report)
                     if progress:
                         progress(len(units) - len(pending) + count, len(units))
-            report.unfinished = {key: failed for key, failed in report.unfinished.items() if key in units}
-            report.units = {key: journal.units[key] for key in units if key not in report.unfinished}
-            self._remove_superseded(journal, report.products)
-            publish(self._output / REPORT, report.to_json().encode())
+            self._conclude(units, journal, report)
         return report
 
-    def _job(self, unit: Unit) -> Job:
+    def _plan(self, files: list[File], timeline: Timeline, journal: Journal) -> dict[str, Unit]:
+        """The units that read something under the folder, by key."""
+        facts, own = self._inventory.facts(files, journal.history), {file.path for file in self._inventory.own}
+        units = plan(files, timeline, facts, ProductType.GDR_2B in self._template.outputs, self._template.config)
+        return {self._key(unit): unit for unit in units if any(file.path in own for file in unit.reads)}
+
+    def _job(self, unit: Unit, before: Holdings) -> Job:
         inputs = [Input(file.path) for file in unit.reads]
         lasting = [given for given in self._template.auxiliary if given.kind not in DATED]
         dated = [Auxiliary(file.kind, file.path, file.month) for file in self._dated_grids(unit)]
-        return replace(
-            self._template, inputs=inputs, auxiliary=lasting + dated, share=Share(frozenset(unit.owns), unit.nodes)
-        )
+        needed = frozenset(file.path for file in unit.reads if before.has_l2_of(file))
+        share = Share(frozenset(unit.owns), unit.nodes, needed)
+        return replace(self._template, inputs=inputs, auxiliary=lasting + dated, share=share)
 
     def _key(self, unit: Unit) -> str:
-        """Of all that the unit's products depend on."""
-        inputs = [
-            (self._relative(file.path), self._signature(file.path), file.path in unit.owns) for file in unit.reads
-        ]
+        """Of all that the unit's products depend on. Where its inputs lie is no part of that."""
+        inputs = sorted(
+            (file.path.name, self._inventory.signature(file.path), file.path in unit.owns) for file in unit.reads
+        )
         dated = [self._grid_key(file) for file in self._dated_grids(unit)]
         return digest(repr((self._settings, self._lasting_grids, dated, unit.orbit, inputs)).encode())
 
@@ -153,17 +120,24 @@ class Campaign:
     def _relative(self, path: Path) -> str:
         return str(path).removeprefix(f"{self._folder}/")
 
-    def _facts(self, journal: Journal) -> dict[Path, Facts]:
-        stored = ((self._folder / name, facts) for unit in journal.history for name, facts in unit.facts.items())
-        return {path: Facts(f.start, f.stop, f.nodes) for path, f in stored if f.signature == self._signature(path)}
-
     def _record(self, key: str, unit: Unit, outcome: Outcome | BaseException, journal: Journal, report: Report) -> None:
         if isinstance(outcome, OutputError):
             raise outcome  # a full disk would fail every other unit too
         if isinstance(outcome, BaseException):
+            self._stopped_by[key] = outcome
             report.unfinished[key] = (unit.orbit, str(outcome) if isinstance(outcome, Ipf2Error) else repr(outcome))
-            log.error("orbit %d: %s", *report.unfinished[key])
             return
+        self._stopped_by.pop(key, None)
+        report.unfinished.pop(key, None)
+        # A file that was swapped for a while may come back with the signature that the key holds.
+        changed = [f.path for f in unit.reads if signature(f.path) != self._inventory.signature(f.path)]
+        passing = [*filter(may_pass, outcome.failures), *(UnavailableError(path, CHANGED) for path in changed)]
+        if passing:
+            report.unfinished[key] = (unit.orbit, str(passing[0]))
+        journal.add(self._finished(key, unit, outcome, retry=bool(passing)))
+        report.done.add(key)
+
+    def _finished(self, key: str, unit: Unit, outcome: Outcome, retry: bool) -> Finished:
         products = [
             StoredProduct(
                 str(p.product_type), {f.name: signature(f) for f in p.files}, p.records, p.usable, p.start, p.stop
@@ -171,33 +145,44 @@ class Campaign:
             for p in outcome.products
         ]
         facts = {
-            self._relative(p): StoredFacts(self._signature(p), *outcome.facts[p])
+            self._relative(p): StoredFacts(self._inventory.signature(p), *outcome.facts[p], tuple(outcome.names[p]))
             for p in unit.owns
             if p in outcome.facts
         }
         failures = [(error.source, error.cause) for error in outcome.failures]
-        journal.add(Finished(key, unit.orbit, products, failures, sorted(outcome.missing), facts))
-        report.done.add(key)
+        read = tuple(name for names in outcome.names.values() for name in names)
+        missing, root = sorted(outcome.missing), str(self._folder)
+        return Finished(key, unit.orbit, products, failures, missing, facts, root=root, read=read, retry=retry)
 
-    def _remove_superseded(self, journal: Journal, current: Iterable[StoredProduct]) -> None:
-        """A product made again may get another name, as when its orbit has grown. The old one then goes."""
-        names: set[str] = set()
-        spans = defaultdict(list)
-        for product in current:
-            names |= product.files.keys()
-            spans[_family(product)].append((product.start, product.stop))
-        for old in (product for unit in journal.history for product in unit.products):
-            if names.isdisjoint(old.files) and journal.is_intact(old):
-                middle = (old.start + old.stop) / 2
-                if any(
-                    start <= middle <= stop or old.start <= (start + stop) / 2 <= old.stop
-                    for start, stop in spans[_family(old)]
-                ):
-                    for name in reversed(old.files):
-                        with blaming(self._output / name, OutputError):
-                            remove(self._output / name)
+    def _note_moves(self, unit: Unit, finished: Finished, journal: Journal) -> None:
+        """A later run over a part of the folder must be able to find the inputs of a unit that was skipped."""
+        places = {(path.name, self._inventory.signature(path)): path for path in unit.owns}
+        facts = {Path(finished.root, name): each for name, each in finished.facts.items()}
+        if not facts.keys() <= set(unit.owns):
+            moved = {self._relative(places.get((p.name, each.signature), p)): each for p, each in facts.items()}
+            journal.add(msgspec.structs.replace(finished, root=str(self._folder), facts=moved))
 
-
-def _family(product: StoredProduct) -> tuple[str, str]:
-    """Its type and format, which the letter of its version tells."""
-    return product.product_type, next(iter(product.files))[51:52]
+    def _conclude(self, units: dict[str, Unit], journal: Journal, report: Report) -> None:
+        """Tidy the output folder, and publish the report."""
+        report.unfinished = {key: failed for key, failed in report.unfinished.items() if key in units}
+        for failed in report.unfinished.values():
+            log.error("orbit %d is left for the next run: %s", *failed)
+        for key, unit in units.items():
+            if key not in self._stopped_by:
+                self._note_moves(unit, journal.units[key], journal)
+                report.units[key] = journal.units[key]
+            elif isinstance(error := self._stopped_by[key], InputError):
+                report.unreadable.append(error)
+        holdings, inventory = Holdings(self._output), self._inventory
+        withdrawn = {name for facts in inventory.withdrawn.values() for name in facts.names}
+        report.removed, report.stale = holdings.remove_superseded(report.units.values(), withdrawn)
+        read = {name for unit in report.units.values() for name in unit.read}
+        gone = {file: facts for file, facts in inventory.withdrawn.items() if not read.issuperset(facts.names)}
+        report.withdrawn = Holdings(self._output).made_from(gone | inventory.away)
+        if report.withdrawn:
+            log.warning(
+                "%d products are of inputs that are gone; they are kept, and listed in %s",
+                len(report.withdrawn),
+                REPORT,
+            )
+        publish(self._output / REPORT, report.to_json().encode())

@@ -1,5 +1,6 @@
 """What a campaign has finished, kept in its output folder as lines of JSON that are only ever added to."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -24,16 +25,28 @@ class StoredProduct(msgspec.Struct):
     start: float
     stop: float
 
+    @property
+    def name(self) -> str:
+        """That of the data file."""
+        return next(iter(self.files))
+
 
 class StoredFacts(msgspec.Struct):
+    """What reading an input showed. `names` are those of the products in it."""
+
     signature: str
     start: float
     stop: float
     nodes: tuple[float, ...]
+    names: tuple[str, ...] = ()
 
 
 class Finished(msgspec.Struct):
-    """A unit that ran to its end. `key` digests all that its products depend on; inputs go by relative path."""
+    """A unit that ran to its end. `key` digests all that its products depend on.
+
+    `facts` are of its own inputs, by their paths from `root`. `read` names every L1b that it read. `retry` means
+    that something failed for a reason that may pass. Release 1.0.0 wrote none of the fields after `version`.
+    """
 
     key: str
     orbit: int
@@ -42,6 +55,9 @@ class Finished(msgspec.Struct):
     missing: list[str]
     facts: dict[str, StoredFacts]
     version: int = FORMAT_VERSION
+    root: str = ""
+    read: tuple[str, ...] = ()
+    retry: bool = False
 
 
 class Journal:
@@ -50,18 +66,20 @@ class Journal:
         self.units: dict[str, Finished] = {}
         self.history: list[Finished] = []
         for line in ledger.lines:
-            with suppress(msgspec.DecodeError):  # a line cut short by a kill; that unit is done again
-                self._note(msgspec.json.decode(line, type=Finished))
+            with suppress(ValueError, msgspec.ValidationError):  # a line cut short by a kill; that unit is done again
+                self._note(msgspec.convert(json.loads(line), Finished))
 
     def is_done(self, key: str) -> bool:
         """Whether this work was finished, and its products are still as they were written."""
-        return key in self.units and all(map(self.is_intact, self.units[key].products))
+        unit = self.units.get(key)
+        return unit is not None and not unit.retry and all(map(self.is_intact, unit.products))
 
     def is_intact(self, product: StoredProduct) -> bool:
         return all(signature(self._folder / name) == stored for name, stored in product.files.items())
 
     def add(self, finished: Finished) -> None:
-        self._ledger.append(msgspec.json.encode(finished))
+        # Unlike msgspec, json takes NumPy's floats and paths that are not UTF-8.
+        self._ledger.append(json.dumps(finished, default=msgspec.structs.asdict, separators=(",", ":")).encode())
         self._note(finished)
 
     def _note(self, finished: Finished) -> None:

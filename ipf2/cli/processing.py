@@ -1,5 +1,6 @@
 """The commands that make products."""
 
+from collections import Counter
 from pathlib import Path
 
 import click
@@ -95,8 +96,8 @@ def campaign(
     summary(
         ((p.product_type, p.records, p.usable) for p in report.products), report.missing, len(report.failures), output
     )
-    done = len(report.done & report.units.keys())
-    say(f"Orbits: {done} done, {len(report.units) - done} skipped as finished, {len(report.unfinished)} failed")
+    counts = Counter(unit["status"] for unit in report.statuses)
+    say(f"Orbits: {counts['done']} done, {counts['skipped']} skipped as finished, {counts['failed']} failed")
     say(f"Report: {output / REPORT}")
     return int(bool(report.failures or report.unfinished))
 

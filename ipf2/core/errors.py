@@ -1,5 +1,7 @@
 """The errors a user can cause. Each is one line that names the file and the cause."""
 
+import errno
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -94,6 +96,12 @@ def blaming(source: object, kind: type[Ipf2Error] = InputError) -> Iterator[None
         raise passing(source, TOO_LARGE) from error
     except ValueError as error:
         raise kind(source, str(error)) from error
+
+
+def may_pass(error: BaseException) -> bool:
+    """Whether another try may succeed though the file stays as it is."""
+    is_denied = isinstance(error, InputError) and error.cause == os.strerror(errno.EACCES)
+    return is_denied or isinstance(error, UnavailableError)
 
 
 def one_line(text: str) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.core.config import Config
-from ipf2.core.errors import Ipf2Error
+from ipf2.core.errors import Ipf2Error, may_pass
 from ipf2.core.header import ProductType
 from ipf2.formats.names import Format
 
@@ -34,6 +34,10 @@ class Share(NamedTuple):
 
     inputs: frozenset[Path]
     nodes: tuple[float, float]  # the GDRs whose node lies from the first time up to the second
+    needed: frozenset[Path] = frozenset()  # the job stops rather than go without one of these for a passing reason
+
+    def must_wait_for(self, error: Ipf2Error) -> bool:
+        return may_pass(error) and any(f"{error.source}:".startswith(f"{path}:") for path in self.needed)
 
 
 @dataclass(frozen=True, kw_only=True)

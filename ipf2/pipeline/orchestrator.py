@@ -65,6 +65,8 @@ class _Run:
         self._given_l2 = 0
 
     def fail(self, error: Ipf2Error) -> None:
+        if self._job.share and self._job.share.must_wait_for(error):
+            raise error
         log.error("%s", error)
         self.outcome.failures.append(error)
 

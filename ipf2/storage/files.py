@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+ABSENT = "absent"  # the signature of a file that cannot be reached
 CHANGED = "it changed while it was being read"
 
 
@@ -30,7 +31,7 @@ def signature(path: Path) -> str:
     try:
         status = path.stat()
     except OSError:
-        return "absent"
+        return ABSENT
     return f"{status.st_size}:{status.st_mtime_ns}:{status.st_mode & 0o444:o}"
 
 
@@ -39,5 +40,5 @@ def fingerprint(path: Path) -> str:
     try:
         status = path.stat()
     except OSError:
-        return "absent"
+        return ABSENT
     return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"

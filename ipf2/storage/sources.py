@@ -1,5 +1,6 @@
 """Find the products that a path stands for, and get at their bytes. Archives are read in memory."""
 
+import logging
 import os
 import tarfile
 import zipfile
@@ -15,6 +16,8 @@ from ipf2.core import limits
 from ipf2.core.errors import InputError, blaming
 from ipf2.storage.content import Content
 from ipf2.storage.files import CHANGED, signature
+
+log = logging.getLogger(__name__)
 
 BREAKPOINT_PREFIX = "BRK_"
 _DATA_SUFFIXES = (".dbl", ".nc")
@@ -56,14 +59,33 @@ def is_product_file(name: str) -> bool:
 
 
 def product_files(folder: Path) -> list[Path]:
-    """The data files and archives in a folder and below it, hidden ones apart."""
+    """The data files and archives in a folder and below it, hidden ones apart. A closed sub-folder gets a warning."""
     found = []
     for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
-        if not entry.is_dir():
-            found += [folder / entry.name] if is_product_file(entry.name) else []
-        elif not entry.name.startswith(".") and not _loops(folder / entry.name, folder):
-            found += product_files(folder / entry.name)
+        path = folder / entry.name
+        try:
+            if not entry.is_dir():
+                found += [path] if is_product_file(entry.name) else []
+            elif not entry.name.startswith(".") and not _loops(path, folder):
+                found += product_files(path)
+        except OSError as error:
+            log.warning("%s: passed over, since it cannot be read (%s)", path, error.strerror or error)
     return found
+
+
+def names_in(folder: Path) -> list[str]:
+    """Those of the regular files in a folder."""
+    with os.scandir(folder) as entries:
+        return [entry.name for entry in entries if entry.is_file()]
+
+
+def is_in_reach(folder: Path) -> bool:
+    """Whether a folder can be read and holds something. The mount point of a disk that is away is empty."""
+    try:
+        with os.scandir(folder) as entries:
+            return any(entry.stat(follow_symlinks=False) for entry in entries)
+    except OSError:
+        return False
 
 
 def _loops(path: Path, folder: Path) -> bool:
@@ -97,6 +119,8 @@ def expand(path: Path) -> list[Path]:
 def sources_in(path: Path) -> list[Source]:
     """The file itself or, if it is an archive, the products in it."""
     with blaming(path):
+        if path.exists() and not path.is_file():  # opening a pipe would wait for ever
+            raise ValueError("not a regular file")
         with path.open("rb") as file:
             start = file.read(262)
         if not start.startswith((b"PK", b"\x1f\x8b")) and start[257:] != b"ustar":

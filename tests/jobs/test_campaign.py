@@ -152,3 +152,23 @@ def test_work_is_submitted_a_little_at_a_time(scheduler):
     with cluster.connect(scheduler, None) as client:
         key, failure = next(cluster.run_all(client, jobs))
     assert isinstance(failure, AttributeError) and int(key) in drawn and len(drawn) <= 8
+
+
+def test_a_worker_outlives_damaged_netcdf_and_sees_a_grid_that_was_copied_over(cli, scheduler):
+    paths = [l1b.saved_as_netcdf(l1b.echoes(start=start)) for start in (1200, 1210, 1220)]
+    damaged = bytearray(paths[1].read_bytes())
+    damaged[100:4000] = bytes(3900)
+    paths[1].write_bytes(damaged)
+    folder = Path("in").rename(os.fsdecode(b"donn\xe9es")).absolute()
+    with Client(scheduler, set_as_default=False) as client:
+        workers, surfaces = client.run(os.getpid), []
+        for height in (10.0, 11.0):
+            Path("mss.nc").write_bytes(netcdf_grid("new.nc", height).read_bytes())
+            assert (
+                cli("campaign", folder, "-o", "out", "--scheduler", scheduler, "--gdr", "--aux", "mss=mss.nc").code == 1
+            )
+            assert [failure["file"] for failure in report()["failures"]] == [str(folder / paths[1].name)]
+            assert len(products()) == 3
+            surfaces.append(ipf2.read_l2(products("GDR")[0]).mss)
+        assert client.run(os.getpid) == workers
+    assert surfaces[1] - surfaces[0] == pytest.approx(1.0, abs=0.002)
