@@ -49,7 +49,7 @@ def flag_if(condition: ArrayLike, flags: int) -> NDArray[np.int64]:
     >>> flags.flag_if([False, True], flags.Freeboard.NORTH).tolist()
     [0, 2]
     """
-    return np.asarray(np.asarray(condition, dtype=bool) * np.int64(flags))
+    return np.where(condition, int(flags), 0)
 
 
 class Mode(IntEnum):

@@ -91,11 +91,13 @@ RULES = (
 
 def flag_missing(track: Track) -> Track:
     """Raise the flag of every value that is due and is not a number."""
-    words = {rule.word: np.array(getattr(track, rule.word)) for rule in RULES}
-    for rule in RULES:
-        missing = ~np.isfinite(rule.values(track))
-        if missing.any():
-            words[rule.word] |= flag_if(missing & rule.due(track), rule.flag)
+    words = {word: np.array(getattr(track, word)) for word in {rule.word for rule in RULES}}
+    due = {is_due: is_due(track) for is_due in {rule.due for rule in RULES}}
+    ever_due = {is_due for is_due, rows in due.items() if rows.any()}
+    for rule in (rule for rule in RULES if rule.due in ever_due):
+        known = np.isfinite(rule.values(track))
+        if not known.all():
+            words[rule.word] |= flag_if(due[rule.due] & ~known, rule.flag)
     return track.replace(**words)
 
 

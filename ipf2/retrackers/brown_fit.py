@@ -21,13 +21,15 @@ from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.threads import over_records
-from ipf2.kernels.vector_math import crossing, exp, normal_tail_ratio, ocog_moments, peak_of, sum_of
+from ipf2.kernels.vector_math import crossing, exp, ocog_moments, peak_of, sum_of
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
+from ipf2.retrackers.brown_edge import edge_bins, edge_shape, padded_length
 from ipf2.retrackers.least_squares import (
     NOTHING,
     Normal,
     Vector,
     accumulate,
+    accumulate_multiples,
     levenberg_marquardt,
     quadratic_form,
     solve,
@@ -38,9 +40,8 @@ _WEIGHTS = {"none": (0.0, 0.0), "model": (1.0, 0.0), "echo": (0.0, 1.0)}
 _LEAST_WIDTH_BINS = 0.1  # well under the point target response
 _LRM_SPACING_S = 0.04717
 _OUTLIER_SIGMAS = 4.0
-_DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
 
-_LANES = 8  # an echo is padded to a multiple of this, since each bin left over costs as much as a full vector
+_Totals = tuple[float, float, float]  # Σ weighted squares, and the sum and product that make the deviance
 
 
 class _Weights(NamedTuple):
@@ -168,36 +169,56 @@ def _decay(altitude: Floats, instrument: InstrumentConfig) -> tuple[Floats, floa
 
 
 @inlined
+def _weighed(i: int, fitted: float, data: _Data, totals: _Totals) -> tuple[float, float, _Totals]:
+    """The residual and the weight of one bin, and the totals with that bin."""
+    echo, count, scale, _, (of_model, of_echo, floor), by_variance = data
+    observed = echo[np.uint64(i)] * scale
+    residual, inverse = observed - fitted, 1 / (of_model * fitted + of_echo * observed + floor)
+    residual, inverse = (residual, inverse) if i < count else (0.0, 0.0)
+    weight = inverse * inverse if of_model else inverse
+    squares, ratios, product = totals
+    squares += residual * residual * (1.0 if by_variance else weight)
+    totals = (squares, ratios + residual * inverse, product * (1 + of_model * residual * inverse))
+    return residual, (weight * fitted) ** 2 if by_variance else weight, totals
+
+
+@inlined
 def _model(parameters: Vector, data: _Data) -> tuple[float, Normal]:
     epoch, width, amplitude, decay = parameters
-    echo, count, scale, noise, (of_model, of_echo, floor), by_variance = data
     if not (width > _LEAST_WIDTH_BINS and amplitude > 0 and abs(decay) < 1):
         return np.inf, NOTHING
-    normal, squares, ratios, product, per_width = NOTHING, 0.0, 0.0, 1.0, 1 / width
-    for i in range(len(echo)):
-        u = np.int32(i) - epoch
-        x = u * per_width
-        z = x - decay * width
-        density = _DENSITY_AT_ZERO * exp(-0.5 * x * x)
-        tail = density * normal_tail_ratio(z)
-        plateau = exp(-decay * (u - 0.5 * decay * width * width))
-        shape = plateau - tail if z > 0 else tail
+    normal, totals, per_width = NOTHING, (0.0, 0.0, 1.0), 1 / width
+    foot, top = edge_bins(epoch + decay * width * width, width, len(data.echo))
+    for i in range(foot):
+        totals = _weighed(i, data.noise, data, totals)[2]
+    for i in range(foot, top):
+        x = (np.int32(i) - epoch) * per_width
+        z, shape, density = edge_shape(x, width, decay)
         slopes = (
             amplitude * (decay * shape - density * per_width),
             amplitude * (decay * decay * width * shape - density * (x * per_width + decay)),
             shape,
             -amplitude * width * (z * shape + density),
         )
-        observed, fitted = echo[i] * scale, noise + amplitude * shape
-        residual, inverse = observed - fitted, 1 / (of_model * fitted + of_echo * observed + floor)
-        residual, inverse = (residual, inverse) if i < count else (0.0, 0.0)
-        weight = inverse * inverse if of_model else inverse
-        normal = accumulate(normal, slopes, residual, (weight * fitted) ** 2 if by_variance else weight)
-        squares += residual * residual * (1.0 if by_variance else weight)
-        ratios += residual * inverse
-        product *= 1 + of_model * residual * inverse
+        residual, weight, totals = _weighed(i, data.noise + amplitude * shape, data, totals)
+        normal = accumulate(normal, slopes, residual, weight)
+    # On the plateau each slope is a multiple of the shape or of the shape times z, so five sums give them all.
+    plain = by_z = by_z2 = misfit = misfit_by_z = 0.0
+    for i in range(top, len(data.echo)):
+        u = np.int32(i) - epoch
+        z, shape = u * per_width - decay * width, exp(-decay * (u - 0.5 * decay * width * width))
+        residual, weight, totals = _weighed(i, data.noise + amplitude * shape, data, totals)
+        square, product = weight * shape * shape, weight * shape * residual
+        plain, by_z, by_z2 = plain + square, by_z + square * z, by_z2 + square * z * z
+        misfit, misfit_by_z = misfit + product, misfit_by_z + product * z
+    a, b, d = amplitude * decay, amplitude * decay * decay * width, -amplitude * width
+    normal = accumulate_multiples(normal, (a, b, 1.0, 0.0), misfit, plain)
+    g, m = normal
+    last_row = (m[6] + a * d * by_z, m[7] + b * d * by_z, m[8] + d * by_z, m[9] + d * d * by_z2)
+    normal = (g[0], g[1], g[2], g[3] + d * misfit_by_z), m[:6] + last_row
     # Weights that follow the model minimise the deviance of gamma-distributed speckle, not the squares.
-    return (2 * (ratios - np.log(product)) if of_model and not by_variance else squares), normal
+    squares, ratios, product = totals
+    return (2 * (ratios - np.log(product)) if data.weights.of_model and not data.by_variance else squares), normal
 
 
 _solver = levenberg_marquardt(_model)
@@ -216,7 +237,7 @@ def _fit(
     """Start from the echo's shape or, with the width fixed, from the fit already in `fits`."""
     first = bins[0]
     count = max(min(bins[1] + 1, power.shape[1]) - first, 0)
-    padded = np.zeros(-(-count // _LANES) * _LANES, np.float32)
+    padded = np.zeros(padded_length(count), np.float32)
     for row in range(len(power)):
         echo, quiet = power[row, first : bins[1] + 1], power[row, noise_bins[0] : noise_bins[1] + 1]
         fit, peak = fits[row], peak_of(echo)

@@ -22,10 +22,16 @@ _FIRST_DAMPING, _STALLED_DAMPING = 1e-3, 1e9
 @inlined
 def accumulate(normal: Normal, slopes: Vector, residual: float, weight: float) -> Normal:
     """Add one bin to the normal equations. `slopes` is its row of the Jacobian."""
+    return accumulate_multiples(normal, slopes, weight * residual, weight)
+
+
+@inlined
+def accumulate_multiples(normal: Normal, slopes: Vector, misfit: float, weight: float) -> Normal:
+    """Add bins whose rows of the Jacobian are s times `slopes`. `misfit` is their Σ w s r, and `weight` Σ w s²."""
     g, m = normal
     a, b, c, d = slopes
     wa, wb, wc, wd = weight * a, weight * b, weight * c, weight * d
-    return (g[0] + wa * residual, g[1] + wb * residual, g[2] + wc * residual, g[3] + wd * residual), (
+    return (g[0] + a * misfit, g[1] + b * misfit, g[2] + c * misfit, g[3] + d * misfit), (
         m[0] + wa * a,
         m[1] + wb * a,
         m[2] + wb * b,

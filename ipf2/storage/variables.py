@@ -21,7 +21,7 @@ class Variable(NamedTuple):
 
     def numbers(self, attribute: str) -> NDArray[Any]:
         """An attribute's values; none if it is absent. Some programs write numbers as text."""
-        given = np.ravel(self.attributes.get(attribute, ()))
+        given = np.array(self.attributes.get(attribute, ()), ndmin=1)
         if given.dtype.kind in "iuf":
             return given
         words = re.split(r"[\s,;]+", " ".join(map(str, given)).strip("[]() "))
@@ -33,8 +33,13 @@ class Variable(NamedTuple):
     @property
     def packing(self) -> tuple[float, float]:
         """The scale and the offset. One in single precision is taken for the decimal that it prints as."""
-        scale, offset = self.numbers("scale_factor"), self.numbers("add_offset")
-        return float(str(scale[0])) if len(scale) else 1.0, float(str(offset[0])) if len(offset) else 0.0
+        return self._decimal("scale_factor", 1.0), self._decimal("add_offset", 0.0)
+
+    def _decimal(self, attribute: str, default: float) -> float:
+        if isinstance(given := self.attributes.get(attribute, default), float):
+            return float(given)
+        values = self.numbers(attribute)
+        return float(str(values[0])) if len(values) else default
 
     def unsigned(self, stored: NDArray[Any]) -> NDArray[Any]:
         """netCDF-3 has no unsigned types, and says so in an attribute."""

@@ -1,6 +1,7 @@
 """The messages that make up the header of an HDF5 object. Addresses and lengths have eight bytes."""
 
 from collections.abc import Sequence
+from functools import cache, lru_cache
 from struct import pack
 from typing import Any
 
@@ -75,25 +76,41 @@ def encoding(dtype: np.dtype[Any], fill: Any, deflate_level: int) -> bytes:
 
 def one_chunk(shape: tuple[int, ...], item_bytes: int, index_address: int) -> bytes:
     """A dataset's shape, and where the index of its only chunk is."""
-    layout = pack(f"<BBBQ{len(shape) + 1}I", 3, 2, len(shape) + 1, index_address, *shape, item_bytes)
-    return _message(_SPACE, _space(shape)) + _message(_LAYOUT, layout)
+    before, after = _around_index(shape, item_bytes)
+    return before + index_address.to_bytes(8, "little") + after
+
+
+@lru_cache(maxsize=64)
+def _around_index(shape: tuple[int, ...], item_bytes: int) -> tuple[bytes, bytes]:
+    after = pack(f"<{len(shape) + 1}I", *shape, item_bytes)
+    layout = _message(_LAYOUT, pack("<BBB8x", 3, 2, len(shape) + 1) + after)
+    return _message(_SPACE, _space(shape)) + layout[: -8 - len(after)], after
 
 
 def links(addresses: dict[str, int]) -> bytes:
     """A group's members, in order."""
     listed = [
-        _message(_LINK, pack("<BBQB", 1, 4, order, len(name.encode())) + name.encode() + pack("<Q", address))
-        for order, (name, address) in enumerate(addresses.items())
+        _link(order, name) + address.to_bytes(8, "little") for order, (name, address) in enumerate(addresses.items())
     ]
     info = _message(_LINK_INFO, pack("<BB4Q", 0, 3, len(listed), NOWHERE, NOWHERE, NOWHERE))
     return b"".join([info, _message(_GROUP_INFO, pack("<BBHH", 0, 1, _MANY, 6)), *listed])
 
 
+@lru_cache(maxsize=1024)
+def _link(order: int, name: str) -> bytes:
+    """Up to the address, which ends it."""
+    return _message(_LINK, pack("<BBQB", 1, 4, order, len(name.encode())) + name.encode() + bytes(8))[:-8]
+
+
 def header(messages: Sequence[bytes], attribute_count: int) -> bytes:
     """It keeps the order of its attributes, as netCDF requires."""
-    info = _message(_ATTRIBUTE_INFO, pack("<BBH3Q", 0, 3, attribute_count, NOWHERE, NOWHERE, NOWHERE))
-    body = b"".join([info, *messages])
+    body = b"".join([_attribute_info(attribute_count), *messages])
     return sealed(b"OHDR" + pack("<BBHHI", 2, 0x1E, _MANY, 6, len(body)) + body)
+
+
+@cache
+def _attribute_info(count: int) -> bytes:
+    return _message(_ATTRIBUTE_INFO, pack("<BBH3Q", 0, 3, count, NOWHERE, NOWHERE, NOWHERE))
 
 
 def _space(shape: tuple[int, ...]) -> bytes:

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from struct import pack
+from functools import cache, cached_property, lru_cache
+from struct import Struct, pack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +17,12 @@ DEFLATE_LEVEL = 1
 _HEAP_ADDRESS = 48  # straight after the superblock
 _LEAST_HEAP_BYTES = 4096
 _KEYS_IN_A_NODE = 64
+_MOST_JOINED_BYTES = 2**22  # a small file is quicker to write in one piece
 _INTEGER = messages.number_type(np.dtype("i4"))
 _DEFAULT_FILLS = {"i1": -127, "i2": -32_767, "i4": -2_147_483_647, "f8": 9.969209968386869e36}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Definition:
     """What is the same of a variable in every file. One that has the name of its dimension holds its coordinates."""
 
@@ -49,6 +50,16 @@ class Filled(NamedTuple):
     chunk: bytes | None
 
 
+class _Labels(NamedTuple):
+    """The messages of a variable's header that do not depend on its size, and how many are attributes."""
+
+    messages: bytes
+    attributes: int
+
+
+_Tie = tuple[str, bytes, tuple[int, ...], bytes]  # an attribute's name, type, shape and value
+
+
 def netcdf4_parts(attributes: Mapping[str, Any], sizes: Mapping[str, int], variables: Sequence[Filled]) -> list[bytes]:
     """The file's bytes, in parts. Each dimension in `sizes` must have a variable of its name."""
     return _Builder(attributes, sizes, variables).parts()
@@ -59,7 +70,7 @@ class _Builder:
 
     def __init__(self, attributes: Mapping[str, Any], sizes: Mapping[str, int], variables: Sequence[Filled]) -> None:
         self._attributes, self._sizes, self._variables = attributes, sizes, variables
-        self._ids = {name: pack("<i", number) for number, name in enumerate(sizes)}
+        self._ids = {name: number for number, name in enumerate(sizes)}
         self._long_texts = {
             name: value.encode(errors="replace")
             for name, value in attributes.items()
@@ -81,7 +92,8 @@ class _Builder:
         labels = [self._global_attribute(order, name) for order, name in enumerate(self._attributes)]
         root = self._add(messages.header([messages.links(members), *labels], len(labels)))
         superblock = sealed(HDF5_SIGNATURE + pack("<BBBx4Q", 2, 8, 8, 0, NOWHERE, self._end, root))
-        return [superblock, self._heap_collection(), *self._parts]
+        parts = [superblock, self._heap_collection(), *self._parts]
+        return parts if self._end > _MOST_JOINED_BYTES else [b"".join(parts)]
 
     def _add(self, part: bytes) -> int:
         self._parts.append(part)
@@ -89,54 +101,68 @@ class _Builder:
         return self._end - len(part)
 
     def _add_variable(self, definition: Definition, chunk: bytes | None) -> None:
-        shape, item_bytes = tuple(self._sizes[name] for name in definition.dimensions), definition.dtype.itemsize
+        shape, item_bytes = tuple([self._sizes[name] for name in definition.dimensions]), definition.dtype.itemsize
         index = NOWHERE if chunk is None else self._add(_chunk_index(shape, item_bytes, self._add(chunk), len(chunk)))
-        ties = self._ties(definition, len(definition.messages) - 1)
-        listed = [messages.one_chunk(shape, item_bytes, index), *definition.messages, *ties]
-        address = self._addresses[definition.name] = self._add(messages.header(listed, len(listed) - 2))
+        ids = tuple([self._ids[dimension] for dimension in definition.dimensions])
+        if definition.name in self._sizes:
+            labels = _as_dimension(definition, ids, self._uses[definition.name])
+        else:
+            labels = _as_user_of_dimensions(definition, ids, len(self._heap) + 1)
+            self._heap += definition.dimensions
+        header = messages.header([messages.one_chunk(shape, item_bytes, index), labels.messages], labels.attributes)
+        address = self._addresses[definition.name] = self._add(header)
         for axis, name in enumerate(definition.dimensions):
             self._uses[name].append(pack("<QI4x", address, axis))
 
-    def _ties(self, definition: Definition, order: int) -> list[bytes]:
-        """The attributes by which netCDF and HDF5 tie a variable to its dimensions, or a dimension to its variables."""
-        name, rank = definition.name, len(definition.dimensions)
-        ids = b"".join(self._ids[dimension] for dimension in definition.dimensions)
-        ties: list[tuple[str, bytes, tuple[int, ...], bytes]] = [("_Netcdf4Coordinates", _INTEGER, (rank,), ids)]
-        if name not in self._sizes:
-            references = b"".join(self._on_heap(dimension, 1) for dimension in definition.dimensions)
-            ties.append(("DIMENSION_LIST", messages.REFERENCES, (rank,), references))
-        else:
-            ties.append(("_Netcdf4Dimid", _INTEGER, (), ids))
-            if uses := self._uses[name]:
-                ties.append(("REFERENCE_LIST", messages.DIMENSION_USE, (len(uses),), b"".join(uses)))
-        return [messages.typed_attribute(order + number, *tie) for number, tie in enumerate(ties)]
-
     def _global_attribute(self, order: int, name: str) -> bytes:
         if text := self._long_texts.get(name):
-            return messages.typed_attribute(order, name, messages.LONG_TEXT, (1,), self._on_heap(text, len(text)))
+            self._heap.append(text)
+            return messages.typed_attribute(order, name, messages.LONG_TEXT, (1,), _on_heap(len(self._heap), len(text)))
         return messages.attribute(order, name, self._attributes[name])
 
-    def _on_heap(self, item: str | bytes, length: int) -> bytes:
-        self._heap.append(item)
-        return pack("<IQI", length, _HEAP_ADDRESS, len(self._heap))
-
     def _heap_collection(self) -> bytes:
-        objects = [b"GCOL" + pack("<B3xQ", 1, self._heap_bytes)]
-        for number, item in enumerate(self._heap, 1):
-            data = pack("<Q", self._addresses[item]) if isinstance(item, str) else item
-            objects.append(pack("<H6xQ", number, len(data)) + data + bytes(-len(data) % 8))
-        used = b"".join(objects)
+        objects = [
+            pack("<H6xQQ", number, 8, self._addresses[item])
+            if isinstance(item, str)
+            else pack("<H6xQ", number, len(item)) + item + bytes(-len(item) % 8)
+            for number, item in enumerate(self._heap, 1)
+        ]
+        used = b"GCOL" + pack("<B3xQ", 1, self._heap_bytes) + b"".join(objects)
         return (used + pack("<8xQ", self._heap_bytes - len(used))).ljust(self._heap_bytes, b"\0")
+
+
+def _on_heap(number: int, length: int) -> bytes:
+    return pack("<IQI", length, _HEAP_ADDRESS, number)
+
+
+@lru_cache(maxsize=2048)
+def _as_user_of_dimensions(definition: Definition, ids: tuple[int, ...], first_on_heap: int) -> _Labels:
+    references = b"".join(_on_heap(first_on_heap + axis, 1) for axis in range(len(ids)))
+    return _tied(definition, ids, [("DIMENSION_LIST", messages.REFERENCES, (len(ids),), references)])
+
+
+def _as_dimension(definition: Definition, ids: tuple[int, ...], uses: list[bytes]) -> _Labels:
+    ties: list[_Tie] = [("_Netcdf4Dimid", _INTEGER, (), pack("<i", *ids))]
+    if uses:
+        ties.append(("REFERENCE_LIST", messages.DIMENSION_USE, (len(uses),), b"".join(uses)))
+    return _tied(definition, ids, ties)
+
+
+def _tied(definition: Definition, ids: tuple[int, ...], ties: list[_Tie]) -> _Labels:
+    """With the attributes by which netCDF and HDF5 tie variables and dimensions together."""
+    ties = [("_Netcdf4Coordinates", _INTEGER, (len(ids),), pack(f"<{len(ids)}i", *ids)), *ties]
+    own = len(definition.messages) - 1
+    listed = [messages.typed_attribute(order, *tie) for order, tie in enumerate(ties, own)]
+    return _Labels(b"".join(definition.messages + listed), own + len(ties))
 
 
 def _chunk_index(shape: tuple[int, ...], item_bytes: int, address: int, size: int) -> bytes:
     """A B-tree of one node, with one chunk between its two keys."""
-    key = f"II{len(shape) + 1}Q"
-    start = pack(f"<{key}", size, 0, *[0] * (len(shape) + 1))
-    node = (
-        b"TREE"
-        + pack("<BBHQQ", 1, 0, 1, NOWHERE, NOWHERE)
-        + start
-        + pack(f"<Q{key}", address, 0, 0, *shape, item_bytes)
-    )
-    return node.ljust(24 + 8 * _KEYS_IN_A_NODE + len(start) * (_KEYS_IN_A_NODE + 1), b"\0")
+    return _node(len(shape) + 1).pack(b"TREE", 1, 0, 1, NOWHERE, NOWHERE, size, address, *shape, item_bytes)
+
+
+@cache
+def _node(offsets: int) -> Struct:
+    key_bytes = 8 + 8 * offsets
+    unused = (_KEYS_IN_A_NODE - 1) * (8 + key_bytes)
+    return Struct(f"<4sBBHQQ I{key_bytes - 4}x Q 8x{offsets}Q {unused}x")

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntFlag
-from functools import cached_property
+from functools import cache, cached_property, reduce
+from operator import or_
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats, Ints, is_blank
+from ipf2.kernels.jit import kernel
 
 Columns = dict[str, NDArray[Any]]
 Stored = NDArray[Any] | int
@@ -27,7 +29,25 @@ class Part(Protocol):
 
 
 def in_modes(mode: Ints, modes: Iterable[Mode]) -> Bools:
-    return np.asarray(np.logical_or.reduce([mode == member for member in modes]))
+    return np.asarray(reduce(or_, [mode == int(member) for member in modes]))
+
+
+@cache
+def _limits(dtype: np.dtype[Any]) -> tuple[int, int]:
+    return int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)
+
+
+@kernel
+def _round(steps: Floats, low: int, end: float, absent: int, counts: Ints, unfit: Bools) -> int:
+    """Fill `counts`, and mark and count the numbers that do not fit."""
+    overflows = 0
+    for i in range(len(steps)):
+        count = np.rint(steps[i])
+        fits = (count >= low) & (count < end)
+        counts[i] = np.int64(count) if fits else absent
+        unfit[i] = (not fits) & (count == count)
+        overflows += unfit[i]
+    return overflows
 
 
 @dataclass(frozen=True)
@@ -48,20 +68,15 @@ class Number:
             return absent, None
         if self.slot is not None:
             values = values[:, self.slot]
-        with np.errstate(over="ignore"):
-            counts = np.rint(values / self.step)
+        steps = np.ascontiguousarray(values / self.step, float)
         if self.modes:
-            counts[~in_modes(table.mode, self.modes)] = 0
+            steps[~in_modes(table.mode, self.modes)] = 0
+        low, high = _limits(dtype)
+        counts, unfit = np.empty(steps.shape, np.int64), np.empty(steps.shape, bool)
+        overflows = _round(steps.ravel(), low + (fill == low < 0), high + 1.0, absent, counts.ravel(), unfit.ravel())
         if self.column.endswith("longitude"):  # rounding may reach +180, which the range leaves out
             counts[counts == round(180 / self.step)] *= -1
-        limits = np.iinfo(dtype)
-        fits = (counts >= limits.min + (fill == limits.min < 0)) & (counts < float(limits.max) + 1)
-        overflow = None
-        if not fits.all():
-            overflow = ~fits & ~np.isnan(counts)
-            overflow = overflow.any(axis=1) if overflow.ndim > 1 else overflow
-            counts[~fits] = absent
-        return counts.astype(np.int64), overflow if overflow is not None and overflow.any() else None
+        return counts, unfit.reshape(len(unfit), -1).any(axis=1) if overflows else None
 
     def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
         if self.compute:
@@ -91,8 +106,7 @@ class Code:
         values = getattr(table, self.column)
         if is_blank(values):
             return 0, None
-        limits = np.iinfo(dtype)
-        low, high = (0, 2**self.bits - 1) if self.bits else (limits.min, limits.max)
+        low, high = (0, 2**self.bits - 1) if self.bits else _limits(dtype)
         overflow = (values < low) | (values > high)
         if overflow.any():
             return np.where(overflow, fill, values << self.shift), overflow

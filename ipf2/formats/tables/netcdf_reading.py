@@ -79,7 +79,7 @@ def read_variables(loaded: Loaded, table: Iterable[Variable], required: Iterable
         stored = shaped(loaded, row.name, tuple(sizes[name] for name in row.dimensions))
         values, fill = _as_counts(stored, row) if "scale_factor" in row.attributes else _as_codes(stored, row)
         if row.dimensions == (BLOCKS,):
-            values = np.append(values, np.nan if fill is None else fill)[block]
+            values = np.concatenate([values, [np.nan if fill is None else fill]]).take(block)
         for part in row.parts:
             part.decode(values, columns, fill)
     return columns

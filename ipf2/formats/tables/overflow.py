@@ -25,7 +25,8 @@ _FLAGS: dict[tuple[str, int | None], tuple[str, int]] = {
 def encode_flagging(track: Track, encode: Callable[[Track, Overflows], _Encoded]) -> _Encoded:
     """Run `encode`; if it reports values that do not fit, raise their flags and run it again."""
     overflows: Overflows = []
-    encoded = encode(track, overflows)
+    with np.errstate(over="ignore"):
+        encoded = encode(track, overflows)
     if not overflows:
         return encoded
     words: dict[str, np.ndarray] = {}
@@ -33,4 +34,5 @@ def encode_flagging(track: Track, encode: Callable[[Track, Overflows], _Encoded]
         key = (getattr(part, "column", ""), getattr(part, "slot", None))
         word, flag = _FLAGS.get(key, ("quality", Quality.OVERFLOW))
         words[word] = words.get(word, getattr(track, word)) | flag_if(rows, flag)
-    return encode(track.replace(**words), [])
+    with np.errstate(over="ignore"):
+        return encode(track.replace(**words), [])

@@ -7,7 +7,7 @@ wanted here. Whatever is not stored in the usual way is left to it.
 import math
 import os
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -105,19 +105,30 @@ def _dataset(file: File, name: str) -> Any:
 
 def _attribute(holder: Any, name: bytes) -> Any:
     attribute = h5a.open(holder, name)
-    stored_type = attribute.get_type()
-    kind, count = stored_type.get_class(), attribute.get_space().get_simple_extent_npoints()
-    if kind not in (h5t.STRING, h5t.INTEGER, h5t.FLOAT) or not count:
+    dtype, memory_type = _type_of(attribute.get_type().encode())
+    if dtype is None:
         return ""
-    if kind == h5t.STRING and stored_type.is_variable_str():
-        values = np.empty(count, object)
-        attribute.read(values, _TEXT)
+    if dtype.kind == "O":
+        count = attribute.get_space().get_simple_extent_npoints()
     else:
-        values = np.empty(count, stored_type.dtype)
-        attribute.read(values, stored_type)
-    if kind == h5t.STRING:
+        count = h5a.get_info(attribute).data_size // dtype.itemsize
+    if not count:
+        return ""
+    values = np.empty(count, dtype)
+    attribute.read(values, memory_type)
+    if dtype.kind in "OS":
         return ",".join((text or b"").partition(b"\0")[0].decode(errors="replace") for text in values)
     return values[0] if count == 1 else values
+
+
+@lru_cache(maxsize=256)
+def _type_of(encoded: bytes) -> tuple[np.dtype[Any] | None, Any]:
+    """How to read an attribute of this type; None for one that is neither text nor numbers."""
+    stored_type = h5t.decode(encoded)
+    kind = stored_type.get_class()
+    if kind == h5t.STRING and stored_type.is_variable_str():
+        return np.dtype(object), _TEXT
+    return stored_type.dtype if kind in (h5t.STRING, h5t.INTEGER, h5t.FLOAT) else None, stored_type
 
 
 def _values(dataset: Any, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
