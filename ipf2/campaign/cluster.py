@@ -13,22 +13,27 @@ from ipf2.pipeline.job import Job, Outcome
 
 _QUEUED_PER_THREAD = 2
 _LEAST_QUEUED = 4  # so that a cluster which is still starting sees a demand
+# Dask's profiler keeps its samples, which grows a worker by a quarter of a megabyte with each unit.
+_DASK_SETTINGS = {"distributed.worker.profile.enabled": False}
 
 
 @contextmanager
 def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
     """A client of the scheduler at this address, or else of a new cluster of one-thread processes."""
     try:
+        import dask
         from distributed import Client, LocalCluster
     except ImportError:
         raise Ipf2Error("dask.distributed", "not installed; add ipf2's `campaign` extra") from None
     with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_DASK_SETTINGS))
         cluster = scheduler or stack.enter_context(
             LocalCluster(
                 n_workers=workers or thread_count(),
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # else two campaigns want one port
                 memory_limit=0,
                 silence_logs=logging.ERROR,
             )

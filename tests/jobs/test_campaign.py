@@ -92,6 +92,12 @@ def test_a_local_cluster_makes_the_products_of_process(cli):
     assert_same_as_process(cli, "--gdr")
 
 
+def test_local_workers_keep_no_profile_that_would_grow():
+    with cluster.connect(None, 1) as client:
+        profiling = client.run(lambda dask_worker: "profile" in dask_worker.periodic_callbacks)
+    assert list(profiling.values()) == [False]
+
+
 def test_only_work_whose_input_grid_or_configuration_changed_is_redone(cli, scheduler):
     paths, options = write_orbits(4), [*OPTIONS, "--aux", f"mss={netcdf_grid('mss.nc', 10.0)}"]
 
