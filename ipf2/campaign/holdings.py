@@ -120,7 +120,7 @@ class Holdings:
         if known := self._index.get(path):
             return known
         with suppress(InputError), open_product(Source(path)) as opened:
-            if opened.identity.is_ours and (l1b := l1b_names(opened.identity)):
+            if opened.header.is_ours and (l1b := l1b_names(opened.header)):
                 self._index.put(path, content := _Content(*opened.time_span(), frozenset(l1b)))
                 return content
         return None

@@ -155,7 +155,7 @@ def _times_inside(path: Path) -> tuple[float, float] | None:
     times: list[float] = []
     for source in sources_in(path):
         with open_product(source) as opened:
-            times += opened.time_span() if opened.identity.product_type.is_l1b else ()
+            times += opened.time_span() if opened.header.product_type.is_l1b else ()
     return (min(times), max(times)) if times else None
 
 

@@ -15,6 +15,7 @@ from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
 from ipf2.core.version import __version__
 
 _FAILED, _CRASHED = 128, 255  # a scheduler takes anything from 1 to 127 as success
+_MALLOC_OPTIONS = ((-1, 2**27), (-3, 2**25), (-8, 1))  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -67,6 +68,7 @@ def execute(arguments: list[str]) -> int:
 def main() -> NoReturn:
     """The program. It alone may change the state of the process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads that a core count would not cover
+    _keep_freed_memory()
     gc.set_threshold(100_000)  # importing makes many objects and no garbage
     try:
         _on_signals(_stop)
@@ -98,6 +100,16 @@ def _stop(number: int, frame: Any) -> None:
         if helper := getattr(sys.modules.get("ipf2.storage.helper"), name, None):
             helper.stop()
     raise Stopped(number)
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives large blocks back at once, and the next input would have to fault every page in again."""
+    if sys.platform == "linux" and "--help" not in sys.argv:
+        import ctypes
+
+        with suppress(AttributeError):  # another C library
+            for option, size in _MALLOC_OPTIONS:
+                ctypes.CDLL(None).mallopt(option, size)
 
 
 def _complain(message: str) -> None:

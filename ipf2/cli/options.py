@@ -75,9 +75,8 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
     return found
 
 
-def start_helpers() -> None:
-    """They load their libraries on another core while the command loads its own."""
-    from ipf2.storage.helper import FOR_GRIDS, FOR_PRODUCTS
+def start_helper() -> None:
+    """It loads its libraries on another core while the command loads its own."""
+    from ipf2.storage.helper import FOR_GRIDS
 
-    FOR_PRODUCTS.start()
     FOR_GRIDS.start()

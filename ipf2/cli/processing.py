@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ipf2.cli.options import FORMATS, PATH, Settings, configuration, configured, expanded, producing, start_helpers
+from ipf2.cli.options import FORMATS, PATH, Settings, configuration, configured, expanded, producing, start_helper
 from ipf2.cli.printing import messages, progress_bar, say, summary
 
 
@@ -20,7 +20,7 @@ def run(order: Path, task: str) -> int:
     from ipf2.pds.product_list import withdraw_list
 
     withdraw_list(order)  # now, since the job may be stopped during the long imports below
-    start_helpers()
+    start_helper()
     from ipf2.pds.runner import run_order
 
     return run_order(order, task)
@@ -41,7 +41,7 @@ def process(
     threads: int | None,
 ) -> int:
     """Turn L1b into L2. An input is a file, an archive, a folder or a pattern."""
-    start_helpers()
+    start_helper()
     from ipf2.api import process_files
 
     chosen = configuration(config, settings)

@@ -14,8 +14,9 @@ from ipf2.core.header import Header
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST
 from ipf2.core.track import Track
+from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.headers.envelope import SIGNATURE, Envelope, read_envelope
-from ipf2.formats.headers.netcdf_attributes import IDENTITY, from_attributes
+from ipf2.formats.headers.netcdf_attributes import from_attributes
 from ipf2.formats.l1b.binary import binary_l1b_times, read_binary_l1b
 from ipf2.formats.l1b.harmonise import harmonise
 from ipf2.formats.l1b.netcdf import read_netcdf_l1b
@@ -27,7 +28,6 @@ from ipf2.formats.tables.netcdf_reading import (
 )
 from ipf2.storage import netcdf
 from ipf2.storage.content import Content
-from ipf2.storage.netcdf import ProductFile
 from ipf2.storage.sources import Source
 
 
@@ -43,11 +43,6 @@ class Opened:
     @cached_property
     def header(self) -> Header:
         return self.envelope.header if self.envelope else from_attributes(self._netcdf.attributes(), self.source.name)
-
-    @cached_property
-    def identity(self) -> Header:
-        """A header of which only the name, type, software and L1b are sure to be filled. It is quicker to read."""
-        return self.header if self.envelope else from_attributes(self._netcdf.attributes(IDENTITY), self.source.name)
 
     @property
     def format_name(self) -> str:
@@ -90,8 +85,8 @@ def open_product(source: Source) -> Iterator[Opened]:
             yield Opened(source, content, read_envelope(content))
         elif start.startswith(netcdf.SIGNATURES):
             unpacked = content.part(0, content.size) if source.member else None
-            with ProductFile(source.path, unpacked, start.startswith(netcdf.HDF5_SIGNATURE)) as dataset:
-                yield Opened(source, content, dataset=dataset)
+            with netcdf.ContainedProduct(source.path, unpacked) as library:
+                yield Opened(source, content, dataset=ProductFile(content, library))
         elif b"<html" in start.lower() or b"<!doctype html" in start.lower():
             raise ValueError("an HTML page, not a product; did the download fail or ask for a login?")
         else:

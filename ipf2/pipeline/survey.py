@@ -34,7 +34,7 @@ def survey(job: Job, fail: Callable[[Ipf2Error], None]) -> list[Entry]:
     for source, given in _sources(job, fail):
         try:
             with open_product(source) as opened:
-                found, (start, stop) = opened.identity.product_type, opened.time_span()
+                found, (start, stop) = opened.header.product_type, opened.time_span()
             if given.declared and not _is_of_type(found, given.declared):
                 if given.path.is_dir() and {found, given.declared} == _PASSES:
                     continue

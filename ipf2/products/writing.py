@@ -33,11 +33,11 @@ def require_writable(product_type: ProductType, form: Format) -> None:
 
 
 def header_at(path: Path) -> Header | None:
-    """What tells a product that is already there from others; None if there is no product."""
+    """That of a product that is already there; None if there is no product."""
     with suppress(InputError, OSError):
         if path.is_file():
             with open_product(Source(path)) as opened:
-                return opened.identity
+                return opened.header
     return None
 
 

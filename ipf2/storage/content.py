@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from ipf2.storage.digest import digest, shortened
 from ipf2.storage.files import CHANGED
 
+_PAGE_BYTES, _PAGES_KEPT = 2**16, 64  # a netCDF file is read in thousands of small parts
+
 
 class Content:
     def __init__(self, file: RawIOBase | BytesIO, size: int) -> None:
@@ -16,9 +18,27 @@ class Content:
             raise ValueError("the file is empty")
         self._file, self.size = file, size
         self._whole: NDArray[np.uint8] | None = None
+        self._pages: dict[int, bytes] = {}
 
     def part(self, start: int, stop: int) -> bytes:
-        return self.parts(start, 0, max(min(stop, self.size) - start, 0), 1).tobytes()
+        """Fewer bytes come back past the end."""
+        page, at = divmod(start, _PAGE_BYTES)
+        end = stop - start + at
+        if end > _PAGE_BYTES:
+            return self._read(start, stop)
+        if page not in self._pages:
+            if len(self._pages) == _PAGES_KEPT:
+                self._pages.clear()
+            self._pages[page] = self._read(start - at, start - at + _PAGE_BYTES)
+        return self._pages[page][at:end]
+
+    def _read(self, start: int, stop: int) -> bytes:
+        size = max(min(stop, self.size) - start, 0)
+        if not size:
+            return b""
+        self._file.seek(start)
+        found = self._file.read(size) or b""
+        return found if len(found) == size else self.parts(start, 0, size, 1).tobytes()
 
     def parts(self, start: int, stride: int, size: int, count: int) -> NDArray[np.uint8]:
         """`size` bytes of each of `count` records, of shape (count, size)."""

@@ -122,4 +122,4 @@ class Helper:
 
 
 # Two, so that reading the next product does not hold up a grid.
-FOR_PRODUCTS, FOR_GRIDS = Helper("hdf5_reader"), Helper("netcdf_reader")
+FOR_PRODUCTS, FOR_GRIDS = Helper("netcdf_reader"), Helper("netcdf_reader")

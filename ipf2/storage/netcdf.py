@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.storage.chunks import Chunks
 from ipf2.storage.containment import ContainedFile
 from ipf2.storage.helper import FOR_PRODUCTS
 from ipf2.storage.variables import Stored, Variable
@@ -38,32 +37,20 @@ class Dataset(ContainedFile):
         return np.asarray(self._call("netcdf_reader", "read", name, index))
 
 
-class ProductFile(ContainedFile):
-    """A netCDF product, whose variables are read whole and as they are stored."""
+class ContainedProduct(ContainedFile):
+    """A netCDF product, through the netCDF library."""
 
     format_name, helper = "netCDF", FOR_PRODUCTS
 
-    def __init__(self, path: Path, content: bytes | None, is_hdf5: bool) -> None:
-        super().__init__(path, content)
-        self._reader = "hdf5_reader" if is_hdf5 else "netcdf_reader"
-        self._lengths: dict[str, int | None] = {}
-
-    def attributes(self, names: Sequence[str] | None = None) -> dict[str, Any]:
-        """The global ones: all of them, or those of `names` that it has."""
-        return dict(self._call(self._reader, "global_attributes", names))
+    def attributes(self) -> dict[str, Any]:
+        return dict(self._call("netcdf_reader", "global_attributes"))
 
     def length(self, dimension: str) -> int | None:
-        """None if there is no such dimension."""
-        if dimension not in self._lengths:
-            self._lengths[dimension] = self._call(self._reader, "length", dimension)
-        return self._lengths[dimension]
+        size: int | None = self._call("netcdf_reader", "length", dimension)
+        return size
 
     def load(self, names: Sequence[str], most: int) -> dict[str, Stored]:
-        """Those of these variables that it has. One with more than `most` values comes back empty."""
-        return {
-            name: Stored(variable, values.inflated() if isinstance(values, Chunks) else values)
-            for name, (variable, values) in self._call(self._reader, "load", names, most).items()
-        }
+        return dict(self._call("netcdf_reader", "load", names, most))
 
 
 @contextmanager

@@ -60,7 +60,7 @@ def test_a_grid_that_hangs_the_library(cli, impatient):
 
 
 def test_a_product_that_crashes_the_library(cli, monkeypatch):
-    bad, send = l1b.saved_as_netcdf(l1b.echoes(start=1210)), helper.send
+    bad, send = endless_l1b(), helper.send  # only an unusual or damaged product reaches the library
 
     def abort_over_it(connection, request):
         if bad.name in repr(request):

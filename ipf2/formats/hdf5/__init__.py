@@ -1,5 +1,6 @@
-"""Write a netCDF-4 file as bytes, by the HDF5 file format of release 1.8.
+"""netCDF-4 products as bytes, by the HDF5 file format of release 1.8.
 
-The netCDF library takes 80 ms to define the 164 variables of a product, under one lock for the whole process.
-Products need little of the format: one group, fixed dimensions, and one chunk for each variable.
+The netCDF library takes 100 ms to read a product and 80 ms to define its 164 variables, under one lock for the whole
+process. Products need little of the format: one group, and numbers that are shuffled and deflated. Any other file,
+and a damaged one, is left to the library.
 """

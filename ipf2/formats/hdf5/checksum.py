@@ -1,17 +1,19 @@
 """The checksum of HDF5's metadata: Bob Jenkins's lookup3."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ipf2.kernels.jit import inlined, kernel
+from ipf2.kernels.jit import brief_kernel, inlined
 
 _WORD = 0xFFFFFFFF
 
 
+def checksum(content: bytes) -> bytes:
+    return _lookup3(content + bytes(-len(content) % 12), len(content)).to_bytes(4, "little")
+
+
 def sealed(content: bytes) -> bytes:
     """`content` and its checksum."""
-    words = np.frombuffer(content + bytes(-len(content) % 12), "<u4")
-    return content + _lookup3(words, len(content)).to_bytes(4, "little")
+    return content + checksum(content)
 
 
 @inlined
@@ -19,8 +21,9 @@ def _turned(word: int, bits: int) -> int:
     return (word << bits | word >> (32 - bits)) & _WORD
 
 
-@kernel
-def _lookup3(words: NDArray[np.uint32], length: int) -> int:
+@brief_kernel
+def _lookup3(padded: bytes, length: int) -> int:
+    words = np.frombuffer(padded, np.uint32)
     a = b = c = (0xDEADBEEF + length) & _WORD
     for i in range(0, len(words), 3):
         a, b, c = (a + words[i]) & _WORD, (b + words[i + 1]) & _WORD, (c + words[i + 2]) & _WORD

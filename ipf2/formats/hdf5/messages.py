@@ -12,19 +12,10 @@ from ipf2.formats.hdf5.checksum import sealed
 NOWHERE = 2**64 - 1
 MOST_BYTES = 2**16 - 256  # of an attribute's value, since a message counts its size in 16 bits
 _MANY = 2**16 - 1  # links or attributes that may stay in a header
-_SPACE, _LINK_INFO, _TYPE, _FILL, _LINK, _LAYOUT, _GROUP_INFO, _FILTERS, _ATTRIBUTE, _ATTRIBUTE_INFO = (
-    1,
-    2,
-    3,
-    5,
-    6,
-    8,
-    10,
-    11,
-    12,
-    21,
-)
-_SHUFFLE, _DEFLATE = 2, 1
+# The kinds of message:
+SPACE, LINK_INFO, TYPE, FILL, LINK, EXTERNAL, LAYOUT = 1, 2, 3, 5, 6, 7, 8
+GROUP_INFO, FILTERS, ATTRIBUTE, CONTINUATION, ATTRIBUTE_INFO = 10, 11, 12, 16, 21
+SHUFFLE, DEFLATE = 2, 1
 _FLOATS = {4: (23, 8, 127), 8: (52, 11, 1023)}  # bits of mantissa and of exponent, and the bias
 
 REFERENCE = pack("<B3xI", 0x17, 8)
@@ -64,14 +55,14 @@ def attribute(order: int, name: str, value: Any) -> bytes:
 def typed_attribute(order: int, name: str, datatype: bytes, shape: tuple[int, ...], data: bytes) -> bytes:
     label, space = name.encode() + b"\0", _space(shape)
     sizes = pack("<BxHHHx", 3, len(label), len(datatype), len(space))
-    return _message(_ATTRIBUTE, sizes + label + datatype + space + data, order)
+    return _message(ATTRIBUTE, sizes + label + datatype + space + data, order)
 
 
 def encoding(dtype: np.dtype[Any], fill: Any, deflate_level: int) -> bytes:
     """A dataset's type, fill value and filters."""
-    filters = pack("<BBHHHIHHHI", 2, 2, _SHUFFLE, 1, 1, dtype.itemsize, _DEFLATE, 1, 1, deflate_level)
+    filters = pack("<BBHHHIHHHI", 2, 2, SHUFFLE, 1, 1, dtype.itemsize, DEFLATE, 1, 1, deflate_level)
     filled = pack("<BBI", 3, 0x2B, dtype.itemsize) + np.array(fill, dtype.newbyteorder("<")).tobytes()
-    return _message(_TYPE, number_type(dtype)) + _message(_FILL, filled) + _message(_FILTERS, filters)
+    return _message(TYPE, number_type(dtype)) + _message(FILL, filled) + _message(FILTERS, filters)
 
 
 def one_chunk(shape: tuple[int, ...], item_bytes: int, index_address: int) -> bytes:
@@ -83,8 +74,8 @@ def one_chunk(shape: tuple[int, ...], item_bytes: int, index_address: int) -> by
 @lru_cache(maxsize=64)
 def _around_index(shape: tuple[int, ...], item_bytes: int) -> tuple[bytes, bytes]:
     after = pack(f"<{len(shape) + 1}I", *shape, item_bytes)
-    layout = _message(_LAYOUT, pack("<BBB8x", 3, 2, len(shape) + 1) + after)
-    return _message(_SPACE, _space(shape)) + layout[: -8 - len(after)], after
+    layout = _message(LAYOUT, pack("<BBB8x", 3, 2, len(shape) + 1) + after)
+    return _message(SPACE, _space(shape)) + layout[: -8 - len(after)], after
 
 
 def links(addresses: dict[str, int]) -> bytes:
@@ -92,14 +83,14 @@ def links(addresses: dict[str, int]) -> bytes:
     listed = [
         _link(order, name) + address.to_bytes(8, "little") for order, (name, address) in enumerate(addresses.items())
     ]
-    info = _message(_LINK_INFO, pack("<BB4Q", 0, 3, len(listed), NOWHERE, NOWHERE, NOWHERE))
-    return b"".join([info, _message(_GROUP_INFO, pack("<BBHH", 0, 1, _MANY, 6)), *listed])
+    info = _message(LINK_INFO, pack("<BB4Q", 0, 3, len(listed), NOWHERE, NOWHERE, NOWHERE))
+    return b"".join([info, _message(GROUP_INFO, pack("<BBHH", 0, 1, _MANY, 6)), *listed])
 
 
 @lru_cache(maxsize=1024)
 def _link(order: int, name: str) -> bytes:
     """Up to the address, which ends it."""
-    return _message(_LINK, pack("<BBQB", 1, 4, order, len(name.encode())) + name.encode() + bytes(8))[:-8]
+    return _message(LINK, pack("<BBQB", 1, 4, order, len(name.encode())) + name.encode() + bytes(8))[:-8]
 
 
 def header(messages: Sequence[bytes], attribute_count: int) -> bytes:
@@ -110,7 +101,7 @@ def header(messages: Sequence[bytes], attribute_count: int) -> bytes:
 
 @cache
 def _attribute_info(count: int) -> bytes:
-    return _message(_ATTRIBUTE_INFO, pack("<BBH3Q", 0, 3, count, NOWHERE, NOWHERE, NOWHERE))
+    return _message(ATTRIBUTE_INFO, pack("<BBH3Q", 0, 3, count, NOWHERE, NOWHERE, NOWHERE))
 
 
 def _space(shape: tuple[int, ...]) -> bytes:

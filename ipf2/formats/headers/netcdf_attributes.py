@@ -50,7 +50,6 @@ _ROLES = {
 }
 _KEYS = {role: key for key, role in _ROLES.items()}
 _LONGEST_FILE_NAME = 255
-IDENTITY = ("product_name", "software_version", "xref_siral_l1b", "title", "project")  # enough to tell what a file is
 
 
 def to_attributes(header: Header) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ipf2.core.echoes import Echoes, Power, Profiles
 from ipf2.core.flags import Instrument, Mode, flag_if
 from ipf2.core.header import Header
 from ipf2.core.units import conversion
+from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.l1b.binary_layout import BINS, SCALE_STEP
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.netcdf_groups import CORRECTIONS, PASSED_THROUGH
@@ -25,7 +26,6 @@ from ipf2.formats.tables.netcdf_reading import (
 )
 from ipf2.formats.tables.netcdf_variable import BLOCKS, code, flag_word, number
 from ipf2.formats.tables.steps import MICRO
-from ipf2.storage.netcdf import ProductFile
 from ipf2.storage.variables import Stored
 
 _ATTITUDE_FILE = 4  # the star tracker code that the binary products repeat in a flag

@@ -5,6 +5,7 @@ from ipf2.core.header import Header
 from ipf2.core.measurements import with_known_surface
 from ipf2.core.track import Track
 from ipf2.core.validity import mask_flagged
+from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.l2 import netcdf_short
 from ipf2.formats.l2 import netcdf_table as table
 from ipf2.formats.l2.slots import choose_slot
@@ -12,7 +13,6 @@ from ipf2.formats.tables.netcdf_reading import (
     load,
     read_variables,
 )
-from ipf2.storage.netcdf import ProductFile
 
 _NEEDED = ("flag_instr_mode_op_20_ku", "surf_type_20_ku", "lat_poca_20_ku", "lon_poca_20_ku", "height_1_20_ku")
 

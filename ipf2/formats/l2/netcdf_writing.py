@@ -14,6 +14,7 @@ from ipf2.core.time import iso, utc_seconds
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing
 from ipf2.core.version import __version__
+from ipf2.formats.hdf5.chunks import deflated
 from ipf2.formats.hdf5.netcdf4 import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
 from ipf2.formats.headers.netcdf_attributes import to_attributes
 from ipf2.formats.l2 import netcdf_table as table
@@ -22,7 +23,6 @@ from ipf2.formats.tables.codec import Stored, encode_word
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
 from ipf2.formats.tables.overflow import Overflows, encode_flagging
 from ipf2.kernels.crew import Crew
-from ipf2.storage.chunks import deflated
 
 _POSITIONS = "lon_poca_20_ku lat_poca_20_ku"
 _TIME = {"standard_name": "time", "units": "seconds since 2000-01-01 00:00:00.0", "calendar": "standard"}

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats, Ints, is_blank
-from ipf2.kernels.jit import kernel
+from ipf2.kernels.jit import brief_kernel
 
 Columns = dict[str, NDArray[Any]]
 Stored = NDArray[Any] | int
@@ -37,7 +37,7 @@ def _limits(dtype: np.dtype[Any]) -> tuple[int, int]:
     return int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)
 
 
-@kernel
+@brief_kernel
 def _round(steps: Floats, low: int, end: float, absent: int, counts: Ints, unfit: Bools) -> int:
     """Fill `counts`, and mark and count the numbers that do not fit."""
     overflows = 0
@@ -76,7 +76,7 @@ class Number:
         overflows = _round(steps.ravel(), low + (fill == low < 0), high + 1.0, absent, counts.ravel(), unfit.ravel())
         if self.column.endswith("longitude"):  # rounding may reach +180, which the range leaves out
             counts[counts == round(180 / self.step)] *= -1
-        return counts, unfit.reshape(len(unfit), -1).any(axis=1) if overflows else None
+        return counts, np.asarray(unfit.reshape(len(unfit), -1).any(axis=1)) if overflows else None
 
     def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
         if self.compute:

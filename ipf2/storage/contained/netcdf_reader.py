@@ -15,8 +15,8 @@ from ipf2.storage.variables import Stored, Variable
 _CHUNK_CACHE_BYTES = 16 * 2**20
 
 
-def global_attributes(ticket: Ticket, names: Sequence[str] | None = None) -> dict[str, Any]:
-    return {name: value for name, value in _attributes(handle(ticket, _open)).items() if names is None or name in names}
+def global_attributes(ticket: Ticket) -> dict[str, Any]:
+    return _attributes(handle(ticket, _open))
 
 
 def describe(ticket: Ticket) -> dict[str, Variable]:

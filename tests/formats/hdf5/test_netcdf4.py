@@ -1,5 +1,7 @@
 """The files that ipf2 writes itself are ordinary netCDF-4 to the libraries."""
 
+import zlib
+
 import h5py
 import netCDF4
 import numpy as np
@@ -7,8 +9,8 @@ import pytest
 
 import ipf2
 from ipf2.formats.hdf5.checksum import sealed
+from ipf2.formats.hdf5.chunks import deflated
 from ipf2.formats.hdf5.netcdf4 import Definition, Filled, netcdf4_parts
-from ipf2.storage.chunks import deflated
 from tests.support.running import spawn
 
 
@@ -44,3 +46,9 @@ def test_the_netcdf_library_can_add_to_a_product(made):
     after, ran = ipf2.read(made), spawn("ncdump", made)
     np.testing.assert_array_equal(after.height, before.height)
     assert after.depth_elevation[3] == -2000 and ran.code == 0 and "float mine(time_20_ku)" in ran.out
+
+
+@pytest.mark.parametrize("count", [1, 256, 70_000])
+def test_noise_that_is_stored_as_it_is_makes_a_sound_zlib_stream(count):
+    values = np.random.default_rng(0).integers(0, 2**17, count, dtype="i4")
+    assert zlib.decompress(deflated(values, 1)) == values.view("u1").reshape(-1, 4).T.tobytes()

@@ -1,0 +1,157 @@
+"""The attributes and variables of a netCDF product: straight from its bytes, or else by the netCDF library."""
+
+import math
+import struct
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.formats.hdf5 import messages as kinds
+from ipf2.formats.hdf5.chunks import inflated
+from ipf2.formats.hdf5.descriptions import attributes_of, dtype_of, fill_of, filters_of, link_of, shape_of
+from ipf2.formats.hdf5.messages import DEFLATE, NOWHERE, SHUFFLE
+from ipf2.formats.hdf5.structures import Messages, Structures, UnusualError, number, require
+from ipf2.storage.content import Content
+from ipf2.storage.netcdf import HDF5_SIGNATURE, ContainedProduct
+from ipf2.storage.variables import Stored, Variable
+
+_Result = TypeVar("_Result")
+_Chunk = tuple[int, ...]  # bytes, filters left out, the index of its first value along each axis, 0, address
+
+_CONTIGUOUS, _CHUNKED, _VIRTUAL = 1, 2, 3
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
+_MOST_CHUNK_VALUES = 2**27
+
+
+class ProductFile:
+    """Variables are read whole, and as they are stored. Any fault is raised as `ValueError`."""
+
+    def __init__(self, content: Content, library: ContainedProduct) -> None:
+        self._library = library
+        self._direct = _Direct(content) if content.part(0, 8) == HDF5_SIGNATURE else None
+
+    def attributes(self) -> dict[str, Any]:
+        """The global ones."""
+        return self._either(lambda reader: reader.attributes())
+
+    def length(self, dimension: str) -> int | None:
+        """None if there is no such dimension."""
+        return self._either(lambda reader: reader.length(dimension))
+
+    def load(self, names: Sequence[str], most: int) -> dict[str, Stored]:
+        """Those of these variables that it has. One with more than `most` values comes back empty."""
+        return self._either(lambda reader: reader.load(names, most))
+
+    def _either(self, ask: "Callable[[_Direct | ContainedProduct], _Result]") -> _Result:
+        if self._direct:
+            try:
+                return ask(self._direct)
+            except (UnusualError, LookupError, struct.error):
+                self._direct = None
+        return ask(self._library)
+
+
+class _Direct:
+    def __init__(self, content: Content) -> None:
+        self._content = content
+        self._lengths: dict[str, int] = {}
+
+    def attributes(self) -> dict[str, Any]:
+        return attributes_of(self._file.attributes(self._root), self._file)
+
+    def length(self, dimension: str) -> int:
+        if dimension not in self._lengths:
+            shape = shape_of(self._dataset(dimension)[kinds.SPACE][0])
+            require(len(shape) == 1 and shape[0])
+            self._lengths[dimension] = shape[0]
+        return self._lengths[dimension]
+
+    def load(self, names: Sequence[str], most: int) -> dict[str, Stored]:
+        loaded = {}
+        for name in (name for name in names if name in self._members):
+            dataset = self._dataset(name)
+            labels = attributes_of(self._file.attributes(dataset), self._file)
+            if str(labels.get("NAME")).startswith(_NO_VARIABLE):
+                continue
+            listed = labels.pop("DIMENSION_LIST", None)
+            dimensions = (name,) if listed is None else tuple([self._names[address] for address in listed])
+            shape, dtype = tuple(map(self.length, dimensions)), dtype_of(dataset[kinds.TYPE][0])
+            variable = Variable(name, dimensions, shape, dtype, labels)
+            is_readable = dtype.kind != "O" and math.prod(shape) <= most
+            loaded[name] = Stored(variable, self._values(variable, dataset) if is_readable else np.empty(0))
+        return loaded
+
+    @cached_property
+    def _file(self) -> Structures:
+        return Structures(self._content)
+
+    @cached_property
+    def _root(self) -> Messages:
+        return self._file.messages(self._file.root)
+
+    @cached_property
+    def _members(self) -> dict[str, int | None]:
+        return dict(map(link_of, self._file.links(self._root)))
+
+    @cached_property
+    def _names(self) -> dict[int | None, str]:
+        return {address: name for name, address in self._members.items()}
+
+    def _dataset(self, name: str) -> Messages:
+        if (address := self._members[name]) is None:
+            raise ValueError(f"{name} is a link to somewhere else")
+        return self._file.messages(address)
+
+    def _values(self, variable: Variable, dataset: Messages) -> NDArray[Any]:
+        layout, shape, dtype = dataset[kinds.LAYOUT][0], variable.shape, variable.dtype
+        if layout[1] == _VIRTUAL or kinds.EXTERNAL in dataset:
+            raise ValueError(f"{variable.name} is stored in another file")
+        require(layout[0] == 3 and layout[1] in (_CONTIGUOUS, _CHUNKED))
+        address = number(layout, 3 if layout[1] == _CHUNKED else 2, 8)
+        written = shape_of(dataset[kinds.SPACE][0])  # empty for the variables of ESA's other modes
+        require(len(written) == len(shape) and (address == NOWHERE or written == shape))
+        if address == NOWHERE:
+            return np.full(shape, fill_of(dataset[kinds.FILL][0], dtype), dtype)
+        if layout[1] == _CONTIGUOUS:
+            return self._plain([(address, math.prod(shape) * dtype.itemsize)], dtype).reshape(shape)
+
+        rows, *others = struct.unpack_from(f"<{len(shape)}I", layout, 11)
+        count = rows * math.prod(others)
+        require(tuple(others) == shape[1:] and 0 < count <= _MOST_CHUNK_VALUES)
+        wanted = range(0, shape[0], rows)
+        chunks = {chunk[2]: chunk for chunk in self._chunks(address, len(shape), len(wanted) + 8)}
+        # The index of chunks has no checksum, and HDF5 would give fill values for those that it has lost.
+        if any(row not in chunks or any(chunks[row][3:-1]) for row in wanted):
+            raise ValueError(f"damaged or truncated netCDF (parts of {variable.name} are missing)")
+        filters = filters_of(dataset[kinds.FILTERS][0]) if kinds.FILTERS in dataset else ()
+        require(filters in ((SHUFFLE, DEFLATE), (DEFLATE,), ()) and not any(chunk[1] for chunk in chunks.values()))
+        places = [(chunks[row][-1], chunks[row][0]) for row in wanted]
+        if filters:
+            values = inflated(
+                [self._content.part(at, at + size) for at, size in places], count, dtype, SHUFFLE in filters
+            )
+        else:
+            require(all(size == count * dtype.itemsize for _, size in places))
+            values = self._plain(places, dtype)
+        return values.reshape(-1, *others)[: shape[0]]
+
+    def _plain(self, places: list[tuple[int, int]], dtype: np.dtype[Any]) -> NDArray[Any]:
+        require(all(address + size <= self._content.size for address, size in places))
+        return np.frombuffer(bytearray().join(self._content.part(at, at + size) for at, size in places), dtype)
+
+    def _chunks(self, root: int, rank: int, most_nodes: int) -> list[_Chunk]:
+        """The leaves of a version 1 B-tree."""
+        nodes = [root]
+        chunks: list[_Chunk] = []
+        for address in nodes:
+            require(len(nodes) <= most_nodes)
+            level, count = struct.unpack_from("<BH", self._file.block(address, 8, b"TREE\x01"), 5)
+            entries = struct.iter_unpack(f"<II{rank + 2}Q", self._file.block(address + 24, count * (24 + 8 * rank)))
+            if level:
+                nodes += [entry[-1] for entry in entries]
+            else:
+                chunks += entries
+        return chunks
