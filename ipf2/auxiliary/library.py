@@ -20,6 +20,7 @@ from ipf2.auxiliary.slopes import slopes_of
 from ipf2.core.config import Config
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
+from ipf2.core.turns import holding
 from ipf2.storage.resources import GEOID
 
 log = logging.getLogger(__name__)
@@ -83,7 +84,7 @@ class Library:
 
     def raise_if_away(self) -> None:
         """For callers that would rather try again later than go on without a grid."""
-        with self.lock:
+        with holding(self.lock):
             for problem in self.problems.values():
                 if isinstance(problem, UnavailableError):
                     raise problem

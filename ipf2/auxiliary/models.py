@@ -17,6 +17,7 @@ from ipf2.auxiliary.warren import warren_snow
 from ipf2.core.header import Reference
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_months
+from ipf2.core.turns import holding
 from ipf2.storage.resources import WARREN_SNOW
 
 _RIM_STEP_DEG = 0.1
@@ -41,12 +42,12 @@ class _Nearest(NamedTuple):
     guessed: Bools
 
 
-def _in_turn(method: _Method) -> _Method:
+def _locking(method: _Method) -> _Method:
     """The tracks of a job are processed on several threads, and share their library."""
 
     @wraps(method)
     def locked(self: "Models", *arguments: Any, **options: Any) -> Any:
-        with self._library.lock:
+        with holding(self._library.lock):
             return method(self, *arguments, **options)
 
     return cast(_Method, locked)
@@ -61,7 +62,7 @@ class Models:
         self.used: dict[Reference, None] = {}
         self.missing: set[str] = set()
 
-    @_in_turn
+    @_locking
     def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
         """From the first model that covers each point. A gap where it is `needed` counts as missing."""
         values = np.full(len(latitude), np.nan, complex if kind == "slope" else float)
@@ -78,7 +79,7 @@ class Models:
         self._note_gaps(kind, np.isnan(values) & np.isfinite(latitude) & needed)
         return Sampled(values, model)
 
-    @_in_turn
+    @_locking
     def concentration(self, time: Floats, latitude: Floats, longitude: Floats, needed: Bools) -> tuple[Floats, Bools]:
         """From the grid nearest in time that covers each point; and where that value is unreliable."""
         limits = self._config.auxiliary
@@ -89,7 +90,7 @@ class Models:
         is_old = np.isfinite(found.values) & (found.age_days > limits.concentration_reliable_age_days)
         return np.minimum(found.values, 1), found.guessed | is_old
 
-    @_in_turn
+    @_locking
     def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         """Depth in metres, from a grid of the date or the month or else from Warren; and Warren's density."""
         depth = self._nearest("snow", time, latitude, longitude, _leniently).values
@@ -109,7 +110,7 @@ class Models:
             while patch := self._next_of(patches):
                 yield patch._replace(points=points[patch.points], model=number)
 
-    @_in_turn
+    @_locking
     def _next_of(self, patches: Iterator[Patch]) -> Patch | None:
         return next(patches, None)
 

@@ -69,7 +69,7 @@ def main() -> NoReturn:
     """The program. It alone may change the state of the process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads that a core count would not cover
     _keep_freed_memory()
-    gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    gc.set_threshold(400_000)  # importing makes many objects and no garbage
     try:
         _on_signals(_stop)
         code = execute(sys.argv[1:])

@@ -75,8 +75,8 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
     return found
 
 
-def start_helper() -> None:
+def start_helper(with_grids: bool) -> None:
     """It loads its libraries on another core while the command loads its own."""
     from ipf2.storage.helper import FOR_GRIDS
 
-    FOR_GRIDS.start()
+    FOR_GRIDS.start(*["raster_reader"] * with_grids)

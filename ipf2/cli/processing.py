@@ -20,7 +20,7 @@ def run(order: Path, task: str) -> int:
     from ipf2.pds.product_list import withdraw_list
 
     withdraw_list(order)  # now, since the job may be stopped during the long imports below
-    start_helper()
+    start_helper(with_grids=True)
     from ipf2.pds.runner import run_order
 
     return run_order(order, task)
@@ -41,7 +41,7 @@ def process(
     threads: int | None,
 ) -> int:
     """Turn L1b into L2. An input is a file, an archive, a folder or a pattern."""
-    start_helper()
+    start_helper(with_grids=bool(aux))
     from ipf2.api import process_files
 
     chosen = configuration(config, settings)

@@ -7,6 +7,7 @@ from concurrent.futures import Future, wait
 from functools import partial
 from typing import Any, Self, TypeVar
 
+from ipf2.core.turns import aside, in_turn
 from ipf2.kernels.threads import limit_threads, pool, thread_count
 
 _Item = TypeVar("_Item")
@@ -44,7 +45,8 @@ class Crew:
     def result(self, future: Future[_Result]) -> _Result:
         while not future.done() and self._run_one():
             pass
-        return future.result()
+        with aside():
+            return future.result()
 
     def map(self, function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
         if self.size == 1:
@@ -66,7 +68,7 @@ class Crew:
             future, call = self._queue.popleft()
         except IndexError:
             return False
-        with limit_threads(1):  # the other threads have tasks of their own
+        with limit_threads(1), in_turn():  # the other threads have tasks of their own
             _settle(future, call)
         return True
 

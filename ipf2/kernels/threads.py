@@ -11,6 +11,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ipf2.core.turns import aside
+
 _SHARES_PER_THREAD = 8  # some echoes take longer than others
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -47,9 +49,17 @@ def over_records(
     """
     records, threads = len(per_record[0]), thread_count()
     shares = min(threads * _SHARES_PER_THREAD, records // least_share)
-    if threads == 1 or shares < 2:
-        kernel(*per_record, *shared)
-        return
+    with aside(records >= least_share):
+        if threads == 1 or shares < 2:
+            kernel(*per_record, *shared)
+        else:
+            _in_shares(kernel, per_record, shared, shares, threads)
+
+
+def _in_shares(
+    kernel: Callable[..., None], per_record: Sequence[NDArray[Any]], shared: Sequence[Any], shares: int, threads: int
+) -> None:
+    records = len(per_record[0])
     bounds = iter(list(pairwise(records * share // shares for share in range(shares + 1))))
 
     def work() -> None:

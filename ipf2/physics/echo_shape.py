@@ -86,10 +86,11 @@ def _measure(power: Power, found: Floats, noise_bins: tuple[int, int], early: in
         total = squares = above = count = 0.0
         for i in range(bins):
             value = np.float64(echo[i])
+            is_above = np.float64(value > noise)
             total += value
             squares += value * value
-            above += value if value > noise else 0.0
-            count += 1.0 if value > noise else 0.0
+            above += value * is_above
+            count += is_above
         if not (peak > 0 and 0 < total < np.inf):
             continue
         ahead, last = sum_of(echo[:early]), bins - 1

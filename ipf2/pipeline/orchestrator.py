@@ -7,6 +7,7 @@ from ipf2.auxiliary.library import Library
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.header import ProductType
 from ipf2.core.time import processing_time
+from ipf2.core.turns import in_turn
 from ipf2.formats.names import Format
 from ipf2.kernels.crew import Crew
 from ipf2.kernels.threads import limit_threads
@@ -43,7 +44,12 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
         require_writable(product_type, job.form)
     run = _Run(job, library, Outcome() if outcome is None else outcome)
     entries = survey(job, run.fail)
-    with limit_threads(job.threads), Crew(len(entries) > 1) as crew, Writer(crew, run.outcome.products) as writer:
+    with (
+        limit_threads(job.threads),
+        Crew(len(entries) > 1) as crew,
+        Writer(crew, run.outcome.products) as writer,
+        in_turn(crew.size > 1),
+    ):
         run.stream(entries, crew, writer, progress)
     for problem in library.problems.values():
         run.fail(problem)

@@ -6,6 +6,8 @@ from io import BytesIO, RawIOBase
 import numpy as np
 from numpy.typing import NDArray
 
+from ipf2.core.table import Ints
+from ipf2.core.turns import aside
 from ipf2.storage.digest import digest, shortened
 from ipf2.storage.files import CHANGED
 
@@ -52,13 +54,25 @@ class Content:
                 rest = rest[read:]
         return rows
 
+    def gathered(self, places: Ints) -> tuple[NDArray[np.uint8], Ints]:
+        """An array that holds the part at each address and size, and where each starts in it."""
+        sizes = places[:, 1]
+        if self._whole is not None or 4 * sizes.sum() > self.size:
+            return self.whole(), places[:, 0]
+        joined = b"".join([self.part(start, start + size) for start, size in places.tolist()])
+        if len(joined) != sizes.sum():
+            raise OSError(CHANGED)
+        return np.frombuffer(joined, np.uint8), np.cumsum(sizes) - sizes
+
     def whole(self) -> NDArray[np.uint8]:
         if self._whole is None:
-            self._whole = self.parts(0, 0, self.size, 1)[0]
+            with aside():
+                self._whole = self.parts(0, 0, self.size, 1)[0]
         return self._whole
 
     def digest(self) -> str:
         if self._whole is not None:
             return digest(self._whole.data)
         self._file.seek(0)
-        return shortened(hashlib.file_digest(self._file, "sha256").hexdigest())
+        with aside():
+            return shortened(hashlib.file_digest(self._file, "sha256").hexdigest())

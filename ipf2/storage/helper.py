@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ipf2.core.turns import aside
 from ipf2.storage.messages import receive, send
 from ipf2.storage.resources import PACKAGE
 
@@ -36,9 +37,10 @@ class Helper:
         atexit.register(self._end)
         os.register_at_fork(after_in_child=self._forget)
 
-    def start(self) -> None:
-        """Let it load its libraries while this process loads its own."""
+    def start(self, *modules: str) -> None:
+        """Let it load its libraries, and those of more `modules`, while this process loads its own."""
         with self._lock:
+            self._modules = tuple(dict.fromkeys((*self._modules, *modules)))
             self._started()
 
     def stop(self) -> None:
@@ -49,7 +51,7 @@ class Helper:
 
     def ask(self, module: str, function: str, processor_s: float, *arguments: Any) -> Any:
         """Call a function of `ipf2.storage.contained`, for at most so much processor time."""
-        with self._lock:
+        with aside(), self._lock:
             request, was_used = (module, function, processor_s, arguments), self._was_used
             try:
                 return self._exchange(request)

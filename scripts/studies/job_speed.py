@@ -2,33 +2,34 @@
 
 import cProfile
 import pstats
-import shutil
+import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import chdir, redirect_stdout
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
 import ipf2
+from ipf2 import cli
 from ipf2.campaign import planning
 from ipf2.core.flags import SurfaceClass
 from ipf2.formats.names import compose_name
-from ipf2.kernels.threads import limit_threads
-from ipf2.pds.runner import run_order
 from ipf2.simulate.dataset import write_simulation
 from ipf2.simulate.l1b import write_l1b
 from ipf2.simulate.scenes import flights
 from scripts.studies import data, plain
 from scripts.studies.figures import Figure
 from scripts.studies.kernel_speed import plain_seconds
-from scripts.studies.timing import IPF2, as_process, best_of
+from scripts.studies.timing import CHECKOUT, IPF2, Command, best_of, costs, peak_mb
 
-_READ_ALL = "import ipf2, pathlib; [len(ipf2.read_l1b(file)) for file in pathlib.Path('l1b').glob('*.DBL')]"
+_LOAD_ALL = "import glob, xarray; [len(xarray.load_dataset(file)) for file in glob.glob('l1b/*.nc')]"
 _GDR_OPTIONS = ("l1b", "-o", "out", "--gdr", "--aux=dem=aux/dem*", "--aux=mss=aux/mss.nc", "--aux=sic=aux/conc*")
 _SAR_COPIES = 60
+_FIRST_RELEASE = "11268dc"  # the commit of 1.0.0
 # The functions whose time, with all that they call, makes up each stage.
 _STAGES = {
     "Survey and read the L1b": ("survey", "read_input"),
@@ -36,48 +37,80 @@ _STAGES = {
     "Retrack": ("retrack",),
     "Read the grids": ("_tiles_at",),
     "Second pass": ("second_pass",),
-    "Encode and write": ("write_product",),
+    "Encode and write": ("encode", "contents_of", "write_contents"),
 }
 
 
-def orbits_in(folder: Path, count: int) -> Path:
+def orbits_in(folder: Path, count: int, as_netcdf: bool = False) -> Path:
     """Simulate whole orbits unless they are there, and return a job order that asks only for the GDR."""
-    order = folder / f"orbits-{count}" / "Gdr.xml"
+    order = folder / f"{'netcdf' if as_netcdf else 'binary'}-{count}" / "Gdr.xml"
     if not order.exists():
-        tree = ElementTree.parse(write_simulation(order.parent, flights(count)).order)
+        tree = ElementTree.parse(write_simulation(order.parent, flights(count), as_netcdf=as_netcdf).order)
         for outputs in tree.iter("List_of_Outputs"):
             outputs[:] = outputs[-1:]
         tree.write(order)
     return order
 
 
-def orbits(folder: Path) -> Iterator[Figure]:
-    """Whole orbits, L1b to GDR 2B in `iodd`"""
-    order, longer = orbits_in(folder, 1), orbits_in(folder, 10)
-    one, ten = as_process(IPF2, order, folder=order.parent), as_process(IPF2, longer, folder=longer.parent, tries=3)
-    yield Figure("One orbit", one.seconds, "s", most=3)
-    yield Figure("Its peak memory", one.peak_mb, "MB", most=600)
-    reading = as_process(sys.executable, "-c", _READ_ALL, folder=order.parent)
-    yield Figure("Its time over that of only reading its L1b with `ipf2.read_l1b`", one.seconds / reading.seconds, "")
-    copying = as_process("cat", *order.parent.glob("l1b/*.DBL"), folder=folder)
-    yield Figure("Its time over that of `cat`", one.seconds / copying.seconds, "")
-    yield Figure("Ten orbits over one: time", ten.seconds / one.seconds, "", most=11)
-    yield Figure("Ten orbits over one: memory", ten.peak_mb / one.peak_mb, "", most=1.5)
-    yield Figure("Each orbit after the first", (ten.seconds - one.seconds) / 9, "s")
-    every = as_process(IPF2, "JobOrder.xml", folder=order.parent, tries=3)
-    yield Figure("One orbit, with its 35 L2 written too", every.seconds, "s")
-    for options in ("--format iodd --config land-ice", "--format iodd --config sea-ice", "--format netcdf"):
-        cost = as_process(IPF2, "process", *_GDR_OPTIONS, *options.split(), folder=order.parent, tries=3)
-        yield Figure(f"The same with `{options.removeprefix('--format iodd ')}`", cost.seconds, "s")
+def _of_first_release(job: Command, folder: Path) -> Command:
+    """The same job for release 1.0.0, which is taken from the history of this clone."""
+    tree = folder / "release-1.0.0"
+    if not tree.exists():
+        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", f"--prefix={tree.name}/", _FIRST_RELEASE])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return job._replace(source=tree)
+
+
+def _to_gdr(simulation: Path, *options: str) -> Command:
+    return Command((*IPF2, "process", *_GDR_OPTIONS, *options), simulation, emptied="out")
+
+
+def netcdf_orbit(folder: Path) -> Iterator[Figure]:
+    """An orbit of netCDF L1b, to 35 L2 and a GDR in netCDF"""
+    job = _to_gdr(orbits_in(folder, 1, as_netcdf=True).parent)
+    loading = Command((sys.executable, "-c", _LOAD_ALL), job.folder)
+    first, ours, again, xarray = costs([_of_first_release(job, folder), job, job._replace(emptied=""), loading], 5)
+    yield Figure("Time", ours.seconds, "s")
+    yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "", least=3.5)
+    yield Figure("Times as fast as only loading the L1b with `xarray.load_dataset`", xarray.seconds / ours.seconds, "")
+    yield Figure("Cores busy, of two", ours.busy_cores, "")
+    yield Figure("Peak memory of all its processes", peak_mb(job), "MB", most=600)
+    yield Figure("A rerun into the same folder, over the first run", again.seconds / ours.seconds, "")
+
+
+def presets(folder: Path) -> Iterator[Figure]:
+    """That orbit with a preset, over the default's time"""
+    simulation = orbits_in(folder, 1, as_netcdf=True).parent
+    names = sorted(file.stem for file in CHECKOUT.glob("config/*.yaml") if file.stem != "default")
+    default, *others = costs([_to_gdr(simulation), *(_to_gdr(simulation, "--config", name) for name in names)], 3)
+    for name, cost in zip(names, others, strict=True):
+        yield Figure(f"`{name}`", cost.seconds / default.seconds, "")
+
+
+def ten_orbits(folder: Path) -> Iterator[Figure]:
+    """Ten such orbits in one job, over one"""
+    jobs = [_to_gdr(orbits_in(folder, count, as_netcdf=True).parent) for count in (1, 10)]
+    one, ten = costs(jobs, 2)
+    yield Figure("Time", ten.seconds / one.seconds, "", most=10)
+    yield Figure("Peak memory", peak_mb(jobs[1]) / peak_mb(jobs[0]), "", most=1.5)
+
+
+def binary_orbit(folder: Path) -> Iterator[Figure]:
+    """An orbit of binary L1b, to a GDR in `iodd`"""
+    order = orbits_in(folder, 1)
+    job = Command((*IPF2, "run", order), order.parent, emptied="products")
+    first, ours = costs([_of_first_release(job, folder), job])
+    yield Figure("Time", ours.seconds, "s")
+    yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "", least=1.5)
+    yield Figure("Peak memory of all its processes", peak_mb(job), "MB", most=600)
 
 
 def campaigns(folder: Path) -> Iterator[Figure]:
     """Campaigns"""
-    simulation, output = orbits_in(folder, 10).parent, folder / "campaign"
-    command = IPF2, "campaign", *_GDR_OPTIONS, "--format", "iodd", "-o", output
-    for label in ("Ten orbits to L2 and GDR in `iodd`, on a local cluster of two", "Again, with all of it finished"):
-        yield Figure(label, as_process(*command, folder=simulation, tries=1).seconds, "s")
-    shutil.rmtree(output)
+    job = Command((*IPF2, "campaign", *_GDR_OPTIONS), orbits_in(folder, 10, as_netcdf=True).parent, emptied="out")
+    whole, again = costs([job, job._replace(emptied="")], 1)
+    yield Figure("Ten netCDF orbits to L2 and GDR, on a local cluster of two", whole.seconds, "s")
+    yield Figure("Again, with all of it finished", again.seconds, "s")
 
     config = ipf2.load_config()
     period = config.product.orbit_period_s
@@ -92,11 +125,11 @@ def campaigns(folder: Path) -> Iterator[Figure]:
 
 
 def stages(folder: Path) -> Iterator[Figure]:
-    """Stages of that orbit, profiled on one thread after start-up"""
-    order, profile = orbits_in(folder, 1), cProfile.Profile()
-    with chdir(order.parent), limit_threads(1), redirect_stdout(Path("log").open("w")) as log, log:
-        run_order(order)
-        profile.runcall(run_order, order)
+    """Stages of the netCDF orbit, profiled on one thread after start-up"""
+    profile, job = cProfile.Profile(), partial(cli.execute, ["process", *_GDR_OPTIONS, "--threads=1"])
+    with chdir(orbits_in(folder, 1, as_netcdf=True).parent), redirect_stdout(None), redirect_stderr(None):
+        job()
+        profile.runcall(job)
     stats = pstats.Stats(profile)
     seconds = {name: row[3] for (file, _, name), row in stats.stats.items() if "ipf2" in Path(file).parts}
     shares = {stage: 100 * sum(seconds[name] for name in names) / stats.total_tt for stage, names in _STAGES.items()}
@@ -106,21 +139,22 @@ def stages(folder: Path) -> Iterator[Figure]:
 
 def small_jobs(folder: Path) -> Iterator[Figure]:
     """Small jobs"""
-    yield Figure("`ipf2 --help`", as_process(IPF2, "--help", folder=folder).seconds, "s", most=0.2)
-    for name, file in (("670 SAR echoes, binary", data.SAR_2016), ("2315 LRM echoes, netCDF", data.GREENLAND)):
-        yield Figure(
-            f"`ipf2 process` on {name}",
-            as_process(IPF2, "process", file, "-o", "small", folder=folder).seconds,
-            "s",
-            most=1.2,
-        )
+    for name, words in {
+        "`ipf2 --help`": ["--help"],
+        "`ipf2 process` on 670 SAR echoes, binary": ["process", data.SAR_2016, "-o", "small"],
+        "`ipf2 process` on 2315 LRM echoes, netCDF": ["process", data.GREENLAND, "-o", "small"],
+    }.items():
+        job = Command((*IPF2, *words), folder, emptied="small")
+        first, ours = costs([_of_first_release(job, folder), job])
+        yield Figure(name, ours.seconds, "s")
+        yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "", least=1)
 
     echoes = ipf2.read_l1b(data.SAR_2016)
     many = echoes.select(np.tile(np.arange(len(echoes)), _SAR_COPIES))
     time = echoes.time[0] + 0.0459 * np.arange(len(many))
     header = replace(many.header, name=compose_name("TEST", "SIR_SAR_1B", time[0], time[-1], "C001"))
     files = data.SAR_2016, write_l1b(many.replace(time=time, header=header), folder / "long")
-    short, long = (as_process(IPF2, "process", file, "-o", "sar", "--format", "iodd", folder=folder) for file in files)
+    short, long = costs([Command((*IPF2, "process", file, "-o", "sar", "--format", "iodd"), folder) for file in files])
     added = (long.seconds - short.seconds) / (len(many) - len(echoes))
     leads = np.mean(data.l2i_columns(data.SAR_2016_L2, len(echoes))["class"] == SurfaceClass.LEAD)
     yield Figure("A SAR job, for each added echo", 1e6 * added, "µs")

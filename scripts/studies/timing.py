@@ -1,24 +1,37 @@
 """Clocks. Each figure is the best of several tries, since other work on a machine only ever adds time."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
 from ipf2.kernels.threads import limit_threads
 
-IPF2 = str(Path(sys.executable).with_name("ipf2"))
+CHECKOUT = Path(__file__).resolve().parents[2]
+IPF2 = (sys.executable, "-m", "ipf2")
 _ECHOES_AT_ONCE = 8000  # a long file; fewer would time the call and not the kernel
+
+
+class Command(NamedTuple):
+    """What to run and where, the tree that it imports ipf2 from, and a sub-folder to remove before each run."""
+
+    words: Sequence[object]
+    folder: Path
+    source: Path = CHECKOUT
+    emptied: str = ""
 
 
 class Cost(NamedTuple):
     seconds: float
-    peak_mb: float
+    busy_cores: float
 
 
 def best_of(call: Callable[[], Any], tries: int = 9) -> float:
@@ -38,17 +51,43 @@ def on_one_thread(kernel: Callable[[Any], Any], echoes: Any) -> float:
         return best_of(lambda: kernel(many)) / len(many)
 
 
-def as_process(*command: object, folder: Path, tries: int = 7) -> Cost:
-    """From its start to its exit."""
-    # A child starts with the peak memory of its parent, so a small one stands in between.
-    launcher = (
-        "import os, subprocess, sys, time; start = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL);"
-        "import resource; print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
+def costs(jobs: Sequence[Command], tries: int = 7) -> list[Cost]:
+    """Each from its start to its exit. They take turns, so that all meet the same load on the machine."""
+    for job in jobs:
+        _clocked(job)  # compiles its kernels, and fills the disk cache
+    runs = [[_clocked(job) for job in jobs] for _ in range(tries)]
+    return [min(of_one_job) for of_one_job in zip(*runs, strict=True)]
+
+
+def peak_mb(job: Command) -> float:
+    """The most that a job and its helper processes hold at once. A page that they share counts once."""
+    with _started(job) as process:
+        root, most = psutil.Process(process.pid), 0
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                most = max(most, sum(each.memory_full_info().pss for each in (root, *root.children(recursive=True))))
+            time.sleep(0.005)
+    return most / 1e6
+
+
+def _clocked(job: Command) -> Cost:
+    with _started(job) as process:
+        start, before = time.perf_counter(), os.times()
+        process.wait()
+        seconds, after = time.perf_counter() - start, os.times()
+    busy = after.children_user + after.children_system - before.children_user - before.children_system
+    return Cost(seconds, busy / seconds)
+
+
+@contextmanager
+def _started(job: Command) -> Iterator[subprocess.Popen]:
+    if job.emptied:
+        shutil.rmtree(job.folder / job.emptied, ignore_errors=True)
     os.sync()  # or a job's fsync would wait for what the benchmark itself wrote
-    runs = [
-        subprocess.check_output([sys.executable, "-c", launcher, *map(str, command)], cwd=folder).split()
-        for _ in range(tries)
-    ]
-    return Cost(min(float(seconds) for seconds, _ in runs), min(int(kibibytes) for _, kibibytes in runs) * 1024 / 1e6)
+    environment = os.environ | {"PYTHONPATH": str(job.source)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed program does not compile its source in each run
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, job.words)), cwd=job.folder, env=environment, **quiet) as process:
+        yield process
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, job.words)

@@ -1,52 +1,106 @@
 """Values as HDF5 stores them: in chunks, each shuffled into planes of bytes and then deflated."""
 
+import ctypes
 from collections.abc import Sequence
-from struct import pack
-from typing import Any
+from functools import cache
+from importlib.util import find_spec
+from typing import Any, NamedTuple
 
-import deflate
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
+from ipf2.core.table import Ints
+from ipf2.core.turns import aside
+from ipf2.formats.hdf5.structures import UnusualError
+from ipf2.kernels.foreign import bytes_at, call
 from ipf2.kernels.jit import brief_kernel, inlined, kernel
+from ipf2.storage.content import Content
 
 _Bytes = NDArray[np.uint8]
 
-_ZLIB_HEADER = b"\x78\x01"
-_MOST_STORED_BYTES = 2**16 - 1  # of a block that is not compressed
-_NOISE_SAMPLE, _NOISE_VALUES = 256, 140  # so many random bytes take 162 ± 5 values
-_MOST_JOINED_BYTES = 2**19  # they stay in the processor's cache until they are unshuffled
+_LONG_VALUES = 2**15  # so many take long enough to let another thread work
 
 
-def inflated(packed: Sequence[bytes], count: int, dtype: np.dtype[Any], is_shuffled: bool) -> NDArray[Any]:
-    """Chunks of `count` values each, end to end. libdeflate checks its bounds, so this is safe in any process."""
-    size = count * dtype.itemsize
-    target, at_once = np.empty((len(packed), size), np.uint8), max(_MOST_JOINED_BYTES // size, 1)
-    for first in range(0, len(packed), at_once):
-        try:
-            chunks = [deflate.zlib_decompress(chunk, size) for chunk in packed[first : first + at_once]]
-        except deflate.DeflateError:
-            chunks = [bytearray()]
-        if set(map(len, chunks)) != {size}:
-            raise ValueError("damaged or truncated netCDF (a chunk cannot be inflated)")
-        joined = np.frombuffer(chunks[0] if len(chunks) == 1 else bytearray().join(chunks), np.uint8)
-        _unshuffle(joined.reshape(-1, size), dtype.itemsize if is_shuffled else 1, target[first : first + at_once])
-    return target.reshape(-1).view(dtype)
+class Packed(NamedTuple):
+    """The chunks of a variable, and the array that takes their values end to end."""
+
+    places: list[tuple[int, int]]  # address and bytes
+    values: NDArray[Any]
+    is_shuffled: bool
+
+
+def inflate(content: Content, variables: Sequence[Packed]) -> None:
+    """Fill the values of each. libdeflate checks its bounds, so this is safe in any process.
+
+    A product has thousands of small chunks. One kernel does them all, as calls from Python take twice as long.
+    """
+    places = np.array([place for packed in variables for place in packed.places], np.uint64)
+    if (places > content.size).any() or (places.sum(axis=1) > content.size).any():
+        raise ValueError("damaged or truncated netCDF (a chunk lies beyond its end)")
+    source, starts = content.gathered(places.astype(np.int64))
+    chunks = np.column_stack([source.ctypes.data + starts, places[:, 1].astype(np.int64)])
+    targets = np.array([_target(packed) for packed in variables])
+    library = _libdeflate()
+    function = ctypes.cast(library.libdeflate_zlib_decompress, ctypes.c_void_p).value or 0
+    if not (state := library.libdeflate_alloc_decompressor()):
+        raise MemoryError
+    try:
+        with aside(sum(packed.values.size for packed in variables) > _LONG_VALUES):
+            is_sound = _inflate(function, state, chunks, targets, np.empty(targets[:, 2].max(), np.uint8))
+    finally:
+        library.libdeflate_free_decompressor(ctypes.c_void_p(state))
+    if not is_sound:
+        raise ValueError("damaged or truncated netCDF (a chunk cannot be inflated)")
 
 
 def deflated(values: NDArray[Any], level: int) -> bytes:
-    """One chunk of little-endian values, shuffled and deflated."""
+    """One chunk of little-endian values, shuffled and deflated. ISA-L does it in under half libdeflate's time."""
     planes = np.empty(values.nbytes, np.uint8)
-    noise = _shuffle(values.tobytes(), values.itemsize, planes)
-    if not noise:
-        return bytes(deflate.zlib_compress(planes.data, level))
-    # The lowest bytes of a measurement do not shrink, and trying takes most of the time.
-    parts: list[Any] = [_ZLIB_HEADER]
-    for start in range(0, noise, _MOST_STORED_BYTES):
-        size = min(noise - start, _MOST_STORED_BYTES)
-        parts += [pack("<xHH", size, size ^ 0xFFFF), planes.data[start : start + size]]
-    parts += [deflate.deflate_compress(planes.data[noise:], level), deflate.adler32(planes.data).to_bytes(4, "big")]
-    return b"".join(parts)
+    _shuffle(np.ascontiguousarray(values).reshape(-1).view(np.uint8), values.itemsize, planes)
+    if values.size < _LONG_VALUES:
+        return isal_zlib.compress(planes.data, level)
+    with aside():
+        return isal_zlib.compress(planes.data, level)
+
+
+def _target(packed: Packed) -> tuple[int, int, int, int]:
+    """The address of the values, the number of chunks, the bytes in each, and the number of planes."""
+    values, count = packed.values, len(packed.places)
+    address = values.__array_interface__["data"][0]
+    return address, count, values.nbytes // count, values.itemsize if packed.is_shuffled else 1
+
+
+@cache
+def _libdeflate() -> Any:
+    """The C library inside the package `deflate`. Where its functions are hidden, the netCDF library reads instead."""
+    module = find_spec("deflate._deflate")
+    library = ctypes.PyDLL(module.origin) if module and module.origin else None
+    if library is None or not hasattr(library, "libdeflate_alloc_decompressor"):
+        raise UnusualError
+    library.libdeflate_alloc_decompressor.restype = ctypes.c_void_p
+    return library
+
+
+@kernel
+def _inflate(function: int, state: int, chunks: Ints, targets: Ints, scratch: _Bytes) -> bool:
+    chunk = 0
+    for row in range(len(targets)):
+        address, count, size, width = targets[row, 0], targets[row, 1], targets[row, 2], targets[row, 3]
+        for number in range(count):
+            # With no place for the length that it found, libdeflate fails unless that is exactly `size`.
+            if call(function, (state, chunks[chunk, 0], chunks[chunk, 1], np.int64(scratch.ctypes.data), size, 0)):
+                return False
+            words = bytes_at(address + number * size, size)
+            # With the width as a constant, the loop uses vector instructions.
+            if width == 2:
+                _interleave(scratch[:size], 2, words)
+            elif width == 4:
+                _interleave(scratch[:size], 4, words)
+            else:
+                _interleave(scratch[:size], width, words)
+            chunk += 1
+    return True
 
 
 @inlined
@@ -57,31 +111,19 @@ def _interleave(planes: _Bytes, width: int, words: _Bytes) -> None:
             words[np.uint64(i * width + plane)] = planes[np.uint64(plane * count + i)]
 
 
-@kernel
-def _unshuffle(chunks: _Bytes, width: int, target: _Bytes) -> None:
-    for row in range(len(chunks)):
-        # With the width as a constant, the loop uses vector instructions.
-        if width == 2:
-            _interleave(chunks[row], 2, target[row])
-        elif width == 4:
-            _interleave(chunks[row], 4, target[row])
-        else:
-            _interleave(chunks[row], width, target[row])
-
-
 @brief_kernel
-def _shuffle(content: bytes, width: int, planes: _Bytes) -> int:
-    """Fill `planes`, and tell how many of their first bytes look like noise."""
-    words, count, noise = np.frombuffer(content, np.uint8), len(planes) // width, 0
+def _shuffle(words: _Bytes, width: int, planes: _Bytes) -> None:
+    if width == 2:
+        _separate(words, 2, planes)
+    elif width == 4:
+        _separate(words, 4, planes)
+    else:
+        _separate(words, width, planes)
+
+
+@inlined
+def _separate(words: _Bytes, width: int, planes: _Bytes) -> None:
+    count = len(planes) // width
     for plane in range(width):
         for i in range(count):
             planes[np.uint64(plane * count + i)] = words[np.uint64(i * width + plane)]
-    while count >= _NOISE_SAMPLE and noise < len(planes) - count:
-        seen, repeats, step = np.zeros(256, np.bool_), 0, (count - 1) // _NOISE_SAMPLE
-        for i in range(_NOISE_SAMPLE):
-            seen[planes[noise + i * step]] = True
-            repeats += planes[noise + i * step] == planes[noise + i * step + 1]
-        if seen.sum() < _NOISE_VALUES or 8 * repeats > _NOISE_SAMPLE:
-            break
-        noise += count
-    return noise

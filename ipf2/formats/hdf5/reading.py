@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.formats.hdf5 import messages as kinds
-from ipf2.formats.hdf5.chunks import inflated
+from ipf2.formats.hdf5.chunks import Packed, inflate
 from ipf2.formats.hdf5.descriptions import attributes_of, dtype_of, fill_of, filters_of, link_of, shape_of
 from ipf2.formats.hdf5.messages import DEFLATE, NOWHERE, SHUFFLE
 from ipf2.formats.hdf5.structures import Messages, Structures, UnusualError, number, require
@@ -71,6 +71,7 @@ class _Direct:
 
     def load(self, names: Sequence[str], most: int) -> dict[str, Stored]:
         loaded = {}
+        packed: list[Packed] = []
         for name in (name for name in names if name in self._members):
             dataset = self._dataset(name)
             labels = attributes_of(self._file.attributes(dataset), self._file)
@@ -81,7 +82,9 @@ class _Direct:
             shape, dtype = tuple(map(self.length, dimensions)), dtype_of(dataset[kinds.TYPE][0])
             variable = Variable(name, dimensions, shape, dtype, labels)
             is_readable = dtype.kind != "O" and math.prod(shape) <= most
-            loaded[name] = Stored(variable, self._values(variable, dataset) if is_readable else np.empty(0))
+            loaded[name] = Stored(variable, self._values(variable, dataset, packed) if is_readable else np.empty(0))
+        if packed:
+            inflate(self._content, packed)
         return loaded
 
     @cached_property
@@ -105,7 +108,8 @@ class _Direct:
             raise ValueError(f"{name} is a link to somewhere else")
         return self._file.messages(address)
 
-    def _values(self, variable: Variable, dataset: Messages) -> NDArray[Any]:
+    def _values(self, variable: Variable, dataset: Messages, packed: list[Packed]) -> NDArray[Any]:
+        """Compressed ones are still to be filled, and are added to `packed`."""
         layout, shape, dtype = dataset[kinds.LAYOUT][0], variable.shape, variable.dtype
         if layout[1] == _VIRTUAL or kinds.EXTERNAL in dataset:
             raise ValueError(f"{variable.name} is stored in another file")
@@ -121,18 +125,19 @@ class _Direct:
         rows, *others = struct.unpack_from(f"<{len(shape)}I", layout, 11)
         count = rows * math.prod(others)
         require(tuple(others) == shape[1:] and 0 < count <= _MOST_CHUNK_VALUES)
-        wanted = range(0, shape[0], rows)
-        chunks = {chunk[2]: chunk for chunk in self._chunks(address, len(shape), len(wanted) + 8)}
+        wanted, corner = range(0, shape[0], rows), (0,) * len(shape)
+        listed = self._chunks(address, len(shape), len(wanted) + 8)
+        starts = {chunk[2:-1]: chunk for chunk in listed}
+        chunks = [starts.get((row, *corner)) for row in wanted]
         # The index of chunks has no checksum, and HDF5 would give fill values for those that it has lost.
-        if any(row not in chunks or any(chunks[row][3:-1]) for row in wanted):
+        if None in chunks:
             raise ValueError(f"damaged or truncated netCDF (parts of {variable.name} are missing)")
         filters = filters_of(dataset[kinds.FILTERS][0]) if kinds.FILTERS in dataset else ()
-        require(filters in ((SHUFFLE, DEFLATE), (DEFLATE,), ()) and not any(chunk[1] for chunk in chunks.values()))
-        places = [(chunks[row][-1], chunks[row][0]) for row in wanted]
+        require(filters in ((SHUFFLE, DEFLATE), (DEFLATE,), ()) and not any(chunk[1] for chunk in listed))
+        places = [(chunk[-1], chunk[0]) for chunk in chunks if chunk]
         if filters:
-            values = inflated(
-                [self._content.part(at, at + size) for at, size in places], count, dtype, SHUFFLE in filters
-            )
+            values = np.empty(len(places) * count, dtype)
+            packed.append(Packed(places, values, SHUFFLE in filters))
         else:
             require(all(size == count * dtype.itemsize for _, size in places))
             values = self._plain(places, dtype)

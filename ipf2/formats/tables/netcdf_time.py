@@ -2,8 +2,10 @@
 
 import re
 from datetime import datetime
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.table import Floats, Ints
@@ -37,7 +39,7 @@ def seconds_of(stored: Stored) -> Floats:
     epoch_s = (datetime(year, month, day, hour, minute, second) - EPOCH).total_seconds()
     with np.errstate(over="ignore", invalid="ignore"):
         if values.dtype.kind == "f" and len(values):
-            step_s = float(np.spacing(np.median(np.abs(np.nan_to_num(values))))) * unit_s * variable.packing[0]
+            step_s = float(np.spacing(_middle(np.abs(values[np.isfinite(values)])))) * unit_s * variable.packing[0]
             if _COARSEST_S < step_s < np.inf:
                 raise ValueError(f"the time {variable.name} was saved in steps of {step_s:.2g} s; use ESA's file")
         return to_microseconds(variable.unpacked(values) * unit_s + float(f"0{parts['fraction'] or ''}") + epoch_s)
@@ -63,6 +65,11 @@ def _by_time(time: Floats, block_time: Floats) -> Ints:
     before = order[np.maximum(np.searchsorted(block_time[order], time + _SLACK_S, side="right") - 1, 0)]
     steps = np.diff(time)
     steps = steps[steps > _SLACK_S]
-    reach = min((RECORDS_PER_BLOCK - 0.5) * float(np.median(steps)) if len(steps) else np.inf, _LONGEST_BLOCK_S)
+    reach = min((RECORDS_PER_BLOCK - 0.5) * float(_middle(steps)) if len(steps) else np.inf, _LONGEST_BLOCK_S)
     lag = time - block_time[before]
     return np.where((lag >= -_SLACK_S) & (lag <= reach), before, NO_BLOCK)
+
+
+def _middle(values: NDArray[Any]) -> Any:
+    """Near enough the median, in a fifth of its time; 0 if there are no values."""
+    return np.partition(values, len(values) // 2)[len(values) // 2] if len(values) else values.dtype.type(0)

@@ -49,6 +49,6 @@ def test_the_netcdf_library_can_add_to_a_product(made):
 
 
 @pytest.mark.parametrize("count", [1, 256, 70_000])
-def test_noise_that_is_stored_as_it_is_makes_a_sound_zlib_stream(count):
+def test_noise_makes_a_sound_zlib_stream(count):
     values = np.random.default_rng(0).integers(0, 2**17, count, dtype="i4")
     assert zlib.decompress(deflated(values, 1)) == values.view("u1").reshape(-1, 4).T.tobytes()
