@@ -62,7 +62,7 @@ def _context(echoes: Echoes, rows: Rows, open_water: Bools | bool, config: Confi
         time=echoes.time[rows],
         open_water=np.broadcast_to(open_water, len(echoes))[rows],
         bias_per_wave_height=config.lrm.sea_state_bias_per_wave_height * has_sea_state_bias,
-        coherence=echoes.coherence and echoes.coherence.select(rows),
+        coherence=echoes.coherence and echoes.coherence.select(rows).as_shares(),
         instrument=config.instrument,
     )
 

@@ -11,6 +11,7 @@ from ipf2.core.measurements import Measurements
 from ipf2.core.table import Floats, Ints, Rows, real
 
 Power = NDArray[np.float32]
+_ROUNDING = 1e-6  # of a scale that was stored in single precision
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Profiles:
     bins: int
     scale: float = 1.0
     fill: int | None = None
+    limits: tuple[float, float] = (-np.inf, np.inf)  # a value beyond them counts as absent
 
     @classmethod
     def of(cls, values: NDArray[Any], scale: float = 1.0, fill: int | None = None) -> "Profiles":
@@ -38,13 +40,18 @@ class Profiles:
     def select(self, rows: Rows) -> "Profiles":
         return replace(self, starts=self.starts[rows])
 
+    def as_shares(self) -> "Profiles":
+        """Without the values that no share, such as a coherence, can have: those below 0 or above 1."""
+        return replace(self, limits=(0.0, 1 + _ROUNDING))
+
     def at(self, bins: Ints) -> Floats:
         """The values at `bins`, of shape (echoes, any); NaN outside the window."""
         stored = self.stored[self.starts[:, None] + np.clip(bins, 0, self.bins - 1)]
-        absent = (bins < 0) | (bins >= self.bins)
+        values = stored * self.scale
+        absent = (bins < 0) | (bins >= self.bins) | (values < self.limits[0]) | (values > self.limits[1])
         if self.fill is not None:
             absent = absent | (stored == self.fill)
-        return np.where(absent, np.nan, stored * self.scale)
+        return np.where(absent, np.nan, values)
 
     def to_array(self) -> Floats:
         """Every bin of every echo."""

@@ -26,7 +26,7 @@ def phase_at(position: Floats, phase: Profiles, coherence: Profiles, half_window
     """The circular mean of the bins around, weighted by g²/(1 − g²), the inverse variance at coherence g."""
     bins = _around(position, half_window + 1)
     inside = np.clip(half_window + 1 - np.abs(bins - position[:, None]), 0, 1)  # the window slides smoothly
-    angles, g = phase.at(bins), np.clip(coherence.at(bins), 0, _HIGHEST_COHERENCE)
+    angles, g = phase.at(bins), np.minimum(coherence.as_shares().at(bins), _HIGHEST_COHERENCE)
     inside, angles, g = np.where(np.isfinite(angles + g), inside, 0), np.nan_to_num(angles), np.nan_to_num(g)
     weights = inside * g**2 / (1 - g**2)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -38,7 +38,7 @@ def phase_at(position: Floats, phase: Profiles, coherence: Profiles, half_window
 def highest_coherence(position: Floats, coherence: Profiles, reach: int) -> tuple[Floats, Floats]:
     """Its value and its bin, within `reach` bins of the retracked point."""
     bins = _around(position, reach)
-    values = np.nan_to_num(coherence.at(bins), nan=-1)
+    values = np.nan_to_num(coherence.as_shares().at(bins), nan=-1)
     best = np.arange(len(bins)), values.argmax(axis=1)
     found = np.isfinite(position) & (values[best] >= 0)
     return np.where(found, values[best], np.nan), np.where(found, bins[best], np.nan)

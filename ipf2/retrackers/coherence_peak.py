@@ -45,7 +45,7 @@ def max_coherence(
           `max_noise` (0.3), and an edge starts `start_above_noise` (0.05) and must climb `min_rise` (0.2).
           It starts `min_gap_bins` (1) or more after the first bin or a lesser peak.
     context
-        Must hold the `coherence`.
+        Must hold the `coherence`. A bin whose coherence is missing, below 0 or above 1 has no weight.
 
     Returns
     -------
@@ -70,8 +70,12 @@ def max_coherence(
     span = np.nan_to_num(edges.end) - first
     steps, half = np.arange(int(span.max(initial=0)) + 1), chosen.coherence_bins // 2
 
-    around = np.nan_to_num(coherence.at(first[:, None] + np.arange(-half, len(steps) + half)))
-    means = sliding_window_view(around, chosen.coherence_bins, axis=1).mean(axis=2)
+    around = coherence.as_shares().at(first[:, None] + np.arange(-half, len(steps) + half))
+    total, known = (
+        sliding_window_view(terms, chosen.coherence_bins, axis=1).sum(axis=2)
+        for terms in (np.nan_to_num(around), np.isfinite(around))
+    )
+    means = total / np.maximum(known, 1)
     best = first + np.where(steps <= span[:, None], means, -1).argmax(axis=1)
     return Retracked(
         position=np.where(np.isfinite(edges.middle), best, np.nan),

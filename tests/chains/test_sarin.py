@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ipf2
+from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Applied, Mode, SurfaceClass
 from ipf2.simulate.ground import SeaIce, tilted_sheet
 from ipf2.simulate.scoring import errors_of
@@ -36,3 +37,22 @@ def test_a_lead_to_the_side_is_put_right_by_its_phase():
         assert np.median(errors_of(track, truth).distance) == pytest.approx(offset, abs=80)
         misses.append(np.median(track.height - truth.height))
     assert misses[1] == pytest.approx(misses[0], abs=0.3)  # its near shore comes first, so the edge starts early
+
+
+@pytest.mark.parametrize("preset", ["default", "land-ice"])
+@pytest.mark.parametrize("impossible", [1.001, 65.535, -0.99])
+def test_a_bin_of_impossible_coherence_counts_as_a_missing_one(preset, impossible):
+    echoes = l1b.simulated(Mode.SARIN, ground=l1b.slope(0.2))[0]
+    sound = ipf2.process(echoes, preset)
+    spoiled = np.arange(len(echoes)), np.rint(sound.retracked_bin).astype(int) + 1
+
+    def with_coherence(value):
+        coherence, phase = echoes.coherence.to_array(), echoes.phase.to_array()
+        coherence[spoiled], phase[spoiled] = value, phase[spoiled] + 2
+        return ipf2.process(echoes.replace(coherence=Profiles.of(coherence), phase=Profiles.of(phase)), preset)
+
+    track, without = with_coherence(impossible), with_coherence(np.nan)
+    for column in ("retracked_bin", "phase", "coherence", "peak_coherence", "peak_coherence_bin", "height"):
+        assert np.array_equal(getattr(track, column), getattr(without, column)), column
+    assert np.abs(track.phase - sound.phase).max() < 0.1
+    assert np.median(np.abs(track.retracked_bin - sound.retracked_bin)) == 0
