@@ -52,7 +52,7 @@ lrm:
   average_min_records: 10  # count; a 1 Hz block with fewer has no average
   average_outlier_sigmas: 4.0  # robust standard deviations beyond which a height is left out of it
 
-relocation:  # where a pulse-limited echo over land comes from
+relocation:  # where an echo over land that has no phase comes from
   method: slope  # slope, roemer, lepta or none; where a search fails, the slope is used and flagged
   slope_smoothing_m: 3000.0  # Gaussian sigma of the smoothing when slopes come from a DEM
   max_slope_deg: 2.0  # a steeper slope sends the echo from outside the beam, and is not used
@@ -62,6 +62,12 @@ relocation:  # where a pulse-limited echo over land comes from
   refine_step_m: 10.0  # roemer refines on a grid of this spacing
   refine_cells: 2  # out to this many DEM cells from the nearest one
   lepta_half_window_m: 1.25  # lepta keeps the cells within this of the retracked range
+  max_search_cell_m: 2000.0  # roemer and lepta warn of a DEM with larger cells, which a footprint fits inside
+  sar: false  # true or false: also move SAR echoes over land, across the track
+
+dem_check:  # of heights over land and lakes, whenever a DEM is given
+  max_difference_m: 30.0  # a height without a phase that is further from the DEM is flagged; SARin has its own limit
+  difference_per_cell_size: 0.0025  # ratio; both limits grow by this times the size of the DEM's cells
 
 sar:
   diffuse_retracker: diffuse  # name; for every class but leads
@@ -138,6 +144,7 @@ uncertainty:  # one-sigma errors of what an echo cannot tell
   unknown_slope_deg: 0.15  # the slope assumed under a land echo that could not be relocated
   rate_records: 3  # count either side over which a rate of range or height is taken
   sarin_neighbours: 12  # count of nearby SARin ranges over land whose scatter is the error where the ground is rough
+  lake_neighbours: 30  # count of nearby heights on a lake whose scatter is their error
   lead_neighbours: 30  # count of nearby leads whose scatter is a lead's error
   snow_depth_m: 0.08  # of the snow depth; the r.m.s. of Warren's winter fits
   snow_density_kg_per_m3: 50.0  # of the snow density

@@ -5,6 +5,7 @@ lrm:
   ice_retracker: tcog
 relocation:
   method: roemer  # or lepta
+  sar: true
 sarin:
   retracker: max_coherence
   resolve_ambiguity: true

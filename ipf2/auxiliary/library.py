@@ -43,6 +43,7 @@ class Library:
         self.config, self.lock = config, threading.RLock()
         self.problems: dict[str, InputError] = {}
         self.passed_over: dict[GridFile, str] = {}
+        self.too_coarse: set[int] = set()  # the numbers of the DEMs that a search has warned of
         self.files: dict[str, list[GridFile]] = {}
         self.layers: dict[str, list[Layer]] = {}
         self.series: dict[str, Series] = {}

@@ -1,5 +1,6 @@
 """What a chain may ask of the auxiliary models, at the points of one track."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial, wraps
 from typing import Any, NamedTuple, TypeVar, cast
@@ -19,6 +20,8 @@ from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_months
 from ipf2.core.turns import holding
 from ipf2.storage.resources import WARREN_SNOW
+
+log = logging.getLogger(__name__)
 
 _RIM_STEP_DEG = 0.1
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -101,14 +104,36 @@ class Models:
         self._note_gaps("snow", np.isnan(depth) & np.isfinite(latitude))
         return depth, density
 
+    def has(self, kind: str) -> bool:
+        """Whether any grid of this undated kind was given."""
+        return bool(self._library.layers[kind])
+
+    def dem_cell_m(self, model: Ints) -> Floats:
+        """The size of the cells of the DEMs with these numbers; 0 for none."""
+        return np.array([0.0, *(layer.grid.cell_m for layer in self._library.layers["dem"])])[model]
+
     def patches(self, latitude: Floats, longitude: Floats, radius_m: float) -> Iterator[Patch]:
         """The DEM out to `radius_m` around each point that one covers."""
         covering = self.sample("dem", latitude, longitude).model
         for number in np.unique(covering[covering > 0]).tolist():
             points, dem = np.flatnonzero(covering == number), self._library.layers["dem"][number - 1].grid
+            self._warn_if_coarse(number)
             patches = patches_of(dem, latitude[points], longitude[points], radius_m)
             while patch := self._next_of(patches):
                 yield patch._replace(points=points[patch.points], model=number)
+
+    @_locking
+    def _warn_if_coarse(self, number: int) -> None:
+        settings, layer = self._config.relocation, self._library.layers["dem"][number - 1]
+        if round(layer.grid.cell_m) > settings.max_search_cell_m and number not in self._library.too_coarse:
+            self._library.too_coarse.add(number)
+            log.warning(
+                "%s: with cells of %.0f m, this DEM is too coarse for %s, which may do worse than the slope method; "
+                "give a finer DEM, or set relocation.method to slope",
+                layer.mosaic.tiles[0].file.path,
+                layer.grid.cell_m,
+                settings.method,
+            )
 
     @_locking
     def _next_of(self, patches: Iterator[Patch]) -> Patch | None:

@@ -19,7 +19,7 @@ from ipf2.core.measurements import Measurements
 from ipf2.core.track import Track
 from ipf2.physics.backscatter import decibels
 
-_FLAG_WORDS = ("applied", "quality", "retracking", "models_called", "model_errors")
+_FLAG_WORDS = ("applied", "quality", "retracking", "ambiguity", "models_called", "model_errors")
 _GEOMETRY_FAULTS = (
     Applied.BASELINE_DOWNWARD | Applied.BASELINE_FORWARD | Applied.BAD_VELOCITY | Applied.ANGLE_OUT_OF_RANGE
 )

@@ -23,6 +23,7 @@ class EchoPoint(NamedTuple):
     slope_doppler: Floats
     dem_height: Floats
     dem_id: Ints
+    ambiguity: Ints
     applied: Ints
     quality: Ints
     models_called: Ints
@@ -48,6 +49,7 @@ def at_nadir(echoes: Echoes, ranging: Ranging) -> EchoPoint:
         slope_doppler=none,
         dem_height=none,
         dem_id=zero,
+        ambiguity=zero,
         applied=zero,
         quality=zero,
         models_called=zero,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.models import Models
+from ipf2.chains.dem_check import coarseness_allowance
 from ipf2.chains.echo_point import EchoPoint, satellite_of
 from ipf2.chains.ranging import Ranging
 from ipf2.core.config import Config
@@ -94,7 +95,8 @@ def locate(
     if config.sarin.resolve_ambiguity:
         found = _on_the_better_turn(echoes, found, ranging.range, models, config)
 
-    far, lost = found.miss > config.sarin.max_dem_difference_m, wanted & np.isnan(found.height)
+    limit = config.sarin.max_dem_difference_m + coarseness_allowance(found.dem_id, models, config)
+    far, lost = found.miss > limit, wanted & np.isnan(found.height)
     unwrapped = np.abs(found.phase - phase.phase) > np.pi
     radians = np.where(unwrapped, found.phase, phase.phase)
     phase = phase._replace(
@@ -108,7 +110,9 @@ def locate(
         latitude=found.latitude,
         longitude=found.longitude,
         height=found.height,
-        height_uncertainty=_uncertainty(echoes, point.height_uncertainty, phase, ranging.range, wanted, config),
+        height_uncertainty=_uncertainty(
+            echoes, point.height_uncertainty, phase, ranging.range, wanted, ~far, config
+        ),
         dem_height=found.dem_height,
         dem_id=np.where(point.dem_id > 0, point.dem_id, found.dem_id),
         applied=point.applied | faults | flag_if(lost & np.isfinite(usable_phase), Applied.ANGLE_OUT_OF_RANGE),
@@ -147,17 +151,17 @@ def _point_of(echoes: Echoes, phase: Floats, range_m: Floats, config: Config) ->
 
 
 def _uncertainty(
-    echoes: Echoes, of_range: Floats, phase: Phase, range_m: Floats, by_phase: Bools, config: Config
+    echoes: Echoes, of_range: Floats, phase: Phase, range_m: Floats, by_phase: Bools, sound: Bools, config: Config
 ) -> Floats:
-    at_sea = echoes.surface == Surface.OCEAN
+    level = (echoes.surface == Surface.OCEAN) | (echoes.surface == Surface.LAKE)
     cells = config.sarin.phase_half_window_bins + 0.5  # of range resolution, over which the phase is averaged
     looks = independent_looks(echoes.looks.astype(float), echoes.stack_std) * max(cells, 1)
     noise = interferometry.angle_of_phase(phase_error(phase.coherence, looks), config.instrument, config.sarin)
     off_nadir = interferometry.off_nadir(phase.across_track_angle, echoes.baseline, config.sarin)
-    pointing = pointing_error(range_m, np.abs(noise), np.where(at_sea, off_nadir, 0))
+    pointing = pointing_error(range_m, np.abs(noise), np.where(level, off_nadir, 0))
     error = np.hypot(of_range, np.where(by_phase, pointing, 0))
     # Rough ground is not in one echo's speckle. It is in the second differences of the range, and an even slope is not.
-    land = np.flatnonzero(by_phase & ~at_sea)
+    land = np.flatnonzero(by_phase & ~level & sound)
     if len(land) >= config.uncertainty.sarin_neighbours:
         rough = running_scatter(np.diff(range_m[land]), config.uncertainty.sarin_neighbours) / np.sqrt(3)
         rough = np.append(rough, rough[-1])

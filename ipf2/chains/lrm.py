@@ -7,6 +7,7 @@ import numpy as np
 from ipf2.auxiliary.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
+from ipf2.chains.lakes import with_lake_error
 from ipf2.chains.ocean import measure_sea_state, with_averages
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
@@ -51,6 +52,7 @@ def process_lrm(echoes: Echoes, models: Models, config: Config, all_slots: bool 
     rangings = rangings._replace(ocean_fit=rangings.ocean_fit.corrected(waves))
     chosen = rangings.ocean_fit.where(ocean, rangings.threshold)
     point = relocate(echoes, chosen, rangings.leading, ~ocean, models, config)
+    point = with_lake_error(echoes, chosen, point, config)
     reference = reference_surfaces(echoes, point, models)
     track = assemble(
         echoes, screened, chosen, classes, sea, point, reference, lrm_slots(echoes, rangings, ocean, point)

@@ -8,7 +8,6 @@ from ipf2.auxiliary.models import Models
 from ipf2.chains.echo_point import EchoPoint
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
-    Mode,
     Model,
     Surface,
     flag_if,
@@ -37,7 +36,7 @@ def reference_surfaces(echoes: Echoes, point: EchoPoint, models: Models) -> Refe
     return Reference(
         geoid=geoid,
         mss=level,
-        anomaly=np.where(at_sea | (echoes.echo_mode == Mode.SAR), anomaly, np.nan),
+        anomaly=np.where(at_sea, anomaly, np.nan),
         models_called=Model.GEOID | Model.MSS,
         model_errors=flag_if(np.isnan(mss), Model.MSS),
     )

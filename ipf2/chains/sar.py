@@ -5,9 +5,10 @@ import numpy as np
 from ipf2.auxiliary.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for
-from ipf2.chains.echo_point import at_nadir
+from ipf2.chains.lakes import with_lake_error
 from ipf2.chains.ranging import Bias, measure_range
 from ipf2.chains.reference import reference_surfaces
+from ipf2.chains.relocation import relocate
 from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.sea_ice import discriminate, over_sea_ice
@@ -24,13 +25,14 @@ from ipf2.retrackers import Retracked
 
 
 def process_sar(echoes: Echoes, models: Models, config: Config) -> Track:
-    """Heights at nadir: from the specular retracker for leads, from the diffuse one for all else."""
+    """Leads take the specular retracker, and all else the diffuse one. At sea the heights are at nadir."""
     screened = screen_echoes(echoes, config)
     cover = discriminate(echoes, screened.shape, (echoes.surface == Surface.OCEAN) & screened.usable, models, config)
     fit = _retrack(echoes, screened, cover.lead, config)
     corrections = corrections_for(echoes, models, config)
-    ranging = measure_range(echoes, fit, corrections, _bias(cover.lead, config), config)
-    point = at_nadir(echoes, ranging)
+    ranging = measure_range(echoes, fit, corrections, _bias(echoes, cover.lead, config), config)
+    point = relocate(echoes, ranging, ranging.range, echoes.surface != Surface.OCEAN, models, config)
+    point = with_lake_error(echoes, ranging, point, config)
     reference = reference_surfaces(echoes, point, models)
     ice = over_sea_ice(echoes, cover, point, reference.anomaly, models, config)
     return assemble(echoes, screened, ranging, cover.classes, point, reference, ice, one_slot(ranging, point))
@@ -43,8 +45,10 @@ def _retrack(echoes: Echoes, screened: Screened, lead: Bools, config: Config) ->
     return retrack(echoes, config.sar.lead_retracker, screened, config, lead).where(lead, diffuse)
 
 
-def _bias(lead: Bools, config: Config) -> Bias:
+def _bias(echoes: Echoes, lead: Bools, config: Config) -> Bias:
+    """The biases tie floes to leads, so they have no meaning inland."""
+    kinds = [lead, echoes.surface == Surface.OCEAN]
     return Bias(
-        metres=np.where(lead, config.sar.specular_bias_m, config.sar.diffuse_bias_m),
-        applied=np.where(lead, Applied.SAR_SPECULAR_BIAS, Applied.SAR_DIFFUSE_BIAS),
+        metres=np.select(kinds, [config.sar.specular_bias_m, config.sar.diffuse_bias_m], 0.0),
+        applied=np.select(kinds, [int(Applied.SAR_SPECULAR_BIAS), int(Applied.SAR_DIFFUSE_BIAS)], 0),
     )

@@ -8,6 +8,7 @@ from ipf2.auxiliary.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for
 from ipf2.chains.interferometer import has_two_receivers, locate, measure_phase
+from ipf2.chains.lakes import with_lake_error
 from ipf2.chains.ranging import Bias, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import relocate
@@ -55,6 +56,7 @@ def process_sarin(echoes: Echoes, models: Models, config: Config) -> Track:
     point = relocate(echoes, ranging, ranging.range, ~has_phase, models, config)
     # A floe fills the footprint, so its nearest point is at nadir; a lead may shine from the side.
     point, phase = locate(echoes, ranging, phase, point, has_phase & (~as_sea_ice | cover.lead), models, config)
+    point = with_lake_error(echoes, ranging, point, config)
     reference = reference_surfaces(echoes, point, models)
     ice = over_sea_ice(echoes, cover, point, reference.anomaly, models, config) if as_sea_ice.any() else None
     parameters, slots = _parameters(echoes, screened.shape, as_in_sar), one_slot(ranging, point)

@@ -75,7 +75,7 @@ def over_sea_ice(
     hemisphere = flag_if(point.latitude >= 0, Freeboard.NORTH) | flag_if(point.latitude < 0, Freeboard.SOUTH)
     return SeaIce(
         height_uncertainty=_with_lead_scatter(point.height_uncertainty, cover.lead, anomaly, config),
-        concentration=np.where(classed, cover.concentration, np.nan),
+        concentration=np.where(classed & (echoes.surface == Surface.OCEAN), cover.concentration, np.nan),
         snow_depth=depth,
         snow_density=density,
         snow_delay=depth * sea_ice.delay_per_depth(density, config.sea_ice),

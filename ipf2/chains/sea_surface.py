@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.config import Config
-from ipf2.core.flags import Confidence, Freeboard, Interpolation, Model, SurfaceClass, flag_if, has
+from ipf2.core.flags import Confidence, Freeboard, Interpolation, Model, Surface, SurfaceClass, flag_if, has
 from ipf2.core.header import ProductType
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
@@ -39,7 +39,10 @@ def has_sea_ice_records(track: Track) -> bool:
 
 def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Track:
     """Interpolate from the track's own tie points and those of the files around it."""
-    settings, due = config.sea_surface, track.surface_class >= SurfaceClass.SAR_UNDEFINED
+    settings, due = (
+        config.sea_surface,
+        (track.surface_class >= SurfaceClass.SAR_UNDEFINED) & (track.surface == Surface.OCEAN),
+    )
     line = _sea_line(track, due, [tie_points(track), *neighbours], config)
     untied, one_sided = due & (line.behind + line.ahead == 0), (line.behind == 0) != (line.ahead == 0)
 

@@ -126,6 +126,13 @@ class RelocationConfig(Settings, frozen=True):
     refine_step_m: Distance
     refine_cells: Bin
     lepta_half_window_m: Positive
+    max_search_cell_m: Distance
+    sar: bool
+
+
+class DemCheckConfig(Settings, frozen=True):
+    max_difference_m: Positive
+    difference_per_cell_size: NotNegative
 
 
 class DiscriminatorConfig(Settings, frozen=True):
@@ -214,6 +221,7 @@ class UncertaintyConfig(Settings, frozen=True):
     unknown_slope_deg: Degrees
     rate_records: Annotated[int, Meta(ge=1, le=20)]
     sarin_neighbours: Annotated[int, Meta(ge=4, le=1000)]
+    lake_neighbours: Annotated[int, Meta(ge=4, le=1000)]
     lead_neighbours: Annotated[int, Meta(ge=4, le=1000)]
     snow_depth_m: NotNegative
     snow_density_kg_per_m3: NotNegative
@@ -264,6 +272,7 @@ class Config(Settings, frozen=True):
     screening: ScreeningConfig
     lrm: LrmConfig
     relocation: RelocationConfig
+    dem_check: DemCheckConfig
     sar: SarConfig
     sarin: SarinConfig
     sea_surface: SeaSurfaceConfig

@@ -343,7 +343,7 @@ class Discrimination(IntFlag):
 
 
 class Ambiguity(IntFlag):
-    """The check of a SARin height against the DEM.
+    """The check of a height against the DEM. LRM and SAR raise only `FAR_FROM_DEM`.
 
     These are the bits of the column `ambiguity`; test them with `has`.
 

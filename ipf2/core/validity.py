@@ -31,6 +31,10 @@ def _sloped(track: Track) -> Bools:
     return has(track.applied, Applied.SLOPE_MODEL)
 
 
+def _with_slope_doppler(track: Track) -> Bools:
+    return has(track.applied, Applied.SLOPE_DOPPLER)
+
+
 def _sea_ice(track: Track) -> Bools:
     return np.asarray(track.surface_class >= SurfaceClass.SAR_UNDEFINED)
 
@@ -72,7 +76,7 @@ RULES = (
     Rule("across_track_angle", "quality", Quality.ANGLE, _sarin, warns=True),
     Rule("look_angle", "quality", Quality.SLOPE, _sloped, warns=True),
     Rule("look_azimuth", "quality", Quality.SLOPE, _sloped, warns=True),
-    Rule("slope_doppler", "quality", Quality.SLOPE, _sloped, warns=True),
+    Rule("slope_doppler", "quality", Quality.SLOPE, _with_slope_doppler, warns=True),
     *(Rule(name, "model_errors", Model[name.upper()]) for name in CORRECTIONS),
     Rule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, _lrm_ocean),
     Rule("geoid", "model_errors", Model.GEOID),

@@ -41,24 +41,24 @@ def search_dem(
     altitude: Floats,
     range_m: Floats,
     config: RelocationConfig,
+    strip: NDArray[np.complex128] | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """Metres east and north of nadir, and the DEM's height there; NaN where the search is not trusted.
 
     `place` is each nadir's row and column in `heights`, and `metres` the ground vector of a step of each.
+    With `strip`, a unit vector east + i × north for each, only the line through nadir that way is searched.
     """
     meridian, prime_vertical = radii(latitude)
     views = np.column_stack([place, metres[:, :, 0], metres[:, :, 1], altitude, np.sqrt(meridian * prime_vertical)])
     found = np.full((len(views), 4), np.nan)
-    over_records(
-        _search,
-        (np.ascontiguousarray(views), np.array(range_m), found),
-        np.ascontiguousarray(heights, np.float32),
-        config.search_radius_m,
-        config.lepta_half_window_m if config.method == "lepta" else 0.0,
-        float(config.refine_cells),
-        config.refine_step_m,
-        least_share=16,
-    )
+    records = np.ascontiguousarray(views), np.array(range_m), found
+    window = config.lepta_half_window_m if config.method == "lepta" else 0.0
+    shared = np.ascontiguousarray(heights, np.float32), config.search_radius_m, window
+    if strip is None:
+        over_records(_search, records, *shared, float(config.refine_cells), config.refine_step_m, least_share=16)
+    else:
+        ways = np.column_stack([strip.real, strip.imag])
+        over_records(_search_strip, (*records, ways), *shared, config.refine_step_m, least_share=16)
     east, north, height, coverage = found.T
     trusted = (coverage >= config.min_coverage) & (np.hypot(east, north) <= config.max_offset_m)
     return np.where(trusted, east, np.nan), np.where(trusted, north, np.nan), np.where(trusted, height, np.nan)
@@ -191,3 +191,52 @@ def _search(
             row, column, height = _refine(heights, view, row, column, span, step / math.sqrt(area), radius)
         found[record, 0], found[record, 1] = _offset(view, row, column)
         found[record, 2], found[record, 3] = height, coverage
+
+
+@inlined
+def _mean_point(distance: Floats, ground: Floats, slant: Floats, near: float, far: float) -> tuple[float, float]:
+    """The mean distance and height of the points of a strip between two ranges; NaN if there are none."""
+    count = offset = height = 0.0
+    for k in range(len(slant)):
+        if near <= slant[k] <= far:
+            count, offset, height = count + 1, offset + distance[k], height + ground[k]
+    return offset / count, height / count
+
+
+@kernel
+def _search_strip(
+    views: Floats,
+    ranges: Floats,
+    found: Floats,
+    ways: Floats,
+    heights: Heights,
+    radius: float,
+    window: float,
+    step: float,
+) -> None:
+    reach = int(radius / step)
+    distance = np.arange(-reach, reach + 1) * step
+    ground, slant = np.empty(len(distance)), np.empty(len(distance))
+    for record in range(len(views)):
+        v, east, north = views[record], ways[record, 0], ways[record, 1]
+        view = _View(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
+        area = view.east_per_row * view.north_per_column - view.north_per_row * view.east_per_column
+        rows_per_metre = (east * view.north_per_column - north * view.east_per_column) / area
+        columns_per_metre = (north * view.east_per_row - east * view.north_per_row) / area
+        nearest, least, known = 0, np.inf, 0
+        for k in range(len(distance)):
+            row, column = view.row + distance[k] * rows_per_metre, view.column + distance[k] * columns_per_metre
+            ground[k] = _height(heights, row, column)
+            slant[k] = math.sqrt(_range_squared(view, row, column, ground[k], radius + step))
+            known += slant[k] < np.inf
+            if slant[k] < least:
+                nearest, least = k, slant[k]
+        if not known:
+            continue
+        offset, height = distance[nearest], ground[nearest]
+        if window:
+            offset, height = _mean_point(distance, ground, slant, ranges[record] - window, ranges[record] + window)
+            if np.isnan(height):  # as in `_search`
+                offset, height = _mean_point(distance, ground, slant, 0.0, least + 2 * window)
+        found[record, 0], found[record, 1] = offset * east, offset * north
+        found[record, 2], found[record, 3] = height, known / len(distance)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipf2.core.config import InstrumentConfig
 from ipf2.core.constants import SPEED_OF_LIGHT
@@ -36,6 +37,13 @@ def curvature_radius(latitude: Floats, azimuth: Floats) -> Floats:
     """Of the ellipsoid in a direction: 1/ρ = cos²z/M + sin²z/N."""
     meridian, prime_vertical = radii(latitude)
     return np.asarray(1 / (np.cos(azimuth) ** 2 / meridian + np.sin(azimuth) ** 2 / prime_vertical))
+
+
+def right_of_track(satellite: Satellite) -> NDArray[np.complex128]:
+    """The level unit vector square to the track, as east + i × north."""
+    east, north, _ = local_axes(satellite.latitude, satellite.longitude)
+    ahead = dot(satellite.velocity, east) + 1j * dot(satellite.velocity, north)
+    return np.asarray(-1j * ahead / np.abs(ahead))
 
 
 def look_up_slope(satellite: Satellite, east: Floats, north: Floats) -> Look:

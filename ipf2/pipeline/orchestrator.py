@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 # What it means that some records had no grid of a kind.
 CONSEQUENCES = {
     "dem": "heights over land are not checked against a DEM or relocated on one",
-    "slope": "LRM heights over land stay at nadir, and may be metres too high",
+    "slope": "heights over land that have no phase stay at nadir, and may be metres too high",
     "mss": "the geoid stands in for the mean sea surface",
     "geoid": "the geoid is missing",
     "sic": "floes are told from open water by their echoes alone",

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.core.flags import Ambiguity, Applied, Instrument, Mode, Quality, has
+from ipf2.core.flags import Ambiguity, Applied, Instrument, Mode, Quality, Surface, has
 from ipf2.simulate.dataset import write_dem
+from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.scoring import errors_of
+from scripts.studies import data
+from scripts.studies.figures import noise
 from tests.support import l1b
 
 
@@ -46,3 +49,84 @@ def test_a_wrapped_phase_is_flagged_by_default_and_resolved_by_the_preset(on_slo
     assert has(track.ambiguity, Ambiguity.AMBIGUOUS).all() and errors.distance.min() > 10e3
     track, errors = on_slope(Mode.SARIN, 0.8, "land-ice")
     assert (track.ambiguity == Ambiguity.UNWRAPPED).all() and errors.distance.max() < 300
+
+
+def sar_on(here, sheet, preset=None, with_dem=True, **settings):
+    echoes, truth = l1b.simulated(Mode.SAR, ground=sheet)
+    aux = {"dem": write_dem(here / "dem.tif", sheet, truth)} if with_dem else {}
+    track = ipf2.process(echoes, preset, settings=settings, aux=aux)
+    return track, track.height - sheet.height_at(track.latitude, track.longitude), truth
+
+
+@pytest.mark.parametrize("method", ["slope", "roemer", "lepta"])
+@pytest.mark.parametrize("across", [-0.4, 0.2])
+def test_sar_is_moved_across_the_track_and_not_along_it(here, method, across):
+    sheet = tilted_sheet(l1b.ORBIT.states(l1b.ARCTIC_S + np.arange(3.0)), across, along_deg=0.1)
+    track, errors, truth = sar_on(here, sheet, "land-ice", relocation={"method": method})
+    assert errors_of(track, truth).distance.max() < 100  # the nearest point in any direction is 1100 m further on
+    assert abs(np.median(errors)) < 0.5 and np.median(track.height_uncertainty) < 0.5
+    assert has(track.applied, Applied.SLOPE_MODEL).all() and not has(track.quality, Quality.SLOPE).any()
+
+
+@pytest.mark.parametrize("degrees", [-0.5, 0.15, 0.3])
+def test_sar_at_nadir_states_the_error_that_the_slope_causes(here, degrees):
+    track, errors, _ = sar_on(here, l1b.slope(degrees))
+    assert np.array_equal(track.latitude, track.nadir_latitude) and not has(track.quality, Quality.SLOPE).any()
+    assert np.median(track.height_uncertainty) == pytest.approx(np.median(errors), rel=0.15)
+
+
+def test_sar_on_an_unknown_slope_states_metres(here):
+    assert sar_on(here, l1b.slope(0.0), with_dem=False)[0].height_uncertainty.min() > 2
+
+
+@pytest.mark.parametrize("preset", ["default", "sea-ice", "land-ice"])
+@pytest.mark.parametrize("surface", [Surface.LAKE, Surface.ICE, Surface.LAND])
+def test_sar_inland_has_no_floe_bias_and_no_sea_quantities(preset, surface):
+    echoes = l1b.changed(l1b.echoes(Mode.SAR), slice(20), surface=surface)
+    track = ipf2.process(echoes, preset)
+    unbiased = ipf2.process(echoes, preset, settings={"sar.diffuse_bias_m": 1.0})
+    assert np.array_equal(track.height[:20], unbiased.height[:20])
+    assert not has(track.applied[:20], Applied.SAR_DIFFUSE_BIAS).any()
+    for column in ("anomaly", "sea_anomaly", "sea_height", "freeboard", "concentration", "snow_depth"):
+        assert np.isnan(getattr(track, column)[:20]).all(), column
+    assert np.isfinite(track.sea_anomaly[20:]).all()
+
+
+@pytest.mark.parametrize("preset", ["default", "land-ice"])
+@pytest.mark.parametrize("metres", [-60, 60])
+@pytest.mark.parametrize("mode", [Mode.LRM, Mode.SAR, Mode.SARIN])
+def test_a_stretch_far_from_the_dem_is_flagged_and_is_no_neighbour(here, mode, metres, preset):
+    sheet = l1b.slope(0.05)
+    echoes, truth = l1b.simulated(mode, ground=sheet)
+    aux, planted = {"dem": write_dem(here / "dem.tif", sheet, truth)}, np.arange(len(echoes)) // 10 == 1
+    spoiled = echoes.replace(window_delay=echoes.window_delay + planted * 2 * metres / 299_792_458)
+    track, without = (ipf2.process(records, preset, aux=aux) for records in (spoiled, echoes.select(~planted)))
+    assert track.dem_height == pytest.approx(sheet.height_at(track.latitude, track.longitude), abs=0.01)
+    assert np.array_equal(has(track.ambiguity, Ambiguity.FAR_FROM_DEM), planted)
+    assert track.height_uncertainty[~planted] == pytest.approx(without.height_uncertainty)
+
+
+@pytest.mark.real
+def test_a_coarse_dem_is_allowed_for_and_a_search_of_it_is_warned_of(caplog):
+    aux = {"dem": data.DATA / "dem/antarctica_9km.tif"}
+    track = ipf2.process(data.ANTARCTICA, aux=aux)
+    assert np.nanmax(track.height - track.dem_height) > 40 and not track.ambiguity.any()
+    assert "too coarse" not in caplog.text
+    ipf2.process(data.ANTARCTICA, "land-ice", aux=aux)
+    assert caplog.text.count("antarctica_9km.tif: with cells of 9000 m, this DEM is too coarse for roemer") == 1
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("preset", ["default", "land-ice"])
+def test_the_error_on_a_lake_is_its_noise(preset):
+    track = ipf2.process(data.BASELINE_B, preset)
+    lake = track.select(track.surface == Surface.LAKE)
+    assert np.median(lake.height_uncertainty) == pytest.approx(noise(lake.height), rel=1 / 3)
+
+
+@pytest.mark.parametrize("mode", [Mode.LRM, Mode.SAR, Mode.SARIN])
+def test_a_height_from_the_shore_of_a_lake_states_its_distance_from_the_level(mode):
+    echoes = l1b.changed(l1b.echoes(mode, ground=l1b.slope(0.0)), surface=Surface.LAKE)
+    track = ipf2.process(l1b.changed(echoes, 3, window_delay=echoes.window_delay[3] - 2 * 12 / 299_792_458))
+    assert track.height_uncertainty[3] == pytest.approx(12, abs=0.5)
+    assert np.median(track.height_uncertainty) < 0.3
