@@ -19,9 +19,11 @@ from ipf2.campaign.planning import File, Timeline, Unit, plan, timeline_of
 from ipf2.campaign.report import Report
 from ipf2.campaign.state import Finished, Journal, StoredFacts, StoredProduct, open_journal
 from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableError, may_pass
+from ipf2.core.faults import POWER_FAULT, has_power_fault
 from ipf2.core.header import ProductType
 from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
+from ipf2.formats.names import times_in_file_name
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
 from ipf2.products.writing import require_writable
 from ipf2.settings.printing import to_yaml
@@ -177,6 +179,8 @@ class Campaign:
         withdrawn = {name for facts in inventory.withdrawn.values() for name in facts.names}
         report.removed, report.stale = holdings.remove_superseded(report.units.values(), withdrawn)
         read = {name for unit in report.units.values() for name in unit.read}
+        if faulty := sorted(name for name in read if has_power_fault(name, (times_in_file_name(name) or (0.0,))[0])):
+            log.warning("%d inputs, from %s on: %s", len(faulty), faulty[0], POWER_FAULT)
         gone = {file: facts for file, facts in inventory.withdrawn.items() if not read.issuperset(facts.names)}
         report.withdrawn = Holdings(self._output).made_from(gone | inventory.away)
         if report.withdrawn:

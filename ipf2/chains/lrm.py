@@ -17,6 +17,7 @@ from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.slots import lrm_slots
 from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
+from ipf2.core.faults import has_power_fault
 from ipf2.core.flags import (
     Applied,
     SurfaceClass,
@@ -48,6 +49,7 @@ def process_lrm(echoes: Echoes, models: Models, config: Config, all_slots: bool 
     corrections = corrections_for(echoes, models, config)
     rangings = _retrack(echoes, screened, ocean, corrections, config, all_slots)
     sea = measure_sea_state(rangings.ocean_fit, ocean, config)
+    sea = sea._replace(wind_speed=np.where(has_power_fault(echoes.header.name, echoes.time), np.nan, sea.wind_speed))
     waves = sea_state_correction(echoes, sea.sea_state_bias, ocean, config)
     rangings = rangings._replace(ocean_fit=rangings.ocean_fit.corrected(waves))
     chosen = rangings.ocean_fit.where(ocean, rangings.threshold)

@@ -7,8 +7,9 @@ import numpy as np
 from ipf2.core.config import BaselineBConfig
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
+from ipf2.core.faults import POWER_FAULT, has_power_fault
 from ipf2.core.flags import Confidence, Mode, Model, flag_if, has
-from ipf2.core.geodesy import wrap_longitude
+from ipf2.core.geodesy import to_cartesian, to_geodetic, wrap_longitude
 from ipf2.core.measurements import CORRECTIONS, with_known_surface
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import LATEST, to_microseconds
@@ -37,6 +38,8 @@ def harmonise(blocks: Echoes, baseline_b: BaselineBConfig, source: object) -> Ec
     if (alone := np.isnan(echoes.block_time)).any():
         log.warning("%s: %d records have no 1 Hz block, and so no corrections; flagged", source, alone.sum())
     echoes = _in_time_order(_mark_missing_corrections(echoes), source)
+    if has_power_fault(echoes.header.name, echoes.time).any():
+        log.warning("%s: %s", source, POWER_FAULT)
     return _without_baseline_b_biases(echoes, baseline_b) if echoes.header.baseline == "B" else echoes
 
 
@@ -105,7 +108,14 @@ def _without_baseline_b_biases(echoes: Echoes, biases: BaselineBConfig) -> Echoe
         Mode.SAR: biases.sar_time_bias_s,
         Mode.SARIN: biases.sarin_time_bias_s,
     }[echoes.echo_mode]
+    # The orbit was looked up at the wrong time too.
+    nadir = echoes.nadir_latitude, echoes.nadir_longitude
+    latitude, longitude, _ = to_geodetic(to_cartesian(*nadir, echoes.altitude) + shift * echoes.velocity)
+    moved = np.isfinite(latitude) & ~has(echoes.confidence, Confidence.ORBIT_ERROR)
     return echoes.replace(
+        nadir_latitude=np.where(moved, latitude, echoes.nadir_latitude),
+        nadir_longitude=np.where(moved, longitude, echoes.nadir_longitude),
+        altitude=echoes.altitude + shift * echoes.altitude_rate,
         time=to_microseconds(echoes.time + shift),
         block_time=to_microseconds(echoes.block_time + shift),
         window_delay=echoes.window_delay - 2 * biases.range_bias_m / SPEED_OF_LIGHT,

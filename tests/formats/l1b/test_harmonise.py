@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.core.flags import Confidence, has
+from ipf2.core.flags import Confidence, Mode, Quality, has
+from ipf2.core.time import parse_time
 from tests.support import l1b
 from tests.support.running import order, products
 from tests.support.specification import bit, fields, header_value, patch_record, seconds
@@ -46,7 +47,41 @@ def test_an_impossible_orbit_or_delay_gives_no_height(column):
     assert has(track.confidence, Confidence.DEGRADED)[5]
 
 
-def test_baseline_b_loses_its_range_and_time_biases():
-    early, late = (ipf2.process(l1b.saved(l1b.echoes(), version)) for version in ("B001", "C001"))
-    assert early.height - late.height == pytest.approx(0.673, abs=1e-6)
-    assert early.time - late.time == pytest.approx(-0.004699, abs=1e-6)
+@pytest.mark.parametrize(("mode", "bias_s"), [(Mode.LRM, -0.004699112), (Mode.SAR, 0.000520795)])
+def test_baseline_b_loses_its_range_and_time_biases_and_its_orbit_moves_with_the_time(mode, bias_s):
+    echoes = l1b.echoes(mode)
+    early = ipf2.read_l1b(l1b.saved(echoes.replace(power=echoes.power[:, :128]), "B001"))
+    late = ipf2.read_l1b(l1b.saved(echoes))
+    assert (late.window_delay - early.window_delay) * 299_792_458 / 2 == pytest.approx(0.673, abs=1e-6)
+    assert early.time - late.time == pytest.approx(bias_s, abs=1e-6)
+    for name in ("altitude", "nadir_latitude", "nadir_longitude"):
+        rate = np.polyfit(late.time - late.time[0], getattr(late, name), 1)[0]
+        assert getattr(early, name) - getattr(late, name) == pytest.approx(rate * bias_s, rel=0.01), name
+
+
+@pytest.mark.parametrize(
+    ("version", "day", "is_faulty"),
+    [
+        ("D001", "20190427", False),
+        ("D001", "20190428", True),
+        ("D002", "20210821", True),
+        ("D001", "20210822", False),
+        ("E001", "20200101", False),
+    ],
+)
+def test_the_power_fault_of_baseline_d_is_named_and_costs_the_wind(caplog, version, day, is_faulty):
+    track = ipf2.process(l1b.saved_as_netcdf(on_day(day), version=version))
+    assert ("fault in its echo power" in caplog.text) == is_faulty
+    assert set(np.isnan(track.wind_speed)) == set(has(track.quality, Quality.WIND)) == {is_faulty}
+    assert np.isfinite(track.height + track.wave_height).all()
+
+
+def test_a_campaign_names_the_power_fault(cli):
+    l1b.saved_as_netcdf(on_day("20200101"), version="D001")
+    ran = cli("campaign", "in", "-o", "out", "--workers", 1)
+    assert ran.code == 0 and "fault in its echo power" in ran.out + ran.err
+
+
+def on_day(day):
+    echoes = l1b.echoes()
+    return echoes.replace(time=echoes.time - echoes.time[0] + parse_time(f"{day}T120000"))
