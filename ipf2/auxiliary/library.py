@@ -37,11 +37,15 @@ class Layer(NamedTuple):
 
 
 class Library:
-    """Its owner closes it. Threads take turns by its `lock`. `problems` collects the files that could not be used."""
+    """Its owner closes it. Threads take turns by its `lock`.
+
+    `problems` collects the files that could not be used. `refused` lists those found before any track was sampled.
+    """
 
     def __init__(self, given: Iterable[Auxiliary], config: Config) -> None:
         self.config, self.lock = config, threading.RLock()
         self.problems: dict[str, InputError] = {}
+        self.refused: list[Auxiliary] = []
         self.passed_over: dict[GridFile, str] = {}
         self.too_coarse: set[int] = set()  # the numbers of the DEMs that a search has warned of
         self.files: dict[str, list[GridFile]] = {}
@@ -53,7 +57,9 @@ class Library:
             raise ConfigError(wrong, f"not a kind of grid ({', '.join(KINDS)}){suggestion(wrong, KINDS)}")
         with ExitStack() as self._owner:
             for kind in KINDS:
+                known = len(self.problems)
                 self._add(kind, [entry for entry in given if entry.kind == kind])
+                self._note_refused(kind, given, list(self.problems)[known:])
             self._check_keys()
             smoothing_m = config.relocation.slope_smoothing_m
             self.layers["slope"] += [Layer(slopes_of(dem, smoothing_m), mosaic) for dem, mosaic in self.layers["dem"]]
@@ -109,6 +115,12 @@ class Library:
             with self.tolerating():
                 mosaic = Mosaic(joined, self.problems)
                 self.layers[kind].append(Layer(mosaic.grid, mosaic))
+
+    def _note_refused(self, kind: str, given: list[Auxiliary], new_problems: list[str]) -> None:
+        months = {str(entry.path): entry.month for entry in given if entry.kind == kind}
+        months |= {str(file.path): file.month for file in self.files[kind]}
+        faulty = {*new_problems, *(months.keys() & self.problems.keys())}  # one file may be given as two kinds
+        self.refused += [Auxiliary(kind, Path(name), months.get(name, 0)) for name in faulty]
 
     def _files_of(self, kind: str, given: list[Auxiliary]) -> list[list[GridFile]]:
         """For each path that was given, the files to use."""

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ipf2.auxiliary.dates import gap_days, period_in_name
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import CODED, KINDS
+from ipf2.auxiliary.kinds import CODED, KINDS, Auxiliary
 from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.mosaic import Mosaic
 from ipf2.auxiliary.opening import GridFile
 from ipf2.auxiliary.patches import Patch, patches_of
 from ipf2.auxiliary.series import ages_in_days
 from ipf2.auxiliary.warren import warren_snow
-from ipf2.core.header import Reference
+from ipf2.core.header import SLOPE_ROLES, Reference
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_months
 from ipf2.core.turns import holding
@@ -57,13 +59,17 @@ def _locking(method: _Method) -> _Method:
 
 
 class Models:
-    """One track's view of a library. It notes which files were `used`, and which kinds were `missing`."""
+    """One track's view of a library. It notes which files were `used`, and which kinds were `missing`.
+
+    It has `lost_a_grid` if a file that might have served the track was given and could not be read.
+    """
 
     def __init__(self, library: Library) -> None:
         self._library = library
         self._config = library.config
         self.used: dict[Reference, None] = {}
         self.missing: set[str] = set()
+        self.lost_a_grid = False
 
     @_locking
     def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
@@ -78,7 +84,12 @@ class Models:
             given, rows = rows[~lacking], rows[lacking]
             if len(given):
                 model[given] = number
-                self._note(mosaic.files_at(latitude[given], longitude[given]))
+                self._note_tiles(mosaic, latitude[given], longitude[given])
+            if self._library.problems:
+                self.lost_a_grid |= mosaic.is_damaged_at(latitude[rows], longitude[rows])
+        if (np.isfinite(latitude) & needed).any():
+            sources = ("slope", "dem") if kind == "slope" else (kind,)
+            self.lost_a_grid |= any(file.kind in sources for file in self._library.refused)
         self._note_gaps(kind, np.isnan(values) & np.isfinite(latitude) & needed)
         return Sampled(values, model)
 
@@ -89,6 +100,7 @@ class Models:
         found = self._nearest(
             "sic", time, latitude, longitude, partial(_over_pole_hole, rim_limit=limits.pole_hole_latitude_deg)
         )
+        self._note_lost_days("sic", time[needed], found.age_days[needed])
         self._note_gaps("sic", np.isnan(found.values) & needed)
         is_old = np.isfinite(found.values) & (found.age_days > limits.concentration_reliable_age_days)
         return np.minimum(found.values, 1), found.guessed | is_old
@@ -96,7 +108,8 @@ class Models:
     @_locking
     def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         """Depth in metres, from a grid of the date or the month or else from Warren; and Warren's density."""
-        depth = self._nearest("snow", time, latitude, longitude, _leniently).values
+        depth, age_days, _ = self._nearest("snow", time, latitude, longitude, _leniently)
+        self._note_lost_days("snow", time[np.isfinite(latitude)], age_days[np.isfinite(latitude)])
         built_in, density = warren_snow(latitude, longitude, utc_months(time), self._config.sea_ice)
         if (np.isnan(depth) & np.isfinite(built_in)).any():
             self.used[Reference(KINDS["snow"].role, WARREN_SNOW.name)] = None
@@ -157,9 +170,30 @@ class Models:
         self._note(tiles[index].file for index in np.unique(giver[giver >= 0]))
         return found
 
-    def _note(self, files: Iterable[GridFile]) -> None:
+    def _note_lost_days(self, kind: str, time: Floats, age_days: Floats) -> None:
+        """An unreadable file counts if it is nearer in time than the one that served some record."""
+        library = self._library
+        if not (len(time) and (library.problems or library.refused)):
+            return
+        start, stop = float(time.min()), float(time.max())
+        lost: list[Auxiliary | GridFile] = [file for file in library.refused if file.kind == kind]
+        lost += [file for file in library.series[kind].near(start, stop) if str(file.path) in library.problems]
+        for file in (file for file in lost if file.month in {0, *utc_months([start, stop]).tolist()}):
+            period = None if file.month else period_in_name(file.path.name)
+            gap = gap_days(period, start, stop) if period else 0.0
+            self.lost_a_grid |= bool(gap <= self._config.auxiliary.concentration_max_age_days and gap < age_days.max())
+
+    def _note_tiles(self, mosaic: Mosaic, latitude: Floats, longitude: Floats) -> None:
+        """The specification has a descriptor for the slope model of each hemisphere."""
+        if mosaic.tiles[0].file.kind != "slope":
+            self._note(mosaic.files_at(latitude, longitude))
+            return
+        for role, rows in zip(SLOPE_ROLES, (latitude >= 0, latitude < 0), strict=True):
+            self._note(mosaic.files_at(latitude[rows], longitude[rows]) if rows.any() else [], role)
+
+    def _note(self, files: Iterable[GridFile], role: str = "") -> None:
         with self._library.tolerating():
-            self.used |= dict.fromkeys(file.reference for file in files)
+            self.used |= dict.fromkeys(file.reference._replace(role=role or file.reference.role) for file in files)
 
     def _note_gaps(self, kind: str, gaps: Bools) -> None:
         if gaps.any():

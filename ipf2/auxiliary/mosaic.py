@@ -57,6 +57,13 @@ class Mosaic:
             ).any()
         ]
 
+    def is_damaged_at(self, latitude: Floats, longitude: Floats) -> bool:
+        """Whether any of these points lies in a tile that could not be read."""
+        row, column = self.grid.place(latitude, longitude)
+        inside = (row >= 0) & (row <= self._y.size - 1) & (column >= 0) & (column <= self._x.size - 1)
+        files = self.files_at(latitude[inside], longitude[inside]) if inside.any() else []
+        return any(str(file.path) in self._problems for file in files)
+
     def _touching(self, rows: slice, columns: slice) -> Ints:
         down = (self._tops < rows.stop) & (self._bottoms > rows.start)
         return np.flatnonzero(down & (self._lefts < columns.stop) & (self._rights > columns.start))

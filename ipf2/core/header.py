@@ -35,6 +35,9 @@ class ProductType(StrEnum):
 L2_OF_MODE = {Mode.LRM: ProductType.LRM_2, Mode.SAR: ProductType.SAR_2A, Mode.SARIN: ProductType.SIN_2}
 
 
+SLOPE_ROLES = ("ARCTIC_SLOPE_FILE", "ANTARCTIC_SLOPE_FILE")
+
+
 class Reference(NamedTuple):
     """A file that went into a product. `role` is the name of its data set descriptor."""
 

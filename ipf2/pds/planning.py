@@ -27,6 +27,7 @@ _GRIDS = {
     **{f"AUX_SDC_{month:02}": ("snow", month) for month in range(1, 13)},
 }
 _CONFIG_TYPE = "PCONF_IPF2"
+_INSTRUMENT_FILES = re.compile("AUX_IPFDB|CONSTANTS", re.IGNORECASE)  # the IPF database and the constants file
 _OWN_PARAMETERS = ("format", "config", "threads", "list_file")
 _PRODUCT_ENDINGS = (".dbl", ".hdr", ".nc")
 _NOT_YAML = (".xml", ".eef")
@@ -56,6 +57,7 @@ def plan(
 ) -> Job:
     """Relative names start at the order's folder. An input that names no file goes to `fail`."""
     folder, inputs, grids, config_files = path.parent, [], [], list(task.config_files)
+    unfound: list[Named] = []
     for named in task.inputs:
         try:
             if named.file_type in TYPES_BY_NAME:
@@ -65,6 +67,8 @@ def plan(
                 grids += [Auxiliary(kind, file, month) for file in _files(named, folder)]
             elif named.file_type == _CONFIG_TYPE:
                 config_files += [str(file.absolute()) for file in _files(named, folder)]
+            elif _INSTRUMENT_FILES.search(f"{named.file_type} {Path(named.name).name}"):
+                log.warning("input %s ignored: ipf2 has its own constants, and its settings `instrument`", named.name)
             else:
                 near = suggestion(named.file_type, [*ProductType, *_GRIDS]) if named.file_type[:4] == "SIR_" else ""
                 log.log(
@@ -76,6 +80,7 @@ def plan(
                 )
         except InputError as error:
             fail(error)
+            unfound.append(named)
 
     with blaming(path, ConfigError):
         form = parameter(task, "format").lower() or Format.IODD
@@ -95,7 +100,16 @@ def plan(
         window=order.window,
         breakpoints=breakpoints,
         threads=threads,
+        unfound=[_as_given(named, folder) for named in unfound if named.file_type != _CONFIG_TYPE],
+        lacks_settings=any(named.file_type == _CONFIG_TYPE for named in unfound),
     )
+
+
+def _as_given(named: Named, folder: Path) -> Input | Auxiliary:
+    if named.file_type in _GRIDS:
+        kind, month = _GRIDS[named.file_type]
+        return Auxiliary(kind, folder / named.name, month)
+    return Input(folder / named.name)
 
 
 def _files(named: Named, folder: Path) -> list[Path]:

@@ -54,6 +54,8 @@ class Job:
     threads: int | None = None
     created: float | None = None
     share: Share | None = None
+    unfound: Sequence[Input | Auxiliary] = ()  # named by an order, and reported as missing already
+    lacks_settings: bool = False  # the same of a configuration file
 
 
 class Written(NamedTuple):

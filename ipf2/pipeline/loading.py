@@ -33,7 +33,7 @@ def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, all_slots: bool
     track = first_pass(echoes, models, stamp.config, all_slots)
     references = (*track.header.references, *models.used, stamp.reference)
     header = replace(track.header, references=references, configuration=stamp.configuration, l2_incomplete=0)
-    return track.replace(header=header)
+    return track.replace(header=replace(header, product_error=1) if models.lost_a_grid else header)
 
 
 def load(entry: Entry, library: Library, stamp: Stamp, all_slots: bool) -> Loaded:

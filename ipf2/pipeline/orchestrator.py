@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 
 from ipf2.auxiliary.library import Library
 from ipf2.core.errors import InputError, Ipf2Error
@@ -11,7 +12,7 @@ from ipf2.core.turns import in_turn
 from ipf2.formats.names import Format
 from ipf2.kernels.crew import Crew
 from ipf2.kernels.threads import limit_threads
-from ipf2.pipeline.job import Job, Outcome, Progress
+from ipf2.pipeline.job import Input, Job, Outcome, Progress
 from ipf2.pipeline.loading import load
 from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.neighbours import Loaded, Neighbours
@@ -19,6 +20,7 @@ from ipf2.pipeline.publisher import Publisher
 from ipf2.pipeline.survey import SLACK_S, Entry, survey
 from ipf2.pipeline.writer import Writer
 from ipf2.products.headers import Stamp
+from ipf2.products.losses import Span, span_in_name
 from ipf2.products.writing import require_writable
 
 log = logging.getLogger(__name__)
@@ -43,7 +45,7 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
     for product_type in job.outputs:
         require_writable(product_type, job.form)
     run = _Run(job, library, Outcome() if outcome is None else outcome)
-    entries = survey(job, run.fail)
+    entries = survey(job, run.lose)
     with (
         limit_threads(job.threads),
         Crew(len(entries) > 1) as crew,
@@ -69,6 +71,8 @@ class _Run:
         self._stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
         self._digests: set[str] = set()
         self._given_l2 = 0
+        self._lost = [span_in_name(given.path) for given in job.unfound if isinstance(given, Input)]
+        library.refused += [given for given in job.unfound if not isinstance(given, Input)]
 
     def fail(self, error: Ipf2Error) -> None:
         if self._job.share and self._job.share.must_wait_for(error):
@@ -76,15 +80,20 @@ class _Run:
         log.error("%s", error)
         self.outcome.failures.append(error)
 
+    def lose(self, error: Ipf2Error, span: Span | None = None) -> None:
+        """An input that cannot be used. The GDRs of its time will say so."""
+        self.fail(error)
+        self._lost.append(span or span_in_name(error.source))
+
     def stream(self, entries: list[Entry], crew: Crew, writer: Writer, progress: Progress | None) -> None:
         job, earlier = self._job, [product.files[0] for product in self.outcome.products]
         namer = Namer((entry.source.path for entry in entries), taken=earlier)
-        publisher = Publisher(job, self._stamp, namer, self.outcome, crew, writer)
+        publisher = Publisher(job, self._stamp, namer, self.outcome, crew, writer, self._lost)
         neighbours = Neighbours(job.config, bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys()))
         all_slots = job.form != Format.IODD or job.breakpoints is not None
         loadings = crew.ahead(lambda entry: load(entry, self._library, self._stamp, all_slots), entries)
         for done, loading in enumerate(loadings, 1):
-            if loaded := self._accepted(loading):
+            if loaded := self._accepted(entries[done - 1], loading):
                 neighbours.add(loaded)
             horizon = entries[done].start - SLACK_S if done < len(entries) else float("inf")
             for ready in neighbours.ready(horizon):
@@ -95,12 +104,14 @@ class _Run:
         if job.auxiliary and self._given_l2:
             log.warning("the grids are not used for the %d inputs that are L2 already", self._given_l2)
 
-    def _accepted(self, loading: Callable[[], Loaded]) -> Loaded | None:
+    def _accepted(self, entry: Entry, loading: Callable[[], Loaded]) -> Loaded | None:
         try:
             loaded = loading()
         except InputError as error:
-            self.fail(error)
+            self.lose(error, (entry.start, entry.stop))
             return None
+        if self._job.lacks_settings:
+            loaded = loaded._replace(track=loaded.track.replace(header=replace(loaded.track.header, product_error=1)))
         if self._job.share:  # a campaign will try again, and must not replace a product by a poorer one meanwhile
             self._library.raise_if_away()
         source = loaded.entry.source

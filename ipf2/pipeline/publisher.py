@@ -20,6 +20,7 @@ from ipf2.pipeline.neighbours import Loaded
 from ipf2.pipeline.writer import Writer
 from ipf2.products.gdr import Consolidator, Part, outline
 from ipf2.products.headers import Product, Stamp, finish
+from ipf2.products.losses import Span
 from ipf2.products.orbits import Arc, arcs_of
 from ipf2.products.overlap import L2_ROLE
 from ipf2.products.writing import Contents, contents_of, encode, files_of
@@ -43,10 +44,12 @@ class _Passes(NamedTuple):
 class Publisher:
     """Writes each L2 as it comes, and each GDR when its orbit is complete."""
 
-    def __init__(self, job: Job, stamp: Stamp, namer: Namer, outcome: Outcome, crew: Crew, writer: Writer) -> None:
+    def __init__(
+        self, job: Job, stamp: Stamp, namer: Namer, outcome: Outcome, crew: Crew, writer: Writer, lost: list[Span]
+    ) -> None:
         self._job, self._stamp, self._namer, self._outcome = job, stamp, namer, outcome
         self._crew, self._writer = crew, writer
-        self._gdrs = {kind: Consolidator(kind, stamp) for kind in job.outputs if kind.mode is None}
+        self._gdrs = {kind: Consolidator(kind, stamp, job.window, lost) for kind in job.outputs if kind.mode is None}
 
     def add(self, loaded: Loaded, final: Track) -> None:
         """Publish what is asked of one input, cut to the sensing window."""

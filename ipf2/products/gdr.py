@@ -12,6 +12,7 @@ from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.products.headers import Product, Stamp, finish
+from ipf2.products.losses import Span, lacks_records
 from ipf2.products.orbits import Node
 from ipf2.products.overlap import first_copies
 
@@ -49,9 +50,13 @@ def outline(track: Track) -> Track:
 
 
 class Consolidator:
-    """Takes tracks in order of their start, and holds only the orbits that can still grow."""
+    """Takes tracks in order of their start, and holds only the orbits that can still grow.
 
-    def __init__(self, product_type: ProductType, stamp: Stamp) -> None:
+    `lost` holds the times of the inputs that could not be used, and grows as the job goes on.
+    """
+
+    def __init__(self, product_type: ProductType, stamp: Stamp, window: Span, lost: list[Span]) -> None:
+        self._window, self._lost = window, lost
         self._type, self._stamp = product_type, stamp
         self._period = stamp.config.product.orbit_period_s
         self._orbits: list[list[Part]] = []
@@ -72,8 +77,12 @@ class Consolidator:
     def _consolidate(self, parts: list[Part]) -> Orbit:
         settings = self._stamp.config.product
         node = max((part.node for part in parts), key=lambda node: node.certainty)
+        given = [part.track for part in parts]
         parts = _without_copies(parts, settings.duplicate_window_s)
         header = _joint_header(parts, self._type, settings.gdr_l1_threshold_percent)
+        wanted = max(node.time, self._window[0]), min(node.time + self._period, self._window[1])
+        if lacks_records(given, wanted, self._lost):
+            header = replace(header, product_error=1, l2_incomplete=1)
         tracks, pieces = _in_time_order([part.track for part in parts], [part.encoded() for part in parts])
         return Orbit(finish(header, tracks, (node, node), self._stamp), pieces)
 

@@ -59,7 +59,8 @@ class Stamp:
 
     @cached_property
     def reference(self) -> Reference:
-        return Reference(CONFIG_ROLE, self.config.name, digest(self.configuration.encode()))
+        file_name = "default.yaml" if self.config.name == "default" else self.config.name
+        return Reference(CONFIG_ROLE, file_name, digest(self.configuration.encode()))
 
 
 def finish(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node], stamp: Stamp) -> Product:

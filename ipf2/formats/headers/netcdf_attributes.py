@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ipf2.core.header import Header, Reference
+from ipf2.core.header import SLOPE_ROLES, Header, Reference
 from ipf2.formats.headers import lines as tables
 from ipf2.formats.headers.lines import valued
 from ipf2.formats.headers.values import header_text
@@ -48,7 +48,8 @@ _ROLES = {
     "v_wind": "V_WIND_FILE",
     "wet_trop": "WET_TROPOSPHERE_FILE",
 }
-_KEYS = {role: key for key, role in _ROLES.items()}
+_SLOPE_KEY = "slope_model"  # ESA's one attribute for the models of both hemispheres
+_KEYS = {role: key for key, role in _ROLES.items()} | dict.fromkeys(SLOPE_ROLES, _SLOPE_KEY)
 _LONGEST_FILE_NAME = 255
 
 
@@ -63,6 +64,8 @@ def to_attributes(header: Header) -> dict[str, Any]:
         listed.setdefault(f"xref_{key}", []).append(plain)
         digests += [f"{digest} {plain}"] if digest else []
     labels |= {key: ",".join(names) for key, names in listed.items()}
+    if slope_roles := [role for role, _, _ in header.references if role in (*SLOPE_ROLES, _SLOPE_KEY.upper())]:
+        labels["ipf2_slope_roles"] = " ".join(slope_roles)
     if header.first_pass_configuration:
         labels["ipf2_first_pass_configuration"] = header.first_pass_configuration
     return labels | {"ipf2_digests": "\n".join(digests), "ipf2_configuration": header.configuration}
@@ -90,6 +93,11 @@ def from_attributes(labels: dict[str, Any], file_name: str) -> Header:
         for key, names in labels.items()
         if key.startswith("xref_")
         for name in filter(None, map(str.strip, str(names).split(",")))
+    ]
+    slope_roles = iter(str(labels.get("ipf2_slope_roles", "")).split())
+    references = [
+        each._replace(role=next(slope_roles, each.role)) if each.role == _SLOPE_KEY.upper() else each
+        for each in references
     ]
     return Header(
         product_type=product_type,
