@@ -150,6 +150,24 @@ uncertainty:  # one-sigma errors of what an echo cannot tell
   snow_density_kg_per_m3: 50.0  # of the snow density
   ice_density_kg_per_m3: 35.0  # of the ice density
 
+validity:  # the limits of the verdicts. A freeboard's are sea_surface.reliable_freeboard_m
+  l1b_faults: [degraded, blank, time_degraded, orbit_error, orbit_gap, attitude_missing, window_delay_error, uso_missing, cal1_missing, gain_error, power_scaling_error, echo_saturated, other_echo_error, tracking_echo_error, raw_echo_1_error, raw_echo_2_error, receiver_1_error, receiver_2_error]  # confidence flags that spoil a record
+  minor_corrections: [long_period_tide, pole_tide]  # a height stays valid without these, which are 2 cm at most
+  max_uncertainty_m: 5.0  # a height with a larger stated error is not valid
+  max_misfit_ratio: 1.5  # over open water, of a fit's r.m.s. residual to the median of those around it
+  usual_window_s: 10.0  # that median reaches this far either side, about 67 km
+  max_sea_anomaly_m: 5.0  # a height at sea further from the MSS or, without one, from such a median is not valid
+  outlier_window_s: 1.5  # over open water, heights and waves are compared with their median this far either side
+  max_outlier_m: 0.5  # a height further from that median is not valid,
+  max_outlier_sigmas: 4.0  # unless it lies within this count of its stated errors
+  max_nadir_error_m: 0.5  # over land, a height at nadir is valid only if its stated error is no larger
+  max_dem_difference_m: 30.0  # a height further from the DEM is not valid; SARin has sarin.max_dem_difference_m
+  min_coherence: 0.6  # ratio below which the phase of a SARin echo over land is not believed
+  max_wave_height_m: 20.0  # higher waves are not valid
+  max_wave_outlier_m: 2.0  # nor are those further than this from the median around them,
+  max_wave_outlier_share: 0.5  # unless they lie within this share of that median
+  thickness_m: [-0.5, 10.5]  # lowest and highest valid thickness; small negative ones keep a mean unbiased
+
 retrackers:  # one block for each retracker, under its name
   ocog:
     first_bin: 4  # earlier bins hold wrapped-around power

@@ -13,11 +13,13 @@ from ipf2.auxiliary.models import Models
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError, InputError, OutputError
+from ipf2.core.table import is_blank
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
 from ipf2.kernels.threads import limit_threads
+from ipf2.physics.verdicts import judge
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
 from ipf2.pipeline.loading import process_echoes, read_input
@@ -286,6 +288,8 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
         raise OutputError(target, f"its ending does not suit the format {chosen}")
     if not len(track):
         raise OutputError(target, "the track has no records")
+    if is_blank(track.height_valid):
+        track = judge(track, load_config())
     if chosen == "csv":
         target = target if implied else target / f"{track.header.name}.csv"
         publish(target, to_csv(track))
@@ -297,7 +301,7 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
     return write_product(product, stem)[0]
 
 
-def convert(source: PathName, path: PathName, format: str | None = None) -> Path:
+def convert(source: PathName, path: PathName, format: str | None = None, *, valid: str | None = None) -> Path:
     """Write an L2 or a GDR, ours or ESA's, in another format. The source is never overwritten.
 
     Parameters
@@ -309,6 +313,8 @@ def convert(source: PathName, path: PathName, format: str | None = None) -> Path
         in which the product gets its standard name.
     format
         `netcdf`, `iodd`, `esa-c` or `csv`. By the ending if None, else `netcdf`.
+    valid
+        Keep only the records in which this quantity is valid, as `Track.valid` does.
 
     Returns
     -------
@@ -321,6 +327,8 @@ def convert(source: PathName, path: PathName, format: str | None = None) -> Path
     '.DBL'
     """
     track, target, origin = read_l2(source), Path(path), one_source(Path(source)).path.resolve()
+    if valid and not len(track := track.valid(valid)):
+        raise InputError(source, f"it has no record with a valid {valid.replace('_', ' ')}")
     chosen = (format or format_of_ending(target) or "netcdf").lower()
     if chosen != "csv":
         stem = (

@@ -4,13 +4,17 @@ import numpy as np
 
 from ipf2.auxiliary.models import Models
 from ipf2.chains.lrm import process_lrm
+from ipf2.chains.ocean import with_averages, without_smoothing
 from ipf2.chains.sar import process_sar
 from ipf2.chains.sarin import process_sarin
+from ipf2.chains.sea_ice import with_lead_scatter
 from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode
+from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing
+from ipf2.physics.verdicts import judge
 
 
 def first_pass(echoes: Echoes, models: Models, config: Config, all_slots: bool = True) -> Track:
@@ -19,6 +23,17 @@ def first_pass(echoes: Echoes, models: Models, config: Config, all_slots: bool =
     echoes = echoes.replace(nadir_latitude=latitude)
     # A broken record turns into NaN on the way, and `flag_missing` flags it.
     with np.errstate(all="ignore"):
-        if echoes.echo_mode == Mode.LRM:
-            return flag_missing(process_lrm(echoes, models, config, all_slots))
-        return flag_missing((process_sar if echoes.echo_mode == Mode.SAR else process_sarin)(echoes, models, config))
+        if unsmoothed := without_smoothing(echoes, config):
+            smoothed = _judged(echoes, models, unsmoothed, all_slots=False).wave_height_valid
+            track = _judged(echoes, models, config, all_slots, smoothed)
+        else:
+            track = _judged(echoes, models, config, all_slots)
+        return with_averages(with_lead_scatter(track, config), config)
+
+
+def _judged(echoes: Echoes, models: Models, config: Config, all_slots: bool, smoothed: Bools | bool = True) -> Track:
+    if echoes.echo_mode == Mode.LRM:
+        track = process_lrm(echoes, models, config, all_slots, smoothed)
+    else:
+        track = (process_sar if echoes.echo_mode == Mode.SAR else process_sarin)(echoes, models, config)
+    return judge(flag_missing(track), config)

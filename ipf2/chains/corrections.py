@@ -14,7 +14,7 @@ from ipf2.core.flags import (
     flag_if,
 )
 from ipf2.core.table import Bools, Floats
-from ipf2.physics.corrections import Corrections, sum_corrections
+from ipf2.physics.corrections import Corrections, over_ocean, sum_corrections
 
 _SEA_STATE_BIAS = "sea_state_bias"
 
@@ -22,12 +22,12 @@ _SEA_STATE_BIAS = "sea_state_bias"
 def corrections_for(echoes: Echoes, models: Models, config: Config) -> Corrections:
     """Those for any surface, those of the mode over the ocean, and the tides where a mask says that ice floats."""
     rules = config.corrections
-    over_ocean = [
-        name for name in _over_ocean(echoes, config) if name != _SEA_STATE_BIAS or echoes.echo_mode != Mode.LRM
+    at_sea = [
+        name for name in over_ocean(echoes.echo_mode, rules) if name != _SEA_STATE_BIAS or echoes.echo_mode != Mode.LRM
     ]
     choices: list[tuple[Bools | bool, Sequence[str]]] = [
         (True, rules.everywhere),
-        (echoes.surface == Surface.OCEAN, over_ocean),
+        (echoes.surface == Surface.OCEAN, at_sea),
         (_is_afloat(echoes, models, config), rules.floating_ice),
     ]
     return sum_corrections(echoes, choices)
@@ -35,15 +35,10 @@ def corrections_for(echoes: Echoes, models: Models, config: Config) -> Correctio
 
 def sea_state_correction(echoes: Echoes, bias_m: Floats, where: Bools, config: Config) -> Corrections:
     """The sea-state bias belongs only to the fit that gave the waves, and only if the mode's list has it."""
-    wanted = where & (_SEA_STATE_BIAS in _over_ocean(echoes, config))
+    wanted = where & (_SEA_STATE_BIAS in over_ocean(echoes.echo_mode, config.corrections))
     used = wanted & np.isfinite(bias_m)
     applied = flag_if(used, Applied.SEA_STATE_BIAS) | flag_if(wanted & ~used, Applied.CORRECTION_MISSING)
     return Corrections(np.where(used, bias_m, 0), applied)
-
-
-def _over_ocean(echoes: Echoes, config: Config) -> Sequence[str]:
-    rules = config.corrections
-    return {Mode.LRM: rules.lrm_ocean, Mode.SAR: rules.sar_ocean, Mode.SARIN: rules.sarin_ocean}[echoes.echo_mode]
 
 
 def _is_afloat(echoes: Echoes, models: Models, config: Config) -> Bools:

@@ -8,7 +8,7 @@ from ipf2.auxiliary.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
 from ipf2.chains.lakes import with_lake_error
-from ipf2.chains.ocean import measure_sea_state, with_averages
+from ipf2.chains.ocean import measure_sea_state
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import relocate
@@ -27,6 +27,7 @@ from ipf2.core.track import Track
 from ipf2.physics.corrections import Corrections
 from ipf2.physics.discrimination import classify_lrm
 from ipf2.physics.echo_shape import screen_for_ocean
+from ipf2.physics.verdicts import has_l1b_fault
 
 
 class _Rangings(NamedTuple):
@@ -41,13 +42,18 @@ class _Rangings(NamedTuple):
         return np.where(np.isfinite(self.threshold.range), self.threshold.range, of_fits)
 
 
-def process_lrm(echoes: Echoes, models: Models, config: Config, all_slots: bool = True) -> Track:
-    """All three retrackers run on every echo; the ocean fit gives the height at sea, the threshold elsewhere."""
+def process_lrm(
+    echoes: Echoes, models: Models, config: Config, all_slots: bool = True, smoothed: Bools | bool = True
+) -> Track:
+    """All three retrackers run on every echo; the ocean fit gives the height at sea, the threshold elsewhere.
+
+    Only the `smoothed` records may take part if the ocean fit smooths along the track.
+    """
     screened = screen_echoes(echoes, config)
     classes = classify_lrm(echoes.surface, screened.shape, screened.usable, config.lrm)
     ocean = classes.surface_class == SurfaceClass.LRM_OCEAN
     corrections = corrections_for(echoes, models, config)
-    rangings = _retrack(echoes, screened, ocean, corrections, config, all_slots)
+    rangings = _retrack(echoes, screened, ocean, smoothed, corrections, config, all_slots)
     sea = measure_sea_state(rangings.ocean_fit, ocean, config)
     sea = sea._replace(wind_speed=np.where(has_power_fault(echoes.header.name, echoes.time), np.nan, sea.wind_speed))
     waves = sea_state_correction(echoes, sea.sea_state_bias, ocean, config)
@@ -56,21 +62,25 @@ def process_lrm(echoes: Echoes, models: Models, config: Config, all_slots: bool 
     point = relocate(echoes, chosen, rangings.leading, ~ocean, models, config)
     point = with_lake_error(echoes, chosen, point, config)
     reference = reference_surfaces(echoes, point, models)
-    track = assemble(
-        echoes, screened, chosen, classes, sea, point, reference, lrm_slots(echoes, rangings, ocean, point)
-    )
-    return with_averages(track, ocean, config) if config.lrm.averages else track
+    slots = lrm_slots(echoes, rangings, ocean, point)
+    return assemble(echoes, screened, chosen, classes, sea, point, reference, slots)
 
 
 def _retrack(
-    echoes: Echoes, screened: Screened, ocean: Bools, corrections: Corrections, config: Config, all_slots: bool
+    echoes: Echoes,
+    screened: Screened,
+    ocean: Bools,
+    smoothed: Bools | bool,
+    corrections: Corrections,
+    config: Config,
+    all_slots: bool,
 ) -> _Rangings:
     lrm = config.lrm
     unlike_ocean = screen_for_ocean(screened.shape, lrm)
     for_ocean = screened._replace(rejected=screened.rejected | unlike_ocean)
     threshold = retrack(echoes, lrm.ice_retracker, screened, config)
     wanted = all_slots | np.isnan(threshold.position)  # where it fails, the fits place the echo point
-    open_water = ocean & (unlike_ocean == 0)
+    open_water = ocean & smoothed & (unlike_ocean == 0) & ~has_l1b_fault(echoes, config)
     ocean_fit = retrack(echoes, lrm.ocean_retracker, for_ocean, config, wanted | ocean, open_water)
     ice_fit = retrack(echoes, lrm.ice_fit_retracker, screened, config, wanted)
     ocean_bias, ice_bias = Bias(lrm.ocean_bias_m, Applied.LRM_OCEAN_BIAS), Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)

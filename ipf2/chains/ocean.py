@@ -2,19 +2,26 @@
 
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from ipf2.chains.ranging import Ranging
 from ipf2.core.blocks import block_starts
 from ipf2.core.config import Config
+from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
+    Mode,
     Model,
+    Surface,
+    SurfaceClass,
     flag_if,
 )
 from ipf2.core.geodesy import wrap_longitude
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.physics import sea_state
+
+_SMOOTHING = "smooth_width_s"
 
 
 class SeaState(NamedTuple):
@@ -39,8 +46,20 @@ def measure_sea_state(ranging: Ranging, ocean: Bools, config: Config) -> SeaStat
     )
 
 
-def with_averages(track: Track, ocean: Bools, config: Config) -> Track:
-    """The means of each 1 Hz block, without its outliers."""
+def without_smoothing(echoes: Echoes, config: Config) -> Config | None:
+    """If the waves are to be smoothed, the settings for a trial without that. It shows which of them are valid."""
+    name = config.lrm.ocean_retracker
+    settings = config.retrackers.get(name, {})
+    if echoes.echo_mode != Mode.LRM or not settings.get(_SMOOTHING) or not (echoes.surface == Surface.OCEAN).any():
+        return None
+    return msgspec.structs.replace(config, retrackers=config.retrackers | {name: settings | {_SMOOTHING: 0.0}})
+
+
+def with_averages(track: Track, config: Config) -> Track:
+    """If they are asked for, the means of each 1 Hz block of open water, without what is not valid or outlying."""
+    if not config.lrm.averages or track.header.product_type.mode != Mode.LRM:
+        return track
+    ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) & track.height_valid
     starts, height = block_starts(track), np.where(ocean, track.height, np.nan)
     blocks = sea_state.edit_blocks(starts, track.time, height, config.lrm)
     count, first = blocks.total(1.0), starts[blocks.number]
@@ -52,6 +71,6 @@ def with_averages(track: Track, ocean: Bools, config: Config) -> Track:
         average_longitude=wrap_longitude(east + blocks.mean(wrap_longitude(track.longitude - east))),
         average_height=blocks.mean(height),
         average_height_spread=np.sqrt(blocks.mean(blocks.residuals(track.time, height) ** 2) * count / (count - 2)),
-        average_wave_height=blocks.mean(track.wave_height),
+        average_wave_height=blocks.mean(np.where(track.wave_height_valid, track.wave_height, np.nan)),
         average_sigma0=blocks.mean(track.sigma0),
     )

@@ -18,6 +18,7 @@ from ipf2.core.flags import (
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.backscatter import beam_limited_sigma0, pulse_limited_amplitude, pulse_limited_sigma0
 from ipf2.physics.corrections import Corrections
+from ipf2.physics.verdicts import is_trusted
 from ipf2.retrackers import Retracked
 
 _RETRACKER = {Mode.LRM: Applied.LRM_RETRACKER, Mode.SAR: Applied.SAR_RETRACKER, Mode.SARIN: Applied.SARIN_RETRACKER}
@@ -39,6 +40,7 @@ class Ranging(NamedTuple):
     uncertainty: Floats
     sigma0: Floats  # dB
     applied: Ints
+    trusted: Bools  # the L1b flags no fault, and no correction that matters is missing
 
     def where(self, chosen: Bools, other: "Ranging") -> "Ranging":
         """These results where `chosen`, and the other's elsewhere."""
@@ -62,6 +64,7 @@ def measure_range(echoes: Echoes, fit: Retracked, corrections: Corrections, bias
         uncertainty=fit.uncertainty * bin_m,
         sigma0=_sigma0(echoes, fit, measured, config),
         applied=corrections.applied | bias.applied | _in_every_range(echoes),
+        trusted=is_trusted(echoes, corrections.applied, config),
     )
 
 

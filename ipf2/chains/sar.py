@@ -34,7 +34,7 @@ def process_sar(echoes: Echoes, models: Models, config: Config) -> Track:
     point = relocate(echoes, ranging, ranging.range, echoes.surface != Surface.OCEAN, models, config)
     point = with_lake_error(echoes, ranging, point, config)
     reference = reference_surfaces(echoes, point, models)
-    ice = over_sea_ice(echoes, cover, point, reference.anomaly, models, config)
+    ice = over_sea_ice(echoes, cover, point, models, config)
     return assemble(echoes, screened, ranging, cover.classes, point, reference, ice, one_slot(ranging, point))
 
 

@@ -58,7 +58,7 @@ def process_sarin(echoes: Echoes, models: Models, config: Config) -> Track:
     point, phase = locate(echoes, ranging, phase, point, has_phase & (~as_sea_ice | cover.lead), models, config)
     point = with_lake_error(echoes, ranging, point, config)
     reference = reference_surfaces(echoes, point, models)
-    ice = over_sea_ice(echoes, cover, point, reference.anomaly, models, config) if as_sea_ice.any() else None
+    ice = over_sea_ice(echoes, cover, point, models, config) if as_sea_ice.any() else None
     parameters, slots = _parameters(echoes, screened.shape, as_in_sar), one_slot(ranging, point)
     return assemble(echoes, screened, ranging, cover.classes, parameters, phase, point, reference, ice, slots)
 

@@ -8,22 +8,27 @@ import numpy as np
 from ipf2.auxiliary.models import Models
 from ipf2.chains.echo_point import EchoPoint
 from ipf2.chains.screening import is_noisy
+from ipf2.chains.sea_surface import can_tie
 from ipf2.core.config import Config, DiscriminatorConfig
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Discrimination,
     Freeboard,
+    Invalid,
     Mode,
     Model,
     Surface,
     SurfaceClass,
     flag_if,
+    has,
 )
 from ipf2.core.table import Bools, Floats, Ints
+from ipf2.core.track import Track
 from ipf2.physics import sea_ice
 from ipf2.physics.discrimination import Classes, classify_sea_ice
 from ipf2.physics.echo_shape import Shape
 from ipf2.physics.uncertainty import running_scatter
+from ipf2.physics.verdicts import judge
 
 SAR_BINS = 256
 _LEAST_LEADS = 8
@@ -44,7 +49,6 @@ class Cover(NamedTuple):
 class SeaIce(NamedTuple):
     """Columns of a `Track`."""
 
-    height_uncertainty: Floats
     concentration: Floats
     snow_depth: Floats
     snow_density: Floats
@@ -62,10 +66,8 @@ def discriminate(echoes: Echoes, shape: Shape, at_sea: Bools, models: Models, co
     return Cover(Classes(found.surface_class, flags), concentration)
 
 
-def over_sea_ice(
-    echoes: Echoes, cover: Cover, point: EchoPoint, anomaly: Floats, models: Models, config: Config
-) -> SeaIce:
-    """The leads' errors, snow wherever there may be ice, and the hemisphere's flag of the freeboard to come."""
+def over_sea_ice(echoes: Echoes, cover: Cover, point: EchoPoint, models: Models, config: Config) -> SeaIce:
+    """Snow wherever there may be ice, and the hemisphere's flag of the freeboard to come."""
     classed = cover.classes.surface_class >= SurfaceClass.SAR_UNDEFINED
     open_water = (cover.classes.surface_class == SurfaceClass.SAR_OCEAN) | (cover.concentration == 0)
     may_be_ice = (echoes.surface == Surface.OCEAN) & ~open_water
@@ -74,7 +76,6 @@ def over_sea_ice(
     density = np.where(np.isfinite(depth), density, np.nan)
     hemisphere = flag_if(point.latitude >= 0, Freeboard.NORTH) | flag_if(point.latitude < 0, Freeboard.SOUTH)
     return SeaIce(
-        height_uncertainty=_with_lead_scatter(point.height_uncertainty, cover.lead, anomaly, config),
         concentration=np.where(classed & (echoes.surface == Surface.OCEAN), cover.concentration, np.nan),
         snow_depth=depth,
         snow_density=density,
@@ -98,10 +99,13 @@ def _boxes(echoes: Echoes, config: Config) -> DiscriminatorConfig:
     return boxes
 
 
-def _with_lead_scatter(uncertainty: Floats, lead: Bools, anomaly: Floats, config: Config) -> Floats:
+def with_lead_scatter(track: Track, config: Config) -> Track:
     """A lead's error lies in where it is, which its echo does not show; the scatter of its neighbours does."""
-    leads, uncertainty = np.flatnonzero(lead & np.isfinite(anomaly)), np.array(uncertainty)
-    if len(leads) >= _LEAST_LEADS:
-        scatter = running_scatter(anomaly[leads], config.uncertainty.lead_neighbours)
-        uncertainty[leads] = np.maximum(scatter, _HEIGHT_STEP_M)
-    return uncertainty
+    lead = track.surface_class == SurfaceClass.LEAD
+    sound = np.flatnonzero(lead & can_tie(track))
+    if len(sound) < _LEAST_LEADS:
+        return track
+    scatter = np.maximum(running_scatter(track.anomaly[sound], config.uncertainty.lead_neighbours), _HEIGHT_STEP_M)
+    nearby = np.interp(track.time, track.time[sound], scatter)
+    is_replaced = lead & np.isfinite(track.height) & ~has(track.invalid_reasons, Invalid.UNCERTAIN)
+    return judge(track.replace(height_uncertainty=np.where(is_replaced, nearby, track.height_uncertainty)), config)

@@ -7,15 +7,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.config import Config
-from ipf2.core.flags import Confidence, Freeboard, Interpolation, Model, Surface, SurfaceClass, flag_if, has
+from ipf2.core.flags import (
+    Applied,
+    Confidence,
+    Discrimination,
+    Freeboard,
+    Interpolation,
+    Model,
+    Surface,
+    SurfaceClass,
+    flag_if,
+    has,
+)
 from ipf2.core.header import ProductType
+from ipf2.core.measurements import CORRECTIONS
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics import sea_ice
 from ipf2.physics.sea_line import SeaLine, fit_sea_line
+from ipf2.physics.verdicts import judge
 
 _COLUMNS = """sea_anomaly sea_height sea_rms ties_ahead ties_behind reach_ahead reach_behind interpolation
     freeboard freeboard_uncertainty ice_freeboard thickness thickness_uncertainty"""
+_CORRECTIONS = sum(Applied[name.upper()] for name in CORRECTIONS)
+_JUDGED = ("freeboard", "thickness")
 
 
 class Ties(NamedTuple):
@@ -26,10 +41,19 @@ class Ties(NamedTuple):
     on_geoid: Bools
 
 
+def can_tie(track: Track) -> Bools:
+    """The valid leads, and the valid open water that a concentration confirms: smooth ice has the same echo."""
+    confirmed = ~has(track.discrimination, Discrimination.CONCENTRATION_MISSING)
+    water = (track.surface_class == SurfaceClass.LEAD) | (track.surface_class == SurfaceClass.SAR_OCEAN) & confirmed
+    rows = water & track.height_valid & np.isfinite(track.anomaly) & ~has(track.confidence, Confidence.TIME_DEGRADED)
+    # A stand-in for one correction, or the lack of a minor one, would put a step into the sea surface.
+    corrections = track.applied & _CORRECTIONS
+    kinds, counts = np.unique(corrections[track.height_valid & (track.surface == Surface.OCEAN)], return_counts=True)
+    return np.asarray(rows & (corrections == kinds[counts.argmax()]) if len(kinds) else rows)
+
+
 def tie_points(track: Track, among: Bools | bool = True) -> Ties:
-    """The leads and open ocean of a track."""
-    water = (track.surface_class == SurfaceClass.LEAD) | (track.surface_class == SurfaceClass.SAR_OCEAN)
-    rows = water & among & np.isfinite(track.anomaly) & ~has(track.confidence, Confidence.TIME_DEGRADED)
+    rows = can_tie(track) & among
     return Ties(track.time[rows], track.anomaly[rows], has(track.model_errors[rows], Model.MSS))
 
 
@@ -70,16 +94,17 @@ def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Tra
         | flag_if(np.isnan(freeboard), Freeboard.UNAVAILABLE)
         | flag_if(doubtful, Freeboard.UNRELIABLE),
     )
-    return _with_thickness(track, config) if config.sea_ice.thickness else track
+    return judge(_with_thickness(track, config) if config.sea_ice.thickness else track, config, _JUDGED)
 
 
-def without_second_pass(track: Track) -> Track:
+def without_second_pass(track: Track, config: Config) -> Track:
     """A 2B as it was after the first pass."""
-    return track.replace(
+    first = track.replace(
         header=replace(track.header, product_type=ProductType.SAR_2A),
         freeboard_status=track.freeboard_status & (Freeboard.NORTH | Freeboard.SOUTH) | Freeboard.UNAVAILABLE,
         **dict.fromkeys(_COLUMNS.split()),
     )
+    return judge(first, config, _JUDGED)
 
 
 def _sea_line(track: Track, due: Bools, parts: Sequence[Ties], config: Config) -> SeaLine:

@@ -111,7 +111,14 @@ def campaign(
     type=click.Choice([*FORMATS, "csv"], case_sensitive=False),
     help="[default: by the ending, else netcdf]",
 )
-def convert(inputs: tuple[Path, ...], output: Path, form: str | None) -> int:
+@click.option(
+    "--valid",
+    type=click.Choice(["height", "wave_height", "freeboard", "thickness"], case_sensitive=False),
+    is_flag=False,
+    flag_value="height",
+    help="Keep only the records in which this is valid.  [alone: height]",
+)
+def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str | None) -> int:
     """Write an L2 or GDR, ours or ESA's, in another format."""
     from ipf2 import api
     from ipf2.core.errors import InputError
@@ -122,7 +129,7 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None) -> int:
         raise click.UsageError("several products need a folder to go to")
     for file in files:
         try:
-            say(str(api.convert(file, output, form)))
+            say(str(api.convert(file, output, form, valid=valid)))
         except InputError as error:
             say(f"error: {error}", err=True)
             code = 1

@@ -4,6 +4,9 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from ipf2.core.errors import suggestion
+from ipf2.core.flags import Confidence
+
 Share = Annotated[float, Meta(ge=0, le=1)]
 Threshold = Annotated[float, Meta(gt=0, lt=1)]
 Positive = Annotated[float, Meta(gt=0, le=1e15)]
@@ -228,6 +231,31 @@ class UncertaintyConfig(Settings, frozen=True):
     ice_density_kg_per_m3: NotNegative
 
 
+class ValidityConfig(Settings, frozen=True):
+    l1b_faults: tuple[str, ...]
+    minor_corrections: Corrections
+    max_uncertainty_m: Positive
+    max_misfit_ratio: Annotated[float, Meta(ge=1, le=1e6)]
+    usual_window_s: Annotated[float, Meta(gt=0, le=60)]
+    max_sea_anomaly_m: Positive
+    outlier_window_s: Annotated[float, Meta(gt=0, le=60)]
+    max_outlier_m: Positive
+    max_outlier_sigmas: NotNegative
+    max_nadir_error_m: NotNegative
+    max_dem_difference_m: Positive
+    min_coherence: Share
+    max_wave_height_m: Positive
+    max_wave_outlier_m: Positive
+    max_wave_outlier_share: NotNegative
+    thickness_m: tuple[Offset, Offset]
+
+    def check(self) -> None:
+        known = [flag.name.lower() for flag in Confidence if flag.name]
+        for name in self.l1b_faults:
+            if name not in known:
+                raise ValueError(f"l1b_faults: {name!r} is not a confidence flag{suggestion(name, known)}")
+
+
 class GridSettings(Settings, frozen=True, omit_defaults=True):
     """What a grid's file does not say. An empty value leaves it to the file."""
 
@@ -278,6 +306,7 @@ class Config(Settings, frozen=True):
     sea_surface: SeaSurfaceConfig
     sea_ice: SeaIceConfig
     uncertainty: UncertaintyConfig
+    validity: ValidityConfig
     retrackers: dict[str, dict[str, Any]]
     auxiliary: AuxiliaryConfig
     product: ProductConfig

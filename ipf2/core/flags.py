@@ -390,3 +390,39 @@ class Freeboard(IntFlag):
     NORTH = auto()
     UNRELIABLE = auto()
     UNAVAILABLE = auto()
+
+
+class Invalid(IntFlag):
+    """Why a height, a wave height, a freeboard or a thickness is not valid. docs/verdicts.md explains each reason.
+
+    These are the bits of the column `invalid_reasons`; test them with `has`. What spoils a height also spoils what
+    is made from it.
+
+    Examples
+    --------
+    >>> bool(flags.has(ipf2.read_l2("l2.nc").invalid_reasons, flags.Invalid.CORRECTION_MISSING).any())
+    False
+    """
+
+    NO_HEIGHT = auto()
+    L1B_FAULT = auto()
+    NOT_OPEN_WATER = auto()
+    POOR_FIT = auto()
+    CORRECTION_MISSING = auto()
+    NOT_RELOCATED = auto()
+    POOR_PHASE = auto()
+    NO_DEM = auto()
+    FAR_FROM_DEM = auto()
+    UNCERTAIN = auto()
+    FAR_FROM_SEA_LEVEL = auto()
+    HEIGHT_OUTLIER = auto()
+    HEIGHT_FLAGGED = auto()
+    NO_WAVE_HEIGHT = auto()
+    WAVE_HEIGHT_OUT_OF_RANGE = auto()
+    WAVE_HEIGHT_OUTLIER = auto()
+    WAVE_HEIGHT_FLAGGED = auto()
+    NO_SEA_SURFACE = auto()
+    FREEBOARD_OUT_OF_RANGE = auto()
+    FREEBOARD_FLAGGED = auto()
+    NO_SNOW = auto()
+    THICKNESS_OUT_OF_RANGE = auto()

@@ -134,6 +134,11 @@ class Header:
         return self.software.startswith("IPF2/")
 
     @property
+    def flags_its_verdicts(self) -> bool:
+        """Whether, in a binary format, it flags every value that is not valid. Release 1.0.0 did not."""
+        return self.is_ours and self.software != "IPF2/01.00"
+
+    @property
     def baseline(self) -> str:
         """The letter of ESA's processing baseline, from the product's name."""
         return self.name[51:52]

@@ -36,10 +36,15 @@ def integer(meaning: str) -> Any:
     return dataclasses.field(default=None, metadata={"column": Column("", meaning, is_real=False)})
 
 
+def verdict(quantity: str) -> Any:
+    """Declare a column of booleans, false by default. Its name must end in `_valid`."""
+    return integer(f"whether the {quantity} is fit for use")
+
+
 @lru_cache(maxsize=64)
-def blank(length: int, width: int = 0, is_real: bool = True) -> NDArray[Any]:
-    """A read-only column of NaN, or of 0, that takes no memory."""
-    value = np.float64("nan") if is_real else np.int64(0)
+def blank(length: int, width: int = 0, is_real: bool = True, is_verdict: bool = False) -> NDArray[Any]:
+    """A read-only column of NaN, 0 or false that takes no memory."""
+    value = np.float64("nan") if is_real else np.False_ if is_verdict else np.int64(0)
     return np.broadcast_to(value, (length, width) if width else (length,))
 
 
@@ -73,7 +78,7 @@ class Table:
         for name in names:
             values, column = getattr(self, name), columns[name]
             if values is None:
-                object.__setattr__(self, name, blank(length, column.width, column.is_real))
+                object.__setattr__(self, name, blank(length, column.width, column.is_real, name.endswith("_valid")))
             elif len(values) != length:
                 raise ValueError(f"column {name} has {len(values)} rows, and time has {length}")
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntFlag
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ipf2.core import flags
 from ipf2.core.errors import Ipf2Error
 from ipf2.core.measurements import Measurements
-from ipf2.core.table import Floats, Ints, integer, is_blank, real
+from ipf2.core.table import Bools, Floats, Ints, integer, is_blank, real, verdict
 from ipf2.core.time import utc_datetimes
 
 if TYPE_CHECKING:
@@ -32,7 +32,9 @@ MEANINGS: dict[str, Any] = {
     "ambiguity": flags.Ambiguity,
     "interpolation": flags.Interpolation,
     "freeboard_status": flags.Freeboard,
+    "invalid_reasons": flags.Invalid,
 }
+QUANTITIES = ("height", "wave_height", "freeboard", "thickness")  # each has a verdict
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -50,6 +52,8 @@ class Track(Measurements):
         TAI seconds since 2000.
     latitude, longitude, height
         The echo point, with its height in metres above WGS84.
+    height_valid, wave_height_valid, freeboard_valid, thickness_valid
+        Booleans that say whether to use each value. `invalid_reasons`, of `flags.Invalid`, says why not.
     surface_class
         A `flags.SurfaceClass`. The flag words are named in `ipf2.flags` too.
     slot_height, slot_sigma0, slot_correction, slot_misfit
@@ -150,6 +154,30 @@ class Track(Measurements):
     ice_freeboard: Floats = real("m", "freeboard of the ice under the snow")
     thickness: Floats = real("m", "sea-ice thickness")
     thickness_uncertainty: Floats = real("m", "one-sigma error of the sea-ice thickness")
+
+    height_valid: Bools = verdict("height")
+    wave_height_valid: Bools = verdict("wave height")
+    freeboard_valid: Bools = verdict("freeboard")
+    thickness_valid: Bools = verdict("thickness")
+    invalid_reasons: Ints = integer("why a height, wave height, freeboard or thickness is not valid")
+
+    def valid(self, quantity: str = "height") -> Self:
+        """The records in which a quantity is fit for use, as a new track.
+
+        Parameters
+        ----------
+        quantity
+            `height`, `wave_height`, `freeboard` or `thickness`.
+
+        Examples
+        --------
+        >>> floes = ipf2.read_l2("l2.nc").valid("freeboard")
+        >>> print(f"{floes.freeboard.mean():.1f} m")
+        0.3 m
+        """
+        if quantity not in QUANTITIES:
+            raise ValueError(f"{quantity!r} has no verdict; choose one of {', '.join(QUANTITIES)}")
+        return self.select(getattr(self, f"{quantity}_valid"))
 
     def described(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]:
         """Each filled column: its dimension besides time if it has one, its values, and its CF attributes."""

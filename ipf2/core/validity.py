@@ -5,9 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.flags import Applied, Freeboard, Interpolation, Mode, Model, Quality, SurfaceClass, flag_if, has
+from ipf2.core.flags import (
+    Applied,
+    Freeboard,
+    Interpolation,
+    Mode,
+    Model,
+    Quality,
+    Retracking,
+    SurfaceClass,
+    flag_if,
+    has,
+)
 from ipf2.core.measurements import CORRECTIONS
-from ipf2.core.table import Bools, Floats
+from ipf2.core.table import Bools, Floats, is_blank
 from ipf2.core.track import Track
 
 
@@ -93,6 +104,36 @@ RULES = (
 )
 
 
+class VerdictFlag(NamedTuple):
+    """The flag of the binary formats that says not to use a quantity."""
+
+    word: str
+    flag: int
+
+    def is_raised(self, track: Track) -> Bools:
+        return has(getattr(track, self.word), self.flag)
+
+
+VERDICT_FLAGS = {
+    "height": VerdictFlag("quality", Quality.HEIGHT),
+    "wave_height": VerdictFlag("quality", Quality.WAVE_HEIGHT),
+    "freeboard": VerdictFlag("freeboard_status", Freeboard.UNRELIABLE),
+}
+
+
+def flag_invalid(track: Track) -> Track:
+    """For the formats that have no verdicts: flag each value of ours that is not valid. It stays in the product."""
+    if not track.header.is_ours or is_blank(track.height_valid):
+        return track
+    words = {"quality": track.quality, "freeboard_status": track.freeboard_status}
+    for quantity, (word, flag) in VERDICT_FLAGS.items():
+        is_invalid = np.isfinite(getattr(track, quantity)) & ~getattr(track, f"{quantity}_valid")
+        words[word] = words[word] | flag_if(is_invalid, flag)
+    slot_flag = np.where(has(track.retracking, Retracking.USED_SLOT_3), Quality.HEIGHT_3, Quality.HEIGHT_1)
+    words["quality"] |= slot_flag * (np.isfinite(track.height) & ~track.height_valid)
+    return track.replace(**words)
+
+
 def flag_missing(track: Track) -> Track:
     """Raise the flag of every value that is due and is not a number."""
     words = {word: np.array(getattr(track, word)) for word in {rule.word for rule in RULES}}
@@ -108,8 +149,9 @@ def flag_missing(track: Track) -> Track:
 def mask_flagged(track: Track) -> Track:
     """The reverse, for files that store 0, or like ESA's a wrong value, where they have none."""
     columns = {rule.column: np.array(getattr(track, rule.column)) for rule in RULES}
+    keeps_values = track.header.is_ours  # which flag a value that is only not valid
     for rule in RULES:
         values = columns[rule.column] if rule.slot is None else columns[rule.column][:, rule.slot]
         flagged, zero = has(getattr(track, rule.word), rule.flag), values == 0
-        values[np.where(rule.due(track), flagged & (zero | (not rule.warns)), zero)] = np.nan
+        values[np.where(rule.due(track), flagged & (zero | (not rule.warns and not keeps_values)), zero)] = np.nan
     return track.replace(**columns)

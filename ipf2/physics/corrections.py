@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.flags import Applied, flag_if
+from ipf2.core.config import CorrectionsConfig
+from ipf2.core.flags import Applied, Mode, Model, flag_if, has
 from ipf2.core.measurements import Measurements
 from ipf2.core.table import Bools, Floats, Ints
 
@@ -21,6 +22,18 @@ class Corrections(NamedTuple):
 
     total: Floats
     applied: Ints
+
+
+def over_ocean(mode: Mode, config: CorrectionsConfig) -> Sequence[str]:
+    """The names of the corrections that this mode adds over the ocean."""
+    return {Mode.LRM: config.lrm_ocean, Mode.SAR: config.sar_ocean, Mode.SARIN: config.sarin_ocean}[mode]
+
+
+def has_failed(name: str, applied: Ints, model_errors: Ints) -> Bools:
+    """Where the correction of this name is in error, and nothing was applied in its place."""
+    columns = [column.upper() for column in _ALTERNATIVES.get(name, (name,))]
+    in_error = has(model_errors, sum(Model[column] for column in columns))
+    return in_error & ~has(applied, sum(Applied[column] for column in columns))
 
 
 def sum_corrections(records: Measurements, choices: Sequence[tuple[Bools | bool, Sequence[str]]]) -> Corrections:

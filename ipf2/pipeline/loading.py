@@ -10,7 +10,9 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.errors import TOO_LARGE, UnavailableError
 from ipf2.core.header import Reference
 from ipf2.core.track import Track
+from ipf2.core.version import SOFTWARE
 from ipf2.formats.reading import open_product, read_records
+from ipf2.physics.verdicts import with_verdicts
 from ipf2.pipeline.neighbours import Loaded
 from ipf2.pipeline.survey import SLACK_S, Entry
 from ipf2.products.headers import Stamp
@@ -25,6 +27,8 @@ def read_input(source: Source, config: Config) -> Echoes | Track:
         records = read_records(opened, source, config)
         role = L1B_ROLE if isinstance(records, Echoes) else L2_ROLE
         itself = Reference(role, opened.header.name + (".DBL" if opened.envelope else ".nc"), opened.content.digest())
+    if isinstance(records, Track):
+        records = with_verdicts(records, config)
     return records.replace(header=replace(records.header, references=(*records.header.references, itself)))
 
 
@@ -32,7 +36,9 @@ def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, all_slots: bool
     """The first pass, with its grids and configuration on record."""
     track = first_pass(echoes, models, stamp.config, all_slots)
     references = (*track.header.references, *models.used, stamp.reference)
-    header = replace(track.header, references=references, configuration=stamp.configuration, l2_incomplete=0)
+    header = replace(
+        track.header, software=SOFTWARE, references=references, configuration=stamp.configuration, l2_incomplete=0
+    )
     return track.replace(header=replace(header, product_error=1) if models.lost_a_grid else header)
 
 
@@ -54,6 +60,7 @@ def load(entry: Entry, library: Library, stamp: Stamp, all_slots: bool) -> Loade
 def _taken_over(track: Track, stamp: Stamp) -> Track:
     header = replace(
         track.header,
+        software=SOFTWARE,
         references=tuple(dict.fromkeys((*track.header.references, stamp.reference))),
         configuration=stamp.configuration,
         first_pass_configuration=track.header.first_pass_configuration or track.header.configuration,

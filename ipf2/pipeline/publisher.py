@@ -78,7 +78,7 @@ class Publisher:
         """A pass that this job computed is published; one that it was given is not."""
         first, last = _Pass(_marked_if_cut(loaded.track, arcs)), _Pass(_marked_if_cut(final, arcs))
         if loaded.track.header.product_type == ProductType.SAR_2B:
-            return _Passes(_Pass(without_second_pass(last.track)), last)
+            return _Passes(_Pass(without_second_pass(last.track, self._job.config)), last)
         if final.header.product_type != ProductType.SAR_2B:
             only = self._publish_l2(last.track, arcs, write) if loaded.from_l1b else last
             return _Passes(only, only)

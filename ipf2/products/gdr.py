@@ -9,7 +9,7 @@ import numpy as np
 
 from ipf2.core.header import Header, ProductType
 from ipf2.core.table import Bools
-from ipf2.core.track import Track
+from ipf2.core.track import QUANTITIES, Track
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.losses import Span, lacks_records
@@ -17,6 +17,7 @@ from ipf2.products.orbits import Node
 from ipf2.products.overlap import first_copies
 
 _OUTLINE = ("time", "mode", "surface", "confidence", "latitude", "longitude", "nadir_latitude", "height")
+_VERDICTS = ("invalid_reasons", *(f"{quantity}_valid" for quantity in QUANTITIES))
 _NODE_SLACK = 0.05  # of an orbit: how much longer than nominal one may last
 
 
@@ -46,7 +47,7 @@ class Orbit(NamedTuple):
 
 def outline(track: Track) -> Track:
     """The few columns that a GDR's header is made from. The others need not be kept for a whole orbit."""
-    return Track(header=track.header, **{name: getattr(track, name) for name in _OUTLINE})
+    return Track(header=track.header, **{name: getattr(track, name) for name in _OUTLINE + _VERDICTS})
 
 
 class Consolidator:

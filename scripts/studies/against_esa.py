@@ -8,7 +8,7 @@ from pyproj import Geod
 import ipf2
 from ipf2.auxiliary.warren import warren_snow
 from ipf2.chains.sea_surface import second_pass
-from ipf2.core.flags import SurfaceClass
+from ipf2.core.flags import Surface, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.physics import geolocation, interferometry
 from scripts.studies import data
@@ -92,6 +92,26 @@ def ocean() -> Iterator[Figure]:
     yield Figure("Mean height moved by the second pass", 100 * np.nanmean(two.height - one.height), "cm", -2, 2)
 
 
+def coast() -> Iterator[Figure]:
+    """Verdicts where that pass meets the coast"""
+    for preset in ("default", "ocean"):
+        track = ipf2.process(data.BARENTS, preset)
+        sea = track.select(track.surface == Surface.OCEAN)
+        neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(sea.anomaly, 50, constant_values=np.nan), 101)
+        far = np.abs(sea.anomaly - np.nanmedian(neighbours, axis=1)) > 0.5
+        label = f"`{preset}`: sea heights more than 0.5 m from the median of 100 neighbours"
+        yield Figure(label, far.sum(), "")
+        yield Figure("Of those, valid", (far & sea.height_valid).sum(), "", most=2)
+        yield Figure("Highest valid wave", track.valid("wave_height").wave_height.max(), "m", most=6)
+        open_sea = track.select(track.nadir_latitude > 70)
+        yield Figure(
+            "Open sea with a valid height and wave",
+            100 * np.mean(open_sea.height_valid & open_sea.wave_height_valid),
+            "%",
+            99,
+        )
+
+
 def snow() -> Iterator[Figure]:
     """Snow on Arctic sea ice, 5 October 2019, from ESA's L2"""
     esa = data.netcdf_columns(data.SAR_2019_L2)
@@ -111,4 +131,4 @@ def _corrections(esa: dict[str, Floats]) -> Floats:
     return sum(esa[f"{name}_01"] for name in _OVER_ICE)
 
 
-STUDIES = (greenland, sea_ice, sarin, ocean, snow)
+STUDIES = (greenland, sea_ice, sarin, ocean, coast, snow)

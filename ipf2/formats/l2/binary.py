@@ -10,7 +10,7 @@ from ipf2.core.flags import SurfaceClass
 from ipf2.core.header import Header
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
-from ipf2.core.validity import flag_missing, mask_flagged
+from ipf2.core.validity import flag_invalid, flag_missing, mask_flagged
 from ipf2.formats.headers import lines
 from ipf2.formats.headers.envelope import Envelope
 from ipf2.formats.headers.xml_file import xml_header
@@ -85,7 +85,7 @@ def _unless_zero(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 def encode_binary_l2(track: Track, form: Format) -> Encoded:
     layout = LAYOUTS[form]
-    records = encode_flagging(layout.before_writing(flag_missing(track)), layout.record.encode)
+    records = encode_flagging(layout.before_writing(flag_invalid(flag_missing(track))), layout.record.encode)
     return Encoded(len(track), {_RECORDS: records.view(f"V{layout.record.size}")})
 
 

@@ -5,10 +5,10 @@ import io
 
 import numpy as np
 
-from ipf2.core.flags import Ambiguity, Freeboard, Mode, SurfaceClass, has
+from ipf2.core.flags import Ambiguity, Freeboard, Invalid, Mode, SurfaceClass, has
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
-from ipf2.core.track import Track
+from ipf2.core.track import QUANTITIES, Track
 
 # Column, unit for the heading, decimals.
 _NUMBERS = (
@@ -44,6 +44,10 @@ def to_csv(track: Track) -> bytes:
         **{f"{name}_{unit}".rstrip("_"): _cells(getattr(track, name), places) for name, unit, places in _NUMBERS},
         "ambiguous": _cells(has(track.ambiguity, Ambiguity.AMBIGUOUS).astype(float), 0),
         "freeboard_unreliable": _cells(has(track.freeboard_status, Freeboard.UNRELIABLE).astype(float), 0),
+        **{f"{name}_valid": _cells(getattr(track, f"{name}_valid").astype(float), 0) for name in QUANTITIES},
+        "invalid_reasons": _names(
+            track.invalid_reasons, {word: _reasons(word) for word in set(track.invalid_reasons.tolist())}
+        ),
     }
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -54,6 +58,10 @@ def to_csv(track: Track) -> bytes:
 
 def _cells(values: Floats, places: int) -> list[str]:
     return [f"{value:z.{places}f}" if np.isfinite(value) else "" for value in values.tolist()]
+
+
+def _reasons(word: int) -> str:
+    return " ".join(name.lower() for name, flag in Invalid.__members__.items() if word & flag)
 
 
 def _names(codes: Ints, names: dict[int, str]) -> list[str]:

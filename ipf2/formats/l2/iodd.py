@@ -174,7 +174,8 @@ def unfold(track: Track) -> Track:
     ocean = track.surface_class == SurfaceClass.LRM_OCEAN
     slot = np.where((track.mode == Mode.LRM) & has(track.retracking, Retracking.USED_SLOT_3), 2, 0)
     chosen = slot[:, None] == np.arange(3)
-    has_height, has_sigma0 = (~has(track.quality, flag)[:, None] for flag in (Quality.HEIGHT, Quality.SIGMA0))
+    has_height = (~has(track.quality, Quality.HEIGHT) | (track.height != 0))[:, None]
+    has_sigma0 = ~has(track.quality, Quality.SIGMA0)[:, None]
     biased = (track.mode == Mode.LRM) & (track.sea_state_bias != 0)
     return track.replace(
         slot_height=np.where(chosen & has_height, track.height[:, None], np.nan),

@@ -1,19 +1,19 @@
 """The variables of a netCDF L2: those of ESA's Baseline E L2I, and ours."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import Mode, SurfaceClass
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, is_blank
 from ipf2.core.track import Track
 from ipf2.formats.l2.esa_c import RETRACKER_OUTPUTS
 from ipf2.formats.l2.iodd import SARIN_PARAMETERS
 from ipf2.formats.tables import netcdf_flags as words
-from ipf2.formats.tables.codec import Columns, Number
+from ipf2.formats.tables.codec import Columns, Number, Stored
 from ipf2.formats.tables.netcdf_groups import PASSED_THROUGH, SURFACES
 from ipf2.formats.tables.netcdf_variable import Variable, code, flag_word, number
 from ipf2.formats.tables.steps import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION
@@ -26,6 +26,7 @@ _CLASS_MEANINGS = """lrm_undefined lrm_ocean lrm_land_ice sarin_undefined sarin_
 _SARIN_VALID = 1 << list(SurfaceClass).index(SurfaceClass.SARIN_VALID)
 _DECIBELS = (CENTI, "0.1 lg(re 1)")  # as UDUNITS spells them; ESA's variables keep its "dB"
 _FILL = -(2**31)
+_LARGEST_M = (2**31 - 1) * MM
 
 
 class _ClassBits:
@@ -43,6 +44,28 @@ class _ClassBits:
         # ESA sets sar_undefined on every SARin record over land.
         on_land = (classes == SurfaceClass.SAR_UNDEFINED) & (stored & _SARIN_VALID != 0) & (columns["surface"] != 0)
         columns["surface_class"] = np.where(on_land, int(SurfaceClass.SARIN_VALID), classes)
+
+
+class _Verdict(NamedTuple):
+    """0 or 1. A value that is missing, or too large to be stored, is never valid."""
+
+    quantity: str
+
+    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, None]:
+        valid = getattr(table, f"{self.quantity}_valid")
+        return 0 if is_blank(valid) else valid & (np.abs(getattr(table, self.quantity)) < _LARGEST_M), None
+
+    def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
+        columns[f"{self.quantity}_valid"] = stored == 1
+
+
+def _verdict(quantity: str) -> Variable:
+    labels = {
+        "long_name": Track.columns()[f"{quantity}_valid"].meaning,
+        "flag_values": np.array([0, 1], "i1"),
+        "flag_meanings": "not_valid valid",
+    }
+    return Variable(f"{quantity}_valid_20_ku", "i1", (_Verdict(quantity),), labels)
 
 
 def _computed(name: str, long_name: str, unit: str, step: float, compute: Callable[[Track], Floats]) -> Variable:
@@ -184,12 +207,15 @@ _OURS = [
     number("off_nadir_angle_wf_20_ku", "mispointing_squared", 1e-10),
     number("sea_surface_height_interp_20_ku", "sea_height", MM),
     number("radar_freeboard_uncertainty_20_ku", "freeboard_uncertainty", MM),
+    *map(_verdict, ("height", "wave_height", "freeboard")),
+    flag_word("invalid_reasons_20_ku", "invalid_reasons", "i4", words.INVALID),
 ]
 # Written only where a setting asked for them:
 OPTIONAL = [
     number("sea_ice_freeboard_20_ku", "ice_freeboard", MM, standard="sea_ice_freeboard"),
     number("sea_ice_thickness_20_ku", "thickness", MM, standard="sea_ice_thickness"),
     number("sea_ice_thickness_uncertainty_20_ku", "thickness_uncertainty", MM),
+    _verdict("thickness"),
     number("time_lag_ocean_01_ku", "average_lag", MICRO),
     number("lat_ocean_01_ku", "average_latitude", POSITION, standard="latitude"),
     number("lon_ocean_01_ku", "average_longitude", POSITION, standard="longitude"),

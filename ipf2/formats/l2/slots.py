@@ -15,11 +15,14 @@ def choose_slot(track: Track) -> Track:
         for slots in (track.slot_height, track.slot_sigma0, track.slot_correction)
     )
     failed = track.retracking & np.where(third, Retracking.FAILED_3, Retracking.FAILED_1)
+    flagged = track.quality & np.where(third, Quality.HEIGHT_3, Quality.HEIGHT_1)
     return track.replace(
         height=height,
         sigma0=sigma0,
         range_correction=correction,
-        quality=track.quality | flag_if(np.isnan(height), Quality.HEIGHT) | flag_if(np.isnan(sigma0), Quality.SIGMA0),
+        quality=track.quality
+        | flag_if(np.isnan(height) | (flagged != 0), Quality.HEIGHT)
+        | flag_if(np.isnan(sigma0), Quality.SIGMA0),
         retracking=track.retracking
         | flag_if(failed, Retracking.FAILED)
         | flag_if(third, Retracking.USED_SLOT_3)

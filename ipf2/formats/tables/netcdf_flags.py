@@ -77,6 +77,8 @@ FREEBOARD = word(flags.Freeboard, "in_south=SOUTH in_north=NORTH unreliable=UNRE
 INTERPOLATION = word(flags.Interpolation, "unreliable=UNRELIABLE extrapolation=ONE_SIDED no_values=NO_TIE_POINTS")
 # ESA's values 0, 1 and 2 for no warning, warning and not checked are two bits.
 AMBIGUITY = word(flags.Ambiguity, "warning=AMBIGUOUS not_checked=NO_DEM")
+# Ours, so each meaning is the flag's own name.
+INVALID = word(flags.Invalid, " ".join(f"{name.lower()}={name}" for name in flags.Invalid.__members__))
 MODE_FLAGS = word(flags.Instrument, "CAL4_packet_detection=CAL4 SARIN_degraded_case=ONE_RECEIVER")
 RECEIVER_FLAGS = word(
     flags.Instrument,

@@ -122,13 +122,13 @@ def assert_heights_rebuild(cli, path, grids):
     biases = {key: metres for key, (_, metres) in BIASES.items()}
     assert cli(order([path, *grids], "SIR_GDR_2B", biases, folder=path.stem)).code == 0
     record = fields(products(folder=path.stem)[0])
-    measured = ~bit(record[47], 15)
+    measured = record[15] != 0
     # Each of a dozen fields is rounded to the millimetre, and SARin's two angles to the microradian.
     slack = np.where(record[46] == 3, 0.005, 0.0025)
     errors = rebuilt_height(record, ipf2.read_l1b(path).window_delay) - 1e-3 * record[15]
     assert measured.mean() > 0.5  # over land the tracker often loses the surface
     assert (np.abs(errors) < slack)[measured].all()
-    assert not record[15][~measured].any()
+    assert bit(record[47], 15)[~measured].all()
 
 
 def test_every_simulated_height_can_be_rebuilt(cli, simulation):

@@ -1,0 +1,38 @@
+"""What is usual around a record."""
+
+import numpy as np
+
+from ipf2.core.table import Bools, Floats
+from ipf2.kernels.jit import kernel
+from ipf2.kernels.threads import over_records
+
+
+def running_median(time: Floats, values: Floats, among: Bools, half_window_s: float) -> Floats:
+    """For each record, the median of the values `among` these that lie within the window; NaN if none does."""
+    medians, known = np.full(len(time), np.nan), among & np.isfinite(values)
+    if known.any():
+        over_records(_medians, (np.array(time), medians), time[known], values[known], half_window_s, least_share=4096)
+    return medians
+
+
+@kernel
+def _medians(at: Floats, medians: Floats, time: Floats, values: Floats, reach: float) -> None:
+    """The window's values are kept in order, as each enters and leaves."""
+    window, count, first, stop = np.empty(len(time)), 0, 0, 0
+    while first < len(time) and time[first] < at[0] - reach:
+        first = stop = first + 1
+    for row in range(len(at)):
+        while stop < len(time) and time[stop] <= at[row] + reach:
+            place = count
+            while place and window[place - 1] > values[stop]:
+                window[place] = window[place - 1]
+                place -= 1
+            window[place] = values[stop]
+            count, stop = count + 1, stop + 1
+        while first < stop and time[first] < at[row] - reach:
+            leaving, count = values[first], count - 1
+            for place in range(count):
+                window[place] = window[place] if window[place] < leaving else window[place + 1]
+            first += 1
+        if count:
+            medians[row] = (window[(count - 1) // 2] + window[count // 2]) / 2

@@ -1,0 +1,246 @@
+"""Which values to use: one table of rules for our tracks, our stored products and ESA's.
+
+A rule sees only what a product can hold. A column that a format lacks is NaN, and breaks no rule.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.config import Config
+from ipf2.core.flags import (
+    Ambiguity,
+    Applied,
+    Confidence,
+    Freeboard,
+    Instrument,
+    Interpolation,
+    Invalid,
+    Mode,
+    Model,
+    Quality,
+    Retracking,
+    Surface,
+    SurfaceClass,
+    has,
+)
+from ipf2.core.measurements import Measurements
+from ipf2.core.table import Bools, Ints, is_blank
+from ipf2.core.track import QUANTITIES, Track
+from ipf2.core.validity import VERDICT_FLAGS
+from ipf2.physics.corrections import has_failed, over_ocean
+from ipf2.physics.neighbourhood import running_median
+
+
+class Rule(NamedTuple):
+    """`is_broken` gets the track, the configuration, and the records that have passed the rules before it."""
+
+    reason: Invalid
+    is_broken: Callable[[Track, Config, Bools], Bools]
+
+
+def is_trusted(records: Measurements, applied: Ints, config: Config) -> Bools:
+    """What can be told before there is a track: the L1b flags no fault, and no correction that matters is missing."""
+    return ~has_l1b_fault(records, config) & ~_lacks_a_correction(records, applied, config)
+
+
+def has_l1b_fault(records: Measurements, config: Config) -> Bools:
+    faults = sum({Confidence[name.upper()] for name in config.validity.l1b_faults})
+    is_lost = has(records.instrument, Instrument.ECHO_LOST)
+    return has(records.confidence, faults) | is_lost | has(records.model_errors, Model.SURFACE_TYPE)
+
+
+def _lacks_a_correction(records: Measurements, applied: Ints, config: Config) -> Bools:
+    lists, lacking = config.corrections, np.zeros(len(records), bool)
+    at_sea, ever_failed = records.surface == Surface.OCEAN, np.bitwise_or.reduce(records.model_errors, keepdims=True)
+    needed: list[tuple[Bools | bool, Sequence[str]]] = [
+        (True, lists.everywhere),
+        *((at_sea & (records.mode == mode), over_ocean(mode, lists)) for mode in Mode),
+        (~at_sea & has(applied, Applied.CORRECTION_MISSING), lists.floating_ice),
+    ]
+    for where, names in needed:
+        for name in set(names) - {*config.validity.minor_corrections, "sea_state_bias"}:
+            if has_failed(name, np.zeros(1, np.int64), ever_failed):
+                lacking |= where & has_failed(name, applied, records.model_errors)
+    return lacking
+
+
+def _is_open_water(track: Track) -> Bools:
+    return np.asarray((track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN))
+
+
+def _is_land(track: Track) -> Bools:
+    return np.asarray(track.surface >= Surface.ICE)
+
+
+def _has_phase(track: Track) -> Bools:
+    return np.asarray((track.mode == Mode.SARIN) & np.isfinite(track.across_track_angle))
+
+
+def _not_open_water(track: Track, config: Config, passed: Bools) -> Bools:
+    """LRM cannot tell a lead from a floe, nor from the shore."""
+    return np.asarray((track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.LRM_UNDEFINED))
+
+
+def _poor_fit(track: Track, config: Config, passed: Bools) -> Bools:
+    """Land or ice in the footprint. The usual misfit depends on the retracker, the mode and the sea."""
+    limits, misfit, poor = config.validity, track.slot_misfit[:, 0], np.zeros(len(track), bool)
+    for kind in (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN):
+        if (water := track.surface_class == kind).any():
+            usual = running_median(track.time, misfit, water & passed, limits.usual_window_s)
+            poor |= water & ((misfit > limits.max_misfit_ratio**2 * usual) | has(track.retracking, Retracking.POOR_FIT))
+    return poor
+
+
+def _not_relocated(track: Track, config: Config, passed: Bools) -> Bools:
+    at_nadir = ~has(track.applied, Applied.SLOPE_MODEL) & ~_has_phase(track)
+    return np.asarray(_is_land(track) & at_nadir & ~(track.height_uncertainty <= config.validity.max_nadir_error_m))
+
+
+def _poor_phase(track: Track, config: Config, passed: Bools) -> Bools:
+    return np.asarray(_is_land(track) & (track.coherence < config.validity.min_coherence))
+
+
+def _no_dem(track: Track, config: Config, passed: Bools) -> Bools:
+    """Only a DEM shows that the phase has wrapped."""
+    return _is_land(track) & _has_phase(track) & has(track.ambiguity, Ambiguity.NO_DEM)
+
+
+def _far_from_dem(track: Track, config: Config, passed: Bools) -> Bools:
+    is_far = np.abs(track.height - track.dem_height) > config.validity.max_dem_difference_m
+    return _is_land(track) & np.where(_has_phase(track), has(track.ambiguity, Ambiguity.AMBIGUOUS), is_far)
+
+
+def _far_from_sea_level(track: Track, config: Config, passed: Bools) -> Bools:
+    """Where the geoid stands in for the mean sea surface, the level is that of the records around."""
+    limits, anomaly = config.validity, track.height - track.mss
+    is_sea = (track.surface == Surface.OCEAN) & (track.surface_class != SurfaceClass.SARIN_VALID)
+    on_geoid = is_sea & has(track.model_errors, Model.MSS)
+    level = np.where(on_geoid, running_median(track.time, anomaly, on_geoid & passed, limits.usual_window_s), 0)
+    return np.asarray(is_sea & (np.abs(anomaly - level) > limits.max_sea_anomaly_m))
+
+
+def _height_outlier(track: Track, config: Config, passed: Bools) -> Bools:
+    limits, outlying = config.validity, np.zeros(len(track), bool)
+    if not (water := _is_open_water(track) & passed).any():
+        return outlying
+    anomaly, on_geoid = track.height - np.nan_to_num(track.mss), has(track.model_errors, Model.MSS)
+    most = np.fmax(limits.max_outlier_m, limits.max_outlier_sigmas * track.height_uncertainty)
+    for alike in (water & on_geoid, water & ~on_geoid):  # the geoid and the mean sea surface may be 2 m apart
+        outlying |= alike & (
+            np.abs(anomaly - running_median(track.time, anomaly, alike, limits.outlier_window_s)) > most
+        )
+    return outlying
+
+
+def _wave_height_outlier(track: Track, config: Config, passed: Bools) -> Bools:
+    limits = config.validity
+    usual = running_median(track.time, track.wave_height, passed, limits.outlier_window_s)
+    most = np.maximum(limits.max_wave_outlier_m, limits.max_wave_outlier_share * usual)
+    return np.asarray(np.abs(track.wave_height - usual) > most)
+
+
+def _no_sea_surface(track: Track, config: Config, passed: Bools) -> Bools:
+    is_unknown = np.isnan(track.freeboard) | has(track.interpolation, Interpolation.ONE_SIDED)
+    return np.asarray((track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height) & is_unknown)
+
+
+def _outside(values: np.ndarray, bounds: tuple[float, float]) -> Bools:
+    return np.asarray((values < bounds[0]) | (values > bounds[1]))
+
+
+# Each quantity's rules, in the order in which they are tried.
+RULES: dict[str, tuple[Rule, ...]] = {
+    "height": (
+        Rule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
+        Rule(Invalid.L1B_FAULT, lambda track, config, _: has_l1b_fault(track, config)),
+        Rule(Invalid.NOT_OPEN_WATER, _not_open_water),
+        Rule(Invalid.POOR_FIT, _poor_fit),
+        Rule(Invalid.CORRECTION_MISSING, lambda track, config, _: _lacks_a_correction(track, track.applied, config)),
+        Rule(Invalid.NOT_RELOCATED, _not_relocated),
+        Rule(Invalid.POOR_PHASE, _poor_phase),
+        Rule(Invalid.NO_DEM, _no_dem),
+        Rule(Invalid.FAR_FROM_DEM, _far_from_dem),
+        Rule(Invalid.UNCERTAIN, lambda track, config, _: track.height_uncertainty > config.validity.max_uncertainty_m),
+        Rule(Invalid.FAR_FROM_SEA_LEVEL, _far_from_sea_level),
+        Rule(Invalid.HEIGHT_OUTLIER, _height_outlier),
+        Rule(Invalid.HEIGHT_FLAGGED, lambda track, _, passed: passed & has(track.quality, Quality.HEIGHT)),
+    ),
+    "wave_height": (
+        Rule(
+            Invalid.NO_WAVE_HEIGHT,
+            lambda track, *_: (track.surface_class == SurfaceClass.LRM_OCEAN) & np.isnan(track.wave_height),
+        ),
+        Rule(
+            Invalid.WAVE_HEIGHT_OUT_OF_RANGE,
+            lambda track, config, _: track.wave_height > config.validity.max_wave_height_m,
+        ),
+        Rule(Invalid.WAVE_HEIGHT_OUTLIER, _wave_height_outlier),
+        Rule(Invalid.WAVE_HEIGHT_FLAGGED, lambda track, _, passed: passed & has(track.quality, Quality.WAVE_HEIGHT)),
+    ),
+    "freeboard": (
+        Rule(Invalid.NO_SEA_SURFACE, _no_sea_surface),
+        Rule(
+            Invalid.FREEBOARD_OUT_OF_RANGE,
+            lambda track, config, _: _outside(track.freeboard, config.sea_surface.reliable_freeboard_m),
+        ),
+        Rule(
+            Invalid.FREEBOARD_FLAGGED,
+            lambda track, _, passed: (
+                passed
+                & (
+                    has(track.freeboard_status, Freeboard.UNRELIABLE)
+                    | has(track.interpolation, Interpolation.UNRELIABLE)
+                )
+            ),
+        ),
+    ),
+    "thickness": (
+        Rule(Invalid.NO_SNOW, lambda track, *_: np.isfinite(track.freeboard) & np.isnan(track.thickness)),
+        Rule(
+            Invalid.THICKNESS_OUT_OF_RANGE,
+            lambda track, config, _: _outside(track.thickness, config.validity.thickness_m),
+        ),
+    ),
+}
+_OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
+# All the reasons that spoil each. Waves need no correction, and a product flags them apart from its heights.
+SPOILED_BY = {
+    "height": _OWN["height"],
+    "wave_height": _OWN["wave_height"] | _OWN["height"] & ~int(Invalid.CORRECTION_MISSING | Invalid.HEIGHT_FLAGGED),
+    "freeboard": _OWN["freeboard"] | _OWN["height"],
+    "thickness": _OWN["thickness"] | _OWN["freeboard"] | _OWN["height"],
+}
+
+
+def judge(track: Track, config: Config, quantities: Sequence[str] = QUANTITIES, by_flags: bool = False) -> Track:
+    """Give these quantities their verdicts anew.
+
+    With `by_flags`, the product's own flags are the verdicts, and the rules only look for the reasons.
+    """
+    reasons = track.invalid_reasons & ~sum(_OWN[quantity] for quantity in quantities)
+    verdicts: dict[str, Bools | None] = {}
+    for quantity in quantities:
+        if quantity == "thickness" and not config.sea_ice.thickness and is_blank(track.thickness):
+            verdicts["thickness_valid"] = None
+            continue
+        known = np.isfinite(getattr(track, quantity))
+        passed = known & ~has(reasons, SPOILED_BY[quantity])
+        cleared = known & ~VERDICT_FLAGS[quantity].is_raised(track) if by_flags and quantity in VERDICT_FLAGS else None
+        for reason, is_broken in RULES[quantity]:
+            broken = is_broken(track, config, passed)
+            if cleared is not None:
+                broken = broken & ~cleared
+            if broken.any():
+                reasons[broken] |= int(reason)
+                passed = passed & ~broken
+        verdicts[f"{quantity}_valid"] = passed
+    return track.replace(invalid_reasons=reasons, **verdicts)
+
+
+def with_verdicts(track: Track, config: Config) -> Track:
+    """A stored product keeps its verdicts. They are derived for one that has none."""
+    if not is_blank(track.height_valid):
+        return track
+    return judge(track, config, by_flags=track.header.flags_its_verdicts)
