@@ -7,7 +7,6 @@ import numpy as np
 
 from ipf2.chains.ranging import Ranging
 from ipf2.chains.screening import Screened
-from ipf2.core.constants import FULL_SCALE_COUNTS
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Applied,
@@ -70,7 +69,7 @@ def _of_the_retracker(echoes: Echoes, chosen: Ranging) -> dict[str, Any]:
     return {
         "range_correction": chosen.offset,
         "sigma0": chosen.sigma0,
-        "sigma0_correction": decibels(fit.amplitude / FULL_SCALE_COUNTS),
+        "sigma0_correction": chosen.sigma0_correction,
         "retracked_bin": fit.position,
         "amplitude": fit.amplitude * echoes.watts_per_count,
         "edge_width": fit.width,

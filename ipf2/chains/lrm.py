@@ -12,7 +12,7 @@ from ipf2.chains.ocean import measure_sea_state
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import relocate
-from ipf2.chains.retracking import retrack
+from ipf2.chains.retracking import retrack, with_edge_width
 from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.slots import lrm_slots
 from ipf2.core.config import Config
@@ -78,7 +78,7 @@ def _retrack(
     lrm = config.lrm
     unlike_ocean = screen_for_ocean(screened.shape, lrm)
     for_ocean = screened._replace(rejected=screened.rejected | unlike_ocean)
-    threshold = retrack(echoes, lrm.ice_retracker, screened, config)
+    threshold = with_edge_width(retrack(echoes, lrm.ice_retracker, screened, config), echoes, screened)
     wanted = all_slots | np.isnan(threshold.position)  # where it fails, the fits place the echo point
     open_water = ocean & smoothed & (unlike_ocean == 0) & ~has_l1b_fault(echoes, config)
     ocean_fit = retrack(echoes, lrm.ocean_retracker, for_ocean, config, wanted | ocean, open_water)

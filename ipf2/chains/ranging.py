@@ -6,7 +6,7 @@ import numpy as np
 
 from ipf2.chains.retracking import bins_per_cell
 from ipf2.core.config import Config
-from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.constants import FULL_SCALE_COUNTS, SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Applied,
@@ -16,7 +16,7 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.backscatter import beam_limited_sigma0, pulse_limited_amplitude, pulse_limited_sigma0
+from ipf2.physics.backscatter import beam_limited_sigma0, decibels, pulse_limited_amplitude, pulse_limited_sigma0
 from ipf2.physics.corrections import Corrections
 from ipf2.physics.verdicts import is_trusted
 from ipf2.retrackers import Retracked
@@ -39,6 +39,7 @@ class Ranging(NamedTuple):
     range: Floats  # with its corrections and its bias
     uncertainty: Floats
     sigma0: Floats  # dB
+    sigma0_correction: Floats  # dB; the share of `sigma0` that comes from the echo's amplitude in counts
     applied: Ints
     trusted: Bools  # the L1b flags no fault, and no correction that matters is missing
 
@@ -57,22 +58,23 @@ def measure_range(echoes: Echoes, fit: Retracked, corrections: Corrections, bias
     bin_m = SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz * bins_per_cell(echoes))
     offset = (fit.position - echoes.bins / 2) * bin_m
     measured = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset
+    amplitude = fit.amplitude if echoes.echo_mode == Mode.LRM else pulse_limited_amplitude(echoes.power)
     return Ranging(
         fit=fit,
         offset=offset,
         range=measured + (corrections.total + bias.metres),
         uncertainty=fit.uncertainty * bin_m,
-        sigma0=_sigma0(echoes, fit, measured, config),
+        sigma0=_sigma0(echoes, amplitude, measured, config),
+        sigma0_correction=decibels(np.where(np.isnan(fit.position), np.nan, amplitude) / FULL_SCALE_COUNTS),
         applied=corrections.applied | bias.applied | _in_every_range(echoes),
         trusted=is_trusted(echoes, corrections.applied, config),
     )
 
 
-def _sigma0(echoes: Echoes, fit: Retracked, range_m: Floats, config: Config) -> Floats:
+def _sigma0(echoes: Echoes, amplitude: Floats, range_m: Floats, config: Config) -> Floats:
+    returned = amplitude * echoes.watts_per_count / echoes.transmit_power
     if echoes.echo_mode == Mode.LRM:
-        returned = fit.amplitude * echoes.watts_per_count / echoes.transmit_power
         return pulse_limited_sigma0(returned, range_m, config.instrument) + config.lrm.sigma0_bias_db
-    returned = pulse_limited_amplitude(echoes.power) * echoes.watts_per_count / echoes.transmit_power
     constant_db = (config.sar if echoes.echo_mode == Mode.SAR else config.sarin).sigma0_constant_db
     return beam_limited_sigma0(returned, range_m, constant_db)
 

@@ -13,6 +13,7 @@ from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Mode, Retracking, flag_if
 from ipf2.core.table import Bools, Floats, Rows
 from ipf2.physics.echo_shape import outside_window
+from ipf2.physics.edge_width import edge_width
 from ipf2.physics.uncertainty import independent_looks, threshold_error
 from ipf2.retrackers import Context, Retracked
 from ipf2.retrackers.registry import find_retracker
@@ -51,6 +52,13 @@ def retrack(
     if len(power) < len(echoes):
         found = found.spread(np.asarray(where))
     return _judged(found, screened, echoes.bins, config)
+
+
+def with_edge_width(fit: Retracked, echoes: Echoes, screened: Screened) -> Retracked:
+    """Measured on the echo, where the retracker gives none."""
+    unfitted = np.where(np.isnan(fit.width), fit.position, np.nan)
+    measured = edge_width(echoes.power, unfitted, screened.shape.noise, fit.amplitude)
+    return replace(fit, width=np.where(np.isnan(fit.width), measured, fit.width))
 
 
 def _context(echoes: Echoes, rows: Rows, open_water: Bools | bool, config: Config) -> Context:

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from ipf2.core.flags import Model, Surface, flag_if
-from ipf2.core.table import Floats, Ints, Table, integer, real
+from ipf2.core.table import Floats, Ints, Table, blank, integer, is_blank, real
 
 # The L1b's range corrections, in its order. Each is a column, and a member of `Model` and of `Applied`.
 CORRECTIONS = (
@@ -44,6 +44,7 @@ class Measurements(Table):
     yaw: Floats = real("rad", "yaw of the antenna bench")
 
     mode: Ints = integer("measurement mode")
+    other_mode: Ints = integer("instrument's mode ID where it is not the measurement mode, as in a calibration; else 0")
     attitude_control: Ints = integer("attitude control law")
     receiver: Ints = integer("receive chains in use")
     bandwidth: Ints = integer("bandwidth of the tracker")
@@ -96,6 +97,17 @@ class Measurements(Table):
     surface: Ints = integer("surface type of the mask at nadir")
     models_called: Ints = integer("corrections and models that were called")
     model_errors: Ints = integer("corrections and models that gave no value")
+
+    @property
+    def mode_id(self) -> Ints:
+        """The mode that the instrument was in: a `flags.Mode`, or the code of a calibration."""
+        return self.mode if is_blank(self.other_mode) else np.where(self.other_mode != 0, self.other_mode, self.mode)
+
+
+def other_modes(mode_id: Ints, mode: Ints | int) -> Ints:
+    """The column `other_mode`. The ID has six bits."""
+    is_other = (mode_id != mode) & (mode_id > 0) & (mode_id < 2**6)
+    return np.where(is_other, mode_id, 0) if is_other.any() else blank(len(mode_id), is_real=False)
 
 
 _Records = TypeVar("_Records", bound=Measurements)

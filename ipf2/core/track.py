@@ -74,7 +74,7 @@ class Track(Measurements):
     height_uncertainty: Floats = real("m", "one-sigma random error of the height")
     sigma0: Floats = real("dB", "backscatter coefficient, from the chosen retracker")
     range_correction: Floats = real("m", "range from the middle of the window to the retracked point")
-    sigma0_correction: Floats = real("dB", "retracked amplitude relative to the echo's full scale")
+    sigma0_correction: Floats = real("dB", "amplitude that gave the backscatter, relative to the echo's full scale")
     surface_class: Ints = integer("result of the discriminator")
     applied: Ints = integer("what was applied to the height")
     quality: Ints = integer("measured values that are missing or in error")

@@ -136,7 +136,7 @@ def _place_faults(header: Header, track: Track, slack: float) -> Iterator[str]:
 
 def _share_faults(header: Header, track: Track, slack: float) -> Iterator[str]:
     for mode, stated in zip(Mode, (header.lrm_share, header.sar_share, header.sarin_share), strict=True):
-        if abs(stated - (found := 100 * np.mean(track.mode == mode))) > slack:
+        if abs(stated - (found := 100 * np.mean(track.mode_id == mode))) > slack:
             yield f"{mode.name}_MODE_PERCENT is {stated:.2f}, and {found:.2f} % of the records are {mode.name}"
     if header.product_type.mode:
         yield from _found(track.mode != header.product_type.mode, f"not of the mode of a {header.product_type}")

@@ -16,7 +16,7 @@ from ipf2.products.losses import Span, lacks_records
 from ipf2.products.orbits import Node
 from ipf2.products.overlap import first_copies
 
-_OUTLINE = ("time", "mode", "surface", "confidence", "latitude", "longitude", "nadir_latitude", "height")
+_OUTLINE = ("time", "mode", "other_mode", "surface", "confidence", "latitude", "longitude", "nadir_latitude", "height")
 _VERDICTS = ("invalid_reasons", *(f"{quantity}_valid" for quantity in QUANTITIES))
 _NODE_SLACK = 0.05  # of an orbit: how much longer than nominal one may last
 

@@ -140,7 +140,7 @@ def _with_statistics(header: Header, pieces: Sequence[Track], config: Config) ->
     def share(column: str, code: int) -> float:
         return 100 * sum(int(np.count_nonzero(getattr(piece, column) == code)) for piece in pieces) / count
 
-    lrm, sar, sarin = (share("mode", mode) for mode in Mode)
+    lrm, sar, sarin = (share("mode_id", mode) for mode in Mode)
     ocean, lake, ice, land = (share("surface", surface) for surface in Surface)
     quality = 100 * sum(int(np.count_nonzero(~has(piece.confidence, _ERRORS))) for piece in pieces) / count
     poor = int(quality < config.product.quality_threshold_percent)

@@ -10,7 +10,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.faults import POWER_FAULT, has_power_fault
 from ipf2.core.flags import Confidence, Mode, Model, flag_if, has
 from ipf2.core.geodesy import to_cartesian, to_geodetic, wrap_longitude
-from ipf2.core.measurements import CORRECTIONS, with_known_surface
+from ipf2.core.measurements import CORRECTIONS, other_modes, with_known_surface
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import LATEST, to_microseconds
 
@@ -32,6 +32,7 @@ def harmonise(blocks: Echoes, baseline_b: BaselineBConfig, source: object) -> Ec
         raise ValueError(f"it is named {echoes.header.product_type}, and its records are of another mode")
     echoes = echoes.replace(
         mode=np.full(len(echoes), int(echoes.echo_mode)),
+        other_mode=other_modes(echoes.mode, int(echoes.echo_mode)),
         nadir_longitude=wrap_longitude(echoes.nadir_longitude),
         confidence=echoes.confidence | flag_if(other, Confidence.DEGRADED) | _impossible(echoes),
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.header import Header
+from ipf2.core.measurements import other_modes
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_invalid, flag_missing, mask_flagged
@@ -19,7 +20,7 @@ from ipf2.formats.l2.encoded import Encoded
 from ipf2.formats.l2.slots import choose_slot
 from ipf2.formats.names import NAMING, Format
 from ipf2.formats.tables.binary_record import Record, times_of
-from ipf2.formats.tables.codec import Columns
+from ipf2.formats.tables.codec import Code, Columns
 from ipf2.formats.tables.overflow import encode_flagging
 from ipf2.storage.content import Content
 
@@ -34,6 +35,11 @@ class Layout(NamedTuple):
     specific: lines.Lines
     before_writing: Callable[[Track], Track]
     after_reading: Callable[[Track], Track]
+
+    @property
+    def mode_field(self) -> str:
+        """The name in a record of the measurement mode."""
+        return next(f"at{field.offset}" for field in self.record.fields if Code("mode") in field.parts)
 
 
 LAYOUTS = {
@@ -59,10 +65,10 @@ def binary_l2_times(envelope: Envelope, content: Content) -> Floats:
 def read_binary_l2(envelope: Envelope, content: Content) -> Track:
     """The records as they stand in the file."""
     layout = LAYOUTS[binary_format(envelope)]
-    columns: Columns = {}
-    layout.record.decode(
-        np.frombuffer(content.whole(), layout.record.dtype, envelope.records, envelope.offset), columns
-    )
+    records = np.frombuffer(content.whole(), layout.record.dtype, envelope.records, envelope.offset)
+    columns: Columns = {"mode": records[layout.mode_field].astype(np.int64)}  # fields before it depend on it
+    layout.record.decode(records, columns)
+    columns["other_mode"] = other_modes(columns.pop("mode_id"), columns["mode"])
     track = layout.after_reading(Track(header=envelope.header, **columns))
 
     # These have no flag of their own: they stand or fall with the height.

@@ -52,7 +52,7 @@ RETRACKER_OUTPUTS = {
 RECORD = Record(
     664,
     [
-        *shared.location_group("", shared.INSTRUMENT),
+        *shared.location_group("", shared.INSTRUMENT, "mode_id"),
         at(80, "u2", Code("star_tracker")),
         *moved(shared.ATTITUDE_GROUP, 84),
         at(96, "u4", Flags("confidence", shared.CONFIDENCE)),

@@ -95,7 +95,7 @@ DISCRIMINATOR_GROUP = [
 RECORD = Record(
     544,
     [
-        *shared.location_group("", shared.INSTRUMENT_2003),  # 2 to 13
+        *shared.location_group("", shared.INSTRUMENT_2003, "mode_id"),  # 2 to 13
         at(80, "u4", Flags("confidence", shared.CONFIDENCE_2003)),
         at(84, "i4", Number("height", MM)),  # 15
         at(88, "i4", Number("sigma0", CENTI)),

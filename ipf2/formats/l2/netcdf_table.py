@@ -210,8 +210,9 @@ _OURS = [
     *map(_verdict, ("height", "wave_height", "freeboard")),
     flag_word("invalid_reasons_20_ku", "invalid_reasons", "i4", words.INVALID),
 ]
-# Written only where a setting asked for them:
+# Written only where they hold something:
 OPTIONAL = [
+    code("other_mode_20_ku", "other_mode", "i1"),
     number("sea_ice_freeboard_20_ku", "ice_freeboard", MM, standard="sea_ice_freeboard"),
     number("sea_ice_thickness_20_ku", "thickness", MM, standard="sea_ice_thickness"),
     number("sea_ice_thickness_uncertainty_20_ku", "thickness_uncertainty", MM),

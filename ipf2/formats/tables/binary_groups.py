@@ -35,14 +35,14 @@ L1B_MODELS = bits(
 )
 
 
-def location_group(point: str, instrument: dict[Instrument, int]) -> list[Field]:
-    """Bytes 12 to 79 of every record. `point` starts the names of the position's columns."""
+def location_group(point: str, instrument: dict[Instrument, int], mode: str = "mode") -> list[Field]:
+    """Bytes 12 to 79 of every record. `point` starts the names of the position's columns; `mode` is the ID's."""
     return [
         at(12, "i4", Number("uso_drift", 1e-15)),
         at(
             16,
             "u2",
-            Code("mode", 10, 6),
+            Code(mode, 10, 6),
             Code("attitude_control", 5, 2),
             Flags("instrument", bits(Instrument, "9 ONE_RECEIVER  7 CAL4")),
         ),

@@ -1,5 +1,6 @@
 """The `iodd` format against the specifications: sizes, offsets, units and flags."""
 
+import math
 from xml.etree import ElementTree
 
 import numpy as np
@@ -141,3 +142,33 @@ def test_every_simulated_height_can_be_rebuilt(cli, simulation):
 @pytest.mark.parametrize("path", data.L1B, ids=lambda path: path.name[12:34])
 def test_every_real_height_can_be_rebuilt(cli, path):
     assert_heights_rebuild(cli, path, [("AUX_DEMMSL", data.DATA / "dem")])
+
+
+@pytest.mark.parametrize("mode", Mode)
+def test_field_20_is_the_echos_share_of_field_16(mode):
+    """Without it, what is left is the radar equation of an echo at full scale, whatever the echo's shape."""
+    echoes = l1b.echoes(mode)
+    record = fields(ipf2.write(ipf2.process(echoes), "out", "iodd"))
+    rest = 0.01 * (record[16] - record[20]) - 10 * np.log10(echoes.watts_per_count / echoes.transmit_power)
+    assert record[20].all() and np.ptp(rest) < 0.03
+
+
+@pytest.mark.parametrize("width", [0.8, 2.5])
+def test_field_22_is_the_width_of_the_edge_over_ice_too(cli, width):
+    echoes = l1b.echoes(ground=l1b.slope(0.0))
+    edge = [500 + 30_000 * math.erfc((45.3 - bin_number) / width / math.sqrt(2)) for bin_number in range(128)]
+    assert cli(order([l1b.saved(l1b.changed(echoes, power=edge))], "SIR_LRM_2_")).code == 0
+    record = fields(products()[0])
+    assert 2 not in record[54] and 1e-3 * record[22] == pytest.approx(width, abs=0.15)
+
+
+@pytest.mark.parametrize("form", ["iodd", "esa-c", "netcdf"])
+def test_a_calibration_record_keeps_its_mode_id_and_counts_as_another_mode(cli, form):
+    echoes = l1b.changed(l1b.echoes().select(slice(40)), slice(4, 8), mode=11)  # CAL1-LRM
+    assert cli(order([l1b.saved(echoes)], "SIR_LRM_2_", {"format": form}, folder="l2")).code == 0
+    assert cli(order([("SIR_LRM_2_", products(folder="l2")[0])], "SIR_GDR_2B")).code == 0
+    record = fields(gdr := products()[0])
+    assert (record[3] >> 10).tolist() == echoes.mode.tolist() and set(record[46]) == {1}
+    assert [header_value(gdr, key) for key in ("LRM_MODE_PERCENT", "OTHER_MODES_PERCENT")] == ["+09000", "+01000"]
+    assert ipf2.read_l2(products(folder="l2")[0]).header.lrm_share == 90
+    assert cli("check", "l2", "out").code == 0
