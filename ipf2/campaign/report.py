@@ -6,6 +6,7 @@ from typing import Any
 
 from ipf2.campaign.state import FORMAT_VERSION, Finished, StoredProduct
 from ipf2.core.errors import InputError
+from ipf2.products.tally import Tally, summed
 
 
 @dataclass
@@ -38,6 +39,18 @@ class Report:
         return {kind for unit in self.units.values() for kind in unit.missing}
 
     @property
+    def missing_in(self) -> dict[str, list[str]]:
+        """For each kind of grid, the inputs that lacked it."""
+        units = self.units.values()
+        return {
+            kind: sorted(name for u in units for name in u.missing_in.get(kind, ())) for kind in sorted(self.missing)
+        }
+
+    @property
+    def verdicts(self) -> Tally:
+        return summed(unit.verdicts for unit in self.units.values())
+
+    @property
     def statuses(self) -> list[dict[str, Any]]:
         finished = [
             {"orbit": unit.orbit, "status": "done" if key in self.done else "skipped"}
@@ -56,6 +69,8 @@ class Report:
             ],
             "failures": [{"file": file, "cause": cause} for file, cause in self.failures],
             "missing_grids": sorted(self.missing),
+            "missing_in": self.missing_in,
+            "verdicts": self.verdicts,
             "removed": self.removed,
             "stale": self.stale,
             "withdrawn": [{"file": name, "inputs": inputs} for name, inputs in self.withdrawn.items()],

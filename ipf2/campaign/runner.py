@@ -25,6 +25,7 @@ from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
 from ipf2.formats.names import times_in_file_name
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
+from ipf2.products.tally import summed
 from ipf2.products.writing import require_writable
 from ipf2.settings.printing import to_yaml
 from ipf2.storage.digest import digest
@@ -154,7 +155,10 @@ class Campaign:
         failures = [(error.source, error.cause) for error in outcome.failures]
         read = tuple(name for names in outcome.names.values() for name in names)
         missing, root = sorted(outcome.missing), str(self._folder)
-        return Finished(key, unit.orbit, products, failures, missing, facts, root=root, read=read, retry=retry)
+        finished = Finished(key, unit.orbit, products, failures, missing, facts, root=root, read=read, retry=retry)
+        return msgspec.structs.replace(
+            finished, missing_in=outcome.missing_in, verdicts=summed(outcome.verdicts.values())
+        )
 
     def _note_moves(self, unit: Unit, finished: Finished, journal: Journal) -> None:
         """A later run over a part of the folder must be able to find the inputs of a unit that was skipped."""

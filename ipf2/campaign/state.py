@@ -58,6 +58,8 @@ class Finished(msgspec.Struct):
     root: str = ""
     read: tuple[str, ...] = ()
     retry: bool = False
+    missing_in: dict[str, list[str]] = {}
+    verdicts: dict[str, dict[str, int]] = {}
 
 
 class Journal:

@@ -4,7 +4,6 @@ import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 import click
 
@@ -17,9 +16,10 @@ class _Messages(logging.Handler):
 
 
 @contextmanager
-def messages(level: int = logging.WARNING) -> Iterator[None]:
-    """Show the library's warnings and errors."""
+def messages(level: int = logging.WARNING, before_summary: bool = False) -> Iterator[None]:
+    """Show the library's warnings and errors, apart from those that a summary is going to tell."""
     logger, handler = logging.getLogger("ipf2"), _Messages(level)
+    handler.addFilter(lambda record: not (before_summary and hasattr(record, "is_in_summary")))
     logger.addHandler(handler)
     try:
         yield
@@ -56,21 +56,3 @@ def table(rows: Iterable[Sequence[object]], left: int = 1) -> None:
             for place, (cell, w) in enumerate(zip(row, widths, strict=True))
         )
         say("  ".join(padded).rstrip())
-
-
-def summary(products: Iterable[tuple[str, int, int]], missing: Iterable[str], failures: int, folder: Path) -> None:
-    """`products` gives the type, the records and the usable records of each."""
-    from ipf2.pipeline.orchestrator import CONSEQUENCES
-
-    totals: dict[str, list[int]] = {}
-    for product_type, *counts in products:
-        totals[product_type] = [a + b for a, b in zip(totals.get(product_type, [0, 0, 0]), (1, *counts), strict=True)]
-    if totals:
-        rows = [(kind, n, records, f"{100 * usable / records:.1f} %") for kind, (n, records, usable) in totals.items()]
-        table([("type", "products", "records", "with a height"), *rows])
-    say(f"Products are in {folder}" if totals else "No product was made.")
-    if failures:
-        say(f"Inputs that could not be used: {failures}")
-    for kind in sorted(missing):
-        supply = "--aux dem=PATH or --aux slope=PATH" if kind == "slope" else f"--aux {kind}=PATH"
-        say(f"Missing {kind} for some records: {CONSEQUENCES[kind]}. Supply one that covers them with {supply}")

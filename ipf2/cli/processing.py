@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ipf2.cli.options import FORMATS, PATH, Settings, configuration, configured, expanded, producing, start_helper
-from ipf2.cli.printing import messages, progress_bar, say, summary
+from ipf2.cli.printing import messages, progress_bar, say
 
 
 @click.command()
@@ -43,18 +43,16 @@ def process(
     """Turn L1b into L2. An input is a file, an archive, a folder or a pattern."""
     start_helper(with_grids=bool(aux))
     from ipf2.api import process_files
+    from ipf2.cli.summary import summarise
+    from ipf2.products.tally import summed
 
     chosen = configuration(config, settings)
-    with messages(), progress_bar("files") as progress:
+    with messages(before_summary=True), progress_bar("files") as progress:
         outcome = process_files(
             expanded(inputs), output, chosen, aux=aux, format=form, gdr=gdr, threads=threads, progress=progress
         )
-    summary(
-        ((p.product_type, p.records, p.usable) for p in outcome.products),
-        outcome.missing,
-        len(outcome.failures),
-        output,
-    )
+    products = ((product.product_type, product.records) for product in outcome.products)
+    summarise(products, summed(outcome.verdicts.values()), outcome.missing_in, len(outcome.failures), output)
     return int(bool(outcome.failures or not outcome.products))
 
 
@@ -77,6 +75,7 @@ def campaign(
     """Process all L1b under a folder, orbit by orbit, on many cores. Run it again to resume."""
     from ipf2.auxiliary.kinds import Auxiliary
     from ipf2.campaign.runner import REPORT, Campaign
+    from ipf2.cli.summary import summarise
     from ipf2.formats.names import Format
     from ipf2.pipeline.job import Job, outputs_of_process
 
@@ -93,9 +92,8 @@ def campaign(
         report = Campaign(folder, template).run(scheduler, workers, progress)
     for file, cause in report.failures:
         say(f"error: {file}: {cause}", err=True)
-    summary(
-        ((p.product_type, p.records, p.usable) for p in report.products), report.missing, len(report.failures), output
-    )
+    products = ((product.product_type, product.records) for product in report.products)
+    summarise(products, report.verdicts, report.missing_in, len(report.failures), output)
     counts = Counter(unit["status"] for unit in report.statuses)
     say(f"Orbits: {counts['done']} done, {counts['skipped']} skipped as finished, {counts['failed']} failed")
     say(f"Report: {output / REPORT}")

@@ -11,6 +11,7 @@ from ipf2.core.config import Config
 from ipf2.core.errors import Ipf2Error, may_pass
 from ipf2.core.header import ProductType
 from ipf2.formats.names import Format
+from ipf2.products.tally import Tally
 
 Progress = Callable[[int, int], None]  # inputs done, and in all
 
@@ -99,6 +100,11 @@ class Outcome:
         An error for each input that could not be used.
     missing
         The kinds of grid that some record lacked.
+    missing_in
+        For each of those kinds, the names of the inputs that lacked it.
+    verdicts
+        For each input and each quantity, the number of its records that are `valid`, and the number that each
+        reason cost.
     facts, names
         For each input that was read, the times that it covers and the names of the products in it.
     """
@@ -108,6 +114,8 @@ class Outcome:
     missing: set[str] = field(default_factory=set)
     facts: dict[Path, Facts] = field(default_factory=dict)
     names: dict[Path, list[str]] = field(default_factory=dict)
+    missing_in: dict[str, list[str]] = field(default_factory=dict)
+    verdicts: dict[str, Tally] = field(default_factory=dict)
 
 
 def outputs_of_process(folder: Path, gdr: bool) -> dict[ProductType, Destination]:

@@ -59,10 +59,10 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
 
 
 def warn_of_missing(kinds: set[str]) -> None:
+    """The commands that end in a summary leave these warnings to it."""
     for kind in sorted(kinds):
-        log.warning(
-            "no %s grid covers the place and date of some records, which are flagged: %s", kind, CONSEQUENCES[kind]
-        )
+        message = "no %s grid covers the place and date of some records, which are flagged: %s"
+        log.warning(message, kind, CONSEQUENCES[kind], extra={"is_in_summary": True})
 
 
 class _Run:
@@ -124,4 +124,7 @@ class _Run:
         self._given_l2 += not loaded.from_l1b
         warn_of_missing(loaded.missing - self.outcome.missing)
         self.outcome.missing |= loaded.missing
+        if self._job.share is None or source.path in self._job.share.inputs:
+            for kind in loaded.missing:
+                self.outcome.missing_in.setdefault(kind, []).append(source.name)
         return loaded

@@ -23,6 +23,7 @@ from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.losses import Span
 from ipf2.products.orbits import Arc, arcs_of
 from ipf2.products.overlap import L2_ROLE
+from ipf2.products.tally import tally_of
 from ipf2.products.writing import Contents, contents_of, encode, files_of
 from ipf2.storage.staging import staged
 
@@ -60,6 +61,8 @@ class Publisher:
         if not arcs:
             return
         is_mine = self._job.share is None or source.path in self._job.share.inputs
+        if is_mine:
+            self._outcome.verdicts[str(source)] = tally_of(_cut(final, _rows_of(arcs)))
         if self._job.breakpoints and is_mine:
             with staged(self._namer.for_breakpoint(source.name, self._job.breakpoints)) as (path,):
                 write_breakpoint(_cut(final, _rows_of(arcs)), path)

@@ -14,6 +14,7 @@ INTERRUPTED_IMPORT = """
 import signal, sys
 from ipf2.cli import main
 number, module, manner = int(sys.argv.pop()), sys.argv.pop(), sys.argv.pop()
+signal.signal(number, signal.SIG_DFL)  # a test run in the background inherits a deaf SIGINT
 class Finaliser:
     def __del__(self):
         signal.raise_signal(number)

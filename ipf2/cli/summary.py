@@ -1,0 +1,51 @@
+"""What `process` and `campaign` say at their end."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from ipf2.cli.printing import say, table
+from ipf2.pipeline.orchestrator import CONSEQUENCES
+from ipf2.products.tally import VALID, Tally
+
+_CHIEF_REASONS = 3
+_NAMED_FILES = 3
+_PLURALS = {"height": "heights", "wave_height": "wave heights", "freeboard": "freeboards", "thickness": "thicknesses"}
+
+
+def summarise(
+    products: Iterable[tuple[str, int]],
+    verdicts: Tally,
+    missing_in: Mapping[str, list[str]],
+    failures: int,
+    folder: Path,
+) -> None:
+    """`products` gives the type and the number of records of each."""
+    files, records = Counter[str](), Counter[str]()
+    for product_type, count in products:
+        files[product_type] += 1
+        records[product_type] += count
+    if files:
+        table([("type", "products", "records"), *((kind, files[kind], records[kind]) for kind in files)])
+    if verdicts:
+        say()
+        _tell_verdicts(verdicts)
+        say()
+    say(f"Products are in {folder}" if files else "No product was made.")
+    if failures:
+        say(f"Inputs that could not be used: {failures}")
+    for kind, names in sorted(missing_in.items()):
+        supply = "--aux dem=PATH or --aux slope=PATH" if kind == "slope" else f"--aux {kind}=PATH"
+        say(f"Missing {kind}: {CONSEQUENCES[kind]}. Supply a grid that covers the place and date with {supply}")
+        if names:
+            others = f" and {len(names) - _NAMED_FILES} more" if len(names) > _NAMED_FILES else ""
+            say(f"  It concerns {', '.join(names[:_NAMED_FILES])}{others}")
+
+
+def _tell_verdicts(verdicts: Tally) -> None:
+    for quantity, counts in verdicts.items():
+        due, valid = sum(counts.values()), counts.get(VALID, 0)
+        reasons = [f"{count} {name}" for name, count in counts.items() if name != VALID]
+        chief = ", ".join(reasons[:_CHIEF_REASONS]) + (" and others" if len(reasons) > _CHIEF_REASONS else "")
+        line = f"Valid {_PLURALS[quantity]}: {valid} of {due} ({100 * valid / due:.1f} %)"
+        say(f"{line}; not valid: {chief}" if chief else line)

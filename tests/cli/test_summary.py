@@ -1,0 +1,30 @@
+"""What `process` and `campaign` say at their end."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from ipf2.core.flags import Confidence, Mode
+from tests.support import l1b
+
+
+@pytest.mark.parametrize("command", ["process", "campaign"])
+def test_the_summary_counts_each_value_once_and_tells_each_missing_grid_once(cli, command):
+    sea = l1b.saved(l1b.changed(l1b.echoes(draws=100), slice(4), confidence=Confidence.ORBIT_ERROR))
+    ice = l1b.saved(l1b.echoes(Mode.LRM, 1300, ground=l1b.slope(0.2, 1300)))
+    ran = cli(command, "in", "-o", "out", "--gdr", *["--workers=1"] * (command == "campaign"))
+    assert "Valid heights: 38 of 84 (45.2 %); not valid: 42 not_relocated, 4 l1b_fault" in ran.out
+    assert "Valid wave heights: 38 of 42 (90.5 %); not valid: 4 l1b_fault" in ran.out
+    lines = (ran.out + ran.err).splitlines()
+    for kind, file in (("mss", sea), ("slope", ice)):
+        (told,) = [number for number, line in enumerate(lines) if f"Missing {kind}" in line or f"no {kind}" in line]
+        assert lines[told + 1] == f"  It concerns {file.name}"
+    if command == "campaign":
+        assert json.loads(Path("out/campaign.json").read_text())["verdicts"]["height"]["valid"] == 38
+        assert "Valid heights: 38 of 84" in cli(command, "in", "-o", "out", "--gdr").out
+
+
+def test_the_summary_counts_freeboards_and_thicknesses(cli):
+    ran = cli("process", l1b.saved(l1b.echoes(Mode.SAR, seconds=8.0)), "-o", "out", "--config", "sea-ice")
+    assert "Valid freeboards: " in ran.out and "Valid thicknesses: " in ran.out and "Valid wave" not in ran.out
