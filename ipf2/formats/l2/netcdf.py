@@ -8,6 +8,7 @@ from ipf2.core.validity import mask_flagged
 from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.l2 import netcdf_short
 from ipf2.formats.l2 import netcdf_table as table
+from ipf2.formats.l2.netcdf_extra_flags import split_extras, with_extras
 from ipf2.formats.l2.slots import choose_slot
 from ipf2.formats.tables.netcdf_reading import (
     load,
@@ -20,12 +21,14 @@ _NEEDED = ("flag_instr_mode_op_20_ku", "surf_type_20_ku", "lat_poca_20_ku", "lon
 def read_netcdf_l2(dataset: ProductFile, header: Header) -> Track:
     """One of ours, ESA's L2I, or ESA's shorter L2."""
     rows = netcdf_short.VARIABLES if dataset.load([netcdf_short.STATUS], 0) else table.READABLE
-    columns = read_variables(load(dataset, [row.name for row in rows]), rows, _NEEDED)
+    columns, extras = split_extras(read_variables(load(dataset, [row.name for row in rows]), rows, _NEEDED))
     track = with_known_surface(Track(header=header, **columns))
     track = choose_slot(track if "height" in columns else mask_flagged(track))
-    return track.replace(
+    track = track.replace(
         sea_height=columns.get("sea_height", track.mss + track.sea_anomaly),
-        # netCDF folds these two into other values.
+        # ESA folds these two into other values.
         instrument=track.instrument | flag_if(track.star_tracker == 4, Instrument.ATTITUDE_FILE_USED),
         ambiguity=track.ambiguity | flag_if(has(track.ambiguity, Ambiguity.AMBIGUOUS), Ambiguity.FAR_FROM_DEM),
     )
+
+    return with_extras(track, extras, rows)

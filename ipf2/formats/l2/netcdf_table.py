@@ -12,6 +12,7 @@ from ipf2.core.table import Floats, is_blank
 from ipf2.core.track import Track
 from ipf2.formats.l2.esa_c import RETRACKER_OUTPUTS
 from ipf2.formats.l2.iodd import SARIN_PARAMETERS
+from ipf2.formats.l2.netcdf_extra_flags import extra_words
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.codec import Columns, Number, Stored
 from ipf2.formats.tables.netcdf_groups import PASSED_THROUGH, SURFACES
@@ -226,5 +227,5 @@ OPTIONAL = [
     number("swh_ocean_01_ku", "average_wave_height", MM, standard="sea_surface_wave_significant_height"),
     number("sig0_ocean_01_ku", "average_sigma0", CENTI, standard=_SIGMA0),
 ]
-VARIABLES = _ESA + _OURS
+VARIABLES = _ESA + _OURS + extra_words(_ESA + _OURS)
 READABLE = VARIABLES + OPTIONAL + [variable for variable in MAIN if variable.name == "freeboard_20_ku"]

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from enum import IntFlag
 from pathlib import Path
 
 import netCDF4
@@ -10,7 +11,9 @@ import pytest
 import xarray
 
 import ipf2
-from ipf2.core.flags import Mode
+from ipf2.core.flags import Mode, Quality
+from ipf2.core.track import MEANINGS
+from ipf2.core.validity import flag_missing
 from scripts.studies import data
 from tests.support import l1b
 from tests.support.running import order, products, spawn
@@ -61,3 +64,24 @@ def test_xarray_decodes_both_times():
         assert str(dataset.time_20_ku.values[0]).startswith("2016-03-15T12:20:36.000")
         assert "TAI, not UTC" in dataset.time_20_ku.comment
         np.testing.assert_allclose(dataset.radar_freeboard_20_ku, track.freeboard, 0, 5.1e-4)
+
+
+@pytest.mark.parametrize("resaved", [False, True])
+@pytest.mark.parametrize("column", [name for name, kind in MEANINGS.items() if issubclass(kind, IntFlag)])
+def test_every_flag_survives_netcdf(column, resaved):
+    """Each alone, none, and all together. Writing adds the flags of the values that are missing."""
+    flags, track = [int(flag) for flag in MEANINGS[column]], ipf2.process(l1b.echoes())
+    assert len(track) >= len(flags) + 2
+    track = track.replace(**{column: np.resize([0, sum(flags), *flags], len(track))})
+    path = ipf2.write(track, "a.nc")
+    if resaved:
+        with xarray.open_dataset(path, decode_times=False) as dataset:
+            dataset.drop_encoding().to_netcdf(path := "b.nc")
+    assert getattr(ipf2.read_l2(path), column).tolist() == getattr(flag_missing(track), column).tolist()
+
+
+def test_a_flag_that_esa_lacks_has_a_name_and_leaves_esas_word_alone():
+    track = ipf2.process(l1b.echoes())
+    with netCDF4.Dataset(ipf2.write(l1b.changed(track, 3, quality=Quality.SLOPE), "a.nc")) as dataset:
+        extra = dataset["flag_quality_extra_20_ku"]
+        assert meanings(extra)[int(extra[3])] == "slope" and dataset["flag_quality_20_ku"][3] == 0
