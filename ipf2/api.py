@@ -350,6 +350,10 @@ def _rewrapped(track: Track, form: Format) -> Product:
     """With a header that is true of these records, which may be a selection, and its provenance unchanged."""
     header, product = track.header, _finished(track, Stamp(load_config(), form, 0.0))
     kept = {name: getattr(header, name) for name in ("created", "software", "centre", "l2_threshold")}
+    lost_s = (header.stop or 0) - (header.start or 0) - (track.time[-1] - track.time[0])
+    kept["l2_incomplete"] = int(
+        header.l2_incomplete or lost_s > (1e-3 if header.is_ours else 1.0)
+    )  # ESA rounds to 1 Hz
     kept["l2_flag"] = int(product.header.l2_quality < header.l2_threshold)
     return in_format(product._replace(header=replace(product.header, **kept)), form)
 

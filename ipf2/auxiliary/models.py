@@ -118,7 +118,8 @@ class Models:
         return depth, density
 
     def has(self, kind: str) -> bool:
-        """Whether any grid of this undated kind was given."""
+        """Whether any grid of this undated kind can be used. A chain asks when it needs one."""
+        self.lost_a_grid |= any(file.kind == kind for file in self._library.refused)
         return bool(self._library.layers[kind])
 
     def dem_cell_m(self, model: Ints) -> Floats:

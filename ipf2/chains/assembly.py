@@ -43,10 +43,10 @@ def assemble(echoes: Echoes, screened: Screened, chosen: Ranging, *steps: Step |
     track = Track(header=replace(echoes.header, product_type=L2_OF_MODE[echoes.echo_mode]), **columns)
 
     # Where there is no height, nothing was applied to one; only what stood in the way is told.
-    measured, any_measured = np.isfinite(track.height), np.isfinite(track.slot_height).any(axis=1)
+    measured = np.isfinite(track.height)
     return track.replace(
         height_uncertainty=np.where(measured, track.height_uncertainty, np.nan),
-        applied=np.where(any_measured, track.applied, track.applied & _GEOMETRY_FAULTS),
+        applied=np.where(measured, track.applied, track.applied & _GEOMETRY_FAULTS),
         retracking=track.retracking | flag_if(measured & np.isnan(track.sigma0), Retracking.BAD_BACKSCATTER),
     )
 

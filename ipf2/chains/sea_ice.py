@@ -81,7 +81,8 @@ def over_sea_ice(echoes: Echoes, cover: Cover, point: EchoPoint, models: Models,
         snow_density=density,
         snow_delay=depth * sea_ice.delay_per_depth(density, config.sea_ice),
         freeboard_status=hemisphere * classed,
-        models_called=flag_if(classed, Model.CONCENTRATION | Model.SNOW_DEPTH | Model.SNOW_DENSITY),
+        models_called=flag_if(classed & (echoes.surface == Surface.OCEAN), Model.CONCENTRATION)
+        | flag_if(classed & may_be_ice, Model.SNOW_DEPTH | Model.SNOW_DENSITY),
     )
 
 

@@ -63,6 +63,11 @@ class Rule(NamedTuple):
     due: Callable[[Track], Bools] = _always
     slot: int | None = None
     warns: bool = False  # the flag is also a mere warning, with the value kept
+    if_called: bool = False  # a model that was not asked has made no error
+
+    def was_asked(self, track: Track) -> Bools | bool:
+        """ESA's shorter L2 does not say which models were called."""
+        return has(track.models_called, self.flag) | (track.models_called == 0) if self.if_called else True
 
     def values(self, track: Track) -> Floats:
         values: Floats = getattr(track, self.column)
@@ -93,9 +98,9 @@ RULES = (
     Rule("geoid", "model_errors", Model.GEOID),
     Rule("mss", "model_errors", Model.MSS, warns=True),
     Rule("dem_height", "model_errors", Model.DEM, _sarin),
-    Rule("concentration", "model_errors", Model.CONCENTRATION, _sea_ice),
-    Rule("snow_depth", "model_errors", Model.SNOW_DEPTH, _sea_ice),
-    Rule("snow_density", "model_errors", Model.SNOW_DENSITY, _sea_ice),
+    Rule("concentration", "model_errors", Model.CONCENTRATION, _sea_ice, if_called=True),
+    Rule("snow_depth", "model_errors", Model.SNOW_DEPTH, _sea_ice, if_called=True),
+    Rule("snow_density", "model_errors", Model.SNOW_DENSITY, _sea_ice, if_called=True),
     Rule("freeboard", "freeboard_status", Freeboard.UNAVAILABLE),
     *(
         Rule(name, "interpolation", Interpolation.UNRELIABLE, _tied, warns=True)
@@ -142,7 +147,7 @@ def flag_missing(track: Track) -> Track:
     for rule in (rule for rule in RULES if rule.due in ever_due):
         known = np.isfinite(rule.values(track))
         if not known.all():
-            words[rule.word] |= flag_if(due[rule.due] & ~known, rule.flag)
+            words[rule.word] |= flag_if(due[rule.due] & rule.was_asked(track) & ~known, rule.flag)
     return track.replace(**words)
 
 
@@ -153,5 +158,6 @@ def mask_flagged(track: Track) -> Track:
     for rule in RULES:
         values = columns[rule.column] if rule.slot is None else columns[rule.column][:, rule.slot]
         flagged, zero = has(getattr(track, rule.word), rule.flag), values == 0
-        values[np.where(rule.due(track), flagged & (zero | (not rule.warns and not keeps_values)), zero)] = np.nan
+        due = rule.due(track) & (flagged | rule.was_asked(track))
+        values[np.where(due, flagged & (zero | (not rule.warns and not keeps_values)), zero)] = np.nan
     return track.replace(**columns)

@@ -73,6 +73,7 @@ def ice_and_sea():
     [
         (("AUX_SLPMSL", "bad.nc"), "iodd", [1, 0]),
         (("AUX_SLPMSL", "absent", "Stem"), "esa-c", [1, 0]),
+        (("AUX_DEMMSL", "bad.nc"), "netcdf", [1, 0]),
         (("AUX_MSSURF", "bad.nc"), "netcdf", [0, 1]),
         (("AUX_SEA_IC", "bad.nc"), "iodd", [0, 1]),
         (("AUX_SDC_03", "absent.nc"), "iodd", [0, 1]),
@@ -108,3 +109,9 @@ def test_an_order_is_told_that_its_constants_and_database_are_not_read(cli, path
     ran = cli(order([path, ("AUX_IPFDBA", "a.EEF"), ("CONST", "Geophysical_Constants_5.0.xml")], "SIR_LRM_2_"))
     assert ran.code == 0
     assert all(f"[W] input {name} ignored" in ran.out for name in ("a.EEF", "Geophysical_Constants_5.0.xml"))
+
+
+@pytest.mark.parametrize(("rows", "is_short"), [(slice(None), 0), (slice(1, None), 1), (slice(20), 1)])
+def test_a_selection_that_is_shorter_than_its_product_says_so(made, rows, is_short):
+    header = ipf2.read_l2(ipf2.write(ipf2.read_l2(made).select(rows), "cut.nc")).header
+    assert (header.product_error, header.l2_incomplete) == (0, is_short)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.flags import SurfaceClass
+from ipf2.core.flags import Quality, SurfaceClass, has
 from ipf2.core.header import Header
 from ipf2.core.measurements import other_modes
 from ipf2.core.table import Floats
@@ -25,6 +25,7 @@ from ipf2.formats.tables.overflow import encode_flagging
 from ipf2.storage.content import Content
 
 _RECORDS = "records"
+_POWERS = {name for name, column in Track.columns().items() if column.unit == "W"}  # a bright lead overflows them
 _COUNTER = "at24"  # in both formats
 
 
@@ -69,6 +70,9 @@ def read_binary_l2(envelope: Envelope, content: Content) -> Track:
     columns: Columns = {"mode": records[layout.mode_field].astype(np.int64)}  # fields before it depend on it
     layout.record.decode(records, columns)
     columns["other_mode"] = other_modes(columns.pop("mode_id"), columns["mode"])
+    if envelope.header.is_ours and (overflowed := has(columns["quality"], Quality.OVERFLOW)).any():
+        for name in columns.keys() & _POWERS:
+            columns[name] = _unless_zero(columns[name], ~overflowed)
     track = layout.after_reading(Track(header=envelope.header, **columns))
 
     # These have no flag of their own: they stand or fall with the height.

@@ -26,8 +26,7 @@ POWER_STEP = 1e-18  # W, as in ESA's products
 
 QUALITY = bits(
     Quality,
-    """15 HEIGHT  14 SIGMA0  13 SLOPE  13 WAVE_HEIGHT  12 PEAKINESS  11 ECHO_SHAPE  11 OVERFLOW  10 ANGLE
-    9 COHERENCE""",
+    """15 HEIGHT  14 SIGMA0  13 SLOPE  13 WAVE_HEIGHT  12 PEAKINESS  11 ECHO_SHAPE  10 ANGLE  9 COHERENCE""",
 )
 SCREENING = bits(
     Retracking,
@@ -118,7 +117,7 @@ RECORD = Record(
             300,
             "u4",
             Flags("retracking", RETRACKING),
-            Flags("quality", bits(Quality, "21 WAVE_HEIGHT  20 WIND")),
+            Flags("quality", bits(Quality, "21 WAVE_HEIGHT  20 WIND  18 OVERFLOW")),
             Flags("model_errors", bits(Model, "19 SEA_STATE_BIAS")),
         ),
         at(304, "u4", Flags("applied", APPLIED)),
