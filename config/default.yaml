@@ -66,8 +66,10 @@ relocation:  # where an echo over land that has no phase comes from
   sar: false  # true or false: also move SAR echoes over land, across the track
 
 dem_check:  # of heights over land and lakes, whenever a DEM is given
-  max_difference_m: 30.0  # a height without a phase that is further from the DEM is flagged; SARin has its own limit
-  difference_per_cell_size: 0.0025  # ratio; both limits grow by this times the size of the DEM's cells
+  difference_per_cell_size: 0.0025  # ratio; each max_dem_difference_m grows by this times the size of the DEM's cells
+  least_difference_m: 0.5  # a larger difference from the DEM is an error of the height, as far as the relief explains it
+  footprint_radius_m: 200.0  # the relief is taken this far around the echo point, about half a Doppler beam
+  beam_radius_m: 15000.0  # and nearer ground is looked for this far from nadir, twice the beam's half-power radius
 
 sar:
   diffuse_retracker: diffuse  # name; for every class but leads

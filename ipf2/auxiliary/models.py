@@ -131,13 +131,13 @@ class Models:
         covering = self.sample("dem", latitude, longitude).model
         for number in np.unique(covering[covering > 0]).tolist():
             points, dem = np.flatnonzero(covering == number), self._library.layers["dem"][number - 1].grid
-            self._warn_if_coarse(number)
             patches = patches_of(dem, latitude[points], longitude[points], radius_m)
             while patch := self._next_of(patches):
                 yield patch._replace(points=points[patch.points], model=number)
 
     @_locking
-    def _warn_if_coarse(self, number: int) -> None:
+    def warn_if_coarse(self, number: int) -> None:
+        """Say, once in a job, that the DEM with this number is too coarse to search."""
         settings, layer = self._config.relocation, self._library.layers["dem"][number - 1]
         if round(layer.grid.cell_m) > settings.max_search_cell_m and number not in self._library.too_coarse:
             self._library.too_coarse.add(number)

@@ -3,10 +3,13 @@
 import numpy as np
 
 from ipf2.auxiliary.models import Models
-from ipf2.chains.echo_point import EchoPoint
+from ipf2.chains.echo_point import EchoPoint, satellite_of
 from ipf2.core.config import Config
-from ipf2.core.flags import Ambiguity, Model, flag_if
+from ipf2.core.echoes import Echoes
+from ipf2.core.flags import Ambiguity, Mode, Model, Surface, flag_if
 from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics import geolocation
+from ipf2.physics.dem_search import range_doubt
 
 
 def check_against_dem(point: EchoPoint, wanted: Bools, models: Models, config: Config) -> EchoPoint:
@@ -14,7 +17,7 @@ def check_against_dem(point: EchoPoint, wanted: Bools, models: Models, config: C
     if not wanted.any() or not models.has("dem"):
         return point
     dem = models.sample("dem", np.where(wanted, point.latitude, np.nan), point.longitude)
-    limit = config.dem_check.max_difference_m + coarseness_allowance(dem.model, models, config)
+    limit = config.validity.max_dem_difference_m + coarseness_allowance(dem.model, models, config)
     return point._replace(
         dem_height=dem.values,
         dem_id=np.where(point.dem_id > 0, point.dem_id, dem.model),
@@ -26,3 +29,23 @@ def check_against_dem(point: EchoPoint, wanted: Bools, models: Models, config: C
 def coarseness_allowance(dem_id: Ints, models: Models, config: Config) -> Floats:
     """In metres, how far the ground may lie from a DEM for the relief that its cells cannot hold."""
     return config.dem_check.difference_per_cell_size * models.dem_cell_m(dem_id)
+
+
+def with_relief_error(echoes: Echoes, point: EchoPoint, models: Models, config: Config) -> EchoPoint:
+    """On rough ground, a height's distance from the DEM is its error, as far as the relief can account for it.
+
+    On smooth ground the relief accounts for none of it, so a surface that has risen or sunk keeps its small error.
+    """
+    settings, distance = config.dem_check, np.abs(point.height - point.dem_height)
+    is_off = distance > np.maximum(point.height_uncertainty, settings.least_difference_m)
+    rows = np.flatnonzero(is_off & (echoes.surface >= Surface.ICE))
+    if not len(rows):
+        return point
+    satellite, doubt = satellite_of(echoes, rows), np.zeros(len(echoes))
+    offset = geolocation.from_nadir(satellite, point.latitude[rows], point.longitude[rows])
+    right = None if echoes.echo_mode == Mode.LRM else geolocation.right_of_track(satellite)
+    for patch in models.patches(satellite.latitude, satellite.longitude, settings.beam_radius_m):
+        near = patch.points
+        above, strip = (satellite.latitude[near], satellite.altitude[near]), None if right is None else right[near]
+        doubt[rows[near]] = range_doubt(patch.heights, patch.place, patch.metres, *above, offset[near], strip, settings)
+    return point._replace(height_uncertainty=np.maximum(point.height_uncertainty, np.fmin(distance, doubt)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.models import Models
-from ipf2.chains.dem_check import coarseness_allowance
+from ipf2.chains.dem_check import coarseness_allowance, with_relief_error
 from ipf2.chains.echo_point import EchoPoint, satellite_of
 from ipf2.chains.ranging import Ranging
 from ipf2.core.config import Config
@@ -111,7 +111,7 @@ def locate(
         longitude=found.longitude,
         height=found.height,
         height_uncertainty=_uncertainty(
-            echoes, point.height_uncertainty, phase, ranging.range, wanted, ~far, config
+            echoes, point.height_uncertainty, phase, ranging.range, wanted, ranging.trusted & ~far, config
         ),
         dem_height=found.dem_height,
         dem_id=np.where(point.dem_id > 0, point.dem_id, found.dem_id),
@@ -119,7 +119,7 @@ def locate(
         quality=point.quality | flag_if(far | lost, Quality.ANGLE),
         models_called=point.models_called | Model.DEM,
     )
-    return point, phase
+    return with_relief_error(echoes, point, models, config), phase
 
 
 def _as_measured(

@@ -26,7 +26,7 @@ def with_lake_error(echoes: Echoes, ranging: Ranging, point: EchoPoint, config: 
         return point
     bin_m = SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz * bins_per_cell(echoes))
     error = np.where(lake, bin_m / np.sqrt(12), 0)  # anywhere in its bin, if there are too few to tell
-    sound = lake & ~has(point.ambiguity, Ambiguity.FAR_FROM_DEM)
+    sound = lake & ranging.trusted & ~has(point.ambiguity, Ambiguity.FAR_FROM_DEM)
     if sound.sum() >= _LEAST_RECORDS:
         heights = point.height[sound]
         scatter = running_scatter(heights, config.uncertainty.lake_neighbours)

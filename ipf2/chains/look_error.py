@@ -1,5 +1,6 @@
 """The error of a height over land that comes from not knowing where its echo is from."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ipf2.chains.echo_point import EchoPoint
 from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import Mode
+from ipf2.core.flags import Ambiguity, Mode, has
 from ipf2.core.geodesy import dot
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.uncertainty import along_track_misfit, pointing_error
@@ -21,19 +22,32 @@ class Terrain(NamedTuple):
 
 
 def look_error(
-    echoes: Echoes, point: EchoPoint, range_m: Floats, terrain: Terrain, wanted: Bools, sound: Bools, config: Config
+    echoes: Echoes, point: EchoPoint, range_m: Floats, terrain: Terrain, wanted: Bools, trusted: Bools, config: Config
 ) -> Floats:
-    """In metres, where `wanted`, and else 0. The records that are not `sound` take no part in the others' errors.
+    """In metres, where `wanted`, and else 0. A record that is not `trusted`, or is far from the DEM, is no neighbour.
 
     The error of the slope across the track is taken to be as large as that along it, and at least the configured one.
     """
     along = np.zeros(len(echoes))
-    for among in (wanted, wanted & sound) if (wanted & ~sound).any() else (wanted,):
+    for among in _circles(wanted, trusted, has(point.ambiguity, Ambiguity.FAR_FROM_DEM), config):
         along[among] = _along_track(echoes, np.flatnonzero(among), point, range_m, terrain, config)
     errors, known = config.uncertainty, np.isfinite(terrain.ignored_angle)
     across = np.maximum(along, np.radians(np.where(known, errors.slope_deg, errors.unknown_slope_deg)))
     angle = np.sqrt(along**2 + across**2 + np.nan_to_num(terrain.ignored_angle) ** 2)
     return np.where(wanted, pointing_error(range_m, angle), 0)
+
+
+def _circles(wanted: Bools, trusted: Bools, far: Bools, config: Config) -> Iterator[Bools]:
+    """Ever smaller sets of records. Each record is judged among the last that holds it."""
+    yield wanted
+    sound = wanted & trusted
+    if (wanted & ~trusted).any():
+        yield sound
+    if far[sound].any():
+        # One that meets the DEM amid others that miss it does so by chance, and stays with them.
+        span, near = config.uncertainty.rate_records, sound & ~far
+        near[sound] &= np.convolve(far[sound], np.ones(2 * span + 1))[span:-span] <= span
+        yield near
 
 
 def _along_track(

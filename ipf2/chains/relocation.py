@@ -9,21 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.models import Models
-from ipf2.chains.dem_check import check_against_dem
+from ipf2.chains.dem_check import check_against_dem, with_relief_error
 from ipf2.chains.echo_point import EchoPoint, at_nadir, height_at, satellite_of
 from ipf2.chains.look_error import Terrain, look_error
 from ipf2.chains.ranging import Ranging
 from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
-    Ambiguity,
     Applied,
     Mode,
     Model,
     Quality,
     Surface,
     flag_if,
-    has,
 )
 from ipf2.core.geodesy import dot
 from ipf2.core.table import Bools, Floats, Ints, on_rows
@@ -57,9 +55,10 @@ def relocate(
     point = check_against_dem(point, inland, models, config)
 
     terrain = Terrain._make(on_rows(column, tried, len(echoes)) for column in aim.terrain)
-    sound = ~has(point.ambiguity, Ambiguity.FAR_FROM_DEM)
-    error = look_error(echoes, point, aim_m, terrain, tried, sound, config)
-    return point._replace(height_uncertainty=np.hypot(ranging.uncertainty, error))
+    error = look_error(echoes, point, aim_m, terrain, tried, ranging.trusted, config)
+    return with_relief_error(
+        echoes, point._replace(height_uncertainty=np.hypot(ranging.uncertainty, error)), models, config
+    )
 
 
 def _moved(
@@ -135,6 +134,7 @@ def _search(
     if method in ("roemer", "lepta"):
         for patch in models.patches(satellite.latitude, satellite.longitude, settings.search_radius_m):
             rows = patch.points
+            models.warn_if_coarse(patch.model)
             above = satellite.latitude[rows], satellite.altitude[rows], range_m[rows]
             strip = None if right is None else right[rows]
             offsets[:, rows] = search_dem(patch.heights, patch.place, patch.metres, *above, settings, strip)

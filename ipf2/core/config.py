@@ -134,8 +134,10 @@ class RelocationConfig(Settings, frozen=True):
 
 
 class DemCheckConfig(Settings, frozen=True):
-    max_difference_m: Positive
     difference_per_cell_size: NotNegative
+    least_difference_m: NotNegative
+    footprint_radius_m: Distance
+    beam_radius_m: Distance
 
 
 class DiscriminatorConfig(Settings, frozen=True):

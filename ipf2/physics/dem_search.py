@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.config import RelocationConfig
+from ipf2.core.config import DemCheckConfig, RelocationConfig
 from ipf2.core.geodesy import radii
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
@@ -18,6 +18,7 @@ from ipf2.kernels.threads import over_records
 
 Heights = NDArray[np.float32]
 _STEPS = 4  # each refinement tries this many steps either way, then makes them this many times finer
+_BEAM_SAMPLES = 16  # at most, either side of nadir, when the whole beam is looked over
 
 
 class _View(NamedTuple):
@@ -48,10 +49,9 @@ def search_dem(
     `place` is each nadir's row and column in `heights`, and `metres` the ground vector of a step of each.
     With `strip`, a unit vector east + i × north for each, only the line through nadir that way is searched.
     """
-    meridian, prime_vertical = radii(latitude)
-    views = np.column_stack([place, metres[:, :, 0], metres[:, :, 1], altitude, np.sqrt(meridian * prime_vertical)])
+    views = _views(place, metres, latitude, altitude)
     found = np.full((len(views), 4), np.nan)
-    records = np.ascontiguousarray(views), np.array(range_m), found
+    records = views, np.array(range_m), found
     window = config.lepta_half_window_m if config.method == "lepta" else 0.0
     shared = np.ascontiguousarray(heights, np.float32), config.search_radius_m, window
     if strip is None:
@@ -62,6 +62,13 @@ def search_dem(
     east, north, height, coverage = found.T
     trusted = (coverage >= config.min_coverage) & (np.hypot(east, north) <= config.max_offset_m)
     return np.where(trusted, east, np.nan), np.where(trusted, north, np.nan), np.where(trusted, height, np.nan)
+
+
+def _views(place: Floats, metres: Floats, latitude: Floats, altitude: Floats) -> Floats:
+    """A row of `_View` for each record."""
+    meridian, prime_vertical = radii(latitude)
+    columns = [place, metres[:, :, 0], metres[:, :, 1], altitude, np.sqrt(meridian * prime_vertical)]
+    return np.ascontiguousarray(np.column_stack(columns))
 
 
 @inlined
@@ -215,7 +222,7 @@ def _search_strip(
     step: float,
 ) -> None:
     reach = int(radius / step)
-    distance = np.arange(-reach, reach + 1) * step
+    distance = np.linspace(-reach * step, reach * step, 2 * reach + 1)
     ground, slant = np.empty(len(distance)), np.empty(len(distance))
     for record in range(len(views)):
         v, east, north = views[record], ways[record, 0], ways[record, 1]
@@ -240,3 +247,80 @@ def _search_strip(
                 offset, height = _mean_point(distance, ground, slant, 0.0, least + 2 * window)
         found[record, 0], found[record, 1] = offset * east, offset * north
         found[record, 2], found[record, 3] = height, known / len(distance)
+
+
+def range_doubt(
+    heights: NDArray[Any],
+    place: Floats,
+    metres: Floats,
+    latitude: Floats,
+    altitude: Floats,
+    point: NDArray[np.complex128],
+    strip: NDArray[np.complex128] | None,
+    config: DemCheckConfig,
+) -> Floats:
+    """In metres, by how much the relief can make an echo's range differ from that to its `point`.
+
+    That is the larger of two: how much the range varies close around the point, and how much nearer any other
+    ground in the beam is. Neither changes if the whole DEM is raised. `point` is metres east + i × north of nadir;
+    the rest is as in `search_dem`.
+    """
+    way = np.zeros(len(point), complex) if strip is None else strip
+    aims, doubt = np.column_stack([point.real, point.imag, way.real, way.imag]), np.zeros(len(point))
+    over_records(
+        _doubt,
+        (_views(place, metres, latitude, altitude), aims, doubt),
+        np.ascontiguousarray(heights, np.float32),
+        config.footprint_radius_m,
+        config.beam_radius_m,
+    )
+    return doubt
+
+
+@inlined
+def _range_at(heights: Heights, view: _View, east: float, north: float) -> float:
+    area = view.east_per_row * view.north_per_column - view.north_per_row * view.east_per_column
+    row = view.row + (east * view.north_per_column - north * view.east_per_column) / area
+    column = view.column + (north * view.east_per_row - east * view.north_per_row) / area
+    return math.sqrt(_range_squared(view, row, column, _height(heights, row, column), np.inf))
+
+
+@inlined
+def _nearest_in_beam(heights: Heights, view: _View, radius: float) -> float:
+    """The least range to a sample of the cells in reach."""
+    rows = radius / math.hypot(view.east_per_row, view.north_per_row)
+    columns = radius / math.hypot(view.east_per_column, view.north_per_column)
+    down, across, least = int(rows / _BEAM_SAMPLES) + 1, int(columns / _BEAM_SAMPLES) + 1, np.inf
+    for i in range(int(max(view.row - rows, 0)), int(min(view.row + rows + 1, heights.shape[0])), down):
+        for j in range(
+            int(max(view.column - columns, 0)), int(min(view.column + columns + 1, heights.shape[1])), across
+        ):
+            squared = _range_squared(view, i, j, float(heights[i, j]), radius)
+            if squared < least:
+                least = squared
+    return math.sqrt(least)
+
+
+@kernel
+def _doubt(views: Floats, aims: Floats, doubt: Floats, heights: Heights, footprint: float, radius: float) -> None:
+    for record in range(len(views)):
+        v, aim = views[record], aims[record]
+        view, east, north = _View(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]), aim[0], aim[1]
+        if not np.isfinite(v.sum() + aim.sum()):
+            continue
+        own, most = _range_at(heights, view, east, north), 0.0
+        for step_east, step_north in ((footprint, 0.0), (-footprint, 0.0), (0.0, footprint), (0.0, -footprint)):
+            change = abs(_range_at(heights, view, east + step_east, north + step_north) - own)
+            if change > most:
+                most = change
+        if aim[2] or aim[3]:
+            for k in range(-2 * _BEAM_SAMPLES, 2 * _BEAM_SAMPLES + 1):
+                distance = k * radius / (2 * _BEAM_SAMPLES)
+                nearer = own - _range_at(heights, view, distance * aim[2], distance * aim[3])
+                if nearer > most:
+                    most = nearer
+        else:
+            nearer = own - _nearest_in_beam(heights, view, radius)
+            if nearer > most:
+                most = nearer
+        doubt[record] = most

@@ -46,6 +46,14 @@ def right_of_track(satellite: Satellite) -> NDArray[np.complex128]:
     return np.asarray(-1j * ahead / np.abs(ahead))
 
 
+def from_nadir(satellite: Satellite, latitude: Floats, longitude: Floats) -> NDArray[np.complex128]:
+    """How far a nearby position is from nadir, as metres east + i × metres north."""
+    east, north, _ = local_axes(satellite.latitude, satellite.longitude)
+    level = np.zeros(len(latitude))
+    step = to_cartesian(latitude, longitude, level) - to_cartesian(satellite.latitude, satellite.longitude, level)
+    return np.asarray(dot(step, east) + 1j * dot(step, north))
+
+
 def look_up_slope(satellite: Satellite, east: Floats, north: Floats) -> Look:
     """Towards the nearest point of a surface that rises so much per metre: sin a = sin s · ρ/(ρ + H)."""
     azimuth = np.arctan2(east, north) % (2 * np.pi)

@@ -108,8 +108,9 @@ def _no_dem(track: Track, config: Config, passed: Bools) -> Bools:
 
 
 def _far_from_dem(track: Track, config: Config, passed: Bools) -> Bools:
-    is_far = np.abs(track.height - track.dem_height) > config.validity.max_dem_difference_m
-    return _is_land(track) & np.where(_has_phase(track), has(track.ambiguity, Ambiguity.AMBIGUOUS), is_far)
+    """The chain compares them, since only it knows how coarse the DEM is."""
+    is_far = has(track.ambiguity, Ambiguity.AMBIGUOUS | Ambiguity.FAR_FROM_DEM)
+    return np.asarray((track.surface != Surface.OCEAN) & is_far)
 
 
 def _far_from_sea_level(track: Track, config: Config, passed: Bools) -> Bools:

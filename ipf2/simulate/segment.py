@@ -199,12 +199,15 @@ def _echoes(
             view = View(states.altitude[row], (radii[0][row], radii[1][row]), *attitude, nearest[row] + offset[row])
             mean = mean_echo(mode, view, partial(height, row), scatterer)
             beams, strength = np.arange(len(mean.power)), mean.power.sum(axis=1)
+            if not strength.any():  # on steep ground, no facet may lie in the window
+                continue
             stack_std[rows] = np.sqrt(np.average((beams - np.average(beams, weights=strength)) ** 2, weights=strength))
             for draw in range(min(segment.draws, len(rows))):
                 watts[rows[draw :: segment.draws]], between = speckled(mode, mean, random)
                 if between is not None:
                     coherence[rows[draw :: segment.draws]] = between
     scale = watts.max(axis=1).astype(float) / FULL_SCALE_COUNTS
+    scale[scale == 0] = 1.0
     columns: dict[str, Any] = {"power": np.rint(watts / scale[:, None]).astype(np.float32), "watts_per_count": scale}
     if mode != Mode.LRM:
         columns |= {"stack_std": stack_std, "stack_centre": np.full(count, radar.looks / 2)}

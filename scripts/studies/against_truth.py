@@ -20,7 +20,7 @@ from ipf2.simulate.segment import Segment, simulate_segment
 from scripts.studies.figures import Figure, median, median_size, robust_sd
 
 # Seconds after the node, at about 70 degrees of latitude.
-_PASSES = {"north, ascending": 1170, "north, descending": 1800, "south, descending": 4150, "south, ascending": 4780}
+PASSES = {"north, ascending": 1170, "north, descending": 1800, "south, descending": 4150, "south, ascending": 4780}
 _WRAPPING_SLOPE_DEG = 0.8  # the phase wraps from about 0.6
 
 
@@ -57,12 +57,12 @@ def short_pass() -> Iterator[Figure]:
 
 def cross_slopes() -> Iterator[Figure]:
     """SARin on even cross slopes: ±0.5°, ±0.25° and level, both ways in both hemispheres"""
-    runs = [_on_slope(start, slope)[1] for start, slope in product(_PASSES.values(), (-0.5, -0.25, 0, 0.25, 0.5))]
+    runs = [_on_slope(start, slope)[1] for start, slope in product(PASSES.values(), (-0.5, -0.25, 0, 0.25, 0.5))]
     for name, column, most in (("Echo point", "distance", 50), ("Height", "height", 0.3)):
         errors = [getattr(run, column) for run in runs]
         yield median_size(f"{name} error", np.concatenate(errors), "m", most)
         yield Figure("The same, on the worst of the 20 slopes", np.median(np.abs(errors), axis=1).max(), "m", most=most)
-    steep = [_on_slope(_PASSES["north, ascending"], side * _WRAPPING_SLOPE_DEG)[0] for side in (1, -1)]
+    steep = [_on_slope(PASSES["north, ascending"], side * _WRAPPING_SLOPE_DEG)[0] for side in (1, -1)]
     flagged = np.concatenate([has(track.ambiguity, Ambiguity.AMBIGUOUS) for track in steep])
     yield Figure(f"Flagged as ambiguous at ±{_WRAPPING_SLOPE_DEG}°", 100 * flagged.mean(), "%", 100)
 

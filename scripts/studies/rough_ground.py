@@ -32,7 +32,7 @@ _METHODS = {
 def relocation(places: int = 120) -> Iterator[Figure]:
     """LRM simulated over rough DEMs: height less the DEM at the stated position"""
     for name, dem in ROUGH_DEMS.items():
-        sheet, flights = _flights(dem, Mode.LRM, places)
+        sheet, flights = rough_flights(dem, Mode.LRM, places)
         passes, errors = [simulate_segment(*flight, seed)[0] for seed, flight in enumerate(flights)], {}
         for method, settings in _METHODS.items():
             config = ipf2.load_config("land-ice", {"relocation": settings})
@@ -53,7 +53,7 @@ def ambiguity(places: int = 600) -> Iterator[Figure]:
     found = [
         _across_track(dem, *flight, seed)
         for dem in ROUGH_DEMS.values()
-        for seed, flight in enumerate(_flights(dem, Mode.SARIN, places)[1])
+        for seed, flight in enumerate(rough_flights(dem, Mode.SARIN, places)[1])
     ]
     wrapped, miss, flagged = (np.concatenate(column) for column in zip(*found, strict=True))
     right, wrapped, others = np.abs(miss) < _RIGHT_POINT_M, wrapped & ~np.isnan(miss), ~wrapped & ~np.isnan(miss)
@@ -83,8 +83,10 @@ def _across_track(dem: Path, orbit: Orbit, segment: Segment, seed: int) -> tuple
     return wraps, placed - source, doubted
 
 
-def _flights(dem: Path, mode: Mode, places: int) -> tuple[IceSheet, list[tuple[Orbit, Segment]]]:
-    """The DEM as a bicubic surface, and two records over each of some random places on it, in turn up and down."""
+def rough_flights(
+    dem: Path, mode: Mode, places: int, seconds: float = 0.1
+) -> tuple[IceSheet, list[tuple[Orbit, Segment]]]:
+    """The DEM as a bicubic surface, and a few records over each of some random places on it, in turn up and down."""
     with rasterio.open(dem) as file:
         cells, to_map, crs, cell_m = file.read(1, masked=True), file.transform, file.crs.to_string(), file.res[0]
     void = np.ma.getmaskarray(cells)
@@ -101,7 +103,7 @@ def _flights(dem: Path, mode: Mode, places: int) -> tuple[IceSheet, list[tuple[O
     for number, (row, column) in enumerate(np.random.default_rng(0).choice(clear, places)):
         longitude, latitude = sheet.projection(*(to_map @ (column, row)), inverse=True)
         orbit, since_node = Orbit().over(latitude, longitude, ascending=number % 2 == 0)
-        flights.append((orbit, Segment(mode, since_node, since_node + 0.1, sheet, sums=2)))
+        flights.append((orbit, Segment(mode, since_node, since_node + seconds, sheet, sums=round(20 * seconds))))
     return sheet, flights
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.core.flags import Ambiguity, Applied, Instrument, Mode, Quality, Surface, has
+from ipf2.core.flags import Ambiguity, Applied, Confidence, Instrument, Invalid, Mode, Quality, Surface, has
 from ipf2.simulate.dataset import write_dem
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.scoring import errors_of
@@ -130,3 +130,34 @@ def test_a_height_from_the_shore_of_a_lake_states_its_distance_from_the_level(mo
     track = ipf2.process(l1b.changed(echoes, 3, window_delay=echoes.window_delay[3] - 2 * 12 / 299_792_458))
     assert track.height_uncertainty[3] == pytest.approx(12, abs=0.5)
     assert np.median(track.height_uncertainty) < 0.3
+
+
+@pytest.mark.parametrize("mode", [Mode.LRM, Mode.SAR, Mode.SARIN])
+def test_smooth_ground_that_has_sunk_since_its_dem_stays_valid(here, mode):
+    echoes, truth = l1b.simulated(mode, ground=l1b.slope(0.2))
+    earlier = tilted_sheet(l1b.ORBIT.states(l1b.ARCTIC_S + np.arange(3.0)), 0.2, height_m=2020)
+    track = ipf2.process(echoes, "land-ice", aux={"dem": write_dem(here / "dem.tif", earlier, truth)})
+    assert track.height_valid.all() and np.median(track.height_uncertainty) < 0.5
+
+
+@pytest.mark.parametrize("mode", [Mode.LRM, Mode.SAR, Mode.SARIN])
+@pytest.mark.parametrize("surface", [Surface.ICE, Surface.LAKE])
+def test_records_that_the_l1b_flags_are_no_neighbours(mode, surface):
+    echoes = l1b.changed(l1b.echoes(mode, ground=l1b.slope(0.05)), surface=surface)
+    flagged = np.arange(len(echoes)) // 10 == 1
+    delays = echoes.window_delay[flagged] + np.random.default_rng(0).normal(0, 1e-7, 10)
+    track = ipf2.process(l1b.changed(echoes, flagged, window_delay=delays, confidence=Confidence.WINDOW_DELAY_ERROR))
+    without = ipf2.process(echoes.select(~flagged))
+    assert track.height_uncertainty[~flagged] == pytest.approx(without.height_uncertainty)
+
+
+@pytest.mark.parametrize("form", ["iodd", "esa-c", "netcdf"])
+@pytest.mark.parametrize("mode", [Mode.LRM, Mode.SAR])
+def test_a_product_keeps_the_check_against_the_dem(here, mode, form):
+    echoes, truth = l1b.simulated(mode, ground=l1b.slope(0.2))
+    spoiled = l1b.changed(echoes, slice(10), window_delay=echoes.window_delay[:10] + 1e-6)
+    track = ipf2.process(spoiled, "land-ice", aux={"dem": write_dem(here / "dem.tif", l1b.slope(0.2), truth)})
+    stored = ipf2.read_l2(ipf2.write(track, "out", form))
+    assert stored.dem_height == pytest.approx(track.dem_height, abs=1e-3) and np.isnan(stored.anomaly).all()
+    assert np.flatnonzero(~stored.height_valid.astype(bool)).tolist() == list(range(10))
+    assert has(stored.invalid_reasons[:10], Invalid.FAR_FROM_DEM).all()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from scripts.studies import against_esa, against_truth, kernel_speed, rough_ground
+from scripts.studies import against_esa, against_truth, kernel_speed, rough_ground, valid_heights
 
 
 def missed(figures):
@@ -41,3 +41,19 @@ def test_a_wrapped_phase_gets_the_right_turn_on_rough_ground():
 @pytest.mark.real
 def test_the_fits_find_scipys_minimum():
     assert missed(kernel_speed.fits()).keys() <= {"Giles: within 1 mm"}  # four leads have two minima
+
+
+@pytest.mark.real
+def test_real_land_is_valid_and_planted_errors_are_not():
+    assert missed(valid_heights.real_land()) == {}
+
+
+def test_sar_is_relocated_on_cross_slopes():
+    assert missed(valid_heights.sar_slopes()) == {}
+
+
+@pytest.mark.real
+def test_valid_heights_are_right_and_many_are_valid():
+    figures = {figure.label: figure for figure in valid_heights.all_scenes(places=10)}
+    assert missed(figures.values()) == {}
+    assert figures["All: valid"].value > 75 and figures["Rough ground, SARin: valid"].value > 50
