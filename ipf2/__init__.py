@@ -16,7 +16,7 @@ from ipf2.core.version import __version__
 
 if TYPE_CHECKING:
     from ipf2 import retrackers
-    from ipf2.api import convert, process, process_files, read, read_l1b, read_l2, write
+    from ipf2.api import compare_all, convert, process, process_files, read, read_l1b, read_l2, write
     from ipf2.core import flags
     from ipf2.core.config import Config
     from ipf2.core.echoes import Echoes
@@ -27,7 +27,9 @@ if TYPE_CHECKING:
     from ipf2.retrackers import Retracked, register_retracker
 
 _HOMES = {
-    **dict.fromkeys(("convert", "process", "process_files", "read", "read_l1b", "read_l2", "write"), "api"),
+    **dict.fromkeys(
+        ("compare_all", "convert", "process", "process_files", "read", "read_l1b", "read_l2", "write"), "api"
+    ),
     **dict.fromkeys(("ConfigError", "InputError", "Ipf2Error", "OutputError"), "core.errors"),
     **dict.fromkeys(("Retracked", "register_retracker"), "retrackers"),
     "Config": "core.config",
@@ -49,6 +51,7 @@ __all__ = [
     "Track",
     "__version__",
     "compare",
+    "compare_all",
     "convert",
     "flags",
     "load_config",

@@ -18,13 +18,16 @@ from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
+from ipf2.formats.reading import open_product
 from ipf2.kernels.threads import limit_threads
 from ipf2.physics.verdicts import judge
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
 from ipf2.pipeline.loading import process_echoes, read_input
 from ipf2.pipeline.orchestrator import run_job, warn_of_missing
+from ipf2.products.comparing_all import FullComparison, compare_holdings
 from ipf2.products.headers import Product, Stamp, finish, in_format
+from ipf2.products.holdings import Holdings, holdings_of_product, holdings_of_track
 from ipf2.products.orbits import arcs_of
 from ipf2.products.writing import files_of, header_at, is_anothers, write_product
 from ipf2.storage.sources import one_source
@@ -339,6 +342,55 @@ def convert(source: PathName, path: PathName, format: str | None = None, *, vali
         if origin in (file.resolve() for file in files_of(stem, _format(chosen))):
             raise OutputError(origin, "it is the input, and is not overwritten")
     return write(track, path, chosen)
+
+
+def compare_all(
+    a: Track | Echoes | PathName,
+    b: Track | Echoes | PathName,
+    config: Layer | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    aux: Grids | None = None,
+) -> FullComparison:
+    """Compare every variable, flag and header value that two products share, as `ipf2 compare --all` does.
+
+    Parameters
+    ----------
+    a, b
+        Ours or ESA's, in any format. A path is compared as it is stored, and a `Track` as netCDF would store it.
+        An L1b is processed first. Records are matched by time, within 5 ms.
+    config, settings, aux
+        As for `process`. They matter only to an L1b.
+
+    Returns
+    -------
+    FullComparison
+        Its `variables`, `flags` and `header` go by ESA's netCDF names. Differences are `a` less `b`, in ESA's units.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged.
+
+    Examples
+    --------
+    >>> result = ipf2.compare_all("sar.DBL", ipf2.process("sar.DBL"), settings={"sar.diffuse_bias_m": 0.062})
+    >>> round(result.variables["height_sea_ice_floe_20_ku"].median, 3), result.variables["alt_20_ku"].agrees
+    (0.1, True)
+    """
+    chosen = load_config(config, settings)
+    return compare_holdings(_holdings(a, chosen, aux), _holdings(b, chosen, aux))
+
+
+def _holdings(given: Track | Echoes | PathName, config: Layer, aux: Grids | None) -> Holdings:
+    if isinstance(given, Track):
+        return holdings_of_track(given)
+    records = given if isinstance(given, Echoes) else read(given, config)
+    if isinstance(records, Echoes):
+        return holdings_of_track(process(records, config, aux=aux))
+    assert not isinstance(given, Echoes)
+    with open_product(one_source(Path(given))) as opened:
+        return holdings_of_product(opened, records)
 
 
 def format_of_ending(path: Path) -> str | None:

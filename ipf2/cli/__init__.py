@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
-from ipf2.cli import auxiliary, examining, processing, simulating
+from ipf2.cli import auxiliary, comparing, examining, processing, simulating
 from ipf2.core import stopping
 from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
 from ipf2.core.version import __version__
@@ -30,7 +30,13 @@ def commands() -> None:
     """
 
 
-for _command in (*processing.COMMANDS, *examining.COMMANDS, *auxiliary.COMMANDS, *simulating.COMMANDS):
+for _command in (
+    *processing.COMMANDS,
+    *examining.COMMANDS,
+    *comparing.COMMANDS,
+    *auxiliary.COMMANDS,
+    *simulating.COMMANDS,
+):
     commands.add_command(_command)
 
 

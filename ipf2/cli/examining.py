@@ -72,45 +72,6 @@ def check(products: tuple[Path, ...]) -> int:
 
 
 @click.command()
-@click.argument("a", type=PATH)
-@click.argument("b", type=PATH)
-def compare(a: Path, b: Path) -> None:
-    """Match two products by time, and report A − B and their agreement, by B's surface class."""
-    from ipf2.api import read_l2
-    from ipf2.core.track import Track
-    from ipf2.products import comparing
-
-    result = comparing.compare(read_l2(a), read_l2(b))
-    if not result.matched:
-        raise InputError(a, f"it has no record at the time of any in {b}")
-    say(f"{result.matched} records matched; {result.only_in_a} only in A, {result.only_in_b} only in B")
-    units = {name: column.unit for name, column in Track.columns().items()}
-    for name, group in result.groups.items():
-        agreement = ", ".join(
-            f"{what.replace('_', ' ')} {100 * share:.1f} %" for what, share in group.agreement.items()
-        )
-        say()
-        say(f"{name}: {group.records} records; they agree on {agreement}")
-        rows = [
-            (
-                f"  {quantity} ({units.get(quantity, 'm')})".removesuffix(" (1)"),
-                found.records,
-                *(f"{value:z.4f}" for value in found[1:]),
-            )
-            for quantity, found in group.differences.items()
-        ]
-        table([("  A − B", "records", "median", "mean", "robust s.d.", "s.d."), *rows])
-    if result.flags:
-        say()
-        table(
-            [
-                ("flags that differ", "records"),
-                *((f"  {flag}", f"{100 * share:.1f} %") for flag, share in result.flags.items()),
-            ]
-        )
-
-
-@click.command()
 @click.argument("product", type=PATH)
 @click.option(
     "-o", "--output", metavar="FILE", type=PATH, help="A .png, .pdf or .svg.  [default: PRODUCT's name, here]"
@@ -143,4 +104,4 @@ def plot(
     say(str(save(figure, output / name if output and output.is_dir() else output or name)))
 
 
-COMMANDS = (info, check, compare, plot)
+COMMANDS = (info, check, plot)

@@ -8,8 +8,9 @@ import numpy as np
 from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.geodesy import to_cartesian
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Ints
 from ipf2.core.track import MEANINGS, Track
+from ipf2.products.relevance import Relevance
 
 QUANTITIES = ("height", "range_correction", "sigma0", "peakiness", "wave_height", "sea_anomaly", "freeboard")
 _WORDS = ("quality", "retracking", "applied", "discrimination", "freeboard_status", "ambiguity")
@@ -75,6 +76,14 @@ def spread(differences: Floats) -> Spread:
     return Spread(len(values), median, float(values.mean()), robust, float(values.std()))
 
 
+def match(a: Track, b: Track) -> tuple[Ints, Ints, tuple[int, int, int]]:
+    """The rows of each that are at the same times, and the counts of those matched, only in A and only in B."""
+    nearest = np.minimum(np.searchsorted(b.time, a.time - _SAME_RECORD_S), len(b) - 1)
+    paired = np.abs(b.time[nearest] - a.time) <= _SAME_RECORD_S if len(b) else np.zeros(len(a), bool)
+    counts = int(paired.sum()), int((~paired).sum()), len(b) - len(np.unique(nearest[paired]))
+    return np.flatnonzero(paired), nearest[paired], counts
+
+
 def compare(a: Track, b: Track) -> Comparison:
     """Compare two tracks of one pass, record by record.
 
@@ -86,7 +95,8 @@ def compare(a: Track, b: Track) -> Comparison:
     Returns
     -------
     Comparison
-        Statistics of `a` less `b`, in each quantity's own unit.
+        Statistics of `a` less `b`, in each quantity's own unit. What has no meaning in a record's mode or on its
+        surface is left out.
 
     Examples
     --------
@@ -95,25 +105,25 @@ def compare(a: Track, b: Track) -> Comparison:
     >>> round(result.groups["floe"].differences["height"].median, 3)
     0.1
     """
-    nearest = np.minimum(np.searchsorted(b.time, a.time - _SAME_RECORD_S), len(b) - 1)
-    paired = np.abs(b.time[nearest] - a.time) <= _SAME_RECORD_S
-    counts = int(paired.sum()), int((~paired).sum()), len(b) - len(np.unique(nearest[paired]))
-    a, b = a.select(paired), b.select(nearest[paired])
+    in_a, in_b, counts = match(a, b)
+    a, b = a.select(in_a), b.select(in_b)
     groups = {"all": _group(a, b)} if len(a) else {}
     for surface_class in SurfaceClass:
         if (rows := b.surface_class == surface_class).any():
             groups[surface_class.name.lower()] = _group(a.select(rows), b.select(rows))
-    flags = {}
+    flags, relevance = {}, Relevance(a, b)
     for word in _WORDS if len(a) else ():
         members: type[IntFlag] = MEANINGS[word]
         for flag in members:
-            if differing := np.count_nonzero((getattr(a, word) ^ getattr(b, word)) & int(flag)):
-                flags[f"{word}.{str(flag.name).lower()}"] = float(differing / len(a))
+            name = f"{word}.{str(flag.name).lower()}"
+            if differing := np.count_nonzero((getattr(a, word) ^ getattr(b, word))[relevance.of(name)] & int(flag)):
+                flags[name] = float(differing / len(a))
     return Comparison(*counts, groups, flags)
 
 
 def _group(a: Track, b: Track) -> Group:
-    differences = {name: spread(getattr(a, name) - getattr(b, name)) for name in QUANTITIES}
+    relevance = Relevance(a, b)
+    differences = {name: spread((getattr(a, name) - getattr(b, name))[relevance.of(name)]) for name in QUANTITIES}
     here, there = (to_cartesian(track.latitude, track.longitude, np.zeros(len(track))) for track in (a, b))
     differences["distance"] = spread(
         np.where(np.isfinite(a.height + b.height), np.linalg.norm(here - there, axis=1), np.nan)
@@ -121,6 +131,8 @@ def _group(a: Track, b: Track) -> Group:
     agreement = {
         "surface_class": float(np.mean(a.surface_class == b.surface_class)),
         "has_height": float(np.mean(np.isfinite(a.height) == np.isfinite(b.height))),
-        "has_freeboard": float(np.mean(np.isfinite(a.freeboard) == np.isfinite(b.freeboard))),
+        "has_freeboard": float(
+            np.mean((np.isfinite(a.freeboard) == np.isfinite(b.freeboard)) | ~relevance.of("freeboard"))
+        ),
     }
     return Group(len(a), {name: found for name, found in differences.items() if found.records}, agreement)

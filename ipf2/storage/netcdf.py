@@ -45,6 +45,9 @@ class ContainedProduct(ContainedFile):
     def attributes(self) -> dict[str, Any]:
         return dict(self._call("netcdf_reader", "global_attributes"))
 
+    def names(self) -> list[str]:
+        return list(self._call("netcdf_reader", "describe"))
+
     def length(self, dimension: str) -> int | None:
         size: int | None = self._call("netcdf_reader", "length", dimension)
         return size

@@ -37,6 +37,10 @@ class ProductFile:
         """The global ones."""
         return self._either(lambda reader: reader.attributes())
 
+    def names(self) -> list[str]:
+        """Those of its variables, and perhaps of its dimensions."""
+        return self._either(lambda reader: reader.names())
+
     def length(self, dimension: str) -> int | None:
         """None if there is no such dimension."""
         return self._either(lambda reader: reader.length(dimension))
@@ -61,6 +65,9 @@ class _Direct:
 
     def attributes(self) -> dict[str, Any]:
         return attributes_of(self._file.attributes(self._root), self._file)
+
+    def names(self) -> list[str]:
+        return [name for name, address in self._members.items() if address is not None]
 
     def length(self, dimension: str) -> int:
         if dimension not in self._lengths:

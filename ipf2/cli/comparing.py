@@ -1,0 +1,142 @@
+"""The command that compares two products."""
+
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ipf2.cli.options import PATH, configuration, configured, with_grids
+from ipf2.cli.printing import messages, say, table
+from ipf2.core.errors import InputError
+
+if TYPE_CHECKING:
+    from ipf2.products.comparing import Comparison
+    from ipf2.products.comparing_all import FullComparison, VariableDifference
+
+_WIDTH = 110
+
+
+@click.command()
+@click.argument("a", type=PATH)
+@click.argument("b", type=PATH)
+@click.option("--all", "everything", is_flag=True, help="Report every variable, flag and header value that both have.")
+@configured
+@with_grids
+def compare(
+    a: Path,
+    b: Path,
+    everything: bool,
+    config: tuple[str, ...],
+    settings: list[tuple[str, str]],
+    aux: dict[str, list[Path]],
+) -> None:
+    """Match two products by time, and report A − B and their agreement, by B's surface class.
+
+    An L1b is processed first, with --config, --set and --aux. So to check ipf2 against ESA, give an L1b and ESA's L2
+    of it.
+    """
+    from ipf2 import api
+    from ipf2.core.track import Track
+    from ipf2.products import comparing
+
+    chosen = configuration(config, settings)
+    result: Comparison | FullComparison
+    with messages():
+        if everything:
+            result = api.compare_all(a, b, chosen, aux=aux)
+        else:
+            read = [api.read(path, chosen) for path in (a, b)]
+            result = comparing.compare(*(r if isinstance(r, Track) else api.process(r, chosen, aux=aux) for r in read))
+    if not result.matched:
+        raise InputError(a, f"it has no record at the time of any in {b}")
+    say(f"{result.matched} records matched; {result.only_in_a} only in A, {result.only_in_b} only in B")
+    if isinstance(result, comparing.Comparison):
+        _by_class(result)
+    else:
+        _in_full(result)
+
+
+def _by_class(result: "Comparison") -> None:
+    from ipf2.core.track import Track
+
+    units = {name: column.unit for name, column in Track.columns().items()}
+    for name, group in result.groups.items():
+        shares = dict(group.agreement)
+        if "freeboard" not in group.differences and shares["has_freeboard"] == 1:  # neither has any
+            del shares["has_freeboard"]
+        agreement = ", ".join(f"{what.replace('_', ' ')} {100 * share:.1f} %" for what, share in shares.items())
+        say()
+        say(f"{name}: {group.records} records; they agree on {agreement}")
+        rows = [
+            (
+                f"  {quantity} ({units.get(quantity, 'm')})".removesuffix(" (1)"),
+                found.records,
+                *(f"{value:z.4f}" for value in found[1:]),
+            )
+            for quantity, found in group.differences.items()
+        ]
+        table([("  A − B", "records", "median", "mean", "robust s.d.", "s.d."), *rows])
+    _section(("flags that differ", "records"), [(flag, f"{100 * share:.1f} %") for flag, share in result.flags.items()])
+
+
+def _in_full(result: "FullComparison") -> None:
+    variables, flags, header = result.variables, result.flags, result.header
+    _section(
+        ("variables that differ", "unit", "records", "equal", "median A − B", "largest", "only in A", "only in B"),
+        [(name, *_cells(found)) for name, found in variables.items() if not found.agrees],
+        left=2,
+    )
+    _section(
+        ("flags that differ", "records", "raised in both", "only in A", "only in B"),
+        [
+            (name, bit.records, bit.in_both, bit.only_in_a, bit.only_in_b)
+            for name, bit in flags.items()
+            if not bit.agrees
+        ],
+    )
+    _section(("header values that differ", "A", "B"), [(name, a, b) for name, (a, b) in header.items() if a != b])
+    _names("variables that agree exactly", [name for name, found in variables.items() if found.agrees])
+    words: dict[str, list[str]] = {}
+    for word, _, meaning in (name.partition(".") for name, bit in flags.items() if bit.agrees):
+        words.setdefault(word, []).append(meaning)
+    if words:
+        say()
+        say(f"raised flags that agree exactly ({sum(map(len, words.values()))})")
+        for word, meanings in words.items():
+            _wrapped(f"{word}: {', '.join(meanings)}", "    ")
+    _names("header values that agree", [name for name, (a, b) in header.items() if a == b])
+    say()
+    say(
+        f"{len(result.left_out)} variables are left out: they are empty in both, or do not apply to the mode or surface"
+    )
+
+
+def _cells(found: "VariableDifference") -> tuple[object, ...]:
+    figures = ("-",) * 3
+    if found.records:
+        share = 1000 * found.equal // found.records / 10  # rounded down, so that 100 means all
+        figures = f"{share:.1f} %", f"{found.median:z.5g}", f"{found.largest:z.5g}"
+    return found.unit, found.records, *figures, found.only_in_a, found.only_in_b
+
+
+def _section(heads: tuple[str, ...], rows: Iterable[tuple[object, ...]], left: int = 1) -> None:
+    if indented := [(f"  {name}", *cells) for name, *cells in rows]:
+        say()
+        table([heads, *indented], left)
+
+
+def _names(title: str, names: list[str]) -> None:
+    if names:
+        say()
+        say(f"{title} ({len(names)})")
+        _wrapped(", ".join(names), "  ")
+
+
+def _wrapped(text: str, indent: str) -> None:
+    for line in textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent=indent):
+        say(line)
+
+
+COMMANDS = (compare,)
