@@ -34,7 +34,7 @@ screening:
 
 lrm:
   ocean_retracker: brown  # name; fills slot 1 and gives the height over the ocean
-  ice_fit_retracker: brown_ice  # name, or none; fills slot 2
+  ice_fit_retracker: ucl_ice  # name, or none; fills slot 2
   ice_retracker: ocog  # name; fills slot 3 and gives the height everywhere else
   wrapped_bins: 4  # the first bins hold wrapped-around power, and stay out of the echo's OCOG figures
   noise_bins: [6, 9]  # first and last bin of the noise estimate
@@ -190,6 +190,22 @@ retrackers:  # one block for each retracker, under its name
     weight_floor: 0.01  # as for brown
     use_attitude: false  # as for brown
     smooth_width_s: 0.0  # as for brown
+  ocean_cfi:
+    ocog_first_bin: 4  # first bin of the OCOG that starts the fit; earlier bins hold wrapped-around power
+    ocog_threshold: 0.3  # share of the OCOG amplitude at which the fit starts
+    earliest_bin: 8  # an echo whose OCOG point is earlier is out of range, and is not fitted
+    first_bin: 6  # first bin fitted
+    bins_after: 31  # the last bin fitted is so many after the first one above the OCOG threshold
+    noise_bins: [6, 9]  # first and last bin of the noise estimate
+    beam_width_deg: 1.1296  # full width at half power of the model's round beam; the mean of the antenna's two
+  ucl_ice:
+    ocog_first_bin: 4  # first bin of the OCOG that starts the fit; earlier bins hold wrapped-around power
+    ocog_threshold: 0.3  # share of the OCOG amplitude at which the fit starts
+    bins: [8, 103]  # first and last bin fitted
+    noise_bins: [8, 18]  # first and last bin of the noise estimate
+    decay_per_bin: 0.015742  # rate at which the model's trailing edge falls, at every altitude and mispointing
+    tolerance_bins: 0.01  # the fit ends when a step moves both the epoch and the edge's width by less
+    max_steps: 25  # count; a fit that has not ended by then fails
   diffuse:
     peak_threshold: 0.2  # share of the highest bin that the first peak must pass
     threshold: 0.7  # share of the first peak

@@ -36,7 +36,8 @@ def lrm_slots(echoes: Echoes, rangings: Sequence[Ranging], ocean: Bools, point: 
     """The ocean fit, the ice fit and the threshold retracker, all along one look; and which of them was used."""
     slots = _filled(rangings, [height_at(echoes, point, ranging.range) for ranging in rangings])
     used = np.where(ocean, Retracking.USED_SLOT_1, Retracking.USED_SLOT_3)
-    return slots._replace(retracking=slots.retracking | used)
+    out_of_range = rangings[0].fit.flags & Retracking.OUT_OF_RANGE  # as ESA, also where slot 3 gives the height
+    return slots._replace(retracking=slots.retracking | used | out_of_range)
 
 
 def _filled(rangings: Sequence[Ranging], heights: Sequence[Floats]) -> Slots:

@@ -8,9 +8,11 @@ from ipf2.retrackers.brown_fit import BrownSettings, brown
 from ipf2.retrackers.coherence_peak import MaxCoherenceSettings, max_coherence
 from ipf2.retrackers.first_peak import DiffuseSettings, FirstEdgeSettings, diffuse, first_edge
 from ipf2.retrackers.giles_fit import GilesSettings, giles
+from ipf2.retrackers.ocean_cfi_fit import OceanCfiSettings, ocean_cfi
 from ipf2.retrackers.ocog_threshold import OcogSettings, TcogSettings, ocog, tcog
 from ipf2.retrackers.registry import REGISTRY, Retracker, register_retracker
 from ipf2.retrackers.tfmra_threshold import TfmraSettings, tfmra
+from ipf2.retrackers.ucl_ice_fit import UclIceSettings, ucl_ice
 
 REGISTRY.update(
     brown=Retracker(brown, BrownSettings),
@@ -19,10 +21,12 @@ REGISTRY.update(
     first_edge=Retracker(first_edge, FirstEdgeSettings),
     giles=Retracker(giles, GilesSettings),
     max_coherence=Retracker(max_coherence, MaxCoherenceSettings),
+    ocean_cfi=Retracker(ocean_cfi, OceanCfiSettings),
     ocog=Retracker(ocog, OcogSettings),
     tcog=Retracker(tcog, TcogSettings),
     tfmra=Retracker(tfmra, TfmraSettings),
     tfmra_sarin=Retracker(tfmra, TfmraSettings),
+    ucl_ice=Retracker(ucl_ice, UclIceSettings),
 )
 
 __all__ = [
@@ -32,17 +36,21 @@ __all__ = [
     "FirstEdgeSettings",
     "GilesSettings",
     "MaxCoherenceSettings",
+    "OceanCfiSettings",
     "OcogSettings",
     "Retracked",
     "TcogSettings",
     "TfmraSettings",
+    "UclIceSettings",
     "brown",
     "diffuse",
     "first_edge",
     "giles",
     "max_coherence",
+    "ocean_cfi",
     "ocog",
     "register_retracker",
     "tcog",
     "tfmra",
+    "ucl_ice",
 ]

@@ -28,7 +28,13 @@ def edge_bins(middle: float, width: float, padded_bins: int) -> tuple[int, int]:
 def edge_shape(x: float, width: float, decay: float) -> tuple[float, float, float]:
     """At x widths after the epoch: z = x − δσ, the shape exp(−δσ (x − δσ/2)) Φ(z), and the normal density at x."""
     z = x - decay * width
+    shape, density = edge_shape_under(exp(-decay * width * (x - 0.5 * decay * width)), x, z)
+    return z, shape, density
+
+
+@inlined
+def edge_shape_under(plateau: float, x: float, z: float) -> tuple[float, float]:
+    """That shape and that density, where the `plateau` exp(−δσ (x − δσ/2)) is known."""
     density = _DENSITY_AT_ZERO * exp(-0.5 * x * x)
     tail = density * normal_tail_ratio(z)
-    plateau = exp(-decay * width * (x - 0.5 * decay * width))
-    return z, plateau - tail if z > 0 else tail, density
+    return plateau - tail if z > 0 else tail, density

@@ -8,7 +8,7 @@ from pyproj import Geod
 import ipf2
 from ipf2.auxiliary.warren import warren_snow
 from ipf2.chains.sea_surface import second_pass
-from ipf2.core.flags import Surface, SurfaceClass
+from ipf2.core.flags import Retracking, Surface, SurfaceClass, has
 from ipf2.core.table import Floats
 from ipf2.physics import geolocation, interferometry
 from scripts.studies import data
@@ -22,7 +22,7 @@ def greenland() -> Iterator[Figure]:
     """LRM over Greenland, 30 September 2020"""
     ours, esa = ipf2.process(data.GREENLAND, aux={"dem": data.GREENLAND_DEM}), data.netcdf_columns(data.GREENLAND_L2)
     flags = esa["flag_retracker"].astype(int)
-    good, fitted = flags & 1 == 0, flags & 2 == 0
+    good = flags & 1 == 0
     yield within("OCOG range", 1e3 * (ours.slot_correction[:, 2] - esa["retracker_3_cor"])[good], 1, "mm", 99.9)
     yield within("OCOG backscatter", (ours.slot_sigma0[:, 2] - esa["sig0_3"])[good], 0.02, "dB", 99.9)
     yield within("Peakiness", ours.peakiness - esa["peakiness"], 0.005, "", 100)
@@ -39,7 +39,24 @@ def greenland() -> Iterator[Figure]:
     height = geolocation.height_along(satellite, look, range_m + doppler - ours.doppler)
     yield within("Height with ESA's two angles", 1e3 * (height - esa["height_3"])[good], 2, "mm", 100)
 
-    yield median_size("Ice fit less ESA's", 100 * (ours.slot_correction[:, 1] - esa["retracker_2_cor"])[fitted], "cm")
+
+def lrm_fits() -> Iterator[Figure]:
+    """ESA's two fits on the same file"""
+    ours = ipf2.process(data.GREENLAND, settings={"lrm.ocean_retracker": "ocean_cfi"})
+    esa = data.netcdf_columns(data.GREENLAND_L2)
+    flags = esa["flag_retracker"].astype(int)
+    for slot, name, fail_bit, least_alike in ((1, "Ocean fit", 4, 100), (2, "Ice fit", 2, 98)):
+        correction, theirs_failed = ours.slot_correction[:, slot - 1], flags & fail_bit != 0
+        both = np.isfinite(correction) & ~theirs_failed
+        yield within(f"{name}: range", 1e3 * (correction - esa[f"retracker_{slot}_cor"])[both], 5, "mm", 97)
+        sigma0 = (ours.slot_sigma0[:, slot - 1] - esa[f"sig0_{slot}"])[both]
+        yield within(f"{name}: backscatter", sigma0, 0.02, "dB", 98)
+        misfit = 1e6 * ours.slot_misfit[both, slot - 1] / esa[f"retracker_{slot}_quality"][both]
+        yield within(f"{name}: misfit", 100 * (misfit - 1), 1, "%", 97)
+        same = 100 * np.mean(np.isnan(correction) == theirs_failed)
+        yield Figure(f"{name}: fails or not as ESA's does", same, "%", least_alike)
+    same = has(ours.retracking, Retracking.OUT_OF_RANGE) == (flags & 1024 != 0)
+    yield Figure("Same `out_of_range` flag", 100 * same.mean(), "%", 100)
 
 
 def sea_ice() -> Iterator[Figure]:
@@ -89,6 +106,12 @@ def ocean() -> Iterator[Figure]:
         yield Figure(f"{name}: 20 Hz noise", robust_sd(steps), "cm", most=most, errors=steps, errors_unit="cm")
         stated = 100 * np.nanmedian(track.height_uncertainty) / robust_sd(steps)
         yield Figure(f"{name}: stated error over the noise", stated, "", 0.75, 1.25)
+    cfi = ipf2.process(data.BARENTS, settings={"lrm.ocean_retracker": "ocean_cfi"})
+    cfi = cfi.select(cfi.nadir_latitude > 70)
+    yield Figure("`ocean_cfi`: 20 Hz noise", 100 * (scatter := noise(cfi.anomaly)), "cm")
+    yield Figure(
+        "`ocean_cfi`: stated error over the noise", np.nanmedian(cfi.height_uncertainty) / scatter, "", 0.75, 1.25
+    )
     yield Figure("Mean height moved by the second pass", 100 * np.nanmean(two.height - one.height), "cm", -2, 2)
 
 
@@ -131,4 +154,4 @@ def _corrections(esa: dict[str, Floats]) -> Floats:
     return sum(esa[f"{name}_01"] for name in _OVER_ICE)
 
 
-STUDIES = (greenland, sea_ice, sarin, ocean, coast, snow)
+STUDIES = (greenland, lrm_fits, sea_ice, sarin, ocean, coast, snow)

@@ -15,7 +15,7 @@ from ipf2.physics.backscatter import pulse_limited_amplitude
 from ipf2.physics.echo_shape import measure_shape
 from scripts.studies import data, plain
 from scripts.studies.figures import Figure, within
-from scripts.studies.timing import best_of, on_one_thread
+from scripts.studies.timing import best_of, in_turn, on_one_thread
 
 _PLAIN_ECHOES = 200
 _CONVERGED = {"xtol": 1e-12, "ftol": 1e-12}  # for agreement; SciPy is timed at its defaults
@@ -40,6 +40,8 @@ def kernels() -> Iterator[Figure]:
     """Kernels, per echo on one core"""
     rows: list[tuple[str, Any, Any, str, float]] = [
         ("Brown fit", retrackers.brown, plain.brown, "ocean", 50),
+        ("Ocean CFI fit", retrackers.ocean_cfi, plain.ocean_cfi, "ocean", -np.inf),
+        ("UCL ice fit", retrackers.ucl_ice, plain.ucl_ice, "ice", -np.inf),
         ("Giles fit", retrackers.giles, plain.giles, "leads", 50),
         ("OCOG", retrackers.ocog, plain.ocog, "ice", -np.inf),
         ("TCOG", retrackers.tcog, plain.tcog, "ice", -np.inf),
@@ -54,6 +56,15 @@ def kernels() -> Iterator[Figure]:
         yield Figure(name, 1e6 * ours, "µs")
         if oracle:
             yield Figure(f"{name}: the plain version over that", plain_seconds(oracle, surface) / ours, "", least)
+
+
+def esa_fits() -> Iterator[Figure]:
+    """ESA's fits over `brown`, in processor time on the same echoes"""
+    names = ("brown", "ocean_cfi", "ucl_ice")
+    for surface in ("ocean", "ice"):
+        brown, *others = in_turn([getattr(retrackers, name) for name in names], real_echoes()[surface])
+        for name, seconds in zip(names[1:], others, strict=True):
+            yield Figure(f"`{name}`, {surface}", seconds / brown, "", most=2)
 
 
 def fits() -> Iterator[Figure]:

@@ -77,6 +77,80 @@ def brown(echo: Floats, **tolerances: float) -> float:
     return float(fit.x[0]) if fit.success else np.nan
 
 
+def _highest_mean(echo: Floats) -> float:
+    return float(np.convolve(echo, np.ones(9) / 9, "valid").max())
+
+
+def _brown_jacobian(bins: Floats, epoch: float, width: float, amplitude: float, decay: float) -> Floats:
+    """The slopes of `brown_model` by the epoch, the width and the amplitude."""
+    shape, x = brown_model(bins, epoch, width, 1.0, decay), (bins - epoch) / width
+    density = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    by_epoch, by_width = decay * shape - density / width, decay**2 * width * shape - density * (x / width + decay)
+    return np.column_stack([amplitude * by_epoch, amplitude * by_width, shape])
+
+
+def ocean_cfi_fit(echo: Floats, altitude: float = 730e3, mispointing_squared: float = 0.0) -> Floats:
+    """The epoch, the width, the amplitude and the misfit."""
+    start = ocog(echo)
+    if not start >= 8:
+        return np.full(4, np.nan)
+    gamma = 2 / np.log(2) * np.sin(np.radians(1.1296 / 2)) ** 2
+    decay = 4 / gamma * 2 * 0.468425716 / (altitude * (1 + altitude / 6371e3))
+    decay *= 1 - 2 * mispointing_squared - 4 * mispointing_squared / gamma
+    attenuation = np.exp(-4 * mispointing_squared / gamma)
+    bins, noise = np.arange(6, min(int(start) + 33, len(echo))), echo[6:10].mean()
+
+    def residuals(parameters: Floats) -> Floats:
+        return echo[bins] - noise - attenuation * brown_model(bins, *parameters, decay)
+
+    best = reported = np.array([start, 3.018, _amplitude(echo[4:])])
+    power_of_ten, cost = -3, (residuals(best) ** 2).sum()
+    for number in range(1, 41):
+        slopes = attenuation * _brown_jacobian(bins, *best, decay)
+        matrix = slopes.T @ slopes * (1 + 10.0**power_of_ten * np.eye(3))
+        trial = best + np.linalg.solve(matrix, slopes.T @ residuals(best))
+        held = np.array([trial[0], np.clip(trial[1], 0.513, 10.686), trial[2]])
+        gain = cost - (residuals(held) ** 2).sum()
+        power_of_ten += -1 if gain > 0 else 1
+        if gain > 0:
+            best, reported, cost = held, trial if trial[1] > 0 else held, cost - gain
+            if power_of_ten == -9 or (number >= 13 and gain < 5e-4 * cost):
+                break
+    return np.append(reported, np.mean(residuals(reported) ** 2) / (_highest_mean(echo) - noise) ** 2)
+
+
+def ocean_cfi(echo: Floats) -> float:
+    return float(ocean_cfi_fit(echo)[0])
+
+
+def ucl_ice_model(bins: Floats, epoch: float, width: float, amplitude: float, decay: float = 0.015742) -> Floats:
+    return amplitude * np.exp(-decay * (bins - epoch)) * ndtr((bins - epoch) / width - decay * width)
+
+
+def ucl_ice_fit(echo: Floats) -> Floats:
+    """The epoch, the width, the amplitude and the misfit."""
+    bins, decay, signal = np.arange(8, 104), 0.015742, echo[8:104] - echo[8:19].mean()
+    now = np.array([np.nan_to_num(ocog(echo), nan=64), 1.0, _highest_mean(echo)])
+    for _ in range(25):
+        model = ucl_ice_model(bins, *now)
+        slopes = _brown_jacobian(bins, *now, decay) * np.exp(-((decay * now[1]) ** 2) / 2)
+        slopes[:, 1] -= decay**2 * now[1] * model
+        try:
+            before, now = now, now + np.linalg.solve(slopes.T @ slopes, slopes.T @ (signal - model))
+        except np.linalg.LinAlgError:
+            break
+        now[1] = np.clip(now[1], 0.513, 9)
+        if not abs(now[0]) < 1e4:  # so far out that the model overflows
+            break
+        if (np.abs(now - before)[:2] < 0.01).all():
+            return np.append(now, np.mean((signal - ucl_ice_model(bins, *now)) ** 2) / now[2] ** 2)
+    return np.full(4, np.nan)
+
+
+def ucl_ice(echo: Floats) -> float:
+    return float(ucl_ice_fit(echo)[0])
+
+
 def giles_model(bins: Floats, peak: float, width: float, amplitude: float, decay: float) -> Floats:
     u, join = bins - peak, decay * width**2
     cubic = u / width * (1 + u / join / 2 - (u / join) ** 2 / 2)

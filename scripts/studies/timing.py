@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,13 +35,13 @@ class Cost(NamedTuple):
     busy_cores: float
 
 
-def best_of(call: Callable[[], Any], tries: int = 9) -> float:
+def best_of(call: Callable[[], Any], tries: int = 9, clock: Callable[[], float] = time.perf_counter) -> float:
     """In seconds."""
     best = np.inf
     for _ in range(tries):
-        start = time.perf_counter()
+        start = clock()
         call()
-        best = min(best, time.perf_counter() - start)
+        best = min(best, clock() - start)
     return best
 
 
@@ -49,6 +50,14 @@ def on_one_thread(kernel: Callable[[Any], Any], echoes: Any) -> float:
     many = np.resize(echoes, (max(_ECHOES_AT_ONCE, len(echoes)), echoes.shape[1]))
     with limit_threads(1):
         return best_of(lambda: kernel(many)) / len(many)
+
+
+def in_turn(kernels: Sequence[Callable[[Any], Any]], echoes: Any, tries: int = 15) -> list[float]:
+    """Processor seconds for each echo, on one thread. The kernels take turns, so that all meet the same load."""
+    many = np.resize(echoes, (max(_ECHOES_AT_ONCE, len(echoes)), echoes.shape[1]))
+    with limit_threads(1):
+        runs = [[best_of(partial(kernel, many), 1, time.process_time) for kernel in kernels] for _ in range(tries)]
+    return [min(of_one) / len(many) for of_one in zip(*runs, strict=True)]
 
 
 def costs(jobs: Sequence[Command], tries: int = 7) -> list[Cost]:
