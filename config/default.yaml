@@ -77,7 +77,10 @@ sar:
   noise_bins: [10, 19]  # first and last bin of the noise estimate
   diffuse_bias_m: 0.162  # added to the diffuse range, to tie it to that of the leads
   specular_bias_m: 0.0  # added to the range of leads
-  sigma0_constant_db: -22.93  # backscatter minus 10 log10(amplitude × range³ / transmitted power)
+  follow_baseline: false  # true or false: up to Baseline C, add no diffuse bias and reject sharp edges, as ESA did
+  sigma0_rule: range  # range follows the radar equation; esa is ESA's rule, which leaves the range out
+  sigma0_constant_db: -22.93  # for `range`: backscatter minus 10 log10(amplitude × range³ / transmitted power)
+  esa_sigma0_constant_db: 150.3847  # for `esa`: backscatter minus 10 log10(amplitude / transmitted power)
   discriminator:
     lead_min_peakiness: 31.0  # ratio of the peak to the mean of the bins above the noise
     lead_max_stack_std_beams: 6.29  # for Baseline D and later
@@ -96,7 +99,9 @@ sarin:
   noise_bins: [10, 29]  # first and last bin of the noise estimate
   ocean_bias_m: 0.0  # added to the range over the ocean
   ice_bias_m: 0.0  # added to the range everywhere else
-  sigma0_constant_db: -22.93  # as in SAR; not checked against ESA
+  sigma0_rule: range  # range follows the radar equation; esa is ESA's rule, which leaves the range out
+  sigma0_constant_db: -22.93  # for `range`: the constant of SAR, which was not checked against ESA in SARin
+  esa_sigma0_constant_db: 153.395  # for `esa`: that of SAR plus 3.01 dB, inferred from ESA's L2 alone
   phase_half_window_bins: 4  # the phase is averaged this far either side of the retracked point
   coherence_search_bins: 32  # the highest coherence is looked for this far either side of it
   angle_scale: 1.02775  # ratio of the true angle to the one that the nominal baseline gives
@@ -209,6 +214,7 @@ retrackers:  # one block for each retracker, under its name
   diffuse:
     peak_threshold: 0.2  # share of the highest bin that the first peak must pass
     threshold: 0.7  # share of the first peak
+    reject_sharp_edges: false  # true or false: fail if the bin before that peak is under the threshold
   giles:
     bins_before: 24  # bins fitted ahead of the peak
     bins_after: 72  # bins fitted from the peak on

@@ -18,7 +18,7 @@ from ipf2.physics.verdicts import judge
 
 
 def first_pass(echoes: Echoes, models: Models, config: Config, all_slots: bool = True) -> Track:
-    """Run the chain of the echoes' mode. Without `all_slots`, LRM runs only the retrackers that a height needs."""
+    """Run the chain of the echoes' mode. Without `all_slots`, only what a height needs is computed."""
     latitude = np.where(np.abs(echoes.nadir_latitude) <= 90, echoes.nadir_latitude, np.nan)
     echoes = echoes.replace(nadir_latitude=latitude)
     # A broken record turns into NaN on the way, and `flag_missing` flags it.
@@ -35,5 +35,5 @@ def _judged(echoes: Echoes, models: Models, config: Config, all_slots: bool, smo
     if echoes.echo_mode == Mode.LRM:
         track = process_lrm(echoes, models, config, all_slots, smoothed)
     else:
-        track = (process_sar if echoes.echo_mode == Mode.SAR else process_sarin)(echoes, models, config)
+        track = (process_sar if echoes.echo_mode == Mode.SAR else process_sarin)(echoes, models, config, all_slots)
     return judge(flag_missing(track), config)

@@ -13,7 +13,7 @@ from ipf2.core.flags import (
     Retracking,
     flag_if,
 )
-from ipf2.core.header import L2_OF_MODE
+from ipf2.core.header import L2_OF_MODE, Header
 from ipf2.core.measurements import Measurements
 from ipf2.core.track import Track
 from ipf2.physics.backscatter import decibels
@@ -40,7 +40,8 @@ def assemble(echoes: Echoes, screened: Screened, chosen: Ranging, *steps: Step |
     for result in results + [step._asdict() for step in steps if step is not None]:
         for name, values in result.items():
             columns[name] = columns.get(name, 0) | values if name in _FLAG_WORDS else values
-    track = Track(header=replace(echoes.header, product_type=L2_OF_MODE[echoes.echo_mode]), **columns)
+    header = replace(echoes.header, product_type=L2_OF_MODE[echoes.echo_mode], cycle=_cycle(echoes.header))
+    track = Track(header=header, **columns)
 
     # Where there is no height, nothing was applied to one; only what stood in the way is told.
     measured = np.isfinite(track.height)
@@ -49,6 +50,11 @@ def assemble(echoes: Echoes, screened: Screened, chosen: Ranging, *steps: Step |
         applied=np.where(measured, track.applied, track.applied & _GEOMETRY_FAULTS),
         retracking=track.retracking | flag_if(measured & np.isnan(track.sigma0), Retracking.BAD_BACKSCATTER),
     )
+
+
+def _cycle(l1b: Header) -> int:
+    """In phase 4, ESA's reprocessed Baseline E L1b counts one cycle fewer than its L2 and its earlier L1b."""
+    return l1b.cycle + (l1b.name.startswith("CS_LTA_") and l1b.baseline == "E" and l1b.phase == "4")
 
 
 def _of_the_echo(echoes: Echoes, screened: Screened) -> dict[str, Any]:

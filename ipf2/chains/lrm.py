@@ -9,6 +9,7 @@ from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
 from ipf2.chains.lakes import with_lake_error
 from ipf2.chains.ocean import measure_sea_state
+from ipf2.chains.outputs import lrm_outputs
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import relocate
@@ -63,7 +64,8 @@ def process_lrm(
     point = with_lake_error(echoes, chosen, point, config)
     reference = reference_surfaces(echoes, point, models)
     slots = lrm_slots(echoes, rangings, ocean, point)
-    return assemble(echoes, screened, chosen, classes, sea, point, reference, slots)
+    outputs = lrm_outputs(echoes, screened, rangings.ocean_fit, config) if all_slots else None
+    return assemble(echoes, screened, chosen, classes, sea, point, reference, slots, outputs)
 
 
 def _retrack(

@@ -16,8 +16,9 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.backscatter import beam_limited_sigma0, decibels, pulse_limited_amplitude, pulse_limited_sigma0
+from ipf2.physics.backscatter import beam_limited_sigma0, decibels, pulse_limited_sigma0
 from ipf2.physics.corrections import Corrections
+from ipf2.physics.pulse_shape import pulse_limited, pulse_limited_as_esa
 from ipf2.physics.verdicts import is_trusted
 from ipf2.retrackers import Retracked
 
@@ -55,28 +56,46 @@ class Ranging(NamedTuple):
 
 def measure_range(echoes: Echoes, fit: Retracked, corrections: Corrections, bias: Bias, config: Config) -> Ranging:
     """R = c T/2 + (x − N/2) Δ + corrections + bias."""
-    bin_m = SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz * bins_per_cell(echoes))
-    offset = (fit.position - echoes.bins / 2) * bin_m
+    offset = offset_of(echoes, fit.position, config)
     measured = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset
-    amplitude = fit.amplitude if echoes.echo_mode == Mode.LRM else pulse_limited_amplitude(echoes.power)
+    amplitude = np.where(np.isnan(fit.position), np.nan, _amplitude(echoes, fit, config))
     return Ranging(
         fit=fit,
         offset=offset,
         range=measured + (corrections.total + bias.metres),
-        uncertainty=fit.uncertainty * bin_m,
+        uncertainty=fit.uncertainty * bin_length_m(echoes, config),
         sigma0=_sigma0(echoes, amplitude, measured, config),
-        sigma0_correction=decibels(np.where(np.isnan(fit.position), np.nan, amplitude) / FULL_SCALE_COUNTS),
+        sigma0_correction=decibels(amplitude / FULL_SCALE_COUNTS),
         applied=corrections.applied | bias.applied | _in_every_range(echoes),
         trusted=is_trusted(echoes, corrections.applied, config),
     )
+
+
+def bin_length_m(echoes: Echoes, config: Config) -> float:
+    return SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz * bins_per_cell(echoes))
+
+
+def offset_of(echoes: Echoes, position: Floats, config: Config) -> Floats:
+    """In metres, from the middle of the window to a position in bins."""
+    return (position - echoes.bins / 2) * bin_length_m(echoes, config)
+
+
+def _amplitude(echoes: Echoes, fit: Retracked, config: Config) -> Floats:
+    """The one that the backscatter is made from, in counts."""
+    if echoes.echo_mode == Mode.LRM:
+        return fit.amplitude
+    settings = config.sar if echoes.echo_mode == Mode.SAR else config.sarin
+    return (pulse_limited_as_esa if settings.sigma0_rule == "esa" else pulse_limited)(echoes.power).amplitude
 
 
 def _sigma0(echoes: Echoes, amplitude: Floats, range_m: Floats, config: Config) -> Floats:
     returned = amplitude * echoes.watts_per_count / echoes.transmit_power
     if echoes.echo_mode == Mode.LRM:
         return pulse_limited_sigma0(returned, range_m, config.instrument) + config.lrm.sigma0_bias_db
-    constant_db = (config.sar if echoes.echo_mode == Mode.SAR else config.sarin).sigma0_constant_db
-    return beam_limited_sigma0(returned, range_m, constant_db)
+    settings = config.sar if echoes.echo_mode == Mode.SAR else config.sarin
+    if settings.sigma0_rule == "esa":
+        return decibels(returned) + settings.esa_sigma0_constant_db
+    return beam_limited_sigma0(returned, range_m, settings.sigma0_constant_db)
 
 
 def _in_every_range(echoes: Echoes) -> Ints:

@@ -1,11 +1,13 @@
 """The first pass of the SAR chain: leads, floes and open water."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from ipf2.auxiliary.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for
 from ipf2.chains.lakes import with_lake_error
+from ipf2.chains.outputs import sar_outputs
 from ipf2.chains.ranging import Bias, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import relocate
@@ -24,8 +26,9 @@ from ipf2.core.track import Track
 from ipf2.retrackers import Retracked
 
 
-def process_sar(echoes: Echoes, models: Models, config: Config) -> Track:
+def process_sar(echoes: Echoes, models: Models, config: Config, all_slots: bool = True) -> Track:
     """Leads take the specular retracker, and all else the diffuse one. At sea the heights are at nadir."""
+    config = _for_its_baseline(echoes, config)
     screened = screen_echoes(echoes, config)
     cover = discriminate(echoes, screened.shape, (echoes.surface == Surface.OCEAN) & screened.usable, models, config)
     fit = _retrack(echoes, screened, cover.lead, config)
@@ -35,7 +38,18 @@ def process_sar(echoes: Echoes, models: Models, config: Config) -> Track:
     point = with_lake_error(echoes, ranging, point, config)
     reference = reference_surfaces(echoes, point, models)
     ice = over_sea_ice(echoes, cover, point, models, config)
-    return assemble(echoes, screened, ranging, cover.classes, point, reference, ice, one_slot(ranging, point))
+    outputs = sar_outputs(echoes, screened, ranging) if all_slots else None
+    return assemble(echoes, screened, ranging, cover.classes, point, reference, ice, one_slot(ranging, point), outputs)
+
+
+def _for_its_baseline(echoes: Echoes, config: Config) -> Config:
+    """Up to Baseline C, ESA had no diffuse bias, and rejected the echoes that reach their first peak in one step."""
+    if not config.sar.follow_baseline or echoes.header.baseline >= "D":
+        return config
+    diffuse = config.retrackers["diffuse"] | {"reject_sharp_edges": True}
+    return replace(
+        config, sar=replace(config.sar, diffuse_bias_m=0.0), retrackers=config.retrackers | {"diffuse": diffuse}
+    )
 
 
 def _retrack(echoes: Echoes, screened: Screened, lead: Bools, config: Config) -> Retracked:

@@ -9,6 +9,7 @@ from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for
 from ipf2.chains.interferometer import has_two_receivers, locate, measure_phase
 from ipf2.chains.lakes import with_lake_error
+from ipf2.chains.outputs import sar_outputs
 from ipf2.chains.ranging import Bias, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import relocate
@@ -42,7 +43,7 @@ class _EchoParameters(NamedTuple):
     sea_ice_peakiness: Floats
 
 
-def process_sarin(echoes: Echoes, models: Models, config: Config) -> Track:
+def process_sarin(echoes: Echoes, models: Models, config: Config, all_slots: bool = True) -> Track:
     """The phase at the retracked point says where across the track the echo comes from."""
     as_sea_ice = (echoes.surface == Surface.OCEAN) & config.sarin.sea_ice
     screened = screen_echoes(echoes, config)
@@ -60,7 +61,8 @@ def process_sarin(echoes: Echoes, models: Models, config: Config) -> Track:
     reference = reference_surfaces(echoes, point, models)
     ice = over_sea_ice(echoes, cover, point, models, config) if as_sea_ice.any() else None
     parameters, slots = _parameters(echoes, screened.shape, as_in_sar), one_slot(ranging, point)
-    return assemble(echoes, screened, ranging, cover.classes, parameters, phase, point, reference, ice, slots)
+    outputs = sar_outputs(echoes, screened, ranging) if all_slots else None
+    return assemble(echoes, screened, ranging, cover.classes, parameters, phase, point, reference, ice, slots, outputs)
 
 
 def _shape_as_in_sar(echoes: Echoes, screened: Screened, config: Config) -> Shape:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from ipf2.cli.printing import messages
+
 if TYPE_CHECKING:
     from ipf2.core.config import Config
 
@@ -63,7 +65,8 @@ def producing(command: _Command) -> _Command:
 def configuration(files: Iterable[str], settings: list[tuple[str, str]]) -> "Config":
     from ipf2.pipeline.configuration import load_config, parse_settings
 
-    return load_config(*files, parse_settings(dict(settings), "--set"), origin="--set")
+    with messages():
+        return load_config(*files, parse_settings(dict(settings), "--set"), origin="--set")
 
 
 def expanded(paths: Iterable[Path]) -> list[Path]:

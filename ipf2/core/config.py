@@ -160,7 +160,10 @@ class SarConfig(Settings, frozen=True):
     noise_bins: BinRange
     diffuse_bias_m: Offset
     specular_bias_m: Offset
+    follow_baseline: bool
+    sigma0_rule: Literal["range", "esa"]
     sigma0_constant_db: Offset
+    esa_sigma0_constant_db: Positive
     discriminator: DiscriminatorConfig
 
 
@@ -169,7 +172,9 @@ class SarinConfig(Settings, frozen=True):
     noise_bins: BinRange
     ocean_bias_m: Offset
     ice_bias_m: Offset
+    sigma0_rule: Literal["range", "esa"]
     sigma0_constant_db: Offset
+    esa_sigma0_constant_db: Positive
     phase_half_window_bins: Bin
     coherence_search_bins: Bin
     angle_scale: Annotated[float, Meta(ge=0.5, le=2)]

@@ -136,7 +136,11 @@ class Header:
     @property
     def flags_its_verdicts(self) -> bool:
         """Whether, in a binary format, it flags every value that is not valid. Release 1.0.0 did not."""
-        return self.is_ours and self.software != "IPF2/01.00"
+        return self.is_ours and not self.is_of_first_release
+
+    @property
+    def is_of_first_release(self) -> bool:
+        return self.software == "IPF2/01.00"
 
     @property
     def baseline(self) -> str:

@@ -97,6 +97,17 @@ class Track(Measurements):
     ocog_amplitude: Floats = real("W", "OCOG amplitude")
     ocog_width: Floats = real("1", "OCOG width, in bins")
 
+    # For ESA's numbered retracker outputs:
+    fit_amplitude: Floats = real("W", "amplitude found by retracker 1")
+    fit_width: Floats = real("1", "width of the leading edge found by retracker 1, in bins")
+    fit_over_peak: Floats = real("1", "fitted amplitude over the echo's highest bin")
+    noise_level: Floats = real("W", "mean power ahead of the leading edge")
+    ocog_counts: Floats = real("count", "OCOG amplitude")
+    quarter_correction: Floats = real("m", "range from the middle of the window to 25 % of the OCOG amplitude")
+    pulse_centre: Floats = real("1", "OCOG centre of the echo in pulse-limited shape, in bins from 0")
+    pulse_amplitude: Floats = real("W", "OCOG amplitude of the echo in pulse-limited shape")
+    pulse_width: Floats = real("1", "OCOG width of the echo in pulse-limited shape, in bins")
+
     wave_height: Floats = real("m", "significant wave height")
     wind_speed: Floats = real("m/s", "wind speed 10 m above the sea")
     sea_state_bias: Floats = real("m", "sea-state bias range correction")

@@ -67,7 +67,9 @@ def _lacks_a_correction(records: Measurements, applied: Ints, config: Config) ->
 
 
 def _is_open_water(track: Track) -> Bools:
-    return np.asarray((track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN))
+    """Not in SARin, which also sees the icebergs and the shore beside the track, and places them rightly."""
+    is_ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN)
+    return np.asarray(is_ocean & (track.mode != Mode.SARIN))
 
 
 def _is_land(track: Track) -> Bools:
@@ -87,7 +89,7 @@ def _poor_fit(track: Track, config: Config, passed: Bools) -> Bools:
     """Land or ice in the footprint. The usual misfit depends on the retracker, the mode and the sea."""
     limits, misfit, poor = config.validity, track.slot_misfit[:, 0], np.zeros(len(track), bool)
     for kind in (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN):
-        if (water := track.surface_class == kind).any():
+        if (water := (track.surface_class == kind) & _is_open_water(track)).any():
             usual = running_median(track.time, misfit, water & passed, limits.usual_window_s)
             poor |= water & ((misfit > limits.max_misfit_ratio**2 * usual) | has(track.retracking, Retracking.POOR_FIT))
     return poor

@@ -1,5 +1,6 @@
 """Build a configuration from the defaults, files or presets, and single settings."""
 
+import logging
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,8 @@ from ipf2.settings.parsing import parse_yaml
 from ipf2.settings.tree import Tree, defaults, overlay, to_tree, typed
 from ipf2.storage.resources import CONFIG_FOLDER
 from ipf2.storage.text import read_text
+
+log = logging.getLogger(__name__)
 
 Layer = str | PathLike[str] | Mapping[str, Any] | Config
 
@@ -51,9 +54,11 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
     ('tfmra', 0.6)
     """
     tree, names, sources = overlay(defaults(), defaults()), [], []
+    start = defaults()
     for layer in layers:
         if isinstance(layer, Config):
             tree, names = to_tree(layer), [layer.name]
+            start = to_tree(layer)
         elif isinstance(layer, Mapping):
             with blaming(origin, ConfigError):
                 tree = overlay(tree, layer)
@@ -65,15 +70,29 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
             sources.append((path, tree))
             names.append(path.name)
     try:
-        return _checked(tree, "+".join(names) or "default")
+        config = _checked(tree, "+".join(names) or "default")
     except ValueError as error:
         raise ConfigError(next((s for s, so_far in sources if _fails(so_far, error)), origin), str(error)) from None
+    _warn_of_idle_settings(config, tree, start)
+    return config
 
 
 def parse_settings(settings: Mapping[str, str], origin: object) -> dict[str, Any]:
     """Values given as text, as on a command line, read as YAML."""
     with blaming(origin, ConfigError):
         return {key: parse_yaml(text) for key, text in settings.items()}
+
+
+def _warn_of_idle_settings(config: Config, tree: Tree, start: Tree) -> None:
+    """Only of those that the layers changed, so a whole configuration that was printed and saved is no cause."""
+    sections = (msgspec.structs.asdict(section) for section in (config.lrm, config.sar, config.sarin))
+    selected = {name for section in sections for key, name in section.items() if key.endswith("retracker")}
+    for name, block in tree["retrackers"].items():
+        if name in selected or block == (before := start["retrackers"].get(name)):
+            continue
+        read = find_retracker(name).read_settings
+        if before is None or read(name, block) != read(name, before):
+            log.warning("the settings under retrackers.%s have no effect, since nothing selects that retracker", name)
 
 
 def _file_of(path: Path) -> Path:

@@ -25,6 +25,7 @@ class DiffuseSettings(Settings, frozen=True):
 
     peak_threshold: Threshold
     threshold: Threshold
+    reject_sharp_edges: bool = False
 
 
 class FirstEdgeSettings(Settings, frozen=True):
@@ -60,6 +61,7 @@ def diffuse(echoes: ArrayLike, settings: DiffuseSettings | Options = None, conte
 
         - peak_threshold (0.2): the share of the highest bin that the first peak must reach.
         - threshold (0.7): the share of the first peak.
+        - reject_sharp_edges (False): fail if the bin before that peak is under the threshold, as Baseline C did.
     context
         Not used.
 
@@ -75,10 +77,13 @@ def diffuse(echoes: ArrayLike, settings: DiffuseSettings | Options = None, conte
     [47.0]
     """
     power, chosen = as_power(echoes), settings_for("diffuse", DiffuseSettings, settings)
-    found = np.full((len(power), 2), np.nan)
+    found = np.full((len(power), 3), np.nan)
     over_records(_diffuse, (power, found), chosen.peak_threshold, chosen.threshold)
-    position, amplitude = found.T
-    return Retracked(position, amplitude, flag_if(np.isnan(position), Retracking.BAD_LEADING_EDGE))
+    position, amplitude, before = found.T
+    result = Retracked(position, amplitude, flag_if(np.isnan(position), Retracking.BAD_LEADING_EDGE))
+    if chosen.reject_sharp_edges:
+        return result.failing(flag_if(before < chosen.threshold * amplitude, Retracking.FAILED))
+    return result
 
 
 def first_edge(
@@ -158,6 +163,7 @@ def _diffuse(power: Power, found: Floats, peak_threshold: float, threshold: floa
         top = _first_peak(echo, peak_threshold * peak_of(echo), 1)
         if top:
             found[row, 0], found[row, 1] = crossing(echo, threshold * echo[top], 0), echo[top]
+            found[row, 2] = echo[top - 1]
 
 
 @kernel

@@ -42,7 +42,7 @@ def greenland() -> Iterator[Figure]:
 
 def lrm_fits() -> Iterator[Figure]:
     """ESA's two fits on the same file"""
-    ours = ipf2.process(data.GREENLAND, settings={"lrm.ocean_retracker": "ocean_cfi"})
+    ours = ipf2.process(data.GREENLAND, "esa")
     esa = data.netcdf_columns(data.GREENLAND_L2)
     flags = esa["flag_retracker"].astype(int)
     for slot, name, fail_bit, least_alike in ((1, "Ocean fit", 4, 100), (2, "Ice fit", 2, 98)):
@@ -78,6 +78,18 @@ def sea_ice() -> Iterator[Figure]:
     yield Figure("Their stated error over that", stated / scatter, "", 0.75, 1.25)
 
 
+def sar_as_esa() -> Iterator[Figure]:
+    """The same pass with `--config esa`"""
+    ours = ipf2.process(data.SAR_2016, "esa", aux=data.SAR_2016_GRIDS)
+    esa = data.l2i_columns(data.SAR_2016_L2, len(ours))
+    rejected = esa["retracker_flags"] != 0
+    yield Figure("Echoes that ESA rejects", rejected.sum(), "")
+    yield Figure("Echoes that only one of the two rejects", (np.isnan(ours.height) != rejected).sum(), "", most=0)
+    yield within("Height", 1e3 * (ours.height - esa["height"])[~rejected], 5, "mm", 98)
+    stored = np.round(ours.sigma0, 2)
+    yield within("Backscatter", (stored - esa["sigma0"])[~rejected], 0.01, "dB", 98)
+
+
 def sarin() -> Iterator[Figure]:
     """SARin at the Antarctic margin, 4 May 2019, from ESA's L2I"""
     esa, config = data.netcdf_columns(data.SARIN_L2), ipf2.load_config()
@@ -106,7 +118,7 @@ def ocean() -> Iterator[Figure]:
         yield Figure(f"{name}: 20 Hz noise", robust_sd(steps), "cm", most=most, errors=steps, errors_unit="cm")
         stated = 100 * np.nanmedian(track.height_uncertainty) / robust_sd(steps)
         yield Figure(f"{name}: stated error over the noise", stated, "", 0.75, 1.25)
-    cfi = ipf2.process(data.BARENTS, settings={"lrm.ocean_retracker": "ocean_cfi"})
+    cfi = ipf2.process(data.BARENTS, "esa")
     cfi = cfi.select(cfi.nadir_latitude > 70)
     yield Figure("`ocean_cfi`: 20 Hz noise", 100 * (scatter := noise(cfi.anomaly)), "cm")
     yield Figure(
@@ -154,4 +166,4 @@ def _corrections(esa: dict[str, Floats]) -> Floats:
     return sum(esa[f"{name}_01"] for name in _OVER_ICE)
 
 
-STUDIES = (greenland, lrm_fits, sea_ice, sarin, ocean, coast, snow)
+STUDIES = (greenland, lrm_fits, sea_ice, sar_as_esa, sarin, ocean, coast, snow)

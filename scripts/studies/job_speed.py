@@ -33,7 +33,7 @@ _FIRST_RELEASE = "11268dc"  # the commit of 1.0.0
 # The functions whose time, with all that they call, makes up each stage.
 _STAGES = {
     "Survey and read the L1b": ("survey", "read_input"),
-    "Echo statistics and backscatter": ("measure_shape", "pulse_limited_amplitude"),
+    "Echo statistics and backscatter": ("measure_shape", "pulse_limited", "pulse_limited_as_esa"),
     "Retrack": ("retrack",),
     "Read the grids": ("_tiles_at",),
     "Second pass": ("second_pass",),

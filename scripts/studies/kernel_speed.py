@@ -11,8 +11,8 @@ from ipf2 import retrackers
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.kernels.threads import limit_threads
-from ipf2.physics.backscatter import pulse_limited_amplitude
 from ipf2.physics.echo_shape import measure_shape
+from ipf2.physics.pulse_shape import pulse_limited
 from scripts.studies import data, plain
 from scripts.studies.figures import Figure, within
 from scripts.studies.timing import best_of, in_turn, on_one_thread
@@ -47,7 +47,7 @@ def kernels() -> Iterator[Figure]:
         ("TCOG", retrackers.tcog, plain.tcog, "ice", -np.inf),
         ("Diffuse", retrackers.diffuse, plain.diffuse, "sar", -np.inf),
         ("TFMRA", retrackers.tfmra, plain.tfmra, "sar", -np.inf),
-        ("SAR backscatter", pulse_limited_amplitude, plain.pulse_limited_amplitude, "sar", -np.inf),
+        ("SAR backscatter", pulse_limited, plain.pulse_limited_amplitude, "sar", -np.inf),
         ("First edge", retrackers.first_edge, None, "sar", -np.inf),
         ("Echo statistics", partial(measure_shape, noise_bins=(10, 19)), None, "sar", -np.inf),
     ]

@@ -33,3 +33,18 @@ def test_sarin_tells_open_water_from_floes_without_concentration():
     assert (sea.surface_class == SurfaceClass.SAR_OCEAN).all()
     assert np.median(ice.surface_class) == SurfaceClass.FLOE  # speckle leaves some undefined
     assert SurfaceClass.SAR_OCEAN not in ice.surface_class
+
+
+def test_esa_takes_the_bias_and_the_rejections_of_the_l1bs_own_baseline():
+    echoes = l1b.echoes(Mode.SAR)
+    power = np.array(echoes.power)
+    power[0] = np.interp(np.arange(256), [99, 100, 255], [100, 60_000, 9000])  # a peak in one step
+    ours, early, late = (
+        ipf2.process(l1b.saved_as_netcdf(records, version=v) if v == "E001" else l1b.saved(records), preset)
+        for records in [l1b.changed(echoes.replace(power=power), 0, stack_std=40.0)]
+        for preset, v in (("default", "C001"), ("esa", "C001"), ("esa", "E001"))
+    )
+    floes = (ours.surface_class == SurfaceClass.FLOE) & np.isfinite(early.height)
+    assert np.isnan(early.height[0]) and np.isfinite([ours.height[0], late.height[0]]).all()
+    assert floes.sum() > 3 and (early.height - ours.height)[floes] == pytest.approx(0.162)
+    assert late.height == pytest.approx(ours.height, abs=2e-3)

@@ -22,7 +22,7 @@ def test_process_takes_folders_and_patterns_and_sums_up(cli, inputs):
     ran = cli("process", inputs, "-o", "out")
     assert ran.code == 0
     assert [path.name[8:18] + path.suffix for path in products()] == ["SIR_LRMI2_.nc", "SIR_SARI2_.nc", "SIR_SINI2_.nc"]
-    assert ran.out.count("100.0 %") == 3 and "Supply one that covers them with --aux sic=PATH" in ran.out
+    assert "Valid wave heights: 42 of 42" in ran.out and "with --aux sic=PATH" in ran.out
 
 
 @pytest.mark.parametrize("wrong", [["--aux", "depth=a.nc"], ["--set", "nothing"], ["--format", "hdf"], ["--what"]])

@@ -59,3 +59,11 @@ def test_a_campaign_goes_on_from_its_journal(cli, entry):
     l1b.saved(l1b.echoes(start=1210))
     assert cli("campaign", "in", "-o", "out", "--gdr", "--format", "iodd", "--workers", 1).code == 0
     assert [len(ipf2.read_l2(path)) for path in products("GDR")] == [10 + 42]  # the old, shorter one is gone
+
+
+@pytest.mark.parametrize("form", ["netcdf", "esa-c"])
+def test_a_converted_product_keeps_its_retracker_outputs(form):
+    for path in products("I2_", folder=RELEASE / "products"):
+        track, back = ipf2.read_l2(path), ipf2.read_l2(ipf2.convert(path, "out", form))
+        for name in ("amplitude", "retracked_bin", "ocog_centre", "ocog_amplitude"):
+            np.testing.assert_allclose(getattr(back, name), getattr(track, name), err_msg=name)

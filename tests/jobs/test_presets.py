@@ -7,7 +7,7 @@ import ipf2
 from tests.support.running import products
 
 
-@pytest.mark.parametrize("preset", ["default", "land-ice", "sea-ice", "ocean"])
+@pytest.mark.parametrize("preset", ["default", "land-ice", "sea-ice", "ocean", "esa"])
 def test_every_height_and_freeboard_has_an_uncertainty(cli, simulation, preset):
     grids = [f"--aux={kind}={path}" for kind, paths in simulation.grids.items() for path in paths]
     assert cli("process", *simulation.l1b, "-o", "out", "--gdr", "--config", preset, *grids).code == 0

@@ -49,6 +49,12 @@ LAYOUTS = {
 }
 
 
+def _layout(form: Format, header: Header) -> Layout:
+    """A product that names release 1.0.0 as its software has that release's retracker outputs."""
+    is_first = form == Format.ESA_C and header.is_of_first_release
+    return LAYOUTS[form]._replace(record=esa_c.FIRST_RECORD) if is_first else LAYOUTS[form]
+
+
 def binary_format(envelope: Envelope) -> Format:
     """The format whose record and specific header this product has."""
     for form, layout in LAYOUTS.items():
@@ -65,7 +71,7 @@ def binary_l2_times(envelope: Envelope, content: Content) -> Floats:
 
 def read_binary_l2(envelope: Envelope, content: Content) -> Track:
     """The records as they stand in the file."""
-    layout = LAYOUTS[binary_format(envelope)]
+    layout = _layout(binary_format(envelope), envelope.header)
     records = np.frombuffer(content.whole(), layout.record.dtype, envelope.records, envelope.offset)
     columns: Columns = {"mode": records[layout.mode_field].astype(np.int64)}  # fields before it depend on it
     layout.record.decode(records, columns)
@@ -94,7 +100,7 @@ def _unless_zero(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def encode_binary_l2(track: Track, form: Format) -> Encoded:
-    layout = LAYOUTS[form]
+    layout = _layout(form, track.header)
     records = encode_flagging(layout.before_writing(flag_invalid(flag_missing(track))), layout.record.encode)
     return Encoded(len(track), {_RECORDS: records.view(f"V{layout.record.size}")})
 

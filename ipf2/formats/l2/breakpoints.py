@@ -15,6 +15,7 @@ def write_breakpoint(track: Track, path: Path) -> None:
         for name, size in (("record", len(track)), ("slot", 3), ("axis", 3)):
             dataset.createDimension(name, size)
         for name, (across, values, attributes) in track.described().items():
+            values = values.astype("i1") if values.dtype == bool else values
             variable = dataset.createVariable(name, values.dtype, ("record", *across), "zlib", 1)
             variable.setncatts(attributes)
             variable[...] = np.asarray(values)

@@ -1,13 +1,14 @@
 """The 664-byte record of ESA's Baseline C L2I. Units are those found in ESA's files."""
 
-from ipf2.core.constants import SPEED_OF_LIGHT
+from collections.abc import Mapping
+
 from ipf2.core.flags import Ambiguity, Applied, Discrimination, Model, Quality, Retracking
 from ipf2.formats.l2 import iodd
-from ipf2.formats.l2.iodd import POWER_STEP
+from ipf2.formats.l2.retracker_outputs import FIRST_OUTPUTS, OUTPUTS
 from ipf2.formats.tables import binary_groups as shared
 from ipf2.formats.tables.binary_record import Record, at, moved
-from ipf2.formats.tables.codec import Code, Flags, Number, bits
-from ipf2.formats.tables.steps import CENTI, LRM, MICRO, MICRODEGREE, MILLI, MM, POSITION, SAR, SARIN
+from ipf2.formats.tables.codec import Code, Flags, Number, Part, bits
+from ipf2.formats.tables.steps import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION
 
 QUALITY = bits(
     Quality,
@@ -35,66 +36,56 @@ MODELS = shared.L1B_MODELS | bits(
     12 SLOPE  11 SEA_STATE_BIAS""",
 )
 
-# ESA's numbered retracker outputs, whose meaning depends on the mode. netCDF has them too.
-RETRACKER_OUTPUTS = {
-    3: (Number("amplitude", POWER_STEP),),
-    4: (Number("edge_width", MILLI, modes=LRM + SARIN),),
-    5: (Number("retracked_bin", MILLI),),
-    6: (Number("noise_floor", modes=LRM),),
-    7: (Number("edge_width", MICRO, modes=SAR), Number("phase", MICRO, modes=SARIN)),
-    8: (Number("tail_decay", MICRO, modes=SAR),),
-    10: (Number("ocog_centre", MILLI),),
-    11: (Number("ocog_amplitude", POWER_STEP),),
-    12: (Number("ocog_width", MILLI),),
-    13: (Number("window_delay", 2 * MM / SPEED_OF_LIGHT),),
-}
+_FIELDS = [
+    *shared.location_group("", shared.INSTRUMENT, "mode_id"),
+    at(80, "u2", Code("star_tracker")),
+    *moved(shared.ATTITUDE_GROUP, 84),
+    at(96, "u4", Flags("confidence", shared.CONFIDENCE)),
+    *(at(100 + 4 * slot, "i4", Number("slot_height", MM, slot)) for slot in range(3)),
+    *(at(112 + 4 * slot, "i4", Number("slot_sigma0", CENTI, slot)) for slot in range(3)),
+    at(124, "i4", Number("wave_height", MM)),
+    at(128, "i4", Number("peakiness", MILLI)),
+    *(at(132 + 4 * slot, "i4", Number("slot_correction", MM, slot)) for slot in range(3)),
+    *(at(156 + 4 * slot, "i4", Number("slot_misfit", MICRO, slot)) for slot in range(3)),
+    at(252, "i4", Number("echo_shape", CENTI)),
+    *moved(shared.BEAM_BEHAVIOUR, 256),
+    at(356, "i4", Number("across_track_angle", MICRO)),
+    at(364, "i4", Number("coherence", MILLI)),
+    *moved(iodd.SEA_SURFACE_GROUP, 368),
+    at(400, "u4", Flags("quality", QUALITY)),
+    at(404, "u4", Flags("retracking", RETRACKING)),
+    at(408, "u4", Flags("applied", APPLIED)),
+    at(412, "u4", Flags("freeboard_status", iodd.FREEBOARD)),
+    at(416, "u2", Code("looks")),
+    at(432, "i4", Number("concentration", MILLI)),
+    at(436, "i4", Number("snow_depth", MM)),
+    at(440, "i4", Number("snow_density")),
+    *moved(iodd.DISCRIMINATOR_GROUP, 444),
+    at(488, "u4", Flags("discrimination", DISCRIMINATION)),
+    at(492, "i4", Number("look_angle", MICRODEGREE)),
+    at(496, "i4", Number("look_azimuth", MICRODEGREE)),
+    at(500, "i4", Number("slope_doppler", MM)),
+    at(504, "i4", Number("nadir_latitude", POSITION)),
+    at(508, "i4", Number("nadir_longitude", POSITION)),
+    at(512, "u4", Flags("ambiguity", AMBIGUITY)),
+    at(516, "i4", Number("mss", MM)),
+    at(520, "i4", Number("geoid", MM)),
+    at(524, "i4", Number("depth_elevation", MM, missing=(0,))),
+    at(528, "i4", Number("dem_height", MM)),
+    at(532, "u4", Code("dem_id")),
+    *moved(shared.CORRECTIONS_GROUP, 552),
+    at(600, "u4", Flags("models_called", MODELS)),
+    at(604, "u4", Flags("model_errors", MODELS)),
+    at(608, "i4", Number("sea_state_bias", MM)),
+    *moved(shared.calibration_group(MILLI), 620),
+    at(652, "i4", Number("phase_slope", MILLI)),
+]
 
-RECORD = Record(
-    664,
-    [
-        *shared.location_group("", shared.INSTRUMENT, "mode_id"),
-        at(80, "u2", Code("star_tracker")),
-        *moved(shared.ATTITUDE_GROUP, 84),
-        at(96, "u4", Flags("confidence", shared.CONFIDENCE)),
-        *(at(100 + 4 * slot, "i4", Number("slot_height", MM, slot)) for slot in range(3)),
-        *(at(112 + 4 * slot, "i4", Number("slot_sigma0", CENTI, slot)) for slot in range(3)),
-        at(124, "i4", Number("wave_height", MM)),
-        at(128, "i4", Number("peakiness", MILLI)),
-        *(at(132 + 4 * slot, "i4", Number("slot_correction", MM, slot)) for slot in range(3)),
-        *(at(156 + 4 * slot, "i4", Number("slot_misfit", MICRO, slot)) for slot in range(3)),
-        *(at(156 + 4 * number, "i4", *parts) for number, parts in RETRACKER_OUTPUTS.items()),
-        at(252, "i4", Number("echo_shape", CENTI)),
-        *moved(shared.BEAM_BEHAVIOUR, 256),
-        at(356, "i4", Number("across_track_angle", MICRO)),
-        at(364, "i4", Number("coherence", MILLI)),
-        *moved(iodd.SEA_SURFACE_GROUP, 368),
-        at(400, "u4", Flags("quality", QUALITY)),
-        at(404, "u4", Flags("retracking", RETRACKING)),
-        at(408, "u4", Flags("applied", APPLIED)),
-        at(412, "u4", Flags("freeboard_status", iodd.FREEBOARD)),
-        at(416, "u2", Code("looks")),
-        at(432, "i4", Number("concentration", MILLI)),
-        at(436, "i4", Number("snow_depth", MM)),
-        at(440, "i4", Number("snow_density")),
-        *moved(iodd.DISCRIMINATOR_GROUP, 444),
-        at(488, "u4", Flags("discrimination", DISCRIMINATION)),
-        at(492, "i4", Number("look_angle", MICRODEGREE)),
-        at(496, "i4", Number("look_azimuth", MICRODEGREE)),
-        at(500, "i4", Number("slope_doppler", MM)),
-        at(504, "i4", Number("nadir_latitude", POSITION)),
-        at(508, "i4", Number("nadir_longitude", POSITION)),
-        at(512, "u4", Flags("ambiguity", AMBIGUITY)),
-        at(516, "i4", Number("mss", MM)),
-        at(520, "i4", Number("geoid", MM)),
-        at(524, "i4", Number("depth_elevation", MM, missing=(0,))),
-        at(528, "i4", Number("dem_height", MM)),
-        at(532, "u4", Code("dem_id")),
-        *moved(shared.CORRECTIONS_GROUP, 552),
-        at(600, "u4", Flags("models_called", MODELS)),
-        at(604, "u4", Flags("model_errors", MODELS)),
-        at(608, "i4", Number("sea_state_bias", MM)),
-        *moved(shared.calibration_group(MILLI), 620),
-        at(652, "i4", Number("phase_slope", MILLI)),
-    ],
-    stamped=True,
-)
+
+def _record(outputs: Mapping[int, tuple[Part, ...]]) -> Record:
+    fields = _FIELDS + [at(156 + 4 * number, "i4", *parts) for number, parts in outputs.items()]
+    return Record(664, fields, stamped=True)
+
+
+RECORD = _record({number: (part,) for number, part in OUTPUTS.items()})
+FIRST_RECORD = _record(FIRST_OUTPUTS)

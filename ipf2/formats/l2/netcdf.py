@@ -14,13 +14,14 @@ from ipf2.formats.tables.netcdf_reading import (
     load,
     read_variables,
 )
+from ipf2.formats.tables.netcdf_variable import Variable
 
 _NEEDED = ("flag_instr_mode_op_20_ku", "surf_type_20_ku", "lat_poca_20_ku", "lon_poca_20_ku", "height_1_20_ku")
 
 
 def read_netcdf_l2(dataset: ProductFile, header: Header) -> Track:
     """One of ours, ESA's L2I, or ESA's shorter L2."""
-    rows = netcdf_short.VARIABLES if dataset.load([netcdf_short.STATUS], 0) else table.READABLE
+    rows = _rows_of(dataset, header)
     columns, extras = split_extras(read_variables(load(dataset, [row.name for row in rows]), rows, _NEEDED))
     track = with_known_surface(Track(header=header, **columns))
     track = choose_slot(track if "height" in columns else mask_flagged(track))
@@ -32,3 +33,11 @@ def read_netcdf_l2(dataset: ProductFile, header: Header) -> Track:
     )
 
     return with_extras(track, extras, rows)
+
+
+def _rows_of(dataset: ProductFile, header: Header) -> list[Variable]:
+    """A product of release 1.0.0 that has been converted still names that release, and has today's variables."""
+    telling = dataset.load([netcdf_short.STATUS, table.OWN_OUTPUT], 0)
+    if netcdf_short.STATUS in telling:
+        return netcdf_short.VARIABLES
+    return table.FIRST_READABLE if header.is_of_first_release and not telling else table.READABLE

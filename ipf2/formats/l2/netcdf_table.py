@@ -1,6 +1,9 @@
 """The variables of a netCDF L2: those of ESA's Baseline E L2I, and ours."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +13,9 @@ from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats, is_blank
 from ipf2.core.track import Track
-from ipf2.formats.l2.esa_c import RETRACKER_OUTPUTS
-from ipf2.formats.l2.iodd import SARIN_PARAMETERS
+from ipf2.formats.l2.iodd import POWER_STEP, SARIN_PARAMETERS
 from ipf2.formats.l2.netcdf_extra_flags import extra_words
+from ipf2.formats.l2.retracker_outputs import FIRST_OUTPUTS, OUTPUTS, meaning_of
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.codec import Columns, Number, Stored
 from ipf2.formats.tables.netcdf_groups import PASSED_THROUGH, SURFACES
@@ -27,6 +30,7 @@ _CLASS_MEANINGS = """lrm_undefined lrm_ocean lrm_land_ice sarin_undefined sarin_
 _SARIN_VALID = 1 << list(SurfaceClass).index(SurfaceClass.SARIN_VALID)
 _DECIBELS = (CENTI, "0.1 lg(re 1)")  # as UDUNITS spells them; ESA's variables keep its "dB"
 _FILL = -(2**31)
+OWN_OUTPUT = "retracked_bin_20_ku"  # release 1.0.0 did not have it
 _LARGEST_M = (2**31 - 1) * MM
 
 
@@ -75,16 +79,18 @@ def _computed(name: str, long_name: str, unit: str, step: float, compute: Callab
 
 def _range(slot: int) -> Variable:
     def compute(track: Track) -> Floats:
-        return np.asarray(track.window_delay * SPEED_OF_LIGHT / 2 + track.slot_correction[:, slot])
+        """ESA adds the two after rounding each."""
+        window = np.rint(track.window_delay * SPEED_OF_LIGHT / 2 / MM)
+        return np.asarray((window + np.rint(track.slot_correction[:, slot] / MM)) * MM)
 
     return _computed(f"range_{slot + 1}_20_ku", f"range before corrections, retracker {slot + 1}", "m", MM, compute)
 
 
-def _height_of(name: str, surface_class: SurfaceClass) -> Variable:
+def _height_of(name: str, long_name: str, *classes: SurfaceClass) -> Variable:
     def compute(track: Track) -> Floats:
-        return np.where(track.surface_class == surface_class, track.height, np.nan)
+        return np.where(reduce(or_, [track.surface_class == kind for kind in classes]), track.height, np.nan)
 
-    return _computed(name, f"height of a {surface_class.name.lower()} above WGS84", "m", MM, compute)
+    return _computed(name, long_name, "m", MM, compute)
 
 
 def _uso_delay(track: Track) -> Floats:
@@ -100,6 +106,11 @@ def _raw(name: str, parts: tuple[Number, ...]) -> Variable:
         modes = " and ".join(mode.name for mode in part.modes) or "any mode"
         uses.append(f"{modes}: {column.meaning}, in steps of {part.step:g} {column.unit}".removesuffix(" 1"))
     return Variable(name, "i4", parts, {"long_name": "; ".join(uses) or "unused"}, _FILL)
+
+
+def _output(number: int) -> Variable:
+    parts = (OUTPUTS[number],) if number in OUTPUTS else ()
+    return Variable(f"retracker_output_{number}_20_ku", "i4", parts, {"long_name": meaning_of(number)}, _FILL)
 
 
 def _unused(name: str, kind: str, **labels: Any) -> Variable:
@@ -133,12 +144,18 @@ _ESA = [
     *(variable for variable in MAIN if variable.name != "freeboard_20_ku"),
     *_each_slot("retracker_{}_cor_20_ku", "slot_correction", MM),
     *(_raw(f"retracker_{slot + 1}_quality_20_ku", (Number("slot_misfit", MICRO, slot),)) for slot in range(3)),
-    *(_raw(f"retracker_output_{n}_20_ku", RETRACKER_OUTPUTS.get(n, ())) for n in range(3, 24)),
+    *map(_output, range(3, 24)),
     *(_raw(f"sarin_output_{n}_20_ku", (part,)) for n, part in enumerate(SARIN_PARAMETERS[:9], 1)),
     number("sarin_output_10_20_ku", "sea_ice_peakiness", CENTI),
     *map(_range, range(3)),
-    _height_of("height_sea_ice_floe_20_ku", SurfaceClass.FLOE),
-    _height_of("height_sea_ice_lead_20_ku", SurfaceClass.LEAD),
+    _height_of(
+        "height_sea_ice_floe_20_ku",
+        "height above WGS84 of any SAR echo but a lead",
+        SurfaceClass.SAR_UNDEFINED,
+        SurfaceClass.SAR_OCEAN,
+        SurfaceClass.FLOE,
+    ),
+    _height_of("height_sea_ice_lead_20_ku", "height of a lead above WGS84", SurfaceClass.LEAD),
     _computed("uso_cor_20_ku", "oscillator correction, already in the delay", "s", 1e-12, _uso_delay),
     _computed(
         "uso_cor_applied_20_ku",
@@ -204,6 +221,13 @@ _OURS = [
     number("sig0_20_ku", "sigma0", CENTI, standard=_SIGMA0),
     number("sig0_retracker_cor_20_ku", "sigma0_correction", CENTI, shown=_DECIBELS),
     number("echo_shape_20_ku", "echo_shape", CENTI, shown=_DECIBELS),
+    number(OWN_OUTPUT, "retracked_bin", MILLI),
+    number("retracked_amplitude_20_ku", "amplitude", POWER_STEP, "i8"),
+    number("edge_width_20_ku", "edge_width", MICRO),
+    number("noise_floor_20_ku", "noise_floor", CENTI),
+    number("ocog_centre_20_ku", "ocog_centre", MILLI),
+    number("ocog_amplitude_20_ku", "ocog_amplitude", POWER_STEP, "i8"),
+    number("ocog_width_20_ku", "ocog_width", MILLI),
     number("uso_drift_20_ku", "uso_drift", 1e-15),
     number("off_nadir_angle_wf_20_ku", "mispointing_squared", 1e-10),
     number("sea_surface_height_interp_20_ku", "sea_height", MM),
@@ -229,3 +253,6 @@ OPTIONAL = [
 ]
 VARIABLES = _ESA + _OURS + extra_words(_ESA + _OURS)
 READABLE = VARIABLES + OPTIONAL + [variable for variable in MAIN if variable.name == "freeboard_20_ku"]
+
+_FIRST_PARTS = {f"retracker_output_{number}_20_ku": FIRST_OUTPUTS.get(number, ()) for number in OUTPUTS}
+FIRST_READABLE = [replace(row, parts=_FIRST_PARTS[row.name]) if row.name in _FIRST_PARTS else row for row in READABLE]

@@ -15,11 +15,14 @@ def choose_slot(track: Track) -> Track:
         for slots in (track.slot_height, track.slot_sigma0, track.slot_correction)
     )
     failed = track.retracking & np.where(third, Retracking.FAILED_3, Retracking.FAILED_1)
+    of_slot = np.where(third, track.ocog_amplitude, track.fit_amplitude)
     flagged = track.quality & np.where(third, Quality.HEIGHT_3, Quality.HEIGHT_1)
     return track.replace(
         height=height,
         sigma0=sigma0,
         range_correction=correction,
+        amplitude=np.where(np.isnan(track.amplitude) & lrm & np.isfinite(correction), of_slot, track.amplitude),
+        edge_width=np.where(np.isnan(track.edge_width) & ~third, track.fit_width, track.edge_width),
         quality=track.quality
         | flag_if(np.isnan(height) | (flagged != 0), Quality.HEIGHT)
         | flag_if(np.isnan(sigma0), Quality.SIGMA0),

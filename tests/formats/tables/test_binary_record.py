@@ -10,7 +10,7 @@ from ipf2.formats.l1b.binary_layout import CORRECTIONS, MEASUREMENT, l1b_layout
 from ipf2.formats.l2 import esa_c, iodd
 
 SEEDS = st.integers(0, 2**32 - 1)
-RECORDS = {"iodd": iodd.RECORD, "esa-c": esa_c.RECORD, "corrections": CORRECTIONS, "measurement": MEASUREMENT}
+RECORDS = {"iodd": iodd.RECORD, "esa-c": esa_c.FIRST_RECORD, "corrections": CORRECTIONS, "measurement": MEASUREMENT}
 for _early in (False, True):
     _layout = l1b_layout(Mode.SARIN, _early)
     RECORDS |= {f"orbit, early={_early}": _layout.orbit, f"trailer, early={_early}": _layout.trailer}
@@ -29,7 +29,7 @@ def test_whatever_a_record_holds_survives_writing_and_reading(name, seed):
             stored[f"at{field.offset}"] = (1 + np.arange(30) % 3) << field.parts[0].shift
 
     def read(records):
-        columns = {"mode": np.full(30, 3), "time": np.zeros(30)}
+        columns = {"mode": 1 + np.arange(30) % 3, "time": np.zeros(30)}
         record.decode(records, columns)
         return columns
 

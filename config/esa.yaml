@@ -1,0 +1,9 @@
+# ESA's own numbers, quirks included, for continuing a series of its products.
+lrm:
+  ocean_retracker: ocean_cfi
+  ice_fit_retracker: ucl_ice
+sar:
+  follow_baseline: true
+  sigma0_rule: esa
+sarin:
+  sigma0_rule: esa

@@ -1,0 +1,92 @@
+"""A SAR or SARin echo, convolved into the shape that it would have in LRM."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.echoes import Power
+from ipf2.core.table import Floats
+from ipf2.kernels.jit import kernel
+from ipf2.kernels.threads import over_records
+from ipf2.kernels.vector_math import ocog_moments
+
+# ESA's kernel from lag −3 to 5, as fitted to its products. From lag 6 on it is `_ESA_TAIL`/√lag.
+_ESA_TAPS = (-0.0153, 0.0566, -0.1561, 1.4042, 1.2211, 0.6281, 0.6072, 0.4913, 0.4475)
+_ESA_TAIL, _ESA_LEAD = 1.0007, 3
+
+_Numbers = tuple[float, ...]
+
+
+class Ocog(NamedTuple):
+    """The offset centre of gravity of the convolved echo: counts, bins, and bins from 0."""
+
+    amplitude: Floats
+    width: Floats
+    centre: Floats
+
+
+class _Kernel(NamedTuple):
+    """Some taps, of which the first `lead` look ahead; then a sum of decaying terms. Each of those is a running sum."""
+
+    taps: _Numbers
+    lead: int
+    decays: _Numbers
+    weights: _Numbers
+
+
+def pulse_limited(power: Power) -> Ocog:
+    """By the kernel √(i+1) − √i, to 1 %."""
+    return _ocog(power, _smooth_kernel(power.shape[1]))
+
+
+def pulse_limited_as_esa(power: Power) -> Ocog:
+    """By ESA's kernel, to a part in 10⁴."""
+    return _ocog(power, _esa_kernel(power.shape[1]))
+
+
+def _ocog(power: Power, shape: _Kernel) -> Ocog:
+    found = np.empty((len(power), 3))
+    over_records(_convolve, (power, found), *shape)
+    return Ocog(*np.ascontiguousarray(found.T))
+
+
+@cache
+def _smooth_kernel(bins: int) -> _Kernel:
+    return _Kernel((0.0,), 1, *_exponentials(np.diff(np.sqrt(np.arange(bins + 1))), 0.15 / bins, 3.0))
+
+
+@cache
+def _esa_kernel(bins: int) -> _Kernel:
+    first = len(_ESA_TAPS) - _ESA_LEAD
+    tail = _ESA_TAIL / np.sqrt(np.arange(first, first + bins))
+    return _Kernel(_ESA_TAPS, _ESA_LEAD, *_exponentials(tail, 0.25 / bins, 0.55))
+
+
+def _exponentials(tail: Floats, slowest: float, fastest: float) -> tuple[_Numbers, _Numbers]:
+    """The decays and weights of eight terms, with the least relative error."""
+    decays = np.exp(-np.geomspace(slowest, fastest, 8))
+    terms = decays ** np.arange(len(tail))[:, None] / tail[:, None]
+    weights = np.linalg.lstsq(terms, np.ones(len(tail)))[0].round(10)  # the same on any machine
+    return tuple(decays.tolist()), tuple(weights.tolist())
+
+
+@kernel
+def _convolve(power: Power, found: Floats, taps: _Numbers, lead: int, d: _Numbers, w: _Numbers) -> None:
+    bins, behind = power.shape[1], len(taps) - lead
+    padded, near = np.zeros(behind + bins + lead), np.zeros(bins)
+    for row in range(len(power)):
+        for i in range(bins):
+            padded[np.uint64(behind + i)] = power[row, i]
+        for i in range(bins):
+            total = 0.0
+            for number in range(len(taps)):
+                total += taps[number] * padded[np.uint64(i + len(taps) - number)]
+            near[i] = total
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+        for i in range(bins):
+            p = padded[i]  # the newest bin that has left the taps
+            s0, s1, s2, s3 = s0 * d[0] + p, s1 * d[1] + p, s2 * d[2] + p, s3 * d[3] + p
+            s4, s5, s6, s7 = s4 * d[4] + p, s5 * d[5] + p, s6 * d[6] + p, s7 * d[7] + p
+            near[i] += w[0] * s0 + w[1] * s1 + w[2] * s2 + w[3] * s3 + w[4] * s4 + w[5] * s5 + w[6] * s6 + w[7] * s7
+        found[row, 0], found[row, 1], found[row, 2] = ocog_moments(near)  # type: ignore[arg-type]
