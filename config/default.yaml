@@ -68,7 +68,8 @@ relocation:  # where an echo over land that has no phase comes from
 dem_check:  # of heights over land and lakes, whenever a DEM is given
   difference_per_cell_size: 0.0025  # ratio; each max_dem_difference_m grows by this times the size of the DEM's cells
   least_difference_m: 0.5  # a larger difference from the DEM is an error of the height, as far as the relief explains it
-  footprint_radius_m: 200.0  # the relief is taken this far around the echo point, about half a Doppler beam
+  pulse_radius_m: 800.0  # in LRM the relief is taken this far around the echo point, over the pulse's footprint
+  strip_radius_m: 200.0  # in SAR and SARin this far, about half a Doppler beam
   beam_radius_m: 15000.0  # and nearer ground is looked for this far from nadir, twice the beam's half-power radius
 
 sar:

@@ -136,7 +136,8 @@ class RelocationConfig(Settings, frozen=True):
 class DemCheckConfig(Settings, frozen=True):
     difference_per_cell_size: NotNegative
     least_difference_m: NotNegative
-    footprint_radius_m: Distance
+    pulse_radius_m: Distance
+    strip_radius_m: Distance
     beam_radius_m: Distance
 
 

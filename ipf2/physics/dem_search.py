@@ -271,7 +271,7 @@ def range_doubt(
         _doubt,
         (_views(place, metres, latitude, altitude), aims, doubt),
         np.ascontiguousarray(heights, np.float32),
-        config.footprint_radius_m,
+        config.pulse_radius_m if strip is None else config.strip_radius_m,
         config.beam_radius_m,
     )
     return doubt
@@ -309,8 +309,9 @@ def _doubt(views: Floats, aims: Floats, doubt: Floats, heights: Heights, footpri
         if not np.isfinite(v.sum() + aim.sum()):
             continue
         own, most = _range_at(heights, view, east, north), 0.0
+        on_a_plane = footprint**2 * (1 / view.altitude + 1 / view.curvature_radius) / 2
         for step_east, step_north in ((footprint, 0.0), (-footprint, 0.0), (0.0, footprint), (0.0, -footprint)):
-            change = abs(_range_at(heights, view, east + step_east, north + step_north) - own)
+            change = abs(_range_at(heights, view, east + step_east, north + step_north) - own - on_a_plane)
             if change > most:
                 most = change
         if aim[2] or aim[3]:

@@ -100,7 +100,7 @@ def all_scenes(places: int = 50) -> Iterator[Figure]:
     for name, judged in scenes.items():
         yield from judged.figures(name)
     rough = _Judged.joined([judged for name, judged in scenes.items() if name.startswith("Rough")])
-    yield from rough.figures("Rough ground, all modes", most=1)
+    yield from rough.figures("Rough ground, all modes")
     yield from _Judged.joined(list(scenes.values())).figures("All", most=1)
 
 
@@ -133,8 +133,8 @@ def _rough(mode: Mode, places: int) -> _Judged:
     for dem in ROUGH_DEMS.values():
         sheet, over = rough_flights(dem, mode, places)
         passes = [simulate_segment(*flight, seed)[0] for seed, flight in enumerate(over)]
-        for echoes, preset in product(passes, _PRESETS):
-            track = ipf2.process(echoes, preset, aux={"dem": dem})
+        for echoes, config in product(passes, [ipf2.load_config(preset) for preset in _PRESETS]):
+            track = ipf2.process(echoes, config, aux={"dem": dem})
             parts.append(_Judged.of(track, track.height - sheet.height_at(track.latitude, track.longitude)))
     return _Judged.joined(parts)
 
