@@ -43,6 +43,7 @@ lrm:
   max_peakiness: 3.0  # ratio; a sharper echo over water is not open sea
   early_bins: 32  # bins ahead of the expected leading edge
   max_early_power: 0.5  # ratio of their mean to that of the rest above which the ocean retracker fails
+  point_target_correction: true  # true or false: correct the waves and the range of `brown` for the pulse's side lobes
   ocean_bias_m: 0.0  # added to the range of the ocean retracker
   ice_bias_m: 0.0  # added to the range of the two ice retrackers
   sigma0_bias_db: -3.45  # added to the radar equation's backscatter

@@ -10,6 +10,7 @@ from ipf2.chains.corrections import corrections_for, sea_state_correction
 from ipf2.chains.lakes import with_lake_error
 from ipf2.chains.ocean import measure_sea_state
 from ipf2.chains.outputs import lrm_outputs
+from ipf2.chains.point_target import for_true_pulse
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import relocate
@@ -84,6 +85,7 @@ def _retrack(
     wanted = all_slots | np.isnan(threshold.position)  # where it fails, the fits place the echo point
     open_water = ocean & smoothed & (unlike_ocean == 0) & ~has_l1b_fault(echoes, config)
     ocean_fit = retrack(echoes, lrm.ocean_retracker, for_ocean, config, wanted | ocean, open_water)
+    ocean_fit = for_true_pulse(ocean_fit, ocean, config)
     ice_fit = retrack(echoes, lrm.ice_fit_retracker, screened, config, wanted)
     ocean_bias, ice_bias = Bias(lrm.ocean_bias_m, Applied.LRM_OCEAN_BIAS), Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)
     return _Rangings(

@@ -109,6 +109,7 @@ class LrmConfig(Settings, frozen=True):
     max_peakiness: Positive
     early_bins: Annotated[int, Meta(ge=1, le=127)]
     max_early_power: Positive
+    point_target_correction: bool
     ocean_bias_m: Offset
     ice_bias_m: Offset
     sigma0_bias_db: Offset

@@ -120,10 +120,10 @@ def brown(echoes: ArrayLike, settings: BrownSettings | Options = None, context: 
     """
     power, chosen = as_power(echoes), settings_for("brown", BrownSettings, settings)
     context = context or Context()
-    nadir_decay, sensitivity = _decay(per_echo(context.altitude, power), context.instrument)
+    at_nadir, sensitivity = nadir_decay(per_echo(context.altitude, power), context.instrument)
     mispointing = np.nan_to_num(per_echo(context.mispointing_squared, power)) * chosen.use_attitude
     fits = np.full((len(power), 6), np.nan)
-    fits[:, _DECAY] = nadir_decay * (1 - sensitivity * mispointing)
+    fits[:, _DECAY] = at_nadir * (1 - sensitivity * mispointing)
 
     bias = 4.0 * context.bias_per_wave_height  # in bins for each bin of width, since SWH is about 4σ
 
@@ -148,7 +148,7 @@ def brown(echoes: ArrayLike, settings: BrownSettings | Options = None, context: 
         width=fits[:, _WIDTH],
         decay=fits[:, _DECAY],
         misfit=fits[:, _MISFIT],
-        mispointing_squared=(1 - fits[:, _DECAY] / nadir_decay) / sensitivity,
+        mispointing_squared=(1 - fits[:, _DECAY] / at_nadir) / sensitivity,
     )
 
 
@@ -159,7 +159,7 @@ def brown_curve(bins: Floats, epoch: float, width: float, decay: float) -> Float
     return np.asarray(np.exp(-decay * (u - decay * width**2 / 2)) * edge)
 
 
-def _decay(altitude: Floats, instrument: InstrumentConfig) -> tuple[Floats, float]:
+def nadir_decay(altitude: Floats, instrument: InstrumentConfig) -> tuple[Floats, float]:
     """δ per bin, and its relative fall per rad² of mispointing."""
     half_width = 1 / (1 / instrument.beam_width_along_deg + 1 / instrument.beam_width_across_deg)
     gamma = 2 / math.log(2) * math.sin(math.radians(half_width)) ** 2

@@ -45,7 +45,7 @@ def short_pass() -> Iterator[Figure]:
     yield Figure(
         "The same with the `sea-ice` preset", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm"
     )
-    yield Figure("Significant wave height of a 2 m sea, median", np.nanmedian(track.wave_height), "m")
+    yield Figure("Significant wave height of a 2 m sea, median", np.nanmedian(track.wave_height), "m", 1.9, 2.1)
     yield covered("Freeboards", errors.freeboard, track.freeboard_uncertainty)
     at_sea = track.surface == Surface.OCEAN
     yield covered("Heights of sea, leads and floes", errors.height[at_sea], track.height_uncertainty[at_sea])
