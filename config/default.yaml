@@ -190,13 +190,13 @@ retrackers:  # one block for each retracker, under its name
     use_attitude: true  # true or false: mle3 takes the platform's mispointing, or none
     smooth_width_s: 0.0  # Gaussian sigma; above 0, refit with the edge width fixed to its smooth
   brown_ice:
-    model: mle3  # as for brown
-    bins: [4, 95]  # as for brown
-    noise_bins: [6, 9]  # as for brown
-    weights: echo  # as for brown
-    weight_floor: 0.01  # as for brown
-    use_attitude: false  # as for brown
-    smooth_width_s: 0.0  # as for brown
+    model: mle3  # mle3, or mle4 to fit the mispointing too
+    bins: [4, 95]  # first and last bin fitted
+    noise_bins: [6, 9]  # first and last bin of the noise estimate
+    weights: echo  # of the squares: model for 1/(model + floor)², echo for 1/(echo + floor), or none
+    weight_floor: 0.01  # share of the echo's peak
+    use_attitude: false  # true or false: mle3 takes the platform's mispointing, or none
+    smooth_width_s: 0.0  # Gaussian sigma; above 0, refit with the edge width fixed to its smooth
   ocean_cfi:
     ocog_first_bin: 4  # first bin of the OCOG that starts the fit; earlier bins hold wrapped-around power
     ocog_threshold: 0.3  # share of the OCOG amplitude at which the fit starts

@@ -81,7 +81,7 @@ class Retracked:
     decay
         Of the trailing edge, per bin.
     misfit
-        The mean square residual over the peak squared.
+        The mean square residual over the peak squared. `ocean_cfi` and `ucl_ice` measure the peak as ESA does.
     mispointing_squared
         In rad².
 

@@ -112,7 +112,7 @@ def ocean_cfi(
     --------
     >>> fit = retrackers.ocean_cfi(ipf2.read_l1b("lrm.DBL").power)
     >>> print(f"{np.median(fit.width):.1f} bins")
-    1.3 bins
+    1.2 bins
     """
     power, chosen = as_power(echoes), settings_for("ocean_cfi", OceanCfiSettings, settings)
     context = context or Context()

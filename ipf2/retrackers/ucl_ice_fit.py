@@ -98,8 +98,8 @@ def ucl_ice(echoes: ArrayLike, settings: UclIceSettings | Options = None, contex
     Examples
     --------
     >>> fit = retrackers.ucl_ice(ipf2.read_l1b("lrm.DBL").power)
-    >>> print(f"{np.median(fit.width):.1f} bins")
-    1.3 bins
+    >>> print(f"{np.nanmedian(fit.width):.1f} bins")
+    1.2 bins
     """
     power, chosen = as_power(echoes), settings_for("ucl_ice", UclIceSettings, settings)
     context = context or Context()

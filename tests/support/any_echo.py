@@ -47,6 +47,7 @@ def test_a_chain(mode, preset, seed):
     for column in ("altitude", "window_delay", "velocity", "stack_std", "transmit_power", "nadir_longitude"):
         echoes = l1b.changed(echoes, random.integers(len(echoes)), **{column: random.choice([np.nan, 0])})
     settings = {"relocation.method": ("slope", "roemer", "lepta")[seed % 3]}
+    settings["lrm.ocean_retracker"] = ("brown", "ocean_cfi")[seed % 2]
     track = ipf2.process(echoes, preset, settings=settings, aux={"dem": dem})
     assert (np.isfinite(track.height) != has(track.quality, Quality.HEIGHT)).all()
     assert (np.isfinite(track.sigma0) != has(track.quality, Quality.SIGMA0)).all()
