@@ -29,6 +29,8 @@ from ipf2.products.comparing_all import FullComparison, compare_holdings
 from ipf2.products.headers import Product, Stamp, finish, in_format
 from ipf2.products.holdings import Holdings, holdings_of_product, holdings_of_track
 from ipf2.products.orbits import arcs_of
+from ipf2.products.regions import Given
+from ipf2.products.selection import Moment, selection_of
 from ipf2.products.writing import files_of, header_at, is_anothers, write_product
 from ipf2.storage.sources import one_source
 from ipf2.storage.staging import publish
@@ -137,6 +139,9 @@ def process(
     settings: Mapping[str, Any] | None = None,
     aux: Grids | None = None,
     threads: int | None = None,
+    region: Given | None = None,
+    start: Moment | None = None,
+    stop: Moment | None = None,
 ) -> Track:
     """Turn one L1b into an L2 in memory, with both passes over sea ice.
 
@@ -153,6 +158,11 @@ def process(
         dem, slope, mss, geoid, sic, snow and mask. The first grid that covers a point wins.
     threads
         At most this many. All cores if None; the result is the same.
+    region
+        Keep only the records whose echo point lies in a box, (west, south, east, north) in degrees, or in the
+        polygons of a GeoJSON file. They have the values that they would have without a selection.
+    start, stop
+        Keep only the records from and to these UTC times: ISO text, or dates. A month or a day is included whole.
 
     Returns
     -------
@@ -172,7 +182,7 @@ def process(
     >>> print(f"{np.nanmedian(track.freeboard):.1f} m")
     0.3 m
     """
-    chosen = load_config(config, settings)
+    chosen, selection = load_config(config, settings), selection_of(region, start, stop)
     records = echoes if isinstance(echoes, Echoes) else read_l1b(echoes, chosen)
     if not len(records):
         raise InputError(records.header.name, "it holds no measurements")
@@ -186,7 +196,9 @@ def process(
             log.warning("%s", problem)
         track = second_pass(track, [], chosen) if has_sea_ice_records(track) else track
     product = _finished(track, stamp)
-    return product.pieces[0].replace(header=product.header)
+    track = product.pieces[0].replace(header=product.header)
+    kept = selection.keeps(track.time, track.latitude, track.longitude)
+    return track if kept.all() else track.select(kept).replace(header=replace(track.header, l2_incomplete=1))
 
 
 def process_files(
@@ -200,6 +212,9 @@ def process_files(
     gdr: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
+    region: Given | None = None,
+    start: Moment | None = None,
+    stop: Moment | None = None,
 ) -> Outcome:
     """Do what `ipf2 process` does: write the L2 of each input. Freeboard reaches across the files.
 
@@ -224,6 +239,11 @@ def process_files(
         At most this many. All cores if None; the result is the same.
     progress
         Called after each input, with the number done and the number in all.
+    region
+        Keep only the records whose echo point lies in a box, (west, south, east, north) in degrees, or in the
+        polygons of a GeoJSON file. They have the values that they would have without a selection.
+    start, stop
+        Keep only the records from and to these UTC times: ISO text, or dates. A month or a day is included whole.
 
     Returns
     -------
@@ -250,6 +270,7 @@ def process_files(
         form=_format(format),
         auxiliary=_auxiliary(aux),
         threads=threads,
+        selection=selection_of(region, start, stop),
     )
     with Library(job.auxiliary, job.config) as library:
         library.raise_problems()

@@ -56,7 +56,7 @@ class Campaign:
         self._signature = cache(signature)
         self._stopped_by: dict[str, BaseException] = {}
         settings = (__version__, template.config.name, to_yaml(template.config), template.form, *template.outputs)
-        self._settings = digest(repr(settings).encode())
+        self._settings = digest(repr((settings, template.selection)).encode())
 
     def run(self, scheduler: str | None = None, workers: int | None = None, progress: Progress | None = None) -> Report:
         """No cluster is started if there is nothing to do."""
@@ -89,6 +89,7 @@ class Campaign:
         """The units that read something under the folder, by key."""
         facts, own = self._inventory.facts(files, journal.history), {file.path for file in self._inventory.own}
         units = plan(files, timeline, facts, ProductType.GDR_2B in self._template.outputs, self._template.config)
+        own -= {file.path for file in files if self._template.selection.is_outside(file.start, file.stop)}
         return {self._key(unit): unit for unit in units if any(file.path in own for file in unit.reads)}
 
     def _job(self, unit: Unit, before: Holdings) -> Job:

@@ -66,7 +66,7 @@ def with_averages(track: Track, config: Config) -> Track:
     east = np.nan_to_num(track.longitude[first])
     return track.replace(
         average_count=count.astype(np.int64),
-        average_lag=blocks.mean(track.time - track.time[first]),
+        average_lag=blocks.mean(track.time - track.block_time),
         average_latitude=blocks.mean(track.latitude),
         average_longitude=wrap_longitude(east + blocks.mean(wrap_longitude(track.longitude - east))),
         average_height=blocks.mean(height),

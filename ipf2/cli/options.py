@@ -40,7 +40,7 @@ def grids_of(context: click.Context, option: click.Parameter, given: tuple[str, 
 def configured(command: _Command) -> _Command:
     """--config and --set."""
     help_set = "Change one key, as in sar.diffuse_bias_m=0. May repeat."
-    help_config = "A partial YAML, or land-ice, sea-ice or ocean. May repeat."
+    help_config = "A partial YAML, or esa, land-ice, sea-ice or ocean. May repeat."
     command = click.option("--set", "settings", metavar="KEY=VALUE", multiple=True, callback=_pairs, help=help_set)(
         command
     )
@@ -53,12 +53,22 @@ def with_grids(command: _Command) -> _Command:
     return click.option("--aux", metavar="KIND=PATH", multiple=True, callback=grids_of, help=text)(command)
 
 
+def selecting(command: _Command) -> _Command:
+    """--region, --from and --to, as the text `region`, `start` and `stop`."""
+    help_region = "Only the records in a box in degrees, as --region=-50,70,-40,80, or in a GeoJSON file's polygons."
+    help_start = "Only the records from this UTC month, day or time on, as 2020-09-30."
+    help_stop = "Only the records up to this one. A month or a day is included whole."
+    command = click.option("--to", "stop", metavar="DATE", help=help_stop)(command)
+    command = click.option("--from", "start", metavar="DATE", help=help_start)(command)
+    return click.option("--region", metavar="W,S,E,N|FILE", help=help_region)(command)
+
+
 def producing(command: _Command) -> _Command:
     """The options of `process` and `campaign`."""
     command = click.option("--gdr", is_flag=True, help="Also join the products into one for each orbit.")(command)
     choice = click.Choice(FORMATS, case_sensitive=False)
     command = click.option("--format", "form", type=choice, default="netcdf", show_default=True)(command)
-    command = configured(with_grids(command))
+    command = configured(with_grids(selecting(command)))
     return click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="Where to write.")(command)
 
 

@@ -38,6 +38,9 @@ def process(
     aux: dict[str, list[Path]],
     form: str,
     gdr: bool,
+    region: str | None,
+    start: str | None,
+    stop: str | None,
     threads: int | None,
 ) -> int:
     """Turn L1b into L2. An input is a file, an archive, a folder or a pattern."""
@@ -49,10 +52,22 @@ def process(
     chosen = configuration(config, settings)
     with messages(before_summary=True), progress_bar("files") as progress:
         outcome = process_files(
-            expanded(inputs), output, chosen, aux=aux, format=form, gdr=gdr, threads=threads, progress=progress
+            expanded(inputs),
+            output,
+            chosen,
+            aux=aux,
+            format=form,
+            gdr=gdr,
+            threads=threads,
+            progress=progress,
+            region=region,
+            start=start,
+            stop=stop,
         )
     products = ((product.product_type, product.records) for product in outcome.products)
     summarise(products, summed(outcome.verdicts.values()), outcome.missing_in, len(outcome.failures), output)
+    if not outcome.products and (region or start or stop):
+        say("No record lies in the selection.")
     return int(bool(outcome.failures or not outcome.products))
 
 
@@ -69,6 +84,9 @@ def campaign(
     aux: dict[str, list[Path]],
     form: str,
     gdr: bool,
+    region: str | None,
+    start: str | None,
+    stop: str | None,
     workers: int | None,
     scheduler: str | None,
 ) -> int:
@@ -78,6 +96,7 @@ def campaign(
     from ipf2.cli.summary import summarise
     from ipf2.formats.names import Format
     from ipf2.pipeline.job import Job, outputs_of_process
+    from ipf2.products.selection import selection_of
 
     if workers and scheduler:
         raise click.UsageError("--workers sizes a local cluster, and cannot go with --scheduler")
@@ -86,6 +105,7 @@ def campaign(
         outputs=outputs_of_process(output.absolute(), gdr),
         config=configuration(config, settings),
         form=Format(form),
+        selection=selection_of(region, start, stop),
         auxiliary=[Auxiliary(kind, path.absolute()) for kind, paths in aux.items() for path in paths],
     )
     with messages(), progress_bar("orbits", or_lines=True) as progress:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,18 +18,26 @@ from ipf2.core.track import Track
 from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.headers.envelope import SIGNATURE, Envelope, read_envelope
 from ipf2.formats.headers.netcdf_attributes import from_attributes
-from ipf2.formats.l1b.binary import binary_l1b_times, read_binary_l1b
+from ipf2.formats.l1b.binary import binary_l1b_nadirs, binary_l1b_times, read_binary_l1b
 from ipf2.formats.l1b.harmonise import harmonise
 from ipf2.formats.l1b.netcdf import read_netcdf_l1b
 from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
 from ipf2.formats.l2.netcdf import read_netcdf_l2
 from ipf2.formats.names import Format
 from ipf2.formats.tables.netcdf_reading import (
+    in_degrees,
     record_times,
+    shaped,
 )
 from ipf2.storage import netcdf
 from ipf2.storage.content import Content
 from ipf2.storage.sources import Source
+
+
+class Nadirs(NamedTuple):
+    time: Floats
+    latitude: Floats
+    longitude: Floats
 
 
 @dataclass
@@ -57,6 +66,15 @@ class Opened:
         if not len(valid):
             raise ValueError("none of its records has a valid time" if len(times) else "it holds no records")
         return float(valid.min()), float(valid.max())
+
+    def nadirs(self) -> Nadirs:
+        """Where its records were taken, without reading the echoes."""
+        if not self.envelope:
+            return _netcdf_nadirs(self._netcdf)
+        if self.header.product_type.is_l1b:
+            return Nadirs(*binary_l1b_nadirs(self.envelope, self.content))
+        track = read_binary_l2(self.envelope, self.content)
+        return Nadirs(track.time, track.nadir_latitude, track.nadir_longitude)
 
     def stored_records(self) -> Echoes | Track:
         """The records as they stand in the file: unsorted, with an L1b's padding and biases."""
@@ -91,6 +109,14 @@ def open_product(source: Source) -> Iterator[Opened]:
             raise ValueError("an HTML page, not a product; did the download fail or ask for a login?")
         else:
             raise ValueError("neither a CryoSat .DBL nor netCDF")
+
+
+def _netcdf_nadirs(dataset: ProductFile) -> Nadirs:
+    """ESA's shorter L2 has only the echo points."""
+    time, names = record_times(dataset), ["lat_20_ku", "lon_20_ku"]
+    if len(loaded := dataset.load(names, len(time))) < len(names):
+        loaded = dataset.load(names := ["lat_poca_20_ku", "lon_poca_20_ku"], len(time))
+    return Nadirs(time, *(in_degrees(shaped(loaded, name, time.shape)) for name in names))
 
 
 def read_records(opened: Opened, source: Source, config: Config) -> Echoes | Track:

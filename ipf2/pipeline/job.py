@@ -11,6 +11,7 @@ from ipf2.core.config import Config
 from ipf2.core.errors import Ipf2Error, may_pass
 from ipf2.core.header import ProductType
 from ipf2.formats.names import Format
+from ipf2.products.selection import EVERYTHING, Selection
 from ipf2.products.tally import Tally
 
 Progress = Callable[[int, int], None]  # inputs done, and in all
@@ -51,6 +52,7 @@ class Job:
     form: Format
     auxiliary: Sequence[Auxiliary] = ()
     window: tuple[float, float] = (-math.inf, math.inf)
+    selection: Selection = EVERYTHING
     breakpoints: Destination | None = None
     threads: int | None = None
     created: float | None = None

@@ -10,6 +10,7 @@ import numpy as np
 
 from ipf2.chains.sea_surface import without_second_pass
 from ipf2.core.header import ProductType, Reference
+from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.formats.l2.breakpoints import write_breakpoint
 from ipf2.formats.l2.encoded import Encoded
@@ -50,13 +51,21 @@ class Publisher:
     ) -> None:
         self._job, self._stamp, self._namer, self._outcome = job, stamp, namer, outcome
         self._crew, self._writer = crew, writer
-        self._gdrs = {kind: Consolidator(kind, stamp, job.window, lost) for kind in job.outputs if kind.mode is None}
+        wanted = max(job.window[0], job.selection.start), min(job.window[1], job.selection.stop)
+        self._gdrs = {kind: Consolidator(kind, stamp, wanted, lost) for kind in job.outputs if kind.mode is None}
 
     def add(self, loaded: Loaded, final: Track) -> None:
-        """Publish what is asked of one input, cut to the sensing window."""
+        """Publish what is asked of one input, cut to the sensing window and the selection."""
         source = loaded.entry.source
         orbits = arcs_of(final, self._job.config.product.orbit_period_s)
         self._outcome.facts[source.path] = _joined(self._outcome.facts.get(source.path), final, orbits)
+        kept = self._job.selection.keeps(final.time, final.latitude, final.longitude)
+        if not kept.any():
+            return
+        if not kept.all():
+            loaded, final = loaded._replace(track=_selected(loaded.track, kept)), _selected(final, kept)
+            before = np.append(0, np.cumsum(kept)).tolist()
+            orbits = [Arc(slice(before[rows.start], before[rows.stop]), node) for rows, node in orbits]
         arcs = _in_window(orbits, final, self._job.window)
         if not arcs:
             return
@@ -151,6 +160,10 @@ def _in_window(arcs: list[Arc], track: Track, window: tuple[float, float]) -> li
     first, stop = int(np.searchsorted(track.time, window[0])), int(np.searchsorted(track.time, window[1], "right"))
     cut = [Arc(slice(max(rows.start, first), min(rows.stop, stop)), node) for rows, node in arcs]
     return [arc for arc in cut if arc.rows.start < arc.rows.stop]
+
+
+def _selected(track: Track, kept: Bools) -> Track:
+    return track.select(kept).replace(header=replace(track.header, l2_incomplete=1))
 
 
 def _rows_of(arcs: list[Arc]) -> slice:

@@ -35,9 +35,20 @@ def _layout(envelope: Envelope) -> L1bLayout:
 
 def binary_l1b_times(envelope: Envelope, content: Content) -> Floats:
     """The time stamp of every block."""
+    return times_of(_orbit_groups(envelope, content))
+
+
+def binary_l1b_nadirs(envelope: Envelope, content: Content) -> tuple[Floats, Floats, Floats]:
+    """The time, latitude and longitude of every block."""
+    columns: Columns = {}
+    _layout(envelope).orbit.decode(_orbit_groups(envelope, content), columns)
+    return columns["time"], columns["nadir_latitude"], columns["nadir_longitude"]
+
+
+def _orbit_groups(envelope: Envelope, content: Content) -> NDArray[Any]:
     layout = _layout(envelope)
     groups = content.parts(envelope.offset, envelope.record_size, layout.dtype["orbit"].itemsize, envelope.records)
-    return times_of(groups.view(layout.orbit.dtype))
+    return groups.view(layout.orbit.dtype)
 
 
 def read_binary_l1b(envelope: Envelope, content: Content) -> Echoes:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ipf2.core.blocks import block_starts
 from ipf2.core.header import Header
-from ipf2.core.table import Ints
+from ipf2.core.table import Ints, is_blank
 from ipf2.core.time import iso, utc_seconds
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing
@@ -62,6 +62,8 @@ def encode_netcdf_l2(track: Track) -> Encoded:
 
     starts = block_starts(track)
     block = np.repeat(track.time[starts], np.diff(starts, append=len(track)))
+    if not is_blank(track.average_lag):  # a selection may have dropped the first records of a block
+        track = track.replace(average_lag=track.average_lag + (track.block_time - block))
     return Encoded(len(track), encode_flagging(flag_missing(track), encode) | {RECORDS: track.time, BLOCKS: block})
 
 

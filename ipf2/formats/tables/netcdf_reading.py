@@ -57,6 +57,10 @@ def shaped(loaded: Loaded, name: str, shape: tuple[int, ...]) -> Stored:
     return Stored(variable, values)
 
 
+def in_degrees(stored: Stored) -> Floats:
+    return stored.variable.unpacked(stored.values) * (conversion(stored.variable.text("units"), "degrees") or 1.0)
+
+
 def size_of(loaded: Loaded, axis: str) -> int:
     return loaded[axis].values.size if axis in loaded else 0
 

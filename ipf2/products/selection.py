@@ -1,0 +1,75 @@
+"""The records that a user wants: a region, and a span of time."""
+
+import math
+import re
+from datetime import UTC, date, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.errors import ConfigError, blaming
+from ipf2.core.table import Bools, Floats
+from ipf2.core.time import parse_time
+from ipf2.formats.names import times_in_file_name
+from ipf2.products import regions
+
+Moment = str | date | np.datetime64
+
+_NAME_SLACK_S = 90.0  # the times in a name are rounded and may be the L0's, and a second pass reaches 65 s at most
+_PERIOD = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?|(\d{4})(\d\d)(\d\d)")
+
+
+class Selection(NamedTuple):
+    """Times are TAI seconds since 2000, and both ends are included."""
+
+    region: regions.Region | None = None
+    start: float = -math.inf
+    stop: float = math.inf
+
+    def keeps(self, time: Floats, latitude: Floats, longitude: Floats, margin_m: float = 0.0) -> Bools:
+        kept = (time >= self.start) & (time <= self.stop)
+        return np.asarray(kept & self.region.reaches(latitude, longitude, margin_m) if self.region else kept)
+
+    def is_outside(self, start: float, stop: float) -> bool:
+        """Whether a file that is named for these times can hold nothing that is wanted or needed."""
+        return max(start, stop) < self.start - _NAME_SLACK_S or start > self.stop + _NAME_SLACK_S
+
+    def is_named_outside(self, file_name: str) -> bool:
+        times = times_in_file_name(file_name)
+        return times is not None and self.is_outside(*times)
+
+
+EVERYTHING = Selection()
+
+
+def selection_of(region: regions.Given | None, start: Moment | None, stop: Moment | None) -> Selection:
+    """Times are UTC. A year, a month or a day is included whole, at either end."""
+    first = -math.inf if start is None else _span(start)[0]
+    last = math.inf if stop is None else _span(stop)[1]
+    if last < first:
+        raise ConfigError(f"from {start} to {stop}", "it ends before it starts")
+    return Selection(None if region is None else regions.region_of(region), first, last)
+
+
+def _span(moment: Moment) -> tuple[float, float]:
+    with blaming(f"time {moment}", ConfigError):
+        text = str(moment).strip()
+        if not (parts := _PERIOD.fullmatch(text)):
+            return (instant := _instant(text)), instant
+        try:
+            period = np.datetime64("-".join(filter(None, parts.groups())))
+        except ValueError:
+            raise ValueError("there is no such date") from None
+        first, after = (parse_time(str(end.astype("M8[s]"))) for end in (period, period + 1))
+        return first, after - 1e-6
+
+
+def _instant(text: str) -> float:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        try:
+            return parse_time(text)
+        except ValueError:
+            raise ValueError("give a UTC date or time, as in 2020-09, 2020-09-30 or 2020-09-30T23:56:00") from None
+    return parse_time((moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment).isoformat())
