@@ -12,6 +12,7 @@ def test_every_height_and_freeboard_has_an_uncertainty(cli, simulation, preset):
     grids = [f"--aux={kind}={path}" for kind, paths in simulation.grids.items() for path in paths]
     assert cli("process", *simulation.l1b, "-o", "out", "--gdr", "--config", preset, *grids).code == 0
     track = ipf2.read_l2(products("GDR")[0])
-    assert np.isfinite(track.height).mean() > 0.99
+    is_rejected_as_by_esa = (preset == "esa") & (track.surface_class == ipf2.flags.SurfaceClass.FLOE)
+    assert np.isfinite(track.height[~is_rejected_as_by_esa]).mean() > 0.99
     for name in ("height", "freeboard", "thickness"):
         assert (np.isfinite(getattr(track, name)) == (getattr(track, f"{name}_uncertainty") > 0)).all()
