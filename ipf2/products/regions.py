@@ -20,6 +20,7 @@ Given = str | PathLike[str] | Sequence[float]
 
 _METRES_PER_DEGREE = 110e3  # of latitude, at least
 _SHORT_WAY_DEG = 270  # an edge of a polygon that spans more than this crosses the date line
+_WITHOUT_AREA = ("Feature", "Point", "MultiPoint", "LineString", "MultiLineString")
 _LONGITUDE_LATITUDE = ("CRS84", "4326")
 
 
@@ -125,6 +126,8 @@ def _polygons_in(node: Any) -> Iterator[Any]:
             yield from node["coordinates"]
         case "Polygon":
             yield node["coordinates"]
+        case other if other not in _WITHOUT_AREA:
+            raise ValueError(f"{other!r} is not a type of GeoJSON")
 
 
 def _area(rings: list[Any]) -> Any:

@@ -75,7 +75,7 @@ def test_a_margin_is_in_metres_at_any_latitude():
         (lambda: geojson(ring(0, 0, 5e5, 5e5)), "longitude and then a latitude"),
         (lambda: geojson(ring(0, 0, 5, 5), crs={"properties": {"name": "EPSG:3413"}}), "EPSG:4326"),
         (lambda: geojson(ring(0, 0, 5, 5), features=[]), "no polygon"),
-        (lambda: geojson(ring(0, 0, 5, 5), type=None, features=None), "no polygon"),
+        (lambda: geojson(ring(0, 0, 5, 5), type="polygon"), "'polygon' is not a type"),
     ],
 )
 def test_a_region_that_is_not_one_is_refused_with_the_cause(make, cause):
