@@ -135,18 +135,24 @@ sea_surface:  # the second pass
   reliable_freeboard_m: [-0.3, 3.0]  # a freeboard outside these is flagged as unreliable
 
 sea_ice:
-  snow_density: fixed  # fixed, warren or seasonal
+  snow_density: fixed  # fixed, warren, seasonal, or awi for seasonal in the north and one value in the south
   fixed_snow_density_kg_per_m3: 400.0  # for `fixed`
   autumn_snow_density_kg_per_m3: 274.51  # for `seasonal`: on 15 October (15 April in the south)
   snow_density_kg_per_m3_per_month: 6.5  # for `seasonal`: the rise after that
+  south_snow_density_kg_per_m3: 300.0  # for `awi`
   snow_delay: fixed  # fixed, or density for (1 + 0.00051 density)^1.5 − 1
   fixed_snow_delay: 0.25  # ratio of the range delay to the depth, for `fixed`
   warren_min_latitude_deg: 60.0  # the built-in snow depth ends here
   warren_max_depth_m: 0.6  # and where its polynomial runs past this
-  warren_factor: 1.0  # ratio applied to its depth; 0.5 suits first-year ice
-  thickness: false  # true or false: add ice freeboard and thickness to netCDF products
+  warren_factor: 1.0  # ratio applied to its depth. Setting it or the ice density turns by_ice_type off
+  thickness: false  # true or false: add ice freeboard, thickness and draft to netCDF products
   water_density_kg_per_m3: 1024.0  # sea water
-  ice_density_kg_per_m3: 916.7  # first-year ice; multi-year ice is about 882
+  ice_density_kg_per_m3: 916.7  # first-year ice; all ice if by_ice_type is false
+  by_ice_type: true  # true or false: the share of multi-year ice sets both Warren's depth and the ice density
+  multi_year_density_kg_per_m3: 882.0  # multi-year ice
+  first_year_snow_ratio: 0.5  # ratio of the snow on first-year ice to Warren's depth
+  north_multi_year_share: 1.0  # share assumed, and flagged, where no grid gives the ice type; 1 keeps Warren's depth
+  south_multi_year_share: 0.0  # the same in the south
 
 uncertainty:  # one-sigma errors of what an echo cannot tell
   slope_deg: 0.03  # at least, of a look angle from a slope model or a DEM
@@ -157,7 +163,12 @@ uncertainty:  # one-sigma errors of what an echo cannot tell
   lead_neighbours: 30  # count of nearby leads whose scatter is a lead's error
   snow_depth_m: 0.08  # of the snow depth; the r.m.s. of Warren's winter fits
   snow_density_kg_per_m3: 50.0  # of the snow density
-  ice_density_kg_per_m3: 35.0  # of the ice density
+  ice_density_kg_per_m3: 35.0  # of the ice density, if by_ice_type is false. Setting it or snow_depth_m turns that off
+  by_ice_type: true  # true or false: the errors of Warren's depth and of the ice density follow the ice type
+  first_year_density_kg_per_m3: 35.7  # of the density of first-year ice
+  multi_year_density_kg_per_m3: 23.0  # of the density of multi-year ice
+  multi_year_share: 0.1  # of the share of multi-year ice, in the south and where a grid states no error
+  unknown_multi_year_share: 0.5  # of that share where it is assumed in the north, or ambiguous with no stated error
 
 validity:  # the limits of the verdicts. A freeboard's are sea_surface.reliable_freeboard_m
   l1b_faults: [degraded, blank, time_degraded, orbit_error, orbit_gap, attitude_missing, window_delay_error, uso_missing, cal1_missing, gain_error, power_scaling_error, echo_saturated, other_echo_error, tracking_echo_error, raw_echo_1_error, raw_echo_2_error, receiver_1_error, receiver_2_error]  # confidence flags that spoil a record
@@ -176,6 +187,8 @@ validity:  # the limits of the verdicts. A freeboard's are sea_surface.reliable_
   max_wave_outlier_m: 2.0  # nor are those further than this from the median around them,
   max_wave_outlier_share: 0.5  # unless they lie within this share of that median
   thickness_m: [-0.5, 10.5]  # lowest and highest valid thickness; small negative ones keep a mean unbiased
+  ice_freeboard_m: [-0.25, 2.25]  # lowest and highest ice freeboard of a valid thickness
+  arctic_melt_months: [5, 6, 7, 8, 9]  # no thickness in the north is valid in these, when the radar sees wet snow or ponds
 
 retrackers:  # one block for each retracker, under its name
   ocog:
@@ -264,7 +277,7 @@ auxiliary:
   concentration_reliable_age_days: 1.0  # an older one is flagged as unreliable
   pole_hole_latitude_deg: 84.0  # north of this, a hole in the concentration is filled from its rim
   floating_ice_values: [3]  # codes of floating ice in a mask; 3 in BedMachine
-  # What a grid cannot say of itself, under its kind (dem, slope, mss, geoid, sic, snow, mask) or a
+  # What a grid cannot say of itself, under its kind (dem, slope, mss, geoid, sic, snow, ice_type, mask) or a
   # pattern for its file name: variable, units, crs, and reference (wgs84, topex or geoid). Thus:
   #   grids: {dem: {variable: surface, reference: geoid}, "DTU21*": {reference: topex}}
   grids: {}  # none by default

@@ -14,6 +14,7 @@ sea_surface:
   extrapolate: false
   reliable_freeboard_m: [-0.25, 2.25]
 sea_ice:
-  snow_density: seasonal
+  snow_density: awi
   snow_delay: density
   thickness: true
+  north_multi_year_share: 0.5

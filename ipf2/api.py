@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ipf2.auxiliary.constants import given_as
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.models import Models
@@ -38,7 +39,7 @@ from ipf2.storage.staging import publish
 log = logging.getLogger(__name__)
 
 PathName = str | PathLike[str]
-Grids = Mapping[str, PathName | Iterable[PathName]]
+Grids = Mapping[str, PathName | float | Iterable[PathName | float]]
 _FORMAT_OF_ENDING = {".nc": "netcdf", ".csv": "csv", ".dbl": "iodd", ".hdr": "iodd"}
 
 
@@ -155,7 +156,8 @@ def process(
         Single keys to change on top of `config`, as in `{"sar.diffuse_bias_m": 0.0}`.
     aux
         For each kind of grid, a file, a folder or a list of them, as in `{"dem": "rema.tif"}`. The kinds are
-        dem, slope, mss, geoid, sic, snow and mask. The first grid that covers a point wins.
+        dem, slope, mss, geoid, sic, snow, ice_type and mask. The first grid that covers a point wins. A number
+        is a constant in the kind's SI unit, as in `{"snow": 0.15}`.
     threads
         At most this many. All cores if None; the result is the same.
     region
@@ -230,7 +232,8 @@ def process_files(
         Single keys to change on top of `config`, as in `{"sar.diffuse_bias_m": 0.0}`.
     aux
         For each kind of grid, a file, a folder or a list of them, as in `{"dem": "rema.tif"}`. The kinds are
-        dem, slope, mss, geoid, sic, snow and mask. The first grid that covers a point wins.
+        dem, slope, mss, geoid, sic, snow, ice_type and mask. The first grid that covers a point wins. A number
+        is a constant in the kind's SI unit, as in `{"snow": 0.15}`.
     format
         `netcdf`, `iodd` or `esa-c`.
     gdr
@@ -447,4 +450,8 @@ def _paths(given: PathName | Iterable[PathName]) -> list[Path]:
 
 
 def _auxiliary(grids: Grids | None) -> list[Auxiliary]:
-    return [Auxiliary(kind.lower(), path) for kind, given in (grids or {}).items() for path in _paths(given)]
+    return [
+        given_as(kind.lower(), Path(source) if isinstance(source, str | PathLike) else source)
+        for kind, given in (grids or {}).items()
+        for source in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
+    ]

@@ -16,7 +16,7 @@ from ipf2.auxiliary.projection import MapProjection, Projection, projection_of
 from ipf2.core import limits
 from ipf2.core.config import GridSettings
 from ipf2.core.table import Bools
-from ipf2.core.units import conversion
+from ipf2.core.units import SHARES, conversion
 from ipf2.storage.netcdf import Dataset
 from ipf2.storage.variables import Variable
 
@@ -30,6 +30,8 @@ _ROLES = {
 _CRS_ATTRIBUTES = ("crs_wkt", "spatial_ref", "proj4text", "proj4_string", "proj4", "epsg_code")
 # What netCDF leaves in a cell that was never written.
 _DEFAULT_FILLS = {"i2": -32_767, "u2": 65_535, "i4": -2_147_483_647, "u4": 4_294_967_295}
+_CONFIDENCE = "confidence_level"
+_LEVEL_ERRORS = {1: 1.0, 2: 0.5, 3: 0.2, 4: 0.1, 5: 0.0}  # AWI's error of the multi-year share, for each level
 
 
 class _Coordinate(NamedTuple):
@@ -87,6 +89,7 @@ def _grids_of(
     unit = settings.units or variable.text("units")
     plane = down.dimensions[0], across.dimensions[0]
     layer = _Layer(variable, plane, 0, unit_factor(kind, unit), kind in CODED)
+    error = _error_layer(dataset, layer) if kind == "ice_type" else None
     return [
         Grid(
             x,
@@ -95,9 +98,29 @@ def _grids_of(
             partial(_read, dataset, layer._replace(step=step)),
             when.period,
             about=About(variable.name, unit, datum, month=when.month),
+            error=error and _error_grid(dataset, error._replace(step=step), x, y, projection),
         )
         for step, when in enumerate(_steps(dataset, variable, plane, file_name, kind))
     ]
+
+
+def _error_layer(dataset: Dataset, of: _Layer) -> _Layer | None:
+    """The `uncertainty` of an ice type or, in older files, its `confidence_level`."""
+    for name in ("uncertainty", _CONFIDENCE):
+        if (variable := dataset.variables.get(name)) and variable.dimensions == of.variable.dimensions:
+            factor = 1.0 if name == _CONFIDENCE else SHARES.get(variable.text("units").strip().lower(), 1.0)
+            return of._replace(variable=variable, factor=factor, has_codes=name == _CONFIDENCE)
+    return None
+
+
+def _error_grid(dataset: Dataset, layer: _Layer, x: Axis, y: Axis, projection: Projection) -> Grid:
+    def read(rows: slice, columns: slice) -> Cells:
+        cells = _read(dataset, layer, rows, columns)
+        if layer.has_codes:
+            return np.select([cells == level for level in _LEVEL_ERRORS], list(_LEVEL_ERRORS.values()), np.nan)
+        return np.where((cells >= 0) & (cells <= 1), cells, np.nan)
+
+    return Grid(x, y, projection, read, about=About(layer.variable.name))
 
 
 def _coordinates(dataset: Dataset) -> dict[str, _Coordinate]:

@@ -39,6 +39,8 @@ def describe_kind(library: Library, kind: str) -> Iterator[Described]:
             library.look_at(Tile(file, grid))
         if problem := library.problems.get(str(file.path)):
             yield Described(problem.source, f"refused: {problem.cause}")
+        elif file.constant is not None:
+            yield Described(f"{kind}={file.constant:g}", "used as a constant, everywhere and at any time")
         else:
             yield Described(str(file.path), "used" + places.get(file, f" as {kind}"), _facts(found))
     for file, reason in library.passed_over.items():
@@ -51,6 +53,7 @@ def _facts(grids: list[Grid]) -> list[tuple[str, str]]:
     facts = [
         ("product", about.product),
         ("variable", ", ".join(dict.fromkeys(grid.about.variable for grid in grids))),
+        ("error", grids[0].error.about.variable if grids[0].error else ""),
         ("unit", about.unit or "none"),
         ("datum", _DATUMS.get(about.datum, about.datum or "none")),
         ("dates", _dates(grids)),

@@ -58,6 +58,7 @@ class Grid:
     """Values in SI units at the cell centres of `x` and `y`. `period` is when they hold, in TAI seconds.
 
     `datum` gives the height above WGS84 of the surface that they are measured from, if that is another.
+    `error` is a grid of their one-sigma errors, where the file has one that is used.
     """
 
     x: Axis
@@ -69,6 +70,7 @@ class Grid:
     dtype: type = np.float32
     datum: Callable[[Floats, Floats], Floats] | None = None
     about: About = field(default_factory=About)
+    error: "Grid | None" = None
 
     def __post_init__(self) -> None:
         if self.projection.is_geographic and np.abs(self.y.at(np.array([0, self.y.size - 1]))).max() > 90.001:

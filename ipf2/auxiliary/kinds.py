@@ -7,11 +7,15 @@ from ipf2.core.units import LENGTHS, SHARES
 
 
 class Auxiliary(NamedTuple):
-    """A grid, or a folder of them, that a job was given. A snow climatology may be for one `month`."""
+    """A grid, or a folder of them, that a job was given. A snow climatology may be for one `month`.
+
+    A `constant` stands for a grid with that value everywhere, and its `path` only names it.
+    """
 
     kind: str
     path: Path
     month: int = 0
+    constant: float | None = None
 
 
 class Kind(NamedTuple):
@@ -41,11 +45,12 @@ KINDS = {
         (0, 1),
     ),
     "snow": Kind("SNOW_DEPTH_CLIMATE_FILE", ("snow_depth", "surface_snow_thickness"), LENGTHS, (0, 10)),
+    "ice_type": Kind("SEA_ICE_TYPE_FILE", ("ice_type", "sea_ice_type"), {}, (0, 4)),
     "mask": Kind("ICE_MASK_FILE", ("mask",), {}, (-(2**24), 2**24)),
 }
 HEIGHTS = ("dem", "mss", "geoid")
-DATED = ("sic", "snow")
-CODED = ("mask",)  # whole numbers, which are never interpolated
+DATED = ("sic", "snow", "ice_type")
+CODED = ("mask", "ice_type")  # whole numbers, which are never interpolated
 SLOPE_COMPONENTS = ("slope_east", "slope_north")
 
 

@@ -61,6 +61,8 @@ class Library:
                 self._add(kind, [entry for entry in given if entry.kind == kind])
                 self._note_refused(kind, given, list(self.problems)[known:])
             self._check_keys()
+            if self.files["ice_type"] and not config.sea_ice.by_ice_type:
+                log.warning("the ice type sets neither snow nor density, since sea_ice.by_ice_type is false")
             smoothing_m = config.relocation.slope_smoothing_m
             self.layers["slope"] += [Layer(slopes_of(dem, smoothing_m), mosaic) for dem, mosaic in self.layers["dem"]]
             self._opener.layouts.save()
@@ -127,15 +129,20 @@ class Library:
         found: list[tuple[Auxiliary, list[Path]]] = []
         for entry in given:
             with self.tolerating():
-                found.append((entry, grid_files(entry.path)))
+                found.append((entry, grid_files(entry.path) if entry.constant is None else [entry.path]))
         paths = list(dict.fromkeys(path for _, files in found for path in files))
         unused = passed_over(kind, paths, {path for entry, files in found for path in files if path != entry.path})
         self.passed_over |= {GridFile(kind, path): reason for path, reason in unused.items()}
         if paths and len(unused) == len(paths):
             self.problems[str(paths[0])] = InputError(paths[0], unused[paths[0]])
-        months = months_in_names(paths) if kind == "snow" else {}
+        named = [path for entry, files in found for path in files if entry.constant is None]
+        months = months_in_names(list(dict.fromkeys(named))) if kind == "snow" else {}
         return [
-            [GridFile(kind, path, entry.month or months.get(path, 0)) for path in files if path not in unused]
+            [
+                GridFile(kind, path, entry.month or months.get(path, 0), entry.constant)
+                for path in files
+                if path not in unused
+            ]
             for entry, files in found
         ]
 

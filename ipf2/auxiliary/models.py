@@ -25,6 +25,7 @@ from ipf2.storage.resources import WARREN_SNOW
 
 log = logging.getLogger(__name__)
 
+WARREN = Reference(KINDS["snow"].role, WARREN_SNOW.name)
 _RIM_STEP_DEG = 0.1
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -37,6 +38,14 @@ class Sampled(NamedTuple):
 
     values: NDArray[Any]
     model: Ints
+
+
+class Snow(NamedTuple):
+    """The depth in metres, Warren's density in kg/m³, and where the depth is his too."""
+
+    depth: Floats
+    warren_density: Floats
+    is_warrens: Bools
 
 
 class _Nearest(NamedTuple):
@@ -106,16 +115,29 @@ class Models:
         return np.minimum(found.values, 1), found.guessed | is_old
 
     @_locking
-    def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
-        """Depth in metres, from a grid of the date or the month or else from Warren; and Warren's density."""
+    def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> Snow:
+        """From a grid of the date or the month, or else from Warren."""
         depth, age_days, _ = self._nearest("snow", time, latitude, longitude, _leniently)
         self._note_lost_days("snow", time[np.isfinite(latitude)], age_days[np.isfinite(latitude)])
         built_in, density = warren_snow(latitude, longitude, utc_months(time), self._config.sea_ice)
-        if (np.isnan(depth) & np.isfinite(built_in)).any():
-            self.used[Reference(KINDS["snow"].role, WARREN_SNOW.name)] = None
-        depth = np.where(np.isnan(depth), built_in, depth)
+        if (is_warrens := np.isnan(depth) & np.isfinite(built_in)).any():
+            self.used[WARREN] = None
+        depth = np.where(is_warrens, built_in, depth)
         self._note_gaps("snow", np.isnan(depth) & np.isfinite(latitude))
-        return depth, density
+        return Snow(depth, density, is_warrens)
+
+    @_locking
+    def ice_type(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Ints, Floats]:
+        """An `IceType`, from the grid nearest in time that has one; and the error that the grid states, if any."""
+        found, age_days, _ = self._nearest("ice_type", time, latitude, longitude, _with_error, complex)
+        placed = np.isfinite(latitude)
+        self._note_lost_days("ice_type", time[placed], age_days[placed])
+        self._note_gaps("ice_type", np.isnan(found) & placed)
+        return np.nan_to_num(found.real).astype(np.int64), np.where(found.imag >= 0, found.imag, np.nan)
+
+    def was_given(self, kind: str) -> bool:
+        """Whether the job names a grid of this kind, sound or not."""
+        return bool(self._library.files[kind]) or any(file.kind == kind for file in self._library.refused)
 
     def has(self, kind: str) -> bool:
         """Whether any grid of this undated kind can be used. A chain asks when it needs one."""
@@ -153,9 +175,11 @@ class Models:
     def _next_of(self, patches: Iterator[Patch]) -> Patch | None:
         return next(patches, None)
 
-    def _nearest(self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: _Sampler) -> _Nearest:
+    def _nearest(
+        self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: _Sampler, dtype: type = float
+    ) -> _Nearest:
         count, most_days = len(time), self._config.auxiliary.concentration_max_age_days
-        found = _Nearest(np.full(count, np.nan), np.full(count, np.inf), np.zeros(count, dtype=bool))
+        found = _Nearest(np.full(count, np.nan, dtype), np.full(count, np.inf), np.zeros(count, dtype=bool))
         placed, giver = np.isfinite(latitude), np.full(count, -1)
         tiles = self._library.series[kind].tiles(float(time.min()), float(time.max())) if placed.any() else []
         ages = [ages_in_days(tile.grid, time, most_days) for tile in tiles]
@@ -203,6 +227,13 @@ class Models:
 
 def _leniently(grid: Grid, latitude: Floats, longitude: Floats) -> tuple[Floats, Bools]:
     return grid.sample(latitude, longitude, "lenient"), np.zeros(len(latitude), dtype=bool)
+
+
+def _with_error(grid: Grid, latitude: Floats, longitude: Floats) -> tuple[NDArray[Any], Bools]:
+    """The nearest cell's code, which is void if 0. The imaginary part is its error, or −1 if none is stated."""
+    code = grid.sample(latitude, longitude, "nearest")
+    error = np.nan_to_num(grid.error.sample(latitude, longitude, "nearest"), nan=-1) if grid.error else -1
+    return np.where(code >= 1, code, np.nan) + 1j * error, np.zeros(len(latitude), dtype=bool)
 
 
 def _over_pole_hole(grid: Grid, latitude: Floats, longitude: Floats, rim_limit: float) -> tuple[Floats, Bools]:

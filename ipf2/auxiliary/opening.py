@@ -12,6 +12,7 @@ import numpy as np
 
 from ipf2.auxiliary import esa_slopes
 from ipf2.auxiliary.cf_netcdf import open_netcdf
+from ipf2.auxiliary.constants import constant_grid
 from ipf2.auxiliary.dates import period_in_name
 from ipf2.auxiliary.datums import topex_above_wgs84
 from ipf2.auxiliary.geotiff import open_geotiff
@@ -38,9 +39,12 @@ class GridFile:
     kind: str
     path: Path
     month: int = 0
+    constant: float | None = None  # as in `Auxiliary`
 
     @cached_property
     def reference(self) -> Reference:
+        if self.constant is not None:
+            return Reference(KINDS[self.kind].role, self.path.name)
         with blaming(self.path):
             return Reference(KINDS[self.kind].role, self.path.name, file_digest(self.path))
 
@@ -55,6 +59,8 @@ class Opener:
 
     def grids(self, file: GridFile, owner: ExitStack) -> list[Grid]:
         """The grids in a file, readable until `owner` is closed. Each is looked at before it is first read."""
+        if file.constant is not None:
+            return [constant_grid(file.kind, file.constant)]
         settings = self.settings_for(file)
         with blaming(file.path):
             start = read_bytes(file.path, 1024)
@@ -139,7 +145,8 @@ def _checked(grid: Grid, file: GridFile) -> Grid:
     """The time axis outranks the file's name; a month that the job order gives outranks both."""
     if max(grid.x.size, grid.y.size) > limits.GRID_AXIS_CELLS:
         raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {limits.GRID_AXIS_CELLS}")
-    grid = replace(grid, read=_CheckedReader(grid, file))
+    error = grid.error and replace(grid.error, read=blaming(file.path)(grid.error.read))
+    grid = replace(grid, read=_CheckedReader(grid, file), error=error)
     if file.kind not in DATED or grid.about.month:
         return grid
     if file.month:

@@ -32,8 +32,8 @@ class Series:
         self.files, self._opener, self._max_age_days, self._problems = files, opener, max_age_days, problems
         self._index = Index(f"dates {files and files[0].kind} {opener.settings}", tuple[float, float])
         self._open: dict[GridFile, _Opened] = {}
-        self._spans = {file: _ALWAYS if file.month else period_in_name(file.path.name) or _ALWAYS for file in files}
-        self._unchecked = dict.fromkeys(files)
+        self._spans = {file: _span_in_name(file) for file in files}
+        self._unchecked = dict.fromkeys(file for file in files if file.constant is None)
         self._faults: dict[GridFile, InputError] = {}
 
     def close(self) -> None:
@@ -90,7 +90,7 @@ class Series:
                 return []
             starts, stops = zip(*(grid.period or _ALWAYS for grid in grids), strict=True)
             self._spans[file] = min(starts), max(stops)
-            if not file.month:
+            if not file.month and file.constant is None:
                 self._index.put(file.path, self._spans[file])
         self._open[file] = self._open.pop(file)
         while len(self._open) > _FILES_KEPT_OPEN:
@@ -106,6 +106,10 @@ class Series:
             for grid in self.grids(file)
             if grid.about.month in months and gap_days(grid.period or _ALWAYS, start, stop) <= self._max_age_days
         ]
+
+
+def _span_in_name(file: GridFile) -> Period:
+    return _ALWAYS if file.month or file.constant is not None else period_in_name(file.path.name) or _ALWAYS
 
 
 def ages_in_days(grid: Grid, time: Floats, max_age_days: float) -> Floats:

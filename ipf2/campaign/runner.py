@@ -95,7 +95,7 @@ class Campaign:
     def _job(self, unit: Unit, before: Holdings) -> Job:
         inputs = [Input(file.path) for file in unit.reads]
         lasting = [given for given in self._template.auxiliary if given.kind not in DATED]
-        dated = [Auxiliary(file.kind, file.path, file.month) for file in self._dated_grids(unit)]
+        dated = [Auxiliary(file.kind, file.path, file.month, file.constant) for file in self._dated_grids(unit)]
         needed = frozenset(file.path for file in unit.reads if before.has_l2_of(file))
         share = Share(frozenset(unit.owns), unit.nodes, needed)
         return replace(self._template, inputs=inputs, auxiliary=lasting + dated, share=share)
@@ -119,7 +119,8 @@ class Campaign:
         return digest(repr([self._grid_key(file) for file in files if file.path != GEOID]).encode())
 
     def _grid_key(self, file: GridFile) -> tuple[str, int, str, list[str]]:
-        return file.kind, file.month, file.path.name, [self._signature(path) for path in files_behind(file.path)]
+        behind = files_behind(file.path) if file.constant is None else []  # a constant's name holds its value
+        return file.kind, file.month, file.path.name, [self._signature(path) for path in behind]
 
     def _relative(self, path: Path) -> str:
         return str(path).removeprefix(f"{self._folder}/")

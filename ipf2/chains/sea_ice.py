@@ -27,6 +27,7 @@ from ipf2.core.track import Track
 from ipf2.physics import sea_ice
 from ipf2.physics.discrimination import Classes, classify_sea_ice
 from ipf2.physics.echo_shape import Shape
+from ipf2.physics.ice_type import Estimate, assumed_share, share_of, snow_on
 from ipf2.physics.uncertainty import running_scatter
 from ipf2.physics.verdicts import judge
 
@@ -51,10 +52,24 @@ class SeaIce(NamedTuple):
 
     concentration: Floats
     snow_depth: Floats
+    snow_depth_uncertainty: Floats | None
     snow_density: Floats
     snow_delay: Floats
+    ice_type: Ints | None
+    multi_year_share: Floats | None
+    multi_year_share_uncertainty: Floats | None
     freeboard_status: Ints
     models_called: Ints
+    model_errors: Ints
+
+
+class _Age(NamedTuple):
+    """The grid's `IceType`, where it was `asked`; and the share of multi-year ice, which may be `assumed`."""
+
+    ice_type: Ints
+    share: Estimate
+    asked: Bools
+    assumed: Bools
 
 
 def discriminate(echoes: Echoes, shape: Shape, at_sea: Bools, models: Models, config: Config) -> Cover:
@@ -67,23 +82,45 @@ def discriminate(echoes: Echoes, shape: Shape, at_sea: Bools, models: Models, co
 
 
 def over_sea_ice(echoes: Echoes, cover: Cover, point: EchoPoint, models: Models, config: Config) -> SeaIce:
-    """Snow wherever there may be ice, and the hemisphere's flag of the freeboard to come."""
+    """Snow and the ice type wherever there may be ice, and the hemisphere's flag of the freeboard to come."""
     classed = cover.classes.surface_class >= SurfaceClass.SAR_UNDEFINED
     open_water = (cover.classes.surface_class == SurfaceClass.SAR_OCEAN) | (cover.concentration == 0)
     may_be_ice = (echoes.surface == Surface.OCEAN) & ~open_water
-    depth, warren_density = models.snow(echoes.time, np.where(may_be_ice, point.latitude, np.nan), point.longitude)
-    density = sea_ice.snow_density(echoes.time, point.latitude, warren_density, config.sea_ice)
+    latitude = np.where(may_be_ice, point.latitude, np.nan)
+    snow = models.snow(echoes.time, latitude, point.longitude)
+    age = _age(echoes.time, latitude, point.longitude, models, config)
+    as_given = Estimate(snow.depth, np.where(np.isnan(snow.depth), np.nan, config.uncertainty.snow_depth_m))
+    depth, error = snow_on(age.share, snow.depth, config).where(snow.is_warrens & config.sea_ice.by_ice_type, as_given)
+    density = sea_ice.snow_density(echoes.time, point.latitude, snow.warren_density, config.sea_ice)
+    is_typed = age.asked.any()
     density = np.where(np.isfinite(depth), density, np.nan)
     hemisphere = flag_if(point.latitude >= 0, Freeboard.NORTH) | flag_if(point.latitude < 0, Freeboard.SOUTH)
     return SeaIce(
         concentration=np.where(classed & (echoes.surface == Surface.OCEAN), cover.concentration, np.nan),
         snow_depth=depth,
+        snow_depth_uncertainty=error if is_typed else None,
+        ice_type=age.ice_type if is_typed else None,
+        multi_year_share=np.where(age.asked, age.share.value, np.nan) if is_typed else None,
+        multi_year_share_uncertainty=np.where(age.asked, age.share.error, np.nan) if is_typed else None,
         snow_density=density,
         snow_delay=depth * sea_ice.delay_per_depth(density, config.sea_ice),
         freeboard_status=hemisphere * classed,
         models_called=flag_if(classed & (echoes.surface == Surface.OCEAN), Model.CONCENTRATION)
-        | flag_if(classed & may_be_ice, Model.SNOW_DEPTH | Model.SNOW_DENSITY),
+        | flag_if(classed & may_be_ice, Model.SNOW_DEPTH | Model.SNOW_DENSITY)
+        | flag_if(age.asked, Model.ICE_TYPE),
+        model_errors=flag_if(age.asked & age.assumed, Model.ICE_TYPE),
     )
+
+
+def _age(time: Floats, latitude: Floats, longitude: Floats, models: Models, config: Config) -> _Age:
+    """The type is asked for only if it is given, or if a thickness depends on it."""
+    is_wanted = models.was_given("ice_type") or (config.sea_ice.thickness and config.sea_ice.by_ice_type)
+    asked, assumed = np.isfinite(latitude) & is_wanted, assumed_share(latitude, config)
+    if not is_wanted:
+        return _Age(np.zeros(len(time), np.int64), assumed, asked, ~asked)
+    ice_type, stated_error = models.ice_type(time, latitude, longitude)
+    share = share_of(ice_type, stated_error, config)
+    return _Age(ice_type, share.or_else(assumed), asked, np.isnan(share.value))
 
 
 def _boxes(echoes: Echoes, config: Config) -> DiscriminatorConfig:

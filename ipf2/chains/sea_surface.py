@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.chains.thickness import with_thickness
 from ipf2.core.config import Config
 from ipf2.core.flags import (
     Applied,
@@ -23,12 +24,12 @@ from ipf2.core.header import ProductType
 from ipf2.core.measurements import CORRECTIONS
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.physics import sea_ice
 from ipf2.physics.sea_line import SeaLine, fit_sea_line
 from ipf2.physics.verdicts import judge
 
 _COLUMNS = """sea_anomaly sea_height sea_rms ties_ahead ties_behind reach_ahead reach_behind interpolation
-    freeboard freeboard_uncertainty ice_freeboard thickness thickness_uncertainty"""
+    freeboard freeboard_uncertainty ice_freeboard thickness thickness_uncertainty draft ice_density
+    ice_density_uncertainty"""
 _CORRECTIONS = sum(Applied[name.upper()] for name in CORRECTIONS)
 _JUDGED = ("freeboard", "thickness")
 
@@ -94,7 +95,7 @@ def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Tra
         | flag_if(np.isnan(freeboard), Freeboard.UNAVAILABLE)
         | flag_if(doubtful, Freeboard.UNRELIABLE),
     )
-    return judge(_with_thickness(track, config) if config.sea_ice.thickness else track, config, _JUDGED)
+    return judge(with_thickness(track, config) if config.sea_ice.thickness else track, config, _JUDGED)
 
 
 def without_second_pass(track: Track, config: Config) -> Track:
@@ -120,16 +121,3 @@ def _sea_line(track: Track, due: Bools, parts: Sequence[Ties], config: Config) -
             )
     line = SeaLine(*columns)
     return line._replace(behind=np.nan_to_num(line.behind), ahead=np.nan_to_num(line.ahead))
-
-
-def _with_thickness(track: Track, config: Config) -> Track:
-    depth, density = track.snow_depth, track.snow_density
-    # The `iodd` record keeps the depth of the snow, and not its density.
-    assumed = sea_ice.snow_density(track.time, track.latitude, density, config.sea_ice)
-    density = np.where(np.isnan(density), assumed, density)
-    ice_freeboard = track.freeboard + depth * sea_ice.delay_per_depth(density, config.sea_ice)
-    thickness = sea_ice.thickness(ice_freeboard, depth, density, config.sea_ice)
-    error = sea_ice.thickness_uncertainty(
-        thickness, track.freeboard_uncertainty, depth, density, config.sea_ice, config.uncertainty
-    )
-    return track.replace(ice_freeboard=ice_freeboard, thickness=thickness, thickness_uncertainty=error)

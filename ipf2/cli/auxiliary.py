@@ -28,13 +28,13 @@ def slope(dem: Path, output: Path, config: tuple[str, ...], settings: Settings) 
 @aux.command()
 @click.argument("grids", metavar="KIND=PATH...", nargs=-1, required=True, callback=grids_of)
 @configured
-def info(grids: dict[str, list[Path]], config: tuple[str, ...], settings: Settings) -> int:
+def info(grids: dict[str, list[Path | float]], config: tuple[str, ...], settings: Settings) -> int:
     """Say of each file whether it is used, and how it is understood. Exit code 1 if any is refused."""
+    from ipf2.auxiliary.constants import given_as
     from ipf2.auxiliary.describing import describe_kind
-    from ipf2.auxiliary.kinds import Auxiliary
     from ipf2.auxiliary.library import Library
 
-    given, told = [Auxiliary(kind, path) for kind, paths in grids.items() for path in paths], set()
+    given, told = [given_as(kind, path) for kind, paths in grids.items() for path in paths], set()
     with messages(), Library(given, configuration(config, settings)) as library:
         for file in (file for kind in grids for file in describe_kind(library, kind)):
             say(f"{file.source}: {file.status}")

@@ -30,7 +30,7 @@ def compare(
     everything: bool,
     config: tuple[str, ...],
     settings: list[tuple[str, str]],
-    aux: dict[str, list[Path]],
+    aux: dict[str, list[Path | float]],
 ) -> None:
     """Match two products by time, and report A − B and their agreement, by B's surface class.
 

@@ -85,7 +85,7 @@ def plot(
     record: int | None,
     config: tuple[str, ...],
     settings: list[tuple[str, str]],
-    aux: dict[str, list[Path]],
+    aux: dict[str, list[Path | float]],
 ) -> None:
     """Draw an L2 or GDR along its track, or an L1b as a radargram with one echo and its fit."""
     from ipf2 import api

@@ -2,7 +2,8 @@
 
 import glob
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -19,7 +20,7 @@ Settings = list[tuple[str, str]]
 
 PATH = click.Path(path_type=Path, readable=False)
 FORMATS = ("netcdf", "iodd", "esa-c")
-_KINDS = ("dem", "slope", "mss", "geoid", "sic", "snow", "mask")
+_KINDS = ("dem", "slope", "mss", "geoid", "sic", "snow", "ice_type", "mask")
 
 
 def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> list[tuple[str, str]]:
@@ -28,13 +29,21 @@ def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ..
     return [(key.strip(), value) for key, _, value in (text.partition("=") for text in given)]
 
 
-def grids_of(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, list[Path]]:
-    grids: dict[str, list[Path]] = {}
+def grids_of(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, list[Path | float]]:
+    grids: dict[str, list[Path | float]] = {}
     for kind, path in _pairs(context, option, given):
         if kind.lower() not in _KINDS or not path:
             raise click.BadParameter(f"{kind}={path}: give a path, after one of {', '.join(_KINDS)}")
-        grids.setdefault(kind.lower(), []).extend(expanded([Path(path).expanduser()]))
+        grids.setdefault(kind.lower(), []).extend(_sources(path))
     return grids
+
+
+def _sources(text: str) -> Sequence[Path | float]:
+    """A number is a constant, unless a file or a folder has that name."""
+    with suppress(ValueError):
+        if not os.path.lexists(text):
+            return [float(text)]
+    return expanded([Path(text).expanduser()])
 
 
 def configured(command: _Command) -> _Command:
@@ -49,7 +58,9 @@ def configured(command: _Command) -> _Command:
 
 def with_grids(command: _Command) -> _Command:
     """--aux."""
-    text = f"A grid or a folder of them: {', '.join(_KINDS)}. May repeat; the first that covers a point wins."
+    text = (
+        f"A grid, a folder of them or a constant: {', '.join(_KINDS)}. May repeat; the first that covers a point wins."
+    )
     return click.option("--aux", metavar="KIND=PATH", multiple=True, callback=grids_of, help=text)(command)
 
 

@@ -35,7 +35,7 @@ def process(
     output: Path,
     config: tuple[str, ...],
     settings: Settings,
-    aux: dict[str, list[Path]],
+    aux: dict[str, list[Path | float]],
     form: str,
     gdr: bool,
     region: str | None,
@@ -81,7 +81,7 @@ def campaign(
     output: Path,
     config: tuple[str, ...],
     settings: Settings,
-    aux: dict[str, list[Path]],
+    aux: dict[str, list[Path | float]],
     form: str,
     gdr: bool,
     region: str | None,
@@ -91,7 +91,7 @@ def campaign(
     scheduler: str | None,
 ) -> int:
     """Process all L1b under a folder, orbit by orbit, on many cores. Run it again to resume."""
-    from ipf2.auxiliary.kinds import Auxiliary
+    from ipf2.auxiliary.constants import given_as
     from ipf2.campaign.runner import REPORT, Campaign
     from ipf2.cli.summary import summarise
     from ipf2.formats.names import Format
@@ -106,7 +106,11 @@ def campaign(
         config=configuration(config, settings),
         form=Format(form),
         selection=selection_of(region, start, stop),
-        auxiliary=[Auxiliary(kind, path.absolute()) for kind, paths in aux.items() for path in paths],
+        auxiliary=[
+            given_as(kind, path.absolute() if isinstance(path, Path) else path)
+            for kind, paths in aux.items()
+            for path in paths
+        ],
     )
     with messages(), progress_bar("orbits", or_lines=True) as progress:
         report = Campaign(folder, template).run(scheduler, workers, progress)

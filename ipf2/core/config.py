@@ -210,10 +210,11 @@ class SeaSurfaceConfig(Settings, frozen=True):
 
 
 class SeaIceConfig(Settings, frozen=True):
-    snow_density: Literal["fixed", "warren", "seasonal"]
+    snow_density: Literal["fixed", "warren", "seasonal", "awi"]
     fixed_snow_density_kg_per_m3: Density
     autumn_snow_density_kg_per_m3: Density
     snow_density_kg_per_m3_per_month: Offset
+    south_snow_density_kg_per_m3: Density
     snow_delay: Literal["fixed", "density"]
     fixed_snow_delay: Share
     warren_min_latitude_deg: Degrees
@@ -222,10 +223,17 @@ class SeaIceConfig(Settings, frozen=True):
     thickness: bool
     water_density_kg_per_m3: Density
     ice_density_kg_per_m3: Density
+    by_ice_type: bool
+    multi_year_density_kg_per_m3: Density
+    first_year_snow_ratio: Annotated[float, Meta(ge=0, lt=1)]
+    north_multi_year_share: Share
+    south_multi_year_share: Share
 
     def check(self) -> None:
         if self.ice_density_kg_per_m3 >= self.water_density_kg_per_m3:
             raise ValueError("ice_density_kg_per_m3 must be below that of the water")
+        if self.by_ice_type and self.multi_year_density_kg_per_m3 >= self.water_density_kg_per_m3:
+            raise ValueError("multi_year_density_kg_per_m3 must be below that of the water")
 
 
 class UncertaintyConfig(Settings, frozen=True):
@@ -238,6 +246,11 @@ class UncertaintyConfig(Settings, frozen=True):
     snow_depth_m: NotNegative
     snow_density_kg_per_m3: NotNegative
     ice_density_kg_per_m3: NotNegative
+    by_ice_type: bool
+    first_year_density_kg_per_m3: NotNegative
+    multi_year_density_kg_per_m3: NotNegative
+    multi_year_share: Share
+    unknown_multi_year_share: Share
 
 
 class ValidityConfig(Settings, frozen=True):
@@ -257,6 +270,8 @@ class ValidityConfig(Settings, frozen=True):
     max_wave_outlier_m: Positive
     max_wave_outlier_share: NotNegative
     thickness_m: tuple[Offset, Offset]
+    ice_freeboard_m: tuple[Offset, Offset]
+    arctic_melt_months: tuple[Annotated[int, Meta(ge=1, le=12)], ...]
 
     def check(self) -> None:
         known = [flag.name.lower() for flag in Confidence if flag.name]

@@ -104,6 +104,23 @@ class SurfaceClass(IntEnum):
     LEAD = 204
 
 
+class IceType(IntEnum):
+    """The age of sea ice, with the codes of OSI SAF and ESA. These are the values of the column `ice_type`.
+
+    Examples
+    --------
+    >>> track = ipf2.process("sar.DBL", aux={"ice_type": flags.IceType.MULTI_YEAR})
+    >>> flags.IceType(track.ice_type.max()).name
+    'MULTI_YEAR'
+    """
+
+    UNKNOWN = 0
+    OPEN_WATER = 1
+    FIRST_YEAR = 2
+    MULTI_YEAR = 3
+    AMBIGUOUS = 4
+
+
 class Instrument(IntFlag):
     """The instrument's state, from the L1b.
 
@@ -203,6 +220,7 @@ class Model(IntFlag):
     SNOW_DENSITY = auto()
     SNOW_DEPTH = auto()
     CONCENTRATION = auto()
+    ICE_TYPE = auto()
 
 
 class Applied(IntFlag):
@@ -426,3 +444,5 @@ class Invalid(IntFlag):
     FREEBOARD_FLAGGED = auto()
     NO_SNOW = auto()
     THICKNESS_OUT_OF_RANGE = auto()
+    ICE_FREEBOARD_OUT_OF_RANGE = auto()
+    MELT_SEASON = auto()

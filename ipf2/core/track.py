@@ -21,6 +21,7 @@ MEANINGS: dict[str, Any] = {
     "mode": flags.Mode,
     "surface": flags.Surface,
     "surface_class": flags.SurfaceClass,
+    "ice_type": flags.IceType,
     "instrument": flags.Instrument,
     "confidence": flags.Confidence,
     "models_called": flags.Model,
@@ -148,6 +149,10 @@ class Track(Measurements):
     concentration: Floats = real("1", "sea-ice concentration")
     snow_depth: Floats = real("m", "depth of snow on sea ice")
     snow_density: Floats = real("kg/m3", "density of snow on sea ice")
+    snow_depth_uncertainty: Floats = real("m", "one-sigma error of the depth of snow")
+    ice_type: Ints = integer("sea-ice type")
+    multi_year_share: Floats = real("1", "share of multi-year ice; assumed where the ice type error flag is set")
+    multi_year_share_uncertainty: Floats = real("1", "one-sigma error of the share of multi-year ice")
 
     anomaly: Floats = real("m", "height above the mean sea surface")
     sea_anomaly: Floats = real("m", "sea surface anomaly interpolated from the tie points")
@@ -165,6 +170,9 @@ class Track(Measurements):
     ice_freeboard: Floats = real("m", "freeboard of the ice under the snow")
     thickness: Floats = real("m", "sea-ice thickness")
     thickness_uncertainty: Floats = real("m", "one-sigma error of the sea-ice thickness")
+    draft: Floats = real("m", "depth of the ice's underside below the sea surface")
+    ice_density: Floats = real("kg/m3", "density of the sea ice")
+    ice_density_uncertainty: Floats = real("kg/m3", "one-sigma error of the density of the sea ice")
 
     height_valid: Bools = verdict("height")
     wave_height_valid: Bools = verdict("wave height")

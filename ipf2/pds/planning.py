@@ -23,6 +23,7 @@ _GRIDS = {
     "AUX_MSSURF": ("mss", 0),
     "AUX_GEOID_": ("geoid", 0),
     "AUX_SEA_IC": ("sic", 0),
+    "AUX_ICETYP": ("ice_type", 0),
     "AUX_ICEMSK": ("mask", 0),
     **{f"AUX_SDC_{month:02}": ("snow", month) for month in range(1, 13)},
 }

@@ -27,6 +27,7 @@ from ipf2.core.flags import (
 )
 from ipf2.core.measurements import Measurements
 from ipf2.core.table import Bools, Ints, is_blank
+from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.core.validity import VERDICT_FLAGS
 from ipf2.physics.corrections import has_failed, over_ocean
@@ -149,6 +150,13 @@ def _no_sea_surface(track: Track, config: Config, passed: Bools) -> Bools:
     return np.asarray((track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height) & is_unknown)
 
 
+def _melt_season(track: Track, config: Config, passed: Bools) -> Bools:
+    northern = np.isfinite(track.freeboard) & (track.latitude >= 0)
+    if not northern.any():
+        return northern
+    return np.asarray(northern & np.isin(utc_months(track.time), config.validity.arctic_melt_months))
+
+
 def _outside(values: np.ndarray, bounds: tuple[float, float]) -> Bools:
     return np.asarray((values < bounds[0]) | (values > bounds[1]))
 
@@ -200,10 +208,15 @@ RULES: dict[str, tuple[Rule, ...]] = {
         ),
     ),
     "thickness": (
+        Rule(Invalid.MELT_SEASON, _melt_season),
         Rule(Invalid.NO_SNOW, lambda track, *_: np.isfinite(track.freeboard) & np.isnan(track.thickness)),
         Rule(
             Invalid.THICKNESS_OUT_OF_RANGE,
             lambda track, config, _: _outside(track.thickness, config.validity.thickness_m),
+        ),
+        Rule(
+            Invalid.ICE_FREEBOARD_OUT_OF_RANGE,
+            lambda track, config, _: _outside(track.ice_freeboard, config.validity.ice_freeboard_m),
         ),
     ),
 }

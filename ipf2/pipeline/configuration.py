@@ -13,6 +13,7 @@ from ipf2.core.config import Config, GridSettings
 from ipf2.core.errors import ConfigError, blaming, suggestion
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.parsing import parse_yaml
+from ipf2.settings.switches import with_layer
 from ipf2.settings.tree import Tree, defaults, overlay, to_tree, typed
 from ipf2.storage.resources import CONFIG_FOLDER
 from ipf2.storage.text import read_text
@@ -61,12 +62,12 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
             start = to_tree(layer)
         elif isinstance(layer, Mapping):
             with blaming(origin, ConfigError):
-                tree = overlay(tree, layer)
+                tree = with_layer(tree, layer)
             sources.append((origin, tree))
         elif layer is not None:
             path = _file_of(Path(layer))
             with blaming(path, ConfigError):
-                tree = overlay(tree, parse_yaml(read_text(path, limits.CONFIG_BYTES)))
+                tree = with_layer(tree, parse_yaml(read_text(path, limits.CONFIG_BYTES)))
             sources.append((path, tree))
             names.append(path.name)
     try:

@@ -33,6 +33,7 @@ CONSEQUENCES = {
     "geoid": "the geoid is missing",
     "sic": "floes are told from open water by their echoes alone",
     "snow": "snow depth is missing outside the built-in Arctic climatology",
+    "ice_type": "snow and thickness assume one share of multi-year ice",
     "mask": "floating ice gets no tides",
 }
 

@@ -18,7 +18,7 @@ _PLACES = {
         quality.sigma0_2 quality.sigma0_3 retracking.failed_2 retracking.failed_3""",
     "open_water": "wave_height wind_speed sea_state_bias average_ quality.wind quality.wave_height",
     "sea_ice": """freeboard ice_freeboard thickness snow_ concentration sea_anomaly sea_height sea_rms ties_ reach_
-        interpolation height_sea_ice_ flag_sea_ice_type""",
+        interpolation height_sea_ice_ ice_type multi_year_ draft ice_density""",
 }
 
 

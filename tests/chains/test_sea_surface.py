@@ -39,6 +39,6 @@ def test_thickness_floats_the_ice_and_its_snow():
     assert floe.snow_density == pytest.approx(274.51 + 6.5 * 5, abs=0.5)  # 15 March
     delay = floe.snow_depth * ((1 + 0.00051 * floe.snow_density) ** 1.5 - 1)
     assert floe.ice_freeboard == pytest.approx(floe.freeboard + delay)
-    weight = 916.7 * floe.thickness + floe.snow_density * floe.snow_depth
+    weight = (916.7 + 882) / 2 * floe.thickness + floe.snow_density * floe.snow_depth
     assert weight == pytest.approx(1024 * (floe.thickness - floe.ice_freeboard))
     assert (floe.thickness_uncertainty > floe.freeboard_uncertainty * 1024 / (1024 - 916.7)).all()

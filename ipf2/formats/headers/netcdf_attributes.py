@@ -34,6 +34,7 @@ _ROLES = {
     **{f"s1s2_pressure_{hour:02}h": f"S1S2_PRESSURE_{hour:02}H_MAP" for hour in (0, 6, 12, 18)},
     "sai": "SAI_FILE",
     "sea_ice": "SEA_ICE_CONCENTRATION_FILE",
+    "sea_ice_type": "SEA_ICE_TYPE_FILE",
     "siral_characterisation": "IPF_RA_DATABASE_FILE",
     "siral_l0": "SIRAL_LEVEL_0_FILE",
     "siral_l1b": "SIRAL_LEVEL_1B_FILE",

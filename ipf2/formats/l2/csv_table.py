@@ -48,6 +48,10 @@ def to_csv(track: Track) -> bytes:
         "invalid_reasons": _names(
             track.invalid_reasons, {word: _reasons(word) for word in set(track.invalid_reasons.tolist())}
         ),
+        # Later columns go last, so that those before keep their places.
+        "ice_freeboard_m": _cells(track.ice_freeboard, 3),
+        "draft_m": _cells(track.draft, 3),
+        "multi_year_share": _cells(track.multi_year_share, 3),
     }
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -213,7 +213,7 @@ _ESA = [
     number("ssha_interp_time_fwd_20_ku", "reach_ahead", MILLI),
     number("ssha_interp_time_back_20_ku", "reach_behind", MILLI),
     _unused("across_track_angle_cor_20_ku", "i4", units="rad", scale_factor=MICRO),
-    _unused("flag_sea_ice_type_20_ku", "i1"),
+    code("flag_sea_ice_type_20_ku", "ice_type", "i1", "open_water first_year_ice multi_year_ice ambiguous", first=1),
 ]
 _OURS = [
     number("height_20_ku", "height", MM, standard=_HEIGHT),
@@ -242,6 +242,12 @@ OPTIONAL = [
     number("sea_ice_thickness_20_ku", "thickness", MM, standard="sea_ice_thickness"),
     number("sea_ice_thickness_uncertainty_20_ku", "thickness_uncertainty", MM),
     _verdict("thickness"),
+    number("sea_ice_draft_20_ku", "draft", MM, standard="sea_ice_draft"),
+    number("sea_ice_density_20_ku", "ice_density", CENTI),
+    number("sea_ice_density_uncertainty_20_ku", "ice_density_uncertainty", CENTI),
+    number("multi_year_share_20_ku", "multi_year_share", MILLI),
+    number("multi_year_share_uncertainty_20_ku", "multi_year_share_uncertainty", MILLI),
+    number("snow_depth_uncertainty_20_ku", "snow_depth_uncertainty", MM),
     number("time_lag_ocean_01_ku", "average_lag", MICRO),
     number("lat_ocean_01_ku", "average_latitude", POSITION, standard="latitude"),
     number("lon_ocean_01_ku", "average_longitude", POSITION, standard="longitude"),

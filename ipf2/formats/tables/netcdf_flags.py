@@ -31,7 +31,7 @@ _CORRECTIONS = """pole_tide{0}=POLE_TIDE solid_earth{0}=SOLID_TIDE load_tide{0}=
     model_wet{0}=WET_TROPOSPHERE model_dry{0}=DRY_TROPOSPHERE"""
 _MODELS = f"""surface_type=SURFACE_TYPE {_CORRECTIONS.format("")} ssb_model=SEA_STATE_BIAS
     slope_model=SLOPE dem=DEM odle=DEPTH_ELEVATION geoid=GEOID mss=MSS snow_density=SNOW_DENSITY
-    snow_depth=SNOW_DEPTH ice_conc=CONCENTRATION ice_type"""
+    snow_depth=SNOW_DEPTH ice_conc=CONCENTRATION ice_type=ICE_TYPE"""
 MODELS_CALLED = word(flags.Model, _MODELS, "_called")
 MODEL_ERRORS = word(flags.Model, _MODELS, "_error")
 APPLIED = word(

@@ -1,0 +1,37 @@
+"""A number that is given in place of a grid."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ipf2.auxiliary.grid import About, Axis, Grid
+from ipf2.auxiliary.kinds import KINDS, Auxiliary
+from ipf2.auxiliary.projection import Projection
+from ipf2.core.errors import ConfigError
+from ipf2.core.flags import IceType
+
+# The kinds for which one value makes sense, and its unit.
+_UNITS = {"mss": "m", "geoid": "m", "sic": "1", "snow": "m", "ice_type": ""}
+_ICE_TYPES = (IceType.FIRST_YEAR, IceType.MULTI_YEAR, IceType.AMBIGUOUS)
+
+
+def given_as(kind: str, source: Path | float) -> Auxiliary:
+    """What a job is to make of a path, or of a number in the kind's SI unit."""
+    if isinstance(source, Path):
+        return Auxiliary(kind, source)
+    value, told = float(source), f"{kind}={source}"
+    if kind not in _UNITS:
+        raise ConfigError(told, f"a constant can stand only for {', '.join(_UNITS)}")
+    if kind == "ice_type" and value not in _ICE_TYPES:
+        raise ConfigError(told, "give 2 for first-year ice, 3 for multi-year ice or 4 for ambiguous")
+    low, high = KINDS[kind].bounds
+    if not low <= value <= high:
+        raise ConfigError(told, f"it must lie from {low:g} to {high:g} {_UNITS[kind]}".removesuffix(" 1"))
+    return Auxiliary(kind, Path(f"constant_{value!r}"), constant=value)
+
+
+def constant_grid(kind: str, value: float) -> Grid:
+    """It covers the globe, at any time."""
+    cells, about = np.full((2, 4), value), About(unit=_UNITS[kind], product="a constant")
+    x, y = Axis(-180.0, 90.0, 4), Axis(-90.0, 180.0, 2)
+    return Grid(x, y, Projection(), lambda rows, columns: cells[rows, columns], dtype=np.float64, about=about)

@@ -1,0 +1,68 @@
+"""From radar freeboard to thickness and draft, with the snow and the ice type of the first pass."""
+
+import numpy as np
+
+from ipf2.auxiliary.models import WARREN
+from ipf2.auxiliary.warren import warren_snow
+from ipf2.core.config import Config
+from ipf2.core.flags import Model, flag_if
+from ipf2.core.table import Floats
+from ipf2.core.time import utc_months
+from ipf2.core.track import Track
+from ipf2.physics import sea_ice
+from ipf2.physics.ice_type import Estimate, assumed_share, ice_density, share_of, share_under, snow_on
+
+
+def with_thickness(track: Track, config: Config) -> Track:
+    """The track has its freeboard. It may come from a stored product, which holds less than a first pass gives."""
+    track = _with_share(track, config) if config.sea_ice.by_ice_type else track
+    depth = Estimate(track.snow_depth, _snow_error(track, config))
+    # The `iodd` record keeps the depth of the snow, and not its density.
+    assumed = sea_ice.snow_density(track.time, track.latitude, track.snow_density, config.sea_ice)
+    density = np.where(np.isnan(track.snow_density), assumed, track.snow_density)
+    ice = ice_density(Estimate(track.multi_year_share, track.multi_year_share_uncertainty), config)
+
+    ice_freeboard = track.freeboard + depth.value * sea_ice.delay_per_depth(density, config.sea_ice)
+    thickness = sea_ice.thickness(ice_freeboard, depth.value, density, ice.value, config.sea_ice)
+    error = sea_ice.thickness_uncertainty(thickness, track.freeboard_uncertainty, depth, density, ice, config)
+    return track.replace(
+        ice_freeboard=ice_freeboard,
+        thickness=thickness,
+        thickness_uncertainty=error,
+        draft=thickness - ice_freeboard,
+        snow_depth_uncertainty=depth.error,
+        ice_density=np.where(np.isnan(thickness), np.nan, ice.value),
+        ice_density_uncertainty=np.where(np.isnan(thickness), np.nan, ice.error),
+    )
+
+
+def _snow_error(track: Track, config: Config) -> Floats:
+    stored = track.snow_depth_uncertainty
+    follows_type = np.isfinite(stored) & config.uncertainty.by_ice_type
+    return np.where(np.isnan(track.snow_depth), np.nan, np.where(follows_type, stored, config.uncertainty.snow_depth_m))
+
+
+def _with_share(track: Track, config: Config) -> Track:
+    """Where a product holds snow and no share: that of its ice type, or the one that suits its snow, flagged."""
+    lacking = np.isfinite(track.snow_depth) & np.isnan(track.multi_year_share)
+    if not lacking.any():
+        return track
+    typed = share_of(track.ice_type, np.full(len(track), np.nan), config)
+    assumed, warren = assumed_share(track.latitude, config), _warren_depth(track, config)
+    implied = Estimate(share_under(track.snow_depth, warren, config), assumed.error)
+    share = typed.or_else(implied).or_else(assumed)
+    return track.replace(
+        multi_year_share=np.where(lacking, share.value, track.multi_year_share),
+        multi_year_share_uncertainty=np.where(lacking, share.error, track.multi_year_share_uncertainty),
+        snow_depth_uncertainty=np.where(lacking, snow_on(share, warren, config).error, track.snow_depth_uncertainty),
+        models_called=track.models_called | flag_if(lacking, Model.ICE_TYPE),
+        model_errors=track.model_errors | flag_if(lacking & np.isnan(typed.value), Model.ICE_TYPE),
+    )
+
+
+def _warren_depth(track: Track, config: Config) -> Floats:
+    """NaN unless all of the product's snow was made from Warren's. A measured depth says nothing of the ice."""
+    sources = {reference.name for reference in track.header.references if reference.role == WARREN.role}
+    latitude = track.latitude if sources == {WARREN.name} else np.full(len(track), np.nan)
+    depth = warren_snow(latitude, track.longitude, utc_months(track.time), config.sea_ice)[0]
+    return np.where(depth > 0, depth, np.nan)

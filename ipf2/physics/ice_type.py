@@ -1,0 +1,67 @@
+"""The share of multi-year ice, and what follows from it: the depth of the snow and the density of the ice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.config import Config
+from ipf2.core.flags import IceType
+from ipf2.core.table import Bools, Floats, Ints
+
+_SHARES = {IceType.FIRST_YEAR: 0.0, IceType.MULTI_YEAR: 1.0, IceType.AMBIGUOUS: 0.5}
+
+
+class Estimate(NamedTuple):
+    """Values, and their one-sigma errors."""
+
+    value: Floats
+    error: Floats
+
+    def where(self, chosen: Bools, other: "Estimate") -> "Estimate":
+        return Estimate(np.where(chosen, self.value, other.value), np.where(chosen, self.error, other.error))
+
+    def or_else(self, other: "Estimate") -> "Estimate":
+        return self.where(np.isfinite(self.value), other)
+
+
+def share_of(ice_type: Ints, stated_error: Floats, config: Config) -> Estimate:
+    """NaN for any other type than first-year, multi-year and ambiguous."""
+    share = np.select([ice_type == code for code in _SHARES], list(_SHARES.values()), np.nan)
+    errors = config.uncertainty
+    usual = np.where(ice_type == IceType.AMBIGUOUS, errors.unknown_multi_year_share, errors.multi_year_share)
+    return Estimate(share, np.where(np.isnan(stated_error), usual, stated_error))
+
+
+def assumed_share(latitude: Floats, config: Config) -> Estimate:
+    """For ice of unknown type. Little in the south survives a summer."""
+    north, ice, errors = latitude >= 0, config.sea_ice, config.uncertainty
+    return Estimate(
+        np.where(north, ice.north_multi_year_share, ice.south_multi_year_share),
+        np.where(north, errors.unknown_multi_year_share, errors.multi_year_share),
+    )
+
+
+def snow_on(share: Estimate, warren_depth: Floats, config: Config) -> Estimate:
+    """Warren measured on multi-year ice. First-year ice forms after much of the snow has fallen."""
+    lack = 1 - config.sea_ice.first_year_snow_ratio
+    ratio = 1 - lack * (1 - share.value)
+    return Estimate(ratio * warren_depth, ratio * config.uncertainty.snow_depth_m + lack * warren_depth * share.error)
+
+
+def share_under(depth: Floats, warren_depth: Floats, config: Config) -> Floats:
+    """The reverse of `snow_on`, to the hundredth that a depth in millimetres can tell."""
+    lack = 1 - config.sea_ice.first_year_snow_ratio
+    return np.asarray(np.clip(1 - (1 - depth / warren_depth) / lack, 0, 1).round(2))
+
+
+def ice_density(share: Estimate, config: Config) -> Estimate:
+    """In kg/m³: between those of first-year and multi-year ice, as AWI has it."""
+    ice, errors = config.sea_ice, config.uncertainty
+    density = np.full(len(share.value), ice.ice_density_kg_per_m3)
+    error = np.full(len(share.value), errors.ice_density_kg_per_m3)
+    if ice.by_ice_type:
+        density += share.value * (ice.multi_year_density_kg_per_m3 - ice.ice_density_kg_per_m3)
+    if ice.by_ice_type and errors.by_ice_type:
+        step = errors.multi_year_density_kg_per_m3 - errors.first_year_density_kg_per_m3
+        error = errors.first_year_density_kg_per_m3 + share.value * step + share.error * abs(step)
+    return Estimate(density, error)

@@ -1,0 +1,24 @@
+"""Settings that a newer method would pass over. A layer that sets one gets the method that obeys it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ipf2.settings.tree import Tree, overlay
+
+# Each switch, its value for the older method, and the keys of that method.
+_SWITCHES: tuple[tuple[str, Any, set[str]], ...] = (
+    ("sea_ice.by_ice_type", False, {"sea_ice.warren_factor", "sea_ice.ice_density_kg_per_m3"}),
+    ("uncertainty.by_ice_type", False, {"uncertainty.snow_depth_m", "uncertainty.ice_density_kg_per_m3"}),
+)
+
+
+def with_layer(tree: Tree, layer: Any) -> Tree:
+    """`tree` with the layer's settings, and with the switches that those imply unless it sets them too."""
+    tree, given = overlay(tree, layer), set(_dotted(layer))
+    return overlay(tree, {switch: value for switch, value, keys in _SWITCHES if keys & given and switch not in given})
+
+
+def _dotted(layer: Any, prefix: str = "") -> Iterator[str]:
+    for key, value in layer.items() if isinstance(layer, Mapping) else ():
+        yield (name := prefix + str(key).strip().lower())
+        yield from _dotted(value, f"{name}.")
