@@ -29,7 +29,7 @@ from ipf2.storage import geotiff, netcdf, vrt
 from ipf2.storage.digest import file_digest
 from ipf2.storage.files import read_bytes
 from ipf2.storage.index import Index
-from ipf2.storage.resources import GEOID
+from ipf2.storage.resources import GEOID, GEOID_DIGEST
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class GridFile:
         if self.constant is not None:
             return Reference(KINDS[self.kind].role, self.path.name)
         with blaming(self.path):
-            return Reference(KINDS[self.kind].role, self.path.name, file_digest(self.path))
+            return Reference(
+                KINDS[self.kind].role, self.path.name, GEOID_DIGEST if self.path == GEOID else file_digest(self.path)
+            )
 
 
 @dataclass

@@ -51,7 +51,8 @@ class KernelCache:
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if self._target and not compiled.library.has_dynamic_globals:
-            content = serialize.dumps(compiled._reduce())
+            # The last part names the modules of all that it calls. No kernel needs them, and they are slow to import.
+            content = serialize.dumps((*compiled._reduce()[:-1], ()))
             store(self._target, hashlib.sha256(content).digest() + content)
 
     def flush(self) -> None:

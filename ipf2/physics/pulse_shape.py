@@ -53,7 +53,8 @@ def _ocog(power: Power, shape: _Kernel) -> Ocog:
 
 @cache
 def _smooth_kernel(bins: int) -> _Kernel:
-    return _Kernel((0.0,), 1, *_exponentials(np.diff(np.sqrt(np.arange(bins + 1))), 0.15 / bins, 3.0))
+    no_taps = (0.0,) * len(_ESA_TAPS)  # as many as ESA's, so that one compiled loop serves both
+    return _Kernel(no_taps, len(no_taps), *_exponentials(np.diff(np.sqrt(np.arange(bins + 1))), 0.15 / bins, 3.0))
 
 
 @cache
