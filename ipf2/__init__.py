@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ipf2.core.echoes import Echoes
     from ipf2.core.errors import ConfigError, InputError, Ipf2Error, OutputError
     from ipf2.core.track import Track
+    from ipf2.gridding.job import grid
     from ipf2.pipeline.configuration import load_config
     from ipf2.products.comparing import compare
     from ipf2.retrackers import Retracked, register_retracker
@@ -36,6 +37,7 @@ _HOMES = {
     "Echoes": "core.echoes",
     "Track": "core.track",
     "compare": "products.comparing",
+    "grid": "gridding.job",
     "load_config": "pipeline.configuration",
 }
 _MODULES = {"flags": "core.flags", "retrackers": "retrackers"}
@@ -54,6 +56,7 @@ __all__ = [
     "compare_all",
     "convert",
     "flags",
+    "grid",
     "load_config",
     "process",
     "process_files",

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
-from ipf2.cli import auxiliary, comparing, examining, processing, simulating
+from ipf2.cli import auxiliary, comparing, examining, gridding, processing, simulating
 from ipf2.core import stopping
 from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
 from ipf2.core.version import __version__
@@ -32,6 +32,7 @@ def commands() -> None:
 
 for _command in (
     *processing.COMMANDS,
+    *gridding.COMMANDS,
     *examining.COMMANDS,
     *comparing.COMMANDS,
     *auxiliary.COMMANDS,

@@ -1,6 +1,6 @@
 """Read any product. Its content tells the format; its file name does not matter."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -59,6 +59,10 @@ class Opened:
             return Format.NETCDF
         return "binary" if self.header.product_type.is_l1b else binary_format(self.envelope)
 
+    @property
+    def stores_verdicts(self) -> bool:
+        return self.dataset is not None and "height_valid_20_ku" in self.dataset.names()
+
     def time_span(self) -> tuple[float, float]:
         """The earliest and latest valid time of its records, which the header may not tell truly."""
         times = self._times()
@@ -76,12 +80,17 @@ class Opened:
         track = read_binary_l2(self.envelope, self.content)
         return Nadirs(track.time, track.nadir_latitude, track.nadir_longitude)
 
-    def stored_records(self) -> Echoes | Track:
-        """The records as they stand in the file: unsorted, with an L1b's padding and biases."""
+    def stored_records(self, columns: Collection[str] | None = None) -> Echoes | Track:
+        """The records as they stand in the file: unsorted, with an L1b's padding and biases.
+
+        If `columns` are named, a netCDF L2 reads only the variables that hold them.
+        """
         is_l1b = self.header.product_type.is_l1b
         if self.envelope:
             return (read_binary_l1b if is_l1b else read_binary_l2)(self.envelope, self.content)
-        return (read_netcdf_l1b if is_l1b else read_netcdf_l2)(self._netcdf, self.header)
+        if is_l1b:
+            return read_netcdf_l1b(self._netcdf, self.header)
+        return read_netcdf_l2(self._netcdf, self.header, columns)
 
     def _times(self) -> Floats:
         if not self.envelope:
@@ -119,9 +128,11 @@ def _netcdf_nadirs(dataset: ProductFile) -> Nadirs:
     return Nadirs(time, *(in_degrees(shaped(loaded, name, time.shape)) for name in names))
 
 
-def read_records(opened: Opened, source: Source, config: Config) -> Echoes | Track:
+def read_records(
+    opened: Opened, source: Source, config: Config, columns: Collection[str] | None = None
+) -> Echoes | Track:
     """The measurements, in time order."""
-    records = opened.stored_records()
+    records = opened.stored_records(columns)
     if isinstance(records, Echoes):
         return harmonise(records, config.baseline_b, source)
     if not len(records):

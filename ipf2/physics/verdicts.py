@@ -220,6 +220,11 @@ RULES: dict[str, tuple[Rule, ...]] = {
         ),
     ),
 }
+# The columns that the rules read, and those from which a reader fills them or tells that they are missing.
+_JUDGED_BY = """mode surface surface_class confidence instrument star_tracker applied models_called model_errors quality
+    retracking ambiguity interpolation freeboard_status height slot_height height_uncertainty slot_misfit mss coherence
+    across_track_angle wave_height freeboard ice_freeboard thickness"""
+JUDGED_BY = frozenset(_JUDGED_BY.split())
 _OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
 # All the reasons that spoil each. Waves need no correction, and a product flags them apart from its heights.
 SPOILED_BY = {

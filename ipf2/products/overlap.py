@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ipf2.core.header import Header
-from ipf2.core.table import Bools, Rows
+from ipf2.core.table import Bools, Floats, Ints, Rows
 from ipf2.core.track import Track
 
 L1B_ROLE, L2_ROLE = "SIRAL_LEVEL_1B_FILE", "SIRAL_LEVEL_2_FILE"
@@ -39,11 +39,15 @@ def first_copies(tracks: Sequence[Track], window_s: float, ahead_of_all: Track |
     return kept
 
 
-def _repeats(track: Track, other: Track, among: Rows, window_s: float) -> Bools:
-    time, mode = other.time[among], other.mode[among]
-    repeated, after = np.zeros(len(track), dtype=bool), np.searchsorted(time, track.time)
-    for side in (after - 1, after) if len(time) else ():
-        near = np.clip(side, 0, len(time) - 1)
-        limit = np.where(mode[near] == track.mode, window_s, min(window_s, _ACROSS_MODES_S))
-        repeated |= np.abs(time[near] - track.time) <= limit
+def repeats(time: Floats, mode: Ints, other_time: Floats, other_mode: Ints, window_s: float) -> Bools:
+    """The records that are also among the others, which are in time order."""
+    repeated, after = np.zeros(len(time), dtype=bool), np.searchsorted(other_time, time)
+    for side in (after - 1, after) if len(other_time) else ():
+        near = np.clip(side, 0, len(other_time) - 1)
+        limit = np.where(other_mode[near] == mode, window_s, min(window_s, _ACROSS_MODES_S))
+        repeated |= np.abs(other_time[near] - time) <= limit
     return repeated
+
+
+def _repeats(track: Track, other: Track, among: Rows, window_s: float) -> Bools:
+    return repeats(track.time, track.mode, other.time[among], other.mode[among], window_s)

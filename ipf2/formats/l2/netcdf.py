@@ -1,5 +1,7 @@
 """Read a netCDF L2."""
 
+from collections.abc import Collection
+
 from ipf2.core.flags import Ambiguity, Instrument, flag_if, has
 from ipf2.core.header import Header
 from ipf2.core.measurements import with_known_surface
@@ -19,9 +21,11 @@ from ipf2.formats.tables.netcdf_variable import Variable
 _NEEDED = ("flag_instr_mode_op_20_ku", "surf_type_20_ku", "lat_poca_20_ku", "lon_poca_20_ku", "height_1_20_ku")
 
 
-def read_netcdf_l2(dataset: ProductFile, header: Header) -> Track:
-    """One of ours, ESA's L2I, or ESA's shorter L2."""
+def read_netcdf_l2(dataset: ProductFile, header: Header, wanted: Collection[str] | None = None) -> Track:
+    """One of ours, ESA's L2I, or ESA's shorter L2. If only some columns are `wanted`, the others are not to be used."""
     rows = _rows_of(dataset, header)
+    if wanted is not None:
+        rows = [row for row in rows if row.name in _NEEDED or row.holds_any(wanted)]
     columns, extras = split_extras(read_variables(load(dataset, [row.name for row in rows]), rows, _NEEDED))
     track = with_known_surface(Track(header=header, **columns))
     track = choose_slot(track if "height" in columns else mask_flagged(track))

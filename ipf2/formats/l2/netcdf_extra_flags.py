@@ -22,6 +22,10 @@ class _Extra(NamedTuple):
 
     flags: Flags
 
+    @property
+    def column(self) -> str:
+        return self.flags.column
+
     def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, None]:
         return self.flags.encode(table, dtype, fill)[0], None
 

@@ -56,6 +56,10 @@ class _Verdict(NamedTuple):
 
     quantity: str
 
+    @property
+    def column(self) -> str:
+        return f"{self.quantity}_valid"
+
     def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, None]:
         valid = getattr(table, f"{self.quantity}_valid")
         return 0 if is_blank(valid) else valid & (np.abs(getattr(table, self.quantity)) < _LARGEST_M), None

@@ -1,5 +1,6 @@
 """A netCDF variable as a row of a table."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,10 @@ class Variable:
     parts: tuple[Part, ...]
     attributes: dict[str, Any] = field(default_factory=dict)
     fill: int | None = None
+
+    def holds_any(self, columns: Collection[str]) -> bool:
+        """ESA's numbered retracker outputs name no column, and so are never chosen."""
+        return any(getattr(part, "column", None) in columns for part in self.parts)
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:

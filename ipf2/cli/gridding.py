@@ -1,0 +1,50 @@
+"""The command that makes grids."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ipf2.cli.options import PATH, Settings, configuration, configured, selecting
+from ipf2.cli.printing import messages, progress_bar, say, table
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
+@click.option("-o", "--output", metavar="FILE.nc", type=PATH, required=True, help="The grid to write.")
+@click.option(
+    "--hemisphere",
+    type=click.Choice(["north", "south"], case_sensitive=False),
+    help="Of EASE2.  [default: the one with more values]",
+)
+@click.option("--crs", metavar="CRS", help="Another map than EASE2, as in EPSG:3413.")
+@click.option("--spacing", type=float, metavar="METRES", help="Of the cells; degrees for EPSG:4326.  [default: 25000]")
+@click.option(
+    "--period",
+    type=click.Choice(["month", "all"], case_sensitive=False),
+    default="month",
+    show_default=True,
+    help="A layer for each month, or one for all.",
+)
+@click.option("--min-count", type=click.IntRange(1), default=2, show_default=True, help="Fewest values for a mean.")
+@selecting
+@configured
+def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> int:
+    """Average the valid values of L2 and GDR, ours or ESA's, on a grid.
+
+    It holds radar freeboard, thickness, sea-level anomaly, wave height, and height less the DEM. An input is a
+    file, an archive, a folder or a pattern.
+    """
+    from ipf2.gridding import job
+
+    chosen = configuration(config, settings)
+    with messages(), progress_bar("products", or_lines=True) as progress:
+        result = job.grid(inputs, output, chosen, progress=progress, **options)
+    table([("quantity", "values", "cells"), *((name, n, result.cells[name]) for name, n in result.values.items())])
+    say(f"The grid ({result.grid}) is in {result.path}")
+    if result.failures:
+        say(f"Inputs that could not be used: {len(result.failures)}")
+    return int(bool(result.failures))
+
+
+COMMANDS = (grid,)

@@ -1,0 +1,83 @@
+"""Find the products to grid, and read no more of each than is needed."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.config import Config
+from ipf2.core.errors import InputError, UnavailableError
+from ipf2.core.track import Track
+from ipf2.formats.reading import Opened, open_product, read_records
+from ipf2.gridding.copies import Samples, rank_of
+from ipf2.gridding.quantities import COLUMNS, values_of
+from ipf2.gridding.writing import TITLE
+from ipf2.physics.verdicts import JUDGED_BY, with_verdicts
+from ipf2.products.selection import Selection
+from ipf2.storage.files import CHANGED
+from ipf2.storage.sources import Source, expand, sources_in
+
+Fail = Callable[[InputError], None]
+
+
+class Entry(NamedTuple):
+    start: float
+    source: Source
+
+
+def survey(paths: Iterable[Path], selection: Selection, fail: Fail) -> list[Entry]:
+    """The L2 and GDR in the order of their first records. What cannot be used goes to `fail`."""
+    entries = []
+    for source in _sources(paths, selection, fail):
+        try:
+            with open_product(source) as opened:
+                if is_grid(opened):  # that of an earlier run, beside its products
+                    continue
+                if (found := opened.header.product_type).is_l1b:
+                    raise InputError(source, f"it is a {found}, not an L2; process it first")
+                start, _ = opened.time_span()
+            entries.append(Entry(start, source))
+        except InputError as error:
+            fail(error)
+    return sorted(entries, key=lambda entry: (entry.start, str(entry.source)))
+
+
+def is_grid(opened: Opened) -> bool:
+    return opened.dataset is not None and str(opened.dataset.attributes().get("title")) == TITLE
+
+
+def samples_of(entry: Entry, selection: Selection, config: Config) -> list[Samples]:
+    """One for each quantity of which the product has values."""
+    with open_product(entry.source) as opened:
+        columns = COLUMNS if opened.stores_verdicts else COLUMNS | JUDGED_BY
+        track = read_records(opened, entry.source, config, columns)
+        rank = rank_of(opened.header, opened.dataset is not None)
+    if not isinstance(track, Track) or track.time[0] < entry.start:
+        raise UnavailableError(entry.source, CHANGED)
+    track = with_verdicts(track, config)
+    wanted = selection.keeps(track.time, track.latitude, track.longitude)
+    found = []
+    for name, values in values_of(track, config.sea_ice).items():
+        if len(rows := np.flatnonzero(wanted & np.isfinite(values.value))):
+            whole = Samples(name, rank, track.time, track.mode, track.latitude, track.longitude, values)
+            found.append(whole.select(rows))
+    return found
+
+
+def _sources(paths: Iterable[Path], selection: Selection, fail: Fail) -> Iterator[Source]:
+    seen = set()
+    for path in paths:
+        try:
+            files = expand(path)
+        except InputError as error:
+            fail(error)
+            continue
+        for file in files:
+            if (resolved := file.resolve()) in seen or selection.is_named_outside(file.name):
+                continue
+            seen.add(resolved)
+            try:
+                yield from (source for source in sources_in(file) if not selection.is_named_outside(source.name))
+            except InputError as error:
+                fail(error)

@@ -1,0 +1,75 @@
+"""What can be gridded, and how each quantity is taken from a track."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.config import SeaIceConfig
+from ipf2.core.flags import Model, Surface, SurfaceClass, has
+from ipf2.core.table import Bools, Floats
+from ipf2.core.track import Track
+
+
+class Quantity(NamedTuple):
+    """All are in metres. The stated errors of a cell are combined as (Σσ⁻²)^−½ if `as_awi`, and else as √Σσ² / n."""
+
+    long_name: str
+    standard_name: str = ""
+    as_awi: bool = False
+
+
+SEA_LEVEL = "sea_level_anomaly"
+ABOVE_GEOID = "sea_level_above_geoid"  # summed apart; it stands in only if no anomaly is from a mean sea surface
+QUANTITIES = {
+    "radar_freeboard": Quantity("radar freeboard", as_awi=True),
+    "sea_ice_thickness": Quantity("sea-ice thickness", "sea_ice_thickness", as_awi=True),
+    SEA_LEVEL: Quantity("sea level above the mean sea surface", "sea_surface_height_above_mean_sea_level"),
+    "wave_height": Quantity("significant wave height", "sea_surface_wave_significant_height"),
+    "height_less_dem": Quantity("height less the DEM"),
+    ABOVE_GEOID: Quantity("sea level above the geoid", "sea_surface_height_above_geoid"),
+}
+NAMES = tuple(name for name in QUANTITIES if name != ABOVE_GEOID)
+
+_COLUMNS = """latitude longitude mode surface surface_class model_errors height height_uncertainty mss anomaly
+    dem_height wave_height freeboard freeboard_uncertainty thickness thickness_uncertainty
+    height_valid wave_height_valid freeboard_valid thickness_valid"""
+COLUMNS = frozenset(_COLUMNS.split())
+_WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
+
+
+class Values(NamedTuple):
+    """One quantity along a track. An error that the product does not state is NaN."""
+
+    value: Floats
+    valid: Bools
+    random_error: Floats
+    shared_error: Floats  # common to all the values of a cell, so that it does not average down
+
+
+def values_of(track: Track, sea_ice: SeaIceConfig) -> dict[str, Values]:
+    """`sea_ice` has the densities with which the track's thickness was computed."""
+    none, unknown = np.zeros(len(track)), np.full(len(track), np.nan)
+
+    def of_height(value: Floats, rows: Bools) -> Values:
+        return Values(np.where(rows, value, np.nan), track.height_valid, track.height_uncertainty, none)
+
+    # ESA's shorter L2 has no anomaly, and the `iodd` record no mean sea surface.
+    anomaly = np.where(np.isnan(track.mss), track.anomaly, track.height - track.mss)
+    is_water = (track.surface == Surface.OCEAN) & np.isin(track.surface_class, _WATER)
+    on_geoid = has(track.model_errors, Model.MSS)
+    return {
+        "radar_freeboard": Values(track.freeboard, track.freeboard_valid, track.freeboard_uncertainty, none),
+        "sea_ice_thickness": _thickness(track, sea_ice),
+        SEA_LEVEL: of_height(anomaly, is_water & ~on_geoid),
+        "wave_height": Values(track.wave_height, track.wave_height_valid, unknown, none),
+        "height_less_dem": of_height(track.height - track.dem_height, track.surface >= Surface.ICE),
+        ABOVE_GEOID: of_height(anomaly, is_water & on_geoid),
+    }
+
+
+def _thickness(track: Track, sea_ice: SeaIceConfig) -> Values:
+    """What the freeboard does not explain of the stated error is that of the snow and the densities."""
+    water = sea_ice.water_density_kg_per_m3
+    random = track.freeboard_uncertainty * water / (water - sea_ice.ice_density_kg_per_m3)
+    shared = np.sqrt(np.maximum(track.thickness_uncertainty**2 - random**2, 0))
+    return Values(track.thickness, track.thickness_valid, random, shared)

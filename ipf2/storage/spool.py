@@ -1,0 +1,33 @@
+"""Arrays that wait on disk, so that they take no memory."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Spool:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def put(self, array: NDArray[Any]) -> int:
+        """Returns the ticket with which to `get` it."""
+        ticket = self._file.seek(0, os.SEEK_END)
+        np.save(self._file, array)
+        return ticket
+
+    def get(self, ticket: int) -> NDArray[Any]:
+        self._file.seek(ticket)
+        return np.asarray(np.load(self._file))
+
+
+@contextmanager
+def spooling(folder: Path) -> Iterator[Spool]:
+    """Its file has no name, so nothing is left of it however the job ends."""
+    with tempfile.TemporaryFile(dir=folder) as file:
+        yield Spool(file)
