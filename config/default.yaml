@@ -49,7 +49,7 @@ lrm:
   sigma0_bias_db: -3.45  # added to the radar equation's backscatter
   sea_state_bias_per_wave_height: -0.035  # ratio; stands in for ESA's table, which is not public
   wind_sigma0_offset_db: 0.0  # brings backscatter to the Envisat level that the wind model expects
-  averages: false  # true or false: add 1 Hz ocean averages to netCDF products
+  averages: false  # true or false: add 1 Hz ocean averages to netCDF products, in SAR too if it has an ocean retracker
   average_min_records: 10  # count; a 1 Hz block with fewer has no average
   average_outlier_sigmas: 4.0  # robust standard deviations beyond which a height is left out of it
 
@@ -74,7 +74,8 @@ dem_check:  # of heights over land and lakes, whenever a DEM is given
   beam_radius_m: 15000.0  # and nearer ground is looked for this far from nadir, twice the beam's half-power radius
 
 sar:
-  diffuse_retracker: diffuse  # name; for every class but leads
+  diffuse_retracker: diffuse  # name; for every class that has none of its own
+  ocean_retracker: none  # name, or none for the diffuse one; for open water, with the sea-state bias and averages of `lrm`
   lead_retracker: giles  # name; for leads
   noise_bins: [10, 19]  # first and last bin of the noise estimate
   diffuse_bias_m: 0.162  # added to the diffuse range, to tie it to that of the leads
@@ -233,6 +234,24 @@ retrackers:  # one block for each retracker, under its name
   giles:
     bins_before: 24  # bins fitted ahead of the peak
     bins_after: 72  # bins fitted from the peak on
+  samosa:  # as SAMPy for a Hamming-weighted L1b; the preset `ocean` has better settings
+    response: gaussian  # to a point target, in range: gaussian, or sinc for the true one with its side lobes
+    gaussian_widths: [[0.0, 0.54], [2.0, 0.58], [8.0, 0.66]]  # for gaussian: wave heights in metres, each with the sigma in cells and beams
+    doppler_width_beams: 0.562  # for sinc: the sigma of a Doppler beam, which Hamming's window makes 1.32 beams wide at half power
+    beam_widths_deg: [1.1, 1.22]  # of the model's antenna at half power, along and across the track
+    wave_height_m: [-0.5, 30.0]  # bounds of the fit; a negative height is an edge sharper than a calm's
+    noise_ranks: [4, 12]  # the noise is the median of these lowest bins of the window's first half, counted from 1
+    weights: none  # of the squares: model for 1/(model + floor)², or none
+    weight_floor: 0.2  # share of the echo's peak
+    smooth_width_s: 0.0  # Gaussian sigma; above 0, refit with the waves fixed to their smooth
+    bright:  # SAMOSA+. With w the echo over its peak, the entropy is −Σw² log2 w² and the peakiness 1/Σw
+      refit: false  # true or false: also fit an echo that is unlike the sea's as a glossy calm
+      entropy_peakiness: [0.68, 0.78]  # an echo is unlike the sea's if the product of the two lies outside these,
+      max_peakiness: 0.04  # or if its peakiness is above this ratio,
+      min_entropy_per_misfit: 8.0  # or if its entropy over the r.m.s. residual, in percent of the peak, is below this ratio
+      max_misfit_ratio: 0.8  # that fit is kept if its r.m.s. residual is under this ratio to the first one's
+      response_width: 0.4235  # sigma of the point target response in that fit, in cells and beams
+      beam_widening: 1.4705  # ratio by which Hamming's window widens the Doppler beams in that fit
   first_edge:
     smoothing_bins: 3  # width of the running mean; odd
     noise_bins: [10, 29]  # first and last bin of the noise estimate

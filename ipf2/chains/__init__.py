@@ -34,6 +34,8 @@ def first_pass(echoes: Echoes, models: Models, config: Config, all_slots: bool =
 def _judged(echoes: Echoes, models: Models, config: Config, all_slots: bool, smoothed: Bools | bool = True) -> Track:
     if echoes.echo_mode == Mode.LRM:
         track = process_lrm(echoes, models, config, all_slots, smoothed)
+    elif echoes.echo_mode == Mode.SAR:
+        track = process_sar(echoes, models, config, all_slots, smoothed)
     else:
-        track = (process_sar if echoes.echo_mode == Mode.SAR else process_sarin)(echoes, models, config, all_slots)
+        track = process_sarin(echoes, models, config, all_slots)
     return judge(flag_missing(track), config)

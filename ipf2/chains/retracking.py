@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ipf2.chains.corrections import has_sea_state_bias
 from ipf2.chains.screening import Screened
 from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes, Power
@@ -62,16 +63,21 @@ def with_edge_width(fit: Retracked, echoes: Echoes, screened: Screened) -> Retra
 
 
 def _context(echoes: Echoes, rows: Rows, open_water: Bools | bool, config: Config) -> Context:
-    has_sea_state_bias = "sea_state_bias" in config.corrections.lrm_ocean
+    velocity = echoes.velocity[rows]
     return Context(
         altitude=echoes.altitude[rows],
         mispointing_squared=echoes.beam[rows, 1] ** 2 + echoes.beam[rows, 2] ** 2,
         looks=looks_of(echoes)[rows],
         time=echoes.time[rows],
         open_water=np.broadcast_to(open_water, len(echoes))[rows],
-        bias_per_wave_height=config.lrm.sea_state_bias_per_wave_height * has_sea_state_bias,
+        bias_per_wave_height=config.lrm.sea_state_bias_per_wave_height * has_sea_state_bias(echoes.echo_mode, config),
         coherence=echoes.coherence and echoes.coherence.select(rows).as_shares(),
         instrument=config.instrument,
+        speed=np.sqrt(np.einsum("ij,ij->i", velocity, velocity)),
+        pitch=echoes.pitch[rows],
+        roll=echoes.roll[rows],
+        look_angle_start=echoes.look_angle_start[rows],
+        look_angle_stop=echoes.look_angle_stop[rows],
     )
 
 

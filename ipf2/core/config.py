@@ -158,6 +158,7 @@ class DiscriminatorConfig(Settings, frozen=True):
 
 class SarConfig(Settings, frozen=True):
     diffuse_retracker: str
+    ocean_retracker: str
     lead_retracker: str
     noise_bins: BinRange
     diffuse_bias_m: Offset

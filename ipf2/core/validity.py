@@ -38,6 +38,12 @@ def _lrm_ocean(track: Track) -> Bools:
     return np.asarray(track.surface_class == SurfaceClass.LRM_OCEAN)
 
 
+def has_fitted_waves(track: Track) -> Bools:
+    """Open water in LRM, and in SAR where an ocean retracker of ours was run, which calls for a sea-state bias."""
+    is_sar_ocean = (track.surface_class == SurfaceClass.SAR_OCEAN) & track.header.is_ours
+    return np.asarray(_lrm_ocean(track) | is_sar_ocean & has(track.models_called, Model.SEA_STATE_BIAS))
+
+
 def _sloped(track: Track) -> Bools:
     return has(track.applied, Applied.SLOPE_MODEL)
 
@@ -86,7 +92,7 @@ RULES = (
     Rule("slot_sigma0", "quality", Quality.SIGMA0_3, _lrm, slot=2),
     Rule("peakiness", "quality", Quality.PEAKINESS),
     Rule("echo_shape", "quality", Quality.ECHO_SHAPE, warns=True),
-    Rule("wave_height", "quality", Quality.WAVE_HEIGHT, _lrm_ocean),
+    Rule("wave_height", "quality", Quality.WAVE_HEIGHT, has_fitted_waves),
     Rule("wind_speed", "quality", Quality.WIND, _lrm_ocean),
     Rule("coherence", "quality", Quality.COHERENCE, _sarin, warns=True),
     Rule("across_track_angle", "quality", Quality.ANGLE, _sarin, warns=True),
@@ -94,7 +100,7 @@ RULES = (
     Rule("look_azimuth", "quality", Quality.SLOPE, _sloped, warns=True),
     Rule("slope_doppler", "quality", Quality.SLOPE, _with_slope_doppler, warns=True),
     *(Rule(name, "model_errors", Model[name.upper()]) for name in CORRECTIONS),
-    Rule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, _lrm_ocean),
+    Rule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, has_fitted_waves),
     Rule("geoid", "model_errors", Model.GEOID),
     Rule("mss", "model_errors", Model.MSS, warns=True),
     Rule("dem_height", "model_errors", Model.DEM, _sarin),

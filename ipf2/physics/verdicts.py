@@ -29,7 +29,7 @@ from ipf2.core.measurements import Measurements
 from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
-from ipf2.core.validity import VERDICT_FLAGS
+from ipf2.core.validity import VERDICT_FLAGS, has_fitted_waves
 from ipf2.physics.corrections import has_failed, over_ocean
 from ipf2.physics.neighbourhood import running_median
 
@@ -181,7 +181,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
     "wave_height": (
         Rule(
             Invalid.NO_WAVE_HEIGHT,
-            lambda track, *_: (track.surface_class == SurfaceClass.LRM_OCEAN) & np.isnan(track.wave_height),
+            lambda track, *_: has_fitted_waves(track) & np.isnan(track.wave_height),
         ),
         Rule(
             Invalid.WAVE_HEIGHT_OUT_OF_RANGE,

@@ -20,6 +20,8 @@ from ipf2.storage.text import read_text
 
 log = logging.getLogger(__name__)
 
+_MAY_BE_NONE = ("lrm.ice_fit_retracker", "sar.ocean_retracker")
+
 Layer = str | PathLike[str] | Mapping[str, Any] | Config
 
 
@@ -120,7 +122,7 @@ def _checked(tree: Tree, name: str) -> Config:
     config = typed(tree | {"retrackers": msgspec.to_builtins(blocks), "name": name}, Config)
     for section in ("lrm", "sar", "sarin"):
         for key, chosen in tree[section].items():
-            if key.endswith("retracker") and (key, chosen) != ("ice_fit_retracker", "none"):
+            if key.endswith("retracker") and not (chosen == "none" and f"{section}.{key}" in _MAY_BE_NONE):
                 try:
                     find_retracker(chosen).read_settings(chosen, config.retrackers.get(chosen, {}))
                 except ValueError as error:

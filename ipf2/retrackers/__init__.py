@@ -11,6 +11,7 @@ from ipf2.retrackers.giles_fit import GilesSettings, giles
 from ipf2.retrackers.ocean_cfi_fit import OceanCfiSettings, ocean_cfi
 from ipf2.retrackers.ocog_threshold import OcogSettings, TcogSettings, ocog, tcog
 from ipf2.retrackers.registry import REGISTRY, Retracker, register_retracker
+from ipf2.retrackers.samosa_fit import SamosaSettings, samosa
 from ipf2.retrackers.tfmra_threshold import TfmraSettings, tfmra
 from ipf2.retrackers.ucl_ice_fit import UclIceSettings, ucl_ice
 
@@ -23,6 +24,7 @@ REGISTRY.update(
     max_coherence=Retracker(max_coherence, MaxCoherenceSettings),
     ocean_cfi=Retracker(ocean_cfi, OceanCfiSettings),
     ocog=Retracker(ocog, OcogSettings),
+    samosa=Retracker(samosa, SamosaSettings),
     tcog=Retracker(tcog, TcogSettings),
     tfmra=Retracker(tfmra, TfmraSettings),
     tfmra_sarin=Retracker(tfmra, TfmraSettings),
@@ -39,6 +41,7 @@ __all__ = [
     "OceanCfiSettings",
     "OcogSettings",
     "Retracked",
+    "SamosaSettings",
     "TcogSettings",
     "TfmraSettings",
     "UclIceSettings",
@@ -50,6 +53,7 @@ __all__ = [
     "ocean_cfi",
     "ocog",
     "register_retracker",
+    "samosa",
     "tcog",
     "tfmra",
     "ucl_ice",

@@ -43,6 +43,12 @@ class Context:
         In SARin, from 0 to 1, in the shape of the echoes.
     instrument
         The `instrument` block of a `Config`.
+    speed
+        Of the satellite, in metres a second.
+    pitch, roll
+        Of the antenna, in radians.
+    look_angle_start, look_angle_stop
+        Of the first and last beam of a SAR stack, in radians. If they are NaN or equal, ±0.6° is taken.
 
     Examples
     --------
@@ -60,6 +66,11 @@ class Context:
     bias_per_wave_height: float = 0.0
     coherence: Profiles | ArrayLike | None = None
     instrument: InstrumentConfig = field(default_factory=lambda: default_config().instrument)
+    speed: ArrayLike = 7500.0
+    pitch: ArrayLike = 0.0
+    roll: ArrayLike = 0.0
+    look_angle_start: ArrayLike = np.nan
+    look_angle_stop: ArrayLike = np.nan
 
 
 @dataclass(frozen=True)
@@ -84,6 +95,8 @@ class Retracked:
         The mean square residual over the peak squared. `ocean_cfi` and `ucl_ice` measure the peak as ESA does.
     mispointing_squared
         In rad².
+    wave_height
+        In metres, from a SAR fit. Noise may make it negative.
 
     Examples
     --------
@@ -99,6 +112,7 @@ class Retracked:
     decay: Floats = _OPTIONAL
     misfit: Floats = _OPTIONAL
     mispointing_squared: Floats = _OPTIONAL
+    wave_height: Floats = _OPTIONAL
 
     def __post_init__(self) -> None:
         failed = ~np.isfinite(np.asarray(self.position, dtype=float))

@@ -15,7 +15,7 @@ from msgspec import Meta
 from numpy.typing import ArrayLike
 
 from ipf2.core.config import BinRange, InstrumentConfig, Settings
-from ipf2.core.constants import MAD_TO_SIGMA, SPEED_OF_LIGHT, WGS84_RADIUS
+from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
@@ -34,12 +34,12 @@ from ipf2.retrackers.least_squares import (
     quadratic_form,
     solve,
 )
+from ipf2.retrackers.smoothing import along_track_smooth
 
 _EPOCH, _WIDTH, _AMPLITUDE, _DECAY, _MISFIT, _VARIANCE = range(6)
 _WEIGHTS = {"none": (0.0, 0.0), "model": (1.0, 0.0), "echo": (0.0, 1.0)}
 _LEAST_WIDTH_BINS = 0.1  # well under the point target response
 _LRM_SPACING_S = 0.04717
-_OUTLIER_SIGMAS = 4.0
 
 _Totals = tuple[float, float, float]  # Σ weighted squares, and the sum and product that make the deviance
 
@@ -137,7 +137,7 @@ def brown(echoes: ArrayLike, settings: BrownSettings | Options = None, context: 
     if chosen.smooth_width_s:
         time = np.arange(len(power)) * _LRM_SPACING_S if context.time is None else context.time
         widths = np.where(np.isfinite(fits[:, _EPOCH]) & context.open_water, fits[:, _WIDTH], np.nan)
-        smooth = _along_track_smooth(np.array(time, dtype=float), widths, chosen.smooth_width_s)
+        smooth = along_track_smooth(np.array(time, dtype=float), widths, chosen.smooth_width_s)
         fits[:, _WIDTH] = np.where(np.isfinite(widths), smooth, fits[:, _WIDTH])
         fit(free_width=False)
     return Retracked(
@@ -262,32 +262,3 @@ def _fit(
             fit[_AMPLITUDE], fit[_DECAY] = found[_AMPLITUDE] * peak, found[_DECAY]
             fit[_MISFIT] = squares / len(echo)
             fit[_VARIANCE] = quadratic_form(speckle, solve(matrix, (1.0, bias, 0.0, 0.0), free, 0.0))
-
-
-def _along_track_smooth(time: Floats, values: Floats, sigma_s: float) -> Floats:
-    """A Gaussian mean over time, taken again without the outliers of the first."""
-    smooth, again = np.empty(len(time)), np.empty(len(time))
-    over_records(_gaussian_mean, (time, smooth), time, values, sigma_s)
-    distance = np.abs(values - smooth)
-    if not np.isfinite(distance).any():
-        return smooth
-    kept = np.where(distance <= _OUTLIER_SIGMAS * MAD_TO_SIGMA * np.nanmedian(distance), values, np.nan)
-    over_records(_gaussian_mean, (time, again), time, kept, sigma_s)
-    return np.where(np.isfinite(again), again, smooth)
-
-
-@kernel
-def _gaussian_mean(at: Floats, means: Floats, time: Floats, values: Floats, sigma: float) -> None:
-    first = last = 0
-    for row in range(len(at)):
-        while first < len(time) and time[first] < at[row] - 3 * sigma:
-            first += 1
-        while last < len(time) and time[last] <= at[row] + 3 * sigma:
-            last += 1
-        near, nearby, total, weights = time[first:last], values[first:last], 0.0, 0.0
-        for i in range(len(near)):
-            known = nearby[i] == nearby[i]
-            weight = exp(-0.5 * ((near[i] - at[row]) / sigma) ** 2) if known else 0.0
-            total += weight * (nearby[i] if known else 0.0)
-            weights += weight
-        means[row] = total / weights

@@ -28,7 +28,7 @@ def odd_echoes(random, bins):
 def test_a_retracker(name, bins):
     assert numba.config.BOUNDSCHECK
     power = odd_echoes(np.random.default_rng(bins), bins)
-    block = ipf2.load_config().retrackers[name] | ({"smooth_width_s": 1} if name == "brown" else {})
+    block = ipf2.load_config("ocean" if bins % 256 else None).retrackers[name]
     with np.errstate(all="ignore"):
         found = REGISTRY[name].function(power, block, Context(coherence=np.full(power.shape, 0.9)))
     assert (has(found.flags, Retracking.FAILED) == np.isnan(found.position)).all()

@@ -170,7 +170,10 @@ def fold(track: Track) -> Track:
 def unfold(track: Track) -> Track:
     """Restore what can be told from the record: the chosen retracker's slot, and the folded values."""
     sloped = has(track.applied, Applied.SLOPE_DOPPLER)
-    ocean = track.surface_class == SurfaceClass.LRM_OCEAN
+    # No bit tells that SAR's open water had an ocean retracker, but only that gives it waves, or flags their lack.
+    sar_ocean = (track.surface_class == SurfaceClass.SAR_OCEAN) & (track.mode == Mode.SAR)
+    sar_ocean &= (sar_ocean & ((track.wave_height > 0) | has(track.quality, Quality.WAVE_HEIGHT))).any()
+    ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | sar_ocean
     slot = np.where((track.mode == Mode.LRM) & has(track.retracking, Retracking.USED_SLOT_3), 2, 0)
     chosen = slot[:, None] == np.arange(3)
     has_height = (~has(track.quality, Quality.HEIGHT) | (track.height != 0))[:, None]
@@ -183,6 +186,7 @@ def unfold(track: Track) -> Track:
         slope_doppler=np.where(sloped, track.doppler, np.nan),
         doppler=np.where(sloped, np.nan, track.doppler),
         sea_state_bias=np.where(biased, track.sea_state_bias, np.nan),
+        models_called=track.models_called | flag_if(sar_ocean, Model.SEA_STATE_BIAS),
         applied=track.applied | flag_if(biased, Applied.SEA_STATE_BIAS),
         quality=track.quality & ~flag_if(ocean, Quality.SLOPE),  # there the bit is the wave height's
     )
