@@ -8,7 +8,8 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.track import Track
-from ipf2.plot.figure import CLASSES, tidy, time_label
+from ipf2.plot.figure import tidy, time_label
+from ipf2.plot.surfaces import surfaces_of
 from ipf2.retrackers import BrownSettings, brown
 from ipf2.retrackers.base import settings_for
 from ipf2.retrackers.brown_fit import brown_curve
@@ -76,7 +77,8 @@ def _one_echo(axes: Axes, echoes: Echoes, track: Track, record: int) -> None:
         axes.axvline(position, color=_RETRACKED, linewidth=1, label=f"retracked at {position:.2f}")
         first = float(np.clip(position - shown / 3, 0, echoes.bins - shown))
         axes.set_xlim(first, first + shown - 1)
-    axes.set_title(f"Record {record}: {CLASSES[surface_class][0]}", fontsize=10)
+    surface = next(name for name, rows in surfaces_of(track).items() if rows[record])
+    axes.set_title(f"Record {record}: {surface}", fontsize=10)
     axes.set(xlabel="Range bin", ylim=(0, 1.25))
     axes.legend(loc="upper right", fontsize=8, frameon=False)
     tidy(axes, "Power over the peak")

@@ -1,0 +1,126 @@
+"""What lies under the data on every map: land and sea, the coast, parallels and meridians."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.colors import ListedColormap
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
+
+from ipf2.auxiliary.coastline import outlines
+from ipf2.core.table import Bools, Floats
+from ipf2.plot.views import View, latitude_name, longitude_name
+
+SEA = "#E9F1F7"
+FILLS = {"ice_shelves": "#FFFFFF", "land": "#E4E0D6", "lakes": SEA}  # each is painted over those before it
+_SHORES = {"ice_shelves": "0.6", "land": "0.35", "lakes": "#9DB8CC"}
+_CELLS = 500  # each way, in the picture of land and sea
+_CHART_COLUMNS, _CHART_ROWS = 2400, 1200
+_STEPS_DEG = (1, 2, 5, 10, 15, 30, 60)
+_MOST_LINES = 6
+
+
+class _Bounds(NamedTuple):
+    """In degrees. `east` is greater than `west`, so it may lie past 180."""
+
+    west: float
+    east: float
+    south: float
+    north: float
+
+    def holds(self, latitude: Floats, longitude: Floats) -> Bools:
+        is_between = (longitude - self.west) % 360 <= self.east - self.west
+        return np.asarray(is_between & (latitude >= self.south) & (latitude <= self.north))
+
+
+def draw_basemap(axes: Axes, view: View) -> None:
+    """Afterwards, `axes` takes positions as the view's projection gives them."""
+    latitude, longitude = view.positions(_CELLS)
+    bounds = _bounds(latitude, longitude)
+    axes.imshow(
+        _surfaces(latitude, longitude, bounds),
+        cmap=ListedColormap([SEA, *FILLS.values()]),
+        vmin=0,
+        vmax=len(FILLS),
+        origin="lower",
+        extent=(view.left, view.right, view.bottom, view.top),
+        interpolation="nearest",
+        zorder=0,
+    )
+    is_wide = bounds.north - bounds.south > 40
+    for layer in FILLS:
+        shapes = outlines(layer)
+        near = np.flatnonzero(bounds.holds(shapes.latitude, shapes.longitude))
+        joined = shapes.is_shore[near] & (np.diff(near, prepend=-2) == 1)
+        x, y = _line(view, shapes.latitude[near], shapes.longitude[near], joined)
+        colour = _SHORES[layer]
+        axes.plot(x, y, color=colour, linewidth=0.25 if is_wide else 0.5, zorder=1.5, label=layer, rasterized=is_wide)
+    _graticule(axes, view, bounds)
+    axes.set(xlim=(view.left, view.right), ylim=(view.bottom, view.top), aspect="equal", xticks=[], yticks=[])
+    axes.spines[:].set(color="0.6", visible=bool(np.isfinite(latitude).all()))
+    axes.set_title(view.title, fontsize=10)
+
+
+def _bounds(latitude: Floats, longitude: Floats) -> _Bounds:
+    """Of these places, with a degree to spare. The longitudes leave out the widest stretch that has none of them."""
+    degrees = np.unique(np.floor(longitude[np.isfinite(longitude)]) % 360)
+    gaps = np.diff(degrees, append=degrees[0] + 360)
+    west = (degrees[(gaps.argmax() + 1) % len(degrees)] + 179) % 360 - 180
+    west, east = (west, west + 363 - gaps.max()) if gaps.max() > 10 else (-180, 180)
+    return _Bounds(west, east, max(np.nanmin(latitude) - 1, -90), min(np.nanmax(latitude) + 1, 90))
+
+
+def _surfaces(latitude: Floats, longitude: Floats, bounds: _Bounds) -> Floats:
+    """0 at sea, else the place in `FILLS` from 1.
+
+    The shapes are filled on a chart of latitude and longitude, which is then sampled. Filling them on the map
+    itself would fail wherever its projection tears one apart.
+    """
+    across, up = _CHART_COLUMNS / (bounds.east - bounds.west), _CHART_ROWS / (bounds.north - bounds.south)
+    columns = np.nan_to_num((longitude - bounds.west) % 360 * across).astype(int).clip(0, _CHART_COLUMNS - 1)
+    rows = np.nan_to_num((bounds.north - latitude) * up).astype(int).clip(0, _CHART_ROWS - 1)
+    surfaces = np.zeros(latitude.shape)
+    for code, layer in enumerate(FILLS, start=1):
+        shapes, chart = outlines(layer), RendererAgg(_CHART_COLUMNS, _CHART_ROWS, 72)
+        path = Path(np.c_[shapes.longitude, shapes.latitude], np.where(shapes.starts, Path.MOVETO, Path.LINETO))
+        pen = chart.new_gc()
+        pen.set_linewidth(0)
+        for turn in (0, 360) if bounds.east > 180 else (0,):
+            placing = Affine2D().translate(turn - bounds.west, -bounds.south).scale(across, up)
+            chart.draw_path(pen, path, placing, (0, 0, 0))
+        surfaces[np.asarray(chart.buffer_rgba())[rows, columns, 3] > 100] = code
+    return np.where(np.isnan(latitude), np.nan, surfaces)
+
+
+def _line(view: View, latitude: Floats, longitude: Floats, joined: Bools | bool = True) -> tuple[Floats, Floats]:
+    """x and y, with a gap before each point that is not `joined` to the last, or that the projection tears from it."""
+    x, y = view.projection.forward(latitude, longitude)
+    leap = np.hypot(np.diff(x, prepend=x[:1]), np.diff(y, prepend=y[:1]))
+    gaps = np.flatnonzero(~(joined & (leap < (view.right - view.left) / 4)))
+    return np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
+
+
+def _multiples(low: float, high: float) -> Floats:
+    step = next(step for step in _STEPS_DEG if (high - low) / step <= _MOST_LINES)
+    return np.arange(np.ceil(low / step) * step, high, step, dtype=float)
+
+
+def _graticule(axes: Axes, view: View, bounds: _Bounds) -> None:
+    """A parallel is named at its leftmost point in view, and a meridian at its farthest from the pole."""
+    along, up = np.linspace(bounds.west, bounds.east, 721)[1:-1], np.linspace(bounds.south, bounds.north, 361)
+    up = up[::-1] if bounds.north < 0 else up
+    parallels = [at for at in _multiples(bounds.south, bounds.north) if abs(at) < 90]
+    lines = [(latitude_name(at), np.full_like(along, at), along, True) for at in parallels]
+    lines += [(longitude_name(at), up, np.full_like(up, at), False) for at in _multiples(bounds.west, bounds.east)]
+    named: list[complex] = []
+    for name, latitude, longitude, is_parallel in lines:
+        x, y = _line(view, latitude, longitude)
+        axes.plot(x, y, color="0.72", linewidth=0.4, zorder=0.5)
+        seen = (x + 1j * y)[view.holds(x, y, inset=0.06)]
+        if len(seen) > 3:
+            spot = seen[seen.real.argmin() if is_parallel else 0]
+            if all(abs(spot - other) > 0.13 * (view.right - view.left) for other in named):
+                axes.text(spot.real, spot.imag, name, color="0.3", fontsize=6.5, ha="center", va="center", zorder=1.6)
+                named.append(spot)
