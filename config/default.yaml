@@ -85,6 +85,7 @@ sar:
   sigma0_constant_db: -22.93  # for `range`: backscatter minus 10 log10(amplitude × range³ / transmitted power)
   esa_sigma0_constant_db: 150.3847  # for `esa`: backscatter minus 10 log10(amplitude / transmitted power)
   discriminator:
+    rules: esa  # esa for the boxes below, or awi for awi_rules; in SARin too. Setting a box alone chooses esa
     lead_min_peakiness: 31.0  # ratio of the peak to the mean of the bins above the noise
     lead_max_stack_std_beams: 6.29  # for Baseline D and later
     lead_max_stack_std_early_beams: 4.0  # for Baseline C and earlier
@@ -96,6 +97,16 @@ sar:
     very_low_peakiness: 1.5  # ratio below which an echo is flagged and left undefined
     very_high_peakiness: 230.0  # ratio above which an echo is a spike, flagged and left undefined
     max_width: 0.8  # OCOG width, as a share of the window, above which it is flagged and left undefined
+  awi_rules:
+    min_concentration: 0.15  # share of the sea covered by ice, from which there are leads and floes
+    peakiness_scale: 256.0  # peakiness is this ratio times the peak over the sum of the bins
+    lead_min_peakiness: 66.0  # ratio
+    lead_min_sigma0_db: 23.0  # of the echo's peak, over the area of one Doppler cell
+    lead_max_edge_m: 0.75  # from 5 % to 95 % of TFMRA's first maximum
+    floe_max_edge_quality: 1.02  # ratio of all the rises before the first peak to that peak
+    edge_quality_bins: 30  # those rises are summed over so many bins
+    ocean_max_peakiness_scatter: 1.0  # ratio; the standard deviation of peakiness over open water is less
+    ocean_half_window_s: 1.87  # it is taken this far either side, about 25 km in all
 
 sarin:
   retracker: first_edge  # name
@@ -125,10 +136,21 @@ sarin:
   bins_before_peak: 50  # the sea-ice discriminator sees 256 bins, starting this many ahead of the peak
   lead_max_stack_std_beams: 4.62  # replaces the SAR threshold
   ocean_min_stack_std_beams: 7.2  # likewise, for a stack of 60 beams in place of 248; the others are shared
+  awi_rules:
+    min_concentration: 0.15  # as in SAR
+    peakiness_scale: 1024.0  # as in SAR, of the whole echo
+    lead_min_peakiness: 260.0  # as in SAR
+    lead_min_sigma0_db: 24.0  # as in SAR
+    lead_max_edge_m: 1.05  # as in SAR
+    floe_max_edge_quality: 1.02  # as in SAR
+    edge_quality_bins: 60  # as in SAR
+    ocean_max_peakiness_scatter: 4.0  # as in SAR
+    ocean_half_window_s: 1.87  # as in SAR
 
 sea_surface:  # the second pass
   half_window_s: 14.96  # tie points this far either side are fitted, about 100 km
   max_anomaly_m: 3.0  # a lead or ocean record further from the mean sea surface is no tie point
+  open_water_ties: true  # true or false: open water ties the sea surface, as leads do
   robust: false  # true or false: weigh down outlying tie points
   robust_cutoff_sigmas: 4.685  # Tukey's biweight ignores a point beyond this
   robust_iterations: 4  # count of reweighted fits

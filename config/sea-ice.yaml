@@ -6,10 +6,14 @@ sar:
   lead_retracker: tfmra
   diffuse_bias_m: -0.047
   specular_bias_m: -0.047
+  discriminator:
+    rules: awi
 sarin:
   sea_ice: true
   sea_ice_bias_m: -0.017
 sea_surface:
+  max_anomaly_m: 1.0
+  open_water_ties: false
   robust: true
   extrapolate: false
   reliable_freeboard_m: [-0.25, 2.25]

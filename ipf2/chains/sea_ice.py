@@ -7,6 +7,7 @@ import numpy as np
 
 from ipf2.auxiliary.models import Models
 from ipf2.chains.echo_point import EchoPoint
+from ipf2.chains.edge_figures import awi_rules, measure_edges
 from ipf2.chains.screening import is_noisy
 from ipf2.chains.sea_surface import can_tie
 from ipf2.core.config import Config, DiscriminatorConfig
@@ -25,7 +26,7 @@ from ipf2.core.flags import (
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.physics import sea_ice
-from ipf2.physics.discrimination import Classes, classify_sea_ice
+from ipf2.physics.discrimination import Classes, classify_by_edge, classify_sea_ice
 from ipf2.physics.echo_shape import Shape
 from ipf2.physics.ice_type import Estimate, assumed_share, share_of, snow_on
 from ipf2.physics.uncertainty import running_scatter
@@ -77,6 +78,9 @@ def discriminate(echoes: Echoes, shape: Shape, at_sea: Bools, models: Models, co
     concentration, unreliable = models.concentration(echoes.time, echoes.nadir_latitude, echoes.nadir_longitude, at_sea)
     width, noisy = shape.ocog_width / min(echoes.bins, SAR_BINS), is_noisy(shape, config)
     found = classify_sea_ice(at_sea, shape, width, noisy, echoes.stack_std, concentration, _boxes(echoes, config))
+    if config.sar.discriminator.rules == "awi":
+        figures = measure_edges(echoes, at_sea, config)
+        found = classify_by_edge(at_sea, figures, concentration, found, awi_rules(echoes, config))
     flags = found.discrimination | flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)
     return Cover(Classes(found.surface_class, flags), concentration)
 

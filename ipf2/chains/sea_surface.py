@@ -53,8 +53,8 @@ def can_tie(track: Track) -> Bools:
     return np.asarray(rows & (corrections == kinds[counts.argmax()]) if len(kinds) else rows)
 
 
-def tie_points(track: Track, among: Bools | bool = True) -> Ties:
-    rows = can_tie(track) & among
+def tie_points(track: Track, config: Config, among: Bools | bool = True) -> Ties:
+    rows = can_tie(track) & among & (config.sea_surface.open_water_ties | (track.surface_class == SurfaceClass.LEAD))
     return Ties(track.time[rows], track.anomaly[rows], has(track.model_errors[rows], Model.MSS))
 
 
@@ -68,7 +68,7 @@ def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Tra
         config.sea_surface,
         (track.surface_class >= SurfaceClass.SAR_UNDEFINED) & (track.surface == Surface.OCEAN),
     )
-    line = _sea_line(track, due, [tie_points(track), *neighbours], config)
+    line = _sea_line(track, due, [tie_points(track, config), *neighbours], config)
     untied, one_sided = due & (line.behind + line.ahead == 0), (line.behind == 0) != (line.ahead == 0)
 
     floe = (track.surface_class == SurfaceClass.FLOE) & (settings.extrapolate | ~one_sided)

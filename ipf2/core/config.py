@@ -142,7 +142,20 @@ class DemCheckConfig(Settings, frozen=True):
     beam_radius_m: Distance
 
 
+class AwiRulesConfig(Settings, frozen=True):
+    min_concentration: Share
+    peakiness_scale: Positive
+    lead_min_peakiness: Positive
+    lead_min_sigma0_db: Offset
+    lead_max_edge_m: Positive
+    floe_max_edge_quality: Positive
+    edge_quality_bins: Count
+    ocean_max_peakiness_scatter: Positive
+    ocean_half_window_s: Annotated[float, Meta(gt=0, le=60)]
+
+
 class DiscriminatorConfig(Settings, frozen=True):
+    rules: Literal["esa", "awi"]
     lead_min_peakiness: Positive
     lead_max_stack_std_beams: Positive
     lead_max_stack_std_early_beams: Positive
@@ -168,6 +181,7 @@ class SarConfig(Settings, frozen=True):
     sigma0_constant_db: Offset
     esa_sigma0_constant_db: Positive
     discriminator: DiscriminatorConfig
+    awi_rules: AwiRulesConfig
 
 
 class SarinConfig(Settings, frozen=True):
@@ -198,11 +212,13 @@ class SarinConfig(Settings, frozen=True):
     bins_before_peak: Bin
     lead_max_stack_std_beams: Positive
     ocean_min_stack_std_beams: NotNegative
+    awi_rules: AwiRulesConfig
 
 
 class SeaSurfaceConfig(Settings, frozen=True):
     half_window_s: Annotated[float, Meta(gt=0, le=65)]  # the record holds it in 16 bits of milliseconds
     max_anomaly_m: Positive
+    open_water_ties: bool
     robust: bool
     robust_cutoff_sigmas: Annotated[float, Meta(ge=1, le=100)]
     robust_iterations: Annotated[int, Meta(ge=1, le=50)]

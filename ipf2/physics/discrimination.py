@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import DiscriminatorConfig, LrmConfig, SarinConfig
+from ipf2.core.config import AwiRulesConfig, DiscriminatorConfig, LrmConfig, SarinConfig
 from ipf2.core.flags import Discrimination, Retracking, Surface, SurfaceClass, flag_if, has
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.echo_shape import Shape
+
+_OUTCOMES = Discrimination.PARTIAL_MATCH | Discrimination.NO_MATCH | Discrimination.TIE | Discrimination.FAILED
 
 
 class Classes(NamedTuple):
@@ -15,6 +17,16 @@ class Classes(NamedTuple):
 
     surface_class: Ints
     discrimination: Ints
+
+
+class EdgeFigures(NamedTuple):
+    """What AWI's rules look at, each as AWI defines it."""
+
+    peakiness: Floats
+    peakiness_scatter: Floats  # along the track
+    sigma0: Floats  # dB
+    edge_width_m: Floats
+    edge_quality: Floats
 
 
 def classify_lrm(surface: Ints, shape: Shape, usable: Bools, config: LrmConfig) -> Classes:
@@ -65,6 +77,38 @@ def classify_sea_ice(
         | flag_if(sound & ~(lead | floe | ocean), Discrimination.NO_MATCH)
         | flag_if(tie, Discrimination.TIE)
         | flag_if(classes == SurfaceClass.SAR_UNDEFINED, Discrimination.FAILED)
+    )
+    return Classes(classes, flags)
+
+
+def classify_by_edge(
+    at_sea: Bools, figures: EdgeFigures, concentration: Floats, by_boxes: Classes, config: AwiRulesConfig
+) -> Classes:
+    """AWI's rules: a lead is sharp and bright, and any other echo in the ice with a clean edge is a floe.
+
+    They need a concentration. Where there is none, the open water is that of the classes `by_boxes`.
+    """
+    unknown = np.isnan(concentration)
+    is_open = np.where(
+        unknown, by_boxes.surface_class == SurfaceClass.SAR_OCEAN, concentration < config.min_concentration
+    )
+    in_ice = at_sea & ~is_open
+    is_sharp = (figures.peakiness >= config.lead_min_peakiness) & (figures.edge_width_m <= config.lead_max_edge_m)
+    classes = np.select(
+        [
+            in_ice & is_sharp & (figures.sigma0 >= config.lead_min_sigma0_db),
+            in_ice & (figures.edge_quality <= config.floe_max_edge_quality),
+            at_sea & is_open & (unknown | (figures.peakiness_scatter < config.ocean_max_peakiness_scatter)),
+        ],
+        [SurfaceClass.LEAD, SurfaceClass.FLOE, SurfaceClass.SAR_OCEAN],
+        SurfaceClass.SAR_UNDEFINED,
+    )
+    undefined = classes == SurfaceClass.SAR_UNDEFINED
+    flags = (
+        by_boxes.discrimination & ~int(_OUTCOMES)
+        | flag_if(unknown & ~undefined & (classes != SurfaceClass.LEAD), Discrimination.PARTIAL_MATCH)
+        | flag_if(at_sea & undefined, Discrimination.NO_MATCH)
+        | flag_if(undefined, Discrimination.FAILED)
     )
     return Classes(classes, flags)
 

@@ -36,3 +36,13 @@ def _medians(at: Floats, medians: Floats, time: Floats, values: Floats, reach: f
             first += 1
         if count:
             medians[row] = (window[(count - 1) // 2] + window[count // 2]) / 2
+
+
+def running_deviation(time: Floats, values: Floats, half_window_s: float) -> Floats:
+    """The standard deviation of the known values within the window; NaN for fewer than two. `time` is sorted."""
+    known = np.isfinite(values)
+    first, stop = np.searchsorted(time, time - half_window_s), np.searchsorted(time, time + half_window_s, "right")
+    sums = np.pad(np.cumsum(np.where(known, [np.ones(len(time)), values, values**2], 0), axis=1), ((0, 0), (1, 0)))
+    count, total, squares = sums[:, stop] - sums[:, first]
+    count = np.where(count > 1, count, np.nan)
+    return np.asarray(np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)))

@@ -78,4 +78,4 @@ class Neighbours:
                     break  # unless it is only another copy of this pass
         window = self._config.product.duplicate_window_s
         kept = first_copies(others, window, ahead_of_all=track)
-        return [tie_points(other, rows) for other, rows in zip(others, kept, strict=True)]
+        return [tie_points(other, self._config, rows) for other, rows in zip(others, kept, strict=True)]

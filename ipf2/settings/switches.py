@@ -3,12 +3,19 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ipf2.core.config import DiscriminatorConfig
 from ipf2.settings.tree import Tree, overlay
 
+_BOXES = {f"sar.discriminator.{key}" for key in DiscriminatorConfig.__struct_fields__} | {
+    "sarin.lead_max_stack_std_beams",
+    "sarin.ocean_min_stack_std_beams",
+    "sarin.bins_before_peak",
+}
 # Each switch, its value for the older method, and the keys of that method.
 _SWITCHES: tuple[tuple[str, Any, set[str]], ...] = (
     ("sea_ice.by_ice_type", False, {"sea_ice.warren_factor", "sea_ice.ice_density_kg_per_m3"}),
     ("uncertainty.by_ice_type", False, {"uncertainty.snow_depth_m", "uncertainty.ice_density_kg_per_m3"}),
+    ("sar.discriminator.rules", "esa", _BOXES),
 )
 
 

@@ -1,4 +1,4 @@
-"""pysiral's TFMRA and clev2er's TCOG beside ours, on the real echoes."""
+"""pysiral's TFMRA and classes, and clev2er's TCOG beside ours, on the real echoes."""
 
 import subprocess
 from collections.abc import Iterator
@@ -8,6 +8,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import ipf2
+from ipf2.chains.edge_figures import measure_edges
+from ipf2.core.flags import SurfaceClass
 from ipf2.core.table import Floats
 from scripts.studies import data
 from scripts.studies.figures import Figure, within
@@ -26,6 +28,41 @@ def agreement(python: str) -> Iterator[Figure]:
         both = np.isfinite(theirs + ours)
         yield Figure(f"{name.upper()}: of {len(echoes)} echoes, both accept", 100 * both.mean(), "%")
         yield within(f"{name.upper()} and {peer}'s", bin_mm * (ours - theirs)[both], 5, "mm", 99)
+
+
+def classes(python: str) -> Iterator[Figure]:
+    """Classes of `sea-ice` beside pysiral's, 1 April 2016"""
+    echoes = ipf2.read_l1b(data.SAR_2016)
+    track = ipf2.process(echoes, "sea-ice", aux=data.SAR_2016_GRIDS)
+    theirs = _classes_of(python, echoes, track.concentration)
+    kinds = {"lead": SurfaceClass.LEAD, "sea_ice": SurfaceClass.FLOE, "ocean": SurfaceClass.SAR_OCEAN}
+    expected = np.select([theirs[name] for name in kinds], list(kinds.values()), SurfaceClass.SAR_UNDEFINED)
+    for name, kind in (("Leads", SurfaceClass.LEAD), ("Floes", SurfaceClass.FLOE)):
+        yield Figure(f"{name}, pysiral's", np.sum(expected == kind), "")
+        yield Figure(f"{name}, ours", np.sum(track.surface_class == kind), "")
+    yield Figure(f"Of {len(track)} echoes, the same class", 100 * np.mean(track.surface_class == expected), "%", 99)
+    ours = measure_edges(echoes, np.ones(len(echoes), bool), ipf2.load_config())
+    yield within("Backscatter", ours.sigma0 - theirs["sigma0"], 0.01, "dB", 99)
+    yield within("Edge quality", ours.edge_quality - theirs["leading_edge_quality"], 0.001, "", 99)
+    width = 1000 * (ours.edge_width_m - theirs["leading_edge_width"])
+    yield within("Edge width of peaky echoes", width[theirs["pulse_peakiness"] >= 66], 5, "mm", 99)
+
+
+def _classes_of(python: str, echoes: ipf2.Echoes, concentration: Floats) -> dict[str, Floats]:
+    with TemporaryDirectory() as folder:
+        given, result = Path(folder) / "echoes.npz", Path(folder) / "result.npz"
+        np.savez(
+            given,
+            watts=echoes.power * echoes.watts_per_count[:, None],
+            transmitted=echoes.transmit_power,
+            altitude=echoes.altitude,
+            speed=np.linalg.norm(echoes.velocity, axis=1),
+            concentration=concentration,
+        )
+        command = [python, "-P", Path(__file__).with_name("peer_classes.py"), given, result]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        with np.load(result) as found:
+            return dict(found)
 
 
 def speed(python: str) -> Iterator[Figure]:

@@ -8,6 +8,7 @@ from ipf2.core.flags import Discrimination, Mode, SurfaceClass, has
 from ipf2.simulate.ground import Sea, SeaIce
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
+from tests.support.ice import quiet
 
 
 @pytest.mark.parametrize(
@@ -48,3 +49,35 @@ def test_esa_takes_the_bias_and_the_rejections_of_the_l1bs_own_baseline():
     assert np.isnan(early.height[0]) and np.isfinite([ours.height[0], late.height[0]]).all()
     assert floes.sum() > 3 and (early.height - ours.height)[floes] == pytest.approx(0.162)
     assert late.height == pytest.approx(ours.height, abs=2e-3)
+
+
+@pytest.mark.parametrize("mode", [Mode.SAR, Mode.SARIN])
+@pytest.mark.parametrize(
+    ("ground", "concentration", "expected"),
+    [
+        (SeaIce(lead_share=0.0), 0.2, SurfaceClass.FLOE),
+        (SeaIce(lead_share=1.0), 0.2, SurfaceClass.LEAD),
+        (SeaIce(lead_share=1.0), 0.1, SurfaceClass.SAR_UNDEFINED),
+        (Sea(), 0.1, SurfaceClass.SAR_OCEAN),
+    ],
+)
+def test_awis_classes(mode, ground, concentration, expected):
+    track = ipf2.process(quiet(l1b.echoes(mode, ground=ground)), "sea-ice", aux={"sic": concentration})
+    assert np.mean(track.surface_class == expected) > 0.5
+
+
+def test_a_dim_echo_is_no_lead_and_one_with_a_bump_ahead_no_floe():
+    leads = quiet(l1b.echoes(Mode.SAR, ground=SeaIce(lead_share=1.0)))
+    dim = leads.replace(watts_per_count=leads.watts_per_count / 10)
+    assert SurfaceClass.LEAD not in ipf2.process(dim, "sea-ice").surface_class
+    floes = l1b.echoes(Mode.SAR, ground=SeaIce(lead_share=0.0))
+    clean = np.interp(np.arange(256), [95, 100, 255], [100, 50_000, 5000])
+    bumpy = np.where(np.arange(256) == 85, 2100, clean)  # its rises add up to 1.04 of the peak
+    track = ipf2.process(l1b.changed(floes, [0, 1], power=[clean, bumpy]), "sea-ice", aux={"sic": 0.9})
+    assert track.surface_class[:2].tolist() == [SurfaceClass.FLOE, SurfaceClass.SAR_UNDEFINED]
+
+
+def test_setting_one_of_esas_boxes_chooses_esas_rules():
+    boxes = {"sar": {"discriminator": {"lead_min_peakiness": 25}}}
+    assert ipf2.load_config("sea-ice", boxes).sar.discriminator.rules == "esa"
+    assert ipf2.load_config("sea-ice", boxes | {"sar.discriminator.rules": "awi"}).sar.discriminator.rules == "awi"

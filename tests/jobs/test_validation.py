@@ -2,7 +2,7 @@
 
 import pytest
 
-from scripts.studies import against_esa, against_truth, kernel_speed, rough_ground, valid_heights
+from scripts.studies import against_esa, against_truth, ice_thickness, kernel_speed, rough_ground, valid_heights
 
 
 def missed(figures):
@@ -57,3 +57,9 @@ def test_valid_heights_are_right_and_many_are_valid():
     figures = {figure.label: figure for figure in valid_heights.all_scenes(places=6)}
     assert missed(figures.values()) == {}
     assert figures["All: valid"].value > 75 and figures["Rough ground, SARin: valid"].value > 50
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("study", ice_thickness.STUDIES)
+def test_thickness_is_as_worked_out_and_keeps_to_its_limits(study):
+    assert missed(study()) == {}

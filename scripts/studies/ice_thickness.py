@@ -1,0 +1,66 @@
+"""Sea-ice thickness against a worked example, and the limits and seasons of its verdict."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import ipf2
+from ipf2.chains.thickness import with_thickness
+from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.flags import IceType, SurfaceClass
+from ipf2.core.time import parse_time
+from scripts.studies import data
+from scripts.studies.figures import Figure
+
+_SOUTH = data.SAR_2016_GRIDS | {"snow": 0.15}
+
+
+def worked_thickness() -> Iterator[Figure]:
+    """Thickness for a radar freeboard of 0.10 m, at the North Pole on 15 March"""
+    config = ipf2.load_config("sea-ice")
+    echoes = _moved(ipf2.read_l1b(data.SAR_2016), "2016-03-15", 89.999)
+    for name, code, expected in (("First-year", IceType.FIRST_YEAR, 1.84), ("Multi-year", IceType.MULTI_YEAR, 2.05)):
+        track = ipf2.process(echoes, config, aux={"ice_type": code, "sic": 1})
+        floes = track.select(track.surface_class == SurfaceClass.FLOE)
+        thickness = with_thickness(floes.replace(freeboard=np.full(len(floes), 0.10)), config).thickness
+        yield Figure(f"{name} ice", np.nanmedian(thickness), "m", expected - 0.01, expected + 0.01)
+
+
+def thickness_limits() -> Iterator[Figure]:
+    """Verdicts on thickness, 1 April 2016, with 0.15 m of snow"""
+    echoes = ipf2.read_l1b(data.SAR_2016)
+    track = ipf2.process(echoes, "sea-ice", aux=_SOUTH)
+    yield Figure("Leads", np.sum(track.surface_class == SurfaceClass.LEAD), "", 47, 57)
+    yield Figure("Floes", np.sum(track.surface_class == SurfaceClass.FLOE), "", 600, 620)
+    yield Figure("Valid thicknesses", track.thickness_valid.sum(), "")
+
+    # Floes are moved by up to 3 m either way, so that every limit is passed.
+    shift_m = np.where(track.surface_class == SurfaceClass.FLOE, 3 * np.sin(np.arange(len(track))), 0)
+    shaken = echoes.replace(window_delay=echoes.window_delay + 2 * shift_m / SPEED_OF_LIGHT)
+    both = [track, ipf2.process(shaken, "sea-ice", aux=_SOUTH)]
+    outside = [
+        (t.thickness < -0.5) | (t.thickness > 10.5) | (t.ice_freeboard < -0.25) | (t.ice_freeboard > 2.25) for t in both
+    ]
+    yield Figure("Outside the limits, as it is and with the floes moved by up to 3 m", np.sum(outside), "", 100)
+    yield Figure("Of those, valid", np.sum(np.array(outside) & [t.thickness_valid for t in both]), "", most=0)
+
+    valid = {}
+    for month in range(1, 13):
+        moved = ipf2.process(_moved(echoes, f"2016-{month:02}-15", 85.0), "sea-ice", aux=_flat_sea(track))
+        valid[month] = moved.thickness_valid.sum()
+    yield Figure("Moved to 85°N: valid from May to September", sum(valid[m] for m in range(5, 10)), "", most=0)
+    yield Figure("The same, in the poorest other month", min(n for m, n in valid.items() if not 5 <= m <= 9), "", 100)
+
+
+def _moved(echoes: ipf2.Echoes, day: str, latitude: float) -> ipf2.Echoes:
+    shift = parse_time(f"{day}T12:00:00") - echoes.time[0]
+    return echoes.replace(
+        time=echoes.time + shift, block_time=echoes.block_time + shift, nadir_latitude=np.full(len(echoes), latitude)
+    )
+
+
+def _flat_sea(track: ipf2.Track) -> dict[str, float]:
+    return {"snow": 0.15, "sic": 1.0, "mss": float(np.nanmedian(track.sea_height))}
+
+
+STUDIES = (worked_thickness, thickness_limits)
