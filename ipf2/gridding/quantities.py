@@ -70,6 +70,7 @@ def values_of(track: Track, sea_ice: SeaIceConfig) -> dict[str, Values]:
 def _thickness(track: Track, sea_ice: SeaIceConfig) -> Values:
     """What the freeboard does not explain of the stated error is that of the snow and the densities."""
     water = sea_ice.water_density_kg_per_m3
-    random = track.freeboard_uncertainty * water / (water - sea_ice.ice_density_kg_per_m3)
+    ice = np.where(np.isnan(track.ice_density), sea_ice.ice_density_kg_per_m3, track.ice_density)  # 1.0.0 kept none
+    random = track.freeboard_uncertainty * water / (water - ice)
     shared = np.sqrt(np.maximum(track.thickness_uncertainty**2 - random**2, 0))
     return Values(track.thickness, track.thickness_valid, random, shared)
