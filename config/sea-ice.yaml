@@ -1,16 +1,18 @@
-# Freeboard and thickness in SAR and SARin, with one retracker for leads and floes.
+# Freeboard and thickness in SAR and SARin, by AWI's method: one retracker for leads and floes.
 corrections:
   sar_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # as in SARin: no step at a mode change
 sar:
   diffuse_retracker: tfmra
   lead_retracker: tfmra
-  diffuse_bias_m: -0.047
-  specular_bias_m: -0.047
+  ocean_retracker: samosa
+  # TFMRA's threshold lies ahead of the surface. One bias brings leads to their level and leaves freeboard as it is.
+  diffuse_bias_m: 0.28
+  specular_bias_m: 0.28
   discriminator:
     rules: awi
 sarin:
   sea_ice: true
-  sea_ice_bias_m: -0.017
+  sea_ice_bias_m: 0.31  # 3 cm more than in SAR, as AWI has it
 sea_surface:
   max_anomaly_m: 1.0
   open_water_ties: false

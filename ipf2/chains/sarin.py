@@ -22,8 +22,9 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Applied,
     Surface,
+    SurfaceClass,
 )
-from ipf2.core.table import Bools, Floats
+from ipf2.core.table import Bools, Floats, blank
 from ipf2.core.track import Track
 from ipf2.physics.discrimination import Classes, classify_sarin
 from ipf2.physics.echo_shape import Shape, around_peak, measure_shape
@@ -48,10 +49,14 @@ def process_sarin(echoes: Echoes, models: Models, config: Config, all_slots: boo
     as_sea_ice = (echoes.surface == Surface.OCEAN) & config.sarin.sea_ice
     screened = screen_echoes(echoes, config)
     as_in_sar = _shape_as_in_sar(echoes, screened, config)
-    fit = _retrack(echoes, screened, as_sea_ice, config)
-    cover = _classify(echoes, screened, as_in_sar, fit, as_sea_ice, models, config)
+    cover = _cover(echoes, as_in_sar, as_sea_ice & screened.usable, models, config)
+    # Open water keeps the usual retracker, so that its level does not change with the preset.
+    in_ice = as_sea_ice & (cover.classes.surface_class != SurfaceClass.SAR_OCEAN)
+    fit = _retrack(echoes, screened, in_ice, config)
+    elsewhere = classify_sarin(screened.shape, fit.flags, config.sarin)
+    classes = Classes(*np.where(as_sea_ice, cover.classes, elsewhere))
     corrections = corrections_for(echoes, models, config)
-    ranging = measure_range(echoes, fit, corrections, _bias(echoes, as_sea_ice, config), config)
+    ranging = measure_range(echoes, fit, corrections, _bias(echoes, in_ice, config), config)
     phase = measure_phase(echoes, fit, config)
     has_phase = has_two_receivers(echoes)
     point = relocate(echoes, ranging, ranging.range, ~has_phase, models, config)
@@ -59,10 +64,10 @@ def process_sarin(echoes: Echoes, models: Models, config: Config, all_slots: boo
     point, phase = locate(echoes, ranging, phase, point, has_phase & (~as_sea_ice | cover.lead), models, config)
     point = with_lake_error(echoes, ranging, point, config)
     reference = reference_surfaces(echoes, point, models)
-    ice = over_sea_ice(echoes, cover, point, models, config) if as_sea_ice.any() else None
+    ice = over_sea_ice(echoes, cover._replace(classes=classes), point, models, config) if as_sea_ice.any() else None
     parameters, slots = _parameters(echoes, screened.shape, as_in_sar), one_slot(ranging, point)
     outputs = sar_outputs(echoes, screened, ranging) if all_slots else None
-    return assemble(echoes, screened, ranging, cover.classes, parameters, phase, point, reference, ice, slots, outputs)
+    return assemble(echoes, screened, ranging, classes, parameters, phase, point, reference, ice, slots, outputs)
 
 
 def _shape_as_in_sar(echoes: Echoes, screened: Screened, config: Config) -> Shape:
@@ -71,31 +76,22 @@ def _shape_as_in_sar(echoes: Echoes, screened: Screened, config: Config) -> Shap
     return measure_shape(window, config.sar.noise_bins)
 
 
-def _retrack(echoes: Echoes, screened: Screened, as_sea_ice: Bools, config: Config) -> Retracked:
-    elsewhere = retrack(echoes, config.sarin.retracker, screened, config, ~as_sea_ice)
-    return retrack(echoes, config.sarin.sea_ice_retracker, screened, config, as_sea_ice).where(as_sea_ice, elsewhere)
+def _retrack(echoes: Echoes, screened: Screened, in_ice: Bools, config: Config) -> Retracked:
+    elsewhere = retrack(echoes, config.sarin.retracker, screened, config, ~in_ice)
+    return retrack(echoes, config.sarin.sea_ice_retracker, screened, config, in_ice).where(in_ice, elsewhere)
 
 
-def _classify(
-    echoes: Echoes,
-    screened: Screened,
-    as_in_sar: Shape,
-    fit: Retracked,
-    as_sea_ice: Bools,
-    models: Models,
-    config: Config,
-) -> Cover:
-    elsewhere = classify_sarin(screened.shape, fit.flags, config.sarin)
-    if not as_sea_ice.any():
-        return Cover(elsewhere, np.full(len(echoes), np.nan))
-    cover = discriminate(echoes, as_in_sar, as_sea_ice & screened.usable, models, config)
-    return cover._replace(classes=Classes(*np.where(as_sea_ice, cover.classes, elsewhere)))
+def _cover(echoes: Echoes, as_in_sar: Shape, as_sea_ice: Bools, models: Models, config: Config) -> Cover:
+    if config.sarin.sea_ice and (echoes.surface == Surface.OCEAN).any():
+        return discriminate(echoes, as_in_sar, as_sea_ice, models, config)
+    none = blank(len(echoes), is_real=False)
+    return Cover(Classes(none, none), blank(len(echoes)))
 
 
-def _bias(echoes: Echoes, as_sea_ice: Bools, config: Config) -> Bias:
+def _bias(echoes: Echoes, in_ice: Bools, config: Config) -> Bias:
     sarin, at_sea = config.sarin, echoes.surface == Surface.OCEAN
     return Bias(
-        metres=np.select([as_sea_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m),
+        metres=np.select([in_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m),
         applied=np.where(at_sea, Applied.SARIN_OCEAN_BIAS, Applied.SARIN_ICE_BIAS),
     )
 

@@ -22,6 +22,7 @@ class Scatterer(NamedTuple):
     roughness_m: float
     depth_m: float = 0.0  # of the mean reflector, below the true surface
     right_m: float = 0.0  # of nadir, where a ruffled lead shines from
+    noise_share: float = 0.002  # the receiver's thermal noise, over the peak of this surface's echo
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class SeaIce:
 
     @property
     def lead(self) -> Scatterer:
-        return Scatterer(50.0, 1.5e-7, 0.0, right_m=self.lead_offset_m)
+        return Scatterer(50.0, 1.5e-7, 0.0, right_m=self.lead_offset_m, noise_share=0.0002)
 
     @property
     def floe(self) -> Scatterer:

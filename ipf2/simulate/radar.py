@@ -22,7 +22,6 @@ _BASELINE_M = 1.1676
 _GAIN = 10**4.26
 _BEAM_WIDTHS = np.radians([1.06, 1.1992])  # along and across, at half power
 _DOPPLER_BEAM_M = 400.0  # at half power
-_NOISE_SHARE = 0.002  # thermal noise, of the echo's peak
 _REACH_M = {Mode.LRM: 13e3, Mode.SAR: 9e3, Mode.SARIN: 21e3}
 _DISC_FACETS, _STRIP_FACETS = 120_000, 12_000
 _LOOKS_SUMMED = 13  # each beam of a stack takes the profile of the nearest of these
@@ -66,6 +65,7 @@ class MeanEcho(NamedTuple):
 
     power: Floats
     cross: NDArray[np.complex128]
+    noise: float
 
 
 def local_position(
@@ -120,13 +120,12 @@ def mean_echo(mode: Mode, view: View, height: Callable[[Floats, Floats], Floats]
     beams = np.arange(-half_stack, half_stack + 1) if radar.look_step_m else np.zeros(radar.looks)
     nearest = np.abs(beams[:, None] - summed).argmin(axis=1)
     power, cross = (scale * _roughen(profile, scatterer.roughness_m)[nearest] for profile in (power, cross))
-    return MeanEcho(power, cross)
+    return MeanEcho(power, cross, float(scatterer.noise_share * power.mean(axis=0).max()))
 
 
 def speckled(mode: Mode, mean: MeanEcho, random: np.random.Generator) -> tuple[Floats, NDArray[np.complex128] | None]:
     """One draw of the echo's bins in watts and, in SARin, of the complex coherence between the antennas."""
-    radar, power = RADARS[mode], mean.power
-    noise = _NOISE_SHARE * power.mean(axis=0).max()
+    radar, power, noise = RADARS[mode], mean.power, mean.noise
 
     def gaussian(variance: Floats) -> NDArray[np.complex64]:
         draws = random.standard_normal((*power.shape, 2), np.float32).view(np.complex64)[..., 0]

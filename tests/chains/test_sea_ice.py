@@ -8,7 +8,6 @@ from ipf2.core.flags import Discrimination, Mode, SurfaceClass, has
 from ipf2.simulate.ground import Sea, SeaIce
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
-from tests.support.ice import quiet
 
 
 @pytest.mark.parametrize(
@@ -62,12 +61,12 @@ def test_esa_takes_the_bias_and_the_rejections_of_the_l1bs_own_baseline():
     ],
 )
 def test_awis_classes(mode, ground, concentration, expected):
-    track = ipf2.process(quiet(l1b.echoes(mode, ground=ground)), "sea-ice", aux={"sic": concentration})
+    track = ipf2.process(l1b.echoes(mode, ground=ground), "sea-ice", aux={"sic": concentration})
     assert np.mean(track.surface_class == expected) > 0.5
 
 
 def test_a_dim_echo_is_no_lead_and_one_with_a_bump_ahead_no_floe():
-    leads = quiet(l1b.echoes(Mode.SAR, ground=SeaIce(lead_share=1.0)))
+    leads = l1b.echoes(Mode.SAR, ground=SeaIce(lead_share=1.0))
     dim = leads.replace(watts_per_count=leads.watts_per_count / 10)
     assert SurfaceClass.LEAD not in ipf2.process(dim, "sea-ice").surface_class
     floes = l1b.echoes(Mode.SAR, ground=SeaIce(lead_share=0.0))

@@ -8,13 +8,12 @@ from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.simulate.ground import Sea, SeaIce
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
-from tests.support.ice import quiet
 from tests.support.running import products
 
 
 def test_one_sea_surface_runs_across_a_change_from_sar_to_sarin(cli):
     floes = l1b.echoes(Mode.SARIN, 1202, ground=SeaIce(lead_share=0.0))
-    paths = [l1b.saved(quiet(part)) for part in (l1b.echoes(Mode.SAR), floes, l1b.echoes(Mode.SAR, 1204))]
+    paths = [l1b.saved(part) for part in (l1b.echoes(Mode.SAR), floes, l1b.echoes(Mode.SAR, 1204))]
     aux = [f"--aux=sic={netcdf_grid('sic.nc', 0.9, 'ice_conc', '1')}", f"--aux=mss={netcdf_grid('mss.nc', -8.0)}"]
     assert cli("process", *paths, "-o", "out", "--config", "sea-ice", *aux).code == 0
     track = ipf2.read_l2(products("SIN")[0])
@@ -46,7 +45,7 @@ def test_thickness_floats_the_ice_and_its_snow():
 
 
 def test_sea_ice_is_tied_only_to_leads_within_a_metre_of_the_mean_sea_surface():
-    echoes, aux = quiet(l1b.echoes(Mode.SAR, seconds=8.0)), {"sic": 0.9, "mss": 0.0}
+    echoes, aux = l1b.echoes(Mode.SAR, seconds=8.0), {"sic": 0.9, "mss": 0.0}
     track = ipf2.process(
         echoes, "sea-ice", settings={"sea_surface.max_anomaly_m": 100, "validity.max_sea_anomaly_m": 100}, aux=aux
     )

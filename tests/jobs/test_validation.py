@@ -2,7 +2,15 @@
 
 import pytest
 
-from scripts.studies import against_esa, against_truth, ice_thickness, kernel_speed, rough_ground, valid_heights
+from scripts.studies import (
+    against_esa,
+    against_truth,
+    ice_thickness,
+    kernel_speed,
+    rough_ground,
+    sea_level,
+    valid_heights,
+)
 
 
 def missed(figures):
@@ -63,3 +71,17 @@ def test_valid_heights_are_right_and_many_are_valid():
 @pytest.mark.parametrize("study", ice_thickness.STUDIES)
 def test_thickness_is_as_worked_out_and_keeps_to_its_limits(study):
     assert missed(study()) == {}
+
+
+@pytest.mark.real
+def test_sea_level_does_not_jump_with_the_preset():
+    assert missed(sea_level.real_leads()) == {}
+
+
+def test_sea_level_does_not_jump_with_the_mode():
+    assert missed(sea_level.simulated_level()) == {}
+
+
+def test_tfmras_freeboard_bias_grows_with_the_roughness_of_the_floes():
+    smooth, _, usual, by_default, rough, _ = (figure.value for figure in sea_level.rough_floes())
+    assert 0 < smooth < usual - 2 < rough - 6 and abs(by_default) < 3

@@ -10,7 +10,7 @@ CLEAN = "sar:\n  diffuse_bias_m: 0.05\nsea_surface:\n  robust: true\nrelocation:
 def test_later_layers_win():
     Path("a.yaml").write_text(CLEAN)
     config = ipf2.load_config("sea-ice", "a.yaml", {"relocation.method": "none"})
-    assert (config.sar.specular_bias_m, config.sar.diffuse_bias_m, config.relocation.method) == (-0.047, 0.05, "none")
+    assert (config.sar.specular_bias_m, config.sar.diffuse_bias_m, config.relocation.method) == (0.28, 0.05, "none")
 
 
 def test_a_misspelt_preset_gets_a_suggestion(cli):

@@ -33,9 +33,3 @@ def ice_type_grid(code, day="2016-03-15", folder="types", **errors):
                 variable.flag_values = np.arange(1, 5 if name == "ice_type" else 6, dtype="i1")
             variable[:] = value
     return path
-
-
-def quiet(echoes):
-    """Without their noise floor. A simulated lead's is ten times a real one's, which lowers its peakiness."""
-    floor = np.median(echoes.power[:, :40], axis=1, keepdims=True)
-    return echoes.replace(power=np.maximum(echoes.power - floor, 0).astype(echoes.power.dtype))
