@@ -1,5 +1,7 @@
 """The command that makes grids."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +9,12 @@ import click
 
 from ipf2.cli.options import PATH, Settings, configuration, configured, selecting
 from ipf2.cli.printing import messages, progress_bar, say, table
+
+
+def _each_percent(progress: Callable[[int, int], None], done: int, total: int) -> None:
+    """A month is some 15 000 products, which would each be a line of a log."""
+    if done == 1 or 100 * done // total > 100 * (done - 1) // total:
+        progress(done, total)
 
 
 @click.command()
@@ -39,7 +47,7 @@ def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settin
 
     chosen = configuration(config, settings)
     with messages(), progress_bar("products", or_lines=True) as progress:
-        result = job.grid(inputs, output, chosen, progress=progress, **options)
+        result = job.grid(inputs, output, chosen, progress=partial(_each_percent, progress), **options)
     table([("quantity", "values", "cells"), *((name, n, result.cells[name]) for name, n in result.values.items())])
     say(f"The grid ({result.grid}) is in {result.path}")
     if result.failures:

@@ -67,8 +67,11 @@ class Lattice:
         return cells
 
     def framed(self, data: Extent) -> Extent:
-        """The grid to write. It has two cells or more along each axis, or readers could not tell its spacing."""
-        extent = self.fixed or Extent(*map(_at_least_two, data))
+        """The grid to write. A rim of one cell lets readers tell the spacing, and interpolate at every value."""
+        extent = self.fixed or Extent(*(range(axis.start - 1, axis.stop + 1) for axis in data))
+        if self.projection.is_geographic:
+            limits = (math.ceil(degrees / self.spacing) for degrees in (90, 180))
+            extent = Extent(*(range(max(a.start, -n), min(a.stop, n)) for a, n in zip(extent, limits, strict=True)))
         _refuse_too_many(extent)
         return extent
 
@@ -128,13 +131,6 @@ def _area_of(crs: Any) -> Area:
     if described.get("grid_mapping_name") == "polar_stereographic":
         centre = math.copysign(90, centre or described["standard_parallel"])
     return {90: Area(south=_POLAR_DEGREES), -90: Area(north=-_POLAR_DEGREES)}.get(centre, Area())
-
-
-def _at_least_two(axis: range) -> range:
-    """It grows towards the origin, so never past a pole."""
-    if len(axis) > 1:
-        return axis
-    return range(axis.start - 1, axis.stop) if axis.start >= 0 else range(axis.start, axis.stop + 1)
 
 
 def _refuse_too_many(extent: Extent) -> None:

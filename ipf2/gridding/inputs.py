@@ -1,6 +1,7 @@
 """Find the products to grid, and read no more of each than is needed."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +12,11 @@ from ipf2.core.errors import InputError, UnavailableError
 from ipf2.core.track import Track
 from ipf2.formats.reading import Opened, open_product, read_records
 from ipf2.gridding.copies import Samples, rank_of
-from ipf2.gridding.quantities import COLUMNS, values_of
+from ipf2.gridding.quantities import COLUMNS, Densities, values_of
 from ipf2.gridding.writing import TITLE
 from ipf2.physics.verdicts import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection
+from ipf2.settings.parsing import parse_yaml
 from ipf2.storage.files import CHANGED
 from ipf2.storage.sources import Source, expand, sources_in
 
@@ -57,12 +59,23 @@ def samples_of(entry: Entry, selection: Selection, config: Config) -> list[Sampl
         raise UnavailableError(entry.source, CHANGED)
     track = with_verdicts(track, config)
     wanted = selection.keeps(track.time, track.latitude, track.longitude)
+    usual = Densities(config.sea_ice.water_density_kg_per_m3, config.sea_ice.ice_density_kg_per_m3)
     found = []
-    for name, values in values_of(track, config.sea_ice).items():
+    for name, values in values_of(track, _densities(track.header.configuration, usual)).items():
         if len(rows := np.flatnonzero(wanted & np.isfinite(values.value))):
             whole = Samples(name, rank, track.time, track.mode, track.latitude, track.longitude, values)
             found.append(whole.select(rows))
     return found
+
+
+@lru_cache(maxsize=8)
+def _densities(configuration: str, otherwise: Densities) -> Densities:
+    """Those that a product was made with, if it tells them."""
+    try:
+        stored = parse_yaml(configuration)["sea_ice"]
+        return Densities._make(float(stored[key]) for key in Densities._fields)
+    except (ValueError, LookupError, TypeError):
+        return otherwise
 
 
 def _sources(paths: Iterable[Path], selection: Selection, fail: Fail) -> Iterator[Source]:

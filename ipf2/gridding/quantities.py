@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import SeaIceConfig
 from ipf2.core.flags import Model, Surface, SurfaceClass, has
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
@@ -30,8 +29,8 @@ QUANTITIES = {
 }
 NAMES = tuple(name for name in QUANTITIES if name != ABOVE_GEOID)
 
-_COLUMNS = """latitude longitude mode surface surface_class model_errors height height_uncertainty mss anomaly
-    dem_height wave_height freeboard freeboard_uncertainty thickness thickness_uncertainty
+_COLUMNS = """latitude longitude mode surface surface_class model_errors height slot_height height_uncertainty
+    mss anomaly dem_height wave_height freeboard freeboard_uncertainty thickness thickness_uncertainty ice_density
     height_valid wave_height_valid freeboard_valid thickness_valid"""
 COLUMNS = frozenset(_COLUMNS.split())
 _WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
@@ -46,8 +45,14 @@ class Values(NamedTuple):
     shared_error: Floats  # common to all the values of a cell, so that it does not average down
 
 
-def values_of(track: Track, sea_ice: SeaIceConfig) -> dict[str, Values]:
-    """`sea_ice` has the densities with which the track's thickness was computed."""
+class Densities(NamedTuple):
+    """Those with which a track's thickness was computed, under the names of their settings."""
+
+    water_density_kg_per_m3: float
+    ice_density_kg_per_m3: float  # for a track that has no column of it
+
+
+def values_of(track: Track, densities: Densities) -> dict[str, Values]:
     none, unknown = np.zeros(len(track)), np.full(len(track), np.nan)
 
     def of_height(value: Floats, rows: Bools) -> Values:
@@ -59,7 +64,7 @@ def values_of(track: Track, sea_ice: SeaIceConfig) -> dict[str, Values]:
     on_geoid = has(track.model_errors, Model.MSS)
     return {
         "radar_freeboard": Values(track.freeboard, track.freeboard_valid, track.freeboard_uncertainty, none),
-        "sea_ice_thickness": _thickness(track, sea_ice),
+        "sea_ice_thickness": _thickness(track, densities),
         SEA_LEVEL: of_height(anomaly, is_water & ~on_geoid),
         "wave_height": Values(track.wave_height, track.wave_height_valid, unknown, none),
         "height_less_dem": of_height(track.height - track.dem_height, track.surface >= Surface.ICE),
@@ -67,10 +72,10 @@ def values_of(track: Track, sea_ice: SeaIceConfig) -> dict[str, Values]:
     }
 
 
-def _thickness(track: Track, sea_ice: SeaIceConfig) -> Values:
+def _thickness(track: Track, densities: Densities) -> Values:
     """What the freeboard does not explain of the stated error is that of the snow and the densities."""
-    water = sea_ice.water_density_kg_per_m3
-    ice = np.where(np.isnan(track.ice_density), sea_ice.ice_density_kg_per_m3, track.ice_density)  # 1.0.0 kept none
+    water = densities.water_density_kg_per_m3
+    ice = np.where(np.isnan(track.ice_density), densities.ice_density_kg_per_m3, track.ice_density)
     random = track.freeboard_uncertainty * water / (water - ice)
     shared = np.sqrt(np.maximum(track.thickness_uncertainty**2 - random**2, 0))
     return Values(track.thickness, track.thickness_valid, random, shared)

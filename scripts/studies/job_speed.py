@@ -61,13 +61,13 @@ def _of_first_release(job: Command, folder: Path) -> Command:
     return job._replace(source=tree)
 
 
-def _to_gdr(simulation: Path, *options: str) -> Command:
+def to_gdr(simulation: Path, *options: str) -> Command:
     return Command((*IPF2, "process", *_GDR_OPTIONS, *options), simulation, emptied="out")
 
 
 def netcdf_orbit(folder: Path) -> Iterator[Figure]:
     """An orbit of netCDF L1b, to 35 L2 and a GDR in netCDF"""
-    job = _to_gdr(orbits_in(folder, 1, as_netcdf=True).parent)
+    job = to_gdr(orbits_in(folder, 1, as_netcdf=True).parent)
     loading = Command((sys.executable, "-c", _LOAD_ALL), job.folder)
     first, ours, again, xarray = costs([_of_first_release(job, folder), job, job._replace(emptied=""), loading], 5)
     yield Figure("Time", ours.seconds, "s")
@@ -82,14 +82,14 @@ def presets(folder: Path) -> Iterator[Figure]:
     """That orbit with a preset, over the default's time"""
     simulation = orbits_in(folder, 1, as_netcdf=True).parent
     names = sorted(file.stem for file in CHECKOUT.glob("config/*.yaml") if file.stem != "default")
-    default, *others = costs([_to_gdr(simulation), *(_to_gdr(simulation, "--config", name) for name in names)], 3)
+    default, *others = costs([to_gdr(simulation), *(to_gdr(simulation, "--config", name) for name in names)], 3)
     for name, cost in zip(names, others, strict=True):
         yield Figure(f"`{name}`", cost.seconds / default.seconds, "")
 
 
 def ten_orbits(folder: Path) -> Iterator[Figure]:
     """Ten such orbits in one job, over one"""
-    jobs = [_to_gdr(orbits_in(folder, count, as_netcdf=True).parent) for count in (1, 10)]
+    jobs = [to_gdr(orbits_in(folder, count, as_netcdf=True).parent) for count in (1, 10)]
     one, ten = costs(jobs, 2)
     yield Figure("Time", ten.seconds / one.seconds, "", most=10)
     yield Figure("Peak memory", peak_mb(jobs[1]) / peak_mb(jobs[0]), "", most=1.5)

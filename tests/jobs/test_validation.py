@@ -5,6 +5,7 @@ import pytest
 from scripts.studies import (
     against_esa,
     against_truth,
+    grids,
     ice_thickness,
     kernel_speed,
     rough_ground,
@@ -85,3 +86,8 @@ def test_sea_level_does_not_jump_with_the_mode():
 def test_tfmras_freeboard_bias_grows_with_the_roughness_of_the_floes():
     smooth, _, usual, by_default, rough, _ = (figure.value for figure in sea_level.rough_floes())
     assert 0 < smooth < usual - 2 < rough - 6 and abs(by_default) < 3
+
+
+@pytest.mark.real
+def test_a_grid_agrees_with_scipys_binned_statistics():
+    assert missed(grids.arctic_grid()) == {}

@@ -1,0 +1,283 @@
+import json
+import shutil
+import sys
+import zipfile
+from functools import cache
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import rasterio
+import xarray
+from pyproj import Transformer
+
+import ipf2
+from ipf2.core.flags import Mode, Model, Surface, SurfaceClass
+from ipf2.core.time import parse_time
+from ipf2.formats.hdf5.reading import ProductFile
+from ipf2.gridding.copies import Waiting
+from ipf2.gridding.quantities import NAMES
+from scripts.studies import data
+from scripts.studies.grids import binned
+from tests.support import l1b
+from tests.support.grids import models
+from tests.support.running import ROOT, products, spawn
+
+RELEASED = sorted(
+    path for path in (ROOT / "tests/compatibility/release_1_0_0/products").iterdir() if path.suffix != ".HDR"
+)
+
+
+@cache
+def template():
+    return ipf2.process(l1b.echoes(Mode.SAR), "sea-ice").select(slice(4))
+
+
+def product(start="2020-03-10T00:00:00", version=1, **columns):
+    """Four valid floes at one place, unless `columns` say otherwise."""
+    time = parse_time(start) + 0.05 * np.arange(4)
+    plain = {"latitude": 80.1, "longitude": 30.1, "surface_class": SurfaceClass.FLOE, "model_errors": 0}
+    plain |= {"freeboard": 0.2, "freeboard_uncertainty": 0.1, "freeboard_status": 0, "thickness": np.nan}
+    plain |= {"height_valid": True, "freeboard_valid": True, "thickness_valid": False, "height": 20.0, "mss": 20.0}
+    values = {name: np.array(np.broadcast_to(value, 4)) for name, value in (plain | columns).items()}
+    values["slot_height"] = np.column_stack([values["height"]] * 3)
+    track = template().replace(time=time, block_time=np.full(4, time[0]), **values)
+    path = ipf2.write(track, f"l2/{start[:10]}-{version}.nc")
+    with netCDF4.Dataset(path, "a") as dataset:
+        dataset.product_name = f"{dataset.product_name[:52]}{version:03}"
+    return path
+
+
+def gridded(inputs="l2", **options):
+    return xarray.load_dataset(ipf2.grid(inputs, "grid.nc", **options).path)
+
+
+def only(grid, name):
+    """The mean, count and error of the one cell that has values."""
+    (place,) = np.argwhere(grid[f"{name}_count"].values)
+    return [grid[name + ending].values[tuple(place)] for ending in ("", "_count", "_uncertainty")]
+
+
+def counts(grid):
+    return {name: int(grid[f"{name}_count"].sum()) for name in NAMES}
+
+
+def test_the_mean_is_plain_and_of_valid_values_only():
+    product(freeboard=[0.1, 0.2, 0.6, 2.0], freeboard_valid=[1, 1, 1, 0], freeboard_uncertainty=[0.1, 0.1, 0.2, 0.01])
+    assert only(gridded(), "radar_freeboard") == pytest.approx([0.3, 3, 1 / 15])
+
+
+def test_the_scatter_stands_in_for_errors_that_are_not_stated():
+    product(freeboard=[0.1, 0.1, 0.3, 0.3], freeboard_uncertainty=[0.1, 0.1, 0.1, np.nan])
+    assert only(gridded(), "radar_freeboard") == pytest.approx([0.2, 4, 0.1 / np.sqrt(3)])
+
+
+def test_a_cell_needs_two_values_unless_told_otherwise():
+    product(freeboard_valid=[1, 0, 0, 0])
+    assert only(gridded(), "radar_freeboard") == pytest.approx([np.nan, 1, np.nan], nan_ok=True)
+    assert only(gridded(min_count=1), "radar_freeboard") == pytest.approx([0.2, 1, 0.1])
+
+
+def test_only_the_freeboards_share_of_the_thickness_error_averages_down():
+    """Without any error of the snow or the densities, processing gives that share alone."""
+    echoes, none = l1b.echoes(Mode.SAR), ("snow_depth_m", "snow_density_kg_per_m3", "ice_density_kg_per_m3")
+    dense = {"sea_ice.water_density_kg_per_m3": 1040}
+    full = ipf2.process(echoes, "sea-ice", settings=dense).valid("thickness")
+    exact = {f"uncertainty.{key}": 0 for key in none} | {"uncertainty.by_ice_type": False}
+    alone = ipf2.process(echoes, "sea-ice", settings=dense | exact)
+    random = alone.valid("thickness").thickness_uncertainty
+    shared = np.sqrt(full.thickness_uncertainty**2 - random**2).mean()
+    expected = [full.thickness.mean(), len(full), np.hypot(shared, np.sum(random**-2.0) ** -0.5)]
+    grid = gridded(ipf2.write(full, "l2"), spacing=1e6)
+    assert only(grid, "sea_ice_thickness") == pytest.approx(expected, rel=0.002)
+
+
+def test_sea_level_is_of_leads_and_open_water_and_never_of_floes():
+    classes = [SurfaceClass.LEAD, SurfaceClass.SAR_OCEAN, SurfaceClass.FLOE, SurfaceClass.SAR_UNDEFINED]
+    product(surface_class=classes, height=[20.1, 20.3, 21, 22], height_uncertainty=[0.03, 0.04, 1, 1])
+    assert only(gridded(), "sea_level_anomaly") == pytest.approx([0.2, 2, 0.025])
+
+
+def test_anomalies_from_the_geoid_are_labelled_and_never_mixed_with_others(caplog):
+    product(surface_class=SurfaceClass.LEAD, height=21.5, model_errors=Model.MSS)
+    alone = gridded()
+    assert only(alone, "sea_level_anomaly")[:2] == pytest.approx([1.5, 4])
+    assert "geoid" in alone.sea_level_anomaly.long_name and "measured from the geoid" in caplog.text
+    product("2020-04-10T00:00:00", surface_class=SurfaceClass.LEAD, height=20.1)
+    both = gridded(period="all")
+    assert only(both, "sea_level_anomaly")[:2] == pytest.approx([0.1, 4])
+    assert "geoid" not in both.sea_level_anomaly.long_name and "4 values are left out" in caplog.text
+
+
+def test_height_less_the_dem_is_of_land_only():
+    surface = [Surface.ICE, Surface.LAND, Surface.OCEAN, Surface.ICE]
+    product(surface=surface, dem_height=[19, 18, 0, np.nan], height_uncertainty=0.2)
+    assert only(gridded(), "height_less_dem") == pytest.approx([1.5, 2, 0.2 / np.sqrt(2)])
+
+
+def test_months_are_those_of_utc_and_have_bounds():
+    product("2020-01-31T23:59:59.93", freeboard=[0.1, 0.1, 0.3, 0.3])
+    product("2020-05-02T00:00:00")
+    grid = gridded()
+    expected = [["2020-01", "2020-02"], ["2020-02", "2020-03"], ["2020-05", "2020-06"]]
+    assert (grid.time_bounds.values == np.array(expected, "M8[ns]")).all()
+    assert grid.radar_freeboard.max(("x", "y")).values == pytest.approx([0.1, 0.3, 0.2])
+    whole = gridded(period="all")
+    assert only(whole, "radar_freeboard")[:2] == pytest.approx([0.2, 8])
+    assert (whole.time_bounds.values == np.array([["2020-01-31", "2020-05-03"]], "M8[ns]")).all()
+
+
+def test_the_hemisphere_is_that_with_more_values_and_the_other_is_reported(cli):
+    product(latitude=[80.1, -70.1, -70.1, -70.1])
+    ran = cli("grid", "l2", "-o", "grid.nc")
+    assert ran.code == 0 and "EASE2 south" in ran.out and "1 valid values of the north are left out" in ran.err
+    assert counts(gridded(hemisphere="north"))["radar_freeboard"] == 1
+    assert counts(gridded(crs="+proj=stere +lat_0=-90 +lat_ts=-71"))["radar_freeboard"] == 3
+
+
+def test_a_region_and_dates_choose_records(cli):
+    product(longitude=[179.9, -179.9, 0, 0])
+    product("2020-04-10T00:00:00", longitude=179.9)
+    Path("l2/CS_TEST_SIR_SARI2__20210101T000000_20210101T000100_E001.nc").write_text("never opened")
+    assert cli("grid", "l2", "-o", "grid.nc", "--region=170,70,-170,85", "--to", "2020-03").code == 0
+    assert counts(xarray.load_dataset("grid.nc"))["radar_freeboard"] == 2
+
+
+@pytest.mark.parametrize(
+    ("crs", "spacing", "place"),
+    [
+        (None, None, (80.1, 30.1)),
+        (6932, 1e5, (-70.2, -50)),
+        ("EPSG:3413", 5e3, (72, -40)),
+        ("EPSG:4326", 0.5, (9.2, -7.1)),
+    ],
+)
+def test_other_programs_and_our_own_reader_place_it_rightly(crs, spacing, place):
+    product(latitude=place[0], longitude=place[1])
+    grid, code = gridded(crs=crs, spacing=spacing), int(str(crs or 6931)[-4:])
+    x, y = Transformer.from_crs(4326, code, always_xy=True).transform(*place[::-1])
+    down, across = grid.radar_freeboard.dims[1:]
+    cell = grid.sel({across: x, down: y}, method="nearest")
+    assert cell.radar_freeboard.item() == pytest.approx(0.2)
+    with rasterio.open("netcdf:grid.nc:radar_freeboard") as raster:
+        assert raster.crs.to_epsg() == code and raster.res == (spacing or 25e3,) * 2
+        assert raster.read(1)[raster.index(x, y)] == pytest.approx(0.2)
+        assert crs or tuple(raster.bounds) == (-5400e3, -5400e3, 5400e3, 5400e3)
+    ours = models("mss", "grid.nc", variable="radar_freeboard_count", units="m")
+    centre = np.array([[cell.lat.item()], [cell.lon.item()]])
+    assert ours.sample("mss", *centre).values == pytest.approx(4, abs=0.01)
+
+
+def test_the_cf_checker_finds_nothing():
+    product(), product("2020-05-02T00:00:00")
+    maps = {"a.nc": {}, "b.nc": {"crs": 3413, "period": "all"}, "c.nc": {"crs": 4326, "spacing": 1}}
+    files = [ipf2.grid("l2", name, **options).path for name, options in maps.items()]
+    spawn(Path(sys.executable).with_name("compliance-checker"), "-t", "cf:1.11", "-f", "json_new", "-o", "cf", *files)
+    reports = [report["cf:1.11"] for report in json.loads(Path("cf").read_text()).values()]
+    assert len(reports) == 3
+    assert [text for report in reports for check in report["all_priorities"] for text in check["msgs"]] == []
+
+
+def test_a_measurement_counts_once_among_l2_gdr_formats_and_archives(cli, simulation):
+    for form in ("netcdf", "iodd", "esa-c"):
+        ipf2.process_files(
+            simulation.l1b, f"out/{form}", "sea-ice", aux=simulation.grids, format=form, gdr=form != "esa-c"
+        )
+    (gdr,) = products("GDR", "out/netcdf")
+    with zipfile.ZipFile("out/again.zip", "w") as archive:
+        archive.write(gdr, gdr.name)
+    once, track = gridded(gdr), ipf2.read_l2(gdr)
+    assert all(counts(once).values()) and agrees_with_a_whole_reading(gdr)
+    xarray.testing.assert_allclose(gridded("out"), once)
+    xarray.testing.assert_allclose(gridded("out/netcdf/*I2_*"), once)
+    waves = track.valid("wave_height")
+    expected = binned(waves.latitude, waves.longitude, waves.wave_height, "mean")
+    np.testing.assert_allclose(gridded(gdr, min_count=1).wave_height[0], expected, rtol=1e-6)
+    for form in ("iodd", "esa-c"):
+        binary = gridded(f"out/{form}")
+        for name in ("radar_freeboard", "sea_level_anomaly", "wave_height"):
+            np.testing.assert_allclose(binary[name], once[name], atol=2e-3, err_msg=f"{form} {name}")
+
+
+@pytest.mark.parametrize("lag", ["00", "01"])
+def test_the_later_version_decides_and_an_earlier_one_gives_only_what_that_lacks(lag):
+    product(f"2020-03-10T00:00:00.{lag}", freeboard=0.9)
+    product("2020-03-10T00:00:00.005", 2, freeboard=[0.1, 0.2, 0.3, np.nan], freeboard_valid=[1, 1, 0, 0])
+    assert only(gridded(), "radar_freeboard")[:2] == pytest.approx([0.4, 3])
+
+
+def test_no_records_are_held_beyond_the_products_that_overlap_them(monkeypatch):
+    held, add = [], Waiting.add
+    monkeypatch.setattr(Waiting, "add", lambda self, new: (held.append(len(self._held)), add(self, new)))
+    for day in (1, 2, 3):
+        product(f"2020-03-0{day}T00:00:00")
+    assert only(gridded(), "radar_freeboard")[1] == 12 and held == [0, 0, 0]
+
+
+def test_few_variables_are_read(monkeypatch):
+    path, asked, load = product(), set(), ProductFile.load
+    monkeypatch.setattr(
+        ProductFile, "load", lambda self, names, most: (asked.update(names), load(self, names, most))[1]
+    )
+    ipf2.grid(path, "grid.nc")
+    assert len(asked) < 35 and "alt_20_ku" not in asked
+
+
+def agrees_with_a_whole_reading(path):
+    track, result = ipf2.read_l2(path), ipf2.grid(path, "grid.nc", crs=4326, spacing=1)
+    on_land = track.height_valid & (track.surface >= Surface.ICE) & np.isfinite(track.dem_height)
+    is_water = np.isin(track.surface_class, [SurfaceClass.LEAD, SurfaceClass.SAR_OCEAN, SurfaceClass.LRM_OCEAN])
+    at_sea = track.height_valid & is_water & (track.surface == Surface.OCEAN)
+    expected = track.freeboard_valid, track.thickness_valid, at_sea, track.wave_height_valid, on_land
+    return result.values == {name: rows.sum() for name, rows in zip(NAMES, expected, strict=True)}
+
+
+@pytest.mark.parametrize("path", [path for path in RELEASED if "GDR" in path.name], ids=lambda path: path.suffix)
+def test_products_of_the_first_release_get_their_verdicts(path):
+    assert agrees_with_a_whole_reading(path)
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("path", [data.SAR_2016_L2, data.SAR_2019_L2, data.SARIN_L2], ids=lambda path: path.name[8:27])
+def test_esas_products_get_their_verdicts(path):
+    assert agrees_with_a_whole_reading(path)
+
+
+def test_a_bad_input_is_named_and_costs_only_itself(cli):
+    good, echoes = product(), l1b.saved(l1b.echoes(), folder="l2")
+    Path("l2/cut.nc").write_bytes(good.read_bytes()[:9000])
+    ran = cli("grid", "l2", "absent.nc", "-o", "grid.nc")
+    assert ran.code == 1 and "Inputs that could not be used: 3" in ran.out and "1 of 1 products" in ran.err
+    assert all(text in ran.err for text in (f"{echoes.name}: it is a SIR_LRM_1B", "cut.nc: ", "absent.nc: no such"))
+    assert counts(xarray.load_dataset("grid.nc"))["radar_freeboard"] == 4
+
+
+def test_a_grid_may_lie_beside_its_products_and_never_replaces_one(cli):
+    path = product()
+    assert [cli("grid", "l2", "-o", f"l2/{name}.nc").code for name in "aab"] == [0, 0, 0]
+    before = path.read_bytes()
+    ran = cli("grid", "l2", "-o", path)
+    assert ran.code == 1 and "not overwritten" in ran.err and path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--hemisphere south", "none of the 4 valid values lies on the grid"),
+        ("--from 2021", "no valid value"),
+        ("--spacing 25", "it is in metres"),
+        ("--spacing 0", "not a length above zero"),
+        ("--spacing nan", "not a length above zero"),
+        ("--crs EPSG:1", "not understood"),
+        ("--crs EPSG:4326", "needs one in degrees"),
+        ("--crs EPSG:3413 --hemisphere north", "cannot go with a CRS"),
+    ],
+)
+def test_a_job_that_fails_says_why_and_leaves_the_old_grid(cli, options, cause):
+    product()
+    Path("maps").mkdir()
+    old = Path(shutil.copy(__file__, "maps/grid.nc"))
+    ran = cli("grid", "l2", "-o", old, *options.split())
+    assert ran.code == 1 and cause in ran.err
+    assert list(Path("maps").iterdir()) == [old] and old.read_text() == Path(__file__).read_text()
