@@ -9,7 +9,7 @@ import click
 
 from ipf2.cli.options import PATH, configuration, configured, expanded, with_grids
 from ipf2.cli.printing import messages, say, table
-from ipf2.core.errors import InputError
+from ipf2.core.errors import ConfigError, InputError
 
 if TYPE_CHECKING:
     from ipf2.storage.sources import Source
@@ -77,29 +77,45 @@ def check(products: tuple[Path, ...]) -> int:
     "-o", "--output", metavar="FILE", type=PATH, help="A .png, .pdf or .svg.  [default: PRODUCT's name, here]"
 )
 @click.option("--record", type=int, help="For an L1b: the echo to show, from 0.")
+@click.option("--variable", metavar="NAME", help="For a grid: the one to show.  [default: each quantity with data]")
+@click.option("--month", metavar="YYYY-MM", help="For a grid: the month to show.  [default: the last with data]")
 @configured
 @with_grids
 def plot(
     product: Path,
     output: Path | None,
     record: int | None,
+    variable: str | None,
+    month: str | None,
     config: tuple[str, ...],
     settings: list[tuple[str, str]],
-    aux: dict[str, list[Path | float]],
+    aux: dict[str, list[Path]],
 ) -> None:
-    """Draw an L2 or GDR along its track, or an L1b as a radargram with one echo and its fit."""
+    """Draw an L2 or GDR along its track, a grid as a map, or an L1b as a radargram with one echo and its fit.
+
+    With --aux dem=PATH, an L2's heights are compared with that DEM.
+    """
     from ipf2 import api
+    from ipf2.auxiliary.means import holds_means
     from ipf2.core.track import Track
-    from ipf2.plot import plot_echoes, plot_track, save
+    from ipf2.plot import plot_echoes, plot_grid, plot_track, save
+    from ipf2.plot.dem import with_dem
 
     chosen = configuration(config, settings)
     with messages(logging.ERROR):
-        records = api.read(product, chosen)
-        figure = (
-            plot_track(records)
-            if isinstance(records, Track)
-            else plot_echoes(records, api.process(records, chosen, aux=aux), record)
-        )
+        try:
+            records = api.read(product, chosen)
+        except InputError:
+            if not holds_means(product):
+                raise
+            figure = plot_grid(product, variable, month)
+        else:
+            if variable or month:
+                raise ConfigError(product, "--variable and --month are for a file of `ipf2 grid`, and this is a track")
+            if isinstance(records, Track):
+                figure = plot_track(with_dem(records, aux["dem"], chosen) if aux.get("dem") else records)
+            else:
+                figure = plot_echoes(records, api.process(records, chosen, aux=aux), record)
     name = Path(f"{product.absolute().stem}.png")
     say(str(save(figure, output / name if output and output.is_dir() else output or name)))
 

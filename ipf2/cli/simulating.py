@@ -74,7 +74,9 @@ def demo(output: Path) -> int:
     table([("surface", "records", "height, median", "robust s.d.", "position, median", "freeboard, mean"), *rows])
     say()
     say(f"GDR:     {gdr}")
-    say(f"Picture: {save(plot_track(track, errors_of(track, simulation.truth).height), output / 'demo.png')}")
+    figure = plot_track(track, errors_of(track, simulation.truth).height)
+    figure.suptitle("A simulated pass. Its surfaces are invented, and do not follow the real coast.", fontsize=11)
+    say(f"Picture: {save(figure, output / 'demo.png')}")
     return 0
 
 

@@ -1,7 +1,8 @@
-"""Pictures of products and echoes. Each function returns a matplotlib figure and leaves pyplot alone."""
+"""Pictures of products, echoes and grids. Each function returns a matplotlib figure and leaves pyplot alone."""
 
 from ipf2.plot.echoes import plot_echoes
 from ipf2.plot.figure import save
+from ipf2.plot.grid import plot_grid
 from ipf2.plot.track import plot_track
 
-__all__ = ["plot_echoes", "plot_track", "save"]
+__all__ = ["plot_echoes", "plot_grid", "plot_track", "save"]

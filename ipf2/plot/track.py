@@ -23,7 +23,7 @@ def plot_track(track: Track, height_error: Floats | None = None) -> Figure:
     `height_error`, against some truth, gets a panel of its own.
     """
     surfaces, panels = surfaces_of(track), _panels(track, height_error)
-    figure = Figure((12, max(2.4 + 1.4 * len(panels), 5.5)), layout="constrained")
+    figure = Figure((12, max(3 + 1.1 * len(panels), 5.5)), layout="constrained")
     figure.suptitle(track.header.name, fontsize=11, parse_math=False)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 2.1])[0]
     _maps(left, track, surfaces)

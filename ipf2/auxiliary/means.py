@@ -1,0 +1,69 @@
+"""Read back a file of `ipf2 grid`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.auxiliary.cf_netcdf import open_netcdf
+from ipf2.auxiliary.grid import Grid
+from ipf2.core.config import GridSettings
+from ipf2.core.errors import InputError, blaming
+from ipf2.core.table import Floats
+from ipf2.storage import netcdf
+from ipf2.storage.files import read_bytes
+
+_CELLS_AT_ONCE = 2**22
+
+
+class Field(NamedTuple):
+    """One variable, with a grid for each of its periods. The values are in the file's `unit`."""
+
+    long_name: str
+    unit: str
+    steps: list[Grid]
+
+
+def holds_means(path: Path) -> bool:
+    """Whether it is netCDF with a quantity and its count."""
+    try:
+        with blaming(path):
+            if not path.is_file() or not read_bytes(path, 8).startswith(netcdf.SIGNATURES):
+                return False
+            with netcdf.Dataset(path) as dataset:
+                return bool(_quantities(dataset))
+    except InputError:
+        return False
+
+
+@contextmanager
+def open_means(path: Path) -> Iterator[dict[str, Field]]:
+    """Each quantity, its count and its uncertainty, by name."""
+    with blaming(path), netcdf.Dataset(path) as dataset:
+        names = (name + ending for name in _quantities(dataset) for ending in ("", "_count", "_uncertainty"))
+        yield {name: _field(dataset, name) for name in names if name in dataset.variables}
+
+
+def filled_cells(grid: Grid, empty: float = np.nan) -> tuple[Floats, Floats, Floats]:
+    """The rows, columns and values of the cells that have a value other than `empty`, read a band at a time."""
+    band, found = max(_CELLS_AT_ONCE // grid.x.size, 1), []
+    for top in range(0, grid.y.size, band):
+        cells = grid.read(slice(top, min(top + band, grid.y.size)), slice(0, grid.x.size))
+        rows, columns = np.nonzero(np.isfinite(cells) & (cells != empty))
+        found.append(np.stack([rows + top, columns, cells[rows, columns]]))
+    rows, columns, values = np.concatenate(found, axis=1)
+    return rows, columns, values
+
+
+def _quantities(dataset: netcdf.Dataset) -> list[str]:
+    variables = dataset.variables
+    return [name for name in variables if f"{name}_count" in variables and len(variables[name].shape) >= 2]
+
+
+def _field(dataset: netcdf.Dataset, name: str) -> Field:
+    variable = dataset.variables[name]
+    # Read as snow in metres would be: a dated grid whose values need no conversion.
+    steps = open_netcdf(dataset, "", "snow", GridSettings(variable=name, units="m"))
+    return Field(variable.text("long_name") or name, variable.text("units"), steps)

@@ -1,0 +1,133 @@
+"""The picture of a file of `ipf2 grid`: a map of each quantity."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ipf2.auxiliary.dates import describe_period
+from ipf2.auxiliary.grid import Grid
+from ipf2.auxiliary.means import Field, filled_cells, open_means
+from ipf2.core.errors import ConfigError, InputError
+from ipf2.core.table import Floats
+from ipf2.core.time import iso
+from ipf2.plot.basemap import draw_basemap
+from ipf2.plot.views import View, view_of
+
+# Differences, for which zero means something. Its colour is not white, which would be lost on the map.
+_SIGNED = ("sea_level_anomaly", "height_less_dem")
+_SIGNED_COLOURS, _COLOURS = "RdYlBu_r", "viridis"
+_PIXELS = 800  # each way
+_CELLS_ACROSS = 250  # much finer cells are joined, or a lone track would vanish between the pixels
+
+
+class _Layer(NamedTuple):
+    """The cells of one variable that have a value in one period."""
+
+    name: str
+    field: Field
+    grid: Grid
+    rows: Floats
+    columns: Floats
+    values: Floats
+
+
+def plot_grid(path: Path, variable: str | None = None, month: str | None = None) -> Figure:
+    """`month` is as in 2016-03. By default it is the last in which there is something to draw."""
+    with open_means(path) as fields:
+        quantities = [name for name in fields if f"{name}_count" in fields]
+        if variable is not None and variable not in fields:
+            choices = f"{', '.join(quantities)}, or add _count or _uncertainty to one"
+            raise ConfigError(path, f"it has no variable {variable}; choose from {choices}")
+        names = [variable] if variable else quantities
+        periods = [_period_name(grid) for grid in fields[names[0]].steps]
+        if month is not None and month not in periods:
+            raise ConfigError(path, f"it has no month {month}; it holds {', '.join(periods)}")
+        for step in reversed(range(len(periods))) if month is None else [periods.index(month)]:
+            if layers := [layer for name in names if len((layer := _layer(name, fields[name], step)).values)]:
+                break
+        else:
+            raise InputError(path, f"no cell has a value of {' or '.join(names)}{f' in {month}' if month else ''}")
+
+    columns = len(layers) if len(layers) <= 3 else (len(layers) + 1) // 2
+    rows, inches = -(-len(layers) // columns), 7 if len(layers) == 1 else 5
+    views = [view_of(*_positions(layer)) for layer in layers]
+    tallest = max((view.top - view.bottom) / (view.right - view.left) for view in views)
+    figure = Figure((inches * columns, (inches * tallest + 1) * rows + 0.3), layout="constrained")
+    others = f" (one of {len(periods)} months; choose with --month)" if len(periods) > 1 and not month else ""
+    figure.suptitle(f"{path.name}: {periods[step]}{others}", fontsize=11, parse_math=False)
+    for place, (layer, view) in enumerate(zip(layers, views, strict=True), start=1):
+        _map(figure, figure.add_subplot(rows, columns, place), layer, view)
+    return figure
+
+
+def _period_name(grid: Grid) -> str:
+    """A calendar month is named as in 2016-03, and any other period by its days."""
+    if grid.period is None:
+        return "no date"
+    month = np.datetime64(iso(grid.period[0] + 1)[:7])
+    days = describe_period(grid.period)
+    return str(month) if days == f"{month}-01 to {(month + 1).astype('datetime64[D]') - 1}" else days
+
+
+def _layer(name: str, field: Field, step: int) -> _Layer:
+    grid = field.steps[step]
+    return _Layer(name, field, grid, *filled_cells(grid, empty=0 if name.endswith("_count") else np.nan))
+
+
+def _positions(layer: _Layer) -> tuple[Floats, Floats]:
+    return layer.grid.projection.inverse(layer.grid.x.at(layer.columns), layer.grid.y.at(layer.rows))
+
+
+def _map(figure: Figure, axes: Axes, layer: _Layer, view: View) -> None:
+    draw_basemap(axes, view)
+    block = max(round((view.right - view.left) / _CELLS_ACROSS / layer.grid.cell_m), 1)
+    low, high, colours = _scale(layer)
+    image = axes.imshow(
+        _resampled(layer, view, block),
+        cmap=colours,
+        vmin=low,
+        vmax=high,
+        origin="lower",
+        extent=(view.left, view.right, view.bottom, view.top),
+        interpolation="nearest",
+        zorder=1,
+    )
+    is_under, is_over = layer.values.min() < low, layer.values.max() > high
+    ends: Any = "both" if is_under and is_over else "min" if is_under else "max" if is_over else "neither"
+    name, unit = layer.field.long_name, "" if layer.field.unit in ("", "1") else f" ({layer.field.unit})"
+    bar = figure.colorbar(image, location="bottom", extend=ends, shrink=0.8, aspect=30, pad=0.02)
+    bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=layer.name.endswith("_count"))
+    bar.set_label(f"{name[0].upper()}{name[1:]}{unit}", parse_math=False)
+    size = f"{abs(layer.grid.y.step):g}°" if layer.grid.projection.is_geographic else f"{layer.grid.cell_m / 1e3:g} km"
+    joined = f", averaged {block} × {block}" if block > 1 else ""
+    axes.set_title(f"{view.title}\n{len(layer.values)} cells of {size}{joined}", fontsize=10)
+
+
+def _scale(layer: _Layer) -> tuple[float, float, str]:
+    """The ends and the colours. The wildest values would flatten the rest, and get the colours of the ends."""
+    low, high = np.percentile(layer.values, [2, 98])
+    if layer.name in _SIGNED:
+        reach = max(abs(low), abs(high), 0.01)
+        return -reach, reach, _SIGNED_COLOURS
+    return min(low, 0), max(high, min(low, 0) + 0.01), _COLOURS
+
+
+def _resampled(layer: _Layer, view: View, block: int) -> Floats:
+    """At each pixel of the view, from the bottom, the mean of the `block` by `block` cells in which it lies."""
+    grid = layer.grid
+
+    def block_of(rows: Floats, columns: Floats) -> Floats:
+        return np.asarray(rows // block * grid.x.size + columns // block)
+
+    blocks, members = np.unique(block_of(layer.rows, layer.columns), return_inverse=True)
+    means = np.bincount(members, layer.values) / np.bincount(members)
+    rows, columns = (np.floor(index + 0.5) for index in grid.place(*view.positions(_PIXELS)))
+    columns = columns % grid.columns_around if grid.columns_around else columns
+    inside = (rows >= 0) & (rows < grid.y.size) & (columns >= 0) & (columns < grid.x.size)
+    wanted = block_of(np.where(inside, rows, -block), np.where(inside, columns, 0))
+    found = np.searchsorted(blocks, wanted).clip(max=len(blocks) - 1)
+    return np.where(blocks[found] == wanted, means[found], np.nan)
