@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -17,9 +18,10 @@ from ipf2.core.time import iso
 from ipf2.plot.basemap import draw_basemap
 from ipf2.plot.views import View, view_of
 
-# Differences, for which zero means something. Its colour is not white, which would be lost on the map.
+# Differences, for which zero means something. Zero is dark, since a pale cell would be lost on the map.
 _SIGNED = ("sea_level_anomaly", "height_less_dem")
-_SIGNED_COLOURS, _COLOURS = "RdYlBu_r", "viridis"
+_SIGNED_COLOURS = LinearSegmentedColormap.from_list("signed", ["#5CC8FF", "#1F6FB2", "#333333", "#C2410C", "#FFB02E"])
+_COLOURS = "viridis"
 _PIXELS = 800  # each way
 _CELLS_ACROSS = 250  # much finer cells are joined, or a lone track would vanish between the pixels
 
@@ -107,7 +109,7 @@ def _map(figure: Figure, axes: Axes, layer: _Layer, view: View) -> None:
     axes.set_title(f"{view.title}\n{len(layer.values)} cells of {size}{joined}", fontsize=10)
 
 
-def _scale(layer: _Layer) -> tuple[float, float, str]:
+def _scale(layer: _Layer) -> tuple[float, float, Colormap | str]:
     """The ends and the colours. The wildest values would flatten the rest, and get the colours of the ends."""
     low, high = np.percentile(layer.values, [2, 98])
     if layer.name in _SIGNED:
