@@ -258,7 +258,7 @@ retrackers:  # one block for each retracker, under its name
     bins_after: 72  # bins fitted from the peak on
   samosa:  # as SAMPy for a Hamming-weighted L1b; the preset `ocean` has better settings
     response: gaussian  # to a point target, in range: gaussian, or sinc for the true one with its side lobes
-    gaussian_widths: [[0.0, 0.54], [2.0, 0.58], [8.0, 0.66]]  # for gaussian: wave heights in metres, each with the sigma in cells and beams
+    gaussian_widths: [[0.0, 0.52], [0.5, 0.532], [1.0, 0.55], [2.0, 0.574], [3.0, 0.589], [4.0, 0.602], [6.0, 0.635], [8.0, 0.682], [12.0, 0.825], [16.0, 1.022], [20.0, 1.168]]  # for gaussian: wave heights in metres, each with the sigma, in cells and beams, that fits an exact echo
     doppler_width_beams: 0.562  # for sinc: the sigma of a Doppler beam, which Hamming's window makes 1.32 beams wide at half power
     beam_widths_deg: [1.1, 1.22]  # of the model's antenna at half power, along and across the track
     wave_height_m: [-0.5, 30.0]  # bounds of the fit; a negative height is an edge sharper than a calm's

@@ -16,6 +16,7 @@ from ipf2.core.flags import (
 from ipf2.core.header import L2_OF_MODE, Header
 from ipf2.core.measurements import Measurements
 from ipf2.core.track import Track
+from ipf2.core.version import SOFTWARE
 from ipf2.physics.backscatter import decibels
 
 _FLAG_WORDS = ("applied", "quality", "retracking", "ambiguity", "models_called", "model_errors")
@@ -40,7 +41,9 @@ def assemble(echoes: Echoes, screened: Screened, chosen: Ranging, *steps: Step |
     for result in results + [step._asdict() for step in steps if step is not None]:
         for name, values in result.items():
             columns[name] = columns.get(name, 0) | values if name in _FLAG_WORDS else values
-    header = replace(echoes.header, product_type=L2_OF_MODE[echoes.echo_mode], cycle=_cycle(echoes.header))
+    header = replace(
+        echoes.header, product_type=L2_OF_MODE[echoes.echo_mode], cycle=_cycle(echoes.header), software=SOFTWARE
+    )
     track = Track(header=header, **columns)
 
     # Where there is no height, nothing was applied to one; only what stood in the way is told.

@@ -34,7 +34,7 @@ _SMALL_STEP_BINS, _SMALL_SHAPE_STEP = 0.004, 0.004  # the first is 1 mm; the ste
 _LONGEST_STEP_BINS = 8.0
 _LN_GLOSS = (math.log(1e2), math.log(1e9))
 _FIRST_LN_GLOSS = math.log(1e5)
-_CUT_END = 0.003  # of the peak; the tail of an uncut echo of the sea is ten times as high
+_CUT_END = 0.01  # of the peak; an uncut echo of the sea ends at 2 to 4 %
 _SPECKLE_BINS = 2.0  # bins are half a cell apart, so two of them share one draw of the speckle
 
 
@@ -146,19 +146,19 @@ def _is_unlike_the_sea(echo: _Echo, misfit: float, bright: Bright) -> bool:
 
 
 @inlined
-def _surface(shape: float, is_bright: bool, method: Method, bright: Bright) -> Surface:
+def _surface(shape: float, held: float, is_bright: bool, method: Method, bright: Bright) -> Surface:
+    """A Gaussian response follows the waves, unless it is `held` at a roughness that is not NaN."""
     if is_bright:
         gloss = math.exp(shape)
         return Surface(0.0, 0.0, bright.pulse, 0.0, bright.pulse, 0.0, gloss, gloss, bright.widening, True)
     if len(method.taps):
         return Surface(shape, 1.0, CORE_CELLS**2, 0.0, method.beam, 0.0, 0.0, 0.0, 1.0, False)
-    knots, pulse, slope = method.roughnesses, method.pulses[0], 0.0
+    at, knots, pulse, slope = shape if math.isnan(held) else held, method.roughnesses, method.pulses[0], 0.0
     for i in range(1, len(knots)):
-        if shape > knots[i - 1]:
-            slope = (method.pulses[i] - method.pulses[i - 1]) / (knots[i] - knots[i - 1])
-            pulse, slope = (
-                (pulse + slope * (shape - knots[i - 1]), slope) if shape < knots[i] else (method.pulses[i], 0.0)
-            )
+        if at > knots[i - 1]:
+            rate = (method.pulses[i] - method.pulses[i - 1]) / (knots[i] - knots[i - 1])
+            pulse += rate * (min(at, knots[i]) - knots[i - 1])
+            slope = rate if at < knots[i] and math.isnan(held) else 0.0
     return Surface(shape, 1.0, pulse, slope, pulse, slope, 0.0, 0.0, 1.0, True)
 
 
@@ -179,16 +179,19 @@ def _descend(
     # A beam's mean range lies behind that of its middle, which the published model leaves out.
     delay = 2 * method.beam * echo.geometry.beam_cells if has_lobes else 0.0
     best, best_cost, gradient = _Fit(epoch, shape, 0.0, np.inf, NOTHING[1]), np.inf, NOTHING[0]
-    shape, damping = min(max(shape, low), high), 0.0
+    shape, held, damping, promised = min(max(shape, low), high), np.nan, 0.0, 0.0
     for _ in range(_MOST_STEPS):
-        evaluate(epoch + delay, _surface(shape, is_bright, method, bright), echo.geometry, echo.is_cut, work)
+        surface = _surface(shape, held, is_bright, method, bright)
+        evaluate(epoch + delay, surface, echo.geometry, echo.is_cut, work)
         if has_lobes:
             add_side_lobes(method.taps, work)
         amplitude = _amplitude(echo, floor, work.curve)
         cost, squares, normal = _squares(amplitude, echo, floor, work.curve)
         if cost < best_cost and amplitude > 0:
             best = _Fit(epoch, shape, amplitude, squares / len(echo.signal), normal[1])
-            best_cost, gradient, damping = cost, normal[0], 0.2 * damping
+            # A step that gains far less than it promised has overshot, and the next would swing back.
+            damping = max(2 * damping, 0.1) if best_cost - cost < 0.3 * promised else 0.2 * damping
+            best_cost, gradient = cost, normal[0]
         elif best_cost == np.inf:
             break
         else:
@@ -201,10 +204,17 @@ def _descend(
             rest = (gradient[0] - m[1] * change, 0.0, gradient[2] - m[4] * change, 0.0)
             step = solve(m, rest, (1.0, 0.0, 1.0, 0.0), damping)
         epoch = best.epoch + min(max(step[0], -_LONGEST_STEP_BINS), _LONGEST_STEP_BINS)
+        taken = (epoch - best.epoch, change, step[2], 0.0)
+        promised = 2 * (taken[0] * gradient[0] + change * gradient[1] + step[2] * gradient[2]) - quadratic_form(
+            m, taken
+        )
         if not (0 < epoch < len(echo.signal) - 1 and math.isfinite(change)):
             break
         if abs(step[0]) < _SMALL_STEP_BINS and abs(change) < _SMALL_SHAPE_STEP * (2 + abs(shape)):
-            return _Fit(epoch, shape, best.amplitude, best.misfit, best.matrix)
+            if surface.d_pulse == 0 or not free_shape:
+                return _Fit(epoch, shape, best.amplitude, best.misfit, best.matrix)
+            # As published, the response's width is looked up and not fitted, so the last steps leave it alone.
+            held, best_cost, damping = shape, np.inf, 0.0
     return _Fit(np.nan, np.nan, np.nan, np.inf, best.matrix)
 
 

@@ -1,7 +1,11 @@
-"""pysiral's TFMRA and classes, and clev2er's TCOG beside ours, on the real echoes."""
+"""pysiral's TFMRA and classes, clev2er's TCOG and SAMPy's SAMOSA beside ours, on the real echoes."""
 
+import os
 import subprocess
+import sys
+import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,9 +15,10 @@ import ipf2
 from ipf2.chains.edge_figures import measure_edges
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.table import Floats
-from scripts.studies import data
+from ipf2.kernels.threads import limit_threads
+from scripts.studies import data, sar_ocean
 from scripts.studies.figures import Figure, within
-from scripts.studies.timing import on_one_thread
+from scripts.studies.timing import best_of, on_one_thread
 
 _LRM, _SAR = (tuple(path for path in data.L1B if mode in path.name) for mode in ("LRM", "SAR"))
 # The peer, our retracker's name, the echoes, the length of their bins in mm, and the speed to reach.
@@ -73,6 +78,30 @@ def speed(python: str) -> Iterator[Figure]:
         ours = on_one_thread(getattr(ipf2.retrackers, name), echoes)
         yield Figure(f"{peer}'s {name.upper()}, per echo", 1e6 * theirs, "µs")
         yield Figure("That over ours", theirs / ours, "", least)
+
+
+def sampy(folder: Path) -> Iterator[Figure]:
+    """SAMPy, in processor time on one core"""
+    echoes = ipf2.read_l1b(data.BERING).select(sar_ocean.OPEN_SEA)
+    columns = """power altitude window_delay nadir_latitude nadir_longitude velocity pitch roll look_angle_start
+        look_angle_stop beams_weighted"""
+    with TemporaryDirectory() as scratch:
+        given, result = Path(scratch) / "echoes.npz", Path(scratch) / "result.npz"
+        np.savez(given, **{name: getattr(echoes, name) for name in columns.split()})
+        command = [sys.executable, "-P", Path(__file__).with_name("sampy_process.py"), folder, given, result]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+        theirs = dict(np.load(result))
+    fit = partial(ipf2.retrackers.samosa, echoes.power, context=sar_ocean.context_of(echoes))
+    with limit_threads(1):
+        ours, preset = (
+            best_of(partial(fit, ipf2.load_config(name).retrackers["samosa"]), clock=time.process_time)
+            for name in ("default", "ocean")
+        )
+    yield Figure("SAMPy, per echo", 1e3 * theirs["seconds"] / len(echoes), "ms")
+    yield Figure("`samosa` with its settings", 1e6 * ours / len(echoes), "µs")
+    yield Figure("SAMPy over that", theirs["seconds"] / ours, "", 500)
+    yield within("Their ranges in this run", 1e3 * sar_ocean.BIN_M * (fit().position - theirs["position"]), 5, "mm", 99)
+    yield Figure("`samosa` with the settings of `ocean`, both passes", 1e6 * preset / len(echoes), "µs")
 
 
 def _echoes(files: tuple[Path, ...]) -> Floats:

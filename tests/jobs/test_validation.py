@@ -9,6 +9,7 @@ from scripts.studies import (
     ice_thickness,
     kernel_speed,
     rough_ground,
+    sar_ocean,
     sea_level,
     valid_heights,
 )
@@ -91,3 +92,13 @@ def test_tfmras_freeboard_bias_grows_with_the_roughness_of_the_floes():
 @pytest.mark.real
 def test_a_grid_agrees_with_scipys_binned_statistics():
     assert missed(grids.arctic_grid()) == {}
+
+
+@pytest.mark.real
+def test_samosa_agrees_with_sampy_and_the_preset_is_quieter():
+    assert missed(sar_ocean.bering_sea()) == {}
+
+
+@pytest.mark.parametrize("study", [sar_ocean.simulated_seas, sar_ocean.exact_seas])
+def test_samosa_finds_the_height_and_the_waves_of_a_known_sea(study):
+    assert missed(study()) == {}
