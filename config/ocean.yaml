@@ -5,6 +5,8 @@ lrm:
   averages: true
 sar:
   ocean_retracker: samosa
+  discriminator:
+    ocean_max_peakiness: 12.0  # without a concentration, a calm sea is still no floe
 retrackers:
   brown:
     smooth_width_s: 0.94  # 20 records
@@ -12,6 +14,8 @@ retrackers:
     response: sinc
     beam_widths_deg: [1.06, 1.1992]  # the antenna's, as under `instrument`
     weights: model
+    weight_floor: 0.15  # as for brown
+    noise_ranks: [8, 24]  # the very lowest bins lie under the noise
     smooth_width_s: 0.94
 
     bright:

@@ -24,7 +24,7 @@ SIDE_LOBE_BINS = 24  # either side; those further out hold under 1 % of the puls
 CORE_CELLS = 0.4  # the Gaussian that `side_lobes` turns into a sinc²
 VALUE, BY_EPOCH, BY_SHAPE = range(3)  # the rows of a curve
 
-_FIRST_Z, _LAST_Z, _NODES_PER_Z = -4.5, 7.0, 64  # f0 is 2e-5 at the first, and the series is as good at the last
+_FIRST_Z, _LAST_Z, _NODES_PER_Z = -4.0, 6.0, 64  # f0 is 1e-4 at the first, and the series is as good at the last
 _SERIES = tuple(math.sqrt(math.pi / 2) * term for term in (1, 3 / 8, 105 / 128))
 
 

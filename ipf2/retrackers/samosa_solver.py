@@ -30,7 +30,8 @@ from ipf2.retrackers.samosa_model import (
 EPOCH, ROUGHNESS, AMPLITUDE, MISFIT, VARIANCE = range(5)  # the columns of a fit
 
 _MOST_STEPS = 60
-_SMALL_STEP_BINS, _SMALL_SHAPE_STEP = 0.004, 0.004  # the first is 1 mm; the step after it would be a tenth of that
+_SMALL_STEP_BINS, _SMALL_SHAPE_STEP = 0.008, 0.008  # the first is 2 mm; the step after it would be a tenth of that
+_ROUGHLY = 16.0  # times as long a step is small enough to choose the width of the response
 _LONGEST_STEP_BINS = 8.0
 _LN_GLOSS = (math.log(1e2), math.log(1e9))
 _FIRST_LN_GLOSS = math.log(1e5)
@@ -210,9 +211,11 @@ def _descend(
         )
         if not (0 < epoch < len(echo.signal) - 1 and math.isfinite(change)):
             break
-        if abs(step[0]) < _SMALL_STEP_BINS and abs(change) < _SMALL_SHAPE_STEP * (2 + abs(shape)):
-            if surface.d_pulse == 0 or not free_shape:
+        size = max(abs(step[0]) / _SMALL_STEP_BINS, abs(change) / (_SMALL_SHAPE_STEP * (2 + abs(shape))))
+        if surface.d_pulse == 0 or not free_shape:
+            if size < 1:
                 return _Fit(epoch, shape, best.amplitude, best.misfit, best.matrix)
+        elif size < _ROUGHLY:
             # As published, the response's width is looked up and not fitted, so the last steps leave it alone.
             held, best_cost, damping = shape, np.inf, 0.0
     return _Fit(np.nan, np.nan, np.nan, np.inf, best.matrix)

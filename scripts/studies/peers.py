@@ -83,14 +83,7 @@ def speed(python: str) -> Iterator[Figure]:
 def sampy(folder: Path) -> Iterator[Figure]:
     """SAMPy, in processor time on one core"""
     echoes = ipf2.read_l1b(data.BERING).select(sar_ocean.OPEN_SEA)
-    columns = """power altitude window_delay nadir_latitude nadir_longitude velocity pitch roll look_angle_start
-        look_angle_stop beams_weighted"""
-    with TemporaryDirectory() as scratch:
-        given, result = Path(scratch) / "echoes.npz", Path(scratch) / "result.npz"
-        np.savez(given, **{name: getattr(echoes, name) for name in columns.split()})
-        command = [sys.executable, "-P", Path(__file__).with_name("sampy_process.py"), folder, given, result]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
-        theirs = dict(np.load(result))
+    converged, theirs = _run_sampy(folder, echoes, 0.01), _run_sampy(folder, echoes, 1.0)
     fit = partial(ipf2.retrackers.samosa, echoes.power, context=sar_ocean.context_of(echoes))
     with limit_threads(1):
         ours, preset = (
@@ -100,8 +93,21 @@ def sampy(folder: Path) -> Iterator[Figure]:
     yield Figure("SAMPy, per echo", 1e3 * theirs["seconds"] / len(echoes), "ms")
     yield Figure("`samosa` with its settings", 1e6 * ours / len(echoes), "µs")
     yield Figure("SAMPy over that", theirs["seconds"] / ours, "", 500)
-    yield within("Their ranges in this run", 1e3 * sar_ocean.BIN_M * (fit().position - theirs["position"]), 5, "mm", 99)
+    apart = [1e3 * sar_ocean.BIN_M * (fit().position - run["position"]) for run in (theirs, converged)]
+    yield within("Their ranges", apart[0], 5, "mm", 99)
+    yield within("The same with SAMPy's tolerances a hundredth as large,", apart[1], 5, "mm", 99)
     yield Figure("`samosa` with the settings of `ocean`, both passes", 1e6 * preset / len(echoes), "µs")
+
+
+def _run_sampy(folder: Path, echoes: ipf2.Echoes, tolerance: float) -> dict[str, Floats]:
+    columns = """power altitude window_delay nadir_latitude nadir_longitude velocity pitch roll look_angle_start
+        look_angle_stop beams_weighted"""
+    with TemporaryDirectory() as scratch:
+        given, result = Path(scratch) / "echoes.npz", Path(scratch) / "result.npz"
+        np.savez(given, tolerance=tolerance, **{name: getattr(echoes, name) for name in columns.split()})
+        command = [sys.executable, "-P", Path(__file__).with_name("sampy_process.py"), folder, given, result]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+        return dict(np.load(result))
 
 
 def _echoes(files: tuple[Path, ...]) -> Floats:

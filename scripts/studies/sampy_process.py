@@ -1,6 +1,7 @@
 """Run SAMPy, whose sampy.py is in FOLDER, as its own launcher does: `sampy_process.py FOLDER ECHOES.npz RESULT.npz`.
 
-Two settings differ from the launcher's, to match ours: the echoes are Hamming-weighted, and SAMOSA+ is off.
+Two settings differ from the launcher's, to match ours: the echoes are Hamming-weighted, and SAMOSA+ is off. The file of
+echoes also holds a factor for the solver's tolerances, `tolerance`.
 """
 
 import sys
@@ -25,6 +26,8 @@ def main(folder: Path, given: dict[str, np.ndarray]) -> dict[str, object]:
     solver = SimpleNamespace(
         method="trf", ftol=1e-2, gtol=1e-2, xtol=2e-3, diff_step=None, max_nfev=None, loss="linear"
     )
+    factor = float(given.pop("tolerance"))
+    solver.ftol, solver.gtol, solver.xtol = factor * solver.ftol, factor * solver.gtol, factor * solver.xtol
     tables = SimpleNamespace(F0="LUT_F0.txt", F1="LUT_F1.txt", alphap_weight=table("alphap_*_HAMMING*"))
     tables.alphap_noweight = table("alphap_*_NOHAMMING*")
     tables.alphapower_weight = tables.alphapower_noweight = table("alphaPower*")
