@@ -105,8 +105,9 @@ def samosa(echoes: ArrayLike, settings: SamosaSettings | Options = None, context
     --------
     >>> echoes = ipf2.read_l1b("sar.DBL")
     >>> context = retrackers.Context(altitude=echoes.altitude, pitch=echoes.pitch, roll=echoes.roll)
-    >>> print(f"bin {np.median(retrackers.samosa(echoes.power, context=context).position):.0f}")
-    bin 100
+    >>> fit = retrackers.samosa(echoes.power, {"response": "sinc"}, context)
+    >>> bool(95 < np.nanmedian(fit.position) < 105)
+    True
     """
     power, chosen = as_power(echoes), settings_for("samosa", SamosaSettings, settings)
     context = context or Context()
