@@ -90,7 +90,7 @@ class SurfaceClass(IntEnum):
     --------
     >>> track = ipf2.read_l2("l2.nc")
     >>> [flags.SurfaceClass(code).name for code in np.unique(track.surface_class)]
-    ['SAR_UNDEFINED', 'FLOE', 'LEAD']
+    ['FLOE', 'LEAD']
     """
 
     LRM_UNDEFINED = 1
