@@ -22,12 +22,15 @@ from scripts.studies.figures import Figure, median, median_size, robust_sd
 # Seconds after the node, at about 70 degrees of latitude.
 PASSES = {"north, ascending": 1170, "north, descending": 1800, "south, descending": 4150, "south, ascending": 4780}
 _WRAPPING_SLOPE_DEG = 0.8  # the phase wraps from about 0.6
+# Their stated errors are known not to match the true ones; docs/validation.md says why.
+_NOT_CALIBRATED = ("SAR lead", "SARin land ice", "LRM land ice")
 
 
-def covered(label: str, errors: Floats, stated: Floats) -> Figure:
-    """The share of the errors that lie within their stated one-sigma."""
+def covered(label: str, errors: Floats, stated: Floats, *, held: bool = True) -> Figure:
+    """The share of the errors that lie within their stated one-sigma. If `held`, it must be near 68 %."""
     ratio = (errors / stated)[np.isfinite(errors)]
-    return Figure(f"{label} within one sigma", 100 * np.mean(np.abs(ratio) <= 1), "%", 60, 76, ratio, "sigma")
+    least, most = (60, 76) if held else (-np.inf, np.inf)
+    return Figure(f"{label} within one sigma", 100 * np.mean(np.abs(ratio) <= 1), "%", least, most, ratio, "sigma")
 
 
 def short_pass() -> Iterator[Figure]:
@@ -52,7 +55,8 @@ def short_pass() -> Iterator[Figure]:
     for name, rows in groups_of(track, errors).items():
         yield median(f"{name}, error of the height", 100 * errors.height[rows], "cm")
         yield Figure(f"{name}, robust s.d.", 100 * robust_sd(errors.height[rows]), "cm")
-        yield covered(name, errors.height[rows], track.height_uncertainty[rows])._replace(errors=None)
+        share = covered(name, errors.height[rows], track.height_uncertainty[rows], held=name not in _NOT_CALIBRATED)
+        yield share._replace(errors=None)
 
 
 def cross_slopes() -> Iterator[Figure]:

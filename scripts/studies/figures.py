@@ -1,4 +1,4 @@
-"""A measured figure with its target, and the statistics that the studies share."""
+"""A measured figure with the limit that the tests hold it to, and the statistics that the studies share."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -12,7 +12,7 @@ from scripts.studies.data import DATA
 
 
 class Figure(NamedTuple):
-    """It meets its target from `least` to `most`. `errors` are the values behind it, to be drawn."""
+    """The tests hold it between `least` and `most`, if either is given. `errors` are the values behind it, to be drawn."""
 
     label: str
     value: float
@@ -32,20 +32,27 @@ class Figure(NamedTuple):
         return f"{np.format_float_positional(self.value, digits, fractional=False, trim='-')} {self.unit}".strip()
 
     @property
-    def target(self) -> str:
+    def limit(self) -> str:
         if isinf(self.least) or isinf(self.most):
             return "" if self.least == -self.most else f"≤ {self.most:g}" if isinf(self.least) else f"≥ {self.least:g}"
         return f"{self.least:g} to {self.most:g}"
 
 
-def print_table(title: str, figures: Iterable[Figure]) -> None:
-    """As Markdown."""
-    print(f"\n| {title} | Measured | Target |\n|---|---|---|", flush=True)
-    for figure in figures:
-        print(
-            f"| {figure.label} | {figure.shown} | {figure.target}{'' if figure.is_met else ', **missed**'} |",
-            flush=True,
-        )
+def print_table(title: str, figures: Iterable[Figure], *, held: bool = False) -> None:
+    """As Markdown. If the tests hold these figures and any has a limit, the limits get a column."""
+    rows = [(figure.label, figure.shown, figure.limit) for figure in figures]
+    columns = 3 if held and any(limit for *_, limit in rows) else 2
+    head, *body = (f"| {' | '.join(row[:columns])} |" for row in [(title, "Measured", "Tests hold"), *rows])
+    print("", head, "|---" * columns + "|", *body, sep="\n", flush=True)
+
+
+def broken_limits(figures: Iterable[Figure]) -> list[str]:
+    """A line for each figure that lies outside its limit or is not a number."""
+    return [
+        f"{figure.label} is {figure.shown}, and should be {figure.limit or 'a number'}"
+        for figure in figures
+        if not figure.is_met
+    ]
 
 
 def chosen(studies: list[partial], names: list[str]) -> list[partial]:

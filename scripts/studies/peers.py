@@ -32,7 +32,7 @@ def agreement(python: str) -> Iterator[Figure]:
         theirs, ours = _run(python, name, echoes)[0], getattr(ipf2.retrackers, name)(echoes).position
         both = np.isfinite(theirs + ours)
         yield Figure(f"{name.upper()}: of {len(echoes)} echoes, both accept", 100 * both.mean(), "%")
-        yield within(f"{name.upper()} and {peer}'s", bin_mm * (ours - theirs)[both], 5, "mm", 99)
+        yield within(f"{name.upper()} and {peer}'s", bin_mm * (ours - theirs)[both], 5, "mm")
 
 
 def classes(python: str) -> Iterator[Figure]:
@@ -45,12 +45,12 @@ def classes(python: str) -> Iterator[Figure]:
     for name, kind in (("Leads", SurfaceClass.LEAD), ("Floes", SurfaceClass.FLOE)):
         yield Figure(f"{name}, pysiral's", np.sum(expected == kind), "")
         yield Figure(f"{name}, ours", np.sum(track.surface_class == kind), "")
-    yield Figure(f"Of {len(track)} echoes, the same class", 100 * np.mean(track.surface_class == expected), "%", 99)
+    yield Figure(f"Of {len(track)} echoes, the same class", 100 * np.mean(track.surface_class == expected), "%")
     ours = measure_edges(echoes, np.ones(len(echoes), bool), ipf2.load_config())
-    yield within("Backscatter", ours.sigma0 - theirs["sigma0"], 0.01, "dB", 99)
-    yield within("Edge quality", ours.edge_quality - theirs["leading_edge_quality"], 0.001, "", 99)
+    yield within("Backscatter", ours.sigma0 - theirs["sigma0"], 0.01, "dB")
+    yield within("Edge quality", ours.edge_quality - theirs["leading_edge_quality"], 0.001, "")
     width = 1000 * (ours.edge_width_m - theirs["leading_edge_width"])
-    yield within("Edge width of peaky echoes", width[theirs["pulse_peakiness"] >= 66], 5, "mm", 99)
+    yield within("Edge width of peaky echoes", width[theirs["pulse_peakiness"] >= 66], 5, "mm")
 
 
 def _classes_of(python: str, echoes: ipf2.Echoes, concentration: Floats) -> dict[str, Floats]:

@@ -45,7 +45,9 @@ def relocation(places: int = 120) -> Iterator[Figure]:
                 yield Figure(f"{label}: echoes that it places", 100 * found.mean(), "%")
                 yield Figure(f"{label}: those, median size", ours, "m")
                 yield Figure(f"{label}: that over the slope method's", ours / by_slope, "", most=0.5)
-                yield covered(f"{label}: all", errors[method], track.height_uncertainty)._replace(errors=None)
+                yield covered(f"{label}: all", errors[method], track.height_uncertainty, held=False)._replace(
+                    errors=None
+                )
 
 
 def ambiguity(places: int = 600) -> Iterator[Figure]:
@@ -60,9 +62,13 @@ def ambiguity(places: int = 600) -> Iterator[Figure]:
     # Where several slopes answer at one range, the phase is that of none of them, on any turn.
     one_source = np.abs((miss + _TURN_M / 2) % _TURN_M - _TURN_M / 2) < _RIGHT_POINT_M
     yield Figure("Echoes with a height", (wrapped | others).sum(), "")
-    yield Figure("Of those, with a wrapped phase", wrapped.sum(), "")
+    yield Figure("Of those, with a wrapped phase", wrapped.sum(), "", 20)
     yield Figure(
-        "Wrapped, put at the right point", 100 * right[wrapped].mean(), "%", 95, np.inf, miss[wrapped] / 1e3, "km"
+        "Wrapped, put at the right point",
+        100 * right[wrapped].mean(),
+        "%",
+        errors=miss[wrapped] / 1e3,
+        errors_unit="km",
     )
     yield Figure("The same, where some turn is right", 100 * right[wrapped & one_source].mean(), "%", 95)
     yield Figure("The same, of those that no flag doubts", 100 * right[wrapped & ~flagged].mean(), "%")

@@ -1,4 +1,4 @@
-"""The figures of docs/validation.md meet their targets, apart from those that it gives as missed."""
+"""The figures of docs/validation.md keep to the limits that it states."""
 
 import pytest
 
@@ -13,75 +13,69 @@ from scripts.studies import (
     sea_level,
     valid_heights,
 )
-
-
-def missed(figures):
-    return {figure.label: figure.shown for figure in figures if not figure.is_met}
+from scripts.studies.figures import broken_limits
 
 
 @pytest.mark.real
 @pytest.mark.parametrize("study", against_esa.STUDIES)
 def test_real_data_agrees_with_esa(study):
-    assert missed(study()) == {}
+    assert broken_limits(study()) == []
 
 
 def test_the_short_pass_agrees_with_its_truth():
-    known = {f"{surface} within one sigma" for surface in ("SAR lead", "SARin land ice", "LRM land ice")}
-    assert missed(against_truth.short_pass()).keys() <= known
+    assert broken_limits(against_truth.short_pass()) == []
 
 
 def test_sarin_finds_the_echo_point_on_cross_slopes():
-    assert missed(against_truth.cross_slopes()) == {}
+    assert broken_limits(against_truth.cross_slopes()) == []
 
 
 @pytest.mark.real
 def test_a_dem_search_halves_the_error_of_the_slope_method():
-    ratios = [figure for figure in rough_ground.relocation(places=25) if "over the slope" in figure.label]
-    assert len(ratios) == 4
-    assert missed(ratios) == {}
+    figures = list(rough_ground.relocation(places=25))
+    assert sum(bool(figure.limit) for figure in figures) == 4
+    assert broken_limits(figures) == []
 
 
 @pytest.mark.real
 def test_a_wrapped_phase_gets_the_right_turn_on_rough_ground():
-    figures = {figure.label: figure for figure in rough_ground.ambiguity(places=100)}
-    assert figures["Of those, with a wrapped phase"].value >= 20
-    assert figures["The same, where some turn is right"].is_met
+    assert broken_limits(rough_ground.ambiguity(places=100)) == []
 
 
 @pytest.mark.real
 def test_the_fits_find_scipys_minimum():
-    assert missed(kernel_speed.fits()).keys() <= {"Giles: within 1 mm"}  # four leads have two minima
+    assert broken_limits(kernel_speed.fits()) == []
 
 
 @pytest.mark.real
 def test_real_land_is_valid_and_planted_errors_are_not():
-    assert missed(valid_heights.real_land()) == {}
+    assert broken_limits(valid_heights.real_land()) == []
 
 
 def test_sar_is_relocated_on_cross_slopes():
-    assert missed(valid_heights.sar_slopes()) == {}
+    assert broken_limits(valid_heights.sar_slopes()) == []
 
 
 @pytest.mark.real
 def test_valid_heights_are_right_and_many_are_valid():
     figures = {figure.label: figure for figure in valid_heights.all_scenes(places=6)}
-    assert missed(figures.values()) == {}
+    assert broken_limits(figures.values()) == []
     assert figures["All: valid"].value > 75 and figures["Rough ground, SARin: valid"].value > 50
 
 
 @pytest.mark.real
 @pytest.mark.parametrize("study", ice_thickness.STUDIES)
 def test_thickness_is_as_worked_out_and_keeps_to_its_limits(study):
-    assert missed(study()) == {}
+    assert broken_limits(study()) == []
 
 
 @pytest.mark.real
 def test_sea_level_does_not_jump_with_the_preset():
-    assert missed(sea_level.real_leads()) == {}
+    assert broken_limits(sea_level.real_leads()) == []
 
 
 def test_sea_level_does_not_jump_with_the_mode():
-    assert missed(sea_level.simulated_level()) == {}
+    assert broken_limits(sea_level.simulated_level()) == []
 
 
 def test_tfmras_freeboard_bias_grows_with_the_roughness_of_the_floes():
@@ -91,14 +85,14 @@ def test_tfmras_freeboard_bias_grows_with_the_roughness_of_the_floes():
 
 @pytest.mark.real
 def test_a_grid_agrees_with_scipys_binned_statistics():
-    assert missed(grids.arctic_grid()) == {}
+    assert broken_limits(grids.arctic_grid()) == []
 
 
 @pytest.mark.real
 def test_samosa_agrees_with_sampy_and_the_preset_is_quieter():
-    assert missed(sar_ocean.bering_sea()) == {}
+    assert broken_limits(sar_ocean.bering_sea()) == []
 
 
 @pytest.mark.parametrize("study", [sar_ocean.simulated_seas, sar_ocean.exact_seas])
 def test_samosa_finds_the_height_and_the_waves_of_a_known_sea(study):
-    assert missed(study()) == {}
+    assert broken_limits(study()) == []
