@@ -12,7 +12,7 @@ from scripts.studies.data import DATA
 
 
 class Figure(NamedTuple):
-    """The tests hold it between `least` and `most`, if either is given. `errors` are the values behind it, to be drawn."""
+    """The tests hold it between `least` and `most`. `errors` are the values behind it, to be drawn."""
 
     label: str
     value: float
