@@ -1,6 +1,6 @@
 # Freeboard and thickness in SAR and SARin, by AWI's method: one retracker for leads and floes.
 corrections:
-  sar_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # as in SARin: no step at a mode change
+  sar_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # the dynamic atmosphere, so that sea level has no step between modes
 sar:
   diffuse_retracker: tfmra
   lead_retracker: tfmra
