@@ -4,7 +4,7 @@ import os
 import re
 import time
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal
 
 import erfa
@@ -62,6 +62,7 @@ def leap_between(start: float, stop: float) -> float | None:
     return next((float(end) for end in midnights + offsets if start < end <= stop + 1), None)
 
 
+@lru_cache(maxsize=1024)  # a header is read twice, and shares most of its times with its neighbours
 def parse_time(text: str, scale: Scale = "UTC") -> float:
     """Read an ISO, compact or Envisat time, with or without a `UTC=` or `TAI=` in front."""
     plain = text.strip().upper()

@@ -67,6 +67,16 @@ def _redated(gdr: Path, folder: Path) -> list[Path]:
     return sorted(folder.glob("*.nc"))
 
 
+def _each_orbit_of_l2(folder: Path) -> float:
+    """In seconds."""
+    making = to_gdr(orbits_in(folder, 10, as_netcdf=True).parent, "-o", "to-grid")
+    if not (products := making.folder / "to-grid").exists():
+        subprocess.run(making.words, cwd=making.folder, check=True, capture_output=True)
+    files = sorted(products.glob("*I2_*"), key=lambda path: path.name[19:])
+    one, ten = costs([Command((*IPF2, "grid", *some, "-o", "grid.nc"), folder) for some in (files[:35], files)], 3)
+    return (ten.seconds - one.seconds) / 9
+
+
 def gridding(folder: Path) -> Iterator[Figure]:
     """`ipf2 grid`, on orbits of netCDF GDR"""
     making = to_gdr(orbits_in(folder, 1, as_netcdf=True).parent, "--set=sea_ice.thickness=true", "-o", "to-grid")
@@ -78,5 +88,6 @@ def gridding(folder: Path) -> Iterator[Figure]:
     added = (of_many.seconds - of_few.seconds) / (_ORBITS[1] - _ORBITS[0])
     yield Figure("Time for ten orbits, with start-up and writing", of_few.seconds, "s")
     yield Figure("Time for each added orbit", added, "s", most=0.2)
+    yield Figure("The same, for an orbit that is given as its 35 L2", _each_orbit_of_l2(folder), "s", most=0.2)
     yield Figure("Peak memory for ten orbits", few_mb := peak_mb(few), "MB")
     yield Figure("Peak memory for 100 orbits, over that", peak_mb(many) / few_mb, "", most=1.1)

@@ -60,11 +60,24 @@ def fill_of(message: bytes, dtype: np.dtype[Any]) -> Any:
 
 def link_of(message: bytes) -> tuple[str, int | None]:
     """A member's name and address. A link to somewhere else has no address."""
-    flags = message[1]
+    if not (message[1] & 8 and message[2]) and (name := _name_that_fills(message[:-8])):
+        return name, int.from_bytes(message[-8:], "little")
+    name, end = _name_in(message)
+    return name, None if message[1] & 8 and message[2] else number(message, end, 8)
+
+
+@lru_cache(maxsize=1024)  # every product has the same members
+def _name_that_fills(start: bytes) -> str:
+    name, end = _name_in(start)
+    return name if end == len(start) else ""
+
+
+def _name_in(link: bytes) -> tuple[str, int]:
+    """The name, and where it ends."""
+    flags = link[1]
     at, width = 2 + bool(flags & 8) + (8 if flags & 4 else 0) + bool(flags & 16), 1 << (flags & 3)
-    end = at + width + number(message, at, width)
-    is_hard = not (flags & 8 and message[2])
-    return message[at + width : end].decode(errors="replace"), number(message, end, 8) if is_hard else None
+    end = at + width + number(link, at, width)
+    return link[at + width : end].decode(errors="replace"), end
 
 
 def attributes_of(messages: Iterable[bytes], file: Structures) -> dict[str, Any]:

@@ -64,7 +64,7 @@ class _Direct:
         self._lengths: dict[str, int] = {}
 
     def attributes(self) -> dict[str, Any]:
-        return attributes_of(self._file.attributes(self._root), self._file)
+        return self._attributes
 
     def names(self) -> list[str]:
         return [name for name, address in self._members.items() if address is not None]
@@ -101,6 +101,10 @@ class _Direct:
     @cached_property
     def _root(self) -> Messages:
         return self._file.messages(self._file.root)
+
+    @cached_property
+    def _attributes(self) -> dict[str, Any]:
+        return attributes_of(self._file.attributes(self._root), self._file)
 
     @cached_property
     def _members(self) -> dict[str, int | None]:
