@@ -131,7 +131,7 @@ def ocean() -> Iterator[Figure]:
 
 
 def coast() -> Iterator[Figure]:
-    """Verdicts where that pass meets the coast"""
+    """Verdicts where the Barents Sea pass meets the coast"""
     for preset in ("default", "ocean"):
         track = ipf2.process(data.BARENTS, preset)
         sea = track.select(track.surface == Surface.OCEAN)

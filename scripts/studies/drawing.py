@@ -20,8 +20,9 @@ def histograms(title: str, figures: list[Figure]) -> matplotlib.figure.Figure:
     for place, figure in enumerate(drawn, 1):
         axes, errors = picture.add_subplot(rows, columns, place), figure.errors[np.isfinite(figure.errors)]
         axes.hist(np.clip(errors, *np.percentile(errors, [2, 98])), 40, color="#0072B2" if figure.is_met else "#D55E00")
-        axes.set_title(textwrap.fill(f"{figure.label}: {figure.shown}", 40), fontsize=8)
+        axes.set_title(textwrap.fill(f"{figure.label}: {figure.shown}".replace("`", ""), 40), fontsize=8)
         axes.set_xlabel(figure.errors_unit)
         axes.locator_params(axis="x", nbins=4)
-        tidy(axes, "Records" if place % _ACROSS == 1 else "")
+        axes.ticklabel_format(axis="x", scilimits=(-3, 4))
+        tidy(axes, "Count" if place % _ACROSS == 1 else "")
     return picture

@@ -71,7 +71,7 @@ def ambiguity(places: int = 600) -> Iterator[Figure]:
         errors_unit="km",
     )
     yield Figure("The same, where some turn is right", 100 * right[wrapped & one_source].mean(), "%", 95)
-    yield Figure("The same, of those that no flag doubts", 100 * right[wrapped & ~flagged].mean(), "%")
+    yield Figure("Wrapped and not flagged, put at the right point", 100 * right[wrapped & ~flagged].mean(), "%")
     yield Figure("Not wrapped, left at the right point", 100 * right[others].mean(), "%")
 
 

@@ -13,7 +13,25 @@ from scripts.studies import (
     sea_level,
     valid_heights,
 )
-from scripts.studies.figures import broken_limits
+from scripts.studies.figures import Figure, broken_limits, print_table
+
+
+def test_a_table_shows_limits_only_where_the_tests_hold_some(capsys):
+    figures = [Figure("Noise", 5.0, "cm", most=7), Figure("Echoes", 12, "")]
+    print_table("Sea", figures, held=True)
+    assert capsys.readouterr().out.splitlines()[1:4] == [
+        "| Sea | Measured | Tests hold |",
+        "|---|---|---|",
+        "| Noise | 5 cm | ≤ 7 |",
+    ]
+    for rows, held in ((figures, False), (figures[1:], True)):
+        print_table("Sea", rows, held=held)
+        assert {line.count("|") for line in capsys.readouterr().out.splitlines()[1:]} == {3}
+
+
+def test_a_figure_outside_its_limit_or_without_a_value_is_named():
+    figures = [Figure("Noise", 8.0, "cm", most=7), Figure("Valid", 95.0, "%", 95), Figure("Bias", float("nan"), "m")]
+    assert broken_limits(figures) == ["Noise is 8 cm, and should be ≤ 7", "Bias is nan m, and should be a number"]
 
 
 @pytest.mark.real
