@@ -13,7 +13,8 @@ from ipf2.campaign.state import Finished, StoredFacts, StoredProduct
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
-from ipf2.products.overlap import l1b_names
+from ipf2.products.overlap import STORED_SLACK_S, are_among, l1b_names
+from ipf2.products.writing import times_at
 from ipf2.storage.files import remove
 from ipf2.storage.index import Index
 from ipf2.storage.sources import Source, names_in
@@ -22,7 +23,6 @@ log = logging.getLogger(__name__)
 
 _NAME_LENGTH = 55
 _NAME_SLACK_S = 3.0
-_STORED_SLACK_S = 0.01  # covers the rounding of stored times and a changed time bias, but no whole record
 
 
 class _Held(NamedTuple):
@@ -57,7 +57,9 @@ class Holdings:
         middle = (file.start + file.stop) / 2
         return any(not held.is_gdr for held in self._near(middle, middle))
 
-    def remove_superseded(self, units: Iterable[Finished], withdrawn: set[str]) -> tuple[list[str], list[str]]:
+    def remove_superseded(
+        self, units: Iterable[Finished], withdrawn: set[str], is_selected: bool
+    ) -> tuple[list[str], list[str]]:
         """Remove what the products of these units replace under another name, as when an orbit has grown.
 
         Gives the names of those removed, and of the stale ones, which hold something that their successors lack.
@@ -75,11 +77,17 @@ class Holdings:
             successors = [(unit, new) for unit, new in candidates if old and _coincide(old, new)]
             if old is None or not successors:
                 continue
-            if heir := next((new for unit, new in successors if self._replaces(new, unit, old, withdrawn)), None):
+            heirs = (new for unit, new in successors if self._replaces(new, unit, old, withdrawn))
+            if is_selected and old.l1b.isdisjoint(withdrawn):  # a region may leave out records between the ends
+                time = times_at(self._folder / held.name)
+                heirs = (new for new in heirs if are_among(time, times_at(self._folder / new.name)))
+            if heir := next(heirs, None):
                 self._remove(held.name, heir.name)
                 removed.append(held.name)
             else:
-                log.warning("%s: kept beside %s, which lacks some of its inputs", held.name, successors[0][1].name)
+                log.warning(
+                    "%s: kept beside %s, which lacks some of its inputs or records", held.name, successors[0][1].name
+                )
                 stale.append(held.name)
         return removed, stale
 
@@ -94,7 +102,7 @@ class Holdings:
         return dict(found)
 
     def _replaces(self, new: StoredProduct, unit: Finished, old: _Content, withdrawn: set[str]) -> bool:
-        is_covered = new.start - _STORED_SLACK_S <= old.start and old.stop <= new.stop + _STORED_SLACK_S
+        is_covered = new.start - STORED_SLACK_S <= old.start and old.stop <= new.stop + STORED_SLACK_S
         if not _is_gdr(new.name):
             content = self._content(new.name)
             return is_covered and content is not None and old.l1b <= content.l1b | withdrawn
@@ -145,6 +153,6 @@ def _family(name: str) -> tuple[str, str]:
 def _coincide(old: _Content, new: StoredProduct) -> bool:
     """Whether the middle of either lies in the other. Neighbours may share a few records."""
     return any(
-        one.start - _STORED_SLACK_S <= (other.start + other.stop) / 2 <= one.stop + _STORED_SLACK_S
+        one.start - STORED_SLACK_S <= (other.start + other.stop) / 2 <= one.stop + STORED_SLACK_S
         for one, other in ((old, new), (new, old))
     )

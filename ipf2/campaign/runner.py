@@ -25,6 +25,7 @@ from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
 from ipf2.formats.names import times_in_file_name
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
+from ipf2.products.selection import EVERYTHING
 from ipf2.products.tally import summed
 from ipf2.products.writing import require_writable
 from ipf2.settings.printing import to_yaml
@@ -183,7 +184,8 @@ class Campaign:
                 report.unreadable.append(error)
         holdings, inventory = Holdings(self._output), self._inventory
         withdrawn = {name for facts in inventory.withdrawn.values() for name in facts.names}
-        report.removed, report.stale = holdings.remove_superseded(report.units.values(), withdrawn)
+        is_selected = self._template.selection != EVERYTHING
+        report.removed, report.stale = holdings.remove_superseded(report.units.values(), withdrawn, is_selected)
         read = {name for unit in report.units.values() for name in unit.read}
         if faulty := sorted(name for name in read if has_power_fault(name, (times_in_file_name(name) or (0.0,))[0])):
             log.warning("%d inputs, from %s on: %s", len(faulty), faulty[0], POWER_FAULT)

@@ -65,7 +65,7 @@ class Opened:
 
     def time_span(self) -> tuple[float, float]:
         """The earliest and latest valid time of its records, which the header may not tell truly."""
-        times = self._times()
+        times = self.times()
         valid = times[(times > 0) & (times < LATEST)]
         if not len(valid):
             raise ValueError("none of its records has a valid time" if len(times) else "it holds no records")
@@ -92,7 +92,8 @@ class Opened:
             return read_netcdf_l1b(self._netcdf, self.header)
         return read_netcdf_l2(self._netcdf, self.header, columns)
 
-    def _times(self) -> Floats:
+    def times(self) -> Floats:
+        """Those of its records, as they stand in the file."""
         if not self.envelope:
             return record_times(self._netcdf)
         return (binary_l1b_times if self.header.product_type.is_l1b else binary_l2_times)(self.envelope, self.content)

@@ -4,19 +4,25 @@ from collections.abc import Iterable
 from itertools import chain, count
 from pathlib import Path
 
+import numpy as np
+
 from ipf2.core.errors import OutputError
 from ipf2.formats.headers.values import header_text
 from ipf2.pipeline.job import Destination
 from ipf2.products.headers import Product, in_format
-from ipf2.products.overlap import l1b_names
-from ipf2.products.writing import files_of, header_at, is_anothers
+from ipf2.products.overlap import are_among, l1b_names
+from ipf2.products.writing import files_of, header_at, is_anothers, times_at
 from ipf2.storage.sources import BREAKPOINT_PREFIX
 
 
 class Namer:
-    """Gives no name twice, and never that of an input, of another program's product, or of one made from other L1b."""
+    """Gives no name twice, and never that of an input, of another program's product, or of one made from other L1b.
 
-    def __init__(self, inputs: Iterable[Path], taken: Iterable[Path]) -> None:
+    Nor does a product that `is_selected` get the name of one that has records which it lacks.
+    """
+
+    def __init__(self, inputs: Iterable[Path], taken: Iterable[Path], is_selected: bool) -> None:
+        self._is_selected = is_selected
         self._inputs = {path.resolve() for path in inputs}
         self._taken = {path.parent.resolve() / path.name for path in taken}
 
@@ -50,6 +56,10 @@ class Namer:
         has_other_inputs = existing is not None and not l1b_names(existing) <= l1b_names(product.header)
         if is_anothers(existing, product.header) or (has_other_inputs and not is_asked_for):
             return False
+        if existing is not None and self._is_selected:
+            time = np.concatenate([piece.time for piece in product.pieces])
+            if not are_among(times_at(data_file), time):
+                return False
         self._taken.add(data_file)
         return True
 

@@ -21,6 +21,7 @@ from ipf2.pipeline.survey import SLACK_S, Entry, survey
 from ipf2.pipeline.writer import Writer
 from ipf2.products.headers import Stamp
 from ipf2.products.losses import Span, span_in_name
+from ipf2.products.selection import EVERYTHING
 from ipf2.products.writing import require_writable
 
 log = logging.getLogger(__name__)
@@ -88,7 +89,7 @@ class _Run:
 
     def stream(self, entries: list[Entry], crew: Crew, writer: Writer, progress: Progress | None) -> None:
         job, earlier = self._job, [product.files[0] for product in self.outcome.products]
-        namer = Namer((entry.source.path for entry in entries), taken=earlier)
+        namer = Namer((entry.source.path for entry in entries), earlier, job.selection != EVERYTHING)
         publisher = Publisher(job, self._stamp, namer, self.outcome, crew, writer, self._lost)
         neighbours = Neighbours(job.config, bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys()))
         all_slots = job.form != Format.IODD or job.breakpoints is not None

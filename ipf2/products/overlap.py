@@ -9,6 +9,7 @@ from ipf2.core.table import Bools, Floats, Ints, Rows
 from ipf2.core.track import Track
 
 L1B_ROLE, L2_ROLE = "SIRAL_LEVEL_1B_FILE", "SIRAL_LEVEL_2_FILE"
+STORED_SLACK_S = 0.01  # covers the rounding of stored times and a changed time bias, but no whole record
 _ACROSS_MODES_S = 1e-3  # two modes never measure at once, but their records may lie close at a change
 
 
@@ -47,6 +48,12 @@ def repeats(time: Floats, mode: Ints, other_time: Floats, other_mode: Ints, wind
         limit = np.where(other_mode[near] == mode, window_s, min(window_s, _ACROSS_MODES_S))
         repeated |= np.abs(other_time[near] - time) <= limit
     return repeated
+
+
+def are_among(time: Floats, other_time: Floats) -> bool:
+    """Whether a product with the other records, which are in time order, would lack none of these."""
+    after = np.searchsorted(other_time, time - STORED_SLACK_S)
+    return bool((np.append(other_time, np.inf)[after] <= time + STORED_SLACK_S).all())
 
 
 def _repeats(track: Track, other: Track, among: Rows, window_s: float) -> Bools:

@@ -4,8 +4,11 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import Header, ProductType
+from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.formats.l2.binary import binary_l2_parts, encode_binary_l2
 from ipf2.formats.l2.encoded import Encoded
@@ -39,6 +42,13 @@ def header_at(path: Path) -> Header | None:
             with open_product(Source(path)) as opened:
                 return opened.header
     return None
+
+
+def times_at(path: Path) -> Floats:
+    """Those of the records of a product that is already there; none if it cannot be read."""
+    with suppress(InputError, OSError), open_product(Source(path)) as opened:
+        return opened.times()
+    return np.empty(0)
 
 
 def is_anothers(existing: Header | None, header: Header) -> bool:

@@ -86,3 +86,24 @@ def test_a_campaign_is_done_again_only_if_its_selection_changes(cli, whole):
     assert_same_records(ipf2.read_l2(*products("GDR")), whole, rows)
     assert done("--from=2017") == [] and done() == ["done"]
     assert [path.name for path in products()] == [path.name for path in products(folder="whole")]
+
+
+@pytest.mark.parametrize("command", [["process"], ["campaign", "--workers=1"]], ids=lambda words: words[0])
+def test_a_selection_with_the_same_ends_costs_no_record_of_an_earlier_product(cli, command):
+    latitude = ipf2.process(l1b.saved(l1b.echoes(Mode.SAR))).latitude
+    bands = (latitude.min() - 1, np.sort(latitude)[10]), (np.sort(latitude)[20], latitude.max() + 1)
+    rings = [
+        [[[east, y[0]], [east + 180, y[0]], [east + 180, y[1]], [east, y[1]], [east, y[0]]]]
+        for y in bands
+        for east in (-180, 0)
+    ]
+    Path("ends.json").write_text(json.dumps({"type": "MultiPolygon", "coordinates": rings}))
+
+    def lengths(*options):
+        assert cli(*command, "in", "-o", "out", "--gdr", *options).code == 0
+        return sorted(len(ipf2.read_l2(path)) for path in products())
+
+    cut = lengths("--region=ends.json")
+    assert len(cut) == 2 and cut[1] < len(latitude)
+    assert lengths() == [len(latitude)] * 2
+    assert lengths("--region=ends.json") == lengths("--region=ends.json") == cut + [len(latitude)] * 2
