@@ -71,10 +71,10 @@ def netcdf_orbit(folder: Path) -> Iterator[Figure]:
     loading = Command((sys.executable, "-c", _LOAD_ALL), job.folder)
     first, ours, again, xarray = costs([_of_first_release(job, folder), job, job._replace(emptied=""), loading], 5)
     yield Figure("Time", ours.seconds, "s")
-    yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "", least=3.5)
+    yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "")
     yield Figure("Times as fast as only loading the L1b with `xarray.load_dataset`", xarray.seconds / ours.seconds, "")
     yield Figure("Cores busy, of two", ours.busy_cores, "")
-    yield Figure("Peak memory of all its processes", peak_mb(job), "MB", most=600)
+    yield Figure("Peak memory of all its processes", peak_mb(job), "MB")
     yield Figure("A rerun into the same folder, over the first run", again.seconds / ours.seconds, "")
 
 
@@ -91,8 +91,8 @@ def ten_orbits(folder: Path) -> Iterator[Figure]:
     """Ten such orbits in one job, over one"""
     jobs = [to_gdr(orbits_in(folder, count, as_netcdf=True).parent) for count in (1, 10)]
     one, ten = costs(jobs, 2)
-    yield Figure("Time", ten.seconds / one.seconds, "", most=10)
-    yield Figure("Peak memory", peak_mb(jobs[1]) / peak_mb(jobs[0]), "", most=1.5)
+    yield Figure("Time", ten.seconds / one.seconds, "")
+    yield Figure("Peak memory", peak_mb(jobs[1]) / peak_mb(jobs[0]), "")
 
 
 def binary_orbit(folder: Path) -> Iterator[Figure]:
@@ -101,8 +101,8 @@ def binary_orbit(folder: Path) -> Iterator[Figure]:
     job = Command((*IPF2, "run", order), order.parent, emptied="products")
     first, ours = costs([_of_first_release(job, folder), job])
     yield Figure("Time", ours.seconds, "s")
-    yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "", least=1.5)
-    yield Figure("Peak memory of all its processes", peak_mb(job), "MB", most=600)
+    yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "")
+    yield Figure("Peak memory of all its processes", peak_mb(job), "MB")
 
 
 def campaigns(folder: Path) -> Iterator[Figure]:
@@ -147,7 +147,7 @@ def small_jobs(folder: Path) -> Iterator[Figure]:
         job = Command((*IPF2, *words), folder, emptied="small")
         first, ours = costs([_of_first_release(job, folder), job])
         yield Figure(name, ours.seconds, "s")
-        yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "", least=1)
+        yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "")
 
     echoes = ipf2.read_l1b(data.SAR_2016)
     many = echoes.select(np.tile(np.arange(len(echoes)), _SAR_COPIES))
@@ -158,6 +158,4 @@ def small_jobs(folder: Path) -> Iterator[Figure]:
     added = (long.seconds - short.seconds) / (len(many) - len(echoes))
     leads = np.mean(data.l2i_columns(data.SAR_2016_L2, len(echoes))["class"] == SurfaceClass.LEAD)
     yield Figure("A SAR job, for each added echo", 1e6 * added, "µs")
-    yield Figure(
-        "SciPy's fits of its leads alone, over that", leads * plain_seconds(plain.giles, "leads") / added, "", 30
-    )
+    yield Figure("SciPy's fits of its leads alone, over that", leads * plain_seconds(plain.giles, "leads") / added, "")

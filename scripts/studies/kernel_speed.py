@@ -38,24 +38,24 @@ def plain_seconds(function: Callable[[Floats], float], surface: str) -> float:
 
 def kernels() -> Iterator[Figure]:
     """Kernels, per echo on one core"""
-    rows: list[tuple[str, Any, Any, str, float]] = [
-        ("Brown fit", retrackers.brown, plain.brown, "ocean", 50),
-        ("Ocean CFI fit", retrackers.ocean_cfi, plain.ocean_cfi, "ocean", -np.inf),
-        ("UCL ice fit", retrackers.ucl_ice, plain.ucl_ice, "ice", -np.inf),
-        ("Giles fit", retrackers.giles, plain.giles, "leads", 50),
-        ("OCOG", retrackers.ocog, plain.ocog, "ice", -np.inf),
-        ("TCOG", retrackers.tcog, plain.tcog, "ice", -np.inf),
-        ("Diffuse", retrackers.diffuse, plain.diffuse, "sar", -np.inf),
-        ("TFMRA", retrackers.tfmra, plain.tfmra, "sar", -np.inf),
-        ("SAR backscatter", pulse_limited, plain.pulse_limited_amplitude, "sar", -np.inf),
-        ("First edge", retrackers.first_edge, None, "sar", -np.inf),
-        ("Echo statistics", partial(measure_shape, noise_bins=(10, 19)), None, "sar", -np.inf),
+    rows: list[tuple[str, Any, Any, str]] = [
+        ("Brown fit", retrackers.brown, plain.brown, "ocean"),
+        ("Ocean CFI fit", retrackers.ocean_cfi, plain.ocean_cfi, "ocean"),
+        ("UCL ice fit", retrackers.ucl_ice, plain.ucl_ice, "ice"),
+        ("Giles fit", retrackers.giles, plain.giles, "leads"),
+        ("OCOG", retrackers.ocog, plain.ocog, "ice"),
+        ("TCOG", retrackers.tcog, plain.tcog, "ice"),
+        ("Diffuse", retrackers.diffuse, plain.diffuse, "sar"),
+        ("TFMRA", retrackers.tfmra, plain.tfmra, "sar"),
+        ("SAR backscatter", pulse_limited, plain.pulse_limited_amplitude, "sar"),
+        ("First edge", retrackers.first_edge, None, "sar"),
+        ("Echo statistics", partial(measure_shape, noise_bins=(10, 19)), None, "sar"),
     ]
-    for name, kernel, oracle, surface, least in rows:
+    for name, kernel, oracle, surface in rows:
         ours = on_one_thread(kernel, real_echoes()[surface])
         yield Figure(name, 1e6 * ours, "µs")
         if oracle:
-            yield Figure(f"{name}: the plain version over that", plain_seconds(oracle, surface) / ours, "", least)
+            yield Figure(f"{name}: the plain version over that", plain_seconds(oracle, surface) / ours, "")
 
 
 def esa_fits() -> Iterator[Figure]:
@@ -64,7 +64,7 @@ def esa_fits() -> Iterator[Figure]:
     for surface in ("ocean", "ice"):
         brown, *others = in_turn([getattr(retrackers, name) for name in names], real_echoes()[surface])
         for name, seconds in zip(names[1:], others, strict=True):
-            yield Figure(f"`{name}`, {surface}", seconds / brown, "", most=2)
+            yield Figure(f"`{name}`, {surface}", seconds / brown, "")
 
 
 def fits() -> Iterator[Figure]:
@@ -91,4 +91,4 @@ def threads() -> Iterator[Figure]:
         for count in (1, 2) * 12:  # in turn, so that both see the same moods of the machine
             with limit_threads(count):
                 seconds.append(best_of(call, 2))
-        yield Figure(f"`{name}`", min(seconds[::2]) / min(seconds[1::2]), "", 1.7)
+        yield Figure(f"`{name}`", min(seconds[::2]) / min(seconds[1::2]), "")

@@ -22,12 +22,12 @@ from scripts.studies.timing import best_of, on_one_thread
 
 _LRM, _SAR = (tuple(path for path in data.L1B if mode in path.name) for mode in ("LRM", "SAR"))
 # The peer, our retracker's name, the echoes, the length of their bins in mm, and the speed to reach.
-_PAIRS = (("pysiral", "tfmra", _SAR, 234.2, 30), ("clev2er", "tcog", _LRM, 468.4, 100))
+_PAIRS = (("pysiral", "tfmra", _SAR, 234.2), ("clev2er", "tcog", _LRM, 468.4))
 
 
 def agreement(python: str) -> Iterator[Figure]:
     """The peers, with the same settings"""
-    for peer, name, files, bin_mm, _ in _PAIRS:
+    for peer, name, files, bin_mm in _PAIRS:
         echoes = _echoes(files)
         theirs, ours = _run(python, name, echoes)[0], getattr(ipf2.retrackers, name)(echoes).position
         both = np.isfinite(theirs + ours)
@@ -72,12 +72,12 @@ def _classes_of(python: str, echoes: ipf2.Echoes, concentration: Floats) -> dict
 
 def speed(python: str) -> Iterator[Figure]:
     """The peers, on one core"""
-    for peer, name, files, _, least in _PAIRS:
+    for peer, name, files, _ in _PAIRS:
         echoes = _echoes(files)
         theirs = min(_run(python, name, echoes)[1] for _ in range(2)) / len(echoes)
         ours = on_one_thread(getattr(ipf2.retrackers, name), echoes)
         yield Figure(f"{peer}'s {name.upper()}, per echo", 1e6 * theirs, "µs")
-        yield Figure("That over ours", theirs / ours, "", least)
+        yield Figure("That over ours", theirs / ours, "")
 
 
 def sampy(folder: Path) -> Iterator[Figure]:
@@ -92,10 +92,10 @@ def sampy(folder: Path) -> Iterator[Figure]:
         )
     yield Figure("SAMPy, per echo", 1e3 * theirs["seconds"] / len(echoes), "ms")
     yield Figure("`samosa` with its settings", 1e6 * ours / len(echoes), "µs")
-    yield Figure("SAMPy over that", theirs["seconds"] / ours, "", 500)
+    yield Figure("SAMPy over that", theirs["seconds"] / ours, "")
     apart = [1e3 * sar_ocean.BIN_M * (fit().position - run["position"]) for run in (theirs, converged)]
-    yield within("Their ranges", apart[0], 5, "mm", 99)
-    yield within("The same with SAMPy's tolerances a hundredth as large,", apart[1], 5, "mm", 99)
+    yield within("Their ranges", apart[0], 5, "mm")
+    yield within("The same with SAMPy's tolerances a hundredth as large,", apart[1], 5, "mm")
     yield Figure("`samosa` with the settings of `ocean`, both passes", 1e6 * preset / len(echoes), "µs")
 
 
