@@ -25,6 +25,8 @@ def commands() -> None:
 
     \b
     ipf2 process CS_*_1B_*.nc -o out    L1b files to netCDF, with no setting up
+    ipf2 grid out -o grid.nc            monthly means of the valid values
+    ipf2 plot grid.nc                   maps of those means
     ipf2 JobOrder.xml                   the same as `ipf2 run JobOrder.xml`
     ipf2 demo                           simulate a pass, process it, draw it
     """

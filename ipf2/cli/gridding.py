@@ -23,10 +23,12 @@ def _each_percent(progress: Callable[[int, int], None], done: int, total: int) -
 @click.option(
     "--hemisphere",
     type=click.Choice(["north", "south"], case_sensitive=False),
-    help="Of EASE2.  [default: the one with more values]",
+    help="Which EASE2 map to use.  [default: the one with more values]",
 )
 @click.option("--crs", metavar="CRS", help="Another map than EASE2, as in EPSG:3413.")
-@click.option("--spacing", type=float, metavar="METRES", help="Of the cells; degrees for EPSG:4326.  [default: 25000]")
+@click.option(
+    "--spacing", type=float, metavar="METRES", help="The side of a cell; in degrees for EPSG:4326.  [default: 25000]"
+)
 @click.option(
     "--period",
     type=click.Choice(["month", "all"], case_sensitive=False),
@@ -34,7 +36,13 @@ def _each_percent(progress: Callable[[int, int], None], done: int, total: int) -
     show_default=True,
     help="A layer for each month, or one for all.",
 )
-@click.option("--min-count", type=click.IntRange(1), default=2, show_default=True, help="Fewest values for a mean.")
+@click.option(
+    "--min-count",
+    type=click.IntRange(1),
+    default=2,
+    show_default=True,
+    help="The fewest values that give a cell a mean.",
+)
 @selecting
 @configured
 def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> int:

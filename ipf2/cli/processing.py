@@ -29,7 +29,7 @@ def run(order: Path, task: str) -> int:
 @click.command()
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
 @producing
-@click.option("--threads", type=click.IntRange(1), help="At most this many.  [default: all cores]")
+@click.option("--threads", type=click.IntRange(1), help="The most threads to use.  [default: all cores]")
 def process(
     inputs: tuple[Path, ...],
     output: Path,
@@ -138,7 +138,7 @@ def campaign(
     type=click.Choice(["height", "wave_height", "freeboard", "thickness"], case_sensitive=False),
     is_flag=False,
     flag_value="height",
-    help="Keep only the records in which this is valid.  [alone: height]",
+    help="Keep only the records in which this quantity is valid. With no quantity named, it is the height.",
 )
 def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str | None) -> int:
     """Write an L2 or GDR, ours or ESA's, in another format."""

@@ -23,14 +23,14 @@ def _simulate(folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = Fa
 @click.command()
 @click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="Where to write.")
 @click.option("--orbits", type=click.IntRange(1, 100), help="Whole orbits of 126 000 echoes, in place of a short pass.")
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the speckle.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of the random speckle.")
 @click.option(
     "--format",
     "form",
     type=click.Choice(["binary", "netcdf"], case_sensitive=False),
     default="binary",
     show_default=True,
-    help="Of the L1b: Baseline C, or Baseline E.",
+    help="Write the L1b as binary Baseline C, or as netCDF Baseline E.",
 )
 def simulate(output: Path, orbits: int | None, seed: int, form: str) -> None:
     """Write simulated L1b in all three modes, the grids that match, a job order and the truth."""
