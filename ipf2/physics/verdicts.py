@@ -20,7 +20,6 @@ from ipf2.core.flags import (
     Mode,
     Model,
     Quality,
-    Retracking,
     Surface,
     SurfaceClass,
     has,
@@ -30,8 +29,8 @@ from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.core.validity import VERDICT_FLAGS, has_fitted_waves
+from ipf2.physics import outliers
 from ipf2.physics.corrections import has_failed, over_ocean
-from ipf2.physics.neighbourhood import running_median
 
 
 class Rule(NamedTuple):
@@ -53,24 +52,20 @@ def has_l1b_fault(records: Measurements, config: Config) -> Bools:
 
 
 def _lacks_a_correction(records: Measurements, applied: Ints, config: Config) -> Bools:
-    lists, lacking = config.corrections, np.zeros(len(records), bool)
-    at_sea, ever_failed = records.surface == Surface.OCEAN, np.bitwise_or.reduce(records.model_errors, keepdims=True)
+    lists, at_sea = config.corrections, records.surface == Surface.OCEAN
     needed: list[tuple[Bools | bool, Sequence[str]]] = [
         (True, lists.everywhere),
         *((at_sea & (records.mode == mode), over_ocean(mode, lists)) for mode in Mode),
         (~at_sea & has(applied, Applied.CORRECTION_MISSING), lists.floating_ice),
     ]
+    dispensable = {*config.validity.minor_corrections, "sea_state_bias"}
+    errors_anywhere = np.bitwise_or.reduce(records.model_errors, keepdims=True)
+    lacking = np.zeros(len(records), bool)
     for where, names in needed:
-        for name in set(names) - {*config.validity.minor_corrections, "sea_state_bias"}:
-            if has_failed(name, np.zeros(1, np.int64), ever_failed):
+        for name in set(names) - dispensable:
+            if has_failed(name, np.zeros(1, np.int64), errors_anywhere):  # seldom, so most files skip the next line
                 lacking |= where & has_failed(name, applied, records.model_errors)
     return lacking
-
-
-def _is_open_water(track: Track) -> Bools:
-    """Not in SARin, which also sees the icebergs and the shore beside the track, and places them rightly."""
-    is_ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN)
-    return np.asarray(is_ocean & (track.mode != Mode.SARIN))
 
 
 def _is_land(track: Track) -> Bools:
@@ -84,16 +79,6 @@ def _has_phase(track: Track) -> Bools:
 def _not_open_water(track: Track, config: Config, passed: Bools) -> Bools:
     """LRM cannot tell a lead from a floe, nor from the shore."""
     return np.asarray((track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.LRM_UNDEFINED))
-
-
-def _poor_fit(track: Track, config: Config, passed: Bools) -> Bools:
-    """Land or ice in the footprint. The usual misfit depends on the retracker, the mode and the sea."""
-    limits, misfit, poor = config.validity, track.slot_misfit[:, 0], np.zeros(len(track), bool)
-    for kind in (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN):
-        if (water := (track.surface_class == kind) & _is_open_water(track)).any():
-            usual = running_median(track.time, misfit, water & passed, limits.usual_window_s)
-            poor |= water & ((misfit > limits.max_misfit_ratio**2 * usual) | has(track.retracking, Retracking.POOR_FIT))
-    return poor
 
 
 def _not_relocated(track: Track, config: Config, passed: Bools) -> Bools:
@@ -116,35 +101,6 @@ def _far_from_dem(track: Track, config: Config, passed: Bools) -> Bools:
     return np.asarray((track.surface != Surface.OCEAN) & is_far)
 
 
-def _far_from_sea_level(track: Track, config: Config, passed: Bools) -> Bools:
-    """Where the geoid stands in for the mean sea surface, the level is that of the records around."""
-    limits, anomaly = config.validity, track.height - track.mss
-    is_sea = (track.surface == Surface.OCEAN) & (track.surface_class != SurfaceClass.SARIN_VALID)
-    on_geoid = is_sea & has(track.model_errors, Model.MSS)
-    level = np.where(on_geoid, running_median(track.time, anomaly, on_geoid & passed, limits.usual_window_s), 0)
-    return np.asarray(is_sea & (np.abs(anomaly - level) > limits.max_sea_anomaly_m))
-
-
-def _height_outlier(track: Track, config: Config, passed: Bools) -> Bools:
-    limits, outlying = config.validity, np.zeros(len(track), bool)
-    if not (water := _is_open_water(track) & passed).any():
-        return outlying
-    anomaly, on_geoid = track.height - np.nan_to_num(track.mss), has(track.model_errors, Model.MSS)
-    most = np.fmax(limits.max_outlier_m, limits.max_outlier_sigmas * track.height_uncertainty)
-    for alike in (water & on_geoid, water & ~on_geoid):  # the geoid and the mean sea surface may be 2 m apart
-        outlying |= alike & (
-            np.abs(anomaly - running_median(track.time, anomaly, alike, limits.outlier_window_s)) > most
-        )
-    return outlying
-
-
-def _wave_height_outlier(track: Track, config: Config, passed: Bools) -> Bools:
-    limits = config.validity
-    usual = running_median(track.time, track.wave_height, passed, limits.outlier_window_s)
-    most = np.maximum(limits.max_wave_outlier_m, limits.max_wave_outlier_share * usual)
-    return np.asarray(np.abs(track.wave_height - usual) > most)
-
-
 def _no_sea_surface(track: Track, config: Config, passed: Bools) -> Bools:
     is_unknown = np.isnan(track.freeboard) | has(track.interpolation, Interpolation.ONE_SIDED)
     return np.asarray((track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height) & is_unknown)
@@ -157,6 +113,15 @@ def _melt_season(track: Track, config: Config, passed: Bools) -> Bools:
     return np.asarray(northern & np.isin(utc_months(track.time), config.validity.arctic_melt_months))
 
 
+def _height_flagged(track: Track, config: Config, passed: Bools) -> Bools:
+    return passed & has(track.quality, Quality.HEIGHT)
+
+
+def _freeboard_flagged(track: Track, config: Config, passed: Bools) -> Bools:
+    is_unreliable = has(track.freeboard_status, Freeboard.UNRELIABLE)
+    return passed & (is_unreliable | has(track.interpolation, Interpolation.UNRELIABLE))
+
+
 def _outside(values: np.ndarray, bounds: tuple[float, float]) -> Bools:
     return np.asarray((values < bounds[0]) | (values > bounds[1]))
 
@@ -167,16 +132,16 @@ RULES: dict[str, tuple[Rule, ...]] = {
         Rule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
         Rule(Invalid.L1B_FAULT, lambda track, config, _: has_l1b_fault(track, config)),
         Rule(Invalid.NOT_OPEN_WATER, _not_open_water),
-        Rule(Invalid.POOR_FIT, _poor_fit),
+        Rule(Invalid.POOR_FIT, outliers.poor_fit),
         Rule(Invalid.CORRECTION_MISSING, lambda track, config, _: _lacks_a_correction(track, track.applied, config)),
         Rule(Invalid.NOT_RELOCATED, _not_relocated),
         Rule(Invalid.POOR_PHASE, _poor_phase),
         Rule(Invalid.NO_DEM, _no_dem),
         Rule(Invalid.FAR_FROM_DEM, _far_from_dem),
         Rule(Invalid.UNCERTAIN, lambda track, config, _: track.height_uncertainty > config.validity.max_uncertainty_m),
-        Rule(Invalid.FAR_FROM_SEA_LEVEL, _far_from_sea_level),
-        Rule(Invalid.HEIGHT_OUTLIER, _height_outlier),
-        Rule(Invalid.HEIGHT_FLAGGED, lambda track, _, passed: passed & has(track.quality, Quality.HEIGHT)),
+        Rule(Invalid.FAR_FROM_SEA_LEVEL, outliers.far_from_sea_level),
+        Rule(Invalid.HEIGHT_OUTLIER, outliers.height_outlier),
+        Rule(Invalid.HEIGHT_FLAGGED, _height_flagged),
     ),
     "wave_height": (
         Rule(
@@ -187,7 +152,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
             Invalid.WAVE_HEIGHT_OUT_OF_RANGE,
             lambda track, config, _: track.wave_height > config.validity.max_wave_height_m,
         ),
-        Rule(Invalid.WAVE_HEIGHT_OUTLIER, _wave_height_outlier),
+        Rule(Invalid.WAVE_HEIGHT_OUTLIER, outliers.wave_height_outlier),
         Rule(Invalid.WAVE_HEIGHT_FLAGGED, lambda track, _, passed: passed & has(track.quality, Quality.WAVE_HEIGHT)),
     ),
     "freeboard": (
@@ -196,16 +161,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
             Invalid.FREEBOARD_OUT_OF_RANGE,
             lambda track, config, _: _outside(track.freeboard, config.sea_surface.reliable_freeboard_m),
         ),
-        Rule(
-            Invalid.FREEBOARD_FLAGGED,
-            lambda track, _, passed: (
-                passed
-                & (
-                    has(track.freeboard_status, Freeboard.UNRELIABLE)
-                    | has(track.interpolation, Interpolation.UNRELIABLE)
-                )
-            ),
-        ),
+        Rule(Invalid.FREEBOARD_FLAGGED, _freeboard_flagged),
     ),
     "thickness": (
         Rule(Invalid.MELT_SEASON, _melt_season),

@@ -1,0 +1,54 @@
+"""The rules of `verdicts` that compare a record at sea with its neighbours. Only those that have `passed` count."""
+
+import numpy as np
+
+from ipf2.core.config import Config
+from ipf2.core.flags import Mode, Model, Retracking, Surface, SurfaceClass, has
+from ipf2.core.table import Bools
+from ipf2.core.track import Track
+from ipf2.physics.neighbourhood import running_median
+
+
+def _is_open_water(track: Track) -> Bools:
+    """Not in SARin, which also sees the icebergs and the shore beside the track, and places them rightly."""
+    is_ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN)
+    return np.asarray(is_ocean & (track.mode != Mode.SARIN))
+
+
+def poor_fit(track: Track, config: Config, passed: Bools) -> Bools:
+    """Land or ice in the footprint. The usual misfit depends on the retracker, the mode and the sea."""
+    limits, misfit, poor = config.validity, track.slot_misfit[:, 0], np.zeros(len(track), bool)
+    for kind in (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN):
+        if (water := (track.surface_class == kind) & _is_open_water(track)).any():
+            usual = running_median(track.time, misfit, water & passed, limits.usual_window_s)
+            poor |= water & ((misfit > limits.max_misfit_ratio**2 * usual) | has(track.retracking, Retracking.POOR_FIT))
+    return poor
+
+
+def far_from_sea_level(track: Track, config: Config, passed: Bools) -> Bools:
+    """Where the geoid stands in for the mean sea surface, the level is that of the records around."""
+    limits, anomaly = config.validity, track.height - track.mss
+    is_sea = (track.surface == Surface.OCEAN) & (track.surface_class != SurfaceClass.SARIN_VALID)
+    on_geoid = is_sea & has(track.model_errors, Model.MSS)
+    level = np.where(on_geoid, running_median(track.time, anomaly, on_geoid & passed, limits.usual_window_s), 0)
+    return np.asarray(is_sea & (np.abs(anomaly - level) > limits.max_sea_anomaly_m))
+
+
+def height_outlier(track: Track, config: Config, passed: Bools) -> Bools:
+    limits, outlying = config.validity, np.zeros(len(track), bool)
+    if not (water := _is_open_water(track) & passed).any():
+        return outlying
+    anomaly, on_geoid = track.height - np.nan_to_num(track.mss), has(track.model_errors, Model.MSS)
+    most = np.fmax(limits.max_outlier_m, limits.max_outlier_sigmas * track.height_uncertainty)
+    for alike in (water & on_geoid, water & ~on_geoid):  # the geoid and the mean sea surface may be 2 m apart
+        outlying |= alike & (
+            np.abs(anomaly - running_median(track.time, anomaly, alike, limits.outlier_window_s)) > most
+        )
+    return outlying
+
+
+def wave_height_outlier(track: Track, config: Config, passed: Bools) -> Bools:
+    limits = config.validity
+    usual = running_median(track.time, track.wave_height, passed, limits.outlier_window_s)
+    most = np.maximum(limits.max_wave_outlier_m, limits.max_wave_outlier_share * usual)
+    return np.asarray(np.abs(track.wave_height - usual) > most)
