@@ -22,6 +22,7 @@ from ipf2.core.flags import (
     Quality,
     Surface,
     flag_if,
+    has,
 )
 from ipf2.core.geodesy import dot
 from ipf2.core.table import Bools, Floats, Ints, on_rows
@@ -55,10 +56,17 @@ def relocate(
     point = check_against_dem(point, inland, models, config)
 
     terrain = Terrain._make(on_rows(column, tried, len(echoes)) for column in aim.terrain)
+    terrain = _with_unused_look(terrain, on_rows(aim.look.angle, tried, len(echoes)), point)
     error = look_error(echoes, point, aim_m, terrain, tried, ranging.trusted, config)
     return with_relief_error(
         echoes, point._replace(height_uncertainty=np.hypot(ranging.uncertainty, error)), models, config
     )
+
+
+def _with_unused_look(terrain: Terrain, angle: Floats, point: EchoPoint) -> Terrain:
+    """An echo whose look is known stays at nadir all the same if the L1b lacks its velocity or its Doppler."""
+    is_unused = np.isfinite(angle) & ~has(point.applied, Applied.SLOPE_MODEL)
+    return terrain._replace(ignored_angle=np.where(is_unused, angle, terrain.ignored_angle))
 
 
 def _moved(

@@ -38,6 +38,16 @@ def test_where_a_dem_search_fails_the_slope_is_used_and_flagged(on_slope):
     assert errors.distance.max() < 30 and has(track.quality, Quality.SLOPE).all()
 
 
+@pytest.mark.parametrize("column", ["doppler", "velocity"])
+@pytest.mark.real
+def test_an_echo_that_cannot_be_moved_keeps_the_slope_in_its_error(column):
+    echoes, rows, aux = ipf2.read_l1b(data.GREENLAND), slice(1000, 1020), {"dem": data.GREENLAND_DEM}
+    sound = ipf2.process(echoes, aux=aux).select(rows)
+    stuck = ipf2.process(l1b.changed(echoes, rows, **{column: np.nan}), aux=aux).select(rows)
+    assert not has(stuck.applied, Applied.SLOPE_MODEL).any() and not stuck.height_valid.any()
+    assert (stuck.height_uncertainty > 0.8 * np.abs(stuck.height - sound.height)).all()
+
+
 def test_with_one_receiver_sarin_falls_back_on_the_slope(on_slope):
     track, errors = on_slope(Mode.SARIN, 0.3, instrument=Instrument.ONE_RECEIVER)
     assert np.isnan(track.across_track_angle).all() and has(track.applied, Applied.SLOPE_MODEL).all()
