@@ -200,8 +200,9 @@ validity:  # the limits of the verdicts. A freeboard's are sea_surface.reliable_
   minor_corrections: [long_period_tide, pole_tide]  # names of the corrections without which a height stays valid; these are 2 cm at most
   max_uncertainty_m: 5.0  # a height with a larger stated error is not valid
   max_misfit_ratio: 1.5  # over open water, the greatest ratio of a fit's r.m.s. residual to the median of those around it
-  usual_window_s: 10.0  # the medians for max_misfit_ratio and max_sea_anomaly_m reach this far on either side, about 67 km
+  usual_window_s: 10.0  # the medians for max_misfit_ratio, max_sea_anomaly_m and max_level_step_m reach this far on either side, about 67 km
   max_sea_anomaly_m: 5.0  # greatest distance of a valid height at sea from the mean sea surface or, without one, from the median around it
+  max_level_step_m: 1.5  # a lead or open water further than this from the median level of the water around is an outlier, and so is ice this far below it
   outlier_window_s: 1.5  # over open water, heights and waves are compared with their median this far either side
   max_outlier_m: 0.5  # a height over open water is an outlier if it is further than this from that median, and also beyond max_outlier_sigmas
   max_outlier_sigmas: 4.0  # a height within this count of its stated errors from that median is never an outlier

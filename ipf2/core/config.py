@@ -277,6 +277,7 @@ class ValidityConfig(Settings, frozen=True):
     max_misfit_ratio: Annotated[float, Meta(ge=1, le=1e6)]
     usual_window_s: Annotated[float, Meta(gt=0, le=60)]
     max_sea_anomaly_m: Positive
+    max_level_step_m: Positive
     outlier_window_s: Annotated[float, Meta(gt=0, le=60)]
     max_outlier_m: Positive
     max_outlier_sigmas: NotNegative

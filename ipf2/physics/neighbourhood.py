@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipf2.core.table import Bools, Floats
+from ipf2.core.table import Bools, Floats, Ints
 from ipf2.kernels.jit import kernel
 from ipf2.kernels.threads import over_records
 
@@ -36,6 +36,12 @@ def _medians(at: Floats, medians: Floats, time: Floats, values: Floats, reach: f
             first += 1
         if count:
             medians[row] = (window[(count - 1) // 2] + window[count // 2]) / 2
+
+
+def running_count(time: Floats, among: Bools, half_window_s: float) -> Ints:
+    """For each record, how many of those `among` these lie within the window. `time` is sorted."""
+    counted = time[among]
+    return np.searchsorted(counted, time + half_window_s, "right") - np.searchsorted(counted, time - half_window_s)
 
 
 def running_deviation(time: Floats, values: Floats, half_window_s: float) -> Floats:

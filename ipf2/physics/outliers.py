@@ -9,6 +9,10 @@ from ipf2.core.track import Track
 from ipf2.physics.neighbourhood import running_median
 
 
+def _is_sea(track: Track) -> Bools:
+    return np.asarray((track.surface == Surface.OCEAN) & (track.surface_class != SurfaceClass.SARIN_VALID))
+
+
 def _is_open_water(track: Track) -> Bools:
     """Not in SARin, which also sees the icebergs and the shore beside the track, and places them rightly."""
     is_ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN)
@@ -28,23 +32,44 @@ def poor_fit(track: Track, config: Config, passed: Bools) -> Bools:
 def far_from_sea_level(track: Track, config: Config, passed: Bools) -> Bools:
     """Where the geoid stands in for the mean sea surface, the level is that of the records around."""
     limits, anomaly = config.validity, track.height - track.mss
-    is_sea = (track.surface == Surface.OCEAN) & (track.surface_class != SurfaceClass.SARIN_VALID)
+    is_sea = _is_sea(track)
     on_geoid = is_sea & has(track.model_errors, Model.MSS)
     level = np.where(on_geoid, running_median(track.time, anomaly, on_geoid & passed, limits.usual_window_s), 0)
     return np.asarray(is_sea & (np.abs(anomaly - level) > limits.max_sea_anomaly_m))
 
 
 def height_outlier(track: Track, config: Config, passed: Bools) -> Bools:
-    limits, outlying = config.validity, np.zeros(len(track), bool)
-    if not (water := _is_open_water(track) & passed).any():
-        return outlying
-    anomaly, on_geoid = track.height - np.nan_to_num(track.mss), has(track.model_errors, Model.MSS)
-    most = np.fmax(limits.max_outlier_m, limits.max_outlier_sigmas * track.height_uncertainty)
-    for alike in (water & on_geoid, water & ~on_geoid):  # the geoid and the mean sea surface may be 2 m apart
-        outlying |= alike & (
-            np.abs(anomaly - running_median(track.time, anomaly, alike, limits.outlier_window_s)) > most
-        )
+    outlying, at_sea = np.zeros(len(track), bool), passed & _is_sea(track)
+    on_geoid = has(track.model_errors, Model.MSS)
+    for alike in (at_sea & on_geoid, at_sea & ~on_geoid):  # the geoid and the mean sea surface may be 2 m apart
+        if alike.any():
+            off_level = _is_off_level(track, config, alike)
+            outlying |= off_level | _is_spike(track, config, alike & ~off_level & _is_open_water(track))
     return outlying
+
+
+def _is_off_level(track: Track, config: Config, among: Bools) -> Bools:
+    """A wrong delay, orbit or correction may last for seconds. Water keeps its level, and ice lies no lower."""
+    limits, anomaly = config.validity, track.height - track.mss
+    among = among & np.isfinite(anomaly)
+    if not among.any() or np.ptp(anomaly[among]) <= limits.max_level_step_m:
+        return np.zeros(len(track), bool)
+    lead = track.surface_class == SurfaceClass.LEAD
+    water = among & (lead | _is_open_water(track))
+    noise = np.where(lead, 0, track.height_uncertainty)  # a lead's error is found later, from the valid leads
+    most = np.fmax(limits.max_level_step_m, limits.max_outlier_sigmas * noise)
+    above_water = anomaly - running_median(track.time, anomaly, water, limits.usual_window_s)
+    sunken = among & ~water & ~(above_water >= -most)
+    if sunken.any():  # the water may be the one that is wrong, or there may be none
+        sunken &= anomaly - running_median(track.time, anomaly, among, limits.usual_window_s) < -most
+    return np.asarray(sunken | water & (np.abs(above_water) > most))
+
+
+def _is_spike(track: Track, config: Config, water: Bools) -> Bools:
+    limits, anomaly = config.validity, track.height - np.nan_to_num(track.mss)
+    most = np.fmax(limits.max_outlier_m, limits.max_outlier_sigmas * track.height_uncertainty)
+    usual = running_median(track.time, anomaly, water, limits.outlier_window_s)
+    return np.asarray(water & (np.abs(anomaly - usual) > most))
 
 
 def wave_height_outlier(track: Track, config: Config, passed: Bools) -> Bools:

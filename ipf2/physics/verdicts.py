@@ -13,6 +13,7 @@ from ipf2.core.flags import (
     Ambiguity,
     Applied,
     Confidence,
+    Discrimination,
     Freeboard,
     Instrument,
     Interpolation,
@@ -31,6 +32,11 @@ from ipf2.core.track import QUANTITIES, Track
 from ipf2.core.validity import VERDICT_FLAGS, has_fitted_waves
 from ipf2.physics import outliers
 from ipf2.physics.corrections import has_failed, over_ocean
+from ipf2.physics.neighbourhood import running_count
+
+_INSTRUMENT_ERRORS = (
+    Instrument.ECHO_LOST | Instrument.ECHO_SATURATED | Instrument.REAL_TIME_ERROR | Instrument.CYCLE_REPORT_ERROR
+)
 
 
 class Rule(NamedTuple):
@@ -47,8 +53,8 @@ def is_trusted(records: Measurements, applied: Ints, config: Config) -> Bools:
 
 def has_l1b_fault(records: Measurements, config: Config) -> Bools:
     faults = sum({Confidence[name.upper()] for name in config.validity.l1b_faults})
-    is_lost = has(records.instrument, Instrument.ECHO_LOST)
-    return has(records.confidence, faults) | is_lost | has(records.model_errors, Model.SURFACE_TYPE)
+    is_reported = has(records.instrument, _INSTRUMENT_ERRORS)
+    return has(records.confidence, faults) | is_reported | has(records.model_errors, Model.SURFACE_TYPE)
 
 
 def _lacks_a_correction(records: Measurements, applied: Ints, config: Config) -> Bools:
@@ -83,7 +89,10 @@ def _not_open_water(track: Track, config: Config, passed: Bools) -> Bools:
 
 def _not_relocated(track: Track, config: Config, passed: Bools) -> Bools:
     at_nadir = ~has(track.applied, Applied.SLOPE_MODEL) & ~_has_phase(track)
-    return np.asarray(_is_land(track) & at_nadir & ~(track.height_uncertainty <= config.validity.max_nadir_error_m))
+    is_flat = track.height_uncertainty <= config.validity.max_nadir_error_m
+    if track.header.is_of_first_release:  # which counted the slope in the error only in LRM
+        is_flat &= track.mode == Mode.LRM
+    return np.asarray(_is_land(track) & at_nadir & ~is_flat)
 
 
 def _poor_phase(track: Track, config: Config, passed: Bools) -> Bools:
@@ -103,7 +112,25 @@ def _far_from_dem(track: Track, config: Config, passed: Bools) -> Bools:
 
 def _no_sea_surface(track: Track, config: Config, passed: Bools) -> Bools:
     is_unknown = np.isnan(track.freeboard) | has(track.interpolation, Interpolation.ONE_SIDED)
+    if track.header.is_of_first_release:
+        is_unknown |= _was_wrongly_tied(track, config)
     return np.asarray((track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height) & is_unknown)
+
+
+def _was_wrongly_tied(track: Track, config: Config) -> Bools:
+    """Release 1.0.0 also tied the sea surface to water that lacked a correction, or that no concentration confirmed.
+
+    One of the first kind spoils it. The second kind may well be water, and spoils it only where it is the majority.
+    """
+    open_water = track.surface_class == SurfaceClass.SAR_OCEAN
+    tied = (open_water | (track.surface_class == SurfaceClass.LEAD)) & np.isfinite(track.height)
+    unconfirmed = open_water & has(track.discrimination, Discrimination.CONCENTRATION_MISSING)
+    uncorrected = _lacks_a_correction(track, track.applied, config)
+
+    def nearby(rows: Bools) -> Ints:
+        return running_count(track.time, tied & rows, config.sea_surface.half_window_s)
+
+    return np.asarray((nearby(uncorrected) > 0) | (nearby(unconfirmed) > nearby(~unconfirmed)))
 
 
 def _melt_season(track: Track, config: Config, passed: Bools) -> Bools:
@@ -179,7 +206,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
 # The columns that the rules read, and those from which a reader fills them or tells that they are missing.
 _JUDGED_BY = """mode surface surface_class confidence instrument star_tracker applied models_called model_errors quality
     retracking ambiguity interpolation freeboard_status height slot_height height_uncertainty slot_misfit mss coherence
-    across_track_angle wave_height freeboard ice_freeboard thickness"""
+    discrimination across_track_angle wave_height freeboard ice_freeboard thickness"""
 JUDGED_BY = frozenset(_JUDGED_BY.split())
 _OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
 # All the reasons that spoil each. Waves need no correction, and a product flags them apart from its heights.

@@ -1,14 +1,15 @@
 """Which values are valid, in memory and in each format."""
 
 import csv
+from dataclasses import replace
 
 import netCDF4
 import numpy as np
 import pytest
 
 import ipf2
-from ipf2.core.flags import Confidence, Invalid, Mode, Model, has
-from ipf2.physics.verdicts import RULES
+from ipf2.core.flags import Confidence, Discrimination, Instrument, Invalid, Mode, Model, SurfaceClass, has
+from ipf2.physics.verdicts import RULES, with_verdicts
 from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
@@ -55,6 +56,60 @@ def test_a_long_stretch_far_from_the_sea_is_not_valid():
     echoes = lengthened(l1b.echoes(Mode.SAR, seconds=8.0), slice(70), 8.0)
     for aux in ({}, {"mss": netcdf_grid("mss.nc", -7.0)}):
         assert rows_with(ipf2.process(echoes, aux=aux), Invalid.FAR_FROM_SEA_LEVEL) == list(range(70))
+
+
+@pytest.mark.parametrize("flag", ["ECHO_LOST", "ECHO_SATURATED", "REAL_TIME_ERROR", "CYCLE_REPORT_ERROR"])
+def test_an_error_that_the_instrument_reports_spoils_its_record(flag):
+    track = ipf2.process(l1b.changed(l1b.echoes(draws=100), 7, instrument=Instrument[flag]))
+    assert rows_with(track, Invalid.L1B_FAULT) == [7]
+
+
+@pytest.mark.parametrize("metres", [1.8, -2.2, 4.0])
+def test_leads_with_a_wrong_delay_that_nothing_flags_are_not_valid_and_tie_nothing(metres):
+    echoes = l1b.echoes(Mode.SAR, seconds=8.0)
+    block = np.arange(len(echoes)) // 20 == 3
+    track, without = ipf2.process(lengthened(echoes, block, metres)), ipf2.process(echoes.select(~block))
+    leads = block & (track.surface_class == SurfaceClass.LEAD)
+    assert leads.any() and has(track.invalid_reasons[leads], Invalid.HEIGHT_OUTLIER).all()
+    assert track.height_valid[~block].all()
+    assert track.freeboard[~block] == pytest.approx(without.freeboard, abs=1e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize(("metres", "is_valid"), [(2.5, False), (-2.5, True)])
+def test_a_floe_may_stand_well_above_the_sea_but_not_lie_far_below_it(metres, is_valid):
+    echoes = l1b.echoes(Mode.SAR, seconds=8.0)
+    floe = np.flatnonzero(ipf2.process(echoes).surface_class == SurfaceClass.FLOE)[40]
+    assert ipf2.process(lengthened(echoes, floe, metres)).height_valid[floe] == is_valid
+
+
+def test_open_water_that_is_off_for_some_seconds_is_not_valid():
+    echoes = l1b.echoes(seconds=14.0, draws=300)
+    track = ipf2.process(lengthened(echoes, slice(100, 180), 2.0))
+    assert np.flatnonzero(~track.height_valid).tolist() == list(range(100, 180))
+
+
+def as_the_first_release_stored(track, **columns):
+    verdicts = dict.fromkeys(["height_valid", "wave_height_valid", "freeboard_valid", "invalid_reasons"])
+    return with_verdicts(
+        track.replace(header=replace(track.header, software="IPF2/01.00"), **verdicts, **columns), ipf2.load_config()
+    )
+
+
+def test_the_first_releases_error_of_a_sar_height_on_land_does_not_show_that_the_ground_is_flat():
+    track = ipf2.process(l1b.echoes(Mode.SAR, ground=l1b.slope(0.3)))
+    stored = as_the_first_release_stored(track, height_uncertainty=np.full(len(track), 0.15))
+    assert has(stored.invalid_reasons, Invalid.NOT_RELOCATED).all() and not stored.height_valid.any()
+
+
+def test_the_first_releases_freeboards_are_not_valid_if_they_rest_on_unsound_tie_points():
+    track = ipf2.process(l1b.echoes(Mode.SAR, seconds=8.0))
+    lead = track.surface_class == SurfaceClass.LEAD
+    assert as_the_first_release_stored(track).freeboard_valid.sum() == track.freeboard_valid.sum() > 50
+    assert has(track.discrimination[lead], Discrimination.CONCENTRATION_MISSING).all()
+    unconfirmed = np.where(lead, SurfaceClass.SAR_OCEAN, track.surface_class)
+    assert not as_the_first_release_stored(track, surface_class=unconfirmed).freeboard_valid.any()
+    uncorrected = ipf2.process(l1b.changed(l1b.echoes(Mode.SAR, seconds=8.0), slice(60, 80), dry_troposphere=np.nan))
+    assert uncorrected.freeboard_valid.any() and not as_the_first_release_stored(uncorrected).freeboard_valid.any()
 
 
 @pytest.mark.parametrize("form", ["netcdf", "iodd", "esa-c"])
