@@ -4,7 +4,7 @@ import numpy as np
 
 from ipf2.core.config import Config
 from ipf2.core.flags import Mode, Model, Retracking, Surface, SurfaceClass, has
-from ipf2.core.table import Bools
+from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics.neighbourhood import running_median
 
@@ -54,15 +54,23 @@ def _is_off_level(track: Track, config: Config, among: Bools) -> Bools:
     among = among & np.isfinite(anomaly)
     if not among.any() or np.ptp(anomaly[among]) <= limits.max_level_step_m:
         return np.zeros(len(track), bool)
+
+    def above_median(values: Floats, rows: Bools) -> Floats:
+        return values - running_median(track.time, values, rows, limits.usual_window_s)
+
     lead = track.surface_class == SurfaceClass.LEAD
     water = among & (lead | _is_open_water(track))
+    ice = among & np.isin(track.surface_class, (SurfaceClass.FLOE, SurfaceClass.SAR_UNDEFINED))
     noise = np.where(lead, 0, track.height_uncertainty)  # a lead's error is found later, from the valid leads
     most = np.fmax(limits.max_level_step_m, limits.max_outlier_sigmas * noise)
-    above_water = anomaly - running_median(track.time, anomaly, water, limits.usual_window_s)
-    sunken = among & ~water & ~(above_water >= -most)
-    if sunken.any():  # the water may be the one that is wrong, or there may be none
-        sunken &= anomaly - running_median(track.time, anomaly, among, limits.usual_window_s) < -most
-    return np.asarray(sunken | water & (np.abs(above_water) > most))
+    above_water = above_median(anomaly, water)
+    astray, sunken = water & (np.abs(above_water) > most), ice & ~(above_water >= -most)
+    if sunken.any():  # the water may be what is wrong, or there may be none
+        sunken &= above_median(anomaly, among) < -most
+    if (astray | sunken).any():  # a step that the height itself does not show is one of the reference surface
+        astray &= np.abs(above_median(track.height, water)) > most / 2
+        sunken &= above_median(track.height, among) < -most / 2
+    return np.asarray(astray | sunken)
 
 
 def _is_spike(track: Track, config: Config, water: Bools) -> Bools:

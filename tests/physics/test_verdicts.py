@@ -9,7 +9,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Confidence, Discrimination, Instrument, Invalid, Mode, Model, SurfaceClass, has
-from ipf2.physics.verdicts import RULES, with_verdicts
+from ipf2.physics.verdicts import RULES, judge, with_verdicts
 from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
@@ -84,8 +84,14 @@ def test_a_floe_may_stand_well_above_the_sea_but_not_lie_far_below_it(metres, is
 
 def test_open_water_that_is_off_for_some_seconds_is_not_valid():
     echoes = l1b.echoes(seconds=14.0, draws=300)
-    track = ipf2.process(lengthened(echoes, slice(100, 180), 2.0))
+    track = ipf2.process(lengthened(echoes, slice(100, 180), 3.0))
     assert np.flatnonzero(~track.height_valid).tolist() == list(range(100, 180))
+
+
+def test_a_fault_of_the_mean_sea_surface_spoils_no_lead():
+    track = ipf2.process(l1b.echoes(Mode.SAR, seconds=8.0))
+    seamed = l1b.changed(track, slice(60, 80), mss=track.mss[60:80] + 2.0)
+    assert judge(seamed, ipf2.load_config()).height_valid.all()
 
 
 def as_the_first_release_stored(track, **columns):
