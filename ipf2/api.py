@@ -7,8 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ipf2.auxiliary.constants import given_as
-from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.constants import Grids, all_given
 from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.models import Models
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
@@ -39,7 +38,6 @@ from ipf2.storage.staging import publish
 log = logging.getLogger(__name__)
 
 PathName = str | PathLike[str]
-Grids = Mapping[str, PathName | float | Iterable[PathName | float]]
 _FORMAT_OF_ENDING = {".nc": "netcdf", ".csv": "csv", ".dbl": "iodd", ".hdr": "iodd"}
 
 
@@ -189,7 +187,7 @@ def process(
     if not len(records):
         raise InputError(records.header.name, "it holds no measurements")
     stamp = Stamp(chosen, Format.NETCDF, processing_time())
-    with limit_threads(threads), Library(_auxiliary(aux), chosen) as library:
+    with limit_threads(threads), Library(all_given(aux), chosen) as library:
         library.raise_problems()
         track = process_echoes(records, models := Models(library), stamp)
         warn_of_missing(models.missing)
@@ -271,7 +269,7 @@ def process_files(
         outputs=outputs_of_process(Path(output), gdr),
         config=load_config(config, settings),
         form=_format(format),
-        auxiliary=_auxiliary(aux),
+        auxiliary=all_given(aux),
         threads=threads,
         selection=selection_of(region, start, stop),
     )
@@ -447,11 +445,3 @@ def _format(name: str) -> Format:
 
 def _paths(given: PathName | Iterable[PathName]) -> list[Path]:
     return [Path(given)] if isinstance(given, str | PathLike) else [Path(path) for path in given]
-
-
-def _auxiliary(grids: Grids | None) -> list[Auxiliary]:
-    return [
-        given_as(kind.lower(), Path(source) if isinstance(source, str | PathLike) else source)
-        for kind, given in (grids or {}).items()
-        for source in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
-    ]

@@ -1,5 +1,7 @@
 """A number that is given in place of a grid."""
 
+from collections.abc import Iterable, Mapping
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,8 @@ from ipf2.auxiliary.kinds import KINDS, Auxiliary
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import IceType
+
+Grids = Mapping[str, str | PathLike[str] | float | Iterable[str | PathLike[str] | float]]
 
 # The kinds for which one value makes sense, and its unit.
 _UNITS = {"mss": "m", "geoid": "m", "sic": "1", "snow": "m", "ice_type": ""}
@@ -28,6 +32,15 @@ def given_as(kind: str, source: Path | float) -> Auxiliary:
     if not low <= value <= high:
         raise ConfigError(told, f"it must lie from {low:g} to {high:g} {_UNITS[kind]}".removesuffix(" 1"))
     return Auxiliary(kind, Path(f"constant_{value!r}"), constant=value)
+
+
+def all_given(grids: Grids | None) -> list[Auxiliary]:
+    """The `aux` of a public function, as one list."""
+    return [
+        given_as(kind.lower(), Path(source) if isinstance(source, str | PathLike) else source)
+        for kind, given in (grids or {}).items()
+        for source in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
+    ]
 
 
 def constant_grid(kind: str, value: float) -> Grid:

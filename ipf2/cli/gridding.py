@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ipf2.cli.options import PATH, Settings, configuration, configured, selecting
+from ipf2.cli.options import PATH, Settings, configuration, configured, grids_of, selecting
 from ipf2.cli.printing import messages, progress_bar, say, table
 
 
@@ -42,6 +42,13 @@ def _each_percent(progress: Callable[[int, int], None], done: int, total: int) -
     default=2,
     show_default=True,
     help="The fewest values that give a cell a mean.",
+)
+@click.option(
+    "--aux",
+    metavar="dem=PATH",
+    multiple=True,
+    callback=grids_of,
+    help="The DEM to take from heights, in place of any that the products hold. May repeat.",
 )
 @selecting
 @configured

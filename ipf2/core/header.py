@@ -35,6 +35,7 @@ class ProductType(StrEnum):
 L2_OF_MODE = {Mode.LRM: ProductType.LRM_2, Mode.SAR: ProductType.SAR_2A, Mode.SARIN: ProductType.SIN_2}
 
 
+GRID_TITLE = "Means of CryoSat-2 Level-2 values on a grid"  # by which a file of `ipf2 grid` is known
 SLOPE_ROLES = ("ARCTIC_SLOPE_FILE", "ANTARCTIC_SLOPE_FILE")
 
 

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.auxiliary.library import Library
 from ipf2.core.config import Config
 from ipf2.core.errors import InputError, UnavailableError
+from ipf2.core.header import GRID_TITLE
 from ipf2.core.track import Track
 from ipf2.formats.reading import Opened, open_product, read_records
 from ipf2.gridding.copies import Samples, rank_of
+from ipf2.gridding.dem import on_dem
 from ipf2.gridding.quantities import COLUMNS, Densities, values_of
-from ipf2.gridding.writing import TITLE
 from ipf2.physics.verdicts import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection
 from ipf2.settings.parsing import parse_yaml
@@ -46,10 +48,10 @@ def survey(paths: Iterable[Path], selection: Selection, fail: Fail) -> list[Entr
 
 
 def is_grid(opened: Opened) -> bool:
-    return opened.dataset is not None and str(opened.dataset.attributes().get("title")) == TITLE
+    return opened.dataset is not None and str(opened.dataset.attributes().get("title")) == GRID_TITLE
 
 
-def samples_of(entry: Entry, selection: Selection, config: Config) -> list[Samples]:
+def samples_of(entry: Entry, selection: Selection, config: Config, dems: Library | None) -> list[Samples]:
     """One for each quantity of which the product has values."""
     with open_product(entry.source) as opened:
         columns = COLUMNS if opened.stores_verdicts else COLUMNS | JUDGED_BY
@@ -59,6 +61,7 @@ def samples_of(entry: Entry, selection: Selection, config: Config) -> list[Sampl
         raise UnavailableError(entry.source, CHANGED)
     track = with_verdicts(track, config)
     wanted = selection.keeps(track.time, track.latitude, track.longitude)
+    track = on_dem(track, wanted, dems) if dems else track
     usual = Densities(config.sea_ice.water_density_kg_per_m3, config.sea_ice.ice_density_kg_per_m3)
     found = []
     for name, values in values_of(track, _densities(track.header.configuration, usual)).items():

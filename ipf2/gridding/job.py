@@ -11,12 +11,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ipf2.auxiliary.constants import Grids
+from ipf2.auxiliary.library import Library
 from ipf2.core.config import Config
 from ipf2.core.errors import ConfigError, InputError, OutputError
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.formats.reading import open_product
 from ipf2.gridding.cells import lattices_of
 from ipf2.gridding.copies import Waiting
+from ipf2.gridding.dem import opened_dems
 from ipf2.gridding.inputs import Entry, Fail, samples_of, survey
 from ipf2.gridding.layers import Layers
 from ipf2.gridding.quantities import ABOVE_GEOID, NAMES, SEA_LEVEL
@@ -63,6 +66,7 @@ def grid(
     config: Layer | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
+    aux: Grids | None = None,
     hemisphere: str | None = None,
     crs: str | int | None = None,
     spacing: float | None = None,
@@ -87,6 +91,8 @@ def grid(
         The netCDF file, which appears whole or not at all.
     config, settings
         As for `process`. They give the limits for products that store no verdicts.
+    aux
+        `{"dem": path}`, or several paths, for `height_less_dem`. They take the place of any DEM in the products.
     hemisphere
         `north` or `south`, for EASE2. If None, the one with more valid values.
     crs
@@ -137,9 +143,11 @@ def grid(
         log.error("%s", error)
         failures.append(InputError(error.source, error.cause))  # without the frames, which hold the file's bytes
 
-    with staged(target) as (part,), spooling(part.parent) as spool:
+    with opened_dems(aux, chosen) as dems, staged(target) as (part,), spooling(part.parent) as spool:
         maps = [Layers(lattice, period == "month", spool) for lattice in lattices]
-        found = _sum_up(survey(paths, selection, fail), maps, selection, chosen, fail, progress)
+        found = _sum_up(survey(paths, selection, fail), maps, selection, chosen, dems, fail, progress)
+        for problem in dems.problems.values() if dems else ():
+            fail(problem)
         layers = max(maps, key=lambda layers: layers.counts.total())
         if not layers.counts:
             raise InputError(paths[0] if len(paths) == 1 else "inputs", _why_empty(found, layers, failures))
@@ -155,6 +163,7 @@ def _sum_up(
     maps: Sequence[Layers],
     selection: Selection,
     config: Config,
+    dems: Library | None,
     fail: Fail,
     progress: Callable[[int, int], None] | None,
 ) -> Counter[str]:
@@ -164,7 +173,7 @@ def _sum_up(
     for done, entry in enumerate(entries, 1):
         raise_if_stopped()
         try:
-            for samples in samples_of(entry, selection, config):
+            for samples in samples_of(entry, selection, config, dems):
                 waiting.add(samples)
         except InputError as error:
             fail(error)
@@ -201,8 +210,9 @@ def _refuse_to_replace_a_product(target: Path) -> None:
 def _why_empty(found: Counter[str], layers: Layers, failures: Sequence[InputError]) -> str:
     if found:
         return f"none of the {found.total()} valid values lies on the grid ({layers.lattice.name}); choose another CRS"
-    unused = f"; the first input that could not be used is {failures[0]}" if failures else ""
-    return f"no valid value of {', '.join(NAMES)} was found for the place and time, so no grid was written{unused}"
+    hint = "; heights over land need a DEM that covers them, in the products or from --aux dem=PATH"
+    cause = f"; the first input that could not be used is {failures[0]}" if failures else hint
+    return f"no valid value of {', '.join(NAMES)} was found for the place and time, so no grid was written{cause}"
 
 
 def _warn_of_values_outside(outside: int, layers: Layers, maps: Sequence[Layers]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ipf2.auxiliary.projection import Projection
+from ipf2.core.header import GRID_TITLE
 from ipf2.core.time import EPOCH, iso_second, processing_time, utc_seconds
 from ipf2.core.version import __version__
 from ipf2.gridding.cells import Extent, Lattice, rows_and_columns
@@ -15,7 +16,6 @@ from ipf2.gridding.quantities import QUANTITIES, Quantity
 from ipf2.gridding.sums import Means, means_of
 from ipf2.storage import netcdf
 
-TITLE = "Means of CryoSat-2 Level-2 values on a grid"
 _CHUNK = 256
 _DAY_S = 86_400
 _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -45,7 +45,7 @@ def write_means(
 def _description(layers: Layers) -> dict[str, str]:
     return {
         "Conventions": "CF-1.11",
-        "title": TITLE,
+        "title": GRID_TITLE,
         "source": "CryoSat-2 SIRAL radar altimeter",
         "history": f"{iso_second(processing_time())}Z ipf2 {__version__} grid",
         "grid": layers.lattice.name,

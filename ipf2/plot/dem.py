@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.constants import all_given
 from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.models import Models
 from ipf2.core.config import Config
@@ -13,9 +13,9 @@ from ipf2.core.errors import InputError
 from ipf2.core.track import Track
 
 
-def with_dem(track: Track, paths: Sequence[Path], config: Config) -> Track:
+def with_dem(track: Track, paths: Sequence[Path | float], config: Config) -> Track:
     """These DEMs take the place of any that the product holds. Its verdicts stay as they are."""
-    with Library([Auxiliary("dem", path) for path in paths], config) as library:
+    with Library(all_given({"dem": paths}), config) as library:
         heights = Models(library).sample("dem", track.latitude, track.longitude).values
         library.raise_problems()
     if np.isnan(heights).all():

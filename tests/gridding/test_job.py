@@ -21,7 +21,7 @@ from ipf2.gridding.quantities import NAMES
 from scripts.studies import data
 from scripts.studies.grids import binned
 from tests.support import l1b
-from tests.support.grids import models
+from tests.support.grids import models, netcdf_grid
 from tests.support.running import ROOT, products, spawn
 
 RELEASED = sorted(
@@ -266,6 +266,8 @@ def test_a_grid_may_lie_beside_its_products_and_never_replaces_one(cli):
     [
         ("--hemisphere south", "none of the 4 valid values lies on the grid"),
         ("--from 2021", "no valid value"),
+        ("--aux dem=absent.tif", "no such file"),
+        ("--aux snow=0.2", "only a DEM"),
         ("--spacing 25", "it is in metres"),
         ("--spacing 0", "not a length above zero"),
         ("--spacing nan", "not a length above zero"),
@@ -281,3 +283,20 @@ def test_a_job_that_fails_says_why_and_leaves_the_old_grid(cli, options, cause):
     ran = cli("grid", "l2", "-o", old, *options.split())
     assert ran.code == 1 and cause in ran.err
     assert list(Path("maps").iterdir()) == [old] and old.read_text() == Path(__file__).read_text()
+
+
+def test_a_given_dem_serves_products_that_hold_none_or_another(cli):
+    land = {"surface": Surface.ICE, "freeboard": np.nan, "freeboard_valid": False}
+    product(height=[121.0, 122.0, 123.0, 900.0], dem_height=np.nan, **land)
+    assert "--aux dem=PATH" in cli("grid", "l2", "-o", "grid.nc").err
+    dem = netcdf_grid(Path("dem.nc"), 120.0, name="dem")
+    assert only(gridded(aux={"dem": dem}), "height_less_dem")[:2] == pytest.approx([2, 3])
+    product("2020-03-11T00:00:00", height=[126.0, 126.0, 126.0, np.nan], dem_height=100.0, **land)
+    assert cli("grid", "l2", "-o", "grid.nc", "--aux", f"dem={dem}").code == 0
+    assert only(xarray.load_dataset("grid.nc"), "height_less_dem")[:2] == pytest.approx([4, 6])
+
+
+def test_a_grid_says_what_it_is_where_a_product_is_wanted(cli):
+    product()
+    gridded()
+    assert "grid.nc: it is a grid of `ipf2 grid`" in cli("info", "grid.nc").err

@@ -78,3 +78,5 @@ def test_the_command_draws_a_grid_and_says_what_it_lacks(cli, sea):
 def test_a_dem_is_sampled_for_a_track(sea):
     dem = netcdf_grid(Path("dem.nc"), 120.0, name="dem")
     np.testing.assert_allclose(with_dem(sea, [dem], ipf2.load_config()).dem_height, 120)
+    with pytest.raises(ipf2.ConfigError, match="a constant can stand only for"):
+        with_dem(sea, [120.0], ipf2.load_config())

@@ -1,0 +1,41 @@
+"""Compare heights with a DEM that the user gives. ESA's LRM products hold none."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ipf2.auxiliary.constants import Grids, all_given
+from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.models import Models
+from ipf2.chains.dem_check import coarseness_allowance
+from ipf2.core.config import Config
+from ipf2.core.errors import ConfigError
+from ipf2.core.flags import Surface
+from ipf2.core.table import Bools
+from ipf2.core.track import Track
+
+
+@contextmanager
+def opened_dems(aux: Grids | None, config: Config) -> Iterator[Library | None]:
+    """None if there is no DEM."""
+    given = all_given(aux)
+    if other := next((kind for kind, *_ in given if kind != "dem"), None):
+        raise ConfigError(other, "only a DEM can be given for a grid; give this one when the L1b are processed")
+    if not given:
+        yield None
+        return
+    with Library(given, config) as library:
+        library.raise_problems()
+        yield library
+
+
+def on_dem(track: Track, wanted: Bools, dems: Library) -> Track:
+    """These DEMs take the place of the product's. As in the chains, a height that is far from them is not valid."""
+    models, config = Models(dems), dems.config
+    dem = models.sample(
+        "dem", np.where(wanted & (track.surface >= Surface.ICE), track.latitude, np.nan), track.longitude
+    )
+    limit = config.validity.max_dem_difference_m + coarseness_allowance(dem.model, models, config)
+    is_far = np.abs(track.height - dem.values) > limit
+    return track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_far)
