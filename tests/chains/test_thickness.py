@@ -91,12 +91,12 @@ def test_the_south_has_first_year_ice_and_one_density_of_snow():
 
 
 def test_a_constant_is_not_scaled_and_is_on_record(cli):
-    aux = ["--aux=snow=0.15", "--aux=ice_type=2", "--aux=sic=0.9", "--aux=mss=-7"]
+    aux = ["--aux=snow=0.15", "--aux=ice_type=2", "--aux=sic=0.9", "--aux=mss=-8"]
     ran = cli("process", l1b.saved(l1b.echoes(Mode.SAR)), "-o", "out", "--config", "sea-ice", *aux)
     assert ran.code == 0 and "Missing" not in ran.out
     floe = ipf2.read_l2(products()[0]).valid("thickness")
     assert len(floe) > 10
-    assert (floe.snow_depth[0], floe.concentration[0], floe.mss[0]) == pytest.approx((0.15, 0.9, -7))
+    assert (floe.snow_depth[0], floe.concentration[0], floe.mss[0]) == pytest.approx((0.15, 0.9, -8))
     with netCDF4.Dataset(products()[0]) as dataset:
         assert dataset.xref_snow_depth == "constant_0.15" and dataset["flag_sea_ice_type_20_ku"][:].max() == 2
         assert dataset["flag_sea_ice_type_20_ku"].flag_meanings == "open_water first_year_ice multi_year_ice ambiguous"
