@@ -1,8 +1,10 @@
 """The type and range of every setting. The values, and what they mean, are in config/default.yaml."""
 
+from collections.abc import Callable
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from ipf2.core.errors import suggestion
 from ipf2.core.flags import Confidence
@@ -38,6 +40,17 @@ Corrections = tuple[
     ],
     ...,
 ]
+
+
+def _shipped(key: str) -> Callable[[], Any]:
+    """A key that release 1.0.0 lacked comes last and has its default, so a program that builds a block still runs."""
+
+    def default() -> Any:
+        from ipf2.settings.tree import default_config
+
+        return attrgetter(key)(default_config())
+
+    return default
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -109,7 +122,6 @@ class LrmConfig(Settings, frozen=True):
     max_peakiness: Positive
     early_bins: Annotated[int, Meta(ge=1, le=127)]
     max_early_power: Positive
-    point_target_correction: bool
     ocean_bias_m: Offset
     ice_bias_m: Offset
     sigma0_bias_db: Offset
@@ -118,6 +130,7 @@ class LrmConfig(Settings, frozen=True):
     averages: bool
     average_min_records: Annotated[int, Meta(ge=3, le=20)]
     average_outlier_sigmas: Positive
+    point_target_correction: bool = field(default_factory=_shipped("lrm.point_target_correction"))
 
 
 class RelocationConfig(Settings, frozen=True):
@@ -130,8 +143,8 @@ class RelocationConfig(Settings, frozen=True):
     refine_step_m: Distance
     refine_cells: Bin
     lepta_half_window_m: Positive
-    max_search_cell_m: Distance
-    sar: bool
+    max_search_cell_m: Distance = field(default_factory=_shipped("relocation.max_search_cell_m"))
+    sar: bool = field(default_factory=_shipped("relocation.sar"))
 
 
 class DemCheckConfig(Settings, frozen=True):
@@ -155,7 +168,6 @@ class AwiRulesConfig(Settings, frozen=True):
 
 
 class DiscriminatorConfig(Settings, frozen=True):
-    rules: Literal["esa", "awi"]
     lead_min_peakiness: Positive
     lead_max_stack_std_beams: Positive
     lead_max_stack_std_early_beams: Positive
@@ -167,21 +179,22 @@ class DiscriminatorConfig(Settings, frozen=True):
     very_low_peakiness: NotNegative
     very_high_peakiness: Positive
     max_width: Share
+    rules: Literal["esa", "awi"] = field(default_factory=_shipped("sar.discriminator.rules"))
 
 
 class SarConfig(Settings, frozen=True):
     diffuse_retracker: str
-    ocean_retracker: str
     lead_retracker: str
     noise_bins: BinRange
     diffuse_bias_m: Offset
     specular_bias_m: Offset
-    follow_baseline: bool
-    sigma0_rule: Literal["range", "esa"]
     sigma0_constant_db: Offset
-    esa_sigma0_constant_db: Positive
     discriminator: DiscriminatorConfig
-    awi_rules: AwiRulesConfig
+    ocean_retracker: str = field(default_factory=_shipped("sar.ocean_retracker"))
+    follow_baseline: bool = field(default_factory=_shipped("sar.follow_baseline"))
+    sigma0_rule: Literal["range", "esa"] = field(default_factory=_shipped("sar.sigma0_rule"))
+    esa_sigma0_constant_db: Positive = field(default_factory=_shipped("sar.esa_sigma0_constant_db"))
+    awi_rules: AwiRulesConfig = field(default_factory=_shipped("sar.awi_rules"))
 
 
 class SarinConfig(Settings, frozen=True):
@@ -189,9 +202,7 @@ class SarinConfig(Settings, frozen=True):
     noise_bins: BinRange
     ocean_bias_m: Offset
     ice_bias_m: Offset
-    sigma0_rule: Literal["range", "esa"]
     sigma0_constant_db: Offset
-    esa_sigma0_constant_db: Positive
     phase_half_window_bins: Bin
     coherence_search_bins: Bin
     angle_scale: Annotated[float, Meta(ge=0.5, le=2)]
@@ -212,18 +223,20 @@ class SarinConfig(Settings, frozen=True):
     bins_before_peak: Bin
     lead_max_stack_std_beams: Positive
     ocean_min_stack_std_beams: NotNegative
-    awi_rules: AwiRulesConfig
+    sigma0_rule: Literal["range", "esa"] = field(default_factory=_shipped("sarin.sigma0_rule"))
+    esa_sigma0_constant_db: Positive = field(default_factory=_shipped("sarin.esa_sigma0_constant_db"))
+    awi_rules: AwiRulesConfig = field(default_factory=_shipped("sarin.awi_rules"))
 
 
 class SeaSurfaceConfig(Settings, frozen=True):
     half_window_s: Annotated[float, Meta(gt=0, le=65)]  # the record holds it in 16 bits of milliseconds
     max_anomaly_m: Positive
-    open_water_ties: bool
     robust: bool
     robust_cutoff_sigmas: Annotated[float, Meta(ge=1, le=100)]
     robust_iterations: Annotated[int, Meta(ge=1, le=50)]
     extrapolate: bool
     reliable_freeboard_m: tuple[Offset, Offset]
+    open_water_ties: bool = field(default_factory=_shipped("sea_surface.open_water_ties"))
 
 
 class SeaIceConfig(Settings, frozen=True):
@@ -231,7 +244,6 @@ class SeaIceConfig(Settings, frozen=True):
     fixed_snow_density_kg_per_m3: Density
     autumn_snow_density_kg_per_m3: Density
     snow_density_kg_per_m3_per_month: Offset
-    south_snow_density_kg_per_m3: Density
     snow_delay: Literal["fixed", "density"]
     fixed_snow_delay: Share
     warren_min_latitude_deg: Degrees
@@ -240,11 +252,14 @@ class SeaIceConfig(Settings, frozen=True):
     thickness: bool
     water_density_kg_per_m3: Density
     ice_density_kg_per_m3: Density
-    by_ice_type: bool
-    multi_year_density_kg_per_m3: Density
-    first_year_snow_ratio: Annotated[float, Meta(ge=0, lt=1)]
-    north_multi_year_share: Share
-    south_multi_year_share: Share
+    south_snow_density_kg_per_m3: Density = field(default_factory=_shipped("sea_ice.south_snow_density_kg_per_m3"))
+    by_ice_type: bool = False  # so that the older keys of this block are obeyed
+    multi_year_density_kg_per_m3: Density = field(default_factory=_shipped("sea_ice.multi_year_density_kg_per_m3"))
+    first_year_snow_ratio: Annotated[float, Meta(ge=0, lt=1)] = field(
+        default_factory=_shipped("sea_ice.first_year_snow_ratio")
+    )
+    north_multi_year_share: Share = field(default_factory=_shipped("sea_ice.north_multi_year_share"))
+    south_multi_year_share: Share = field(default_factory=_shipped("sea_ice.south_multi_year_share"))
 
     def check(self) -> None:
         if self.ice_density_kg_per_m3 >= self.water_density_kg_per_m3:
@@ -258,16 +273,22 @@ class UncertaintyConfig(Settings, frozen=True):
     unknown_slope_deg: Degrees
     rate_records: Annotated[int, Meta(ge=1, le=20)]
     sarin_neighbours: Annotated[int, Meta(ge=4, le=1000)]
-    lake_neighbours: Annotated[int, Meta(ge=4, le=1000)]
     lead_neighbours: Annotated[int, Meta(ge=4, le=1000)]
     snow_depth_m: NotNegative
     snow_density_kg_per_m3: NotNegative
     ice_density_kg_per_m3: NotNegative
-    by_ice_type: bool
-    first_year_density_kg_per_m3: NotNegative
-    multi_year_density_kg_per_m3: NotNegative
-    multi_year_share: Share
-    unknown_multi_year_share: Share
+    lake_neighbours: Annotated[int, Meta(ge=4, le=1000)] = field(
+        default_factory=_shipped("uncertainty.lake_neighbours")
+    )
+    by_ice_type: bool = False  # so that the older keys of this block are obeyed
+    first_year_density_kg_per_m3: NotNegative = field(
+        default_factory=_shipped("uncertainty.first_year_density_kg_per_m3")
+    )
+    multi_year_density_kg_per_m3: NotNegative = field(
+        default_factory=_shipped("uncertainty.multi_year_density_kg_per_m3")
+    )
+    multi_year_share: Share = field(default_factory=_shipped("uncertainty.multi_year_share"))
+    unknown_multi_year_share: Share = field(default_factory=_shipped("uncertainty.unknown_multi_year_share"))
 
 
 class ValidityConfig(Settings, frozen=True):
@@ -342,14 +363,14 @@ class Config(Settings, frozen=True):
     screening: ScreeningConfig
     lrm: LrmConfig
     relocation: RelocationConfig
-    dem_check: DemCheckConfig
     sar: SarConfig
     sarin: SarinConfig
     sea_surface: SeaSurfaceConfig
     sea_ice: SeaIceConfig
     uncertainty: UncertaintyConfig
-    validity: ValidityConfig
     retrackers: dict[str, dict[str, Any]]
     auxiliary: AuxiliaryConfig
     product: ProductConfig
     name: str = "default"  # of the file or preset it came from
+    dem_check: DemCheckConfig = field(default_factory=_shipped("dem_check"))
+    validity: ValidityConfig = field(default_factory=_shipped("validity"))

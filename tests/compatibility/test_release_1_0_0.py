@@ -6,11 +6,13 @@ import shutil
 import sys
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 
 import ipf2
 from ipf2.campaign.state import open_journal
+from ipf2.settings.parsing import parse_yaml
 from tests.support import l1b
 from tests.support.running import products, spawn
 
@@ -67,3 +69,11 @@ def test_a_converted_product_keeps_its_retracker_outputs(form):
         track, back = ipf2.read_l2(path), ipf2.read_l2(ipf2.convert(path, "out", form))
         for name in ("amplitude", "retracked_bin", "ocog_centre", "ocog_amplitude"):
             np.testing.assert_allclose(getattr(back, name), getattr(track, name), err_msg=name)
+
+
+def test_a_config_may_be_built_from_the_keys_of_that_release():
+    loaded = ipf2.load_config(RELEASE / "configuration.yaml")
+    tree = parse_yaml((RELEASE / "configuration.yaml").read_text())
+    assert "validity" not in tree
+    built = msgspec.convert(tree | {"retrackers": loaded.retrackers, "name": loaded.name}, ipf2.Config, strict=False)
+    assert built == loaded == ipf2.load_config(built)
