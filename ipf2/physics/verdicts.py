@@ -25,7 +25,7 @@ from ipf2.core.flags import (
     SurfaceClass,
     has,
 )
-from ipf2.core.measurements import Measurements
+from ipf2.core.measurements import CORRECTIONS, Measurements
 from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
@@ -37,6 +37,8 @@ from ipf2.physics.neighbourhood import running_count
 _INSTRUMENT_ERRORS = (
     Instrument.ECHO_LOST | Instrument.ECHO_SATURATED | Instrument.REAL_TIME_ERROR | Instrument.CYCLE_REPORT_ERROR
 )
+
+_ANY_CORRECTION = sum(Model[name.upper()] for name in CORRECTIONS)
 
 
 class Rule(NamedTuple):
@@ -58,6 +60,9 @@ def has_l1b_fault(records: Measurements, config: Config) -> Bools:
 
 
 def _lacks_a_correction(records: Measurements, applied: Ints, config: Config) -> Bools:
+    lacking = np.zeros(len(records), bool)
+    if not has(records.model_errors, _ANY_CORRECTION).any():
+        return lacking
     lists, at_sea = config.corrections, records.surface == Surface.OCEAN
     needed: list[tuple[Bools | bool, Sequence[str]]] = [
         (True, lists.everywhere),
@@ -65,12 +70,9 @@ def _lacks_a_correction(records: Measurements, applied: Ints, config: Config) ->
         (~at_sea & has(applied, Applied.CORRECTION_MISSING), lists.floating_ice),
     ]
     dispensable = {*config.validity.minor_corrections, "sea_state_bias"}
-    errors_anywhere = np.bitwise_or.reduce(records.model_errors, keepdims=True)
-    lacking = np.zeros(len(records), bool)
     for where, names in needed:
         for name in set(names) - dispensable:
-            if has_failed(name, np.zeros(1, np.int64), errors_anywhere):  # seldom, so most files skip the next line
-                lacking |= where & has_failed(name, applied, records.model_errors)
+            lacking |= where & has_failed(name, applied, records.model_errors)
     return lacking
 
 

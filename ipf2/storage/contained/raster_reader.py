@@ -17,21 +17,22 @@ _OPTIONS = {
     "GDAL_VRT_ENABLE_PYTHON": "NO",
     "GTIFF_REPORT_COMPD_CS": "YES",
 }
+rasterio.Env(**_OPTIONS).__enter__()  # for the life of the helper process, which alone imports this module
 
 
 def layout(ticket: Ticket) -> Layout:
-    with rasterio.Env(**_OPTIONS):
-        raster = handle(ticket, _open)
-        bands = tuple(_band(raster, number) for number in raster.indexes)
-        crs = raster.crs.to_wkt() if raster.crs else ""
-        return Layout(raster.height, raster.width, tuple(raster.transform[:6]), crs, bands)
+    raster = handle(ticket, _open)
+    bands = tuple(_band(raster, number) for number in raster.indexes)
+    crs = raster.crs.to_wkt() if raster.crs else ""
+    return Layout(raster.height, raster.width, tuple(raster.transform[:6]), crs, bands)
 
 
 def read(ticket: Ticket, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
     window = ((rows.start, rows.stop), (columns.start, columns.stop))
-    with rasterio.Env(**_OPTIONS):
-        cells = handle(ticket, _open).read(band, window=window, out_dtype="float32", masked=True)
-    return np.asarray(cells.filled(np.nan))
+    raster = handle(ticket, _open)
+    cells: NDArray[np.float32] = raster.read(band, window=window, out_dtype="float32")
+    cells[raster.read_masks(band, window=window) == 0] = np.nan
+    return cells
 
 
 def _open(ticket: Ticket) -> Any:
