@@ -10,11 +10,15 @@ from ipf2.core.track import Track
 
 
 class Quantity(NamedTuple):
-    """All are in metres. The stated errors of a cell are combined as (Σσ⁻²)^−½ if `as_awi`, and else as √Σσ² / n."""
+    """All are in metres. The stated errors of a cell are combined as (Σσ⁻²)^−½ if `as_awi`, and else as √Σσ² / n.
+
+    Where none is stated, the scatter in the cell stands in, and is taken to be at least `least_scatter_m`.
+    """
 
     long_name: str
     standard_name: str = ""
     as_awi: bool = False
+    least_scatter_m: float = 0.0
 
 
 SEA_LEVEL = "sea_level_anomaly"
@@ -23,7 +27,8 @@ QUANTITIES = {
     "radar_freeboard": Quantity("radar freeboard", as_awi=True),
     "sea_ice_thickness": Quantity("sea-ice thickness", "sea_ice_thickness", as_awi=True),
     SEA_LEVEL: Quantity("sea level above the mean sea surface", "sea_surface_height_above_mean_sea_level"),
-    "wave_height": Quantity("significant wave height", "sea_surface_wave_significant_height"),
+    # Smoothed and 1 Hz waves show no scatter. Single echoes have 0.24 m on our LRM pass and 0.41 m on our SAR pass.
+    "wave_height": Quantity("significant wave height", "sea_surface_wave_significant_height", least_scatter_m=0.25),
     "height_less_dem": Quantity("height less the DEM"),
     ABOVE_GEOID: Quantity("sea level above the geoid", "sea_surface_height_above_geoid"),
 }

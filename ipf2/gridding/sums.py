@@ -50,7 +50,7 @@ def means_of(sums: Sums, quantity: Quantity, min_count: int) -> Means:
     mean = sums["value"] / count
     variance = np.maximum(sums["square"] - count * mean**2, 0) / np.where(count > 1, count - 1, np.nan)
     stated = sums["random"] ** -0.5 if quantity.as_awi else np.sqrt(sums["random"]) / count
-    random = np.where(np.isnan(stated), np.sqrt(variance / count), stated)
+    random = np.where(np.isnan(stated), np.sqrt(np.maximum(variance, quantity.least_scatter_m**2) / count), stated)
     uncertainty = np.hypot(random, sums["shared"] / count)
     is_enough = count >= min_count
     return Means(np.where(is_enough, mean, np.nan), count.astype(np.int64), np.where(is_enough, uncertainty, np.nan))

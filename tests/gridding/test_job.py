@@ -300,3 +300,12 @@ def test_a_grid_says_what_it_is_where_a_product_is_wanted(cli):
     product()
     gridded()
     assert "grid.nc: it is a grid of `ipf2 grid`" in cli("info", "grid.nc").err
+
+
+def test_smoothing_the_waves_does_not_make_their_mean_seem_more_certain():
+    errors = []
+    for preset in ("default", "ocean"):
+        product = ipf2.write(ipf2.process(l1b.echoes(seconds=6.0, draws=130), preset), f"{preset}.nc")
+        with xarray.open_dataset(ipf2.grid(product, f"of-{preset}.nc").path) as grid:
+            errors.append(float(grid.wave_height_uncertainty.min()))
+    assert errors[1] == pytest.approx(errors[0], rel=0.3)
