@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from dataclasses import replace
 from functools import partial
+from io import StringIO
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -127,7 +128,7 @@ def campaigns(folder: Path) -> Iterator[Figure]:
 def stages(folder: Path) -> Iterator[Figure]:
     """Stages of the netCDF orbit, profiled on one thread after start-up"""
     profile, job = cProfile.Profile(), partial(cli.execute, ["process", *_GDR_OPTIONS, "--threads=1"])
-    with chdir(orbits_in(folder, 1, as_netcdf=True).parent), redirect_stdout(None), redirect_stderr(None):
+    with chdir(orbits_in(folder, 1, as_netcdf=True).parent), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
         job()
         profile.runcall(job)
     stats = pstats.Stats(profile)
