@@ -4,10 +4,11 @@ import ctypes
 from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
+from struct import pack
 from typing import Any, NamedTuple
 
+import deflate
 import numpy as np
-from isal import isal_zlib
 from numpy.typing import NDArray
 
 from ipf2.core.table import Ints
@@ -19,6 +20,9 @@ from ipf2.storage.content import Content
 
 _Bytes = NDArray[np.uint8]
 
+_ZLIB_HEADER = b"\x78\x01"
+_MOST_STORED_BYTES = 2**16 - 1  # of a block that is not compressed
+_NOISE_SAMPLE, _NOISE_VALUES = 256, 140  # so many random bytes take 162 ± 5 values
 _LONG_VALUES = 2**15  # so many take long enough to let another thread work
 
 
@@ -55,13 +59,28 @@ def inflate(content: Content, variables: Sequence[Packed]) -> None:
 
 
 def deflated(values: NDArray[Any], level: int) -> bytes:
-    """One chunk of little-endian values, shuffled and deflated. ISA-L does it in under half libdeflate's time."""
+    """One chunk of little-endian values, shuffled and deflated.
+
+    ISA-L would be quicker than libdeflate, but does not always give the same bytes for the same values.
+    """
     planes = np.empty(values.nbytes, np.uint8)
-    _shuffle(np.ascontiguousarray(values).reshape(-1).view(np.uint8), values.itemsize, planes)
+    noise = _shuffle(np.ascontiguousarray(values).reshape(-1).view(np.uint8), values.itemsize, planes)
     if values.size < _LONG_VALUES:
-        return isal_zlib.compress(planes.data, level)
+        return _zlib_stream(planes.data, noise, level)
     with aside():
-        return isal_zlib.compress(planes.data, level)
+        return _zlib_stream(planes.data, noise, level)
+
+
+def _zlib_stream(planes: memoryview, noise: int, level: int) -> bytes:
+    """The first `noise` bytes are stored as they are: they would not shrink, and trying takes most of the time."""
+    if not noise:
+        return bytes(deflate.zlib_compress(planes, level))
+    parts: list[Any] = [_ZLIB_HEADER]
+    for start in range(0, noise, _MOST_STORED_BYTES):
+        size = min(noise - start, _MOST_STORED_BYTES)
+        parts += [pack("<xHH", size, size ^ 0xFFFF), planes[start : start + size]]
+    parts += [deflate.deflate_compress(planes[noise:], level), deflate.adler32(planes).to_bytes(4, "big")]
+    return b"".join(parts)
 
 
 def _target(packed: Packed) -> tuple[int, int, int, int]:
@@ -112,13 +131,31 @@ def _interleave(planes: _Bytes, width: int, words: _Bytes) -> None:
 
 
 @brief_kernel
-def _shuffle(words: _Bytes, width: int, planes: _Bytes) -> None:
+def _shuffle(words: _Bytes, width: int, planes: _Bytes) -> int:
+    """Fill `planes`, and tell how many of their first bytes look like noise."""
     if width == 2:
         _separate(words, 2, planes)
     elif width == 4:
         _separate(words, 4, planes)
     else:
         _separate(words, width, planes)
+    count, noise = len(planes) // width, 0
+    while noise < len(planes) - count and _is_noise(planes[noise : noise + count]):
+        noise += count
+    return noise
+
+
+@inlined
+def _is_noise(plane: _Bytes) -> bool:
+    if len(plane) <= _NOISE_SAMPLE:
+        return False
+    seen, distinct, repeats = np.zeros(256, np.bool_), 0, 0
+    step = (len(plane) - 1) // _NOISE_SAMPLE
+    for at in range(0, _NOISE_SAMPLE * step, step):
+        distinct += not seen[plane[at]]
+        repeats += plane[at] == plane[at + 1]
+        seen[plane[at]] = True
+    return distinct >= _NOISE_VALUES and 8 * repeats <= _NOISE_SAMPLE
 
 
 @inlined
