@@ -1,6 +1,5 @@
 """The options that several commands share."""
 
-import glob
 import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from ipf2.cli.printing import messages
+from ipf2.storage.files import matching
 
 if TYPE_CHECKING:
     from ipf2.core.config import Config
@@ -92,11 +92,7 @@ def configuration(files: Iterable[str], settings: list[tuple[str, str]]) -> "Con
 
 def expanded(paths: Iterable[Path]) -> list[Path]:
     """Patterns that the shell left alone become the files they match."""
-    found = []
-    for path in paths:
-        matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
-        found += [Path(match) for match in matches] or [path]
-    return found
+    return [file for path in paths for file in matching(path)]
 
 
 def start_helper(with_grids: bool) -> None:

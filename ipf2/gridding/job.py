@@ -1,6 +1,5 @@
 """The function behind `ipf2 grid`."""
 
-import glob
 import logging
 import math
 import os
@@ -27,6 +26,7 @@ from ipf2.gridding.writing import write_means
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, Selection, selection_of
+from ipf2.storage.files import matching
 from ipf2.storage.sources import Source
 from ipf2.storage.spool import spooling
 from ipf2.storage.staging import staged
@@ -190,12 +190,8 @@ def _sum_up(
 
 
 def _paths(given: PathName | Iterable[PathName]) -> list[Path]:
-    paths: list[Path] = []
-    for path in [given] if isinstance(given, str | os.PathLike) else given:
-        name = os.fspath(path)
-        matches = [] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))  # noqa: PTH207
-        paths += map(Path, matches or [name])
-    return paths
+    patterns = [given] if isinstance(given, str | os.PathLike) else given
+    return [file for pattern in patterns for file in matching(pattern)]
 
 
 def _refuse_to_replace_a_product(target: Path) -> None:

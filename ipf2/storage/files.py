@@ -1,5 +1,7 @@
 """Plain files, read and written whole."""
 
+import glob
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -42,3 +44,10 @@ def fingerprint(path: Path) -> str:
     except OSError:
         return ABSENT
     return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
+
+
+def matching(pattern: str | os.PathLike[str]) -> list[Path]:
+    """The files that a pattern matches. A name that exists, or that matches nothing, stands for itself."""
+    name = os.fspath(pattern)
+    matches = [] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))  # noqa: PTH207
+    return [Path(match) for match in matches or [name]]
