@@ -19,7 +19,7 @@ from ipf2.core.track import Track
 from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
-from ipf2.kernels.threads import limit_threads
+from ipf2.parallel.cores import limit_threads
 from ipf2.physics.verdicts import judge
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
@@ -190,6 +190,8 @@ def process(
     with limit_threads(threads), Library(all_given(aux), chosen) as library:
         library.raise_problems()
         track = process_echoes(records, models := Models(library), stamp)
+        for advice in models.advice:
+            log.warning("%s", advice)
         warn_of_missing(models.missing)
         library.raise_problems()
         for problem in library.problems.values():

@@ -58,6 +58,14 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture
+def eight_cores(monkeypatch):
+    """Whatever this machine has."""
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))
+    monkeypatch.setattr("ipf2.parallel.cores.processor_quota", lambda: 8)
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+
+
 @pytest.fixture(scope="session")
 def simulation(tmp_path_factory):
     """The demo's pass, with its grids. Tests leave its folder as it is."""

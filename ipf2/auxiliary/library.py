@@ -1,7 +1,6 @@
 """The grid files of a job. Each is opened once, and a bad one is set aside."""
 
 import logging
-import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,7 +19,6 @@ from ipf2.auxiliary.slopes import slopes_of
 from ipf2.core.config import Config
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
-from ipf2.core.turns import holding
 from ipf2.storage.resources import GEOID
 
 log = logging.getLogger(__name__)
@@ -37,17 +35,16 @@ class Layer(NamedTuple):
 
 
 class Library:
-    """Its owner closes it. Threads take turns by its `lock`.
+    """Its owner closes it.
 
     `problems` collects the files that could not be used. `refused` lists those found before any track was sampled.
     """
 
     def __init__(self, given: Iterable[Auxiliary], config: Config) -> None:
-        self.config, self.lock = config, threading.RLock()
+        self.config = config
         self.problems: dict[str, InputError] = {}
         self.refused: list[Auxiliary] = []
         self.passed_over: dict[GridFile, str] = {}
-        self.too_coarse: set[int] = set()  # the numbers of the DEMs that a search has warned of
         self.files: dict[str, list[GridFile]] = {}
         self.layers: dict[str, list[Layer]] = {}
         self.series: dict[str, Series] = {}
@@ -93,10 +90,9 @@ class Library:
 
     def raise_if_away(self) -> None:
         """For callers that would rather try again later than go on without a grid."""
-        with holding(self.lock):
-            for problem in self.problems.values():
-                if isinstance(problem, UnavailableError):
-                    raise problem
+        for problem in self.problems.values():
+            if isinstance(problem, UnavailableError):
+                raise problem
 
     def look_at(self, tile: Tile) -> None:
         """Reading a cell has the file's values checked."""

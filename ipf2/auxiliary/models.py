@@ -1,9 +1,8 @@
 """What a chain may ask of the auxiliary models, at the points of one track."""
 
-import logging
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial, wraps
-from typing import Any, NamedTuple, TypeVar, cast
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,14 +19,10 @@ from ipf2.auxiliary.warren import warren_snow
 from ipf2.core.header import SLOPE_ROLES, Reference
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_months
-from ipf2.core.turns import holding
 from ipf2.storage.resources import WARREN_SNOW
-
-log = logging.getLogger(__name__)
 
 WARREN = Reference(KINDS["snow"].role, WARREN_SNOW.name)
 _RIM_STEP_DEG = 0.1
-_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 # From a grid, latitudes and longitudes to values, and where those are only a guess.
 _Sampler = Callable[[Grid, Floats, Floats], tuple[Floats, Bools]]
@@ -56,21 +51,11 @@ class _Nearest(NamedTuple):
     guessed: Bools
 
 
-def _locking(method: _Method) -> _Method:
-    """The tracks of a job are processed on several threads, and share their library."""
-
-    @wraps(method)
-    def locked(self: "Models", *arguments: Any, **options: Any) -> Any:
-        with holding(self._library.lock):
-            return method(self, *arguments, **options)
-
-    return cast(_Method, locked)
-
-
 class Models:
     """One track's view of a library. It notes which files were `used`, and which kinds were `missing`.
 
     It has `lost_a_grid` if a file that might have served the track was given and could not be read.
+    Its `advice` holds warnings about the grids, for a job to give once.
     """
 
     def __init__(self, library: Library) -> None:
@@ -78,9 +63,9 @@ class Models:
         self._config = library.config
         self.used: dict[Reference, None] = {}
         self.missing: set[str] = set()
+        self.advice: dict[str, None] = {}
         self.lost_a_grid = False
 
-    @_locking
     def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
         """From the first model that covers each point. A gap where it is `needed` counts as missing."""
         values = np.full(len(latitude), np.nan, complex if kind == "slope" else float)
@@ -102,7 +87,6 @@ class Models:
         self._note_gaps(kind, np.isnan(values) & np.isfinite(latitude) & needed)
         return Sampled(values, model)
 
-    @_locking
     def concentration(self, time: Floats, latitude: Floats, longitude: Floats, needed: Bools) -> tuple[Floats, Bools]:
         """From the grid nearest in time that covers each point; and where that value is unreliable."""
         limits = self._config.auxiliary
@@ -114,7 +98,6 @@ class Models:
         is_old = np.isfinite(found.values) & (found.age_days > limits.concentration_reliable_age_days)
         return np.minimum(found.values, 1), found.guessed | is_old
 
-    @_locking
     def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> Snow:
         """From a grid of the date or the month, or else from Warren."""
         depth, age_days, _ = self._nearest("snow", time, latitude, longitude, _leniently)
@@ -126,7 +109,6 @@ class Models:
         self._note_gaps("snow", np.isnan(depth) & np.isfinite(latitude))
         return Snow(depth, density, is_warrens)
 
-    @_locking
     def ice_type(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Ints, Floats]:
         """An `IceType`, from the grid nearest in time that has one; and the error that the grid states, if any."""
         found, age_days, _ = self._nearest("ice_type", time, latitude, longitude, _with_error, complex)
@@ -153,27 +135,19 @@ class Models:
         covering = self.sample("dem", latitude, longitude).model
         for number in np.unique(covering[covering > 0]).tolist():
             points, dem = np.flatnonzero(covering == number), self._library.layers["dem"][number - 1].grid
-            patches = patches_of(dem, latitude[points], longitude[points], radius_m)
-            while patch := self._next_of(patches):
+            for patch in patches_of(dem, latitude[points], longitude[points], radius_m):
                 yield patch._replace(points=points[patch.points], model=number)
 
-    @_locking
-    def warn_if_coarse(self, number: int) -> None:
-        """Say, once in a job, that the DEM with this number is too coarse to search."""
+    def note_if_coarse(self, number: int) -> None:
+        """Add to the `advice` if the DEM with this number is too coarse to search."""
         settings, layer = self._config.relocation, self._library.layers["dem"][number - 1]
-        if round(layer.grid.cell_m) > settings.max_search_cell_m and number not in self._library.too_coarse:
-            self._library.too_coarse.add(number)
-            log.warning(
-                "%s: with cells of %.0f m, this DEM is too coarse for %s, which may do worse than the slope method; "
-                "give a finer DEM, or set relocation.method to slope",
-                layer.mosaic.tiles[0].file.path,
-                layer.grid.cell_m,
-                settings.method,
+        if round(layer.grid.cell_m) > settings.max_search_cell_m:
+            advice = (
+                f"{layer.mosaic.tiles[0].file.path}: with cells of {layer.grid.cell_m:.0f} m, this DEM is too coarse "
+                f"for {settings.method}, which may do worse than the slope method; "
+                "give a finer DEM, or set relocation.method to slope"
             )
-
-    @_locking
-    def _next_of(self, patches: Iterator[Patch]) -> Patch | None:
-        return next(patches, None)
+            self.advice[advice] = None
 
     def _nearest(
         self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: _Sampler, dtype: type = float

@@ -7,9 +7,7 @@ import numpy as np
 
 from ipf2.core.geodesy import radii
 from ipf2.core.table import Floats
-from ipf2.core.turns import aside
 
-_MANY_POINTS = 2000
 _STEP_M = 10.0  # of the differences that measure a map's scale and turn
 
 
@@ -62,8 +60,7 @@ class MapProjection(Projection):
 
     def _apply(self, first: Floats, second: Floats, inverse: bool) -> tuple[Floats, Floats]:
         given = (first.item(), second.item()) if first.size == 1 else (first, second)  # pyproj warns of one element
-        with aside(first.size > _MANY_POINTS):
-            a, b = (np.reshape(values, first.shape) for values in self._proj(given[0], given[1], inverse=inverse))
+        a, b = (np.reshape(values, first.shape) for values in self._proj(given[0], given[1], inverse=inverse))
         return np.where(np.isfinite(a), a, np.nan), np.where(np.isfinite(b), b, np.nan)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ipf2.campaign.worker import work
 from ipf2.core.errors import Ipf2Error
-from ipf2.kernels.threads import thread_count
+from ipf2.parallel.cores import thread_count
 from ipf2.pipeline.job import Job, Outcome
 
 _QUEUED_PER_THREAD = 2

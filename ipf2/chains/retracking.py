@@ -1,7 +1,5 @@
 """Run the retracker that the configuration names, and judge what it finds."""
 
-import threading
-from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +16,6 @@ from ipf2.physics.edge_width import edge_width
 from ipf2.physics.uncertainty import independent_looks, threshold_error
 from ipf2.retrackers import Context, Retracked
 from ipf2.retrackers.registry import find_retracker
-
-_ONE_AT_A_TIME = threading.RLock()  # a user's retracker need not be safe for threads
 
 
 def bins_per_cell(echoes: Echoes) -> int:
@@ -84,8 +80,7 @@ def _context(echoes: Echoes, rows: Rows, open_water: Bools | bool, config: Confi
 def _call(name: str, power: Power, context: Context, config: Config) -> Retracked:
     retracker = find_retracker(name)
     try:
-        with nullcontext() if retracker.is_built_in else _ONE_AT_A_TIME:
-            result = retracker.function(power, retracker.read_settings(name, config.retrackers.get(name, {})), context)
+        result = retracker.run(power, retracker.read_settings(name, config.retrackers.get(name, {})), context)
         found = result if isinstance(result, Retracked) else Retracked(np.asarray(result, dtype=float))
         if found.position.shape != (len(power),):
             raise ValueError(f"it gave positions of shape {found.position.shape} for {len(power)} echoes")

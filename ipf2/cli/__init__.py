@@ -104,10 +104,6 @@ def _stop(number: int, frame: Any) -> None:
     signal.signal(number, signal.SIG_DFL)  # a second one ends the program at once
     stopping.received.append(number)
     sys.unraisablehook = lambda _: None  # Python prints an exception that is raised in a callback, and goes on
-    # Other threads may be waiting for a helper that hangs. Its module may be absent, or half imported.
-    for name in ("FOR_PRODUCTS", "FOR_GRIDS"):
-        if helper := getattr(sys.modules.get("ipf2.storage.helper"), name, None):
-            helper.stop()
     raise Stopped(number)
 
 

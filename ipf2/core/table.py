@@ -82,6 +82,15 @@ class Table:
             elif len(values) != length:
                 raise ValueError(f"column {name} has {len(values)} rows, and time has {length}")
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Blank columns stay blank in a pickle, which would write out each of their values."""
+        blanks = [name for name in self.columns() if name != "time" and is_blank(getattr(self, name))]
+        return vars(self) | dict.fromkeys(blanks)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._complete(self.columns())
+
     def __len__(self) -> int:
         return len(self.time)
 

@@ -14,7 +14,7 @@ from ipf2.core.config import DemCheckConfig, RelocationConfig
 from ipf2.core.geodesy import radii
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.threads import over_records
+from ipf2.parallel.threads import over_records
 
 Heights = NDArray[np.float32]
 _STEPS = 4  # each refinement tries this many steps either way, then makes them this many times finer

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.library import Library
 from ipf2.core.config import Config
 from ipf2.core.errors import Ipf2Error, may_pass
 from ipf2.core.header import ProductType
 from ipf2.formats.names import Format
+from ipf2.products.headers import Stamp
 from ipf2.products.selection import EVERYTHING, Selection
 from ipf2.products.tally import Tally
 
@@ -59,6 +61,14 @@ class Job:
     share: Share | None = None
     unfound: Sequence[Input | Auxiliary] = ()  # named by an order, and reported as missing already
     lacks_settings: bool = False  # the same of a configuration file
+
+    def owns(self, path: Path) -> bool:
+        """Whether this job writes the L2 of an input. Another job of a campaign may."""
+        return self.share is None or path in self.share.inputs
+
+    def owns_orbit(self, node_time: float) -> bool:
+        """Whether this job writes the GDR of the orbit that starts then."""
+        return self.share is None or self.share.nodes[0] <= node_time < self.share.nodes[1]
 
 
 class Written(NamedTuple):
@@ -118,6 +128,14 @@ class Outcome:
     names: dict[Path, list[str]] = field(default_factory=dict)
     missing_in: dict[str, list[str]] = field(default_factory=dict)
     verdicts: dict[str, Tally] = field(default_factory=dict)
+
+
+class Setting(NamedTuple):
+    """What all the tasks of one job have in common. A worker inherits it."""
+
+    job: Job
+    library: Library
+    stamp: Stamp
 
 
 def outputs_of_process(folder: Path, gdr: bool) -> dict[ProductType, Destination]:

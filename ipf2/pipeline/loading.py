@@ -1,8 +1,8 @@
 """One input, from its file to its first pass."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
-from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.models import Models
 from ipf2.chains import first_pass
 from ipf2.core.config import Config
@@ -11,14 +11,28 @@ from ipf2.core.errors import TOO_LARGE, UnavailableError
 from ipf2.core.header import Reference
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
+from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product, read_records
 from ipf2.physics.verdicts import with_verdicts
-from ipf2.pipeline.neighbours import Loaded
+from ipf2.pipeline.job import Setting
+from ipf2.pipeline.preparing import Prepared
 from ipf2.pipeline.survey import SLACK_S, Entry
 from ipf2.products.headers import Stamp
 from ipf2.products.overlap import L1B_ROLE, L2_ROLE
 from ipf2.storage.files import CHANGED
 from ipf2.storage.sources import Source
+
+
+class Loaded(NamedTuple):
+    """An input after its first pass, or as it was given if it is an L2."""
+
+    entry: Entry
+    reference: Reference  # by which its products name it
+    track: Track
+    from_l1b: bool
+    missing: set[str]  # kinds of grid
+    advice: list[str]  # warnings that a job gives once
+    prepared: Prepared | None = None  # if it needs no second pass
 
 
 def read_input(source: Source, config: Config) -> Echoes | Track:
@@ -42,19 +56,26 @@ def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, all_slots: bool
     return track.replace(header=replace(header, product_error=1) if models.lost_a_grid else header)
 
 
-def load(entry: Entry, library: Library, stamp: Stamp, all_slots: bool) -> Loaded:
+def load(entry: Entry, setting: Setting) -> Loaded:
     """An L1b gets its first pass; an L2 is taken as it is."""
+    job, library, stamp = setting
     records = read_input(entry.source, stamp.config)
     itself = records.header.references[-1]
     if records.time[-1] < entry.start - SLACK_S or records.time[0] > entry.stop + SLACK_S:
         raise UnavailableError(entry.source, CHANGED)
+
+    models, all_slots = Models(library), job.form != Format.IODD or job.breakpoints is not None
     if isinstance(records, Track):
-        return Loaded(entry, itself, _taken_over(records, stamp), False, set())
-    models = Models(library)
-    try:
-        return Loaded(entry, itself, process_echoes(records, models, stamp, all_slots), True, models.missing)
-    except MemoryError:
-        raise UnavailableError(entry.source, TOO_LARGE) from None
+        track = _taken_over(records, stamp)
+    else:
+        try:
+            track = process_echoes(records, models, stamp, all_slots)
+        except MemoryError:
+            raise UnavailableError(entry.source, TOO_LARGE) from None
+
+    if job.lacks_settings:
+        track = track.replace(header=replace(track.header, product_error=1))
+    return Loaded(entry, itself, track, isinstance(records, Echoes), models.missing, list(models.advice))
 
 
 def _taken_over(track: Track, stamp: Stamp) -> Track:

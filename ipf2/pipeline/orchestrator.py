@@ -1,30 +1,28 @@
 """Run a job. Inputs stream through in time order, so a long job needs no more memory than one orbit."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import replace
 
 from ipf2.auxiliary.library import Library
 from ipf2.core.errors import InputError, Ipf2Error
-from ipf2.core.header import ProductType
 from ipf2.core.time import processing_time
-from ipf2.core.turns import in_turn
-from ipf2.formats.names import Format
-from ipf2.kernels.crew import Crew
-from ipf2.kernels.threads import limit_threads
-from ipf2.pipeline.job import Input, Job, Outcome, Progress
-from ipf2.pipeline.loading import load
+from ipf2.parallel.cores import limit_threads
+from ipf2.parallel.workers import Task, Workers
+from ipf2.pipeline.job import Input, Job, Outcome, Progress, Setting
+from ipf2.pipeline.loading import Loaded
 from ipf2.pipeline.naming import Namer
-from ipf2.pipeline.neighbours import Loaded, Neighbours
+from ipf2.pipeline.neighbours import warn_of_a_change_of_orbit
 from ipf2.pipeline.publisher import Publisher
-from ipf2.pipeline.survey import SLACK_S, Entry, survey
-from ipf2.pipeline.writer import Writer
+from ipf2.pipeline.steps import Step, steps_of
+from ipf2.pipeline.survey import Entry, find_inputs, survey
 from ipf2.products.headers import Stamp
 from ipf2.products.losses import Span, span_in_name
 from ipf2.products.selection import EVERYTHING
 from ipf2.products.writing import require_writable
+from ipf2.retrackers.registry import REGISTRY
 
 log = logging.getLogger(__name__)
+
+_INPUTS_PER_WORKER = 2  # with fewer, a worker takes longer to start than it saves
 
 # What it means that some records had no grid of a kind.
 CONSEQUENCES = {
@@ -47,14 +45,15 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
     for product_type in job.outputs:
         require_writable(product_type, job.form)
     run = _Run(job, library, Outcome() if outcome is None else outcome)
-    entries = survey(job, run.lose)
+    found = list(find_inputs(job))
+    has_plug_ins = not all(retracker.is_built_in for retracker in REGISTRY.values())
     with (
         limit_threads(job.threads),
-        Crew(len(entries) > 1) as crew,
-        Writer(crew, run.outcome.products) as writer,
-        in_turn(crew.size > 1),
+        # A grid that turns out to be damaged is set aside for all later inputs, so the job itself must meet the fault.
+        Workers(run.setting, len(found) // _INPUTS_PER_WORKER, lambda: len(library.problems), has_plug_ins) as workers,
     ):
-        run.stream(entries, crew, writer, progress)
+        run.stream(survey(job, found, workers, run.lose), workers, progress)
+        workers.finish()
     for problem in library.problems.values():
         run.fail(problem)
     return run.outcome
@@ -70,8 +69,10 @@ def warn_of_missing(kinds: set[str]) -> None:
 class _Run:
     def __init__(self, job: Job, library: Library, outcome: Outcome) -> None:
         self._job, self._library, self.outcome = job, library, outcome
-        self._stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
-        self._digests: set[str] = set()
+        stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
+        self.setting = Setting(job, library, stamp)
+        self._advised: set[str] = set()
+        self._previous: Loaded | None = None
         self._given_l2 = 0
         self._lost = [span_in_name(given.path) for given in job.unfound if isinstance(given, Input)]
         library.refused += [given for given in job.unfound if not isinstance(given, Input)]
@@ -87,46 +88,52 @@ class _Run:
         self.fail(error)
         self._lost.append(span or span_in_name(error.source))
 
-    def stream(self, entries: list[Entry], crew: Crew, writer: Writer, progress: Progress | None) -> None:
+    def stream(self, entries: list[Entry], workers: Workers[Setting], progress: Progress | None) -> None:
         job, earlier = self._job, [product.files[0] for product in self.outcome.products]
         namer = Namer((entry.source.path for entry in entries), earlier, job.selection != EVERYTHING)
-        publisher = Publisher(job, self._stamp, namer, self.outcome, crew, writer, self._lost)
-        neighbours = Neighbours(job.config, bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys()))
-        all_slots = job.form != Format.IODD or job.breakpoints is not None
-        loadings = crew.ahead(lambda entry: load(entry, self._library, self._stamp, all_slots), entries)
-        for done, loading in enumerate(loadings, 1):
-            if loaded := self._accepted(entries[done - 1], loading):
-                neighbours.add(loaded)
-            horizon = entries[done].start - SLACK_S if done < len(entries) else float("inf")
-            for ready in neighbours.ready(horizon):
-                publisher.add(*ready)
-            publisher.flush(min(horizon, neighbours.earliest))
+        publisher = Publisher(job, self.setting.stamp, namer, self.outcome, self._lost)
+
+        for done, step in enumerate(steps_of(job, entries, workers), 1):
+            self._report(step)
+            for entry, prepared in step.due:
+                try:
+                    publisher.add(prepared.result() if isinstance(prepared, Task) else prepared)
+                except InputError as error:
+                    self.lose(error, (entry.start, entry.stop))
+            with limit_threads(workers.spare_cores):
+                publisher.flush(step.horizon)
             if progress:
                 progress(done, len(entries))
+
         if job.auxiliary and self._given_l2:
             log.warning("the grids are not used for the %d inputs that are L2 already", self._given_l2)
 
-    def _accepted(self, entry: Entry, loading: Callable[[], Loaded]) -> Loaded | None:
+    def _report(self, step: Step) -> None:
+        """Log and note what loading an input showed."""
+        source = step.entry.source
         try:
-            loaded = loading()
+            loaded = step.loading.result()
         except InputError as error:
-            self.lose(error, (entry.start, entry.stop))
-            return None
-        if self._job.lacks_settings:
-            loaded = loaded._replace(track=loaded.track.replace(header=replace(loaded.track.header, product_error=1)))
+            self.lose(error, (step.entry.start, step.entry.stop))
+            return
+        for advice in (advice for advice in loaded.advice if advice not in self._advised):
+            log.warning("%s", advice)
+            self._advised.add(advice)
         if self._job.share:  # a campaign will try again, and must not replace a product by a poorer one meanwhile
             self._library.raise_if_away()
-        source = loaded.entry.source
+
         log.debug("%s: read, %d records", source, len(loaded.track))
         self.outcome.names.setdefault(source.path, []).append(loaded.reference.name[:55])
-        if loaded.reference.digest in self._digests:
+        if step.is_copy:
             log.info("%s: ignored, since it is a copy of another input", source)
-            return None
-        self._digests.add(loaded.reference.digest)
+            return
+
         self._given_l2 += not loaded.from_l1b
         warn_of_missing(loaded.missing - self.outcome.missing)
         self.outcome.missing |= loaded.missing
-        if self._job.share is None or source.path in self._job.share.inputs:
+        if self._job.owns(source.path):
             for kind in loaded.missing:
                 self.outcome.missing_in.setdefault(kind, []).append(source.name)
-        return loaded
+        if self._previous:
+            warn_of_a_change_of_orbit(self._previous, loaded, self._job.config)
+        self._previous = loaded

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.errors import InputError, Ipf2Error
+from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
 from ipf2.core.header import L2_OF_MODE, ProductType
 from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import Opened, open_product
-from ipf2.pipeline.job import Input, Job
+from ipf2.parallel.workers import Workers
+from ipf2.pipeline.job import Input, Job, Setting
 from ipf2.products.selection import Selection
 from ipf2.storage.sources import Source, expand, sources_in
 
@@ -33,34 +34,58 @@ class Entry(NamedTuple):
     source: Source
 
 
+class Found(NamedTuple):
+    """A product that has not been opened yet, and the input that led to it."""
+
+    source: Source
+    given: Input
+
+
 class _Surveyed(NamedTuple):
     entry: Entry
     kind: ProductType
     wanted: tuple[float, float] | None
 
 
-def survey(job: Job, fail: Callable[[Ipf2Error], None]) -> list[Entry]:
+def survey(
+    job: Job, found: list[Found | InputError], workers: Workers[Setting], fail: Callable[[InputError], None]
+) -> list[Entry]:
     """The inputs that some output can use, each once. Those that cannot be opened go to `fail`."""
     surveyed, reach = [], job.config.sea_surface.half_window_s + SLACK_S
-    for source, given in _sources(job, fail):
+    tasks = (each if isinstance(each, InputError) else workers.submit(each.source, _look_at, each) for each in found)
+    for task in workers.ahead(tasks):
         try:
-            with open_product(source) as opened:
-                found, (start, stop) = opened.header.product_type, opened.time_span()
-                wanted = _wanted_times(opened, job.selection, start, stop)
-            if given.declared and not _is_of_type(found, given.declared):
-                if given.path.is_dir() and {found, given.declared} == _PASSES:
-                    continue
-                raise InputError(source, f"it is a {found}, and the job order says {given.declared}")
+            if isinstance(task, InputError):
+                raise task
+            if (seen := task.result()) and _is_of_use(seen, job, reach):
+                surveyed.append(seen)
         except InputError as error:
             fail(error)
-            continue
-        if not _uses_of(found) & job.outputs.keys():
-            log.warning("%s: ignored, since no product that was asked for is made from a %s", source, found)
-        elif stop < job.window[0] - reach or start > job.window[1] + reach:
-            log.info("%s: ignored, since it lies outside the sensing window", source)
-        else:
-            surveyed.append(_Surveyed(Entry(start, source.name, stop, source), found, wanted))
     return sorted(_selected(surveyed, reach), key=lambda entry: (entry.start, entry.name, str(entry.source)))
+
+
+def _look_at(setting: Setting, found: Found) -> _Surveyed | None:
+    """None for the other pass over SAR, in a folder that holds both."""
+    source, given = found
+    with open_product(source) as opened:
+        kind, (start, stop) = opened.header.product_type, opened.time_span()
+        wanted = _wanted_times(opened, setting.job.selection, start, stop)
+    if given.declared and not _is_of_type(kind, given.declared):
+        if given.path.is_dir() and {kind, given.declared} == _PASSES:
+            return None
+        raise InputError(source, f"it is a {kind}, and the job order says {given.declared}")
+    return _Surveyed(Entry(start, source.name, stop, source), kind, wanted)
+
+
+def _is_of_use(seen: _Surveyed, job: Job, reach: float) -> bool:
+    entry, kind, _ = seen
+    if not _uses_of(kind) & job.outputs.keys():
+        log.warning("%s: ignored, since no product that was asked for is made from a %s", entry.source, kind)
+        return False
+    if entry.stop < job.window[0] - reach or entry.start > job.window[1] + reach:
+        log.info("%s: ignored, since it lies outside the sensing window", entry.source)
+        return False
+    return True
 
 
 def _wanted_times(opened: Opened, selection: Selection, start: float, stop: float) -> tuple[float, float] | None:
@@ -88,13 +113,14 @@ def _selected(surveyed: list[_Surveyed], reach: float) -> Iterator[Entry]:
             log.info("%s: ignored, since it lies outside the selection", entry.source)
 
 
-def _sources(job: Job, fail: Callable[[Ipf2Error], None]) -> Iterator[tuple[Source, Input]]:
+def find_inputs(job: Job) -> Iterator[Found | InputError]:
+    """Each product that the job's inputs stand for, or the reason why one of them stands for none."""
     seen = set()
     for given in job.inputs:
         try:
             files = expand(given.path)
         except InputError as error:
-            fail(error)
+            yield error
             continue
         for file in (file for file in files if len(files) == 1 or _is_meant(file, given, job)):
             if job.selection.is_named_outside(file.name):
@@ -102,13 +128,13 @@ def _sources(job: Job, fail: Callable[[Ipf2Error], None]) -> Iterator[tuple[Sour
             try:
                 sources = sources_in(file)
             except InputError as error:
-                fail(error)
+                yield error
                 continue
             for source in sources:
                 key = file.resolve(), source.member
                 if key not in seen and not job.selection.is_named_outside(source.name):
                     seen.add(key)
-                    yield source, given
+                    yield Found(source, given)
 
 
 def _is_meant(file: Path, given: Input, job: Job) -> bool:

@@ -1,6 +1,6 @@
 """Join the tracks of all modes into one product for each orbit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -24,18 +24,18 @@ _NODE_SLACK = 0.05  # of an orbit: how much longer than nominal one may last
 class Part(NamedTuple):
     """The records of one input in one orbit, and their share of that input's records.
 
-    `track` is only their outline. `encoded` gives them in full, and may have to wait for that.
+    `track` is only their outline. `encoded` has them in full.
     """
 
     track: Track
-    encoded: Callable[[], Encoded]
+    encoded: Encoded
     node: Node
     share: float
 
     def select(self, rows: Bools) -> "Part":
         if rows.all():
             return self
-        return Part(self.track.select(rows), lambda: self.encoded().select(rows), self.node, self.share * rows.mean())
+        return Part(self.track.select(rows), self.encoded.select(rows), self.node, self.share * rows.mean())
 
 
 class Orbit(NamedTuple):
@@ -46,7 +46,7 @@ class Orbit(NamedTuple):
 
 
 def outline(track: Track) -> Track:
-    """The few columns that a GDR's header is made from. The others need not be kept for a whole orbit."""
+    """The few columns that a product's header is made from. The others need not be kept for a whole orbit."""
     return Track(header=track.header, **{name: getattr(track, name) for name in _OUTLINE + _VERDICTS})
 
 
@@ -84,7 +84,7 @@ class Consolidator:
         wanted = max(node.time, self._window[0]), min(node.time + self._period, self._window[1])
         if lacks_records(given, wanted, self._lost):
             header = replace(header, product_error=1, l2_incomplete=1)
-        tracks, pieces = _in_time_order([part.track for part in parts], [part.encoded() for part in parts])
+        tracks, pieces = _in_time_order([part.track for part in parts], [part.encoded for part in parts])
         return Orbit(finish(header, tracks, (node, node), self._stamp), pieces)
 
 

@@ -1,6 +1,6 @@
 """Write a product to its files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,16 +12,15 @@ from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.formats.l2.binary import binary_l2_parts, encode_binary_l2
 from ipf2.formats.l2.encoded import Encoded
-from ipf2.formats.l2.netcdf_writing import encode_netcdf_l2, netcdf_l2_parts
+from ipf2.formats.l2.netcdf_writing import Deflated, deflate_netcdf_l2, encode_netcdf_l2, netcdf_l2_parts
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
-from ipf2.kernels.crew import Crew
 from ipf2.products.headers import Product
 from ipf2.storage.files import write_bytes
 from ipf2.storage.sources import Source
 from ipf2.storage.staging import staged
 
-Contents = Sequence[Iterable[bytes | memoryview]]  # the parts of each file
+Body = Deflated | list[Encoded]  # all of a product but its header, in netCDF or in a binary format
 
 
 def files_of(stem: Path, form: Format) -> list[Path]:
@@ -60,16 +59,16 @@ def encode(track: Track, form: Format) -> Encoded:
     return encode_netcdf_l2(track) if form == Format.NETCDF else encode_binary_l2(track, form)
 
 
-def contents_of(product: Product, pieces: Sequence[Encoded], crew: Crew) -> Contents:
-    """The bytes of each of its files, from its records as encoded."""
-    require_writable(product.header.product_type, product.form)
-    if product.form == Format.NETCDF:
-        return [netcdf_l2_parts(pieces, product.header, crew)]
-    return binary_l2_parts(pieces, product.header, product.form)
+def body_of(pieces: Sequence[Encoded], form: Format) -> Body:
+    """The pieces end to end. This is the slow part of writing, and needs neither the header nor the name."""
+    return deflate_netcdf_l2(pieces) if form == Format.NETCDF else list(pieces)
 
 
-def write_contents(targets: list[Path], contents: Contents) -> None:
-    """All at once or not at all."""
+def write_body(product: Product, body: Body, targets: list[Path]) -> None:
+    """Write it under the product's header, all at once or not at all."""
+    header, form = product.header, product.form
+    require_writable(header.product_type, form)
+    contents = [netcdf_l2_parts(body, header)] if isinstance(body, Deflated) else binary_l2_parts(body, header, form)
     with staged(*targets) as paths:
         for path, parts in zip(paths, contents, strict=True):
             write_bytes(path, parts)
@@ -78,5 +77,5 @@ def write_contents(targets: list[Path], contents: Contents) -> None:
 def write_product(product: Product, stem: Path) -> list[Path]:
     """Write the product as `stem` with its format's endings."""
     targets, pieces = files_of(stem, product.form), [encode(piece, product.form) for piece in product.pieces]
-    write_contents(targets, contents_of(product, pieces, Crew(wanted=False)))
+    write_body(product, body_of(pieces, product.form), targets)
     return targets

@@ -20,8 +20,8 @@ from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.threads import over_records
 from ipf2.kernels.vector_math import crossing, exp, ocog_moments, peak_of, sum_of
+from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.brown_edge import edge_bins, edge_shape, padded_length
 from ipf2.retrackers.least_squares import (

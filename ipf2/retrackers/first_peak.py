@@ -8,8 +8,8 @@ from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.threads import over_records
 from ipf2.kernels.vector_math import crossing, first_reaching, peak_of, sum_of
+from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, OddWidth, Options, Retracked, as_power, require_odd, settings_for
 
 

@@ -11,8 +11,8 @@ from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Ints
 from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.threads import over_records
 from ipf2.kernels.vector_math import peak_of
+from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import require_odd
 
 _POLYNOMIAL_TERMS = 4

@@ -8,8 +8,8 @@ from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import kernel
-from ipf2.kernels.threads import over_records
 from ipf2.kernels.vector_math import crossing, ocog_moments
+from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, settings_for
 from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
 

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+from ipf2.core.echoes import Power
 from ipf2.core.errors import suggestion
-from ipf2.retrackers.base import RetrackerFunction
+from ipf2.parallel.threads import one_at_a_time
+from ipf2.retrackers.base import Context, RetrackerFunction
 from ipf2.settings.tree import typed
 
 ENTRY_POINTS = "ipf2.retrackers"
@@ -23,6 +25,11 @@ class Retracker(NamedTuple):
 
     def read_settings(self, name: str, block: dict[str, Any]) -> Any:
         return typed(block, self.settings, f"retrackers.{name}.")
+
+    def run(self, power: Power, settings: Any, context: Context) -> Any:
+        if self.is_built_in:
+            return self.function(power, settings, context)
+        return one_at_a_time(self.function, power, settings, context)
 
 
 REGISTRY: dict[str, Retracker] = {}

@@ -13,7 +13,7 @@ from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
-from ipf2.kernels.threads import over_records
+from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.samosa_model import Geometry, basis_table, side_lobes
 from ipf2.retrackers.samosa_solver import AMPLITUDE, EPOCH, MISFIT, ROUGHNESS, VARIANCE, Bright, Method, fit_echoes

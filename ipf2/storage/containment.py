@@ -1,5 +1,6 @@
 """A file that only the helper process opens."""
 
+import os
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
@@ -7,7 +8,7 @@ from typing import Any, Self
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.storage.contained.handles import Ticket
 from ipf2.storage.files import CHANGED, signature
-from ipf2.storage.helper import FOR_GRIDS, FaultError, LostError
+from ipf2.storage.helper import FOR_GRIDS, KILLED, FaultError, LostError
 
 _LEAST_PROCESSOR_S = 6.0  # sound files need a hundredth of this
 _BYTES_PER_S, _MOST_BYTES = 10e6, 600e6
@@ -20,7 +21,8 @@ class ContainedFile:
     format_name, helper = "", FOR_GRIDS
 
     def __init__(self, path: Path, content: bytes | None = None) -> None:
-        self._path, self._ticket = path.absolute(), Ticket(next(_numbers), str(path.absolute()), content)
+        self._path = path.absolute()
+        self._ticket = Ticket((os.getpid(), next(_numbers)), str(self._path), content)
         self._signature = signature(path)
         size = path.stat().st_size if content is None else len(content)
         self._processor_s = _LEAST_PROCESSOR_S + min(size, _MOST_BYTES) / _BYTES_PER_S
@@ -43,6 +45,8 @@ class ContainedFile:
             cause = str(error)
         except LostError as error:
             raise_if_stopped()  # which is no fault of the file
+            if str(error) == KILLED:
+                raise OSError("the process that reads it was killed twice, perhaps for lack of memory") from None
             cause = self._fatal = f"the library that reads it {error}"
         if signature(self._path) != self._signature:
             raise OSError(CHANGED)

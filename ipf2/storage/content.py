@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.table import Ints
-from ipf2.core.turns import aside
 from ipf2.storage.digest import digest, shortened
 from ipf2.storage.files import CHANGED
 
@@ -66,13 +65,11 @@ class Content:
 
     def whole(self) -> NDArray[np.uint8]:
         if self._whole is None:
-            with aside():
-                self._whole = self.parts(0, 0, self.size, 1)[0]
+            self._whole = self.parts(0, 0, self.size, 1)[0]
         return self._whole
 
     def digest(self) -> str:
         if self._whole is not None:
             return digest(self._whole.data)
         self._file.seek(0)
-        with aside():
-            return shortened(hashlib.file_digest(self._file, "sha256").hexdigest())
+        return shortened(hashlib.file_digest(self._file, "sha256").hexdigest())

@@ -3,8 +3,6 @@
 import hashlib
 from pathlib import Path
 
-from ipf2.core.turns import aside
-
 _HEX_DIGITS = 48  # with its prefix, this fits the 62 characters of a descriptor's file name
 _BLOCK_BYTES = 2**20
 _BLOCKS = 64
@@ -12,8 +10,7 @@ _BLOCKS = 64
 
 def digest(content: bytes | memoryview) -> str:
     """The leading digits of the SHA-256 of `content`."""
-    with aside(len(content) > _BLOCK_BYTES):
-        return shortened(hashlib.sha256(content).hexdigest())
+    return shortened(hashlib.sha256(content).hexdigest())
 
 
 def shortened(sha256: str) -> str:

@@ -28,6 +28,13 @@ def remove(path: Path) -> None:
     path.unlink(missing_ok=True)
 
 
+def fill_standard_descriptors() -> None:
+    """Put /dev/null on those that are closed, or the next file or socket would take the place of a standard stream."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+
+
 def signature(path: Path) -> str:
     """What changes when a file does, without reading it."""
     try:

@@ -11,117 +11,197 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ipf2.core.turns import aside
-from ipf2.storage.messages import receive, send
+from ipf2.core.errors import Ipf2Error
+from ipf2.core.stopping import undisturbed
+from ipf2.storage.files import fill_standard_descriptors
+from ipf2.storage.messages import connect, receive, send
 from ipf2.storage.resources import PACKAGE
 
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "HDF5_USE_FILE_LOCKING": "FALSE", "PROJ_NETWORK": "OFF"}
+HUNG, KILLED, CRASHED = "hung", "was killed", "crashed"
+_ENDINGS = {
+    **dict.fromkeys((-signal.SIGPROF, -signal.SIGALRM), HUNG),
+    **dict.fromkeys((-signal.SIGKILL, -signal.SIGTERM, -signal.SIGHUP), KILLED),
+}
+_LOADING_PROCESSOR_S = 120.0
 
 
 class LostError(Exception):
-    """The helper died over a request."""
+    """The helper died over a request. As text it is `HUNG`, `KILLED` or `CRASHED`."""
 
 
 class FaultError(Exception):
     """A library refused a request."""
 
 
-class Helper:
-    """Started when first needed, and again after it is lost. Any thread may ask; they take turns."""
+class StartError(Ipf2Error):
+    """The helper cannot run, which is the fault of no input."""
 
-    _running: tuple["subprocess.Popen[bytes]", socket.socket] | None
+    @classmethod
+    def because(cls, cause: object) -> "StartError":
+        return cls("the helper process that reads netCDF and GeoTIFF", f"it cannot start ({cause})")
+
+
+class Helper:
+    """Started when first needed, and again after it is lost. Any thread may ask; they take turns.
+
+    The workers of a job may borrow its helper, which spares each of them loading the libraries.
+    """
 
     def __init__(self, *modules: str) -> None:
-        self._modules, self._is_stopped = modules, False
-        self._forget()
+        self._modules, self._lock = modules, threading.Lock()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._door: socket.socket | None = None  # through which connections are handed to it
+        self._connection: socket.socket | None = None
+        self._parents_door: socket.socket | None = None
+        self._loaded: set[str] = set()
+        self._is_shared = False
+        self._last_words = ""
         atexit.register(self._end)
         os.register_at_fork(after_in_child=self._forget)
 
     def start(self, *modules: str) -> None:
         """Let it load its libraries, and those of more `modules`, while this process loads its own."""
-        with self._lock:
+        with self._lock, suppress(StartError):  # the first request will tell
             self._modules = tuple(dict.fromkeys((*self._modules, *modules)))
-            self._started()
+            self._opened_door()
 
-    def stop(self) -> None:
-        """For a signal handler: fail the request that is under way, and all later ones."""
-        self._is_stopped = True
-        if self._running:
-            self._running[0].kill()
+    def lend(self) -> None:
+        """For just before a fork, whose child will `borrow` it."""
+        self.start()
+        self._is_shared = self._door is not None
+
+    def borrow(self) -> None:
+        """Use the parent's helper for as long as that lives."""
+        self._door, self._parents_door = self._parents_door, None
+        self._is_shared = self._door is not None
+
+    def end(self) -> None:
+        """Stop it now, whatever it is doing for a borrower."""
+        with self._lock:
+            self._end()
 
     def ask(self, module: str, function: str, processor_s: float, *arguments: Any) -> Any:
-        """Call a function of `ipf2.storage.contained`, for at most so much processor time."""
-        with aside(), self._lock:
-            request, was_used = (module, function, processor_s, arguments), self._was_used
-            try:
-                return self._exchange(request)
-            except LostError as error:
-                if not was_used or error.args == ("hung",):
-                    raise
-            return self._exchange(request)  # an earlier file may have done the harm
+        """Call a function of `ipf2.storage.contained`, for at most so much processor time.
+
+        A request that loses the helper is tried again: another file, or a lack of memory, may have done the harm.
+        """
+        with self._lock:
+            is_last_try = False
+            while True:
+                was_shared = self._is_shared
+                try:
+                    self._load(module)
+                    return self._exchange(module, function, processor_s, arguments)
+                except (LostError, StartError) as error:
+                    if was_shared:  # it may have died over the request of another
+                        continue
+                    if is_last_try or error.args == (HUNG,):
+                        raise
+                    is_last_try = True
 
     def tell(self, module: str, function: str, *arguments: Any) -> None:
         """As `ask`, for what a helper that is not running has no need of."""
         with self._lock, suppress(LostError, FaultError):
-            if self._running:
-                self._exchange((module, function, 10, arguments))
+            if self._connection:
+                self._exchange(module, function, 10, arguments)
 
-    def _exchange(self, request: tuple[Any, ...]) -> Any:
-        process, connection = self._started()
+    def _load(self, module: str) -> None:
+        """A step of its own, so that no file is blamed for a library that cannot be imported."""
+        if module not in self._loaded:
+            try:
+                self._exchange("handles", "load_reader", _LOADING_PROCESSOR_S, (module,))
+            except FaultError as error:
+                raise StartError.because(error) from None
+            except LostError as error:
+                raise StartError.because(self._last_words or f"it {error}") from None
+            self._loaded.add(module)
+
+    def _exchange(self, *request: Any) -> Any:
+        door = self._opened_door()
         try:
-            send(connection, request)
-            kind, value = receive(connection)
+            self._connection = self._connection or connect(door)
+            send(self._connection, request)
+            kind, value = receive(self._connection)
         except BaseException as error:
-            self._end()  # also on Ctrl-C, since its answer would be taken for the next one's
+            process = self._process
+            self._end(is_dying=isinstance(error, EOFError | ConnectionError))  # on Ctrl-C, an answer may yet come
             if isinstance(error, EOFError | ConnectionError):
-                raise LostError(
-                    "hung" if process.returncode in (-signal.SIGPROF, -signal.SIGALRM) else "crashed"
-                ) from None
+                raise LostError(_ENDINGS.get(process.returncode if process else 0, CRASHED)) from None
             raise
-        self._was_used = True
         if kind == "value":
             return value
         self._end()  # a library that has met damage may have been left in any state
-        if kind == "broken":
-            raise RuntimeError(f"the helper process cannot load its libraries: {value}")
         raise MemoryError if kind == "memory" else FaultError(value)
 
-    def _started(self) -> tuple["subprocess.Popen[bytes]", socket.socket]:
-        if self._is_stopped:
-            raise LostError("was stopped")
-        if self._running is None:
-            ours, theirs = socket.socketpair()
-            ours.settimeout(None)
-            paths = os.pathsep.join(
-                str(Path(path).absolute()) for path in (*filter(None, sys.path), str(PACKAGE.parent))
-            )
-            with theirs:
-                theirs.settimeout(None)
-                process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "ipf2.storage.contained", str(theirs.fileno()), *self._modules],
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    pass_fds=[theirs.fileno()],
-                    cwd="/",
-                    env=os.environ | _ENVIRONMENT | {"PYTHONPATH": paths},
-                    start_new_session=True,
-                )
-            self._running = process, ours
-        return self._running
+    def _opened_door(self) -> socket.socket:
+        if self._door is None:
+            try:
+                with undisturbed():
+                    self._process, self._door = _spawn(self._modules)
+            except OSError as error:
+                raise StartError.because(error.strerror or error) from None
+        return self._door
 
-    def _end(self) -> None:
-        if self._running:
-            (process, connection), self._running, self._was_used = self._running, None, False
-            connection.close()
-            process.kill()
-            process.wait()
+    def _end(self, is_dying: bool = False) -> None:
+        with undisturbed():
+            process, sockets = self._process, (self._door, self._connection)
+            self._process = self._door = self._connection = None
+            self._loaded, self._is_shared = set(), False
+            if process:
+                self._last_words = _reap(process, is_dying)
+            for end in filter(None, sockets):
+                end.close()
 
     def _forget(self) -> None:
-        """A child of a fork gets a helper of its own."""
-        self._lock, self._was_used = threading.Lock(), False
-        self._running = None
+        """A child of a fork gets a helper of its own, and must not keep its parent's alive."""
+        if self._process:
+            self._process.returncode = 0  # it is not this process's child
+            _close_pipes(self._process)
+        self._lock, self._parents_door, self._process = threading.Lock(), self._door, None
+        self._door = self._connection = None
+        self._loaded, self._is_shared = set(), False
 
 
-# Two, so that reading the next product does not hold up a grid.
+def _spawn(modules: tuple[str, ...]) -> tuple["subprocess.Popen[bytes]", socket.socket]:
+    """The helper and its door. It ends when its standard input is closed, and so whenever this process does."""
+    fill_standard_descriptors()
+    paths = os.pathsep.join(str(Path(path).absolute()) for path in (*filter(None, sys.path), str(PACKAGE.parent)))
+    ours, theirs = socket.socketpair()
+    with theirs:
+        ours.settimeout(None)
+        theirs.settimeout(None)
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "ipf2.storage.contained", str(theirs.fileno()), *modules],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            pass_fds=[theirs.fileno()],
+            cwd="/",
+            env=os.environ | _ENVIRONMENT | {"PYTHONPATH": paths},
+            start_new_session=True,
+        )
+    return process, ours
+
+
+def _reap(process: "subprocess.Popen[bytes]", is_dying: bool) -> str:
+    """End the helper, and return the last line that it printed."""
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(1.0 if is_dying else 0.0)  # so that its exit code tells what happened
+    process.kill()
+    process.wait()
+    assert process.stderr
+    os.set_blocking(process.stderr.fileno(), False)
+    printed = (process.stderr.read() or b"").decode(errors="replace").strip()
+    _close_pipes(process)
+    return printed.rpartition("\n")[2]
+
+
+def _close_pipes(process: "subprocess.Popen[bytes]") -> None:
+    for pipe in filter(None, (process.stdin, process.stderr)):
+        pipe.close()
+
+
+# The workers of a job share the one for grids. Each has its own for products, which take far longer to read.
 FOR_PRODUCTS, FOR_GRIDS = Helper("netcdf_reader"), Helper("netcdf_reader")

@@ -9,6 +9,23 @@ _SIZES = struct.Struct("<QQ")
 _QUIETLY = getattr(socket, "MSG_NOSIGNAL", 0)
 
 
+def connect(door: socket.socket) -> socket.socket:
+    """A new connection to whoever is behind the door, which many processes may share."""
+    ours, theirs = socket.socketpair()
+    with theirs:
+        ours.settimeout(None)
+        theirs.settimeout(None)
+        door.sendmsg([b"."], [(socket.SOL_SOCKET, socket.SCM_RIGHTS, struct.pack("i", theirs.fileno()))], _QUIETLY)
+    return ours
+
+
+def accept(door: socket.socket) -> socket.socket:
+    """The other end of a `connect`. Raises `EOFError` if nobody is left to make one."""
+    if not (descriptors := socket.recv_fds(door, 1, 1)[1]):
+        raise EOFError
+    return socket.socket(fileno=descriptors[0])
+
+
 def send(connection: socket.socket, value: Any) -> None:
     buffers: list[pickle.PickleBuffer] = []
 

@@ -10,7 +10,7 @@ import ipf2
 from ipf2 import retrackers
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.table import Floats
-from ipf2.kernels.threads import limit_threads
+from ipf2.parallel.cores import limit_threads
 from ipf2.physics.echo_shape import measure_shape
 from ipf2.physics.pulse_shape import pulse_limited
 from scripts.studies import data, plain

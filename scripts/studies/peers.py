@@ -15,7 +15,7 @@ import ipf2
 from ipf2.chains.edge_figures import measure_edges
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.table import Floats
-from ipf2.kernels.threads import limit_threads
+from ipf2.parallel.cores import limit_threads
 from scripts.studies import data, sar_ocean
 from scripts.studies.figures import Figure, within
 from scripts.studies.timing import best_of, on_one_thread

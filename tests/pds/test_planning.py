@@ -12,7 +12,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode
-from ipf2.kernels import threads
+from ipf2.parallel import threads
 from tests.support import l1b
 from tests.support.orders import lowered_by, newer_order, run_text
 from tests.support.running import contents, order, order_text, products, tags
@@ -102,9 +102,7 @@ def test_breakpoints_hold_the_intermediate_values(cli, path, conf, task, written
 
 
 @pytest.mark.parametrize(("cores", "used"), [("1", 1), ("0.5", 1), ("3.0", 3)])
-def test_the_core_count_is_honoured(cli, monkeypatch, cores, used):
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))
-    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+def test_the_core_count_is_honoured(cli, eight_cores, cores, used):
     seen = set()
 
     @ipf2.register_retracker("watcher")

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.table import Ints
-from ipf2.core.turns import aside
 from ipf2.formats.hdf5.structures import UnusualError
 from ipf2.kernels.foreign import bytes_at, call
 from ipf2.kernels.jit import brief_kernel, inlined, kernel
@@ -23,7 +22,6 @@ _Bytes = NDArray[np.uint8]
 _ZLIB_HEADER = b"\x78\x01"
 _MOST_STORED_BYTES = 2**16 - 1  # of a block that is not compressed
 _NOISE_SAMPLE, _NOISE_VALUES = 256, 140  # so many random bytes take 162 ± 5 values
-_LONG_VALUES = 2**15  # so many take long enough to let another thread work
 
 
 class Packed(NamedTuple):
@@ -50,8 +48,7 @@ def inflate(content: Content, variables: Sequence[Packed]) -> None:
     if not (state := library.libdeflate_alloc_decompressor()):
         raise MemoryError
     try:
-        with aside(sum(packed.values.size for packed in variables) > _LONG_VALUES):
-            is_sound = _inflate(function, state, chunks, targets, np.empty(targets[:, 2].max(), np.uint8))
+        is_sound = _inflate(function, state, chunks, targets, np.empty(targets[:, 2].max(), np.uint8))
     finally:
         library.libdeflate_free_decompressor(ctypes.c_void_p(state))
     if not is_sound:
@@ -65,10 +62,7 @@ def deflated(values: NDArray[Any], level: int) -> bytes:
     """
     planes = np.empty(values.nbytes, np.uint8)
     noise = _shuffle(np.ascontiguousarray(values).reshape(-1).view(np.uint8), values.itemsize, planes)
-    if values.size < _LONG_VALUES:
-        return _zlib_stream(planes.data, noise, level)
-    with aside():
-        return _zlib_stream(planes.data, noise, level)
+    return _zlib_stream(planes.data, noise, level)
 
 
 def _zlib_stream(planes: memoryview, noise: int, level: int) -> bytes:

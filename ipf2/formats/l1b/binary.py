@@ -10,7 +10,6 @@ from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.echoes import Echoes, Profiles
 from ipf2.core.flags import Confidence, Mode
 from ipf2.core.table import Floats
-from ipf2.core.turns import aside
 from ipf2.formats.headers.envelope import Envelope
 from ipf2.formats.l1b import binary_layout as tables
 from ipf2.formats.l1b.binary_layout import L1bLayout, l1b_layout
@@ -66,8 +65,7 @@ def read_binary_l1b(envelope: Envelope, content: Content) -> Echoes:
 
     columns["block_time"] = np.repeat(columns["time"][::RECORDS_PER_BLOCK], RECORDS_PER_BLOCK)
     columns["window_delay"] *= 1 + columns["uso_drift"]  # only netCDF has this applied
-    with aside():
-        columns["power"] = echo["power"].astype(np.float32).reshape(-1, layout.bins)
+    columns["power"] = echo["power"].astype(np.float32).reshape(-1, layout.bins)
     with np.errstate(over="ignore"):
         columns["watts_per_count"] = np.ldexp(echo["factor"] * tables.SCALE_STEP, echo["exponent"]).ravel()
     if header.product_type.mode == Mode.SARIN:

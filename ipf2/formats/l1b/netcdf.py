@@ -11,7 +11,6 @@ from ipf2.core.constants import FULL_SCALE_COUNTS
 from ipf2.core.echoes import Echoes, Power, Profiles
 from ipf2.core.flags import Instrument, Mode, flag_if
 from ipf2.core.header import Header
-from ipf2.core.turns import aside
 from ipf2.core.units import conversion
 from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.l1b.binary_layout import BINS, SCALE_STEP
@@ -91,8 +90,7 @@ def _power(stored: Stored) -> Power:
     """Every echo peaks at 65535, which a program that knows netCDF's default fill takes for a missing value."""
     variable, values = stored
     if variable.packing == (1, 0) and values.dtype.kind == "u":
-        with aside():
-            return values.astype(np.float32)
+        return values.astype(np.float32)
     counts = variable.unpacked(values)
     gaps = np.isnan(counts)
     lost_its_peak = ~(counts >= FULL_SCALE_COUNTS).any(axis=1) & (gaps.mean(axis=1) < 0.5)

@@ -17,6 +17,8 @@ class Encoded:
     values: dict[str, Stored]
 
     def select(self, rows: Rows) -> "Encoded":
+        if isinstance(rows, slice) and rows == slice(0, self.length):
+            return self
         chosen = {name: values if isinstance(values, int) else values[rows] for name, values in self.values.items()}
         return Encoded(len(np.empty(self.length, bool)[rows]), chosen)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from ipf2.formats.l2.encoded import Encoded, joined
 from ipf2.formats.tables.codec import Stored, encode_word
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
 from ipf2.formats.tables.overflow import Overflows, encode_flagging
-from ipf2.kernels.crew import Crew
+from ipf2.parallel.threads import over_items
 
 _POSITIONS = "lon_poca_20_ku lat_poca_20_ku"
 _TIME = {"standard_name": "time", "units": "seconds since 2000-01-01 00:00:00.0", "calendar": "standard"}
@@ -48,6 +48,15 @@ _AXIS_LABELS: dict[str, dict[str, str]] = {
 }
 _COUNTER = "rec_count_20_ku"
 _ROWS = {row.name: row for row in table.VARIABLES + table.OPTIONAL}
+_WORTH_THREADS = 2**15  # records; with fewer, handing over the GIL takes longer than deflating
+
+
+class Deflated(NamedTuple):
+    """All of a netCDF L2 but its header: the sizes of its dimensions, and each variable's chunk by name."""
+
+    sizes: dict[str, int]
+    axes: dict[str, tuple[str, np.dtype[Any], bytes]]  # with their dimension and type
+    variables: dict[str, bytes | None]
 
 
 def encode_netcdf_l2(track: Track) -> Encoded:
@@ -67,27 +76,36 @@ def encode_netcdf_l2(track: Track) -> Encoded:
     return Encoded(len(track), encode_flagging(flag_missing(track), encode) | {RECORDS: track.time, BLOCKS: block})
 
 
-def netcdf_l2_parts(pieces: Sequence[Encoded], header: Header, crew: Crew) -> list[bytes]:
-    """The bytes of one file that has `pieces` end to end."""
+def deflate_netcdf_l2(pieces: Sequence[Encoded]) -> Deflated:
+    """The variables of one file that has `pieces` end to end."""
     time, block_time = np.asarray(joined(pieces, RECORDS)), np.asarray(joined(pieces, BLOCKS))
     is_first = np.diff(block_time, prepend=np.nan) != 0
     first, block = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-    axes = [
-        _axis(RECORDS, RECORDS, time),
-        _axis("time_utc_20_ku", RECORDS, utc_seconds(time)),
-        _axis(BLOCKS, BLOCKS, time[first]),
-        _axis(AXES, AXES, np.arange(3, dtype="i2")),
-        _axis(BLOCK_INDEX, RECORDS, block.astype("i2" if len(first) < 2**15 else "i4")),
-        _axis("ind_first_meas_20hz_01", BLOCKS, first.astype("i4")),
-    ]
+    axes = {
+        RECORDS: _axis(RECORDS, time),
+        "time_utc_20_ku": _axis(RECORDS, utc_seconds(time)),
+        BLOCKS: _axis(BLOCKS, time[first]),
+        AXES: _axis(AXES, np.arange(3, dtype="i2")),
+        BLOCK_INDEX: _axis(RECORDS, block.astype("i2" if len(first) < 2**15 else "i4")),
+        "ind_first_meas_20hz_01": _axis(BLOCKS, first.astype("i4")),
+    }
+
     asked = [row for row in table.OPTIONAL if not all(isinstance(piece.values[row.name], int) for piece in pieces)]
-    variables = crew.map(partial(_filled, pieces, first, len(time)), table.VARIABLES + asked)
-    sizes = {RECORDS: len(time), BLOCKS: len(first), AXES: 3}
-    return netcdf4_parts(_about(header) | to_attributes(header), sizes, axes + variables)
+    rows, chunk_of = table.VARIABLES + asked, partial(_chunk, pieces, first, len(time))
+    chunks = over_items(chunk_of, rows) if len(time) >= _WORTH_THREADS else map(chunk_of, rows)
+    variables = {row.name: chunk for row, chunk in zip(rows, chunks, strict=True)}
+    return Deflated({RECORDS: len(time), BLOCKS: len(first), AXES: 3}, axes, variables)
 
 
-def _axis(name: str, dimension: str, values: NDArray[Any]) -> Filled:
-    return Filled(_axis_definition(name, dimension, values.dtype), deflated(values, DEFLATE_LEVEL))
+def netcdf_l2_parts(body: Deflated, header: Header) -> list[bytes]:
+    """The bytes of the file."""
+    axes = [Filled(_axis_definition(name, along, dtype), chunk) for name, (along, dtype, chunk) in body.axes.items()]
+    variables = [Filled(_definition(name), chunk) for name, chunk in body.variables.items()]
+    return netcdf4_parts(_about(header) | to_attributes(header), body.sizes, axes + variables)
+
+
+def _axis(dimension: str, values: NDArray[Any]) -> tuple[str, np.dtype[Any], bytes]:
+    return dimension, values.dtype, deflated(values, DEFLATE_LEVEL)
 
 
 @cache
@@ -101,14 +119,14 @@ def _definition(name: str) -> Definition:
     return Definition(name, row.dtype, row.dimensions, row.attributes | _coordinates(row), row.fill)
 
 
-def _filled(pieces: Sequence[Encoded], first: Ints, records: int, row: Variable) -> Filled:
+def _chunk(pieces: Sequence[Encoded], first: Ints, records: int, row: Variable) -> bytes | None:
+    """None if all its values are its fill."""
     values = np.arange(1, records + 1) if row.name == _COUNTER else joined(pieces, row.name)
     is_1_hz = BLOCKS in row.dimensions
     if not isinstance(values, int):
-        chunk = deflated((values[first] if is_1_hz else values).astype(row.dtype, copy=False), DEFLATE_LEVEL)
-        return Filled(_definition(row.name), chunk)
+        return deflated((values[first] if is_1_hz else values).astype(row.dtype, copy=False), DEFLATE_LEVEL)
     count = len(first) if is_1_hz else records * (3 if AXES in row.dimensions else 1)
-    return Filled(_definition(row.name), None if values == row.fill else _constant(values, row.dtype, count))
+    return None if values == row.fill else _constant(values, row.dtype, count)
 
 
 @lru_cache(maxsize=32)

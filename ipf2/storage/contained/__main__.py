@@ -1,6 +1,9 @@
-"""The helper process. It answers one request at a time, and ends when its socket is closed."""
+"""The helper process. It answers one request at a time, from its parent or from that one's workers."""
 
+import fcntl
+import os
 import resource
+import selectors
 import signal
 import socket
 import sys
@@ -8,20 +11,19 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from ipf2.storage.messages import receive, send
+from ipf2.storage.contained import handles
+from ipf2.storage.messages import accept, receive, send
 
 _LONGEST_WAIT_S = 900  # for a disk; a loop in a library is caught far sooner, by the processor time that it uses
+_LIFELINE, _ERRORS = 0, 2
 
 
 def answer(module: str, function: str, processor_s: float, arguments: tuple[Any, ...]) -> tuple[str, Any]:
     """The kind of answer, and its value. A timer that runs out kills the process."""
     try:
-        call = getattr(import_module(f"ipf2.storage.contained.{module}"), function)
         signal.setitimer(signal.ITIMER_PROF, processor_s)
         signal.alarm(_LONGEST_WAIT_S)
-        return "value", call(*arguments)
-    except ImportError as error:
-        return "broken", repr(error)
+        return "value", getattr(import_module(f"ipf2.storage.contained.{module}"), function)(*arguments)
     except MemoryError:
         return "memory", None
     except Exception as error:
@@ -31,18 +33,45 @@ def answer(module: str, function: str, processor_s: float, arguments: tuple[Any,
         signal.alarm(0)
 
 
-def serve(connection: socket.socket, modules: list[str]) -> None:
+def serve(door: socket.socket) -> None:
+    """Until the parent has gone, or a library has met damage."""
+    with selectors.PollSelector() as selector:
+        selector.register(_LIFELINE, selectors.EVENT_READ)
+        selector.register(door, selectors.EVENT_READ)
+        while True:
+            for key, _ in selector.select():
+                if not isinstance(connection := key.fileobj, socket.socket):
+                    return
+                if connection is door:
+                    selector.register(accept(door), selectors.EVENT_READ)
+                    continue
+                try:
+                    kind, value = answer(*receive(connection))
+                    send(connection, (kind, value))
+                except (EOFError, OSError):  # a worker has ended, and cannot close its files
+                    selector.unregister(connection)
+                    connection.close()
+                    handles.close_all()
+                    continue
+                if kind != "value":
+                    return
+
+
+def set_up() -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    for number in (signal.SIGPROF, signal.SIGALRM):
+    for number in (signal.SIGPROF, signal.SIGALRM, signal.SIGIO):
         signal.signal(number, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
-    for module in modules:
-        with suppress(ImportError):
-            import_module(f"ipf2.storage.contained.{module}")
-    with suppress(EOFError, OSError):
-        while True:
-            send(connection, answer(*receive(connection)))
+    os.set_blocking(_ERRORS, False)  # nobody reads it until the end
+
+    # When the parent's end closes, SIGIO ends this process, even inside a library that hangs.
+    fcntl.fcntl(_LIFELINE, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(_LIFELINE, fcntl.F_SETFL, os.O_ASYNC)
 
 
 if __name__ == "__main__":
-    serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])
+    set_up()
+    for name in sys.argv[2:]:
+        with suppress(ImportError):  # the request that needs it will tell
+            handles.load_reader(name)
+    serve(socket.socket(fileno=int(sys.argv[1])))

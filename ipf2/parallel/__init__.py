@@ -1,0 +1,1 @@
+"""The one home of concurrency: how many cores to use, threads for kernels, and processes for whole inputs."""

@@ -1,0 +1,107 @@
+"""All that can be done for an input's products before they are named: cut it, count it, encode it and compress it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.chains.sea_surface import without_second_pass
+from ipf2.core.header import ProductType
+from ipf2.core.table import Bools
+from ipf2.core.track import Track
+from ipf2.formats.l2.encoded import Encoded
+from ipf2.pipeline.job import Facts, Job
+from ipf2.products.gdr import outline
+from ipf2.products.orbits import Arc, arcs_of
+from ipf2.products.tally import Tally, tally_of
+from ipf2.products.writing import Body, body_of, encode
+from ipf2.storage.sources import Source
+
+_GDR_2A, _GDR_2B = ProductType.GDR_2A, ProductType.GDR_2B
+
+
+class Pass(NamedTuple):
+    """An input after its first or its second pass, as its L2 and its GDRs will store it."""
+
+    outline: Track
+    has_l2: bool
+    body: Body | None  # of the L2, unless another job of a campaign writes that
+    gdrs: list[ProductType]
+    encoded: Encoded | None  # for those
+
+
+class Prepared(NamedTuple):
+    """One input, ready to publish. `arcs` are its records in the sensing window and the selection, by orbit."""
+
+    source: Source
+    facts: Facts
+    arcs: list[Arc]
+    passes: list[Pass]
+    tally: Tally | None = None
+    breakpoint: Track | None = None
+
+
+def prepare(job: Job, source: Source, first: Track, final: Track, from_l1b: bool) -> Prepared:
+    """`first` is the track as it was loaded, and `final` is the same after its second pass, if it gets one."""
+    orbits = arcs_of(final, job.config.product.orbit_period_s)
+    facts = Facts(float(final.time[0]), float(final.time[-1]), tuple(arc.node.time for arc in orbits))
+
+    kept = job.selection.keeps(final.time, final.latitude, final.longitude)
+    if not kept.all():
+        first, final = _selected(first, kept), _selected(final, kept)
+        before = np.append(0, np.cumsum(kept)).tolist()
+        orbits = [Arc(slice(before[rows.start], before[rows.stop]), node) for rows, node in orbits]
+    if not (arcs := _in_window(orbits, final, job.window)):
+        return Prepared(source, facts, [], [])
+
+    first, final = _marked_if_cut(first, arcs), _marked_if_cut(final, arcs)
+    passes = _passes(job, source, first, final, from_l1b, arcs)
+    if not job.owns(source.path):
+        return Prepared(source, facts, arcs, passes)
+    published = cut(final, rows_of(arcs))
+    return Prepared(source, facts, arcs, passes, tally_of(published), published if job.breakpoints else None)
+
+
+def rows_of(arcs: list[Arc]) -> slice:
+    return slice(arcs[0].rows.start, arcs[-1].rows.stop)
+
+
+def cut(track: Track, rows: slice) -> Track:
+    return track if rows == slice(0, len(track)) else track.select(rows)
+
+
+def _passes(job: Job, source: Source, first: Track, final: Track, from_l1b: bool, arcs: list[Arc]) -> list[Pass]:
+    """Only SAR has two. A pass that this job computed gets an L2, and one that it was given does not."""
+    has_gdr = any(job.owns_orbit(arc.node.time) for arc in arcs)
+
+    def stored(track: Track, is_new: bool, *gdrs: ProductType) -> Pass:
+        has_l2 = is_new and track.header.product_type in job.outputs
+        is_written = has_l2 and job.owns(source.path)
+        wanted = [kind for kind in gdrs if has_gdr and kind in job.outputs]
+        encoded = encode(track, job.form) if is_written or wanted else None
+        body = body_of([encoded.select(rows_of(arcs))], job.form) if encoded and is_written else None
+        return Pass(outline(track), has_l2, body, wanted, encoded if wanted else None)
+
+    if first.header.product_type == ProductType.SAR_2B:
+        passes = [stored(without_second_pass(final, job.config), False, _GDR_2A), stored(final, False, _GDR_2B)]
+    elif final.header.product_type == ProductType.SAR_2B:
+        passes = [stored(first, from_l1b, _GDR_2A), stored(final, True, _GDR_2B)]
+    else:
+        passes = [stored(final, from_l1b, _GDR_2A, _GDR_2B)]
+    return [each for each in passes if each.has_l2 or each.gdrs]
+
+
+def _in_window(arcs: list[Arc], track: Track, window: tuple[float, float]) -> list[Arc]:
+    first, stop = int(np.searchsorted(track.time, window[0])), int(np.searchsorted(track.time, window[1], "right"))
+    inside = [Arc(slice(max(rows.start, first), min(rows.stop, stop)), node) for rows, node in arcs]
+    return [arc for arc in inside if arc.rows.start < arc.rows.stop]
+
+
+def _selected(track: Track, kept: Bools) -> Track:
+    return track.select(kept).replace(header=replace(track.header, l2_incomplete=1))
+
+
+def _marked_if_cut(track: Track, arcs: list[Arc]) -> Track:
+    if rows_of(arcs) == slice(0, len(track)):
+        return track
+    return track.replace(header=replace(track.header, l2_incomplete=1))
