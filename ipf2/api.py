@@ -157,7 +157,7 @@ def process(
         dem, slope, mss, geoid, sic, snow, ice_type and mask. The first grid that covers a point wins. A number
         is a constant in the kind's SI unit, as in `{"snow": 0.15}`.
     threads
-        At most this many. All cores if None; the result is the same.
+        The most cores to use. All if None; the result is the same.
     region
         Keep only the records whose echo point lies in a box, (west, south, east, north) in degrees, or in the
         polygons of a GeoJSON file. They have the values that they would have without a selection.
@@ -239,7 +239,7 @@ def process_files(
     gdr
         Whether to join the products into one for each orbit as well.
     threads
-        At most this many. All cores if None; the result is the same.
+        The most cores to use. All if None; the result is the same.
     progress
         Called after each input, with the number done and the number in all.
     region

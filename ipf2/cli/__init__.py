@@ -12,10 +12,11 @@ import click
 from ipf2.cli import auxiliary, comparing, examining, gridding, processing, simulating
 from ipf2.core import stopping
 from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
+from ipf2.core.tuning import tune_process
 from ipf2.core.version import __version__
+from ipf2.storage.files import fill_standard_descriptors
 
 _FAILED, _CRASHED = 128, 255  # a scheduler takes anything from 1 to 127 as success
-_MALLOC_OPTIONS = ((-1, 2**27), (-3, 2**25), (-8, 1))  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -76,9 +77,9 @@ def execute(arguments: list[str]) -> int:
 
 def main() -> NoReturn:
     """The program. It alone may change the state of the process."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads that a core count would not cover
-    _keep_freed_memory()
-    gc.set_threshold(400_000)  # importing makes many objects and no garbage
+    _open_closed_streams()
+    if "--help" not in sys.argv:
+        tune_process()
     try:
         _on_signals(_stop)
         code = execute(sys.argv[1:])
@@ -88,10 +89,18 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
-        except (OSError, AttributeError):  # or Python would try again as it ends, and exit with 120
+        except OSError:  # or Python would try again as it ends, and exit with 120
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1 if stream is sys.stdout else 2)
     gc.freeze()  # which spares a last walk over every object
     sys.exit(code)
+
+
+def _open_closed_streams() -> None:
+    """A scheduler may start the job without them. What is written there is then dropped."""
+    fill_standard_descriptors()
+    for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(descriptor, "w" if descriptor else "r", errors="replace", closefd=False))
 
 
 def _on_signals(handler: Any) -> None:
@@ -105,16 +114,6 @@ def _stop(number: int, frame: Any) -> None:
     stopping.received.append(number)
     sys.unraisablehook = lambda _: None  # Python prints an exception that is raised in a callback, and goes on
     raise Stopped(number)
-
-
-def _keep_freed_memory() -> None:
-    """glibc gives large blocks back at once, and the next input would have to fault every page in again."""
-    if sys.platform == "linux" and "--help" not in sys.argv:
-        import ctypes
-
-        with suppress(AttributeError):  # another C library
-            for option, size in _MALLOC_OPTIONS:
-                ctypes.CDLL(None).mallopt(option, size)
 
 
 def _complain(message: str) -> None:

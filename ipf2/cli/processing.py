@@ -29,7 +29,7 @@ def run(order: Path, task: str) -> int:
 @click.command()
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
 @producing
-@click.option("--threads", type=click.IntRange(1), help="The most threads to use.  [default: all cores]")
+@click.option("--threads", type=click.IntRange(1), help="The most cores to use.  [default: all cores]")
 def process(
     inputs: tuple[Path, ...],
     output: Path,

@@ -7,7 +7,7 @@ lets every job of a cold start compile, and it misses a change in a function tha
 import hashlib
 import pickle
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,12 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from ipf2.core.stopping import undisturbed
 from ipf2.kernels.fingerprint import fingerprint
 from ipf2.storage.cache_folder import reserve, store, stored_copies
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_MISFITS = (AttributeError, TypeError)  # from a numba whose insides have changed; they cost only the cache
 
 
 class KernelCache:
@@ -43,17 +45,20 @@ class KernelCache:
                 self.flush()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        name = self._file_name(signature, context.codegen())
-        if compiled := self._load(name, context):
-            return compiled
-        self._target = reserve(name, self._held)
-        return self._load(name, context)  # another job may have compiled it while this one waited
+        with suppress(*_MISFITS):
+            name = self._file_name(signature, context.codegen())
+            if compiled := self._load(name, context):
+                return compiled
+            self._target = reserve(name, self._held)
+            return self._load(name, context)  # another job may have compiled it while this one waited
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if self._target and not compiled.library.has_dynamic_globals:
-            # The last part names the modules of all that it calls. No kernel needs them, and they are slow to import.
-            content = serialize.dumps((*compiled._reduce()[:-1], ()))
-            store(self._target, hashlib.sha256(content).digest() + content)
+        with suppress(*_MISFITS):
+            if self._target and not compiled.library.has_dynamic_globals:
+                # The last part names the modules of all that it calls, which are slow to import and not needed.
+                content = serialize.dumps((*compiled._reduce()[:-1], ()))
+                store(self._target, hashlib.sha256(content).digest() + content)
 
     def flush(self) -> None:
         self._held.close()
@@ -71,6 +76,7 @@ class KernelCache:
         for stored in stored_copies(name):
             checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if hashlib.sha256(content).digest() == checksum:  # damaged machine code would crash, or compute wrongly
-                rtsys.initialize(context)
-                return CompileResult._rebuild(context, *pickle.loads(content))
+                with undisturbed():  # LLVM calls back into Python, and would drop an exception
+                    rtsys.initialize(context)
+                    return CompileResult._rebuild(context, *pickle.loads(content))
         return None

@@ -8,10 +8,13 @@ from numba import types
 from numba.extending import intrinsic
 
 from ipf2.core.echoes import Power
-from ipf2.kernels.jit import inlined
+from ipf2.kernels.jit import IS_PYTHON, inlined
 
 
 def _reinterpretation(source: Any, target: Any) -> Any:
+    if IS_PYTHON:
+        return lambda value: np.array(value, str(source)).view(str(target))[()]
+
     def typer(typing_context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.bitcast(arguments[0], context.get_value_type(target))

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from ipf2.core.errors import OutputError, blaming
 from ipf2.storage.locks import acquire
+from ipf2.storage.sharing import make_shared_folder, share
 
 
 class Ledger:
@@ -30,11 +31,14 @@ class Ledger:
 
 @contextmanager
 def open_ledger(path: Path, if_busy: OutputError) -> Iterator[Ledger]:
-    """Raise `if_busy` if another process has it open."""
+    """It lies in a folder of its own. Raise `if_busy` if another process has it open."""
     with blaming(path, OutputError):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        path.parent.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError):
+            make_shared_folder(path.parent)
         file = path.open("a+b")
+        share(path)
     with file:
-        if not acquire(file.fileno(), wait=False):
+        if not acquire(file, path, wait=False):
             raise if_busy
         yield Ledger(path, file)

@@ -64,7 +64,7 @@ def test_a_product_that_crashes_the_library(cli, monkeypatch):
 
     def abort_over_it(connection, request):
         if bad.name in repr(request):
-            os.kill(helper.FOR_PRODUCTS._running[0].pid, signal.SIGABRT)
+            os.kill(helper.FOR_PRODUCTS._process.pid, signal.SIGABRT)
         send(connection, request)
 
     monkeypatch.setattr(helper, "send", abort_over_it)

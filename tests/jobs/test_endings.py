@@ -5,8 +5,10 @@ import signal
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import ipf2
 from tests.support.running import IPF2, order, products, spawn
 
 # Runs ipf2, which gets a signal while it imports a module that mishandles the exception.
@@ -65,3 +67,19 @@ def test_with_no_byte_free_the_cause_is_the_systems_own(path, form):
     ran = spawn(IPF2, job, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)))
     assert ran.code == 128 and ran.err.endswith(": File too large\n")
     assert list(Path("out").iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"{IPF2} run JobOrder.7.xml >&-",
+        f"{IPF2} process in -o out <&- >&- 2>&-",
+        f"""{sys.executable} -c 'import ipf2; assert not ipf2.process_files("in", "out").failures' <&- >&-""",
+    ],
+    ids=["run", "process", "Python"],
+)
+def test_closed_standard_streams_cost_no_product(path, command):
+    order([path], "SIR_LRM_2_")
+    assert spawn("sh", "-c", command).code == 0
+    (product,) = products()
+    assert np.isfinite(ipf2.read(product).height).all()

@@ -26,7 +26,7 @@ WRITERS = {
 def open_under(folder):
     """The files that this process or one of its helpers has open or mapped."""
     found = []
-    for process in ["self", *(each._running[0].pid for each in (FOR_GRIDS, FOR_PRODUCTS) if each._running)]:
+    for process in ["self", *(each._process.pid for each in (FOR_GRIDS, FOR_PRODUCTS) if each._process)]:
         found += Path(f"/proc/{process}/maps").read_text().splitlines()
         for link in Path(f"/proc/{process}/fd").iterdir():
             with suppress(FileNotFoundError):

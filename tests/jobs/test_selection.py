@@ -9,7 +9,7 @@ import pytest
 import ipf2
 from ipf2.core.flags import Mode
 from ipf2.core.time import iso
-from ipf2.pipeline import orchestrator
+from ipf2.pipeline import steps
 from tests.support import l1b
 from tests.support.running import products
 
@@ -40,11 +40,11 @@ def box(whole, rows):
 
 
 def test_the_records_kept_have_the_values_of_an_unselected_run(cli, whole, monkeypatch):
-    rows, loaded, load = slice(42 + 65, 42 + 110), [], orchestrator.load
-    monkeypatch.setattr(orchestrator, "load", lambda entry, *rest: loaded.append(entry) or load(entry, *rest))
+    rows, loaded, load = slice(42 + 65, 42 + 110), [], steps.load
+    monkeypatch.setattr(steps, "load", lambda entry, *rest: loaded.append(entry) or load(entry, *rest))
     times = f"--from={iso(whole.time[rows.start])}", f"--to={iso(whole.time[rows.stop - 1])}"
     for folder, options in {"place": [box(whole, rows)], "time": times}.items():
-        ran = cli("process", "in", "-o", folder, "--gdr", *options)
+        ran = cli("process", "in", "-o", folder, "--gdr", "--threads=1", *options)
         assert ran.code == 0 and "Valid heights: 45 of 45" in ran.out and len(products(folder=folder)) == 2
         for path in products(folder=folder):
             assert_same_records(ipf2.read_l2(path), whole, rows)

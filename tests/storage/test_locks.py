@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from ipf2.storage.locks import locked
+from ipf2.storage.locks import with_folder_locked
 from ipf2.storage.staging import publish, staged
 
 
@@ -64,16 +64,15 @@ def test_one_node_at_a_time_holds_a_folder(nfs):
     Path("out").mkdir()
     holders = []
 
-    def company(node):
-        with locked(Path("out")):
-            holders.append(node)
-            time.sleep(0.001)
-            count = len(holders)
-            holders.remove(node)
+    def company(lock):
+        holders.append(lock)
+        time.sleep(0.001)
+        count = len(holders)
+        holders.remove(lock)
         return count
 
     with ThreadPoolExecutor(6) as nodes:
-        assert set(nodes.map(company, range(60))) == {1}
+        assert set(nodes.map(with_folder_locked, [Path("out")] * 60, [company] * 60)) == {1}
     assert names() == []
 
 
@@ -83,3 +82,24 @@ def test_what_killed_jobs_left_is_swept(nfs):
         Path("out", left).touch()
     publish(Path("out/new"), b"")
     assert names() == ["new"]
+
+
+def test_a_lock_that_nfs_refuses_to_a_reader_is_warned_of_once(nfs, monkeypatch, caplog):
+    def only_for_reading(name, flags):
+        if flags & os.O_ACCMODE != os.O_RDONLY and name.exists():
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return os.open(name, flags)
+
+    Path("out").mkdir()
+    Path("out/.ipf2-lock").touch()  # by another account
+    monkeypatch.setattr("ipf2.storage.locks._unless_a_link", only_for_reading)
+    publish(Path("out/new"), b"")
+    (line,) = caplog.messages
+    assert ".ipf2-lock: cannot be locked (Bad file descriptor)" in line and names() == ["new"]
+
+
+def test_a_file_system_with_no_locks_is_warned_of_once(no_locks, caplog):
+    for name in "ab":
+        publish(Path("out", name), b"")
+    (line,) = caplog.messages
+    assert "cannot be locked (No locks available)" in line

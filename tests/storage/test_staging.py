@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ipf2.storage.locks import locked
+from ipf2.storage.locks import with_folder_locked
 from tests.support import l1b
 from tests.support.running import IPF2, contents, order, spawn
 
@@ -40,8 +40,7 @@ def finished(cli):
 
 
 def assert_whole(finished):
-    with locked(Path("out")):  # a rename that is under way holds this
-        found = contents()
+    found = with_folder_locked(Path("out"), lambda _: contents())  # a rename that is under way holds the lock
     assert found.items() <= finished.items()
     assert {name[:-4] for name in found if name.endswith("DBL")} == {
         name[:-4] for name in found if name.endswith("HDR")

@@ -26,7 +26,7 @@ def _lookup3(padded: bytes, length: int) -> int:
     words = np.frombuffer(padded, np.uint32)
     a = b = c = (0xDEADBEEF + length) & _WORD
     for i in range(0, len(words), 3):
-        a, b, c = (a + words[i]) & _WORD, (b + words[i + 1]) & _WORD, (c + words[i + 2]) & _WORD
+        a, b, c = (a + int(words[i])) & _WORD, (b + int(words[i + 1])) & _WORD, (c + int(words[i + 2])) & _WORD
         if i + 3 < len(words):
             for bits in (4, 6, 8, 16, 19, 4):
                 a, b, c = b, (c + b) & _WORD, ((a - c) & _WORD) ^ _turned(c, bits)

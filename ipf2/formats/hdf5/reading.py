@@ -14,6 +14,7 @@ from ipf2.formats.hdf5.chunks import Packed, inflate
 from ipf2.formats.hdf5.descriptions import attributes_of, dtype_of, fill_of, filters_of, link_of, shape_of
 from ipf2.formats.hdf5.messages import DEFLATE, NOWHERE, SHUFFLE
 from ipf2.formats.hdf5.structures import Messages, Structures, UnusualError, number, require
+from ipf2.kernels.jit import IS_PYTHON
 from ipf2.storage.content import Content
 from ipf2.storage.netcdf import HDF5_SIGNATURE, ContainedProduct
 from ipf2.storage.variables import Stored, Variable
@@ -31,7 +32,8 @@ class ProductFile:
 
     def __init__(self, content: Content, library: ContainedProduct) -> None:
         self._library = library
-        self._direct = _Direct(content) if content.part(0, 8) == HDF5_SIGNATURE else None
+        # Our reader's kernel calls a C function, which it can do only when it is compiled.
+        self._direct = _Direct(content) if content.part(0, 8) == HDF5_SIGNATURE and not IS_PYTHON else None
 
     def attributes(self) -> dict[str, Any]:
         """The global ones."""

@@ -1,0 +1,20 @@
+"""Settings for a process that does nothing but ipf2's work. A program that only imports ipf2 keeps its own."""
+
+import gc
+import os
+import sys
+from contextlib import suppress
+
+_MALLOC_OPTIONS = ((-1, 2**27), (-3, 2**25), (-8, 1))  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
+
+
+def tune_process() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads that a core count would not cover
+    gc.set_threshold(400_000)  # importing makes many objects and no garbage
+    if sys.platform == "linux":
+        import ctypes
+
+        # glibc gives large blocks back at once, and the next input would have to fault every page in again.
+        with suppress(AttributeError):  # another C library
+            for option, size in _MALLOC_OPTIONS:
+                ctypes.CDLL(None).mallopt(option, size)
