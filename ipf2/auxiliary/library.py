@@ -62,7 +62,7 @@ class Library:
                 log.warning("the ice type sets neither snow nor density, since sea_ice.by_ice_type is false")
             smoothing_m = config.relocation.slope_smoothing_m
             self.layers["slope"] += [Layer(slopes_of(dem, smoothing_m), mosaic) for dem, mosaic in self.layers["dem"]]
-            self._opener.layouts.save()
+            self._opener.save_indexes()
             self._owner = self._owner.pop_all()
 
     def __enter__(self) -> Self:

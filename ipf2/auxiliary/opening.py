@@ -58,6 +58,11 @@ class Opener:
     settings: dict[str, GridSettings]
     geoid: Callable[[Floats, Floats], Floats]
     layouts: Index[geotiff.Layout] = field(default_factory=lambda: Index("layout", geotiff.Layout))
+    plausible: Index[list[str]] = field(default_factory=lambda: Index("plausible readings", list[str]))
+
+    def save_indexes(self) -> None:
+        self.layouts.save()
+        self.plausible.save()
 
     def grids(self, file: GridFile, owner: ExitStack) -> list[Grid]:
         """The grids in a file, readable until `owner` is closed. Each is looked at before it is first read."""
@@ -72,10 +77,12 @@ class Opener:
                 grids = esa_slopes.open_esa_slopes(file.path, file.kind)
                 return [replace(grid, read=blaming(file.path)(grid.read)) for grid in grids]
             parse = self._parser(file, start, owner)
+            # The values of a VRT may change while its own file does not.
+            checked = partial(_checked, file=file, known=None if vrt.is_vrt(start) else self.plausible)
             if file.kind != "slope":
-                return [self._with_datum(_checked(grid, file), file.kind, settings) for grid in parse(settings)]
+                return [self._with_datum(checked(grid), file.kind, settings) for grid in parse(settings)]
             east, north = (
-                _checked(parse(msgspec.structs.replace(settings, variable=name))[0], file) for name in SLOPE_COMPONENTS
+                checked(parse(msgspec.structs.replace(settings, variable=name))[0]) for name in SLOPE_COMPONENTS
             )
         about = east.about._replace(variable=", ".join(SLOPE_COMPONENTS), datum="")
         return [replace(east, read=lambda *at: east.read(*at) + 1j * north.read(*at), dtype=np.complex64, about=about)]
@@ -118,8 +125,10 @@ def matches(pattern: str, path: Path) -> bool:
 
 
 class _CheckedReader:
-    def __init__(self, grid: Grid, file: GridFile) -> None:
-        self._grid, self._file, self._kind = grid, file, KINDS[file.kind]
+    """`known` lists the ways of reading each file in which its values have been found plausible before."""
+
+    def __init__(self, grid: Grid, file: GridFile, known: Index[list[str]] | None) -> None:
+        self._grid, self._file, self._kind, self._known = grid, file, KINDS[file.kind], known
 
     def __call__(self, rows: slice, columns: slice) -> Cells:
         if self._fault:
@@ -132,23 +141,26 @@ class _CheckedReader:
 
     @cached_property
     def _fault(self) -> InputError | None:
+        grid, kind, path = self._grid, self._file.kind, self._file.path
+        reading, passed = repr((kind, grid.about, grid.period)), (self._known and self._known.get(path)) or []
+        if path == GEOID or reading in passed:
+            return None
         try:
-            with blaming(self._file.path):
-                if self._file.path != GEOID:
-                    require_plausible(
-                        self._grid, self._file.kind, self._kind.units.get(self._grid.about.unit.lower(), 1.0)
-                    )
+            with blaming(path):
+                require_plausible(grid, kind, self._kind.units.get(grid.about.unit.lower(), 1.0))
         except InputError as error:
             return error
+        if self._known:
+            self._known.put(path, [*passed, reading])
         return None
 
 
-def _checked(grid: Grid, file: GridFile) -> Grid:
+def _checked(grid: Grid, file: GridFile, known: Index[list[str]] | None) -> Grid:
     """The time axis outranks the file's name; a month that the job order gives outranks both."""
     if max(grid.x.size, grid.y.size) > limits.GRID_AXIS_CELLS:
         raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {limits.GRID_AXIS_CELLS}")
     error = grid.error and replace(grid.error, read=blaming(file.path)(grid.error.read))
-    grid = replace(grid, read=_CheckedReader(grid, file), error=error)
+    grid = replace(grid, read=_CheckedReader(grid, file, known), error=error)
     if file.kind not in DATED or grid.about.month:
         return grid
     if file.month:

@@ -1,6 +1,6 @@
 """The command line: argument parsing and printing only. Each command imports what it needs when it runs."""
 
-import gc
+import atexit
 import os
 import signal
 import sys
@@ -86,13 +86,20 @@ def main() -> NoReturn:
         _on_signals(signal.SIG_DFL)  # nothing is left to clean up
     except Stopped as stop:
         code = _FAILED + stop.signal
+    _exit(code)
+
+
+def _exit(code: int) -> NoReturn:
+    """As `sys.exit`, without taking every module apart, which would add a tenth to the time of a small job."""
+    is_observed = sys.gettrace() or sys.getprofile()  # a debugger or a profiler has yet to report
+    if not is_observed:
+        atexit._run_exitfuncs()
     for stream in (sys.stdout, sys.stderr):
-        try:
+        with suppress(OSError):
             stream.flush()
-        except OSError:  # or Python would try again as it ends, and exit with 120
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1 if stream is sys.stdout else 2)
-    gc.freeze()  # which spares a last walk over every object
-    sys.exit(code)
+    if is_observed:
+        sys.exit(code)
+    os._exit(code)
 
 
 def _open_closed_streams() -> None:

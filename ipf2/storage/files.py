@@ -7,6 +7,7 @@ from pathlib import Path
 
 ABSENT = "absent"  # the signature of a file that cannot be reached
 CHANGED = "it changed while it was being read"
+_LARGE_BYTES = 2**19
 
 
 def read_bytes(path: Path, most: int = -1, start: int = 0) -> bytes:
@@ -21,6 +22,8 @@ def write_bytes(path: Path, parts: Iterable[bytes | memoryview]) -> None:
     with path.open("wb") as file:
         for part in parts:
             file.write(part)
+            if len(part) >= _LARGE_BYTES and hasattr(os, "posix_fadvise"):  # Linux then starts to write it out
+                os.posix_fadvise(file.fileno(), file.tell() - len(part), len(part), os.POSIX_FADV_DONTNEED)
 
 
 def remove(path: Path) -> None:

@@ -13,7 +13,7 @@ from ipf2.storage.cache_folder import reserve, store, stored_copies
 from ipf2.storage.files import fingerprint
 
 _Entry = TypeVar("_Entry")
-_WORTH_KEEPING = 32  # files of one folder
+_MANY_FILES, _LARGE_BYTES = 32, 2**21  # of fewer and smaller files, all is learnt again as quickly as it is looked up
 
 
 class Index(Generic[_Entry]):
@@ -23,6 +23,7 @@ class Index(Generic[_Entry]):
         self._topic, self._kind = topic, kind
         self._folders: dict[Path, dict[str, tuple[str, _Entry]]] = {}
         self._added: set[Path] = set()
+        self._has_a_large_file = False
 
     def get(self, path: Path) -> _Entry | None:
         known = self._of(path.absolute().parent).get(ascii(path.name))
@@ -32,10 +33,12 @@ class Index(Generic[_Entry]):
         folder = path.absolute().parent
         self._of(folder)[ascii(path.name)] = fingerprint(path), entry
         self._added.add(folder)
+        with suppress(OSError):
+            self._has_a_large_file |= path.stat().st_size >= _LARGE_BYTES
 
     def save(self) -> None:
         """Store what is new, if there is enough of it to matter."""
-        if sum(map(len, self._folders.values())) >= _WORTH_KEEPING:
+        if self._has_a_large_file or sum(map(len, self._folders.values())) >= _MANY_FILES:
             for folder in self._added:
                 with ExitStack() as held:
                     if target := reserve(self._name(folder), held):

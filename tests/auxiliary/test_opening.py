@@ -160,6 +160,19 @@ def test_a_grid_that_cannot_be_of_its_kind_is_refused(kind, make, cause):
         models(kind, make())
 
 
+def test_the_values_of_a_large_grid_are_checked_once_for_each_way_of_reading_it(here, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(here))
+    fine = {"lat": np.arange(-90, 90.1, 0.25), "lon": np.arange(-180, 180, 0.25)}
+    models("mss", path := netcdf_grid("a.nc", lambda lat, _: lat, **fine))
+    with monkeypatch.context() as patched:
+        patched.delattr("ipf2.auxiliary.opening.require_plausible")
+        assert models("mss", path).sample("mss", LAT, LON).values == pytest.approx(LAT)
+    with pytest.raises(ipf2.InputError, match="is its unit right"):
+        models("snow", path, variable="mss")
+    with pytest.raises(ipf2.InputError, match="is its unit right"):
+        models("mss", netcdf_grid("a.nc", lambda lat, _: 30 * lat, **fine))
+
+
 def test_a_dem_with_the_sea_floor_and_undeclared_voids_is_not_refused():
     dem = netcdf_grid("a.nc", lambda lat, _: np.select([lat < 0, lat < 20], [60 * lat, -32768], 300), "elevation")
     np.testing.assert_allclose(models("dem", dem).sample("dem", LAT, LON).values, [300, np.nan, np.nan])

@@ -48,6 +48,7 @@ _AXIS_LABELS: dict[str, dict[str, str]] = {
 }
 _COUNTER = "rec_count_20_ku"
 _ROWS = {row.name: row for row in table.VARIABLES + table.OPTIONAL}
+_OPTIONAL = {row.name for row in table.OPTIONAL}
 _WORTH_THREADS = 2**15  # records; with fewer, handing over the GIL takes longer than deflating
 
 
@@ -66,7 +67,7 @@ def encode_netcdf_l2(track: Track) -> Encoded:
         values = {}
         for name, row in _ROWS.items():
             stored = encode_word(row.parts, flagged, row.dtype, row.fill or 0, overflows)
-            values[name] = stored if isinstance(stored, int) else stored.astype(row.dtype, copy=False)
+            values[name] = stored if isinstance(stored, int) else _compact(stored.astype(row.dtype, copy=False), row)
         return values
 
     starts = block_starts(track)
@@ -74,6 +75,13 @@ def encode_netcdf_l2(track: Track) -> Encoded:
     if not is_blank(track.average_lag):  # a selection may have dropped the first records of a block
         track = track.replace(average_lag=track.average_lag + (track.block_time - block))
     return Encoded(len(track), encode_flagging(flag_missing(track), encode) | {RECORDS: track.time, BLOCKS: block})
+
+
+def _compact(values: NDArray[Any], row: Variable) -> Stored:
+    """One integer in place of many equal ones, as most flags are. It need not be copied, and is deflated only once."""
+    if values.ndim > 1 or row.name in _OPTIONAL or values[0] != values[-1]:
+        return values
+    return int(values[0]) if (values == values[0]).all() else values
 
 
 def deflate_netcdf_l2(pieces: Sequence[Encoded]) -> Deflated:
@@ -129,7 +137,7 @@ def _chunk(pieces: Sequence[Encoded], first: Ints, records: int, row: Variable) 
     return None if values == row.fill else _constant(values, row.dtype, count)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _constant(value: int, dtype: np.dtype[Any], count: int) -> bytes:
     return deflated(np.full(count, value).astype(dtype), DEFLATE_LEVEL)
 

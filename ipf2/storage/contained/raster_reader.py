@@ -18,6 +18,7 @@ _OPTIONS = {
     "GTIFF_REPORT_COMPD_CS": "YES",
 }
 rasterio.Env(**_OPTIONS).__enter__()  # for the life of the helper process, which alone imports this module
+rasterio.CRS.from_epsg(3413).to_wkt()  # opens PROJ's database now, while the job is still importing
 
 
 def layout(ticket: Ticket) -> Layout:
