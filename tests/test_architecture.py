@@ -22,3 +22,13 @@ def test_only_storage_touches_files():
         if isinstance(node, ast.Call) and touches_a_file(node)
     ]
     assert len(modules) > 100 and found == []
+
+
+def test_no_compiled_function_calls_a_kernel():
+    """A stored kernel has no bitcode for another to link with."""
+    for path in (ROOT / "ipf2").rglob("*.py"):
+        functions = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.FunctionDef)]
+        marks = {function: set(map(ast.unparse, function.decorator_list)) for function in functions}
+        kernels = {function.name for function in functions if marks[function] & {"kernel", "brief_kernel"}}
+        for function in (each for each in functions if marks[each] & {"kernel", "brief_kernel", "inlined"}):
+            assert not kernels & {node.id for node in ast.walk(function) if isinstance(node, ast.Name)}, path

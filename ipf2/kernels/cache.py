@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 from numba.core import serialize
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
@@ -23,7 +24,8 @@ from ipf2.kernels.fingerprint import fingerprint
 from ipf2.storage.cache_folder import reserve, store, stored_copies
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
-_MISFITS = (AttributeError, TypeError)  # from a numba whose insides have changed; they cost only the cache
+_LAYOUT = 2  # of `_essentials`. Releases may share a folder, and one would crash on the layout of another
+_MISFITS = (AttributeError, TypeError, ValueError)  # from a numba whose insides have changed; they cost only the cache
 
 
 class KernelCache:
@@ -56,8 +58,7 @@ class KernelCache:
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(*_MISFITS):
             if self._target and not compiled.library.has_dynamic_globals:
-                # The last part names the modules of all that it calls, which are slow to import and not needed.
-                content = serialize.dumps((*compiled._reduce()[:-1], ()))
+                content = serialize.dumps(_essentials(compiled))
                 store(self._target, hashlib.sha256(content).digest() + content)
 
     def flush(self) -> None:
@@ -65,7 +66,7 @@ class KernelCache:
         self._target = None
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        versions = (numba.__version__, np.__version__, sys.version_info[:2])
+        versions = (_LAYOUT, numba.__version__, np.__version__, sys.version_info[:2])
         target = (numba.config.BOUNDSCHECK, codegen.magic_tuple())
         parts = (fingerprint(self._dispatcher), str(signature), versions, target)
         key = hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
@@ -77,6 +78,21 @@ class KernelCache:
             checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if hashlib.sha256(content).digest() == checksum:  # damaged machine code would crash, or compute wrongly
                 with undisturbed():  # LLVM calls back into Python, and would drop an exception
-                    rtsys.initialize(context)
-                    return CompileResult._rebuild(context, *pickle.loads(content))
+                    return _rebuilt(pickle.loads(content), context)
         return None
+
+
+def _essentials(compiled: Any) -> tuple[Any, ...]:
+    """What numba would store, without two parts that take most of the time to load and that no kernel needs.
+
+    Those are the bitcode with which other kernels could inline this one, and the modules of all that it calls.
+    """
+    (name, kind, (machine_code, _bitcode)), *middle, _modules = compiled._reduce()
+    return ((name, kind, (machine_code, llvm.parse_assembly("").as_bitcode())), *middle, ())
+
+
+def _rebuilt(essentials: tuple[Any, ...], context: Any) -> Any:
+    rtsys.initialize(context)
+    names = essentials[1].llvm_func_name, essentials[1].llvm_cpython_wrapper_name
+    context.codegen()._engine._defined_symbols.update(names)  # numba would find them in the bitcode
+    return CompileResult._rebuild(context, *essentials)

@@ -7,6 +7,9 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+from ipf2.kernels.uncompiled import with_numpy_floats
 
 log = logging.getLogger(__name__)
 
@@ -20,13 +23,17 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", 
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a loop over records, for `over_records` to call, and keep the result on disk."""
-    return cast(_Function, _cached(numba.njit(nogil=True, **_OPTIONS)(function)))
+    """Compile a loop over records, and keep the result on disk. Python calls it, and never another kernel."""
+    return cast(_Function, _cached(_compiled(function, nogil=True)))
 
 
 def brief_kernel(function: _Function) -> _Function:
     """As `kernel`, for a loop of microseconds. It keeps the GIL, which would take longer to get back."""
-    return cast(_Function, _cached(numba.njit(**_OPTIONS)(function)))
+    return cast(_Function, _cached(_compiled(function)))
+
+
+def _compiled(function: Callable[..., Any], **options: bool) -> Any:
+    return with_numpy_floats(function) if IS_PYTHON else numba.njit(**options, **_OPTIONS)(function)
 
 
 def _cached(dispatcher: Any) -> Any:
@@ -50,4 +57,14 @@ def _kind_of_cache() -> Any:
 
 def inlined(function: _Function) -> _Function:
     """Compile a part of a kernel."""
-    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(_Function, _compiled(function, forceinline=True))
+
+
+def warm_up() -> None:
+    """Start LLVM and numba's runtime, which the first kernel would do. Workers that are forked later inherit them."""
+    _count(np.empty(0))
+
+
+@brief_kernel
+def _count(values: Any) -> int:
+    return len(values)

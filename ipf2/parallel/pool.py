@@ -41,7 +41,7 @@ class Pool(Generic[_Key]):
         self._size, self._prepare, self._answer = size, prepare, answer
         self._parcels = [Parcel() for _ in range(room)]
         self._holders = memoryview(mmap.mmap(-1, 8 * room)).cast("q")  # the worker that has each parcel, or 0
-        self._context = _Context()
+        self._context, self._is_released = _Context(), False
         self._executor: ProcessPoolExecutor | None = None
         self._sent: dict[Future[bool], _Sent[_Key]] = {}
         self._ended: SimpleQueue[Future[bool]] = SimpleQueue()
@@ -85,11 +85,18 @@ class Pool(Generic[_Key]):
             key, place = self._sent.pop(future)
             yield key, self._parcels[place].get() if has_answered else None
 
-    def stop(self, at_once: bool) -> dict[_Key, str]:
+    def release(self) -> None:
+        """Let the workers end by themselves, while the job goes on."""
+        assert self._executor
+        with undisturbed():
+            self._executor.shutdown(wait=False)
+            self._is_released = True
+
+    def stop(self) -> dict[_Key, str]:
         """Return when all workers have gone. Gives the calls over which one had died, each with the cause."""
         with undisturbed():
             dead = self._dead()
-            if at_once:
+            if not self._is_released:
                 for process in self._context.started:
                     process.kill()
             if self._executor:

@@ -79,12 +79,13 @@ class Workers(Generic[_Shared]):
         return self
 
     def __exit__(self, *raised: object) -> None:
-        self._stop(at_once=True)
+        self._stop()
 
-    def finish(self) -> None:
-        """Let the workers end in good order. All later tasks run here."""
-        self._stop(at_once=bool(self._untaken))
-        self._size = 0
+    def release(self) -> None:
+        """For when all answers have come: the workers end while the job does the rest."""
+        if self._pool and not self._pool.sent:
+            self._pool.release()
+            self._size = 0
 
     @property
     def lead(self) -> int:
@@ -133,7 +134,7 @@ class Workers(Generic[_Shared]):
 
     def _start_afresh(self) -> None:
         """A worker may have gone on from a state that the job will not share, so no later answer stands."""
-        self._stop(at_once=True)
+        self._stop()
         for task in self._untaken:
             task.answer, task.must_run_here = None, False
 
@@ -147,7 +148,7 @@ class Workers(Generic[_Shared]):
             self._send(is_waiting=False)
         except BrokenProcessPool:
             raise_if_stopped()  # a signal to the whole group is no fault of an input
-            for task, cause in self._stop(at_once=True).items():
+            for task, cause in self._stop().items():
                 task.deaths.append(cause)
                 if len(task.deaths) == _TRIES:
                     error = UnavailableError(task.source, f"the process that worked on it died twice ({cause})")
@@ -198,12 +199,12 @@ class Workers(Generic[_Shared]):
             self._pool.start()
             if is_safe():  # another thread may have set to work meanwhile
                 return
-        self._stop(at_once=True)
+        self._stop()
 
-    def _stop(self, at_once: bool) -> dict[Task[Any], str]:
+    def _stop(self) -> dict[Task[Any], str]:
         with undisturbed():
             pool, self._pool = self._pool, None
-            return pool.stop(at_once) if pool else {}
+            return pool.stop() if pool else {}
 
     def _run_in_worker(self, call: Any) -> _Answer | None:
         before = self._state()

@@ -1,5 +1,6 @@
 """A SAR or SARin echo, convolved into the shape that it would have in LRM."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -8,12 +9,12 @@ import numpy as np
 from ipf2.core.echoes import Power
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import kernel
-from ipf2.kernels.vector_math import ocog_moments
 from ipf2.parallel.threads import over_records
 
 # ESA's kernel from lag −3 to 5, as fitted to its products. From lag 6 on it is `_ESA_TAIL`/√lag.
 _ESA_TAPS = (-0.0153, 0.0566, -0.1561, 1.4042, 1.2211, 0.6281, 0.6072, 0.4913, 0.4475)
 _ESA_TAIL, _ESA_LEAD = 1.0007, 3
+_LANES = 32  # echoes that are convolved side by side
 
 _Numbers = tuple[float, ...]
 
@@ -73,21 +74,32 @@ def _exponentials(tail: Floats, slowest: float, fastest: float) -> tuple[_Number
 
 
 @kernel
-def _convolve(power: Power, found: Floats, taps: _Numbers, lead: int, d: _Numbers, w: _Numbers) -> None:
+def _convolve(power: Power, found: Floats, taps: _Numbers, lead: int, decays: _Numbers, weights: _Numbers) -> None:
+    """A running sum must wait for its last bin, so the vector instructions run across echoes."""
     bins, behind = power.shape[1], len(taps) - lead
-    padded, near = np.zeros(behind + bins + lead), np.zeros(bins)
-    for row in range(len(power)):
+    padded = np.zeros((behind + bins + lead, _LANES))
+    for first in range(0, len(power), _LANES):
+        count = min(_LANES, len(power) - first)
+        for lane in range(count):
+            echo = power[first + lane]
+            for i in range(bins):
+                padded[np.uint64(behind + i), np.uint64(lane)] = echo[i]
+
+        sums, moments = np.zeros((len(decays), _LANES)), np.zeros((3, _LANES))
         for i in range(bins):
-            padded[np.uint64(behind + i)] = power[row, i]
-        for i in range(bins):
-            total = 0.0
-            for number in range(len(taps)):
-                total += taps[number] * padded[np.uint64(i + len(taps) - number)]
-            near[i] = total
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
-        for i in range(bins):
-            p = padded[i]  # the newest bin that has left the taps
-            s0, s1, s2, s3 = s0 * d[0] + p, s1 * d[1] + p, s2 * d[2] + p, s3 * d[3] + p
-            s4, s5, s6, s7 = s4 * d[4] + p, s5 * d[5] + p, s6 * d[6] + p, s7 * d[7] + p
-            near[i] += w[0] * s0 + w[1] * s1 + w[2] * s2 + w[3] * s3 + w[4] * s4 + w[5] * s5 + w[6] * s6 + w[7] * s7
-        found[row, 0], found[row, 1], found[row, 2] = ocog_moments(near)  # type: ignore[arg-type]
+            for lane in range(_LANES):
+                total, left = 0.0, padded[i, lane]  # the newest bin that has left the taps
+                for number in range(len(taps)):
+                    total += taps[number] * padded[np.uint64(i + len(taps) - number), lane]
+                for term in range(len(decays)):
+                    sums[term, lane] = sums[term, lane] * decays[term] + left
+                    total += weights[term] * sums[term, lane]
+                square = total * total
+                moments[0, lane] += square
+                moments[1, lane] += square * square
+                moments[2, lane] += square * i
+
+        for lane in range(count):
+            second, fourth, moment = moments[0, lane], moments[1, lane], moments[2, lane]
+            out = found[first + lane]
+            out[0], out[1], out[2] = math.sqrt(fourth / second), second * second / fourth, moment / second

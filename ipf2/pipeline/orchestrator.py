@@ -5,6 +5,7 @@ import logging
 from ipf2.auxiliary.library import Library
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.time import processing_time
+from ipf2.kernels.jit import warm_up
 from ipf2.parallel.cores import limit_threads
 from ipf2.parallel.workers import Task, Workers
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Setting
@@ -46,6 +47,7 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
         require_writable(product_type, job.form)
     run = _Run(job, library, Outcome() if outcome is None else outcome)
     found = list(find_inputs(job))
+    warm_up()
     has_plug_ins = not all(retracker.is_built_in for retracker in REGISTRY.values())
     with (
         limit_threads(job.threads),
@@ -53,7 +55,6 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
         Workers(run.setting, len(found) // _INPUTS_PER_WORKER, lambda: len(library.problems), has_plug_ins) as workers,
     ):
         run.stream(survey(job, found, workers, run.lose), workers, progress)
-        workers.finish()
     for problem in library.problems.values():
         run.fail(problem)
     return run.outcome
@@ -100,6 +101,8 @@ class _Run:
                     publisher.add(prepared.result() if isinstance(prepared, Task) else prepared)
                 except InputError as error:
                     self.lose(error, (entry.start, entry.stop))
+            if done == len(entries):
+                workers.release()
             with limit_threads(workers.spare_cores):
                 publisher.flush(step.horizon)
             if progress:

@@ -10,6 +10,7 @@ from unittest.mock import Mock
 
 import pytest
 
+from ipf2.kernels import jit
 from ipf2.storage.locks import is_abandoned
 from tests.support.running import ROOT
 from tests.support.specification import patch
@@ -88,6 +89,13 @@ def test_a_damaged_kernel_is_compiled_again_and_mended(load, share):
         assert add(10) == 11 and add.stats.cache_misses.total() == misses
 
 
+def test_a_release_that_stores_kernels_in_another_way_does_not_load_ours(load, monkeypatch):
+    load()(10)
+    monkeypatch.setattr("ipf2.kernels.cache._LAYOUT", 1)
+    add = load()
+    assert add(10) == 11 and add.stats.cache_misses.total() == 1
+
+
 def test_ctrl_c_while_compiling_does_not_hold_up_other_jobs(load, monkeypatch):
     add = load()
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
@@ -95,3 +103,20 @@ def test_ctrl_c_while_compiling_does_not_hold_up_other_jobs(load, monkeypatch):
         add(10)
     (lock,) = Path("ipf2").glob("*.lock")
     assert is_abandoned(lock) and add(10) == 11
+
+
+@pytest.mark.parametrize("change", ["version", "insides"])
+def test_a_numba_that_is_not_known_costs_only_the_cache(load, monkeypatch, request, caplog, change):
+    if change == "version":
+        monkeypatch.setattr("numba.__version__", "0.99.0")
+    else:
+        monkeypatch.delattr("numba.core.compiler.CompileResult._reduce")
+    jit._kind_of_cache.cache_clear()
+    request.addfinalizer(jit._kind_of_cache.cache_clear)
+    assert load()(10) == 11 and not list(Path().glob("ipf2/*.kernel"))
+    assert ("numba 0.99.0 is not one that ipf2 knows" in caplog.text) == (change == "version")
+
+
+def test_pip_installs_only_a_numba_that_is_known():
+    lowest, highest = (int(version.split(".")[1]) for version in (jit.KNOWN_NUMBA[0], jit.KNOWN_NUMBA[-1]))
+    assert f'"numba>=0.{lowest},<0.{highest + 1}"' in (ROOT / "pyproject.toml").read_text()
