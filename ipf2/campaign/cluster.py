@@ -6,9 +6,10 @@ from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
 
+from ipf2.campaign.starting import room_for_workers, start_method
 from ipf2.campaign.worker import work
 from ipf2.core.errors import Ipf2Error
-from ipf2.parallel.cores import thread_count
+from ipf2.core.tuning import tune_process
 from ipf2.pipeline.job import Job, Outcome
 
 _QUEUED_PER_THREAD = 2
@@ -18,8 +19,14 @@ _DASK_SETTINGS = {"distributed.worker.profile.enabled": False}
 
 
 @contextmanager
-def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
-    """A client of the scheduler at this address, or else of a new cluster of one-thread processes."""
+def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
+    """A client of the scheduler at this address, or else of a new cluster of one-thread processes.
+
+    That has at most so many `workers`. None stands for the client if the system has no room even for one.
+    """
+    if not scheduler and (workers := room_for_workers(workers)) < 1:
+        yield None
+        return
     try:
         import dask
         from distributed import Client, LocalCluster
@@ -27,9 +34,11 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         raise Ipf2Error("dask.distributed", "not installed; add ipf2's `campaign` extra") from None
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_DASK_SETTINGS))
+        if not scheduler:
+            stack.enter_context(dask.config.set({"distributed.worker.multiprocessing-method": start_method()}))
         cluster = scheduler or stack.enter_context(
             LocalCluster(
-                n_workers=workers or thread_count(),
+                n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=None,
@@ -45,8 +54,24 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         yield client
 
 
+def _work_on_dask(job: Job) -> Outcome | Ipf2Error:
+    tune_process()  # Dask has its workers give freed memory back at once, which costs a fifth of their time
+    return work(job)
+
+
+def _work_here(job: Job) -> Outcome | Ipf2Error:
+    level = logging.getLogger("ipf2").level
+    try:
+        return work(job)
+    finally:
+        logging.getLogger("ipf2").setLevel(level)  # `work` silences it
+
+
 def run_all(client: Any, jobs: Iterable[tuple[str, Job]]) -> Iterator[tuple[str, Outcome | BaseException]]:
     """Each job's key with its outcome, or with what stopped it, as they end."""
+    if client is None:
+        yield from ((key, _work_here(job)) for key, job in jobs)
+        return
     from distributed import as_completed
 
     waiting, running = iter(jobs), as_completed(loop=client.loop)
@@ -55,7 +80,7 @@ def run_all(client: Any, jobs: Iterable[tuple[str, Job]]) -> Iterator[tuple[str,
     def top_up() -> None:
         room = max(_QUEUED_PER_THREAD * sum(client.nthreads().values()), _LEAST_QUEUED) - len(keys)
         for key, job in islice(waiting, max(room, 0)):
-            future = client.submit(work, job, pure=False)
+            future = client.submit(_work_on_dask, job, pure=False)
             keys[future.key] = key
             running.add(future)
 

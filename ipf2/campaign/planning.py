@@ -113,11 +113,12 @@ def plan(
         for slot in _slots_across(timeline, file.start, file.stop, period):
             touching[slot].add(index)
 
-    # The second pass of a file reaches into those around it.
+    # The second pass of a file reaches into those around it. LRM has none.
     reach = config.sea_surface.half_window_s + _NAME_SLACK_S
     for slot in sorted(needed):
-        spans = [(files[index].start - reach, files[index].stop + reach) for index in needed[slot]]
-        around = _slots_across(timeline, min(start for start, _ in spans), max(stop for _, stop in spans), period)
+        tied = [files[index] for index in needed[slot] if not _is_lrm(files[index].path)]
+        spans = [(file.start - reach, file.stop + reach) for file in tied]
+        around = {near for span in spans for near in _slots_across(timeline, *span, period)}
         others = {index for near in around for index in touching.get(near, ())} - needed[slot]
         reads = needed[slot] | {index for index in others if _overlaps(files[index], spans)}
         yield Unit(
@@ -132,6 +133,11 @@ def _slots_of_gdrs(timeline: Timeline, file: File) -> set[tuple[int, int]]:
     """The orbits that may hold records of this file."""
     ends = (file.start - _NODE_SLACK_S, file.stop + _NODE_SLACK_S)
     return {*map(timeline.slot, ends), *map(timeline.slot_of_node, file.nodes)}
+
+
+def _is_lrm(path: Path) -> bool:
+    """Going by its name. An archive may hold other products too."""
+    return path.name[12:15] in ("LRM", "FDM") and path.name[55:].lower() in (".nc", ".dbl")
 
 
 def _overlaps(file: File, spans: list[tuple[float, float]]) -> bool:

@@ -24,6 +24,7 @@ from ipf2.core.header import ProductType
 from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
 from ipf2.formats.names import times_in_file_name
+from ipf2.parallel.cores import thread_count
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
 from ipf2.products.selection import EVERYTHING
 from ipf2.products.tally import summed
@@ -75,7 +76,7 @@ class Campaign:
                 pending = [key for key in units if tries[key] < _TRIES and not journal.is_done(key)]
                 if not pending:
                     break
-                client = client or stack.enter_context(connect(scheduler, workers))
+                client = client or stack.enter_context(connect(scheduler, min(workers or thread_count(), len(pending))))
                 jobs = ((key, self._job(units[key], before)) for key in pending)
                 for count, (key, outcome) in enumerate(run_all(client, jobs), 1):
                     is_fatal = isinstance(outcome, BaseException) and not may_pass(outcome)

@@ -14,6 +14,7 @@ import threading
 from contextlib import suppress
 from traceback import walk_stack
 
+from ipf2.core.stopping import undisturbed
 from ipf2.storage.system import has_loaded
 
 _WITH_LOCKS_THAT_A_WORKER_NEEDS = {"ipf2", "importlib", "llvmlite", "numba", "pyproj"}
@@ -36,14 +37,15 @@ def may_fork(runs_foreign_code: bool) -> bool:
 def room_for_tasks(wanted: int) -> int:
     """How many more threads or processes the system allows, up to `wanted`. Its limits count both alike."""
     counted, threads = threading.Event(), []
-    with suppress(RuntimeError):
-        for _ in range(wanted):
-            thread = threading.Thread(target=counted.wait, daemon=True)
-            thread.start()
-            threads.append(thread)
-    counted.set()
-    for thread in threads:
-        thread.join()
+    with undisturbed():
+        with suppress(RuntimeError):
+            for _ in range(wanted):
+                thread = threading.Thread(target=counted.wait, daemon=True)
+                thread.start()
+                threads.append(thread)
+        counted.set()
+        for thread in threads:
+            thread.join()
     return len(threads)
 
 

@@ -190,8 +190,7 @@ class Workers(Generic[_Shared]):
         is_safe = partial(may_fork, self._runs_foreign_code)
         if not is_safe():
             return
-        with undisturbed():
-            self._size = (room_for_tasks(2 * self._size + _TASKS_BESIDE_WORKERS) - _TASKS_BESIDE_WORKERS) // 2
+        self._size = (room_for_tasks(2 * self._size + _TASKS_BESIDE_WORKERS) - _TASKS_BESIDE_WORKERS) // 2
         if self._size < 2:
             return
         with suppress(OSError, RuntimeError):  # no semaphores, memory or processes to be had

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import ipf2
 from ipf2.campaign import planning
@@ -17,3 +18,15 @@ def test_a_hundred_thousand_names_are_planned_without_their_files():
     units = list(planning.plan(files, planning.timeline_of(files, ORBIT.period_s), {}, True, config))
     assert [path for unit in units for path in unit.owns] == paths
     assert len(units) in (2500, 2501) and max(len(unit.reads) for unit in units) <= 44
+
+
+@pytest.mark.parametrize(("kind", "ending", "reads"), [("LRM", "nc", 1), ("SAR", "nc", 2), ("LRM", "zip", 2)])
+def test_only_a_file_that_may_have_a_second_pass_needs_its_neighbour_in_the_next_orbit(kind, ending, reads):
+    node = ORBIT.node_time + ORBIT.period_s
+    paths = [
+        Path(f"{compose_name('OFFL', f'SIR_{mode}_1B', start, start + 100, 'E001')}.{suffix}")
+        for mode, start, suffix in ((kind, node - 101, ending), ("SAR", node + 1, "nc"))
+    ]
+    timeline = planning.Timeline([(ORBIT.node_time, ORBIT.number)], ORBIT.period_s)
+    first, _ = planning.plan(planning.describe(paths, []), timeline, {}, False, ipf2.load_config())
+    assert [file.path for file in first.reads] == paths[:reads]

@@ -2,13 +2,14 @@
 
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 from distributed import Client
 
@@ -18,7 +19,7 @@ from ipf2.core.flags import Mode
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.l1b import ORBIT
-from tests.support.running import IPF2, contents, products
+from tests.support.running import IPF2, contents, has_ended, products, wait_for
 
 DASK = str(Path(sys.executable).with_name("dask"))
 OPTIONS = ("--gdr", "--format", "iodd")
@@ -33,14 +34,6 @@ def write_orbits(count):
         paths.append(l1b.saved(l1b.echoes(orbit=orbit), folder=folder))
         paths += [l1b.saved(ice.select(slice(a, a + 40)), folder=folder, start=ice.time[a]) for a in (0, 40, 80)]
     return paths
-
-
-def wait_for(condition):
-    for _ in range(24_000):
-        if condition():
-            return
-        time.sleep(0.005)
-    pytest.fail("it never happened")
 
 
 @contextmanager
@@ -96,6 +89,37 @@ def test_local_workers_keep_no_profile_that_would_grow():
     with cluster.connect(None, 1) as client:
         profiling = client.run(lambda dask_worker: "profile" in dask_worker.periodic_callbacks)
     assert list(profiling.values()) == [False]
+
+
+def test_a_worker_keeps_the_memory_that_its_next_input_will_need():
+    def faults_of_ten_inputs():
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+        for _ in range(10):
+            [bytearray(2**24) for _ in range(4)]
+        return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+    with cluster.connect(None, 1) as client:
+        next(cluster.run_all(client, [("no job", None)]))
+        assert client.submit(faults_of_ten_inputs).result() < 3 * 2**14  # each takes 2**14 pages
+
+
+def test_where_the_system_has_no_room_for_dask_the_units_run_one_by_one(cli, monkeypatch):
+    write_orbits(2)
+    monkeypatch.setattr("ipf2.campaign.starting.room_for_tasks", lambda _: 3)
+    monkeypatch.delattr("distributed.LocalCluster")
+    assert cli("campaign", "in", "-o", "out", *OPTIONS).code == 0
+    assert_same_as_process(cli, *OPTIONS)
+
+
+def test_a_local_cluster_ends_with_a_campaign_that_is_killed():
+    write_orbits(10)
+    Path("distributed.py").write_text("raise SystemExit")  # the working directory is no place to import from
+    with started(IPF2, "campaign", "in", "-o", "out", *OPTIONS) as campaign:
+        wait_for(products)
+        family = psutil.Process(campaign.pid).children(recursive=True)
+        campaign.kill()
+        wait_for(lambda: all(map(has_ended, family)))
+    assert len(family) >= 3
 
 
 def test_only_work_whose_input_grid_or_configuration_changed_is_redone(cli, scheduler):

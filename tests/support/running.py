@@ -2,9 +2,13 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import NamedTuple
 from xml.sax.saxutils import escape
+
+import psutil
+import pytest
 
 IPF2 = str(Path(sys.executable).with_name("ipf2"))
 ROOT = Path(__file__).resolve().parents[2]
@@ -26,6 +30,22 @@ def spawn(*command, **options):
     """Run a program to its end."""
     done = subprocess.run([str(word) for word in command], capture_output=True, text=True, timeout=400, **options)
     return Ran(done.returncode, done.stdout, done.stderr)
+
+
+def wait_for(condition):
+    for _ in range(24_000):
+        if condition():
+            return
+        time.sleep(0.005)
+    pytest.fail("it never happened")
+
+
+def has_ended(process):
+    """Where nothing reaps an orphan, it stays as a zombie."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def tags(**children):

@@ -1,0 +1,37 @@
+"""Python's fork server, which imports libraries once for all the processes that it starts. It imports this first."""
+
+import os
+import signal
+import sys
+from multiprocessing import forkserver, resource_tracker
+
+from ipf2.core.stopping import undisturbed
+from ipf2.parallel.forking import die_with
+
+_STARTED_BY = "IPF2_FORK_SERVER_OF"
+
+
+def start_fork_server(*modules: str) -> bool:
+    """Let it import these while this process goes on. False if it cannot start."""
+    before = dict(os.environ)
+    # It would look for the modules in the working directory, and not where this process does.
+    paths = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    forkserver.set_forkserver_preload([__name__, *modules])
+    with undisturbed():
+        try:
+            resource_tracker.ensure_running()
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # so it and its forks leave Ctrl-C to us
+            os.environ.update(paths | {_STARTED_BY: str(os.getpid())})
+            forkserver.ensure_running()
+        except OSError:  # as when TMPDIR is too long for the name of a socket
+            return False
+        finally:
+            for name in (*paths, _STARTED_BY):
+                os.environ.pop(name, None)
+            os.environ.update(before)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    return True
+
+
+if parent := os.environ.pop(_STARTED_BY, None):  # only in the server, which else would first finish its imports
+    die_with(int(parent))
