@@ -6,9 +6,12 @@ import sys
 from contextlib import suppress
 
 _MALLOC_OPTIONS = ((-1, 2**27), (-3, 2**25), (-8, 1))  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
+is_own_process = False
 
 
 def tune_process() -> None:
+    global is_own_process
+    is_own_process = True
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads that a core count would not cover
     gc.set_threshold(400_000)  # importing makes many objects and no garbage
     if sys.platform == "linux":

@@ -1,6 +1,6 @@
 """When this process may be forked, and what a fork must do before it works for a job.
 
-A fork starts at once and has all that the job has: its libraries, its grids, and a retracker from a notebook. But it
+A fork starts at once and has all that the job has: its libraries, its grids and its compiled kernels. But it
 has only the thread that forked, so a lock that another thread held stays taken.
 """
 
@@ -15,19 +15,16 @@ from contextlib import suppress
 from traceback import walk_stack
 
 from ipf2.core.stopping import undisturbed
-from ipf2.storage.system import has_loaded
 
 _WITH_LOCKS_THAT_A_WORKER_NEEDS = {"ipf2", "importlib", "llvmlite", "numba", "pyproj"}
 _PR_SET_PDEATHSIG = 1
 
 
-def may_fork(runs_foreign_code: bool) -> bool:
+def may_fork() -> bool:
     """From the main thread of a process that may have children, while no other thread is in a library that we use."""
     if sys.platform != "linux" or multiprocessing.current_process().daemon:
         return False
     if threading.current_thread() is not threading.main_thread():
-        return False
-    if runs_foreign_code and has_loaded("libgomp"):  # GNU OpenMP hangs in a fork, if it was used before
         return False
     others = [frame for thread, frame in sys._current_frames().items() if thread != threading.get_ident()]
     modules = {str(frame.f_globals.get("__name__")) for top in others for frame, _ in walk_stack(top)}

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from ipf2.core.errors import InputError, UnavailableError
@@ -68,8 +67,8 @@ class Workers(Generic[_Shared]):
     if it raises any other error, or changes what `state` returns; the workers are then forked anew.
     """
 
-    def __init__(self, shared: _Shared, most: int, state: Callable[[], object], runs_foreign_code: bool) -> None:
-        self._shared, self._state, self._runs_foreign_code = shared, state, runs_foreign_code
+    def __init__(self, shared: _Shared, most: int, state: Callable[[], object]) -> None:
+        self._shared, self._state = shared, state
         self._cores = thread_count()
         self._size = min(most, self._cores, _MOST_WORKERS)
         self._pool: Pool[Task[Any]] | None = None
@@ -187,8 +186,7 @@ class Workers(Generic[_Shared]):
         return self._pool
 
     def _start(self) -> None:
-        is_safe = partial(may_fork, self._runs_foreign_code)
-        if not is_safe():
+        if not may_fork():
             return
         self._size = (room_for_tasks(2 * self._size + _TASKS_BESIDE_WORKERS) - _TASKS_BESIDE_WORKERS) // 2
         if self._size < 2:
@@ -196,7 +194,7 @@ class Workers(Generic[_Shared]):
         with suppress(OSError, RuntimeError):  # no semaphores, memory or processes to be had
             self._pool = Pool(self._size, self._room(is_waiting=True), logs.keep_lines, self._run_in_worker)
             self._pool.start()
-            if is_safe():  # another thread may have set to work meanwhile
+            if may_fork():  # another thread may have set to work meanwhile
                 return
         self._stop()
 

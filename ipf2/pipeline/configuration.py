@@ -98,6 +98,13 @@ def _warn_of_idle_settings(config: Config, tree: Tree, start: Tree) -> None:
             log.warning("the settings under retrackers.%s have no effect, since nothing selects that retracker", name)
 
 
+def selects_a_foreign_retracker(config: Config) -> bool:
+    """One that a script registered, or a plug-in."""
+    sections = map(msgspec.structs.asdict, (config.lrm, config.sar, config.sarin))
+    names = {name for section in sections for key, name in section.items() if key.endswith("retracker")}
+    return not all(find_retracker(name).is_built_in for name in names - {"none"})
+
+
 def _file_of(path: Path) -> Path:
     with blaming(path, ConfigError):
         if path.is_file():

@@ -3,11 +3,13 @@
 import logging
 
 from ipf2.auxiliary.library import Library
+from ipf2.core import tuning
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.time import processing_time
 from ipf2.kernels.jit import warm_up
 from ipf2.parallel.cores import limit_threads
 from ipf2.parallel.workers import Task, Workers
+from ipf2.pipeline.configuration import selects_a_foreign_retracker
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Setting
 from ipf2.pipeline.loading import Loaded
 from ipf2.pipeline.naming import Namer
@@ -19,7 +21,6 @@ from ipf2.products.headers import Stamp
 from ipf2.products.losses import Span, span_in_name
 from ipf2.products.selection import EVERYTHING
 from ipf2.products.writing import require_writable
-from ipf2.retrackers.registry import REGISTRY
 
 log = logging.getLogger(__name__)
 
@@ -48,11 +49,13 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
     run = _Run(job, library, Outcome() if outcome is None else outcome)
     found = list(find_inputs(job))
     warm_up()
-    has_plug_ins = not all(retracker.is_built_in for retracker in REGISTRY.values())
+    # In a user's program, a retracker may need that program's threads, or write to its variables and open files.
+    must_stay_here = selects_a_foreign_retracker(job.config) and not tuning.is_own_process
+    most = 0 if must_stay_here else len(found) // _INPUTS_PER_WORKER
     with (
         limit_threads(job.threads),
         # A grid that turns out to be damaged is set aside for all later inputs, so the job itself must meet the fault.
-        Workers(run.setting, len(found) // _INPUTS_PER_WORKER, lambda: len(library.problems), has_plug_ins) as workers,
+        Workers(run.setting, most, lambda: len(library.problems)) as workers,
     ):
         run.stream(survey(job, found, workers, run.lose), workers, progress)
     for problem in library.problems.values():

@@ -1,4 +1,4 @@
-"""What Linux tells of this process: its quota of processor time, and its libraries."""
+"""This process's quota of processor time, as Linux tells it."""
 
 import math
 import os
@@ -12,13 +12,6 @@ from pathlib import Path
 def processor_quota(root: Path = Path("/")) -> float:
     """In cores, as a container sets it; infinite if there is none. That of each parent control group holds too."""
     return min(map(_quota_of, _groups(root)), default=math.inf)
-
-
-def has_loaded(library: str) -> bool:
-    """Whether a shared library whose name starts so is in this process."""
-    with suppress(OSError):
-        return f"/{library}".encode() in Path("/proc/self/maps").read_bytes()
-    return False
 
 
 def _groups(root: Path) -> Iterator[Path]:
