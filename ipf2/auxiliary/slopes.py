@@ -47,7 +47,7 @@ def _read(dem: Grid, block: int, sigma: float, rows: slice, columns: slice) -> C
 def _smooth(values: Floats, sigma: float, reach: int) -> Floats:
     """A Gaussian mean of the cells that have a value, without the `reach` cells at each edge."""
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    both = np.stack([np.nan_to_num(values), np.isfinite(values)])
+    both = np.stack([np.where(known := np.isfinite(values), values, 0), known])
     for axis in (1, 2):
-        both = (np.lib.stride_tricks.sliding_window_view(both, len(taps), axis) * (taps / taps.sum())).sum(axis=-1)
+        both = np.einsum("...t,t", np.lib.stride_tricks.sliding_window_view(both, len(taps), axis), taps / taps.sum())
     return np.where(both[1] >= _LEAST_WEIGHT, both[0] / np.maximum(both[1], _LEAST_WEIGHT), np.nan)

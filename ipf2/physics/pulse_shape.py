@@ -14,7 +14,7 @@ from ipf2.parallel.threads import over_records
 # ESA's kernel from lag −3 to 5, as fitted to its products. From lag 6 on it is `_ESA_TAIL`/√lag.
 _ESA_TAPS = (-0.0153, 0.0566, -0.1561, 1.4042, 1.2211, 0.6281, 0.6072, 0.4913, 0.4475)
 _ESA_TAIL, _ESA_LEAD = 1.0007, 3
-_LANES = 32  # echoes that are convolved side by side
+_LANES = 16  # echoes that are convolved side by side
 
 _Numbers = tuple[float, ...]
 
@@ -54,7 +54,7 @@ def _ocog(power: Power, shape: _Kernel) -> Ocog:
 
 @cache
 def _smooth_kernel(bins: int) -> _Kernel:
-    no_taps = (0.0,) * len(_ESA_TAPS)  # as many as ESA's, so that one compiled loop serves both
+    no_taps = (0.0,)  # numba cannot loop over an empty tuple
     return _Kernel(no_taps, len(no_taps), *_exponentials(np.diff(np.sqrt(np.arange(bins + 1))), 0.15 / bins, 3.0))
 
 
@@ -75,31 +75,40 @@ def _exponentials(tail: Floats, slowest: float, fastest: float) -> tuple[_Number
 
 @kernel
 def _convolve(power: Power, found: Floats, taps: _Numbers, lead: int, decays: _Numbers, weights: _Numbers) -> None:
-    """A running sum must wait for its last bin, so the vector instructions run across echoes."""
+    """A running sum must wait for its last bin, so the vector instructions run across echoes.
+
+    The arrays are flat, with the lanes innermost: the compiler finds those instructions for no other layout.
+    """
     bins, behind = power.shape[1], len(taps) - lead
-    padded = np.zeros((behind + bins + lead, _LANES))
+    padded, tapped = np.zeros((behind + bins + lead) * _LANES, np.float32), np.empty(bins * _LANES)
     for first in range(0, len(power), _LANES):
         count = min(_LANES, len(power) - first)
         for lane in range(count):
             echo = power[first + lane]
             for i in range(bins):
-                padded[np.uint64(behind + i), np.uint64(lane)] = echo[i]
+                padded[np.uint64((behind + i) * _LANES + lane)] = echo[i]
 
-        sums, moments = np.zeros((len(decays), _LANES)), np.zeros((3, _LANES))
+        for place in range(len(tapped)):
+            total = 0.0
+            for number in range(len(taps)):
+                total += taps[number] * padded[np.uint64(place + (len(taps) - number) * _LANES)]
+            tapped[place] = total
+
+        sums, moments = np.zeros(len(decays) * _LANES), np.zeros(3 * _LANES)
         for i in range(bins):
             for lane in range(_LANES):
-                total, left = 0.0, padded[i, lane]  # the newest bin that has left the taps
-                for number in range(len(taps)):
-                    total += taps[number] * padded[np.uint64(i + len(taps) - number), lane]
+                here = np.uint64(i * _LANES + lane)
+                total, left = tapped[here], padded[here]  # the newest bin that has left the taps
                 for term in range(len(decays)):
-                    sums[term, lane] = sums[term, lane] * decays[term] + left
-                    total += weights[term] * sums[term, lane]
+                    its = np.uint64(term * _LANES + lane)
+                    sums[its] = sums[its] * decays[term] + left
+                    total += weights[term] * sums[its]
                 square = total * total
-                moments[0, lane] += square
-                moments[1, lane] += square * square
-                moments[2, lane] += square * i
+                moments[lane] += square
+                moments[_LANES + lane] += square * square
+                moments[2 * _LANES + lane] += square * i
 
         for lane in range(count):
-            second, fourth, moment = moments[0, lane], moments[1, lane], moments[2, lane]
+            second, fourth, moment = moments[lane], moments[_LANES + lane], moments[2 * _LANES + lane]
             out = found[first + lane]
             out[0], out[1], out[2] = math.sqrt(fourth / second), second * second / fourth, moment / second

@@ -121,7 +121,7 @@ class Retracked:
             if column.name == "flags":
                 values = flag_if(failed, Retracking.FAILED) | (0 if given is None else given)
             else:
-                values = np.where(failed, np.nan, np.nan if given is None else given)
+                values = np.full(failed.shape, np.nan) if given is None else np.where(failed, np.nan, given)
             object.__setattr__(self, column.name, values)
 
     def failing(self, flags: Ints) -> "Retracked":

@@ -116,7 +116,7 @@ def binary_l2_parts(pieces: Sequence[Encoded], header: Header, form: Format) -> 
 def _numbered(pieces: Sequence[Encoded], record: Record) -> Iterator[memoryview]:
     first = 1
     for piece in pieces:
-        records = np.array(piece.values[_RECORDS])
+        records = np.ascontiguousarray(piece.values[_RECORDS])  # no copy: each product numbers them as it is written
         records.view(record.dtype)[_COUNTER] = np.arange(first, first + piece.length)
         first += piece.length
         yield records.view(np.uint8).data
