@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from ipf2.cli import execute
+from ipf2.core import tuning
 from ipf2.core.flags import Mode
 from ipf2.simulate.dataset import write_simulation
 from ipf2.simulate.scenes import flights
@@ -26,6 +27,8 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    tuning.tune_process()  # for speed alone: the tests still count as a user's program
+    tuning.is_own_process = False
     config.addinivalue_line("markers", "real: needs the real data, in the folder IPF2_DATA")
     config.addinivalue_line("markers", "tool(name): needs this program")
 
