@@ -30,7 +30,8 @@ from scripts.studies.timing import CHECKOUT, IPF2, Command, best_of, costs, peak
 _LOAD_ALL = "import glob, xarray; [len(xarray.load_dataset(file)) for file in glob.glob('l1b/*.nc')]"
 _GDR_OPTIONS = ("l1b", "-o", "out", "--gdr", "--aux=dem=aux/dem*", "--aux=mss=aux/mss.nc", "--aux=sic=aux/conc*")
 _SAR_COPIES = 60
-_FIRST_RELEASE = "11268dc"  # the commit of 1.0.0
+_LAST_RELEASE, _ITS_COMMIT = "1.1.0", "cebe54e"
+_FASTER = f"Times as fast as release {_LAST_RELEASE}"
 # The functions whose time, with all that they call, makes up each stage.
 _STAGES = {
     "Survey and read the L1b": ("survey", "read_input"),
@@ -38,7 +39,7 @@ _STAGES = {
     "Retrack": ("retrack",),
     "Read the grids": ("_tiles_at",),
     "Second pass": ("second_pass",),
-    "Encode and write": ("encode", "contents_of", "write_contents"),
+    "Encode and write": ("encode", "body_of", "write_body"),
 }
 
 
@@ -53,11 +54,11 @@ def orbits_in(folder: Path, count: int, as_netcdf: bool = False) -> Path:
     return order
 
 
-def _of_first_release(job: Command, folder: Path) -> Command:
-    """The same job for release 1.0.0, which is taken from the history of this clone."""
-    tree = folder / "release-1.0.0"
+def _of_last_release(job: Command, folder: Path) -> Command:
+    """The same job for that release, which is taken from the history of this clone."""
+    tree = folder / f"release-{_LAST_RELEASE}"
     if not tree.exists():
-        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", f"--prefix={tree.name}/", _FIRST_RELEASE])
+        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", f"--prefix={tree.name}/", _ITS_COMMIT])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return job._replace(source=tree)
 
@@ -70,9 +71,9 @@ def netcdf_orbit(folder: Path) -> Iterator[Figure]:
     """An orbit of netCDF L1b, to 35 L2 and a GDR in netCDF"""
     job = to_gdr(orbits_in(folder, 1, as_netcdf=True).parent)
     loading = Command((sys.executable, "-c", _LOAD_ALL), job.folder)
-    first, ours, again, xarray = costs([_of_first_release(job, folder), job, job._replace(emptied=""), loading], 5)
+    last, ours, again, xarray = costs([_of_last_release(job, folder), job, job._replace(emptied=""), loading], 15)
     yield Figure("Time", ours.seconds, "s")
-    yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "")
+    yield Figure(_FASTER, last.seconds / ours.seconds, "")
     yield Figure("Times as fast as only loading the L1b with `xarray.load_dataset`", xarray.seconds / ours.seconds, "")
     yield Figure("Cores busy, of two", ours.busy_cores, "")
     yield Figure("Peak memory of all its processes", peak_mb(job), "MB")
@@ -89,28 +90,34 @@ def presets(folder: Path) -> Iterator[Figure]:
 
 
 def ten_orbits(folder: Path) -> Iterator[Figure]:
-    """Ten such orbits in one job, over one"""
+    """Ten such orbits in one job"""
     jobs = [to_gdr(orbits_in(folder, count, as_netcdf=True).parent) for count in (1, 10)]
-    one, ten = costs(jobs, 2)
-    yield Figure("Time", ten.seconds / one.seconds, "")
-    yield Figure("Peak memory", peak_mb(jobs[1]) / peak_mb(jobs[0]), "")
+    last, ours = costs([_of_last_release(jobs[1], folder), jobs[1]], 3)
+    yield Figure("Time", ours.seconds, "s")
+    yield Figure(_FASTER, last.seconds / ours.seconds, "")
+    yield Figure("Cores busy, of two", ours.busy_cores, "")
+    yield Figure("Peak memory, over that of one orbit", peak_mb(jobs[1]) / peak_mb(jobs[0]), "")
 
 
 def binary_orbit(folder: Path) -> Iterator[Figure]:
     """An orbit of binary L1b, to a GDR in `iodd`"""
     order = orbits_in(folder, 1)
     job = Command((*IPF2, "run", order), order.parent, emptied="products")
-    first, ours = costs([_of_first_release(job, folder), job])
+    last, ours = costs([_of_last_release(job, folder), job], 15)
     yield Figure("Time", ours.seconds, "s")
-    yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "")
+    yield Figure(_FASTER, last.seconds / ours.seconds, "")
+    yield Figure("Cores busy, of two", ours.busy_cores, "")
     yield Figure("Peak memory of all its processes", peak_mb(job), "MB")
 
 
 def campaigns(folder: Path) -> Iterator[Figure]:
     """Campaigns"""
     job = Command((*IPF2, "campaign", *_GDR_OPTIONS), orbits_in(folder, 10, as_netcdf=True).parent, emptied="out")
-    whole, again = costs([job, job._replace(emptied="")], 1)
+    on_one_core = to_gdr(job.folder, "--threads=1")
+    last, alone, whole, again = costs([_of_last_release(job, folder), on_one_core, job, job._replace(emptied="")], 3)
     yield Figure("Ten netCDF orbits to L2 and GDR, on a local cluster of two", whole.seconds, "s")
+    yield Figure(_FASTER, last.seconds / whole.seconds, "")
+    yield Figure("Its processor time, over that of one job on one core", whole.processor_s / alone.processor_s, "")
     yield Figure("Again, with all of it finished", again.seconds, "s")
 
     config = ipf2.load_config()
@@ -140,15 +147,18 @@ def stages(folder: Path) -> Iterator[Figure]:
 
 def small_jobs(folder: Path) -> Iterator[Figure]:
     """Small jobs"""
+    if not (folder / "demo").exists():
+        write_simulation(folder / "demo", flights())
     for name, words in {
         "`ipf2 --help`": ["--help"],
         "`ipf2 process` on 670 SAR echoes, binary": ["process", data.SAR_2016, "-o", "small"],
         "`ipf2 process` on 2315 LRM echoes, netCDF": ["process", data.GREENLAND, "-o", "small"],
+        "`ipf2 process` on the files of the demo": ["process", "demo/l1b", "-o", "small", "--gdr"],
     }.items():
         job = Command((*IPF2, *words), folder, emptied="small")
-        first, ours = costs([_of_first_release(job, folder), job])
+        last, ours = costs([_of_last_release(job, folder), job], 15)
         yield Figure(name, ours.seconds, "s")
-        yield Figure("Times as fast as release 1.0.0", first.seconds / ours.seconds, "")
+        yield Figure(_FASTER, last.seconds / ours.seconds, "")
 
     echoes = ipf2.read_l1b(data.SAR_2016)
     many = echoes.select(np.tile(np.arange(len(echoes)), _SAR_COPIES))

@@ -32,7 +32,11 @@ class Command(NamedTuple):
 
 class Cost(NamedTuple):
     seconds: float
-    busy_cores: float
+    processor_s: float
+
+    @property
+    def busy_cores(self) -> float:
+        return self.processor_s / self.seconds
 
 
 def best_of(call: Callable[[], Any], tries: int = 9, clock: Callable[[], float] = time.perf_counter) -> float:
@@ -69,7 +73,7 @@ def costs(jobs: Sequence[Command], tries: int = 7) -> list[Cost]:
 
 
 def peak_mb(job: Command) -> float:
-    """The most that a job and its helper processes hold at once. A page that they share counts once."""
+    """The most that a job and its workers and helpers hold at once. A page that they share counts once."""
     with _started(job) as process:
         root, most = psutil.Process(process.pid), 0
         while process.poll() is None:
@@ -85,7 +89,7 @@ def _clocked(job: Command) -> Cost:
         process.wait()
         seconds, after = time.perf_counter() - start, os.times()
     busy = after.children_user + after.children_system - before.children_user - before.children_system
-    return Cost(seconds, busy / seconds)
+    return Cost(seconds, busy)
 
 
 @contextmanager
