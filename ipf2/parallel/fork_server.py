@@ -1,11 +1,14 @@
 """Python's fork server, which imports libraries once for all the processes that it starts. It imports this first."""
 
+import atexit
 import os
 import signal
 import sys
+from contextlib import suppress
 from multiprocessing import forkserver, resource_tracker
 
 from ipf2.core.stopping import undisturbed
+from ipf2.core.tuning import tune_process
 from ipf2.parallel.forking import die_with
 
 _STARTED_BY = "IPF2_FORK_SERVER_OF"
@@ -30,8 +33,17 @@ def start_fork_server(*modules: str) -> bool:
                 os.environ.pop(name, None)
             os.environ.update(before)
             signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    atexit.register(_reap, forkserver._forkserver._forkserver_pid)  # type: ignore[attr-defined]
     return True
 
 
+def _reap(server: int) -> None:
+    """So that `time` and a scheduler count the processor time of its forks."""
+    with suppress(OSError):
+        os.kill(server, signal.SIGKILL)
+        os.waitpid(server, 0)
+
+
 if parent := os.environ.pop(_STARTED_BY, None):  # only in the server, which else would first finish its imports
+    tune_process()  # before any thread has a heap of its own, which glibc would always give back
     die_with(int(parent))
