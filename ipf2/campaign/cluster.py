@@ -1,5 +1,6 @@
 """Run jobs on a Dask cluster, a few at a time."""
 
+import gc
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -56,7 +57,9 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
 
 def _work_on_dask(job: Job) -> Outcome | Ipf2Error:
     tune_process()  # Dask has its workers give freed memory back at once, which costs a fifth of their time
-    return work(job)
+    outcome = work(job)
+    gc.collect(1)  # a tuned process seldom does, and each unit leaves its grids in cycles
+    return outcome
 
 
 def _work_here(job: Job) -> Outcome | Ipf2Error:

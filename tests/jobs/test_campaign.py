@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+import weakref
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -101,6 +102,21 @@ def test_a_worker_keeps_the_memory_that_its_next_input_will_need():
     with cluster.connect(None, 1) as client:
         next(cluster.run_all(client, [("no job", None)]))
         assert client.submit(faults_of_ten_inputs).result() < 3 * 2**14  # each takes 2**14 pages
+
+
+def test_a_worker_frees_what_a_unit_left_in_cycles(monkeypatch):
+    left = []
+
+    def work(job):
+        def garbage():
+            return garbage
+
+        left.append(weakref.ref(garbage))
+
+    monkeypatch.setattr(cluster, "work", work)
+    monkeypatch.setattr(cluster, "tune_process", lambda: None)
+    cluster._work_on_dask(None)
+    assert left[0]() is None
 
 
 def test_where_the_system_has_no_room_for_dask_the_units_run_one_by_one(cli, monkeypatch):
