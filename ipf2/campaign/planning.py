@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ipf2.core.config import Config
 from ipf2.core.errors import InputError
+from ipf2.core.flags import Mode
 from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.pipeline.job import Facts
@@ -137,7 +138,8 @@ def _slots_of_gdrs(timeline: Timeline, file: File) -> set[tuple[int, int]]:
 
 def _is_lrm(path: Path) -> bool:
     """Going by its name. An archive may hold other products too."""
-    return path.name[12:15] in ("LRM", "FDM") and path.name[55:].lower() in (".nc", ".dbl")
+    named = type_in_file_name(path.name)
+    return named is not None and named.mode == Mode.LRM and path.suffix.lower() in (".nc", ".dbl")
 
 
 def _overlaps(file: File, spans: list[tuple[float, float]]) -> bool:

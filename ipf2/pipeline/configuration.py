@@ -88,8 +88,7 @@ def parse_settings(settings: Mapping[str, str], origin: object) -> dict[str, Any
 
 def _warn_of_idle_settings(config: Config, tree: Tree, start: Tree) -> None:
     """Only of those that the layers changed, so a whole configuration that was printed and saved is no cause."""
-    sections = (msgspec.structs.asdict(section) for section in (config.lrm, config.sar, config.sarin))
-    selected = {name for section in sections for key, name in section.items() if key.endswith("retracker")}
+    selected = _selected_retrackers(config)
     for name, block in tree["retrackers"].items():
         if name in selected or block == (before := start["retrackers"].get(name)):
             continue
@@ -100,9 +99,12 @@ def _warn_of_idle_settings(config: Config, tree: Tree, start: Tree) -> None:
 
 def selects_a_foreign_retracker(config: Config) -> bool:
     """One that a script registered, or a plug-in."""
+    return not all(find_retracker(name).is_built_in for name in _selected_retrackers(config) - {"none"})
+
+
+def _selected_retrackers(config: Config) -> set[str]:
     sections = map(msgspec.structs.asdict, (config.lrm, config.sar, config.sarin))
-    names = {name for section in sections for key, name in section.items() if key.endswith("retracker")}
-    return not all(find_retracker(name).is_built_in for name in names - {"none"})
+    return {name for section in sections for key, name in section.items() if key.endswith("retracker")}
 
 
 def _file_of(path: Path) -> Path:
