@@ -1,0 +1,108 @@
+"""What was written against an earlier release, or by it, still works. See each make_fixtures.py for the files."""
+
+import json
+import os
+import shutil
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import msgspec
+import netCDF4
+import numpy as np
+import pytest
+
+import ipf2
+from ipf2.auxiliary.means import open_means
+from ipf2.campaign.state import open_journal
+from ipf2.settings.parsing import parse_yaml
+from tests.compatibility.release_1_1_0.make_fixtures import parameters
+from tests.support import l1b
+from tests.support.running import products, spawn
+
+RELEASES = FIRST, SECOND = [Path(__file__).with_name(f"release_{number}") for number in ("1_0_0", "1_1_0")]
+PRODUCTS = [path for release in RELEASES for path in products(folder=release / "products")]
+
+
+@pytest.fixture(params=RELEASES, ids=lambda release: release.name)
+def release(request):
+    return request.param
+
+
+def test_a_program_and_a_whole_configuration_still_run(release, simulation):
+    ran = spawn(sys.executable, release / "program.py", simulation.order.parent, release / "configuration.yaml")
+    assert ran.code == 0, ran.err
+
+
+def test_each_public_name_keeps_its_module_and_its_parameters():
+    for place, then in json.loads((SECOND / "names.json").read_text()).items():
+        module, name = place.split(":")
+        now = list(parameters(getattr(import_module(module), name)))
+        assert [word for word in now if word in then.split()] == then.split(), place
+
+
+@pytest.mark.parametrize("path", PRODUCTS, ids=lambda path: f"{path.parents[1].name}-{path.name[8:]}")
+def test_a_product_opens_with_the_same_values(cli, path):
+    track = ipf2.read_l2(path)
+    with np.load(path.parents[1] / "values.npz") as stored:
+        expected = {key.partition("/")[2]: stored[key] for key in stored if key.startswith(path.name)}
+    assert len(expected) > 60
+    for name, values in expected.items():
+        np.testing.assert_array_equal(getattr(track, name), values, name)
+    assert cli("check", path).code == 0
+
+
+@pytest.fixture
+def entry(release):
+    """The campaign's one journal line, with its files as they were then: git keeps no modification times."""
+    shutil.copytree(release / "campaign", ".", dirs_exist_ok=True)
+    line = json.loads(Path("out/.ipf2-campaign/journal.jsonl").read_text())
+    signatures = {f"out/{name}": text for product in line["products"] for name, text in product["files"].items()}
+    for name, text in (signatures | {f"in/{name}": f["signature"] for name, f in line["facts"].items()}).items():
+        os.utime(name, ns=(int(text.split(":")[1]),) * 2)
+        Path(name).chmod(0o644)
+    return line
+
+
+def test_a_journal_opens_with_the_same_values(entry):
+    with open_journal(Path("out")) as journal:
+        (unit,) = journal.history
+        assert journal.is_done(entry["key"])
+    assert (unit.orbit, unit.missing) == (entry["orbit"], entry["missing"])
+    assert (unit.verdicts, unit.missing_in) == (entry.get("verdicts", {}), entry.get("missing_in", {}))
+    assert [(p.files, p.records, p.start) for p in unit.products] == [
+        (p["files"], p["records"], p["start"]) for p in entry["products"]
+    ]
+
+
+def test_a_campaign_goes_on_from_its_journal(cli, entry):
+    l1b.saved(l1b.echoes(start=1210))
+    assert cli("campaign", "in", "-o", "out", "--gdr", "--format", "iodd", "--workers", 1).code == 0
+    assert [len(ipf2.read_l2(path)) for path in products("GDR")] == [10 + 42]  # the old, shorter one is gone
+
+
+@pytest.mark.parametrize("form", ["netcdf", "esa-c"])
+def test_a_converted_product_keeps_its_retracker_outputs(release, form):
+    for path in products("I2_", folder=release / "products"):
+        track, back = ipf2.read_l2(path), ipf2.read_l2(ipf2.convert(path, "out", form))
+        for name in ("amplitude", "retracked_bin", "ocog_centre", "ocog_amplitude"):
+            np.testing.assert_allclose(getattr(back, name), getattr(track, name), err_msg=name)
+
+
+def test_a_grid_opens_with_the_same_values(cli):
+    with netCDF4.Dataset(SECOND / "grid.nc") as stored, open_means(SECOND / "grid.nc") as fields:
+        stored.set_auto_mask(False)
+        assert set(fields) == {name for name, variable in stored.variables.items() if variable.ndim == 3}
+        assert np.isfinite(stored["sea_ice_thickness"][:]).any()
+        for name, field in fields.items():
+            (grid,) = field.steps
+            np.testing.assert_array_equal(grid.read(slice(0, grid.y.size), slice(0, grid.x.size)), stored[name][0])
+    assert cli("plot", SECOND / "grid.nc", "--variable", "sea_ice_thickness").code == 0
+
+
+def test_a_config_may_be_built_from_the_keys_of_a_release(release):
+    loaded = ipf2.load_config(release / "configuration.yaml")
+    tree = parse_yaml((release / "configuration.yaml").read_text())
+    assert ("validity" in tree) == (release != FIRST)
+    built = msgspec.convert(tree | {"retrackers": loaded.retrackers, "name": loaded.name}, ipf2.Config, strict=False)
+    assert built == loaded == ipf2.load_config(built)
