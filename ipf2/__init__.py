@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from ipf2 import retrackers
     from ipf2.api import compare_all, convert, process, process_files, read, read_l1b, read_l2, write
     from ipf2.core import flags
-    from ipf2.core.config import Config
     from ipf2.core.echoes import Echoes
     from ipf2.core.errors import ConfigError, InputError, Ipf2Error, OutputError
     from ipf2.core.track import Track
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from ipf2.pipeline.configuration import load_config
     from ipf2.products.comparing import compare
     from ipf2.retrackers import Retracked, register_retracker
+    from ipf2.settings.config import Config
 
 _HOMES = {
     **dict.fromkeys(
@@ -33,7 +33,7 @@ _HOMES = {
     ),
     **dict.fromkeys(("ConfigError", "InputError", "Ipf2Error", "OutputError"), "core.errors"),
     **dict.fromkeys(("Retracked", "register_retracker"), "retrackers"),
-    "Config": "core.config",
+    "Config": "settings.config",
     "Echoes": "core.echoes",
     "Track": "core.track",
     "compare": "products.comparing",

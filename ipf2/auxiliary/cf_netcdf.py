@@ -14,9 +14,9 @@ from ipf2.auxiliary.kinds import CODED, DATED, HEIGHTS, KINDS, SLOPE_COMPONENTS,
 from ipf2.auxiliary.known_products import recognise
 from ipf2.auxiliary.projection import MapProjection, Projection, projection_of
 from ipf2.core import limits
-from ipf2.core.config import GridSettings
 from ipf2.core.table import Bools
 from ipf2.core.units import SHARES, conversion
+from ipf2.settings.config import GridSettings
 from ipf2.storage.netcdf import Dataset
 from ipf2.storage.variables import Variable
 

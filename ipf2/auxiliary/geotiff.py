@@ -9,7 +9,7 @@ from ipf2.auxiliary.grid import About, Axis, Cells, Grid
 from ipf2.auxiliary.kinds import HEIGHTS, SLOPE_COMPONENTS, unit_factor
 from ipf2.auxiliary.known_products import recognise
 from ipf2.auxiliary.projection import projection_of
-from ipf2.core.config import GridSettings
+from ipf2.settings.config import GridSettings
 from ipf2.storage.geotiff import Band, Layout, Raster
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from fnmatch import fnmatch
 from typing import NamedTuple
 
-from ipf2.core.config import GridSettings
+from ipf2.settings.config import GridSettings
 
 
 class KnownProduct(NamedTuple):

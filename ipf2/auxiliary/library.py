@@ -16,9 +16,9 @@ from ipf2.auxiliary.mosaic import Mosaic, Tile, group_by_lattice
 from ipf2.auxiliary.opening import GridFile, Opener, matches
 from ipf2.auxiliary.series import Series
 from ipf2.auxiliary.slopes import slopes_of
-from ipf2.core.config import Config
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
+from ipf2.settings.config import Config
 from ipf2.storage.resources import GEOID
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ import numpy as np
 
 from ipf2.auxiliary.cf_netcdf import open_netcdf
 from ipf2.auxiliary.grid import Grid
-from ipf2.core.config import GridSettings
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Floats
+from ipf2.settings.config import GridSettings
 from ipf2.storage import netcdf
 from ipf2.storage.files import read_bytes
 

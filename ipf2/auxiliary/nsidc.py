@@ -8,7 +8,7 @@ import numpy as np
 from ipf2.auxiliary.dates import period_of
 from ipf2.auxiliary.grid import About, Axis, Grid
 from ipf2.auxiliary.projection import projection_of
-from ipf2.core.config import GridSettings
+from ipf2.settings.config import GridSettings
 from ipf2.storage.files import read_bytes
 
 _HEADER_BYTES = 300

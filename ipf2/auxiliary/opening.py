@@ -21,10 +21,10 @@ from ipf2.auxiliary.kinds import DATED, HEIGHTS, KINDS, SLOPE_COMPONENTS
 from ipf2.auxiliary.nsidc import open_nsidc
 from ipf2.auxiliary.plausibility import require_plausible
 from ipf2.core import limits
-from ipf2.core.config import GridSettings
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Reference
 from ipf2.core.table import Floats
+from ipf2.settings.config import GridSettings
 from ipf2.storage import geotiff, netcdf, vrt
 from ipf2.storage.digest import file_digest
 from ipf2.storage.files import read_bytes

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from ipf2.core.config import SeaIceConfig
 from ipf2.core.table import Floats, Ints
+from ipf2.settings.config import SeaIceConfig
 from ipf2.storage.files import read_bytes
 from ipf2.storage.resources import WARREN_SNOW
 

@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ipf2.core.config import Config
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
 from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.pipeline.job import Facts
+from ipf2.settings.config import Config
 from ipf2.storage.sources import sources_in
 
 _ORBITS_PER_HEADER = 30  # two days, in which the nominal period strays by less than a minute

@@ -8,13 +8,13 @@ from ipf2.chains.ocean import with_averages, without_smoothing
 from ipf2.chains.sar import process_sar
 from ipf2.chains.sarin import process_sarin
 from ipf2.chains.sea_ice import with_lead_scatter
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing
 from ipf2.physics.verdicts import judge
+from ipf2.settings.config import Config
 
 
 def first_pass(echoes: Echoes, models: Models, config: Config, all_slots: bool = True) -> Track:

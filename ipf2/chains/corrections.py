@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ipf2.auxiliary.models import Models
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Applied,
@@ -15,6 +14,7 @@ from ipf2.core.flags import (
 )
 from ipf2.core.table import Bools, Floats
 from ipf2.physics.corrections import Corrections, over_ocean, sum_corrections
+from ipf2.settings.config import Config
 
 _SEA_STATE_BIAS = "sea_state_bias"
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from ipf2.auxiliary.models import Models
 from ipf2.chains.echo_point import EchoPoint, satellite_of
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Ambiguity, Mode, Model, Surface, flag_if
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics import geolocation
 from ipf2.physics.dem_search import range_doubt
+from ipf2.settings.config import Config
 
 
 def check_against_dem(point: EchoPoint, wanted: Bools, models: Models, config: Config) -> EchoPoint:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ipf2.core.config import AwiRulesConfig, Config
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes, Power
 from ipf2.core.flags import Mode
@@ -15,6 +14,7 @@ from ipf2.physics.echo_shape import around_peak, measure_shape
 from ipf2.physics.edge_quality import edge_quality
 from ipf2.physics.neighbourhood import running_deviation
 from ipf2.retrackers import tfmra
+from ipf2.settings.config import AwiRulesConfig, Config
 
 _WINDOW_BINS, _BEFORE_PEAK = 256, 102  # to which a SARin echo is cut
 _EDGE = (0.05, 0.95)  # shares of the first maximum

@@ -8,7 +8,6 @@ from ipf2.auxiliary.models import Models
 from ipf2.chains.dem_check import coarseness_allowance, with_relief_error
 from ipf2.chains.echo_point import EchoPoint, satellite_of
 from ipf2.chains.ranging import Ranging
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Ambiguity,
@@ -27,6 +26,7 @@ from ipf2.physics import geolocation, interferometry
 from ipf2.physics.geolocation import Point
 from ipf2.physics.uncertainty import independent_looks, phase_error, pointing_error, running_scatter
 from ipf2.retrackers import Retracked
+from ipf2.settings.config import Config
 
 _CLEARLY_ROUGH = 2.0  # times the speckle; the scatter of a dozen ranges is itself uncertain by some 40 %
 

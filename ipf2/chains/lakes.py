@@ -5,11 +5,11 @@ import numpy as np
 from ipf2.chains.echo_point import EchoPoint
 from ipf2.chains.ranging import Ranging
 from ipf2.chains.retracking import bins_per_cell
-from ipf2.core.config import Config
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Ambiguity, Surface, has
 from ipf2.physics.uncertainty import running_median, running_scatter
+from ipf2.settings.config import Config
 
 _LEAST_RECORDS = 8
 _LEVEL_RECORDS = 19  # under one block of the surface mask, so that the smallest lake has its own level

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.chains.echo_point import EchoPoint
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Ambiguity, Mode, has
 from ipf2.core.geodesy import dot
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.uncertainty import along_track_misfit, pointing_error
+from ipf2.settings.config import Config
 
 
 class Terrain(NamedTuple):

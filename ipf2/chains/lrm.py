@@ -17,7 +17,6 @@ from ipf2.chains.relocation import relocate
 from ipf2.chains.retracking import retrack, with_edge_width
 from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.slots import lrm_slots
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.faults import has_power_fault
 from ipf2.core.flags import (
@@ -30,6 +29,7 @@ from ipf2.physics.corrections import Corrections
 from ipf2.physics.discrimination import classify_lrm
 from ipf2.physics.echo_shape import screen_for_ocean
 from ipf2.physics.verdicts import has_l1b_fault
+from ipf2.settings.config import Config
 
 
 class _Rangings(NamedTuple):

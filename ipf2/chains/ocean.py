@@ -8,7 +8,6 @@ import numpy as np
 from ipf2.chains.corrections import ocean_retracker
 from ipf2.chains.ranging import Ranging
 from ipf2.core.blocks import block_starts
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Model,
@@ -21,6 +20,7 @@ from ipf2.core.track import Track
 from ipf2.core.validity import has_fitted_waves
 from ipf2.physics import sea_state
 from ipf2.retrackers import Retracked
+from ipf2.settings.config import Config
 
 _SMOOTHING = "smooth_width_s"
 

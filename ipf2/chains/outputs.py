@@ -6,11 +6,11 @@ import numpy as np
 
 from ipf2.chains.ranging import Ranging, offset_of
 from ipf2.chains.screening import Screened
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.table import Floats
 from ipf2.physics.pulse_shape import pulse_limited_as_esa
 from ipf2.retrackers import OcogSettings, ocog
+from ipf2.settings.config import Config
 
 _QUARTER = 0.25
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from ipf2.core.config import Config, InstrumentConfig
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.table import Bools, Floats
 from ipf2.retrackers import BrownSettings, Context, Retracked, brown
 from ipf2.retrackers.brown_fit import nadir_decay
 from ipf2.retrackers.registry import find_retracker
+from ipf2.settings.config import Config, InstrumentConfig
 
 _WAVE_HEIGHTS_M = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 20.0])
 _BINS, _EPOCH, _OVERSAMPLING = 128, 48.25, 8

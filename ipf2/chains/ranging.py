@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.chains.retracking import bins_per_cell
-from ipf2.core.config import Config
 from ipf2.core.constants import FULL_SCALE_COUNTS, SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
@@ -21,6 +20,7 @@ from ipf2.physics.corrections import Corrections
 from ipf2.physics.pulse_shape import pulse_limited, pulse_limited_as_esa
 from ipf2.physics.verdicts import is_trusted
 from ipf2.retrackers import Retracked
+from ipf2.settings.config import Config
 
 _RETRACKER = {Mode.LRM: Applied.LRM_RETRACKER, Mode.SAR: Applied.SAR_RETRACKER, Mode.SARIN: Applied.SARIN_RETRACKER}
 

@@ -13,7 +13,6 @@ from ipf2.chains.dem_check import check_against_dem, with_relief_error
 from ipf2.chains.echo_point import EchoPoint, at_nadir, height_at, satellite_of
 from ipf2.chains.look_error import Terrain, look_error
 from ipf2.chains.ranging import Ranging
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Applied,
@@ -29,6 +28,7 @@ from ipf2.core.table import Bools, Floats, Ints, on_rows
 from ipf2.physics import geolocation
 from ipf2.physics.dem_search import search_dem
 from ipf2.physics.geolocation import Look, Satellite
+from ipf2.settings.config import Config
 
 
 class _Aim(NamedTuple):

@@ -6,7 +6,6 @@ import numpy as np
 
 from ipf2.chains.corrections import has_sea_state_bias
 from ipf2.chains.screening import Screened
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes, Power
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Mode, Retracking, flag_if
@@ -16,6 +15,7 @@ from ipf2.physics.edge_width import edge_width
 from ipf2.physics.uncertainty import independent_looks, threshold_error
 from ipf2.retrackers import Context, Retracked
 from ipf2.retrackers.registry import find_retracker
+from ipf2.settings.config import Config
 
 
 def bins_per_cell(echoes: Echoes) -> int:

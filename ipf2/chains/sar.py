@@ -16,7 +16,6 @@ from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.sea_ice import discriminate, over_sea_ice
 from ipf2.chains.slots import one_slot
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Applied,
@@ -27,6 +26,7 @@ from ipf2.core.flags import (
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.retrackers import Retracked
+from ipf2.settings.config import Config
 
 
 def process_sar(

@@ -17,7 +17,6 @@ from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.sea_ice import SAR_BINS, Cover, discriminate, over_sea_ice
 from ipf2.chains.slots import one_slot
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Applied,
@@ -29,6 +28,7 @@ from ipf2.core.track import Track
 from ipf2.physics.discrimination import Classes, classify_sarin
 from ipf2.physics.echo_shape import Shape, around_peak, measure_shape
 from ipf2.retrackers import Retracked
+from ipf2.settings.config import Config
 
 
 class _EchoParameters(NamedTuple):

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Confidence,
@@ -15,6 +14,7 @@ from ipf2.core.flags import (
 )
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.echo_shape import Shape, measure_shape, screen, screen_for_ocean
+from ipf2.settings.config import Config
 
 
 class Screened(NamedTuple):

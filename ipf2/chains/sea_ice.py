@@ -10,7 +10,6 @@ from ipf2.chains.echo_point import EchoPoint
 from ipf2.chains.edge_figures import awi_rules, measure_edges
 from ipf2.chains.screening import is_noisy
 from ipf2.chains.sea_surface import can_tie
-from ipf2.core.config import Config, DiscriminatorConfig
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Discrimination,
@@ -31,6 +30,7 @@ from ipf2.physics.echo_shape import Shape
 from ipf2.physics.ice_type import Estimate, assumed_share, share_of, snow_on
 from ipf2.physics.uncertainty import running_scatter
 from ipf2.physics.verdicts import judge
+from ipf2.settings.config import Config, DiscriminatorConfig
 
 SAR_BINS = 256
 _LEAST_LEADS = 8

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.chains.thickness import with_thickness
-from ipf2.core.config import Config
 from ipf2.core.flags import (
     Applied,
     Confidence,
@@ -26,6 +25,7 @@ from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics.sea_line import SeaLine, fit_sea_line
 from ipf2.physics.verdicts import judge
+from ipf2.settings.config import Config
 
 _COLUMNS = """sea_anomaly sea_height sea_rms ties_ahead ties_behind reach_ahead reach_behind interpolation
     freeboard freeboard_uncertainty ice_freeboard thickness thickness_uncertainty draft ice_density

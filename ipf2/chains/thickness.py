@@ -4,13 +4,13 @@ import numpy as np
 
 from ipf2.auxiliary.models import WARREN
 from ipf2.auxiliary.warren import warren_snow
-from ipf2.core.config import Config
 from ipf2.core.flags import Model, flag_if
 from ipf2.core.table import Floats
 from ipf2.core.time import utc_months
 from ipf2.core.track import Track
 from ipf2.physics import sea_ice
 from ipf2.physics.ice_type import Estimate, assumed_share, ice_density, share_of, share_under, snow_on
+from ipf2.settings.config import Config
 
 
 def with_thickness(track: Track, config: Config) -> Track:

@@ -38,7 +38,7 @@ def _sources(paths: Iterable[Path], failures: list[InputError]) -> Iterator["Sou
 def info(products: tuple[Path, ...]) -> int:
     """Describe an L1b, L2 or GDR, ours or ESA's."""
     from ipf2.products.describing import describe
-    from ipf2.settings.tree import default_config
+    from ipf2.settings.config import default_config
 
     failures: list[InputError] = []
     with messages():

@@ -12,7 +12,7 @@ from ipf2.cli.printing import messages
 from ipf2.storage.files import matching
 
 if TYPE_CHECKING:
-    from ipf2.core.config import Config
+    from ipf2.settings.config import Config
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

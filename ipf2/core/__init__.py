@@ -1,1 +1,5 @@
-"""The data model and its vocabulary: tables, flags, time, settings and errors. It touches no file."""
+"""The data model and its vocabulary: tables, flags, time and errors. It touches no file."""
+
+from ipf2.core.moved import keep_old_paths
+
+keep_old_paths(__name__)

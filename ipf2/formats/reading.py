@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Header
@@ -29,6 +28,7 @@ from ipf2.formats.tables.netcdf_reading import (
     record_times,
     shaped,
 )
+from ipf2.settings.config import Config
 from ipf2.storage import netcdf
 from ipf2.storage.content import Content
 from ipf2.storage.sources import Source

@@ -9,11 +9,11 @@ from ipf2.auxiliary.constants import Grids, all_given
 from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.models import Models
 from ipf2.chains.dem_check import coarseness_allowance
-from ipf2.core.config import Config
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Surface
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
+from ipf2.settings.config import Config
 
 
 @contextmanager

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.library import Library
-from ipf2.core.config import Config
 from ipf2.core.errors import InputError, UnavailableError
 from ipf2.core.header import GRID_TITLE
 from ipf2.core.track import Track
@@ -18,6 +17,7 @@ from ipf2.gridding.dem import on_dem
 from ipf2.gridding.quantities import COLUMNS, Densities, values_of
 from ipf2.physics.verdicts import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection
+from ipf2.settings.config import Config
 from ipf2.settings.parsing import parse_yaml
 from ipf2.storage.files import CHANGED
 from ipf2.storage.sources import Source, expand, sources_in

@@ -12,7 +12,6 @@ from typing import Any
 
 from ipf2.auxiliary.constants import Grids
 from ipf2.auxiliary.library import Library
-from ipf2.core.config import Config
 from ipf2.core.errors import ConfigError, InputError, OutputError
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.formats.reading import open_product
@@ -26,6 +25,7 @@ from ipf2.gridding.writing import write_means
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, Selection, selection_of
+from ipf2.settings.config import Config
 from ipf2.storage.files import matching
 from ipf2.storage.sources import Source
 from ipf2.storage.spool import spooling

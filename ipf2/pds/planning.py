@@ -6,13 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.core.config import Config
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, suggestion
 from ipf2.core.header import ProductType
 from ipf2.formats.names import TYPES_BY_NAME, Format
 from ipf2.pds.order import Named, Order, Task, core_count
 from ipf2.pipeline.configuration import load_config, parse_settings, presets
 from ipf2.pipeline.job import Destination, Input, Job
+from ipf2.settings.config import Config
 from ipf2.settings.tree import defaults, keys
 
 log = logging.getLogger(__name__)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ipf2.core.config import InstrumentConfig
 from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.table import Floats
+from ipf2.settings.config import InstrumentConfig
 
 _PULSE_WIDTH_S = 2.819e-9  # of the point target response, at half power
 _BURST_S = 3.52e-3

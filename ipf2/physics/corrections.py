@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import CorrectionsConfig
 from ipf2.core.flags import Applied, Mode, Model, flag_if, has
 from ipf2.core.measurements import Measurements
 from ipf2.core.table import Bools, Floats, Ints
+from ipf2.settings.config import CorrectionsConfig
 
 # What a name in the configuration stands for, in order of preference.
 _ALTERNATIVES = {

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.config import DemCheckConfig, RelocationConfig
 from ipf2.core.geodesy import radii
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.parallel.threads import over_records
+from ipf2.settings.config import DemCheckConfig, RelocationConfig
 
 Heights = NDArray[np.float32]
 _STEPS = 4  # each refinement tries this many steps either way, then makes them this many times finer

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import LrmConfig, ScreeningConfig
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Ints
 from ipf2.kernels.jit import kernel
 from ipf2.kernels.vector_math import crossing, first_reaching, ocog_moments, peak_of, sum_of
 from ipf2.parallel.threads import over_records
+from ipf2.settings.config import LrmConfig, ScreeningConfig
 
 
 class Shape(NamedTuple):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.config import InstrumentConfig
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.geodesy import dot, local_axes, radii, to_cartesian, to_geodetic
 from ipf2.core.table import Floats
+from ipf2.settings.config import InstrumentConfig
 
 
 class Satellite(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import Config
 from ipf2.core.flags import IceType
 from ipf2.core.table import Bools, Floats, Ints
+from ipf2.settings.config import Config
 
 _SHARES = {IceType.FIRST_YEAR: 0.0, IceType.MULTI_YEAR: 1.0, IceType.AMBIGUOUS: 0.5}
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ipf2.core.config import Config, SeaIceConfig
 from ipf2.core.table import Floats
 from ipf2.core.time import utc_seconds
 from ipf2.physics.ice_type import Estimate
+from ipf2.settings.config import Config, SeaIceConfig
 
 _MONTH_S = 365.25 * 86_400 / 12
 _AUTUMN_MONTHS = (9.46, 3.46)  # from 1 January to 15 October, and to 15 April in the south

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import SeaSurfaceConfig
 from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.parallel.threads import over_records
+from ipf2.settings.config import SeaSurfaceConfig
 
 _SAME_TIME_S = 5e-7
 _LEAST_SCALE_M = 0.005  # keeps the weights defined when most tie points agree exactly

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import InstrumentConfig, LrmConfig
 from ipf2.core.constants import MAD_TO_SIGMA, SPEED_OF_LIGHT
 from ipf2.core.table import Bools, Floats, Ints
+from ipf2.settings.config import InstrumentConfig, LrmConfig
 
 
 def wave_height(edge_width: Floats, instrument: InstrumentConfig) -> Floats:

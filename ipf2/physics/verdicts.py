@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import Config
 from ipf2.core.flags import (
     Ambiguity,
     Applied,
@@ -33,6 +32,7 @@ from ipf2.core.validity import VERDICT_FLAGS, has_fitted_waves
 from ipf2.physics import outliers
 from ipf2.physics.corrections import has_failed, over_ocean
 from ipf2.physics.neighbourhood import running_count
+from ipf2.settings.config import Config
 
 _INSTRUMENT_ERRORS = (
     Instrument.ECHO_LOST | Instrument.ECHO_SATURATED | Instrument.REAL_TIME_ERROR | Instrument.CYCLE_REPORT_ERROR

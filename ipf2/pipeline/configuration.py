@@ -9,12 +9,12 @@ from typing import Any
 import msgspec
 
 from ipf2.core import limits
-from ipf2.core.config import Config, GridSettings
 from ipf2.core.errors import ConfigError, blaming, suggestion
 from ipf2.retrackers.registry import find_retracker
+from ipf2.settings.config import Config, GridSettings, to_tree
 from ipf2.settings.parsing import parse_yaml
 from ipf2.settings.switches import with_layer
-from ipf2.settings.tree import Tree, defaults, overlay, to_tree, typed
+from ipf2.settings.tree import Tree, defaults, overlay, typed
 from ipf2.storage.resources import CONFIG_FOLDER
 from ipf2.storage.text import read_text
 

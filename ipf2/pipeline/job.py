@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.library import Library
-from ipf2.core.config import Config
 from ipf2.core.errors import Ipf2Error, may_pass
 from ipf2.core.header import ProductType
 from ipf2.formats.names import Format
 from ipf2.products.headers import Stamp
 from ipf2.products.selection import EVERYTHING, Selection
 from ipf2.products.tally import Tally
+from ipf2.settings.config import Config
 
 Progress = Callable[[int, int], None]  # inputs done, and in all
 

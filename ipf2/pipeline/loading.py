@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from ipf2.auxiliary.models import Models
 from ipf2.chains import first_pass
-from ipf2.core.config import Config
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import TOO_LARGE, UnavailableError
 from ipf2.core.header import Reference
@@ -19,6 +18,7 @@ from ipf2.pipeline.preparing import Prepared
 from ipf2.pipeline.survey import SLACK_S, Entry
 from ipf2.products.headers import Stamp
 from ipf2.products.overlap import L1B_ROLE, L2_ROLE
+from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED
 from ipf2.storage.sources import Source
 

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Iterator
 
 from ipf2.chains.sea_surface import Ties, has_sea_ice_records, tie_points
-from ipf2.core.config import Config
 from ipf2.core.header import ProductType
 from ipf2.pipeline.job import Job
 from ipf2.pipeline.loading import Loaded
 from ipf2.products.overlap import first_copies
+from ipf2.settings.config import Config
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ import numpy as np
 from ipf2.auxiliary.constants import all_given
 from ipf2.auxiliary.library import Library
 from ipf2.auxiliary.models import Models
-from ipf2.core.config import Config
 from ipf2.core.errors import InputError
 from ipf2.core.track import Track
+from ipf2.settings.config import Config
 
 
 def with_dem(track: Track, paths: Sequence[Path | float], config: Config) -> Track:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.config import Config
 from ipf2.core.flags import Confidence, Mode, Surface, has
 from ipf2.core.header import Header, Reference
 from ipf2.core.time import leap_between
@@ -15,6 +14,7 @@ from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name, l2_version
 from ipf2.products.orbits import FROM_HEADER, Node
+from ipf2.settings.config import Config
 from ipf2.settings.printing import to_yaml
 from ipf2.storage.digest import digest
 

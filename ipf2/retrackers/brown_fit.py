@@ -14,7 +14,6 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import ArrayLike
 
-from ipf2.core.config import BinRange, InstrumentConfig, Settings
 from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
@@ -35,6 +34,7 @@ from ipf2.retrackers.least_squares import (
     solve,
 )
 from ipf2.retrackers.smoothing import along_track_smooth
+from ipf2.settings.config import BinRange, InstrumentConfig, Settings
 
 _EPOCH, _WIDTH, _AMPLITUDE, _DECAY, _MISFIT, _VARIANCE = range(6)
 _WEIGHTS = {"none": (0.0, 0.0), "model": (1.0, 0.0), "echo": (0.0, 1.0)}

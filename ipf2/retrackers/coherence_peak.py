@@ -4,10 +4,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ipf2.core.config import Settings
 from ipf2.core.echoes import Profiles
 from ipf2.retrackers.base import Context, OddWidth, Options, Retracked, as_power, require_odd, settings_for
 from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
+from ipf2.settings.config import Settings
 
 
 class MaxCoherenceSettings(Settings, frozen=True):

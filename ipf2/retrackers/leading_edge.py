@@ -6,7 +6,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from msgspec import Meta
 
-from ipf2.core.config import Bin, Settings, Share
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Ints
@@ -14,6 +13,7 @@ from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import peak_of
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import require_odd
+from ipf2.settings.config import Bin, Settings, Share
 
 _POLYNOMIAL_TERMS = 4
 

@@ -10,7 +10,6 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import ArrayLike
 
-from ipf2.core.config import Bin, BinRange, Count, Settings, Threshold
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
@@ -33,6 +32,7 @@ from ipf2.retrackers.brown_squares import (
 )
 from ipf2.retrackers.least_squares import NOTHING, Normal, Vector, solve
 from ipf2.retrackers.ocog_threshold import OcogSettings, ocog
+from ipf2.settings.config import Bin, BinRange, Count, Settings, Threshold
 
 _EARTH_RADIUS_M = 6371e3
 _START_WIDTH_BINS, _MOST_WIDTH_BINS = 3.018, 10.686  # waves of 5.6 m and 20 m

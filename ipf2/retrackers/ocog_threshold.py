@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipf2.core.config import Bin, Count, Settings, Threshold
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
@@ -12,6 +11,7 @@ from ipf2.kernels.vector_math import crossing, ocog_moments
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, settings_for
 from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
+from ipf2.settings.config import Bin, Count, Settings, Threshold
 
 
 class OcogSettings(Settings, frozen=True):

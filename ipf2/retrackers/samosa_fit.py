@@ -8,7 +8,6 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import ArrayLike
 
-from ipf2.core.config import NotNegative, Settings, Share
 from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
@@ -18,6 +17,7 @@ from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo
 from ipf2.retrackers.samosa_model import Geometry, basis_table, side_lobes
 from ipf2.retrackers.samosa_solver import AMPLITUDE, EPOCH, MISFIT, ROUGHNESS, VARIANCE, Bright, Method, fit_echoes
 from ipf2.retrackers.smoothing import along_track_smooth
+from ipf2.settings.config import NotNegative, Settings, Share
 
 _BURST_PULSES = 64
 _PULSE_RATE_HZ = 80e6 / 4400

@@ -6,7 +6,6 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import ArrayLike
 
-from ipf2.core.config import Bin, BinRange, Count, Settings, Threshold
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
@@ -27,6 +26,7 @@ from ipf2.retrackers.brown_squares import (
     tabulate_decay,
 )
 from ipf2.retrackers.least_squares import NOTHING, Normal, Vector, solve
+from ipf2.settings.config import Bin, BinRange, Count, Settings, Threshold
 
 _START_WIDTH_BINS, _MOST_WIDTH_BINS = 1.0, 9.0
 

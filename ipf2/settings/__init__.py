@@ -1,1 +1,1 @@
-"""The configuration as text: parse it, lay it over the defaults, check it, and print it."""
+"""The configuration: its types and ranges, and how to parse it, lay it over the defaults and print it."""

@@ -4,8 +4,8 @@ import json
 import re
 from typing import Any
 
-from ipf2.core.config import Config
-from ipf2.settings.tree import default_text, defaults, to_tree
+from ipf2.settings.config import Config, to_tree
+from ipf2.settings.tree import default_text, defaults
 
 _SETTING_LINE = re.compile(r"( *)(\w+):( [^#]*?)?( +#.*)?")
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ipf2.core.config import DiscriminatorConfig
+from ipf2.settings.config import DiscriminatorConfig
 from ipf2.settings.tree import Tree, overlay
 
 _BOXES = {f"sar.discriminator.{key}" for key in DiscriminatorConfig.__struct_fields__} | {

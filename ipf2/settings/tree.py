@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 import msgspec
 
 from ipf2.core import limits
-from ipf2.core.config import Config
 from ipf2.core.errors import suggestion
 from ipf2.settings.parsing import parse_yaml
 from ipf2.storage.resources import DEFAULT_CONFIG
@@ -130,16 +129,3 @@ def typed(tree: Tree, kind: type[_Block], prefix: str = "") -> _Block:
         cause = re.sub(r", got `\w+`", "", cause).replace("`", "")
         cause = re.sub(r"Invalid enum value .*", "not one of the choices that `ipf2 config` shows", cause)
         raise ValueError(f"{(prefix + key).rstrip('.')}{value}: {cause[0].lower()}{cause[1:]}") from None
-
-
-@cache
-def default_config() -> Config:
-    """The defaults, typed; the retrackers' blocks are left for them to check."""
-    return typed(overlay(defaults(), defaults()), Config)
-
-
-def to_tree(config: Config) -> Tree:
-    """The settings as plain values."""
-    tree: Tree = msgspec.to_builtins(config)
-    del tree["name"]
-    return tree

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import ipf2
-from ipf2.settings.tree import to_tree
+from ipf2.settings.config import to_tree
 from ipf2.storage.resources import DEFAULT_CONFIG
 
 

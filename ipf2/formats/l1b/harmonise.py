@@ -4,7 +4,6 @@ import logging
 
 import numpy as np
 
-from ipf2.core.config import BaselineBConfig
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
 from ipf2.core.faults import POWER_FAULT, has_power_fault
@@ -13,6 +12,7 @@ from ipf2.core.geodesy import to_cartesian, to_geodetic, wrap_longitude
 from ipf2.core.measurements import CORRECTIONS, other_modes, with_known_surface
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import LATEST, to_microseconds
+from ipf2.settings.config import BaselineBConfig
 
 log = logging.getLogger(__name__)
 

@@ -1,13 +1,15 @@
 """The type and range of every setting. The values, and what they mean, are in config/default.yaml."""
 
 from collections.abc import Callable
+from functools import cache
 from operator import attrgetter
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, field, to_builtins
 
 from ipf2.core.errors import suggestion
 from ipf2.core.flags import Confidence
+from ipf2.settings.tree import Tree, defaults, overlay, typed
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Threshold = Annotated[float, Meta(gt=0, lt=1)]
@@ -43,14 +45,11 @@ Corrections = tuple[
 
 
 def _shipped(key: str) -> Callable[[], Any]:
-    """A key that release 1.0.0 lacked comes last and has its default, so a program that builds a block still runs."""
+    """Give a setting its value from config/default.yaml when a block is built without it.
 
-    def default() -> Any:
-        from ipf2.settings.tree import default_config
-
-        return attrgetter(key)(default_config())
-
-    return default
+    Each setting added after release 1.0.0 needs this, and goes last in its block, so that older programs still run.
+    """
+    return lambda: attrgetter(key)(default_config())
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -253,7 +252,7 @@ class SeaIceConfig(Settings, frozen=True):
     water_density_kg_per_m3: Density
     ice_density_kg_per_m3: Density
     south_snow_density_kg_per_m3: Density = field(default_factory=_shipped("sea_ice.south_snow_density_kg_per_m3"))
-    by_ice_type: bool = False  # so that the older keys of this block are obeyed
+    by_ice_type: bool = False  # a block built without this key expects the single values above to apply
     multi_year_density_kg_per_m3: Density = field(default_factory=_shipped("sea_ice.multi_year_density_kg_per_m3"))
     first_year_snow_ratio: Annotated[float, Meta(ge=0, lt=1)] = field(
         default_factory=_shipped("sea_ice.first_year_snow_ratio")
@@ -280,7 +279,7 @@ class UncertaintyConfig(Settings, frozen=True):
     lake_neighbours: Annotated[int, Meta(ge=4, le=1000)] = field(
         default_factory=_shipped("uncertainty.lake_neighbours")
     )
-    by_ice_type: bool = False  # so that the older keys of this block are obeyed
+    by_ice_type: bool = False  # a block built without this key expects the single values above to apply
     first_year_density_kg_per_m3: NotNegative = field(
         default_factory=_shipped("uncertainty.first_year_density_kg_per_m3")
     )
@@ -374,3 +373,16 @@ class Config(Settings, frozen=True):
     name: str = "default"  # of the file or preset it came from
     dem_check: DemCheckConfig = field(default_factory=_shipped("dem_check"))
     validity: ValidityConfig = field(default_factory=_shipped("validity"))
+
+
+@cache
+def default_config() -> Config:
+    """The defaults, checked, but for the blocks of the retrackers. Each of those checks its own."""
+    return typed(overlay(defaults(), defaults()), Config)
+
+
+def to_tree(config: Config) -> Tree:
+    """The settings as plain values."""
+    tree: Tree = to_builtins(config)
+    del tree["name"]
+    return tree

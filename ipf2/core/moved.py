@@ -1,0 +1,37 @@
+"""Keep the import paths of public modules that have moved, for the programs of earlier releases."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# From the path that a release had, to today's.
+MOVED = {
+    "ipf2.core.config": "ipf2.settings.config",
+}
+
+
+class _StandIn(ModuleType):
+    """Has the names of a moved module, which is not loaded until one of them is used."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "__all__":  # for `import *`
+            return [each for each in dir(self) if not each.startswith("_")]
+        if name.startswith("__"):  # tools ask every module for its `__file__` and the like
+            raise AttributeError(name)
+        return getattr(import_module(MOVED[self.__name__]), name)
+
+    def __dir__(self) -> list[str]:
+        return dir(import_module(MOVED[self.__name__]))
+
+
+def keep_old_paths(package: str) -> None:
+    """Make the modules that have left a package importable from it. Its `__init__.py` calls this."""
+    for old in MOVED:
+        parent, _, name = old.rpartition(".")
+        if parent == package:
+            sys.modules[old] = stand_in = _StandIn(old)
+            stand_in.__spec__ = ModuleSpec(old, None)
+            setattr(sys.modules[package], name, stand_in)
+            keep_old_paths(old)  # it may have been a package itself
