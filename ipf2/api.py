@@ -20,7 +20,7 @@ from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.parallel.cores import limit_threads
-from ipf2.physics.verdicts import judge
+from ipf2.physics.quality.verdicts import judge
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
 from ipf2.pipeline.loading import process_echoes, read_input

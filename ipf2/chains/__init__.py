@@ -13,7 +13,7 @@ from ipf2.core.flags import Mode
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing
-from ipf2.physics.verdicts import judge
+from ipf2.physics.quality.verdicts import judge
 from ipf2.settings.config import Config
 
 

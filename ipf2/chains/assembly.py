@@ -17,7 +17,7 @@ from ipf2.core.header import L2_OF_MODE, Header
 from ipf2.core.measurements import Measurements
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
-from ipf2.physics.backscatter import decibels
+from ipf2.physics.echo.backscatter import decibels
 
 _FLAG_WORDS = ("applied", "quality", "retracking", "ambiguity", "models_called", "model_errors")
 _GEOMETRY_FAULTS = (

@@ -7,8 +7,8 @@ from ipf2.chains.echo_point import EchoPoint, satellite_of
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Ambiguity, Mode, Model, Surface, flag_if
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics import geolocation
-from ipf2.physics.dem_search import range_doubt
+from ipf2.physics.terrain import geolocation
+from ipf2.physics.terrain.dem_search import range_doubt
 from ipf2.settings.config import Config
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from ipf2.chains.ranging import Ranging
 from ipf2.core.echoes import Echoes
 from ipf2.core.table import Floats, Ints, blank
-from ipf2.physics import geolocation
-from ipf2.physics.geolocation import Look, Satellite
+from ipf2.physics.terrain import geolocation
+from ipf2.physics.terrain.geolocation import Look, Satellite
 
 
 class EchoPoint(NamedTuple):

@@ -8,11 +8,11 @@ from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes, Power
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats
-from ipf2.physics.backscatter import peak_sigma0
-from ipf2.physics.discrimination import EdgeFigures
-from ipf2.physics.echo_shape import around_peak, measure_shape
-from ipf2.physics.edge_quality import edge_quality
-from ipf2.physics.neighbourhood import running_deviation
+from ipf2.physics.echo.backscatter import peak_sigma0
+from ipf2.physics.echo.discrimination import EdgeFigures
+from ipf2.physics.echo.echo_shape import around_peak, measure_shape
+from ipf2.physics.echo.edge_quality import edge_quality
+from ipf2.physics.quality.neighbourhood import running_deviation
 from ipf2.retrackers import tfmra
 from ipf2.settings.config import AwiRulesConfig, Config
 

@@ -22,9 +22,9 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics import geolocation, interferometry
-from ipf2.physics.geolocation import Point
-from ipf2.physics.uncertainty import independent_looks, phase_error, pointing_error, running_scatter
+from ipf2.physics.quality.uncertainty import independent_looks, phase_error, pointing_error, running_scatter
+from ipf2.physics.terrain import geolocation, interferometry
+from ipf2.physics.terrain.geolocation import Point
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
 

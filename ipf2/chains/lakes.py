@@ -8,7 +8,7 @@ from ipf2.chains.retracking import bins_per_cell
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Ambiguity, Surface, has
-from ipf2.physics.uncertainty import running_median, running_scatter
+from ipf2.physics.quality.uncertainty import running_median, running_scatter
 from ipf2.settings.config import Config
 
 _LEAST_RECORDS = 8

@@ -10,7 +10,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Ambiguity, Mode, has
 from ipf2.core.geodesy import dot
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.uncertainty import along_track_misfit, pointing_error
+from ipf2.physics.quality.uncertainty import along_track_misfit, pointing_error
 from ipf2.settings.config import Config
 
 

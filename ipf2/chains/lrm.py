@@ -26,9 +26,9 @@ from ipf2.core.flags import (
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics.corrections import Corrections
-from ipf2.physics.discrimination import classify_lrm
-from ipf2.physics.echo_shape import screen_for_ocean
-from ipf2.physics.verdicts import has_l1b_fault
+from ipf2.physics.echo.discrimination import classify_lrm
+from ipf2.physics.echo.echo_shape import screen_for_ocean
+from ipf2.physics.quality.verdicts import has_l1b_fault
 from ipf2.settings.config import Config
 
 

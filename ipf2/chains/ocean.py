@@ -18,7 +18,7 @@ from ipf2.core.geodesy import wrap_longitude
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.core.validity import has_fitted_waves
-from ipf2.physics import sea_state
+from ipf2.physics.sea import sea_state
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
 

@@ -8,7 +8,7 @@ from ipf2.chains.ranging import Ranging, offset_of
 from ipf2.chains.screening import Screened
 from ipf2.core.echoes import Echoes
 from ipf2.core.table import Floats
-from ipf2.physics.pulse_shape import pulse_limited_as_esa
+from ipf2.physics.echo.pulse_shape import pulse_limited_as_esa
 from ipf2.retrackers import OcogSettings, ocog
 from ipf2.settings.config import Config
 

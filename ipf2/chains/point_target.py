@@ -14,7 +14,7 @@ import numpy as np
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.table import Bools, Floats
 from ipf2.retrackers import BrownSettings, Context, Retracked, brown
-from ipf2.retrackers.brown_fit import nadir_decay
+from ipf2.retrackers.pulse_limited.brown_fit import nadir_decay
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, InstrumentConfig
 

@@ -15,10 +15,10 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.backscatter import beam_limited_sigma0, decibels, pulse_limited_sigma0
 from ipf2.physics.corrections import Corrections
-from ipf2.physics.pulse_shape import pulse_limited, pulse_limited_as_esa
-from ipf2.physics.verdicts import is_trusted
+from ipf2.physics.echo.backscatter import beam_limited_sigma0, decibels, pulse_limited_sigma0
+from ipf2.physics.echo.pulse_shape import pulse_limited, pulse_limited_as_esa
+from ipf2.physics.quality.verdicts import is_trusted
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
 

@@ -25,9 +25,9 @@ from ipf2.core.flags import (
 )
 from ipf2.core.geodesy import dot
 from ipf2.core.table import Bools, Floats, Ints, on_rows
-from ipf2.physics import geolocation
-from ipf2.physics.dem_search import search_dem
-from ipf2.physics.geolocation import Look, Satellite
+from ipf2.physics.terrain import geolocation
+from ipf2.physics.terrain.dem_search import search_dem
+from ipf2.physics.terrain.geolocation import Look, Satellite
 from ipf2.settings.config import Config
 
 

@@ -10,9 +10,9 @@ from ipf2.core.echoes import Echoes, Power
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Mode, Retracking, flag_if
 from ipf2.core.table import Bools, Floats, Rows
-from ipf2.physics.echo_shape import outside_window
-from ipf2.physics.edge_width import edge_width
-from ipf2.physics.uncertainty import independent_looks, threshold_error
+from ipf2.physics.echo.echo_shape import outside_window
+from ipf2.physics.echo.edge_width import edge_width
+from ipf2.physics.quality.uncertainty import independent_looks, threshold_error
 from ipf2.retrackers import Context, Retracked
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config

@@ -25,8 +25,8 @@ from ipf2.core.flags import (
 )
 from ipf2.core.table import Bools, Floats, blank
 from ipf2.core.track import Track
-from ipf2.physics.discrimination import Classes, classify_sarin
-from ipf2.physics.echo_shape import Shape, around_peak, measure_shape
+from ipf2.physics.echo.discrimination import Classes, classify_sarin
+from ipf2.physics.echo.echo_shape import Shape, around_peak, measure_shape
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
 

@@ -13,7 +13,7 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.echo_shape import Shape, measure_shape, screen, screen_for_ocean
+from ipf2.physics.echo.echo_shape import Shape, measure_shape, screen, screen_for_ocean
 from ipf2.settings.config import Config
 
 

@@ -24,12 +24,12 @@ from ipf2.core.flags import (
 )
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
-from ipf2.physics import sea_ice
-from ipf2.physics.discrimination import Classes, classify_by_edge, classify_sea_ice
-from ipf2.physics.echo_shape import Shape
-from ipf2.physics.ice_type import Estimate, assumed_share, share_of, snow_on
-from ipf2.physics.uncertainty import running_scatter
-from ipf2.physics.verdicts import judge
+from ipf2.physics.echo.discrimination import Classes, classify_by_edge, classify_sea_ice
+from ipf2.physics.echo.echo_shape import Shape
+from ipf2.physics.quality.uncertainty import running_scatter
+from ipf2.physics.quality.verdicts import judge
+from ipf2.physics.sea import sea_ice
+from ipf2.physics.sea.ice_type import Estimate, assumed_share, share_of, snow_on
 from ipf2.settings.config import Config, DiscriminatorConfig
 
 SAR_BINS = 256

@@ -23,8 +23,8 @@ from ipf2.core.header import ProductType
 from ipf2.core.measurements import CORRECTIONS
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.physics.sea_line import SeaLine, fit_sea_line
-from ipf2.physics.verdicts import judge
+from ipf2.physics.quality.verdicts import judge
+from ipf2.physics.sea.sea_line import SeaLine, fit_sea_line
 from ipf2.settings.config import Config
 
 _COLUMNS = """sea_anomaly sea_height sea_rms ties_ahead ties_behind reach_ahead reach_behind interpolation

@@ -8,8 +8,8 @@ from ipf2.core.flags import Model, flag_if
 from ipf2.core.table import Floats
 from ipf2.core.time import utc_months
 from ipf2.core.track import Track
-from ipf2.physics import sea_ice
-from ipf2.physics.ice_type import Estimate, assumed_share, ice_density, share_of, share_under, snow_on
+from ipf2.physics.sea import sea_ice
+from ipf2.physics.sea.ice_type import Estimate, assumed_share, ice_density, share_of, share_under, snow_on
 from ipf2.settings.config import Config
 
 

@@ -9,6 +9,16 @@ from typing import Any
 # From the path that a release had, to today's.
 MOVED = {
     "ipf2.core.config": "ipf2.settings.config",
+    "ipf2.retrackers.brown_fit": "ipf2.retrackers.pulse_limited.brown_fit",
+    "ipf2.retrackers.coherence_peak": "ipf2.retrackers.thresholds.coherence_peak",
+    "ipf2.retrackers.first_peak": "ipf2.retrackers.thresholds.first_peak",
+    "ipf2.retrackers.giles_fit": "ipf2.retrackers.delay_doppler.giles_fit",
+    "ipf2.retrackers.leading_edge": "ipf2.retrackers.thresholds.leading_edge",
+    "ipf2.retrackers.ocean_cfi_fit": "ipf2.retrackers.pulse_limited.ocean_cfi_fit",
+    "ipf2.retrackers.ocog_threshold": "ipf2.retrackers.thresholds.ocog_threshold",
+    "ipf2.retrackers.samosa_fit": "ipf2.retrackers.delay_doppler.samosa_fit",
+    "ipf2.retrackers.tfmra_threshold": "ipf2.retrackers.thresholds.tfmra_threshold",
+    "ipf2.retrackers.ucl_ice_fit": "ipf2.retrackers.pulse_limited.ucl_ice_fit",
 }
 
 

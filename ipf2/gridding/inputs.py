@@ -15,7 +15,7 @@ from ipf2.formats.reading import Opened, open_product, read_records
 from ipf2.gridding.copies import Samples, rank_of
 from ipf2.gridding.dem import on_dem
 from ipf2.gridding.quantities import COLUMNS, Densities, values_of
-from ipf2.physics.verdicts import JUDGED_BY, with_verdicts
+from ipf2.physics.quality.verdicts import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection
 from ipf2.settings.config import Config
 from ipf2.settings.parsing import parse_yaml

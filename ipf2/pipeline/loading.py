@@ -12,7 +12,7 @@ from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product, read_records
-from ipf2.physics.verdicts import with_verdicts
+from ipf2.physics.quality.verdicts import with_verdicts
 from ipf2.pipeline.job import Setting
 from ipf2.pipeline.preparing import Prepared
 from ipf2.pipeline.survey import SLACK_S, Entry

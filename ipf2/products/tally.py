@@ -8,7 +8,7 @@ import numpy as np
 from ipf2.core.flags import Invalid, SurfaceClass, has
 from ipf2.core.table import Bools, is_blank
 from ipf2.core.track import QUANTITIES, Track
-from ipf2.physics.verdicts import RULES, SPOILED_BY
+from ipf2.physics.quality.verdicts import RULES, SPOILED_BY
 
 VALID = "valid"
 Tally = dict[str, dict[str, int]]  # for each quantity, the records that are `VALID` and those that each reason cost

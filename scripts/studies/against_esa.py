@@ -10,7 +10,7 @@ from ipf2.auxiliary.warren import warren_snow
 from ipf2.chains.sea_surface import second_pass
 from ipf2.core.flags import Retracking, Surface, SurfaceClass, has
 from ipf2.core.table import Floats
-from ipf2.physics import geolocation, interferometry
+from ipf2.physics.terrain import geolocation, interferometry
 from scripts.studies import data
 from scripts.studies.figures import Figure, median, median_size, noise, robust_sd, within
 

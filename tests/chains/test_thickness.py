@@ -13,7 +13,7 @@ from ipf2.core.errors import ConfigError
 from ipf2.core.flags import IceType, Invalid, Mode, Model, has
 from ipf2.core.time import parse_time
 from ipf2.gridding import quantities
-from ipf2.physics.verdicts import judge
+from ipf2.physics.quality.verdicts import judge
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.ice import ice_type_grid

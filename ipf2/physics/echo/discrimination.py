@@ -6,7 +6,7 @@ import numpy as np
 
 from ipf2.core.flags import Discrimination, Retracking, Surface, SurfaceClass, flag_if, has
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.echo_shape import Shape
+from ipf2.physics.echo.echo_shape import Shape
 from ipf2.settings.config import AwiRulesConfig, DiscriminatorConfig, LrmConfig, SarinConfig
 
 _OUTCOMES = Discrimination.PARTIAL_MATCH | Discrimination.NO_MATCH | Discrimination.TIE | Discrimination.FAILED

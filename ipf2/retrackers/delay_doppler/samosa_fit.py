@@ -14,9 +14,18 @@ from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
-from ipf2.retrackers.samosa_model import Geometry, basis_table, side_lobes
-from ipf2.retrackers.samosa_solver import AMPLITUDE, EPOCH, MISFIT, ROUGHNESS, VARIANCE, Bright, Method, fit_echoes
-from ipf2.retrackers.smoothing import along_track_smooth
+from ipf2.retrackers.delay_doppler.samosa_model import Geometry, basis_table, side_lobes
+from ipf2.retrackers.delay_doppler.samosa_solver import (
+    AMPLITUDE,
+    EPOCH,
+    MISFIT,
+    ROUGHNESS,
+    VARIANCE,
+    Bright,
+    Method,
+    fit_echoes,
+)
+from ipf2.retrackers.fitting.smoothing import along_track_smooth
 from ipf2.settings.config import NotNegative, Settings, Share
 
 _BURST_PULSES = 64

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ipf2.physics.pulse_shape import pulse_limited, pulse_limited_as_esa
+from ipf2.physics.echo.pulse_shape import pulse_limited, pulse_limited_as_esa
 from scripts.studies import plain
 from scripts.studies.kernel_speed import real_echoes
 

@@ -18,8 +18,9 @@ from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import sum_of
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
-from ipf2.retrackers.brown_edge import padded_length
-from ipf2.retrackers.brown_squares import (
+from ipf2.retrackers.fitting.least_squares import NOTHING, Normal, Vector, solve
+from ipf2.retrackers.pulse_limited.brown_edge import padded_length
+from ipf2.retrackers.pulse_limited.brown_squares import (
     FREE,
     PEAK_BINS,
     POINT_TARGET_BINS,
@@ -30,8 +31,7 @@ from ipf2.retrackers.brown_squares import (
     squares,
     tabulate_decay,
 )
-from ipf2.retrackers.least_squares import NOTHING, Normal, Vector, solve
-from ipf2.retrackers.ocog_threshold import OcogSettings, ocog
+from ipf2.retrackers.thresholds.ocog_threshold import OcogSettings, ocog
 from ipf2.settings.config import Bin, BinRange, Count, Settings, Threshold
 
 _EARTH_RADIUS_M = 6371e3

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from ipf2.core.echoes import Profiles
 from ipf2.retrackers.base import Context, OddWidth, Options, Retracked, as_power, require_odd, settings_for
-from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
+from ipf2.retrackers.thresholds.leading_edge import EdgeSettings, find_edges
 from ipf2.settings.config import Settings
 
 

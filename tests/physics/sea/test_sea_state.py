@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ipf2.physics.sea_state import wind_speed
+from ipf2.physics.sea.sea_state import wind_speed
 
 
 def test_the_wind_model_is_continuous_and_falls_with_backscatter():

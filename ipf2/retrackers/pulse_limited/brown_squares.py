@@ -11,8 +11,7 @@ from ipf2.core.echoes import Power
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined
 from ipf2.kernels.vector_math import exp
-from ipf2.retrackers.brown_edge import edge_bins, edge_shape_under, padded_length
-from ipf2.retrackers.least_squares import (
+from ipf2.retrackers.fitting.least_squares import (
     NOTHING,
     Normal,
     Vector,
@@ -21,6 +20,7 @@ from ipf2.retrackers.least_squares import (
     quadratic_form,
     solve,
 )
+from ipf2.retrackers.pulse_limited.brown_edge import edge_bins, edge_shape_under, padded_length
 
 FREE: Vector = (1.0, 1.0, 1.0, 0.0)  # the epoch, the width and the amplitude; the fourth parameter is not used
 PEAK_BINS = 9  # both fits take the highest mean of so many bins as the peak

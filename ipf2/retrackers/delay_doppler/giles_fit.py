@@ -18,7 +18,7 @@ from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import exp, first_reaching, peak_of
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
-from ipf2.retrackers.least_squares import NOTHING, Normal, Vector, accumulate, levenberg_marquardt
+from ipf2.retrackers.fitting.least_squares import NOTHING, Normal, Vector, accumulate, levenberg_marquardt
 from ipf2.settings.config import Settings
 
 _LEAST = 1e-3  # of σ and k, which must stay positive

@@ -22,8 +22,7 @@ from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import crossing, exp, ocog_moments, peak_of, sum_of
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
-from ipf2.retrackers.brown_edge import edge_bins, edge_shape, padded_length
-from ipf2.retrackers.least_squares import (
+from ipf2.retrackers.fitting.least_squares import (
     NOTHING,
     Normal,
     Vector,
@@ -33,7 +32,8 @@ from ipf2.retrackers.least_squares import (
     quadratic_form,
     solve,
 )
-from ipf2.retrackers.smoothing import along_track_smooth
+from ipf2.retrackers.fitting.smoothing import along_track_smooth
+from ipf2.retrackers.pulse_limited.brown_edge import edge_bins, edge_shape, padded_length
 from ipf2.settings.config import BinRange, InstrumentConfig, Settings
 
 _EPOCH, _WIDTH, _AMPLITUDE, _DECAY, _MISFIT, _VARIANCE = range(6)

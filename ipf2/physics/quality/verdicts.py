@@ -29,9 +29,9 @@ from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.core.validity import VERDICT_FLAGS, has_fitted_waves
-from ipf2.physics import outliers
 from ipf2.physics.corrections import has_failed, over_ocean
-from ipf2.physics.neighbourhood import running_count
+from ipf2.physics.quality import outliers
+from ipf2.physics.quality.neighbourhood import running_count
 from ipf2.settings.config import Config
 
 _INSTRUMENT_ERRORS = (

@@ -8,7 +8,7 @@ from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Applied, flag_if
 from ipf2.core.geodesy import dot, local_axes
 from ipf2.core.table import Floats, Ints
-from ipf2.physics.geolocation import Satellite
+from ipf2.physics.terrain.geolocation import Satellite
 from ipf2.settings.config import InstrumentConfig, SarinConfig
 
 _HIGHEST_COHERENCE = 0.999  # keeps a weight finite

@@ -5,7 +5,8 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Retracking, has
-from ipf2.retrackers import Context, samosa, samosa_model
+from ipf2.retrackers import Context, samosa
+from ipf2.retrackers.delay_doppler import samosa_model
 from scripts.studies import plain_sar
 
 FIXED = {"gaussian_widths": [[0, 0.55]]}

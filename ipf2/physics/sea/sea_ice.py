@@ -4,7 +4,7 @@ import numpy as np
 
 from ipf2.core.table import Floats
 from ipf2.core.time import utc_seconds
-from ipf2.physics.ice_type import Estimate
+from ipf2.physics.sea.ice_type import Estimate
 from ipf2.settings.config import Config, SeaIceConfig
 
 _MONTH_S = 365.25 * 86_400 / 12

@@ -13,8 +13,7 @@ from ipf2.core.echoes import Power
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import crossing, peak_of
-from ipf2.retrackers.least_squares import NOTHING, Matrix, Normal, accumulate, quadratic_form, solve
-from ipf2.retrackers.samosa_model import (
+from ipf2.retrackers.delay_doppler.samosa_model import (
     BY_EPOCH,
     BY_SHAPE,
     CORE_CELLS,
@@ -26,6 +25,7 @@ from ipf2.retrackers.samosa_model import (
     evaluate,
     new_work,
 )
+from ipf2.retrackers.fitting.least_squares import NOTHING, Matrix, Normal, accumulate, quadratic_form, solve
 
 EPOCH, ROUGHNESS, AMPLITUDE, MISFIT, VARIANCE = range(5)  # the columns of a fit
 

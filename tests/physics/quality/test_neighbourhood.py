@@ -1,6 +1,6 @@
 import numpy as np
 
-from ipf2.physics.neighbourhood import running_median
+from ipf2.physics.quality.neighbourhood import running_median
 
 
 def test_the_running_median_is_numpys_over_each_window():

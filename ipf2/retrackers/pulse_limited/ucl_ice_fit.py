@@ -13,8 +13,9 @@ from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import crossing, ocog_moments, sum_of
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
-from ipf2.retrackers.brown_edge import padded_length
-from ipf2.retrackers.brown_squares import (
+from ipf2.retrackers.fitting.least_squares import NOTHING, Normal, Vector, solve
+from ipf2.retrackers.pulse_limited.brown_edge import padded_length
+from ipf2.retrackers.pulse_limited.brown_squares import (
     FREE,
     PEAK_BINS,
     POINT_TARGET_BINS,
@@ -25,7 +26,6 @@ from ipf2.retrackers.brown_squares import (
     squares,
     tabulate_decay,
 )
-from ipf2.retrackers.least_squares import NOTHING, Normal, Vector, solve
 from ipf2.settings.config import Bin, BinRange, Count, Settings, Threshold
 
 _START_WIDTH_BINS, _MOST_WIDTH_BINS = 1.0, 9.0

@@ -10,7 +10,7 @@ from ipf2.kernels.jit import kernel
 from ipf2.kernels.vector_math import crossing, ocog_moments
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, settings_for
-from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
+from ipf2.retrackers.thresholds.leading_edge import EdgeSettings, find_edges
 from ipf2.settings.config import Bin, Count, Settings, Threshold
 
 

@@ -1,0 +1,1 @@
+"""What the fits share: a solver, and smoothing along the track."""

@@ -1,0 +1,1 @@
+"""Fits of the Brown model to LRM echoes: ours, and ESA's two."""
