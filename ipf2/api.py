@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ipf2.auxiliary.constants import Grids, all_given
-from ipf2.auxiliary.library import Library
-from ipf2.auxiliary.models import Models
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.formats.constants import Grids, all_given
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError, InputError, OutputError

@@ -1,1 +1,1 @@
-"""Auxiliary models: grids in any of their file formats, sampled along a track."""
+"""Auxiliary grids: `finding` their files, reading their `formats`, and `sampling` them along a track."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.cf_netcdf import open_netcdf
+from ipf2.auxiliary.formats.cf_netcdf import open_netcdf
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Floats

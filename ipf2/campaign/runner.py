@@ -9,9 +9,9 @@ from pathlib import Path
 
 import msgspec
 
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.kinds import DATED, Auxiliary
-from ipf2.auxiliary.library import Library
-from ipf2.auxiliary.opening import GridFile
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.holdings import Holdings
 from ipf2.campaign.inventory import Inventory

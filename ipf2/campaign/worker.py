@@ -2,8 +2,8 @@
 
 import logging
 
+from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.kinds import DATED
-from ipf2.auxiliary.library import Library
 from ipf2.core.errors import Ipf2Error, UnavailableError
 from ipf2.pipeline.job import Job, Outcome
 from ipf2.pipeline.orchestrator import run_job

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipf2.auxiliary.models import Models
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.lrm import process_lrm
 from ipf2.chains.ocean import with_averages, without_smoothing
 from ipf2.chains.sar import process_sar

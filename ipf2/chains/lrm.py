@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.models import Models
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
 from ipf2.chains.lakes import with_lake_error

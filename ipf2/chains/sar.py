@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
-from ipf2.auxiliary.models import Models
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, ocean_retracker, sea_state_correction
 from ipf2.chains.lakes import with_lake_error

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.models import Models
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for
 from ipf2.chains.interferometer import has_two_receivers, locate, measure_phase

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ipf2.auxiliary.models import WARREN
-from ipf2.auxiliary.warren import warren_snow
+from ipf2.auxiliary.sampling.models import WARREN
+from ipf2.auxiliary.sampling.warren import warren_snow
 from ipf2.core.flags import Model, flag_if
 from ipf2.core.table import Floats
 from ipf2.core.time import utc_months

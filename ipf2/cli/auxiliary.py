@@ -30,9 +30,9 @@ def slope(dem: Path, output: Path, config: tuple[str, ...], settings: Settings) 
 @configured
 def info(grids: dict[str, list[Path | float]], config: tuple[str, ...], settings: Settings) -> int:
     """Say of each file whether it is used, and how it is understood. Exit code 1 if any is refused."""
-    from ipf2.auxiliary.constants import given_as
-    from ipf2.auxiliary.describing import describe_kind
-    from ipf2.auxiliary.library import Library
+    from ipf2.auxiliary.finding.describing import describe_kind
+    from ipf2.auxiliary.finding.library import Library
+    from ipf2.auxiliary.formats.constants import given_as
 
     given, told = [given_as(kind, path) for kind, paths in grids.items() for path in paths], set()
     with messages(), Library(given, configuration(config, settings)) as library:

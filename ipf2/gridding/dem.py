@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ipf2.auxiliary.constants import Grids, all_given
-from ipf2.auxiliary.library import Library
-from ipf2.auxiliary.models import Models
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.formats.constants import Grids, all_given
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.dem_check import coarseness_allowance
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Surface

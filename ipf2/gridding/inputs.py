@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.finding.library import Library
 from ipf2.core.errors import InputError, UnavailableError
 from ipf2.core.header import GRID_TITLE
 from ipf2.core.track import Track

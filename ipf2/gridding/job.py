@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ipf2.auxiliary.constants import Grids
-from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.formats.constants import Grids
 from ipf2.core.errors import ConfigError, InputError, OutputError
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.formats.reading import open_product

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
-from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.finding.library import Library
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, Stopped, suggestion
 from ipf2.core.stopping import minding_signals, raise_if_stopped
 from ipf2.pds.log import PROGRESS, SchedulerLog, scheduler_log

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.auxiliary.library import Library
 from ipf2.core.errors import Ipf2Error, may_pass
 from ipf2.core.header import ProductType
 from ipf2.formats.names import Format

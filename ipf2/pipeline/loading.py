@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ipf2.auxiliary.models import Models
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains import first_pass
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import TOO_LARGE, UnavailableError

@@ -2,7 +2,7 @@
 
 import logging
 
-from ipf2.auxiliary.library import Library
+from ipf2.auxiliary.finding.library import Library
 from ipf2.core import tuning
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.time import processing_time

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.auxiliary.constants import all_given
-from ipf2.auxiliary.library import Library
-from ipf2.auxiliary.models import Models
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.formats.constants import all_given
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.errors import InputError
 from ipf2.core.track import Track
 from ipf2.settings.config import Config

@@ -9,9 +9,9 @@ import rasterio
 import xarray
 
 import ipf2
+from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.auxiliary.library import Library
-from ipf2.auxiliary.models import Models
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.time import parse_time
 
 OPENED = ExitStack()  # closed after each test

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.dates import DAY_S, Period, gap_days, period_in_name
+from ipf2.auxiliary.finding.mosaic import Tile
+from ipf2.auxiliary.formats.opening import GridFile, Opener
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.mosaic import Tile
-from ipf2.auxiliary.opening import GridFile, Opener
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats
 from ipf2.core.time import utc_months

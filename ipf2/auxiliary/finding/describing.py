@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.dates import describe_period
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.finding.mosaic import Tile
+from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.library import Library
-from ipf2.auxiliary.mosaic import Tile
-from ipf2.auxiliary.opening import GridFile
 
 _DATUMS = {"wgs84": "WGS84 ellipsoid", "topex": "TOPEX ellipsoid"}
 _OUTLINE_POINTS = 41

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ipf2.auxiliary.datums import declared_in_crs
+from ipf2.auxiliary.formats.datums import declared_in_crs
 from ipf2.auxiliary.grid import About, Axis, Cells, Grid
 from ipf2.auxiliary.kinds import HEIGHTS, SLOPE_COMPONENTS, unit_factor
 from ipf2.auxiliary.known_products import recognise

@@ -10,16 +10,16 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from ipf2.auxiliary import esa_slopes
-from ipf2.auxiliary.cf_netcdf import open_netcdf
-from ipf2.auxiliary.constants import constant_grid
 from ipf2.auxiliary.dates import period_in_name
-from ipf2.auxiliary.datums import topex_above_wgs84
-from ipf2.auxiliary.geotiff import open_geotiff
+from ipf2.auxiliary.formats import esa_slopes
+from ipf2.auxiliary.formats.cf_netcdf import open_netcdf
+from ipf2.auxiliary.formats.constants import constant_grid
+from ipf2.auxiliary.formats.datums import topex_above_wgs84
+from ipf2.auxiliary.formats.geotiff import open_geotiff
+from ipf2.auxiliary.formats.nsidc import open_nsidc
+from ipf2.auxiliary.formats.plausibility import require_plausible
 from ipf2.auxiliary.grid import Cells, Grid
 from ipf2.auxiliary.kinds import DATED, HEIGHTS, KINDS, SLOPE_COMPONENTS
-from ipf2.auxiliary.nsidc import open_nsidc
-from ipf2.auxiliary.plausibility import require_plausible
 from ipf2.core import limits
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Reference

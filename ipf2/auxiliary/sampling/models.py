@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.dates import gap_days, period_in_name
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.finding.mosaic import Mosaic
+from ipf2.auxiliary.finding.series import ages_in_days
+from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.kinds import CODED, KINDS, Auxiliary
-from ipf2.auxiliary.library import Library
-from ipf2.auxiliary.mosaic import Mosaic
-from ipf2.auxiliary.opening import GridFile
-from ipf2.auxiliary.patches import Patch, patches_of
-from ipf2.auxiliary.series import ages_in_days
-from ipf2.auxiliary.warren import warren_snow
+from ipf2.auxiliary.sampling.patches import Patch, patches_of
+from ipf2.auxiliary.sampling.warren import warren_snow
 from ipf2.core.header import SLOPE_ROLES, Reference
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_months

@@ -165,7 +165,7 @@ def test_the_values_of_a_large_grid_are_checked_once_for_each_way_of_reading_it(
     fine = {"lat": np.arange(-90, 90.1, 0.25), "lon": np.arange(-180, 180, 0.25)}
     models("mss", path := netcdf_grid("a.nc", lambda lat, _: lat, **fine))
     with monkeypatch.context() as patched:
-        patched.delattr("ipf2.auxiliary.opening.require_plausible")
+        patched.delattr("ipf2.auxiliary.formats.opening.require_plausible")
         assert models("mss", path).sample("mss", LAT, LON).values == pytest.approx(LAT)
     with pytest.raises(ipf2.InputError, match="is its unit right"):
         models("snow", path, variable="mss")

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.cf_time import When, times_of
-from ipf2.auxiliary.datums import declared_in_attributes, declared_in_crs
+from ipf2.auxiliary.formats.cf_time import When, times_of
+from ipf2.auxiliary.formats.datums import declared_in_attributes, declared_in_crs
 from ipf2.auxiliary.grid import About, Axis, Cells, Grid
 from ipf2.auxiliary.kinds import CODED, DATED, HEIGHTS, KINDS, SLOPE_COMPONENTS, unit_factor
 from ipf2.auxiliary.known_products import recognise

@@ -9,12 +9,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ipf2.auxiliary.finding import grid_files, months_in_names, passed_over
+from ipf2.auxiliary.finding.listing import grid_files, months_in_names, passed_over
+from ipf2.auxiliary.finding.mosaic import Mosaic, Tile, group_by_lattice
+from ipf2.auxiliary.finding.series import Series
+from ipf2.auxiliary.formats.opening import GridFile, Opener, matches
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.kinds import DATED, KINDS, Auxiliary
-from ipf2.auxiliary.mosaic import Mosaic, Tile, group_by_lattice
-from ipf2.auxiliary.opening import GridFile, Opener, matches
-from ipf2.auxiliary.series import Series
 from ipf2.auxiliary.slopes import slopes_of
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats

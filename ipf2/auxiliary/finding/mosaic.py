@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.grid import Axis, Cells, Grid
-from ipf2.auxiliary.opening import GridFile
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats, Ints
 
