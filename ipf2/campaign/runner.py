@@ -13,8 +13,8 @@ from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.kinds import DATED, Auxiliary
 from ipf2.campaign.cluster import connect, run_all
-from ipf2.campaign.holdings import Holdings
 from ipf2.campaign.inventory import Inventory
+from ipf2.campaign.output_folder import OutputFolder
 from ipf2.campaign.planning import File, Timeline, Unit, plan, timeline_of
 from ipf2.campaign.report import Report
 from ipf2.campaign.state import Finished, Journal, StoredFacts, StoredProduct, open_journal
@@ -66,7 +66,7 @@ class Campaign:
         self._inventory = Inventory(self._folder, report.unreadable)
         with open_journal(self._output) as journal, ExitStack() as stack:
             self._inventory.recall(journal.history)
-            client, before = None, Holdings(self._output)
+            client, before = None, OutputFolder(self._output)
             present = sorted(self._inventory.own + self._inventory.adopted)
             timeline = timeline_of(present, self._template.config.product.orbit_period_s)
             files = sorted([*present, *filter(before.has_l2_of, self._inventory.away)])
@@ -94,7 +94,7 @@ class Campaign:
         own -= {file.path for file in files if self._template.selection.is_outside(file.start, file.stop)}
         return {self._key(unit): unit for unit in units if any(file.path in own for file in unit.reads)}
 
-    def _job(self, unit: Unit, before: Holdings) -> Job:
+    def _job(self, unit: Unit, before: OutputFolder) -> Job:
         inputs = [Input(file.path) for file in unit.reads]
         lasting = [given for given in self._template.auxiliary if given.kind not in DATED]
         dated = [Auxiliary(file.kind, file.path, file.month, file.constant) for file in self._dated_grids(unit)]
@@ -183,15 +183,15 @@ class Campaign:
                 report.units[key] = journal.units[key]
             elif isinstance(error := self._stopped_by[key], InputError):
                 report.unreadable.append(error)
-        holdings, inventory = Holdings(self._output), self._inventory
+        published, inventory = OutputFolder(self._output), self._inventory
         withdrawn = {name for facts in inventory.withdrawn.values() for name in facts.names}
         is_selected = self._template.selection != EVERYTHING
-        report.removed, report.stale = holdings.remove_superseded(report.units.values(), withdrawn, is_selected)
+        report.removed, report.stale = published.remove_superseded(report.units.values(), withdrawn, is_selected)
         read = {name for unit in report.units.values() for name in unit.read}
         if faulty := sorted(name for name in read if has_power_fault(name, (times_in_file_name(name) or (0.0,))[0])):
             log.warning("%d inputs, from %s on: %s", len(faulty), faulty[0], POWER_FAULT)
         gone = {file: facts for file, facts in inventory.withdrawn.items() if not read.issuperset(facts.names)}
-        report.withdrawn = Holdings(self._output).made_from(gone | inventory.away)
+        report.withdrawn = OutputFolder(self._output).made_from(gone | inventory.away)
         if report.withdrawn:
             log.warning(
                 "%d products are of inputs that are gone; they are kept, and listed in %s",

@@ -14,7 +14,7 @@ from ipf2.core.flags import (
     flag_if,
 )
 from ipf2.core.header import L2_OF_MODE, Header
-from ipf2.core.measurements import Measurements
+from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.physics.echo.backscatter import decibels
@@ -36,7 +36,7 @@ def assemble(echoes: Echoes, screened: Screened, chosen: Ranging, *steps: Step |
 
     A step's flags join those before it, and its other columns replace them.
     """
-    columns = {name: getattr(echoes, name) for name in Measurements.columns()}
+    columns = {name: getattr(echoes, name) for name in L1bColumns.columns()}
     results = [_of_the_echo(echoes, screened), _of_the_retracker(echoes, chosen)]
     for result in results + [step._asdict() for step in steps if step is not None]:
         for name, values in result.items():

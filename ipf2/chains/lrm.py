@@ -8,15 +8,15 @@ from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
 from ipf2.chains.lakes import with_lake_error
+from ipf2.chains.numbered_outputs import lrm_outputs
 from ipf2.chains.ocean import measure_sea_state
-from ipf2.chains.outputs import lrm_outputs
 from ipf2.chains.point_target import for_true_pulse
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import relocate
+from ipf2.chains.retracker_slots import lrm_slots
 from ipf2.chains.retracking import retrack, with_edge_width
 from ipf2.chains.screening import Screened, screen_echoes
-from ipf2.chains.slots import lrm_slots
 from ipf2.core.echoes import Echoes
 from ipf2.core.faults import has_power_fault
 from ipf2.core.flags import (

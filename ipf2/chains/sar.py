@@ -7,15 +7,15 @@ from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, ocean_retracker, sea_state_correction
 from ipf2.chains.lakes import with_lake_error
+from ipf2.chains.numbered_outputs import sar_outputs
 from ipf2.chains.ocean import measure_sar_sea_state
-from ipf2.chains.outputs import sar_outputs
 from ipf2.chains.ranging import Bias, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import relocate
+from ipf2.chains.retracker_slots import one_slot
 from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.sea_ice import discriminate, over_sea_ice
-from ipf2.chains.slots import one_slot
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Applied,

@@ -20,7 +20,7 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.header import ProductType
-from ipf2.core.measurements import CORRECTIONS
+from ipf2.core.l1b_columns import CORRECTIONS
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics.quality.verdicts import judge

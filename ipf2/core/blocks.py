@@ -3,11 +3,11 @@
 import numpy as np
 
 from ipf2.core.constants import RECORDS_PER_BLOCK
-from ipf2.core.measurements import CORRECTIONS, Measurements
+from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
 from ipf2.core.table import Ints
 
 
-def block_starts(records: Measurements) -> Ints:
+def block_starts(records: L1bColumns) -> Ints:
     """The first record of each run that shares the L1b's block and corrections.
 
     The binary L2 does not keep the blocks; there the corrections alone tell them, 20 records at most.

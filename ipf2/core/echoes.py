@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.flags import Mode
-from ipf2.core.measurements import Measurements
+from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Floats, Ints, Rows, real
 
 Power = NDArray[np.float32]
@@ -59,7 +59,7 @@ class Profiles:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Echoes(Measurements):
+class Echoes(L1bColumns):
     """An L1b in memory: the echoes of one mode, in time order, with all that the product says about them.
 
     Each attribute is a NumPy array with a row for each echo, in SI units; latitudes and longitudes are in

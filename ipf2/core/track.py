@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ipf2.core import flags
 from ipf2.core.errors import Ipf2Error
-from ipf2.core.measurements import Measurements
+from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints, integer, is_blank, real, verdict
 from ipf2.core.time import utc_datetimes
 
@@ -39,7 +39,7 @@ QUANTITIES = ("height", "wave_height", "freeboard", "thickness")  # each has a v
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Track(Measurements):
+class Track(L1bColumns):
     """An L2 in memory: heights and all that goes with them, in time order.
 
     Each attribute is a NumPy array with a row for each record, in SI units; latitudes and longitudes are in

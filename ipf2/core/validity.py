@@ -17,7 +17,7 @@ from ipf2.core.flags import (
     flag_if,
     has,
 )
-from ipf2.core.measurements import CORRECTIONS
+from ipf2.core.l1b_columns import CORRECTIONS
 from ipf2.core.table import Bools, Floats, is_blank
 from ipf2.core.track import Track
 

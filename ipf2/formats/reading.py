@@ -30,7 +30,7 @@ from ipf2.formats.tables.netcdf_reading import (
 )
 from ipf2.settings.config import Config
 from ipf2.storage import netcdf
-from ipf2.storage.content import Content
+from ipf2.storage.product_bytes import ProductBytes
 from ipf2.storage.sources import Source
 
 
@@ -45,7 +45,7 @@ class Opened:
     """An open product. It has an `envelope` if it is binary, and else a `dataset`."""
 
     source: Source
-    content: Content
+    content: ProductBytes
     envelope: Envelope | None = None
     dataset: ProductFile | None = None
 

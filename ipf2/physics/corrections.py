@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.flags import Applied, Mode, Model, flag_if, has
-from ipf2.core.measurements import Measurements
+from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.settings.config import CorrectionsConfig
 
@@ -36,7 +36,7 @@ def has_failed(name: str, applied: Ints, model_errors: Ints) -> Bools:
     return in_error & ~has(applied, sum(Applied[column] for column in columns))
 
 
-def sum_corrections(records: Measurements, choices: Sequence[tuple[Bools | bool, Sequence[str]]]) -> Corrections:
+def sum_corrections(records: L1bColumns, choices: Sequence[tuple[Bools | bool, Sequence[str]]]) -> Corrections:
     """Each choice names corrections and where they apply. One that has no value is left out, and flagged."""
     total, applied = np.zeros(len(records)), np.zeros(len(records), dtype=np.int64)
     for name in sorted({name for _, names in choices for name in names}):

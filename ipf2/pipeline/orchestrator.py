@@ -18,7 +18,7 @@ from ipf2.pipeline.publisher import Publisher
 from ipf2.pipeline.steps import Step, steps_of
 from ipf2.pipeline.survey import Entry, find_inputs, survey
 from ipf2.products.headers import Stamp
-from ipf2.products.losses import Span, span_in_name
+from ipf2.products.lost_inputs import Span, span_in_name
 from ipf2.products.selection import EVERYTHING
 from ipf2.products.writing import require_writable
 

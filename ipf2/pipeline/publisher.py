@@ -14,7 +14,7 @@ from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.preparing import Pass, Prepared, cut, rows_of
 from ipf2.products.gdr import Consolidator, Part
 from ipf2.products.headers import Product, Stamp, finish
-from ipf2.products.losses import Span
+from ipf2.products.lost_inputs import Span
 from ipf2.products.orbits import Arc
 from ipf2.products.overlap import L2_ROLE
 from ipf2.products.writing import Body, body_of, files_of, write_body

@@ -12,7 +12,7 @@ from ipf2.core.table import Bools
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.products.headers import Product, Stamp, finish
-from ipf2.products.losses import Span, lacks_records
+from ipf2.products.lost_inputs import Span, lacks_records
 from ipf2.products.orbits import Node
 from ipf2.products.overlap import first_copies
 

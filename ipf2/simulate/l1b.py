@@ -10,7 +10,7 @@ from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, Model
 from ipf2.core.header import Header, ProductType
-from ipf2.core.measurements import CORRECTIONS
+from ipf2.core.l1b_columns import CORRECTIONS
 from ipf2.core.table import Floats
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.headers.envelope import Envelope

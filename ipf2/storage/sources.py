@@ -14,8 +14,8 @@ from typing import IO
 
 from ipf2.core import limits
 from ipf2.core.errors import InputError, blaming
-from ipf2.storage.content import Content
 from ipf2.storage.files import CHANGED, signature
+from ipf2.storage.product_bytes import ProductBytes
 
 log = logging.getLogger(__name__)
 
@@ -39,16 +39,16 @@ class Source:
         return PurePosixPath(self.member).name or self.path.name
 
     @contextmanager
-    def opened(self) -> Iterator[Content]:
+    def opened(self) -> Iterator[ProductBytes]:
         if self.member:
             with _archive(self.path) as archive:
                 # A zip entry may expand to more than it declares; reading by size stops there.
                 data = _open_member(archive, self.member).read(_sizes(archive, self.path)[self.member])
-            yield Content(BytesIO(data), len(data))
+            yield ProductBytes(BytesIO(data), len(data))
             return
         before = signature(self.path)
         with self.path.open("rb", buffering=0) as file:
-            yield Content(file, file.seek(0, os.SEEK_END))
+            yield ProductBytes(file, file.seek(0, os.SEEK_END))
         if signature(self.path) != before:
             raise OSError(CHANGED)
 

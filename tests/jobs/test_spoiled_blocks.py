@@ -9,7 +9,7 @@ from hypothesis import strategies as draw
 
 import ipf2
 from ipf2.core.flags import Confidence, Mode, Model, SurfaceClass
-from ipf2.core.measurements import CORRECTIONS
+from ipf2.core.l1b_columns import CORRECTIONS
 from ipf2.simulate.ground import SeaIce
 from scripts.studies import data
 from tests.support import l1b

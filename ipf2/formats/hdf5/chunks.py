@@ -15,7 +15,7 @@ from ipf2.core.table import Ints
 from ipf2.formats.hdf5.structures import UnusualError
 from ipf2.kernels.foreign import bytes_at, call
 from ipf2.kernels.jit import brief_kernel, inlined, kernel
-from ipf2.storage.content import Content
+from ipf2.storage.product_bytes import ProductBytes
 
 _Bytes = NDArray[np.uint8]
 
@@ -32,7 +32,7 @@ class Packed(NamedTuple):
     is_shuffled: bool
 
 
-def inflate(content: Content, variables: Sequence[Packed]) -> None:
+def inflate(content: ProductBytes, variables: Sequence[Packed]) -> None:
     """Fill the values of each. libdeflate checks its bounds, so this is safe in any process.
 
     A product has thousands of small chunks. One kernel does them all, as calls from Python take twice as long.

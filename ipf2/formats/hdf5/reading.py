@@ -15,8 +15,8 @@ from ipf2.formats.hdf5.descriptions import attributes_of, dtype_of, fill_of, fil
 from ipf2.formats.hdf5.messages import DEFLATE, NOWHERE, SHUFFLE
 from ipf2.formats.hdf5.structures import Messages, Structures, UnusualError, number, require
 from ipf2.kernels.jit import IS_PYTHON
-from ipf2.storage.content import Content
 from ipf2.storage.netcdf import HDF5_SIGNATURE, ContainedProduct
+from ipf2.storage.product_bytes import ProductBytes
 from ipf2.storage.variables import Stored, Variable
 
 _Result = TypeVar("_Result")
@@ -30,7 +30,7 @@ _MOST_CHUNK_VALUES = 2**27
 class ProductFile:
     """Variables are read whole, and as they are stored. Any fault is raised as `ValueError`."""
 
-    def __init__(self, content: Content, library: ContainedProduct) -> None:
+    def __init__(self, content: ProductBytes, library: ContainedProduct) -> None:
         self._library = library
         # Our reader's kernel calls a C function, which it can do only when it is compiled.
         self._direct = _Direct(content) if content.part(0, 8) == HDF5_SIGNATURE and not IS_PYTHON else None
@@ -61,7 +61,7 @@ class ProductFile:
 
 
 class _Direct:
-    def __init__(self, content: Content) -> None:
+    def __init__(self, content: ProductBytes) -> None:
         self._content = content
         self._lengths: dict[str, int] = {}
 

@@ -5,7 +5,7 @@ from struct import Struct, unpack_from
 
 from ipf2.formats.hdf5.checksum import checksum
 from ipf2.formats.hdf5.messages import ATTRIBUTE, ATTRIBUTE_INFO, CONTINUATION, LINK, LINK_INFO, NOWHERE
-from ipf2.storage.content import Content
+from ipf2.storage.product_bytes import ProductBytes
 
 Messages = dict[int, list[bytes]]  # by kind
 
@@ -33,7 +33,7 @@ def number(content: bytes, start: int, size: int) -> int:
 class Structures:
     """A file's metadata. Addresses and lengths must have eight bytes, as the libraries write them."""
 
-    def __init__(self, content: Content) -> None:
+    def __init__(self, content: ProductBytes) -> None:
         self._content = content
         self._collections: dict[int, dict[int, bytes]] = {}
         start = self.block(0, 96)

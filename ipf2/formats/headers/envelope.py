@@ -11,7 +11,7 @@ from ipf2.core.header import Header, ProductType, Reference
 from ipf2.formats.headers import lines as tables
 from ipf2.formats.headers.lines import DESCRIPTOR_SIZE, MAIN_SIZE, Line, Lines, valued
 from ipf2.formats.names import NAMING, type_in_name
-from ipf2.storage.content import Content
+from ipf2.storage.product_bytes import ProductBytes
 
 SIGNATURE = b'PRODUCT="'
 _DIGEST_ROLE = "DIGEST_OF_PREVIOUS_FILE"
@@ -86,7 +86,7 @@ def _parse(block: bytes, lines: Lines, what: str) -> Values:
     return values
 
 
-def parse_headers(content: Content) -> tuple[Values, Lines, list[Values]]:
+def parse_headers(content: ProductBytes) -> tuple[Values, Lines, list[Values]]:
     """The values of both headers, the specific header's lines and the descriptors, with sizes checked."""
     file_size = content.size
     if file_size < MAIN_SIZE:
@@ -113,7 +113,7 @@ def parse_headers(content: Content) -> tuple[Values, Lines, list[Values]]:
     return values, specific, [_parse(b, tables.DESCRIPTOR, "descriptor") for b in blocks if b.strip()]
 
 
-def read_envelope(content: Content) -> Envelope:
+def read_envelope(content: ProductBytes) -> Envelope:
     """Parse the headers of a .DBL, and check that its records are where they say."""
     file_size = content.size
     values, specific, descriptors = parse_headers(content)

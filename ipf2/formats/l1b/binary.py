@@ -16,7 +16,7 @@ from ipf2.formats.l1b.binary_layout import L1bLayout, l1b_layout
 from ipf2.formats.tables.binary_record import times_of
 from ipf2.formats.tables.codec import Columns
 from ipf2.formats.tables.overflow import Overflows
-from ipf2.storage.content import Content
+from ipf2.storage.product_bytes import ProductBytes
 
 
 def _layout(envelope: Envelope) -> L1bLayout:
@@ -32,25 +32,25 @@ def _layout(envelope: Envelope) -> L1bLayout:
     return layout
 
 
-def binary_l1b_times(envelope: Envelope, content: Content) -> Floats:
+def binary_l1b_times(envelope: Envelope, content: ProductBytes) -> Floats:
     """The time stamp of every block."""
     return times_of(_orbit_groups(envelope, content))
 
 
-def binary_l1b_nadirs(envelope: Envelope, content: Content) -> tuple[Floats, Floats, Floats]:
+def binary_l1b_nadirs(envelope: Envelope, content: ProductBytes) -> tuple[Floats, Floats, Floats]:
     """The time, latitude and longitude of every block."""
     columns: Columns = {}
     _layout(envelope).orbit.decode(_orbit_groups(envelope, content), columns)
     return columns["time"], columns["nadir_latitude"], columns["nadir_longitude"]
 
 
-def _orbit_groups(envelope: Envelope, content: Content) -> NDArray[Any]:
+def _orbit_groups(envelope: Envelope, content: ProductBytes) -> NDArray[Any]:
     layout = _layout(envelope)
     groups = content.parts(envelope.offset, envelope.record_size, layout.dtype["orbit"].itemsize, envelope.records)
     return groups.view(layout.orbit.dtype)
 
 
-def read_binary_l1b(envelope: Envelope, content: Content) -> Echoes:
+def read_binary_l1b(envelope: Envelope, content: ProductBytes) -> Echoes:
     """Every block of the file, padding included."""
     header, layout = envelope.header, _layout(envelope)
     records = np.frombuffer(content.whole(), layout.dtype, envelope.records, envelope.offset)

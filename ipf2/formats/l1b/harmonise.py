@@ -9,7 +9,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.faults import POWER_FAULT, has_power_fault
 from ipf2.core.flags import Confidence, Mode, Model, flag_if, has
 from ipf2.core.geodesy import to_cartesian, to_geodetic, wrap_longitude
-from ipf2.core.measurements import CORRECTIONS, other_modes, with_known_surface
+from ipf2.core.l1b_columns import CORRECTIONS, other_modes, with_known_surface
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import LATEST, to_microseconds
 from ipf2.settings.config import BaselineBConfig

@@ -8,7 +8,7 @@ import numpy as np
 
 from ipf2.core.flags import Quality, SurfaceClass, has
 from ipf2.core.header import Header
-from ipf2.core.measurements import other_modes
+from ipf2.core.l1b_columns import other_modes
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_invalid, flag_missing, mask_flagged
@@ -16,13 +16,13 @@ from ipf2.formats.headers import lines
 from ipf2.formats.headers.envelope import Envelope
 from ipf2.formats.headers.xml_file import xml_header
 from ipf2.formats.l2 import esa_c, iodd
+from ipf2.formats.l2.chosen_height import choose_slot
 from ipf2.formats.l2.encoded import Encoded
-from ipf2.formats.l2.slots import choose_slot
 from ipf2.formats.names import NAMING, Format
 from ipf2.formats.tables.binary_record import Record, times_of
 from ipf2.formats.tables.codec import Code, Columns
 from ipf2.formats.tables.overflow import encode_flagging
-from ipf2.storage.content import Content
+from ipf2.storage.product_bytes import ProductBytes
 
 _RECORDS = "records"
 _POWERS = {name for name, column in Track.columns().items() if column.unit == "W"}  # a bright lead overflows them
@@ -63,13 +63,13 @@ def binary_format(envelope: Envelope) -> Format:
     raise ValueError(f"unknown record size {envelope.record_size} for its header; iodd has 544, esa-c 664")
 
 
-def binary_l2_times(envelope: Envelope, content: Content) -> Floats:
+def binary_l2_times(envelope: Envelope, content: ProductBytes) -> Floats:
     """The time stamp of every record."""
     record = LAYOUTS[binary_format(envelope)].record
     return times_of(np.frombuffer(content.whole(), record.dtype, envelope.records, envelope.offset))
 
 
-def read_binary_l2(envelope: Envelope, content: Content) -> Track:
+def read_binary_l2(envelope: Envelope, content: ProductBytes) -> Track:
     """The records as they stand in the file."""
     layout = _layout(binary_format(envelope), envelope.header)
     records = np.frombuffer(content.whole(), layout.record.dtype, envelope.records, envelope.offset)

@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 from ipf2.core.flags import Ambiguity, Instrument, flag_if, has
 from ipf2.core.header import Header
-from ipf2.core.measurements import with_known_surface
+from ipf2.core.l1b_columns import with_known_surface
 from ipf2.core.track import Track
 from ipf2.core.validity import mask_flagged
 from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.l2 import netcdf_short
 from ipf2.formats.l2 import netcdf_table as table
+from ipf2.formats.l2.chosen_height import choose_slot
 from ipf2.formats.l2.netcdf_extra_flags import split_extras, with_extras
-from ipf2.formats.l2.slots import choose_slot
 from ipf2.formats.tables.netcdf_reading import (
     load,
     read_variables,

@@ -24,7 +24,7 @@ from ipf2.core.flags import (
     SurfaceClass,
     has,
 )
-from ipf2.core.measurements import CORRECTIONS, Measurements
+from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
 from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
@@ -48,18 +48,18 @@ class Rule(NamedTuple):
     is_broken: Callable[[Track, Config, Bools], Bools]
 
 
-def is_trusted(records: Measurements, applied: Ints, config: Config) -> Bools:
+def is_trusted(records: L1bColumns, applied: Ints, config: Config) -> Bools:
     """What can be told before there is a track: the L1b flags no fault, and no correction that matters is missing."""
     return ~has_l1b_fault(records, config) & ~_lacks_a_correction(records, applied, config)
 
 
-def has_l1b_fault(records: Measurements, config: Config) -> Bools:
+def has_l1b_fault(records: L1bColumns, config: Config) -> Bools:
     faults = sum({Confidence[name.upper()] for name in config.validity.l1b_faults})
     is_reported = has(records.instrument, _INSTRUMENT_ERRORS)
     return has(records.confidence, faults) | is_reported | has(records.model_errors, Model.SURFACE_TYPE)
 
 
-def _lacks_a_correction(records: Measurements, applied: Ints, config: Config) -> Bools:
+def _lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bools:
     lacking = np.zeros(len(records), bool)
     if not has(records.model_errors, _ANY_CORRECTION).any():
         return lacking

@@ -5,7 +5,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode
-from ipf2.core.measurements import Measurements
+from ipf2.core.l1b_columns import L1bColumns
 from tests.support import l1b
 from tests.support.running import order, products
 from tests.support.specification import fields, patch_record
@@ -76,7 +76,7 @@ def test_an_l1b_that_is_written_and_read_is_the_same(mode, version, share):
     np.testing.assert_array_equal(back.power, echoes.power)
     np.testing.assert_allclose(back.watts_per_count, echoes.watts_per_count, 1e-8)
     np.testing.assert_allclose(back.window_delay, echoes.window_delay, 0, 1e-12)
-    for name in Measurements.columns():
+    for name in L1bColumns.columns():
         if np.isfinite(values := getattr(echoes, name)).all() and (share == 1 or name not in ("roll", "pitch", "yaw")):
             np.testing.assert_allclose(getattr(back, name), values, 0, 5.1e-3, err_msg=name)
     if mode == Mode.SARIN:

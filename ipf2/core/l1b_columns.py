@@ -1,4 +1,4 @@
-"""The columns that pass from an L1b into its L2."""
+"""The columns that pass unchanged from an L1b into its L2, and that `Echoes` and `Track` therefore share."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -25,7 +25,7 @@ CORRECTIONS = (
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Measurements(Table):
+class L1bColumns(Table):
     """Orbit, instrument state and corrections. The satellite frame's axes are down, forward and left."""
 
     block_time: Floats = real("s", "TAI time of the first record of the 1 Hz block")
@@ -110,7 +110,7 @@ def other_modes(mode_id: Ints, mode: Ints | int) -> Ints:
     return np.where(is_other, mode_id, 0) if is_other.any() else blank(len(mode_id), is_real=False)
 
 
-_Records = TypeVar("_Records", bound=Measurements)
+_Records = TypeVar("_Records", bound=L1bColumns)
 
 
 def with_known_surface(records: _Records) -> _Records:

@@ -13,7 +13,7 @@ from ipf2.storage.files import CHANGED
 _PAGE_BYTES, _PAGES_KEPT = 2**16, 64  # a netCDF file is read in thousands of small parts
 
 
-class Content:
+class ProductBytes:
     def __init__(self, file: RawIOBase | BytesIO, size: int) -> None:
         if not size:
             raise ValueError("the file is empty")

@@ -1,4 +1,7 @@
-"""The products in a campaign's output folder. Their own headers decide which may go, since a journal can lag."""
+"""Find the products in a campaign's output folder, and remove those that newer ones replace.
+
+The products' own headers decide what is removed. The journal cannot, since a killed run may not have updated it.
+"""
 
 import logging
 from bisect import bisect_left, bisect_right
@@ -25,7 +28,7 @@ _NAME_LENGTH = 55
 _NAME_SLACK_S = 3.0
 
 
-class _Held(NamedTuple):
+class _Named(NamedTuple):
     """A product's data file, and the times in its name."""
 
     start: float
@@ -34,7 +37,7 @@ class _Held(NamedTuple):
     is_gdr: bool
 
 
-class _Content(NamedTuple):
+class _Coverage(NamedTuple):
     """The times of a product's first and last record, and the L1b that it was made from."""
 
     start: float
@@ -42,20 +45,20 @@ class _Content(NamedTuple):
     l1b: frozenset[str]
 
 
-class Holdings:
+class OutputFolder:
     """The folder as it is now. Only the products that are in question get opened."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._index = folder, Index("contents of products", _Content)
+        self._folder, self._index = folder, Index("contents of products", _Coverage)
         with blaming(folder, OutputError):
-            self._held = sorted(filter(None, map(_held, names_in(folder))))
-        self._starts = [held.start for held in self._held]
-        self._longest_s = max((held.stop - held.start for held in self._held), default=0.0)
+            self._products = sorted(filter(None, map(_named, names_in(folder))))
+        self._starts = [named.start for named in self._products]
+        self._longest_s = max((named.stop - named.start for named in self._products), default=0.0)
 
     def has_l2_of(self, file: File) -> bool:
         """Whether this input has been processed before, going by the times in names."""
         middle = (file.start + file.stop) / 2
-        return any(not held.is_gdr for held in self._near(middle, middle))
+        return any(not named.is_gdr for named in self._near(middle, middle))
 
     def remove_superseded(
         self, units: Iterable[Finished], withdrawn: set[str], is_selected: bool
@@ -68,45 +71,46 @@ class Holdings:
         names = {product.name for _, product in current}
         rivals = defaultdict(list)
         for unit, product in current:
-            for held in self._near(product.start, product.stop):
-                if held.name not in names and _family(held.name) == _family(product.name):
-                    rivals[held].append((unit, product))
+            for named in self._near(product.start, product.stop):
+                if named.name not in names and _family(named.name) == _family(product.name):
+                    rivals[named].append((unit, product))
         removed, stale = [], []
-        for held, candidates in sorted(rivals.items()):
-            old = self._content(held.name)
+        for named, candidates in sorted(rivals.items()):
+            old = self._coverage(named.name)
             successors = [(unit, new) for unit, new in candidates if old and _coincide(old, new)]
             if old is None or not successors:
                 continue
             heirs = (new for unit, new in successors if self._replaces(new, unit, old, withdrawn))
             if is_selected and old.l1b.isdisjoint(withdrawn):  # a region may leave out records between the ends
-                time = times_at(self._folder / held.name)
+                time = times_at(self._folder / named.name)
                 heirs = (new for new in heirs if are_among(time, times_at(self._folder / new.name)))
             if heir := next(heirs, None):
-                self._remove(held.name, heir.name)
-                removed.append(held.name)
+                self._remove(named.name, heir.name)
+                removed.append(named.name)
             else:
                 log.warning(
-                    "%s: kept beside %s, which lacks some of its inputs or records", held.name, successors[0][1].name
+                    "%s: kept beside %s, which lacks some of its inputs or records", named.name, successors[0][1].name
                 )
-                stale.append(held.name)
+                stale.append(named.name)
         return removed, stale
 
     def made_from(self, inputs: Mapping[File, StoredFacts]) -> dict[str, list[str]]:
         """The products that hold records of these inputs, each with the paths of those that it holds."""
         found = defaultdict(list)
         for file, facts in sorted(inputs.items()):
-            for held in self._near(facts.start, facts.stop):
-                if (content := self._content(held.name)) and content.l1b.intersection(facts.names):
-                    found[held.name].append(str(file.path))
+            for named in self._near(facts.start, facts.stop):
+                if (coverage := self._coverage(named.name)) and coverage.l1b.intersection(facts.names):
+                    found[named.name].append(str(file.path))
         self._index.save()
         return dict(found)
 
-    def _replaces(self, new: StoredProduct, unit: Finished, old: _Content, withdrawn: set[str]) -> bool:
+    def _replaces(self, new: StoredProduct, unit: Finished, old: _Coverage, withdrawn: set[str]) -> bool:
         is_covered = new.start - STORED_SLACK_S <= old.start and old.stop <= new.stop + STORED_SLACK_S
         if not _is_gdr(new.name):
-            content = self._content(new.name)
-            return is_covered and content is not None and old.l1b <= content.l1b | withdrawn
-        # A GDR does not name an input whose records another repeats. It may shrink by a withdrawn one, whose L2 stays.
+            coverage = self._coverage(new.name)
+            return is_covered and coverage is not None and old.l1b <= coverage.l1b | withdrawn
+        # Go by the inputs that the unit read, since a GDR does not name one whose records were all duplicates.
+        # The new GDR may be shorter only if an input was withdrawn. That input's records are still in its L2.
         return old.l1b <= {*unit.read, *withdrawn} and (is_covered or not old.l1b.isdisjoint(withdrawn))
 
     def _remove(self, name: str, successor: str) -> None:
@@ -117,28 +121,28 @@ class Holdings:
             remove(path)
         log.warning("%s: removed, since %s replaces it", path, successor)
 
-    def _near(self, start: float, stop: float) -> Iterator[_Held]:
+    def _near(self, start: float, stop: float) -> Iterator[_Named]:
         start, stop = start - _NAME_SLACK_S, stop + _NAME_SLACK_S
         first, end = bisect_left(self._starts, start - self._longest_s), bisect_right(self._starts, stop)
-        return (held for held in self._held[first:end] if held.stop >= start)
+        return (named for named in self._products[first:end] if named.stop >= start)
 
-    def _content(self, name: str) -> _Content | None:
+    def _coverage(self, name: str) -> _Coverage | None:
         """None unless it is a readable product of ours."""
         path = self._folder / name
         if known := self._index.get(path):
             return known
         with suppress(InputError), open_product(Source(path)) as opened:
             if opened.header.is_ours and (l1b := l1b_names(opened.header)):
-                self._index.put(path, content := _Content(*opened.time_span(), frozenset(l1b)))
-                return content
+                self._index.put(path, coverage := _Coverage(*opened.time_span(), frozenset(l1b)))
+                return coverage
         return None
 
 
-def _held(name: str) -> _Held | None:
+def _named(name: str) -> _Named | None:
     product_type, times = type_in_file_name(name), times_in_file_name(name)
     if product_type is None or product_type.is_l1b or not times or name[_NAME_LENGTH:] not in (".nc", ".DBL"):
         return None
-    return _Held(*times, name, _is_gdr(name))
+    return _Named(*times, name, _is_gdr(name))
 
 
 def _is_gdr(name: str) -> bool:
@@ -150,7 +154,7 @@ def _family(name: str) -> tuple[str, str]:
     return name[8:18], name[51:52]
 
 
-def _coincide(old: _Content, new: StoredProduct) -> bool:
+def _coincide(old: _Coverage, new: StoredProduct) -> bool:
     """Whether the middle of either lies in the other. Neighbours may share a few records."""
     return any(
         one.start - STORED_SLACK_S <= (other.start + other.stop) / 2 <= one.stop + STORED_SLACK_S

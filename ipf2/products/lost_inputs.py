@@ -20,7 +20,7 @@ def span_in_name(source: object) -> Span:
 
 
 def lacks_records(tracks: list[Track], within: Span, lost: Iterable[Span]) -> bool:
-    """Whether a lost input had records `within` these times that none of the tracks has a copy of."""
+    """Whether a GDR is incomplete: a lost input had records `within` its times, and no track has a copy of them."""
     for first, last in lost:
         margin = min(_ROUNDING_S, (last - first) / 2)
         start, stop = max(first + margin, within[0]), min(last - margin, within[1])

@@ -1,4 +1,7 @@
-"""ESA's formats keep three retracker slots and do not say which to use. Choose as the chains do."""
+"""Give a track that was read its `height`.
+
+ESA's formats store the heights of three retrackers, and do not say which to use. This chooses as the chains do.
+"""
 
 import numpy as np
 
