@@ -12,18 +12,18 @@ from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.echoes import Echoes
-from ipf2.core.errors import ConfigError, InputError, OutputError
+from ipf2.core.errors import ConfigError, InputError, NothingValidError, OutputError
 from ipf2.core.table import is_blank
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
-from ipf2.formats.reading import open_product
+from ipf2.formats.reading import Opened, open_product
 from ipf2.parallel.cores import limit_threads
 from ipf2.physics.quality.verdicts import judge
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
-from ipf2.pipeline.loading import process_echoes, read_input
+from ipf2.pipeline.loading import process_echoes, read_input, read_judged
 from ipf2.pipeline.orchestrator import run_job, warn_of_missing
 from ipf2.products.comparing_all import FullComparison, compare_holdings
 from ipf2.products.headers import Product, Stamp, finish, in_format
@@ -32,7 +32,8 @@ from ipf2.products.orbits import arcs_of
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, selection_of
 from ipf2.products.writing import files_of, header_at, is_anothers, write_product
-from ipf2.storage.sources import one_source
+from ipf2.settings.config import Config
+from ipf2.storage.sources import Source, one_source
 from ipf2.storage.staging import publish
 
 log = logging.getLogger(__name__)
@@ -66,10 +67,8 @@ def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
     >>> ipf2.read("sar.DBL")
     <Echoes SIR_SAR_1B, 436 records>
     """
-    records = read_input(one_source(Path(path)), load_config(config))
-    if isinstance(records, Echoes):
-        return records
-    return records.replace(header=replace(records.header, references=records.header.references[:-1]))
+    with open_product(one_source(Path(path))) as opened:
+        return _records_of(opened, load_config(config))
 
 
 def read_l1b(path: PathName, config: Layer | None = None) -> Echoes:
@@ -126,9 +125,7 @@ def read_l2(path: PathName) -> Track:
     >>> ipf2.read_l2("l2.nc")
     <Track SIR_SAR_2B, 436 records>
     """
-    if isinstance(records := read(path), Track):
-        return records
-    raise InputError(path, f"it is a {records.header.product_type}, not an L2; process it first")
+    return _as_l2(read(path), path)
 
 
 def process(
@@ -348,14 +345,29 @@ def convert(source: PathName, path: PathName, format: str | None = None, *, vali
     Path
         The data file.
 
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or has no record that is `valid`.
+    OutputError
+        If the file cannot be written.
+
     Examples
     --------
     >>> ipf2.convert("l2.nc", "binary", "iodd").suffix
     '.DBL'
     """
-    track, target, origin = read_l2(source), Path(path), one_source(Path(source)).path.resolve()
+    return convert_source(one_source(Path(source)), Path(path), format, valid)
+
+
+def convert_source(source: Source, target: Path, format: str | None, valid: str | None) -> Path:
+    """`convert`, for a product that has been found. It may be one of several in an archive."""
+    with open_product(source) as opened:
+        track = _as_l2(_records_of(opened, load_config()), source)
     if valid and not len(track := track.valid(valid)):
-        raise InputError(source, f"it has no record with a valid {valid.replace('_', ' ')}")
+        raise NothingValidError(source, f"it has no record with a valid {valid.replace('_', ' ')}")
+
+    origin = source.path.resolve()
     chosen = (format or format_of_ending(target) or "netcdf").lower()
     if chosen != "csv":
         stem = (
@@ -365,7 +377,7 @@ def convert(source: PathName, path: PathName, format: str | None = None, *, vali
         )
         if origin in (file.resolve() for file in files_of(stem, _format(chosen))):
             raise OutputError(origin, "it is the input, and is not overwritten")
-    return write(track, path, chosen)
+    return write(track, target, chosen)
 
 
 def compare_all(
@@ -406,15 +418,26 @@ def compare_all(
     return compare_holdings(_holdings(a, chosen, aux), _holdings(b, chosen, aux))
 
 
-def _holdings(given: Track | Echoes | PathName, config: Layer, aux: Grids | None) -> Holdings:
-    if isinstance(given, Track):
-        return holdings_of_track(given)
-    records = given if isinstance(given, Echoes) else read(given, config)
+def _holdings(given: Track | Echoes | PathName, config: Config, aux: Grids | None) -> Holdings:
+    if not isinstance(given, Track | Echoes):
+        with open_product(one_source(Path(given))) as opened:
+            given = _records_of(opened, config)
+            if isinstance(given, Track):
+                return holdings_of_product(opened, given)
+    return holdings_of_track(given if isinstance(given, Track) else process(given, config, aux=aux))
+
+
+def _records_of(opened: Opened, config: Config) -> Echoes | Track:
+    """An L1b gets a reference to itself, for its L2 to pass on. An L2 keeps the references that it stores."""
+    if opened.header.product_type.is_l1b:
+        return read_input(opened, config)
+    return read_judged(opened, config)
+
+
+def _as_l2(records: Echoes | Track, source: object) -> Track:
     if isinstance(records, Echoes):
-        return holdings_of_track(process(records, config, aux=aux))
-    assert not isinstance(given, Echoes)
-    with open_product(one_source(Path(given))) as opened:
-        return holdings_of_product(opened, records)
+        raise InputError(source, f"it is a {records.header.product_type}, not an L2; process it first")
+    return records
 
 
 def format_of_ending(path: Path) -> str | None:

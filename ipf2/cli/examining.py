@@ -1,36 +1,13 @@
 """The commands that look at products."""
 
 import logging
-from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-from ipf2.cli.options import PATH, configuration, configured, expanded, with_grids
+from ipf2.cli.options import PATH, configuration, configured, with_grids
 from ipf2.cli.printing import messages, say, table
 from ipf2.core.errors import ConfigError, InputError
-
-if TYPE_CHECKING:
-    from ipf2.storage.sources import Source
-
-
-def _sources(paths: Iterable[Path], failures: list[InputError]) -> Iterator["Source"]:
-    from ipf2.storage.sources import expand, sources_in
-
-    seen: set[Path] = set()
-    for path in expanded(paths):
-        try:
-            files = expand(path)
-        except InputError as error:
-            failures.append(error)
-            continue
-        for file in (file for file in files if file not in seen):
-            seen.add(file)
-            try:
-                yield from sources_in(file)
-            except InputError as error:
-                failures.append(error)
 
 
 @click.command()
@@ -39,10 +16,11 @@ def info(products: tuple[Path, ...]) -> int:
     """Describe an L1b, L2 or GDR, ours or ESA's."""
     from ipf2.products.describing import describe
     from ipf2.settings.config import default_config
+    from ipf2.storage.sources import find_products
 
     failures: list[InputError] = []
     with messages():
-        for source in _sources(products, failures):
+        for source in find_products(products, failures.append):
             try:
                 table(describe(source, default_config()), left=2)
                 say()
@@ -58,10 +36,11 @@ def info(products: tuple[Path, ...]) -> int:
 def check(products: tuple[Path, ...]) -> int:
     """Verify sizes, offsets, headers, time order and value ranges. Exit code 1 if any product has a fault."""
     from ipf2.products.checking import check_product
+    from ipf2.storage.sources import find_products
 
     failures: list[InputError] = []
     faulty = False
-    for source in _sources(products, failures):
+    for source in find_products(products, failures.append):
         faults = check_product(source)
         faulty |= bool(faults)
         for fault in faults or ["ok"]:

@@ -146,21 +146,35 @@ def campaign(
     help="Keep only the records in which this quantity is valid. With no quantity named, it is the height.",
 )
 def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str | None) -> int:
-    """Write an L2 or GDR, ours or ESA's, in another format."""
-    from ipf2 import api
-    from ipf2.core.errors import InputError
-    from ipf2.storage.sources import expand
+    """Write an L2 or GDR, ours or ESA's, in another format.
 
-    files, code = list(dict.fromkeys(file for path in expanded(inputs) for file in expand(path))), 0
-    if len(files) > 1 and api.format_of_ending(output):
+    With --valid, a product that has nothing valid is passed over with a warning. It is an error if none has any.
+    """
+    from ipf2 import api
+    from ipf2.core.errors import InputError, NothingValidError
+    from ipf2.storage.sources import find_products
+
+    failures: list[InputError] = []
+    sources = list(find_products(inputs, failures.append))
+    if len(sources) > 1 and api.format_of_ending(output):
         raise click.UsageError("several products need a folder to go to")
-    for file in files:
+
+    written, empty = 0, list[InputError]()
+    for source in sources:
         try:
-            say(str(api.convert(file, output, form, valid=valid)))
+            say(str(api.convert_source(source, output, form, valid)))
+            written += 1
+        except NothingValidError as error:
+            empty.append(error)
         except InputError as error:
-            say(f"error: {error}", err=True)
-            code = 1
-    return code
+            failures.append(error)
+
+    for each in empty if written else ():
+        say(f"warning: {each}, so it is passed over", err=True)
+    errors = failures if written else failures + empty
+    for each in errors:
+        say(f"error: {each}", err=True)
+    return int(bool(errors))
 
 
 @click.command("config")

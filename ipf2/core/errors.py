@@ -50,6 +50,10 @@ class UnavailableError(InputError):
     """An input that could not be had just now: it was away, changing or too large. Another try may succeed."""
 
 
+class NothingValidError(InputError):
+    """A sound product that has no valid value of the quantity that was asked for."""
+
+
 class ConfigError(Ipf2Error):
     """A setting that is unknown, mistyped or out of range. `source` names its file, and `cause` the key.
 

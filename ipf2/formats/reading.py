@@ -129,11 +129,9 @@ def _netcdf_nadirs(dataset: ProductFile) -> Nadirs:
     return Nadirs(time, *(in_degrees(shaped(loaded, name, time.shape)) for name in names))
 
 
-def read_records(
-    opened: Opened, source: Source, config: Config, columns: Collection[str] | None = None
-) -> Echoes | Track:
+def read_records(opened: Opened, config: Config, columns: Collection[str] | None = None) -> Echoes | Track:
     """The measurements, in time order."""
-    records = opened.stored_records(columns)
+    records, source = opened.stored_records(columns), opened.source
     if isinstance(records, Echoes):
         return harmonise(records, config.baseline_b, source)
     if not len(records):

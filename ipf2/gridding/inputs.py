@@ -1,6 +1,6 @@
 """Find the products to grid, and read no more of each than is needed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from ipf2.products.selection import Selection
 from ipf2.settings.config import Config
 from ipf2.settings.parsing import parse_yaml
 from ipf2.storage.files import CHANGED
-from ipf2.storage.sources import Source, expand, sources_in
+from ipf2.storage.sources import Source, find_products
 
 Fail = Callable[[InputError], None]
 
@@ -33,7 +33,7 @@ class Entry(NamedTuple):
 def survey(paths: Iterable[Path], selection: Selection, fail: Fail) -> list[Entry]:
     """The L2 and GDR in the order of their first records. What cannot be used goes to `fail`."""
     entries = []
-    for source in _sources(paths, selection, fail):
+    for source in find_products(paths, fail, selection.is_named_outside):
         try:
             with open_product(source) as opened:
                 if is_grid(opened):  # that of an earlier run, beside its products
@@ -55,7 +55,7 @@ def samples_of(entry: Entry, selection: Selection, config: Config, dems: Library
     """One for each quantity of which the product has values."""
     with open_product(entry.source) as opened:
         columns = COLUMNS if opened.stores_verdicts else COLUMNS | JUDGED_BY
-        track = read_records(opened, entry.source, config, columns)
+        track = read_records(opened, config, columns)
         rank = rank_of(opened.header, opened.dataset is not None)
     if not isinstance(track, Track) or track.time[0] < entry.start:
         raise UnavailableError(entry.source, CHANGED)
@@ -79,21 +79,3 @@ def _densities(configuration: str, otherwise: Densities) -> Densities:
         return Densities._make(float(stored[key]) for key in Densities._fields)
     except (ValueError, LookupError, TypeError):
         return otherwise
-
-
-def _sources(paths: Iterable[Path], selection: Selection, fail: Fail) -> Iterator[Source]:
-    seen = set()
-    for path in paths:
-        try:
-            files = expand(path)
-        except InputError as error:
-            fail(error)
-            continue
-        for file in files:
-            if (resolved := file.resolve()) in seen or selection.is_named_outside(file.name):
-                continue
-            seen.add(resolved)
-            try:
-                yield from (source for source in sources_in(file) if not selection.is_named_outside(source.name))
-            except InputError as error:
-                fail(error)

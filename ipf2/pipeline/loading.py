@@ -11,7 +11,7 @@ from ipf2.core.header import Reference
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.names import Format
-from ipf2.formats.reading import open_product, read_records
+from ipf2.formats.reading import Opened, open_product, read_records
 from ipf2.physics.quality.verdicts import with_verdicts
 from ipf2.pipeline.job import Setting
 from ipf2.pipeline.preparing import Prepared
@@ -20,7 +20,6 @@ from ipf2.products.headers import Stamp
 from ipf2.products.overlap import L1B_ROLE, L2_ROLE
 from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED
-from ipf2.storage.sources import Source
 
 
 class Loaded(NamedTuple):
@@ -35,14 +34,17 @@ class Loaded(NamedTuple):
     prepared: Prepared | None = None  # if it needs no second pass
 
 
-def read_input(source: Source, config: Config) -> Echoes | Track:
-    """A product's records. The last reference in their header is to the product itself."""
-    with open_product(source) as opened:
-        records = read_records(opened, source, config)
-        role = L1B_ROLE if isinstance(records, Echoes) else L2_ROLE
-        itself = Reference(role, opened.header.name + (".DBL" if opened.envelope else ".nc"), opened.content.digest())
-    if isinstance(records, Track):
-        records = with_verdicts(records, config)
+def read_judged(opened: Opened, config: Config) -> Echoes | Track:
+    """A product's records. An L2 that stores no verdicts is given them."""
+    records = read_records(opened, config)
+    return with_verdicts(records, config) if isinstance(records, Track) else records
+
+
+def read_input(opened: Opened, config: Config) -> Echoes | Track:
+    """As `read_judged`, with one more reference in the header: to the product itself, with its digest."""
+    records = read_judged(opened, config)
+    role = L1B_ROLE if isinstance(records, Echoes) else L2_ROLE
+    itself = Reference(role, opened.header.name + (".DBL" if opened.envelope else ".nc"), opened.content.digest())
     return records.replace(header=replace(records.header, references=(*records.header.references, itself)))
 
 
@@ -59,7 +61,8 @@ def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, all_slots: bool
 def load(entry: Entry, setting: Setting) -> Loaded:
     """An L1b gets its first pass; an L2 is taken as it is."""
     job, library, stamp = setting
-    records = read_input(entry.source, stamp.config)
+    with open_product(entry.source) as opened:
+        records = read_input(opened, stamp.config)
     itself = records.header.references[-1]
     if records.time[-1] < entry.start - SLACK_S or records.time[0] > entry.stop + SLACK_S:
         raise UnavailableError(entry.source, CHANGED)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from ipf2.formats.reading import Opened, open_product
 from ipf2.parallel.workers import Workers
 from ipf2.pipeline.job import Input, Job, Setting
 from ipf2.products.selection import Selection
-from ipf2.storage.sources import Source, expand, sources_in
+from ipf2.storage.sources import Source, Walk
 
 log = logging.getLogger(__name__)
 
@@ -115,26 +116,10 @@ def _selected(surveyed: list[_Surveyed], reach: float) -> Iterator[Entry]:
 
 def find_inputs(job: Job) -> Iterator[Found | InputError]:
     """Each product that the job's inputs stand for, or the reason why one of them stands for none."""
-    seen = set()
+    walk = Walk(job.selection.is_named_outside)
     for given in job.inputs:
-        try:
-            files = expand(given.path)
-        except InputError as error:
-            yield error
-            continue
-        for file in (file for file in files if len(files) == 1 or _is_meant(file, given, job)):
-            if job.selection.is_named_outside(file.name):
-                continue
-            try:
-                sources = sources_in(file)
-            except InputError as error:
-                yield error
-                continue
-            for source in sources:
-                key = file.resolve(), source.member
-                if key not in seen and not job.selection.is_named_outside(source.name):
-                    seen.add(key)
-                    yield Found(source, given)
+        for found in walk.through(given.path, partial(_is_meant, given=given, job=job)):
+            yield found if isinstance(found, InputError) else Found(found, given)
 
 
 def _is_meant(file: Path, given: Input, job: Job) -> bool:

@@ -17,7 +17,7 @@ _QUANTITIES = ("height", "height_uncertainty", "sigma0", "wave_height", "freeboa
 def describe(source: Source, config: Config) -> list[tuple[str, str]]:
     """Pairs of a label and its text, for an L1b, an L2 or a GDR."""
     with open_product(source) as opened:
-        records, form = read_records(opened, source, config), opened.format_name
+        records, form = read_records(opened, config), opened.format_name
     header, (start, stop) = records.header, records.time[[0, -1]]
     latitude, longitude = (
         (records.latitude, records.longitude)

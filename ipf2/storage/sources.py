@@ -5,7 +5,7 @@ import os
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BytesIO
@@ -14,7 +14,7 @@ from typing import IO
 
 from ipf2.core import limits
 from ipf2.core.errors import InputError, blaming
-from ipf2.storage.files import CHANGED, signature
+from ipf2.storage.files import CHANGED, matching, signature
 from ipf2.storage.product_bytes import ProductBytes
 
 log = logging.getLogger(__name__)
@@ -94,7 +94,7 @@ def _loops(path: Path, folder: Path) -> bool:
     )
 
 
-def expand(path: Path) -> list[Path]:
+def _expand(path: Path) -> list[Path]:
     """The files that a data file, a .HDR, a stem or a folder stands for."""
     with blaming(path):
         if path.is_dir():
@@ -133,9 +133,54 @@ def sources_in(path: Path) -> list[Source]:
     return [Source(path, member) for member in sorted(members)]
 
 
+class Walk:
+    """Finds the products that paths stand for. Each comes up once, however many of the paths lead to it.
+
+    A file or an archive's member whose name `is_unwanted` is passed over without being opened.
+    """
+
+    def __init__(self, is_unwanted: Callable[[str], bool] = lambda name: False) -> None:
+        self._is_unwanted = is_unwanted
+        self._seen: set[Path] = set()
+
+    def through(
+        self, path: Path, is_meant: Callable[[Path], bool] = lambda file: True
+    ) -> Iterator[Source | InputError]:
+        """Each product, or the reason why a file gives none. `is_meant` chooses among the files of a folder."""
+        try:
+            files = _expand(path)
+        except InputError as error:
+            yield error
+            return
+
+        for file in files if len(files) == 1 else filter(is_meant, files):
+            if self._is_unwanted(file.name) or (resolved := file.resolve()) in self._seen:
+                continue
+            self._seen.add(resolved)
+            try:
+                yield from (source for source in sources_in(file) if not self._is_unwanted(source.name))
+            except InputError as error:
+                yield error
+
+
+def find_products(
+    patterns: Iterable[str | os.PathLike[str]],
+    fail: Callable[[InputError], None],
+    is_unwanted: Callable[[str], bool] = lambda name: False,
+) -> Iterator[Source]:
+    """The products that a user's files, archives, folders and patterns stand for. Errors go to `fail`."""
+    walk = Walk(is_unwanted)
+    for path in (path for pattern in patterns for path in matching(pattern)):
+        for found in walk.through(path):
+            if isinstance(found, InputError):
+                fail(found)
+            else:
+                yield found
+
+
 def one_source(path: Path) -> Source:
     """The single product that `path` stands for."""
-    found = [source for file in expand(path) for source in sources_in(file)]
+    found = [source for file in _expand(path) for source in sources_in(file)]
     if len(found) > 1:
         raise InputError(path, f"it holds {len(found)} products; name one")
     return found[0]

@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import shutil
 from pathlib import Path
 
 import netCDF4
@@ -62,3 +63,31 @@ def test_csv_leaves_a_missing_value_empty(cli, made):
     assert rows[0]["time_utc"] == "2016-03-15T12:20:00.000000Z"
     assert [float(row["height_m"]) for row in rows] == pytest.approx(track.height)
     assert [row["freeboard_m"] == "" for row in rows] == [row["surface_class"] != "floe" for row in rows]
+
+
+@pytest.fixture
+def sea_and_ice(cli):
+    """Two L2. Only the first has waves, only the second has freeboard, and neither has a thickness."""
+    l1b.saved(l1b.echoes())
+    l1b.saved(l1b.echoes(Mode.SAR, 1210))
+    assert cli("process", "in", "-o", "out").code == 0
+    return products()
+
+
+@pytest.mark.parametrize(("quantity", "kept"), [("wave_height", 0), ("freeboard", 1)])
+def test_convert_passes_over_a_product_with_nothing_valid_if_another_has_some(cli, sea_and_ice, quantity, kept):
+    ran = cli("convert", *sea_and_ice, "-o", "good", "--format", "csv", "--valid", quantity)
+    assert ran.code == 0 and [path.stem for path in Path("good").iterdir()] == [sea_and_ice[kept].stem]
+    assert ran.err.startswith(f"warning: {sea_and_ice[1 - kept]}: it has no record with") and "error" not in ran.err
+
+
+def test_convert_fails_if_no_product_has_anything_valid_or_one_is_bad(cli, sea_and_ice):
+    ran = cli("convert", "out", "-o", "good", "--valid", "thickness")
+    assert ran.code == 1 and ran.err.count("error: ") == 2 and not Path("good").exists()
+    ran = cli("convert", "absent.nc", "out", "-o", "good", "--valid", "freeboard")
+    assert ran.code == 1 and "error: absent.nc: no such file" in ran.err and len(products(folder="good")) == 1
+
+
+def test_convert_takes_each_product_of_an_archive(cli, sea_and_ice):
+    assert cli("convert", shutil.make_archive("both", "zip", "out"), "-o", "again").code == 0
+    assert [path.name for path in products(folder="again")] == [path.name for path in sea_and_ice]
