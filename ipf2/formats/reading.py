@@ -23,13 +23,10 @@ from ipf2.formats.l1b.netcdf import read_netcdf_l1b
 from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
 from ipf2.formats.l2.netcdf import read_netcdf_l2
 from ipf2.formats.names import Format
-from ipf2.formats.tables.netcdf_reading import (
-    in_degrees,
-    record_times,
-    shaped,
-)
+from ipf2.formats.tables.netcdf_reading import in_degrees, record_times, shaped
 from ipf2.settings.config import Config
 from ipf2.storage import netcdf
+from ipf2.storage.files import fingerprint
 from ipf2.storage.product_bytes import ProductBytes
 from ipf2.storage.sources import Source
 
@@ -40,18 +37,31 @@ class Nadirs(NamedTuple):
     longitude: Floats
 
 
+class Parsed(NamedTuple):
+    """A product's headers, to be used again when it is next opened, unless its file's `fingerprint` has changed."""
+
+    fingerprint: str
+    header: Header
+    envelope: Envelope | None
+
+
 @dataclass
 class Opened:
     """An open product. It has an `envelope` if it is binary, and else a `dataset`."""
 
     source: Source
     content: ProductBytes
+    fingerprint: str
     envelope: Envelope | None = None
     dataset: ProductFile | None = None
 
     @cached_property
     def header(self) -> Header:
         return self.envelope.header if self.envelope else from_attributes(self._netcdf.attributes(), self.source.name)
+
+    @property
+    def parsed(self) -> Parsed:
+        return Parsed(self.fingerprint, self.header, self.envelope)
 
     @property
     def format_name(self) -> str:
@@ -105,16 +115,20 @@ class Opened:
 
 
 @contextmanager
-def open_product(source: Source) -> Iterator[Opened]:
+def open_product(source: Source, earlier: Parsed | None = None) -> Iterator[Opened]:
     """Open a product; a fault found inside the block is reported against it."""
     with blaming(source), source.opened() as content:
-        start = content.part(0, 512)
+        start, now = content.part(0, 512), fingerprint(source.path)
+        known = earlier if earlier and earlier.fingerprint == now else None
         if start.startswith(SIGNATURE):
-            yield Opened(source, content, read_envelope(content))
+            yield Opened(source, content, now, known.envelope if known else read_envelope(content))
         elif start.startswith(netcdf.SIGNATURES):
             unpacked = content.part(0, content.size) if source.member else None
             with netcdf.ContainedProduct(source.path, unpacked) as library:
-                yield Opened(source, content, dataset=ProductFile(content, library))
+                opened = Opened(source, content, now, dataset=ProductFile(content, library))
+                if known:
+                    opened.header = known.header
+                yield opened
         elif b"<html" in start.lower() or b"<!doctype html" in start.lower():
             raise ValueError("an HTML page, not a product; did the download fail or ask for a login?")
         else:

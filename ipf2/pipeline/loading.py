@@ -61,7 +61,7 @@ def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, all_slots: bool
 def load(entry: Entry, setting: Setting) -> Loaded:
     """An L1b gets its first pass; an L2 is taken as it is."""
     job, library, stamp = setting
-    with open_product(entry.source) as opened:
+    with open_product(entry.source, entry.parsed) as opened:
         records = read_input(opened, stamp.config)
     itself = records.header.references[-1]
     if records.time[-1] < entry.start - SLACK_S or records.time[0] > entry.stop + SLACK_S:

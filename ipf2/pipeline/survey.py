@@ -12,7 +12,7 @@ from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
 from ipf2.core.header import L2_OF_MODE, ProductType
 from ipf2.formats.names import type_in_file_name
-from ipf2.formats.reading import Opened, open_product
+from ipf2.formats.reading import Opened, Parsed, open_product
 from ipf2.parallel.workers import Workers
 from ipf2.pipeline.job import Input, Job, Setting
 from ipf2.products.selection import Selection
@@ -22,17 +22,19 @@ log = logging.getLogger(__name__)
 
 SLACK_S = 1.0  # covers the time bias of Baseline B, which reading removes
 _OFF_NADIR_M = 25e3  # an echo point lies no further from its nadir
+_MOST_HEADERS_KEPT = 500  # a day of inputs. Each takes some 20 kB, so a longer job parses the rest again
 _PASSES = {ProductType.SAR_2A, ProductType.SAR_2B}  # in `esa-c`, their names do not tell them apart
 _GDRS = {ProductType.GDR_2A, ProductType.GDR_2B}
 
 
 class Entry(NamedTuple):
-    """One product to read. Entries sort in the order in which they are processed."""
+    """One product to read, the times of its first and last record, and its headers if they were kept."""
 
     start: float
     name: str
     stop: float
     source: Source
+    parsed: Parsed | None = None
 
 
 class Found(NamedTuple):
@@ -52,14 +54,15 @@ def survey(
     job: Job, found: list[Found | InputError], workers: Workers[Setting], fail: Callable[[InputError], None]
 ) -> list[Entry]:
     """The inputs that some output can use, each once. Those that cannot be opened go to `fail`."""
-    surveyed, reach = [], job.config.sea_surface.half_window_s + SLACK_S
+    surveyed, reach = list[_Surveyed](), job.config.sea_surface.half_window_s + SLACK_S
     tasks = (each if isinstance(each, InputError) else workers.submit(each.source, _look_at, each) for each in found)
     for task in workers.ahead(tasks):
         try:
             if isinstance(task, InputError):
                 raise task
             if (seen := task.result()) and _is_of_use(seen, job, reach):
-                surveyed.append(seen)
+                has_room = len(surveyed) < _MOST_HEADERS_KEPT
+                surveyed.append(seen if has_room else seen._replace(entry=seen.entry._replace(parsed=None)))
         except InputError as error:
             fail(error)
     return sorted(_selected(surveyed, reach), key=lambda entry: (entry.start, entry.name, str(entry.source)))
@@ -75,7 +78,7 @@ def _look_at(setting: Setting, found: Found) -> _Surveyed | None:
         if given.path.is_dir() and {kind, given.declared} == _PASSES:
             return None
         raise InputError(source, f"it is a {kind}, and the job order says {given.declared}")
-    return _Surveyed(Entry(start, source.name, stop, source), kind, wanted)
+    return _Surveyed(Entry(start, source.name, stop, source, opened.parsed), kind, wanted)
 
 
 def _is_of_use(seen: _Surveyed, job: Job, reach: float) -> bool:

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from ipf2.formats import reading
+from ipf2.pipeline import steps, survey
 from tests.support import l1b
 from tests.support.running import order, products, spawn
 from tests.support.specification import header_value, patch_header
@@ -57,3 +58,27 @@ def test_an_input_that_is_too_large_for_the_memory_cap():
     order(paths[:1], "SIR_LRM_2_", {"threads": 1}, name="warm.xml", folder="warm")
     order(paths, "SIR_LRM_2_", {"threads": 1})
     assert_only_the_second_is_lost(spawn(sys.executable, "-c", CAPPED), paths, "does not fit in the memory")
+
+
+@pytest.mark.parametrize("save", [l1b.saved, l1b.saved_as_netcdf])
+@pytest.mark.parametrize("kept", [3, 1])
+def test_a_header_is_parsed_once_while_there_is_room_to_keep_it(cli, monkeypatch, save, kept):
+    paths, calls = three(save), []
+    for name in ("read_envelope", "from_attributes"):
+        parse = getattr(reading, name)
+        monkeypatch.setattr(reading, name, lambda *given, parse=parse: calls.append(1) or parse(*given))
+    monkeypatch.setattr(survey, "_MOST_HEADERS_KEPT", kept)
+    assert cli(order(paths, "SIR_LRM_2_")).code == 0
+    assert len(products()) == 3 and len(calls) == 3 + (3 - kept)
+
+
+def test_an_input_that_is_replaced_after_the_survey_is_read_with_its_new_header(cli, monkeypatch):
+    path, load = l1b.saved(l1b.echoes()), steps.load
+
+    def replace_first(*arguments):
+        l1b.saved(l1b.echoes(), folder="new", phase="X").replace(path)
+        return load(*arguments)
+
+    monkeypatch.setattr(steps, "load", replace_first)
+    assert cli(order([path], "SIR_LRM_2_")).code == 0
+    assert header_value(products()[0], "PHASE") == "X"
