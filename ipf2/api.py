@@ -30,7 +30,7 @@ from ipf2.products.headers import Product, Stamp, finish, in_format
 from ipf2.products.holdings import Holdings, holdings_of_product, holdings_of_track
 from ipf2.products.orbits import arcs_of
 from ipf2.products.regions import Given
-from ipf2.products.selection import Moment, selection_of
+from ipf2.products.selection import Moment, cut_to, selection_of
 from ipf2.products.writing import files_of, header_at, is_anothers, write_product
 from ipf2.settings.config import Config
 from ipf2.storage.sources import Source, one_source
@@ -196,8 +196,7 @@ def process(
         track = second_pass(track, [], chosen) if has_sea_ice_records(track) else track
     product = _finished(track, stamp)
     track = product.pieces[0].replace(header=product.header)
-    kept = selection.keeps(track.time, track.latitude, track.longitude)
-    return track if kept.all() else track.select(kept).replace(header=replace(track.header, l2_incomplete=1))
+    return cut_to(track, selection.keeps(track.time, track.latitude, track.longitude))
 
 
 def process_files(

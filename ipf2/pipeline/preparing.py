@@ -1,18 +1,17 @@
 """All that can be done for an input's products before they are named: cut it, count it, encode it and compress it."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ipf2.chains.sea_surface import without_second_pass
 from ipf2.core.header import ProductType
-from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.pipeline.job import Facts, Job
 from ipf2.products.gdr import outline
 from ipf2.products.orbits import Arc, arcs_of
+from ipf2.products.selection import cut_to, marked_incomplete
 from ipf2.products.tally import Tally, tally_of
 from ipf2.products.writing import Body, body_of, encode
 from ipf2.storage.sources import Source
@@ -48,13 +47,14 @@ def prepare(job: Job, source: Source, first: Track, final: Track, from_l1b: bool
 
     kept = job.selection.keeps(final.time, final.latitude, final.longitude)
     if not kept.all():
-        first, final = _selected(first, kept), _selected(final, kept)
+        first, final = cut_to(first, kept), cut_to(final, kept)
         before = np.append(0, np.cumsum(kept)).tolist()
         orbits = [Arc(slice(before[rows.start], before[rows.stop]), node) for rows, node in orbits]
     if not (arcs := _in_window(orbits, final, job.window)):
         return Prepared(source, facts, [], [])
 
-    first, final = _marked_if_cut(first, arcs), _marked_if_cut(final, arcs)
+    if rows_of(arcs) != slice(0, len(final)):
+        first, final = marked_incomplete(first), marked_incomplete(final)
     passes = _passes(job, source, first, final, from_l1b, arcs)
     if not job.owns(source.path):
         return Prepared(source, facts, arcs, passes)
@@ -95,13 +95,3 @@ def _in_window(arcs: list[Arc], track: Track, window: tuple[float, float]) -> li
     first, stop = int(np.searchsorted(track.time, window[0])), int(np.searchsorted(track.time, window[1], "right"))
     inside = [Arc(slice(max(rows.start, first), min(rows.stop, stop)), node) for rows, node in arcs]
     return [arc for arc in inside if arc.rows.start < arc.rows.stop]
-
-
-def _selected(track: Track, kept: Bools) -> Track:
-    return track.select(kept).replace(header=replace(track.header, l2_incomplete=1))
-
-
-def _marked_if_cut(track: Track, arcs: list[Arc]) -> Track:
-    if rows_of(arcs) == slice(0, len(track)):
-        return track
-    return track.replace(header=replace(track.header, l2_incomplete=1))

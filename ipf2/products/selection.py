@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from ipf2.core.errors import ConfigError, blaming
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import parse_time
+from ipf2.core.track import Track
 from ipf2.formats.names import times_in_file_name
 from ipf2.products import regions
 
@@ -40,6 +42,15 @@ class Selection(NamedTuple):
 
 
 EVERYTHING = Selection()
+
+
+def cut_to(track: Track, kept: Bools) -> Track:
+    """Only these records. If that leaves any out, the header says that the product is incomplete."""
+    return track if kept.all() else marked_incomplete(track.select(kept))
+
+
+def marked_incomplete(track: Track) -> Track:
+    return track.replace(header=replace(track.header, l2_incomplete=1))
 
 
 def selection_of(region: regions.Given | None, start: Moment | None, stop: Moment | None) -> Selection:

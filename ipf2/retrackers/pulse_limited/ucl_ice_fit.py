@@ -10,7 +10,7 @@ from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.vector_math import crossing, ocog_moments, sum_of
+from ipf2.kernels.vector_math import sum_of
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.fitting.least_squares import NOTHING, Normal, Vector, solve
@@ -26,6 +26,7 @@ from ipf2.retrackers.pulse_limited.brown_squares import (
     squares,
     tabulate_decay,
 )
+from ipf2.retrackers.thresholds.ocog_threshold import OcogSettings, ocog
 from ipf2.settings.config import Bin, BinRange, Count, Settings, Threshold
 
 _START_WIDTH_BINS, _MOST_WIDTH_BINS = 1.0, 9.0
@@ -34,8 +35,6 @@ _START_WIDTH_BINS, _MOST_WIDTH_BINS = 1.0, 9.0
 class _Rules(NamedTuple):
     """The settings, in a form that a kernel takes."""
 
-    ocog_first_bin: int
-    ocog_threshold: float
     bins: tuple[int, int]
     noise_bins: tuple[int, int]
     decay_per_bin: float
@@ -104,8 +103,11 @@ def ucl_ice(echoes: ArrayLike, settings: UclIceSettings | Options = None, contex
     power, chosen = as_power(echoes), settings_for("ucl_ice", UclIceSettings, settings)
     context = context or Context()
     rules = _Rules(*(getattr(chosen, name) for name in _Rules._fields))
+    by_ocog = ocog(power, OcogSettings(chosen.ocog_first_bin, chosen.ocog_threshold)).position
+    starts = np.where(np.isfinite(by_ocog), by_ocog, power.shape[1] / 2)
+
     found = np.full((len(power), 5), np.nan)
-    over_records(_fit, (power, found), rules, 4.0 * context.bias_per_wave_height)  # SWH is about 4σ
+    over_records(_fit, (power, starts, found), rules, 4.0 * context.bias_per_wave_height)  # SWH is about 4σ
     epoch, width, amplitude, misfit, variance = found.T
     return Retracked(
         position=epoch,
@@ -136,7 +138,7 @@ def _descend(now: Vector, window: Window, rules: _Rules) -> tuple[Vector, float,
 
 
 @kernel
-def _fit(power: Power, found: Floats, rules: _Rules, bias: float) -> None:
+def _fit(power: Power, starts: Floats, found: Floats, rules: _Rules, bias: float) -> None:
     first, bins = rules.bins[0], power.shape[1]
     signal, falling = np.zeros(padded_length(bins)), np.zeros(padded_length(bins))
     tabulate_decay(falling, bins, rules.decay_per_bin)
@@ -144,10 +146,7 @@ def _fit(power: Power, found: Floats, rules: _Rules, bias: float) -> None:
         whole = power[row]
         echo, quiet = whole[first : rules.bins[1] + 1], whole[rules.noise_bins[0] : rules.noise_bins[1] + 1]
         noise = sum_of(quiet) / len(quiet)
-        level = rules.ocog_threshold * ocog_moments(whole[rules.ocog_first_bin :])[0]
-        epoch = crossing(whole, level, rules.ocog_first_bin)
-        epoch = epoch if np.isfinite(epoch) else bins / 2
-        start = (epoch - first, _START_WIDTH_BINS, highest_mean(whole, PEAK_BINS), 0.0)
+        start = (starts[row] - first, _START_WIDTH_BINS, highest_mean(whole, PEAK_BINS), 0.0)
         window = Window(signal, falling, len(echo), noise, load_signal(signal, echo, noise), rules.decay_per_bin, 0.0)
         best, cost, normal = _descend(start, window, rules)
         if np.isfinite(cost) and best[2] > 0 and 0 <= best[0] + first <= bins - 1:
