@@ -12,18 +12,19 @@ Each name below is loaded when it is first used, so importing this package costs
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ipf2.core.moved import keep_old_paths
 from ipf2.core.version import __version__
 
 if TYPE_CHECKING:
     from ipf2 import retrackers
+    from ipf2.analysis.comparing.by_class import compare
+    from ipf2.analysis.gridding.job import grid
     from ipf2.api import compare_all, convert, process, process_files, read, read_l1b, read_l2, write
     from ipf2.core import flags
     from ipf2.core.echoes import Echoes
     from ipf2.core.errors import ConfigError, InputError, Ipf2Error, OutputError
     from ipf2.core.track import Track
-    from ipf2.gridding.job import grid
     from ipf2.pipeline.configuration import load_config
-    from ipf2.products.comparing import compare
     from ipf2.retrackers import Retracked, register_retracker
     from ipf2.settings.config import Config
 
@@ -36,8 +37,8 @@ _HOMES = {
     "Config": "settings.config",
     "Echoes": "core.echoes",
     "Track": "core.track",
-    "compare": "products.comparing",
-    "grid": "gridding.job",
+    "compare": "analysis.comparing.by_class",
+    "grid": "analysis.gridding.job",
     "load_config": "pipeline.configuration",
 }
 _MODULES = {"flags": "core.flags", "retrackers": "retrackers"}
@@ -67,6 +68,8 @@ __all__ = [
     "retrackers",
     "write",
 ]
+
+keep_old_paths(__name__)
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ipf2.analysis.comparing.in_full import FullComparison, compare_variables
+from ipf2.analysis.comparing.stored_variables import StoredVariables, variables_of_product, variables_of_track
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
@@ -25,9 +27,7 @@ from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
 from ipf2.pipeline.loading import process_echoes, read_input, read_judged
 from ipf2.pipeline.orchestrator import run_job, warn_of_missing
-from ipf2.products.comparing_all import FullComparison, compare_holdings
 from ipf2.products.headers import Product, Stamp, finish, in_format
-from ipf2.products.holdings import Holdings, holdings_of_product, holdings_of_track
 from ipf2.products.orbits import arcs_of
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, cut_to, selection_of
@@ -414,16 +414,16 @@ def compare_all(
     (0.1, True)
     """
     chosen = load_config(config, settings)
-    return compare_holdings(_holdings(a, chosen, aux), _holdings(b, chosen, aux))
+    return compare_variables(_variables_of(a, chosen, aux), _variables_of(b, chosen, aux))
 
 
-def _holdings(given: Track | Echoes | PathName, config: Config, aux: Grids | None) -> Holdings:
+def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids | None) -> StoredVariables:
     if not isinstance(given, Track | Echoes):
         with open_product(one_source(Path(given))) as opened:
             given = _records_of(opened, config)
             if isinstance(given, Track):
-                return holdings_of_product(opened, given)
-    return holdings_of_track(given if isinstance(given, Track) else process(given, config, aux=aux))
+                return variables_of_product(opened, given)
+    return variables_of_track(given if isinstance(given, Track) else process(given, config, aux=aux))
 
 
 def _records_of(opened: Opened, config: Config) -> Echoes | Track:

@@ -12,8 +12,8 @@ from ipf2.cli.printing import messages, say, table
 from ipf2.core.errors import InputError
 
 if TYPE_CHECKING:
-    from ipf2.products.comparing import Comparison
-    from ipf2.products.comparing_all import FullComparison, VariableDifference
+    from ipf2.analysis.comparing.by_class import Comparison
+    from ipf2.analysis.comparing.in_full import FullComparison, VariableDifference
 
 _WIDTH = 110
 
@@ -38,8 +38,8 @@ def compare(
     of it.
     """
     from ipf2 import api
+    from ipf2.analysis.comparing import by_class
     from ipf2.core.track import Track
-    from ipf2.products import comparing
 
     chosen = configuration(config, settings)
     result: Comparison | FullComparison
@@ -48,11 +48,11 @@ def compare(
             result = api.compare_all(a, b, chosen, aux=aux)
         else:
             read = [api.read(path, chosen) for path in (a, b)]
-            result = comparing.compare(*(r if isinstance(r, Track) else api.process(r, chosen, aux=aux) for r in read))
+            result = by_class.compare(*(r if isinstance(r, Track) else api.process(r, chosen, aux=aux) for r in read))
     if not result.matched:
         raise InputError(a, f"it has no record at the time of any in {b}")
     say(f"{result.matched} records matched; {result.only_in_a} only in A, {result.only_in_b} only in B")
-    if isinstance(result, comparing.Comparison):
+    if isinstance(result, by_class.Comparison):
         _by_class(result)
     else:
         _in_full(result)

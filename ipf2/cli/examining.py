@@ -14,7 +14,7 @@ from ipf2.core.errors import ConfigError, InputError
 @click.argument("products", metavar="PRODUCT...", type=PATH, nargs=-1, required=True)
 def info(products: tuple[Path, ...]) -> int:
     """Describe an L1b, L2 or GDR, ours or ESA's."""
-    from ipf2.products.describing import describe
+    from ipf2.analysis.describing import describe
     from ipf2.settings.config import default_config
     from ipf2.storage.sources import find_products
 
@@ -35,7 +35,7 @@ def info(products: tuple[Path, ...]) -> int:
 @click.argument("products", metavar="PRODUCT...", type=PATH, nargs=-1, required=True)
 def check(products: tuple[Path, ...]) -> int:
     """Verify sizes, offsets, headers, time order and value ranges. Exit code 1 if any product has a fault."""
-    from ipf2.products.checking import check_product
+    from ipf2.analysis.checking import check_product
     from ipf2.storage.sources import find_products
 
     failures: list[InputError] = []
@@ -75,7 +75,7 @@ def plot(
     With --aux dem=PATH, an L2's heights are compared with that DEM.
     """
     from ipf2 import api
-    from ipf2.auxiliary.means import holds_means
+    from ipf2.analysis.maps.reading import holds_means
     from ipf2.core.track import Track
     from ipf2.plot import plot_echoes, plot_grid, plot_track, save
     from ipf2.plot.dem import with_dem

@@ -58,7 +58,7 @@ def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settin
     It holds radar freeboard, thickness, sea-level anomaly, wave height, and height less the DEM. An input is a
     file, an archive, a folder or a pattern.
     """
-    from ipf2.gridding import job
+    from ipf2.analysis.gridding import job
 
     chosen = configuration(config, settings)
     with messages(), progress_bar("products", or_lines=True) as progress:

@@ -9,6 +9,10 @@ from typing import Any
 # From the path that a release had, to today's.
 MOVED = {
     "ipf2.core.config": "ipf2.settings.config",
+    "ipf2.gridding": "ipf2.analysis.gridding",
+    "ipf2.gridding.job": "ipf2.analysis.gridding.job",
+    "ipf2.products.comparing": "ipf2.analysis.comparing.by_class",
+    "ipf2.products.comparing_all": "ipf2.analysis.comparing.in_full",
     "ipf2.retrackers.brown_fit": "ipf2.retrackers.pulse_limited.brown_fit",
     "ipf2.retrackers.coherence_peak": "ipf2.retrackers.thresholds.coherence_peak",
     "ipf2.retrackers.first_peak": "ipf2.retrackers.thresholds.first_peak",

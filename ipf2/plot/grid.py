@@ -9,9 +9,9 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ipf2.analysis.maps.reading import Field, filled_cells, open_means
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.means import Field, filled_cells, open_means
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.table import Floats
 from ipf2.core.time import iso

@@ -1,1 +1,5 @@
-"""The post-processor: headers, orbits, safe writing, and the checking of finished products."""
+"""Make products of tracks: select their records, cut them at the nodes, join orbits, and write them with headers."""
+
+from ipf2.core.moved import keep_old_paths
+
+keep_old_paths(__name__)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.analysis.comparing.by_class import spread
 from ipf2.core.flags import Mode
 from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
-from ipf2.products.comparing import spread
 from ipf2.simulate.orbit import ELLIPSOID
 from ipf2.simulate.segment import KINDS, Truth
 

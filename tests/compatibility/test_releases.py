@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.auxiliary.means import open_means
+from ipf2.analysis.maps.reading import open_means
 from ipf2.campaign.state import open_journal
 from ipf2.settings.parsing import parse_yaml
 from tests.compatibility.release_1_1_0.make_fixtures import parameters

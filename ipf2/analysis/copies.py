@@ -6,9 +6,9 @@ Products come in the order of their first records. Their values wait here until 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ipf2.analysis.gridding.quantities import Values
 from ipf2.core.header import Header, ProductType
 from ipf2.core.table import Floats, Ints, Rows
-from ipf2.gridding.quantities import Values
 from ipf2.products.overlap import precedence, repeats
 
 Rank = tuple[Any, ...]

@@ -10,18 +10,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ipf2.analysis.copies import Waiting
+from ipf2.analysis.dem import opened_dems
+from ipf2.analysis.gridding.layers import Layers
+from ipf2.analysis.gridding.quantities import ABOVE_GEOID, NAMES, SEA_LEVEL
+from ipf2.analysis.inputs import Entry, Fail, samples_of, survey
+from ipf2.analysis.maps.cells import lattices_of
+from ipf2.analysis.maps.writing import write_means
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids
 from ipf2.core.errors import ConfigError, InputError, OutputError
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.formats.reading import open_product
-from ipf2.gridding.cells import lattices_of
-from ipf2.gridding.copies import Waiting
-from ipf2.gridding.dem import opened_dems
-from ipf2.gridding.inputs import Entry, Fail, samples_of, survey
-from ipf2.gridding.layers import Layers
-from ipf2.gridding.quantities import ABOVE_GEOID, NAMES, SEA_LEVEL
-from ipf2.gridding.writing import write_means
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, Selection, selection_of

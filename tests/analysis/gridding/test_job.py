@@ -13,11 +13,11 @@ import xarray
 from pyproj import Transformer
 
 import ipf2
+from ipf2.analysis.copies import Waiting
+from ipf2.analysis.gridding.quantities import NAMES
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass
 from ipf2.core.time import parse_time
 from ipf2.formats.hdf5.reading import ProductFile
-from ipf2.gridding.copies import Waiting
-from ipf2.gridding.quantities import NAMES
 from scripts.studies import data
 from scripts.studies.grids import binned
 from tests.support import l1b

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.analysis.copies import Samples, rank_of
+from ipf2.analysis.dem import on_dem
+from ipf2.analysis.gridding.quantities import COLUMNS, Densities, values_of
 from ipf2.auxiliary.finding.library import Library
 from ipf2.core.errors import InputError, UnavailableError
 from ipf2.core.header import GRID_TITLE
 from ipf2.core.track import Track
 from ipf2.formats.reading import Opened, open_product, read_records
-from ipf2.gridding.copies import Samples, rank_of
-from ipf2.gridding.dem import on_dem
-from ipf2.gridding.quantities import COLUMNS, Densities, values_of
 from ipf2.physics.quality.verdicts import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection
 from ipf2.settings.config import Config

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.analysis.copies import Samples
+from ipf2.analysis.gridding.quantities import QUANTITIES
+from ipf2.analysis.gridding.sums import Sums, added, no_sums, sums_of
+from ipf2.analysis.maps.cells import OUTSIDE, Extent, Lattice, extent_of
 from ipf2.core.time import LATEST, utc_datetimes
-from ipf2.gridding.cells import OUTSIDE, Extent, Lattice, extent_of
-from ipf2.gridding.copies import Samples
-from ipf2.gridding.quantities import QUANTITIES
-from ipf2.gridding.sums import Sums, added, no_sums, sums_of
 from ipf2.storage.spool import Spool
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ipf2.analysis.comparing.by_class import match
+from ipf2.analysis.comparing.stored_variables import StoredVariable, StoredVariables, subject_of
+from ipf2.analysis.comparing.where_meaningful import WhereMeaningful
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.formats.tables.codec import Flags
 from ipf2.formats.tables.netcdf_variable import BLOCKS, Variable
-from ipf2.products.comparing import match
-from ipf2.products.holdings import Held, Holdings, subject_of
-from ipf2.products.relevance import Relevance
 
 _CHOSEN = ("height_20_ku", "sig0_20_ku")
 _HALF_STEP = 0.501
@@ -91,22 +91,22 @@ class FullComparison:
     left_out: tuple[str, ...]
 
 
-def compare_holdings(a: Holdings, b: Holdings) -> FullComparison:
+def compare_variables(a: StoredVariables, b: StoredVariables) -> FullComparison:
     """Records are matched by time."""
     in_a, in_b, counts = match(a.track, b.track)
     tracks = a.track.select(in_a), b.track.select(in_b)
-    relevance = Relevance(*tracks)
+    meaningful = WhereMeaningful(*tracks)
     variables, left_out = {}, []
     flags: dict[str, FlagDifference] = {}
     for name, (ours, theirs) in _shared(a, b).items():
         row, x, y = theirs.row, ours.values[in_a], theirs.values[in_b]
-        wanted = relevance.of(*_subject(row if row.parts else ours.row))
+        wanted = meaningful.of(*_subject(row if row.parts else ours.row))
         for held, track in ((theirs, tracks[1]), (ours, tracks[0])):
             if BLOCKS in held.row.dimensions and np.isfinite(track.block_time).any():
                 wanted = wanted & _one_a_block(track)
                 break
         if "flag_masks" in row.attributes:
-            found = dict(_bits(row, ours.bits & theirs.bits, x, y, wanted, relevance))
+            found = dict(_bits(row, ours.bits & theirs.bits, x, y, wanted, meaningful))
             flags |= {f"{name}.{meaning}": bit for meaning, bit in found.items()}
             left_out += [] if found else [name]
             continue
@@ -120,7 +120,7 @@ def compare_holdings(a: Holdings, b: Holdings) -> FullComparison:
     return FullComparison(*counts, variables, flags, header, tuple(left_out))
 
 
-def _shared(a: Holdings, b: Holdings) -> dict[str, tuple[Held, Held]]:
+def _shared(a: StoredVariables, b: StoredVariables) -> dict[str, tuple[StoredVariable, StoredVariable]]:
     """Each thing that both hold, once."""
     both = {name: (held, b.variables[name]) for name, held in a.variables.items() if name in b.variables}
     shared = {name: pair for name, pair in both.items() if pair[0].is_stored and pair[1].is_stored}
@@ -174,7 +174,7 @@ def _difference(a: Floats, b: Floats, unit: str, step: float) -> VariableDiffere
 
 
 def _bits(
-    row: Variable, held: int, a: Floats, b: Floats, wanted: Bools, relevance: Relevance
+    row: Variable, held: int, a: Floats, b: Floats, wanted: Bools, meaningful: WhereMeaningful
 ) -> Iterator[tuple[str, FlagDifference]]:
     """Those that both products have and either raises. A word that is missing raises none."""
     words: list[Ints] = [np.nan_to_num(values).astype(np.int64) for values in (a, b)]
@@ -187,7 +187,7 @@ def _bits(
     masks = row.attributes["flag_masks"]
     for signed, meaning in zip(masks, row.attributes["flag_meanings"].split(), strict=True):
         mask = int(signed) % 2 ** (8 * masks.itemsize)
-        rows = wanted & relevance.of(ours.get(mask, ""))
+        rows = wanted & meaningful.of(ours.get(mask, ""))
         x, y = (word[rows] & mask & held != 0 for word in words)
         if x.any() or y.any():
             yield meaning, FlagDifference(len(x), int((x & y).sum()), int((x & ~y).sum()), int((y & ~x).sum()))

@@ -31,7 +31,7 @@ _HEADER_LINES = lines.valued(lines.MAIN + lines.ESA_SPECIFIC)
 _PROVENANCE = ("name", "stage", "document", "station", "centre", "created", "software")
 
 
-class Held(NamedTuple):
+class StoredVariable(NamedTuple):
     """One variable, with a row for each record; a 1 Hz value is repeated over its block."""
 
     row: Variable  # its name in the product, its unit, and the meanings of its bits
@@ -41,12 +41,12 @@ class Held(NamedTuple):
     is_stored: bool = True  # false if it was worked out from variables of other names
 
 
-class Holdings(NamedTuple):
+class StoredVariables(NamedTuple):
     """A product, in time order."""
 
     track: Track
-    variables: dict[str, Held]
-    columns: dict[str, Held]  # its real columns, for those that share no variable
+    variables: dict[str, StoredVariable]
+    columns: dict[str, StoredVariable]  # its real columns, for those that share no variable
     header: dict[str, Any]
     has_fills: bool = True  # a binary product has 0 for much that is missing
 
@@ -63,15 +63,15 @@ class _Counts(NamedTuple):
         columns[self.column] = _floats(stored, None if fill == -1 else fill)  # −1 is all the flags
 
 
-def holdings_of_track(track: Track) -> Holdings:
+def variables_of_track(track: Track) -> StoredVariables:
     """What its netCDF product would hold."""
     counts = _encoded(track) | {"rec_count_20_ku": np.arange(1.0, len(track) + 1)}
-    variables = {row.name: _held(row, counts[row.name]) for row in _WRITTEN}
+    variables = {row.name: _scaled(row, counts[row.name]) for row in _WRITTEN}
     parts = [part for row in _WRITTEN for part in row.parts]
-    return Holdings(track, variables, _columns(track, parts), _header(track, _HEADER_LINES))
+    return StoredVariables(track, variables, _columns(track, parts), _header(track, _HEADER_LINES))
 
 
-def holdings_of_product(opened: Opened, track: Track) -> Holdings:
+def variables_of_product(opened: Opened, track: Track) -> StoredVariables:
     """`track` is the product as it was read."""
     if opened.dataset:
         return _of_netcdf(opened.dataset, track)
@@ -82,10 +82,10 @@ def holdings_of_product(opened: Opened, track: Track) -> Holdings:
     if form == Format.ESA_C:
         variables |= _retracker_outputs(opened)
     header = _header(track, lines.valued(lines.MAIN + layout.specific))
-    return Holdings(track, variables, _columns(track, parts), header, has_fills=False)
+    return StoredVariables(track, variables, _columns(track, parts), header, has_fills=False)
 
 
-def _of_netcdf(dataset: ProductFile, track: Track) -> Holdings:
+def _of_netcdf(dataset: ProductFile, track: Track) -> StoredVariables:
     loaded = load(dataset, names := [name for name in dataset.names() if name not in _AXES])
     found = (_ROWS.get(name) or _untabled(loaded[name].variable) for name in names if name in loaded)
     rows = [row for row in found if row]
@@ -93,7 +93,7 @@ def _of_netcdf(dataset: ProductFile, track: Track) -> Holdings:
     order = np.argsort(counts["time"], kind="stable")
     variables = _worked_out(track, [(part, row) for row in rows for part in row.parts])
     for row in rows:
-        held, in_file = _held(row, counts[row.name][order]), loaded[row.name].variable
+        held, in_file = _scaled(row, counts[row.name][order]), loaded[row.name].variable
         if in_file.dtype.kind != "f" and in_file.text("units") == row.attributes.get("units"):
             held = held._replace(step=max(held.step, abs(in_file.packing[0])))
         variables[row.name] = held
@@ -102,7 +102,7 @@ def _of_netcdf(dataset: ProductFile, track: Track) -> Holdings:
             variables[twin] = held._replace(is_stored=False)
     labels = dataset.attributes()
     header = _header(track, [line for line in _HEADER_LINES if line.netcdf in labels])
-    return Holdings(track, variables, _columns(track, [part for row in rows for part in row.parts]), header)
+    return StoredVariables(track, variables, _columns(track, [part for row in rows for part in row.parts]), header)
 
 
 def _untabled(variable: InFile) -> Variable | None:
@@ -117,7 +117,7 @@ def _untabled(variable: InFile) -> Variable | None:
     return row if variable.dtype.kind in "iuf" and variable.dimensions == row.dimensions else None
 
 
-def _worked_out(track: Track, sources: list[tuple[Part, Variable | None]]) -> dict[str, Held]:
+def _worked_out(track: Track, sources: list[tuple[Part, Variable | None]]) -> dict[str, StoredVariable]:
     """The netCDF variables that follow from a product's parts, each given with the variable that it is in."""
     counts, variables = _encoded(track), {}
     # Every product has a chosen height and backscatter, even one that only stores the three slots.
@@ -127,7 +127,7 @@ def _worked_out(track: Track, sources: list[tuple[Part, Variable | None]]) -> di
         same = [(other, within) for other, within in sources if subject_of(other) == subject_of(part)]
         if not same:
             continue
-        held, (source, within) = _held(row, counts[row.name])._replace(is_stored=False), same[0]
+        held, (source, within) = _scaled(row, counts[row.name])._replace(is_stored=False), same[0]
         if isinstance(part, Flags):
             flags = {flag for other, _ in same if isinstance(other, Flags) for flag in other.bits}
             held = held._replace(bits=reduce(or_, (1 << bit for flag, bit in part.bits.items() if flag in flags), 0))
@@ -140,7 +140,7 @@ def _worked_out(track: Track, sources: list[tuple[Part, Variable | None]]) -> di
     return variables
 
 
-def _retracker_outputs(opened: Opened) -> dict[str, Held]:
+def _retracker_outputs(opened: Opened) -> dict[str, StoredVariable]:
     """The numbered words of `esa-c`, as stored. They follow the misfits, which are the first three."""
     assert opened.envelope
     count, record = opened.envelope.records, esa_c.RECORD
@@ -149,7 +149,7 @@ def _retracker_outputs(opened: Opened) -> dict[str, Held]:
     words = words[np.lexsort(words[:, 2::-1].T)]  # by day, second and microsecond
     first = next(f.offset for f in record.fields if ("slot_misfit", 0) in map(subject_of, f.parts)) // 4
     rows = {int(row.name.split("_")[2]): row for row in _WRITTEN if row.name.startswith(_OUTPUT)}
-    return {row.name: _held(row, _floats(words[:, first + n], row.fill)) for n, row in rows.items()}
+    return {row.name: _scaled(row, _floats(words[:, first + n], row.fill)) for n, row in rows.items()}
 
 
 def subject_of(part: Part) -> tuple[str, int | None]:
@@ -157,12 +157,12 @@ def subject_of(part: Part) -> tuple[str, int | None]:
     return getattr(part, "column", None) or f"{getattr(part, 'quantity', '')}_valid", getattr(part, "slot", None)
 
 
-def _columns(track: Track, parts: Iterable[Part]) -> dict[str, Held]:
+def _columns(track: Track, parts: Iterable[Part]) -> dict[str, StoredVariable]:
     described, columns = Track.columns(), {}
     for part in parts:
         if isinstance(part, Number) and part.slot is None and part.column in described:
             row = Variable(part.column, "i8", (part,), {"units": described[part.column].unit})
-            columns[part.column] = Held(row, getattr(track, part.column), abs(part.step), is_stored=False)
+            columns[part.column] = StoredVariable(row, getattr(track, part.column), abs(part.step), is_stored=False)
     return columns
 
 
@@ -178,10 +178,10 @@ def _floats(stored: NDArray[Any], fill: int | None) -> Floats:
     return stored.astype(float) if fill is None else np.where(stored == fill, np.nan, stored)
 
 
-def _held(row: Variable, counts: Floats) -> Held:
+def _scaled(row: Variable, counts: Floats) -> StoredVariable:
     sentinels = [value for part in row.parts if isinstance(part, Number) for value in part.missing]
     step = float(row.attributes.get("scale_factor", 1))
-    return Held(row, np.where(np.isin(counts, sentinels), np.nan, counts) * step, step)
+    return StoredVariable(row, np.where(np.isin(counts, sentinels), np.nan, counts) * step, step)
 
 
 def _header(track: Track, held: Iterable[Any]) -> dict[str, Any]:

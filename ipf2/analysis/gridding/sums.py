@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ipf2.analysis.gridding.quantities import Quantity, Values
 from ipf2.core.table import Floats, Ints
-from ipf2.gridding.quantities import Quantity, Values
 
 _TERMS = ("count", "value", "square", "random", "shared")
 _ROW = np.dtype([("cell", np.int64), *((term, float) for term in _TERMS)])

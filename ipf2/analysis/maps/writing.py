@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ipf2.analysis.gridding.layers import Key, Layers
+from ipf2.analysis.gridding.quantities import QUANTITIES, Quantity
+from ipf2.analysis.gridding.sums import Means, means_of
+from ipf2.analysis.maps.cells import Extent, Lattice, rows_and_columns
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.header import GRID_TITLE
 from ipf2.core.time import EPOCH, iso_second, processing_time, utc_seconds
 from ipf2.core.version import __version__
-from ipf2.gridding.cells import Extent, Lattice, rows_and_columns
-from ipf2.gridding.layers import Key, Layers
-from ipf2.gridding.quantities import QUANTITIES, Quantity
-from ipf2.gridding.sums import Means, means_of
 from ipf2.storage import netcdf
 
 _CHUNK = 256

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.analysis.comparing.where_meaningful import WhereMeaningful
 from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.geodesy import to_cartesian
 from ipf2.core.table import Floats, Ints
 from ipf2.core.track import MEANINGS, Track
-from ipf2.products.relevance import Relevance
 
 QUANTITIES = ("height", "range_correction", "sigma0", "peakiness", "wave_height", "sea_anomaly", "freeboard")
 _WORDS = ("quality", "retracking", "applied", "discrimination", "freeboard_status", "ambiguity")
@@ -111,19 +111,19 @@ def compare(a: Track, b: Track) -> Comparison:
     for surface_class in SurfaceClass:
         if (rows := b.surface_class == surface_class).any():
             groups[surface_class.name.lower()] = _group(a.select(rows), b.select(rows))
-    flags, relevance = {}, Relevance(a, b)
+    flags, meaningful = {}, WhereMeaningful(a, b)
     for word in _WORDS if len(a) else ():
         members: type[IntFlag] = MEANINGS[word]
         for flag in members:
             name = f"{word}.{str(flag.name).lower()}"
-            if differing := np.count_nonzero((getattr(a, word) ^ getattr(b, word))[relevance.of(name)] & int(flag)):
+            if differing := np.count_nonzero((getattr(a, word) ^ getattr(b, word))[meaningful.of(name)] & int(flag)):
                 flags[name] = float(differing / len(a))
     return Comparison(*counts, groups, flags)
 
 
 def _group(a: Track, b: Track) -> Group:
-    relevance = Relevance(a, b)
-    differences = {name: spread((getattr(a, name) - getattr(b, name))[relevance.of(name)]) for name in QUANTITIES}
+    meaningful = WhereMeaningful(a, b)
+    differences = {name: spread((getattr(a, name) - getattr(b, name))[meaningful.of(name)]) for name in QUANTITIES}
     here, there = (to_cartesian(track.latitude, track.longitude, np.zeros(len(track))) for track in (a, b))
     differences["distance"] = spread(
         np.where(np.isfinite(a.height + b.height), np.linalg.norm(here - there, axis=1), np.nan)
@@ -132,7 +132,7 @@ def _group(a: Track, b: Track) -> Group:
         "surface_class": float(np.mean(a.surface_class == b.surface_class)),
         "has_height": float(np.mean(np.isfinite(a.height) == np.isfinite(b.height))),
         "has_freeboard": float(
-            np.mean((np.isfinite(a.freeboard) == np.isfinite(b.freeboard)) | ~relevance.of("freeboard"))
+            np.mean((np.isfinite(a.freeboard) == np.isfinite(b.freeboard)) | ~meaningful.of("freeboard"))
         ),
     }
     return Group(len(a), {name: found for name, found in differences.items() if found.records}, agreement)

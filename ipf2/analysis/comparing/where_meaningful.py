@@ -22,7 +22,7 @@ _PLACES = {
 }
 
 
-class Relevance:
+class WhereMeaningful:
     """For two tracks of the same records. A mode or a surface counts if either of them has it."""
 
     def __init__(self, a: Track, b: Track) -> None:

@@ -1,1 +1,0 @@
-"""From L2 tracks to means on a grid: `inputs` → `quantities` → `copies` → `cells` → `sums` → `writing`."""
