@@ -11,7 +11,6 @@ from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.dem_check import coarseness_allowance
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Surface
-from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.settings.config import Config
 
@@ -30,12 +29,10 @@ def opened_dems(aux: Grids | None, config: Config) -> Iterator[Library | None]:
         yield library
 
 
-def on_dem(track: Track, wanted: Bools, dems: Library) -> Track:
+def on_dem(track: Track, dems: Library) -> Track:
     """These DEMs take the place of the product's. As in the chains, a height that is far from them is not valid."""
     models, config = Models(dems), dems.config
-    dem = models.sample(
-        "dem", np.where(wanted & (track.surface >= Surface.ICE), track.latitude, np.nan), track.longitude
-    )
+    dem = models.sample("dem", np.where(track.surface >= Surface.ICE, track.latitude, np.nan), track.longitude)
     limit = config.validity.max_dem_difference_m + coarseness_allowance(dem.model, models, config)
     is_far = np.abs(track.height - dem.values) > limit
     return track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_far)

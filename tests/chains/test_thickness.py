@@ -181,6 +181,6 @@ def test_the_limit_is_on_the_freeboard_of_the_ice():
 
 def test_a_grid_splits_the_error_with_each_floes_own_density():
     floe = floes(ice_type=3)
-    split = quantities._thickness(floe, ipf2.load_config().sea_ice)
+    split = quantities._thickness(floe, ipf2.load_config())
     assert split[2] == pytest.approx(floe.freeboard_uncertainty * 1024 / (1024 - 882))
     assert np.hypot(split[2], split[3]) == pytest.approx(floe.thickness_uncertainty)

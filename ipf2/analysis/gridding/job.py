@@ -1,39 +1,34 @@
 """The function behind `ipf2 grid`."""
 
 import logging
-import math
-import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ipf2.analysis.copies import Waiting
-from ipf2.analysis.dem import opened_dems
+from ipf2.analysis.dem import on_dem, opened_dems
 from ipf2.analysis.gridding.layers import Layers
-from ipf2.analysis.gridding.quantities import ABOVE_GEOID, NAMES, SEA_LEVEL
-from ipf2.analysis.inputs import Entry, Fail, samples_of, survey
+from ipf2.analysis.gridding.means_file import write_means
+from ipf2.analysis.gridding.quantities import ABOVE_GEOID, COLUMNS, NAMES, SEA_LEVEL, values_of
+from ipf2.analysis.inputs import Inputs, PathName
 from ipf2.analysis.maps.cells import lattices_of
-from ipf2.analysis.maps.writing import write_means
+from ipf2.analysis.maps.writing import check_target
+from ipf2.analysis.points import Values
+from ipf2.analysis.stream import valid_points
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids
-from ipf2.core.errors import ConfigError, InputError, OutputError
-from ipf2.core.stopping import raise_if_stopped
-from ipf2.formats.reading import open_product
+from ipf2.core.errors import ConfigError, InputError
+from ipf2.core.track import Track
 from ipf2.pipeline.configuration import Layer, load_config
+from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
-from ipf2.products.selection import Moment, Selection, selection_of
-from ipf2.settings.config import Config
-from ipf2.storage.files import matching
-from ipf2.storage.sources import Source
+from ipf2.products.selection import Moment, selection_of
 from ipf2.storage.spool import spooling
 from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
 
-PathName = str | os.PathLike[str]
 PERIODS = ("month", "all")
 
 
@@ -75,7 +70,7 @@ def grid(
     region: Given | None = None,
     start: Moment | None = None,
     stop: Moment | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Gridded:
     """Do what `ipf2 grid` does: write the means of the valid values of many products as one CF netCDF grid.
 
@@ -135,77 +130,48 @@ def grid(
     if min_count < 1:
         raise ConfigError("min_count", f"{min_count} is less than 1")
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
-    lattices, target, paths = lattices_of(hemisphere, crs, spacing), Path(output), _paths(inputs)
-    _refuse_to_replace_a_product(target)
-    failures: list[InputError] = []
-
-    def fail(error: InputError) -> None:
-        log.error("%s", error)
-        failures.append(InputError(error.source, error.cause))  # without the frames, which hold the file's bytes
+    lattices, target = lattices_of(hemisphere, crs, spacing), Path(output)
+    check_target(target)
 
     with opened_dems(aux, chosen) as dems, staged(target) as (part,), spooling(part.parent) as spool:
+        products = Inputs(inputs, selection, chosen)
         maps = [Layers(lattice, period == "month", spool) for lattice in lattices]
-        found = _sum_up(survey(paths, selection, fail), maps, selection, chosen, dems, fail, progress)
-        for problem in dems.problems.values() if dems else ():
-            fail(problem)
+        found = _sum_up(products, maps, dems, progress)
+
         layers = max(maps, key=lambda layers: layers.counts.total())
         if not layers.counts:
-            raise InputError(paths[0] if len(paths) == 1 else "inputs", _why_empty(found, layers, failures))
-        _warn_of_values_outside(found.total() - layers.counts.total(), layers, maps)
+            raise InputError(products.name, _why_empty(found, layers, products.failures))
+        _warn_of_values_outside(found - layers.counts.total(), layers, maps)
+
         sources = {name: name for name in NAMES} | {SEA_LEVEL: _sea_level_source(layers.counts)}
-        cells = write_means(part, layers, sources, min_count, {"inputs_not_used": len(failures)})
+        cells = write_means(part, layers, sources, min_count, len(products.failures))
+
     values = {name: layers.counts[source] for name, source in sources.items()}
-    return Gridded(target, layers.lattice.name, values, cells, failures)
+    return Gridded(target, layers.lattice.name, values, cells, products.failures)
 
 
-def _sum_up(
-    entries: Sequence[Entry],
-    maps: Sequence[Layers],
-    selection: Selection,
-    config: Config,
-    dems: Library | None,
-    fail: Fail,
-    progress: Callable[[int, int], None] | None,
-) -> Counter[str]:
-    """Returns the number of valid values of each quantity, on the maps or not."""
-    window_s, found = config.product.duplicate_window_s, Counter[str]()
-    waiting = Waiting(window_s)
-    for done, entry in enumerate(entries, 1):
-        raise_if_stopped()
-        try:
-            for samples in samples_of(entry, selection, config, dems):
-                waiting.add(samples)
-        except InputError as error:
-            fail(error)
-        next_start = entries[done].start if done < len(entries) else math.inf
-        for samples in waiting.release(next_start):
-            found[samples.name] += len(samples.time)
-            for layers in maps:
-                layers.add(samples)
+def _sum_up(inputs: Inputs, maps: Sequence[Layers], dems: Library | None, progress: Progress | None) -> int:
+    """Add every valid value to each map that it lies on. Returns their number, on a map or not."""
+
+    def quantities(track: Track) -> dict[str, Values]:
+        return values_of(on_dem(track, dems) if dems else track, inputs.config)
+
+    found = 0
+    for batch in valid_points(inputs, COLUMNS, quantities, progress):
+        found += sum(len(points.time) for points in batch.points)
         for layers in maps:
-            layers.close_before(next_start - window_s)
-        if progress:
-            progress(done, len(entries))
+            for points in batch.points:
+                layers.add(points)
+            layers.close_before(batch.complete_before)
+
+    for problem in dems.problems.values() if dems else ():
+        inputs.fail(problem)
     return found
 
 
-def _paths(given: PathName | Iterable[PathName]) -> list[Path]:
-    patterns = [given] if isinstance(given, str | os.PathLike) else given
-    return [file for pattern in patterns for file in matching(pattern)]
-
-
-def _refuse_to_replace_a_product(target: Path) -> None:
-    """`ipf2 grid -o *.nc` would otherwise cost the first of them."""
-    if target.suffix.lower() != ".nc":
-        raise OutputError(target, "a grid is a netCDF file, so its name must end in .nc")
-    if target.is_file():
-        with suppress(InputError), open_product(Source(target)) as opened:
-            raise OutputError(target, f"it is a {opened.header.product_type}, and is not overwritten")
-
-
-def _why_empty(found: Counter[str], layers: Layers, failures: Sequence[InputError]) -> str:
+def _why_empty(found: int, layers: Layers, failures: Sequence[InputError]) -> str:
     if found:
-        return f"none of the {found.total()} valid values lies on the grid ({layers.lattice.name}); choose another CRS"
+        return f"none of the {found} valid values lies on the grid ({layers.lattice.name}); choose another CRS"
     hint = "; heights over land need a DEM that covers them, in the products or from --aux dem=PATH"
     cause = f"; the first input that could not be used is {failures[0]}" if failures else hint
     return f"no valid value of {', '.join(NAMES)} was found for the place and time, so no grid was written{cause}"

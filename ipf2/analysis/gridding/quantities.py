@@ -1,12 +1,16 @@
 """What can be gridded, and how each quantity is taken from a track."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.analysis.points import Values
 from ipf2.core.flags import Model, Surface, SurfaceClass, has
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
+from ipf2.settings.config import Config
+from ipf2.settings.parsing import parse_yaml
 
 
 class Quantity(NamedTuple):
@@ -34,30 +38,21 @@ QUANTITIES = {
 }
 NAMES = tuple(name for name in QUANTITIES if name != ABOVE_GEOID)
 
-_COLUMNS = """latitude longitude mode surface surface_class model_errors height slot_height height_uncertainty
+_COLUMNS = """surface surface_class model_errors height height_uncertainty
     mss anomaly dem_height wave_height freeboard freeboard_uncertainty thickness thickness_uncertainty ice_density
     height_valid wave_height_valid freeboard_valid thickness_valid"""
 COLUMNS = frozenset(_COLUMNS.split())
 _WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
 
 
-class Values(NamedTuple):
-    """One quantity along a track. An error that the product does not state is NaN."""
-
-    value: Floats
-    valid: Bools
-    random_error: Floats
-    shared_error: Floats  # common to all the values of a cell, so that it does not average down
-
-
-class Densities(NamedTuple):
+class _Densities(NamedTuple):
     """Those with which a track's thickness was computed, under the names of their settings."""
 
     water_density_kg_per_m3: float
     ice_density_kg_per_m3: float  # for a track that has no column of it
 
 
-def values_of(track: Track, densities: Densities) -> dict[str, Values]:
+def values_of(track: Track, config: Config) -> dict[str, Values]:
     none, unknown = np.zeros(len(track)), np.full(len(track), np.nan)
 
     def of_height(value: Floats, rows: Bools) -> Values:
@@ -69,7 +64,7 @@ def values_of(track: Track, densities: Densities) -> dict[str, Values]:
     on_geoid = has(track.model_errors, Model.MSS)
     return {
         "radar_freeboard": Values(track.freeboard, track.freeboard_valid, track.freeboard_uncertainty, none),
-        "sea_ice_thickness": _thickness(track, densities),
+        "sea_ice_thickness": _thickness(track, config),
         SEA_LEVEL: of_height(anomaly, is_water & ~on_geoid),
         "wave_height": Values(track.wave_height, track.wave_height_valid, unknown, none),
         "height_less_dem": of_height(track.height - track.dem_height, track.surface >= Surface.ICE),
@@ -77,8 +72,21 @@ def values_of(track: Track, densities: Densities) -> dict[str, Values]:
     }
 
 
-def _thickness(track: Track, densities: Densities) -> Values:
-    """What the freeboard does not explain of the stated error is that of the snow and the densities."""
+@lru_cache(maxsize=8)
+def _densities(configuration: str, otherwise: _Densities) -> _Densities:
+    """Those that a product was made with, if it tells them."""
+    try:
+        stored = parse_yaml(configuration)["sea_ice"]
+        return _Densities._make(float(stored[key]) for key in _Densities._fields)
+    except (ValueError, LookupError, TypeError):
+        return otherwise
+
+
+def _thickness(track: Track, config: Config) -> Values:
+    """Split the stated error. The freeboard's part is random; the rest, from the snow and the densities, is shared."""
+    usual = _Densities(config.sea_ice.water_density_kg_per_m3, config.sea_ice.ice_density_kg_per_m3)
+    densities = _densities(track.header.configuration, usual)
+
     water = densities.water_density_kg_per_m3
     ice = np.where(np.isnan(track.ice_density), densities.ice_density_kg_per_m3, track.ice_density)
     random = track.freeboard_uncertainty * water / (water - ice)

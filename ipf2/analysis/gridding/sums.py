@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.analysis.gridding.quantities import Quantity, Values
+from ipf2.analysis.gridding.quantities import Quantity
+from ipf2.analysis.points import Values
 from ipf2.core.table import Floats, Ints
 
 _TERMS = ("count", "value", "square", "random", "shared")
@@ -23,7 +24,7 @@ class Means(NamedTuple):
 
 
 def sums_of(cells: Ints, values: Values, quantity: Quantity) -> Sums:
-    """One error that is not stated makes the sum of its cell's errors NaN."""
+    """The sums of these values by cell. If any value of a cell states no error, the sum of its errors is NaN."""
     stated = np.where(values.random_error > 0, values.random_error, np.nan)
     random = 1 / stated**2 if quantity.as_awi else stated**2
     terms = (np.ones(len(cells)), values.value, values.value**2, random, values.shared_error)
@@ -36,7 +37,7 @@ def sums_of(cells: Ints, values: Values, quantity: Quantity) -> Sums:
 
 
 def added(sums: Sums, more: Sums) -> Sums:
-    """`sums` is used up."""
+    """The two together. It may change `sums` in place, so use only the result."""
     place = np.searchsorted(sums["cell"], more["cell"])
     is_known = sums["cell"][np.minimum(place, len(sums) - 1)] == more["cell"]
     for name in _TERMS:

@@ -10,7 +10,9 @@ import numpy as np
 from ipf2.auxiliary.formats.cf_netcdf import open_netcdf
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import InputError, blaming
+from ipf2.core.header import GRID_TITLE
 from ipf2.core.table import Floats
+from ipf2.formats.reading import Opened
 from ipf2.settings.config import GridSettings
 from ipf2.storage import netcdf
 from ipf2.storage.files import read_bytes
@@ -24,6 +26,11 @@ class Field(NamedTuple):
     long_name: str
     unit: str
     steps: list[Grid]
+
+
+def is_map(opened: Opened) -> bool:
+    """Whether a file that was opened as a product is one of our maps instead."""
+    return opened.dataset is not None and str(opened.dataset.attributes().get("title")) == GRID_TITLE
 
 
 def holds_means(path: Path) -> bool:
@@ -64,6 +71,6 @@ def _quantities(dataset: netcdf.Dataset) -> list[str]:
 
 def _field(dataset: netcdf.Dataset, name: str) -> Field:
     variable = dataset.variables[name]
-    # Read as snow in metres would be: a dated grid whose values need no conversion.
+    # The reader wants a kind of auxiliary grid. Snow in metres has a time axis, and its values are left as they are.
     steps = open_netcdf(dataset, "", "snow", GridSettings(variable=name, units="m"))
     return Field(variable.text("long_name") or name, variable.text("units"), steps)

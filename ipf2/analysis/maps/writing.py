@@ -1,66 +1,97 @@
-"""Write the means as CF netCDF, a band of rows at a time."""
+"""Write a map as CF netCDF: its periods, its cells, and any variables in them. Memory holds only a band of rows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ipf2.analysis.gridding.layers import Key, Layers
-from ipf2.analysis.gridding.quantities import QUANTITIES, Quantity
-from ipf2.analysis.gridding.sums import Means, means_of
 from ipf2.analysis.maps.cells import Extent, Lattice, rows_and_columns
 from ipf2.auxiliary.projection import Projection
+from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import GRID_TITLE
-from ipf2.core.time import EPOCH, iso_second, processing_time, utc_seconds
+from ipf2.core.table import Floats, Ints
+from ipf2.core.time import EPOCH, iso_second, processing_time
 from ipf2.core.version import __version__
+from ipf2.formats.reading import open_product
 from ipf2.storage import netcdf
+from ipf2.storage.sources import Source
 
 _CHUNK = 256
-_DAY_S = 86_400
 _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 _LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 
 
-def write_means(
-    path: Path, layers: Layers, sources: Mapping[str, str], min_count: int, attributes: Mapping[str, Any]
-) -> dict[str, int]:
-    """`sources` gives the quantity that fills each variable. Returns the number of means in each."""
-    names = list(sources.values())
-    extent, periods, filled = layers.extent(names), layers.periods(names), dict.fromkeys(sources, 0)
-    with netcdf.writing(path) as dataset:
-        dataset.setncatts({**_description(layers), "min_count": np.int32(min_count), **attributes})
-        _write_time(dataset, layers, periods)
-        plane, placing = _write_place(dataset, layers.lattice, extent)
-        for name, source in sources.items():
-            variables = _declare(dataset, name, QUANTITIES[source], ("time", *plane), placing)
-            for step, period in enumerate(periods):
-                sums = layers.sums(Key(source, period))
-                means = means_of(sums, QUANTITIES[source], min_count)
-                _write_step(variables, step, sums["cell"], means, extent)
-                filled[name] += int(np.isfinite(means.mean).sum())
-    return filled
+class Frame(NamedTuple):
+    """The cells and the periods of a map."""
+
+    lattice: Lattice
+    extent: Extent
+    bounds: NDArray[np.datetime64]  # for each period, its first day and the day after its last
+    coverage: tuple[float, float]  # the times of the first and last measurement
 
 
-def _description(layers: Layers) -> dict[str, str]:
-    return {
+class MapFile:
+    """A map that is being written. Declare its variables, and then fill them period by period."""
+
+    def __init__(self, dataset: Any, frame: Frame) -> None:
+        self._dataset, self._extent = dataset, frame.extent
+        _write_time(dataset, frame.bounds)
+        self._plane, self._placing = _write_place(dataset, frame.lattice, frame.extent)
+
+    def declare(self, name: str, labels: Mapping[str, str], *, is_count: bool = False) -> None:
+        """A cell that is not filled reads as NaN, or as 0 in a count."""
+        _create(self._dataset, name, "i4" if is_count else "f4", ("time", *self._plane), {**labels, **self._placing})
+
+    def fill(self, period: int, cells: Ints, values: Mapping[str, Floats | Ints]) -> None:
+        """Write one period of these variables, each with a value for each of the `cells`, which are in rising order."""
+        extent = self._extent
+        rows, columns = rows_and_columns(cells)
+        rows, columns = rows - extent.rows.start, columns - extent.columns.start
+
+        for top in range(0, len(extent.rows), _CHUNK):
+            bottom = min(top + _CHUNK, len(extent.rows))
+            part = slice(*np.searchsorted(rows, [top, bottom]))
+            for name, column in values.items():
+                variable = self._dataset[name]
+                is_count = variable.dtype.kind == "i"
+                if is_count or part.start < part.stop:
+                    band = np.full((bottom - top, len(extent.columns)), 0 if is_count else np.nan, variable.dtype)
+                    band[rows[part] - top, columns[part]] = column[part]
+                    variable[period, top:bottom] = band
+
+
+@contextmanager
+def new_map(path: Path, frame: Frame, command: str, attributes: Mapping[str, Any]) -> Iterator[MapFile]:
+    """`command` is the one that made it, for its history. The `attributes` join its global ones."""
+    first, last = frame.coverage
+    description = {
         "Conventions": "CF-1.11",
         "title": GRID_TITLE,
         "source": "CryoSat-2 SIRAL radar altimeter",
-        "history": f"{iso_second(processing_time())}Z ipf2 {__version__} grid",
-        "grid": layers.lattice.name,
-        "time_coverage_start": f"{iso_second(layers.first)}Z",
-        "time_coverage_end": f"{iso_second(layers.last)}Z",
+        "history": f"{iso_second(processing_time())}Z ipf2 {__version__} {command}",
+        "grid": frame.lattice.name,
+        "time_coverage_start": f"{iso_second(first)}Z",
+        "time_coverage_end": f"{iso_second(last)}Z",
     }
+    with netcdf.writing(path) as dataset:
+        dataset.setncatts({**description, **attributes})
+        yield MapFile(dataset, frame)
 
 
-def _write_time(dataset: Any, layers: Layers, periods: list[int]) -> None:
-    """A grid over all is bounded by whole days, so that it has a length however short the data."""
-    if layers.by_month:
-        edges = (np.array(periods)[:, None] + [0, 1]).astype("datetime64[M]")
-        days = (edges - np.datetime64(EPOCH, "D")) / np.timedelta64(1, "D")
-    else:
-        days = np.floor(utc_seconds([[layers.first, layers.last]]) / _DAY_S) + np.array([0, 1])
+def check_target(path: Path) -> None:
+    """Raise unless a map may be written here. A slip such as `ipf2 grid -o *.nc` would overwrite the first product."""
+    if path.suffix.lower() != ".nc":
+        raise OutputError(path, "a grid is a netCDF file, so its name must end in .nc")
+    if path.is_file():
+        with suppress(InputError), open_product(Source(path)) as opened:
+            raise OutputError(path, f"it is a {opened.header.product_type}, and is not overwritten")
+
+
+def _write_time(dataset: Any, bounds: NDArray[np.datetime64]) -> None:
+    days = (bounds - np.datetime64(EPOCH, "D")) / np.timedelta64(1, "D")
     dataset.createDimension("time", len(days))
     dataset.createDimension("ends", 2)
     labels = {
@@ -114,32 +145,6 @@ def _write_axis(dataset: Any, name: str, values: np.ndarray, labels: Mapping[str
     variable[:] = values
 
 
-def _declare(
-    dataset: Any, name: str, quantity: Quantity, dimensions: tuple[str, ...], placing: Mapping[str, str]
-) -> list[Any]:
-    """The three variables of a quantity, in the order of `Means`."""
-    mean = {
-        "long_name": quantity.long_name,
-        "units": "m",
-        "cell_methods": "area: time: mean",
-        "ancillary_variables": f"{name}_count {name}_uncertainty",
-    }
-    count = {
-        "long_name": f"number of valid values of {quantity.long_name}",
-        "standard_name": "number_of_observations",
-        "units": "1",
-    }
-    error = {"long_name": f"one-sigma error of the mean {quantity.long_name}", "units": "m"}
-    if quantity.standard_name:
-        mean["standard_name"] = quantity.standard_name
-        error["standard_name"] = f"{quantity.standard_name} standard_error"
-    return [
-        _create(dataset, name, "f4", dimensions, {**mean, **placing}),
-        _create(dataset, f"{name}_count", "i4", dimensions, {**count, **placing}),
-        _create(dataset, f"{name}_uncertainty", "f4", dimensions, {**error, **placing}),
-    ]
-
-
 def _create(dataset: Any, name: str, kind: str, dimensions: tuple[str, ...], labels: Mapping[str, str]) -> Any:
     chunks = [1 if axis == "time" else min(_CHUNK, len(dataset.dimensions[axis])) for axis in dimensions]
     fill = np.nan if kind == "f4" else None
@@ -147,17 +152,3 @@ def _create(dataset: Any, name: str, kind: str, dimensions: tuple[str, ...], lab
     variable.set_var_chunk_cache(1)  # or the library would hold months of each variable
     variable.setncatts(labels)
     return variable
-
-
-def _write_step(variables: list[Any], step: int, cells: np.ndarray, means: Means, extent: Extent) -> None:
-    rows, columns = rows_and_columns(cells)
-    rows, columns = rows - extent.rows.start, columns - extent.columns.start
-    for top in range(0, len(extent.rows), _CHUNK):
-        bottom = min(top + _CHUNK, len(extent.rows))
-        part = slice(*np.searchsorted(rows, [top, bottom]))
-        for variable, values in zip(variables, means, strict=True):
-            is_count = values.dtype.kind == "i"
-            if is_count or part.start < part.stop:  # what is never written reads as NaN
-                band = np.full((bottom - top, len(extent.columns)), 0 if is_count else np.nan, variable.dtype)
-                band[rows[part] - top, columns[part]] = values[part]
-                variable[step, top:bottom] = band

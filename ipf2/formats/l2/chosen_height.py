@@ -3,10 +3,20 @@
 ESA's formats store the heights of three retrackers, and do not say which to use. This chooses as the chains do.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ipf2.core.flags import Mode, Quality, Retracking, SurfaceClass, flag_if
 from ipf2.core.track import Track
+
+_SLOTS_OF = {"height": "slot_height", "sigma0": "slot_sigma0", "range_correction": "slot_correction"}
+
+
+def with_their_slots(columns: Collection[str]) -> set[str]:
+    """These columns, and those that `choose_slot` takes them from."""
+    slots = {_SLOTS_OF[name] for name in columns if name in _SLOTS_OF}
+    return {*columns, *slots, "surface_class"} if slots else set(columns)
 
 
 def choose_slot(track: Track) -> Track:

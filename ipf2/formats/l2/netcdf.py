@@ -10,12 +10,9 @@ from ipf2.core.validity import mask_flagged
 from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.l2 import netcdf_short
 from ipf2.formats.l2 import netcdf_table as table
-from ipf2.formats.l2.chosen_height import choose_slot
+from ipf2.formats.l2.chosen_height import choose_slot, with_their_slots
 from ipf2.formats.l2.netcdf_extra_flags import split_extras, with_extras
-from ipf2.formats.tables.netcdf_reading import (
-    load,
-    read_variables,
-)
+from ipf2.formats.tables.netcdf_reading import load, read_variables
 from ipf2.formats.tables.netcdf_variable import Variable
 
 _NEEDED = ("flag_instr_mode_op_20_ku", "surf_type_20_ku", "lat_poca_20_ku", "lon_poca_20_ku", "height_1_20_ku")
@@ -25,6 +22,7 @@ def read_netcdf_l2(dataset: ProductFile, header: Header, wanted: Collection[str]
     """One of ours, ESA's L2I, or ESA's shorter L2. If only some columns are `wanted`, the others are not to be used."""
     rows = _rows_of(dataset, header)
     if wanted is not None:
+        wanted = with_their_slots(wanted)
         rows = [row for row in rows if row.name in _NEEDED or row.holds_any(wanted)]
     columns, extras = split_extras(read_variables(load(dataset, [row.name for row in rows]), rows, _NEEDED))
     track = with_known_surface(Track(header=header, **columns))

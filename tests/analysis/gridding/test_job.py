@@ -209,7 +209,7 @@ def test_the_later_version_decides_and_an_earlier_one_gives_only_what_that_lacks
 
 def test_no_records_are_held_beyond_the_products_that_overlap_them(monkeypatch):
     held, add = [], Waiting.add
-    monkeypatch.setattr(Waiting, "add", lambda self, new: (held.append(len(self._held)), add(self, new)))
+    monkeypatch.setattr(Waiting, "add", lambda self, *new: (held.append(len(self._held)), add(self, *new)))
     for day in (1, 2, 3):
         product(f"2020-03-0{day}T00:00:00")
     assert only(gridded(), "radar_freeboard")[1] == 12 and held == [0, 0, 0]

@@ -1,0 +1,53 @@
+"""Stream the valid values of many products. Each measurement comes once, and memory does not grow with their number."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.analysis.copies import Waiting
+from ipf2.analysis.inputs import Inputs
+from ipf2.analysis.points import Points, Values
+from ipf2.core.errors import InputError
+from ipf2.core.stopping import raise_if_stopped
+from ipf2.core.track import Track
+from ipf2.pipeline.job import Progress
+
+_ALWAYS_READ = ("mode", "latitude", "longitude")
+
+ValuesOf = Callable[[Track], Mapping[str, Values]]  # by the name of the quantity
+
+
+class Batch(NamedTuple):
+    """What one more product has settled. No later batch has a point from before the time `complete_before`."""
+
+    points: list[Points]
+    complete_before: float
+
+
+def valid_points(
+    inputs: Inputs, columns: Collection[str], values_of: ValuesOf, progress: Progress | None = None
+) -> Iterator[Batch]:
+    """A batch for each product. `values_of` takes the quantities from a track, of which it may use the `columns`."""
+    entries, window_s = inputs.entries, inputs.config.product.duplicate_window_s
+    waiting = Waiting(window_s)
+    for done, entry in enumerate(entries, 1):
+        raise_if_stopped()
+        try:
+            track, rank = inputs.read(entry, {*columns, *_ALWAYS_READ})
+            for points in _points_of(track, values_of):
+                waiting.add(points, rank)
+        except InputError as error:
+            inputs.fail(error)
+
+        settled = entries[done].start - window_s if done < len(entries) else math.inf
+        yield Batch(list(waiting.release(settled)), settled)
+        if progress:
+            progress(done, len(entries))
+
+
+def _points_of(track: Track, values_of: ValuesOf) -> Iterator[Points]:
+    for quantity, values in values_of(track).items() if len(track) else ():
+        if len(rows := np.flatnonzero(np.isfinite(values.value))):
+            yield Points(quantity, track.time, track.mode, track.latitude, track.longitude, values).select(rows)
