@@ -1,23 +1,23 @@
 """Put the results of a chain's steps into a `Track`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
+from ipf2.chains.echo_point import EchoPoint
 from ipf2.chains.ranging import Ranging
+from ipf2.chains.request import Request
 from ipf2.chains.screening import Screened
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Applied,
-    Retracking,
-    flag_if,
-)
+from ipf2.core.flags import Applied, Retracking, flag_if
 from ipf2.core.header import L2_OF_MODE, Header
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.physics.echo.backscatter import decibels
+from ipf2.physics.echo.discrimination import Classes
 
 _FLAG_WORDS = ("applied", "quality", "retracking", "ambiguity", "models_called", "model_errors")
 _GEOMETRY_FAULTS = (
@@ -31,22 +31,33 @@ class Step(Protocol):
     def _asdict(self) -> dict[str, Any]: ...
 
 
-def assemble(echoes: Echoes, screened: Screened, chosen: Ranging, *steps: Step | None) -> Track:
-    """The L1b's columns, those of the echo and of the `chosen` retracker, and then each step's.
+def assemble(
+    request: Request,
+    *,
+    screened: Screened,
+    classes: Classes,
+    ranging: Ranging,
+    point: EchoPoint,
+    derived: Sequence[Step | None],
+    for_esa: Sequence[Step | None],
+) -> Track:
+    """The L1b's columns, and those of each step. Steps may raise flags in one word, but share no other column.
 
-    A step's flags join those before it, and its other columns replace them.
+    `ranging` is that of the retracker which gave the height. The steps `for_esa` only fill fields of ESA's formats.
     """
+    echoes = request.echoes
+    steps = (step._asdict() for step in (classes, point, *derived, *for_esa) if step is not None)
     columns = {name: getattr(echoes, name) for name in L1bColumns.columns()}
-    results = [_of_the_echo(echoes, screened), _of_the_retracker(echoes, chosen)]
-    for result in results + [step._asdict() for step in steps if step is not None]:
+    for result in (_of_the_echo(echoes, screened), _of_the_retracker(echoes, ranging), *steps):
         for name, values in result.items():
             columns[name] = columns.get(name, 0) | values if name in _FLAG_WORDS else values
+
     header = replace(
         echoes.header, product_type=L2_OF_MODE[echoes.echo_mode], cycle=_cycle(echoes.header), software=SOFTWARE
     )
     track = Track(header=header, **columns)
 
-    # Where there is no height, nothing was applied to one; only what stood in the way is told.
+    # A record without a height has no correction flagged as applied. That word also holds faults, and those stay.
     measured = np.isfinite(track.height)
     return track.replace(
         height_uncertainty=np.where(measured, track.height_uncertainty, np.nan),

@@ -5,13 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ipf2.auxiliary.sampling.models import Models
+from ipf2.chains.request import Request
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Applied,
-    Mode,
-    Surface,
-    flag_if,
-)
+from ipf2.core.flags import Applied, Mode, Surface, flag_if
 from ipf2.core.table import Bools, Floats
 from ipf2.physics.corrections import Corrections, over_ocean, sum_corrections
 from ipf2.settings.config import Config
@@ -19,15 +15,17 @@ from ipf2.settings.config import Config
 _SEA_STATE_BIAS = "sea_state_bias"
 
 
-def corrections_for(echoes: Echoes, models: Models, config: Config) -> Corrections:
+def corrections_for(request: Request) -> Corrections:
     """Those for any surface, those of the mode over the ocean, and the tides where a mask says that ice floats."""
-    rules = config.corrections
-    mode = echoes.echo_mode
+    echoes, config = request.echoes, request.config
+    rules, mode = config.corrections, echoes.echo_mode
+
+    # If this mode has an ocean fit, `sea_state_correction` adds the sea-state bias from its waves.
     at_sea = [name for name in over_ocean(mode, rules) if name != _SEA_STATE_BIAS or not ocean_retracker(mode, config)]
     choices: list[tuple[Bools | bool, Sequence[str]]] = [
         (True, rules.everywhere),
         (echoes.surface == Surface.OCEAN, at_sea),
-        (_is_afloat(echoes, models, config), rules.floating_ice),
+        (_is_afloat(echoes, request.models, config), rules.floating_ice),
     ]
     return sum_corrections(echoes, choices)
 
@@ -39,13 +37,13 @@ def ocean_retracker(mode: Mode, config: Config) -> str | None:
 
 
 def has_sea_state_bias(mode: Mode, config: Config) -> bool:
-    """SAR also follows LRM's list, so that the sea has no step where the mode changes."""
+    """Whether this mode's corrections list it, or LRM's do: otherwise the sea would step where the mode changes."""
     return _SEA_STATE_BIAS in (*config.corrections.lrm_ocean, *over_ocean(mode, config.corrections))
 
 
-def sea_state_correction(echoes: Echoes, bias_m: Floats, where: Bools, config: Config) -> Corrections:
-    """The sea-state bias belongs only to the fit that gave the waves, and only if it is asked for."""
-    wanted = where & has_sea_state_bias(echoes.echo_mode, config)
+def sea_state_correction(request: Request, bias_m: Floats, where: Bools) -> Corrections:
+    """The sea-state bias as a correction, `where` the ocean fit gave the range, if the settings list it."""
+    wanted = where & has_sea_state_bias(request.echoes.echo_mode, request.config)
     used = wanted & np.isfinite(bias_m)
     applied = flag_if(used, Applied.SEA_STATE_BIAS) | flag_if(wanted & ~used, Applied.CORRECTION_MISSING)
     return Corrections(np.where(used, bias_m, 0), applied)

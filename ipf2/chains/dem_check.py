@@ -32,9 +32,9 @@ def coarseness_allowance(dem_id: Ints, models: Models, config: Config) -> Floats
 
 
 def with_relief_error(echoes: Echoes, point: EchoPoint, models: Models, config: Config) -> EchoPoint:
-    """On rough ground, a height's distance from the DEM is its error, as far as the relief can account for it.
+    """Raise a height's error to its distance from the DEM, but no further than the relief in the footprint explains.
 
-    On smooth ground the relief accounts for none of it, so a surface that has risen or sunk keeps its small error.
+    Smooth ground explains none of that distance, so a surface that has risen or sunk keeps its small error.
     """
     settings, distance = config.dem_check, np.abs(point.height - point.dem_height)
     is_off = distance > np.maximum(point.height_uncertainty, settings.least_difference_m)

@@ -7,7 +7,10 @@ import numpy as np
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.dem_check import coarseness_allowance, with_relief_error
 from ipf2.chains.echo_point import EchoPoint, satellite_of
+from ipf2.chains.lakes import with_lake_error
 from ipf2.chains.ranging import Ranging
+from ipf2.chains.relocation import relocate
+from ipf2.chains.request import Request
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Ambiguity,
@@ -58,16 +61,18 @@ class _Candidate(NamedTuple):
         return np.abs(self.height - self.dem_height)
 
 
-def has_two_receivers(echoes: Echoes) -> Bools:
+def _has_two_receivers(echoes: Echoes) -> Bools:
     lost = Confidence.RECEIVER_1_ERROR | Confidence.RECEIVER_2_ERROR
     return ~has(echoes.instrument, Instrument.ONE_RECEIVER) & ~has(echoes.confidence, lost)
 
 
-def measure_phase(echoes: Echoes, fit: Retracked, config: Config) -> Phase:
+def measure_phase(request: Request, fit: Retracked) -> Phase:
     """The phase as measured, within half a turn."""
+    echoes, config = request.echoes, request.config
     if echoes.phase is None or echoes.coherence is None:
         raise ValueError("SARin echoes need their phase and coherence")
-    sarin, position = config.sarin, np.where(has_two_receivers(echoes), fit.position, np.nan)
+
+    sarin, position = config.sarin, np.where(_has_two_receivers(echoes), fit.position, np.nan)
     phase = interferometry.phase_at(position, echoes.phase, echoes.coherence, sarin.phase_half_window_bins)
     highest, highest_bin = interferometry.highest_coherence(position, echoes.coherence, sarin.coherence_search_bins)
     return Phase(
@@ -83,10 +88,22 @@ def measure_phase(echoes: Echoes, fit: Retracked, config: Config) -> Phase:
     )
 
 
-def locate(
-    echoes: Echoes, ranging: Ranging, phase: Phase, point: EchoPoint, by_phase: Bools, models: Models, config: Config
+def locate_by_phase(request: Request, ranging: Ranging, phase: Phase, stays: Bools) -> tuple[EchoPoint, Phase]:
+    """The echo point, its height and its error; and the phase, on the turn that gave that point.
+
+    A point that `stays` is left at nadir. With only one receiver there is no phase, and the terrain places the point.
+    """
+    echoes, has_phase = request.echoes, _has_two_receivers(request.echoes)
+    by_terrain = relocate(request, ranging, ranging.range, ~has_phase)
+    point, unwrapped = _across_the_track(request, ranging, phase, by_terrain, has_phase & ~stays)
+    return with_lake_error(echoes, ranging, point, request.config), unwrapped
+
+
+def _across_the_track(
+    request: Request, ranging: Ranging, phase: Phase, point: EchoPoint, by_phase: Bools
 ) -> tuple[EchoPoint, Phase]:
-    """Move the points `by_phase` across the track, and unwrap their phase. Failed geometry costs the height."""
+    """Move the points `by_phase`, and unwrap their phase. A point whose geometry fails gets no height."""
+    echoes, models, config = request.echoes, request.models, request.config
     wanted = by_phase & np.isfinite(ranging.range)
     faults = interferometry.geometry_faults(satellite_of(echoes), echoes.baseline, config.sarin) * wanted
     usable_phase = np.where(wanted & (faults == 0), phase.phase, np.nan)
@@ -134,7 +151,10 @@ def _as_measured(
 def _on_the_better_turn(
     echoes: Echoes, first: _Candidate, range_m: Floats, models: Models, config: Config
 ) -> _Candidate:
-    """Two turns out, the antenna sees nothing. And only a point that the DEM can judge is given up."""
+    """Try the phase one turn towards the other side, and take it if its point lies clearly nearer to the DEM.
+
+    Further turns are outside the antenna's beam. A point that has no DEM under it keeps its phase.
+    """
     judged = (echoes.surface != Surface.OCEAN) & np.isfinite(first.miss)
     phase = np.where(judged, first.phase - np.copysign(2 * np.pi, first.phase), np.nan)
     point = _point_of(echoes, phase, range_m, config)
@@ -160,7 +180,9 @@ def _uncertainty(
     off_nadir = interferometry.off_nadir(phase.across_track_angle, echoes.baseline, config.sarin)
     pointing = pointing_error(range_m, np.abs(noise), np.where(level, off_nadir, 0))
     error = np.hypot(of_range, np.where(by_phase, pointing, 0))
-    # Rough ground is not in one echo's speckle. It is in the second differences of the range, and an even slope is not.
+
+    # Rough ground adds an error that no single echo shows. It is measured from the second differences of the range,
+    # in which an even slope cancels.
     land = np.flatnonzero(by_phase & ~level & sound)
     if len(land) >= config.uncertainty.sarin_neighbours:
         rough = running_scatter(np.diff(range_m[land]), config.uncertainty.sarin_neighbours) / np.sqrt(3)

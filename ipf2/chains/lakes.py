@@ -3,9 +3,7 @@
 import numpy as np
 
 from ipf2.chains.echo_point import EchoPoint
-from ipf2.chains.ranging import Ranging
-from ipf2.chains.retracking import bins_per_cell
-from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.chains.ranging import Ranging, bin_length_m
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Ambiguity, Surface, has
 from ipf2.physics.quality.uncertainty import running_median, running_scatter
@@ -17,15 +15,17 @@ _ASTRAY_SIGMAS = 5.0
 
 
 def with_lake_error(echoes: Echoes, ranging: Ranging, point: EchoPoint, config: Config) -> EchoPoint:
-    """Calm water rises within one bin, so its error is not speckle. But a lake is level, so its heights show it.
+    """Raise the error of a height on a lake to the scatter of the heights around it.
 
-    A height far from its neighbours' level is from the shore, and is in error by that much.
+    The echo of calm water rises within one bin, so the error that is worked out from its speckle is too small. A height
+    far from the level of its neighbours comes from the shore, and gets that distance as its error.
     """
     lake = (echoes.surface == Surface.LAKE) & np.isfinite(point.height)
     if not lake.any():
         return point
-    bin_m = SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz * bins_per_cell(echoes))
-    error = np.where(lake, bin_m / np.sqrt(12), 0)  # anywhere in its bin, if there are too few to tell
+
+    in_its_bin = bin_length_m(echoes, config) / np.sqrt(12)  # for a lake with too few heights to show their scatter
+    error = np.where(lake, in_its_bin, 0)
     sound = lake & ranging.trusted & ~has(point.ambiguity, Ambiguity.FAR_FROM_DEM)
     if sound.sum() >= _LEAST_RECORDS:
         heights = point.height[sound]

@@ -29,7 +29,7 @@ def look_error(
     The error of the slope across the track is taken to be as large as that along it, and at least the configured one.
     """
     along = np.zeros(len(echoes))
-    for among in _circles(wanted, trusted, has(point.ambiguity, Ambiguity.FAR_FROM_DEM), config):
+    for among in _nested_sets(wanted, trusted, has(point.ambiguity, Ambiguity.FAR_FROM_DEM), config):
         along[among] = _along_track(echoes, np.flatnonzero(among), point, range_m, terrain, config)
     errors, known = config.uncertainty, np.isfinite(terrain.ignored_angle)
     across = np.maximum(along, np.radians(np.where(known, errors.slope_deg, errors.unknown_slope_deg)))
@@ -37,14 +37,17 @@ def look_error(
     return np.where(wanted, pointing_error(range_m, angle), 0)
 
 
-def _circles(wanted: Bools, trusted: Bools, far: Bools, config: Config) -> Iterator[Bools]:
-    """Ever smaller sets of records. Each record is judged among the last that holds it."""
+def _nested_sets(wanted: Bools, trusted: Bools, far: Bools, config: Config) -> Iterator[Bools]:
+    """Three nested sets: all the records, the trusted ones, and those of them that also lie near the DEM.
+
+    A record's error is worked out among the smallest set that holds it, so that bad records do not spoil good ones.
+    """
     yield wanted
     sound = wanted & trusted
     if (wanted & ~trusted).any():
         yield sound
     if far[sound].any():
-        # One that meets the DEM amid others that miss it does so by chance, and stays with them.
+        # A record that is near the DEM while most around it are not is near by chance, and is left out too.
         span, near = config.uncertainty.rate_records, sound & ~far
         near[sound] &= np.convolve(far[sound], np.ones(2 * span + 1))[span:-span] <= span
         yield near

@@ -4,32 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
-from ipf2.chains.lakes import with_lake_error
 from ipf2.chains.numbered_outputs import lrm_outputs
-from ipf2.chains.ocean import measure_sea_state
+from ipf2.chains.ocean import Waves, measure_lrm_waves, measure_wind
 from ipf2.chains.point_target import for_true_pulse
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
-from ipf2.chains.relocation import relocate
+from ipf2.chains.relocation import locate_by_terrain
+from ipf2.chains.request import Request
 from ipf2.chains.retracker_slots import lrm_slots
 from ipf2.chains.retracking import retrack, with_edge_width
 from ipf2.chains.screening import Screened, screen_echoes
-from ipf2.core.echoes import Echoes
-from ipf2.core.faults import has_power_fault
-from ipf2.core.flags import (
-    Applied,
-    SurfaceClass,
-)
+from ipf2.core.flags import Applied, SurfaceClass
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.physics.corrections import Corrections
 from ipf2.physics.echo.discrimination import classify_lrm
 from ipf2.physics.echo.echo_shape import screen_for_ocean
 from ipf2.physics.quality.verdicts import has_l1b_fault
-from ipf2.settings.config import Config
+from ipf2.retrackers import Retracked
+
+
+class _Fits(NamedTuple):
+    ocean_fit: Retracked
+    ice_fit: Retracked
+    threshold: Retracked
 
 
 class _Rangings(NamedTuple):
@@ -44,52 +43,57 @@ class _Rangings(NamedTuple):
         return np.where(np.isfinite(self.threshold.range), self.threshold.range, of_fits)
 
 
-def process_lrm(
-    echoes: Echoes, models: Models, config: Config, all_slots: bool = True, smoothed: Bools | bool = True
-) -> Track:
-    """All three retrackers run on every echo; the ocean fit gives the height at sea, the threshold elsewhere.
-
-    Only the `smoothed` records may take part if the ocean fit smooths along the track.
-    """
-    screened = screen_echoes(echoes, config)
-    classes = classify_lrm(echoes.surface, screened.shape, screened.usable, config.lrm)
+def process_lrm(request: Request) -> Track:
+    """Three retrackers run on each echo. The ocean fit gives the height at sea, and the threshold elsewhere."""
+    screened = screen_echoes(request)
+    classes = classify_lrm(request.echoes.surface, screened.shape, screened.usable, request.config.lrm)
     ocean = classes.surface_class == SurfaceClass.LRM_OCEAN
-    corrections = corrections_for(echoes, models, config)
-    rangings = _retrack(echoes, screened, ocean, smoothed, corrections, config, all_slots)
-    sea = measure_sea_state(rangings.ocean_fit, ocean, config)
-    sea = sea._replace(wind_speed=np.where(has_power_fault(echoes.header.name, echoes.time), np.nan, sea.wind_speed))
-    waves = sea_state_correction(echoes, sea.sea_state_bias, ocean, config)
-    rangings = rangings._replace(ocean_fit=rangings.ocean_fit.corrected(waves))
+
+    fits = _retrack(request, screened, ocean)
+    waves = measure_lrm_waves(request, fits.ocean_fit, ocean)
+    rangings = _measure_ranges(request, fits, waves, ocean)
     chosen = rangings.ocean_fit.where(ocean, rangings.threshold)
-    point = relocate(echoes, chosen, rangings.leading, ~ocean, models, config)
-    point = with_lake_error(echoes, chosen, point, config)
-    reference = reference_surfaces(echoes, point, models)
-    slots = lrm_slots(echoes, rangings, ocean, point)
-    outputs = lrm_outputs(echoes, screened, rangings.ocean_fit, config) if all_slots else None
-    return assemble(echoes, screened, chosen, classes, sea, point, reference, slots, outputs)
+
+    point = locate_by_terrain(request, chosen, aim_m=rangings.leading)
+
+    reference = reference_surfaces(request, point)
+    wind = measure_wind(request, rangings.ocean_fit, ocean)
+
+    return assemble(
+        request,
+        screened=screened,
+        classes=classes,
+        ranging=chosen,
+        point=point,
+        derived=[reference, waves, wind],
+        for_esa=[lrm_slots(request, rangings, ocean, point), lrm_outputs(request, screened, fits.ocean_fit)],
+    )
 
 
-def _retrack(
-    echoes: Echoes,
-    screened: Screened,
-    ocean: Bools,
-    smoothed: Bools | bool,
-    corrections: Corrections,
-    config: Config,
-    all_slots: bool,
-) -> _Rangings:
-    lrm = config.lrm
-    unlike_ocean = screen_for_ocean(screened.shape, lrm)
+def _retrack(request: Request, screened: Screened, ocean: Bools) -> _Fits:
+    echoes, config = request.echoes, request.config
+    threshold = with_edge_width(retrack(request, config.lrm.ice_retracker, screened), echoes, screened)
+
+    # A product with one slot needs the fits on land only where the threshold fails. They then place the echo point.
+    wanted = request.stores_all_slots | np.isnan(threshold.position)
+
+    unlike_ocean = screen_for_ocean(screened.shape, config.lrm)
     for_ocean = screened._replace(rejected=screened.rejected | unlike_ocean)
-    threshold = with_edge_width(retrack(echoes, lrm.ice_retracker, screened, config), echoes, screened)
-    wanted = all_slots | np.isnan(threshold.position)  # where it fails, the fits place the echo point
-    open_water = ocean & smoothed & (unlike_ocean == 0) & ~has_l1b_fault(echoes, config)
-    ocean_fit = retrack(echoes, lrm.ocean_retracker, for_ocean, config, wanted | ocean, open_water)
-    ocean_fit = for_true_pulse(ocean_fit, ocean, config)
-    ice_fit = retrack(echoes, lrm.ice_fit_retracker, screened, config, wanted)
+    open_water = ocean & (unlike_ocean == 0) & ~has_l1b_fault(echoes, config)
+    ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, wanted | ocean, open_water)
+
+    ice_fit = retrack(request, config.lrm.ice_fit_retracker, screened, wanted)
+    return _Fits(for_true_pulse(ocean_fit, ocean, config), ice_fit, threshold)
+
+
+def _measure_ranges(request: Request, fits: _Fits, waves: Waves, ocean: Bools) -> _Rangings:
+    lrm = request.config.lrm
+    corrections = corrections_for(request)
+    sea_state = sea_state_correction(request, waves.sea_state_bias, ocean)
     ocean_bias, ice_bias = Bias(lrm.ocean_bias_m, Applied.LRM_OCEAN_BIAS), Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)
+
     return _Rangings(
-        ocean_fit=measure_range(echoes, ocean_fit, corrections, ocean_bias, config),
-        ice_fit=measure_range(echoes, ice_fit, corrections, ice_bias, config),
-        threshold=measure_range(echoes, threshold, corrections, ice_bias, config),
+        ocean_fit=measure_range(request, fits.ocean_fit, corrections, ocean_bias).corrected(sea_state),
+        ice_fit=measure_range(request, fits.ice_fit, corrections, ice_bias),
+        threshold=measure_range(request, fits.threshold, corrections, ice_bias),
     )

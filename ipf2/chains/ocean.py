@@ -7,13 +7,11 @@ import numpy as np
 
 from ipf2.chains.corrections import ocean_retracker
 from ipf2.chains.ranging import Ranging
+from ipf2.chains.request import Request
 from ipf2.core.blocks import block_starts
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Model,
-    Surface,
-    flag_if,
-)
+from ipf2.core.faults import has_power_fault
+from ipf2.core.flags import Mode, Model, Surface, flag_if
 from ipf2.core.geodesy import wrap_longitude
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
@@ -25,42 +23,54 @@ from ipf2.settings.config import Config
 _SMOOTHING = "smooth_width_s"
 
 
-class SeaState(NamedTuple):
+class Waves(NamedTuple):
     """Columns of a `Track`."""
 
     wave_height: Floats
-    wind_speed: Floats
     sea_state_bias: Floats
     mispointing_squared: Floats
     models_called: Ints
 
 
-def measure_sea_state(ranging: Ranging, ocean: Bools, config: Config) -> SeaState:
-    """Waves from the width of the fitted edge, and wind from the backscatter."""
-    wave_height = np.where(ocean, sea_state.wave_height(ranging.fit.width, config.instrument), np.nan)
-    return SeaState(
+class Wind(NamedTuple):
+    """A column of a `Track`."""
+
+    wind_speed: Floats
+
+
+def measure_lrm_waves(request: Request, fit: Retracked, ocean: Bools) -> Waves:
+    """From the width of the fitted leading edge."""
+    wave_height = sea_state.wave_height(fit.width, request.config.instrument)
+    return _waves(wave_height, fit.mispointing_squared, ocean, request.config)
+
+
+def measure_sar_waves(request: Request, fit: Retracked, ocean: Bools) -> Waves | None:
+    """The model of a SAR echo fits them itself. A track without `ocean` gets no columns for them."""
+    if not ocean.any():
+        return None
+    return _waves(np.maximum(fit.wave_height, 0), np.full(len(ocean), np.nan), ocean, request.config)
+
+
+def _waves(fitted_m: Floats, mispointing_squared: Floats, ocean: Bools, config: Config) -> Waves:
+    wave_height = np.where(ocean, fitted_m, np.nan)
+    return Waves(
         wave_height=wave_height,
-        wind_speed=sea_state.wind_speed(np.where(ocean, ranging.sigma0 + config.lrm.wind_sigma0_offset_db, np.nan)),
         sea_state_bias=config.lrm.sea_state_bias_per_wave_height * wave_height,
-        mispointing_squared=ranging.fit.mispointing_squared,
+        mispointing_squared=mispointing_squared,
         models_called=flag_if(ocean, Model.SEA_STATE_BIAS),
     )
 
 
-def measure_sar_sea_state(fit: Retracked, ocean: Bools, config: Config) -> SeaState:
-    """Waves from the fit. There is no wind, since its model is for the backscatter of a pulse-limited echo."""
-    wave_height, unknown = np.where(ocean, np.maximum(fit.wave_height, 0), np.nan), np.full(len(ocean), np.nan)
-    return SeaState(
-        wave_height=wave_height,
-        wind_speed=unknown,
-        sea_state_bias=config.lrm.sea_state_bias_per_wave_height * wave_height,
-        mispointing_squared=unknown,
-        models_called=flag_if(ocean, Model.SEA_STATE_BIAS),
-    )
+def measure_wind(request: Request, ranging: Ranging, ocean: Bools) -> Wind:
+    """From the backscatter. The model holds only in LRM, and not in an L1b that has ESA's fault in its power."""
+    echoes = request.echoes
+    is_usable = ocean & (echoes.echo_mode == Mode.LRM) & ~has_power_fault(echoes.header.name, echoes.time)
+    sigma0 = ranging.sigma0 + request.config.lrm.wind_sigma0_offset_db
+    return Wind(sea_state.wind_speed(np.where(is_usable, sigma0, np.nan)))
 
 
 def without_smoothing(echoes: Echoes, config: Config) -> Config | None:
-    """If the waves are to be smoothed, the settings for a trial without that. It shows which of them are valid."""
+    """The same settings with the smoothing of the waves turned off; None if these echoes get no smoothing."""
     name = ocean_retracker(echoes.echo_mode, config)
     if name is None or not (echoes.surface == Surface.OCEAN).any():
         return None

@@ -4,20 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.chains.request import Request
 from ipf2.chains.retracking import bins_per_cell
 from ipf2.core.constants import FULL_SCALE_COUNTS, SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Applied,
-    Confidence,
-    Mode,
-    flag_if,
-    has,
-)
+from ipf2.core.flags import Applied, Confidence, Mode, flag_if, has
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.corrections import Corrections
 from ipf2.physics.echo.backscatter import beam_limited_sigma0, decibels, pulse_limited_sigma0
-from ipf2.physics.echo.pulse_shape import pulse_limited, pulse_limited_as_esa
+from ipf2.physics.echo.pulse_shape import pulse_limited
 from ipf2.physics.quality.verdicts import is_trusted
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
@@ -54,11 +49,13 @@ class Ranging(NamedTuple):
         return self._replace(range=self.range + more.total, applied=self.applied | more.applied)
 
 
-def measure_range(echoes: Echoes, fit: Retracked, corrections: Corrections, bias: Bias, config: Config) -> Ranging:
+def measure_range(request: Request, fit: Retracked, corrections: Corrections, bias: Bias) -> Ranging:
     """R = c T/2 + (x − N/2) Δ + corrections + bias."""
+    echoes, config = request.echoes, request.config
     offset = offset_of(echoes, fit.position, config)
     measured = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset
-    amplitude = np.where(np.isnan(fit.position), np.nan, _amplitude(echoes, fit, config))
+    amplitude = np.where(np.isnan(fit.position), np.nan, _amplitude(request, fit))
+
     return Ranging(
         fit=fit,
         offset=offset,
@@ -80,12 +77,13 @@ def offset_of(echoes: Echoes, position: Floats, config: Config) -> Floats:
     return (position - echoes.bins / 2) * bin_length_m(echoes, config)
 
 
-def _amplitude(echoes: Echoes, fit: Retracked, config: Config) -> Floats:
-    """The one that the backscatter is made from, in counts."""
+def _amplitude(request: Request, fit: Retracked) -> Floats:
+    """The amplitude that gives the backscatter, in counts. A SAR or SARin echo is first convolved into LRM's shape."""
+    echoes, config = request.echoes, request.config
     if echoes.echo_mode == Mode.LRM:
         return fit.amplitude
     settings = config.sar if echoes.echo_mode == Mode.SAR else config.sarin
-    return (pulse_limited_as_esa if settings.sigma0_rule == "esa" else pulse_limited)(echoes.power).amplitude
+    return (request.pulse_as_esa if settings.sigma0_rule == "esa" else pulse_limited(echoes.power)).amplitude
 
 
 def _sigma0(echoes: Echoes, amplitude: Floats, range_m: Floats, config: Config) -> Floats:
@@ -99,7 +97,7 @@ def _sigma0(echoes: Echoes, amplitude: Floats, range_m: Floats, config: Config) 
 
 
 def _in_every_range(echoes: Echoes) -> Ints:
-    """The calibration and, in LRM, the Doppler are in the L1b's window delay already."""
+    """The flags of what every range includes. The L1b's window delay has the calibration and, in LRM, the Doppler."""
     calibrated = flag_if(~has(echoes.confidence, Confidence.CAL1_MISSING), Applied.INTERNAL_CALIBRATION)
     doppler = Applied.RADIAL_DOPPLER if echoes.echo_mode == Mode.LRM else 0
     return calibrated | doppler | Applied.WINDOW_OFFSET | _RETRACKER[echoes.echo_mode]

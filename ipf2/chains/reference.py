@@ -4,14 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.echo_point import EchoPoint
-from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Model,
-    Surface,
-    flag_if,
-)
+from ipf2.chains.request import Request
+from ipf2.core.flags import Model, Surface, flag_if
 from ipf2.core.table import Floats, Ints
 
 
@@ -25,12 +20,13 @@ class Reference(NamedTuple):
     model_errors: Ints
 
 
-def reference_surfaces(echoes: Echoes, point: EchoPoint, models: Models) -> Reference:
+def reference_surfaces(request: Request, point: EchoPoint) -> Reference:
     """The geoid, the mean sea surface and the anomaly. The geoid stands in, flagged, for a missing MSS."""
-    at_sea = echoes.surface == Surface.OCEAN
+    models, at_sea = request.models, request.echoes.surface == Surface.OCEAN
     geoid = models.sample("geoid", point.latitude, point.longitude).values
     mss = models.sample("mss", point.latitude, point.longitude, needed=at_sea).values
     level = np.where(np.isnan(mss), geoid, mss)
+
     # To the millimetre, so that a second pass gives the same from a stored first pass as from memory.
     anomaly = (np.rint(point.height / 1e-3) - np.rint(level / 1e-3)) * 1e-3
     return Reference(

@@ -11,18 +11,12 @@ from numpy.typing import NDArray
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.dem_check import check_against_dem, with_relief_error
 from ipf2.chains.echo_point import EchoPoint, at_nadir, height_at, satellite_of
+from ipf2.chains.lakes import with_lake_error
 from ipf2.chains.look_error import Terrain, look_error
 from ipf2.chains.ranging import Ranging
+from ipf2.chains.request import Request
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Applied,
-    Mode,
-    Model,
-    Quality,
-    Surface,
-    flag_if,
-    has,
-)
+from ipf2.core.flags import Applied, Mode, Model, Quality, Surface, flag_if, has
 from ipf2.core.geodesy import dot
 from ipf2.core.table import Bools, Floats, Ints, on_rows
 from ipf2.physics.terrain import geolocation
@@ -40,31 +34,39 @@ class _Aim(NamedTuple):
     terrain: Terrain
 
 
-def relocate(
-    echoes: Echoes, ranging: Ranging, aim_m: Floats, wanted: Bools, models: Models, config: Config
-) -> EchoPoint:
+def locate_by_terrain(request: Request, ranging: Ranging, aim_m: Floats) -> EchoPoint:
+    """The echo point, its height and its error. It lies at the range `aim_m`, and at nadir on the sea and on lakes."""
+    point = relocate(request, ranging, aim_m, np.ones(len(aim_m), bool))
+    return with_lake_error(request.echoes, ranging, point, request.config)
+
+
+def relocate(request: Request, ranging: Ranging, aim_m: Floats, wanted: Bools) -> EchoPoint:
     """Over land, and where `wanted`, find the point at the range `aim_m`. The height is that of `ranging`."""
-    point, inland = at_nadir(echoes, ranging), wanted & (echoes.surface != Surface.OCEAN)
+    echoes, models, config = request.echoes, request.models, request.config
+    nadir, inland = at_nadir(echoes, ranging), wanted & (echoes.surface != Surface.OCEAN)
     tried = inland & (echoes.surface != Surface.LAKE) & np.isfinite(aim_m)
     if not tried.any():
-        return check_against_dem(point, inland, models, config)
+        return check_against_dem(nadir, inland, models, config)
+
     method = config.relocation.method if echoes.echo_mode != Mode.SAR or config.relocation.sar else "none"
     satellite = satellite_of(echoes, np.flatnonzero(tried))
     aim = _aim(satellite, aim_m[tried], method, echoes.echo_mode != Mode.LRM, models, config)
-    point = _moved(echoes, point, aim_m, aim, tried, tried & (method != "none"), config)
-    point = point._replace(height=height_at(echoes, point, ranging.range))
-    point = check_against_dem(point, inland, models, config)
 
-    terrain = Terrain._make(on_rows(column, tried, len(echoes)) for column in aim.terrain)
-    terrain = _with_unused_look(terrain, on_rows(aim.look.angle, tried, len(echoes)), point)
-    error = look_error(echoes, point, aim_m, terrain, tried, ranging.trusted, config)
-    return with_relief_error(
-        echoes, point._replace(height_uncertainty=np.hypot(ranging.uncertainty, error)), models, config
-    )
+    moved = _moved(echoes, nadir, aim_m, aim, tried, tried & (method != "none"), config)
+    point = check_against_dem(moved._replace(height=height_at(echoes, moved, ranging.range)), inland, models, config)
+
+    of_look = look_error(echoes, point, aim_m, _terrain(aim, tried, point), tried, ranging.trusted, config)
+    error = np.hypot(ranging.uncertainty, of_look)
+    return with_relief_error(echoes, point._replace(height_uncertainty=error), models, config)
 
 
-def _with_unused_look(terrain: Terrain, angle: Floats, point: EchoPoint) -> Terrain:
-    """An echo whose look is known stays at nadir all the same if the L1b lacks its velocity or its Doppler."""
+def _terrain(aim: _Aim, tried: Bools, point: EchoPoint) -> Terrain:
+    """That of the aim, for every record.
+
+    An echo stays at nadir if the L1b lacks its velocity or its Doppler. The look that it should have had is an error.
+    """
+    terrain = Terrain._make(on_rows(column, tried, len(tried)) for column in aim.terrain)
+    angle = on_rows(aim.look.angle, tried, len(tried))
     is_unused = np.isfinite(angle) & ~has(point.applied, Applied.SLOPE_MODEL)
     return terrain._replace(ignored_angle=np.where(is_unused, angle, terrain.ignored_angle))
 
@@ -103,9 +105,9 @@ def _moved(
 
 
 def _aim(satellite: Satellite, range_m: Floats, method: str, in_strip: bool, models: Models, config: Config) -> _Aim:
-    """Where a search of the DEM fails, as on a slope too steep for its radius, the slope is still better than nadir.
+    """The direction of each echo: from a search of the DEM if the method has one, and else up the slope.
 
-    An echo that stays at nadir needs the slope too, for its error.
+    A search fails on ground too steep for its radius. The slope is looked up even with no method, for the error.
     """
     right = geolocation.right_of_track(satellite) if in_strip else None
     searched, searched_model = _search(satellite, range_m, method, right, models, config)

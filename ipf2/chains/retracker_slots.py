@@ -7,11 +7,8 @@ import numpy as np
 
 from ipf2.chains.echo_point import EchoPoint, height_at
 from ipf2.chains.ranging import Ranging
-from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Retracking,
-    flag_if,
-)
+from ipf2.chains.request import Request
+from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Bools, Floats, Ints
 
 _FAILED = (Retracking.FAILED_1, Retracking.FAILED_2, Retracking.FAILED_3)
@@ -32,9 +29,9 @@ def one_slot(ranging: Ranging, point: EchoPoint) -> Slots:
     return _filled([ranging], [point.height])
 
 
-def lrm_slots(echoes: Echoes, rangings: Sequence[Ranging], ocean: Bools, point: EchoPoint) -> Slots:
+def lrm_slots(request: Request, rangings: Sequence[Ranging], ocean: Bools, point: EchoPoint) -> Slots:
     """The ocean fit, the ice fit and the threshold retracker, all along one look; and which of them was used."""
-    slots = _filled(rangings, [height_at(echoes, point, ranging.range) for ranging in rangings])
+    slots = _filled(rangings, [height_at(request.echoes, point, ranging.range) for ranging in rangings])
     used = np.where(ocean, Retracking.USED_SLOT_1, Retracking.USED_SLOT_3)
     out_of_range = rangings[0].fit.flags & Retracking.OUT_OF_RANGE  # as ESA, also where slot 3 gives the height
     return slots._replace(retracking=slots.retracking | used | out_of_range)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ipf2.chains.corrections import has_sea_state_bias
+from ipf2.chains.request import Request
 from ipf2.chains.screening import Screened
 from ipf2.core.echoes import Echoes, Power
 from ipf2.core.errors import ConfigError
@@ -29,43 +30,49 @@ def looks_of(echoes: Echoes) -> Floats:
 
 
 def retrack(
-    echoes: Echoes,
-    name: str,
-    screened: Screened,
-    config: Config,
-    where: Bools | None = None,
-    open_water: Bools | bool = False,
+    request: Request, name: str, screened: Screened, where: Bools | None = None, open_water: Bools | None = None
 ) -> Retracked:
-    """Run the retracker called `name` on the echoes `where` asked. It fails on those that were rejected."""
+    """Run the retracker called `name` on the echoes `where` asked. It fails on those that were rejected.
+
+    If it smooths along the track, it does so among the `open_water`.
+    """
+    echoes, config = request.echoes, request.config
     rows = slice(None) if where is None or where.all() else where
     power = echoes.power[rows]
     if name == "none" or not len(power):
         return Retracked(np.full(len(echoes), np.nan))
-    context = _context(echoes, rows, open_water, config)
+
+    context = _context(request, rows, open_water)
     found = _call(name, power, context, config)
     if np.isnan(found.uncertainty).all():
         error = threshold_error(power, found.position, np.asarray(context.looks), bins_per_cell(echoes))
         found = replace(found, uncertainty=error)
+
     if len(power) < len(echoes):
         found = found.spread(np.asarray(where))
     return _judged(found, screened, echoes.bins, config)
 
 
 def with_edge_width(fit: Retracked, echoes: Echoes, screened: Screened) -> Retracked:
-    """Measured on the echo, where the retracker gives none."""
+    """Fill in the width of the leading edge, measured on the echo, where the retracker gave none."""
     unfitted = np.where(np.isnan(fit.width), fit.position, np.nan)
     measured = edge_width(echoes.power, unfitted, screened.shape.noise, fit.amplitude)
     return replace(fit, width=np.where(np.isnan(fit.width), measured, fit.width))
 
 
-def _context(echoes: Echoes, rows: Rows, open_water: Bools | bool, config: Config) -> Context:
+def _context(request: Request, rows: Rows, open_water: Bools | None) -> Context:
+    echoes, config = request.echoes, request.config
+    smoothed = np.zeros(len(echoes), bool) if open_water is None else open_water
+    if request.smoothable is not None:
+        smoothed = smoothed & request.smoothable
+
     velocity = echoes.velocity[rows]
     return Context(
         altitude=echoes.altitude[rows],
         mispointing_squared=echoes.beam[rows, 1] ** 2 + echoes.beam[rows, 2] ** 2,
         looks=looks_of(echoes)[rows],
         time=echoes.time[rows],
-        open_water=np.broadcast_to(open_water, len(echoes))[rows],
+        open_water=smoothed[rows],
         bias_per_wave_height=config.lrm.sea_state_bias_per_wave_height * has_sea_state_bias(echoes.echo_mode, config),
         coherence=echoes.coherence and echoes.coherence.select(rows).as_shares(),
         instrument=config.instrument,
@@ -90,7 +97,7 @@ def _call(name: str, power: Power, context: Context, config: Config) -> Retracke
 
 
 def _judged(found: Retracked, screened: Screened, bins: int, config: Config) -> Retracked:
-    """The OCOG amplitude stands in where a retracker gives none."""
+    """Flag poor fits, and fail rejected echoes and points outside the window. A missing amplitude becomes OCOG's."""
     amplitude = np.where(np.isnan(found.amplitude), screened.shape.ocog_amplitude, found.amplitude)
     poor = flag_if(found.misfit > config.screening.poor_fit_rms**2, Retracking.POOR_FIT)
     outside = outside_window(found.position, screened.shape, bins, config.screening)

@@ -4,106 +4,103 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for
-from ipf2.chains.interferometer import has_two_receivers, locate, measure_phase
-from ipf2.chains.lakes import with_lake_error
-from ipf2.chains.numbered_outputs import sar_outputs
+from ipf2.chains.interferometer import locate_by_phase, measure_phase
+from ipf2.chains.numbered_outputs import sar_outputs, sarin_parameters
 from ipf2.chains.ranging import Bias, measure_range
 from ipf2.chains.reference import reference_surfaces
-from ipf2.chains.relocation import relocate
+from ipf2.chains.request import Request
 from ipf2.chains.retracker_slots import one_slot
 from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.sea_ice import SAR_BINS, Cover, discriminate, over_sea_ice
-from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Applied,
-    Surface,
-    SurfaceClass,
-)
-from ipf2.core.table import Bools, Floats, blank
+from ipf2.core.flags import Applied, Surface, SurfaceClass
+from ipf2.core.table import Bools, blank
 from ipf2.core.track import Track
 from ipf2.physics.echo.discrimination import Classes, classify_sarin
 from ipf2.physics.echo.echo_shape import Shape, around_peak, measure_shape
 from ipf2.retrackers import Retracked
-from ipf2.settings.config import Config
 
 
-class _EchoParameters(NamedTuple):
-    """Columns of a `Track`: the discriminator's parameters, as ESA's products list them."""
+class _Sea(NamedTuple):
+    """The `rows` that are processed as sea ice, which are those at sea if `sarin.sea_ice` is on, and their cover."""
 
-    total_power: Floats
-    peak_power: Floats
-    mean_power: Floats
-    peak_bin: Floats
-    half_power_bin: Floats
-    first_power_bin: Floats
-    last_power_bin: Floats
-    sea_ice_peakiness: Floats
+    rows: Bools
+    cover: Cover
+
+    @property
+    def ice(self) -> Bools:
+        """All but the open water, which keeps the usual retracker so that its level is the same in every preset."""
+        return np.asarray(self.rows & (self.cover.classes.surface_class != SurfaceClass.SAR_OCEAN))
+
+    @property
+    def at_nadir(self) -> Bools:
+        """Floes and open water fill the footprint, so their nearest point is at nadir. A lead may lie to the side."""
+        return np.asarray(self.rows & ~self.cover.lead)
 
 
-def process_sarin(echoes: Echoes, models: Models, config: Config, all_slots: bool = True) -> Track:
+def process_sarin(request: Request) -> Track:
     """The phase at the retracked point says where across the track the echo comes from."""
-    as_sea_ice = (echoes.surface == Surface.OCEAN) & config.sarin.sea_ice
-    screened = screen_echoes(echoes, config)
-    as_in_sar = _shape_as_in_sar(echoes, screened, config)
-    cover = _cover(echoes, as_in_sar, as_sea_ice & screened.usable, models, config)
-    # Open water keeps the usual retracker, so that its level does not change with the preset.
-    in_ice = as_sea_ice & (cover.classes.surface_class != SurfaceClass.SAR_OCEAN)
-    fit = _retrack(echoes, screened, in_ice, config)
-    elsewhere = classify_sarin(screened.shape, fit.flags, config.sarin)
-    classes = Classes(*np.where(as_sea_ice, cover.classes, elsewhere))
-    corrections = corrections_for(echoes, models, config)
-    ranging = measure_range(echoes, fit, corrections, _bias(echoes, in_ice, config), config)
-    phase = measure_phase(echoes, fit, config)
-    has_phase = has_two_receivers(echoes)
-    point = relocate(echoes, ranging, ranging.range, ~has_phase, models, config)
-    # A floe fills the footprint, so its nearest point is at nadir; a lead may shine from the side.
-    point, phase = locate(echoes, ranging, phase, point, has_phase & (~as_sea_ice | cover.lead), models, config)
-    point = with_lake_error(echoes, ranging, point, config)
-    reference = reference_surfaces(echoes, point, models)
-    ice = over_sea_ice(echoes, cover._replace(classes=classes), point, models, config) if as_sea_ice.any() else None
-    parameters, slots = _parameters(echoes, screened.shape, as_in_sar), one_slot(ranging, point)
-    outputs = sar_outputs(echoes, screened, ranging) if all_slots else None
-    return assemble(echoes, screened, ranging, classes, parameters, phase, point, reference, ice, slots, outputs)
+    screened = screen_echoes(request)
+    as_in_sar = _shape_as_in_sar(request, screened)
+    sea = _classify_sea(request, as_in_sar, screened.usable)
 
+    fit = _retrack(request, screened, sea.ice)
+    classes = _classify_the_rest(request, screened, fit, sea)
+    ranging = measure_range(request, fit, corrections_for(request), _bias(request, sea.ice))
 
-def _shape_as_in_sar(echoes: Echoes, screened: Screened, config: Config) -> Shape:
-    """Peakiness grows with the length of the window, so SAR's thresholds need a window of SAR's length."""
-    window = around_peak(echoes.power, screened.shape, config.sarin.bins_before_peak, SAR_BINS)
-    return measure_shape(window, config.sar.noise_bins)
+    measured = measure_phase(request, fit)
+    point, unwrapped = locate_by_phase(request, ranging, measured, stays=sea.at_nadir)
 
+    reference = reference_surfaces(request, point)
+    ice = over_sea_ice(request, classes, sea.cover.concentration, point) if sea.rows.any() else None
 
-def _retrack(echoes: Echoes, screened: Screened, in_ice: Bools, config: Config) -> Retracked:
-    elsewhere = retrack(echoes, config.sarin.retracker, screened, config, ~in_ice)
-    return retrack(echoes, config.sarin.sea_ice_retracker, screened, config, in_ice).where(in_ice, elsewhere)
-
-
-def _cover(echoes: Echoes, as_in_sar: Shape, as_sea_ice: Bools, models: Models, config: Config) -> Cover:
-    if config.sarin.sea_ice and (echoes.surface == Surface.OCEAN).any():
-        return discriminate(echoes, as_in_sar, as_sea_ice, models, config)
-    none = blank(len(echoes), is_real=False)
-    return Cover(Classes(none, none), blank(len(echoes)))
-
-
-def _bias(echoes: Echoes, in_ice: Bools, config: Config) -> Bias:
-    sarin, at_sea = config.sarin, echoes.surface == Surface.OCEAN
-    return Bias(
-        metres=np.select([in_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m),
-        applied=np.where(at_sea, Applied.SARIN_OCEAN_BIAS, Applied.SARIN_ICE_BIAS),
+    return assemble(
+        request,
+        screened=screened,
+        classes=classes,
+        ranging=ranging,
+        point=point,
+        derived=[reference, unwrapped, ice],
+        for_esa=[
+            one_slot(ranging, point),
+            sar_outputs(request, screened, fit),
+            sarin_parameters(request, screened.shape, as_in_sar),
+        ],
     )
 
 
-def _parameters(echoes: Echoes, shape: Shape, as_in_sar: Shape) -> _EchoParameters:
-    return _EchoParameters(
-        total_power=shape.total * echoes.watts_per_count,
-        peak_power=shape.peak * echoes.watts_per_count,
-        mean_power=shape.total / echoes.bins * echoes.watts_per_count,
-        peak_bin=shape.peak_bin,
-        half_power_bin=shape.half_power_bin,
-        first_power_bin=shape.first_power_bin,
-        last_power_bin=shape.last_power_bin,
-        sea_ice_peakiness=as_in_sar.sea_ice_peakiness,
+def _shape_as_in_sar(request: Request, screened: Screened) -> Shape:
+    """Measure a window of SAR's length around each peak. Peakiness grows with the window, and SAR's limits apply."""
+    config = request.config
+    window = around_peak(request.echoes.power, screened.shape, config.sarin.bins_before_peak, SAR_BINS)
+    return measure_shape(window, config.sar.noise_bins)
+
+
+def _classify_sea(request: Request, as_in_sar: Shape, usable: Bools) -> _Sea:
+    rows = (request.echoes.surface == Surface.OCEAN) & request.config.sarin.sea_ice
+    if rows.any():
+        return _Sea(rows, discriminate(request, as_in_sar, usable))
+    none = blank(len(rows), is_real=False)
+    return _Sea(rows, Cover(Classes(none, none), blank(len(rows))))
+
+
+def _retrack(request: Request, screened: Screened, sea_ice: Bools) -> Retracked:
+    sarin = request.config.sarin
+    elsewhere = retrack(request, sarin.retracker, screened, ~sea_ice)
+    return retrack(request, sarin.sea_ice_retracker, screened, sea_ice).where(sea_ice, elsewhere)
+
+
+def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea: _Sea) -> Classes:
+    """Away from sea ice, the class depends on whether the retracker succeeded, and so comes after it."""
+    elsewhere = classify_sarin(screened.shape, fit.flags, request.config.sarin)
+    return Classes(*np.where(sea.rows, sea.cover.classes, elsewhere))
+
+
+def _bias(request: Request, sea_ice: Bools) -> Bias:
+    sarin, at_sea = request.config.sarin, request.echoes.surface == Surface.OCEAN
+    return Bias(
+        metres=np.select([sea_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m),
+        applied=np.where(at_sea, Applied.SARIN_OCEAN_BIAS, Applied.SARIN_ICE_BIAS),
     )

@@ -4,21 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Confidence,
-    Mode,
-    Retracking,
-    flag_if,
-    has,
-)
+from ipf2.chains.request import Request
+from ipf2.core.flags import Confidence, Mode, Retracking, flag_if, has
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.echo.echo_shape import Shape, measure_shape, screen, screen_for_ocean
 from ipf2.settings.config import Config
 
 
 class Screened(NamedTuple):
-    """The flags are those of `Retracking`: why an echo is `rejected`, and `findings` that cost no height."""
+    """`rejected` and `findings` are flags of `Retracking`. A rejected echo gets no height; a finding is only noted."""
 
     shape: Shape
     peakiness: Floats
@@ -30,8 +24,9 @@ class Screened(NamedTuple):
         return np.asarray(self.rejected == 0)
 
 
-def screen_echoes(echoes: Echoes, config: Config) -> Screened:
+def screen_echoes(request: Request) -> Screened:
     """Measure each echo as its mode asks, and reject the empty, the flat and the degraded."""
+    echoes, config = request.echoes, request.config
     lrm, mode = config.lrm, echoes.echo_mode
     if mode == Mode.LRM:
         shape = measure_shape(echoes.power, lrm.noise_bins, lrm.early_bins, lrm.wrapped_bins)
@@ -41,6 +36,7 @@ def screen_echoes(echoes: Echoes, config: Config) -> Screened:
         shape = measure_shape(echoes.power, (config.sar if mode == Mode.SAR else config.sarin).noise_bins)
         peakiness = shape.sea_ice_peakiness if mode == Mode.SAR else shape.peakiness(config.sarin.peakiness_scale)
         findings = flag_if(~(echoes.stack_std > 0), Retracking.ABNORMAL_STACK)
+
     degraded = flag_if(has(echoes.confidence, Confidence.DEGRADED), Retracking.FAILED)
     noisy = flag_if(is_noisy(shape, config), Retracking.HIGH_NOISE)
     return Screened(shape, peakiness, screen(shape, config.screening) | degraded, findings | noisy)

@@ -8,20 +8,11 @@ import numpy as np
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.echo_point import EchoPoint
 from ipf2.chains.edge_figures import awi_rules, measure_edges
+from ipf2.chains.request import Request
 from ipf2.chains.screening import is_noisy
 from ipf2.chains.sea_surface import can_tie
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import (
-    Discrimination,
-    Freeboard,
-    Invalid,
-    Mode,
-    Model,
-    Surface,
-    SurfaceClass,
-    flag_if,
-    has,
-)
+from ipf2.core.flags import Discrimination, Freeboard, Invalid, Mode, Model, Surface, SurfaceClass, flag_if, has
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.physics.echo.discrimination import Classes, classify_by_edge, classify_sea_ice
@@ -65,42 +56,48 @@ class SeaIce(NamedTuple):
 
 
 class _Age(NamedTuple):
-    """The grid's `IceType`, where it was `asked`; and the share of multi-year ice, which may be `assumed`."""
-
-    ice_type: Ints
-    share: Estimate
-    asked: Bools
-    assumed: Bools
+    ice_type: Ints  # an `IceType`, from the grid
+    share: Estimate  # of multi-year ice
+    asked: Bools  # the type was looked up
+    assumed: Bools  # the share is not from a grid
 
 
-def discriminate(echoes: Echoes, shape: Shape, at_sea: Bools, models: Models, config: Config) -> Cover:
-    """Lead, floe or ocean, for the echoes that are `at_sea`. `shape` is that of a window as long as SAR's."""
+def discriminate(request: Request, shape: Shape, usable: Bools) -> Cover:
+    """Lead, floe or ocean, for the `usable` echoes at sea. `shape` is that of a window as long as SAR's."""
+    echoes, models, config = request.echoes, request.models, request.config
+    at_sea = usable & (echoes.surface == Surface.OCEAN)
     concentration, unreliable = models.concentration(echoes.time, echoes.nadir_latitude, echoes.nadir_longitude, at_sea)
+
     width, noisy = shape.ocog_width / min(echoes.bins, SAR_BINS), is_noisy(shape, config)
     found = classify_sea_ice(at_sea, shape, width, noisy, echoes.stack_std, concentration, _boxes(echoes, config))
     if config.sar.discriminator.rules == "awi":
         figures = measure_edges(echoes, at_sea, config)
         found = classify_by_edge(at_sea, figures, concentration, found, awi_rules(echoes, config))
+
     flags = found.discrimination | flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)
     return Cover(Classes(found.surface_class, flags), concentration)
 
 
-def over_sea_ice(echoes: Echoes, cover: Cover, point: EchoPoint, models: Models, config: Config) -> SeaIce:
-    """Snow and the ice type wherever there may be ice, and the hemisphere's flag of the freeboard to come."""
-    classed = cover.classes.surface_class >= SurfaceClass.SAR_UNDEFINED
-    open_water = (cover.classes.surface_class == SurfaceClass.SAR_OCEAN) | (cover.concentration == 0)
-    may_be_ice = (echoes.surface == Surface.OCEAN) & ~open_water
+def over_sea_ice(request: Request, classes: Classes, concentration: Floats, point: EchoPoint) -> SeaIce:
+    """Snow and the ice type wherever there may be ice, and the flag of the hemisphere for the freeboard."""
+    echoes, models, config = request.echoes, request.models, request.config
+    at_sea, classed = echoes.surface == Surface.OCEAN, classes.surface_class >= SurfaceClass.SAR_UNDEFINED
+    open_water = (classes.surface_class == SurfaceClass.SAR_OCEAN) | (concentration == 0)
+    may_be_ice = at_sea & ~open_water
+
     latitude = np.where(may_be_ice, point.latitude, np.nan)
     snow = models.snow(echoes.time, latitude, point.longitude)
     age = _age(echoes.time, latitude, point.longitude, models, config)
+    is_typed = age.asked.any()
+
     as_given = Estimate(snow.depth, np.where(np.isnan(snow.depth), np.nan, config.uncertainty.snow_depth_m))
     depth, error = snow_on(age.share, snow.depth, config).where(snow.is_warrens & config.sea_ice.by_ice_type, as_given)
     density = sea_ice.snow_density(echoes.time, point.latitude, snow.warren_density, config.sea_ice)
-    is_typed = age.asked.any()
     density = np.where(np.isfinite(depth), density, np.nan)
+
     hemisphere = flag_if(point.latitude >= 0, Freeboard.NORTH) | flag_if(point.latitude < 0, Freeboard.SOUTH)
     return SeaIce(
-        concentration=np.where(classed & (echoes.surface == Surface.OCEAN), cover.concentration, np.nan),
+        concentration=np.where(classed & at_sea, concentration, np.nan),
         snow_depth=depth,
         snow_depth_uncertainty=error if is_typed else None,
         ice_type=age.ice_type if is_typed else None,
@@ -109,7 +106,7 @@ def over_sea_ice(echoes: Echoes, cover: Cover, point: EchoPoint, models: Models,
         snow_density=density,
         snow_delay=depth * sea_ice.delay_per_depth(density, config.sea_ice),
         freeboard_status=hemisphere * classed,
-        models_called=flag_if(classed & (echoes.surface == Surface.OCEAN), Model.CONCENTRATION)
+        models_called=flag_if(classed & at_sea, Model.CONCENTRATION)
         | flag_if(classed & may_be_ice, Model.SNOW_DEPTH | Model.SNOW_DENSITY)
         | flag_if(age.asked, Model.ICE_TYPE),
         model_errors=flag_if(age.asked & age.assumed, Model.ICE_TYPE),
@@ -117,7 +114,7 @@ def over_sea_ice(echoes: Echoes, cover: Cover, point: EchoPoint, models: Models,
 
 
 def _age(time: Floats, latitude: Floats, longitude: Floats, models: Models, config: Config) -> _Age:
-    """The type is asked for only if it is given, or if a thickness depends on it."""
+    """Look up the ice type if its grid was given or a thickness depends on it. Where there is none, assume one."""
     is_wanted = models.was_given("ice_type") or (config.sea_ice.thickness and config.sea_ice.by_ice_type)
     asked, assumed = np.isfinite(latitude) & is_wanted, assumed_share(latitude, config)
     if not is_wanted:
@@ -128,7 +125,7 @@ def _age(time: Floats, latitude: Floats, longitude: Floats, models: Models, conf
 
 
 def _boxes(echoes: Echoes, config: Config) -> DiscriminatorConfig:
-    """The width of a stack depends on the mode and on the baseline."""
+    """The limits of each class, with those on a stack's width taken for this mode and baseline."""
     boxes = config.sar.discriminator
     if echoes.echo_mode == Mode.SARIN:
         return msgspec.structs.replace(
@@ -142,7 +139,10 @@ def _boxes(echoes: Echoes, config: Config) -> DiscriminatorConfig:
 
 
 def with_lead_scatter(track: Track, config: Config) -> Track:
-    """A lead's error lies in where it is, which its echo does not show; the scatter of its neighbours does."""
+    """Give each lead the scatter of the leads around it as its error.
+
+    Most of that error comes from the lead lying off nadir, which its own echo does not show.
+    """
     lead = track.surface_class == SurfaceClass.LEAD
     sound = np.flatnonzero(lead & can_tie(track))
     if len(sound) < _LEAST_LEADS:

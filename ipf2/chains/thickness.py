@@ -14,7 +14,7 @@ from ipf2.settings.config import Config
 
 
 def with_thickness(track: Track, config: Config) -> Track:
-    """The track has its freeboard. It may come from a stored product, which holds less than a first pass gives."""
+    """Add thickness, draft and their errors to a track that has freeboard. What a stored product lacks is assumed."""
     track = _with_share(track, config) if config.sea_ice.by_ice_type else track
     depth = Estimate(track.snow_depth, _snow_error(track, config))
     # The `iodd` record keeps the depth of the snow, and not its density.
@@ -43,7 +43,10 @@ def _snow_error(track: Track, config: Config) -> Floats:
 
 
 def _with_share(track: Track, config: Config) -> Track:
-    """Where a product holds snow and no share: that of its ice type, or the one that suits its snow, flagged."""
+    """Fill in the share of multi-year ice where a stored product has snow but no share.
+
+    It comes from the ice type. Failing that it is flagged, and is what the snow depth implies, or else the usual one.
+    """
     lacking = np.isfinite(track.snow_depth) & np.isnan(track.multi_year_share)
     if not lacking.any():
         return track
@@ -61,7 +64,7 @@ def _with_share(track: Track, config: Config) -> Track:
 
 
 def _warren_depth(track: Track, config: Config) -> Floats:
-    """NaN unless all of the product's snow was made from Warren's. A measured depth says nothing of the ice."""
+    """Warren's depth, if all of the product's snow was made from it, and else NaN: other snow implies no ice type."""
     sources = {reference.name for reference in track.header.references if reference.role == WARREN.role}
     latitude = track.latitude if sources == {WARREN.name} else np.full(len(track), np.nan)
     depth = warren_snow(latitude, track.longitude, utc_months(track.time), config.sea_ice)[0]

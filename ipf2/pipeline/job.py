@@ -62,6 +62,11 @@ class Job:
     unfound: Sequence[Input | Auxiliary] = ()  # named by an order, and reported as missing already
     lacks_settings: bool = False  # the same of a configuration file
 
+    @property
+    def stores_all_slots(self) -> bool:
+        """Whether anything that it writes has room for ESA's three retrackers. The `iodd` record holds one."""
+        return self.form != Format.IODD or self.breakpoints is not None
+
     def owns(self, path: Path) -> bool:
         """Whether this job writes the L2 of an input. Another job of a campaign may."""
         return self.share is None or path in self.share.inputs

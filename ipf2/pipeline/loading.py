@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains import first_pass
+from ipf2.chains.request import Request
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import TOO_LARGE, UnavailableError
 from ipf2.core.header import Reference
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
-from ipf2.formats.names import Format
 from ipf2.formats.reading import Opened, open_product, read_records
 from ipf2.physics.quality.verdicts import with_verdicts
 from ipf2.pipeline.job import Setting
@@ -48,9 +48,9 @@ def read_input(opened: Opened, config: Config) -> Echoes | Track:
     return records.replace(header=replace(records.header, references=(*records.header.references, itself)))
 
 
-def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, all_slots: bool = True) -> Track:
+def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, stores_all_slots: bool = True) -> Track:
     """The first pass, with its grids and configuration on record."""
-    track = first_pass(echoes, models, stamp.config, all_slots)
+    track = first_pass(Request(echoes, models, stamp.config, stores_all_slots))
     references = (*track.header.references, *models.used, stamp.reference)
     header = replace(
         track.header, software=SOFTWARE, references=references, configuration=stamp.configuration, l2_incomplete=0
@@ -67,12 +67,12 @@ def load(entry: Entry, setting: Setting) -> Loaded:
     if records.time[-1] < entry.start - SLACK_S or records.time[0] > entry.stop + SLACK_S:
         raise UnavailableError(entry.source, CHANGED)
 
-    models, all_slots = Models(library), job.form != Format.IODD or job.breakpoints is not None
+    models = Models(library)
     if isinstance(records, Track):
         track = _taken_over(records, stamp)
     else:
         try:
-            track = process_echoes(records, models, stamp, all_slots)
+            track = process_echoes(records, models, stamp, job.stores_all_slots)
         except MemoryError:
             raise UnavailableError(entry.source, TOO_LARGE) from None
 

@@ -16,14 +16,7 @@ from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.l1b.binary_layout import BINS, SCALE_STEP
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.netcdf_groups import CORRECTIONS, PASSED_THROUGH
-from ipf2.formats.tables.netcdf_reading import (
-    load,
-    read_variables,
-    record_count,
-    require_precision,
-    shaped,
-    size_of,
-)
+from ipf2.formats.tables.netcdf_reading import load, read_variables, record_count, require_precision, shaped, size_of
 from ipf2.formats.tables.netcdf_variable import BLOCKS, code, flag_word, number
 from ipf2.formats.tables.steps import MICRO
 from ipf2.storage.variables import Stored
