@@ -155,7 +155,12 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
     from ipf2.storage.sources import find_products
 
     failures: list[InputError] = []
-    sources = list(find_products(inputs, failures.append))
+
+    def fail(error: InputError) -> None:
+        say(f"error: {error}", err=True)
+        failures.append(error)
+
+    sources = list(find_products(inputs, fail))
     if len(sources) > 1 and api.format_of_ending(output):
         raise click.UsageError("several products need a folder to go to")
 
@@ -167,14 +172,14 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
         except NothingValidError as error:
             empty.append(error)
         except InputError as error:
-            failures.append(error)
+            fail(error)
 
-    for each in empty if written else ():
-        say(f"warning: {each}, so it is passed over", err=True)
-    errors = failures if written else failures + empty
-    for each in errors:
-        say(f"error: {each}", err=True)
-    return int(bool(errors))
+    for each in empty:
+        if written:
+            say(f"warning: {each}, so it is passed over", err=True)
+        else:
+            fail(each)
+    return int(bool(failures))
 
 
 @click.command("config")
