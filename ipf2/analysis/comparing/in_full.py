@@ -92,7 +92,7 @@ class FullComparison:
 
 
 def compare_variables(a: StoredVariables, b: StoredVariables) -> FullComparison:
-    """Records are matched by time."""
+    """Compare all that the two share, over the records that match in time."""
     in_a, in_b, counts = match(a.track, b.track)
     tracks = a.track.select(in_a), b.track.select(in_b)
     meaningful = WhereMeaningful(*tracks)
@@ -121,14 +121,17 @@ def compare_variables(a: StoredVariables, b: StoredVariables) -> FullComparison:
 
 
 def _shared(a: StoredVariables, b: StoredVariables) -> dict[str, tuple[StoredVariable, StoredVariable]]:
-    """Each thing that both hold, once."""
+    """Pair the variables of the two products by name.
+
+    A quantity comes only once, though it may be both stored and worked out under several names.
+    """
     both = {name: (held, b.variables[name]) for name, held in a.variables.items() if name in b.variables}
     shared = {name: pair for name, pair in both.items() if pair[0].is_stored and pair[1].is_stored}
     covered = {subject_of(part) for held, _ in shared.values() for part in held.row.parts}
     for name, (ours, theirs) in both.items():
         is_told = not (ours.is_stored or theirs.is_stored) and _subject(ours.row) in covered
         if not is_told and not (name in _CHOSEN and "height_1_20_ku" in both):
-            # One that a product has only at 1 Hz goes by that name.
+            # If either product has it only at 1 Hz, report it under the 1 Hz name.
             slow = [held.row.name for held in (ours, theirs) if BLOCKS in held.row.dimensions]
             shared.setdefault(slow[0] if slow else name, (ours, theirs))
     if not (a.has_fills and b.has_fills):
@@ -138,7 +141,10 @@ def _shared(a: StoredVariables, b: StoredVariables) -> dict[str, tuple[StoredVar
 
 
 def _subject(row: Variable) -> tuple[str, int | None]:
-    """A numbered output means another thing in each mode, so its own name says where it applies."""
+    """The name and slot under which `WhereMeaningful` knows a variable.
+
+    That is its column, but a numbered output goes by its own name, since its column differs with the mode.
+    """
     return subject_of(row.parts[0]) if row.parts and "_output_" not in row.name else (row.name, None)
 
 
@@ -176,7 +182,7 @@ def _difference(a: Floats, b: Floats, unit: str, step: float) -> VariableDiffere
 def _bits(
     row: Variable, held: int, a: Floats, b: Floats, wanted: Bools, meaningful: WhereMeaningful
 ) -> Iterator[tuple[str, FlagDifference]]:
-    """Those that both products have and either raises. A word that is missing raises none."""
+    """Compare a flag word bit by bit: the bits that both products have, and either raises. A missing word is 0."""
     words: list[Ints] = [np.nan_to_num(values).astype(np.int64) for values in (a, b)]
     ours = {
         1 << bit: f"{part.column}.{flag.name.lower()}"

@@ -42,11 +42,11 @@ class StoredVariable(NamedTuple):
 
 
 class StoredVariables(NamedTuple):
-    """A product, in time order."""
+    """All that one product stores, in time order."""
 
     track: Track
     variables: dict[str, StoredVariable]
-    columns: dict[str, StoredVariable]  # its real columns, for those that share no variable
+    columns: dict[str, StoredVariable]  # the track's own columns, to compare what has no netCDF variable
     header: dict[str, Any]
     has_fills: bool = True  # a binary product has 0 for much that is missing
 
@@ -60,7 +60,7 @@ class _Counts(NamedTuple):
         return fill, None
 
     def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
-        columns[self.column] = _floats(stored, None if fill == -1 else fill)  # −1 is all the flags
+        columns[self.column] = _floats(stored, None if fill == -1 else fill)  # −1 is a word with every flag raised
 
 
 def variables_of_track(track: Track) -> StoredVariables:
@@ -72,7 +72,7 @@ def variables_of_track(track: Track) -> StoredVariables:
 
 
 def variables_of_product(opened: Opened, track: Track) -> StoredVariables:
-    """`track` is the product as it was read."""
+    """The variables of an open product. `track` is that same product, already read."""
     if opened.dataset:
         return _of_netcdf(opened.dataset, track)
     assert opened.envelope
@@ -118,7 +118,10 @@ def _untabled(variable: InFile) -> Variable | None:
 
 
 def _worked_out(track: Track, sources: list[tuple[Part, Variable | None]]) -> dict[str, StoredVariable]:
-    """The netCDF variables that follow from a product's parts, each given with the variable that it is in."""
+    """Work out netCDF variables from the track, for the columns that the product stores under other names.
+
+    `sources` are the stored parts, each with the netCDF variable that holds it, if any.
+    """
     counts, variables = _encoded(track), {}
     # Every product has a chosen height and backscatter, even one that only stores the three slots.
     sources = [*sources, *((part, None) for name in ("height_20_ku", "sig0_20_ku") for part in _ROWS[name].parts)]

@@ -53,7 +53,7 @@ class Lattice:
     fixed: Extent | None = None
 
     def cells_of(self, latitude: Floats, longitude: Floats) -> Ints:
-        """Numbers that sort by row and then by column, or `OUTSIDE`."""
+        """The number of each point's cell, or `OUTSIDE`. The numbers sort by row and then by column."""
         cells, near = np.full(len(latitude), OUTSIDE), np.flatnonzero(self.area.holds(latitude, longitude))
         if not len(near):
             return cells
@@ -121,7 +121,7 @@ def _ease2(side: str, spacing: float | None) -> Lattice:
 
 
 def _area_of(crs: Any) -> Area:
-    """Where a map is fit for use. Far from there, it may put a point at any distance."""
+    """The part of the Earth that a projection is fit for. Points far outside it would land at any distance."""
     if used := crs.area_of_use:
         width = (used.east - used.west) % 360 or 360
         margin = _MARGIN_DEGREES

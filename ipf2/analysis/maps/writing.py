@@ -149,6 +149,6 @@ def _create(dataset: Any, name: str, kind: str, dimensions: tuple[str, ...], lab
     chunks = [1 if axis == "time" else min(_CHUNK, len(dataset.dimensions[axis])) for axis in dimensions]
     fill = np.nan if kind == "f4" else None
     variable = dataset.createVariable(name, kind, dimensions, "zlib", 1, fill_value=fill, chunksizes=chunks)
-    variable.set_var_chunk_cache(1)  # or the library would hold months of each variable
+    variable.set_var_chunk_cache(1)  # the default cache would keep many months in memory
     variable.setncatts(labels)
     return variable

@@ -24,7 +24,7 @@ from ipf2.storage.resources import GEOID
 log = logging.getLogger(__name__)
 
 _LOOKED_AT_FIRST = 16  # files of each kind; the others wait until a track reaches them
-_SAME_UNDATED = 3  # so many grids of snow over one area, with no dates, are months that were not understood
+_SAME_UNDATED = 3  # this many undated snow grids of one area are taken for months whose names were not understood
 
 
 class Layer(NamedTuple):
@@ -35,7 +35,7 @@ class Layer(NamedTuple):
 
 
 class Library:
-    """Its owner closes it.
+    """The grids of a job, by kind. Use it in a `with` block, which closes their files.
 
     `problems` collects the files that could not be used. `refused` lists those found before any track was sampled.
     """
@@ -80,7 +80,10 @@ class Library:
             self.problems.setdefault(error.source, error)
 
     def raise_problems(self) -> None:
-        """For callers that would rather stop than go on without a grid. One bad day of a series is no reason to."""
+        """Raise the first problem with a grid, for a caller that will not go on without one.
+
+        A bad day in a series that has good ones does not count.
+        """
         days = {
             str(file.path) for series in self.series.values() if self._has_a_good_file(series) for file in series.files
         }
@@ -89,13 +92,13 @@ class Library:
                 raise problem
 
     def raise_if_away(self) -> None:
-        """For callers that would rather try again later than go on without a grid."""
+        """Raise if a grid was out of reach, for a caller that would rather try again later than go on without it."""
         for problem in self.problems.values():
             if isinstance(problem, UnavailableError):
                 raise problem
 
     def look_at(self, tile: Tile) -> None:
-        """Reading a cell has the file's values checked."""
+        """Check a file's values now, by reading one cell. They are otherwise checked when a track first reaches it."""
         with self.tolerating():
             tile.grid.read(slice(0, 1), slice(0, 1))
 

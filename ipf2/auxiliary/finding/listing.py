@@ -56,7 +56,10 @@ def passed_over(kind: str, paths: list[Path], in_folders: set[Path]) -> dict[Pat
 
 
 def months_in_names(paths: list[Path]) -> dict[Path, int]:
-    """The month of each file of a climatology: one that its name spells or marks, or in which its siblings differ."""
+    """The month of each file of a climatology, from its name.
+
+    That may spell the month, mark its number, or differ from eleven other names only in a number from 1 to 12.
+    """
     undated = [path for path in paths if "aux_sdc" in path.name.lower() or not period_in_name(path.name)]
     shapes = Counter(shape for path in undated for shape, _ in _numbers_in(path))
     months = {}

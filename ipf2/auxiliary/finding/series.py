@@ -24,7 +24,10 @@ class _Opened(NamedTuple):
 
 
 class Series:
-    """A file's name suggests its dates, and its own time axis decides. Faults go into `problems`."""
+    """The dated files of one kind. Faults go into `problems`.
+
+    A file is picked by the dates in its name. Once it is open, its own time axis counts instead.
+    """
 
     def __init__(
         self, files: list[GridFile], opener: Opener, max_age_days: float, problems: dict[str, InputError]
@@ -59,7 +62,7 @@ class Series:
         if self._unchecked and not all(
             any(gap_days(period, end, end) == 0 for period in periods) for end in (start, stop)
         ):
-            self.check_dates()  # the right day may be there under a name that says another
+            self.check_dates()  # no name has this day, but a misnamed file may hold it
             tiles = self._tiles(start, stop)
         return sorted(tiles, key=_rank)
 
@@ -78,7 +81,7 @@ class Series:
         if file not in self._open:
             self._unchecked.pop(file, None)
             try:
-                if file in self._faults:  # one that hangs the library must do so only once
+                if file in self._faults:  # it is not opened again, since it may hang the library
                     raise self._faults[file]
                 with ExitStack() as owner:
                     grids = self._opener.grids(file, owner)

@@ -211,7 +211,10 @@ def _read(dataset: Dataset, layer: _Layer, rows: slice, columns: slice) -> Cells
 
 
 def _is_invalid(variable: Variable, stored: Cells) -> Bools:
-    """Outside the valid range, which is of the stored numbers unless they are packed and it is not."""
+    """The cells outside the variable's valid range, and those that were never written.
+
+    The range applies to the stored numbers. But one that is given as floats, for integers, is of the unpacked values.
+    """
     valid = variable.numbers("valid_range")
     low, high = (
         (valid[:1], valid[1:2]) if len(valid) == 2 else (variable.numbers("valid_min"), variable.numbers("valid_max"))

@@ -61,7 +61,7 @@ def _lone_times(dataset: Dataset) -> list[Variable]:
 
 
 def _says_monthly(moment: datetime, file_name: str) -> bool:
-    """A month's mean is dated by one of its days, and only its name tells."""
+    """Whether the file's name shows it to be the mean of this month. Its time axis gives only one day of it."""
     return "monthly" in file_name.lower() and re.search(rf"{moment:%Y-?%m}(?!-?\d)", file_name) is not None
 
 

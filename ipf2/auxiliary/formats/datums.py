@@ -33,7 +33,7 @@ def declared_in_attributes(labels: dict[str, Any]) -> str:
 
 
 def _is_topex_radius(attribute: Any) -> bool:
-    """Single precision rounds it by 0.2 m; that of WGS84 is 0.7 m longer."""
+    """Whether this is TOPEX's radius. The tolerance covers single precision (0.2 m), but not WGS84 (0.7 m longer)."""
     try:
         return abs(float(np.ravel(attribute)[0]) - _TOPEX_RADIUS_M) < 0.25
     except ValueError:

@@ -125,7 +125,7 @@ def matches(pattern: str, path: Path) -> bool:
 
 
 class _CheckedReader:
-    """`known` lists the ways of reading each file in which its values have been found plausible before."""
+    """Reads a grid's cells, after a check of its values at the first read. `known` remembers the files that passed."""
 
     def __init__(self, grid: Grid, file: GridFile, known: Index[list[str]] | None) -> None:
         self._grid, self._file, self._kind, self._known = grid, file, KINDS[file.kind], known
@@ -135,7 +135,7 @@ class _CheckedReader:
             raise self._fault
         with blaming(self._file.path):
             cells = self._grid.read(rows, columns)
-        # What cannot be a value of this kind is a void that the file did not declare.
+        # Blank the impossible values. They are voids that the file did not declare.
         low, high = self._kind.bounds
         return np.where((cells >= low) & (cells <= high * (1 + 1e-6)), cells, np.float32("nan"))
 
@@ -156,7 +156,10 @@ class _CheckedReader:
 
 
 def _checked(grid: Grid, file: GridFile, known: Index[list[str]] | None) -> Grid:
-    """The time axis outranks the file's name; a month that the job order gives outranks both."""
+    """The grid with its dates settled and its values checked.
+
+    A month in the job order comes first, then the time axis, then the file's name.
+    """
     if max(grid.x.size, grid.y.size) > limits.GRID_AXIS_CELLS:
         raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {limits.GRID_AXIS_CELLS}")
     error = grid.error and replace(grid.error, read=blaming(file.path)(grid.error.read))

@@ -170,7 +170,7 @@ class Models:
         return found
 
     def _note_lost_days(self, kind: str, time: Floats, age_days: Floats) -> None:
-        """An unreadable file counts if it is nearer in time than the one that served some record."""
+        """Set `lost_a_grid` if an unreadable file is nearer in time than the one that some record got instead."""
         library = self._library
         if not (len(time) and (library.problems or library.refused)):
             return
@@ -183,7 +183,7 @@ class Models:
             self.lost_a_grid |= bool(gap <= self._config.auxiliary.concentration_max_age_days and gap < age_days.max())
 
     def _note_tiles(self, mosaic: Mosaic, latitude: Floats, longitude: Floats) -> None:
-        """The specification has a descriptor for the slope model of each hemisphere."""
+        """Note the files that these points lie in. Slopes are noted by hemisphere, as the headers list them."""
         if mosaic.tiles[0].file.kind != "slope":
             self._note(mosaic.files_at(latitude, longitude))
             return

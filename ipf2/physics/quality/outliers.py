@@ -14,13 +14,16 @@ def _is_sea(track: Track) -> Bools:
 
 
 def _is_open_water(track: Track) -> Bools:
-    """Not in SARin, which also sees the icebergs and the shore beside the track, and places them rightly."""
+    """Open water in LRM and SAR. SARin is left out, since it rightly measures icebergs and shores beside the track."""
     is_ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN)
     return np.asarray(is_ocean & (track.mode != Mode.SARIN))
 
 
 def poor_fit(track: Track, config: Config, passed: Bools) -> Bools:
-    """Land or ice in the footprint. The usual misfit depends on the retracker, the mode and the sea."""
+    """Open water whose misfit is far above that of its neighbours, as when land or ice is in the footprint.
+
+    The limit is relative, because the usual misfit depends on the retracker, the mode and the sea.
+    """
     limits, misfit, poor = config.validity, track.slot_misfit[:, 0], np.zeros(len(track), bool)
     for kind in (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN):
         if (water := (track.surface_class == kind) & _is_open_water(track)).any():
@@ -30,7 +33,7 @@ def poor_fit(track: Track, config: Config, passed: Bools) -> Bools:
 
 
 def far_from_sea_level(track: Track, config: Config, passed: Bools) -> Bools:
-    """Where the geoid stands in for the mean sea surface, the level is that of the records around."""
+    """Sea heights far from the mean sea surface or, if the geoid stands in for that, from the records around."""
     limits, anomaly = config.validity, track.height - track.mss
     is_sea = _is_sea(track)
     on_geoid = is_sea & has(track.model_errors, Model.MSS)
@@ -49,7 +52,10 @@ def height_outlier(track: Track, config: Config, passed: Bools) -> Bools:
 
 
 def _is_off_level(track: Track, config: Config, among: Bools) -> Bools:
-    """A wrong delay, orbit or correction may last for seconds. Water keeps its level, and ice lies no lower."""
+    """Water above or below the running level of the water, and ice below it.
+
+    This catches a wrong delay, orbit or correction that lasts for seconds, which a test for single spikes misses.
+    """
     limits, anomaly = config.validity, track.height - track.mss
     among = among & np.isfinite(anomaly)
     if not among.any() or np.ptp(anomaly[among]) <= limits.max_level_step_m:
@@ -65,9 +71,9 @@ def _is_off_level(track: Track, config: Config, among: Bools) -> Bools:
     most = np.fmax(limits.max_level_step_m, limits.max_outlier_sigmas * noise)
     above_water = above_median(anomaly, water)
     astray, sunken = water & (np.abs(above_water) > most), ice & ~(above_water >= -most)
-    if sunken.any():  # the water may be what is wrong, or there may be none
+    if sunken.any():  # check against all records too, since the water may be wrong or absent
         sunken &= above_median(anomaly, among) < -most
-    if (astray | sunken).any():  # a step that the height itself does not show is one of the reference surface
+    if (astray | sunken).any():  # forgive a step that is only in the mean sea surface, and not in the height
         astray &= np.abs(above_median(track.height, water)) > most / 2
         sunken &= above_median(track.height, among) < -most / 2
     return np.asarray(astray | sunken)

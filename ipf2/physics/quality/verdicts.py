@@ -49,7 +49,7 @@ class Rule(NamedTuple):
 
 
 def is_trusted(records: L1bColumns, applied: Ints, config: Config) -> Bools:
-    """What can be told before there is a track: the L1b flags no fault, and no correction that matters is missing."""
+    """Records with no fault in the L1b and no important correction missing. A chain asks before it has a track."""
     return ~has_l1b_fault(records, config) & ~_lacks_a_correction(records, applied, config)
 
 
@@ -85,14 +85,14 @@ def _has_phase(track: Track) -> Bools:
 
 
 def _not_open_water(track: Track, config: Config, passed: Bools) -> Bools:
-    """LRM cannot tell a lead from a floe, nor from the shore."""
+    """LRM echoes at sea that are not those of open water. LRM cannot tell if they are from a lead, a floe or land."""
     return np.asarray((track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.LRM_UNDEFINED))
 
 
 def _not_relocated(track: Track, config: Config, passed: Bools) -> Bools:
     at_nadir = ~has(track.applied, Applied.SLOPE_MODEL) & ~_has_phase(track)
     is_flat = track.height_uncertainty <= config.validity.max_nadir_error_m
-    if track.header.is_of_first_release:  # which counted the slope in the error only in LRM
+    if track.header.is_of_first_release:  # outside LRM, its stated errors left out the slope
         is_flat &= track.mode == Mode.LRM
     return np.asarray(_is_land(track) & at_nadir & ~is_flat)
 
@@ -102,12 +102,12 @@ def _poor_phase(track: Track, config: Config, passed: Bools) -> Bools:
 
 
 def _no_dem(track: Track, config: Config, passed: Bools) -> Bools:
-    """Only a DEM shows that the phase has wrapped."""
+    """SARin over land with no DEM. Without one, nothing shows whether the phase has wrapped."""
     return _is_land(track) & _has_phase(track) & has(track.ambiguity, Ambiguity.NO_DEM)
 
 
 def _far_from_dem(track: Track, config: Config, passed: Bools) -> Bools:
-    """The chain compares them, since only it knows how coarse the DEM is."""
+    """Heights that the chain flagged as far from the DEM. It does the test, since only it knows the DEM's cell size."""
     is_far = has(track.ambiguity, Ambiguity.AMBIGUOUS | Ambiguity.FAR_FROM_DEM)
     return np.asarray((track.surface != Surface.OCEAN) & is_far)
 
@@ -120,9 +120,10 @@ def _no_sea_surface(track: Track, config: Config, passed: Bools) -> Bools:
 
 
 def _was_wrongly_tied(track: Track, config: Config) -> Bools:
-    """Release 1.0.0 also tied the sea surface to water that lacked a correction, or that no concentration confirmed.
+    """Floes whose sea surface release 1.0.0 took from tie points that are refused today.
 
-    One of the first kind spoils it. The second kind may well be water, and spoils it only where it is the majority.
+    One tie point that lacks a correction spoils it. Open water that no concentration confirmed may well be water, so it
+    spoils the surface only where it outnumbers the other tie points.
     """
     open_water = track.surface_class == SurfaceClass.SAR_OCEAN
     tied = (open_water | (track.surface_class == SurfaceClass.LEAD)) & np.isfinite(track.height)

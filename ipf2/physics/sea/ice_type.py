@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 
 
 def share_of(ice_type: Ints, stated_error: Floats, config: Config) -> Estimate:
-    """NaN for any other type than first-year, multi-year and ambiguous."""
+    """The share of multi-year ice in each type. It is NaN unless that is first-year, multi-year or ambiguous."""
     share = np.select([ice_type == code for code in _SHARES], list(_SHARES.values()), np.nan)
     errors = config.uncertainty
     usual = np.where(ice_type == IceType.AMBIGUOUS, errors.unknown_multi_year_share, errors.multi_year_share)
@@ -33,7 +33,7 @@ def share_of(ice_type: Ints, stated_error: Floats, config: Config) -> Estimate:
 
 
 def assumed_share(latitude: Floats, config: Config) -> Estimate:
-    """For ice of unknown type. Little in the south survives a summer."""
+    """The share for ice of unknown type. It is set by hemisphere, since little in the south survives a summer."""
     north, ice, errors = latitude >= 0, config.sea_ice, config.uncertainty
     return Estimate(
         np.where(north, ice.north_multi_year_share, ice.south_multi_year_share),
@@ -42,14 +42,17 @@ def assumed_share(latitude: Floats, config: Config) -> Estimate:
 
 
 def snow_on(share: Estimate, warren_depth: Floats, config: Config) -> Estimate:
-    """Warren measured on multi-year ice. First-year ice forms after much of the snow has fallen."""
+    """The snow depth on ice with this share. It is less than Warren's, who measured on multi-year ice.
+
+    First-year ice forms after much of the snow has fallen.
+    """
     lack = 1 - config.sea_ice.first_year_snow_ratio
     ratio = 1 - lack * (1 - share.value)
     return Estimate(ratio * warren_depth, ratio * config.uncertainty.snow_depth_m + lack * warren_depth * share.error)
 
 
 def share_under(depth: Floats, warren_depth: Floats, config: Config) -> Floats:
-    """The reverse of `snow_on`, to the hundredth that a depth in millimetres can tell."""
+    """The share that `snow_on` would have needed to give this depth. A depth in millimetres tells it to 0.01."""
     lack = 1 - config.sea_ice.first_year_snow_ratio
     return np.asarray(np.clip(1 - (1 - depth / warren_depth) / lack, 0, 1).round(2))
 
