@@ -1,1 +1,1 @@
-"""The measurements behind docs/validation.md and docs/performance.md. The tests assert the same figures."""
+"""The measurements behind docs/validation/ and docs/performance.md. The tests assert the same figures."""

@@ -114,6 +114,7 @@ def ocean() -> Iterator[Figure]:
     one, two = (track.select(track.nadir_latitude > 70) for track in tracks)
     as_fitted = ipf2.process(data.BARENTS, settings={"lrm.point_target_correction": False})
     yield Figure("Significant wave height, median", np.nanmedian(one.wave_height), "m")
+    yield Figure("Significant wave height, 20 Hz noise", noise(one.wave_height), "m")
     waves = as_fitted.wave_height[as_fitted.nadir_latitude > 70]
     yield Figure("The same without the correction for the pulse", np.nanmedian(waves), "m", 2.4, 2.8)
     for name, track, most in (("One pass", one, 7.0), ("Two passes", two, 4.3)):

@@ -22,7 +22,7 @@ from scripts.studies.figures import Figure, median, median_size, robust_sd
 # Seconds after the node, at about 70 degrees of latitude.
 PASSES = {"north, ascending": 1170, "north, descending": 1800, "south, descending": 4150, "south, ascending": 4780}
 _WRAPPING_SLOPE_DEG = 0.8  # the phase wraps from about 0.6
-# Their stated errors are known not to match the true ones; docs/validation.md says why.
+# Their stated errors are known not to match the true ones; docs/validation/simulated-pass.md says why.
 _NOT_CALIBRATED = ("SAR lead", "SARin land ice", "LRM land ice")
 
 
@@ -45,8 +45,9 @@ def short_pass() -> Iterator[Figure]:
         )
     errors = errors_of(track, simulation.truth)
     yield Figure("Freeboard, mean error", 100 * np.nanmean(errors.freeboard), "cm", -3, 3, 100 * errors.freeboard, "cm")
+    yield Figure("Freeboard, robust s.d.", 100 * robust_sd(errors.freeboard), "cm")
     yield Figure(
-        "The same with the `sea-ice` preset", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm"
+        "Freeboard with `sea-ice`, mean error", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm"
     )
     yield Figure("Significant wave height of a 2 m sea, median", np.nanmedian(track.wave_height), "m", 1.9, 2.1)
     yield covered("Freeboards", errors.freeboard, track.freeboard_uncertainty)

@@ -30,6 +30,7 @@ SARIN_L2 = DATA / "esa-l2/CS_OFFL_SIR_SINI2__20190504T122546_20190504T122726_D00
 SARIN_ECHOES = DATA / "sarin-echoes/CS_OFFL_SIR_SIN_1B_20221214T015253_20221214T015406_E001.wfm"
 
 GREENLAND_DEM = DATA / "dem/greenland_3km.tif"
+ANTARCTIC_DEM = DATA / "dem/antarctica_9km.tif"
 ROUGH_DEMS = {"East Greenland": DATA / "dem/east_greenland_100m.tif", "Venable": DATA / "dem/venable_rema_200m.tif"}
 SAR_2016_GRIDS = {"sic": DATA / "sic/nt_201604_f17_v1.1_s.bin", "mss": DATA / "mss/southern_ocean_10km.nc"}
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ipf2.core.table import Floats
 from scripts.studies.data import DATA
+from scripts.studies.pages import Rows, as_markdown, write_table
 
 
 class Figure(NamedTuple):
@@ -38,12 +39,18 @@ class Figure(NamedTuple):
         return f"{self.least:g} to {self.most:g}"
 
 
-def print_table(title: str, figures: Iterable[Figure], *, held: bool = False) -> None:
-    """As Markdown. If the tests hold these figures and any has a limit, the limits get a column."""
+def rows_of(title: str, figures: Iterable[Figure], *, held: bool = False) -> Rows:
+    """A table of them. If the tests hold these figures and any has a limit, the limits get a column."""
     rows = [(figure.label, figure.shown, figure.limit) for figure in figures]
     columns = 3 if held and any(limit for *_, limit in rows) else 2
-    head, *body = (f"| {' | '.join(row[:columns])} |" for row in [(title, "Measured", "Tests hold"), *rows])
-    print("", head, "|---" * columns + "|", *body, sep="\n", flush=True)
+    return [row[:columns] for row in [(title, "Measured", "Tests hold"), *rows]]
+
+
+def publish(study: partial, figures: Iterable[Figure], *, held: bool = False) -> None:
+    """Print a study's table, and write it into the manual."""
+    rows = rows_of(study.func.__doc__, figures, held=held)
+    print(as_markdown(rows), flush=True)
+    write_table(study.func.__name__, rows)
 
 
 def broken_limits(figures: Iterable[Figure]) -> list[str]:

@@ -1,6 +1,7 @@
 """`ipf2 grid` beside SciPy's binned statistics, and what it costs."""
 
 import subprocess
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,26 +9,19 @@ from tempfile import TemporaryDirectory
 
 import netCDF4
 import numpy as np
-from pyproj import Transformer
-from scipy.stats import binned_statistic_2d
 
 import ipf2
 from ipf2.formats.names import compose_name
+from scripts.studies import plain_grid
 from scripts.studies.data import SAR_2019_L2, netcdf_columns
 from scripts.studies.figures import Figure
 from scripts.studies.job_speed import orbits_in, to_gdr
+from scripts.studies.plain_grid import binned
 from scripts.studies.timing import IPF2, Command, costs, peak_mb
 
-_EDGES_M = np.linspace(-5400e3, 5400e3, 433)
 _WATER_BITS = 1 << 14 | 1 << 15  # lead and ocean, in ESA's flag_prod_status_20_ku
 _ORBITS = (10, 100)
 _APART_S = 86_400  # so that 100 orbits fall in four months
-
-
-def binned(latitude, longitude, values, statistic):
-    """On EASE2 north, with its rows from the top."""
-    x, y = Transformer.from_crs(4326, 6931, always_xy=True).transform(longitude, latitude)
-    return binned_statistic_2d(y, x, values, statistic, [_EDGES_M, _EDGES_M]).statistic[::-1]
 
 
 def arctic_grid() -> Iterator[Figure]:
@@ -84,9 +78,11 @@ def gridding(folder: Path) -> Iterator[Figure]:
         subprocess.run(making.words, cwd=making.folder, check=True, capture_output=True)
     orbits = _redated(max(products.glob("*GDR*"), key=lambda path: path.stat().st_size), folder / "redated")
     few, many = (Command((*IPF2, "grid", *orbits[:count], "-o", "grid.nc"), folder) for count in _ORBITS)
-    of_few, of_many = costs([few, many], 2)
+    by_hand = Command((sys.executable, "-P", plain_grid.__file__, *orbits[: _ORBITS[0]]), folder)
+    of_few, of_many, of_hand = costs([few, many, by_hand], 3)
     added = (of_many.seconds - of_few.seconds) / (_ORBITS[1] - _ORBITS[0])
     yield Figure("Time for ten orbits, with start-up and writing", of_few.seconds, "s")
+    yield Figure("A script with xarray and SciPy, for their mean freeboard alone", of_hand.seconds, "s")
     yield Figure("Time for each added orbit", added, "s")
     yield Figure("The same, for an orbit that is given as its 35 L2", _each_orbit_of_l2(folder), "s")
     yield Figure("Peak memory for ten orbits", few_mb := peak_mb(few), "MB")

@@ -33,6 +33,7 @@ def thickness_limits() -> Iterator[Figure]:
     yield Figure("Leads", np.sum(track.surface_class == SurfaceClass.LEAD), "", 47, 57)
     yield Figure("Floes", np.sum(track.surface_class == SurfaceClass.FLOE), "", 600, 620)
     yield Figure("Valid thicknesses", track.thickness_valid.sum(), "")
+    yield Figure("Their stated error, median", np.median(track.valid("thickness").thickness_uncertainty), "m")
 
     # Floes are moved by up to 3 m either way, so that every limit is passed.
     shift_m = np.where(track.surface_class == SurfaceClass.FLOE, 3 * np.sin(np.arange(len(track))), 0)

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from xml.etree import ElementTree
 
 import numpy as np
@@ -22,16 +23,14 @@ from ipf2.formats.names import compose_name
 from ipf2.simulate.dataset import write_simulation
 from ipf2.simulate.l1b import write_l1b
 from ipf2.simulate.scenes import flights
-from scripts.studies import data, plain
+from scripts.studies import data, floors, plain
 from scripts.studies.figures import Figure
 from scripts.studies.kernel_speed import plain_seconds
-from scripts.studies.timing import CHECKOUT, IPF2, Command, best_of, costs, peak_mb
+from scripts.studies.timing import CHECKOUT, IPF2, Command, Cost, best_of, costs, peak_mb, rounds
 
 _LOAD_ALL = "import glob, xarray; [len(xarray.load_dataset(file)) for file in glob.glob('l1b/*.nc')]"
 _GDR_OPTIONS = ("l1b", "-o", "out", "--gdr", "--aux=dem=aux/dem*", "--aux=mss=aux/mss.nc", "--aux=sic=aux/conc*")
 _SAR_COPIES = 60
-_LAST_RELEASE, _ITS_COMMIT = "1.1.0", "cebe54e"
-_FASTER = f"Times as fast as release {_LAST_RELEASE}"
 # The functions whose time, with all that they call, makes up each stage.
 _STAGES = {
     "Survey and read the L1b": ("survey", "read_input"),
@@ -54,69 +53,81 @@ def orbits_in(folder: Path, count: int, as_netcdf: bool = False) -> Path:
     return order
 
 
-def _of_last_release(job: Command, folder: Path) -> Command:
-    """The same job for that release, which is taken from the history of this clone."""
-    tree = folder / f"release-{_LAST_RELEASE}"
-    if not tree.exists():
-        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", f"--prefix={tree.name}/", _ITS_COMMIT])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return job._replace(source=tree)
-
-
 def to_gdr(simulation: Path, *options: str) -> Command:
     return Command((*IPF2, "process", *_GDR_OPTIONS, *options), simulation, emptied="out")
+
+
+def _by_order(folder: Path) -> Command:
+    order = orbits_in(folder, 1)
+    return Command((*IPF2, "run", order), order.parent, emptied="products")
+
+
+def _beside_its_floor(job: Command, ours: Cost, start_up: Cost, inputs: str) -> Iterator[Figure]:
+    """The job's products must still be there."""
+    products = (job.folder / job.emptied).glob("CS_*")
+    floor = start_up.seconds + floors.input_and_output_s(job.folder.glob(inputs), products, job.folder / "scratch")
+    yield Figure("The floor", floor, "s")
+    yield Figure("Time over the floor", ours.seconds / floor, "")
+    yield Figure("Cores busy, of two", ours.busy_cores, "")
+    yield Figure("Peak memory of all its processes", peak_mb(job), "MB")
 
 
 def netcdf_orbit(folder: Path) -> Iterator[Figure]:
     """An orbit of netCDF L1b, to 35 L2 and a GDR in netCDF"""
     job = to_gdr(orbits_in(folder, 1, as_netcdf=True).parent)
     loading = Command((sys.executable, "-c", _LOAD_ALL), job.folder)
-    last, ours, again, xarray = costs([_of_last_release(job, folder), job, job._replace(emptied=""), loading], 15)
+    ours, again, xarray, start_up = costs([job, job._replace(emptied=""), loading, floors.start_up(folder)], 15)
     yield Figure("Time", ours.seconds, "s")
-    yield Figure(_FASTER, last.seconds / ours.seconds, "")
-    yield Figure("Times as fast as only loading the L1b with `xarray.load_dataset`", xarray.seconds / ours.seconds, "")
-    yield Figure("Cores busy, of two", ours.busy_cores, "")
-    yield Figure("Peak memory of all its processes", peak_mb(job), "MB")
+    yield Figure("Only loading the L1b with `xarray.load_dataset`", xarray.seconds, "s")
+    yield from _beside_its_floor(job, ours, start_up, "l1b/*.nc")
     yield Figure("A rerun into the same folder, over the first run", again.seconds / ours.seconds, "")
 
 
+def beside(commit: str, folder: Path) -> Iterator[Figure]:
+    """The two orbits, in turn with a commit of this clone."""
+    with TemporaryDirectory() as tree:
+        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", commit])
+        subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
+        for name, job in (("netCDF", to_gdr(orbits_in(folder, 1, True).parent)), ("Binary", _by_order(folder))):
+            then, now = costs([job._replace(source=Path(tree)), job], 21)
+            yield Figure(f"{name} orbit, then", then.seconds, "s")
+            yield Figure(f"{name} orbit, now", now.seconds, "s")
+
+
 def presets(folder: Path) -> Iterator[Figure]:
-    """That orbit with a preset, over the default's time"""
+    """That orbit with a preset, over the default's time: the median of 15 rounds"""
     simulation = orbits_in(folder, 1, as_netcdf=True).parent
     names = sorted(file.stem for file in CHECKOUT.glob("config/*.yaml") if file.stem != "default")
-    default, *others = costs([to_gdr(simulation), *(to_gdr(simulation, "--config", name) for name in names)], 3)
-    for name, cost in zip(names, others, strict=True):
-        yield Figure(f"`{name}`", cost.seconds / default.seconds, "")
+    jobs = [to_gdr(simulation), *(to_gdr(simulation, "--config", name) for name in names)]
+    seconds = np.array([[cost.seconds for cost in each] for each in rounds(jobs, 15)])
+    for name, ratios in zip(names, seconds.T[1:] / seconds.T[0], strict=True):
+        yield Figure(f"`{name}`", np.median(ratios), "")
 
 
 def ten_orbits(folder: Path) -> Iterator[Figure]:
     """Ten such orbits in one job"""
     jobs = [to_gdr(orbits_in(folder, count, as_netcdf=True).parent) for count in (1, 10)]
-    last, ours = costs([_of_last_release(jobs[1], folder), jobs[1]], 3)
+    (ours,) = costs([jobs[1]], 3)
     yield Figure("Time", ours.seconds, "s")
-    yield Figure(_FASTER, last.seconds / ours.seconds, "")
     yield Figure("Cores busy, of two", ours.busy_cores, "")
     yield Figure("Peak memory, over that of one orbit", peak_mb(jobs[1]) / peak_mb(jobs[0]), "")
 
 
 def binary_orbit(folder: Path) -> Iterator[Figure]:
     """An orbit of binary L1b, to a GDR in `iodd`"""
-    order = orbits_in(folder, 1)
-    job = Command((*IPF2, "run", order), order.parent, emptied="products")
-    last, ours = costs([_of_last_release(job, folder), job], 15)
+    job = _by_order(folder)
+    ours, start_up = costs([job, floors.start_up(folder)], 15)
     yield Figure("Time", ours.seconds, "s")
-    yield Figure(_FASTER, last.seconds / ours.seconds, "")
-    yield Figure("Cores busy, of two", ours.busy_cores, "")
-    yield Figure("Peak memory of all its processes", peak_mb(job), "MB")
+    yield from _beside_its_floor(job, ours, start_up, "l1b/*.DBL")
 
 
 def campaigns(folder: Path) -> Iterator[Figure]:
     """Campaigns"""
     job = Command((*IPF2, "campaign", *_GDR_OPTIONS), orbits_in(folder, 10, as_netcdf=True).parent, emptied="out")
     on_one_core = to_gdr(job.folder, "--threads=1")
-    last, alone, whole, again = costs([_of_last_release(job, folder), on_one_core, job, job._replace(emptied="")], 3)
+    alone, as_one, whole, again = costs([on_one_core, to_gdr(job.folder), job, job._replace(emptied="")], 3)
     yield Figure("Ten netCDF orbits to L2 and GDR, on a local cluster of two", whole.seconds, "s")
-    yield Figure(_FASTER, last.seconds / whole.seconds, "")
+    yield Figure("That over the time of one job of `ipf2 process`", whole.seconds / as_one.seconds, "")
     yield Figure("Its processor time, over that of one job on one core", whole.processor_s / alone.processor_s, "")
     yield Figure("Again, with all of it finished", again.seconds, "s")
 
@@ -149,16 +160,19 @@ def small_jobs(folder: Path) -> Iterator[Figure]:
     """Small jobs"""
     if not (folder / "demo").exists():
         write_simulation(folder / "demo", flights())
-    for name, words in {
+    commands = {
         "`ipf2 --help`": ["--help"],
         "`ipf2 process` on 670 SAR echoes, binary": ["process", data.SAR_2016, "-o", "small"],
         "`ipf2 process` on 2315 LRM echoes, netCDF": ["process", data.GREENLAND, "-o", "small"],
         "`ipf2 process` on the files of the demo": ["process", "demo/l1b", "-o", "small", "--gdr"],
-    }.items():
-        job = Command((*IPF2, *words), folder, emptied="small")
-        last, ours = costs([_of_last_release(job, folder), job], 15)
-        yield Figure(name, ours.seconds, "s")
-        yield Figure(_FASTER, last.seconds / ours.seconds, "")
+    }
+    jobs = {name: Command((*IPF2, *words), folder, emptied="small") for name, words in commands.items()}
+    jobs["Python, only importing NumPy and numba"] = floors.start_up(folder)
+    jobs["Python, only loading those LRM echoes with xarray"] = Command(
+        (sys.executable, "-c", "import sys, xarray; xarray.load_dataset(sys.argv[1])", data.GREENLAND), folder
+    )
+    for name, cost in zip(jobs, costs(list(jobs.values()), 15), strict=True):
+        yield Figure(name, cost.seconds, "s")
 
     echoes = ipf2.read_l1b(data.SAR_2016)
     many = echoes.select(np.tile(np.arange(len(echoes)), _SAR_COPIES))

@@ -15,7 +15,7 @@ from ipf2.physics.echo.echo_shape import measure_shape
 from ipf2.physics.echo.pulse_shape import pulse_limited
 from scripts.studies import data, plain
 from scripts.studies.figures import Figure, within
-from scripts.studies.timing import best_of, in_turn, on_one_thread
+from scripts.studies.timing import best_of, on_one_thread
 
 _PLAIN_ECHOES = 200
 _CONVERGED = {"xtol": 1e-12, "ftol": 1e-12}  # for agreement; SciPy is timed at its defaults
@@ -56,15 +56,6 @@ def kernels() -> Iterator[Figure]:
         yield Figure(name, 1e6 * ours, "µs")
         if oracle:
             yield Figure(f"{name}: the plain version over that", plain_seconds(oracle, surface) / ours, "")
-
-
-def esa_fits() -> Iterator[Figure]:
-    """ESA's fits over `brown`, in processor time on the same echoes"""
-    names = ("brown", "ocean_cfi", "ucl_ice")
-    for surface in ("ocean", "ice"):
-        brown, *others = in_turn([getattr(retrackers, name) for name in names], real_echoes()[surface])
-        for name, seconds in zip(names[1:], others, strict=True):
-            yield Figure(f"`{name}`, {surface}", seconds / brown, "")
 
 
 def fits() -> Iterator[Figure]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,17 @@ def simulated_seas(seconds: float = 14.0) -> Iterator[Figure]:
     yield covered("Heights", np.concatenate([errors for _, errors in seas.values()]), stated)
 
 
+def default_seas() -> Iterator[Figure]:
+    """Simulated seas with the default settings, by the height of their waves"""
+    for (mode, name), metres in product(((Mode.SAR, "SAR"), (Mode.SARIN, "SARin")), (2.0, 4.0, 6.0, 8.0)):
+        echoes, truth = simulate_segment(Orbit(), Segment(mode, 500, 514, Sea(metres), sums=2), int(metres))
+        track = ipf2.process(echoes)
+        errors = 100 * errors_of(track, truth).height
+        yield median(f"{name}, {metres:g} m: error of the height", errors, "cm")
+        yield Figure(f"{name}, {metres:g} m: robust s.d.", robust_sd(errors), "cm")
+        yield Figure(f"{name}, {metres:g} m: valid", 100 * track.height_valid.mean(), "%")
+
+
 def exact_seas() -> Iterator[Figure]:
     """Exact SAR echoes without speckle"""
     widths = ipf2.load_config().retrackers["samosa"]["gaussian_widths"]
@@ -102,4 +114,4 @@ def gaussian_width(echo: Floats, metres: float) -> float:
     return float(brentq(excess, 0.45, 0.6 + 0.05 * metres, xtol=1e-4))
 
 
-STUDIES = (bering_sea, simulated_seas, exact_seas)
+STUDIES = (bering_sea, simulated_seas, default_seas, exact_seas)

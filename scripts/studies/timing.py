@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,20 +55,16 @@ def on_one_thread(kernel: Callable[[Any], Any], echoes: Any) -> float:
         return best_of(lambda: kernel(many)) / len(many)
 
 
-def in_turn(kernels: Sequence[Callable[[Any], Any]], echoes: Any, tries: int = 15) -> list[float]:
-    """Processor seconds for each echo, on one thread. The kernels take turns, so that all meet the same load."""
-    many = np.resize(echoes, (max(_ECHOES_AT_ONCE, len(echoes)), echoes.shape[1]))
-    with limit_threads(1):
-        runs = [[best_of(partial(kernel, many), 1, time.process_time) for kernel in kernels] for _ in range(tries)]
-    return [min(of_one) / len(many) for of_one in zip(*runs, strict=True)]
-
-
 def costs(jobs: Sequence[Command], tries: int = 7) -> list[Cost]:
-    """Each from its start to its exit. They take turns, so that all meet the same load on the machine."""
+    """The best of each, from its start to its exit."""
+    return [min(of_one_job) for of_one_job in zip(*rounds(jobs, tries), strict=True)]
+
+
+def rounds(jobs: Sequence[Command], tries: int) -> list[list[Cost]]:
+    """The jobs take turns in each round, so that all meet the same load on the machine."""
     for job in jobs:
         _clocked(job)  # compiles its kernels, and fills the disk cache
-    runs = [[_clocked(job) for job in jobs] for _ in range(tries)]
-    return [min(of_one_job) for of_one_job in zip(*runs, strict=True)]
+    return [[_clocked(job) for job in jobs] for _ in range(tries)]
 
 
 def peak_mb(job: Command) -> float:

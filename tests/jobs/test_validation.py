@@ -1,4 +1,7 @@
-"""The figures of docs/validation.md keep to the limits that it states."""
+"""The figures of docs/validation/ keep to the limits that they state, and are up to date."""
+
+import math
+from pathlib import Path
 
 import pytest
 
@@ -13,20 +16,47 @@ from scripts.studies import (
     sea_level,
     valid_heights,
 )
-from scripts.studies.figures import Figure, broken_limits, print_table
+from scripts.studies.figures import Figure, broken_limits, rows_of
+from scripts.studies.pages import read_tables, write_table
+from scripts.studies.summaries import summaries
 
 
-def test_a_table_shows_limits_only_where_the_tests_hold_some(capsys):
+def check(study):
+    """Its figures keep to their limits, and are those of its table. Another processor may move one a little."""
+    figures = list(study())
+    assert broken_limits(figures) == []
+    head, *rows = read_tables()[study.__name__]
+    fresh_head, *fresh = rows_of(study.__doc__, figures, held=True)
+    advice = f"run scripts/validate {study.__name__}"
+    assert [head, *((row[0], row[2:]) for row in rows)] == [fresh_head, *((r[0], r[2:]) for r in fresh)], advice
+    for figure, (label, shown, *_) in zip(figures, rows, strict=True):
+        limits = [abs(limit) for limit in (figure.least, figure.most) if math.isfinite(limit)]
+        leeway = 0.02 * max([abs(figure.value), *limits])
+        assert float(shown.split()[0]) == pytest.approx(figure.value, abs=leeway), f"{label}: {advice}"
+    return figures
+
+
+def test_a_table_shows_limits_only_where_the_tests_hold_some():
     figures = [Figure("Noise", 5.0, "cm", most=7), Figure("Echoes", 12, "")]
-    print_table("Sea", figures, held=True)
-    assert capsys.readouterr().out.splitlines()[1:4] == [
-        "| Sea | Measured | Tests hold |",
-        "|---|---|---|",
-        "| Noise | 5 cm | ≤ 7 |",
-    ]
+    assert rows_of("Sea", figures, held=True)[:2] == [("Sea", "Measured", "Tests hold"), ("Noise", "5 cm", "≤ 7")]
     for rows, held in ((figures, False), (figures[1:], True)):
-        print_table("Sea", rows, held=held)
-        assert {line.count("|") for line in capsys.readouterr().out.splitlines()[1:]} == {3}
+        assert set(map(len, rows_of("Sea", rows, held=held))) == {2}
+
+
+def test_a_script_replaces_its_table_and_nothing_else(here):
+    page = "Before\n\n<!-- table: sea -->\n{}\n| A table | of prose |\n\n<!-- table: sea_ice -->\n"
+    Path("README.md").write_text(page.format("| Sea | Measured |\n|---|---|\n| Old | 1 |\n| Older | 2 |\n"))
+    write_table("sea", rows := [("Sea", "Measured"), ("Noise", "5 cm")], here)
+    assert Path("README.md").read_text() == page.format("| Sea | Measured |\n|---|---|\n| Noise | 5 cm |\n")
+    assert read_tables(here) == {"sea": rows, "sea_ice": []}
+    with pytest.raises(SystemExit, match="no page has the line <!-- table: lakes -->"):
+        write_table("lakes", rows, here)
+
+
+def test_every_table_is_filled_and_the_summaries_quote_them():
+    tables = read_tables()
+    assert len(tables) > 30 and all(tables.values())
+    assert {name: tables[name] for name in ("errors", "headlines")} == summaries()
 
 
 def test_a_figure_outside_its_limit_or_without_a_value_is_named():
@@ -37,15 +67,15 @@ def test_a_figure_outside_its_limit_or_without_a_value_is_named():
 @pytest.mark.real
 @pytest.mark.parametrize("study", against_esa.STUDIES)
 def test_real_data_agrees_with_esa(study):
-    assert broken_limits(study()) == []
+    check(study)
 
 
 def test_the_short_pass_agrees_with_its_truth():
-    assert broken_limits(against_truth.short_pass()) == []
+    check(against_truth.short_pass)
 
 
 def test_sarin_finds_the_echo_point_on_cross_slopes():
-    assert broken_limits(against_truth.cross_slopes()) == []
+    check(against_truth.cross_slopes)
 
 
 @pytest.mark.real
@@ -62,55 +92,60 @@ def test_a_wrapped_phase_gets_the_right_turn_on_rough_ground():
 
 @pytest.mark.real
 def test_the_fits_find_scipys_minimum():
-    assert broken_limits(kernel_speed.fits()) == []
+    check(kernel_speed.fits)
 
 
 @pytest.mark.real
 def test_real_land_is_valid_and_planted_errors_are_not():
-    assert broken_limits(valid_heights.real_land()) == []
+    check(valid_heights.real_land)
+
+
+@pytest.mark.real
+def test_a_lake_is_valid_and_states_its_noise():
+    check(valid_heights.lake)
 
 
 def test_sar_is_relocated_on_cross_slopes():
-    assert broken_limits(valid_heights.sar_slopes()) == []
+    check(valid_heights.sar_slopes)
 
 
 @pytest.mark.real
 def test_valid_heights_are_right_and_many_are_valid():
     figures = {figure.label: figure for figure in valid_heights.all_scenes(places=6)}
-    assert broken_limits(figures.values()) == []
+    check(figures.values)
     assert figures["All: valid"].value > 75 and figures["Rough ground, SARin: valid"].value > 50
 
 
 @pytest.mark.real
 @pytest.mark.parametrize("study", ice_thickness.STUDIES)
 def test_thickness_is_as_worked_out_and_keeps_to_its_limits(study):
-    assert broken_limits(study()) == []
+    check(study)
 
 
 @pytest.mark.real
 def test_sea_level_does_not_jump_with_the_preset():
-    assert broken_limits(sea_level.real_leads()) == []
+    check(sea_level.real_leads)
 
 
 def test_sea_level_does_not_jump_with_the_mode():
-    assert broken_limits(sea_level.simulated_level()) == []
+    check(sea_level.simulated_level)
 
 
 def test_tfmras_freeboard_bias_grows_with_the_roughness_of_the_floes():
-    smooth, _, usual, by_default, rough, _ = (figure.value for figure in sea_level.rough_floes())
+    smooth, _, usual, by_default, rough, _ = (figure.value for figure in check(sea_level.rough_floes))
     assert 0 < smooth < usual - 2 < rough - 6 and abs(by_default) < 3
 
 
 @pytest.mark.real
 def test_a_grid_agrees_with_scipys_binned_statistics():
-    assert broken_limits(grids.arctic_grid()) == []
+    check(grids.arctic_grid)
 
 
 @pytest.mark.real
 def test_samosa_agrees_with_sampy_and_the_preset_is_quieter():
-    assert broken_limits(sar_ocean.bering_sea()) == []
+    check(sar_ocean.bering_sea)
 
 
 @pytest.mark.parametrize("study", [sar_ocean.simulated_seas, sar_ocean.exact_seas])
 def test_samosa_finds_the_height_and_the_waves_of_a_known_sea(study):
-    assert broken_limits(study()) == []
+    check(study)

@@ -19,7 +19,7 @@ from ipf2.core.flags import Mode, Model, Surface, SurfaceClass
 from ipf2.core.time import parse_time
 from ipf2.formats.hdf5.reading import ProductFile
 from scripts.studies import data
-from scripts.studies.grids import binned
+from scripts.studies.plain_grid import binned
 from tests.support import l1b
 from tests.support.grids import models, netcdf_grid
 from tests.support.running import ROOT, products, spawn

@@ -1,0 +1,125 @@
+"""The tables that open docs/validation.md and the README. Their figures are copied from the studies' own tables."""
+
+from pathlib import Path
+
+from scripts.studies.pages import Rows, read_tables, write_table
+
+# `{study[label]}` stands for the figure with that label.
+_ERRORS = [
+    ("Quantity", "Random error of one value", "Systematic error", "That rests on"),
+    (
+        "[Sea height, LRM](validation/water.md#open-water-in-lrm)",
+        "{ocean[One pass: 20 Hz noise]}; {ocean[Two passes: 20 Hz noise]} with `ocean`",
+        "{short_pass[LRM sea, error of the height, median]} in 2 m waves",
+        "the noise of one real pass; a simulated sea",
+    ),
+    (
+        "[Sea height, SAR](validation/water.md#open-water-in-sar)",
+        "{bering_sea[20 Hz noise with the floe retracker]}; {bering_sea[With `ocean`]} with `ocean`; in 1 m waves",
+        "**{default_seas[SAR, 6 m: error of the height, median]} in 6 m waves**; "
+        "{simulated_seas[8 m: mean error of the height]} in 8 m waves with `ocean`",
+        "the noise of one real pass; simulated seas",
+    ),
+    (
+        "[Sea height, SARin](validation/water.md#high-seas-by-default)",
+        "{default_seas[SARin, 2 m: robust s.d.]} in 2 m waves",
+        "**{default_seas[SARin, 4 m: error of the height, median]} in 4 m waves**",
+        "simulation alone",
+    ),
+    (
+        "[Wave height](validation/water.md#open-water-in-lrm)",
+        "{ocean[Significant wave height, 20 Hz noise]} in LRM",
+        "a 2 m sea reads {short_pass[Significant wave height of a 2 m sea, median]} in LRM; "
+        "{simulated_seas[8 m: mean error of the waves]} in 8 m waves in SAR with `ocean`",
+        "the noise of one real pass; simulated seas",
+    ),
+    (
+        "[Lake height, LRM](validation/water.md#lakes)",
+        "{lake[20 Hz noise]}",
+        "**{lake[Height above the peak of the echo, median]} on calm water**",
+        "one real crossing, and the peaks of its own echoes",
+    ),
+    (
+        "[Lead height, SAR](validation/sea-ice.md#sea-level)",
+        "{sea_ice[Scatter of the leads]}",
+        "{short_pass[SAR lead, error of the height, median]}",
+        "the scatter on one real pass; simulated leads",
+    ),
+    (
+        "[Radar freeboard](validation/sea-ice.md#freeboard)",
+        "{short_pass[Freeboard, robust s.d.]}",
+        "{rough_floes[0 m, `default`]} to {rough_floes[0.3 m, `default`]}; "
+        "**{rough_floes[0 m, `sea-ice`]} to {rough_floes[0.3 m, `sea-ice`]} with `sea-ice`**; that of snow is unknown",
+        "simulation alone, of smooth to rough floes without snow",
+    ),
+    (
+        "[Sea-ice thickness](validation/sea-ice.md#thickness)",
+        "stated as {thickness_limits[Their stated error, median]}, with the snow and the densities",
+        "about ten times that of the freeboard, plus that of the snow depth",
+        "the equations alone",
+    ),
+    (
+        "[Land ice, LRM](validation/land-ice.md#smooth-ice)",
+        "{short_pass[LRM land ice, robust s.d.]} on smooth ice; "
+        "{greenland[The same, robust s.d.]} from ESA's with another slope model",
+        "{short_pass[LRM land ice, error of the height, median]}; that of penetration into snow is unknown",
+        "simulation; ESA's L2 of one real pass",
+    ),
+    (
+        "[Land ice, SARin](validation/land-ice.md#smooth-ice)",
+        "{short_pass[SARin land ice, robust s.d.]} on smooth ice; metres on rough ground",
+        "{short_pass[SARin land ice, error of the height, median]}; that of penetration into snow is unknown",
+        "simulation; the geometry, on ESA's L2 of one real pass",
+    ),
+    (
+        "[Land ice, SAR](validation/land-ice.md#even-slopes)",
+        "{sar_slopes[`land-ice`: height error, median size]} in all, on even slopes with `land-ice`",
+        "not told apart from the random error",
+        "simulation alone",
+    ),
+    (
+        "[The mean of a grid's cell](grids-and-maps.md)",
+        "stated in the grid",
+        "that of its values, which does not average down and is not stated",
+        "the arithmetic, beside SciPy's",
+    ),
+    ("Wind speed, and the sea-state bias", "unknown", "unknown", "published formulas alone"),
+]
+_HEADLINES = [
+    ("Figure", "Measured"),
+    (
+        "Range in LRM against ESA's",
+        "within 1 mm on {greenland[OCOG range within 1 mm]} with the threshold retracker; within 5 mm on "
+        "{lrm_fits[Ocean fit: range within 5 mm]} and {lrm_fits[Ice fit: range within 5 mm]} with ESA's two fits",
+    ),
+    (
+        "Range in SAR against ESA's",
+        "within 2 mm on {sea_ice[Diffuse range within 2 mm]} of diffuse echoes, such as a floe's; "
+        "within 5 mm on {sea_ice[Lead range within 5 mm]} of leads",
+    ),
+    (
+        "Noise of single heights over open ocean",
+        "{ocean[One pass: 20 Hz noise]} in LRM and {bering_sea[20 Hz noise with the floe retracker]} in SAR; "
+        "{ocean[Two passes: 20 Hz noise]} and {bering_sea[With `ocean`]} with `--config ocean`",
+    ),
+    (
+        "An orbit of 127 000 echoes, netCDF L1b to 35 L2 and a GDR, on two cores",
+        "{netcdf_orbit[Time]} and {netcdf_orbit[Peak memory of all its processes]}; "
+        "xarray takes {netcdf_orbit[Only loading the L1b with `xarray.load_dataset`]} only to load the L1b",
+    ),
+]
+
+
+def summaries() -> dict[str, Rows]:
+    """As the studies' tables now stand in the pages."""
+    figures = {name: {row[0]: row[1] for row in rows} for name, rows in read_tables().items()}
+    templates = {"errors": _ERRORS, "headlines": _HEADLINES}
+    try:
+        return {name: [tuple(c.format(**figures) for c in row) for row in rows] for name, rows in templates.items()}
+    except KeyError as error:
+        raise SystemExit(f"a summary quotes {error}, which no table has; mend {Path(__file__).name}") from None
+
+
+def write_summaries() -> None:
+    for name, rows in summaries().items():
+        write_table(name, rows)
