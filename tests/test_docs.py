@@ -14,9 +14,11 @@ from pathlib import Path
 import pytest
 
 from ipf2.settings.tree import defaults, keys
+from scripts.studies import data
+from scripts.studies.pages import pages
 from tests.support.running import IPF2, ROOT, spawn
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {str(path.relative_to(ROOT)).removeprefix("docs/"): path for path in pages()}
 BLOCKS = {
     name: re.findall(r"^```(sh|python|yaml|xml)\n(.*?)^```", path.read_text(), re.S | re.M)
     for name, path in PAGES.items()
@@ -39,10 +41,31 @@ def test_the_examples_run(page, simulation):
     assert ran.code == 0, ran.err
 
 
+@pytest.mark.real
+def test_the_readmes_recipe_ends_well_on_real_files(cli):
+    """Coarser DEMs stand in for the two that it names. None covers the pass over the Sahara."""
+    text = PAGES["README.md"].read_text()
+    Path("dem").mkdir()
+    for name, dem in zip(re.findall(r"`(\S+_dem.tif)`", text), (data.GREENLAND_DEM, data.ANTARCTIC_DEM), strict=True):
+        Path("dem", name).symlink_to(dem)
+    for path in (path for path in data.L1B if path.suffix == ".nc"):
+        Path(path.name).symlink_to(path)
+
+    runs = [cli(*line.split()) for line in re.findall(r"^ipf2 ([^#\n]*)", text, re.M)]
+    assert [ran.code for ran in runs] == [0] * 4 and not any("error" in ran.err for ran in runs)
+    assert float(re.search(r"Valid heights: .*?\((\S+) %", runs[0].out)[1]) > 50 and Path("map.png").exists()
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere_and_settings_exist(page):
     text = PAGES[page].read_text()
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
-    assert [link for link in links if not (PAGES[page].parent / link).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = PAGES[page].parent / name if name else PAGES[page]
+        assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
     named = re.findall(rf"`((?:{'|'.join(defaults())})\.[a-z_0-9.]+)[`=:]", text)
     assert [name for name in named if not any(f"{key}.".startswith(f"{name}.") for key in keys(defaults()))] == []
