@@ -16,7 +16,7 @@ install: .venv/.installed
 	touch $@
 
 test: .venv/.developing
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.developing
 	$(BIN)/ruff check .

@@ -7,8 +7,7 @@ from hypothesis import HealthCheck, Phase, settings
 from ipf2.cli import execute
 from ipf2.core import tuning
 from ipf2.core.flags import Mode
-from ipf2.simulate.dataset import write_simulation
-from ipf2.simulate.scenes import flights
+from scripts.studies.against_truth import demo_pass
 from scripts.studies.data import DATA
 from tests.support import l1b
 from tests.support.grids import OPENED
@@ -31,6 +30,11 @@ def pytest_configure(config):
     tuning.is_own_process = False
     config.addinivalue_line("markers", "real: needs the real data, in the folder IPF2_DATA")
     config.addinivalue_line("markers", "tool(name): needs this program")
+
+
+def pytest_collection_modifyitems(items):
+    """Start the longest files first, so that no core is left to finish one of them alone."""
+    items.sort(key=lambda item: item.path.name not in ("test_validation.py", "test_bounds.py", "test_campaign.py"))
 
 
 def pytest_runtest_setup(item):
@@ -70,9 +74,9 @@ def eight_cores(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def simulation(tmp_path_factory):
+def simulation():
     """The demo's pass, with its grids. Tests leave its folder as it is."""
-    return write_simulation(tmp_path_factory.mktemp("simulation"), flights())
+    return demo_pass()
 
 
 @pytest.fixture

@@ -1,9 +1,12 @@
 """Simulated echoes through ipf2, beside the surface that they were simulated over."""
 
+import atexit
+import shutil
 from collections.abc import Iterator
+from functools import cache
 from itertools import product
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 
@@ -11,7 +14,7 @@ import ipf2
 from ipf2.core.flags import Ambiguity, Mode, Surface, has
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
-from ipf2.simulate.dataset import write_dem, write_simulation
+from ipf2.simulate.dataset import Simulation, write_dem, write_simulation
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.scenes import flights
@@ -33,10 +36,18 @@ def covered(label: str, errors: Floats, stated: Floats, *, held: bool = True) ->
     return Figure(f"{label} within one sigma", 100 * np.mean(np.abs(ratio) <= 1), "%", least, most, ratio, "sigma")
 
 
+@cache
+def demo_pass() -> Simulation:
+    """The demo's pass with its grids, simulated once for all who ask. Leave its folder as it is."""
+    folder = mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    return write_simulation(Path(folder), flights())
+
+
 def short_pass() -> Iterator[Figure]:
     """The demo's pass: sea, sea ice and an ice sheet"""
+    simulation = demo_pass()
     with TemporaryDirectory() as folder:
-        simulation = write_simulation(Path(folder), flights())
         track, by_tfmra = (
             ipf2.read_l2(
                 ipf2.process_files(simulation.l1b, folder, preset, aux=simulation.grids, gdr=True).products[-1].files[0]

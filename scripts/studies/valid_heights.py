@@ -13,13 +13,12 @@ from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import Mode, Surface
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.simulate.dataset import write_dem, write_simulation
+from ipf2.simulate.dataset import write_dem
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.orbit import Orbit
-from ipf2.simulate.scenes import flights
 from ipf2.simulate.scoring import errors_of
 from ipf2.simulate.segment import Segment, simulate_segment
-from scripts.studies.against_truth import PASSES
+from scripts.studies.against_truth import PASSES, demo_pass
 from scripts.studies.data import BASELINE_B, GREENLAND, GREENLAND_DEM, ROUGH_DEMS
 from scripts.studies.figures import Figure, median, median_size, noise
 from scripts.studies.rough_ground import rough_flights
@@ -114,8 +113,8 @@ def all_scenes(places: int = 50) -> Iterator[Figure]:
 
 
 def _short_pass() -> _Judged:
+    simulation = demo_pass()
     with TemporaryDirectory() as folder:
-        simulation = write_simulation(Path(folder), flights())
         job = ipf2.process_files(simulation.l1b, folder, aux=simulation.grids, gdr=True)
         track = ipf2.read_l2(job.products[-1].files[0])
     return _Judged.of(track, errors_of(track, simulation.truth).height)
