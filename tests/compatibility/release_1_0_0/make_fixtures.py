@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-from ipf2.core.config_yaml import to_yaml
 
 import ipf2
 from ipf2.cli import execute
+from ipf2.core.config_yaml import to_yaml
 from ipf2.core.flags import Mode
 from tests.support import l1b
 
