@@ -7,13 +7,15 @@ import pytest
 
 import ipf2
 from ipf2.campaign import planning
+from ipf2.core.time import utc_datetimes
 from ipf2.formats.names import compose_name
 from tests.support.l1b import ORBIT
 
 
 def test_a_hundred_thousand_names_are_planned_without_their_files():
     starts = ORBIT.node_time + 10 + ORBIT.period_s / 40 * np.arange(100_000)
-    paths = [Path(f"{compose_name('OFFL', 'SIR_SAR_1B', start, start + 100, 'E001')}.nc") for start in starts]
+    times = zip(*(np.datetime_as_string(utc_datetimes(starts + lag), "s") for lag in (0, 100)), strict=True)
+    paths = [Path(f"CS_OFFL_SIR_SAR_1B_{a}_{b}_E001.nc".replace("-", "").replace(":", "")) for a, b in times]
     config, files = ipf2.load_config(), planning.describe(paths, [])
     units = list(planning.plan(files, planning.timeline_of(files, ORBIT.period_s), {}, True, config))
     assert [path for unit in units for path in unit.owns] == paths

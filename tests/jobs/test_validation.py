@@ -112,7 +112,7 @@ def test_sar_is_relocated_on_cross_slopes():
 @pytest.mark.real
 def test_valid_heights_are_right_and_many_are_valid():
     figures = {figure.label: figure for figure in valid_heights.all_scenes(places=6)}
-    check(figures.values)
+    assert broken_limits(figures.values()) == []
     assert figures["All: valid"].value > 75 and figures["Rough ground, SARin: valid"].value > 50
 
 
