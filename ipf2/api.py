@@ -1,7 +1,8 @@
 """The functions behind `import ipf2`."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -31,6 +32,7 @@ from ipf2.products.headers import Product, Stamp, finish, in_format
 from ipf2.products.orbits import arcs_of
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, cut_to, selection_of
+from ipf2.products.tally import tally_of
 from ipf2.products.writing import files_of, header_at, is_anothers, write_product
 from ipf2.settings.config import Config
 from ipf2.storage.sources import Source, one_source
@@ -359,24 +361,34 @@ def convert(source: PathName, path: PathName, format: str | None = None, *, vali
     return convert_source(one_source(Path(source)), Path(path), format, valid)
 
 
-def convert_source(source: Source, target: Path, format: str | None, valid: str | None) -> Path:
-    """`convert`, for a product that has been found. It may be one of several in an archive."""
+def convert_source(
+    source: Source, target: Path, format: str | None, valid: str | None, taken: Collection[Path] = ()
+) -> Path:
+    """`convert`, for a product that has been found. It refuses to replace the files that are `taken`."""
     with open_product(source) as opened:
-        track = _as_l2(_records_of(opened, load_config()), source)
-    if valid and not len(track := track.valid(valid)):
-        raise NothingValidError(source, f"it has no record with a valid {valid.replace('_', ' ')}")
+        whole = _as_l2(_records_of(opened, load_config()), source)
+    track = whole.valid(valid) if valid else whole
+    if valid and not len(track):
+        reasons = Counter(tally_of(whole).get(valid, {}))
+        why = "".join(f" (mostly {reason})" for reason, count in reasons.most_common(1) if count)
+        raise NothingValidError(source, f"it has no record with a valid {valid.replace('_', ' ')}{why}")
 
-    origin = source.path.resolve()
     chosen = (format or format_of_ending(target) or "netcdf").lower()
-    if chosen != "csv":
-        stem = (
-            target.with_suffix("")
-            if format_of_ending(target)
-            else target / _rewrapped(track, _format(chosen)).header.name
-        )
-        if origin in (file.resolve() for file in files_of(stem, _format(chosen))):
-            raise OutputError(origin, "it is the input, and is not overwritten")
+    files = _files_for(track, target, chosen)
+    if (origin := source.path.resolve()) in (file.resolve() for file in files):
+        raise OutputError(origin, "it is the input, and is not overwritten")
+    if files[0] in taken:
+        raise InputError(source, f"it would replace {files[0]}, which was just made from another input")
     return write(track, target, chosen)
+
+
+def _files_for(track: Track, target: Path, chosen: str) -> list[Path]:
+    """Those that `write` would write."""
+    is_file = format_of_ending(target) is not None
+    if chosen == "csv":
+        return [target if is_file else target / f"{track.header.name}.csv"]
+    form = _format(chosen)
+    return files_of(target.with_suffix("") if is_file else target / _rewrapped(track, form).header.name, form)
 
 
 def compare_all(

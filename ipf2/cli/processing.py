@@ -164,11 +164,11 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
     if len(sources) > 1 and api.format_of_ending(output):
         raise click.UsageError("several products need a folder to go to")
 
-    written, empty = 0, list[InputError]()
+    written, empty = set[Path](), list[InputError]()
     for source in sources:
         try:
-            say(str(api.convert_source(source, output, form, valid)))
-            written += 1
+            written.add(file := api.convert_source(source, output, form, valid, taken=written))
+            say(str(file))
         except NothingValidError as error:
             empty.append(error)
         except InputError as error:

@@ -91,3 +91,17 @@ def test_convert_fails_if_no_product_has_anything_valid_or_one_is_bad(cli, sea_a
 def test_convert_takes_each_product_of_an_archive(cli, sea_and_ice):
     assert cli("convert", shutil.make_archive("both", "zip", "out"), "-o", "again").code == 0
     assert [path.name for path in products(folder="again")] == [path.name for path in sea_and_ice]
+
+
+@pytest.mark.parametrize("form", ["csv", "iodd"])
+def test_convert_does_not_write_two_inputs_to_one_file(cli, made, form):
+    assert cli("process", "in", "-o", "tuned", "--set", "sar.diffuse_bias_m=1").code == 0
+    alone = Path(cli("convert", made, "-o", "alone", "--format", form).out.strip())
+    ran = cli("convert", "out", "tuned", "-o", "both", "--format", form)
+    assert ran.code == 1 and ran.err.startswith("error: tuned/") and "made from another input" in ran.err
+    assert Path("both", alone.name).read_bytes() == alone.read_bytes()
+
+
+def test_convert_gives_the_commonest_reason_why_nothing_is_valid(cli):
+    product = ipf2.write(ipf2.process(l1b.echoes(Mode.SARIN)), "land.nc")
+    assert "no record with a valid height (mostly no_dem)" in cli("convert", product, "-o", "a.csv", "--valid").err
