@@ -116,7 +116,7 @@ def ocean() -> Iterator[Figure]:
     yield Figure("Significant wave height, median", np.nanmedian(one.wave_height), "m")
     yield Figure("Significant wave height, 20 Hz noise", noise(one.wave_height), "m")
     waves = as_fitted.wave_height[as_fitted.nadir_latitude > 70]
-    yield Figure("The same without the correction for the pulse", np.nanmedian(waves), "m", 2.4, 2.8)
+    yield Figure("Its median without the correction for the pulse", np.nanmedian(waves), "m", 2.4, 2.8)
     for name, track, most in (("One pass", one, 7.0), ("Two passes", two, 4.3)):
         steps = 100 * np.diff(track.anomaly) / np.sqrt(2)
         yield Figure(f"{name}: 20 Hz noise", robust_sd(steps), "cm", most=most, errors=steps, errors_unit="cm")

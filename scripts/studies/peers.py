@@ -77,7 +77,7 @@ def speed(python: str) -> Iterator[Figure]:
         theirs = min(_run(python, name, echoes)[1] for _ in range(2)) / len(echoes)
         ours = on_one_thread(getattr(ipf2.retrackers, name), echoes)
         yield Figure(f"{peer}'s {name.upper()}, per echo", 1e6 * theirs, "µs")
-        yield Figure("That over ours", theirs / ours, "")
+        yield Figure(f"Times as fast as that, our `{name}`", theirs / ours, "")
 
 
 def sampy(folder: Path) -> Iterator[Figure]:
@@ -92,7 +92,7 @@ def sampy(folder: Path) -> Iterator[Figure]:
         )
     yield Figure("SAMPy, per echo", 1e3 * theirs["seconds"] / len(echoes), "ms")
     yield Figure("`samosa` with its settings", 1e6 * ours / len(echoes), "µs")
-    yield Figure("SAMPy over that", theirs["seconds"] / ours, "")
+    yield Figure("Times as fast as SAMPy", theirs["seconds"] / ours, "")
     apart = [1e3 * sar_ocean.BIN_M * (fit().position - run["position"]) for run in (theirs, converged)]
     yield within("Their ranges", apart[0], 5, "mm")
     yield within("The same with SAMPy's tolerances a hundredth as large,", apart[1], 5, "mm")

@@ -9,29 +9,37 @@ _ERRORS = [
     ("Quantity", "Random error of one value", "Systematic error", "That rests on"),
     (
         "[Sea height, LRM](validation/water.md#open-water-in-lrm)",
-        "{ocean[One pass: 20 Hz noise]}; {ocean[Two passes: 20 Hz noise]} with `ocean`",
+        "{ocean[One pass: 20 Hz noise]} in 2 m waves",
         "{short_pass[LRM sea, error of the height, median]} in 2 m waves",
         "the noise of one real pass; a simulated sea",
     ),
     (
-        "[Sea height, SAR](validation/water.md#open-water-in-sar)",
-        "{bering_sea[20 Hz noise with the floe retracker]}; {bering_sea[With `ocean`]} with `ocean`; in 1 m waves",
-        "**{default_seas[SAR, 6 m: error of the height, median]} in 6 m waves**; "
-        "{simulated_seas[8 m: mean error of the height]} in 8 m waves with `ocean`",
+        "[Sea height, SAR](validation/water.md#high-seas-by-default)",
+        "from {bering_sea[20 Hz noise with the floe retracker]} in 1 m waves to "
+        "{default_seas[SAR, 8 m: robust s.d.]} in 8 m waves",
+        "from {default_seas[SAR, 2 m: error of the height, median]} in 2 m waves to "
+        "**{default_seas[SAR, 8 m: error of the height, median]} in 8 m waves**",
         "the noise of one real pass; simulated seas",
+    ),
+    (
+        "[The same with `ocean`](validation/water.md#open-water-in-sar)",
+        "{bering_sea[With `ocean`]} in 1 m waves",
+        "{simulated_seas[8 m: mean error of the height]} in 8 m waves",
+        "the same pass and seas, to which the preset is tuned",
     ),
     (
         "[Sea height, SARin](validation/water.md#high-seas-by-default)",
-        "{default_seas[SARin, 2 m: robust s.d.]} in 2 m waves",
-        "**{default_seas[SARin, 4 m: error of the height, median]} in 4 m waves**",
+        "from {default_seas[SARin, 2 m: robust s.d.]} in 2 m waves to "
+        "{default_seas[SARin, 8 m: robust s.d.]} in 8 m waves",
+        "from {default_seas[SARin, 2 m: error of the height, median]} in 2 m waves to "
+        "**{default_seas[SARin, 8 m: error of the height, median]} in 8 m waves**",
         "simulation alone",
     ),
     (
-        "[Wave height](validation/water.md#open-water-in-lrm)",
-        "{ocean[Significant wave height, 20 Hz noise]} in LRM",
-        "a 2 m sea reads {short_pass[Significant wave height of a 2 m sea, median]} in LRM; "
-        "{simulated_seas[8 m: mean error of the waves]} in 8 m waves in SAR with `ocean`",
-        "the noise of one real pass; simulated seas",
+        "[Wave height, LRM](validation/water.md#open-water-in-lrm)",
+        "{ocean[Significant wave height, 20 Hz noise]} in 2 m waves",
+        "waves of 2 m are measured as {short_pass[Significant wave height of a 2 m sea, median]}",
+        "the noise of one real pass; a simulated sea",
     ),
     (
         "[Lake height, LRM](validation/water.md#lakes)",
@@ -59,22 +67,29 @@ _ERRORS = [
         "the equations alone",
     ),
     (
-        "[Land ice, LRM](validation/land-ice.md#smooth-ice)",
-        "{short_pass[LRM land ice, robust s.d.]} on smooth ice; "
-        "{greenland[The same, robust s.d.]} from ESA's with another slope model",
-        "{short_pass[LRM land ice, error of the height, median]}; that of penetration into snow is unknown",
+        "[Land ice, LRM](validation/simulated-pass.md)",
+        "{short_pass[LRM land ice, robust s.d.]} on smooth ice. Real heights scatter by "
+        "{greenland[The same, robust s.d.]} about ESA's, which use another slope model",
+        "**{short_pass[LRM land ice, error of the height, median]}**; that of penetration into snow is unknown",
         "simulation; ESA's L2 of one real pass",
     ),
     (
-        "[Land ice, SARin](validation/land-ice.md#smooth-ice)",
+        "[The same on rough ground](validation/land-ice.md#rough-ground)",
+        "a median size of {relocation[Venable, slope: all heights, median size]} to "
+        "{relocation[East Greenland, slope: all heights, median size]}, but few of these heights are valid",
+        "counted in that figure",
+        "simulation alone, over two real DEMs",
+    ),
+    (
+        "[Land ice, SARin](validation/simulated-pass.md)",
         "{short_pass[SARin land ice, robust s.d.]} on smooth ice; metres on rough ground",
         "{short_pass[SARin land ice, error of the height, median]}; that of penetration into snow is unknown",
         "simulation; the geometry, on ESA's L2 of one real pass",
     ),
     (
-        "[Land ice, SAR](validation/land-ice.md#even-slopes)",
-        "{sar_slopes[`land-ice`: height error, median size]} in all, on even slopes with `land-ice`",
-        "not told apart from the random error",
+        "[Land ice, SAR, with `land-ice`](validation/land-ice.md#even-slopes)",
+        "a median size of {sar_slopes[`land-ice`: height error, median size]} on even slopes",
+        "counted in that figure",
         "simulation alone",
     ),
     (
@@ -89,7 +104,7 @@ _HEADLINES = [
     ("Figure", "Measured"),
     (
         "Range in LRM against ESA's",
-        "within 1 mm on {greenland[OCOG range within 1 mm]} with the threshold retracker; within 5 mm on "
+        "within 1 mm on {greenland[OCOG range within 1 mm]} of good records with OCOG; within 5 mm on "
         "{lrm_fits[Ocean fit: range within 5 mm]} and {lrm_fits[Ice fit: range within 5 mm]} with ESA's two fits",
     ),
     (
@@ -98,7 +113,7 @@ _HEADLINES = [
         "within 5 mm on {sea_ice[Lead range within 5 mm]} of leads",
     ),
     (
-        "Noise of single heights over open ocean",
+        "Noise of single heights over open ocean, in waves of 1 to 2 m",
         "{ocean[One pass: 20 Hz noise]} in LRM and {bering_sea[20 Hz noise with the floe retracker]} in SAR; "
         "{ocean[Two passes: 20 Hz noise]} and {bering_sea[With `ocean`]} with `--config ocean`",
     ),
