@@ -1,9 +1,7 @@
 """The functions behind `import ipf2`."""
 
 import logging
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,33 +13,25 @@ from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.echoes import Echoes
-from ipf2.core.errors import ConfigError, InputError, NothingValidError, OutputError
-from ipf2.core.table import is_blank
+from ipf2.core.errors import InputError
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
-from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
 from ipf2.formats.reading import Opened, open_product
 from ipf2.parallel.cores import limit_threads
-from ipf2.physics.quality.verdicts import judge
 from ipf2.pipeline.configuration import Layer, load_config
+from ipf2.pipeline.exporting import convert_source, export_of, finished, format_named
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
-from ipf2.pipeline.loading import process_echoes, read_input, read_judged
+from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_judged
 from ipf2.pipeline.orchestrator import run_job, warn_of_missing
-from ipf2.products.headers import Product, Stamp, finish, in_format
-from ipf2.products.orbits import arcs_of
+from ipf2.products.headers import Stamp
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, cut_to, selection_of
-from ipf2.products.tally import tally_of
-from ipf2.products.writing import files_of, header_at, is_anothers, write_product
 from ipf2.settings.config import Config
-from ipf2.storage.sources import Source, one_source
-from ipf2.storage.staging import publish
+from ipf2.storage.files import PathName
+from ipf2.storage.sources import one_source
 
 log = logging.getLogger(__name__)
-
-PathName = str | PathLike[str]
-_FORMAT_OF_ENDING = {".nc": "netcdf", ".csv": "csv", ".dbl": "iodd", ".hdr": "iodd"}
 
 
 def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
@@ -127,7 +117,7 @@ def read_l2(path: PathName) -> Track:
     >>> ipf2.read_l2("l2.nc")
     <Track SIR_SAR_2B, 436 records>
     """
-    return _as_l2(read(path), path)
+    return as_l2(read(path), path)
 
 
 def process(
@@ -196,7 +186,7 @@ def process(
         for problem in library.problems.values():
             log.warning("%s", problem)
         track = second_pass(track, [], chosen) if has_sea_ice_records(track) else track
-    product = _finished(track, stamp)
+    product = finished(track, stamp)
     track = product.pieces[0].replace(header=product.header)
     return cut_to(track, selection.keeps(track.time, track.latitude, track.longitude))
 
@@ -268,7 +258,7 @@ def process_files(
         inputs=[Input(path) for path in _paths(inputs)],
         outputs=outputs_of_process(Path(output), gdr),
         config=load_config(config, settings),
-        form=_format(format),
+        form=format_named(format),
         auxiliary=all_given(aux),
         threads=threads,
         selection=selection_of(region, start, stop),
@@ -306,24 +296,7 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
     >>> ipf2.write(ipf2.process("lrm.DBL"), "heights.csv").name
     'heights.csv'
     """
-    target = Path(path)
-    implied = format_of_ending(target)
-    chosen = (format or implied or "netcdf").lower()
-    if implied and implied != chosen.replace("esa-c", "iodd"):
-        raise OutputError(target, f"its ending does not suit the format {chosen}")
-    if not len(track):
-        raise OutputError(target, "the track has no records")
-    if is_blank(track.height_valid):
-        track = judge(track, load_config())
-    if chosen == "csv":
-        target = target if implied else target / f"{track.header.name}.csv"
-        publish(target, to_csv(track))
-        return target
-    product = _rewrapped(track, _format(chosen))
-    stem = target.with_suffix("") if implied else target / product.header.name
-    if is_anothers(header_at(data_file := files_of(stem, product.form)[0]), product.header):
-        raise OutputError(data_file, "it is a product of other software, and is not overwritten")
-    return write_product(product, stem)[0]
+    return export_of(track, Path(path), format).write()
 
 
 def convert(source: PathName, path: PathName, format: str | None = None, *, valid: str | None = None) -> Path:
@@ -359,36 +332,6 @@ def convert(source: PathName, path: PathName, format: str | None = None, *, vali
     '.DBL'
     """
     return convert_source(one_source(Path(source)), Path(path), format, valid)
-
-
-def convert_source(
-    source: Source, target: Path, format: str | None, valid: str | None, taken: Collection[Path] = ()
-) -> Path:
-    """`convert`, for a product that has been found. It refuses to replace the files that are `taken`."""
-    with open_product(source) as opened:
-        whole = _as_l2(_records_of(opened, load_config()), source)
-    track = whole.valid(valid) if valid else whole
-    if valid and not len(track):
-        reasons = Counter(tally_of(whole).get(valid, {}))
-        why = "".join(f" (mostly {reason})" for reason, count in reasons.most_common(1) if count)
-        raise NothingValidError(source, f"it has no record with a valid {valid.replace('_', ' ')}{why}")
-
-    chosen = (format or format_of_ending(target) or "netcdf").lower()
-    files = _files_for(track, target, chosen)
-    if (origin := source.path.resolve()) in (file.resolve() for file in files):
-        raise OutputError(origin, "it is the input, and is not overwritten")
-    if files[0] in taken:
-        raise InputError(source, f"it would replace {files[0]}, which was just made from another input")
-    return write(track, target, chosen)
-
-
-def _files_for(track: Track, target: Path, chosen: str) -> list[Path]:
-    """Those that `write` would write."""
-    is_file = format_of_ending(target) is not None
-    if chosen == "csv":
-        return [target if is_file else target / f"{track.header.name}.csv"]
-    form = _format(chosen)
-    return files_of(target.with_suffix("") if is_file else target / _rewrapped(track, form).header.name, form)
 
 
 def compare_all(
@@ -443,40 +386,6 @@ def _records_of(opened: Opened, config: Config) -> Echoes | Track:
     if opened.header.product_type.is_l1b:
         return read_input(opened, config)
     return read_judged(opened, config)
-
-
-def _as_l2(records: Echoes | Track, source: object) -> Track:
-    if isinstance(records, Echoes):
-        raise InputError(source, f"it is a {records.header.product_type}, not an L2; process it first")
-    return records
-
-
-def format_of_ending(path: Path) -> str | None:
-    """The format that a file's name implies; None for a folder."""
-    return None if path.is_dir() else _FORMAT_OF_ENDING.get(path.suffix.lower())
-
-
-def _rewrapped(track: Track, form: Format) -> Product:
-    """With a header that is true of these records, which may be a selection, and its provenance unchanged."""
-    header, product = track.header, _finished(track, Stamp(load_config(), form, 0.0))
-    kept = {name: getattr(header, name) for name in ("created", "software", "centre", "l2_threshold")}
-    lost_s = (header.stop or 0) - (header.start or 0) - (track.time[-1] - track.time[0])
-    kept["l2_incomplete"] = int(
-        header.l2_incomplete or lost_s > (1e-3 if header.is_ours else 1.0)
-    )  # ESA rounds to 1 Hz
-    kept["l2_flag"] = int(product.header.l2_quality < header.l2_threshold)
-    return in_format(product._replace(header=replace(product.header, **kept)), form)
-
-
-def _finished(track: Track, stamp: Stamp) -> Product:
-    arcs = arcs_of(track, stamp.config.product.orbit_period_s)
-    return finish(track.header, [track], (arcs[0].node, arcs[-1].node), stamp)
-
-
-def _format(name: str) -> Format:
-    if name.lower() not in list(Format):
-        raise ConfigError("format", f"{name!r} is not one of {', '.join(Format)}")
-    return Format(name.lower())
 
 
 def _paths(given: PathName | Iterable[PathName]) -> list[Path]:

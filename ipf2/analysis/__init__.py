@@ -1,5 +1,5 @@
 """Questions asked of finished products.
 
 `describing`, `checking` and `comparing` look at one or two. `gridding` sums up many: it finds them with `inputs`,
-takes their valid values from `points`, and writes its result with `maps`.
+takes their valid values from `stream`, and writes its result with `maps`.
 """

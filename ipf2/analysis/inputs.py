@@ -13,12 +13,10 @@ from ipf2.formats.reading import open_product, read_records
 from ipf2.physics.quality.verdicts import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection, cut_to
 from ipf2.settings.config import Config
-from ipf2.storage.files import CHANGED
+from ipf2.storage.files import CHANGED, PathName
 from ipf2.storage.sources import Source, find_products
 
 log = logging.getLogger(__name__)
-
-PathName = str | os.PathLike[str]
 
 
 class Entry(NamedTuple):

@@ -150,8 +150,8 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
 
     With --valid, a product that has nothing valid is passed over with a warning. It is an error if none has any.
     """
-    from ipf2 import api
     from ipf2.core.errors import InputError, NothingValidError
+    from ipf2.pipeline.exporting import convert_source, format_of_ending
     from ipf2.storage.sources import find_products
 
     failures: list[InputError] = []
@@ -161,13 +161,13 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
         failures.append(error)
 
     sources = list(find_products(inputs, fail))
-    if len(sources) > 1 and api.format_of_ending(output):
+    if len(sources) > 1 and format_of_ending(output):
         raise click.UsageError("several products need a folder to go to")
 
     written, empty = set[Path](), list[InputError]()
     for source in sources:
         try:
-            written.add(file := api.convert_source(source, output, form, valid, taken=written))
+            written.add(file := convert_source(source, output, form, valid, taken=written))
             say(str(file))
         except NothingValidError as error:
             empty.append(error)

@@ -7,7 +7,7 @@ from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains import first_pass
 from ipf2.chains.request import Request
 from ipf2.core.echoes import Echoes
-from ipf2.core.errors import TOO_LARGE, UnavailableError
+from ipf2.core.errors import TOO_LARGE, InputError, UnavailableError
 from ipf2.core.header import Reference
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
@@ -46,6 +46,13 @@ def read_input(opened: Opened, config: Config) -> Echoes | Track:
     role = L1B_ROLE if isinstance(records, Echoes) else L2_ROLE
     itself = Reference(role, opened.header.name + (".DBL" if opened.envelope else ".nc"), opened.content.digest())
     return records.replace(header=replace(records.header, references=(*records.header.references, itself)))
+
+
+def as_l2(records: Echoes | Track, source: object) -> Track:
+    """Refuse an L1b, in the name of its `source`."""
+    if isinstance(records, Echoes):
+        raise InputError(source, f"it is a {records.header.product_type}, not an L2; process it first")
+    return records
 
 
 def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, stores_all_slots: bool = True) -> Track:

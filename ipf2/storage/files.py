@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+PathName = str | os.PathLike[str]
+
 ABSENT = "absent"  # the signature of a file that cannot be reached
 CHANGED = "it changed while it was being read"
 _LARGE_BYTES = 2**19
@@ -56,7 +58,7 @@ def fingerprint(path: Path) -> str:
     return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
 
 
-def matching(pattern: str | os.PathLike[str]) -> list[Path]:
+def matching(pattern: PathName) -> list[Path]:
     """The files that a pattern matches. A name that exists, or that matches nothing, stands for itself."""
     name = os.fspath(pattern)
     matches = [] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))  # noqa: PTH207

@@ -14,7 +14,7 @@ from typing import IO
 
 from ipf2.core import limits
 from ipf2.core.errors import InputError, blaming
-from ipf2.storage.files import CHANGED, matching, signature
+from ipf2.storage.files import CHANGED, PathName, matching, signature
 from ipf2.storage.product_bytes import ProductBytes
 
 log = logging.getLogger(__name__)
@@ -164,7 +164,7 @@ class Walk:
 
 
 def find_products(
-    patterns: Iterable[str | os.PathLike[str]],
+    patterns: Iterable[PathName],
     fail: Callable[[InputError], None],
     is_unwanted: Callable[[str], bool] = lambda name: False,
 ) -> Iterator[Source]:

@@ -11,7 +11,7 @@ from ipf2.analysis.dem import on_dem, opened_dems
 from ipf2.analysis.gridding.layers import Layers
 from ipf2.analysis.gridding.means_file import write_means
 from ipf2.analysis.gridding.quantities import ABOVE_GEOID, COLUMNS, NAMES, SEA_LEVEL, values_of
-from ipf2.analysis.inputs import Inputs, PathName
+from ipf2.analysis.inputs import Inputs
 from ipf2.analysis.maps.cells import lattices_of
 from ipf2.analysis.maps.writing import check_target
 from ipf2.analysis.points import Values
@@ -24,6 +24,7 @@ from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, selection_of
+from ipf2.storage.files import PathName
 from ipf2.storage.spool import spooling
 from ipf2.storage.staging import staged
 

@@ -1,0 +1,112 @@
+"""Write one track outside a job, to the file or folder that a user names."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ipf2.core.errors import ConfigError, InputError, NothingValidError, OutputError
+from ipf2.core.table import is_blank
+from ipf2.core.track import Track
+from ipf2.formats.l2.csv_table import to_csv
+from ipf2.formats.names import Format
+from ipf2.formats.reading import open_product
+from ipf2.physics.quality.verdicts import judge
+from ipf2.pipeline.configuration import load_config
+from ipf2.pipeline.loading import as_l2, read_judged
+from ipf2.products.headers import Product, Stamp, finish, in_format
+from ipf2.products.orbits import arcs_of
+from ipf2.products.tally import tally_of
+from ipf2.products.writing import files_of, header_at, is_anothers, write_product
+from ipf2.storage.sources import Source
+from ipf2.storage.staging import publish
+
+_FORMAT_OF_ENDING = {".nc": "netcdf", ".csv": "csv", ".dbl": "iodd", ".hdr": "iodd"}
+
+
+class Export(NamedTuple):
+    """What is to be written, and its files with the data file first. A bare `Track` goes out as CSV."""
+
+    content: Product | Track
+    files: list[Path]
+
+    def write(self) -> Path:
+        content, data_file = self.content, self.files[0]
+        if isinstance(content, Track):
+            publish(data_file, to_csv(content))
+        elif is_anothers(header_at(data_file), content.header):
+            raise OutputError(data_file, "it is a product of other software, and is not overwritten")
+        else:
+            write_product(content, data_file.with_suffix(""))
+        return data_file
+
+
+def export_of(track: Track, target: Path, format: str | None) -> Export:
+    """Choose the format and the files, as `ipf2.write` describes. Nothing is written yet."""
+    implied = format_of_ending(target)
+    chosen = (format or implied or "netcdf").lower()
+    if implied and implied != chosen.replace("esa-c", "iodd"):
+        raise OutputError(target, f"its ending does not suit the format {chosen}")
+    if not len(track):
+        raise OutputError(target, "the track has no records")
+
+    if is_blank(track.height_valid):
+        track = judge(track, load_config())
+    if chosen == "csv":
+        return Export(track, [target if implied else target / f"{track.header.name}.csv"])
+
+    product = _rewrapped(track, format_named(chosen))
+    stem = target.with_suffix("") if implied else target / product.header.name
+    return Export(product, files_of(stem, product.form))
+
+
+def convert_source(
+    source: Source, target: Path, format: str | None, valid: str | None, taken: Collection[Path] = ()
+) -> Path:
+    """`ipf2.convert`, for a product that has been found. It refuses to replace the files that are `taken`."""
+    with open_product(source) as opened:
+        track = as_l2(read_judged(opened, load_config()), source)
+    export = export_of(_only_valid(track, valid, source) if valid else track, target, format)
+
+    if (origin := source.path.resolve()) in (file.resolve() for file in export.files):
+        raise OutputError(origin, "it is the input, and is not overwritten")
+    if export.files[0] in taken:
+        raise InputError(source, f"it would replace {export.files[0]}, which was just made from another input")
+    return export.write()
+
+
+def _only_valid(track: Track, quantity: str, source: Source) -> Track:
+    if len(kept := track.valid(quantity)):
+        return kept
+    reasons = {reason: count for reason, count in tally_of(track).get(quantity, {}).items() if count}
+    why = f" (mostly {max(reasons, key=reasons.__getitem__)})" if reasons else ""
+    raise NothingValidError(source, f"it has no record with a valid {quantity.replace('_', ' ')}{why}")
+
+
+def format_of_ending(path: Path) -> str | None:
+    """The format that a file's name implies; None for a folder."""
+    return None if path.is_dir() else _FORMAT_OF_ENDING.get(path.suffix.lower())
+
+
+def _rewrapped(track: Track, form: Format) -> Product:
+    """With a header that is true of these records, which may be a selection, and its provenance unchanged."""
+    header, product = track.header, finished(track, Stamp(load_config(), form, 0.0))
+    kept = {name: getattr(header, name) for name in ("created", "software", "centre", "l2_threshold")}
+    lost_s = (header.stop or 0) - (header.start or 0) - (track.time[-1] - track.time[0])
+    kept["l2_incomplete"] = int(
+        header.l2_incomplete or lost_s > (1e-3 if header.is_ours else 1.0)
+    )  # ESA rounds to 1 Hz
+    kept["l2_flag"] = int(product.header.l2_quality < header.l2_threshold)
+    return in_format(product._replace(header=replace(product.header, **kept)), form)
+
+
+def finished(track: Track, stamp: Stamp) -> Product:
+    """The track as one product, with its header filled in."""
+    arcs = arcs_of(track, stamp.config.product.orbit_period_s)
+    return finish(track.header, [track], (arcs[0].node, arcs[-1].node), stamp)
+
+
+def format_named(name: str) -> Format:
+    if name.lower() not in list(Format):
+        raise ConfigError("format", f"{name!r} is not one of {', '.join(Format)}")
+    return Format(name.lower())
