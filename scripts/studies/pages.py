@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
+from scripts.studies.timing import CHECKOUT
+
 _TABLE = re.compile(r"^<!-- table: (\w+) -->\n((?:\|.*\n)*)", re.MULTILINE)
 
 Rows = list[tuple[str, ...]]  # the first is the head
 
 
-def pages(root: Path = ROOT) -> list[Path]:
+def pages(root: Path = CHECKOUT) -> list[Path]:
     return [root / "README.md", *sorted(root.glob("docs/**/*.md"))]
 
 
@@ -20,13 +21,13 @@ def as_markdown(rows: Iterable[Sequence[str]]) -> str:
     return "\n".join([lines[0], "|---" * len(head) + "|", *lines[1:], ""])
 
 
-def read_tables(root: Path = ROOT) -> dict[str, Rows]:
+def read_tables(root: Path = CHECKOUT) -> dict[str, Rows]:
     """Every such table, by name."""
     found = (match.groups() for page in pages(root) for match in _TABLE.finditer(page.read_text()))
     return {name: [_cells(line) for line in text.splitlines() if not line.startswith("|---")] for name, text in found}
 
 
-def write_table(name: str, rows: Rows, root: Path = ROOT) -> None:
+def write_table(name: str, rows: Rows, root: Path = CHECKOUT) -> None:
     """Put a table in its place, and leave the rest of that page as it is."""
     for page in pages(root):
         text = page.read_text()

@@ -82,7 +82,7 @@ _ERRORS = [
     ),
     (
         "[Land ice, SARin](validation/simulated-pass.md)",
-        "{short_pass[SARin land ice, robust s.d.]} on smooth ice; metres on rough ground",
+        "{short_pass[SARin land ice, robust s.d.]} on smooth ice; not measured on rough ground",
         "{short_pass[SARin land ice, error of the height, median]}; that of penetration into snow is unknown",
         "simulation; the geometry, on ESA's L2 of one real pass",
     ),
