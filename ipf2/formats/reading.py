@@ -23,7 +23,7 @@ from ipf2.formats.l1b.netcdf import read_netcdf_l1b
 from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
 from ipf2.formats.l2.netcdf import read_netcdf_l2
 from ipf2.formats.names import Format
-from ipf2.formats.tables.netcdf_reading import in_degrees, record_times, shaped
+from ipf2.formats.tables.netcdf_reading import in_degrees, load_by_record, shaped, times_in
 from ipf2.settings.config import Config
 from ipf2.storage import netcdf
 from ipf2.storage.files import fingerprint
@@ -105,7 +105,7 @@ class Opened:
     def times(self) -> Floats:
         """Those of its records, as they stand in the file."""
         if not self.envelope:
-            return record_times(self._netcdf)
+            return times_in(load_by_record(self._netcdf, []))
         return (binary_l1b_times if self.header.product_type.is_l1b else binary_l2_times)(self.envelope, self.content)
 
     @property
@@ -122,7 +122,7 @@ def open_product(source: Source, earlier: Parsed | None = None) -> Iterator[Open
         known = earlier if earlier and earlier.fingerprint == now else None
         if start.startswith(SIGNATURE):
             yield Opened(source, content, now, known.envelope if known else read_envelope(content))
-        elif start.startswith(netcdf.SIGNATURES):
+        elif netcdf.is_netcdf(content.part):
             unpacked = content.part(0, content.size) if source.member else None
             with netcdf.ContainedProduct(source.path, unpacked) as library:
                 opened = Opened(source, content, now, dataset=ProductFile(content, library))
@@ -137,9 +137,10 @@ def open_product(source: Source, earlier: Parsed | None = None) -> Iterator[Open
 
 def _netcdf_nadirs(dataset: ProductFile) -> Nadirs:
     """ESA's shorter L2 has only the echo points."""
-    time, names = record_times(dataset), ["lat_20_ku", "lon_20_ku"]
-    if len(loaded := dataset.load(names, len(time))) < len(names):
-        loaded = dataset.load(names := ["lat_poca_20_ku", "lon_poca_20_ku"], len(time))
+    names = ["lat_20_ku", "lon_20_ku"]
+    if not set(names) <= (loaded := load_by_record(dataset, names)).keys():
+        loaded = load_by_record(dataset, names := ["lat_poca_20_ku", "lon_poca_20_ku"])
+    time = times_in(loaded)
     return Nadirs(time, *(in_degrees(shaped(loaded, name, time.shape)) for name in names))
 
 

@@ -131,6 +131,8 @@ class Helper:
             raise
         if kind == "value":
             return value
+        if kind == "refusal":
+            raise ValueError(value)
         self._end()  # a library that has met damage may have been left in any state
         raise MemoryError if kind == "memory" else FaultError(value)
 

@@ -1,7 +1,8 @@
 """netCDF files."""
 
+import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +12,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.storage.containment import ContainedFile
+from ipf2.storage.files import read_bytes
 from ipf2.storage.helper import FOR_PRODUCTS
 from ipf2.storage.variables import Stored, Variable
 
 _WRITING = threading.RLock()  # the netCDF library is not safe for two threads at once
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-SIGNATURES = (HDF5_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_SIGNATURES = (HDF5_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_USER_BLOCKS = [2**power for power in range(9, 25)]  # the sizes that HDF5 lets other content have, before its own
+
+
+def is_netcdf(part: Callable[[int, int], bytes]) -> bool:
+    """`part` gives a file's bytes from a start to a stop."""
+    return part(0, 8).startswith(_SIGNATURES) or any(part(at, at + 8) == HDF5_SIGNATURE for at in _USER_BLOCKS)
+
+
+def is_netcdf_file(path: Path) -> bool:
+    return is_netcdf(lambda start, stop: read_bytes(path, stop - start, start))
 
 
 class Dataset(ContainedFile):
@@ -63,7 +75,7 @@ def writing(path: Path) -> Iterator[Any]:
 
     with _WRITING:
         try:
-            with netCDF4.Dataset(path, "w") as dataset:
+            with netCDF4.Dataset(os.fsencode(path).decode("latin-1"), "w", encoding="latin-1") as dataset:
                 yield dataset
         except (RuntimeError, PermissionError) as error:
             # The library hides the cause, and calls a full disk "Permission denied". A plain write tells.

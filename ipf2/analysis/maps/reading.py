@@ -15,7 +15,6 @@ from ipf2.core.table import Floats
 from ipf2.formats.reading import Opened
 from ipf2.settings.config import GridSettings
 from ipf2.storage import netcdf
-from ipf2.storage.files import read_bytes
 
 _CELLS_AT_ONCE = 2**22
 
@@ -37,7 +36,7 @@ def holds_means(path: Path) -> bool:
     """Whether it is netCDF with a quantity and its count."""
     try:
         with blaming(path):
-            if not path.is_file() or not read_bytes(path, 8).startswith(netcdf.SIGNATURES):
+            if not path.is_file() or not netcdf.is_netcdf_file(path):
                 return False
             with netcdf.Dataset(path) as dataset:
                 return bool(_quantities(dataset))

@@ -96,8 +96,6 @@ class Opener:
 
     def _parser(self, file: GridFile, start: bytes, owner: ExitStack) -> Callable[[GridSettings], list[Grid]]:
         path = file.path
-        if start.startswith(netcdf.SIGNATURES):
-            return partial(open_netcdf, owner.enter_context(netcdf.Dataset(path)), path.name, file.kind)
         if start.startswith(geotiff.SIGNATURES):
             raster = owner.enter_context(geotiff.Raster(path))
             if (layout := self.layouts.get(path)) is None:
@@ -105,6 +103,8 @@ class Opener:
         elif vrt.is_vrt(start):
             raster = owner.enter_context(geotiff.Raster(path, vrt.vet(path).text))
             layout = raster.layout()
+        elif netcdf.is_netcdf_file(path):
+            return partial(open_netcdf, owner.enter_context(netcdf.Dataset(path)), path.name, file.kind)
         else:
             return partial(open_nsidc, path, file.kind)
         return partial(open_geotiff, raster, layout, path.name, file.kind)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.table import Ints
-from ipf2.formats.hdf5.structures import UnusualError
+from ipf2.formats.hdf5.structures import UnusualError, require
 from ipf2.kernels.foreign import bytes_at, call
 from ipf2.kernels.jit import brief_kernel, inlined, kernel
 from ipf2.storage.product_bytes import ProductBytes
@@ -38,8 +38,8 @@ def inflate(content: ProductBytes, variables: Sequence[Packed]) -> None:
     A product has thousands of small chunks. One kernel does them all, as calls from Python take twice as long.
     """
     places = np.array([place for packed in variables for place in packed.places], np.uint64)
-    if (places > content.size).any() or (places.sum(axis=1) > content.size).any():
-        raise ValueError("damaged or truncated netCDF (a chunk lies beyond its end)")
+    require((places <= content.size).all() and (places.sum(axis=1) <= content.size).all())
+    require(places[:, 1].sum() <= content.size)
     source, starts = content.gathered(places.astype(np.int64))
     chunks = np.column_stack([source.ctypes.data + starts, places[:, 1].astype(np.int64)])
     targets = np.array([_target(packed) for packed in variables])
@@ -51,8 +51,7 @@ def inflate(content: ProductBytes, variables: Sequence[Packed]) -> None:
         is_sound = _inflate(function, state, chunks, targets, np.empty(targets[:, 2].max(), np.uint8))
     finally:
         library.libdeflate_free_decompressor(ctypes.c_void_p(state))
-    if not is_sound:
-        raise ValueError("damaged or truncated netCDF (a chunk cannot be inflated)")
+    require(is_sound)
 
 
 def deflated(values: NDArray[Any], level: int) -> bytes:

@@ -24,13 +24,14 @@ class _OnHeap(NamedTuple):
 
     def read(self, file: Structures) -> Any:
         found = map(file.on_global_heap, self.references)
-        return _joined(found) if self.are_texts else [number(addresses, 0, 8) for addresses in found]
+        return _texts(found) if self.are_texts else [number(addresses, 0, 8) for addresses in found]
 
 
 def dtype_of(message: bytes) -> np.dtype[Any]:
-    """Of numbers; `object` for anything else."""
+    """Only little-endian numbers are read here."""
     kind = message[0] & 15
-    return np.dtype(object) if kind > _FLOAT else _LITTLE_ENDIAN[message[1 : 20 if kind == _FLOAT else 12]]
+    require(kind in (_INTEGER, _FLOAT))
+    return _LITTLE_ENDIAN[message[1 : 20 if kind == _FLOAT else 12]]
 
 
 def shape_of(message: bytes) -> tuple[int, ...]:
@@ -58,26 +59,18 @@ def fill_of(message: bytes, dtype: np.dtype[Any]) -> Any:
     return np.frombuffer(message, dtype, 1, at + 4)[0]
 
 
-def link_of(message: bytes) -> tuple[str, int | None]:
-    """A member's name and address. A link to somewhere else has no address."""
-    if not (message[1] & 8 and message[2]) and (name := _name_that_fills(message[:-8])):
-        return name, int.from_bytes(message[-8:], "little")
-    name, end = _name_in(message)
-    return name, None if message[1] & 8 and message[2] else number(message, end, 8)
+def link_of(message: bytes) -> tuple[str, int]:
+    """A member's name and address."""
+    return _hard_link_name(message[:-8]), int.from_bytes(message[-8:], "little")
 
 
 @lru_cache(maxsize=1024)  # every product has the same members
-def _name_that_fills(start: bytes) -> str:
-    name, end = _name_in(start)
-    return name if end == len(start) else ""
-
-
-def _name_in(link: bytes) -> tuple[str, int]:
-    """The name, and where it ends."""
+def _hard_link_name(link: bytes) -> str:
     flags = link[1]
     at, width = 2 + bool(flags & 8) + (8 if flags & 4 else 0) + bool(flags & 16), 1 << (flags & 3)
-    end = at + width + number(link, at, width)
-    return link[at + width : end].decode(errors="replace"), end
+    is_hard = not (flags & 8 and link[2])
+    require(is_hard and at + width + number(link, at, width) == len(link))
+    return link[at + width :].decode()
 
 
 def attributes_of(messages: Iterable[bytes], file: Structures) -> dict[str, Any]:
@@ -97,7 +90,7 @@ def _attribute(message: bytes) -> tuple[str, Any]:
         parts.append(message[at : at + size])
         at += size + (-size % 8 if version == 1 else 0)
     name, datatype, space = parts
-    return _joined([name]), _value(datatype, math.prod(shape_of(space)), message[at:])
+    return name.partition(b"\0")[0].decode(), _value(datatype, math.prod(shape_of(space)), message[at:])
 
 
 _remembered = lru_cache(maxsize=4096)(_attribute)  # most are the same in every file
@@ -114,8 +107,10 @@ def _value(datatype: bytes, count: int, data: bytes) -> Any:
     items = [data[at : at + size] for at in range(0, count * size, size)]
     if kind == _VARYING and (datatype[1] & 15 == 1 or datatype[8] & 15 == _REFERENCE):
         return _OnHeap(items, are_texts=datatype[1] & 15 == 1)
-    return _joined(items) if kind == _TEXT else ""
+    return _texts(items) if kind == _TEXT else ""
 
 
-def _joined(texts: Iterable[bytes]) -> str:
-    return b",".join([text.partition(b"\0")[0] for text in texts]).decode(errors="replace")
+def _texts(stored: Iterable[bytes]) -> str | list[str]:
+    """Several make a list, as in the library."""
+    texts = [text.partition(b"\0")[0].decode(errors="replace") for text in stored]
+    return texts if len(texts) > 1 else "".join(texts)

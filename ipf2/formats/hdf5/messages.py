@@ -11,7 +11,7 @@ from ipf2.formats.hdf5.checksum import sealed
 
 NOWHERE = 2**64 - 1
 MOST_BYTES = 2**16 - 256  # of an attribute's value, since a message counts its size in 16 bits
-_MANY = 2**16 - 1  # links or attributes that may stay in a header
+_MANY = 2**16 - 1  # links that may stay in a header
 # The kinds of message:
 SPACE, LINK_INFO, TYPE, FILL, LINK, EXTERNAL, LAYOUT = 1, 2, 3, 5, 6, 7, 8
 GROUP_INFO, FILTERS, ATTRIBUTE, CONTINUATION, ATTRIBUTE_INFO = 10, 11, 12, 16, 21
@@ -94,9 +94,9 @@ def _link(order: int, name: str) -> bytes:
 
 
 def header(messages: Sequence[bytes], attribute_count: int) -> bytes:
-    """It keeps the order of its attributes, as netCDF requires."""
+    """It keeps the order of its attributes, as netCDF requires. It sets no limit on their number: pyfive reads none."""
     body = b"".join([_attribute_info(attribute_count), *messages])
-    return sealed(b"OHDR" + pack("<BBHHI", 2, 0x1E, _MANY, 6, len(body)) + body)
+    return sealed(b"OHDR" + pack("<BBI", 2, 0x0E, len(body)) + body)
 
 
 @cache

@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,51 +13,66 @@ from ipf2.formats.hdf5 import messages as kinds
 from ipf2.formats.hdf5.chunks import Packed, inflate
 from ipf2.formats.hdf5.descriptions import attributes_of, dtype_of, fill_of, filters_of, link_of, shape_of
 from ipf2.formats.hdf5.messages import DEFLATE, NOWHERE, SHUFFLE
-from ipf2.formats.hdf5.structures import Messages, Structures, UnusualError, number, require
+from ipf2.formats.hdf5.structures import Messages, Structures, number, require
 from ipf2.kernels.jit import IS_PYTHON
-from ipf2.storage.netcdf import HDF5_SIGNATURE, ContainedProduct
+from ipf2.storage.netcdf import HDF5_SIGNATURE
 from ipf2.storage.product_bytes import ProductBytes
 from ipf2.storage.variables import Stored, Variable
 
 _Result = TypeVar("_Result")
 _Chunk = tuple[int, ...]  # bytes, filters left out, the index of its first value along each axis, 0, address
 
-_CONTIGUOUS, _CHUNKED, _VIRTUAL = 1, 2, 3
+_CONTIGUOUS, _CHUNKED = 1, 2
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
-_MOST_CHUNK_VALUES = 2**27
+_MOST_SPARE_BYTES = 2**20  # of a last chunk, past the end of its variable
+
+
+class Reader(Protocol):
+    """Variables are read whole, and as they are stored."""
+
+    def attributes(self) -> dict[str, Any]:
+        """The global ones."""
+
+    def names(self) -> list[str]:
+        """Those of its variables, and perhaps of its dimensions."""
+
+    def length(self, dimension: str) -> int | None:
+        """None if there is no such dimension."""
+
+    def load(self, names: Sequence[str], most: int) -> dict[str, Stored]:
+        """Those of these variables that it has. One with more than `most` values comes back empty."""
 
 
 class ProductFile:
-    """Variables are read whole, and as they are stored. Any fault is raised as `ValueError`."""
+    """Our reader refuses nothing: at any surprise it gives way to the library, whose guards then decide.
 
-    def __init__(self, content: ProductBytes, library: ContainedProduct) -> None:
+    So a file gets the same answer whichever reads it. Any fault in it is raised as `ValueError`.
+    """
+
+    def __init__(self, content: ProductBytes, library: Reader) -> None:
         self._library = library
         # Our reader's kernel calls a C function, which it can do only when it is compiled.
         self._direct = _Direct(content) if content.part(0, 8) == HDF5_SIGNATURE and not IS_PYTHON else None
 
-    def attributes(self) -> dict[str, Any]:
-        """The global ones."""
-        return self._either(lambda reader: reader.attributes())
-
-    def names(self) -> list[str]:
-        """Those of its variables, and perhaps of its dimensions."""
-        return self._either(lambda reader: reader.names())
-
-    def length(self, dimension: str) -> int | None:
-        """None if there is no such dimension."""
-        return self._either(lambda reader: reader.length(dimension))
-
-    def load(self, names: Sequence[str], most: int) -> dict[str, Stored]:
-        """Those of these variables that it has. One with more than `most` values comes back empty."""
-        return self._either(lambda reader: reader.load(names, most))
-
-    def _either(self, ask: "Callable[[_Direct | ContainedProduct], _Result]") -> _Result:
+    def ask(self, question: Callable[[Reader], _Result]) -> _Result:
+        """One reader answers all of a question, since the two may see a dimension with different lengths."""
         if self._direct:
             try:
-                return ask(self._direct)
-            except (UnusualError, LookupError, struct.error):
+                return question(self._direct)
+            except OSError:  # of the disk, and not of the file
+                raise
+            except Exception:
                 self._direct = None
-        return ask(self._library)
+        return question(self._library)
+
+    def attributes(self) -> dict[str, Any]:
+        return self.ask(lambda reader: reader.attributes())
+
+    def names(self) -> list[str]:
+        return self.ask(lambda reader: reader.names())
+
+    def load(self, names: Sequence[str], most: int) -> dict[str, Stored]:
+        return self.ask(lambda reader: reader.load(names, most))
 
 
 class _Direct:
@@ -69,7 +84,7 @@ class _Direct:
         return self._attributes
 
     def names(self) -> list[str]:
-        return [name for name, address in self._members.items() if address is not None]
+        return list(self._members)
 
     def length(self, dimension: str) -> int:
         if dimension not in self._lengths:
@@ -90,7 +105,7 @@ class _Direct:
             dimensions = (name,) if listed is None else tuple([self._names[address] for address in listed])
             shape, dtype = tuple(map(self.length, dimensions)), dtype_of(dataset[kinds.TYPE][0])
             variable = Variable(name, dimensions, shape, dtype, labels)
-            is_readable = dtype.kind != "O" and math.prod(shape) <= most
+            is_readable = math.prod(shape) <= most
             loaded[name] = Stored(variable, self._values(variable, dataset, packed) if is_readable else np.empty(0))
         if packed:
             inflate(self._content, packed)
@@ -109,24 +124,20 @@ class _Direct:
         return attributes_of(self._file.attributes(self._root), self._file)
 
     @cached_property
-    def _members(self) -> dict[str, int | None]:
+    def _members(self) -> dict[str, int]:
         return dict(map(link_of, self._file.links(self._root)))
 
     @cached_property
-    def _names(self) -> dict[int | None, str]:
+    def _names(self) -> dict[int, str]:
         return {address: name for name, address in self._members.items()}
 
     def _dataset(self, name: str) -> Messages:
-        if (address := self._members[name]) is None:
-            raise ValueError(f"{name} is a link to somewhere else")
-        return self._file.messages(address)
+        return self._file.messages(self._members[name])
 
     def _values(self, variable: Variable, dataset: Messages, packed: list[Packed]) -> NDArray[Any]:
         """Compressed ones are still to be filled, and are added to `packed`."""
         layout, shape, dtype = dataset[kinds.LAYOUT][0], variable.shape, variable.dtype
-        if layout[1] == _VIRTUAL or kinds.EXTERNAL in dataset:
-            raise ValueError(f"{variable.name} is stored in another file")
-        require(layout[0] == 3 and layout[1] in (_CONTIGUOUS, _CHUNKED))
+        require(layout[0] == 3 and layout[1] in (_CONTIGUOUS, _CHUNKED) and kinds.EXTERNAL not in dataset)
         address = number(layout, 3 if layout[1] == _CHUNKED else 2, 8)
         written = shape_of(dataset[kinds.SPACE][0])  # empty for the variables of ESA's other modes
         require(len(written) == len(shape) and (address == NOWHERE or written == shape))
@@ -137,17 +148,14 @@ class _Direct:
 
         rows, *others = struct.unpack_from(f"<{len(shape)}I", layout, 11)
         count = rows * math.prod(others)
-        require(tuple(others) == shape[1:] and 0 < count <= _MOST_CHUNK_VALUES)
+        spare_bytes = -shape[0] % rows * math.prod(others) * dtype.itemsize
+        require(tuple(others) == shape[1:] and spare_bytes <= _MOST_SPARE_BYTES)
         wanted, corner = range(0, shape[0], rows), (0,) * len(shape)
         listed = self._chunks(address, len(shape), len(wanted) + 8)
-        starts = {chunk[2:-1]: chunk for chunk in listed}
-        chunks = [starts.get((row, *corner)) for row in wanted]
-        # The index of chunks has no checksum, and HDF5 would give fill values for those that it has lost.
-        if None in chunks:
-            raise ValueError(f"damaged or truncated netCDF (parts of {variable.name} are missing)")
+        require([chunk[2:-1] for chunk in listed] == [(row, *corner) for row in wanted])
         filters = filters_of(dataset[kinds.FILTERS][0]) if kinds.FILTERS in dataset else ()
         require(filters in ((SHUFFLE, DEFLATE), (DEFLATE,), ()) and not any(chunk[1] for chunk in listed))
-        places = [(chunk[-1], chunk[0]) for chunk in chunks if chunk]
+        places = [(chunk[-1], chunk[0]) for chunk in listed]
         if filters:
             values = np.empty(len(places) * count, dtype)
             packed.append(Packed(places, values, SHUFFLE in filters))

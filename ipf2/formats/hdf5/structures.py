@@ -59,13 +59,15 @@ class Structures:
         parts = [(self._sealed(address, at + width + number(start, at, width), b"OHDR"), at + width)]
         found: Messages = {}
         prefix = 6 if flags & 4 else 4
+        visited = set()
         for part, at in parts:
             last = len(part) - prefix
             while at <= last:
                 kind, is_shared, end = part[at], part[at + 3] & _SHARED, at + prefix + part[at + 1] + 256 * part[at + 2]
                 if kind == CONTINUATION:
                     further, size = unpack_from("<QQ", part, at + prefix)
-                    require(len(parts) < _MOST_PARTS)
+                    require(further not in visited and len(parts) < _MOST_PARTS)
+                    visited.add(further)
                     parts.append((self._sealed(further, size - 4, b"OCHK"), 4))
                 elif is_shared:
                     raise UnusualError

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ipf2.core import limits
 from ipf2.core.constants import FULL_SCALE_COUNTS
 from ipf2.core.echoes import Echoes, Power, Profiles
 from ipf2.core.flags import Instrument, Mode, flag_if
@@ -16,8 +15,8 @@ from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.l1b.binary_layout import BINS, SCALE_STEP
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.netcdf_groups import CORRECTIONS, PASSED_THROUGH
-from ipf2.formats.tables.netcdf_reading import load, read_variables, record_count, require_precision, shaped, size_of
-from ipf2.formats.tables.netcdf_variable import BLOCKS, code, flag_word, number
+from ipf2.formats.tables.netcdf_reading import load, read_variables, require_precision, shaped, size_of
+from ipf2.formats.tables.netcdf_variable import BLOCKS, RECORDS, code, flag_word, number
 from ipf2.formats.tables.steps import MICRO
 from ipf2.storage.variables import Stored
 
@@ -56,11 +55,9 @@ def read_netcdf_l1b(dataset: ProductFile, header: Header) -> Echoes:
     mode = header.product_type.mode
     if mode is None or not "D" <= header.baseline <= "Z":
         raise ValueError(f"unknown baseline {header.baseline!r} for a netCDF L1b; D and later are known")
-    shape = (record_count(dataset), BINS[mode])
-    if shape[0] * shape[1] > limits.ECHO_SAMPLES:
-        raise ValueError(f"{shape[0]} echoes of {shape[1]} bins is past the limit of {limits.ECHO_SAMPLES}")
     profiles = PROFILES if mode == Mode.SARIN else {}
-    loaded = load(dataset, [*(row.name for row in TABLE), POWER, *(name for name, _ in profiles.values())], shape[1])
+    loaded = load(dataset, [*(row.name for row in TABLE), POWER, *(name for name, _ in profiles.values())], BINS[mode])
+    shape = (size_of(loaded, RECORDS), BINS[mode])
     require_precision(loaded, _PRECISE)
     columns: dict[str, Any] = read_variables(loaded, TABLE, _NEEDED + _NEEDED_BY_MODE[mode])
     columns.setdefault("mode", np.full(shape[0], int(mode)))

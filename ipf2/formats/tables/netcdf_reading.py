@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ipf2.core import limits
 from ipf2.core.table import Floats
 from ipf2.core.units import conversion
-from ipf2.formats.hdf5.reading import ProductFile
+from ipf2.formats.hdf5.reading import ProductFile, Reader
 from ipf2.formats.tables.codec import Columns
 from ipf2.formats.tables.netcdf_time import NO_BLOCK, blocks_of, seconds_of
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
@@ -23,24 +23,30 @@ _ROUNDED_BY = ("least_significant_digit", "number_of_significant_", "_Quantize",
 _ABSENT = np.iinfo(np.int64).min
 
 
-def record_count(dataset: ProductFile) -> int:
-    """The length of the time axis, within the limit."""
-    size = dataset.length(RECORDS)
+def load_by_record(dataset: ProductFile, names: Iterable[str], width: int = 1) -> Loaded:
+    """These variables and the times of the records. None has more than `width` values for each record."""
+    wanted = [RECORDS, *names]
+    return dataset.ask(lambda reader: reader.load(wanted, max(_record_count(reader, width) * width, limits.RECORDS)))
+
+
+def load(dataset: ProductFile, names: Iterable[str], width: int = 3) -> Loaded:
+    """As `load_by_record`, with the 1 Hz blocks too."""
+    return load_by_record(dataset, [BLOCKS, BLOCK_INDEX, *names], width)
+
+
+def times_in(loaded: Loaded) -> Floats:
+    return seconds_of(shaped(loaded, RECORDS, (size_of(loaded, RECORDS),)))
+
+
+def _record_count(reader: Reader, width: int) -> int:
+    size = reader.length(RECORDS)
     if size is None:
         raise ValueError(f"the dimension {RECORDS} is missing")
     if size > limits.RECORDS:
         raise ValueError(f"{RECORDS} has {size} records; the limit is {limits.RECORDS}")
+    if size * width > limits.ECHO_SAMPLES:
+        raise ValueError(f"{size} echoes of {width} bins is past the limit of {limits.ECHO_SAMPLES}")
     return size
-
-
-def record_times(dataset: ProductFile) -> Floats:
-    records = record_count(dataset)
-    return seconds_of(shaped(dataset.load([RECORDS], records), RECORDS, (records,)))
-
-
-def load(dataset: ProductFile, names: Iterable[str], width: int = 3) -> Loaded:
-    """These variables and the time axes. None has more than `width` values for each record."""
-    return dataset.load([RECORDS, BLOCKS, BLOCK_INDEX, *names], max(record_count(dataset) * width, limits.RECORDS))
 
 
 def shaped(loaded: Loaded, name: str, shape: tuple[int, ...]) -> Stored:

@@ -26,6 +26,8 @@ def answer(module: str, function: str, processor_s: float, arguments: tuple[Any,
         return "value", getattr(import_module(f"ipf2.storage.contained.{module}"), function)(*arguments)
     except MemoryError:
         return "memory", None
+    except handles.RefusalError as error:
+        return "refusal", str(error)
     except Exception as error:
         return "fault", str(getattr(error, "strerror", None) or error.__cause__ or error).strip("'\"")
     finally:
@@ -53,7 +55,7 @@ def serve(door: socket.socket) -> None:
                     connection.close()
                     handles.close_all()
                     continue
-                if kind != "value":
+                if kind not in ("value", "refusal"):
                     return
 
 

@@ -5,13 +5,16 @@ import zlib
 import h5py
 import netCDF4
 import numpy as np
+import pyfive
 import pytest
 
 import ipf2
+from ipf2.core.flags import Mode
 from ipf2.formats.hdf5.checksum import sealed
 from ipf2.formats.hdf5.chunks import deflated
 from ipf2.formats.hdf5.netcdf4 import Definition, Filled, netcdf4_parts
-from tests.support.running import spawn
+from tests.support import l1b
+from tests.support.running import products, spawn
 
 
 def test_the_checksum_is_lookup3():
@@ -34,6 +37,19 @@ def test_values_fills_and_attributes_of_any_length_read_back(here):
         assert (dataset["vector"].dimensions, dataset["vector"].units) == (("time", "axis"), "µm")
     with h5py.File("a.nc") as file:
         assert file["vector"].dims[1][0].name == "/axis"
+
+
+@pytest.mark.parametrize("mode", [Mode.LRM, Mode.SARIN])
+def test_pyfive_reads_a_product_and_its_gdr_whole(cli, mode):
+    assert cli("process", l1b.saved(l1b.echoes(mode)), "-o", "out", "--gdr").code == 0 and len(products()) == 2
+    for path in products():
+        with pyfive.File(path) as file, netCDF4.Dataset(path) as expected:
+            expected.set_auto_maskandscale(False)
+            assert file.attrs["product_name"].decode() == expected.product_name
+            for name, variable in expected.variables.items():
+                np.testing.assert_array_equal(file[name][:], variable[:], name)
+                assert file[name].attrs.keys() >= set(variable.ncattrs())
+            assert file["lat_20_ku"].dims[0][0].name == "/time_20_ku"
 
 
 @pytest.mark.tool("ncdump")

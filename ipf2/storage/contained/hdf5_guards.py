@@ -1,0 +1,65 @@
+"""What the netCDF library would do without a word: read another file, or give fill values for data that is lost."""
+
+import math
+from collections.abc import Iterable, Sequence
+from io import BytesIO
+from itertools import product
+from typing import Any
+
+import h5py
+
+from ipf2.core import limits
+from ipf2.storage.contained.handles import RefusalError, Ticket
+
+_RENAMED = "_nc4_non_coord_"  # netCDF's prefix for a variable that has the name of a dimension, and is not its axis
+
+
+def refuse_links_to_other_files(ticket: Ticket) -> None:
+    """The library follows every link as it opens a file."""
+    with _opened(ticket) as file:
+        found = file.id.links.visit(lambda name, info: name if info.type == h5py.h5l.TYPE_EXTERNAL else None, info=True)
+    if found:
+        raise RefusalError(f"{found.decode(errors='replace')} is a link to another file")
+
+
+def check_storage(ticket: Ticket, names: Iterable[str], *, of_a_product: bool) -> None:
+    """A grid may leave chunks unwritten and be one huge chunk. A product may not."""
+    with _opened(ticket) as file:
+        for name in names:
+            dataset = file.get(_RENAMED + name, None) or file[name]
+            if dataset.external or dataset.is_virtual:
+                raise RefusalError(f"{name} is stored in another file")
+            if of_a_product and dataset.chunks:
+                _check_chunks(name, dataset)
+
+
+def _opened(ticket: Ticket) -> Any:
+    return h5py.File(ticket.path if ticket.content is None else BytesIO(ticket.content))
+
+
+def _check_chunks(name: str, dataset: Any) -> None:
+    """The index of chunks has no checksum."""
+    chunk_bytes = math.prod(dataset.chunks) * dataset.dtype.itemsize
+    if chunk_bytes > max(limits.CHUNK_BYTES, dataset.nbytes):
+        raise RefusalError(f"{name} has chunks of {chunk_bytes} bytes; the limit is {limits.CHUNK_BYTES}")
+
+    listed: list[Any] = []
+    dataset.id.chunk_iter(listed.append)
+    is_unfiltered = dataset.id.get_create_plist().get_nfilters() == 0
+    if any(chunk.size != chunk_bytes for chunk in listed if chunk.filter_mask or is_unfiltered):
+        raise ValueError(f"a chunk of {name} has the wrong size")
+
+    # A variable with no chunk at all is one of ESA's other modes.
+    starts = [chunk.chunk_offset for chunk in listed]
+    if listed and starts != _starts(dataset, dataset.shape) and starts != _starts(dataset, _within_its_axes(dataset)):
+        raise ValueError(f"parts of {name} are missing")
+
+
+def _starts(dataset: Any, shape: Sequence[int]) -> list[tuple[int, ...]]:
+    return list(product(*(range(0, size, step) for size, step in zip(shape, dataset.chunks, strict=True))))
+
+
+def _within_its_axes(dataset: Any) -> list[int]:
+    """The shape of a variable, less any records that were added to it and not to its axes."""
+    axes = (len(scales[0]) if len(scales) else 0 for scales in dataset.dims)
+    return [min(size, axis or size) for size, axis in zip(dataset.shape, axes, strict=True)]
