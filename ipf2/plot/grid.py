@@ -9,7 +9,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ipf2.analysis.maps.reading import Field, filled_cells, open_means
+from ipf2.analysis.maps.reading import Field, filled_cells, open_means, quantities_among
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import ConfigError, InputError
@@ -40,9 +40,10 @@ class _Layer(NamedTuple):
 def plot_grid(path: Path, variable: str | None = None, month: str | None = None) -> Figure:
     """`month` is as in 2016-03. By default it is the last in which there is something to draw."""
     with open_means(path) as fields:
-        quantities = [name for name in fields if f"{name}_count" in fields]
+        quantities = quantities_among(fields)
         if variable is not None and variable not in fields:
-            choices = f"{', '.join(quantities)}, or add _count or _uncertainty to one"
+            others = ", or add _count or _uncertainty to one" if len(fields) > len(quantities) else ""
+            choices = ", ".join(quantities) + others
             raise ConfigError(path, f"it has no variable {variable}; choose from {choices}")
         names = [variable] if variable else quantities
         periods = [_period_name(grid) for grid in fields[names[0]].steps]

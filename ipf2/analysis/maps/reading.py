@@ -1,6 +1,6 @@
 """Read back a file of `ipf2 grid`."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -33,23 +33,27 @@ def is_map(opened: Opened) -> bool:
 
 
 def holds_means(path: Path) -> bool:
-    """Whether it is netCDF with a quantity and its count."""
+    """Whether it is one of our maps, or what CDO or NCO made of one."""
     try:
         with blaming(path):
             if not path.is_file() or not netcdf.is_netcdf_file(path):
                 return False
             with netcdf.Dataset(path) as dataset:
-                return bool(_quantities(dataset))
+                return bool(_mapped(dataset))
     except InputError:
         return False
 
 
 @contextmanager
 def open_means(path: Path) -> Iterator[dict[str, Field]]:
-    """Each quantity, its count and its uncertainty, by name."""
+    """Each quantity, count and uncertainty that it holds, by name."""
     with blaming(path), netcdf.Dataset(path) as dataset:
-        names = (name + ending for name in _quantities(dataset) for ending in ("", "_count", "_uncertainty"))
-        yield {name: _field(dataset, name) for name in names if name in dataset.variables}
+        yield {name: _field(dataset, name) for name in _mapped(dataset)}
+
+
+def quantities_among(names: Collection[str]) -> list[str]:
+    """Those that are not the count or the uncertainty of another."""
+    return [name for name in names if not any(name.startswith(f"{other}_") for other in names)]
 
 
 def filled_cells(grid: Grid, empty: float = np.nan) -> tuple[Floats, Floats, Floats]:
@@ -63,9 +67,14 @@ def filled_cells(grid: Grid, empty: float = np.nan) -> tuple[Floats, Floats, Flo
     return rows, columns, values
 
 
-def _quantities(dataset: netcdf.Dataset) -> list[str]:
+def _mapped(dataset: netcdf.Dataset) -> list[str]:
+    """The variables to draw. A tool may have dropped our title, or the counts, but seldom both."""
     variables = dataset.variables
-    return [name for name in variables if f"{name}_count" in variables and len(variables[name].shape) >= 2]
+    is_ours = dataset.attributes.get("title") == GRID_TITLE or any(f"{name}_count" in variables for name in variables)
+    placing = {"lat", "lon", *(variable.text("bounds") for variable in variables.values())}
+    return [
+        name for name, variable in variables.items() if is_ours and len(variable.shape) >= 2 and name not in placing
+    ]
 
 
 def _field(dataset: netcdf.Dataset, name: str) -> Field:

@@ -57,7 +57,8 @@ class MapFile:
             for name, column in values.items():
                 variable = self._dataset[name]
                 is_count = variable.dtype.kind == "i"
-                if is_count or part.start < part.stop:
+                # The first band is always written, or HDF5 would see the variable with fewer periods than netCDF does.
+                if is_count or part.start < part.stop or not top:
                     band = np.full((bottom - top, len(extent.columns)), 0 if is_count else np.nan, variable.dtype)
                     band[rows[part] - top, columns[part]] = column[part]
                     variable[period, top:bottom] = band
@@ -92,7 +93,7 @@ def check_target(path: Path) -> None:
 
 def _write_time(dataset: Any, bounds: NDArray[np.datetime64]) -> None:
     days = (bounds - np.datetime64(EPOCH, "D")) / np.timedelta64(1, "D")
-    dataset.createDimension("time", len(days))
+    dataset.createDimension("time", None)  # the record dimension, along which NCO joins files
     dataset.createDimension("ends", 2)
     labels = {
         "standard_name": "time",
@@ -101,10 +102,8 @@ def _write_time(dataset: Any, bounds: NDArray[np.datetime64]) -> None:
         "units_metadata": "leap_seconds: none",
         "calendar": "standard",
         "axis": "T",
-        "bounds": "time_bounds",
     }
-    _write_axis(dataset, "time", days.mean(axis=1), labels)
-    dataset.createVariable("time_bounds", "f8", ("time", "ends"))[:] = days
+    _write_axis(dataset, "time", days.mean(axis=1), labels, days)
 
 
 def _write_place(dataset: Any, lattice: Lattice, extent: Extent) -> tuple[tuple[str, str], dict[str, str]]:
@@ -115,19 +114,33 @@ def _write_place(dataset: Any, lattice: Lattice, extent: Extent) -> tuple[tuple[
     for name, centres in zip(plane, (y, x), strict=True):
         dataset.createDimension(name, len(centres))
     if projection.is_geographic:
-        _write_axis(dataset, "lat", y, _LATITUDE | {"axis": "Y"})
-        _write_axis(dataset, "lon", x, _LONGITUDE | {"axis": "X"})
+        half = np.array([-0.5, 0.5]) * lattice.spacing
+        _write_axis(dataset, "lat", y, _LATITUDE | {"axis": "Y"}, np.clip(y[:, None] - half, -90, 90))
+        _write_axis(dataset, "lon", x, _LONGITUDE | {"axis": "X"}, x[:, None] + half)
         return plane, {"grid_mapping": "crs"}
     metres = getattr(projection, "metres_per_unit", 1)
     for name, centres in zip(plane, (y, x), strict=True):
         labels = {"standard_name": f"projection_{name}_coordinate", "long_name": f"{name} of the cell's centre"}
         _write_axis(dataset, name, centres * metres, labels | {"units": "m", "axis": name.upper()})
-    latitude = _create(dataset, "lat", "f4", plane, _LATITUDE)
-    longitude = _create(dataset, "lon", "f4", plane, _LONGITUDE)
+    _write_positions(dataset, lattice, x, y)
+    return plane, {"grid_mapping": "crs", "coordinates": "lat lon"}
+
+
+def _write_positions(dataset: Any, lattice: Lattice, x: Floats, y: Floats) -> None:
+    """The centre and the corners of each cell of a projection. CDO needs the corners to weight and remap cells."""
+    dataset.createDimension("corners", 4)
+    for name, labels in (("lat", _LATITUDE), ("lon", _LONGITUDE)):
+        _create(dataset, name, "f4", ("y", "x"), labels | {"bounds": f"{name}_bounds"})
+        _create(dataset, f"{name}_bounds", "f4", ("y", "x", "corners"), {}, has_gaps=False)
+
+    half = lattice.spacing / 2
     for top in range(0, len(y), _CHUNK):
         band = slice(top, top + _CHUNK)
-        latitude[band], longitude[band] = projection.inverse(*np.meshgrid(x, y[band]))
-    return plane, {"grid_mapping": "crs", "coordinates": "lat lon"}
+        dataset["lat"][band], dataset["lon"][band] = lattice.projection.inverse(*np.meshgrid(x, y[band]))
+        edges = np.meshgrid(np.append(x - half, x[-1] + half), np.append(y[band] + half, y[band][-1] - half))
+        for name, at in zip(("lat_bounds", "lon_bounds"), lattice.projection.inverse(*edges), strict=True):
+            anticlockwise = at[1:, :-1], at[1:, 1:], at[:-1, 1:], at[:-1, :-1]
+            dataset[name][band] = np.stack(anticlockwise, axis=-1, dtype=np.float32)
 
 
 def _mapping(projection: Projection) -> dict[str, Any]:
@@ -139,15 +152,20 @@ def _mapping(projection: Projection) -> dict[str, Any]:
     return labels
 
 
-def _write_axis(dataset: Any, name: str, values: np.ndarray, labels: Mapping[str, str]) -> None:
+def _write_axis(dataset: Any, name: str, values: Floats, labels: Mapping[str, str], ends: Floats | None = None) -> None:
     variable = dataset.createVariable(name, "f8", (name,))
     variable.setncatts(labels)
     variable[:] = values
+    if ends is not None:
+        variable.bounds = f"{name}_bounds"
+        dataset.createVariable(variable.bounds, "f8", (name, "ends"))[:] = ends
 
 
-def _create(dataset: Any, name: str, kind: str, dimensions: tuple[str, ...], labels: Mapping[str, str]) -> Any:
+def _create(
+    dataset: Any, name: str, kind: str, dimensions: tuple[str, ...], labels: Mapping[str, str], has_gaps: bool = True
+) -> Any:
     chunks = [1 if axis == "time" else min(_CHUNK, len(dataset.dimensions[axis])) for axis in dimensions]
-    fill = np.nan if kind == "f4" else None
+    fill = np.nan if kind == "f4" and has_gaps else None
     variable = dataset.createVariable(name, kind, dimensions, "zlib", 1, fill_value=fill, chunksizes=chunks)
     variable.set_var_chunk_cache(1)  # the default cache would keep many months in memory
     variable.setncatts(labels)
