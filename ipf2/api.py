@@ -149,7 +149,8 @@ def process(
         The most cores to use. All if None; the result is the same.
     region
         Keep only the records whose echo point lies in a box, (west, south, east, north) in degrees, or in the
-        polygons of a GeoJSON file. They have the values that they would have without a selection.
+        polygons of a GeoJSON file, a shapefile or a GeoPackage. They have the values that they would have without
+        a selection.
     start, stop
         Keep only the records from and to these UTC times: ISO text, or dates. A month or a day is included whole.
 
@@ -232,7 +233,8 @@ def process_files(
         Called after each input, with the number done and the number in all.
     region
         Keep only the records whose echo point lies in a box, (west, south, east, north) in degrees, or in the
-        polygons of a GeoJSON file. They have the values that they would have without a selection.
+        polygons of a GeoJSON file, a shapefile or a GeoPackage. They have the values that they would have without
+        a selection.
     start, stop
         Keep only the records from and to these UTC times: ISO text, or dates. A month or a day is included whole.
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ipf2.cli.options import PATH, Settings, configuration, configured, grids_of, selecting
+from ipf2.cli.options import PATH, Settings, configuration, configured, grids_of, selecting, shown_region
 from ipf2.cli.printing import messages, progress_bar, say, table
 
 
@@ -61,6 +61,7 @@ def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settin
     from ipf2.analysis.gridding import job
 
     chosen = configuration(config, settings)
+    options["region"] = shown_region(options["region"])
     with messages(), progress_bar("products", or_lines=True) as progress:
         result = job.grid(inputs, output, chosen, progress=partial(_each_percent, progress), **options)
     table([("quantity", "values", "cells"), *((name, n, result.cells[name]) for name, n in result.values.items())])

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ipf2.cli.printing import messages
+from ipf2.cli.printing import messages, say
 from ipf2.storage.files import matching
 
 if TYPE_CHECKING:
+    from ipf2.products.regions import Region
     from ipf2.settings.config import Config
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -66,12 +67,24 @@ def with_grids(command: _Command) -> _Command:
 
 def selecting(command: _Command) -> _Command:
     """--region, --from and --to, as the text `region`, `start` and `stop`."""
-    help_region = "Only the records in a box in degrees, as --region=-50,70,-40,80, or in a GeoJSON file's polygons."
+    help_region = "Only the records in a box in degrees, as --region=-50,70,-40,80, or in the polygons of a file."
     help_start = "Only the records from this UTC month, day or time on, as 2020-09-30."
     help_stop = "Only the records up to this one. A month or a day is included whole."
     command = click.option("--to", "stop", metavar="DATE", help=help_stop)(command)
     command = click.option("--from", "start", metavar="DATE", help=help_start)(command)
     return click.option("--region", metavar="W,S,E,N|FILE", help=help_region)(command)
+
+
+def shown_region(text: str | None) -> "Region | None":
+    """Read --region, and print its bounds and area before any work is done."""
+    from ipf2.products.regions import describe, region_of
+
+    if text is None:
+        return None
+    with messages():
+        region = region_of(text)
+    say(describe(region))
+    return region
 
 
 def producing(command: _Command) -> _Command:

@@ -5,7 +5,17 @@ from pathlib import Path
 
 import click
 
-from ipf2.cli.options import FORMATS, PATH, Settings, configuration, configured, expanded, producing, start_helper
+from ipf2.cli.options import (
+    FORMATS,
+    PATH,
+    Settings,
+    configuration,
+    configured,
+    expanded,
+    producing,
+    shown_region,
+    start_helper,
+)
 from ipf2.cli.printing import messages, progress_bar, say
 
 
@@ -49,7 +59,7 @@ def process(
     from ipf2.cli.summary import summarise
     from ipf2.products.tally import summed
 
-    chosen = configuration(config, settings)
+    chosen, area = configuration(config, settings), shown_region(region)
     with messages(before_summary=True), progress_bar("files") as progress:
         outcome = process_files(
             expanded(inputs),
@@ -60,7 +70,7 @@ def process(
             gdr=gdr,
             threads=threads,
             progress=progress,
-            region=region,
+            region=area,
             start=start,
             stop=stop,
         )
@@ -110,7 +120,7 @@ def campaign(
         outputs=outputs_of_process(output.absolute(), gdr),
         config=configuration(config, settings),
         form=Format(form),
-        selection=selection_of(region, start, stop),
+        selection=selection_of(shown_region(region), start, stop),
         auxiliary=[
             given_as(kind, path.absolute() if isinstance(path, Path) else path)
             for kind, paths in aux.items()

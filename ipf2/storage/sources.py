@@ -41,9 +41,9 @@ class Source:
     @contextmanager
     def opened(self) -> Iterator[ProductBytes]:
         if self.member:
-            with _archive(self.path) as archive:
+            with opened_archive(self.path) as archive:
                 # A zip entry may expand to more than it declares; reading by size stops there.
-                data = _open_member(archive, self.member).read(_sizes(archive, self.path)[self.member])
+                data = open_member(archive, self.member).read(sizes_in(archive, self.path)[self.member])
             yield ProductBytes(BytesIO(data), len(data))
             return
         before = signature(self.path)
@@ -125,8 +125,8 @@ def sources_in(path: Path) -> list[Source]:
             start = file.read(262)
         if not start.startswith((b"PK", b"\x1f\x8b")) and start[257:] != b"ustar":
             return [Source(path)]
-        with _archive(path) as archive:
-            names = {name: PurePosixPath(name) for name in _sizes(archive, path)}
+        with opened_archive(path) as archive:
+            names = {name: PurePosixPath(name) for name in sizes_in(archive, path)}
     members = [n for n, inner in names.items() if inner.suffix.lower() in _DATA_SUFFIXES and inner.name[0] != "."]
     if not members:
         raise InputError(path, "the archive holds no .DBL or .nc")
@@ -187,26 +187,26 @@ def one_source(path: Path) -> Source:
 
 
 @contextmanager
-def _archive(path: Path) -> Iterator[zipfile.ZipFile | tarfile.TarFile]:
+def opened_archive(path: Path) -> Iterator[zipfile.ZipFile | tarfile.TarFile]:
     with path.open("rb") as file:
         is_zip = file.read(2) == b"PK"
         file.seek(0)
         try:
             with zipfile.ZipFile(file) if is_zip else tarfile.open(fileobj=file) as archive:
-                _sizes(archive, path)
+                sizes_in(archive, path)
                 yield archive
         except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError) as error:
             raise ValueError(f"damaged or truncated archive ({str(error).splitlines()[0]})") from error
 
 
-def _open_member(archive: zipfile.ZipFile | tarfile.TarFile, member: str) -> IO[bytes]:
+def open_member(archive: zipfile.ZipFile | tarfile.TarFile, member: str) -> IO[bytes]:
     opened = archive.open(member) if isinstance(archive, zipfile.ZipFile) else archive.extractfile(member)
     if opened is None:
         raise ValueError("not a regular file")
     return opened
 
 
-def _sizes(archive: zipfile.ZipFile | tarfile.TarFile, path: Path) -> dict[str, int]:
+def sizes_in(archive: zipfile.ZipFile | tarfile.TarFile, path: Path) -> dict[str, int]:
     """The regular files of an archive and their sizes, refused as soon as they pass a limit."""
     if isinstance(archive, zipfile.ZipFile):
         entries = ((entry.filename, entry.file_size, not entry.is_dir()) for entry in archive.infolist())

@@ -100,7 +100,8 @@ def grid(
     min_count
         The fewest values that give a cell a mean.
     region
-        Use only the records in a box `(west, south, east, north)` in degrees, or in a GeoJSON file's polygons.
+        Use only the records in a box `(west, south, east, north)` in degrees, or in the polygons of a GeoJSON
+        file, a shapefile or a GeoPackage.
     start, stop
         Use only the records between these UTC dates or times.
     progress

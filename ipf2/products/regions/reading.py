@@ -1,0 +1,145 @@
+"""The polygons of a GeoJSON file, a shapefile or a GeoPackage."""
+
+import json
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ipf2.core import limits
+from ipf2.core.table import Floats
+from ipf2.products.regions.mending import has_a_doubtful_edge, mended, polygons_in
+from ipf2.products.regions.shapes import MapSheet, Polygons, Sheet
+from ipf2.storage.text import read_text
+from ipf2.storage.vectors import is_vector_file, read_layers
+
+log = logging.getLogger(__name__)
+
+_DEGREES = "OGC:CRS84"
+_WITHOUT_AREA = ("Feature", "Point", "MultiPoint", "LineString", "MultiLineString")
+
+
+def read_polygons(path: Path) -> Polygons:
+    """All those of all its layers, each in the CRS that the file declares for it."""
+    import shapely
+
+    by_crs: dict[str, list[Any]] = {}
+    try:
+        for crs, polygons in _from_gdal(path) if is_vector_file(path) else [_from_geojson(path)]:
+            by_crs.setdefault(crs, []).extend(polygons)
+        sheets = [_sheet(path, crs, polygons) for crs, polygons in by_crs.items() if polygons]
+    except shapely.errors.ShapelyError as error:
+        raise ValueError(f"a polygon cannot be used ({error})") from None
+
+    if not (sheets := [sheet for sheet in sheets if sheet.shape.area]):
+        raise ValueError("it holds no polygon")
+    return Polygons(tuple(sheets))
+
+
+def _sheet(path: Path, description: str, polygons: list[Any]) -> Sheet:
+    import shapely
+
+    crs = None if description == _DEGREES else _horizontal_crs(description)
+    if crs and (crs.is_projected or crs.is_derived):
+        sheet = MapSheet(shapely.union_all(polygons_in(shapely.make_valid(polygons))).wkb, crs.to_wkt())
+        x, y = shapely.get_coordinates(polygons).T
+        if np.isnan(sheet.to_map(x, y, "INVERSE")).any():
+            raise ValueError(f"some of its corners lie nowhere on the Earth in its CRS, {crs.name}")
+        return sheet
+
+    if crs:
+        polygons = shapely.transform(polygons, lambda corners: _in_wgs84(corners, crs))
+    if not (np.abs(shapely.get_coordinates(polygons)) <= (360 + 1e-6, 90 + 1e-6)).all():
+        raise ValueError("a corner must be a longitude and then a latitude in degrees, unless the file names its CRS")
+
+    sound = polygons_in([polygon if polygon.is_valid else mended(polygon) for polygon in polygons])
+    if any(map(has_a_doubtful_edge, sound)):
+        advice = "to cross the date line, let its longitudes run past 180"
+        log.warning("%s: a polygon has an edge that goes the long way round the Earth; %s", path, advice)
+    return Sheet(shapely.union_all(sound).wkb)
+
+
+def _horizontal_crs(description: str) -> Any:
+    from pyproj import CRS
+    from pyproj.exceptions import ProjError
+
+    try:
+        crs = CRS.from_user_input(description).to_2d()
+    except ProjError:
+        raise ValueError(f"its CRS {description[:60]!r} is not understood") from None
+    if not (crs.is_projected or crs.is_geographic) or crs.name.lower().startswith("undefined geographic"):
+        raise ValueError(f"its CRS, {crs.name}, does not say where on the Earth it lies; save it with one that does")
+    return crs
+
+
+def _in_wgs84(corners: Floats, crs: Any) -> Floats:
+    """Each corner stays on its own side of the date line."""
+    from pyproj import Transformer
+
+    longitude, latitude = Transformer.from_crs(crs, _DEGREES, always_xy=True).transform(*corners.T)
+    given = corners[:, 0] * np.degrees(crs.axis_info[0].unit_conversion_factor)
+    with np.errstate(invalid="ignore"):
+        return np.column_stack([longitude + 360 * np.rint((given - longitude) / 360), latitude])
+
+
+def _from_gdal(path: Path) -> Iterator[tuple[str, list[Any]]]:
+    import shapely
+
+    for layer in read_layers(path):
+        polygons = polygons_in(shapely.from_wkb(layer.geometries))
+        if polygons and not layer.crs:
+            raise ValueError(f"its layer {layer.name} does not give its CRS; a shapefile needs its .prj beside it")
+        yield layer.crs, polygons
+
+
+def _from_geojson(path: Path) -> tuple[str, list[Any]]:
+    import shapely
+
+    try:
+        document = json.loads(read_text(path, limits.REGION_BYTES))
+        found = [[_corners(ring) for ring in rings] for rings in _rings_in(document) if rings]
+        return _crs_in(document), [shapely.Polygon(shell, holes) for shell, *holes in found]
+    except json.JSONDecodeError as error:
+        raise ValueError(f"not a shapefile, a GeoPackage or GeoJSON: {error.msg} at line {error.lineno}") from None
+    except (AttributeError, LookupError, TypeError, RecursionError):
+        raise ValueError("not GeoJSON: a geometry lacks its type or its coordinates") from None
+
+
+def _crs_in(document: Any) -> str:
+    """The member `crs` is from GeoJSON's first version, and GDAL still writes it."""
+    match document.get("crs"):
+        case None:
+            return _DEGREES
+        case str(name) | {"properties": {"name": str(name)}}:
+            return name
+        case {"type": "EPSG", "properties": {"code": code}}:
+            return f"EPSG:{code}"
+    raise ValueError("its crs gives no name, such as EPSG:3031")
+
+
+def _rings_in(node: Any, crs: Any = None) -> Iterator[Any]:
+    """Those of each polygon."""
+    if node.get("crs") not in (None, crs) and crs is not None:
+        raise ValueError("a feature has a crs of its own; give one for the whole file")
+    crs = node.get("crs") or crs or ""
+    match node["type"]:
+        case "FeatureCollection" | "GeometryCollection":
+            for member in node.get("features") or node.get("geometries") or ():
+                yield from _rings_in(member, crs)
+        case "Feature" if node["geometry"]:
+            yield from _rings_in(node["geometry"], crs)
+        case "MultiPolygon":
+            yield from node["coordinates"]
+        case "Polygon":
+            yield node["coordinates"]
+        case other if other not in _WITHOUT_AREA:
+            raise ValueError(f"{other!r} is not a type of GeoJSON")
+
+
+def _corners(ring: list[Any]) -> Floats:
+    corners = np.array([point[:2] for point in ring], float)
+    if corners.shape[1:] != (2,) or len(corners) < 3 or not np.isfinite(corners).all():
+        raise ValueError("a ring needs three corners, each of two numbers")
+    return corners
