@@ -8,9 +8,11 @@ from typing import Any
 
 from ipf2.analysis.comparing.in_full import FullComparison, compare_variables
 from ipf2.analysis.comparing.stored_variables import StoredVariables, variables_of_product, variables_of_track
+from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling.usage import report
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError
@@ -180,10 +182,10 @@ def process(
     with limit_threads(threads), Library(all_given(aux), chosen) as library:
         library.raise_problems()
         track = process_echoes(records, models := Models(library), stamp)
-        for advice in models.advice:
-            log.warning("%s", advice)
-        warn_of_missing(models.missing)
         library.raise_problems()
+        kept = selection.keeps(track.time, track.latitude, track.longitude)
+        warn_of_missing(models.ledger.missing(kept))
+        report(origins_in(library), models.usage(track, kept))
         for problem in library.problems.values():
             log.warning("%s", problem)
         track = second_pass(track, [], chosen) if has_sea_ice_records(track) else track

@@ -8,6 +8,7 @@ import numpy as np
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.chains.dem_check import coarseness_allowance
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Surface
@@ -29,10 +30,15 @@ def opened_dems(aux: Grids | None, config: Config) -> Iterator[Library | None]:
         yield library
 
 
-def on_dem(track: Track, dems: Library) -> Track:
-    """These DEMs take the place of the product's. As in the chains, a height that is far from them is not valid."""
+def on_dem(track: Track, dems: Library, usage: Usage) -> Track:
+    """These DEMs take the place of the product's. As in the chains, a height that is far from them is not valid.
+
+    What they served is added to `usage`.
+    """
     models, config = Models(dems), dems.config
     dem = models.sample("dem", np.where(track.surface >= Surface.ICE, track.latitude, np.nan), track.longitude)
     limit = config.validity.max_dem_difference_m + coarseness_allowance(dem.model, models, config)
     is_far = np.abs(track.height - dem.values) > limit
-    return track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_far)
+    track = track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_far)
+    usage.add(models.usage(track, np.ones(len(track), bool)))
+    return track

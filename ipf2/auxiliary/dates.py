@@ -1,20 +1,55 @@
 """When a grid holds."""
 
-import re
-from contextlib import suppress
+from collections.abc import Collection
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
-from ipf2.core.time import EPOCH, from_utc_seconds, iso
+import numpy as np
 
-Period = tuple[float, float]
+from ipf2.core.table import Floats
+from ipf2.core.time import EPOCH, MONTHS, from_utc_seconds, iso, utc_datetimes, utc_months
+
+Period = tuple[float, float]  # in TAI seconds
 DAY_S = 86_400.0
+YEAR_S = 366 * DAY_S + 2  # at most
+_LEAP_YEAR = 2000
 
-_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2])(?:-?([0-3]\d)(?:\d{4}|\d{6})?)?(?!\d)")
+
+class When(NamedTuple):
+    """A stretch of time; or a `month` of any year; or neither, for any time.
+
+    The layers of a climatology each serve their whole month. Among them, the one of the nearest `day` is used.
+    """
+
+    period: Period | None = None
+    month: int = 0
+    day: int = 0
+
+    def ages_days(self, time: Floats, max_age_days: float) -> Floats:
+        """The lowest is used, and an infinite one never. A climatology ranks after dated grids, and any time last."""
+        if self.period:
+            age = np.maximum(np.maximum(self.period[0] - time, time - self.period[1]), 0) / DAY_S
+            return np.where(age <= max_age_days, age, np.inf)
+        if not self.month:
+            return np.full(len(time), max_age_days + 1)
+        return np.where(utc_months(time) == self.month, max_age_days + (1 + self._days_from(time)) / 100, np.inf)
+
+    def _days_from(self, time: Floats) -> Floats:
+        """How far its day lies from that of each time in its month."""
+        days = utc_datetimes(time).astype("M8[D]")
+        return np.asarray(np.abs((days - days.astype("M8[M]")).astype(float) + 1 - self.day) * bool(self.day))
+
+
+ANY_TIME = When()
 
 
 def period_of(start: datetime, stop: datetime) -> Period:
-    """Two UTC dates as TAI seconds."""
+    """From two UTC dates."""
     return from_utc_seconds((start - EPOCH).total_seconds()), from_utc_seconds((stop - EPOCH).total_seconds())
+
+
+def moment_of(time: float) -> datetime:
+    return datetime.fromisoformat(iso(time)[:10])
 
 
 def day_of(moment: datetime) -> Period:
@@ -27,14 +62,18 @@ def month_of(moment: datetime) -> Period:
     return period_of(first, (first + timedelta(31)).replace(day=1))
 
 
-def period_in_name(name: str) -> Period | None:
-    """The day or month that a file's name gives, if it gives just one."""
-    dates = set(_DATE.findall(name))
-    if len(dates) == 1:
-        year, month, day = dates.pop()
-        with suppress(ValueError):
-            return (day_of if day else month_of)(datetime(int(year), int(month), int(day or 1)))
-    return None
+def year_of(year: int) -> Period:
+    return period_of(datetime(year, 1, 1), datetime(year + 1, 1, 1))
+
+
+def day_of_any_year(number: int, days_in_year: int = 365) -> When:
+    """Days count from 1."""
+    moment = datetime(_LEAP_YEAR + (days_in_year < 366), 1, 1) + timedelta(number - 1)
+    return When(month=moment.month, day=moment.day)
+
+
+def spanning(periods: Collection[Period]) -> Period:
+    return min(start for start, _ in periods), max(stop for _, stop in periods)
 
 
 def gap_days(period: Period, start: float, stop: float) -> float:
@@ -45,3 +84,16 @@ def gap_days(period: Period, start: float, stop: float) -> float:
 def describe_period(period: Period) -> str:
     first, last = iso(period[0] + 1)[:10], iso(max(period[1] - 1, period[0] + 1))[:10]
     return first if first == last else f"{first} to {last}"
+
+
+def describe_dates(whens: Collection[When], in_steps: bool = True) -> str:
+    parts = []
+    if periods := {when.period for when in whens if when.period}:
+        parts.append(
+            describe_period(spanning(periods)) + f", in {len(periods)} steps" * (in_steps and len(periods) > 1)
+        )
+    if seasons := {when for when in whens if when.month}:
+        months = sorted({when.month for when in seasons})
+        names = "each month" if len(months) == len(MONTHS) else ", ".join(MONTHS[n - 1][:3].title() for n in months)
+        parts.append(f"{names} of any year" + (", by the day" if len(seasons) > len(months) else ""))
+    return " and ".join(parts + ["any date"] * (ANY_TIME in whens))

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ipf2.auxiliary.dates import ANY_TIME, When
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.table import Floats, Ints
 
@@ -43,19 +45,42 @@ class Axis(NamedTuple):
         return np.asarray(self.first + self.step * index, dtype=float)
 
 
+class Basis(StrEnum):
+    """How something about a file is known, from the strongest evidence to none."""
+
+    SET = "as set"
+    DECLARED = "as it declares"
+    NAMED = "by its name"
+    ASSUMED = "assumed"
+
+
+class Fact(NamedTuple):
+    value: str = ""
+    basis: Basis = Basis.ASSUMED
+
+
+class Codes(NamedTuple):
+    """Each code and what it stands for, in the words of the setting `codes`; in none, if that is of no use."""
+
+    meanings: tuple[tuple[int, str], ...]
+    basis: Basis
+
+
 class About(NamedTuple):
-    """What was understood of a file. `datum` is empty for what is not a height."""
+    """What was understood of a file. `quantity` is a key of `QUANTITIES`. Only a height has a `datum`."""
 
     variable: str = ""
-    unit: str = ""
-    datum: str = ""
+    quantity: str = ""
+    unit: Fact = Fact()
+    datum: Fact = Fact()
+    codes: Codes | None = None
+    dated: Basis | None = None
     product: str = ""
-    month: int = 0  # of a climatology, from 1
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Values in SI units at the cell centres of `x` and `y`. `period` is when they hold, in TAI seconds.
+    """Values in SI units at the cell centres of `x` and `y`.
 
     `datum` gives the height above WGS84 of the surface that they are measured from, if that is another.
     `error` is a grid of their one-sigma errors, where the file has one that is used.
@@ -65,7 +90,7 @@ class Grid:
     y: Axis
     projection: Projection
     read: Reader
-    period: tuple[float, float] | None = None
+    when: When = ANY_TIME
     tile: int = 128
     dtype: type = np.float32
     datum: Callable[[Floats, Floats], Floats] | None = None

@@ -23,6 +23,7 @@ class Report:
     removed: list[str] = field(default_factory=list)
     stale: list[str] = field(default_factory=list)
     withdrawn: dict[str, list[str]] = field(default_factory=dict)
+    grids: list[str] = field(default_factory=list)
 
     @property
     def products(self) -> list[StoredProduct]:
@@ -70,6 +71,7 @@ class Report:
             "failures": [{"file": file, "cause": cause} for file, cause in self.failures],
             "missing_grids": sorted(self.missing),
             "missing_in": self.missing_in,
+            "grids": self.grids,
             "verdicts": self.verdicts,
             "removed": self.removed,
             "stale": self.stale,

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import msgspec
 
+from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.kinds import DATED, Auxiliary
+from ipf2.auxiliary.sampling import usage
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.inventory import Inventory
 from ipf2.campaign.output_folder import OutputFolder
@@ -55,6 +57,7 @@ class Campaign:
             self._library.raise_problems()
             for series in self._library.series.values():
                 series.check_dates()
+            self._origins = origins_in(self._library)
         self._signature = cache(signature)
         self._stopped_by: dict[str, BaseException] = {}
         settings = (__version__, template.config.name, to_yaml(template.config), template.form, *template.outputs)
@@ -97,7 +100,7 @@ class Campaign:
     def _job(self, unit: Unit, before: OutputFolder) -> Job:
         inputs = [Input(file.path) for file in unit.reads]
         lasting = [given for given in self._template.auxiliary if given.kind not in DATED]
-        dated = [Auxiliary(file.kind, file.path, file.month, file.constant) for file in self._dated_grids(unit)]
+        dated = [Auxiliary(f.kind, f.path, f.month, f.constant, f.named, f.origin) for f in self._dated_grids(unit)]
         needed = frozenset(file.path for file in unit.reads if before.has_l2_of(file))
         share = Share(frozenset(unit.owns), unit.nodes, needed)
         return replace(self._template, inputs=inputs, auxiliary=lasting + dated, share=share)
@@ -113,7 +116,12 @@ class Campaign:
     def _dated_grids(self, unit: Unit) -> list[GridFile]:
         """A day's concentration counts only for the units near that day."""
         span = min(file.start for file in unit.reads), max(file.stop for file in unit.reads)
-        return [file for series in self._library.series.values() for file in series.near(*span)]
+        return [
+            file
+            for series in self._library.series.values()
+            for file in series.near(*span)
+            if file not in self._library.passed_over
+        ]
 
     @cached_property
     def _lasting_grids(self) -> str:
@@ -122,7 +130,7 @@ class Campaign:
 
     def _grid_key(self, file: GridFile) -> tuple[str, int, str, list[str]]:
         behind = files_behind(file.path) if file.constant is None else []  # a constant's name holds its value
-        return file.kind, file.month, file.path.name, [self._signature(path) for path in behind]
+        return file.kind, file.expected.month, file.path.name, [self._signature(path) for path in behind]
 
     def _relative(self, path: Path) -> str:
         return str(path).removeprefix(f"{self._folder}/")
@@ -161,7 +169,7 @@ class Campaign:
         missing, root = sorted(outcome.missing), str(self._folder)
         finished = Finished(key, unit.orbit, products, failures, missing, facts, root=root, read=read, retry=retry)
         return msgspec.structs.replace(
-            finished, missing_in=outcome.missing_in, verdicts=summed(outcome.verdicts.values())
+            finished, missing_in=outcome.missing_in, verdicts=summed(outcome.verdicts.values()), usage=outcome.usage
         )
 
     def _note_moves(self, unit: Unit, finished: Finished, journal: Journal) -> None:
@@ -183,6 +191,8 @@ class Campaign:
                 report.units[key] = journal.units[key]
             elif isinstance(error := self._stopped_by[key], InputError):
                 report.unreadable.append(error)
+        if usages := [unit.usage for unit in report.units.values() if unit.usage]:
+            report.grids = usage.report(self._origins, usage.total(usages))
         published, inventory = OutputFolder(self._output), self._inventory
         withdrawn = {name for facts in inventory.withdrawn.values() for name in facts.names}
         is_selected = self._template.selection != EVERYTHING

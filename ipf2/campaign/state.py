@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 
+from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.core.errors import OutputError
 from ipf2.storage.files import signature
 from ipf2.storage.ledger import Ledger, open_ledger
@@ -45,7 +46,8 @@ class Finished(msgspec.Struct):
     """A unit that ran to its end. `key` digests all that its products depend on.
 
     `facts` are of its own inputs, by their paths from `root`. `read` names every L1b that it read. `retry` means
-    that something failed for a reason that may pass. Release 1.0.0 wrote none of the fields after `version`.
+    that something failed for a reason that may pass. Release 1.0.0 wrote none of the fields after `version`,
+    and 1.1.0 no `usage`.
     """
 
     key: str
@@ -60,6 +62,7 @@ class Finished(msgspec.Struct):
     retry: bool = False
     missing_in: dict[str, list[str]] = {}
     verdicts: dict[str, dict[str, int]] = {}
+    usage: Usage | None = None
 
 
 class Journal:

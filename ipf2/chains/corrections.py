@@ -53,5 +53,4 @@ def _is_afloat(echoes: Echoes, models: Models, config: Config) -> Bools:
     if not config.corrections.floating_ice:
         return np.zeros(len(echoes), dtype=bool)
     on_land = np.where(echoes.surface >= Surface.ICE, echoes.nadir_latitude, np.nan)
-    mask = models.sample("mask", on_land, echoes.nadir_longitude).values
-    return np.isin(mask, config.auxiliary.floating_ice_values)
+    return np.asarray(models.sample("mask", on_land, echoes.nadir_longitude).values > 0)

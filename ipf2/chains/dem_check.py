@@ -44,7 +44,9 @@ def with_relief_error(echoes: Echoes, point: EchoPoint, models: Models, config: 
     satellite, doubt = satellite_of(echoes, rows), np.zeros(len(echoes))
     offset = geolocation.from_nadir(satellite, point.latitude[rows], point.longitude[rows])
     right = None if echoes.echo_mode == Mode.LRM else geolocation.right_of_track(satellite)
-    for patch in models.patches(satellite.latitude, satellite.longitude, settings.beam_radius_m):
+    with models.at(rows):
+        patches = models.patches(satellite.latitude, satellite.longitude, settings.beam_radius_m)
+    for patch in patches:
         near = patch.points
         above, strip = (satellite.latitude[near], satellite.altitude[near]), None if right is None else right[near]
         doubt[rows[near]] = range_doubt(patch.heights, patch.place, patch.metres, *above, offset[near], strip, settings)

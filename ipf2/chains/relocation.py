@@ -49,8 +49,8 @@ def relocate(request: Request, ranging: Ranging, aim_m: Floats, wanted: Bools) -
         return check_against_dem(nadir, inland, models, config)
 
     method = config.relocation.method if echoes.echo_mode != Mode.SAR or config.relocation.sar else "none"
-    satellite = satellite_of(echoes, np.flatnonzero(tried))
-    aim = _aim(satellite, aim_m[tried], method, echoes.echo_mode != Mode.LRM, models, config)
+    with models.at(rows := np.flatnonzero(tried)):
+        aim = _aim(satellite_of(echoes, rows), aim_m[tried], method, echoes.echo_mode != Mode.LRM, models, config)
 
     moved = _moved(echoes, nadir, aim_m, aim, tried, tried & (method != "none"), config)
     point = check_against_dem(moved._replace(height=height_at(echoes, moved, ranging.range)), inland, models, config)

@@ -20,7 +20,7 @@ from ipf2.physics.echo.echo_shape import Shape
 from ipf2.physics.quality.uncertainty import running_scatter
 from ipf2.physics.quality.verdicts import judge
 from ipf2.physics.sea import sea_ice
-from ipf2.physics.sea.ice_type import Estimate, assumed_share, share_of, snow_on
+from ipf2.physics.sea.ice_type import Estimate, assumed_share, share_of, snow_on, type_of
 from ipf2.settings.config import Config, DiscriminatorConfig
 
 SAR_BINS = 256
@@ -119,8 +119,9 @@ def _age(time: Floats, latitude: Floats, longitude: Floats, models: Models, conf
     asked, assumed = np.isfinite(latitude) & is_wanted, assumed_share(latitude, config)
     if not is_wanted:
         return _Age(np.zeros(len(time), np.int64), assumed, asked, ~asked)
-    ice_type, stated_error = models.ice_type(time, latitude, longitude)
-    share = share_of(ice_type, stated_error, config)
+    given, stated_error = models.ice_type(time, latitude, longitude)
+    ice_type = type_of(given)
+    share = Estimate(np.where(given >= 0, given, np.nan), share_of(ice_type, stated_error, config).error)
     return _Age(ice_type, share.or_else(assumed), asked, np.isnan(share.value))
 
 

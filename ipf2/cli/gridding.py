@@ -65,6 +65,8 @@ def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settin
     with messages(), progress_bar("products", or_lines=True) as progress:
         result = job.grid(inputs, output, chosen, progress=partial(_each_percent, progress), **options)
     table([("quantity", "values", "cells"), *((name, n, result.cells[name]) for name, n in result.values.items())])
+    for line in result.grids:
+        say(line)
     say(f"The grid ({result.grid}) is in {result.path}")
     if result.failures:
         say(f"Inputs that could not be used: {len(result.failures)}")

@@ -75,7 +75,8 @@ def process(
             stop=stop,
         )
     products = ((product.product_type, product.records) for product in outcome.products)
-    summarise(products, summed(outcome.verdicts.values()), outcome.missing_in, len(outcome.failures), output)
+    verdicts = summed(outcome.verdicts.values())
+    summarise(products, verdicts, outcome.missing_in, outcome.grids, len(outcome.failures), output)
     if not outcome.products and (region or start or stop):
         say("No record lies in the selection.")
     return int(bool(outcome.failures or not outcome.products))
@@ -132,7 +133,7 @@ def campaign(
     for file, cause in report.failures:
         say(f"error: {file}: {cause}", err=True)
     products = ((product.product_type, product.records) for product in report.products)
-    summarise(products, report.verdicts, report.missing_in, len(report.failures), output)
+    summarise(products, report.verdicts, report.missing_in, report.grids, len(report.failures), output)
     counts = Counter(unit["status"] for unit in report.statuses)
     say(f"Orbits: {counts['done']} done, {counts['skipped']} skipped as finished, {counts['failed']} failed")
     say(f"Report: {output / REPORT}")

@@ -1,7 +1,7 @@
 """What `process` and `campaign` say at their end."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ipf2.cli.printing import say, table
@@ -17,10 +17,11 @@ def summarise(
     products: Iterable[tuple[str, int]],
     verdicts: Tally,
     missing_in: Mapping[str, list[str]],
+    grids: Sequence[str],
     failures: int,
     folder: Path,
 ) -> None:
-    """`products` gives the type and the number of records of each."""
+    """`products` gives the type and the number of records of each. `grids` has a line for each that was given."""
     files, records = Counter[str](), Counter[str]()
     for product_type, count in products:
         files[product_type] += 1
@@ -31,6 +32,8 @@ def summarise(
         say()
         _tell_verdicts(verdicts)
         say()
+    for line in grids:
+        say(line)
     say(f"Products are in {folder}" if files else "No product was made.")
     if failures:
         say(f"Inputs that could not be used: {failures}")

@@ -14,4 +14,5 @@ ARCHIVE_MEMBERS = 1_000
 ARCHIVE_BYTES = 4 * 2**30
 ARCHIVE_RATIO = 500  # expanded over packed size; real products stay under 20
 GRID_AXIS_CELLS = 2_000_000
+MESH_CELLS = 2**23  # of a grid that gives the position of each
 GRID_STEPS = 40_000  # of time: a century of days

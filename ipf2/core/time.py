@@ -18,7 +18,9 @@ Scale = Literal["TAI", "UTC"]
 EPOCH = datetime(2000, 1, 1)
 LATEST = 100 * 365.25 * 86_400  # a time stamp outside this century is a fault
 _UNIX_SECONDS_AT_EPOCH = 946_684_800
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_MONTH_NAMES = "january february march april may june july august september october november december"
+MONTHS = tuple(_MONTH_NAMES.split())
+_MONTHS = tuple(month[:3].upper() for month in MONTHS)
 _ISO = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[T_ ](\d\d):?(\d\d):?(\d\d)[.,]?(\d*)(?:Z|([+-])(\d\d):?(\d\d))?", re.ASCII)
 _ENVISAT = re.compile(rf"(\d\d)-({'|'.join(_MONTHS)})-(\d{{4}}) (.*)", re.ASCII)
 

@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.core.errors import Ipf2Error, may_pass
 from ipf2.core.header import ProductType
+from ipf2.core.table import Bools
+from ipf2.core.track import Track
 from ipf2.formats.names import Format
 from ipf2.products.headers import Stamp
 from ipf2.products.selection import EVERYTHING, Selection
@@ -66,6 +69,11 @@ class Job:
     def stores_all_slots(self) -> bool:
         """Whether anything that it writes has room for ESA's three retrackers. The `iodd` record holds one."""
         return self.form != Format.IODD or self.breakpoints is not None
+
+    def keeps(self, track: Track) -> Bools:
+        """The records in its sensing window and its selection. The others are at most context."""
+        in_window = (track.time >= self.window[0]) & (track.time <= self.window[1])
+        return in_window & self.selection.keeps(track.time, track.latitude, track.longitude)
 
     def owns(self, path: Path) -> bool:
         """Whether this job writes the L2 of an input. Another job of a campaign may."""
@@ -124,6 +132,8 @@ class Outcome:
         reason cost.
     facts, names
         For each input that was read, the times that it covers and the names of the products in it.
+    grids, usage
+        For each grid that was given, a line on how it was read and how many records it served; and those counts.
     """
 
     products: list[Written] = field(default_factory=list)
@@ -133,6 +143,8 @@ class Outcome:
     names: dict[Path, list[str]] = field(default_factory=dict)
     missing_in: dict[str, list[str]] = field(default_factory=dict)
     verdicts: dict[str, Tally] = field(default_factory=dict)
+    grids: list[str] = field(default_factory=list)
+    usage: Usage = field(default_factory=Usage)
 
 
 class Setting(NamedTuple):

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.chains import first_pass
 from ipf2.chains.request import Request
 from ipf2.core.echoes import Echoes
@@ -29,8 +30,8 @@ class Loaded(NamedTuple):
     reference: Reference  # by which its products name it
     track: Track
     from_l1b: bool
-    missing: set[str]  # kinds of grid
-    advice: list[str]  # warnings that a job gives once
+    missing: set[str]  # kinds of grid, which a record of its products lacked
+    usage: Usage
     prepared: Prepared | None = None  # if it needs no second pass
 
 
@@ -74,18 +75,19 @@ def load(entry: Entry, setting: Setting) -> Loaded:
     if records.time[-1] < entry.start - SLACK_S or records.time[0] > entry.stop + SLACK_S:
         raise UnavailableError(entry.source, CHANGED)
 
-    models = Models(library)
     if isinstance(records, Track):
-        track = _taken_over(records, stamp)
+        track, missing, usage = _taken_over(records, stamp), set[str](), Usage()
     else:
         try:
-            track = process_echoes(records, models, stamp, job.stores_all_slots)
+            track = process_echoes(records, models := Models(library), stamp, job.stores_all_slots)
         except MemoryError:
             raise UnavailableError(entry.source, TOO_LARGE) from None
+        kept = job.keeps(track)
+        missing, usage = models.ledger.missing(kept), models.usage(track, kept)
 
     if job.lacks_settings:
         track = track.replace(header=replace(track.header, product_error=1))
-    return Loaded(entry, itself, track, isinstance(records, Echoes), models.missing, list(models.advice))
+    return Loaded(entry, itself, track, isinstance(records, Echoes), missing, usage)
 
 
 def _taken_over(track: Track, stamp: Stamp) -> Track:

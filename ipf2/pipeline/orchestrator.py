@@ -2,7 +2,9 @@
 
 import logging
 
+from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.sampling.usage import Usage, report
 from ipf2.core import tuning
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.time import processing_time
@@ -60,6 +62,8 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
         run.stream(survey(job, found, workers, run.lose), workers, progress)
     for problem in library.problems.values():
         run.fail(problem)
+    if not job.share:  # a campaign reports on all its jobs together
+        run.outcome.grids += report(origins_in(library), run.outcome.usage)
     return run.outcome
 
 
@@ -75,7 +79,7 @@ class _Run:
         self._job, self._library, self.outcome = job, library, outcome
         stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
         self.setting = Setting(job, library, stamp)
-        self._advised: set[str] = set()
+        outcome.usage = Usage()  # an earlier task of the order had other grids
         self._previous: Loaded | None = None
         self._given_l2 = 0
         self._lost = [span_in_name(given.path) for given in job.unfound if isinstance(given, Input)]
@@ -122,9 +126,6 @@ class _Run:
         except InputError as error:
             self.lose(error, (step.entry.start, step.entry.stop))
             return
-        for advice in (advice for advice in loaded.advice if advice not in self._advised):
-            log.warning("%s", advice)
-            self._advised.add(advice)
         if self._job.share:  # a campaign will try again, and must not replace a product by a poorer one meanwhile
             self._library.raise_if_away()
 
@@ -138,6 +139,7 @@ class _Run:
         warn_of_missing(loaded.missing - self.outcome.missing)
         self.outcome.missing |= loaded.missing
         if self._job.owns(source.path):
+            self.outcome.usage.add(loaded.usage)
             for kind in loaded.missing:
                 self.outcome.missing_in.setdefault(kind, []).append(source.name)
         if self._previous:

@@ -20,6 +20,8 @@ def write_slope_model(dem: Path, target: Path, config: Config) -> None:
             raise InputError(dem, "the folder holds several DEMs that are not tiles of one; name one")
         if any(target.resolve() == file.path.resolve() for file in library.files["dem"]):
             raise OutputError(target, "it is the DEM, and is not overwritten")
+        if library.layers["slope"][0].grid.projection.crs is None:
+            raise InputError(dem, "it has no projection, which a slope model needs; give the DEM itself to each job")
         title = f"Slopes of {dem.name}, smoothed over {config.relocation.slope_smoothing_m:g} m"
         components = dict(zip(SLOPE_COMPONENTS, (np.real, np.imag), strict=True))
         with staged(target) as (path,):

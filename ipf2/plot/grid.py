@@ -69,10 +69,10 @@ def plot_grid(path: Path, variable: str | None = None, month: str | None = None)
 
 def _period_name(grid: Grid) -> str:
     """A calendar month is named as in 2016-03, and any other period by its days."""
-    if grid.period is None:
+    if grid.when.period is None:
         return "no date"
-    month = np.datetime64(iso(grid.period[0] + 1)[:7])
-    days = describe_period(grid.period)
+    month = np.datetime64(iso(grid.when.period[0] + 1)[:7])
+    days = describe_period(grid.when.period)
     return str(month) if days == f"{month}-01 to {(month + 1).astype('datetime64[D]') - 1}" else days
 
 

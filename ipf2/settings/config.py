@@ -1,14 +1,17 @@
 """The type and range of every setting. The values, and what they mean, are in config/default.yaml."""
 
+import re
 from collections.abc import Callable
 from functools import cache
 from operator import attrgetter
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from msgspec import Meta, Struct, field, to_builtins
 
 from ipf2.core.errors import suggestion
 from ipf2.core.flags import Confidence
+from ipf2.core.time import MONTHS
 from ipf2.settings.tree import Tree, defaults, overlay, typed
 
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -325,6 +328,26 @@ class GridSettings(Settings, frozen=True, omit_defaults=True):
     units: str = ""
     crs: str = ""
     reference: Literal["", "wgs84", "topex", "geoid"] = ""
+    dates: str = ""
+    codes: dict[int, Literal["open_water", "first_year", "multi_year", "ambiguous", "floating"]] = {}
+    nodata: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.dates.lower() not in ("", "any", "climatology", *MONTHS) and not _is_a_range_of_dates(self.dates):
+            choices = (
+                "a year, month or day as in 2021-03, a range as in 2020-10/2021-04, a month's name, climatology or any"
+            )
+            raise ValueError(f"dates is {self.dates!r}; give {choices}")
+
+
+def _is_a_range_of_dates(text: str) -> bool:
+    if not re.fullmatch(r"(\d{4}(-\d\d){0,2}/)?\d{4}(-\d\d){0,2}", text):
+        return False
+    try:
+        ends = [np.datetime64(end) for end in text.split("/")]
+    except ValueError:
+        return False
+    return bool(np.datetime64("1900") <= ends[0] < ends[-1] + 1 <= np.datetime64("2200"))
 
 
 class AuxiliaryConfig(Settings, frozen=True):

@@ -17,6 +17,7 @@ class Band(NamedTuple):
     unit: str
     scale: float
     offset: float
+    tags: dict[str, str]
 
 
 class Layout(NamedTuple):
@@ -27,6 +28,7 @@ class Layout(NamedTuple):
     transform: tuple[float, ...]
     crs: str
     bands: tuple[Band, ...]
+    tags: dict[str, str]
 
 
 class Raster(ContainedFile):

@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ipf2.core.table import Bools, Floats
 
@@ -47,9 +47,13 @@ class Variable(NamedTuple):
         return stored.view(stored.dtype.str.replace("i", "u")) if is_marked else stored
 
     def is_among(self, stored: NDArray[Any], attribute: str) -> Bools:
-        """Where a stored value is one of the attribute's, which may be written in a wider type."""
+        """Where a stored value is one of the attribute's."""
+        return self.is_one_of(stored, self.numbers(attribute))
+
+    def is_one_of(self, stored: NDArray[Any], markers: ArrayLike) -> Bools:
+        """The markers may be written in a wider type than the values."""
         found = np.zeros(stored.shape, dtype=bool)
-        for marker in self.numbers(attribute):
+        for marker in np.asarray(markers):
             with np.errstate(over="ignore"):
                 found |= stored == (marker.astype(stored.dtype) if stored.dtype.kind == "f" else marker)
             if stored.dtype.kind == "i" and marker > 0:

@@ -34,7 +34,7 @@ def test_bedmachine_is_lifted_by_its_own_geoid():
             dataset.createVariable(name, "i2", ("lat", "lon"))[:] = value
             dataset[name].setncatts({"flag_values": [0, 1, 2, 3]} if name == "mask" else {"units": "meters"})
     assert models("dem", "ice.nc").sample("dem", LAT, LON).values == pytest.approx(1033)
-    assert models("mask", "ice.nc").sample("mask", LAT, LON).values == pytest.approx(3)
+    assert models("mask", "ice.nc").sample("mask", LAT, LON).values == pytest.approx(1)  # floating
 
 
 @pytest.mark.parametrize(("name", "height"), [("DTU21MSS_1min.nc", 9.293), ("DTU21MSS_1min_WGS84.nc", 10)])

@@ -7,12 +7,14 @@ import netCDF4
 import numpy as np
 import rasterio
 import xarray
+from pyproj import Proj
 
 import ipf2
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.time import parse_time
+from tests.support import l1b
 
 OPENED = ExitStack()  # closed after each test
 LAT, LON = np.array([71.25, -64.5, 10.1]), np.array([-40.3, 170.75, 20.5])  # places to sample
@@ -70,3 +72,41 @@ def dated_grid(path, value, days, name="ice_conc", units="1"):
     Path(path).parent.mkdir(exist_ok=True)
     xarray.Dataset({name: (tuple(axes), cells, {"units": units})}, axes).to_netcdf(path)
     return Path(path).absolute()
+
+
+def arctic(path, name, values, attributes, time=None, **more):
+    """On 1° cells north of 60°N. `values` is a number, or one for each step of `time`, an xarray variable or a list.
+
+    `more` are the file's attributes, or its other variables as xarray takes them.
+    """
+    axes = {"lat": np.arange(60.0, 91), "lon": np.arange(0.0, 360)}
+    steps = () if np.ndim(values) == 0 else (time[0] if isinstance(time, tuple) else "time",)
+    cells = np.broadcast_to(np.asarray(values, "f4")[..., None, None], (*np.shape(values), 31, 360))
+    others = {key: value for key, value in more.items() if isinstance(value, tuple)}
+    dataset = xarray.Dataset({name: ((*steps, *axes), cells, attributes), **others}, axes)
+    dataset.attrs = {key: value for key, value in more.items() if key not in others}
+    if time is not None:
+        dataset.coords[steps[0] if steps else "time"] = time
+    Path(path).parent.mkdir(exist_ok=True)
+    dataset.to_netcdf(path)
+    return Path(path).absolute()
+
+
+def at_80_north(day="2016-03-15"):
+    """The time, latitude and longitude of one record."""
+    return np.array([parse_time(f"{day}T12:00:00")]), np.array([80.0]), np.zeros(1)
+
+
+def snow_on(day, *paths, **settings):
+    """NaN if it comes from no grid."""
+    depth, _, is_warrens = models("snow", *paths, **settings).snow(*at_80_north(day))
+    return np.nan if is_warrens[0] else depth[0]
+
+
+def hills(side=331, step_m=200):
+    """Echoes over hills, the cells of their DEM in EPSG:3413, and its left and top."""
+    echoes = l1b.echoes(ground=l1b.slope(0.2))
+    x, y = np.round(Proj("EPSG:3413")(echoes.nadir_longitude[20], echoes.nadir_latitude[20]))
+    row, column = np.ogrid[:side, :side]
+    cells = 2000 + 0.6 * column + 9 * np.sin(row / 9) * np.cos(column / 13)
+    return echoes, cells, x - step_m * side / 2, y + step_m * side / 2

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ipf2.analysis.dem import on_dem, opened_dems
+from ipf2.analysis.gridding.census import Census, why_empty
 from ipf2.analysis.gridding.layers import Layers
 from ipf2.analysis.gridding.means_file import write_means
 from ipf2.analysis.gridding.quantities import ABOVE_GEOID, COLUMNS, NAMES, SEA_LEVEL, values_of
@@ -16,8 +17,10 @@ from ipf2.analysis.maps.cells import lattices_of
 from ipf2.analysis.maps.writing import check_target
 from ipf2.analysis.points import Values
 from ipf2.analysis.stream import valid_points
+from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids
+from ipf2.auxiliary.sampling.usage import Usage, report
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.track import Track
 from ipf2.pipeline.configuration import Layer, load_config
@@ -47,6 +50,8 @@ class Gridded:
         For each quantity, the number of valid values on the grid, and the number of means over all its periods.
     failures
         An error for each input that could not be used.
+    grids
+        For each DEM that was given, a line on how it was read and how many records it served.
     """
 
     path: Path
@@ -54,6 +59,7 @@ class Gridded:
     values: dict[str, int]
     cells: dict[str, int]
     failures: list[InputError] = field(default_factory=list)
+    grids: list[str] = field(default_factory=list)
 
 
 def grid(
@@ -138,29 +144,34 @@ def grid(
     with opened_dems(aux, chosen) as dems, staged(target) as (part,), spooling(part.parent) as spool:
         products = Inputs(inputs, selection, chosen)
         maps = [Layers(lattice, period == "month", spool) for lattice in lattices]
-        found = _sum_up(products, maps, dems, progress)
+        census, usage = _sum_up(products, maps, dems, progress)
+        grids = report(origins_in(dems), usage) if dems else []
 
         layers = max(maps, key=lambda layers: layers.counts.total())
         if not layers.counts:
-            raise InputError(products.name, _why_empty(found, layers, products.failures))
-        _warn_of_values_outside(found - layers.counts.total(), layers, maps)
+            raise InputError(products.name, why_empty(census, layers.lattice.name, products))
+        _warn_of_values_outside(census.values - layers.counts.total(), layers, maps)
 
         sources = {name: name for name in NAMES} | {SEA_LEVEL: _sea_level_source(layers.counts)}
         cells = write_means(part, layers, sources, min_count, len(products.failures))
 
     values = {name: layers.counts[source] for name, source in sources.items()}
-    return Gridded(target, layers.lattice.name, values, cells, products.failures)
+    return Gridded(target, layers.lattice.name, values, cells, products.failures, grids)
 
 
-def _sum_up(inputs: Inputs, maps: Sequence[Layers], dems: Library | None, progress: Progress | None) -> int:
-    """Add every valid value to each map that it lies on. Returns their number, on a map or not."""
+def _sum_up(
+    inputs: Inputs, maps: Sequence[Layers], dems: Library | None, progress: Progress | None
+) -> tuple[Census, Usage]:
+    """Add every valid value to each map that it lies on."""
+    census, usage = Census(), Usage()
 
     def quantities(track: Track) -> dict[str, Values]:
-        return values_of(on_dem(track, dems) if dems else track, inputs.config)
+        track = on_dem(track, dems, usage) if dems else track
+        census.count(track)
+        return values_of(track, inputs.config)
 
-    found = 0
     for batch in valid_points(inputs, COLUMNS, quantities, progress):
-        found += sum(len(points.time) for points in batch.points)
+        census.values += sum(len(points.time) for points in batch.points)
         for layers in maps:
             for points in batch.points:
                 layers.add(points)
@@ -168,15 +179,7 @@ def _sum_up(inputs: Inputs, maps: Sequence[Layers], dems: Library | None, progre
 
     for problem in dems.problems.values() if dems else ():
         inputs.fail(problem)
-    return found
-
-
-def _why_empty(found: int, layers: Layers, failures: Sequence[InputError]) -> str:
-    if found:
-        return f"none of the {found} valid values lies on the grid ({layers.lattice.name}); choose another CRS"
-    hint = "; heights over land need a DEM that covers them, in the products or from --aux dem=PATH"
-    cause = f"; the first input that could not be used is {failures[0]}" if failures else hint
-    return f"no valid value of {', '.join(NAMES)} was found for the place and time, so no grid was written{cause}"
+    return census, usage
 
 
 def _warn_of_values_outside(outside: int, layers: Layers, maps: Sequence[Layers]) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.formats.cf_netcdf import open_netcdf
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import InputError, blaming
@@ -80,5 +81,5 @@ def _mapped(dataset: netcdf.Dataset) -> list[str]:
 def _field(dataset: netcdf.Dataset, name: str) -> Field:
     variable = dataset.variables[name]
     # The reader wants a kind of auxiliary grid. Snow in metres has a time axis, and its values are left as they are.
-    steps = open_netcdf(dataset, "", "snow", GridSettings(variable=name, units="m"))
+    steps = open_netcdf(dataset, Hints("snow", GridSettings(variable=name, units="m")))
     return Field(variable.text("long_name") or name, variable.text("units"), steps)

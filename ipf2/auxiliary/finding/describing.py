@@ -1,18 +1,19 @@
 """What was understood of each grid file, in words."""
 
-from calendar import month_abbr
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.dates import describe_period
+from ipf2.auxiliary.dates import describe_dates
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.finding.mosaic import Tile
 from ipf2.auxiliary.formats.opening import GridFile
-from ipf2.auxiliary.grid import Grid
+from ipf2.auxiliary.grid import About, Basis, Codes, Grid
+from ipf2.auxiliary.kinds import KINDS
 
-_DATUMS = {"wgs84": "WGS84 ellipsoid", "topex": "TOPEX ellipsoid"}
+_DATUMS = {"wgs84": "the WGS84 ellipsoid", "topex": "the TOPEX ellipsoid", "geoid": "the geoid"}
 _OUTLINE_POINTS = 41
 
 
@@ -22,6 +23,18 @@ class Described(NamedTuple):
     source: str
     status: str
     facts: Sequence[tuple[str, str]] = ()
+
+
+class Origin(NamedTuple):
+    """A grid as it was given: a file, a folder, a constant or many files. `reading` is that of its first file."""
+
+    key: str
+    kind: str
+    name: str
+    files: int  # that may be used
+    reading: str
+    dates: str = ""
+    is_constant: bool = False
 
 
 def describe_kind(library: Library, kind: str) -> Iterator[Described]:
@@ -37,8 +50,12 @@ def describe_kind(library: Library, kind: str) -> Iterator[Described]:
         found = library.series[kind].grids(file) if kind in library.series else grids.get(file, [])
         for grid in found[:1]:
             library.look_at(Tile(file, grid))
+        if file in library.passed_over:
+            continue
         if problem := library.problems.get(str(file.path)):
             yield Described(problem.source, f"refused: {problem.cause}")
+        elif kind in library.series and not library.series[kind].whens[file]:
+            yield Described(str(file.path), "refused: its dates cannot be told from those of others")
         elif file.constant is not None:
             yield Described(f"{kind}={file.constant:g}", "used as a constant, everywhere and at any time")
         else:
@@ -48,26 +65,88 @@ def describe_kind(library: Library, kind: str) -> Iterator[Described]:
             yield Described(str(file.path), f"passed over: {reason}")
 
 
+def origins_in(library: Library) -> list[Origin]:
+    """The grids that were given, but for those that were refused whole."""
+    used: dict[str, list[GridFile]] = {}
+    for file in (file for files in library.files.values() for file in files):
+        used.setdefault(file.origin, []).append(file)
+    tiles = {
+        tile.file: tile for layers in library.layers.values() for _, mosaic in layers for tile in mosaic.tiles[::-1]
+    }
+    reasons = {file.origin: (file.kind, reason) for file, reason in library.passed_over.items()}
+
+    origins = []
+    for key, name in library.origins.items():
+        files = [f for f in used.get(key, ()) if str(f.path) not in library.problems and f not in library.passed_over]
+        if not files:
+            if key in reasons and key not in used:
+                origins.append(Origin(key, reasons[key][0], name, 0, f"passed over, as {reasons[key][1]}"))
+        elif series := library.series.get(files[0].kind):
+            opened = (Tile(file, grid) for file in files for grid in series.grids(file, report=False)[:1])
+            if first := next(opened, None):
+                whens = {when for file in files for when in series.whens[file]}
+                dates = "" if first.file.constant is not None else f"for {describe_dates(whens, in_steps=False)}"
+                origins.append(_origin(first, name, len(files), dates))
+        elif first := next((tiles[file] for file in files if file in tiles), None):
+            origins.append(_origin(first, name, len(files), ""))
+    return origins
+
+
+def _origin(first: Tile, name: str, files: int, dates: str) -> Origin:
+    return Origin(
+        first.file.origin, first.file.kind, name, files, reading_of(first), dates, first.file.constant is not None
+    )
+
+
+def reading_of(tile: Tile) -> str:
+    """How a file is understood, but for its dates."""
+    return "a constant" if tile.file.constant is not None else _reading(tile.grid.about)
+
+
+@lru_cache(maxsize=256)
+def _reading(about: About) -> str:
+    form = f" as {about.quantity}" * (about.quantity not in KINDS)
+    parts = [
+        f"{about.variable}{form} in {_unit(about)}" if about.unit.value else about.variable,
+        f"above {_datum(about)}" if about.datum.value else "",
+        f"with {_codes(about.codes)}" if about.codes else "",
+        f"dated {about.dated}" if about.dated not in (None, Basis.ASSUMED) else "",
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def _unit(about: About) -> str:
+    return _with_basis("fractions of 1" if about.unit.value == "1" else about.unit.value, about.unit.basis)
+
+
+def _datum(about: About) -> str:
+    return _with_basis(_DATUMS.get(about.datum.value, about.datum.value), about.datum.basis)
+
+
+def _codes(codes: Codes) -> str:
+    listed = ", ".join(f"{code} for {meaning.replace('_', ' ')}" for code, meaning in codes.meanings if meaning)
+    return _with_basis(listed or "no codes", codes.basis)
+
+
+def _with_basis(text: str, basis: Basis | None) -> str:
+    """What the file declares goes without saying."""
+    return text if not text or basis in (None, Basis.DECLARED) else f"{text} ({basis})"
+
+
 def _facts(grids: list[Grid]) -> list[tuple[str, str]]:
     about, places = grids[0].about, {(grid.x, grid.y, grid.projection.name): grid for grid in grids}.values()
     facts = [
         ("product", about.product),
         ("variable", ", ".join(dict.fromkeys(grid.about.variable for grid in grids))),
+        ("holds", about.quantity * (about.quantity not in KINDS)),
         ("error", grids[0].error.about.variable if grids[0].error else ""),
-        ("unit", about.unit or "none"),
-        ("datum", _DATUMS.get(about.datum, about.datum or "none")),
-        ("dates", _dates(grids)),
+        ("unit", _unit(about) or "none"),
+        ("codes", _codes(about.codes) if about.codes else ""),
+        ("datum", _datum(about) or "none"),
+        ("dates", _with_basis(describe_dates({grid.when for grid in grids}), about.dated)),
         *(fact for grid in places for fact in (("extent", _extent(grid)), ("spacing", _spacing(grid)))),
     ]
     return [(label, text) for label, text in facts if text]
-
-
-def _dates(grids: list[Grid]) -> str:
-    if periods := {grid.period for grid in grids if grid.period}:
-        whole = describe_period((min(periods)[0], max(stop for _, stop in periods)))
-        return whole + (f", in {len(periods)} steps" if len(periods) > 1 else "")
-    months = [month_abbr[grid.about.month] for grid in grids if grid.about.month]
-    return f"{', '.join(months)} of any year" if months else "any"
 
 
 def _extent(grid: Grid) -> str:

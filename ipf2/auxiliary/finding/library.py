@@ -1,7 +1,6 @@
 """The grid files of a job. Each is opened once, and a bad one is set aside."""
 
 import logging
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -9,7 +8,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ipf2.auxiliary.finding.listing import grid_files, months_in_names, passed_over
+from ipf2.auxiliary.dates import ANY_TIME
+from ipf2.auxiliary.dates_in_names import whens_in_names
+from ipf2.auxiliary.evidence.order import holds_something_else
+from ipf2.auxiliary.finding.listing import grid_files, origins_of, passed_over
 from ipf2.auxiliary.finding.mosaic import Mosaic, Tile, group_by_lattice
 from ipf2.auxiliary.finding.series import Series
 from ipf2.auxiliary.formats.opening import GridFile, Opener, matches
@@ -24,7 +26,6 @@ from ipf2.storage.resources import GEOID
 log = logging.getLogger(__name__)
 
 _LOOKED_AT_FIRST = 16  # files of each kind; the others wait until a track reaches them
-_SAME_UNDATED = 3  # this many undated snow grids of one area are taken for months whose names were not understood
 
 
 class Layer(NamedTuple):
@@ -38,6 +39,7 @@ class Library:
     """The grids of a job, by kind. Use it in a `with` block, which closes their files.
 
     `problems` collects the files that could not be used. `refused` lists those found before any track was sampled.
+    `origins` names each grid that was given, by the key that its files have as their `origin`.
     """
 
     def __init__(self, given: Iterable[Auxiliary], config: Config) -> None:
@@ -45,10 +47,11 @@ class Library:
         self.problems: dict[str, InputError] = {}
         self.refused: list[Auxiliary] = []
         self.passed_over: dict[GridFile, str] = {}
+        self.origins: dict[str, str] = {}
         self.files: dict[str, list[GridFile]] = {}
         self.layers: dict[str, list[Layer]] = {}
         self.series: dict[str, Series] = {}
-        self._opener = Opener(config.auxiliary.grids, self._geoid)
+        self._opener = Opener(config.auxiliary, self.geoid)
         given = [*given, Auxiliary("geoid", GEOID)]
         if wrong := next((kind for kind, *_ in given if kind not in KINDS), None):
             raise ConfigError(wrong, f"not a kind of grid ({', '.join(KINDS)}){suggestion(wrong, KINDS)}")
@@ -102,15 +105,27 @@ class Library:
         with self.tolerating():
             tile.grid.read(slice(0, 1), slice(0, 1))
 
+    def geoid(self, latitude: Floats, longitude: Floats) -> Floats:
+        """Its height above WGS84, from the first geoid that covers each point."""
+        heights = np.full(len(latitude), np.nan)
+        for layer in self.layers["geoid"]:
+            wanted = np.isnan(heights)
+            heights[wanted] = layer.grid.sample(latitude[wanted], longitude[wanted])
+        return heights
+
     def _add(self, kind: str, given: list[Auxiliary]) -> None:
-        groups = self._files_of(kind, given)
+        groups, named = self._files_of(kind, given), {entry.path for entry in given}
         self.files[kind] = [file for group in groups for file in group]
         if kind in DATED:
-            self._add_series(kind)
+            self._add_series(kind, named)
             return
-        tiles = [tile for group in groups for tile in self._finest_first(group)]
+
+        opened = [self._tiles_of(files, named) for files in groups]
+        self.files[kind] = [file for file in self.files[kind] if file not in self.passed_over]
+        tiles = self._in_order(kind, [[tile for tile in each if tile.file not in self.passed_over] for each in opened])
         for tile in tiles[:_LOOKED_AT_FIRST]:
             self.look_at(tile)
+
         self.layers[kind] = []
         for joined in group_by_lattice(tiles, keep_order=True):
             with self.tolerating():
@@ -119,43 +134,61 @@ class Library:
 
     def _note_refused(self, kind: str, given: list[Auxiliary], new_problems: list[str]) -> None:
         months = {str(entry.path): entry.month for entry in given if entry.kind == kind}
-        months |= {str(file.path): file.month for file in self.files[kind]}
+        months |= {str(file.path): file.expected.month for file in self.files[kind]}
         faulty = {*new_problems, *(months.keys() & self.problems.keys())}  # one file may be given as two kinds
         self.refused += [Auxiliary(kind, Path(name), months.get(name, 0)) for name in faulty]
 
     def _files_of(self, kind: str, given: list[Auxiliary]) -> list[list[GridFile]]:
         """For each path that was given, the files to use."""
-        found: list[tuple[Auxiliary, list[Path]]] = []
-        for entry in given:
+        found: list[tuple[Auxiliary, str, list[Path]]] = []
+        for entry, (origin, name) in zip(given, origins_of(given), strict=True):
             with self.tolerating():
-                found.append((entry, grid_files(entry.path) if entry.constant is None else [entry.path]))
-        paths = list(dict.fromkeys(path for _, files in found for path in files))
-        unused = passed_over(kind, paths, {path for entry, files in found for path in files if path != entry.path})
-        self.passed_over |= {GridFile(kind, path): reason for path, reason in unused.items()}
-        if paths and len(unused) == len(paths):
-            self.problems[str(paths[0])] = InputError(paths[0], unused[paths[0]])
-        named = [path for entry, files in found for path in files if entry.constant is None]
-        months = months_in_names(list(dict.fromkeys(named))) if kind == "snow" else {}
-        return [
+                found.append((entry, origin, grid_files(entry.path) if entry.constant is None else [entry.path]))
+                self.origins |= {} if entry.path == GEOID else {origin: name}
+        paths = list(dict.fromkeys(path for entry, _, files in found for path in files if entry.constant is None))
+        whens = dict(zip(paths, whens_in_names([path.name for path in paths]), strict=True)) if kind in DATED else {}
+        groups = [
             [
-                GridFile(kind, path, entry.month or months.get(path, 0), entry.constant)
+                GridFile(kind, path, entry.month, entry.constant, entry.named or whens.get(path, ANY_TIME), origin)
                 for path in files
-                if path not in unused
             ]
-            for entry, files in found
+            for entry, origin, files in found
         ]
 
-    def _finest_first(self, files: list[GridFile]) -> list[Tile]:
-        tiles = []
-        for file in files:
-            with self.tolerating():
-                tiles += [Tile(file, grid) for grid in self._opener.grids(file, self._owner)]
-        if len(files) == 1:
-            return tiles
-        lattices = sorted(group_by_lattice(tiles, keep_order=False), key=lambda group: round(group[0].grid.cell_m, 3))
-        return [tile for group in lattices for tile in group]
+        unused = passed_over(kind, paths, set(paths) - {entry.path for entry in given})
+        self.passed_over |= {file: unused[file.path] for files in groups for file in files if file.path in unused}
+        if paths and len(unused) == len(paths):
+            self.problems[str(paths[0])] = InputError(paths[0], unused[paths[0]])
+        return [[file for file in files if file.path not in unused] for files in groups]
 
-    def _add_series(self, kind: str) -> None:
+    def _tiles_of(self, files: list[GridFile], named: set[Path]) -> list[Tile]:
+        """A folder may hold other things beside its grids."""
+        tiles, faults = list[Tile](), dict[GridFile, InputError]()
+        for file in files:
+            try:
+                tiles += [Tile(file, grid) for grid in self._opener.grids(file, self._owner)]
+            except InputError as error:
+                faults[file] = error
+        for file, fault in faults.items():
+            if tiles and file.path not in named and holds_something_else(fault):
+                self.passed_over[file] = fault.cause
+            else:
+                self.problems.setdefault(fault.source, fault)
+        return tiles
+
+    @staticmethod
+    def _in_order(kind: str, given: list[list[Tile]]) -> list[Tile]:
+        """As they were given. Within a folder, the finest first."""
+        tiles = [tile for each in given for tile in each]
+        joined = iter(tiles)
+        ordered = []
+        for each in ([next(joined) for _ in each] for each in given):
+            lattices = group_by_lattice(each, keep_order=False) if len({tile.file for tile in each}) > 1 else [each]
+            lattices.sort(key=lambda group: round(group[0].grid.cell_m, 3) if group else 0)
+            ordered += [tile for group in lattices for tile in group]
+        return ordered
+
+    def _add_series(self, kind: str, named: set[Path]) -> None:
         files, age = self.files[kind], self.config.auxiliary.concentration_max_age_days
         series = self.series[kind] = Series(files, self._opener, age, self.problems)
         self._owner.callback(series.close)
@@ -163,8 +196,9 @@ class Library:
             for file in files[:_LOOKED_AT_FIRST]:
                 for grid in series.grids(file)[:1]:
                     self.look_at(Tile(file, grid))
-        elif kind == "snow":
-            self._refuse_unknown_months(series)
+        else:
+            series.pass_over_other_things({file for file in files if file.path not in named}, self.passed_over)
+            series.refuse_those_alike()
 
     def _has_a_good_file(self, series: Series) -> bool:
         for file in (file for file in series.files if str(file.path) not in self.problems):
@@ -176,18 +210,8 @@ class Library:
                 return True
         return False
 
-    def _refuse_unknown_months(self, series: Series) -> None:
-        tiles = [Tile(file, grid) for file in series.undated() for grid in series.grids(file, report=False)]
-        undated = [tile for tile in tiles if not (tile.grid.period or tile.grid.about.month)]
-        areas = Counter((tile.grid.x, tile.grid.y, tile.grid.projection.identity) for tile in undated)
-        if max(areas.values(), default=0) >= _SAME_UNDATED:
-            folder = undated[0].file.path.parent
-            cause = "several grids of snow cover one area, and their months cannot be told; name them like clim-01.nc"
-            self.problems[str(folder)] = InputError(folder, cause)
-            series.drop({tile.file for tile in undated})
-
     def _check_keys(self) -> None:
-        paths = [file.path for files in self.files.values() for file in files]
+        paths = [file.path for files in (*self.files.values(), self.passed_over) for file in files]
         for key in self.config.auxiliary.grids:
             if key.lower() in KINDS or any(matches(key, path) for path in paths):
                 continue
@@ -196,10 +220,3 @@ class Library:
                     f"auxiliary.grids.{key}", f"not a kind of grid or a file's name{suggestion(key, KINDS)}"
                 )
             log.warning("auxiliary.grids.%s matches no grid that was given, so its settings are not used", key)
-
-    def _geoid(self, latitude: Floats, longitude: Floats) -> Floats:
-        heights = np.full(len(latitude), np.nan)
-        for layer in self.layers["geoid"]:
-            wanted = np.isnan(heights)
-            heights[wanted] = layer.grid.sample(latitude[wanted], longitude[wanted])
-        return heights

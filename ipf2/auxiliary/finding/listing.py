@@ -1,30 +1,16 @@
-"""The files that a path given for a kind of grid stands for."""
+"""The files that the paths given for a kind of grid stand for."""
 
-import re
+import os
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-from ipf2.auxiliary.dates import period_in_name
+from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.known_products import companion_of
 from ipf2.core.errors import InputError, blaming
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
-_MONTHS = (
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-)
-_MARKED_MONTH = re.compile(r"(?:aux_sdc|clim[a-z]*|month)[-_.]?(0?[1-9]|1[0-2])(?!\d)")
-_ANY_MONTH = re.compile(r"(?<!\d)(0?[1-9]|1[0-2])(?!\d)")
+_MOST_ORIGINS = 8  # files of a kind that each get their own line. More are a series or tiles, from a pattern
 
 
 def grid_files(path: Path) -> list[Path]:
@@ -55,28 +41,19 @@ def passed_over(kind: str, paths: list[Path], in_folders: set[Path]) -> dict[Pat
     return reasons
 
 
-def months_in_names(paths: list[Path]) -> dict[Path, int]:
-    """The month of each file of a climatology, from its name.
+def origins_of(given: Sequence[Auxiliary]) -> list[tuple[str, str]]:
+    """For each entry, the key under which its use is counted, and its name in a summary.
 
-    That may spell the month, mark its number, or differ from eleven other names only in a number from 1 to 12.
+    A key holds no folder unless it must, since a campaign's grids may be moved between its runs.
     """
-    undated = [path for path in paths if "aux_sdc" in path.name.lower() or not period_in_name(path.name)]
-    shapes = Counter(shape for path in undated for shape, _ in _numbers_in(path))
-    months = {}
-    for path in undated:
-        name = path.stem.lower()
-        words = set(re.split(r"[^a-z]+", name))
-        spelt = [number for number, month in enumerate(_MONTHS, 1) if words & {month, month[:3]}]
-        marked = [int(number) for number in _MARKED_MONTH.findall(name)]
-        varying = [number for shape, number in _numbers_in(path) if shapes[shape] == len(_MONTHS)]
-        if len(found := marked or spelt or varying) == 1:
-            months[path] = found[0]
-    return months
+    files = [entry.path for entry in given if entry.constant is None and not entry.path.is_dir()]
+    together = {*files} if len(files) > _MOST_ORIGINS else set()
+    folder = os.path.commonpath([path.absolute() for path in together]) if together else ""
+    names = Counter(path.name for path in {entry.path for entry in given})
 
+    def origin(entry: Auxiliary) -> tuple[str, str]:
+        if entry.path in together:
+            return f"{entry.kind} files", folder
+        return f"{entry.kind} {entry.path.name if names[entry.path.name] == 1 else entry.path}", str(entry.path)
 
-def _numbers_in(path: Path) -> list[tuple[tuple[str, str], int]]:
-    """Each number from 1 to 12 in a name, with the rest of the name."""
-    return [
-        ((path.name[: found.start()], path.name[found.end() :]), int(found[1]))
-        for found in _ANY_MONTH.finditer(path.name)
-    ]
+    return [(entry.origin or key, name) for entry, (key, name) in zip(given, map(origin, given), strict=True)]

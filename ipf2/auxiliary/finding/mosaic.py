@@ -1,6 +1,6 @@
 """Tiles on one lattice, joined into one grid, so that slopes and searches meet no seams."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -40,29 +40,41 @@ class Mosaic:
     def grid(self) -> Grid:
         return replace(self.tiles[0].grid, x=self._x, y=self._y, read=self._read)
 
-    def files_at(self, latitude: Floats, longitude: Floats) -> list[GridFile]:
-        """The tiles that these points lie in."""
+    def tiles_at(self, latitude: Floats, longitude: Floats) -> Iterator[tuple[Tile, Ints]]:
+        """Each tile that some of these points lie in, and which those are."""
         if len(self.tiles) == 1:
-            return [self.tiles[0].file]
+            yield self.tiles[0], np.arange(len(latitude))
+            return
         row, column = np.rint(self.grid.place(latitude, longitude))
-        near = self._touching(slice(row.min(), row.max() + 1), slice(column.min(), column.max() + 1))
-        return [
-            self.tiles[i].file
-            for i in near
-            if (
-                (row >= self._tops[i])
-                & (row < self._bottoms[i])
-                & (column >= self._lefts[i])
-                & (column < self._rights[i])
-            ).any()
-        ]
+        column = column % self.grid.columns_around if self.grid.columns_around else column
+        by_row = np.argsort(row, kind="stable")
+        rising = row[by_row]
+        for i in self._touching(slice(row.min(), row.max() + 1), slice(column.min(), column.max() + 1)):
+            points = by_row[slice(*np.searchsorted(rising, [self._tops[i], self._bottoms[i]]))]
+            if len(points := points[(column[points] >= self._lefts[i]) & (column[points] < self._rights[i])]):
+                yield self.tiles[i], points
+
+    def givers_at(self, latitude: Floats, longitude: Floats) -> Iterator[tuple[Tile, Ints]]:
+        """As `tiles_at`, for points that have a value. Each counts once, for the first tile that has one."""
+        found = list(self.tiles_at(latitude, longitude))
+        left = np.zeros(len(latitude), int)  # tiles that may yet give each its value
+        for _, points in found:
+            left[points] += 1
+        for tile, points in found:
+            points = points[left[points] > 0]
+            is_giver = left[points] == 1
+            if len(shared := points[~is_giver]) and str(tile.file.path) not in self._problems:
+                is_giver[~is_giver] = np.isfinite(tile.grid.sample(latitude[shared], longitude[shared], "nearest"))
+            left[points] = np.where(is_giver, 0, left[points] - 1)
+            if is_giver.any():
+                yield tile, points[is_giver]
 
     def is_damaged_at(self, latitude: Floats, longitude: Floats) -> bool:
         """Whether any of these points lies in a tile that could not be read."""
         row, column = self.grid.place(latitude, longitude)
         inside = (row >= 0) & (row <= self._y.size - 1) & (column >= 0) & (column <= self._x.size - 1)
-        files = self.files_at(latitude[inside], longitude[inside]) if inside.any() else []
-        return any(str(file.path) in self._problems for file in files)
+        found = self.tiles_at(latitude[inside], longitude[inside]) if inside.any() else ()
+        return any(str(tile.file.path) in self._problems for tile, _ in found)
 
     def _touching(self, rows: slice, columns: slice) -> Ints:
         down = (self._tops < rows.stop) & (self._bottoms > rows.start)
@@ -88,14 +100,14 @@ def group_by_lattice(tiles: Iterable[Tile], keep_order: bool) -> list[list[Tile]
     groups: list[list[Tile]] = []
     for tile in tiles:
         candidates = groups[-1:] if keep_order else groups
-        if group := next((group for group in candidates if _on_one_lattice(group[0].grid, tile.grid)), None):
+        if group := next((group for group in candidates if on_one_lattice(group[0].grid, tile.grid)), None):
             group.append(tile)
         else:
             groups.append([tile])
     return groups
 
 
-def _on_one_lattice(a: Grid, b: Grid) -> bool:
+def on_one_lattice(a: Grid, b: Grid) -> bool:
     alike = a.projection.identity == b.projection.identity and a.datum == b.datum and type(a) is type(b)
     return alike and _in_step(a.x, b.x) and _in_step(a.y, b.y)
 

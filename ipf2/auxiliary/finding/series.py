@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.dates import DAY_S, Period, gap_days, period_in_name
+from ipf2.auxiliary.dates import DAY_S, When, gap_days, spanning
+from ipf2.auxiliary.evidence.order import holds_something_else
 from ipf2.auxiliary.finding.mosaic import Tile
 from ipf2.auxiliary.formats.opening import GridFile, Opener
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import InputError
-from ipf2.core.table import Floats
 from ipf2.core.time import utc_months
 from ipf2.storage.index import Index
 
 _FILES_KEPT_OPEN = 16
-_ALWAYS: Period = (-1e18, 1e18)
+_ALIKE = 3  # this many files of one area and one vague date are taken for a series whose names were not understood
+_LONGEST_MONTH_S = 32 * DAY_S
 
 
 class _Opened(NamedTuple):
@@ -26,18 +27,22 @@ class _Opened(NamedTuple):
 class Series:
     """The dated files of one kind. Faults go into `problems`.
 
-    A file is picked by the dates in its name. Once it is open, its own time axis counts instead.
+    A file is picked by the dates in its name. Once it is open, those that were settled for it count instead.
+    `whens` holds the best that is known of each.
     """
 
     def __init__(
         self, files: list[GridFile], opener: Opener, max_age_days: float, problems: dict[str, InputError]
     ) -> None:
         self.files, self._opener, self._max_age_days, self._problems = files, opener, max_age_days, problems
-        self._index = Index(f"dates {files and files[0].kind} {opener.settings}", tuple[float, float])
+        self.whens = {file: [file.expected] for file in files}
+        topic = f"dates and seasons {files and files[0].kind} {opener.config.grids}"
+        self._index = Index(topic, tuple[When, list[When]])  # what was expected of a file, and what was found
         self._open: dict[GridFile, _Opened] = {}
-        self._spans = {file: _span_in_name(file) for file in files}
         self._unchecked = dict.fromkeys(file for file in files if file.constant is None)
         self._faults: dict[GridFile, InputError] = {}
+        self._dispensable: set[GridFile] = set()
+        self._passed_over: dict[GridFile, str] = {}
 
     def close(self) -> None:
         while self._open:
@@ -45,33 +50,26 @@ class Series:
 
     def near(self, start: float, stop: float) -> list[GridFile]:
         """The files that may serve some of this time, as far as is known."""
-        return [file for file, span in self._spans.items() if gap_days(span, start, stop) <= self._max_age_days]
-
-    def undated(self) -> list[GridFile]:
-        """The files that, as far as is known, serve any time."""
-        return [file for file, span in self._spans.items() if span == _ALWAYS and not file.month]
-
-    def drop(self, files: set[GridFile]) -> None:
-        self._spans = {file: span for file, span in self._spans.items() if file not in files}
-        self._unchecked = {file: None for file in self._unchecked if file not in files}
+        months = {0, *utc_months([start, stop]).tolist()}
+        return [
+            file for file, whens in self.whens.items() if any(self._may_serve(w, start, stop, months) for w in whens)
+        ]
 
     def tiles(self, start: float, stop: float) -> list[Tile]:
         """The layers that may serve some of this time. Of two that are equally near, a day's goes before a month's."""
         tiles = self._tiles(start, stop)
-        periods = [tile.grid.period or _ALWAYS for tile in tiles]
-        if self._unchecked and not all(
-            any(gap_days(period, end, end) == 0 for period in periods) for end in (start, stop)
-        ):
+        if self._unchecked and not all(any(_holds(tile.grid.when, end) for tile in tiles) for end in (start, stop)):
             self.check_dates()  # no name has this day, but a misnamed file may hold it
             tiles = self._tiles(start, stop)
         return sorted(tiles, key=_rank)
 
-    def check_dates(self) -> None:
+    def check_dates(self, among: list[GridFile] | None = None) -> None:
         """Replace what the names suggest by what the files say. A bad file keeps the dates of its name."""
-        for file in list(self._unchecked):
-            if not file.month and (span := self._index.get(file.path)):
-                self._spans[file] = span
-                del self._unchecked[file]
+        for file in [file for file in (self.files if among is None else among) if file in self._unchecked]:
+            expected, found = self._index.get(file.path) or (None, [])
+            if expected == file.expected:
+                self.whens[file] = found
+                self._unchecked.pop(file, None)
             else:
                 self.grids(file, report=False)
         self._index.save()
@@ -88,47 +86,81 @@ class Series:
                     self._open[file] = _Opened(grids, owner.pop_all())
             except InputError as error:
                 self._faults[file] = error
-                if report:
+                if file in self._dispensable and holds_something_else(error):
+                    self._passed_over[file] = error.cause
+                elif report:
                     self._problems.setdefault(error.source, error)
                 return []
-            starts, stops = zip(*(grid.period or _ALWAYS for grid in grids), strict=True)
-            self._spans[file] = min(starts), max(stops)
-            if not file.month and file.constant is None:
-                self._index.put(file.path, self._spans[file])
+            self.whens[file] = _in_short([grid.when for grid in grids])
+            if file.constant is None:
+                self._index.put(file.path, (file.expected, self.whens[file]))
         self._open[file] = self._open.pop(file)
         while len(self._open) > _FILES_KEPT_OPEN:
             self._open.pop(next(iter(self._open))).owner.close()
         return self._open[file].grids
 
+    def pass_over_other_things(self, files: set[GridFile], reasons: dict[GridFile, str]) -> None:
+        """From now on, one of these that holds another quantity is no fault. It is noted among the `reasons`."""
+        self._dispensable, self._passed_over = files, reasons
+
+    def refuse_those_alike(self) -> None:
+        """Or the first of a year of files would serve for all of it."""
+        self.check_dates([file for files in self._sharing_a_vague_date() for file in files])
+        for files in self._sharing_a_vague_date():
+            areas: dict[object, list[GridFile]] = {}
+            for file in files:
+                for grid in self.grids(file, report=False)[:1]:
+                    areas.setdefault((grid.x, grid.y, grid.projection.identity), []).append(file)
+            for alike in (alike for alike in areas.values() if len(alike) >= _ALIKE):
+                folder, kind = alike[0].path.parent, alike[0].kind
+                cause = (
+                    f"{len(alike)} grids of {kind} cover one area, and their days or months cannot be told; "
+                    "name them like clim-01.nc or 2021-01-31.nc, or set auxiliary.grids.PATTERN.dates for each"
+                )
+                self._problems[str(folder)] = InputError(folder, cause)
+                self.whens |= {file: [] for file in alike}
+
+    def _sharing_a_vague_date(self) -> list[list[GridFile]]:
+        sharing: dict[When, list[GridFile]] = {}
+        for file, (when, *others) in ((file, whens) for file, whens in self.whens.items() if whens):
+            is_vague = not when.period or when.period[1] - when.period[0] > _LONGEST_MONTH_S
+            if is_vague and not others and file.constant is None and file not in self._faults:
+                sharing.setdefault(when, []).append(file)
+        return [files for files in sharing.values() if len(files) >= _ALIKE]
+
+    def _may_serve(self, when: When, start: float, stop: float, months: set[int]) -> bool:
+        return gap_days(when.period, start, stop) <= self._max_age_days if when.period else when.month in months
+
     def _tiles(self, start: float, stop: float) -> list[Tile]:
-        months = {0, *utc_months([start, stop]).tolist()}
-        files = [file for file in self.near(start, stop) if file.month in months]
+        months, files = {0, *utc_months([start, stop]).tolist()}, self.near(start, stop)
+
+        # Of a climatology with a file for each day, only the nearest days are opened.
+        ends = np.array([start, stop])
+        daily = {file: whens[0] for file in files if len(whens := self.whens[file]) == 1 and whens[0].day}
+        ages = {file: when.ages_days(ends, 0) for file, when in daily.items()}
+        limit = np.min([*ages.values()], axis=0) + self._max_age_days / 100 if ages else 0
+        files = [file for file in files if file not in ages or (ages[file] <= limit).any()]
         return [
             Tile(file, grid)
             for file in files
             for grid in self.grids(file)
-            if grid.about.month in months and gap_days(grid.period or _ALWAYS, start, stop) <= self._max_age_days
+            if self._may_serve(grid.when, start, stop, months)
         ]
 
 
-def _span_in_name(file: GridFile) -> Period:
-    return _ALWAYS if file.month or file.constant is not None else period_in_name(file.path.name) or _ALWAYS
+def _in_short(whens: list[When]) -> list[When]:
+    """Dated layers as their span. A file of several satellites has each date several times."""
+    periods = [when.period for when in whens if when.period]
+    return [When(spanning(periods))] if periods else list(dict.fromkeys(whens))
 
 
-def ages_in_days(grid: Grid, time: Floats, max_age_days: float) -> Floats:
-    """How far each time lies from the grid's dates. One without dates counts as the oldest that may serve."""
-    if grid.period:
-        return np.maximum(np.maximum(grid.period[0] - time, time - grid.period[1]), 0) / DAY_S
-    return np.where(
-        not grid.about.month or utc_months(time) == grid.about.month, max_age_days, np.full(len(time), np.inf)
-    )
+def _holds(when: When, time: float) -> bool:
+    return bool(np.isfinite(when.ages_days(np.array([time]), 0)).all())
 
 
-def _rank(tile: Tile) -> tuple[float, bool, bool]:
-    start, stop = tile.grid.period or _ALWAYS
-    named = period_in_name(tile.file.path.name)
-    return (
-        round((stop - start) / DAY_S),
-        not tile.grid.about.month,
-        bool(named and gap_days(named, start + 1, stop - 1)),
-    )
+def _rank(tile: Tile) -> tuple[float, bool]:
+    """The shorter first, and then one whose name has its dates."""
+    period, named = tile.grid.when.period, tile.file.named.period
+    if not period:
+        return np.inf, False
+    return round((period[1] - period[0]) / DAY_S), bool(named and gap_days(named, period[0] + 1, period[1] - 1))

@@ -1,93 +1,187 @@
-"""When the layers of a netCDF grid hold."""
+"""What a file says of the times of its layers, by the CF conventions and as CDO and the models write them."""
 
+import math
 import re
+from calendar import monthrange
+from collections.abc import Mapping
 from contextlib import suppress
-from datetime import datetime
-from typing import NamedTuple
+from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ipf2.auxiliary.dates import DAY_S, Period, day_of, month_of, period_of
+from ipf2.auxiliary.dates import Period, When, day_of, day_of_any_year, moment_of, month_of, period_of
+from ipf2.auxiliary.dates_in_names import when_in_name
+from ipf2.auxiliary.evidence.times import Declared
 from ipf2.core.time import parse_time
 from ipf2.storage.netcdf import Dataset
-from ipf2.storage.variables import Variable
+from ipf2.storage.variables import Stored, Variable
 
-_MONTH_S = 27 * DAY_S  # at least
-_FIRST_REAL_YEAR = 1901  # a climatology is often dated in year 1 or 1900
-
-
-class When(NamedTuple):
-    """A stretch of time; or a `month` of any year; or neither, for any time."""
-
-    period: Period | None = None
-    month: int = 0
+_NAMES = ("time", "times", "date", "dates", "month", "months", "day", "days", "dayofyear", "day_of_year", "doy")
+_COUNTED = re.compile(r"(month|year)s? since +(\d+)(?:-(\d+))?", re.IGNORECASE)
 
 
-def times_of(dataset: Dataset, dimension: str, steps: int, file_name: str) -> list[When]:
-    """For each of so many steps along `dimension`, which is empty if the grid has none."""
-    along = [
-        variable
-        for variable in dataset.variables.values()
-        if variable.dimensions == ((dimension,) if dimension else ())
-    ]
-    timed = [variable for variable in along or _lone_times(dataset) if " since " in variable.text("units")]
-    time = min(timed, key=lambda variable: variable.name not in ("time", dimension), default=None)
-    covered = _coverage(dataset) if steps == 1 else None
-    if time is None or (steps == 12 and time.text("units").startswith("month")):
-        if steps == 12:
-            return [When(month=month) for month in _month_numbers(dataset, along)]
-        if steps > 1:
-            raise ValueError(f"its {steps} layers along {dimension} have no dates")
-        return [When(covered)]
+def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, steps: int) -> Declared:
+    """For each of so many steps along `dimension`, which is empty if there is only one."""
+    if steps > 1:
+        along = [each for each in dataset.variables.values() if each.dimensions[:1] == (dimension,)]
+        candidates = [each for each in along if _count_of(each) == steps and (_is_time(each) or each.name == dimension)]
+    else:
+        candidates = [each for each in dataset.variables.values() if _count_of(each) == 1 and _is_time(each)]
+    time = min(candidates, key=_rank, default=None)
+    if time is None:
+        return declared_by(None, None, dataset.attributes if steps == 1 else {}, variable)
 
-    moments = _dates(dataset, time, time)
-    is_named_so = re.search(r"clim(?!ate)", f"{file_name} {dataset.attributes.get('title', '')}".lower())
-    if "climatology" in time.attributes or moments[0].year < _FIRST_REAL_YEAR or (is_named_so and steps in (1, 12)):
-        return [When(month=moment.month) for moment in moments]
-    if bounds := dataset.variables.get(time.text("bounds")):
-        ends = _dates(dataset, time, bounds)
-        return [When(period_of(start, stop)) for start, stop in zip(ends[::2], ends[1::2], strict=True)]
-    days = [day_of(moment) for moment in moments]
-    if covered and covered[0] < days[0][1] and days[0][0] < covered[1]:
-        return [When(covered)]
-    is_monthly = (
-        np.diff(sorted(day[0] for day in days)).min() > _MONTH_S if steps > 1 else _says_monthly(moments[0], file_name)
-    )
-    return [When(month_of(moment) if is_monthly else day_of(moment)) for moment in moments]
+    bounds = dataset.variables.get(time.text("bounds"))
+    ends = Stored(bounds, dataset.read(bounds.name)) if bounds and math.prod(bounds.shape) == 2 * steps else None
+    declared = declared_by(Stored(time, dataset.read(time.name)), ends, dataset.attributes, variable)
+    if declared.seasons and (year := dataset.variables.get("year")) and _count_of(year) in (1, steps):
+        years = np.broadcast_to(dataset.read(year.name).ravel(), steps)
+        moments = [datetime(int(y), when.month, when.day or 1) for y, when in zip(years, declared.seasons, strict=True)]
+        return Declared(moments, [(day_of if declared.seasons[0].day else month_of)(moment) for moment in moments])
+    return declared
 
 
-def _lone_times(dataset: Dataset) -> list[Variable]:
-    return [variable for variable in dataset.variables.values() if variable.shape == (1,)]
+def declared_by(time: Stored | None, ends: Stored | None, attributes: Mapping[str, Any], of: Variable) -> Declared:
+    """From a time axis and its bounds, where there are any, and the attributes of the file and the variable."""
+    is_marked = "over years" in of.text("cell_methods") or bool(time and "climatology" in time.variable.attributes)
+    said = Declared(is_climatology=is_marked, titles=(str(attributes.get("title", "")), of.text("long_name")))
+    covered = _coverage(attributes, must_be_understood=time is None)
+    if time is None:
+        return said._replace(periods=[covered] if covered else [])
+    if seasons := _seasons(time):
+        return said._replace(seasons=seasons)
+    if _is_an_index_of_months(time):
+        return said
+
+    moments, periods = _dates(time.variable, time)
+    if ends:
+        bounds, _ = _dates(time.variable, ends)
+        periods = [period_of(*sorted(pair)) for pair in zip(bounds[::2], bounds[1::2], strict=True)]
+        periods = periods if all(start < stop for start, stop in periods) else []
+    elif covered and len(moments) == 1 and covered[0] < day_of(moments[0])[1] and day_of(moments[0])[0] < covered[1]:
+        periods = [covered]
+    return said._replace(moments=moments, periods=periods)
 
 
-def _says_monthly(moment: datetime, file_name: str) -> bool:
-    """Whether the file's name shows it to be the mean of this month. Its time axis gives only one day of it."""
-    return "monthly" in file_name.lower() and re.search(rf"{moment:%Y-?%m}(?!-?\d)", file_name) is not None
+def _count_of(variable: Variable) -> int:
+    """Text in netCDF-3 has its letters along a last dimension."""
+    return math.prod(variable.shape[:-1] if variable.dtype.kind == "S" else variable.shape)
 
 
-def _month_numbers(dataset: Dataset, along: list[Variable]) -> list[int]:
-    for variable in (variable for variable in along if variable.dtype.kind in "iuf"):
-        numbers = variable.unpacked(dataset.read(variable.name)).tolist()
-        if sorted(numbers) == list(range(1, 13)):
-            return [int(number) for number in numbers]
-    return list(range(1, 13))
+def _is_time(variable: Variable) -> bool:
+    is_labelled = variable.text("standard_name") == "time" or variable.text("axis") == "T"
+    return is_labelled or variable.name.lower() in _NAMES or bool(re.search(" since | as %", variable.text("units")))
 
 
-def _dates(dataset: Dataset, time: Variable, variable: Variable) -> list[datetime]:
+def _rank(time: Variable) -> tuple[bool, bool, bool]:
+    has_an_origin = re.search(" since | as %", time.text("units"))
+    return not has_an_origin, time.name.lower() not in _NAMES, time.name.lower().startswith("time")
+
+
+def _numbers(time: Stored) -> NDArray[Any] | None:
+    """None unless they are plain whole numbers, with no origin."""
+    variable, stored = time
+    if stored.dtype.kind not in "iuf" or re.search(" since | as %", variable.text("units")):
+        return None
+    values = variable.unpacked(stored).ravel()
+    return values.astype(int) if np.isfinite(values).all() and not (values % 1).any() else None
+
+
+def _seasons(time: Stored) -> list[When]:
+    """From the numbers of months or of days in the year, if that is what it holds."""
+    if (numbers := _numbers(time)) is None or numbers.min() < 1:
+        return []
+    words = " ".join([time.variable.name, time.variable.text("units"), time.variable.text("long_name")]).lower()
+    is_complete = sorted(numbers) == list(range(1, len(numbers) + 1))
+    if numbers.max() <= 12 and ("month" in words or (is_complete and len(numbers) == 12 and "day" not in words)):
+        return [When(month=int(number)) for number in numbers]
+    if numbers.max() <= 366 and (
+        re.search(r"day.?of.?(the )?year|doy", words) or (is_complete and len(numbers) >= 365)
+    ):
+        return [day_of_any_year(int(number), max(numbers.max(), 365)) for number in numbers]
+    return []
+
+
+def _is_an_index_of_months(time: Stored) -> bool:
+    numbers, unit = _numbers(time), time.variable.text("units").lower()
+    return numbers is not None and numbers.tolist() == list(range(12)) and unit in ("", "1", "month", "months")
+
+
+def _dates(time: Variable, stored: Stored) -> tuple[list[datetime], list[Period]]:
+    """Each value as a moment; and as a period too, if its unit is a month or a year."""
+    unit = time.text("units")
+    try:
+        if stored.values.dtype.kind not in "iuf":
+            return _in_words(stored.values)
+        values = stored.variable.unpacked(stored.values).ravel()
+        if not np.isfinite(values).all():
+            raise ValueError("a value is missing")
+        if counted := _COUNTED.match(unit):
+            return _counted(values, counted[1].lower(), int(counted[2]), int(counted[3] or 1))
+        if " since " in unit:
+            return _since(values, unit, time.text("calendar") or "standard"), []
+        return _in_digits(values)
+    except (ValueError, OverflowError, TypeError) as error:
+        raise ValueError(f"its time {time.name}, in {unit or 'no unit'}, is not understood ({error})") from None
+
+
+def _since(values: NDArray[Any], unit: str, calendar: str) -> list[datetime]:
     import cftime
 
-    values = variable.unpacked(dataset.read(variable.name)).ravel()
-    if not np.isfinite(values).all():
-        raise ValueError(f"its time {variable.name} has a missing value")
-    try:
-        found = cftime.num2date(values, time.text("units"), time.text("calendar") or "standard")
-        return [datetime(max(moment.year, 1), *moment.timetuple()[1:6]) for moment in found]
-    except (ValueError, OverflowError) as error:
-        raise ValueError(f"its time {time.name} is not understood ({error})") from None
+    found = cftime.num2date(values, unit, calendar.lower())
+    return [_on_our_calendar(*moment.timetuple()[:6]) for moment in found]
 
 
-def _coverage(dataset: Dataset) -> Period | None:
-    with suppress(KeyError, ValueError):
-        start, stop = (parse_time(str(dataset.attributes[f"time_coverage_{end}"])) for end in ("start", "end"))
-        return start, stop
+def _on_our_calendar(year: int, month: int, day: int, *clock: int) -> datetime:
+    """A model's calendar may have a year 0, and a 30 February."""
+    hour, minute, second = clock or (0, 0, 0)
+    return datetime(max(year, 1), month, min(day, monthrange(max(year, 1), month)[1]), hour, minute, second)
+
+
+def _counted(values: NDArray[Any], unit: str, year: int, month: int) -> tuple[list[datetime], list[Period]]:
+    """Whole months or years of the calendar, as those who write such a unit mean it."""
+    months = 12 * year + month - 1 + np.floor(values * (12 if unit == "year" else 1) + 1e-3).astype(int)
+    moments = [_on_our_calendar(count // 12, count % 12 + 1, 1) for count in months.tolist()]
+    if unit == "year" and not (values % 1).any():
+        return moments, [period_of(moment, moment.replace(year=moment.year + 1)) for moment in moments]
+    return moments, [month_of(moment) for moment in moments]
+
+
+def _in_digits(values: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
+    """As in 20210315.5 or 202103."""
+    digits = [f"{int(value):d}" for value in values]
+    if all(len(text) == 8 for text in digits):
+        days = [datetime.strptime(text, "%Y%m%d") for text in digits]
+        return [day + timedelta(float(part)) for day, part in zip(days, values % 1, strict=True)], []
+    if all(re.fullmatch(r"(19|20)\d{4}", text) for text in digits):
+        moments = [datetime.strptime(text, "%Y%m") for text in digits]
+        return moments, [month_of(moment) for moment in moments]
+    raise ValueError(f"its first value is {values[0]:g}")
+
+
+def _in_words(stored: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
+    if stored.dtype.kind == "S":
+        stored = np.array([b"".join(row).decode(errors="replace") for row in stored.reshape(-1, stored.shape[-1])])
+    whens = [when_in_name(str(text)) for text in stored.ravel()]
+    if all(when.month for when in whens):
+        return [datetime(1, when.month, when.day or 1) for when in whens], []
+    if not all(periods := [when.period for when in whens]):
+        raise ValueError(f"its first value is {str(stored.ravel()[0])!r}")
+    return [moment_of(period[0] + 1) for period in periods if period], list(filter(None, periods))
+
+
+def _coverage(attributes: Mapping[str, Any], must_be_understood: bool) -> Period | None:
+    texts = [str(attributes.get(f"time_coverage_{end}", "")).strip() for end in ("start", "end")]
+    if not texts[0]:
+        return None
+    first, last = (when_in_name(text or texts[0]).period for text in texts)
+    with suppress(ValueError):
+        if "T" in texts[1] and (exact := (parse_time(texts[0]), parse_time(texts[1])))[0] < exact[1]:
+            return exact
+    if first and last and first[0] < last[1]:
+        return first[0], last[1]
+    if must_be_understood:
+        raise ValueError(f"its time_coverage_start and _end, {texts[0]!r} and {texts[1]!r}, are not understood")
     return None

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.auxiliary.grid import About, Axis, Grid
-from ipf2.auxiliary.kinds import KINDS, Auxiliary
+from ipf2.auxiliary.evidence.codes import OSI_SAF, decoded
+from ipf2.auxiliary.grid import About, Axis, Basis, Codes, Grid
+from ipf2.auxiliary.kinds import QUANTITIES, Auxiliary
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import IceType
@@ -28,7 +29,7 @@ def given_as(kind: str, source: Path | float) -> Auxiliary:
         raise ConfigError(told, f"a constant can stand only for {', '.join(_UNITS)}")
     if kind == "ice_type" and value not in _ICE_TYPES:
         raise ConfigError(told, "give 2 for first-year ice, 3 for multi-year ice or 4 for ambiguous")
-    low, high = KINDS[kind].bounds
+    low, high = QUANTITIES[kind].bounds
     if not low <= value <= high:
         raise ConfigError(told, f"it must lie from {low:g} to {high:g} {_UNITS[kind]}".removesuffix(" 1"))
     return Auxiliary(kind, Path(f"constant_{value!r}"), constant=value)
@@ -45,6 +46,7 @@ def all_given(grids: Grids | None) -> list[Auxiliary]:
 
 def constant_grid(kind: str, value: float) -> Grid:
     """It covers the globe, at any time."""
-    cells, about = np.full((2, 4), value), About(unit=_UNITS[kind], product="a constant")
+    about = About(quantity=kind, codes=Codes(OSI_SAF, Basis.SET) if kind == "ice_type" else None)
+    cells = decoded(np.full((2, 4), value), about)
     x, y = Axis(-180.0, 90.0, 4), Axis(-90.0, 180.0, 2)
     return Grid(x, y, Projection(), lambda rows, columns: cells[rows, columns], dtype=np.float64, about=about)

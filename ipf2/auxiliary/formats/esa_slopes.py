@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.auxiliary.grid import About, Axis, Cells, Grid, Method
+from ipf2.auxiliary.grid import About, Axis, Basis, Cells, Fact, Grid, Method
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.geodesy import radii
 from ipf2.core.table import Floats
@@ -90,7 +90,8 @@ def _model(path: Path, header_offset: int, offset: int) -> Grid:
         raise ValueError(f"the header at byte {header_offset} is not that of a slope model")
     if (needed := offset + nx * ny * _PAIR.itemsize) > size:
         raise ValueError(f"truncated: it has {size} bytes, and model {number} ends at {needed}")
-    axes, about = (Axis(y0, step, ny), Axis(x0, step, nx)), About(f"model {number}", "m/m", product="ESA's slope model")
+    axes = Axis(y0, step, ny), Axis(x0, step, nx)
+    about = About(f"model {number}", "slope", Fact("m/m", Basis.DECLARED), product="ESA's slope model")
     return _SlopeModel(
         *axes, _PolarMap(_POLES[hemisphere]), partial(_read, path, offset, ny), dtype=np.complex64, about=about
     )

@@ -1,24 +1,28 @@
 """What a chain may ask of the auxiliary models, at the points of one track."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.auxiliary.dates import gap_days, period_in_name
+from ipf2.auxiliary.dates import gap_days
+from ipf2.auxiliary.dates_in_names import when_in_name
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.finding.mosaic import Mosaic
-from ipf2.auxiliary.finding.series import ages_in_days
 from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.kinds import CODED, KINDS, Auxiliary
+from ipf2.auxiliary.sampling.ledger import Ledger
 from ipf2.auxiliary.sampling.patches import Patch, patches_of
+from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.auxiliary.sampling.warren import warren_snow
 from ipf2.core.header import SLOPE_ROLES, Reference
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_months
+from ipf2.core.track import Track
 from ipf2.storage.resources import WARREN_SNOW
 
 WARREN = Reference(KINDS["snow"].role, WARREN_SNOW.name)
@@ -52,19 +56,36 @@ class _Nearest(NamedTuple):
 
 
 class Models:
-    """One track's view of a library. It notes which files were `used`, and which kinds were `missing`.
+    """One track's view of a library. It notes which files were `used`, and in its `ledger` for which records.
 
     It has `lost_a_grid` if a file that might have served the track was given and could not be read.
-    Its `advice` holds warnings about the grids, for a job to give once.
+    Each method takes a value for every record of the track, or of the part that `at` chose.
     """
 
     def __init__(self, library: Library) -> None:
         self._library = library
         self._config = library.config
         self.used: dict[Reference, None] = {}
-        self.missing: set[str] = set()
-        self.advice: dict[str, None] = {}
+        self.ledger = Ledger()
         self.lost_a_grid = False
+        self._rows: Ints | None = None
+
+    @contextmanager
+    def at(self, rows: Ints) -> Iterator[None]:
+        """Within this block, the points are those of these records."""
+        self._rows = rows
+        try:
+            yield
+        finally:
+            self._rows = None
+
+    def usage(self, track: Track, kept: Bools) -> Usage:
+        """What the grids did for the `kept` records of the track that was made with them."""
+        return self.ledger.usage(
+            kept,
+            track.height - track.dem_height,
+            lambda rows: self._library.geoid(track.latitude[rows], track.longitude[rows]),
+        )
 
     def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
         """From the first model that covers each point. A gap where it is `needed` counts as missing."""
@@ -78,13 +99,15 @@ class Models:
             given, rows = rows[~lacking], rows[lacking]
             if len(given):
                 model[given] = number
-                self._note_tiles(mosaic, latitude[given], longitude[given])
+                self._note_tiles(mosaic, latitude[given], longitude[given], self._records(given))
+                if kind == "dem":
+                    self.ledger.sampled_dem(str(mosaic.tiles[0].file.path), grid, self._records(given))
             if self._library.problems:
                 self.lost_a_grid |= mosaic.is_damaged_at(latitude[rows], longitude[rows])
         if (np.isfinite(latitude) & needed).any():
             sources = ("slope", "dem") if kind == "slope" else (kind,)
             self.lost_a_grid |= any(file.kind in sources for file in self._library.refused)
-        self._note_gaps(kind, np.isnan(values) & np.isfinite(latitude) & needed)
+        self._note_asked(kind, np.isfinite(latitude) & needed, values)
         return Sampled(values, model)
 
     def concentration(self, time: Floats, latitude: Floats, longitude: Floats, needed: Bools) -> tuple[Floats, Bools]:
@@ -94,7 +117,7 @@ class Models:
             "sic", time, latitude, longitude, partial(_over_pole_hole, rim_limit=limits.pole_hole_latitude_deg)
         )
         self._note_lost_days("sic", time[needed], found.age_days[needed])
-        self._note_gaps("sic", np.isnan(found.values) & needed)
+        self._note_asked("sic", needed, found.values)
         is_old = np.isfinite(found.values) & (found.age_days > limits.concentration_reliable_age_days)
         return np.minimum(found.values, 1), found.guessed | is_old
 
@@ -106,16 +129,16 @@ class Models:
         if (is_warrens := np.isnan(depth) & np.isfinite(built_in)).any():
             self.used[WARREN] = None
         depth = np.where(is_warrens, built_in, depth)
-        self._note_gaps("snow", np.isnan(depth) & np.isfinite(latitude))
+        self._note_asked("snow", np.isfinite(latitude), depth)
         return Snow(depth, density, is_warrens)
 
-    def ice_type(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Ints, Floats]:
-        """An `IceType`, from the grid nearest in time that has one; and the error that the grid states, if any."""
+    def ice_type(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        """The share of multi-year ice, or `NO_ICE`, from the grid nearest in time; and the error that it states."""
         found, age_days, _ = self._nearest("ice_type", time, latitude, longitude, _with_error, complex)
         placed = np.isfinite(latitude)
         self._note_lost_days("ice_type", time[placed], age_days[placed])
-        self._note_gaps("ice_type", np.isnan(found) & placed)
-        return np.nan_to_num(found.real).astype(np.int64), np.where(found.imag >= 0, found.imag, np.nan)
+        self._note_asked("ice_type", placed, found)
+        return found.real, np.where((found.imag >= 0) & ~np.isnan(found), found.imag, np.nan)
 
     def was_given(self, kind: str) -> bool:
         """Whether the job names a grid of this kind, sound or not."""
@@ -133,13 +156,15 @@ class Models:
     def patches(self, latitude: Floats, longitude: Floats, radius_m: float) -> Iterator[Patch]:
         """The DEM out to `radius_m` around each point that one covers."""
         covering = self.sample("dem", latitude, longitude).model
-        for number in np.unique(covering[covering > 0]).tolist():
-            points, dem = np.flatnonzero(covering == number), self._library.layers["dem"][number - 1].grid
-            for patch in patches_of(dem, latitude[points], longitude[points], radius_m):
-                yield patch._replace(points=points[patch.points], model=number)
+        return (
+            patch._replace(points=points[patch.points], model=number)
+            for number, (dem, _) in enumerate(self._library.layers["dem"], 1)
+            if len(points := np.flatnonzero(covering == number))
+            for patch in patches_of(dem, latitude[points], longitude[points], radius_m)
+        )
 
     def note_if_coarse(self, number: int) -> None:
-        """Add to the `advice` if the DEM with this number is too coarse to search."""
+        """Warn, once in a job, if the DEM with this number is too coarse to search."""
         settings, layer = self._config.relocation, self._library.layers["dem"][number - 1]
         if round(layer.grid.cell_m) > settings.max_search_cell_m:
             advice = (
@@ -147,7 +172,7 @@ class Models:
                 f"for {settings.method}, which may do worse than the slope method; "
                 "give a finer DEM, or set relocation.method to slope"
             )
-            self.advice[advice] = None
+            self.ledger.advice.append(advice)
 
     def _nearest(
         self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: _Sampler, dtype: type = float
@@ -156,18 +181,21 @@ class Models:
         found = _Nearest(np.full(count, np.nan, dtype), np.full(count, np.inf), np.zeros(count, dtype=bool))
         placed, giver = np.isfinite(latitude), np.full(count, -1)
         tiles = self._library.series[kind].tiles(float(time.min()), float(time.max())) if placed.any() else []
-        ages = [ages_in_days(tile.grid, time, most_days) for tile in tiles]
+        ages = [tile.grid.when.ages_days(time, most_days) for tile in tiles]
         for index in sorted(range(len(tiles)), key=lambda index: ages[index].min()):
             age = ages[index]
-            rows = np.flatnonzero(placed & (age < found.age_days) & (age <= most_days))
+            rows = np.flatnonzero(placed & (age < found.age_days))
             with self._library.tolerating():
                 values, guessed = sampler(tiles[index].grid, latitude[rows], longitude[rows])
                 known = np.isfinite(values)
                 rows = rows[known]
                 found.values[rows], found.age_days[rows], found.guessed[rows] = values[known], age[rows], guessed[known]
                 giver[rows] = index
-        self._note(tiles[index].file for index in np.unique(giver[giver >= 0]))
-        return found
+        for index in np.unique(giver[giver >= 0]):
+            self._note([tiles[index].file])
+            self.ledger.served(tiles[index], self._records(np.flatnonzero(giver == index)))
+        # A grid with no date counts as the oldest that may serve.
+        return found._replace(age_days=np.where(giver >= 0, np.minimum(found.age_days, most_days), np.inf))
 
     def _note_lost_days(self, kind: str, time: Floats, age_days: Floats) -> None:
         """Set `lost_a_grid` if an unreadable file is nearer in time than the one that some record got instead."""
@@ -178,25 +206,32 @@ class Models:
         lost: list[Auxiliary | GridFile] = [file for file in library.refused if file.kind == kind]
         lost += [file for file in library.series[kind].near(start, stop) if str(file.path) in library.problems]
         for file in (file for file in lost if file.month in {0, *utc_months([start, stop]).tolist()}):
-            period = None if file.month else period_in_name(file.path.name)
+            period = None if file.month else when_in_name(file.path.name).period
             gap = gap_days(period, start, stop) if period else 0.0
             self.lost_a_grid |= bool(gap <= self._config.auxiliary.concentration_max_age_days and gap < age_days.max())
 
-    def _note_tiles(self, mosaic: Mosaic, latitude: Floats, longitude: Floats) -> None:
+    def _note_tiles(self, mosaic: Mosaic, latitude: Floats, longitude: Floats, records: Ints) -> None:
         """Note the files that these points lie in. Slopes are noted by hemisphere, as the headers list them."""
-        if mosaic.tiles[0].file.kind != "slope":
-            self._note(mosaic.files_at(latitude, longitude))
-            return
-        for role, rows in zip(SLOPE_ROLES, (latitude >= 0, latitude < 0), strict=True):
-            self._note(mosaic.files_at(latitude[rows], longitude[rows]) if rows.any() else [], role)
+        for tile, points in mosaic.givers_at(latitude, longitude):
+            self.ledger.served(tile, records[points])
+        is_slope = mosaic.tiles[0].file.kind == "slope"
+        parts = (
+            zip(SLOPE_ROLES, (latitude >= 0, latitude < 0), strict=True) if is_slope else [("", np.isfinite(latitude))]
+        )
+        for role, rows in parts:
+            found = mosaic.tiles_at(latitude[rows], longitude[rows]) if rows.any() else ()
+            self._note((tile.file for tile, _ in found), role)
 
     def _note(self, files: Iterable[GridFile], role: str = "") -> None:
         with self._library.tolerating():
             self.used |= dict.fromkeys(file.reference._replace(role=role or file.reference.role) for file in files)
 
-    def _note_gaps(self, kind: str, gaps: Bools) -> None:
-        if gaps.any():
-            self.missing.add(kind)
+    def _note_asked(self, kind: str, needed: Bools, values: NDArray[Any]) -> None:
+        rows = np.flatnonzero(needed)
+        self.ledger.asked(kind, self._records(rows), self._records(rows[np.isnan(values[rows])]))
+
+    def _records(self, points: Ints) -> Ints:
+        return points if self._rows is None else self._rows[points]
 
 
 def _leniently(grid: Grid, latitude: Floats, longitude: Floats) -> tuple[Floats, Bools]:
@@ -204,10 +239,10 @@ def _leniently(grid: Grid, latitude: Floats, longitude: Floats) -> tuple[Floats,
 
 
 def _with_error(grid: Grid, latitude: Floats, longitude: Floats) -> tuple[NDArray[Any], Bools]:
-    """The nearest cell's code, which is void if 0. The imaginary part is its error, or −1 if none is stated."""
-    code = grid.sample(latitude, longitude, "nearest")
+    """The nearest cell's share. The imaginary part is its error, or −1 if none is stated."""
+    share = grid.sample(latitude, longitude, "nearest")
     error = np.nan_to_num(grid.error.sample(latitude, longitude, "nearest"), nan=-1) if grid.error else -1
-    return np.where(code >= 1, code, np.nan) + 1j * error, np.zeros(len(latitude), dtype=bool)
+    return share + 1j * error, np.zeros(len(latitude), dtype=bool)
 
 
 def _over_pole_hole(grid: Grid, latitude: Floats, longitude: Floats, rim_limit: float) -> tuple[Floats, Bools]:

@@ -32,6 +32,12 @@ def share_of(ice_type: Ints, stated_error: Floats, config: Config) -> Estimate:
     return Estimate(share, np.where(np.isnan(stated_error), usual, stated_error))
 
 
+def type_of(share: Floats) -> Ints:
+    """The `IceType` whose share of multi-year ice is nearest. A share below zero stands for open water."""
+    types = [IceType.OPEN_WATER, IceType.FIRST_YEAR, IceType.AMBIGUOUS, IceType.MULTI_YEAR]
+    return np.select([share < 0, share < 0.25, share <= 0.75, share > 0.75], types, IceType.UNKNOWN).astype(np.int64)
+
+
 def assumed_share(latitude: Floats, config: Config) -> Estimate:
     """The share for ice of unknown type. It is set by hemisphere, since little in the south survives a summer."""
     north, ice, errors = latitude >= 0, config.sea_ice, config.uncertainty

@@ -1,15 +1,19 @@
 """GeoTIFF and VRT, through GDAL."""
 
+import math
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rasterio
 from numpy.typing import NDArray
+from rasterio.env import get_gdal_config, set_gdal_config
 
-from ipf2.storage.contained.handles import Ticket, handle
+from ipf2.storage.contained.handles import Ticket, allow_for_inflating, cache_bytes_for, handle
 from ipf2.storage.geotiff import Band, Layout
 
+_ALIAS = "grid"
 _OPTIONS = {
     "GDAL_CACHEMAX": 32 * 2**20,  # it would otherwise keep a twentieth of the machine's memory
     "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE",  # it would list a folder of thousands for each tile
@@ -25,12 +29,13 @@ def layout(ticket: Ticket) -> Layout:
     raster = handle(ticket, _open)
     bands = tuple(_band(raster, number) for number in raster.indexes)
     crs = raster.crs.to_wkt() if raster.crs else ""
-    return Layout(raster.height, raster.width, tuple(raster.transform[:6]), crs, bands)
+    return Layout(raster.height, raster.width, tuple(raster.transform[:6]), crs, bands, raster.tags())
 
 
 def read(ticket: Ticket, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
     window = ((rows.start, rows.stop), (columns.start, columns.stop))
     raster = handle(ticket, _open)
+    _make_room(math.prod(raster.block_shapes[band - 1]) * np.dtype(raster.dtypes[band - 1]).itemsize)
     cells: NDArray[np.float32] = raster.read(band, window=window, out_dtype="float32")
     cells[raster.read_masks(band, window=window) == 0] = np.nan
     return cells
@@ -38,14 +43,29 @@ def read(ticket: Ticket, band: int, rows: slice, columns: slice) -> NDArray[np.f
 
 def _open(ticket: Ticket) -> Any:
     with warnings.catch_warnings(action="ignore"):
-        if ticket.content is None:
+        if ticket.content is not None:
+            return rasterio.open(ticket.content.decode(), driver="VRT")
+        if ticket.path.encode(errors="ignore").decode() == ticket.path:
             return rasterio.open(ticket.path, driver="GTiff")
-        return rasterio.open(ticket.content.decode(), driver="VRT")
+
+        # GDAL takes only names in UTF-8, so Python opens this file, and its side files, under another.
+        path = Path(ticket.path)
+
+        def opener(name: str, mode: str = "rb") -> Any:
+            return path.with_name(name.replace(_ALIAS, path.stem, 1).replace(".tif", path.suffix, 1)).open(mode)
+
+        return rasterio.open(f"{_ALIAS}.tif", driver="GTiff", opener=opener)
+
+
+def _make_room(block_bytes: int) -> None:
+    """A file may be one huge strip, which is then kept and not inflated again for each part."""
+    allow_for_inflating(cache_bytes_for(block_bytes))
+    if (needed := 2 * cache_bytes_for(block_bytes)) > get_gdal_config("GDAL_CACHEMAX"):  # twice, for its mask
+        set_gdal_config("GDAL_CACHEMAX", needed)
 
 
 def _band(raster: Any, number: int) -> Band:
     index = number - 1
     unit = raster.units[index] or raster.tags(number).get("units") or raster.tags().get("units") or ""
-    return Band(
-        raster.descriptions[index] or "", raster.dtypes[index], unit, raster.scales[index], raster.offsets[index]
-    )
+    packing = raster.scales[index], raster.offsets[index]
+    return Band(raster.descriptions[index] or "", raster.dtypes[index], unit, *packing, raster.tags(number))

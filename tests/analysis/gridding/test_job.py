@@ -164,9 +164,25 @@ def test_other_programs_and_our_own_reader_place_it_rightly(crs, spacing, place)
         assert raster.crs.to_epsg() == code and raster.res == (spacing or 25e3,) * 2
         assert raster.read(1)[raster.index(x, y)] == pytest.approx(0.2)
         assert crs or tuple(raster.bounds) == (-5400e3, -5400e3, 5400e3, 5400e3)
-    ours = models("mss", "grid.nc", variable="radar_freeboard_count", units="m")
+    ours = models("mss", "grid.nc", variable="radar_freeboard_count", units="m", nodata=np.nan)
     centre = np.array([[cell.lat.item()], [cell.lon.item()]])
     assert ours.sample("mss", *centre).values == pytest.approx(4, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "cause"),
+    [
+        ({}, {"region": "0,0,1,1"}, "no record lies in the selected region and dates$"),
+        ({}, {"start": "2021"}, "no record lies in the selected region and dates$"),
+        ({"surface": Surface.LAKE}, {}, "; 4 records are on lakes, for which a grid has no quantity$"),
+        ({"surface": Surface.ICE}, {}, "; 4 records over land need a DEM .*PATH$"),
+        ({"height_valid": False}, {}, "; 4 records have no value that is valid$"),
+    ],
+)
+def test_a_grid_that_would_be_empty_is_refused_for_its_true_cause(columns, options, cause):
+    product(**{"freeboard_valid": False, "wave_height_valid": False} | columns)
+    with pytest.raises(ipf2.InputError, match=cause):
+        ipf2.grid("l2", "grid.nc", **options)
 
 
 def test_the_cf_checker_finds_nothing():

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pyproj import Proj
 
 import ipf2
 from tests.support import l1b
-from tests.support.grids import geotiff, models
+from tests.support.grids import geotiff, hills, models
 from tests.support.running import IPF2, products, spawn
 
 STEP, SIDE = 200, 331
@@ -17,12 +16,7 @@ STEP, SIDE = 200, 331
 
 @pytest.fixture
 def terrain():
-    """Echoes over hills, the cells of their DEM, and its upper left corner."""
-    echoes = l1b.echoes(ground=l1b.slope(0.2))
-    x, y = np.round(Proj("EPSG:3413")(echoes.nadir_longitude[20], echoes.nadir_latitude[20]))
-    row, column = np.ogrid[:SIDE, :SIDE]
-    cells = 2000 + 0.6 * column + 9 * np.sin(row / 9) * np.cos(column / 13)
-    return echoes, cells, x - STEP * SIDE / 2, y + STEP * SIDE / 2
+    return hills(SIDE, STEP)
 
 
 def write_tiles(terrain, side):

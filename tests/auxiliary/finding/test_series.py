@@ -7,17 +7,9 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode
-from ipf2.core.time import parse_time
 from tests.support import l1b
-from tests.support.grids import concentration, dated_grid, models, netcdf_grid
+from tests.support.grids import concentration, dated_grid, models, netcdf_grid, snow_on
 from tests.support.running import products
-
-
-def snow_on(day, *paths):
-    """NaN if it comes from no grid."""
-    given = models("snow", *paths)
-    depth = given.snow(np.array([parse_time(f"{day}T12:00:00")]), np.array([80.0]), np.zeros(1))[0][0]
-    return np.nan if any("warren" in name for _, name, _ in given.used) else depth
 
 
 @pytest.mark.parametrize("name", ["conc_202211.nc", "conc_20160101.nc"])

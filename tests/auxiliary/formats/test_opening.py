@@ -42,9 +42,9 @@ def two_variables():
 @pytest.mark.parametrize(
     ("make", "advice"),
     [
-        (lambda: netcdf_grid("a.nc", 1.0, units=""), "does not give its unit; set auxiliary.grids.dem.units"),
-        (lambda: netcdf_grid("a.nc", 1.0, units="kelvin"), "its unit 'kelvin'"),
-        (lambda: netcdf_grid("a.nc", 1.0, lat=np.array([0, 1, 5.0])), "not evenly spaced"),
+        (lambda: netcdf_grid("a.nc", 1.0, "z", units=""), "does not give its unit; set auxiliary.grids.dem.units"),
+        (lambda: netcdf_grid("a.nc", 1.0, "z", units="kelvin"), "its unit 'kelvin'"),
+        (lambda: netcdf_grid("a.nc", 1.0, "z", lat=np.array([0, 1, 5.0])), "not evenly spaced"),
         (lambda: geotiff("a.tif", np.ones((9, 9)), 0, 0, 100, crs=None), "set auxiliary.grids.dem.crs"),
         (two_variables, "set auxiliary.grids.dem.variable to one of its variables: first, second"),
         (lambda: "absent.tif", "no such file"),
@@ -93,33 +93,6 @@ def test_real_mean_sea_surfaces_lie_near_the_geoid():
     assert mss.values == pytest.approx(given.sample("geoid", *places).values, abs=2)
 
 
-def with_mapping(path, **attributes):
-    with netCDF4.Dataset(path, "a") as dataset:
-        dataset.createVariable("mapping", "i4").setncatts({"grid_mapping_name": "latitude_longitude", **attributes})
-        dataset["mss"].grid_mapping = "mapping"
-    return path
-
-
-def test_a_declared_ellipsoid_is_used_unless_a_setting_says_otherwise():
-    grid = with_mapping(netcdf_grid("a.nc", 10.0), semi_major_axis=6378136.3, inverse_flattening=298.257)
-    assert models("mss", grid).sample("mss", LAT, LON).values == pytest.approx(10 - 0.707, abs=0.008)
-    assert models("mss", grid, reference="wgs84").sample("mss", LAT, LON).values == pytest.approx(10)
-    on_wgs84 = with_mapping(netcdf_grid("b.nc", 10.0), semi_major_axis=6378137.0)
-    assert models("mss", on_wgs84).sample("mss", LAT, LON).values == pytest.approx(10)
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda: geotiff("a.tif", np.full((90, 90), 10), 0, -1.9e6, 5e3, "EPSG:3413+3855"),
-        lambda: netcdf_grid("a.nc", 10.0, "z", standard_name="surface_altitude"),
-    ],
-)
-def test_heights_above_the_geoid_get_the_geoid_of_the_record(make):
-    given, places = models("dem", make()), (np.linspace(70.5, 71.5, 50), np.full(50, -40.3))
-    assert given.sample("dem", *places).values == pytest.approx(10 + given.sample("geoid", *places).values, abs=1e-4)
-
-
 def test_a_missing_value_of_another_type_and_flags_as_text_are_voids():
     def cells(latitude, _):
         return np.select([latitude < 0, latitude < 20], [-99.9, 77], 5)
@@ -149,7 +122,7 @@ def test_netcdf_3_is_read_only_if_it_is_whole(form):
         ("mss", lambda: netcdf_grid("a.nc", lambda lat, _: 30 * lat), "cannot be those of a mss grid"),
         ("sic", lambda: netcdf_grid("a.nc", 90.0, "ice_conc", "1"), "cannot be those of a sic grid"),
         ("snow", lambda: netcdf_grid("a.nc", lambda lat, _: abs(lat) / 2, "snow_depth"), "is its unit right"),
-        ("mask", lambda: netcdf_grid("a.nc", lambda lat, _: lat / 7), "not whole numbers"),
+        ("mask", lambda: netcdf_grid("a.nc", lambda lat, _: lat / 7, "z"), "not whole numbers"),
         ("dem", lambda: geotiff("a.tif", np.ones((9, 9)), 0, 0, 100, dtype="uint8"), "its cells are bytes"),
         ("dem", lambda: geotiff("a_mad.tif", np.ones((9, 9)), 0, 0, 100), "companion of ArcticDEM"),
         ("mss", lambda: netcdf_grid("a.nc", 1.0, flag_values="land"), "flag_values of mss is 'land'"),
@@ -165,7 +138,7 @@ def test_the_values_of_a_large_grid_are_checked_once_for_each_way_of_reading_it(
     fine = {"lat": np.arange(-90, 90.1, 0.25), "lon": np.arange(-180, 180, 0.25)}
     models("mss", path := netcdf_grid("a.nc", lambda lat, _: lat, **fine))
     with monkeypatch.context() as patched:
-        patched.delattr("ipf2.auxiliary.formats.opening.require_plausible")
+        patched.delattr("ipf2.auxiliary.formats.checking.require_plausible")
         assert models("mss", path).sample("mss", LAT, LON).values == pytest.approx(LAT)
     with pytest.raises(ipf2.InputError, match="is its unit right"):
         models("snow", path, variable="mss")

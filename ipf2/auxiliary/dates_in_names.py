@@ -1,0 +1,131 @@
+"""The dates that the names of files give."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+from ipf2.auxiliary.dates import ANY_TIME, Period, When, day_of, day_of_any_year, month_of, spanning, year_of
+from ipf2.core.time import MONTHS
+
+_NUMBERS = {word: number for number, month in enumerate(MONTHS, 1) for word in (month, month[:3])} | {"sept": 9}
+_WORD = rf"(?<![a-z])(?P<word>{'|'.join(_NUMBERS)})(?![a-z])"
+_START, _END = r"(?<!\d)", r"(?!\d|k?m(?![a-z]))"  # of a number. One with a unit is a size
+_YEAR, _MONTH, _DAY = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>0[1-9]|1[0-2])", r"(?P<day>[0-3]\d)"
+_ANY_DAY, _GAP = r"(?P<day>[0-3]?\d)", r"[-_. ]?"
+
+
+def _forms(*patterns: str) -> list[re.Pattern[str]]:
+    return [re.compile(_START + pattern + _END) for pattern in patterns]
+
+
+# In the order in which they are tried.
+_DATES = _forms(
+    rf"{_YEAR}(?P<gap>{_GAP}){_MONTH}(?:(?P=gap){_DAY}(?:\d\d){{0,3}})?",
+    rf"{_YEAR}(?P<gap>[-_.])(?P<month>0?[1-9]|1[0-2])(?P=gap){_ANY_DAY}",
+    rf"(?:{_ANY_DAY}{_GAP})?{_WORD}{_GAP}{_YEAR}",
+    rf"{_WORD}{_GAP}{_ANY_DAY}[-_., ]+{_YEAR}",
+    rf"(?<![a-z]){_YEAR}{_GAP}{_WORD}(?:{_GAP}{_ANY_DAY})?",
+    rf"{_YEAR}(?:{_GAP}|_?doy_?)(?P<doy>[0-3]\d\d)",
+    rf"(?P<day>1[3-9]|2\d|3[01])(?P<gap>{_GAP}){_MONTH}(?P=gap){_YEAR}",
+    rf"{_MONTH}(?P<gap>{_GAP})(?P<day>1[3-9]|2\d|3[01])(?P=gap){_YEAR}",
+    rf"(?<![\dv][-_.])(?<!v){_MONTH}[-_.]{_YEAR}",
+    rf"(?<![a-z]){_YEAR}",
+)
+_MARK = r"(?:aux_sdc|clim(?!ate)[a-z]*|month)[-_.]?"
+_SEASONS = [
+    re.compile(pattern + _END)
+    for pattern in (
+        rf"{_MARK}{_MONTH}{_GAP}{_DAY}",
+        rf"{_MARK}(?P<month>0?[1-9]|1[0-2])",
+        rf"{_WORD}{_GAP}{_ANY_DAY}",
+        rf"(?<![a-z\d]){_ANY_DAY}{_GAP}{_WORD}",
+        _WORD,
+        rf"(?:{_MARK}|doy[-_]?|day[-_]?)(?P<doy>[0-3]\d\d)",
+    )
+]
+# What may be all that tells the files of a climatology apart, and how many files then show that it is so.
+_VARYING = list(zip(_forms(rf"{_MONTH}{_GAP}{_DAY}", r"(?P<doy>\d{1,3})"), (13, 180), strict=True))
+(_MONTH_NUMBER,) = _forms(r"(?P<month>0?[1-9]|1[0-2])")
+_YEARS = re.compile(r"(?<!\d)(?:19|20)\d\d[-_](?:19|20)\d\d(?!\d)")
+_CLIMATOLOGY = re.compile(r"clim(?!ate)|aux_sdc")
+_SOURCES = re.compile(r" (?:with|using|from|based|against|relative) ")
+_LEAST_MONTHS = 6  # of a winter
+
+
+def says_climatology(text: str) -> bool:
+    """Whether a name or a title calls its file one, and not just made with one."""
+    return bool(_CLIMATOLOGY.search(_SOURCES.split(text.lower())[0]))
+
+
+def when_in_name(name: str) -> When:
+    """A day, a month, a year or a range of them; or else a month, and perhaps a day, of any year."""
+    text = _plain(name)
+    season = next(filter(None, (_only_season(form, text) for form in _SEASONS)), None)
+    if season and (says_climatology(text) or _YEARS.search(text)):
+        return season
+    for form in _DATES:
+        if periods := list(filter(None, map(_period, form.finditer(text)))):
+            return When(spanning(periods))
+    return season or ANY_TIME
+
+
+def whens_in_names(names: Sequence[str]) -> list[When]:
+    """As `when_in_name`. Names that differ only in a number also show whether that is a month or a day."""
+    alone = [when_in_name(name) for name in names]
+    undated = [
+        _plain(name) for name, when in zip(names, alone, strict=True) if not when.period or says_climatology(name)
+    ]
+    together: dict[str, When] = {}
+    for form, least in _VARYING:
+        for siblings in (each for each in _siblings(form, undated) if len(each) >= least):
+            together = siblings | together
+    for siblings in _siblings(
+        _MONTH_NUMBER, [text for text in undated if text not in together and not re.search(_WORD, text)]
+    ):
+        if len(siblings) >= _LEAST_MONTHS and {When(month=1), When(month=12)} <= set(siblings.values()):
+            together |= siblings
+    return [together.get(_plain(name), when) for name, when in zip(names, alone, strict=True)]
+
+
+def _siblings(form: re.Pattern[str], texts: Sequence[str]) -> list[dict[str, When]]:
+    """The sets of names that are the same but for one match of the form."""
+    sets: dict[tuple[str, str], dict[str, When]] = {}
+    for text in texts:
+        for found in form.finditer(text):
+            if season := _season(found):
+                sets.setdefault((text[: found.start()], text[found.end() :]), {})[text] = season
+    return list(sets.values())
+
+
+def _plain(name: str) -> str:
+    """In lower case, with words that were joined by capitals set apart."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
+
+
+def _parts(found: re.Match[str]) -> tuple[int, ...]:
+    """The year, the month, the day and the day of the year; 0 where there is none."""
+    groups = found.groupdict()
+    groups["month"] = groups.get("month") or _NUMBERS.get(groups.get("word", ""))
+    return tuple(int(groups.get(name) or 0) for name in ("year", "month", "day", "doy"))
+
+
+def _period(found: re.Match[str]) -> Period | None:
+    year, month, day, day_of_year = _parts(found)
+    if day_of_year:
+        return day_of(datetime(year, 1, 1) + timedelta(day_of_year - 1)) if day_of_year <= 366 else None
+    with suppress(ValueError):
+        return (day_of if day else month_of)(datetime(year, month, day or 1)) if month else year_of(year)
+    return None
+
+
+def _season(found: re.Match[str]) -> When | None:
+    _, month, day, day_of_year = _parts(found)
+    if month:
+        return When(month=month, day=day if day <= 31 else 0)
+    return day_of_any_year(min(day_of_year, 365)) if 1 <= day_of_year <= 366 else None
+
+
+def _only_season(form: re.Pattern[str], text: str) -> When | None:
+    seasons = {_season(found) for found in form.finditer(text)}
+    return seasons.pop() if len(seasons) == 1 else None

@@ -1,0 +1,131 @@
+"""The surface from which a grid says that its heights are measured."""
+
+import re
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipf2.auxiliary.evidence.order import Hints
+from ipf2.core.constants import TOPEX_OFFSET_EQUATOR, TOPEX_OFFSET_POLE
+from ipf2.core.table import Floats
+from ipf2.storage.variables import Variable
+
+_ELLIPSOID = "an ellipsoid"  # that is not named
+_RADII_M = {"topex": 6_378_136.3, "wgs84": 6_378_137.0}
+_RADIUS_ATTRIBUTES = ("semi_major_axis", "ellipsoid_axis", "semimajor_radius")
+_NAMING_ATTRIBUTES = ("reference_ellipsoid_name", "reference_ellipsoid", "ellipsoid", "ellipsoid_name", "datum")
+_VERTICAL_ATTRIBUTES = ("vertical_datum", "vertical_reference", "height_reference", "reference_surface")
+_SURFACES = {
+    "geoid": r"egm|geoid|eigen|sea level|geopotential|\bmsl\b",
+    "topex": r"topex|\bt/p\b",
+    "wgs84": r"wgs ?(19)?84|grs ?(19)?80|itrf|\b4979\b",
+    _ELLIPSOID: r"ellipsoid",
+}
+_ABOVE = re.compile(r"(?:above|relative to|referenced to|respect to|w\.?r\.?t\.?) ((?:[\w/]+ ?){1,4})")
+
+
+class Frame(NamedTuple):
+    """What a file says around a variable: its own `attributes`, those of the grid `mapping`, and the `crs`."""
+
+    attributes: dict[str, Any]
+    mapping: dict[str, Any]
+    crs: str
+    is_raster: bool = False
+
+
+class Vertical(NamedTuple):
+    datum: str = ""
+    unit: str = ""
+
+
+def declared_datum(variable: Variable, frame: Frame, hints: Hints) -> str:
+    """`wgs84`, `topex`, `geoid` or nothing.
+
+    What is said of the heights comes first. An ellipsoid that is merely named may be that of the positions alone.
+    """
+    labels = {key.lower(): value for key, value in (frame.attributes | frame.mapping | variable.attributes).items()}
+    said = _said_of_heights(variable, labels) | {vertical_crs(frame.crs).datum}
+    said -= {"", "geoid" if hints.kind == "geoid" else ""}
+    if len(said - {_ELLIPSOID}) > 1 or said == {"geoid", _ELLIPSOID}:
+        told = " and ".join(sorted(said))
+        raise ValueError(f"it says both {told} of what its heights are measured from; {hints.advice('reference')}")
+    if said := said - {_ELLIPSOID}:
+        return said.pop()
+
+    # GDAL writes WGS84 into every file that it places on the Earth.
+    is_stamped = {"spatial_ref", "GeoTransform"} & frame.mapping.keys()
+    holders = frame.attributes, variable.attributes, frame.mapping
+    if "topex" in {_ellipsoid_of(frame.crs), *(name for holder in holders for name in _ellipsoids_in(holder))}:
+        return "topex"
+    return "wgs84" if any("wgs84" in _ellipsoids_in(each) for each in holders[: 2 if is_stamped else 3]) else ""
+
+
+def _said_of_heights(variable: Variable, labels: dict[str, Any]) -> set[str]:
+    prose = [variable.text(name) for name in ("standard_name", "long_name", "description")] + [labels.get("title", "")]
+    said = {_surface_in(words) for text in prose for words in _ABOVE.findall(_plain(text))}
+
+    for name in (name for name in _VERTICAL_ATTRIBUTES if _plain(labels.get(name, "")) not in ("", "none", "unknown")):
+        said.add(_surface_in(labels[name]) or "geoid")  # a national datum, say
+    names_a_geoid = any(_surface_in(labels.get(name, "")) == "geoid" for name in _NAMING_ATTRIBUTES)
+    is_an_altitude = variable.text("standard_name") in ("surface_altitude", "altitude")
+    if names_a_geoid or is_an_altitude or {"geoid_name", "geopotential_datum_name"} & labels.keys():
+        said.add("geoid")
+    return said
+
+
+def _ellipsoids_in(attributes: dict[str, Any]) -> set[str]:
+    labels = {key.lower(): value for key, value in attributes.items()}
+    named = {_surface_in(labels[name]) for name in _NAMING_ATTRIBUTES if name in labels}
+    measured = {_with_radius(labels[name]) for name in _RADIUS_ATTRIBUTES if name in labels}
+    return named | measured | {_ellipsoid_of(str(labels.get("crs_wkt", "")))}
+
+
+def _plain(text: Any) -> str:
+    return re.sub(r"[-_\s]+", " ", str(text)).strip().lower()
+
+
+def _surface_in(text: Any) -> str:
+    return next((name for name, pattern in _SURFACES.items() if re.search(pattern, _plain(text))), "")
+
+
+def _with_radius(attribute: Any) -> str:
+    """The tolerance covers single precision (0.2 m), and the two radii are 0.7 m apart."""
+    try:
+        radius_m = float(np.ravel(attribute)[0])
+    except (ValueError, IndexError):
+        return ""
+    return next((name for name, known_m in _RADII_M.items() if abs(radius_m - known_m) < 0.25), "")
+
+
+def _ellipsoid_of(description: str) -> str:
+    crs = _parsed(description)
+    return _with_radius(crs.ellipsoid.semi_major_metre) if crs and crs.ellipsoid else ""
+
+
+@lru_cache(maxsize=64)
+def vertical_crs(description: str) -> Vertical:
+    """What a CRS with a third axis says of it."""
+    if not (crs := _parsed(description)) or len(crs.axis_info) < 3:
+        return Vertical()
+    name = next((part.name.lower() for part in crs.sub_crs_list if part.is_vertical), "ellipsoid")
+    unit, is_ellipsoidal = crs.axis_info[2].unit_name, re.search(r"ellipsoid|wgs.?84", name)
+    return Vertical(_ellipsoid_of(description) if is_ellipsoidal else "" if "unknown" in name else "geoid", unit)
+
+
+@lru_cache(maxsize=64)
+def _parsed(description: str) -> Any:
+    if not description:
+        return None  # before the import, which a job with no map is spared
+    from pyproj import CRS
+    from pyproj.exceptions import ProjError
+
+    try:
+        return CRS.from_user_input(description)
+    except ProjError:
+        return None
+
+
+def topex_above_wgs84(latitude: Floats, longitude: Floats) -> Floats:
+    polar = np.sin(np.radians(latitude)) ** 2
+    return np.asarray(-(TOPEX_OFFSET_EQUATOR * (1 - polar) + TOPEX_OFFSET_POLE * polar))

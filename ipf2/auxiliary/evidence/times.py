@@ -1,0 +1,120 @@
+"""When each layer of a grid holds."""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.auxiliary.dates import (
+    ANY_TIME,
+    DAY_S,
+    YEAR_S,
+    Period,
+    When,
+    day_of,
+    moment_of,
+    month_of,
+    spanning,
+)
+from ipf2.auxiliary.dates_in_names import says_climatology, when_in_name
+from ipf2.auxiliary.evidence.order import Hints
+from ipf2.auxiliary.grid import Basis
+from ipf2.core.time import MONTHS
+
+_MONTH_S = 27 * DAY_S  # at least
+_FIRST_REAL_YEAR = 1901  # a climatology is often dated in year 1 or 1900
+_CLIMATOLOGY = "climatology"
+
+
+class Declared(NamedTuple):
+    """What a file says of its layers. Each list is empty, or has an entry for every layer."""
+
+    moments: Sequence[datetime] = ()
+    periods: Sequence[Period] = ()
+    seasons: Sequence[When] = ()  # with no year
+    is_climatology: bool = False  # by CF's marks
+    titles: Sequence[str] = ()  # of the file and of the variable
+
+
+def times_of(steps: int, declare: Callable[[], Declared], hints: Hints) -> tuple[list[When], Basis]:
+    """`declare` reads the file's own dates, and raises `ValueError` if it has some that are not understood."""
+    setting, named = hints.settings.dates.strip().lower(), hints.named
+    if setting and setting != _CLIMATOLOGY:
+        return _as_set(setting, steps, hints), Basis.SET
+    if steps == 1 and (month := hints.month or (setting and named.month)):
+        return [When(month=month, day=named.day)], Basis.SET
+    try:
+        declared = declare()
+    except ValueError as error:
+        raise ValueError(f"{error}; {hints.advice('dates')}") from None
+
+    if whens := _as_declared(declared, bool(setting), hints):
+        return whens, Basis.SET if setting else Basis.DECLARED
+    if steps == len(MONTHS):
+        return [When(month=month) for month in range(1, steps + 1)], Basis.ASSUMED
+    if steps > 1:
+        raise ValueError(f"its {steps} layers have no dates; {hints.advice('dates')}")
+    if named.period and (setting or says_climatology(hints.file_name)):  # its year is nominal, or those of its data
+        named = _season(moment_of(named.period[0] + 1)) if _length_s(named.period) < 32 * DAY_S else ANY_TIME
+    return [named], Basis.ASSUMED if named == ANY_TIME else Basis.NAMED
+
+
+def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) -> list[When]:
+    moments, periods, named = declared.moments, declared.periods, hints.named
+    if declared.seasons or not (moments or periods):
+        return list(declared.seasons)
+    spans_years = bool(periods) and min(map(_length_s, periods)) > YEAR_S
+    if len(periods) == 1 and spans_years and named.month:
+        return [named]
+    moments = moments or [moment_of((start + stop) / 2) for start, stop in periods]
+
+    # A series of several years may well mention the climatology that went into it.
+    is_called_so = any(map(says_climatology, (hints.file_name, *declared.titles))) and _is_within_a_year(moments)
+    is_marked_so = declared.is_climatology or moments[0].year < _FIRST_REAL_YEAR
+    if len(moments) == 1 and (spans_years or (periods and not declared.moments and _length_s(periods[0]) > 62 * DAY_S)):
+        is_called_so = False  # a mean of many months has no month of its own
+    is_a_mean_by_month = spans_years and len(moments) > 1 and _is_within_a_year(moments)  # as `cdo ymonmean` leaves it
+    if not (is_set_as_climatology or is_marked_so or is_called_so or is_a_mean_by_month):
+        return [When(period) for period in periods or _periods_around(moments, named)]
+
+    if len(moments) == 1 and named.month not in (0, moments[0].month):
+        told = f"its time is in month {moments[0].month}, and its name says month {named.month}"
+        raise ValueError(f"{told}; to go by the name, {hints.advice('dates')} to {_CLIMATOLOGY}")
+    if len(set(seasons := list(map(_season, moments)))) < len(seasons):
+        raise ValueError(f"several of its layers are for one day of the year; {hints.advice('dates')}")
+    return seasons
+
+
+def _periods_around(moments: Sequence[datetime], named: When) -> list[Period]:
+    """A time with no bounds stands for its day, or for its month if the steps or the file's name show that."""
+    if len(moments) == 1:
+        is_monthly = named.period == month_of(moments[0]) or named == When(month=moments[0].month)
+    else:
+        is_monthly = np.diff(sorted(day_of(moment)[0] for moment in moments)).min() > _MONTH_S
+    return [month_of(moment) if is_monthly else day_of(moment) for moment in moments]
+
+
+def _as_set(setting: str, steps: int, hints: Hints) -> list[When]:
+    """Several layers share a range, by the day or by the month."""
+    if setting[0].isdigit():
+        ends = [np.datetime64(end) for end in setting.split("/")]
+        days = np.arange(ends[0].astype("M8[D]"), (ends[-1] + 1).astype("M8[D]")).astype("M8[s]").tolist()
+        for periods in ([spanning([day_of(days[0]), day_of(days[-1])])], map(day_of, days), map(month_of, days)):
+            if len(whens := list(dict.fromkeys(map(When, periods)))) == steps:
+                return whens
+    elif steps == 1:
+        return [when_in_name(setting)]
+    raise ValueError(f"it has {steps} layers; {hints.advice('dates')} to a range of so many days or months")
+
+
+def _season(moment: datetime) -> When:
+    return When(month=moment.month, day=moment.day)
+
+
+def _is_within_a_year(moments: Sequence[datetime]) -> bool:
+    return (max(moments) - min(moments)).days < 366 and len(set(map(_season, moments))) == len(moments)
+
+
+def _length_s(period: Period) -> float:
+    return period[1] - period[0]

@@ -1,0 +1,60 @@
+"""Between a format's reader and the sampler: check the values, blank the voids, and translate the codes."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ipf2.auxiliary.evidence.codes import decoded
+from ipf2.auxiliary.evidence.order import Hints
+from ipf2.auxiliary.evidence.values import require_plausible
+from ipf2.auxiliary.grid import Cells, Grid
+from ipf2.auxiliary.kinds import QUANTITIES
+from ipf2.core import limits
+from ipf2.core.errors import InputError, blaming
+from ipf2.storage.digest import digest
+from ipf2.storage.index import Index
+from ipf2.storage.resources import GEOID
+
+
+def checked(grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None) -> Grid:
+    """Its values are looked at before they are first read. `known` remembers the readings of a file that passed."""
+    if max(grid.x.size, grid.y.size) > limits.GRID_AXIS_CELLS:
+        raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {limits.GRID_AXIS_CELLS}")
+    if path == GEOID:
+        return replace(grid, read=blaming(path)(grid.read))
+    error = grid.error and replace(grid.error, read=blaming(path)(grid.error.read))
+    return replace(grid, read=_Reader(grid, path, hints, known), error=error)
+
+
+class _Reader:
+    def __init__(self, grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None) -> None:
+        self._grid, self._path, self._hints, self._known = grid, path, hints, known
+
+    def __call__(self, rows: slice, columns: slice) -> Cells:
+        if self._fault:
+            raise self._fault
+        with blaming(self._path):
+            cells = self._in_bounds(rows, columns)
+        return decoded(cells, self._grid.about)
+
+    def _in_bounds(self, rows: slice, columns: slice) -> Cells:
+        """Impossible values are voids that the file did not declare."""
+        cells, (low, high) = self._grid.read(rows, columns), QUANTITIES[self._grid.about.quantity].bounds
+        return np.where((cells >= low) & (cells <= high * (1 + 1e-6)), cells, np.float32("nan"))
+
+    @cached_property
+    def _fault(self) -> InputError | None:
+        reading = digest(repr((self._grid.about, self._grid.when, self._hints.settings)).encode())
+        passed = (self._known and self._known.get(self._path)) or []
+        if reading in passed:
+            return None
+        try:
+            with blaming(self._path):
+                require_plausible(self._grid, self._hints)
+        except InputError as error:
+            return error
+        if self._known:
+            self._known.put(self._path, [*passed, reading])
+        return None

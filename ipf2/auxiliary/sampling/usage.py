@@ -1,0 +1,110 @@
+"""How far each grid that was given has served a job, and the lines that say so."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+import msgspec
+
+from ipf2.auxiliary.finding.describing import Origin
+
+log = logging.getLogger(__name__)
+
+_BUILT_IN = {"snow": "Warren's climatology stands in, in the Arctic", "geoid": "the built-in geoid stands in"}
+_MOST_READINGS = 3
+
+
+class Usage(msgspec.Struct):
+    """Counts of records. They add up over inputs, and over the jobs of a campaign.
+
+    Attributes
+    ----------
+    needed
+        By kind: those that needed a grid of it, or got a value from one.
+    served, readings
+        By the key of a grid that was given: those that it gave a value, and how its files were read for them.
+    on_dem, off_by_geoid
+        By the name of a DEM: those that could show an error in its datum, and those that do.
+    advice
+        Warnings about the grids, each to be given once.
+    """
+
+    needed: dict[str, int] = {}
+    served: dict[str, int] = {}
+    readings: dict[str, list[str]] = {}
+    on_dem: dict[str, int] = {}
+    off_by_geoid: dict[str, int] = {}
+    advice: list[str] = []
+
+    def add(self, other: "Usage") -> None:
+        for name in ("needed", "served", "on_dem", "off_by_geoid"):
+            counts = getattr(self, name)
+            counts |= {key: counts.get(key, 0) + count for key, count in getattr(other, name).items()}
+        for key, readings in other.readings.items():
+            self.readings[key] = sorted({*self.readings.get(key, ()), *readings})
+        self.advice = list(dict.fromkeys(self.advice + other.advice))
+
+
+def total(usages: Iterable[Usage]) -> Usage:
+    whole = Usage()
+    for usage in usages:
+        whole.add(usage)
+    return whole
+
+
+def report(origins: Sequence[Origin], usage: Usage) -> list[str]:
+    """Log and return a line for each grid that was given, and log the warnings about them."""
+    lines = [_line(origin, usage) for origin in origins]
+    for line in lines:
+        log.info("%s", line)
+    for warning in (*_shortfalls(origins, usage), *usage.advice, *_wrong_datums(usage)):
+        log.warning("%s", warning)
+    return lines
+
+
+def _line(origin: Origin, usage: Usage) -> str:
+    readings = usage.readings.get(origin.key) or [origin.reading]
+    others = [f"{len(readings) - _MOST_READINGS} other ways"] * (len(readings) > _MOST_READINGS)
+    how = "; ".join(filter(None, [" and ".join(readings[:_MOST_READINGS] + others), origin.dates]))
+
+    needed, served = usage.needed.get(origin.kind, 0), usage.served.get(origin.key, 0)
+    share = f"{served} of the {needed} records that needed one" if needed else "no record, as none needed one"
+    files = f" ({origin.files} files)" if origin.files > 1 else ""
+    return f"Grid {origin.kind} {origin.name}{files}: {how}; served {share} ({100 * served / max(needed, 1):.1f} %)"
+
+
+def _shortfalls(origins: Sequence[Origin], usage: Usage) -> Iterator[str]:
+    """Each grid that served nothing, and each kind for which a built-in model did a part."""
+    served = Counter[str]()
+    for origin in origins:
+        served[origin.kind] += usage.served.get(origin.key, 0)
+
+    for origin in (each for each in origins if not (usage.served.get(each.key) or each.is_constant)):
+        if not origin.files:
+            cause = f"it was {origin.reading}"
+        elif not usage.needed.get(origin.kind):
+            cause = "none needed one"
+        elif served[origin.kind]:
+            cause = f"other grids of {origin.kind} did"
+        else:
+            cause = "; ".join(filter(None, [_misses(origin), _BUILT_IN.get(origin.kind)]))
+        yield f"the {origin.kind} grid {origin.name} served no record: {cause}"
+
+    for kind, stand_in in _BUILT_IN.items():
+        if 0 < served[kind] < (needed := usage.needed.get(kind, 0)):
+            yield f"the {kind} that was given misses the place or date of {needed - served[kind]} records; {stand_in}"
+
+
+def _misses(origin: Origin) -> str:
+    if origin.dates in ("", "for any date"):
+        return "it has no value where they lie"
+    advice = f"if those dates are wrong, set auxiliary.grids.{origin.kind}.dates"
+    return f"it is {origin.dates}, and misses their place or date ({advice})"
+
+
+def _wrong_datums(usage: Usage) -> Iterator[str]:
+    for name in (name for name, count in usage.off_by_geoid.items() if 2 * count > usage.on_dem[name]):
+        yield (
+            f"{name}: the heights differ from this DEM by about the height of the geoid, so it is likely not above the "
+            "surface that it was taken for; set auxiliary.grids.dem.reference to geoid or wgs84, whichever is right"
+        )
