@@ -8,6 +8,7 @@ import numpy as np
 
 from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.grid import Axis
+from ipf2.auxiliary.mesh import Mesh
 from ipf2.auxiliary.projection import MapProjection, Projection, projection_of
 from ipf2.core import limits
 from ipf2.core.table import Floats
@@ -126,7 +127,8 @@ class Coordinates:
                 with suppress(ValueError):
                     x, y = Axis.of(np.unwrap(east[0], period=360), "lon"), Axis.of(north[:, 0], "lat")
                     return Place(plane, x, y, Projection())
-        raise ValueError("its cells do not lie on evenly spaced axes")
+        y, x = (Axis(0.0, 1.0, size) for size in latitude.shape)
+        return Place((rows, columns), x, y, Mesh(latitude, longitude))
 
     def _values(self, variable: Variable, most: int) -> Floats:
         if math.prod(variable.shape) > most:
