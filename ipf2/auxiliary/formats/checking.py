@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ipf2.auxiliary.evidence.codes import decoded
+from ipf2.auxiliary.evidence.holes import Holes
 from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.evidence.values import require_plausible
 from ipf2.auxiliary.grid import Cells, Grid
-from ipf2.auxiliary.kinds import QUANTITIES
+from ipf2.auxiliary.kinds import HEIGHTS, QUANTITIES
 from ipf2.core import limits
 from ipf2.core.errors import InputError, blaming
 from ipf2.storage.digest import digest
@@ -31,12 +32,16 @@ def checked(grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None
 class _Reader:
     def __init__(self, grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None) -> None:
         self._grid, self._path, self._hints, self._known = grid, path, hints, known
+        may_hide_holes = hints.kind in HEIGHTS and hints.settings.nodata is None
+        self._holes = Holes(replace(grid, read=self._in_bounds), hints.kind) if may_hide_holes else None
 
     def __call__(self, rows: slice, columns: slice) -> Cells:
         if self._fault:
             raise self._fault
         with blaming(self._path):
             cells = self._in_bounds(rows, columns)
+            if self._holes:
+                cells[self._holes.among(cells)] = np.nan
         return decoded(cells, self._grid.about)
 
     def _in_bounds(self, rows: slice, columns: slice) -> Cells:
