@@ -13,10 +13,11 @@ from ipf2.auxiliary.dates_in_names import whens_in_names
 from ipf2.auxiliary.evidence.order import holds_something_else
 from ipf2.auxiliary.finding.listing import grid_files, origins_of, passed_over
 from ipf2.auxiliary.finding.mosaic import Mosaic, Tile, group_by_lattice
+from ipf2.auxiliary.finding.seams import without_seams
 from ipf2.auxiliary.finding.series import Series
 from ipf2.auxiliary.formats.opening import GridFile, Opener, matches
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import DATED, KINDS, Auxiliary
+from ipf2.auxiliary.kinds import DATED, HEIGHTS, KINDS, Auxiliary
 from ipf2.auxiliary.slopes import slopes_of
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
@@ -180,7 +181,7 @@ class Library:
     def _in_order(kind: str, given: list[list[Tile]]) -> list[Tile]:
         """As they were given. Within a folder, the finest first."""
         tiles = [tile for each in given for tile in each]
-        joined = iter(tiles)
+        joined = iter(without_seams(tiles) if kind in HEIGHTS else tiles)
         ordered = []
         for each in ([next(joined) for _ in each] for each in given):
             lattices = group_by_lattice(each, keep_order=False) if len({tile.file for tile in each}) > 1 else [each]
