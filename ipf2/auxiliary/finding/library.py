@@ -11,6 +11,7 @@ import numpy as np
 from ipf2.auxiliary.dates import ANY_TIME
 from ipf2.auxiliary.dates_in_names import whens_in_names
 from ipf2.auxiliary.evidence.order import holds_something_else
+from ipf2.auxiliary.finding.companions import companions_among
 from ipf2.auxiliary.finding.listing import grid_files, origins_of, passed_over
 from ipf2.auxiliary.finding.mosaic import Mosaic, Tile, group_by_lattice
 from ipf2.auxiliary.finding.seams import without_seams
@@ -22,6 +23,7 @@ from ipf2.auxiliary.slopes import slopes_of
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
 from ipf2.settings.config import Config
+from ipf2.storage.index import Index
 from ipf2.storage.resources import GEOID
 
 log = logging.getLogger(__name__)
@@ -122,6 +124,8 @@ class Library:
             return
 
         opened = [self._tiles_of(files, named) for files in groups]
+        if kind == "dem":
+            self._pass_over_companions([tile for tiles in opened for tile in tiles], named)
         self.files[kind] = [file for file in self.files[kind] if file not in self.passed_over]
         tiles = self._in_order(kind, [[tile for tile in each if tile.file not in self.passed_over] for each in opened])
         for tile in tiles[:_LOOKED_AT_FIRST]:
@@ -176,6 +180,15 @@ class Library:
             else:
                 self.problems.setdefault(fault.source, fault)
         return tiles
+
+    def _pass_over_companions(self, tiles: list[Tile], named: set[Path]) -> None:
+        looks = Index(f"looks of a DEM {self.config.auxiliary.grids}", str)
+        unused = companions_among(tiles, named, looks)
+        looks.save()
+        for file, reason in ((file, unused[file.path]) for file, _ in tiles if file.path in unused):
+            if isinstance(reason, InputError):
+                self.problems.setdefault(reason.source, reason)
+            self.passed_over[file] = reason if isinstance(reason, str) else "it may not be the DEM"
 
     @staticmethod
     def _in_order(kind: str, given: list[list[Tile]]) -> list[Tile]:

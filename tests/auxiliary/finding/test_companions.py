@@ -1,0 +1,71 @@
+"""The DEM among the files that come with it is known by what they hold."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ipf2
+from tests.support.grids import geotiff, hills
+
+RANDOM = np.random.default_rng(0)
+
+
+@pytest.fixture
+def save():
+    _, cells, left, top = hills()
+    layers = {
+        "dem": (cells, "float32"),
+        "whole metres": (cells, "int16"),
+        "errors": (0.5 + cells % 9 / 4, "float32"),
+        "one error": (cells * 0 + 1.5, "float32"),
+        "counts": (RANDOM.integers(1, 40, cells.shape), "int16"),
+        "mask": (cells > 2100, "uint8"),
+        "shade": (np.rint(128 + 60 * np.gradient(cells)[0]), "float32"),
+        "amplitude": (RANDOM.rayleigh(600, cells.shape), "uint16"),
+        "dates": (5000 + cells // 70 % 3 * 400, "int16"),
+        "years": (20110000 + cells // 20 * 100, "int32"),
+        "zeros": (cells * 0, "int16"),
+        "thickness": (cells - 700, "float32"),
+        "refilled": (cells + 2, "float32"),
+    }
+    return lambda name, layer: geotiff(name, layers[layer][0], left, top, 200, dtype=layers[layer][1])
+
+
+def used(dem):
+    track = ipf2.process(hills()[0], aux={"dem": dem})
+    assert np.isfinite(track.dem_height).all()
+    return [name for _, name, _ in track.header.references if name.endswith(".tif")]
+
+
+def test_tandem_x(save, cli):
+    Path("tdx").mkdir()
+    for ending, layer in {"HEM": "errors", "WAM": "mask", "AMP": "amplitude", "COV": "counts"}.items():
+        save(f"tdx/AUXFILES/TDM1_DEM__30_N72E137_{ending}.tif", layer)
+    dem = save("tdx/DEM/TDM1_DEM__30_N72E137_DEM.tif", "dem")
+    assert used("tdx") == [dem.name] == used([*Path("tdx").glob("AUX*/*HEM.tif"), dem])
+    ran = cli("aux", "info", "dem=tdx")
+    assert ran.code == 0 and ran.out.count("passed over") == 4
+    assert f"HEM.tif: passed over: it comes with the DEM {dem.name}, and holds small values" in ran.out
+
+
+@pytest.mark.parametrize(
+    "layer", ["errors", "one error", "counts", "mask", "shade", "amplitude", "dates", "years", "zeros"]
+)
+def test_no_name_is_needed(save, layer):
+    save("folder/a_dem.tif", layer), save("folder/b.tif", "whole metres")
+    assert used("folder") == ["b.tif"]
+
+
+def test_two_dems_of_one_place_both_stay(save, cli):
+    save("folder/a.tif", "dem"), save("folder/b.tif", "refilled")
+    assert "passed over" not in cli("aux", "info", "dem=folder").out
+
+
+def test_where_the_values_cannot_tell_a_name_may_and_else_the_folder_is_refused(save):
+    first, second = save("folder/a.tif", "thickness"), save("folder/b.tif", "dem")
+    with pytest.raises(ipf2.InputError, match=r"folder: which of a.tif, b.tif is the DEM cannot be told"):
+        used("folder")
+    assert used([first, second])[0] == "a.tif"
+    second.rename("folder/b_surface.tif")
+    assert used("folder") == ["b_surface.tif"]
