@@ -46,3 +46,8 @@ def test_a_selection_is_written_with_a_header_that_is_true_of_it(cli):
 def test_the_wrong_kind_of_product_is_named():
     with pytest.raises(ipf2.InputError, match="it is a SIR_LRM_1B, not an L2"):
         ipf2.read_l2(l1b.saved(l1b.echoes()))
+
+
+def test_each_public_module_can_be_imported_by_its_name():
+    lines = "import ipf2.flags, ipf2.retrackers", "from ipf2.flags import Mode", "assert Mode is ipf2.core.flags.Mode"
+    assert spawn(sys.executable, "-c", "; ".join(lines)).code == 0
