@@ -1,5 +1,6 @@
 """Make sense of a polygon in longitude and latitude that is not valid as it stands."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,14 +30,24 @@ def mended(polygon: Any) -> Any:
     """Its long edges cross the date line only if they are what is wrong with it. The result may run past 180°."""
     import shapely
 
-    shell, holes = polygon.exterior, list(polygon.interiors)
+    shell, rings = polygon.exterior, shapely.get_rings(polygon)[1:]
     area = _inside(shell)
-    if holes and not any(area.intersects(copy) for hole in holes for copy in _at_each_turn(hole)):
+    if not len(rings):
+        return area
+    if not _meeting(area, holes := shapely.polygons(rings)):
         area = _inside(shell, is_across=True)
 
-    shapely.prepare(area)
-    cut = [_inside(hole, is_across=not area.covers(hole)) for hole in holes]
-    return area.difference(shapely.union_all([copy for hole in cut for copy in _at_each_turn(hole)])) if cut else area
+    is_wide = np.diff(shapely.bounds(holes)[:, ::2])[:, 0] > 180
+    for number in np.flatnonzero(is_wide | ~shapely.is_valid(holes)):
+        holes[number] = _inside(rings[number], is_across=not area.covers(rings[number]))
+    cut = _meeting(area, holes)
+    joined = shapely.Polygon(area.exterior, shapely.get_exterior_ring(cut)) if _is_plain(area, *cut) else None
+    return joined if joined and joined.is_valid else area.difference(shapely.union_all(cut))
+
+
+def _is_plain(*shapes: Any) -> bool:
+    """Whether each is one polygon with no hole."""
+    return all(shape.geom_type == "Polygon" and not shape.interiors for shape in shapes)
 
 
 def _inside(ring: Any, is_across: bool = False) -> Any:
@@ -71,7 +82,10 @@ def _the_short_way(corners: Floats) -> Floats:
     return np.vstack([corners, (corners[-1, 0], pole), (corners[0, 0], pole)])
 
 
-def _at_each_turn(shape: Any) -> list[Any]:
-    from shapely.affinity import translate
+def _meeting(area: Any, holes: Any) -> list[Any]:
+    """The holes that meet the area, as they are or a turn to either side."""
+    import shapely
 
-    return [translate(shape, east) for east in (-360, 0, 360)]
+    turned = np.concatenate([shapely.transform(holes, partial(np.add, (east, 0))) for east in (-360, 0, 360)])
+    shapely.prepare(area)
+    return list(turned[shapely.intersects(area, turned)])
