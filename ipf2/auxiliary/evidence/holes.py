@@ -15,7 +15,7 @@ _BELOW_ALL_GROUND_M = -99.0  # nor is the geoid as low, but for a part of the In
 
 
 class Holes:
-    """A filling is 0, or the lowest value around if that is a round one. It differs from real ground in being walled in on every side."""
+    """A filling is 0, or a round number that is the lowest around. Unlike real ground, it is walled in all round."""
 
     def __init__(self, grid: Grid, kind: str) -> None:
         self._grid, self._step_m = grid, _LEAST_STEP_M[kind]
