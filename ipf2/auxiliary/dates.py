@@ -32,12 +32,13 @@ class When(NamedTuple):
             return np.where(age <= max_age_days, age, np.inf)
         if not self.month:
             return np.full(len(time), max_age_days + 1)
-        return np.where(utc_months(time) == self.month, max_age_days + (1 + self._days_from(time)) / 100, np.inf)
+        return max_age_days + (1 + self.days_from(time)) / 100
 
-    def _days_from(self, time: Floats) -> Floats:
-        """How far its day lies from that of each time in its month."""
+    def days_from(self, time: Floats) -> Floats:
+        """How far its day lies from that of each time; infinitely, outside its month."""
         days = utc_datetimes(time).astype("M8[D]")
-        return np.asarray(np.abs((days - days.astype("M8[M]")).astype(float) + 1 - self.day) * bool(self.day))
+        away = np.abs((days - days.astype("M8[M]")).astype(float) + 1 - self.day) * bool(self.day)
+        return np.where(utc_months(time) == self.month, away, np.inf)
 
 
 ANY_TIME = When()

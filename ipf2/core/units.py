@@ -40,3 +40,7 @@ def conversion(unit: str, wanted: str) -> float | None:
     """What turns a value in `unit` into one in `wanted`; None unless both measure the same thing."""
     unit, wanted = unit.strip().lower(), wanted.lower()
     return next((family[unit] / family[wanted] for family in _FAMILIES if unit in family and wanted in family), None)
+
+
+def is_known(unit: str) -> bool:
+    return unit == "count" or any(unit in family for family in (*_FAMILIES, YEARS))

@@ -64,8 +64,11 @@ def write_simulation(
             for number, sheet in enumerate(sheets.values(), 1)
         ],
         "mss": [_write_mss(folder / "aux" / "mss.nc")],
-        "sic": [_write_concentration(folder / "aux", pole, _joined(frozen)) for pole in ((90, -90) if frozen else ())],
+        "sic": [],
     }
+    for pole in (90, -90) if frozen else ():
+        path = _write_concentration(folder / "aux", pole, ice := _joined(frozen))
+        grids["sic"] += [path] * bool((ice.latitude * pole > 0).any())  # a job warns of a grid that it has no use for
     _write_truth(folder / "truth.csv", _joined(truths))
     return Simulation(_write_order(folder, l1b, grids), l1b, grids, _joined(truths))
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ipf2.auxiliary.evidence.codes import codes_of, flag_meanings
 from ipf2.auxiliary.evidence.datums import Frame, declared_datum, vertical_crs
-from ipf2.auxiliary.evidence.order import Hints, settled
+from ipf2.auxiliary.evidence.order import Hints, OtherQuantityError, settled
 from ipf2.auxiliary.evidence.quantities import declared_quantity
 from ipf2.auxiliary.grid import About, Fact
 from ipf2.auxiliary.kinds import CODED, HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, QUANTITIES
 from ipf2.auxiliary.known_products import KnownProduct
-from ipf2.core.units import SHARES, conversion
+from ipf2.core.units import SHARES, conversion, is_known
 from ipf2.storage.variables import Variable
 
 
@@ -72,5 +72,5 @@ def _factor(unit: Fact, quantity: str, hints: Hints) -> float:
     spelt = "1" if spelt.startswith("fraction") and units is SHARES else spelt
     if spelt not in units:
         told = f"its unit {unit.value!r} is not that of a {hints.kind} grid" if spelt else "it does not give its unit"
-        raise ValueError(f"{told}; {hints.advice('units')}")
+        raise (OtherQuantityError if is_known(spelt) else ValueError)(f"{told}; {hints.advice('units')}")
     return units[spelt]

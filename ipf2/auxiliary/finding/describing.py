@@ -1,5 +1,6 @@
 """What was understood of each grid file, in words."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -32,6 +33,7 @@ class Origin(NamedTuple):
     kind: str
     name: str
     files: int  # that may be used
+    passed_over: int
     reading: str
     dates: str = ""
     is_constant: bool = False
@@ -67,35 +69,40 @@ def describe_kind(library: Library, kind: str) -> Iterator[Described]:
 
 def origins_in(library: Library) -> list[Origin]:
     """The grids that were given, but for those that were refused whole."""
-    used: dict[str, list[GridFile]] = {}
-    for file in (file for files in library.files.values() for file in files):
-        used.setdefault(file.origin, []).append(file)
-    tiles = {
-        tile.file: tile for layers in library.layers.values() for _, mosaic in layers for tile in mosaic.tiles[::-1]
-    }
-    reasons = {file.origin: (file.kind, reason) for file, reason in library.passed_over.items()}
+    usable, unused = defaultdict[str, list[GridFile]](list), defaultdict[str, list[GridFile]](list)
+    for file in library.passed_over:
+        unused[file.origin].append(file)
+    for file in (file for files in library.files.values() for file in files if file not in library.passed_over):
+        if str(file.path) not in library.problems:
+            usable[file.origin].append(file)
 
     origins = []
     for key, name in library.origins.items():
-        files = [f for f in used.get(key, ()) if str(f.path) not in library.problems and f not in library.passed_over]
-        if not files:
-            if key in reasons and key not in used:
-                origins.append(Origin(key, reasons[key][0], name, 0, f"passed over, as {reasons[key][1]}"))
-        elif series := library.series.get(files[0].kind):
-            opened = (Tile(file, grid) for file in files for grid in series.grids(file, report=False)[:1])
-            if first := next(opened, None):
-                whens = {when for file in files for when in series.whens[file]}
-                dates = "" if first.file.constant is not None else f"for {describe_dates(whens, in_steps=False)}"
-                origins.append(_origin(first, name, len(files), dates))
-        elif first := next((tiles[file] for file in files if file in tiles), None):
-            origins.append(_origin(first, name, len(files), ""))
+        files = usable[key]
+        if first := _first_tile(library, files):
+            origin = Origin(key, first.file.kind, name, len(files), len(unused[key]), reading_of(first))
+            origins.append(
+                origin._replace(dates=_dates_of(library, files), is_constant=first.file.constant is not None)
+            )
+        elif unused[key] and str(unused[key][0].path) not in library.problems:
+            reason = f"passed over, as {library.passed_over[unused[key][0]]}"
+            origins.append(Origin(key, unused[key][0].kind, name, 0, len(unused[key]), reason))
     return origins
 
 
-def _origin(first: Tile, name: str, files: int, dates: str) -> Origin:
-    return Origin(
-        first.file.origin, first.file.kind, name, files, reading_of(first), dates, first.file.constant is not None
-    )
+def _first_tile(library: Library, files: list[GridFile]) -> Tile | None:
+    if not files:
+        return None
+    if series := library.series.get(files[0].kind):
+        return next((Tile(file, grid) for file in files for grid in series.grids(file, report=False)), None)
+    tiles = (tile for _, mosaic in library.layers[files[0].kind] for tile in mosaic.tiles)
+    return next((tile for tile in tiles if tile.file.origin == files[0].origin), None)
+
+
+def _dates_of(library: Library, files: list[GridFile]) -> str:
+    if not (series := library.series.get(files[0].kind)) or files[0].constant is not None:
+        return ""
+    return f"for {describe_dates({when for file in files for when in series.whens[file]}, in_steps=False)}"
 
 
 def reading_of(tile: Tile) -> str:

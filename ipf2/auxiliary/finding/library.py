@@ -3,22 +3,19 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ipf2.auxiliary.dates import ANY_TIME
-from ipf2.auxiliary.dates_in_names import whens_in_names
-from ipf2.auxiliary.evidence.order import holds_something_else
-from ipf2.auxiliary.finding.companions import companions_among
-from ipf2.auxiliary.finding.listing import grid_files, origins_of, passed_over
+from ipf2.auxiliary.finding.listing import SetAside, files_of, origins_of
 from ipf2.auxiliary.finding.mosaic import Mosaic, Tile, group_by_lattice
-from ipf2.auxiliary.finding.seams import without_seams
 from ipf2.auxiliary.finding.series import Series
+from ipf2.auxiliary.finding.tiles import tiles_in_order
 from ipf2.auxiliary.formats.opening import GridFile, Opener, matches
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import DATED, HEIGHTS, KINDS, Auxiliary
+from ipf2.auxiliary.kinds import DATED, KINDS, Auxiliary
 from ipf2.auxiliary.slopes import slopes_of
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
@@ -28,7 +25,7 @@ from ipf2.storage.resources import GEOID
 
 log = logging.getLogger(__name__)
 
-_LOOKED_AT_FIRST = 16  # files of each kind; the others wait until a track reaches them
+_LOOKED_AT_FIRST = 16  # tiles of each kind; the others wait until a track reaches them
 
 
 class Layer(NamedTuple):
@@ -90,9 +87,7 @@ class Library:
 
         A bad day in a series that has good ones does not count.
         """
-        days = {
-            str(file.path) for series in self.series.values() if self._has_a_good_file(series) for file in series.files
-        }
+        days = {str(file.path) for series in self.series.values() if series.has_a_good_file() for file in series.files}
         for source, problem in self.problems.items():
             if source not in days:
                 raise problem
@@ -117,17 +112,19 @@ class Library:
         return heights
 
     def _add(self, kind: str, given: list[Auxiliary]) -> None:
-        groups, named = self._files_of(kind, given), {entry.path for entry in given}
+        aside = SetAside(self.problems, self.passed_over)
+        groups = files_of(given, aside)
+        self.origins |= dict(pair for entry, pair in zip(given, origins_of(given), strict=True) if entry.path != GEOID)
         self.files[kind] = [file for group in groups for file in group]
         if kind in DATED:
-            self._add_series(kind, named)
+            series = self.series[kind] = Series(self.files[kind], self._opener, aside)
+            self._owner.callback(series.close)
+            series.vet()
             return
 
-        opened = [self._tiles_of(files, named) for files in groups]
-        if kind == "dem":
-            self._pass_over_companions([tile for tiles in opened for tile in tiles], named)
+        looks = Index(f"looks of a DEM {self.config.auxiliary.grids}", str)
+        tiles = tiles_in_order(kind, groups, partial(self._opener.grids, owner=self._owner), aside, looks)
         self.files[kind] = [file for file in self.files[kind] if file not in self.passed_over]
-        tiles = self._in_order(kind, [[tile for tile in each if tile.file not in self.passed_over] for each in opened])
         for tile in tiles[:_LOOKED_AT_FIRST]:
             self.look_at(tile)
 
@@ -142,87 +139,6 @@ class Library:
         months |= {str(file.path): file.expected.month for file in self.files[kind]}
         faulty = {*new_problems, *(months.keys() & self.problems.keys())}  # one file may be given as two kinds
         self.refused += [Auxiliary(kind, Path(name), months.get(name, 0)) for name in faulty]
-
-    def _files_of(self, kind: str, given: list[Auxiliary]) -> list[list[GridFile]]:
-        """For each path that was given, the files to use."""
-        found: list[tuple[Auxiliary, str, list[Path]]] = []
-        for entry, (origin, name) in zip(given, origins_of(given), strict=True):
-            with self.tolerating():
-                found.append((entry, origin, grid_files(entry.path) if entry.constant is None else [entry.path]))
-                self.origins |= {} if entry.path == GEOID else {origin: name}
-        paths = list(dict.fromkeys(path for entry, _, files in found for path in files if entry.constant is None))
-        whens = dict(zip(paths, whens_in_names([path.name for path in paths]), strict=True)) if kind in DATED else {}
-        groups = [
-            [
-                GridFile(kind, path, entry.month, entry.constant, entry.named or whens.get(path, ANY_TIME), origin)
-                for path in files
-            ]
-            for entry, origin, files in found
-        ]
-
-        unused = passed_over(kind, paths, set(paths) - {entry.path for entry in given})
-        self.passed_over |= {file: unused[file.path] for files in groups for file in files if file.path in unused}
-        if paths and len(unused) == len(paths):
-            self.problems[str(paths[0])] = InputError(paths[0], unused[paths[0]])
-        return [[file for file in files if file.path not in unused] for files in groups]
-
-    def _tiles_of(self, files: list[GridFile], named: set[Path]) -> list[Tile]:
-        """A folder may hold other things beside its grids."""
-        tiles, faults = list[Tile](), dict[GridFile, InputError]()
-        for file in files:
-            try:
-                tiles += [Tile(file, grid) for grid in self._opener.grids(file, self._owner)]
-            except InputError as error:
-                faults[file] = error
-        for file, fault in faults.items():
-            if tiles and file.path not in named and holds_something_else(fault):
-                self.passed_over[file] = fault.cause
-            else:
-                self.problems.setdefault(fault.source, fault)
-        return tiles
-
-    def _pass_over_companions(self, tiles: list[Tile], named: set[Path]) -> None:
-        looks = Index(f"looks of a DEM {self.config.auxiliary.grids}", str)
-        unused = companions_among(tiles, named, looks)
-        looks.save()
-        for file, reason in ((file, unused[file.path]) for file, _ in tiles if file.path in unused):
-            if isinstance(reason, InputError):
-                self.problems.setdefault(reason.source, reason)
-            self.passed_over[file] = reason if isinstance(reason, str) else "it may not be the DEM"
-
-    @staticmethod
-    def _in_order(kind: str, given: list[list[Tile]]) -> list[Tile]:
-        """As they were given. Within a folder, the finest first."""
-        tiles = [tile for each in given for tile in each]
-        joined = iter(without_seams(tiles) if kind in HEIGHTS else tiles)
-        ordered = []
-        for each in ([next(joined) for _ in each] for each in given):
-            lattices = group_by_lattice(each, keep_order=False) if len({tile.file for tile in each}) > 1 else [each]
-            lattices.sort(key=lambda group: round(group[0].grid.cell_m, 3) if group else 0)
-            ordered += [tile for group in lattices for tile in group]
-        return ordered
-
-    def _add_series(self, kind: str, named: set[Path]) -> None:
-        files, age = self.files[kind], self.config.auxiliary.concentration_max_age_days
-        series = self.series[kind] = Series(files, self._opener, age, self.problems)
-        self._owner.callback(series.close)
-        if files and not self._has_a_good_file(series):
-            for file in files[:_LOOKED_AT_FIRST]:
-                for grid in series.grids(file)[:1]:
-                    self.look_at(Tile(file, grid))
-        else:
-            series.pass_over_other_things({file for file in files if file.path not in named}, self.passed_over)
-            series.refuse_those_alike()
-
-    def _has_a_good_file(self, series: Series) -> bool:
-        for file in (file for file in series.files if str(file.path) not in self.problems):
-            for grid in series.grids(file, report=False)[:1]:
-                try:
-                    grid.read(slice(0, 1), slice(0, 1))
-                except InputError:
-                    continue
-                return True
-        return False
 
     def _check_keys(self) -> None:
         paths = [file.path for files in (*self.files.values(), self.passed_over) for file in files]

@@ -1,19 +1,59 @@
 """The files that the paths given for a kind of grid stand for."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.dates import When
+from ipf2.auxiliary.dates_in_names import whens_in_names
+from ipf2.auxiliary.formats.opening import GridFile
+from ipf2.auxiliary.kinds import DATED, Auxiliary
 from ipf2.auxiliary.known_products import companion_of
 from ipf2.core.errors import InputError, blaming
+from ipf2.storage.resources import GEOID
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
 _MOST_ORIGINS = 8  # files of a kind that each get their own line. More are a series or tiles, from a pattern
 
 
-def grid_files(path: Path) -> list[Path]:
+class SetAside(NamedTuple):
+    """The faults of a job's grids, by their source; and the sound files that are not used, each with the reason."""
+
+    problems: dict[str, InputError]
+    passed_over: dict[GridFile, str]
+
+
+def files_of(given: Sequence[Auxiliary], aside: SetAside) -> list[list[GridFile]]:
+    """For each path that was given for one kind, the files that may be used, as far as their names tell."""
+    found: list[tuple[Auxiliary, str, list[Path]]] = []
+    for entry, (origin, _) in zip(given, origins_of(given), strict=True):
+        try:
+            found.append((entry, origin, _grid_files(entry.path) if entry.constant is None else [entry.path]))
+        except InputError as error:
+            aside.problems.setdefault(error.source, error)
+
+    dated = [path for entry, _, paths in found for path in paths if entry.constant is None and entry.kind in DATED]
+    whens = defaultdict(When, zip(dated, whens_in_names([path.name for path in dated]), strict=True))
+    groups = [
+        [
+            GridFile(
+                entry.kind, path, entry.month, entry.constant, entry.named or whens[path], origin, path != entry.path
+            )
+            for path in paths
+        ]
+        for entry, origin, paths in found
+    ]
+
+    files = list(dict.fromkeys(file for group in groups for file in group))
+    aside.passed_over.update(unused := _passed_over(files))
+    if files and len(unused) == len(files):
+        aside.problems[str(files[0].path)] = InputError(files[0].path, unused[files[0]])
+    return [[file for file in group if file not in unused] for group in groups]
+
+
+def _grid_files(path: Path) -> list[Path]:
     """The file, the .DBL of a .HDR, or the grids in a folder and below it, by name."""
     with blaming(path):
         if path.suffix.upper() == ".HDR" and path.with_suffix(".DBL").is_file():
@@ -28,15 +68,14 @@ def grid_files(path: Path) -> list[Path]:
     return found
 
 
-def passed_over(kind: str, paths: list[Path], in_folders: set[Path]) -> dict[Path, str]:
-    """The files that are not to be used, each with the reason."""
+def _passed_over(files: list[GridFile]) -> dict[GridFile, str]:
     reasons = {
-        path: f"its name is that of a companion of {product}, not of a {kind} grid"
-        for path in paths
-        if (product := companion_of(kind, path.name))
+        file: f"its name is that of a companion of {product}, not of a {file.kind} grid"
+        for file in files
+        if (product := companion_of(file.kind, file.path.name))
     }
-    indexes = [path for path in paths if path in in_folders and path.suffix.lower() == ".vrt"]
-    if len(reasons) + len(indexes) < len(paths):
+    indexes = [file for file in files if file.is_from_a_folder and file.path.suffix.lower() == ".vrt"]
+    if len(reasons) + len(indexes) < len(files):
         reasons |= dict.fromkeys(indexes, "a VRT in a folder of grids; name it to have it read")
     return reasons
 
@@ -46,7 +85,8 @@ def origins_of(given: Sequence[Auxiliary]) -> list[tuple[str, str]]:
 
     A key holds no folder unless it must, since a campaign's grids may be moved between its runs.
     """
-    files = [entry.path for entry in given if entry.constant is None and not entry.path.is_dir()]
+    files = [entry.path for entry in given if entry.constant is None and entry.path != GEOID]
+    files = [path for path in files if not os.path.isdir(path)]  # noqa: PTH112 (it raises no error)
     together = {*files} if len(files) > _MOST_ORIGINS else set()
     folder = os.path.commonpath([path.absolute() for path in together]) if together else ""
     names = Counter(path.name for path in {entry.path for entry in given})

@@ -1,6 +1,7 @@
 """Tiles on one lattice, joined into one grid, so that slopes and searches meet no seams."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -63,8 +64,9 @@ class Mosaic:
         for tile, points in found:
             points = points[left[points] > 0]
             is_giver = left[points] == 1
-            if len(shared := points[~is_giver]) and str(tile.file.path) not in self._problems:
-                is_giver[~is_giver] = np.isfinite(tile.grid.sample(latitude[shared], longitude[shared], "nearest"))
+            if len(shared := points[~is_giver]):
+                with suppress(InputError):  # a damaged tile gave nothing
+                    is_giver[~is_giver] = np.isfinite(tile.grid.sample(latitude[shared], longitude[shared], "nearest"))
             left[points] = np.where(is_giver, 0, left[points] - 1)
             if is_giver.any():
                 yield tile, points[is_giver]

@@ -7,14 +7,17 @@ import numpy as np
 
 from ipf2.auxiliary.dates import DAY_S, When, gap_days, spanning
 from ipf2.auxiliary.evidence.order import holds_something_else
+from ipf2.auxiliary.finding.listing import SetAside
 from ipf2.auxiliary.finding.mosaic import Tile
 from ipf2.auxiliary.formats.opening import GridFile, Opener
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import InputError
+from ipf2.core.table import Floats
 from ipf2.core.time import utc_months
 from ipf2.storage.index import Index
 
 _FILES_KEPT_OPEN = 16
+_MOST_REPORTED = 16
 _ALIKE = 3  # this many files of one area and one vague date are taken for a series whose names were not understood
 _LONGEST_MONTH_S = 32 * DAY_S
 
@@ -25,28 +28,39 @@ class _Opened(NamedTuple):
 
 
 class Series:
-    """The dated files of one kind. Faults go into `problems`.
+    """The dated files of one kind. Those that are not used go `aside`.
 
     A file is picked by the dates in its name. Once it is open, those that were settled for it count instead.
     `whens` holds the best that is known of each.
     """
 
-    def __init__(
-        self, files: list[GridFile], opener: Opener, max_age_days: float, problems: dict[str, InputError]
-    ) -> None:
-        self.files, self._opener, self._max_age_days, self._problems = files, opener, max_age_days, problems
+    def __init__(self, files: list[GridFile], opener: Opener, aside: SetAside) -> None:
+        self.files, self._opener, self._aside = files, opener, aside
+        self._max_age_days = opener.config.concentration_max_age_days
         self.whens = {file: [file.expected] for file in files}
         topic = f"dates and seasons {files and files[0].kind} {opener.config.grids}"
         self._index = Index(topic, tuple[When, list[When]])  # what was expected of a file, and what was found
         self._open: dict[GridFile, _Opened] = {}
         self._unchecked = dict.fromkeys(file for file in files if file.constant is None)
         self._faults: dict[GridFile, InputError] = {}
-        self._dispensable: set[GridFile] = set()
-        self._passed_over: dict[GridFile, str] = {}
+        self._is_sound = False
 
     def close(self) -> None:
         while self._open:
             self._open.popitem()[1].owner.close()
+
+    def vet(self) -> None:
+        """Report now what spoils the series as a whole. A fault of one day waits until a track needs that day."""
+        self._is_sound = self.has_a_good_file()
+        if self._is_sound:
+            self._refuse_those_alike()
+            return
+        for file in self.files[:_MOST_REPORTED]:
+            if fault := self._fault_of(file):
+                self._aside.problems.setdefault(fault.source, fault)
+
+    def has_a_good_file(self) -> bool:
+        return any(str(file.path) not in self._aside.problems and not self._fault_of(file) for file in self.files)
 
     def near(self, start: float, stop: float) -> list[GridFile]:
         """The files that may serve some of this time, as far as is known."""
@@ -86,10 +100,10 @@ class Series:
                     self._open[file] = _Opened(grids, owner.pop_all())
             except InputError as error:
                 self._faults[file] = error
-                if file in self._dispensable and holds_something_else(error):
-                    self._passed_over[file] = error.cause
+                if self._is_sound and file.is_from_a_folder and holds_something_else(error):
+                    self._aside.passed_over[file] = error.cause
                 elif report:
-                    self._problems.setdefault(error.source, error)
+                    self._aside.problems.setdefault(error.source, error)
                 return []
             self.whens[file] = _in_short([grid.when for grid in grids])
             if file.constant is None:
@@ -99,11 +113,16 @@ class Series:
             self._open.pop(next(iter(self._open))).owner.close()
         return self._open[file].grids
 
-    def pass_over_other_things(self, files: set[GridFile], reasons: dict[GridFile, str]) -> None:
-        """From now on, one of these that holds another quantity is no fault. It is noted among the `reasons`."""
-        self._dispensable, self._passed_over = files, reasons
+    def _fault_of(self, file: GridFile) -> InputError | None:
+        """In opening it, or in its values."""
+        try:
+            for grid in self.grids(file, report=False)[:1]:
+                grid.read(slice(0, 1), slice(0, 1))
+        except InputError as error:
+            return error
+        return self._faults.get(file)
 
-    def refuse_those_alike(self) -> None:
+    def _refuse_those_alike(self) -> None:
         """Or the first of a year of files would serve for all of it."""
         self.check_dates([file for files in self._sharing_a_vague_date() for file in files])
         for files in self._sharing_a_vague_date():
@@ -117,7 +136,7 @@ class Series:
                     f"{len(alike)} grids of {kind} cover one area, and their days or months cannot be told; "
                     "name them like clim-01.nc or 2021-01-31.nc, or set auxiliary.grids.PATTERN.dates for each"
                 )
-                self._problems[str(folder)] = InputError(folder, cause)
+                self._aside.problems[str(folder)] = InputError(folder, cause)
                 self.whens |= {file: [] for file in alike}
 
     def _sharing_a_vague_date(self) -> list[list[GridFile]]:
@@ -132,20 +151,19 @@ class Series:
         return gap_days(when.period, start, stop) <= self._max_age_days if when.period else when.month in months
 
     def _tiles(self, start: float, stop: float) -> list[Tile]:
-        months, files = {0, *utc_months([start, stop]).tolist()}, self.near(start, stop)
+        months = {0, *utc_months([start, stop]).tolist()}
+        files = self._without_far_days(self.near(start, stop), np.array([start, stop]))
+        tiles = [Tile(file, grid) for file in files for grid in self.grids(file)]
+        return [tile for tile in tiles if self._may_serve(tile.grid.when, start, stop, months)]
 
-        # Of a climatology with a file for each day, only the nearest days are opened.
-        ends = np.array([start, stop])
+    def _without_far_days(self, files: list[GridFile], times: Floats) -> list[GridFile]:
+        """A climatology may have more files for a month than stay open. Then only its nearest days are used."""
         daily = {file: whens[0] for file in files if len(whens := self.whens[file]) == 1 and whens[0].day}
-        ages = {file: when.ages_days(ends, 0) for file, when in daily.items()}
-        limit = np.min([*ages.values()], axis=0) + self._max_age_days / 100 if ages else 0
-        files = [file for file in files if file not in ages or (ages[file] <= limit).any()]
-        return [
-            Tile(file, grid)
-            for file in files
-            for grid in self.grids(file)
-            if self._may_serve(grid.when, start, stop, months)
-        ]
+        if len(daily) <= _FILES_KEPT_OPEN:
+            return files
+        away = {file: when.days_from(times) for file, when in daily.items()}
+        limit = np.min([*away.values()], axis=0) + self._max_age_days
+        return [file for file in files if file not in away or (away[file] <= limit).any()]
 
 
 def _in_short(whens: list[When]) -> list[When]:

@@ -34,7 +34,7 @@ from ipf2.storage.resources import GEOID, GEOID_DIGEST
 
 @dataclass(frozen=True)
 class GridFile:
-    """One file, given as a `kind` of grid. Its fields are those of `Auxiliary`."""
+    """One file, given as a `kind` of grid. The others are as in `Auxiliary`."""
 
     kind: str
     path: Path
@@ -42,6 +42,7 @@ class GridFile:
     constant: float | None = None
     named: When = ANY_TIME
     origin: str = field(default="", compare=False)
+    is_from_a_folder: bool = field(default=False, compare=False)
 
     @property
     def expected(self) -> When:

@@ -69,7 +69,8 @@ def _line(origin: Origin, usage: Usage) -> str:
 
     needed, served = usage.needed.get(origin.kind, 0), usage.served.get(origin.key, 0)
     share = f"{served} of the {needed} records that needed one" if needed else "no record, as none needed one"
-    files = f" ({origin.files} files)" if origin.files > 1 else ""
+    count, unused = origin.files + origin.passed_over, f", {origin.passed_over} passed over" * bool(origin.passed_over)
+    files = f" ({count} files{unused})" if count > 1 else ""
     return f"Grid {origin.kind} {origin.name}{files}: {how}; served {share} ({100 * served / max(needed, 1):.1f} %)"
 
 

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -139,7 +140,8 @@ def _rings_in(node: Any, crs: Any = None) -> Iterator[Any]:
 
 
 def _corners(ring: list[Any]) -> Floats:
-    corners = np.array([point[:2] for point in ring], float)
-    if corners.shape[1:] != (2,) or len(corners) < 3 or not np.isfinite(corners).all():
-        raise ValueError("a ring needs three corners, each of two numbers")
-    return corners
+    with suppress(ValueError):
+        corners = np.array([point[:2] for point in ring], float)
+        if corners.shape[1:] == (2,) and len(corners) >= 3 and np.isfinite(corners).all():
+            return corners
+    raise ValueError(f"a ring needs three corners, each of two numbers; one starts {str(ring)[:60]}")

@@ -4,8 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 
 import ipf2
+from scripts.studies.data import DATA
+from tests.support import l1b
 from tests.support.grids import geotiff, hills
 
 RANDOM = np.random.default_rng(0)
@@ -20,6 +23,8 @@ def save():
         "errors": (0.5 + cells % 9 / 4, "float32"),
         "one error": (cells * 0 + 1.5, "float32"),
         "counts": (RANDOM.integers(1, 40, cells.shape), "int16"),
+        "signed counts": (np.where(cells % 50 < 9, -1, cells // 7 % 9), "int16"),
+        "low ground": (cells - 1990, "int16"),
         "mask": (cells > 2100, "uint8"),
         "shade": (np.rint(128 + 60 * np.gradient(cells)[0]), "float32"),
         "amplitude": (RANDOM.rayleigh(600, cells.shape), "uint16"),
@@ -44,6 +49,7 @@ def test_tandem_x(save, cli):
         save(f"tdx/AUXFILES/TDM1_DEM__30_N72E137_{ending}.tif", layer)
     dem = save("tdx/DEM/TDM1_DEM__30_N72E137_DEM.tif", "dem")
     assert used("tdx") == [dem.name] == used([*Path("tdx").glob("AUX*/*HEM.tif"), dem])
+    assert "tdx (5 files, 4 passed over)" in cli("process", l1b.saved(hills()[0]), "-o", "out", "--aux=dem=tdx").out
     ran = cli("aux", "info", "dem=tdx")
     assert ran.code == 0 and ran.out.count("passed over") == 4
     assert f"HEM.tif: passed over: it comes with the DEM {dem.name}, and holds small values" in ran.out
@@ -55,6 +61,32 @@ def test_tandem_x(save, cli):
 def test_no_name_is_needed(save, layer):
     save("folder/a_dem.tif", layer), save("folder/b.tif", "whole metres")
     assert used("folder") == ["b.tif"]
+
+
+def test_low_ground_is_told_from_its_counts_by_the_names(save):
+    save("aster/a_num.tif", "signed counts"), save("aster/b_dem.tif", "low ground")
+    assert used("aster") == ["b_dem.tif"]
+    Path("aster/b_dem.tif").rename("aster/b.tif")
+    with pytest.raises(ipf2.InputError, match="cannot be told"):
+        used("aster")
+
+
+@pytest.mark.real
+def test_real_dems_look_like_dems(cli):
+    for number, path in enumerate((DATA / "dem").iterdir()):
+        with rasterio.open(path) as file:
+            cells, corner = file.read(1, masked=True), (file.bounds.left, file.bounds.top, file.res[0], file.crs)
+        roughness = np.hypot(*np.gradient(cells.filled(np.nan))) / file.res[0] * 20 + 0.3
+        (
+            geotiff(f"all/{number}_a.tif", roughness, *corner),
+            geotiff(f"all/{number}_b.tif", cells.filled(np.nan), *corner),
+        )
+    ran = cli("aux", "info", "dem=all")
+    assert ran.out.count("_b.tif: used") == ran.out.count("_a.tif: passed over") == 4
+
+
+def test_files_that_are_named_keep_their_order(save):
+    assert used([save("b.tif", "one error"), save("a.tif", "dem")])[0] == "b.tif"
 
 
 def test_two_dems_of_one_place_both_stay(save, cli):
