@@ -23,6 +23,7 @@ def _forms(*patterns: str) -> list[re.Pattern[str]]:
 _DATES = _forms(
     rf"{_YEAR}(?P<gap>{_GAP}){_MONTH}(?:(?P=gap){_DAY}(?:\d\d){{0,3}})?",
     rf"{_YEAR}(?P<gap>[-_.])(?P<month>0?[1-9]|1[0-2])(?P=gap){_ANY_DAY}",
+    rf"{_YEAR}m{_MONTH}(?:d{_DAY})?",
     rf"(?:{_ANY_DAY}{_GAP})?{_WORD}{_GAP}{_YEAR}",
     rf"{_WORD}{_GAP}{_ANY_DAY}[-_., ]+{_YEAR}",
     rf"(?<![a-z]){_YEAR}{_GAP}{_WORD}(?:{_GAP}{_ANY_DAY})?",
@@ -47,6 +48,7 @@ _SEASONS = [
 # What may be all that tells the files of a climatology apart, and how many files then show that it is so.
 _VARYING = list(zip(_forms(rf"{_MONTH}{_GAP}{_DAY}", r"(?P<doy>\d{1,3})"), (13, 180), strict=True))
 (_MONTH_NUMBER,) = _forms(r"(?P<month>0?[1-9]|1[0-2])")
+(_JOINED_YEAR,) = _forms(rf"(?<![^a-z]v){_YEAR}")
 _YEARS = re.compile(r"(?<!\d)(?:19|20)\d\d[-_](?:19|20)\d\d(?!\d)")
 _CLIMATOLOGY = re.compile(r"clim(?!ate)|aux_sdc")
 _SOURCES = re.compile(r" (?:with|using|from|based|against|relative) ")
@@ -67,7 +69,7 @@ def when_in_name(name: str) -> When:
     for form in _DATES:
         if periods := list(filter(None, map(_period, form.finditer(text)))):
             return When(spanning(periods))
-    return season or ANY_TIME
+    return season or _years_in(text)
 
 
 def whens_in_names(names: Sequence[str]) -> list[When]:
@@ -86,6 +88,12 @@ def whens_in_names(names: Sequence[str]) -> list[When]:
         if len(siblings) >= _LEAST_MONTHS and {When(month=1), When(month=12)} <= set(siblings.values()):
             together |= siblings
     return [together.get(_plain(name), when) for name, when in zip(names, alone, strict=True)]
+
+
+def _years_in(text: str) -> When:
+    """Those that are joined to a word. With a month in the name they count for less, as in `warren1999_march`."""
+    periods = [year_of(int(found["year"])) for found in _JOINED_YEAR.finditer(text)]
+    return When(spanning(periods)) if periods else ANY_TIME
 
 
 def _siblings(form: re.Pattern[str], texts: Sequence[str]) -> list[dict[str, When]]:

@@ -25,7 +25,8 @@ DURATIONS = {
     **_spelt(3600.0, "h", "hour hr"),
     **_spelt(86_400.0, "d", "day"),
 }
-YEARS = {**_spelt(1.0, "a y", "year yr"), **_spelt(1 / 12, "", "month"), **_spelt(1 / 365.25, "d", "day")}
+YEARS = {**_spelt(1.0, "a y", "year yr"), **_spelt(1 / 12, "", "month")}
+YEARS |= {unit: seconds / (365.25 * 86_400) for unit, seconds in DURATIONS.items()}
 ANGLES = {
     **_spelt(1.0, "deg degrees_north degrees_east degree_north degree_east degrees_n degrees_e", "degree"),
     **_spelt(math.degrees(1), "rad", "radian"),

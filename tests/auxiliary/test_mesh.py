@@ -53,7 +53,7 @@ def test_any_other_mesh_with_axes_that_say_nothing(make):
     latitude, longitude = make()
     coordinates = {
         "nav_lat": (("y", "x"), latitude, {"units": "degrees_north"}),
-        "nav_lon": (("y", "x"), longitude % 360, {"standard_name": "longitude"}),
+        "nav_lon": (("y", "x"), longitude % 360),
         **{name: np.arange(size) for name, size in zip("yx", latitude.shape, strict=True)},
     }
     cells = ("x", "y"), depth(latitude, longitude).T, {"units": "m"}

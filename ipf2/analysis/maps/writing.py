@@ -56,12 +56,11 @@ class MapFile:
             part = slice(*np.searchsorted(rows, [top, bottom]))
             for name, column in values.items():
                 variable = self._dataset[name]
-                is_count = variable.dtype.kind == "i"
-                # The first band is always written, or HDF5 would see the variable with fewer periods than netCDF does.
-                if is_count or part.start < part.stop or not top:
-                    band = np.full((bottom - top, len(extent.columns)), 0 if is_count else np.nan, variable.dtype)
-                    band[rows[part] - top, columns[part]] = column[part]
-                    variable[period, top:bottom] = band
+                # An empty band is written too: pyfive cannot read a variable that lacks some chunks.
+                empty = 0 if variable.dtype.kind == "i" else np.nan
+                band = np.full((bottom - top, len(extent.columns)), empty, variable.dtype)
+                band[rows[part] - top, columns[part]] = column[part]
+                variable[period, top:bottom] = band
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """What the codes of an ice type or a mask stand for."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -26,28 +28,35 @@ _TELLING = {"ice_type": {"first_year", "multi_year"}, "mask": {"floating"}}
 _PROSE = ("long_name", "flag_descriptions", "description", "comment")
 
 
-def codes_of(variable: Variable, is_known: bool, hints: Hints) -> Codes:
+def codes_of(variable: Variable, of_file: Mapping[str, Any], is_known: bool, hints: Hints) -> Codes:
     """`is_known` says that an ice type has the name of OSI SAF's file or variable."""
     if hints.settings.codes:
         return Codes(tuple(hints.settings.codes.items()), Basis.SET)
     if hints.kind == "mask" and hints.floating.basis == Basis.SET:
         return hints.floating
 
-    flags = flag_meanings(variable)
-    declared = tuple((code, _meaning(words, hints.kind)) for code, words in flags or _in_prose(variable))
-    if _TELLING[hints.kind] & {meaning for _, meaning in declared}:
-        return Codes(declared, Basis.DECLARED)
-    if listed := variable.text("flag_meanings"):
+    prose = "; ".join(variable.text(name) for name in _PROSE)
+    for listed in (flag_meanings(variable), *_lists_in(prose), *_lists_in(str(of_file.get("comment", "")))):
+        declared = tuple((code, _meaning(words, hints.kind)) for code, words in listed)
+        if _TELLING[hints.kind] & {meaning for _, meaning in declared}:
+            return Codes(declared, Basis.DECLARED)
+    if words := variable.text("flag_meanings"):
         raise ValueError(
-            f"its flag_meanings, {listed!r}, do not give the codes of a {hints.kind} grid; {hints.advice('codes')}"
+            f"its flag_meanings, {words!r}, do not give the codes that are needed; {advice_on_codes(hints)}"
         )
 
     if hints.kind == "mask":
         return hints.floating
+    if re.search(r"\b\d\b", prose) and _meaning(prose, hints.kind) not in ("", "open_water"):
+        raise ValueError(f"it explains its codes in words that are not understood; {advice_on_codes(hints)}")
     if is_known:
         return Codes(OSI_SAF, Basis.NAMED)
-    advice = f"{hints.advice('codes')}, or its units to years or fraction"
-    raise ValueError(f"it does not say whether it holds codes, an age or a share of multi-year ice; {advice}")
+    raise ValueError(f"it does not say whether it holds codes, an age or a share; {advice_on_codes(hints)}")
+
+
+def advice_on_codes(hints: Hints) -> str:
+    others = "; or its units to years for an age, or to fraction for the share of multi-year ice"
+    return hints.advice("codes") + others * (hints.kind == "ice_type")
 
 
 def flag_meanings(variable: Variable) -> list[tuple[int, str]]:
@@ -75,7 +84,10 @@ def _meaning(words: str, kind: str) -> str:
     return next((meaning for pattern, meaning in _WORDS[kind].items() if re.search(pattern, text)), "")
 
 
-def _in_prose(variable: Variable) -> list[tuple[int, str]]:
-    """As in "1 = first-year ice, 2 = multi-year ice"."""
-    text = "; ".join(variable.text(name) for name in _PROSE)
-    return [(int(code), words) for code, words in re.findall(r"(-?\d+) *(?:=|:|->) *([A-Za-z][-A-Za-z_ ]*)", text)]
+def _lists_in(text: str) -> list[list[tuple[int, str]]]:
+    """Read as "1 = first-year ice, 2 = multi-year ice", and as "first-year ice (1), multi-year ice (2)"."""
+    words = r"([A-Za-z][-A-Za-z_ ]*)"
+    return [
+        [(int(code), meaning) for code, meaning in re.findall(rf"(-?\d+) *(?:=|:|->) *{words}", text)],
+        [(int(code), meaning) for meaning, code in re.findall(rf"{words}[=:(] *(-?\d+)(?![.\d]*\d)", text)],
+    ]

@@ -23,6 +23,10 @@ _SURFACES = {
     _ELLIPSOID: r"ellipsoid",
 }
 _ABOVE = re.compile(r"(?:above|relative to|referenced to|respect to|w\.?r\.?t\.?) ((?:[\w/]+ ?){1,4})")
+_OF_AN_ELLIPSOID = (
+    re.compile(r"ellipsoid(?: is| of)?[ :=(]+(\w[\w/]*(?: 84)?)"),
+    re.compile(r"((?:[\w/]+ ){1,2})ellipsoid"),
+)
 
 
 class Frame(NamedTuple):
@@ -53,6 +57,9 @@ def declared_datum(variable: Variable, frame: Frame, hints: Hints) -> str:
     if said := said - {_ELLIPSOID}:
         return said.pop()
 
+    if len(remarked := _ellipsoids_remarked_on(variable, frame)) == 1:
+        return remarked.pop()
+
     # GDAL writes WGS84 into every file that it places on the Earth.
     is_stamped = {"spatial_ref", "GeoTransform"} & frame.mapping.keys()
     holders = frame.attributes, variable.attributes, frame.mapping
@@ -72,6 +79,18 @@ def _said_of_heights(variable: Variable, labels: dict[str, Any]) -> set[str]:
     if names_a_geoid or is_an_altitude or {"geoid_name", "geopotential_datum_name"} & labels.keys():
         said.add("geoid")
     return said
+
+
+def _ellipsoids_remarked_on(variable: Variable, frame: Frame) -> set[str]:
+    """TOPEX is a mission too, so its name alone says nothing."""
+    remarks = [
+        _plain(value)
+        for holder in (variable.attributes, frame.attributes)
+        for key, value in holder.items()
+        if key.lower() in ("comment", "description", "summary")
+    ]
+    phrases = [words for text in remarks for form in (_ABOVE, *_OF_AN_ELLIPSOID) for words in form.findall(text)]
+    return set(map(_surface_in, phrases)) & _RADII_M.keys()
 
 
 def _ellipsoids_in(attributes: dict[str, Any]) -> set[str]:

@@ -32,7 +32,7 @@ def meaning_of(variable: Variable, frame: Frame, product: KnownProduct, hints: H
     voids = [] if settings.nodata is None else [settings.nodata]
     if quantity in CODED:
         is_known = bool(product.name) or variable.name.lower() in KINDS[kind].names
-        return Meaning(about._replace(codes=codes_of(variable, is_known, hints)), 1.0, voids)
+        return Meaning(about._replace(codes=codes_of(variable, frame.attributes, is_known, hints)), 1.0, voids)
 
     unit = settled(settings.units, _declared_unit(variable, frame, hints), product.settings.units, usual_unit)
     if kind in HEIGHTS:
@@ -69,8 +69,8 @@ def _declared_unit(variable: Variable, frame: Frame, hints: Hints) -> str:
 
 def _factor(unit: Fact, quantity: str, hints: Hints) -> float:
     units, spelt = QUANTITIES[quantity].units, unit.value.strip().lower()
-    spelt = "1" if spelt.startswith("fraction") and units is SHARES else spelt
+    spelt = "1" if re.match(r"fraction|\(?0 ?- ?1\)?$", spelt) and units is SHARES else spelt
     if spelt not in units:
-        told = f"its unit {unit.value!r} is not that of a {hints.kind} grid" if spelt else "it does not give its unit"
+        told = f"its unit {unit.value!r} cannot be that of {hints.kind}" if spelt else "it does not give its unit"
         raise (OtherQuantityError if is_known(spelt) else ValueError)(f"{told}; {hints.advice('units')}")
     return units[spelt]

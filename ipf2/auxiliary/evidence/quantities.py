@@ -14,24 +14,27 @@ _OLD, _SHARE = r"(multi ?year|\bmyi?\b|\bold ice|perennial)", r"(fraction|\bfrac
 # The words of a name or a description. The first that fits counts.
 _WORDS = {
     r"\b(errors?|err|unc|uncertaint\w+|std|stdev|stddev|sigma|rmse?|count|number of|trend|dhdt)\b": _ABOUT_ANOTHER,
-    r"deviation|varia(nce|bility)|confidence|(status|quality) flag": _ABOUT_ANOTHER,
+    r"deviation|varia(nce|bility)|confidence|(status|quality) flag|(depth|conc|height) sd\b": _ABOUT_ANOTHER,
     r"(height|elevation|dem) (change|diff)|(?<!geoid )(?<!^height )anomaly": _ABOUT_ANOTHER,
     r"above (the )?mean sea surface|sea surface height above (mean )?sea level": _OTHER,
     r"water equivalent|\b[ls]we\b|snow ?(amount|mass|volume|fall)|density|freeboard|draft|\bwaves?\b|\bedge\b": _OTHER,
+    r"\b(water|lead|land|pond|cloud) (area )?frac|basins? (mask|id|number)|velocity|speed": _OTHER,
     rf"{_OLD}.*{_SHARE}|{_SHARE}.*{_OLD}": MULTI_YEAR_SHARE,
     rf"(first ?year|\bfyi?\b).*{_SHARE}|{_SHARE}.*(first ?year|\bfyi?\b)": _OTHER,
     r"snow ?(\w+ )?(depth|thick|height)|(depth|thickness) of (the )?snow": "snow",
-    r"thick|\bbed(rock)?\b|\bdepth\b|dynamic topo|\bmdt\b|\bsla\b|shade": _OTHER,
+    r"thick|\bbed(rock)?\b|\bdepth\b|dynamic topo|shade|\b(mdt|sla|sit|heff|swed|rfb)\b": _OTHER,
     r"\bage\b": ICE_AGE,
     r"ice ?(type|class)": "ice_type",
     r"ice ?(area )?(con|frac)|concentration|\bsic\b": "sic",
     r"\bmss|mean sea surf|sea surface height": "mss",
     r"(?<!above )(?<!above the )(?<!to )(?<!to the )geoid|^height anomaly": "geoid",
     r"mask": "mask",
+    r"^(surface altitude|height above mean sea level)$": "dem",
     r"elevation|altitude|height|\bd[est]m\b|topography": HEIGHT,
 }
 # A standard name may be too broad for what a variable holds, and its description then narrows it.
 _NARROWER = {"sic": (MULTI_YEAR_SHARE, _OTHER), "ice_type": (MULTI_YEAR_SHARE, ICE_AGE)}
+_MOST_QUOTED = 3
 _ASIDE = re.compile(r"[,;(:]|\b(with|without|using|from|after|for|corrected|based|derived|on|over|in|where)\b")
 
 
@@ -47,6 +50,8 @@ def declared_quantity(variable: Variable) -> str:
     standard_name = variable.text("standard_name")
     standard = quantity_in(standard_name) or (_OTHER if "_" in standard_name != variable.name else "")
     described = quantity_in(variable.text("long_name")) or quantity_in(variable.name)
+    if re.search("deviation|variance", variable.text("cell_methods")) or "equivalent" in variable.text("units"):
+        return _OTHER
     is_narrower = described == _ABOUT_ANOTHER or described in _NARROWER.get(standard, ())
     return described if is_narrower or not standard else standard
 
@@ -76,11 +81,22 @@ def choose(variables: Sequence[Variable], known: str, hints: Hints) -> list[Vari
             return candidates
     if possible:
         return _refuse(variables, hints)
-    held = ", ".join(dict.fromkeys(v.text("standard_name") or v.text("long_name") or v.name for v in variables))
+    held = " and ".join(map(_labels, variables[:_MOST_QUOTED]))
     raise OtherQuantityError(
         f"it says that it holds {held}, which is no {hints.kind} grid; to use it all the same, "
         f"{hints.advice('variable')} to {' or '.join(quantities)}"
     )
+
+
+def is_named_as_something_else(file_name: str) -> bool:
+    """By the last word that says anything, as in `dem_error.tif`."""
+    said = list(filter(None, map(quantity_in, re.findall(r"[a-z]+", file_name.lower()))))
+    return bool(said) and said[-1] in (_OTHER, _ABOUT_ANOTHER)
+
+
+def _labels(variable: Variable) -> str:
+    labels = [variable.text(name) for name in ("standard_name", "long_name", "cell_methods", "units")]
+    return f"{variable.name} ({', '.join(filter(None, labels))})" if any(labels) else variable.name
 
 
 def _matching(variables: Sequence[Variable], wanted: str) -> list[Variable]:

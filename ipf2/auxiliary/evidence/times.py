@@ -16,6 +16,7 @@ from ipf2.auxiliary.dates import (
     moment_of,
     month_of,
     spanning,
+    year_of,
 )
 from ipf2.auxiliary.dates_in_names import says_climatology, when_in_name
 from ipf2.auxiliary.evidence.order import Hints
@@ -34,6 +35,8 @@ class Declared(NamedTuple):
     periods: Sequence[Period] = ()
     seasons: Sequence[When] = ()  # with no year
     is_climatology: bool = False  # by CF's marks
+    may_be_months: bool = False  # by the name of their dimension
+    is_monthly: bool = False  # by its attributes
     titles: Sequence[str] = ()  # of the file and of the variable
 
 
@@ -51,7 +54,7 @@ def times_of(steps: int, declare: Callable[[], Declared], hints: Hints) -> tuple
 
     if whens := _as_declared(declared, bool(setting), hints):
         return whens, Basis.SET if setting else Basis.DECLARED
-    if steps == len(MONTHS):
+    if steps == len(MONTHS) and (setting or declared.may_be_months):
         return [When(month=month) for month in range(1, steps + 1)], Basis.ASSUMED
     if steps > 1:
         raise ValueError(f"its {steps} layers have no dates; {hints.advice('dates')}")
@@ -67,16 +70,18 @@ def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) 
     spans_years = bool(periods) and min(map(_length_s, periods)) > YEAR_S
     if len(periods) == 1 and spans_years and named.month:
         return [named]
+    if len(moments) == 1 and spans_years and not (is_set_as_climatology or declared.is_climatology):
+        raise ValueError(f"it is a mean over years, and does not say of which months; {hints.advice('dates')}")
     moments = moments or [moment_of((start + stop) / 2) for start, stop in periods]
 
     # A series of several years may well mention the climatology that went into it.
     is_called_so = any(map(says_climatology, (hints.file_name, *declared.titles))) and _is_within_a_year(moments)
     is_marked_so = declared.is_climatology or moments[0].year < _FIRST_REAL_YEAR
-    if len(moments) == 1 and (spans_years or (periods and not declared.moments and _length_s(periods[0]) > 62 * DAY_S)):
+    if not declared.moments and _length_s(periods[0]) > 2 * 31 * DAY_S:
         is_called_so = False  # a mean of many months has no month of its own
     is_a_mean_by_month = spans_years and len(moments) > 1 and _is_within_a_year(moments)  # as `cdo ymonmean` leaves it
     if not (is_set_as_climatology or is_marked_so or is_called_so or is_a_mean_by_month):
-        return [When(period) for period in periods or _periods_around(moments, named)]
+        return [When(period) for period in periods or _periods_around(moments, declared.is_monthly, named)]
 
     if len(moments) == 1 and named.month not in (0, moments[0].month):
         told = f"its time is in month {moments[0].month}, and its name says month {named.month}"
@@ -86,26 +91,27 @@ def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) 
     return seasons
 
 
-def _periods_around(moments: Sequence[datetime], named: When) -> list[Period]:
-    """A time with no bounds stands for its day, or for its month if the steps or the file's name show that."""
+def _periods_around(moments: Sequence[datetime], is_monthly: bool, named: When) -> list[Period]:
+    """A time with no bounds stands for its day, or for its month if the file, its steps or its name show that."""
     if len(moments) == 1:
-        is_monthly = named.period == month_of(moments[0]) or named == When(month=moments[0].month)
+        is_monthly |= named.period == month_of(moments[0]) or named == When(month=moments[0].month)
     else:
         is_monthly = np.diff(sorted(day_of(moment)[0] for moment in moments)).min() > _MONTH_S
     return [month_of(moment) if is_monthly else day_of(moment) for moment in moments]
 
 
 def _as_set(setting: str, steps: int, hints: Hints) -> list[When]:
-    """Several layers share a range, by the day or by the month."""
+    """Several layers share a range, by the day, the month or the year."""
     if setting[0].isdigit():
         ends = [np.datetime64(end) for end in setting.split("/")]
         days = np.arange(ends[0].astype("M8[D]"), (ends[-1] + 1).astype("M8[D]")).astype("M8[s]").tolist()
-        for periods in ([spanning([day_of(days[0]), day_of(days[-1])])], map(day_of, days), map(month_of, days)):
+        whole, years = [spanning([day_of(days[0]), day_of(days[-1])])], (year_of(day.year) for day in days)
+        for periods in (whole, map(day_of, days), map(month_of, days), years):
             if len(whens := list(dict.fromkeys(map(When, periods)))) == steps:
                 return whens
     elif steps == 1:
         return [when_in_name(setting)]
-    raise ValueError(f"it has {steps} layers; {hints.advice('dates')} to a range of so many days or months")
+    raise ValueError(f"it has {steps} layers; {hints.advice('dates')} to a range of so many days, months or years")
 
 
 def _season(moment: datetime) -> When:

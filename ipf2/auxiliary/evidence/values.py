@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from ipf2.auxiliary.evidence.codes import advice_on_codes
 from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.grid import About, Basis, Cells, Codes, Grid
 from ipf2.auxiliary.kinds import MULTI_YEAR_SHARE, QUANTITIES
@@ -58,14 +59,14 @@ def _require_bounds(values: Cells, about: About, hints: Hints) -> None:
     is_tiny = per_unit < 1 and about.unit.basis != Basis.SET and 0 < peak < _LEAST_PEAK.get(about.quantity, 0)
     if is_spread or is_all or (is_tiny and peak == tame.max()):
         ends = f"{values.min() / per_unit:.6g} to {values.max() / per_unit:.6g}"
-        told = f"its values run from {ends} in the unit {about.unit.value}, and cannot be those of a {hints.kind} grid"
+        told = f"its values run from {ends} in the unit {about.unit.value}, and cannot be those of {hints.kind}"
         raise ImplausibleError(f"{told}; is its unit right? If not, {hints.advice('units')}")
 
 
 def _require_codes(values: Cells, codes: Codes, hints: Hints) -> None:
-    advice = hints.advice("codes") + (", or its units to years or fraction" if hints.kind == "ice_type" else "")
+    advice = advice_on_codes(hints)
     if np.count_nonzero(values % 1) > _MOST_WILD_SHARE * np.count_nonzero(values):
-        raise ImplausibleError(f"its values are not whole numbers, as the codes of a {hints.kind} grid are; {advice}")
+        raise ImplausibleError(f"its values are not whole numbers, as codes are; {advice}")
     if hints.kind == "mask" or codes.basis == Basis.SET:  # they may list only the codes that matter
         return
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ipf2.auxiliary.evidence.quantities import HEIGHT, quantity_in
+from ipf2.auxiliary.evidence.quantities import HEIGHT, is_named_as_something_else, quantity_in
 from ipf2.auxiliary.evidence.values import ImplausibleError, patches_of
 from ipf2.auxiliary.finding.mosaic import Tile
 from ipf2.auxiliary.formats.opening import GridFile
@@ -65,7 +65,8 @@ def _dems_among(tiles: list[Tile], unlike: dict[GridFile, str]) -> list[GridFile
 
 def _words_for_height(file: GridFile) -> int:
     words = re.findall(r"[a-z]+", file.path.stem.lower())
-    return sum(quantity_in(word) == HEIGHT or word in ("surface", "elev") for word in words)
+    count = sum(quantity_in(word) == HEIGHT or word in ("surface", "elev") for word in words)
+    return -1 if is_named_as_something_else(file.path.stem) else count
 
 
 def _remembered(tile: Tile, looks: Index[str]) -> str:

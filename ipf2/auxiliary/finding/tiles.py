@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from ipf2.auxiliary.evidence.order import holds_something_else
+from ipf2.auxiliary.evidence.quantities import is_named_as_something_else, quantity_in
 from ipf2.auxiliary.finding.companions import companions_among
 from ipf2.auxiliary.finding.listing import SetAside
 from ipf2.auxiliary.finding.mosaic import Tile, group_by_lattice
@@ -23,7 +24,7 @@ def tiles_in_order(
     groups = [_tiles_of(files, opened, aside) for files in given]
     if kind == "dem":
         _set_companions_aside([tile for group in groups for tile in group], aside, looks)
-        groups = [[tile for tile in group if tile.file not in aside.passed_over] for group in groups]
+    groups = [_without_other_things(group, aside) for group in groups]
     if kind in HEIGHTS:
         joined = iter(without_seams([tile for group in groups for tile in group]))
         groups = [[next(joined) for _ in group] for group in groups]
@@ -53,6 +54,19 @@ def _set_companions_aside(tiles: list[Tile], aside: SetAside, looks: Index[str])
             aside.problems.setdefault(reason.source, reason)
         aside.passed_over[file] = reason if isinstance(reason, str) else "it may not be the DEM"
     looks.save()
+
+
+def _without_other_things(tiles: list[Tile], aside: SetAside) -> list[Tile]:
+    """Of a folder's files that say nothing of themselves, some may be known for something else by their names."""
+    tiles = [tile for tile in tiles if tile.file not in aside.passed_over]
+    unlabelled = (file for file, grid in tiles if not quantity_in(grid.about.variable))
+    others = {file for file in unlabelled if is_named_as_something_else(file.path.stem)}
+    if len(kept := [tile for tile in tiles if tile.file not in others]) in (0, len(tiles)):
+        return tiles
+    aside.passed_over.update(
+        {file: "its name says that it holds something else" for file, _ in tiles if file in others}
+    )
+    return kept
 
 
 def _finest_first(tiles: list[Tile]) -> list[Tile]:

@@ -1,6 +1,7 @@
 """Where the cells of a netCDF variable lie."""
 
 import math
+import re
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -140,6 +141,8 @@ class Coordinates:
 
 def _role_of(variable: Variable) -> str:
     words = {variable.text(key).lower() for key in ("standard_name", "units", "axis")} | {variable.name.lower()}
+    if found := re.fullmatch(r"(?:nav_|[tux])(lat|lon)g?", variable.name.lower()):  # as NEMO, CICE and WRF name them
+        words.add(found[1])
     return next((role for role, known in _ROLES.items() if words.intersection(known)), "")
 
 

@@ -11,14 +11,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.auxiliary.dates import Period, When, day_of, day_of_any_year, moment_of, month_of, period_of
+from ipf2.auxiliary.dates import (
+    DAY_S,
+    YEAR_S,
+    Period,
+    When,
+    day_of,
+    day_of_any_year,
+    moment_of,
+    month_of,
+    period_of,
+    year_of,
+)
 from ipf2.auxiliary.dates_in_names import when_in_name
 from ipf2.auxiliary.evidence.times import Declared
 from ipf2.core.time import parse_time
 from ipf2.storage.netcdf import Dataset
 from ipf2.storage.variables import Stored, Variable
 
-_NAMES = ("time", "times", "date", "dates", "month", "months", "day", "days", "dayofyear", "day_of_year", "doy")
+_NAMES = ("time", "times", "date", "dates", "month", "months", "day", "days", "dayofyear", "day_of_year", "doy", "year")
+_ANY_STEPS = re.compile(r"time|mon|band|record|layer|step|dim|^[tzmn]$")  # a dimension that may count months
+_COVERAGE = ("time_coverage_start", "start_date"), ("time_coverage_end", "stop_date", "end_date")
 _COUNTED = re.compile(r"(month|year)s? since +(\d+)(?:-(\d+))?", re.IGNORECASE)
 
 
@@ -30,8 +43,10 @@ def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, ste
     else:
         candidates = [each for each in dataset.variables.values() if _count_of(each) == 1 and _is_time(each)]
     time = min(candidates, key=_rank, default=None)
-    if time is None:
-        return declared_by(None, None, dataset.attributes if steps == 1 else {}, variable)
+    may_be_months = bool(_ANY_STEPS.search(dimension.lower()))
+    if time is None or (may_be_months and _is_an_index_of_months(Stored(time, dataset.read(time.name)))):
+        said = declared_by(None, None, dataset.attributes if steps == 1 else {}, variable)
+        return said._replace(may_be_months=may_be_months)
 
     bounds = dataset.variables.get(time.text("bounds"))
     ends = Stored(bounds, dataset.read(bounds.name)) if bounds and math.prod(bounds.shape) == 2 * steps else None
@@ -46,23 +61,32 @@ def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, ste
 def declared_by(time: Stored | None, ends: Stored | None, attributes: Mapping[str, Any], of: Variable) -> Declared:
     """From a time axis and its bounds, where there are any, and the attributes of the file and the variable."""
     is_marked = "over years" in of.text("cell_methods") or bool(time and "climatology" in time.variable.attributes)
-    said = Declared(is_climatology=is_marked, titles=(str(attributes.get("title", "")), of.text("long_name")))
+    titles = str(attributes.get("title", "")), of.text("long_name")
+    steps = {str(attributes.get(name)) for name in ("frequency", "time_coverage_resolution")}
+    is_monthly = bool({"mon", "P1M"} & steps or re.search(r"monthly (mean|average)", " ".join(titles).lower()))
+    said = Declared(is_climatology=is_marked, is_monthly=is_monthly, titles=titles)
     covered = _coverage(attributes, must_be_understood=time is None)
     if time is None:
         return said._replace(periods=[covered] if covered else [])
     if seasons := _seasons(time):
         return said._replace(seasons=seasons)
-    if _is_an_index_of_months(time):
-        return said
 
     moments, periods = _dates(time.variable, time)
     if ends:
         bounds, _ = _dates(time.variable, ends)
         periods = [period_of(*sorted(pair)) for pair in zip(bounds[::2], bounds[1::2], strict=True)]
         periods = periods if all(start < stop for start, stop in periods) else []
-    elif covered and len(moments) == 1 and covered[0] < day_of(moments[0])[1] and day_of(moments[0])[0] < covered[1]:
+    elif covered and len(moments) == 1 and _is_about(moments[0], covered):
         periods = [covered]
     return said._replace(moments=moments, periods=periods)
+
+
+def _is_about(moment: datetime, covered: Period) -> bool:
+    """A layer that was cut from a long series keeps the coverage of the whole, which then says nothing of it."""
+    (start, stop), length = day_of(moment), covered[1] - covered[0]
+    if length < 32 * DAY_S:
+        return covered[0] < stop and start < covered[1]
+    return length < YEAR_S and abs(start - sum(covered) / 2) < 16 * DAY_S
 
 
 def _count_of(variable: Variable) -> int:
@@ -75,9 +99,10 @@ def _is_time(variable: Variable) -> bool:
     return is_labelled or variable.name.lower() in _NAMES or bool(re.search(" since | as %", variable.text("units")))
 
 
-def _rank(time: Variable) -> tuple[bool, bool, bool]:
+def _rank(time: Variable) -> tuple[bool, ...]:
+    """Of a month and a year that each have a variable, the month."""
     has_an_origin = re.search(" since | as %", time.text("units"))
-    return not has_an_origin, time.name.lower() not in _NAMES, time.name.lower().startswith("time")
+    return not has_an_origin, time.name.lower() not in _NAMES, time.name.lower().startswith(("time", "year"))
 
 
 def _numbers(time: Stored) -> NDArray[Any] | None:
@@ -93,9 +118,13 @@ def _seasons(time: Stored) -> list[When]:
     """From the numbers of months or of days in the year, if that is what it holds."""
     if (numbers := _numbers(time)) is None or numbers.min() < 1:
         return []
-    words = " ".join([time.variable.name, time.variable.text("units"), time.variable.text("long_name")]).lower()
+    words = " ".join([time.variable.name, *map(time.variable.text, ("units", "long_name", "comment"))]).lower()
+    if when_in_name(words).month > 1:  # as in "1 = October"
+        return []
     is_complete = sorted(numbers) == list(range(1, len(numbers) + 1))
-    if numbers.max() <= 12 and ("month" in words or (is_complete and len(numbers) == 12 and "day" not in words)):
+    if numbers.max() <= 12 and (
+        "month" in words or (is_complete and len(numbers) == 12 and _ANY_STEPS.search(time.variable.name.lower()))
+    ):
         return [When(month=int(number)) for number in numbers]
     if numbers.max() <= 366 and (
         re.search(r"day.?of.?(the )?year|doy", words) or (is_complete and len(numbers) >= 365)
@@ -150,7 +179,7 @@ def _counted(values: NDArray[Any], unit: str, year: int, month: int) -> tuple[li
 
 
 def _in_digits(values: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
-    """As in 20210315.5 or 202103."""
+    """As in 20210315.5, 202103 or 2021."""
     digits = [f"{int(value):d}" for value in values]
     if all(len(text) == 8 for text in digits):
         days = [datetime.strptime(text, "%Y%m%d") for text in digits]
@@ -158,6 +187,8 @@ def _in_digits(values: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
     if all(re.fullmatch(r"(19|20)\d{4}", text) for text in digits):
         moments = [datetime.strptime(text, "%Y%m") for text in digits]
         return moments, [month_of(moment) for moment in moments]
+    if all(re.fullmatch(r"(19|20)\d\d", text) for text in digits) and not (values % 1).any():
+        return [datetime(int(text), 1, 1) for text in digits], [year_of(int(text)) for text in digits]
     raise ValueError(f"its first value is {values[0]:g}")
 
 
@@ -173,7 +204,7 @@ def _in_words(stored: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
 
 
 def _coverage(attributes: Mapping[str, Any], must_be_understood: bool) -> Period | None:
-    texts = [str(attributes.get(f"time_coverage_{end}", "")).strip() for end in ("start", "end")]
+    texts = [str(next(filter(None, map(attributes.get, names)), "")).strip() for names in _COVERAGE]
     if not texts[0]:
         return None
     first, last = (when_in_name(text or texts[0]).period for text in texts)
@@ -183,5 +214,5 @@ def _coverage(attributes: Mapping[str, Any], must_be_understood: bool) -> Period
     if first and last and first[0] < last[1]:
         return first[0], last[1]
     if must_be_understood:
-        raise ValueError(f"its time_coverage_start and _end, {texts[0]!r} and {texts[1]!r}, are not understood")
+        raise ValueError(f"its dates, from {texts[0]!r} to {texts[1]!r}, are not understood")
     return None

@@ -86,7 +86,7 @@ def _shortfalls(origins: Sequence[Origin], usage: Usage) -> Iterator[str]:
         elif not usage.needed.get(origin.kind):
             cause = "none needed one"
         elif served[origin.kind]:
-            cause = f"other grids of {origin.kind} did"
+            cause = f"other grids of {origin.kind} did" + f" (it is {origin.dates})" * bool(origin.dates)
         else:
             cause = "; ".join(filter(None, [_misses(origin), _BUILT_IN.get(origin.kind)]))
         yield f"the {origin.kind} grid {origin.name} served no record: {cause}"
@@ -100,7 +100,7 @@ def _misses(origin: Origin) -> str:
     if origin.dates in ("", "for any date"):
         return "it has no value where they lie"
     advice = f"if those dates are wrong, set auxiliary.grids.{origin.kind}.dates"
-    return f"it is {origin.dates}, and misses their place or date ({advice})"
+    return f"it has no value at their place and date (it is {origin.dates}; {advice})"
 
 
 def _wrong_datums(usage: Usage) -> Iterator[str]:

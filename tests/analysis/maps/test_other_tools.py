@@ -1,7 +1,7 @@
 """Our grids in CDO and NCO, and what those make of them in `ipf2 plot`."""
 
-import h5py
 import numpy as np
+import pyfive
 import pytest
 import xarray
 
@@ -64,9 +64,10 @@ def test_nco_joins_months_and_averages_them(options):
     assert xarray.load_dataset("mean.nc", decode_times=False).wave_height == 2
 
 
-def test_a_quantity_with_no_value_has_its_periods_in_hdf5_too():
-    with h5py.File(gridded(**POLAR)) as file:
-        assert file["sea_ice_thickness"].shape == file["wave_height"].shape
+def test_pyfive_reads_every_cell_of_every_quantity():
+    with pyfive.File(gridded()) as file:
+        assert np.isfinite(file["wave_height"][:]).sum() == 2
+        assert np.isnan(file["sea_ice_thickness"][:]).sum() == 432 * 432
 
 
 @pytest.mark.parametrize(

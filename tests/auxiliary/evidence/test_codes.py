@@ -53,6 +53,9 @@ def share(path, **settings):
         ("class", 3, flags("FYI MYI land"), np.nan),
         ("class", 1, flags("ice_free young_ice mixed multiyear"), -1),
         ("class", 1, {"comment": "0: first-year ice, 1: multi-year ice"}, 1),
+        ("ice_type", 2, {"comment": "first-year ice = 1, multi-year ice = 2"}, 1),
+        ("ice_type", 2, {"long_name": "ice type (FYI: 1, MYI: 2)"}, 1),
+        ("siage", 6e7, {"standard_name": "age_of_sea_ice", "units": "s"}, 1),
         ("ice_type", 2, {"units": "1"}, 0),
         ("ice_type", 2, {"units": "years"}, 1),
         ("ice_age", 1, {"units": "year"}, 0),
@@ -63,6 +66,10 @@ def share(path, **settings):
 )
 def test_codes_ages_and_shares(name, value, labels, expected):
     assert share(arctic("a.nc", name, value, labels)) == pytest.approx(expected, nan_ok=True)
+
+
+def test_the_file_may_list_the_codes_for_its_variable():
+    assert share(arctic("a.nc", "ice_type", 2, {}, comment="1 = first-year ice, 2 = multi-year ice")) == 1
 
 
 def test_a_geotiff_may_declare_its_codes_too():
@@ -76,6 +83,7 @@ def test_a_geotiff_may_declare_its_codes_too():
     [
         ("band", 2, {}, "does not say whether it holds codes, an age or a share"),
         ("ice_type", 2, flags("open_water open_ice close_ice"), "do not give the codes"),
+        ("ice_type", 2, {"comment": "1 and 2 stand for FYI and MYI"}, "in words that are not understood"),
         ("ice_type", 7, {}, "holds the codes 7"),
         ("ice_type", 3, flags("first_year multi_year"), "holds the codes 3"),
         ("ice_type", 1, {}, "does not say what 1 means"),

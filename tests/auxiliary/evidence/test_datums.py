@@ -32,8 +32,9 @@ def heights(path, **settings):
         {"reference_ellipsoid": "WGS-84"},
         {"long_name": "Mean sea surface height above the WGS84 ellipsoid"},
         {"of_file": {"vertical_datum": "WGS 84"}},
+        {"of_file": {"comment": "From TOPEX and Jason. Reference ellipsoid: WGS84"}},
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_what_a_file_declares_outranks_its_name_and_a_setting_outranks_both(declaring):
     path = mss("DTU21MSS_arctic.nc", **declaring)
@@ -46,8 +47,9 @@ def test_what_a_file_declares_outranks_its_name_and_a_setting_outranks_both(decl
         {"mapping": {"semi_major_axis": 6378136.3, "inverse_flattening": 298.257}},
         {"long_name": "MSS relative to the TOPEX/Poseidon ellipsoid", "mapping": CRS(4326).to_cf()},
         {"of_file": {"Ellipsoid": "T/P"}},
+        {"comment": "Heights refer to the TOPEX/Poseidon ellipsoid"},
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_so_it_is_the_other_way_round(declaring):
     path = mss("DTU21MSS_WGS84.nc", **declaring)
@@ -55,7 +57,7 @@ def test_so_it_is_the_other_way_round(declaring):
 
 
 def test_the_crs_that_gdal_gives_to_positions_says_nothing_of_heights():
-    assert heights(mss("DTU21MSS.nc", {**CRS(4326).to_cf(), "spatial_ref": CRS(4326).to_wkt()})) == ON_TOPEX
+    assert heights(mss("arctic_DTU21MSS.nc", {**CRS(4326).to_cf(), "spatial_ref": CRS(4326).to_wkt()})) == ON_TOPEX
     assert heights(geotiff("DTU21MSS.tif", np.full((90, 180), 10), -180, 90, 2, "EPSG:4326")) == ON_TOPEX
     assert heights(geotiff("DTU21MSS_3d.tif", np.full((90, 180), 10), -180, 90, 2, "EPSG:4979")) == pytest.approx(10)
 

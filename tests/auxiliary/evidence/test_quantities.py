@@ -16,12 +16,18 @@ CELLS = (("lat", "lon"), np.full((31, 360), 0.7))
         ("snow", "h", {"standard_name": "sea_ice_thickness"}),
         ("snow", "snow_depth", {"standard_name": "lwe_thickness_of_surface_snow_amount"}),
         ("snow", "h", {"standard_name": "ocean_mixed_layer_extent"}),
-        ("snow", "sd", {"long_name": "Snow depth, water equivalent"} | {"standard_name": "lwe_thickness_of_snow"}),
         ("snow", "h", {"long_name": "Radar freeboard"}),
         ("snow", "snow_depth_uncertainty", {}),
         ("snow", "h", {"standard_name": "surface_snow_thickness standard_error"}),
         ("mss", "z", {"standard_name": "geoid_height_above_reference_ellipsoid"}),
         ("mss", "z", {"standard_name": "sea_surface_height_above_mean_sea_level"}),
+        ("snow", "snow_depth_sd", {}),
+        ("snow", "snow_depth", {"cell_methods": "time: standard_deviation"}),
+        ("snow", "sd", {"long_name": "Snow depth", "units": "m of water equivalent"}),
+        ("snow", "sit", {}),
+        ("sic", "f", {"long_name": "open water fraction", "units": "1"}),
+        ("mask", "m", {"long_name": "drainage basin mask"}),
+        ("mss", "elevation", {"standard_name": "height_above_mean_sea_level"}),
         ("mss", "mdt", {}),
         ("dem", "z", {"standard_name": "bedrock_altitude"}),
         ("dem", "dhdt", {}),
@@ -34,7 +40,7 @@ def test_the_only_variable_is_refused_if_it_is_something_else_unless_a_setting_n
     path = arctic("a.nc", name, 0.5, {"units": "m"} | labels)
     with pytest.raises(ipf2.InputError, match=f"which is no {kind} grid.*auxiliary.grids.{kind}.variable to {name}"):
         models(kind, path)
-    models(kind, path, variable=name)
+    models(kind, path, variable=name, units=labels.get("units", "m")[0], codes={1: "floating"}, nodata=0.5)
 
 
 @pytest.mark.parametrize(

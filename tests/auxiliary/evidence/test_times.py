@@ -53,6 +53,12 @@ def test_twelve_months_from_september(time):
         lambda: snow(5, time_coverage_start="2021-01-15", time_coverage_end="2021-01-15"),
         lambda: snow(5, path="snow_depth_Jan_2021.nc"),
         lambda: snow(5, path="snow_2021_015.nc"),
+        lambda: snow(5, path="snow_winter2021.nc"),
+        lambda: snow(5, path="snow_y2021m01.nc"),
+        lambda: snow(5, start_date="2021-01-15 00:00:00", stop_date="2021-01-16 00:00:00"),
+        lambda: snow([4, 5], axis([2020, 2021], name="year")),
+        lambda: snow([5], axis([0], "days since 2021-01-01"), frequency="mon"),
+        lambda: snow([5], axis([14], "days since 2021-01-01"), time_coverage_start="2010", time_coverage_end="2021"),
         lambda: snow([5], axis([14], "days since 2021-01-01"), "snow_january.nc"),
     ],
 )
@@ -73,10 +79,16 @@ def test_what_cdo_makes_of_a_series():
     months = np.arange("2010-01", "2013-01", dtype="M8[M]").astype("M8[ns]")
     snow(np.arange(36) % 12 + 1, months, title="Snow, merged with a climatology")
     assert centimetres("2016-03-15", "snow.nc") == NOT_USED
-    for command in ("-a selmon,3 -selyear,2011 snow.nc one.nc", "ymonmean snow.nc means.nc"):
+    for command in (
+        "-a selmon,3 -selyear,2011 snow.nc one.nc",
+        "ymonmean snow.nc means.nc",
+        "timmean -selmon,11 snow.nc late.nc",
+    ):
         assert spawn("cdo", *command.split()).code == 0
     assert centimetres("2011-03-02", "one.nc") == 3 == centimetres("2016-03-15", "means.nc")
     assert centimetres("2016-03-02", "one.nc") == NOT_USED
+    with pytest.raises(ipf2.InputError, match=r"a mean over years, and does not say of which months; set .*dates"):
+        snow_on("2012-03-15", "late.nc")
 
 
 @pytest.mark.parametrize(
@@ -121,6 +133,13 @@ def test_a_climatology_of_days_gives_the_day(make):
         (lambda: snow(5, time=((), 77.0)), "is not understood", "March"),
         (lambda: snow([4, 5, 6], axis([0, 1, 2])), "is not understood", "2016-03-14/2016-03-16"),
         (lambda: snow(range(-1, 11), axis(range(12), "pentads")), "is not understood", "2015-09/2016-08"),
+        (lambda: snow(range(3, 15), axis(range(12), name="member")), "is not understood", "2016-01/2016-12"),
+        (
+            lambda: snow(range(7), axis(range(1, 8), name="month", comment="1 = October")),
+            "not under",
+            "2015-10/2016-04",
+        ),
+        (lambda: snow([4, 5], axis([0, 1], name="winter")), "is not understood", "2015/2016"),
         (lambda: snow([4, 5]), "2 layers have no dates", "2016-02/2016-03"),
         (lambda: snow(5, time_coverage_start="last spring"), "not understood", "2016"),
         (lambda: snow([5], axis([0], "days since 2000-01-01"), "clim_03.nc"), "its name says month 3", "climatology"),

@@ -9,7 +9,7 @@ import rasterio
 import ipf2
 from scripts.studies.data import DATA
 from tests.support import l1b
-from tests.support.grids import geotiff, hills
+from tests.support.grids import LAT, LON, geotiff, hills, models, netcdf_grid
 
 RANDOM = np.random.default_rng(0)
 
@@ -87,6 +87,16 @@ def test_real_dems_look_like_dems(cli):
 
 def test_files_that_are_named_keep_their_order(save):
     assert used([save("b.tif", "one error"), save("a.tif", "dem")])[0] == "b.tif"
+
+
+def test_a_name_settles_what_the_values_cannot(save):
+    save("bedmap/ice_thickness.tif", "refilled"), save("bedmap/surface.tif", "dem")
+    _, cells, left, top = hills(662, 100)
+    geotiff("bedmap/ice_velocity.tif", cells / 9, left, top, 100)
+    assert used("bedmap") == ["surface.tif"]
+
+    netcdf_grid("dtu/DTU21MSS_1min.err.nc", 0.05, "z"), netcdf_grid("dtu/DTU21MSS_1min.mss.nc", 0.7, "z")
+    assert models("mss", "dtu").sample("mss", LAT, LON).values == pytest.approx(0, abs=0.02)
 
 
 def test_two_dems_of_one_place_both_stay(save, cli):

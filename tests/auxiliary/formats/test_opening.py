@@ -119,8 +119,8 @@ def test_netcdf_3_is_read_only_if_it_is_whole(form):
 @pytest.mark.parametrize(
     ("kind", "make", "cause"),
     [
-        ("mss", lambda: netcdf_grid("a.nc", lambda lat, _: 30 * lat), "cannot be those of a mss grid"),
-        ("sic", lambda: netcdf_grid("a.nc", 90.0, "ice_conc", "1"), "cannot be those of a sic grid"),
+        ("mss", lambda: netcdf_grid("a.nc", lambda lat, _: 30 * lat), "cannot be those of mss"),
+        ("sic", lambda: netcdf_grid("a.nc", 90.0, "ice_conc", "1"), "cannot be those of sic"),
         ("snow", lambda: netcdf_grid("a.nc", lambda lat, _: abs(lat) / 2, "snow_depth"), "is its unit right"),
         ("mask", lambda: netcdf_grid("a.nc", lambda lat, _: lat / 7, "z"), "not whole numbers"),
         ("dem", lambda: geotiff("a.tif", np.ones((9, 9)), 0, 0, 100, dtype="uint8"), "its cells are bytes"),
