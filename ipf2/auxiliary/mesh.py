@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.projection import Projection
-from ipf2.core.table import Floats
+from ipf2.core.table import Bools, Floats, Ints
 
 _Plane = NDArray[np.complex128]
 
@@ -24,7 +24,8 @@ class Mesh(Projection):
     name = "the latitude and longitude of each cell"
 
     def __init__(self, latitude: Floats, longitude: Floats) -> None:
-        vectors = _unit_vectors(np.where(np.abs(latitude) <= 90, latitude, np.nan), longitude)
+        is_missing = (np.abs(latitude) > 90) | _is_filled(latitude + 1j * longitude)
+        vectors = _unit_vectors(np.where(is_missing, np.nan, latitude), longitude)
         if np.isnan(vectors).mean() > 0.9:
             raise ValueError("its latitudes and longitudes are missing, or are not in degrees")
         middle = np.nanmean(vectors, axis=(0, 1))
@@ -38,7 +39,8 @@ class Mesh(Projection):
 
         rows, columns = np.meshgrid(*(np.linspace(0, size - 1, _GUESSES_ACROSS).astype(int) for size in latitude.shape))
         self._guesses = rows.ravel(), columns.ravel()
-        self._guess_vectors = np.nan_to_num(vectors[self._guesses]).astype(np.float32)
+        is_whole = np.isfinite(self._around(rows.ravel(), columns.ravel())[0])
+        self._guess_vectors = np.where(is_whole[:, None], vectors[self._guesses], 0).astype(np.float32)
 
     def forward(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         """By Newton's method. NaN where that finds no such place."""
@@ -65,7 +67,7 @@ class Mesh(Projection):
         with np.errstate(all="ignore"):
             return np.asarray((first + 1j * second) / (1 + along))
 
-    def _around(self, row: Floats, column: Floats) -> tuple[_Plane, _Plane, _Plane]:
+    def _around(self, row: Floats | Ints, column: Floats | Ints) -> tuple[_Plane, _Plane, _Plane]:
         """The place on the map, and its change with a row and with a column. The outer cells go on past the edges."""
         nodes = self._nodes
         top, left = (
@@ -76,6 +78,12 @@ class Mesh(Projection):
         twist = nodes[top + 1, left + 1] - right - below + corner
         down, across = below - corner + twist * (column - left), right - corner + twist * (row - top)
         return corner + (below - corner) * (row - top) + across * (column - left), down, across
+
+
+def _is_filled(places: _Plane) -> Bools:
+    """An ocean model gives one position, such as −1 and −1, to all the cells that it leaves out."""
+    repeated = places[:, 1:][places[:, 1:] == places[:, :-1]]
+    return np.isin(places, repeated[np.abs(repeated.real) < 90])
 
 
 def _unit_vectors(latitude: Floats, longitude: Floats) -> Floats:

@@ -61,6 +61,18 @@ def test_any_other_mesh_with_axes_that_say_nothing(make):
     assert found("a.nc") == pytest.approx(depth(LATITUDE, LONGITUDE), abs=2e-4)
 
 
+def test_cells_that_a_model_leaves_out_cost_only_themselves():
+    latitude, longitude = bent()
+    is_land = (latitude < 66) | ((latitude < 78) & (np.abs(longitude + 40) < 20))
+    named = {"nav_lat": np.where(is_land, -1, latitude), "nav_lon": np.where(is_land, -1, longitude)}
+    dataset = xarray.Dataset({name: (("y", "x"), values) for name, values in named.items()})
+    dataset["snow_depth"] = ("y", "x"), depth(latitude, longitude), {"units": "m"}
+    dataset.to_netcdf("a.nc")
+    at_sea = (LATITUDE > 82) | (np.abs(LONGITUDE + 40) > 35)
+    assert found("a.nc")[at_sea] == pytest.approx(depth(LATITUDE, LONGITUDE)[at_sea], abs=2e-4)
+    assert np.isnan(found("a.nc", np.array([73.0]), np.array([-40.0]))).all()
+
+
 def test_a_dem_on_a_mesh_gives_the_slopes_that_it_does_on_its_map():
     echoes, cells, left, top = hills()
     latitude, longitude = positions(*np.meshgrid(left + np.arange(331) * 200 + 100, top - np.arange(331) * 200 - 100))
