@@ -81,11 +81,12 @@ class Models:
 
     def usage(self, track: Track, kept: Bools) -> Usage:
         """What the grids did for the `kept` records of the track that was made with them."""
-        return self.ledger.usage(
-            kept,
-            track.height - track.dem_height,
-            lambda rows: self._library.geoid(track.latitude[rows], track.longitude[rows]),
-        )
+
+        def geoid(rows: Bools) -> Floats:
+            is_stored = np.isfinite(track.geoid[rows]).all()
+            return track.geoid[rows] if is_stored else self._library.geoid(track.latitude[rows], track.longitude[rows])
+
+        return self.ledger.usage(kept, track.height - track.dem_height, geoid)
 
     def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
         """From the first model that covers each point. A gap where it is `needed` counts as missing."""
