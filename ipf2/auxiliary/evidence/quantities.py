@@ -21,7 +21,7 @@ _WORDS = {
     r"\b(water|lead|land|pond|cloud) (area )?frac|basins? (mask|id|number)|velocity|speed": _OTHER,
     rf"{_OLD}.*{_SHARE}|{_SHARE}.*{_OLD}": MULTI_YEAR_SHARE,
     rf"(first ?year|\bfyi?\b).*{_SHARE}|{_SHARE}.*(first ?year|\bfyi?\b)": _OTHER,
-    r"snow ?(\w+ )?(depth|thick|height)|(depth|thickness) of (the )?snow": "snow",
+    r"snow ?(\w+ )?(depth|thick|height)|(depth|thickness) of (the )?snow|^depth$": "snow",
     r"thick|\bbed(rock)?\b|\bdepth\b|dynamic topo|shade|\b(mdt|sla|sit|heff|swed|rfb)\b": _OTHER,
     r"\bage\b": ICE_AGE,
     r"ice ?(type|class)": "ice_type",
@@ -47,11 +47,15 @@ def quantity_in(text: str) -> str:
 
 def declared_quantity(variable: Variable) -> str:
     """By its standard name, or else its long name, or else its name. Empty if none says."""
-    standard_name = variable.text("standard_name")
-    standard = quantity_in(standard_name) or (_OTHER if "_" in standard_name != variable.name else "")
-    described = quantity_in(variable.text("long_name")) or quantity_in(variable.name)
     if re.search("deviation|variance", variable.text("cell_methods")) or "equivalent" in variable.text("units"):
         return _OTHER
+
+    # A true standard name that is not known here is another quantity. Some programs just repeat the variable's name.
+    standard_name = variable.text("standard_name")
+    is_true = "_" in standard_name and standard_name != variable.name
+    standard = quantity_in(standard_name) or (_OTHER if is_true else "")
+
+    described = quantity_in(variable.text("long_name")) or quantity_in(variable.name)
     is_narrower = described == _ABOUT_ANOTHER or described in _NARROWER.get(standard, ())
     return described if is_narrower or not standard else standard
 
@@ -75,6 +79,7 @@ def choose(variables: Sequence[Variable], known: str, hints: Hints) -> list[Vari
         if named := _matching(possible, usual):
             return named
 
+    # Failing a usual name: the only one that says it is this kind, the only height of a DEM, or the only one at all.
     exact = [variable for variable in fitting if quantities[variable.name] != HEIGHT]
     for candidates in (exact, fitting if hints.kind == "dem" else [], possible if len(variables) == 1 else []):
         if len(candidates) == 1:

@@ -64,27 +64,37 @@ def times_of(steps: int, declare: Callable[[], Declared], hints: Hints) -> tuple
 
 
 def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) -> list[When]:
+    """Empty if the file says nothing."""
     moments, periods, named = declared.moments, declared.periods, hints.named
     if declared.seasons or not (moments or periods):
         return list(declared.seasons)
-    spans_years = bool(periods) and min(map(_length_s, periods)) > YEAR_S
-    if len(periods) == 1 and spans_years and named.month:
-        return [named]
-    if len(moments) == 1 and spans_years and not (is_set_as_climatology or declared.is_climatology):
-        raise ValueError(f"it is a mean over years, and does not say of which months; {hints.advice('dates')}")
+
+    if len(periods) == 1 and _span_years(periods):
+        if named.month:
+            return [named]
+        if moments and not (is_set_as_climatology or declared.is_climatology):
+            raise ValueError(f"it is a mean over years, and does not say of which months; {hints.advice('dates')}")
+
     moments = moments or [moment_of((start + stop) / 2) for start, stop in periods]
+    if is_set_as_climatology or _is_a_climatology(declared, moments, hints.file_name):
+        return _seasons_of(moments, hints)
+    return [When(period) for period in periods or _periods_around(moments, declared.is_monthly, named)]
 
-    # A series of several years may well mention the climatology that went into it.
-    is_called_so = any(map(says_climatology, (hints.file_name, *declared.titles))) and _is_within_a_year(moments)
-    is_marked_so = declared.is_climatology or moments[0].year < _FIRST_REAL_YEAR
-    if not declared.moments and _length_s(periods[0]) > 2 * 31 * DAY_S:
-        is_called_so = False  # a mean of many months has no month of its own
-    is_a_mean_by_month = spans_years and len(moments) > 1 and _is_within_a_year(moments)  # as `cdo ymonmean` leaves it
-    if not (is_set_as_climatology or is_marked_so or is_called_so or is_a_mean_by_month):
-        return [When(period) for period in periods or _periods_around(moments, declared.is_monthly, named)]
 
-    if len(moments) == 1 and named.month not in (0, moments[0].month):
-        told = f"its time is in month {moments[0].month}, and its name says month {named.month}"
+def _is_a_climatology(declared: Declared, moments: Sequence[datetime], file_name: str) -> bool:
+    if declared.is_climatology or moments[0].year < _FIRST_REAL_YEAR:
+        return True
+    if not _is_within_a_year(moments):  # a long series may well name the climatology that went into it
+        return False
+    if len(moments) > 1 and _span_years(declared.periods):  # as `cdo ymonmean` leaves it
+        return True
+    has_a_month = bool(declared.moments) or _length_s(declared.periods[0]) < 2 * 31 * DAY_S
+    return has_a_month and any(map(says_climatology, (file_name, *declared.titles)))
+
+
+def _seasons_of(moments: Sequence[datetime], hints: Hints) -> list[When]:
+    if len(moments) == 1 and hints.named.month not in (0, moments[0].month):
+        told = f"its time is in month {moments[0].month}, and its name says month {hints.named.month}"
         raise ValueError(f"{told}; to go by the name, {hints.advice('dates')} to {_CLIMATOLOGY}")
     if len(set(seasons := list(map(_season, moments)))) < len(seasons):
         raise ValueError(f"several of its layers are for one day of the year; {hints.advice('dates')}")
@@ -120,6 +130,10 @@ def _season(moment: datetime) -> When:
 
 def _is_within_a_year(moments: Sequence[datetime]) -> bool:
     return (max(moments) - min(moments)).days < 366 and len(set(map(_season, moments))) == len(moments)
+
+
+def _span_years(periods: Sequence[Period]) -> bool:
+    return bool(periods) and min(map(_length_s, periods)) > YEAR_S
 
 
 def _length_s(period: Period) -> float:

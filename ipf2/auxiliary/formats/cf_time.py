@@ -32,6 +32,7 @@ from ipf2.storage.variables import Stored, Variable
 _NAMES = ("time", "times", "date", "dates", "month", "months", "day", "days", "dayofyear", "day_of_year", "doy", "year")
 _ANY_STEPS = re.compile(r"time|mon|band|record|layer|step|dim|^[tzmn]$")  # a dimension that may count months
 _COVERAGE = ("time_coverage_start", "start_date"), ("time_coverage_end", "stop_date", "end_date")
+_ORIGIN = re.compile(" since | as %", re.IGNORECASE)  # in a unit. The second is CDO's absolute time
 _COUNTED = re.compile(r"(month|year)s? since +(\d+)(?:-(\d+))?", re.IGNORECASE)
 
 
@@ -96,19 +97,19 @@ def _count_of(variable: Variable) -> int:
 
 def _is_time(variable: Variable) -> bool:
     is_labelled = variable.text("standard_name") == "time" or variable.text("axis") == "T"
-    return is_labelled or variable.name.lower() in _NAMES or bool(re.search(" since | as %", variable.text("units")))
+    return is_labelled or variable.name.lower() in _NAMES or bool(_ORIGIN.search(variable.text("units")))
 
 
 def _rank(time: Variable) -> tuple[bool, ...]:
     """Of a month and a year that each have a variable, the month."""
-    has_an_origin = re.search(" since | as %", time.text("units"))
+    has_an_origin = _ORIGIN.search(time.text("units"))
     return not has_an_origin, time.name.lower() not in _NAMES, time.name.lower().startswith(("time", "year"))
 
 
 def _numbers(time: Stored) -> NDArray[Any] | None:
     """None unless they are plain whole numbers, with no origin."""
     variable, stored = time
-    if stored.dtype.kind not in "iuf" or re.search(" since | as %", variable.text("units")):
+    if stored.dtype.kind not in "iuf" or _ORIGIN.search(variable.text("units")):
         return None
     values = variable.unpacked(stored).ravel()
     return values.astype(int) if np.isfinite(values).all() and not (values % 1).any() else None
@@ -122,13 +123,12 @@ def _seasons(time: Stored) -> list[When]:
     if when_in_name(words).month > 1:  # as in "1 = October"
         return []
     is_complete = sorted(numbers) == list(range(1, len(numbers) + 1))
-    if numbers.max() <= 12 and (
-        "month" in words or (is_complete and len(numbers) == 12 and _ANY_STEPS.search(time.variable.name.lower()))
-    ):
+    is_a_year_of_months = is_complete and len(numbers) == 12 and _ANY_STEPS.search(time.variable.name.lower())
+    if numbers.max() <= 12 and ("month" in words or is_a_year_of_months):
         return [When(month=int(number)) for number in numbers]
-    if numbers.max() <= 366 and (
-        re.search(r"day.?of.?(the )?year|doy", words) or (is_complete and len(numbers) >= 365)
-    ):
+
+    is_a_year_of_days = is_complete and len(numbers) >= 365
+    if numbers.max() <= 366 and (re.search(r"day.?of.?(the )?year|doy", words) or is_a_year_of_days):
         return [day_of_any_year(int(number), max(numbers.max(), 365)) for number in numbers]
     return []
 
@@ -149,7 +149,7 @@ def _dates(time: Variable, stored: Stored) -> tuple[list[datetime], list[Period]
             raise ValueError("a value is missing")
         if counted := _COUNTED.match(unit):
             return _counted(values, counted[1].lower(), int(counted[2]), int(counted[3] or 1))
-        if " since " in unit:
+        if " since " in unit.lower():
             return _since(values, unit, time.text("calendar") or "standard"), []
         return _in_digits(values)
     except (ValueError, OverflowError, TypeError) as error:

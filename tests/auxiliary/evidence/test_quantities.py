@@ -47,6 +47,7 @@ def test_the_only_variable_is_refused_if_it_is_something_else_unless_a_setting_n
     ("name", "labels"),
     [
         ("Band1", {}),
+        ("depth", {}),
         ("hs", {"standard_name": "hs"}),
         ("h", {"standard_name": "surface_snow_thickness_where_sea_ice"}),
         ("h", {"long_name": "Thickness of snow on sea ice, corrected for the error of the density"}),
