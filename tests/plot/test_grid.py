@@ -80,3 +80,8 @@ def test_a_dem_is_sampled_for_a_track(sea):
     np.testing.assert_allclose(with_dem(sea, [dem], ipf2.load_config()).dem_height, 120)
     with pytest.raises(ipf2.ConfigError, match="a constant can stand only for"):
         with_dem(sea, [120.0], ipf2.load_config())
+
+
+def test_one_mean_over_several_years_is_drawn(sea):
+    figure = plot_grid(gridded(waves(sea, 1.0), waves(sea, 3.0, days=800), period="all"), "wave_height")
+    assert "2016-03-15 to 2018-05-24" in figure.get_suptitle()

@@ -81,5 +81,5 @@ def _mapped(dataset: netcdf.Dataset) -> list[str]:
 def _field(dataset: netcdf.Dataset, name: str) -> Field:
     variable = dataset.variables[name]
     # The reader wants a kind of auxiliary grid. Snow in metres has a time axis, and its values are left as they are.
-    steps = open_netcdf(dataset, Hints("snow", GridSettings(variable=name, units="m")))
+    steps = open_netcdf(dataset, Hints("snow", GridSettings(variable=name, units="m"), may_span_years=True))
     return Field(variable.text("long_name") or name, variable.text("units"), steps)

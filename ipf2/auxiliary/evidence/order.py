@@ -25,6 +25,7 @@ class Hints(NamedTuple):
     named: When = ANY_TIME
     month: int = 0
     floating: Codes = Codes((), Basis.ASSUMED)  # from auxiliary.floating_ice_values
+    may_span_years: bool = False  # a mean over years may be drawn, though it can serve no one date
 
     def advice(self, setting: str) -> str:
         return f"set auxiliary.grids.{self.kind}.{setting}"

@@ -69,7 +69,7 @@ def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) 
     if declared.seasons or not (moments or periods):
         return list(declared.seasons)
 
-    if len(periods) == 1 and _span_years(periods):
+    if len(periods) == 1 and _span_years(periods) and not hints.may_span_years:
         if named.month:
             return [named]
         if moments and not (is_set_as_climatology or declared.is_climatology):
