@@ -50,9 +50,12 @@ def _check_chunks(name: str, dataset: Any) -> None:
         raise ValueError(f"a chunk of {name} has the wrong size")
 
     # A variable with no chunk at all is one of ESA's other modes.
-    starts = [chunk.chunk_offset for chunk in listed]
-    if listed and starts != _starts(dataset, dataset.shape) and starts != _starts(dataset, _within_its_axes(dataset)):
-        raise ValueError(f"parts of {name} are missing")
+    if listed and [chunk.chunk_offset for chunk in listed] != _starts(dataset, dataset.shape):
+        try:  # HDF5 lists the places of some sound indexes wrongly, so look each one up
+            for start in _starts(dataset, _within_its_axes(dataset)):
+                dataset.id.read_direct_chunk(start)
+        except (OSError, RuntimeError):
+            raise ValueError(f"parts of {name} are missing") from None
 
 
 def _starts(dataset: Any, shape: Sequence[int]) -> list[tuple[int, ...]]:

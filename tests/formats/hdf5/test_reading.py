@@ -166,7 +166,7 @@ def losing_chunks(path):
 def in_a_huge_chunk(path):
     with h5py.File(path, "a") as file:
         del file["v0"]
-        file.create_dataset("v0", (900, 5), "i8", chunks=(2**24, 5), maxshape=(None, 5), compression="gzip")
+        file.create_dataset("v0", (900, 5), "i8", chunks=(2**25, 5), maxshape=(None, 5), compression="gzip")
         file["v0"].id.write_direct_chunk((0, 0), b"never inflated")
 
 
@@ -179,7 +179,7 @@ def in_a_huge_chunk(path):
         (linked, "^v0 is a link to another file"),
         (linked_by_way_of_a_group, "^group/v0 is a link to another file"),
         (losing_chunks, r"damaged .*parts of \w+ are missing"),
-        (in_a_huge_chunk, "^v0 has chunks of 671088640 bytes"),
+        (in_a_huge_chunk, "^v0 has chunks of 1342177280 bytes"),
     ],
 )
 def test_both_ways_have_the_same_guards(here, way, spoil, cause):
@@ -209,3 +209,10 @@ def test_a_header_that_continues_into_itself_is_left_at_once(here, monkeypatch):
         monkeypatch.setattr(file, "block", lambda *at: blocks.append(at) or block(file, *at))
         file.messages(end)
     assert len(blocks) == 3
+
+
+@pytest.mark.parametrize("most", [(900, 5), (None, 5), (900, None), (None, None)], ids=str)
+def test_each_index_of_chunks_of_the_newest_format_passes_the_guards(here, most):
+    with h5py.File("a.nc", "w", libver="latest") as file:
+        file.create_dataset("v0", data=VALUES, chunks=(64, 2), maxshape=most, compression="gzip")
+    np.testing.assert_array_equal(loaded(here / "a.nc", ["v0"])["v0"].values, VALUES)
