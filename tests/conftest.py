@@ -34,7 +34,8 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """Start the longest files first, so that no core is left to finish one of them alone."""
-    items.sort(key=lambda item: item.path.name not in ("test_validation.py", "test_bounds.py", "test_campaign.py"))
+    longest = "test_validation.py", "test_bounds.py", "test_campaign.py", "test_docs.py", "test_staging.py"
+    items.sort(key=lambda item: item.path.name not in longest)
 
 
 def pytest_runtest_setup(item):
