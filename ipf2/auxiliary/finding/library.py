@@ -113,8 +113,8 @@ class Library:
 
     def _add(self, kind: str, given: list[Auxiliary]) -> None:
         aside = SetAside(self.problems, self.passed_over)
-        groups = files_of(given, aside)
-        self.origins |= dict(pair for entry, pair in zip(given, origins_of(given), strict=True) if entry.path != GEOID)
+        groups = files_of(given, origins := origins_of(given), aside)
+        self.origins |= dict(pair for entry, pair in zip(given, origins, strict=True) if entry.path != GEOID)
         self.files[kind] = [file for group in groups for file in group]
         if kind in DATED:
             series = self.series[kind] = Series(self.files[kind], self._opener, aside)

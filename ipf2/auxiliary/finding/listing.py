@@ -25,10 +25,10 @@ class SetAside(NamedTuple):
     passed_over: dict[GridFile, str]
 
 
-def files_of(given: Sequence[Auxiliary], aside: SetAside) -> list[list[GridFile]]:
+def files_of(given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], aside: SetAside) -> list[list[GridFile]]:
     """For each path that was given for one kind, the files that may be used, as far as their names tell."""
     found: list[tuple[Auxiliary, str, list[Path]]] = []
-    for entry, (origin, _) in zip(given, origins_of(given), strict=True):
+    for entry, (origin, _) in zip(given, origins, strict=True):
         try:
             found.append((entry, origin, _grid_files(entry.path) if entry.constant is None else [entry.path]))
         except InputError as error:

@@ -55,9 +55,11 @@ class Mosaic:
             if len(points := points[(column[points] >= self._lefts[i]) & (column[points] < self._rights[i])]):
                 yield self.tiles[i], points
 
-    def givers_at(self, latitude: Floats, longitude: Floats) -> Iterator[tuple[Tile, Ints]]:
-        """As `tiles_at`, for points that have a value. Each counts once, for the first tile that has one."""
-        found = list(self.tiles_at(latitude, longitude))
+    @staticmethod
+    def givers_among(
+        found: Sequence[tuple[Tile, Ints]], latitude: Floats, longitude: Floats
+    ) -> Iterator[tuple[Tile, Ints]]:
+        """From `tiles_at`, for points that have a value. Each counts once, for the first tile that has one."""
         left = np.zeros(len(latitude), int)  # tiles that may yet give each its value
         for _, points in found:
             left[points] += 1

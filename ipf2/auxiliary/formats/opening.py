@@ -123,11 +123,9 @@ class Opener:
 
     def _with_datum(self, grid: Grid) -> Grid:
         name = grid.about.datum.value
-        return (
-            grid
-            if name == grid.about.quantity
-            else replace(grid, datum={"topex": topex_above_wgs84, "geoid": self.geoid}.get(name))
-        )
+        if name == grid.about.quantity == "geoid":  # a geoid is not measured from itself
+            return grid
+        return replace(grid, datum={"topex": topex_above_wgs84, "geoid": self.geoid}.get(name))
 
 
 def matches(pattern: str, path: Path) -> bool:

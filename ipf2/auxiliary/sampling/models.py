@@ -213,15 +213,15 @@ class Models:
 
     def _note_tiles(self, mosaic: Mosaic, latitude: Floats, longitude: Floats, records: Ints) -> None:
         """Note the files that these points lie in. Slopes are noted by hemisphere, as the headers list them."""
-        for tile, points in mosaic.givers_at(latitude, longitude):
+        found = list(mosaic.tiles_at(latitude, longitude))
+        for tile, points in mosaic.givers_among(found, latitude, longitude):
             self.ledger.served(tile, records[points])
-        is_slope = mosaic.tiles[0].file.kind == "slope"
-        parts = (
-            zip(SLOPE_ROLES, (latitude >= 0, latitude < 0), strict=True) if is_slope else [("", np.isfinite(latitude))]
-        )
-        for role, rows in parts:
-            found = mosaic.tiles_at(latitude[rows], longitude[rows]) if rows.any() else ()
-            self._note((tile.file for tile, _ in found), role)
+
+        if mosaic.tiles[0].file.kind != "slope":
+            self._note(tile.file for tile, _ in found)
+            return
+        for role, is_there in zip(SLOPE_ROLES, (latitude >= 0, latitude < 0), strict=True):
+            self._note((tile.file for tile, points in found if is_there[points].any()), role)
 
     def _note(self, files: Iterable[GridFile], role: str = "") -> None:
         with self._library.tolerating():
