@@ -26,6 +26,7 @@ corrections:  # names of the corrections that are added to the range. `ionospher
   sar_ocean: [ocean_tide, long_period_tide, inverse_barometer]  # further corrections over the ocean in SAR
   sarin_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # further corrections over the ocean in SARin
   floating_ice: []  # further corrections where an ice mask says that the ice floats
+  open_sea_as_lrm: true  # true or false: where an ocean fit gives the range, LRM's dynamic_atmosphere replaces inverse_barometer. Setting sar_ocean or sarin_ocean turns it off
 
 screening:  # tests of each echo and of its fit
   min_variation: 0.05  # ratio of an echo's standard deviation to its mean below which it is flat
@@ -51,7 +52,7 @@ lrm:  # the low-resolution mode
   sigma0_bias_db: -3.45  # added to the radar equation's backscatter
   sea_state_bias_per_wave_height: -0.035  # ratio of the sea-state bias to the wave height; it stands in for ESA's table, which is not public
   wind_sigma0_offset_db: 0.0  # added to the backscatter for the wind model, which expects Envisat's level
-  averages: false  # true or false: add 1 Hz ocean averages to netCDF products, in SAR too if it has an ocean retracker
+  averages: false  # true or false: add 1 Hz ocean averages to netCDF products, in every mode that has an ocean retracker
   average_min_records: 10  # least count of records that gives a 1 Hz block an average
   average_outlier_sigmas: 4.0  # a height further than this many robust standard deviations from its block's line is left out of the average
 
@@ -77,7 +78,7 @@ dem_check:  # the check of heights over land and lakes, which is made whenever a
 
 sar:  # the SAR mode
   diffuse_retracker: diffuse  # name of the retracker for floes, and for every class that has none of its own
-  ocean_retracker: none  # name of the retracker for open water, which then gets a sea-state bias; none leaves it to the diffuse retracker
+  ocean_retracker: samosa  # name of the retracker for the open sea, which then gets waves and a sea-state bias; none leaves it to the diffuse retracker
   lead_retracker: giles  # name of the retracker for leads
   noise_bins: [10, 19]  # first and last bin of the noise estimate
   diffuse_bias_m: 0.162  # added to the range of the diffuse retracker at sea, to tie it to that of the leads
@@ -111,7 +112,8 @@ sar:  # the SAR mode
     ocean_half_window_s: 1.87  # that standard deviation is taken this far on either side, about 25 km in all
 
 sarin:  # the interferometric mode
-  retracker: first_edge  # name of the retracker for every echo that is not treated as sea ice
+  retracker: first_edge  # name of the retracker for every echo that has none of its own
+  ocean_retracker: samosa  # name of the retracker for the open sea, which then gets waves and a sea-state bias; none leaves it to the one above
   noise_bins: [10, 29]  # first and last bin of the noise estimate
   ocean_bias_m: 0.0  # added to the range over the ocean
   ice_bias_m: 0.0  # added to the range over land, land ice and lakes
@@ -148,6 +150,18 @@ sarin:  # the interferometric mode
     edge_quality_bins: 60  # count of bins before the first peak over which those rises are summed
     ocean_max_peakiness_scatter: 4.0  # greatest standard deviation of the peakiness over open water, a ratio
     ocean_half_window_s: 1.87  # that standard deviation is taken this far on either side, about 25 km in all
+
+open_sea:  # whether open water is the sea and not ice, where no concentration tells; and where it needs a model fit
+  half_window_s: 1.5  # each test is on the echoes this far either side, about 10 km
+  min_records: 8  # least count of open water among them, in SAR and SARin
+  min_water_share: 0.75  # least share of those at sea that are open water, and not leads, floes or undefined
+  min_sigma0_db: 4.0  # least backscatter, of the echo and of the median; 2 dB under the limit of RADS, since ours is not calibrated
+  max_sigma0_db: 27.0  # greatest backscatter, as in RADS
+  sarin_sigma0_offset_db: 3.0  # added to SARin's backscatter for those two tests; ESA's rule puts it so much above SAR's
+  max_sigma0_step_db: 0.25  # greatest median step of the backscatter from echo to echo, at 100 looks; it goes with 1/√looks
+  max_misfit_ratio: 1.5  # in SAR and SARin, the greatest median ratio of the ocean fit's r.m.s. residual to that of speckle alone
+  sar_threshold_waves_m: 2.5  # amid higher waves, a SAR height that has no ocean fit is not valid; they would move it by over 5 cm
+  sarin_threshold_waves_m: 1.25  # amid higher waves, a SARin height that has no ocean fit is not valid; they would move it by over 5 cm
 
 sea_surface:  # the second pass, which fits the sea surface through tie points (leads and open water)
   half_window_s: 14.96  # tie points this far either side are fitted, about 100 km
@@ -259,15 +273,15 @@ retrackers:  # one block for each retracker, under its name
   giles:  # a fit of a Gaussian with an exponential tail, for leads in SAR
     bins_before: 24  # count of bins fitted ahead of the peak
     bins_after: 72  # count of bins fitted from the peak on
-  samosa:  # a fit of the SAR echo of the sea. These values give SAMPy's ranges; the preset `ocean` has better ones
-    response: gaussian  # shape of the response to a point target in range: gaussian, or sinc for the true one with its side lobes
+  samosa:  # a fit of the SAR echo of the sea
+    response: sinc  # shape of the response to a point target in range: sinc for the true one with its side lobes, or gaussian
     gaussian_widths: [[0.0, 0.52], [0.5, 0.532], [1.0, 0.55], [2.0, 0.574], [3.0, 0.589], [4.0, 0.602], [6.0, 0.635], [8.0, 0.682], [12.0, 0.825], [16.0, 1.022], [20.0, 1.168]]  # for gaussian: wave heights in metres, each with the sigma, in cells and beams, that fits an exact echo
     doppler_width_beams: 0.562  # for sinc: the sigma of a Doppler beam, which Hamming's window makes 1.32 beams wide at half power
-    beam_widths_deg: [1.1, 1.22]  # full widths of the model's antenna beam at half power, along and across the track
+    beam_widths_deg: [1.06, 1.1992]  # full widths of the model's antenna beam at half power, along and across the track
     wave_height_m: [-0.5, 30.0]  # lowest and highest wave height of the fit; a negative one is an edge sharper than a calm's
-    noise_ranks: [4, 12]  # the noise is the median of these lowest bins of the window's first half, counted from 1
-    weights: none  # weights of the squared residuals: model for 1/(model + floor)², or none
-    weight_floor: 0.2  # the floor in the weights, as a share of the echo's peak
+    noise_ranks: [8, 24]  # the noise is the median of these lowest bins of the window's first half, counted from 1; the very lowest lie under it
+    weights: model  # weights of the squared residuals: model for 1/(model + floor)², or none, which gaussian needs
+    weight_floor: 0.15  # the floor in the weights, as a share of the echo's peak
     smooth_width_s: 0.0  # sigma of a Gaussian that smooths the waves along the track for a second fit; 0 for no second fit
     bright:  # SAMOSA+. With w the echo over its peak, the entropy is −Σw² log2 w² and the peakiness 1/Σw
       refit: false  # true or false: also fit an echo that is unlike the sea's as a glossy calm

@@ -3,7 +3,9 @@ lrm:
   ocean_retracker: ocean_cfi
   ice_fit_retracker: ucl_ice
 sar:
+  ocean_retracker: none
   follow_baseline: true
   sigma0_rule: esa
 sarin:
+  ocean_retracker: none
   sigma0_rule: esa

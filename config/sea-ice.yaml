@@ -4,7 +4,6 @@ corrections:
 sar:
   diffuse_retracker: tfmra
   lead_retracker: tfmra
-  ocean_retracker: samosa
   # TFMRA's threshold lies ahead of the surface. One bias brings leads to their level and leaves freeboard as it is.
   diffuse_bias_m: 0.28
   specular_bias_m: 0.28

@@ -19,7 +19,7 @@ from ipf2.core.version import SOFTWARE
 from ipf2.physics.echo.backscatter import decibels
 from ipf2.physics.echo.discrimination import Classes
 
-_FLAG_WORDS = ("applied", "quality", "retracking", "ambiguity", "models_called", "model_errors")
+_FLAG_WORDS = ("applied", "quality", "retracking", "discrimination", "ambiguity", "models_called", "model_errors")
 _GEOMETRY_FAULTS = (
     Applied.BASELINE_DOWNWARD | Applied.BASELINE_FORWARD | Applied.BAD_VELOCITY | Applied.ANGLE_OUT_OF_RANGE
 )

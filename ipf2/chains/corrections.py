@@ -15,16 +15,22 @@ from ipf2.settings.config import Config
 _SEA_STATE_BIAS = "sea_state_bias"
 
 
-def corrections_for(request: Request) -> Corrections:
-    """Those for any surface, those of the mode over the ocean, and the tides where a mask says that ice floats."""
+def corrections_for(request: Request, fitted: Bools | bool = False) -> Corrections:
+    """Those for any surface, those of the mode over the ocean, and the tides where a mask says that ice floats.
+
+    Water that is `fitted` as the open sea may take LRM's correction for the atmosphere.
+    """
     echoes, config = request.echoes, request.config
     rules, mode = config.corrections, echoes.echo_mode
 
     # If this mode has an ocean fit, `sea_state_correction` adds the sea-state bias from its waves.
     at_sea = [name for name in over_ocean(mode, rules) if name != _SEA_STATE_BIAS or not ocean_retracker(mode, config)]
+    as_in_lrm = ["dynamic_atmosphere" if name == "inverse_barometer" else name for name in at_sea]
+    is_ocean, is_swapped = echoes.surface == Surface.OCEAN, np.logical_and(fitted, swaps_barometer(mode, config))
     choices: list[tuple[Bools | bool, Sequence[str]]] = [
         (True, rules.everywhere),
-        (echoes.surface == Surface.OCEAN, at_sea),
+        (is_ocean & ~is_swapped, at_sea),
+        (is_ocean & is_swapped, as_in_lrm),
         (_is_afloat(echoes, request.models, config), rules.floating_ice),
     ]
     return sum_corrections(echoes, choices)
@@ -32,8 +38,15 @@ def corrections_for(request: Request) -> Corrections:
 
 def ocean_retracker(mode: Mode, config: Config) -> str | None:
     """The name of the retracker that gives this mode's waves, if it has one."""
-    name = {Mode.LRM: config.lrm.ocean_retracker, Mode.SAR: config.sar.ocean_retracker}.get(mode, "none")
+    name = config.of_mode(mode).ocean_retracker
     return None if name == "none" else name
+
+
+def swaps_barometer(mode: Mode, config: Config) -> bool:
+    """Whether this mode's open sea gets LRM's dynamic atmosphere, while its ice has the inverse barometer."""
+    rules = config.corrections
+    differs = "dynamic_atmosphere" in rules.lrm_ocean and "inverse_barometer" in over_ocean(mode, rules)
+    return differs and rules.open_sea_as_lrm
 
 
 def has_sea_state_bias(mode: Mode, config: Config) -> bool:

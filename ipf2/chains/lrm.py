@@ -8,6 +8,7 @@ from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
 from ipf2.chains.numbered_outputs import lrm_outputs
 from ipf2.chains.ocean import Waves, measure_lrm_waves, measure_wind
+from ipf2.chains.open_water import doubt_lrm_sea
 from ipf2.chains.point_target import for_true_pulse
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
@@ -58,6 +59,7 @@ def process_lrm(request: Request) -> Track:
 
     reference = reference_surfaces(request, point)
     wind = measure_wind(request, rangings.ocean_fit, ocean)
+    doubts = doubt_lrm_sea(request, screened, rangings.ocean_fit.sigma0, ocean)
 
     return assemble(
         request,
@@ -65,7 +67,7 @@ def process_lrm(request: Request) -> Track:
         classes=classes,
         ranging=chosen,
         point=point,
-        derived=[reference, waves, wind],
+        derived=[reference, waves, wind, doubts],
         for_esa=[lrm_slots(request, rangings, ocean, point), lrm_outputs(request, screened, fits.ocean_fit)],
     )
 

@@ -11,7 +11,7 @@ from ipf2.chains.request import Request
 from ipf2.core.blocks import block_starts
 from ipf2.core.echoes import Echoes
 from ipf2.core.faults import has_power_fault
-from ipf2.core.flags import Mode, Model, Surface, flag_if
+from ipf2.core.flags import Model, Surface, flag_if
 from ipf2.core.geodesy import wrap_longitude
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
@@ -62,9 +62,9 @@ def _waves(fitted_m: Floats, mispointing_squared: Floats, ocean: Bools, config: 
 
 
 def measure_wind(request: Request, ranging: Ranging, ocean: Bools) -> Wind:
-    """From the backscatter. The model holds only in LRM, and not in an L1b that has ESA's fault in its power."""
+    """From the backscatter. The model holds in LRM, but not in an L1b that has ESA's fault in its power."""
     echoes = request.echoes
-    is_usable = ocean & (echoes.echo_mode == Mode.LRM) & ~has_power_fault(echoes.header.name, echoes.time)
+    is_usable = ocean & ~has_power_fault(echoes.header.name, echoes.time)
     sigma0 = ranging.sigma0 + request.config.lrm.wind_sigma0_offset_db
     return Wind(sea_state.wind_speed(np.where(is_usable, sigma0, np.nan)))
 

@@ -12,7 +12,6 @@ from ipf2.core.flags import Applied, Confidence, Mode, flag_if, has
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.corrections import Corrections
 from ipf2.physics.echo.backscatter import beam_limited_sigma0, decibels, pulse_limited_sigma0
-from ipf2.physics.echo.pulse_shape import pulse_limited
 from ipf2.physics.quality.verdicts import is_trusted
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
@@ -68,6 +67,14 @@ def measure_range(request: Request, fit: Retracked, corrections: Corrections, bi
     )
 
 
+def sigma0_before_retracking(request: Request) -> Floats:
+    """In SAR and SARin, in dB. It follows the radar equation whatever `sigma0_rule` says, so one limit suits all."""
+    echoes, config = request.echoes, request.config
+    returned = request.pulse.amplitude * echoes.watts_per_count / echoes.transmit_power
+    constant_db = (config.sar if echoes.echo_mode == Mode.SAR else config.sarin).sigma0_constant_db
+    return beam_limited_sigma0(returned, echoes.window_delay * SPEED_OF_LIGHT / 2, constant_db)
+
+
 def bin_length_m(echoes: Echoes, config: Config) -> float:
     return SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz * bins_per_cell(echoes))
 
@@ -83,7 +90,7 @@ def _amplitude(request: Request, fit: Retracked) -> Floats:
     if echoes.echo_mode == Mode.LRM:
         return fit.amplitude
     settings = config.sar if echoes.echo_mode == Mode.SAR else config.sarin
-    return (request.pulse_as_esa if settings.sigma0_rule == "esa" else pulse_limited(echoes.power)).amplitude
+    return (request.pulse_as_esa if settings.sigma0_rule == "esa" else request.pulse).amplitude
 
 
 def _sigma0(echoes: Echoes, amplitude: Floats, range_m: Floats, config: Config) -> Floats:

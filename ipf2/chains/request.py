@@ -6,7 +6,7 @@ from functools import cached_property
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.table import Bools
-from ipf2.physics.echo.pulse_shape import Ocog, pulse_limited_as_esa
+from ipf2.physics.echo.pulse_shape import Ocog, pulse_limited, pulse_limited_as_esa
 from ipf2.settings.config import Config
 
 
@@ -28,6 +28,11 @@ class Request:
     config: Config
     stores_all_slots: bool = True
     smoothable: Bools | None = None
+
+    @cached_property
+    def pulse(self) -> Ocog:
+        """SAR and SARin echoes in LRM's shape, for their backscatter."""
+        return pulse_limited(self.echoes.power)
 
     @cached_property
     def pulse_as_esa(self) -> Ocog:

@@ -6,9 +6,10 @@ import numpy as np
 from msgspec import structs
 
 from ipf2.chains.assembly import assemble
-from ipf2.chains.corrections import corrections_for, ocean_retracker, sea_state_correction
+from ipf2.chains.corrections import corrections_for, sea_state_correction
 from ipf2.chains.numbered_outputs import sar_outputs
-from ipf2.chains.ocean import Waves, measure_sar_waves, measure_wind
+from ipf2.chains.ocean import Waves, measure_sar_waves
+from ipf2.chains.open_water import FittedWater, fit_the_sea
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.relocation import locate_by_terrain
@@ -16,29 +17,28 @@ from ipf2.chains.request import Request
 from ipf2.chains.retracker_slots import one_slot
 from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
-from ipf2.chains.sea_ice import Cover, discriminate, over_sea_ice
-from ipf2.core.flags import Applied, Mode, Surface, SurfaceClass
+from ipf2.chains.sea_ice import discriminate, over_sea_ice
+from ipf2.core.flags import Applied, Surface
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.retrackers import Retracked
 
 
 def process_sar(given: Request) -> Track:
-    """Leads take the specular retracker, open water its own if it has one, and all else the diffuse one."""
+    """Leads take the specular retracker, the sea its model, and all else the diffuse one."""
     request = _for_its_baseline(given)
 
     screened = screen_echoes(request)
     cover = discriminate(request, screened.shape, screened.usable)
-    ocean = _gets_the_ocean_fit(request, cover)
+    sea = fit_the_sea(request, screened, cover.water, confirmed=np.isfinite(cover.concentration))
 
-    fit = _retrack(request, screened, cover.lead, ocean)
-    waves = measure_sar_waves(request, fit, ocean)
-    ranging = _measure_range(request, fit, waves, cover.lead, ocean)
+    fit = _retrack(request, screened, cover.lead, sea)
+    waves = measure_sar_waves(request, fit, sea.rows)
+    ranging = _measure_range(request, fit, waves, cover.lead, sea.rows)
 
     point = locate_by_terrain(request, ranging, aim_m=ranging.range)
 
     reference = reference_surfaces(request, point)
-    wind = measure_wind(request, ranging, ocean) if waves else None
     ice = over_sea_ice(request, cover.classes, cover.concentration, point)
 
     return assemble(
@@ -47,7 +47,7 @@ def process_sar(given: Request) -> Track:
         classes=cover.classes,
         ranging=ranging,
         point=point,
-        derived=[reference, waves, wind, ice],
+        derived=[reference, waves, ice, sea.doubts],
         for_esa=[one_slot(ranging, point), sar_outputs(request, screened, fit)],
     )
 
@@ -63,23 +63,16 @@ def _for_its_baseline(request: Request) -> Request:
     return replace(request, config=structs.replace(config, sar=sar, retrackers=retrackers))
 
 
-def _gets_the_ocean_fit(request: Request, cover: Cover) -> Bools:
-    has_one = ocean_retracker(Mode.SAR, request.config) is not None
-    return np.asarray((cover.classes.surface_class == SurfaceClass.SAR_OCEAN) & has_one)
-
-
-def _retrack(request: Request, screened: Screened, lead: Bools, ocean: Bools) -> Retracked:
+def _retrack(request: Request, screened: Screened, lead: Bools, sea: FittedWater) -> Retracked:
     sar = request.config.sar
     fit = retrack(request, sar.diffuse_retracker, screened)
     if sar.lead_retracker != sar.diffuse_retracker:
         fit = retrack(request, sar.lead_retracker, screened, lead).where(lead, fit)
-    if ocean.any():
-        fit = retrack(request, sar.ocean_retracker, screened, ocean, open_water=ocean).where(ocean, fit)
-    return fit
+    return sea.fit.where(sea.rows, fit)
 
 
 def _measure_range(request: Request, fit: Retracked, waves: Waves | None, lead: Bools, ocean: Bools) -> Ranging:
-    ranging = measure_range(request, fit, corrections_for(request), _bias(request, lead, ocean))
+    ranging = measure_range(request, fit, corrections_for(request, ocean), _bias(request, lead, ocean))
     return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, ocean)) if waves else ranging
 
 

@@ -1,22 +1,25 @@
-"""The SARin chain: the margins of the ice sheets and, if asked, sea ice."""
+"""The SARin chain: the margins of the ice sheets, the sea beside them and, if asked, sea ice."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ipf2.chains.assembly import assemble
-from ipf2.chains.corrections import corrections_for
+from ipf2.chains.corrections import corrections_for, sea_state_correction
 from ipf2.chains.interferometer import locate_by_phase, measure_phase
 from ipf2.chains.numbered_outputs import sar_outputs, sarin_parameters
-from ipf2.chains.ranging import Bias, measure_range
+from ipf2.chains.ocean import Waves, measure_sar_waves
+from ipf2.chains.open_water import FittedWater, fit_the_sea
+from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.request import Request
 from ipf2.chains.retracker_slots import one_slot
 from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
-from ipf2.chains.sea_ice import SAR_BINS, Cover, discriminate, over_sea_ice
-from ipf2.core.flags import Applied, Surface, SurfaceClass
-from ipf2.core.table import Bools, blank
+from ipf2.chains.sea_ice import Cover, discriminate, discriminate_by_echo, over_sea_ice
+from ipf2.core.constants import SAR_BINS
+from ipf2.core.flags import Applied, Surface
+from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.physics.echo.discrimination import Classes, classify_sarin
 from ipf2.physics.echo.echo_shape import Shape, around_peak, measure_shape
@@ -24,37 +27,44 @@ from ipf2.retrackers import Retracked
 
 
 class _Sea(NamedTuple):
-    """The `rows` that are processed as sea ice, which are those at sea if `sarin.sea_ice` is on, and their cover."""
+    """What covers the sea, the `ice_rows` that are processed as sea ice, and the fit of the open sea."""
 
-    rows: Bools
     cover: Cover
+    ice_rows: Bools  # all those at sea if `sarin.sea_ice` is on, and else none
+    water: FittedWater
+
+    @property
+    def classed(self) -> Bools:
+        """The rows that take SAR's classes."""
+        return self.ice_rows | self.water.rows
 
     @property
     def ice(self) -> Bools:
-        """All but the open water, which keeps the usual retracker so that its level is the same in every preset."""
-        return np.asarray(self.rows & (self.cover.classes.surface_class != SurfaceClass.SAR_OCEAN))
+        """All but the open water, which is retracked alike in every preset."""
+        return self.ice_rows & ~self.cover.water
 
     @property
     def at_nadir(self) -> Bools:
         """Floes and open water fill the footprint, so their nearest point is at nadir. A lead may lie to the side."""
-        return np.asarray(self.rows & ~self.cover.lead)
+        return self.classed & ~self.cover.lead
 
 
 def process_sarin(request: Request) -> Track:
     """The phase at the retracked point says where across the track the echo comes from."""
     screened = screen_echoes(request)
     as_in_sar = _shape_as_in_sar(request, screened)
-    sea = _classify_sea(request, as_in_sar, screened.usable)
+    sea = _classify_sea(request, screened, as_in_sar)
 
-    fit = _retrack(request, screened, sea.ice)
+    fit = _retrack(request, screened, sea)
     classes = _classify_the_rest(request, screened, fit, sea)
-    ranging = measure_range(request, fit, corrections_for(request), _bias(request, sea.ice))
+    waves = measure_sar_waves(request, fit, sea.water.rows)
+    ranging = _measure_range(request, fit, waves, sea)
 
     measured = measure_phase(request, fit)
     point, unwrapped = locate_by_phase(request, ranging, measured, stays=sea.at_nadir)
 
     reference = reference_surfaces(request, point)
-    ice = over_sea_ice(request, classes, sea.cover.concentration, point) if sea.rows.any() else None
+    ice = over_sea_ice(request, classes, sea.cover.concentration, point) if sea.ice_rows.any() else None
 
     return assemble(
         request,
@@ -62,7 +72,7 @@ def process_sarin(request: Request) -> Track:
         classes=classes,
         ranging=ranging,
         point=point,
-        derived=[reference, unwrapped, ice],
+        derived=[reference, unwrapped, waves, ice, sea.water.doubts],
         for_esa=[
             one_slot(ranging, point),
             sar_outputs(request, screened, fit),
@@ -78,24 +88,29 @@ def _shape_as_in_sar(request: Request, screened: Screened) -> Shape:
     return measure_shape(window, config.sar.noise_bins)
 
 
-def _classify_sea(request: Request, as_in_sar: Shape, usable: Bools) -> _Sea:
-    rows = (request.echoes.surface == Surface.OCEAN) & request.config.sarin.sea_ice
-    if rows.any():
-        return _Sea(rows, discriminate(request, as_in_sar, usable))
-    none = blank(len(rows), is_real=False)
-    return _Sea(rows, Cover(Classes(none, none), blank(len(rows))))
+def _classify_sea(request: Request, screened: Screened, as_in_sar: Shape) -> _Sea:
+    """Without `sarin.sea_ice` no concentration is asked for, and only the echoes tell where the sea is open."""
+    ice_rows = (request.echoes.surface == Surface.OCEAN) & request.config.sarin.sea_ice
+    cover = (discriminate if ice_rows.any() else discriminate_by_echo)(request, as_in_sar, screened.usable)
+    return _Sea(cover, ice_rows, fit_the_sea(request, screened, cover.water, np.isfinite(cover.concentration)))
 
 
-def _retrack(request: Request, screened: Screened, sea_ice: Bools) -> Retracked:
+def _retrack(request: Request, screened: Screened, sea: _Sea) -> Retracked:
     sarin = request.config.sarin
-    elsewhere = retrack(request, sarin.retracker, screened, ~sea_ice)
-    return retrack(request, sarin.sea_ice_retracker, screened, sea_ice).where(sea_ice, elsewhere)
+    fit = retrack(request, sarin.retracker, screened, ~sea.ice)
+    fit = retrack(request, sarin.sea_ice_retracker, screened, sea.ice).where(sea.ice, fit)
+    return sea.water.fit.where(sea.water.rows, fit)
 
 
 def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea: _Sea) -> Classes:
-    """Away from sea ice, the class depends on whether the retracker succeeded, and so comes after it."""
+    """Away from sea ice and the open sea, the class depends on whether the retracker succeeded."""
     elsewhere = classify_sarin(screened.shape, fit.flags, request.config.sarin)
-    return Classes(*np.where(sea.rows, sea.cover.classes, elsewhere))
+    return Classes(*np.where(sea.classed, sea.cover.classes, elsewhere))
+
+
+def _measure_range(request: Request, fit: Retracked, waves: Waves | None, sea: _Sea) -> Ranging:
+    ranging = measure_range(request, fit, corrections_for(request, sea.water.rows), _bias(request, sea.ice))
+    return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, sea.water.rows)) if waves else ranging
 
 
 def _bias(request: Request, sea_ice: Bools) -> Bias:

@@ -11,6 +11,7 @@ from ipf2.chains.edge_figures import awi_rules, measure_edges
 from ipf2.chains.request import Request
 from ipf2.chains.screening import is_noisy
 from ipf2.chains.sea_surface import can_tie
+from ipf2.core.constants import SAR_BINS
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Discrimination, Freeboard, Invalid, Mode, Model, Surface, SurfaceClass, flag_if, has
 from ipf2.core.table import Bools, Floats, Ints
@@ -23,7 +24,6 @@ from ipf2.physics.sea import sea_ice
 from ipf2.physics.sea.ice_type import Estimate, assumed_share, share_of, snow_on, type_of
 from ipf2.settings.config import Config, DiscriminatorConfig
 
-SAR_BINS = 256
 _LEAST_LEADS = 8
 _HEIGHT_STEP_M = 1e-3
 
@@ -37,6 +37,10 @@ class Cover(NamedTuple):
     @property
     def lead(self) -> Bools:
         return np.asarray(self.classes.surface_class == SurfaceClass.LEAD)
+
+    @property
+    def water(self) -> Bools:
+        return np.asarray(self.classes.surface_class == SurfaceClass.SAR_OCEAN)
 
 
 class SeaIce(NamedTuple):
@@ -68,14 +72,25 @@ def discriminate(request: Request, shape: Shape, usable: Bools) -> Cover:
     at_sea = usable & (echoes.surface == Surface.OCEAN)
     concentration, unreliable = models.concentration(echoes.time, echoes.nadir_latitude, echoes.nadir_longitude, at_sea)
 
-    width, noisy = shape.ocog_width / min(echoes.bins, SAR_BINS), is_noisy(shape, config)
-    found = classify_sea_ice(at_sea, shape, width, noisy, echoes.stack_std, concentration, _boxes(echoes, config))
+    found = _by_boxes(request, shape, at_sea, concentration)
     if config.sar.discriminator.rules == "awi":
         figures = measure_edges(echoes, at_sea, config)
         found = classify_by_edge(at_sea, figures, concentration, found, awi_rules(echoes, config))
 
     flags = found.discrimination | flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)
     return Cover(Classes(found.surface_class, flags), concentration)
+
+
+def discriminate_by_echo(request: Request, shape: Shape, usable: Bools) -> Cover:
+    """As `discriminate`, by ESA's rules and with no concentration."""
+    unknown = np.full(len(usable), np.nan)
+    return Cover(_by_boxes(request, shape, usable & (request.echoes.surface == Surface.OCEAN), unknown), unknown)
+
+
+def _by_boxes(request: Request, shape: Shape, at_sea: Bools, concentration: Floats) -> Classes:
+    echoes, config = request.echoes, request.config
+    width, noisy = shape.ocog_width / min(echoes.bins, SAR_BINS), is_noisy(shape, config)
+    return classify_sea_ice(at_sea, shape, width, noisy, echoes.stack_std, concentration, _boxes(echoes, config))
 
 
 def over_sea_ice(request: Request, classes: Classes, concentration: Floats, point: EchoPoint) -> SeaIce:

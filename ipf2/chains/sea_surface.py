@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.chains.corrections import swaps_barometer
 from ipf2.chains.thickness import with_thickness
 from ipf2.core.flags import (
     Applied,
@@ -13,6 +14,7 @@ from ipf2.core.flags import (
     Discrimination,
     Freeboard,
     Interpolation,
+    Mode,
     Model,
     Surface,
     SurfaceClass,
@@ -21,8 +23,9 @@ from ipf2.core.flags import (
 )
 from ipf2.core.header import ProductType
 from ipf2.core.l1b_columns import CORRECTIONS
-from ipf2.core.table import Bools, Floats
+from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
+from ipf2.core.validity import has_fitted_waves
 from ipf2.physics.quality.verdicts import judge
 from ipf2.physics.sea.sea_line import SeaLine, fit_sea_line
 from ipf2.settings.config import Config
@@ -31,6 +34,7 @@ _COLUMNS = """sea_anomaly sea_height sea_rms ties_ahead ties_behind reach_ahead 
     freeboard freeboard_uncertainty ice_freeboard thickness thickness_uncertainty draft ice_density
     ice_density_uncertainty"""
 _CORRECTIONS = sum(Applied[name.upper()] for name in CORRECTIONS)
+_ATMOSPHERE = int(Applied.INVERSE_BAROMETER | Applied.DYNAMIC_ATMOSPHERE)
 _JUDGED = ("freeboard", "thickness")
 
 
@@ -47,15 +51,30 @@ def can_tie(track: Track) -> Bools:
     confirmed = ~has(track.discrimination, Discrimination.CONCENTRATION_MISSING)
     water = (track.surface_class == SurfaceClass.LEAD) | (track.surface_class == SurfaceClass.SAR_OCEAN) & confirmed
     rows = water & track.height_valid & np.isfinite(track.anomaly) & ~has(track.confidence, Confidence.TIME_DEGRADED)
+
     # A stand-in for one correction, or the lack of a minor one, would put a step into the sea surface.
-    corrections = track.applied & _CORRECTIONS
-    kinds, counts = np.unique(corrections[track.height_valid & (track.surface == Surface.OCEAN)], return_counts=True)
-    return np.asarray(rows & (corrections == kinds[counts.argmax()]) if len(kinds) else rows)
+    valid, fitted = track.height_valid & (track.surface == Surface.OCEAN), has_fitted_waves(track)
+    atmosphere = track.applied & _ATMOSPHERE  # which may rightly differ between the open sea and the ice
+    is_usual = np.where(fitted, _as_most(atmosphere, valid & fitted), _as_most(atmosphere, valid & ~fitted))
+    return np.asarray(rows & is_usual & _as_most(track.applied & _CORRECTIONS & ~_ATMOSPHERE, valid))
+
+
+def _as_most(words: Ints, among: Bools) -> Bools:
+    kinds, counts = np.unique(words[among], return_counts=True)
+    return np.asarray(words == kinds[counts.argmax()] if len(kinds) else among)
 
 
 def tie_points(track: Track, config: Config, among: Bools | bool = True) -> Ties:
     rows = can_tie(track) & among & (config.sea_surface.open_water_ties | (track.surface_class == SurfaceClass.LEAD))
-    return Ties(track.time[rows], track.anomaly[rows], has(track.model_errors[rows], Model.MSS))
+    anomaly = track.anomaly + _to_the_barometer(track, config)
+    return Ties(track.time[rows], anomaly[rows], has(track.model_errors[rows], Model.MSS))
+
+
+def _to_the_barometer(track: Track, config: Config) -> Floats:
+    """What gives the open sea the inverse barometer that the floes have. `iodd` stores too little to tell."""
+    is_swapped = np.isin(track.mode, [mode for mode in Mode if swaps_barometer(mode, config)])
+    is_swapped &= has_fitted_waves(track) & has(track.applied, Applied.DYNAMIC_ATMOSPHERE)
+    return np.where(is_swapped, np.nan_to_num(track.dynamic_atmosphere - track.inverse_barometer), 0)
 
 
 def has_sea_ice_records(track: Track) -> bool:

@@ -13,3 +13,4 @@ TOPEX_OFFSET_POLE = 0.7137
 FULL_SCALE_COUNTS = 65_535  # the L1b scales each echo to 16 bits
 RECORDS_PER_BLOCK = 20  # echoes that share one set of 1 Hz corrections
 MAD_TO_SIGMA = 1.4826  # standard deviation of a normal law over its median absolute deviation
+SAR_BINS = 256

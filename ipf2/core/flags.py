@@ -358,6 +358,8 @@ class Discrimination(IntFlag):
     SARIN_LOW_VARIANCE = auto()
     FAILED = auto()
     PARTIAL_MATCH = auto()
+    NOT_SEA = auto()  # it looks like open water, and nothing shows that it is
+    UNFITTED_WATER = auto()  # a threshold gave the range, on water that needs a model
 
 
 class Ambiguity(IntFlag):
@@ -446,3 +448,4 @@ class Invalid(IntFlag):
     THICKNESS_OUT_OF_RANGE = auto()
     ICE_FREEBOARD_OUT_OF_RANGE = auto()
     MELT_SEASON = auto()
+    BIASED_RANGE = auto()

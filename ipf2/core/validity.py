@@ -39,7 +39,7 @@ def _lrm_ocean(track: Track) -> Bools:
 
 
 def has_fitted_waves(track: Track) -> Bools:
-    """Open water in LRM, and in SAR where an ocean retracker of ours was run, which calls for a sea-state bias."""
+    """Open water in LRM, and in the other modes where we ran an ocean retracker, which calls for a sea-state bias."""
     is_sar_ocean = (track.surface_class == SurfaceClass.SAR_OCEAN) & track.header.is_ours
     return np.asarray(_lrm_ocean(track) | is_sar_ocean & has(track.models_called, Model.SEA_STATE_BIAS))
 

@@ -20,7 +20,7 @@ from ipf2.storage.text import read_text
 
 log = logging.getLogger(__name__)
 
-_MAY_BE_NONE = ("lrm.ice_fit_retracker", "sar.ocean_retracker")
+_MAY_BE_NONE = ("lrm.ice_fit_retracker", "sar.ocean_retracker", "sarin.ocean_retracker")
 
 Layer = str | PathLike[str] | Mapping[str, Any] | Config
 

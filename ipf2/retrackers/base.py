@@ -155,12 +155,12 @@ def per_echo(values: ArrayLike, power: Power) -> Floats:
     return np.array(np.broadcast_to(values, len(power)), dtype=float)
 
 
-def settings_for(name: str, kind: type[_Settings], given: _Settings | Options) -> _Settings:
-    """The settings as given, or the default block `name` with the given changes."""
+def settings_for(name: str, kind: type[_Settings], given: _Settings | Options, own: Options = None) -> _Settings:
+    """The settings as given, or the default block `name` with the function's `own` changes and then the given ones."""
     if isinstance(given, kind):
         return given
     block = defaults()["retrackers"][name]
-    return typed(overlay(overlay(block, block), given), kind)
+    return typed(overlay(overlay(overlay(block, block), own), given), kind)
 
 
 def require_odd(**widths: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Meta, Struct, field, to_builtins
 
 from ipf2.core.errors import suggestion
-from ipf2.core.flags import Confidence
+from ipf2.core.flags import Confidence, Mode
 from ipf2.core.time import MONTHS
 from ipf2.settings.tree import Tree, defaults, overlay, typed
 
@@ -95,9 +95,10 @@ class CorrectionsConfig(Settings, frozen=True):
     sar_ocean: Corrections
     sarin_ocean: Corrections
     floating_ice: Corrections
+    open_sea_as_lrm: bool = False  # a block built without this key expects its lists to apply as they stand
 
     def check(self) -> None:
-        for surface in self.__struct_fields__:
+        for surface in ("everywhere", "lrm_ocean", "sar_ocean", "sarin_ocean", "floating_ice"):
             names = {*self.everywhere, *getattr(self, surface)}
             if {"inverse_barometer", "dynamic_atmosphere"} <= names:
                 raise ValueError(f"{surface}: dynamic_atmosphere already holds inverse_barometer")
@@ -228,6 +229,24 @@ class SarinConfig(Settings, frozen=True):
     sigma0_rule: Literal["range", "esa"] = field(default_factory=_shipped("sarin.sigma0_rule"))
     esa_sigma0_constant_db: Positive = field(default_factory=_shipped("sarin.esa_sigma0_constant_db"))
     awi_rules: AwiRulesConfig = field(default_factory=_shipped("sarin.awi_rules"))
+    ocean_retracker: str = field(default_factory=_shipped("sarin.ocean_retracker"))
+
+
+class OpenSeaConfig(Settings, frozen=True):
+    half_window_s: Annotated[float, Meta(gt=0, le=60)]
+    min_records: Count
+    min_water_share: Share
+    min_sigma0_db: Offset
+    max_sigma0_db: Offset
+    sarin_sigma0_offset_db: Offset
+    max_sigma0_step_db: Positive
+    max_misfit_ratio: Positive
+    sar_threshold_waves_m: NotNegative
+    sarin_threshold_waves_m: NotNegative
+
+    def check(self) -> None:
+        if self.min_sigma0_db > self.max_sigma0_db:
+            raise ValueError("min_sigma0_db is above max_sigma0_db")
 
 
 class SeaSurfaceConfig(Settings, frozen=True):
@@ -396,6 +415,11 @@ class Config(Settings, frozen=True):
     name: str = "default"  # of the file or preset it came from
     dem_check: DemCheckConfig = field(default_factory=_shipped("dem_check"))
     validity: ValidityConfig = field(default_factory=_shipped("validity"))
+    open_sea: OpenSeaConfig = field(default_factory=_shipped("open_sea"))
+
+    def of_mode(self, mode: Mode) -> LrmConfig | SarConfig | SarinConfig:
+        """The block `lrm`, `sar` or `sarin`."""
+        return self.lrm if mode == Mode.LRM else self.sar if mode == Mode.SAR else self.sarin
 
 
 @cache

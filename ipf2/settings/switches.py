@@ -16,6 +16,9 @@ _SWITCHES: tuple[tuple[str, Any, set[str]], ...] = (
     ("sea_ice.by_ice_type", False, {"sea_ice.warren_factor", "sea_ice.ice_density_kg_per_m3"}),
     ("uncertainty.by_ice_type", False, {"uncertainty.snow_depth_m", "uncertainty.ice_density_kg_per_m3"}),
     ("sar.discriminator.rules", "esa", _BOXES),
+    ("corrections.open_sea_as_lrm", False, {"corrections.sar_ocean", "corrections.sarin_ocean"}),
+    ("retrackers.samosa.response", "gaussian", {"retrackers.samosa.gaussian_widths"}),
+    ("retrackers.samosa.weights", "none", {"retrackers.samosa.gaussian_widths"}),
 )
 
 

@@ -86,10 +86,8 @@ def sampy(folder: Path) -> Iterator[Figure]:
     converged, theirs = _run_sampy(folder, echoes, 0.01), _run_sampy(folder, echoes, 1.0)
     fit = partial(ipf2.retrackers.samosa, echoes.power, context=sar_ocean.context_of(echoes))
     with limit_threads(1):
-        ours, preset = (
-            best_of(partial(fit, ipf2.load_config(name).retrackers["samosa"]), clock=time.process_time)
-            for name in ("default", "ocean")
-        )
+        blocks = (None, ipf2.load_config("ocean").retrackers["samosa"])
+        ours, preset = (best_of(partial(fit, block), clock=time.process_time) for block in blocks)
     yield Figure("SAMPy, per echo", 1e3 * theirs["seconds"] / len(echoes), "ms")
     yield Figure("`samosa` with its settings", 1e6 * ours / len(echoes), "µs")
     yield Figure("Times as fast as SAMPy", theirs["seconds"] / ours, "")

@@ -38,9 +38,7 @@ def simulated_level() -> Iterator[Figure]:
     yield median("SAR, open water", _errors(Mode.SAR, Sea(), "sea-ice")["sea"], "cm", 5)
     yield median("SAR, leads", _errors(Mode.SAR, ice, "sea-ice")["lead"], "cm", 5)
     yield median("SARin, leads", _errors(Mode.SARIN, ice, "sea-ice")["lead"], "cm", 5)
-    water = [_errors(Mode.SARIN, Sea(), preset)["sea"] for preset in ("sea-ice", "default")]
-    yield median("SARin, open water, which gets no sea-state bias", water[0], "cm")
-    yield median("The same, less the default's", water[0] - water[1], "cm", 5)
+    yield median("SARin, open water", _errors(Mode.SARIN, Sea(), "sea-ice")["sea"], "cm", 5)
 
 
 def rough_floes() -> Iterator[Figure]:

@@ -14,25 +14,16 @@ _ERRORS = [
         "the noise of one real pass; a simulated sea",
     ),
     (
-        "[Sea height, SAR](validation/water.md#high-seas-by-default)",
-        "from {bering_sea[20 Hz noise with the floe retracker]} in 1 m waves to "
-        "{default_seas[SAR, 8 m: robust s.d.]} in 8 m waves",
-        "from {default_seas[SAR, 2 m: error of the height, median]} in 2 m waves to "
-        "**{default_seas[SAR, 8 m: error of the height, median]} in 8 m waves**",
-        "the noise of one real pass; simulated seas",
+        "[Sea height, SAR](validation/water.md#seas-of-1-to-8-m)",
+        "from {bering_sea[20 Hz noise by default]} in 1 m waves to {default_seas[SAR, 8 m: robust s.d.]} in 8 m waves",
+        "{default_seas[SAR, 8 m: mean error of the valid heights]} in 8 m waves",
+        "one real pass and simulated seas, to both of which the fit's weights are tuned",
     ),
     (
-        "[The same with `ocean`](validation/water.md#open-water-in-sar)",
-        "{bering_sea[With `ocean`]} in 1 m waves",
-        "{simulated_seas[8 m: mean error of the height]} in 8 m waves",
-        "the same pass and seas, to which the preset is tuned",
-    ),
-    (
-        "[Sea height, SARin](validation/water.md#high-seas-by-default)",
+        "[Sea height, SARin](validation/water.md#seas-of-1-to-8-m)",
         "from {default_seas[SARin, 2 m: robust s.d.]} in 2 m waves to "
         "{default_seas[SARin, 8 m: robust s.d.]} in 8 m waves",
-        "from {default_seas[SARin, 2 m: error of the height, median]} in 2 m waves to "
-        "**{default_seas[SARin, 8 m: error of the height, median]} in 8 m waves**",
+        "{default_seas[SARin, 8 m: mean error of the valid heights]} in 8 m waves",
         "simulation alone",
     ),
     (
@@ -114,7 +105,7 @@ _HEADLINES = [
     ),
     (
         "Noise of single heights over open ocean, in waves of 1 to 2 m",
-        "{ocean[One pass: 20 Hz noise]} in LRM and {bering_sea[20 Hz noise with the floe retracker]} in SAR; "
+        "{ocean[One pass: 20 Hz noise]} in LRM and {bering_sea[20 Hz noise by default]} in SAR; "
         "{ocean[Two passes: 20 Hz noise]} and {bering_sea[With `ocean`]} with `--config ocean`",
     ),
     (

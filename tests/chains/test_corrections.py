@@ -5,7 +5,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Applied, Mode, Model, has
-from ipf2.simulate.ground import Sea
+from ipf2.simulate.ground import Sea, SeaIce
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.specification import bit, fields
@@ -45,3 +45,33 @@ def test_ice_that_the_mask_says_is_afloat_gets_the_tides(mode):
     tides = echoes.ocean_tide + echoes.long_period_tide + echoes.dynamic_atmosphere
     assert grounded.height - afloat.height == pytest.approx(tides, abs=1e-4)
     assert has(afloat.applied, Applied.OCEAN_TIDE).all() and not has(grounded.applied, Applied.OCEAN_TIDE).any()
+
+
+def windy(echoes):
+    """The wind has moved the sea by 0.2 m, which only the dynamic atmosphere knows of."""
+    delay = echoes.window_delay - 2 * 0.2 / 299_792_458
+    return echoes.replace(dynamic_atmosphere=echoes.dynamic_atmosphere + 0.2, window_delay=delay)
+
+
+@pytest.mark.parametrize("mode", Mode)
+def test_the_open_sea_has_the_dynamic_atmosphere_in_every_mode(mode):
+    echoes = l1b.echoes(mode, ground=Sea())
+    assert ipf2.process(windy(echoes)).height == pytest.approx(ipf2.process(echoes).height, abs=1e-6)
+
+
+@pytest.mark.parametrize("layer", ["esa", {"corrections.sar_ocean": ["ocean_tide", "inverse_barometer"]}])
+def test_the_inverse_barometer_stays_where_it_is_asked_for(layer):
+    applied = ipf2.process(l1b.echoes(Mode.SAR, ground=Sea()), layer).applied
+    assert has(applied, Applied.INVERSE_BAROMETER).sum() > 35 and not has(applied, Applied.DYNAMIC_ATMOSPHERE).any()
+
+
+def test_open_water_ties_floes_as_if_it_had_their_inverse_barometer():
+    water, floes = l1b.echoes(Mode.SAR, ground=Sea()), l1b.echoes(Mode.SAR, 1202, ground=SeaIce(lead_share=0.0))
+    edge, axes = floes.nadir_latitude[0], (np.arange(70, 75, 0.01), np.arange(360.0))
+    sic = netcdf_grid("sic.nc", lambda lat, _: 1.0 * (lat > edge), "ice_conc", "1", *axes)
+    freeboards = []
+    for folder, weather in (("calm", lambda echoes: echoes), ("windy", windy)):
+        paths = [l1b.saved(weather(echoes), folder=f"{folder}-in") for echoes in (water, floes)]
+        outcome = ipf2.process_files(paths, folder, aux={"sic": sic})
+        freeboards.append(ipf2.read_l2(outcome.products[-1].files[0]).freeboard[10:])
+    assert freeboards[1] == pytest.approx(freeboards[0], abs=0.005)

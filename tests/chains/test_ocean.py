@@ -33,8 +33,8 @@ def sar_sea():
     return l1b.simulated(Mode.SAR, seconds=4.0, ground=Sea(), draws=100)
 
 
-def test_sar_has_no_waves_unless_it_is_given_an_ocean_retracker():
-    track = ipf2.process(sar_sea()[0], settings={"lrm.averages": True})
+def test_sar_has_no_waves_without_an_ocean_retracker():
+    track = ipf2.process(sar_sea()[0], settings={"lrm.averages": True, "sar.ocean_retracker": "none"})
     assert np.isnan(track.wave_height).all() and np.isnan(track.average_height).all()
     assert (
         not has(track.quality, Quality.WAVE_HEIGHT).any()
@@ -46,7 +46,7 @@ def test_sar_has_no_waves_unless_it_is_given_an_ocean_retracker():
 def test_samosa_gives_sar_its_waves_and_sea_state_bias_and_no_floe_bias(preset):
     echoes, truth = sar_sea()
     aux = {"sic": netcdf_grid("sic.nc", lambda lat, _: 0 * lat, "ice_conc", "%", np.arange(65, 80.0), np.arange(360.0))}
-    track = ipf2.process(echoes, preset, settings={"sar.ocean_retracker": "samosa"}, aux=aux)
+    track = ipf2.process(echoes, preset, aux=aux)
     assert errors_of(track, truth).height.mean() == pytest.approx(0, abs=0.03)
     assert track.wave_height.mean() == pytest.approx(2, abs=0.15) and track.wave_height_valid.mean() > 0.97
     np.testing.assert_allclose(track.sea_state_bias, -0.035 * track.wave_height)

@@ -11,6 +11,7 @@ from scripts.studies import (
     grids,
     ice_thickness,
     kernel_speed,
+    open_sea,
     rough_ground,
     sar_ocean,
     sea_level,
@@ -146,6 +147,13 @@ def test_samosa_agrees_with_sampy_and_the_preset_is_quieter():
     check(sar_ocean.bering_sea)
 
 
-@pytest.mark.parametrize("study", [sar_ocean.simulated_seas, sar_ocean.exact_seas])
+@pytest.mark.real
+def test_real_ice_is_not_taken_for_the_sea():
+    check(open_sea.sea_or_ice)
+
+
+@pytest.mark.parametrize(
+    "study", [open_sea.default_seas, open_sea.esa_seas, sar_ocean.simulated_seas, sar_ocean.exact_seas]
+)
 def test_samosa_finds_the_height_and_the_waves_of_a_known_sea(study):
     check(study)

@@ -16,6 +16,7 @@ from ipf2.core.flags import (
     flag_if,
     has,
 )
+from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.formats.tables import binary_groups as shared
 from ipf2.formats.tables.binary_record import Record, at, moved
@@ -170,9 +171,7 @@ def fold(track: Track) -> Track:
 def unfold(track: Track) -> Track:
     """Restore what can be told from the record: the chosen retracker's slot, and the folded values."""
     sloped = has(track.applied, Applied.SLOPE_DOPPLER)
-    # No bit tells that SAR's open water had an ocean retracker, but only that gives it waves, or flags their lack.
-    sar_ocean = (track.surface_class == SurfaceClass.SAR_OCEAN) & (track.mode == Mode.SAR)
-    sar_ocean &= (sar_ocean & ((track.wave_height > 0) | has(track.quality, Quality.WAVE_HEIGHT))).any()
+    sar_ocean = _had_an_ocean_fit(track)
     ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | sar_ocean
     slot = np.where((track.mode == Mode.LRM) & has(track.retracking, Retracking.USED_SLOT_3), 2, 0)
     chosen = slot[:, None] == np.arange(3)
@@ -190,3 +189,14 @@ def unfold(track: Track) -> Track:
         applied=track.applied | flag_if(biased, Applied.SEA_STATE_BIAS),
         quality=track.quality & ~flag_if(ocean, Quality.SLOPE),  # there the bit is the wave height's
     )
+
+
+def _had_an_ocean_fit(track: Track) -> Bools:
+    """No bit tells that open water in SAR or SARin had one. But only such a fit gives waves, or flags their lack.
+
+    Beside those records, waves of 0 are a calm, unless the height is a threshold's that is not valid.
+    """
+    water = track.surface_class == SurfaceClass.SAR_OCEAN
+    has_waves = water & ((track.wave_height > 0) | has(track.quality, Quality.WAVE_HEIGHT))
+    has_no_bias = (track.height != 0) & ~has(track.applied, Applied.SAR_DIFFUSE_BIAS | Applied.SARIN_OCEAN_BIAS)
+    return np.asarray(has_waves | water & has_waves.any() & (has_no_bias | ~has(track.quality, Quality.HEIGHT)))

@@ -5,6 +5,7 @@ import numpy as np
 from ipf2.core.flags import Mode, Model, Retracking, Surface, SurfaceClass, has
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
+from ipf2.core.validity import has_fitted_waves
 from ipf2.physics.quality.neighbourhood import running_median
 from ipf2.settings.config import Config
 
@@ -14,9 +15,9 @@ def _is_sea(track: Track) -> Bools:
 
 
 def _is_open_water(track: Track) -> Bools:
-    """Open water in LRM and SAR. SARin is left out, since it rightly measures icebergs and shores beside the track."""
+    """In SARin, only that which was fitted as the sea. The rest may rightly be an iceberg or a shore."""
     is_ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN)
-    return np.asarray(is_ocean & (track.mode != Mode.SARIN))
+    return np.asarray(is_ocean & ((track.mode != Mode.SARIN) | has_fitted_waves(track)))
 
 
 def poor_fit(track: Track, config: Config, passed: Bools) -> Bools:

@@ -84,9 +84,20 @@ def _has_phase(track: Track) -> Bools:
     return np.asarray((track.mode == Mode.SARIN) & np.isfinite(track.across_track_angle))
 
 
+def _stands_out_of_the_sea(track: Track, config: Config) -> Bools:
+    """SARin rightly measures icebergs, and shelves that the mask calls sea. Nobody would take those for sea level."""
+    is_high = track.height - track.mss > config.validity.max_sea_anomaly_m
+    return np.asarray(is_high & (track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.SARIN_VALID))
+
+
 def _not_open_water(track: Track, config: Config, passed: Bools) -> Bools:
-    """LRM echoes at sea that are not those of open water. LRM cannot tell if they are from a lead, a floe or land."""
-    return np.asarray((track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.LRM_UNDEFINED))
+    """Water that is not shown to be sea; and other LRM echoes at sea, which may be from a lead, a floe or land."""
+    doubted = has(track.discrimination, Discrimination.NOT_SEA) & ~_stands_out_of_the_sea(track, config)
+    return np.asarray(doubted | (track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.LRM_UNDEFINED))
+
+
+def _biased_range(track: Track, config: Config, passed: Bools) -> Bools:
+    return has(track.discrimination, Discrimination.UNFITTED_WATER) & ~_stands_out_of_the_sea(track, config)
 
 
 def _not_relocated(track: Track, config: Config, passed: Bools) -> Bools:
@@ -162,6 +173,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
         Rule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
         Rule(Invalid.L1B_FAULT, lambda track, config, _: has_l1b_fault(track, config)),
         Rule(Invalid.NOT_OPEN_WATER, _not_open_water),
+        Rule(Invalid.BIASED_RANGE, _biased_range),
         Rule(Invalid.POOR_FIT, outliers.poor_fit),
         Rule(Invalid.CORRECTION_MISSING, lambda track, config, _: _lacks_a_correction(track, track.applied, config)),
         Rule(Invalid.NOT_RELOCATED, _not_relocated),

@@ -8,10 +8,10 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import ArrayLike
 
-from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
+from ipf2.core.constants import SAR_BINS, SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Ints
 from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.delay_doppler.samosa_model import Geometry, basis_table, side_lobes
@@ -33,6 +33,14 @@ _PULSE_RATE_HZ = 80e6 / 4400
 _USUAL_LOOK_RAD = math.radians(0.6)  # either side, in CryoSat's ice L1b
 _SAR_SPACING_S = 0.0459
 _LEAST_SHARE = 16  # echoes worth a thread
+_BINS_BEFORE_EDGE = 100  # so that the highest sea leaves some bins of noise
+_AS_SAMPY = {
+    "response": "gaussian",
+    "beam_widths_deg": [1.1, 1.22],
+    "noise_ranks": [4, 12],
+    "weights": "none",
+    "weight_floor": 0.2,
+}
 
 _Width = Annotated[float, Meta(ge=0.3, le=5)]
 _WaveHeight = Annotated[float, Meta(ge=-0.5, le=50)]
@@ -81,12 +89,14 @@ class SamosaSettings(Settings, frozen=True):
 def samosa(echoes: ArrayLike, settings: SamosaSettings | Options = None, context: Context | None = None) -> Retracked:
     """Fit SAR echoes of open water with the SAMOSA model (Ray et al., 2015), and bright ones with SAMOSA+.
 
-    The defaults are those of SAMPy for a Hamming-weighted L1b. The `ocean` preset has better ones.
+    Called by itself, its defaults are those of SAMPy for a Hamming-weighted L1b. The chains have better ones, which
+    are in `ipf2.load_config().retrackers["samosa"]`.
 
     Parameters
     ----------
     echoes
         Power in any unit, of shape (echoes, bins), with two bins in each cell of range resolution; or one echo.
+        Of a longer echo than SAR's, as in SARin, the 256 bins around the leading edge are fitted.
     settings
         Any that differ from the defaults, as a dictionary; or a whole `SamosaSettings`.
 
@@ -118,7 +128,8 @@ def samosa(echoes: ArrayLike, settings: SamosaSettings | Options = None, context
     >>> bool(95 < np.nanmedian(fit.position) < 105)
     True
     """
-    power, chosen = as_power(echoes), settings_for("samosa", SamosaSettings, settings)
+    power, first_bin = _around_the_edge(as_power(echoes))
+    chosen = settings_for("samosa", SamosaSettings, settings, _AS_SAMPY)
     context = context or Context()
     cell_m = SPEED_OF_LIGHT / (2 * context.instrument.bandwidth_hz)
     geometries, fits = _geometries(power, chosen, context), np.full((len(power), 5), np.nan)
@@ -134,7 +145,7 @@ def samosa(echoes: ArrayLike, settings: SamosaSettings | Options = None, context
         fits[rows] = again
     roughness = fits[:, ROUGHNESS]
     return Retracked(
-        position=fits[:, EPOCH],
+        position=first_bin + fits[:, EPOCH],
         amplitude=fits[:, AMPLITUDE],
         flags=flag_if(np.isnan(fits[:, EPOCH]), Retracking.FIT_FAILED),
         uncertainty=np.sqrt(np.abs(fits[:, VARIANCE]) / per_echo(context.looks, power)),
@@ -142,6 +153,15 @@ def samosa(echoes: ArrayLike, settings: SamosaSettings | Options = None, context
         misfit=fits[:, MISFIT],
         wave_height=4 * cell_m * np.sign(roughness) * np.sqrt(np.abs(roughness)),
     )
+
+
+def _around_the_edge(power: Power) -> tuple[Power, Ints | int]:
+    """A window of SAR's length, and its first bin. The rest of a SARin echo tells no more, and may hold a coast."""
+    if power.shape[1] <= SAR_BINS:
+        return power, 0
+    edge = (power >= power.max(axis=1, keepdims=True) / 2).argmax(axis=1)
+    first = np.clip(edge - _BINS_BEFORE_EDGE, 0, power.shape[1] - SAR_BINS)
+    return np.lib.stride_tricks.sliding_window_view(power, SAR_BINS, axis=1)[np.arange(len(power)), first], first
 
 
 def _geometries(power: Power, settings: SamosaSettings, context: Context) -> Floats:

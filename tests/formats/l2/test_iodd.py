@@ -109,9 +109,11 @@ def rebuilt_height(record, window_delay):
     range_m += 1e-3 * sum(record[number] * bit(flags, place) for number, place in APPLIED.items())
     range_m += sum(metres * bit(flags, place) for place, metres in BIASES.values())
     range_m += 1e-3 * record[25] * (record[54] == 2)
+    is_fitted = (record[54] == 202) & ~bit(flags, 12)
+    range_m += 1e-3 * -0.035 * record[17] * is_fitted  # the sea-state bias has a field only in LRM
     # Field 90 then holds the slope Doppler, which replaces the one for the altitude rate.
     range_m += bit(flags, 19) * 1e-3 * (record[90] - 1.900514e-3 * record[10])
-    by_phase = (record[46] == 3) & ~bit(flags, 8)
+    by_phase = (record[46] == 3) & ~bit(flags, 8) & ~is_fitted
     angle = np.where(by_phase, 1e-6 * (record[34] - record[13][:, 0]), np.radians(1e-6 * record[66]))
     across = 1 / np.sqrt(1 - 0.00669438 * np.sin(np.radians(1e-6 * record[68])) ** 2)
     north = np.where(by_phase, 0, np.cos(np.radians(1e-6 * record[67])) ** 2)  # the track runs nearly north

@@ -75,3 +75,16 @@ def test_an_impossible_orbit_fails_and_a_missing_attitude_does_not():
 def test_contradictory_settings_are_refused(key, value):
     with pytest.raises(ipf2.ConfigError, match=key):
         ipf2.load_config("ocean", {f"retrackers.samosa.{key}": value})
+
+
+def test_a_sarin_echo_is_fitted_around_its_edge_and_not_on_a_coast_behind_it():
+    sea = 0.002 + plain_sar.samosa_model(90.4, 3.0, 0.55, is_cut=False)
+    echo = np.concatenate([np.full(200, 0.002), sea, np.full(568, sea[-1])])
+    echo[700:900] += 0.4
+    fit = samosa(echo, FIXED)
+    assert (fit.position[0], fit.wave_height[0]) == pytest.approx((290.4, 3.0), abs=0.02)
+
+
+def test_widths_of_a_gaussian_response_choose_that_response():
+    block = ipf2.load_config({"retrackers.samosa": FIXED}).retrackers["samosa"]
+    assert (block["response"], block["weights"]) == ("gaussian", "none")

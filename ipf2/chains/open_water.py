@@ -1,0 +1,97 @@
+"""Which of the echoes that are classed as open water are the sea, and their fit in SAR and SARin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.chains.corrections import ocean_retracker
+from ipf2.chains.ranging import sigma0_before_retracking
+from ipf2.chains.request import Request
+from ipf2.chains.retracking import looks_of, retrack
+from ipf2.chains.screening import Screened
+from ipf2.core.constants import SAR_BINS
+from ipf2.core.flags import Discrimination, Mode, Surface, flag_if
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics.quality.neighbourhood import running_median
+from ipf2.physics.sea import open_sea
+from ipf2.retrackers import Retracked
+
+SEA_MODEL = "samosa"  # it judges the water even where the settings take no range from it
+
+
+class Doubts(NamedTuple):
+    """A column of a `Track`: the flags that the verdict on water rests on."""
+
+    discrimination: Ints
+
+
+class FittedWater(NamedTuple):
+    """A fit of water, the `rows` in which it gives the range, and the doubts about the other rows."""
+
+    fit: Retracked
+    rows: Bools
+    doubts: Doubts
+
+
+def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: Bools) -> FittedWater:
+    """Fit the `water` that a concentration has `confirmed`, and that which the echoes around show to be sea.
+
+    The rest keeps its threshold retracker, and is doubted. So is any threshold's range amid high waves.
+    """
+    echoes, config = request.echoes, request.config
+    time, limits, is_sar = echoes.time, config.open_sea, echoes.echo_mode == Mode.SAR
+    if not water.any():
+        return FittedWater(Retracked(np.full(len(time), np.nan)), water, Doubts(flag_if(water, 0)))
+
+    at_sea = screened.usable & (echoes.surface == Surface.OCEAN)
+    amid_water = open_sea.is_amid_water(time, water, at_sea, limits)
+    sigma0_db = sigma0_before_retracking(request) + (0 if is_sar else limits.sarin_sigma0_offset_db)
+    is_likely = amid_water & open_sea.has_company(time, water, limits) & ~_shines_like_ice(request, sigma0_db, water)
+    tried = water & (confirmed | is_likely)
+
+    chosen = ocean_retracker(echoes.echo_mode, config)
+    fit = retrack(request, chosen or SEA_MODEL, screened, tried, open_water=tried)
+    sea = tried & (confirmed | ~open_sea.fits_poorly(time, _misfit(fit), _speckle(request, screened), tried, limits))
+    fitted = sea & (chosen is not None)
+
+    waves_m = running_median(time, fit.wave_height, sea, limits.half_window_s)
+    is_rough = waves_m > (limits.sar_threshold_waves_m if is_sar else limits.sarin_threshold_waves_m)
+    biased = is_rough & (sea | at_sea & amid_water) & ~fitted
+    flags = flag_if(water & ~sea, Discrimination.NOT_SEA) | flag_if(biased, Discrimination.UNFITTED_WATER)
+    return FittedWater(fit, fitted, Doubts(flags))
+
+
+def doubt_lrm_sea(request: Request, screened: Screened, sigma0_db: Floats, water: Bools) -> Doubts:
+    """LRM is flown over seas that are seldom frozen, so its water is sea unless the echoes show signs of ice."""
+    echoes, config = request.echoes, request.config
+    if not water.any():
+        return Doubts(flag_if(water, 0))
+
+    at_sea = screened.usable & (echoes.surface == Surface.OCEAN)
+    amid_water = open_sea.is_amid_water(echoes.time, water, at_sea, config.open_sea)
+    doubted = water & (~amid_water | _shines_like_ice(request, sigma0_db, water))
+    if doubted.any() and request.models.was_given("sic"):
+        latitude = np.where(doubted, echoes.nadir_latitude, np.nan)
+        not_needed = np.zeros(len(echoes), bool)
+        concentration, _ = request.models.concentration(echoes.time, latitude, echoes.nadir_longitude, not_needed)
+        doubted &= ~(concentration <= config.sar.discriminator.ocean_max_concentration)
+    return Doubts(flag_if(doubted, Discrimination.NOT_SEA))
+
+
+def _shines_like_ice(request: Request, sigma0_db: Floats, water: Bools) -> Bools:
+    time, limits = request.echoes.time, request.config.open_sea
+    is_unsteady = open_sea.is_unsteady(time, sigma0_db, looks_of(request.echoes), water, limits)
+    return is_unsteady | open_sea.is_too_dark_or_bright(time, sigma0_db, water, limits)
+
+
+def _misfit(fit: Retracked) -> Floats:
+    """An echo that has no waves where others have them has failed as a sea, however well a calm fits it."""
+    has_waves = np.isfinite(fit.wave_height)
+    return np.where(has_waves | ~has_waves.any(), fit.misfit, 1.0)
+
+
+def _speckle(request: Request, screened: Screened) -> Floats:
+    """The misfit that speckle alone would leave: the echo's mean square, over its peak squared and its looks."""
+    shape = screened.shape
+    mean_square = (shape.ocog_amplitude / shape.peak) ** 2 * shape.ocog_width / min(request.echoes.bins, SAR_BINS)
+    return np.asarray(mean_square / looks_of(request.echoes))
