@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import Proj
 
+from ipf2.auxiliary.finding.library import Library
 from ipf2.core.table import Floats
+from ipf2.settings.config import default_config
 from ipf2.simulate.orbit import ELLIPSOID, States
 
 _TROUGH_BIAS = 0.035  # of the wave height: troughs reflect more than crests, so the sea looks lower
@@ -32,6 +34,27 @@ class Sea:
     @property
     def scatterer(self) -> Scatterer:
         return Scatterer(15.5, 0.03, self.wave_height_m / 4, _TROUGH_BIAS * self.wave_height_m)
+
+
+@dataclass(frozen=True)
+class Lake:
+    """Water that lies `level_m` above the geoid. Wind gives it waves, and slopes whose mean square is `spread_rad2`.
+
+    A mirror has about 1e-7, and the open sea 0.03.
+    """
+
+    wave_height_m: float = 0.0
+    spread_rad2: float = 1e-7
+    level_m: float = 500.0
+
+    @property
+    def scatterer(self) -> Scatterer:
+        sigma0_db = min(15.5 + 10 * np.log10(0.03 / self.spread_rad2), 50.0)
+        return Scatterer(sigma0_db, self.spread_rad2, self.wave_height_m / 4, _TROUGH_BIAS * self.wave_height_m)
+
+    def height_at(self, latitude: Floats, longitude: Floats) -> Floats:
+        with Library([], default_config()) as built_in:
+            return built_in.geoid(latitude, longitude) + self.level_m
 
 
 @dataclass(frozen=True)
@@ -88,7 +111,7 @@ class IceSheet:
         return height
 
 
-Ground = Sea | SeaIce | IceSheet
+Ground = Sea | Lake | SeaIce | IceSheet
 
 
 def tilted_sheet(states: States, across_deg: float, along_deg: float = 0.0, height_m: float = 2000.0) -> IceSheet:

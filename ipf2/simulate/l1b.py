@@ -8,7 +8,7 @@ import numpy as np
 
 from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import Mode, Model
+from ipf2.core.flags import Mode, Model, Surface
 from ipf2.core.header import Header, ProductType
 from ipf2.core.l1b_columns import CORRECTIONS
 from ipf2.core.table import Floats
@@ -81,7 +81,7 @@ def instrument_state(mode: Mode, states: States, roll: float, pitch: float) -> d
     }
 
 
-def header_of(mode: Mode, orbit: Orbit, time: Floats, states: States, over_ice: bool) -> Header:
+def header_of(mode: Mode, orbit: Orbit, time: Floats, states: States, surface: Surface) -> Header:
     start, stop = float(time[0]), float(time[-1])
     first, last = (orbit.later(int((moment - orbit.node_time) // orbit.period_s)) for moment in (start, stop))
     return Header(
@@ -112,8 +112,9 @@ def header_of(mode: Mode, orbit: Orbit, time: Floats, states: States, over_ice: 
         stop_longitude=states.longitude[-1],
         operating_mode=mode.name,
         receivers="BOTH" if mode == Mode.SARIN else "RX_1",
-        ocean_share=100.0 * (not over_ice),
-        ice_share=100.0 * over_ice,
+        ocean_share=100.0 * (surface == Surface.OCEAN),
+        lake_share=100.0 * (surface == Surface.LAKE),
+        ice_share=100.0 * (surface == Surface.ICE),
         l1_threshold=5.0,
     )
 

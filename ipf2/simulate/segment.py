@@ -12,7 +12,7 @@ from ipf2.core.echoes import Echoes, Profiles
 from ipf2.core.flags import Mode, Surface
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import to_microseconds
-from ipf2.simulate.ground import Ground, IceSheet, Scatterer, Sea, sea_surface
+from ipf2.simulate.ground import Ground, IceSheet, Lake, Scatterer, Sea, SeaIce, sea_surface
 from ipf2.simulate.l1b import header_of, instrument_state, range_corrections
 from ipf2.simulate.orbit import ELLIPSOID, Orbit, States
 from ipf2.simulate.radar import (
@@ -26,7 +26,8 @@ from ipf2.simulate.radar import (
     speckled,
 )
 
-KINDS = ("sea", "lead", "floe", "land_ice")
+KINDS = ("sea", "lead", "floe", "land_ice", "lake")
+_SURFACES = {Lake: Surface.LAKE, IceSheet: Surface.ICE}  # in the mask; all else is ocean
 _DOPPLER_S = SPEED_OF_LIGHT / WAVELENGTH_M / (320e6 / 44.8e-6)  # range error for each m/s of approach
 _SEARCH_M = 12e3  # further out, the antenna is 16 dB down and the tracker sees nothing
 _Height = Callable[[Any, Floats, Floats], Floats]
@@ -73,7 +74,8 @@ def simulate_segment(orbit: Orbit, segment: Segment, seed: int = 0) -> tuple[Ech
     states, time = orbit.states(segment.times), to_microseconds(orbit.node_time + segment.times)
     radii, zeros = _radii(states), np.zeros(len(time))
     kind, freeboard, scatterers = _cover(ground, segment.times, random)
-    level = sea_surface(states.latitude, states.longitude) + np.nan_to_num(freeboard)
+    water = ground.height_at if isinstance(ground, Lake) else sea_surface
+    level = water(states.latitude, states.longitude) + np.nan_to_num(freeboard)
     height: _Height = (
         ground.under(states) if isinstance(ground, IceSheet) else lambda rows, a, _: level[rows, None] + 0 * a
     )
@@ -89,21 +91,22 @@ def simulate_segment(orbit: Orbit, segment: Segment, seed: int = 0) -> tuple[Ech
     longitude, latitude, _ = ELLIPSOID.fwd(states.longitude, states.latitude, azimuth, np.hypot(ahead, right))
 
     columns = _echoes(segment, states, radii, height, nearest, kind, scatterers, random)
-    corrections = range_corrections(segment.times, at_sea=not isinstance(ground, IceSheet))
+    mask = _SURFACES.get(type(ground), Surface.OCEAN)
+    corrections = range_corrections(segment.times, at_sea=mask == Surface.OCEAN)
     measured = nearest + columns.pop("window_offset") - corrections.pop("total")
     if mode == Mode.LRM:
         # The L1b takes out the Doppler of the altitude rate, but not that of looking ahead.
         level_speed = np.sqrt((states.velocity**2).sum(axis=1) - states.altitude_rate**2)
         measured += _DOPPLER_S * level_speed * x / nearest
     echoes = Echoes(
-        header=header_of(mode, orbit, time, states, isinstance(ground, IceSheet)),
+        header=header_of(mode, orbit, time, states, mask),
         time=time,
         block_time=time[np.arange(len(time)) // RECORDS_PER_BLOCK * RECORDS_PER_BLOCK],
         window_delay=2 * measured / SPEED_OF_LIGHT,
         doppler=_DOPPLER_S * states.altitude_rate,
         transmit_power=zeros + TRANSMIT_POWER_W,
         looks=np.full(len(time), RADARS[mode].looks),
-        surface=np.full(len(time), int(Surface.ICE if isinstance(ground, IceSheet) else Surface.OCEAN)),
+        surface=np.full(len(time), int(mask)),
         **instrument_state(mode, states, np.radians(segment.roll_deg), np.radians(segment.pitch_deg)),
         **corrections,
         **columns,
@@ -147,8 +150,8 @@ def _radii(states: States) -> tuple[Floats, Floats]:
 def _cover(ground: Ground, times: Floats, random: np.random.Generator) -> tuple[Ints, Floats, dict[int, Scatterer]]:
     """The kind of surface under each record, its freeboard, and how each kind reflects."""
     none = np.full(len(times), np.nan)
-    if isinstance(ground, Sea | IceSheet):
-        kind = KINDS.index("sea" if isinstance(ground, Sea) else "land_ice")
+    if not isinstance(ground, SeaIce):
+        kind = KINDS.index("sea" if isinstance(ground, Sea) else "lake" if isinstance(ground, Lake) else "land_ice")
         return np.full(len(times), kind), none, {kind: ground.scatterer}
     lead, floe = KINDS.index("lead"), KINDS.index("floe")
     is_lead = random.random(len(times)) < ground.lead_share
