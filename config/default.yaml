@@ -36,9 +36,10 @@ screening:  # tests of each echo and of its fit
   poor_fit_rms: 0.25  # residual of a model fit, as a ratio to the peak, above which it is flagged
 
 lrm:  # the low-resolution mode
-  ocean_retracker: brown  # name of the retracker that fills slot 1 and gives the height over the ocean
+  ocean_retracker: brown  # name of the retracker that fills slot 1 and gives the height over the ocean and on windy lakes
   ice_fit_retracker: ucl_ice  # name of the retracker that fills slot 2, or none
-  ice_retracker: ocog  # name of the retracker that fills slot 3 and gives the height off the ocean
+  ice_retracker: ocog  # name of the retracker that fills slot 3 and gives the height over land
+  lake_retracker: calm  # name of the retracker that takes slot 1 on a lake without waves; none leaves all lakes to slot 3
   wrapped_bins: 4  # count of first bins that hold wrapped-around power, and stay out of the echo's OCOG figures
   noise_bins: [6, 9]  # first and last bin of the noise estimate
   peakiness_scale: 64.0  # peakiness is this ratio times the peak over the sum of the bins
@@ -80,6 +81,7 @@ sar:  # the SAR mode
   diffuse_retracker: diffuse  # name of the retracker for floes, and for every class that has none of its own
   ocean_retracker: samosa  # name of the retracker for the open sea, which then gets waves and a sea-state bias; none leaves it to the diffuse retracker
   lead_retracker: giles  # name of the retracker for leads
+  lake_retracker: giles  # name of the retracker for a lake that is a mirror, beside the ocean's for the rest; none leaves all lakes to the diffuse one
   noise_bins: [10, 19]  # first and last bin of the noise estimate
   diffuse_bias_m: 0.162  # added to the range of the diffuse retracker at sea, to tie it to that of the leads
   specular_bias_m: 0.0  # added to the range of leads
@@ -114,6 +116,7 @@ sar:  # the SAR mode
 sarin:  # the interferometric mode
   retracker: first_edge  # name of the retracker for every echo that has none of its own
   ocean_retracker: samosa  # name of the retracker for the open sea, which then gets waves and a sea-state bias; none leaves it to the one above
+  lake_retracker: giles  # name of the retracker for a lake that is a mirror, beside the ocean's for the rest; none leaves all lakes to the first one
   noise_bins: [10, 29]  # first and last bin of the noise estimate
   ocean_bias_m: 0.0  # added to the range over the ocean
   ice_bias_m: 0.0  # added to the range over land, land ice and lakes
@@ -162,6 +165,16 @@ open_sea:  # whether open water is the sea and not ice, where no concentration t
   max_misfit_ratio: 1.5  # in SAR and SARin, the greatest median ratio of the ocean fit's r.m.s. residual to that of speckle alone
   sar_threshold_waves_m: 2.5  # amid higher waves, a SAR height that has no ocean fit is not valid; they would move it by over 5 cm
   sarin_threshold_waves_m: 1.25  # amid higher waves, a SARin height that has no ocean fit is not valid; they would move it by over 5 cm
+
+lakes:  # the kinds of echo on a lake, and the level of each crossing
+  min_waves_m: 0.5  # in LRM, a lake is fitted as a sea where the median of the waves around is higher
+  max_mirror_width_bins: 2.4  # in SAR and SARin, the greatest OCOG width of a mirror's echo; a bare pulse has 1.8 to 2.2
+  max_gap_s: 1.0  # a longer gap between two records ends a crossing, as land does
+  min_records: 5  # least count of heights that gives a crossing a level
+  max_scatter_m: 0.5  # a short crossing whose heights have a larger robust standard deviation has no level
+  scatter_growth_m_per_s: 0.07  # that limit grows so with the crossing's length, by 1 cm for each kilometre, for the geoid's errors
+  max_outlier_m: 0.3  # a height is not valid if it is further than this from the level, and also beyond max_outlier_sigmas
+  max_outlier_sigmas: 3.0  # a height within this count of robust standard deviations from the level is never an outlier
 
 sea_surface:  # the second pass, which fits the sea surface through tie points (leads and open water)
   half_window_s: 14.96  # tie points this far either side are fitted, about 100 km
@@ -266,6 +279,10 @@ retrackers:  # one block for each retracker, under its name
     decay_per_bin: 0.015742  # rate at which the model's trailing edge falls, at every altitude and mispointing
     tolerance_bins: 0.01  # the fit ends when a step moves both the epoch and the edge's width by less
     max_steps: 25  # count; a fit that has not ended by then fails
+  calm:  # a fit of the LRM echo of water without waves, for lakes
+    bins_before: 3  # count of bins fitted ahead of the first one that reaches 70 % of the peak
+    bins_after: 8  # count of bins fitted after that one
+    max_mirror_residual: 0.4  # a mirror's pulse is added to the model if it leaves at most this share of the squares
   diffuse:  # a threshold on the first peak, for floes in SAR
     peak_threshold: 0.2  # share of the highest bin that the first peak must pass
     threshold: 0.7  # share of the first peak at which the surface is placed

@@ -2,10 +2,13 @@
 lrm:
   ocean_retracker: ocean_cfi
   ice_fit_retracker: ucl_ice
+  lake_retracker: none
 sar:
   ocean_retracker: none
+  lake_retracker: none
   follow_baseline: true
   sigma0_rule: esa
 sarin:
   ocean_retracker: none
+  lake_retracker: none
   sigma0_rule: esa

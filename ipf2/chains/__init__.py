@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ipf2.chains.lakes import with_lake_levels
 from ipf2.chains.lrm import process_lrm
 from ipf2.chains.ocean import with_averages, without_smoothing
 from ipf2.chains.request import Request
@@ -23,7 +24,9 @@ def first_pass(request: Request) -> Track:
     # A broken record turns into NaN on the way, and `flag_missing` flags it.
     with np.errstate(all="ignore"):
         track = _judged(_with_smoothable(_on_the_globe(request)))
-        return with_averages(with_lead_scatter(track, request.config), request.config)
+        for step in (with_lead_scatter, with_averages, with_lake_levels):
+            track = step(track, request.config)
+        return track
 
 
 def _judged(request: Request) -> Track:

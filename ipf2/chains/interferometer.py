@@ -7,7 +7,7 @@ import numpy as np
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.dem_check import coarseness_allowance, with_relief_error
 from ipf2.chains.echo_point import EchoPoint, satellite_of
-from ipf2.chains.lakes import with_lake_error
+from ipf2.chains.lake_error import with_lake_error
 from ipf2.chains.ranging import Ranging
 from ipf2.chains.relocation import relocate
 from ipf2.chains.request import Request

@@ -6,6 +6,7 @@ import numpy as np
 
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
+from ipf2.chains.lakes import doubt_lakes, fitted_lakes, is_calm_in_lrm
 from ipf2.chains.numbered_outputs import lrm_outputs
 from ipf2.chains.ocean import Waves, measure_lrm_waves, measure_wind
 from ipf2.chains.open_water import doubt_lrm_sea
@@ -45,15 +46,17 @@ class _Rangings(NamedTuple):
 
 
 def process_lrm(request: Request) -> Track:
-    """Three retrackers run on each echo. The ocean fit gives the height at sea, and the threshold elsewhere."""
+    """Three retrackers run on each echo. The first gives the height over water, and the threshold elsewhere."""
     screened = screen_echoes(request)
-    classes = classify_lrm(request.echoes.surface, screened.shape, screened.usable, request.config.lrm)
-    ocean = classes.surface_class == SurfaceClass.LRM_OCEAN
+    lake = fitted_lakes(request, screened)
+    classes = classify_lrm(request.echoes.surface, screened.shape, screened.usable, lake, request.config.lrm)
+    water = classes.surface_class == SurfaceClass.LRM_OCEAN
+    ocean = water & ~lake
 
-    fits = _retrack(request, screened, ocean)
-    waves = measure_lrm_waves(request, fits.ocean_fit, ocean)
-    rangings = _measure_ranges(request, fits, waves, ocean)
-    chosen = rangings.ocean_fit.where(ocean, rangings.threshold)
+    fits, calm = _with_calm_lakes(request, screened, _retrack(request, screened, ocean, lake), lake)
+    waves = measure_lrm_waves(request, fits.ocean_fit, water & ~calm)
+    rangings = _measure_ranges(request, fits, waves)
+    chosen = rangings.ocean_fit.where(water, rangings.threshold)
 
     point = locate_by_terrain(request, chosen, aim_m=rangings.leading)
 
@@ -67,12 +70,12 @@ def process_lrm(request: Request) -> Track:
         classes=classes,
         ranging=chosen,
         point=point,
-        derived=[reference, waves, wind, doubts],
-        for_esa=[lrm_slots(request, rangings, ocean, point), lrm_outputs(request, screened, fits.ocean_fit)],
+        derived=[reference, waves, wind, doubts, doubt_lakes(request, lake)],
+        for_esa=[lrm_slots(request, rangings, water, point), lrm_outputs(request, screened, fits.ocean_fit)],
     )
 
 
-def _retrack(request: Request, screened: Screened, ocean: Bools) -> _Fits:
+def _retrack(request: Request, screened: Screened, ocean: Bools, lake: Bools) -> _Fits:
     echoes, config = request.echoes, request.config
     threshold = with_edge_width(retrack(request, config.lrm.ice_retracker, screened), echoes, screened)
 
@@ -82,16 +85,25 @@ def _retrack(request: Request, screened: Screened, ocean: Bools) -> _Fits:
     unlike_ocean = screen_for_ocean(screened.shape, config.lrm)
     for_ocean = screened._replace(rejected=screened.rejected | unlike_ocean)
     open_water = ocean & (unlike_ocean == 0) & ~has_l1b_fault(echoes, config)
-    ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, wanted | ocean, open_water)
+    ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, wanted | ocean | lake, open_water)
 
     ice_fit = retrack(request, config.lrm.ice_fit_retracker, screened, wanted)
-    return _Fits(for_true_pulse(ocean_fit, ocean, config), ice_fit, threshold)
+    return _Fits(for_true_pulse(ocean_fit, ocean | lake, config), ice_fit, threshold)
 
 
-def _measure_ranges(request: Request, fits: _Fits, waves: Waves, ocean: Bools) -> _Rangings:
+def _with_calm_lakes(request: Request, screened: Screened, fits: _Fits, lake: Bools) -> tuple[_Fits, Bools]:
+    """The rows of the `lake` that have no waves, and the fits with the lake's retracker in the first slot there."""
+    if not lake.any():
+        return fits, lake
+    calm = is_calm_in_lrm(request, screened, lake, fits.ocean_fit)
+    fit = retrack(request, request.config.lrm.lake_retracker, screened, calm)
+    return fits._replace(ocean_fit=fit.where(calm, fits.ocean_fit)), calm
+
+
+def _measure_ranges(request: Request, fits: _Fits, waves: Waves) -> _Rangings:
     lrm = request.config.lrm
     corrections = corrections_for(request)
-    sea_state = sea_state_correction(request, waves.sea_state_bias, ocean)
+    sea_state = sea_state_correction(request, waves.sea_state_bias, waves.rows)
     ocean_bias, ice_bias = Bias(lrm.ocean_bias_m, Applied.LRM_OCEAN_BIAS), Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)
 
     return _Rangings(

@@ -11,7 +11,7 @@ from ipf2.chains.request import Request
 from ipf2.core.blocks import block_starts
 from ipf2.core.echoes import Echoes
 from ipf2.core.faults import has_power_fault
-from ipf2.core.flags import Model, Surface, flag_if
+from ipf2.core.flags import Model, Surface, flag_if, has
 from ipf2.core.geodesy import wrap_longitude
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
@@ -31,6 +31,11 @@ class Waves(NamedTuple):
     mispointing_squared: Floats
     models_called: Ints
 
+    @property
+    def rows(self) -> Bools:
+        """Those whose range is due a sea-state bias."""
+        return has(self.models_called, Model.SEA_STATE_BIAS)
+
 
 class Wind(NamedTuple):
     """A column of a `Track`."""
@@ -38,26 +43,27 @@ class Wind(NamedTuple):
     wind_speed: Floats
 
 
-def measure_lrm_waves(request: Request, fit: Retracked, ocean: Bools) -> Waves:
-    """From the width of the fitted leading edge."""
+def measure_lrm_waves(request: Request, fit: Retracked, fitted: Bools) -> Waves:
+    """From the width of the leading edge, where it was `fitted` as a sea."""
     wave_height = sea_state.wave_height(fit.width, request.config.instrument)
-    return _waves(wave_height, fit.mispointing_squared, ocean, request.config)
+    return _waves(request, wave_height, fit.mispointing_squared, fitted)
 
 
-def measure_sar_waves(request: Request, fit: Retracked, ocean: Bools) -> Waves | None:
-    """The model of a SAR echo fits them itself. A track without `ocean` gets no columns for them."""
-    if not ocean.any():
+def measure_sar_waves(request: Request, fit: Retracked, fitted: Bools) -> Waves | None:
+    """The model of a SAR echo fits them itself. A track with no `fitted` water gets no columns for them."""
+    if not fitted.any():
         return None
-    return _waves(np.maximum(fit.wave_height, 0), np.full(len(ocean), np.nan), ocean, request.config)
+    return _waves(request, np.maximum(fit.wave_height, 0), np.full(len(fitted), np.nan), fitted)
 
 
-def _waves(fitted_m: Floats, mispointing_squared: Floats, ocean: Bools, config: Config) -> Waves:
-    wave_height = np.where(ocean, fitted_m, np.nan)
+def _waves(request: Request, waves_m: Floats, mispointing_squared: Floats, fitted: Bools) -> Waves:
+    """A lake's waves serve only for its sea-state bias, and it need not have any."""
+    at_sea = fitted & (request.echoes.surface == Surface.OCEAN)
     return Waves(
-        wave_height=wave_height,
-        sea_state_bias=config.lrm.sea_state_bias_per_wave_height * wave_height,
+        wave_height=np.where(at_sea, waves_m, np.nan),
+        sea_state_bias=np.where(fitted, request.config.lrm.sea_state_bias_per_wave_height * waves_m, np.nan),
         mispointing_squared=mispointing_squared,
-        models_called=flag_if(ocean, Model.SEA_STATE_BIAS),
+        models_called=flag_if(at_sea | fitted & np.isfinite(waves_m), Model.SEA_STATE_BIAS),
     )
 
 

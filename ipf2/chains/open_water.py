@@ -32,6 +32,10 @@ class FittedWater(NamedTuple):
     rows: Bools
     doubts: Doubts
 
+    def and_also(self, other: "FittedWater") -> "FittedWater":
+        doubts = Doubts(self.doubts.discrimination | other.doubts.discrimination)
+        return FittedWater(other.fit.where(other.rows, self.fit), self.rows | other.rows, doubts)
+
 
 def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: Bools) -> FittedWater:
     """Fit the `water` that a concentration has `confirmed`, and that which the echoes around show to be sea.
@@ -51,7 +55,7 @@ def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: B
 
     chosen = ocean_retracker(echoes.echo_mode, config)
     fit = retrack(request, chosen or SEA_MODEL, screened, tried, open_water=tried)
-    sea = tried & (confirmed | ~open_sea.fits_poorly(time, _misfit(fit), _speckle(request, screened), tried, limits))
+    sea = tried & (confirmed | ~is_unlike_the_model(request, screened, _misfit_as_a_sea(fit), tried))
     fitted = sea & (chosen is not None)
 
     waves_m = running_median(time, fit.wave_height, sea, limits.half_window_s)
@@ -84,14 +88,14 @@ def _shines_like_ice(request: Request, sigma0_db: Floats, water: Bools) -> Bools
     return is_unsteady | open_sea.is_too_dark_or_bright(time, sigma0_db, water, limits)
 
 
-def _misfit(fit: Retracked) -> Floats:
+def _misfit_as_a_sea(fit: Retracked) -> Floats:
     """An echo that has no waves where others have them has failed as a sea, however well a calm fits it."""
     has_waves = np.isfinite(fit.wave_height)
     return np.where(has_waves | ~has_waves.any(), fit.misfit, 1.0)
 
 
-def _speckle(request: Request, screened: Screened) -> Floats:
-    """The misfit that speckle alone would leave: the echo's mean square, over its peak squared and its looks."""
-    shape = screened.shape
-    mean_square = (shape.ocog_amplitude / shape.peak) ** 2 * shape.ocog_width / min(request.echoes.bins, SAR_BINS)
-    return np.asarray(mean_square / looks_of(request.echoes))
+def is_unlike_the_model(request: Request, screened: Screened, misfit: Floats, rows: Bools) -> Bools:
+    """Where a fit's `misfit` is more than speckle would leave, on most of the `rows` around."""
+    echoes, shape = request.echoes, screened.shape
+    mean_square = (shape.ocog_amplitude / shape.peak) ** 2 * shape.ocog_width / min(echoes.bins, SAR_BINS)
+    return open_sea.fits_poorly(echoes.time, misfit, mean_square / looks_of(echoes), rows, request.config.open_sea)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.dem_check import check_against_dem, with_relief_error
 from ipf2.chains.echo_point import EchoPoint, at_nadir, height_at, satellite_of
-from ipf2.chains.lakes import with_lake_error
+from ipf2.chains.lake_error import with_lake_error
 from ipf2.chains.look_error import Terrain, look_error
 from ipf2.chains.ranging import Ranging
 from ipf2.chains.request import Request

@@ -1,13 +1,17 @@
 """What a chain is asked to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
+
+from msgspec import structs
 
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.table import Bools
 from ipf2.physics.echo.pulse_shape import Ocog, pulse_limited, pulse_limited_as_esa
 from ipf2.settings.config import Config
+from ipf2.settings.tree import overlay
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,12 @@ class Request:
     config: Config
     stores_all_slots: bool = True
     smoothable: Bools | None = None
+
+    def with_settings(self, retracker: str, changes: dict[str, Any]) -> "Request":
+        """The same request, with these changes to one retracker's block."""
+        blocks = self.config.retrackers
+        changed = blocks | {retracker: overlay(blocks[retracker], changes)}
+        return replace(self, config=structs.replace(self.config, retrackers=changed))
 
     @cached_property
     def pulse(self) -> Ocog:

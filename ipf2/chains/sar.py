@@ -7,6 +7,7 @@ from msgspec import structs
 
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
+from ipf2.chains.lakes import fit_sar_lakes
 from ipf2.chains.numbered_outputs import sar_outputs
 from ipf2.chains.ocean import Waves, measure_sar_waves
 from ipf2.chains.open_water import FittedWater, fit_the_sea
@@ -25,15 +26,16 @@ from ipf2.retrackers import Retracked
 
 
 def process_sar(given: Request) -> Track:
-    """Leads take the specular retracker, the sea its model, and all else the diffuse one."""
+    """Leads take the specular retracker, the sea and lakes their models, and all else the diffuse one."""
     request = _for_its_baseline(given)
 
     screened = screen_echoes(request)
     cover = discriminate(request, screened.shape, screened.usable)
     sea = fit_the_sea(request, screened, cover.water, confirmed=np.isfinite(cover.concentration))
+    water = sea.and_also(fit_sar_lakes(request, screened))
 
-    fit = _retrack(request, screened, cover.lead, sea)
-    waves = measure_sar_waves(request, fit, sea.rows)
+    fit = _retrack(request, screened, cover.lead, water)
+    waves = measure_sar_waves(request, fit, water.rows)
     ranging = _measure_range(request, fit, waves, cover.lead, sea.rows)
 
     point = locate_by_terrain(request, ranging, aim_m=ranging.range)
@@ -47,7 +49,7 @@ def process_sar(given: Request) -> Track:
         classes=cover.classes,
         ranging=ranging,
         point=point,
-        derived=[reference, waves, ice, sea.doubts],
+        derived=[reference, waves, ice, water.doubts],
         for_esa=[one_slot(ranging, point), sar_outputs(request, screened, fit)],
     )
 
@@ -59,21 +61,21 @@ def _for_its_baseline(request: Request) -> Request:
         return request
 
     sar = structs.replace(config.sar, diffuse_bias_m=0.0)
-    retrackers = config.retrackers | {"diffuse": config.retrackers["diffuse"] | {"reject_sharp_edges": True}}
-    return replace(request, config=structs.replace(config, sar=sar, retrackers=retrackers))
+    unbiased = replace(request, config=structs.replace(config, sar=sar))
+    return unbiased.with_settings("diffuse", {"reject_sharp_edges": True})
 
 
-def _retrack(request: Request, screened: Screened, lead: Bools, sea: FittedWater) -> Retracked:
+def _retrack(request: Request, screened: Screened, lead: Bools, water: FittedWater) -> Retracked:
     sar = request.config.sar
     fit = retrack(request, sar.diffuse_retracker, screened)
     if sar.lead_retracker != sar.diffuse_retracker:
         fit = retrack(request, sar.lead_retracker, screened, lead).where(lead, fit)
-    return sea.fit.where(sea.rows, fit)
+    return water.fit.where(water.rows, fit)
 
 
 def _measure_range(request: Request, fit: Retracked, waves: Waves | None, lead: Bools, ocean: Bools) -> Ranging:
     ranging = measure_range(request, fit, corrections_for(request, ocean), _bias(request, lead, ocean))
-    return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, ocean)) if waves else ranging
+    return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, waves.rows)) if waves else ranging
 
 
 def _bias(request: Request, lead: Bools, ocean: Bools) -> Bias:

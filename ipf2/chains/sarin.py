@@ -7,6 +7,7 @@ import numpy as np
 from ipf2.chains.assembly import assemble
 from ipf2.chains.corrections import corrections_for, sea_state_correction
 from ipf2.chains.interferometer import locate_by_phase, measure_phase
+from ipf2.chains.lakes import fit_sar_lakes
 from ipf2.chains.numbered_outputs import sar_outputs, sarin_parameters
 from ipf2.chains.ocean import Waves, measure_sar_waves
 from ipf2.chains.open_water import FittedWater, fit_the_sea
@@ -54,14 +55,16 @@ def process_sarin(request: Request) -> Track:
     screened = screen_echoes(request)
     as_in_sar = _shape_as_in_sar(request, screened)
     sea = _classify_sea(request, screened, as_in_sar)
+    water = sea.water.and_also(fit_sar_lakes(request, screened))
 
-    fit = _retrack(request, screened, sea)
+    fit = _retrack(request, screened, sea.ice, water)
     classes = _classify_the_rest(request, screened, fit, sea)
-    waves = measure_sar_waves(request, fit, sea.water.rows)
+    waves = measure_sar_waves(request, fit, water.rows)
     ranging = _measure_range(request, fit, waves, sea)
 
     measured = measure_phase(request, fit)
-    point, unwrapped = locate_by_phase(request, ranging, measured, stays=sea.at_nadir)
+    stays = sea.at_nadir | np.isfinite(fit.wave_height) & water.rows  # a windy lake fills the footprint too
+    point, unwrapped = locate_by_phase(request, ranging, measured, stays)
 
     reference = reference_surfaces(request, point)
     ice = over_sea_ice(request, classes, sea.cover.concentration, point) if sea.ice_rows.any() else None
@@ -72,7 +75,7 @@ def process_sarin(request: Request) -> Track:
         classes=classes,
         ranging=ranging,
         point=point,
-        derived=[reference, unwrapped, waves, ice, sea.water.doubts],
+        derived=[reference, unwrapped, waves, ice, water.doubts],
         for_esa=[
             one_slot(ranging, point),
             sar_outputs(request, screened, fit),
@@ -95,11 +98,11 @@ def _classify_sea(request: Request, screened: Screened, as_in_sar: Shape) -> _Se
     return _Sea(cover, ice_rows, fit_the_sea(request, screened, cover.water, np.isfinite(cover.concentration)))
 
 
-def _retrack(request: Request, screened: Screened, sea: _Sea) -> Retracked:
+def _retrack(request: Request, screened: Screened, sea_ice: Bools, water: FittedWater) -> Retracked:
     sarin = request.config.sarin
-    fit = retrack(request, sarin.retracker, screened, ~sea.ice)
-    fit = retrack(request, sarin.sea_ice_retracker, screened, sea.ice).where(sea.ice, fit)
-    return sea.water.fit.where(sea.water.rows, fit)
+    fit = retrack(request, sarin.retracker, screened, ~sea_ice)
+    fit = retrack(request, sarin.sea_ice_retracker, screened, sea_ice).where(sea_ice, fit)
+    return water.fit.where(water.rows, fit)
 
 
 def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea: _Sea) -> Classes:
@@ -110,7 +113,7 @@ def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea
 
 def _measure_range(request: Request, fit: Retracked, waves: Waves | None, sea: _Sea) -> Ranging:
     ranging = measure_range(request, fit, corrections_for(request, sea.water.rows), _bias(request, sea.ice))
-    return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, sea.water.rows)) if waves else ranging
+    return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, waves.rows)) if waves else ranging
 
 
 def _bias(request: Request, sea_ice: Bools) -> Bias:

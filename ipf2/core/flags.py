@@ -449,3 +449,5 @@ class Invalid(IntFlag):
     ICE_FREEBOARD_OUT_OF_RANGE = auto()
     MELT_SEASON = auto()
     BIASED_RANGE = auto()
+    NO_LAKE_LEVEL = auto()
+    OFF_LAKE_LEVEL = auto()

@@ -154,6 +154,8 @@ class Track(L1bColumns):
     multi_year_share: Floats = real("1", "share of multi-year ice; assumed where the ice type error flag is set")
     multi_year_share_uncertainty: Floats = real("1", "one-sigma error of the share of multi-year ice")
 
+    lake_level: Floats = real("m", "level of the lake above the geoid: the median of this crossing's valid heights")
+
     anomaly: Floats = real("m", "height above the mean sea surface")
     sea_anomaly: Floats = real("m", "sea surface anomaly interpolated from the tie points")
     sea_height: Floats = real("m", "interpolated sea surface height above WGS84")

@@ -13,6 +13,7 @@ from ipf2.core.flags import (
     Model,
     Quality,
     Retracking,
+    Surface,
     SurfaceClass,
     flag_if,
     has,
@@ -35,7 +36,9 @@ def _sarin(track: Track) -> Bools:
 
 
 def _lrm_ocean(track: Track) -> Bools:
-    return np.asarray(track.surface_class == SurfaceClass.LRM_OCEAN)
+    """Our lakes have that class too, but no waves or wind."""
+    is_our_lake = (track.surface == Surface.LAKE) & track.header.is_ours
+    return np.asarray((track.surface_class == SurfaceClass.LRM_OCEAN) & ~is_our_lake)
 
 
 def has_fitted_waves(track: Track) -> Bools:

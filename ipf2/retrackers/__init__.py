@@ -8,6 +8,7 @@ from ipf2.retrackers.base import Context, Retracked
 from ipf2.retrackers.delay_doppler.giles_fit import GilesSettings, giles
 from ipf2.retrackers.delay_doppler.samosa_fit import SamosaSettings, samosa
 from ipf2.retrackers.pulse_limited.brown_fit import BrownSettings, brown
+from ipf2.retrackers.pulse_limited.calm_fit import CalmSettings, calm
 from ipf2.retrackers.pulse_limited.ocean_cfi_fit import OceanCfiSettings, ocean_cfi
 from ipf2.retrackers.pulse_limited.ucl_ice_fit import UclIceSettings, ucl_ice
 from ipf2.retrackers.registry import REGISTRY, Retracker, register_retracker
@@ -21,6 +22,7 @@ keep_old_paths(__name__)
 REGISTRY.update(
     brown=Retracker(brown, BrownSettings),
     brown_ice=Retracker(brown, BrownSettings),
+    calm=Retracker(calm, CalmSettings),
     diffuse=Retracker(diffuse, DiffuseSettings),
     first_edge=Retracker(first_edge, FirstEdgeSettings),
     giles=Retracker(giles, GilesSettings),
@@ -36,6 +38,7 @@ REGISTRY.update(
 
 __all__ = [
     "BrownSettings",
+    "CalmSettings",
     "Context",
     "DiffuseSettings",
     "FirstEdgeSettings",
@@ -49,6 +52,7 @@ __all__ = [
     "TfmraSettings",
     "UclIceSettings",
     "brown",
+    "calm",
     "diffuse",
     "first_edge",
     "giles",

@@ -134,6 +134,7 @@ class LrmConfig(Settings, frozen=True):
     average_min_records: Annotated[int, Meta(ge=3, le=20)]
     average_outlier_sigmas: Positive
     point_target_correction: bool = field(default_factory=_shipped("lrm.point_target_correction"))
+    lake_retracker: str = field(default_factory=_shipped("lrm.lake_retracker"))
 
 
 class RelocationConfig(Settings, frozen=True):
@@ -198,6 +199,7 @@ class SarConfig(Settings, frozen=True):
     sigma0_rule: Literal["range", "esa"] = field(default_factory=_shipped("sar.sigma0_rule"))
     esa_sigma0_constant_db: Positive = field(default_factory=_shipped("sar.esa_sigma0_constant_db"))
     awi_rules: AwiRulesConfig = field(default_factory=_shipped("sar.awi_rules"))
+    lake_retracker: str = field(default_factory=_shipped("sar.lake_retracker"))
 
 
 class SarinConfig(Settings, frozen=True):
@@ -230,6 +232,7 @@ class SarinConfig(Settings, frozen=True):
     esa_sigma0_constant_db: Positive = field(default_factory=_shipped("sarin.esa_sigma0_constant_db"))
     awi_rules: AwiRulesConfig = field(default_factory=_shipped("sarin.awi_rules"))
     ocean_retracker: str = field(default_factory=_shipped("sarin.ocean_retracker"))
+    lake_retracker: str = field(default_factory=_shipped("sarin.lake_retracker"))
 
 
 class OpenSeaConfig(Settings, frozen=True):
@@ -247,6 +250,17 @@ class OpenSeaConfig(Settings, frozen=True):
     def check(self) -> None:
         if self.min_sigma0_db > self.max_sigma0_db:
             raise ValueError("min_sigma0_db is above max_sigma0_db")
+
+
+class LakesConfig(Settings, frozen=True):
+    min_waves_m: NotNegative
+    max_mirror_width_bins: NotNegative
+    max_gap_s: Annotated[float, Meta(ge=0.05, le=600)]
+    min_records: Count
+    max_scatter_m: Positive
+    scatter_growth_m_per_s: NotNegative
+    max_outlier_m: Positive
+    max_outlier_sigmas: NotNegative
 
 
 class SeaSurfaceConfig(Settings, frozen=True):
@@ -416,6 +430,7 @@ class Config(Settings, frozen=True):
     dem_check: DemCheckConfig = field(default_factory=_shipped("dem_check"))
     validity: ValidityConfig = field(default_factory=_shipped("validity"))
     open_sea: OpenSeaConfig = field(default_factory=_shipped("open_sea"))
+    lakes: LakesConfig = field(default_factory=_shipped("lakes"))
 
     def of_mode(self, mode: Mode) -> LrmConfig | SarConfig | SarinConfig:
         """The block `lrm`, `sar` or `sarin`."""

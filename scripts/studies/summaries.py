@@ -35,8 +35,9 @@ _ERRORS = [
     (
         "[Lake height, LRM](validation/water.md#lakes)",
         "{lake[20 Hz noise]}",
-        "**{lake[Height above the peak of the echo, median]} on calm water**",
-        "one real crossing, and the peaks of its own echoes",
+        "{simulated_lakes[LRM, mirror]} on a mirror, and {simulated_lakes[LRM, windy]} in wind; "
+        "that of ice on a lake is unknown",
+        "the noise of one real crossing; simulated lakes",
     ),
     (
         "[Lead height, SAR](validation/sea-ice.md#sea-level)",

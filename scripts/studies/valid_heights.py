@@ -10,7 +10,7 @@ import numpy as np
 
 import ipf2
 from ipf2.core.constants import SPEED_OF_LIGHT
-from ipf2.core.flags import Mode, Surface
+from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.simulate.dataset import write_dem
@@ -19,11 +19,10 @@ from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.scoring import errors_of
 from ipf2.simulate.segment import Segment, simulate_segment
 from scripts.studies.against_truth import PASSES, demo_pass
-from scripts.studies.data import BASELINE_B, GREENLAND, GREENLAND_DEM, ROUGH_DEMS
-from scripts.studies.figures import Figure, median, median_size, noise
+from scripts.studies.data import GREENLAND, GREENLAND_DEM, ROUGH_DEMS
+from scripts.studies.figures import Figure, median_size
 from scripts.studies.rough_ground import rough_flights
 
-_LRM_BIN_M = SPEED_OF_LIGHT / (2 * 320e6)
 _PRESETS = ("default", "land-ice")
 _MODES = {Mode.LRM: "LRM", Mode.SAR: "SAR", Mode.SARIN: "SARin"}
 _PLANTED_M = (-200, -60, 60, 200)
@@ -67,21 +66,6 @@ def real_land() -> Iterator[Figure]:
             spoiled = echoes.replace(window_delay=echoes.window_delay + planted * 2 * metres / SPEED_OF_LIGHT)
             kept += ipf2.process(spoiled, preset, aux=aux).height_valid[planted].sum()
         yield Figure(f"Greenland, `{preset}`: valid heights in planted stretches", kept, "", most=0)
-
-
-def lake() -> Iterator[Figure]:
-    """LRM over Lake Qinghai, 9 February 2011, with no grids"""
-    echoes = ipf2.read_l1b(BASELINE_B)
-    track, rows = ipf2.process(echoes), echoes.surface == Surface.LAKE
-    water = track.select(rows)
-    yield Figure("Valid", 100 * water.height_valid.mean(), "%", 95)
-    yield Figure("20 Hz noise", 100 * noise(water.height), "cm")
-    stated = np.median(water.height_uncertainty)
-    yield Figure("Stated error over the noise", stated / noise(water.height), "", 0.67, 1.33)
-
-    top = echoes.power[rows].argmax(axis=1)[:, None] + [-1, 0, 1]
-    peak = np.average(top, axis=1, weights=np.take_along_axis(echoes.power[rows], top, axis=1))
-    yield median("Height above the peak of the echo", 100 * _LRM_BIN_M * (peak - water.retracked_bin), "cm")
 
 
 def sar_slopes() -> Iterator[Figure]:
@@ -147,4 +131,4 @@ def _rough(mode: Mode, places: int) -> _Judged:
     return _Judged.joined(parts)
 
 
-STUDIES = (real_land, lake, sar_slopes, all_scenes)
+STUDIES = (real_land, sar_slopes, all_scenes)

@@ -11,6 +11,7 @@ from scripts.studies import (
     grids,
     ice_thickness,
     kernel_speed,
+    lakes,
     open_sea,
     rough_ground,
     sar_ocean,
@@ -102,8 +103,12 @@ def test_real_land_is_valid_and_planted_errors_are_not():
 
 
 @pytest.mark.real
-def test_a_lake_is_valid_and_states_its_noise():
-    check(valid_heights.lake)
+def test_a_lake_lies_at_the_peak_of_its_echoes():
+    check(lakes.lake)
+
+
+def test_calm_and_windy_lakes_have_their_true_level():
+    check(lakes.simulated_lakes)
 
 
 def test_sar_is_relocated_on_cross_slopes():

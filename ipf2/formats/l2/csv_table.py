@@ -52,6 +52,7 @@ def to_csv(track: Track) -> bytes:
         "ice_freeboard_m": _cells(track.ice_freeboard, 3),
         "draft_m": _cells(track.draft, 3),
         "multi_year_share": _cells(track.multi_year_share, 3),
+        "lake_level_m": _cells(track.lake_level, 3),
     }
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

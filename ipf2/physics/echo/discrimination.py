@@ -29,11 +29,14 @@ class EdgeFigures(NamedTuple):
     edge_quality: Floats
 
 
-def classify_lrm(surface: Ints, shape: Shape, usable: Bools, config: LrmConfig) -> Classes:
-    """Ocean where the mask says so and the echo is diffuse; land ice where the mask says so."""
+def classify_lrm(surface: Ints, shape: Shape, usable: Bools, lake: Bools, config: LrmConfig) -> Classes:
+    """Ocean where the mask says so and the echo is diffuse; land ice where the mask says so.
+
+    A `lake` is classed as ocean too, since the class tells a reader of ESA's formats which slot has the height.
+    """
     peakiness = shape.peakiness(config.peakiness_scale)
     diffuse = (peakiness >= config.min_peakiness) & (peakiness <= config.max_peakiness)
-    ocean, ice = usable & (surface == Surface.OCEAN) & diffuse, usable & (surface == Surface.ICE)
+    ocean, ice = usable & (surface == Surface.OCEAN) & diffuse | lake, usable & (surface == Surface.ICE)
     classes = np.select([ocean, ice], [SurfaceClass.LRM_OCEAN, SurfaceClass.LRM_LAND_ICE], SurfaceClass.LRM_UNDEFINED)
     return Classes(classes, flag_if(~usable, Discrimination.FAILED))
 

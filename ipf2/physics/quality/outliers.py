@@ -17,6 +17,7 @@ def _is_sea(track: Track) -> Bools:
 def _is_open_water(track: Track) -> Bools:
     """In SARin, only that which was fitted as the sea. The rest may rightly be an iceberg or a shore."""
     is_ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN)
+    is_ocean &= track.surface != Surface.LAKE
     return np.asarray(is_ocean & ((track.mode != Mode.SARIN) | has_fitted_waves(track)))
 
 

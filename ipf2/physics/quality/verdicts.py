@@ -30,7 +30,7 @@ from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.core.validity import VERDICT_FLAGS, has_fitted_waves
 from ipf2.physics.corrections import has_failed, over_ocean
-from ipf2.physics.quality import outliers
+from ipf2.physics.quality import lake_level, outliers
 from ipf2.physics.quality.neighbourhood import running_count
 from ipf2.settings.config import Config
 
@@ -180,6 +180,8 @@ RULES: dict[str, tuple[Rule, ...]] = {
         Rule(Invalid.POOR_PHASE, _poor_phase),
         Rule(Invalid.NO_DEM, _no_dem),
         Rule(Invalid.FAR_FROM_DEM, _far_from_dem),
+        Rule(Invalid.NO_LAKE_LEVEL, lake_level.has_no_level),
+        Rule(Invalid.OFF_LAKE_LEVEL, lake_level.is_off_level),
         Rule(Invalid.UNCERTAIN, lambda track, config, _: track.height_uncertainty > config.validity.max_uncertainty_m),
         Rule(Invalid.FAR_FROM_SEA_LEVEL, outliers.far_from_sea_level),
         Rule(Invalid.HEIGHT_OUTLIER, outliers.height_outlier),
@@ -221,7 +223,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
 # The columns that the rules read, and those from which a reader fills them or tells that they are missing.
 _JUDGED_BY = """mode surface surface_class confidence instrument star_tracker applied models_called model_errors quality
     retracking ambiguity interpolation freeboard_status height slot_height height_uncertainty slot_misfit mss coherence
-    discrimination across_track_angle wave_height freeboard ice_freeboard thickness"""
+    geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness"""
 JUDGED_BY = frozenset(_JUDGED_BY.split())
 _OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
 # All the reasons that spoil each. Waves need no correction, and a product flags them apart from its heights.

@@ -1,0 +1,66 @@
+"""Retrack a lake by the kind of its echo, and give each crossing its level.
+
+Water without waves gives an echo that no model of the sea fits, and that a threshold puts decimetres too high.
+"""
+
+import numpy as np
+
+from ipf2.chains.corrections import ocean_retracker
+from ipf2.chains.open_water import SEA_MODEL, Doubts, FittedWater, is_unlike_the_model
+from ipf2.chains.request import Request
+from ipf2.chains.retracking import retrack
+from ipf2.chains.screening import Screened
+from ipf2.core.flags import Discrimination, Surface, flag_if
+from ipf2.core.table import Bools
+from ipf2.core.track import Track
+from ipf2.physics.quality.lake_level import levels_of
+from ipf2.physics.quality.neighbourhood import running_median
+from ipf2.physics.sea.sea_state import wave_height
+from ipf2.retrackers import Retracked
+from ipf2.settings.config import Config
+
+
+def fitted_lakes(request: Request, screened: Screened) -> Bools:
+    """The records on lakes that get a retracker for water, and not that of the land."""
+    echoes = request.echoes
+    has_one = request.config.of_mode(echoes.echo_mode).lake_retracker != "none"
+    return np.asarray((echoes.surface == Surface.LAKE) & screened.usable & has_one)
+
+
+def doubt_lakes(request: Request, fitted: Bools) -> Doubts:
+    """Those that are not `fitted` have a threshold's range."""
+    return Doubts(flag_if((request.echoes.surface == Surface.LAKE) & ~fitted, Discrimination.UNFITTED_WATER))
+
+
+def is_calm_in_lrm(request: Request, screened: Screened, lake: Bools, as_sea: Retracked) -> Bools:
+    """All the `lake` but the diffuse echoes that fit as a sea with waves. One echo's waves are too noisy to go by."""
+    config = request.config
+    waves_m = wave_height(as_sea.width, config.instrument)
+    usual_m = running_median(request.echoes.time, waves_m, lake, config.open_sea.half_window_s)
+    is_windy = (usual_m > config.lakes.min_waves_m) & (screened.peakiness <= config.lrm.max_peakiness)
+    return np.asarray(lake & (~is_windy | is_unlike_the_model(request, screened, as_sea.misfit, lake)))
+
+
+def fit_sar_lakes(request: Request, screened: Screened) -> FittedWater:
+    """In SAR and SARin, a mirror is retracked at its peak. Any other echo is fitted as a sea, or as a glossy calm."""
+    mode, config = request.echoes.echo_mode, request.config
+    lake = fitted_lakes(request, screened)
+    if not lake.any():
+        return FittedWater(Retracked(np.full(len(lake), np.nan)), lake, doubt_lakes(request, lake))
+
+    mirror = lake & (screened.shape.ocog_width <= config.lakes.max_mirror_width_bins)
+    as_mirror = retrack(request, config.of_mode(mode).lake_retracker, screened, mirror)
+
+    with_calms = request.with_settings(SEA_MODEL, {"bright": {"refit": True}})
+    as_sea = retrack(with_calms, ocean_retracker(mode, config) or SEA_MODEL, screened, lake & ~mirror)
+
+    # Land or snow in the footprint passes for waves, which move the range.
+    fitted = mirror | lake & ~is_unlike_the_model(request, screened, as_sea.misfit, lake & ~mirror)
+    return FittedWater(as_mirror.where(mirror, as_sea), fitted, doubt_lakes(request, fitted))
+
+
+def with_lake_levels(track: Track, config: Config) -> Track:
+    """The median of the valid heights of each crossing, above the geoid. A track without a lake gets no column."""
+    if not (track.surface == Surface.LAKE).any():
+        return track
+    return track.replace(lake_level=levels_of(track, track.height_valid, config).level)

@@ -1,0 +1,48 @@
+"""A real lake beside the peaks of its own echoes, and simulated lakes from a mirror to a gale."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import ipf2
+from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.flags import Surface
+from ipf2.simulate.ground import Lake
+from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.segment import Segment, simulate_segment
+from scripts.studies.data import BASELINE_B
+from scripts.studies.figures import Figure, median, noise
+from scripts.studies.open_sea import MODES
+
+_LRM_BIN_M = SPEED_OF_LIGHT / (2 * 320e6)
+_LAKES = {"mirror": Lake(0, 1e-7), "ruffled": Lake(0.1, 1e-5), "breeze": Lake(0.3, 0.03), "windy": Lake(1.5, 0.03)}
+
+
+def lake() -> Iterator[Figure]:
+    """LRM over Lake Qinghai, 9 February 2011, with no grids"""
+    echoes = ipf2.read_l1b(BASELINE_B)
+    rows = echoes.surface == Surface.LAKE
+    water, as_esa = (ipf2.process(echoes, preset).select(rows) for preset in ("default", "esa"))
+    yield Figure("Valid", 100 * water.height_valid.mean(), "%", 95)
+    yield Figure("20 Hz noise", 100 * noise(water.height), "cm")
+    stated = np.median(water.height_uncertainty)
+    yield Figure("Stated error over the noise", stated / noise(water.height), "", 0.67, 1.33)
+
+    top = echoes.power[rows].argmax(axis=1)[:, None] + [-1, 0, 1]
+    peak = np.average(top, axis=1, weights=np.take_along_axis(echoes.power[rows], top, axis=1))
+    yield median("Height above the peak of the echo", 100 * _LRM_BIN_M * (peak - water.retracked_bin), "cm", 10)
+    yield median("The same with `esa`", 100 * _LRM_BIN_M * (peak - as_esa.retracked_bin), "cm")
+
+
+def simulated_lakes() -> Iterator[Figure]:
+    """Simulated lakes: the error of the crossing's level"""
+    valid = []
+    for mode, name in MODES.items():
+        for kind, ground in _LAKES.items():
+            track = ipf2.process(simulate_segment(Orbit(), Segment(mode, 600, 604, ground, sums=4))[0])
+            yield Figure(f"{name}, {kind}", 100 * (track.lake_level[0] - ground.level_m), "cm", -5, 5)
+            valid.append(100 * track.height_valid.mean())
+    yield Figure("Valid, at least", min(valid), "%", 95)
+
+
+STUDIES = (lake, simulated_lakes)
