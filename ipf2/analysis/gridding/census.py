@@ -16,29 +16,26 @@ class Census:
     """Counts of the selected records, and of the valid `values` among them, on the map or not."""
 
     records: int = 0
-    on_lakes: int = 0
     without_dem: int = 0  # over land
     values: int = 0
 
     def count(self, track: Track) -> None:
         self.records += len(track)
-        self.on_lakes += int((track.surface == Surface.LAKE).sum())
         self.without_dem += int(((track.surface >= Surface.ICE) & np.isnan(track.dem_height)).sum())
 
 
 def why_empty(census: Census, map_name: str, inputs: Inputs) -> str:
     if census.values:
-        return f"none of the {census.values} valid values lies on the grid ({map_name}); choose another CRS"
+        advice = "choose another CRS, such as --crs EPSG:4326 --spacing 0.5"
+        return f"none of the {census.values} valid values lies on the grid ({map_name}); {advice}"
 
     causes = []
     if not census.records and inputs.selection != EVERYTHING:
         causes.append("no record lies in the selected region and dates")
-    if census.on_lakes:
-        causes.append(f"{census.on_lakes} records are on lakes, for which a grid has no quantity")
     if census.without_dem:
         advice = "in the products or from --aux dem=PATH"
         causes.append(f"{census.without_dem} records over land need a DEM that covers them, {advice}")
-    if others := census.records - census.on_lakes - census.without_dem:
+    if others := census.records - census.without_dem:
         causes.append(f"{others} records have no value that is valid")
     if inputs.failures:
         causes.append(f"the first input that could not be used is {inputs.failures[0]}")

@@ -81,8 +81,8 @@ def grid(
 ) -> Gridded:
     """Do what `ipf2 grid` does: write the means of the valid values of many products as one CF netCDF grid.
 
-    The variables are `radar_freeboard`, `sea_ice_thickness`, `sea_level_anomaly`, `wave_height` and
-    `height_less_dem`, in metres, each with a `_count` and an `_uncertainty`.
+    The variables are `radar_freeboard`, `sea_ice_thickness`, `sea_level_anomaly`, `wave_height`,
+    `height_less_dem` and `lake_level`, in metres, each with a `_count` and an `_uncertainty`.
 
     Parameters
     ----------

@@ -34,12 +34,13 @@ QUANTITIES = {
     # Smoothed and 1 Hz waves show no scatter. Single echoes have 0.24 m on our LRM pass and 0.41 m on our SAR pass.
     "wave_height": Quantity("significant wave height", "sea_surface_wave_significant_height", least_scatter_m=0.25),
     "height_less_dem": Quantity("height less the DEM"),
+    "lake_level": Quantity("lake level above the geoid"),
     ABOVE_GEOID: Quantity("sea level above the geoid", "sea_surface_height_above_geoid"),
 }
 NAMES = tuple(name for name in QUANTITIES if name != ABOVE_GEOID)
 
 _COLUMNS = """surface surface_class model_errors height height_uncertainty
-    mss anomaly dem_height wave_height freeboard freeboard_uncertainty thickness thickness_uncertainty ice_density
+    geoid mss anomaly dem_height wave_height freeboard freeboard_uncertainty thickness thickness_uncertainty ice_density
     height_valid wave_height_valid freeboard_valid thickness_valid"""
 COLUMNS = frozenset(_COLUMNS.split())
 _WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
@@ -68,6 +69,7 @@ def values_of(track: Track, config: Config) -> dict[str, Values]:
         SEA_LEVEL: of_height(anomaly, is_water & ~on_geoid),
         "wave_height": Values(track.wave_height, track.wave_height_valid, unknown, none),
         "height_less_dem": of_height(track.height - track.dem_height, track.surface >= Surface.ICE),
+        "lake_level": of_height(track.height - track.geoid, track.surface == Surface.LAKE),
         ABOVE_GEOID: of_height(anomaly, is_water & on_geoid),
     }
 

@@ -174,7 +174,8 @@ def test_other_programs_and_our_own_reader_place_it_rightly(crs, spacing, place)
     [
         ({}, {"region": "0,0,1,1"}, "no record lies in the selected region and dates$"),
         ({}, {"start": "2021"}, "no record lies in the selected region and dates$"),
-        ({"surface": Surface.LAKE}, {}, "; 4 records are on lakes, for which a grid has no quantity$"),
+        ({"surface": Surface.LAKE, "height_valid": False}, {}, "; 4 records have no value that is valid$"),
+        ({"surface": Surface.LAKE, "latitude": 37.0, "longitude": 90.0}, {}, "such as --crs EPSG:4326 --spacing 0.5$"),
         ({"surface": Surface.ICE}, {}, "; 4 records over land need a DEM .*PATH$"),
         ({"height_valid": False}, {}, "; 4 records have no value that is valid$"),
     ],
@@ -183,6 +184,22 @@ def test_a_grid_that_would_be_empty_is_refused_for_its_true_cause(columns, optio
     product(**{"freeboard_valid": False, "wave_height_valid": False} | columns)
     with pytest.raises(ipf2.InputError, match=cause):
         ipf2.grid("l2", "grid.nc", **options)
+
+
+def test_a_lake_is_gridded_above_the_geoid_and_not_as_sea_level():
+    lake = {"surface": Surface.LAKE, "surface_class": SurfaceClass.LRM_OCEAN, "geoid": -40.0, "height_uncertainty": 0.1}
+    product(height=[460.0, 460.2, 460.4, 480.0], height_valid=[True, True, True, False], **lake)
+    grid = gridded()
+    assert only(grid, "lake_level") == pytest.approx([500.2, 3, 0.1 / np.sqrt(3)])
+    assert not grid.sea_level_anomaly_count.any() and not grid.height_less_dem_count.any()
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("form", ["netcdf", "iodd", "esa-c"])
+def test_lake_qinghai_is_gridded_at_the_peak_of_its_echoes(form):
+    ipf2.write(ipf2.process(data.BASELINE_B), "l2", form)
+    level, count, _ = only(gridded(crs=4326, spacing=5), "lake_level")
+    assert level == pytest.approx(3195.06, abs=0.1) and count > 170
 
 
 def test_the_cf_checker_finds_nothing():
