@@ -4,6 +4,7 @@ import numpy as np
 
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Confidence, Mode, Surface, SurfaceClass, has
+from ipf2.core.height_frame import ELLIPSOID, TO_TOPEX, corrections_in_words
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
 from ipf2.core.track import Track
@@ -46,6 +47,8 @@ def describe(source: Source, config: Config) -> list[tuple[str, str]]:
     for name in _QUANTITIES:
         if np.isfinite(values := getattr(records, name)).any():
             lines.append((name.replace("_", " "), _spread(values, Track.columns()[name].unit)))
+    lines.append(("heights are", f"above {ELLIPSOID}, in the mean-tide system; for the TOPEX ellipsoid, {TO_TOPEX}"))
+    lines.append(("corrected for", corrections_in_words(records.surface, records.applied)))
     return lines + [("made from", f"{name}  {digest}") for _, name, digest in header.references if digest]
 
 

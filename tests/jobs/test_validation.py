@@ -16,6 +16,7 @@ from scripts.studies import (
     rough_ground,
     sar_ocean,
     sea_level,
+    tide_system,
     valid_heights,
 )
 from scripts.studies.figures import Figure, broken_limits, rows_of
@@ -105,6 +106,11 @@ def test_real_land_is_valid_and_planted_errors_are_not():
 @pytest.mark.real
 def test_a_lake_lies_at_the_peak_of_its_echoes():
     check(lakes.lake)
+
+
+@pytest.mark.real
+def test_the_solid_tide_leaves_the_permanent_tide_in_the_heights():
+    assert check(tide_system.permanent_tide)[0].value > 10
 
 
 def test_calm_and_windy_lakes_have_their_true_level():

@@ -12,6 +12,7 @@ from ipf2.analysis.maps.cells import Extent, Lattice, rows_and_columns
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import GRID_TITLE
+from ipf2.core.height_frame import TIDE_SYSTEM
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import EPOCH, iso_second, processing_time
 from ipf2.core.version import __version__
@@ -72,6 +73,7 @@ def new_map(path: Path, frame: Frame, command: str, attributes: Mapping[str, Any
         "title": GRID_TITLE,
         "source": "CryoSat-2 SIRAL radar altimeter",
         "history": f"{iso_second(processing_time())}Z ipf2 {__version__} {command}",
+        "tide_system": TIDE_SYSTEM,
         "grid": frame.lattice.name,
         "time_coverage_start": f"{iso_second(first)}Z",
         "time_coverage_end": f"{iso_second(last)}Z",

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ipf2.core import height_frame
 from ipf2.core.blocks import block_starts
 from ipf2.core.header import Header
 from ipf2.core.table import Ints, is_blank
@@ -19,7 +20,8 @@ from ipf2.formats.hdf5.netcdf4 import DEFLATE_LEVEL, Definition, Filled, netcdf4
 from ipf2.formats.headers.netcdf_attributes import to_attributes
 from ipf2.formats.l2 import netcdf_table as table
 from ipf2.formats.l2.encoded import Encoded, joined
-from ipf2.formats.tables.codec import Stored, encode_word
+from ipf2.formats.tables import netcdf_flags
+from ipf2.formats.tables.codec import Columns, Flags, Stored, encode_word
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
 from ipf2.formats.tables.overflow import Overflows, encode_flagging
 from ipf2.parallel.threads import over_items
@@ -46,6 +48,7 @@ _AXIS_LABELS: dict[str, dict[str, str]] = {
     BLOCKS: _TAI | {"long_name": "TAI time of the first record of the 1 Hz block"},
     **{name: {"long_name": text, "units": "1"} for name, text in _COUNTED_FROM_0.items()},
 }
+_SURFACE_AND_APPLIED = ("surf_type_20_ku", "flag_height_20_ku")
 _COUNTER = "rec_count_20_ku"
 _ROWS = {row.name: row for row in table.VARIABLES + table.OPTIONAL}
 _OPTIONAL = {row.name for row in table.OPTIONAL}
@@ -58,6 +61,7 @@ class Deflated(NamedTuple):
     sizes: dict[str, int]
     axes: dict[str, tuple[str, np.dtype[Any], bytes]]  # with their dimension and type
     variables: dict[str, bytes | None]
+    corrections: str  # of its heights, in words
 
 
 def encode_netcdf_l2(track: Track) -> Encoded:
@@ -102,14 +106,33 @@ def deflate_netcdf_l2(pieces: Sequence[Encoded]) -> Deflated:
     rows, chunk_of = table.VARIABLES + asked, partial(_chunk, pieces, first, len(time))
     chunks = over_items(chunk_of, rows) if len(time) >= _WORTH_THREADS else map(chunk_of, rows)
     variables = {row.name: chunk for row, chunk in zip(rows, chunks, strict=True)}
-    return Deflated({RECORDS: len(time), BLOCKS: len(first), AXES: 3}, axes, variables)
+    return Deflated({RECORDS: len(time), BLOCKS: len(first), AXES: 3}, axes, variables, _corrections(pieces))
 
 
 def netcdf_l2_parts(body: Deflated, header: Header) -> list[bytes]:
     """The bytes of the file."""
     axes = [Filled(_axis_definition(name, along, dtype), chunk) for name, (along, dtype, chunk) in body.axes.items()]
     variables = [Filled(_definition(name), chunk) for name, chunk in body.variables.items()]
-    return netcdf4_parts(_about(header) | to_attributes(header), body.sizes, axes + variables)
+    attributes = _about(header) | _frame(body.corrections) | to_attributes(header)
+    return netcdf4_parts(attributes, body.sizes, axes + variables)
+
+
+def _corrections(pieces: Sequence[Encoded]) -> str:
+    """From the flags as they are stored, so that it is true of a selection and of a converted product too."""
+    surface, stored = np.broadcast_arrays(*(np.atleast_1d(joined(pieces, name)) for name in _SURFACE_AND_APPLIED))
+    columns: Columns = {}
+    Flags("applied", netcdf_flags.APPLIED.bits).decode(stored, columns, None)
+    return height_frame.corrections_in_words(surface, columns["applied"])
+
+
+def _frame(corrections: str) -> dict[str, str]:
+    return {
+        "reference_ellipsoid": height_frame.ELLIPSOID,
+        "tide_system": height_frame.TIDE_SYSTEM,
+        "height_corrections": corrections,
+        "height_to_topex": height_frame.TO_TOPEX,
+        "height_to_tide_free": height_frame.TO_TIDE_FREE,
+    }
 
 
 def _axis(dimension: str, values: NDArray[Any]) -> tuple[str, np.dtype[Any], bytes]:

@@ -1,0 +1,59 @@
+"""Whether the L1b's solid Earth tide holds the permanent tide, by computing that tide from the Sun and the Moon."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import ipf2
+from ipf2.core.table import Floats
+from scripts.studies import data
+from scripts.studies.figures import Figure
+
+_LOVE_H2 = 0.609
+_EARTH_M = 6_378_137.0
+_MOON_MASS, _SUN_MASS = 0.0123, 332_946.0  # over the Earth's
+_OBLIQUITY = np.radians(23.44)
+
+
+def _bodies(days: Floats) -> Iterator[tuple[float, Floats, Floats, Floats]]:
+    """Mass, distance in metres, and ecliptic longitude and latitude, to about half a degree. Days count from J2000."""
+    sun, moon, node = (np.radians(a + b * days) for a, b in ((357.53, 0.9856), (134.96, 13.06499), (93.27, 13.22935)))
+    apart = np.radians(2 * (297.85 + 12.19075 * days))
+    yield (
+        _SUN_MASS,
+        1.496e11 * (1 - 0.0167 * np.cos(sun)),
+        np.radians(280.46 + 0.985647 * days + 1.915 * np.sin(sun)),
+        0 * days,
+    )
+
+    longitude = 218.32 + 13.176396 * days + 6.29 * np.sin(moon) + 1.27 * np.sin(apart - moon) + 0.66 * np.sin(apart)
+    distance = 385.0e6 - 20.9e6 * np.cos(moon) - 3.7e6 * np.cos(apart - moon) - 3.0e6 * np.cos(apart)
+    yield _MOON_MASS, distance, np.radians(longitude), np.radians(5.13) * np.sin(node)
+
+
+def whole_tide(time: Floats, latitude_deg: Floats, longitude_deg: Floats) -> Floats:
+    """The rise of the ground by the tide of degree 2, in metres, with its permanent part."""
+    days, latitude = time / 86_400 - 0.5, np.radians(latitude_deg)
+    turn = np.radians(280.46 + 360.98564737 * days + longitude_deg)
+    x, y, z = np.cos(latitude) * np.cos(turn), np.cos(latitude) * np.sin(turn), np.sin(latitude)
+    y, z = y * np.cos(_OBLIQUITY) + z * np.sin(_OBLIQUITY), z * np.cos(_OBLIQUITY) - y * np.sin(_OBLIQUITY)
+    tide = np.zeros(len(time))
+    for mass, distance, east, north in _bodies(days):
+        cosine = np.cos(north) * (x * np.cos(east) + y * np.sin(east)) + z * np.sin(north)
+        tide += _LOVE_H2 * mass * _EARTH_M**4 / distance**3 * (1.5 * cosine**2 - 0.5)
+    return tide
+
+
+def permanent_tide() -> Iterator[Figure]:
+    """The solid Earth tide of the seven real L1b, less one that is computed"""
+    whole, permanent = [], []
+    for echoes in map(ipf2.read_l1b, data.L1B):
+        whole.append(
+            np.nanmean(echoes.solid_tide - whole_tide(echoes.time, echoes.nadir_latitude, echoes.nadir_longitude))
+        )
+        permanent.append(np.mean(0.0603 - 0.1809 * np.sin(np.radians(echoes.nadir_latitude)) ** 2))
+    yield Figure("With the permanent tide: largest mean of a file", 100 * np.abs(whole).max(), "cm")
+    yield Figure("Without it", 100 * np.abs(np.add(whole, permanent)).max(), "cm", most=2)
+
+
+STUDIES = (permanent_tide,)
