@@ -49,6 +49,7 @@ _AXIS_LABELS: dict[str, dict[str, str]] = {
     **{name: {"long_name": text, "units": "1"} for name, text in _COUNTED_FROM_0.items()},
 }
 _SURFACE_AND_APPLIED = ("surf_type_20_ku", "flag_height_20_ku")
+_APPLIED = Flags("applied", netcdf_flags.APPLIED.bits)
 _COUNTER = "rec_count_20_ku"
 _ROWS = {row.name: row for row in table.VARIABLES + table.OPTIONAL}
 _OPTIONAL = {row.name for row in table.OPTIONAL}
@@ -120,9 +121,10 @@ def netcdf_l2_parts(body: Deflated, header: Header) -> list[bytes]:
 def _corrections(pieces: Sequence[Encoded]) -> str:
     """From the flags as they are stored, so that it is true of a selection and of a converted product too."""
     surface, stored = np.broadcast_arrays(*(np.atleast_1d(joined(pieces, name)) for name in _SURFACE_AND_APPLIED))
+    changes = np.flatnonzero(np.diff(surface, prepend=-1) | np.diff(stored, prepend=0))  # the rest tell nothing new
     columns: Columns = {}
-    Flags("applied", netcdf_flags.APPLIED.bits).decode(stored, columns, None)
-    return height_frame.corrections_in_words(surface, columns["applied"])
+    _APPLIED.decode(stored[changes], columns, None)
+    return height_frame.corrections_in_words(surface[changes], columns["applied"])
 
 
 def _frame(corrections: str) -> dict[str, str]:

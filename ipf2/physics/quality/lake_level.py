@@ -51,7 +51,7 @@ def _crossings(track: Track, max_gap_s: float) -> list[Ints]:
     """The rows of each unbroken run over the mask's lakes."""
     rows = np.flatnonzero(track.surface == Surface.LAKE)
     is_break = (np.diff(rows) > 1) | (np.diff(track.time[rows]) > max_gap_s)
-    return np.split(rows, np.flatnonzero(is_break) + 1)
+    return np.split(rows, np.flatnonzero(is_break) + 1) if len(rows) else []
 
 
 def has_no_level(track: Track, config: Config, passed: Bools) -> Bools:

@@ -221,7 +221,8 @@ def test_a_measurement_counts_once_among_l2_gdr_formats_and_archives(cli, simula
     with zipfile.ZipFile("out/again.zip", "w") as archive:
         archive.write(gdr, gdr.name)
     once, track = gridded(gdr), ipf2.read_l2(gdr)
-    assert all(counts(once).values()) and agrees_with_a_whole_reading(gdr)
+    assert [name for name, count in counts(once).items() if not count] == ["lake_level"]
+    assert agrees_with_a_whole_reading(gdr)
     xarray.testing.assert_allclose(gridded("out"), once)
     xarray.testing.assert_allclose(gridded("out/netcdf/*I2_*"), once)
     waves = track.valid("wave_height")
@@ -262,7 +263,8 @@ def agrees_with_a_whole_reading(path):
     on_land = track.height_valid & (track.surface >= Surface.ICE) & np.isfinite(track.dem_height)
     is_water = np.isin(track.surface_class, [SurfaceClass.LEAD, SurfaceClass.SAR_OCEAN, SurfaceClass.LRM_OCEAN])
     at_sea = track.height_valid & is_water & (track.surface == Surface.OCEAN)
-    expected = track.freeboard_valid, track.thickness_valid, at_sea, track.wave_height_valid, on_land
+    on_lake = track.height_valid & (track.surface == Surface.LAKE)
+    expected = track.freeboard_valid, track.thickness_valid, at_sea, track.wave_height_valid, on_land, on_lake
     return result.values == {name: rows.sum() for name, rows in zip(NAMES, expected, strict=True)}
 
 
