@@ -62,7 +62,7 @@ class Work(NamedTuple):
     basis: Floats
     curve: Floats  # VALUE, BY_EPOCH and BY_SHAPE, for each bin
     far: Floats  # six sums over the beams that are far behind their edge, for each bin
-    across: Floats  # Γ and T, for each bin
+    across: Floats  # Γ and T, and one beam's f0 and f0', for each bin
     padded: Floats
 
 
@@ -86,7 +86,7 @@ def side_lobes() -> Floats:
 
 @inlined
 def new_work(basis: Floats, bins: int) -> Work:
-    curve, far, across = np.zeros((3, bins)), np.zeros((6, bins + 1)), np.zeros((2, bins))
+    curve, far, across = np.zeros((3, bins)), np.zeros((6, bins + 1)), np.zeros((4, bins))
     return Work(basis, curve, far, across, np.zeros(bins + 2 * SIDE_LOBE_BINS))
 
 
@@ -153,10 +153,14 @@ def _add_beam(beam: int, epoch: float, end: int, surface: Surface, geometry: Geo
     d_shift = surface.d_roughness if surface.roughness >= 0 else -surface.d_roughness
     scale, d_scale = weight * math.sqrt(g), d_weight * math.sqrt(g)
     value, by_epoch, by_shape, tilt = work.curve[VALUE], work.curve[BY_EPOCH], work.curve[BY_SHAPE], work.across[1]
+    # The look-ups have a loop of their own, so that the next one can use vector instructions.
+    values, slopes = work.across[2], work.across[3]
     for index in range(start, stop):
         i = np.uint64(index)
-        z = 0.5 * g * (index - epoch)
-        f0, f1 = _basis_at(z, work.basis)
+        values[i], slopes[i] = _basis_at(0.5 * g * (index - epoch), work.basis)
+    for index in range(start, stop):
+        i = np.uint64(index)
+        z, f0, f1 = 0.5 * g * (np.int32(index) - epoch), values[i], slopes[i]
         f2 = -z * f1 - 0.5 * f0
         f3 = -z * f2 - 1.5 * f1
         moved = g * tilt[i]
