@@ -6,7 +6,7 @@ Water without waves gives an echo that no model of the sea fits, and that a thre
 import numpy as np
 
 from ipf2.chains.corrections import ocean_retracker
-from ipf2.chains.open_water import SEA_MODEL, Doubts, FittedWater, is_unlike_the_model
+from ipf2.chains.open_water import SEA_MODEL, Doubts, FittedWater, is_unlike_the_model, no_fit
 from ipf2.chains.request import Request
 from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened
@@ -46,7 +46,7 @@ def fit_sar_lakes(request: Request, screened: Screened) -> FittedWater:
     mode, config = request.echoes.echo_mode, request.config
     lake = fitted_lakes(request, screened)
     if not lake.any():
-        return FittedWater(Retracked(np.full(len(lake), np.nan)), lake, doubt_lakes(request, lake))
+        return no_fit(doubt_lakes(request, lake))
 
     mirror = lake & (screened.shape.ocog_width <= config.lakes.max_mirror_width_bins)
     as_mirror = retrack(request, config.of_mode(mode).lake_retracker, screened, mirror)

@@ -13,6 +13,7 @@ from ipf2.core.constants import SAR_BINS
 from ipf2.core.flags import Discrimination, Mode, Surface, flag_if
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.quality.neighbourhood import running_median
+from ipf2.physics.quality.verdicts import has_l1b_fault
 from ipf2.physics.sea import open_sea
 from ipf2.retrackers import Retracked
 
@@ -45,24 +46,32 @@ def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: B
     echoes, config = request.echoes, request.config
     time, limits, is_sar = echoes.time, config.open_sea, echoes.echo_mode == Mode.SAR
     if not water.any():
-        return FittedWater(Retracked(np.full(len(time), np.nan)), water, Doubts(flag_if(water, 0)))
+        return no_fit(Doubts(flag_if(water, 0)))
 
-    at_sea = screened.usable & (echoes.surface == Surface.OCEAN)
-    amid_water = open_sea.is_amid_water(time, water, at_sea, limits)
+    at_sea, counts = screened.usable & (echoes.surface == Surface.OCEAN), _counts(request)
+    amid_water = open_sea.is_amid_water(time, water & counts, at_sea & counts, limits)
     sigma0_db = sigma0_before_retracking(request) + (0 if is_sar else limits.sarin_sigma0_offset_db)
-    is_likely = amid_water & open_sea.has_company(time, water, limits) & ~_shines_like_ice(request, sigma0_db, water)
-    tried = water & (confirmed | is_likely)
+    is_likely = amid_water & open_sea.has_company(time, water & counts, limits)
+    tried = water & (confirmed | is_likely & ~_shines_like_ice(request, sigma0_db, water))
 
     chosen = ocean_retracker(echoes.echo_mode, config)
     fit = retrack(request, chosen or SEA_MODEL, screened, tried, open_water=tried)
-    sea = tried & (confirmed | ~is_unlike_the_model(request, screened, _misfit_as_a_sea(fit), tried))
+    # A concentration's cells are too coarse for the shores and shelves that SARin is flown for.
+    is_sure = confirmed & (is_sar or config.sarin.sea_ice)
+    sea = tried & (is_sure | ~is_unlike_the_model(request, screened, _misfit_as_a_sea(fit), tried))
     fitted = sea & (chosen is not None)
 
-    waves_m = running_median(time, fit.wave_height, sea, limits.half_window_s)
+    waves_m = running_median(time, fit.wave_height, sea & counts, limits.half_window_s)
     is_rough = waves_m > (limits.sar_threshold_waves_m if is_sar else limits.sarin_threshold_waves_m)
     biased = is_rough & (sea | at_sea & amid_water) & ~fitted
     flags = flag_if(water & ~sea, Discrimination.NOT_SEA) | flag_if(biased, Discrimination.UNFITTED_WATER)
     return FittedWater(fit, fitted, Doubts(flags))
+
+
+def no_fit(doubts: Doubts) -> FittedWater:
+    """For a track that has no water to fit."""
+    count = len(doubts.discrimination)
+    return FittedWater(Retracked(np.full(count, np.nan)), np.zeros(count, bool), doubts)
 
 
 def doubt_lrm_sea(request: Request, screened: Screened, sigma0_db: Floats, water: Bools) -> Doubts:
@@ -71,21 +80,31 @@ def doubt_lrm_sea(request: Request, screened: Screened, sigma0_db: Floats, water
     if not water.any():
         return Doubts(flag_if(water, 0))
 
-    at_sea = screened.usable & (echoes.surface == Surface.OCEAN)
-    amid_water = open_sea.is_amid_water(echoes.time, water, at_sea, config.open_sea)
+    at_sea, counts = screened.usable & (echoes.surface == Surface.OCEAN), _counts(request)
+    amid_water = open_sea.is_amid_water(echoes.time, water & counts, at_sea & counts, config.open_sea)
     doubted = water & (~amid_water | _shines_like_ice(request, sigma0_db, water))
-    if doubted.any() and request.models.was_given("sic"):
-        latitude = np.where(doubted, echoes.nadir_latitude, np.nan)
-        not_needed = np.zeros(len(echoes), bool)
-        concentration, _ = request.models.concentration(echoes.time, latitude, echoes.nadir_longitude, not_needed)
-        doubted &= ~(concentration <= config.sar.discriminator.ocean_max_concentration)
-    return Doubts(flag_if(doubted, Discrimination.NOT_SEA))
+    is_open = concentration_if_given(request, doubted) <= config.sar.discriminator.ocean_max_concentration
+    return Doubts(flag_if(doubted & ~is_open, Discrimination.NOT_SEA))
+
+
+def concentration_if_given(request: Request, rows: Bools) -> Floats:
+    """For the chains that can do without one, so that its lack is no warning. NaN in the other rows."""
+    echoes = request.echoes
+    if not (rows.any() and request.models.was_given("sic")):
+        return np.full(len(rows), np.nan)
+    latitude, not_needed = np.where(rows, echoes.nadir_latitude, np.nan), np.zeros(len(rows), bool)
+    return request.models.concentration(echoes.time, latitude, echoes.nadir_longitude, not_needed)[0]
+
+
+def _counts(request: Request) -> Bools:
+    """The records that may speak for their neighbours."""
+    return ~has_l1b_fault(request.echoes, request.config)
 
 
 def _shines_like_ice(request: Request, sigma0_db: Floats, water: Bools) -> Bools:
-    time, limits = request.echoes.time, request.config.open_sea
-    is_unsteady = open_sea.is_unsteady(time, sigma0_db, looks_of(request.echoes), water, limits)
-    return is_unsteady | open_sea.is_too_dark_or_bright(time, sigma0_db, water, limits)
+    time, limits, among = request.echoes.time, request.config.open_sea, water & _counts(request)
+    is_unsteady = open_sea.is_unsteady(time, sigma0_db, looks_of(request.echoes), among, limits)
+    return is_unsteady | open_sea.is_too_dark_or_bright(time, sigma0_db, among, limits)
 
 
 def _misfit_as_a_sea(fit: Retracked) -> Floats:
@@ -98,4 +117,5 @@ def is_unlike_the_model(request: Request, screened: Screened, misfit: Floats, ro
     """Where a fit's `misfit` is more than speckle would leave, on most of the `rows` around."""
     echoes, shape = request.echoes, screened.shape
     mean_square = (shape.ocog_amplitude / shape.peak) ** 2 * shape.ocog_width / min(echoes.bins, SAR_BINS)
-    return open_sea.fits_poorly(echoes.time, misfit, mean_square / looks_of(echoes), rows, request.config.open_sea)
+    speckle, among = mean_square / looks_of(echoes), rows & _counts(request)
+    return open_sea.fits_poorly(echoes.time, misfit, speckle, among, request.config.open_sea)

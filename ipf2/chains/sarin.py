@@ -10,7 +10,7 @@ from ipf2.chains.interferometer import locate_by_phase, measure_phase
 from ipf2.chains.lakes import fit_sar_lakes
 from ipf2.chains.numbered_outputs import sar_outputs, sarin_parameters
 from ipf2.chains.ocean import Waves, measure_sar_waves
-from ipf2.chains.open_water import FittedWater, fit_the_sea
+from ipf2.chains.open_water import FittedWater, concentration_if_given, fit_the_sea
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.request import Request
@@ -92,10 +92,17 @@ def _shape_as_in_sar(request: Request, screened: Screened) -> Shape:
 
 
 def _classify_sea(request: Request, screened: Screened, as_in_sar: Shape) -> _Sea:
-    """Without `sarin.sea_ice` no concentration is asked for, and only the echoes tell where the sea is open."""
-    ice_rows = (request.echoes.surface == Surface.OCEAN) & request.config.sarin.sea_ice
-    cover = (discriminate if ice_rows.any() else discriminate_by_echo)(request, as_in_sar, screened.usable)
-    return _Sea(cover, ice_rows, fit_the_sea(request, screened, cover.water, np.isfinite(cover.concentration)))
+    """Without `sarin.sea_ice`, the classes serve only to find the open sea, and no concentration is needed."""
+    config = request.config
+    ice_rows = (request.echoes.surface == Surface.OCEAN) & config.sarin.sea_ice
+    if ice_rows.any():
+        cover = discriminate(request, as_in_sar, screened.usable)
+        water, concentration = cover.water, cover.concentration
+    else:
+        cover = discriminate_by_echo(request, as_in_sar, screened.usable)
+        concentration = concentration_if_given(request, cover.water)
+        water = cover.water & ~(concentration > config.sar.discriminator.ocean_max_concentration)
+    return _Sea(cover, ice_rows, fit_the_sea(request, screened, water, confirmed=np.isfinite(concentration)))
 
 
 def _retrack(request: Request, screened: Screened, sea_ice: Bools, water: FittedWater) -> Retracked:

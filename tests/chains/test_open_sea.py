@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.core.flags import Applied, Invalid, Mode, SurfaceClass, has
+from ipf2.core.flags import Applied, Confidence, Invalid, Mode, SurfaceClass, has
 from ipf2.core.track import Track
 from ipf2.simulate.ground import Sea, SeaIce
 from ipf2.simulate.scoring import errors_of
@@ -81,7 +81,7 @@ def test_ice_gives_no_sea_level_or_waves_in_lrm(spoil):
     assert np.isfinite(track.height).all() and not track.height_valid.any() and not track.wave_height_valid.any()
 
 
-@pytest.mark.parametrize("mode", [Mode.LRM, Mode.SAR])
+@pytest.mark.parametrize("mode", Mode)
 def test_a_concentration_outranks_the_echoes(mode):
     assert ipf2.process(dark(sea(mode)[0]), aux={"sic": 0.0}).wave_height_valid.mean() > 0.95
 
@@ -119,3 +119,17 @@ def test_real_pack_ice_gives_no_sea_level_even_if_it_is_as_bright_as_the_sea(pre
     track = Track.concatenate([ipf2.process(echoes, preset) for echoes in passes])
     water = track.surface_class == SurfaceClass.SAR_OCEAN
     assert water.sum() > 300 and not track.height_valid[water].any() and not track.wave_height_valid.any()
+
+
+def test_a_concentration_tells_sarin_where_the_sea_is_but_a_shore_stays_unfitted():
+    echoes = sea(Mode.SARIN)[0]
+    assert np.isnan(ipf2.process(echoes, aux={"sic": 1.0}).wave_height).all()
+    assert np.isnan(ipf2.process(ridged(echoes), aux={"sic": 0.0}).wave_height).all()
+
+
+@pytest.mark.parametrize("mode", Mode)
+def test_records_that_the_l1b_flags_do_not_make_their_neighbours_ice(mode):
+    echoes = sea(mode)[0]
+    flagged = np.arange(len(echoes)) >= 20
+    spoiled = l1b.changed(echoes, flagged, watts_per_count=1e-30, confidence=Confidence.POWER_SCALING_ERROR)
+    assert ipf2.process(spoiled).wave_height_valid[:20].mean() >= 0.9
