@@ -21,6 +21,7 @@ from ipf2.plot.views import View, view_of
 # Differences, for which zero means something. Zero is dark, since a pale cell would be lost on the map.
 _SIGNED = ("sea_level_anomaly", "height_less_dem")
 _SIGNED_COLOURS = LinearSegmentedColormap.from_list("signed", ["#5CC8FF", "#1F6FB2", "#333333", "#C2410C", "#FFB02E"])
+_FAR_FROM_ZERO = ("lake_level",)
 _COLOURS = "viridis"
 _PIXELS = 800  # each way
 _CELLS_ACROSS = 250  # much finer cells are joined, or a lone track would vanish between the pixels
@@ -104,6 +105,7 @@ def _map(figure: Figure, axes: Axes, layer: _Layer, view: View) -> None:
     name, unit = layer.field.long_name, "" if layer.field.unit in ("", "1") else f" ({layer.field.unit})"
     bar = figure.colorbar(image, location="bottom", extend=ends, shrink=0.8, aspect=30, pad=0.02)
     bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=layer.name.endswith("_count"))
+    bar.ax.ticklabel_format(useOffset=False)
     bar.set_label(f"{name[0].upper()}{name[1:]}{unit}", parse_math=False)
     size = f"{abs(layer.grid.y.step):g}°" if layer.grid.projection.is_geographic else f"{layer.grid.cell_m / 1e3:g} km"
     joined = f", averaged {block} × {block}" if block > 1 else ""
@@ -116,7 +118,8 @@ def _scale(layer: _Layer) -> tuple[float, float, Colormap | str]:
     if layer.name in _SIGNED:
         reach = max(abs(low), abs(high), 0.01)
         return -reach, reach, _SIGNED_COLOURS
-    return min(low, 0), max(high, min(low, 0) + 0.01), _COLOURS
+    low = low if layer.name in _FAR_FROM_ZERO else min(low, 0)
+    return low, max(high, low + 0.01), _COLOURS
 
 
 def _resampled(layer: _Layer, view: View, block: int) -> Floats:

@@ -41,9 +41,11 @@ def plot_track(track: Track, height_error: Floats | None = None) -> Figure:
 def _panels(track: Track, height_error: Floats | None) -> list[Series]:
     """The heights, and each other quantity that the track has."""
     at_sea = track.surface == Surface.OCEAN
+    on_lake = track.surface == Surface.LAKE
     others = [
         Series("Height less\nthe DEM (m)", np.where(at_sea, np.nan, track.height - track.dem_height)),
         _sea_level(track, at_sea),
+        Series("Lake above\nthe geoid (m)", np.where(on_lake, track.height - track.geoid, np.nan)),
         Series("Radar\nfreeboard (m)", track.freeboard, "freeboard"),
         Series("Sea-ice\nthickness (m)", track.thickness, "thickness"),
         Series("Significant wave\nheight (m)", track.wave_height, "wave_height"),

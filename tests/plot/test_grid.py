@@ -65,6 +65,11 @@ def test_lrm_over_land_ice_is_gridded_and_drawn_about_zero(sea):
     assert image.get_clim() == pytest.approx((-2, 2), abs=0.01)
 
 
+def test_the_colours_of_a_lake_span_its_level_and_not_zero(sea):
+    lake = l1b.changed(sea, surface=Surface.LAKE, geoid=sea.height - 3000)
+    assert plot_grid(gridded(lake), "lake_level").axes[0].images[-1].get_clim() == pytest.approx((3000, 3000), abs=0.02)
+
+
 def test_the_command_draws_a_grid_and_says_what_it_lacks(cli, sea):
     path = gridded(sea)
     assert cli("plot", path, "--variable", "wave_height_count").code == 0 and imread("grid.png").std() > 0.05

@@ -30,6 +30,11 @@ def test_each_value_is_drawn_as_valid_as_not_valid_or_as_off_the_axis(sea):
     assert axes.get_title("right").endswith("3 not valid (3 poor_fit); 1 off the axis, as far as 40.0")
 
 
+def test_a_lake_is_drawn_above_the_geoid(sea):
+    track = l1b.changed(sea, slice(10), surface=Surface.LAKE, geoid=sea.height[:10] - 500)
+    np.testing.assert_allclose(panel(track, "Lake above the geoid")[1]["lake"], [500] * 10)
+
+
 def test_over_land_the_dem_is_taken_from_the_height(sea):
     track = l1b.changed(sea, surface=Surface.ICE, surface_class=SurfaceClass.LRM_LAND_ICE, dem_height=sea.height - 2)
     np.testing.assert_allclose(panel(track, "Height less the DEM")[1]["land ice"], 2)
