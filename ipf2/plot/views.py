@@ -13,6 +13,7 @@ POLAR_LATITUDE_DEG = 55.0
 _WIDEST_LOCAL_DEG = 50.0  # from the middle of the points to the farthest
 _LEAST_HALF_M = 300e3
 _FARTHEST_COAST_M = 1800e3
+_AT_A_LAKE_M = 50e3  # its shore then tells the place
 _WIDEST_MARGIN_M = 300e3
 _PAST_EQUATOR_DEG = 2.0  # the last cells of a hemisphere's grid may lie so far beyond it
 
@@ -98,10 +99,14 @@ def _closed_in(projection: Projection, latitude: Floats, longitude: Floats, titl
     """A square about the points, widened to show the nearest coast, by which a reader knows the place."""
     x, y = projection.forward(latitude, longitude)
     across, up = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
-    land = outlines("land")
-    shore = np.flatnonzero(land.is_shore)[::10]
-    coast_x, coast_y = projection.forward(land.latitude[shore], land.longitude[shore])
-    to_coast = np.nanmin(np.maximum(np.abs(coast_x - across), np.abs(coast_y - up)))
+
+    def distance_to(layer: str) -> float:
+        outline = outlines(layer)
+        shore = np.flatnonzero(outline.is_shore)[::10]
+        shore_x, shore_y = projection.forward(outline.latitude[shore], outline.longitude[shore])
+        return float(np.nanmin(np.maximum(np.abs(shore_x - across), np.abs(shore_y - up))))
+
+    to_coast = 0 if distance_to("lakes") < _AT_A_LAKE_M else distance_to("land")
     half = max(x.max() - across, y.max() - up, to_coast if to_coast < _FARTHEST_COAST_M else 0, _LEAST_HALF_M)
     half += min(half / 4, _WIDEST_MARGIN_M)
     return View(projection, across - half, across + half, up - half, up + half, title)

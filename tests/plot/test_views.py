@@ -59,6 +59,11 @@ def test_land_and_sea_are_in_their_places(start, stop, places):
     assert np.nanmax(np.hypot(*np.diff(coast, axis=0).T)) < 100e3  # no line leaps across the map
 
 
+def test_a_lake_far_inland_is_seen_from_close():
+    qinghai, gobi = (view((north, 100.1), (north + 0.4, 100.2))[0] for north in (36.7, 43.5))
+    assert qinghai.right - qinghai.left < 1000e3 < gobi.right - gobi.left
+
+
 def test_the_coast_passes_known_capes_and_not_the_pole():
     land = outlines("land")
     latitude, longitude = land.latitude[land.is_shore], land.longitude[land.is_shore]
