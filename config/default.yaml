@@ -168,6 +168,7 @@ open_sea:  # whether open water is the sea and not ice, where no concentration t
 
 lakes:  # the kinds of echo on a lake, and the level of each crossing
   min_waves_m: 0.5  # in LRM, a lake is fitted as a sea where the median of the waves around is higher
+  max_waves_m: 4.0  # a lake amid higher waves is not valid, since a shore above the water passes for them
   max_mirror_width_bins: 2.4  # in SAR and SARin, the greatest OCOG width of a mirror's echo; a bare pulse has 1.8 to 2.2
   max_gap_s: 1.0  # a longer gap between two records ends a crossing, as land does
   min_records: 5  # least count of heights that gives a crossing a level

@@ -48,7 +48,8 @@ def describe(source: Source, config: Config) -> list[tuple[str, str]]:
         if np.isfinite(values := getattr(records, name)).any():
             lines.append((name.replace("_", " "), _spread(values, Track.columns()[name].unit)))
     lines.append(("heights are", f"above {ELLIPSOID}, in the mean-tide system; for the TOPEX ellipsoid, {TO_TOPEX}"))
-    lines.append(("corrected for", corrections_in_words(records.surface, records.applied)))
+    holds_dac = bool(np.isfinite(records.dynamic_atmosphere).any())
+    lines.append(("corrected for", corrections_in_words(records.surface, records.applied, holds_dac)))
     return lines + [("made from", f"{name}  {digest}") for _, name, digest in header.references if digest]
 
 

@@ -11,7 +11,7 @@ from ipf2.chains.request import Request
 from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened
 from ipf2.core.flags import Discrimination, Surface, flag_if
-from ipf2.core.table import Bools
+from ipf2.core.table import Bools, Floats, blank
 from ipf2.core.track import Track
 from ipf2.physics.quality.lake_level import levels_of
 from ipf2.physics.quality.neighbourhood import running_median
@@ -27,16 +27,22 @@ def fitted_lakes(request: Request, screened: Screened) -> Bools:
     return np.asarray((echoes.surface == Surface.LAKE) & screened.usable & has_one)
 
 
-def doubt_lakes(request: Request, fitted: Bools) -> Doubts:
-    """Those that are not `fitted` have a threshold's range."""
-    return Doubts(flag_if((request.echoes.surface == Surface.LAKE) & ~fitted, Discrimination.UNFITTED_WATER))
+def doubt_lakes(request: Request, fitted: Bools, waves_m: Floats) -> Doubts:
+    """Those that are not `fitted` have a threshold's range. Waves too high for a lake are a shore above the water."""
+    is_shore = _usual(request, waves_m, fitted) > request.config.lakes.max_waves_m
+    is_biased = (request.echoes.surface == Surface.LAKE) & (~fitted | is_shore)
+    return Doubts(flag_if(is_biased, Discrimination.UNFITTED_WATER))
+
+
+def _usual(request: Request, waves_m: Floats, lake: Bools) -> Floats:
+    """One echo's waves are too noisy to go by."""
+    return running_median(request.echoes.time, waves_m, lake, request.config.open_sea.half_window_s)
 
 
 def is_calm_in_lrm(request: Request, screened: Screened, lake: Bools, as_sea: Retracked) -> Bools:
-    """All the `lake` but the diffuse echoes that fit as a sea with waves. One echo's waves are too noisy to go by."""
+    """All the `lake` but the diffuse echoes that fit as a sea with waves."""
     config = request.config
-    waves_m = wave_height(as_sea.width, config.instrument)
-    usual_m = running_median(request.echoes.time, waves_m, lake, config.open_sea.half_window_s)
+    usual_m = _usual(request, wave_height(as_sea.width, config.instrument), lake)
     is_windy = (usual_m > config.lakes.min_waves_m) & (screened.peakiness <= config.lrm.max_peakiness)
     return np.asarray(lake & (~is_windy | is_unlike_the_model(request, screened, as_sea.misfit, lake)))
 
@@ -46,7 +52,7 @@ def fit_sar_lakes(request: Request, screened: Screened) -> FittedWater:
     mode, config = request.echoes.echo_mode, request.config
     lake = fitted_lakes(request, screened)
     if not lake.any():
-        return no_fit(doubt_lakes(request, lake))
+        return no_fit(doubt_lakes(request, lake, blank(len(lake))))
 
     mirror = lake & (screened.shape.ocog_width <= config.lakes.max_mirror_width_bins)
     as_mirror = retrack(request, config.of_mode(mode).lake_retracker, screened, mirror)
@@ -56,7 +62,7 @@ def fit_sar_lakes(request: Request, screened: Screened) -> FittedWater:
 
     # Land or snow in the footprint passes for waves, which move the range.
     fitted = mirror | lake & ~is_unlike_the_model(request, screened, as_sea.misfit, lake & ~mirror)
-    return FittedWater(as_mirror.where(mirror, as_sea), fitted, doubt_lakes(request, fitted))
+    return FittedWater(as_mirror.where(mirror, as_sea), fitted, doubt_lakes(request, fitted, as_sea.wave_height))
 
 
 def with_lake_levels(track: Track, config: Config) -> Track:

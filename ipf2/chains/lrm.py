@@ -24,6 +24,7 @@ from ipf2.core.track import Track
 from ipf2.physics.echo.discrimination import classify_lrm
 from ipf2.physics.echo.echo_shape import screen_for_ocean
 from ipf2.physics.quality.verdicts import has_l1b_fault
+from ipf2.physics.sea.sea_state import wave_height
 from ipf2.retrackers import Retracked
 
 
@@ -62,7 +63,8 @@ def process_lrm(request: Request) -> Track:
 
     reference = reference_surfaces(request, point)
     wind = measure_wind(request, rangings.ocean_fit, ocean)
-    doubts = doubt_lrm_sea(request, screened, rangings.ocean_fit.sigma0, ocean)
+    sea_doubts = doubt_lrm_sea(request, screened, rangings.ocean_fit.sigma0, ocean)
+    lake_doubts = doubt_lakes(request, lake, wave_height(fits.ocean_fit.width, request.config.instrument))
 
     return assemble(
         request,
@@ -70,7 +72,7 @@ def process_lrm(request: Request) -> Track:
         classes=classes,
         ranging=chosen,
         point=point,
-        derived=[reference, waves, wind, doubts, doubt_lakes(request, lake)],
+        derived=[reference, waves, wind, sea_doubts, lake_doubts],
         for_esa=[lrm_slots(request, rangings, water, point), lrm_outputs(request, screened, fits.ocean_fit)],
     )
 

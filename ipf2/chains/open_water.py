@@ -38,28 +38,30 @@ class FittedWater(NamedTuple):
         return FittedWater(other.fit.where(other.rows, self.fit), self.rows | other.rows, doubts)
 
 
-def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: Bools) -> FittedWater:
+def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: Bools, like_water: Bools) -> FittedWater:
     """Fit the `water` that a concentration has `confirmed`, and that which the echoes around show to be sea.
 
-    The rest keeps its threshold retracker, and is doubted. So is any threshold's range amid high waves.
+    The rest keeps its threshold retracker, and is doubted. So is any threshold's range amid high waves. Echoes that are
+    only `like_water` may show those waves too, since a coarse concentration puts ice on the open sea near its edge.
     """
     echoes, config = request.echoes, request.config
     time, limits, is_sar = echoes.time, config.open_sea, echoes.echo_mode == Mode.SAR
-    if not water.any():
+    candidates, confirmed = water | like_water, water & confirmed
+    if not candidates.any():
         return no_fit(Doubts(flag_if(water, 0)))
 
     at_sea, counts = screened.usable & (echoes.surface == Surface.OCEAN), _counts(request)
-    amid_water = open_sea.is_amid_water(time, water & counts, at_sea & counts, limits)
+    amid_water = open_sea.is_amid_water(time, candidates & counts, at_sea & counts, limits)
     sigma0_db = sigma0_before_retracking(request) + (0 if is_sar else limits.sarin_sigma0_offset_db)
-    is_likely = amid_water & open_sea.has_company(time, water & counts, limits)
-    tried = water & (confirmed | is_likely & ~_shines_like_ice(request, sigma0_db, water))
+    is_likely = amid_water & open_sea.has_company(time, candidates & counts, limits)
+    tried = confirmed | candidates & is_likely & ~_shines_like_ice(request, sigma0_db, candidates)
 
     chosen = ocean_retracker(echoes.echo_mode, config)
-    fit = retrack(request, chosen or SEA_MODEL, screened, tried, open_water=tried)
+    fit = retrack(request, chosen or SEA_MODEL, screened, tried, open_water=tried & water)
     # A concentration's cells are too coarse for the shores and shelves that SARin is flown for.
     is_sure = confirmed & (is_sar or config.sarin.sea_ice)
     sea = tried & (is_sure | ~is_unlike_the_model(request, screened, _misfit_as_a_sea(fit), tried))
-    fitted = sea & (chosen is not None)
+    fitted = sea & water & (chosen is not None)
 
     waves_m = running_median(time, fit.wave_height, sea & counts, limits.half_window_s)
     is_rough = waves_m > (limits.sar_threshold_waves_m if is_sar else limits.sarin_threshold_waves_m)

@@ -18,7 +18,7 @@ from ipf2.chains.request import Request
 from ipf2.chains.retracker_slots import one_slot
 from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
-from ipf2.chains.sea_ice import discriminate, over_sea_ice
+from ipf2.chains.sea_ice import discriminate, looks_like_water, over_sea_ice
 from ipf2.core.flags import Applied, Surface
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
@@ -31,7 +31,8 @@ def process_sar(given: Request) -> Track:
 
     screened = screen_echoes(request)
     cover = discriminate(request, screened.shape, screened.usable)
-    sea = fit_the_sea(request, screened, cover.water, confirmed=np.isfinite(cover.concentration))
+    like_water = looks_like_water(request, screened.shape, screened.usable)
+    sea = fit_the_sea(request, screened, cover.water, np.isfinite(cover.concentration), like_water)
     water = sea.and_also(fit_sar_lakes(request, screened))
 
     fit = _retrack(request, screened, cover.lead, water)

@@ -17,7 +17,7 @@ from ipf2.chains.request import Request
 from ipf2.chains.retracker_slots import one_slot
 from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
-from ipf2.chains.sea_ice import Cover, discriminate, discriminate_by_echo, over_sea_ice
+from ipf2.chains.sea_ice import Cover, discriminate, discriminate_by_echo, looks_like_water, over_sea_ice
 from ipf2.core.constants import SAR_BINS
 from ipf2.core.flags import Applied, Surface
 from ipf2.core.table import Bools
@@ -102,7 +102,9 @@ def _classify_sea(request: Request, screened: Screened, as_in_sar: Shape) -> _Se
         cover = discriminate_by_echo(request, as_in_sar, screened.usable)
         concentration = concentration_if_given(request, cover.water)
         water = cover.water & ~(concentration > config.sar.discriminator.ocean_max_concentration)
-    return _Sea(cover, ice_rows, fit_the_sea(request, screened, water, confirmed=np.isfinite(concentration)))
+
+    like_water = looks_like_water(request, as_in_sar, screened.usable)
+    return _Sea(cover, ice_rows, fit_the_sea(request, screened, water, np.isfinite(concentration), like_water))
 
 
 def _retrack(request: Request, screened: Screened, sea_ice: Bools, water: FittedWater) -> Retracked:

@@ -22,6 +22,7 @@ from ipf2.physics.quality.uncertainty import running_scatter
 from ipf2.physics.quality.verdicts import judge
 from ipf2.physics.sea import sea_ice
 from ipf2.physics.sea.ice_type import Estimate, assumed_share, share_of, snow_on, type_of
+from ipf2.physics.sea.open_sea import is_amid_water
 from ipf2.settings.config import Config, DiscriminatorConfig
 
 _LEAST_LEADS = 8
@@ -82,9 +83,24 @@ def discriminate(request: Request, shape: Shape, usable: Bools) -> Cover:
 
 
 def discriminate_by_echo(request: Request, shape: Shape, usable: Bools) -> Cover:
-    """As `discriminate`, by ESA's rules and with no concentration."""
-    unknown = np.full(len(usable), np.nan)
-    return Cover(_by_boxes(request, shape, usable & (request.echoes.surface == Surface.OCEAN), unknown), unknown)
+    """By ESA's rules and with no concentration, to find the open sea in SARin.
+
+    Its speckle is strong enough to make a floe of some echoes of a calm sea, so a floe amid water counts as water.
+    """
+    echoes, unknown = request.echoes, np.full(len(usable), np.nan)
+    at_sea = usable & (echoes.surface == Surface.OCEAN)
+    found, flags = _by_boxes(request, shape, at_sea, unknown)
+    amid_water = is_amid_water(echoes.time, found == SurfaceClass.SAR_OCEAN, at_sea, request.config.open_sea)
+    found = np.where((found == SurfaceClass.FLOE) & amid_water, SurfaceClass.SAR_OCEAN, found)
+    return Cover(Classes(found, flags), unknown)
+
+
+def looks_like_water(request: Request, shape: Shape, usable: Bools) -> Bools:
+    """The echoes at sea that nothing in their own shape or stack sets apart from open water, whatever their class."""
+    echoes, boxes = request.echoes, _boxes(request.echoes, request.config)
+    is_narrow = (echoes.stack_std > 0) & (echoes.stack_std < boxes.ocean_min_stack_std_beams)
+    is_diffuse = shape.sea_ice_peakiness <= boxes.ocean_max_peakiness
+    return np.asarray(usable & (echoes.surface == Surface.OCEAN) & is_diffuse & ~is_narrow)
 
 
 def _by_boxes(request: Request, shape: Shape, at_sea: Bools, concentration: Floats) -> Classes:

@@ -359,7 +359,7 @@ class Discrimination(IntFlag):
     FAILED = auto()
     PARTIAL_MATCH = auto()
     NOT_SEA = auto()  # it looks like open water, and nothing shows that it is
-    UNFITTED_WATER = auto()  # a threshold gave the range, on water that needs a model
+    UNFITTED_WATER = auto()  # the water needs a model, and none that fits it gave the range
 
 
 class Ambiguity(IntFlag):

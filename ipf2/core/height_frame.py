@@ -14,9 +14,18 @@ TO_TIDE_FREE = "subtract 0.0603 - 0.1809 sin(lat)^2 metres"
 
 _NAMES = {name: Applied[name.upper()] for name in (*CORRECTIONS, "sea_state_bias")}
 
+_NO_BIAS = "sea_state_bias is flagged only in LRM"
+_FROM_IODD = {
+    Surface.OCEAN: f"iodd holds no dynamic_atmosphere: inverse_barometer may stand for it, and {_NO_BIAS}",
+    Surface.LAKE: f"in iodd, {_NO_BIAS}",
+}
 
-def corrections_in_words(surface: Ints, applied: Ints) -> str:
-    """For each surface, the corrections that all its heights have, and then those that only some have."""
+
+def corrections_in_words(surface: Ints, applied: Ints, holds_dac: bool) -> str:
+    """For each surface, the corrections that all its heights have, and then those that only some have.
+
+    Unless the product `holds_dac`, its flags may have been through `iodd`, which cannot tell them all.
+    """
     sentences = []
     for kind in Surface:
         words = applied[(surface == kind) & (applied & int(Applied.WINDOW_OFFSET) != 0)]  # as every height has
@@ -25,6 +34,8 @@ def corrections_in_words(surface: Ints, applied: Ints) -> str:
         in_all, in_any = np.bitwise_and.reduce(words), np.bitwise_or.reduce(words)
         some = f", and on some records {_named(in_any & ~in_all)}" if _named(in_any & ~in_all) else ""
         sentences.append(f"{kind.name.lower()}: {_named(in_all) or 'none'}{some}")
+        if kind <= Surface.LAKE and not holds_dac:
+            sentences[-1] += f" ({_FROM_IODD[kind]})"
     return "; ".join(sentences) or "none, since there is no height"
 
 

@@ -254,6 +254,7 @@ class OpenSeaConfig(Settings, frozen=True):
 
 class LakesConfig(Settings, frozen=True):
     min_waves_m: NotNegative
+    max_waves_m: Positive
     max_mirror_width_bins: NotNegative
     max_gap_s: Annotated[float, Meta(ge=0.05, le=600)]
     min_records: Count

@@ -63,6 +63,13 @@ def test_land_in_the_footprint_is_not_taken_for_waves():
     assert in_lrm.lake_level == pytest.approx(500, abs=0.05)
 
 
+@pytest.mark.parametrize(("mode", "bins"), [(Mode.LRM, 6), (Mode.SARIN, 13)])
+def test_a_shore_above_the_water_is_not_taken_for_high_waves(mode, bins):
+    echoes = lake(mode, Lake(0.3, 0.03))
+    track = ipf2.process(echoes.replace(power=echoes.power + np.float32(0.3) * np.roll(echoes.power, -bins, axis=1)))
+    assert not track.height_valid.any()
+
+
 def test_the_third_slot_keeps_esas_range_on_a_lake():
     ours, esas = (ipf2.process(lake(), preset).slot_correction[:, 2] for preset in ("default", "esa"))
     np.testing.assert_array_equal(ours, esas)

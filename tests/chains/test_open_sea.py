@@ -133,3 +133,25 @@ def test_records_that_the_l1b_flags_do_not_make_their_neighbours_ice(mode):
     flagged = np.arange(len(echoes)) >= 20
     spoiled = l1b.changed(echoes, flagged, watts_per_count=1e-30, confidence=Confidence.POWER_SCALING_ERROR)
     assert ipf2.process(spoiled).wave_height_valid[:20].mean() >= 0.9
+
+
+@pytest.mark.parametrize("mode", DOPPLER_MODES)
+@pytest.mark.parametrize(
+    ("preset", "concentration"), [("default", 0.12), ("esa", 0.5), ("sea-ice", 0.3), ("default", 1.0)]
+)
+def test_high_waves_spoil_a_threshold_whatever_the_concentration_says(mode, preset, concentration):
+    track = ipf2.process(sea(mode, 6.0)[0], preset, aux={"sic": concentration})
+    assert has(track.invalid_reasons, Invalid.BIASED_RANGE).all() and not track.freeboard_valid.any()
+
+
+@pytest.mark.parametrize("mode", DOPPLER_MODES)
+def test_high_waves_spoil_a_threshold_where_no_stack_gives_a_class(mode):
+    assert not ipf2.process(l1b.changed(sea(mode, 6.0)[0], stack_std=np.nan)).height_valid.any()
+
+
+def test_speckle_does_not_make_floes_of_a_calm_sea_in_sarin():
+    echoes = sea(Mode.SARIN, 0.5)[0]
+    power = echoes.power.copy()
+    power[np.arange(0, 60, 10), power[:60:10].argmax(axis=1)] *= 1.4
+    track = ipf2.process(echoes.replace(power=power))
+    assert (track.sea_ice_peakiness > 9).sum() >= 5 and np.isfinite(track.wave_height).all()

@@ -37,7 +37,15 @@ def test_the_corrections_follow_the_settings_and_every_format_tells_its_frame(cl
     track = ipf2.process(l1b.echoes(), settings={"corrections.everywhere": [], "corrections.lrm_ocean": ["ocean_tide"]})
     assert attributes(ipf2.write(track, "a.nc"))["height_corrections"] == "ocean: ocean_tide"
     told = cli("info", ipf2.write(track, "a.DBL", "iodd")).out
-    assert "ocean: ocean_tide\n" in told and "above WGS84, in the mean-tide system" in told
+    assert "ocean: ocean_tide" in told and "above WGS84, in the mean-tide system" in told
+
+
+def test_what_iodd_cannot_tell_is_said_and_stays_said_after_conversion(cli):
+    track = ipf2.process(l1b.echoes(Mode.SAR, ground=Sea()))
+    path = ipf2.write(track, "a.DBL", "iodd")
+    assert "inverse_barometer may stand for it" in cli("info", path).out
+    assert "inverse_barometer may stand for it" in attributes(ipf2.convert(path, "a.nc"))["height_corrections"]
+    assert "may stand" not in attributes(ipf2.write(track, "b.nc"))["height_corrections"]
 
 
 @pytest.mark.parametrize("latitude", [0.0, 45.0, 88.0])

@@ -50,6 +50,7 @@ _AXIS_LABELS: dict[str, dict[str, str]] = {
 }
 _SURFACE_AND_APPLIED = ("surf_type_20_ku", "flag_height_20_ku")
 _APPLIED = Flags("applied", netcdf_flags.APPLIED.bits)
+_DAC = "hf_fluct_total_cor_01"
 _COUNTER = "rec_count_20_ku"
 _ROWS = {row.name: row for row in table.VARIABLES + table.OPTIONAL}
 _OPTIONAL = {row.name for row in table.OPTIONAL}
@@ -124,7 +125,8 @@ def _corrections(pieces: Sequence[Encoded]) -> str:
     changes = np.flatnonzero(np.diff(surface, prepend=-1) | np.diff(stored, prepend=0))  # the rest tell nothing new
     columns: Columns = {}
     _APPLIED.decode(stored[changes], columns, None)
-    return height_frame.corrections_in_words(surface[changes], columns["applied"])
+    holds_dac = any(np.any(piece.values[_DAC] != _ROWS[_DAC].fill) for piece in pieces)
+    return height_frame.corrections_in_words(surface[changes], columns["applied"], holds_dac)
 
 
 def _frame(corrections: str) -> dict[str, str]:
