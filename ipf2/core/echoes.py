@@ -1,7 +1,8 @@
 """An L1b in memory."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,6 +102,14 @@ class Echoes(L1bColumns):
         if mode is None:
             raise ValueError(f"{self.header.product_type} is not a type of L1b")
         return mode
+
+    @classmethod
+    def _joined(cls, tables: Sequence[Self]) -> dict[str, Any]:
+        joined = super()._joined(tables)
+        for name in ("coherence", "phase"):
+            if all(parts := [getattr(table, name) for table in tables]):
+                joined[name] = Profiles.of(np.concatenate([part.to_array() for part in parts]))
+        return joined
 
     def _selected(self, rows: Rows) -> dict[str, Any]:
         return super()._selected(rows) | {

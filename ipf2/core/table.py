@@ -166,9 +166,13 @@ class Table:
         """
         if len(tables) == 1:
             return tables[0]
+        return cls(header=tables[0].header, **cls._joined(tables))
+
+    @classmethod
+    def _joined(cls, tables: Sequence[Self]) -> dict[str, Any]:
         joined = {}
         for name in cls.columns():
             parts = [getattr(table, name) for table in tables]
             if name == "time" or not all(map(is_blank, parts)):
                 joined[name] = np.concatenate(parts)
-        return cls(header=tables[0].header, **joined)
+        return joined

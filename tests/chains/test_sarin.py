@@ -56,3 +56,9 @@ def test_a_bin_of_impossible_coherence_counts_as_a_missing_one(preset, impossibl
         assert np.array_equal(getattr(track, column), getattr(without, column)), column
     assert np.abs(track.phase - sound.phase).max() < 0.1
     assert np.median(np.abs(track.retracked_bin - sound.retracked_bin)) == 0
+
+
+def test_echoes_that_are_joined_keep_their_phase():
+    echoes = l1b.echoes(Mode.SARIN)
+    joined = ipf2.Echoes.concatenate([echoes.select(slice(10)), echoes.select(slice(10, None))])
+    np.testing.assert_array_equal(ipf2.process(joined).height, ipf2.process(echoes).height)
