@@ -11,7 +11,7 @@ from ipf2.simulate.ground import Lake
 from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.segment import Segment, simulate_segment
 from scripts.studies.data import BASELINE_B
-from scripts.studies.figures import Figure, median, noise
+from scripts.studies.figures import Figure, noise
 from scripts.studies.open_sea import MODES
 
 _LRM_BIN_M = SPEED_OF_LIGHT / (2 * 320e6)
@@ -30,8 +30,12 @@ def lake() -> Iterator[Figure]:
 
     top = echoes.power[rows].argmax(axis=1)[:, None] + [-1, 0, 1]
     peak = np.average(top, axis=1, weights=np.take_along_axis(echoes.power[rows], top, axis=1))
-    yield median("Height above the peak of the echo", 100 * _LRM_BIN_M * (peak - water.retracked_bin), "cm", 10)
-    yield median("The same with `esa`", 100 * _LRM_BIN_M * (peak - as_esa.retracked_bin), "cm")
+    runs = ("Level above that of the echoes' peaks", water, 10), ("The same with `esa`", as_esa, np.inf)
+    for label, track, most in runs:
+        heights = track.height - track.geoid
+        at_peaks = heights - _LRM_BIN_M * (peak - track.retracked_bin)
+        level = 100 * (np.median(heights) - np.median(at_peaks))
+        yield Figure(label, level, "cm", -most, most, 100 * (heights - at_peaks), "cm")
 
 
 def simulated_lakes() -> Iterator[Figure]:
