@@ -65,7 +65,7 @@ def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: B
 
     waves_m = running_median(time, fit.wave_height, sea & counts, limits.half_window_s)
     is_rough = waves_m > (limits.sar_threshold_waves_m if is_sar else limits.sarin_threshold_waves_m)
-    biased = is_rough & (sea | at_sea & amid_water) & ~fitted
+    biased = is_rough & (candidates | at_sea & amid_water) & ~fitted
     flags = flag_if(water & ~sea, Discrimination.NOT_SEA) | flag_if(biased, Discrimination.UNFITTED_WATER)
     return FittedWater(fit, fitted, Doubts(flags))
 

@@ -105,3 +105,8 @@ def test_a_gap_in_time_ends_a_crossing():
 def test_a_crossing_that_shows_no_level_has_no_valid_height(heights):
     track = ipf2.process(raised(lake().select(slice(len(heights))), slice(None), heights))
     assert has(track.invalid_reasons, Invalid.NO_LAKE_LEVEL).all() and np.isnan(track.lake_level).all()
+
+
+def test_a_binary_product_s_flags_on_a_lake_are_not_explained_anew():
+    track = ipf2.process(raised(lake(), 3, 1.0))
+    assert ipf2.read_l2(ipf2.write(track, "out", "iodd")).invalid_reasons[3] == Invalid.HEIGHT_FLAGGED

@@ -155,3 +155,9 @@ def test_speckle_does_not_make_floes_of_a_calm_sea_in_sarin():
     power[np.arange(0, 60, 10), power[:60:10].argmax(axis=1)] *= 1.4
     track = ipf2.process(echoes.replace(power=power))
     assert (track.sea_ice_peakiness > 9).sum() >= 5 and np.isfinite(track.wave_height).all()
+
+
+def test_a_rough_sea_gives_no_freeboard_right_up_to_the_ice():
+    floes = l1b.echoes(Mode.SAR, 1203, seconds=3.0)
+    track = ipf2.process(ipf2.Echoes.concatenate([water := sea(Mode.SAR, 6.0)[0], floes]), "sea-ice", aux={"sic": 0.3})
+    assert not track.height_valid[: len(water)].any() and track.height_valid[len(water) :].mean() > 0.9

@@ -225,6 +225,8 @@ _JUDGED_BY = """mode surface surface_class confidence instrument star_tracker ap
     retracking ambiguity interpolation freeboard_status height slot_height height_uncertainty slot_misfit mss coherence
     geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness"""
 JUDGED_BY = frozenset(_JUDGED_BY.split())
+# Release 1.1.0 flagged lakes for other reasons, so these would be a false account of its products.
+_NOT_TOLD_BY_FLAGS = Invalid.NO_LAKE_LEVEL | Invalid.OFF_LAKE_LEVEL
 _OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
 # All the reasons that spoil each. Waves need no correction, and a product flags them apart from its heights.
 SPOILED_BY = {
@@ -250,6 +252,8 @@ def judge(track: Track, config: Config, quantities: Sequence[str] = QUANTITIES, 
         passed = known & ~has(reasons, SPOILED_BY[quantity])
         cleared = known & ~VERDICT_FLAGS[quantity].is_raised(track) if by_flags and quantity in VERDICT_FLAGS else None
         for reason, is_broken in RULES[quantity]:
+            if by_flags and reason & _NOT_TOLD_BY_FLAGS:
+                continue
             broken = is_broken(track, config, passed)
             if cleared is not None:
                 broken = broken & ~cleared
