@@ -43,8 +43,8 @@ def _on_the_globe(request: Request) -> Request:
 
 def _with_smoothable(request: Request) -> Request:
     """Smoothing would spread a bad wave to its neighbours, so a trial without it first finds the valid ones."""
-    unsmoothed = without_smoothing(request.echoes, request.config)
+    unsmoothed = without_smoothing(request)
     if unsmoothed is None:
         return request
-    trial = _judged(replace(request, config=unsmoothed, stores_all_slots=False))
+    trial = _judged(replace(unsmoothed, stores_all_slots=False))
     return replace(request, smoothable=trial.wave_height_valid)

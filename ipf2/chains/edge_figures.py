@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.constants import SAR_BINS, SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes, Power
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats
@@ -16,7 +16,7 @@ from ipf2.physics.quality.neighbourhood import running_deviation
 from ipf2.retrackers import tfmra
 from ipf2.settings.config import AwiRulesConfig, Config
 
-_WINDOW_BINS, _BEFORE_PEAK = 256, 102  # to which a SARin echo is cut
+_BEFORE_PEAK = 102  # bins, when a SARin echo is cut to SAR's length
 _EDGE = (0.05, 0.95)  # shares of the first maximum
 
 
@@ -28,9 +28,7 @@ def measure_edges(echoes: Echoes, at_sea: Bools, config: Config) -> EdgeFigures:
     """The width of the edge is found only for echoes that are peaky enough to be leads."""
     rules, shape = awi_rules(echoes, config), measure_shape(echoes.power, config.sar.noise_bins)
     peakiness = np.where(at_sea, shape.peakiness(rules.peakiness_scale), np.nan)
-    power = (
-        echoes.power if echoes.bins <= _WINDOW_BINS else around_peak(echoes.power, shape, _BEFORE_PEAK, _WINDOW_BINS)
-    )
+    power = echoes.power if echoes.bins <= SAR_BINS else around_peak(echoes.power, shape, _BEFORE_PEAK, SAR_BINS)
     width, peaky = np.full(len(echoes), np.nan), peakiness >= rules.lead_min_peakiness
     if peaky.any():
         bin_m = SPEED_OF_LIGHT / (4 * config.instrument.bandwidth_hz)

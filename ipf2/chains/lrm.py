@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.chains.assembly import assemble
-from ipf2.chains.corrections import corrections_for, sea_state_correction
+from ipf2.chains.corrections import corrections_for
 from ipf2.chains.lakes import doubt_lakes, fitted_lakes, is_calm_in_lrm
 from ipf2.chains.numbered_outputs import lrm_outputs
-from ipf2.chains.ocean import Waves, measure_lrm_waves, measure_wind
+from ipf2.chains.ocean import Waves, measure_lrm_waves, measure_wind, with_sea_state_bias
 from ipf2.chains.open_water import doubt_lrm_sea
 from ipf2.chains.point_target import for_true_pulse
 from ipf2.chains.ranging import Bias, Ranging, measure_range
@@ -23,7 +23,6 @@ from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics.echo.discrimination import classify_lrm
 from ipf2.physics.echo.echo_shape import screen_for_ocean
-from ipf2.physics.quality.verdicts import has_l1b_fault
 from ipf2.physics.sea.sea_state import wave_height
 from ipf2.retrackers import Retracked
 
@@ -86,7 +85,7 @@ def _retrack(request: Request, screened: Screened, ocean: Bools, lake: Bools) ->
 
     unlike_ocean = screen_for_ocean(screened.shape, config.lrm)
     for_ocean = screened._replace(rejected=screened.rejected | unlike_ocean)
-    open_water = ocean & (unlike_ocean == 0) & ~has_l1b_fault(echoes, config)
+    open_water = ocean & (unlike_ocean == 0) & request.is_sound
     ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, wanted | ocean | lake, open_water)
 
     ice_fit = retrack(request, config.lrm.ice_fit_retracker, screened, wanted)
@@ -105,11 +104,10 @@ def _with_calm_lakes(request: Request, screened: Screened, fits: _Fits, lake: Bo
 def _measure_ranges(request: Request, fits: _Fits, waves: Waves) -> _Rangings:
     lrm = request.config.lrm
     corrections = corrections_for(request)
-    sea_state = sea_state_correction(request, waves.sea_state_bias, waves.rows)
     ocean_bias, ice_bias = Bias(lrm.ocean_bias_m, Applied.LRM_OCEAN_BIAS), Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)
 
     return _Rangings(
-        ocean_fit=measure_range(request, fits.ocean_fit, corrections, ocean_bias).corrected(sea_state),
+        ocean_fit=with_sea_state_bias(request, measure_range(request, fits.ocean_fit, corrections, ocean_bias), waves),
         ice_fit=measure_range(request, fits.ice_fit, corrections, ice_bias),
         threshold=measure_range(request, fits.threshold, corrections, ice_bias),
     )

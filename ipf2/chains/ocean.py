@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
-from ipf2.chains.corrections import ocean_retracker
+from ipf2.chains.corrections import ocean_retracker, sea_state_correction
 from ipf2.chains.ranging import Ranging
 from ipf2.chains.request import Request
 from ipf2.core.blocks import block_starts
-from ipf2.core.echoes import Echoes
 from ipf2.core.faults import has_power_fault
 from ipf2.core.flags import Model, Surface, flag_if, has
 from ipf2.core.geodesy import wrap_longitude
@@ -30,11 +28,6 @@ class Waves(NamedTuple):
     sea_state_bias: Floats
     mispointing_squared: Floats
     models_called: Ints
-
-    @property
-    def rows(self) -> Bools:
-        """Those whose range is due a sea-state bias."""
-        return has(self.models_called, Model.SEA_STATE_BIAS)
 
 
 class Wind(NamedTuple):
@@ -67,6 +60,14 @@ def _waves(request: Request, waves_m: Floats, mispointing_squared: Floats, fitte
     )
 
 
+def with_sea_state_bias(request: Request, ranging: Ranging, waves: Waves | None) -> Ranging:
+    """Where the `waves` call for one."""
+    if waves is None:
+        return ranging
+    is_due = has(waves.models_called, Model.SEA_STATE_BIAS)
+    return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, is_due))
+
+
 def measure_wind(request: Request, ranging: Ranging, ocean: Bools) -> Wind:
     """From the backscatter. The model holds in LRM, but not in an L1b that has ESA's fault in its power."""
     echoes = request.echoes
@@ -75,14 +76,14 @@ def measure_wind(request: Request, ranging: Ranging, ocean: Bools) -> Wind:
     return Wind(sea_state.wind_speed(np.where(is_usable, sigma0, np.nan)))
 
 
-def without_smoothing(echoes: Echoes, config: Config) -> Config | None:
-    """The same settings with the smoothing of the waves turned off; None if these echoes get no smoothing."""
+def without_smoothing(request: Request) -> Request | None:
+    """The same request with the smoothing of the waves turned off; None if its echoes get no smoothing."""
+    echoes, config = request.echoes, request.config
     name = ocean_retracker(echoes.echo_mode, config)
     if name is None or not (echoes.surface == Surface.OCEAN).any():
         return None
-    if not (settings := config.retrackers.get(name, {})).get(_SMOOTHING):
-        return None
-    return msgspec.structs.replace(config, retrackers=config.retrackers | {name: settings | {_SMOOTHING: 0.0}})
+    is_smoothed = config.retrackers.get(name, {}).get(_SMOOTHING)
+    return request.with_settings(name, {_SMOOTHING: 0.0}) if is_smoothed else None
 
 
 def with_averages(track: Track, config: Config) -> Track:

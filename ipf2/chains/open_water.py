@@ -13,7 +13,6 @@ from ipf2.core.constants import SAR_BINS
 from ipf2.core.flags import Discrimination, Mode, Surface, flag_if
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.quality.neighbourhood import running_median
-from ipf2.physics.quality.verdicts import has_l1b_fault
 from ipf2.physics.sea import open_sea
 from ipf2.retrackers import Retracked
 
@@ -50,10 +49,9 @@ def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: B
     if not candidates.any():
         return no_fit(Doubts(flag_if(water, 0)))
 
-    at_sea, counts = screened.usable & (echoes.surface == Surface.OCEAN), _counts(request)
-    amid_water = open_sea.is_amid_water(time, candidates & counts, at_sea & counts, limits)
+    amid_water = _is_amid(request, screened, candidates)
     sigma0_db = sigma0_before_retracking(request) + (0 if is_sar else limits.sarin_sigma0_offset_db)
-    is_likely = amid_water & open_sea.has_company(time, candidates & counts, limits)
+    is_likely = amid_water & open_sea.has_company(time, candidates & request.is_sound, limits)
     tried = confirmed | candidates & is_likely & ~_shines_like_ice(request, sigma0_db, candidates)
 
     chosen = ocean_retracker(echoes.echo_mode, config)
@@ -63,9 +61,9 @@ def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: B
     sea = tried & (is_sure | ~is_unlike_the_model(request, screened, _misfit_as_a_sea(fit), tried))
     fitted = sea & water & (chosen is not None)
 
-    waves_m = running_median(time, fit.wave_height, sea & counts, limits.half_window_s)
+    waves_m = running_median(time, fit.wave_height, sea & request.is_sound, limits.half_window_s)
     is_rough = waves_m > (limits.sar_threshold_waves_m if is_sar else limits.sarin_threshold_waves_m)
-    biased = is_rough & (candidates | at_sea & amid_water) & ~fitted
+    biased = is_rough & (candidates | _at_sea(request, screened) & amid_water) & ~fitted
     flags = flag_if(water & ~sea, Discrimination.NOT_SEA) | flag_if(biased, Discrimination.UNFITTED_WATER)
     return FittedWater(fit, fitted, Doubts(flags))
 
@@ -78,14 +76,11 @@ def no_fit(doubts: Doubts) -> FittedWater:
 
 def doubt_lrm_sea(request: Request, screened: Screened, sigma0_db: Floats, water: Bools) -> Doubts:
     """LRM is flown over seas that are seldom frozen, so its water is sea unless the echoes show signs of ice."""
-    echoes, config = request.echoes, request.config
     if not water.any():
         return Doubts(flag_if(water, 0))
 
-    at_sea, counts = screened.usable & (echoes.surface == Surface.OCEAN), _counts(request)
-    amid_water = open_sea.is_amid_water(echoes.time, water & counts, at_sea & counts, config.open_sea)
-    doubted = water & (~amid_water | _shines_like_ice(request, sigma0_db, water))
-    is_open = concentration_if_given(request, doubted) <= config.sar.discriminator.ocean_max_concentration
+    doubted = water & (~_is_amid(request, screened, water) | _shines_like_ice(request, sigma0_db, water))
+    is_open = concentration_if_given(request, doubted) <= request.config.sar.discriminator.ocean_max_concentration
     return Doubts(flag_if(doubted & ~is_open, Discrimination.NOT_SEA))
 
 
@@ -98,13 +93,17 @@ def concentration_if_given(request: Request, rows: Bools) -> Floats:
     return request.models.concentration(echoes.time, latitude, echoes.nadir_longitude, not_needed)[0]
 
 
-def _counts(request: Request) -> Bools:
-    """The records that may speak for their neighbours."""
-    return ~has_l1b_fault(request.echoes, request.config)
+def _at_sea(request: Request, screened: Screened) -> Bools:
+    return np.asarray(screened.usable & (request.echoes.surface == Surface.OCEAN))
+
+
+def _is_amid(request: Request, screened: Screened, water: Bools) -> Bools:
+    at_sea = _at_sea(request, screened) & request.is_sound
+    return open_sea.is_amid_water(request.echoes.time, water & request.is_sound, at_sea, request.config.open_sea)
 
 
 def _shines_like_ice(request: Request, sigma0_db: Floats, water: Bools) -> Bools:
-    time, limits, among = request.echoes.time, request.config.open_sea, water & _counts(request)
+    time, limits, among = request.echoes.time, request.config.open_sea, water & request.is_sound
     is_unsteady = open_sea.is_unsteady(time, sigma0_db, looks_of(request.echoes), among, limits)
     return is_unsteady | open_sea.is_too_dark_or_bright(time, sigma0_db, among, limits)
 
@@ -119,5 +118,5 @@ def is_unlike_the_model(request: Request, screened: Screened, misfit: Floats, ro
     """Where a fit's `misfit` is more than speckle would leave, on most of the `rows` around."""
     echoes, shape = request.echoes, screened.shape
     mean_square = (shape.ocog_amplitude / shape.peak) ** 2 * shape.ocog_width / min(echoes.bins, SAR_BINS)
-    speckle, among = mean_square / looks_of(echoes), rows & _counts(request)
+    speckle, among = mean_square / looks_of(echoes), rows & request.is_sound
     return open_sea.fits_poorly(echoes.time, misfit, speckle, among, request.config.open_sea)

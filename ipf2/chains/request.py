@@ -10,6 +10,7 @@ from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.table import Bools
 from ipf2.physics.echo.pulse_shape import Ocog, pulse_limited, pulse_limited_as_esa
+from ipf2.physics.quality.verdicts import has_l1b_fault
 from ipf2.settings.config import Config
 from ipf2.settings.tree import overlay
 
@@ -38,6 +39,11 @@ class Request:
         blocks = self.config.retrackers
         changed = blocks | {retracker: overlay(blocks[retracker], changes)}
         return replace(self, config=structs.replace(self.config, retrackers=changed))
+
+    @cached_property
+    def is_sound(self) -> Bools:
+        """The records in which the L1b flags no fault. Only those may speak for their neighbours."""
+        return ~has_l1b_fault(self.echoes, self.config)
 
     @cached_property
     def pulse(self) -> Ocog:

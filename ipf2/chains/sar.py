@@ -6,10 +6,10 @@ import numpy as np
 from msgspec import structs
 
 from ipf2.chains.assembly import assemble
-from ipf2.chains.corrections import corrections_for, sea_state_correction
+from ipf2.chains.corrections import corrections_for
 from ipf2.chains.lakes import fit_sar_lakes
 from ipf2.chains.numbered_outputs import sar_outputs
-from ipf2.chains.ocean import Waves, measure_sar_waves
+from ipf2.chains.ocean import Waves, measure_sar_waves, with_sea_state_bias
 from ipf2.chains.open_water import FittedWater, fit_the_sea
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
@@ -76,7 +76,7 @@ def _retrack(request: Request, screened: Screened, lead: Bools, water: FittedWat
 
 def _measure_range(request: Request, fit: Retracked, waves: Waves | None, lead: Bools, ocean: Bools) -> Ranging:
     ranging = measure_range(request, fit, corrections_for(request, ocean), _bias(request, lead, ocean))
-    return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, waves.rows)) if waves else ranging
+    return with_sea_state_bias(request, ranging, waves)
 
 
 def _bias(request: Request, lead: Bools, ocean: Bools) -> Bias:

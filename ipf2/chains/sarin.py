@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.chains.assembly import assemble
-from ipf2.chains.corrections import corrections_for, sea_state_correction
+from ipf2.chains.corrections import corrections_for
 from ipf2.chains.interferometer import locate_by_phase, measure_phase
 from ipf2.chains.lakes import fit_sar_lakes
 from ipf2.chains.numbered_outputs import sar_outputs, sarin_parameters
-from ipf2.chains.ocean import Waves, measure_sar_waves
+from ipf2.chains.ocean import Waves, measure_sar_waves, with_sea_state_bias
 from ipf2.chains.open_water import FittedWater, concentration_if_given, fit_the_sea
 from ipf2.chains.ranging import Bias, Ranging, measure_range
 from ipf2.chains.reference import reference_surfaces
@@ -122,7 +122,7 @@ def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea
 
 def _measure_range(request: Request, fit: Retracked, waves: Waves | None, sea: _Sea) -> Ranging:
     ranging = measure_range(request, fit, corrections_for(request, sea.water.rows), _bias(request, sea.ice))
-    return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, waves.rows)) if waves else ranging
+    return with_sea_state_bias(request, ranging, waves)
 
 
 def _bias(request: Request, sea_ice: Bools) -> Bias:

@@ -33,7 +33,7 @@ def screen_echoes(request: Request) -> Screened:
         peakiness = shape.peakiness(lrm.peakiness_scale)
         findings = screen_for_ocean(shape, lrm) | flag_if(peakiness > lrm.max_peakiness, Retracking.HIGH_PEAKINESS)
     else:
-        shape = measure_shape(echoes.power, (config.sar if mode == Mode.SAR else config.sarin).noise_bins)
+        shape = measure_shape(echoes.power, config.of_mode(mode).noise_bins)
         peakiness = shape.sea_ice_peakiness if mode == Mode.SAR else shape.peakiness(config.sarin.peakiness_scale)
         findings = flag_if(~(echoes.stack_std > 0), Retracking.ABNORMAL_STACK)
 

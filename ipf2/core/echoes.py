@@ -59,6 +59,13 @@ class Profiles:
         return self.at(np.arange(self.bins)[None, :])
 
 
+def cut_out(power: Power, first: Ints, bins: int) -> tuple[Power, Ints]:
+    """So many bins of each echo, from its `first` or as near to that as the window allows; and where they start."""
+    windows = np.lib.stride_tricks.sliding_window_view(power, min(bins, power.shape[1]), axis=1)
+    first = np.clip(first, 0, windows.shape[1] - 1)
+    return windows[np.arange(len(power)), first], first
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Echoes(L1bColumns):
     """An L1b in memory: the echoes of one mode, in time order, with all that the product says about them.

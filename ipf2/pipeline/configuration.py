@@ -20,7 +20,14 @@ from ipf2.storage.text import read_text
 
 log = logging.getLogger(__name__)
 
-_MAY_BE_NONE = ("ice_fit_retracker", "lake_retracker", "sar.ocean_retracker", "sarin.ocean_retracker")
+_MAY_BE_NONE = (
+    "lrm.ice_fit_retracker",
+    "lrm.lake_retracker",
+    "sar.ocean_retracker",
+    "sar.lake_retracker",
+    "sarin.ocean_retracker",
+    "sarin.lake_retracker",
+)
 
 Layer = str | PathLike[str] | Mapping[str, Any] | Config
 
@@ -131,7 +138,7 @@ def _checked(tree: Tree, name: str) -> Config:
     config = typed(tree | {"retrackers": msgspec.to_builtins(blocks), "name": name}, Config)
     for section in ("lrm", "sar", "sarin"):
         for key, chosen in tree[section].items():
-            if key.endswith("retracker") and not (chosen == "none" and f"{section}.{key}".endswith(_MAY_BE_NONE)):
+            if key.endswith("retracker") and not (chosen == "none" and f"{section}.{key}" in _MAY_BE_NONE):
                 try:
                     find_retracker(chosen).read_settings(chosen, config.retrackers.get(chosen, {}))
                 except ValueError as error:

@@ -9,6 +9,7 @@ import numpy as np
 from pyproj import Proj
 
 from ipf2.auxiliary.finding.library import Library
+from ipf2.core.flags import Surface
 from ipf2.core.table import Floats
 from ipf2.settings.config import default_config
 from ipf2.simulate.orbit import ELLIPSOID, States
@@ -30,6 +31,7 @@ class Scatterer(NamedTuple):
 @dataclass(frozen=True)
 class Sea:
     wave_height_m: float = 2.0
+    mask, kind = Surface.OCEAN, "sea"  # in the L1b, and in the truth
 
     @property
     def scatterer(self) -> Scatterer:
@@ -46,6 +48,7 @@ class Lake:
     wave_height_m: float = 0.0
     spread_rad2: float = 1e-7
     level_m: float = 500.0
+    mask, kind = Surface.LAKE, "lake"
 
     @property
     def scatterer(self) -> Scatterer:
@@ -65,6 +68,7 @@ class SeaIce:
     roughness_m: float = 0.15
     lead_share: float = 0.15
     lead_offset_m: float = 0.0
+    mask = Surface.OCEAN
 
     @property
     def lead(self) -> Scatterer:
@@ -82,6 +86,7 @@ class IceSheet:
     crs: str
     height: Callable[[Floats, Floats], Floats]
     detail_m: float = 2000.0
+    mask, kind = Surface.ICE, "land_ice"
     scatterer = Scatterer(14.0, 0.1, 0.2)
 
     @cached_property

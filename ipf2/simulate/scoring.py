@@ -11,7 +11,7 @@ from ipf2.core.track import Track
 from ipf2.simulate.orbit import ELLIPSOID
 from ipf2.simulate.segment import KINDS, Truth
 
-_MODES = {Mode.LRM: "LRM", Mode.SAR: "SAR", Mode.SARIN: "SARin"}
+MODE_NAMES = {Mode.LRM: "LRM", Mode.SAR: "SAR", Mode.SARIN: "SARin"}
 
 
 class Errors(NamedTuple):
@@ -44,7 +44,7 @@ def groups_of(track: Track, errors: Errors) -> dict[str, np.ndarray]:
     """The records under names such as `SAR floe`, in the order of the track."""
     pairs = dict.fromkeys(zip(track.mode.tolist(), errors.kind.tolist(), strict=True))
     return {
-        f"{_MODES[mode]} {KINDS[kind].replace('_', ' ')}": (track.mode == mode) & (errors.kind == kind)
+        f"{MODE_NAMES[mode]} {KINDS[kind].replace('_', ' ')}": (track.mode == mode) & (errors.kind == kind)
         for mode, kind in pairs
     }
 

@@ -12,7 +12,7 @@ from ipf2.core.echoes import Echoes, Profiles
 from ipf2.core.flags import Mode, Surface
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import to_microseconds
-from ipf2.simulate.ground import Ground, IceSheet, Lake, Scatterer, Sea, SeaIce, sea_surface
+from ipf2.simulate.ground import Ground, IceSheet, Lake, Scatterer, SeaIce, sea_surface
 from ipf2.simulate.l1b import header_of, instrument_state, range_corrections
 from ipf2.simulate.orbit import ELLIPSOID, Orbit, States
 from ipf2.simulate.radar import (
@@ -27,7 +27,6 @@ from ipf2.simulate.radar import (
 )
 
 KINDS = ("sea", "lead", "floe", "land_ice", "lake")
-_SURFACES = {Lake: Surface.LAKE, IceSheet: Surface.ICE}  # in the mask; all else is ocean
 _DOPPLER_S = SPEED_OF_LIGHT / WAVELENGTH_M / (320e6 / 44.8e-6)  # range error for each m/s of approach
 _SEARCH_M = 12e3  # further out, the antenna is 16 dB down and the tracker sees nothing
 _Height = Callable[[Any, Floats, Floats], Floats]
@@ -91,22 +90,21 @@ def simulate_segment(orbit: Orbit, segment: Segment, seed: int = 0) -> tuple[Ech
     longitude, latitude, _ = ELLIPSOID.fwd(states.longitude, states.latitude, azimuth, np.hypot(ahead, right))
 
     columns = _echoes(segment, states, radii, height, nearest, kind, scatterers, random)
-    mask = _SURFACES.get(type(ground), Surface.OCEAN)
-    corrections = range_corrections(segment.times, at_sea=mask == Surface.OCEAN)
+    corrections = range_corrections(segment.times, at_sea=ground.mask == Surface.OCEAN)
     measured = nearest + columns.pop("window_offset") - corrections.pop("total")
     if mode == Mode.LRM:
         # The L1b takes out the Doppler of the altitude rate, but not that of looking ahead.
         level_speed = np.sqrt((states.velocity**2).sum(axis=1) - states.altitude_rate**2)
         measured += _DOPPLER_S * level_speed * x / nearest
     echoes = Echoes(
-        header=header_of(mode, orbit, time, states, mask),
+        header=header_of(mode, orbit, time, states, ground.mask),
         time=time,
         block_time=time[np.arange(len(time)) // RECORDS_PER_BLOCK * RECORDS_PER_BLOCK],
         window_delay=2 * measured / SPEED_OF_LIGHT,
         doppler=_DOPPLER_S * states.altitude_rate,
         transmit_power=zeros + TRANSMIT_POWER_W,
         looks=np.full(len(time), RADARS[mode].looks),
-        surface=np.full(len(time), int(mask)),
+        surface=np.full(len(time), int(ground.mask)),
         **instrument_state(mode, states, np.radians(segment.roll_deg), np.radians(segment.pitch_deg)),
         **corrections,
         **columns,
@@ -151,7 +149,7 @@ def _cover(ground: Ground, times: Floats, random: np.random.Generator) -> tuple[
     """The kind of surface under each record, its freeboard, and how each kind reflects."""
     none = np.full(len(times), np.nan)
     if not isinstance(ground, SeaIce):
-        kind = KINDS.index("sea" if isinstance(ground, Sea) else "lake" if isinstance(ground, Lake) else "land_ice")
+        kind = KINDS.index(ground.kind)
         return np.full(len(times), kind), none, {kind: ground.scatterer}
     lead, floe = KINDS.index("lead"), KINDS.index("floe")
     is_lead = random.random(len(times)) < ground.lead_share

@@ -9,10 +9,10 @@ from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import Surface
 from ipf2.simulate.ground import Lake
 from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.scoring import MODE_NAMES
 from ipf2.simulate.segment import Segment, simulate_segment
 from scripts.studies.data import BASELINE_B
 from scripts.studies.figures import Figure, noise
-from scripts.studies.open_sea import MODES
 
 _LRM_BIN_M = SPEED_OF_LIGHT / (2 * 320e6)
 _LAKES = {"mirror": Lake(0, 1e-7), "ruffled": Lake(0.1, 1e-5), "breeze": Lake(0.3, 0.03), "windy": Lake(1.5, 0.03)}
@@ -41,7 +41,7 @@ def lake() -> Iterator[Figure]:
 def simulated_lakes() -> Iterator[Figure]:
     """Simulated lakes: the error of the crossing's level"""
     valid = []
-    for mode, name in MODES.items():
+    for mode, name in MODE_NAMES.items():
         for kind, ground in _LAKES.items():
             track = ipf2.process(simulate_segment(Orbit(), Segment(mode, 600, 604, ground, sums=4))[0])
             yield Figure(f"{name}, {kind}", 100 * (track.lake_level[0] - ground.level_m), "cm", -5, 5)

@@ -10,13 +10,12 @@ from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.simulate.ground import Sea
 from ipf2.simulate.orbit import Orbit
-from ipf2.simulate.scoring import errors_of
+from ipf2.simulate.scoring import MODE_NAMES, errors_of
 from ipf2.simulate.segment import Segment, Truth, simulate_segment
 from scripts.studies import data
 from scripts.studies.against_truth import covered
 from scripts.studies.figures import Figure, robust_sd
 
-MODES = {Mode.LRM: "LRM", Mode.SAR: "SAR", Mode.SARIN: "SARin"}
 OPEN_SEA = slice(1750, 2400)  # of the Bering Sea pass; the ice edge lies before these records, and a coast after them
 _WAVES_M = (1.0, 2.0, 4.0, 8.0)
 
@@ -35,9 +34,9 @@ def flown(mode: Mode, waves_m: float, preset: str = "default") -> tuple[ipf2.Tra
 
 def default_seas() -> Iterator[Figure]:
     """Simulated seas with the default settings, by the height of their waves"""
-    seas = {(mode, waves_m): flown(mode, waves_m) for mode in MODES for waves_m in _WAVES_M}
+    seas = {(mode, waves_m): flown(mode, waves_m) for mode in MODE_NAMES for waves_m in _WAVES_M}
     means = {key: errors[track.height_valid].mean() for key, (track, errors) in seas.items()}
-    for mode, name in MODES.items():
+    for mode, name in MODE_NAMES.items():
         for waves_m in _WAVES_M:
             yield Figure(f"{name}, {waves_m:g} m: mean error of the valid heights", means[mode, waves_m], "cm", -5, 5)
         tracks, errors = zip(*(seas[mode, waves_m] for waves_m in _WAVES_M), strict=True)
@@ -49,7 +48,7 @@ def default_seas() -> Iterator[Figure]:
         stated = np.concatenate([100 * track.height_uncertainty for track in tracks])
         yield covered(f"{name}: heights", np.concatenate(errors), stated)
 
-    steps = [np.ptp([means[mode, waves_m] for mode in MODES]) for waves_m in _WAVES_M]
+    steps = [np.ptp([means[mode, waves_m] for mode in MODE_NAMES]) for waves_m in _WAVES_M]
     yield Figure("Step between any two modes, at most", max(steps), "cm", most=3)
 
 
@@ -57,7 +56,7 @@ def esa_seas() -> Iterator[Figure]:
     """The same seas with `esa`"""
     for mode in (Mode.SAR, Mode.SARIN):
         for waves_m in _WAVES_M:
-            (track, errors), label = flown(mode, waves_m, "esa"), f"{MODES[mode]}, {waves_m:g} m"
+            (track, errors), label = flown(mode, waves_m, "esa"), f"{MODE_NAMES[mode]}, {waves_m:g} m"
             yield Figure(f"{label}: mean error of all heights", np.nanmean(errors), "cm")
             yield Figure(f"{label}: valid", 100 * track.height_valid.mean(), "%", most=0 if waves_m > 3 else np.inf)
 

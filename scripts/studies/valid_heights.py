@@ -16,7 +16,7 @@ from ipf2.core.track import Track
 from ipf2.simulate.dataset import write_dem
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.orbit import Orbit
-from ipf2.simulate.scoring import errors_of
+from ipf2.simulate.scoring import MODE_NAMES, errors_of
 from ipf2.simulate.segment import Segment, simulate_segment
 from scripts.studies.against_truth import PASSES, demo_pass
 from scripts.studies.data import GREENLAND, GREENLAND_DEM, ROUGH_DEMS
@@ -24,7 +24,6 @@ from scripts.studies.figures import Figure, median_size
 from scripts.studies.rough_ground import rough_flights
 
 _PRESETS = ("default", "land-ice")
-_MODES = {Mode.LRM: "LRM", Mode.SAR: "SAR", Mode.SARIN: "SARin"}
 _PLANTED_M = (-200, -60, 60, 200)
 _STRETCH = 100  # records
 
@@ -88,7 +87,7 @@ def sar_slopes() -> Iterator[Figure]:
 def all_scenes(places: int = 50) -> Iterator[Figure]:
     """Every simulated scene: a valid height is wrong if it is off by more than both 1 m and five stated sigmas"""
     scenes = {"The demo's pass": _short_pass(), "Even slopes": _even_slopes()}
-    scenes |= {f"Rough ground, {name}": _rough(mode, places) for mode, name in _MODES.items()}
+    scenes |= {f"Rough ground, {name}": _rough(mode, places) for mode, name in MODE_NAMES.items()}
     for name, judged in scenes.items():
         yield from judged.figures(name)
     rough = _Judged.joined([judged for name, judged in scenes.items() if name.startswith("Rough")])
@@ -106,7 +105,7 @@ def _short_pass() -> _Judged:
 
 def _even_slopes() -> _Judged:
     start = PASSES["north, ascending"]
-    runs = [_on_slope(mode, start, slope) for mode, slope in product(_MODES, (0, 0.25, -0.5, 0.8))]
+    runs = [_on_slope(mode, start, slope) for mode, slope in product(MODE_NAMES, (0, 0.25, -0.5, 0.8))]
     return _Judged.joined([judged for run in runs for judged in run.values()])
 
 

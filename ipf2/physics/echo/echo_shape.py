@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.echoes import Power
+from ipf2.core.echoes import Power, cut_out
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Ints
 from ipf2.kernels.jit import kernel
@@ -50,9 +50,7 @@ def measure_shape(power: Power, noise_bins: tuple[int, int], early_bins: int = 1
 
 def around_peak(power: Power, shape: Shape, before: int, bins: int) -> Power:
     """So many bins of each echo, from `before` its peak or as near to that as the window allows."""
-    windows = np.lib.stride_tricks.sliding_window_view(power, min(bins, power.shape[1]), axis=1)
-    first = np.clip(np.nan_to_num(shape.peak_bin) - before, 0, windows.shape[1] - 1).astype(np.int64)
-    return np.asarray(windows[np.arange(len(power)), first])
+    return cut_out(power, np.nan_to_num(shape.peak_bin).astype(np.int64) - before, bins)[0]
 
 
 def screen(shape: Shape, config: ScreeningConfig) -> Ints:

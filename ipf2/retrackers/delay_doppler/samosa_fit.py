@@ -9,7 +9,7 @@ from msgspec import Meta
 from numpy.typing import ArrayLike
 
 from ipf2.core.constants import SAR_BINS, SPEED_OF_LIGHT, WGS84_RADIUS
-from ipf2.core.echoes import Power
+from ipf2.core.echoes import Power, cut_out
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Ints
 from ipf2.parallel.threads import over_records
@@ -160,8 +160,7 @@ def _around_the_edge(power: Power) -> tuple[Power, Ints | int]:
     if power.shape[1] <= SAR_BINS:
         return power, 0
     edge = (power >= power.max(axis=1, keepdims=True) / 2).argmax(axis=1)
-    first = np.clip(edge - _BINS_BEFORE_EDGE, 0, power.shape[1] - SAR_BINS)
-    return np.lib.stride_tricks.sliding_window_view(power, SAR_BINS, axis=1)[np.arange(len(power)), first], first
+    return cut_out(power, edge - _BINS_BEFORE_EDGE, SAR_BINS)
 
 
 def _geometries(power: Power, settings: SamosaSettings, context: Context) -> Floats:
