@@ -30,7 +30,12 @@ def lake() -> Iterator[Figure]:
 
     top = echoes.power[rows].argmax(axis=1)[:, None] + [-1, 0, 1]
     peak = np.average(top, axis=1, weights=np.take_along_axis(echoes.power[rows], top, axis=1))
-    runs = ("Level above that of the echoes' peaks", water, 10), ("The same with `esa`", as_esa, np.inf)
+    smooth = ipf2.process(echoes, settings={"retrackers.calm.max_mirror_residual": 0}).select(rows)
+    runs = [
+        ("Level above that of the echoes' peaks", water, 10),
+        ("The same with no mirror in the model", smooth, np.inf),
+        ("The same with `esa`", as_esa, np.inf),
+    ]
     for label, track, most in runs:
         heights = track.height - track.geoid
         at_peaks = heights - _LRM_BIN_M * (peak - track.retracked_bin)
