@@ -242,7 +242,7 @@ validity:  # the limits of the verdicts. A freeboard's are sea_surface.reliable_
   max_wave_outlier_share: 0.5  # waves that differ from the median around them by less than this share of it are never an outlier
   thickness_m: [-0.5, 10.5]  # lowest and highest valid thickness; small negative ones keep a mean unbiased
   ice_freeboard_m: [-0.25, 2.25]  # lowest and highest ice freeboard of a valid thickness
-  arctic_melt_months: [5, 6, 7, 8, 9]  # months, from 1 to 12, in which no thickness in the north is valid, since the radar sees wet snow or ponds
+  arctic_melt_months: [5, 6, 7, 8, 9]  # months, from 1 to 12, in which no freeboard or thickness in the north is valid, since the radar sees wet snow or ponds
 
 retrackers:  # one block for each retracker, under its name
   ocog:  # a threshold on the amplitude of the offset centre of gravity (OCOG), for LRM over land

@@ -48,9 +48,10 @@ def thickness_limits() -> Iterator[Figure]:
     valid = {}
     for month in range(1, 13):
         moved = ipf2.process(_moved(echoes, f"2016-{month:02}-15", 85.0), "sea-ice", aux=_flat_sea(track))
-        valid[month] = moved.thickness_valid.sum()
-    yield Figure("Moved to 85°N: valid from May to September", sum(valid[m] for m in range(5, 10)), "", most=0)
-    yield Figure("The same, in the poorest other month", min(n for m, n in valid.items() if not 5 <= m <= 9), "", 100)
+        valid[month] = moved.freeboard_valid.sum(), moved.thickness_valid.sum()
+    melting = sum(sum(valid.pop(month)) for month in range(5, 10))
+    yield Figure("Moved to 85°N: valid freeboards and thicknesses from May to September", melting, "", most=0)
+    yield Figure("Valid thicknesses there, in the poorest other month", min(n for _, n in valid.values()), "", 100)
 
 
 def _moved(echoes: ipf2.Echoes, day: str, latitude: float) -> ipf2.Echoes:

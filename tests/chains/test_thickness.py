@@ -14,6 +14,7 @@ from ipf2.core.errors import ConfigError
 from ipf2.core.flags import IceType, Invalid, Mode, Model, has
 from ipf2.core.time import parse_time
 from ipf2.physics.quality.verdicts import judge
+from ipf2.simulate.ground import SeaIce
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.ice import ice_type_grid
@@ -166,11 +167,20 @@ def test_a_first_pass_with_esas_snow_gets_the_density_that_goes_with_it():
         ("07-01", SOUTH_S, True),
     ],
 )
-def test_no_thickness_is_valid_in_the_arctic_summer(day, start, valid):
+def test_no_freeboard_or_thickness_is_valid_in_the_arctic_summer(day, start, valid):
     floe = floes(start=start, snow=0.2).valid("thickness")
     moved = judge(floe.replace(time=floe.time - floe.time[0] + parse_time(f"2016-{day}T12:00:00")), ipf2.load_config())
     assert set(moved.thickness_valid) == {valid} and set(has(moved.invalid_reasons, Invalid.MELT_SEASON)) == {not valid}
-    assert moved.freeboard_valid.all()
+    assert set(moved.freeboard_valid) == {valid} and moved.height_valid.all()
+
+
+@pytest.mark.parametrize("form", ["netcdf", "iodd", "esa-c"])
+@pytest.mark.parametrize(("preset", "mode"), [("default", Mode.SAR), ("esa", Mode.SAR), ("sea-ice", Mode.SARIN)])
+def test_the_melt_season_holds_without_a_thickness_and_in_every_format(preset, mode, form):
+    echoes = l1b.on_day(l1b.echoes(mode, ground=SeaIce(lead_share=0.3)), "2016-08-10")
+    track = ipf2.read_l2(ipf2.write(ipf2.process(echoes, preset), "l2", form))
+    floe = track.select(np.isfinite(track.freeboard) & track.height_valid)
+    assert len(floe) > 10 and not floe.freeboard_valid.any() and has(floe.invalid_reasons, Invalid.MELT_SEASON).all()
 
 
 def test_the_limit_is_on_the_freeboard_of_the_ice():

@@ -8,6 +8,7 @@ import netCDF4
 import numpy as np
 
 from ipf2.core.flags import Mode
+from ipf2.core.time import parse_time
 from ipf2.formats.names import compose_name
 from ipf2.simulate.ground import Sea, SeaIce, tilted_sheet
 from ipf2.simulate.l1b import write_l1b
@@ -43,6 +44,12 @@ def changed(records, rows=slice(None), **values):
     for name, value in values.items():
         columns[name][rows] = value
     return records.replace(**columns)
+
+
+def on_day(records, day):
+    """Moved in time, to start at noon."""
+    shift = parse_time(f"{day}T12:00:00") - records.time[0]
+    return records.replace(time=records.time + shift, block_time=records.block_time + shift)
 
 
 def saved(records, version="C001", folder="in", **header):

@@ -200,6 +200,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
         Rule(Invalid.WAVE_HEIGHT_FLAGGED, lambda track, _, passed: passed & has(track.quality, Quality.WAVE_HEIGHT)),
     ),
     "freeboard": (
+        Rule(Invalid.MELT_SEASON, _melt_season),
         Rule(Invalid.NO_SEA_SURFACE, _no_sea_surface),
         Rule(
             Invalid.FREEBOARD_OUT_OF_RANGE,
@@ -208,7 +209,6 @@ RULES: dict[str, tuple[Rule, ...]] = {
         Rule(Invalid.FREEBOARD_FLAGGED, _freeboard_flagged),
     ),
     "thickness": (
-        Rule(Invalid.MELT_SEASON, _melt_season),
         Rule(Invalid.NO_SNOW, lambda track, *_: np.isfinite(track.freeboard) & np.isnan(track.thickness)),
         Rule(
             Invalid.THICKNESS_OUT_OF_RANGE,
