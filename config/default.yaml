@@ -195,8 +195,14 @@ sea_ice:  # snow, and the conversion of freeboard to thickness
   south_snow_density_kg_per_m3: 300.0  # density of the snow in the south when snow_density is awi
   snow_delay: fixed  # source of the radar's delay in snow: fixed, or density for (1 + 0.00051 density)^1.5 − 1
   fixed_snow_delay: 0.25  # ratio of the range delay to the snow depth when snow_delay is fixed
-  warren_min_latitude_deg: 60.0  # latitude south of which Warren's climatology, the built-in snow, gives no depth
-  warren_max_depth_m: 0.6  # Warren's climatology gives no depth where its polynomial exceeds this
+  warren: central  # how Warren's climatology, the built-in snow, is used: central (by the day, with a stand-in outside the central Arctic), or esa (the month's polynomial everywhere)
+  warren_centre_deg: [85.0, 180.0]  # for central: latitude and longitude of the middle of the Arctic Basin
+  warren_radius_deg: 12.0  # for central: his fit is used out to this distance from there, and its mean over that disc stands in elsewhere
+  warren_fade_deg: 3.0  # for central: width of the rim over which the fit fades into that mean
+  warren_least_share: 0.5  # for central: the depth is at least this share of that mean, since the autumn fits fall to nothing off Siberia
+  stand_in_min_latitude_deg: 30.0  # for central: latitude south of which there is no snow; NSIDC's maps of northern sea ice end at 31°N
+  warren_min_latitude_deg: 60.0  # for esa: latitude south of which there is no depth. Setting it or the next key chooses esa
+  warren_max_depth_m: 0.6  # for esa: there is no depth where the polynomial exceeds this
   warren_factor: 1.0  # ratio by which Warren's depth is multiplied. Setting it or the ice density turns by_ice_type off
   thickness: false  # true or false: add ice freeboard, thickness and draft to netCDF products
   water_density_kg_per_m3: 1024.0  # density of sea water
@@ -215,9 +221,10 @@ uncertainty:  # one-sigma errors of what an echo cannot tell
   lake_neighbours: 30  # count of nearby heights on a lake whose scatter is their error
   lead_neighbours: 30  # count of nearby leads whose scatter is a lead's error
   snow_depth_m: 0.08  # error of the snow depth; the r.m.s. residual of Warren's winter fits
+  stand_in_snow_share: 0.58  # further error of a stand-in for the snow, as a share of its depth; 1/√3, for anything from none to twice as much
   snow_density_kg_per_m3: 50.0  # error of the snow density
   ice_density_kg_per_m3: 35.0  # error of the ice density if by_ice_type is false. Setting it or snow_depth_m turns by_ice_type off
-  by_ice_type: true  # true or false: the errors of Warren's depth and of the ice density follow the ice type
+  by_ice_type: true  # true or false: the errors of the snow and of the ice density follow the ice type and the snow's source
   first_year_density_kg_per_m3: 35.7  # error of the density of first-year ice
   multi_year_density_kg_per_m3: 23.0  # error of the density of multi-year ice
   multi_year_share: 0.1  # error of the share of multi-year ice, in the south and where a grid states no error

@@ -12,3 +12,5 @@ sarin:
   ocean_retracker: none
   lake_retracker: none
   sigma0_rule: esa
+sea_ice:
+  warren: esa

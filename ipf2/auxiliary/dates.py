@@ -1,6 +1,6 @@
 """When a grid holds."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -42,6 +42,25 @@ class When(NamedTuple):
 
 
 ANY_TIME = When()
+
+
+def between_months(time: Floats, days: Sequence[int] = (15,) * 12) -> tuple[Floats, Floats, Floats]:
+    """To interpolate monthly values by the day. Each month's value holds on its day among the twelve `days`.
+
+    Returns a time on the last such day, one on the next, and the share of the way between them.
+    """
+
+    def day_of_value(month: np.ndarray) -> np.ndarray:
+        return np.asarray(month.astype("M8[D]") + np.array(days)[month.astype(int) % 12] - 1)
+
+    today, places = np.unique(utc_datetimes(time).astype("M8[D]"), return_inverse=True)
+    month = today.astype("M8[M]")
+    month = month - (today < day_of_value(month)).astype(int)
+    last, following = day_of_value(month), day_of_value(month + 1)
+
+    noons = ((day - np.datetime64(EPOCH, "D")).astype(float) * DAY_S + DAY_S / 2 for day in (last, following))
+    earlier, later = (noon[places] for noon in noons)
+    return earlier, later, ((today - last) / (following - last))[places]
 
 
 def period_of(start: datetime, stop: datetime) -> Period:

@@ -21,7 +21,7 @@ from ipf2.physics.echo.echo_shape import Shape
 from ipf2.physics.quality.uncertainty import running_scatter
 from ipf2.physics.quality.verdicts import judge
 from ipf2.physics.sea import sea_ice
-from ipf2.physics.sea.ice_type import Estimate, assumed_share, share_of, snow_on, type_of
+from ipf2.physics.sea.ice_type import Estimate, assumed_share, share_of, snow_on, type_of, with_stand_in
 from ipf2.physics.sea.open_sea import is_amid_water
 from ipf2.settings.config import Config, DiscriminatorConfig
 
@@ -49,7 +49,7 @@ class SeaIce(NamedTuple):
 
     concentration: Floats
     snow_depth: Floats
-    snow_depth_uncertainty: Floats | None
+    snow_depth_uncertainty: Floats
     snow_density: Floats
     snow_delay: Floats
     ice_type: Ints | None
@@ -122,7 +122,8 @@ def over_sea_ice(request: Request, classes: Classes, concentration: Floats, poin
     is_typed = age.asked.any()
 
     as_given = Estimate(snow.depth, np.where(np.isnan(snow.depth), np.nan, config.uncertainty.snow_depth_m))
-    depth, error = snow_on(age.share, snow.depth, config).where(snow.is_warrens & config.sea_ice.by_ice_type, as_given)
+    scaled = snow_on(age.share, snow.depth, config).where(snow.is_warrens & config.sea_ice.by_ice_type, as_given)
+    depth, error = with_stand_in(scaled, snow.is_stand_in, config)
     density = sea_ice.snow_density(echoes.time, point.latitude, snow.warren_density, config.sea_ice)
     density = np.where(np.isfinite(depth), density, np.nan)
 
@@ -130,7 +131,7 @@ def over_sea_ice(request: Request, classes: Classes, concentration: Floats, poin
     return SeaIce(
         concentration=np.where(classed & at_sea, concentration, np.nan),
         snow_depth=depth,
-        snow_depth_uncertainty=error if is_typed else None,
+        snow_depth_uncertainty=error,
         ice_type=age.ice_type if is_typed else None,
         multi_year_share=np.where(age.asked, age.share.value, np.nan) if is_typed else None,
         multi_year_share_uncertainty=np.where(age.asked, age.share.error, np.nan) if is_typed else None,
@@ -140,7 +141,7 @@ def over_sea_ice(request: Request, classes: Classes, concentration: Floats, poin
         models_called=flag_if(classed & at_sea, Model.CONCENTRATION)
         | flag_if(classed & may_be_ice, Model.SNOW_DEPTH | Model.SNOW_DENSITY)
         | flag_if(age.asked, Model.ICE_TYPE),
-        model_errors=flag_if(age.asked & age.assumed, Model.ICE_TYPE),
+        model_errors=flag_if(age.asked & age.assumed, Model.ICE_TYPE) | flag_if(snow.is_stand_in, Model.SNOW_DEPTH),
     )
 
 

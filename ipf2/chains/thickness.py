@@ -1,22 +1,30 @@
 """From radar freeboard to thickness and draft, with the snow and the ice type of the first pass."""
 
 import numpy as np
+from msgspec import structs
 
-from ipf2.auxiliary.sampling.models import WARREN
-from ipf2.auxiliary.sampling.warren import warren_snow
-from ipf2.core.flags import Model, flag_if
+from ipf2.auxiliary.kinds import KINDS
+from ipf2.auxiliary.sampling.warren import REFERENCES, warren_snow
+from ipf2.core.flags import Model, flag_if, has
 from ipf2.core.table import Floats
-from ipf2.core.time import utc_months
 from ipf2.core.track import Track
 from ipf2.physics.sea import sea_ice
-from ipf2.physics.sea.ice_type import Estimate, assumed_share, ice_density, share_of, share_under, snow_on
+from ipf2.physics.sea.ice_type import (
+    Estimate,
+    assumed_share,
+    ice_density,
+    share_of,
+    share_under,
+    snow_on,
+    with_stand_in,
+)
 from ipf2.settings.config import Config
 
 
 def with_thickness(track: Track, config: Config) -> Track:
     """Add thickness, draft and their errors to a track that has freeboard. What a stored product lacks is assumed."""
     track = _with_share(track, config) if config.sea_ice.by_ice_type else track
-    depth = Estimate(track.snow_depth, _snow_error(track, config))
+    depth = Estimate(track.snow_depth, snow_error(track, config))
     # The `iodd` record keeps the depth of the snow, and not its density.
     assumed = sea_ice.snow_density(track.time, track.latitude, track.snow_density, config.sea_ice)
     density = np.where(np.isnan(track.snow_density), assumed, track.snow_density)
@@ -36,10 +44,16 @@ def with_thickness(track: Track, config: Config) -> Track:
     )
 
 
-def _snow_error(track: Track, config: Config) -> Floats:
-    stored = track.snow_depth_uncertainty
+def snow_error(track: Track, config: Config) -> Floats:
+    """That which the track states, if it follows the ice type, and else one for all ice."""
+    stored, plain = track.snow_depth_uncertainty, np.full(len(track), config.uncertainty.snow_depth_m)
     follows_type = np.isfinite(stored) & config.uncertainty.by_ice_type
-    return np.where(np.isnan(track.snow_depth), np.nan, np.where(follows_type, stored, config.uncertainty.snow_depth_m))
+    error = np.where(follows_type, stored, _with_stand_in(plain, track, config))
+    return np.where(np.isnan(track.snow_depth), np.nan, error)
+
+
+def _with_stand_in(error: Floats, track: Track, config: Config) -> Floats:
+    return with_stand_in(Estimate(track.snow_depth, error), has(track.model_errors, Model.SNOW_DEPTH), config).error
 
 
 def _with_share(track: Track, config: Config) -> Track:
@@ -54,10 +68,11 @@ def _with_share(track: Track, config: Config) -> Track:
     assumed, warren = assumed_share(track.latitude, config), _warren_depth(track, config)
     implied = Estimate(share_under(track.snow_depth, warren, config), assumed.error)
     share = typed.or_else(implied).or_else(assumed)
+    stated, error = track.snow_depth_uncertainty, _with_stand_in(snow_on(share, warren, config).error, track, config)
     return track.replace(
         multi_year_share=np.where(lacking, share.value, track.multi_year_share),
         multi_year_share_uncertainty=np.where(lacking, share.error, track.multi_year_share_uncertainty),
-        snow_depth_uncertainty=np.where(lacking, snow_on(share, warren, config).error, track.snow_depth_uncertainty),
+        snow_depth_uncertainty=np.where(lacking & np.isnan(stated), error, stated),
         models_called=track.models_called | flag_if(lacking, Model.ICE_TYPE),
         model_errors=track.model_errors | flag_if(lacking & np.isnan(typed.value), Model.ICE_TYPE),
     )
@@ -65,7 +80,11 @@ def _with_share(track: Track, config: Config) -> Track:
 
 def _warren_depth(track: Track, config: Config) -> Floats:
     """Warren's depth, if all of the product's snow was made from it, and else NaN: other snow implies no ice type."""
-    sources = {reference.name for reference in track.header.references if reference.role == WARREN.role}
-    latitude = track.latitude if sources == {WARREN.name} else np.full(len(track), np.nan)
-    depth = warren_snow(latitude, track.longitude, utc_months(track.time), config.sea_ice)[0]
-    return np.where(depth > 0, depth, np.nan)
+    sources = {reference for reference in track.header.references if reference.role == KINDS["snow"].role}
+    for way, reference in REFERENCES.items():
+        if sources == {reference}:
+            depth = warren_snow(
+                track.time, track.latitude, track.longitude, structs.replace(config.sea_ice, warren=way)
+            ).depth
+            return np.where(depth > 0, depth, np.nan)
+    return np.full(len(track), np.nan)

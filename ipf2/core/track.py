@@ -147,7 +147,7 @@ class Track(L1bColumns):
     dem_id: Ints = integer("which of the DEMs or slope models was used, from 1")
     depth_elevation: Floats = real("m", "ocean depth or land elevation (in ESA's products only)")
     concentration: Floats = real("1", "sea-ice concentration")
-    snow_depth: Floats = real("m", "depth of snow on sea ice")
+    snow_depth: Floats = real("m", "depth of snow on sea ice; a stand-in where the snow depth error flag is set")
     snow_density: Floats = real("kg/m3", "density of snow on sea ice")
     snow_depth_uncertainty: Floats = real("m", "one-sigma error of the depth of snow")
     ice_type: Ints = integer("sea-ice type")

@@ -35,7 +35,7 @@ CONSEQUENCES = {
     "mss": "the geoid stands in for the mean sea surface",
     "geoid": "the geoid is missing",
     "sic": "floes are told from open water by their echoes alone",
-    "snow": "snow depth is missing outside the built-in Arctic climatology",
+    "snow": "snow depth is missing, since the built-in climatology is of the north",
     "ice_type": "snow and thickness assume one share of multi-year ice",
     "mask": "floating ice gets no tides",
 }

@@ -296,6 +296,16 @@ class SeaIceConfig(Settings, frozen=True):
     )
     north_multi_year_share: Share = field(default_factory=_shipped("sea_ice.north_multi_year_share"))
     south_multi_year_share: Share = field(default_factory=_shipped("sea_ice.south_multi_year_share"))
+    warren: Literal["central", "esa"] = "esa"  # a block built without this key expects its limits on Warren to apply
+    warren_centre_deg: tuple[Annotated[float, Meta(ge=80, le=90)], Annotated[float, Meta(ge=-180, le=360)]] = field(
+        default_factory=_shipped("sea_ice.warren_centre_deg")
+    )
+    warren_radius_deg: Annotated[float, Meta(ge=0, le=15)] = field(
+        default_factory=_shipped("sea_ice.warren_radius_deg")
+    )
+    warren_fade_deg: Annotated[float, Meta(gt=0, le=10)] = field(default_factory=_shipped("sea_ice.warren_fade_deg"))
+    warren_least_share: Threshold = field(default_factory=_shipped("sea_ice.warren_least_share"))
+    stand_in_min_latitude_deg: Degrees = field(default_factory=_shipped("sea_ice.stand_in_min_latitude_deg"))
 
     def check(self) -> None:
         if self.ice_density_kg_per_m3 >= self.water_density_kg_per_m3:
@@ -325,6 +335,7 @@ class UncertaintyConfig(Settings, frozen=True):
     )
     multi_year_share: Share = field(default_factory=_shipped("uncertainty.multi_year_share"))
     unknown_multi_year_share: Share = field(default_factory=_shipped("uncertainty.unknown_multi_year_share"))
+    stand_in_snow_share: Share = field(default_factory=_shipped("uncertainty.stand_in_snow_share"))
 
 
 class ValidityConfig(Settings, frozen=True):

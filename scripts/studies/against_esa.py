@@ -152,10 +152,9 @@ def coast() -> Iterator[Figure]:
 
 
 def snow() -> Iterator[Figure]:
-    """Snow on Arctic sea ice, 5 October 2019, from ESA's L2"""
+    """The snow of `esa` beside that of ESA's L2, on 5 October 2019"""
     esa = data.netcdf_columns(data.SAR_2019_L2)
-    october = np.full(len(esa["time"]), 10)
-    depth = warren_snow(esa["lat_poca"], esa["lon_poca"], october, ipf2.load_config().sea_ice)[0]
+    depth = warren_snow(esa["time"], esa["lat_poca"], esa["lon_poca"], ipf2.load_config("esa").sea_ice).depth
     yield Figure("Records with a depth from ESA", 100 * np.isfinite(esa["snow_depth_01"]).mean(), "%")
     yield Figure("ESA's depth, median", 100 * np.nanmedian(esa["snow_depth_01"]), "cm")
     yield median("Depth less ESA's", 100 * (depth - esa["snow_depth_01"]), "cm")

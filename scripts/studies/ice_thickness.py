@@ -1,14 +1,18 @@
-"""Sea-ice thickness against a worked example, and the limits and seasons of its verdict."""
+"""Sea-ice thickness against a worked example, the limits and seasons of its verdict, and its snow."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 import ipf2
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.sampling.warren import warren_snow
 from ipf2.chains.thickness import with_thickness
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import IceType, SurfaceClass
 from ipf2.core.time import parse_time
+from ipf2.storage.resources import WARREN_SNOW
 from scripts.studies import data
 from scripts.studies.figures import Figure
 
@@ -54,6 +58,34 @@ def thickness_limits() -> Iterator[Figure]:
     yield Figure("Valid thicknesses there, in the poorest other month", min(n for _, n in valid.values()), "", 100)
 
 
+def winter_snow() -> Iterator[Figure]:
+    """The built-in snow on multi-year ice"""
+    config, esa = ipf2.load_config(), ipf2.load_config("esa")
+    for day, path in data.NORTHERN_WINTERS.items():
+        with Library([Auxiliary("sic", path)], config) as library:
+            grid = library.series["sic"].grids(library.files["sic"][0])[0]
+            is_ice = grid.window(0, 0, grid.y.size, grid.x.size) >= 0.15
+            latitude, longitude = (each[is_ice] for each in grid.positions(*map(np.arange, is_ice.shape)))
+        time = np.full(is_ice.sum(), parse_time(f"{day}T12:00:00"))
+        snow, as_esa = (warren_snow(time, latitude, longitude, each.sea_ice) for each in (config, esa))
+        yield Figure(f"{day}: cells with 15 % of ice or more", is_ice.sum(), "", least=10_000)
+        yield Figure(f"{day}: of those, without snow", np.isnan(snow.depth).sum(), "", most=0)
+        yield Figure(f"{day}: the same with `esa`", np.isnan(as_esa.depth).sum(), "")
+        yield Figure(f"{day}: with a stand-in", 100 * snow.is_stand_in.mean(), "%")
+        yield Figure(f"{day}: least depth", snow.depth.min(), "m", least=0.05)
+        yield Figure(f"{day}: greatest depth", snow.depth.max(), "m", most=0.5)
+
+    for radius_deg in (12, 20):
+        yield Figure(f"A month's fit less its neighbours', {radius_deg}° from the middle", _unrest(radius_deg), "cm")
+
+
+def _unrest(radius_deg: float) -> float:
+    """The r.m.s., from October to April and around a circle, of each fit less the mean of those before and after."""
+    x, y = radius_deg * np.cos(turn := np.radians(np.arange(360))) - 5, radius_deg * np.sin(turn)
+    fits = np.loadtxt(WARREN_SNOW, delimiter=",", usecols=range(2, 8))[:12] @ [x**0, x, y, x * y, x * x, y * y]
+    return np.sqrt(np.mean((np.diff(np.roll(fits, 4, axis=0)[:9], 2, axis=0) / 2) ** 2))
+
+
 def _moved(echoes: ipf2.Echoes, day: str, latitude: float) -> ipf2.Echoes:
     shift = parse_time(f"{day}T12:00:00") - echoes.time[0]
     return echoes.replace(
@@ -65,4 +97,4 @@ def _flat_sea(track: ipf2.Track) -> dict[str, float]:
     return {"snow": 0.15, "sic": 1.0, "mss": float(np.nanmedian(track.sea_height))}
 
 
-STUDIES = (worked_thickness, thickness_limits)
+STUDIES = (worked_thickness, thickness_limits, winter_snow)

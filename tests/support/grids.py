@@ -99,8 +99,8 @@ def at_80_north(day="2016-03-15"):
 
 def snow_on(day, *paths, **settings):
     """NaN if it comes from no grid."""
-    depth, _, is_warrens = models("snow", *paths, **settings).snow(*at_80_north(day))
-    return np.nan if is_warrens[0] else depth[0]
+    snow = models("snow", *paths, **settings).snow(*at_80_north(day))
+    return np.nan if snow.is_warrens[0] else snow.depth[0]
 
 
 def hills(side=331, step_m=200):

@@ -14,18 +14,16 @@ from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.finding.mosaic import Mosaic
 from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import CODED, KINDS, Auxiliary
+from ipf2.auxiliary.kinds import CODED, Auxiliary
 from ipf2.auxiliary.sampling.ledger import Ledger
 from ipf2.auxiliary.sampling.patches import Patch, patches_of
 from ipf2.auxiliary.sampling.usage import Usage
-from ipf2.auxiliary.sampling.warren import warren_snow
+from ipf2.auxiliary.sampling.warren import REFERENCES, warren_snow
 from ipf2.core.header import SLOPE_ROLES, Reference
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_months
 from ipf2.core.track import Track
-from ipf2.storage.resources import WARREN_SNOW
 
-WARREN = Reference(KINDS["snow"].role, WARREN_SNOW.name)
 _RIM_STEP_DEG = 0.1
 
 # From a grid, latitudes and longitudes to values, and where those are only a guess.
@@ -40,11 +38,12 @@ class Sampled(NamedTuple):
 
 
 class Snow(NamedTuple):
-    """The depth in metres, Warren's density in kg/m³, and where the depth is his too."""
+    """The depth in metres, Warren's density in kg/m³, where the depth is his too, and where it only stands in."""
 
     depth: Floats
     warren_density: Floats
     is_warrens: Bools
+    is_stand_in: Bools
 
 
 class _Nearest(NamedTuple):
@@ -126,12 +125,12 @@ class Models:
         """From a grid of the date or the month, or else from Warren."""
         depth, age_days, _ = self._nearest("snow", time, latitude, longitude, _leniently)
         self._note_lost_days("snow", time[np.isfinite(latitude)], age_days[np.isfinite(latitude)])
-        built_in, density = warren_snow(latitude, longitude, utc_months(time), self._config.sea_ice)
-        if (is_warrens := np.isnan(depth) & np.isfinite(built_in)).any():
-            self.used[WARREN] = None
-        depth = np.where(is_warrens, built_in, depth)
+        built_in = warren_snow(time, latitude, longitude, self._config.sea_ice)
+        if (is_warrens := np.isnan(depth) & np.isfinite(built_in.depth)).any():
+            self.used[REFERENCES[self._config.sea_ice.warren]] = None
+        depth = np.where(is_warrens, built_in.depth, depth)
         self._note_asked("snow", np.isfinite(latitude), depth)
-        return Snow(depth, density, is_warrens)
+        return Snow(depth, built_in.density, is_warrens, is_warrens & built_in.is_stand_in)
 
     def ice_type(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         """The share of multi-year ice, or `NO_ICE`, from the grid nearest in time; and the error that it states."""

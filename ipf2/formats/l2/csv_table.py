@@ -5,7 +5,7 @@ import io
 
 import numpy as np
 
-from ipf2.core.flags import Ambiguity, Freeboard, Invalid, Mode, SurfaceClass, has
+from ipf2.core.flags import Ambiguity, Freeboard, Invalid, Mode, Model, SurfaceClass, has
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
 from ipf2.core.track import QUANTITIES, Track
@@ -36,6 +36,7 @@ _NUMBERS = (
 
 def to_csv(track: Track) -> bytes:
     """One row for each record."""
+    is_stand_in = np.where(np.isnan(track.snow_depth), np.nan, has(track.model_errors, Model.SNOW_DEPTH))
     table = {
         "time_utc": [f"{iso(moment)}Z" for moment in track.time],
         "time_tai_s": _cells(track.time, 6),
@@ -53,6 +54,7 @@ def to_csv(track: Track) -> bytes:
         "draft_m": _cells(track.draft, 3),
         "multi_year_share": _cells(track.multi_year_share, 3),
         "lake_level_m": _cells(track.lake_level, 3),
+        "snow_is_stand_in": _cells(is_stand_in, 0),
     }
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -57,6 +57,13 @@ def snow_on(share: Estimate, warren_depth: Floats, config: Config) -> Estimate:
     return Estimate(ratio * warren_depth, ratio * config.uncertainty.snow_depth_m + lack * warren_depth * share.error)
 
 
+def with_stand_in(depth: Estimate, is_stand_in: Bools, config: Config) -> Estimate:
+    """A depth that only stands in for that of its place has a larger error, unless one error is set for all snow."""
+    errors = config.uncertainty
+    unknown = np.where(is_stand_in & errors.by_ice_type, errors.stand_in_snow_share * depth.value, 0)
+    return Estimate(depth.value, np.hypot(depth.error, unknown))
+
+
 def share_under(depth: Floats, warren_depth: Floats, config: Config) -> Floats:
     """The share that `snow_on` would have needed to give this depth. A depth in millimetres tells it to 0.01."""
     lack = 1 - config.sea_ice.first_year_snow_ratio
