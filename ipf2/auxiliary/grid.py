@@ -83,7 +83,8 @@ class Grid:
     """Values in SI units at the cell centres of `x` and `y`.
 
     `datum` gives the height above WGS84 of the surface that they are measured from, if that is another.
-    `error` is a grid of their one-sigma errors, where the file has one that is used.
+    `error` is a grid of their one-sigma errors, where the file has one that is used. `warren_weight` is one of the
+    share of a depth of snow that is from Warren's climatology, if the file merges that with another.
     """
 
     x: Axis
@@ -96,6 +97,7 @@ class Grid:
     datum: Callable[[Floats, Floats], Floats] | None = None
     about: About = field(default_factory=About)
     error: "Grid | None" = None
+    warren_weight: "Grid | None" = None
 
     def __post_init__(self) -> None:
         if self.projection.is_geographic and np.abs(self.y.at(np.array([0, self.y.size - 1]))).max() > 90.001:

@@ -40,6 +40,7 @@ KNOWN_PRODUCTS = (
     KnownProduct("NSIDC-0051 or NSIDC-0081", "sic", (), GridSettings("*_ICECON"), ("*_ICECON",)),
     KnownProduct("NOAA/NSIDC G02202", "sic", ("seaice_conc_*.nc", "sic_ps[ns]25_*.nc")),
     KnownProduct("OSI SAF concentration", "sic", ("ice_conc_*.nc",)),
+    KnownProduct("AWI's merged climatology", "snow", (), GridSettings("merged_snow_depth"), ("merged_snow_depth",)),
     KnownProduct("OSI SAF or C3S ice type", "ice_type", ("ice_type_*.nc",), companions=("ice_edge_*.nc",)),
     KnownProduct(
         "NSIDC Sea Ice Index",

@@ -114,12 +114,12 @@ class Campaign:
         return digest(repr((self._settings, self._lasting_grids, dated, unit.orbit, inputs)).encode())
 
     def _dated_grids(self, unit: Unit) -> list[GridFile]:
-        """A day's concentration counts only for the units near that day."""
+        """A day's concentration counts only for the units near that day. Snow may lie between two months."""
         span = min(file.start for file in unit.reads), max(file.stop for file in unit.reads)
         return [
             file
-            for series in self._library.series.values()
-            for file in series.near(*span)
+            for kind, series in self._library.series.items()
+            for file in series.near(*span, months_around=kind == "snow")
             if file not in self._library.passed_over
         ]
 

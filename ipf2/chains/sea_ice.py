@@ -5,7 +5,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling.models import Models, Snow
 from ipf2.chains.echo_point import EchoPoint
 from ipf2.chains.edge_figures import awi_rules, measure_edges
 from ipf2.chains.request import Request
@@ -121,9 +121,7 @@ def over_sea_ice(request: Request, classes: Classes, concentration: Floats, poin
     age = _age(echoes.time, latitude, point.longitude, models, config)
     is_typed = age.asked.any()
 
-    as_given = Estimate(snow.depth, np.where(np.isnan(snow.depth), np.nan, config.uncertainty.snow_depth_m))
-    scaled = snow_on(age.share, snow.depth, config).where(snow.is_warrens & config.sea_ice.by_ice_type, as_given)
-    depth, error = with_stand_in(scaled, snow.is_stand_in, config)
+    depth, error = _snow_depth(snow, age.share, config)
     density = sea_ice.snow_density(echoes.time, point.latitude, snow.warren_density, config.sea_ice)
     density = np.where(np.isfinite(depth), density, np.nan)
 
@@ -142,6 +140,17 @@ def over_sea_ice(request: Request, classes: Classes, concentration: Floats, poin
         | flag_if(classed & may_be_ice, Model.SNOW_DEPTH | Model.SNOW_DENSITY)
         | flag_if(age.asked, Model.ICE_TYPE),
         model_errors=flag_if(age.asked & age.assumed, Model.ICE_TYPE) | flag_if(snow.is_stand_in, Model.SNOW_DEPTH),
+    )
+
+
+def _snow_depth(snow: Snow, share: Estimate, config: Config) -> Estimate:
+    usual = np.where(np.isnan(snow.depth), np.nan, config.uncertainty.snow_depth_m)
+    given = Estimate(snow.depth, np.where(np.isnan(snow.error), usual, snow.error))
+    scaled = snow_on(share, given, snow.warren_weight * config.sea_ice.by_ice_type, config)
+    return (
+        with_stand_in(scaled, snow.is_stand_in, config)
+        if config.uncertainty.by_ice_type
+        else scaled._replace(error=usual)
     )
 
 

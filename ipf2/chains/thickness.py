@@ -45,11 +45,14 @@ def with_thickness(track: Track, config: Config) -> Track:
 
 
 def snow_error(track: Track, config: Config) -> Floats:
-    """That which the track states, if it follows the ice type, and else one for all ice."""
-    stored, plain = track.snow_depth_uncertainty, np.full(len(track), config.uncertainty.snow_depth_m)
-    follows_type = np.isfinite(stored) & config.uncertainty.by_ice_type
-    error = np.where(follows_type, stored, _with_stand_in(plain, track, config))
-    return np.where(np.isnan(track.snow_depth), np.nan, error)
+    """That which the track states, unless it states none or one error is set for all snow."""
+    stated, usual = (
+        track.snow_depth_uncertainty,
+        np.where(np.isnan(track.snow_depth), np.nan, config.uncertainty.snow_depth_m),
+    )
+    if not config.uncertainty.by_ice_type:
+        return usual
+    return np.where(np.isnan(stated), _with_stand_in(usual, track, config), stated)
 
 
 def _with_stand_in(error: Floats, track: Track, config: Config) -> Floats:
@@ -68,7 +71,8 @@ def _with_share(track: Track, config: Config) -> Track:
     assumed, warren = assumed_share(track.latitude, config), _warren_depth(track, config)
     implied = Estimate(share_under(track.snow_depth, warren, config), assumed.error)
     share = typed.or_else(implied).or_else(assumed)
-    stated, error = track.snow_depth_uncertainty, _with_stand_in(snow_on(share, warren, config).error, track, config)
+    scaled = snow_on(share, Estimate(warren, np.full(len(track), config.uncertainty.snow_depth_m)), 1, config)
+    stated, error = track.snow_depth_uncertainty, _with_stand_in(scaled.error, track, config)
     return track.replace(
         multi_year_share=np.where(lacking, share.value, track.multi_year_share),
         multi_year_share_uncertainty=np.where(lacking, share.error, track.multi_year_share_uncertainty),

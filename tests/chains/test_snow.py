@@ -1,16 +1,21 @@
-"""The built-in snow."""
+"""The built-in snow, and a merged climatology."""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray
 
 import ipf2
 from ipf2.chains.sea_surface import second_pass, without_second_pass
 from ipf2.core.flags import Mode, Model, has
 from ipf2.core.time import parse_time
 from tests.support import l1b
-from tests.support.grids import models
+from tests.support.grids import LATITUDES, LONGITUDES, models
+from tests.support.ice import merged_climatology
 
 WINTER = np.arange("2015-10-01", "2016-05-01", dtype="M8[D]")
+MERGED = {10: 0.10, 11: 0.19, 12: 0.22, 1: 0.25, 2: 0.28, 3: 0.30, 4: 0.392}
 BAFFIN_BAY, KARA_SEA, OKHOTSK, BOHAI, CANADA_BASIN = (72, -65), (75, 70), (55, 148), (40, 121), (80, -150)
 
 
@@ -89,3 +94,49 @@ def test_a_first_pass_tells_which_of_the_two_snows_it_has():
     first = floes("2015-10-31", BAFFIN_BAY, settings={"sea_ice.warren": "esa"}, ice_type=2)
     stored = ipf2.read_l2(ipf2.write(without_second_pass(first, config), "l2", "iodd"))
     assert second_pass(stored, [], config).valid("thickness").ice_density == pytest.approx(916.7)
+
+
+@pytest.mark.parametrize(("weight", "code", "ratio"), [(1, 2, 0.5), (1, 3, 1), (0.4, 2, 0.8), (0.4, 4, 0.9), (0, 2, 1)])
+def test_only_warrens_part_of_a_merged_climatology_is_scaled(weight, code, ratio):
+    track = floes("2016-03-15", KARA_SEA, snow=merged_climatology({3: 0.3}, weight), ice_type=code)
+    share_error = 0.5 if code == 4 else 0.1
+    assert track.snow_depth == pytest.approx(0.3 * ratio) and not has(track.model_errors, Model.SNOW_DEPTH).any()
+    assert track.snow_depth_uncertainty == pytest.approx(0.05 * ratio + 0.5 * weight * 0.3 * share_error)
+
+
+def test_a_merged_climatology_moves_on_by_the_day():
+    """AWI puts October's depth on its first day, April's on its last, and the others' on the 15th."""
+    snow = models("snow", merged_climatology(MERGED, 1)).snow
+    days = ["2015-10-01", "2015-10-31", "2015-11-15", "2015-12-31", "2016-01-01", "2016-04-01", "2016-04-30"]
+    expected = [0.10, 0.16, 0.19, 0.22 + 0.03 * 16 / 31, 0.22 + 0.03 * 17 / 31, 0.334, 0.392]
+    found = [snow(np.array([parse_time(f"{day}T01:00:00")]), np.array([80.0]), np.zeros(1)).depth[0] for day in days]
+    assert found == pytest.approx(expected)
+
+
+def test_a_month_without_its_neighbours_serves_as_it_is():
+    assert floes("2016-03-02", KARA_SEA, snow=merged_climatology({3: 0.3}, 0)).snow_depth == pytest.approx(0.3)
+
+
+def test_a_merged_climatology_may_be_one_file_with_other_names_and_units():
+    months, ones = np.arange(1, 13), np.ones((len(LATITUDES), len(LONGITUDES)))
+    variables = {
+        "snow_depth": (("month", "lat", "lon"), 10.0 * months[:, None, None] * ones, {"units": "cm"}),
+        "share": (("lat", "lon"), 50 * ones, {"long_name": "weight of the Warren climatology", "units": "%"}),
+    }
+    xarray.Dataset(variables, {"month": months, "lat": LATITUDES, "lon": LONGITUDES}).to_netcdf("snow.nc")
+    track = floes("2016-03-01", KARA_SEA, snow="snow.nc", ice_type=2)
+    assert track.snow_depth == pytest.approx(0.75 * (0.2 + 0.1 * 15 / 29))
+
+
+def test_a_part_of_a_merged_climatology_that_is_chosen_is_not_scaled():
+    chosen = {"auxiliary.grids": {"snow": {"variable": "amsr2_snow_depth"}}}
+    track = floes("2016-03-15", KARA_SEA, settings=chosen, snow=merged_climatology({3: 0.3}, 1), ice_type=2)
+    assert track.snow_depth == pytest.approx(0.01)
+
+
+def test_a_campaign_has_the_months_on_either_side_and_says_that_it_scales(cli):
+    l1b.saved(l1b.on_day(l1b.echoes(Mode.SAR), "2016-04-01"))
+    aux = f"--aux=snow={merged_climatology(MERGED, 1)}", "--aux=ice_type=2"
+    assert cli("campaign", "in", "-o", "out", "--workers", "1", *aux).code == 0
+    assert ipf2.read_l2(next(Path("out").rglob("*SAR*.nc"))).snow_depth == pytest.approx(0.167)
+    assert "w99_weight" in cli("aux", "info", "snow=merged").out

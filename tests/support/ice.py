@@ -1,9 +1,11 @@
-"""Grids of ice type, laid out as OSI SAF and C3S lay out theirs."""
+"""Grids of ice type and of snow, laid out as OSI SAF, C3S and AWI lay out theirs."""
 
 from pathlib import Path
 
 import netCDF4
 import numpy as np
+import xarray
+from pyproj import Proj
 
 _EASE2 = "+proj=laea +lon_0=0 +datum=WGS84 +ellps=WGS84 +lat_0=90.0"
 
@@ -33,3 +35,17 @@ def ice_type_grid(code, day="2016-03-15", folder="types", **errors):
                 variable.flag_values = np.arange(1, 5 if name == "ice_type" else 6, dtype="i1")
             variable[:] = value
     return path
+
+
+def merged_climatology(depths, weight, folder="merged", error=0.05, name="merged_snow_depth"):
+    """A file for each month, laid out as AWI's. `depths` are in metres, by the month's number."""
+    Path(folder).mkdir(exist_ok=True)
+    longitude, latitude = Proj("EPSG:3411")(*np.meshgrid(*[np.arange(-30, 31) * 1e5] * 2), inverse=True)
+    for month, depth in depths.items():
+        values = {name: depth, f"{name}_uncertainty": error, "w99_snow_depth": 0.9, "amsr2_snow_depth": 0.01}
+        cells = {key: (("y", "x"), np.full(latitude.shape, each), {"units": "m"}) for key, each in values.items()}
+        cells["w99_weight"] = ("y", "x"), np.full(latitude.shape, weight, float)
+        cells |= {"latitude": (("y", "x"), latitude), "longitude": (("y", "x"), longitude)}
+        file = f"awi-siral-l4-snow_on_seaice-monthly_warren_amsr2_clim-{month:02}-fv1p0.nc"
+        xarray.Dataset(cells).to_netcdf(Path(folder, file))
+    return Path(folder).absolute()

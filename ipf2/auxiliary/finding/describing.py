@@ -142,11 +142,13 @@ def _with_basis(text: str, basis: Basis | None) -> str:
 
 def _facts(grids: list[Grid]) -> list[tuple[str, str]]:
     about, places = grids[0].about, {(grid.x, grid.y, grid.projection.name): grid for grid in grids}.values()
+    error, weight = grids[0].error, grids[0].warren_weight
     facts = [
         ("product", about.product),
         ("variable", ", ".join(dict.fromkeys(grid.about.variable for grid in grids))),
         ("holds", about.quantity * (about.quantity not in KINDS)),
-        ("error", grids[0].error.about.variable if grids[0].error else ""),
+        ("error", error.about.variable if error else ""),
+        ("scaled", f"by the ice type, as far as {weight.about.variable} says" if weight else ""),
         ("unit", _unit(about) or "none"),
         ("codes", _codes(about.codes) if about.codes else ""),
         ("datum", _datum(about) or "none"),

@@ -62,9 +62,10 @@ class Series:
     def has_a_good_file(self) -> bool:
         return any(str(file.path) not in self._aside.problems and not self._fault_of(file) for file in self.files)
 
-    def near(self, start: float, stop: float) -> list[GridFile]:
-        """The files that may serve some of this time, as far as is known."""
-        months = {0, *utc_months([start, stop]).tolist()}
+    def near(self, start: float, stop: float, months_around: bool = False) -> list[GridFile]:
+        """The files that may serve some of this time, as far as is known; with a climatology's `months_around` too."""
+        months = set(utc_months([start, stop]).tolist())
+        months |= {0} | {(month + step - 1) % 12 + 1 for month in months for step in (-1, 1) if months_around}
         return [
             file for file, whens in self.whens.items() if any(self._may_serve(w, start, stop, months) for w in whens)
         ]

@@ -1,6 +1,7 @@
 """Grids in netCDF that follow the CF conventions, as far as real files do."""
 
 import math
+import re
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -16,11 +17,11 @@ from ipf2.auxiliary.evidence.times import times_of
 from ipf2.auxiliary.formats.cf_axes import Coordinates, Place
 from ipf2.auxiliary.formats.cf_time import declared_in_netcdf
 from ipf2.auxiliary.grid import About, Basis, Cells, Fact, Grid
-from ipf2.auxiliary.kinds import DATED, ICE_AGE
+from ipf2.auxiliary.kinds import DATED, MULTI_YEAR_SHARE
 from ipf2.auxiliary.known_products import KnownProduct, recognise
 from ipf2.core import limits
 from ipf2.core.table import Bools
-from ipf2.core.units import SHARES
+from ipf2.core.units import LENGTHS, SHARES
 from ipf2.storage.netcdf import Dataset
 from ipf2.storage.variables import Variable
 
@@ -28,6 +29,7 @@ from ipf2.storage.variables import Variable
 _DEFAULT_FILLS = {"i2": -32_767, "u2": 65_535, "i4": -2_147_483_647, "u4": 4_294_967_295}
 _CONFIDENCE = "confidence_level"
 _LEVEL_ERRORS = {1: 1.0, 2: 0.5, 3: 0.2, 4: 0.1, 5: 0.0}  # AWI's error of the multi-year share, for each level
+_WARREN = "w99|warren"
 
 
 class _Layer(NamedTuple):
@@ -65,7 +67,7 @@ def _grids_of(
     whens, dated = _steps(dataset, variable, place.plane, hints)
 
     layer = _Layer(variable, place.plane, 0, factor, voids)
-    error = _error_layer(dataset, layer) if hints.kind == "ice_type" and about.quantity != ICE_AGE else None
+    error, weight = _error_of(dataset, layer, about), _warren_weight_of(dataset, layer, about)
     return [
         Grid(
             place.x,
@@ -74,22 +76,56 @@ def _grids_of(
             partial(_read, dataset, layer._replace(step=step)),
             when,
             about=about._replace(dated=dated),
-            error=error and _error_grid(dataset, error._replace(step=step), place),
+            error=error and _grid_beside(dataset, error._replace(step=step), place),
+            warren_weight=weight and _grid_beside(dataset, weight._replace(step=step), place),
         )
         for step, when in enumerate(whens)
     ]
 
 
-def _error_layer(dataset: Dataset, of: _Layer) -> _Layer | None:
-    """The `uncertainty` of an ice type or, in older files, its `confidence_level`."""
-    for name in ("uncertainty", _CONFIDENCE):
-        if (variable := dataset.variables.get(name)) and variable.dimensions == of.variable.dimensions:
-            factor = 1.0 if name == _CONFIDENCE else SHARES.get(variable.text("units").strip().lower(), 1.0)
-            return of._replace(variable=variable, factor=factor, voids=[])
+def _error_of(dataset: Dataset, of: _Layer, about: About) -> _Layer | None:
+    """That of a depth of snow; or the `uncertainty` of an ice type or, in older files, its `confidence_level`."""
+    beside = _beside(dataset, of)
+    if about.quantity == "snow" and (error := beside.get(f"{of.variable.name}_uncertainty")):
+        unit = error.text("units").strip().lower()
+        factor = LENGTHS.get(unit) if unit else of.factor
+        return of._replace(variable=error, factor=factor, voids=[]) if factor else None
+    if about.quantity in ("ice_type", MULTI_YEAR_SHARE) and (
+        error := beside.get("uncertainty", beside.get(_CONFIDENCE))
+    ):
+        return _as_share(error, of)
     return None
 
 
-def _error_grid(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
+def _warren_weight_of(dataset: Dataset, of: _Layer, about: About) -> _Layer | None:
+    """The weight in a merged climatology of snow. It does not apply to the two parts, which the file may hold too."""
+    name = of.variable.name.lower()
+    if about.quantity != "snow" or (re.search(f"{_WARREN}|amsr", name) and "merged" not in name):
+        return None
+    for variable in _beside(dataset, of).values():
+        labels = variable.name.lower(), variable.text("long_name").lower()
+        if any(re.search(_WARREN, label) and re.search("weight(?!ed)", label) for label in labels):
+            return _as_share(variable, of)
+    return None
+
+
+def _beside(dataset: Dataset, of: _Layer) -> dict[str, Variable]:
+    """The other variables on the same cells, with the same steps of time or with none."""
+    return {
+        name: variable
+        for name, variable in dataset.variables.items()
+        if name != of.variable.name and set(of.plane) <= set(variable.dimensions) <= set(of.variable.dimensions)
+    }
+
+
+def _as_share(variable: Variable, of: _Layer) -> _Layer:
+    factor = 1.0 if variable.name == _CONFIDENCE else SHARES.get(variable.text("units").strip().lower(), 1.0)
+    return of._replace(variable=variable, factor=factor, voids=[])
+
+
+def _grid_beside(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
+    """An error or a weight. None can lie outside 0 to 1."""
+
     def read(rows: slice, columns: slice) -> Cells:
         cells = _read(dataset, layer, rows, columns)
         if layer.variable.name == _CONFIDENCE:

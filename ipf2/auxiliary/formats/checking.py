@@ -25,8 +25,8 @@ def checked(grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None
         raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {limits.GRID_AXIS_CELLS}")
     if path == GEOID:
         return replace(grid, read=blaming(path)(grid.read))
-    error = grid.error and replace(grid.error, read=blaming(path)(grid.error.read))
-    return replace(grid, read=_Reader(grid, path, hints, known), error=error)
+    error, weight = (each and replace(each, read=blaming(path)(each.read)) for each in (grid.error, grid.warren_weight))
+    return replace(grid, read=_Reader(grid, path, hints, known), error=error, warren_weight=weight)
 
 
 class _Reader:

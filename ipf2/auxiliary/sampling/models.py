@@ -1,6 +1,6 @@
 """What a chain may ask of the auxiliary models, at the points of one track."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,8 +13,8 @@ from ipf2.auxiliary.dates_in_names import when_in_name
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.finding.mosaic import Mosaic
 from ipf2.auxiliary.formats.opening import GridFile
-from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.kinds import CODED, Auxiliary
+from ipf2.auxiliary.sampling import dated
 from ipf2.auxiliary.sampling.ledger import Ledger
 from ipf2.auxiliary.sampling.patches import Patch, patches_of
 from ipf2.auxiliary.sampling.usage import Usage
@@ -23,11 +23,6 @@ from ipf2.core.header import SLOPE_ROLES, Reference
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_months
 from ipf2.core.track import Track
-
-_RIM_STEP_DEG = 0.1
-
-# From a grid, latitudes and longitudes to values, and where those are only a guess.
-_Sampler = Callable[[Grid, Floats, Floats], tuple[Floats, Bools]]
 
 
 class Sampled(NamedTuple):
@@ -38,20 +33,14 @@ class Sampled(NamedTuple):
 
 
 class Snow(NamedTuple):
-    """The depth in metres, Warren's density in kg/m³, where the depth is his too, and where it only stands in."""
+    """From a grid or, where `is_warrens`, from the built-in climatology. Lengths are in metres."""
 
     depth: Floats
-    warren_density: Floats
+    error: Floats  # as the grid states it
+    warren_weight: Floats  # the share of the depth that is Warren's, and so is of multi-year ice
+    warren_density: Floats  # kg/m³
     is_warrens: Bools
     is_stand_in: Bools
-
-
-class _Nearest(NamedTuple):
-    """From the grid nearest in time that covers each point."""
-
-    values: Floats
-    age_days: Floats
-    guessed: Bools
 
 
 class Models:
@@ -114,7 +103,7 @@ class Models:
         """From the grid nearest in time that covers each point; and where that value is unreliable."""
         limits = self._config.auxiliary
         found = self._nearest(
-            "sic", time, latitude, longitude, partial(_over_pole_hole, rim_limit=limits.pole_hole_latitude_deg)
+            "sic", time, latitude, longitude, partial(dated.concentration_of, rim_limit=limits.pole_hole_latitude_deg)
         )
         self._note_lost_days("sic", time[needed], found.age_days[needed])
         self._note_asked("sic", needed, found.values)
@@ -123,22 +112,29 @@ class Models:
 
     def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> Snow:
         """From a grid of the date or the month, or else from Warren."""
-        depth, age_days, _ = self._nearest("snow", time, latitude, longitude, _leniently)
-        self._note_lost_days("snow", time[np.isfinite(latitude)], age_days[np.isfinite(latitude)])
+
+        def look_up(at: Floats, rows: Bools) -> dated.Nearest:
+            return self._nearest("snow", at, np.where(rows, latitude, np.nan), longitude, dated.snow_of)
+
+        placed = np.isfinite(latitude)
+        given = dated.by_the_day(look_up(time, placed), time, look_up)
+        self._note_lost_days("snow", time[placed], given.age_days[placed])
+
         built_in = warren_snow(time, latitude, longitude, self._config.sea_ice)
-        if (is_warrens := np.isnan(depth) & np.isfinite(built_in.depth)).any():
+        if (is_warrens := np.isnan(given.values) & np.isfinite(built_in.depth)).any():
             self.used[REFERENCES[self._config.sea_ice.warren]] = None
-        depth = np.where(is_warrens, built_in.depth, depth)
-        self._note_asked("snow", np.isfinite(latitude), depth)
-        return Snow(depth, built_in.density, is_warrens, is_warrens & built_in.is_stand_in)
+
+        depth = np.where(is_warrens, built_in.depth, given.values)
+        self._note_asked("snow", placed, depth)
+        weight = np.where(is_warrens, 1, np.nan_to_num(given.warren_weight))
+        return Snow(depth, given.error, weight, built_in.density, is_warrens, is_warrens & built_in.is_stand_in)
 
     def ice_type(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         """The share of multi-year ice, or `NO_ICE`, from the grid nearest in time; and the error that it states."""
-        found, age_days, _ = self._nearest("ice_type", time, latitude, longitude, _with_error, complex)
-        placed = np.isfinite(latitude)
-        self._note_lost_days("ice_type", time[placed], age_days[placed])
-        self._note_asked("ice_type", placed, found)
-        return found.real, np.where((found.imag >= 0) & ~np.isnan(found), found.imag, np.nan)
+        found, placed = self._nearest("ice_type", time, latitude, longitude, dated.share_of), np.isfinite(latitude)
+        self._note_lost_days("ice_type", time[placed], found.age_days[placed])
+        self._note_asked("ice_type", placed, found.values)
+        return found.values, found.error
 
     def was_given(self, kind: str) -> bool:
         """Whether the job names a grid of this kind, sound or not."""
@@ -175,10 +171,10 @@ class Models:
             self.ledger.advice.append(advice)
 
     def _nearest(
-        self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: _Sampler, dtype: type = float
-    ) -> _Nearest:
+        self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: dated.Sampler
+    ) -> dated.Nearest:
         count, most_days = len(time), self._config.auxiliary.concentration_max_age_days
-        found = _Nearest(np.full(count, np.nan, dtype), np.full(count, np.inf), np.zeros(count, dtype=bool))
+        found = dated.Nearest.of_nothing(count)
         placed, giver = np.isfinite(latitude), np.full(count, -1)
         tiles = self._library.series[kind].tiles(float(time.min()), float(time.max())) if placed.any() else []
         ages = [tile.grid.when.ages_days(time, most_days) for tile in tiles]
@@ -186,11 +182,12 @@ class Models:
             age = ages[index]
             rows = np.flatnonzero(placed & (age < found.age_days))
             with self._library.tolerating():
-                values, guessed = sampler(tiles[index].grid, latitude[rows], longitude[rows])
-                known = np.isfinite(values)
-                rows = rows[known]
-                found.values[rows], found.age_days[rows], found.guessed[rows] = values[known], age[rows], guessed[known]
-                giver[rows] = index
+                grid = tiles[index].grid
+                sample = sampler(grid, latitude[rows], longitude[rows])
+                known = np.isfinite(sample.values)
+                for column, values in zip(found, (*sample, age[rows], bool(grid.when.month)), strict=True):
+                    column[rows[known]] = np.broadcast_to(values, len(rows))[known]
+                giver[rows[known]] = index
         for index in np.unique(giver[giver >= 0]):
             self._note([tiles[index].file])
             self.ledger.served(tiles[index], self._records(np.flatnonzero(giver == index)))
@@ -232,26 +229,3 @@ class Models:
 
     def _records(self, points: Ints) -> Ints:
         return points if self._rows is None else self._rows[points]
-
-
-def _leniently(grid: Grid, latitude: Floats, longitude: Floats) -> tuple[Floats, Bools]:
-    return grid.sample(latitude, longitude, "lenient"), np.zeros(len(latitude), dtype=bool)
-
-
-def _with_error(grid: Grid, latitude: Floats, longitude: Floats) -> tuple[NDArray[Any], Bools]:
-    """The nearest cell's share. The imaginary part is its error, or −1 if none is stated."""
-    share = grid.sample(latitude, longitude, "nearest")
-    error = np.nan_to_num(grid.error.sample(latitude, longitude, "nearest"), nan=-1) if grid.error else -1
-    return share + 1j * error, np.zeros(len(latitude), dtype=bool)
-
-
-def _over_pole_hole(grid: Grid, latitude: Floats, longitude: Floats, rim_limit: float) -> tuple[Floats, Bools]:
-    """Sample; in the hole that radiometers leave at the North Pole, take the first value due south."""
-    values = grid.sample(latitude, longitude, "lenient")
-    in_hole = np.isnan(values) & (latitude > rim_limit)
-    for step in np.arange(_RIM_STEP_DEG, 90 - rim_limit, _RIM_STEP_DEG):
-        rows = np.flatnonzero(np.isnan(values) & (latitude - step >= rim_limit))
-        if not len(rows):
-            break
-        values[rows] = grid.sample(latitude[rows] - step, longitude[rows], "lenient")
-    return values, in_hole

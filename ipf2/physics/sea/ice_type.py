@@ -47,20 +47,19 @@ def assumed_share(latitude: Floats, config: Config) -> Estimate:
     )
 
 
-def snow_on(share: Estimate, warren_depth: Floats, config: Config) -> Estimate:
-    """The snow depth on ice with this share. It is less than Warren's, who measured on multi-year ice.
+def snow_on(share: Estimate, given: Estimate, warren_weight: Floats | float, config: Config) -> Estimate:
+    """The snow depth on ice with this share. It is less than the part that is Warren's, who measured on multi-year ice.
 
     First-year ice forms after much of the snow has fallen.
     """
-    lack = 1 - config.sea_ice.first_year_snow_ratio
+    lack = (1 - config.sea_ice.first_year_snow_ratio) * warren_weight
     ratio = 1 - lack * (1 - share.value)
-    return Estimate(ratio * warren_depth, ratio * config.uncertainty.snow_depth_m + lack * warren_depth * share.error)
+    return Estimate(ratio * given.value, ratio * given.error + lack * given.value * share.error)
 
 
 def with_stand_in(depth: Estimate, is_stand_in: Bools, config: Config) -> Estimate:
-    """A depth that only stands in for that of its place has a larger error, unless one error is set for all snow."""
-    errors = config.uncertainty
-    unknown = np.where(is_stand_in & errors.by_ice_type, errors.stand_in_snow_share * depth.value, 0)
+    """A depth that only stands in for that of its place has a larger error."""
+    unknown = np.where(is_stand_in, config.uncertainty.stand_in_snow_share * depth.value, 0)
     return Estimate(depth.value, np.hypot(depth.error, unknown))
 
 

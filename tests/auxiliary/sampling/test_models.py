@@ -31,9 +31,9 @@ def test_snow_comes_from_the_grid_of_the_month_or_else_from_warren():
         netcdf_grid(f"CS_OPER_AUX_SDC_{m:02}.nc", m / 10, "snow_depth", lat=np.arange(60.0, 81)) for m in (2, 3, 4)
     ]
     time = np.full(3, parse_time("2016-03-15T00:00:00"))
-    depth, density, *_ = models("snow", *grids).snow(time, np.array([75, 90.0, -70]), np.zeros(3))
-    np.testing.assert_allclose(depth, [0.3, 0.3389, np.nan], 1e-6)  # Warren's constant term for March
-    assert density[1] == pytest.approx(1000 * 10.74 / 33.89)
+    snow = models("snow", *grids).snow(time, np.array([75, 90.0, -70]), np.zeros(3))
+    np.testing.assert_allclose(snow.depth, [0.3, 0.3389, np.nan], 1e-6)  # Warren's constant term for March
+    assert snow.warren_density[1] == pytest.approx(1000 * 10.74 / 33.89)
 
 
 def test_the_built_in_geoid_has_the_known_lows_and_highs():
