@@ -178,13 +178,20 @@ lakes:  # the kinds of echo on a lake, and the level of each crossing
   max_outlier_sigmas: 3.0  # a height within this count of robust standard deviations from the level is never an outlier
 
 sea_surface:  # the second pass, which fits the sea surface through tie points (leads and open water)
-  half_window_s: 14.96  # tie points this far either side are fitted, about 100 km
+  method: line  # line fits one through the tie points around each record, as ESA does; awi smooths and joins them. Setting a key for line chooses it
   max_anomaly_m: 3.0  # a lead or ocean record further from the mean sea surface is no tie point
   open_water_ties: true  # true or false: open water ties the sea surface, as leads do
-  robust: false  # true or false: weigh down outlying tie points
-  robust_cutoff_sigmas: 4.685  # the robust fit (Tukey's biweight) ignores a tie point that is more standard deviations than this off the line
-  robust_iterations: 4  # count of times that the robust fit is reweighted
-  extrapolate: true  # true or false: give a flagged freeboard with tie points on one side only
+  robust: false  # true or false: weigh down outlying tie points with line, or leave them out with awi
+  robust_cutoff_sigmas: 4.685  # if robust, a tie point is ignored that is more standard deviations than this from the others
+  half_window_s: 14.96  # for line: tie points this far either side are fitted, about 100 km
+  robust_iterations: 4  # for line: count of times that the robust fit (Tukey's biweight) is reweighted
+  extrapolate: true  # for line, true or false: give a flagged freeboard with tie points on one side only
+  smoothing_m: 100000.0  # for awi: full width of the two running means
+  max_distance_m: 200000.0  # for awi: a record that is further from the nearest tie point has no sea surface
+  surface_error_m: [0.02, 0.1]  # for awi: error of the sea surface at a tie point, and at error_distance_m or more from one
+  error_distance_m: 100000.0  # for awi: that error grows with the square of the distance up to this
+  geoid_error_m: 0.17  # for awi: further error at that distance where the geoid stands in for the mean sea surface; it grows with the root
+  floe_error_m: 0.1  # for awi: error of a floe's height, in that of its freeboard
   reliable_freeboard_m: [-0.3, 3.0]  # lowest and highest valid radar freeboard; one outside them is flagged as unreliable
 
 sea_ice:  # snow, and the conversion of freeboard to thickness

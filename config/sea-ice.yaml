@@ -13,10 +13,11 @@ sarin:
   sea_ice: true
   sea_ice_bias_m: 0.31  # 3 cm more than in SAR, as AWI has it
 sea_surface:
+  method: awi
   max_anomaly_m: 1.0
   open_water_ties: false
   robust: true
-  extrapolate: false
+  extrapolate: false  # if the method is changed to line
   reliable_freeboard_m: [-0.25, 2.25]
 sea_ice:
   snow_density: awi

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ipf2.chains.sea_surface import reach_s
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
 from ipf2.formats.names import times_in_file_name, type_in_file_name
@@ -115,7 +116,7 @@ def plan(
             touching[slot].add(index)
 
     # The second pass of a file reaches into those around it. LRM has none.
-    reach = config.sea_surface.half_window_s + _NAME_SLACK_S
+    reach = reach_s(config) + _NAME_SLACK_S
     for slot in sorted(needed):
         tied = [files[index] for index in needed[slot] if not _is_lrm(files[index].path)]
         spans = [(file.start - reach, file.stop + reach) for file in tied]

@@ -27,11 +27,12 @@ from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.core.validity import has_fitted_waves
 from ipf2.physics.quality.verdicts import judge
+from ipf2.physics.sea import smoothed_sea
 from ipf2.physics.sea.sea_line import SeaLine, fit_sea_line
 from ipf2.settings.config import Config
 
-_COLUMNS = """sea_anomaly sea_height sea_rms ties_ahead ties_behind reach_ahead reach_behind interpolation
-    freeboard freeboard_uncertainty ice_freeboard thickness thickness_uncertainty draft ice_density
+_COLUMNS = """sea_anomaly sea_height sea_height_uncertainty sea_rms ties_ahead ties_behind reach_ahead reach_behind
+    interpolation freeboard freeboard_uncertainty ice_freeboard thickness thickness_uncertainty draft ice_density
     ice_density_uncertainty"""
 _CORRECTIONS = sum(Applied[name.upper()] for name in CORRECTIONS)
 _ATMOSPHERE = int(Applied.INVERSE_BAROMETER | Applied.DYNAMIC_ATMOSPHERE)
@@ -81,35 +82,47 @@ def has_sea_ice_records(track: Track) -> bool:
     return bool((track.surface_class >= SurfaceClass.SAR_UNDEFINED).any())
 
 
+def reach_s(config: Config) -> float:
+    """How far from a record a tie point can count."""
+    settings = config.sea_surface
+    return smoothed_sea.reach_s(settings) if settings.method == "awi" else settings.half_window_s
+
+
 def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Track:
     """Interpolate from the track's own tie points and those of the files around it."""
-    settings, due = (
-        config.sea_surface,
-        (track.surface_class >= SurfaceClass.SAR_UNDEFINED) & (track.surface == Surface.OCEAN),
-    )
-    line = _sea_line(track, due, [tie_points(track, config), *neighbours], config)
-    untied, one_sided = due & (line.behind + line.ahead == 0), (line.behind == 0) != (line.ahead == 0)
+    settings, as_awi = config.sea_surface, config.sea_surface.method == "awi"
+    due = (track.surface_class >= SurfaceClass.SAR_UNDEFINED) & (track.surface == Surface.OCEAN)
 
-    floe = (track.surface_class == SurfaceClass.FLOE) & (settings.extrapolate | ~one_sided)
+    own = tie_points(track, config)
+    line = _sea_line(track, due & ~_is_shut_off(track, own) if as_awi else due, [own, *neighbours], config)
+    untied, one_sided = due & (line.behind + line.ahead == 0), (line.behind == 0) != (line.ahead == 0)
+    extrapolated = one_sided & (not as_awi)  # AWI's surface stays level beyond its tie points, where a line runs on
+
+    floe = (track.surface_class == SurfaceClass.FLOE) & (settings.extrapolate | ~extrapolated)
     freeboard = np.where(floe, track.anomaly - line.anomaly, np.nan)
     low, high = settings.reliable_freeboard_m
-    doubtful = np.isfinite(freeboard) & (one_sided | (freeboard < low) | (freeboard > high))
-    # Two tie points or fewer show no scatter, so their error is taken to be that of this height.
-    sea_error = np.where(np.isnan(line.error), track.height_uncertainty, line.error)
+    doubtful = np.isfinite(freeboard) & (extrapolated | (freeboard < low) | (freeboard > high))
+
+    # Two tie points or fewer show no scatter about a line, so their error is taken to be that of this height.
+    sea_error = np.where(np.isnan(line.error) & np.isfinite(line.anomaly), track.height_uncertainty, line.error)
+    error = np.hypot(settings.floe_error_m if as_awi else track.height_uncertainty, sea_error)
+
     is_sar = track.header.product_type == ProductType.SAR_2A
     track = track.replace(
         header=replace(track.header, product_type=ProductType.SAR_2B) if is_sar else track.header,
         sea_anomaly=line.anomaly,
         sea_height=track.mss.round(3) + line.anomaly,  # as it would be from a stored first pass
+        sea_height_uncertainty=sea_error,
         sea_rms=line.rms,
         ties_behind=line.behind.astype(np.int64),
         ties_ahead=line.ahead.astype(np.int64),
         reach_behind=line.reach_behind,
         reach_ahead=line.reach_ahead,
         interpolation=flag_if(untied, Interpolation.NO_TIE_POINTS | Interpolation.UNRELIABLE)
-        | flag_if(one_sided, Interpolation.ONE_SIDED | Interpolation.UNRELIABLE),
+        | flag_if(one_sided, Interpolation.ONE_SIDED)
+        | flag_if(extrapolated, Interpolation.UNRELIABLE),
         freeboard=freeboard,
-        freeboard_uncertainty=np.where(np.isfinite(freeboard), np.hypot(track.height_uncertainty, sea_error), np.nan),
+        freeboard_uncertainty=np.where(np.isfinite(freeboard), error, np.nan),
         freeboard_status=track.freeboard_status & (Freeboard.NORTH | Freeboard.SOUTH)
         | flag_if(np.isnan(freeboard), Freeboard.UNAVAILABLE)
         | flag_if(doubtful, Freeboard.UNRELIABLE),
@@ -127,15 +140,23 @@ def without_second_pass(track: Track, config: Config) -> Track:
     return judge(first, config, _JUDGED)
 
 
+def _is_shut_off(track: Track, ties: Ties) -> Bools:
+    """Stretches of sea with land at both ends and no tie point of their own. A fjord's level need not be the sea's."""
+    stretch = np.cumsum(track.surface != Surface.OCEAN)
+    is_tied = np.isin(stretch, stretch[np.searchsorted(track.time, ties.time)])
+    return np.asarray(~is_tied & (stretch > 0) & (stretch < stretch[-1]))
+
+
 def _sea_line(track: Track, due: Bools, parts: Sequence[Ties], config: Config) -> SeaLine:
     ties = Ties(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     order = np.argsort(ties.time, kind="stable")
     ties = Ties(ties.time[order], ties.anomaly[order], ties.on_geoid[order])
     columns = np.full((len(SeaLine._fields), len(track)), np.nan)
+    fit = smoothed_sea.smooth_sea if config.sea_surface.method == "awi" else fit_sea_line
     for on_geoid in (False, True):
         rows, alike = due & (has(track.model_errors, Model.MSS) == on_geoid), ties.on_geoid == on_geoid
         if rows.any():
-            columns[:, rows] = fit_sea_line(
+            columns[:, rows] = fit(
                 track.time[rows], ties.time[alike], ties.anomaly[alike], on_geoid, config.sea_surface
             )
     line = SeaLine(*columns)

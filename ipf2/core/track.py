@@ -159,6 +159,7 @@ class Track(L1bColumns):
     anomaly: Floats = real("m", "height above the mean sea surface")
     sea_anomaly: Floats = real("m", "sea surface anomaly interpolated from the tie points")
     sea_height: Floats = real("m", "interpolated sea surface height above WGS84")
+    sea_height_uncertainty: Floats = real("m", "one-sigma error of the interpolated sea surface, which floes share")
     sea_rms: Floats = real("m", "r.m.s. residual of the tie points about their line")
     ties_ahead: Ints = integer("tie points after this record")
     ties_behind: Ints = integer("tie points before this record")

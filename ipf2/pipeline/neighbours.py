@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 
-from ipf2.chains.sea_surface import Ties, has_sea_ice_records, tie_points
+from ipf2.chains.sea_surface import Ties, has_sea_ice_records, reach_s, tie_points
 from ipf2.core.header import ProductType
 from ipf2.pipeline.job import Job
 from ipf2.pipeline.loading import Loaded
@@ -21,7 +21,7 @@ def needs_second_pass(loaded: Loaded, job: Job) -> bool:
 
 def warn_of_a_change_of_orbit(previous: Loaded, loaded: Loaded, config: Config) -> None:
     before, after = previous.track.header.orbit_source, loaded.track.header.orbit_source
-    if before != after and loaded.track.time[0] - previous.track.time[-1] <= config.sea_surface.half_window_s:
+    if before != after and loaded.track.time[0] - previous.track.time[-1] <= reach_s(config):
         message = "%s: its orbit is %s and that of %s is %s; no sea surface is interpolated across the join"
         log.warning(message, loaded.entry.source, after, previous.entry.name, before)
 
@@ -30,7 +30,7 @@ class Neighbours:
     """Takes tracks in order of their start, and gives them back in that order with the tie points around them."""
 
     def __init__(self, config: Config) -> None:
-        self._config, self._reach = config, config.sea_surface.half_window_s
+        self._config, self._reach = config, reach_s(config)
         self._held: list[Loaded] = []
         self._given = 0  # of those held, how many have been given back
 

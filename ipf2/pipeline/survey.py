@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.chains.sea_surface import reach_s
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
 from ipf2.core.header import L2_OF_MODE, ProductType
@@ -54,7 +55,7 @@ def survey(
     job: Job, found: list[Found | InputError], workers: Workers[Setting], fail: Callable[[InputError], None]
 ) -> list[Entry]:
     """The inputs that some output can use, each once. Those that cannot be opened go to `fail`."""
-    surveyed, reach = list[_Surveyed](), job.config.sea_surface.half_window_s + SLACK_S
+    surveyed, reach = list[_Surveyed](), reach_s(job.config) + SLACK_S
     tasks = (each if isinstance(each, InputError) else workers.submit(each.source, _look_at, each) for each in found)
     for task in workers.ahead(tasks):
         try:

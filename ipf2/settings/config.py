@@ -273,6 +273,17 @@ class SeaSurfaceConfig(Settings, frozen=True):
     extrapolate: bool
     reliable_freeboard_m: tuple[Offset, Offset]
     open_water_ties: bool = field(default_factory=_shipped("sea_surface.open_water_ties"))
+    method: Literal["line", "awi"] = field(default_factory=_shipped("sea_surface.method"))
+    smoothing_m: Annotated[float, Meta(ge=1000, le=500_000)] = field(
+        default_factory=_shipped("sea_surface.smoothing_m")
+    )
+    max_distance_m: Annotated[float, Meta(ge=1000, le=400_000)] = field(  # the same 16 bits hold it
+        default_factory=_shipped("sea_surface.max_distance_m")
+    )
+    surface_error_m: tuple[Positive, Positive] = field(default_factory=_shipped("sea_surface.surface_error_m"))
+    error_distance_m: Positive = field(default_factory=_shipped("sea_surface.error_distance_m"))
+    geoid_error_m: NotNegative = field(default_factory=_shipped("sea_surface.geoid_error_m"))
+    floe_error_m: Positive = field(default_factory=_shipped("sea_surface.floe_error_m"))
 
 
 class SeaIceConfig(Settings, frozen=True):

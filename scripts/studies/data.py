@@ -33,6 +33,7 @@ GREENLAND_DEM = DATA / "dem/greenland_3km.tif"
 ANTARCTIC_DEM = DATA / "dem/antarctica_9km.tif"
 ROUGH_DEMS = {"East Greenland": DATA / "dem/east_greenland_100m.tif", "Venable": DATA / "dem/venable_rema_200m.tif"}
 SAR_2016_GRIDS = {"sic": DATA / "sic/nt_201604_f17_v1.1_s.bin", "mss": DATA / "mss/southern_ocean_10km.nc"}
+GREENLAND_MSS = DATA / "mss/greenland_sector_10km.nc"
 NORTHERN_WINTERS = {
     "2016-03-15": DATA / "sic/nt_20160315_f17_nrt_n.bin",
     "2021-12-31": DATA / "sic/seaice_conc_daily_nh_20211231_f17_v04r00.nc",

@@ -36,6 +36,7 @@ def thickness_limits() -> Iterator[Figure]:
     track = ipf2.process(echoes, "sea-ice", aux=_SOUTH)
     yield Figure("Leads", np.sum(track.surface_class == SurfaceClass.LEAD), "", 47, 57)
     yield Figure("Floes", np.sum(track.surface_class == SurfaceClass.FLOE), "", 600, 620)
+    yield Figure("Valid freeboards", track.freeboard_valid.sum(), "", least=520)
     yield Figure("Valid thicknesses", track.thickness_valid.sum(), "")
     yield Figure("Their stated error, median", np.median(track.valid("thickness").thickness_uncertainty), "m")
 

@@ -1,13 +1,19 @@
 """The sea level of the preset `sea-ice` beside the default's and the truth, and where its freeboard bias comes from."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 import ipf2
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.flags import Mode, SurfaceClass
+from ipf2.core.table import Floats
+from ipf2.core.time import parse_time
 from ipf2.simulate.ground import Sea, SeaIce
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import ELLIPSOID, Orbit
 from ipf2.simulate.scoring import errors_of
 from ipf2.simulate.segment import KINDS, Segment, simulate_segment
 from scripts.studies import data
@@ -49,4 +55,27 @@ def rough_floes() -> Iterator[Figure]:
             yield Figure(f"{roughness_m:g} m, `{preset}`", np.median(errors["floe"]) - np.median(errors["lead"]), "cm")
 
 
-STUDIES = (real_leads, simulated_level, rough_floes)
+def geoid_for_mss() -> Iterator[Figure]:
+    """How much a mean sea surface less the geoid changes under sea ice, in two thirds of places"""
+    random, count = np.random.default_rng(0), 20_000
+    regions = {
+        "Around Greenland": (1, "2016-03-15", {"mss": data.GREENLAND_MSS, "sic": data.NORTHERN_WINTERS["2016-03-15"]}),
+        "Southern Ocean": (-1, "2016-04-10", data.SAR_2016_GRIDS),
+    }
+    for name, (side, day, grids) in regions.items():
+        latitude, (longitude, azimuth) = side * random.uniform(60, 86, count), random.uniform(-180, 180, (2, count))
+        with Library([Auxiliary(*grid) for grid in grids.items()], ipf2.load_config()) as library:
+            at = partial(_mss_above_geoid, Models(library), np.full(count, parse_time(f"{day}T12:00:00")))
+            here = at(longitude, latitude)
+            for km in (25, 100):
+                change = at(*ELLIPSOID.fwd(longitude, latitude, azimuth, np.full(count, km * 1e3))[:2]) - here
+                yield Figure(f"{name}, over {km} km", 100 * np.nanpercentile(np.abs(change), 68), "cm")
+
+
+def _mss_above_geoid(models: Models, time: Floats, longitude: Floats, latitude: Floats) -> Floats:
+    is_ice = models.concentration(time, latitude, longitude, np.isfinite(time))[0] > 0.15
+    mss, geoid = (models.sample(kind, latitude, longitude).values for kind in ("mss", "geoid"))
+    return np.where(is_ice, mss - geoid, np.nan)
+
+
+STUDIES = (real_leads, simulated_level, rough_floes, geoid_for_mss)

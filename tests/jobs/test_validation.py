@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import ipf2
 from scripts.studies import (
     against_esa,
     against_truth,
@@ -137,6 +138,12 @@ def test_thickness_is_as_worked_out_and_keeps_to_its_limits(study):
 @pytest.mark.real
 def test_sea_level_does_not_jump_with_the_preset():
     check(sea_level.real_leads)
+
+
+@pytest.mark.real
+def test_the_error_for_want_of_a_mean_sea_surface_is_that_of_real_ones():
+    _, north, _, south = (figure.value for figure in check(sea_level.geoid_for_mss))
+    assert north < 100 * ipf2.load_config().sea_surface.geoid_error_m < south
 
 
 def test_sea_level_does_not_jump_with_the_mode():

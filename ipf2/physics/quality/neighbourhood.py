@@ -44,6 +44,15 @@ def running_count(time: Floats, among: Bools, half_window_s: float) -> Ints:
     return np.searchsorted(counted, time + half_window_s, "right") - np.searchsorted(counted, time - half_window_s)
 
 
+def running_mean(at: Floats, time: Floats, values: Floats, half_window_s: float) -> Floats:
+    """The mean of the known values within the window around each time `at`; NaN if there is none. `time` is sorted."""
+    known = np.isfinite(values)
+    first = np.searchsorted(time[known], at - half_window_s)
+    stop = np.searchsorted(time[known], at + half_window_s, "right")
+    sums = np.concatenate([[0], np.cumsum(values[known])])
+    return np.asarray((sums[stop] - sums[first]) / np.where(stop > first, stop - first, np.nan))
+
+
 def running_deviation(time: Floats, values: Floats, half_window_s: float) -> Floats:
     """The standard deviation of the known values within the window; NaN for fewer than two. `time` is sorted."""
     known = np.isfinite(values)

@@ -124,7 +124,9 @@ def _far_from_dem(track: Track, config: Config, passed: Bools) -> Bools:
 
 
 def _no_sea_surface(track: Track, config: Config, passed: Bools) -> Bools:
-    is_unknown = np.isnan(track.freeboard) | has(track.interpolation, Interpolation.ONE_SIDED)
+    """One side is enough for AWI's surface, which we then do not flag as unreliable."""
+    is_doubted = has(track.interpolation, Interpolation.UNRELIABLE) | (not track.header.is_ours)
+    is_unknown = np.isnan(track.freeboard) | has(track.interpolation, Interpolation.ONE_SIDED) & is_doubted
     if track.header.is_of_first_release:
         is_unknown |= _was_wrongly_tied(track, config)
     return np.asarray((track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height) & is_unknown)
