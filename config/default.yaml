@@ -177,6 +177,11 @@ lakes:  # the kinds of echo on a lake, and the level of each crossing
   max_outlier_m: 0.3  # a height is not valid if it is further than this from the level, and also beyond max_outlier_sigmas
   max_outlier_sigmas: 3.0  # a height within this count of robust standard deviations from the level is never an outlier
 
+swell:  # with AWI's classes, a floe has no valid freeboard if all three limits hold, over awi_rules.ocean_half_window_s
+  max_concentration: 0.75  # greatest share of the sea covered by ice; 0 turns the test off
+  min_edge_m: 2.0  # least mean width of the leading edges, from 5 % to 95 % of TFMRA's first maximum
+  max_peakiness_scatter: 15.0  # greatest standard deviation of the peakiness, a ratio
+
 sea_surface:  # the second pass, which fits the sea surface through tie points (leads and open water)
   method: line  # line fits one through the tie points around each record, as ESA does; awi smooths and joins them. Setting a key for line chooses it
   max_anomaly_m: 3.0  # a lead or ocean record further from the mean sea surface is no tie point

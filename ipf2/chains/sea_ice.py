@@ -7,7 +7,7 @@ import numpy as np
 
 from ipf2.auxiliary.sampling.models import Models, Snow
 from ipf2.chains.echo_point import EchoPoint
-from ipf2.chains.edge_figures import awi_rules, measure_edges
+from ipf2.chains.edge_figures import awi_rules, is_in_swell, measure_edges
 from ipf2.chains.request import Request
 from ipf2.chains.screening import is_noisy
 from ipf2.chains.sea_surface import can_tie
@@ -74,12 +74,13 @@ def discriminate(request: Request, shape: Shape, usable: Bools) -> Cover:
     concentration, unreliable = models.concentration(echoes.time, echoes.nadir_latitude, echoes.nadir_longitude, at_sea)
 
     found = _by_boxes(request, shape, at_sea, concentration)
+    flags = flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)
     if config.sar.discriminator.rules == "awi":
         figures = measure_edges(echoes, at_sea, config)
         found = classify_by_edge(at_sea, figures, concentration, found, awi_rules(echoes, config))
+        flags |= flag_if(is_in_swell(echoes, at_sea, figures, concentration, config), Discrimination.SWELL)
 
-    flags = found.discrimination | flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)
-    return Cover(Classes(found.surface_class, flags), concentration)
+    return Cover(Classes(found.surface_class, found.discrimination | flags), concentration)
 
 
 def discriminate_by_echo(request: Request, shape: Shape, usable: Bools) -> Cover:

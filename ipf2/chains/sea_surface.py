@@ -108,7 +108,9 @@ def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Tra
     error = np.hypot(settings.floe_error_m if as_awi else track.height_uncertainty, sea_error)
 
     is_sar = track.header.product_type == ProductType.SAR_2A
+    in_swell = is_sar & track.header.is_ours & has(track.freeboard_status, Freeboard.UNRELIABLE)  # see `flag_invalid`
     track = track.replace(
+        discrimination=track.discrimination | flag_if(in_swell, Discrimination.SWELL),
         header=replace(track.header, product_type=ProductType.SAR_2B) if is_sar else track.header,
         sea_anomaly=line.anomaly,
         sea_height=track.mss.round(3) + line.anomaly,  # as it would be from a stored first pass

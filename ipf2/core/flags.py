@@ -360,6 +360,7 @@ class Discrimination(IntFlag):
     PARTIAL_MATCH = auto()
     NOT_SEA = auto()  # it looks like open water, and nothing shows that it is
     UNFITTED_WATER = auto()  # the water needs a model, and none that fits it gave the range
+    SWELL = auto()  # waves from the open sea run through this ice
 
 
 class Ambiguity(IntFlag):
@@ -451,3 +452,4 @@ class Invalid(IntFlag):
     BIASED_RANGE = auto()
     NO_LAKE_LEVEL = auto()
     OFF_LAKE_LEVEL = auto()
+    SWELL = auto()

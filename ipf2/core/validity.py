@@ -7,6 +7,7 @@ import numpy as np
 
 from ipf2.core.flags import (
     Applied,
+    Discrimination,
     Freeboard,
     Interpolation,
     Mode,
@@ -18,6 +19,7 @@ from ipf2.core.flags import (
     flag_if,
     has,
 )
+from ipf2.core.header import ProductType
 from ipf2.core.l1b_columns import CORRECTIONS
 from ipf2.core.table import Bools, Floats, is_blank
 from ipf2.core.track import Track
@@ -143,6 +145,9 @@ def flag_invalid(track: Track) -> Track:
     for quantity, (word, flag) in VERDICT_FLAGS.items():
         is_invalid = np.isfinite(getattr(track, quantity)) & ~getattr(track, f"{quantity}_valid")
         words[word] = words[word] | flag_if(is_invalid, flag)
+    # A first pass has no freeboard to flag yet, and the second must learn of the swell.
+    is_waiting = (track.header.product_type == ProductType.SAR_2A) & has(track.discrimination, Discrimination.SWELL)
+    words["freeboard_status"] |= flag_if(is_waiting, Freeboard.UNRELIABLE)
     slot_flag = np.where(has(track.retracking, Retracking.USED_SLOT_3), Quality.HEIGHT_3, Quality.HEIGHT_1)
     words["quality"] |= slot_flag * (np.isfinite(track.height) & ~track.height_valid)
     return track.replace(**words)

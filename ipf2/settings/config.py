@@ -264,6 +264,12 @@ class LakesConfig(Settings, frozen=True):
     max_outlier_sigmas: NotNegative
 
 
+class SwellConfig(Settings, frozen=True):
+    max_concentration: Share
+    min_edge_m: NotNegative
+    max_peakiness_scatter: NotNegative
+
+
 class SeaSurfaceConfig(Settings, frozen=True):
     half_window_s: Annotated[float, Meta(gt=0, le=65)]  # the record holds it in 16 bits of milliseconds
     max_anomaly_m: Positive
@@ -454,6 +460,7 @@ class Config(Settings, frozen=True):
     validity: ValidityConfig = field(default_factory=_shipped("validity"))
     open_sea: OpenSeaConfig = field(default_factory=_shipped("open_sea"))
     lakes: LakesConfig = field(default_factory=_shipped("lakes"))
+    swell: SwellConfig = field(default_factory=_shipped("swell"))
 
     def of_mode(self, mode: Mode) -> LrmConfig | SarConfig | SarinConfig:
         """The block `lrm`, `sar` or `sarin`."""

@@ -1,4 +1,4 @@
-"""Run by the Python that has pysiral: `peer_classes.py ECHOES.npz RESULT.npz`. It classes SAR echoes as AWI does."""
+"""Run by the Python that has pysiral: `peer_classes.py ECHOES.npz RESULT.npz`. It treats SAR echoes as AWI does."""
 
 import sys
 from datetime import date
@@ -10,10 +10,15 @@ import pandas as pd
 import pysiral
 import yaml
 from pysiral import waveform
+from pysiral.auxdata.sic import OsiSafSIC
 from pysiral.core.legacy_classes import AttrDict
+from pysiral.filter import MarginalIceZoneFilterFlag
+from pysiral.sla import SLASmoothedLinear
 from pysiral.surface import ClassifierThresholdSurfaceType
+from scipy.ndimage import map_coordinates
 
 _SETTINGS = Path(pysiral.__file__).parent / "resources/pysiral-cfg/proc"
+_NORTH = "l2/awi/v2p6/awi_cryosat2_nh_v2p6_rep.yaml"
 _BIN_M = 0.2342128578125
 _RECORDS_IN_25_KM = 83
 
@@ -66,6 +71,43 @@ def classes(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {name: step.surface_type.get_by_name(name).flag for name in ("lead", "sea_ice", "ocean")}
 
 
+def swell(given: dict[str, np.ndarray], found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Its test of the echoes, with its own distances to loose ice in the grid."""
+    step = MarginalIceZoneFilterFlag.__new__(MarginalIceZoneFilterFlag)
+    step.cfg = AttrDict(options=_options(_NORTH, "procsteps", key="pyclass")["MarginalIceZoneFilterFlag"])
+    grid = SimpleNamespace(
+        _data=SimpleNamespace(ice_conc=100 * given["grid"]),
+        hemisphere="either",
+        cfg=SimpleNamespace(options={"either": {"dimension": {"dx": 25_000}}}),
+    )
+    to_loose = map_coordinates(OsiSafSIC._compute_ice_conc_threshold_proximity(grid, 70.0), given["cells"], order=1)
+    width = pd.Series(found["leading_edge_width"]).rolling(_RECORDS_IN_25_KM, 1, center=True).mean().values
+    percent, scatter = found["sea_ice_concentration"], found["pulse_peakiness_rolling_sdev"]
+    return {"swell": step.get_miz_filter_flag_proximity_based(to_loose, percent, width, scatter) == 2}
+
+
+def sea_surface(given: dict[str, np.ndarray], is_lead: np.ndarray) -> dict[str, np.ndarray]:
+    """With 100 km of floes added at each end, since a pass over the ice is longer than our files."""
+    step, spacing = SLASmoothedLinear.__new__(SLASmoothedLinear), float(given["spacing"])
+    step.cfg = AttrDict(options=_options(_NORTH, "procsteps", key="pyclass")["SLASmoothedLinear"])
+    added, found = round(100e3 / spacing), {}
+    anomaly, leads = np.pad(given["anomaly"], added), np.flatnonzero(np.pad(is_lead, added))
+    l2 = SimpleNamespace(
+        n_records=len(anomaly),
+        elev=anomaly,
+        mss=np.zeros(len(anomaly)),
+        footprint_spacing=spacing,
+        surface_type=SimpleNamespace(lead=SimpleNamespace(indices=leads), land=SimpleNamespace(num=0)),
+        sla=np.zeros(len(anomaly)).view(type("Recorder", (np.ndarray,), {})),
+    )
+    l2.sla.set_value = lambda values: found.update(sea_anomaly=values[added:-added])
+    l2.sla.set_uncertainty = lambda values: found.update(sea_height_uncertainty=values[added:-added])
+    step.execute_procstep(None, l2)
+    return found
+
+
 if __name__ == "__main__":
-    measured = figures(dict(np.load(sys.argv[1])))
-    np.savez(sys.argv[2], **measured, **classes(measured))
+    given = dict(np.load(sys.argv[1]))
+    measured = figures(given)
+    kinds = classes(measured)
+    np.savez(sys.argv[2], **measured, **kinds, **swell(given, measured), **sea_surface(given, kinds["lead"]))

@@ -12,15 +12,23 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import ipf2
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.chains.edge_figures import measure_edges
-from ipf2.core.flags import SurfaceClass
+from ipf2.core.flags import Discrimination, Surface, SurfaceClass, has
 from ipf2.core.table import Floats
 from ipf2.parallel.cores import limit_threads
+from ipf2.simulate.orbit import ELLIPSOID
 from scripts.studies import data, sar_ocean
 from scripts.studies.figures import Figure, within
 from scripts.studies.timing import best_of, on_one_thread
 
 _LRM, _SAR = (tuple(path for path in data.L1B if mode in path.name) for mode in ("LRM", "SAR"))
+_WITH_CONCENTRATIONS = {
+    "2016": (data.SAR_2016, data.SAR_2016_GRIDS["sic"]),
+    "2014": (data.SAR_2014, data.DATA / "sic/nt_201411_f17_v1.1_s.bin"),
+    "Bering Sea": (data.BERING, data.BERING_SIC),
+}
 # The peer, our retracker's name, the echoes, the length of their bins in mm, and the speed to reach.
 _PAIRS = (("pysiral", "tfmra", _SAR, 234.2), ("clev2er", "tcog", _LRM, 468.4))
 
@@ -39,7 +47,7 @@ def classes(python: str) -> Iterator[Figure]:
     """Classes of `sea-ice` beside pysiral's, 1 April 2016"""
     echoes = ipf2.read_l1b(data.SAR_2016)
     track = ipf2.process(echoes, "sea-ice", aux=data.SAR_2016_GRIDS)
-    theirs = _classes_of(python, echoes, track.concentration)
+    theirs = _as_pysiral(python, echoes, track, data.SAR_2016_GRIDS["sic"])
     kinds = {"lead": SurfaceClass.LEAD, "sea_ice": SurfaceClass.FLOE, "ocean": SurfaceClass.SAR_OCEAN}
     expected = np.select([theirs[name] for name in kinds], list(kinds.values()), SurfaceClass.SAR_UNDEFINED)
     for name, kind in (("Leads", SurfaceClass.LEAD), ("Floes", SurfaceClass.FLOE)):
@@ -53,7 +61,33 @@ def classes(python: str) -> Iterator[Figure]:
     yield within("Edge width of peaky echoes", width[theirs["pulse_peakiness"] >= 66], 5, "mm")
 
 
-def _classes_of(python: str, echoes: ipf2.Echoes, concentration: Floats) -> dict[str, Floats]:
+def awi_freeboard(python: str) -> Iterator[Figure]:
+    """The sea surface and the swell of `sea-ice` beside pysiral's"""
+    echoes = ipf2.read_l1b(data.SAR_2016)
+    track = ipf2.process(echoes, "sea-ice", aux=data.SAR_2016_GRIDS)
+    theirs = _as_pysiral(python, echoes, track, data.SAR_2016_GRIDS["sic"])
+    floe = (track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height)
+    yield Figure("2016: floes with a sea surface, pysiral's", np.sum(floe & np.isfinite(theirs["sea_anomaly"])), "")
+    yield Figure("2016: the same, ours", np.isfinite(track.freeboard).sum(), "")
+    for label, name in (("surface", "sea_anomaly"), ("error", "sea_height_uncertainty")):
+        difference = 1000 * (getattr(track, name) - theirs[name])[floe]
+        yield Figure(f"2016: the {label} differs by at most", np.abs(difference).max(), "mm")
+
+    for name, (path, sic) in _WITH_CONCENTRATIONS.items():
+        echoes = ipf2.read_l1b(path)
+        echoes = echoes.select(echoes.surface == Surface.OCEAN)
+        track = ipf2.process(echoes, "sea-ice", aux={"sic": 0.5})
+        floe = track.surface_class == SurfaceClass.FLOE
+        swell, ours = _as_pysiral(python, echoes, track, sic)["swell"], has(track.discrimination, Discrimination.SWELL)
+        yield Figure(f"{name}, called half ice: of {floe.sum()} floes, in swell by pysiral", np.sum(floe & swell), "")
+        yield Figure(f"{name}: floes that we judge otherwise", np.sum(floe & (ours != swell)), "")
+
+
+def _as_pysiral(python: str, echoes: ipf2.Echoes, track: ipf2.Track, sic: Path) -> dict[str, Floats]:
+    with Library([Auxiliary("sic", sic)], ipf2.load_config()) as library:
+        (grid,) = library.series["sic"].grids(library.files["sic"][0])
+        concentrations, cells = grid.window(0, 0, grid.y.size, grid.x.size), grid.place(track.latitude, track.longitude)
+    steps_m = ELLIPSOID.line_lengths(track.longitude, track.latitude)
     with TemporaryDirectory() as folder:
         given, result = Path(folder) / "echoes.npz", Path(folder) / "result.npz"
         np.savez(
@@ -62,7 +96,11 @@ def _classes_of(python: str, echoes: ipf2.Echoes, concentration: Floats) -> dict
             transmitted=echoes.transmit_power,
             altitude=echoes.altitude,
             speed=np.linalg.norm(echoes.velocity, axis=1),
-            concentration=concentration,
+            concentration=track.concentration,
+            grid=concentrations,
+            cells=cells,
+            spacing=np.median(steps_m),
+            anomaly=track.anomaly,
         )
         command = [python, "-P", Path(__file__).with_name("peer_classes.py"), given, result]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.core.flags import Discrimination, Mode, SurfaceClass, has
-from ipf2.simulate.ground import Sea, SeaIce
+from ipf2.chains.sea_surface import second_pass, without_second_pass
+from ipf2.core.flags import Discrimination, Invalid, Mode, SurfaceClass, has
+from ipf2.simulate.ground import Sea, SeaIce, mean_sea_surface
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 
@@ -80,3 +81,38 @@ def test_setting_one_of_esas_boxes_chooses_esas_rules():
     boxes = {"sar": {"discriminator": {"lead_min_peakiness": 25}}}
     assert ipf2.load_config("sea-ice", boxes).sar.discriminator.rules == "esa"
     assert ipf2.load_config("sea-ice", boxes | {"sar.discriminator.rules": "awi"}).sar.discriminator.rules == "awi"
+
+
+def in_swell(mode, concentration, roughness_m=1.0, **options):
+    """Floes that heave with the waves, which hide the leads; and then, 30 km on, some leads."""
+    parts = (
+        l1b.echoes(mode, ground=SeaIce(roughness_m=roughness_m, lead_share=0.0)),
+        l1b.echoes(mode, 1206, ground=SeaIce(lead_share=0.3)),
+    )
+    aux = {"sic": concentration, "mss": netcdf_grid("mss.nc", mean_sea_surface)}
+    return ipf2.process(ipf2.Echoes.concatenate(parts), "sea-ice", aux=aux, **options), slice(len(parts[0]))
+
+
+@pytest.mark.parametrize("mode", [Mode.SAR, Mode.SARIN])
+def test_floes_in_swell_have_no_valid_freeboard(mode):
+    track, rough = in_swell(mode, 0.6)
+    floes = track.select(rough).select(np.isfinite(track.freeboard[rough]))
+    assert len(floes) > 5 and not floes.freeboard_valid.any() and has(floes.invalid_reasons, Invalid.SWELL).all()
+    assert track.freeboard_valid.sum() > 10
+
+
+@pytest.mark.parametrize(
+    ("concentration", "roughness_m", "settings"),
+    [(0.8, 1.0, {}), (0.6, 0.1, {}), (0.6, 1.0, {"swell.max_concentration": 0})],
+)
+def test_close_ice_and_sharp_edges_are_not_swell(concentration, roughness_m, settings):
+    track, rough = in_swell(Mode.SAR, concentration, roughness_m, settings=settings)
+    assert track.freeboard_valid[rough].sum() > 5 and not has(track.invalid_reasons, Invalid.SWELL).any()
+
+
+@pytest.mark.parametrize("form", ["netcdf", "iodd", "esa-c"])
+def test_swell_outlasts_a_stored_first_pass_and_a_stored_second(form):
+    (track, _), config = in_swell(Mode.SAR, 0.6), ipf2.load_config("sea-ice")
+    first = ipf2.read_l2(ipf2.write(without_second_pass(track, config), "first", form))
+    second = ipf2.read_l2(ipf2.write(second_pass(first, [], config), "second", form))
+    assert (second.freeboard_valid == track.freeboard_valid).all()

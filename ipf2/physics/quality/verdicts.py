@@ -149,6 +149,10 @@ def _was_wrongly_tied(track: Track, config: Config) -> Bools:
     return np.asarray((nearby(uncorrected) > 0) | (nearby(unconfirmed) > nearby(~unconfirmed)))
 
 
+def _in_swell(track: Track, config: Config, passed: Bools) -> Bools:
+    return np.isfinite(track.freeboard) & has(track.discrimination, Discrimination.SWELL)
+
+
 def _melt_season(track: Track, config: Config, passed: Bools) -> Bools:
     northern = np.isfinite(track.freeboard) & (track.latitude >= 0)
     if not northern.any():
@@ -204,6 +208,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
     "freeboard": (
         Rule(Invalid.MELT_SEASON, _melt_season),
         Rule(Invalid.NO_SEA_SURFACE, _no_sea_surface),
+        Rule(Invalid.SWELL, _in_swell),
         Rule(
             Invalid.FREEBOARD_OUT_OF_RANGE,
             lambda track, config, _: _outside(track.freeboard, config.sea_surface.reliable_freeboard_m),
