@@ -242,6 +242,23 @@ uncertainty:  # one-sigma errors of what an echo cannot tell
   multi_year_share: 0.1  # error of the share of multi-year ice, in the south and where a grid states no error
   unknown_multi_year_share: 0.5  # error of the share of multi-year ice where it is assumed in the north, or is ambiguous with no stated error
 
+cell_errors:  # one-sigma errors that the values in a cell of `ipf2 grid` share. docs/grids-and-maps.md derives each
+  pass_height_m: 0.03  # shared by a pass: the orbit and the corrections, in sea level, lake level and height less the DEM
+  least_sea_surface_m: 0.02  # shared by a pass: least error of the sea surface under its floes
+  unstated_sea_surface_m: 0.047  # shared by a pass: error of that surface where a product states none
+  pass_wave_height_m: 0.1  # shared by a pass: error of the waves in LRM and SAR
+  pass_sarin_wave_height_m: 0.21  # shared by a pass: error of the waves in SARin
+  pass_snow_depth_m: 0.01  # shared by a pass: the snow of its day less that of the month
+  pass_concentration_share: 0.04  # shared by a pass: the noise of that day's concentration
+  diffuse_freeboard_m: 0.023  # systematic: the effect of the floes' roughness on the retracker `diffuse`, which is also ESA's
+  other_freeboard_m: 0.1  # systematic: that effect on TFMRA, and on any other retracker
+  penetration_share: 0.19  # systematic: height above the ice from which the echo comes, as a share of the snow's depth
+  sea_level_m: 0.026  # systematic: the bias of a retracker on the sea and on leads
+  wave_height_m: 0.07  # systematic: the bias of the waves
+  land_height_m: 0.73  # systematic: the bias of a retracker on land ice
+  lake_level_m: 0.07  # systematic: the bias of a retracker on a lake
+  concentration_share: 0.07  # systematic: the bias of a radiometer's concentration
+
 validity:  # the limits of the verdicts. A freeboard's are sea_surface.reliable_freeboard_m
   l1b_faults: [degraded, blank, time_degraded, orbit_error, orbit_gap, attitude_missing, window_delay_error, uso_missing, cal1_missing, gain_error, power_scaling_error, echo_saturated, other_echo_error, tracking_echo_error, raw_echo_1_error, raw_echo_2_error, receiver_1_error, receiver_2_error]  # names of the L1b's confidence flags that make a record invalid
   minor_corrections: [long_period_tide, pole_tide]  # names of the corrections without which a height stays valid; these are 2 cm at most

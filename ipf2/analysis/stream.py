@@ -1,14 +1,14 @@
 """Stream the valid values of many products. Each measurement comes once, and memory does not grow with their number."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ipf2.analysis.copies import Waiting
 from ipf2.analysis.inputs import Inputs
-from ipf2.analysis.points import Points, Values
+from ipf2.analysis.points import Points, Records, Values
 from ipf2.core.errors import InputError
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.track import Track
@@ -16,7 +16,7 @@ from ipf2.pipeline.job import Progress
 
 _ALWAYS_READ = ("mode", "latitude", "longitude")
 
-ValuesOf = Callable[[Track], Mapping[str, Values]]  # by the name of the quantity
+ValuesOf = Callable[[Track], Iterable[tuple[str, Values]]]  # each with the name of its quantity
 
 
 class Batch(NamedTuple):
@@ -48,6 +48,7 @@ def valid_points(
 
 
 def _points_of(track: Track, values_of: ValuesOf) -> Iterator[Points]:
-    for quantity, values in values_of(track).items() if len(track) else ():
+    records = Records(track.header, track.time, track.mode, track.latitude, track.longitude)
+    for quantity, values in values_of(track) if len(track) else ():
         if len(rows := np.flatnonzero(np.isfinite(values.value))):
-            yield Points(quantity, track.time, track.mode, track.latitude, track.longitude, values).select(rows)
+            yield Points(quantity, records, rows, values.select(rows))

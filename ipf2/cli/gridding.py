@@ -55,8 +55,9 @@ def _each_percent(progress: Callable[[int, int], None], done: int, total: int) -
 def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> int:
     """Average the valid values of L2 and GDR, ours or ESA's, on a grid.
 
-    It holds radar freeboard, thickness, sea-level anomaly, wave height, height less the DEM and lake level. An
-    input is a file, an archive, a folder or a pattern.
+    It holds radar and ice freeboard, thickness, snow depth, concentration, sea-level anomaly, wave height, height
+    less the DEM and lake level, each with a random and a systematic error. An input is a file, an archive, a
+    folder or a pattern.
     """
     from ipf2.analysis.gridding import job
 

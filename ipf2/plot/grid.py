@@ -43,7 +43,11 @@ def plot_grid(path: Path, variable: str | None = None, month: str | None = None)
     with open_means(path) as fields:
         quantities = quantities_among(fields)
         if variable is not None and variable not in fields:
-            others = ", or add _count or _uncertainty to one" if len(fields) > len(quantities) else ""
+            others = (
+                ", or add _count, _uncertainty or _systematic_uncertainty to one"
+                if len(fields) > len(quantities)
+                else ""
+            )
             choices = ", ".join(quantities) + others
             raise ConfigError(path, f"it has no variable {variable}; choose from {choices}")
         names = [variable] if variable else quantities

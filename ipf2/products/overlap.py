@@ -18,9 +18,14 @@ def l1b_names(header: Header) -> set[str]:
     return {reference.name[:55] for reference in header.references if reference.role == L1B_ROLE}
 
 
+def l1b_name(header: Header) -> str:
+    """That of the L1b from which a product was made; its own if it names none."""
+    return next((reference.name for reference in header.references if reference.role == L1B_ROLE), header.name)
+
+
 def precedence(header: Header) -> tuple[int, int, float, str]:
     """Lowest first: the later L1b baseline, then its later version, then the earlier start, then the name."""
-    l1b = next((reference.name for reference in header.references if reference.role == L1B_ROLE), header.name)
+    l1b = l1b_name(header)
     baseline, version = l1b[51:52] or "0", l1b[52:55]
     return -ord(baseline), -int(version) if version.isdecimal() else 0, header.start or 0.0, l1b
 

@@ -355,6 +355,24 @@ class UncertaintyConfig(Settings, frozen=True):
     stand_in_snow_share: Share = field(default_factory=_shipped("uncertainty.stand_in_snow_share"))
 
 
+class CellErrorsConfig(Settings, frozen=True):
+    pass_height_m: NotNegative
+    least_sea_surface_m: NotNegative
+    unstated_sea_surface_m: NotNegative
+    pass_wave_height_m: NotNegative
+    pass_sarin_wave_height_m: NotNegative
+    pass_snow_depth_m: NotNegative
+    pass_concentration_share: Share
+    diffuse_freeboard_m: NotNegative
+    other_freeboard_m: NotNegative
+    penetration_share: Share
+    sea_level_m: NotNegative
+    wave_height_m: NotNegative
+    land_height_m: NotNegative
+    lake_level_m: NotNegative
+    concentration_share: Share
+
+
 class ValidityConfig(Settings, frozen=True):
     l1b_faults: tuple[str, ...]
     minor_corrections: Corrections
@@ -461,6 +479,7 @@ class Config(Settings, frozen=True):
     open_sea: OpenSeaConfig = field(default_factory=_shipped("open_sea"))
     lakes: LakesConfig = field(default_factory=_shipped("lakes"))
     swell: SwellConfig = field(default_factory=_shipped("swell"))
+    cell_errors: CellErrorsConfig = field(default_factory=_shipped("cell_errors"))
 
     def of_mode(self, mode: Mode) -> LrmConfig | SarConfig | SarinConfig:
         """The block `lrm`, `sar` or `sarin`."""

@@ -29,18 +29,19 @@ def arctic_grid() -> Iterator[Figure]:
     esa, track = netcdf_columns(SAR_2019_L2), ipf2.read_l2(SAR_2019_L2)
     is_water = esa["flag_prod_status"].astype(int) & _WATER_BITS != 0
     quantities = {
-        "radar_freeboard": (esa["radar_freeboard"], track.freeboard_valid),
-        "sea_level_anomaly": (esa["height_1"] - esa["mean_sea_surf_sea_ice_01"], track.height_valid & is_water),
+        "radar_freeboard": (esa["radar_freeboard"], track.freeboard_valid, 0.047),
+        "sea_level_anomaly": (esa["height_1"] - esa["mean_sea_surf_sea_ice_01"], track.height_valid & is_water, 0.03),
     }
     with TemporaryDirectory() as folder, netCDF4.Dataset(ipf2.grid(SAR_2019_L2, f"{folder}/grid.nc").path) as grid:
         grid.set_auto_mask(False)
-        for name, (values, rows) in quantities.items():
+        for name, (values, rows, shared_m) in quantities.items():
             points = esa["lat_poca"][rows], esa["lon_poca"][rows], values[rows]
             count, mean, spread = (binned(*points, statistic) for statistic in ("count", "mean", "std"))
             full = count >= 2
             differs = (grid[f"{name}_count"][0] != count) | (np.isfinite(grid[name][0]) != full)
             of_mean = 1e6 * (grid[name][0] - mean)[full]
-            of_error = 1e6 * (grid[f"{name}_uncertainty"][0][full] - spread[full] / np.sqrt(count[full] - 1))
+            expected = np.hypot(spread[full] / np.sqrt(count[full] - 1), shared_m)
+            of_error = 1e6 * (grid[f"{name}_uncertainty"][0][full] - expected)
             yield Figure(f"`{name}`: values", count.sum(), "")
             yield Figure(f"`{name}`: cells with a mean", full.sum(), "", least=1)
             yield Figure(f"`{name}`: cells with another count", differs.sum(), "", most=0)

@@ -4,7 +4,7 @@ import numpy as np
 
 import ipf2
 from ipf2.analysis.inputs import Inputs
-from ipf2.analysis.points import Values
+from ipf2.analysis.points import Errors, Values
 from ipf2.analysis.stream import valid_points
 from ipf2.core.flags import Confidence
 from ipf2.products.selection import EVERYTHING, Selection
@@ -12,7 +12,7 @@ from tests.support import l1b
 
 
 def heights(track):
-    return {"height": Values(track.height, track.height_valid, track.height_uncertainty, np.zeros(len(track)))}
+    return [("height", Values(track.height, track.height_valid, Errors(track.height_uncertainty, 0.0, 0.0)))]
 
 
 def streamed(selection=EVERYTHING):
@@ -36,7 +36,7 @@ def test_each_valid_measurement_comes_once_and_none_after_its_time_was_called_co
     inputs, batches = streamed()
     assert len(batches) == 7 and [Path(error.source).name for error in inputs.failures] == ["broken.nc"]
     np.testing.assert_allclose(times(batches), expected, rtol=0, atol=2e-6)
-    assert all(np.isfinite(points.values.random_error).all() for batch in batches for points in batch.points)
+    assert all(np.isfinite(points.values.errors.noise).all() for batch in batches for points in batch.points)
     for number, batch in enumerate(batches[:-1]):
         assert times(batches[number + 1 :])[0] >= batch.complete_before
 

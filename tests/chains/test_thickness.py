@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.analysis.gridding import quantities
 from ipf2.chains.sea_surface import second_pass, without_second_pass
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import IceType, Invalid, Mode, Model, has
@@ -187,10 +186,3 @@ def test_the_limit_is_on_the_freeboard_of_the_ice():
     floe = floes().valid("thickness").select(slice(0, 4))
     judged = judge(floe.replace(ice_freeboard=np.array([-0.26, -0.24, 2.24, 2.26])), ipf2.load_config(), ["thickness"])
     assert judged.thickness_valid.tolist() == [False, True, True, False]
-
-
-def test_a_grid_splits_the_error_with_each_floes_own_density():
-    floe = floes(ice_type=3)
-    split = quantities._thickness(floe, ipf2.load_config())
-    assert split[2] == pytest.approx(floe.freeboard_uncertainty * 1024 / (1024 - 882))
-    assert np.hypot(split[2], split[3]) == pytest.approx(floe.thickness_uncertainty)

@@ -11,11 +11,11 @@ from ipf2.analysis.dem import on_dem, opened_dems
 from ipf2.analysis.gridding.census import Census, why_empty
 from ipf2.analysis.gridding.layers import Layers
 from ipf2.analysis.gridding.means_file import write_means
-from ipf2.analysis.gridding.quantities import ABOVE_GEOID, COLUMNS, NAMES, SEA_LEVEL, values_of
+from ipf2.analysis.gridding.quantities import ABOVE_GEOID, NAMES, SEA_LEVEL
+from ipf2.analysis.gridding.values import COLUMNS, Named, values_of
 from ipf2.analysis.inputs import Inputs
 from ipf2.analysis.maps.cells import lattices_of
 from ipf2.analysis.maps.writing import check_target
-from ipf2.analysis.points import Values
 from ipf2.analysis.stream import valid_points
 from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.finding.library import Library
@@ -81,8 +81,9 @@ def grid(
 ) -> Gridded:
     """Do what `ipf2 grid` does: write the means of the valid values of many products as one CF netCDF grid.
 
-    The variables are `radar_freeboard`, `sea_ice_thickness`, `sea_level_anomaly`, `wave_height`,
-    `height_less_dem` and `lake_level`, in metres, each with a `_count` and an `_uncertainty`.
+    The variables are `radar_freeboard`, `ice_freeboard`, `sea_ice_thickness`, `snow_depth`, `sea_level_anomaly`,
+    `wave_height`, `height_less_dem` and `lake_level`, in metres, and `sea_ice_concentration`, from 0 to 1. Each has a
+    `_count`, an `_uncertainty` and a `_systematic_uncertainty`.
 
     Parameters
     ----------
@@ -92,7 +93,8 @@ def grid(
     output
         The netCDF file, which appears whole or not at all.
     config, settings
-        As for `process`. They give the limits for products that store no verdicts.
+        As for `process`. They give the terms of the errors, in `cell_errors`, and the limits for products that
+        store no verdicts.
     aux
         `{"dem": path}`, or several paths, for `height_less_dem`. They take the place of any DEM in the products.
     hemisphere
@@ -153,7 +155,9 @@ def grid(
         _warn_of_values_outside(census.values - layers.counts.total(), layers, maps)
 
         sources = {name: name for name in NAMES} | {SEA_LEVEL: _sea_level_source(layers.counts)}
-        cells = write_means(part, layers, sources, min_count, len(products.failures))
+        cells = write_means(
+            part, layers, sources, min_count, chosen.cell_errors, {"inputs_not_used": len(products.failures)}
+        )
 
     values = {name: layers.counts[source] for name, source in sources.items()}
     return Gridded(target, layers.lattice.name, values, cells, products.failures, grids)
@@ -165,16 +169,15 @@ def _sum_up(
     """Add every valid value to each map that it lies on."""
     census, usage = Census(), Usage()
 
-    def quantities(track: Track) -> dict[str, Values]:
+    def quantities(track: Track) -> Named:
         track = on_dem(track, dems, usage) if dems else track
         census.count(track)
         return values_of(track, inputs.config)
 
     for batch in valid_points(inputs, COLUMNS, quantities, progress):
-        census.values += sum(len(points.time) for points in batch.points)
+        census.values += sum(len(points.rows) for points in batch.points)
         for layers in maps:
-            for points in batch.points:
-                layers.add(points)
+            layers.add(batch.points)
             layers.close_before(batch.complete_before)
 
     for problem in dems.problems.values() if dems else ():

@@ -1,17 +1,18 @@
 """The sums of each map, quantity and period. Only those of the months in hand are in memory."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.analysis.gridding.quantities import QUANTITIES
-from ipf2.analysis.gridding.sums import Sums, added, no_sums, sums_of
+from ipf2.analysis.gridding.sums import Sums, added, crossings_of, no_sums
 from ipf2.analysis.maps.cells import OUTSIDE, Extent, Lattice, extent_of
-from ipf2.analysis.points import Points
+from ipf2.analysis.points import Points, Records
+from ipf2.core.table import Ints
 from ipf2.core.time import LATEST, utc_datetimes
 from ipf2.storage.spool import Spool
 
@@ -29,20 +30,36 @@ class Layers:
         self.counts = Counter[str]()
         self.first, self.last = math.inf, -math.inf
         self._spool = spool
+        self._cells = WeakKeyDictionary[Records, Ints]()
         self._open: dict[Key, Sums] = {}
         self._closed: dict[Key, tuple[int, Extent]] = {}
 
-    def add(self, points: Points) -> None:
-        cells = self.lattice.cells_of(points.latitude, points.longitude)
-        periods = _months(points.time) if self.by_month else np.zeros(len(cells), np.int64)
-        is_inside = cells != OUTSIDE
-        for period in np.unique(periods[is_inside]):
-            rows = is_inside & (periods == period)
-            key, part = Key(points.quantity, int(period)), points.select(rows)
-            sums = sums_of(cells[rows], part.values, QUANTITIES[key.name])
-            self._open[key] = added(self._open[key], sums) if key in self._open else sums
-            self.counts[key.name] += len(part.time)
-            self.first, self.last = min(self.first, part.time[0]), max(self.last, part.time[-1])
+    def add(self, batch: Iterable[Points]) -> None:
+        """No point may be earlier than those of the batch before."""
+        crossings = defaultdict[Key, list[Sums]](list)
+        for points in batch:
+            inside = points.select(self.cells_of(points) != OUTSIDE)
+            for period, part in self._by_period(inside) if len(inside.rows) else ():
+                time = part.time
+                crossings[Key(part.quantity, period)].append(crossings_of(self.cells_of(part), time, part.values))
+                self.counts[part.quantity] += len(time)
+                self.first, self.last = min(self.first, time[0]), max(self.last, time[-1])
+
+        for key, new in crossings.items():
+            self._open[key] = added(self._open.get(key, no_sums()), new)
+
+    def cells_of(self, points: Points) -> Ints:
+        records = points.records
+        if records not in self._cells:
+            self._cells[records] = self.lattice.cells_of(records.latitude, records.longitude)
+        return self._cells[records][points.rows]
+
+    def _by_period(self, points: Points) -> list[tuple[int, Points]]:
+        first, last = _months(points.time[[0, -1]]) if self.by_month else (0, 0)
+        if first == last:
+            return [(int(first), points)]
+        months = _months(points.time)
+        return [(int(month), points.select(months == month)) for month in np.unique(months)]
 
     def close_before(self, time: float) -> None:
         """Move to disk the periods that end before this time; all of them if it is infinite."""

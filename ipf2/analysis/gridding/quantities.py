@@ -1,96 +1,105 @@
-"""What can be gridded, and how each quantity is taken from a track."""
+"""What can be gridded, and what the file says of each quantity and its two errors."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
 
-from ipf2.analysis.points import Values
-from ipf2.core.flags import Model, Surface, SurfaceClass, has
-from ipf2.core.table import Bools, Floats
-from ipf2.core.track import Track
-from ipf2.settings.config import Config
-from ipf2.settings.parsing import parse_yaml
+class Cover(NamedTuple):
+    """What an error counts, in words, and the settings of `cell_errors` that go into it."""
+
+    text: str
+    settings: tuple[str, ...]
 
 
 class Quantity(NamedTuple):
-    """All are in metres. The stated errors of a cell are combined as (Σσ⁻²)^−½ if `as_awi`, and else as √Σσ² / n.
-
-    Where none is stated, the scatter in the cell stands in, and is taken to be at least `least_scatter_m`.
-    """
+    """`left_out` is in neither error. Where no noise is stated, it is taken to be at least `least_scatter`."""
 
     long_name: str
-    standard_name: str = ""
-    as_awi: bool = False
-    least_scatter_m: float = 0.0
+    standard_name: str
+    of_pass: Cover
+    systematic: Cover
+    left_out: str
+    units: str = "m"
+    least_scatter: float = 0.0
+
+    @property
+    def is_of_floes(self) -> bool:
+        """Real floes scatter by twice what their speckle explains."""
+        return self.of_pass == _SEA_SURFACE
 
 
 SEA_LEVEL = "sea_level_anomaly"
 ABOVE_GEOID = "sea_level_above_geoid"  # summed apart; it stands in only if no anomaly is from a mean sea surface
+
+_SEA_SURFACE = Cover("the sea surface between the leads", ("least_sea_surface_m", "unstated_sea_surface_m"))
+_ORBIT = Cover("the orbit and the corrections", ("pass_height_m",))
+_ROUGHNESS = Cover("the retracker's dependence on the floes' roughness", ("diffuse_freeboard_m", "other_freeboard_m"))
+_UNDER_SNOW = Cover(
+    f"{_ROUGHNESS.text}, how far the radar penetrates the snow, and the snow's depth and density",
+    (*_ROUGHNESS.settings, "penetration_share"),
+)
+_SEA_LEVEL = Quantity(
+    "sea level above the mean sea surface",
+    "sea_surface_height_above_mean_sea_level",
+    _ORBIT,
+    Cover("the bias of the retracker on water", ("sea_level_m",)),
+    "the errors of the surface that it is measured from, of the sea-state bias, and of the altimeter's own range",
+)
+
 QUANTITIES = {
-    "radar_freeboard": Quantity("radar freeboard", as_awi=True),
-    "sea_ice_thickness": Quantity("sea-ice thickness", "sea_ice_thickness", as_awi=True),
-    SEA_LEVEL: Quantity("sea level above the mean sea surface", "sea_surface_height_above_mean_sea_level"),
-    # Smoothed and 1 Hz waves show no scatter. Single echoes have 0.24 m on our LRM pass and 0.41 m on our SAR pass.
-    "wave_height": Quantity("significant wave height", "sea_surface_wave_significant_height", least_scatter_m=0.25),
-    "height_less_dem": Quantity("height less the DEM"),
-    "lake_level": Quantity("lake level above the geoid"),
-    ABOVE_GEOID: Quantity("sea level above the geoid", "sea_surface_height_above_geoid"),
+    "radar_freeboard": Quantity(
+        "radar freeboard", "", _SEA_SURFACE, _ROUGHNESS, "where in the snow the echo comes from"
+    ),
+    "sea_ice_thickness": Quantity(
+        "sea-ice thickness",
+        "sea_ice_thickness",
+        _SEA_SURFACE,
+        _UNDER_SNOW._replace(text=f"the density of the ice, {_UNDER_SNOW.text}"),
+        "thin ice that is taken for leads, and flooded snow",
+    ),
+    SEA_LEVEL: _SEA_LEVEL,
+    "wave_height": Quantity(
+        "significant wave height",
+        "sea_surface_wave_significant_height",
+        Cover("the fit's bias in the sea of that day", ("pass_wave_height_m", "pass_sarin_wave_height_m")),
+        Cover("the choice of the fit", ("wave_height_m",)),
+        "any bias against buoys",
+        # Smoothed and 1 Hz waves show no scatter. Single echoes have 0.24 m on our LRM pass and 0.41 m on our SAR pass.
+        least_scatter=0.25,
+    ),
+    "height_less_dem": Quantity(
+        "height less the DEM",
+        "",
+        _ORBIT,
+        Cover("the depth in the snow at which the retracker finds the surface", ("land_height_m",)),
+        "the DEM's own error, and an error of the slope that neighbours share",
+    ),
+    "lake_level": Quantity(
+        "lake level above the geoid",
+        "",
+        _ORBIT,
+        Cover("the bias of the retracker on a lake", ("lake_level_m",)),
+        "the geoid's error, ice on the lake, and the bias of a threshold retracker in older products and ESA's",
+    ),
+    "ice_freeboard": Quantity(
+        "freeboard of the ice under the snow", "sea_ice_freeboard", _SEA_SURFACE, _UNDER_SNOW, "flooded snow"
+    ),
+    "snow_depth": Quantity(
+        "depth of snow on sea ice",
+        "surface_snow_thickness",
+        Cover("the day of the month on which it came", ("pass_snow_depth_m",)),
+        Cover("the error of the snow's grid or climatology and of the ice type, as the products state it", ()),
+        "any trend since the years of a climatology",
+    ),
+    "sea_ice_concentration": Quantity(
+        "sea-ice concentration",
+        "sea_ice_area_fraction",
+        Cover("the noise of that day's grid", ("pass_concentration_share",)),
+        Cover("the choice of the radiometer's algorithm", ("concentration_share",)),
+        "melt ponds, and land in the radiometer's view",
+        units="1",
+    ),
+    ABOVE_GEOID: _SEA_LEVEL._replace(
+        long_name="sea level above the geoid", standard_name="sea_surface_height_above_geoid"
+    ),
 }
 NAMES = tuple(name for name in QUANTITIES if name != ABOVE_GEOID)
-
-_COLUMNS = """surface surface_class model_errors height height_uncertainty
-    geoid mss anomaly dem_height wave_height freeboard freeboard_uncertainty thickness thickness_uncertainty ice_density
-    height_valid wave_height_valid freeboard_valid thickness_valid"""
-COLUMNS = frozenset(_COLUMNS.split())
-_WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
-
-
-class _Densities(NamedTuple):
-    """Those with which a track's thickness was computed, under the names of their settings."""
-
-    water_density_kg_per_m3: float
-    ice_density_kg_per_m3: float  # for a track that has no column of it
-
-
-def values_of(track: Track, config: Config) -> dict[str, Values]:
-    none, unknown = np.zeros(len(track)), np.full(len(track), np.nan)
-
-    def of_height(value: Floats, rows: Bools) -> Values:
-        return Values(np.where(rows, value, np.nan), track.height_valid, track.height_uncertainty, none)
-
-    # ESA's shorter L2 has no anomaly, and the `iodd` record no mean sea surface.
-    anomaly = np.where(np.isnan(track.mss), track.anomaly, track.height - track.mss)
-    is_water = (track.surface == Surface.OCEAN) & np.isin(track.surface_class, _WATER)
-    on_geoid = has(track.model_errors, Model.MSS)
-    return {
-        "radar_freeboard": Values(track.freeboard, track.freeboard_valid, track.freeboard_uncertainty, none),
-        "sea_ice_thickness": _thickness(track, config),
-        SEA_LEVEL: of_height(anomaly, is_water & ~on_geoid),
-        "wave_height": Values(track.wave_height, track.wave_height_valid, unknown, none),
-        "height_less_dem": of_height(track.height - track.dem_height, track.surface >= Surface.ICE),
-        "lake_level": of_height(track.height - track.geoid, track.surface == Surface.LAKE),
-        ABOVE_GEOID: of_height(anomaly, is_water & on_geoid),
-    }
-
-
-@lru_cache(maxsize=8)
-def _densities(configuration: str, otherwise: _Densities) -> _Densities:
-    """Those that a product was made with, if it tells them."""
-    try:
-        stored = parse_yaml(configuration)["sea_ice"]
-        return _Densities._make(float(stored[key]) for key in _Densities._fields)
-    except (ValueError, LookupError, TypeError):
-        return otherwise
-
-
-def _thickness(track: Track, config: Config) -> Values:
-    """Split the stated error. The freeboard's part is random; the rest, from the snow and the densities, is shared."""
-    usual = _Densities(config.sea_ice.water_density_kg_per_m3, config.sea_ice.ice_density_kg_per_m3)
-    densities = _densities(track.header.configuration, usual)
-
-    water = densities.water_density_kg_per_m3
-    ice = np.where(np.isnan(track.ice_density), densities.ice_density_kg_per_m3, track.ice_density)
-    random = track.freeboard_uncertainty * water / (water - ice)
-    shared = np.sqrt(np.maximum(track.thickness_uncertainty**2 - random**2, 0))
-    return Values(track.thickness, track.thickness_valid, random, shared)

@@ -2,10 +2,8 @@ import json
 import shutil
 import sys
 import zipfile
-from functools import cache
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 import pytest
 import rasterio
@@ -15,12 +13,12 @@ from pyproj import Transformer
 import ipf2
 from ipf2.analysis.copies import Waiting
 from ipf2.analysis.gridding.quantities import NAMES
-from ipf2.core.flags import Mode, Model, Surface, SurfaceClass
-from ipf2.core.time import parse_time
+from ipf2.core.flags import Model, Surface, SurfaceClass
 from ipf2.formats.hdf5.reading import ProductFile
 from scripts.studies import data
 from scripts.studies.plain_grid import binned
 from tests.support import l1b
+from tests.support.gridding import gridded, only, product
 from tests.support.grids import models, netcdf_grid
 from tests.support.running import ROOT, products, spawn
 
@@ -29,74 +27,30 @@ RELEASED = sorted(
 )
 
 
-@cache
-def template():
-    return ipf2.process(l1b.echoes(Mode.SAR), "sea-ice").select(slice(4))
-
-
-def product(start="2020-03-10T00:00:00", version=1, **columns):
-    """Four valid floes at one place, unless `columns` say otherwise."""
-    time = parse_time(start) + 0.05 * np.arange(4)
-    plain = {"latitude": 80.1, "longitude": 30.1, "surface_class": SurfaceClass.FLOE, "model_errors": 0}
-    plain |= {"freeboard": 0.2, "freeboard_uncertainty": 0.1, "freeboard_status": 0, "thickness": np.nan}
-    plain |= {"height_valid": True, "freeboard_valid": True, "thickness_valid": False, "height": 20.0, "mss": 20.0}
-    values = {name: np.array(np.broadcast_to(value, 4)) for name, value in (plain | columns).items()}
-    values["slot_height"] = np.column_stack([values["height"]] * 3)
-    track = template().replace(time=time, block_time=np.full(4, time[0]), **values)
-    path = ipf2.write(track, f"l2/{start[:10]}-{version}.nc")
-    with netCDF4.Dataset(path, "a") as dataset:
-        dataset.product_name = f"{dataset.product_name[:52]}{version:03}"
-    return path
-
-
-def gridded(inputs="l2", **options):
-    return xarray.load_dataset(ipf2.grid(inputs, "grid.nc", **options).path)
-
-
-def only(grid, name):
-    """The mean, count and error of the one cell that has values."""
-    (place,) = np.argwhere(grid[f"{name}_count"].values)
-    return [grid[name + ending].values[tuple(place)] for ending in ("", "_count", "_uncertainty")]
-
-
 def counts(grid):
     return {name: int(grid[f"{name}_count"].sum()) for name in NAMES}
 
 
 def test_the_mean_is_plain_and_of_valid_values_only():
     product(freeboard=[0.1, 0.2, 0.6, 2.0], freeboard_valid=[1, 1, 1, 0], freeboard_uncertainty=[0.1, 0.1, 0.2, 0.01])
-    assert only(gridded(), "radar_freeboard") == pytest.approx([0.3, 3, 1 / 15])
+    assert only(gridded(), "radar_freeboard") == pytest.approx([0.3, 3, np.hypot(0.07**0.5 / 3**0.5, 0.02)])
 
 
 def test_the_scatter_stands_in_for_errors_that_are_not_stated():
     product(freeboard=[0.1, 0.1, 0.3, 0.3], freeboard_uncertainty=[0.1, 0.1, 0.1, np.nan])
-    assert only(gridded(), "radar_freeboard") == pytest.approx([0.2, 4, 0.1 / np.sqrt(3)])
+    assert only(gridded(), "radar_freeboard") == pytest.approx([0.2, 4, np.hypot(0.1 / np.sqrt(3), 0.02)])
 
 
 def test_a_cell_needs_two_values_unless_told_otherwise():
     product(freeboard_valid=[1, 0, 0, 0])
     assert only(gridded(), "radar_freeboard") == pytest.approx([np.nan, 1, np.nan], nan_ok=True)
-    assert only(gridded(min_count=1), "radar_freeboard") == pytest.approx([0.2, 1, 0.1])
-
-
-def test_only_the_freeboards_share_of_the_thickness_error_averages_down():
-    """Without any error of the snow or the densities, processing gives that share alone."""
-    echoes, none = l1b.echoes(Mode.SAR), ("snow_depth_m", "snow_density_kg_per_m3", "ice_density_kg_per_m3")
-    dense = {"sea_ice.water_density_kg_per_m3": 1040}
-    full = ipf2.process(echoes, "sea-ice", settings=dense).valid("thickness")
-    exact = {f"uncertainty.{key}": 0 for key in none} | {"uncertainty.by_ice_type": False}
-    alone = ipf2.process(echoes, "sea-ice", settings=dense | exact)
-    random = alone.valid("thickness").thickness_uncertainty
-    shared = np.sqrt(full.thickness_uncertainty**2 - random**2).mean()
-    expected = [full.thickness.mean(), len(full), np.hypot(shared, np.sum(random**-2.0) ** -0.5)]
-    grid = gridded(ipf2.write(full, "l2"), spacing=1e6)
-    assert only(grid, "sea_ice_thickness") == pytest.approx(expected, rel=0.002)
+    assert only(gridded(min_count=1), "radar_freeboard") == pytest.approx([0.2, 1, np.hypot(0.1, 0.02)])
 
 
 def test_sea_level_is_of_leads_and_open_water_and_never_of_floes():
     classes = [SurfaceClass.LEAD, SurfaceClass.SAR_OCEAN, SurfaceClass.FLOE, SurfaceClass.SAR_UNDEFINED]
     product(surface_class=classes, height=[20.1, 20.3, 21, 22], height_uncertainty=[0.03, 0.04, 1, 1])
-    assert only(gridded(), "sea_level_anomaly") == pytest.approx([0.2, 2, 0.025])
+    assert only(gridded(), "sea_level_anomaly") == pytest.approx([0.2, 2, np.hypot(0.025, 0.03)])
 
 
 def test_anomalies_from_the_geoid_are_labelled_and_never_mixed_with_others(caplog):
@@ -113,7 +67,7 @@ def test_anomalies_from_the_geoid_are_labelled_and_never_mixed_with_others(caplo
 def test_height_less_the_dem_is_of_land_only():
     surface = [Surface.ICE, Surface.LAND, Surface.OCEAN, Surface.ICE]
     product(surface=surface, dem_height=[19, 18, 0, np.nan], height_uncertainty=0.2)
-    assert only(gridded(), "height_less_dem") == pytest.approx([1.5, 2, 0.2 / np.sqrt(2)])
+    assert only(gridded(), "height_less_dem") == pytest.approx([1.5, 2, np.hypot(0.2 / np.sqrt(2), 0.03)])
 
 
 def test_months_are_those_of_utc_and_have_bounds():
@@ -190,7 +144,7 @@ def test_a_lake_is_gridded_above_the_geoid_and_not_as_sea_level():
     lake = {"surface": Surface.LAKE, "surface_class": SurfaceClass.LRM_OCEAN, "geoid": -40.0, "height_uncertainty": 0.1}
     product(height=[460.0, 460.2, 460.4, 480.0], height_valid=[True, True, True, False], **lake)
     grid = gridded()
-    assert only(grid, "lake_level") == pytest.approx([500.2, 3, 0.1 / np.sqrt(3)])
+    assert only(grid, "lake_level") == pytest.approx([500.2, 3, np.hypot(0.1 / np.sqrt(3), 0.03)])
     assert not grid.sea_level_anomaly_count.any() and not grid.height_less_dem_count.any()
 
 
@@ -265,6 +219,10 @@ def agrees_with_a_whole_reading(path):
     at_sea = track.height_valid & is_water & (track.surface == Surface.OCEAN)
     on_lake = track.height_valid & (track.surface == Surface.LAKE)
     expected = track.freeboard_valid, track.thickness_valid, at_sea, track.wave_height_valid, on_land, on_lake
+    snow = track.freeboard_valid & np.isfinite(track.snow_depth)
+    ice = np.where(np.isnan(track.ice_freeboard), track.freeboard + track.snow_delay, track.ice_freeboard)
+    is_ice = track.thickness_valid | track.freeboard_valid & np.isnan(track.thickness) & (ice >= -0.25) & (ice <= 2.25)
+    expected += is_ice, snow, track.height_valid & (track.surface == Surface.OCEAN) & np.isfinite(track.concentration)
     return result.values == {name: rows.sum() for name, rows in zip(NAMES, expected, strict=True)}
 
 
