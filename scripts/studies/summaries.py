@@ -85,10 +85,11 @@ _ERRORS = [
         "simulation alone",
     ),
     (
-        "[The mean of a grid's cell](grids-and-maps.md)",
+        "[The mean of a grid's cell](validation/cell-errors.md)",
         "stated in the grid",
-        "that of its values, which does not average down and is not stated",
-        "the arithmetic, beside SciPy's",
+        "stated in the grid. Together they cover {covered_cells[`default`, 3 cm planted, `radar_freeboard`]} of cells "
+        "of freeboard, and {covered_cells[`sea-ice`, 3 cm planted, `radar_freeboard`]} with `sea-ice`",
+        "simulated passes; halves of one real pass",
     ),
     ("Wind speed, and the sea-state bias", "unknown", "unknown", "published formulas alone"),
 ]

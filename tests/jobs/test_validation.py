@@ -9,6 +9,7 @@ import ipf2
 from scripts.studies import (
     against_esa,
     against_truth,
+    cell_errors,
     grids,
     ice_thickness,
     kernel_speed,
@@ -153,6 +154,24 @@ def test_sea_level_does_not_jump_with_the_mode():
 def test_tfmras_freeboard_bias_grows_with_the_roughness_of_the_floes():
     smooth, _, usual, by_default, rough, _ = (figure.value for figure in check(sea_level.rough_floes))
     assert 0 < smooth < usual - 2 < rough - 6 and abs(by_default) < 3
+
+
+def test_the_errors_of_a_cell_cover_its_true_error():
+    check(cell_errors.covered_cells)
+
+
+@pytest.mark.real
+def test_halves_of_a_real_pass_agree_within_their_errors():
+    check(cell_errors.halves)
+
+
+@pytest.mark.real
+def test_the_terms_of_a_cells_error_are_those_that_real_files_show():
+    _, of_land, of_algorithm, of_day = (figure.value for figure in check(cell_errors.cell_terms))
+    terms = ipf2.load_config().cell_errors
+    expected = of_land / 2**0.5, of_algorithm / 100 / 2**0.5, of_day / 100
+    found = terms.land_height_m, terms.concentration_share, terms.pass_concentration_share
+    assert found == pytest.approx(expected, abs=0.005)
 
 
 @pytest.mark.real
