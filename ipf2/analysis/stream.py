@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.analysis.copies import Waiting
-from ipf2.analysis.inputs import Inputs
+from ipf2.analysis.inputs import Entry, Inputs
 from ipf2.analysis.points import Points, Records, Values
 from ipf2.core.errors import InputError
 from ipf2.core.stopping import raise_if_stopped
@@ -27,17 +27,31 @@ class Batch(NamedTuple):
 
 
 def valid_points(
-    inputs: Inputs, columns: Collection[str], values_of: ValuesOf, progress: Progress | None = None
+    inputs: Inputs,
+    columns: Collection[str],
+    values_of: ValuesOf,
+    progress: Progress | None = None,
+    on_read: Callable[[list[Points]], None] | None = None,
 ) -> Iterator[Batch]:
-    """A batch for each product. `values_of` takes the quantities from a track, of which it may use the `columns`."""
+    """A batch for each product. `values_of` takes the quantities from a track, of which it may use the `columns`.
+
+    `on_read` is shown each product's points, valid or not, before any gives way to a better copy.
+    """
     entries, window_s = inputs.entries, inputs.config.product.duplicate_window_s
     waiting = Waiting(window_s)
+
+    def take(entry: Entry) -> None:
+        track, rank = inputs.read(entry, {*columns, *_ALWAYS_READ})
+        found = list(_points_of(track, values_of))
+        if on_read:
+            on_read(found)
+        for points in found:
+            waiting.add(points, rank)
+
     for done, entry in enumerate(entries, 1):
         raise_if_stopped()
         try:
-            track, rank = inputs.read(entry, {*columns, *_ALWAYS_READ})
-            for points in _points_of(track, values_of):
-                waiting.add(points, rank)
+            take(entry)
         except InputError as error:
             inputs.fail(error)
 

@@ -1,7 +1,7 @@
 """The function behind `ipf2 grid`."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +16,7 @@ from ipf2.analysis.gridding.values import COLUMNS, Named, values_of
 from ipf2.analysis.inputs import Inputs
 from ipf2.analysis.maps.cells import lattices_of
 from ipf2.analysis.maps.writing import check_target
+from ipf2.analysis.points import Points
 from ipf2.analysis.stream import valid_points
 from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.finding.library import Library
@@ -83,7 +84,8 @@ def grid(
 
     The variables are `radar_freeboard`, `ice_freeboard`, `sea_ice_thickness`, `snow_depth`, `sea_level_anomaly`,
     `wave_height`, `height_less_dem` and `lake_level`, in metres, and `sea_ice_concentration`, from 0 to 1. Each has a
-    `_count`, an `_uncertainty` and a `_systematic_uncertainty`.
+    `_count`, an `_uncertainty` and a `_systematic_uncertainty`. The file records the inputs' releases and settings,
+    and a warning tells if those differ in a way that moves a quantity.
 
     Parameters
     ----------
@@ -155,9 +157,8 @@ def grid(
         _warn_of_values_outside(census.values - layers.counts.total(), layers, maps)
 
         sources = {name: name for name in NAMES} | {SEA_LEVEL: _sea_level_source(layers.counts)}
-        cells = write_means(
-            part, layers, sources, min_count, chosen.cell_errors, {"inputs_not_used": len(products.failures)}
-        )
+        _warn_of_discord(layers, sources)
+        cells = write_means(part, layers, sources, min_count, chosen.cell_errors, len(products.failures))
 
     values = {name: layers.counts[source] for name, source in sources.items()}
     return Gridded(target, layers.lattice.name, values, cells, products.failures, grids)
@@ -174,11 +175,16 @@ def _sum_up(
         census.count(track)
         return values_of(track, inputs.config)
 
-    for batch in valid_points(inputs, COLUMNS, quantities, progress):
+    def note(product: list[Points]) -> None:
+        for layers in maps:
+            layers.note(product)
+
+    for batch in valid_points(inputs, COLUMNS, quantities, progress, note):
         census.values += sum(len(points.rows) for points in batch.points)
         for layers in maps:
             layers.add(batch.points)
             layers.close_before(batch.complete_before)
+        del batch  # or it would stay in memory while the next product is read
 
     for problem in dems.problems.values() if dems else ():
         inputs.fail(problem)
@@ -192,6 +198,15 @@ def _warn_of_values_outside(outside: int, layers: Layers, maps: Sequence[Layers]
         log.warning("%d valid values of the %s are left out; grid them with --hemisphere %s", count, side, side)
     if outside:
         log.warning("%d valid values lie outside the grid (%s), and are left out", outside, layers.lattice.name)
+
+
+def _warn_of_discord(layers: Layers, sources: Mapping[str, str]) -> None:
+    spoiled = defaultdict[str, list[str]](list)
+    for name, source in sources.items():
+        spoiled[layers.provenance.discord(name, source)].append(name)
+    for cause, names in spoiled.items():
+        if cause:
+            log.warning("%s: the inputs were not made alike, so grid them apart: %s", ", ".join(names), cause)
 
 
 def _sea_level_source(counts: Counter[str]) -> str:

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from ipf2.analysis.gridding.sums import Sums, added, crossings_of, no_sums
 from ipf2.analysis.maps.cells import OUTSIDE, Extent, Lattice, extent_of
 from ipf2.analysis.points import Points, Records
+from ipf2.analysis.provenance import Provenance
+from ipf2.core.flags import Mode
 from ipf2.core.table import Ints
 from ipf2.core.time import LATEST, utc_datetimes
 from ipf2.storage.spool import Spool
@@ -28,11 +30,18 @@ class Layers:
     def __init__(self, lattice: Lattice, by_month: bool, spool: Spool) -> None:
         self.lattice, self.by_month = lattice, by_month
         self.counts = Counter[str]()
+        self.provenance = Provenance()
         self.first, self.last = math.inf, -math.inf
         self._spool = spool
         self._cells = WeakKeyDictionary[Records, Ints]()
         self._open: dict[Key, Sums] = {}
         self._closed: dict[Key, tuple[int, Extent]] = {}
+
+    def note(self, product: Sequence[Points]) -> None:
+        """Put a product on record, if it has valid values on this map."""
+        modes = {each.quantity: each.mode[each.values.valid & (self.cells_of(each) != OUTSIDE)] for each in product}
+        if found := {name: [mode for mode in Mode if int(mode) in used] for name, used in modes.items() if len(used)}:
+            self.provenance.note(product[0].records.header, found)
 
     def add(self, batch: Iterable[Points]) -> None:
         """No point may be earlier than those of the batch before."""

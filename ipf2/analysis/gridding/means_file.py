@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,16 +18,20 @@ def write_means(
     sources: Mapping[str, str],
     min_count: int,
     terms: CellErrorsConfig,
-    attributes: Mapping[str, Any],
+    unused: int,
 ) -> dict[str, int]:
-    """`sources` names the quantity that fills each variable. Returns the number of means in each."""
+    """`sources` names the quantity that fills each variable, and `unused` counts the inputs that failed.
+
+    Returns the number of means in each variable.
+    """
     quantities = list(sources.values())
     periods, filled = layers.periods(quantities), dict.fromkeys(sources, 0)
     frame = Frame(layers.lattice, layers.extent(quantities), layers.bounds(periods), (layers.first, layers.last))
+    attributes = {"min_count": np.int32(min_count), "inputs_not_used": unused, **layers.provenance.attributes()}
 
-    with new_map(path, frame, "grid", {"min_count": np.int32(min_count), **attributes}) as file:
+    with new_map(path, frame, "grid", attributes) as file:
         for name, source in sources.items():
-            _declare(file, name, QUANTITIES[source], terms)
+            _declare(file, name, QUANTITIES[source], terms, layers.provenance.discord(name, source))
             for step, period in enumerate(periods):
                 sums = layers.sums(Key(source, period))
                 means = means_of(sums, QUANTITIES[source], min_count)
@@ -41,7 +44,7 @@ def _variables(name: str) -> list[str]:
     return [name, f"{name}_count", f"{name}_uncertainty", f"{name}_systematic_uncertainty"]
 
 
-def _declare(file: MapFile, name: str, quantity: Quantity, terms: CellErrorsConfig) -> None:
+def _declare(file: MapFile, name: str, quantity: Quantity, terms: CellErrorsConfig, discord: str) -> None:
     mean = {
         "long_name": quantity.long_name,
         "units": quantity.units,
@@ -70,6 +73,8 @@ def _declare(file: MapFile, name: str, quantity: Quantity, terms: CellErrorsConf
             f"Add it to {name}_uncertainty in quadrature. Neither covers {quantity.left_out}."
         ),
     }
+    if discord:
+        mean["input_warning"] = f"The inputs were not made alike: {discord}."
     if quantity.standard_name:
         mean["standard_name"] = quantity.standard_name
         random["standard_name"] = f"{quantity.standard_name} standard_error"

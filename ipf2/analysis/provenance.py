@@ -1,0 +1,134 @@
+"""How the inputs of an analysis were made, and which of them should not be averaged together."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import yaml
+
+from ipf2.analysis.influence import MEASURED, MOVED_BY_GRID, differences
+from ipf2.analysis.stored_settings import config_file_of, flattened, settings_of
+from ipf2.auxiliary.kinds import KINDS
+from ipf2.core.header import Header
+from ipf2.core.time import MONTHS
+from ipf2.settings.config import default_config
+from ipf2.settings.printing import to_yaml
+
+MOST_NAMED = 1000  # products; their names then fit in one attribute of 64 kB
+_MOST_KEYS_NAMED = 4
+_DATE = re.compile(r"\d+|(?<![a-z])(" + "|".join(f"{month}|{month[:3]}" for month in MONTHS) + ")(?![a-z])", re.I)
+
+
+class _Recipe(NamedTuple):
+    """What tells one way of making products from another. `grids` has the names for each kind of `MOVED_BY_GRID`."""
+
+    release: str
+    configuration: str
+    digest: str
+    settings: str  # as text, so that it can be hashed; empty if the products do not store them
+    grids: tuple[frozenset[str], ...]
+
+
+@dataclass
+class _Group:
+    """The products of one recipe, and the modes in which they gave each quantity."""
+
+    recipe: _Recipe
+    settings: Mapping[str, Any]
+    first: str
+    products: int = 0
+    modes: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+
+    def __str__(self) -> str:
+        return f"{self.first} ({self.recipe.configuration or self.recipe.release})"
+
+
+class Provenance:
+    """Its memory grows with the ways in which the products were made, and not with their number."""
+
+    def __init__(self) -> None:
+        self._groups: dict[_Recipe, _Group] = {}
+        self._names: list[str] = []
+
+    def note(self, header: Header, modes: Mapping[str, Collection[int]]) -> None:
+        """A product has valid values of these quantities, each in these modes."""
+        recipe = _recipe_of(header)
+        group = self._groups.setdefault(recipe, _Group(recipe, settings_of(header), header.name))
+        group.products += 1
+        for quantity, found in modes.items():
+            group.modes[quantity].update(found)
+        if len(self._names) < MOST_NAMED:
+            self._names.append(header.name)
+
+    def attributes(self) -> dict[str, str]:
+        groups = self._groups.values()
+        unnamed = sum(group.products for group in groups) - len(self._names)
+        return {
+            "input_releases": ", ".join(dict.fromkeys(group.recipe.release for group in groups)),
+            "input_settings": yaml.safe_dump(list(map(_described, groups)), sort_keys=False),
+            "input_products": "\n".join(self._names + [f"and {unnamed} more"] * bool(unnamed)),
+        }
+
+    def discord(self, quantity: str, summed_as: str) -> str:
+        """How two of the inputs differ in what moves a quantity; empty if none do. Its values were `summed_as` this."""
+        for one, other in combinations((each for each in self._groups.values() if summed_as in each.modes), 2):
+            if causes := list(_causes(quantity, one, other, (one.modes[summed_as], other.modes[summed_as]))):
+                return f"{one} and {other} differ in {', and in '.join(causes)}"
+        return ""
+
+
+def _recipe_of(header: Header) -> _Recipe:
+    file, settings = config_file_of(header), settings_of(header)
+    return _Recipe(
+        release=header.software if header.is_ours else f"ESA Baseline {header.baseline}",
+        configuration=file.name if file else "",
+        digest=file.digest if file else "",
+        settings=repr(settings) if settings else "",
+        grids=tuple(_grids_of(header, kind) for kind in MOVED_BY_GRID),
+    )
+
+
+def _grids_of(header: Header, kind: str) -> frozenset[str]:
+    """The days and months of one series of snow get one name."""
+    names = (each.name for each in header.references if each.role == KINDS[kind].role and header.is_ours)
+    is_dated = kind == "snow"
+    return frozenset(
+        _DATE.sub("*", n) if is_dated and not n.startswith(("warren_1999", "constant_")) else n for n in names
+    )
+
+
+def _causes(quantity: str, one: _Group, other: _Group, modes: tuple[set[int], set[int]]) -> Iterator[str]:
+    a, b = one.recipe, other.recipe
+    if a.release != b.release:
+        yield f"their releases ({a.release} and {b.release})"
+        return
+
+    if not (one.settings and other.settings):
+        is_same = a.digest == b.digest if a.digest and b.digest else a.configuration == b.configuration
+        if not is_same and quantity in MEASURED:
+            yield "their settings, which a binary product does not spell out"
+    elif keys := differences(quantity, (one.settings, other.settings), modes):
+        more = len(keys) - _MOST_KEYS_NAMED
+        yield ", ".join(keys[:_MOST_KEYS_NAMED]) + f" and {more} more settings" * (more > 0)
+
+    for (kind, moved), these, those in zip(MOVED_BY_GRID.items(), a.grids, b.grids, strict=True):
+        if quantity in moved and these and those and these.isdisjoint(those):
+            yield f"their {kind} ({min(these)} and {min(those)})"
+
+
+def _described(group: _Group) -> dict[str, Any]:
+    """Of the settings, those that are not today's defaults."""
+    recipe, usual = group.recipe, flattened(to_yaml(default_config()))
+    changed = {key: value for key, value in group.settings.items() if usual.get(key) != value}
+    return {
+        "products": group.products,
+        "first": group.first,
+        "release": recipe.release,
+        "configuration": recipe.configuration or "not stored",
+        "digest": recipe.digest or "not stored",
+        "settings": changed if group.settings else "not stored",
+        "grids": {kind: sorted(names) for kind, names in zip(MOVED_BY_GRID, recipe.grids, strict=True) if names},
+    }
