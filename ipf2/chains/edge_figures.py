@@ -52,9 +52,8 @@ def is_in_swell(echoes: Echoes, at_sea: Bools, figures: EdgeFigures, concentrati
 
     around = at_sea & (running_count(echoes.time, suspect, rules.ocean_half_window_s) > 0)
     power = echoes.power[around]
-    width = _edge_width_m(
-        _as_long_as_in_sar(power, measure_shape(power, config.sar.noise_bins)), echoes.echo_mode, config
-    )
+    cut = _as_long_as_in_sar(power, measure_shape(power, config.sar.noise_bins))
+    width = _edge_width_m(cut, echoes.echo_mode, config)
     usual_width = running_mean(echoes.time, echoes.time[around], width, rules.ocean_half_window_s)
     return np.asarray(suspect & (usual_width >= limits.min_edge_m))
 

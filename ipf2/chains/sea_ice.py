@@ -148,11 +148,9 @@ def _snow_depth(snow: Snow, share: Estimate, config: Config) -> Estimate:
     usual = np.where(np.isnan(snow.depth), np.nan, config.uncertainty.snow_depth_m)
     given = Estimate(snow.depth, np.where(np.isnan(snow.error), usual, snow.error))
     scaled = snow_on(share, given, snow.warren_weight * config.sea_ice.by_ice_type, config)
-    return (
-        with_stand_in(scaled, snow.is_stand_in, config)
-        if config.uncertainty.by_ice_type
-        else scaled._replace(error=usual)
-    )
+    if not config.uncertainty.by_ice_type:
+        return scaled._replace(error=usual)
+    return with_stand_in(scaled, snow.is_stand_in, config)
 
 
 def _age(time: Floats, latitude: Floats, longitude: Floats, models: Models, config: Config) -> _Age:

@@ -34,6 +34,8 @@ def product(start="2020-03-10T00:00:00", version=1, **columns):
 
 
 def gridded(inputs="l2", **options):
+    """In cells of 100 km unless the map is named, since those are written several times sooner."""
+    options = options if {"crs", "spacing"} & options.keys() else options | {"spacing": 1e5}
     return xarray.load_dataset(ipf2.grid(inputs, "grid.nc", **options).path)
 
 

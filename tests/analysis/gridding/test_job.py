@@ -181,7 +181,7 @@ def test_a_measurement_counts_once_among_l2_gdr_formats_and_archives(cli, simula
     xarray.testing.assert_allclose(gridded("out/netcdf/*I2_*"), once)
     waves = track.valid("wave_height")
     expected = binned(waves.latitude, waves.longitude, waves.wave_height, "mean")
-    np.testing.assert_allclose(gridded(gdr, min_count=1).wave_height[0], expected, rtol=1e-6)
+    np.testing.assert_allclose(gridded(gdr, min_count=1, spacing=None).wave_height[0], expected, rtol=1e-6)
     for form in ("iodd", "esa-c"):
         binary = gridded(f"out/{form}")
         for name in ("radar_freeboard", "sea_level_anomaly", "wave_height"):
