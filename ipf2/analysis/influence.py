@@ -40,8 +40,8 @@ _MODES = {
     r"(corrections.)?sar[._]": {Mode.SAR},
     r"(corrections.)?sarin[._]": {Mode.SARIN},
 }
-# The kinds of grid of which two are seldom alike, and what they move.
-MOVED_BY_GRID = {"mss": _LEVEL, "geoid": _LAKE, "snow": _SNOW}
+# A DEM is not among them, since its tiles differ.
+MOVED_BY_GRID = {"mss": _LEVEL, "geoid": _LAKE, "snow": _SNOW, "ice_type": _SNOW, "sic": {"sea_ice_concentration"}}
 
 
 def differences(

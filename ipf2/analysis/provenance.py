@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import yaml
 
 from ipf2.analysis.influence import MEASURED, MOVED_BY_GRID, differences
-from ipf2.analysis.stored_settings import config_file_of, flattened, settings_of
-from ipf2.auxiliary.kinds import KINDS
-from ipf2.core.header import Header
+from ipf2.analysis.stored_settings import config_files_of, flattened, settings_of
+from ipf2.auxiliary.kinds import DATED, KINDS
+from ipf2.core.header import Header, Reference
 from ipf2.core.time import MONTHS
 from ipf2.settings.config import default_config
 from ipf2.settings.printing import to_yaml
@@ -46,16 +46,34 @@ class _Group:
         return f"{self.first} ({self.recipe.configuration or self.recipe.release})"
 
 
+class _Files:
+    """The grids of one kind that were used. `clash` is a name that two different ones had."""
+
+    def __init__(self) -> None:
+        self.clash = ""
+        self._names: dict[str, str] = {}
+        self._digests: dict[str, str] = {}
+
+    def name_of(self, file: Reference) -> str:
+        """A copy gets the name under which its content was first met."""
+        if not file.digest:
+            return file.name
+        if self._digests.setdefault(file.name, file.digest) != file.digest:
+            self.clash = file.name
+        return self._names.setdefault(file.digest, file.name)
+
+
 class Provenance:
-    """Its memory grows with the ways in which the products were made, and not with their number."""
+    """Its memory grows with the ways in which products were made and with their grids, not with their number."""
 
     def __init__(self) -> None:
         self._groups: dict[_Recipe, _Group] = {}
         self._names: list[str] = []
+        self._files = {kind: _Files() for kind in MOVED_BY_GRID}
 
     def note(self, header: Header, modes: Mapping[str, Collection[int]]) -> None:
         """A product has valid values of these quantities, each in these modes."""
-        recipe = _recipe_of(header)
+        recipe = _recipe_of(header, tuple(self._grids_of(header, kind) for kind in MOVED_BY_GRID))
         group = self._groups.setdefault(recipe, _Group(recipe, settings_of(header), header.name))
         group.products += 1
         for quantity, found in modes.items():
@@ -74,30 +92,35 @@ class Provenance:
 
     def discord(self, quantity: str, summed_as: str) -> str:
         """How two of the inputs differ in what moves a quantity; empty if none do. Its values were `summed_as` this."""
-        for one, other in combinations((each for each in self._groups.values() if summed_as in each.modes), 2):
+        groups = [each for each in self._groups.values() if summed_as in each.modes]
+        for one, other in combinations(groups, 2):
             if causes := list(_causes(quantity, one, other, (one.modes[summed_as], other.modes[summed_as]))):
                 return f"{one} and {other} differ in {', and in '.join(causes)}"
+        for kind, files in self._files.items():
+            if groups and files.clash and quantity in MOVED_BY_GRID[kind]:
+                return f"the products differ in their {kind}, as two files that are both named {files.clash} do"
         return ""
 
+    def _grids_of(self, header: Header, kind: str) -> frozenset[str]:
+        used = (each for each in header.references if each.role == KINDS[kind].role and header.is_ours)
+        names = frozenset(_series_of(self._files[kind].name_of(each), kind) for each in used)
+        return names or frozenset(["none"] * (kind == "ice_type"))  # one is then assumed, which moves the snow too
 
-def _recipe_of(header: Header) -> _Recipe:
-    file, settings = config_file_of(header), settings_of(header)
+
+def _recipe_of(header: Header, grids: tuple[frozenset[str], ...]) -> _Recipe:
+    files, settings = config_files_of(header), settings_of(header)
     return _Recipe(
         release=header.software if header.is_ours else f"ESA Baseline {header.baseline}",
-        configuration=file.name if file else "",
-        digest=file.digest if file else "",
+        configuration=", then ".join(file.name for file in files),
+        digest=", then ".join(file.digest for file in files if file.digest),
         settings=repr(settings) if settings else "",
-        grids=tuple(_grids_of(header, kind) for kind in MOVED_BY_GRID),
+        grids=grids,
     )
 
 
-def _grids_of(header: Header, kind: str) -> frozenset[str]:
-    """The days and months of one series of snow get one name."""
-    names = (each.name for each in header.references if each.role == KINDS[kind].role and header.is_ours)
-    is_dated = kind == "snow"
-    return frozenset(
-        _DATE.sub("*", n) if is_dated and not n.startswith(("warren_1999", "constant_")) else n for n in names
-    )
+def _series_of(name: str, kind: str) -> str:
+    """The days and months of one series get one name."""
+    return _DATE.sub("*", name) if kind in DATED and not name.startswith(("warren_1999", "constant_")) else name
 
 
 def _causes(quantity: str, one: _Group, other: _Group, modes: tuple[set[int], set[int]]) -> Iterator[str]:

@@ -5,35 +5,46 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
+from msgspec import structs
+
 from ipf2.core.header import Header, Reference
-from ipf2.pipeline.configuration import presets
+from ipf2.pipeline.configuration import load_config, presets
 from ipf2.products.headers import CONFIG_ROLE
 from ipf2.settings.config import Config
 from ipf2.settings.parsing import parse_yaml
+from ipf2.settings.printing import to_yaml
 from ipf2.settings.switches import with_layer
 from ipf2.settings.tree import defaults, overlay, typed
-from ipf2.storage.files import read_bytes
-from ipf2.storage.resources import CONFIG_FOLDER
+from ipf2.storage.digest import digest
 
 _OF_THE_SECOND_PASS = ("sea_surface.", "sea_ice.water_density", "sea_ice.ice_density", "sea_ice.multi_year_density")
-_RETRACKER_BLOCKS = "retrackers."  # those of a plug-in can be read only with it
+_FREE_BLOCKS = ("retrackers.", "auxiliary.grids")  # a plug-in's can be read only with it, and a pattern may hold dots
+
+
+def config_files_of(header: Header) -> list[Reference]:
+    """The name and digest of the configuration of each of our jobs that gave it values, in turn.
+
+    A job that only joins products into a GDR changes none. ESA's L1b name a file of their own.
+    """
+    named = (each for each in header.references if each.role == CONFIG_ROLE and not each.name.startswith("CS_"))
+    files = list(named) if header.is_ours else []
+    return files if header.product_type.mode else files[:1]
 
 
 def settings_of(header: Header) -> dict[str, Any]:
-    """The text of each setting, by its dotted key. It is empty for ESA's products and the binary formats."""
+    """The text of each setting, by its dotted key. It is empty if they cannot be told."""
     return _settings(*_texts(header))
 
 
-def config_file_of(header: Header) -> Reference | None:
-    """The name and the digest of the configuration of our first job on it. ESA's L1b name a file of their own."""
-    ours = (each for each in header.references if each.role == CONFIG_ROLE and not each.name.startswith("CS_"))
-    return next(ours, None) if header.is_ours else None
-
-
-def config_of(header: Header, otherwise: Config) -> Config:
-    """The stored settings, but for those of each retracker; failing those, the preset that the header names."""
-    file = config_file_of(header)
-    return _config(*_texts(header), file.name.removesuffix(".yaml") if file else "") or otherwise
+def config_of(header: Header) -> Config:
+    """Without the retrackers' blocks. If it cannot be told, the floes' retracker in a product of ours has no name."""
+    if found := _config(*_texts(header)):
+        return found
+    if not header.is_ours:
+        return _preset("esa")
+    named = [name for file in config_files_of(header)[:1] for name in _parts(file) if name in presets()]
+    likely = _preset(*named)
+    return structs.replace(likely, sar=structs.replace(likely.sar, diffuse_retracker=""))
 
 
 def flattened(text: str) -> dict[str, Any]:
@@ -45,23 +56,47 @@ def flattened(text: str) -> dict[str, Any]:
 
 
 def _texts(header: Header) -> tuple[str, str]:
-    """Those of the first pass and of the second. A job that only joins products into a GDR changes no value."""
-    first = header.first_pass_configuration or header.configuration
-    return first, header.configuration if header.product_type.mode else first
+    """The YAML of the first pass and of the second. netCDF stores it, unless the first pass was a binary product."""
+    files = config_files_of(header)
+    if not files:
+        return "", ""
+
+    def text_of(file: Reference) -> str:
+        stored = (header.first_pass_configuration, header.configuration)
+        return next((text for text in stored if text and digest(text.encode()) == file.digest), "") or _shipped(file)
+
+    return text_of(files[0]), text_of(files[-1])
+
+
+@lru_cache(maxsize=16)
+def _shipped(file: Reference) -> str:
+    """The YAML of the presets that it names, unless its digest shows that the job had other settings."""
+    if not set(_parts(file)) <= set(presets()):
+        return ""
+    text = to_yaml(_preset(*_parts(file)))
+    return text if file.digest in ("", digest(text.encode())) else ""
+
+
+@lru_cache(maxsize=16)
+def _preset(*names: str) -> Config:
+    return load_config(*names)
+
+
+def _parts(file: Reference) -> list[str]:
+    return [name.removesuffix(".yaml") for name in file.name.split("+")]
 
 
 @lru_cache(maxsize=16)
 def _settings(first: str, second: str) -> dict[str, Any]:
+    if not (first and second):
+        return {}
     later = flattened(second) if first != second else {}
     return flattened(first) | {key: value for key, value in later.items() if key.startswith(_OF_THE_SECOND_PASS)}
 
 
 @lru_cache(maxsize=16)
-def _config(first: str, second: str, name: str) -> Config | None:
-    settings = _settings(first, second)
-    if not settings and name in presets():
-        settings = flattened(read_bytes(CONFIG_FOLDER / f"{name}.yaml").decode())
-    known = {key: value for key, value in settings.items() if not key.startswith((_RETRACKER_BLOCKS, "auxiliary."))}
+def _config(first: str, second: str) -> Config | None:
+    known = {key: value for key, value in _settings(first, second).items() if not key.startswith(_FREE_BLOCKS)}
     with suppress(ValueError):  # as from a later release
         return typed(with_layer(overlay(defaults(), defaults()), known), Config) if known else None
     return None

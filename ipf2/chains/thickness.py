@@ -46,10 +46,8 @@ def with_thickness(track: Track, config: Config) -> Track:
 
 def snow_error(track: Track, config: Config) -> Floats:
     """That which the track states, unless it states none or one error is set for all snow."""
-    stated, usual = (
-        track.snow_depth_uncertainty,
-        np.where(np.isnan(track.snow_depth), np.nan, config.uncertainty.snow_depth_m),
-    )
+    stated = track.snow_depth_uncertainty
+    usual = np.where(np.isnan(track.snow_depth), np.nan, config.uncertainty.snow_depth_m)
     if not config.uncertainty.by_ice_type:
         return usual
     return np.where(np.isnan(stated), _with_stand_in(usual, track, config), stated)
@@ -87,8 +85,7 @@ def _warren_depth(track: Track, config: Config) -> Floats:
     sources = {reference for reference in track.header.references if reference.role == KINDS["snow"].role}
     for way, reference in REFERENCES.items():
         if sources == {reference}:
-            depth = warren_snow(
-                track.time, track.latitude, track.longitude, structs.replace(config.sea_ice, warren=way)
-            ).depth
+            as_made = structs.replace(config.sea_ice, warren=way)
+            depth = warren_snow(track.time, track.latitude, track.longitude, as_made).depth
             return np.where(depth > 0, depth, np.nan)
     return np.full(len(track), np.nan)

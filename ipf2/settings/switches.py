@@ -11,15 +11,12 @@ _BOXES = {f"sar.discriminator.{key}" for key in DiscriminatorConfig.__struct_fie
     "sarin.ocean_min_stack_std_beams",
     "sarin.bins_before_peak",
 }
+_OF_THE_LINE = {"sea_surface.half_window_s", "sea_surface.extrapolate", "sea_surface.robust_iterations"}
 # Each switch, its value for the older method, and the keys of that method.
 _SWITCHES: tuple[tuple[str, Any, set[str]], ...] = (
     ("sea_ice.by_ice_type", False, {"sea_ice.warren_factor", "sea_ice.ice_density_kg_per_m3"}),
     ("sea_ice.warren", "esa", {"sea_ice.warren_min_latitude_deg", "sea_ice.warren_max_depth_m"}),
-    (
-        "sea_surface.method",
-        "line",
-        {f"sea_surface.{key}" for key in ("half_window_s", "extrapolate", "robust_iterations")},
-    ),
+    ("sea_surface.method", "line", _OF_THE_LINE),
     ("uncertainty.by_ice_type", False, {"uncertainty.snow_depth_m", "uncertainty.ice_density_kg_per_m3"}),
     ("sar.discriminator.rules", "esa", _BOXES),
     ("corrections.open_sea_as_lrm", False, {"corrections.sar_ocean", "corrections.sarin_ocean"}),

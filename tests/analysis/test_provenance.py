@@ -15,7 +15,7 @@ from scripts.studies import data
 from tests.support import l1b
 from tests.support.gridding import gridded
 from tests.support.grids import netcdf_grid
-from tests.support.running import ROOT
+from tests.support.running import ROOT, order, products
 
 FREEBOARDS = {"radar_freeboard", "ice_freeboard"}
 
@@ -87,8 +87,39 @@ def test_another_snow_or_mean_sea_surface_is_warned_of_and_another_day_of_one_is
     snows = [netcdf_grid(f"snow_201603{day:02}.nc", 0.2, "snow_depth") for day in (1, 20)]
     made(1, snow=snows, mss=netcdf_grid("dtu18.nc", level)), made(20, snow=snows, mss="dtu18.nc")
     assert mixed(crs=3413) == set()
-    made(10, snow=0.1, mss=netcdf_grid("dtu21.nc", level))
+    made(10, snow=0.1, mss=netcdf_grid("dtu21.nc", level + 0.1))
     assert mixed(crs=3413) == {"snow_depth", "ice_freeboard", "sea_level_anomaly"}
+
+
+def test_grids_are_told_apart_by_their_content_and_not_by_their_names():
+    level = ipf2.process(l1b.echoes(Mode.SAR)).height.mean()
+    made(1, mss=netcdf_grid("a/mss.nc", level)), made(2, mss=shutil.copy("a/mss.nc", "copy.nc"))
+    made(3, mss="copy.nc", snow=netcdf_grid("a/snow_march.nc", 0.1, "snow_depth"))
+    assert "sea_level_anomaly" not in mixed()
+    shutil.rmtree("l2")
+    made(4, mss="a/mss.nc", snow="a/snow_march.nc")
+    made(5, mss=netcdf_grid("b/mss.nc", level + 0.3), snow=netcdf_grid("b/snow_march.nc", 0.3, "snow_depth"))
+    assert mixed() == {"snow_depth", "ice_freeboard", "sea_level_anomaly"}
+
+
+@pytest.mark.parametrize(
+    ("aux", "moved"),
+    [
+        ({"ice_type": 3, "sic": 1}, {"snow_depth", "ice_freeboard"}),
+        ({"sic": 1}, {"snow_depth", "ice_freeboard"}),
+        ({"ice_type": 2, "sic": 0.8}, {"sea_ice_concentration"}),
+    ],
+)
+def test_another_ice_type_or_concentration_is_warned_of(aux, moved):
+    made(1, ice_type=2, sic=1), made(2, **aux)
+    assert mixed() == moved
+
+
+def test_a_binary_first_pass_does_not_hide_its_settings(cli):
+    first = order([l1b.saved(l1b.echoes(Mode.SAR))], "SIR_SAR_2A", {"format": "iodd"})
+    assert cli("run", first).code == 0 and cli("process", products()[0], "-o", "l2", "--config", "sea-ice").code == 0
+    made(1, "sea-ice")
+    assert "sar.diffuse_retracker" in gridded().radar_freeboard.input_warning
 
 
 def test_a_gdr_that_another_job_joined_has_the_settings_of_its_products(cli):
@@ -101,6 +132,7 @@ def test_an_earlier_release_is_warned_of(release):
     made(1, "sea-ice")
     shutil.copy(min((ROOT / f"tests/compatibility/release_{release}/products").glob("*GDR*.nc")), "l2")
     assert "radar_freeboard" in mixed(crs=3413)
+    assert all(isinstance(each["settings"], dict) for each in yaml.safe_load(gridded().input_settings))
 
 
 @pytest.mark.real

@@ -128,6 +128,21 @@ def test_a_merged_climatology_may_be_one_file_with_other_names_and_units():
     assert track.snow_depth == pytest.approx(0.75 * (0.2 + 0.1 * 15 / 29))
 
 
+@pytest.mark.parametrize("name", ["weight", "W99_Weight"])
+def test_the_weight_may_have_another_name_and_a_rounding_error(name):
+    (path,) = merged_climatology({3: 0.3}, 1.0000002).iterdir()
+    xarray.load_dataset(path).rename(w99_weight=name).to_netcdf(path)
+    assert floes("2016-03-15", KARA_SEA, snow=path, ice_type=2).snow_depth == pytest.approx(0.15)
+
+
+@pytest.mark.parametrize(("weight", "cause"), [(None, "it has no w99_weight"), (50, "w99_weight holds 50")])
+def test_a_merged_climatology_without_a_sound_weight_is_refused(cli, weight, cause):
+    (path,) = merged_climatology({3: 0.3}, weight or 1).iterdir()
+    xarray.load_dataset(path).drop_vars([] if weight else "w99_weight").to_netcdf(path)
+    ran = cli("process", l1b.saved(l1b.echoes(Mode.SAR)), "-o", "out", f"--aux=snow={path}")
+    assert ran.code == 1 and cause in ran.err and path.name in ran.err
+
+
 def test_a_part_of_a_merged_climatology_that_is_chosen_is_not_scaled():
     chosen = {"auxiliary.grids": {"snow": {"variable": "amsr2_snow_depth"}}}
     track = floes("2016-03-15", KARA_SEA, settings=chosen, snow=merged_climatology({3: 0.3}, 1), ice_type=2)

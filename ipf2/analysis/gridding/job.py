@@ -173,7 +173,7 @@ def _sum_up(
     def quantities(track: Track) -> Named:
         track = on_dem(track, dems, usage) if dems else track
         census.count(track)
-        return values_of(track, inputs.config)
+        return values_of(track, inputs.config.cell_errors)
 
     def note(product: list[Points]) -> None:
         for layers in maps:

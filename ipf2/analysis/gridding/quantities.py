@@ -32,16 +32,22 @@ ABOVE_GEOID = "sea_level_above_geoid"  # summed apart; it stands in only if no a
 
 _SEA_SURFACE = Cover("the sea surface between the leads", ("least_sea_surface_m", "unstated_sea_surface_m"))
 _ORBIT = Cover("the orbit and the corrections", ("pass_height_m",))
-_ROUGHNESS = Cover("the retracker's dependence on the floes' roughness", ("diffuse_freeboard_m", "other_freeboard_m"))
+_LACKING_BIAS = "in ESA's SAR of Baseline C, and with the preset esa on such L1b, the bias that it lacks"
+_ROUGHNESS = Cover(
+    f"{_LACKING_BIAS}; and the effect of the floes' roughness on their retracker, with the first setting "
+    "for the retracker diffuse and the second for any other or one that is not known",
+    ("diffuse_freeboard_m", "other_freeboard_m"),
+)
+_AS_MADE = "with the errors that the products were made with (the block uncertainty; see input_settings)"
 _UNDER_SNOW = Cover(
-    f"{_ROUGHNESS.text}, how far the radar penetrates the snow, and the snow's depth and density",
+    f"the snow's depth and density, {_AS_MADE}; how far the radar penetrates the snow; {_ROUGHNESS.text}",
     (*_ROUGHNESS.settings, "penetration_share"),
 )
 _SEA_LEVEL = Quantity(
     "sea level above the mean sea surface",
     "sea_surface_height_above_mean_sea_level",
     _ORBIT,
-    Cover("the bias of the retracker on water", ("sea_level_m",)),
+    Cover(f"{_LACKING_BIAS}; and the bias of the retracker on water", ("sea_level_m",)),
     "the errors of the surface that it is measured from, of the sea-state bias, and of the altimeter's own range",
 )
 
@@ -53,7 +59,7 @@ QUANTITIES = {
         "sea-ice thickness",
         "sea_ice_thickness",
         _SEA_SURFACE,
-        _UNDER_SNOW._replace(text=f"the density of the ice, {_UNDER_SNOW.text}"),
+        _UNDER_SNOW._replace(text=f"the density of the ice and {_UNDER_SNOW.text}"),
         "thin ice that is taken for leads, and flooded snow",
     ),
     SEA_LEVEL: _SEA_LEVEL,
@@ -87,7 +93,11 @@ QUANTITIES = {
         "depth of snow on sea ice",
         "surface_snow_thickness",
         Cover("the day of the month on which it came", ("pass_snow_depth_m",)),
-        Cover("the error of the snow's grid or climatology and of the ice type, as the products state it", ()),
+        Cover(
+            "the error of the snow's grid or climatology and of the ice type, as the products state it, "
+            "which is larger where the built-in snow is only a stand-in",
+            (),
+        ),
         "any trend since the years of a climatology",
     ),
     "sea_ice_concentration": Quantity(

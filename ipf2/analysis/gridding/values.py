@@ -25,9 +25,8 @@ _WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
 Named = Iterator[tuple[str, Values]]  # one at a time, since each is as long as the track
 
 
-def values_of(track: Track, config: Config) -> Named:
-    """`config` is the grid's. It gives the terms of the errors, and the settings of a product that tells none."""
-    terms, as_made = config.cell_errors, config_of(track.header, config)
+def values_of(track: Track, terms: CellErrorsConfig) -> Named:
+    as_made = config_of(track.header)
     yield from _of_heights(track, terms, as_made)
 
     of_pass = np.where(track.mode == Mode.SARIN, terms.pass_sarin_wave_height_m, terms.pass_wave_height_m)
@@ -68,7 +67,8 @@ def _of_floes(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named:
     radar = _freeboard_errors(track, terms, as_made)
     yield "radar_freeboard", Values(track.freeboard, track.freeboard_valid, radar)
 
-    depth = np.where(np.isfinite(track.freeboard), track.snow_depth, np.nan)
+    has_snow = track.header.is_ours | (track.snow_depth > 0)  # ESA's Baseline C has zeros for none
+    depth = np.where(np.isfinite(track.freeboard) & has_snow, track.snow_depth, np.nan)
     depth_error = snow_error(track, as_made)
     yield "snow_depth", Values(depth, track.freeboard_valid, Errors(0.0, terms.pass_snow_depth_m, depth_error))
 
@@ -77,7 +77,7 @@ def _of_floes(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named:
     delay = ice - track.freeboard
     of_the_echo = np.hypot(radar.systematic, terms.penetration_share * (depth + delay))
     of_the_snow = _delay_error(track, depth_error, as_made)
-    yield "ice_freeboard", Values(ice, valid, radar._replace(systematic=np.hypot(of_the_echo, of_the_snow)))
+    yield "ice_freeboard", Values(ice, valid & has_snow, radar._replace(systematic=np.hypot(of_the_echo, of_the_snow)))
 
     water, usual = as_made.sea_ice.water_density_kg_per_m3, as_made.sea_ice.ice_density_kg_per_m3
     gain = water / (water - np.where(np.isnan(track.ice_density), usual, track.ice_density))
@@ -115,7 +115,7 @@ def _delay_error(track: Track, depth_error: Floats, as_made: Config) -> Floats:
 
 def _with_lacking_bias(error: Floats | float, track: Track, as_made: Config) -> Floats | float:
     """Up to Baseline C, ESA did not bring the floes and the open water of SAR to the level of its leads."""
-    if l1b_name(track.header)[51:52] >= "D" or (track.header.is_ours and not as_made.sar.follow_baseline):
+    if l1b_name(track.header)[51:52] >= "D" or not as_made.sar.follow_baseline:
         return error
     is_diffuse = (track.mode == Mode.SAR) & (track.surface_class != SurfaceClass.LEAD)
     return np.asarray(np.hypot(error, is_diffuse * as_made.sar.diffuse_bias_m))

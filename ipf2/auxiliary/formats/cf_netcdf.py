@@ -30,6 +30,7 @@ _DEFAULT_FILLS = {"i2": -32_767, "u2": 65_535, "i4": -2_147_483_647, "u4": 4_294
 _CONFIDENCE = "confidence_level"
 _LEVEL_ERRORS = {1: 1.0, 2: 0.5, 3: 0.2, 4: 0.1, 5: 0.0}  # AWI's error of the multi-year share, for each level
 _WARREN = "w99|warren"
+_ROUNDING = 1e-3
 
 
 class _Layer(NamedTuple):
@@ -67,7 +68,7 @@ def _grids_of(
     whens, dated = _steps(dataset, variable, place.plane, hints)
 
     layer = _Layer(variable, place.plane, 0, factor, voids)
-    error, weight = _error_of(dataset, layer, about), _warren_weight_of(dataset, layer, about)
+    error, weight = _error_of(dataset, layer, about), _warren_weight_of(dataset, layer, hints)
     return [
         Grid(
             place.x,
@@ -76,8 +77,8 @@ def _grids_of(
             partial(_read, dataset, layer._replace(step=step)),
             when,
             about=about._replace(dated=dated),
-            error=error and _grid_beside(dataset, error._replace(step=step), place),
-            warren_weight=weight and _grid_beside(dataset, weight._replace(step=step), place),
+            error=error and _error_grid(dataset, error._replace(step=step), place),
+            warren_weight=weight and _weight_grid(dataset, weight._replace(step=step), place),
         )
         for step, when in enumerate(whens)
     ]
@@ -97,15 +98,18 @@ def _error_of(dataset: Dataset, of: _Layer, about: About) -> _Layer | None:
     return None
 
 
-def _warren_weight_of(dataset: Dataset, of: _Layer, about: About) -> _Layer | None:
+def _warren_weight_of(dataset: Dataset, of: _Layer, hints: Hints) -> _Layer | None:
     """The weight in a merged climatology of snow. It does not apply to the two parts, which the file may hold too."""
-    name = of.variable.name.lower()
-    if about.quantity != "snow" or (re.search(f"{_WARREN}|amsr", name) and "merged" not in name):
+    name = of.variable.name
+    is_merged = name == "merged_snow_depth"
+    if hints.kind != "snow" or (re.search(f"{_WARREN}|amsr", name.lower()) and "merged" not in name.lower()):
         return None
     for variable in _beside(dataset, of).values():
         labels = variable.name.lower(), variable.text("long_name").lower()
-        if any(re.search(_WARREN, label) and re.search("weight(?!ed)", label) for label in labels):
+        if any(re.search("weight(?!ed)", label) and (is_merged or re.search(_WARREN, label)) for label in labels):
             return _as_share(variable, of)
+    if is_merged and not hints.settings.variable:
+        raise ValueError(f"it has no w99_weight; to use its depth unscaled, {hints.advice('variable')} to {name}")
     return None
 
 
@@ -123,9 +127,17 @@ def _as_share(variable: Variable, of: _Layer) -> _Layer:
     return of._replace(variable=variable, factor=factor, voids=[])
 
 
-def _grid_beside(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
-    """An error or a weight. None can lie outside 0 to 1."""
+def _weight_grid(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
+    def read(rows: slice, columns: slice) -> Cells:
+        cells = _read(dataset, layer, rows, columns)
+        if (cells > 1 + _ROUNDING).any():
+            raise ValueError(f"{layer.variable.name} holds {np.nanmax(cells):g}, and a weight runs from 0 to 1")
+        return np.where(cells >= -_ROUNDING, np.clip(cells, 0, 1), np.nan)
 
+    return Grid(place.x, place.y, place.projection, read, about=About(layer.variable.name))
+
+
+def _error_grid(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
     def read(rows: slice, columns: slice) -> Cells:
         cells = _read(dataset, layer, rows, columns)
         if layer.variable.name == _CONFIDENCE:

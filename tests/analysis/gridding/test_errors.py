@@ -1,14 +1,17 @@
 """What averages down in a cell, what a pass shares, and what never goes away."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ipf2
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass
+from scripts.studies import data
 from tests.support import l1b
 from tests.support.gridding import gridded, only, product
+from tests.support.running import order, products
 
 LEADS = {"surface_class": SurfaceClass.LEAD, "height_uncertainty": 0.1}
 
@@ -78,6 +81,26 @@ def test_it_follows_the_retracker_and_not_the_preset_and_is_a_setting():
     grid = gridded(path, settings={"cell_errors.other_freeboard_m": 0.15})
     assert grid.radar_freeboard_systematic_uncertainty.max() == pytest.approx(0.15)
     assert "other_freeboard_m = 0.15" in grid.radar_freeboard_systematic_uncertainty.comment
+
+
+@pytest.mark.parametrize("layers", [["sea-ice", "mine.yaml"], ["mine.yaml"], [{"sar.diffuse_retracker": "tfmra"}]])
+def test_a_binary_product_whose_retracker_cannot_be_told_gets_the_larger_error(layers):
+    Path("mine.yaml").write_text("sea_surface: {max_anomaly_m: 2}")
+    path = ipf2.write(ipf2.process(l1b.echoes(Mode.SAR), ipf2.load_config(*layers)), "l2", "iodd")
+    assert errors("radar_freeboard", path)[1] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("form", ["netcdf", "iodd"])
+def test_the_retracker_is_that_of_the_first_pass(cli, form):
+    first = order([l1b.saved(l1b.echoes(Mode.SAR))], "SIR_SAR_2A", {"format": form, "config": "sea-ice"})
+    assert cli("run", first).code == 0 and cli("process", products()[0], "-o", "l2").code == 0
+    assert errors("radar_freeboard")[1] == pytest.approx(0.1)
+
+
+@pytest.mark.real
+def test_the_zeros_that_esa_writes_for_no_snow_are_not_gridded():
+    grid = gridded(data.SAR_2016_L2)
+    assert grid.radar_freeboard_count.any() and not grid.snow_depth_count.any() and not grid.ice_freeboard_count.any()
 
 
 def test_ice_freeboard_and_thickness_follow_from_the_equations():

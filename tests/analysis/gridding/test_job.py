@@ -219,7 +219,7 @@ def agrees_with_a_whole_reading(path):
     at_sea = track.height_valid & is_water & (track.surface == Surface.OCEAN)
     on_lake = track.height_valid & (track.surface == Surface.LAKE)
     expected = track.freeboard_valid, track.thickness_valid, at_sea, track.wave_height_valid, on_land, on_lake
-    snow = track.freeboard_valid & np.isfinite(track.snow_depth)
+    snow = track.freeboard_valid & (track.snow_depth > 0)
     ice = np.where(np.isnan(track.ice_freeboard), track.freeboard + track.snow_delay, track.ice_freeboard)
     is_ice = track.thickness_valid | track.freeboard_valid & np.isnan(track.thickness) & (ice >= -0.25) & (ice <= 2.25)
     expected += is_ice, snow, track.height_valid & (track.surface == Surface.OCEAN) & np.isfinite(track.concentration)
