@@ -1,6 +1,4 @@
-import json
 import shutil
-import sys
 import zipfile
 from pathlib import Path
 
@@ -18,9 +16,10 @@ from ipf2.formats.hdf5.reading import ProductFile
 from scripts.studies import data
 from scripts.studies.plain_grid import binned
 from tests.support import l1b
+from tests.support.conventions import cf_findings
 from tests.support.gridding import gridded, only, product
 from tests.support.grids import models, netcdf_grid
-from tests.support.running import ROOT, products, spawn
+from tests.support.running import ROOT, products
 
 RELEASED = sorted(
     path for path in (ROOT / "tests/compatibility/release_1_0_0/products").iterdir() if path.suffix != ".HDR"
@@ -160,10 +159,7 @@ def test_the_cf_checker_finds_nothing():
     product(), product("2020-05-02T00:00:00")
     maps = {"a.nc": {}, "b.nc": {"crs": 3413, "period": "all"}, "c.nc": {"crs": 4326, "spacing": 1}}
     files = [ipf2.grid("l2", name, **options).path for name, options in maps.items()]
-    spawn(Path(sys.executable).with_name("compliance-checker"), "-t", "cf:1.11", "-f", "json_new", "-o", "cf", *files)
-    reports = [report["cf:1.11"] for report in json.loads(Path("cf").read_text()).values()]
-    assert len(reports) == 3
-    assert [text for report in reports for check in report["all_priorities"] for text in check["msgs"]] == []
+    assert cf_findings(*files, least_points=100) == []
 
 
 def test_a_measurement_counts_once_among_l2_gdr_formats_and_archives(cli, simulation):

@@ -1,9 +1,6 @@
 """The netCDF L2 beside ESA's, and in other people's tools."""
 
-import json
-import sys
 from enum import IntFlag
-from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -16,19 +13,8 @@ from ipf2.core.track import MEANINGS
 from ipf2.core.validity import flag_missing
 from scripts.studies import data
 from tests.support import l1b
-from tests.support.running import order, products, spawn
-
-# Left to itself, it lists the coordinates anew for each pair of variables, which takes half a minute.
-CF_CHECKER = """
-import functools, sys
-from compliance_checker.cf import util
-from compliance_checker.runner import CheckSuite, ComplianceChecker
-for name in ("get_auxiliary_coordinate_variables", "get_axis_variables"):
-    remembered = functools.cache(getattr(util, name))
-    setattr(util, name, lambda dataset, remembered=remembered: remembered(dataset).copy())
-CheckSuite.load_all_available_checkers()
-ComplianceChecker.run_checker(sys.argv[1], ["cf:1.11"], 0, "normal", output_filename="cf", output_format=["json"])
-"""
+from tests.support.conventions import cf_findings
+from tests.support.running import order, products
 
 # ESA's attribute contradicts its own values, is out of date in one bit, and describes what we leave empty.
 OTHER_MEANINGS = ("flag_ssha_interp_20_ku", "flag_mcd_20_ku", "flag_sea_ice_type_20_ku")
@@ -61,10 +47,7 @@ def test_the_cf_checker_leaves_only_what_esas_variables_force(cli):
     parameters = {"format": "netcdf", "config": "sea-ice", "lrm.averages": "true"}
     inputs = [l1b.saved(l1b.echoes(mode, 1200 + 2 * mode)) for mode in Mode]
     assert cli(order(inputs, "SIR_GDR_2B", parameters)).code == 0
-    spawn(sys.executable, "-c", CF_CHECKER, *products())
-    report = json.loads(Path("cf").read_text())["cf:1.11"]
-    findings = [text for check in report["all_priorities"] for text in check["msgs"]]
-    assert report["scored_points"] > 500
+    findings = cf_findings(*products(), least_points=500)
     assert [text for text in findings if '"dB" are not' not in text and "_vec_20_ku's spatio" not in text] == []
     assert len(findings) == 8  # as docs/formats.md lists them
 
