@@ -16,6 +16,7 @@ from ipf2.settings.printing import to_yaml
 from ipf2.settings.switches import with_layer
 from ipf2.settings.tree import defaults, overlay, typed
 from ipf2.storage.digest import digest
+from ipf2.storage.resources import CONFIG_FOLDER
 
 _OF_THE_SECOND_PASS = ("sea_surface.", "sea_ice.water_density", "sea_ice.ice_density", "sea_ice.multi_year_density")
 _FREE_BLOCKS = ("retrackers.", "auxiliary.grids")  # a plug-in's can be read only with it, and a pattern may hold dots
@@ -79,7 +80,7 @@ def _shipped(file: Reference) -> str:
 
 @lru_cache(maxsize=16)
 def _preset(*names: str) -> Config:
-    return load_config(*names)
+    return load_config(*(CONFIG_FOLDER / f"{name}.yaml" for name in names))
 
 
 def _parts(file: Reference) -> list[str]:

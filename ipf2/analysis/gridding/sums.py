@@ -20,9 +20,9 @@ _ADDED = ("count", "value", "square", "noise", "systematic", "earlier_passes")
 _ROW = np.dtype(
     [
         ("cell", np.int64),
-        ("time", float),  # of the latest value
         ("value", float),
         ("square", float),
+        ("time", np.uint32),  # of the latest value, in whole seconds
         ("count", np.int32),
         ("noise", np.float32),  # Σσᵢ², which is NaN if any value states none
         ("systematic", np.float32),
@@ -30,6 +30,7 @@ _ROW = np.dtype(
         ("earlier_passes", np.float32),  # Σ(nⱼsⱼ)²
     ]
 )
+_BYTES = np.dtype((np.void, _ROW.itemsize))  # NumPy copies rows several times sooner without their fields
 
 Sums = NDArray[np.void]  # a row for each cell, in the order of their numbers
 
@@ -68,7 +69,9 @@ def added(sums: Sums, crossings: Sequence[Sums]) -> Sums:
     is_known = sums["cell"][np.minimum(places, len(sums) - 1)] == cells
     rows = _by_cell(np.concatenate([sums[places[is_known]], new]))
     sums[places[is_known]] = rows[is_known]
-    return sums if is_known.all() else np.insert(sums, places[~is_known], rows[~is_known])
+    if is_known.all():
+        return sums
+    return np.insert(sums.view(_BYTES), places[~is_known], rows[~is_known].view(_BYTES)).view(_ROW)
 
 
 def means_of(sums: Sums, quantity: Quantity, min_count: int) -> Means:

@@ -1,5 +1,6 @@
 """Write a map as CF netCDF: its periods, its cells, and any variables in them. Memory holds only a band of rows."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,7 +21,7 @@ from ipf2.formats.reading import open_product
 from ipf2.storage import netcdf
 from ipf2.storage.sources import Source
 
-_CHUNK = 256
+_MOST_IN_A_CHUNK = 256
 _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 _LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 
@@ -52,8 +53,8 @@ class MapFile:
         rows, columns = rows_and_columns(cells)
         rows, columns = rows - extent.rows.start, columns - extent.columns.start
 
-        for top in range(0, len(extent.rows), _CHUNK):
-            bottom = min(top + _CHUNK, len(extent.rows))
+        for top in range(0, len(extent.rows), height := _chunk(len(extent.rows))):
+            bottom = min(top + height, len(extent.rows))
             part = slice(*np.searchsorted(rows, [top, bottom]))
             for name, column in values.items():
                 variable = self._dataset[name]
@@ -135,8 +136,8 @@ def _write_positions(dataset: Any, lattice: Lattice, x: Floats, y: Floats) -> No
         _create(dataset, f"{name}_bounds", "f4", ("y", "x", "corners"), {}, has_gaps=False)
 
     half = lattice.spacing / 2
-    for top in range(0, len(y), _CHUNK):
-        band = slice(top, top + _CHUNK)
+    for top in range(0, len(y), height := _chunk(len(y))):
+        band = slice(top, top + height)
         dataset["lat"][band], dataset["lon"][band] = lattice.projection.inverse(*np.meshgrid(x, y[band]))
         edges = np.meshgrid(np.append(x - half, x[-1] + half), np.append(y[band] + half, y[band][-1] - half))
         for name, at in zip(("lat_bounds", "lon_bounds"), lattice.projection.inverse(*edges), strict=True):
@@ -162,12 +163,19 @@ def _write_axis(dataset: Any, name: str, values: Floats, labels: Mapping[str, st
         dataset.createVariable(variable.bounds, "f8", (name, "ends"))[:] = ends
 
 
+def _chunk(cells: int) -> int:
+    """Its length along an axis. They are all alike, since the part of one that lies past the edge is packed too."""
+    return math.ceil(cells / math.ceil(cells / _MOST_IN_A_CHUNK))
+
+
 def _create(
     dataset: Any, name: str, kind: str, dimensions: tuple[str, ...], labels: Mapping[str, str], has_gaps: bool = True
 ) -> Any:
-    chunks = [1 if axis == "time" else min(_CHUNK, len(dataset.dimensions[axis])) for axis in dimensions]
+    chunks = [1 if axis == "time" else _chunk(len(dataset.dimensions[axis])) for axis in dimensions]
     fill = np.nan if kind == "f4" and has_gaps else None
-    variable = dataset.createVariable(name, kind, dimensions, "zlib", 1, fill_value=fill, chunksizes=chunks)
+    # Shuffling the bytes packs only smooth values better, and the cells of a track lie amid empty ones.
+    packing = {"chunksizes": chunks, "shuffle": "time" not in dimensions}
+    variable = dataset.createVariable(name, kind, dimensions, "zlib", 1, fill_value=fill, **packing)
     variable.set_var_chunk_cache(1)  # the default cache would keep many months in memory
     variable.setncatts(labels)
     return variable
