@@ -82,11 +82,11 @@ class Provenance:
             self._names.append(header.name)
 
     def attributes(self) -> dict[str, str]:
-        groups = self._groups.values()
+        groups, usual = self._groups.values(), flattened(to_yaml(default_config()))
         unnamed = sum(group.products for group in groups) - len(self._names)
         return {
             "input_releases": ", ".join(dict.fromkeys(group.recipe.release for group in groups)),
-            "input_settings": yaml.safe_dump(list(map(_described, groups)), sort_keys=False),
+            "input_settings": yaml.safe_dump([_described(group, usual) for group in groups], sort_keys=False),
             "input_products": "\n".join(self._names + [f"and {unnamed} more"] * bool(unnamed)),
         }
 
@@ -142,9 +142,9 @@ def _causes(quantity: str, one: _Group, other: _Group, modes: tuple[set[int], se
             yield f"their {kind} ({min(these)} and {min(those)})"
 
 
-def _described(group: _Group) -> dict[str, Any]:
-    """Of the settings, those that are not today's defaults."""
-    recipe, usual = group.recipe, flattened(to_yaml(default_config()))
+def _described(group: _Group, usual: Mapping[str, Any]) -> dict[str, Any]:
+    """Of the settings, those that are not the `usual` ones."""
+    recipe = group.recipe
     changed = {key: value for key, value in group.settings.items() if usual.get(key) != value}
     return {
         "products": group.products,

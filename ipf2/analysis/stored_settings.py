@@ -1,6 +1,5 @@
 """The settings with which a stored product was made, as far as it tells them."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -14,7 +13,7 @@ from ipf2.settings.config import Config
 from ipf2.settings.parsing import parse_yaml
 from ipf2.settings.printing import to_yaml
 from ipf2.settings.switches import with_layer
-from ipf2.settings.tree import defaults, overlay, typed
+from ipf2.settings.tree import defaults, leaves, overlay, typed
 from ipf2.storage.digest import digest
 from ipf2.storage.resources import CONFIG_FOLDER
 
@@ -51,9 +50,10 @@ def config_of(header: Header) -> Config:
 def flattened(text: str) -> dict[str, Any]:
     """Empty if it is not a configuration."""
     try:
-        return dict(_leaves(parse_yaml(text)))
+        tree = parse_yaml(text)
     except ValueError:
         return {}
+    return {key: value for key, value in leaves(tree) if value != {}} if isinstance(tree, dict) else {}
 
 
 def _texts(header: Header) -> tuple[str, str]:
@@ -101,11 +101,3 @@ def _config(first: str, second: str) -> Config | None:
     with suppress(ValueError):  # as from a later release
         return typed(with_layer(overlay(defaults(), defaults()), known), Config) if known else None
     return None
-
-
-def _leaves(tree: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tree.items() if isinstance(tree, dict) else ():
-        if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value

@@ -33,13 +33,17 @@ def defaults() -> Tree:
     return tree
 
 
-def keys(tree: Tree, prefix: str = "") -> Iterator[str]:
-    """The dotted name of every setting."""
+def leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The dotted name and the value of every setting."""
     for key, value in tree.items():
         if isinstance(value, dict) and value:
-            yield from keys(value, f"{prefix}{key}.")
+            yield from leaves(value, f"{prefix}{key}.")
         else:
-            yield prefix + key
+            yield prefix + key, value
+
+
+def keys(tree: Tree) -> Iterator[str]:
+    return (key for key, _ in leaves(tree))
 
 
 def overlay(base: Tree, changes: Any, prefix: str = "") -> Tree:

@@ -1,7 +1,7 @@
 """The function behind `ipf2 grid`."""
 
 import logging
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -157,8 +157,9 @@ def grid(
         _warn_of_values_outside(census.values - layers.counts.total(), layers, maps)
 
         sources = {name: name for name in NAMES} | {SEA_LEVEL: _sea_level_source(layers.counts)}
-        _warn_of_discord(layers, sources)
-        cells = write_means(part, layers, sources, min_count, chosen.cell_errors, len(products.failures))
+        discord = {name: layers.provenance.discord(name, source) for name, source in sources.items()}
+        _warn_of_discord(discord)
+        cells = write_means(part, layers, sources, discord, min_count, chosen.cell_errors, len(products.failures))
 
     values = {name: layers.counts[source] for name, source in sources.items()}
     return Gridded(target, layers.lattice.name, values, cells, products.failures, grids)
@@ -200,13 +201,11 @@ def _warn_of_values_outside(outside: int, layers: Layers, maps: Sequence[Layers]
         log.warning("%d valid values lie outside the grid (%s), and are left out", outside, layers.lattice.name)
 
 
-def _warn_of_discord(layers: Layers, sources: Mapping[str, str]) -> None:
-    spoiled = defaultdict[str, list[str]](list)
-    for name, source in sources.items():
-        spoiled[layers.provenance.discord(name, source)].append(name)
-    for cause, names in spoiled.items():
-        if cause:
-            log.warning("%s: the inputs were not made alike, so grid them apart: %s", ", ".join(names), cause)
+def _warn_of_discord(discord: Mapping[str, str]) -> None:
+    """Once for each cause."""
+    for cause in filter(None, dict.fromkeys(discord.values())):
+        names = ", ".join(name for name in discord if discord[name] == cause)
+        log.warning("%s: the inputs were not made alike, so grid them apart: %s", names, cause)
 
 
 def _sea_level_source(counts: Counter[str]) -> str:

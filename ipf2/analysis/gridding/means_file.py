@@ -16,13 +16,14 @@ def write_means(
     path: Path,
     layers: Layers,
     sources: Mapping[str, str],
+    discord: Mapping[str, str],
     min_count: int,
     terms: CellErrorsConfig,
     unused: int,
 ) -> dict[str, int]:
-    """`sources` names the quantity that fills each variable, and `unused` counts the inputs that failed.
+    """`sources` names the quantity that fills each variable, and `discord` says how its inputs differ, if they do.
 
-    Returns the number of means in each variable.
+    `unused` counts the inputs that failed. Returns the number of means in each variable.
     """
     quantities = list(sources.values())
     periods, filled = layers.periods(quantities), dict.fromkeys(sources, 0)
@@ -31,7 +32,7 @@ def write_means(
 
     with new_map(path, frame, "grid", attributes) as file:
         for name, source in sources.items():
-            _declare(file, name, QUANTITIES[source], terms, layers.provenance.discord(name, source))
+            _declare(file, name, QUANTITIES[source], terms, discord[name])
             for step, period in enumerate(periods):
                 sums = layers.sums(Key(source, period))
                 means = means_of(sums, QUANTITIES[source], min_count)

@@ -20,11 +20,7 @@ class Quantity(NamedTuple):
     left_out: str
     units: str = "m"
     least_scatter: float = 0.0
-
-    @property
-    def is_of_floes(self) -> bool:
-        """Real floes scatter by twice what their speckle explains."""
-        return self.of_pass == _SEA_SURFACE
+    is_of_floes: bool = False  # real floes scatter by twice what their speckle explains
 
 
 SEA_LEVEL = "sea_level_anomaly"
@@ -53,7 +49,7 @@ _SEA_LEVEL = Quantity(
 
 QUANTITIES = {
     "radar_freeboard": Quantity(
-        "radar freeboard", "", _SEA_SURFACE, _ROUGHNESS, "where in the snow the echo comes from"
+        "radar freeboard", "", _SEA_SURFACE, _ROUGHNESS, "where in the snow the echo comes from", is_of_floes=True
     ),
     "sea_ice_thickness": Quantity(
         "sea-ice thickness",
@@ -61,6 +57,7 @@ QUANTITIES = {
         _SEA_SURFACE,
         _UNDER_SNOW._replace(text=f"the density of the ice and {_UNDER_SNOW.text}"),
         "thin ice that is taken for leads, and flooded snow",
+        is_of_floes=True,
     ),
     SEA_LEVEL: _SEA_LEVEL,
     "wave_height": Quantity(
@@ -87,7 +84,12 @@ QUANTITIES = {
         "the geoid's error, ice on the lake, and the bias of a threshold retracker in older products and ESA's",
     ),
     "ice_freeboard": Quantity(
-        "freeboard of the ice under the snow", "sea_ice_freeboard", _SEA_SURFACE, _UNDER_SNOW, "flooded snow"
+        "freeboard of the ice under the snow",
+        "sea_ice_freeboard",
+        _SEA_SURFACE,
+        _UNDER_SNOW,
+        "flooded snow",
+        is_of_floes=True,
     ),
     "snow_depth": Quantity(
         "depth of snow on sea ice",

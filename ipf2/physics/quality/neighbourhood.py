@@ -38,17 +38,21 @@ def _medians(at: Floats, medians: Floats, time: Floats, values: Floats, reach: f
             medians[row] = (window[(count - 1) // 2] + window[count // 2]) / 2
 
 
+def window_of(at: Floats, time: Floats, half_window_s: float) -> tuple[Ints, Ints]:
+    """Where the window around each time `at` starts and stops among the sorted `time`."""
+    return np.searchsorted(time, at - half_window_s), np.searchsorted(time, at + half_window_s, "right")
+
+
 def running_count(time: Floats, among: Bools, half_window_s: float) -> Ints:
     """For each record, how many of those `among` these lie within the window. `time` is sorted."""
-    counted = time[among]
-    return np.searchsorted(counted, time + half_window_s, "right") - np.searchsorted(counted, time - half_window_s)
+    first, stop = window_of(time, time[among], half_window_s)
+    return stop - first
 
 
 def running_mean(at: Floats, time: Floats, values: Floats, half_window_s: float) -> Floats:
     """The mean of the known values within the window around each time `at`; NaN if there is none. `time` is sorted."""
     known = np.isfinite(values)
-    first = np.searchsorted(time[known], at - half_window_s)
-    stop = np.searchsorted(time[known], at + half_window_s, "right")
+    first, stop = window_of(at, time[known], half_window_s)
     sums = np.concatenate([[0], np.cumsum(values[known])])
     return np.asarray((sums[stop] - sums[first]) / np.where(stop > first, stop - first, np.nan))
 
@@ -56,7 +60,7 @@ def running_mean(at: Floats, time: Floats, values: Floats, half_window_s: float)
 def running_deviation(time: Floats, values: Floats, half_window_s: float) -> Floats:
     """The standard deviation of the known values within the window; NaN for fewer than two. `time` is sorted."""
     known = np.isfinite(values)
-    first, stop = np.searchsorted(time, time - half_window_s), np.searchsorted(time, time + half_window_s, "right")
+    first, stop = window_of(time, time, half_window_s)
     sums = np.pad(np.cumsum(np.where(known, [np.ones(len(time)), values, values**2], 0), axis=1), ((0, 0), (1, 0)))
     count, total, squares = sums[:, stop] - sums[:, first]
     count = np.where(count > 1, count, np.nan)

@@ -9,6 +9,7 @@ from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.table import Floats
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.parallel.threads import over_records
+from ipf2.physics.quality.neighbourhood import window_of
 from ipf2.settings.config import SeaSurfaceConfig
 
 _SAME_TIME_S = 5e-7
@@ -35,8 +36,7 @@ def fit_sea_line(
     If `centred`, the gate on anomalies is about their local median, not about zero.
     """
     found = np.full((len(time), len(SeaLine._fields)), np.nan)
-    first = np.searchsorted(tie_time, time - config.half_window_s)
-    stop = np.searchsorted(tie_time, time + config.half_window_s, side="right")
+    first, stop = window_of(time, tie_time, config.half_window_s)
     robust = (config.robust_iterations if config.robust else 0, config.robust_cutoff_sigmas)
     shared = (np.array(tie_time), np.array(tie_anomaly), config.max_anomaly_m, centred, robust)
     over_records(_fit, (np.array(time), first, stop, found), *shared)

@@ -5,7 +5,7 @@ from msgspec import structs
 
 from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.quality.neighbourhood import running_mean, running_median
+from ipf2.physics.quality.neighbourhood import running_mean, running_median, window_of
 from ipf2.physics.sea.sea_line import SeaLine, fit_sea_line
 from ipf2.settings.config import SeaSurfaceConfig
 
@@ -32,8 +32,8 @@ def smooth_sea(time: Floats, tie_time: Floats, tie_anomaly: Floats, centred: boo
         knots, rounding_s = running_mean(tie_time, tie_time, tie_anomaly, half_s), half_s
     level, at_ties = (_surface(each, tie_time, knots, rounding_s, most_s) for each in (time, tie_time))
 
-    first = np.searchsorted(tie_time, time - most_s)
-    here, stop = (np.searchsorted(tie_time, each, "right") for each in (time, time + most_s))
+    first, stop = window_of(time, tie_time, most_s)
+    here = np.searchsorted(tie_time, time, "right")
     found = SeaLine(
         anomaly=level,
         rms=np.sqrt(np.maximum(running_mean(time, tie_time, (tie_anomaly - at_ties) ** 2, most_s), 0)),
