@@ -24,10 +24,10 @@ _FREE_BLOCKS = ("retrackers.", "auxiliary.grids")  # a plug-in's can be read onl
 def config_files_of(header: Header) -> list[Reference]:
     """The name and digest of the configuration of each of our jobs that gave it values, in turn.
 
-    A job that only joins products into a GDR changes none. ESA's L1b name a file of their own.
+    A job that only joins products into a GDR changes none. ESA's L1b name a file of their own, with no digest.
     """
-    named = (each for each in header.references if each.role == CONFIG_ROLE and not each.name.startswith("CS_"))
-    files = list(named) if header.is_ours else []
+    named = (each for each in header.references if each.role == CONFIG_ROLE and header.is_ours)
+    files = [each for each in named if each.digest or not each.name.startswith("CS_")]
     return files if header.product_type.mode else files[:1]
 
 

@@ -122,6 +122,15 @@ def test_a_binary_first_pass_does_not_hide_its_settings(cli):
     assert "sar.diffuse_retracker" in gridded().radar_freeboard.input_warning
 
 
+@pytest.mark.parametrize("form", ["netcdf", "iodd"])
+def test_a_configuration_that_is_named_as_esa_names_its_files_is_ours_all_the_same(form):
+    for day, threshold in ((1, 0.7), (2, 0.6)):
+        config = Path(f"CS_OPER_PCONF_IPF2_000{day}.yaml")
+        config.write_text(f"retrackers: {{diffuse: {{threshold: {threshold}}}}}")
+        made(day, config, form=form)
+    assert "radar_freeboard" in mixed()
+
+
 def test_a_gdr_that_another_job_joined_has_the_settings_of_its_products(cli):
     made(1, "sea-ice"), ipf2.process_files(made(2, "sea-ice"), "l2/gdr", gdr=True)
     assert mixed(crs=3413) == set()
