@@ -376,6 +376,9 @@ retrackers:  # one block for each retracker, under its name
       min_gap_bins: 1  # an edge starts no sooner than this after the first bin, or after a lesser peak
   max_coherence:  # the most coherent point of the leading edge, for SARin over land ice
     coherence_bins: 9  # width of the running mean of the coherence; odd
+    mixed_coherence: 0.8  # ratio; an edge that is less coherent gives way to a weak first return that is more so
+    first_return_bins: 40  # that return is this many bins from the echo's start; 0 never goes back to it, as Cryo-TEMPO
+    first_return_rise: 0.35  # least rise of its edge, as a share of its own peak
     edge:  # how the leading edge is found
       smoothing_bins: 9  # width of the cubic Savitzky-Golay filter that smooths the echo; odd
       noise_count: 6  # count of lowest bins whose mean is the noise

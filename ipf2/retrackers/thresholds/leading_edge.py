@@ -39,11 +39,14 @@ class Edges(NamedTuple):
     flags: Ints
 
 
-def find_edges(power: Power, settings: EdgeSettings) -> Edges:
-    """The first rise of the smoothed echo that starts above the noise and is high enough."""
+def find_edges(power: Power, settings: EdgeSettings, peak_bins: int = 0) -> Edges:
+    """The first rise of the smoothed echo that starts above the noise and is high enough.
+
+    Its height is a share of the echo's peak or, with `peak_bins`, of the peak within so many bins of the echo's start.
+    """
     found = np.full((len(power), 4), np.nan)
     filters = _savitzky_golay(settings.smoothing_bins)
-    rules = settings.start_above_noise, settings.min_rise, settings.min_gap_bins
+    rules = settings.start_above_noise, settings.min_rise, settings.min_gap_bins, peak_bins
     over_records(_find, (power, found), filters, settings.noise_count, *rules)
     noisy = found[:, 3] > settings.max_noise
     found[noisy] = np.nan
@@ -86,9 +89,25 @@ def _mean_of_lowest(echo: Power, lowest: Floats) -> float:
     return float(lowest.mean())
 
 
+@inlined
+def _first_peak(smooth: Floats, level: float, peak_bins: int) -> float:
+    """The highest of so many bins from the first that is above the level; 1 if the echo starts before its window."""
+    start = 0
+    while start < len(smooth) and not smooth[start] > level:
+        start += 1
+    return float(smooth[start : start + peak_bins].max()) if 0 < start < len(smooth) else 1.0
+
+
 @kernel
 def _find(
-    power: Power, found: Floats, filters: Floats, noise_count: int, above: float, min_rise: float, gap: int
+    power: Power,
+    found: Floats,
+    filters: Floats,
+    noise_count: int,
+    above: float,
+    min_rise: float,
+    gap: int,
+    peak_bins: int,
 ) -> None:
     bins = power.shape[1]
     smooth, lowest = np.empty(bins), np.empty(noise_count)
@@ -96,7 +115,9 @@ def _find(
         scale = 1 / peak_of(power[row])
         _smooth(power[row], filters, scale, smooth)
         found[row, 3] = _mean_of_lowest(power[row], lowest) * scale
-        level, i = found[row, 3] + above, gap
+        peak = _first_peak(smooth, found[row, 3] + above, peak_bins) if peak_bins else 1.0
+        level, i = found[row, 3] + above * peak, gap
+        found[row, 3] /= peak
         while i < bins - 1:
             if not (smooth[i + 1] > smooth[i] and smooth[i + 1] > level):
                 i += 1
@@ -104,7 +125,7 @@ def _find(
             foot, top = max(smooth[i], level), i + 1
             while top < bins - 1 and smooth[top + 1] > smooth[top]:
                 top += 1
-            if top < bins - 1 and smooth[top] - foot >= min_rise:
+            if top < bins - 1 and smooth[top] - foot >= min_rise * peak:
                 found[row, 0] = i + (foot - smooth[i]) / (smooth[i + 1] - smooth[i])
                 half = (foot + smooth[top]) / 2
                 while i + 1 < top and smooth[i + 1] < half:
