@@ -72,7 +72,11 @@ relocation:  # where an echo over land that has no phase comes from
 
 dem_check:  # the check of heights over land and lakes, which is made whenever a DEM is given
   difference_per_cell_size: 0.0025  # ratio; each max_dem_difference_m grows by this times the size of the DEM's cells
-  least_difference_m: 0.5  # a larger difference from the DEM is an error of the height, as far as the relief explains it
+  half_window_s: 1.0  # the median distance from the DEM this far either side, about 7 km, is taken for real change
+  narrow_half_window_s: 0.3  # a height may agree with the median over this much instead, as on a narrow glacier
+  min_records: 7  # least count of heights for that median; with fewer, the relief is taken for the error
+  least_difference_m: 0.5  # a larger departure from that median is an error of the height, as far as the relief explains it
+  outlier_sigmas: 4.0  # a departure beyond this count of its neighbours' robust standard deviations is an error whatever the relief
   pulse_radius_m: 800.0  # radius around an LRM echo point within which the relief is measured; the pulse's footprint
   strip_radius_m: 200.0  # radius around a SAR or SARin echo point within which the relief is measured; about half a Doppler beam
   beam_radius_m: 15000.0  # distance from nadir out to which nearer ground is looked for; twice the beam's half-power radius
@@ -132,8 +136,8 @@ sarin:  # the interferometric mode
   max_baseline_tilt_deg: 5.0  # a baseline that points further down or forward is flagged
   min_speed_m_per_s: 1000.0  # speed of the satellite below which the direction of the track is taken as unknown
   max_dem_difference_m: 50.0  # a height further from the DEM is flagged as ambiguous
-  resolve_ambiguity: false  # true or false: also try the phase a turn the other way, and keep the better
-  unwrap_margin_m: 5.0  # the other turn of phase is taken only if its height is nearer to the DEM by this much
+  resolve_ambiguity: false  # true or false: also try the phase a turn either way, and keep the best
+  unwrap_margin_m: 5.0  # another turn of phase is taken only if its height fits the DEM better by this much
   peakiness_scale: 256.0  # peakiness is this ratio times the peak over the sum of the bins
   min_peakiness: 0.9  # peakiness, a ratio, below which the discriminator flags an echo
   max_peakiness: 9.0  # peakiness, a ratio, above which the discriminator flags an echo
@@ -229,7 +233,9 @@ uncertainty:  # one-sigma errors of what an echo cannot tell
   slope_deg: 0.03  # least error of a look angle that comes from a slope model or a DEM
   unknown_slope_deg: 0.15  # the slope assumed under a land echo that could not be relocated
   rate_records: 3  # count of records on either side over which the rate of change of a range or height is taken
-  sarin_neighbours: 12  # count of nearby SARin ranges over land whose scatter is the error where the ground is rough
+  sarin_neighbours: 12  # count of nearby SARin heights whose scatter is their error on rough land that has no DEM
+  smooth_rise_m: 1.3  # longest rise of a SARin edge on smooth ice, from a quarter of its power; a longer one shows relief
+  smooth_coherence: 0.92  # least coherence of that edge, a ratio; a lower one shows that several slopes answer at once
   lake_neighbours: 30  # count of nearby heights on a lake whose scatter is their error
   lead_neighbours: 30  # count of nearby leads whose scatter is a lead's error
   snow_depth_m: 0.08  # error of the snow depth; the r.m.s. residual of Warren's winter fits

@@ -11,7 +11,7 @@ from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.chains.dem_check import coarseness_allowance
 from ipf2.core.errors import ConfigError
-from ipf2.core.flags import Surface
+from ipf2.core.flags import Mode, Surface
 from ipf2.core.track import Track
 from ipf2.settings.config import Config
 
@@ -37,8 +37,8 @@ def on_dem(track: Track, dems: Library, usage: Usage) -> Track:
     """
     models, config = Models(dems), dems.config
     dem = models.sample("dem", np.where(track.surface >= Surface.ICE, track.latitude, np.nan), track.longitude)
-    limit = config.validity.max_dem_difference_m + coarseness_allowance(dem.model, models, config)
-    is_far = np.abs(track.height - dem.values) > limit
+    gate = np.where(track.mode == Mode.SARIN, config.sarin.max_dem_difference_m, config.validity.max_dem_difference_m)
+    is_far = np.abs(track.height - dem.values) > gate + coarseness_allowance(dem.model, models, config)
     track = track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_far)
     usage.add(models.usage(track, np.ones(len(track), bool)))
     return track

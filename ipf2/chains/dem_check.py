@@ -4,11 +4,12 @@ import numpy as np
 
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.echo_point import EchoPoint, satellite_of
-from ipf2.core.echoes import Echoes
+from ipf2.chains.request import Request
 from ipf2.core.flags import Ambiguity, Mode, Model, Surface, flag_if
 from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics.quality.departures import departures, strays
 from ipf2.physics.terrain import geolocation
-from ipf2.physics.terrain.dem_search import range_doubt
+from ipf2.physics.terrain.dem_search import RangeDoubt, range_doubt
 from ipf2.settings.config import Config
 
 
@@ -31,23 +32,50 @@ def coarseness_allowance(dem_id: Ints, models: Models, config: Config) -> Floats
     return config.dem_check.difference_per_cell_size * models.dem_cell_m(dem_id)
 
 
-def with_relief_error(echoes: Echoes, point: EchoPoint, models: Models, config: Config) -> EchoPoint:
-    """Raise a height's error to its distance from the DEM, but no further than the relief in the footprint explains.
+def with_departure_error(
+    request: Request, point: EchoPoint, wanted: Bools, sound: Bools, *, by_phase: bool
+) -> EchoPoint:
+    """Raise the errors that are `wanted` over land to what the distances from the DEM show among the `sound` records.
 
-    Smooth ground explains none of that distance, so a surface that has risen or sunk keeps its small error.
+    That is their scatter, or the height's own departure if that is larger. Some of it may be the DEM's error, so it
+    counts only as far as the relief can explain it, unless the height is a lone outlier.
     """
-    settings, distance = config.dem_check, np.abs(point.height - point.dem_height)
-    is_off = distance > np.maximum(point.height_uncertainty, settings.least_difference_m)
-    rows = np.flatnonzero(is_off & (echoes.surface >= Surface.ICE))
-    if not len(rows):
+    echoes, settings = request.echoes, request.config.dem_check
+    above_dem = np.where(wanted & (echoes.surface >= Surface.ICE), point.height - point.dem_height, np.nan)
+    if np.isnan(above_dem).all():
         return point
-    satellite, doubt = satellite_of(echoes, rows), np.zeros(len(echoes))
+
+    gate_m = (request.config.sarin if by_phase else request.config.validity).max_dem_difference_m
+    among = sound & ~strays(above_dem, sound, gate_m)
+    own, scatter, has_neighbours = departures(echoes.time, above_dem, among, settings)
+    shown = np.maximum(own, scatter)
+    is_rough = np.fmax(shown, point.height_uncertainty) > settings.least_difference_m
+    around, nearer = _range_doubt(request, point, np.isfinite(above_dem) & (is_rough | ~has_neighbours))
+
+    error = np.where(own > settings.outlier_sigmas * scatter, own, np.fmin(shown, np.maximum(around, nearer)))
+    error = np.fmax(error, around / 2)  # the echo may be from anywhere in the footprint
+    if not by_phase:  # or from that nearer ground, as its neighbours' may be too
+        error = np.fmax(error, nearer)
+
+    least = np.maximum(point.height_uncertainty, settings.least_difference_m)
+    return point._replace(height_uncertainty=np.where(error > least, error, point.height_uncertainty))
+
+
+def _range_doubt(request: Request, point: EchoPoint, wanted: Bools) -> RangeDoubt:
+    echoes, models, settings = request.echoes, request.models, request.config.dem_check
+    rows, doubt = np.flatnonzero(wanted), np.full((2, len(echoes)), np.nan)
+    if not len(rows):
+        return RangeDoubt(*doubt)
+
+    satellite = satellite_of(echoes, rows)
     offset = geolocation.from_nadir(satellite, point.latitude[rows], point.longitude[rows])
     right = None if echoes.echo_mode == Mode.LRM else geolocation.right_of_track(satellite)
     with models.at(rows):
         patches = models.patches(satellite.latitude, satellite.longitude, settings.beam_radius_m)
+
     for patch in patches:
         near = patch.points
         above, strip = (satellite.latitude[near], satellite.altitude[near]), None if right is None else right[near]
-        doubt[rows[near]] = range_doubt(patch.heights, patch.place, patch.metres, *above, offset[near], strip, settings)
-    return point._replace(height_uncertainty=np.maximum(point.height_uncertainty, np.fmin(distance, doubt)))
+        found = range_doubt(patch.heights, patch.place, patch.metres, *above, offset[near], strip, settings)
+        doubt[:, rows[near]] = found
+    return RangeDoubt(*doubt)

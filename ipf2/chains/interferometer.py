@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.sampling.models import Models
-from ipf2.chains.dem_check import coarseness_allowance, with_relief_error
+from ipf2.chains.dem_check import coarseness_allowance, with_departure_error
 from ipf2.chains.echo_point import EchoPoint, satellite_of
 from ipf2.chains.lake_error import with_lake_error
 from ipf2.chains.ranging import Ranging
 from ipf2.chains.relocation import relocate
 from ipf2.chains.request import Request
+from ipf2.chains.sarin_error import echo_error, with_scatter_of_heights
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import (
     Ambiguity,
@@ -25,13 +26,14 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.quality.uncertainty import independent_looks, phase_error, pointing_error, running_scatter
+from ipf2.physics.quality.departures import surface_change
 from ipf2.physics.terrain import geolocation, interferometry
 from ipf2.physics.terrain.geolocation import Point
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
 
-_CLEARLY_ROUGH = 2.0  # times the speckle; the scatter of a dozen ranges is itself uncertain by some 40 %
+_TURNS = (-2 * np.pi, 2 * np.pi)
+_ROUNDS = 3
 
 
 class Phase(NamedTuple):
@@ -57,8 +59,8 @@ class _Candidate(NamedTuple):
     dem_id: Ints
 
     @property
-    def miss(self) -> Floats:
-        return np.abs(self.height - self.dem_height)
+    def above_dem(self) -> Floats:
+        return self.height - self.dem_height
 
 
 def _has_two_receivers(echoes: Echoes) -> Bools:
@@ -105,38 +107,30 @@ def _across_the_track(
     """Move the points `by_phase`, and unwrap their phase. A point whose geometry fails gets no height."""
     echoes, models, config = request.echoes, request.models, request.config
     wanted = by_phase & np.isfinite(ranging.range)
+    sound = wanted & ranging.trusted & (phase.coherence >= config.validity.min_coherence)
     faults = interferometry.geometry_faults(satellite_of(echoes), echoes.baseline, config.sarin) * wanted
+
     usable_phase = np.where(wanted & (faults == 0), phase.phase, np.nan)
     unmoved = Point(point.latitude, point.longitude, np.where(wanted, np.nan, point.height))
     found = _as_measured(echoes, usable_phase, ranging.range, unmoved, models, config)
     if config.sarin.resolve_ambiguity:
-        found = _on_the_better_turn(echoes, found, ranging.range, models, config)
+        found = _on_the_best_turn(request, found, ranging.range, sound)
 
     limit = config.sarin.max_dem_difference_m + coarseness_allowance(found.dem_id, models, config)
-    far, lost = found.miss > limit, wanted & np.isnan(found.height)
-    unwrapped = np.abs(found.phase - phase.phase) > np.pi
-    radians = np.where(unwrapped, found.phase, phase.phase)
-    phase = phase._replace(
-        phase=radians,
-        across_track_angle=interferometry.angle_of_phase(radians, config.instrument, config.sarin),
-        ambiguity=flag_if(far, Ambiguity.AMBIGUOUS | Ambiguity.FAR_FROM_DEM)
-        | flag_if(np.isnan(found.dem_height), Ambiguity.NO_DEM)
-        | flag_if(unwrapped, Ambiguity.UNWRAPPED),
-    )
+    far, lost = np.abs(found.above_dem) > limit, wanted & np.isnan(found.height)
+    phase = _unwrapped(phase, found, far, config)
+
     point = point._replace(
         latitude=found.latitude,
         longitude=found.longitude,
         height=found.height,
-        height_uncertainty=_uncertainty(
-            echoes, point.height_uncertainty, phase, ranging.range, wanted, ranging.trusted & ~far, config
-        ),
         dem_height=found.dem_height,
         dem_id=np.where(point.dem_id > 0, point.dem_id, found.dem_id),
         applied=point.applied | faults | flag_if(lost & np.isfinite(usable_phase), Applied.ANGLE_OUT_OF_RANGE),
         quality=point.quality | flag_if(far | lost, Quality.ANGLE),
         models_called=point.models_called | Model.DEM,
     )
-    return with_relief_error(echoes, point, models, config), phase
+    return _with_error(request, ranging, point, phase, wanted, sound), phase
 
 
 def _as_measured(
@@ -148,19 +142,36 @@ def _as_measured(
     return _Candidate(phase, *point, *dem)
 
 
-def _on_the_better_turn(
-    echoes: Echoes, first: _Candidate, range_m: Floats, models: Models, config: Config
-) -> _Candidate:
-    """Try the phase one turn towards the other side, and take it if its point lies clearly nearer to the DEM.
+def _on_the_best_turn(request: Request, measured: _Candidate, range_m: Floats, sound: Bools) -> _Candidate:
+    """Take the phase a turn either way if its point then fits the DEM clearly better.
 
-    Further turns are outside the antenna's beam. A point that has no DEM under it keeps its phase.
+    The surface may have moved since the DEM, so the fit is to the neighbours' distance from it. They have turns to
+    choose as well, so the choice is made a few times over. A point that has no DEM under it keeps its phase.
     """
-    judged = (echoes.surface != Surface.OCEAN) & np.isfinite(first.miss)
-    phase = np.where(judged, first.phase - np.copysign(2 * np.pi, first.phase), np.nan)
-    point = _point_of(echoes, phase, range_m, config)
-    other = _Candidate(phase, *point, *models.sample("dem", point.latitude, point.longitude, needed=False))
-    better = other.miss + config.sarin.unwrap_margin_m < first.miss
-    return _Candidate._make(np.where(better, new, old) for new, old in zip(other, first, strict=True))
+    echoes, config = request.echoes, request.config
+    judged = (echoes.surface != Surface.OCEAN) & np.isfinite(measured.above_dem)
+    turns = [measured, *(_turned(request, np.where(judged, measured.phase + turn, np.nan), range_m) for turn in _TURNS)]
+    above_dem = np.array([turn.above_dem for turn in turns])
+    handicap = np.array([[0], [1], [1]]) * config.sarin.unwrap_margin_m
+
+    def best_for(change: Floats | float) -> Ints:
+        return np.asarray(np.nan_to_num(np.abs(above_dem - change) + handicap, nan=np.inf).argmin(axis=0))
+
+    best = best_for(0.0)
+    for _ in range(_ROUNDS):
+        change = surface_change(echoes.time, np.choose(best, above_dem), sound & judged, config.dem_check)
+        best = best_for(np.where(np.abs(change) <= config.sarin.max_dem_difference_m, change, 0))
+    return _Candidate._make(np.choose(best, column) for column in zip(*turns, strict=True))
+
+
+def _turned(request: Request, phase: Floats, range_m: Floats) -> _Candidate:
+    """No point lies further from the boresight than the beam's full width, where the echo is 24 dB weaker."""
+    config = request.config
+    angle = interferometry.angle_of_phase(phase, config.instrument, config.sarin)
+    phase = np.where(np.abs(angle) <= np.radians(config.instrument.beam_width_across_deg), phase, np.nan)
+
+    point = _point_of(request.echoes, phase, range_m, config)
+    return _Candidate(phase, *point, *request.models.sample("dem", point.latitude, point.longitude, needed=False))
 
 
 def _point_of(echoes: Echoes, phase: Floats, range_m: Floats, config: Config) -> Point:
@@ -170,22 +181,25 @@ def _point_of(echoes: Echoes, phase: Floats, range_m: Floats, config: Config) ->
     return geolocation.echo_point(satellite, interferometry.across_track_vector(satellite, right_of_nadir), range_m)
 
 
-def _uncertainty(
-    echoes: Echoes, of_range: Floats, phase: Phase, range_m: Floats, by_phase: Bools, sound: Bools, config: Config
-) -> Floats:
-    level = (echoes.surface == Surface.OCEAN) | (echoes.surface == Surface.LAKE)
-    cells = config.sarin.phase_half_window_bins + 0.5  # of range resolution, over which the phase is averaged
-    looks = independent_looks(echoes.looks.astype(float), echoes.stack_std) * max(cells, 1)
-    noise = interferometry.angle_of_phase(phase_error(phase.coherence, looks), config.instrument, config.sarin)
-    off_nadir = interferometry.off_nadir(phase.across_track_angle, echoes.baseline, config.sarin)
-    pointing = pointing_error(range_m, np.abs(noise), np.where(level, off_nadir, 0))
-    error = np.hypot(of_range, np.where(by_phase, pointing, 0))
+def _unwrapped(measured: Phase, found: _Candidate, far: Bools, config: Config) -> Phase:
+    is_turned = np.abs(found.phase - measured.phase) > np.pi
+    radians = np.where(is_turned, found.phase, measured.phase)
+    return measured._replace(
+        phase=radians,
+        across_track_angle=interferometry.angle_of_phase(radians, config.instrument, config.sarin),
+        ambiguity=flag_if(far, Ambiguity.AMBIGUOUS | Ambiguity.FAR_FROM_DEM)
+        | flag_if(np.isnan(found.dem_height), Ambiguity.NO_DEM)
+        | flag_if(is_turned, Ambiguity.UNWRAPPED),
+    )
 
-    # Rough ground adds an error that no single echo shows. It is measured from the second differences of the range,
-    # in which an even slope cancels.
-    land = np.flatnonzero(by_phase & ~level & sound)
-    if len(land) >= config.uncertainty.sarin_neighbours:
-        rough = running_scatter(np.diff(range_m[land]), config.uncertainty.sarin_neighbours) / np.sqrt(3)
-        rough = np.append(rough, rough[-1])
-        error[land] = np.where(rough > _CLEARLY_ROUGH * error[land], rough, error[land])
-    return error
+
+def _with_error(
+    request: Request, ranging: Ranging, point: EchoPoint, phase: Phase, by_phase: Bools, sound: Bools
+) -> EchoPoint:
+    """What the echo shows or, if that is more, what its neighbours show."""
+    of_echo = echo_error(request, ranging, phase.coherence, phase.across_track_angle, by_phase)
+    error = np.hypot(point.height_uncertainty, of_echo)
+
+    no_dem = sound & (request.echoes.surface >= Surface.ICE) & np.isnan(point.dem_height)
+    error = with_scatter_of_heights(error, point.height, no_dem, request.config.uncertainty.sarin_neighbours)
+    return with_departure_error(request, point._replace(height_uncertainty=error), by_phase, sound, by_phase=True)

@@ -7,9 +7,10 @@ import numpy as np
 
 from ipf2.chains.echo_point import EchoPoint
 from ipf2.core.echoes import Echoes
-from ipf2.core.flags import Ambiguity, Mode, has
+from ipf2.core.flags import Mode
 from ipf2.core.geodesy import dot
 from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics.quality.departures import strays
 from ipf2.physics.quality.uncertainty import along_track_misfit, pointing_error
 from ipf2.settings.config import Config
 
@@ -24,12 +25,13 @@ class Terrain(NamedTuple):
 def look_error(
     echoes: Echoes, point: EchoPoint, range_m: Floats, terrain: Terrain, wanted: Bools, trusted: Bools, config: Config
 ) -> Floats:
-    """In metres, where `wanted`, and else 0. A record that is not `trusted`, or is far from the DEM, is no neighbour.
+    """In metres, where `wanted`, and else 0. A record that is not `trusted`, or that strays, is no neighbour.
 
     The error of the slope across the track is taken to be as large as that along it, and at least the configured one.
     """
     along = np.zeros(len(echoes))
-    for among in _nested_sets(wanted, trusted, has(point.ambiguity, Ambiguity.FAR_FROM_DEM), config):
+    far = strays(point.height - point.dem_height, wanted & trusted, config.validity.max_dem_difference_m)
+    for among in _nested_sets(wanted, trusted, far, config):
         along[among] = _along_track(echoes, np.flatnonzero(among), point, range_m, terrain, config)
     errors, known = config.uncertainty, np.isfinite(terrain.ignored_angle)
     across = np.maximum(along, np.radians(np.where(known, errors.slope_deg, errors.unknown_slope_deg)))
@@ -38,7 +40,7 @@ def look_error(
 
 
 def _nested_sets(wanted: Bools, trusted: Bools, far: Bools, config: Config) -> Iterator[Bools]:
-    """Three nested sets: all the records, the trusted ones, and those of them that also lie near the DEM.
+    """Three nested sets: all the records, the trusted ones, and those of them that are not `far`.
 
     A record's error is worked out among the smallest set that holds it, so that bad records do not spoil good ones.
     """

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.sampling.models import Models
-from ipf2.chains.dem_check import check_against_dem, with_relief_error
+from ipf2.chains.dem_check import check_against_dem, with_departure_error
 from ipf2.chains.echo_point import EchoPoint, at_nadir, height_at, satellite_of
 from ipf2.chains.lake_error import with_lake_error
 from ipf2.chains.look_error import Terrain, look_error
@@ -19,6 +19,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Applied, Mode, Model, Quality, Surface, flag_if, has
 from ipf2.core.geodesy import dot
 from ipf2.core.table import Bools, Floats, Ints, on_rows
+from ipf2.physics.quality.departures import surface_change
 from ipf2.physics.terrain import geolocation
 from ipf2.physics.terrain.dem_search import search_dem
 from ipf2.physics.terrain.geolocation import Look, Satellite
@@ -50,14 +51,29 @@ def relocate(request: Request, ranging: Ranging, aim_m: Floats, wanted: Bools) -
 
     method = config.relocation.method if echoes.echo_mode != Mode.SAR or config.relocation.sar else "none"
     with models.at(rows := np.flatnonzero(tried)):
-        aim = _aim(satellite_of(echoes, rows), aim_m[tried], method, echoes.echo_mode != Mode.LRM, models, config)
+        satellite, in_strip = satellite_of(echoes, rows), echoes.echo_mode != Mode.LRM
+        range_m = _range_to_dem(request, rows, aim_m, ranging.trusted) if method == "lepta" else aim_m[rows]
+        aim = _aim(satellite, range_m, method, in_strip, models, config)
 
     moved = _moved(echoes, nadir, aim_m, aim, tried, tried & (method != "none"), config)
     point = check_against_dem(moved._replace(height=height_at(echoes, moved, ranging.range)), inland, models, config)
 
     of_look = look_error(echoes, point, aim_m, _terrain(aim, tried, point), tried, ranging.trusted, config)
     error = np.hypot(ranging.uncertainty, of_look)
-    return with_relief_error(echoes, point._replace(height_uncertainty=error), models, config)
+    point = point._replace(height_uncertainty=error)
+    return with_departure_error(request, point, tried, ranging.trusted, by_phase=False)
+
+
+def _range_to_dem(request: Request, rows: Ints, aim_m: Floats, sound: Bools) -> Floats:
+    """The ranges of these rows, had the surface not moved since the DEM. LEPTA looks for them in it."""
+    echoes, config = request.echoes, request.config
+    satellite, no_range = satellite_of(echoes, rows), np.full(len(rows), np.nan)
+    right = None if echoes.echo_mode == Mode.LRM else geolocation.right_of_track(satellite)
+    nearest, _ = _search(satellite, no_range, "lepta", right, request.models, config)
+
+    point = geolocation.echo_point(satellite, geolocation.look_vector(satellite, nearest), aim_m[rows])
+    above_dem = point.height - request.models.sample("dem", point.latitude, point.longitude, needed=False).values
+    return np.asarray(aim_m[rows] + surface_change(echoes.time[rows], above_dem, sound[rows], config.dem_check))
 
 
 def _terrain(aim: _Aim, tried: Bools, point: EchoPoint) -> Terrain:

@@ -24,6 +24,7 @@ Degrees = Annotated[float, Meta(ge=0, le=90)]
 Percent = Annotated[float, Meta(ge=0, le=100)]
 Density = Annotated[float, Meta(ge=50, le=1100)]
 Distance = Annotated[float, Meta(ge=1, le=30_000)]
+Window = Annotated[float, Meta(gt=0, le=60)]
 Count = Annotated[int, Meta(ge=1, le=1024)]
 Bin = Annotated[int, Meta(ge=0, le=127)]  # the shortest echo has 128 bins
 BinRange = tuple[Bin, Bin]
@@ -157,6 +158,10 @@ class DemCheckConfig(Settings, frozen=True):
     pulse_radius_m: Distance
     strip_radius_m: Distance
     beam_radius_m: Distance
+    half_window_s: Window = field(default_factory=_shipped("dem_check.half_window_s"))
+    narrow_half_window_s: Window = field(default_factory=_shipped("dem_check.narrow_half_window_s"))
+    min_records: Count = field(default_factory=_shipped("dem_check.min_records"))
+    outlier_sigmas: Positive = field(default_factory=_shipped("dem_check.outlier_sigmas"))
 
 
 class AwiRulesConfig(Settings, frozen=True):
@@ -168,7 +173,7 @@ class AwiRulesConfig(Settings, frozen=True):
     floe_max_edge_quality: Positive
     edge_quality_bins: Count
     ocean_max_peakiness_scatter: Positive
-    ocean_half_window_s: Annotated[float, Meta(gt=0, le=60)]
+    ocean_half_window_s: Window
 
 
 class DiscriminatorConfig(Settings, frozen=True):
@@ -236,7 +241,7 @@ class SarinConfig(Settings, frozen=True):
 
 
 class OpenSeaConfig(Settings, frozen=True):
-    half_window_s: Annotated[float, Meta(gt=0, le=60)]
+    half_window_s: Window
     min_records: Count
     min_water_share: Share
     min_sigma0_db: Offset
@@ -353,6 +358,8 @@ class UncertaintyConfig(Settings, frozen=True):
     multi_year_share: Share = field(default_factory=_shipped("uncertainty.multi_year_share"))
     unknown_multi_year_share: Share = field(default_factory=_shipped("uncertainty.unknown_multi_year_share"))
     stand_in_snow_share: Share = field(default_factory=_shipped("uncertainty.stand_in_snow_share"))
+    smooth_rise_m: NotNegative = field(default_factory=_shipped("uncertainty.smooth_rise_m"))
+    smooth_coherence: Threshold = field(default_factory=_shipped("uncertainty.smooth_coherence"))
 
 
 class CellErrorsConfig(Settings, frozen=True):
@@ -378,10 +385,10 @@ class ValidityConfig(Settings, frozen=True):
     minor_corrections: Corrections
     max_uncertainty_m: Positive
     max_misfit_ratio: Annotated[float, Meta(ge=1, le=1e6)]
-    usual_window_s: Annotated[float, Meta(gt=0, le=60)]
+    usual_window_s: Window
     max_sea_anomaly_m: Positive
     max_level_step_m: Positive
-    outlier_window_s: Annotated[float, Meta(gt=0, le=60)]
+    outlier_window_s: Window
     max_outlier_m: Positive
     max_outlier_sigmas: NotNegative
     max_nadir_error_m: NotNegative

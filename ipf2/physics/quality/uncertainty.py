@@ -67,6 +67,11 @@ def phase_error(coherence: Floats, looks: Floats) -> Floats:
     return np.asarray(np.minimum(np.sqrt((1 - squared) / (2 * looks * squared)), math.pi / math.sqrt(3)))
 
 
+def phase_spread(coherence: Floats) -> Floats:
+    """In radians, the standard deviation √(−2 ln g) of the phases of sources that together have the coherence g."""
+    return np.asarray(np.sqrt(-2 * np.log(np.clip(coherence, 1e-6, 1))))
+
+
 @kernel
 def _rise(power: Power, position: Floats, rise_bins: Floats, cell: float) -> None:
     """The power at each position over its slope: the bins that the edge would take to reach it."""

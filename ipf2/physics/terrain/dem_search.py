@@ -249,6 +249,13 @@ def _search_strip(
         found[record, 2], found[record, 3] = height, known / len(distance)
 
 
+class RangeDoubt(NamedTuple):
+    """In metres, how far the relief can move an echo's range. Neither changes if the whole DEM is raised."""
+
+    around: Floats  # how much the range varies close around the point; NaN where the DEM does not tell
+    nearer: Floats  # how much nearer any other ground in the beam is
+
+
 def range_doubt(
     heights: NDArray[Any],
     place: Floats,
@@ -258,15 +265,10 @@ def range_doubt(
     point: NDArray[np.complex128],
     strip: NDArray[np.complex128] | None,
     config: DemCheckConfig,
-) -> Floats:
-    """In metres, by how much the relief can make an echo's range differ from that to its `point`.
-
-    That is the larger of two: how much the range varies close around the point, and how much nearer any other
-    ground in the beam is. Neither changes if the whole DEM is raised. `point` is metres east + i × north of nadir;
-    the rest is as in `search_dem`.
-    """
+) -> RangeDoubt:
+    """For echoes that are put at `point`, in metres east + i × north of nadir. The rest is as in `search_dem`."""
     way = np.zeros(len(point), complex) if strip is None else strip
-    aims, doubt = np.column_stack([point.real, point.imag, way.real, way.imag]), np.zeros(len(point))
+    aims, doubt = np.column_stack([point.real, point.imag, way.real, way.imag]), np.full((len(point), 2), np.nan)
     over_records(
         _doubt,
         (_views(place, metres, latitude, altitude), aims, doubt),
@@ -274,7 +276,7 @@ def range_doubt(
         config.pulse_radius_m if strip is None else config.strip_radius_m,
         config.beam_radius_m,
     )
-    return doubt
+    return RangeDoubt(*doubt.T)
 
 
 @inlined
@@ -301,6 +303,18 @@ def _nearest_in_beam(heights: Heights, view: _View, radius: float) -> float:
     return math.sqrt(least)
 
 
+@inlined
+def _nearest_in_strip(heights: Heights, view: _View, aim: Floats, radius: float) -> float:
+    """The least range to a sample of the line through nadir."""
+    least = np.inf
+    for k in range(-2 * _BEAM_SAMPLES, 2 * _BEAM_SAMPLES + 1):
+        distance = k * radius / (2 * _BEAM_SAMPLES)
+        slant = _range_at(heights, view, distance * aim[2], distance * aim[3])
+        if slant < least:
+            least = slant
+    return least
+
+
 @kernel
 def _doubt(views: Floats, aims: Floats, doubt: Floats, heights: Heights, footprint: float, radius: float) -> None:
     for record in range(len(views)):
@@ -308,20 +322,16 @@ def _doubt(views: Floats, aims: Floats, doubt: Floats, heights: Heights, footpri
         view, east, north = _View(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]), aim[0], aim[1]
         if not np.isfinite(v.sum() + aim.sum()):
             continue
-        own, most = _range_at(heights, view, east, north), 0.0
-        on_a_plane = footprint**2 * (1 / view.altitude + 1 / view.curvature_radius) / 2
+        own = _range_at(heights, view, east, north)
+        if np.isnan(own):
+            continue
+
+        around, on_a_plane = 0.0, footprint**2 * (1 / view.altitude + 1 / view.curvature_radius) / 2
         for step_east, step_north in ((footprint, 0.0), (-footprint, 0.0), (0.0, footprint), (0.0, -footprint)):
             change = abs(_range_at(heights, view, east + step_east, north + step_north) - own - on_a_plane)
-            if change > most:
-                most = change
-        if aim[2] or aim[3]:
-            for k in range(-2 * _BEAM_SAMPLES, 2 * _BEAM_SAMPLES + 1):
-                distance = k * radius / (2 * _BEAM_SAMPLES)
-                nearer = own - _range_at(heights, view, distance * aim[2], distance * aim[3])
-                if nearer > most:
-                    most = nearer
-        else:
-            nearer = own - _nearest_in_beam(heights, view, radius)
-            if nearer > most:
-                most = nearer
-        doubt[record] = most
+            if change > around:
+                around = change
+
+        is_strip = aim[2] or aim[3]
+        least = _nearest_in_strip(heights, view, aim, radius) if is_strip else _nearest_in_beam(heights, view, radius)
+        doubt[record, 0], doubt[record, 1] = around, max(own - least, 0.0)
