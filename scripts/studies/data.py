@@ -1,10 +1,12 @@
 """The real products and grids, and ESA's values read from them without any code of ipf2."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 import netCDF4
 import numpy as np
+from numpy.typing import NDArray
 
 from ipf2.core.table import Floats
 
@@ -22,6 +24,11 @@ L1B = (GREENLAND, BARENTS, ANTARCTICA, SAHARA, BASELINE_B, SAR_2014, SAR_2016)
 BERING = DATA / "sar-ocean/CS_TEST_SIR_SAR_1B_20170401T000352_20170401T000544_C001.DBL"
 BERING_SIC = DATA / "sar-ocean/nt_20170401_f18_nrt_n.bin"
 BERING_SAMPY = DATA / "sar-ocean/sampy_results.csv"  # our run of SAMPy on that pass
+
+REBUILT_SARIN = DATA / "sarin-rebuilt/CS_TEST_SIR_SIN_1B_20220521T110835_20220521T110901_E001.nc"
+REBUILT_DEM = DATA / "sarin-rebuilt/dem_300m.tif"
+REBUILT_POINTS = DATA / "sarin-rebuilt/cryoswath_points.csv.gz"
+REBUILT_FIRST_ON_LAND = 131  # the record; its surface mask calls the sea before that land ice too
 
 GREENLAND_L2 = DATA / "esa-l2/CS_LTA__SIR_LRMI2__20200930T235609_20200930T235758_E001.nc"
 SAR_2016_L2 = DATA / "esa-l2/CS_OFFL_SIR_SARI2__20160401T003925_20160401T003957_C001.DBL"
@@ -69,3 +76,9 @@ def l2i_columns(path: Path, records: int) -> dict[str, Floats]:
 def sarin_echoes() -> Floats:
     """Real SARin power echoes over sea ice, cut to 128 bins."""
     return np.loadtxt(SARIN_ECHOES)[:, 5:]
+
+
+@cache
+def cryoswath_points() -> NDArray[np.void]:
+    """The points that the SARin L1b was rebuilt from, with the columns of their table."""
+    return np.genfromtxt(REBUILT_POINTS, delimiter=",", names=True, dtype=None)

@@ -74,9 +74,10 @@ _ERRORS = [
     ),
     (
         "[Land ice, SARin](validation/simulated-pass.md)",
-        "{short_pass[SARin land ice, robust s.d.]} on smooth ice; not measured on rough ground",
+        "{short_pass[SARin land ice, robust s.d.]} on smooth ice. Real heights scatter by "
+        "{rebuilt_land[Those less the plane, robust scatter]} about [cryoswath's](validation/sarin.md)",
         "{short_pass[SARin land ice, error of the height, median]}; that of penetration into snow is unknown",
-        "simulation; the geometry, on ESA's L2 of one real pass",
+        "simulation; one rebuilt pass; the geometry, on ESA's L2 of one real pass",
     ),
     (
         "[Land ice, SAR, with `land-ice`](validation/land-ice.md#even-slopes)",

@@ -10,6 +10,7 @@ import numpy as np
 
 import ipf2
 from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
@@ -19,7 +20,7 @@ from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.scoring import MODE_NAMES, errors_of
 from ipf2.simulate.segment import Segment, simulate_segment
 from scripts.studies.against_truth import PASSES, demo_pass
-from scripts.studies.data import GREENLAND, GREENLAND_DEM, ROUGH_DEMS
+from scripts.studies.data import GREENLAND, GREENLAND_DEM, REBUILT_DEM, REBUILT_SARIN, ROUGH_DEMS
 from scripts.studies.figures import Figure, median_size
 from scripts.studies.rough_ground import rough_flights
 
@@ -51,6 +52,11 @@ class _Judged(NamedTuple):
         )
 
 
+def lowered(echoes: Echoes, metres: Floats | float) -> Echoes:
+    """The same echoes from a surface that has sunk."""
+    return echoes.replace(window_delay=echoes.window_delay + 2 * metres / SPEED_OF_LIGHT)
+
+
 def real_land() -> Iterator[Figure]:
     """Real LRM over Greenland, with its 3 km DEM"""
     echoes, aux = ipf2.read_l1b(GREENLAND), {"dem": GREENLAND_DEM}
@@ -62,8 +68,7 @@ def real_land() -> Iterator[Figure]:
         kept = 0
         for metres, turn in product(_PLANTED_M, range(3)):
             planted = stretch == turn
-            spoiled = echoes.replace(window_delay=echoes.window_delay + planted * 2 * metres / SPEED_OF_LIGHT)
-            kept += ipf2.process(spoiled, preset, aux=aux).height_valid[planted].sum()
+            kept += ipf2.process(lowered(echoes, planted * metres), preset, aux=aux).height_valid[planted].sum()
         yield Figure(f"Greenland, `{preset}`: valid heights in planted stretches", kept, "", most=0)
 
 
@@ -93,6 +98,33 @@ def all_scenes(places: int = 50) -> Iterator[Figure]:
     rough = _Judged.joined([judged for name, judged in scenes.items() if name.startswith("Rough")])
     yield from rough.figures("Rough ground, all modes")
     yield from _Judged.joined(list(scenes.values())).figures("All", most=1)
+
+
+def moved_surface(places: int = 4) -> Iterator[Figure]:
+    """The surface 20 m above and 20 m below its DEM, with `land-ice`"""
+    scenes = {
+        "Real LRM, Greenland": [(ipf2.read_l1b(GREENLAND), GREENLAND_DEM)],
+        "Rebuilt SARin": [(ipf2.read_l1b(REBUILT_SARIN), REBUILT_DEM)],
+    }
+    for mode, name in MODE_NAMES.items():
+        scenes[f"Rough ground, {name}"] = [
+            (simulate_segment(*flight, seed)[0], dem)
+            for dem in ROUGH_DEMS.values()
+            for seed, flight in enumerate(rough_flights(dem, mode, places, seconds=1.0)[1])
+        ]
+
+    for name, passes in scenes.items():
+        before, after = _tracks(passes, (0, 0)), _tracks(passes, (-20, 20))
+        restated = ~np.isclose(before.height_uncertainty, after.height_uncertainty, rtol=0.05)[before.height_valid]
+        yield Figure(
+            f"{name}: verdicts that change", 100 * np.mean(before.height_valid != after.height_valid), "%", most=1
+        )
+        yield Figure(f"{name}: valid heights whose error changes by 5 %", 100 * restated.mean(), "%", most=1)
+
+
+def _tracks(passes: list[tuple[Echoes, Path]], falls_m: tuple[float, float]) -> Track:
+    runs = product(passes, falls_m)
+    return Track.concatenate([ipf2.process(lowered(one, m), "land-ice", aux={"dem": dem}) for (one, dem), m in runs])
 
 
 def _short_pass() -> _Judged:
@@ -130,4 +162,4 @@ def _rough(mode: Mode, places: int) -> _Judged:
     return _Judged.joined(parts)
 
 
-STUDIES = (real_land, sar_slopes, all_scenes)
+STUDIES = (real_land, sar_slopes, all_scenes, moved_surface)

@@ -15,6 +15,7 @@ from scripts.studies import (
     kernel_speed,
     lakes,
     open_sea,
+    rebuilt_sarin,
     rough_ground,
     sar_ocean,
     sea_level,
@@ -103,6 +104,17 @@ def test_the_fits_find_scipys_minimum():
 @pytest.mark.real
 def test_real_land_is_valid_and_planted_errors_are_not():
     check(valid_heights.real_land)
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("study", rebuilt_sarin.STUDIES)
+def test_real_sarin_echoes_agree_with_their_neighbours_swath(study):
+    check(study)
+
+
+@pytest.mark.real
+def test_a_surface_that_has_moved_keeps_its_verdicts_and_errors():
+    assert broken_limits(valid_heights.moved_surface(places=1)) == []
 
 
 @pytest.mark.real
