@@ -26,14 +26,13 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.quality.departures import surface_change
+from ipf2.physics.quality.departures import best_candidates
 from ipf2.physics.terrain import geolocation, interferometry
 from ipf2.physics.terrain.geolocation import Point
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
 
 _TURNS = (-2 * np.pi, 2 * np.pi)
-_ROUNDS = 3
 
 
 class Phase(NamedTuple):
@@ -63,7 +62,7 @@ class _Candidate(NamedTuple):
         return self.height - self.dem_height
 
 
-def _has_two_receivers(echoes: Echoes) -> Bools:
+def has_two_receivers(echoes: Echoes) -> Bools:
     lost = Confidence.RECEIVER_1_ERROR | Confidence.RECEIVER_2_ERROR
     return ~has(echoes.instrument, Instrument.ONE_RECEIVER) & ~has(echoes.confidence, lost)
 
@@ -74,7 +73,7 @@ def measure_phase(request: Request, fit: Retracked) -> Phase:
     if echoes.phase is None or echoes.coherence is None:
         raise ValueError("SARin echoes need their phase and coherence")
 
-    sarin, position = config.sarin, np.where(_has_two_receivers(echoes), fit.position, np.nan)
+    sarin, position = config.sarin, np.where(has_two_receivers(echoes), fit.position, np.nan)
     phase = interferometry.phase_at(position, echoes.phase, echoes.coherence, sarin.phase_half_window_bins)
     highest, highest_bin = interferometry.highest_coherence(position, echoes.coherence, sarin.coherence_search_bins)
     return Phase(
@@ -95,7 +94,7 @@ def locate_by_phase(request: Request, ranging: Ranging, phase: Phase, stays: Boo
 
     A point that `stays` is left at nadir. With only one receiver there is no phase, and the terrain places the point.
     """
-    echoes, has_phase = request.echoes, _has_two_receivers(request.echoes)
+    echoes, has_phase = request.echoes, has_two_receivers(request.echoes)
     by_terrain = relocate(request, ranging, ranging.range, ~has_phase)
     point, unwrapped = _across_the_track(request, ranging, phase, by_terrain, has_phase & ~stays)
     return with_lake_error(echoes, ranging, point, request.config), unwrapped
@@ -143,24 +142,18 @@ def _as_measured(
 
 
 def _on_the_best_turn(request: Request, measured: _Candidate, range_m: Floats, sound: Bools) -> _Candidate:
-    """Take the phase a turn either way if its point then fits the DEM clearly better.
-
-    The surface may have moved since the DEM, so the fit is to the neighbours' distance from it. They have turns to
-    choose as well, so the choice is made a few times over. A point that has no DEM under it keeps its phase.
-    """
+    """Take the phase a turn either way if its point then fits the DEM clearly better. Without a DEM, it stays."""
     echoes, config = request.echoes, request.config
     judged = (echoes.surface != Surface.OCEAN) & np.isfinite(measured.above_dem)
     turns = [measured, *(_turned(request, np.where(judged, measured.phase + turn, np.nan), range_m) for turn in _TURNS)]
     above_dem = np.array([turn.above_dem for turn in turns])
     handicap = np.array([[0], [1], [1]]) * config.sarin.unwrap_margin_m
 
-    def best_for(change: Floats | float) -> Ints:
-        return np.asarray(np.nan_to_num(np.abs(above_dem - change) + handicap, nan=np.inf).argmin(axis=0))
+    def misfit(above_today: Floats) -> Floats:
+        return np.asarray(np.abs(above_today) + handicap)
 
-    best = best_for(0.0)
-    for _ in range(_ROUNDS):
-        change = surface_change(echoes.time, np.choose(best, above_dem), sound & judged, config.dem_check)
-        best = best_for(np.where(np.abs(change) <= config.sarin.max_dem_difference_m, change, 0))
+    gate_m = config.sarin.max_dem_difference_m
+    best, _ = best_candidates(echoes.time, above_dem, misfit, sound & judged, gate_m, config.dem_check)
     return _Candidate._make(np.choose(best, column) for column in zip(*turns, strict=True))
 
 

@@ -48,15 +48,20 @@ class Profiles:
     def at(self, bins: Ints) -> Floats:
         """The values at `bins`, of shape (echoes, any); NaN outside the window."""
         stored = self.stored[self.starts[:, None] + np.clip(bins, 0, self.bins - 1)]
-        values = stored * self.scale
-        absent = (bins < 0) | (bins >= self.bins) | (values < self.limits[0]) | (values > self.limits[1])
-        if self.fill is not None:
-            absent = absent | (stored == self.fill)
-        return np.where(absent, np.nan, values)
+        return np.where((bins < 0) | (bins >= self.bins), np.nan, self._unpacked(stored))
 
     def to_array(self) -> Floats:
         """Every bin of every echo."""
-        return self.at(np.arange(self.bins)[None, :])
+        if not len(self.starts):
+            return np.empty((0, self.bins))
+        return self._unpacked(np.lib.stride_tricks.sliding_window_view(self.stored, self.bins)[self.starts])
+
+    def _unpacked(self, stored: NDArray[Any]) -> Floats:
+        values: Floats = stored * float(self.scale)
+        values[(values < self.limits[0]) | (values > self.limits[1])] = np.nan
+        if self.fill is not None:
+            values[stored == self.fill] = np.nan
+        return values
 
 
 def cut_out(power: Power, first: Ints, bins: int) -> tuple[Power, Ints]:

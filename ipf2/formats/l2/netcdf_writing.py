@@ -32,7 +32,7 @@ _TAI = _TIME | {
     "units_metadata": "leap_seconds: none",
     "comment": "TAI, not UTC: decoded as a date, it is 34 to 37 s ahead of UTC. See time_utc_20_ku.",
 }
-_UTC = _TIME | {
+UTC_LABELS = _TIME | {
     "long_name": "UTC time",
     "units_metadata": "leap_seconds: none",
     "comment": "Decodes to the UTC date. A leap second repeats the second before it.",
@@ -44,7 +44,7 @@ _COUNTED_FROM_0 = {
 }
 _AXIS_LABELS: dict[str, dict[str, str]] = {
     RECORDS: _TAI | {"long_name": "TAI time", "axis": "T"},
-    "time_utc_20_ku": _UTC,
+    "time_utc_20_ku": UTC_LABELS,
     BLOCKS: _TAI | {"long_name": "TAI time of the first record of the 1 Hz block"},
     **{name: {"long_name": text, "units": "1"} for name, text in _COUNTED_FROM_0.items()},
 }
@@ -115,8 +115,11 @@ def netcdf_l2_parts(body: Deflated, header: Header) -> list[bytes]:
     """The bytes of the file."""
     axes = [Filled(_axis_definition(name, along, dtype), chunk) for name, (along, dtype, chunk) in body.axes.items()]
     variables = [Filled(_definition(name), chunk) for name, chunk in body.variables.items()]
-    attributes = _about(header) | _frame(body.corrections) | to_attributes(header)
-    return netcdf4_parts(attributes, body.sizes, axes + variables)
+    return netcdf4_parts(global_attributes(header, body.corrections), body.sizes, axes + variables)
+
+
+def global_attributes(header: Header, corrections: str) -> dict[str, Any]:
+    return _about(header) | _frame(corrections) | to_attributes(header)
 
 
 def _corrections(pieces: Sequence[Encoded]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core import limits
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Ints
 from ipf2.core.units import conversion
 from ipf2.formats.hdf5.reading import ProductFile, Reader
 from ipf2.formats.tables.codec import Columns
@@ -87,12 +87,17 @@ def read_variables(loaded: Loaded, table: Iterable[Variable], required: Iterable
     columns: Columns = {"time": time, "block_time": np.append(block_time, np.nan)[block]}
     for row in (row for row in table if row.name in loaded):
         stored = shaped(loaded, row.name, tuple(sizes[name] for name in row.dimensions))
-        values, fill = _as_counts(stored, row) if "scale_factor" in row.attributes else _as_codes(stored, row)
-        if row.dimensions == (BLOCKS,):
-            values = np.concatenate([values, [np.nan if fill is None else fill]]).take(block)
-        for part in row.parts:
-            part.decode(values, columns, fill)
+        decode(stored, row, columns, block if row.dimensions == (BLOCKS,) else None)
     return columns
+
+
+def decode(stored: Stored, row: Variable, columns: Columns, block: Ints | None = None) -> None:
+    """Add what a variable holds to `columns`. One at 1 Hz needs the `block` of each record."""
+    values, fill = _as_counts(stored, row) if "scale_factor" in row.attributes else _as_codes(stored, row)
+    if block is not None:  # a record that has none takes the value that is appended here
+        values = np.concatenate([values, [np.nan if fill is None else fill]]).take(block)
+    for part in row.parts:
+        part.decode(values, columns, fill)
 
 
 def require_precision(loaded: Loaded, table: Sequence[Variable]) -> None:

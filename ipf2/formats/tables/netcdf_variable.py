@@ -61,9 +61,11 @@ def number(
     return Variable(name, kind, (part,), labels | {"units": unit, "scale_factor": float(scale)}, fill)
 
 
-def code(name: str, column: str, kind: str, meanings: str = "", first: int = 0, unknown: int = 0) -> Variable:
+def code(
+    name: str, column: str, kind: str, meanings: str = "", first: int = 0, unknown: int = 0, table: type[Track] = Track
+) -> Variable:
     """A count, or an enumeration whose `meanings` start at `first`. A fill is read as `unknown`."""
-    labels: dict[str, Any] = {"long_name": Track.columns()[column].meaning}
+    labels: dict[str, Any] = {"long_name": table.columns()[column].meaning}
     if meanings:
         values = np.arange(first, first + len(meanings.split()), dtype=kind)
         labels |= {"flag_values": values, "flag_meanings": meanings}

@@ -4,14 +4,17 @@ A real change moves neighbours alike, and an error does not. So the distance fro
 departs from its own running median, and nothing here changes if the whole surface rises or sinks.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ipf2.core.constants import MAD_TO_SIGMA
-from ipf2.core.table import Bools, Floats
+from ipf2.core.table import Bools, Floats, Ints
 from ipf2.physics.quality.neighbourhood import running_count, running_median
 from ipf2.settings.config import DemCheckConfig
+
+_ROUNDS = 3
 
 
 class Departures(NamedTuple):
@@ -33,6 +36,28 @@ def surface_change(time: Floats, above_dem: Floats, among: Bools, settings: DemC
     """In metres, how far the surface around each record lies above the DEM; 0 where too few are `among` those."""
     level = running_median(time, above_dem, among, settings.half_window_s)
     return np.where(_has_neighbours(time, above_dem, among, settings), level, 0)
+
+
+def best_candidates(
+    time: Floats,
+    above_dem: Floats,
+    misfit: Callable[[Floats], Floats],
+    among: Bools,
+    gate_m: float,
+    settings: DemCheckConfig,
+) -> tuple[Ints, Floats]:
+    """For each record, which candidate fits today's surface best; and the misfits of all, infinite if unknown.
+
+    `above_dem` has a row for each candidate, and `misfit` is given that less the surface's change. The neighbours that
+    show the change have a choice to make as well, so it is made a few times over.
+    """
+    change = np.zeros(len(time))
+    for _ in range(_ROUNDS + 1):
+        misfits = np.nan_to_num(misfit(above_dem - change), nan=np.inf, posinf=np.inf)
+        best = misfits.argmin(axis=0)
+        change = surface_change(time, np.choose(best, above_dem), among, settings)
+        change = np.where(np.abs(change) <= gate_m, change, 0)
+    return best, misfits
 
 
 def departures(time: Floats, above_dem: Floats, among: Bools, settings: DemCheckConfig) -> Departures:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.kernels.jit import kernel
+from ipf2.kernels.jit import inlined, kernel
 from ipf2.parallel.threads import over_records
 
 
@@ -36,6 +36,17 @@ def _medians(at: Floats, medians: Floats, time: Floats, values: Floats, reach: f
             first += 1
         if count:
             medians[row] = (window[(count - 1) // 2] + window[count // 2]) / 2
+
+
+@inlined
+def median_of_first(values: Floats, count: int) -> float:
+    """It sorts them. For a few values, this is quicker than NumPy's, and quicker to compile."""
+    for i in range(1, count):
+        value, place = values[i], i
+        while place and values[place - 1] > value:
+            values[place], place = values[place - 1], place - 1
+        values[place] = value
+    return float(values[(count - 1) // 2] + values[count // 2]) / 2
 
 
 def window_of(at: Floats, time: Floats, half_window_s: float) -> tuple[Ints, Ints]:

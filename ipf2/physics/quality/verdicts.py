@@ -50,7 +50,7 @@ class Rule(NamedTuple):
 
 def is_trusted(records: L1bColumns, applied: Ints, config: Config) -> Bools:
     """Records with no fault in the L1b and no important correction missing. A chain asks before it has a track."""
-    return ~has_l1b_fault(records, config) & ~_lacks_a_correction(records, applied, config)
+    return ~has_l1b_fault(records, config) & ~lacks_a_correction(records, applied, config)
 
 
 def has_l1b_fault(records: L1bColumns, config: Config) -> Bools:
@@ -59,7 +59,7 @@ def has_l1b_fault(records: L1bColumns, config: Config) -> Bools:
     return has(records.confidence, faults) | is_reported | has(records.model_errors, Model.SURFACE_TYPE)
 
 
-def _lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bools:
+def lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bools:
     lacking = np.zeros(len(records), bool)
     if not has(records.model_errors, _ANY_CORRECTION).any():
         return lacking
@@ -141,7 +141,7 @@ def _was_wrongly_tied(track: Track, config: Config) -> Bools:
     open_water = track.surface_class == SurfaceClass.SAR_OCEAN
     tied = (open_water | (track.surface_class == SurfaceClass.LEAD)) & np.isfinite(track.height)
     unconfirmed = open_water & has(track.discrimination, Discrimination.CONCENTRATION_MISSING)
-    uncorrected = _lacks_a_correction(track, track.applied, config)
+    uncorrected = lacks_a_correction(track, track.applied, config)
 
     def nearby(rows: Bools) -> Ints:
         return running_count(track.time, tied & rows, config.sea_surface.half_window_s)
@@ -181,7 +181,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
         Rule(Invalid.NOT_OPEN_WATER, _not_open_water),
         Rule(Invalid.BIASED_RANGE, _biased_range),
         Rule(Invalid.POOR_FIT, outliers.poor_fit),
-        Rule(Invalid.CORRECTION_MISSING, lambda track, config, _: _lacks_a_correction(track, track.applied, config)),
+        Rule(Invalid.CORRECTION_MISSING, lambda track, config, _: lacks_a_correction(track, track.applied, config)),
         Rule(Invalid.NOT_RELOCATED, _not_relocated),
         Rule(Invalid.POOR_PHASE, _poor_phase),
         Rule(Invalid.NO_DEM, _no_dem),

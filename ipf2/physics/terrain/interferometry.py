@@ -57,10 +57,13 @@ def off_nadir(angle: Floats, baseline: Floats, config: SarinConfig) -> Floats:
     """The angle right of nadir of the direction u, square to the track, for which u·b = sin α."""
     down, right = baseline[:, 0], -baseline[:, 2]
     with np.errstate(invalid="ignore", divide="ignore"):
-        # Should the baseline point left, the solution that looks down is the mirror image.
-        side = np.sign(right)
-        turned = np.arcsin(side * np.sin(angle) / np.hypot(down, right)) - np.arctan2(side * down, side * right)
+        turned = np.arcsin(np.sin(angle) * foreshortening(baseline)) - np.arctan(down / right)
     return np.asarray(turned - np.radians(config.roll_bias_deg))
+
+
+def foreshortening(baseline: Floats) -> Floats:
+    """The baseline's length over that of its part square to the track; negative if it points left."""
+    return np.asarray(np.sign(-baseline[:, 2]) / np.hypot(baseline[:, 0], baseline[:, 2]))
 
 
 def across_track_vector(satellite: Satellite, right_of_nadir: Floats) -> Floats:
