@@ -158,6 +158,21 @@ sarin:  # the interferometric mode
     ocean_max_peakiness_scatter: 4.0  # greatest standard deviation of the peakiness over open water, a ratio
     ocean_half_window_s: 1.87  # that standard deviation is taken this far on either side, about 25 km in all
 
+swath:  # heights from the whole of a SARin echo over land, which --swath asks for
+  min_coherence: 0.6  # ratio; a bin gives a point only if its coherence is higher
+  min_signal_to_noise: 10.0  # a bin gives a point only if its power is over this ratio to the echo's noise
+  skipped_m: 5.0  # the points start this far behind the first such bin, to leave out the leading edge
+  smoothing_bins: 5.0  # standard deviation of the Gaussian that smooths the phase
+  smooth_phase: false  # true or false: place each point by the smoothed phase, and not by its bin's own. That gives less noise, but neighbours then share it
+  max_phase_noise_rad: 0.138  # a bin whose phase is further from the smoothed one gives no point
+  max_phase_step_rad: 0.1  # a larger step of the smoothed phase from bin to bin starts a new group, which has its own turn
+  gap_bins: 3  # so many bins in a row that give no point start a new group
+  min_group_bins: 3  # a group with a smaller count of points is left out
+  angle_scale: 1.0  # ratio of the true angle to the one that the nominal baseline gives; sarin.angle_scale is for the closest point
+  dem_step_m: 150.0  # the DEM is read at points this far apart across the track, and is linear between them
+  max_dem_difference_m: 150.0  # a point further from the DEM is not valid
+  max_uncertainty_m: 10.0  # a point with a larger stated error is not valid; more than a closest point's, since these are used in their hundreds
+
 open_sea:  # whether open water is the sea and not ice, where no concentration tells; and where it needs a model fit
   half_window_s: 1.5  # each test is on the echoes this far either side, about 10 km
   min_records: 8  # least count of open water among them, in SAR and SARin

@@ -24,7 +24,7 @@ _MOVES: dict[str, set[str]] = {
     r"sea_surface|swell|validity.arctic_melt": _FLOES,
     r"lakes|\w+.lake_retracker": _LAKE,
     r"relocation|dem_check|(lrm|sarin).ice_|sarin.(resolve|unwrap)|validity.\w*(nadir|coherence)|.*_dem_": _LAND,
-    r".*floating_ice|auxiliary.grids.(dem|slope|mask)": _LAND,
+    r"swath|.*floating_ice|auxiliary.grids.(dem|slope|mask)": _LAND,
     r"lrm.(ocean_retracker|point_target|sea_state)|sar(in)?.ocean_retracker": _SEA | _LAKE,
     r"open_sea|validity.\w*wave": _SEA,
     r"corrections.(lrm_ocean|open_sea)|\w+.ocean_bias|auxiliary.grids.mss": _LEVEL,
@@ -38,7 +38,7 @@ _MODES = {
     r"sar.discriminator|corrections.open_sea": {Mode.SAR, Mode.SARIN},
     r"(corrections.)?lrm[._]": {Mode.LRM},
     r"(corrections.)?sar[._]": {Mode.SAR},
-    r"(corrections.)?sarin[._]": {Mode.SARIN},
+    r"(corrections.)?sarin[._]|swath": {Mode.SARIN},
 }
 # A DEM is not among them, since its tiles differ.
 MOVED_BY_GRID = {"mss": _LEVEL, "geoid": _LAKE, "snow": _SNOW, "ice_type": _SNOW, "sic": {"sea_ice_concentration"}}

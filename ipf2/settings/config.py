@@ -240,6 +240,22 @@ class SarinConfig(Settings, frozen=True):
     lake_retracker: str = field(default_factory=_shipped("sarin.lake_retracker"))
 
 
+class SwathConfig(Settings, frozen=True):
+    min_coherence: Share
+    min_signal_to_noise: NotNegative
+    skipped_m: NotNegative
+    smoothing_bins: Annotated[float, Meta(ge=0.1, le=50)]
+    smooth_phase: bool
+    max_phase_noise_rad: Positive
+    max_phase_step_rad: Positive
+    gap_bins: Count
+    min_group_bins: Annotated[int, Meta(ge=2, le=1024)]
+    angle_scale: Annotated[float, Meta(ge=0.5, le=2)]
+    dem_step_m: Annotated[float, Meta(ge=20, le=2000)]
+    max_dem_difference_m: Positive
+    max_uncertainty_m: Positive
+
+
 class OpenSeaConfig(Settings, frozen=True):
     half_window_s: Window
     min_records: Count
@@ -487,6 +503,7 @@ class Config(Settings, frozen=True):
     lakes: LakesConfig = field(default_factory=_shipped("lakes"))
     swell: SwellConfig = field(default_factory=_shipped("swell"))
     cell_errors: CellErrorsConfig = field(default_factory=_shipped("cell_errors"))
+    swath: SwathConfig = field(default_factory=_shipped("swath"))
 
     def of_mode(self, mode: Mode) -> LrmConfig | SarConfig | SarinConfig:
         """The block `lrm`, `sar` or `sarin`."""

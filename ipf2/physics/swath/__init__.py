@@ -1,0 +1,1 @@
+"""Heights from the whole of a SARin echo."""
