@@ -20,6 +20,7 @@ class ProductType(StrEnum):
     SIN_2 = "SIR_SIN_2_"
     GDR_2A = "SIR_GDR_2A"
     GDR_2B = "SIR_GDR_2B"
+    SWATH = "SIR_SWATH2"
 
     @property
     def is_l1b(self) -> bool:
@@ -28,7 +29,10 @@ class ProductType(StrEnum):
     @property
     def mode(self) -> Mode | None:
         """None for a GDR, which mixes modes."""
-        return {"LRM": Mode.LRM, "FDM": Mode.LRM, "SAR": Mode.SAR, "SIN": Mode.SARIN}.get(self[4:7])
+        return _MODES.get(self[4:7])
+
+
+_MODES = {"LRM": Mode.LRM, "FDM": Mode.LRM, "SAR": Mode.SAR, "SIN": Mode.SARIN, "SWA": Mode.SARIN}
 
 
 # What each mode's first pass makes.

@@ -9,6 +9,7 @@ CONFIG_DEPTH = 16
 DESCRIPTORS = 20_000
 RECORDS = 2_000_000  # 16 orbits in one file
 ECHO_SAMPLES = 2**28  # records times bins: two orbits of SARin
+SWATH_POINTS = 2**26  # an orbit of SARin, with 500 points in each echo
 CHUNK_BYTES = 2**30  # of a product's chunk that is longer than its variable
 ARCHIVE_MEMBERS = 1_000
 ARCHIVE_BYTES = 4 * 2**30

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntFlag
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,8 @@ class Track(L1bColumns):
     >>> 0 < len(leads) < len(track)
     True
     """
+
+    _ROWS: ClassVar[str] = "time"  # the dimension, in xarray
 
     latitude: Floats = real("degrees_north", "latitude of the echo point")
     longitude: Floats = real("degrees_east", "longitude of the echo point")
@@ -237,9 +239,10 @@ class Track(L1bColumns):
         except ImportError:
             raise Ipf2Error("xarray", "not installed; add ipf2's `xarray` extra") from None
 
+        rows = self._ROWS
         dataset = xarray.Dataset(
-            {name: (("time", *across), np.array(v), labels) for name, (across, v, labels) in self.described().items()},
-            {"time": ("time", utc_datetimes(self.time), {"long_name": "UTC time"})},
+            {name: ((rows, *across), np.array(v), labels) for name, (across, v, labels) in self.described().items()},
+            {"time": (rows, utc_datetimes(self.time), {"long_name": "UTC time"})},
             {"product_type": str(self.header.product_type)},
         )
         if "slot" in dataset.dims:

@@ -32,6 +32,7 @@ NAMING = {
     ProductType.SIN_2: Naming("SIR_SIN_L2", "SIR_SINI2_", "SIR_SIN_L2_I", "L2 Product from SARin"),
     ProductType.GDR_2A: Naming("SIR_GDR_2A", "SIR_GDR_2A", "", "L2 Orbit Product, SAR Pass 1"),
     ProductType.GDR_2B: Naming("SIR_GDR_2B", "SIR_GDR_2B", "", "L2 Orbit Product, SAR Pass 2"),
+    ProductType.SWATH: Naming("", "SIR_SWATH2", "", "L2 Swath Product from SARin"),
 }
 FILE_CLASSES = {
     "OPER": ("O", "Routine Operations"),

@@ -1,0 +1,183 @@
+"""The swath chain: a height from each bin of a SARin echo over land whose phase says where it is from."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.chains.corrections import corrections_for
+from ipf2.chains.dem_check import coarseness_allowance
+from ipf2.chains.echo_point import satellite_of
+from ipf2.chains.interferometer import has_two_receivers
+from ipf2.chains.ranging import bin_length_m, offset_of
+from ipf2.chains.request import Request
+from ipf2.chains.retracking import looks_of
+from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.echoes import Echoes
+from ipf2.core.flags import Applied, Invalid, Surface, flag_if
+from ipf2.core.header import ProductType
+from ipf2.core.swath import Swath
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics.echo.backscatter import decibels
+from ipf2.physics.quality.departures import best_candidates
+from ipf2.physics.quality.neighbourhood import running_median
+from ipf2.physics.quality.verdicts import has_l1b_fault, lacks_a_correction
+from ipf2.physics.swath import errors, section
+from ipf2.physics.swath.groups import Groups, find_groups, noise_floor
+from ipf2.physics.swath.section import Knots, Sections
+from ipf2.physics.terrain import interferometry
+from ipf2.settings.config import Config
+
+_TURNS = np.array([0, -1, 1])  # of equals, the first is taken
+_REACH_M = 19e3  # from nadir: the beam's full width, some roll, and half a long group
+_OF_THE_ECHO = ("time", "mode", "surface", "confidence", "nadir_latitude", "nadir_longitude")
+
+
+class _Bins(NamedTuple):
+    """Those that give points. `snr` is their power over the noise."""
+
+    groups: Groups
+    coherence: Floats
+    watts: Floats
+    snr: Floats
+
+
+class _Turns(NamedTuple):
+    """For each group: what is added to its phase, its misfit in metres, and whether another turn fits too."""
+
+    offset: Floats
+    misfit: Floats
+    is_doubtful: Bools
+
+
+def make_swath(request: Request) -> Swath:
+    """It is empty if no echo over land has a phase. The request's models must not be those of the L2."""
+    echoes = request.echoes
+    header, rows = replace(echoes.header, product_type=ProductType.SWATH), _rows_with_a_swath(request)
+    if not len(rows):
+        return Swath(header=header, time=np.empty(0))
+
+    with np.errstate(all="ignore"):
+        swath = Swath(header=header, **_points(replace(request, echoes=echoes.select(rows))))
+    swath, is_placed = swath.replace(record=rows[swath.record]), np.isfinite(swath.height)
+    return swath if is_placed.all() else swath.select(is_placed)
+
+
+def _rows_with_a_swath(request: Request) -> Ints:
+    echoes = request.echoes
+    faults = interferometry.geometry_faults(satellite_of(echoes), echoes.baseline, request.config.sarin)
+    is_placed = (np.abs(echoes.nadir_latitude) <= 90) & np.isfinite(echoes.nadir_longitude) & (faults == 0)
+    return np.flatnonzero((echoes.surface >= Surface.ICE) & has_two_receivers(echoes) & is_placed)
+
+
+def _points(request: Request) -> dict[str, np.ndarray]:
+    echoes, config = request.echoes, request.config
+    (groups, coherence, watts, snr), corrections = _usable_bins(echoes, config), corrections_for(request)
+    faults = flag_if(has_l1b_fault(echoes, config), Invalid.L1B_FAULT)
+    faults |= flag_if(lacks_a_correction(echoes, corrections.applied, config), Invalid.CORRECTION_MISSING)
+
+    sections = _sections(request, corrections.total)
+    offsets = _offsets(groups, sections, config)
+    knots = section.knots_under(groups, offsets, sections, satellite_of(echoes))
+    sections, gate_m = _with_dem(request, sections, knots)
+    turns, record = _best_turns(request, groups, offsets, sections, faults == 0), groups.record
+    placed = section.place(groups, turns.offset, sections)
+    latitude, longitude = section.positions_of(knots, placed.knot)
+
+    reasons = faults[record] | groups.to_points(flag_if(turns.is_doubtful, Invalid.POOR_PHASE))
+    error = np.fmax(
+        errors.of_the_phase(groups, placed, sections, coherence, snr, looks_of(echoes), config),
+        errors.of_the_neighbours(groups, placed, sections, echoes.time, reasons == 0, groups.to_points(turns.misfit)),
+    )
+    reasons |= flag_if(np.isnan(placed.dem_height), Invalid.NO_DEM)
+    reasons |= flag_if(np.abs(placed.height - placed.dem_height) > gate_m[record], Invalid.FAR_FROM_DEM)
+    reasons |= flag_if(~(error <= config.swath.max_uncertainty_m), Invalid.UNCERTAIN)
+
+    return {name: getattr(echoes, name)[record] for name in _OF_THE_ECHO} | {
+        "applied": (corrections.applied | Applied.WINDOW_OFFSET | Applied.SARIN_ICE_BIAS)[record],
+        "record": record,
+        "bin": groups.bin,
+        "latitude": latitude,
+        "longitude": longitude,
+        "height": placed.height,
+        "height_uncertainty": error,
+        "height_valid": reasons == 0,
+        "invalid_reasons": reasons,
+        "dem_height": placed.dem_height,
+        "coherence": coherence,
+        "power": decibels(watts),
+        "look_angle": placed.angle,
+    }
+
+
+def _usable_bins(echoes: Echoes, config: Config) -> _Bins:
+    """The leading edge is left out. There the ground faces the radar, so both sides of the closest point answer."""
+    if echoes.phase is None or echoes.coherence is None:
+        raise ValueError("SARin echoes need their phase and coherence")
+
+    settings, coherence, noise = config.swath, echoes.coherence.as_shares().to_array(), _noise(echoes, config)
+    usable = (coherence > settings.min_coherence) & (echoes.power > settings.min_signal_to_noise * noise[:, None])
+    first = usable.argmax(axis=1) + settings.skipped_m / bin_length_m(echoes, config)
+    groups = find_groups(echoes.phase.to_array(), usable & (np.arange(echoes.bins) >= first[:, None]), settings)
+
+    record, at = groups.record, groups.record * echoes.bins + groups.bin
+    power = echoes.power.take(at)
+    return _Bins(groups, coherence.take(at), power * echoes.watts_per_count[record], power / noise[record])
+
+
+def _noise(echoes: Echoes, config: Config) -> Floats:
+    """In counts. An echo that fills its window shows none, so it takes its neighbours' if that is less."""
+    own = noise_floor(echoes.power)
+    watts = running_median(echoes.time, own * echoes.watts_per_count, own > 0, config.dem_check.half_window_s)
+    return np.fmin(own, watts / echoes.watts_per_count)
+
+
+def _sections(request: Request, corrections_m: Floats) -> Sections:
+    """As yet without a DEM."""
+    echoes, config = request.echoes, request.config
+    to_bin_0 = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset_of(echoes, np.zeros(len(echoes)), config)
+    sine_per_radian = -config.instrument.wavelength_m / (2 * np.pi * config.instrument.baseline_m)
+    return Sections(
+        altitude=np.array(echoes.altitude),
+        radius=section.radius_across(satellite_of(echoes)),
+        sine_per_radian=config.swath.angle_scale * sine_per_radian * interferometry.foreshortening(echoes.baseline),
+        boresight=interferometry.off_nadir(np.zeros(len(echoes)), echoes.baseline, config.sarin),
+        first_range=to_bin_0 + corrections_m + config.sarin.ice_bias_m,
+        dem=np.full((len(echoes), 2 * math.ceil(_REACH_M / config.swath.dem_step_m) + 1), np.nan),
+        bin_length=bin_length_m(echoes, config),
+        step=float(config.swath.dem_step_m),
+    )
+
+
+def _with_dem(request: Request, sections: Sections, knots: Knots) -> tuple[Sections, Floats]:
+    """And for each echo, how far a valid height may lie from it."""
+    models, config, shape = request.models, request.config, sections.dem.shape
+    dem = models.sample("dem", *knots)
+    allowance = coarseness_allowance(dem.model, models, config).reshape(shape).max(axis=1)
+    return sections._replace(dem=dem.values.reshape(shape)), config.swath.max_dem_difference_m + allowance
+
+
+def _offsets(groups: Groups, sections: Sections, config: Config) -> Floats:
+    """What to add to each group's phase, to bring its middle to each turn. NaN beyond the beam's full width."""
+    middle = (groups.edges[:-1] + groups.edges[1:])[:, None] // 2
+    offsets = 2 * np.pi * (_TURNS - np.rint(groups.phase[middle] / (2 * np.pi)))
+    angle = (groups.phase[middle] + offsets) * sections.sine_per_radian[groups.record[middle]]
+    return np.where(np.abs(angle) <= np.radians(config.instrument.beam_width_across_deg), offsets, np.nan)
+
+
+def _best_turns(request: Request, groups: Groups, offsets: Floats, sections: Sections, is_sound: Bools) -> _Turns:
+    """Each group takes the turn on which its heights follow the DEM best, once the surface's change is allowed for."""
+    config, record = request.config, groups.record[groups.edges[:-1]]
+    median, spread = (each.T for each in section.fit_to_dem(groups, offsets, sections))
+
+    def misfit(above_today: Floats) -> Floats:
+        return np.hypot(above_today, spread)
+
+    time, gate_m = request.echoes.time[record], config.swath.max_dem_difference_m
+    best, misfits = best_candidates(time, median, misfit, is_sound[record], gate_m, config.dem_check)
+
+    (least, second), margin_m = np.sort(misfits, axis=0)[:2], config.sarin.unwrap_margin_m
+    # A DEM that is far too high or low can favour a wrong turn, but another then follows its shape much better.
+    is_misshapen = np.choose(best, spread) > np.fmin.reduce(spread) + margin_m
+    return _Turns(np.choose(best, offsets.T), least, (second < least + margin_m) | is_misshapen)
