@@ -19,23 +19,24 @@ if TYPE_CHECKING:
     from ipf2 import retrackers
     from ipf2.analysis.comparing.by_class import compare
     from ipf2.analysis.gridding.job import grid
-    from ipf2.api import compare_all, convert, process, process_files, read, read_l1b, read_l2, write
+    from ipf2.api import compare_all, convert, process, process_files, process_swath, read, read_l1b, read_l2, write
     from ipf2.core import flags
     from ipf2.core.echoes import Echoes
     from ipf2.core.errors import ConfigError, InputError, Ipf2Error, OutputError
+    from ipf2.core.swath import Swath
     from ipf2.core.track import Track
     from ipf2.pipeline.configuration import load_config
     from ipf2.retrackers import Retracked, register_retracker
     from ipf2.settings.config import Config
 
 _HOMES = {
-    **dict.fromkeys(
-        ("compare_all", "convert", "process", "process_files", "read", "read_l1b", "read_l2", "write"), "api"
-    ),
+    **dict.fromkeys(("process", "process_files", "process_swath"), "api"),
+    **dict.fromkeys(("compare_all", "convert", "read", "read_l1b", "read_l2", "write"), "api"),
     **dict.fromkeys(("ConfigError", "InputError", "Ipf2Error", "OutputError"), "core.errors"),
     **dict.fromkeys(("Retracked", "register_retracker"), "retrackers"),
     "Config": "settings.config",
     "Echoes": "core.echoes",
+    "Swath": "core.swath",
     "Track": "core.track",
     "compare": "analysis.comparing.by_class",
     "grid": "analysis.gridding.job",
@@ -51,6 +52,7 @@ __all__ = [
     "Ipf2Error",
     "OutputError",
     "Retracked",
+    "Swath",
     "Track",
     "__version__",
     "compare",
@@ -61,6 +63,7 @@ __all__ = [
     "load_config",
     "process",
     "process_files",
+    "process_swath",
     "read",
     "read_l1b",
     "read_l2",

@@ -6,6 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ipf2.analysis.comparing.by_class import comparable
 from ipf2.analysis.comparing.in_full import FullComparison, compare_variables
 from ipf2.analysis.comparing.stored_variables import StoredVariables, variables_of_product, variables_of_track
 from ipf2.auxiliary.finding.describing import origins_in
@@ -16,17 +19,20 @@ from ipf2.auxiliary.sampling.usage import report
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError
+from ipf2.core.flags import Mode
+from ipf2.core.swath import Swath
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.formats.names import Format
 from ipf2.formats.reading import Opened, open_product
 from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
-from ipf2.pipeline.exporting import convert_source, export_of, finished, format_named
+from ipf2.pipeline.exporting import convert_source, export_of, format_named
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
-from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_judged
+from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_judged, swath_of
 from ipf2.pipeline.orchestrator import run_job, warn_of_missing
-from ipf2.products.headers import Stamp
+from ipf2.pipeline.swaths import require_a_dem
+from ipf2.products.headers import Stamp, finished
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, cut_to, selection_of
 from ipf2.settings.config import Config
@@ -49,7 +55,8 @@ def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
     Returns
     -------
     Echoes or Track
-        `Echoes` for an L1b; a `Track` for an L2 or a GDR, ours or ESA's. Records are in time order.
+        `Echoes` for an L1b; a `Track` for an L2 or a GDR, ours or ESA's; and for a swath a `Swath`, which is a
+        kind of `Track`. Records are in time order.
 
     Raises
     ------
@@ -97,7 +104,7 @@ def read_l1b(path: PathName, config: Layer | None = None) -> Echoes:
 
 
 def read_l2(path: PathName) -> Track:
-    """Read an L2 or a GDR, ours or ESA's, in any format.
+    """Read an L2, a GDR or a swath, ours or ESA's, in any format.
 
     Parameters
     ----------
@@ -194,6 +201,63 @@ def process(
     return cut_to(track, selection.keeps(track.time, track.latitude, track.longitude))
 
 
+def process_swath(
+    echoes: Echoes | PathName,
+    config: Layer | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    aux: Grids | None = None,
+    threads: int | None = None,
+    region: Given | None = None,
+    start: Moment | None = None,
+    stop: Moment | None = None,
+) -> Swath:
+    """Turn one SARin L1b into a swath in memory: hundreds of heights from each echo over land.
+
+    Parameters
+    ----------
+    echoes, config, settings, threads, region, start, stop
+        As for `process`. The settings are in the block `swath`, and a region is cut point by point.
+    aux
+        As for `process`. It must have a DEM, as in `{"dem": "rema.tif"}`.
+
+    Returns
+    -------
+    Swath
+        A row for each point. It is empty if no echo is over land.
+
+    Raises
+    ------
+    InputError
+        If the L1b is not of SARin, or if it or a grid cannot be used.
+    ConfigError
+        If there is no DEM, or a setting is unknown or out of range.
+
+    Examples
+    --------
+    >>> points = ipf2.process_swath("sarin.DBL", aux={"dem": "dem.tif"}).valid()
+    >>> bool(np.median(np.abs(points.height - points.dem_height)) < 5)
+    True
+    """
+    chosen, selection, grids = load_config(config, settings), selection_of(region, start, stop), all_given(aux)
+    require_a_dem(grids)
+    records = echoes if isinstance(echoes, Echoes) else read_l1b(echoes, chosen)
+    if records.echo_mode != Mode.SARIN:
+        source = records.header.name if isinstance(echoes, Echoes) else echoes
+        raise InputError(source, f"it is a {records.header.product_type}, and only SARin has a swath")
+
+    stamp = Stamp(chosen, Format.NETCDF, processing_time())
+    with limit_threads(threads), Library(grids, chosen) as library:
+        library.raise_problems()
+        swath = swath_of(records, Models(library), stamp)
+        library.raise_problems()
+    if len(swath) and np.isnan(swath.dem_height).all():
+        log.warning("%s: the DEM covers no point of its swath, so none is valid", records.header.name)
+
+    swath = cut_to(swath, selection.keeps(swath.time, swath.latitude, swath.longitude))
+    return swath.replace(header=finished(swath, stamp).header) if len(swath) else swath
+
+
 def process_files(
     inputs: PathName | Iterable[PathName],
     output: PathName,
@@ -203,6 +267,7 @@ def process_files(
     aux: Grids | None = None,
     format: str = "netcdf",
     gdr: bool = False,
+    swath: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
     region: Given | None = None,
@@ -229,6 +294,8 @@ def process_files(
         `netcdf`, `iodd` or `esa-c`.
     gdr
         Whether to join the products into one for each orbit as well.
+    swath
+        Whether to write a swath for each SARin L1b over land as well. It needs a DEM, and is always netCDF.
     threads
         The most cores to use. All if None; the result is the same.
     progress
@@ -260,7 +327,7 @@ def process_files(
     """
     job = Job(
         inputs=[Input(path) for path in _paths(inputs)],
-        outputs=outputs_of_process(Path(output), gdr),
+        outputs=outputs_of_process(Path(output), gdr, swath),
         config=load_config(config, settings),
         form=format_named(format),
         auxiliary=all_given(aux),
@@ -278,7 +345,7 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
     Parameters
     ----------
     track
-        From `process` or `read_l2`, or a selection of one.
+        From `process`, `process_swath` or `read_l2`, or a selection of one.
     path
         A name that ends in .nc, .DBL or .csv is the file, and implies the format. Any other is a folder,
         in which the product gets its standard name.
@@ -381,8 +448,8 @@ def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids |
         with open_product(one_source(Path(given))) as opened:
             given = _records_of(opened, config)
             if isinstance(given, Track):
-                return variables_of_product(opened, given)
-    return variables_of_track(given if isinstance(given, Track) else process(given, config, aux=aux))
+                return variables_of_product(opened, comparable(given))
+    return variables_of_track(comparable(given) if isinstance(given, Track) else process(given, config, aux=aux))
 
 
 def _records_of(opened: Opened, config: Config) -> Echoes | Track:

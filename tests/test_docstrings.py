@@ -23,6 +23,7 @@ def files(simulation):
         shutil.copy(simulation.l1b[index], f"{name}.DBL")
     for kind in ("mss", "sic"):
         shutil.copy(simulation.grids[kind][0], f"{kind}.nc")
+    shutil.copy(simulation.grids["dem"][0], "dem.tif")
     ipf2.write(ipf2.process("sar.DBL"), "l2.nc")
 
 

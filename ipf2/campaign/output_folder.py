@@ -17,7 +17,7 @@ from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.products.overlap import STORED_SLACK_S, are_among, l1b_names
-from ipf2.products.writing import times_at
+from ipf2.products.writing import marks_at
 from ipf2.storage.files import remove
 from ipf2.storage.index import Index
 from ipf2.storage.sources import Source, names_in
@@ -82,8 +82,8 @@ class OutputFolder:
                 continue
             heirs = (new for unit, new in successors if self._replaces(new, unit, old, withdrawn))
             if is_selected and old.l1b.isdisjoint(withdrawn):  # a region may leave out records between the ends
-                time = times_at(self._folder / named.name)
-                heirs = (new for new in heirs if are_among(time, times_at(self._folder / new.name)))
+                marks = marks_at(self._folder / named.name)
+                heirs = (new for new in heirs if are_among(marks, marks_at(self._folder / new.name)))
             if heir := next(heirs, None):
                 self._remove(named.name, heir.name)
                 removed.append(named.name)

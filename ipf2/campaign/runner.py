@@ -30,7 +30,6 @@ from ipf2.parallel.cores import thread_count
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
 from ipf2.products.selection import EVERYTHING
 from ipf2.products.tally import summed
-from ipf2.products.writing import require_writable
 from ipf2.settings.printing import to_yaml
 from ipf2.storage.digest import digest
 from ipf2.storage.files import CHANGED, signature
@@ -51,8 +50,7 @@ class Campaign:
     def __init__(self, folder: Path, template: Job) -> None:
         self._folder, self._output = folder.absolute(), next(iter(template.outputs.values())).folder
         self._template = replace(template, threads=1, created=fixed_processing_time())
-        for product_type in template.outputs:
-            require_writable(product_type, template.form)
+        template.check()
         with Library(template.auxiliary, template.config) as self._library:
             self._library.raise_problems()
             for series in self._library.series.values():

@@ -10,7 +10,7 @@ import numpy as np
 
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, blaming
-from ipf2.core.header import Header
+from ipf2.core.header import Header, ProductType
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST
 from ipf2.core.track import Track
@@ -22,6 +22,7 @@ from ipf2.formats.l1b.harmonise import harmonise
 from ipf2.formats.l1b.netcdf import read_netcdf_l1b
 from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
 from ipf2.formats.l2.netcdf import read_netcdf_l2
+from ipf2.formats.l2.netcdf_swath import read_swath, swath_times
 from ipf2.formats.names import Format
 from ipf2.formats.tables.netcdf_reading import in_degrees, load_by_record, shaped, times_in
 from ipf2.settings.config import Config
@@ -71,7 +72,11 @@ class Opened:
 
     @property
     def stores_verdicts(self) -> bool:
-        return self.dataset is not None and "height_valid_20_ku" in self.dataset.names()
+        return self.is_swath or (self.dataset is not None and "height_valid_20_ku" in self.dataset.names())
+
+    @property
+    def is_swath(self) -> bool:
+        return self.header.product_type == ProductType.SWATH
 
     def time_span(self) -> tuple[float, float]:
         """The earliest and latest valid time of its records, which the header may not tell truly."""
@@ -83,11 +88,11 @@ class Opened:
 
     def nadirs(self) -> Nadirs:
         """Where its records were taken, without reading the echoes."""
-        if not self.envelope:
+        if not self.envelope and not self.is_swath:
             return _netcdf_nadirs(self._netcdf)
-        if self.header.product_type.is_l1b:
+        if self.envelope and self.header.product_type.is_l1b:
             return Nadirs(*binary_l1b_nadirs(self.envelope, self.content))
-        track = read_binary_l2(self.envelope, self.content)
+        track = self.stored_records()
         return Nadirs(track.time, track.nadir_latitude, track.nadir_longitude)
 
     def stored_records(self, columns: Collection[str] | None = None) -> Echoes | Track:
@@ -96,6 +101,8 @@ class Opened:
         If `columns` are named, a netCDF L2 reads only the variables that hold them.
         """
         is_l1b = self.header.product_type.is_l1b
+        if self.is_swath:
+            return read_swath(self._netcdf, self.header)
         if self.envelope:
             return (read_binary_l1b if is_l1b else read_binary_l2)(self.envelope, self.content)
         if is_l1b:
@@ -104,13 +111,16 @@ class Opened:
 
     def times(self) -> Floats:
         """Those of its records, as they stand in the file."""
+        if self.is_swath:
+            return swath_times(self._netcdf)
         if not self.envelope:
             return times_in(load_by_record(self._netcdf, []))
         return (binary_l1b_times if self.header.product_type.is_l1b else binary_l2_times)(self.envelope, self.content)
 
     @property
     def _netcdf(self) -> ProductFile:
-        assert self.dataset is not None
+        if self.dataset is None:
+            raise ValueError(f"it is named as a {self.header.product_type}, which is only ever netCDF")
         return self.dataset
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ipf2.core.errors import ConfigError, InputError, NothingValidError, OutputError
+from ipf2.core.swath import Swath
 from ipf2.core.table import is_blank
 from ipf2.core.track import Track
 from ipf2.formats.l2.csv_table import to_csv
@@ -14,14 +15,14 @@ from ipf2.formats.reading import open_product
 from ipf2.physics.quality.verdicts import judge
 from ipf2.pipeline.configuration import load_config
 from ipf2.pipeline.loading import as_l2, read_judged
-from ipf2.products.headers import Product, Stamp, finish, in_format
-from ipf2.products.orbits import arcs_of
-from ipf2.products.tally import tally_of
+from ipf2.products.headers import Product, Stamp, finished, in_format
+from ipf2.products.tally import SWATH_HEIGHT, tally_of
 from ipf2.products.writing import files_of, header_at, is_anothers, write_product
 from ipf2.storage.sources import Source
 from ipf2.storage.staging import publish
 
 _FORMAT_OF_ENDING = {".nc": "netcdf", ".csv": "csv", ".dbl": "iodd", ".hdr": "iodd"}
+_BINARY, _NO_BINARY_SWATH = (Format.IODD, Format.ESA_C), "a swath has no binary format; use netcdf or csv"
 
 
 class Export(NamedTuple):
@@ -43,12 +44,13 @@ class Export(NamedTuple):
 
 def export_of(track: Track, target: Path, format: str | None) -> Export:
     """Choose the format and the files, as `ipf2.write` describes. Nothing is written yet."""
-    implied = format_of_ending(target)
-    chosen = (format or implied or "netcdf").lower()
+    implied, chosen = format_of_ending(target), _chosen_format(target, format)
     if implied and implied != chosen.replace("esa-c", "iodd"):
         raise OutputError(target, f"its ending does not suit the format {chosen}")
     if not len(track):
         raise OutputError(target, "the track has no records")
+    if isinstance(track, Swath) and chosen in _BINARY:
+        raise OutputError(target, _NO_BINARY_SWATH)
 
     if is_blank(track.height_valid):
         track = judge(track, load_config())
@@ -66,6 +68,8 @@ def convert_source(
     """`ipf2.convert`, for a product that has been found. It refuses to replace the files that are `taken`."""
     with open_product(source) as opened:
         track = as_l2(read_judged(opened, load_config()), source)
+    if isinstance(track, Swath) and _chosen_format(target, format) in _BINARY:
+        raise InputError(source, _NO_BINARY_SWATH)  # so that the other products of a folder are still converted
     export = export_of(_only_valid(track, valid, source) if valid else track, target, format)
 
     if (origin := source.path.resolve()) in (file.resolve() for file in export.files):
@@ -78,9 +82,14 @@ def convert_source(
 def _only_valid(track: Track, quantity: str, source: Source) -> Track:
     if len(kept := track.valid(quantity)):
         return kept
-    reasons = {reason: count for reason, count in tally_of(track).get(quantity, {}).items() if count}
+    key = SWATH_HEIGHT if isinstance(track, Swath) and quantity == "height" else quantity
+    reasons = {reason: count for reason, count in tally_of(track).get(key, {}).items() if count}
     why = f" (mostly {max(reasons, key=reasons.__getitem__)})" if reasons else ""
     raise NothingValidError(source, f"it has no record with a valid {quantity.replace('_', ' ')}{why}")
+
+
+def _chosen_format(target: Path, format: str | None) -> str:
+    return (format or format_of_ending(target) or "netcdf").lower()
 
 
 def format_of_ending(path: Path) -> str | None:
@@ -98,12 +107,6 @@ def _rewrapped(track: Track, form: Format) -> Product:
     )  # ESA rounds to 1 Hz
     kept["l2_flag"] = int(product.header.l2_quality < header.l2_threshold)
     return in_format(product._replace(header=replace(product.header, **kept)), form)
-
-
-def finished(track: Track, stamp: Stamp) -> Product:
-    """The track as one product, with its header filled in."""
-    arcs = arcs_of(track, stamp.config.product.orbit_period_s)
-    return finish(track.header, [track], (arcs[0].node, arcs[-1].node), stamp)
 
 
 def format_named(name: str) -> Format:

@@ -14,9 +14,11 @@ from ipf2.core.header import ProductType
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.formats.names import Format
+from ipf2.pipeline.swaths import require_a_dem
 from ipf2.products.headers import Stamp
 from ipf2.products.selection import EVERYTHING, Selection
 from ipf2.products.tally import Tally
+from ipf2.products.writing import require_writable
 from ipf2.settings.config import Config
 
 Progress = Callable[[int, int], None]  # inputs done, and in all
@@ -70,6 +72,13 @@ class Job:
         """Whether anything that it writes has room for ESA's three retrackers. The `iodd` record holds one."""
         return self.form != Format.IODD or self.breakpoints is not None
 
+    def check(self) -> None:
+        """Refuse outputs that cannot be made, before any work is done."""
+        for product_type in self.outputs:
+            require_writable(product_type, self.form)
+        if ProductType.SWATH in self.outputs:
+            require_a_dem([*self.auxiliary, *self.unfound])
+
     def keeps(self, track: Track) -> Bools:
         """The records in its sensing window and its selection. The others are at most context."""
         in_window = (track.time >= self.window[0]) & (track.time <= self.window[1])
@@ -92,7 +101,7 @@ class Written(NamedTuple):
     files
         The data file, then the .HDR if there is one.
     records, usable
-        How many it has, and how many of those have a height.
+        How many it has, and how many of those have a height. Those of a swath are its points.
     start, stop
         The times of the first and last, in TAI seconds since 2000.
     """
@@ -129,7 +138,7 @@ class Outcome:
         For each of those kinds, the names of the inputs that lacked it.
     verdicts
         For each input and each quantity, the number of its records that are `valid`, and the number that each
-        reason cost.
+        reason cost. The points of a swath count as `swath_height`.
     facts, names
         For each input that was read, the times that it covers and the names of the products in it.
     grids, usage
@@ -155,7 +164,7 @@ class Setting(NamedTuple):
     stamp: Stamp
 
 
-def outputs_of_process(folder: Path, gdr: bool) -> dict[ProductType, Destination]:
-    """What `process` and `campaign` write: the final L2 of each input and, if asked, the GDRs."""
-    types = [ProductType.LRM_2, ProductType.SAR_2B, ProductType.SIN_2] + [ProductType.GDR_2B] * gdr
-    return dict.fromkeys(types, Destination(folder))
+def outputs_of_process(folder: Path, gdr: bool, swath: bool = False) -> dict[ProductType, Destination]:
+    """What `process` and `campaign` write: the final L2 of each input and, if asked, the GDRs and the swaths."""
+    asked = [ProductType.GDR_2B] * gdr + [ProductType.SWATH] * swath
+    return dict.fromkeys([ProductType.LRM_2, ProductType.SAR_2B, ProductType.SIN_2, *asked], Destination(folder))

@@ -1,26 +1,33 @@
 """One input, from its file to its first pass."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.chains import first_pass
 from ipf2.chains.request import Request
+from ipf2.chains.swath import make_swath
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import TOO_LARGE, InputError, UnavailableError
-from ipf2.core.header import Reference
+from ipf2.core.flags import Mode
+from ipf2.core.header import ProductType, Reference
+from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.reading import Opened, open_product, read_records
 from ipf2.physics.quality.verdicts import with_verdicts
-from ipf2.pipeline.job import Setting
+from ipf2.pipeline.job import Job, Setting
 from ipf2.pipeline.preparing import Prepared
 from ipf2.pipeline.survey import SLACK_S, Entry
+from ipf2.pipeline.swaths import PreparedSwath, prepare_swath
 from ipf2.products.headers import Stamp
 from ipf2.products.overlap import L1B_ROLE, L2_ROLE
+from ipf2.products.selection import cut_to
 from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED
+
+_Track = TypeVar("_Track", bound=Track)
 
 
 class Loaded(NamedTuple):
@@ -33,6 +40,7 @@ class Loaded(NamedTuple):
     missing: set[str]  # kinds of grid, which a record of its products lacked
     usage: Usage
     prepared: Prepared | None = None  # if it needs no second pass
+    swath: PreparedSwath | None = None
 
 
 def read_judged(opened: Opened, config: Config) -> Echoes | Track:
@@ -58,7 +66,15 @@ def as_l2(records: Echoes | Track, source: object) -> Track:
 
 def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, stores_all_slots: bool = True) -> Track:
     """The first pass, with its grids and configuration on record."""
-    track = first_pass(Request(echoes, models, stamp.config, stores_all_slots))
+    return _on_record(first_pass(Request(echoes, models, stamp.config, stores_all_slots)), models, stamp)
+
+
+def swath_of(echoes: Echoes, models: Models, stamp: Stamp) -> Swath:
+    """With its grids and configuration on record."""
+    return _on_record(make_swath(Request(echoes, models, stamp.config)), models, stamp)
+
+
+def _on_record(track: _Track, models: Models, stamp: Stamp) -> _Track:
     references = (*track.header.references, *models.used, stamp.reference)
     header = replace(
         track.header, software=SOFTWARE, references=references, configuration=stamp.configuration, l2_incomplete=0
@@ -75,19 +91,33 @@ def load(entry: Entry, setting: Setting) -> Loaded:
     if records.time[-1] < entry.start - SLACK_S or records.time[0] > entry.stop + SLACK_S:
         raise UnavailableError(entry.source, CHANGED)
 
+    swath = None
     if isinstance(records, Track):
         track, missing, usage = _taken_over(records, stamp), set[str](), Usage()
     else:
         try:
             track = process_echoes(records, models := Models(library), stamp, job.stores_all_slots)
+            swath = _prepared_swath(records, setting) if job.owns(entry.source.path) else None
         except MemoryError:
             raise UnavailableError(entry.source, TOO_LARGE) from None
         kept = job.keeps(track)
         missing, usage = models.ledger.missing(kept), models.usage(track, kept)
 
-    if job.lacks_settings:
-        track = track.replace(header=replace(track.header, product_error=1))
-    return Loaded(entry, itself, track, isinstance(records, Echoes), missing, usage)
+    return Loaded(entry, itself, _marked(track, job), isinstance(records, Echoes), missing, usage, swath=swath)
+
+
+def _prepared_swath(echoes: Echoes, setting: Setting) -> PreparedSwath | None:
+    """None if none is asked for, or if it has no point that the job keeps."""
+    job, library, stamp = setting
+    if ProductType.SWATH not in job.outputs or echoes.echo_mode != Mode.SARIN:
+        return None
+    swath = swath_of(echoes, Models(library), stamp)
+    swath = cut_to(swath, job.keeps(swath))
+    return prepare_swath(_marked(swath, job), stamp) if len(swath) else None
+
+
+def _marked(track: _Track, job: Job) -> _Track:
+    return track.replace(header=replace(track.header, product_error=1)) if job.lacks_settings else track
 
 
 def _taken_over(track: Track, stamp: Stamp) -> Track:

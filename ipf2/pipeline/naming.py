@@ -10,8 +10,8 @@ from ipf2.core.errors import OutputError
 from ipf2.formats.headers.values import header_text
 from ipf2.pipeline.job import Destination
 from ipf2.products.headers import Product, in_format
-from ipf2.products.overlap import are_among, l1b_names
-from ipf2.products.writing import files_of, header_at, is_anothers, times_at
+from ipf2.products.overlap import are_among, l1b_names, marks_of
+from ipf2.products.writing import files_of, header_at, is_anothers, marks_at
 from ipf2.storage.sources import BREAKPOINT_PREFIX
 
 
@@ -57,8 +57,8 @@ class Namer:
         if is_anothers(existing, product.header) or (has_other_inputs and not is_asked_for):
             return False
         if existing is not None and self._is_selected:
-            time = np.concatenate([piece.time for piece in product.pieces])
-            if not are_among(times_at(data_file), time):
+            marks = np.concatenate([marks_of(piece) for piece in product.pieces])
+            if not are_among(marks_at(data_file), marks):
                 return False
         self._taken.add(data_file)
         return True

@@ -22,7 +22,6 @@ from ipf2.pipeline.survey import Entry, find_inputs, survey
 from ipf2.products.headers import Stamp
 from ipf2.products.lost_inputs import Span, span_in_name
 from ipf2.products.selection import EVERYTHING
-from ipf2.products.writing import require_writable
 
 log = logging.getLogger(__name__)
 
@@ -46,8 +45,7 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
 
     `library` holds the job's grids. An `outcome` that is passed in is still filled if the job fails.
     """
-    for product_type in job.outputs:
-        require_writable(product_type, job.form)
+    job.check()
     run = _Run(job, library, Outcome() if outcome is None else outcome)
     found = list(find_inputs(job))
     warm_up()
@@ -102,12 +100,14 @@ class _Run:
         publisher = Publisher(job, self.setting.stamp, namer, self.outcome, self._lost)
 
         for done, step in enumerate(steps_of(job, entries, workers), 1):
-            self._report(step)
+            loaded = self._report(step)
             for entry, prepared in step.due:
                 try:
                     publisher.add(prepared.result() if isinstance(prepared, Task) else prepared)
                 except InputError as error:
                     self.lose(error, (entry.start, entry.stop))
+            if loaded and loaded.swath:
+                publisher.add_swath(step.entry.source, loaded.swath)
             if done == len(entries):
                 workers.release()
             with limit_threads(workers.spare_cores):
@@ -118,14 +118,14 @@ class _Run:
         if job.auxiliary and self._given_l2:
             log.warning("the grids are not used for the %d inputs that are L2 already", self._given_l2)
 
-    def _report(self, step: Step) -> None:
-        """Log and note what loading an input showed."""
+    def _report(self, step: Step) -> Loaded | None:
+        """Log and note what loading an input showed. None if it is bad, or a copy of another."""
         source = step.entry.source
         try:
             loaded = step.loading.result()
         except InputError as error:
             self.lose(error, (step.entry.start, step.entry.stop))
-            return
+            return None
         if self._job.share:  # a campaign will try again, and must not replace a product by a poorer one meanwhile
             self._library.raise_if_away()
 
@@ -133,7 +133,7 @@ class _Run:
         self.outcome.names.setdefault(source.path, []).append(loaded.reference.name[:55])
         if step.is_copy:
             log.info("%s: ignored, since it is a copy of another input", source)
-            return
+            return None
 
         self._given_l2 += not loaded.from_l1b
         warn_of_missing(loaded.missing - self.outcome.missing)
@@ -145,3 +145,4 @@ class _Run:
         if self._previous:
             warn_of_a_change_of_orbit(self._previous, loaded, self._job.config)
         self._previous = loaded
+        return loaded

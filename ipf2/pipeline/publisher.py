@@ -12,12 +12,14 @@ from ipf2.formats.l2.breakpoints import write_breakpoint
 from ipf2.pipeline.job import Facts, Job, Outcome, Written
 from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.preparing import Pass, Prepared, cut, rows_of
+from ipf2.pipeline.swaths import PreparedSwath
 from ipf2.products.gdr import Consolidator, Part
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.lost_inputs import Span
 from ipf2.products.orbits import Arc
 from ipf2.products.overlap import L2_ROLE
 from ipf2.products.writing import Body, body_of, files_of, write_body
+from ipf2.storage.sources import Source
 from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
@@ -35,7 +37,7 @@ class Publisher:
         source, facts = prepared.source, self._outcome.facts
         facts[source.path] = _joined(facts[source.path], prepared.facts) if source.path in facts else prepared.facts
         if prepared.tally is not None:
-            self._outcome.verdicts[str(source)] = prepared.tally
+            self._outcome.verdicts.setdefault(str(source), {}).update(prepared.tally)
         if prepared.breakpoint is not None and self._job.breakpoints:
             with staged(self._namer.for_breakpoint(source.name, self._job.breakpoints)) as (path,):
                 write_breakpoint(prepared.breakpoint, path)
@@ -43,6 +45,10 @@ class Publisher:
         for each in prepared.passes:
             track = self._publish_l2(each, prepared.arcs) if each.has_l2 else each.outline
             self._add_to_gdrs(each._replace(outline=track), prepared.arcs)
+
+    def add_swath(self, source: Source, swath: PreparedSwath) -> None:
+        self._outcome.verdicts.setdefault(str(source), {}).update(swath.tally)
+        self._write(*self._named(swath.product), swath.body)
 
     def flush(self, horizon: float) -> None:
         """Publish the GDRs to which no record at `horizon` or later can belong."""

@@ -142,7 +142,8 @@ def _is_of_type(found: ProductType, declared: ProductType) -> bool:
 
 def _uses_of(found: ProductType) -> set[ProductType]:
     """The products that can be made from this type."""
-    if found.mode is None:
+    if found.mode is None or found == ProductType.SWATH:
         return set()
     made = {L2_OF_MODE[found.mode]} if found.is_l1b else set()
+    made |= {ProductType.SWATH} if found == ProductType.SIN_1B else set()
     return _GDRS | made | ({ProductType.SAR_2B} if found in (ProductType.SAR_1B, ProductType.SAR_2A) else set())

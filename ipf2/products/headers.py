@@ -9,11 +9,12 @@ import numpy as np
 
 from ipf2.core.flags import Confidence, Mode, Surface, has
 from ipf2.core.header import Header, Reference
+from ipf2.core.swath import Swath
 from ipf2.core.time import leap_between
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name, l2_version
-from ipf2.products.orbits import FROM_HEADER, Node
+from ipf2.products.orbits import FROM_HEADER, Node, arcs_of
 from ipf2.settings.config import Config
 from ipf2.settings.printing import to_yaml
 from ipf2.storage.digest import digest
@@ -80,6 +81,14 @@ def finish(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node], st
         software=SOFTWARE,
     )
     return in_format(Product(header, pieces, stamp.form), stamp.form, file_class)
+
+
+def finished(track: Track, stamp: Stamp) -> Product:
+    """The track as one product, with its header filled in. That of a swath counts echoes, and not points."""
+    records = track.outline() if isinstance(track, Swath) else track
+    arcs = arcs_of(records, stamp.config.product.orbit_period_s)
+    product = finish(track.header, [records], (arcs[0].node, arcs[-1].node), stamp)
+    return product._replace(pieces=[track]) if isinstance(track, Swath) else product
 
 
 def in_format(product: Product, form: Format, file_class: str = "", version: int = 1) -> Product:

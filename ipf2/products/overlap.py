@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ipf2.core.header import Header
-from ipf2.core.table import Bools, Floats, Ints, Rows
+from ipf2.core.swath import Swath
+from ipf2.core.table import Bools, Floats, Ints, Rows, Table
 from ipf2.core.track import Track
 
 L1B_ROLE, L2_ROLE = "SIRAL_LEVEL_1B_FILE", "SIRAL_LEVEL_2_FILE"
 STORED_SLACK_S = 0.01  # covers the rounding of stored times and a changed time bias, but no whole record
 _ACROSS_MODES_S = 1e-3  # two modes never measure at once, but their records may lie close at a change
+_MOST_BINS = 1024
 
 
 def l1b_names(header: Header) -> set[str]:
@@ -55,10 +57,23 @@ def repeats(time: Floats, mode: Ints, other_time: Floats, other_mode: Ints, wind
     return repeated
 
 
-def are_among(time: Floats, other_time: Floats) -> bool:
-    """Whether a product with the other records, which are in time order, would lack none of these."""
-    after = np.searchsorted(other_time, time - STORED_SLACK_S)
-    return bool((np.append(other_time, np.inf)[after] <= time + STORED_SLACK_S).all())
+def repeated_points(time: Floats, bins: Ints, other_time: Floats, other_bins: Ints, window_s: float) -> Bools:
+    """As `repeats`, for swaths. A region may have cut an echo, so its bins count one by one."""
+    echoes, other_echo = np.unique(other_time, return_inverse=True)
+    echo = np.searchsorted(echoes, time - window_s)
+    is_shared = np.append(echoes, np.inf)[echo] <= time + window_s
+    return np.asarray(is_shared & np.isin(echo * _MOST_BINS + bins, other_echo * _MOST_BINS + other_bins))
+
+
+def marks_of(records: Table) -> Floats:
+    """Rising numbers that tell the rows from one L1b apart: their times or, in a swath, their records and bins."""
+    return (records.record * _MOST_BINS + records.bin).astype(float) if isinstance(records, Swath) else records.time
+
+
+def are_among(marks: Floats, other_marks: Floats) -> bool:
+    """Whether a product with the other rows would lack none of these."""
+    after = np.searchsorted(other_marks, marks - STORED_SLACK_S)
+    return bool((np.append(other_marks, np.inf)[after] <= marks + STORED_SLACK_S).all())
 
 
 def _repeats(track: Track, other: Track, among: Rows, window_s: float) -> Bools:

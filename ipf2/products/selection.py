@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import replace
 from datetime import UTC, date, datetime
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ipf2.formats.names import times_in_file_name
 from ipf2.products import regions
 
 Moment = str | date | np.datetime64
+_Track = TypeVar("_Track", bound=Track)
 
 _NAME_SLACK_S = 90.0  # the times in a name are rounded and may be the L0's, and a second pass reaches 65 s at most
 _PERIOD = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?|(\d{4})(\d\d)(\d\d)")
@@ -44,12 +45,12 @@ class Selection(NamedTuple):
 EVERYTHING = Selection()
 
 
-def cut_to(track: Track, kept: Bools) -> Track:
+def cut_to(track: _Track, kept: Bools) -> _Track:
     """Only these records. If that leaves any out, the header says that the product is incomplete."""
     return track if kept.all() else marked_incomplete(track.select(kept))
 
 
-def marked_incomplete(track: Track) -> Track:
+def marked_incomplete(track: _Track) -> _Track:
     return track.replace(header=replace(track.header, l2_incomplete=1))
 
 

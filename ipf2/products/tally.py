@@ -6,11 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from ipf2.core.flags import Invalid, SurfaceClass, has
+from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, is_blank
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.physics.quality.verdicts import RULES, SPOILED_BY
 
-VALID = "valid"
+VALID, SWATH_HEIGHT = "valid", "swath_height"
 Tally = dict[str, dict[str, int]]  # for each quantity, the records that are `VALID` and those that each reason cost
 
 
@@ -28,13 +29,13 @@ def tally_of(track: Track) -> Tally:
                 break
             if (broken := has(left, reason)).any():
                 counts[str(reason.name).lower()], left = int(broken.sum()), left[~broken]
-        tally[quantity] = counts
+        tally[SWATH_HEIGHT if isinstance(track, Swath) else quantity] = counts
     return tally
 
 
 def summed(tallies: Iterable[Tally]) -> Tally:
     """In each quantity, the largest count comes first."""
-    sums = {quantity: Counter[str]() for quantity in QUANTITIES}
+    sums = {quantity: Counter[str]() for quantity in (*QUANTITIES, SWATH_HEIGHT)}
     for tally in tallies:
         for quantity, counts in tally.items():
             sums[quantity].update(counts)

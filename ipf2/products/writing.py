@@ -8,19 +8,22 @@ import numpy as np
 
 from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import Header, ProductType
+from ipf2.core.swath import Swath
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.formats.l2.binary import binary_l2_parts, encode_binary_l2
 from ipf2.formats.l2.encoded import Encoded
+from ipf2.formats.l2.netcdf_swath import DeflatedSwath, deflate_swath, swath_parts
 from ipf2.formats.l2.netcdf_writing import Deflated, deflate_netcdf_l2, encode_netcdf_l2, netcdf_l2_parts
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.products.headers import Product
+from ipf2.products.overlap import marks_of
 from ipf2.storage.files import write_bytes
 from ipf2.storage.sources import Source
 from ipf2.storage.staging import staged
 
-Body = Deflated | list[Encoded]  # all of a product but its header, in netCDF or in a binary format
+Body = Deflated | DeflatedSwath | list[Encoded]  # all of a product but its header, in netCDF or in a binary format
 
 
 def files_of(stem: Path, form: Format) -> list[Path]:
@@ -43,10 +46,10 @@ def header_at(path: Path) -> Header | None:
     return None
 
 
-def times_at(path: Path) -> Floats:
-    """Those of the records of a product that is already there; none if it cannot be read."""
+def marks_at(path: Path) -> Floats:
+    """As `marks_of`, for a product that is already there; none if it cannot be read."""
     with suppress(InputError, OSError), open_product(Source(path)) as opened:
-        return opened.times()
+        return marks_of(opened.stored_records()) if opened.is_swath else opened.times()
     return np.empty(0)
 
 
@@ -68,14 +71,21 @@ def write_body(product: Product, body: Body, targets: list[Path]) -> None:
     """Write it under the product's header, all at once or not at all."""
     header, form = product.header, product.form
     require_writable(header.product_type, form)
-    contents = [netcdf_l2_parts(body, header)] if isinstance(body, Deflated) else binary_l2_parts(body, header, form)
+    contents = binary_l2_parts(body, header, form) if isinstance(body, list) else [_netcdf_parts(body, header)]
     with staged(*targets) as paths:
         for path, parts in zip(paths, contents, strict=True):
             write_bytes(path, parts)
 
 
+def _netcdf_parts(body: Deflated | DeflatedSwath, header: Header) -> list[bytes]:
+    return netcdf_l2_parts(body, header) if isinstance(body, Deflated) else swath_parts(body, header)
+
+
 def write_product(product: Product, stem: Path) -> list[Path]:
     """Write the product as `stem` with its format's endings."""
-    targets, pieces = files_of(stem, product.form), [encode(piece, product.form) for piece in product.pieces]
-    write_body(product, body_of(pieces, product.form), targets)
+    targets, form, first = files_of(stem, product.form), product.form, product.pieces[0]
+    if isinstance(first, Swath):
+        write_body(product, deflate_swath(first), targets)
+    else:
+        write_body(product, body_of([encode(piece, form) for piece in product.pieces], form), targets)
     return targets

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 import ipf2
+from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Mode, Quality, Retracking, has
 from ipf2.retrackers import Context
 from ipf2.retrackers.registry import REGISTRY
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
+from tests.support.swath import on_a_slope
 
 NO_COUNTS = [np.nan, np.inf, -np.inf, -1, 3e38, 1e-44]
 
@@ -51,3 +53,20 @@ def test_a_chain(mode, preset, seed):
     track = ipf2.process(echoes, preset, settings=settings, aux={"dem": dem})
     assert (np.isfinite(track.height) != has(track.quality, Quality.HEIGHT)).all()
     assert (np.isfinite(track.sigma0) != has(track.quality, Quality.SIGMA0)).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_swath(seed):
+    (echoes, _, aux), random = on_a_slope(), np.random.default_rng(seed)
+    shape = echoes.power.shape
+    phase = np.angle(np.exp(1j * random.normal(0, 0.01 * seed**2, shape).cumsum(axis=1)))
+    phase[random.random(shape) < 0.01] = np.nan
+    echoes = echoes.replace(phase=Profiles.of(phase), coherence=Profiles.of(random.uniform(0.55, 1, shape)))
+    echoes = l1b.changed(echoes, slice(8), power=random.choice(odd_echoes(random, echoes.bins), 8))
+    for column in ("altitude", "window_delay", "velocity", "baseline", "nadir_longitude", "looks"):
+        odd = 0 if column == "looks" else random.choice([np.nan, 0, 1e9, -1])
+        echoes = l1b.changed(echoes, random.integers(len(echoes)), **{column: odd})
+    settings = {"swath.dem_step_m": (20, 2000)[seed % 2], "swath.smoothing_bins": (0.1, 5, 50)[seed % 3]}
+    swath = ipf2.process_swath(echoes, settings=settings | {"swath.min_signal_to_noise": 0}, aux=aux)
+    valid = swath.valid()
+    assert len(swath) and np.isfinite([valid.latitude, valid.longitude, valid.height, valid.height_uncertainty]).all()

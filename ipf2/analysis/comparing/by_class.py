@@ -7,8 +7,10 @@ import numpy as np
 
 from ipf2.analysis.comparing.where_meaningful import WhereMeaningful
 from ipf2.core.constants import MAD_TO_SIGMA
+from ipf2.core.errors import InputError
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.geodesy import to_cartesian
+from ipf2.core.swath import Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.core.track import MEANINGS, Track
 
@@ -76,6 +78,13 @@ def spread(differences: Floats) -> Spread:
     return Spread(len(values), median, float(values.mean()), robust, float(values.std()))
 
 
+def comparable(track: Track) -> Track:
+    """Refuse a swath, whose points share their times."""
+    if isinstance(track, Swath):
+        raise InputError(track.header.name, "it is a swath, and only records can be matched by time; compare its L2")
+    return track
+
+
 def match(a: Track, b: Track) -> tuple[Ints, Ints, tuple[int, int, int]]:
     """The rows of each that are at the same times, and the counts of those matched, only in A and only in B."""
     nearest = np.minimum(np.searchsorted(b.time, a.time - _SAME_RECORD_S), len(b) - 1)
@@ -105,7 +114,7 @@ def compare(a: Track, b: Track) -> Comparison:
     >>> round(result.groups["floe"].differences["height"].median, 3)
     0.1
     """
-    in_a, in_b, counts = match(a, b)
+    in_a, in_b, counts = match(comparable(a), comparable(b))
     a, b = a.select(in_a), b.select(in_b)
     groups = {"all": _group(a, b)} if len(a) else {}
     for surface_class in SurfaceClass:

@@ -2,10 +2,13 @@
 
 import csv
 import io
+import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from ipf2.core.flags import Ambiguity, Freeboard, Invalid, Mode, Model, SurfaceClass, has
+from ipf2.core.swath import Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
 from ipf2.core.track import QUANTITIES, Track
@@ -32,23 +35,50 @@ _NUMBERS = (
     ("nadir_latitude", "deg", 7),
     ("nadir_longitude", "deg", 7),
 )
+_OF_A_SWATH = (
+    *_NUMBERS[:4],
+    ("coherence", "", 3),
+    ("power", "dbw", 2),
+    ("look_angle", "rad", 6),
+    ("dem_height", "m", 3),
+)
+_ROWS_AT_ONCE = 50_000  # a cell takes some 60 bytes until it is written
+
+_Table = dict[str, list[str]]
 
 
 def to_csv(track: Track) -> bytes:
-    """One row for each record."""
+    """One row for each record, or for each point of a swath."""
+    text = io.TextIOWrapper(content := io.BytesIO(), "ascii", newline="", write_through=True)
+    writer = csv.writer(text, lineterminator="\n")
+    for first in range(0, max(len(track), 1), _ROWS_AT_ONCE):
+        part = track.select(slice(first, first + _ROWS_AT_ONCE))
+        table = _times(part) | (_of_swath(part) if isinstance(part, Swath) else _of_track(part))
+        writer.writerows([] if first else [list(table)])
+        writer.writerows(zip(*table.values(), strict=True))
+    return content.getvalue()
+
+
+def _times(track: Track) -> _Table:
+    moments, rows = np.unique(track.time, return_inverse=True)
+    texts = [f"{iso(moment)}Z" for moment in moments]
+    return {"time_utc": [texts[row] for row in rows], "time_tai_s": _cells(track.time, 6)}
+
+
+def _of_swath(swath: Swath) -> _Table:
+    counts = {"record": _cells(swath.record.astype(float), 0), "bin": _cells(swath.bin.astype(float), 0)}
+    return counts | _numbers(swath, _OF_A_SWATH) | _verdicts(swath, ["height"])
+
+
+def _of_track(track: Track) -> _Table:
     is_stand_in = np.where(np.isnan(track.snow_depth), np.nan, has(track.model_errors, Model.SNOW_DEPTH))
-    table = {
-        "time_utc": [f"{iso(moment)}Z" for moment in track.time],
-        "time_tai_s": _cells(track.time, 6),
+    return {
         "mode": _names(track.mode, {int(mode): mode.name for mode in Mode}),
         "surface_class": _names(track.surface_class, {int(c): c.name.lower() for c in SurfaceClass}),
-        **{f"{name}_{unit}".rstrip("_"): _cells(getattr(track, name), places) for name, unit, places in _NUMBERS},
+        **_numbers(track, _NUMBERS),
         "ambiguous": _cells(has(track.ambiguity, Ambiguity.AMBIGUOUS).astype(float), 0),
         "freeboard_unreliable": _cells(has(track.freeboard_status, Freeboard.UNRELIABLE).astype(float), 0),
-        **{f"{name}_valid": _cells(getattr(track, f"{name}_valid").astype(float), 0) for name in QUANTITIES},
-        "invalid_reasons": _names(
-            track.invalid_reasons, {word: _reasons(word) for word in set(track.invalid_reasons.tolist())}
-        ),
+        **_verdicts(track, QUANTITIES),
         # Later columns go last, so that those before keep their places.
         "ice_freeboard_m": _cells(track.ice_freeboard, 3),
         "draft_m": _cells(track.draft, 3),
@@ -56,15 +86,20 @@ def to_csv(track: Track) -> bytes:
         "lake_level_m": _cells(track.lake_level, 3),
         "snow_is_stand_in": _cells(is_stand_in, 0),
     }
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(table)
-    writer.writerows(zip(*table.values(), strict=True))
-    return text.getvalue().encode("ascii")
+
+
+def _numbers(track: Track, listed: Iterable[tuple[str, str, int]]) -> _Table:
+    return {f"{name}_{unit}".rstrip("_"): _cells(getattr(track, name), places) for name, unit, places in listed}
+
+
+def _verdicts(track: Track, quantities: Iterable[str]) -> _Table:
+    valid = {f"{name}_valid": _cells(getattr(track, f"{name}_valid").astype(float), 0) for name in quantities}
+    reasons = {word: _reasons(word) for word in set(track.invalid_reasons.tolist())}
+    return valid | {"invalid_reasons": _names(track.invalid_reasons, reasons)}
 
 
 def _cells(values: Floats, places: int) -> list[str]:
-    return [f"{value:z.{places}f}" if np.isfinite(value) else "" for value in values.tolist()]
+    return [f"{value:z.{places}f}" if math.isfinite(value) else "" for value in values.tolist()]
 
 
 def _reasons(word: int) -> str:

@@ -1,0 +1,129 @@
+"""A swath as netCDF: a row for each point, under the names of its columns."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipf2.core import height_frame, limits
+from ipf2.core.flags import Mode
+from ipf2.core.header import Header
+from ipf2.core.swath import Swath
+from ipf2.core.table import Floats
+from ipf2.core.time import utc_seconds
+from ipf2.formats.hdf5.chunks import deflated
+from ipf2.formats.hdf5.netcdf4 import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
+from ipf2.formats.hdf5.reading import ProductFile, Reader
+from ipf2.formats.l2.netcdf_writing import UTC_LABELS, global_attributes
+from ipf2.formats.tables import netcdf_flags as words
+from ipf2.formats.tables.codec import Columns, encode_word
+from ipf2.formats.tables.netcdf_groups import SURFACES
+from ipf2.formats.tables.netcdf_reading import Loaded, decode, shaped
+from ipf2.formats.tables.netcdf_variable import Variable, code, flag_word, number
+from ipf2.formats.tables.steps import POSITION
+from ipf2.parallel.threads import over_items
+
+POINTS = "point"
+_PLACE = ("time", "latitude", "longitude")
+
+
+def _number(column: str, step: float, kind: str = "i4", standard: str = "") -> Variable:
+    described = Swath.columns()[column]
+    return number(column, column, step, kind, standard, (step, described.unit), described.meaning)
+
+
+def _always(row: Variable) -> Variable:
+    """Without a fill value, for which xarray would turn whole numbers into floats."""
+    return replace(row, fill=None)
+
+
+_ROWS = (
+    _always(code("record", "record", "i4", table=Swath)),
+    _always(code("bin", "bin", "i2", table=Swath)),
+    _number("latitude", POSITION, standard="latitude"),
+    _number("longitude", POSITION, standard="longitude"),
+    _number("height", 1e-3, standard="height_above_reference_ellipsoid"),
+    _number("height_uncertainty", 1e-3),
+    _always(code("height_valid", "height_valid", "i1", "not_valid valid")),
+    _always(flag_word("invalid_reasons", "invalid_reasons", "i4", words.INVALID)),
+    _number("coherence", 1e-3, "i2"),
+    _number("power", 1e-2, "i2"),
+    _number("look_angle", 1e-6),
+    _number("dem_height", 1e-3),
+    _number("nadir_latitude", POSITION, standard="latitude"),
+    _number("nadir_longitude", POSITION, standard="longitude"),
+    code("surface", "surface", "i1", SURFACES, unknown=-1),
+    flag_word("confidence", "confidence", "i4", words.CONFIDENCE),
+    flag_word("applied", "applied", "i4", words.APPLIED),
+)
+_LOCATED = {"coordinates": " ".join(_PLACE)}
+_TAI = {"long_name": "TAI time since 2000-01-01", "units": "s"} | _LOCATED
+_DEFINITIONS = (
+    Definition(POINTS, np.dtype("i4"), (POINTS,), {"long_name": "index of the point, from 0", "units": "1"}),
+    Definition("time", np.dtype("f8"), (POINTS,), UTC_LABELS),
+    Definition("tai", np.dtype("f8"), (POINTS,), _TAI),
+    *(
+        Definition(row.name, row.dtype, (POINTS,), row.attributes | ({} if row.name in _PLACE else _LOCATED), row.fill)
+        for row in _ROWS
+    ),
+)
+
+
+class DeflatedSwath(NamedTuple):
+    """All of the file but its header: a chunk for each variable, and the corrections of its heights in words."""
+
+    points: int
+    chunks: list[bytes]
+    corrections: str
+
+
+def deflate_swath(swath: Swath) -> DeflatedSwath:
+    """A value that does not fit its variable is stored as missing."""
+    rows = {row.name: row for row in _ROWS}
+    plain = {POINTS: np.arange(len(swath)), "time": utc_seconds(swath.time), "tai": swath.time}
+
+    def chunk_of(definition: Definition) -> bytes:
+        row = rows.get(definition.name)
+        values = encode_word(row.parts, swath, row.dtype, row.fill or 0, []) if row else plain[definition.name]
+        return deflated(np.broadcast_to(values, len(swath)).astype(definition.dtype), DEFLATE_LEVEL)
+
+    echoes = swath.outline()
+    corrections = height_frame.corrections_in_words(echoes.surface, echoes.applied, holds_dac=True)
+    with np.errstate(over="ignore"):
+        return DeflatedSwath(len(swath), over_items(chunk_of, _DEFINITIONS), corrections)
+
+
+def swath_parts(body: DeflatedSwath, header: Header) -> list[bytes]:
+    """The bytes of the file."""
+    attributes = global_attributes(header, body.corrections) | {"featureType": "point"}
+    return netcdf4_parts(attributes, {POINTS: body.points}, list(map(Filled, _DEFINITIONS, body.chunks)))
+
+
+def read_swath(dataset: ProductFile, header: Header) -> Swath:
+    loaded = _load(dataset, [row.name for row in _ROWS])
+    columns: Columns = {"time": (time := _times_in(loaded)), "mode": np.full(len(time), int(Mode.SARIN))}
+    for row in _ROWS:
+        decode(shaped(loaded, row.name, time.shape), row, columns)
+    stored: dict[str, Any] = columns | {"height_valid": columns["height_valid"] == 1}
+    return Swath(header=header, **stored)
+
+
+def swath_times(dataset: ProductFile) -> Floats:
+    return _times_in(_load(dataset, []))
+
+
+def _times_in(loaded: Loaded) -> Floats:
+    variable, values = shaped(loaded, "tai", (loaded["tai"].values.size if "tai" in loaded else 0,))
+    return variable.unpacked(values)
+
+
+def _load(dataset: ProductFile, names: list[str]) -> Loaded:
+    def load(reader: Reader) -> Loaded:
+        points = reader.length(POINTS)
+        if points is None:
+            raise ValueError(f"the dimension {POINTS} is missing")
+        if points > limits.SWATH_POINTS:
+            raise ValueError(f"it has {points} points; the limit is {limits.SWATH_POINTS}")
+        return reader.load(["tai", *names], points)
+
+    return dataset.ask(load)
