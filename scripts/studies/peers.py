@@ -1,6 +1,7 @@
-"""pysiral's TFMRA and classes, clev2er's TCOG and SAMPy's SAMOSA beside ours, on the real echoes."""
+"""pysiral's TFMRA and classes, clev2er's TCOG, SAMPy's SAMOSA and cryoswath's swath beside ours, on the real echoes."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -9,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import netCDF4
 import numpy as np
 
 import ipf2
@@ -19,7 +21,7 @@ from ipf2.core.flags import Discrimination, Surface, SurfaceClass, has
 from ipf2.core.table import Floats
 from ipf2.parallel.cores import limit_threads
 from ipf2.simulate.orbit import ELLIPSOID
-from scripts.studies import data, sar_ocean
+from scripts.studies import data, sar_ocean, swath
 from scripts.studies.figures import Figure, within
 from scripts.studies.timing import best_of, on_one_thread
 
@@ -143,6 +145,34 @@ def _run_sampy(folder: Path, echoes: ipf2.Echoes, tolerance: float) -> dict[str,
         np.savez(given, tolerance=tolerance, **{name: getattr(echoes, name) for name in columns.split()})
         command = [sys.executable, "-P", Path(__file__).with_name("sampy_process.py"), folder, given, result]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+        return dict(np.load(result))
+
+
+def cryoswath(python: str) -> Iterator[Figure]:
+    """Swath of the rebuilt SARin file, from the file and its DEM to points in memory"""
+    ours = partial(ipf2.process_swath, data.REBUILT_SARIN, aux={"dem": data.REBUILT_DEM})
+    rounds = [(_run_cryoswath(python), best_of(ours)) for _ in range(3)]  # in turns, so that both meet the same load
+    theirs_s, ours_s = min(theirs["seconds"] for theirs, _ in rounds), min(seconds for _, seconds in rounds)
+    yield Figure("cryoswath: points", len(rounds[0][0]["bin"]), "")
+    yield Figure("cryoswath: time", theirs_s, "s")
+    yield Figure("`process_swath`: points", len(ours()), "")
+    yield Figure("`process_swath`: time", ours_s, "s")
+    yield Figure("Times as fast as cryoswath", theirs_s / ours_s, "")
+    smoothed = ours(settings={"swath.smooth_phase": True}).valid()
+    apart = swath.less_peers(smoothed, rounds[0][0])
+    yield within(
+        "Valid points that both have, with `swath.smooth_phase` as in cryoswath:", apart[~np.isnan(apart)], 0.5, "m"
+    )
+
+
+def _run_cryoswath(python: str) -> dict[str, Floats]:
+    with TemporaryDirectory() as scratch:
+        copy = shutil.copyfile(data.REBUILT_SARIN, Path(scratch, data.REBUILT_SARIN.name))
+        with netCDF4.Dataset(copy, "a") as dataset:
+            dataset["window_del_20_ku"].units = "seconds"  # as in ESA's files; cryoswath cannot read "s"
+        script, result = Path(__file__).with_name("cryoswath_process.py"), Path(scratch, "result.npz")
+        command = [python, "-P", "-W", "ignore", script, copy, data.REBUILT_DEM.resolve(), result]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, cwd=scratch)
         return dict(np.load(result))
 
 

@@ -80,6 +80,14 @@ _ERRORS = [
         "simulation; one rebuilt pass; the geometry, on ESA's L2 of one real pass",
     ),
     (
+        "[Land ice, swath](validation/swath.md)",
+        "from {swath_slopes[1°: robust s.d.]} on a slope of 1° to {swath_slopes[0.25°: robust s.d.]} on one of 0.25°. "
+        "Real points state {rebuilt_swath[Their stated error, median]}",
+        "{swath_slopes[1°: error, median]} at 1°, and **{swath_slopes[0.25°: error, median]} at 0.25°**; "
+        "that of penetration into snow, and that of the roll, are unknown",
+        "simulation; one rebuilt pass, against cryoswath",
+    ),
+    (
         "[Land ice, SAR, with `land-ice`](validation/land-ice.md#even-slopes)",
         "a median size of {sar_slopes[`land-ice`: height error, median size]} on even slopes",
         "counted in that figure",

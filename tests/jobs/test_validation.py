@@ -19,6 +19,7 @@ from scripts.studies import (
     rough_ground,
     sar_ocean,
     sea_level,
+    swath,
     tide_system,
     valid_heights,
 )
@@ -110,6 +111,20 @@ def test_real_land_is_valid_and_planted_errors_are_not():
 @pytest.mark.parametrize("study", rebuilt_sarin.STUDIES)
 def test_real_sarin_echoes_agree_with_their_neighbours_swath(study):
     check(study)
+
+
+@pytest.mark.real
+def test_a_real_swath_agrees_with_cryoswaths():
+    check(swath.rebuilt_swath)
+
+
+def test_a_swath_finds_even_slopes():
+    check(swath.swath_slopes)
+
+
+@pytest.mark.real
+def test_few_valid_points_of_a_swath_on_rough_ground_are_wrong():
+    assert broken_limits(swath.swath_rough(places=3)) == []
 
 
 @pytest.mark.real
