@@ -10,6 +10,7 @@ from ipf2.core.errors import InputError, blaming
 from ipf2.core.flags import Applied, Confidence, Interpolation, Mode, Surface, SurfaceClass, has
 from ipf2.core.geodesy import dot, wrap_longitude
 from ipf2.core.header import Header
+from ipf2.core.swath import Swath
 from ipf2.core.table import Bools
 from ipf2.core.time import LATEST, iso
 from ipf2.core.track import Track
@@ -17,6 +18,7 @@ from ipf2.formats.headers.envelope import parse_headers
 from ipf2.formats.headers.xml_file import differences
 from ipf2.formats.names import times_in_file_name
 from ipf2.formats.reading import Opened, open_product
+from ipf2.products.overlap import marks_of
 from ipf2.storage.safe_xml import read_xml
 from ipf2.storage.sources import Source
 
@@ -88,7 +90,10 @@ def _found(where: Bools, fault: str) -> Iterator[str]:
 def _time_faults(records: Echoes | Track) -> Iterator[str]:
     yield from _found(~((records.time > 0) & (records.time < LATEST)), "no valid time")
     step, flagged = np.diff(records.time, prepend=-np.inf), has(records.confidence, Confidence.TIME_DEGRADED)
-    yield from _found((step < 0) | ((step == 0) & ~flagged & ~np.roll(flagged, 1)), "out of time order")
+    if isinstance(records, Swath):
+        yield from _found((step < 0) | (np.diff(marks_of(records), prepend=-1) <= 0), "out of order in record or bin")
+    else:
+        yield from _found((step < 0) | ((step == 0) & ~flagged & ~np.roll(flagged, 1)), "out of time order")
 
 
 def _header_faults(header: Header, records: Echoes | Track) -> Iterator[str]:
@@ -115,7 +120,7 @@ def _header_faults(header: Header, records: Echoes | Track) -> Iterator[str]:
     if isinstance(records, Track):
         yield from _place_faults(header, records, 1e-5 if ours else _ESA_SLACK_DEG)
         yield from _share_faults(header, records, 0.02 if ours else 2.0)
-        if ours:
+        if ours and not isinstance(records, Swath):
             yield from _found(records.counter != np.arange(1, len(records) + 1), "the counter does not run from 1")
 
 
@@ -148,11 +153,15 @@ def _value_faults(records: Echoes | Track) -> Iterator[str]:
         values = getattr(records, name) if name in records.columns() else np.nan
         yield from _found(sound & ((values < low) | (values > high)), f"{name} is outside {low:g} to {high:g}")
     for name, codes in _CODES.items():
-        if hasattr(records, name):
+        if hasattr(records, name) and not (name == "surface_class" and isinstance(records, Swath)):
             yield from _found(sound & ~np.isin(getattr(records, name), list(codes)), f"unknown code of {name}")
     for name in ("beam", "baseline"):
         length = dot(getattr(records, name), getattr(records, name))
         yield from _found(sound & (length != 0) & (np.abs(length - 1) > 0.01), f"{name} is not a unit vector")
+    if isinstance(records, Swath):
+        is_whole = np.isfinite(records.latitude + records.longitude + records.height + records.height_uncertainty)
+        yield from _found(records.height_valid & ~is_whole, "it is valid and lacks its place, height or error")
+        yield from _found(records.height_valid == (records.invalid_reasons != 0), "its verdict and reasons disagree")
     if isinstance(records, Track):
         both = has(records.applied, Applied.INVERSE_BAROMETER) & has(records.applied, Applied.DYNAMIC_ATMOSPHERE)
         yield from _found(both, "both inverse barometer and dynamic atmosphere are applied")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ipf2.analysis.points import Points
 from ipf2.core.header import Header, ProductType
-from ipf2.products.overlap import precedence, repeats
+from ipf2.products.overlap import precedence, repeated_points, repeats
 
 _FIRST_PASSES = (ProductType.SAR_2A, ProductType.GDR_2A)
 
@@ -70,5 +70,11 @@ class Waiting:
                 yield points.select(rows)
 
     def _without(self, lesser: Points, better: Points) -> Points:
-        repeated = repeats(lesser.time, lesser.mode, better.time, better.mode, self._window_s)
+        bins, better_bins, window_s = lesser.records.bin, better.records.bin, self._window_s
+        if bins is None and better_bins is None:
+            repeated = repeats(lesser.time, lesser.mode, better.time, better.mode, window_s)
+        elif bins is None or better_bins is None:  # a swath is no copy of the closest points of its echoes
+            return lesser
+        else:
+            repeated = repeated_points(lesser.time, bins[lesser.rows], better.time, better_bins[better.rows], window_s)
         return lesser.select(~repeated) if repeated.any() else lesser

@@ -12,6 +12,7 @@ from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.chains.dem_check import coarseness_allowance
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Mode, Surface
+from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.settings.config import Config
 
@@ -38,6 +39,7 @@ def on_dem(track: Track, dems: Library, usage: Usage) -> Track:
     models, config = Models(dems), dems.config
     dem = models.sample("dem", np.where(track.surface >= Surface.ICE, track.latitude, np.nan), track.longitude)
     gate = np.where(track.mode == Mode.SARIN, config.sarin.max_dem_difference_m, config.validity.max_dem_difference_m)
+    gate = np.where(isinstance(track, Swath), config.swath.max_dem_difference_m, gate)
     is_far = np.abs(track.height - dem.values) > gate + coarseness_allowance(dem.model, models, config)
     track = track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_far)
     usage.add(models.usage(track, np.ones(len(track), bool)))

@@ -5,6 +5,7 @@ import numpy as np
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Confidence, Mode, Surface, SurfaceClass, has
 from ipf2.core.height_frame import ELLIPSOID, TO_TOPEX, corrections_in_words
+from ipf2.core.swath import Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
 from ipf2.core.track import Track
@@ -16,7 +17,7 @@ _QUANTITIES = ("height", "height_uncertainty", "sigma0", "wave_height", "freeboa
 
 
 def describe(source: Source, config: Config) -> list[tuple[str, str]]:
-    """Pairs of a label and its text, for an L1b, an L2 or a GDR."""
+    """Pairs of a label and its text, for an L1b, an L2, a GDR or a swath."""
     with open_product(source) as opened:
         records, form = read_records(opened, config), opened.format_name
     header, (start, stop) = records.header, records.time[[0, -1]]
@@ -34,16 +35,14 @@ def describe(source: Source, config: Config) -> list[tuple[str, str]]:
             "place",
             f"{latitude[0]:.3f}, {longitude[0]:.3f} to {latitude[-1]:.3f}, {longitude[-1]:.3f} (latitude, longitude)",
         ),
-        (
-            "records",
-            f"{len(records)}, of which {np.count_nonzero(has(records.confidence, Confidence.DEGRADED))} degraded",
-        ),
+        _count(records),
         ("modes", _shares(records.mode, {mode: mode.name for mode in Mode})),
         ("surfaces", _shares(records.surface, {surface: surface.name.lower() for surface in Surface})),
     ]
     if isinstance(records, Echoes):
         return [*lines, ("echoes", f"{records.bins} bins, Baseline {header.baseline}")]
-    lines.append(("classes", _shares(records.surface_class, {code: code.name.lower() for code in SurfaceClass})))
+    if not isinstance(records, Swath):
+        lines.append(("classes", _shares(records.surface_class, {code: code.name.lower() for code in SurfaceClass})))
     for name in _QUANTITIES:
         if np.isfinite(values := getattr(records, name)).any():
             lines.append((name.replace("_", " "), _spread(values, Track.columns()[name].unit)))
@@ -51,6 +50,13 @@ def describe(source: Source, config: Config) -> list[tuple[str, str]]:
     holds_dac = bool(np.isfinite(records.dynamic_atmosphere).any())
     lines.append(("corrected for", corrections_in_words(records.surface, records.applied, holds_dac)))
     return lines + [("made from", f"{name}  {digest}") for _, name, digest in header.references if digest]
+
+
+def _count(records: Echoes | Track) -> tuple[str, str]:
+    if isinstance(records, Swath):
+        echoes = len(np.unique(records.record))
+        return "points", f"{len(records)} from {echoes} echoes, of which {records.height_valid.sum()} valid"
+    return "records", f"{len(records)}, of which {has(records.confidence, Confidence.DEGRADED).sum()} degraded"
 
 
 def _shares(codes: Ints, names: dict[int, str]) -> str:

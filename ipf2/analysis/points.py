@@ -38,6 +38,7 @@ class Records:
     mode: Ints
     latitude: Floats
     longitude: Floats
+    bin: Ints | None = None  # only a swath has them
 
 
 class Points(NamedTuple):

@@ -11,6 +11,7 @@ from ipf2.analysis.inputs import Entry, Inputs
 from ipf2.analysis.points import Points, Records, Values
 from ipf2.core.errors import InputError
 from ipf2.core.stopping import raise_if_stopped
+from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.pipeline.job import Progress
 
@@ -62,7 +63,8 @@ def valid_points(
 
 
 def _points_of(track: Track, values_of: ValuesOf) -> Iterator[Points]:
-    records = Records(track.header, track.time, track.mode, track.latitude, track.longitude)
+    bins = track.bin if isinstance(track, Swath) else None
+    records = Records(track.header, track.time, track.mode, track.latitude, track.longitude, bins)
     for quantity, values in values_of(track) if len(track) else ():
         if len(rows := np.flatnonzero(np.isfinite(values.value))):
             yield Points(quantity, records, rows, values.select(rows))

@@ -13,7 +13,7 @@ from ipf2.core.errors import ConfigError, InputError
 @click.command()
 @click.argument("products", metavar="PRODUCT...", type=PATH, nargs=-1, required=True)
 def info(products: tuple[Path, ...]) -> int:
-    """Describe an L1b, L2 or GDR, ours or ESA's."""
+    """Describe an L1b, L2, GDR or swath, ours or ESA's."""
     from ipf2.analysis.describing import describe
     from ipf2.settings.config import default_config
     from ipf2.storage.sources import find_products
@@ -70,14 +70,15 @@ def plot(
     settings: list[tuple[str, str]],
     aux: dict[str, list[Path]],
 ) -> None:
-    """Draw an L2 or GDR along its track, a grid as a map, or an L1b as a radargram with one echo and its fit.
+    """Draw an L2, GDR or swath along its track, a grid as a map, or an L1b as a radargram with one echo and its fit.
 
     With --aux dem=PATH, an L2's heights are compared with that DEM.
     """
     from ipf2 import api
     from ipf2.analysis.maps.reading import holds_means
+    from ipf2.core.swath import Swath
     from ipf2.core.track import Track
-    from ipf2.plot import plot_echoes, plot_grid, plot_track, save
+    from ipf2.plot import plot_echoes, plot_grid, plot_swath, plot_track, save
     from ipf2.plot.dem import with_dem
 
     chosen = configuration(config, settings)
@@ -92,7 +93,8 @@ def plot(
             if variable or month:
                 raise ConfigError(product, "--variable and --month are for a file of `ipf2 grid`, and this is a track")
             if isinstance(records, Track):
-                figure = plot_track(with_dem(records, aux["dem"], chosen) if aux.get("dem") else records)
+                track = with_dem(records, aux["dem"], chosen) if aux.get("dem") else records
+                figure = plot_swath(track) if isinstance(track, Swath) else plot_track(track)
             else:
                 figure = plot_echoes(records, api.process(records, chosen, aux=aux), record)
     name = Path(f"{product.absolute().stem}.png")

@@ -89,6 +89,8 @@ def shown_region(text: str | None) -> "Region | None":
 
 def producing(command: _Command) -> _Command:
     """The options of `process` and `campaign`."""
+    swath = "Also write heights from the whole of each SARin echo over land. It needs --aux dem=PATH."
+    command = click.option("--swath", is_flag=True, help=swath)(command)
     command = click.option("--gdr", is_flag=True, help="Also join the products into one for each orbit.")(command)
     choice = click.Choice(FORMATS, case_sensitive=False)
     command = click.option("--format", "form", type=choice, default="netcdf", show_default=True)(command)

@@ -48,6 +48,7 @@ def process(
     aux: dict[str, list[Path | float]],
     form: str,
     gdr: bool,
+    swath: bool,
     region: str | None,
     start: str | None,
     stop: str | None,
@@ -68,6 +69,7 @@ def process(
             aux=aux,
             format=form,
             gdr=gdr,
+            swath=swath,
             threads=threads,
             progress=progress,
             region=area,
@@ -76,7 +78,7 @@ def process(
         )
     products = ((product.product_type, product.records) for product in outcome.products)
     verdicts = summed(outcome.verdicts.values())
-    summarise(products, verdicts, outcome.missing_in, outcome.grids, len(outcome.failures), output)
+    summarise(products, verdicts, outcome.missing_in, outcome.grids, len(outcome.failures), output, swath)
     if not outcome.products and (region or start or stop):
         say("No record lies in the selection.")
     return int(bool(outcome.failures or not outcome.products))
@@ -95,6 +97,7 @@ def campaign(
     aux: dict[str, list[Path | float]],
     form: str,
     gdr: bool,
+    swath: bool,
     region: str | None,
     start: str | None,
     stop: str | None,
@@ -118,7 +121,7 @@ def campaign(
         raise click.UsageError("--workers sizes a local cluster, and cannot go with --scheduler")
     template = Job(
         inputs=[],
-        outputs=outputs_of_process(output.absolute(), gdr),
+        outputs=outputs_of_process(output.absolute(), gdr, swath),
         config=configuration(config, settings),
         form=Format(form),
         selection=selection_of(shown_region(region), start, stop),
@@ -133,7 +136,7 @@ def campaign(
     for file, cause in report.failures:
         say(f"error: {file}: {cause}", err=True)
     products = ((product.product_type, product.records) for product in report.products)
-    summarise(products, report.verdicts, report.missing_in, report.grids, len(report.failures), output)
+    summarise(products, report.verdicts, report.missing_in, report.grids, len(report.failures), output, swath)
     counts = Counter(unit["status"] for unit in report.statuses)
     say(f"Orbits: {counts['done']} done, {counts['skipped']} skipped as finished, {counts['failed']} failed")
     say(f"Report: {output / REPORT}")
@@ -157,7 +160,7 @@ def campaign(
     help="Keep only the records in which this quantity is valid. With no quantity named, it is the height.",
 )
 def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str | None) -> int:
-    """Write an L2 or GDR, ours or ESA's, in another format.
+    """Write an L2, a GDR or a swath, ours or ESA's, in another format.
 
     With --valid, a product that has nothing valid is passed over with a warning. It is an error if none has any.
     """

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ipf2.cli.printing import say, table
+from ipf2.core.header import ProductType
 from ipf2.pipeline.orchestrator import CONSEQUENCES
 from ipf2.products.tally import VALID, Tally
 
 _CHIEF_REASONS = 3
 _NAMED_FILES = 3
-_PLURALS = {"height": "heights", "wave_height": "wave heights", "freeboard": "freeboards", "thickness": "thicknesses"}
 
 
 def summarise(
@@ -20,6 +20,7 @@ def summarise(
     grids: Sequence[str],
     failures: int,
     folder: Path,
+    wants_swath: bool = False,
 ) -> None:
     """`products` gives the type and the number of records of each. `grids` has a line for each that was given."""
     files, records = Counter[str](), Counter[str]()
@@ -35,6 +36,8 @@ def summarise(
     for line in grids:
         say(line)
     say(f"Products are in {folder}" if files else "No product was made.")
+    if wants_swath and files and ProductType.SWATH not in files:
+        say("No swath was made: it needs SARin L1b with coherent echoes over land, within any selection.")
     if failures:
         say(f"Inputs that could not be used: {failures}")
     for kind, names in sorted(missing_in.items()):
@@ -50,5 +53,6 @@ def _tell_verdicts(verdicts: Tally) -> None:
         due, valid = sum(counts.values()), counts.get(VALID, 0)
         reasons = [f"{count} {name}" for name, count in counts.items() if name != VALID]
         chief = ", ".join(reasons[:_CHIEF_REASONS]) + (" and others" if len(reasons) > _CHIEF_REASONS else "")
-        line = f"Valid {_PLURALS[quantity]}: {valid} of {due} ({100 * valid / due:.1f} %)"
+        plural = quantity.replace("_", " ") + ("es" if quantity.endswith("s") else "s")
+        line = f"Valid {plural}: {valid} of {due} ({100 * valid / due:.1f} %)"
         say(f"{line}; not valid: {chief}" if chief else line)

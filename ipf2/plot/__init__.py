@@ -3,6 +3,7 @@
 from ipf2.plot.echoes import plot_echoes
 from ipf2.plot.figure import save
 from ipf2.plot.grid import plot_grid
+from ipf2.plot.swath import plot_swath
 from ipf2.plot.track import plot_track
 
-__all__ = ["plot_echoes", "plot_grid", "plot_track", "save"]
+__all__ = ["plot_echoes", "plot_grid", "plot_swath", "plot_track", "save"]

@@ -55,12 +55,17 @@ def draw_series(axes: Axes, track: Track, surfaces: dict[str, Bools], series: Se
     axes.ticklabel_format(axis="y", useOffset=False)
     tidy(axes, series.label)
 
-    notes = [f"{valid.sum()} valid"]
-    if (spoiled := known & ~valid).any():
-        notes.append(f"{spoiled.sum()} not valid{_main_reason(track, spoiled, series.verdict)}")
+    notes = [count_of_valid(track, known, series.verdict)]
     if (off := values[above | below]).size:
         notes.append(f"{off.size} off the axis, as far as {off[np.abs(off - (low + high) / 2).argmax()]:.1f}")
     axes.set_title("; ".join(notes), loc="right", fontsize=7.5, color="0.3", pad=4)
+
+
+def count_of_valid(track: Track, known: Bools, verdict: str) -> str:
+    """How many of these records are valid, how many are not, and the main reason."""
+    spoiled = known & ~getattr(track, f"{verdict}_valid")
+    others = f"; {spoiled.sum()} not valid{_main_reason(track, spoiled, verdict)}" if spoiled.any() else ""
+    return f"{known.sum() - spoiled.sum()} valid{others}"
 
 
 def _limits(values: Floats, overview: bool) -> tuple[float, float]:

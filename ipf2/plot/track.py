@@ -26,7 +26,7 @@ def plot_track(track: Track, height_error: Floats | None = None) -> Figure:
     figure = Figure((12, max(3 + 1.1 * len(panels), 5.5)), layout="constrained")
     figure.suptitle(track.header.name, fontsize=11, parse_math=False)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 2.1])[0]
-    _maps(left, track, surfaces)
+    draw_maps(left, track, surfaces)
 
     strip, *stack = right.subplots(1 + len(panels), sharex=True, height_ratios=[0.7] + [1] * len(panels))
     _surface_strip(strip, track, surfaces)
@@ -66,7 +66,7 @@ def _sea_level(track: Track, at_sea: Bools) -> Series:
     return Series(f"Height above\n{reference} (m)", np.where(at_sea, anomaly, np.nan), line=level)
 
 
-def _maps(figure: SubFigure, track: Track, surfaces: dict[str, Bools]) -> None:
+def draw_maps(figure: SubFigure, track: Track, surfaces: dict[str, Bools]) -> None:
     """A global map is poor near the poles, so each pole that the track nears gets a map under it."""
     view = view_of(track.latitude, track.longitude)
     poles = [pole for pole in (1, -1) if (pole * track.latitude > POLAR_LATITUDE_DEG).any() and view == global_view()]

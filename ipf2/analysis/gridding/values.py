@@ -9,6 +9,7 @@ from ipf2.analysis.points import Errors, Values
 from ipf2.analysis.stored_settings import config_of
 from ipf2.chains.thickness import snow_error
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass, has
+from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics.sea.sea_ice import delay_per_depth
@@ -26,6 +27,12 @@ Named = Iterator[tuple[str, Values]]  # one at a time, since each is as long as 
 
 
 def values_of(track: Track, terms: CellErrorsConfig) -> Named:
+    if isinstance(track, Swath):
+        # Its points lie so close that they share much of their error. Taking all as shared gives an upper bound.
+        errors = Errors(0.0, np.hypot(track.height_uncertainty, terms.pass_height_m), terms.land_height_m)
+        yield "height_less_dem", Values(track.height - track.dem_height, track.height_valid, errors)
+        return
+
     as_made = config_of(track.header)
     yield from _of_heights(track, terms, as_made)
 
