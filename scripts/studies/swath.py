@@ -65,7 +65,8 @@ def swath_rough(places: int = 16) -> Iterator[Figure]:
         passes = (simulate_segment(*flight, seed)[0] for seed, flight in enumerate(flights))
         share, error, stated = _judged([(ipf2.process_swath(echoes, aux={"dem": dem}), sheet) for echoes in passes])
         yield Figure(f"{name}: valid", 100 * share, "%")
-        yield median_size(f"{name}: their error", error, "m")
+        yield median(f"{name}: their error", error, "m")
+        yield median_size(f"{name}: their error", error, "m")._replace(errors=None)
         yield Figure(f"{name}: within one sigma", 100 * np.mean(np.abs(error) <= stated), "%")
         yield Figure(f"{name}: wrong", 100 * np.mean(~(np.abs(error) <= np.fmax(1, 5 * stated))), "%", most=5)
 
