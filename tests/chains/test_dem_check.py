@@ -44,6 +44,14 @@ def test_hills_that_have_moved_by_20_m_have_the_same_verdicts_and_errors(over, m
         assert after.height == pytest.approx(before.height - fall, abs=0.05)
 
 
+@pytest.mark.parametrize(("mode", "fall"), [(Mode.LRM, 40), (Mode.SARIN, 60)])
+def test_so_has_a_change_that_only_a_coarse_dems_wider_gate_lets_through(over, mode, fall):
+    echoes, _, process = over(mode, HILLS)
+    before, after = (process(lowered(echoes, m), dem_check={"difference_per_cell_size": 0.5}) for m in (0, fall))
+    assert after.height_valid.any()
+    assert after.height_uncertainty == pytest.approx(before.height_uncertainty, rel=0.02, abs=0.01)
+
+
 @pytest.mark.parametrize("mode", [Mode.LRM, Mode.SAR])
 def test_a_wrong_stretch_is_no_neighbour_even_if_a_change_brings_it_near_the_dem(over, mode):
     echoes, _, process = over(mode, PLANE)

@@ -28,8 +28,7 @@ class Departures(NamedTuple):
 def strays(above_dem: Floats, among: Bools, gate_m: float) -> Bools:
     """The heights that are far from the DEM once it is moved to today's surface, as most of those `among` show it."""
     known = above_dem[among & np.isfinite(above_dem)]
-    change = np.median(known) if len(known) else 0.0
-    return np.asarray(np.abs(above_dem - (change if abs(change) <= gate_m else 0)) > gate_m)
+    return np.asarray(np.abs(above_dem - (np.median(known) if len(known) else 0.0)) > gate_m)
 
 
 def surface_change(time: Floats, above_dem: Floats, among: Bools, settings: DemCheckConfig) -> Floats:
