@@ -18,18 +18,17 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Applied, Invalid, Surface, flag_if
 from ipf2.core.header import ProductType
 from ipf2.core.swath import Swath
-from ipf2.core.table import Bools, Floats, Ints
+from ipf2.core.table import Floats, Ints
 from ipf2.physics.echo.backscatter import decibels
-from ipf2.physics.quality.departures import best_candidates
 from ipf2.physics.quality.neighbourhood import running_median
 from ipf2.physics.quality.verdicts import has_l1b_fault, lacks_a_correction
 from ipf2.physics.swath import errors, section
 from ipf2.physics.swath.groups import Groups, find_groups, noise_floor
 from ipf2.physics.swath.section import Knots, Sections
+from ipf2.physics.swath.turns import best_turns, offsets_to_try
 from ipf2.physics.terrain import interferometry
 from ipf2.settings.config import Config
 
-_TURNS = np.array([0, -1, 1])  # of equals, the first is taken
 _REACH_M = 19e3  # from nadir: the beam's full width, some roll, and half a long group
 _OF_THE_ECHO = ("time", "mode", "surface", "confidence", "nadir_latitude", "nadir_longitude")
 
@@ -41,14 +40,6 @@ class _Bins(NamedTuple):
     coherence: Floats
     watts: Floats
     snr: Floats
-
-
-class _Turns(NamedTuple):
-    """For each group: what is added to its phase, its misfit in metres, and whether another turn fits too."""
-
-    offset: Floats
-    misfit: Floats
-    is_doubtful: Bools
 
 
 def make_swath(request: Request) -> Swath:
@@ -78,14 +69,14 @@ def _points(request: Request) -> dict[str, np.ndarray]:
     faults |= flag_if(lacks_a_correction(echoes, corrections.applied, config), Invalid.CORRECTION_MISSING)
 
     sections = _sections(request, corrections.total)
-    offsets = _offsets(groups, sections, config)
+    offsets = offsets_to_try(groups, sections, config)
     knots = section.knots_under(groups, offsets, sections, satellite_of(echoes))
     sections, gate_m = _with_dem(request, sections, knots)
-    turns, record = _best_turns(request, groups, offsets, sections, faults == 0), groups.record
+    turns, record = best_turns(groups, offsets, sections, echoes.time, faults == 0, config), groups.record
     placed = section.place(groups, turns.offset, sections)
     latitude, longitude = section.positions_of(knots, placed.knot)
 
-    reasons = faults[record] | groups.to_points(flag_if(turns.is_doubtful, Invalid.POOR_PHASE))
+    reasons = faults[record] | groups.to_points(turns.reasons)
     error = np.fmax(
         errors.of_the_phase(groups, placed, sections, coherence, snr, looks_of(echoes), config),
         errors.of_the_neighbours(groups, placed, sections, echoes.time, reasons == 0, groups.to_points(turns.misfit)),
@@ -156,28 +147,3 @@ def _with_dem(request: Request, sections: Sections, knots: Knots) -> tuple[Secti
     dem = models.sample("dem", *knots)
     allowance = coarseness_allowance(dem.model, models, config).reshape(shape).max(axis=1)
     return sections._replace(dem=dem.values.reshape(shape)), config.swath.max_dem_difference_m + allowance
-
-
-def _offsets(groups: Groups, sections: Sections, config: Config) -> Floats:
-    """What to add to each group's phase, to bring its middle to each turn. NaN beyond the beam's full width."""
-    middle = (groups.edges[:-1] + groups.edges[1:])[:, None] // 2
-    offsets = 2 * np.pi * (_TURNS - np.rint(groups.phase[middle] / (2 * np.pi)))
-    angle = (groups.phase[middle] + offsets) * sections.sine_per_radian[groups.record[middle]]
-    return np.where(np.abs(angle) <= np.radians(config.instrument.beam_width_across_deg), offsets, np.nan)
-
-
-def _best_turns(request: Request, groups: Groups, offsets: Floats, sections: Sections, is_sound: Bools) -> _Turns:
-    """Each group takes the turn on which its heights follow the DEM best, once the surface's change is allowed for."""
-    config, record = request.config, groups.record[groups.edges[:-1]]
-    median, spread = (each.T for each in section.fit_to_dem(groups, offsets, sections))
-
-    def misfit(above_today: Floats) -> Floats:
-        return np.hypot(above_today, spread)
-
-    time, gate_m = request.echoes.time[record], config.swath.max_dem_difference_m
-    best, misfits = best_candidates(time, median, misfit, is_sound[record], gate_m, config.dem_check)
-
-    (least, second), margin_m = np.sort(misfits, axis=0)[:2], config.sarin.unwrap_margin_m
-    # A DEM that is far too high or low can favour a wrong turn, but another then follows its shape much better.
-    is_misshapen = np.choose(best, spread) > np.fmin.reduce(spread) + margin_m
-    return _Turns(np.choose(best, offsets.T), least, (second < least + margin_m) | is_misshapen)

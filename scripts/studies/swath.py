@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import rasterio
 
 import ipf2
 from ipf2.core.flags import Mode
@@ -88,6 +89,20 @@ def rebuilt_swath() -> Iterator[Figure]:
     restated = [~np.isclose(each.height_uncertainty, swath.height_uncertainty, 0.05) for each in moved]
     yield Figure("Moved by 20 m either way: verdicts that change", 100 * changed, "%", most=1)
     yield Figure("Valid points whose error then changes by 5 %", 100 * np.mean(restated, where=swath.height_valid), "%")
+
+    parts = Swath.concatenate([each.valid() for each in _on_quarters_of_the_dem(echoes)])
+    yield Figure("With each quarter of the DEM alone: valid points", len(parts), "")
+    yield within("Those and cryoswath's", less_peers(parts, theirs), 0.5, "m", 95)
+
+
+def _on_quarters_of_the_dem(echoes: ipf2.Echoes) -> Iterator[Swath]:
+    with rasterio.open(REBUILT_DEM) as whole, TemporaryDirectory() as folder:
+        rows, columns = np.indices(whole.shape)
+        quarter = 2 * (rows < whole.height // 2) + (columns < whole.width // 2)
+        for kept in range(4):
+            with rasterio.open(path := Path(folder, f"{kept}.tif"), "w", **whole.profile) as part:
+                part.write(np.where(quarter == kept, whole.read(1), np.nan), 1)
+            yield ipf2.process_swath(echoes, aux={"dem": path})
 
 
 def less_peers(swath: Swath, theirs: Mapping[str, np.ndarray]) -> Floats:
