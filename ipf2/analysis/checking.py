@@ -99,6 +99,9 @@ def _time_faults(records: Echoes | Track) -> Iterator[str]:
 def _header_faults(header: Header, records: Echoes | Track) -> Iterator[str]:
     ours = header.is_ours
     ends = np.clip(np.nan_to_num(records.time[[0, -1]]), 0, LATEST)
+    named = times_in_file_name(header.name)
+    if named and isinstance(records, Swath):  # its name spans its L1b
+        named = max(named[0], ends[0]), min(named[1], ends[1])
     stated = {
         ("START_RECORD_TAI_TIME", "STOP_RECORD_TAI_TIME"): (
             (header.start, header.stop),
@@ -108,10 +111,7 @@ def _header_faults(header: Header, records: Echoes | Track) -> Iterator[str]:
             (header.sensing_start, header.sensing_stop),
             1e-5 if ours else 2 * _ESA_SLACK_S,
         ),
-        ("the start in its name", "the stop in its name"): (
-            times_in_file_name(header.name) or (None, None),
-            _NAME_SLACK_S,
-        ),
+        ("the start in its name", "the stop in its name"): (named or (None, None), _NAME_SLACK_S),
     }
     for keys, (times, slack) in stated.items():
         for key, time, end in zip(keys, times, ends, strict=True):

@@ -6,8 +6,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.table import Floats, Ints, integer, is_blank, real
+from ipf2.core.table import Floats, Ints, integer, real
 from ipf2.core.track import Track
+
+_OF_THE_ECHO = ("mode", "surface", "confidence", "applied", "nadir_latitude", "nadir_longitude")
+_OF_THE_BIN = ("record", "bin", "coherence", "power", "look_angle", "latitude", "longitude", "dem_height")
+_FILLED = {"tai", *_OF_THE_ECHO, *_OF_THE_BIN, "height", "height_uncertainty", "height_valid", "invalid_reasons"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,4 +59,4 @@ class Swath(Track):
         return self.select(is_first)
 
     def described(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]:
-        return {name: found for name, found in super().described().items() if not is_blank(found[1])}
+        return {name: found for name, found in super().described().items() if name in _FILLED}

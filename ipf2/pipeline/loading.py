@@ -15,6 +15,7 @@ from ipf2.core.header import ProductType, Reference
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
+from ipf2.formats.names import compose_name
 from ipf2.formats.reading import Opened, open_product, read_records
 from ipf2.physics.quality.verdicts import with_verdicts
 from ipf2.pipeline.job import Job, Setting
@@ -70,8 +71,12 @@ def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, stores_all_slot
 
 
 def swath_of(echoes: Echoes, models: Models, stamp: Stamp) -> Swath:
-    """With its grids and configuration on record."""
-    return _on_record(make_swath(Request(echoes, models, stamp.config)), models, stamp)
+    """With its grids and configuration on record. It is named by the echoes' times, so that a rerun replaces it."""
+    swath = _on_record(make_swath(Request(echoes, models, stamp.config)), models, stamp)
+    if not len(swath):
+        return swath
+    name = compose_name(swath.header.file_class, ProductType.SWATH, echoes.time[0], echoes.time[-1], "E001")
+    return swath.replace(header=replace(swath.header, name=name))
 
 
 def _on_record(track: _Track, models: Models, stamp: Stamp) -> _Track:
@@ -101,6 +106,8 @@ def load(entry: Entry, setting: Setting) -> Loaded:
         except MemoryError:
             raise UnavailableError(entry.source, TOO_LARGE) from None
         kept = job.keeps(track)
+        if swath:  # a region may hold an echo's swath and not its closest point
+            kept[swath.records] = True
         missing, usage = models.ledger.missing(kept), models.usage(track, kept)
 
     return Loaded(entry, itself, _marked(track, job), isinstance(records, Echoes), missing, usage, swath=swath)

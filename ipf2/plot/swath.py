@@ -16,6 +16,7 @@ from ipf2.plot.track import draw_maps
 
 _MOST_DOTS = 200_000
 _NOT_VALID = "0.8"
+_SIGNED = "RdBu_r"  # blue is negative, as on the map of a grid
 
 
 def plot_swath(swath: Swath) -> Figure:
@@ -26,11 +27,12 @@ def plot_swath(swath: Swath) -> Figure:
     echoes = swath.outline()
     draw_maps(left, echoes, surfaces_of(echoes))
 
-    shown = swath.select(slice(None, None, len(swath) // _MOST_DOTS + 1))
+    # Dots hide each other. In the order of their bins, the lowest would all lie on top.
+    shown = swath.select(np.random.default_rng(0).permutation(len(swath))[:_MOST_DOTS])
     place = np.array([shown.time - swath.time[0], _right_of_track_km(shown)])
     panels = (
         ("Height above WGS84 (m)", shown.height, "viridis"),
-        ("Height less the DEM (m)", shown.height - shown.dem_height, "RdBu"),
+        ("Height less the DEM (m)", shown.height - shown.dem_height, _SIGNED),
         ("Stated error (m)", shown.height_uncertainty, "magma_r"),
     )
     stack = right.subplots(len(panels), sharex=True, sharey=True)
@@ -54,7 +56,7 @@ def _panel(axes: Axes, place: Floats, values: Floats, label: str, colours: str) 
     """The points that have no value are grey. The colours leave out the wildest values, and white is zero."""
     known = np.isfinite(values)
     low, high = np.percentile(values[known], [2, 98]) if known.any() else (0, 1)
-    if colours == "RdBu":
+    if colours == _SIGNED:
         low, high = -max(-low, high), max(-low, high)
 
     size = float(np.clip(400 / len(np.unique(place[0])), 1.5, 12))

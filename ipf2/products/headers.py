@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.flags import Confidence, Mode, Surface, has
-from ipf2.core.header import Header, Reference
+from ipf2.core.header import Header, ProductType, Reference
 from ipf2.core.swath import Swath
 from ipf2.core.time import leap_between
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
-from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name, l2_version
+from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name, l2_version, times_in_file_name
 from ipf2.products.orbits import FROM_HEADER, Node, arcs_of
 from ipf2.settings.config import Config
 from ipf2.settings.printing import to_yaml
@@ -94,6 +94,8 @@ def finished(track: Track, stamp: Stamp) -> Product:
 def in_format(product: Product, form: Format, file_class: str = "", version: int = 1) -> Product:
     """The same product, named for this format and version."""
     header, (start, stop) = product.header, (product.pieces[0].time[0], product.pieces[-1].time[-1])
+    if header.product_type == ProductType.SWATH and not header.l2_incomplete:
+        start, stop = times_in_file_name(header.name) or (start, stop)  # those of its L1b, whatever the settings
     file_class = file_class or (header.file_class if header.file_class in FILE_CLASSES else "TEST")
     name = compose_name(file_class, l2_type_name(header.product_type, form), start, stop, l2_version(form, version))
     return Product(replace(header, name=name, document=_DOCUMENTS[form]), product.pieces, form)

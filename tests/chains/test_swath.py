@@ -65,11 +65,29 @@ def test_an_echo_that_disagrees_with_its_neighbours_is_uncertain_and_they_are_no
     assert swath.height_valid[swath.record != 9].mean() > 0.99
 
 
-@pytest.mark.parametrize(("metres", "reason"), [(-600, "FAR_FROM_DEM"), (-100, "POOR_PHASE"), (300, "POOR_PHASE")])
-def test_a_dem_so_far_off_that_it_favours_a_wrong_turn_gives_nothing_valid(metres, reason):
-    echoes, _, aux = on_a_slope()
+@pytest.mark.parametrize("metres", [-100, 300, 600])
+def test_a_dem_that_is_far_off_keeps_the_turn_and_is_a_gate(metres):
+    echoes, sheet, aux = on_a_slope()
     swath = ipf2.process_swath(lowered(echoes, metres), aux=aux)
-    assert has(swath.invalid_reasons, Invalid[reason]).mean() > 0.5 and not swath.height_valid.any()
+    assert errors(swath, sheet) == pytest.approx(-metres, abs=10)
+    assert set(swath.invalid_reasons) == {Invalid.FAR_FROM_DEM if abs(metres) > 150 else 0}
+
+
+def test_a_stretch_so_far_off_that_the_dem_favours_a_wrong_turn_is_not_valid():
+    echoes, _, aux = on_a_slope(seconds=7.0)
+    swath = ipf2.process_swath(lowered(echoes, -100 * (np.arange(len(echoes)) < 50)), aux=aux)
+    assert has(swath.invalid_reasons[swath.record < 25], Invalid.POOR_PHASE).mean() > 0.8
+    assert swath.height_valid[swath.record > 75].all()
+
+
+@pytest.mark.parametrize("metres", [0, -60, -120])
+def test_a_wrong_turn_does_not_win_because_the_right_one_has_no_dem(metres):
+    echoes, _, aux = on_a_slope()
+    highest = ipf2.process_swath(echoes, aux=aux).height.max()
+    with rasterio.open(aux["dem"], "r+") as file:
+        file.write(np.where(file.read(1) < highest + 5, np.nan, file.read(1)), 1)
+    swath = ipf2.process_swath(lowered(echoes, metres), aux=aux)
+    assert np.isfinite(swath.dem_height).any() and has(swath.invalid_reasons, Invalid.NO_DEM).all()
 
 
 def test_points_over_a_void_in_the_dem_are_kept_and_not_valid():
@@ -131,7 +149,8 @@ def test_bins_of_low_or_impossible_coherence_give_no_point(coherence):
 
 def test_the_sea_has_an_empty_swath():
     echoes, _, aux = on_a_slope()
-    assert len(ipf2.process_swath(l1b.changed(echoes, surface=Surface.OCEAN), aux=aux)) == 0
+    empty = ipf2.process_swath(l1b.changed(echoes, surface=Surface.OCEAN), aux=aux).to_xarray()
+    assert empty.sizes == {"point": 0} and empty.keys() == ipf2.process_swath(echoes, aux=aux).to_xarray().keys()
 
 
 def test_it_needs_a_dem_and_sarin():

@@ -11,6 +11,7 @@ import pytest
 import xarray
 
 import ipf2
+from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Confidence
 from scripts.studies.valid_heights import lowered
 from tests.support import l1b
@@ -148,6 +149,27 @@ def test_a_region_cuts_it_point_by_point_and_a_grid_counts_each_once(sarin, cli)
     assert gridded(*products("SWATH")).height_less_dem_count.sum() == len(whole.valid())
 
 
+def test_a_rerun_replaces_it_even_if_its_points_end_elsewhere(cli):
+    echoes = on_a_slope(seconds=7.0)[0]
+    coherence = echoes.coherence.to_array()
+    coherence[:70] = np.minimum(coherence[:70], 0.7)
+    sarin = l1b.saved(echoes.replace(coherence=Profiles.of(coherence)))
+    for least in (0.6, 0.8):
+        assert cli("process", sarin, "-o", "out", "--set", f"swath.min_coherence={least}", *SWATH).code == 0
+    assert ipf2.read(*products("SWATH")).record[0] == 70 and cli("check", "out").code == 0
+
+
+def test_a_grid_warns_of_swaths_with_other_settings(product, cli):
+    assert cli("process", "in", "-o", "other", "--set", "swath.min_coherence=0.9", *SWATH).code == 0
+    assert "swath.min_coherence" in gridded(product, *products("SWATH", "other")).height_less_dem.input_warning
+
+
+def test_the_dem_counts_as_used_if_a_region_holds_only_the_swath(sarin, cli):
+    west = np.median(ipf2.process_swath(sarin, aux={"dem": "dem.tif"}).longitude)
+    ran = cli("process", sarin, "-o", "out", f"--region={west},60,{west + 9},80", *SWATH)
+    assert products() == products("SWATH") != [] and "served no record" not in ran.out + ran.err
+
+
 def test_a_campaign_makes_the_same_and_resumes(product, cli):
     def statuses(*options):
         assert cli("campaign", "in", "-o", "many", "--workers", 1, *options).code == 0
@@ -163,7 +185,7 @@ def test_a_job_order_asks_for_it_alone(sarin, cli):
         "7.LIST"
     ).read_text()
     ran = cli(order([sarin], "SIR_SWATH2"))
-    assert ran.code and "it needs a DEM" in ran.errors[0]
+    assert ran.code and "AUX_DEMMSL" in ran.errors[0]
 
 
 def test_memory_does_not_grow_with_the_number_of_files():
