@@ -171,7 +171,7 @@ swath:  # heights from the whole of a SARin echo over land, which --swath asks f
   angle_scale: 1.0  # ratio of the true angle to the one that the nominal baseline gives; sarin.angle_scale is for the closest point
   dem_step_m: 150.0  # the DEM is read at points this far apart across the track, and is linear between them
   max_dem_difference_m: 150.0  # a point further from the DEM is not valid
-  max_uncertainty_m: 10.0  # a point with a larger stated error is not valid; more than a closest point's, since these are used in their hundreds
+  max_uncertainty_m: 10.0  # a point is not valid if its echo or its neighbours show a larger error; more than a closest point's, since these are used in their hundreds
 
 open_sea:  # whether open water is the sea and not ice, where no concentration tells; and where it needs a model fit
   half_window_s: 1.5  # each test is on the echoes this far either side, about 10 km

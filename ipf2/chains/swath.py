@@ -84,6 +84,8 @@ def _points(request: Request) -> dict[str, np.ndarray]:
     reasons |= flag_if(np.isnan(placed.dem_height), Invalid.NO_DEM)
     reasons |= flag_if(np.abs(placed.height - placed.dem_height) > gate_m[record], Invalid.FAR_FROM_DEM)
     reasons |= flag_if(~(error <= config.swath.max_uncertainty_m), Invalid.UNCERTAIN)
+    # This term rests on the DEM's slope, so it has no say in the verdict.
+    error = np.fmax(error, errors.of_the_other_side(groups, placed, sections, config))
 
     return {name: getattr(echoes, name)[record] for name in _OF_THE_ECHO} | {
         "applied": (corrections.applied | Applied.WINDOW_OFFSET | Applied.SARIN_ICE_BIAS)[record],

@@ -35,8 +35,7 @@ def swath_slopes() -> Iterator[Figure]:
         yield median_size(f"{label}: error", error, "m", bound)._replace(errors=None)
         yield Figure(f"{label}: robust s.d.", robust_sd(error), "m")
         yield Figure(f"{label}: the same with `swath.smooth_phase`", robust_sd(smoothed), "m", most=bound)
-        limits = (55, 85) if degrees >= 0.5 else (-inf, inf)
-        yield Figure(f"{label}: within one sigma", 100 * np.mean(np.abs(error) <= stated), "%", *limits)
+        yield Figure(f"{label}: within one sigma", 100 * np.mean(np.abs(error) <= stated), "%", 55, 85)
 
 
 def _on_slopes(degrees: float) -> list[tuple[float, Floats, Floats]]:

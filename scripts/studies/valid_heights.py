@@ -20,7 +20,15 @@ from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.scoring import MODE_NAMES, errors_of
 from ipf2.simulate.segment import Segment, simulate_segment
 from scripts.studies.against_truth import PASSES, demo_pass
-from scripts.studies.data import GREENLAND, GREENLAND_DEM, REBUILT_DEM, REBUILT_SARIN, ROUGH_DEMS
+from scripts.studies.data import (
+    ANTARCTIC_DEM,
+    GREENLAND,
+    GREENLAND_DEM,
+    REBUILT_DEM,
+    REBUILT_SARIN,
+    ROUGH_DEMS,
+    SAR_2014,
+)
 from scripts.studies.figures import Figure, median_size
 from scripts.studies.rough_ground import rough_flights
 
@@ -104,6 +112,7 @@ def moved_surface(places: int = 4) -> Iterator[Figure]:
     """The surface 20 m above and 20 m below its DEM, with `land-ice`"""
     scenes = {
         "Real LRM, Greenland": [(ipf2.read_l1b(GREENLAND), GREENLAND_DEM)],
+        "Real SAR, Antarctica": [(ipf2.read_l1b(SAR_2014), ANTARCTIC_DEM)],
         "Rebuilt SARin": [(ipf2.read_l1b(REBUILT_SARIN), REBUILT_DEM)],
     }
     for mode, name in MODE_NAMES.items():

@@ -1,4 +1,4 @@
-"""The error of a swath's height: what its phase and coherence imply, and what the echoes beside it show."""
+"""The error of a swath's height: what its phase and coherence imply, the slope, and what the echoes beside it show."""
 
 import math
 
@@ -34,6 +34,19 @@ def of_the_phase(
     on_the_slope = pointing_error(range_m, per_radian * phase, placed.incidence)
     between_two_sides = pointing_error(range_m, per_radian * phase_spread(without_noise))
     return np.sqrt(on_the_slope**2 + between_two_sides**2)
+
+
+def of_the_other_side(groups: Groups, placed: Placed, sections: Sections, config: Config) -> Floats:
+    """In metres. Ground at the same range beyond the closest point can turn the phase and yet leave it coherent.
+
+    The antenna's pattern gives its share ρ of the power. It turns the phase by ρ/√2 radians r.m.s., but no further than
+    to the closest point.
+    """
+    record, width = groups.record, math.radians(config.instrument.beam_width_across_deg)
+    own, incidence = placed.angle - sections.boresight[record], groups.running_mean(placed.incidence, _REACH)
+    share = np.exp2(np.minimum(8 * (own**2 - (own - 2 * incidence) ** 2) / width**2, 0))
+    angle = np.minimum(np.abs(sections.sine_per_radian)[record] * share / math.sqrt(2), np.abs(incidence))
+    return pointing_error(sections.altitude[record], angle, incidence)
 
 
 def of_the_neighbours(
