@@ -17,7 +17,7 @@ from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Applied, Invalid, Surface, flag_if
 from ipf2.core.header import ProductType
-from ipf2.core.swath import Swath
+from ipf2.core.swath import OF_THE_ECHO, Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.physics.echo.backscatter import decibels
 from ipf2.physics.quality.neighbourhood import running_median
@@ -30,7 +30,6 @@ from ipf2.physics.terrain import interferometry
 from ipf2.settings.config import Config
 
 _REACH_M = 19e3  # from nadir: the beam's full width, some roll, and half a long group
-_OF_THE_ECHO = ("time", "mode", "surface", "confidence", "nadir_latitude", "nadir_longitude")
 
 
 class _Bins(NamedTuple):
@@ -87,7 +86,7 @@ def _points(request: Request) -> dict[str, np.ndarray]:
     # This term rests on the DEM's slope, so it has no say in the verdict.
     error = np.fmax(error, errors.of_the_other_side(groups, placed, sections, config))
 
-    return {name: getattr(echoes, name)[record] for name in _OF_THE_ECHO} | {
+    return {name: getattr(echoes, name)[record] for name in OF_THE_ECHO} | {
         "applied": (corrections.applied | Applied.WINDOW_OFFSET | Applied.SARIN_ICE_BIAS)[record],
         "record": record,
         "bin": groups.bin,
@@ -130,11 +129,11 @@ def _sections(request: Request, corrections_m: Floats) -> Sections:
     """As yet without a DEM."""
     echoes, config = request.echoes, request.config
     to_bin_0 = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset_of(echoes, np.zeros(len(echoes)), config)
-    sine_per_radian = -config.instrument.wavelength_m / (2 * np.pi * config.instrument.baseline_m)
+    sine_per_radian = interferometry.angle_per_radian(config.instrument, config.swath.angle_scale)
     return Sections(
         altitude=np.array(echoes.altitude),
         radius=section.radius_across(satellite_of(echoes)),
-        sine_per_radian=config.swath.angle_scale * sine_per_radian * interferometry.foreshortening(echoes.baseline),
+        sine_per_radian=sine_per_radian * interferometry.foreshortening(echoes.baseline),
         boresight=interferometry.off_nadir(np.zeros(len(echoes)), echoes.baseline, config.sarin),
         first_range=to_bin_0 + corrections_m + config.sarin.ice_bias_m,
         dem=np.full((len(echoes), 2 * math.ceil(_REACH_M / config.swath.dem_step_m) + 1), np.nan),

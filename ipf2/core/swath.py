@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from ipf2.core.table import Floats, Ints, integer, real
 from ipf2.core.track import Track
 
-_OF_THE_ECHO = ("mode", "surface", "confidence", "applied", "nadir_latitude", "nadir_longitude")
+OF_THE_ECHO = ("time", "mode", "surface", "confidence", "nadir_latitude", "nadir_longitude")  # as in the L1b
 _OF_THE_BIN = ("record", "bin", "coherence", "power", "look_angle", "latitude", "longitude", "dem_height")
-_FILLED = {"tai", *_OF_THE_ECHO, *_OF_THE_BIN, "height", "height_uncertainty", "height_valid", "invalid_reasons"}
+_OF_THE_HEIGHT = ("height", "height_uncertainty", "height_valid", "invalid_reasons", "applied")
+_FILLED = {"tai", *OF_THE_ECHO, *_OF_THE_BIN, *_OF_THE_HEIGHT}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

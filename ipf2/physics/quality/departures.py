@@ -50,13 +50,15 @@ def best_candidates(
     `above_dem` has a row for each candidate, and `misfit` is given that less the surface's change. The neighbours that
     show the change have a choice to make as well, so it is made a few times over.
     """
-    change = np.zeros(len(time))
-    for _ in range(_ROUNDS + 1):
-        misfits = np.nan_to_num(misfit(above_dem - change), nan=np.inf, posinf=np.inf)
-        best = misfits.argmin(axis=0)
-        change = surface_change(time, np.choose(best, above_dem), among, settings)
-        change = np.where(np.abs(change) <= gate_m, change, 0)
-    return best, misfits
+
+    def misfits_for(change: Floats | float) -> Floats:
+        return np.nan_to_num(misfit(above_dem - change), nan=np.inf, posinf=np.inf)
+
+    misfits = misfits_for(0.0)
+    for _ in range(_ROUNDS):
+        change = surface_change(time, np.choose(misfits.argmin(axis=0), above_dem), among, settings)
+        misfits = misfits_for(np.where(np.abs(change) <= gate_m, change, 0))
+    return misfits.argmin(axis=0), misfits
 
 
 def departures(time: Floats, above_dem: Floats, among: Bools, settings: DemCheckConfig) -> Departures:

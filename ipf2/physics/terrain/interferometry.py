@@ -50,7 +50,12 @@ def _around(position: Floats, reach: int) -> Ints:
 
 def angle_of_phase(phase: Floats, instrument: InstrumentConfig, config: SarinConfig) -> Floats:
     """α = −scale · φ λ / (2π D): the angle to the right of the antenna bench's normal."""
-    return np.asarray(-config.angle_scale * instrument.wavelength_m / (2 * np.pi * instrument.baseline_m) * phase)
+    return np.asarray(angle_per_radian(instrument, config.angle_scale) * phase)
+
+
+def angle_per_radian(instrument: InstrumentConfig, scale: float) -> float:
+    """Of phase. The closest point and the swath each have their own `scale`."""
+    return -scale * instrument.wavelength_m / (2 * np.pi * instrument.baseline_m)
 
 
 def off_nadir(angle: Floats, baseline: Floats, config: SarinConfig) -> Floats:
