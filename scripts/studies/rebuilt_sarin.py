@@ -31,6 +31,7 @@ def rebuilt_land() -> Iterator[Figure]:
     yield Figure(
         "Those less the plane, robust scatter", robust_sd(off[judged]), "m", errors=off[judged], errors_unit="m"
     )
+    yield Figure("The same, median", np.median(off[judged]), "m")
     yield Figure("Their stated error, median", np.median(track.height_uncertainty[judged]), "m")
     yield Figure("Over 10 m from the plane", 100 * np.mean(np.abs(off[judged]) > 10), "%", most=5)
     yield Figure(
