@@ -57,7 +57,7 @@ def check(products: tuple[Path, ...]) -> int:
 )
 @click.option("--record", type=int, help="For an L1b: the echo to show, from 0.")
 @click.option("--variable", metavar="NAME", help="For a grid: the one to show.  [default: each quantity with data]")
-@click.option("--month", metavar="YYYY-MM", help="For a grid: the month to show.  [default: the last with data]")
+@click.option("--month", metavar="YYYY-MM", help="For a grid: a month of the period to show.  [default: the last with data]")
 @configured
 @with_grids
 def plot(

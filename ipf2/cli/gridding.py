@@ -31,10 +31,10 @@ def _each_percent(progress: Callable[[int, int], None], done: int, total: int) -
 )
 @click.option(
     "--period",
-    type=click.Choice(["month", "all"], case_sensitive=False),
+    type=click.Choice(["month", "quarter", "year", "all"], case_sensitive=False),
     default="month",
     show_default=True,
-    help="A layer for each month, or one for all.",
+    help="A layer for each month, quarter or year, or one for all.",
 )
 @click.option(
     "--min-count",

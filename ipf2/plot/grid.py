@@ -39,7 +39,7 @@ class _Layer(NamedTuple):
 
 
 def plot_grid(path: Path, variable: str | None = None, month: str | None = None) -> Figure:
-    """`month` is as in 2016-03. By default it is the last in which there is something to draw."""
+    """`month`, as in 2016-03, chooses the period. By default it is the last in which there is something to draw."""
     with open_means(path) as fields:
         quantities = quantities_among(fields)
         if variable is not None and variable not in fields:
@@ -52,9 +52,10 @@ def plot_grid(path: Path, variable: str | None = None, month: str | None = None)
             raise ConfigError(path, f"it has no variable {variable}; choose from {choices}")
         names = [variable] if variable else quantities
         periods = [_period_name(grid) for grid in fields[names[0]].steps]
-        if month is not None and month not in periods:
+        steps = [step for step, grid in enumerate(fields[names[0]].steps) if month is None or _holds(grid, month)]
+        if not steps:
             raise ConfigError(path, f"it has no month {month}; it holds {', '.join(periods)}")
-        for step in reversed(range(len(periods))) if month is None else [periods.index(month)]:
+        for step in reversed(steps):
             if layers := [layer for name in names if len((layer := _layer(name, fields[name], step)).values)]:
                 break
         else:
@@ -65,7 +66,7 @@ def plot_grid(path: Path, variable: str | None = None, month: str | None = None)
     views = [view_of(*_positions(layer)) for layer in layers]
     tallest = max((view.top - view.bottom) / (view.right - view.left) for view in views)
     figure = Figure((inches * columns, (inches * tallest + 1) * rows + 0.3), layout="constrained")
-    others = f" (one of {len(periods)} months; choose with --month)" if len(periods) > 1 and not month else ""
+    others = f" (one of {len(periods)} periods; choose with --month)" if len(periods) > 1 and not month else ""
     figure.suptitle(f"{path.name}: {periods[step]}{others}", fontsize=11, parse_math=False)
     for place, (layer, view) in enumerate(zip(layers, views, strict=True), start=1):
         _map(figure, figure.add_subplot(rows, columns, place), layer, view)
@@ -79,6 +80,14 @@ def _period_name(grid: Grid) -> str:
     month = np.datetime64(iso(grid.when.period[0] + 1)[:7])
     days = describe_period(grid.when.period)
     return str(month) if days == f"{month}-01 to {(month + 1).astype('datetime64[D]') - 1}" else days
+
+
+def _holds(grid: Grid, month: str) -> bool:
+    """Whether its period reaches into this month."""
+    if grid.when.period is None or month == _period_name(grid):
+        return month == _period_name(grid)
+    start, stop = grid.when.period
+    return len(month) == len("2016-03") and iso(start + 1)[:7] <= month <= iso(stop - 1)[:7]
 
 
 def _layer(name: str, field: Field, step: int) -> _Layer:

@@ -90,3 +90,8 @@ def test_a_dem_is_sampled_for_a_track(sea):
 def test_one_mean_over_several_years_is_drawn(sea):
     figure = plot_grid(gridded(waves(sea, 1.0), waves(sea, 3.0, days=800), period="all"), "wave_height")
     assert "2016-03-15 to 2018-05-24" in figure.get_suptitle()
+
+
+def test_a_month_chooses_the_quarter_that_holds_it(sea):
+    figure = plot_grid(gridded(waves(sea, 1.0), waves(sea, 3.0, days=31), period="quarter"), "wave_height", "2016-02")
+    assert "2016-01-01 to 2016-03-31" in figure.get_suptitle() and figure.axes[0].images[-1].get_array().max() == 1

@@ -15,6 +15,7 @@ from ipf2.analysis.gridding.quantities import ABOVE_GEOID, NAMES, SEA_LEVEL
 from ipf2.analysis.gridding.values import COLUMNS, Named, values_of
 from ipf2.analysis.inputs import Inputs
 from ipf2.analysis.maps.cells import lattices_of
+from ipf2.analysis.maps.periods import calendar_of
 from ipf2.analysis.maps.writing import check_target
 from ipf2.analysis.points import Points
 from ipf2.analysis.stream import valid_points
@@ -33,8 +34,6 @@ from ipf2.storage.spool import spooling
 from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
-
-PERIODS = ("month", "all")
 
 
 @dataclass
@@ -106,7 +105,7 @@ def grid(
     spacing
         The side of a cell in metres, 25 000 if None. For a CRS of latitude and longitude, in degrees.
     period
-        `month` for a layer for each calendar month that has values, or `all` for one layer.
+        `month`, `quarter` or `year` for a layer for each that has values, or `all` for one layer.
     min_count
         The fewest values that give a cell a mean.
     region
@@ -137,17 +136,15 @@ def grid(
     >>> result.grid, result.values["radar_freeboard"] == len(ipf2.read_l2("l2.nc").valid("freeboard"))
     ('EASE2 north', True)
     """
-    if period not in PERIODS:
-        raise ConfigError("period", f"{period!r} is neither month nor all")
     if min_count < 1:
         raise ConfigError("min_count", f"{min_count} is less than 1")
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
-    lattices, target = lattices_of(hemisphere, crs, spacing), Path(output)
+    lattices, calendar, target = lattices_of(hemisphere, crs, spacing), calendar_of(period), Path(output)
     check_target(target)
 
     with opened_dems(aux, chosen) as dems, staged(target) as (part,), spooling(part.parent) as spool:
         products = Inputs(inputs, selection, chosen)
-        maps = [Layers(lattice, period == "month", spool) for lattice in lattices]
+        maps = [Layers(lattice, calendar, spool) for lattice in lattices]
         census, usage = _sum_up(products, maps, dems, progress)
         grids = report(origins_in(dems), usage) if dems else []
 

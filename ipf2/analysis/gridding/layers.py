@@ -1,4 +1,4 @@
-"""The sums of each map, quantity and period. Only those of the months in hand are in memory."""
+"""The sums of each map, quantity and period. Only those of the periods in hand are in memory."""
 
 import math
 from collections import Counter, defaultdict
@@ -7,28 +7,28 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ipf2.analysis.gridding.sums import Sums, added, crossings_of, no_sums
 from ipf2.analysis.maps.cells import OUTSIDE, Extent, Lattice, extent_of
+from ipf2.analysis.maps.periods import Calendar
 from ipf2.analysis.points import Points, Records
 from ipf2.analysis.provenance import Provenance
 from ipf2.core.flags import Mode
 from ipf2.core.table import Ints
-from ipf2.core.time import LATEST, utc_datetimes
+from ipf2.core.time import LATEST
 from ipf2.storage.spool import Spool
 
 
 class Key(NamedTuple):
     name: str
-    period: int  # months since 1970, or 0 for a grid over all
+    period: int
 
 
 class Layers:
     """The sums of one map. `counts` has the number of values of each quantity, and `first` and `last` their times."""
 
-    def __init__(self, lattice: Lattice, by_month: bool, spool: Spool) -> None:
-        self.lattice, self.by_month = lattice, by_month
+    def __init__(self, lattice: Lattice, calendar: Calendar, spool: Spool) -> None:
+        self.lattice, self.calendar = lattice, calendar
         self.counts = Counter[str]()
         self.provenance = Provenance()
         self.first, self.last = math.inf, -math.inf
@@ -64,27 +64,21 @@ class Layers:
         return self._cells[records][points.rows]
 
     def _by_period(self, points: Points) -> list[tuple[int, Points]]:
-        first, last = _months(points.time[[0, -1]]) if self.by_month else (0, 0)
+        first, last = self.calendar.periods_of(points.time[[0, -1]])
         if first == last:
             return [(int(first), points)]
-        months = _months(points.time)
-        return [(int(month), points.select(months == month)) for month in np.unique(months)]
+        periods = self.calendar.periods_of(points.time)
+        return [(int(period), points.select(periods == period)) for period in np.unique(periods)]
 
     def close_before(self, time: float) -> None:
         """Move to disk the periods that end before this time; all of them if it is infinite."""
-        current = math.inf if time > LATEST else int(_months(np.array(time))) if self.by_month else 0
+        current = math.inf if time > LATEST else int(self.calendar.periods_of(time))
         for key in [key for key in self._open if key.period < current]:
             sums = self._open.pop(key)
             self._closed[key] = self._spool.put(sums), extent_of(sums["cell"])
 
     def periods(self, names: Sequence[str]) -> list[int]:
         return sorted({key.period for key in self._closed if key.name in names})
-
-    def bounds(self, periods: Sequence[int]) -> NDArray[np.datetime64]:
-        """The first day of each period, and the day after its last. A grid over all covers the days that have data."""
-        if self.by_month:
-            return np.asarray(np.array(periods)[:, None] + [0, 1], "datetime64[M]").astype("datetime64[D]")
-        return np.asarray(utc_datetimes(np.array([[self.first, self.last]])).astype("datetime64[D]") + np.array([0, 1]))
 
     def extent(self, names: Sequence[str]) -> Extent:
         first, *others = (extent for key, (_, extent) in self._closed.items() if key.name in names)
@@ -94,7 +88,3 @@ class Layers:
 
     def sums(self, key: Key) -> Sums:
         return self._spool.get(self._closed[key][0]) if key in self._closed else no_sums()
-
-
-def _months(time: np.ndarray) -> np.ndarray:
-    return utc_datetimes(time).astype("datetime64[M]").astype(np.int64)

@@ -27,7 +27,8 @@ def write_means(
     """
     quantities = list(sources.values())
     periods, filled = layers.periods(quantities), dict.fromkeys(sources, 0)
-    frame = Frame(layers.lattice, layers.extent(quantities), layers.bounds(periods), (layers.first, layers.last))
+    coverage = layers.first, layers.last
+    frame = Frame(layers.lattice, layers.extent(quantities), layers.calendar.bounds(periods, *coverage), coverage)
     attributes = {"min_count": np.int32(min_count), "inputs_not_used": unused, **layers.provenance.attributes()}
 
     with new_map(path, frame, "grid", attributes) as file:

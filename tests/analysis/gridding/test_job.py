@@ -298,3 +298,19 @@ def test_smoothing_the_waves_does_not_make_their_mean_seem_more_certain():
         with xarray.open_dataset(ipf2.grid(product, f"of-{preset}.nc").path) as grid:
             errors.append(float(grid.wave_height_uncertainty.min()))
     assert errors[1] == pytest.approx(errors[0], rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("period", "starts", "ends", "means"),
+    [
+        ("quarter", ["2019-10", "2020-01", "2020-04"], ["2020-01", "2020-04", "2020-07"], [0.1, 0.3, 0.6]),
+        ("year", ["2019-01", "2020-01"], ["2020-01", "2021-01"], [0.1, 0.4]),
+    ],
+)
+def test_quarters_and_years_are_those_of_the_calendar(period, starts, ends, means):
+    days = {"2019-12-31T23:59:00": 0.1, "2020-01-01T00:00:00": 0.2, "2020-03-31T23:59:00": 0.4}
+    for start, freeboard in (days | {"2020-04-01T00:00:00": 0.6}).items():
+        product(start, freeboard=freeboard)
+    grid = gridded(period=period)
+    assert (grid.time_bounds.values.T == np.array([starts, ends], "datetime64[M]")).all()
+    np.testing.assert_allclose(grid.radar_freeboard.max(["x", "y"]), means, atol=1e-6)
