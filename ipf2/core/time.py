@@ -52,10 +52,16 @@ def utc_months(tai: ArrayLike) -> NDArray[np.int64]:
     return np.asarray(utc_datetimes(tai).astype("datetime64[M]").astype(np.int64) % 12 + 1)
 
 
+def tai_seconds(utc: ArrayLike) -> NDArray[np.float64]:
+    """The reverse of `utc_seconds`."""
+    midnights, offsets = _leaps()
+    utc = np.asarray(utc, dtype=float)
+    return np.asarray(utc + offsets[np.maximum(np.searchsorted(midnights, utc, side="right") - 1, 0)])
+
+
 def from_utc_seconds(seconds: float) -> float:
     """The time of UTC calendar seconds since 2000."""
-    midnights, offsets = _leaps()
-    return seconds + float(offsets[max(int(np.searchsorted(midnights, seconds, side="right")) - 1, 0)])
+    return float(tai_seconds(seconds))
 
 
 def leap_between(start: float, stop: float) -> float | None:

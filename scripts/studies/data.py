@@ -36,6 +36,9 @@ SAR_2019_L2 = DATA / "esa-l2/CS_LTA__SIR_SAR_2__20191005T151255_20191005T151621_
 SARIN_L2 = DATA / "esa-l2/CS_OFFL_SIR_SINI2__20190504T122546_20190504T122726_D001.nc"
 SARIN_ECHOES = DATA / "sarin-echoes/CS_OFFL_SIR_SIN_1B_20221214T015253_20221214T015406_E001.wfm"
 
+LAKES_UNDER_ICE = DATA / "lakes-under-ice"  # Siegfried and Fricker 2021: NAME.csv.gz, NAME.geojson, NAME_published.csv
+ATL06 = DATA / "icesat-2/processed_ATL06_20181015100401_02560110_003_01.h5"
+
 GREENLAND_DEM = DATA / "dem/greenland_3km.tif"
 ANTARCTIC_DEM = DATA / "dem/antarctica_9km.tif"
 ROUGH_DEMS = {"East Greenland": DATA / "dem/east_greenland_100m.tif", "Venable": DATA / "dem/venable_rema_200m.tif"}
@@ -82,3 +85,9 @@ def sarin_echoes() -> Floats:
 def cryoswath_points() -> NDArray[np.void]:
     """The points that the SARin L1b was rebuilt from, with the columns of their table."""
     return np.genfromtxt(REBUILT_POINTS, delimiter=",", names=True, dtype=None)
+
+
+def lake_points(name: str) -> dict[str, np.ndarray]:
+    """The columns of the table of ESA's heights around a lake under the ice."""
+    rows = np.genfromtxt(LAKES_UNDER_ICE / f"{name}.csv.gz", delimiter=",", names=True, dtype=None)
+    return {column: rows[column] for column in rows.dtype.names or ()}

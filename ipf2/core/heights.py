@@ -1,0 +1,73 @@
+"""Bare heights with their times and places, from any source: what crossovers and elevation change work on."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.core.table import Rows
+
+
+class Sensor(IntEnum):
+    """What measured a height. Each has its own bias. The first three have the codes of `Mode`."""
+
+    UNKNOWN = 0
+    LRM = 1
+    SAR = 2
+    SARIN = 3
+    SWATH = 4
+    ATL06 = 5
+
+    @property
+    def label(self) -> str:
+        return {"UNKNOWN": "table", "SARIN": "SARin", "SWATH": "swath"}.get(self.name, self.name)
+
+
+class Ground(IntEnum):
+    """What a height is of. Leads are sea."""
+
+    UNKNOWN = 0
+    LAND_ICE = 1
+    LAND = 2
+    LAKE = 3
+    SEA = 4
+    SEA_ICE = 5
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+HEIGHT = np.dtype(
+    [
+        ("time", float),  # TAI seconds since 2000
+        ("latitude", float),
+        ("longitude", float),
+        ("height", np.float32),  # in metres above WGS84, as is `model`
+        ("model", np.float32),  # the DEM or, at sea, the mean sea surface
+        ("error", np.float32),  # one sigma, as stated
+        ("sigma0", np.float32),  # dB
+        ("direction", np.int8),  # 1 ascending, −1 descending, 0 not known
+        ("sensor", np.int8),
+        ("ground", np.int8),
+        ("is_on_line", bool),  # its track is a line, along which heights may be interpolated
+        ("is_reference", bool),
+    ],
+    align=True,
+)
+_BYTES = np.dtype((np.void, HEIGHT.itemsize))  # NumPy copies rows several times sooner without their fields
+
+Heights = NDArray[np.void]
+
+
+def heights_of(count: int, **columns: Any) -> Heights:
+    """A column that is not given is NaN, or not known."""
+    rows = np.zeros(count, HEIGHT)
+    for name, values in (dict.fromkeys(("model", "error", "sigma0"), np.nan) | columns).items():
+        rows[name] = values
+    return rows
+
+
+def taken(heights: Heights, rows: Rows) -> Heights:
+    return np.asarray(heights.view(_BYTES)[rows]).view(HEIGHT)
