@@ -1,6 +1,7 @@
 """Compare heights with a DEM that the user gives. ESA's LRM products hold none."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,11 +11,14 @@ from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.chains.dem_check import coarseness_allowance
-from ipf2.core.errors import ConfigError
+from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Mode, Surface
+from ipf2.core.heights import Ground, Heights
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.settings.config import Config
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -22,7 +26,7 @@ def opened_dems(aux: Grids | None, config: Config) -> Iterator[Library | None]:
     """None if there is no DEM."""
     given = all_given(aux)
     if other := next((kind for kind, *_ in given if kind != "dem"), None):
-        raise ConfigError(other, "only a DEM can be given for a grid; give this one when the L1b are processed")
+        raise ConfigError(other, "only a DEM can be given here; give this one when the L1b are processed")
     if not given:
         yield None
         return
@@ -44,3 +48,21 @@ def on_dem(track: Track, dems: Library, usage: Usage) -> Track:
     track = track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_far)
     usage.add(models.usage(track, np.ones(len(track), bool)))
     return track
+
+
+def with_dem_heights(
+    parts: Iterable[Heights], dems: Library | None, fail: Callable[[InputError], None]
+) -> Iterator[Heights]:
+    """Over land, these DEMs take the place of any that the products had. No height is dropped."""
+    on_land = covered = 0
+    for heights in parts:
+        if dems and len(rows := np.flatnonzero(heights["ground"] <= Ground.LAND)):
+            found = Models(dems).sample("dem", heights["latitude"][rows], heights["longitude"][rows]).values
+            heights["model"][rows] = found
+            on_land, covered = on_land + len(rows), covered + int(np.isfinite(found).sum())
+        yield heights
+
+    if covered < on_land:
+        log.warning("the DEM covers only %d of the %d heights over land; the others do without", covered, on_land)
+    for problem in dems.problems.values() if dems else ():
+        fail(problem)

@@ -10,6 +10,7 @@ from ipf2.analysis.maps.reading import is_map
 from ipf2.core.errors import InputError, UnavailableError
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
+from ipf2.parallel.workers import side_by_side
 from ipf2.physics.quality.verdicts import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection, cut_to
 from ipf2.settings.config import Config
@@ -17,6 +18,8 @@ from ipf2.storage.files import CHANGED, PathName
 from ipf2.storage.sources import Source, find_products
 
 log = logging.getLogger(__name__)
+
+_SURVEYS_FOR_A_WORKER = 32
 
 
 class Entry(NamedTuple):
@@ -38,8 +41,13 @@ class Inputs:
         patterns = [given] if isinstance(given, str | os.PathLike) else list(given)
         self.name = os.fspath(patterns[0]) if len(patterns) == 1 else "inputs"  # for an error that concerns them all
 
-        entries = filter(None, map(self._entry_of, find_products(patterns, self.fail, selection.is_named_outside)))
-        self.entries = sorted(entries, key=lambda entry: (entry.start, str(entry.source)))
+        sources, entries = list(find_products(patterns, self.fail, selection.is_named_outside)), []
+        for _, task in side_by_side(_entry_of, sources, len(sources) // _SURVEYS_FOR_A_WORKER, str):
+            try:
+                entries.append(task.result())
+            except InputError as error:
+                self.fail(error)
+        self.entries = sorted(filter(None, entries), key=lambda entry: (entry.start, str(entry.source)))
 
     def fail(self, error: InputError) -> None:
         log.error("%s", error)
@@ -56,15 +64,11 @@ class Inputs:
         track = with_verdicts(track, self.config)  # before the cut, since a verdict looks at the neighbours
         return cut_to(track, self.selection.keeps(track.time, track.latitude, track.longitude)), rank
 
-    def _entry_of(self, source: Source) -> Entry | None:
-        try:
-            with open_product(source) as opened:
-                if is_map(opened):  # that of an earlier run, beside its products
-                    return None
-                if (found := opened.header.product_type).is_l1b:
-                    raise InputError(source, f"it is a {found}, not an L2; process it first")
-                start, _ = opened.time_span()
-        except InputError as error:
-            self.fail(error)
+
+def _entry_of(source: Source) -> Entry | None:
+    with open_product(source) as opened:
+        if is_map(opened):  # that of an earlier run, beside its products
             return None
-        return Entry(start, source)
+        if (found := opened.header.product_type).is_l1b:
+            raise InputError(source, f"it is a {found}, not an L2; process it first")
+        return Entry(opened.time_span()[0], source)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.header import Header
+from ipf2.core.heights import Heights, taken
 from ipf2.core.table import Bools, Floats, Ints, Rows
 
 
@@ -18,15 +19,16 @@ class Errors(NamedTuple):
 
 
 class Values(NamedTuple):
-    """One quantity, for each record. A value that is missing is NaN."""
+    """One quantity, for each record. A value that is missing is NaN. `rows` may hold more about each."""
 
     value: Floats
     valid: Bools
     errors: Errors
+    rows: Heights | None = None
 
     def select(self, rows: Rows) -> "Values":
         errors = Errors._make(each[rows] if isinstance(each, np.ndarray) else each for each in self.errors)
-        return Values(self.value[rows], self.valid[rows], errors)
+        return Values(self.value[rows], self.valid[rows], errors, None if self.rows is None else taken(self.rows, rows))
 
 
 @dataclass(frozen=True, eq=False)

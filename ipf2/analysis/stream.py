@@ -6,16 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.analysis.copies import Waiting
+from ipf2.analysis.copies import Rank, Waiting
 from ipf2.analysis.inputs import Entry, Inputs
 from ipf2.analysis.points import Points, Records, Values
 from ipf2.core.errors import InputError
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
+from ipf2.parallel.workers import side_by_side
 from ipf2.pipeline.job import Progress
 
 _ALWAYS_READ = ("mode", "latitude", "longitude")
+_PRODUCTS_FOR_A_WORKER = 4
 
 ValuesOf = Callable[[Track], Iterable[tuple[str, Values]]]  # each with the name of its quantity
 
@@ -33,26 +35,31 @@ def valid_points(
     values_of: ValuesOf,
     progress: Progress | None = None,
     on_read: Callable[[list[Points]], None] | None = None,
+    on_all_cores: bool = False,
 ) -> Iterator[Batch]:
     """A batch for each product. `values_of` takes the quantities from a track, of which it may use the `columns`.
 
-    `on_read` is shown each product's points, valid or not, before any gives way to a better copy.
+    `on_read` is shown each product's points, valid or not, before any gives way to a better copy. `on_all_cores`
+    reads the products in workers, and is only for a `values_of` that changes nothing.
     """
     entries, window_s = inputs.entries, inputs.config.product.duplicate_window_s
     waiting = Waiting(window_s)
 
-    def take(entry: Entry) -> None:
+    def read(entry: Entry) -> tuple[list[Points], Rank]:
         track, rank = inputs.read(entry, {*columns, *_ALWAYS_READ})
-        found = list(_points_of(track, values_of))
+        return list(_points_of(track, values_of)), rank
+
+    def take(found: list[Points], rank: Rank) -> None:
         if on_read:
             on_read(found)
         for points in found:
             waiting.add(points, rank)
 
-    for done, entry in enumerate(entries, 1):
+    workers = len(entries) // _PRODUCTS_FOR_A_WORKER if on_all_cores else 0
+    for done, (_, task) in enumerate(side_by_side(read, entries, workers, lambda entry: entry.source), 1):
         raise_if_stopped()
         try:
-            take(entry)
+            take(*task.result())
         except InputError as error:
             inputs.fail(error)
 

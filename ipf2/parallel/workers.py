@@ -16,6 +16,7 @@ from ipf2.parallel.forking import may_fork, room_for_tasks
 from ipf2.parallel.pool import Pool
 
 _Shared = TypeVar("_Shared")
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _MOST_WORKERS = 16  # the job's own process, which writes the products, could not keep up with more
@@ -113,6 +114,12 @@ class Workers(Generic[_Shared]):
                 yield drawn.popleft()
         while drawn:
             yield drawn.popleft()
+
+    def forget(self, task: Task[Any]) -> None:
+        """Its result is of no more use, whether or not it was asked for."""
+        if task.call:
+            task.peek()
+        task.answer = None
 
     def _wait_for(self, task: Task[Any]) -> bool:
         self._advance(block=False)
@@ -214,3 +221,20 @@ class Workers(Generic[_Shared]):
             return _Answer(function(self._shared, *arguments), None, [])
         except InputError as error:
             return _Answer(None, error, [])
+
+
+def side_by_side(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], most: int, source_of: Callable[[_Item], object]
+) -> Iterator[tuple[_Item, Task[_Result]]]:
+    """Each item in order, with the task that gives `function` of it, while at most `most` workers run the next few.
+
+    The workers inherit the function, so it may be a closure. What it changes there is lost.
+    """
+    with Workers(function, most, state=lambda: None) as workers:
+        for item, task in workers.ahead((item, workers.submit(source_of(item), _called, item)) for item in items):
+            yield item, task
+            workers.forget(task)
+
+
+def _called(function: Callable[[_Item], _Result], item: _Item) -> _Result:
+    return function(item)

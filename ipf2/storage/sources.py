@@ -58,16 +58,16 @@ def is_product_file(name: str) -> bool:
     return name.lower().endswith(_DATA_SUFFIXES + _ARCHIVE_SUFFIXES) and not name.startswith((".", BREAKPOINT_PREFIX))
 
 
-def product_files(folder: Path) -> list[Path]:
+def product_files(folder: Path, is_wanted: Callable[[str], bool] = is_product_file) -> list[Path]:
     """The data files and archives in a folder and below it, hidden ones apart. A closed sub-folder gets a warning."""
     found = []
     for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
         path = folder / entry.name
         try:
             if not entry.is_dir():
-                found += [path] if is_product_file(entry.name) else []
+                found += [path] if is_wanted(entry.name) else []
             elif not entry.name.startswith(".") and not _loops(path, folder):
-                found += product_files(path)
+                found += product_files(path, is_wanted)
         except OSError as error:
             log.warning("%s: passed over, since it cannot be read (%s)", path, error.strerror or error)
     return found

@@ -25,9 +25,21 @@ class Spool:
         self._file.seek(ticket)
         return np.asarray(np.load(self._file))
 
+    def append(self, array: NDArray[Any]) -> int:
+        """As `put`, for a list of which only a `part` will be wanted."""
+        ticket = self._file.seek(0, os.SEEK_END)
+        self._file.write(array.view(np.uint8).data)
+        self._file.flush()
+        return ticket
+
+    def part(self, ticket: int, row: np.dtype[Any], start: int, stop: int) -> NDArray[Any]:
+        """It moves no position in the file, so threads and forked processes may all read at once."""
+        size = (stop - start) * row.itemsize
+        return np.frombuffer(os.pread(self._file.fileno(), size, ticket + start * row.itemsize), row, stop - start)
+
 
 @contextmanager
-def spooling(folder: Path) -> Iterator[Spool]:
-    """Its file has no name, so nothing is left of it however the job ends."""
+def spooling(folder: Path | None) -> Iterator[Spool]:
+    """In the temporary folder if None. Its file has no name, so nothing is left of it however the job ends."""
     with tempfile.TemporaryFile(dir=folder) as file:
         yield Spool(file)

@@ -1,0 +1,120 @@
+"""Turn a track, or the columns of a table, into bare heights."""
+
+import numpy as np
+
+from ipf2.core.flags import Model, Surface, SurfaceClass, has
+from ipf2.core.geodesy import to_cartesian, wrap_longitude
+from ipf2.core.heights import Ground, Heights, Sensor, heights_of
+from ipf2.core.swath import Swath
+from ipf2.core.table import Floats, Ints
+from ipf2.core.track import Track
+from ipf2.formats.points.table import Columns, is_usable
+
+_COLUMNS = """surface surface_class model_errors height height_uncertainty height_valid sigma0 mss anomaly dem_height
+    nadir_latitude"""
+COLUMNS = frozenset(_COLUMNS.split())
+_WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
+_ICE = (SurfaceClass.LRM_LAND_ICE, SurfaceClass.SARIN_VALID)
+_PASS_GAP_S, _STRETCH_S = 60.0, 20.0
+_MOST_BEND_M = 20.0
+
+
+def of_track(track: Track) -> Heights:
+    at_sea = np.where(np.isin(track.surface_class, _WATER), Ground.SEA, Ground.SEA_ICE)
+    surfaces = [track.surface == each for each in (Surface.OCEAN, Surface.LAKE, Surface.ICE)]
+    ground = np.select(surfaces, [at_sea, Ground.LAKE, Ground.LAND_ICE], Ground.LAND)
+    sensor = Sensor.SWATH if isinstance(track, Swath) else track.mode
+
+    # ESA's shorter L2 has no anomaly, and the `iodd` record no mean sea surface. A geoid in its place is of no use.
+    mss = np.where(np.isnan(track.mss), track.height - track.anomaly, track.mss)
+    mss = np.where(has(track.model_errors, Model.MSS), np.nan, mss)
+    dem = track.dem_height if track.header.is_ours else np.nan
+
+    return heights_of(
+        len(track),
+        time=track.time,
+        latitude=track.latitude,
+        longitude=track.longitude,
+        height=track.height,
+        model=np.select([ground >= Ground.SEA, ground == Ground.LAKE], [mss, np.nan], dem),
+        error=np.where(track.height_uncertainty > 0, track.height_uncertainty, np.nan),
+        sigma0=track.sigma0,
+        direction=directions(
+            track.time, np.where(np.isnan(track.nadir_latitude), track.latitude, track.nadir_latitude)
+        ),
+        sensor=sensor,
+        ground=ground,
+        is_on_line=(sensor < Sensor.SARIN) | (ground >= Ground.SEA),
+    )
+
+
+def of_table(columns: Columns) -> Heights:
+    """Its valid rows. What a table does not say is worked out from its times and places, or left unknown."""
+    is_used = is_usable(columns)
+    used = {quantity: values[is_used] for quantity, values in columns.items()}
+    blank = np.full(is_used.sum(), np.nan)
+    time, latitude, longitude, height = (used[quantity] for quantity in ("time", "latitude", "longitude", "height"))
+    kind, error, ascending = (used.get(quantity, blank) for quantity in ("surface_class", "error", "ascending"))
+
+    classes = [np.isin(kind, _WATER), kind == SurfaceClass.FLOE, np.isin(kind, _ICE)]
+    ground = np.select(classes, [Ground.SEA, Ground.SEA_ICE, Ground.LAND_ICE], Ground.UNKNOWN)
+    sensor = np.where(np.isfinite(used.get("bin", blank)), Sensor.SWATH, np.nan_to_num(used.get("mode", blank)))
+
+    direction = 2 * ascending - 1
+    if np.isnan(direction).any():
+        nadir = used.get("nadir_latitude", blank)
+        direction = np.where(
+            np.isnan(direction), directions(time, np.where(np.isnan(nadir), latitude, nadir)), direction
+        )
+
+    is_on_line = (sensor < Sensor.SARIN) | (ground >= Ground.SEA)
+    if not sensor.all() and not _is_straight(time, latitude, longitude):
+        is_on_line &= sensor != Sensor.UNKNOWN
+
+    return heights_of(
+        len(time),
+        time=time,
+        latitude=latitude,
+        longitude=wrap_longitude(longitude),
+        height=height,
+        model=np.where(ground >= Ground.SEA, height - used.get("anomaly", blank), np.nan),
+        error=np.where(error > 0, error, np.nan),
+        sigma0=used.get("sigma0", blank),
+        direction=direction,
+        sensor=sensor,
+        ground=ground,
+        is_on_line=is_on_line,
+    )
+
+
+def directions(time: Floats, latitude: Floats) -> Ints:
+    """1 where the latitude rises with time, −1 where it falls, and 0 for a lone point.
+
+    It is the trend over some seconds of a pass, since echo points scatter by far more than one step.
+    """
+    found, known = np.zeros(len(time), np.int64), np.flatnonzero(np.isfinite(latitude))
+    order = known[np.argsort(time[known], kind="stable")]
+    time, latitude = time[order], latitude[order]
+
+    starts = np.flatnonzero(np.diff(time, prepend=-np.inf) > _PASS_GAP_S)
+    counts = np.diff(starts, append=len(time))
+    since = time - np.repeat(time[starts], counts)
+    length = np.repeat(since[starts + counts - 1], counts) + 1e-3
+    part = np.floor(since / length * np.ceil(length / _STRETCH_S))
+    stretch = np.cumsum((np.diff(part, prepend=0) != 0) | (np.diff(time, prepend=-np.inf) > _PASS_GAP_S)) - 1
+
+    size = np.bincount(stretch)
+    later, further = (each - (np.bincount(stretch, each) / size)[stretch] for each in (since, latitude))
+    found[order] = np.sign(np.bincount(stretch, later * further).round(12))[stretch]
+    return found
+
+
+def _is_straight(time: Floats, latitude: Floats, longitude: Floats, most: int = 5000) -> bool:
+    """Whether nine in ten of the first points lie between their neighbours, as those at nadir do."""
+    order = np.argsort(time, kind="stable")[:most]
+    steps_s, places = np.diff(time[order]), to_cartesian(latitude[order], longitude[order], np.zeros(len(order)))
+    is_step = (steps_s > 0) & (steps_s < _PASS_GAP_S)
+    middle = np.flatnonzero(is_step[:-1] & is_step[1:]) + 1
+    share = (steps_s[middle - 1] / (steps_s[middle - 1] + steps_s[middle]))[:, None]
+    bend = np.linalg.norm(places[middle] - (1 - share) * places[middle - 1] - share * places[middle + 1], axis=1)
+    return bool(len(middle) and np.mean(bend < _MOST_BEND_M) >= 0.9 and np.mean(steps_s > 0) >= 0.9)

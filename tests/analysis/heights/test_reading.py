@@ -1,0 +1,66 @@
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ipf2
+from ipf2.analysis.heights.reading import HeightInputs
+from ipf2.core.flags import Mode
+from ipf2.core.heights import HEIGHT, Ground, Sensor
+from ipf2.products.selection import EVERYTHING, selection_of
+from scripts.studies.surveys import saved, survey
+from tests.support import l1b
+
+
+def read(*paths, selection=EVERYTHING):
+    given = HeightInputs(paths, selection, ipf2.load_config())
+    return np.concatenate([np.empty(0, HEIGHT), *given.heights(Path())]), [str(error) for error in given.failures]
+
+
+@pytest.mark.parametrize("mode", [Mode.LRM, Mode.SAR])
+def test_a_product_and_its_table_give_the_same_heights(mode):
+    track = ipf2.process(l1b.echoes(mode))
+    track = track.replace(height_valid=track.height_valid & (np.arange(len(track)) > 4))
+    (stored, _), (listed, _) = read(ipf2.write(track, "a.nc")), read(ipf2.write(track, "a.csv"))
+
+    assert len(stored) == track.height_valid.sum() > 20 and set(stored["sensor"]) == {mode}
+    assert set(stored["ground"]) == ({Ground.SEA} if mode == Mode.LRM else {Ground.SEA, Ground.SEA_ICE})
+    for name in ("time", "latitude", "height", "error", "direction", "sensor", "ground", "is_on_line"):
+        np.testing.assert_allclose(listed[name], stored[name], rtol=0, atol=1.1e-3, err_msg=name)
+
+
+@pytest.mark.parametrize("scatter_m", [0, 1000])
+def test_a_bare_table_shows_its_directions_and_whether_its_tracks_are_lines(scatter_m):
+    columns = survey(passes=20, width_m=60e3, scatter_m=scatter_m).columns()
+    order, ascending = np.random.default_rng(0).permutation(len(columns["ascending"])), columns.pop("ascending")
+    found, _ = read(saved({name: values[order] for name, values in columns.items()}))
+
+    assert np.mean((found["direction"] > 0) == ascending[order]) > 0.995
+    assert (found["is_on_line"] == (scatter_m == 0)).all() and set(found["sensor"]) == {Sensor.UNKNOWN}
+
+
+def test_a_folder_gives_its_tables_and_a_bad_one_gives_nothing(monkeypatch, caplog):
+    monkeypatch.setattr("ipf2.storage.streams._BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr("ipf2.analysis.heights.reading._BYTES_FOR_A_WORKER", 1)
+    Path("in").mkdir()
+    rows = (text := saved(survey(passes=6).columns(), "in/good.CSV").read_text()).count("\n") - 1
+    Path("in/bad.csv").write_text(text + "2020-01-01,91,0,1,1\n" + text + "never,0,0,1,1\n")
+    Path("in/notes.csv").write_text("day,remark\n2020-01-01,windy\n")
+    ipf2.crossovers("in/good.CSV", "in/pairs.csv")
+    with zipfile.ZipFile("in/more.zip", "w") as archive:
+        archive.writestr("a/b.csv", text)
+
+    found, failures = read("in", "in/good.CSV", "absent.csv")
+    assert len(found) == 2 * rows and "notes.csv: passed over" in caplog.text and len(failures) == 2
+    assert failures[0] == "absent.csv: no such file" and failures[1].startswith(f"in/bad.csv: line {rows + 2}, column")
+    assert ["result of `ipf2 crossovers`" in read("in/pairs.csv")[1][0], "no column" in read("in/notes.csv")[1][0]] == [
+        True
+    ] * 2
+
+
+def test_a_table_is_cut_to_the_selection():
+    columns = survey(passes=12).columns()
+    found, _ = read(saved(columns, "points.txt"), selection=selection_of((-180, -90, 180, -80.65), "2016", "2016"))
+    expected = np.strings.startswith(columns["time_utc"], "2016") & (columns["latitude_deg"] <= -80.65)
+    assert 0 < len(found) == expected.sum()
