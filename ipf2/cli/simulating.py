@@ -23,6 +23,13 @@ def _simulate(folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = Fa
 @click.command()
 @click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="Where to write.")
 @click.option("--orbits", type=click.IntRange(1, 100), help="Whole orbits of 126 000 echoes, in place of a short pass.")
+@click.option("--years", type=click.IntRange(1, 30), help="Years of SARin passes over an ice sheet that is thinning.")
+@click.option(
+    "--rate",
+    type=click.FloatRange(-10, 10),
+    metavar="M/YR",
+    help="With --years: one rate everywhere.  [default: from -3 to -0.2]",
+)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of the random speckle.")
 @click.option(
     "--format",
@@ -32,9 +39,18 @@ def _simulate(folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = Fa
     show_default=True,
     help="Write the L1b as binary Baseline C, or as netCDF Baseline E.",
 )
-def simulate(output: Path, orbits: int | None, seed: int, form: str) -> None:
+def simulate(output: Path, orbits: int | None, years: int | None, rate: float | None, seed: int, form: str) -> None:
     """Write simulated L1b in all three modes, the grids that match, a job order and the truth."""
-    simulation = _simulate(output, orbits or 0, seed, form == "netcdf")
+    if (years and orbits) or (rate is not None and not years):
+        raise click.UsageError("--years cannot go with --orbits" if years else "--rate needs --years")
+    if years:
+        from ipf2.simulate.repeats import evenly, thinning, write_repeats
+
+        with progress_bar("files simulated") as progress:
+            rates = thinning if rate is None else evenly(rate)
+            simulation = write_repeats(output, years, rates, seed, progress, form == "netcdf")
+    else:
+        simulation = _simulate(output, orbits or 0, seed, form == "netcdf")
     say(f"{len(simulation.truth.time)} echoes in {len(simulation.l1b)} files.")
     say(f"Process them with: ipf2 run {simulation.order}")
 

@@ -59,7 +59,7 @@ def write_simulation(
             write_dem(
                 folder / "aux" / f"dem_{number}.tif",
                 sheet,
-                _joined([t for g, t in zip(grounds, truths, strict=True) if g == sheet]),
+                joined([t for g, t in zip(grounds, truths, strict=True) if g == sheet]),
             )
             for number, sheet in enumerate(sheets.values(), 1)
         ],
@@ -67,10 +67,10 @@ def write_simulation(
         "sic": [],
     }
     for pole in (90, -90) if frozen else ():
-        path = _write_concentration(folder / "aux", pole, ice := _joined(frozen))
+        path = _write_concentration(folder / "aux", pole, ice := joined(frozen))
         grids["sic"] += [path] * bool((ice.latitude * pole > 0).any())  # a job warns of a grid that it has no use for
-    _write_truth(folder / "truth.csv", _joined(truths))
-    return Simulation(_write_order(folder, l1b, grids), l1b, grids, _joined(truths))
+    write_truth(folder / "truth.csv", joined(truths))
+    return Simulation(write_order(folder, l1b, grids), l1b, grids, joined(truths))
 
 
 def write_dem(path: Path, sheet: IceSheet, truth: Truth) -> Path:
@@ -85,7 +85,7 @@ def write_dem(path: Path, sheet: IceSheet, truth: Truth) -> Path:
     return path
 
 
-def _joined(truths: Sequence[Truth]) -> Truth:
+def joined(truths: Sequence[Truth]) -> Truth:
     return Truth(*(np.concatenate(column) for column in zip(*truths, strict=True)))
 
 
@@ -120,7 +120,7 @@ def _write_concentration(folder: Path, pole: int, frozen: Truth) -> Path:
     return _write(path, "ice_conc", "1", grid, cover, time_coverage_start=start, time_coverage_end=stop)
 
 
-def _write_truth(path: Path, truth: Truth) -> None:
+def write_truth(path: Path, truth: Truth) -> None:
     lines = ["time_tai_s,latitude_deg,longitude_deg,height_m,freeboard_m,surface"]
     for time, latitude, longitude, height, _, _, freeboard, kind in zip(
         *(column.tolist() for column in truth), strict=True
@@ -131,7 +131,7 @@ def _write_truth(path: Path, truth: Truth) -> None:
     publish(path, "\n".join([*lines, ""]).encode())
 
 
-def _write_order(folder: Path, l1b: list[Path], grids: dict[str, list[Path]]) -> Path:
+def write_order(folder: Path, l1b: list[Path], grids: dict[str, list[Path]]) -> Path:
     def add(parent: Element, tag: str, **children: str) -> Element:
         element = SubElement(parent, tag)
         for name, text in children.items():
@@ -146,8 +146,8 @@ def _write_order(folder: Path, l1b: list[Path], grids: dict[str, list[Path]]) ->
     for file_type, paths in {
         **given,
         "AUX_DEMMSL": grids["dem"],
-        "AUX_MSSURF": grids["mss"],
-        "AUX_SEA_IC": grids["sic"],
+        "AUX_MSSURF": grids.get("mss", []),
+        "AUX_SEA_IC": grids.get("sic", []),
     }.items():
         if paths:
             names = add(add(inputs, "Input", File_Type=file_type, File_Name_Type="Physical"), "List_of_File_Names")

@@ -48,6 +48,7 @@ class Segment:
     draws: int = 1000
     roll_deg: float = -0.06
     pitch_deg: float = -0.05
+    orbit_error_m: float = 0.0  # by which every height comes out too high
 
     @property
     def times(self) -> Floats:
@@ -91,7 +92,7 @@ def simulate_segment(orbit: Orbit, segment: Segment, seed: int = 0) -> tuple[Ech
 
     columns = _echoes(segment, states, radii, height, nearest, kind, scatterers, random)
     corrections = range_corrections(segment.times, at_sea=ground.mask == Surface.OCEAN)
-    measured = nearest + columns.pop("window_offset") - corrections.pop("total")
+    measured = nearest + columns.pop("window_offset") - corrections.pop("total") - segment.orbit_error_m
     if mode == Mode.LRM:
         # The L1b takes out the Doppler of the altitude rate, but not that of looking ahead.
         level_speed = np.sqrt((states.velocity**2).sum(axis=1) - states.altitude_rate**2)
