@@ -280,6 +280,23 @@ cell_errors:  # one-sigma errors that the values in a cell of `ipf2 grid` share.
   lake_level_m: 0.07  # systematic: the bias of a retracker on a lake
   concentration_share: 0.07  # systematic: the bias of a radiometer's concentration
 
+crossovers:  # which two heights make a pair in `ipf2 crossovers`
+  land_days: 30.0  # longest time between them over land and lakes
+  sea_days: 10.0  # longest time between them at sea
+  line_reach_m: 350.0  # where tracks are lines, the heights that are interpolated to the crossing lie within this of it
+  nearest_m: 100.0  # where they are not, as in SARin over land, greatest distance between the two
+  reference_m: 20.0  # greatest distance between a height and a point of the reference
+  max_difference_m: 100.0  # a pair that differs by more is counted, and left out
+
+change:  # the fit of each cell in `ipf2 change`
+  min_span_share: 0.7  # a cell's heights must span this share of the time from the first height on the map to the last
+  huber_sigmas: 1.5  # a height loses weight beyond this count of robust standard deviations from the fit
+  blunder_sigmas: 5.0  # a height is dropped beyond this count of them, if it is also beyond least_blunder_m
+  least_blunder_m: 3.0  # a height within this of the fit is never dropped
+  max_scatter_m: 5.0  # a cell with a larger robust standard deviation is left empty
+  max_rate_error_m_per_yr: 2.0  # a cell whose rate has a larger error is left empty
+  max_rate_m_per_yr: 30.0  # a cell that rises or falls faster is left empty
+
 validity:  # the limits of the verdicts. A freeboard's are sea_surface.reliable_freeboard_m
   l1b_faults: [degraded, blank, time_degraded, orbit_error, orbit_gap, attitude_missing, window_delay_error, uso_missing, cal1_missing, gain_error, power_scaling_error, echo_saturated, other_echo_error, tracking_echo_error, raw_echo_1_error, raw_echo_2_error, receiver_1_error, receiver_2_error]  # names of the L1b's confidence flags that make a record invalid
   minor_corrections: [long_period_tide, pole_tide]  # names of the corrections without which a height stays valid; these are 2 cm at most

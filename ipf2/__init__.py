@@ -4,7 +4,8 @@
     track.to_xarray().freeboard.plot()
 
 The examples in the docstrings take `import ipf2`, `from ipf2 import flags, retrackers` and
-`import numpy as np` as given. Their files are those of `ipf2 simulate`, under shorter names.
+`import numpy as np` as given. Their files are those of `ipf2 simulate`, under shorter names. points.csv is a
+table of heights from three years of passes over ice that thins.
 
 Each name below is loaded when it is first used, so importing this package costs and changes nothing.
 """
@@ -17,6 +18,7 @@ from ipf2.core.version import __version__
 
 if TYPE_CHECKING:
     from ipf2 import retrackers
+    from ipf2.analysis.changing.job import change
     from ipf2.analysis.comparing.by_class import compare
     from ipf2.analysis.gridding.job import grid
     from ipf2.api import compare_all, convert, process, process_files, process_swath, read, read_l1b, read_l2, write
@@ -38,6 +40,7 @@ _HOMES = {
     "Echoes": "core.echoes",
     "Swath": "core.swath",
     "Track": "core.track",
+    "change": "analysis.changing.job",
     "compare": "analysis.comparing.by_class",
     "grid": "analysis.gridding.job",
     "load_config": "pipeline.configuration",
@@ -55,6 +58,7 @@ __all__ = [
     "Swath",
     "Track",
     "__version__",
+    "change",
     "compare",
     "compare_all",
     "convert",

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import ipf2
+from scripts.studies.surveys import saved, survey
 
 METHODS = [ipf2.Track.columns, ipf2.Track.replace, ipf2.Track.select, ipf2.Track.concatenate, ipf2.Track.to_xarray]
 NAMED = [
@@ -18,9 +19,11 @@ PUBLIC = {thing.__name__: thing for thing in (*NAMED, *METHODS, ipf2.core.echoes
 
 
 @pytest.fixture
-def files(simulation):
-    for name, index in (("lrm", 0), ("sar", 1), ("sarin", 3)):
-        shutil.copy(simulation.l1b[index], f"{name}.DBL")
+def files(simulation, name):
+    if "points.csv" in PUBLIC[name].__doc__:
+        saved(survey(lambda years: -0.5 * years, passes=300).columns())
+    for mode, index in (("lrm", 0), ("sar", 1), ("sarin", 3)):
+        shutil.copy(simulation.l1b[index], f"{mode}.DBL")
     for kind in ("mss", "sic"):
         shutil.copy(simulation.grids[kind][0], f"{kind}.nc")
     shutil.copy(simulation.grids["dem"][0], "dem.tif")

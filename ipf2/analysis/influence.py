@@ -17,7 +17,8 @@ MEASURED = _FLOES | _SEA | _LAND | _LAKE
 
 # The start of a key, and what it moves. The first that fits counts.
 _MOVES: dict[str, set[str]] = {
-    r"product|uncertainty|cell_errors|sea_ice.thickness|lrm.(average|wind|ice_fit)|\w+.(esa_)?sigma0": set(),
+    r"product|uncertainty|sea_ice.thickness|lrm.(average|wind|ice_fit)|\w+.(esa_)?sigma0": set(),
+    r"cell_errors|crossovers|change": set(),
     r"sea_ice.(water|ice|multi_year)_density|validity.thickness": _THICKNESS,
     r"sea_ice.\w*snow_(density|delay)|validity.ice_freeboard": _UNDER_SNOW,
     r"sea_ice\.|auxiliary.grids.(snow|ice_type)": _SNOW,

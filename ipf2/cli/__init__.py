@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
-from ipf2.cli import auxiliary, comparing, examining, gridding, processing, simulating
+from ipf2.cli import analysing, auxiliary, comparing, examining, gridding, processing, simulating
 from ipf2.core import stopping
 from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
 from ipf2.core.tuning import tune_process
@@ -28,6 +28,7 @@ def commands() -> None:
     ipf2 process CS_*_1B_*.nc -o out    L1b files to netCDF, with no setting up
     ipf2 grid out -o grid.nc            monthly means of the valid values
     ipf2 plot grid.nc                   maps of those means
+    ipf2 change out -o rates.nc         how fast an ice sheet rises or falls
     ipf2 JobOrder.xml                   the same as `ipf2 run JobOrder.xml`
     ipf2 demo                           simulate a pass, process it, draw it
     """
@@ -36,6 +37,7 @@ def commands() -> None:
 for _command in (
     *processing.COMMANDS,
     *gridding.COMMANDS,
+    *analysing.COMMANDS,
     *examining.COMMANDS,
     *comparing.COMMANDS,
     *auxiliary.COMMANDS,

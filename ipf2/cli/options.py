@@ -65,6 +65,37 @@ def with_grids(command: _Command) -> _Command:
     return click.option("--aux", metavar="KIND=PATH", multiple=True, callback=grids_of, help=text)(command)
 
 
+def with_dem(purpose: str) -> Callable[[_Command], _Command]:
+    """--aux, for a command that takes only a DEM."""
+    return click.option("--aux", metavar="dem=PATH", multiple=True, callback=grids_of, help=f"{purpose} May repeat.")
+
+
+def mapping(spacing_m: int, min_count: int, counted: str) -> Callable[[_Command], _Command]:
+    """The options of `grid` and `change`, with the defaults of one of them."""
+    sides, periods = (
+        click.Choice(words.split(), case_sensitive=False) for words in ("north south", "month quarter year all")
+    )
+    help_side = "Which EASE2 map to use.  [default: the one with more values]"
+    help_spacing = f"The side of a cell; in degrees for EPSG:4326.  [default: {spacing_m}]"
+    help_period = "A layer for each month, quarter or year, or one for all."
+    help_count = f"The fewest {counted}."
+    options = (
+        click.option("-o", "--output", metavar="FILE.nc", type=PATH, required=True, help="The grid to write."),
+        click.option("--hemisphere", type=sides, help=help_side),
+        click.option("--crs", metavar="CRS", help="Another map than EASE2, as in EPSG:3413."),
+        click.option("--spacing", type=float, metavar="METRES", help=help_spacing),
+        click.option("--period", type=periods, default="month", show_default=True, help=help_period),
+        click.option("--min-count", type=click.IntRange(1), default=min_count, show_default=True, help=help_count),
+    )
+
+    def with_options(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return with_options
+
+
 def selecting(command: _Command) -> _Command:
     """--region, --from and --to, as the text `region`, `start` and `stop`."""
     help_region = "Only the records in a box in degrees, as --region=-50,70,-40,80, or in the polygons of a file."

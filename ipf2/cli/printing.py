@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import click
 
@@ -41,6 +41,23 @@ def progress_bar(what: str, or_lines: bool = False) -> Iterator[Callable[[int, i
     with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
         task = bar.add_task(what, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
+
+
+@contextmanager
+def progress_in_steps(lines: int = 10) -> Iterator[Callable[[int, int, str], None]]:
+    """A bar for each thing that is counted, in turn. In a log file, each gets about so many `lines`."""
+    with ExitStack() as stack:
+        bars: dict[str, Callable[[int, int], None]] = {}
+
+        def progress(done: int, total: int, what: str) -> None:
+            if what not in bars:
+                stack.close()
+                bars[what] = stack.enter_context(progress_bar(what, or_lines=True))
+            steps = 100 if sys.stderr.isatty() else lines
+            if done == 1 or steps * done // total > steps * (done - 1) // total:
+                bars[what](done, total)
+
+        yield progress
 
 
 def say(text: str = "", err: bool = False) -> None:

@@ -39,7 +39,10 @@ _MODES = {"LRM": Mode.LRM, "FDM": Mode.LRM, "SAR": Mode.SAR, "SIN": Mode.SARIN, 
 L2_OF_MODE = {Mode.LRM: ProductType.LRM_2, Mode.SAR: ProductType.SAR_2A, Mode.SARIN: ProductType.SIN_2}
 
 
-GRID_TITLE = "Means of CryoSat-2 Level-2 values on a grid"  # by which a file of `ipf2 grid` is known
+MAP_TITLES = {  # by which the file of each command is known
+    "grid": "Means of CryoSat-2 Level-2 values on a grid",
+    "change": "Change of surface height on a grid",
+}
 SLOPE_ROLES = ("ARCTIC_SLOPE_FILE", "ANTARCTIC_SLOPE_FILE")
 
 

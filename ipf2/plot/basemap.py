@@ -18,8 +18,9 @@ FILLS = {"ice_shelves": "#FFFFFF", "land": "#E4E0D6", "lakes": SEA}  # each is p
 _SHORES = {"ice_shelves": "0.6", "land": "0.35", "lakes": "#9DB8CC"}
 _CELLS = 500  # each way, in the picture of land and sea
 _CHART_COLUMNS, _CHART_ROWS = 2400, 1200
-_STEPS_DEG = (1, 2, 5, 10, 15, 30, 60)
+_STEPS_DEG = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60)
 _MOST_LINES = 6
+_CLOSE_DEG = 5.5  # a view with less latitude than this, margins included, gets finer lines
 
 
 class _Bounds(NamedTuple):
@@ -57,7 +58,7 @@ def draw_basemap(axes: Axes, view: View) -> None:
         x, y = _line(view, shapes.latitude[near], shapes.longitude[near], joined)
         colour = _SHORES[layer]
         axes.plot(x, y, color=colour, linewidth=0.25 if is_wide else 0.5, zorder=1.5, label=layer, rasterized=is_wide)
-    _graticule(axes, view, bounds)
+    _graticule(axes, view, bounds if bounds.north - bounds.south > _CLOSE_DEG else _tight(bounds, latitude, longitude))
     axes.set(xlim=(view.left, view.right), ylim=(view.bottom, view.top), aspect="equal", xticks=[], yticks=[])
     axes.spines[:].set(color="0.6", visible=bool(np.isfinite(latitude).all()))
     axes.set_title(view.title, fontsize=10)
@@ -70,6 +71,12 @@ def _bounds(latitude: Floats, longitude: Floats) -> _Bounds:
     west = (degrees[(gaps.argmax() + 1) % len(degrees)] + 179) % 360 - 180
     west, east = (west, west + 363 - gaps.max()) if gaps.max() > 10 else (-180, 180)
     return _Bounds(west, east, max(np.nanmin(latitude) - 1, -90), min(np.nanmax(latitude) + 1, 90))
+
+
+def _tight(bounds: _Bounds, latitude: Floats, longitude: Floats) -> _Bounds:
+    """Without the degree to spare."""
+    eastwards = bounds.west + (longitude - bounds.west) % 360
+    return _Bounds(np.nanmin(eastwards), np.nanmax(eastwards), np.nanmin(latitude), np.nanmax(latitude))
 
 
 def _surfaces(latitude: Floats, longitude: Floats, bounds: _Bounds) -> Floats:

@@ -4,12 +4,15 @@ from io import BytesIO
 from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ipf2.core.errors import OutputError
 from ipf2.core.time import iso
 from ipf2.storage.staging import publish
 
+# For differences. Zero is dark, since a pale cell or dot would be lost on a map.
+SIGNED_COLOURS = LinearSegmentedColormap.from_list("signed", ["#5CC8FF", "#1F6FB2", "#333333", "#C2410C", "#FFB02E"])
 _DOTS_PER_INCH = 160
 
 

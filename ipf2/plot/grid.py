@@ -1,14 +1,15 @@
-"""The picture of a file of `ipf2 grid`: a map of each quantity."""
+"""The picture of a file of `ipf2 grid` or `ipf2 change`: a map of each quantity."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, LinearSegmentedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ipf2.analysis.changing.status import Status
 from ipf2.analysis.maps.reading import Field, filled_cells, open_means, quantities_among
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
@@ -16,11 +17,12 @@ from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.table import Floats
 from ipf2.core.time import iso
 from ipf2.plot.basemap import draw_basemap
+from ipf2.plot.figure import SIGNED_COLOURS
 from ipf2.plot.views import View, view_of
 
-# Differences, for which zero means something. Zero is dark, since a pale cell would be lost on the map.
-_SIGNED = ("sea_level_anomaly", "height_less_dem")
-_SIGNED_COLOURS = LinearSegmentedColormap.from_list("signed", ["#5CC8FF", "#1F6FB2", "#333333", "#C2410C", "#FFB02E"])
+_SIGNED = ("sea_level_anomaly", "height_less_dem", "height_rate", "height_change", "ascending_offset")
+_STATUS = "fit_status"
+_FINE_CELL_M = 10e3  # finer cells get a close view if they lie together
 _FAR_FROM_ZERO = ("lake_level",)
 _COLOURS = "viridis"
 _PIXELS = 800  # each way
@@ -43,16 +45,20 @@ def plot_grid(path: Path, variable: str | None = None, month: str | None = None)
     with open_means(path) as fields:
         quantities = quantities_among(fields)
         if variable is not None and variable not in fields:
-            others = (
-                ", or add _count, _uncertainty or _systematic_uncertainty to one"
-                if len(fields) > len(quantities)
-                else ""
+            endings = [name.removeprefix(quantities[0]) for name in fields if name.startswith(f"{quantities[0]}_")]
+            of_the_fit = [name for name in fields if not name.startswith(tuple(quantities))]
+            choices = ", ".join(quantities + of_the_fit) + f", or add {' or '.join(endings)} to a quantity" * bool(
+                endings
             )
-            choices = ", ".join(quantities) + others
             raise ConfigError(path, f"it has no variable {variable}; choose from {choices}")
-        names = [variable] if variable else quantities
-        periods = [_period_name(grid) for grid in fields[names[0]].steps]
-        steps = [step for step, grid in enumerate(fields[names[0]].steps) if month is None or _holds(grid, month)]
+        names = (
+            [variable]
+            if variable
+            else quantities + [name for name in ("height_rate_uncertainty", _STATUS) if name in fields]
+        )
+        grids = max((fields[name].steps for name in names), key=len)
+        periods = [_period_name(grid) for grid in grids]
+        steps = [step for step, grid in enumerate(grids) if month is None or _holds(grid, month)]
         if not steps:
             raise ConfigError(path, f"it has no month {month}; it holds {', '.join(periods)}")
         for step in reversed(steps):
@@ -63,7 +69,7 @@ def plot_grid(path: Path, variable: str | None = None, month: str | None = None)
 
     columns = len(layers) if len(layers) <= 3 else (len(layers) + 1) // 2
     rows, inches = -(-len(layers) // columns), 7 if len(layers) == 1 else 5
-    views = [view_of(*_positions(layer)) for layer in layers]
+    views = [view_of(*_positions(layer), is_close=layer.grid.cell_m < _FINE_CELL_M) for layer in layers]
     tallest = max((view.top - view.bottom) / (view.right - view.left) for view in views)
     figure = Figure((inches * columns, (inches * tallest + 1) * rows + 0.3), layout="constrained")
     others = f" (one of {len(periods)} periods; choose with --month)" if len(periods) > 1 and not month else ""
@@ -91,8 +97,8 @@ def _holds(grid: Grid, month: str) -> bool:
 
 
 def _layer(name: str, field: Field, step: int) -> _Layer:
-    grid = field.steps[step]
-    return _Layer(name, field, grid, *filled_cells(grid, empty=0 if name.endswith("_count") else np.nan))
+    grid = field.steps[min(step, len(field.steps) - 1)]  # a rate has one for all the periods
+    return _Layer(name, field, grid, *filled_cells(grid, empty=0 if name.endswith(("_count", _STATUS)) else np.nan))
 
 
 def _positions(layer: _Layer) -> tuple[Floats, Floats]:
@@ -102,6 +108,7 @@ def _positions(layer: _Layer) -> tuple[Floats, Floats]:
 def _map(figure: Figure, axes: Axes, layer: _Layer, view: View) -> None:
     draw_basemap(axes, view)
     block = max(round((view.right - view.left) / _CELLS_ACROSS / layer.grid.cell_m), 1)
+    block = 1 if layer.name == _STATUS else block  # codes cannot be averaged
     low, high, colours = _scale(layer)
     image = axes.imshow(
         _resampled(layer, view, block),
@@ -115,22 +122,36 @@ def _map(figure: Figure, axes: Axes, layer: _Layer, view: View) -> None:
     )
     is_under, is_over = layer.values.min() < low, layer.values.max() > high
     ends: Any = "both" if is_under and is_over else "min" if is_under else "max" if is_over else "neither"
-    name, unit = layer.field.long_name, "" if layer.field.unit in ("", "1") else f" ({layer.field.unit})"
+    name, unit = (
+        layer.field.long_name,
+        "" if layer.field.unit in ("", "1") else f" ({layer.field.unit.replace(' year-1', '/yr')})",
+    )
     bar = figure.colorbar(image, location="bottom", extend=ends, shrink=0.8, aspect=30, pad=0.02)
     bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=layer.name.endswith("_count"))
     bar.ax.ticklabel_format(useOffset=False)
+    if layer.name == _STATUS:
+        bar.set_ticks(
+            list(Status)[1:],
+            labels=[each.name.lower().replace("_", " ").replace(" ", "\n", 1) for each in Status][1:],
+            fontsize=6.5,
+        )
     bar.set_label(f"{name[0].upper()}{name[1:]}{unit}", parse_math=False)
     size = f"{abs(layer.grid.y.step):g}°" if layer.grid.projection.is_geographic else f"{layer.grid.cell_m / 1e3:g} km"
     joined = f", averaged {block} × {block}" if block > 1 else ""
+    joined += ", all periods" * (
+        len(layer.field.steps) == 1 and layer.name.startswith(("height_rate", "fit_", "ascending"))
+    )
     axes.set_title(f"{view.title}\n{len(layer.values)} cells of {size}{joined}", fontsize=10)
 
 
 def _scale(layer: _Layer) -> tuple[float, float, Colormap | str]:
     """The ends and the colours. The wildest values would flatten the rest, and get the colours of the ends."""
+    if layer.name == _STATUS:
+        return 0.5, len(Status) - 0.5, ListedColormap(["0.7", *(f"C{code}" for code in range(len(Status) - 2))])
     low, high = np.percentile(layer.values, [2, 98])
     if layer.name in _SIGNED:
         reach = max(abs(low), abs(high), 0.01)
-        return -reach, reach, _SIGNED_COLOURS
+        return -reach, reach, SIGNED_COLOURS
     low = low if layer.name in _FAR_FROM_ZERO else min(low, 0)
     return low, max(high, low + 0.01), _COLOURS
 

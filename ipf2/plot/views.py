@@ -11,6 +11,7 @@ from ipf2.plot.coastline import outlines
 
 POLAR_LATITUDE_DEG = 55.0
 _WIDEST_LOCAL_DEG = 50.0  # from the middle of the points to the farthest
+_WIDEST_CLOSE_DEG, _LEAST_CLOSE_HALF_M = 1.2, 10e3
 _LEAST_HALF_M = 300e3
 _FARTHEST_COAST_M = 1800e3
 _AT_A_LAKE_M = 50e3  # its shore then tells the place
@@ -44,8 +45,11 @@ class View(NamedTuple):
         return np.where(is_real, latitude, np.nan), np.where(is_real, longitude, np.nan)
 
 
-def view_of(latitude: Floats, longitude: Floats) -> View:
-    """Polar if the points are near a pole or around it, global if they are far apart or none, and else local."""
+def view_of(latitude: Floats, longitude: Floats, is_close: bool = False) -> View:
+    """Polar if the points are near a pole or around it, global if they are far apart or none, and else local.
+
+    A view that `is_close` shows points that lie together in detail, even if no coast is then in sight.
+    """
     known = (np.abs(latitude) <= 90) & np.isfinite(longitude)
     latitude, longitude = latitude[known], longitude[known]
     if not known.any():
@@ -55,6 +59,8 @@ def view_of(latitude: Floats, longitude: Floats) -> View:
     north = round(np.degrees(np.arctan2(middle[2], np.hypot(middle[0], middle[1]))))
     east = round(np.degrees(np.arctan2(middle[1], middle[0])))
     pole, place = 1 if north > 0 else -1, f"around {latitude_name(north)} {longitude_name(east)}"
+    if is_close and (directions @ middle).min() > np.cos(np.radians(_WIDEST_CLOSE_DEG)) * np.linalg.norm(middle):
+        return _close(_azimuthal(north, east), latitude, longitude, place)
     lowest = (pole * latitude).min()
     if lowest >= POLAR_LATITUDE_DEG or (lowest > -_PAST_EQUATOR_DEG and pole * north >= POLAR_LATITUDE_DEG):
         usual = _closed_in(_azimuthal(90 * pole, 0), latitude, longitude, _polar_title(pole))
@@ -93,6 +99,14 @@ def _azimuthal(latitude: float, longitude: float) -> Projection:
 
 def _polar_title(pole: int) -> str:
     return "North polar view" if pole > 0 else "South polar view"
+
+
+def _close(projection: Projection, latitude: Floats, longitude: Floats, place: str) -> View:
+    x, y = projection.forward(latitude, longitude)
+    across, up = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
+    half = 1.15 * max(x.max() - across, y.max() - up) + _LEAST_CLOSE_HALF_M / 2
+    half = max(half, _LEAST_CLOSE_HALF_M)
+    return View(projection, across - half, across + half, up - half, up + half, f"{half / 500:.0f} km {place}")
 
 
 def _closed_in(projection: Projection, latitude: Floats, longitude: Floats, title: str) -> View:

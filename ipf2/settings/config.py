@@ -24,6 +24,7 @@ Degrees = Annotated[float, Meta(ge=0, le=90)]
 Percent = Annotated[float, Meta(ge=0, le=100)]
 Density = Annotated[float, Meta(ge=50, le=1100)]
 Distance = Annotated[float, Meta(ge=1, le=30_000)]
+Days = Annotated[float, Meta(ge=0.01, le=36_525)]
 Window = Annotated[float, Meta(gt=0, le=60)]
 Count = Annotated[int, Meta(ge=1, le=1024)]
 Bin = Annotated[int, Meta(ge=0, le=127)]  # the shortest echo has 128 bins
@@ -396,6 +397,25 @@ class CellErrorsConfig(Settings, frozen=True):
     concentration_share: Share
 
 
+class CrossoversConfig(Settings, frozen=True):
+    land_days: Days
+    sea_days: Days
+    line_reach_m: Distance
+    nearest_m: Distance
+    reference_m: Distance
+    max_difference_m: Positive
+
+
+class ChangeConfig(Settings, frozen=True):
+    min_span_share: Share
+    huber_sigmas: Annotated[float, Meta(ge=1, le=100)]
+    blunder_sigmas: Annotated[float, Meta(ge=2, le=1000)]
+    least_blunder_m: NotNegative
+    max_scatter_m: Positive
+    max_rate_error_m_per_yr: Positive
+    max_rate_m_per_yr: Positive
+
+
 class ValidityConfig(Settings, frozen=True):
     l1b_faults: tuple[str, ...]
     minor_corrections: Corrections
@@ -504,6 +524,8 @@ class Config(Settings, frozen=True):
     swell: SwellConfig = field(default_factory=_shipped("swell"))
     cell_errors: CellErrorsConfig = field(default_factory=_shipped("cell_errors"))
     swath: SwathConfig = field(default_factory=_shipped("swath"))
+    crossovers: CrossoversConfig = field(default_factory=_shipped("crossovers"))
+    change: ChangeConfig = field(default_factory=_shipped("change"))
 
     def of_mode(self, mode: Mode) -> LrmConfig | SarConfig | SarinConfig:
         """The block `lrm`, `sar` or `sarin`."""

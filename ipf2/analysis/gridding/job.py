@@ -14,7 +14,7 @@ from ipf2.analysis.gridding.means_file import write_means
 from ipf2.analysis.gridding.quantities import ABOVE_GEOID, NAMES, SEA_LEVEL
 from ipf2.analysis.gridding.values import COLUMNS, Named, values_of
 from ipf2.analysis.inputs import Inputs
-from ipf2.analysis.maps.cells import lattices_of
+from ipf2.analysis.maps.cells import lattices_of, warn_of_values_outside
 from ipf2.analysis.maps.periods import calendar_of
 from ipf2.analysis.maps.writing import check_target
 from ipf2.analysis.points import Points
@@ -151,7 +151,7 @@ def grid(
         layers = max(maps, key=lambda layers: layers.counts.total())
         if not layers.counts:
             raise InputError(products.name, why_empty(census, layers.lattice.name, products))
-        _warn_of_values_outside(census.values - layers.counts.total(), layers, maps)
+        warn_of_values_outside(census.values, layers.lattice, {each.lattice.name: each.counts.total() for each in maps})
 
         sources = {name: name for name in NAMES} | {SEA_LEVEL: _sea_level_source(layers.counts)}
         discord = {name: layers.provenance.discord(name, source) for name, source in sources.items()}
@@ -187,15 +187,6 @@ def _sum_up(
     for problem in dems.problems.values() if dems else ():
         inputs.fail(problem)
     return census, usage
-
-
-def _warn_of_values_outside(outside: int, layers: Layers, maps: Sequence[Layers]) -> None:
-    for other in (other for other in maps if other is not layers and other.counts):
-        outside -= (count := other.counts.total())
-        side = other.lattice.name.split()[-1]
-        log.warning("%d valid values of the %s are left out; grid them with --hemisphere %s", count, side, side)
-    if outside:
-        log.warning("%d valid values lie outside the grid (%s), and are left out", outside, layers.lattice.name)
 
 
 def _warn_of_discord(discord: Mapping[str, str]) -> None:

@@ -1,6 +1,8 @@
 """Which cell of a map a point lies in. Cells are square, and their edges are whole multiples of the spacing."""
 
+import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +11,8 @@ import numpy as np
 from ipf2.auxiliary.projection import Projection, projection_of
 from ipf2.core.errors import ConfigError, blaming
 from ipf2.core.table import Bools, Floats, Ints
+
+log = logging.getLogger(__name__)
 
 EASE2 = {"north": "EPSG:6931", "south": "EPSG:6932"}
 OUTSIDE = -1
@@ -57,14 +61,23 @@ class Lattice:
         cells, near = np.full(len(latitude), OUTSIDE), np.flatnonzero(self.area.holds(latitude, longitude))
         if not len(near):
             return cells
-        x, y = self.projection.forward(latitude[near], longitude[near])
-        if self.projection.is_geographic:
-            x, y = (x + 180) % 360 - 180, np.minimum(y, np.nextafter(90, 0))
-        row, column = -1 - np.floor(y / self.spacing), np.floor(x / self.spacing)
+        x, y = self._in_cells(latitude[near], longitude[near])
+        row, column = -1 - np.floor(y), np.floor(x)
         rows, columns = self.fixed or (range(-_HALF_AXIS, _HALF_AXIS),) * 2
         on = (row >= rows.start) & (row < rows.stop) & (column >= columns.start) & (column < columns.stop)
         cells[near[on]] = (row[on].astype(np.int64) + _HALF_AXIS) << 31 | column[on].astype(np.int64) + _HALF_AXIS
         return cells
+
+    def offsets(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        """x and y from the centre of each point's cell, from −0.5 to 0.5."""
+        x, y = self._in_cells(latitude, longitude)
+        return x % 1 - 0.5, y % 1 - 0.5
+
+    def _in_cells(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        x, y = self.projection.forward(latitude, longitude)
+        if self.projection.is_geographic:
+            x, y = (x + 180) % 360 - 180, np.minimum(y, np.nextafter(90, 0))
+        return x / self.spacing, y / self.spacing
 
     def framed(self, data: Extent) -> Extent:
         """The grid to write. A rim of one cell lets readers tell the spacing, and interpolate at every value."""
@@ -88,14 +101,20 @@ def extent_of(cells: Ints) -> Extent:
     return Extent(*(range(int(axis.min()), int(axis.max()) + 1) for axis in rows_and_columns(cells)))
 
 
-def lattices_of(hemisphere: str | None, crs: str | int | None, spacing: float | None) -> list[Lattice]:
-    """The one that was asked for, or else both hemispheres of EASE2, north first."""
+def lattices_of(
+    hemisphere: str | None,
+    crs: str | int | None,
+    spacing: float | None,
+    usual_m: float = _EASE2_SPACING_M,
+    whole: bool = True,
+) -> list[Lattice]:
+    """The one that was asked for, or else both hemispheres of EASE2, north first. Those may be written `whole`."""
     if spacing is not None and not 0 < spacing < math.inf:
         raise ConfigError("spacing", f"{spacing} is not a length above zero")
     if hemisphere is not None and hemisphere not in EASE2:
         raise ConfigError("hemisphere", f"{hemisphere!r} is neither north nor south")
     if crs is None:
-        return [_ease2(side, spacing) for side in EASE2 if hemisphere in (None, side)]
+        return [_ease2(side, spacing or usual_m, whole) for side in EASE2 if hemisphere in (None, side)]
     if hemisphere:
         raise ConfigError("hemisphere", "it chooses between the two EASE2 grids, and cannot go with a CRS")
     with blaming("crs", ConfigError):
@@ -106,18 +125,28 @@ def lattices_of(hemisphere: str | None, crs: str | int | None, spacing: float | 
         return [Lattice(projection.name, projection, spacing, Area())]
     for side, code in EASE2.items():
         if projection.identity == projection_of(code).identity:
-            return [_ease2(side, spacing)]
-    in_units = (spacing or _EASE2_SPACING_M) / getattr(projection, "metres_per_unit", 1)
+            return [_ease2(side, spacing or usual_m, whole)]
+    in_units = (spacing or usual_m) / getattr(projection, "metres_per_unit", 1)
     return [Lattice(projection.name, projection, in_units, _area_of(projection.crs))]
 
 
-def _ease2(side: str, spacing: float | None) -> Lattice:
-    spacing = spacing or _EASE2_SPACING_M
+def warn_of_values_outside(values: int, used: Lattice, counts: Mapping[str, int]) -> None:
+    """Of so many `values`, each lattice holds its count, by its name. Only one is `used`."""
+    for name, count in counts.items():
+        if count and name != used.name:
+            side = name.split()[-1]
+            log.warning("%d valid values of the %s are left out; grid them with --hemisphere %s", count, side, side)
+    if (outside := values - sum(counts.values())) > 0:
+        log.warning("%d valid values lie outside the grid (%s), and are left out", outside, used.name)
+
+
+def _ease2(side: str, spacing: float, whole: bool) -> Lattice:
     half = math.ceil(min(_EASE2_REACH_M / spacing, _HALF_AXIS))
     extent = Extent(range(-half, half), range(-half, half))
-    _refuse_too_many(extent)
+    if whole:
+        _refuse_too_many(extent)
     area = Area(south=0) if side == "north" else Area(north=0)
-    return Lattice(f"EASE2 {side}", projection_of(EASE2[side]), spacing, area, extent)
+    return Lattice(f"EASE2 {side}", projection_of(EASE2[side]), spacing, area, extent if whole else None)
 
 
 def _area_of(crs: Any) -> Area:

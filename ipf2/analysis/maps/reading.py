@@ -1,4 +1,4 @@
-"""Read back a file of `ipf2 grid`."""
+"""Read back a file of `ipf2 grid` or `ipf2 change`."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -11,13 +11,14 @@ from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.formats.cf_netcdf import open_netcdf
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import InputError, blaming
-from ipf2.core.header import GRID_TITLE
+from ipf2.core.header import MAP_TITLES
 from ipf2.core.table import Floats
 from ipf2.formats.reading import Opened
 from ipf2.settings.config import GridSettings
 from ipf2.storage import netcdf
 
 _CELLS_AT_ONCE = 2**22
+_OF_A_FIT = ("fit_status", "fit_scatter", "ascending_offset")
 
 
 class Field(NamedTuple):
@@ -30,7 +31,7 @@ class Field(NamedTuple):
 
 def is_map(opened: Opened) -> bool:
     """Whether a file that was opened as a product is one of our maps instead."""
-    return opened.dataset is not None and str(opened.dataset.attributes().get("title")) == GRID_TITLE
+    return opened.dataset is not None and str(opened.dataset.attributes().get("title")) in MAP_TITLES.values()
 
 
 def holds_means(path: Path) -> bool:
@@ -53,8 +54,9 @@ def open_means(path: Path) -> Iterator[dict[str, Field]]:
 
 
 def quantities_among(names: Collection[str]) -> list[str]:
-    """Those that are not the count or the uncertainty of another."""
-    return [name for name in names if not any(name.startswith(f"{other}_") for other in names)]
+    """Those that are not the count or the uncertainty of another, and do not describe a fit."""
+    wanted = [name for name in names if name not in _OF_A_FIT]
+    return [name for name in wanted if not any(name.startswith(f"{other}_") for other in names)]
 
 
 def filled_cells(grid: Grid, empty: float = np.nan) -> tuple[Floats, Floats, Floats]:
@@ -71,7 +73,8 @@ def filled_cells(grid: Grid, empty: float = np.nan) -> tuple[Floats, Floats, Flo
 def _mapped(dataset: netcdf.Dataset) -> list[str]:
     """The variables to draw. A tool may have dropped our title, or the counts, but seldom both."""
     variables = dataset.variables
-    is_ours = dataset.attributes.get("title") == GRID_TITLE or any(f"{name}_count" in variables for name in variables)
+    is_ours = str(dataset.attributes.get("title")) in MAP_TITLES.values()
+    is_ours |= any(f"{name}_count" in variables for name in variables)
     placing = {"lat", "lon", *(variable.text("bounds") for variable in variables.values())}
     return [
         name for name, variable in variables.items() if is_ours and len(variable.shape) >= 2 and name not in placing
@@ -80,6 +83,7 @@ def _mapped(dataset: netcdf.Dataset) -> list[str]:
 
 def _field(dataset: netcdf.Dataset, name: str) -> Field:
     variable = dataset.variables[name]
+    variable.attributes.pop("flag_values", None)  # which in an auxiliary grid would mark the cells that have no value
     # The reader wants a kind of auxiliary grid. Snow in metres has a time axis, and its values are left as they are.
     steps = open_netcdf(dataset, Hints("snow", GridSettings(variable=name, units="m"), may_span_years=True))
     return Field(variable.text("long_name") or name, variable.text("units"), steps)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ipf2.analysis.maps.cells import Extent, Lattice, rows_and_columns
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.errors import InputError, OutputError
-from ipf2.core.header import GRID_TITLE
+from ipf2.core.header import MAP_TITLES
 from ipf2.core.height_frame import TIDE_SYSTEM
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import EPOCH, iso_second, processing_time
@@ -43,12 +43,15 @@ class MapFile:
         _write_time(dataset, frame.bounds)
         self._plane, self._placing = _write_place(dataset, frame.lattice, frame.extent)
 
-    def declare(self, name: str, labels: Mapping[str, str], *, is_count: bool = False) -> None:
+    def declare(
+        self, name: str, labels: Mapping[str, Any], *, is_count: bool = False, has_periods: bool = True
+    ) -> None:
         """A cell that is not filled reads as NaN, or as 0 in a count."""
-        _create(self._dataset, name, "i4" if is_count else "f4", ("time", *self._plane), {**labels, **self._placing})
+        dimensions = ("time", *self._plane) if has_periods else self._plane
+        _create(self._dataset, name, "i4" if is_count else "f4", dimensions, {**labels, **self._placing})
 
-    def fill(self, period: int, cells: Ints, values: Mapping[str, Floats | Ints]) -> None:
-        """Write one period of these variables, each with a value for each of the `cells`, which are in rising order."""
+    def fill(self, period: int | None, cells: Ints, values: Mapping[str, Floats | Ints]) -> None:
+        """Write these variables, or one period of them. Each has a value for each of the `cells`, in rising order."""
         extent = self._extent
         rows, columns = rows_and_columns(cells)
         rows, columns = rows - extent.rows.start, columns - extent.columns.start
@@ -62,7 +65,7 @@ class MapFile:
                 empty = 0 if variable.dtype.kind == "i" else np.nan
                 band = np.full((bottom - top, len(extent.columns)), empty, variable.dtype)
                 band[rows[part] - top, columns[part]] = column[part]
-                variable[period, top:bottom] = band
+                variable[slice(top, bottom) if period is None else (period, slice(top, bottom))] = band
 
 
 @contextmanager
@@ -71,7 +74,7 @@ def new_map(path: Path, frame: Frame, command: str, attributes: Mapping[str, Any
     first, last = frame.coverage
     description = {
         "Conventions": "CF-1.11",
-        "title": GRID_TITLE,
+        "title": MAP_TITLES[command],
         "source": "CryoSat-2 SIRAL radar altimeter",
         "history": f"{iso_second(processing_time())}Z ipf2 {__version__} {command}",
         "tide_system": TIDE_SYSTEM,

@@ -312,5 +312,5 @@ def test_quarters_and_years_are_those_of_the_calendar(period, starts, ends, mean
     for start, freeboard in (days | {"2020-04-01T00:00:00": 0.6}).items():
         product(start, freeboard=freeboard)
     grid = gridded(period=period)
-    assert (grid.time_bounds.values.T == np.array([starts, ends], "datetime64[M]")).all()
+    assert (np.array([starts, ends], "datetime64[M]") == grid.time_bounds.values.T).all()
     np.testing.assert_allclose(grid.radar_freeboard.max(["x", "y"]), means, atol=1e-6)

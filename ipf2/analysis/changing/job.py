@@ -1,0 +1,234 @@
+"""The function behind `ipf2 change`."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from msgspec import structs
+from numpy.typing import NDArray
+
+from ipf2.analysis.changing.fitting import CHANGE, Fitted, Plan, fit_tile
+from ipf2.analysis.changing.rates_file import write_rates
+from ipf2.analysis.changing.status import Status
+from ipf2.analysis.dem import opened_dems, with_dem_heights
+from ipf2.analysis.heights.reading import HeightInputs, Steps, step_of
+from ipf2.analysis.heights.tiles import Tiles
+from ipf2.analysis.maps.cells import OUTSIDE, Lattice, lattices_of, warn_of_values_outside
+from ipf2.analysis.maps.periods import calendar_of
+from ipf2.analysis.maps.writing import check_target
+from ipf2.analysis.provenance import MOST_NAMED
+from ipf2.auxiliary.formats.constants import Grids
+from ipf2.core.errors import ConfigError, InputError
+from ipf2.core.heights import HEIGHT, Ground, Heights, taken
+from ipf2.core.stopping import raise_if_stopped
+from ipf2.core.time import iso
+from ipf2.parallel.workers import side_by_side
+from ipf2.pipeline.configuration import Layer, load_config
+from ipf2.pipeline.job import Progress
+from ipf2.products.regions import Given
+from ipf2.products.selection import Moment, selection_of
+from ipf2.storage.files import PathName
+from ipf2.storage.spool import Spool, spooling
+from ipf2.storage.staging import staged
+
+log = logging.getLogger(__name__)
+
+_SPACING_M = 5000.0
+
+
+@dataclass
+class Changed:
+    """What came of `ipf2.change`.
+
+    Attributes
+    ----------
+    path, grid
+        The file that was written, and the name of its map.
+    cells
+        The number of cells that are `fitted`, and of those that are empty for each reason.
+    heights, blunders
+        The number of heights that the fitted cells used, and that they dropped.
+    median_rate, median_uncertainty
+        Of the fitted cells, in metres a year.
+    failures
+        An error for each input that could not be used.
+    """
+
+    path: Path
+    grid: str
+    cells: dict[str, int]
+    heights: int
+    blunders: int
+    median_rate: float
+    median_uncertainty: float
+    failures: list[InputError] = field(default_factory=list)
+
+
+def change(
+    inputs: PathName | Iterable[PathName],
+    output: PathName,
+    config: Layer | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    aux: Grids | None = None,
+    hemisphere: str | None = None,
+    crs: str | int | None = None,
+    spacing: float | None = None,
+    period: str = "month",
+    min_count: int = 20,
+    region: Given | None = None,
+    start: Moment | None = None,
+    stop: Moment | None = None,
+    progress: Steps | None = None,
+) -> Changed:
+    """Do what `ipf2 change` does: fit a surface to the heights over land in each cell, and write how it changed.
+
+    The file is CF netCDF, with `height_rate(y, x)` in metres a year and `height_change(time, y, x)` in metres. Each
+    has an `_uncertainty` and a `_count`, and `fit_status` says why a cell is empty.
+
+    Parameters
+    ----------
+    inputs
+        L2, GDR and swaths, ours or ESA's; tables of points; and ATL06. Give files, archives, folders or patterns.
+    output
+        The netCDF file, which appears whole or not at all. The heights wait in its folder, at 56 bytes each.
+    config, settings
+        As for `process`. The limits of the fit are in the block `change`.
+    aux
+        `{"dem": path}`, to take from the heights first. None is needed, but on rough ground it lowers the errors.
+    hemisphere, crs, period, region, start, stop
+        As for `grid`. The map is always only as large as the data.
+    spacing
+        The side of a cell in metres, 5000 if None. For a CRS of latitude and longitude, in degrees.
+    min_count
+        The fewest heights with which a cell is fitted.
+    progress
+        Called with the number done, the number in all, and what is counted: `inputs`, and then `tiles`.
+
+    Returns
+    -------
+    Changed
+        Its `path`, and its counts of `cells`. A bad input is one of its `failures`, and costs no other.
+
+    Raises
+    ------
+    InputError
+        If no cell can be fitted.
+    ConfigError
+        If an option is out of range.
+    OutputError
+        If the file cannot be written, or would replace a product.
+
+    Examples
+    --------
+    >>> result = ipf2.change("points.csv", "rates.nc", period="year")
+    >>> print(f"{result.median_rate:.1f} m/yr")
+    -0.5 m/yr
+    """
+    if min_count < 1:
+        raise ConfigError("min_count", f"{min_count} is less than 1")
+    chosen, selection, target = load_config(config, settings), selection_of(region, start, stop), Path(output)
+    lattices, calendar = lattices_of(hemisphere, crs, spacing, _SPACING_M, whole=False), calendar_of(period)
+    check_target(target)
+
+    with opened_dems(aux, chosen) as dems, staged(target) as (part,), spooling(part.parent) as spool:
+        given, maps, on_land = HeightInputs(inputs, selection, chosen), [_Map(each, spool) for each in lattices], 0
+        for heights in with_dem_heights(given.heights(part.parent, step_of(progress, "inputs")), dems, given.fail):
+            on_land += len(heights := taken(heights, heights["ground"] <= Ground.LAND))
+            for each in maps:
+                each.add(heights)
+
+        best = max(maps, key=lambda each: each.tiles.count)
+        if not best.tiles.count:
+            raise InputError(given.name, _why_no_heights(given, on_land, best.lattice))
+        warn_of_values_outside(on_land, best.lattice, {each.lattice.name: each.tiles.count for each in maps})
+        if discord := given.discord("height_less_dem"):
+            log.warning("the inputs were not made alike, and a step between them would pass for change: %s", discord)
+
+        plan, changes = (
+            Plan(best.lattice, calendar, best.first, best.last, min_count, bool(dems), chosen),
+            Tiles(spool, CHANGE),
+        )
+        cells, periods, blunders = _fit_all(best.tiles, plan, changes, step_of(progress, "tiles"))
+        counts = Counter(Status(code).name.lower() for code in np.sort(cells["fit_status"]).tolist())
+        if not periods:
+            raise InputError(given.name, _why_no_rates(counts, plan))
+        write_rates(part, plan, cells, periods, changes, _attributes(given, plan, discord))
+
+    fitted = cells[cells["fit_status"] == Status.FITTED]
+    medians = (float(np.median(fitted[name])) for name in ("height_rate", "height_rate_uncertainty"))
+    used = int(fitted["height_rate_count"].sum())
+    return Changed(
+        target, best.lattice.name, dict(counts), used, blunders, next(medians), next(medians), given.failures
+    )
+
+
+class _Map:
+    """The heights that lie on one map, with the times of the first and the last."""
+
+    def __init__(self, lattice: Lattice, spool: Spool) -> None:
+        self.lattice, self.tiles = lattice, Tiles(spool, HEIGHT)
+        self.first, self.last = math.inf, -math.inf
+
+    def add(self, heights: Heights) -> None:
+        cells = self.lattice.cells_of(heights["latitude"], heights["longitude"])
+        if len(inside := taken(heights, cells != OUTSIDE)):
+            self.tiles.add(cells[cells != OUTSIDE], inside)
+            self.first, self.last = min(self.first, inside["time"].min()), max(self.last, inside["time"].max())
+
+
+def _fit_all(
+    heights: Tiles, plan: Plan, changes: Tiles, progress: Progress | None
+) -> tuple[NDArray[np.void], set[int], int]:
+    """Returns all the cells, the periods that have `changes`, and the number of blunders."""
+
+    def fit(cells: range) -> Fitted:
+        return fit_tile(*heights.read([cells]), plan)
+
+    tiles, cells, periods, blunders = heights.ranges(), [], set(), 0
+    for done, (_, task) in enumerate(side_by_side(fit, tiles, len(tiles) // 2, lambda _: "a tile of cells"), 1):
+        raise_if_stopped()
+        fitted = task.result()
+        cells.append(fitted.cells)
+        changes.add(fitted.periods, fitted.changes)
+        periods.update(np.unique(fitted.periods).tolist())
+        blunders += fitted.blunders
+        if progress:
+            progress(done, len(tiles))
+
+    changes.flush()
+    return np.concatenate(cells), periods, blunders
+
+
+def _attributes(given: HeightInputs, plan: Plan, discord: str) -> dict[str, Any]:
+    unnamed = len(given.others) - MOST_NAMED
+    return {
+        "change_settings": yaml.safe_dump(structs.asdict(plan.config.change) | {"dem": plan.on_dem}, sort_keys=False),
+        "inputs_not_used": len(given.failures),
+        "input_tables": "\n".join(given.others[:MOST_NAMED] + [f"and {unnamed} more"] * (unnamed > 0)),
+        **given.provenance.attributes(),
+        **({"input_warning": f"The inputs were not made alike: {discord}."} if discord else {}),
+    }
+
+
+def _why_no_heights(given: HeightInputs, on_land: int, lattice: Lattice) -> str:
+    if on_land:
+        return f"none of the {on_land} valid heights lies on the grid ({lattice.name}); choose another CRS"
+    if given.count:
+        return f"all {given.count} valid heights are of the sea or of lakes, which `ipf2 grid` and `ipf2 series` follow"
+    return given.why_none()
+
+
+def _why_no_rates(counts: Counter[str], plan: Plan) -> str:
+    reasons = ", ".join(f"{count} {reason}" for reason, count in counts.most_common())
+    share, days = plan.config.change.min_span_share, f"{iso(plan.first)[:10]} to {iso(plan.last)[:10]}"
+    return (
+        f"no cell could be fitted ({reasons}), so nothing was written. A cell needs {plan.min_count} heights from "
+        f"repeated passes over {share:.0%} of the time from {days}; give more passes, or another --spacing"
+    )
