@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ipf2 import retrackers
     from ipf2.analysis.changing.job import change
     from ipf2.analysis.comparing.by_class import compare
+    from ipf2.analysis.crossing.job import crossovers
     from ipf2.analysis.gridding.job import grid
     from ipf2.api import compare_all, convert, process, process_files, process_swath, read, read_l1b, read_l2, write
     from ipf2.core import flags
@@ -42,6 +43,7 @@ _HOMES = {
     "Track": "core.track",
     "change": "analysis.changing.job",
     "compare": "analysis.comparing.by_class",
+    "crossovers": "analysis.crossing.job",
     "grid": "analysis.gridding.job",
     "load_config": "pipeline.configuration",
 }
@@ -62,6 +64,7 @@ __all__ = [
     "compare",
     "compare_all",
     "convert",
+    "crossovers",
     "flags",
     "grid",
     "load_config",

@@ -28,6 +28,7 @@ def commands() -> None:
     ipf2 process CS_*_1B_*.nc -o out    L1b files to netCDF, with no setting up
     ipf2 grid out -o grid.nc            monthly means of the valid values
     ipf2 plot grid.nc                   maps of those means
+    ipf2 crossovers out                 how well the heights agree where passes cross
     ipf2 change out -o rates.nc         how fast an ice sheet rises or falls
     ipf2 JobOrder.xml                   the same as `ipf2 run JobOrder.xml`
     ipf2 demo                           simulate a pass, process it, draw it

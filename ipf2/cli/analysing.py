@@ -1,13 +1,114 @@
 """The commands that judge a run and reach a result: crossovers, elevation change and series."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ipf2.cli.options import PATH, Settings, configuration, configured, mapping, selecting, shown_region, with_dem
 from ipf2.cli.printing import messages, progress_in_steps, say, table
+
+if TYPE_CHECKING:
+    from ipf2.analysis.crossing.statistics import Agreement
+
+_ABOVE_ZERO = click.FloatRange(0, min_open=True)
+_ROWS_SHOWN = 12
+
+
+class _WithManyReferences(click.Command):
+    """`--against` takes every path up to the next option, so that `--against *.h5` does what it seems to."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spread, is_reference = list[str](), False
+        for word in args:
+            if word.startswith("-"):
+                is_reference = word.partition("=")[0] == "--against"
+            elif is_reference and spread[-1] != "--against":
+                spread.append("--against")
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+
+@click.command(cls=_WithManyReferences)
+@click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
+@click.option("-o", "--output", metavar="PAIRS.csv", type=PATH, help="Write a row for each pair.")
+@click.option("--plot", "picture", metavar="FILE", type=PATH, help="Draw a map and a histogram, as .png, .pdf or .svg.")
+@click.option(
+    "--against",
+    metavar="REFERENCE...",
+    type=PATH,
+    multiple=True,
+    help="Compare with ATL06, tables or other products. Give it after the inputs.",
+)
+@click.option("--tide-free", is_flag=True, help="The reference is tide-free, as ATL06 and GNSS are: convert it.")
+@click.option(
+    "--max-days",
+    type=_ABOVE_ZERO,
+    metavar="DAYS",
+    help="The longest time between a pair.  [default: 30 on land, 10 at sea]",
+)
+@click.option(
+    "--max-distance",
+    type=_ABOVE_ZERO,
+    metavar="METRES",
+    help="The greatest distance between a pair.  [default: 100, or 350 along lines; 20 from a reference]",
+)
+@with_dem("The DEM that takes out the slope between a pair, in place of any that the products hold.")
+@selecting
+@configured
+def crossovers(
+    inputs: tuple[Path, ...],
+    output: Path | None,
+    picture: Path | None,
+    against: tuple[Path, ...],
+    max_days: float | None,
+    max_distance: float | None,
+    config: tuple[str, ...],
+    settings: Settings,
+    **options: Any,
+) -> int:
+    """Compare valid heights where passes cross, or with a reference, to tell how good they are.
+
+    An input is an L2, a GDR or a swath, ours or ESA's; a table of points; or ICESat-2's ATL06. Give files,
+    archives, folders or patterns. With no pair, it says why, and the exit code is 1.
+    """
+    from ipf2.analysis.crossing import job
+
+    limits = dict.fromkeys(("land_days", "sea_days"), max_days)
+    limits |= dict.fromkeys(("line_reach_m", "nearest_m", "reference_m"), max_distance)
+    chosen = configuration(config, [*settings, *((f"crossovers.{key}", f"{n:f}") for key, n in limits.items() if n)])
+    options["region"] = shown_region(options["region"])
+    with messages(), progress_in_steps() as progress:
+        result = job.crossovers(inputs, output, chosen, against=against or None, progress=progress, **options)
+
+    if result.why_none:
+        say(f"No pairs: {result.why_none}")
+        return _code(result.failures) or 1
+    say(f"{'Input less reference' if against else 'Ascending less descending'}, in metres:")
+    heads = "surface", "modes", "pairs", "median", "robust spread", "precision", "stated errors"
+    table([heads, *map(_row_of, result.agreements)], left=2)
+    if result.too_different:
+        limit_m = chosen.crossovers.max_difference_m
+        say(f"Pairs that differ by over {limit_m:g} m, and are left out: {result.too_different}")
+    if result.path:
+        say(f"The pairs are in {result.path}")
+    if picture:
+        from ipf2.plot import plot_pairs, save
+
+        say(f"The picture is in {save(plot_pairs(result.pairs), picture)}")
+    return _code(result.failures)
+
+
+def _row_of(found: "Agreement") -> tuple[object, ...]:
+    ratio = f" (spread {found.error_ratio:.2f} times theirs)" * found.stated_errors.endswith(("fit", "small", "large"))
+    median, precision = _shown(found.median, found.median_uncertainty, "+"), _shown(*found[6:8])
+    return found.surface, found.modes, found.pairs, median, _shown(found.spread), precision, found.stated_errors + ratio
+
+
+def _shown(value: float, error: float = math.nan, sign: str = "") -> str:
+    return "-" if math.isnan(value) else f"{value:{sign}z.3f}" + ("" if math.isnan(error) else f" ± {error:.3f}")
 
 
 @click.command()
@@ -42,4 +143,4 @@ def _code(failures: Sequence[object]) -> int:
     return int(bool(failures))
 
 
-COMMANDS = (change,)
+COMMANDS = (crossovers, change)

@@ -5,7 +5,7 @@ import numpy as np
 from ipf2.core.constants import TOPEX_OFFSET_EQUATOR, TOPEX_OFFSET_POLE
 from ipf2.core.flags import Applied, Surface
 from ipf2.core.l1b_columns import CORRECTIONS
-from ipf2.core.table import Ints
+from ipf2.core.table import Floats, Ints
 
 ELLIPSOID = "WGS84"
 TIDE_SYSTEM = "mean_tide"
@@ -19,6 +19,11 @@ _FROM_IODD = {
     Surface.OCEAN: f"iodd holds no dynamic_atmosphere: inverse_barometer may stand for it, and {_NO_BIAS}",
     Surface.LAKE: f"in iodd, {_NO_BIAS}",
 }
+
+
+def above_tide_free(latitude: Floats) -> Floats:
+    """A mean-tide height less the tide-free one, in metres."""
+    return np.asarray(0.0603 - 0.1809 * np.sin(np.radians(latitude)) ** 2)
 
 
 def corrections_in_words(surface: Ints, applied: Ints, holds_dac: bool) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ipf2.core.header import GRID_TITLE, SLOPE_ROLES, Header, Reference
+from ipf2.core.header import MAP_TITLES, SLOPE_ROLES, Header, Reference
 from ipf2.formats.headers import lines as tables
 from ipf2.formats.headers.lines import valued
 from ipf2.formats.headers.values import header_text
@@ -75,8 +75,9 @@ def to_attributes(header: Header) -> dict[str, Any]:
 def from_attributes(labels: dict[str, Any], file_name: str) -> Header:
     """The header of one of ESA's netCDF products or ours."""
     if "product_name" not in labels:
-        if str(labels.get("title")) == GRID_TITLE:
-            raise ValueError("it is a grid of `ipf2 grid`, not an L1b or L2; `ipf2 plot` draws it, and xarray opens it")
+        for command in (name for name, title in MAP_TITLES.items() if str(labels.get("title")) == title):
+            advice = "`ipf2 plot` draws it, and xarray opens it"
+            raise ValueError(f"it is a grid of `ipf2 {command}`, not an L1b or L2; {advice}")
         refuse_other_products(" ".join([file_name, *(str(labels.get(name, "")) for name in ("title", "project"))]))
         raise ValueError("not a CryoSat product: it has no attribute product_name")
     product_type = type_in_name(str(labels["product_name"]).strip())

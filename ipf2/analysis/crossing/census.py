@@ -1,0 +1,73 @@
+"""What the inputs of `crossovers` held, so that it can say why they gave no pair."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ipf2.analysis.crossing.pairs import DAY_S, Rules, places_of
+from ipf2.core.heights import Heights
+from ipf2.core.time import iso
+
+_MOST_IN_A_SAMPLE = 2**17
+
+
+class Side:
+    """The ascending or the descending heights; or those of the inputs or of the reference."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.count, self.first, self.last = name, 0, math.inf, -math.inf
+        self._sample: list[Heights] = []
+        self._stride = 1
+
+    def add(self, heights: Heights) -> None:
+        if len(heights):
+            self._sample.append(heights[-self.count % self._stride :: self._stride].copy())
+            self.count += len(heights)
+            self.first, self.last = min(self.first, heights["time"].min()), max(self.last, heights["time"].max())
+        while self.count > _MOST_IN_A_SAMPLE * self._stride:
+            self._sample, self._stride = [np.concatenate(self._sample)[::2]], 2 * self._stride
+
+    def distance_m(self, other: "Side") -> float:
+        """Between the nearest two of their heights or, if those are very many, of even samples."""
+        these, those = (places_of(np.concatenate(side._sample)) for side in (self, other))
+        tree = KDTree(those, balanced_tree=False)
+        bound = tree.query(these[:: max(len(these) // 100, 1)])[0].min()  # which spares the search most of the tree
+        return float(min(bound, tree.query(these, eps=0.05, distance_upper_bound=bound)[0].min()))
+
+    def __str__(self) -> str:
+        return f"the {self.count} {self.name} heights are from {iso(self.first)[:10]} to {iso(self.last)[:10]}"
+
+
+class Census:
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._sides = [
+            Side(name) for name in (("input", "reference") if rules.has_reference else ("ascending", "descending"))
+        ]
+
+    def add(self, heights: Heights) -> None:
+        sides = -2 * heights["is_reference"] + 1 if self._rules.has_reference else heights["direction"]
+        self._sides[0].add(heights[sides > 0])
+        self._sides[1].add(heights[sides < 0])
+
+    def why_no_pairs(self) -> str:
+        (one, other), settings = self._sides, self._rules.settings
+        if not (one.count or other.count):
+            return "no height has a direction; give a table the column ascending, or the exact time of each point"
+        if not (one.count and other.count):
+            return f"{one if one.count else other}, and none is {other.name if one.count else one.name}"
+
+        both, causes = f"the {one.name} and the {other.name} heights", []
+        days = f"{settings.land_days:g} days on land and {settings.sea_days:g} at sea; --max-days allows more"
+        reach_m = settings.reference_m if self._rules.has_reference else settings.nearest_m
+        if (distance_m := one.distance_m(other)) > reach_m:
+            nearest = f"{distance_m / 1000:.0f} km" if distance_m > 1e4 else f"{distance_m:.0f} m"
+            lines = f", or tracks that cross within {settings.line_reach_m:g} m of their points"
+            needs = f"two points within {reach_m:g} m{'' if self._rules.has_reference else lines}"
+            causes.append(
+                f"{both} come no nearer than about {nearest}; a pair needs {needs}; --max-distance allows more"
+            )
+        if max(one.first - other.last, other.first - one.last) > min(settings.land_days, settings.sea_days) * DAY_S:
+            causes.append(f"{one} and {other}, and a pair must lie within {days}")
+        return ". Also, ".join(causes) or f"where {both} meet, they are of different surfaces or more apart than {days}"

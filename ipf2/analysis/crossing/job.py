@@ -1,0 +1,199 @@
+"""The function behind `ipf2 crossovers`."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ipf2.analysis.crossing.bands import keys_of, with_margin
+from ipf2.analysis.crossing.census import Census
+from ipf2.analysis.crossing.finding import one_for_each_crossing, pairs_in
+from ipf2.analysis.crossing.pairs import PAIR, Pairs, Rules, differences
+from ipf2.analysis.crossing.pairs_file import columns_of, write_pairs
+from ipf2.analysis.crossing.statistics import Agreement, agreements
+from ipf2.analysis.dem import opened_dems, with_dem_heights
+from ipf2.analysis.heights.reading import HeightInputs, Steps, step_of
+from ipf2.analysis.heights.tiles import Tiles
+from ipf2.analysis.result_tables import Columns, check_target
+from ipf2.auxiliary.formats.constants import Grids
+from ipf2.core.errors import ConfigError, InputError, OutputError, blaming
+from ipf2.core.height_frame import above_tide_free
+from ipf2.core.heights import HEIGHT, Ground, Sensor
+from ipf2.core.stopping import raise_if_stopped
+from ipf2.parallel.workers import side_by_side
+from ipf2.pipeline.configuration import Layer, load_config
+from ipf2.pipeline.job import Progress
+from ipf2.products.regions import Given
+from ipf2.products.selection import Moment, selection_of
+from ipf2.storage.files import PathName
+from ipf2.storage.spool import spooling
+from ipf2.storage.staging import staged
+
+log = logging.getLogger(__name__)
+
+_GRIDDED_AS = {
+    Ground.LAND_ICE: "height_less_dem",
+    Ground.LAND: "height_less_dem",
+    Ground.LAKE: "lake_level",
+    Ground.SEA: "sea_level_anomaly",
+    Ground.SEA_ICE: "radar_freeboard",
+}
+
+
+@dataclass
+class Crossovers:
+    """What came of `ipf2.crossovers`.
+
+    Attributes
+    ----------
+    agreements
+        For each surface and pair of modes: its `pairs`, `median`, `spread` and `precision` in metres, and whether the
+        `stated_errors` fit.
+    too_different
+        The number of pairs that were left out, because they differ by more than `crossovers.max_difference_m`.
+    why_none
+        If there is no pair, the reason.
+    path
+        The table that was written, if one was asked for.
+    failures
+        An error for each input that could not be used.
+    """
+
+    agreements: list[Agreement]
+    too_different: int
+    why_none: str
+    path: Path | None
+    failures: list[InputError]
+    _pairs: Pairs = field(repr=False)
+
+    @property
+    def pairs(self) -> Columns:
+        """The columns of the table by name, as NumPy arrays with a row for each pair."""
+        return columns_of(self._pairs)
+
+
+def crossovers(
+    inputs: PathName | Iterable[PathName],
+    output: PathName | None = None,
+    config: Layer | None = None,
+    *,
+    against: PathName | Iterable[PathName] | None = None,
+    tide_free: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    aux: Grids | None = None,
+    region: Given | None = None,
+    start: Moment | None = None,
+    stop: Moment | None = None,
+    progress: Steps | None = None,
+) -> Crossovers:
+    """Do what `ipf2 crossovers` does: compare valid heights where passes cross, or with a reference.
+
+    A difference is ascending less descending, or input less reference, in metres.
+
+    Parameters
+    ----------
+    inputs
+        L2, GDR and swaths, ours or ESA's; tables of points; and ATL06. Give files, archives, folders or patterns.
+    output
+        A CSV file for the pairs, which appears whole or not at all. Without one, the heights wait in TMPDIR.
+    config, settings
+        As for `process`. The limits of time and distance are in the block `crossovers`.
+    against
+        The reference, of the same kinds as the inputs. Each height is then paired with the nearest of its points.
+    tide_free
+        Whether the reference is tide-free, as ATL06 and GNSS are. It is then brought to CryoSat's mean-tide system.
+    aux
+        `{"dem": path}`, to take out the slope between the two points of a pair. It replaces any DEM in the products.
+    region, start, stop
+        As for `grid`. They select from the reference too.
+    progress
+        Called with the number done, the number in all, and what is counted: `inputs`, `references` or `tiles`.
+
+    Returns
+    -------
+    Crossovers
+        Its `agreements` and `pairs`, or `why_none`. A bad input is one of its `failures`, and costs no other.
+
+    Raises
+    ------
+    InputError
+        If the inputs or the reference have no valid height.
+    ConfigError
+        If an option is out of range.
+    OutputError
+        If the file cannot be written, or would replace a table of points.
+
+    Examples
+    --------
+    >>> (found,) = ipf2.crossovers("points.csv").agreements
+    >>> print(f"{found.precision:.1f} m")
+    0.1 m
+    """
+    if tide_free and against is None:
+        raise ConfigError("tide_free", "it describes a reference, and none is given")
+    chosen, selection = load_config(config, settings), selection_of(region, start, stop)
+    rules, target = Rules(chosen.crossovers, against is not None), None if output is None else Path(output)
+    sides = {"inputs": HeightInputs(inputs, selection, chosen)}
+    sides |= {} if against is None else {"references": HeightInputs(against, selection, chosen)}
+    if target:
+        check_target(target, [path for side in sides.values() for path in side.paths])
+
+    with opened_dems(aux, chosen) as dems, ExitStack() as stack:
+        part = stack.enter_context(staged(target))[0] if target else None
+        stack.enter_context(blaming(target or "the temporary folder", OutputError))
+        tiles, census = Tiles(stack.enter_context(spooling(scratch := part and part.parent)), HEIGHT), Census(rules)
+
+        for name, side in sides.items():
+            for heights in with_dem_heights(side.heights(scratch, step_of(progress, name)), dems, side.fail):
+                heights["is_reference"] = name == "references"
+                if tide_free and name == "references":
+                    heights["height"] += above_tide_free(heights["latitude"])
+                tiles.add(keys_of(heights, rules), heights)
+                census.add(heights)
+            if not side.count:
+                raise InputError(side.name, side.why_none())
+
+        found = _search(tiles, rules, step_of(progress, "tiles"))
+        pairs = found[np.abs(differences(found)) <= rules.settings.max_difference_m]
+        if part:
+            write_pairs(part, pairs)
+
+    _warn(pairs, sides["inputs"], tide_free)
+    wild, limit = len(found) - len(pairs), rules.settings.max_difference_m
+    why_none = "" if len(pairs) else f"all {wild} pairs differ by over {limit:g} m" if wild else census.why_no_pairs()
+    failures = [error for side in sides.values() for error in side.failures]
+    return Crossovers(agreements(pairs, rules.has_reference), wild, why_none, target, failures, pairs)
+
+
+def _search(tiles: Tiles, rules: Rules, progress: Progress | None) -> Pairs:
+    """In time order."""
+
+    def search(keys: range) -> Pairs:
+        return pairs_in(*with_margin(tiles, keys, rules), rules)
+
+    ranges, found = tiles.ranges(), [np.empty(0, PAIR)]
+    for done, (_, task) in enumerate(side_by_side(search, ranges, len(ranges) // 2, lambda _: "a tile of heights"), 1):
+        raise_if_stopped()
+        found.append(task.result())
+        if progress:
+            progress(done, len(ranges))
+
+    pairs = np.concatenate(found) if rules.has_reference else one_for_each_crossing(np.concatenate(found))
+    return np.asarray(pairs[np.lexsort((pairs["latitude"], pairs["other_time"], pairs["time"]))])
+
+
+def _warn(pairs: Pairs, inputs: HeightInputs, tide_free: bool) -> None:
+    quantities = {_GRIDDED_AS.get(ground, "height_less_dem") for ground in np.unique(pairs["ground"]).tolist()}
+    for discord in sorted(set(filter(None, map(inputs.discord, quantities)))):
+        log.warning("the inputs were not made alike, which adds to their differences: %s", discord)
+
+    with_laser = pairs[(pairs["other_sensor"] == Sensor.ATL06) & (pairs["sensor"] != Sensor.ATL06)]
+    if len(with_laser) and not tide_free:
+        text = (
+            "ATL06 is tide-free and CryoSat is mean-tide, which accounts for %+.3f m here; --tide-free takes that out"
+        )
+        log.warning(text, np.median(above_tide_free(with_laser["latitude"])))

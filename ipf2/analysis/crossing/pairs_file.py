@@ -1,0 +1,41 @@
+"""The table that `ipf2 crossovers` writes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ipf2.analysis.crossing.pairs import DAY_S, Pairs, differences
+from ipf2.analysis.result_tables import Columns, write_table
+from ipf2.core.heights import Ground, Sensor
+from ipf2.core.time import utc_datetimes
+
+_ROWS_AT_ONCE = 50_000
+_DECIMALS = {"latitude_deg": 7, "longitude_deg": 7, "distance_m": 1}
+
+
+def write_pairs(path: Path, pairs: Pairs) -> None:
+    firsts = range(0, max(len(pairs), 1), _ROWS_AT_ONCE)
+    write_table(path, (columns_of(pairs[first : first + _ROWS_AT_ONCE]) for first in firsts), _DECIMALS)
+
+
+def columns_of(pairs: Pairs) -> Columns:
+    grounds, sensors = (np.array([each.label for each in kind]) for kind in (Ground, Sensor))
+    time, other_time = (
+        np.datetime_as_string(utc_datetimes(pairs[name]), "ms", "UTC") for name in ("time", "other_time")
+    )
+    return {
+        "time_utc": time,
+        "latitude_deg": pairs["latitude"],
+        "longitude_deg": pairs["longitude"],
+        "difference_m": differences(pairs),
+        "difference_uncertainty_m": pairs["error"],
+        "surface": grounds[pairs["ground"]],
+        "mode": sensors[pairs["sensor"]],
+        "other_mode": sensors[pairs["other_sensor"]],
+        "height_m": pairs["height"],
+        "other_height_m": pairs["other_height"],
+        "model_difference_m": pairs["model_step"],
+        "distance_m": pairs["distance"],
+        "other_time_utc": other_time,
+        "days_later": (pairs["time"] - pairs["other_time"]) / DAY_S,
+    }

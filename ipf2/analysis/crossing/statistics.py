@@ -1,0 +1,85 @@
+"""What the pairs of each surface and pair of modes say."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.analysis.crossing.pairs import Pairs, differences
+from ipf2.core.heights import Ground, Sensor
+from ipf2.core.table import Floats
+
+_FEWEST = 10  # pairs for a verdict on the stated errors
+_FITTING_RATIO = 1.25  # to which the ratio's own error is added
+_SIGMAS_PER_MAD, _ERROR_OF_A_MEDIAN, _ERROR_OF_A_SPREAD = (
+    1.4826,
+    1.253,
+    1.166,
+)  # the last two over √n, for normal errors
+
+
+class Agreement(NamedTuple):
+    """How well the pairs of one surface and two modes agree, in metres. What too few pairs cannot tell is NaN.
+
+    Attributes
+    ----------
+    surface, modes
+        As in `land ice` and `SARin - LRM`. The first mode is that of the ascending pass, or of the input.
+    pairs
+        Their number.
+    median, median_uncertainty, spread
+        Of the differences. The spread is 1.4826 times their median absolute deviation.
+    precision, precision_uncertainty
+        Of one height: the spread over √2 or, against a reference, the whole spread.
+    error_ratio
+        The spread of the differences when each is divided by its stated error. It is 1 if those are right.
+    stated_errors
+        `fit`, `too small`, `too large`, `not stated` or `too few pairs`.
+    """
+
+    surface: str
+    modes: str
+    pairs: int
+    median: float
+    median_uncertainty: float
+    spread: float
+    precision: float
+    precision_uncertainty: float
+    error_ratio: float
+    stated_errors: str
+
+
+def agreements(pairs: Pairs, has_reference: bool) -> list[Agreement]:
+    kinds = pairs[["ground", "sensor", "other_sensor"]]
+    return [_agreement(pairs[kinds == kind], has_reference) for kind in np.unique(kinds)]
+
+
+def robust_spread(values: Floats) -> float:
+    return float(_SIGMAS_PER_MAD * np.median(np.abs(values - np.median(values)))) if len(values) > 2 else np.nan
+
+
+def _agreement(pairs: Pairs, has_reference: bool) -> Agreement:
+    difference, first, root = differences(pairs), pairs[0], len(pairs) ** 0.5
+    median, spread = float(np.median(difference)), robust_spread(difference)
+    precision = spread if has_reference else spread / 2**0.5
+
+    is_stated = pairs["error"] > 0
+    ratio = robust_spread((difference - median)[is_stated] / pairs["error"][is_stated])
+    return Agreement(
+        surface=Ground(first["ground"]).label,
+        modes=f"{Sensor(first['sensor']).label} - {Sensor(first['other_sensor']).label}",
+        pairs=len(pairs),
+        median=median,
+        median_uncertainty=_ERROR_OF_A_MEDIAN * spread / root,
+        spread=spread,
+        precision=precision,
+        precision_uncertainty=_ERROR_OF_A_SPREAD * precision / root,
+        error_ratio=ratio,
+        stated_errors=_verdict(ratio, int(is_stated.sum())),
+    )
+
+
+def _verdict(ratio: float, stated: int) -> str:
+    if stated < _FEWEST:
+        return "too few pairs" if stated else "not stated"
+    limit = _FITTING_RATIO + _ERROR_OF_A_SPREAD / stated**0.5
+    return "too small" if ratio > limit else "too large" if ratio < 1 / limit else "fit"

@@ -1,0 +1,78 @@
+"""The picture of crossovers: where the pairs lie, and how they differ."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ipf2.analysis.crossing.statistics import robust_spread
+from ipf2.analysis.result_tables import Columns, read_table
+from ipf2.core.errors import InputError
+from ipf2.core.table import Floats
+from ipf2.plot.basemap import draw_basemap
+from ipf2.plot.figure import SIGNED_COLOURS, tidy
+from ipf2.plot.views import view_of
+
+_LABEL = "Difference (m)"
+_MOST_DOTS = 100_000
+_SPREADS_SHOWN = 4
+
+
+def read_pairs(path: Path) -> Columns:
+    pairs = read_table(path, ["latitude_deg", "longitude_deg", "difference_m"], ["surface", "mode", "other_mode"])
+    if not len(pairs["difference_m"]) or not np.isfinite(pairs["difference_m"]).all():
+        raise InputError(path, "a pair has no difference_m" if len(pairs["difference_m"]) else "it holds no pairs")
+    return pairs
+
+
+def plot_pairs(pairs: Columns) -> Figure:
+    """`pairs` has the columns of the table that `ipf2 crossovers` writes."""
+    difference = pairs["difference_m"]
+    middle = float(np.median(difference))
+    reach = max(_SPREADS_SHOWN * np.nan_to_num(robust_spread(difference), nan=np.ptp(difference)), 0.01)
+
+    figure = Figure((12, 6), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=[1, 1.15])
+    _map(left, pairs, abs(middle) + reach / 2)
+    _histogram(right, pairs, middle - reach, middle + reach)
+    return figure
+
+
+def _map(axes: Axes, pairs: Columns, reach: float) -> None:
+    rows = np.random.default_rng(0).permutation(len(pairs["difference_m"]))[:_MOST_DOTS]  # dots hide each other
+    latitude, longitude = pairs["latitude_deg"][rows], pairs["longitude_deg"][rows]
+    draw_basemap(axes, view := view_of(latitude, longitude, is_close=True))
+
+    size = float(np.clip(600 / np.sqrt(len(rows)), 2, 40))
+    style = {"cmap": SIGNED_COLOURS, "vmin": -reach, "vmax": reach, "linewidths": 0, "rasterized": True, "zorder": 2}
+    dots = axes.scatter(*view.projection.forward(latitude, longitude), size, pairs["difference_m"][rows], **style)  # type: ignore[arg-type]
+    axes.figure.colorbar(dots, label=_LABEL, location="bottom", extend="both", shrink=0.8, aspect=30, pad=0.02)
+
+
+def _histogram(axes: Axes, pairs: Columns, low: float, high: float) -> None:
+    difference: Floats = pairs["difference_m"]
+    kinds = np.array(
+        list(
+            map(
+                "{}, {} - {}".format,
+                *(pairs.get(name, [""] * len(difference)) for name in ("surface", "mode", "other_mode")),
+            )
+        )
+    )
+    edges = np.linspace(low, high, int(np.clip(2 * np.sqrt(len(difference)), 12, 80)))
+
+    for kind in np.unique(kinds):
+        own = difference[kinds == kind]
+        spread = f", spread {robust_spread(own):.3f} m" if len(own) > 2 else ""
+        label = f"{kind.removeprefix('unknown, ')}: {len(own)} pairs, median {np.median(own):+.3f} m{spread}"
+        axes.hist(own, edges.tolist(), histtype="step", linewidth=1.5, label=label)
+
+    axes.axvline(0, color="0.4", linewidth=0.8)
+    axes.set(xlim=(low, high), xlabel=f"{_LABEL}: ascending less descending, or input less reference")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize=8.5)
+    if off := int(((difference < low) | (difference > high)).sum()):
+        axes.text(
+            0.99, 0.98, f"{off} off the axis", transform=axes.transAxes, ha="right", va="top", fontsize=8, color="0.3"
+        )
+    tidy(axes, "Pairs")
