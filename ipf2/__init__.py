@@ -18,6 +18,7 @@ from ipf2.core.version import __version__
 
 if TYPE_CHECKING:
     from ipf2 import retrackers
+    from ipf2.analysis.averaging.job import series
     from ipf2.analysis.changing.job import change
     from ipf2.analysis.comparing.by_class import compare
     from ipf2.analysis.crossing.job import crossovers
@@ -46,6 +47,7 @@ _HOMES = {
     "crossovers": "analysis.crossing.job",
     "grid": "analysis.gridding.job",
     "load_config": "pipeline.configuration",
+    "series": "analysis.averaging.job",
 }
 _MODULES = {"flags": "core.flags", "retrackers": "retrackers"}
 
@@ -76,6 +78,7 @@ __all__ = [
     "read_l2",
     "register_retracker",
     "retrackers",
+    "series",
     "write",
 ]
 

@@ -30,6 +30,7 @@ def commands() -> None:
     ipf2 plot grid.nc                   maps of those means
     ipf2 crossovers out                 how well the heights agree where passes cross
     ipf2 change out -o rates.nc         how fast an ice sheet rises or falls
+    ipf2 series rates.nc -o series.csv  the mean of a region through time
     ipf2 JobOrder.xml                   the same as `ipf2 run JobOrder.xml`
     ipf2 demo                           simulate a pass, process it, draw it
     """

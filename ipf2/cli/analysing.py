@@ -137,10 +137,41 @@ def change(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], sett
     return _code(result.failures)
 
 
+@click.command()
+@click.argument("grid", type=PATH)
+@click.option("-o", "--output", metavar="FILE.csv", type=PATH, required=True, help="The table to write.")
+@click.option(
+    "--region",
+    metavar="W,S,E,N|FILE",
+    help="A box in degrees, or a file of polygons, each with its own rows.  [default: the cells with data]",
+)
+def series(grid: Path, output: Path, region: str | None) -> None:
+    """Average a file of `grid` or `change` over regions, by area, for each period.
+
+    Each mean has its errors, and the share of the region that had data. A change of height also gives that of
+    volume, and thickness with concentration gives the volume of sea ice.
+    """
+    from ipf2.analysis.averaging import job
+
+    with messages(), progress_in_steps() as progress:
+        result = job.series(grid, output, region=region, progress=lambda done, total: progress(done, total, "periods"))
+
+    columns, rows = result.columns, []
+    for name in (names := list(dict.fromkeys(columns["region"])))[:_ROWS_SHOWN]:
+        own = columns["region"] == name
+        for quantity in result.quantities:
+            coverage = columns[f"{quantity}_coverage"][own]
+            rows.append(
+                (name, quantity, f"{columns['area_km2'][own][0]:.1f}", (coverage > 0).sum(), f"{coverage.mean():.0%}")
+            )
+    table([("region", "quantity", "km²", "periods with data", "mean coverage"), *rows], left=2)
+    say(f"The series{f' of {len(names)} regions' * (len(names) > 1)} is in {result.path}")
+
+
 def _code(failures: Sequence[object]) -> int:
     if failures:
         say(f"Inputs that could not be used: {len(failures)}")
     return int(bool(failures))
 
 
-COMMANDS = (crossovers, change)
+COMMANDS = (crossovers, change, series)

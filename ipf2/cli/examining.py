@@ -2,12 +2,18 @@
 
 import logging
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from ipf2.cli.options import PATH, configuration, configured, with_grids
 from ipf2.cli.printing import messages, say, table
 from ipf2.core.errors import ConfigError, InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ipf2.settings.config import Config
 
 
 @click.command()
@@ -56,8 +62,12 @@ def check(products: tuple[Path, ...]) -> int:
     "-o", "--output", metavar="FILE", type=PATH, help="A .png, .pdf or .svg.  [default: PRODUCT's name, here]"
 )
 @click.option("--record", type=int, help="For an L1b: the echo to show, from 0.")
-@click.option("--variable", metavar="NAME", help="For a grid: the one to show.  [default: each quantity with data]")
-@click.option("--month", metavar="YYYY-MM", help="For a grid: a month of the period to show.  [default: the last with data]")
+@click.option(
+    "--variable", metavar="NAME", help="For a grid or a series: the one to show.  [default: each quantity with data]"
+)
+@click.option(
+    "--month", metavar="YYYY-MM", help="For a grid: a month of the period to show.  [default: the last with data]"
+)
 @configured
 @with_grids
 def plot(
@@ -72,33 +82,54 @@ def plot(
 ) -> None:
     """Draw an L2, GDR or swath along its track, a grid as a map, or an L1b as a radargram with one echo and its fit.
 
+    It also draws the tables of `crossovers` and `series`.
     With --aux dem=PATH, an L2's heights are compared with that DEM.
     """
+    from ipf2.analysis.result_tables import kind_of_file
+    from ipf2.plot import plot_pairs, plot_series, save
+    from ipf2.plot.pairs import read_pairs
+
+    chosen = configuration(config, settings)
+    with messages(logging.ERROR):
+        match kind_of_file(product):
+            case "crossovers":
+                figure = plot_pairs(read_pairs(product))
+            case "series":
+                figure = plot_series(product, variable)
+            case _:
+                figure = _of_product(product, record, variable, month, chosen, aux)
+    name = Path(f"{product.absolute().stem}.png")
+    say(str(save(figure, output / name if output and output.is_dir() else output or name)))
+
+
+def _of_product(
+    product: Path,
+    record: int | None,
+    variable: str | None,
+    month: str | None,
+    config: "Config",
+    aux: dict[str, list[Path]],
+) -> "Figure":
     from ipf2 import api
     from ipf2.analysis.maps.reading import holds_means
     from ipf2.core.swath import Swath
     from ipf2.core.track import Track
-    from ipf2.plot import plot_echoes, plot_grid, plot_swath, plot_track, save
+    from ipf2.plot import plot_echoes, plot_grid, plot_swath, plot_track
     from ipf2.plot.dem import with_dem
 
-    chosen = configuration(config, settings)
-    with messages(logging.ERROR):
-        try:
-            records = api.read(product, chosen)
-        except InputError:
-            if not holds_means(product):
-                raise
-            figure = plot_grid(product, variable, month)
-        else:
-            if variable or month:
-                raise ConfigError(product, "--variable and --month are for a file of `ipf2 grid`, and this is a track")
-            if isinstance(records, Track):
-                track = with_dem(records, aux["dem"], chosen) if aux.get("dem") else records
-                figure = plot_swath(track) if isinstance(track, Swath) else plot_track(track)
-            else:
-                figure = plot_echoes(records, api.process(records, chosen, aux=aux), record)
-    name = Path(f"{product.absolute().stem}.png")
-    say(str(save(figure, output / name if output and output.is_dir() else output or name)))
+    try:
+        records = api.read(product, config)
+    except InputError:
+        if not holds_means(product):
+            raise
+        return plot_grid(product, variable, month)
+
+    if variable or month:
+        raise ConfigError(product, "--variable and --month are for a file of `ipf2 grid`, and this is a track")
+    if not isinstance(records, Track):
+        return plot_echoes(records, api.process(records, config, aux=aux), record)
+    track = with_dem(records, aux["dem"], config) if aux.get("dem") else records
+    return plot_swath(track) if isinstance(track, Swath) else plot_track(track)
 
 
 COMMANDS = (info, check, plot)

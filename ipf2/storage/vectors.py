@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ipf2.core import limits
 from ipf2.storage.containment import ContainedFile
@@ -12,7 +12,7 @@ from ipf2.storage.helper import FOR_PRODUCTS
 from ipf2.storage.sources import open_member, opened_archive, sizes_in
 
 _SHAPEFILE, _GEOPACKAGE, _ZIP = b"\0\0\x27\x0a", b"SQLite format 3\0", b"PK\x03\x04"
-_PARTS = (".shp", ".shx", ".prj", ".dbf")  # of a shapefile. Its .dbf marks the deleted features
+_PARTS = (".shp", ".shx", ".prj", ".dbf", ".cpg")  # of a shapefile
 
 
 class Layer(NamedTuple):
@@ -21,6 +21,7 @@ class Layer(NamedTuple):
     name: str
     crs: str
     geometries: list[bytes]
+    properties: list[dict[str, Any]]  # of each geometry
 
 
 class _Vectors(ContainedFile):

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ipf2.core.errors import ConfigError, blaming
 from ipf2.products.regions.describing import describe
-from ipf2.products.regions.reading import read_polygons
+from ipf2.products.regions.reading import read_features, read_polygons
 from ipf2.products.regions.shapes import Box, Region
 
-__all__ = ["Given", "Region", "describe", "region_of"]
+__all__ = ["Given", "Region", "describe", "region_of", "regions_of"]
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ def region_of(given: Given) -> Region:
     if isinstance(given, Region):
         return given
     region: Region
-    if isinstance(given, PathLike) or (isinstance(given, str) and ("," not in given or Path(given).exists())):
+    if isinstance(given, PathLike) or (isinstance(given, str) and _names_a_file(given)):
         with blaming(given, ConfigError):
             region = read_polygons(Path(given))
     else:
@@ -31,3 +31,15 @@ def region_of(given: Given) -> Region:
     if log.isEnabledFor(logging.INFO):
         log.info("%s", describe(region))
     return region
+
+
+def regions_of(given: Given) -> dict[str, Region]:
+    """As `region_of`, but each feature of a file is a region of its own. They are given by name."""
+    if isinstance(given, PathLike) or (isinstance(given, str) and _names_a_file(given)):
+        with blaming(given, ConfigError):
+            return dict(read_features(Path(given)))
+    return {"region": region_of(given)}
+
+
+def _names_a_file(text: str) -> bool:
+    return "," not in text or Path(text).exists()

@@ -13,15 +13,21 @@ _STEPS = 1000  # along the longer side of a sheet, so that its straight edges ke
 _WIDEST_STEP_DEG = 1.0
 
 
-def describe(region: Region) -> str:
+def outline_and_area(region: Region, steps: int = 0) -> tuple[Floats, float]:
+    """The longitude and latitude of points along its edges, at least `steps` to its length; and its area in km²."""
     import shapely
 
     if isinstance(region, Box):
         sheets = [Sheet(shapely.box(region.west, region.south, region.west + region.width, region.north).wkb)]
     else:
         sheets = list(region.sheets)
-    outlines, areas_km2 = zip(*map(_on_the_globe, sheets), strict=True)
-    (longitude, latitude), area_km2 = np.concatenate(outlines).T, sum(areas_km2)
+    outlines, areas_km2 = zip(*(_on_the_globe(sheet, max(steps, _STEPS)) for sheet in sheets), strict=True)
+    return np.concatenate(outlines), sum(areas_km2)
+
+
+def describe(region: Region) -> str:
+    outline, area_km2 = outline_and_area(region)
+    longitude, latitude = outline.T
 
     poles = np.array([-90.0, 90.0])
     has_pole = region.reaches(poles, np.zeros(2))
@@ -35,13 +41,12 @@ def describe(region: Region) -> str:
     )
 
 
-def _on_the_globe(sheet: Sheet) -> tuple[Floats, float]:
-    """The longitude and latitude of points along its edges, and its area in km²."""
+def _on_the_globe(sheet: Sheet, steps: int) -> tuple[Floats, float]:
     import shapely
     from pyproj import Proj
 
     left, bottom, right, top = sheet.shape.bounds
-    fine = shapely.segmentize(sheet.shape, max(right - left, top - bottom) / _STEPS)
+    fine = shapely.segmentize(sheet.shape, max(right - left, top - bottom) / steps)
     if not isinstance(sheet, MapSheet):
         equal_area = Proj("+proj=cea +ellps=WGS84 +units=km +over")
         flat = shapely.transform(fine, lambda at: np.column_stack(equal_area(at[:, 0], at[:, 1].clip(-90, 90))))

@@ -3,15 +3,16 @@
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ipf2.core import limits
 from ipf2.core.table import Floats
 from ipf2.products.regions.mending import has_a_doubtful_edge, mended, polygons_in
+from ipf2.products.regions.naming import names_of
 from ipf2.products.regions.shapes import MapSheet, Polygons, Sheet
 from ipf2.storage.text import read_text
 from ipf2.storage.vectors import is_vector_file, read_layers
@@ -22,21 +23,48 @@ _DEGREES = "OGC:CRS84"
 _WITHOUT_AREA = ("Feature", "Point", "MultiPoint", "LineString", "MultiLineString")
 
 
+class _Feature(NamedTuple):
+    crs: str
+    polygons: list[Any]
+    properties: dict[str, Any]
+
+
 def read_polygons(path: Path) -> Polygons:
     """All those of all its layers, each in the CRS that the file declares for it."""
+    by_crs: dict[str, list[Any]] = {}
+    with _minding_shapely():
+        for feature in _features(path):
+            by_crs.setdefault(feature.crs, []).extend(feature.polygons)
+        sheets = [sheet for crs, polygons in by_crs.items() if (sheet := _sheet(path, crs, polygons)).shape.area]
+
+    if not sheets:
+        raise ValueError("it holds no polygon")
+    return Polygons(tuple(sheets))
+
+
+def read_features(path: Path) -> dict[str, Polygons]:
+    """Each feature apart, under a name of its own."""
+    with _minding_shapely():
+        sheets = [(_sheet(path, crs, polygons), properties) for crs, polygons, properties in _features(path)]
+    if not (sheets := [(sheet, properties) for sheet, properties in sheets if sheet.shape.area]):
+        raise ValueError("it holds no polygon")
+
+    names = names_of([properties for _, properties in sheets], path.stem)
+    return {name: Polygons((sheet,)) for name, (sheet, _) in zip(names, sheets, strict=True)}
+
+
+@contextmanager
+def _minding_shapely() -> Iterator[None]:
     import shapely
 
-    by_crs: dict[str, list[Any]] = {}
     try:
-        for crs, polygons in _from_gdal(path) if is_vector_file(path) else [_from_geojson(path)]:
-            by_crs.setdefault(crs, []).extend(polygons)
-        sheets = [_sheet(path, crs, polygons) for crs, polygons in by_crs.items() if polygons]
+        yield
     except shapely.errors.ShapelyError as error:
         raise ValueError(f"a polygon cannot be used ({error})") from None
 
-    if not (sheets := [sheet for sheet in sheets if sheet.shape.area]):
-        raise ValueError("it holds no polygon")
-    return Polygons(tuple(sheets))
+
+def _features(path: Path) -> list[_Feature]:
+    return [each for each in (_from_gdal(path) if is_vector_file(path) else _from_geojson(path)) if each.polygons]
 
 
 def _sheet(path: Path, description: str, polygons: list[Any]) -> Sheet:
@@ -85,23 +113,31 @@ def _in_wgs84(corners: Floats, crs: Any) -> Floats:
         return np.column_stack([longitude + 360 * np.rint((given - longitude) / 360), latitude])
 
 
-def _from_gdal(path: Path) -> Iterator[tuple[str, list[Any]]]:
+def _from_gdal(path: Path) -> Iterator[_Feature]:
     import shapely
 
     for layer in read_layers(path):
-        polygons = polygons_in(shapely.from_wkb(layer.geometries))
-        if polygons and not layer.crs:
-            raise ValueError(f"its layer {layer.name} does not give its CRS; a shapefile needs its .prj beside it")
-        yield layer.crs, polygons
+        for geometry, properties in zip(layer.geometries, layer.properties, strict=True):
+            if (polygons := polygons_in(shapely.from_wkb([geometry]))) and not layer.crs:
+                raise ValueError(f"its layer {layer.name} does not give its CRS; a shapefile needs its .prj beside it")
+            yield _Feature(layer.crs, polygons, properties)
 
 
-def _from_geojson(path: Path) -> tuple[str, list[Any]]:
+def _from_geojson(path: Path) -> list[_Feature]:
     import shapely
+
+    def feature(node: Any, crs: Any) -> _Feature:
+        found = [[_corners(ring) for ring in rings] for rings in _rings_in(node, crs) if rings]
+        given = node.get("properties")
+        properties = (given if isinstance(given, dict) else {}) | ({"id": node["id"]} if "id" in node else {})
+        return _Feature(_crs_in(document), [shapely.Polygon(shell, holes) for shell, *holes in found], properties)
 
     try:
         document = json.loads(read_text(path, limits.REGION_BYTES))
-        found = [[_corners(ring) for ring in rings] for rings in _rings_in(document) if rings]
-        return _crs_in(document), [shapely.Polygon(shell, holes) for shell, *holes in found]
+        if document["type"] not in ("FeatureCollection", "GeometryCollection"):
+            return [feature(document, None)]
+        members = document.get("features") or document.get("geometries") or ()
+        return [feature(member, document.get("crs") or "") for member in members]
     except json.JSONDecodeError as error:
         raise ValueError(f"not a shapefile, a GeoPackage or GeoJSON: {error.msg} at line {error.lineno}") from None
     except (AttributeError, LookupError, TypeError, RecursionError):

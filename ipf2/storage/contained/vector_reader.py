@@ -17,5 +17,12 @@ def layers(ticket: Ticket) -> list[Layer]:
 
 def _layer(path: str, name: str) -> Layer:
     with warnings.catch_warnings(action="ignore"):
-        about, _, geometries, _ = pyogrio.raw.read(path, layer=name, columns=[], force_2d=True)
-    return Layer(name, about["crs"] or "", [geometry for geometry in geometries if geometry])
+        try:
+            about, _, geometries, fields = pyogrio.raw.read(path, layer=name, force_2d=True)
+        except (UnicodeError, ValueError):  # the polygons are of use without their names
+            about, _, geometries, fields = pyogrio.raw.read(path, layer=name, columns=[], force_2d=True)
+
+    rows = [row for row, geometry in enumerate(geometries) if geometry]
+    columns = {str(key): values.tolist() for key, values in zip(about["fields"], fields, strict=True)}
+    properties = [{key: values[row] for key, values in columns.items()} for row in rows]
+    return Layer(name, about["crs"] or "", [geometries[row] for row in rows], properties)

@@ -1,0 +1,1 @@
+"""Series: the mean of a grid over each region, period by period."""

@@ -1,0 +1,128 @@
+"""`ipf2 series`."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pyogrio
+import pytest
+import shapely
+import xarray
+from pyproj import Geod
+
+import ipf2
+from ipf2.analysis.averaging.means import mean_of
+from ipf2.core.flags import Surface
+from scripts.studies.surveys import CENTRE, saved, survey
+from tests.support.gridding import gridded, product
+from tests.support.running import ROOT
+
+
+def square(left_km, right_km):
+    return shapely.box(CENTRE[0] + 1e3 * left_km, CENTRE[1] - 10e3, CENTRE[0] + 1e3 * right_km, CENTRE[1] + 10e3)
+
+
+def km2_of(west, south, east, north):
+    box = shapely.segmentize(shapely.box(west, south, east, north), 0.01)
+    return abs(Geod(ellps="WGS84").geometry_area_perimeter(box)[0]) / 1e6
+
+
+@pytest.mark.parametrize("name", ["basins.geojson", "basins.gpkg", "basins.shp"])
+def test_each_polygon_gets_its_rows_with_its_share_of_the_cells_that_it_cuts(cli, name):
+    points = survey(passes=300)
+    points = points._replace(height=points.height + np.where(points.x < 0, -2, 1) * points.years)
+    ipf2.change(saved(points.columns()), "rates.nc", crs=3031, period="year")
+    basins = {"Dry, west": square(-10, 0), "Mixed": square(-1, 3), "Half out": square(5, 15), "Far": square(50, 60)}
+    fields = [np.arange(4), np.array(list(basins), object)]
+    pyogrio.raw.write(
+        name, shapely.to_wkb(list(basins.values())), fields, ["id", "NAME"], geometry_type="Polygon", crs="EPSG:3031"
+    )
+
+    ran = cli("series", "rates.nc", "--region", name, "-o", "series.csv")
+    rows = list(csv.DictReader(Path("series.csv").read_text().splitlines()))
+    assert ran.code == 0 and "blank: Far" in ran.err
+    assert [(row["region"], row["time"]) for row in rows] == [
+        (basin, f"{year}-07-02") for basin in basins for year in (2015, 2016, 2017)
+    ]
+    assert (
+        rows[-1]["height_change"] == rows[-1]["volume_change_km3"] == ""
+        and float(rows[-1]["height_change_coverage"]) == 0
+    )
+
+    # The map's scale at 80.6°S is 0.9793.
+    for first, (rate, width_km, coverage) in zip((0, 3, 6), [(-2, 10, 1), (0.25, 4, 1), (1, 10, 0.5)], strict=True):
+        early, late = ({key: float(value) for key, value in list(rows[row].items())[4:]} for row in (first, first + 2))
+        assert early["area_km2"] == pytest.approx(20 * width_km / 0.9793**2, rel=1e-3)
+        assert (early["height_rate"], early["height_change_coverage"]) == pytest.approx((rate, coverage), abs=0.015)
+        assert late["height_change"] - early["height_change"] == pytest.approx(2 * rate, abs=0.2)
+        assert late["volume_change_km3"] == pytest.approx(late["height_change"] * late["area_km2"] / 1000, abs=1e-4)
+
+
+def test_cells_of_latitude_and_longitude_count_by_their_area_across_the_date_line():
+    product(
+        latitude=np.array([61.0, 61, 81, 81]),
+        longitude=np.array([179.0, 179, -179, -179]),
+        freeboard=np.array([0.1, 0.1, 0.4, 0.4]),
+    )
+    gridded(crs=4326, spacing=2)
+    south, north = km2_of(0, 60, 2, 62), km2_of(0, 80, 2, 82)
+
+    columns = ipf2.series("grid.nc", region=(170, 50, -170, 85)).columns
+    assert columns["radar_freeboard"] == pytest.approx((0.1 * south + 0.4 * north) / (south + north), rel=1e-3)
+    assert columns["radar_freeboard_coverage"] == pytest.approx((south + north) / km2_of(0, 50, 20, 85), rel=1e-3)
+    assert columns["radar_freeboard_systematic_uncertainty"] == pytest.approx(0.1, abs=1e-3)
+
+
+def test_sea_ice_volume_is_thickness_times_concentration_times_area(caplog):
+    floes = {
+        "latitude": np.array([80.1, 80.1, 85.1, 85.1]),
+        "thickness": np.array([2.0, 2, 3, 3]),
+        "thickness_valid": True,
+    } | {"snow_depth": 0.2, "snow_delay": 0.05}
+    product(concentration=np.array([0.5, 0.5, 1, 1]), thickness_uncertainty=1.2, **floes)
+    grid = gridded()
+    columns = ipf2.series("grid.nc").columns
+    assert columns["sea_ice_volume_km3"] == pytest.approx((2 * 0.5 + 3) * 100**2 / 1000, rel=1e-4)
+    of_thickness = (grid.sea_ice_thickness_systematic_uncertainty * grid.sea_ice_concentration).sum().item() * 10
+    assert of_thickness < columns["sea_ice_volume_km3_systematic_uncertainty"] < of_thickness + 0.07 * 5 * 10
+
+    product(concentration=np.nan, **floes)
+    gridded()
+    assert "sea_ice_volume_km3" not in ipf2.series("grid.nc").columns and "no concentration" in caplog.text
+
+
+def test_a_lake_far_smaller_than_its_cell_has_its_level_month_by_month():
+    for month, level in (("03", 500.0), ("04", 501.5)):
+        product(f"2020-{month}-10T00:00:00", surface=Surface.LAKE, height=level + 30, geoid=30.0, freeboard=np.nan)
+    gridded()
+    lake = shapely.geometry.mapping(shapely.box(30.09, 80.099, 30.11, 80.101))
+    Path("tarn.geojson").write_text(json.dumps(lake))
+
+    columns = ipf2.series("grid.nc", region="tarn.geojson").columns
+    assert list(columns["lake_level"]) == [500, 501.5] and list(columns["region"]) == ["tarn"] * 2
+    assert list(map(str, columns["period_end"])) == ["2020-03-31", "2020-04-30"]
+
+
+def test_the_error_covers_the_mean_of_a_region_that_is_only_partly_seen():
+    random, misses = np.random.default_rng(0), []
+    for _ in range(400):
+        truth, errors = random.normal(0, 0.3, (10, 10)), np.full(100, 0.1)
+        seen = np.where(random.random((10, 10)) < 0.7, truth + random.normal(0, 0.1, (10, 1)), np.nan)  # a pass a row
+        mean = mean_of(seen.ravel(), errors, errors, km2=np.ones(100), whole_km2=100)
+        misses.append(abs(mean.value - truth.mean()) / mean.uncertainty)
+    assert 0.62 < np.mean(np.array(misses) < 1) < 0.78
+
+
+def test_a_grid_of_the_last_release_opens_and_other_files_are_refused(cli, made):
+    old = ROOT / "tests/compatibility/release_1_1_0/grid.nc"
+    values = xarray.load_dataset(old).radar_freeboard
+    assert values.min() <= ipf2.series(old).columns["radar_freeboard"][0] <= values.max()
+
+    for arguments, message in (
+        ([made], "not a sound file of `ipf2 grid`"),
+        (["absent.nc"], "absent.nc: No such file"),
+        ([old, "--region=0,-10,10,0"], "no cell that has a value lies in the region"),
+    ):
+        ran = cli("series", *arguments, "-o", "series.csv")
+        assert ran.code == 1 and message in ran.err and not Path("series.csv").exists()
