@@ -11,9 +11,14 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray
+from pyproj import Proj
 
+import ipf2
 from ipf2.settings.tree import defaults, keys
+from ipf2.simulate.repeats import CRS, thinning
 from scripts.studies import data
 from scripts.studies.pages import pages
 from tests.support.running import IPF2, ROOT, spawn
@@ -25,8 +30,7 @@ BLOCKS = {
 }
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
-def test_the_examples_run(page, simulation):
+def run_examples(page, simulation):
     shutil.copytree(simulation.order.parent, "sim")
     environment, script = os.environ | {"PATH": f"{Path(IPF2).parent}:{os.environ['PATH']}"}, ""
     for language, text in BLOCKS[page]:
@@ -39,6 +43,26 @@ def test_the_examples_run(page, simulation):
             Path(re.match(r"(?:# |<!-- )(\S+)", text)[1]).write_text(text)
     ran = spawn(sys.executable, "-c", script)
     assert ran.code == 0, ran.err
+
+
+@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks and name != "tutorial.md"])
+def test_the_examples_run(page, simulation):
+    run_examples(page, simulation)
+
+
+def test_the_tutorial_runs_finds_the_simulated_rates_and_judges_as_it_says(simulation):
+    run_examples("tutorial.md", simulation)
+
+    grid = xarray.load_dataset("rates.nc")
+    misses = grid.height_rate - thinning(*Proj(CRS)(grid.lon.values, grid.lat.values))
+    assert misses.count() > 25 and abs(misses).median() < 0.04
+    assert 0.4 < abs(misses / grid.height_rate_uncertainty).median() < 1  # 0.67 for normal errors
+
+    runs, settings = ("usual", "lower"), {"crossovers.nearest_m": 300, "crossovers.reference_m": 100}
+    (usual,), (lower,) = (ipf2.crossovers(run, settings=settings).agreements for run in runs)
+    assert lower.precision < usual.precision - np.hypot(usual.precision_uncertainty, lower.precision_uncertainty)
+    (usual,), (lower,) = (ipf2.crossovers(run, against="years/truth.csv", settings=settings).agreements for run in runs)
+    assert abs(usual.median) < 0.03 and lower.median > 0.4
 
 
 @pytest.mark.real
