@@ -100,6 +100,13 @@ _ERRORS = [
         "of freeboard, and {covered_cells[`sea-ice`, 3 cm planted, `radar_freeboard`]} with `sea-ice`",
         "simulated passes; halves of one real pass",
     ),
+    (
+        "[The rate of elevation change in a cell](validation/elevation-change.md)",
+        "stated in the file. It covers {simulated_rates[-0.2 m/yr: within one sigma]} of simulated cells at −0.2 m/yr, "
+        "and {simulated_rates[-3 m/yr: within one sigma]} at −3 m/yr",
+        "{simulated_rates[-3 m/yr: mean error]} at −3 m/yr; that of a changing penetration into snow is unknown",
+        "simulation; halves of ten years of real passes",
+    ),
     ("Wind speed, and the sea-state bias", "unknown", "unknown", "published formulas alone"),
 ]
 _HEADLINES = [
@@ -118,6 +125,12 @@ _HEADLINES = [
         "Noise of single heights over open ocean, in waves of 1 to 2 m",
         "{ocean[One pass: 20 Hz noise]} in LRM and {bering_sea[20 Hz noise by default]} in SAR; "
         "{ocean[Two passes: 20 Hz noise]} and {bering_sea[With `ocean`]} with `--config ocean`",
+    ),
+    (
+        "Ten years of change over two lakes under the ice, against the published series",
+        "correlations of {lakes_under_ice[Conway, EASE2: correlation]} and "
+        "{lakes_under_ice[Mac1, EASE2: correlation]}; {lakes_under_ice[Conway, EASE2: r.m.s. difference]} and "
+        "{lakes_under_ice[Mac1, EASE2: r.m.s. difference]} r.m.s.",
     ),
     (
         "An orbit of 127 000 echoes, netCDF L1b to 35 L2 and a GDR, on two cores",

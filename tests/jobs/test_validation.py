@@ -10,6 +10,7 @@ from scripts.studies import (
     against_esa,
     against_truth,
     cell_errors,
+    elevation_change,
     grids,
     ice_thickness,
     kernel_speed,
@@ -220,4 +221,10 @@ def test_real_ice_is_not_taken_for_the_sea():
     "study", [open_sea.default_seas, open_sea.esa_seas, sar_ocean.simulated_seas, sar_ocean.exact_seas]
 )
 def test_samosa_finds_the_height_and_the_waves_of_a_known_sea(study):
+    check(study)
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("study", elevation_change.STUDIES)
+def test_real_lakes_under_the_ice_rise_and_fall_as_published_and_within_the_errors(study):
     check(study)
