@@ -1,5 +1,6 @@
 """Count each measurement once, however many products hold it."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,10 +14,9 @@ _FIRST_PASSES = (ProductType.SAR_2A, ProductType.GDR_2A)
 class Rank(NamedTuple):
     """Of two products that hold a measurement, the one with the lower rank is used. Earlier fields count first."""
 
-    l1b_baseline: int  # negated, as are the versions and the time, so that the latest comes first
+    l1b_baseline: int  # negated, as are the versions, the release and the time, so that the latest comes first
     l1b_version: int
-    is_not_ours: bool
-    is_of_first_release: bool
+    release: float  # of ipf2; 0 for ESA's
     is_binary: bool  # only netCDF states errors
     is_first_pass: bool
     version: int
@@ -29,8 +29,7 @@ def rank_of(header: Header, is_netcdf: bool) -> Rank:
     return Rank(
         l1b_baseline=baseline,
         l1b_version=l1b_version,
-        is_not_ours=not header.is_ours,
-        is_of_first_release=header.is_of_first_release,
+        release=-float(found[1]) if (found := re.match(r"IPF2/(\d+\.\d+)", header.software)) else 0,
         is_binary=not is_netcdf,
         is_first_pass=header.product_type in _FIRST_PASSES,
         version=-int(digits) if (digits := header.name[52:55]).isdecimal() else 0,

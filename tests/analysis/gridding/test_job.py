@@ -1,5 +1,7 @@
 import shutil
 import zipfile
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import xarray
 from pyproj import Transformer
 
 import ipf2
-from ipf2.analysis.copies import Waiting
+from ipf2.analysis.copies import Waiting, rank_of
 from ipf2.analysis.gridding.quantities import NAMES
 from ipf2.core.flags import Model, Surface, SurfaceClass
 from ipf2.formats.hdf5.reading import ProductFile
@@ -17,7 +19,7 @@ from scripts.studies import data
 from scripts.studies.plain_grid import binned
 from tests.support import l1b
 from tests.support.conventions import cf_findings
-from tests.support.gridding import gridded, only, product
+from tests.support.gridding import gridded, only, product, template
 from tests.support.grids import models, netcdf_grid
 from tests.support.running import ROOT, products
 
@@ -189,6 +191,12 @@ def test_the_later_version_decides_and_an_earlier_one_gives_only_what_that_lacks
     product(f"2020-03-10T00:00:00.{lag}", freeboard=0.9)
     product("2020-03-10T00:00:00.005", 2, freeboard=[0.1, 0.2, 0.3, np.nan], freeboard_valid=[1, 1, 0, 0])
     assert only(gridded(), "radar_freeboard")[:2] == pytest.approx([0.4, 3])
+
+
+def test_a_later_release_outranks_an_earlier_one_in_any_format():
+    header, releases = template().header, ["IPF2/02.00", "IPF2/01.02", "IPF2/01.01", "IPF2/01.00", "IPF2SAR/7.1"]
+    ranks = [rank_of(replace(header, software=name), is_netcdf=place > 1) for place, name in enumerate(releases)]
+    assert all(better < worse for better, worse in pairwise(ranks))
 
 
 def test_no_records_are_held_beyond_the_products_that_overlap_them(monkeypatch):
