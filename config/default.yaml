@@ -289,11 +289,11 @@ crossovers:  # which two heights make a pair in `ipf2 crossovers`
   max_difference_m: 100.0  # a pair that differs by more is counted, and left out
 
 change:  # the fit of each cell in `ipf2 change`
-  min_span_share: 0.7  # a cell's heights must span this share of the time from the first height on the map to the last
+  min_span_share: 0.7  # a cell's heights must span this share of the time of the middle 99 % of the heights on the map
   huber_sigmas: 1.5  # a height loses weight beyond this count of robust standard deviations from the fit
   blunder_sigmas: 5.0  # a height is dropped beyond this count of them, if it is also beyond least_blunder_m
   least_blunder_m: 3.0  # a height within this of the fit is never dropped
-  max_scatter_m: 5.0  # a cell with a larger robust standard deviation is left empty
+  max_scatter_m: 5.0  # a cell with a larger error of one height is left empty
   max_rate_error_m_per_yr: 2.0  # a cell whose rate has a larger error is left empty
   max_rate_m_per_yr: 30.0  # a cell that rises or falls faster is left empty
 

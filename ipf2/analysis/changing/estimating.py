@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.analysis.changing.groups import Design, Groups, solved
-from ipf2.analysis.changing.model import LEAST_NOISE_M, RATE, STATIC, Cells
+from ipf2.analysis.changing.model import CYCLE, LEAST_NOISE_M, RATE, Cells
 from ipf2.core.table import Floats, Ints
 
 _ALONG_A_PASS = 3  # the terms that differ between the heights of one pass: slope, curvature and backscatter
@@ -72,23 +72,25 @@ def estimate(given: Cells, curve: Floats, scatter: Floats, usual_pass_error_m: f
     return Estimate(coefficients, covariance, student * np.sqrt(variance), own, shared, spare)
 
 
-def by_period(given: Cells, found: Estimate, periods: Ints, clip_sigmas: float) -> ByPeriod:
-    """The mean of the heights less the static terms, so that the fitted line is zero when the years are."""
-    cells, terms = given.cells, given.terms[:, STATIC]
+def by_period(given: Cells, found: Estimate, periods: Ints, middles: Floats, clip_sigmas: float) -> ByPeriod:
+    """The mean of the heights less the static terms, each moved at the fitted rate to the middle of its period.
+
+    `middles` are in years, by row. The fitted line is zero when the years are.
+    """
+    cells, terms = given.cells, given.terms.copy()
+    terms[:, RATE], terms[:, CYCLE] = given.years - middles, 0
+    change = given.height - np.vecdot(terms, cells.each(found.coefficients))
+
     parts = Groups(cells.is_first | (np.diff(periods, prepend=0) != 0))
     passes = Groups(given.passes.is_first | parts.is_first)
-    change = given.height - np.vecdot(terms, cells.each(found.coefficients[:, STATIC]))
-
-    # Within a period, change at the fitted rate is no reason to pull a height in.
     own, shared = cells.each(found.own_variance), cells.each(found.pass_variance)
-    line = cells.each(found.coefficients[:, RATE]) * given.years
-    middle, reach = line + parts.each(parts.median(change - line)), clip_sigmas * np.sqrt(own + shared)
+    middle, reach = parts.each(parts.median(change)), clip_sigmas * np.sqrt(own + shared)
     weights = 1 / (own + passes.each(passes.sizes) * shared)
     mean = parts.mean(np.clip(change, middle - reach, middle + reach), weights)
 
     where = parts.sum(terms * weights[:, None]) / parts.sum(weights)[:, None]
-    of_surface = Design(Groups.of(cells.of_row[parts.starts]), where).squares(found.covariance[:, STATIC, STATIC])
-    return ByPeriod(parts.starts, mean, np.sqrt(1 / parts.sum(weights) + np.abs(of_surface)), parts.sizes)
+    of_fit = Design(Groups.of(cells.of_row[parts.starts]), where).squares(found.covariance)
+    return ByPeriod(parts.starts, mean, np.sqrt(1 / parts.sum(weights) + np.abs(of_fit)), parts.sizes)
 
 
 def _of_curve(given: Cells, of_cell: Groups, curve: Floats) -> Floats:

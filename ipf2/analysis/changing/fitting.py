@@ -15,6 +15,7 @@ from ipf2.analysis.maps.cells import Lattice
 from ipf2.analysis.maps.periods import Calendar
 from ipf2.core.heights import Heights, taken
 from ipf2.core.table import Floats, Ints
+from ipf2.core.time import utc_datetimes
 from ipf2.settings.config import Config
 
 _LEAST_SPARE_PASSES = 1.5  # with fewer, the fit has bent to every pass and nothing tells its error
@@ -31,12 +32,13 @@ CHANGE = np.dtype(
 
 
 class Plan(NamedTuple):
-    """`first` and `last` are the times of all the heights on the map."""
+    """`first` and `last` are the times of all the heights on the map, and `span_s` leaves out strays."""
 
     lattice: Lattice
     calendar: Calendar
     first: float
     last: float
+    span_s: float
     min_count: int
     on_dem: bool
     config: Config
@@ -44,6 +46,12 @@ class Plan(NamedTuple):
     @property
     def middle(self) -> float:
         return (self.first + self.last) / 2
+
+    def middles(self, periods: Ints) -> Floats:
+        """Of these periods, in years from the middle of all the heights."""
+        distinct, rows = np.unique(periods, return_inverse=True)
+        bounds = self.calendar.bounds(distinct, self.first, self.last) - utc_datetimes(self.middle)
+        return np.asarray((bounds / np.timedelta64(1, "s")).mean(axis=1)[rows] / YEAR_S)
 
 
 class Fitted(NamedTuple):
@@ -95,10 +103,8 @@ def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
     }
     cells = np.zeros(len(rate), CELL)
     cells["cell"], cells["height_rate_count"] = numbers[given.cells.starts], kept.cells.sizes
-    cells["fit_status"], cells["fit_scatter"] = (
-        np.select(list(faults.values()), list(faults), Status.FITTED),
-        found.scatter,
-    )
+    cells["fit_status"] = np.select(list(faults.values()), list(faults), Status.FITTED)
+    cells["fit_scatter"] = found.scatter
 
     is_fitted, direction = cells["fit_status"] == Status.FITTED, heights["direction"][rows]
     has_both = (kept.cells.sum(direction > 0) > 0) & (kept.cells.sum(direction < 0) > 0)
@@ -107,7 +113,7 @@ def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
         cells[name] = np.where(is_fitted, values, np.nan)
 
     periods = plan.calendar.periods_of(time)
-    parts = by_period(kept, found, periods, settings.huber_sigmas)
+    parts = by_period(kept, found, periods, plan.middles(periods), settings.huber_sigmas)
     changes, cell = np.zeros(len(parts.row), CHANGE), kept.cells.of_row[parts.row]
     for name, column in zip(
         CHANGE.names or (), (cells["cell"][cell], parts.heights, parts.change, parts.error), strict=True
@@ -120,7 +126,7 @@ def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
 
 def _by_coverage(cells: Groups, time: Floats, plan: Plan) -> Ints:
     span_s = time[cells.ends] - time[cells.starts]
-    is_short = span_s < max(plan.config.change.min_span_share * (plan.last - plan.first), YEAR_S / 365)
+    is_short = span_s < max(plan.config.change.min_span_share * plan.span_s, YEAR_S / 365)
     return np.select(
         [cells.sizes < plan.min_count, is_short], [Status.TOO_FEW_HEIGHTS, Status.TOO_SHORT_A_TIME], Status.FITTED
     )

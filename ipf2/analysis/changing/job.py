@@ -40,6 +40,7 @@ from ipf2.storage.staging import staged
 log = logging.getLogger(__name__)
 
 _SPACING_M = 5000.0
+_DAY_S, _STRAY_SHARE = 86_400, 0.005
 
 
 @dataclass
@@ -151,10 +152,8 @@ def change(
         if discord := given.discord("height_less_dem"):
             log.warning("the inputs were not made alike, and a step between them would pass for change: %s", discord)
 
-        plan, changes = (
-            Plan(best.lattice, calendar, best.first, best.last, min_count, bool(dems), chosen),
-            Tiles(spool, CHANGE),
-        )
+        plan = Plan(best.lattice, calendar, best.first, best.last, best.span_s, min_count, bool(dems), chosen)
+        changes = Tiles(spool, CHANGE)
         cells, periods, blunders = _fit_all(best.tiles, plan, changes, step_of(progress, "tiles"))
         counts = Counter(Status(code).name.lower() for code in np.sort(cells["fit_status"]).tolist())
         if not periods:
@@ -162,11 +161,9 @@ def change(
         write_rates(part, plan, cells, periods, changes, _attributes(given, plan, discord))
 
     fitted = cells[cells["fit_status"] == Status.FITTED]
-    medians = (float(np.median(fitted[name])) for name in ("height_rate", "height_rate_uncertainty"))
+    rate, error = (float(np.median(fitted[name])) for name in ("height_rate", "height_rate_uncertainty"))
     used = int(fitted["height_rate_count"].sum())
-    return Changed(
-        target, best.lattice.name, dict(counts), used, blunders, next(medians), next(medians), given.failures
-    )
+    return Changed(target, best.lattice.name, dict(counts), used, blunders, rate, error, given.failures)
 
 
 class _Map:
@@ -175,12 +172,22 @@ class _Map:
     def __init__(self, lattice: Lattice, spool: Spool) -> None:
         self.lattice, self.tiles = lattice, Tiles(spool, HEIGHT)
         self.first, self.last = math.inf, -math.inf
+        self._days = Counter[int]()
+
+    @property
+    def span_s(self) -> float:
+        """Without the earliest and the latest few, so that a mistyped year does not make every cell too short."""
+        days, counts = np.array(sorted(self._days.items())).T
+        early, late = np.quantile(days, [_STRAY_SHARE, 1 - _STRAY_SHARE], weights=counts, method="inverted_cdf")
+        return float(min(self.last - self.first, (late + 1 - early) * _DAY_S))
 
     def add(self, heights: Heights) -> None:
         cells = self.lattice.cells_of(heights["latitude"], heights["longitude"])
         if len(inside := taken(heights, cells != OUTSIDE)):
             self.tiles.add(cells[cells != OUTSIDE], inside)
             self.first, self.last = min(self.first, inside["time"].min()), max(self.last, inside["time"].max())
+            days, counts = np.unique(inside["time"] // _DAY_S, return_counts=True)
+            self._days.update(dict(zip(days.tolist(), counts.tolist(), strict=True)))
 
 
 def _fit_all(
@@ -230,5 +237,6 @@ def _why_no_rates(counts: Counter[str], plan: Plan) -> str:
     share, days = plan.config.change.min_span_share, f"{iso(plan.first)[:10]} to {iso(plan.last)[:10]}"
     return (
         f"no cell could be fitted ({reasons}), so nothing was written. A cell needs {plan.min_count} heights from "
-        f"repeated passes over {share:.0%} of the time from {days}; give more passes, or another --spacing"
+        f"repeated passes over {share:.0%} of the time from {days}; give more passes or another --spacing, or narrow "
+        "that time with --from and --to"
     )

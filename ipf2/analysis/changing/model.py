@@ -14,8 +14,7 @@ from ipf2.core.heights import Heights
 from ipf2.core.table import Floats, Ints
 
 YEAR_S = 365.25 * 86_400
-RATE, DIRECTION = 0, 3  # the places of these terms
-STATIC = slice(3, None)  # all but the rate and the annual cycle
+RATE, CYCLE, DIRECTION = 0, slice(1, 3), 3  # the places of these terms
 
 # The size that each coefficient is expected to stay within. It matters only where the heights cannot tell two terms
 # apart, and then keeps the fit finite and its errors honest.

@@ -45,7 +45,7 @@ _OF_A_PERIOD: dict[str, dict[str, Any]] = {
         "units": "m",
         "cell_methods": "area: time: mean",
         "ancillary_variables": "height_change_count height_change_uncertainty",
-        "comment": "From the height that the line of height_rate has at the reference_time. It is not smoothed.",
+        "comment": "At mid-period, from the line of height_rate at the reference_time. It is not smoothed.",
     },
     "height_change_uncertainty": {
         "long_name": "one-sigma error of the change",

@@ -23,13 +23,17 @@ def fitted(values):
     return values.values[np.isfinite(values.values)]
 
 
-def truth_by_period(grid, points, change):
-    """Its mean over the heights of each cell and period, and the fit's; both less their mean in that cell."""
+def truth_by_period(grid, points, change, rate=None):
+    """The fit's change less the true one, which is moved to the middle of each period; less the cell's median."""
     edges = ((np.append(grid.time_bounds[:, 0], grid.time_bounds[-1, 1]) - START) / YEAR).astype(float)
     x, y = (np.append(np.sort(grid[name]) - 2500, grid[name].max() + 2500) for name in "xy")
     places = np.c_[points.years, points.y + CENTRE[1], points.x + CENTRE[0]]
-    total, count = (np.histogramdd(places, [edges, y, x], weights=each)[0] for each in (change(points.years), None))
-    errors = grid.height_change - (total / np.where(count, count, np.nan))[:, ::-1]
+    count, *sums = (
+        np.histogramdd(places, [edges, y, x], weights=w)[0] for w in (None, change(points.years), points.years)
+    )
+    mean, when = ((total / np.where(count, count, np.nan))[:, ::-1] for total in sums)
+    early = (edges[1:] + edges[:-1])[:, None, None] / 2 - when
+    errors = grid.height_change - mean - early * (grid.height_rate.values if rate is None else rate)
     return errors - errors.median("time")
 
 
@@ -43,9 +47,26 @@ def test_two_thirds_of_the_rates_and_changes_lie_within_their_errors(rate, error
         points = survey(lambda years: rate * years, **{"passes": 600, "width_m": 60e3, "seed": seed} | errors)
         grid = changed(points)
         of_rates += list(fitted((grid.height_rate - rate) / grid.height_rate_uncertainty))
-        of_changes += list(fitted(truth_by_period(grid, points, lambda t: rate * t) / grid.height_change_uncertainty))
+        of_changes += list(
+            fitted(truth_by_period(grid, points, lambda t: rate * t, rate) / grid.height_change_uncertainty)
+        )
     assert len(of_rates) > 150 and 0.58 < np.mean(np.abs(of_rates) < 1) < 0.78
     assert 0.6 < np.mean(np.abs(of_changes) < 1) < 0.88
+
+
+@pytest.mark.parametrize(("period", "years"), [("year", 3.15), ("quarter", 3.0)])
+def test_a_change_is_that_at_the_middle_of_its_period_whenever_the_passes_came(period, years):
+    grid = changed(survey(lambda years: -3 * years, passes=90, years=years), period=period)
+    since = (grid.time - np.datetime64(grid.reference_time.rstrip("Z"))) / YEAR
+    misses = grid.height_change + 3 * since
+    assert np.abs(fitted(misses)).max() < 0.3 and np.std(fitted(misses / grid.height_change_uncertainty)) < 1.3
+
+
+@pytest.mark.parametrize("strays", [[-9.5], [-9.5, 12, 40]])
+def test_a_few_stray_times_do_not_empty_the_map(strays):
+    points = survey()
+    grid = changed(points._replace(years=np.append(points.years[: -len(strays)], strays)))
+    assert grid.height_rate.count() == 16
 
 
 def test_direction_mode_and_backscatter_are_not_taken_for_change():
