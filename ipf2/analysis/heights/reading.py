@@ -15,12 +15,12 @@ from ipf2.analysis.points import Errors, Points, Values
 from ipf2.analysis.provenance import Provenance
 from ipf2.analysis.stream import valid_points
 from ipf2.core.errors import InputError, blaming
-from ipf2.core.heights import Heights, taken
+from ipf2.core.heights import Heights, heights_of, taken
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.track import Track
 from ipf2.formats.points.atl06 import read_atl06
 from ipf2.formats.points.header import NoPointsError
-from ipf2.formats.points.table import Block, blocks_of, columns_of
+from ipf2.formats.points.table import LABELS, STRANGE, Block, blocks_of, columns_of
 from ipf2.parallel.workers import side_by_side
 from ipf2.pipeline.job import Progress
 from ipf2.products.selection import EVERYTHING, Selection
@@ -115,24 +115,33 @@ class HeightInputs:
                 yield []
 
     def _of_tables(self, scratch: Path | None) -> Iterator[Iterable[Heights]]:
-        def parse(item: tuple[Table, Block | InputError | None]) -> Heights | None:
+        def parse(item: tuple[Table, Block | InputError | None]) -> tuple[Heights, set[str]]:
+            """Also the columns that have words which mean nothing here."""
             table, block = item
             if isinstance(block, InputError):
                 raise block
+            if block is None:
+                return heights_of(0), set()
             with blaming(table.source):
-                return block and self._selected(rows.of_table(columns_of(block)))
+                columns = columns_of(block)
+            strange = {name for name in LABELS if STRANGE in columns.get(name, ())}
+            return self._selected(rows.of_table(columns)), strange
 
         size = sum(table.source.path.stat().st_size for table in self._tables if table.source.path.is_file())
         tasks = side_by_side(parse, self._blocks(), size // _BYTES_FOR_A_WORKER, lambda item: item[0].source)
         for table, parts in groupby(tasks, lambda pair: pair[0][0]):
             with spooling(scratch) as spool:
+                tickets, strange = list[int](), set[str]()
                 try:
-                    tickets = [
-                        spool.put(part) for _, task in parts if (part := task.result()) is not None and len(part)
-                    ]
+                    for part, names in (task.result() for _, task in parts):
+                        tickets += [spool.put(part)] if len(part) else []
+                        strange |= names
                 except InputError as error:
                     self.fail(error)
                     tickets = []
+                for name in sorted(strange):
+                    text = "%s: its %s has words other than %s; they all count as unknown, and are not told apart"
+                    log.warning(text, table.source, name, ", ".join(filter(str.isidentifier, LABELS[name])))
                 self.others += [table.source.name] * bool(tickets)
                 yield map(spool.get, tickets)
 

@@ -20,9 +20,7 @@ _MOST_BEND_M = 20.0
 
 
 def of_track(track: Track) -> Heights:
-    at_sea = np.where(np.isin(track.surface_class, _WATER), Ground.SEA, Ground.SEA_ICE)
-    surfaces = [track.surface == each for each in (Surface.OCEAN, Surface.LAKE, Surface.ICE)]
-    ground = np.select(surfaces, [at_sea, Ground.LAKE, Ground.LAND_ICE], Ground.LAND)
+    ground = _ground(track.surface, track.surface_class)
     sensor = Sensor.SWATH if isinstance(track, Swath) else track.mode
 
     # ESA's shorter L2 has no anomaly, and the `iodd` record no mean sea surface. A geoid in its place is of no use.
@@ -56,9 +54,8 @@ def of_table(columns: Columns) -> Heights:
     time, latitude, longitude, height = (used[quantity] for quantity in ("time", "latitude", "longitude", "height"))
     kind, error, ascending = (used.get(quantity, blank) for quantity in ("surface_class", "error", "ascending"))
 
-    classes = [np.isin(kind, _WATER), kind == SurfaceClass.FLOE, np.isin(kind, _ICE)]
-    ground = np.select(classes, [Ground.SEA, Ground.SEA_ICE, Ground.LAND_ICE], Ground.UNKNOWN)
-    sensor = np.where(np.isfinite(used.get("bin", blank)), Sensor.SWATH, np.nan_to_num(used.get("mode", blank)))
+    ground = _ground(used.get("surface_type", blank), kind)
+    sensor = np.where(np.isfinite(used.get("bin", blank)), Sensor.SWATH, np.fmax(used.get("mode", blank), 0))
 
     direction = 2 * ascending - 1
     if np.isnan(direction).any():
@@ -85,6 +82,21 @@ def of_table(columns: Columns) -> Heights:
         ground=ground,
         is_on_line=is_on_line,
     )
+
+
+def _ground(surface: np.ndarray, kind: np.ndarray) -> Ints:
+    """By the surface type or, where a table gives none, by the class."""
+    is_water = np.isin(kind, _WATER)
+    rules = (
+        (surface == Surface.OCEAN, np.where(is_water, Ground.SEA, Ground.SEA_ICE)),
+        (surface == Surface.LAKE, Ground.LAKE),
+        (surface == Surface.ICE, Ground.LAND_ICE),
+        (surface >= 0, Ground.LAND),
+        (is_water, Ground.SEA),
+        (kind == SurfaceClass.FLOE, Ground.SEA_ICE),
+        (np.isin(kind, _ICE), Ground.LAND_ICE),
+    )
+    return np.select([holds for holds, _ in rules], [ground for _, ground in rules], Ground.UNKNOWN)
 
 
 def directions(time: Floats, latitude: Floats) -> Ints:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ipf2.core.flags import Ambiguity, Freeboard, Invalid, Mode, Model, SurfaceClass, has
+from ipf2.core.flags import Ambiguity, Freeboard, Invalid, Mode, Model, Surface, SurfaceClass, has
 from ipf2.core.swath import Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
@@ -67,7 +67,7 @@ def _times(track: Track) -> _Table:
 
 def _of_swath(swath: Swath) -> _Table:
     counts = {"record": _cells(swath.record.astype(float), 0), "bin": _cells(swath.bin.astype(float), 0)}
-    return counts | _numbers(swath, _OF_A_SWATH) | _verdicts(swath, ["height"])
+    return counts | _numbers(swath, _OF_A_SWATH) | _verdicts(swath, ["height"]) | _surface(swath)
 
 
 def _of_track(track: Track) -> _Table:
@@ -85,7 +85,12 @@ def _of_track(track: Track) -> _Table:
         "multi_year_share": _cells(track.multi_year_share, 3),
         "lake_level_m": _cells(track.lake_level, 3),
         "snow_is_stand_in": _cells(is_stand_in, 0),
+        **_surface(track),
     }
+
+
+def _surface(track: Track) -> _Table:
+    return {"surface_type": _names(track.surface, {int(each): each.name.lower() for each in Surface})}
 
 
 def _numbers(track: Track, listed: Iterable[tuple[str, str, int]]) -> _Table:

@@ -15,7 +15,7 @@ from ipf2.core.time import EPOCH, from_utc_seconds, parse_time, tai_seconds
 
 Cells = NDArray[Any]  # text, as bytes or as objects; or numbers that are parsed already
 
-_BLANKS = ("", "nan", "-nan", "nat", "na", "n/a", "null", "none")
+_BLANKS = ("", "nan", "-nan", "nat", "na", "n/a", "#n/a", "null", "none")
 _YEARS = (1970, 2100)
 _TIME_ADVICE = "is not a time; write it as 2020-09-30T23:56:00Z, or as a decimal year"
 _EPOCH_ADVICE = "is a number with no epoch; if it is seconds since 1970, name the column unix_time"

@@ -19,7 +19,7 @@ _NAMES = {
     "year": "decimal_year dec_year decyear year_decimal t_year time_year time_yr | year",
     "latitude": "latitude | lat | lat_poca poca_lat",
     "longitude": "longitude | lon long lng | lon_poca poca_lon",
-    "height": "height | ellipsoidal_height ellipsoid_height height_ellipsoid h_ell h_li "
+    "height": "ellipsoidal_height ellipsoid_height height_ellipsoid h_ell h_li | height "
     "| elevation elev surface_height surface_elevation hgt | h z | altitude alt",
     "error": "height_uncertainty | height_error height_sigma h_li_sigma | uncertainty",
     "sigma0": "sigma0 | sigma_0 sig0 backscatter",
@@ -27,12 +27,15 @@ _NAMES = {
     "valid": "height_valid | valid is_valid",
     "mode": "mode",
     "surface_class": "surface_class",
+    "surface_type": "surface_type",
     "anomaly": "anomaly",
     "nadir_latitude": "nadir_latitude",
     "bin": "bin",
 }
 TIMES = ("time", "date", "tai_s", "unix_s", "atlas_s", "year")  # the first that a table has is used
 _OURS = {"time": "time_utc", "latitude": "latitude_deg", "longitude": "longitude_deg", "height": "height_m"}
+_WANTED = {"time": "in ISO 8601", "latitude": "in degrees north", "longitude": "in degrees east"}
+_WANTED |= {"height": "in metres above WGS84"}
 _METRES = ("m", "metre", "metres", "meter", "meters")
 _UNITS = {*_METRES, "deg", "degree", "degrees", "dd", "north", "east", "n", "e", "db", "s", "utc", "in", "wgs84"}
 
@@ -126,8 +129,12 @@ def _places(candidates: dict[str, list[int]], headings: list[str]) -> dict[str, 
 
 def _without(quantity: str, headings: list[str]) -> str:
     ours, listed = _OURS[quantity], ", ".join(headings)
-    near = suggestion(ours, headings) or suggestion(quantity, headings)
-    advice = near.replace("did you mean", "is it") if near else ""
+    taken = {place for places in _candidates(headings).values() for place in places}
+    free = [heading for place, heading in enumerate(headings) if place not in taken]
+    if alike := [heading for heading in free if _plain(heading).split("_")[0] in _NAMES[quantity].split()]:
+        advice = f"; if {alike[0]} is it, give it {_WANTED[quantity]} and name it {ours}"
+    else:
+        advice = (suggestion(ours, free) or suggestion(quantity, free)).replace("did you mean", "is it")
     return f"it has no column for the {quantity}, such as {ours}, among {listed[:200] or 'none'}{advice}"
 
 

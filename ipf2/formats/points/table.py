@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.core.flags import Surface, SurfaceClass
+from ipf2.core.heights import Sensor
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import LATEST, parse_time, tai_seconds
 from ipf2.formats.points.atl06 import ATLAS_EPOCH
@@ -18,9 +20,14 @@ from ipf2.storage.streams import text_blocks
 _YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0, "t": 1, "f": 0, "y": 1, "n": 0}
 _DIRECTIONS = _YES_OR_NO | {"-1": 0, "a": 1, "d": 0, "asc": 1, "desc": 0, "ascending": 1, "descending": 0}
 _MODES = {"lrm": 1, "sar": 2, "sarin": 3, "sin": 3, "1": 1, "2": 2, "3": 3}
-_CLASSES = {"lrm_ocean": 2, "lrm_land_ice": 3, "sarin_valid": 102, "sar_ocean": 202, "floe": 203, "lead": 204}
-_WORDS = {"valid": (_YES_OR_NO, None), "ascending": (_DIRECTIONS, None), "mode": (_MODES, 0)}
-_WORDS |= {"surface_class": (_CLASSES, 0)}
+LABELS: dict[str, dict[str, int]] = {  # any other word in these columns becomes `STRANGE`
+    "mode": _MODES | {"swath": Sensor.SWATH, "atl06": Sensor.ATL06},
+    "surface_class": {each.name.lower(): each for each in SurfaceClass},
+    "surface_type": {each.name.lower(): each for each in Surface},
+}
+STRANGE = -1
+_WORDS: dict[str, tuple[dict[str, int], int | None]] = {"valid": (_YES_OR_NO, None), "ascending": (_DIRECTIONS, None)}
+_WORDS |= {quantity: (words, STRANGE) for quantity, words in LABELS.items()}
 _TEXTS = ("time", "date", *_WORDS)
 _LONGEST_TEXT = 40
 _EARLIEST, _UNIX_S_AT_2000 = parse_time("1972-01-01T00:00:00"), 946_684_800
@@ -96,6 +103,10 @@ def _split_by_line(block: Block) -> tuple[list[int], dict[str, Cells]]:
     least = max(place for place, heading in enumerate(headings) if heading) + 1
     for number, line in enumerate(block.text.split("\n"), block.first_line):
         cells = cells_of(line, separator)
+        if line.startswith("#") and 0 not in places.values() and _is_a_row(cells, block.layout):
+            raise ValueError(
+                f"line {number} starts with #, and may be a row or a comment; quote its first cell, or delete it"
+            )
         if not any(cells) or line.startswith("#") or cells == headings:  # tables may have been joined with `cat`
             continue
         if len(cells) < least or any(cells[len(headings) :]):
@@ -103,6 +114,10 @@ def _split_by_line(block: Block) -> tuple[list[int], dict[str, Cells]]:
         lines.append(number)
         rows.append(cells)
     return lines, {quantity: np.array([row[place] for row in rows], object) for quantity, place in places.items()}
+
+
+def _is_a_row(cells: list[str], layout: Layout) -> bool:
+    return len(cells) == len(layout.headings) and cells[layout.places["latitude"]][-1:].isdigit()
 
 
 def _meanings(cells: dict[str, Cells], has_decimal_comma: bool) -> Columns:

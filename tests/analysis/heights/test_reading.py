@@ -6,7 +6,7 @@ import pytest
 
 import ipf2
 from ipf2.analysis.heights.reading import HeightInputs
-from ipf2.core.flags import Mode
+from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.heights import HEIGHT, Ground, Sensor
 from ipf2.products.selection import EVERYTHING, selection_of
 from scripts.studies.surveys import saved, survey
@@ -28,6 +28,24 @@ def test_a_product_and_its_table_give_the_same_heights(mode):
     assert set(stored["ground"]) == ({Ground.SEA} if mode == Mode.LRM else {Ground.SEA, Ground.SEA_ICE})
     for name in ("time", "latitude", "height", "error", "direction", "sensor", "ground", "is_on_line"):
         np.testing.assert_allclose(listed[name], stored[name], rtol=0, atol=1.1e-3, err_msg=name)
+
+
+def test_a_table_keeps_the_surface_where_the_class_does_not_tell_it():
+    track = ipf2.process(l1b.echoes(Mode.SAR)).select(slice(4))
+    track = track.replace(
+        surface=np.arange(4), surface_class=np.full(4, SurfaceClass.SAR_UNDEFINED), height_valid=np.ones(4, bool)
+    )
+    found, _ = read(ipf2.write(track, "a.csv"))
+    assert list(found["ground"]) == [Ground.SEA_ICE, Ground.LAKE, Ground.LAND_ICE, Ground.LAND]
+
+
+@pytest.mark.parametrize(("heading", "word"), [("mode", "Envisat"), ("surface_class", "glacier")])
+def test_a_word_that_is_not_known_is_told_of_once(heading, word, monkeypatch, caplog):
+    monkeypatch.setattr("ipf2.storage.streams._BLOCK_CHARACTERS", 2000)
+    points = survey(passes=6)
+    found, failures = read(saved(points.columns() | {heading: np.where(points.number > 2, word, "")}))
+    assert not (failures or found["sensor"].any() or found["ground"].any())
+    assert caplog.text.count(f"points.csv: its {heading} has words other than lrm") == 1
 
 
 @pytest.mark.parametrize("scatter_m", [0, 1000])
