@@ -28,7 +28,14 @@ class _WithManyReferences(click.Command):
             elif is_reference and spread[-1] != "--against":
                 spread.append("--against")
             spread.append(word)
-        return super().parse_args(ctx, spread)
+        try:
+            return super().parse_args(ctx, spread)
+        except click.MissingParameter:
+            if is_reference:
+                raise click.UsageError(
+                    "give the inputs before --against, which takes all paths after it", ctx
+                ) from None
+            raise
 
 
 @click.command(cls=_WithManyReferences)
@@ -42,7 +49,7 @@ class _WithManyReferences(click.Command):
     multiple=True,
     help="Compare with ATL06, tables or other products. Give it after the inputs.",
 )
-@click.option("--tide-free", is_flag=True, help="The reference is tide-free, as ATL06 and GNSS are: convert it.")
+@click.option("--tide-free", is_flag=True, help="Bring ATL06, and a reference of GNSS, to CryoSat's tide system.")
 @click.option(
     "--max-days",
     type=_ABOVE_ZERO,

@@ -15,6 +15,7 @@ from ipf2.core.heights import Ground, Heights, taken
 from ipf2.core.table import Bools, Floats, Ints
 
 _AT_ONCE = 2**13  # a dense reference has thousands of points near each
+_WEIGHT_OF_TIME = 0.5  # the longest time between a pair counts as this share of the greatest distance
 _LONGEST_STEP_S = 60.0
 _ONE_CROSSING_S = 60.0  # two passes may lie side by side for so long
 
@@ -26,7 +27,10 @@ def pairs_in(heights: Heights, is_own: Bools, rules: Rules) -> Pairs:
         is_reference = heights["is_reference"]
         ones, others = np.flatnonzero(is_own & ~is_reference), np.flatnonzero(is_reference)
         for one, other, distance in _near(heights, places, ones, others, rules.settings.reference_m, rules):
-            order = np.lexsort((other, distance, one))
+            # Time counts too, or a station that stays in one place would be met on any day.
+            apart_s = heights["time"][one] - heights["time"][other]
+            far = np.hypot(distance / rules.settings.reference_m, _WEIGHT_OF_TIME * apart_s / rules.longest_s)
+            order = np.lexsort((other, far, one))
             best = order[np.diff(one[order], prepend=-1) != 0]
             found.append(pairs_of(taken(heights, one[best]), taken(heights, other[best]), distance[best]))
         return np.concatenate(found)

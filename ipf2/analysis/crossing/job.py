@@ -20,10 +20,11 @@ from ipf2.analysis.heights.reading import HeightInputs, Steps, step_of
 from ipf2.analysis.heights.tiles import Tiles
 from ipf2.analysis.result_tables import Columns, check_target
 from ipf2.auxiliary.formats.constants import Grids
-from ipf2.core.errors import ConfigError, InputError, OutputError, blaming
+from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.core.height_frame import above_tide_free
 from ipf2.core.heights import HEIGHT, Ground, Sensor
 from ipf2.core.stopping import raise_if_stopped
+from ipf2.core.table import Bools
 from ipf2.parallel.workers import side_by_side
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
@@ -105,7 +106,7 @@ def crossovers(
     against
         The reference, of the same kinds as the inputs. Each height is then paired with the nearest of its points.
     tide_free
-        Whether the reference is tide-free, as ATL06 and GNSS are. It is then brought to CryoSat's mean-tide system.
+        Whether to bring ATL06, and a reference's tables of GNSS, from the tide-free system to CryoSat's mean-tide one.
     aux
         `{"dem": path}`, to take out the slope between the two points of a pair. It replaces any DEM in the products.
     region, start, stop
@@ -133,8 +134,6 @@ def crossovers(
     >>> print(f"{found.precision:.1f} m")
     0.1 m
     """
-    if tide_free and against is None:
-        raise ConfigError("tide_free", "it describes a reference, and none is given")
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
     rules, target = Rules(chosen.crossovers, against is not None), None if output is None else Path(output)
     sides = {"inputs": HeightInputs(inputs, selection, chosen)}
@@ -150,8 +149,9 @@ def crossovers(
         for name, side in sides.items():
             for heights in with_dem_heights(side.heights(scratch, step_of(progress, name)), dems, side.fail):
                 heights["is_reference"] = name == "references"
-                if tide_free and name == "references":
-                    heights["height"] += above_tide_free(heights["latitude"])
+                if tide_free:
+                    is_moved = _is_tide_free(heights["sensor"], name == "references")
+                    heights["height"] += is_moved * above_tide_free(heights["latitude"])
                 tiles.add(keys_of(heights, rules), heights)
                 census.add(heights)
             if not side.count:
@@ -162,7 +162,7 @@ def crossovers(
         if part:
             write_pairs(part, pairs)
 
-    _warn(pairs, sides["inputs"], tide_free)
+    _warn(pairs, sides["inputs"], rules.has_reference, tide_free)
     wild, limit = len(found) - len(pairs), rules.settings.max_difference_m
     why_none = "" if len(pairs) else f"all {wild} pairs differ by over {limit:g} m" if wild else census.why_no_pairs()
     failures = [error for side in sides.values() for error in side.failures]
@@ -186,14 +186,26 @@ def _search(tiles: Tiles, rules: Rules, progress: Progress | None) -> Pairs:
     return np.asarray(pairs[np.lexsort((pairs["latitude"], pairs["other_time"], pairs["time"]))])
 
 
-def _warn(pairs: Pairs, inputs: HeightInputs, tide_free: bool) -> None:
+def _warn(pairs: Pairs, inputs: HeightInputs, has_reference: bool, tide_free: bool) -> None:
     quantities = {_GRIDDED_AS.get(ground, "height_less_dem") for ground in np.unique(pairs["ground"]).tolist()}
     for discord in sorted(set(filter(None, map(inputs.discord, quantities)))):
         log.warning("the inputs were not made alike, which adds to their differences: %s", discord)
 
-    with_laser = pairs[(pairs["other_sensor"] == Sensor.ATL06) & (pairs["sensor"] != Sensor.ATL06)]
-    if len(with_laser) and not tide_free:
+    is_unaided = np.isnan(pairs["model_step"]) & (pairs["ground"] <= Ground.LAND) & (pairs["distance"] > 1)
+    if len(apart_m := pairs["distance"][is_unaided]):
         text = (
-            "ATL06 is tide-free and CryoSat is mean-tide, which accounts for %+.3f m here; --tide-free takes that out"
+            "%d of the %d pairs keep the slope between their points, which are about %.0f m apart; give --aux dem=PATH"
         )
-        log.warning(text, np.median(above_tide_free(with_laser["latitude"])))
+        log.warning(text, len(apart_m), len(pairs), np.median(apart_m))
+
+    sides = _is_tide_free(pairs["sensor"], False), _is_tide_free(pairs["other_sensor"], has_reference)
+    is_mixed = (sides[0] != sides[1]) & ((pairs["sensor"] == Sensor.ATL06) | (pairs["other_sensor"] == Sensor.ATL06))
+    if is_mixed.any() and not tide_free:
+        shift_m = np.median((np.where(sides[0], -1, 1) * above_tide_free(pairs["latitude"]))[is_mixed])
+        text = "ATL06 is tide-free and CryoSat is mean-tide, which accounts for %+.3f m here"
+        log.warning(text + "; --tide-free takes that out", shift_m)
+
+
+def _is_tide_free(sensor: np.ndarray, is_reference: bool) -> Bools:
+    """ATL06, and a table without modes that is the reference. Any other table is taken for CryoSat's."""
+    return np.asarray((sensor == Sensor.ATL06) | (is_reference & (sensor == Sensor.UNKNOWN)))

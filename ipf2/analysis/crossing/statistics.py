@@ -10,11 +10,8 @@ from ipf2.core.table import Floats
 
 _FEWEST = 10  # pairs for a verdict on the stated errors
 _FITTING_RATIO = 1.25  # to which the ratio's own error is added
-_SIGMAS_PER_MAD, _ERROR_OF_A_MEDIAN, _ERROR_OF_A_SPREAD = (
-    1.4826,
-    1.253,
-    1.166,
-)  # the last two over √n, for normal errors
+_SIGMAS_PER_MAD = 1.4826
+_ERROR_OF_A_MEDIAN, _ERROR_OF_A_SPREAD = 1.253, 1.166  # in sigmas over √n, for normal errors
 
 
 class Agreement(NamedTuple):

@@ -128,6 +128,28 @@ def test_against_a_real_atl06(cli):
     assert found.median == pytest.approx(-0.5 + 0.108, abs=0.002)
 
 
+@pytest.mark.parametrize(("mode", "shift"), [("SARin", 1), ("ATL06", 0), ("", 0)])
+def test_the_laser_is_converted_on_either_side_and_cryosat_on_neither(mode, shift, caplog):
+    """At a pole, a mean-tide height is 0.1206 m below a tide-free one. A reference with no mode is GNSS."""
+    for name, word in (("laser.csv", "ATL06"), ("other.csv", mode)):
+        Path(name).write_text(f"time,lat,lon,h,mode\n2020-01-01,89.99,0,10,{word}\n")
+    (found,) = ipf2.crossovers("laser.csv", against="other.csv", tide_free=True).agreements
+    assert found.median == pytest.approx(-0.1206 * shift, abs=1e-3) and "tide-free" not in caplog.text
+
+    ipf2.crossovers("laser.csv", against="other.csv")
+    assert ("+0.121 m here" in caplog.text) == bool(shift)
+
+
+@pytest.mark.parametrize("jitter_deg", [0, 1e-7])
+def test_a_station_that_stays_in_one_place_is_met_at_the_nearest_time(jitter_deg, caplog):
+    days = np.arange(50)
+    latitude = 70.0001 + jitter_deg * np.cos(days)
+    saved({"time": np.datetime64("2020-01-01") + days, "lat": latitude, "lon": 0 * days, "h": -0.01 * days}, "gnss.csv")
+    Path("in.csv").write_text("time,lat,lon,h\n2020-01-26,70,0,-0.25\n")
+    assert ipf2.crossovers("in.csv", against="gnss.csv").agreements[0].median == pytest.approx(0, abs=0.015)  # a day
+    assert "1 of the 1 pairs" in caplog.text and "11 m apart" in caplog.text and "--aux dem" in caplog.text
+
+
 def test_every_path_after_against_is_a_reference_and_the_nearest_in_time_and_reach_counts(cli):
     Path("in.csv").write_text("time,lat,lon,h\n2020-01-01,70,0,10\n2020-01-01,71,0,10\n2020-01-01,72,0,10\n")
     Path("a.csv").write_text("time,lat,lon,h\n2020-01-02,70.00015,0,1\n2020-03-01,70,0,2\n2020-01-01,71.0002,0,3\n")
@@ -135,6 +157,8 @@ def test_every_path_after_against_is_a_reference_and_the_nearest_in_time_and_rea
     ran = cli("crossovers", "in.csv", "--against", "a.csv", "b.csv", "-o", "pairs.csv")
     assert [row["difference_m"] for row in csv.DictReader(Path("pairs.csv").read_text().splitlines())] == ["0.7500"]
     assert ran.code == 0 and "left out: 1" in ran.out
+
+    assert "before --against" in cli("crossovers", "--against", "a.csv", "in.csv").err
 
     ran = cli("crossovers", "in.csv", "-o", "a.csv")
     assert ran.code == 1 and "not overwritten" in ran.err
