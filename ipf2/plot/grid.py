@@ -23,6 +23,7 @@ from ipf2.plot.views import View, view_of
 _SIGNED = ("sea_level_anomaly", "height_less_dem", "height_rate", "height_change", "ascending_offset")
 _STATUS = "fit_status"
 _FINE_CELL_M = 10e3  # finer cells get a close view if they lie together
+_RED_IF_FALLING = ("height_rate", "height_change")  # as is usual for ice
 _FAR_FROM_ZERO = ("lake_level",)
 _COLOURS = "viridis"
 _PIXELS = 800  # each way
@@ -47,15 +48,11 @@ def plot_grid(path: Path, variable: str | None = None, month: str | None = None)
         if variable is not None and variable not in fields:
             endings = [name.removeprefix(quantities[0]) for name in fields if name.startswith(f"{quantities[0]}_")]
             of_the_fit = [name for name in fields if not name.startswith(tuple(quantities))]
-            choices = ", ".join(quantities + of_the_fit) + f", or add {' or '.join(endings)} to a quantity" * bool(
-                endings
-            )
+            choices = ", ".join(quantities + of_the_fit)
+            choices += f", or add {' or '.join(endings)} to a quantity" if endings else ""
             raise ConfigError(path, f"it has no variable {variable}; choose from {choices}")
-        names = (
-            [variable]
-            if variable
-            else quantities + [name for name in ("height_rate_uncertainty", _STATUS) if name in fields]
-        )
+        usual = quantities + [name for name in ("height_rate_uncertainty", _STATUS) if name in fields]
+        names = [variable] if variable else usual
         grids = max((fields[name].steps for name in names), key=len)
         periods = [_period_name(grid) for grid in grids]
         steps = [step for step, grid in enumerate(grids) if month is None or _holds(grid, month)]
@@ -89,11 +86,12 @@ def _period_name(grid: Grid) -> str:
 
 
 def _holds(grid: Grid, month: str) -> bool:
-    """Whether its period reaches into this month."""
+    """Whether its period reaches into this month, or year."""
     if grid.when.period is None or month == _period_name(grid):
         return month == _period_name(grid)
     start, stop = grid.when.period
-    return len(month) == len("2016-03") and iso(start + 1)[:7] <= month <= iso(stop - 1)[:7]
+    size = len(month)
+    return size in (len("2016"), len("2016-03")) and iso(start + 1)[:size] <= month <= iso(stop - 1)[:size]
 
 
 def _layer(name: str, field: Field, step: int) -> _Layer:
@@ -122,10 +120,8 @@ def _map(figure: Figure, axes: Axes, layer: _Layer, view: View) -> None:
     )
     is_under, is_over = layer.values.min() < low, layer.values.max() > high
     ends: Any = "both" if is_under and is_over else "min" if is_under else "max" if is_over else "neither"
-    name, unit = (
-        layer.field.long_name,
-        "" if layer.field.unit in ("", "1") else f" ({layer.field.unit.replace(' year-1', '/yr')})",
-    )
+    name, unit = layer.field.long_name, layer.field.unit.replace(" year-1", "/yr")
+    unit = "" if unit in ("", "1") else f" ({unit})"
     bar = figure.colorbar(image, location="bottom", extend=ends, shrink=0.8, aspect=30, pad=0.02)
     bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=layer.name.endswith("_count"))
     bar.ax.ticklabel_format(useOffset=False)
@@ -138,9 +134,8 @@ def _map(figure: Figure, axes: Axes, layer: _Layer, view: View) -> None:
     bar.set_label(f"{name[0].upper()}{name[1:]}{unit}", parse_math=False)
     size = f"{abs(layer.grid.y.step):g}°" if layer.grid.projection.is_geographic else f"{layer.grid.cell_m / 1e3:g} km"
     joined = f", averaged {block} × {block}" if block > 1 else ""
-    joined += ", all periods" * (
-        len(layer.field.steps) == 1 and layer.name.startswith(("height_rate", "fit_", "ascending"))
-    )
+    if layer.name.startswith(("height_rate", "fit_", "ascending")):
+        joined += ", all periods"
     axes.set_title(f"{view.title}\n{len(layer.values)} cells of {size}{joined}", fontsize=10)
 
 
@@ -151,7 +146,7 @@ def _scale(layer: _Layer) -> tuple[float, float, Colormap | str]:
     low, high = np.percentile(layer.values, [2, 98])
     if layer.name in _SIGNED:
         reach = max(abs(low), abs(high), 0.01)
-        return -reach, reach, SIGNED_COLOURS
+        return -reach, reach, SIGNED_COLOURS.reversed() if layer.name in _RED_IF_FALLING else SIGNED_COLOURS
     low = low if layer.name in _FAR_FROM_ZERO else min(low, 0)
     return low, max(high, low + 0.01), _COLOURS
 

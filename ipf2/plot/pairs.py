@@ -52,14 +52,8 @@ def _map(axes: Axes, pairs: Columns, reach: float) -> None:
 
 def _histogram(axes: Axes, pairs: Columns, low: float, high: float) -> None:
     difference: Floats = pairs["difference_m"]
-    kinds = np.array(
-        list(
-            map(
-                "{}, {} - {}".format,
-                *(pairs.get(name, [""] * len(difference)) for name in ("surface", "mode", "other_mode")),
-            )
-        )
-    )
+    words = (pairs.get(name, [""] * len(difference)) for name in ("surface", "mode", "other_mode"))
+    kinds = np.array(list(map("{}, {} - {}".format, *words)))
     edges = np.linspace(low, high, int(np.clip(2 * np.sqrt(len(difference)), 12, 80)))
 
     for kind in np.unique(kinds):

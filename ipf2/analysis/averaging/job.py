@@ -23,6 +23,8 @@ from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
 
+_LEAST_COVERAGE = 0.5
+
 
 @dataclass
 class Series:
@@ -111,15 +113,12 @@ def series(
             if progress:
                 progress(step, len(steps))
 
-    _tell_of_gaps(
-        source,
-        quantities,
-        [name for name, share in zip(regions, shares, strict=True) if not len(share.cells)],
-        len(regions),
-    )
+    empty = [name for name, share in zip(regions, shares, strict=True) if not len(share.cells)]
+    _tell_of_gaps(source, quantities, empty, len(regions))
     by_region = {name: np.array([row[name] for row in rows]).reshape(len(steps), -1).T.ravel() for name in rows[0]}
     dates = {name: np.tile(days, len(regions)) for name, days in _dates(steps).items()}
     columns = {"time": dates.pop("time"), "region": np.repeat(list(regions), len(steps))} | dates | by_region
+    _tell_of_thin_coverage(columns)
     if target:
         with staged(target) as (part,):
             write_table(part, [columns], {name: 6 for name in columns if "km" in name or name.endswith("coverage")})
@@ -172,3 +171,10 @@ def _tell_of_gaps(source: Path, quantities: list[str], empty: list[str], regions
         log.warning(
             "%s: it has no concentration, so there is no sea-ice volume; process the L1b with --aux sic=PATH", source
         )
+
+
+def _tell_of_thin_coverage(columns: Columns) -> None:
+    coverage = columns.get("height_rate_coverage", np.zeros(len(columns["region"])))
+    if thin := dict.fromkeys(columns["region"][(coverage > 0) & (coverage < _LEAST_COVERAGE)].tolist()):
+        text = "under half of these regions has data. Their volumes take the rest to be alike, and their errors"
+        log.warning("%s do not cover that: %s", text, ", ".join(thin))

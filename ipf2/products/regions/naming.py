@@ -8,7 +8,7 @@ def names_of(features: list[dict[str, Any]], file_name: str) -> list[str]:
     """From their properties: one that is called a name, or else one that tells all apart; or else numbers."""
     keys = dict.fromkeys(key for properties in features for key in properties)
     values = {key: [_text(properties.get(key)) for properties in features] for key in keys}
-    labels = [key for key in keys if all(isinstance(each.get(key), str | int) for each in features)]
+    labels = [key for key in keys if _is_id(key) or all(isinstance(each.get(key), str | int) for each in features)]
 
     named = sorted((key for key in keys if "name" in key.lower() and any(values[key])), key=len)
     distinct = [key for key in labels if len(set(values[key]) - {""}) == len(features)]
@@ -21,6 +21,10 @@ def names_of(features: list[dict[str, Any]], file_name: str) -> list[str]:
     return [
         name if name and counts[name] == 1 else f"{name} #{number}".strip() for number, name in enumerate(chosen, 1)
     ]
+
+
+def _is_id(key: str) -> bool:
+    return key.lower().rpartition("_")[2] == "id"
 
 
 def _text(value: Any) -> str:

@@ -59,6 +59,14 @@ def test_each_polygon_gets_its_rows_with_its_share_of_the_cells_that_it_cuts(cli
         assert late["volume_change_km3"] == pytest.approx(late["height_change"] * late["area_km2"] / 1000, abs=1e-4)
 
 
+def test_a_volume_from_a_small_part_of_its_region_is_warned_of_and_ids_name_regions(caplog):
+    ipf2.change(saved(survey().columns()), "rates.nc", crs=3031, period="year")
+    shapes, fields = shapely.to_wkb([square(-9, 9), square(0, 90)]), [np.array([360.5, 1800.5]), np.array([1.1, 1.2])]
+    pyogrio.raw.write("b.gpkg", shapes, fields, ["area", "basin_id"], geometry_type="Polygon", crs="EPSG:3031")
+    assert list(ipf2.series("rates.nc", region="b.gpkg").columns["region"]) == ["1.1"] * 3 + ["1.2"] * 3
+    assert caplog.text.rstrip().endswith("do not cover that: 1.2")
+
+
 def test_cells_of_latitude_and_longitude_count_by_their_area_across_the_date_line():
     product(
         latitude=np.array([61.0, 61, 81, 81]),
