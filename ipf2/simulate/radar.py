@@ -3,7 +3,7 @@
 Axes are local to the nadir: ahead, to the right, and up. Lengths are in metres, angles in radians.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -123,25 +123,26 @@ def mean_echo(mode: Mode, view: View, height: Callable[[Floats, Floats], Floats]
     return MeanEcho(power, cross, float(scatterer.noise_share * power.mean(axis=0).max()))
 
 
-def speckled(mode: Mode, mean: MeanEcho, random: np.random.Generator) -> tuple[Floats, NDArray[np.complex128] | None]:
-    """One draw of the echo's bins in watts and, in SARin, of the complex coherence between the antennas."""
-    radar, power, noise = RADARS[mode], mean.power, mean.noise
+def speckled(
+    mode: Mode, mean: MeanEcho, random: np.random.Generator
+) -> Iterator[tuple[Floats, NDArray[np.complex128] | None]]:
+    """Endless draws of the echo's bins in watts and, in SARin, of the complex coherence between the antennas."""
+    radar, power = RADARS[mode], mean.power + mean.noise
+    shared = np.conj(mean.cross) / power if mode == Mode.SARIN else np.zeros(1)
+    whole, own = (np.sqrt(variance / 2).astype(np.float32) for variance in (power, power * (1 - np.abs(shared) ** 2)))
 
-    def gaussian(variance: Floats) -> NDArray[np.complex64]:
-        draws = random.standard_normal((*power.shape, 2), np.float32).view(np.complex64)[..., 0]
-        return np.asarray(draws * np.sqrt(variance / 2).astype(np.float32))
+    def gaussian(sigma: NDArray[np.float32]) -> NDArray[np.complex64]:
+        return np.asarray(random.standard_normal((*power.shape, 2), np.float32).view(np.complex64)[..., 0] * sigma)
 
-    first = gaussian(power + noise)
-    one = _compress(first, radar)
-    watts = (np.abs(one) ** 2).sum(axis=0, dtype=float)
-    if mode != Mode.SARIN:
-        return watts / radar.looks, None
-    shared = np.conj(mean.cross) / (power + noise)
-    two = _compress(
-        (shared * first).astype(np.complex64) + gaussian((power + noise) * (1 - np.abs(shared) ** 2)), radar
-    )
-    other = (np.abs(two) ** 2).sum(axis=0, dtype=float)
-    return (watts + other) / (2 * radar.looks), (one * np.conj(two)).sum(axis=0) / np.sqrt(watts * other)
+    while True:
+        one = _compress(first := gaussian(whole), radar)
+        watts = (np.abs(one) ** 2).sum(axis=0, dtype=float)
+        if mode == Mode.SARIN:
+            two = _compress((shared * first).astype(np.complex64) + gaussian(own), radar)
+            other = (np.abs(two) ** 2).sum(axis=0, dtype=float)
+            yield (watts + other) / (2 * radar.looks), (one * np.conj(two)).sum(axis=0) / np.sqrt(watts * other)
+        else:
+            yield watts / radar.looks, None
 
 
 def _facets(mode: Mode, reach: float) -> tuple[Floats, Floats, Floats]:

@@ -204,8 +204,9 @@ def _echoes(
             if not strength.any():  # on steep ground, no facet may lie in the window
                 continue
             stack_std[rows] = np.sqrt(np.average((beams - np.average(beams, weights=strength)) ** 2, weights=strength))
+            draws = speckled(mode, mean, random)
             for draw in range(min(segment.draws, len(rows))):
-                watts[rows[draw :: segment.draws]], between = speckled(mode, mean, random)
+                watts[rows[draw :: segment.draws]], between = next(draws)
                 if between is not None:
                     coherence[rows[draw :: segment.draws]] = between
     scale = watts.max(axis=1).astype(float) / FULL_SCALE_COUNTS
