@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.table import Floats
-from ipf2.core.time import EPOCH, MONTHS, from_utc_seconds, iso, utc_datetimes, utc_months
+from ipf2.core.time import DAY_S, EPOCH, MONTHS, from_utc_seconds, iso, utc_datetimes, utc_months
 
 Period = tuple[float, float]  # in TAI seconds
-DAY_S = 86_400.0
 YEAR_S = 366 * DAY_S + 2  # at most
 _LEAP_YEAR = 2000
 

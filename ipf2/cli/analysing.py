@@ -1,14 +1,13 @@
 """The commands that judge a run and reach a result: crossovers, elevation change and series."""
 
 import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ipf2.cli.options import PATH, Settings, configuration, configured, mapping, selecting, shown_region, with_dem
-from ipf2.cli.printing import messages, progress_in_steps, say, table
+from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_failures
 
 if TYPE_CHECKING:
     from ipf2.analysis.crossing.statistics import Agreement
@@ -92,7 +91,7 @@ def crossovers(
 
     if result.why_none:
         say(f"No pairs: {result.why_none}")
-        return _code(result.failures) or 1
+        return tell_failures(len(result.failures)) or 1
     say(f"{'Input less reference' if against else 'Ascending less descending'}, in metres:")
     heads = "surface", "modes", "pairs", "median", "robust spread", "precision", "stated errors"
     table([heads, *map(_row_of, result.agreements)], left=2)
@@ -105,7 +104,7 @@ def crossovers(
         from ipf2.plot import plot_pairs, save
 
         say(f"The picture is in {save(plot_pairs(result.pairs), picture)}")
-    return _code(result.failures)
+    return tell_failures(len(result.failures))
 
 
 def _row_of(found: "Agreement") -> tuple[object, ...]:
@@ -141,7 +140,7 @@ def change(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], sett
     say(f"Heights in the fitted cells: {result.heights}, and {result.blunders} that were dropped as blunders")
     say(f"Median rate: {result.median_rate:+z.3f} m/yr; median error of a cell: {result.median_uncertainty:.3f} m/yr")
     say(f"The grid ({result.grid}) is in {result.path}")
-    return _code(result.failures)
+    return tell_failures(len(result.failures))
 
 
 @click.command()
@@ -173,12 +172,6 @@ def series(grid: Path, output: Path, region: str | None) -> None:
             )
     table([("region", "quantity", "km²", "periods with data", "mean coverage"), *rows], left=2)
     say(f"The series{f' of {len(names)} regions' * (len(names) > 1)} is in {result.path}")
-
-
-def _code(failures: Sequence[object]) -> int:
-    if failures:
-        say(f"Inputs that could not be used: {len(failures)}")
-    return int(bool(failures))
 
 
 COMMANDS = (crossovers, change, series)

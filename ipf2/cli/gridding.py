@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ipf2.cli.options import PATH, Settings, configuration, configured, mapping, selecting, shown_region, with_dem
-from ipf2.cli.printing import messages, progress_in_steps, say, table
+from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_failures
 
 
 @click.command()
@@ -34,9 +34,7 @@ def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settin
     for line in result.grids:
         say(line)
     say(f"The grid ({result.grid}) is in {result.path}")
-    if result.failures:
-        say(f"Inputs that could not be used: {len(result.failures)}")
-    return int(bool(result.failures))
+    return tell_failures(len(result.failures))
 
 
 COMMANDS = (grid,)

@@ -60,6 +60,13 @@ def progress_in_steps(lines: int = 10) -> Iterator[Callable[[int, int, str], Non
         yield progress
 
 
+def tell_failures(count: int) -> int:
+    """Returns the exit code."""
+    if count:
+        say(f"Inputs that could not be used: {count}")
+    return int(bool(count))
+
+
 def say(text: str = "", err: bool = False) -> None:
     click.echo(one_line(text), err=err)
 

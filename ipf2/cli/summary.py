@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from ipf2.cli.printing import say, table
+from ipf2.cli.printing import say, table, tell_failures
 from ipf2.core.header import ProductType
 from ipf2.pipeline.orchestrator import CONSEQUENCES
 from ipf2.products.tally import VALID, Tally
@@ -38,8 +38,7 @@ def summarise(
     say(f"Products are in {folder}" if files else "No product was made.")
     if wants_swath and files and ProductType.SWATH not in files:
         say("No swath was made: it needs SARin L1b with coherent echoes over land, within any selection.")
-    if failures:
-        say(f"Inputs that could not be used: {failures}")
+    tell_failures(failures)
     for kind, names in sorted(missing_in.items()):
         supply = "--aux dem=PATH or --aux slope=PATH" if kind == "slope" else f"--aux {kind}=PATH"
         say(f"Missing {kind}: {CONSEQUENCES[kind]}. Supply a grid that covers the place and date with {supply}")

@@ -16,8 +16,9 @@ from ipf2.core.errors import ConfigError
 Scale = Literal["TAI", "UTC"]
 
 EPOCH = datetime(2000, 1, 1)
-LATEST = 100 * 365.25 * 86_400  # a time stamp outside this century is a fault
-_UNIX_SECONDS_AT_EPOCH = 946_684_800
+DAY_S = 86_400.0
+LATEST = 100 * 365.25 * DAY_S  # a time stamp outside this century is a fault
+UNIX_SECONDS_AT_EPOCH = 946_684_800
 _MONTH_NAMES = "january february march april may june july august september october november december"
 MONTHS = tuple(_MONTH_NAMES.split())
 _MONTHS = tuple(month[:3].upper() for month in MONTHS)
@@ -128,10 +129,10 @@ def fixed_processing_time() -> float | None:
     fixed = os.environ.get("SOURCE_DATE_EPOCH", "").strip()
     if fixed and not re.fullmatch(r"[0-9]{1,11}", fixed):
         raise ConfigError("SOURCE_DATE_EPOCH", f"{fixed!r} is not a number of seconds since 1970")
-    return from_utc_seconds(int(fixed) - _UNIX_SECONDS_AT_EPOCH) if fixed else None
+    return from_utc_seconds(int(fixed) - UNIX_SECONDS_AT_EPOCH) if fixed else None
 
 
 def processing_time() -> float:
     """Now, unless SOURCE_DATE_EPOCH fixes it."""
     fixed = fixed_processing_time()
-    return float(to_microseconds(from_utc_seconds(time.time() - _UNIX_SECONDS_AT_EPOCH))) if fixed is None else fixed
+    return float(to_microseconds(from_utc_seconds(time.time() - UNIX_SECONDS_AT_EPOCH))) if fixed is None else fixed

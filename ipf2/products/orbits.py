@@ -9,11 +9,11 @@ import numpy as np
 from ipf2.core.flags import Confidence, has
 from ipf2.core.geodesy import wrap_longitude
 from ipf2.core.table import Bools, Floats
+from ipf2.core.time import DAY_S
 from ipf2.core.track import Track
 
 _GAP_S = 300.0  # across a longer gap, a node is counted and not interpolated
 _AGREEMENT = 0.1  # of an orbit, within which the header and the data are speaking of the same node
-_DAY_S = 86_400.0
 # How well a node is known:
 ESTIMATED, FROM_HEADER, MEASURED = range(3)
 
@@ -87,7 +87,7 @@ def _node_before(track: Track, row: int, latitudes: np.ndarray, period_s: float)
     elapsed = (time - header.node_time) / period_s
     agrees = abs((elapsed - phase + 0.5) % 1 - 0.5) < _AGREEMENT
     orbits = round(elapsed - phase) if agrees else math.floor(elapsed)
-    node_time, turned = header.node_time + orbits * period_s, 360 * orbits * period_s / _DAY_S
+    node_time, turned = header.node_time + orbits * period_s, 360 * orbits * period_s / DAY_S
     if orbits and agrees and phase < _AGREEMENT / 10:
         node_time = time - phase * period_s
     longitude = float(wrap_longitude(np.array(header.node_longitude - turned)))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ipf2.analysis.changing.groups import Design, Groups, solved
 from ipf2.analysis.changing.model import Cells
+from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.table import Bools, Floats
 from ipf2.settings.config import ChangeConfig
 
@@ -20,7 +21,6 @@ _VISITS_EITHER_SIDE = 2
 _LEAST_CURVE_RATIO = 2 * 0.29 / 0.89
 _LAG_PER_CURVE = 2.0  # a median cuts off real peaks, so the limit widens by so many times the r.m.s. of the curve
 _LEAST_SCATTER_M = 0.001
-_SIGMAS_PER_MAD = 1.4826
 
 
 class Edited(NamedTuple):
@@ -39,7 +39,7 @@ def edited(given: Cells, settings: ChangeConfig) -> Edited:
 
     for number in range(_ROUNDS + 1):
         distance = np.abs(residual - curve)
-        scatter = np.maximum(_SIGMAS_PER_MAD * cells.median(distance), _LEAST_SCATTER_M)
+        scatter = np.maximum(MAD_TO_SIGMA * cells.median(distance), _LEAST_SCATTER_M)
         limit = np.maximum(settings.blunder_sigmas * scatter, settings.least_blunder_m)
         lag = _LAG_PER_CURVE * np.sqrt(cells.sum(curve**2) / cells.sizes)
         is_kept = nearest <= cells.each(limit + lag)

@@ -26,9 +26,7 @@ from ipf2.analysis.provenance import MOST_NAMED
 from ipf2.auxiliary.formats.constants import Grids
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.heights import HEIGHT, Ground, Heights, taken
-from ipf2.core.stopping import raise_if_stopped
-from ipf2.core.time import iso
-from ipf2.parallel.workers import side_by_side
+from ipf2.core.time import DAY_S, iso
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
@@ -40,7 +38,7 @@ from ipf2.storage.staging import staged
 log = logging.getLogger(__name__)
 
 _SPACING_M = 5000.0
-_DAY_S, _STRAY_SHARE = 86_400, 0.005
+_STRAY_SHARE = 0.005
 
 
 @dataclass
@@ -179,14 +177,14 @@ class _Map:
         """Without the earliest and the latest few, so that a mistyped year does not make every cell too short."""
         days, counts = np.array(sorted(self._days.items())).T
         early, late = np.quantile(days, [_STRAY_SHARE, 1 - _STRAY_SHARE], weights=counts, method="inverted_cdf")
-        return float(min(self.last - self.first, (late + 1 - early) * _DAY_S))
+        return float(min(self.last - self.first, (late + 1 - early) * DAY_S))
 
     def add(self, heights: Heights) -> None:
         cells = self.lattice.cells_of(heights["latitude"], heights["longitude"])
         if len(inside := taken(heights, cells != OUTSIDE)):
             self.tiles.add(cells[cells != OUTSIDE], inside)
             self.first, self.last = min(self.first, inside["time"].min()), max(self.last, inside["time"].max())
-            days, counts = np.unique(inside["time"] // _DAY_S, return_counts=True)
+            days, counts = np.unique(inside["time"] // DAY_S, return_counts=True)
             self._days.update(dict(zip(days.tolist(), counts.tolist(), strict=True)))
 
 
@@ -198,16 +196,12 @@ def _fit_all(
     def fit(cells: range) -> Fitted:
         return fit_tile(*heights.read([cells]), plan)
 
-    tiles, cells, periods, blunders = heights.ranges(), [], set(), 0
-    for done, (_, task) in enumerate(side_by_side(fit, tiles, len(tiles) // 2, lambda _: "a tile of cells"), 1):
-        raise_if_stopped()
-        fitted = task.result()
+    cells, periods, blunders = [], set(), 0
+    for fitted in heights.results(fit, progress):
         cells.append(fitted.cells)
         changes.add(fitted.periods, fitted.changes)
         periods.update(np.unique(fitted.periods).tolist())
         blunders += fitted.blunders
-        if progress:
-            progress(done, len(tiles))
 
     changes.flush()
     return np.concatenate(cells), periods, blunders

@@ -12,8 +12,9 @@ import numpy as np
 from ipf2.analysis.changing.groups import Groups
 from ipf2.core.heights import Heights
 from ipf2.core.table import Floats, Ints
+from ipf2.core.time import DAY_S
 
-YEAR_S = 365.25 * 86_400
+YEAR_S = 365.25 * DAY_S
 RATE, CYCLE, DIRECTION = 0, slice(1, 3), 3  # the places of these terms
 
 # The size that each coefficient is expected to stay within. It matters only where the heights cannot tell two terms

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from ipf2.analysis.crossing.pairs import DAY_S, Rules, places_of
+from ipf2.analysis.crossing.pairs import Rules, places_of
 from ipf2.core.heights import Heights
-from ipf2.core.time import iso
+from ipf2.core.time import DAY_S, iso
 
 _MOST_IN_A_SAMPLE = 2**17
 

@@ -23,9 +23,7 @@ from ipf2.auxiliary.formats.constants import Grids
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.core.height_frame import above_tide_free
 from ipf2.core.heights import HEIGHT, Ground, Sensor
-from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.table import Bools
-from ipf2.parallel.workers import side_by_side
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
@@ -175,14 +173,8 @@ def _search(tiles: Tiles, rules: Rules, progress: Progress | None) -> Pairs:
     def search(keys: range) -> Pairs:
         return pairs_in(*with_margin(tiles, keys, rules), rules)
 
-    ranges, found = tiles.ranges(), [np.empty(0, PAIR)]
-    for done, (_, task) in enumerate(side_by_side(search, ranges, len(ranges) // 2, lambda _: "a tile of heights"), 1):
-        raise_if_stopped()
-        found.append(task.result())
-        if progress:
-            progress(done, len(ranges))
-
-    pairs = np.concatenate(found) if rules.has_reference else one_for_each_crossing(np.concatenate(found))
+    found = np.concatenate([np.empty(0, PAIR), *tiles.results(search, progress)])
+    pairs = found if rules.has_reference else one_for_each_crossing(found)
     return np.asarray(pairs[np.lexsort((pairs["latitude"], pairs["other_time"], pairs["time"]))])
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from ipf2.core.geodesy import to_cartesian
 from ipf2.core.heights import Ground, Heights
 from ipf2.core.table import Bools, Floats
+from ipf2.core.time import DAY_S
 from ipf2.settings.config import CrossoversConfig
 
-DAY_S = 86_400
 _STEEPEST = 0.1  # two models that differ by more than this slope explains are not the same model
 
 PAIR = np.dtype(

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.analysis.crossing.pairs import DAY_S, Pairs, differences
+from ipf2.analysis.crossing.pairs import Pairs, differences
 from ipf2.analysis.result_tables import Columns, write_table
 from ipf2.core.heights import Ground, Sensor
-from ipf2.core.time import utc_datetimes
+from ipf2.core.time import DAY_S, utc_datetimes
 
 _ROWS_AT_ONCE = 50_000
 _DECIMALS = {"latitude_deg": 7, "longitude_deg": 7, "distance_m": 1}

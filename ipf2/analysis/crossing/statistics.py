@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.analysis.crossing.pairs import Pairs, differences
+from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.heights import Ground, Sensor
 from ipf2.core.table import Floats
 
 _FEWEST = 10  # pairs for a verdict on the stated errors
 _FITTING_RATIO = 1.25  # to which the ratio's own error is added
-_SIGMAS_PER_MAD = 1.4826
 _ERROR_OF_A_MEDIAN, _ERROR_OF_A_SPREAD = 1.253, 1.166  # in sigmas over √n, for normal errors
 
 
@@ -51,7 +51,7 @@ def agreements(pairs: Pairs, has_reference: bool) -> list[Agreement]:
 
 
 def robust_spread(values: Floats) -> float:
-    return float(_SIGMAS_PER_MAD * np.median(np.abs(values - np.median(values)))) if len(values) > 2 else np.nan
+    return float(MAD_TO_SIGMA * np.median(np.abs(values - np.median(values)))) if len(values) > 2 else np.nan
 
 
 def _agreement(pairs: Pairs, has_reference: bool) -> Agreement:

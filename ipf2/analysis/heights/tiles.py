@@ -4,16 +4,21 @@ Rows go to disk in sorted runs, of which memory keeps only every 256th key. A ti
 so that each holds about as many rows, however unevenly the rows lie.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.heights import Heights, taken
+from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.table import Ints
+from ipf2.parallel.workers import side_by_side
+from ipf2.pipeline.job import Progress
 from ipf2.storage.spool import Spool
+
+_Result = TypeVar("_Result")
 
 _RUN_ROWS, _STRIDE = 2**19, 256
 _LEAST_ROWS, _MOST_ROWS, _TILES = 2**15, 2**18, 32  # smaller tiles keep more cores busy, and larger ones read sooner
@@ -61,6 +66,17 @@ class Tiles:
         marks = np.sort(np.concatenate([run.marks for run in self._runs]))
         starts = np.unique(marks[:: int(np.clip(self.count // _TILES, _LEAST_ROWS, _MOST_ROWS)) // _STRIDE])
         return [range(*ends) for ends in pairwise([*starts.tolist(), max(run.last for run in self._runs) + 1])]
+
+    def results(self, of_tile: Callable[[range], _Result], progress: Progress | None) -> Iterator[_Result]:
+        """What the function gives for each of the `ranges`, in order, worked out on all cores."""
+        ranges = self.ranges()
+        for done, (_, task) in enumerate(
+            side_by_side(of_tile, ranges, len(ranges) // 2, lambda _: "a tile of heights"), 1
+        ):
+            raise_if_stopped()
+            yield task.result()
+            if progress:
+                progress(done, len(ranges))
 
     def read(self, ranges: Iterable[range]) -> tuple[Ints, NDArray[np.void]]:
         """The keys and the rows in these ranges, which must not overlap. They are in no order."""

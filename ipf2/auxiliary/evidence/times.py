@@ -8,7 +8,6 @@ import numpy as np
 
 from ipf2.auxiliary.dates import (
     ANY_TIME,
-    DAY_S,
     YEAR_S,
     Period,
     When,
@@ -21,7 +20,7 @@ from ipf2.auxiliary.dates import (
 from ipf2.auxiliary.dates_in_names import says_climatology, when_in_name
 from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.grid import Basis
-from ipf2.core.time import MONTHS
+from ipf2.core.time import DAY_S, MONTHS
 
 _MONTH_S = 27 * DAY_S  # at least
 _FIRST_REAL_YEAR = 1901  # a climatology is often dated in year 1 or 1900

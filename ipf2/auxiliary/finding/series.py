@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.dates import DAY_S, When, gap_days, spanning
+from ipf2.auxiliary.dates import When, gap_days, spanning
 from ipf2.auxiliary.evidence.order import holds_something_else
 from ipf2.auxiliary.finding.listing import SetAside
 from ipf2.auxiliary.finding.mosaic import Tile
@@ -13,7 +13,7 @@ from ipf2.auxiliary.formats.opening import GridFile, Opener
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats
-from ipf2.core.time import utc_months
+from ipf2.core.time import DAY_S, utc_months
 from ipf2.storage.index import Index
 
 _FILES_KEPT_OPEN = 16

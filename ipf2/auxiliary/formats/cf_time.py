@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.dates import (
-    DAY_S,
     YEAR_S,
     Period,
     When,
@@ -25,7 +24,7 @@ from ipf2.auxiliary.dates import (
 )
 from ipf2.auxiliary.dates_in_names import when_in_name
 from ipf2.auxiliary.evidence.times import Declared
-from ipf2.core.time import parse_time
+from ipf2.core.time import DAY_S, parse_time
 from ipf2.storage.netcdf import Dataset
 from ipf2.storage.variables import Stored, Variable
 

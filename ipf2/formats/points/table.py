@@ -10,7 +10,7 @@ import numpy as np
 from ipf2.core.flags import Surface, SurfaceClass
 from ipf2.core.heights import Sensor
 from ipf2.core.table import Bools, Floats
-from ipf2.core.time import LATEST, parse_time, tai_seconds
+from ipf2.core.time import LATEST, UNIX_SECONDS_AT_EPOCH, parse_time, tai_seconds
 from ipf2.formats.points.atl06 import ATLAS_EPOCH
 from ipf2.formats.points.cells import CellError, Cells, numbers_in, texts_of, times_in, times_of_years, words_in
 from ipf2.formats.points.header import TIMES, Layout, NoPointsError, cells_of, layout_of
@@ -30,7 +30,7 @@ _WORDS: dict[str, tuple[dict[str, int], int | None]] = {"valid": (_YES_OR_NO, No
 _WORDS |= {quantity: (words, STRANGE) for quantity, words in LABELS.items()}
 _TEXTS = ("time", "date", *_WORDS)
 _LONGEST_TEXT = 40
-_EARLIEST, _UNIX_S_AT_2000 = parse_time("1972-01-01T00:00:00"), 946_684_800
+_EARLIEST = parse_time("1972-01-01T00:00:00")
 _FILL_VALUES, _LARGEST = (-9999, -99_999, -32_768), 1e6
 
 Columns = dict[str, Floats]  # by the quantities of `header`; whatever the table's clock is, `time` has TAI seconds
@@ -150,7 +150,7 @@ def _times(clock: str, cells: dict[str, Cells], has_decimal_comma: bool) -> Floa
     if clock == "year":
         return times_of_years(numbers)
     if clock == "unix_s":
-        return tai_seconds(numbers - _UNIX_S_AT_2000)
+        return tai_seconds(numbers - UNIX_SECONDS_AT_EPOCH)
     return numbers + ATLAS_EPOCH if clock == "atlas_s" else numbers
 
 
