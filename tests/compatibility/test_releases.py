@@ -1,5 +1,6 @@
 """What was written against an earlier release, or by it, still works. See each make_fixtures.py for the files."""
 
+import csv
 import json
 import os
 import shutil
@@ -15,12 +16,13 @@ import pytest
 import ipf2
 from ipf2.analysis.maps.reading import open_means
 from ipf2.campaign.state import open_journal
+from ipf2.plot.pairs import read_pairs
 from ipf2.settings.parsing import parse_yaml
 from tests.compatibility.release_1_1_0.make_fixtures import parameters
 from tests.support import l1b
 from tests.support.running import products, spawn
 
-RELEASES = FIRST, SECOND = [Path(__file__).with_name(f"release_{number}") for number in ("1_0_0", "1_1_0")]
+RELEASES = FIRST, SECOND, THIRD = [Path(__file__).with_name(f"release_1_{minor}_0") for minor in range(3)]
 PRODUCTS = [path for release in RELEASES for path in products(folder=release / "products")]
 
 
@@ -34,8 +36,9 @@ def test_a_program_and_a_whole_configuration_still_run(release, simulation):
     assert ran.code == 0, ran.err
 
 
-def test_each_public_name_keeps_its_module_and_its_parameters():
-    for place, then in json.loads((SECOND / "names.json").read_text()).items():
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda release: release.name)
+def test_each_public_name_keeps_its_module_and_its_parameters(release):
+    for place, then in json.loads((release / "names.json").read_text()).items():
         module, name = place.split(":")
         now = list(parameters(getattr(import_module(module), name)))
         assert [word for word in now if word in then.split()] == then.split(), place
@@ -46,7 +49,7 @@ def test_a_product_opens_with_the_same_values(cli, path):
     track = ipf2.read_l2(path)
     with np.load(path.parents[1] / "values.npz") as stored:
         expected = {key.partition("/")[2]: stored[key] for key in stored if key.startswith(path.name)}
-    assert len(expected) > 60
+    assert len(expected) > (15 if "SWATH" in path.name else 60)
     for name, values in expected.items():
         np.testing.assert_array_equal(getattr(track, name), values, name)
     assert cli("check", path).code == 0
@@ -89,15 +92,43 @@ def test_a_converted_product_keeps_its_retracker_outputs(release, form):
             np.testing.assert_allclose(getattr(back, name), getattr(track, name), err_msg=name)
 
 
-def test_a_grid_opens_with_the_same_values(cli):
-    with netCDF4.Dataset(SECOND / "grid.nc") as stored, open_means(SECOND / "grid.nc") as fields:
-        stored.set_auto_mask(False)
-        assert set(fields) == {name for name, variable in stored.variables.items() if variable.ndim == 3}
-        assert np.isfinite(stored["sea_ice_thickness"][:]).any()
+@pytest.mark.parametrize(
+    ("path", "quantity"),
+    [
+        (SECOND / "grid.nc", "sea_ice_thickness"),
+        (THIRD / "grid.nc", "sea_ice_thickness"),
+        (THIRD / "rates.nc", "height_change"),
+    ],
+)
+def test_a_map_opens_with_the_same_values(cli, path, quantity):
+    with netCDF4.Dataset(path) as stored, open_means(path) as fields:
+        mapped = {name for name, variable in stored.variables.items() if variable.dimensions[-2:] == ("y", "x")}
+        assert set(fields) == mapped - {"lat", "lon"}
+        assert np.ma.count(stored[quantity][:])
         for name, field in fields.items():
-            (grid,) = field.steps
-            np.testing.assert_array_equal(grid.read(slice(0, grid.y.size), slice(0, grid.x.size)), stored[name][0])
-    assert cli("plot", SECOND / "grid.nc", "--variable", "sea_ice_thickness").code == 0
+            layers = [grid.read(slice(0, grid.y.size), slice(0, grid.x.size)) for grid in field.steps]
+            expected = np.ma.filled(stored[name][:].astype(float), np.nan)
+            np.testing.assert_array_equal(np.reshape(layers, expected.shape), expected, name)
+    assert cli("plot", path, "--variable", quantity).code == 0
+
+
+def column(path, name):
+    with path.open() as file:
+        return [float(row[name]) for row in csv.DictReader(file)]
+
+
+def test_a_map_of_change_gives_the_series_that_it_gave():
+    expected = column(THIRD / "series.csv", "height_change")
+    assert ipf2.series(THIRD / "rates.nc").columns["height_change"] == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_tables_open_with_the_same_values(cli):
+    assert read_pairs(THIRD / "pairs.csv")["difference_m"].tolist() == column(THIRD / "pairs.csv", "difference_m")
+    assert [cli("plot", THIRD / name).code for name in ("pairs.csv", "series.csv")] == [0, 0]
+
+    heights = THIRD / "heights.csv"
+    found = ipf2.crossovers(heights, against=shutil.copy(heights, "copy.csv")).pairs["height_m"]
+    assert sorted(found) == pytest.approx(sorted(column(heights, "height_m")), abs=1e-3)
 
 
 def test_a_config_may_be_built_from_the_keys_of_a_release(release):
