@@ -50,12 +50,12 @@ def between_months(time: Floats, days: Sequence[int] = (15,) * 12) -> tuple[Floa
     """
 
     def day_of_value(month: np.ndarray) -> np.ndarray:
-        return np.asarray(month.astype("M8[D]") + np.array(days)[month.astype(int) % 12] - 1)
+        return np.asarray(month.astype("M8[D]") + (np.array(days) - 1).astype("m8[D]")[month.astype(int) % 12])
 
     today, places = np.unique(utc_datetimes(time).astype("M8[D]"), return_inverse=True)
     month = today.astype("M8[M]")
-    month = month - (today < day_of_value(month)).astype(int)
-    last, following = day_of_value(month), day_of_value(month + 1)
+    month = month - (today < day_of_value(month)).astype("m8[M]")
+    last, following = day_of_value(month), day_of_value(month + np.timedelta64(1, "M"))
 
     noons = ((day - np.datetime64(EPOCH, "D")).astype(float) * DAY_S + DAY_S / 2 for day in (last, following))
     earlier, later = (noon[places] for noon in noons)

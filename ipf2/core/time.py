@@ -5,7 +5,7 @@ import re
 import time
 from datetime import datetime, timedelta
 from functools import cache, lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import erfa
 import numpy as np
@@ -51,6 +51,12 @@ def utc_datetimes(tai: ArrayLike) -> NDArray[np.datetime64]:
 def utc_months(tai: ArrayLike) -> NDArray[np.int64]:
     """The month of the year, from 1."""
     return np.asarray(utc_datetimes(tai).astype("datetime64[M]").astype(np.int64) % 12 + 1)
+
+
+def end_of(period: np.datetime64) -> np.datetime64:
+    """The year, month or day after this one."""
+    unit: Any = np.datetime_data(period.dtype)
+    return np.datetime64(period + np.timedelta64(1, unit))
 
 
 def tai_seconds(utc: ArrayLike) -> NDArray[np.float64]:

@@ -32,7 +32,7 @@ class _Describer:
         match value:
             case Enum():
                 return [type(value).__name__, self.describe(value.value)]
-            case int() | float() | complex() | str() | bytes() | np.dtype() | Type():
+            case int() | float() | complex() | str() | bytes() | slice() | np.dtype() | Type():
                 return repr(value)
             case np.ndarray() | np.generic():
                 return [str(value.dtype), value.shape, value.strides, hashlib.sha256(value.tobytes()).hexdigest()]

@@ -1,5 +1,6 @@
 """Share work that releases the GIL between threads. Each part is worked alone, so results never vary."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from contextvars import copy_context
@@ -37,19 +38,18 @@ def over_records(
 
 def over_items(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     """`function` of each item, in order. The threads end with the call, so that none is there at a fork."""
-    numbered = list(enumerate(items))
-    untaken = iter(numbered)
+    untaken = deque(enumerate(items))  # an iterator would not be safe in a Python without the GIL
     results: dict[int, _Result] = {}
     errors: list[BaseException] = []
     helpers: list[Thread] = []
 
     def work() -> None:
         try:
-            for number, item in untaken:
-                results[number] = function(item)
+            while taken := _next_of(untaken):
+                results[taken[0]] = function(taken[1])
         except BaseException as error:
             errors.append(error)
-            numbered.clear()
+            untaken.clear()
 
     try:
         with undisturbed(), suppress(RuntimeError):  # the system may allow no more threads
@@ -59,12 +59,19 @@ def over_items(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
                 helpers.append(helper)
         work()
     finally:
-        numbered.clear()
+        untaken.clear()
         for helper in helpers:
             helper.join()
     if errors:
         raise min(errors, key=lambda error: isinstance(error, Exception))  # an interrupt outranks a failure
     return [results[number] for number in range(len(items))]
+
+
+def _next_of(untaken: deque[_Item]) -> _Item | None:
+    try:
+        return untaken.popleft()
+    except IndexError:
+        return None
 
 
 def one_at_a_time(function: Callable[..., _Result], *arguments: Any) -> _Result:

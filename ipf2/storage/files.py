@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 PathName = str | os.PathLike[str]
@@ -24,8 +25,9 @@ def write_bytes(path: Path, parts: Iterable[bytes | memoryview]) -> None:
     with path.open("wb") as file:
         for part in parts:
             file.write(part)
-            if len(part) >= _LARGE_BYTES and hasattr(os, "posix_fadvise"):  # Linux then starts to write it out
-                os.posix_fadvise(file.fileno(), file.tell() - len(part), len(part), os.POSIX_FADV_DONTNEED)
+            if len(part) >= _LARGE_BYTES:  # Linux then starts to write it out
+                with suppress(AttributeError, OSError):  # only a hint, which a system may lack or refuse
+                    os.posix_fadvise(file.fileno(), file.tell() - len(part), len(part), os.POSIX_FADV_DONTNEED)
 
 
 def remove(path: Path) -> None:

@@ -1,7 +1,8 @@
-"""A file in memory through which a Python value passes between a job and the workers that it forks."""
+"""A temporary file through which a Python value passes between a job and the workers that it forks."""
 
 import os
 import pickle
+import tempfile
 from typing import Any
 
 _BUFFER_BYTES = 2**17
@@ -11,7 +12,7 @@ class Parcel:
     """It has no name, so nothing is left of it however the job ends. One process at a time may use it."""
 
     def __init__(self) -> None:
-        self._file = os.fdopen(os.memfd_create("ipf2"), "r+b", buffering=0)
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (its owner closes it)
 
     def put(self, value: Any) -> None:
         """Over the last value, whose pages are used again."""

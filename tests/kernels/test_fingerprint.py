@@ -37,7 +37,7 @@ def bits(context, value):
 
 @numba.njit(fastmath=False)
 def inner(x, shift=0.5):
-    return math.exp(x) + shift + TABLE[9] + constants.SPEED + inner(x - 1)
+    return math.exp(x) + shift + TABLE[2:9].sum() + constants.SPEED + inner(x - 1)
 
 @numba.njit
 def outer(x):
@@ -75,6 +75,7 @@ def of(source, path="example.py"):
         ("shift=0.5", "shift=0.6"),
         ("fastmath=False", "fastmath=True"),
         ("bitcast", "trunc"),
+        ("TABLE[2:9]", "TABLE[3:9]"),
     ],
 )
 def test_whatever_it_reaches_counts(old, new):

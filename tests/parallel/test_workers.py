@@ -102,6 +102,13 @@ def test_where_the_system_allows_no_more_the_job_does_all_itself(monkeypatch, re
     assert {pid for pid, _ in results(where)} == {os.getpid()}
 
 
+def test_workers_run_on_a_python_that_was_built_without_the_newer_system_calls(monkeypatch):
+    """As conda-forge's is, for the sake of old systems."""
+    for name in ("memfd_create", "pidfd_open", "eventfd", "copy_file_range", "splice", "getrandom", "timerfd_create"):
+        monkeypatch.delattr(os, name, raising=False)
+    assert os.getpid() not in {pid for pid, _ in results(where)}
+
+
 def test_a_worker_that_dies_is_replaced_and_its_task_tried_again():
     numbers, ids = zip(*results(dies_once, 20), strict=True)
     assert numbers == tuple(range(20)) and Path("died").exists() and os.getpid() not in ids

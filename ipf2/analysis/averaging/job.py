@@ -159,7 +159,7 @@ def _dates(steps: list[Grid]) -> dict[str, np.ndarray]:
     ends = np.array([grid.when.period or (np.nan, np.nan) for grid in steps])
     moments = {"time": ends.mean(axis=1) + 1, "period_start": ends[:, 0] + 1, "period_end": ends[:, 1] - 1}
     days = {name: utc_datetimes(np.nan_to_num(time)).astype("datetime64[D]") for name, time in moments.items()}
-    return {name: np.where(np.isnan(ends[:, 0]), np.datetime64("NaT"), day) for name, day in days.items()}
+    return {name: np.where(np.isnan(ends[:, 0]), np.datetime64("NaT", "D"), day) for name, day in days.items()}
 
 
 def _tell_of_gaps(source: Path, quantities: list[str], empty: list[str], regions: int) -> None:

@@ -25,7 +25,7 @@ class Calendar(NamedTuple):
     def bounds(self, periods: ArrayLike, first: float, last: float) -> NDArray[np.datetime64]:
         """The first day of each period, and the day after its last. One for all runs from `first` to `last`."""
         if not self.months:
-            return np.asarray(utc_datetimes([[first, last]]).astype("datetime64[D]") + np.array([0, 1]))
+            return np.asarray(utc_datetimes([[first, last]]).astype("datetime64[D]") + np.array([0, 1], "m8[D]"))
         months = (np.asarray(periods)[:, None] + [0, 1]) * self.months
         return np.asarray(months, "datetime64[M]").astype("datetime64[D]")
 
