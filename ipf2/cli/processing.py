@@ -206,4 +206,14 @@ def show_config(named: tuple[str, ...], config: tuple[str, ...], settings: Setti
     click.echo(to_yaml(configuration((*named, *config), settings)), nl=False)
 
 
-COMMANDS = (run, process, campaign, convert, show_config)
+@click.command("compile")
+def compile_kernels() -> None:
+    """Compile every kernel now, so that no job has to: for a container's image, or a cluster's installation."""
+    from ipf2.pipeline.compiling import compile_all
+
+    with messages(), progress_bar("kernels") as progress:
+        count, folder = compile_all(progress)
+    say(f"All {count} kernels are compiled, in {folder}")
+
+
+COMMANDS = (run, process, campaign, convert, show_config, compile_kernels)

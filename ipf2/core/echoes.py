@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from ipf2.core.flags import Mode
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Floats, Ints, Rows, real
 
-Power = NDArray[np.float32]
+Power = Annotated[NDArray[np.float32], 2]  # echoes by bins; inside a kernel, also one echo
 _ROUNDING = 1e-6  # of a scale that was stored in single precision
 
 
@@ -57,7 +57,7 @@ class Profiles:
         return self._unpacked(np.lib.stride_tricks.sliding_window_view(self.stored, self.bins)[self.starts])
 
     def _unpacked(self, stored: NDArray[Any]) -> Floats:
-        values: Floats = stored * float(self.scale)
+        values: Floats = np.multiply(stored, self.scale, dtype=float)
         values[(values < self.limits[0]) | (values > self.limits[1])] = np.nan
         if self.fill is not None:
             values[stored == self.fill] = np.nan

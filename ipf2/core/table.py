@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,10 @@ from ipf2.core.header import Header
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+# The types of a kernel's arguments also give the number of dimensions, where that is not one.
+Floats2D = Annotated[Floats, 2]
+Ints2D = Annotated[Ints, 2]
+Bools2D = Annotated[Bools, 2]
 Rows = slice | Bools | Ints
 
 

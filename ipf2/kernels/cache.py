@@ -61,6 +61,9 @@ class KernelCache:
                 content = serialize.dumps(_essentials(compiled))
                 store(self._target, hashlib.sha256(content).digest() + content)
 
+    def is_stored(self, signature: Any) -> bool:
+        return any(stored_copies(self._file_name(signature, self._dispatcher.targetctx.codegen())))
+
     def flush(self) -> None:
         self._held.close()
         self._target = None

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from ipf2.core.table import Floats
 from ipf2.kernels.uncompiled import with_numpy_floats
 
 log = logging.getLogger(__name__)
@@ -17,13 +18,17 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 IS_PYTHON = bool(numba.config.DISABLE_JIT)  # NUMBA_DISABLE_JIT=1, for a debugger
 KNOWN_NUMBA = tuple(f"0.{minor}." for minor in range(62, 69))  # the releases whose insides the cache has met
+KERNELS: list[Any] = []  # those that are kept on disk, of the modules that have been imported
 
 # Sums may be reordered, which lets loops use vector instructions; NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a loop over records, and keep the result on disk. Python calls it, and never another kernel."""
+    """Compile a loop over records, and keep the result on disk. Python calls it, and never another kernel.
+
+    `ipf2 compile` takes the types from its annotations, so call it with just those, and with contiguous arrays.
+    """
     return cast(_Function, _cached(_compiled(function, nogil=True)))
 
 
@@ -40,6 +45,7 @@ def _cached(dispatcher: Any) -> Any:
     if not IS_PYTHON and (kind := _kind_of_cache()):
         dispatcher._cache = kind(dispatcher)
         dispatcher.compile = dispatcher._cache.compile
+        KERNELS.append(dispatcher)
     return dispatcher
 
 
@@ -66,5 +72,5 @@ def warm_up() -> None:
 
 
 @brief_kernel
-def _count(values: Any) -> int:
+def _count(values: Floats) -> int:
     return len(values)

@@ -43,6 +43,13 @@ def reserve(name: str, held: ExitStack) -> Path | None:
     return None
 
 
+def writable_folder() -> Path | None:
+    """The one that receives new entries."""
+    with ExitStack() as held:
+        entry = reserve("folder", held)
+    return entry and entry.parent
+
+
 def store(path: Path, content: bytes) -> None:
     """Write an entry whole. A full disk costs the next job some time, no more."""
     partial = path.with_suffix(f".{os.uname().nodename}.{os.getpid()}")

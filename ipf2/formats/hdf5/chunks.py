@@ -11,7 +11,7 @@ import deflate
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.table import Ints
+from ipf2.core.table import Ints2D
 from ipf2.formats.hdf5.structures import UnusualError, require
 from ipf2.kernels.foreign import bytes_at, call
 from ipf2.kernels.jit import brief_kernel, inlined, kernel
@@ -95,7 +95,7 @@ def _libdeflate() -> Any:
 
 
 @kernel
-def _inflate(function: int, state: int, chunks: Ints, targets: Ints, scratch: _Bytes) -> bool:
+def _inflate(function: int, state: int, chunks: Ints2D, targets: Ints2D, scratch: _Bytes) -> bool:
     chunk = 0
     for row in range(len(targets)):
         address, count, size, width = targets[row, 0], targets[row, 1], targets[row, 2], targets[row, 3]

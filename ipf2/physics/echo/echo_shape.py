@@ -7,7 +7,7 @@ import numpy as np
 
 from ipf2.core.echoes import Power, cut_out
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats, Ints
+from ipf2.core.table import Floats, Floats2D, Ints
 from ipf2.kernels.jit import kernel
 from ipf2.kernels.vector_math import crossing, first_reaching, ocog_moments, peak_of, sum_of
 from ipf2.parallel.threads import over_records
@@ -75,7 +75,7 @@ def outside_window(position: Floats, shape: Shape, bins: int, config: ScreeningC
 
 
 @kernel
-def _measure(power: Power, found: Floats, noise_bins: tuple[int, int], early: int, wrapped: int) -> None:
+def _measure(power: Power, found: Floats2D, noise_bins: tuple[int, int], early: int, wrapped: int) -> None:
     bins = power.shape[1]
     for row in range(len(power)):
         echo, out = power[row], found[row]

@@ -2,12 +2,12 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ipf2.core.echoes import Power
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D
 from ipf2.kernels.jit import kernel
 from ipf2.parallel.threads import over_records
 
@@ -17,6 +17,8 @@ _ESA_TAIL, _ESA_LEAD = 1.0007, 3
 _LANES = 16  # echoes that are convolved side by side
 
 _Numbers = tuple[float, ...]
+_Terms = Annotated[_Numbers, 8]
+_Taps = Annotated[_Numbers, 1] | Annotated[_Numbers, 9]
 
 
 class Ocog(NamedTuple):
@@ -74,7 +76,7 @@ def _exponentials(tail: Floats, slowest: float, fastest: float) -> tuple[_Number
 
 
 @kernel
-def _convolve(power: Power, found: Floats, taps: _Numbers, lead: int, decays: _Numbers, weights: _Numbers) -> None:
+def _convolve(power: Power, found: Floats2D, taps: _Taps, lead: int, decays: _Terms, weights: _Terms) -> None:
     """A running sum must wait for its last bin, so the vector instructions run across echoes.
 
     The arrays are flat, with the lanes innermost: the compiler finds those instructions for no other layout.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.constants import MAD_TO_SIGMA
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D, Ints
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.parallel.threads import over_records
 from ipf2.physics.quality.neighbourhood import window_of
@@ -77,9 +77,9 @@ def _line(t: Floats, y: Floats, w: Floats) -> tuple[float, float, float]:
 @kernel
 def _fit(
     time: Floats,
-    first: Floats,
-    stop: Floats,
-    found: Floats,
+    first: Ints,
+    stop: Ints,
+    found: Floats2D,
     tie_time: Floats,
     tie_anomaly: Floats,
     gate: float,

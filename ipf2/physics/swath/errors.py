@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ipf2.core.table import Bools, Floats, Ints
+from ipf2.core.table import Bools, Bools2D, Floats, Floats2D, Ints
 from ipf2.kernels.jit import kernel
 from ipf2.parallel.threads import over_records
 from ipf2.physics.quality.neighbourhood import median_of_first, window_of
@@ -72,7 +72,9 @@ def of_the_neighbours(
 
 
 @kernel
-def _medians_around(rows: Ints, firsts: Ints, stops: Ints, is_wanted: Bools, around: Floats, levels: Floats) -> None:
+def _medians_around(
+    rows: Ints, firsts: Ints, stops: Ints, is_wanted: Bools2D, around: Floats2D, levels: Floats2D
+) -> None:
     """Over three stretches between knots, in each of the other echoes from `firsts` up to `stops`."""
     knots = levels.shape[1]
     for at in range(len(rows)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.echoes import Power
-from ipf2.core.table import Bools, Floats, Ints
+from ipf2.core.table import Bools, Bools2D, Floats, Floats2D, Ints
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.parallel.threads import over_records
 from ipf2.settings.config import SwathConfig
@@ -83,10 +83,10 @@ def _mean_direction(cosines: Floats, sines: Floats, weights: Floats) -> float:
 
 @kernel
 def _group(
-    phase: Floats,
-    usable: Bools,
-    unwrapped: Floats,
-    is_first: Bools,
+    phase: Floats2D,
+    usable: Bools2D,
+    unwrapped: Floats2D,
+    is_first: Bools2D,
     weights: Floats,
     max_noise: float,
     max_step: float,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.geodesy import local_axes, to_cartesian, to_geodetic, wrap_longitude
-from ipf2.core.table import Floats, Ints
+from ipf2.core.table import Bools2D, Floats, Floats2D, Ints
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.parallel.threads import over_records
 from ipf2.physics.quality.neighbourhood import median_of_first
@@ -31,7 +31,7 @@ class Sections(NamedTuple):
     sine_per_radian: Floats
     boresight: Floats
     first_range: Floats  # of bin 0, corrected
-    dem: Floats  # (echoes, knots)
+    dem: Floats2D  # (echoes, knots)
     bin_length: float
     step: float  # between knots
 
@@ -120,7 +120,7 @@ def _place(row: int, bin_: int, phase: float, sections: Sections) -> tuple[float
 
 
 @kernel
-def _mark(groups: Groups, offsets: Floats, sections: Sections, is_needed: np.ndarray) -> None:
+def _mark(groups: Groups, offsets: Floats2D, sections: Sections, is_needed: Bools2D) -> None:
     """From a group's least phase to its greatest, with a knot to spare, since the range moves a point by metres too."""
     for group in range(len(offsets)):
         first, stop = groups.edges[group], groups.edges[group + 1]
@@ -142,7 +142,9 @@ def _place_all(numbers: Ints, offset: Floats, groups: Groups, sections: Sections
 
 
 @kernel
-def _fit(numbers: Ints, offsets: Floats, median: Floats, spread: Floats, groups: Groups, sections: Sections) -> None:
+def _fit(
+    numbers: Ints, offsets: Floats2D, median: Floats2D, spread: Floats2D, groups: Groups, sections: Sections
+) -> None:
     above = np.empty(_SAMPLES)
     for at, group in enumerate(numbers):
         first, stop = groups.edges[group], groups.edges[group + 1]

@@ -5,18 +5,18 @@ r² = (H − h)² + d² (1 + H/ρ)(1 + h/ρ), which takes in the Earth's curvatu
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.geodesy import radii
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.parallel.threads import over_records
 from ipf2.settings.config import DemCheckConfig, RelocationConfig
 
-Heights = NDArray[np.float32]
+Heights = Annotated[NDArray[np.float32], 2]
 _STEPS = 4  # each refinement tries this many steps either way, then makes them this many times finer
 _BEAM_SAMPLES = 16  # at most, either side of nadir, when the whole beam is looked over
 
@@ -162,9 +162,9 @@ def _mean_cell(
 
 @kernel
 def _search(
-    views: Floats,
+    views: Floats2D,
     ranges: Floats,
-    found: Floats,
+    found: Floats2D,
     heights: Heights,
     radius: float,
     window: float,
@@ -212,10 +212,10 @@ def _mean_point(distance: Floats, ground: Floats, slant: Floats, near: float, fa
 
 @kernel
 def _search_strip(
-    views: Floats,
+    views: Floats2D,
     ranges: Floats,
-    found: Floats,
-    ways: Floats,
+    found: Floats2D,
+    ways: Floats2D,
     heights: Heights,
     radius: float,
     window: float,
@@ -316,7 +316,7 @@ def _nearest_in_strip(heights: Heights, view: _View, aim: Floats, radius: float)
 
 
 @kernel
-def _doubt(views: Floats, aims: Floats, doubt: Floats, heights: Heights, footprint: float, radius: float) -> None:
+def _doubt(views: Floats2D, aims: Floats2D, doubt: Floats2D, heights: Heights, footprint: float, radius: float) -> None:
     for record in range(len(views)):
         v, aim = views[record], aims[record]
         view, east, north = _View(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]), aim[0], aim[1]

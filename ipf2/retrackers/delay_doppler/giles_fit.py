@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import exp, first_reaching, peak_of
 from ipf2.parallel.threads import over_records
@@ -119,7 +119,7 @@ _solver = levenberg_marquardt(_model)
 
 
 @kernel
-def _fit(power: Power, fits: Floats, before: int, after: int) -> None:
+def _fit(power: Power, fits: Floats2D, before: int, after: int) -> None:
     for row in range(len(power)):
         highest = peak_of(power[row])
         top = first_reaching(power[row], highest, 0)

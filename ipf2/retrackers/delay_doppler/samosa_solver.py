@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.echoes import Power
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import crossing, peak_of
 from ipf2.retrackers.delay_doppler.samosa_model import (
@@ -81,7 +81,7 @@ class _Fit(NamedTuple):
 
 @kernel
 def fit_echoes(
-    power: Power, geometries: Floats, fits: Floats, basis: Floats, method: Method, bright: Bright, free_waves: bool
+    power: Power, geometries: Floats2D, fits: Floats2D, basis: Floats, method: Method, bright: Bright, free_waves: bool
 ) -> None:
     """Start from the echo's shape or, with the waves fixed, from the fit already in `fits`."""
     bins = power.shape[1]

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import crossing, exp, ocog_moments, peak_of, sum_of
 from ipf2.parallel.threads import over_records
@@ -227,7 +227,7 @@ _solver = levenberg_marquardt(_model)
 @kernel
 def _fit(
     power: Power,
-    fits: Floats,
+    fits: Floats2D,
     bins: tuple[int, int],
     noise_bins: tuple[int, int],
     weights: _Weights,

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import sum_of
 from ipf2.parallel.threads import over_records
@@ -176,7 +176,7 @@ def _fit(
     epochs: Floats,
     amplitudes: Floats,
     decays: Floats,
-    found: Floats,
+    found: Floats2D,
     first: int,
     bins_after: int,
     noise_bins: tuple[int, int],

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import sum_of
 from ipf2.parallel.threads import over_records
@@ -138,7 +138,7 @@ def _descend(now: Vector, window: Window, rules: _Rules) -> tuple[Vector, float,
 
 
 @kernel
-def _fit(power: Power, starts: Floats, found: Floats, rules: _Rules, bias: float) -> None:
+def _fit(power: Power, starts: Floats, found: Floats2D, rules: _Rules, bias: float) -> None:
     first, bins = rules.bins[0], power.shape[1]
     signal, falling = np.zeros(padded_length(bins)), np.zeros(padded_length(bins))
     tabulate_decay(falling, bins, rules.decay_per_bin)

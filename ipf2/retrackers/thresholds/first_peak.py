@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats2D
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import crossing, first_reaching, peak_of, sum_of
 from ipf2.parallel.threads import over_records
@@ -157,7 +157,7 @@ def _last_crossing(echo: Power, level: float, top: int) -> float:
 
 
 @kernel
-def _diffuse(power: Power, found: Floats, peak_threshold: float, threshold: float) -> None:
+def _diffuse(power: Power, found: Floats2D, peak_threshold: float, threshold: float) -> None:
     for row in range(len(power)):
         echo = power[row]
         top = _first_peak(echo, peak_threshold * peak_of(echo), 1)
@@ -169,7 +169,7 @@ def _diffuse(power: Power, found: Floats, peak_threshold: float, threshold: floa
 @kernel
 def _first_edge(
     power: Power,
-    found: Floats,
+    found: Floats2D,
     smoothing: int,
     noise_bins: tuple[int, int],
     peak_threshold: float,

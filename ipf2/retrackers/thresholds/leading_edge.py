@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats, Ints
+from ipf2.core.table import Floats, Floats2D, Ints
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import peak_of
 from ipf2.parallel.threads import over_records
@@ -101,8 +101,8 @@ def _first_peak(smooth: Floats, level: float, peak_bins: int) -> float:
 @kernel
 def _find(
     power: Power,
-    found: Floats,
-    filters: Floats,
+    found: Floats2D,
+    filters: Floats2D,
     noise_count: int,
     above: float,
     min_rise: float,

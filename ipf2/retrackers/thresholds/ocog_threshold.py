@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D
 from ipf2.kernels.jit import kernel
 from ipf2.kernels.vector_math import crossing, ocog_moments
 from ipf2.parallel.threads import over_records
@@ -118,14 +118,14 @@ def tcog(echoes: ArrayLike, settings: TcogSettings | Options = None, context: Co
 
 
 @kernel
-def _ocog(power: Power, found: Floats, first: int, threshold: float) -> None:
+def _ocog(power: Power, found: Floats2D, first: int, threshold: float) -> None:
     for row in range(len(power)):
         amplitude = ocog_moments(power[row, first:])[0]
         found[row, 0], found[row, 1] = crossing(power[row], threshold * amplitude, first), amplitude
 
 
 @kernel
-def _tcog(power: Power, starts: Floats, found: Floats, threshold: float) -> None:
+def _tcog(power: Power, starts: Floats, found: Floats2D, threshold: float) -> None:
     for row in range(len(power)):
         echo, start = power[row], starts[row]
         if not 0 <= start < len(echo) - 1:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Floats2D
 from ipf2.kernels.jit import inlined, kernel
 from ipf2.kernels.vector_math import first_reaching, peak_of
 from ipf2.parallel.threads import over_records
@@ -178,7 +178,7 @@ def _crossing(echo: Power, points: _Points, level: float) -> float:
 
 @kernel
 def _tfmra(
-    power: Power, found: Floats, points: _Points, noise_weights: Floats, peak_threshold: float, threshold: float
+    power: Power, found: Floats2D, points: _Points, noise_weights: Floats, peak_threshold: float, threshold: float
 ) -> None:
     for row in range(len(power)):
         echo, noise = power[row], 0.0
