@@ -79,9 +79,9 @@ class Job:
         if ProductType.SWATH in self.outputs:
             require_a_dem([*self.auxiliary, *self.unfound])
 
-    def keeps(self, track: Track) -> Bools:
-        """The records in its sensing window and its selection. The others are at most context."""
-        in_window = (track.time >= self.window[0]) & (track.time <= self.window[1])
+    def keeps(self, track: Track, window: tuple[float, float]) -> Bools:
+        """The records in its selection, and in the window as fitted to their input. The others are at most context."""
+        in_window = (track.time >= window[0]) & (track.time <= window[1])
         return in_window & self.selection.keeps(track.time, track.latitude, track.longitude)
 
     def owns(self, path: Path) -> bool:

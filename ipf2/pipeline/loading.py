@@ -1,7 +1,10 @@
 """One input, from its file to its first pass."""
 
+import logging
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import Usage
@@ -22,11 +25,14 @@ from ipf2.pipeline.job import Job, Setting
 from ipf2.pipeline.preparing import Prepared
 from ipf2.pipeline.survey import SLACK_S, Entry
 from ipf2.pipeline.swaths import PreparedSwath, prepare_swath
+from ipf2.pipeline.window import fitted
 from ipf2.products.headers import Stamp
 from ipf2.products.overlap import L1B_ROLE, L2_ROLE
 from ipf2.products.selection import cut_to
 from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED
+
+log = logging.getLogger(__name__)
 
 _Track = TypeVar("_Track", bound=Track)
 
@@ -96,16 +102,16 @@ def load(entry: Entry, setting: Setting) -> Loaded:
     if records.time[-1] < entry.start - SLACK_S or records.time[0] > entry.stop + SLACK_S:
         raise UnavailableError(entry.source, CHANGED)
 
-    swath = None
+    entry, swath = _with_fitted_window(entry, records, job), None
     if isinstance(records, Track):
         track, missing, usage = _taken_over(records, stamp), set[str](), Usage()
     else:
         try:
             track = process_echoes(records, models := Models(library), stamp, job.stores_all_slots)
-            swath = _prepared_swath(records, setting) if job.owns(entry.source.path) else None
+            swath = _prepared_swath(records, entry, setting) if job.owns(entry.source.path) else None
         except MemoryError:
             raise UnavailableError(entry.source, TOO_LARGE) from None
-        kept = job.keeps(track)
+        kept = job.keeps(track, entry.window)
         if swath:  # a region may hold an echo's swath and not its closest point
             kept[swath.records] = True
         missing, usage = models.ledger.missing(kept), models.usage(track, kept)
@@ -113,13 +119,22 @@ def load(entry: Entry, setting: Setting) -> Loaded:
     return Loaded(entry, itself, _marked(track, job), isinstance(records, Echoes), missing, usage, swath=swath)
 
 
-def _prepared_swath(echoes: Echoes, setting: Setting) -> PreparedSwath | None:
+def _with_fitted_window(entry: Entry, records: Echoes | Track, job: Job) -> Entry:
+    first, last = window = fitted(entry.window, records, job.config.product.orbit_period_s)
+    if not (kept := np.count_nonzero((records.time >= first) & (records.time <= last))):
+        log.info("%s: it is only a neighbour, and none of its records is written", entry.source)
+    elif kept < len(records):
+        log.info("%s: the sensing window cuts it to %d of its %d records", entry.source, kept, len(records))
+    return entry._replace(window=window)
+
+
+def _prepared_swath(echoes: Echoes, entry: Entry, setting: Setting) -> PreparedSwath | None:
     """None if none is asked for, or if it has no point that the job keeps."""
     job, library, stamp = setting
     if ProductType.SWATH not in job.outputs or echoes.echo_mode != Mode.SARIN:
         return None
     swath = swath_of(echoes, Models(library), stamp)
-    swath = cut_to(swath, job.keeps(swath))
+    swath = cut_to(swath, job.keeps(swath, entry.window))
     return prepare_swath(_marked(swath, job), stamp) if len(swath) else None
 
 

@@ -1,5 +1,6 @@
 """All that can be done for an input's products before they are named: cut it, count it, encode it and compress it."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ from ipf2.core.header import ProductType
 from ipf2.core.track import Track
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.pipeline.job import Facts, Job
+from ipf2.pipeline.survey import Entry
+from ipf2.pipeline.window import is_cut_only_at_nodes
 from ipf2.products.gdr import outline
-from ipf2.products.orbits import Arc, arcs_of
+from ipf2.products.orbits import Arc, Node, arcs_of
 from ipf2.products.selection import cut_to, marked_incomplete
 from ipf2.products.tally import Tally, tally_of
 from ipf2.products.writing import Body, body_of, encode
@@ -30,36 +33,45 @@ class Pass(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    """One input, ready to publish. `arcs` are its records in the sensing window and the selection, by orbit."""
+    """One input, ready to publish. `arcs` are its records in the sensing window and the selection, by orbit.
+
+    `cut_orbits` has the node of each orbit in which some records of its L1b were left out.
+    """
 
     source: Source
     facts: Facts
     arcs: list[Arc]
     passes: list[Pass]
+    cut_orbits: Collection[Node] = ()
     tally: Tally | None = None
     breakpoint: Track | None = None
 
 
-def prepare(job: Job, source: Source, first: Track, final: Track, from_l1b: bool) -> Prepared:
+def prepare(job: Job, entry: Entry, first: Track, final: Track, from_l1b: bool) -> Prepared:
     """`first` is the track as it was loaded, and `final` is the same after its second pass, if it gets one."""
-    orbits = arcs_of(final, job.config.product.orbit_period_s)
+    source, period_s = entry.source, job.config.product.orbit_period_s
+    orbits = arcs_of(final, period_s)
     facts = Facts(float(final.time[0]), float(final.time[-1]), tuple(arc.node.time for arc in orbits))
+
+    came_cut = final.header.l2_incomplete and not is_cut_only_at_nodes(final, orbits, period_s)
+    is_written = job.keeps(final, entry.window)
+    cut_orbits = [node for rows, node in orbits if came_cut or not is_written[rows].all()]
 
     kept = job.selection.keeps(final.time, final.latitude, final.longitude)
     if not kept.all():
         first, final = cut_to(first, kept), cut_to(final, kept)
         before = np.append(0, np.cumsum(kept)).tolist()
         orbits = [Arc(slice(before[rows.start], before[rows.stop]), node) for rows, node in orbits]
-    if not (arcs := _in_window(orbits, final, job.window)):
+    if not (arcs := _in_window(orbits, final, entry.window)):
         return Prepared(source, facts, [], [])
 
     if rows_of(arcs) != slice(0, len(final)):
         first, final = marked_incomplete(first), marked_incomplete(final)
-    passes = _passes(job, source, first, final, from_l1b, arcs)
+    prepared = Prepared(source, facts, arcs, _passes(job, source, first, final, from_l1b, arcs), cut_orbits)
     if not job.owns(source.path):
-        return Prepared(source, facts, arcs, passes)
+        return prepared
     published = cut(final, rows_of(arcs))
-    return Prepared(source, facts, arcs, passes, tally_of(published), published if job.breakpoints else None)
+    return prepared._replace(tally=tally_of(published), breakpoint=published if job.breakpoints else None)
 
 
 def rows_of(arcs: list[Arc]) -> slice:

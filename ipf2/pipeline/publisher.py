@@ -1,6 +1,7 @@
 """Name the products of prepared inputs, and write them in order."""
 
 import logging
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from ipf2.pipeline.job import Facts, Job, Outcome, Written
 from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.preparing import Pass, Prepared, cut, rows_of
 from ipf2.pipeline.swaths import PreparedSwath
-from ipf2.products.gdr import Consolidator, Part
+from ipf2.products.gdr import Consolidator, Part, coverage_of
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.lost_inputs import Span
 from ipf2.products.orbits import Arc
@@ -23,6 +24,8 @@ from ipf2.storage.sources import Source
 from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
+
+_LONG_GAP_S = 5.0  # shorter ones are usual where the mode changes
 
 
 class Publisher:
@@ -44,7 +47,7 @@ class Publisher:
 
         for each in prepared.passes:
             track = self._publish_l2(each, prepared.arcs) if each.has_l2 else each.outline
-            self._add_to_gdrs(each._replace(outline=track), prepared.arcs)
+            self._add_to_gdrs(each._replace(outline=track), prepared)
 
     def add_swath(self, source: Source, swath: PreparedSwath) -> None:
         self._outcome.verdicts.setdefault(str(source), {}).update(swath.tally)
@@ -54,7 +57,16 @@ class Publisher:
         """Publish the GDRs to which no record at `horizon` or later can belong."""
         for consolidator in self._gdrs.values():
             for product, pieces in consolidator.finished(horizon):
-                self._write(*self._named(product), body_of(pieces, product.form))
+                product, files = self._named(product)
+                self._write(product, files, body_of(pieces, product.form))
+                self._tell_coverage(product, files[0])
+
+    def _tell_coverage(self, gdr: Product, file: Path) -> None:
+        """A long gap is a warning if the order asked for its time, in a window that is closed."""
+        found, (start, stop) = coverage_of(gdr, self._job.config.product.orbit_period_s), self._job.window
+        asked_s = max((min(last, stop) - max(first, start) for first, last in found.gaps), default=0)
+        level = logging.WARNING if asked_s > _LONG_GAP_S and math.isfinite(stop - start) else logging.INFO
+        log.log(level, "%s: it covers %s", file, found)
 
     def _publish_l2(self, given: Pass, arcs: list[Arc]) -> Track:
         """The outline comes back naming that product, as its GDR must."""
@@ -65,11 +77,12 @@ class Publisher:
         references = (*track.header.references, Reference(L2_ROLE, files[0].name))
         return track.replace(header=replace(track.header, references=references))
 
-    def _add_to_gdrs(self, given: Pass, arcs: list[Arc]) -> None:
+    def _add_to_gdrs(self, given: Pass, prepared: Prepared) -> None:
         track, encoded = given.outline, given.encoded
-        for rows, node in arcs:
+        for rows, node in prepared.arcs:
             if encoded and self._job.owns_orbit(node.time):
-                part = Part(cut(track, rows), encoded.select(rows), node, (rows.stop - rows.start) / len(track))
+                share = (rows.stop - rows.start) / len(track)
+                part = Part(cut(track, rows), encoded.select(rows), node, share, node in prepared.cut_orbits)
                 for kind in given.gdrs:
                     self._gdrs[kind].add(part)
 

@@ -14,7 +14,6 @@ from ipf2.pipeline.neighbours import Neighbours, needs_second_pass
 from ipf2.pipeline.preparing import Prepared, prepare
 from ipf2.pipeline.survey import SLACK_S, Entry
 from ipf2.products.gdr import outline
-from ipf2.storage.sources import Source
 
 
 class Step(NamedTuple):
@@ -54,8 +53,8 @@ def steps_of(job: Job, entries: list[Entry], workers: Workers[Setting]) -> Itera
 
 
 def _finishing(workers: Workers[Setting], loaded: Loaded, ties: list[Ties]) -> Prepared | Task[Prepared]:
-    source = loaded.entry.source
-    return loaded.prepared or workers.submit(source, _second_task, source, loaded.track, loaded.from_l1b, ties)
+    entry = loaded.entry._replace(parsed=None)
+    return loaded.prepared or workers.submit(entry.source, _second_task, entry, loaded.track, loaded.from_l1b, ties)
 
 
 def _first_task(setting: Setting, entry: Entry) -> Loaded:
@@ -64,9 +63,9 @@ def _first_task(setting: Setting, entry: Entry) -> Loaded:
     track = loaded.track
     if needs_second_pass(loaded, setting.job):
         return loaded
-    prepared = prepare(setting.job, entry.source, track, track, loaded.from_l1b)
+    prepared = prepare(setting.job, loaded.entry, track, track, loaded.from_l1b)
     return loaded._replace(track=track if has_sea_ice_records(track) else outline(track), prepared=prepared)
 
 
-def _second_task(setting: Setting, source: Source, track: Track, from_l1b: bool, ties: list[Ties]) -> Prepared:
-    return prepare(setting.job, source, track, second_pass(track, ties, setting.job.config), from_l1b)
+def _second_task(setting: Setting, entry: Entry, track: Track, from_l1b: bool, ties: list[Ties]) -> Prepared:
+    return prepare(setting.job, entry, track, second_pass(track, ties, setting.job.config), from_l1b)

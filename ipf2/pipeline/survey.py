@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import Opened, Parsed, open_product
 from ipf2.parallel.workers import Workers
 from ipf2.pipeline.job import Input, Job, Setting
+from ipf2.pipeline.window import EMPTY, OPEN, is_window_of
 from ipf2.products.selection import Selection
 from ipf2.storage.sources import Source, Walk
 
@@ -25,16 +27,22 @@ SLACK_S = 1.0  # covers the time bias of Baseline B, which reading removes
 _OFF_NADIR_M = 25e3  # an echo point lies no further from its nadir
 _MOST_HEADERS_KEPT = 500  # a day of inputs. Each takes some 20 kB, so a longer job parses the rest again
 _PASSES = {ProductType.SAR_2A, ProductType.SAR_2B}  # in `esa-c`, their names do not tell them apart
+_TIED_FROM = {ProductType.SAR_1B, ProductType.SAR_2A, ProductType.SIN_1B, ProductType.SIN_2}
+_TIED = {ProductType.SAR_2B, ProductType.SIN_2}  # their sea surface takes tie points from those, whatever the mode
 _GDRS = {ProductType.GDR_2A, ProductType.GDR_2B}
 
 
 class Entry(NamedTuple):
-    """One product to read, the times of its first and last record, and its headers if they were kept."""
+    """One product to read, the times of its first and last record, and its headers if they were kept.
+
+    `window` is the sensing window as it holds for this input.
+    """
 
     start: float
     name: str
     stop: float
     source: Source
+    window: tuple[float, float]
     parsed: Parsed | None = None
 
 
@@ -66,7 +74,9 @@ def survey(
                 surveyed.append(seen if has_room else seen._replace(entry=seen.entry._replace(parsed=None)))
         except InputError as error:
             fail(error)
-    return sorted(_selected(surveyed, reach), key=lambda entry: (entry.start, entry.name, str(entry.source)))
+    return sorted(
+        _selected(_with_own_windows(surveyed), reach), key=lambda entry: (entry.start, entry.name, str(entry.source))
+    )
 
 
 def _look_at(setting: Setting, found: Found) -> _Surveyed | None:
@@ -79,18 +89,36 @@ def _look_at(setting: Setting, found: Found) -> _Surveyed | None:
         if given.path.is_dir() and {kind, given.declared} == _PASSES:
             return None
         raise InputError(source, f"it is a {kind}, and the job order says {given.declared}")
-    return _Surveyed(Entry(start, source.name, stop, source, opened.parsed), kind, wanted)
+
+    job = setting.job
+    gives_only_ties = given.declared in _TIED_FROM and _TIED & job.outputs.keys() and not _makes_an_output(kind, job)
+    window = EMPTY if gives_only_ties else job.window
+    return _Surveyed(Entry(start, source.name, stop, source, window, opened.parsed), kind, wanted)
 
 
 def _is_of_use(seen: _Surveyed, job: Job, reach: float) -> bool:
     entry, kind, _ = seen
-    if not _uses_of(kind) & job.outputs.keys():
+    if entry.window != EMPTY and not _makes_an_output(kind, job):
         log.warning("%s: ignored, since no product that was asked for is made from a %s", entry.source, kind)
         return False
     if entry.stop < job.window[0] - reach or entry.start > job.window[1] + reach:
         log.info("%s: ignored, since it lies outside the sensing window", entry.source)
         return False
     return True
+
+
+def _with_own_windows(surveyed: list[_Surveyed]) -> list[_Surveyed]:
+    """A window that is one input's asks for all of it, and for nothing of the neighbours that overlap its ends."""
+    is_own = [is_window_of(entry.window, entry.name, (entry.start, entry.stop)) for entry, _, _ in surveyed]
+    modes = {seen.kind.mode for seen in compress(surveyed, is_own)}
+
+    def with_window(seen: _Surveyed, is_its_own: bool) -> _Surveyed:
+        entry = seen.entry
+        is_neighbour = seen.kind.mode in modes and (entry.start < entry.window[0] or entry.stop > entry.window[1])
+        window = OPEN if is_its_own else EMPTY if is_neighbour else entry.window
+        return seen._replace(entry=entry._replace(window=window))
+
+    return list(map(with_window, surveyed, is_own))
 
 
 def _wanted_times(opened: Opened, selection: Selection, start: float, stop: float) -> tuple[float, float] | None:
@@ -138,6 +166,10 @@ def _is_meant(file: Path, given: Input, job: Job) -> bool:
 
 def _is_of_type(found: ProductType, declared: ProductType) -> bool:
     return found == declared or (found.is_l1b and declared.is_l1b and found.mode == declared.mode)
+
+
+def _makes_an_output(kind: ProductType, job: Job) -> bool:
+    return bool(_uses_of(kind) & job.outputs.keys())
 
 
 def _uses_of(found: ProductType) -> set[ProductType]:

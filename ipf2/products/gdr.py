@@ -9,33 +9,37 @@ import numpy as np
 
 from ipf2.core.header import Header, ProductType
 from ipf2.core.table import Bools
+from ipf2.core.time import iso_second
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.lost_inputs import Span, lacks_records
-from ipf2.products.orbits import Node
+from ipf2.products.orbits import PERIOD_ERROR_S, Node
 from ipf2.products.overlap import first_copies
 
 _OUTLINE = ("time", "mode", "other_mode", "surface", "confidence", "latitude", "longitude", "nadir_latitude", "height")
 _VERDICTS = ("invalid_reasons", *(f"{quantity}_valid" for quantity in QUANTITIES))
 _NODE_SLACK = 0.05  # of an orbit: how much longer than nominal one may last
+_LEAST_GAP_S, _MOST_GAPS_NAMED = 1.0, 10
 
 
 class Part(NamedTuple):
     """The records of one input in one orbit, and their share of that input's records.
 
-    `track` is only their outline. `encoded` has them in full.
+    `track` is only their outline. `encoded` has them in full. It `is_cut` if their L1b has more in this orbit.
     """
 
     track: Track
     encoded: Encoded
     node: Node
     share: float
+    is_cut: bool
 
     def select(self, rows: Bools) -> "Part":
         if rows.all():
             return self
-        return Part(self.track.select(rows), self.encoded.select(rows), self.node, self.share * rows.mean())
+        track, encoded = self.track.select(rows), self.encoded.select(rows)
+        return self._replace(track=track, encoded=encoded, share=self.share * rows.mean())
 
 
 class Orbit(NamedTuple):
@@ -43,6 +47,30 @@ class Orbit(NamedTuple):
 
     product: Product
     pieces: list[Encoded]
+
+
+class Coverage(NamedTuple):
+    """The share of its orbit that a GDR has records for, and the times that it has none for."""
+
+    orbit: int
+    share: float
+    gaps: list[Span]
+
+    def __str__(self) -> str:
+        longest = sorted(sorted(self.gaps, key=lambda gap: gap[0] - gap[1])[:_MOST_GAPS_NAMED])
+        named = [f"from {iso_second(first)} to {iso_second(last)} ({last - first:.0f} s)" for first, last in longest]
+        if shorter := len(self.gaps) - len(longest):
+            named.append(f"and {shorter} shorter")
+        return f"{100 * self.share:.1f} % of orbit {self.orbit}; gaps: {', '.join(named) or 'none'}"
+
+
+def coverage_of(gdr: Product, period_s: float) -> Coverage:
+    """The orbit is taken to last its nominal period."""
+    node, time = gdr.header.node_time or 0.0, np.concatenate([piece.time for piece in gdr.pieces])
+    end = node + period_s if node + period_s - time[-1] > PERIOD_ERROR_S else time[-1]
+    marks = np.concatenate([[node], time, [end]])
+    gaps = [(float(marks[row]), float(marks[row + 1])) for row in np.flatnonzero(np.diff(marks) > _LEAST_GAP_S)]
+    return Coverage(gdr.header.orbit, 1 - sum(last - first for first, last in gaps) / (end - node), gaps)
 
 
 def outline(track: Track) -> Track:
@@ -122,5 +150,5 @@ def _joint_header(parts: list[Part], product_type: ProductType, l1_threshold: fl
         l1_quality=quality,
         l1_threshold=l1_threshold,
         l1_flag=int(quality < l1_threshold),
-        l2_incomplete=max(header.l2_incomplete for header in headers),
+        l2_incomplete=int(any(part.is_cut for part in parts)),
     )

@@ -8,10 +8,12 @@ import numpy as np
 
 from ipf2.core.flags import Confidence, has
 from ipf2.core.geodesy import wrap_longitude
+from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import DAY_S
 from ipf2.core.track import Track
 
+PERIOD_ERROR_S = 5.0  # by which an orbit may differ from the nominal period
 _GAP_S = 300.0  # across a longer gap, a node is counted and not interpolated
 _AGREEMENT = 0.1  # of an orbit, within which the header and the data are speaking of the same node
 # How well a node is known:
@@ -42,7 +44,7 @@ class _Ground(NamedTuple):
     placed: Bools
 
 
-def arcs_of(track: Track, period_s: float) -> list[Arc]:
+def arcs_of(track: L1bColumns, period_s: float) -> list[Arc]:
     """The track's records by orbit, in order. The nominal period only counts whole orbits across gaps."""
     ground, gaps = _ground_of(track), np.flatnonzero(np.diff(track.time) > _GAP_S) + 1
     starts: list[tuple[int, Node]] = []
@@ -60,9 +62,9 @@ def arcs_of(track: Track, period_s: float) -> list[Arc]:
     return [Arc(slice(first, stop), node) for (first, node), stop in zip(starts, stops, strict=True)]
 
 
-def _ground_of(track: Track) -> _Ground:
+def _ground_of(track: L1bColumns) -> _Ground:
     latitude, longitude = track.nadir_latitude, track.nadir_longitude
-    if not np.isfinite(latitude).any():  # ESA's shorter L2 has no nadir
+    if isinstance(track, Track) and not np.isfinite(latitude).any():  # ESA's shorter L2 has no nadir
         latitude, longitude = track.latitude, track.longitude
     doubtful = has(track.confidence, Confidence.TIME_DEGRADED | Confidence.ORBIT_ERROR)
     return _Ground(
@@ -78,7 +80,7 @@ def _node_between(time: Floats, ground: _Ground, south: int, north: int, orbit: 
     return Node(orbit, float(moment), float(wrap_longitude(ground.longitude[south] + share * eastward)), MEASURED)
 
 
-def _node_before(track: Track, row: int, latitudes: np.ndarray, period_s: float) -> Node:
+def _node_before(track: L1bColumns, row: int, latitudes: np.ndarray, period_s: float) -> Node:
     """The header's node, moved on by as many orbits as lie between it and this record."""
     header, time = track.header, float(track.time[row])
     phase = _phase(latitudes, float(track.velocity[row, 2]))
