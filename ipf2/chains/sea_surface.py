@@ -104,8 +104,9 @@ def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Tra
     doubtful = np.isfinite(freeboard) & (extrapolated | (freeboard < low) | (freeboard > high))
 
     # Two tie points or fewer show no scatter about a line, so their error is taken to be that of this height.
-    sea_error = np.where(np.isnan(line.error) & np.isfinite(line.anomaly), track.height_uncertainty, line.error)
-    error = np.hypot(settings.floe_error_m if as_awi else track.height_uncertainty, sea_error)
+    height_error = track.height_uncertainty.round(3)  # as it would be from a stored first pass
+    sea_error = np.where(np.isnan(line.error) & np.isfinite(line.anomaly), height_error, line.error)
+    error = np.hypot(settings.floe_error_m if as_awi else height_error, sea_error)
 
     is_sar = track.header.product_type == ProductType.SAR_2A
     in_swell = is_sar & track.header.is_ours & has(track.freeboard_status, Freeboard.UNRELIABLE)  # see `flag_invalid`

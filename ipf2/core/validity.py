@@ -49,6 +49,10 @@ def has_fitted_waves(track: Track) -> Bools:
     return np.asarray(_lrm_ocean(track) | is_sar_ocean & has(track.models_called, Model.SEA_STATE_BIAS))
 
 
+def _on_a_dem(track: Track) -> Bools:
+    return np.asarray(_sarin(track) | has(track.models_called, Model.DEM) & track.header.is_ours)
+
+
 def _sloped(track: Track) -> Bools:
     return has(track.applied, Applied.SLOPE_MODEL)
 
@@ -108,7 +112,7 @@ RULES = (
     Rule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, has_fitted_waves),
     Rule("geoid", "model_errors", Model.GEOID),
     Rule("mss", "model_errors", Model.MSS, warns=True),
-    Rule("dem_height", "model_errors", Model.DEM, _sarin),
+    Rule("dem_height", "model_errors", Model.DEM, _on_a_dem),
     Rule("concentration", "model_errors", Model.CONCENTRATION, _sea_ice, if_called=True),
     Rule("snow_depth", "model_errors", Model.SNOW_DEPTH, _sea_ice, if_called=True),
     Rule("snow_density", "model_errors", Model.SNOW_DENSITY, _sea_ice, if_called=True),
@@ -174,4 +178,6 @@ def mask_flagged(track: Track) -> Track:
         flagged, zero = has(getattr(track, rule.word), rule.flag), values == 0
         due = rule.due(track) & (flagged | rule.was_asked(track))
         values[np.where(due, flagged & (zero | (not rule.warns and not keeps_values)), zero)] = np.nan
+    if keeps_values:  # the geoid stands in for a flagged MSS, and may well be 0
+        columns["mss"][(track.mss == 0) & (columns["geoid"] == 0)] = 0
     return track.replace(**columns)

@@ -18,6 +18,8 @@ from ipf2.core.header import ProductType, Reference
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
+from ipf2.formats.l2.binary import stored_binary_l2
+from ipf2.formats.l2.encoded import Encoded
 from ipf2.formats.names import compose_name
 from ipf2.formats.reading import Opened, open_product, read_records
 from ipf2.physics.quality.verdicts import with_verdicts
@@ -46,6 +48,7 @@ class Loaded(NamedTuple):
     from_l1b: bool
     missing: set[str]  # kinds of grid, which a record of its products lacked
     usage: Usage
+    stored: Encoded | None = None  # the records of a binary L2 of ours, if the job writes that format
     prepared: Prepared | None = None  # if it needs no second pass
     swath: PreparedSwath | None = None
 
@@ -98,6 +101,8 @@ def load(entry: Entry, setting: Setting) -> Loaded:
     job, library, stamp = setting
     with open_product(entry.source, entry.parsed) as opened:
         records = read_input(opened, stamp.config)
+        is_as_written = opened.format_name == job.form and opened.header.flags_its_verdicts
+        stored = stored_binary_l2(opened.envelope, opened.content) if opened.envelope and is_as_written else None
     itself = records.header.references[-1]
     if records.time[-1] < entry.start - SLACK_S or records.time[0] > entry.stop + SLACK_S:
         raise UnavailableError(entry.source, CHANGED)
@@ -116,7 +121,7 @@ def load(entry: Entry, setting: Setting) -> Loaded:
             kept[swath.records] = True
         missing, usage = models.ledger.missing(kept), models.usage(track, kept)
 
-    return Loaded(entry, itself, _marked(track, job), isinstance(records, Echoes), missing, usage, swath=swath)
+    return Loaded(entry, itself, _marked(track, job), isinstance(records, Echoes), missing, usage, stored, swath=swath)
 
 
 def _with_fitted_window(entry: Entry, records: Echoes | Track, job: Job) -> Entry:

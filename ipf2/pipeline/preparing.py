@@ -8,6 +8,7 @@ import numpy as np
 from ipf2.chains.sea_surface import without_second_pass
 from ipf2.core.header import ProductType
 from ipf2.core.track import Track
+from ipf2.formats.l2.binary import with_changes
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.pipeline.job import Facts, Job
 from ipf2.pipeline.survey import Entry
@@ -47,8 +48,11 @@ class Prepared(NamedTuple):
     breakpoint: Track | None = None
 
 
-def prepare(job: Job, entry: Entry, first: Track, final: Track, from_l1b: bool) -> Prepared:
-    """`first` is the track as it was loaded, and `final` is the same after its second pass, if it gets one."""
+def prepare(job: Job, entry: Entry, first: Track, final: Track, from_l1b: bool, stored: Encoded | None) -> Prepared:
+    """`first` is the track as it was loaded, and `final` is the same after its second pass, if it gets one.
+
+    `stored` has the records of `first`, if it was read from a product whose bytes can be kept.
+    """
     source, period_s = entry.source, job.config.product.orbit_period_s
     orbits = arcs_of(final, period_s)
     facts = Facts(float(final.time[0]), float(final.time[-1]), tuple(arc.node.time for arc in orbits))
@@ -59,7 +63,7 @@ def prepare(job: Job, entry: Entry, first: Track, final: Track, from_l1b: bool) 
 
     kept = job.selection.keeps(final.time, final.latitude, final.longitude)
     if not kept.all():
-        first, final = cut_to(first, kept), cut_to(final, kept)
+        first, final, stored = cut_to(first, kept), cut_to(final, kept), stored and stored.select(kept)
         before = np.append(0, np.cumsum(kept)).tolist()
         orbits = [Arc(slice(before[rows.start], before[rows.stop]), node) for rows, node in orbits]
     if not (arcs := _in_window(orbits, final, entry.window)):
@@ -67,7 +71,7 @@ def prepare(job: Job, entry: Entry, first: Track, final: Track, from_l1b: bool) 
 
     if rows_of(arcs) != slice(0, len(final)):
         first, final = marked_incomplete(first), marked_incomplete(final)
-    prepared = Prepared(source, facts, arcs, _passes(job, source, first, final, from_l1b, arcs), cut_orbits)
+    prepared = Prepared(source, facts, arcs, _passes(job, source, first, final, from_l1b, stored, arcs), cut_orbits)
     if not job.owns(source.path):
         return prepared
     published = cut(final, rows_of(arcs))
@@ -82,24 +86,29 @@ def cut(track: Track, rows: slice) -> Track:
     return track if rows == slice(0, len(track)) else track.select(rows)
 
 
-def _passes(job: Job, source: Source, first: Track, final: Track, from_l1b: bool, arcs: list[Arc]) -> list[Pass]:
+def _passes(
+    job: Job, source: Source, first: Track, final: Track, from_l1b: bool, stored: Encoded | None, arcs: list[Arc]
+) -> list[Pass]:
     """Only SAR has two. A pass that this job computed gets an L2, and one that it was given does not."""
     has_gdr = any(job.owns_orbit(arc.node.time) for arc in arcs)
 
-    def stored(track: Track, is_new: bool, *gdrs: ProductType) -> Pass:
+    def records_of(track: Track) -> Encoded:
+        return with_changes(stored, first, track, job.form) if stored else encode(track, job.form)
+
+    def as_pass(track: Track, is_new: bool, *gdrs: ProductType) -> Pass:
         has_l2 = is_new and track.header.product_type in job.outputs
         is_written = has_l2 and job.owns(source.path)
         wanted = [kind for kind in gdrs if has_gdr and kind in job.outputs]
-        encoded = encode(track, job.form) if is_written or wanted else None
+        encoded = records_of(track) if is_written or wanted else None
         body = body_of([encoded.select(rows_of(arcs))], job.form) if encoded and is_written else None
         return Pass(outline(track), has_l2, body, wanted, encoded if wanted else None)
 
     if first.header.product_type == ProductType.SAR_2B:
-        passes = [stored(without_second_pass(final, job.config), False, _GDR_2A), stored(final, False, _GDR_2B)]
+        passes = [as_pass(without_second_pass(final, job.config), False, _GDR_2A), as_pass(final, False, _GDR_2B)]
     elif final.header.product_type == ProductType.SAR_2B:
-        passes = [stored(first, from_l1b, _GDR_2A), stored(final, True, _GDR_2B)]
+        passes = [as_pass(first, from_l1b, _GDR_2A), as_pass(final, True, _GDR_2B)]
     else:
-        passes = [stored(final, from_l1b, _GDR_2A, _GDR_2B)]
+        passes = [as_pass(final, from_l1b, _GDR_2A, _GDR_2B)]
     return [each for each in passes if each.has_l2 or each.gdrs]
 
 

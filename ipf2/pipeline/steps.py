@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ipf2.chains.sea_surface import Ties, has_sea_ice_records, second_pass
-from ipf2.core.track import Track
 from ipf2.parallel.workers import Task, Workers
 from ipf2.pipeline.job import Job, Setting
 from ipf2.pipeline.loading import Loaded, load
@@ -53,8 +52,7 @@ def steps_of(job: Job, entries: list[Entry], workers: Workers[Setting]) -> Itera
 
 
 def _finishing(workers: Workers[Setting], loaded: Loaded, ties: list[Ties]) -> Prepared | Task[Prepared]:
-    entry = loaded.entry._replace(parsed=None)
-    return loaded.prepared or workers.submit(entry.source, _second_task, entry, loaded.track, loaded.from_l1b, ties)
+    return loaded.prepared or workers.submit(loaded.entry.source, _second_task, loaded._replace(swath=None), ties)
 
 
 def _first_task(setting: Setting, entry: Entry) -> Loaded:
@@ -63,9 +61,12 @@ def _first_task(setting: Setting, entry: Entry) -> Loaded:
     track = loaded.track
     if needs_second_pass(loaded, setting.job):
         return loaded
-    prepared = prepare(setting.job, loaded.entry, track, track, loaded.from_l1b)
-    return loaded._replace(track=track if has_sea_ice_records(track) else outline(track), prepared=prepared)
+    prepared = prepare(setting.job, loaded.entry, track, track, loaded.from_l1b, loaded.stored)
+    return loaded._replace(
+        track=track if has_sea_ice_records(track) else outline(track), stored=None, prepared=prepared
+    )
 
 
-def _second_task(setting: Setting, entry: Entry, track: Track, from_l1b: bool, ties: list[Ties]) -> Prepared:
-    return prepare(setting.job, entry, track, second_pass(track, ties, setting.job.config), from_l1b)
+def _second_task(setting: Setting, loaded: Loaded, ties: list[Ties]) -> Prepared:
+    final = second_pass(loaded.track, ties, setting.job.config)
+    return prepare(setting.job, loaded.entry, loaded.track, final, loaded.from_l1b, loaded.stored)

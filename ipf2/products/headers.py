@@ -14,6 +14,7 @@ from ipf2.core.time import leap_between
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name, l2_version, times_in_file_name
+from ipf2.formats.tables.steps import POSITION
 from ipf2.products.orbits import FROM_HEADER, Node, arcs_of
 from ipf2.settings.config import Config
 from ipf2.settings.printing import to_yaml
@@ -109,12 +110,14 @@ def _with_place(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node
     )
     placed = np.flatnonzero(np.isfinite(latitude + longitude))
     if len(placed):
+        # As the records store them, so that a GDR says the same whether it is made from L1b or from L2.
+        north, east = (np.rint(degrees[placed[[0, -1]]] / POSITION) * POSITION for degrees in (latitude, longitude))
         header = replace(
             header,
-            start_latitude=float(latitude[placed[0]]),
-            start_longitude=float(longitude[placed[0]]),
-            stop_latitude=float(latitude[placed[-1]]),
-            stop_longitude=float(longitude[placed[-1]]),
+            start_latitude=float(north[0]),
+            start_longitude=float(east[0]),
+            stop_latitude=float(north[1]),
+            stop_longitude=float(east[1]),
         )
     rise = np.diff(nadir[np.isfinite(nadir)][:2]).sum()
 

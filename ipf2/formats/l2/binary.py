@@ -105,6 +105,28 @@ def encode_binary_l2(track: Track, form: Format) -> Encoded:
     return Encoded(len(track), {_RECORDS: records.view(f"V{layout.record.size}")})
 
 
+def stored_binary_l2(envelope: Envelope, content: ProductBytes) -> Encoded:
+    """The bytes of its records, in time order."""
+    records = np.frombuffer(content.whole(), f"V{envelope.record_size}", envelope.records, envelope.offset)
+    order = np.argsort(binary_l2_times(envelope, content), kind="stable")
+    return Encoded(len(records), {_RECORDS: records[order]})
+
+
+def with_changes(stored: Encoded, before: Track, after: Track, form: Format) -> Encoded:
+    """The `stored` records of `before`, in which only the fields that differ in `after` are written anew.
+
+    Encoding all of `after` would not do. A record has 0 for a missing value, and so not all of it is read back.
+    """
+    if after is before:
+        return stored
+    records, kind = np.array(stored.values[_RECORDS]), LAYOUTS[form].record.dtype
+    old, new = (np.asarray(encode_binary_l2(track, form).values[_RECORDS]).view(kind) for track in (before, after))
+    for name in kind.names or ():
+        is_changed = old[name] != new[name]
+        records.view(kind)[name][is_changed] = new[name][is_changed]
+    return Encoded(len(records), {_RECORDS: records})
+
+
 def binary_l2_parts(pieces: Sequence[Encoded], header: Header, form: Format) -> list[Iterable[bytes | memoryview]]:
     """The bytes of the .DBL that has `pieces` end to end, and those of its .HDR."""
     layout, naming = LAYOUTS[form], NAMING[header.product_type]

@@ -42,4 +42,6 @@ def _rows_of(dataset: ProductFile, header: Header) -> list[Variable]:
     telling = dataset.load([netcdf_short.STATUS, table.OWN_OUTPUT], 0)
     if netcdf_short.STATUS in telling:
         return netcdf_short.VARIABLES
-    return table.FIRST_READABLE if header.is_of_first_release and not telling else table.READABLE
+    if header.is_of_first_release and not telling:
+        return table.FIRST_READABLE
+    return table.OUR_READABLE if header.is_ours else table.READABLE

@@ -15,7 +15,7 @@ from ipf2.core.table import Floats, is_blank
 from ipf2.core.track import Track
 from ipf2.formats.l2.iodd import POWER_STEP, SARIN_PARAMETERS
 from ipf2.formats.l2.netcdf_extra_flags import extra_words
-from ipf2.formats.l2.retracker_outputs import FIRST_OUTPUTS, OUTPUTS, meaning_of
+from ipf2.formats.l2.retracker_outputs import FIRST_OUTPUTS, OUTPUTS, meaning_of, with_true_zeros
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.codec import Columns, Number, Stored
 from ipf2.formats.tables.netcdf_groups import PASSED_THROUGH, SURFACES
@@ -265,6 +265,7 @@ OPTIONAL = [
 ]
 VARIABLES = _ESA + _OURS + extra_words(_ESA + _OURS)
 READABLE = VARIABLES + OPTIONAL + [variable for variable in MAIN if variable.name == "freeboard_20_ku"]
+OUR_READABLE = [replace(row, parts=tuple(map(with_true_zeros, row.parts))) for row in READABLE]
 
 _FIRST_PARTS = {f"retracker_output_{number}_20_ku": FIRST_OUTPUTS.get(number, ()) for number in OUTPUTS}
 FIRST_READABLE = [replace(row, parts=_FIRST_PARTS[row.name]) if row.name in _FIRST_PARTS else row for row in READABLE]

@@ -62,6 +62,13 @@ def _diffuse(track: Track) -> Bools:
     return ~_lead(track)
 
 
+def with_true_zeros(part: Part) -> Part:
+    """For our netCDF, which has a fill wherever there is no value."""
+    if not isinstance(part, Output):
+        return part
+    return Output(tuple(use._replace(may_be_zero=True) for use in part.uses), part.zero)
+
+
 _WINDOW_RANGE = Number("window_delay", 2 * MM / SPEED_OF_LIGHT)
 _RESERVED = Output(zero=tuple(Mode))
 OUTPUTS: dict[int, Part] = {
