@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- The L2 of all modes to one GDR 2A for each orbit. -->
+<!-- The L2 of all modes to one GDR 2A for each orbit. The margin of 1 s covers the rounding of their validity. -->
 <Ipf_Task_Table>
   <Processor_Name>IPF2_GDR_A</Processor_Name>
   <Version>01.00</Version>
@@ -32,13 +32,13 @@
           <Critical>true</Critical>
           <Criticality_Level>1</Criticality_Level>
           <File_Name>/usr/local/bin/ipf2</File_Name>
-          <List_of_Inputs count="3">
+          <List_of_Inputs count="4">
             <Input>
               <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
               <List_of_Alternatives count="1">
                 <Alternative>
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
-                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <T0 units="secs">1</T0><T1 units="secs">1</T1>
                   <File_Type>SIR_LRM_2_</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
@@ -48,7 +48,7 @@
               <List_of_Alternatives count="1">
                 <Alternative>
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
-                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <T0 units="secs">1</T0><T1 units="secs">1</T1>
                   <File_Type>SIR_SAR_2A</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
@@ -58,8 +58,18 @@
               <List_of_Alternatives count="1">
                 <Alternative>
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
-                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <T0 units="secs">1</T0><T1 units="secs">1</T1>
                   <File_Type>SIR_SIN_2_</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>PCONF_IPF2</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>

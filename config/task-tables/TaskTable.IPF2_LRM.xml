@@ -32,7 +32,7 @@
           <Critical>true</Critical>
           <Criticality_Level>1</Criticality_Level>
           <File_Name>/usr/local/bin/ipf2</File_Name>
-          <List_of_Inputs count="5">
+          <List_of_Inputs count="8">
             <Input>
               <Mode>ALWAYS</Mode><Mandatory>Yes</Mandatory>
               <List_of_Alternatives count="2">
@@ -45,6 +45,16 @@
                   <Order>2</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
                   <T0 units="secs">0</T0><T1 units="secs">0</T1>
                   <File_Type>SIR_FDM_1B</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>PCONF_IPF2</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>
@@ -72,6 +82,16 @@
               <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
               <List_of_Alternatives count="1">
                 <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_ICEMSK</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
                   <T0 units="secs">0</T0><T1 units="secs">0</T1>
                   <File_Type>AUX_MSSURF</File_Type><File_Name_Type>Physical</File_Name_Type>
@@ -85,6 +105,16 @@
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
                   <T0 units="secs">0</T0><T1 units="secs">0</T1>
                   <File_Type>AUX_GEOID_</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">259200</T0><T1 units="secs">259200</T1>
+                  <File_Type>AUX_SEA_IC</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>

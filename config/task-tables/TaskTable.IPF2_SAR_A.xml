@@ -32,7 +32,7 @@
           <Critical>true</Critical>
           <Criticality_Level>1</Criticality_Level>
           <File_Name>/usr/local/bin/ipf2</File_Name>
-          <List_of_Inputs count="17">
+          <List_of_Inputs count="21">
             <Input>
               <Mode>ALWAYS</Mode><Mandatory>Yes</Mandatory>
               <List_of_Alternatives count="1">
@@ -40,6 +40,66 @@
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
                   <T0 units="secs">0</T0><T1 units="secs">0</T1>
                   <File_Type>SIR_SAR_1B</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>PCONF_IPF2</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SLPMSL</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_DEMMSL</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_ICEMSK</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_MSSURF</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_GEOID_</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>
@@ -180,26 +240,6 @@
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
                   <T0 units="secs">0</T0><T1 units="secs">0</T1>
                   <File_Type>AUX_SDC_12</File_Type><File_Name_Type>Physical</File_Name_Type>
-                </Alternative>
-              </List_of_Alternatives>
-            </Input>
-            <Input>
-              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
-              <List_of_Alternatives count="1">
-                <Alternative>
-                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
-                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
-                  <File_Type>AUX_MSSURF</File_Type><File_Name_Type>Physical</File_Name_Type>
-                </Alternative>
-              </List_of_Alternatives>
-            </Input>
-            <Input>
-              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
-              <List_of_Alternatives count="1">
-                <Alternative>
-                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
-                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
-                  <File_Type>AUX_GEOID_</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- The second pass. The margin of 15 s brings in the files whose leads it reaches. -->
+<!-- The second pass. The margin of 100 s brings in the SAR and SARin files whose leads it reaches, so run IPF2_SIN first. -->
 <Ipf_Task_Table>
   <Processor_Name>IPF2_SAR_B</Processor_Name>
   <Version>01.00</Version>
@@ -32,14 +32,34 @@
           <Critical>true</Critical>
           <Criticality_Level>1</Criticality_Level>
           <File_Name>/usr/local/bin/ipf2</File_Name>
-          <List_of_Inputs count="1">
+          <List_of_Inputs count="3">
             <Input>
               <Mode>ALWAYS</Mode><Mandatory>Yes</Mandatory>
               <List_of_Alternatives count="1">
                 <Alternative>
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
-                  <T0 units="secs">15</T0><T1 units="secs">15</T1>
+                  <T0 units="secs">100</T0><T1 units="secs">100</T1>
                   <File_Type>SIR_SAR_2A</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">100</T0><T1 units="secs">100</T1>
+                  <File_Type>SIR_SIN_2_</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>PCONF_IPF2</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>

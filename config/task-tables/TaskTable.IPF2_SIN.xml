@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- SARin L1b to L2. -->
+<!-- SARin L1b to L2. The margin of 100 s brings in the SARin and SAR files whose leads its sea surface reaches. -->
 <Ipf_Task_Table>
   <Processor_Name>IPF2_SIN</Processor_Name>
   <Version>01.00</Version>
@@ -32,14 +32,44 @@
           <Critical>true</Critical>
           <Criticality_Level>1</Criticality_Level>
           <File_Name>/usr/local/bin/ipf2</File_Name>
-          <List_of_Inputs count="7">
+          <List_of_Inputs count="22">
             <Input>
               <Mode>ALWAYS</Mode><Mandatory>Yes</Mandatory>
               <List_of_Alternatives count="1">
                 <Alternative>
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
-                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <T0 units="secs">100</T0><T1 units="secs">100</T1>
                   <File_Type>SIR_SIN_1B</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">100</T0><T1 units="secs">100</T1>
+                  <File_Type>SIR_SAR_1B</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>PCONF_IPF2</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SLPMSL</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>
@@ -59,7 +89,7 @@
                 <Alternative>
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
                   <T0 units="secs">0</T0><T1 units="secs">0</T1>
-                  <File_Type>AUX_SLPMSL</File_Type><File_Name_Type>Physical</File_Name_Type>
+                  <File_Type>AUX_ICEMSK</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>
@@ -100,6 +130,126 @@
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
                   <T0 units="secs">259200</T0><T1 units="secs">259200</T1>
                   <File_Type>AUX_ICETYP</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_01</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_02</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_03</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_04</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_05</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_06</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_07</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_08</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_09</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_10</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_11</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
+                  <T0 units="secs">0</T0><T1 units="secs">0</T1>
+                  <File_Type>AUX_SDC_12</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>

@@ -149,7 +149,9 @@ def _destination(output: Named, folder: Path) -> Destination:
 
 def _config(path: Path, task: Task, files: list[str]) -> Config:
     layers: list[Path | str] = []
-    for name in filter(None, [*files, parameter(task, "config")]):
+    preset = parameter(task, "config")
+    is_unset = preset.lower() in ("", "default")  # a task table's own value, which must not undo the files
+    for name in files if is_unset else [*files, preset]:
         if Path(name).suffix.lower() in _NOT_YAML:
             log.warning("configuration file %s ignored: it is not YAML", name)
         else:

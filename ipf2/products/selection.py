@@ -18,7 +18,7 @@ from ipf2.products import regions
 Moment = str | date | np.datetime64
 _Track = TypeVar("_Track", bound=Track)
 
-_NAME_SLACK_S = 90.0  # the times in a name are rounded and may be the L0's, and a second pass reaches 65 s at most
+_NAME_SLACK_S = 120.0  # the times in a name are rounded and may be the L0's, and AWI's sea surface reaches 97 s
 _PERIOD = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?|(\d{4})(\d\d)(\d\d)")
 
 
