@@ -21,7 +21,7 @@ def check_against_dem(point: EchoPoint, wanted: Bools, models: Models, config: C
     limit = config.validity.max_dem_difference_m + coarseness_allowance(dem.model, models, config)
     return point._replace(
         dem_height=dem.values,
-        dem_id=np.where(point.dem_id > 0, point.dem_id, dem.model),
+        dem_id=np.where(dem.model > 0, dem.model, point.dem_id),
         ambiguity=flag_if(np.abs(point.height - dem.values) > limit, Ambiguity.FAR_FROM_DEM),
         models_called=point.models_called | flag_if(dem.model > 0, Model.DEM),
     )

@@ -124,7 +124,7 @@ def _across_the_track(
         longitude=found.longitude,
         height=found.height,
         dem_height=found.dem_height,
-        dem_id=np.where(point.dem_id > 0, point.dem_id, found.dem_id),
+        dem_id=np.where(found.dem_id > 0, found.dem_id, point.dem_id),
         applied=point.applied | faults | flag_if(lost & np.isfinite(usable_phase), Applied.ANGLE_OUT_OF_RANGE),
         quality=point.quality | flag_if(far | lost, Quality.ANGLE),
         models_called=point.models_called | Model.DEM,

@@ -140,7 +140,7 @@ def _aim(satellite: Satellite, range_m: Floats, method: str, in_strip: bool, mod
     nearest = geolocation.look_vector(satellite, Look(*np.where(unplaced, uphill, searched)))
     return _Aim(
         look=look,
-        model=np.where(by_slope, slope_model, searched_model),
+        model=np.where(by_slope, models.dem_of_slopes(slope_model), searched_model),
         fell_back=by_slope & (method != "slope"),
         terrain=Terrain(-dot(satellite.velocity, nearest), np.where(np.isnan(look.angle), sloped.angle, 0)),
     )

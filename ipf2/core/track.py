@@ -146,7 +146,7 @@ class Track(L1bColumns):
     geoid: Floats = real("m", "geoid height above WGS84")
     mss: Floats = real("m", "mean sea surface above WGS84; the geoid where the MSS error flag is set")
     dem_height: Floats = real("m", "height of the DEM above WGS84 at the echo point")
-    dem_id: Ints = integer("which of the DEMs or slope models was used, from 1")
+    dem_id: Ints = integer("place of the DEM among those in the header, from 1; with none, of the slope model")
     depth_elevation: Floats = real("m", "ocean depth or land elevation (in ESA's products only)")
     concentration: Floats = real("1", "sea-ice concentration")
     snow_depth: Floats = real("m", "depth of snow on sea ice; a stand-in where the snow depth error flag is set")

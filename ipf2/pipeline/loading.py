@@ -89,11 +89,13 @@ def swath_of(echoes: Echoes, models: Models, stamp: Stamp) -> Swath:
 
 
 def _on_record(track: _Track, models: Models, stamp: Stamp) -> _Track:
-    references = (*track.header.references, *models.used, stamp.reference)
+    dems = models.named_dems()
+    references = (*track.header.references, *dict.fromkeys([*dems, *models.used]), stamp.reference)
     header = replace(
         track.header, software=SOFTWARE, references=references, configuration=stamp.configuration, l2_incomplete=0
     )
-    return track.replace(header=replace(header, product_error=1) if models.lost_a_grid else header)
+    header = replace(header, product_error=1) if models.lost_a_grid else header
+    return track.replace(header=header, dem_id=models.dem_places(track, dems))
 
 
 def load(entry: Entry, setting: Setting) -> Loaded:

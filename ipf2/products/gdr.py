@@ -7,17 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.auxiliary.kinds import KINDS
 from ipf2.core.header import Header, ProductType
 from ipf2.core.table import Bools
 from ipf2.core.time import iso_second
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.formats.l2.encoded import Encoded
+from ipf2.formats.names import Format
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.lost_inputs import Span, lacks_records
 from ipf2.products.orbits import PERIOD_ERROR_S, Node
 from ipf2.products.overlap import first_copies
+from ipf2.products.writing import with_dem_ids
 
 _OUTLINE = ("time", "mode", "other_mode", "surface", "confidence", "latitude", "longitude", "nadir_latitude", "height")
+_DEM_ROLE = KINDS["dem"].role
 _VERDICTS = ("invalid_reasons", *(f"{quantity}_valid" for quantity in QUANTITIES))
 _NODE_SLACK = 0.05  # of an orbit: how much longer than nominal one may last
 _LEAST_GAP_S, _MOST_GAPS_NAMED = 1.0, 10
@@ -112,7 +116,8 @@ class Consolidator:
         wanted = max(node.time, self._window[0]), min(node.time + self._period, self._window[1])
         if lacks_records(given, wanted, self._lost):
             header = replace(header, product_error=1, l2_incomplete=1)
-        tracks, pieces = _in_time_order([part.track for part in parts], [part.encoded for part in parts])
+        pieces = [_with_dems_of(header, part, self._stamp.form) for part in parts]
+        tracks, pieces = _in_time_order([part.track for part in parts], pieces)
         return Orbit(finish(header, tracks, (node, node), self._stamp), pieces)
 
 
@@ -121,6 +126,14 @@ def _without_copies(parts: list[Part], window_s: float) -> list[Part]:
     kept = first_copies([part.track for part in parts], window_s)
     remaining = [part.select(rows) for part, rows in zip(parts, kept, strict=True) if rows.any()]
     return sorted(remaining, key=lambda part: part.track.time[0])
+
+
+def _with_dems_of(gdr: Header, part: Part, form: Format) -> Encoded:
+    """A record's DEM is known by its place in the header, which may be another in the GDR's."""
+    joint, own = ([each for each in header.references if each.role == _DEM_ROLE] for header in (gdr, part.track.header))
+    if own == joint[: len(own)] or not part.track.header.is_ours:
+        return part.encoded
+    return with_dem_ids(part.encoded, form, np.array([0, *(joint.index(dem) + 1 for dem in own)]))
 
 
 def _in_time_order(tracks: list[Track], pieces: list[Encoded]) -> tuple[list[Track], list[Encoded]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,12 @@ import numpy as np
 from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import Header, ProductType
 from ipf2.core.swath import Swath
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
-from ipf2.formats.l2.binary import binary_l2_parts, encode_binary_l2
+from ipf2.formats.l2.binary import binary_l2_parts, encode_binary_l2, with_codes
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.formats.l2.netcdf_swath import DeflatedSwath, deflate_swath, swath_parts
+from ipf2.formats.l2.netcdf_table import DEM_ID
 from ipf2.formats.l2.netcdf_writing import Deflated, deflate_netcdf_l2, encode_netcdf_l2, netcdf_l2_parts
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
@@ -60,6 +62,19 @@ def is_anothers(existing: Header | None, header: Header) -> bool:
 
 def encode(track: Track, form: Format) -> Encoded:
     return encode_netcdf_l2(track) if form == Format.NETCDF else encode_binary_l2(track, form)
+
+
+def with_dem_ids(encoded: Encoded, form: Format, new_ids: Ints) -> Encoded:
+    """With `new_ids[n]` for each DEM number n that it has a place for."""
+
+    def renumbered(ids: Ints) -> Ints:
+        return np.where((ids >= 0) & (ids < len(new_ids)), new_ids.take(ids, mode="clip"), ids)
+
+    if form == Format.NETCDF:
+        ids = renumbered(np.broadcast_to(encoded.values[DEM_ID.name], encoded.length).astype(np.int64))
+        ids = np.where(ids > np.iinfo(DEM_ID.dtype).max, DEM_ID.fill or 0, ids)
+        return replace(encoded, values=encoded.values | {DEM_ID.name: ids.astype(DEM_ID.dtype)})
+    return with_codes(encoded, form, "dem_id", renumbered)
 
 
 def body_of(pieces: Sequence[Encoded], form: Format) -> Body:

@@ -20,9 +20,11 @@ from ipf2.auxiliary.sampling.patches import Patch, patches_of
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.auxiliary.sampling.warren import REFERENCES, warren_snow
 from ipf2.core.header import SLOPE_ROLES, Reference
-from ipf2.core.table import Bools, Floats, Ints
+from ipf2.core.table import Bools, Floats, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import Track
+
+_FEW_DEMS = 10  # the number that the IODD provides for
 
 
 class Sampled(NamedTuple):
@@ -54,6 +56,7 @@ class Models:
         self._library = library
         self._config = library.config
         self.used: dict[Reference, None] = {}
+        self._files: set[GridFile] = set()
         self.ledger = Ledger()
         self.lost_a_grid = False
         self._rows: Ints | None = None
@@ -75,6 +78,42 @@ class Models:
             return track.geoid[rows] if is_stored else self._library.geoid(track.latitude[rows], track.longitude[rows])
 
         return self.ledger.usage(kept, track.height - track.dem_height, geoid)
+
+    def dem_of_slopes(self, model: Ints) -> Ints:
+        """For the numbers that `sample` gives with slopes, those of the DEMs that they are from; 0 for none.
+
+        In a job without a DEM they stay those of its slope models, as in ESA's LRM.
+        """
+        slopes, dems = (len(self._library.layers[kind]) for kind in ("slope", "dem"))
+        return np.maximum(model - (slopes - dems), 0) if dems else model
+
+    def named_dems(self) -> list[Reference]:
+        """The DEM files that a header is to name, in the order in which they are tried.
+
+        Of a few, it names all up to the last that was used, so that each has the same number in all products of a job.
+        """
+        given = list(dict.fromkeys(tile.file for _, mosaic in self._library.layers["dem"] for tile in mosaic.tiles))
+        used = [file for file in given if file in self._files]
+        named: dict[Reference, None] = {}
+        for file in given[: given.index(used[-1]) + 1] if used and len(given) <= _FEW_DEMS else used:
+            with self._library.tolerating():
+                named[file.reference] = None
+        return list(named)
+
+    def dem_places(self, track: Track, named: list[Reference]) -> Ints:
+        """A chain's `dem_id` counts the job's DEMs. This counts their files among those `named`."""
+        if not named or is_blank(track.dem_id):
+            return track.dem_id
+        places, is_checked = np.zeros(len(track), np.int64), np.isfinite(track.dem_height)
+        latitude = np.where(is_checked, track.latitude, track.nadir_latitude)
+        longitude = np.where(is_checked, track.longitude, track.nadir_longitude)
+        for number in np.unique(track.dem_id[track.dem_id > 0]):
+            mosaic, rows = self._library.layers["dem"][number - 1].mosaic, np.flatnonzero(track.dem_id == number)
+            at = latitude[rows], longitude[rows]
+            for tile, points in mosaic.givers_among(list(mosaic.tiles_at(*at)), *at):
+                with self._library.tolerating():
+                    places[rows[points]] = named.index(tile.file.reference) + 1
+        return places
 
     def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
         """From the first model that covers each point. A gap where it is `needed` counts as missing."""
@@ -220,6 +259,7 @@ class Models:
             self._note((tile.file for tile, points in found if is_there[points].any()), role)
 
     def _note(self, files: Iterable[GridFile], role: str = "") -> None:
+        self._files.update(files := list(files))
         with self._library.tolerating():
             self.used |= dict.fromkeys(file.reference._replace(role=role or file.reference.role) for file in files)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ipf2.core.flags import Quality, SurfaceClass, has
 from ipf2.core.header import Header
 from ipf2.core.l1b_columns import other_modes
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_invalid, flag_missing, mask_flagged
 from ipf2.formats.headers import lines
@@ -37,10 +37,9 @@ class Layout(NamedTuple):
     before_writing: Callable[[Track], Track]
     after_reading: Callable[[Track], Track]
 
-    @property
-    def mode_field(self) -> str:
-        """The name in a record of the measurement mode."""
-        return next(f"at{field.offset}" for field in self.record.fields if Code("mode") in field.parts)
+    def field_of(self, column: str) -> str:
+        """The name in a record of a column of codes."""
+        return next(f"at{field.offset}" for field in self.record.fields if Code(column) in field.parts)
 
 
 LAYOUTS = {
@@ -73,7 +72,7 @@ def read_binary_l2(envelope: Envelope, content: ProductBytes) -> Track:
     """The records as they stand in the file."""
     layout = _layout(binary_format(envelope), envelope.header)
     records = np.frombuffer(content.whole(), layout.record.dtype, envelope.records, envelope.offset)
-    columns: Columns = {"mode": records[layout.mode_field].astype(np.int64)}  # fields before it depend on it
+    columns: Columns = {"mode": records[layout.field_of("mode")].astype(np.int64)}  # fields before it depend on it
     layout.record.decode(records, columns)
     columns["other_mode"] = other_modes(columns.pop("mode_id"), columns["mode"])
     if envelope.header.is_ours and (overflowed := has(columns["quality"], Quality.OVERFLOW)).any():
@@ -124,6 +123,14 @@ def with_changes(stored: Encoded, before: Track, after: Track, form: Format) -> 
     for name in kind.names or ():
         is_changed = old[name] != new[name]
         records.view(kind)[name][is_changed] = new[name][is_changed]
+    return Encoded(len(records), {_RECORDS: records})
+
+
+def with_codes(encoded: Encoded, form: Format, column: str, change: Callable[[Ints], Ints]) -> Encoded:
+    """With `change` applied to a column of codes."""
+    layout, records = LAYOUTS[form], np.array(encoded.values[_RECORDS])
+    codes = records.view(layout.record.dtype)[layout.field_of(column)]
+    codes[:] = change(codes.astype(np.int64))
     return Encoded(len(records), {_RECORDS: records})
 
 

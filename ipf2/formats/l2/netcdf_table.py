@@ -143,6 +143,7 @@ MAIN = [
     number("snow_depth_cor_20_ku", "snow_delay", -MM, shown=(MM, "m"), long_name="snow delay, negative; not applied"),
     flag_word("flag_height_20_ku", "applied", "i4", words.APPLIED),
 ]
+DEM_ID = code("dem_identifier_20_ku", "dem_id", "i1")
 _ESA = [
     *PASSED_THROUGH,
     *(variable for variable in MAIN if variable.name != "freeboard_20_ku"),
@@ -206,7 +207,7 @@ _ESA = [
     number("geoid_20_ku", "geoid", MM, standard="geoid_height_above_reference_ellipsoid"),
     number("mean_sea_surf_sea_ice_20_ku", "mss", MM, standard="sea_surface_height_above_reference_ellipsoid"),
     number("dem_height_20_ku", "dem_height", MM),
-    code("dem_identifier_20_ku", "dem_id", "i1"),
+    DEM_ID,
     number("odle_20_ku", "depth_elevation", MM),
     number("sea_ice_concentration_20_ku", "concentration", MILLI, "i4", "sea_ice_area_fraction", (0.1, "percent")),
     number("snow_depth_20_ku", "snow_depth", MM, standard="surface_snow_thickness"),
