@@ -16,4 +16,6 @@ ARCHIVE_BYTES = 4 * 2**30
 ARCHIVE_RATIO = 500  # expanded over packed size; real products stay under 20
 GRID_AXIS_CELLS = 2_000_000
 MESH_CELLS = 2**23  # of a grid that gives the position of each
+POINTS = 2**25  # in a text file: twice a global lattice of 1/16°
+SCATTERED_POINTS = 2_000_000
 GRID_STEPS = 40_000  # of time: a century of days

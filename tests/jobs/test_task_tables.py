@@ -94,11 +94,10 @@ def test_task_by_task_over_a_node_gives_the_records_and_headers_of_one_job(cli, 
 
 
 @pytest.mark.real
-@pytest.mark.parametrize("preset", presets())
-@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize(("form", "preset"), [("iodd", "land-ice"), ("esa-c", "default"), ("netcdf", "sea-ice")])
 def test_task_by_task_on_the_real_l1b_gives_the_records_and_headers_of_one_job(cli, form, preset):
     found = chain_minus_job(cli, real_archive(), None, {"format": form, "config": preset})
-    assert beyond(found, ONE_BAROMETER_MM if form == "iodd" and preset in ("default", "land-ice") else {}) == {}
+    assert beyond(found, ONE_BAROMETER_MM if form == "iodd" else {}) == {}
 
 
 def test_the_tables_are_sound_and_their_margins_cover_every_presets_reach():

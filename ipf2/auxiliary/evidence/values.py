@@ -31,7 +31,7 @@ def require_plausible(grid: Grid, hints: Hints) -> None:
     if grid.about.codes:
         _require_codes(values, grid.about.codes, hints)
     else:
-        _require_bounds(values, grid.about, hints)
+        require_bounds(values, grid.about, hints)
 
 
 def patches_of(grid: Grid) -> list[Cells]:
@@ -46,7 +46,7 @@ def patches_of(grid: Grid) -> list[Cells]:
     return [grid.read(*at) for at in product(parts(grid.y.size), parts(grid.x.size))]
 
 
-def _require_bounds(values: Cells, about: About, hints: Hints) -> None:
+def require_bounds(values: Cells, about: About, hints: Hints) -> None:
     quantity = QUANTITIES[about.quantity]
     (low, high), per_unit = quantity.bounds, quantity.units.get(about.unit.value.lower(), 1.0)
     margin, filled = _MARGIN * (high - low), np.count_nonzero(values)

@@ -9,12 +9,14 @@ from typing import NamedTuple
 from ipf2.auxiliary.dates import When
 from ipf2.auxiliary.dates_in_names import whens_in_names
 from ipf2.auxiliary.formats.opening import GridFile
+from ipf2.auxiliary.formats.point_lists import KINDS_AS_POINTS
 from ipf2.auxiliary.kinds import DATED, Auxiliary
 from ipf2.auxiliary.known_products import companion_of
 from ipf2.core.errors import InputError, blaming
 from ipf2.storage.resources import GEOID
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
+_TEXT_SUFFIXES = (".txt", ".xyz", ".dat", ".csv", ".asc", ".gz")  # only in a folder that has none of those
 _MOST_ORIGINS = 8  # files of a kind that each get their own line. More are a series or tiles, from a pattern
 
 
@@ -30,7 +32,9 @@ def files_of(given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], asi
     found: list[tuple[Auxiliary, str, list[Path]]] = []
     for entry, (origin, _) in zip(given, origins, strict=True):
         try:
-            found.append((entry, origin, _grid_files(entry.path) if entry.constant is None else [entry.path]))
+            found.append(
+                (entry, origin, _grid_files(entry.path, entry.kind) if entry.constant is None else [entry.path])
+            )
         except InputError as error:
             aside.problems.setdefault(error.source, error)
 
@@ -53,7 +57,7 @@ def files_of(given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], asi
     return [[file for file in group if file not in unused] for group in groups]
 
 
-def _grid_files(path: Path) -> list[Path]:
+def _grid_files(path: Path, kind: str) -> list[Path]:
     """The file, the .DBL of a .HDR, or the grids in a folder and below it, by name."""
     with blaming(path):
         if path.suffix.upper() == ".HDR" and path.with_suffix(".DBL").is_file():
@@ -62,10 +66,11 @@ def _grid_files(path: Path) -> list[Path]:
             return [path]
         if not path.is_dir():
             raise ValueError("not a regular file") if path.exists() else FileNotFoundError("no such file")
-        found = sorted(p for p in path.rglob("[!.]*") if p.suffix.lower() in _SUFFIXES and p.is_file())
-    if not found:
-        raise InputError(path, "the folder holds no .tif, .vrt, .nc or .bin")
-    return found
+        files = sorted(file for file in path.rglob("[!.]*") if file.is_file())
+    for suffixes in (_SUFFIXES, _TEXT_SUFFIXES) if kind in KINDS_AS_POINTS else (_SUFFIXES,):
+        if found := [file for file in files if file.suffix.lower() in suffixes]:
+            return found
+    raise InputError(path, "the folder holds no .tif, .vrt, .nc or .bin")
 
 
 def _passed_over(files: list[GridFile]) -> dict[GridFile, str]:

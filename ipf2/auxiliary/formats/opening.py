@@ -19,17 +19,19 @@ from ipf2.auxiliary.formats.checking import checked
 from ipf2.auxiliary.formats.constants import constant_grid
 from ipf2.auxiliary.formats.geotiff import open_geotiff
 from ipf2.auxiliary.formats.nsidc import open_nsidc
+from ipf2.auxiliary.formats.point_lists import KINDS_AS_POINTS, open_points
 from ipf2.auxiliary.grid import Basis, Codes, Grid
 from ipf2.auxiliary.kinds import KINDS, SLOPE_COMPONENTS
 from ipf2.core.errors import blaming
 from ipf2.core.header import Reference
 from ipf2.core.table import Floats
 from ipf2.settings.config import AuxiliaryConfig, GridSettings, default_config
-from ipf2.storage import geotiff, netcdf, vrt
+from ipf2.storage import geotiff, netcdf, streams, vrt
 from ipf2.storage.digest import file_digest
 from ipf2.storage.files import read_bytes
 from ipf2.storage.index import Index
 from ipf2.storage.resources import GEOID, GEOID_DIGEST
+from ipf2.storage.sources import Source
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,10 @@ class Opener:
             start = read_bytes(file.path, 1024)
             if not start:
                 raise ValueError("the file is empty")
+            if file.kind in KINDS_AS_POINTS and _is_a_list(file.path):
+                return [
+                    self._with_datum(checked(grid, file.path, hints, None)) for grid in open_points(file.path, hints)
+                ]
             if start.startswith(esa_slopes.SIGNATURE):
                 grids = esa_slopes.open_esa_slopes(file.path, file.kind)
                 return [replace(grid, read=blaming(file.path)(grid.read)) for grid in grids]
@@ -126,6 +132,14 @@ class Opener:
         if name == grid.about.quantity == "geoid":  # a geoid is not measured from itself
             return grid
         return replace(grid, datum={"topex": topex_above_wgs84, "geoid": self.geoid}.get(name))
+
+
+def _is_a_list(path: Path) -> bool:
+    """Lines of text, plain or gzipped. ESA's binary grids start with some too, so there the end tells."""
+    start = streams.start_of(Source(path))
+    if start.startswith(esa_slopes.SIGNATURE):
+        start = read_bytes(path, start=max(path.stat().st_size - 1024, 0))
+    return streams.is_text(start) and not vrt.is_vrt(start) and any(end in start for end in b"\r\n")
 
 
 def matches(pattern: str, path: Path) -> bool:
