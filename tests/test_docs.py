@@ -80,6 +80,19 @@ def test_the_readmes_recipe_ends_well_on_real_files(cli):
     assert float(re.search(r"Valid heights: .*?\((\S+) %", runs[0].out)[1]) > 50 and Path("map.png").exists()
 
 
+@pytest.mark.real
+def test_the_readmes_job_order_makes_what_it_says_of_the_real_l1b(cli):
+    (source, command) = re.findall(r"^\$ (?:cp|ipf2) (.*)", PAGES["README.md"].read_text(), re.M)
+    shutil.copy(ROOT / source.split()[0], ".")
+    Path("l1b").mkdir()
+    for path in (*data.L1B, data.REBUILT_SARIN):
+        Path("l1b", path.name).symlink_to(path)
+    assert cli(*command.split()).code == 0
+    listed = [Path(line) for line in Path("JobOrder.LIST").read_text().splitlines()]
+    assert [path.suffix for path in listed] == [".DBL"] * 16 and sum("GDR" in path.name for path in listed) == 8
+    assert sorted(Path("out").iterdir()) == sorted([*listed, *(path.with_suffix(".HDR") for path in listed)])
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

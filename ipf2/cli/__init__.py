@@ -25,13 +25,13 @@ def commands() -> None:
     """An open CryoSat-2 Level-2 processor: radar echoes in, heights and freeboard out.
 
     \b
+    ipf2 run JobOrder.xml               a scheduler's job order; `run` may be left out
     ipf2 process CS_*_1B_*.nc -o out    L1b files to netCDF, with no setting up
     ipf2 grid out -o grid.nc            monthly means of the valid values
     ipf2 plot grid.nc                   maps of those means
     ipf2 crossovers out                 how well the heights agree where passes cross
     ipf2 change out -o rates.nc         how fast an ice sheet rises or falls
     ipf2 series rates.nc -o series.csv  the mean of a region through time
-    ipf2 JobOrder.xml                   the same as `ipf2 run JobOrder.xml`
     ipf2 demo                           simulate a pass, process it, draw it
     """
 
