@@ -8,6 +8,7 @@ import mmap
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -49,7 +50,9 @@ class Pool(Generic[_Key]):
     def start(self) -> None:
         """Raises `OSError` or `RuntimeError` if the system refuses. The pool must be stopped in any case."""
         FOR_GRIDS.lend()
-        with undisturbed():
+        with undisturbed(), warnings.catch_warnings():
+            # Python warns of any other thread, such as an idle one of NumPy's. `may_fork` has seen what they are doing.
+            warnings.filterwarnings("ignore", ".* is multi-threaded, use of fork", DeprecationWarning)
             self._executor = ProcessPoolExecutor(self._size, self._context, self._enter_worker, (os.getpid(),))
             self._executor.submit(int).result(_LONGEST_START_S)
 

@@ -52,7 +52,7 @@ def _open(ticket: Ticket) -> Any:
         path = Path(ticket.path)
 
         def opener(name: str, mode: str = "rb") -> Any:
-            return path.with_name(name.replace(_ALIAS, path.stem, 1).replace(".tif", path.suffix, 1)).open(mode)
+            return (path.parent / name.replace(_ALIAS, path.stem, 1).replace(".tif", path.suffix, 1)).open(mode)
 
         return rasterio.open(f"{_ALIAS}.tif", driver="GTiff", opener=opener)
 
