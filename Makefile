@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install test lint format demo validate benchmark clean
+.PHONY: install test quick lint format demo validate benchmark clean
 
 install: .venv/.installed
 
@@ -17,6 +17,9 @@ install: .venv/.installed
 
 test: .venv/.developing
 	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
+
+quick: .venv/.developing
+	$(BIN)/pytest -n auto --dist loadfile -m "not slow"
 
 lint: .venv/.developing
 	$(BIN)/ruff check .

@@ -29,12 +29,18 @@ def pytest_configure(config):
     tuning.tune_process()  # for speed alone: the tests still count as a user's program
     tuning.is_own_process = False
     config.addinivalue_line("markers", "real: needs the real data, in the folder IPF2_DATA")
+    config.addinivalue_line("markers", "slow: takes about a second or more, so `make quick` leaves it out")
     config.addinivalue_line("markers", "tool(name): needs this program")
+
+
+def pytest_itemcollected(item):
+    if item.path.parent.name == "jobs":  # whole jobs
+        item.add_marker("slow")
 
 
 def pytest_collection_modifyitems(items):
     """Start the longest files first, so that no core is left to finish one of them alone."""
-    longest = "test_validation.py", "test_bounds.py", "test_campaign.py", "test_docs.py", "test_staging.py"
+    longest = "test_validation.py", "test_bounds.py", "test_campaign.py", "test_docs.py", "test_task_tables.py"
     items.sort(key=lambda item: item.path.name not in longest)
 
 

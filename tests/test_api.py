@@ -10,6 +10,7 @@ from tests.support import l1b
 from tests.support.running import spawn
 
 
+@pytest.mark.slow
 def test_importing_and_processing_change_no_global_state():
     script = """
 import gc, logging, os, signal, sys, warnings
@@ -48,6 +49,7 @@ def test_the_wrong_kind_of_product_is_named():
         ipf2.read_l2(l1b.saved(l1b.echoes()))
 
 
+@pytest.mark.slow
 def test_each_public_module_can_be_imported_by_its_name():
     lines = "import ipf2.flags, ipf2.retrackers", "from ipf2.flags import Mode", "assert Mode is ipf2.core.flags.Mode"
     assert spawn(sys.executable, "-c", "; ".join(lines)).code == 0

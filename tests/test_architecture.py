@@ -2,6 +2,8 @@
 
 import ast
 
+import pytest
+
 from tests.support.running import ROOT
 
 FILE_METHODS = {"open", "read_bytes", "read_text", "write_bytes", "write_text", "unlink", "mkdir", "touch", "rename"}
@@ -13,6 +15,7 @@ def touches_a_file(call):
     return getattr(call.func, "attr", "") in FILE_METHODS and "devnull" not in ast.unparse(call)
 
 
+@pytest.mark.slow
 def test_only_storage_touches_files():
     modules = [path for path in (ROOT / "ipf2").rglob("*.py") if "storage" not in path.parts]
     found = [
@@ -24,6 +27,7 @@ def test_only_storage_touches_files():
     assert len(modules) > 100 and found == []
 
 
+@pytest.mark.slow
 def test_no_compiled_function_calls_a_kernel():
     """A stored kernel has no bitcode for another to link with."""
     for path in (ROOT / "ipf2").rglob("*.py"):

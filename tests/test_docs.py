@@ -23,6 +23,8 @@ from scripts.studies import data
 from scripts.studies.pages import pages
 from tests.support.running import IPF2, ROOT, spawn
 
+pytestmark = pytest.mark.slow
+
 PAGES = {str(path.relative_to(ROOT)).removeprefix("docs/"): path for path in pages()}
 BLOCKS = {
     name: re.findall(r"^```(sh|python|yaml|xml)\n(.*?)^```", path.read_text(), re.S | re.M)

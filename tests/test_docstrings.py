@@ -10,6 +10,8 @@ import pytest
 import ipf2
 from scripts.studies.surveys import saved, survey
 
+pytestmark = pytest.mark.slow
+
 METHODS = [ipf2.Track.columns, ipf2.Track.replace, ipf2.Track.select, ipf2.Track.concatenate, ipf2.Track.to_xarray]
 NAMED = [
     *(getattr(module, name) for module in (ipf2, ipf2.retrackers) for name in module.__all__),

@@ -15,6 +15,7 @@ def test_esas_products_pass(cli):
     assert (ran.code, ran.out.count(": ok\n")) == (0, 11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["iodd", "esa-c", "netcdf"])
 def test_our_products_pass(cli, simulation, form):
     outputs = "SIR_LRM_2_ SIR_SAR_2A SIR_SIN_2_" + " SIR_GDR_2B" * (form != "esa-c")
@@ -60,6 +61,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "plant"), FAULTS, ids=[fault for fault, _ in FAULTS])
 def test_a_planted_fault_is_found(cli, fault, plant):
     assert cli(order([l1b.saved(l1b.echoes())], "SIR_LRM_2_")).code == 0

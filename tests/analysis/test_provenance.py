@@ -17,6 +17,8 @@ from tests.support.gridding import gridded
 from tests.support.grids import netcdf_grid
 from tests.support.running import ROOT, order, products
 
+pytestmark = pytest.mark.slow
+
 FREEBOARDS = {"radar_freeboard", "ice_freeboard"}
 
 

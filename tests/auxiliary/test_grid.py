@@ -16,6 +16,7 @@ from tests.support.grids import (
 from tests.support.running import spawn
 
 
+@pytest.mark.slow
 def test_a_dem_of_many_gigabytes_takes_no_more_memory_than_a_small_one():
     echoes = l1b.echoes(Mode.SARIN)
     x, y = Proj("EPSG:3413")(echoes.nadir_longitude[0], echoes.nadir_latitude[0])

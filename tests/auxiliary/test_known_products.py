@@ -11,6 +11,7 @@ from tests.support.grids import LAT, LON, concentration, models, netcdf_grid
 from tests.support.running import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.real
 @pytest.mark.parametrize(
     ("pattern", "day"), [("NSIDC*", "2023-06-27"), ("N_*", "2025-09-20"), ("seaice*", "2021-12-05")]

@@ -11,6 +11,8 @@ from ipf2.core.time import utc_datetimes
 from ipf2.formats.names import compose_name
 from tests.support.l1b import ORBIT
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_hundred_thousand_names_are_planned_without_their_files():
     starts = ORBIT.node_time + 10 + ORBIT.period_s / 40 * np.arange(100_000)

@@ -19,6 +19,8 @@ from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.running import contents, products
 
+pytestmark = pytest.mark.slow
+
 JOURNAL = Path("out/.ipf2-campaign/journal.jsonl")
 
 

@@ -11,6 +11,7 @@ from tests.support.grids import netcdf_grid
 from tests.support.specification import bit, fields
 
 
+@pytest.mark.slow
 def test_one_flat_sea_has_no_step_where_the_mode_changes():
     errors = {}
     for mode in Mode:

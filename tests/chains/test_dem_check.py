@@ -28,6 +28,7 @@ def over(here):
     return fly
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mode", "method"),
     [(Mode.SARIN, "slope"), *((mode, m) for mode in (Mode.LRM, Mode.SAR) for m in ("slope", "roemer", "lepta"))],
@@ -76,6 +77,7 @@ def test_a_lone_height_that_departs_from_its_neighbours_states_that_distance(ove
     assert np.array_equal(has(track.invalid_reasons, Invalid.UNCERTAIN), is_lone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fall", [-30, 0, 30])
 @pytest.mark.parametrize("degrees", [-0.8, 0.7, 0.3])
 def test_the_turn_of_phase_does_not_follow_a_change_of_the_surface(over, degrees, fall):

@@ -33,6 +33,7 @@ def test_an_exact_pulse_is_retracked_at_its_peak(mode):
     assert track.retracked_bin == pytest.approx(peaks, abs=0.05 * cell)  # 2.3 cm
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", Mode)
 @pytest.mark.parametrize("form", ["iodd", "esa-c", "netcdf"])
 @pytest.mark.parametrize("ground", [CALM, WINDY], ids=["calm", "windy"])

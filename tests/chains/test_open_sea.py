@@ -36,6 +36,7 @@ def among_leads(echoes):
     return l1b.changed(echoes, rows, power=leads.power[rows], stack_std=leads.stack_std[rows])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", DOPPLER_MODES)
 @pytest.mark.parametrize("preset", ["default", "sea-ice", "land-ice"])
 def test_a_high_sea_has_its_true_level_and_waves(mode, preset):
@@ -46,6 +47,7 @@ def test_a_high_sea_has_its_true_level_and_waves(mode, preset):
     assert (track.surface_class == SurfaceClass.SAR_OCEAN).all() and has(track.applied, Applied.SEA_STATE_BIAS).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mode", "low_m"), [(Mode.SAR, 2.0), (Mode.SARIN, 0.5)])
 def test_esas_threshold_keeps_its_range_and_is_valid_only_in_low_waves(mode, low_m):
     retracker = {Mode.SAR: ipf2.retrackers.diffuse, Mode.SARIN: ipf2.retrackers.first_edge}[mode]
@@ -62,6 +64,7 @@ def test_an_echo_that_is_taken_for_a_floe_amid_high_waves_is_not_valid():
     assert np.flatnonzero(has(track.invalid_reasons, Invalid.BIASED_RANGE)).tolist() == [30]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spoil", [dark, flickering, ridged, among_leads])
 @pytest.mark.parametrize("mode", DOPPLER_MODES)
 def test_any_one_sign_of_ice_leaves_the_threshold_s_range_and_no_sea_level(mode, spoil):
@@ -111,6 +114,7 @@ def test_a_product_tells_the_sea_from_the_ice_beside_it(mode, form):
         np.testing.assert_array_equal(getattr(stored, verdict), getattr(track, verdict))
 
 
+@pytest.mark.slow
 @pytest.mark.real
 @pytest.mark.parametrize("preset", ["default", "esa", "ocean", "sea-ice"])
 def test_real_pack_ice_gives_no_sea_level_even_if_it_is_as_bright_as_the_sea(preset):

@@ -19,6 +19,7 @@ def test_the_pulses_shape_alone_makes_the_waves_too_high():
     assert waves == pytest.approx([2.0, 2.23], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metres", [1.0, 2.0, 4.0, 8.0])
 @pytest.mark.parametrize("settings", [{}, {"retrackers.brown.weights": "none"}], ids=["weighted", "unweighted"])
 def test_simulated_waves_and_heights_come_out_true(metres, settings):

@@ -12,6 +12,8 @@ from scripts.studies import data
 from scripts.studies.figures import noise
 from tests.support import l1b
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def on_slope(here):

@@ -39,6 +39,7 @@ def test_a_lead_to_the_side_is_put_right_by_its_phase():
     assert misses[1] == pytest.approx(misses[0], abs=0.3)  # its near shore comes first, so the edge starts early
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["default", "land-ice"])
 @pytest.mark.parametrize("impossible", [1.001, 65.535, -0.99])
 def test_a_bin_of_impossible_coherence_counts_as_a_missing_one(preset, impossible):

@@ -8,6 +8,7 @@ from ipf2.core.flags import Mode, Quality, Retracking, has
 from tests.support import l1b
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["default", "land-ice", "sea-ice", "ocean"])
 @pytest.mark.parametrize(
     ("mode", "bins"), [(Mode.LRM, 128), (Mode.SAR, 128), (Mode.SAR, 256), (Mode.SARIN, 512), (Mode.SARIN, 1024)]

@@ -129,6 +129,7 @@ def test_the_keys_of_the_line_bring_it_back():
     assert track.freeboard_valid[320] and not track.freeboard_valid[[290, 370]].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["process", "campaign"])
 def test_leads_count_from_a_file_that_is_over_100_km_away(cli, command):
     for part in (l1b.echoes(Mode.SAR), l1b.echoes(Mode.SAR, 1226, ground=SeaIce(lead_share=0.0))):

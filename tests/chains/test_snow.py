@@ -149,6 +149,7 @@ def test_a_part_of_a_merged_climatology_that_is_chosen_is_not_scaled():
     assert track.snow_depth == pytest.approx(0.01)
 
 
+@pytest.mark.slow
 def test_a_campaign_has_the_months_on_either_side_and_says_that_it_scales(cli):
     l1b.saved(l1b.on_day(l1b.echoes(Mode.SAR), "2016-04-01"))
     aux = f"--aux=snow={merged_climatology(MERGED, 1)}", "--aux=ice_type=2"

@@ -107,6 +107,7 @@ def test_a_dem_of_another_place_gives_nothing_valid_and_a_warning(caplog):
     assert len(swath) and not swath.height_valid.any() and "the DEM covers no point" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault",
     [

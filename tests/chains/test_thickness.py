@@ -120,6 +120,7 @@ def test_a_constant_that_cannot_be_is_refused(aux):
         floes(**aux)
 
 
+@pytest.mark.slow
 def test_a_campaign_runs_again_when_a_constant_changes(cli):
     l1b.saved(l1b.echoes(Mode.SAR))
     for depth in (0.15, 0.2):
@@ -134,6 +135,7 @@ def test_aux_info_tells_the_product_and_its_error(cli):
     assert all(text in ran.out for text in ("C3S ice type", "confidence_level", "2016-03-15", "used as a constant"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["netcdf", "iodd", "esa-c"])
 @pytest.mark.parametrize("code", [IceType.FIRST_YEAR, IceType.MULTI_YEAR])
 def test_a_stored_first_pass_gives_the_same_thickness(cli, form, code):
@@ -173,6 +175,7 @@ def test_no_freeboard_or_thickness_is_valid_in_the_arctic_summer(day, start, val
     assert set(moved.freeboard_valid) == {valid} and moved.height_valid.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["netcdf", "iodd", "esa-c"])
 @pytest.mark.parametrize(("preset", "mode"), [("default", Mode.SAR), ("esa", Mode.SAR), ("sea-ice", Mode.SARIN)])
 def test_the_melt_season_holds_without_a_thickness_and_in_every_format(preset, mode, form):

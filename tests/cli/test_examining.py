@@ -10,6 +10,8 @@ from scripts.studies import data
 from tests.support import l1b
 from tests.support.running import contents, products
 
+pytestmark = pytest.mark.slow
+
 
 def test_compare_reports_the_bias_of_each_class(cli, made):
     part = l1b.saved(l1b.echoes(Mode.SAR).select(slice(20, None)), folder="part")

@@ -11,6 +11,8 @@ from ipf2.core.flags import Mode
 from ipf2.simulate import repeats
 from tests.support.running import products
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_demo_runs_and_draws(cli):
     ran = cli("demo")

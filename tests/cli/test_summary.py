@@ -9,6 +9,7 @@ from ipf2.core.flags import Confidence, Mode
 from tests.support import l1b
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["process", "campaign"])
 def test_the_summary_counts_each_value_once_and_tells_each_missing_grid_once(cli, command):
     sea = l1b.saved(l1b.changed(l1b.echoes(draws=100), slice(4), confidence=Confidence.ORBIT_ERROR))

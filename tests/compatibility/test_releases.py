@@ -22,6 +22,8 @@ from tests.compatibility.release_1_1_0.make_fixtures import parameters
 from tests.support import l1b
 from tests.support.running import products, spawn
 
+pytestmark = pytest.mark.slow
+
 RELEASES = FIRST, SECOND, THIRD = [Path(__file__).with_name(f"release_1_{minor}_0") for minor in range(3)]
 PRODUCTS = [path for release in RELEASES for path in products(folder=release / "products")]
 

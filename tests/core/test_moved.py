@@ -18,6 +18,7 @@ inspect.getmodule(sys._getframe())  # it looks at every module
 """
 
 
+@pytest.mark.slow
 def test_an_old_path_serves_every_way_of_importing_and_old_pickles():
     ran = spawn(sys.executable, "-c", SCRIPT, *(path for pair in MOVED.items() for path in pair))
     assert ran.code == 0, ran.err

@@ -15,6 +15,7 @@ from tests.support import l1b
 SEEDS = st.integers(0, 2**32 - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["iodd", "esa-c", "netcdf"])
 @pytest.mark.parametrize("mode", Mode)
 @settings(max_examples=4)

@@ -3,7 +3,11 @@
 import os
 import sys
 
+import pytest
+
 from tests.support.running import ROOT, spawn
+
+pytestmark = pytest.mark.slow
 
 
 def test_kernels_give_a_value_or_a_flag_for_any_echo_with_bounds_checking_on(here):

@@ -15,6 +15,8 @@ from ipf2.storage.locks import is_abandoned
 from tests.support.running import ROOT
 from tests.support.specification import patch
 
+pytestmark = pytest.mark.slow
+
 COUNT_COMPILES = """
 import numpy
 from ipf2.retrackers.thresholds import ocog_threshold

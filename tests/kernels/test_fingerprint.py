@@ -86,6 +86,7 @@ def test_comments_paths_and_what_it_does_not_reach_do_not_count():
     assert of("# moved down\n" + SOURCE.replace("77", "78"), "elsewhere.py") == of(SOURCE)
 
 
+@pytest.mark.slow
 def test_it_is_the_same_in_another_process_and_installation(here):
     shutil.copytree(ROOT / "ipf2", "ipf2", ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copytree(ROOT / "config", "ipf2/config")

@@ -12,6 +12,8 @@ from ipf2.kernels.uncompiled import with_numpy_floats
 from tests.support import l1b
 from tests.support.running import products, spawn
 
+pytestmark = pytest.mark.slow
+
 
 def test_without_the_compiler_a_division_by_zero_is_no_error():
     @with_numpy_floats

@@ -114,6 +114,7 @@ def test_a_worker_that_dies_is_replaced_and_its_task_tried_again():
     assert numbers == tuple(range(20)) and Path("died").exists() and os.getpid() not in ids
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ending", "cause"), [("kill", "Killed"), ("exit", "exit code 7")])
 def test_a_task_that_kills_two_workers_is_blamed_and_no_other(ending, cause):
     found = results(dies_always, shared=[ending])

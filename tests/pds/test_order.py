@@ -38,6 +38,7 @@ ORDERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", ORDERS)
 def test_a_bad_order(cli, cause):
     parameters, window = {"format": "iodd", "sar.diffuse_bias_m": 0.1}, ("20160101_000000", "20170101_000000")
@@ -114,6 +115,7 @@ SAVED_AS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", SAVED_AS)
 def test_an_order_as_people_save_it(cli, path, way):
     assert cli(order([path], "SIR_LRM_2_", BIAS, folder="clean")).code == 0

@@ -41,6 +41,7 @@ NAMED_BY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", NAMED_BY)
 def test_an_input_named_in_every_way(cli, path, way, monkeypatch):
     assert cli(order([path], "SIR_LRM_2_", folder="plain")).code == 0
@@ -73,6 +74,7 @@ def test_what_ipf2_has_no_use_for_is_logged_and_a_missing_grid_warns_once(cli, p
         assert ran.out.count(text) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("conf", "task", "written"),
     [

@@ -12,6 +12,8 @@ from ipf2.storage.cache_folder import writable_folder
 from scripts.studies import data
 from tests.support.running import ROOT, spawn
 
+pytestmark = pytest.mark.slow
+
 NEW_KERNEL = """
 from ipf2.core.table import Floats2D
 from ipf2.kernels.jit import kernel

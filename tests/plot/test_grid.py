@@ -14,6 +14,8 @@ from ipf2.plot.views import view_of
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 
+pytestmark = pytest.mark.slow
+
 DAY_S = 86_400
 
 

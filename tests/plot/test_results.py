@@ -23,6 +23,7 @@ def test_pairs_are_drawn_close_up_beside_their_histogram(points):
     assert f"{count} pairs" in histogram.get_legend().get_texts()[0].get_text()
 
 
+@pytest.mark.slow
 def test_rates_are_drawn_with_their_errors_and_reasons_and_a_series_through_time(cli, points):
     rates = ipf2.change(points, "rates.nc", period="year").path
     rate, change, _, status = (

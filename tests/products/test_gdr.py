@@ -73,6 +73,7 @@ def test_the_gdrs_l1b_quality_is_weighted_by_records(cli):
     assert [int(header_value(gdr, key)) for key in ("L1_PROCESSING_QUALITY", "NUM_L1_DSR_PROC")] == [8000, 4]
 
 
+@pytest.mark.slow
 @given(cuts=st.lists(st.integers(1, 84), max_size=5, unique=True), overlap=st.integers(0, 30), random=st.randoms())
 def test_a_gdr_holds_each_record_once_however_its_inputs_are_split_or_ordered(cuts, overlap, random):
     echoes, folder = l1b.echoes(start=l1b.ORBIT.period_s - 2, seconds=4.0), mkdtemp(dir=".")

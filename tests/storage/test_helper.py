@@ -47,6 +47,7 @@ def strike(monkeypatch, victim, name, signals):
     monkeypatch.setattr(helper, "send", strike_and_send)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGABRT])
 def test_a_helper_that_dies_once_costs_nothing(classic, monkeypatch, number):
     grid = netcdf_grid("mss.nc", 20.0)
@@ -63,6 +64,7 @@ def test_a_helper_that_is_killed_twice_leaves_the_file_to_a_later_run(classic, m
     assert len(ipf2.read(classic)) == len(l1b.echoes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "source", "cause"),
     [

@@ -13,6 +13,8 @@ from ipf2.storage.locks import with_folder_locked
 from tests.support import l1b
 from tests.support.running import IPF2, contents, order, spawn
 
+pytestmark = pytest.mark.slow
+
 # Runs ipf2, and sends it a signal just before or after its n-th rename.
 SIGNALLING = """
 import os, sys

@@ -18,6 +18,8 @@ from scripts.studies.surveys import CENTRE, saved, survey
 from tests.support.gridding import gridded, product
 from tests.support.running import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def square(left_km, right_km):
     return shapely.box(CENTRE[0] + 1e3 * left_km, CENTRE[1] - 10e3, CENTRE[0] + 1e3 * right_km, CENTRE[1] + 10e3)

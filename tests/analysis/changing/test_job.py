@@ -13,6 +13,8 @@ from scripts.studies.surveys import CENTRE, START, YEAR, saved, survey
 from tests.support import l1b
 from tests.support.conventions import cf_findings
 
+pytestmark = pytest.mark.slow
+
 
 def changed(points, extra=None, **options):
     path = saved(points.columns() | (extra or {}))

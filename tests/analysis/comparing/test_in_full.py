@@ -12,6 +12,8 @@ from ipf2.core.flags import Mode, Quality
 from scripts.studies import data
 from tests.support import l1b
 
+pytestmark = pytest.mark.slow
+
 
 def differing(result):
     names = [name for name, found in (result.variables | result.flags).items() if not found.agrees]

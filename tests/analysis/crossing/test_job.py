@@ -72,6 +72,7 @@ def test_scattered_points_give_the_nearest_two_of_each_two_passes():
     np.testing.assert_allclose(np.sort(found), sorted(difference for _, difference in best.values()), atol=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scatter_m", [0, 700])
 @pytest.mark.parametrize("place", [("EPSG:3031", (0, 0)), ("EPSG:3413", (-1.2e6, 1.2e6))])
 def test_tiles_the_pole_and_the_date_line_lose_and_repeat_no_pair(monkeypatch, scatter_m, place):

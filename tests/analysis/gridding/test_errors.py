@@ -13,6 +13,8 @@ from tests.support import l1b
 from tests.support.gridding import gridded, only, product
 from tests.support.running import order, products
 
+pytestmark = pytest.mark.slow
+
 LEADS = {"surface_class": SurfaceClass.LEAD, "height_uncertainty": 0.1}
 
 

@@ -23,6 +23,8 @@ from tests.support.gridding import gridded, only, product, template
 from tests.support.grids import models, netcdf_grid
 from tests.support.running import ROOT, products
 
+pytestmark = pytest.mark.slow
+
 RELEASED = sorted(
     path for path in (ROOT / "tests/compatibility/release_1_0_0/products").iterdir() if path.suffix != ".HDR"
 )

@@ -9,7 +9,7 @@ import ipf2
 from tests.support import l1b
 from tests.support.running import spawn
 
-pytestmark = [pytest.mark.tool("cdo"), pytest.mark.tool("ncrcat")]
+pytestmark = [pytest.mark.slow, pytest.mark.tool("cdo"), pytest.mark.tool("ncrcat")]
 
 POLAR = {"crs": "EPSG:3413", "spacing": 50e3}
 MAPS = [{"spacing": 100e3}, POLAR, {"crs": "EPSG:4326", "spacing": 2}]

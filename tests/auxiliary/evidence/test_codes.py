@@ -21,6 +21,7 @@ def floes(ice_type):
     return ipf2.process(l1b.echoes(Mode.SAR), "sea-ice", aux={"ice_type": ice_type}).valid("thickness")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value", "labels"),
     [
@@ -78,6 +79,7 @@ def test_a_geotiff_may_declare_its_codes_too():
     assert share("a.tif") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value", "labels", "cause"),
     [

@@ -16,6 +16,7 @@ HOLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hole", "filling"), [*((hole, 0) for hole in HOLES), ("a disc", -99), ("most of it", -999)])
 def test_they_give_what_declared_holes_give(hole, filling):
     echoes, cells, *corner = hills()

@@ -10,6 +10,7 @@ from tests.support.grids import arctic, geotiff, models, snow_on
 CELLS = (("lat", "lon"), np.full((31, 360), 0.7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "name", "labels"),
     [

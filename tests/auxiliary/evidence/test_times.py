@@ -43,6 +43,7 @@ def test_twelve_months_from_september(time):
     assert centimetres("2018-03-15", path) == NOT_USED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -91,6 +92,7 @@ def test_what_cdo_makes_of_a_series():
         snow_on("2012-03-15", "late.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -111,6 +113,7 @@ def test_a_climatology_of_the_winter_serves_its_months_of_any_year(make):
 MARCH = np.arange("2000-02-25", "2000-04-05", dtype="M8[D]").tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -125,6 +128,7 @@ def test_a_climatology_of_days_gives_the_day(make):
     assert [centimetres(f"2016-03-{day:02}", "snow") for day in (1, 15, 31)] == [1, 15, 31]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "cause", "dates"),
     [

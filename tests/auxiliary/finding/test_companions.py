@@ -55,6 +55,7 @@ def test_tandem_x(save, cli):
     assert f"HEM.tif: passed over: it comes with the DEM {dem.name}, and holds small values" in ran.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layer", ["errors", "one error", "counts", "mask", "shade", "amplitude", "dates", "years", "zeros"]
 )

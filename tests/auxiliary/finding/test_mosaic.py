@@ -11,6 +11,8 @@ from tests.support import l1b
 from tests.support.grids import geotiff, hills, models
 from tests.support.running import IPF2, products, spawn
 
+pytestmark = pytest.mark.slow
+
 STEP, SIDE = 200, 331
 
 

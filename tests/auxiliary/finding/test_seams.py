@@ -27,6 +27,7 @@ def tile(name, south, north, lon_step, lat_step=0.005, shift=0.0):
     return name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "north",
     [{"lon_step": 0.02}, {"lon_step": 0.015, "lat_step": 0.01}, {"lon_step": 0.01, "shift": 0.004}],

@@ -56,6 +56,7 @@ def test_what_cannot_be_told_is_an_error(make, advice):
         models("dem", path)
 
 
+@pytest.mark.slow
 @pytest.mark.real
 @pytest.mark.parametrize(
     ("name", "day", "ice", "water"),
@@ -108,6 +109,7 @@ def classic(form, share):
     return "a.nc"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT"])
 def test_netcdf_3_is_read_only_if_it_is_whole(form):
     assert models("mss", classic(form, 1)).sample("mss", LAT, LON).values == pytest.approx(5)

@@ -60,6 +60,7 @@ SAVED_AS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", SAVED_AS)
 def test_a_lattice_across_the_date_line_however_it_is_saved(way):
     Path("mss.txt").write_text(SAVED_AS[way](text_of(*lattice(), surface(*lattice()))), newline="")
@@ -90,6 +91,7 @@ def test_a_hole_stays_one(fill):
     assert sampled("mss.csv") == pytest.approx(surface(*AT) * [1, np.nan, 1], abs=2e-4, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_points_of_polar_maps_are_interpolated_up_to_the_pole_and_not_between_the_hemispheres():
     x, y = (axis.ravel() * 25e3 for axis in np.meshgrid(*[np.arange(-99.5, 100)] * 2))
     longitude, latitude = np.concatenate([Proj(crs)(x, y, inverse=True) for crs in ("EPSG:3413", "EPSG:3976")], axis=1)
@@ -121,6 +123,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", REFUSED)
 def test_a_file_that_is_bad_or_ambiguous_is_refused_with_the_cause(cause):
     latitude, longitude = lattice()

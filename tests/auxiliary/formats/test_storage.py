@@ -37,6 +37,7 @@ def in_one_strip():
     return geotiff("a.tif", cells(), -180, 90, 360 / COLUMNS, "EPSG:4326", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [in_one_chunk, in_one_strip])
 def test_one_huge_chunk_is_read_from_disk_once(make):
     path = make()
@@ -54,6 +55,7 @@ def test_it_has_time_to_be_inflated_however_small_its_file(monkeypatch):
     assert given and models("mss", in_one_chunk()).sample("mss", LAT, LON).values == pytest.approx(LAT, abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [lambda: geotiff("a.tif", np.full((90, 180), 20), -180, 90, 2, "EPSG:4326"), lambda: netcdf_grid("a.nc", 20.0)],

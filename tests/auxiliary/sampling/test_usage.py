@@ -26,6 +26,7 @@ def grid_lines(text):
     return [line[line.index("Grid ") :] for line in text.splitlines() if "Grid " in line]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["process", "campaign", "run"])
 def test_each_command_tells_it_and_warns_of_one_that_served_none(cli, here, command):
     path, given = l1b.saved(SEA), [half_of_the_sea(), netcdf_grid("south.nc", 20.0, lat=np.arange(-90.0, 0))]
@@ -60,6 +61,7 @@ def test_of_two_that_overlap_on_one_lattice_each_counts_what_it_gave():
     assert first == (SEA.nadir_latitude < 72.6).sum() == 42 - second
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["process"], ["campaign", "--workers=1"]], ids=lambda words: words[0])
 def test_many_files_share_a_line_and_a_series_outside_its_dates_is_a_warning(cli, here, command):
     l1b.saved(l1b.echoes(Mode.SAR))
@@ -83,6 +85,7 @@ def test_so_is_a_built_in_model_that_does_a_part(caplog):
     ]
 
 
+@pytest.mark.slow
 def test_a_dem_counts_for_its_slopes_and_in_a_grid(cli):
     echoes, cells, *corner = hills()
     dem = geotiff("dem.tif", cells, *corner, 200)
@@ -92,6 +95,7 @@ def test_a_dem_counts_for_its_slopes_and_in_a_grid(cli):
     assert expected in cli("grid", "out", "-o", "grid.nc", f"--aux=dem={dem}").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_one_file", [False, True])
 def test_records_outside_the_selection_miss_nothing(cli, is_one_file):
     floes = l1b.echoes(Mode.SAR, seconds=8.0)

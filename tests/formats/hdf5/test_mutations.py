@@ -66,6 +66,7 @@ def mutated(block, random):
     return bytes(changed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

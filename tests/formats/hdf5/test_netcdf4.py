@@ -39,6 +39,7 @@ def test_values_fills_and_attributes_of_any_length_read_back(here):
         assert file["vector"].dims[1][0].name == "/axis"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [Mode.LRM, Mode.SARIN])
 def test_pyfive_reads_a_product_and_its_gdr_whole(cli, mode):
     assert cli("process", l1b.saved(l1b.echoes(mode)), "-o", "out", "--gdr").code == 0 and len(products()) == 2

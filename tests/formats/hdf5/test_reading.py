@@ -16,6 +16,8 @@ from tests.support.hdf5 import VALUES, assert_same, loaded, written
 from tests.support.running import spawn
 from tests.support.specification import patch
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     "options",

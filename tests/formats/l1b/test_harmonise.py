@@ -76,6 +76,7 @@ def test_the_power_fault_of_baseline_d_is_named_and_costs_the_wind(caplog, versi
     assert np.isfinite(track.height + track.wave_height).all()
 
 
+@pytest.mark.slow
 def test_a_campaign_names_the_power_fault(cli):
     l1b.saved_as_netcdf(on_day("20200101"), version="D001")
     ran = cli("campaign", "in", "-o", "out", "--workers", 1)

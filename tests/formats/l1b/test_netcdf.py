@@ -56,6 +56,7 @@ def test_seven_picoseconds_are_a_millimetre(save):
     assert track.height[0] - track.height[1] == pytest.approx(7e-12 * 299_792_458 / 2, abs=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "warned"), [("F001", False), ("G001", True)])
 @pytest.mark.parametrize("mode", Mode)
 def test_a_later_baseline_is_read_as_the_newest(mode, version, warned, caplog):

@@ -35,6 +35,7 @@ def test_the_l1bs_references_are_handed_on(cli):
     assert len(given) > 20 and made[: len(given)] == given
 
 
+@pytest.mark.slow
 @pytest.mark.real
 @pytest.mark.tool("codacheck")
 def test_coda_accepts_esa_c_and_the_simulated_l1b(cli, simulation):

@@ -140,6 +140,7 @@ def test_every_simulated_height_can_be_rebuilt(cli, simulation):
         assert_heights_rebuild(cli, path, inputs_of(simulation)[len(simulation.l1b) :])
 
 
+@pytest.mark.slow
 @pytest.mark.real
 @pytest.mark.parametrize("path", data.L1B, ids=lambda path: path.name[12:34])
 def test_every_real_height_can_be_rebuilt(cli, path):

@@ -16,6 +16,8 @@ from tests.support import l1b
 from tests.support.conventions import cf_findings
 from tests.support.running import order, products
 
+pytestmark = pytest.mark.slow
+
 # ESA's attribute contradicts its own values, is out of date in one bit, and describes what we leave empty.
 OTHER_MEANINGS = ("flag_ssha_interp_20_ku", "flag_mcd_20_ku", "flag_sea_ice_type_20_ku")
 

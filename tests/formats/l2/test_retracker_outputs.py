@@ -9,6 +9,7 @@ from scripts.studies import data
 from tests.support import l1b
 
 
+@pytest.mark.slow
 @pytest.mark.real
 @pytest.mark.parametrize("preset", ["default", "land-ice", "esa"])
 def test_lrm_outputs_are_esas(preset):

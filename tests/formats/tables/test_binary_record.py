@@ -16,6 +16,7 @@ for _early in (False, True):
     RECORDS |= {f"orbit, early={_early}": _layout.orbit, f"trailer, early={_early}": _layout.trailer}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECORDS)
 @given(seed=SEEDS)
 def test_whatever_a_record_holds_survives_writing_and_reading(name, seed):

@@ -11,7 +11,10 @@ from scripts.studies import data
 from tests.support import l1b
 from tests.support.running import spawn
 
-pytestmark = pytest.mark.filterwarnings("ignore::xarray.SerializationWarning", "ignore::UserWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::xarray.SerializationWarning", "ignore::UserWarning"),
+]
 TIMES = ("time_20_ku", "time_cor_01")
 REAL = [data.GREENLAND, data.SAR_2014, data.GREENLAND_L2, data.SAR_2019_L2, data.SARIN_L2]
 

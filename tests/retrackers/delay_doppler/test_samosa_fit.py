@@ -27,11 +27,13 @@ def test_the_fit_recovers_the_plain_model(epoch, waves, is_cut, weights):
     assert fit.amplitude[0] == pytest.approx(50_000, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_fit_finds_scipys_minimum_in_speckle():
     echoes = np.concatenate([speckled(plain_sar.samosa_model(60.4, waves, 0.55), 4) for waves in (0.0, 2.0, 6.0)])
     assert samosa(echoes, FIXED).position == pytest.approx([plain_sar.samosa(echo) for echo in echoes], abs=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_level_ahead", [True, False])
 def test_the_derivatives_are_those_of_the_model(is_level_ahead):
     geometry = samosa_model.Geometry(-20.0, 25.0, 0.15, 0.05, 0.1, 0.014, 0.1, 1.15e-6)

@@ -9,6 +9,7 @@ from scripts.studies import plain
 from scripts.studies.kernel_speed import real_echoes
 
 
+@pytest.mark.slow
 @pytest.mark.real
 @pytest.mark.parametrize(
     ("name", "surface", "slack_bins"),
