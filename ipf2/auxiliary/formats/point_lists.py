@@ -1,11 +1,14 @@
 """Text files of latitude, longitude and value, as the IODD gives its mean sea surface and its snow (6.7 and 6.8)."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipf2.auxiliary.dates import ANY_TIME
 from ipf2.auxiliary.evidence.datums import Frame
@@ -29,8 +32,18 @@ KINDS_AS_POINTS = ("mss", "geoid", "snow")
 
 _NUMBER = r"[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?"
 _FIRST_ROW = re.compile(rf'^[ "]*{_NUMBER}[ \t,;"]+{_NUMBER}[ \t,;"].*', re.MULTILINE)
-_AXIS = re.compile(r"(?<![a-z])(lat|lon)\w*(?: *[(\[].*?[)\]])?")
+_AXIS = re.compile(r"(?<![a-z])(lat|lon)(?:g|g?itude)?s?(?![a-z])")
+_WORD = re.compile(r"[^\s,;]+(?: +[(\[].*?[)\]])?")  # with its unit in brackets
 _UNIT = re.compile(r"(?<![a-z])(?:[cm]?m|(?:centi|milli)?met(?:er|re)s?|ft|feet)(?![a-z])")
+
+
+class _Layout(NamedTuple):
+    """`separator` is None for any blanks. `columns` are those of latitude, longitude and value, among `width` in all."""
+
+    separator: str | None
+    width: int
+    columns: tuple[int, int, int]
+    variable: Variable
 
 
 def open_points(path: Path, hints: Hints) -> list[Grid]:
@@ -39,18 +52,18 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
     start = next(blocks, "")
     if not (first_row := _FIRST_ROW.search(start)):
         raise OtherQuantityError("not GeoTIFF, VRT or netCDF, nor text with rows of latitude, longitude and value")
-    heading = start[: first_row.start()]
-    is_lon_first, variable = _columns_in(heading.lower())
-    choose([variable], "", hints)  # refuses one that says it is another quantity
-    meaning = meaning_of(variable, Frame({}, {}, ""), recognise(hints.kind, hints.file_name), hints, "m")
+    heading = start[: first_row.start()].lower().splitlines()
+    layout = _layout(heading, first_row[0], hints)
+    meaning = meaning_of(layout.variable, Frame({}, {}, ""), recognise(hints.kind, hints.file_name), hints, "m")
 
-    rows = _rows(chain([start[first_row.start() :]], blocks), first_row[0], heading.count("\n") + 1)
-    latitude, longitude, values = rows.T[[1, 0, 2]] if is_lon_first else rows.T
+    latitude, longitude, values = _columns(chain([start[first_row.start() :]], blocks), layout, len(heading) + 1)
     if not (np.abs(latitude).max() <= 90 and np.abs(longitude).max() <= 360):
         advice = "if longitude comes first, start the file with the line `lon lat value`"
         raise ValueError(f"its positions are not latitudes and longitudes in degrees; {advice}")
 
     values = np.where(np.isin(values, meaning.voids), np.nan, values * meaning.factor)
+    if np.isnan(values).all():
+        raise ValueError("none of its points has a value")
     require_bounds(values[np.isfinite(values)], meaning.about, hints)
     low, high = QUANTITIES[hints.kind].bounds
     values[(values < low) | (values > high)] = np.nan  # a fill must not be interpolated
@@ -63,44 +76,72 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
     return [Grid(x, y, Projection(), read, when, about=about)]
 
 
-def _columns_in(heading: str) -> tuple[bool, Variable]:
-    """Whether longitude comes first, and the value's name and unit. The last line that names both axes tells."""
-    lines = heading.splitlines()
-    for number in reversed(range(len(lines))):
-        axes = list(_AXIS.finditer(lines[number]))
-        if {axis[1] for axis in axes} == {"lat", "lon"}:
-            if not (name := lines[number][axes[-1].end() :].strip(' \t,;"')):
-                raise ValueError(f"by its line {number + 1}, the value is not the third column; put it there")
-            unit = _UNIT.search(" ".join([name, *lines[number + 1 : number + 2]]))  # or in a row of units
-            return axes[-1][1] == "lat", Variable(name, (), (), np.dtype(float), {"units": unit[0] if unit else ""})
-    return False, Variable("column 3", (), (), np.dtype(float), {})
-
-
-def _rows(blocks: Iterator[str], first_row: str, line: int) -> Floats:
-    """Of shape (points, 3). `line` is the number of the first."""
+def _layout(heading: list[str], first_row: str, hints: Hints) -> _Layout:
+    """The last line of the heading that names both axes gives the columns. A row of units may follow it."""
     # Commas part the columns only if nothing else does. Otherwise they are decimal marks.
     is_spaced = len(re.split(r"(?<!,) +(?![ ,])", first_row.strip())) >= 3
-    separator = next((mark for mark in ";\t" if mark in first_row), " " if is_spaced else ",")
-    plain = str.maketrans({",": ".", '"': " "} | {separator: " "})
-    may_lack_values = separator != " " and not first_row.endswith(separator)
+    separator = ";" if ";" in first_row else "\t" if "\t" in first_row else None if is_spaced else ","
+    count, filled = (len(row.split(separator)) for row in (first_row, first_row.rstrip(f"{separator or ''} ")))
 
-    parts, count = [], 0
+    naming = [number for number, line in enumerate(heading) if set(_AXIS.findall(line)) == {"lat", "lon"}]
+    if not naming:
+        if filled > 3:
+            raise ValueError(f"it has {filled} columns; name them in a first line, as in `lat lon value error`")
+        return _Layout(separator, count, (0, 1, 2), _variable("column 3", ""))
+
+    line, *below = heading[naming[-1] :]
+    if bad := [number for number, text in enumerate(below, naming[-1] + 2) if re.match(r"[^#]*\d[.,]\d", text)]:
+        raise ValueError(f"line {bad[0]} is not a row of numbers")
+    names, units = _cells(line, separator), _cells(below[0], separator) if below else []
+    if len(names) not in (count, filled):  # words around the names, as in "Columns: lat, lon, snow depth in cm"
+        *_, first, second = _AXIS.finditer(line)
+        names = [first[0], second[0], line[second.end() :]]
+        if filled > 3:
+            raise ValueError(f"its line {naming[-1] + 1} does not give one name to each of its {filled} columns")
+
+    axes = {found[1]: number for number, name in reversed(list(enumerate(names))) if (found := _AXIS.search(name))}
+    units = units if len(units) == len(names) else [""] * len(names)
+    others = {n: _variable(name, units[n]) for n, name in enumerate(names) if name and n not in axes.values()}
+    if len(axes) < 2 or not others:
+        raise ValueError(f"its line {naming[-1] + 1} does not name a latitude, a longitude and a value")
+    chosen = choose(list(others.values()), "", hints)[0]
+    value = next(number for number, variable in others.items() if variable is chosen)
+    return _Layout(separator, count, (axes["lat"], axes["lon"], value), chosen)
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    line = line.lstrip("#%! ").replace('"', "")
+    return [cell.strip() for cell in line.split(separator)] if separator and separator in line else _WORD.findall(line)
+
+
+def _variable(name: str, unit: str) -> Variable:
+    found = _UNIT.search(f"{name} {unit}")
+    return Variable(name, (), (), np.dtype(float), {"units": found[0] if found else ""})
+
+
+def _columns(blocks: Iterator[str], layout: _Layout, line: int) -> list[Floats]:
+    """Latitudes, longitudes and values. `line` is the number of the first row."""
+    separator, parts, count = layout.separator, [], 0
     for block in blocks:
-        if may_lack_values:  # a spreadsheet leaves such a cell empty, and so it does whole rows
-            block = block.replace(f"{separator * 2}\n", "\n").replace(f"{separator}\n", f"{separator}nan\n")
-        lines = block.translate(plain).splitlines()
-        parts.append(_numbers(lines, line))
+        block = block.replace('"', "") if separator == "," else block.replace('"', "").replace(",", ".")
+        if separator:  # a spreadsheet leaves a missing value empty, and so it does whole rows
+            block = re.sub(rf"(?m)^[ {separator}]+$", "", block)
+            block = re.sub(rf"(?m){separator}(?= *(?:{separator}|$))", f"{separator}nan", block)
+        lines = block.splitlines()
+        parts.append(_rows(lines, layout, line))
         line, count = line + len(lines), count + len(parts[-1])
         if count > limits.POINTS:
             raise ValueError(f"it has more than {limits.POINTS} points; give it as netCDF or GeoTIFF")
-    return np.concatenate(parts)
+    return [np.concatenate([part[f"f{column}"] for part in parts]) for column in layout.columns]
 
 
-def _numbers(lines: list[str], first: int) -> Floats:
+def _rows(lines: list[str], layout: _Layout, first: int) -> NDArray[np.void]:
+    kinds = ",".join("f8" if column in layout.columns else "U1" for column in range(max(layout.width, 3)))
     try:
-        return np.loadtxt(["0 0 0", *lines], ndmin=2)[1:]  # that row fixes the number of columns
+        with warnings.catch_warnings(action="ignore"):  # of lines that are all blank
+            return np.loadtxt(lines, np.dtype(kinds), delimiter=layout.separator, ndmin=1)
     except ValueError:
         if len(lines) == 1:
-            raise ValueError(f"line {first} is not a latitude, a longitude and a value: {lines[0][:60]!r}") from None
+            raise ValueError(f"line {first} is not a row of {layout.width} numbers: {lines[0][:60]!r}") from None
         half = len(lines) // 2  # to find the line
-        return np.concatenate([_numbers(lines[:half], first), _numbers(lines[half:], first + half)])
+        return np.concatenate([_rows(lines[:half], layout, first), _rows(lines[half:], layout, first + half)])

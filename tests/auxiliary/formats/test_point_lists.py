@@ -81,6 +81,20 @@ def test_a_heading_gives_the_order_of_the_axes_and_the_unit(heading):
     assert sampled("mss.txt") == pytest.approx(surface(*AT), abs=2e-4)
 
 
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("mss,lat,lon", "{2},{0},{1}"),
+        ("lat;lon;error;mss;note", "{};{};;{};checked"),
+        ("lat lon count MSS [m]", "{} {} 7 {}"),
+        ("Columns: lat, lon, mean sea surface in metres", "{}\t{}\t{}\t"),
+    ],
+)
+def test_a_heading_tells_the_value_from_other_columns(heading, row):
+    Path("mss.txt").write_text(f"{heading}\n" + text_of(*lattice(), surface(*lattice()), row=row))
+    assert sampled("mss.txt") == pytest.approx(surface(*AT), abs=2e-4)
+
+
 @pytest.mark.parametrize("fill", ["-9999", "NaN", "", None])
 def test_a_hole_stays_one(fill):
     latitude, longitude = lattice()
@@ -110,11 +124,12 @@ def test_scattered_points_follow_the_datum_that_is_set():
 
 REFUSED = {
     "line 1001 is not": lambda rows: [*rows[:1000], "70.5 171.25", *rows[1000:]],
-    "line 1 is not": lambda rows: [f"{row} 3" for row in rows],
+    "line 2 is not": lambda rows: ["lat lon snow", "n/a 171.25 0.3", *rows],
+    "it has 4 columns": lambda rows: [f"{row} 3" for row in rows],
     "start the file with the line `lon lat value`": lambda rows: [
         " ".join(np.array(row.split())[[1, 0, 2]]) for row in rows
     ],
-    "the value is not the third column": lambda rows: ["snow lat lon", *rows],
+    "variable to one of its variables: a, b": lambda rows: ["lat lon a b", *(f"{row} 3" for row in rows)],
     "set auxiliary.grids.snow.units": lambda rows: [f"{row[:-1]}e2" for row in rows],
     "which is no snow grid": lambda rows: ["lat lon snow_density", *rows],
     "several values for one place": lambda rows: [*rows, *(f"{row}e-1" for row in rows)],
