@@ -13,8 +13,11 @@ _CELLS_PER_SIDE = 8
 _FINEST_DEG = 0.001
 
 
-def gridded(latitude: Floats, longitude: Floats, values: Floats) -> tuple[Axis, Axis, Reader]:
-    """The axes of longitude and latitude, and the reader of the cells. A lattice may have gaps, and any order."""
+def gridded(latitude: Floats, longitude: Floats, values: Floats, rim_m: float | None) -> tuple[Axis, Axis, Reader]:
+    """The axes of longitude and latitude, and the reader of the cells. A lattice may have gaps, and any order.
+
+    Among scattered heights, a filling of 0 or of the lowest value is a hole if its rim lies `rim_m` or more from it.
+    """
     rows, columns = _on_an_axis(latitude), _on_an_axis(_unbroken(longitude))
     if rows and columns and rows[0].size * columns[0].size <= _MOST_CELLS_PER_POINT * len(values):
         (y, row), (x, column) = rows, columns
@@ -24,7 +27,7 @@ def gridded(latitude: Floats, longitude: Floats, values: Floats) -> tuple[Axis, 
         if whole_cells.sum() > (is_listed[:-1, :-1].sum() / 2):
             _require_one_value_each(cells[row, column], values, latitude, longitude)
             return x, y, lambda down, across: cells[down, across]
-    return _triangulated(latitude, longitude, values)
+    return _triangulated(latitude, longitude, values, rim_m)
 
 
 def _require_one_value_each(kept: Cells, values: Floats, latitude: Floats, longitude: Floats) -> None:
@@ -53,7 +56,9 @@ def _on_an_axis(degrees: Floats) -> tuple[Axis, Ints] | None:
     return (axis, index) if np.abs(axis.at(index) - degrees).max() < _OFF_THE_LATTICE * axis.step else None
 
 
-def _triangulated(latitude: Floats, longitude: Floats, values: Floats) -> tuple[Axis, Axis, Reader]:
+def _triangulated(
+    latitude: Floats, longitude: Floats, values: Floats, rim_m: float | None
+) -> tuple[Axis, Axis, Reader]:
     """Linear on the Delaunay triangles, and worked out only for the cells that are read."""
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import Delaunay, QhullError
@@ -64,7 +69,7 @@ def _triangulated(latitude: Floats, longitude: Floats, values: Floats) -> tuple[
         triangles = Delaunay(_on_the_plane(latitude, longitude))
     except QhullError:
         raise ValueError("its points cover no area") from None
-    linear = LinearNDInterpolator(triangles, values)
+    linear = LinearNDInterpolator(triangles, _without_holes(values, triangles.simplices, rim_m) if rim_m else values)
 
     corners = triangles.points[triangles.simplices]
     scale = 2 / (1 + (corners**2).sum(axis=2).min(axis=1))  # radians on the sphere for each unit of the plane
@@ -83,6 +88,16 @@ def _triangulated(latitude: Floats, longitude: Floats, values: Floats) -> tuple[
         return np.where(is_gap[triangles.find_simplex(at)], np.nan, linear(at)).astype(np.float32)
 
     return x, y, read
+
+
+def _without_holes(values: Floats, triangles: Ints, rim_m: float) -> Floats:
+    """A lattice's holes are found later, in its cells. Here the interpolation would blur their rims."""
+    for filling in (0.0, np.nanmin(values)):
+        corners = values[triangles] - filling
+        around = corners[(corners == 0).any(axis=1)]
+        if len(rim := np.abs(around[np.abs(around) > 0])) and np.median(rim) > rim_m and float(filling).is_integer():
+            values = np.where(values == filling, np.nan, values)
+    return values
 
 
 def _on_the_plane(latitude: Floats, longitude: Floats) -> Floats:

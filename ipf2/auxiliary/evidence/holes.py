@@ -9,7 +9,7 @@ from ipf2.auxiliary.grid import Cells, Grid
 from ipf2.core.table import Bools
 
 # The least step from the rim of a hole to its filling. Smaller ones are coasts, ice fronts and real pits.
-_LEAST_STEP_M = {"dem": 30.0, "mss": 3.0, "geoid": 3.0}
+LEAST_STEP_M = {"dem": 30.0, "mss": 3.0, "geoid": 3.0}
 _LONE_CELL_STEPS = 10  # a single cell must stand off by so many more
 _BELOW_ALL_GROUND_M = -99.0  # nor is the geoid as low, but for a part of the Indian Ocean
 
@@ -18,7 +18,7 @@ class Holes:
     """A filling is 0, or a round number that is the lowest around. Unlike real ground, it is walled in all round."""
 
     def __init__(self, grid: Grid, kind: str) -> None:
-        self._grid, self._step_m = grid, _LEAST_STEP_M[kind]
+        self._grid, self._step_m = grid, LEAST_STEP_M[kind]
 
     def among(self, cells: Cells) -> Bools:
         holes = np.zeros(cells.shape, bool)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ipf2.auxiliary.dates import ANY_TIME
 from ipf2.auxiliary.evidence.datums import Frame
+from ipf2.auxiliary.evidence.holes import LEAST_STEP_M
 from ipf2.auxiliary.evidence.meaning import meaning_of
 from ipf2.auxiliary.evidence.order import Hints, OtherQuantityError
 from ipf2.auxiliary.evidence.quantities import choose
@@ -33,12 +34,13 @@ KINDS_AS_POINTS = ("mss", "geoid", "snow")
 _NUMBER = r"[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?"
 _FIRST_ROW = re.compile(rf'^[ "]*{_NUMBER}[ \t,;"]+{_NUMBER}[ \t,;"].*', re.MULTILINE)
 _AXIS = re.compile(r"(?<![a-z])(lat|lon)(?:g|g?itude)?s?(?![a-z])")
+_X_AND_Y = re.compile(r'^([#" ]*)x([ \t,;"]+)y\b', re.MULTILINE)  # as GDAL and QGIS name them
 _WORD = re.compile(r"[^\s,;]+(?: +[(\[].*?[)\]])?")  # with its unit in brackets
 _UNIT = re.compile(r"(?<![a-z])(?:[cm]?m|(?:centi|milli)?met(?:er|re)s?|ft|feet)(?![a-z])")
 
 
 class _Layout(NamedTuple):
-    """`separator` is None for any blanks. `columns` are those of latitude, longitude and value, among `width` in all."""
+    """`separator` is None for any blanks. `columns` are those of latitude, longitude and value, of `width`."""
 
     separator: str | None
     width: int
@@ -52,9 +54,13 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
     start = next(blocks, "")
     if not (first_row := _FIRST_ROW.search(start)):
         raise OtherQuantityError("not GeoTIFF, VRT or netCDF, nor text with rows of latitude, longitude and value")
-    heading = start[: first_row.start()].lower().splitlines()
+    prose = _X_AND_Y.sub(r"\1lon\2lat", start[: first_row.start()].lower())
+    heading = prose.splitlines()
     layout = _layout(heading, first_row[0], hints)
-    meaning = meaning_of(layout.variable, Frame({}, {}, ""), recognise(hints.kind, hints.file_name), hints, "m")
+    if not layout.variable.text("units") and (unit := re.search(rf"\b(?:units?\W+|in )({_UNIT.pattern})", prose)):
+        layout.variable.attributes["units"] = unit[1]
+    frame = Frame({"title": prose, "comment": prose}, {}, "")
+    meaning = meaning_of(layout.variable, frame, recognise(hints.kind, hints.file_name), hints, "m")
 
     latitude, longitude, values = _columns(chain([start[first_row.start() :]], blocks), layout, len(heading) + 1)
     if not (np.abs(latitude).max() <= 90 and np.abs(longitude).max() <= 360):
@@ -72,7 +78,8 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
     if hints.kind in DATED:
         (when,), basis = times_of(1, Declared, hints)
         about = about._replace(dated=basis)
-    x, y, read = gridded(latitude, longitude, values)
+    is_unmarked = hints.settings.nodata is None
+    x, y, read = gridded(latitude, longitude, values, LEAST_STEP_M.get(hints.kind) if is_unmarked else None)
     return [Grid(x, y, Projection(), read, when, about=about)]
 
 

@@ -75,7 +75,9 @@ def test_positions_with_few_digits_in_a_gzipped_file_in_a_folder():
     assert sampled("mss") == pytest.approx(surface(*AT), abs=1e-3)
 
 
-@pytest.mark.parametrize("heading", ["lon lat mss(cm)", "# Longitude [deg], Latitude [deg], Height\ndeg, deg, cm"])
+@pytest.mark.parametrize(
+    "heading", ["lon lat mss(cm)", "# Units: cm\nX,Y,Z", "# Longitude [deg], Latitude [deg], Height\ndeg, deg, cm"]
+)
 def test_a_heading_gives_the_order_of_the_axes_and_the_unit(heading):
     Path("mss.txt").write_text(f"{heading}\n" + text_of(*lattice()[::-1], 100 * surface(*lattice())))
     assert sampled("mss.txt") == pytest.approx(surface(*AT), abs=2e-4)
@@ -115,11 +117,20 @@ def test_points_of_polar_maps_are_interpolated_up_to_the_pole_and_not_between_th
     assert sampled("mss.txt", at) == pytest.approx(expected, abs=1e-3, nan_ok=True)
 
 
-def test_scattered_points_follow_the_datum_that_is_set():
+@pytest.mark.parametrize("fill", [0, -99, -9999])
+def test_an_undeclared_hole_among_scattered_points_stays_one(fill):
     latitude, longitude = np.random.default_rng(0).uniform((70, 170), (75, 190), (5000, 2)).T
-    Path("mss.txt").write_text(text_of(latitude, longitude, surface(latitude, longitude)))
+    values = np.where(np.abs(latitude - 72.9) < 0.3, fill, surface(latitude, longitude))
+    Path("mss.txt").write_text(text_of(latitude, longitude, values))
+    assert sampled("mss.txt") == pytest.approx(surface(*AT) * [1, np.nan, 1], abs=2e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize("heading", ["", "# Mean sea surface above the TOPEX/Poseidon ellipsoid", "ellipsoid: T/P"])
+def test_scattered_points_follow_the_datum_that_is_declared_or_set(heading):
+    latitude, longitude = np.random.default_rng(0).uniform((70, 170), (75, 190), (5000, 2)).T
+    Path("mss.txt").write_text(f"{heading}\n" + text_of(latitude, longitude, surface(latitude, longitude)))
     of_netcdf = sampled(netcdf_grid("mss.nc", surface), reference="topex")
-    assert sampled("mss.txt", reference="topex") == pytest.approx(of_netcdf, abs=2e-3)
+    assert sampled("mss.txt", **{} if heading else {"reference": "topex"}) == pytest.approx(of_netcdf, abs=2e-3)
 
 
 REFUSED = {
