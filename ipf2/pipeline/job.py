@@ -72,6 +72,11 @@ class Job:
         """Whether anything that it writes has room for ESA's three retrackers. The `iodd` record holds one."""
         return self.form != Format.IODD or self.breakpoints is not None
 
+    @property
+    def is_a_schedulers_task(self) -> bool:
+        """Its window has both ends. It is given all that its task table lists, and must cover that window."""
+        return math.isfinite(self.window[1] - self.window[0])
+
     def check(self) -> None:
         """Refuse outputs that cannot be made, before any work is done."""
         for product_type in self.outputs:

@@ -61,7 +61,7 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
     for problem in library.problems.values():
         run.fail(problem)
     if not job.share:  # a campaign reports on all its jobs together
-        run.outcome.grids += report(origins_in(library), run.outcome.usage)
+        run.outcome.grids += report(origins_in(library), run.outcome.usage, may_be_spare=job.is_a_schedulers_task)
     return run.outcome
 
 

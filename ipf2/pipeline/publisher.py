@@ -1,18 +1,20 @@
 """Name the products of prepared inputs, and write them in order."""
 
 import logging
-import math
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ipf2.chains.sea_surface import reach_s
+from ipf2.core.flags import Surface
 from ipf2.core.header import Reference
 from ipf2.core.track import Track
 from ipf2.formats.l2.breakpoints import write_breakpoint
 from ipf2.pipeline.job import Facts, Job, Outcome, Written
 from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.preparing import Pass, Prepared, cut, rows_of
+from ipf2.pipeline.survey import TIED
 from ipf2.pipeline.swaths import PreparedSwath
 from ipf2.products.gdr import Consolidator, Part, coverage_of
 from ipf2.products.headers import Product, Stamp, finish
@@ -32,7 +34,7 @@ class Publisher:
     """Writes each L2 as it comes, and each GDR when its orbit is complete."""
 
     def __init__(self, job: Job, stamp: Stamp, namer: Namer, outcome: Outcome, lost: list[Span]) -> None:
-        self._job, self._stamp, self._namer, self._outcome = job, stamp, namer, outcome
+        self._job, self._stamp, self._namer, self._outcome, self._lost = job, stamp, namer, outcome, lost
         wanted = max(job.window[0], job.selection.start), min(job.window[1], job.selection.stop)
         self._gdrs = {kind: Consolidator(kind, stamp, wanted, lost) for kind in job.outputs if kind.mode is None}
 
@@ -65,17 +67,26 @@ class Publisher:
         """A long gap is a warning if the order asked for its time, in a window that is closed."""
         found, (start, stop) = coverage_of(gdr, self._job.config.product.orbit_period_s), self._job.window
         asked_s = max((min(last, stop) - max(first, start) for first, last in found.gaps), default=0)
-        level = logging.WARNING if asked_s > _LONG_GAP_S and math.isfinite(stop - start) else logging.INFO
+        level = logging.WARNING if asked_s > _LONG_GAP_S and self._job.is_a_schedulers_task else logging.INFO
         log.log(level, "%s: it covers %s", file, found)
 
     def _publish_l2(self, given: Pass, arcs: list[Arc]) -> Track:
         """The outline comes back naming that product, as its GDR must."""
         track, nodes = given.outline, (arcs[0].node, arcs[-1].node)
+        if self._lacks_a_neighbour(track):
+            track = track.replace(header=replace(track.header, product_error=1))
         product, files = self._named(finish(track.header, [cut(track, rows_of(arcs))], nodes, self._stamp))
         if given.body is not None:
             self._write(product, files, given.body)
         references = (*track.header.references, Reference(L2_ROLE, files[0].name))
         return track.replace(header=replace(track.header, references=references))
+
+    def _lacks_a_neighbour(self, track: Track) -> bool:
+        """Whether a task lost an input whose leads may reach this sea surface. It has no GDR to tell of that."""
+        if not self._job.is_a_schedulers_task or track.header.product_type not in TIED:
+            return False
+        at_sea, reach = track.time[track.surface == Surface.OCEAN], reach_s(self._job.config)
+        return any(((at_sea >= first - reach) & (at_sea <= last + reach)).any() for first, last in self._lost)
 
     def _add_to_gdrs(self, given: Pass, prepared: Prepared) -> None:
         track, encoded = given.outline, given.encoded

@@ -28,7 +28,7 @@ _OFF_NADIR_M = 25e3  # an echo point lies no further from its nadir
 _MOST_HEADERS_KEPT = 500  # a day of inputs. Each takes some 20 kB, so a longer job parses the rest again
 _PASSES = {ProductType.SAR_2A, ProductType.SAR_2B}  # in `esa-c`, their names do not tell them apart
 _TIED_FROM = {ProductType.SAR_1B, ProductType.SAR_2A, ProductType.SIN_1B, ProductType.SIN_2}
-_TIED = {ProductType.SAR_2B, ProductType.SIN_2}  # their sea surface takes tie points from those, whatever the mode
+TIED = {ProductType.SAR_2B, ProductType.SIN_2}  # their sea surface takes tie points from those, whatever the mode
 _GDRS = {ProductType.GDR_2A, ProductType.GDR_2B}
 
 
@@ -91,7 +91,7 @@ def _look_at(setting: Setting, found: Found) -> _Surveyed | None:
         raise InputError(source, f"it is a {kind}, and the job order says {given.declared}")
 
     job = setting.job
-    gives_only_ties = given.declared in _TIED_FROM and _TIED & job.outputs.keys() and not _makes_an_output(kind, job)
+    gives_only_ties = given.declared in _TIED_FROM and TIED & job.outputs.keys() and not _makes_an_output(kind, job)
     window = EMPTY if gives_only_ties else job.window
     return _Surveyed(Entry(start, source.name, stop, source, window, opened.parsed), kind, wanted)
 

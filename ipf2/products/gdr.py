@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.kinds import KINDS
-from ipf2.core.header import Header, ProductType
+from ipf2.core.header import SLOPE_ROLES, Header, ProductType
 from ipf2.core.table import Bools
 from ipf2.core.time import iso_second
 from ipf2.core.track import QUANTITIES, Track
@@ -22,6 +22,7 @@ from ipf2.products.writing import with_dem_ids
 
 _OUTLINE = ("time", "mode", "other_mode", "surface", "confidence", "latitude", "longitude", "nadir_latitude", "height")
 _DEM_ROLE = KINDS["dem"].role
+_MOST_SLOPE_MODELS = 128
 _VERDICTS = ("invalid_reasons", *(f"{quantity}_valid" for quantity in QUANTITIES))
 _NODE_SLACK = 0.05  # of an orbit: how much longer than nominal one may last
 _LEAST_GAP_S, _MOST_GAPS_NAMED = 1.0, 10
@@ -131,7 +132,11 @@ def _without_copies(parts: list[Part], window_s: float) -> list[Part]:
 def _with_dems_of(gdr: Header, part: Part, form: Format) -> Encoded:
     """A record's DEM is known by its place in the header, which may be another in the GDR's."""
     joint, own = ([each for each in header.references if each.role == _DEM_ROLE] for header in (gdr, part.track.header))
-    if own == joint[: len(own)] or not part.track.header.is_ours:
+    if not part.track.header.is_ours:
+        return part.encoded
+    if joint and not own and any(each.role in SLOPE_ROLES for each in part.track.header.references):
+        return with_dem_ids(part.encoded, form, np.zeros(_MOST_SLOPE_MODELS, np.int64))  # they would pass for DEMs
+    if own == joint[: len(own)]:
         return part.encoded
     return with_dem_ids(part.encoded, form, np.array([0, *(joint.index(dem) + 1 for dem in own)]))
 

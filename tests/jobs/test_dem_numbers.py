@@ -26,9 +26,17 @@ def band(number, south, north):
     return "AUX_DEMMSL", netcdf_grid(f"{number}.nc", 2000 + number, "dem", lat=latitudes)
 
 
+def slope_model():
+    with netCDF4.Dataset(path := netcdf_grid("slopes.nc", 0.0, "slope_east", "1"), "a") as dataset:
+        dataset.createVariable("slope_north", "f4", ("lat", "lon")).units = "1"
+        dataset["slope_north"][:] = 0
+    return "AUX_SLPMSL", path
+
+
 def assert_each_record_names_its_dem(path, expected):
     track = ipf2.read_l2(path)
     names = [name for role, name, _ in track.header.references if role == "DEM_MODEL_FILE"]
+    assert not track.dem_id[np.isnan(track.dem_height)].any()
     track = track.select(np.isfinite(track.dem_height))
     used = [int(Path(names[number - 1]).stem) for number in track.dem_id]
     assert track.dem_id.min() > 0 and used == np.rint(track.dem_height - 2000).tolist() and set(used) == expected
@@ -37,11 +45,7 @@ def assert_each_record_names_its_dem(path, expected):
 @pytest.mark.parametrize("form", [*FORMATS, "esa-c"])
 @pytest.mark.parametrize("mode", Mode)
 def test_the_third_of_three(cli, form, mode):
-    slopes = netcdf_grid("slopes.nc", 0.0, "slope_east", "1")
-    with netCDF4.Dataset(slopes, "a") as dataset:
-        dataset.createVariable("slope_north", "f4", ("lat", "lon")).units = "1"
-        dataset["slope_north"][:] = 0
-    inputs = [over_ice(1200, mode), ("AUX_SLPMSL", slopes), band(1, 10, 20), band(2, -80, -70), band(3, 70, 80)]
+    inputs = [over_ice(1200, mode), slope_model(), band(1, 10, 20), band(2, -80, -70), band(3, 70, 80)]
     assert cli(order(inputs, "SIR_LRM_2_ SIR_SAR_2B SIR_SIN_2_", {"format": form})).code == 0
     assert_each_record_names_its_dem(products()[0], {3})
 
@@ -57,7 +61,8 @@ def test_a_gdr_of_one_orders_dems_keeps_the_numbers_of_its_l2(cli, form):
 
 @pytest.mark.parametrize("form", FORMATS)
 def test_a_gdr_of_tasks_that_had_different_dems_numbers_them_anew(cli, form):
-    for inputs in ([over_ice(1200), band(1, 70, 80)], [over_ice(4200), band(2, -80, -70)]):
+    for start, grid in ((1200, band(1, 70, 80)), (1300, slope_model()), (4200, band(2, -80, -70))):
+        inputs = [over_ice(start), grid]
         assert cli(order(inputs, "SIR_LRM_2_", {"format": form})).code == 0
     assert cli(order([("SIR_LRM_2_", "out")], "SIR_GDR_2B", {"format": form}, folder="gdr")).code == 0
     assert_each_record_names_its_dem(products(folder="gdr")[0], {1, 2})

@@ -10,6 +10,7 @@ from ipf2.core.flags import Mode
 from ipf2.core.time import iso, iso_second
 from scripts.studies import data
 from tests.support import l1b
+from tests.support.grids import netcdf_grid
 from tests.support.running import order, products, tags
 
 PERIOD, NODE = l1b.ORBIT.period_s, l1b.ORBIT.node_time
@@ -113,3 +114,19 @@ def test_the_log_gives_each_gdrs_share_of_its_orbit_and_its_gaps(cli):
     assert lines[1][1].startswith(f"0.2 % of orbit {l1b.ORBIT.number + 1}") and f"from {end} to" in lines[1][1]
 
     assert "(280 s)" in cli(order(paths, "SIR_GDR_2B", window=NODES["exact"], conf=QUIET)).out
+
+
+@pytest.mark.parametrize(("lost", "error"), [(1194, 1), (1206, 1), (1260, 0)])
+def test_a_2b_says_so_if_a_neighbour_within_its_reach_was_unusable(cli, lost, error):
+    path, neighbour = (l1b.saved(l1b.echoes(Mode.SAR, start)) for start in (1200, lost))
+    neighbour.write_bytes(neighbour.read_bytes()[:-100])
+    assert cli(order([path, neighbour], "SIR_SAR_2B", window=window_of_name(path))).code == 127
+    header = ipf2.read_l2(products()[0]).header
+    assert (header.product_error, header.l2_incomplete) == (error, 0)
+
+
+def test_a_task_warns_of_a_grid_that_failed_it_and_not_of_one_that_it_had_no_use_for(cli, path):
+    south = netcdf_grid("south.nc", 1.0, lat=np.arange(-80.0, -60))
+    inputs = [path, ("AUX_DEMMSL", netcdf_grid("dem.nc", 9.0, "dem")), ("AUX_MSSURF", south)]
+    warnings = cli(order(inputs, "SIR_LRM_2_", window=window_of_name(path), conf=QUIET)).out
+    assert "south.nc served no record" in warnings and "dem.nc" not in warnings

@@ -52,12 +52,15 @@ def total(usages: Iterable[Usage]) -> Usage:
     return whole
 
 
-def report(origins: Sequence[Origin], usage: Usage) -> list[str]:
-    """Log and return a line for each grid that was given, and log the warnings about them."""
+def report(origins: Sequence[Origin], usage: Usage, may_be_spare: bool = False) -> list[str]:
+    """Log and return a line for each grid that was given, and log the warnings about them.
+
+    If grids `may_be_spare`, one that was not needed is no cause for a warning.
+    """
     lines = [_line(origin, usage) for origin in origins]
     for line in lines:
         log.info("%s", line)
-    for warning in (*_shortfalls(origins, usage), *usage.advice, *_wrong_datums(usage)):
+    for warning in (*_shortfalls(origins, usage, may_be_spare), *usage.advice, *_wrong_datums(usage)):
         log.warning("%s", warning)
     return lines
 
@@ -74,7 +77,7 @@ def _line(origin: Origin, usage: Usage) -> str:
     return f"Grid {origin.kind} {origin.name}{files}: {how}; served {share} ({100 * served / max(needed, 1):.1f} %)"
 
 
-def _shortfalls(origins: Sequence[Origin], usage: Usage) -> Iterator[str]:
+def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> Iterator[str]:
     """Each grid that served nothing, and each kind for which a built-in model did a part."""
     served = Counter[str]()
     for origin in origins:
@@ -83,6 +86,8 @@ def _shortfalls(origins: Sequence[Origin], usage: Usage) -> Iterator[str]:
     for origin in (each for each in origins if not (usage.served.get(each.key) or each.is_constant)):
         if not origin.files:
             cause = f"it was {origin.reading}"
+        elif may_be_spare and served[origin.kind] >= usage.needed.get(origin.kind, 0):
+            continue
         elif not usage.needed.get(origin.kind):
             cause = "none needed one"
         elif served[origin.kind]:
