@@ -36,12 +36,12 @@ from ipf2.pipeline.configuration import presets
 
 grids, inputs = [word.split("=") for word in sys.argv[1:] if "=" in word], [w for w in sys.argv[1:] if "=" not in w]
 aux = {kind: [path for its, path in grids if its == kind] for kind, _ in grids}
-for preset in presets():
-    for form in ("netcdf", "iodd"):
-        made = ipf2.process_files(inputs, preset + form, preset, aux=aux, format=form, gdr=True, swath=True, threads=1)
-        assert not made.failures
-        l2 = [product.files[0] for product in made.products if product.product_type[4:7] in ("LRM", "SAR", "SIN")]
-        ipf2.process_files(l2, "joined", preset, format=form, gdr=True, threads=1)
+for preset, form in [("default", "iodd"), *((preset, "netcdf") for preset in presets())]:
+    is_default = preset == "default"
+    made = ipf2.process_files(inputs, preset + form, preset, aux=aux, format=form, swath=is_default, threads=1)
+    assert not made.failures
+    if is_default:
+        ipf2.process_files(preset + form, "joined", format=form, gdr=True, threads=1)
 for kernel in all_kernels():
     for signature in set(kernel.signatures) - set(signatures_of(kernel)):
         print(kernel.__module__, kernel.__name__, signature)

@@ -13,6 +13,7 @@ from ipf2.storage.resources import CONFIG_FOLDER
 from tests.support.running import order, products
 from tests.support.specification import MPH_BYTES, fields, header_value
 
+ONE_CORE = {"threads": 1}  # for a task, as a scheduler allots them
 NAMES = "LRM", "SAR_A", "SIN", "SAR_B", "GDR_A", "GDR_B"  # in the order in which they run
 TABLES = {name: ElementTree.parse(CONFIG_FOLDER / f"task-tables/TaskTable.IPF2_{name}.xml") for name in NAMES}
 # A task also names the L2 that it read, with their digests.
@@ -58,7 +59,7 @@ def run_tasks(run, archive, orbits, parameters):
         windows = orbits if "GDR" in name else [item[2:] for item in archive if item.file_type == main_input]
         for start, stop in windows:
             inputs, folder = inputs_for(table, archive, start, stop), f"tasks/{output}"
-            ran = run(order(inputs, output, defaults | parameters, (iso(start), iso(stop)), folder=folder))
+            ran = run(order(inputs, output, defaults | parameters | ONE_CORE, (iso(start), iso(stop)), folder=folder))
             assert ran.code == 0, ran.err
             logs.append(ran.out)
         archive += [by_name(path.absolute(), output) for path in products(folder=f"tasks/{output}")]
