@@ -160,6 +160,8 @@ class Helper:
         if self._process:
             self._process.returncode = 0  # it is not this process's child
             _close_pipes(self._process)
+        if self._connection:
+            self._connection.close()
         self._lock, self._parents_door, self._process = threading.Lock(), self._door, None
         self._door = self._connection = None
         self._loaded, self._is_shared = set(), False
