@@ -53,7 +53,7 @@ def utc_months(tai: ArrayLike) -> NDArray[np.int64]:
     return np.asarray(utc_datetimes(tai).astype("datetime64[M]").astype(np.int64) % 12 + 1)
 
 
-def end_of(period: np.datetime64) -> np.datetime64:
+def next_period(period: np.datetime64) -> np.datetime64:
     """The year, month or day after this one."""
     unit: Any = np.datetime_data(period.dtype)
     return np.datetime64(period + np.timedelta64(1, unit))

@@ -15,6 +15,7 @@ from ipf2.core.table import Bools
 from ipf2.core.track import Track
 from ipf2.formats.names import Format
 from ipf2.pipeline.swaths import require_a_dem
+from ipf2.pipeline.window import within
 from ipf2.products.headers import Stamp
 from ipf2.products.selection import EVERYTHING, Selection
 from ipf2.products.tally import Tally
@@ -86,8 +87,7 @@ class Job:
 
     def keeps(self, track: Track, window: tuple[float, float]) -> Bools:
         """The records in its selection, and in the window as fitted to their input. The others are at most context."""
-        in_window = (track.time >= window[0]) & (track.time <= window[1])
-        return in_window & self.selection.keeps(track.time, track.latitude, track.longitude)
+        return within(window, track.time) & self.selection.keeps(track.time, track.latitude, track.longitude)
 
     def owns(self, path: Path) -> bool:
         """Whether this job writes the L2 of an input. Another job of a campaign may."""

@@ -27,7 +27,7 @@ from ipf2.pipeline.job import Job, Setting
 from ipf2.pipeline.preparing import Prepared
 from ipf2.pipeline.survey import SLACK_S, Entry
 from ipf2.pipeline.swaths import PreparedSwath, prepare_swath
-from ipf2.pipeline.window import fitted
+from ipf2.pipeline.window import fitted, within
 from ipf2.products.headers import Stamp
 from ipf2.products.overlap import L1B_ROLE, L2_ROLE
 from ipf2.products.selection import cut_to
@@ -127,8 +127,8 @@ def load(entry: Entry, setting: Setting) -> Loaded:
 
 
 def _with_fitted_window(entry: Entry, records: Echoes | Track, job: Job) -> Entry:
-    first, last = window = fitted(entry.window, records, job.config.product.orbit_period_s)
-    if not (kept := np.count_nonzero((records.time >= first) & (records.time <= last))):
+    window = fitted(entry.window, records, job.config.product.orbit_period_s)
+    if not (kept := np.count_nonzero(within(window, records.time))):
         log.info("%s: it is only a neighbour, and none of its records is written", entry.source)
     elif kept < len(records):
         log.info("%s: the sensing window cuts it to %d of its %d records", entry.source, kept, len(records))

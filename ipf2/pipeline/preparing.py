@@ -12,7 +12,7 @@ from ipf2.formats.l2.binary import with_changes
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.pipeline.job import Facts, Job
 from ipf2.pipeline.survey import Entry
-from ipf2.pipeline.window import is_cut_only_at_nodes
+from ipf2.pipeline.window import is_cut_only_at_nodes, within
 from ipf2.products.gdr import outline
 from ipf2.products.orbits import Arc, Node, arcs_of
 from ipf2.products.selection import cut_to, marked_incomplete
@@ -58,10 +58,10 @@ def prepare(job: Job, entry: Entry, first: Track, final: Track, from_l1b: bool, 
     facts = Facts(float(final.time[0]), float(final.time[-1]), tuple(arc.node.time for arc in orbits))
 
     came_cut = final.header.l2_incomplete and not is_cut_only_at_nodes(final, orbits, period_s)
-    is_written = job.keeps(final, entry.window)
+    kept = job.selection.keeps(final.time, final.latitude, final.longitude)
+    is_written = kept & within(entry.window, final.time)
     cut_orbits = [node for rows, node in orbits if came_cut or not is_written[rows].all()]
 
-    kept = job.selection.keeps(final.time, final.latitude, final.longitude)
     if not kept.all():
         first, final, stored = cut_to(first, kept), cut_to(final, kept), stored and stored.select(kept)
         before = np.append(0, np.cumsum(kept)).tolist()

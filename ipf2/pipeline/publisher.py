@@ -16,6 +16,7 @@ from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.preparing import Pass, Prepared, cut, rows_of
 from ipf2.pipeline.survey import TIED
 from ipf2.pipeline.swaths import PreparedSwath
+from ipf2.pipeline.window import within
 from ipf2.products.gdr import Consolidator, Part, coverage_of
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.lost_inputs import Span
@@ -86,7 +87,7 @@ class Publisher:
         if not self._job.is_a_schedulers_task or track.header.product_type not in TIED:
             return False
         at_sea, reach = track.time[track.surface == Surface.OCEAN], reach_s(self._job.config)
-        return any(((at_sea >= first - reach) & (at_sea <= last + reach)).any() for first, last in self._lost)
+        return any(within((first - reach, last + reach), at_sea).any() for first, last in self._lost)
 
     def _add_to_gdrs(self, given: Pass, prepared: Prepared) -> None:
         track, encoded = given.outline, given.encoded

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ipf2.core.echoes import Echoes
-from ipf2.core.table import Floats
+from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.formats.names import times_in_file_name
 from ipf2.products.lost_inputs import Span
@@ -20,6 +20,10 @@ OPEN, EMPTY = (-math.inf, math.inf), (math.inf, -math.inf)
 
 _ROUNDING_S = 1.0  # of a time in whole seconds, which may have been truncated; and the error of a predicted node
 _HALF_A_RECORD_S = 0.02  # covers the time bias of Baseline B
+
+
+def within(window: Span, time: Floats) -> Bools:
+    return np.asarray((time >= window[0]) & (time <= window[1]))
 
 
 def is_window_of(window: Span, name: str, span: Span) -> bool:

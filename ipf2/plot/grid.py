@@ -15,7 +15,7 @@ from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.table import Floats
-from ipf2.core.time import end_of, iso
+from ipf2.core.time import iso, next_period
 from ipf2.plot.basemap import draw_basemap
 from ipf2.plot.figure import SIGNED_COLOURS
 from ipf2.plot.views import View, view_of
@@ -82,7 +82,7 @@ def _period_name(grid: Grid) -> str:
         return "no date"
     month = np.datetime64(iso(grid.when.period[0] + 1)[:7])
     days = describe_period(grid.when.period)
-    return str(month) if days == f"{month}-01 to {end_of(month) - np.timedelta64(1, 'D')}" else days
+    return str(month) if days == f"{month}-01 to {next_period(month) - np.timedelta64(1, 'D')}" else days
 
 
 def _holds(grid: Grid, month: str) -> bool:

@@ -14,7 +14,7 @@ from ipf2.core.time import leap_between
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name, l2_version, times_in_file_name
-from ipf2.formats.tables.steps import POSITION
+from ipf2.formats.tables.steps import POSITION, as_stored
 from ipf2.products.orbits import FROM_HEADER, Node, arcs_of
 from ipf2.settings.config import Config
 from ipf2.settings.printing import to_yaml
@@ -111,7 +111,7 @@ def _with_place(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node
     placed = np.flatnonzero(np.isfinite(latitude + longitude))
     if len(placed):
         # As the records store them, so that a GDR says the same whether it is made from L1b or from L2.
-        north, east = (np.rint(degrees[placed[[0, -1]]] / POSITION) * POSITION for degrees in (latitude, longitude))
+        north, east = (as_stored(degrees[placed[[0, -1]]], POSITION) for degrees in (latitude, longitude))
         header = replace(
             header,
             start_latitude=float(north[0]),

@@ -12,7 +12,7 @@ from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import DAY_S
 from ipf2.core.track import Track
-from ipf2.formats.tables.steps import MICRO
+from ipf2.formats.tables.steps import MICRO, as_stored
 
 PERIOD_ERROR_S = 5.0  # by which an orbit may differ from the nominal period
 _GAP_S = 300.0  # across a longer gap, a node is counted and not interpolated
@@ -75,7 +75,7 @@ def _ground_of(track: L1bColumns) -> _Ground:
 
 def _node_between(time: Floats, ground: _Ground, south: int, north: int, orbit: int) -> Node:
     """Interpolated between the records on either side of the equator, as the coarsest format stores their nadirs."""
-    latitude, longitude = (np.rint(degrees[[south, north]] / MICRO) * MICRO for degrees in ground[:2])
+    latitude, longitude = (as_stored(degrees[[south, north]], MICRO) for degrees in ground[:2])
     share = latitude[0] / min(latitude[0] - latitude[1], -MICRO)
     moment = min(time[south] + share * (time[north] - time[south]), time[north])
     eastward = wrap_longitude(longitude[1] - longitude[0])

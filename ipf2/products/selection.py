@@ -10,7 +10,7 @@ import numpy as np
 
 from ipf2.core.errors import ConfigError, blaming
 from ipf2.core.table import Bools, Floats
-from ipf2.core.time import end_of, parse_time
+from ipf2.core.time import next_period, parse_time
 from ipf2.core.track import Track
 from ipf2.formats.names import times_in_file_name
 from ipf2.products import regions
@@ -72,7 +72,7 @@ def _span(moment: Moment) -> tuple[float, float]:
             period = np.datetime64("-".join(filter(None, parts.groups())))
         except ValueError:
             raise ValueError("there is no such date") from None
-        first, after = (parse_time(str(end.astype("M8[s]"))) for end in (period, end_of(period)))
+        first, after = (parse_time(str(end.astype("M8[s]"))) for end in (period, next_period(period)))
         return first, after - 1e-6
 
 

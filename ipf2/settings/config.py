@@ -11,7 +11,7 @@ from msgspec import Meta, Struct, field, to_builtins
 
 from ipf2.core.errors import suggestion
 from ipf2.core.flags import Confidence, Mode
-from ipf2.core.time import MONTHS, end_of
+from ipf2.core.time import MONTHS, next_period
 from ipf2.settings.tree import Tree, defaults, overlay, typed
 
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -470,7 +470,7 @@ def _is_a_range_of_dates(text: str) -> bool:
         ends = [np.datetime64(end) for end in text.split("/")]
     except ValueError:
         return False
-    return bool(np.datetime64("1900") <= ends[0] < end_of(ends[-1]) <= np.datetime64("2200"))
+    return bool(np.datetime64("1900") <= ends[0] < next_period(ends[-1]) <= np.datetime64("2200"))
 
 
 class AuxiliaryConfig(Settings, frozen=True):

@@ -20,7 +20,7 @@ from ipf2.auxiliary.dates import (
 from ipf2.auxiliary.dates_in_names import says_climatology, when_in_name
 from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.grid import Basis
-from ipf2.core.time import DAY_S, MONTHS, end_of
+from ipf2.core.time import DAY_S, MONTHS, next_period
 
 _MONTH_S = 27 * DAY_S  # at least
 _FIRST_REAL_YEAR = 1901  # a climatology is often dated in year 1 or 1900
@@ -113,7 +113,7 @@ def _as_set(setting: str, steps: int, hints: Hints) -> list[When]:
     """Several layers share a range, by the day, the month or the year."""
     if setting[0].isdigit():
         ends = [np.datetime64(end) for end in setting.split("/")]
-        days = np.arange(ends[0].astype("M8[D]"), end_of(ends[-1]).astype("M8[D]")).astype("M8[s]").tolist()
+        days = np.arange(ends[0].astype("M8[D]"), next_period(ends[-1]).astype("M8[D]")).astype("M8[s]").tolist()
         whole, years = [spanning([day_of(days[0]), day_of(days[-1])])], (year_of(day.year) for day in days)
         for periods in (whole, map(day_of, days), map(month_of, days), years):
             if len(whens := list(dict.fromkeys(map(When, periods)))) == steps:

@@ -24,7 +24,7 @@ from ipf2.formats.tables import netcdf_flags
 from ipf2.formats.tables.codec import Columns, Flags, Stored, encode_word
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
 from ipf2.formats.tables.overflow import Overflows, encode_flagging
-from ipf2.formats.tables.steps import MICRO
+from ipf2.formats.tables.steps import MICRO, as_stored
 from ipf2.parallel.threads import over_items
 
 _POSITIONS = "lon_poca_20_ku lat_poca_20_ku"
@@ -78,7 +78,7 @@ def encode_netcdf_l2(track: Track) -> Encoded:
         return values
 
     if not is_blank(track.edge_width):  # it is also stored more coarsely, which must not change when it is read back
-        track = track.replace(edge_width=np.rint(track.edge_width / MICRO) * MICRO)
+        track = track.replace(edge_width=as_stored(track.edge_width, MICRO))
     starts = block_starts(track)
     block = np.repeat(track.time[starts], np.diff(starts, append=len(track)))
     if not is_blank(track.average_lag):  # a selection may have dropped the first records of a block

@@ -2,7 +2,10 @@
 
 from math import radians
 
+import numpy as np
+
 from ipf2.core.flags import Mode
+from ipf2.core.table import Floats
 
 MM = MILLI = 1e-3
 CENTI = 1e-2
@@ -17,3 +20,8 @@ STACKED = SAR + SARIN
 # The specified -99900 does not fit 16 bits and wraps to 31172; ESA's netCDF has -999.
 NO_MOMENT = (-999, 31172)
 NO_NOISE = (-999_999, -(2**31))  # as specified, and as found in Baseline B
+
+
+def as_stored(values: Floats, step: float) -> Floats:
+    """As they are read back from a field that counts this step."""
+    return np.asarray(np.rint(values / step) * step)
