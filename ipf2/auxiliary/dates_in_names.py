@@ -1,6 +1,7 @@
 """The dates that the names of files give."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -53,6 +54,13 @@ _YEARS = re.compile(r"(?<!\d)(?:19|20)\d\d[-_](?:19|20)\d\d(?!\d)")
 _CLIMATOLOGY = re.compile(r"clim(?!ate)|aux_sdc")
 _SOURCES = re.compile(r" (?:with|using|from|based|against|relative) ")
 _LEAST_MONTHS = 6  # of a winter
+# The shape of a grid or of its cells, a count of them, or the code of its CRS.
+_NO_DATES = re.compile(
+    r"(?<!\d)(?:\d\.)?\d+(?:([-_ ]?)(?:x|\u00d7|by)\1(?:\d\.)?\d+)+|\d+(?:px|pix|cell|pts|point)|epsg[-_: ]?\d+",
+    re.IGNORECASE,
+)
+_SHORT_MONTH = re.compile(rf"(?<![a-z])(?:{'|'.join(month[:3] for month in MONTHS)})(?![a-z])", re.IGNORECASE)
+_FAR_YEAR = re.compile(r"(?<!\d)20[4-9]\d(?!\d)")  # too late for observations
 
 
 def says_climatology(text: str) -> bool:
@@ -72,9 +80,42 @@ def when_in_name(name: str) -> When:
     return season or _years_in(text)
 
 
+def doubtful_date(name: str) -> str:
+    """The part of a name that gives its dates but may mean something else, as MAR does in `MAR_snow.nc`; or nothing."""
+    stem = _NO_DATES.sub("#", name.rsplit(".", 1)[0])
+    doubts, months = list(_FAR_YEAR.finditer(stem)), list(_SHORT_MONTH.finditer(stem))
+    if len(months) == 1 and _may_be_a_name(months[0]):
+        doubts += months
+    for found in doubts:
+        if when_in_name(f"{stem[: found.start()]}#{stem[found.end() :]}") != when_in_name(stem):
+            return found[0]
+    return ""
+
+
+def _may_be_a_name(month: re.Match[str]) -> bool:
+    """Whether the three letters of a month stand as the name of a model or a place would."""
+    word, stem = month[0], month.string
+    before, after = stem[: month.start()], stem[month.end() :]
+    if not before:
+        return bool(re.match(r"[-_. ]+\w" if word.isupper() else r"[-_. ]+[A-Za-z]", after))
+    when = when_in_name(stem)
+    if when.period or when.day or re.search(f"{_MARK}$", before.lower()):
+        return False
+    is_an_acronym = word.isupper() and not stem.isupper()
+    return is_an_acronym or bool(word.istitle() and re.match(r"[-_ ][A-Z][a-z]", after))
+
+
+def _whens_beyond_doubt(names: Sequence[str]) -> list[When]:
+    """A doubtful date counts only if it varies among names that are otherwise alike."""
+    doubts = {name: doubt for name in names if (doubt := doubtful_date(name))}
+    shapes = {name: re.sub(rf"{_WORD}|\d", "", name.lower()) for name in doubts}
+    variants = Counter(shape for shape, _ in {(shapes[name], doubt) for name, doubt in doubts.items()})
+    return [ANY_TIME if name in doubts and variants[shapes[name]] < 2 else when_in_name(name) for name in names]
+
+
 def whens_in_names(names: Sequence[str]) -> list[When]:
-    """As `when_in_name`. Names that differ only in a number also show whether that is a month or a day."""
-    alone = [when_in_name(name) for name in names]
+    """As `when_in_name`, but for doubtful dates. Names that differ only in a number show if it is a month or a day."""
+    alone = _whens_beyond_doubt(names)
     undated = [
         _plain(name) for name, when in zip(names, alone, strict=True) if not when.period or says_climatology(name)
     ]
@@ -107,8 +148,8 @@ def _siblings(form: re.Pattern[str], texts: Sequence[str]) -> list[dict[str, Whe
 
 
 def _plain(name: str) -> str:
-    """In lower case, with words that were joined by capitals set apart."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
+    """In lower case, with words that were joined by capitals set apart, and without the numbers that are no dates."""
+    return _NO_DATES.sub("#", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower())
 
 
 def _parts(found: re.Match[str]) -> tuple[int, ...]:

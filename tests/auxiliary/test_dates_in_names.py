@@ -44,3 +44,38 @@ def test_a_file_for_each_month(form, months):
 
 def test_numbered_tiles_are_not_months():
     assert set(whens_in_names([f"snow_{number}.nc" for number in range(1, 9)])) == {When()}
+
+
+@pytest.mark.parametrize(
+    ("name", "dates"),
+    [
+        ("snow_depth_25km_2048x2048.nc", "any date"),
+        ("snow_1080x1920.nc", "any date"),
+        ("snow_2000_by_2000.nc", "any date"),
+        ("snow_2000px_epsg_2056.nc", "any date"),
+        ("snow_2016_2048X2048.nc", "2016-01-01 to 2016-12-31"),
+        ("snow_2016_03_1x1.nc", "2016-03-01 to 2016-03-31"),
+        ("snow_2016_0.25x0.25.nc", "2016-01-01 to 2016-12-31"),
+        ("snow_march_2000x2000.nc", "Mar of any year"),
+    ],
+)
+def test_a_size_is_no_date(name, dates):
+    assert describe_dates(whens_in_names([name])) == dates
+
+
+def test_a_name_that_leaves_no_doubt_keeps_its_dates():
+    more = "W99_MAR.nc mar.nc march_snow.nc snow_oct_mean.nc clim_MAR.nc a_MAR_2021.nc OCT_2020_APR_2021.nc"
+    names = " ".join([*NAMES.values(), more]).split()
+    assert [name for name in names if whens_in_names([name]) != [when_in_name(name)]] == []
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("FEB_snow.nc", "MAR_snow.nc"),
+        ("DEC_2015_snow.nc", "JAN_2016_snow.nc"),
+        ("snow_2047.nc", "snow_2048.nc"),
+    ],
+)
+def test_a_series_settles_the_doubt(names):
+    assert whens_in_names(names) == [when_in_name(name) for name in names] and When() not in whens_in_names(names)

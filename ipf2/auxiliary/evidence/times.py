@@ -17,7 +17,7 @@ from ipf2.auxiliary.dates import (
     spanning,
     year_of,
 )
-from ipf2.auxiliary.dates_in_names import says_climatology, when_in_name
+from ipf2.auxiliary.dates_in_names import doubtful_date, says_climatology, when_in_name
 from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.grid import Basis
 from ipf2.core.time import DAY_S, MONTHS, next_period
@@ -44,6 +44,9 @@ def times_of(steps: int, declare: Callable[[], Declared], hints: Hints) -> tuple
     setting, named = hints.settings.dates.strip().lower(), hints.named
     if setting and setting != _CLIMATOLOGY:
         return _as_set(setting, steps, hints), Basis.SET
+    doubt = doubtful_date(hints.file_name) if named == ANY_TIME else ""
+    if doubt and setting:
+        named, doubt = when_in_name(hints.file_name), ""
     if steps == 1 and (month := hints.month or (setting and named.month)):
         return [When(month=month, day=named.day)], Basis.SET
     try:
@@ -57,6 +60,8 @@ def times_of(steps: int, declare: Callable[[], Declared], hints: Hints) -> tuple
         return [When(month=month) for month in range(1, steps + 1)], Basis.ASSUMED
     if steps > 1:
         raise ValueError(f"its {steps} layers have no dates; {hints.advice('dates')}")
+    if doubt:
+        raise ValueError(f"it has no dates, and {doubt} in its name may be no date; {hints.advice('dates')}")
     if named.period and (setting or says_climatology(hints.file_name)):  # its year is nominal, or those of its data
         named = _season(moment_of(named.period[0] + 1)) if _length_s(named.period) < 32 * DAY_S else ANY_TIME
     return [named], Basis.ASSUMED if named == ANY_TIME else Basis.NAMED
@@ -77,6 +82,7 @@ def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) 
     moments = moments or [moment_of((start + stop) / 2) for start, stop in periods]
     if is_set_as_climatology or _is_a_climatology(declared, moments, hints.file_name):
         return _seasons_of(moments, hints)
+    named = when_in_name(hints.file_name) if named == ANY_TIME else named  # a doubtful month, if its time agrees
     return [When(period) for period in periods or _periods_around(moments, declared.is_monthly, named)]
 
 

@@ -172,3 +172,21 @@ def test_days_that_names_do_not_tell_apart_are_refused():
         snow(day, path=f"snow/snow_0{day}-04-2016.nc")
     with pytest.raises(ipf2.InputError, match="3 grids of snow cover one area"):
         snow_on("2016-04-02", "snow")
+
+
+@pytest.mark.parametrize(
+    "name", ["MAR_snow_depth.nc", "a_MAR_25km.nc", "MAR_3.12_snow.nc", "MAR_2016.nc", "a_Jan_Mayen.nc", "snow_2048.nc"]
+)
+def test_a_name_that_may_hold_no_date_is_refused_until_a_setting_decides(name):
+    path = snow(5, path=name)
+    with pytest.raises(ipf2.InputError, match=r"in its name may be no date; set auxiliary.grids.snow.dates"):
+        snow_on("2016-03-15", path)
+    assert centimetres("2016-11-15", path, dates="any") == 5
+
+
+def test_such_a_name_counts_only_if_a_setting_calls_it_a_climatology():
+    path = snow(5, path="MAR_snow_depth.nc")
+    assert centimetres("2016-03-15", path, dates="climatology") == 5
+    assert centimetres("2016-11-15", path, dates="climatology") == NOT_USED
+    november = snow([5], axis([0], "days since 1900-11-15"), "MAR_snow_clim.nc")
+    assert centimetres("2016-11-15", november) == 5
