@@ -1,7 +1,7 @@
 """The surface from which a grid says that its heights are measured."""
 
 import re
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +16,11 @@ _RADII_M = {"topex": 6_378_136.3, "wgs84": 6_378_137.0}
 _RADIUS_ATTRIBUTES = ("semi_major_axis", "ellipsoid_axis", "semimajor_radius")
 _NAMING_ATTRIBUTES = ("reference_ellipsoid_name", "reference_ellipsoid", "ellipsoid", "ellipsoid_name", "datum")
 _VERTICAL_ATTRIBUTES = ("vertical_datum", "vertical_reference", "height_reference", "reference_surface")
+_GEOID_ATTRIBUTES = ("geoid_name", "geopotential_datum_name")
+_BLANK = re.compile(r"\W*|none|null|nan|n/?a|un(known|defined|specified)|not \w+")
+_ORTHOMETRIC = r"orthometric|\bnormal height|\b(m ?)?a\.? ?(m\.? ?)?s\.? ?l\b"  # the last is "above (mean) sea level"
 _SURFACES = {
-    "geoid": r"egm|geoid|eigen|sea level|geopotential|\bmsl\b",
+    "geoid": rf"(?<![a-z])egm|geoid|eigen|sea level|geopotential|\bmsl\b|{_ORTHOMETRIC}",
     "topex": r"topex|\bt/p\b",
     "wgs84": r"wgs ?(19)?84|grs ?(19)?80|itrf|\b4979\b",
     _ELLIPSOID: r"ellipsoid",
@@ -54,11 +57,13 @@ def declared_datum(variable: Variable, frame: Frame, hints: Hints) -> str:
     if len(said - {_ELLIPSOID}) > 1 or said == {"geoid", _ELLIPSOID}:
         told = " and ".join(sorted(said))
         raise ValueError(f"it says both {told} of what its heights are measured from; {hints.advice('reference')}")
-    if said := said - {_ELLIPSOID}:
-        return said.pop()
+    if named := said - {_ELLIPSOID}:
+        return named.pop()
 
     if len(remarked := _ellipsoids_remarked_on(variable, frame)) == 1:
         return remarked.pop()
+    if not said and hints.kind != "geoid" and (words := _unclear_datum(variable, labels, hints.kind)):
+        raise ValueError(f"{words!r} does not tell what its heights are measured from; {hints.advice('reference')}")
 
     # GDAL writes WGS84 into every file that it places on the Earth.
     is_stamped = {"spatial_ref", "GeoTransform"} & frame.mapping.keys()
@@ -71,14 +76,59 @@ def declared_datum(variable: Variable, frame: Frame, hints: Hints) -> str:
 def _said_of_heights(variable: Variable, labels: dict[str, Any]) -> set[str]:
     prose = [variable.text(name) for name in ("standard_name", "long_name", "description")] + [labels.get("title", "")]
     said = {_surface_in(words) for text in prose for words in _ABOVE.findall(_plain(text))}
+    own_words = (_plain(text).split("from")[0] for text in (variable.name, *prose[:3]))
+    if any(re.search(_ORTHOMETRIC, words) and "ellipsoid" not in words for words in own_words):
+        said.add("geoid")
 
-    for name in (name for name in _VERTICAL_ATTRIBUTES if _plain(labels.get(name, "")) not in ("", "none", "unknown")):
-        said.add(_surface_in(labels[name]) or "geoid")  # a national datum, say
+    for text in _filled_in(labels, _VERTICAL_ATTRIBUTES):
+        said.add(_surface_in(text) or ("geoid" if _is_a_vertical_datum(text) else ""))
     names_a_geoid = any(_surface_in(labels.get(name, "")) == "geoid" for name in _NAMING_ATTRIBUTES)
     is_an_altitude = variable.text("standard_name") in ("surface_altitude", "altitude")
-    if names_a_geoid or is_an_altitude or {"geoid_name", "geopotential_datum_name"} & labels.keys():
+    if names_a_geoid or is_an_altitude or _filled_in(labels, _GEOID_ATTRIBUTES):
         said.add("geoid")
     return said
+
+
+def _unclear_datum(variable: Variable, labels: dict[str, Any], kind: str) -> str:
+    """For heights with no known datum: a label that makes it unsafe to assume the ellipsoid."""
+    if stated := _filled_in(labels, _VERTICAL_ATTRIBUTES):
+        return stated[0]
+    name, comment = variable.text("long_name") or variable.name, variable.text("comment")
+    if kind != "dem" or "ellipsoid" in f"{name} {comment}".lower():  # an MSS may well speak of sea level
+        return ""
+    codes = re.findall(r"\b(?!wgs)[a-z]{2,}\d{2,4}\b", _plain(name))
+    if _surface_in(name) == "geoid" or any(map(_is_a_vertical_datum, codes)):
+        return name
+    return comment if re.search(_ORTHOMETRIC, _plain(comment)) else ""
+
+
+def _filled_in(labels: dict[str, Any], names: tuple[str, ...]) -> list[str]:
+    return [str(labels[name]) for name in names if not _BLANK.fullmatch(_plain(labels.get(name, "")))]
+
+
+def _is_a_vertical_datum(text: str) -> bool:
+    """Whether some run of its words is the name or the code of one in the EPSG register, such as NAVD88."""
+    words = _words(text)
+    runs = {"".join(words[start:stop]) for stop in range(len(words) + 1) for start in range(stop)}
+    return not runs.isdisjoint(_vertical_datums())
+
+
+@cache
+def _vertical_datums() -> set[str]:
+    from pyproj import CRS
+    from pyproj.database import query_crs_info
+    from pyproj.enums import PJType
+
+    names = []
+    for entry in query_crs_info("EPSG", PJType.VERTICAL_CRS):
+        names += [entry.code, re.split(r" height| depth|\(", entry.name)[0]]
+        if datum := CRS.from_epsg(entry.code).datum:
+            names.append(datum.name)
+    return {"".join(_words(name)) for name in names}
+
+
+def _words(text: str) -> list[str]:
+    return [word for word in re.findall(r"[a-z]+|\d+", text.lower()) if word != "of"]
 
 
 def _ellipsoids_remarked_on(variable: Variable, frame: Frame) -> set[str]:

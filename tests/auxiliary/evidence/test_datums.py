@@ -81,3 +81,51 @@ def test_a_file_that_contradicts_itself_is_refused_until_a_setting_decides():
     with pytest.raises(ipf2.InputError, match=r"says both an ellipsoid and geoid.*auxiliary.grids.dem.reference"):
         models("dem", path)
     assert models("dem", path, reference="wgs84").sample("dem", LAT, LON).values == pytest.approx(10)
+
+
+def datum_in_geoids(name="z", settings=None, **labels):
+    """The surface that a DEM of 10 m was taken to be above, in units of the geoid's height."""
+    lat, lon = np.array([71.0, 72]), np.array([-41.0, -40])
+    given = models("dem", netcdf_grid("a.nc", 10.0, name, lat=lat, lon=lon, **labels), **(settings or {}))
+    dem, geoid = (given.sample(kind, LAT[:1], LON[:1]).values[0] for kind in ("dem", "geoid"))
+    return round((dem - 10) / geoid, 3)
+
+
+@pytest.mark.parametrize(
+    ("labels", "geoids"),
+    [
+        ({"long_name": "orthometric height"}, 1),
+        ({"long_name": "Surface elevation (m a.s.l.)"}, 1),
+        ({"name": "orthometric_height"}, 1),
+        ({"long_name": "Ellipsoidal height (orthometric plus EGM2008)"}, 0),
+        ({"long_name": "Elevation, from orthometric heights", "vertical_datum": "WGS84"}, 0),
+        ({"vertical_datum": "N/A"}, 0),
+        ({"geoid_name": "not applicable"}, 0),
+        ({"geoid_name": "CGG2013"}, 1),
+        ({"vertical_datum": "NAVD 88 (metres)"}, 1),
+        ({"vertical_datum": "Ordnance Datum Newlyn"}, 1),
+        ({"vertical_datum": "EPSG:5773"}, 1),
+        ({"vertical_datum": "the harbour's", "standard_name": "surface_altitude"}, 1),
+    ],
+    ids=str,
+)
+def test_the_words_for_a_datum(labels, geoids):
+    assert datum_in_geoids(**labels) == geoids
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        {"vertical_datum": "see the user guide"},
+        {"height_reference": "ETRS89"},
+        {"long_name": "Elevation (EGM2008)"},
+        {"long_name": "Elevation above NAVD88"},
+        {"comment": "Heights are orthometric"},
+        {"long_name": "orthometric height", "vertical_datum": "WGS84"},
+    ],
+    ids=str,
+)
+def test_a_datum_in_doubt_is_refused_until_a_setting_decides(labels):
+    with pytest.raises(ipf2.InputError, match=r"set auxiliary.grids.dem.reference"):
+        datum_in_geoids(**labels)
+    assert datum_in_geoids(settings={"reference": "geoid"}, **labels) == 1
