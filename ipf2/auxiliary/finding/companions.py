@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ipf2.auxiliary.evidence.quantities import HEIGHT, is_named_as_something_els
 from ipf2.auxiliary.evidence.values import ImplausibleError, patches_of
 from ipf2.auxiliary.finding.mosaic import Tile
 from ipf2.auxiliary.formats.opening import GridFile
-from ipf2.auxiliary.grid import Grid
+from ipf2.auxiliary.grid import Cells, Grid
 from ipf2.core.errors import InputError
 from ipf2.storage.index import Index
 
@@ -19,6 +20,8 @@ _SPECKLE = 0.5  # the step from cell to cell, over the spread. It is 1.4 in nois
 _PATCHY = 0.9  # the share of cells that equal the next
 _LEAST_JUMP = 20.0
 _FLAT = "one small value or none"  # which may be meant, in a file that was given by its name
+_LOW = "smooth values of a byte, as of a picture"  # or of low ground in whole metres
+_LEAST_LEVELS = 50  # counts and masks have fewer
 
 
 def companions_among(tiles: Sequence[Tile], looks: Index[str]) -> dict[GridFile, str | InputError]:
@@ -33,6 +36,7 @@ def companions_among(tiles: Sequence[Tile], looks: Index[str]) -> dict[GridFile,
     unused: dict[GridFile, str | InputError] = {}
     for files in (files for files in alike.values() if len(files) > 1):
         unlike = {file: _remembered(tile, looks) for file, tile in files.items()}
+        unlike |= _second_look(files, unlike)
         if dems := _dems_among(list(files.values()), unlike):
             for file in files.keys() - dems:
                 unused[file] = (
@@ -43,6 +47,46 @@ def companions_among(tiles: Sequence[Tile], looks: Index[str]) -> dict[GridFile,
             cause = f"which of {names} is the DEM cannot be told from their values; give that file, or a pattern for it"
             unused |= dict.fromkeys(files, InputError(next(iter(files)).path.parent, cause))
     return {file: unused[file] for file, _ in tiles if file in unused}
+
+
+def _second_look(tiles: dict[GridFile, Tile], unlike: dict[GridFile, str]) -> dict[GridFile, str]:
+    """Clear the files whose values, beside those of a DEM, may be ground after all."""
+    if not (dem := next((file for file in tiles if not unlike[file]), None)):
+        return {}
+    cleared = {}
+    for file in (file for file in tiles if unlike[file] and not is_named_as_something_else(file.path.stem)):
+        is_low = unlike[file] == _LOW
+        if is_low or _words_for_height(file) >= _words_for_height(dem):  # most companions need not be read again
+            with suppress(InputError, ValueError):  # it is damaged, or too narrow to have slopes
+                pairs = list(zip(patches_of(tiles[file].grid), patches_of(tiles[dem].grid), strict=True))
+                if _share_relief(pairs) or (is_low and not _is_a_hillshade(pairs)):
+                    cleared[file] = ""
+    return cleared
+
+
+def _share_relief(pairs: list[tuple[Cells, Cells]]) -> bool:
+    """Whether the two differ by little more than a constant."""
+    first, second = _known_cells([np.stack(pair) for pair in pairs])
+    return len(first) > 0 and _spread(first - second) < _spread(second) / 2
+
+
+def _is_a_hillshade(pairs: list[tuple[Cells, Cells]]) -> bool:
+    """Whether the slopes of the second explain most of the variance of the first."""
+    shade, *slopes = _known_cells([np.stack([first, *np.gradient(dem)]) for first, dem in pairs])
+    if not len(shade):
+        return False
+    terms = np.column_stack([*slopes, np.ones(len(shade))])
+    return bool(np.var(shade - terms @ np.linalg.lstsq(terms, shade, rcond=None)[0]) < np.var(shade) / 2)
+
+
+def _known_cells(stacks: list[Cells]) -> Cells:
+    """A row for each layer of these stacks, with the cells where all have a value. 0 may be a fill."""
+    cells = np.hstack([stack.reshape(len(stack), -1) for stack in stacks])
+    return cells[:, np.isfinite(cells).all(axis=0) & (cells[0] != 0)]
+
+
+def _spread(values: Cells) -> float:
+    return float(np.median(np.abs(values - np.median(values))))
 
 
 def _dems_among(tiles: list[Tile], unlike: dict[GridFile, str]) -> list[GridFile]:
@@ -86,14 +130,15 @@ def _unlike_ground(grid: Grid) -> str:
     if not len(steps := steps[np.isfinite(steps)]):
         return _FLAT
 
-    are_whole, spread = not (values % 1).any(), np.median(np.abs(values - np.median(values)))
+    are_whole, is_speckled = not (values % 1).any(), np.median(steps) > _SPECKLE * _spread(values) + 1
     if np.median(np.abs(values)) < _MOST_ERROR_M:
         return "small values, as of errors or counts" if values.min() < values.max() else _FLAT
     if are_whole and values.min() < values.max() and np.abs(values).max() <= 255:
-        return "values of a byte, as of counts or a picture"
+        is_smooth = not is_speckled and len(np.unique(values)) >= _LEAST_LEVELS
+        return _LOW if is_smooth else "values of a byte, as of counts or a picture"
     if are_whole and _PATCHY < (steps == 0).mean() < 1 and np.median(steps[steps > 0]) >= _LEAST_JUMP:
         return "patches of one value, as of dates"
-    return "speckle, as of an image" if np.median(steps) > _SPECKLE * spread + 1 else ""
+    return "speckle, as of an image" if is_speckled else ""
 
 
 def _agree(first: Grid, second: Grid) -> bool:

@@ -112,3 +112,30 @@ def test_where_the_values_cannot_tell_a_name_may_and_else_the_folder_is_refused(
     assert used([first, second])[0] == "a.tif"
     second.rename("folder/b_surface.tif")
     assert used("folder") == ["b_surface.tif"]
+
+
+ROW, COLUMN = np.ogrid[:100, :100]
+RELIEF = (COLUMN + 50 + 50 * np.sin(ROW / 9) * np.cos(COLUMN / 13)) / 200  # 0 to 1
+
+
+def in_use(*paths):
+    return [file.path.name for file in models("dem", *paths)._library.files["dem"]]
+
+
+def beside(low, dtype, other, name="b.tif"):
+    return geotiff("f/a.tif", low, 0, -2e6, 200, dtype=dtype), geotiff(f"f/{name}", other, 0, -2e6, 200)
+
+
+@pytest.mark.parametrize(("low", "dtype"), [(10 + 200 * RELIEF, "int16"), (1 + 12 * RELIEF, "float32")], ids=[210, 13])
+def test_low_ground_is_a_dem_if_it_has_the_relief_of_the_one_beside_it(low, dtype):
+    files = beside(low, dtype, low + 30.3)
+    assert in_use("f") == in_use(*files) == ["a.tif", "b.tif"]
+
+
+def test_nor_is_it_passed_over_for_a_file_of_other_values():
+    files = beside(10 + 200 * RELIEF, "int16", 900.5 + 3.0 * ROW + 0 * COLUMN)
+    assert in_use(*files) == ["a.tif", "b.tif"]
+    with pytest.raises(ipf2.InputError, match="cannot be told"):
+        in_use("f")
+    files[1].rename("f/thickness.tif")
+    assert in_use("f") == ["a.tif"]
