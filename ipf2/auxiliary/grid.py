@@ -76,6 +76,7 @@ class About(NamedTuple):
     codes: Codes | None = None
     dated: Basis | None = None
     product: str = ""
+    caveat: str = ""  # a warning for any job that it serves
 
 
 @dataclass(frozen=True, eq=False)

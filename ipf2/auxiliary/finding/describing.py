@@ -152,6 +152,7 @@ def _facts(grids: list[Grid]) -> list[tuple[str, str]]:
         ("unit", _unit(about) or "none"),
         ("codes", _codes(about.codes) if about.codes else ""),
         ("datum", _datum(about) or "none"),
+        ("caveat", about.caveat),
         ("dates", _with_basis(describe_dates({grid.when for grid in grids}), about.dated)),
         *(fact for grid in places for fact in (("extent", _extent(grid)), ("spacing", _spacing(grid)))),
     ]

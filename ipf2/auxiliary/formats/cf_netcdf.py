@@ -18,7 +18,7 @@ from ipf2.auxiliary.formats.cf_axes import Coordinates, Place
 from ipf2.auxiliary.formats.cf_time import declared_in_netcdf
 from ipf2.auxiliary.grid import About, Basis, Cells, Fact, Grid
 from ipf2.auxiliary.kinds import DATED, MULTI_YEAR_SHARE
-from ipf2.auxiliary.known_products import KnownProduct, recognise
+from ipf2.auxiliary.known_products import KnownProduct, recognise, with_caveat
 from ipf2.core import limits
 from ipf2.core.table import Bools
 from ipf2.core.units import LENGTHS, SHARES
@@ -49,7 +49,11 @@ def open_netcdf(dataset: Dataset, hints: Hints) -> list[Grid]:
     chosen = choose(coordinates.gridded(), product.settings.variable, hints)
     grids = [grid for variable in chosen for grid in _grids_of(dataset, variable, coordinates, product, hints)]
 
-    surface = grids[0]
+    if product.firn in dataset.variables and chosen[0].name == product.settings.variable:
+        firn, *_ = _grids_of(dataset, dataset.variables[product.firn], coordinates, product, hints)
+        grids = [_with_firn(grids[0], firn)]
+
+    surface = grids[0] = with_caveat(grids[0], product, hints.file_name, dataset.attributes)
     if product.geoid in dataset.variables and surface.about.datum.value == "geoid" and not hints.settings.reference:
         (geoid,) = _grids_of(
             dataset, dataset.variables[product.geoid], coordinates, product, hints._replace(kind="geoid")
@@ -57,6 +61,14 @@ def open_netcdf(dataset: Dataset, hints: Hints) -> list[Grid]:
         about = surface.about._replace(datum=Fact("its own geoid", Basis.DECLARED))
         return [replace(surface, read=lambda *at: surface.read(*at) + geoid.read(*at), about=about)]
     return grids
+
+
+def _with_firn(surface: Grid, firn: Grid) -> Grid:
+    """A surface in ice equivalent lies below the true one by the firn air content. Rock and sea may have none."""
+    if (firn.x, firn.y) != (surface.x, surface.y):
+        raise ValueError(f"its {firn.about.variable} is not on the cells of its {surface.about.variable}")
+    about = surface.about._replace(variable=f"{surface.about.variable} plus {firn.about.variable}")
+    return replace(surface, read=lambda *at: surface.read(*at) + np.nan_to_num(firn.read(*at)), about=about)
 
 
 def _grids_of(

@@ -13,7 +13,7 @@ from ipf2.auxiliary.evidence.times import Declared, times_of
 from ipf2.auxiliary.formats.cf_time import declared_by
 from ipf2.auxiliary.grid import Axis, Cells, Grid
 from ipf2.auxiliary.kinds import DATED, HEIGHTS
-from ipf2.auxiliary.known_products import recognise
+from ipf2.auxiliary.known_products import recognise, with_caveat
 from ipf2.auxiliary.projection import projection_of
 from ipf2.storage.geotiff import Band, Layout, Raster
 from ipf2.storage.variables import Stored, Variable
@@ -42,7 +42,7 @@ def open_geotiff(raster: Raster, layout: Layout, hints: Hints) -> list[Grid]:
         (when,), basis = times_of(1, partial(_declared_times, variable, attributes), hints)
         about = about._replace(dated=basis)
     read = partial(_read, raster, number, layout.bands[number - 1], meaning)
-    return [Grid(x, y, projection_of(crs), read, when, about=about)]
+    return [with_caveat(Grid(x, y, projection_of(crs), read, when, about=about), product, hints.file_name, attributes)]
 
 
 def _band(layout: Layout, hints: Hints) -> tuple[int, Variable]:

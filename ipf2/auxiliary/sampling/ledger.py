@@ -38,6 +38,8 @@ class Ledger:
         self._needed[tile.file.kind].append(rows)
         if tile.file.path != GEOID:
             self._served[tile.file.origin, reading_of(tile)].append(rows)
+        if caveat := tile.grid.about.caveat:
+            self.advice.append(f"{tile.file.path}: {caveat}")
 
     def sampled_dem(self, name: str, dem: Grid, rows: Ints) -> None:
         self._on_dem[name, "geoid" in dem.about.datum.value].append(rows)
