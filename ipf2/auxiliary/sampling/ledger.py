@@ -9,10 +9,13 @@ from ipf2.auxiliary.finding.describing import reading_of
 from ipf2.auxiliary.finding.mosaic import Tile
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.sampling.usage import Usage
+from ipf2.core.flags import Surface
 from ipf2.core.table import Bools, Floats, Ints
+from ipf2.core.track import Track
 from ipf2.storage.resources import GEOID
 
 _LEAST_GEOID_M = 3.0  # nearer to the ellipsoid, an error of datum cannot be told from others
+_MOST_TOPOGRAPHY_M = 3.0  # the mean sea lies within about 2 m of the geoid
 _LEAST_RECORDS = 10
 _ABOUT = 0.3  # of the geoid's height
 _RECORDS_IN_A_FOOTPRINT = 10  # which share their error
@@ -29,6 +32,7 @@ class Ledger:
         self._lacking: _Rows = defaultdict(list)
         self._served: defaultdict[tuple[str, str], list[Ints]] = defaultdict(list)  # by origin and reading
         self._on_dem: defaultdict[tuple[str, bool], list[Ints]] = defaultdict(list)  # by name, and whether it is lifted
+        self._on_mss: _Rows = defaultdict(list)
 
     def asked(self, kind: str, rows: Ints, lacking: Ints) -> None:
         self._needed[kind].append(rows)
@@ -44,12 +48,15 @@ class Ledger:
     def sampled_dem(self, name: str, dem: Grid, rows: Ints) -> None:
         self._on_dem[name, "geoid" in dem.about.datum.value].append(rows)
 
+    def sampled_mss(self, name: str, rows: Ints) -> None:
+        self._on_mss[name].append(rows)
+
     def missing(self, kept: Bools) -> set[str]:
         """The kinds that one of the `kept` records lacked."""
         return {kind for kind, rows in self._lacking.items() if _marked(rows, kept).any()}
 
-    def usage(self, kept: Bools, above_dem: Floats, geoid: Callable[[Bools], Floats]) -> Usage:
-        """`above_dem` is each height less the DEM's, and `geoid` gives the geoid's at some records."""
+    def usage(self, track: Track, kept: Bools, geoid: Callable[[Bools], Floats]) -> Usage:
+        """`geoid` gives the geoid's height at some records of the track."""
         usage = Usage(needed={kind: int(_marked(rows, kept).sum()) for kind, rows in self._needed.items()})
         usage.add(Usage(advice=self.advice))
 
@@ -60,10 +67,16 @@ class Ledger:
                 usage.readings.setdefault(origin, []).append(reading)
         usage.served = {origin: int(_marked(rows, kept).sum()) for origin, rows in by_origin.items()}
 
+        above_dem = track.height - track.dem_height
         for (name, is_lifted), rows in self._on_dem.items():
             compared = _marked(rows, kept & np.isfinite(above_dem))
             judged, off = _off_by_geoid(above_dem[compared] * (-1 if is_lifted else 1), geoid(compared))
             usage.add(Usage(on_dem={name: judged}, off_by_geoid={name: off}))
+
+        for name, rows in self._on_mss.items():
+            at_sea = _marked(rows, kept & (track.surface == Surface.OCEAN) & np.isfinite(track.height))
+            judged, off = _off_mss(track.mss[at_sea], track.height[at_sea], geoid(at_sea))
+            usage.add(Usage(on_mss={name: judged}, off_mss={name: off}))
         return usage
 
 
@@ -71,6 +84,13 @@ def _marked(rows: list[Ints], kept: Bools) -> Bools:
     marks = np.zeros(len(kept), bool)
     marks[np.concatenate(rows)] = True
     return marks & kept
+
+
+def _off_mss(mss: Floats, height: Floats, geoid: Floats) -> tuple[int, int]:
+    """The number of records where the MSS is far from the geoid, and of those whose height does not bear it out."""
+    telling = np.abs(mss - geoid) > _MOST_TOPOGRAPHY_M
+    is_off = np.abs(mss - height)[telling] > _MOST_TOPOGRAPHY_M
+    return (len(is_off), int(is_off.sum())) if len(is_off) >= _LEAST_RECORDS else (0, 0)
 
 
 def _off_by_geoid(difference: Floats, geoid: Floats) -> tuple[int, int]:

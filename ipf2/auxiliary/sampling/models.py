@@ -77,7 +77,7 @@ class Models:
             is_stored = np.isfinite(track.geoid[rows]).all()
             return track.geoid[rows] if is_stored else self._library.geoid(track.latitude[rows], track.longitude[rows])
 
-        return self.ledger.usage(kept, track.height - track.dem_height, geoid)
+        return self.ledger.usage(track, kept, geoid)
 
     def dem_of_slopes(self, model: Ints) -> Ints:
         """For the numbers that `sample` gives with slopes, those of the DEMs that they are from; 0 for none.
@@ -128,8 +128,11 @@ class Models:
             if len(given):
                 model[given] = number
                 self._note_tiles(mosaic, latitude[given], longitude[given], self._records(given))
+                file = mosaic.tiles[0].file
                 if kind == "dem":
-                    self.ledger.sampled_dem(str(mosaic.tiles[0].file.path), grid, self._records(given))
+                    self.ledger.sampled_dem(str(file.path), grid, self._records(given))
+                elif kind == "mss" and file.constant is None:
+                    self.ledger.sampled_mss(str(file.path), self._records(given))
             if self._library.problems:
                 self.lost_a_grid |= mosaic.is_damaged_at(latitude[rows], longitude[rows])
         if (np.isfinite(latitude) & needed).any():

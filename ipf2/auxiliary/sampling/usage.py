@@ -25,6 +25,9 @@ class Usage(msgspec.Struct):
         By the key of a grid that was given: those that it gave a value, and how its files were read for them.
     on_dem, off_by_geoid
         By the name of a DEM: those that could show an error in its datum, and those that do.
+    on_mss, off_mss
+        By the name of an MSS: those at sea where it is far from the geoid, and those of them whose heights are far
+        from it too.
     advice
         Warnings about the grids, each to be given once.
     """
@@ -35,9 +38,11 @@ class Usage(msgspec.Struct):
     on_dem: dict[str, int] = {}
     off_by_geoid: dict[str, int] = {}
     advice: list[str] = []
+    on_mss: dict[str, int] = {}
+    off_mss: dict[str, int] = {}
 
     def add(self, other: "Usage") -> None:
-        for name in ("needed", "served", "on_dem", "off_by_geoid"):
+        for name in ("needed", "served", "on_dem", "off_by_geoid", "on_mss", "off_mss"):
             counts = getattr(self, name)
             counts |= {key: counts.get(key, 0) + count for key, count in getattr(other, name).items()}
         for key, readings in other.readings.items():
@@ -60,7 +65,7 @@ def report(origins: Sequence[Origin], usage: Usage, may_be_spare: bool = False) 
     lines = [_line(origin, usage) for origin in origins]
     for line in lines:
         log.info("%s", line)
-    for warning in (*_shortfalls(origins, usage, may_be_spare), *usage.advice, *_wrong_datums(usage)):
+    for warning in (*_shortfalls(origins, usage, may_be_spare), *usage.advice, *_wrong_surfaces(usage)):
         log.warning("%s", warning)
     return lines
 
@@ -108,9 +113,14 @@ def _misses(origin: Origin) -> str:
     return f"it has no value at their place and date (it is {origin.dates}; {advice})"
 
 
-def _wrong_datums(usage: Usage) -> Iterator[str]:
+def _wrong_surfaces(usage: Usage) -> Iterator[str]:
     for name in (name for name, count in usage.off_by_geoid.items() if 2 * count > usage.on_dem[name]):
         yield (
             f"{name}: the heights differ from this DEM by about the height of the geoid, so it is likely not above the "
             "surface that it was taken for; set auxiliary.grids.dem.reference to geoid or wgs84, whichever is right"
+        )
+    for name in (name for name, count in usage.off_mss.items() if 2 * count > usage.on_mss[name]):
+        yield (
+            f"{name}: this is likely no mean sea surface above the ellipsoid, as it lies metres from both the geoid "
+            "and the measured sea; if it is a dynamic topography, set auxiliary.grids.mss.reference to geoid"
         )

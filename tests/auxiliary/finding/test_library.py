@@ -25,8 +25,8 @@ def test_a_misspelt_kind_of_grid_is_an_error(cli):
 
 def test_a_key_matches_in_any_letter_case_and_one_that_matches_nothing_is_a_warning(caplog):
     settings = {"auxiliary.grids": {"dtu21*": {"units": "cm"}, "CLS*": {"units": "mm"}}}
-    track = ipf2.process(l1b.echoes(), settings=settings, aux={"mss": netcdf_grid("DTU21.nc", 100.0)})
-    assert track.mss == pytest.approx(1)
+    track = ipf2.process(l1b.echoes(), settings=settings, aux={"mss": netcdf_grid("DTU21.nc", -700.0)})
+    assert track.mss == pytest.approx(-7)
     assert [message[:37] for message in caplog.messages] == ["auxiliary.grids.CLS* matches no grid "]
 
 

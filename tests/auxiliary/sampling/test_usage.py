@@ -127,3 +127,20 @@ def test_heights_that_differ_from_a_dem_by_about_the_geoid_are_a_warning(caplog,
     aux = {"dem": dem, "geoid": 30}
     ipf2.process(echoes, settings={"auxiliary.grids.dem": settings}, aux=aux)
     assert ("dem.nc: the heights differ from this DEM by about the height of the geoid" in caplog.text) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("geoid_m", "mss_m", "is_warned"),
+    [(20, -1.1, True), (20, -20, True), (0.5, 0.2, False), (26, 26, False), (26, 20, False)],
+    ids=["dynamic topography", "wrong sign", "near zero", "heights are off", "geoid is off"],
+)
+def test_an_mss_that_is_far_from_both_the_geoid_and_the_heights_is_a_warning(caplog, geoid_m, mss_m, is_warned):
+    raised_m = np.median(l1b.simulated()[1].height) - (0 if geoid_m < 1 else 20)
+    grid = netcdf_grid("a.nc", mss_m, "z", lat=np.arange(70.0, 75))
+    ipf2.process(SEA.replace(altitude=SEA.altitude - raised_m), aux={"mss": grid, "geoid": geoid_m})
+    assert ("a.nc: this is likely no mean sea surface" in caplog.text) == is_warned
+
+
+def test_a_constant_is_meant(caplog):
+    ipf2.process(SEA, aux={"mss": -50, "geoid": 20})
+    assert "mean sea surface" not in caplog.text
