@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ipf2.cli.options import PATH, Settings, configuration, configured, mapping, selecting, shown_region, with_dem
+from ipf2.cli.options import (
+    PATH,
+    Settings,
+    configuration,
+    configured,
+    mapping,
+    selecting,
+    shown_region,
+    with_columns,
+    with_dem,
+)
 from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_failures
 
 if TYPE_CHECKING:
@@ -62,6 +72,7 @@ class _WithManyReferences(click.Command):
     help="The greatest distance between a pair.  [default: 100, or 350 along lines; 20 from a reference]",
 )
 @with_dem("The DEM that takes out the slope between a pair, in place of any that the products hold.")
+@with_columns
 @selecting
 @configured
 def crossovers(
@@ -121,6 +132,7 @@ def _shown(value: float, error: float = math.nan, sign: str = "") -> str:
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
 @mapping(spacing_m=5000, min_count=20, counted="heights with which a cell is fitted")
 @with_dem("A DEM to take from the heights first. None is needed, but on rough ground it lowers the errors.")
+@with_columns
 @selecting
 @configured
 def change(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> int:

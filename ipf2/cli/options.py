@@ -106,6 +106,12 @@ def selecting(command: _Command) -> _Command:
     return click.option("--region", metavar="W,S,E,N|FILE", help=help_region)(command)
 
 
+def with_columns(command: _Command) -> _Command:
+    """--columns."""
+    text = "Which column holds what, as in time=t,height=h_mean, in the tables that have those headings. May repeat."
+    return click.option("--columns", metavar="QUANTITY=HEADING,...", multiple=True, help=text)(command)
+
+
 def shown_region(text: str | None) -> "Region | None":
     """Read --region, and print its bounds and area before any work is done."""
     from ipf2.products.regions import describe, region_of

@@ -12,18 +12,28 @@ from ipf2.core.errors import one_line
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"{record.levelname.lower()}: {one_line(record.getMessage())}", file=sys.stderr)
+        if hasattr(record, "is_report"):
+            say(record.getMessage())
+        else:
+            print(f"{record.levelname.lower()}: {one_line(record.getMessage())}", file=sys.stderr)
 
 
 @contextmanager
 def messages(level: int = logging.WARNING, before_summary: bool = False) -> Iterator[None]:
-    """Show the library's warnings and errors, apart from those that a summary is going to tell."""
-    logger, handler = logging.getLogger("ipf2"), _Messages(level)
+    """Show the library's warnings and errors, apart from those that a summary is going to tell.
+
+    A line that `is_report` goes to standard output at once, since it may explain why the command then fails.
+    """
+    logger, handler = logging.getLogger("ipf2"), _Messages()
+    handler.addFilter(lambda record: record.levelno >= level or hasattr(record, "is_report"))
     handler.addFilter(lambda record: not (before_summary and hasattr(record, "is_in_summary")))
     logger.addHandler(handler)
+    before = logger.level
+    logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
     try:
         yield
     finally:
+        logger.setLevel(before)
         logger.removeHandler(handler)
 
 

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from ipf2.core.table import Rows
 
+POSSIBLE_HEIGHTS_M = (-500, 9000)  # no surface of the Earth lies outside these
+
 
 class Sensor(IntEnum):
     """What measured a height. Each has its own bias. The first three have the codes of `Mode`."""

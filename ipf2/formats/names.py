@@ -55,6 +55,7 @@ _ICE_L1B = "download the ice processor's L1b of the pass: SIR_LRM_1B, SIR_SAR_1B
 _OTHER_PRODUCTS = {
     r"SIR_[GIN]OP\w1B": "an L1b of ESA's ocean processor (GOP, IOP or NOP)",
     r"SIR_[GIN]OP": "an L2 of ESA's ocean processor (GOP, IOP or NOP)",
+    r"_TDP_LI": "Cryo-TEMPO's land ice, which has no echoes, and is read by `crossovers` and `change`",
     r"_TDP_|_THEM_|Cryo-?TEMPO": "a Cryo-TEMPO thematic product, which has no echoes",
 }
 

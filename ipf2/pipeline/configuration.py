@@ -15,8 +15,8 @@ from ipf2.settings.config import Config, GridSettings, to_tree
 from ipf2.settings.parsing import parse_yaml
 from ipf2.settings.switches import with_layer
 from ipf2.settings.tree import Tree, defaults, overlay, typed
+from ipf2.storage.files import read_text
 from ipf2.storage.resources import CONFIG_FOLDER
-from ipf2.storage.text import read_text
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ import msgspec
 from ipf2.core import limits
 from ipf2.core.errors import suggestion
 from ipf2.settings.parsing import parse_yaml
+from ipf2.storage.files import read_text
 from ipf2.storage.resources import DEFAULT_CONFIG
-from ipf2.storage.text import read_text
 
 Tree = dict[str, Any]
 _Block = TypeVar("_Block")

@@ -4,6 +4,7 @@ import glob
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from json import detect_encoding
 from pathlib import Path
 
 PathName = str | os.PathLike[str]
@@ -18,6 +19,23 @@ def read_bytes(path: Path, most: int = -1, start: int = 0) -> bytes:
     with path.open("rb") as file:
         file.seek(start)
         return file.read(most)
+
+
+def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
+    """By default in UTF-8, UTF-16 or UTF-32, which `json` tells apart for any text. Line ends become LF."""
+    if path.exists() and not path.is_file():
+        raise ValueError("not a regular file")
+    if len(data := read_bytes(path, limit_bytes + 1)) > limit_bytes:
+        raise ValueError(f"larger than the limit of {limit_bytes} bytes")
+    try:
+        text = data.decode(encoding or detect_encoding(data))
+    except LookupError:
+        raise ValueError(f"declares the unknown encoding {encoding}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not {error.encoding} text; save the file as UTF-8") from None
+    # A DOS editor may end the file with Ctrl-Z.
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
 
 
 def write_bytes(path: Path, parts: Iterable[bytes | memoryview]) -> None:

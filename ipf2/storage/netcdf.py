@@ -18,13 +18,13 @@ from ipf2.storage.variables import Stored, Variable
 
 _WRITING = threading.RLock()  # the netCDF library is not safe for two threads at once
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_SIGNATURES = (HDF5_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
+SIGNATURES = (HDF5_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _USER_BLOCKS = [2**power for power in range(9, 25)]  # the sizes that HDF5 lets other content have, before its own
 
 
 def is_netcdf(part: Callable[[int, int], bytes]) -> bool:
     """`part` gives a file's bytes from a start to a stop."""
-    return part(0, 8).startswith(_SIGNATURES) or any(part(at, at + 8) == HDF5_SIGNATURE for at in _USER_BLOCKS)
+    return part(0, 8).startswith(SIGNATURES) or any(part(at, at + 8) == HDF5_SIGNATURE for at in _USER_BLOCKS)
 
 
 def is_netcdf_file(path: Path) -> bool:

@@ -9,7 +9,9 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from ipf2.core import limits
-from ipf2.storage.text import read_text
+from ipf2.storage.files import read_bytes, read_text
+
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+)""", re.IGNORECASE)  # other than Unicode
 
 
 class _LimitedBuilder(TreeBuilder):
@@ -32,8 +34,9 @@ class _LimitedBuilder(TreeBuilder):
 
 def read_xml(path: Path) -> Element:
     """The root element, with namespaces taken off the tags."""
-    # The text is decoded already, so its declaration no longer holds.
-    text = re.sub(r"\A\s*<\?xml\s[^>]*>", "", read_text(path, limits.ORDER_BYTES))
+    declared = _DECLARED.match(read_bytes(path, 1024)) if path.is_file() else None
+    text = read_text(path, limits.ORDER_BYTES, declared[1].decode() if declared else None)
+    text = re.sub(r"\A\s*<\?xml\s[^>]*>", "", text)  # once decoded, its declaration no longer holds
     if not text.strip():
         raise ValueError("the file is empty")
     parser = DefusedXMLParser(target=_LimitedBuilder())

@@ -38,12 +38,17 @@ class Source:
     def name(self) -> str:
         return PurePosixPath(self.member).name or self.path.name
 
+    def unpacked_member(self) -> bytes | None:
+        """None if it is a file of its own."""
+        if not self.member:
+            return None
+        with opened_archive(self.path) as archive:
+            # A zip entry may expand to more than it declares; reading by size stops there.
+            return open_member(archive, self.member).read(sizes_in(archive, self.path)[self.member])
+
     @contextmanager
     def opened(self) -> Iterator[ProductBytes]:
-        if self.member:
-            with opened_archive(self.path) as archive:
-                # A zip entry may expand to more than it declares; reading by size stops there.
-                data = open_member(archive, self.member).read(sizes_in(archive, self.path)[self.member])
+        if (data := self.unpacked_member()) is not None:
             yield ProductBytes(BytesIO(data), len(data))
             return
         before = signature(self.path)

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,14 +17,15 @@ from ipf2.analysis.changing.fitting import CHANGE, Fitted, Plan, fit_tile
 from ipf2.analysis.changing.rates_file import write_rates
 from ipf2.analysis.changing.status import Status
 from ipf2.analysis.dem import opened_dems, with_dem_heights
-from ipf2.analysis.heights.reading import HeightInputs, Steps, step_of
+from ipf2.analysis.heights.reading import HeightInputs, HeightSources, Steps, step_of
+from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
 from ipf2.analysis.heights.tiles import Tiles
 from ipf2.analysis.maps.cells import OUTSIDE, Lattice, lattices_of, warn_of_values_outside
 from ipf2.analysis.maps.periods import calendar_of
 from ipf2.analysis.maps.writing import check_target
 from ipf2.analysis.provenance import MOST_NAMED
 from ipf2.auxiliary.formats.constants import Grids
-from ipf2.core.errors import ConfigError, InputError
+from ipf2.core.errors import ConfigError, InputError, one_line
 from ipf2.core.heights import HEIGHT, Ground, Heights, taken
 from ipf2.core.time import DAY_S, iso
 from ipf2.pipeline.configuration import Layer, load_config
@@ -57,6 +58,8 @@ class Changed:
         Of the fitted cells, in metres a year.
     failures
         An error for each input that could not be used.
+    tables
+        For each table of points, a line on which column served what, and its first row as read.
     """
 
     path: Path
@@ -67,10 +70,11 @@ class Changed:
     median_rate: float
     median_uncertainty: float
     failures: list[InputError] = field(default_factory=list)
+    tables: list[str] = field(default_factory=list)
 
 
 def change(
-    inputs: PathName | Iterable[PathName],
+    inputs: HeightSources,
     output: PathName,
     config: Layer | None = None,
     *,
@@ -85,6 +89,7 @@ def change(
     start: Moment | None = None,
     stop: Moment | None = None,
     progress: Steps | None = None,
+    columns: ColumnNames | None = None,
 ) -> Changed:
     """Do what `ipf2 change` does: fit a surface to the heights over land in each cell, and write how it changed.
 
@@ -94,7 +99,8 @@ def change(
     Parameters
     ----------
     inputs
-        L2, GDR and swaths, ours or ESA's; tables of points; and ATL06. Give files, archives, folders or patterns.
+        L2, GDR and swaths, ours or ESA's; tables of points; and ATL06. Give files, archives, folders or patterns, a
+        `Track` or a pandas DataFrame, or a list of them.
     output
         The netCDF file, which appears whole or not at all. The heights wait in its folder, at 56 bytes each.
     config, settings
@@ -109,6 +115,9 @@ def change(
         The fewest heights with which a cell is fitted.
     progress
         Called with the number done, the number in all, and what is counted: `inputs`, and then `tiles`.
+    columns
+        Which column of a table holds what, as in `{"height": "h_mean"}` or `"height=h_mean"`, or a list of such. Each
+        applies to the tables that have its headings.
 
     Returns
     -------
@@ -137,12 +146,15 @@ def change(
     check_target(target)
 
     with opened_dems(aux, chosen) as dems, staged(target) as (part,), spooling(part.parent) as spool:
-        given, maps, on_land = HeightInputs(inputs, selection, chosen), [_Map(each, spool) for each in lattices], 0
+        given = HeightInputs(inputs, selection, chosen, named := ColumnOptions(columns))
+        maps, on_land = [_Map(each, spool) for each in lattices], 0
         for heights in with_dem_heights(given.heights(part.parent, step_of(progress, "inputs")), dems, given.fail):
             on_land += len(heights := taken(heights, heights["ground"] <= Ground.LAND))
             for each in maps:
                 each.add(heights)
 
+        if not given.failures:
+            named.require_used()
         best = max(maps, key=lambda each: each.tiles.count)
         if not best.tiles.count:
             raise InputError(given.name, _why_no_heights(given, on_land, best.lattice))
@@ -161,7 +173,9 @@ def change(
     fitted = cells[cells["fit_status"] == Status.FITTED]
     rate, error = (float(np.median(fitted[name])) for name in ("height_rate", "height_rate_uncertainty"))
     used = int(fitted["height_rate_count"].sum())
-    return Changed(target, best.lattice.name, dict(counts), used, blunders, rate, error, given.failures)
+    return Changed(
+        target, best.lattice.name, dict(counts), used, blunders, rate, error, given.failures, given.tables.lines
+    )
 
 
 class _Map:
@@ -212,7 +226,9 @@ def _attributes(given: HeightInputs, plan: Plan, discord: str) -> dict[str, Any]
     return {
         "change_settings": yaml.safe_dump(structs.asdict(plan.config.change) | {"dem": plan.on_dem}, sort_keys=False),
         "inputs_not_used": len(given.failures),
-        "input_tables": "\n".join(given.others[:MOST_NAMED] + [f"and {unnamed} more"] * (unnamed > 0)),
+        "input_tables": "\n".join(
+            [*map(one_line, given.others[:MOST_NAMED])] + [f"and {unnamed} more"] * (unnamed > 0)
+        ),
         **given.provenance.attributes(),
         **({"input_warning": f"The inputs were not made alike: {discord}."} if discord else {}),
     }

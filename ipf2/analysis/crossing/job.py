@@ -1,7 +1,7 @@
 """The function behind `ipf2 crossovers`."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +16,8 @@ from ipf2.analysis.crossing.pairs import PAIR, Pairs, Rules, differences
 from ipf2.analysis.crossing.pairs_file import columns_of, write_pairs
 from ipf2.analysis.crossing.statistics import Agreement, agreements
 from ipf2.analysis.dem import opened_dems, with_dem_heights
-from ipf2.analysis.heights.reading import HeightInputs, Steps, step_of
+from ipf2.analysis.heights.reading import HeightInputs, HeightSources, Steps, step_of
+from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
 from ipf2.analysis.heights.tiles import Tiles
 from ipf2.analysis.result_tables import Columns, check_target
 from ipf2.auxiliary.formats.constants import Grids
@@ -60,6 +61,8 @@ class Crossovers:
         The table that was written, if one was asked for.
     failures
         An error for each input that could not be used.
+    tables
+        For each table of points, a line on which column served what, and its first row as read.
     """
 
     agreements: list[Agreement]
@@ -68,6 +71,7 @@ class Crossovers:
     path: Path | None
     failures: list[InputError]
     _pairs: Pairs = field(repr=False)
+    tables: list[str] = field(default_factory=list)
 
     @property
     def pairs(self) -> Columns:
@@ -76,11 +80,11 @@ class Crossovers:
 
 
 def crossovers(
-    inputs: PathName | Iterable[PathName],
+    inputs: HeightSources,
     output: PathName | None = None,
     config: Layer | None = None,
     *,
-    against: PathName | Iterable[PathName] | None = None,
+    against: "HeightSources | None" = None,
     tide_free: bool = False,
     settings: Mapping[str, Any] | None = None,
     aux: Grids | None = None,
@@ -88,6 +92,7 @@ def crossovers(
     start: Moment | None = None,
     stop: Moment | None = None,
     progress: Steps | None = None,
+    columns: ColumnNames | None = None,
 ) -> Crossovers:
     """Do what `ipf2 crossovers` does: compare valid heights where passes cross, or with a reference.
 
@@ -96,7 +101,7 @@ def crossovers(
     Parameters
     ----------
     inputs
-        L2, GDR and swaths, ours or ESA's; tables of points; and ATL06. Give files, archives, folders or patterns.
+        As for `change`: products, tables of points and ATL06, as paths, tracks or DataFrames.
     output
         A CSV file for the pairs, which appears whole or not at all. Without one, the heights wait in TMPDIR.
     config, settings
@@ -111,6 +116,8 @@ def crossovers(
         As for `grid`. They select from the reference too.
     progress
         Called with the number done, the number in all, and what is counted: `inputs`, `references` or `tiles`.
+    columns
+        As for `change`. They apply to the reference too.
 
     Returns
     -------
@@ -134,10 +141,10 @@ def crossovers(
     """
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
     rules, target = Rules(chosen.crossovers, against is not None), None if output is None else Path(output)
-    sides = {"inputs": HeightInputs(inputs, selection, chosen)}
-    sides |= {} if against is None else {"references": HeightInputs(against, selection, chosen)}
+    sides = {"inputs": HeightInputs(inputs, selection, chosen, named := ColumnOptions(columns))}
+    sides |= {} if against is None else {"references": HeightInputs(against, selection, chosen, named)}
     if target:
-        check_target(target, [path for side in sides.values() for path in side.paths])
+        check_target(target)
 
     with opened_dems(aux, chosen) as dems, ExitStack() as stack:
         part = stack.enter_context(staged(target))[0] if target else None
@@ -155,6 +162,8 @@ def crossovers(
             if not side.count:
                 raise InputError(side.name, side.why_none())
 
+        if not (failures := [error for side in sides.values() for error in side.failures]):
+            named.require_used()
         found = _search(tiles, rules, step_of(progress, "tiles"))
         pairs = found[np.abs(differences(found)) <= rules.settings.max_difference_m]
         if part:
@@ -163,8 +172,8 @@ def crossovers(
     _warn(pairs, sides["inputs"], rules.has_reference, tide_free)
     wild, limit = len(found) - len(pairs), rules.settings.max_difference_m
     why_none = "" if len(pairs) else f"all {wild} pairs differ by over {limit:g} m" if wild else census.why_no_pairs()
-    failures = [error for side in sides.values() for error in side.failures]
-    return Crossovers(agreements(pairs, rules.has_reference), wild, why_none, target, failures, pairs)
+    lines = [line for side in sides.values() for line in side.tables.lines]
+    return Crossovers(agreements(pairs, rules.has_reference), wild, why_none, target, failures, pairs, lines)
 
 
 def _search(tiles: Tiles, rules: Rules, progress: Progress | None) -> Pairs:

@@ -23,6 +23,7 @@ from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids
 from ipf2.auxiliary.sampling.usage import Usage, report
+from ipf2.core.arguments import PATH_TYPES, listed
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.track import Track
 from ipf2.pipeline.configuration import Layer, load_config
@@ -34,6 +35,8 @@ from ipf2.storage.spool import spooling
 from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
+
+_WANTED = "the path of an L2, a Track or a list of them (only `change` and `crossovers` take tables)"
 
 
 @dataclass
@@ -63,7 +66,7 @@ class Gridded:
 
 
 def grid(
-    inputs: PathName | Iterable[PathName],
+    inputs: PathName | Track | Iterable[PathName | Track],
     output: PathName,
     config: Layer | None = None,
     *,
@@ -89,8 +92,8 @@ def grid(
     Parameters
     ----------
     inputs
-        L2 and GDR, ours or ESA's, as files, archives, folders or patterns. A measurement that is in several
-        counts once.
+        L2 and GDR, ours or ESA's, as files, archives, folders or patterns, or as a `Track`. A measurement that is
+        in several counts once.
     output
         The netCDF file, which appears whole or not at all.
     config, settings
@@ -143,7 +146,7 @@ def grid(
     check_target(target)
 
     with opened_dems(aux, chosen) as dems, staged(target) as (part,), spooling(part.parent) as spool:
-        products = Inputs(inputs, selection, chosen)
+        products = Inputs(listed("inputs", inputs, (*PATH_TYPES, Track), _WANTED), selection, chosen)
         maps = [Layers(lattice, calendar, spool) for lattice in lattices]
         census, usage = _sum_up(products, maps, dems, progress)
         grids = report(origins_in(dems), usage) if dems else []

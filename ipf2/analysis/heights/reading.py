@@ -1,39 +1,38 @@
 """Stream the valid heights of products, tables and ATL06, on all cores."""
 
-import logging
-import os
 from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ipf2.analysis.heights import rows
-from ipf2.analysis.heights.finding import Table, find_heights
-from ipf2.analysis.inputs import Inputs
+from ipf2.analysis.heights.finding import find_heights
+from ipf2.analysis.heights.tables import ColumnOptions, PointTables
+from ipf2.analysis.inputs import Inputs, name_of
 from ipf2.analysis.points import Errors, Points, Values
 from ipf2.analysis.provenance import Provenance
 from ipf2.analysis.stream import valid_points
+from ipf2.core.arguments import PATH_TYPES, listed, loaded
 from ipf2.core.errors import InputError, blaming
-from ipf2.core.heights import Heights, heights_of, taken
+from ipf2.core.heights import Heights, taken
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.track import Track
-from ipf2.formats.points.atl06 import read_atl06
-from ipf2.formats.points.header import NoPointsError
-from ipf2.formats.points.table import LABELS, STRANGE, Block, blocks_of, columns_of
-from ipf2.parallel.workers import side_by_side
+from ipf2.formats.points.atl06 import Spans, read_atl06, release_of
 from ipf2.pipeline.job import Progress
 from ipf2.products.selection import EVERYTHING, Selection
 from ipf2.settings.config import Config
 from ipf2.storage.files import PathName
 from ipf2.storage.sources import Source
-from ipf2.storage.spool import spooling
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _HEIGHT = "height"
-_BYTES_FOR_A_WORKER = 2**21
+_WANTED = "a path, a Track, a pandas DataFrame or a list of them"
 
+_One: TypeAlias = "PathName | Track | DataFrame"
+HeightSources: TypeAlias = "_One | Iterable[_One]"
 Steps = Callable[[int, int, str], None]  # the number done, the number in all, and what is counted
 
 
@@ -42,36 +41,38 @@ def step_of(progress: Steps | None, what: str) -> Progress | None:
 
 
 class HeightInputs:
-    """What a user's paths stand for. An input that cannot be used is added to `failures`, and gives no height."""
+    """What a user's inputs stand for. One that cannot be used is added to `failures`, and gives no height."""
 
-    def __init__(self, given: PathName | Iterable[PathName], selection: Selection, config: Config) -> None:
-        patterns = [given] if isinstance(given, str | os.PathLike) else list(given)
+    def __init__(
+        self, given: HeightSources, selection: Selection, config: Config, columns: ColumnOptions | None = None
+    ) -> None:
+        inputs = listed("inputs", given, (*PATH_TYPES, Track, *loaded("pandas", "DataFrame")), _WANTED)
         refused: list[InputError] = []
-        products, self._tables, self._granules = find_heights(patterns, refused.append)
+        products, tables, self._granules = find_heights(inputs, refused.append)
         self._products = Inputs(products, selection, config)
         for error in refused:
             self._products.fail(error)
 
-        self.name = os.fspath(patterns[0]) if len(patterns) == 1 else "inputs"
-        self.selection, self.failures = selection, self._products.failures
+        self.name, self.selection, self.failures = name_of(inputs), selection, self._products.failures
+        self.tables = PointTables(tables, columns or ColumnOptions(None), self._selected, self.fail)
         self.provenance = Provenance()
-        self.others: list[str] = []  # the names of the tables and granules that gave heights
+        self._granules_used: list[str] = []
         self.count = 0  # of the heights so far
 
     def __len__(self) -> int:
-        return len(self._products.entries) + len(self._tables) + len(self._granules)
+        return len(self._products.entries) + len(self.tables) + len(self._granules)
 
     @property
-    def paths(self) -> set[Path]:
-        sources = [entry.source for entry in self._products.entries] + [table.source for table in self._tables]
-        return {source.path.resolve() for source in sources + self._granules}
+    def others(self) -> list[str]:
+        """The names of the tables and granules that gave heights."""
+        return self.tables.used + self._granules_used
 
     def fail(self, error: InputError) -> None:
         self._products.fail(error)
 
     def heights(self, scratch: Path | None, progress: Progress | None = None) -> Iterator[Heights]:
         """In no order. A long table waits in the folder `scratch` until all its rows have proved sound."""
-        each_input = (self._of_products(), self._of_tables(scratch), self._of_granules())
+        each_input = (self._of_products(), self.tables.heights(scratch), self._of_granules())
         for done, parts in enumerate((parts for inputs in each_input for parts in inputs), 1):
             for part in parts:
                 self.count += len(part)
@@ -103,61 +104,17 @@ class HeightInputs:
     def _of_granules(self) -> Iterator[Iterable[Heights]]:
         def read(source: Source) -> Heights:
             with blaming(source):
-                return self._selected(read_atl06(source))
+                return self._selected(read_atl06(source, seen))
 
-        for source in self._granules:
+        seen: Spans = {}
+        for source in sorted(self._granules, key=release_of, reverse=True):
             raise_if_stopped()
             try:
                 yield [found := read(source)]
-                self.others += [source.name] * bool(len(found))
+                self._granules_used += [source.name] * bool(len(found))
             except InputError as error:
                 self.fail(error)
                 yield []
-
-    def _of_tables(self, scratch: Path | None) -> Iterator[Iterable[Heights]]:
-        def parse(item: tuple[Table, Block | InputError | None]) -> tuple[Heights, set[str]]:
-            """Also the columns that have words which mean nothing here."""
-            table, block = item
-            if isinstance(block, InputError):
-                raise block
-            if block is None:
-                return heights_of(0), set()
-            with blaming(table.source):
-                columns = columns_of(block)
-            strange = {name for name in LABELS if STRANGE in columns.get(name, ())}
-            return self._selected(rows.of_table(columns)), strange
-
-        size = sum(table.source.path.stat().st_size for table in self._tables if table.source.path.is_file())
-        tasks = side_by_side(parse, self._blocks(), size // _BYTES_FOR_A_WORKER, lambda item: item[0].source)
-        for table, parts in groupby(tasks, lambda pair: pair[0][0]):
-            with spooling(scratch) as spool:
-                tickets, strange = list[int](), set[str]()
-                try:
-                    for part, names in (task.result() for _, task in parts):
-                        tickets += [spool.put(part)] if len(part) else []
-                        strange |= names
-                except InputError as error:
-                    self.fail(error)
-                    tickets = []
-                for name in sorted(strange):
-                    text = "%s: its %s has words other than %s; they all count as unknown, and are not told apart"
-                    log.warning(text, table.source, name, ", ".join(filter(str.isidentifier, LABELS[name])))
-                self.others += [table.source.name] * bool(tickets)
-                yield map(spool.get, tickets)
-
-    def _blocks(self) -> Iterator[tuple[Table, Block | InputError | None]]:
-        """At least one item for each table. An error waits its turn, so that the first fault of a table is told."""
-        for table in self._tables:
-            try:
-                with blaming(table.source):
-                    for block in blocks_of(table.source):
-                        raise_if_stopped()
-                        yield table, block
-            except InputError as error:
-                is_other = isinstance(error.__cause__, NoPointsError) and not table.is_named
-                if is_other:
-                    log.warning("%s: passed over, since it is no table of points", table.source)
-                yield table, None if is_other else error
 
     def _selected(self, heights: Heights) -> Heights:
         return taken(heights, self.selection.keeps(heights["time"], heights["latitude"], heights["longitude"]))

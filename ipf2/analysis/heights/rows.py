@@ -1,5 +1,7 @@
 """Turn a track, or the columns of a table, into bare heights."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ipf2.core.flags import Model, Surface, SurfaceClass, has
@@ -8,7 +10,6 @@ from ipf2.core.heights import Ground, Heights, Sensor, heights_of
 from ipf2.core.swath import Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
-from ipf2.formats.points.table import Columns, is_usable
 
 _COLUMNS = """surface surface_class model_errors height height_uncertainty height_valid sigma0 mss anomaly dem_height
     nadir_latitude"""
@@ -46,13 +47,11 @@ def of_track(track: Track) -> Heights:
     )
 
 
-def of_table(columns: Columns) -> Heights:
-    """Its valid rows. What a table does not say is worked out from its times and places, or left unknown."""
-    is_used = is_usable(columns)
-    used = {quantity: values[is_used] for quantity, values in columns.items()}
-    blank = np.full(is_used.sum(), np.nan)
+def of_table(used: Mapping[str, Floats]) -> Heights:
+    """What a table does not say is worked out from its times and places, or left unknown."""
+    blank = np.full(len(used["time"]), np.nan)
     time, latitude, longitude, height = (used[quantity] for quantity in ("time", "latitude", "longitude", "height"))
-    kind, error, ascending = (used.get(quantity, blank) for quantity in ("surface_class", "error", "ascending"))
+    kind, error, ascending = (used.get(quantity, blank) for quantity in ("surface_class", "uncertainty", "ascending"))
 
     ground = _ground(used.get("surface_type", blank), kind)
     sensor = np.where(np.isfinite(used.get("bin", blank)), Sensor.SWATH, np.fmax(used.get("mode", blank), 0))

@@ -1,167 +1,152 @@
-"""Read a table of points a block at a time, so that its size does not matter and blocks can go to several cores."""
+"""Find the columns of a table of points, and cut it into blocks, so that its size does not matter.
 
-from collections.abc import Iterator
-from contextlib import suppress
-from io import StringIO
-from typing import NamedTuple
+Parquet, netCDF and a DataFrame all become batches of pyarrow's. Only in text must the header be looked for.
+"""
 
-import numpy as np
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
 
-from ipf2.core.flags import Surface, SurfaceClass
-from ipf2.core.heights import Sensor
-from ipf2.core.table import Bools, Floats
-from ipf2.core.time import LATEST, UNIX_SECONDS_AT_EPOCH, parse_time, tai_seconds
-from ipf2.formats.points.atl06 import ATLAS_EPOCH
-from ipf2.formats.points.cells import CellError, Cells, numbers_in, texts_of, times_in, times_of_years, words_in
-from ipf2.formats.points.header import TIMES, Layout, NoPointsError, cells_of, layout_of
+import pyarrow as pa
+
+from ipf2.formats.points.columns import Column, Given, Layout, NoPointsError, layout_of, likeness
+from ipf2.formats.points.times import DATE
+from ipf2.storage import netcdf
 from ipf2.storage.sources import Source
-from ipf2.storage.streams import text_blocks
+from ipf2.storage.streams import PARQUET, start_of, text_blocks, unpacked
+from ipf2.storage.tables import Cells, Rows, cells_of, split
+from ipf2.storage.variables import Variable
 
-_YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0, "t": 1, "f": 0, "y": 1, "n": 0}
-_DIRECTIONS = _YES_OR_NO | {"-1": 0, "a": 1, "d": 0, "asc": 1, "desc": 0, "ascending": 1, "descending": 0}
-_MODES = {"lrm": 1, "sar": 2, "sarin": 3, "sin": 3, "1": 1, "2": 2, "3": 3}
-LABELS: dict[str, dict[str, int]] = {  # any other word in these columns becomes `STRANGE`
-    "mode": _MODES | {"swath": Sensor.SWATH, "atl06": Sensor.ATL06},
-    "surface_class": {each.name.lower(): each for each in SurfaceClass},
-    "surface_type": {each.name.lower(): each for each in Surface},
-}
-STRANGE = -1
-_WORDS: dict[str, tuple[dict[str, int], int | None]] = {"valid": (_YES_OR_NO, None), "ascending": (_DIRECTIONS, None)}
-_WORDS |= {quantity: (words, STRANGE) for quantity, words in LABELS.items()}
-_TEXTS = ("time", "date", *_WORDS)
-_LONGEST_TEXT = 40
-_EARLIEST = parse_time("1972-01-01T00:00:00")
-_FILL_VALUES, _LARGEST = (-9999, -99_999, -32_768), 1e6
+_LINES_SEEN, _BLOCK_ROWS = 200, 2**16
 
-Columns = dict[str, Floats]  # by the quantities of `header`; whatever the table's clock is, `time` has TAI seconds
+_Batch = list[tuple[Column, Cells]]
 
 
 class Block(NamedTuple):
     layout: Layout
-    first_line: int  # from 1
-    text: str
+    rows: Callable[[], Rows]  # so that a worker does the splitting
 
 
-def blocks_of(source: Source) -> Iterator[Block]:
-    layout, line = None, 1
-    for text in text_blocks(source):
-        if layout is None:
-            layout = layout_of(text)
-            text, line = text.split("\n", layout.lines_above)[-1], line + layout.lines_above
-        yield Block(layout, line, text)
-        line += text.count("\n")
-    if layout is None:
+def blocks_of(table: Any, options: Sequence[Given] = ()) -> Iterator[Block]:
+    """Of a `Source`, or of a pandas DataFrame."""
+    if not isinstance(table, Source):
+        return _of_batches(_of_frame(table), options, "")
+    if (start := start_of(table)).startswith(PARQUET):
+        return _of_batches(_of_parquet(table), options, table.name)
+    if start.startswith(netcdf.SIGNATURES):
+        return _of_batches(_of_netcdf(table, options), options, table.name)
+    return _of_text(table, options)
+
+
+def _of_text(source: Source, options: Sequence[Given]) -> Iterator[Block]:
+    if not (start := next(blocks := text_blocks(source), "")):
         raise NoPointsError("the file is empty")
+    lines = start.split("\n", 2 * _LINES_SEEN)[:-1]
+    number, separator, headings = _header_among(lines[:_LINES_SEEN], options)
+
+    units = cells_of("".join(lines[number + 1 : number + 2]).lstrip("#% "), separator)
+    has_units = len(units) == len(headings) and not any(re.match(r"[-+.−]?\d", cell) for cell in units)
+    header, first = lines[number : number + 1 + has_units], number + 1 + has_units
+    units = units if has_units else [""] * len(headings)
+    rows = [cells_of(line, separator) for line in lines[first:] if line[:1] not in "#%"] or [[]]
+
+    # RTKLIB has one heading over two cells: a date and a time, or a week and a second.
+    if separator == " " and len(rows[0]) == len(headings) + 1:
+        if dates := [place for place, cell in enumerate(rows[0][:-1]) if re.match(DATE, cell)]:
+            headings.insert(dates[0], "date")
+            units.insert(dates[0], "")
+        elif headings[0] == "GPST":
+            headings, units = ["gps_week", "gps_seconds", *headings[1:]], ["", *units]
+
+    rows = [row for row in rows if len(row) >= len(list(filter(None, headings)))] or rows  # not half of a row
+    samples = [[row[place] for row in rows if place < len(row)] for place in range(len(headings))]
+    layout = layout_of(list(map(Column, headings, samples, units)), options, source.name)
+    for text in chain([start.split("\n", first)[-1]], blocks):
+        for line in header:  # tables may have been joined with `cat`
+            text = text.replace(f"{line}\n", "\n") if re.search(r"\w", line) else text
+        yield Block(
+            layout, partial(split, text.rstrip("\n") + "\n", first + 1, separator, layout.headings, layout.places)
+        )
+        first += text.count("\n")
 
 
-def columns_of(block: Block) -> Columns:
-    """Of all its rows, with NaN for a blank. Raises `ValueError`, which names the line and the column at fault."""
-    with suppress(ValueError):
-        return _meanings(_split_at_once(block), has_decimal_comma=False)
-
-    lines, cells = _split_by_line(block)
-    has_decimal_comma = any("," in cell for cell in cells["latitude"])
-    try:
-        return _meanings(cells, has_decimal_comma)
-    except _FaultError as fault:
-        quantity, row, cause = fault.args
-        where = f"line {lines[row]}, column {block.layout.heading(quantity)}"
-        raise ValueError(f"{where}: {cells[quantity][row][:60]!r} {cause}") from None
-
-
-def is_usable(columns: Columns) -> Bools:
-    """The rows that have a height, and do not say that it is not valid."""
-    return np.asarray(np.isfinite(columns["height"]) & (columns.get("valid", 1) == 1))
+def _header_among(lines: list[str], options: Sequence[Given]) -> tuple[int, str, list[str]]:
+    """The line that is most like a header: its number from 0, its separator and its headings."""
+    best, found = (0, 0), (0, ",", cells_of(lines[0], ","))
+    for number, line in enumerate(lines):
+        # A heading may have several words, so blanks part the headings only if nothing else does.
+        is_parted = re.search("[,;|]", line) or line.strip().count("\t") >= 3
+        for separator in ",;\t|" if is_parted else " ":
+            headings = cells_of(line.lstrip("#% "), separator)
+            if (score := likeness(list(map(Column, headings)), options)) > best:
+                best, found = score, (number, separator, headings)
+        if best[0] == 4:
+            break
+    return found
 
 
-class _FaultError(ValueError):
-    """Its arguments are a quantity, a row and a cause."""
+def _of_batches(batches: Iterator[_Batch], options: Sequence[Given], name: str) -> Iterator[Block]:
+    first, start = 0, next(batches, [])
+    layout = layout_of([_with_sample(column, cells[:_LINES_SEEN]) for column, cells in start], options, name)
+    headings = {key: layout.headings[place] for key, place in layout.places.items()}
+    for batch in chain([start], batches):
+        cells = {key: batch[place][1] for key, place in layout.places.items()}
+        yield Block(layout, partial(Rows, cells, headings, first, "row"))
+        first += len(batch[0][1])
 
 
-def _split_at_once(block: Block) -> dict[str, Cells]:
-    """Ten times as fast as line by line, for a block that has nothing unusual."""
-    (separator, headings, places, _), text = block.layout, block.text
-    if not text.strip() or "#" in text:
-        raise ValueError
-    if separator != " " and (separator * 2 in text or separator + "\n" in text):
-        for gap in (separator * 2, separator * 2, separator + "\n"):
-            text = text.replace(gap, f"{gap[0]}nan{gap[1]}")
-
-    kinds = {place: f"S{_LONGEST_TEXT}" if quantity in _TEXTS else "f8" for quantity, place in places.items()}
-    row = np.dtype([(str(place), kinds.get(place, "S1")) for place in range(len(headings))])
-    rows = np.loadtxt(
-        StringIO(text), row, comments=None, delimiter=separator.strip(" ") or None, quotechar='"', ndmin=1
-    )
-    if '"' in text and len(rows) != text.count("\n"):  # a quote that is never closed swallows the rows after it
-        raise ValueError
-    return {quantity: rows[str(place)] for quantity, place in places.items()}
+def _with_sample(column: Column, cells: Cells) -> Column:
+    if pa.types.is_timestamp(cells.type):
+        column, cells = column._replace(standard_name="time"), cells.cast(pa.timestamp("us"), safe=False)
+    return column._replace(sample=[str(cell).removesuffix(".0") for cell in cells.to_pylist() if cell is not None])
 
 
-def _split_by_line(block: Block) -> tuple[list[int], dict[str, Cells]]:
-    """Also the number of each row's line. Empty rows and comments are passed over."""
-    (separator, headings, places, _), lines, rows = block.layout, [], []
-    least = max(place for place, heading in enumerate(headings) if heading) + 1
-    for number, line in enumerate(block.text.split("\n"), block.first_line):
-        cells = cells_of(line, separator)
-        if line.startswith("#") and 0 not in places.values() and _is_a_row(cells, block.layout):
-            raise ValueError(
-                f"line {number} starts with #, and may be a row or a comment; quote its first cell, or delete it"
-            )
-        if not any(cells) or line.startswith("#") or cells == headings:  # tables may have been joined with `cat`
-            continue
-        if len(cells) < least or any(cells[len(headings) :]):
-            raise ValueError(f"line {number} has {len(cells)} cells, and the header has {len(headings)}: {line[:80]!r}")
-        lines.append(number)
-        rows.append(cells)
-    return lines, {quantity: np.array([row[place] for row in rows], object) for quantity, place in places.items()}
+def _of_parquet(source: Source) -> Iterator[_Batch]:
+    from pyarrow.parquet import ParquetFile
 
-
-def _is_a_row(cells: list[str], layout: Layout) -> bool:
-    return len(cells) == len(layout.headings) and cells[layout.places["latitude"]][-1:].isdigit()
-
-
-def _meanings(cells: dict[str, Cells], has_decimal_comma: bool) -> Columns:
-    clock, columns = next(quantity for quantity in TIMES if quantity in cells), {}
-    for quantity, column in cells.items():
+    with unpacked(source) as file:
         try:
-            if quantity in _WORDS:
-                columns[quantity] = words_in(column, *_WORDS[quantity])
-            elif quantity == clock:
-                columns["time"] = _times(clock, cells, has_decimal_comma)
-            elif quantity not in TIMES:
-                values = numbers_in(column, has_decimal_comma)
-                is_fill = np.isin(values, _FILL_VALUES) | (np.isfinite(values) & (np.abs(values) > _LARGEST))
-                columns[quantity] = values if quantity.endswith("itude") else np.where(is_fill, np.nan, values)
-        except CellError as error:
-            raise _FaultError(quantity, error.row, str(error)) from None
-
-    _check(columns, clock)
-    return columns
+            for batch in ParquetFile(file, pre_buffer=False).iter_batches(_BLOCK_ROWS, use_threads=False):
+                yield list(zip(map(Column, batch.column_names), batch.columns, strict=True))
+        except pa.ArrowException as error:
+            raise ValueError(f"damaged or truncated Parquet ({error})") from None
 
 
-def _times(clock: str, cells: dict[str, Cells], has_decimal_comma: bool) -> Floats:
-    if clock == "time" and "date" in cells:
-        pairs = zip(texts_of(cells["date"]), texts_of(cells["time"]), strict=True)
-        return times_in(np.array([f"{date}T{time}" if ":" in time[:3] else time for date, time in pairs], object))
-    if clock in ("time", "date"):
-        return times_in(cells[clock])
+def _of_frame(frame: Any) -> Iterator[_Batch]:
+    """Its index counts as columns too."""
 
-    numbers = numbers_in(cells[clock], has_decimal_comma)
-    if clock == "year":
-        return times_of_years(numbers)
-    if clock == "unix_s":
-        return tai_seconds(numbers - UNIX_SECONDS_AT_EPOCH)
-    return numbers + ATLAS_EPOCH if clock == "atlas_s" else numbers
+    def cells(column: Any) -> Cells:
+        return pa.array(column if column.dtype.kind in "biufM" else column.astype("string").tolist(), from_pandas=True)
+
+    for rows in _slices(len(frame)):
+        part = frame.iloc[rows].reset_index(drop=frame.index.name in frame.columns, allow_duplicates=True)
+        yield [(Column(str(name)), cells(column)) for name, column in part.items()]
 
 
-def _check(columns: Columns, clock: str) -> None:
-    """A row that has a valid height must have a time and a place."""
-    is_used = is_usable(columns)
-    for quantity, is_bad, cause in (
-        ("height", np.isinf(columns["height"]), "is not a height"),
-        (clock, is_used & ~((columns["time"] >= _EARLIEST) & (columns["time"] < LATEST)), "is no time of 1972 to 2099"),
-        ("latitude", is_used & ~(np.abs(columns["latitude"]) <= 90), "is no latitude of -90 to 90 degrees"),
-        ("longitude", is_used & ~(np.abs(columns["longitude"]) <= 360), "is no longitude of -360 to 360 degrees"),
-    ):
-        if is_bad.any():
-            raise _FaultError(quantity, int(is_bad.argmax()), cause)
+def _of_netcdf(source: Source, options: Sequence[Given]) -> Iterator[_Batch]:
+    """The variables along one dimension: that whose variables are most like a header."""
+
+    def column(variable: Variable) -> Column:
+        if (calendar := variable.text("calendar").lower()) and not calendar.endswith(("standard", "gregorian")):
+            raise ValueError(f"its {variable.name} is on the calendar {calendar}, and not on the standard one")
+        return Column(variable.name, (), *map(variable.text, ("units", "standard_name", "long_name")))
+
+    def cells(variable: Variable, rows: slice) -> Cells:
+        stored, meanings = file.read(variable.name, (rows,)), re.findall(r"(?<!\S)\w+", variable.text("flag_meanings"))
+        if words := dict(zip(variable.numbers("flag_values").tolist(), meanings, strict=False)):
+            return pa.array(list(map(words.get, stored.tolist())), pa.string())
+        return pa.array(variable.unpacked(stored) if stored.dtype.kind in "iuf" else map(str, stored), from_pandas=True)
+
+    with netcdf.Dataset(source.path, source.unpacked_member()) as file:
+        along: dict[str, list[Variable]] = {}
+        for variable in (each for each in file.variables.values() if len(each.shape) == 1):
+            along.setdefault(variable.dimensions[0], []).append(variable)
+        variables = max(along.values(), key=lambda each: likeness(list(map(column, each)), options), default=[])
+        for rows in _slices(variables[0].shape[0] if variables else 0):
+            yield [(column(variable), cells(variable, rows)) for variable in variables]
+
+
+def _slices(length: int) -> Iterator[slice]:
+    return (slice(first, first + _BLOCK_ROWS) for first in range(0, length or 1, _BLOCK_ROWS))

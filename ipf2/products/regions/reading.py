@@ -14,7 +14,7 @@ from ipf2.core.table import Floats
 from ipf2.products.regions.mending import has_a_doubtful_edge, mended, polygons_in
 from ipf2.products.regions.naming import names_of
 from ipf2.products.regions.shapes import MapSheet, Polygons, Sheet
-from ipf2.storage.text import read_text
+from ipf2.storage.files import read_text
 from ipf2.storage.vectors import is_vector_file, read_layers
 
 log = logging.getLogger(__name__)

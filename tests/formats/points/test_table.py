@@ -2,13 +2,11 @@
 
 import gzip
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ipf2.formats.points.table import blocks_of, columns_of, is_usable
-from ipf2.storage.sources import Source
+from tests.support.tables import read
 
 HEAD = "time_utc,latitude_deg,longitude_deg,height_m"
 ROWS = "2017-01-01T00:00:00Z,-80.5,100.25,1234.5\n2017-07-02T12:00:00Z,-80.25,-100.5,-6.25\n"
@@ -19,12 +17,6 @@ EXPECTED = {
     "longitude": [100.25, -100.5],
     "height": [1234.5, -6.25],
 }
-
-
-def read(content, name="points.csv"):
-    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    blocks = [columns_of(block) for block in blocks_of(Source(Path(name)))]
-    return {key: np.concatenate([block[key][is_usable(block)] for block in blocks]).tolist() for key in blocks[0]}
 
 
 def with_times(first, second, heading="time_utc"):
@@ -61,6 +53,8 @@ SAME = {
     "decimal years": with_times("2017.0", "2017.5", "time"),
     "Unix": with_times("1483228800", "1498996800", "unix_time"),
     "ATLAS": with_times("-31536000", "-15768000", "delta_time"),
+    "a note of two lines": f"{HEAD},note\n" + ROWS.replace("5\n", '5,"windy,\ncold"\n'),
+    "a quote that is not closed": f"{HEAD},note\n" + ROWS.replace("5\n", '5,"6 inch\n'),
     "no heights": TABLE + "2017-08-01,,,\n2017-08-01,1,2,NaN\n2017-08-01,1,2,-9999\n2017-08-01,1,2,3.4028235e38\n",
 }
 
@@ -92,17 +86,19 @@ def test_verdicts_and_directions_may_be_words():
         (TABLE.replace(",-6.25", ""), "line 3 has 3 cells"),
         (TABLE.replace("1234.5", '"1,234"'), "line 2, column height_m"),
         (TABLE.replace(",", ";").replace("80.", "80,"), "line 2, column longitude_deg: .* decimal comma"),
-        (with_times("2017-01-01", "02/07/2017"), "line 3, column time_utc: '02/07/2017' is not a time"),
+        (
+            with_times("2017-01-01", "02/07/2017"),
+            "line 3, column time_utc: '02/07/2017' may have the day or the month first",
+        ),
         (with_times("2017-01-01", "2017-02-30"), "line 3, column time_utc"),
-        (with_times("1483228800", "1498996800"), "line 2, .* no epoch"),
+        (with_times("1483228800", "1498996800"), "no epoch.* --columns time=time_utc,epoch="),
         (with_times("2017-01-01", "1917-01-01"), "line 3, .* 1972 to 2099"),
-        (with_times("2017,1", "2017,7", "year,month"), "no column for the time"),
-        (TABLE.replace("height_m", "heigth_m"), "no column for the height, .* is it heigth_m"),
-        (TABLE.replace("height_m", "height_ft"), "no column for the height.* height_ft .* metres above WGS84"),
-        (TABLE.replace("longitude_deg", "Longitude (°W)"), r"longitude.* Longitude \(°W\) .* degrees east"),
+        (with_times("2017,1", "2017,7", "year,month"), "year needs a month and a day"),
+        (TABLE.replace("height_m", "heigth_m"), "no column .* the height.* --columns height=heigth_m"),
+        (TABLE.replace("longitude_deg", "Longitude (°W)"), "counts to the south or west, and yet has negative values"),
         (f"stake,{HEAD}\n#12,2017-01-01,1,2,3\n", "line 2 starts with #"),
-        (f"{HEAD}\nUTC,deg,deg,feet\n{ROWS}", "height_m is in feet"),
-        (f"time,lat,lon,elev,elevation\n{ROWS}", r"both elev \(column 4\) and elevation \(column 5\)"),
+        (f"{HEAD}\nUTC,deg,deg,cubits\n{ROWS}", "height_m is in cubits"),
+        (f"time,lat,lon,elev,elevation\n{ROWS}", "both elev and elevation .* --columns height=elev"),
         (f"{HEAD},ascending\n2017-01-01,1,2,3,1\n\n2017-01-01,1,2,3,up\n", "line 4, column ascending: 'up'"),
         (gzip.compress(TABLE.encode(), mtime=0)[:-9], "damaged or truncated"),
         ("", "empty"),
@@ -118,3 +114,13 @@ def test_lines_are_counted_across_blocks(monkeypatch):
     assert read(TABLE + ROWS * 49)["height"] == EXPECTED["height"] * 50
     with pytest.raises(ValueError, match="line 102, column time_utc"):
         read(TABLE + ROWS * 49 + "soon,1,2,3\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(b"\n" * 20_000_000, "limit of 500 times its size"), (b"1," * 3_000_000, "line of more than 1048576 characters")],
+    ids=["blank lines", "one line"],
+)
+def test_a_gzip_that_holds_no_rows_meets_a_stated_limit(content, message):
+    with pytest.raises(ValueError, match=message):
+        read(gzip.compress(TABLE.encode() + content))

@@ -1,0 +1,374 @@
+"""Which column of a table holds what, and in which unit: by `--columns`, or else by its heading where that is plain."""
+
+import math
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from functools import lru_cache
+from typing import NamedTuple
+
+from ipf2.core.errors import suggestion
+from ipf2.core.units import ANGLES, DURATIONS, LENGTHS
+from ipf2.formats.points.times import ATLAS_UNIT, BEHIND_TAI_S, DATE, DATE_ORDERS, Clock
+from ipf2.storage.tables import BLANK, NUMBER
+
+_H, _ELLIPSOID = "(h|ht|hgt|height|elev|elevation)", "(wgs84_|reference_)?(ell|ellip|ellipsoid|ellipsoidal)"
+_WEAK_HEIGHTS = "h|z h_mean altitude|alt"  # these count only if no other column could be the height
+# For each quantity, patterns of the headings that name it, with the best first. A unit may follow each.
+_DAYS = {"date": "date", "gps_week": "gps_week", "year": "year|yyyy|yr", "day": "day|dd", "month": "month|mon|mo mm"}
+_DAYS |= {"day_of_year": "day_of_year|doy"}
+_TIMES = _DAYS | {
+    "time": "time_utc time|utc|utc_time|date_?time|time_?stamp|iso_time|t epoch gpst|gps_?time|time_gpst? "
+    "time_tai (unix_time|time_unix|posix_time)(_[mun]s)? mjd delta_time",
+    "decimal_year": "dec(imal)?_?year|year_decimal|t_year|time_(year|yr)",
+    "hour": "(decimal_)?hours?|hh|hr",
+    "minute": "minutes?|min|mi|mm",
+    "second": "(utc_|gps_)?(sec(ond)?s?(_of_day|_of_week)?|ss|sod|sow)",
+}
+NAMES = _TIMES | {
+    "latitude": "latitude lat lat_poca|poca_lat",
+    "longitude": "longitude lon|long|lng lon_poca|poca_lon",
+    "north_south": "n_?s|lat(itude)?_(hem|dir|ref)[a-z]*",
+    "east_west": "e_?w|lon(g|gitude)?_(hem|dir|ref)[a-z]*",
+    "geometry": "geometry|wkt",
+    "x": "x|easting",
+    "y": "y|northing",
+    "height": f"{_ELLIPSOID}_{_H}|{_H}_(above_)?{_ELLIPSOID}|h_li hae {_H}_wgs84|wgs84_{_H} "
+    f"height elevation|elev|surface_height|surface_elevation|hgt {_WEAK_HEIGHTS}",
+    "uncertainty": "height_uncertainty height_error|height_sigma|h_li_sigma uncertainty h_sigma",
+    "geolocation_error": "sigma_geo_h",
+    "sigma0": "sigma0 sigma_0|sig0|backscatter",
+    "ascending": "ascending is_ascending|asc pass_direction|orbit_direction",
+    "valid": "height_valid valid|is_valid",
+    "quality": "atl06_quality_summary",
+    "mode": "mode instrument_mode",
+    **{name: name for name in ("surface_class", "surface_type", "anomaly", "nadir_latitude", "record", "bin")},
+}
+_OURS = {"time": "time_utc", "latitude": "latitude_deg", "longitude": "longitude_deg", "height": "height_m"}
+# Words in the heading of a column that could be each; and of one that is another height, or only tells about it.
+_OF_A_CLOCK = r"\w*time|utc|gpst|hours?|hh\w*|sec|secs|seconds|[st]o[dw]|clock"
+_COULD_BE = {"time": f"{_OF_A_CLOCK}|date|year|day|epoch", "latitude": "g?lat\\w*", "longitude": "g?lon\\w*"}
+_COULD_BE |= {"height": f"{_H}|\\w+height|zg?|hae|alt|altitude|ssh|surface$|topo\\w*"}
+_NOT_IT = r"err|error|sigma|sd|std|rms|acc\w*|uncertainty|valid|flag|count|dem|geoid|msl|m?asl|ortho\w*|rate|antenna"
+_EPOCHS = {"unix|posix": "1970-01-01", "tai": "2000-01-01", "mjd": "1858-11-17"}
+_NORTH, _EAST = {"n": 1, "north": 1, "s": -1, "south": -1}, {"e": 1, "east": 1, "w": -1, "west": -1}
+SIGNS = {"north_south": _NORTH, "east_west": _EAST}
+_UNITS = dict.fromkeys(("height", "uncertainty", "geolocation_error", "anomaly", "x", "y"), LENGTHS)
+_UNITS |= {"latitude": ANGLES | _NORTH, "longitude": ANGLES | _EAST, "sigma0": {"db": 1}}
+_UNITS |= {"nadir_latitude": ANGLES | _NORTH, "bin": {"1": 1}}
+_UNIT_WORDS = "|".join(["in|wgs84|utc|decimal|dd", *(word for words in _UNITS.values() for word in words)])
+_OPTIONS = ("epoch", "scale", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *_UNITS)))
+
+Given = Mapping[str, str]  # one `--columns`
+
+
+class NoPointsError(ValueError):
+    """A file that has nothing like the columns of a table of points."""
+
+
+class Column(NamedTuple):
+    """`sample` has its first cells, and `unit` is from a row of units or an attribute."""
+
+    heading: str
+    sample: Sequence[str] = ()
+    unit: str = ""
+    standard_name: str = ""
+    long_name: str = ""
+
+    def has(self, pattern: str) -> bool:
+        return any(re.match(pattern, cell, re.IGNORECASE) for cell in self.sample)
+
+    def says(self, words: str) -> bool:
+        return bool(re.search(f"(^|_)({words})(_|$)", _plain(self.heading)))
+
+    @property
+    def is_numeric(self) -> bool:
+        first = next((cell for cell in self.sample if not re.match(BLANK, cell)), "")
+        return bool(re.fullmatch(NUMBER, first, re.IGNORECASE))
+
+
+class Layout(NamedTuple):
+    """`places` has the column of each quantity, from 0, and `factors` turn its values into metres or degrees."""
+
+    headings: list[str]
+    places: dict[str, int]
+    factors: dict[str, float]
+    clock: Clock
+    given: Given
+
+    def __str__(self) -> str:
+        """Which column served what."""
+        factors = {key: f" × {factor:g}" for key, factor in self.factors.items() if factor != 1}
+        uses = (f"{key} = {self.headings[place]}{factors.get(key, '')}" for key, place in self.places.items())
+        frame = filter(None, [self.clock.unit, self.clock.scale.upper(), self.given.get("crs")])
+        return f"{re.sub('^count', 'time', ', '.join(uses))} ({', '.join(frame)})"
+
+
+def checked(given: str | Given) -> Given:
+    """One `--columns`, as text or as a mapping."""
+    if isinstance(given, str):
+        pairs = (each.partition("=") for each in re.split(r",\s*(?=\w+\s*=)", given))
+        given = {key: value for key, _, value in pairs}
+    given = {str(key).strip().lower(): str(value).strip() for key, value in given.items()}
+    for key, value in given.items():
+        choices = {"scale": list(BEHIND_TAI_S), "date_order": list(DATE_ORDERS)}.get(key)
+        if key not in (known := [*NAMES, *_OPTIONS]) or not value:
+            raise ValueError(
+                f"{key}={value} is not QUANTITY=HEADING{suggestion(key, known) or ', as in height=h_mean'}"
+            )
+        if choices and value.lower() not in choices:
+            raise ValueError(f"{key} is one of {', '.join(choices)}, and not {value}")
+    if "epoch" in given:
+        _ = Clock(f"s since {given['epoch']}", "", "").size_and_epoch_s
+    if "crs" in given:
+        import pyproj
+
+        try:
+            pyproj.Transformer.from_crs(given["crs"], "OGC:CRS84")
+        except pyproj.exceptions.ProjError:
+            raise ValueError(f"the crs {given['crs']} is not understood; give one such as EPSG:3031") from None
+    return given
+
+
+def _named_in(columns: Sequence[Column], options: Sequence[Given]) -> tuple[Given, dict[str, int]]:
+    """The `--columns` that names most, of those whose headings are all there, and their places.
+
+    One that names no heading applies to every table. Case and punctuation count only in a tie.
+    """
+    places = {_plain(column.heading) or "?": place for place, column in enumerate(columns)}
+    places |= {column.heading: place for place, column in enumerate(columns)}
+    common = {key: value for given in options if NAMES.keys().isdisjoint(given) for key, value in given.items()}
+    for given in sorted(options, key=lambda given: -len(NAMES.keys() & given.keys())):
+        named = {key: places.get(name, places.get(_plain(name), -1)) for key, name in given.items() if key in NAMES}
+        if -1 not in named.values():
+            return {**common, **given}, named
+    return common, {}
+
+
+def likeness(columns: Sequence[Column], options: Sequence[Given]) -> tuple[int, int]:
+    """To a header: how many of time, latitude, longitude and height it names, and how many it could hold."""
+    found = _by_heading(columns, _named_in(columns, options)[1]).keys()
+    others = {"time": _TIMES, "latitude": ("y", "geometry"), "longitude": ("x", "geometry"), "height": ()}
+    named = {key for key in _OURS if not found.isdisjoint((key, *others[key]))}
+    return len(named), sum(key in named or any(column.says(_COULD_BE[key]) for column in columns) for key in _OURS)
+
+
+def layout_of(columns: Sequence[Column], options: Sequence[Given], file_name: str) -> Layout:
+    """Raises `ValueError` with all that is in doubt, and the `--columns` that would settle it."""
+    headings = [column.heading for column in columns]
+    for place, heading in enumerate(headings):  # so that `--columns` can tell two of one name apart
+        headings[place] += f" #{place + 1}" if heading and heading in headings[:place] else ""
+    choice = _Choice([column._replace(heading=name) for column, name in zip(columns, headings, strict=True)], options)
+    clock = choice.choose_time(file_name)
+    choice.choose_place()
+    choice.choose_height()
+    factors = choice.choose_the_rest()
+    if not choice.doubts:
+        return Layout(headings, choice.places, factors, clock, choice.given)
+
+    unused = [name for given in options for key, name in given.items() if key in NAMES and name not in headings]
+    lacks = f"it has no column {unused[0]}, which --columns names; " if unused and not choice.named else ""
+    option = shlex.quote(",".join(f"{key}={value}" for key, value in {**choice.given, **choice.advice}.items()))
+    text = f"{lacks}{'; '.join(choice.doubts)}. Its columns are {', '.join(headings)[:300] or 'none'}"
+    raise (ValueError if likeness(columns, options)[0] > 1 else NoPointsError)(
+        f"{text}. Say which is which, as in --columns {option}"
+    )
+
+
+class _Choice:
+    """Fills `places`, or else `doubts` and the `advice` that answers them."""
+
+    def __init__(self, columns: Sequence[Column], options: Sequence[Given]) -> None:
+        self.columns, (self.given, self.named) = columns, _named_in(columns, options)
+        self.found = _by_heading(columns, self.named)
+        self.places: dict[str, int] = {}
+        self.doubts: list[str] = []
+        self.advice: dict[str, str] = {}
+
+    def choose_time(self, file_name: str) -> Clock:
+        keys = self.found.keys() & _TIMES
+        if named := keys & self.named.keys():  # a time of day that is named may still go with a date that is found
+            keys = named | (set() if named & _DAYS.keys() or "decimal_year" in named else keys & _DAYS.keys())
+        at = {key: self.columns[self.found[key][0]] for key in keys}
+        unit = self.given.get("time_unit") or self._unit_of_count(at.get("time"))
+        if "second" in at and at["second"].says("day|sod") and (day := re.search(r"_(\d{8})_\d{6}", file_name)):
+            unit = unit or f"s since {day[1]}" * keys.isdisjoint(_DAYS)  # as IceBridge names its files
+
+        for key, source in (sources := self._time_columns(at, unit)).items():
+            self._take(source, key)
+        words = " ".join(_plain(f"{at[key].heading} {at[key].unit}") for key in sources.values())
+        is_tai = re.search("(^|_| )tai", words) or any("TAI" in at[key].long_name for key in sources.values())
+        scale = "utc" if "utc" in words else "gps" if "gps" in words else "tai" if is_tai else "utc"
+        return Clock(unit, self.given.get("scale", scale).lower(), self.given.get("date_order", "").lower())
+
+    def _unit_of_count(self, column: Column | None) -> str:
+        """Empty if there is no epoch."""
+        words = _plain(f"{column.heading} {column.unit}").split("_") if column else []
+        size = next((word for word in words[::-1] if word in DURATIONS), "d" if "mjd" in words else "s")
+        if epoch := self.given.get("epoch"):
+            return f"{size} since {epoch}"
+        if not column or " since " in column.unit:
+            return column.unit if column else ""
+        known = (f"{size} since {epoch}" for names, epoch in _EPOCHS.items() if column.says(names))
+        return next(known, ATLAS_UNIT if column.says("delta_time") else "") if column.is_numeric else ""
+
+    def _time_columns(self, at: dict[str, Column], unit: str) -> dict[str, str]:
+        """For each part that `times_of` will use, the quantity as which its column was found."""
+        is_count = {
+            key: column.is_numeric and not column.has(r"(19|20)\d{6}(\d{4}|\d{6})?$") for key, column in at.items()
+        }
+        dated = [key for key in ("time", "date", "day") if key in at and not is_count[key] and at[key].has(DATE)]
+        whole = [key for key in dated if at[key].has(rf"(?>{DATE})[t_ ]*[0:.]*[1-9]")]
+        if whole and ("date" not in self.named or len(at) == 1):
+            return {"time": whole[0]}
+        if unit and "time" in at and not at["time"].has(r".*:") and not at["time"].has(r"\d{4}-"):
+            return {"count": "time"}
+        if years := [key for key in ("time", "date") if key in at and at[key].has(r"(19|20)\d\d[.,]\d+$")]:
+            return {"decimal_year": years[0]}
+
+        forms = (["date"], ["year", "month", "day"], ["year", "day_of_year"], ["gps_week"])
+        days = next(({key: key for key in form} for form in forms if at.keys() >= set(form)), {})
+        days = {"date": dated[0]} if dated else days
+        forms_of_clock = (["time"], ["hour", "minute", "second"], ["hour", "minute"], ["second"], ["hour"])
+        usable = at.keys() - set(dated) - {"time" if is_count.get("time") else ""}
+        clock = next(({key: key for key in form} for form in forms_of_clock if usable >= set(form)), {})
+        if clock and (days or unit):
+            return days | clock
+        return self._without_a_clock(at, days, clock)
+
+    def _without_a_clock(self, at: dict[str, Column], days: dict[str, str], clock: dict[str, str]) -> dict[str, str]:
+        """Also for a time of day that has no date."""
+        rivals = [each for each in self.columns if each.says(_OF_A_CLOCK) or each.has(r"\d\d?:\d\d")]
+        rivals = [each for each in rivals if each not in (at.get(key) for key in (*days.values(), "decimal_year"))]
+        if days and ("time" in at.keys() - days.values() or (rivals and self.named.keys().isdisjoint(_TIMES))):
+            rival = at["time"] if "time" in at.keys() - days.values() else rivals[0]
+            part = "hour" if rival.says("hours?") else "second" if rival.is_numeric else "time"
+            advice = {key: at[source].heading for key, source in days.items()} | {part: rival.heading}
+            self._doubt(f"{rival.heading} may be the time of day, in hours or in seconds", advice)
+        elif days:
+            return {"time": days["date"]} if "date" in days else days
+        elif "decimal_year" in at or ("year" in at and at["year"].has(r"\d{4}[.,]0*[1-9]")):
+            return {"decimal_year": "decimal_year" if "decimal_year" in at else "year"}
+        elif "year" in at:
+            advice = {"year": at["year"].heading} | {
+                key: at[key].heading if key in at else "HEADING" for key in ("month", "day")
+            }
+            self._doubt(
+                f"{at['year'].heading} needs a month and a day, a day_of_year, or to be named as the decimal_year",
+                advice,
+            )
+        elif "time" in at and not (at["time"].is_numeric or at["time"].has(r"\d\d?:")):
+            return {"time": "time"}  # which is blank, or will be named by its line
+        elif undated := {key: at[key].heading for key in clock or at.keys() & {"time"}}:
+            self._doubt(f"{', '.join(undated.values())} has no date, or no epoch", undated | {"epoch": "YYYY-MM-DD"})
+        else:
+            self._lacks("time")
+        return {}
+
+    def choose_place(self) -> None:
+        forms = ({"latitude", "longitude"}, {"geometry"}, {"x", "y"})
+        named, found = ([form for form in forms if form <= keys.keys()] for keys in (self.named, self.found))
+        for key in sorted(form := (*named, *found, forms[0])[0]):
+            self._take(key) if key in self.found else self._lacks(key)
+        if "x" in form and "crs" not in self.given:
+            advice = {key: self.columns[self.places[key]].heading for key in "xy"} | {"crs": "EPSG:CODE"}
+            self._doubt("its x and y have no CRS", advice)
+
+    def choose_height(self) -> None:
+        if "height" not in self.found:
+            return self._lacks("height")
+        self._take("height")
+        height, rivals = self.columns[self.places["height"]], self._could_be("height")
+        about = f"{height.standard_name} {height.long_name}".lower()
+        if "height" in self.named:
+            return None
+        if rivals and _ranked(_WEAK_HEIGHTS, {0: height.heading}):
+            self._doubt(f"{height.heading} or {rivals[0]} could be its height", {"height": rivals[0]})
+        elif re.search("geoid|orthometric|sea.level|surface_altitude", about) and "ellipsoid" not in about:
+            self._doubt(f"{height.heading} is above sea level, and heights must be above WGS84", {"height": "HEADING"})
+        return None
+
+    def choose_the_rest(self) -> dict[str, float]:
+        """Returns the factors of all that have a unit."""
+        keys = {key for key in self.found if key not in (*_TIMES, *_OURS, "x", "y", "geometry")}
+        # A GNSS receiver has modes and bins too.
+        is_radar = not keys.isdisjoint(("sigma0", "ascending", "surface_class", "nadir_latitude"))
+        doubtful = {"record"} | ({"bin"} if "record" not in keys else set())
+        doubtful |= (
+            {"mode"} if "mode" in keys and self.columns[self.found["mode"][0]].is_numeric and not is_radar else set()
+        )
+        doubtful |= {key for key in keys & SIGNS.keys() if self.columns[self.found[key][0]].is_numeric}
+        for key in (key for key in NAMES if key in keys - (doubtful - self.named.keys())):
+            self._take(key)
+        return {key: self._factor(key, self.columns[place]) for key, place in self.places.items() if key in _UNITS}
+
+    def _factor(self, key: str, column: Column) -> float:
+        given, known = self.given.get(f"{key}_unit"), _UNITS[key]
+        words = set(_plain(given or column.unit).split("_")) - {"", "1", "wgs84"}
+        if words - known.keys() and not key.endswith("itude") and not re.match(BLANK, given or column.unit):
+            self._doubt(
+                f"{column.heading} is in {given or column.unit}, which is not known", {f"{key}_unit": next(iter(known))}
+            )
+        words |= set(() if given else _plain(column.heading).split("_")[1:])
+        factor = math.prod({known.get(word, 1) for word in words})
+        if factor < 0 and column.has("[-−]") and not given:
+            advice = {key: column.heading, f"{key}_unit": "north" if key == "latitude" else "east"}
+            self._doubt(f"{column.heading} counts to the south or west, and yet has negative values", advice)
+        return factor
+
+    def _take(self, source: str, key: str = "") -> None:
+        self.places[key or source], *others = self.found[source]
+        if others:
+            first, second = (self.columns[place].heading for place in self.found[source][:2])
+            self._doubt(f"both {first} and {second} could be its {source.replace('_', ' ')}", {source: first})
+
+    def _lacks(self, key: str) -> None:
+        near = get_close_matches(_OURS[key], [column.heading for column in self.columns], 1, 0.8)
+        wanted = " above WGS84" if key == "height" else ""
+        self._doubt(
+            f"it has no column that is plainly the {key}{wanted}", {key: (*self._could_be(key), *near, "HEADING")[0]}
+        )
+
+    def _could_be(self, key: str) -> list[str]:
+        taken = {places[0] for places in self.found.values()}
+        free = (column for place, column in enumerate(self.columns) if place not in taken)
+        return [column.heading for column in free if column.says(_COULD_BE[key]) and not column.says(_NOT_IT)]
+
+    def _doubt(self, cause: str, advice: dict[str, str]) -> None:
+        self.doubts.append(cause)
+        self.advice |= advice
+
+
+def _by_heading(columns: Sequence[Column], named: Mapping[str, int]) -> dict[str, list[int]]:
+    """For each quantity, the columns that have its best name."""
+    found = {key: [place] for key, place in named.items()}
+    for key in (key for key in NAMES if key not in named and (key != "month" or found.keys() >= {"year", "day"})):
+        free = {
+            place: each for place, each in enumerate(columns) if all(place != first for first, *_ in found.values())
+        }
+        places = [place for place, each in free.items() if each.heading.lower() == _OURS.get(key)]
+        places = places or _ranked(NAMES[key], {place: each.heading for place, each in free.items()})
+        places = places or _ranked(
+            NAMES[key], {place: each.standard_name for place, each in free.items() if key in _OURS}
+        )
+        if places:
+            found[key] = places[:1] if key == "month" else places  # a second MM is the minute
+    return found
+
+
+def _ranked(patterns: str, headings: Mapping[int, str]) -> list[int]:
+    """The places of those that match the earliest pattern. Of two that differ in unit, it is the one in metres."""
+    for pattern in patterns.split():
+        matches = (
+            place for place, name in headings.items() if re.fullmatch(f"({pattern})(_({_UNIT_WORDS}))*", _plain(name))
+        )
+        if places := list(matches):
+            return [place for place in places if LENGTHS.get(_plain(headings[place]).split("_")[-1], 1) == 1] or places
+    return []
+
+
+@lru_cache(maxsize=4096)
+def _plain(heading: str) -> str:
+    """In lower case, with underscores between its words."""
+    return "_".join(re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])| #\d+$", " ", heading).lower()))

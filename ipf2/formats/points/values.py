@@ -1,0 +1,101 @@
+"""The values of a block of a table of points, in our units, and checked against what they should be."""
+
+import re
+
+import numpy as np
+
+from ipf2.core.flags import Surface, SurfaceClass
+from ipf2.core.heights import POSSIBLE_HEIGHTS_M, Sensor
+from ipf2.core.table import Floats
+from ipf2.core.time import LATEST, iso, parse_time
+from ipf2.formats.points.columns import SIGNS
+from ipf2.formats.points.table import Block
+from ipf2.formats.points.times import times_of
+from ipf2.storage.tables import BLANK, Rows, each
+
+_YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0, "t": 1, "f": 0, "y": 1, "n": 0}
+_WORDS = SIGNS | {"valid": _YES_OR_NO, "quality": {"0": 0, "1": 1, "best_quality": 0, "potential_problem": 1}}
+_WORDS["ascending"] = _YES_OR_NO | {"-1": 0, "a": 1, "d": 0, "asc": 1, "desc": 0, "ascending": 1, "descending": 0}
+_OF_CRYO_TEMPO: dict[str, int] = {"grounded_ice": Surface.ICE, "floating_ice": Surface.ICE}
+_OF_CRYO_TEMPO |= dict.fromkeys(("ice_free_land", "non_greenland_land"), Surface.LAND)
+LABELS: dict[str, dict[str, int]] = {  # any other word in these columns becomes `STRANGE`
+    "mode": {each.name.lower(): each for each in Sensor if each} | {"sin": 3, "1": 1, "2": 2, "3": 3},
+    "surface_class": {each.name.lower(): each for each in SurfaceClass},
+    "surface_type": {each.name.lower(): int(each) for each in Surface} | _OF_CRYO_TEMPO,
+}
+STRANGE = -1
+# Any value outside these stands for a missing one.
+_POSSIBLE = {"height": POSSIBLE_HEIGHTS_M, "sigma0": (-60, 99), "anomaly": (-500, 500)}
+_POSSIBLE |= dict.fromkeys(("uncertainty", "geolocation_error"), (0, 900))
+_EARLIEST = parse_time("1972-01-01T00:00:00")
+
+Columns = dict[str, Floats]  # by quantity, in metres and degrees; `time` has TAI seconds
+
+
+def columns_of(block: Block) -> Columns:
+    """Of the rows that have a valid height. Raises `ValueError`, which names the line and the column at fault."""
+    rows, layout = block.rows(), block.layout
+    rows.decimal_mark = "," if rows.has("latitude" if "latitude" in rows.cells else "height", ",").any() else "."
+    values = {key: _words(rows, key) for key in rows.cells if key in _WORDS | LABELS}
+    values |= {key: rows.numbers(key) * factor for key, factor in layout.factors.items()}
+
+    height = values["height"]
+    is_high = (height > 10_000) & (height < 1e7) & ~np.isin(height, (32_767, 65_535, 99_999, 999_999))
+    advice = "name another column with --columns height=HEADING, or its unit with height_unit=mm"
+    rows.require("height", ~is_high | (2 * is_high.sum() <= len(height)), f"is too high for a surface; {advice}")
+    rows.require("height", ~np.isinf(height), "is not a height")
+    for key in values.keys() & _POSSIBLE:
+        low, high = _POSSIBLE[key]
+        values[key][(values[key] <= low) | (values[key] >= high)] = np.nan
+
+    rows.used = np.isfinite(height) & (values.pop("valid", 1) == 1) & (values.pop("quality", 0) == 0)
+    values["latitude"], values["longitude"] = _positions(rows, values, layout.given.get("crs"))
+    values["time"] = time = times_of(rows, layout.clock)
+    rows.require(next(iter(rows.cells)), (time >= _EARLIEST) & (time < LATEST), "is no time of 1972 to 2099")
+
+    if "geolocation_error" in values and "uncertainty" in values:
+        values["uncertainty"] = np.hypot(values["uncertainty"], np.nan_to_num(values["geolocation_error"]))
+    if "mode" not in values and ("quality" in rows.cells or rows.headings["height"] == "h_li"):
+        values["mode"] = np.full(len(height), float(Sensor.ATL06))
+    return {key: column[rows.used] for key, column in values.items()}
+
+
+def first_row(columns: Columns) -> str:
+    """Empty if there is none."""
+    rows = zip(*(columns[key][:1] for key in ("time", "latitude", "longitude", "height")), strict=True)
+    return "".join(
+        f"{iso(time)[:-3]}Z, {north:.6f}°, {east:.6f}°, {height:.3f} m" for time, north, east, height in rows
+    )
+
+
+def _words(rows: Rows, key: str) -> Floats:
+    known, other = (LABELS[key], STRANGE) if key in LABELS else (_WORDS[key], np.inf)
+
+    def meaning(word: str) -> float:
+        return np.nan if re.match(BLANK, word) else known.get(re.sub(r"[.,]0*$", "", word), other)
+
+    rows.require(key, ~np.isinf(values := each(rows.cells[key], meaning)), f"is none of {', '.join(known)}")
+    return values
+
+
+def _positions(rows: Rows, values: Columns, crs: str | None) -> tuple[Floats, Floats]:
+    east, north = next(
+        keys for keys in (("longitude", "latitude"), ("x", "y"), ("geometry",) * 2) if keys[0] in rows.cells
+    )
+    if east == "geometry":
+        import shapely
+
+        read = shapely.from_wkb if "binary" in str(rows.cells[east].type) else shapely.from_wkt
+        points = read(np.array(rows.cells[east].to_pylist(), object), on_invalid="ignore")
+        x, y = shapely.get_x(points), shapely.get_y(points)
+    else:
+        x = np.where(values.get("east_west", 1) == -1, -np.abs(values[east]), values[east])
+        y = np.where(values.get("north_south", 1) == -1, -np.abs(values[north]), values[north])
+    if crs and east != "longitude":
+        from pyproj import Transformer
+
+        x, y = Transformer.from_crs(crs, "OGC:CRS84", always_xy=True).transform(x, y)
+    advice = "" if east == "longitude" else "; give its CRS with --columns crs=EPSG:CODE"
+    rows.require(north, np.abs(y) <= 90, f"is no latitude of -90 to 90 degrees{advice}")
+    rows.require(east, np.abs(x) <= 360, f"is no longitude of -360 to 360 degrees{advice}")
+    return y, x
