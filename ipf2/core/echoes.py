@@ -8,11 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.flags import Mode
-from ipf2.core.l1b_columns import L1bColumns
+from ipf2.core.l1b_columns import Described, L1bColumns
 from ipf2.core.table import Floats, Ints, Rows, real
 
 Power = Annotated[NDArray[np.float32], 2]  # echoes by bins; inside a kernel, also one echo
 _ROUNDING = 1e-6  # of a scale that was stored in single precision
+_PROFILES = {
+    "coherence": {"long_name": "coherence between the two antennas in each range bin", "units": "1"},
+    "phase": {"long_name": "phase difference between the two antennas in each range bin", "units": "rad"},
+}
 
 
 @dataclass(frozen=True)
@@ -115,10 +119,18 @@ class Echoes(L1bColumns):
             raise ValueError(f"{self.header.product_type} is not a type of L1b")
         return mode
 
+    def described(self) -> Described:
+        described = super().described()
+        described["power"] = (("bin",), *described["power"][1:])
+        for name, labels in _PROFILES.items():
+            if profiles := getattr(self, name):
+                described[name] = (("bin",), profiles.to_array(), dict(labels))
+        return described
+
     @classmethod
     def _joined(cls, tables: Sequence[Self]) -> dict[str, Any]:
         joined = super()._joined(tables)
-        for name in ("coherence", "phase"):
+        for name in _PROFILES:
             if all(parts := [getattr(table, name) for table in tables]):
                 joined[name] = Profiles.of(np.concatenate([part.to_array() for part in parts]))
         return joined

@@ -1,12 +1,31 @@
 """The columns that pass unchanged from an L1b into its L2, and that `Echoes` and `Track` therefore share."""
 
 from dataclasses import dataclass
-from typing import TypeVar
+from enum import IntFlag
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ipf2.core.flags import Model, Surface, flag_if
+from ipf2.core.errors import Ipf2Error
+from ipf2.core.flags import Confidence, Instrument, Mode, Model, Surface, flag_if
 from ipf2.core.table import Floats, Ints, Table, blank, integer, is_blank, real
+from ipf2.core.time import utc_datetimes
+
+if TYPE_CHECKING:
+    import xarray
+
+Described = dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]
+
+# The columns that hold codes or flag words, and what their values mean.
+L1B_MEANINGS: dict[str, Any] = {
+    "mode": Mode,
+    "surface": Surface,
+    "instrument": Instrument,
+    "confidence": Confidence,
+    "models_called": Model,
+    "model_errors": Model,
+}
 
 # The L1b's range corrections, in its order. Each is a column, and a member of `Model` and of `Applied`.
 CORRECTIONS = (
@@ -27,6 +46,9 @@ CORRECTIONS = (
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class L1bColumns(Table):
     """Orbit, instrument state and corrections. The satellite frame's axes are down, forward and left."""
+
+    _ROWS: ClassVar[str] = "time"  # the dimension, in xarray
+    _MEANINGS: ClassVar[dict[str, Any]] = L1B_MEANINGS
 
     block_time: Floats = real("s", "TAI time of the first record of the 1 Hz block")
     counter: Ints = integer("number of the record in its product, from 1")
@@ -102,6 +124,57 @@ class L1bColumns(Table):
     def mode_id(self) -> Ints:
         """The mode that the instrument was in: a `flags.Mode`, or the code of a calibration."""
         return self.mode if is_blank(self.other_mode) else np.where(self.other_mode != 0, self.other_mode, self.mode)
+
+    def described(self) -> Described:
+        """Each filled column: its dimension besides time if it has one, its values, and its CF attributes."""
+        described: dict[str, Any] = {}
+        for name, column in self.columns().items():
+            values = getattr(self, name)
+            if is_blank(values) and name not in self._MEANINGS:
+                continue
+            attributes: dict[str, Any] = {"long_name": column.meaning}
+            if column.unit:
+                attributes["units"] = column.unit
+            if members := self._MEANINGS.get(name):
+                key = "flag_masks" if issubclass(members, IntFlag) else "flag_values"
+                attributes[key] = np.array(list(members))
+                attributes["flag_meanings"] = " ".join(member.name.lower() for member in members)
+            across = ("slot" if name.startswith("slot_") else "axis",) if column.width else ()
+            described["tai" if name == "time" else name] = (across, values, attributes)
+        return described
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The filled columns along `time`, with their units and flag meanings. Needs the extra `xarray`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its `time` is UTC; the variable `tai` keeps the records' own. In an L1b, `power` also runs along
+            `bin`, from 0, and so do SARin's `coherence` and `phase`.
+
+        Examples
+        --------
+        >>> ipf2.read_l2("l2.nc").to_xarray().freeboard.units
+        'm'
+        >>> ipf2.read_l1b("sarin.DBL").to_xarray().phase.dims
+        ('time', 'bin')
+        """
+        try:
+            import xarray
+        except ImportError:
+            raise Ipf2Error("xarray", "not installed; add ipf2's `xarray` extra") from None
+
+        rows = self._ROWS
+        dataset = xarray.Dataset(
+            {name: ((rows, *across), np.array(v), labels) for name, (across, v, labels) in self.described().items()},
+            {"time": (rows, utc_datetimes(self.time), {"long_name": "UTC time"})},
+            {"product_type": str(self.header.product_type)},
+        )
+        if "slot" in dataset.dims:
+            dataset.coords["slot"] = [1, 2, 3]
+        if "bin" in dataset.dims:
+            dataset.coords["bin"] = ("bin", np.arange(dataset.sizes["bin"]), {"long_name": "range bin, from 0"})
+        return dataset.set_coords([name for name in ("latitude", "longitude") if name in dataset])
 
 
 def other_modes(mode_id: Ints, mode: Ints | int) -> Ints:

@@ -1,11 +1,11 @@
 """A swath in memory."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ipf2.core.l1b_columns import Described
 from ipf2.core.table import Floats, Ints, integer, real
 from ipf2.core.track import Track
 
@@ -59,5 +59,5 @@ class Swath(Track):
         is_first[-1:] = True
         return self.select(is_first)
 
-    def described(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]:
+    def described(self) -> Described:
         return {name: found for name, found in super().described().items() if name in _FILLED}

@@ -1,31 +1,17 @@
 """An L2 in memory."""
 
 from dataclasses import dataclass
-from enum import IntFlag
-from typing import TYPE_CHECKING, Any, ClassVar, Self
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, ClassVar, Self
 
 from ipf2.core import flags
-from ipf2.core.errors import Ipf2Error
-from ipf2.core.l1b_columns import L1bColumns
-from ipf2.core.table import Bools, Floats, Ints, integer, is_blank, real, verdict
-from ipf2.core.time import utc_datetimes
-
-if TYPE_CHECKING:
-    import xarray
+from ipf2.core.l1b_columns import L1B_MEANINGS, L1bColumns
+from ipf2.core.table import Bools, Floats, Ints, integer, real, verdict
 
 # The columns that hold codes or flag words, and what their values mean.
 MEANINGS: dict[str, Any] = {
-    "mode": flags.Mode,
-    "surface": flags.Surface,
+    **L1B_MEANINGS,
     "surface_class": flags.SurfaceClass,
     "ice_type": flags.IceType,
-    "instrument": flags.Instrument,
-    "confidence": flags.Confidence,
-    "models_called": flags.Model,
-    "model_errors": flags.Model,
     "applied": flags.Applied,
     "quality": flags.Quality,
     "retracking": flags.Retracking,
@@ -69,7 +55,7 @@ class Track(L1bColumns):
     True
     """
 
-    _ROWS: ClassVar[str] = "time"  # the dimension, in xarray
+    _MEANINGS: ClassVar[dict[str, Any]] = MEANINGS
 
     latitude: Floats = real("degrees_north", "latitude of the echo point")
     longitude: Floats = real("degrees_east", "longitude of the echo point")
@@ -202,49 +188,3 @@ class Track(L1bColumns):
         if quantity not in QUANTITIES:
             raise ValueError(f"{quantity!r} has no verdict; choose one of {', '.join(QUANTITIES)}")
         return self.select(getattr(self, f"{quantity}_valid"))
-
-    def described(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]:
-        """Each filled column: its dimension besides time if it has one, its values, and its CF attributes."""
-        described: dict[str, Any] = {}
-        for name, column in self.columns().items():
-            values = getattr(self, name)
-            if is_blank(values) and name not in MEANINGS:
-                continue
-            attributes: dict[str, Any] = {"long_name": column.meaning}
-            if column.unit:
-                attributes["units"] = column.unit
-            if members := MEANINGS.get(name):
-                key = "flag_masks" if issubclass(members, IntFlag) else "flag_values"
-                attributes[key] = np.array(list(members))
-                attributes["flag_meanings"] = " ".join(member.name.lower() for member in members)
-            across = ("slot" if name.startswith("slot_") else "axis",) if column.width else ()
-            described["tai" if name == "time" else name] = (across, values, attributes)
-        return described
-
-    def to_xarray(self) -> "xarray.Dataset":
-        """The filled columns along `time`, with their units and flag meanings. Needs the extra `xarray`.
-
-        Returns
-        -------
-        xarray.Dataset
-            Its `time` is UTC; the variable `tai` keeps the records' own.
-
-        Examples
-        --------
-        >>> ipf2.read_l2("l2.nc").to_xarray().freeboard.units
-        'm'
-        """
-        try:
-            import xarray
-        except ImportError:
-            raise Ipf2Error("xarray", "not installed; add ipf2's `xarray` extra") from None
-
-        rows = self._ROWS
-        dataset = xarray.Dataset(
-            {name: ((rows, *across), np.array(v), labels) for name, (across, v, labels) in self.described().items()},
-            {"time": (rows, utc_datetimes(self.time), {"long_name": "UTC time"})},
-            {"product_type": str(self.header.product_type)},
-        )
-        if "slot" in dataset.dims:
-            dataset.coords["slot"] = [1, 2, 3]
-        return dataset.set_coords([name for name in ("latitude", "longitude") if name in dataset])
