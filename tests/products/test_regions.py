@@ -13,7 +13,7 @@ import shapely
 from pyproj import Proj
 
 from ipf2.core.errors import ConfigError
-from ipf2.products.regions import region_of
+from ipf2.products.regions import region_of, regions_of
 
 # Longitude and latitude.
 PLACES = {"greenwich": (0, 75), "east": (175, 75), "west": (-175, 75), "pole": (60, 89), "south": (0, -80)}
@@ -172,6 +172,36 @@ def test_polygons_are_read_in_their_own_crs(make):
 )
 def test_any_crs_will_do(shape, crs, expected):
     assert inside(saved("a.gpkg", shape, crs)) == expected
+
+
+def named(name, encoding, cpg="", language=0, field="name"):
+    """A shapefile whose text is in `encoding`, whatever its .cpg and the language byte of its .dbf say."""
+    shapes, names = np.array([BASIN.wkb], object), [np.array([name], object)]
+    pyogrio.raw.write("a.shp", shapes, names, [field], geometry_type="Polygon", crs="EPSG:3031", encoding=encoding)
+    table = Path("a.dbf").read_bytes()
+    assert name.encode(encoding) in table
+    Path("a.dbf").write_bytes(table[:29] + bytes([language]) + table[30:])
+    Path("a.cpg").unlink()
+    if cpg:
+        Path("a.cpg").write_text(cpg)
+    return Path("a.shp")
+
+
+@pytest.mark.parametrize(
+    ("make", "expected"),
+    [
+        (lambda: named("Isbræ", "UTF-8"), "Isbræ"),
+        (lambda: zipped(named("Ледник Вавилова", "UTF-8")), "Ледник Вавилова"),
+        (lambda: named("Isbræ", "ISO-8859-1"), "Isbræ"),
+        (lambda: named("Nord", "ISO-8859-1", field="område"), "Nord"),
+        (lambda: named("Ледник", "CP1251", cpg="1251"), "Ледник"),
+        (lambda: named("Ледник", "CP1251", language=0xC9), "Ледник"),
+        (lambda: named("Ã¦", "ISO-8859-1", cpg="ISO-8859-1"), "Ã¦"),  # these bytes are also UTF-8
+        (lambda: named("Ã¦", "ISO-8859-1", language=0x57), "Ã¦"),
+    ],
+)
+def test_a_shapefile_that_names_no_encoding_is_utf8_or_else_latin1(make, expected):
+    assert list(regions_of(make())) == [expected]
 
 
 def test_all_layers_count_each_in_its_crs():

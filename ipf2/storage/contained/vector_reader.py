@@ -1,6 +1,8 @@
 """Shapefiles and GeoPackages, through GDAL."""
 
 import warnings
+from contextlib import suppress
+from typing import Any
 
 import pyogrio
 
@@ -18,7 +20,7 @@ def layers(ticket: Ticket) -> list[Layer]:
 def _layer(path: str, name: str) -> Layer:
     with warnings.catch_warnings(action="ignore"):
         try:
-            about, _, geometries, fields = pyogrio.raw.read(path, layer=name, force_2d=True)
+            about, _, geometries, fields = _read(path, name)
         except (UnicodeError, ValueError):  # the polygons are of use without their names
             about, _, geometries, fields = pyogrio.raw.read(path, layer=name, columns=[], force_2d=True)
 
@@ -26,3 +28,11 @@ def _layer(path: str, name: str) -> Layer:
     columns = {str(key): values.tolist() for key, values in zip(about["fields"], fields, strict=True)}
     properties = [{key: values[row] for key, values in columns.items()} for row in rows]
     return Layer(name, about["crs"] or "", [geometries[row] for row in rows], properties)
+
+
+def _read(path: str, name: str) -> Any:
+    # pyogrio answers Latin-1 only for a shapefile that names no encoding: GDAL turns a named one into UTF-8.
+    if pyogrio.read_info(path, layer=name)["encoding"] == "ISO-8859-1":
+        with suppress(UnicodeError):
+            return pyogrio.raw.read(path, layer=name, force_2d=True, encoding="UTF-8")
+    return pyogrio.raw.read(path, layer=name, force_2d=True)
