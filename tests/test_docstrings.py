@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import ipf2
+from ipf2.xarray_backend import Backend
 from scripts.studies.surveys import saved, survey
 
 pytestmark = pytest.mark.slow
@@ -17,7 +18,7 @@ NAMED = [
     *(getattr(module, name) for module in (ipf2, ipf2.retrackers) for name in module.__all__),
     *(thing for thing in vars(ipf2.flags).values() if getattr(thing, "__module__", "") == ipf2.flags.__name__),
 ]
-PUBLIC = {thing.__name__: thing for thing in (*NAMED, *METHODS, ipf2.core.echoes.Profiles) if callable(thing)}
+PUBLIC = {thing.__name__: thing for thing in (*NAMED, *METHODS, ipf2.core.echoes.Profiles, Backend) if callable(thing)}
 
 
 @pytest.fixture
