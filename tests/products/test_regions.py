@@ -7,13 +7,16 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyogrio
 import pytest
 import shapely
-from pyproj import Proj
+from pyproj import CRS, Proj
 
+import ipf2
 from ipf2.core.errors import ConfigError
 from ipf2.products.regions import region_of, regions_of
+from tests.support import l1b
 
 # Longitude and latitude.
 PLACES = {"greenwich": (0, 75), "east": (175, 75), "west": (-175, 75), "pole": (60, 89), "south": (0, -80)}
@@ -40,6 +43,7 @@ def ring(west, south, east, north):
         ("-10,70,10,80", "greenwich"),
         ("170, 70, -170, 80", "east west"),
         ((170, 70, 190, 80), "east west"),
+        (np.array([170, 70, 190, 80]), "east west"),
         ("350,70,10,80", "greenwich"),
         ("-180,80,180,90", "pole"),
         ("0,-90,360,-60", "south"),
@@ -67,7 +71,7 @@ def test_a_box_may_cross_the_date_line_or_cover_a_pole(box, expected):
     ],
 )
 def test_a_polygon_may_cross_the_date_line_go_round_a_pole_or_have_holes(rings, expected):
-    assert inside(geojson(*rings)) == expected
+    assert inside(geojson(*rings)) == inside(shapely.Polygon(rings[0], rings[1:])) == expected
 
 
 def test_a_margin_is_in_metres_at_any_latitude():
@@ -96,8 +100,8 @@ def test_a_valid_polygon_selects_what_it_does_in_shapely(polygon):
     Path("a.json").write_text(shapely.to_geojson(polygon))
     expected = shapely.intersects_xy(polygon, LONGITUDE, LATITUDE)
     assert polygon.is_valid and expected.any()
-    for path in ("a.json", saved("a.shp", polygon, "EPSG:4326")):
-        np.testing.assert_array_equal(region_of(path).reaches(LATITUDE, LONGITUDE), expected)
+    for given in (polygon, "a.json", saved("a.shp", polygon, "EPSG:4326")):
+        np.testing.assert_array_equal(region_of(given).reaches(LATITUDE, LONGITUDE), expected)
 
 
 def test_a_small_fault_does_not_turn_a_wide_polygon_inside_out():
@@ -210,6 +214,30 @@ def test_all_layers_count_each_in_its_crs():
     assert inside(saved("a.gpkg", layer="south")) == "greenwich south"
 
 
+def test_a_multipolygon_is_one_region():
+    both = shapely.MultiPolygon([shapely.box(-5, 70, 5, 80), shapely.box(-5, -85, 5, -75)])
+    assert {name: inside(region) for name, region in regions_of(both).items()} == {"region": "greenwich south"}
+
+
+def test_a_frame_of_geometries_keeps_its_crs_and_its_names():
+    class Frame:  # as in GeoPandas
+        crs = CRS(3031)
+
+        @property
+        def __geo_interface__(self):
+            feature = {"type": "Feature", "properties": {"name": "Basin"}, "geometry": BASIN.__geo_interface__}
+            return {"type": "FeatureCollection", "features": [feature]}
+
+    assert inside(Frame()) == inside(regions_of(Frame())["Basin"]) == "south"
+
+
+def test_a_geometry_selects_records():
+    echoes = l1b.echoes()
+    north = echoes.nadir_latitude[9:11].mean()
+    track = ipf2.process(echoes, region=shapely.box(-180, 0, 180, north))
+    np.testing.assert_array_equal(track.time, echoes.time[:10])
+
+
 def test_a_margin_on_a_map_is_in_metres_on_the_ground():
     path = saved("a.gpkg", shapely.box(111_320, 12e6, 2e5, 14e6), "EPSG:3857")  # from 1°E, which is 29 km here
     assert (inside(path, 15e3), inside(path, 30e3)) == ("", "greenwich")
@@ -257,6 +285,13 @@ def test_the_commands_say_its_bounds_and_area(cli, path, make, bounds, area_km2)
         (lambda: Path(geojson(ring(0, 0, 5, 5))).rename("a.shp"), "a.shp is not a shapefile"),
         (lambda: geojson(ring(0, 0, 5, 5), features=[]), "no polygon"),
         (lambda: geojson(ring(0, 0, 5, 5), type="polygon"), "'polygon' is not a type"),
+        (lambda: shapely.Point(0, 75), r"^region \(Point\): it holds no polygon"),
+        (lambda: shapely.LineString([(0, 70), (5, 75)]), r"^region \(LineString\): it holds no polygon"),
+        (lambda: shapely.box(0, 70, 5, 75).exterior, r"^region \(LinearRing\): it holds no polygon"),
+        (shapely.Polygon, r"^region \(Polygon\): it holds no polygon"),
+        (lambda: BASIN, r"^region \(Polygon\): .* in degrees, not metres"),
+        (lambda: 5, r"^region \(int\): give four numbers .* or a shapely polygon"),
+        (lambda: pd.DataFrame([[-50, 70, -40, 80]]), r"^region \(DataFrame\): give four numbers"),
     ],
 )
 def test_a_region_that_is_not_one_is_refused_with_the_cause(make, cause):

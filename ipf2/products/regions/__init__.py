@@ -1,45 +1,55 @@
-"""A part of the Earth: a box in longitude and latitude, or the polygons of a file."""
+"""A part of the Earth: a box in longitude and latitude, or the polygons of a file or of a geometry."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ipf2.core.errors import ConfigError, blaming
 from ipf2.products.regions.describing import describe
-from ipf2.products.regions.reading import read_features, read_polygons
+from ipf2.products.regions.reading import Geometry, label_of, read_features, read_polygons
 from ipf2.products.regions.shapes import Box, Region
 
 __all__ = ["Given", "Region", "describe", "region_of", "regions_of"]
 
 log = logging.getLogger(__name__)
 
-Given = str | PathLike[str] | Sequence[float] | Region
+Given = str | PathLike[str] | Sequence[float] | Geometry | Region
 
 
 def region_of(given: Given) -> Region:
-    """From west, south, east and north in degrees, as numbers or as text with commas; or from a file of polygons."""
+    """From west, south, east and north in degrees, as numbers or as text with commas; or from a file or a geometry."""
     if isinstance(given, Region):
         return given
     region: Region
-    if isinstance(given, PathLike) or (isinstance(given, str) and _names_a_file(given)):
-        with blaming(given, ConfigError):
-            region = read_polygons(Path(given))
+    if (source := _source_of_polygons(given)) is not None:
+        with blaming(label_of(given), ConfigError):
+            region = read_polygons(source)
     else:
-        with blaming(f"region {given}", ConfigError):
-            region = Box.of(given.split(",") if isinstance(given, str) else given)
+        region = _box_of(given)
     if log.isEnabledFor(logging.INFO):
         log.info("%s", describe(region))
     return region
 
 
 def regions_of(given: Given) -> dict[str, Region]:
-    """As `region_of`, but each feature of a file is a region of its own. They are given by name."""
-    if isinstance(given, PathLike) or (isinstance(given, str) and _names_a_file(given)):
-        with blaming(given, ConfigError):
-            return dict(read_features(Path(given)))
+    """As `region_of`, but each feature is a region of its own. They are given by name."""
+    if (source := _source_of_polygons(given)) is not None:
+        with blaming(label_of(given), ConfigError):
+            return dict(read_features(source))
     return {"region": region_of(given)}
 
 
-def _names_a_file(text: str) -> bool:
-    return "," not in text or Path(text).exists()
+def _source_of_polygons(given: Any) -> Path | Geometry | None:
+    if isinstance(given, PathLike) or (isinstance(given, str) and ("," not in given or Path(given).exists())):
+        return Path(given)
+    return given if hasattr(type(given), "__geo_interface__") else None
+
+
+def _box_of(given: Any) -> Box:
+    # A table or a dictionary would give its labels for the four numbers.
+    if not isinstance(given, Iterable) or isinstance(given, Mapping) or getattr(given, "ndim", 1) != 1:
+        raise ConfigError(label_of(given), "give four numbers for a box, a file of polygons, or a shapely polygon")
+    with blaming(f"region {given}", ConfigError):
+        return Box.of(given.split(",") if isinstance(given, str) else given)

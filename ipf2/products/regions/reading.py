@@ -1,11 +1,12 @@
-"""The polygons of a GeoJSON file, a shapefile or a GeoPackage."""
+"""The polygons of a GeoJSON file, a shapefile or a GeoPackage, or of a geometry in memory."""
 
 import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,34 +24,46 @@ _DEGREES = "OGC:CRS84"
 _WITHOUT_AREA = ("Feature", "Point", "MultiPoint", "LineString", "MultiLineString")
 
 
+class Geometry(Protocol):
+    """One of shapely's, or anything else that gives itself as GeoJSON, such as a GeoDataFrame."""
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]: ...
+
+
 class _Feature(NamedTuple):
     crs: str
     polygons: list[Any]
     properties: dict[str, Any]
 
 
-def read_polygons(path: Path) -> Polygons:
+def read_polygons(source: Path | Geometry) -> Polygons:
     """All those of all its layers, each in the CRS that the file declares for it."""
     by_crs: dict[str, list[Any]] = {}
     with _minding_shapely():
-        for feature in _features(path):
+        for feature in _features(source):
             by_crs.setdefault(feature.crs, []).extend(feature.polygons)
-        sheets = [sheet for crs, polygons in by_crs.items() if (sheet := _sheet(path, crs, polygons)).shape.area]
+        sheets = [sheet for crs, polygons in by_crs.items() if (sheet := _sheet(source, crs, polygons)).shape.area]
 
     if not sheets:
         raise ValueError("it holds no polygon")
     return Polygons(tuple(sheets))
 
 
-def read_features(path: Path) -> dict[str, Polygons]:
+def read_features(source: Path | Geometry) -> dict[str, Polygons]:
     """Each feature apart, under a name of its own."""
     with _minding_shapely():
-        sheets = [(_sheet(path, crs, polygons), properties) for crs, polygons, properties in _features(path)]
+        sheets = [(_sheet(source, crs, polygons), properties) for crs, polygons, properties in _features(source)]
     if not (sheets := [(sheet, properties) for sheet, properties in sheets if sheet.shape.area]):
         raise ValueError("it holds no polygon")
 
-    names = names_of([properties for _, properties in sheets], path.stem)
+    names = names_of([properties for _, properties in sheets], source.stem if isinstance(source, Path) else "region")
     return {name: Polygons((sheet,)) for name, (sheet, _) in zip(names, sheets, strict=True)}
+
+
+def label_of(source: object) -> str:
+    """For a message. What is in memory may be pages long, so it goes by its type."""
+    return str(source) if isinstance(source, str | PathLike) else f"region ({type(source).__name__})"
 
 
 @contextmanager
@@ -63,11 +76,12 @@ def _minding_shapely() -> Iterator[None]:
         raise ValueError(f"a polygon cannot be used ({error})") from None
 
 
-def _features(path: Path) -> list[_Feature]:
-    return [each for each in (_from_gdal(path) if is_vector_file(path) else _from_geojson(path)) if each.polygons]
+def _features(source: Path | Geometry) -> list[_Feature]:
+    found = _from_gdal(source) if isinstance(source, Path) and is_vector_file(source) else _from_geojson(source)
+    return [each for each in found if each.polygons]
 
 
-def _sheet(path: Path, description: str, polygons: list[Any]) -> Sheet:
+def _sheet(source: Path | Geometry, description: str, polygons: list[Any]) -> Sheet:
     import shapely
 
     crs = None if description == _DEGREES else _horizontal_crs(description)
@@ -81,12 +95,13 @@ def _sheet(path: Path, description: str, polygons: list[Any]) -> Sheet:
     if crs:
         polygons = shapely.transform(polygons, lambda corners: _in_wgs84(corners, crs))
     if not (np.abs(shapely.get_coordinates(polygons)) <= (360 + 1e-6, 90 + 1e-6)).all():
-        raise ValueError("a corner must be a longitude and then a latitude in degrees, unless the file names its CRS")
+        advice = "unless the file names its CRS" if isinstance(source, Path) else "not metres on a map"
+        raise ValueError(f"a corner must be a longitude and then a latitude in degrees, {advice}")
 
     sound = polygons_in([polygon if polygon.is_valid else mended(polygon) for polygon in polygons])
     if any(map(has_a_doubtful_edge, sound)):
         advice = "to cross the date line, let its longitudes run past 180"
-        log.warning("%s: a polygon has an edge that goes the long way round the Earth; %s", path, advice)
+        log.warning("%s: a polygon has an edge that goes the long way round the Earth; %s", label_of(source), advice)
     return Sheet(shapely.union_all(sound).wkb)
 
 
@@ -123,7 +138,7 @@ def _from_gdal(path: Path) -> Iterator[_Feature]:
             yield _Feature(layer.crs, polygons, properties)
 
 
-def _from_geojson(path: Path) -> list[_Feature]:
+def _from_geojson(source: Path | Geometry) -> list[_Feature]:
     import shapely
 
     def feature(node: Any, crs: Any) -> _Feature:
@@ -133,7 +148,9 @@ def _from_geojson(path: Path) -> list[_Feature]:
         return _Feature(_crs_in(document), [shapely.Polygon(shell, holes) for shell, *holes in found], properties)
 
     try:
-        document = json.loads(read_text(path, limits.REGION_BYTES))
+        document = (
+            json.loads(read_text(source, limits.REGION_BYTES)) if isinstance(source, Path) else _as_geojson(source)
+        )
         if document["type"] not in ("FeatureCollection", "GeometryCollection"):
             return [feature(document, None)]
         members = document.get("features") or document.get("geometries") or ()
@@ -142,6 +159,13 @@ def _from_geojson(path: Path) -> list[_Feature]:
         raise ValueError(f"not a shapefile, a GeoPackage or GeoJSON: {error.msg} at line {error.lineno}") from None
     except (AttributeError, LookupError, TypeError, RecursionError):
         raise ValueError("not GeoJSON: a geometry lacks its type or its coordinates") from None
+
+
+def _as_geojson(geometry: Geometry) -> dict[str, Any]:
+    document, crs = dict(geometry.__geo_interface__), getattr(geometry, "crs", None)  # GeoPandas keeps its CRS apart
+    if document["type"] == "LinearRing":  # shapely's own kind of line
+        document["type"] = "LineString"
+    return document | {"crs": str(crs)} if crs else document
 
 
 def _crs_in(document: Any) -> str:

@@ -1,6 +1,6 @@
 """Which points a region holds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ class Box(NamedTuple):
     north: float
 
     @classmethod
-    def of(cls, parts: Sequence[Any]) -> "Box":
+    def of(cls, parts: Iterable[Any]) -> "Box":
         """From west, south, east and north."""
         try:
             west, south, east, north = map(float, parts)
@@ -108,7 +108,7 @@ class MapSheet(Sheet):
 
 @dataclass(frozen=True)
 class Polygons:
-    """Those of a file, with a sheet for each CRS in it."""
+    """Those of a file or a geometry, with a sheet for each CRS in it."""
 
     sheets: tuple[Sheet, ...]
 
