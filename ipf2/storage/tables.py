@@ -84,11 +84,10 @@ def cells_of(line: str, separator: str) -> list[str]:
 def split(text: str, first: int, separator: str, headings: list[str], places: Mapping[str, int]) -> Rows:
     """The columns at these `places`, with a row for each line. That of a comment is blank."""
     if "#" in text or "%" in text:
-        if 0 not in places.values() and (row := re.search(rf"(?m)^#(?>.*?[{separator}] *-?\d){{3}}", text)):
+        if 0 not in places.values() and (row := re.search(rf"(?m)^[#%](?>.*?[{separator}] *-?\d){{3}}", text)):
             line = first + text[: row.start()].count("\n")  # its first cell may be free text, such as a stake's name
-            raise ValueError(
-                f"line {line} starts with #, and may be a row or a comment; quote its first cell, or delete it"
-            )
+            advice = "quote its first cell, or delete it"
+            raise ValueError(f"line {line} starts with {row[0][0]}, and may be a row or a comment; {advice}")
         text = re.sub(r"\n[#%].*", "\n", f"\n{text}")[1:]
     if separator == " ":
         text = text.replace("\t", " ")

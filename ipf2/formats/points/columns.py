@@ -3,7 +3,7 @@
 import math
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,19 +13,28 @@ from ipf2.core.units import ANGLES, DURATIONS, LENGTHS
 from ipf2.formats.points.times import ATLAS_UNIT, BEHIND_TAI_S, DATE, DATE_ORDERS, Clock
 from ipf2.storage.tables import BLANK, NUMBER
 
-_H, _ELLIPSOID = "(h|ht|hgt|height|elev|elevation)", "(wgs84_|reference_)?(ell|ellip|ellipsoid|ellipsoidal)"
+_H, _ELLIPSOID = "(h|ht|hgt|height|elev|elevation)", "(reference_)?(ell|ellip|ellipsoid|ellipsoidal)"
 _WEAK_HEIGHTS = "h|z h_mean altitude|alt"  # these count only if no other column could be the height
 # For each quantity, patterns of the headings that name it, with the best first. A unit may follow each.
-_DAYS = {"date": "date", "gps_week": "gps_week", "year": "year|yyyy|yr", "day": "day|dd", "month": "month|mon|mo mm"}
-_DAYS |= {"day_of_year": "day_of_year|doy"}
-_TIMES = _DAYS | {
-    "time": "time_utc time|utc|utc_time|date_?time|time_?stamp|iso_time|t epoch gpst|gps_?time|time_gpst? "
-    "time_tai (unix_time|time_unix|posix_time)(_[mun]s)? mjd delta_time",
+_DAYS = {
+    "date": "date",
+    "gps_week": "gps_week",
+    "year": "year|yyyy yr",
+    "day": "day|dd",
+    "month": "month|mon|mo mm",
+    "day_of_year": "day_of_year|doy",
+}
+_TIMES = {
     "decimal_year": "dec(imal)?_?year|year_decimal|t_year|time_(year|yr)",
+    **_DAYS,
+    "time": "time_utc time|utc|utc_time|date_?time|time_?stamp|iso_time|t epoch time_tai "
+    "(unix_time|time_unix|posix_time)(_[mun]s)? gpst|gps_?time|time_gpst? mjd delta_time",
     "hour": "(decimal_)?hours?|hh|hr",
     "minute": "minutes?|min|mi|mm",
     "second": "(utc_|gps_)?(sec(ond)?s?(_of_day|_of_week)?|ss|sod|sow)",
 }
+_FORMS_OF_DAY = ("date", "year month day", "year day_of_year", "gps_week second")
+_FORMS_OF_CLOCK = ("time", "hour minute second", "hour minute", "second", "hour")
 NAMES = _TIMES | {
     "latitude": "latitude lat lat_poca|poca_lat",
     "longitude": "longitude lon|long|lng lon_poca|poca_lon",
@@ -46,16 +55,18 @@ NAMES = _TIMES | {
     **{name: name for name in ("surface_class", "surface_type", "anomaly", "nadir_latitude", "record", "bin")},
 }
 _OURS = {"time": "time_utc", "latitude": "latitude_deg", "longitude": "longitude_deg", "height": "height_m"}
-# Words in the heading of a column that could be each; and of one that is another height, or only tells about it.
-_OF_A_CLOCK = r"\w*time|utc|gpst|hours?|hh\w*|sec|secs|seconds|[st]o[dw]|clock"
+# Words in the heading of a column that could be each; and of one that only tells about it, or is another quantity.
+_OF_A_CLOCK = r"\w*time|utc|gpst|hours?|hh\w*|minutes?|sec|secs|seconds|[st]o[dw]|clock"
 _COULD_BE = {"time": f"{_OF_A_CLOCK}|date|year|day|epoch", "latitude": "g?lat\\w*", "longitude": "g?lon\\w*"}
 _COULD_BE |= {"height": f"{_H}|\\w+height|zg?|hae|alt|altitude|ssh|surface$|topo\\w*"}
-_NOT_IT = r"err|error|sigma|sd|std|rms|acc\w*|uncertainty|valid|flag|count|dem|geoid|msl|m?asl|ortho\w*|rate|antenna"
+_NOT_IT = r"err|error|sigma|sd|std|rms|acc\w*|uncertainty|valid|flag|count|rate|zone|offset|anomaly"
+_NOT_IT += r"|dem|geoid|msl|m?asl|ortho\w*|antenna|sat|satellite|wave|snow"
+_OF_A_RADAR = ("sigma0", "ascending", "surface_class", "nadir_latitude")
 _EPOCHS = {"unix|posix": "1970-01-01", "tai": "2000-01-01", "mjd": "1858-11-17"}
 _NORTH, _EAST = {"n": 1, "north": 1, "s": -1, "south": -1}, {"e": 1, "east": 1, "w": -1, "west": -1}
 SIGNS = {"north_south": _NORTH, "east_west": _EAST}
 _UNITS = dict.fromkeys(("height", "uncertainty", "geolocation_error", "anomaly", "x", "y"), LENGTHS)
-_UNITS |= {"latitude": ANGLES | _NORTH, "longitude": ANGLES | _EAST, "sigma0": {"db": 1}}
+_UNITS |= {"latitude": ANGLES | _NORTH, "longitude": ANGLES | _EAST, "sigma0": {"db": 1, "decibel": 1, "decibels": 1}}
 _UNITS |= {"nadir_latitude": ANGLES | _NORTH, "bin": {"1": 1}}
 _UNIT_WORDS = "|".join(["in|wgs84|utc|decimal|dd", *(word for words in _UNITS.values() for word in words)])
 _OPTIONS = ("epoch", "scale", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *_UNITS)))
@@ -227,12 +238,9 @@ class _Choice:
         if years := [key for key in ("time", "date") if key in at and at[key].has(r"(19|20)\d\d[.,]\d+$")]:
             return {"decimal_year": years[0]}
 
-        forms = (["date"], ["year", "month", "day"], ["year", "day_of_year"], ["gps_week"])
-        days = next(({key: key for key in form} for form in forms if at.keys() >= set(form)), {})
-        days = {"date": dated[0]} if dated else days
-        forms_of_clock = (["time"], ["hour", "minute", "second"], ["hour", "minute"], ["second"], ["hour"])
-        usable = at.keys() - set(dated) - {"time" if is_count.get("time") else ""}
-        clock = next(({key: key for key in form} for form in forms_of_clock if usable >= set(form)), {})
+        days = {"date": dated[0]} if dated else _first_form(_FORMS_OF_DAY, at.keys())
+        is_unclear = is_count.get("time") and not (days and "time" in self.named)  # a bare 130500 may be seconds
+        clock = _first_form(_FORMS_OF_CLOCK, at.keys() - set(dated) - ({"time"} if is_unclear else set()))
         if clock and (days or unit):
             return days | clock
         return self._without_a_clock(at, days, clock)
@@ -240,24 +248,22 @@ class _Choice:
     def _without_a_clock(self, at: dict[str, Column], days: dict[str, str], clock: dict[str, str]) -> dict[str, str]:
         """Also for a time of day that has no date."""
         rivals = [each for each in self.columns if each.says(_OF_A_CLOCK) or each.has(r"\d\d?:\d\d")]
-        rivals = [each for each in rivals if each not in (at.get(key) for key in (*days.values(), "decimal_year"))]
+        taken = [at.get(key) for key in (*days.values(), "decimal_year")]
+        rivals = [each for each in rivals if each not in taken and not each.says(_NOT_IT)]
         if days and ("time" in at.keys() - days.values() or (rivals and self.named.keys().isdisjoint(_TIMES))):
             rival = at["time"] if "time" in at.keys() - days.values() else rivals[0]
             part = "hour" if rival.says("hours?") else "second" if rival.is_numeric else "time"
             advice = {key: at[source].heading for key, source in days.items()} | {part: rival.heading}
-            self._doubt(f"{rival.heading} may be the time of day, in hours or in seconds", advice)
+            cause = "name it as the hour, the second or the time (hhmmss), or else name only the day"
+            self._doubt(f"{rival.heading} may be the time of day: {cause}", advice)
         elif days:
             return {"time": days["date"]} if "date" in days else days
         elif "decimal_year" in at or ("year" in at and at["year"].has(r"\d{4}[.,]0*[1-9]")):
             return {"decimal_year": "decimal_year" if "decimal_year" in at else "year"}
         elif "year" in at:
-            advice = {"year": at["year"].heading} | {
-                key: at[key].heading if key in at else "HEADING" for key in ("month", "day")
-            }
-            self._doubt(
-                f"{at['year'].heading} needs a month and a day, a day_of_year, or to be named as the decimal_year",
-                advice,
-            )
+            advice = {key: at[key].heading if key in at else "HEADING" for key in ("year", "month", "day")}
+            cause = "needs a month and a day, a day_of_year, or to be named as the decimal_year"
+            self._doubt(f"{advice['year']} {cause}", advice)
         elif "time" in at and not (at["time"].is_numeric or at["time"].has(r"\d\d?:")):
             return {"time": "time"}  # which is blank, or will be named by its line
         elif undated := {key: at[key].heading for key in clock or at.keys() & {"time"}}:
@@ -283,6 +289,8 @@ class _Choice:
         about = f"{height.standard_name} {height.long_name}".lower()
         if "height" in self.named:
             return None
+        if not height.says("alt|altitude"):  # beside a height, an altitude is that of the satellite or aircraft
+            rivals = [each for each in rivals if not Column(each).says("alt|altitude")]
         if rivals and _ranked(_WEAK_HEIGHTS, {0: height.heading}):
             self._doubt(f"{height.heading} or {rivals[0]} could be its height", {"height": rivals[0]})
         elif re.search("geoid|orthometric|sea.level|surface_altitude", about) and "ellipsoid" not in about:
@@ -292,13 +300,11 @@ class _Choice:
     def choose_the_rest(self) -> dict[str, float]:
         """Returns the factors of all that have a unit."""
         keys = {key for key in self.found if key not in (*_TIMES, *_OURS, "x", "y", "geometry")}
-        # A GNSS receiver has modes and bins too.
-        is_radar = not keys.isdisjoint(("sigma0", "ascending", "surface_class", "nadir_latitude"))
-        doubtful = {"record"} | ({"bin"} if "record" not in keys else set())
-        doubtful |= (
-            {"mode"} if "mode" in keys and self.columns[self.found["mode"][0]].is_numeric and not is_radar else set()
-        )
-        doubtful |= {key for key in keys & SIGNS.keys() if self.columns[self.found[key][0]].is_numeric}
+        at = {key: self.columns[self.found[key][0]] for key in keys}
+        doubtful = {key for key in keys & SIGNS.keys() if not at[key].has("[nsew]")}
+        doubtful |= {"record"} if "record" in keys else {"bin"}  # a GNSS receiver has modes and bins too
+        if "mode" in keys and at["mode"].is_numeric and keys.isdisjoint(_OF_A_RADAR):
+            doubtful.add("mode")
         for key in (key for key in NAMES if key in keys - (doubtful - self.named.keys())):
             self._take(key)
         return {key: self._factor(key, self.columns[place]) for key, place in self.places.items() if key in _UNITS}
@@ -333,11 +339,17 @@ class _Choice:
     def _could_be(self, key: str) -> list[str]:
         taken = {places[0] for places in self.found.values()}
         free = (column for place, column in enumerate(self.columns) if place not in taken)
+        free = (column for column in free if key == "time" or not column.has(r"[a-z]") or column.is_numeric)
         return [column.heading for column in free if column.says(_COULD_BE[key]) and not column.says(_NOT_IT)]
 
     def _doubt(self, cause: str, advice: dict[str, str]) -> None:
         self.doubts.append(cause)
         self.advice |= advice
+
+
+def _first_form(forms: Sequence[str], keys: Set[str]) -> dict[str, str]:
+    """The parts of the first that has them all among the `keys`. Each stands for itself."""
+    return next(({key: key for key in form.split()} for form in forms if keys >= set(form.split())), {})
 
 
 def _by_heading(columns: Sequence[Column], named: Mapping[str, int]) -> dict[str, list[int]]:
@@ -361,7 +373,9 @@ def _ranked(patterns: str, headings: Mapping[int, str]) -> list[int]:
     """The places of those that match the earliest pattern. Of two that differ in unit, it is the one in metres."""
     for pattern in patterns.split():
         matches = (
-            place for place, name in headings.items() if re.fullmatch(f"({pattern})(_({_UNIT_WORDS}))*", _plain(name))
+            place
+            for place, name in headings.items()
+            if re.fullmatch(f"(wgs84_)?({pattern})(_({_UNIT_WORDS}))*", _plain(name))
         )
         if places := list(matches):
             return [place for place in places if LENGTHS.get(_plain(headings[place]).split("_")[-1], 1) == 1] or places

@@ -17,8 +17,9 @@ from ipf2.storage.tables import Rows, decimals, each, floats
 
 DATE = r"(?:utc=|tai=)?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|[12]\d{7}|\d{4}-?w\d\d-?\d|\d\d?[-/. ]\w+[-/. ]\d{4})"
 _MOMENT = (
-    rf"(?P<day>{DATE})?[t_ ]*(?:(?P<minute>\d\d?:\d\d|\d\d(?:\d\d)?)(?::?(?P<second>\d\d(?:[.,]\d*)?))?)?"
-    r"(?P<half> ?[ap]m)? *(?:z|utc|gmt)?(?P<zone>[+-]\d\d(?::?\d\d)?)?"
+    rf"(?P<day>{DATE})?[t_ ]*(?:(?P<minute>\d\d?:\d\d|\d\d(?:\d\d)?)"
+    r"(?::?(?P<second>\d\d)(?:(?P<fraction>[.,]\d+|\d{6})|\.)?)?)?"
+    r"(?P<half> ?[ap]m)? *(?:z|utc|gmt)?(?:(?P<zone>[+-]\d\d(?::?\d\d)?)(?::00)?)?"
 )
 _DATES = ("%Y-%m-%d", "%Y%m%d", "%d-%b-%Y", "%d-%B-%Y", "%G-w%V-%u", "%Gw%V%u")
 DATE_ORDERS = {"dmy": "%d-%m-%Y", "mdy": "%m-%d-%Y"}
@@ -109,6 +110,8 @@ def _of_moments(rows: Rows, key: str, clock: Clock) -> tuple[Floats, Floats, Flo
         rows.require(key, (day_s == others[0]) | np.isnan(day_s), advice)
 
     minute_s, second, noon_s = each(part["minute"], _minute_s), decimals(part["second"]), each(part["half"], _noon_s)
+    fraction = decimals(part["fraction"])
+    second += np.where(fraction < 1, fraction, fraction / 1e6)  # ESA may put no point before the microseconds
     minute_s = np.where(np.isnan(noon_s), minute_s, minute_s % (DAY_S / 2) + noon_s) - each(part["zone"], _minute_s)
     length_s = np.nan_to_num(tai_seconds(day_s + minute_s + 60) - tai_seconds(day_s + minute_s), nan=61)
     rows.require(key, np.isfinite(minute_s) & ~(second >= length_s), "is not a time of that day")
