@@ -14,6 +14,7 @@ from ipf2.cli.options import (
     mapping,
     selecting,
     shown_region,
+    threaded,
     with_columns,
     with_dem,
 )
@@ -75,6 +76,7 @@ class _WithManyReferences(click.Command):
 @with_columns
 @selecting
 @configured
+@threaded
 def crossovers(
     inputs: tuple[Path, ...],
     output: Path | None,
@@ -135,6 +137,7 @@ def _shown(value: float, error: float = math.nan, sign: str = "") -> str:
 @with_columns
 @selecting
 @configured
+@threaded
 def change(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> int:
     """Map the rate at which land and ice rise or fall, and their change in each period.
 

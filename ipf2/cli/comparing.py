@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ipf2.cli.options import PATH, configuration, configured, with_grids
+from ipf2.cli.options import PATH, configuration, configured, threaded, with_grids
 from ipf2.cli.printing import messages, say, table
 from ipf2.core.errors import InputError
 
@@ -24,6 +24,7 @@ _WIDTH = 110
 @click.option("--all", "everything", is_flag=True, help="Report every variable, flag and header value that both have.")
 @configured
 @with_grids
+@threaded
 def compare(
     a: Path,
     b: Path,

@@ -5,7 +5,17 @@ from typing import Any
 
 import click
 
-from ipf2.cli.options import PATH, Settings, configuration, configured, mapping, selecting, shown_region, with_dem
+from ipf2.cli.options import (
+    PATH,
+    Settings,
+    configuration,
+    configured,
+    mapping,
+    selecting,
+    shown_region,
+    threaded,
+    with_dem,
+)
 from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_failures
 
 
@@ -15,6 +25,7 @@ from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_fail
 @with_dem("The DEM to take from heights, in place of any that the products hold.")
 @selecting
 @configured
+@threaded
 def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> int:
     """Average the valid values of L2 and GDR, ours or ESA's, on a grid.
 

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from ipf2.cli.printing import messages, say
+from ipf2.parallel.cores import limit_threads
 from ipf2.storage.files import matching
 
 if TYPE_CHECKING:
@@ -104,6 +106,18 @@ def selecting(command: _Command) -> _Command:
     command = click.option("--to", "stop", metavar="DATE", help=help_stop)(command)
     command = click.option("--from", "start", metavar="DATE", help=help_start)(command)
     return click.option("--region", metavar="W,S,E,N|FILE", help=help_region)(command)
+
+
+def threaded(command: Callable[..., Any]) -> Callable[..., Any]:
+    """--threads, which holds until the command ends."""
+
+    @wraps(command)
+    def limited(threads: int | None, **options: Any) -> Any:
+        with limit_threads(threads):
+            return command(**options)
+
+    text = "The most cores to use.  [default: all cores]"
+    return click.option("--threads", type=click.IntRange(1), help=text)(limited)
 
 
 def with_columns(command: _Command) -> _Command:

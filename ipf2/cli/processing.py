@@ -15,6 +15,7 @@ from ipf2.cli.options import (
     producing,
     shown_region,
     start_helper,
+    threaded,
 )
 from ipf2.cli.printing import messages, progress_bar, say
 
@@ -22,6 +23,7 @@ from ipf2.cli.printing import messages, progress_bar, say
 @click.command()
 @click.argument("order", type=PATH)
 @click.option("--task", default="", metavar="NAME", help="Run only this task of the order.")
+@threaded
 def run(order: Path, task: str) -> int:
     """Run a job order, as a scheduler does.
 
@@ -39,7 +41,7 @@ def run(order: Path, task: str) -> int:
 @click.command()
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
 @producing
-@click.option("--threads", type=click.IntRange(1), help="The most cores to use.  [default: all cores]")
+@threaded
 def process(
     inputs: tuple[Path, ...],
     output: Path,
@@ -52,7 +54,6 @@ def process(
     region: str | None,
     start: str | None,
     stop: str | None,
-    threads: int | None,
 ) -> int:
     """Turn L1b into L2. An input is a file, an archive, a folder or a pattern."""
     start_helper(with_grids=bool(aux))
@@ -70,7 +71,6 @@ def process(
             format=form,
             gdr=gdr,
             swath=swath,
-            threads=threads,
             progress=progress,
             region=area,
             start=start,
@@ -87,8 +87,9 @@ def process(
 @click.command()
 @click.argument("folder", metavar="INPUT_DIR", type=PATH)
 @producing
-@click.option("--workers", type=click.IntRange(1), help="Processes of the local cluster.  [default: one a core]")
+@click.option("--workers", type=click.IntRange(1), help="Processes of the local cluster.  [default: as --threads]")
 @click.option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler instead.")
+@threaded
 def campaign(
     folder: Path,
     output: Path,
@@ -159,6 +160,7 @@ def campaign(
     flag_value="height",
     help="Keep only the records in which this quantity is valid. With no quantity named, it is the height.",
 )
+@threaded
 def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str | None) -> int:
     """Write an L2, a GDR or a swath, ours or ESA's, in another format.
 
@@ -207,6 +209,7 @@ def show_config(named: tuple[str, ...], config: tuple[str, ...], settings: Setti
 
 
 @click.command("compile")
+@threaded
 def compile_kernels() -> None:
     """Compile every kernel now, so that no job has to: for a container's image, or a cluster's installation."""
     from ipf2.pipeline.compiling import compile_all

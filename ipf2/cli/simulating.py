@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ipf2.cli.options import PATH
+from ipf2.cli.options import PATH, threaded
 from ipf2.cli.printing import progress_bar, say, table
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def _simulate(folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = Fa
     show_default=True,
     help="Write the L1b as binary Baseline C, or as netCDF Baseline E.",
 )
+@threaded
 def simulate(output: Path, orbits: int | None, years: int | None, rate: float | None, seed: int, form: str) -> None:
     """Write simulated L1b in all three modes, the grids that match, a job order and the truth."""
     if (years and orbits) or (rate is not None and not years):
@@ -57,6 +58,7 @@ def simulate(output: Path, orbits: int | None, years: int | None, rate: float | 
 
 @click.command()
 @click.option("-o", "--output", metavar="DIR", type=PATH, default="demo", show_default=True, help="Where to write.")
+@threaded
 def demo(output: Path) -> int:
     """Simulate a pass, run its job order, and compare the GDR with the truth."""
     from contextlib import chdir

@@ -24,8 +24,8 @@ def thread_count() -> int:
 
 @contextmanager
 def limit_threads(count: int | None) -> Iterator[None]:
-    """Use at most `count` cores in this block. Other threads of the program keep their own limit."""
-    token = _limit.set(count or _limit.get())
+    """Use at most `count` cores in this block, within any limit around it. Other threads keep their own limit."""
+    token = _limit.set(min(filter(None, (count, _limit.get())), default=None))
     try:
         yield
     finally:
