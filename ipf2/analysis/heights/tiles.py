@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.heights import Heights, taken
+from ipf2.core.heights import HEIGHT, Heights, taken
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.table import Ints
 from ipf2.parallel.workers import side_by_side
@@ -93,13 +93,24 @@ class Tiles:
 
 
 def in_order(groups: Ints, heights: Heights) -> Ints:
-    """The rows by group and then by time, without those that repeat another's time, place and height."""
-    order = np.lexsort((heights["time"], groups))
-    if (np.diff(heights["time"][order]) == 0).any():  # as in a swath, where copies would not lie side by side
-        order = np.lexsort((heights["latitude"], heights["time"], groups))
+    """The rows by group and then by time, without those that repeat another's time, place and height.
+
+    Of such copies, the one that tells most stays. The order in which the rows came decides nothing.
+    """
+    for keys in (["time"], ["latitude", "time"], ["height", "longitude", "latitude", "time"]):
+        order = np.lexsort((*(heights[name] for name in keys), groups))
+        if not np.all([np.diff(heights[name][order]) == 0 for name in keys], axis=0).any():
+            break  # further keys only settle ties, as those of a swath's times
 
     rows = taken(heights, order)
     is_copy = np.diff(groups[order]) == 0
     for name, limit in (("time", _SAME_S), ("latitude", _SAME_DEG), ("longitude", _SAME_DEG), ("height", _SAME_M)):
         is_copy &= np.abs(np.diff(rows[name])) <= limit
-    return np.delete(order, np.flatnonzero(is_copy) + 1)
+
+    repeats = np.flatnonzero(is_copy) + 1
+    copies = taken(rows, alike := np.union1d(repeats - 1, repeats))
+    known = [np.isfinite(copies[name]) for name in ("sigma0", "error", "model")]
+    known += [copies[name] != 0 for name in ("sensor", "ground", "direction")]
+    sets = np.cumsum(~np.isin(alike, repeats))
+    order[alike] = order[alike][np.lexsort((*(copies[name] for name in HEIGHT.names or ()), -np.sum(known, 0), sets))]
+    return np.delete(order, repeats)

@@ -1,7 +1,10 @@
+import os
+import shutil
 import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ipf2
@@ -11,6 +14,7 @@ from ipf2.core.heights import HEIGHT, Ground, Sensor
 from ipf2.products.selection import EVERYTHING, selection_of
 from scripts.studies.surveys import saved, survey
 from tests.support import l1b
+from tests.support.grids import netcdf_grid
 
 
 def read(*paths, selection=EVERYTHING):
@@ -82,3 +86,52 @@ def test_a_table_is_cut_to_the_selection():
     found, _ = read(saved(columns, "points.txt"), selection=selection_of((-180, -90, 180, -80.65), "2016", "2016"))
     expected = np.strings.startswith(columns["time_utc"], "2016") & (columns["latitude_deg"] <= -80.65)
     assert 0 < len(found) == expected.sum()
+
+
+def test_each_table_gets_a_line_even_if_the_command_then_fails(cli):
+    Path("a.csv").write_text("Time,Lat (°S),Lon,Elevation,HAE\n2019-07-19T13:05Z,72.5,123.3,3206,3250\n")
+    Path("b.txt").write_text("t x y up\n47118 0 0 2800\n")
+    columns = "second=t,x=x,y=y,height=up,epoch=2019-07-19,scale=gps,crs=EPSG:3031"
+    ran = cli("change", "a.csv", "b.txt", "--columns", columns, "-o", "rates.nc")
+    assert ran.code == 1 and ran.out.splitlines() == [
+        "Table a.csv: time = Time, latitude = Lat (°S) × -1, longitude = Lon, height = HAE (UTC); "
+        "first row 2019-07-19T13:05:00.000Z, -72.500000°, 123.300000°, 3250.000 m",
+        "Table b.txt: second = t, x = x, y = y, height = up (s since 2019-07-19, GPS, EPSG:3031); "
+        "first row 2019-07-19T13:05:00.000Z, -90.000000°, 0.000000°, 2800.000 m",
+    ]
+
+
+@pytest.mark.parametrize(("option", "cause"), [("height=h_mena", "no table has"), ("hight=h", "did you mean height")])
+def test_a_mistyped_column_is_not_left_to_the_guess(option, cause):
+    with pytest.raises(ipf2.ConfigError, match=cause):
+        ipf2.crossovers(saved(survey(passes=4).columns()), columns=option)
+
+
+def test_parquet_and_netcdf_are_found_in_folders_and_archives_beside_products(made, caplog):
+    frame = pd.DataFrame(survey(passes=4).columns())
+    frame.to_parquet("out/a.parquet")
+    frame.to_xarray().to_netcdf("out/b.nc")
+    netcdf_grid("out/dem.nc", lambda latitude, longitude: latitude)
+    shutil.make_archive("all", "zip", "out")
+
+    for name in ("out", "all.zip"):
+        found, failures = read(name)
+        assert not failures and len(found) == 2 * len(frame) + ipf2.read_l2(made).height_valid.sum()
+    assert caplog.text.count("dem.nc: passed over") == 2
+
+
+@pytest.mark.parametrize("lacking", ["sigma0_db", "ascending"])
+def test_of_two_copies_the_fuller_is_used_in_either_order(lacking):
+    points = survey(passes=60, width_m=8e3)
+    columns = points.columns() | {"sigma0_db": (10 + np.sin(points.years * 3)).round(2)}
+    columns["height_m"] = (points.height + 0.5 * columns["sigma0_db"] + 0.3 * points.ascending).round(3)
+    full = pd.DataFrame(columns).assign(ascending=points.number % 3 == 0)
+    bare = full.drop(columns=lacking)
+    alone, one, other = (ipf2.change(tables).median_rate for tables in ([full], [full, bare], [bare, full]))
+    assert one == other and (lacking == "ascending" or one == alone)
+
+
+@pytest.mark.parametrize("name", [b"H\xf6hen.csv", b"\xff\xfe/a\nb.csv"])
+def test_a_table_may_have_any_bytes_in_its_name(name, cli):
+    (path := Path(os.fsdecode(name))).parent.mkdir(exist_ok=True)
+    assert cli("change", saved(survey(passes=60, width_m=8e3).columns(), path), "-o", "rates.nc").code == 0
