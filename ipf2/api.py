@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import report
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
+from ipf2.core.arguments import PATH_TYPES, listed, path_of, require_type
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
@@ -36,7 +36,7 @@ from ipf2.products.headers import Stamp, finished
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, cut_to, selection_of
 from ipf2.settings.config import Config
-from ipf2.storage.files import PathName
+from ipf2.storage.files import PathName, guarding_inputs
 from ipf2.storage.sources import one_source
 
 log = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
     >>> ipf2.read("sar.DBL")
     <Echoes SIR_SAR_1B, 436 records>
     """
-    with open_product(one_source(Path(path))) as opened:
+    with open_product(one_source(path_of("path", path))) as opened:
         return _records_of(opened, load_config(config))
 
 
@@ -158,8 +158,8 @@ def process(
         The most cores to use. All if None; the result is the same.
     region
         Keep only the records whose echo point lies in a box, (west, south, east, north) in degrees, or in the
-        polygons of a GeoJSON file, a shapefile or a GeoPackage. They have the values that they would have without
-        a selection.
+        polygons of a GeoJSON file, a shapefile, a GeoPackage or a shapely geometry. They have the values that they
+        would have without a selection.
     start, stop
         Keep only the records from and to these UTC times: ISO text, or dates. A month or a day is included whole.
 
@@ -182,7 +182,7 @@ def process(
     0.3 m
     """
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
-    records = echoes if isinstance(echoes, Echoes) else read_l1b(echoes, chosen)
+    records = _echoes_of(echoes, chosen)
     if not len(records):
         raise InputError(records.header.name, "it holds no measurements")
     stamp = Stamp(chosen, Format.NETCDF, processing_time())
@@ -241,7 +241,7 @@ def process_swath(
     """
     chosen, selection, grids = load_config(config, settings), selection_of(region, start, stop), all_given(aux)
     require_a_dem(grids)
-    records = echoes if isinstance(echoes, Echoes) else read_l1b(echoes, chosen)
+    records = _echoes_of(echoes, chosen)
     if records.echo_mode != Mode.SARIN:
         source = records.header.name if isinstance(echoes, Echoes) else echoes
         raise InputError(source, f"it is a {records.header.product_type}, and only SARin has a swath")
@@ -258,6 +258,7 @@ def process_swath(
     return swath.replace(header=finished(swath, stamp).header) if len(swath) else swath
 
 
+@guarding_inputs()
 def process_files(
     inputs: PathName | Iterable[PathName],
     output: PathName,
@@ -302,8 +303,8 @@ def process_files(
         Called after each input, with the number done and the number in all.
     region
         Keep only the records whose echo point lies in a box, (west, south, east, north) in degrees, or in the
-        polygons of a GeoJSON file, a shapefile or a GeoPackage. They have the values that they would have without
-        a selection.
+        polygons of a GeoJSON file, a shapefile, a GeoPackage or a shapely geometry. They have the values that they
+        would have without a selection.
     start, stop
         Keep only the records from and to these UTC times: ISO text, or dates. A month or a day is included whole.
 
@@ -326,8 +327,8 @@ def process_files(
     ['SIR_LRM_2_', 'SIR_SAR_2B', 'SIR_GDR_2B']
     """
     job = Job(
-        inputs=[Input(path) for path in _paths(inputs)],
-        outputs=outputs_of_process(Path(output), gdr, swath),
+        inputs=[Input(Path(path)) for path in listed("inputs", inputs, PATH_TYPES, "a path or a list of paths")],
+        outputs=outputs_of_process(path_of("output", output), gdr, swath),
         config=load_config(config, settings),
         form=format_named(format),
         auxiliary=all_given(aux),
@@ -367,9 +368,11 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
     >>> ipf2.write(ipf2.process("lrm.DBL"), "heights.csv").name
     'heights.csv'
     """
-    return export_of(track, Path(path), format).write()
+    require_type("track", track, (Track,), "a Track")
+    return export_of(track, path_of("path", path), format).write()
 
 
+@guarding_inputs()
 def convert(source: PathName, path: PathName, format: str | None = None, *, valid: str | None = None) -> Path:
     """Write an L2 or a GDR, ours or ESA's, in another format. The source is never overwritten.
 
@@ -402,7 +405,7 @@ def convert(source: PathName, path: PathName, format: str | None = None, *, vali
     >>> ipf2.convert("l2.nc", "binary", "iodd").suffix
     '.DBL'
     """
-    return convert_source(one_source(Path(source)), Path(path), format, valid)
+    return convert_source(one_source(path_of("source", source)), path_of("path", path), format, valid)
 
 
 def compare_all(
@@ -445,7 +448,7 @@ def compare_all(
 
 def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids | None) -> StoredVariables:
     if not isinstance(given, Track | Echoes):
-        with open_product(one_source(Path(given))) as opened:
+        with open_product(one_source(path_of("a and b", given, "a path, a Track or Echoes"))) as opened:
             given = _records_of(opened, config)
             if isinstance(given, Track):
                 return variables_of_product(opened, comparable(given))
@@ -459,5 +462,6 @@ def _records_of(opened: Opened, config: Config) -> Echoes | Track:
     return read_judged(opened, config)
 
 
-def _paths(given: PathName | Iterable[PathName]) -> list[Path]:
-    return [Path(given)] if isinstance(given, str | PathLike) else [Path(path) for path in given]
+def _echoes_of(given: Echoes | PathName, config: Config) -> Echoes:
+    require_type("echoes", given, (Echoes, *PATH_TYPES), "Echoes or the path of an L1b")
+    return given if isinstance(given, Echoes) else read_l1b(given, config)

@@ -14,7 +14,7 @@ from ipf2.core import stopping
 from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
 from ipf2.core.tuning import tune_process
 from ipf2.core.version import __version__
-from ipf2.storage.files import fill_standard_descriptors
+from ipf2.storage.files import fill_standard_descriptors, guarding_inputs
 
 _FAILED, _CRASHED = 128, 255  # a scheduler takes anything from 1 to 127 as success
 
@@ -59,7 +59,7 @@ def execute(arguments: list[str]) -> int:
         arguments = ["run", *arguments]
     code = None
     try:
-        with stopping.minding_signals():
+        with stopping.minding_signals(), guarding_inputs():
             code = int(commands.main(arguments, "ipf2", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()

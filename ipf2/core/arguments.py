@@ -3,9 +3,11 @@
 import os
 import sys
 from collections.abc import Iterable, Mapping
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-from ipf2.core.errors import InputError
+from ipf2.core.errors import InputError, Ipf2Error
 
 PATH_TYPES = (str, os.PathLike)
 
@@ -17,7 +19,12 @@ class WrongTypeError(InputError, TypeError):
 def require_type(name: str, given: object, types: tuple[type, ...], wanted: str) -> None:
     """`name` is the parameter's, and `wanted` says in words what it takes."""
     if not isinstance(given, types):
-        raise WrongTypeError(name, f"give {wanted}, not {type(given).__name__}")
+        raise WrongTypeError(name, f"give {wanted}, not a value of type {type(given).__name__}")
+
+
+def path_of(name: str, given: Any, wanted: str = "a path") -> Path:
+    require_type(name, given, PATH_TYPES, wanted)
+    return Path(given)
 
 
 def listed(name: str, given: Any, types: tuple[type, ...], wanted: str) -> list[Any]:
@@ -35,3 +42,11 @@ def listed(name: str, given: Any, types: tuple[type, ...], wanted: str) -> list[
 def loaded(module: str, name: str) -> tuple[type, ...]:
     """A class of another package, for `isinstance`. If nobody has imported that, nothing can be one."""
     return (getattr(sys.modules[module], name),) if module in sys.modules else ()
+
+
+def optional(module: str) -> Any:
+    """xarray or pandas."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise Ipf2Error(module, "not installed; add ipf2's `xarray` extra") from None

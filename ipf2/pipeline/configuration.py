@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from ipf2.core import limits
+from ipf2.core.arguments import path_of
 from ipf2.core.errors import ConfigError, blaming, suggestion
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, GridSettings, to_tree
@@ -74,7 +75,7 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
                 tree = with_layer(tree, layer)
             sources.append((origin, tree))
         elif layer is not None:
-            path = _file_of(Path(layer))
+            path = _file_of(path_of("config", layer, "a preset's name, a path, a dictionary or a Config"))
             with blaming(path, ConfigError):
                 tree = with_layer(tree, parse_yaml(read_text(path, limits.CONFIG_BYTES)))
             sources.append((path, tree))

@@ -72,8 +72,6 @@ def convert_source(
         raise InputError(source, _NO_BINARY_SWATH)  # so that the other products of a folder are still converted
     export = export_of(_only_valid(track, valid, source) if valid else track, target, format)
 
-    if (origin := source.path.resolve()) in (file.resolve() for file in export.files):
-        raise OutputError(origin, "it is the input, and is not overwritten")
     if export.files[0] in taken:
         raise InputError(source, f"it would replace {export.files[0]}, which was just made from another input")
     return export.write()

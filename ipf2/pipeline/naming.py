@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.core.errors import OutputError
 from ipf2.formats.headers.values import header_text
 from ipf2.pipeline.job import Destination
 from ipf2.products.headers import Product, in_format
 from ipf2.products.overlap import are_among, l1b_names, marks_of
 from ipf2.products.writing import files_of, header_at, is_anothers, marks_at
+from ipf2.storage.files import is_input
 from ipf2.storage.sources import BREAKPOINT_PREFIX
+from ipf2.storage.staging import refuse_inputs
 
 
 class Namer:
@@ -21,18 +22,15 @@ class Namer:
     Nor does a product that `is_selected` get the name of one that has records which it lacks.
     """
 
-    def __init__(self, inputs: Iterable[Path], taken: Iterable[Path], is_selected: bool) -> None:
+    def __init__(self, taken: Iterable[Path], is_selected: bool) -> None:
         self._is_selected = is_selected
-        self._inputs = {path.resolve() for path in inputs}
         self._taken = {path.parent.resolve() / path.name for path in taken}
 
     def for_product(self, product: Product, destination: Destination) -> tuple[Product, Path]:
         """The product under its final name, and its path without an ending."""
         if destination.stem:
             asked = destination.folder / destination.stem
-            files = _resolved(asked, product)
-            if self._inputs.intersection(files):
-                raise OutputError(files[0], "it is an input of this job, and is not overwritten")
+            refuse_inputs(_resolved(asked, product))  # in place of giving it another name
             if self._claim(asked, product, is_asked_for=True):
                 return product, asked
         versions = (in_format(product, product.form, version=number) for number in count(1))
@@ -64,7 +62,7 @@ class Namer:
         return True
 
     def _is_free(self, path: Path) -> bool:
-        return path not in self._taken and path not in self._inputs
+        return path not in self._taken and not is_input(path)
 
 
 def _resolved(stem: Path, product: Product) -> list[Path]:

@@ -22,6 +22,7 @@ from ipf2.pipeline.survey import Entry, find_inputs, survey
 from ipf2.products.headers import Stamp
 from ipf2.products.lost_inputs import Span, span_in_name
 from ipf2.products.selection import EVERYTHING
+from ipf2.storage.files import guarding_inputs
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ CONSEQUENCES = {
 }
 
 
+@guarding_inputs()
 def run_job(job: Job, library: Library, progress: Progress | None = None, outcome: Outcome | None = None) -> Outcome:
     """Make the job's products. A bad input is logged, noted in the outcome, and costs no other.
 
@@ -96,7 +98,7 @@ class _Run:
 
     def stream(self, entries: list[Entry], workers: Workers[Setting], progress: Progress | None) -> None:
         job, earlier = self._job, [product.files[0] for product in self.outcome.products]
-        namer = Namer((entry.source.path for entry in entries), earlier, job.selection != EVERYTHING)
+        namer = Namer(earlier, job.selection != EVERYTHING)
         publisher = Publisher(job, self.setting.stamp, namer, self.outcome, self._lost)
 
         for done, step in enumerate(steps_of(job, entries, workers), 1):

@@ -7,7 +7,7 @@ import numpy as np
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.writing import write_grid
 from ipf2.auxiliary.kinds import SLOPE_COMPONENTS, Auxiliary
-from ipf2.core.errors import InputError, OutputError
+from ipf2.core.errors import InputError
 from ipf2.settings.config import Config
 from ipf2.storage.staging import staged
 
@@ -18,8 +18,6 @@ def write_slope_model(dem: Path, target: Path, config: Config) -> None:
         library.raise_problems()
         if len(library.layers["slope"]) > 1:
             raise InputError(dem, "the folder holds several DEMs that are not tiles of one; name one")
-        if any(target.resolve() == file.path.resolve() for file in library.files["dem"]):
-            raise OutputError(target, "it is the DEM, and is not overwritten")
         if library.layers["slope"][0].grid.projection.crs is None:
             raise InputError(dem, "it has no projection, which a slope model needs; give the DEM itself to each job")
         title = f"Slopes of {dem.name}, smoothed over {config.relocation.slope_smoothing_m:g} m"

@@ -1,9 +1,10 @@
-"""Plain files, read and written whole."""
+"""Plain files, read and written whole; and which of them are the inputs of the command that is running."""
 
 import glob
 import os
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from json import detect_encoding
 from pathlib import Path
 
@@ -12,6 +13,38 @@ PathName = str | os.PathLike[str]
 ABSENT = "absent"  # the signature of a file that cannot be reached
 CHANGED = "it changed while it was being read"
 _LARGE_BYTES = 2**19
+
+_inputs: ContextVar[dict[tuple[int, int], Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def guarding_inputs() -> Iterator[None]:
+    """The span of one command or public function. Within it, `staged` replaces no file that was noted as an input."""
+    token = _inputs.set({} if _inputs.get() is None else _inputs.get())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path, is_read: bool = True) -> None:
+    """A file is known by its inode, whatever path or link leads to it. One that is passed over is not `is_read`."""
+    with suppress(OSError, ValueError):
+        if (inputs := _inputs.get()) is not None:
+            inputs[_inode(path)] = path.absolute()
+            if not is_read:
+                del inputs[_inode(path)]
+
+
+def is_input(path: Path) -> bool:
+    with suppress(OSError, KeyError):
+        return (_inputs.get() or {})[_inode(path)].samefile(path)  # the inode may have been freed and used again
+    return False
+
+
+def _inode(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
 
 
 def read_bytes(path: Path, most: int = -1, start: int = 0) -> bytes:
@@ -25,6 +58,7 @@ def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
     """By default in UTF-8, UTF-16 or UTF-32, which `json` tells apart for any text. Line ends become LF."""
     if path.exists() and not path.is_file():
         raise ValueError("not a regular file")
+    note_input(path)
     if len(data := read_bytes(path, limit_bytes + 1)) > limit_bytes:
         raise ValueError(f"larger than the limit of {limit_bytes} bytes")
     try:

@@ -14,7 +14,7 @@ from typing import IO
 
 from ipf2.core import limits
 from ipf2.core.errors import InputError, blaming
-from ipf2.storage.files import CHANGED, PathName, matching, signature
+from ipf2.storage.files import CHANGED, PathName, matching, note_input, signature
 from ipf2.storage.product_bytes import ProductBytes
 
 log = logging.getLogger(__name__)
@@ -159,6 +159,7 @@ class Walk:
             return
 
         for file in files if len(files) == 1 else filter(is_meant, files):
+            note_input(file)
             if self._is_unwanted(file.name) or (resolved := file.resolve()) in self._seen:
                 continue
             self._seen.add(resolved)
@@ -188,6 +189,7 @@ def one_source(path: Path) -> Source:
     found = [source for file in _expand(path) for source in sources_in(file)]
     if len(found) > 1:
         raise InputError(path, f"it holds {len(found)} products; name one")
+    note_input(found[0].path)
     return found[0]
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from ipf2.core.errors import OutputError, blaming
 from ipf2.core.stopping import raise_if_stopped, undisturbed
-from ipf2.storage.files import write_bytes
+from ipf2.storage.files import is_input, write_bytes
 from ipf2.storage.locks import is_abandoned, is_real, locked, with_folder_locked
 from ipf2.storage.sharing import make_shared_folder
 
@@ -31,6 +31,7 @@ def staged(*targets: Path) -> Iterator[list[Path]]:
     """Paths to write in place of one or two `targets` in one folder. They are moved there if the block ends well."""
     folder, name = targets[0].absolute().parent, os.urandom(8).hex()
     with blaming(targets[0], OutputError):
+        refuse_inputs(targets)
         folder.mkdir(parents=True, exist_ok=True)
         if taken := next((target for target in targets if target.exists() and not target.is_file()), None):
             raise OutputError(taken, "it exists, and is not a regular file")
@@ -38,6 +39,7 @@ def staged(*targets: Path) -> Iterator[list[Path]]:
             paths, alive = with_folder_locked(folder, lambda _: _claim(folder, name, len(targets)))
             with alive:
                 yield paths
+                refuse_inputs(targets)  # the block may have found more
                 for path in paths:
                     with path.open("rb") as file:
                         os.fsync(file.fileno())
@@ -48,6 +50,12 @@ def staged(*targets: Path) -> Iterator[list[Path]]:
         except BaseException:
             _tidy(folder, name)  # also after a signal that cut the first tidying short
             raise
+
+
+def refuse_inputs(targets: Sequence[Path]) -> None:
+    """No command replaces a file that it reads."""
+    for target in filter(is_input, targets):
+        raise OutputError(target, "it is an input of this job, and is not overwritten")
 
 
 def publish(target: Path, content: bytes) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ipf2.core import limits
 from ipf2.storage.containment import ContainedFile
-from ipf2.storage.files import read_bytes
+from ipf2.storage.files import note_input, read_bytes
 from ipf2.storage.helper import FOR_PRODUCTS
 from ipf2.storage.sources import open_member, opened_archive, sizes_in
 
@@ -39,6 +39,7 @@ def is_vector_file(path: Path) -> bool:
 
 def read_layers(path: Path) -> list[Layer]:
     """GDAL sees only copies under plain names: it would take some names, and other formats, for addresses to fetch."""
+    note_input(path)
     with TemporaryDirectory(prefix="ipf2-") as scratch:
         members = _unzipped(path, Path(scratch)) if path.is_file() and _start(path).startswith(_ZIP) else _beside(path)
         mains = [name for name in members if name.suffix in (".shp", ".gpkg")]

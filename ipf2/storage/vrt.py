@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, tostring
 
-from ipf2.storage.files import read_bytes
+from ipf2.storage.files import note_input, read_bytes
 from ipf2.storage.geotiff import SIGNATURES
 from ipf2.storage.safe_xml import read_xml
 
@@ -45,6 +45,7 @@ def vet(path: Path) -> Vrt:
     for name in root.iter("SourceFilename"):
         sources.append(_local_file(name, path.absolute().parent))
         name.text, name.attrib = str(sources[-1]), {"relativeToVRT": "0"}
+        note_input(sources[-1])
     return Vrt(tostring(root), list(dict.fromkeys(sources)))
 
 

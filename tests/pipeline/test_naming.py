@@ -35,7 +35,7 @@ def test_an_input_is_never_overwritten(cli):
     Path("job.xml").write_text(order_text([path], "SIR_LRM_2_", folder=path).replace("Directory", "Physical"))
     assert "it is an input of this job" in cli("job.xml").errors[0]
     assert cli("process", path, "-o", "out").code == 0
-    assert "it is the input" in cli("convert", products()[0], "-o", "out").err
+    assert "it is an input" in cli("convert", products()[0], "-o", "out").err
     assert contents("in") == before
 
 

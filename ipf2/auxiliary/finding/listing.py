@@ -13,6 +13,7 @@ from ipf2.auxiliary.formats.point_lists import KINDS_AS_POINTS
 from ipf2.auxiliary.kinds import DATED, Auxiliary
 from ipf2.auxiliary.known_products import companion_of
 from ipf2.core.errors import InputError, blaming
+from ipf2.storage.files import note_input
 from ipf2.storage.resources import GEOID
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
@@ -51,6 +52,8 @@ def files_of(given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], asi
     ]
 
     files = list(dict.fromkeys(file for group in groups for file in group))
+    for file in (file for file in files if file.constant is None):
+        note_input(file.path)
     aside.passed_over.update(unused := _passed_over(files))
     if files and len(unused) == len(files):
         aside.problems[str(files[0].path)] = InputError(files[0].path, unused[files[0]])

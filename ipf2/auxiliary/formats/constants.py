@@ -1,8 +1,10 @@
 """A number that is given in place of a grid."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from os import PathLike
 from pathlib import Path
+from types import NoneType
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from ipf2.auxiliary.evidence.codes import OSI_SAF, decoded
 from ipf2.auxiliary.grid import About, Axis, Basis, Codes, Grid
 from ipf2.auxiliary.kinds import QUANTITIES, Auxiliary
 from ipf2.auxiliary.projection import Projection
+from ipf2.core.arguments import PATH_TYPES, listed, require_type
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import IceType
 
@@ -37,10 +40,11 @@ def given_as(kind: str, source: Path | float) -> Auxiliary:
 
 def all_given(grids: Grids | None) -> list[Auxiliary]:
     """The `aux` of a public function, as one list."""
+    require_type("aux", grids, (Mapping, NoneType), 'a dictionary such as {"dem": "dem.tif"}')
     return [
-        given_as(kind.lower(), Path(source) if isinstance(source, str | PathLike) else source)
+        given_as(kind.lower(), Path(source) if isinstance(source, PATH_TYPES) else source)
         for kind, given in (grids or {}).items()
-        for source in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
+        for source in listed(f"aux {kind}", given, (*PATH_TYPES, Real), "a path, a number or a list of them")
     ]
 
 
