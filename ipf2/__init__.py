@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ipf2.core.swath import Swath
     from ipf2.core.track import Track
     from ipf2.pipeline.configuration import load_config
+    from ipf2.plot import plot
     from ipf2.retrackers import Retracked, register_retracker
     from ipf2.settings.config import Config
 
@@ -49,7 +50,7 @@ _HOMES = {
     "load_config": "pipeline.configuration",
     "series": "analysis.averaging.job",
 }
-_MODULES = {"flags": "core.flags", "retrackers": "retrackers"}
+_MODULES = {"flags": "core.flags", "plot": "plot", "retrackers": "retrackers"}
 
 __all__ = [
     "Config",
@@ -70,6 +71,7 @@ __all__ = [
     "flags",
     "grid",
     "load_config",
+    "plot",
     "process",
     "process_files",
     "process_swath",

@@ -8,17 +8,22 @@ import numpy as np
 import pytest
 
 import ipf2
+from ipf2.analysis.averaging.job import Series
+from ipf2.analysis.crossing.job import Crossovers
+from ipf2.analysis.maps.results import MapResult
 from ipf2.xarray_backend import Backend
 from scripts.studies.surveys import saved, survey
 
 pytestmark = pytest.mark.slow
 
 METHODS = [ipf2.Track.columns, ipf2.Track.replace, ipf2.Track.select, ipf2.Track.concatenate, ipf2.Track.to_xarray]
+METHODS += [Series.to_dataframe, Crossovers.to_dataframe, MapResult.to_xarray]
 NAMED = [
     *(getattr(module, name) for module in (ipf2, ipf2.retrackers) for name in module.__all__),
     *(thing for thing in vars(ipf2.flags).values() if getattr(thing, "__module__", "") == ipf2.flags.__name__),
 ]
-PUBLIC = {thing.__name__: thing for thing in (*NAMED, *METHODS, ipf2.core.echoes.Profiles, Backend) if callable(thing)}
+PUBLIC = {thing.__name__: thing for thing in (*NAMED, ipf2.core.echoes.Profiles, Backend) if callable(thing)}
+PUBLIC |= {method.__qualname__: method for method in METHODS}
 
 
 @pytest.fixture
@@ -42,7 +47,7 @@ def test_the_example_runs(name, files):
     assert result.attempted and not result.failed, "".join(report)
 
 
-@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if inspect.isroutine(thing)])
+@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if not inspect.isclass(thing)])
 def test_every_parameter_and_setting_is_described(name):
     expected = [*inspect.signature(PUBLIC[name]).parameters, *ipf2.load_config().retrackers.get(name, ())]
     assert [word for word in expected if word != "self" and word not in PUBLIC[name].__doc__] == []

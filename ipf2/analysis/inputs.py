@@ -18,7 +18,7 @@ from ipf2.parallel.workers import side_by_side
 from ipf2.physics.quality.verdicts import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection, cut_to
 from ipf2.settings.config import Config
-from ipf2.storage.files import CHANGED, PathName
+from ipf2.storage.files import CHANGED, PathName, note_input
 from ipf2.storage.sources import Source, find_products
 
 log = logging.getLogger(__name__)
@@ -50,9 +50,10 @@ class Inputs:
         entries: list[Entry | None] = [
             Entry(np.nanmin(each.time), each) for each in given if isinstance(each, Track) and len(each)
         ]
-        for _, task in side_by_side(_entry_of, sources, len(sources) // _SURVEYS_FOR_A_WORKER, str):
+        for source, task in side_by_side(_entry_of, sources, len(sources) // _SURVEYS_FOR_A_WORKER, str):
             try:
-                entries.append(task.result())
+                entries.append(entry := task.result())
+                note_input(source.path, is_read=entry is not None)
             except InputError as error:
                 self.fail(error)
         self.entries = sorted(filter(None, entries), key=lambda entry: (entry.start, str(entry.source)))

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -10,37 +11,39 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ipf2.core.arguments import path_of
 from ipf2.core.errors import OutputError, blaming
-from ipf2.storage.files import read_bytes, write_bytes
+from ipf2.storage.files import PathName, note_input, write_bytes
 from ipf2.storage.sources import Source
-from ipf2.storage.streams import start_of, text_blocks
+from ipf2.storage.streams import decoded, start_of, text_blocks
 
 Columns = Mapping[str, NDArray[Any]]
 
 _MARKS = {"crossovers": {"difference_m", "distance_m"}, "series": {"time", "period_start", "period_end"}}
+_OF_POINTS = r"(?i)lat|\d[^\d\n]+\d+[^\d\n]+\d"  # a latitude, or a row of three numbers
 
 
-def kind_of_result(start: bytes) -> str:
-    """The command that wrote a file which starts so; empty for any other file."""
-    headings = set(start.decode("utf-8-sig", "replace").partition("\n")[0].strip().split(","))
+def kind_of_result(source: Source) -> str:
+    """The command that wrote a file; empty for any other file, and for one that cannot be read."""
+    headings = set(re.findall(r"\w+", _start(source).partition("\n")[0]))
     return next((kind for kind, marks in _MARKS.items() if marks <= headings), "")
 
 
-def kind_of_file(path: Path) -> str:
-    """Empty too if it cannot be read, which its own reader will then say."""
-    with suppress(OSError, ValueError):
-        return kind_of_result(start_of(Source(path))) if path.is_file() else ""
-    return ""
-
-
-def check_target(path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Raise unless a result may be written here. A slip such as `-o *.csv` would overwrite a table of points."""
-    if path.suffix.lower() != ".csv":
+def checked_target(output: PathName | None) -> Path | None:
+    """Raise unless a result may be written here. A slip such as `-o *.csv` makes the first of the data the output."""
+    if output is None:
+        return None
+    if (path := path_of("output", output)).suffix.lower() != ".csv":
         raise OutputError(path, "the result is a table, so its name must end in .csv")
-    with blaming(path, OutputError):
-        start = read_bytes(path, 4096) if path.is_file() else b""
-    if path.resolve() in inputs or (b"lat" in start.lower() and not kind_of_result(start)):
+    if re.search(_OF_POINTS, _start(Source(path))) and not kind_of_result(Source(path)):
         raise OutputError(path, "it is a table of points, and is not overwritten")
+    return path
+
+
+def _start(source: Source) -> str:
+    with suppress(OSError, ValueError):
+        return decoded(start_of(source, 2**14)) if source.path.is_file() else ""
+    return ""
 
 
 def write_table(path: Path, parts: Iterable[Columns], decimals: Mapping[str, int]) -> None:
@@ -58,8 +61,11 @@ def write_table(path: Path, parts: Iterable[Columns], decimals: Mapping[str, int
 
 def read_table(path: Path, numbers: Sequence[str] | None = None, texts: Sequence[str] = ()) -> dict[str, NDArray[Any]]:
     """The columns that are named as `numbers` or `texts`. By default, all but the texts are read as numbers."""
+    note_input(path)
     with blaming(path):
-        rows = csv.DictReader(line for block in text_blocks(Source(path)) for line in io.StringIO(block))
+        separator = max(",;\t", key=_start(Source(path)).partition("\n")[0].count)  # a spreadsheet may have saved it
+        lines = (line for block in text_blocks(Source(path)) for line in io.StringIO(block))
+        rows = csv.DictReader(lines, delimiter=separator)
         names = rows.fieldnames or []
         if lacking := [name for name in numbers or () if name not in names]:
             raise ValueError(f"it has no column {lacking[0]}")
@@ -67,7 +73,7 @@ def read_table(path: Path, numbers: Sequence[str] | None = None, texts: Sequence
         try:
             for row in rows:
                 for name, values in found.items():
-                    values.append(str(row[name]) if name in texts else float(row[name] or "nan"))
+                    values.append(str(row[name]) if name in texts else float((row[name] or "nan").replace(",", ".")))
         except (ValueError, csv.Error) as error:
             raise ValueError(f"line {rows.line_num}: {error}") from None
         return {name: np.array(values) for name, values in found.items()}

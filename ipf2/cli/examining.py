@@ -2,18 +2,12 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-from ipf2.cli.options import PATH, configuration, configured, with_grids
+from ipf2.cli.options import PATH, configuration, configured, threaded, with_grids
 from ipf2.cli.printing import messages, say, table
-from ipf2.core.errors import ConfigError, InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from ipf2.settings.config import Config
+from ipf2.core.errors import InputError
 
 
 @click.command()
@@ -70,6 +64,7 @@ def check(products: tuple[Path, ...]) -> int:
 )
 @configured
 @with_grids
+@threaded
 def plot(
     product: Path,
     output: Path | None,
@@ -85,51 +80,13 @@ def plot(
     It also draws the tables of `crossovers` and `series`.
     With --aux dem=PATH, an L2's heights are compared with that DEM.
     """
-    from ipf2.analysis.result_tables import kind_of_file
-    from ipf2.plot import plot_pairs, plot_series, save
-    from ipf2.plot.pairs import read_pairs
+    from ipf2.plot import plot, save
 
     chosen = configuration(config, settings)
     with messages(logging.ERROR):
-        match kind_of_file(product):
-            case "crossovers":
-                figure = plot_pairs(read_pairs(product))
-            case "series":
-                figure = plot_series(product, variable)
-            case _:
-                figure = _of_product(product, record, variable, month, chosen, aux)
+        figure = plot(product, chosen, aux=aux, record=record, variable=variable, month=month)
     name = Path(f"{product.absolute().stem}.png")
     say(str(save(figure, output / name if output and output.is_dir() else output or name)))
-
-
-def _of_product(
-    product: Path,
-    record: int | None,
-    variable: str | None,
-    month: str | None,
-    config: "Config",
-    aux: dict[str, list[Path]],
-) -> "Figure":
-    from ipf2 import api
-    from ipf2.analysis.maps.reading import holds_means
-    from ipf2.core.swath import Swath
-    from ipf2.core.track import Track
-    from ipf2.plot import plot_echoes, plot_grid, plot_swath, plot_track
-    from ipf2.plot.dem import with_dem
-
-    try:
-        records = api.read(product, config)
-    except InputError:
-        if not holds_means(product):
-            raise
-        return plot_grid(product, variable, month)
-
-    if variable or month:
-        raise ConfigError(product, "--variable and --month are for a file of `ipf2 grid`, and this is a track")
-    if not isinstance(records, Track):
-        return plot_echoes(records, api.process(records, config, aux=aux), record)
-    track = with_dem(records, aux["dem"], config) if aux.get("dem") else records
-    return plot_swath(track) if isinstance(track, Swath) else plot_track(track)
 
 
 COMMANDS = (info, check, plot)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.errors import Ipf2Error
+from ipf2.core.arguments import optional
 from ipf2.core.flags import Confidence, Instrument, Mode, Model, Surface, flag_if
 from ipf2.core.table import Floats, Ints, Table, blank, integer, is_blank, real
 from ipf2.core.time import utc_datetimes
@@ -159,13 +159,8 @@ class L1bColumns(Table):
         >>> ipf2.read_l1b("sarin.DBL").to_xarray().phase.dims
         ('time', 'bin')
         """
-        try:
-            import xarray
-        except ImportError:
-            raise Ipf2Error("xarray", "not installed; add ipf2's `xarray` extra") from None
-
         rows = self._ROWS
-        dataset = xarray.Dataset(
+        dataset: xarray.Dataset = optional("xarray").Dataset(
             {name: ((rows, *across), np.array(v), labels) for name, (across, v, labels) in self.described().items()},
             {"time": (rows, utc_datetimes(self.time), {"long_name": "UTC time"})},
             {"product_type": str(self.header.product_type)},

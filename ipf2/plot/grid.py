@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ipf2.analysis.changing.status import Status
 from ipf2.analysis.maps.reading import Field, filled_cells, open_means, quantities_among
+from ipf2.analysis.maps.results import MapResult, source_of
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.table import Floats
 from ipf2.core.time import iso, next_period
 from ipf2.plot.basemap import draw_basemap
-from ipf2.plot.figure import SIGNED_COLOURS
+from ipf2.plot.figure import SIGNED_COLOURS, Figure
 from ipf2.plot.views import View, view_of
 
 _SIGNED = ("sea_level_anomaly", "height_less_dem", "height_rate", "height_change", "ascending_offset")
@@ -41,9 +41,10 @@ class _Layer(NamedTuple):
     values: Floats
 
 
-def plot_grid(path: Path, variable: str | None = None, month: str | None = None) -> Figure:
+def plot_grid(path: Path | MapResult, variable: str | None = None, month: str | None = None) -> Figure:
     """`month`, as in 2016-03, chooses the period. By default it is the last in which there is something to draw."""
-    with open_means(path) as fields:
+    path, content = source_of(path)
+    with open_means(path, content) as fields:
         quantities = quantities_among(fields)
         if variable is not None and variable not in fields:
             endings = [name.removeprefix(quantities[0]) for name in fields if name.startswith(f"{quantities[0]}_")]
@@ -70,7 +71,7 @@ def plot_grid(path: Path, variable: str | None = None, month: str | None = None)
     tallest = max((view.top - view.bottom) / (view.right - view.left) for view in views)
     figure = Figure((inches * columns, (inches * tallest + 1) * rows + 0.3), layout="constrained")
     others = f" (one of {len(periods)} periods; choose with --month)" if len(periods) > 1 and not month else ""
-    figure.suptitle(f"{path.name}: {periods[step]}{others}", fontsize=11, parse_math=False)
+    figure.suptitle(("" if content else f"{path.name}: ") + periods[step] + others, fontsize=11, parse_math=False)
     for place, (layer, view) in enumerate(zip(layers, views, strict=True), start=1):
         _map(figure, figure.add_subplot(rows, columns, place), layer, view)
     return figure

@@ -4,14 +4,13 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ipf2.analysis.crossing.statistics import robust_spread
 from ipf2.analysis.result_tables import Columns, read_table
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats
 from ipf2.plot.basemap import draw_basemap
-from ipf2.plot.figure import SIGNED_COLOURS, tidy
+from ipf2.plot.figure import SIGNED_COLOURS, Figure, tidy
 from ipf2.plot.views import view_of
 
 _LABEL = "Difference (m)"

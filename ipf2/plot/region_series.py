@@ -5,19 +5,22 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
 
+from ipf2.analysis.averaging.job import Series
 from ipf2.analysis.result_tables import Columns, read_table
 from ipf2.core.errors import ConfigError, InputError, blaming
-from ipf2.plot.figure import tidy
+from ipf2.plot.figure import Figure, tidy
 
 _UNITS = {"_km3_per_yr": "km³/yr", "_km3": "km³", "_km2": "km²", "_rate": "m/yr", "_concentration": "", "_coverage": ""}
 _MOST_IN_A_LEGEND = 12
 
 
-def plot_series(path: Path, variable: str | None = None) -> Figure:
+def plot_series(series: Path | Series, variable: str | None = None) -> Figure:
     """By default, all that changes with time, and below it the share of each region that had data."""
-    table = read_table(path, texts=["time", "region", "period_start", "period_end"])
+    if isinstance(series, Series):
+        path, table = series.path or Path("Series"), series.columns
+    else:
+        path, table = series, read_table(series, texts=["time", "region", "period_start", "period_end"])
     numbers = [name for name, values in table.items() if values.dtype.kind == "f" and np.isfinite(values).any()]
     if variable and variable not in numbers:
         raise ConfigError(path, f"it has no values of {variable}; choose from {', '.join(numbers)}")

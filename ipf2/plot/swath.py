@@ -4,12 +4,11 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ipf2.core.geodesy import to_cartesian
 from ipf2.core.swath import Swath
 from ipf2.core.table import Floats
-from ipf2.plot.figure import tidy, time_label
+from ipf2.plot.figure import Figure, tidy, time_label
 from ipf2.plot.series import count_of_valid
 from ipf2.plot.surfaces import surfaces_of
 from ipf2.plot.track import draw_maps

@@ -2,14 +2,14 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
 from ipf2.core.flags import Interpolation, Model, Surface, has
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.plot.basemap import draw_basemap
-from ipf2.plot.figure import tidy, time_label
+from ipf2.plot.figure import Figure, tidy, time_label
 from ipf2.plot.series import NOT_VALID, OFF_AXIS, Series, draw_series
 from ipf2.plot.surfaces import COLOURS, surfaces_of
 from ipf2.plot.views import POLAR_LATITUDE_DEG, View, global_view, polar_view, view_of

@@ -69,6 +69,15 @@ class ContainedProduct(ContainedFile):
 
 
 @contextmanager
+def in_memory(content: bytes) -> Iterator[Any]:
+    """A dataset of the netCDF library, outside the helper. It is only for a file that we wrote ourselves."""
+    import netCDF4
+
+    with _WRITING, netCDF4.Dataset("in memory", memory=content) as dataset:
+        yield dataset
+
+
+@contextmanager
 def writing(path: Path) -> Iterator[Any]:
     """A new dataset of the netCDF library, with a failure to write it raised as `OSError`."""
     import netCDF4

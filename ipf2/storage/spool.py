@@ -43,3 +43,10 @@ def spooling(folder: Path | None) -> Iterator[Spool]:
     """In the temporary folder if None. Its file has no name, so nothing is left of it however the job ends."""
     with tempfile.TemporaryFile(dir=folder) as file:
         yield Spool(file)
+
+
+@contextmanager
+def scratch_path() -> Iterator[Path]:
+    """In the temporary folder, for a library that must have a name to write to."""
+    with tempfile.TemporaryDirectory(prefix="ipf2-") as folder:
+        yield Path(folder, "part")

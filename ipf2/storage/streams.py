@@ -16,14 +16,18 @@ PARQUET = b"PAR1"
 _BLOCK_CHARACTERS = 2**22
 
 
-def start_of(source: Source) -> bytes:
+def start_of(source: Source, size: int = 1024) -> bytes:
     """Its first bytes, unpacked if it is gzipped."""
     with unpacked(source) as file:
-        return file.read(1024)
+        return file.read(size)
+
+
+def decoded(start: bytes) -> str:
+    return start.decode(detect_encoding(start), "replace")
 
 
 def is_text(start: bytes) -> bool:
-    return not any(c < " " and c not in "\t\r\n\x1a" for c in start.decode(detect_encoding(start), "replace"))
+    return not any(c < " " and c not in "\t\r\n\x1a" for c in decoded(start))
 
 
 def text_blocks(source: Source) -> Iterator[str]:

@@ -4,22 +4,28 @@ import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ipf2.analysis.averaging.areas import Cells
 from ipf2.analysis.averaging.means import ERRORS, row_of
 from ipf2.analysis.maps.reading import Field, filled_cells, holds_means, open_means, quantities_among
-from ipf2.analysis.result_tables import Columns, check_target, write_table
+from ipf2.analysis.maps.results import MapResult, source_of
+from ipf2.analysis.result_tables import Columns, checked_target, write_table
 from ipf2.auxiliary.grid import Grid
+from ipf2.core.arguments import optional, path_of
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import utc_datetimes
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given, Region, regions_of
-from ipf2.storage.files import PathName, read_bytes
+from ipf2.storage.files import PathName, guarding_inputs, read_bytes
 from ipf2.storage.staging import staged
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 log = logging.getLogger(__name__)
 
@@ -44,9 +50,24 @@ class Series:
     quantities: list[str]
     path: Path | None
 
+    def to_dataframe(self) -> "DataFrame":
+        """The table. It needs pandas, which the extra `xarray` brings.
 
+        Examples
+        --------
+        >>> len(ipf2.series(ipf2.change("points.csv", period="year")).to_dataframe())
+        3
+        """
+        return optional("pandas").DataFrame(self.columns)
+
+
+@guarding_inputs()
 def series(
-    grid: PathName, output: PathName | None = None, *, region: Given | None = None, progress: Progress | None = None
+    grid: PathName | MapResult,
+    output: PathName | None = None,
+    *,
+    region: Given | None = None,
+    progress: Progress | None = None,
 ) -> Series:
     """Do what `ipf2 series` does: give the mean of each quantity of a grid over a region, for each period.
 
@@ -56,12 +77,12 @@ def series(
     Parameters
     ----------
     grid
-        A file of `grid` or `change`.
+        A file of `grid` or `change`, or their result.
     output
         A CSV file, which appears whole or not at all.
     region
-        A box `(west, south, east, north)` in degrees, or a GeoJSON file, a shapefile or a GeoPackage, of which each
-        feature gets its own rows. If None, the cells that ever have a value.
+        A box `(west, south, east, north)` in degrees, or a shapely geometry; or a GeoJSON file, a shapefile or a
+        GeoPackage, of which each feature gets its own rows. If None, the cells that ever have a value.
     progress
         Called after each period, with the number done and the number in all.
 
@@ -81,20 +102,20 @@ def series(
 
     Examples
     --------
-    >>> rates = ipf2.change("points.csv", "rates.nc", period="year").path
+    >>> rates = ipf2.change("points.csv", period="year")
     >>> np.diff(ipf2.series(rates).columns["height_change"]).round(1)
     array([-0.5, -0.5])
     """
-    source, target = Path(grid), None if output is None else Path(output)
-    if target:
-        check_target(target)
+    wanted = "the result of `grid` or `change`, or its path"
+    source, content = source_of(grid if isinstance(grid, MapResult) else path_of("grid", grid, wanted))
+    target = checked_target(output)
     regions: Mapping[str, Region | None] = {"all": None} if region is None else regions_of(region)
-    with blaming(source):
-        read_bytes(source, 1)
-    if not holds_means(source):
+    if content is None and not holds_means(source):
+        with blaming(source):
+            read_bytes(source, 1)
         raise InputError(source, "it is not a sound file of `ipf2 grid` or `ipf2 change`; make one of those first")
 
-    with open_means(source) as fields:
+    with open_means(source, content) as fields:
         quantities, numbers = _with_data(fields)
         if not quantities:
             raise InputError(source, "no cell has a value")

@@ -22,19 +22,20 @@ from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
 from ipf2.analysis.heights.tiles import Tiles
 from ipf2.analysis.maps.cells import OUTSIDE, Lattice, lattices_of, warn_of_values_outside
 from ipf2.analysis.maps.periods import calendar_of
-from ipf2.analysis.maps.writing import check_target
+from ipf2.analysis.maps.results import MapResult, StoredMap
+from ipf2.analysis.maps.writing import checked_target
 from ipf2.analysis.provenance import MOST_NAMED
 from ipf2.auxiliary.formats.constants import Grids
 from ipf2.core.errors import ConfigError, InputError, one_line
 from ipf2.core.heights import HEIGHT, Ground, Heights, taken
 from ipf2.core.time import DAY_S, iso
+from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, selection_of
-from ipf2.storage.files import PathName
+from ipf2.storage.files import PathName, guarding_inputs
 from ipf2.storage.spool import Spool, spooling
-from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
 
@@ -43,13 +44,13 @@ _STRAY_SHARE = 0.005
 
 
 @dataclass
-class Changed:
-    """What came of `ipf2.change`.
+class Changed(MapResult):
+    """What came of `ipf2.change`. `to_xarray()` gives the map.
 
     Attributes
     ----------
     path, grid
-        The file that was written, and the name of its map.
+        The file that was written, if one was asked for, and the name of its map.
     cells
         The number of cells that are `fitted`, and of those that are empty for each reason.
     heights, blunders
@@ -62,7 +63,7 @@ class Changed:
         For each table of points, a line on which column served what, and its first row as read.
     """
 
-    path: Path
+    path: Path | None
     grid: str
     cells: dict[str, int]
     heights: int
@@ -73,9 +74,10 @@ class Changed:
     tables: list[str] = field(default_factory=list)
 
 
+@guarding_inputs()
 def change(
     inputs: HeightSources,
-    output: PathName,
+    output: PathName | None = None,
     config: Layer | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
@@ -90,6 +92,7 @@ def change(
     stop: Moment | None = None,
     progress: Steps | None = None,
     columns: ColumnNames | None = None,
+    threads: int | None = None,
 ) -> Changed:
     """Do what `ipf2 change` does: fit a surface to the heights over land in each cell, and write how it changed.
 
@@ -102,7 +105,8 @@ def change(
         L2, GDR and swaths, ours or ESA's; tables of points; and ATL06. Give files, archives, folders or patterns, a
         `Track` or a pandas DataFrame, or a list of them.
     output
-        The netCDF file, which appears whole or not at all. The heights wait in its folder, at 56 bytes each.
+        A netCDF file, which appears whole or not at all. The heights wait in its folder, at 56 bytes each. Without
+        one they wait in TMPDIR, and the result holds the map.
     config, settings
         As for `process`. The limits of the fit are in the block `change`.
     aux
@@ -118,6 +122,8 @@ def change(
     columns
         Which column of a table holds what, as in `{"height": "h_mean"}` or `"height=h_mean"`, or a list of such. Each
         applies to the tables that have its headings.
+    threads
+        The most cores to use. All if None; the result is the same.
 
     Returns
     -------
@@ -131,21 +137,26 @@ def change(
     ConfigError
         If an option is out of range.
     OutputError
-        If the file cannot be written, or would replace a product.
+        If the file cannot be written, or would replace an input or other data.
 
     Examples
     --------
-    >>> result = ipf2.change("points.csv", "rates.nc", period="year")
+    >>> result = ipf2.change("points.csv", period="year")
     >>> print(f"{result.median_rate:.1f} m/yr")
     -0.5 m/yr
     """
     if min_count < 1:
         raise ConfigError("min_count", f"{min_count} is less than 1")
-    chosen, selection, target = load_config(config, settings), selection_of(region, start, stop), Path(output)
+    chosen, selection = load_config(config, settings), selection_of(region, start, stop)
     lattices, calendar = lattices_of(hemisphere, crs, spacing, _SPACING_M, whole=False), calendar_of(period)
-    check_target(target)
+    stored = StoredMap(target := checked_target(output))
 
-    with opened_dems(aux, chosen) as dems, staged(target) as (part,), spooling(part.parent) as spool:
+    with (
+        limit_threads(threads),
+        opened_dems(aux, chosen) as dems,
+        stored.writing() as part,
+        spooling(part.parent) as spool,
+    ):
         given = HeightInputs(inputs, selection, chosen, named := ColumnOptions(columns))
         maps, on_land = [_Map(each, spool) for each in lattices], 0
         for heights in with_dem_heights(given.heights(part.parent, step_of(progress, "inputs")), dems, given.fail):
@@ -174,7 +185,16 @@ def change(
     rate, error = (float(np.median(fitted[name])) for name in ("height_rate", "height_rate_uncertainty"))
     used = int(fitted["height_rate_count"].sum())
     return Changed(
-        target, best.lattice.name, dict(counts), used, blunders, rate, error, given.failures, given.tables.lines
+        target,
+        best.lattice.name,
+        dict(counts),
+        used,
+        blunders,
+        rate,
+        error,
+        given.failures,
+        given.tables.lines,
+        _map=stored,
     )
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.analysis.comparing.where_meaningful import WhereMeaningful
+from ipf2.core.arguments import require_type
 from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.errors import InputError
 from ipf2.core.flags import SurfaceClass
@@ -114,6 +115,8 @@ def compare(a: Track, b: Track) -> Comparison:
     >>> round(result.groups["floe"].differences["height"].median, 3)
     0.1
     """
+    for name, track in (("a", a), ("b", b)):
+        require_type(name, track, (Track,), "a Track, as from `read_l2` or `process`")
     in_a, in_b, counts = match(comparable(a), comparable(b))
     a, b = a.select(in_a), b.select(in_b)
     groups = {"all": _group(a, b)} if len(a) else {}

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,19 +19,24 @@ from ipf2.analysis.dem import opened_dems, with_dem_heights
 from ipf2.analysis.heights.reading import HeightInputs, HeightSources, Steps, step_of
 from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
 from ipf2.analysis.heights.tiles import Tiles
-from ipf2.analysis.result_tables import Columns, check_target
+from ipf2.analysis.result_tables import Columns, checked_target
 from ipf2.auxiliary.formats.constants import Grids
+from ipf2.core.arguments import optional
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.core.height_frame import above_tide_free
 from ipf2.core.heights import HEIGHT, Ground, Sensor
 from ipf2.core.table import Bools
+from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, selection_of
-from ipf2.storage.files import PathName
+from ipf2.storage.files import PathName, guarding_inputs
 from ipf2.storage.spool import spooling
 from ipf2.storage.staging import staged
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +83,20 @@ class Crossovers:
         """The columns of the table by name, as NumPy arrays with a row for each pair."""
         return columns_of(self._pairs)
 
+    def to_dataframe(self) -> "DataFrame":
+        """The table of pairs, with its times as UTC timestamps. It needs pandas, which the extra `xarray` brings.
 
+        Examples
+        --------
+        >>> round(float(ipf2.crossovers("points.csv").to_dataframe().difference_m.std()), 1)
+        0.1
+        """
+        pandas, columns = optional("pandas"), dict(self.pairs)
+        times = {name: pandas.to_datetime(columns[name], utc=True) for name in ("time_utc", "other_time_utc")}
+        return pandas.DataFrame(columns | times)
+
+
+@guarding_inputs()
 def crossovers(
     inputs: HeightSources,
     output: PathName | None = None,
@@ -93,6 +111,7 @@ def crossovers(
     stop: Moment | None = None,
     progress: Steps | None = None,
     columns: ColumnNames | None = None,
+    threads: int | None = None,
 ) -> Crossovers:
     """Do what `ipf2 crossovers` does: compare valid heights where passes cross, or with a reference.
 
@@ -118,6 +137,8 @@ def crossovers(
         Called with the number done, the number in all, and what is counted: `inputs`, `references` or `tiles`.
     columns
         As for `change`. They apply to the reference too.
+    threads
+        The most cores to use. All if None; the result is the same.
 
     Returns
     -------
@@ -140,13 +161,11 @@ def crossovers(
     0.1 m
     """
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
-    rules, target = Rules(chosen.crossovers, against is not None), None if output is None else Path(output)
-    sides = {"inputs": HeightInputs(inputs, selection, chosen, named := ColumnOptions(columns))}
-    sides |= {} if against is None else {"references": HeightInputs(against, selection, chosen, named)}
-    if target:
-        check_target(target)
+    rules, target, named = Rules(chosen.crossovers, against is not None), checked_target(output), ColumnOptions(columns)
 
-    with opened_dems(aux, chosen) as dems, ExitStack() as stack:
+    with limit_threads(threads), opened_dems(aux, chosen) as dems, ExitStack() as stack:
+        sides = {"inputs": HeightInputs(inputs, selection, chosen, named)}
+        sides |= {} if against is None else {"references": HeightInputs(against, selection, chosen, named, "against")}
         part = stack.enter_context(staged(target))[0] if target else None
         stack.enter_context(blaming(target or "the temporary folder", OutputError))
         tiles, census = Tiles(stack.enter_context(spooling(scratch := part and part.parent)), HEIGHT), Census(rules)

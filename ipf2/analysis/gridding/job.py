@@ -16,7 +16,8 @@ from ipf2.analysis.gridding.values import COLUMNS, Named, values_of
 from ipf2.analysis.inputs import Inputs
 from ipf2.analysis.maps.cells import lattices_of, warn_of_values_outside
 from ipf2.analysis.maps.periods import calendar_of
-from ipf2.analysis.maps.writing import check_target
+from ipf2.analysis.maps.results import MapResult, StoredMap
+from ipf2.analysis.maps.writing import checked_target
 from ipf2.analysis.points import Points
 from ipf2.analysis.stream import valid_points
 from ipf2.auxiliary.finding.describing import origins_in
@@ -26,13 +27,13 @@ from ipf2.auxiliary.sampling.usage import Usage, report
 from ipf2.core.arguments import PATH_TYPES, listed
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.track import Track
+from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, selection_of
-from ipf2.storage.files import PathName
+from ipf2.storage.files import PathName, guarding_inputs
 from ipf2.storage.spool import spooling
-from ipf2.storage.staging import staged
 
 log = logging.getLogger(__name__)
 
@@ -40,13 +41,13 @@ _WANTED = "the path of an L2, a Track or a list of them (only `change` and `cros
 
 
 @dataclass
-class Gridded:
-    """What came of `ipf2.grid`.
+class Gridded(MapResult):
+    """What came of `ipf2.grid`. `to_xarray()` gives the map.
 
     Attributes
     ----------
     path
-        The file that was written.
+        The file that was written, if one was asked for.
     grid
         The name of its map, such as `EASE2 north`.
     values, cells
@@ -57,7 +58,7 @@ class Gridded:
         For each DEM that was given, a line on how it was read and how many records it served.
     """
 
-    path: Path
+    path: Path | None
     grid: str
     values: dict[str, int]
     cells: dict[str, int]
@@ -65,9 +66,10 @@ class Gridded:
     grids: list[str] = field(default_factory=list)
 
 
+@guarding_inputs()
 def grid(
     inputs: PathName | Track | Iterable[PathName | Track],
-    output: PathName,
+    output: PathName | None = None,
     config: Layer | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
@@ -81,6 +83,7 @@ def grid(
     start: Moment | None = None,
     stop: Moment | None = None,
     progress: Progress | None = None,
+    threads: int | None = None,
 ) -> Gridded:
     """Do what `ipf2 grid` does: write the means of the valid values of many products as one CF netCDF grid.
 
@@ -95,7 +98,7 @@ def grid(
         L2 and GDR, ours or ESA's, as files, archives, folders or patterns, or as a `Track`. A measurement that is
         in several counts once.
     output
-        The netCDF file, which appears whole or not at all.
+        A netCDF file, which appears whole or not at all. Without one, the result holds the map.
     config, settings
         As for `process`. They give the terms of the errors, in `cell_errors`, and the limits for products that
         store no verdicts.
@@ -113,11 +116,13 @@ def grid(
         The fewest values that give a cell a mean.
     region
         Use only the records in a box `(west, south, east, north)` in degrees, or in the polygons of a GeoJSON
-        file, a shapefile or a GeoPackage.
+        file, a shapefile, a GeoPackage or a shapely geometry.
     start, stop
         Use only the records between these UTC dates or times.
     progress
         Called after each product, with the number done and the number in all.
+    threads
+        The most cores to use. All if None; the result is the same.
 
     Returns
     -------
@@ -131,7 +136,7 @@ def grid(
     ConfigError
         If an option is out of range.
     OutputError
-        If the file cannot be written, or would replace a product.
+        If the file cannot be written, or would replace an input or other data.
 
     Examples
     --------
@@ -142,10 +147,15 @@ def grid(
     if min_count < 1:
         raise ConfigError("min_count", f"{min_count} is less than 1")
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
-    lattices, calendar, target = lattices_of(hemisphere, crs, spacing), calendar_of(period), Path(output)
-    check_target(target)
+    lattices, calendar = lattices_of(hemisphere, crs, spacing), calendar_of(period)
+    stored = StoredMap(target := checked_target(output))
 
-    with opened_dems(aux, chosen) as dems, staged(target) as (part,), spooling(part.parent) as spool:
+    with (
+        limit_threads(threads),
+        opened_dems(aux, chosen) as dems,
+        stored.writing() as part,
+        spooling(part.parent) as spool,
+    ):
         products = Inputs(listed("inputs", inputs, (*PATH_TYPES, Track), _WANTED), selection, chosen)
         maps = [Layers(lattice, calendar, spool) for lattice in lattices]
         census, usage = _sum_up(products, maps, dems, progress)
@@ -162,7 +172,7 @@ def grid(
         cells = write_means(part, layers, sources, discord, min_count, chosen.cell_errors, len(products.failures))
 
     values = {name: layers.counts[source] for name, source in sources.items()}
-    return Gridded(target, layers.lattice.name, values, cells, products.failures, grids)
+    return Gridded(target, layers.lattice.name, values, cells, products.failures, grids, _map=stored)
 
 
 def _sum_up(

@@ -14,7 +14,7 @@ from ipf2.formats.headers.envelope import SIGNATURE
 from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.storage import netcdf
-from ipf2.storage.files import PathName, matching
+from ipf2.storage.files import PathName, matching, note_input
 from ipf2.storage.sources import Source, is_product_file, opened_archive, product_files, sizes_in
 from ipf2.storage.streams import PARQUET, is_text, start_of
 
@@ -50,6 +50,7 @@ def find_heights(inputs: Iterable[Any], fail: Callable[[InputError], None]) -> F
                     with blaming(path):
                         if (resolved := path.resolve()) not in seen:
                             seen.add(resolved)
+                            note_input(path)
                             _sort(path, is_named, found)
                 except InputError as error:
                     fail(error)
@@ -98,10 +99,12 @@ def _sort(path: Path, is_named: bool, found: Found) -> None:
         found.tables.append(Table(str(source), source, is_named))
     elif start.startswith(SIGNATURE) or not is_text(start) or path.suffix.lower() == ".nc":
         found.products.append(path)
-    elif not (kind := kind_of_result(start)):
+    elif not (kind := kind_of_result(source)):
         found.tables.append(Table(str(source), source, is_named))
     elif is_named:
         raise ValueError(f"it is a result of `ipf2 {kind}`, not a table of points")
+    else:
+        note_input(path, is_read=False)  # that of an earlier run, beside its tables
 
 
 def _sort_members(path: Path, found: Found) -> None:

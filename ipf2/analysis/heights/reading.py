@@ -44,9 +44,14 @@ class HeightInputs:
     """What a user's inputs stand for. One that cannot be used is added to `failures`, and gives no height."""
 
     def __init__(
-        self, given: HeightSources, selection: Selection, config: Config, columns: ColumnOptions | None = None
+        self,
+        given: HeightSources,
+        selection: Selection,
+        config: Config,
+        columns: ColumnOptions | None = None,
+        parameter: str = "inputs",
     ) -> None:
-        inputs = listed("inputs", given, (*PATH_TYPES, Track, *loaded("pandas", "DataFrame")), _WANTED)
+        inputs = listed(parameter, given, (*PATH_TYPES, Track, *loaded("pandas", "DataFrame")), _WANTED)
         refused: list[InputError] = []
         products, tables, self._granules = find_heights(inputs, refused.append)
         self._products = Inputs(products, selection, config)

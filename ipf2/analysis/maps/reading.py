@@ -16,6 +16,7 @@ from ipf2.core.table import Floats
 from ipf2.formats.reading import Opened
 from ipf2.settings.config import GridSettings
 from ipf2.storage import netcdf
+from ipf2.storage.files import note_input
 
 _CELLS_AT_ONCE = 2**22
 _OF_A_FIT = ("fit_status", "fit_scatter", "ascending_offset")
@@ -47,9 +48,10 @@ def holds_means(path: Path) -> bool:
 
 
 @contextmanager
-def open_means(path: Path) -> Iterator[dict[str, Field]]:
+def open_means(path: Path, content: bytes | None = None) -> Iterator[dict[str, Field]]:
     """Each quantity, count and uncertainty that it holds, by name."""
-    with blaming(path), netcdf.Dataset(path) as dataset:
+    note_input(path)
+    with blaming(path), netcdf.Dataset(path, content) as dataset:
         yield {name: _field(dataset, name) for name in _mapped(dataset)}
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.analysis.maps.cells import Extent, Lattice, rows_and_columns
+from ipf2.analysis.maps.reading import holds_means
 from ipf2.auxiliary.projection import Projection
+from ipf2.core.arguments import path_of
 from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import MAP_TITLES
 from ipf2.core.height_frame import TIDE_SYSTEM
@@ -19,6 +21,7 @@ from ipf2.core.time import EPOCH, iso_second, processing_time
 from ipf2.core.version import __version__
 from ipf2.formats.reading import open_product
 from ipf2.storage import netcdf
+from ipf2.storage.files import PathName
 from ipf2.storage.sources import Source
 
 _MOST_IN_A_CHUNK = 256
@@ -87,13 +90,16 @@ def new_map(path: Path, frame: Frame, command: str, attributes: Mapping[str, Any
         yield MapFile(dataset, frame)
 
 
-def check_target(path: Path) -> None:
-    """Raise unless a map may be written here. A slip such as `ipf2 grid -o *.nc` would overwrite the first product."""
-    if path.suffix.lower() != ".nc":
+def checked_target(output: PathName | None) -> Path | None:
+    """Raise unless a map may be written here. A slip such as `-o *.nc` makes the first of the data the output."""
+    if output is None:
+        return None
+    if (path := path_of("output", output)).suffix.lower() != ".nc":
         raise OutputError(path, "a grid is a netCDF file, so its name must end in .nc")
-    if path.is_file():
-        with suppress(InputError), open_product(Source(path)) as opened:
-            raise OutputError(path, f"it is a {opened.header.product_type}, and is not overwritten")
+    if path.is_file() and not holds_means(path):
+        with suppress(InputError), open_product(Source(path)):
+            raise OutputError(path, "it holds other data than a map of ipf2's, and is not overwritten")
+    return path
 
 
 def _write_time(dataset: Any, bounds: NDArray[np.datetime64]) -> None:

@@ -1,0 +1,98 @@
+"""Choose the picture that suits a file, a track or a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ipf2 import api
+from ipf2.analysis.averaging.job import Series
+from ipf2.analysis.crossing.job import Crossovers
+from ipf2.analysis.maps.reading import holds_means
+from ipf2.analysis.maps.results import MapResult
+from ipf2.analysis.result_tables import kind_of_result
+from ipf2.auxiliary.formats.constants import Grids, all_given
+from ipf2.core.arguments import path_of
+from ipf2.core.echoes import Echoes
+from ipf2.core.errors import ConfigError, InputError
+from ipf2.core.swath import Swath
+from ipf2.core.track import Track
+from ipf2.pipeline.configuration import Layer, load_config
+from ipf2.plot.dem import with_dem
+from ipf2.plot.echoes import plot_echoes
+from ipf2.plot.figure import Figure
+from ipf2.plot.grid import plot_grid
+from ipf2.plot.pairs import plot_pairs, read_pairs
+from ipf2.plot.region_series import plot_series
+from ipf2.plot.swath import plot_swath
+from ipf2.plot.track import plot_track
+from ipf2.storage.files import PathName
+from ipf2.storage.sources import Source
+
+_WANTED = "a path, Echoes, a Track, or the result of `grid`, `change`, `crossovers` or `series`"
+
+
+def plot(
+    thing: PathName | Echoes | Track | MapResult | Crossovers | Series,
+    config: Layer | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    aux: Grids | None = None,
+    record: int | None = None,
+    variable: str | None = None,
+    month: str | None = None,
+) -> Figure:
+    """Do what `ipf2 plot` does, and return the Matplotlib figure. It leaves pyplot alone.
+
+    Parameters
+    ----------
+    thing
+        `Echoes`, a `Track` or a `Swath`; the result of `grid`, `change`, `crossovers` or `series`; or the path of any
+        of these.
+    config, settings, aux
+        As for `process`, with which an L1b is retracked. The heights of an L2 are compared with a DEM in `aux`.
+    record
+        For an L1b, the waveform to show, from 0.
+    variable
+        For a map or a series, the one to show. By default, each quantity that has data.
+    month
+        For a map, a month of the period to show, as in `2016-03`. By default, the last that has data.
+
+    Raises
+    ------
+    InputError
+        If the thing cannot be read, or has nothing to draw.
+
+    Examples
+    --------
+    >>> ipf2.plot(ipf2.process("sar.DBL")).savefig("pass.png")
+    """
+    chosen = load_config(config, settings)
+    if isinstance(thing, MapResult):
+        return plot_grid(thing, variable, month)
+    if isinstance(thing, Series):
+        return plot_series(thing, variable)
+    if isinstance(thing, Crossovers):
+        if thing.why_none:
+            raise InputError("crossovers", f"there are no pairs to draw: {thing.why_none}")
+        return plot_pairs(thing.pairs)
+
+    name: object = thing
+    if not isinstance(thing, Echoes | Track):
+        path = path_of("thing", thing, _WANTED)
+        if kind := kind_of_result(Source(path)):
+            return plot_pairs(read_pairs(path)) if kind == "crossovers" else plot_series(path, variable)
+        try:
+            thing = api.read(path, chosen)
+        except InputError:
+            if not holds_means(path):
+                raise
+            return plot_grid(path, variable, month)
+
+    if variable or month:
+        raise ConfigError(name, "--variable and --month are for a file of `ipf2 grid`, and this is a track")
+    if not len(thing):
+        raise InputError(name, "it has no records to draw")
+    if isinstance(thing, Echoes):
+        return plot_echoes(thing, api.process(thing, chosen, aux=aux), record)
+    dems = [each.path for each in all_given(aux) if each.kind == "dem"]
+    track = with_dem(thing, dems, chosen) if dems else thing
+    return plot_swath(track) if isinstance(track, Swath) else plot_track(track)
