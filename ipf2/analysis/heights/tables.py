@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ipf2.analysis.heights import rows
 from ipf2.analysis.heights.finding import Table
 from ipf2.core.arguments import listed
-from ipf2.core.errors import ConfigError, InputError, blaming
+from ipf2.core.errors import ConfigError, InputError, blaming, one_line
 from ipf2.core.heights import Heights, heights_of
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.parallel.workers import side_by_side
@@ -138,5 +138,5 @@ class PointTables:
     def _report(self, number: int, first_row: str) -> None:
         if number in self._served:
             row = f"first row {first_row}" if first_row else "no valid row"
-            self.lines.append(f"Table {self._tables[number].name}: {self._served[number]}; {row}")
+            self.lines.append(one_line(f"Table {self._tables[number].name}: {self._served[number]}; {row}"))
             log.info("%s", self.lines[-1], extra={"is_report": True})

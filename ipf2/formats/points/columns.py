@@ -238,7 +238,7 @@ class _Choice:
         if years := [key for key in ("time", "date") if key in at and at[key].has(r"(19|20)\d\d[.,]\d+$")]:
             return {"decimal_year": years[0]}
 
-        days = {"date": dated[0]} if dated else _first_form(_FORMS_OF_DAY, at.keys())
+        days: dict[str, str] = {"date": dated[0]} if dated else _first_form(_FORMS_OF_DAY, at.keys())
         is_unclear = is_count.get("time") and not (days and "time" in self.named)  # a bare 130500 may be seconds
         clock = _first_form(_FORMS_OF_CLOCK, at.keys() - set(dated) - ({"time"} if is_unclear else set()))
         if clock and (days or unit):
