@@ -9,10 +9,12 @@ import click
 
 from ipf2.core.errors import one_line
 
+_TABLES = logging.getLogger("ipf2.tables")  # how each was read
+
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        if hasattr(record, "is_report"):
+        if record.name == _TABLES.name:
             say(record.getMessage())
         else:
             print(f"{record.levelname.lower()}: {one_line(record.getMessage())}", file=sys.stderr)
@@ -22,18 +24,17 @@ class _Messages(logging.Handler):
 def messages(level: int = logging.WARNING, before_summary: bool = False) -> Iterator[None]:
     """Show the library's warnings and errors, apart from those that a summary is going to tell.
 
-    A line that `is_report` goes to standard output at once, since it may explain why the command then fails.
+    The line on a table goes to standard output at once, since it may explain why the command then fails.
     """
     logger, handler = logging.getLogger("ipf2"), _Messages()
-    handler.addFilter(lambda record: record.levelno >= level or hasattr(record, "is_report"))
+    handler.addFilter(lambda record: record.levelno >= level or record.name == _TABLES.name)
     handler.addFilter(lambda record: not (before_summary and hasattr(record, "is_in_summary")))
     logger.addHandler(handler)
-    before = logger.level
-    logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
+    _TABLES.setLevel(logging.INFO)
     try:
         yield
     finally:
-        logger.setLevel(before)
+        _TABLES.setLevel(logging.NOTSET)
         logger.removeHandler(handler)
 
 

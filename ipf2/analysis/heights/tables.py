@@ -139,4 +139,4 @@ class PointTables:
         if number in self._served:
             row = f"first row {first_row}" if first_row else "no valid row"
             self.lines.append(one_line(f"Table {self._tables[number].name}: {self._served[number]}; {row}"))
-            log.info("%s", self.lines[-1], extra={"is_report": True})
+            logging.getLogger("ipf2.tables").info("%s", self.lines[-1])
