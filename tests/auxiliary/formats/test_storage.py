@@ -58,7 +58,7 @@ def test_it_has_time_to_be_inflated_however_small_its_file(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
-    [lambda: geotiff("a.tif", np.full((90, 180), 20), -180, 90, 2, "EPSG:4326"), lambda: netcdf_grid("a.nc", 20.0)],
+    [lambda: geotiff("a.tif", np.full((90, 180), -7), -180, 90, 2, "EPSG:4326"), lambda: netcdf_grid("a.nc", -7.0)],
 )
 @pytest.mark.parametrize("form", ["netcdf", "iodd"])
 def test_a_name_in_latin_1(cli, make, form):
@@ -66,7 +66,7 @@ def test_a_name_in_latin_1(cli, make, form):
     path = (made := make()).rename(Path(folder, os.fsdecode(b"oc\xe9an") + made.suffix))
     ran = cli("process", l1b.saved(l1b.echoes()), "-o", "out", f"--aux=mss={path}", f"--format={form}")
     track = ipf2.read_l2(products()[0])
-    assert ran.code == 0 and track.height - track.anomaly == pytest.approx(20, abs=2e-3)
+    assert ran.code == 0 and track.height - track.anomaly == pytest.approx(-7, abs=2e-3)
 
 
 def test_a_grid_may_have_a_user_block_and_may_not_lie_in_another_file():
