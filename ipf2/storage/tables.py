@@ -63,6 +63,16 @@ def floats(cells: Cells) -> Floats:
     return np.array(batch.to_tensor(null_to_nan=True).to_numpy()[:, 0])
 
 
+def iso_seconds(cells: Cells, day: str, may_have_zone: bool) -> Floats | None:
+    """Since 1970, if every text is plain ISO 8601 once `day` is put before it. This is the quick way to read a time."""
+    for zone in (None, "UTC") if may_have_zone else (None,):
+        with suppress(pa.ArrowException):
+            for part in (cells[:10], cells):  # a cast that fails is slow, so try a few first
+                moments = pc.binary_replace_slice(part, 0, 0, day).cast(pa.timestamp("ns", zone))
+            return floats(moments.view(pa.int64())) / 1e9
+    return None
+
+
 def decimals(texts: Cells) -> Floats:
     """Of numbers with either decimal mark. An empty text is 0."""
     return floats(pc.replace_substring(pc.ascii_lpad(texts, 1, "0"), ",", "."))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.analysis.maps.cells import Extent, Lattice, rows_and_columns
-from ipf2.analysis.maps.reading import holds_means
+from ipf2.analysis.maps.reading import holds_means, is_map
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.arguments import path_of
 from ipf2.core.errors import InputError, OutputError
@@ -96,9 +96,10 @@ def checked_target(output: PathName | None) -> Path | None:
         return None
     if (path := path_of("output", output)).suffix.lower() != ".nc":
         raise OutputError(path, "a grid is a netCDF file, so its name must end in .nc")
-    if path.is_file() and not holds_means(path):
-        with suppress(InputError), open_product(Source(path)):
-            raise OutputError(path, "it holds other data than a map of ipf2's, and is not overwritten")
+    if path.is_file():
+        with suppress(InputError), open_product(Source(path)) as opened:
+            if not (is_map(opened) or holds_means(path)):
+                raise OutputError(path, "it holds other data than a map of ipf2's, and is not overwritten")
     return path
 
 

@@ -68,7 +68,7 @@ SIGNS = {"north_south": _NORTH, "east_west": _EAST}
 _UNITS = dict.fromkeys(("height", "uncertainty", "geolocation_error", "anomaly", "x", "y"), LENGTHS)
 _UNITS |= {"latitude": ANGLES | _NORTH, "longitude": ANGLES | _EAST, "sigma0": {"db": 1, "decibel": 1, "decibels": 1}}
 _UNITS |= {"nadir_latitude": ANGLES | _NORTH, "bin": {"1": 1}}
-_UNIT_WORDS = "|".join(["in|wgs84|utc|decimal|dd", *(word for words in _UNITS.values() for word in words)])
+_UNIT_WORDS = {"in", "wgs84", "utc", "decimal", "dd"}.union(*_UNITS.values())
 _OPTIONS = ("epoch", "scale", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *_UNITS)))
 
 Given = Mapping[str, str]  # one `--columns`
@@ -372,14 +372,19 @@ def _by_heading(columns: Sequence[Column], named: Mapping[str, int]) -> dict[str
 def _ranked(patterns: str, headings: Mapping[int, str]) -> list[int]:
     """The places of those that match the earliest pattern. Of two that differ in unit, it is the one in metres."""
     for pattern in patterns.split():
-        matches = (
-            place
-            for place, name in headings.items()
-            if re.fullmatch(f"(wgs84_)?({pattern})(_({_UNIT_WORDS}))*", _plain(name))
-        )
-        if places := list(matches):
+        matches = re.compile(pattern).fullmatch
+        if places := [place for place, name in headings.items() if any(map(matches, _stems(name)))]:
             return [place for place in places if LENGTHS.get(_plain(headings[place]).split("_")[-1], 1) == 1] or places
     return []
+
+
+@lru_cache(maxsize=4096)
+def _stems(heading: str) -> list[str]:
+    """It as it is, and without each word of a unit at its end in turn."""
+    stems = [_plain(heading)]
+    while (cut := stems[-1].rpartition("_"))[2] in _UNIT_WORDS:
+        stems.append(cut[0])
+    return stems + [stem.removeprefix("wgs84_") for stem in stems]
 
 
 @lru_cache(maxsize=4096)

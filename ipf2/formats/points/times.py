@@ -13,7 +13,7 @@ from dateutil.parser import parse
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, EPOCH, UNIX_SECONDS_AT_EPOCH, tai_seconds
 from ipf2.core.units import DURATIONS
-from ipf2.storage.tables import Rows, decimals, each, floats
+from ipf2.storage.tables import Rows, decimals, each, floats, iso_seconds
 
 DATE = r"(?:utc=|tai=)?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|[12]\d{7}|\d{4}-?w\d\d-?\d|\d\d?[-/. ]\w+[-/. ]\d{4})"
 _MOMENT = (
@@ -69,6 +69,7 @@ def times_of(rows: Rows, clock: Clock) -> Floats:
         day_s = _of_moments(rows, "date", clock)[0] // DAY_S * DAY_S
     if "time" in rows.cells:
         own_day_s, minute_s, second = _of_moments(rows, "time", clock)
+        rows.require("time", np.isfinite(minute_s + second), "is not a time")
         day_s = np.where(np.isnan(own_day_s), day_s, own_day_s)
     return clock.tai(day_s + minute_s) + second  # the seconds come last, so that 23:59:60 is a leap second
 
@@ -99,6 +100,10 @@ def _of_moments(rows: Rows, key: str, clock: Clock) -> tuple[Floats, Floats, Flo
     if str(kind := rows.cells[key].type).startswith("timestamp"):
         unix_s = floats(rows.cells[key].view("int64")) * DURATIONS[kind.unit]
         return unix_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
+    if (moments_s := iso_seconds(rows.cells[key], "", key == "time")) is not None:
+        return moments_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
+    if (of_day_s := iso_seconds(rows.cells[key], "1970-01-01T", True)) is not None:
+        return np.full(len(of_day_s), np.nan), of_day_s, np.zeros(1)
 
     part = rows.parts(key, _MOMENT, "is not a time; write it as 2020-09-30T23:56:00Z")
     orders = [clock.date_order] if clock.date_order else DATE_ORDERS

@@ -93,6 +93,8 @@ def test_verdicts_and_directions_may_be_words():
         (with_times("2017-01-01", "2017-02-30"), "line 3, column time_utc"),
         (with_times("1483228800", "1498996800"), "no epoch.* --columns time=time_utc,epoch="),
         (with_times("2017-01-01", "1917-01-01"), "line 3, .* 1972 to 2099"),
+        (with_times("2017-01-01,13:05", "2017-01-01,", "date,time"), "line 3, column time: '' is not a time"),
+        (with_times("2017-01-01,9:05", "2017-01-01,", "date,time"), "line 3, column time: '' is not a time"),
         (with_times("2017,1", "2017,7", "year,month"), "year needs a month and a day"),
         (TABLE.replace("height_m", "heigth_m"), "no column .* the height.* --columns height=heigth_m"),
         (TABLE.replace("longitude_deg", "Longitude (°W)"), "counts to the south or west, and yet has negative values"),
