@@ -33,14 +33,17 @@ _TIMES = {
     "minute": "minutes?|min|mi|mm",
     "second": "(utc_|gps_)?(sec(ond)?s?(_of_day|_of_week)?|ss|sod|sow)",
 }
+_MAY_BE_DATED = ("time", "date", "day", "year")
 _FORMS_OF_DAY = ("date", "year month day", "year day_of_year", "gps_week second")
 _FORMS_OF_CLOCK = ("time", "hour minute second", "hour minute", "second", "hour")
 NAMES = _TIMES | {
-    "latitude": "latitude lat lat_poca|poca_lat",
-    "longitude": "longitude lon|long|lng lon_poca|poca_lon",
+    "latitude": "latitude lat lat_poca|poca_lat latdd",
+    "longitude": "longitude lon|long|lng lon_poca|poca_lon londd",
+    **{f"{key}_minute": f"({key}|{key[:3]})_?(min|minutes?|mn)" for key in ("latitude", "longitude")},
+    **{f"{key}_second": f"({key}|{key[:3]})_?(sec|seconds?|ss)" for key in ("latitude", "longitude")},
     "north_south": "n_?s|lat(itude)?_(hem|dir|ref)[a-z]*",
     "east_west": "e_?w|lon(g|gitude)?_(hem|dir|ref)[a-z]*",
-    "geometry": "geometry|wkt",
+    "geometry": "geometry|wkt|wkt_geom",
     "x": "x|easting",
     "y": "y|northing",
     "height": f"{_ELLIPSOID}_{_H}|{_H}_(above_)?{_ELLIPSOID}|h_li hae {_H}_wgs84|wgs84_{_H} "
@@ -60,7 +63,9 @@ _OF_A_CLOCK = r"\w*time|utc|gpst|hours?|hh\w*|minutes?|sec|secs|seconds|[st]o[dw
 _COULD_BE = {"time": f"{_OF_A_CLOCK}|date|year|day|epoch", "latitude": "g?lat\\w*", "longitude": "g?lon\\w*"}
 _COULD_BE |= {"height": f"{_H}|\\w+height|zg?|hae|alt|altitude|ssh|surface$|topo\\w*"}
 _NOT_IT = r"err|error|sigma|sd|std|rms|acc\w*|uncertainty|valid|flag|count|rate|zone|offset|anomaly"
-_NOT_IT += r"|dem|geoid|msl|m?asl|ortho\w*|antenna|sat|satellite|wave|snow"
+_ABOVE_SEA = r"geoid|a?msl|m?a_?s_?l|ortho\w*|egm\w*|navd\w*|sea_level|surface_altitude"
+_NOT_IT += f"|dem|antenna|sat|satellite|wave|snow|{_ABOVE_SEA}"
+_OF_A_ZONE = r"(?i:local|(utc|gmt) ?[-+−] ?0?[1-9])|\b(?!GPST)[A-Z]{1,3}[SDE]T\b"
 _OF_A_RADAR = ("sigma0", "ascending", "surface_class", "nadir_latitude")
 _EPOCHS = {"unix|posix": "1970-01-01", "tai": "2000-01-01", "mjd": "1858-11-17"}
 _NORTH, _EAST = {"n": 1, "north": 1, "s": -1, "south": -1}, {"e": 1, "east": 1, "w": -1, "west": -1}
@@ -69,7 +74,7 @@ _UNITS = dict.fromkeys(("height", "uncertainty", "geolocation_error", "anomaly",
 _UNITS |= {"latitude": ANGLES | _NORTH, "longitude": ANGLES | _EAST, "sigma0": {"db": 1, "decibel": 1, "decibels": 1}}
 _UNITS |= {"nadir_latitude": ANGLES | _NORTH, "bin": {"1": 1}}
 _UNIT_WORDS = {"in", "wgs84", "utc", "decimal", "dd"}.union(*_UNITS.values())
-_OPTIONS = ("epoch", "scale", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *_UNITS)))
+_OPTIONS = ("epoch", "scale", "zone", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *_UNITS)))
 
 Given = Mapping[str, str]  # one `--columns`
 
@@ -79,13 +84,14 @@ class NoPointsError(ValueError):
 
 
 class Column(NamedTuple):
-    """`sample` has its first cells, and `unit` is from a row of units or an attribute."""
+    """`sample` has its first cells. The rest is what the file says of it, as in a row of units or an attribute."""
 
     heading: str
     sample: Sequence[str] = ()
     unit: str = ""
     standard_name: str = ""
     long_name: str = ""
+    crs: str = ""
 
     def has(self, pattern: str) -> bool:
         return any(re.match(pattern, cell, re.IGNORECASE) for cell in self.sample)
@@ -112,7 +118,7 @@ class Layout(NamedTuple):
         """Which column served what."""
         factors = {key: f" × {factor:g}" for key, factor in self.factors.items() if factor != 1}
         uses = (f"{key} = {self.headings[place]}{factors.get(key, '')}" for key, place in self.places.items())
-        frame = filter(None, [self.clock.unit, self.clock.scale.upper(), self.given.get("crs")])
+        frame = filter(None, [self.clock.unit, self.clock.scale.upper() + self.clock.zone, self.given.get("crs")])
         return f"{re.sub('^count', 'time', ', '.join(uses))} ({', '.join(frame)})"
 
 
@@ -130,8 +136,10 @@ def checked(given: str | Given) -> Given:
             )
         if choices and value.lower() not in choices:
             raise ValueError(f"{key} is one of {', '.join(choices)}, and not {value}")
+    if not re.fullmatch(r"[-+](0?\d|1[0-4])(:[0-5]\d)?", given.get("zone", "+0")):
+        raise ValueError(f"zone is the time ahead of UTC, such as +13 or -02:30, and not {given['zone']}")
     if "epoch" in given:
-        _ = Clock(f"s since {given['epoch']}", "", "").size_and_epoch_s
+        _ = Clock(f"s since {given['epoch']}").size_and_epoch_s
     if "crs" in given:
         import pyproj
 
@@ -208,10 +216,25 @@ class _Choice:
 
         for key, source in (sources := self._time_columns(at, unit)).items():
             self._take(source, key)
-        words = " ".join(_plain(f"{at[key].heading} {at[key].unit}") for key in sources.values())
-        is_tai = re.search("(^|_| )tai", words) or any("TAI" in at[key].long_name for key in sources.values())
-        scale = "utc" if "utc" in words else "gps" if "gps" in words else "tai" if is_tai else "utc"
-        return Clock(unit, self.given.get("scale", scale).lower(), self.given.get("date_order", "").lower())
+        used = [at[key] for key in sources.values()]
+        words = " ".join([*sources, *(_plain(f"{each.heading} {each.unit}") for each in used)])
+        words += " ".join(["", *re.findall("TAI|GPS time", " ".join(each.long_name for each in used))]).lower()
+        scale = min(re.findall("utc|gps|(?<![a-z])tai", words), key=list(BEHIND_TAI_S).index, default="")
+        zone = self._zone(used, is_plain=bool(scale) or "count" in sources)
+        scale = self.given.get("scale", scale or "utc").lower()
+        return Clock(unit, scale, self.given.get("date_order", "").lower(), zone)
+
+    def _zone(self, used: list[Column], is_plain: bool) -> str:
+        """Empty unless the times are local. A time scale in the heading, or a count, `is_plain`."""
+        for half in (each for each in self.columns if each.has("[ap]m$") and each.says("am_?pm|meridi\\w*|period")):
+            raise ValueError(f"{half.heading} is part of the time; put the two in one column, as in 1:05 PM")
+        is_local = any(re.search(_OF_A_ZONE, f"{each.heading} {each.unit.partition(' since ')[0]}") for each in used)
+        if any(each.has(r".*[:t]\d[\d.,]* ?(z|utc|gmt|[-+]\d)") for each in used) or (is_plain and not is_local):
+            return ""
+        zones = (each for each in self.columns if each.says("time_?zone|tz|utc_offset"))
+        if "zone" not in self.given and (is_local or any(each.has(r"(?!utc$|gmt$|z$|[-+0:.]*$)") for each in zones)):
+            self._doubt("its times may not be in UTC", {"zone": "+HH:MM"})
+        return self.given.get("zone", "")
 
     def _unit_of_count(self, column: Column | None) -> str:
         """Empty if there is no epoch."""
@@ -229,7 +252,7 @@ class _Choice:
         is_count = {
             key: column.is_numeric and not column.has(r"(19|20)\d{6}(\d{4}|\d{6})?$") for key, column in at.items()
         }
-        dated = [key for key in ("time", "date", "day") if key in at and not is_count[key] and at[key].has(DATE)]
+        dated = [key for key in _MAY_BE_DATED if key in at and not is_count[key] and at[key].has(DATE)]
         whole = [key for key in dated if at[key].has(rf"(?>{DATE})[t_ ]*[0:.]*[1-9]")]
         if whole and ("date" not in self.named or len(at) == 1):
             return {"time": whole[0]}
@@ -252,8 +275,11 @@ class _Choice:
         rivals = [each for each in rivals if each not in taken and not each.says(_NOT_IT)]
         if days and ("time" in at.keys() - days.values() or (rivals and self.named.keys().isdisjoint(_TIMES))):
             rival = at["time"] if "time" in at.keys() - days.values() else rivals[0]
-            part = "hour" if rival.says("hours?") else "second" if rival.is_numeric else "time"
-            advice = {key: at[source].heading for key, source in days.items()} | {part: rival.heading}
+            part = "hour" if rival.says("hours?") else "second"
+            part = "time" if not rival.is_numeric or rival.has(r"\d{6}") else part
+            is_unsure = part == "second" and not rival.has(r"\d{3}")  # it may as well be hours, or a share of the day
+            advice = {key: at[source].heading for key, source in days.items()}
+            advice[part] = "HEADING" if is_unsure else rival.heading
             cause = "name it as the hour, the second or the time (hhmmss), or else name only the day"
             self._doubt(f"{rival.heading} may be the time of day: {cause}", advice)
         elif days:
@@ -267,7 +293,8 @@ class _Choice:
         elif "time" in at and not (at["time"].is_numeric or at["time"].has(r"\d\d?:")):
             return {"time": "time"}  # which is blank, or will be named by its line
         elif undated := {key: at[key].heading for key in clock or at.keys() & {"time"}}:
-            self._doubt(f"{', '.join(undated.values())} has no date, or no epoch", undated | {"epoch": "YYYY-MM-DD"})
+            cause = "has no date, or no epoch (a count in other units than seconds needs a time_unit instead)"
+            self._doubt(f"{', '.join(undated.values())} {cause}", undated | {"epoch": "YYYY-MM-DD"})
         else:
             self._lacks("time")
         return {}
@@ -277,24 +304,31 @@ class _Choice:
         named, found = ([form for form in forms if form <= keys.keys()] for keys in (self.named, self.found))
         for key in sorted(form := (*named, *found, forms[0])[0]):
             self._take(key) if key in self.found else self._lacks(key)
+        if "geometry" in form and (crs := self.columns[self.places["geometry"]].crs):
+            self.given = {"crs": crs, **self.given}
         if "x" in form and "crs" not in self.given:
             advice = {key: self.columns[self.places[key]].heading for key in "xy"} | {"crs": "EPSG:CODE"}
-            self._doubt("its x and y have no CRS", advice)
+            self._doubt("the CRS of its x and y must be named", advice)
 
     def choose_height(self) -> None:
-        if "height" not in self.found:
-            return self._lacks("height")
-        self._take("height")
-        height, rivals = self.columns[self.places["height"]], self._could_be("height")
-        about = f"{height.standard_name} {height.long_name}".lower()
+        heights = [each for each in self.columns if each.says(_COULD_BE["height"])]
+        if "height" in self.found:
+            self._take("height")
+            heights = [self.columns[self.places["height"]]]
         if "height" in self.named:
             return None
+        abouts = [Column(f"{each.heading} {each.standard_name} {each.long_name}") for each in heights]
+        if abouts and all(about.says(_ABOVE_SEA) and not about.says(_ELLIPSOID) for about in abouts):
+            cause = "is above sea level, and heights must be above WGS84"
+            return self._doubt(f"{heights[0].heading} {cause}", {"height": "HEADING"})
+        if "height" not in self.found:
+            return self._lacks("height")
+
+        height, rivals = heights[0], self._could_be("height")
         if not height.says("alt|altitude"):  # beside a height, an altitude is that of the satellite or aircraft
             rivals = [each for each in rivals if not Column(each).says("alt|altitude")]
         if rivals and _ranked(_WEAK_HEIGHTS, {0: height.heading}):
             self._doubt(f"{height.heading} or {rivals[0]} could be its height", {"height": rivals[0]})
-        elif re.search("geoid|orthometric|sea.level|surface_altitude", about) and "ellipsoid" not in about:
-            self._doubt(f"{height.heading} is above sea level, and heights must be above WGS84", {"height": "HEADING"})
         return None
 
     def choose_the_rest(self) -> dict[str, float]:
@@ -305,6 +339,9 @@ class _Choice:
         doubtful |= {"record"} if "record" in keys else {"bin"}  # a GNSS receiver has modes and bins too
         if "mode" in keys and at["mode"].is_numeric and keys.isdisjoint(_OF_A_RADAR):
             doubtful.add("mode")
+        for key in ("latitude", "longitude"):  # beside decimal degrees, `lat_min` is a minimum
+            if key not in self.places or self.columns[self.places[key]].has(r".*[.,]\d*[1-9]"):
+                doubtful |= {f"{key}_minute", f"{key}_second"}
         for key in (key for key in NAMES if key in keys - (doubtful - self.named.keys())):
             self._take(key)
         return {key: self._factor(key, self.columns[place]) for key, place in self.places.items() if key in _UNITS}

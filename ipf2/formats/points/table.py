@@ -3,6 +3,7 @@
 Parquet, netCDF and a DataFrame all become batches of pyarrow's. Only in text must the header be looked for.
 """
 
+import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -10,6 +11,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import pyarrow as pa
+import pyproj
 
 from ipf2.formats.points.columns import Column, Given, Layout, NoPointsError, layout_of, likeness
 from ipf2.formats.points.times import DATE
@@ -62,7 +64,9 @@ def _of_text(source: Source, options: Sequence[Given]) -> Iterator[Block]:
 
     rows = [row for row in rows if len(row) >= len(list(filter(None, headings)))] or rows  # not half of a row
     samples = [[row[place] for row in rows if place < len(row)] for place in range(len(headings))]
-    layout = layout_of(list(map(Column, headings, samples, units)), options, source.name)
+    datum = "geoid" if "WGS84/geodetic" in "".join(lines[:number]) else ""  # RTKLIB's word for it
+    columns = [Column(*each, long_name=datum) for each in zip(headings, samples, units, strict=True)]
+    layout = layout_of(columns, options, source.name)
     for text in chain([start.split("\n", first)[-1]], blocks):
         for line in header:  # tables may have been joined with `cat`
             text = text.replace(f"{line}\n", "\n") if re.search(r"\w", line) else text
@@ -78,7 +82,7 @@ def _header_among(lines: list[str], options: Sequence[Given]) -> tuple[int, str,
     for number, line in enumerate(lines):
         # A heading may have several words, so blanks part the headings only if nothing else does.
         is_parted = re.search("[,;|]", line) or line.strip().count("\t") >= 3
-        for separator in ",;\t|" if is_parted else " ":
+        for separator in sorted(",;\t|", key=line.count, reverse=True) if is_parted else " ":
             headings = cells_of(line.lstrip("#% "), separator)
             if (score := likeness(list(map(Column, headings)), options)) > best:
                 best, found = score, (number, separator, headings)
@@ -91,6 +95,9 @@ def _of_batches(batches: Iterator[_Batch], options: Sequence[Given], name: str) 
     first, start = 0, next(batches, [])
     layout = layout_of([_with_sample(column, cells[:_LINES_SEEN]) for column, cells in start], options, name)
     headings = {key: layout.headings[place] for key, place in layout.places.items()}
+    for key, place in layout.places.items():
+        if (kind := start[place][1].type).num_fields and not (key == "geometry" and pa.types.is_struct(kind)):
+            raise ValueError(f"its column {headings[key]} holds a {kind} in each row, and not one value")
     for batch in chain([start], batches):
         cells = {key: batch[place][1] for key, place in layout.places.items()}
         yield Block(layout, partial(Rows, cells, headings, first, "row"))
@@ -98,9 +105,11 @@ def _of_batches(batches: Iterator[_Batch], options: Sequence[Given], name: str) 
 
 
 def _with_sample(column: Column, cells: Cells) -> Column:
+    zone = "Z" if getattr(cells.type, "tz", None) else ""
     if pa.types.is_timestamp(cells.type):
         column, cells = column._replace(standard_name="time"), cells.cast(pa.timestamp("us"), safe=False)
-    return column._replace(sample=[str(cell).removesuffix(".0") for cell in cells.to_pylist() if cell is not None])
+    sample = [str(cell).removesuffix(".0") + zone for cell in cells.to_pylist() if cell is not None]
+    return column._replace(sample=sample)
 
 
 def _of_parquet(source: Source) -> Iterator[_Batch]:
@@ -108,10 +117,18 @@ def _of_parquet(source: Source) -> Iterator[_Batch]:
 
     with unpacked(source) as file:
         try:
-            for batch in ParquetFile(file, pre_buffer=False).iter_batches(_BLOCK_ROWS, use_threads=False):
-                yield list(zip(map(Column, batch.column_names), batch.columns, strict=True))
-        except pa.ArrowException as error:
+            parquet = ParquetFile(file, pre_buffer=False)
+            geo = json.loads((parquet.metadata.metadata or {}).get(b"geo", "{}")).get("columns", {})  # GeoParquet
+            columns = [Column(name, crs=_named(geo.get(name, {}).get("crs"))) for name in parquet.schema_arrow.names]
+            for batch in parquet.iter_batches(_BLOCK_ROWS, use_threads=False):
+                yield list(zip(columns, batch.columns, strict=True))
+        except (pa.ArrowException, pyproj.exceptions.CRSError) as error:
             raise ValueError(f"damaged or truncated Parquet ({error})") from None
+
+
+def _named(crs: Any) -> str:
+    """By its code, if it has one."""
+    return pyproj.CRS(crs).to_2d().to_string() if crs else ""
 
 
 def _of_frame(frame: Any) -> Iterator[_Batch]:
@@ -122,7 +139,8 @@ def _of_frame(frame: Any) -> Iterator[_Batch]:
 
     for rows in _slices(len(frame)):
         part = frame.iloc[rows].reset_index(drop=frame.index.name in frame.columns, allow_duplicates=True)
-        yield [(Column(str(name)), cells(column)) for name, column in part.items()]
+        crs = _named(frame.crs) if hasattr(type(frame), "crs") else ""  # of a GeoDataFrame
+        yield [(Column(str(name), crs=crs), cells(column)) for name, column in part.items()]
 
 
 def _of_netcdf(source: Source, options: Sequence[Given]) -> Iterator[_Batch]:

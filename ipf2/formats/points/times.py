@@ -17,7 +17,7 @@ from ipf2.storage.tables import Rows, decimals, each, floats, iso_seconds
 
 DATE = r"(?:utc=|tai=)?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|[12]\d{7}|\d{4}-?w\d\d-?\d|\d\d?[-/. ]\w+[-/. ]\d{4})"
 _MOMENT = (
-    rf"(?P<day>{DATE})?[t_ ]*(?:(?P<minute>\d\d?:\d\d|\d\d(?:\d\d)?)"
+    rf"(?P<day>{DATE})?[t_ ]*(?:(?P<minute>\d\d?:\d\d|\d\d\d\d|\d\d$)"
     r"(?::?(?P<second>\d\d)(?:(?P<fraction>[.,]\d+|\d{6})|\.)?)?)?"
     r"(?P<half> ?[ap]m)? *(?:z|utc|gmt)?(?:(?P<zone>[+-]\d\d(?::?\d\d)?)(?::00)?)?"
 )
@@ -26,6 +26,7 @@ DATE_ORDERS = {"dmy": "%d-%m-%Y", "mdy": "%m-%d-%Y"}
 BEHIND_TAI_S = {"utc": None, "gps": 19, "tai": 0}
 ATLAS_UNIT = "ATLAS seconds since 2018-01-01"  # ICESat-2's `delta_time`; there has been no leap second since
 _ATLAS_LAUNCH_S = 257 * DAY_S
+_WRAP_S = 23 * 3600  # a time of day that falls by more has begun again
 _RANGES = {"gps_week": (1024, 6000), "year": (1972, 2100), "month": (1, 13), "day": (1, 32), "day_of_year": (1, 367)}
 _RANGES |= {"hour": (0, 24), "minute": (0, 60), "second": (0, 61)}
 
@@ -34,8 +35,9 @@ class Clock(NamedTuple):
     """`unit`, as in `days since 1950-01-01`, is that of a `count`. Beside a time of day it gives only the date."""
 
     unit: str
-    scale: str
-    date_order: str
+    scale: str = "utc"
+    date_order: str = ""
+    zone: str = ""  # ahead of UTC, as in +13:00
 
     @property
     def size_and_epoch_s(self) -> tuple[float, float]:
@@ -46,7 +48,7 @@ class Clock(NamedTuple):
             raise ValueError(f"{self.unit!r} is not a unit of time, such as 'seconds since 2000-01-01'") from None
 
     def tai(self, calendar_s: Floats) -> Floats:
-        behind_s = BEHIND_TAI_S[self.scale]
+        behind_s, calendar_s = BEHIND_TAI_S[self.scale], calendar_s - _minute_s(self.zone)
         return tai_seconds(calendar_s) if behind_s is None else calendar_s + behind_s
 
 
@@ -71,7 +73,11 @@ def times_of(rows: Rows, clock: Clock) -> Floats:
         own_day_s, minute_s, second = _of_moments(rows, "time", clock)
         rows.require("time", np.isfinite(minute_s + second), "is not a time")
         day_s = np.where(np.isnan(own_day_s), day_s, own_day_s)
-    return clock.tai(day_s + minute_s) + second  # the seconds come last, so that 23:59:60 is a leap second
+    times = clock.tai(day_s + minute_s) + second  # the seconds come last, so that 23:59:60 is a leap second
+    if np.all(day_s == epoch_s):
+        is_back = np.diff(times, prepend=times[:1]) < -_WRAP_S
+        rows.require(next(iter(rows.cells)), ~is_back, "goes past midnight, and no column gives the new date")
+    return times
 
 
 def _of_parts(rows: Rows, day_s: Floats | float) -> tuple[Floats, Floats, Floats]:
@@ -135,7 +141,7 @@ def _day_s(text: str, form: str) -> float:
 
 def _minute_s(text: str) -> float:
     """Of a time of day or of a zone's offset, as in 9:05, 0905 or -03."""
-    digits = text.lstrip("+-").rjust(5 * (":" in text), "0").replace(":", "").ljust(4, "0")
+    digits = text.lstrip("+-").rjust(5 if ":" in text else 2, "0").replace(":", "").ljust(4, "0")
     hour, minute = int(digits[:2]), int(digits[2:])
     return (-60 if text.startswith("-") else 60) * (60 * hour + minute) if hour < 24 and minute < 60 else np.nan
 

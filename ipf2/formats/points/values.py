@@ -11,7 +11,7 @@ from ipf2.core.time import LATEST, iso, parse_time
 from ipf2.formats.points.columns import SIGNS
 from ipf2.formats.points.table import Block
 from ipf2.formats.points.times import times_of
-from ipf2.storage.tables import BLANK, Rows, each
+from ipf2.storage.tables import BLANK, Rows, each, floats
 
 _YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0, "t": 1, "f": 0, "y": 1, "n": 0}
 _WORDS = SIGNS | {"valid": _YES_OR_NO, "quality": {"0": 0, "1": 1, "best_quality": 0, "potential_problem": 1}}
@@ -20,7 +20,7 @@ _OF_CRYO_TEMPO: dict[str, int] = {"grounded_ice": Surface.ICE, "floating_ice": S
 _OF_CRYO_TEMPO |= dict.fromkeys(("ice_free_land", "non_greenland_land"), Surface.LAND)
 LABELS: dict[str, dict[str, int]] = {  # any other word in these columns becomes `STRANGE`
     "mode": {each.name.lower(): each for each in Sensor if each} | {"sin": 3, "1": 1, "2": 2, "3": 3},
-    "surface_class": {each.name.lower(): each for each in SurfaceClass},
+    "surface_class": {word: each for each in SurfaceClass for word in (each.name.lower(), str(each.value))},
     "surface_type": {each.name.lower(): int(each) for each in Surface} | _OF_CRYO_TEMPO,
 }
 STRANGE = -1
@@ -82,15 +82,17 @@ def _positions(rows: Rows, values: Columns, crs: str | None) -> tuple[Floats, Fl
     east, north = next(
         keys for keys in (("longitude", "latitude"), ("x", "y"), ("geometry",) * 2) if keys[0] in rows.cells
     )
-    if east == "geometry":
+    if east == "geometry" and rows.cells[east].type.num_fields:  # as GeoArrow stores points
+        x, y = map(floats, rows.cells[east].flatten()[:2])
+    elif east == "geometry":
         import shapely
 
-        read = shapely.from_wkb if "binary" in str(rows.cells[east].type) else shapely.from_wkt
-        points = read(np.array(rows.cells[east].to_pylist(), object), on_invalid="ignore")
+        is_binary = "binary" in str(rows.cells[east].type)
+        cells = np.array(rows.cells[east].cast("binary" if is_binary else "string").to_pylist(), object)
+        points = (shapely.from_wkb if is_binary else shapely.from_wkt)(cells, on_invalid="ignore")
         x, y = shapely.get_x(points), shapely.get_y(points)
     else:
-        x = np.where(values.get("east_west", 1) == -1, -np.abs(values[east]), values[east])
-        y = np.where(values.get("north_south", 1) == -1, -np.abs(values[north]), values[north])
+        x, y = _signed(rows, east, values, "east_west"), _signed(rows, north, values, "north_south")
     if crs and east != "longitude":
         from pyproj import Transformer
 
@@ -99,3 +101,13 @@ def _positions(rows: Rows, values: Columns, crs: str | None) -> tuple[Floats, Fl
     rows.require(north, np.abs(y) <= 90, f"is no latitude of -90 to 90 degrees{advice}")
     rows.require(east, np.abs(x) <= 360, f"is no longitude of -360 to 360 degrees{advice}")
     return y, x
+
+
+def _signed(rows: Rows, key: str, values: Columns, hemisphere: str) -> Floats:
+    """With any minutes and seconds of arc. The degrees may be -0."""
+    size = np.abs(values[key])
+    for part, share in ((f"{key}_minute", 60), (f"{key}_second", 3600)):
+        if part in rows.cells:
+            rows.require(part, (parts := np.abs(rows.numbers(part))) <= 60, "is not from 0 to 60")
+            size += parts / share
+    return np.where(values.get(hemisphere, 1) == -1, -size, np.copysign(size, values[key]))

@@ -57,6 +57,11 @@ def advice_for(content):
         ("t", 13.0833333333, "time=t,time_unit=hours since 2019-07-19"),
         ("Jahr,Tag,Sek", "2019,200,47100", "year=Jahr,day_of_year=Tag,second=Sek"),
         ("date,elapsed", "2019-07-19,47100", "second=elapsed"),
+        ("week,tow", f"{GPS_WEEK},{5 * 86_400 + 47_118}", "gps_week=week,second=tow"),
+        ("Time (NZST)", "2019-07-20 01:05:00", "time=Time (NZST),zone=+12"),
+        ("date,time,timezone", "2019-07-19,10:35,NDT", "zone=-02:30"),
+        ("time,timezone", "2019-07-19T15:05+02:00,CEST", "zone=+12"),
+        ("time_utc,timezone", "2019-07-19 13:05,CEST", None),
     ],
 )
 def test_a_time_is_read_in_any_spelling(heading, cells, columns):
@@ -82,6 +87,13 @@ def test_a_time_that_does_not_exist_is_named_by_its_line(time, cause):
     [
         (timed("year", "2019"), "year=year,month=HEADING,day=HEADING"),
         (timed("date,time", "2019-07-19,47100"), "date=date,second=time"),
+        (timed("date,time", "2019-07-19,010000"), "date=date,time=time"),
+        (timed("date,time", "2019-07-19,0.5451"), "date=date,second=HEADING"),
+        (timed("Time (UTC+13)", "2019-07-19 13:05"), "time=Time (UTC+13)"),
+        (table("time,lat,lon,height\nGMT-3,deg,deg,m", "2019-07-19 13:05,1,2,3"), "zone=+HH:MM"),
+        (timed("date,time,tz", "2019-07-19,13:05,NZST"), "zone=+HH:MM"),
+        (table("Zeit;Breite;Länge;H (m)", f"{ISO};1;2;3"), "time=HEADING,latitude=HEADING,longitude=HEADING"),
+        (timed("YEAR-MM-DD,HR:MN:SS", "2019-07-19,13:05:00"), "date=YEAR-MM-DD,time=HR:MN:SS"),
         (timed("date,clock", "2019-07-19,13:05:00"), "date=date,time=clock"),
         (timed("delta_time", "1247576718"), "time=delta_time,epoch=1980-01-06,scale=gps"),
         (timed("delta_time", "0.05"), "time=delta_time,epoch=1980-01-06,scale=gps"),
@@ -94,6 +106,26 @@ def test_a_time_that_does_not_exist_is_named_by_its_line(time, cause):
 )
 def test_a_doubt_is_refused_with_the_option_that_settles_it(content, advice):
     assert advice_for(content) == advice
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "cause"),
+    [
+        (timed("time_local", "2019-07-19 13:05"), "time=time_local", "may not be in UTC"),
+        (timed("JST", "2019-07-19 13:05"), "time=JST", "may not be in UTC"),
+        (timed("time,AMPM", "2019-07-19 1:05,PM"), None, "AMPM is part of the time"),
+        (timed("date,time", "2019-07-19,05:00.0"), None, "'05:00.0' is not a time"),
+        (timed("sod", "86399") + "0.5,1,2,3\n", "epoch=2019-07-19", "line 602, .* goes past midnight"),
+        (timed("time", "23:59:00") + "00:01:00,1,2,3\n", "epoch=2019-07-19", "line 602, .* goes past midnight"),
+        (table("time,lat,lon,Elevation (m a.s.l.)", f"{ISO},1,2,3"), None, "above sea level.*height=HEADING"),
+        (table('time,lat,lon,"Height (m, EGM2008)"', f"{ISO},1,2,3"), None, "above sea level.*height=HEADING"),
+        ("% (lat/lon/height=WGS84/geodetic,Q=1:fix)\n" + timed("GPST", ISO), None, "above sea level"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_what_would_be_misread_is_refused(content, columns, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(content, columns)
 
 
 def test_the_advice_can_be_pasted():
@@ -111,6 +143,9 @@ def test_the_advice_can_be_pasted():
         ("time,lat,lon,altitude,elevation", f"{ISO},-72.5,-38.5,720000,3250", None),
         ("time,WGS84_lat,WGS84_lon,h,alt,snow_height,surface", f"{ISO},-72.5,-38.5,3250,720000,0.3,ice", None),
         ("time,geometry,h_mean,h_sigma", f"{ISO},POINT (-38.5 -72.5),3250,0.02", None),
+        ("time,Lat (deg),Lat (min),Lon (deg),Lon (min),height", f"{ISO},-72,30,-38.0,30,3250", None),
+        ("time,LATDD,LATMN,LATSS,LONDD,LONMN,LONSS,HGT(m)", f"{ISO},-72,29,60,-38,29,60,3250", None),
+        ("time,lat,lat_min,lon,lon_min,height", f"{ISO},-72.5,-73,-38.5,-39,3250", None),
         ("a,b,c,d", f"{ISO},-72.5,-38.5,3250", "time=a,latitude=b,longitude=c,height=d"),
         ("time,lat,lon,h,h", f"{ISO},-72.5,-38.5,3206,3250", "height=h #5"),
         ("time,lat,lon,z", f"{ISO},-72.5,-38.5,3250000", "height_unit=mm"),

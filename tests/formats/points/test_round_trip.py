@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import json
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 from unittest.mock import patch
@@ -10,6 +11,9 @@ from unittest.mock import patch
 import netCDF4
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import pyproj
 import pytest
 import shapely
 from hypothesis import given, settings
@@ -113,6 +117,25 @@ WAYS = {
 def test_more_than_a_whole_block_comes_back(way):
     truth = points(70_000)
     assert_same(read(WAYS[way](frame_of(truth))), truth)
+
+
+@pytest.mark.parametrize(
+    ("crs", "geometry", "expected"),
+    [("EPSG:3031", shapely.Point(0, 0).wkb, [-90, 0]), ("EPSG:32733", {"x": 5e5, "y": 1e7}, [0, 15])],
+)
+def test_geoparquet_is_read_in_its_own_crs(crs, geometry, expected):
+    geo = json.dumps({"columns": {"geometry": {"crs": pyproj.CRS(crs).to_json_dict()}}})
+    columns = {"time": ["2019-07-19"] * 600, "geometry": [geometry] * 600, "h": [5] * 600}
+    pyarrow.parquet.write_table(pa.table(columns, metadata={"geo": geo}), "points.parquet")
+    found = read(Path("points.parquet"))
+    assert [found["latitude"][0], found["longitude"][0]] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("column", [{"h": [[1, 2]]}, {"h": [{"mean": 1}]}, {"geometry": [7]}])
+def test_a_column_of_other_things_is_named(column):
+    frame = pd.DataFrame({"time": ["2019-07-19"], "geometry": ["POINT (1 2)"], "h": [5]} | column)
+    with pytest.raises(ValueError, match=f"column {next(iter(column))}"):
+        read(as_parquet(frame))
 
 
 def test_a_fault_in_a_dataframe_is_named_by_its_row():
