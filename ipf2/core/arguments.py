@@ -2,14 +2,24 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
 from importlib import import_module
+from inspect import signature
+from io import IOBase
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from types import NoneType, UnionType
+from typing import Any, ParamSpec, TypeVar, get_args, get_origin
 
 from ipf2.core.errors import InputError, Ipf2Error
 
 PATH_TYPES = (str, os.PathLike)
+_PLAIN: dict[Any, tuple[Any, str]] = {int: (Real, "a number"), float: (Real, "a number"), str: (str, "text")}
+_PLAIN[Callable] = (Callable, "a function")
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
 
 
 class WrongTypeError(InputError, TypeError):
@@ -22,6 +32,21 @@ def require_type(name: str, given: object, types: tuple[type, ...], wanted: str)
         raise WrongTypeError(name, f"give {wanted}, not a value of type {type(given).__name__}")
 
 
+def typed(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Check each argument that is annotated as a number, as text or as a function. None passes."""
+
+    @wraps(function)
+    def checked(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
+        for name, value in (dict(zip(signature(function).parameters, arguments, strict=False)) | keywords).items():
+            hint = function.__annotations__.get(name)
+            kind, *others = set(get_args(hint) if isinstance(hint, UnionType) else [hint]) - {NoneType}
+            if value is not None and not others and (plain := _PLAIN.get(get_origin(kind) or kind)):
+                require_type(name, value, plain[:1], plain[1])
+        return function(*arguments, **keywords)
+
+    return checked
+
+
 def path_of(name: str, given: Any, wanted: str = "a path") -> Path:
     require_type(name, given, PATH_TYPES, wanted)
     return Path(given)
@@ -29,11 +54,9 @@ def path_of(name: str, given: Any, wanted: str = "a path") -> Path:
 
 def listed(name: str, given: Any, types: tuple[type, ...], wanted: str) -> list[Any]:
     """One of these `types`, or any number of them, as a list."""
-    # Iterating over a mapping, a DataFrame or a Dataset would give its keys, which would pass for paths.
-    is_one = isinstance(given, (*types, bytes, Mapping, *loaded("pandas", "DataFrame"))) or not isinstance(
-        given, Iterable
-    )
-    items = [given] if is_one else list(given)
+    # The keys of a mapping, a DataFrame or a Dataset would pass for paths, and so would the lines of an open file.
+    whole = (*types, bytes, IOBase, Mapping, *loaded("pandas", "DataFrame"))
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, whole) else [given]
     for item in items:
         require_type(name, item, types, wanted)
     return items

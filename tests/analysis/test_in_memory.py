@@ -1,5 +1,6 @@
 """A notebook's way: tables, tracks and results go in and come out, with no file."""
 
+import io
 import pickle
 import tempfile
 
@@ -87,6 +88,10 @@ def test_each_kind_of_thing_is_drawn(frame, made, path):
         (lambda: ipf2.process(np.zeros(3)), "echoes: give Echoes"),
         (lambda: ipf2.write(pd.DataFrame(), "a.nc"), "track: give a Track"),
         (lambda: ipf2.compare("a.nc", "b.nc"), "a: give a Track"),
+        (lambda: ipf2.change(io.StringIO("time,lat,lon,height")), "inputs: .* type StringIO"),
+        (lambda: ipf2.change([], spacing="5000"), "spacing: give a number"),
+        (lambda: ipf2.process_files([], "out", progress=True), "progress: give a function"),
+        (lambda: ipf2.plot("a.nc", month=2015), "month: give text"),
         (lambda: ipf2.load_config(5), "config: give a preset"),
     ],
 )

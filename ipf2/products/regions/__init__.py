@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -42,8 +43,9 @@ def regions_of(given: Given) -> dict[str, Region]:
 
 
 def _source_of_polygons(given: Any) -> Path | Geometry | None:
-    if isinstance(given, PathLike) or (isinstance(given, str) and ("," not in given or Path(given).exists())):
-        return Path(given)
+    with suppress(OSError):  # text may be too long for a name
+        if isinstance(given, PathLike) or (isinstance(given, str) and ("," not in given or Path(given).exists())):
+            return Path(given)
     return given if hasattr(type(given), "__geo_interface__") else None
 
 
