@@ -5,104 +5,48 @@ import re
 import shlex
 from collections.abc import Mapping, Sequence, Set
 from difflib import get_close_matches
-from functools import lru_cache
 from typing import NamedTuple
 
 from ipf2.core.errors import suggestion
-from ipf2.core.units import ANGLES, DURATIONS, LENGTHS
+from ipf2.core.units import DURATIONS
+from ipf2.formats.points.headings import (
+    DAYS,
+    ELLIPSOID,
+    HEIGHT,
+    NAMES,
+    OURS,
+    SIGNS,
+    TIMES,
+    UNITS,
+    WEAK_HEIGHTS,
+    Column,
+    by_heading,
+    plain,
+    ranked,
+)
 from ipf2.formats.points.times import ATLAS_UNIT, BEHIND_TAI_S, DATE, DATE_ORDERS, Clock
-from ipf2.storage.tables import BLANK, NUMBER
+from ipf2.storage.tables import BLANK
 
-_H, _ELLIPSOID = "(h|ht|hgt|height|elev|elevation)", "(reference_)?(ell|ellip|ellipsoid|ellipsoidal)"
-_WEAK_HEIGHTS = "h|z h_mean altitude|alt"  # these count only if no other column could be the height
-# For each quantity, patterns of the headings that name it, with the best first. A unit may follow each.
-_DAYS = {
-    "date": "date",
-    "gps_week": "gps_week",
-    "year": "year|yyyy yr",
-    "day": "day|dd",
-    "month": "month|mon|mo mm",
-    "day_of_year": "day_of_year|doy",
-}
-_TIMES = {
-    "decimal_year": "dec(imal)?_?year|year_decimal|t_year|time_(year|yr)",
-    **_DAYS,
-    "time": "time_utc time|utc|utc_time|date_?time|time_?stamp|iso_time|t epoch time_tai "
-    "(unix_time|time_unix|posix_time)(_[mun]s)? gpst|gps_?time|time_gpst? mjd delta_time",
-    "hour": "(decimal_)?hours?|hh|hr",
-    "minute": "minutes?|min|mi|mm",
-    "second": "(utc_|gps_)?(sec(ond)?s?(_of_day|_of_week)?|ss|sod|sow)",
-}
 _MAY_BE_DATED = ("time", "date", "day", "year")
 _FORMS_OF_DAY = ("date", "year month day", "year day_of_year", "gps_week second")
 _FORMS_OF_CLOCK = ("time", "hour minute second", "hour minute", "second", "hour")
-NAMES = _TIMES | {
-    "latitude": "latitude lat lat_poca|poca_lat latdd",
-    "longitude": "longitude lon|long|lng lon_poca|poca_lon londd",
-    **{f"{key}_minute": f"({key}|{key[:3]})_?(min|minutes?|mn)" for key in ("latitude", "longitude")},
-    **{f"{key}_second": f"({key}|{key[:3]})_?(sec|seconds?|ss)" for key in ("latitude", "longitude")},
-    "north_south": "n_?s|lat(itude)?_(hem|dir|ref)[a-z]*",
-    "east_west": "e_?w|lon(g|gitude)?_(hem|dir|ref)[a-z]*",
-    "geometry": "geometry|wkt|wkt_geom",
-    "x": "x|easting",
-    "y": "y|northing",
-    "height": f"{_ELLIPSOID}_{_H}|{_H}_(above_)?{_ELLIPSOID}|h_li hae {_H}_wgs84|wgs84_{_H} "
-    f"height elevation|elev|surface_height|surface_elevation|hgt {_WEAK_HEIGHTS}",
-    "uncertainty": "height_uncertainty height_error|height_sigma|h_li_sigma uncertainty h_sigma",
-    "geolocation_error": "sigma_geo_h",
-    "sigma0": "sigma0 sigma_0|sig0|backscatter",
-    "ascending": "ascending is_ascending|asc pass_direction|orbit_direction",
-    "valid": "height_valid valid|is_valid",
-    "quality": "atl06_quality_summary",
-    "mode": "mode instrument_mode",
-    **{name: name for name in ("surface_class", "surface_type", "anomaly", "nadir_latitude", "record", "bin")},
-}
-_OURS = {"time": "time_utc", "latitude": "latitude_deg", "longitude": "longitude_deg", "height": "height_m"}
 # Words in the heading of a column that could be each; and of one that only tells about it, or is another quantity.
 _OF_A_CLOCK = r"\w*time|utc|gpst|hours?|hh\w*|minutes?|sec|secs|seconds|[st]o[dw]|clock"
 _COULD_BE = {"time": f"{_OF_A_CLOCK}|date|year|day|epoch", "latitude": "g?lat\\w*", "longitude": "g?lon\\w*"}
-_COULD_BE |= {"height": f"{_H}|\\w+height|zg?|hae|alt|altitude|ssh|surface$|topo\\w*"}
+_COULD_BE |= {"height": f"{HEIGHT}|\\w+height|zg?|hae|alt|altitude|ssh|surface$|topo\\w*"}
 _NOT_IT = r"err|error|sigma|sd|std|rms|acc\w*|uncertainty|valid|flag|count|rate|zone|offset|anomaly"
 _ABOVE_SEA = r"geoid|a?msl|m?a_?s_?l|ortho\w*|egm\w*|navd\w*|sea_level|surface_altitude"
 _NOT_IT += f"|dem|antenna|sat|satellite|wave|snow|{_ABOVE_SEA}"
 _OF_A_ZONE = r"(?i:local|(utc|gmt) ?[-+−] ?0?[1-9])|\b(?!GPST)[A-Z]{1,3}[SDE]T\b"
 _OF_A_RADAR = ("sigma0", "ascending", "surface_class", "nadir_latitude")
 _EPOCHS = {"unix|posix": "1970-01-01", "tai": "2000-01-01", "mjd": "1858-11-17"}
-_NORTH, _EAST = {"n": 1, "north": 1, "s": -1, "south": -1}, {"e": 1, "east": 1, "w": -1, "west": -1}
-SIGNS = {"north_south": _NORTH, "east_west": _EAST}
-_UNITS = dict.fromkeys(("height", "uncertainty", "geolocation_error", "anomaly", "x", "y"), LENGTHS)
-_UNITS |= {"latitude": ANGLES | _NORTH, "longitude": ANGLES | _EAST, "sigma0": {"db": 1, "decibel": 1, "decibels": 1}}
-_UNITS |= {"nadir_latitude": ANGLES | _NORTH, "bin": {"1": 1}}
-_UNIT_WORDS = {"in", "wgs84", "utc", "decimal", "dd"}.union(*_UNITS.values())
-_OPTIONS = ("epoch", "scale", "zone", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *_UNITS)))
+_OPTIONS = ("epoch", "scale", "zone", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *UNITS)))
 
 Given = Mapping[str, str]  # one `--columns`
 
 
 class NoPointsError(ValueError):
     """A file that has nothing like the columns of a table of points."""
-
-
-class Column(NamedTuple):
-    """`sample` has its first cells. The rest is what the file says of it, as in a row of units or an attribute."""
-
-    heading: str
-    sample: Sequence[str] = ()
-    unit: str = ""
-    standard_name: str = ""
-    long_name: str = ""
-    crs: str = ""
-
-    def has(self, pattern: str) -> bool:
-        return any(re.match(pattern, cell, re.IGNORECASE) for cell in self.sample)
-
-    def says(self, words: str) -> bool:
-        return bool(re.search(f"(^|_)({words})(_|$)", _plain(self.heading)))
-
-    @property
-    def is_numeric(self) -> bool:
-        first = next((cell for cell in self.sample if not re.match(BLANK, cell)), "")
-        return bool(re.fullmatch(NUMBER, first, re.IGNORECASE))
 
 
 class Layout(NamedTuple):
@@ -155,11 +99,11 @@ def _named_in(columns: Sequence[Column], options: Sequence[Given]) -> tuple[Give
 
     One that names no heading applies to every table. Case and punctuation count only in a tie.
     """
-    places = {_plain(column.heading) or "?": place for place, column in enumerate(columns)}
+    places = {plain(column.heading) or "?": place for place, column in enumerate(columns)}
     places |= {column.heading: place for place, column in enumerate(columns)}
     common = {key: value for given in options if NAMES.keys().isdisjoint(given) for key, value in given.items()}
     for given in sorted(options, key=lambda given: -len(NAMES.keys() & given.keys())):
-        named = {key: places.get(name, places.get(_plain(name), -1)) for key, name in given.items() if key in NAMES}
+        named = {key: places.get(name, places.get(plain(name), -1)) for key, name in given.items() if key in NAMES}
         if -1 not in named.values():
             return {**common, **given}, named
     return common, {}
@@ -167,10 +111,10 @@ def _named_in(columns: Sequence[Column], options: Sequence[Given]) -> tuple[Give
 
 def likeness(columns: Sequence[Column], options: Sequence[Given]) -> tuple[int, int]:
     """To a header: how many of time, latitude, longitude and height it names, and how many it could hold."""
-    found = _by_heading(columns, _named_in(columns, options)[1]).keys()
-    others = {"time": _TIMES, "latitude": ("y", "geometry"), "longitude": ("x", "geometry"), "height": ()}
-    named = {key for key in _OURS if not found.isdisjoint((key, *others[key]))}
-    return len(named), sum(key in named or any(column.says(_COULD_BE[key]) for column in columns) for key in _OURS)
+    found = by_heading(columns, _named_in(columns, options)[1]).keys()
+    others = {"time": TIMES, "latitude": ("y", "geometry"), "longitude": ("x", "geometry"), "height": ()}
+    named = {key for key in OURS if not found.isdisjoint((key, *others[key]))}
+    return len(named), sum(key in named or any(column.says(_COULD_BE[key]) for column in columns) for key in OURS)
 
 
 def layout_of(columns: Sequence[Column], options: Sequence[Given], file_name: str) -> Layout:
@@ -200,24 +144,24 @@ class _Choice:
 
     def __init__(self, columns: Sequence[Column], options: Sequence[Given]) -> None:
         self.columns, (self.given, self.named) = columns, _named_in(columns, options)
-        self.found = _by_heading(columns, self.named)
+        self.found = by_heading(columns, self.named)
         self.places: dict[str, int] = {}
         self.doubts: list[str] = []
         self.advice: dict[str, str] = {}
 
     def choose_time(self, file_name: str) -> Clock:
-        keys = self.found.keys() & _TIMES
+        keys = self.found.keys() & TIMES
         if named := keys & self.named.keys():  # a time of day that is named may still go with a date that is found
-            keys = named | (set() if named & _DAYS.keys() or "decimal_year" in named else keys & _DAYS.keys())
+            keys = named | (set() if named & DAYS.keys() or "decimal_year" in named else keys & DAYS.keys())
         at = {key: self.columns[self.found[key][0]] for key in keys}
         unit = self.given.get("time_unit") or self._unit_of_count(at.get("time"))
         if "second" in at and at["second"].says("day|sod") and (day := re.search(r"_(\d{8})_\d{6}", file_name)):
-            unit = unit or f"s since {day[1]}" * keys.isdisjoint(_DAYS)  # as IceBridge names its files
+            unit = unit or f"s since {day[1]}" * keys.isdisjoint(DAYS)  # as IceBridge names its files
 
         for key, source in (sources := self._time_columns(at, unit)).items():
             self._take(source, key)
         used = [at[key] for key in sources.values()]
-        words = " ".join([*sources, *(_plain(f"{each.heading} {each.unit}") for each in used)])
+        words = " ".join([*sources, *(plain(f"{each.heading} {each.unit}") for each in used)])
         words += " ".join(["", *re.findall("TAI|GPS time", " ".join(each.long_name for each in used))]).lower()
         scale = min(re.findall("utc|gps|(?<![a-z])tai", words), key=list(BEHIND_TAI_S).index, default="")
         zone = self._zone(used, is_plain=bool(scale) or "count" in sources)
@@ -238,7 +182,7 @@ class _Choice:
 
     def _unit_of_count(self, column: Column | None) -> str:
         """Empty if there is no epoch."""
-        words = _plain(f"{column.heading} {column.unit}").split("_") if column else []
+        words = plain(f"{column.heading} {column.unit}").split("_") if column else []
         size = next((word for word in words[::-1] if word in DURATIONS), "d" if "mjd" in words else "s")
         if epoch := self.given.get("epoch"):
             return f"{size} since {epoch}"
@@ -273,7 +217,7 @@ class _Choice:
         rivals = [each for each in self.columns if each.says(_OF_A_CLOCK) or each.has(r"\d\d?:\d\d")]
         taken = [at.get(key) for key in (*days.values(), "decimal_year")]
         rivals = [each for each in rivals if each not in taken and not each.says(_NOT_IT)]
-        if days and ("time" in at.keys() - days.values() or (rivals and self.named.keys().isdisjoint(_TIMES))):
+        if days and ("time" in at.keys() - days.values() or (rivals and self.named.keys().isdisjoint(TIMES))):
             rival = at["time"] if "time" in at.keys() - days.values() else rivals[0]
             part = "hour" if rival.says("hours?") else "second"
             part = "time" if not rival.is_numeric or rival.has(r"\d{6}") else part
@@ -318,7 +262,7 @@ class _Choice:
         if "height" in self.named:
             return None
         abouts = [Column(f"{each.heading} {each.standard_name} {each.long_name}") for each in heights]
-        if abouts and all(about.says(_ABOVE_SEA) and not about.says(_ELLIPSOID) for about in abouts):
+        if abouts and all(about.says(_ABOVE_SEA) and not about.says(ELLIPSOID) for about in abouts):
             cause = "is above sea level, and heights must be above WGS84"
             return self._doubt(f"{heights[0].heading} {cause}", {"height": "HEADING"})
         if "height" not in self.found:
@@ -327,13 +271,13 @@ class _Choice:
         height, rivals = heights[0], self._could_be("height")
         if not height.says("alt|altitude"):  # beside a height, an altitude is that of the satellite or aircraft
             rivals = [each for each in rivals if not Column(each).says("alt|altitude")]
-        if rivals and _ranked(_WEAK_HEIGHTS, {0: height.heading}):
+        if rivals and ranked(WEAK_HEIGHTS, {0: height.heading}):
             self._doubt(f"{height.heading} or {rivals[0]} could be its height", {"height": rivals[0]})
         return None
 
     def choose_the_rest(self) -> dict[str, float]:
         """Returns the factors of all that have a unit."""
-        keys = {key for key in self.found if key not in (*_TIMES, *_OURS, "x", "y", "geometry")}
+        keys = {key for key in self.found if key not in (*TIMES, *OURS, "x", "y", "geometry")}
         at = {key: self.columns[self.found[key][0]] for key in keys}
         doubtful = {key for key in keys & SIGNS.keys() if not at[key].has("[nsew]")}
         doubtful |= {"record"} if "record" in keys else {"bin"}  # a GNSS receiver has modes and bins too
@@ -344,16 +288,16 @@ class _Choice:
                 doubtful |= {f"{key}_minute", f"{key}_second"}
         for key in (key for key in NAMES if key in keys - (doubtful - self.named.keys())):
             self._take(key)
-        return {key: self._factor(key, self.columns[place]) for key, place in self.places.items() if key in _UNITS}
+        return {key: self._factor(key, self.columns[place]) for key, place in self.places.items() if key in UNITS}
 
     def _factor(self, key: str, column: Column) -> float:
-        given, known = self.given.get(f"{key}_unit"), _UNITS[key]
-        words = set(_plain(given or column.unit).split("_")) - {"", "1", "wgs84"}
+        given, known = self.given.get(f"{key}_unit"), UNITS[key]
+        words = set(plain(given or column.unit).split("_")) - {"", "1", "wgs84"}
         if words - known.keys() and not key.endswith("itude") and not re.match(BLANK, given or column.unit):
             self._doubt(
                 f"{column.heading} is in {given or column.unit}, which is not known", {f"{key}_unit": next(iter(known))}
             )
-        words |= set(() if given else _plain(column.heading).split("_")[1:])
+        words |= set(() if given else plain(column.heading).split("_")[1:])
         factor = math.prod({known.get(word, 1) for word in words})
         if factor < 0 and column.has("[-−]") and not given:
             advice = {key: column.heading, f"{key}_unit": "north" if key == "latitude" else "east"}
@@ -367,7 +311,7 @@ class _Choice:
             self._doubt(f"both {first} and {second} could be its {source.replace('_', ' ')}", {source: first})
 
     def _lacks(self, key: str) -> None:
-        near = get_close_matches(_OURS[key], [column.heading for column in self.columns], 1, 0.8)
+        near = get_close_matches(OURS[key], [column.heading for column in self.columns], 1, 0.8)
         wanted = " above WGS84" if key == "height" else ""
         self._doubt(
             f"it has no column that is plainly the {key}{wanted}", {key: (*self._could_be(key), *near, "HEADING")[0]}
@@ -387,44 +331,3 @@ class _Choice:
 def _first_form(forms: Sequence[str], keys: Set[str]) -> dict[str, str]:
     """The parts of the first that has them all among the `keys`. Each stands for itself."""
     return next(({key: key for key in form.split()} for form in forms if keys >= set(form.split())), {})
-
-
-def _by_heading(columns: Sequence[Column], named: Mapping[str, int]) -> dict[str, list[int]]:
-    """For each quantity, the columns that have its best name."""
-    found = {key: [place] for key, place in named.items()}
-    for key in (key for key in NAMES if key not in named and (key != "month" or found.keys() >= {"year", "day"})):
-        free = {
-            place: each for place, each in enumerate(columns) if all(place != first for first, *_ in found.values())
-        }
-        places = [place for place, each in free.items() if each.heading.lower() == _OURS.get(key)]
-        places = places or _ranked(NAMES[key], {place: each.heading for place, each in free.items()})
-        places = places or _ranked(
-            NAMES[key], {place: each.standard_name for place, each in free.items() if key in _OURS}
-        )
-        if places:
-            found[key] = places[:1] if key == "month" else places  # a second MM is the minute
-    return found
-
-
-def _ranked(patterns: str, headings: Mapping[int, str]) -> list[int]:
-    """The places of those that match the earliest pattern. Of two that differ in unit, it is the one in metres."""
-    for pattern in patterns.split():
-        matches = re.compile(pattern).fullmatch
-        if places := [place for place, name in headings.items() if any(map(matches, _stems(name)))]:
-            return [place for place in places if LENGTHS.get(_plain(headings[place]).split("_")[-1], 1) == 1] or places
-    return []
-
-
-@lru_cache(maxsize=4096)
-def _stems(heading: str) -> list[str]:
-    """It as it is, and without each word of a unit at its end in turn."""
-    stems = [_plain(heading)]
-    while (cut := stems[-1].rpartition("_"))[2] in _UNIT_WORDS:
-        stems.append(cut[0])
-    return stems + [stem.removeprefix("wgs84_") for stem in stems]
-
-
-@lru_cache(maxsize=4096)
-def _plain(heading: str) -> str:
-    """In lower case, with underscores between its words."""
-    return "_".join(re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])| #\d+$", " ", heading).lower()))

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyproj
 
-from ipf2.formats.points.columns import Column, Given, Layout, NoPointsError, layout_of, likeness
+from ipf2.formats.points.columns import Given, Layout, NoPointsError, layout_of, likeness
+from ipf2.formats.points.headings import Column
 from ipf2.formats.points.times import DATE
 from ipf2.storage import netcdf
 from ipf2.storage.sources import Source

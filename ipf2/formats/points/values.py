@@ -8,7 +8,7 @@ from ipf2.core.flags import Surface, SurfaceClass
 from ipf2.core.heights import POSSIBLE_HEIGHTS_M, Sensor
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST, iso, parse_time
-from ipf2.formats.points.columns import SIGNS
+from ipf2.formats.points.headings import SIGNS
 from ipf2.formats.points.table import Block
 from ipf2.formats.points.times import times_of
 from ipf2.storage.tables import BLANK, Rows, each, floats
