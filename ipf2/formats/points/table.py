@@ -136,12 +136,18 @@ def _of_frame(frame: Any) -> Iterator[_Batch]:
     """Its index counts as columns too."""
 
     def cells(column: Any) -> Cells:
+        if column.dtype.name == "geometry":  # as text, GeoPandas would round it
+            import shapely
+
+            return pa.array(shapely.to_wkb(column.to_numpy()), pa.binary())
         return pa.array(column if column.dtype.kind in "biufM" else column.astype("string").tolist(), from_pandas=True)
 
     for rows in _slices(len(frame)):
         part = frame.iloc[rows].reset_index(drop=frame.index.name in frame.columns, allow_duplicates=True)
-        crs = _named(frame.crs) if hasattr(type(frame), "crs") else ""  # of a GeoDataFrame
-        yield [(Column(str(name), crs=crs), cells(column)) for name, column in part.items()]
+        yield [
+            (Column(str(name), crs=_named(getattr(column.array, "crs", None))), cells(column))
+            for name, column in part.items()
+        ]
 
 
 def _of_netcdf(source: Source, options: Sequence[Given]) -> Iterator[_Batch]:

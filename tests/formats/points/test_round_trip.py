@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 from unittest.mock import patch
 
+import geopandas
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -102,6 +103,11 @@ def as_sliderule(frame):
     return as_parquet(frame.rename(columns={"h": "h_mean"}).assign(h_sigma=0.02, geometry=geometry).set_index("time"))
 
 
+def as_geodataframe(frame):
+    points = geopandas.points_from_xy(frame.pop("lon"), frame.pop("lat"))
+    return geopandas.GeoDataFrame(frame, geometry=points, crs=4326)
+
+
 WAYS = {
     "CSV": lambda frame: frame.assign(time=frame.time.astype("string[pyarrow]")).to_csv(),
     "Parquet": as_parquet,
@@ -109,6 +115,9 @@ WAYS = {
     "netCDF": as_netcdf,
     "DataFrame": lambda frame: frame,
     "with a zone, as the index": lambda frame: frame.set_index("time").tz_convert(ZONE),
+    "GeoDataFrame": as_geodataframe,
+    "GeoDataFrame on a map": lambda frame: as_geodataframe(frame).to_crs(4087),
+    "GeoDataFrame with no geometry": geopandas.GeoDataFrame,
     "with nullable types": lambda frame: frame.convert_dtypes(),
 }
 
