@@ -36,8 +36,10 @@ def text_blocks(source: Source) -> Iterator[str]:
     with unpacked(source) as file, TextIOWrapper(file, detect_encoding(start_of(source)), "replace") as text:
         while block := text.read(_BLOCK_CHARACTERS):
             block += (rest := text.readline(limits.LINE_CHARACTERS))
-            for _ in range(limits.CELL_LINES * ('"' in block)):  # a quoted cell may go on in the next lines
-                block += text.readline(limits.LINE_CHARACTERS) if block.count('"') % 2 else ""
+            for _ in range(limits.CELL_LINES):  # a quoted cell may go on in the next lines
+                if '"' not in block or block.count('"') % 2 == 0:
+                    break
+                block += text.readline(limits.LINE_CHARACTERS)
             if len(rest) == limits.LINE_CHARACTERS:
                 raise ValueError(f"it has a line of more than {limits.LINE_CHARACTERS} characters")
             if (room := room - len(block)) < 0:

@@ -37,14 +37,19 @@ class Rows:
             where = f"{self.counted} {self.first + row}, column {self.headings[key]}"
             raise ValueError(f"{where}: {str(cell)[:60] if cell.is_valid else ''!r} {cause}")
 
-    def has(self, key: str, pattern: str) -> Bools:
+    def has_commas(self, key: str) -> bool:
+        """Numbers are not turned into text to find that they have none."""
+        return not pa.types.is_floating(self.cells[key].type) and bool(self._matches(key, ",").any())
+
+    def _matches(self, key: str, pattern: str) -> Bools:
         return floats(pc.match_substring_regex(self.cells[key].cast(pa.string()), pattern)) > 0
 
     def parts(self, key: str, pattern: str, cause: str) -> dict[str, Cells]:
         """The named groups of a pattern, which each cell must match unless it is blank."""
         found = pc.extract_regex(text := self.cells[key].cast(pa.string()), f"(?i)^(?:{pattern})$")
         if found.null_count > text.null_count:
-            self.require(key, (floats(found.is_valid()) == floats(text.is_valid())) | self.has(key, BLANK), cause)
+            is_read = floats(found.is_valid()) == floats(text.is_valid())
+            self.require(key, is_read | self._matches(key, BLANK), cause)
         return {field.name: part for field, part in zip(found.type, found.flatten(), strict=True)}
 
     def numbers(self, key: str) -> Floats:

@@ -35,7 +35,7 @@ Columns = dict[str, Floats]  # by quantity, in metres and degrees; `time` has TA
 def columns_of(block: Block) -> Columns:
     """Of the rows that have a valid height. Raises `ValueError`, which names the line and the column at fault."""
     rows, layout = block.rows(), block.layout
-    rows.decimal_mark = "," if rows.has("latitude" if "latitude" in rows.cells else "height", ",").any() else "."
+    rows.decimal_mark = "," if rows.has_commas("latitude" if "latitude" in rows.cells else "height") else "."
     values = {key: _words(rows, key) for key in rows.cells if key in _WORDS | LABELS}
     values |= {key: rows.numbers(key) * factor for key, factor in layout.factors.items()}
 
