@@ -39,10 +39,10 @@ class Backend(BackendEntrypoint):
             Names to leave out. The product need not have them.
         """
         from ipf2.api import read
-        from ipf2.core.errors import InputError
+        from ipf2.core.arguments import WrongTypeError
 
         if not isinstance(filename_or_obj, str | PathLike):
-            raise InputError(type(filename_or_obj).__name__, "the engine ipf2 needs the path of a product")
+            raise WrongTypeError(type(filename_or_obj).__name__, "the engine ipf2 needs the path of a product")
         dataset = read(Path(filename_or_obj).expanduser()).to_xarray()
         return dataset if drop_variables is None else dataset.drop_vars(drop_variables, errors="ignore")
 
