@@ -16,7 +16,7 @@ from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import report
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
-from ipf2.core.arguments import PATH_TYPES, listed, path_of, require_type, typed
+from ipf2.core.arguments import PATH_TYPES, checking_types, listed, path_of, require_type
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
@@ -129,7 +129,7 @@ def read_l2(path: PathName) -> Track:
     return as_l2(read(path), path)
 
 
-@typed
+@checking_types
 def process(
     echoes: Echoes | PathName,
     config: Layer | None = None,
@@ -202,7 +202,7 @@ def process(
     return cut_to(track, selection.keeps(track.time, track.latitude, track.longitude))
 
 
-@typed
+@checking_types
 def process_swath(
     echoes: Echoes | PathName,
     config: Layer | None = None,
@@ -261,7 +261,7 @@ def process_swath(
 
 
 @guarding_inputs()
-@typed
+@checking_types
 def process_files(
     inputs: PathName | Iterable[PathName],
     output: PathName,
@@ -343,7 +343,7 @@ def process_files(
         return run_job(job, library, progress)
 
 
-@typed
+@checking_types
 def write(track: Track, path: PathName, format: str | None = None) -> Path:
     """Write a track, whole or not at all, under a header that is true of its records.
 
@@ -377,7 +377,7 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
 
 
 @guarding_inputs()
-@typed
+@checking_types
 def convert(source: PathName, path: PathName, format: str | None = None, *, valid: str | None = None) -> Path:
     """Write an L2 or a GDR, ours or ESA's, in another format. The source is never overwritten.
 

@@ -32,7 +32,7 @@ def require_type(name: str, given: object, types: tuple[type, ...], wanted: str)
         raise WrongTypeError(name, f"give {wanted}, not a value of type {type(given).__name__}")
 
 
-def typed(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+def checking_types(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Check each argument that is annotated as a number, as text or as a function. None passes."""
 
     @wraps(function)

@@ -10,7 +10,7 @@ from ipf2.analysis.maps.reading import holds_means
 from ipf2.analysis.maps.results import MapResult
 from ipf2.analysis.result_tables import kind_of_result
 from ipf2.auxiliary.formats.constants import Grids, all_given
-from ipf2.core.arguments import path_of, typed
+from ipf2.core.arguments import checking_types, path_of
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.swath import Swath
@@ -30,7 +30,7 @@ from ipf2.storage.sources import Source
 _WANTED = "a path, Echoes, a Track, or the result of `grid`, `change`, `crossovers` or `series`"
 
 
-@typed
+@checking_types
 def plot(
     thing: PathName | Echoes | Track | MapResult | Crossovers | Series,
     config: Layer | None = None,

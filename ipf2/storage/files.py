@@ -29,11 +29,13 @@ def guarding_inputs() -> Iterator[None]:
 
 def note_input(path: Path, is_read: bool = True) -> None:
     """A file is known by its inode, whatever path or link leads to it. One that is passed over is not `is_read`."""
+    if (inputs := _inputs.get()) is None:
+        return
     with suppress(OSError, ValueError):
-        if (inputs := _inputs.get()) is not None:
+        if is_read:
             inputs[_inode(path)] = path.absolute()
-            if not is_read:
-                del inputs[_inode(path)]
+        else:
+            inputs.pop(_inode(path), None)
 
 
 def is_input(path: Path) -> bool:

@@ -54,7 +54,7 @@ def staged(*targets: Path) -> Iterator[list[Path]]:
 
 def refuse_inputs(targets: Sequence[Path]) -> None:
     """No command replaces a file that it reads."""
-    for target in filter(is_input, targets):
+    if target := next(filter(is_input, targets), None):
         raise OutputError(target, "it is an input of this job, and is not overwritten")
 
 

@@ -14,7 +14,7 @@ from ipf2.analysis.maps.reading import Field, filled_cells, holds_means, open_me
 from ipf2.analysis.maps.results import MapResult, source_of
 from ipf2.analysis.result_tables import Columns, checked_target, write_table
 from ipf2.auxiliary.grid import Grid
-from ipf2.core.arguments import optional, path_of, typed
+from ipf2.core.arguments import checking_types, optional, path_of
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.table import Floats, Ints
@@ -62,7 +62,7 @@ class Series:
 
 
 @guarding_inputs()
-@typed
+@checking_types
 def series(
     grid: PathName | MapResult,
     output: PathName | None = None,

@@ -26,7 +26,7 @@ from ipf2.analysis.maps.results import MapResult, StoredMap
 from ipf2.analysis.maps.writing import checked_target
 from ipf2.analysis.provenance import MOST_NAMED
 from ipf2.auxiliary.formats.constants import Grids
-from ipf2.core.arguments import typed
+from ipf2.core.arguments import checking_types
 from ipf2.core.errors import ConfigError, InputError, one_line
 from ipf2.core.heights import HEIGHT, Ground, Heights, taken
 from ipf2.core.time import DAY_S, iso
@@ -76,7 +76,7 @@ class Changed(MapResult):
 
 
 @guarding_inputs()
-@typed
+@checking_types
 def change(
     inputs: HeightSources,
     output: PathName | None = None,

@@ -21,7 +21,7 @@ from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
 from ipf2.analysis.heights.tiles import Tiles
 from ipf2.analysis.result_tables import Columns, checked_target
 from ipf2.auxiliary.formats.constants import Grids
-from ipf2.core.arguments import optional, typed
+from ipf2.core.arguments import checking_types, optional
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.core.height_frame import above_tide_free
 from ipf2.core.heights import HEIGHT, Ground, Sensor
@@ -97,7 +97,7 @@ class Crossovers:
 
 
 @guarding_inputs()
-@typed
+@checking_types
 def crossovers(
     inputs: HeightSources,
     output: PathName | None = None,

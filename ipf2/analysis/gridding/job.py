@@ -24,7 +24,7 @@ from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids
 from ipf2.auxiliary.sampling.usage import Usage, report
-from ipf2.core.arguments import PATH_TYPES, listed, typed
+from ipf2.core.arguments import PATH_TYPES, checking_types, listed
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.track import Track
 from ipf2.parallel.cores import limit_threads
@@ -67,7 +67,7 @@ class Gridded(MapResult):
 
 
 @guarding_inputs()
-@typed
+@checking_types
 def grid(
     inputs: PathName | Track | Iterable[PathName | Track],
     output: PathName | None = None,

@@ -83,7 +83,7 @@ def _is_other_netcdf(source: Source) -> bool:
     if type_in_file_name(source.name) or not start_of(source).startswith(netcdf.SIGNATURES):
         return False
     with suppress(InputError), open_product(source) as opened:
-        return not (is_map(opened) or opened.header)
+        return not (is_map(opened) or opened.header)  # reading the header of any other file raises
     return True
 
 

@@ -150,6 +150,10 @@ class _Choice:
         self.advice: dict[str, str] = {}
 
     def choose_time(self, file_name: str) -> Clock:
+        for column in self.columns:
+            if column.says(r"am_?pm|meridi\w*|period") and column.has("[ap]m$"):
+                raise ValueError(f"{column.heading} is part of the time; put the two in one column, as in 1:05 PM")
+
         keys = self.found.keys() & TIMES
         if named := keys & self.named.keys():  # a time of day that is named may still go with a date that is found
             keys = named | (set() if named & DAYS.keys() or "decimal_year" in named else keys & DAYS.keys())
@@ -170,8 +174,6 @@ class _Choice:
 
     def _zone(self, used: list[Column], is_plain: bool) -> str:
         """Empty unless the times are local. A time scale in the heading, or a count, `is_plain`."""
-        for half in (each for each in self.columns if each.has("[ap]m$") and each.says("am_?pm|meridi\\w*|period")):
-            raise ValueError(f"{half.heading} is part of the time; put the two in one column, as in 1:05 PM")
         is_local = any(re.search(_OF_A_ZONE, f"{each.heading} {each.unit.partition(' since ')[0]}") for each in used)
         if any(each.has(r".*[:t]\d[\d.,]* ?(z|utc|gmt|[-+]\d)") for each in used) or (is_plain and not is_local):
             return ""
