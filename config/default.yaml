@@ -25,8 +25,10 @@ corrections:  # names of the corrections that are added to the range. `ionospher
   lrm_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere, sea_state_bias]  # further corrections over the ocean in LRM
   sar_ocean: [ocean_tide, long_period_tide, inverse_barometer]  # further corrections over the ocean in SAR
   sarin_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # further corrections over the ocean in SARin
-  floating_ice: []  # further corrections where an ice mask says that the ice floats
+  floating_ice: [ocean_tide, long_period_tide, dynamic_atmosphere]  # further corrections where ice floats, by an ice mask or else by the built-in outlines of Antarctic ice shelves
   open_sea_as_lrm: true  # true or false: where an ocean fit gives the range, LRM's dynamic_atmosphere replaces inverse_barometer. Setting sar_ocean or sarin_ocean turns it off
+  shelf_edge_m: 10000.0  # this near to the edge of a built-in outline, the size of the ocean tide is added to a height's uncertainty
+  flag_zero_tide: true  # true or false: store the 0 that ESA writes where its model has no ocean tide as missing. The height is not valid either way
 
 screening:  # tests of each echo and of its fit
   min_variation: 0.05  # ratio of an echo's standard deviation to its mean below which it is flat
@@ -317,6 +319,7 @@ validity:  # the limits of the verdicts. A freeboard's are sea_surface.reliable_
   thickness_m: [-0.5, 10.5]  # lowest and highest valid thickness; small negative ones keep a mean unbiased
   ice_freeboard_m: [-0.25, 2.25]  # lowest and highest ice freeboard of a valid thickness
   arctic_melt_months: [5, 6, 7, 8, 9]  # months, from 1 to 12, in which no freeboard or thickness in the north is valid, since the radar sees wet snow or ponds
+  allow_predicted_orbit: false  # true or false: keep heights valid although the L1b's altitude is from a predicted orbit
 
 retrackers:  # one block for each retracker, under its name
   ocog:  # a threshold on the amplitude of the offset centre of gravity (OCOG), for LRM over land

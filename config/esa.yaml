@@ -1,4 +1,7 @@
 # ESA's own numbers, quirks included, for continuing a series of its products.
+corrections:
+  floating_ice: []
+  flag_zero_tide: false
 lrm:
   ocean_retracker: ocean_cfi
   ice_fit_retracker: ucl_ice

@@ -26,8 +26,7 @@ def config_files_of(header: Header) -> list[Reference]:
 
     A job that only joins products into a GDR changes none. ESA's L1b name a file of their own, with no digest.
     """
-    named = (each for each in header.references if each.role == CONFIG_ROLE and header.is_ours)
-    files = [each for each in named if each.digest or not each.name.startswith("CS_")]
+    files = header.own_sources(CONFIG_ROLE) if header.is_ours else []
     return files if header.product_type.mode else files[:1]
 
 

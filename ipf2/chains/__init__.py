@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ipf2.chains.corrections import with_shelf_edge_error
 from ipf2.chains.lakes import with_lake_levels
 from ipf2.chains.lrm import process_lrm
 from ipf2.chains.ocean import with_averages, without_smoothing
@@ -15,6 +16,7 @@ from ipf2.core.flags import Mode
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing
 from ipf2.physics.quality.verdicts import judge
+from ipf2.settings.config import Config
 
 _CHAINS = {Mode.LRM: process_lrm, Mode.SAR: process_sar, Mode.SARIN: process_sarin}
 
@@ -23,14 +25,19 @@ def first_pass(request: Request) -> Track:
     """Run the chain of the echoes' mode, judge its values, and add what is made from the valid ones."""
     # A broken record turns into NaN on the way, and `flag_missing` flags it.
     with np.errstate(all="ignore"):
-        track = _judged(_with_smoothable(_on_the_globe(request)))
-        for step in (with_lead_scatter, with_averages, with_lake_levels):
-            track = step(track, request.config)
-        return track
+        return from_valid_values(_judged(_with_smoothable(_on_the_globe(request))), request.config)
+
+
+def from_valid_values(track: Track, config: Config) -> Track:
+    """Add the errors of leads, the 1 Hz averages and the levels of lakes to a track that has its verdicts."""
+    for step in (with_lead_scatter, with_averages, with_lake_levels):
+        track = step(track, config)
+    return track
 
 
 def _judged(request: Request) -> Track:
     track = _CHAINS[request.echoes.echo_mode](request)
+    track = with_shelf_edge_error(track, request.floating_ice, request.config)
     return judge(flag_missing(track), request.config)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import structs
 
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling.models import FloatingIce, Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.table import Bools
 from ipf2.physics.echo.pulse_shape import Ocog, pulse_limited, pulse_limited_as_esa
@@ -44,6 +44,10 @@ class Request:
     def is_sound(self) -> Bools:
         """The records in which the L1b flags no fault. Only those may speak for their neighbours."""
         return ~has_l1b_fault(self.echoes, self.config)
+
+    @cached_property
+    def floating_ice(self) -> FloatingIce:
+        return self.models.floating_ice(self.echoes)
 
     @cached_property
     def pulse(self) -> Ocog:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.chains.corrections import corrections_for
+from ipf2.chains.corrections import corrections_for, shelf_edge_error
 from ipf2.chains.dem_check import coarseness_allowance
 from ipf2.chains.echo_point import satellite_of
 from ipf2.chains.interferometer import has_two_receivers
@@ -21,7 +21,7 @@ from ipf2.core.swath import OF_THE_ECHO, Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.physics.echo.backscatter import decibels
 from ipf2.physics.quality.neighbourhood import running_median
-from ipf2.physics.quality.verdicts import has_l1b_fault, lacks_a_correction
+from ipf2.physics.quality.verdicts import has_l1b_fault, has_predicted_orbit, lacks_a_correction
 from ipf2.physics.swath import errors, section
 from ipf2.physics.swath.groups import Groups, find_groups, noise_floor
 from ipf2.physics.swath.section import Knots, Sections
@@ -85,6 +85,8 @@ def _points(request: Request) -> dict[str, np.ndarray]:
     reasons |= flag_if(~(error <= config.swath.max_uncertainty_m), Invalid.UNCERTAIN)
     # This term rests on the DEM's slope, so it has no say in the verdict.
     error = np.fmax(error, errors.of_the_other_side(groups, placed, sections, config))
+    error += np.nan_to_num(shelf_edge_error(echoes, request.floating_ice, config))[record]
+    reasons |= flag_if(has_predicted_orbit(echoes, config), Invalid.PREDICTED_ORBIT)[record]
 
     return {name: getattr(echoes, name)[record] for name in OF_THE_ECHO} | {
         "applied": (corrections.applied | Applied.WINDOW_OFFSET | Applied.SARIN_ICE_BIAS)[record],

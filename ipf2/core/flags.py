@@ -221,6 +221,7 @@ class Model(IntFlag):
     SNOW_DEPTH = auto()
     CONCENTRATION = auto()
     ICE_TYPE = auto()
+    ALTITUDE = auto()  # called where a source replaced the L1b's
 
 
 class Applied(IntFlag):
@@ -453,3 +454,4 @@ class Invalid(IntFlag):
     NO_LAKE_LEVEL = auto()
     OFF_LAKE_LEVEL = auto()
     SWELL = auto()
+    PREDICTED_ORBIT = auto()

@@ -43,6 +43,7 @@ MAP_TITLES = {  # by which the file of each command is known
     "grid": "Means of CryoSat-2 Level-2 values on a grid",
     "change": "Change of surface height on a grid",
 }
+OCEAN_TIDE_ROLE = "OCEAN_TIDE_FILE"
 SLOPE_ROLES = ("ARCTIC_SLOPE_FILE", "ANTARCTIC_SLOPE_FILE")
 
 
@@ -52,6 +53,11 @@ class Reference(NamedTuple):
     role: str
     name: str
     digest: str = ""
+
+    @property
+    def is_esas(self) -> bool:
+        """One of the files that ESA's own processors read. We give a digest of any file that we read."""
+        return self.name.startswith("CS_") and not self.digest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,6 +155,10 @@ class Header:
     @property
     def is_of_first_release(self) -> bool:
         return self.software == "IPF2/01.00"
+
+    def own_sources(self, role: str) -> list[Reference]:
+        """The references in this role, without ESA's."""
+        return [each for each in self.references if each.role == role and not each.is_esas]
 
     @property
     def baseline(self) -> str:

@@ -61,6 +61,7 @@ class Track(L1bColumns):
     longitude: Floats = real("degrees_east", "longitude of the echo point")
     height: Floats = real("m", "surface height above WGS84, from the chosen retracker")
     height_uncertainty: Floats = real("m", "one-sigma random error of the height")
+    shelf_edge_uncertainty: Floats = real("m", "part of that error which is the tide near the edge of an ice shelf")
     sigma0: Floats = real("dB", "backscatter coefficient, from the chosen retracker")
     range_correction: Floats = real("m", "range from the middle of the window to the retracked point")
     sigma0_correction: Floats = real("dB", "amplitude that gave the backscatter, relative to the echo's full scale")

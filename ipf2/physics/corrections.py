@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.flags import Applied, Mode, Model, flag_if, has
+from ipf2.core.flags import Applied, Mode, Model, Surface, flag_if, has
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.settings.config import CorrectionsConfig
@@ -15,6 +15,8 @@ _ALTERNATIVES = {
     "ionosphere": ("ionosphere_gim", "ionosphere_model"),
     "dynamic_atmosphere": ("dynamic_atmosphere", "inverse_barometer"),
 }
+_SMALL_TIDE_M = 0.005  # beside a real tide of 0.000 m
+_ONE_BLOCK_S, _LONGEST_SLACK_S = 1.5, 60.0
 
 
 class Corrections(NamedTuple):
@@ -46,8 +48,26 @@ def sum_corrections(records: L1bColumns, choices: Sequence[tuple[Bools | bool, S
         for column in _ALTERNATIVES.get(name, (name,)):
             values = getattr(records, column, np.nan)
             used = wanted & np.isfinite(values)
+            if column == "inverse_barometer" != name:  # ESA's grows with the height of the ground
+                used &= records.surface == Surface.OCEAN
             total += np.where(used, values, 0)
             applied |= flag_if(used, Applied[column.upper()])
             wanted &= ~used
         applied |= flag_if(wanted, Applied.CORRECTION_MISSING)
     return Corrections(total, applied)
+
+
+def is_zero_filled(time: Floats, tide: Floats) -> Bools:
+    """True where an ocean tide is the 0 that ESA writes, with no flag, beyond the coast of its model.
+
+    A real tide passes through 0 too: slowly, between small values, or from one sign to the other in one block.
+    """
+    is_zero = tide == 0
+    first, stop = np.flatnonzero(np.diff(is_zero, prepend=False, append=False)).reshape(-1, 2).T
+    padded = np.concatenate([[np.nan], tide, [np.nan]])
+    before, after, duration_s = padded[first], padded[stop + 1], time[stop - 1] - time[first]
+
+    is_slow = (np.fmax(np.abs(before), np.abs(after)) <= _SMALL_TIDE_M) & (duration_s < _LONGEST_SLACK_S)
+    is_fast = (before * after < 0) & (duration_s < _ONE_BLOCK_S)
+    is_zero[is_zero] = np.repeat(~(is_slow | is_fast), stop - first)
+    return np.asarray(is_zero)

@@ -37,7 +37,7 @@ CONSEQUENCES = {
     "sic": "floes are told from open water by their echoes alone",
     "snow": "snow depth is missing, since the built-in climatology is of the north",
     "ice_type": "snow and thickness assume one share of multi-year ice",
-    "mask": "floating ice gets no tides",
+    "mask": "only the built-in outlines of Antarctic ice shelves tell where ice floats",
 }
 
 

@@ -9,8 +9,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
+from ipf2.auxiliary.outlines import outlines
 from ipf2.core.table import Bools, Floats
-from ipf2.plot.coastline import outlines
 from ipf2.plot.views import View, latitude_name, longitude_name
 
 SEA = "#E9F1F7"

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.auxiliary.outlines import outlines
 from ipf2.auxiliary.projection import Projection, projection_of
 from ipf2.core.geodesy import local_axes
 from ipf2.core.table import Bools, Floats
-from ipf2.plot.coastline import outlines
 
 POLAR_LATITUDE_DEG = 55.0
 _WIDEST_LOCAL_DEG = 50.0  # from the middle of the points to the farthest

@@ -98,6 +98,8 @@ class CorrectionsConfig(Settings, frozen=True):
     sarin_ocean: Corrections
     floating_ice: Corrections
     open_sea_as_lrm: bool = False  # a block built without this key expects its lists to apply as they stand
+    shelf_edge_m: NotNegative = field(default_factory=_shipped("corrections.shelf_edge_m"))
+    flag_zero_tide: bool = field(default_factory=_shipped("corrections.flag_zero_tide"))
 
     def check(self) -> None:
         for surface in ("everywhere", "lrm_ocean", "sar_ocean", "sarin_ocean", "floating_ice"):
@@ -436,6 +438,7 @@ class ValidityConfig(Settings, frozen=True):
     thickness_m: tuple[Offset, Offset]
     ice_freeboard_m: tuple[Offset, Offset]
     arctic_melt_months: tuple[Annotated[int, Meta(ge=1, le=12)], ...]
+    allow_predicted_orbit: bool = field(default_factory=_shipped("validity.allow_predicted_orbit"))
 
     def check(self) -> None:
         known = [flag.name.lower() for flag in Confidence if flag.name]

@@ -11,7 +11,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, Model, Surface
 from ipf2.core.header import Header, ProductType
 from ipf2.core.l1b_columns import CORRECTIONS
-from ipf2.core.table import Floats
+from ipf2.core.table import Bools, Floats
 from ipf2.core.version import SOFTWARE
 from ipf2.formats.headers.envelope import Envelope
 from ipf2.formats.headers.lines import L1B_SPECIFIC
@@ -37,14 +37,14 @@ _EVERYWHERE = {
 _AT_SEA = {"ocean_tide": (0.1, 0.4), "long_period_tide": (-0.01, 0.008), "dynamic_atmosphere": (0.05, 0.09)}
 
 
-def range_corrections(since_node: Floats, at_sea: bool) -> dict[str, Any]:
+def range_corrections(since_node: Floats, is_afloat: Bools | bool) -> dict[str, Any]:
     """The L1b's 1 Hz columns, and the `total` by which they really shorten the measured range."""
     held = since_node[np.arange(len(since_node)) // RECORDS_PER_BLOCK * RECORDS_PER_BLOCK]
     columns: dict[str, Any] = {
         name: np.round(mean + swing * np.sin(held / 400 + phase), 3)
         for phase, (name, (mean, swing)) in enumerate((_EVERYWHERE | _AT_SEA).items())
     }
-    total = sum(columns[name] for name in (_EVERYWHERE | _AT_SEA if at_sea else _EVERYWHERE))
+    total = sum(columns[name] for name in _EVERYWHERE) + is_afloat * sum(columns[name] for name in _AT_SEA)
     called = sum(Model[name.upper()] for name in CORRECTIONS) | Model.SURFACE_TYPE
     return columns | {
         "inverse_barometer": columns["dynamic_atmosphere"],  # no wind, so the two agree

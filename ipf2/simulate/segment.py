@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ipf2.auxiliary.outlines import outlines
 from ipf2.core.constants import FULL_SCALE_COUNTS, RECORDS_PER_BLOCK, SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes, Profiles
 from ipf2.core.flags import Mode, Surface
@@ -91,7 +92,8 @@ def simulate_segment(orbit: Orbit, segment: Segment, seed: int = 0) -> tuple[Ech
     longitude, latitude, _ = ELLIPSOID.fwd(states.longitude, states.latitude, azimuth, np.hypot(ahead, right))
 
     columns = _echoes(segment, states, radii, height, nearest, kind, scatterers, random)
-    corrections = range_corrections(segment.times, at_sea=ground.mask == Surface.OCEAN)
+    on_shelf = ground.mask == Surface.ICE and outlines("ice_shelves").contains(states.latitude, states.longitude)
+    corrections = range_corrections(segment.times, is_afloat=on_shelf | (ground.mask == Surface.OCEAN))
     measured = nearest + columns.pop("window_offset") - corrections.pop("total") - segment.orbit_error_m
     if mode == Mode.LRM:
         # The L1b takes out the Doppler of the altitude rate, but not that of looking ahead.

@@ -30,7 +30,7 @@ def test_freeboard_is_the_same_however_the_track_is_split(cli, thirds):
 
 
 def test_no_sea_surface_is_interpolated_across_a_change_of_orbit_source(cli, thirds):
-    paths = [l1b.saved(part, orbit_source=source) for part, source in zip(thirds[1], ("DP", "FP", "DP"), strict=True)]
+    paths = [l1b.saved(part, orbit_source=source) for part, source in zip(thirds[1], ("DP", "DN", "DP"), strict=True)]
     ran, parts = freeboards(cli, paths, "out")
     assert ran.out.count("no sea surface is interpolated across the join") == 2
     for part in parts:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from ipf2.auxiliary.outlines import outlines
 from ipf2.plot.basemap import FILLS, draw_basemap
-from ipf2.plot.coastline import outlines
 from ipf2.plot.views import view_of
 
 

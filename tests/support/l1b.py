@@ -17,6 +17,7 @@ from ipf2.simulate.segment import Segment, simulate_segment
 
 ORBIT = Orbit()
 ARCTIC_S = 1200  # after the node, at 72 degrees north
+RONNE_S, GROUNDING_LINE_S = 4270, 4304  # in the middle of that ice shelf, and where the track leaves it
 
 
 @cache
@@ -36,6 +37,11 @@ def echoes(*arguments, **options):
 def slope(degrees, start=ARCTIC_S):
     """An ice sheet that rises to the right of the track."""
     return tilted_sheet(ORBIT.states(start + np.arange(3.0)), degrees)
+
+
+def on_ice(mode, start, seconds=2.0):
+    """Echoes from level ice."""
+    return echoes(mode, start, seconds, slope(0.0, start))
 
 
 def changed(records, rows=slice(None), **values):

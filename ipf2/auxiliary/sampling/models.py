@@ -14,17 +14,21 @@ from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.finding.mosaic import Mosaic
 from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.kinds import CODED, Auxiliary
+from ipf2.auxiliary.outlines import outlines
 from ipf2.auxiliary.sampling import dated
 from ipf2.auxiliary.sampling.ledger import Ledger
 from ipf2.auxiliary.sampling.patches import Patch, patches_of
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.auxiliary.sampling.warren import REFERENCES, warren_snow
+from ipf2.core.flags import Surface
 from ipf2.core.header import SLOPE_ROLES, Reference
+from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import Track
 
 _FEW_DEMS = 10  # the number that the IODD provides for
+_NORTH_OF_SHELVES_DEG = -60
 
 
 class Sampled(NamedTuple):
@@ -43,6 +47,13 @@ class Snow(NamedTuple):
     warren_density: Floats  # kg/m³
     is_warrens: Bools
     is_stand_in: Bools
+
+
+class FloatingIce(NamedTuple):
+    """Where ice floats, and where only the built-in outlines tell whether it does."""
+
+    is_afloat: Bools
+    by_outlines: Bools
 
 
 class Models:
@@ -177,6 +188,19 @@ class Models:
         self._note_lost_days("ice_type", time[placed], found.age_days[placed])
         self._note_asked("ice_type", placed, found.values)
         return found.values, found.error
+
+    def floating_ice(self, records: L1bColumns) -> FloatingIce:
+        """By the first mask that covers each nadir, or else by the built-in outlines of Antarctic ice shelves."""
+        latitude, longitude = records.nadir_latitude, records.nadir_longitude
+        on_land = (records.surface >= Surface.ICE) & bool(self._config.corrections.floating_ice)
+        mask = np.full(len(records), np.nan)
+        if self.was_given("mask"):
+            mask = self.sample("mask", np.where(on_land, latitude, np.nan), longitude).values
+
+        is_afloat, by_outlines = mask > 0, on_land & np.isnan(mask) & (latitude < _NORTH_OF_SHELVES_DEG)
+        if by_outlines.any():
+            is_afloat[by_outlines] = outlines("ice_shelves").contains(latitude[by_outlines], longitude[by_outlines])
+        return FloatingIce(is_afloat, by_outlines)
 
     def was_given(self, kind: str) -> bool:
         """Whether the job names a grid of this kind, sound or not."""

@@ -254,6 +254,7 @@ OPTIONAL = [
     number("multi_year_share_uncertainty_20_ku", "multi_year_share_uncertainty", MILLI),
     number("snow_depth_uncertainty_20_ku", "snow_depth_uncertainty", MM),
     number("ssha_interp_uncertainty_20_ku", "sea_height_uncertainty", MM),
+    number("shelf_edge_uncertainty_20_ku", "shelf_edge_uncertainty", MM),
     number("lake_level_20_ku", "lake_level", MM),
     number("time_lag_ocean_01_ku", "average_lag", MICRO),
     number("lat_ocean_01_ku", "average_latitude", POSITION, standard="latitude"),

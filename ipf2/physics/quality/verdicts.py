@@ -24,12 +24,13 @@ from ipf2.core.flags import (
     SurfaceClass,
     has,
 )
+from ipf2.core.header import OCEAN_TIDE_ROLE
 from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
 from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.core.validity import VERDICT_FLAGS, has_fitted_waves
-from ipf2.physics.corrections import has_failed, over_ocean
+from ipf2.physics.corrections import has_failed, is_zero_filled, over_ocean
 from ipf2.physics.quality import lake_level, outliers
 from ipf2.physics.quality.neighbourhood import running_count
 from ipf2.settings.config import Config
@@ -60,20 +61,36 @@ def has_l1b_fault(records: L1bColumns, config: Config) -> Bools:
 
 
 def lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bools:
-    lacking = np.zeros(len(records), bool)
+    lacking, dispensable = has(records.model_errors, Model.ALTITUDE), {*config.validity.minor_corrections}
+    if "ocean_tide" not in dispensable and not records.header.own_sources(OCEAN_TIDE_ROLE):
+        lacking |= has(applied, Applied.OCEAN_TIDE) & is_zero_filled(records.time, records.ocean_tide)
     if not has(records.model_errors, _ANY_CORRECTION).any():
         return lacking
     lists, at_sea = config.corrections, records.surface == Surface.OCEAN
     needed: list[tuple[Bools | bool, Sequence[str]]] = [
         (True, lists.everywhere),
         *((at_sea & (records.mode == mode), over_ocean(mode, lists)) for mode in Mode),
-        (~at_sea & has(applied, Applied.CORRECTION_MISSING), lists.floating_ice),
+        (was_taken_as_afloat(records, applied, config), lists.floating_ice),
     ]
-    dispensable = {*config.validity.minor_corrections, "sea_state_bias"}
     for where, names in needed:
-        for name in set(names) - dispensable:
+        for name in set(names) - dispensable - {"sea_state_bias"}:
             lacking |= where & has_failed(name, applied, records.model_errors)
     return lacking
+
+
+def was_taken_as_afloat(records: L1bColumns, applied: Ints, config: Config) -> Bools:
+    """No flag marks floating ice, but it has a correction of the sea, or lacks one that other land does not need."""
+    lists, lacks_only_those = config.corrections, has(applied, Applied.CORRECTION_MISSING)
+    for name in set(lists.everywhere) - {"sea_state_bias"}:
+        lacks_only_those &= ~has_failed(name, applied, records.model_errors)
+    of_the_sea = sum(Applied[name.upper()] for name in {*lists.floating_ice} - {*lists.everywhere, "ionosphere"})
+    return np.asarray((records.surface >= Surface.ICE) & (has(applied, of_the_sea) | lacks_only_those))
+
+
+def has_predicted_orbit(records: L1bColumns, config: Config) -> Bools:
+    """True where the altitude is the L1b's, and that is only a prediction, unless the settings allow it."""
+    is_refused = records.header.orbit_source == "FP" and not config.validity.allow_predicted_orbit
+    return ~has(records.models_called, Model.ALTITUDE) & is_refused
 
 
 def _is_land(track: Track) -> Bools:
@@ -178,6 +195,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
     "height": (
         Rule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
         Rule(Invalid.L1B_FAULT, lambda track, config, _: has_l1b_fault(track, config)),
+        Rule(Invalid.PREDICTED_ORBIT, lambda track, config, _: has_predicted_orbit(track, config)),
         Rule(Invalid.NOT_OPEN_WATER, _not_open_water),
         Rule(Invalid.BIASED_RANGE, _biased_range),
         Rule(Invalid.POOR_FIT, outliers.poor_fit),
@@ -230,15 +248,16 @@ RULES: dict[str, tuple[Rule, ...]] = {
 # The columns that the rules read, and those from which a reader fills them or tells that they are missing.
 _JUDGED_BY = """mode surface surface_class confidence instrument star_tracker applied models_called model_errors quality
     retracking ambiguity interpolation freeboard_status height slot_height height_uncertainty slot_misfit mss coherence
-    geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness"""
+    geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness ocean_tide"""
 JUDGED_BY = frozenset(_JUDGED_BY.split())
 # Release 1.1.0 flagged lakes for other reasons, so these would be a false account of its products.
 _NOT_TOLD_BY_FLAGS = Invalid.NO_LAKE_LEVEL | Invalid.OFF_LAKE_LEVEL
 _OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
-# All the reasons that spoil each. Waves need no correction, and a product flags them apart from its heights.
+# All the reasons that spoil each. Waves need no correction or orbit, and a product flags them apart from its heights.
+_NOT_OF_WAVES = int(Invalid.CORRECTION_MISSING | Invalid.PREDICTED_ORBIT | Invalid.HEIGHT_FLAGGED)
 SPOILED_BY = {
     "height": _OWN["height"],
-    "wave_height": _OWN["wave_height"] | _OWN["height"] & ~int(Invalid.CORRECTION_MISSING | Invalid.HEIGHT_FLAGGED),
+    "wave_height": _OWN["wave_height"] | _OWN["height"] & ~_NOT_OF_WAVES,
     "freeboard": _OWN["freeboard"] | _OWN["height"],
     "thickness": _OWN["thickness"] | _OWN["freeboard"] | _OWN["height"],
 }
