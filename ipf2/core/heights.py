@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ipf2.core.table import Rows
 
 POSSIBLE_HEIGHTS_M = (-500, 9000)  # no surface of the Earth lies outside these
+NO_TIDE = -(2**15)
 
 
 class Sensor(IntEnum):
@@ -50,6 +51,11 @@ HEIGHT = np.dtype(
         ("model", np.float32),  # the DEM or, at sea, the mean sea surface
         ("error", np.float32),  # one sigma, as stated
         ("sigma0", np.float32),  # dB
+        ("tide_mm", np.int16),  # of ATL06: its ocean tides and DAC, or `NO_TIDE`
+        (
+            "is_detided",
+            np.int8,
+        ),  # 1 if those were taken out, −1 if they were not, 0 if that is not known or not settled
         ("direction", np.int8),  # 1 ascending, −1 descending, 0 not known
         ("sensor", np.int8),
         ("ground", np.int8),

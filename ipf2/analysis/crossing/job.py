@@ -185,6 +185,9 @@ def crossovers(
         if not (failures := [error for side in sides.values() for error in side.failures]):
             named.require_used()
         found = _search(tiles, rules, step_of(progress, "tiles"))
+        if (lacks_tide := np.isnan(differences(found))).any():
+            log.warning("%d pairs are left out, since ATL06 has no ocean tide or DAC for them", lacks_tide.sum())
+            found = found[~lacks_tide]
         pairs = found[np.abs(differences(found)) <= rules.settings.max_difference_m]
         if part:
             write_pairs(part, pairs)

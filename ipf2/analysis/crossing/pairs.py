@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ipf2.analysis.heights.tides import corrected_like
 from ipf2.core.geodesy import to_cartesian
 from ipf2.core.heights import Ground, Heights
 from ipf2.core.table import Bools, Floats
@@ -46,8 +47,9 @@ class Rules(NamedTuple):
 def pairs_of(one: Heights, other: Heights, distance_m: Floats) -> Pairs:
     """Row by row. The step of the DEM or the mean sea surface between the two is NaN unless both have the same."""
     pairs = np.zeros(len(one), PAIR)
-    for name in ("time", "height", "sensor"):
+    for name in ("time", "sensor"):
         pairs[name], pairs[f"other_{name}"] = one[name], other[name]
+    pairs["height"], pairs["other_height"] = corrected_like(one, other), corrected_like(other, one)
     pairs["latitude"], pairs["longitude"], pairs["distance"] = one["latitude"], one["longitude"], distance_m
     pairs["ground"] = np.where(one["ground"] == Ground.UNKNOWN, other["ground"], one["ground"])
     pairs["error"] = np.hypot(

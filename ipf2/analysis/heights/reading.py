@@ -9,6 +9,7 @@ import numpy as np
 from ipf2.analysis.heights import rows
 from ipf2.analysis.heights.finding import find_heights
 from ipf2.analysis.heights.tables import ColumnOptions, PointTables
+from ipf2.analysis.heights.tides import detided_on_shelves
 from ipf2.analysis.inputs import Inputs, name_of
 from ipf2.analysis.points import Errors, Points, Values
 from ipf2.analysis.provenance import Provenance
@@ -109,7 +110,7 @@ class HeightInputs:
     def _of_granules(self) -> Iterator[Iterable[Heights]]:
         def read(source: Source) -> Heights:
             with blaming(source):
-                return self._selected(read_atl06(source, seen))
+                return detided_on_shelves(self._selected(read_atl06(source, seen)), source)
 
         seen: Spans = {}
         for source in sorted(self._granules, key=release_of, reverse=True):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ipf2.core.flags import Model, Surface, SurfaceClass, has
+from ipf2.core.flags import Applied, Model, Surface, SurfaceClass, has
 from ipf2.core.geodesy import to_cartesian, wrap_longitude
 from ipf2.core.heights import Ground, Heights, Sensor, heights_of
 from ipf2.core.swath import Swath
@@ -12,7 +12,7 @@ from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
 
 _COLUMNS = """surface surface_class model_errors height height_uncertainty height_valid sigma0 mss anomaly dem_height
-    nadir_latitude"""
+    nadir_latitude applied"""
 COLUMNS = frozenset(_COLUMNS.split())
 _WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
 _ICE = (SurfaceClass.LRM_LAND_ICE, SurfaceClass.SARIN_VALID)
@@ -38,6 +38,7 @@ def of_track(track: Track) -> Heights:
         model=np.select([ground >= Ground.SEA, ground == Ground.LAKE], [mss, np.nan], dem),
         error=np.where(track.height_uncertainty > 0, track.height_uncertainty, np.nan),
         sigma0=track.sigma0,
+        is_detided=np.where(has(track.applied, Applied.OCEAN_TIDE), 1, -np.sign(track.applied)),
         direction=directions(
             track.time, np.where(np.isnan(track.nadir_latitude), track.latitude, track.nadir_latitude)
         ),
@@ -76,6 +77,7 @@ def of_table(used: Mapping[str, Floats]) -> Heights:
         model=np.where(ground >= Ground.SEA, height - used.get("anomaly", blank), np.nan),
         error=np.where(error > 0, error, np.nan),
         sigma0=used.get("sigma0", blank),
+        is_detided=ground >= Ground.SEA,
         direction=direction,
         sensor=sensor,
         ground=ground,

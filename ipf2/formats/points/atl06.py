@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ipf2.core.heights import POSSIBLE_HEIGHTS_M, Heights, Sensor, heights_of
+from ipf2.core.heights import NO_TIDE, POSSIBLE_HEIGHTS_M, Heights, Sensor, heights_of
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST, parse_time
 from ipf2.storage.containment import ContainedFile
@@ -18,6 +18,7 @@ _EPOCH = parse_time("2018-01-01T00:00:00")  # `delta_time` counts seconds from t
 _BEAMS = [f"gt{pair}{side}/land_ice_segments" for pair in "123" for side in "lr"]
 _NEEDED = ("delta_time", "latitude", "longitude", "h_li", "atl06_quality_summary")
 _ERRORS = ("h_li_sigma", "sigma_geo_h")  # of the fit, and of the geolocation
+_TIDES = ("geophysical/tide_ocean", "geophysical/tide_equilibrium", "geophysical/dac")  # which `h_li` still holds
 _CHECKS, _HAS_FAILED = "quality_assessment", "qa_granule_pass_fail"
 _GAP_S, _SLACK_S = 1.0, 1e-3
 
@@ -28,7 +29,9 @@ class _Granule(ContainedFile):
     format_name, helper = "HDF5", FOR_PRODUCTS
 
     def groups(self) -> dict[str, dict[str, np.ndarray]]:
-        return dict(self._call("hdf5_reader", "columns", [*_BEAMS, _CHECKS], (*_NEEDED, *_ERRORS, _HAS_FAILED)))
+        return dict(
+            self._call("hdf5_reader", "columns", [*_BEAMS, _CHECKS], (*_NEEDED, *_ERRORS, *_TIDES, _HAS_FAILED))
+        )
 
 
 def release_of(source: Source) -> tuple[str, ...]:
@@ -75,8 +78,10 @@ def _good_segments(beam: str, columns: dict[str, np.ndarray], seen: Spans) -> He
     is_gap = np.diff(ordered, prepend=-np.inf, append=np.inf) > _GAP_S
     seen[beam] = np.concatenate([spans, np.column_stack([ordered[is_gap[:-1]], ordered[is_gap[1:]]])])
 
+    tide = np.broadcast_to(sum(columns.get(name, np.array(np.nan)).astype(float) for name in _TIDES), time.shape)[good]
     return heights_of(
         good.sum(),
+        tide_mm=np.where(np.abs(tide) < 30, np.rint(1e3 * tide), NO_TIDE),
         time=_EPOCH + time[good],
         latitude=latitude[good],
         longitude=longitude[good],

@@ -117,6 +117,8 @@ def test_against_a_real_atl06(cli):
         beam = file["gt2l/land_ice_segments"]
         good = beam["atl06_quality_summary"][:] == 0
         latitude, longitude, height = (beam[name][:][good] for name in ("latitude", "longitude", "h_li"))
+        tides = (beam[f"geophysical/{name}"][:][good] for name in ("tide_ocean", "tide_equilibrium", "dac"))
+        height = height - sum(tides)  # it is at sea
     days = np.full(good.sum(), "2018-10-20")
     saved({"time": days, "lat": latitude + 4e-5, "lon": longitude, "height": height.astype(float) - 0.5})
 

@@ -8,17 +8,22 @@ import pytest
 
 import ipf2
 from ipf2.analysis.heights.reading import HeightInputs
+from ipf2.core.flags import Applied, Surface
 from ipf2.core.time import iso
 from ipf2.formats.points.atl06 import read_atl06
 from ipf2.products.selection import EVERYTHING
 from ipf2.storage.sources import Source
 from scripts.studies.data import ATL06
+from tests.support import l1b
 
 
-def granule(name, first=0, last=100, beams=("gt1l",), only=None, failed=0):
+def granule(name, first=0, last=100, beams=("gt1l",), only=None, failed=0, start=(-80, 0), tide=None):
     """Segments `first` to `last` of a track, 20 m and 3 ms apart. A beam has `only` these variables."""
     number = np.arange(first, last)
-    columns = {"delta_time": 4e7 + 0.003 * number, "latitude": -80 + 0.00018 * number, "longitude": 0.0 * number}
+    columns = {"delta_time": 4e7 + 0.003 * number, "latitude": start[0] + 0.00018 * number}
+    columns |= {"longitude": start[1] + 0.0 * number}
+    for part in ("tide_ocean", "tide_equilibrium", "dac") if tide else ():
+        columns[f"geophysical/{part}"] = np.where(number < 90, tide / 3, np.finfo("f4").max)
     columns |= {"h_li": 2000.0 + number, "atl06_quality_summary": 0 * number}
     with h5py.File(name, "w") as file:
         file["quality_assessment/qa_granule_pass_fail"] = [failed]
@@ -93,3 +98,36 @@ def test_a_granule_that_lacks_something_says_what():
     for name, message in (("cut", "no gt2l/land_ice_segments/atl06_q"), ("other", "no ATL06"), ("short", "truncated")):
         with pytest.raises(ValueError, match=message):
             read_atl06(Source(Path(f"{name}.h5")), {})
+
+
+ROSS, PLATEAU, SEA = (-81, -175), (-80, 0), (-60, 0)
+
+
+def test_on_an_ice_shelf_the_tide_is_taken_out_and_a_segment_without_one_is_left_out(caplog):
+    assert heights(granule("ross.h5", start=ROSS, tide=0.6)) == pytest.approx(np.arange(90) - 0.6, abs=1e-3)
+    assert "10 segments on ice shelves have no tide" in caplog.text
+    assert heights(granule("land.h5", tide=0.6)) == pytest.approx(np.arange(100))
+
+
+@pytest.mark.parametrize(
+    ("place", "surface", "applied", "taken_out"),
+    [
+        (SEA, Surface.OCEAN, Applied.OCEAN_TIDE, 0.6),
+        (ROSS, Surface.ICE, Applied.OCEAN_TIDE, 0.6),
+        (ROSS, Surface.ICE, Applied.LOAD_TIDE, 0),  # as ESA leaves it
+        (PLATEAU, Surface.ICE, Applied.OCEAN_TIDE, 0.6),  # by a mask
+        (PLATEAU, Surface.ICE, Applied.LOAD_TIDE, 0),
+    ],
+)
+def test_in_a_pair_it_is_corrected_as_the_other_height_is(place, surface, applied, taken_out):
+    laser, track = read_atl06(Source(Path(granule("a.h5", start=place, tide=0.6))), {})[:40], ipf2.process(l1b.echoes())
+    columns = {name: laser[name].astype(float) for name in ("time", "latitude", "longitude")}
+    radar = l1b.changed(track.select(slice(40)), surface=surface, applied=applied, height_valid=True, **columns)
+    pairs = ipf2.crossovers(radar.replace(height=laser["height"] - taken_out), against="a.h5").pairs
+    assert pairs["difference_m"] == pytest.approx(np.zeros(40), abs=1e-3)
+
+
+def test_gnss_on_an_ice_shelf_has_its_tide_and_so_the_laser_keeps_its_own():
+    Path("gnss.csv").write_text("time,lat,lon,h\n2019-04-09,-81,-175,2000\n")
+    pairs = ipf2.crossovers(granule("a.h5", last=1, start=ROSS, tide=0.6), against="gnss.csv").pairs
+    assert pairs["difference_m"] == pytest.approx([0], abs=1e-3)
