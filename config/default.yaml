@@ -433,8 +433,8 @@ auxiliary:  # how grids are read
   concentration_reliable_age_days: 1.0  # a concentration that is further from the echo's date is flagged as unreliable
   pole_hole_latitude_deg: 84.0  # north of this, a hole in the concentration is filled from its rim
   floating_ice_values: [3]  # codes of floating ice in a mask; 3 in BedMachine. Unless you change this, a mask's own flag_meanings count
-  # What a grid cannot say of itself, under its kind (dem, slope, mss, geoid, sic, snow, ice_type, mask) or a
-  # pattern for its file name: variable, units, crs, reference (wgs84, topex or geoid), dates, codes and nodata. Thus:
+  # What a grid cannot say of itself, under its kind (as in --aux) or a pattern for its file name: variable, units, crs,
+  # reference (wgs84, topex or geoid), dates, codes and nodata; and for a table of corrections, columns. Thus:
   #   grids: {dem: {variable: surface, reference: geoid}, "DTU21*": {reference: topex}}
   grids: {}  # settings for each kind of grid or pattern of names; none by default
 

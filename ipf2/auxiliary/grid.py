@@ -66,6 +66,16 @@ class Codes(NamedTuple):
     basis: Basis
 
 
+class Between(NamedTuple):
+    """For the `points` that lie on a grid: the upper left of the four cells around each, and how far from it."""
+
+    points: Ints
+    top: Ints
+    left: Ints
+    down: Floats
+    across: Floats
+
+
 class About(NamedTuple):
     """What was understood of a file. `quantity` is a key of `QUANTITIES`. Only a height has a `datum`."""
 
@@ -77,6 +87,7 @@ class About(NamedTuple):
     dated: Basis | None = None
     product: str = ""
     caveat: str = ""  # a warning for any job that it serves
+    density: str = ""  # the variable beside a depth of snow that holds its density
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,9 +151,7 @@ class Grid:
         knots = self.datum(np.clip(latitude.ravel(), -90, 90), longitude.ravel()).reshape(latitude.shape)
         return np.asarray(cells + _stretch(_stretch(knots, down).T, across).T, self.dtype)
 
-    def sample(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> NDArray[Any]:
-        """Bilinear values; NaN where the grid has none."""
-        values = np.full(len(latitude), np.nan, np.result_type(self.dtype, float))
+    def between(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> Between:
         row, column = self.place(latitude, longitude)
         reach = _ON_THE_EDGE if method == "strict" else 0.5
         last_row, last_column = self.y.size - 1, self.columns_around or self.x.size - 1
@@ -150,11 +159,17 @@ class Grid:
         points = np.flatnonzero(inside)
         row, column = np.clip(row[points], 0, last_row), np.clip(column[points], 0, last_column)
         top, left = np.minimum(row.astype(int), last_row - 1), np.minimum(column.astype(int), last_column - 1)
+        return Between(points, top, left, row - top, column - left)
+
+    def sample(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> NDArray[Any]:
+        """Bilinear values; NaN where the grid has none."""
+        values = np.full(len(latitude), np.nan, np.result_type(self.dtype, float))
+        points, top, left, down, across = self.between(latitude, longitude, method)
         corners: Cells = np.empty((4, len(points)), self.dtype)
         for members, cells in self._tiles_at(top, left):
             r, c = top[members] % self.tile, left[members] % self.tile
             corners[:, members] = cells[r, c], cells[r, c + 1], cells[r + 1, c], cells[r + 1, c + 1]
-        values[points] = _interpolate(corners, row - top, column - left, method)
+        values[points] = interpolate(corners, down, across, method)
         if self.datum is not None:  # at the record: a coarse grid's cells would smooth the geoid
             values[points] += self.datum(latitude[points], longitude[points])
         return values
@@ -190,7 +205,8 @@ class Grid:
         return lru_cache(_TILES_KEPT)(lambda row, column: self._stored(row * size, column * size, size + 1, size + 1))
 
 
-def _interpolate(corners: Cells, down: Floats, across: Floats, method: Method) -> NDArray[Any]:
+def interpolate(corners: Cells, down: Floats, across: Floats, method: Method) -> NDArray[Any]:
+    """`corners` has four rows: upper left, upper right, lower left and lower right."""
     weights = np.stack([(1 - down) * (1 - across), (1 - down) * across, down * (1 - across), down * across])
     void = np.isnan(corners)
     if method != "nearest" and not void.any():

@@ -107,6 +107,7 @@ class Echoes(L1bColumns):
     transmit_power: Floats = real("W", "transmitted power")
     coherence: Profiles | None = None
     phase: Profiles | None = None  # rad, between the two antennas
+    as_read: dict[str, Floats] | None = None  # the times and corrections, so that a product can tell of a change
 
     @property
     def bins(self) -> int:

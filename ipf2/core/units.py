@@ -32,9 +32,13 @@ ANGLES = {
     **_spelt(math.degrees(1), "rad", "radian"),
 }
 SHARES = {**_spelt(1.0, "1 fraction"), **_spelt(0.01, "% percent percentage"), **_spelt(0.001, "permille")}
+DENSITIES = {
+    **dict.fromkeys(("kg/m3", "kg m-3", "kg/m^3", "kg m^-3", "kg m**-3", "kg.m-3", "kg/m³", "kg m^{-3}"), 1.0),
+    **dict.fromkeys(("g/cm3", "g cm-3", "g/cm^3", "g/cm³"), 1e3),
+}
 SPEEDS = {"m/s": 1.0, "m s-1": 1.0, "km/s": 1e3, "km s-1": 1e3, "mm/s": 1e-3, "mm s-1": 1e-3}
 POWERS = {**_spelt(1.0, "w", "watt"), **_spelt(1e-3, "", "milliwatt")}
-_FAMILIES = (LENGTHS, DURATIONS, ANGLES, SHARES, SPEEDS, POWERS)
+_FAMILIES = (LENGTHS, DURATIONS, ANGLES, SHARES, DENSITIES, SPEEDS, POWERS)
 
 
 def conversion(unit: str, wanted: str) -> float | None:

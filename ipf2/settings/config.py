@@ -457,6 +457,7 @@ class GridSettings(Settings, frozen=True, omit_defaults=True):
     dates: str = ""
     codes: dict[int, Literal["open_water", "first_year", "multi_year", "ambiguous", "floating"]] = {}
     nodata: float | None = None
+    columns: str = ""
 
     def __post_init__(self) -> None:
         if self.dates.lower() not in ("", "any", "climatology", *MONTHS) and not _is_a_range_of_dates(self.dates):

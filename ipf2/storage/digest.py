@@ -17,14 +17,14 @@ def shortened(sha256: str) -> str:
     return "sha256:" + sha256[:_HEX_DIGITS]
 
 
-def file_digest(path: Path) -> str:
-    """As `digest`; past 64 MiB, of the size and evenly spread blocks, so a huge DEM costs no more."""
+def file_digest(path: Path, block_bytes: int = _BLOCK_BYTES) -> str:
+    """As `digest`; past 64 blocks, of the size and evenly spread blocks, so a huge DEM costs no more."""
     size = path.stat().st_size
-    if size <= _BLOCKS * _BLOCK_BYTES:
+    if size <= _BLOCKS * block_bytes:
         return digest(path.read_bytes())
     sample = hashlib.sha256(str(size).encode())
     with path.open("rb") as file:
         for block in range(_BLOCKS):
-            file.seek((size - _BLOCK_BYTES) * block // (_BLOCKS - 1))
-            sample.update(file.read(_BLOCK_BYTES))
+            file.seek((size - block_bytes) * block // (_BLOCKS - 1))
+            sample.update(file.read(block_bytes))
     return "sampled:" + sample.hexdigest()[:_HEX_DIGITS]

@@ -41,6 +41,9 @@ class Rows:
         """Numbers are not turned into text to find that they have none."""
         return not pa.types.is_floating(self.cells[key].type) and bool(self._matches(key, ",").any())
 
+    def are_filled(self, key: str) -> Bools:
+        return floats(self.cells[key].is_valid()) > 0
+
     def _matches(self, key: str, pattern: str) -> Bools:
         return floats(pc.match_substring_regex(self.cells[key].cast(pa.string()), pattern)) > 0
 

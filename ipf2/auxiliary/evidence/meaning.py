@@ -10,7 +10,7 @@ from ipf2.auxiliary.evidence.datums import Frame, declared_datum, vertical_crs
 from ipf2.auxiliary.evidence.order import Hints, OtherQuantityError, settled
 from ipf2.auxiliary.evidence.quantities import declared_quantity
 from ipf2.auxiliary.grid import About, Fact
-from ipf2.auxiliary.kinds import CODED, HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, QUANTITIES
+from ipf2.auxiliary.kinds import CODED, HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, QUANTITIES, REPLACING
 from ipf2.auxiliary.known_products import KnownProduct
 from ipf2.core.units import SHARES, conversion, is_known
 from ipf2.storage.variables import Variable
@@ -34,6 +34,7 @@ def meaning_of(variable: Variable, frame: Frame, product: KnownProduct, hints: H
         is_known = bool(product.name) or variable.name.lower() in KINDS[kind].names
         return Meaning(about._replace(codes=codes_of(variable, frame.attributes, is_known, hints)), 1.0, voids)
 
+    usual_unit = "m" if kind in REPLACING else "kg/m3" if kind == "snow_density" else usual_unit
     unit = settled(settings.units, _declared_unit(variable, frame, hints), product.settings.units, usual_unit)
     if kind in HEIGHTS:
         declared = "" if settings.reference else declared_datum(variable, frame, hints)

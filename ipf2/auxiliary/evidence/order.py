@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ipf2.auxiliary.dates import ANY_TIME, When
 from ipf2.auxiliary.grid import Basis, Codes, Fact
+from ipf2.auxiliary.kinds import KINDS
 from ipf2.core.errors import InputError
 from ipf2.settings.config import GridSettings
 
@@ -26,6 +27,11 @@ class Hints(NamedTuple):
     month: int = 0
     floating: Codes = Codes((), Basis.ASSUMED)  # from auxiliary.floating_ice_values
     may_span_years: bool = False  # a mean over years may be drawn, though it can serve no one date
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        """The one that is set, or else the kind's."""
+        return (self.settings.variable,) if self.settings.variable else KINDS[self.kind].names
 
     def advice(self, setting: str) -> str:
         return f"set auxiliary.grids.{self.kind}.{setting}"

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import NoReturn
 
 from ipf2.auxiliary.evidence.order import Hints, OtherQuantityError
-from ipf2.auxiliary.kinds import HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, SLOPE_COMPONENTS
+from ipf2.auxiliary.kinds import HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, REPLACING, SLOPE_COMPONENTS
 from ipf2.storage.variables import Variable
 
 _OTHER, _ABOUT_ANOTHER, HEIGHT = "other", "about another", "height"
@@ -17,6 +17,7 @@ _WORDS = {
     r"deviation|varia(nce|bility)|confidence|(status|quality) flag|(depth|conc|height) sd\b": _ABOUT_ANOTHER,
     r"(height|elevation|dem) (change|diff)|(?<!geoid )(?<!^height )anomaly": _ABOUT_ANOTHER,
     r"above (the )?mean sea surface|sea surface height above (mean )?sea level": _OTHER,
+    r"snow ?(\w+ )?density|density of (the )?snow": "snow_density",
     r"water equivalent|\b[ls]we\b|snow ?(amount|mass|volume|fall)|density|freeboard|draft|\bwaves?\b|\bedge\b": _OTHER,
     r"\b(water|lead|land|pond|cloud) (area )?frac|basins? (mask|id|number)|velocity|speed": _OTHER,
     rf"{_OLD}.*{_SHARE}|{_SHARE}.*{_OLD}": MULTI_YEAR_SHARE,
@@ -72,6 +73,11 @@ def choose(variables: Sequence[Variable], known: str, hints: Hints) -> list[Vari
             raise ValueError(f"it has no {wanted}; make a slope model with `ipf2 aux slope`")
         return named or _refuse(variables, hints)
 
+    if hints.kind in REPLACING:  # they are too alike to be told apart by a description
+        return [each for each in variables if each.name.lower() in hints.variable_names][:1] or _refuse(
+            variables, hints
+        )
+
     quantities = {variable.name: declared_quantity(variable) for variable in variables}
     fitting = [variable for variable in variables if is_of_kind(quantities[variable.name], hints.kind)]
     possible = [*fitting, *(variable for variable in variables if not quantities[variable.name])]
@@ -96,7 +102,7 @@ def choose(variables: Sequence[Variable], known: str, hints: Hints) -> list[Vari
 def is_named_as_something_else(file_name: str) -> bool:
     """By the last word that says anything, as in `dem_error.tif`."""
     said = list(filter(None, map(quantity_in, re.findall(r"[a-z]+", file_name.lower()))))
-    return bool(said) and said[-1] in (_OTHER, _ABOUT_ANOTHER)
+    return bool(said) and said[-1] in (_OTHER, _ABOUT_ANOTHER, "snow_density")
 
 
 def _labels(variable: Variable) -> str:

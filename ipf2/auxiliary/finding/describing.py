@@ -37,10 +37,13 @@ class Origin(NamedTuple):
     reading: str
     dates: str = ""
     is_constant: bool = False
+    is_grid: bool = True
 
 
 def describe_kind(library: Library, kind: str) -> Iterator[Described]:
     """Each file that was given as this kind, with its values checked."""
+    for source in library.sources.get(kind, ()):
+        yield Described(source.name, f"used as {kind}", [("read as", source.reading)])
     places: dict[GridFile, str] = {}
     grids: dict[GridFile, list[Grid]] = {}
     for number, (_, mosaic) in enumerate(library.layers.get(kind, ()), 1):
@@ -87,7 +90,11 @@ def origins_in(library: Library) -> list[Origin]:
         elif unused[key] and str(unused[key][0].path) not in library.problems:
             reason = f"passed over, as {library.passed_over[unused[key][0]]}"
             origins.append(Origin(key, unused[key][0].kind, name, 0, len(unused[key]), reason))
-    return origins
+    return origins + [
+        Origin(source.key, kind, source.name, 1, 0, source.reading, is_constant=source.may_be_idle, is_grid=False)
+        for kind, sources in library.sources.items()
+        for source in sources
+    ]
 
 
 def _first_tile(library: Library, files: list[GridFile]) -> Tile | None:

@@ -17,6 +17,7 @@ from ipf2.auxiliary.formats.opening import GridFile, Opener, matches
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.kinds import DATED, KINDS, Auxiliary
 from ipf2.auxiliary.slopes import slopes_of
+from ipf2.auxiliary.source import Source
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
 from ipf2.settings.config import Config
@@ -40,6 +41,7 @@ class Library:
 
     `problems` collects the files that could not be used. `refused` lists those found before any track was sampled.
     `origins` names each grid that was given, by the key that its files have as their `origin`.
+    `sources` are those of corrections, by kind and in order. A subclass opens them.
     """
 
     def __init__(self, given: Iterable[Auxiliary], config: Config) -> None:
@@ -51,10 +53,12 @@ class Library:
         self.files: dict[str, list[GridFile]] = {}
         self.layers: dict[str, list[Layer]] = {}
         self.series: dict[str, Series] = {}
+        self.sources: dict[str, list[Source]] = {}
+        self.source_files: list[GridFile] = []
         self._opener = Opener(config.auxiliary, self.geoid)
         given = [*given, Auxiliary("geoid", GEOID)]
         if wrong := next((kind for kind, *_ in given if kind not in KINDS), None):
-            raise ConfigError(wrong, f"not a kind of grid ({', '.join(KINDS)}){suggestion(wrong, KINDS)}")
+            raise ConfigError(wrong, f"not a kind of auxiliary data ({', '.join(KINDS)}){suggestion(wrong, KINDS)}")
         with ExitStack() as self._owner:
             for kind in KINDS:
                 known = len(self.problems)
@@ -141,7 +145,7 @@ class Library:
         self.refused += [Auxiliary(kind, Path(name), months.get(name, 0)) for name in faulty]
 
     def _check_keys(self) -> None:
-        paths = [file.path for files in (*self.files.values(), self.passed_over) for file in files]
+        paths = [file.path for files in (*self.files.values(), self.passed_over, self.source_files) for file in files]
         for key in self.config.auxiliary.grids:
             if key.lower() in KINDS or any(matches(key, path) for path in paths):
                 continue

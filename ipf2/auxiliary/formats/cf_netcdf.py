@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.dates import ANY_TIME, When
+from ipf2.auxiliary.dates import ANY_TIME, When, period_of
 from ipf2.auxiliary.evidence.datums import Frame
 from ipf2.auxiliary.evidence.meaning import meaning_of
 from ipf2.auxiliary.evidence.order import Hints
-from ipf2.auxiliary.evidence.quantities import choose
+from ipf2.auxiliary.evidence.quantities import choose, declared_quantity
 from ipf2.auxiliary.evidence.times import times_of
 from ipf2.auxiliary.formats.cf_axes import Coordinates, Place
-from ipf2.auxiliary.formats.cf_time import declared_in_netcdf
+from ipf2.auxiliary.formats.cf_time import declared_in_netcdf, moments_in_netcdf
 from ipf2.auxiliary.grid import About, Basis, Cells, Fact, Grid
-from ipf2.auxiliary.kinds import DATED, MULTI_YEAR_SHARE
+from ipf2.auxiliary.kinds import DATED, MULTI_YEAR_SHARE, REPLACING
 from ipf2.auxiliary.known_products import KnownProduct, recognise, with_caveat
 from ipf2.core import limits
 from ipf2.core.table import Bools
@@ -81,6 +81,11 @@ def _grids_of(
 
     layer = _Layer(variable, place.plane, 0, factor, voids)
     error, weight = _error_of(dataset, layer, about), _warren_weight_of(dataset, layer, hints)
+    if hints.kind == "snow":
+        densities = (
+            name for name, each in _beside(dataset, layer).items() if declared_quantity(each) == "snow_density"
+        )
+        about = about._replace(density=next(densities, ""))
     return [
         Grid(
             place.x,
@@ -165,8 +170,11 @@ def _steps(
     sizes = zip(variable.dimensions, variable.shape, strict=True)
     stacked = {name: size for name, size in sizes if name not in plane and size != 1}
     dimension, steps = " and ".join(stacked), math.prod(stacked.values())
-    if stacked and (hints.kind not in DATED or len(stacked) > 1 or not 0 < steps <= limits.GRID_STEPS):
+    if stacked and (hints.kind not in (*DATED, *REPLACING) or len(stacked) > 1 or not 0 < steps <= limits.GRID_STEPS):
         raise ValueError(f"{variable.name} has {steps} layers along {dimension}")
+    if hints.kind in REPLACING:
+        moments = moments_in_netcdf(dataset, variable, dimension, steps)
+        return [When(period_of(moment, moment)) for moment in moments] or [ANY_TIME], None
     if hints.kind not in DATED:
         return [ANY_TIME], None
     return times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)

@@ -58,6 +58,16 @@ def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, ste
     return declared
 
 
+def moments_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, steps: int) -> list[datetime]:
+    """The instant of each step; none for a single step that has no time. AVISO gives it as an attribute."""
+    if len(julian_day := variable.numbers("Date_CNES_JD")) == steps:
+        return _since(julian_day, "days since 1950-01-01", "standard")
+    moments = list(declared_in_netcdf(dataset, variable, dimension, steps).moments)
+    if len(set(moments)) < steps > 1:
+        raise ValueError(f"its {steps} layers need a time each, in a unit such as hours since 2000-01-01")
+    return moments
+
+
 def declared_by(time: Stored | None, ends: Stored | None, attributes: Mapping[str, Any], of: Variable) -> Declared:
     """From a time axis and its bounds, where there are any, and the attributes of the file and the variable."""
     is_marked = "over years" in of.text("cell_methods") or bool(time and "climatology" in time.variable.attributes)

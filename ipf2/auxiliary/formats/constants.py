@@ -1,32 +1,41 @@
-"""A number that is given in place of a grid."""
+"""What a user may give as auxiliary data, and the grid that a number stands for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from os import PathLike
 from pathlib import Path
 from types import NoneType
+from typing import Any
 
 import numpy as np
 
 from ipf2.auxiliary.evidence.codes import OSI_SAF, decoded
 from ipf2.auxiliary.grid import About, Axis, Basis, Codes, Grid
-from ipf2.auxiliary.kinds import QUANTITIES, Auxiliary
+from ipf2.auxiliary.kinds import L1B, QUANTITIES, REPLACING, AlongTrack, Auxiliary
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.arguments import PATH_TYPES, listed, require_type
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import IceType
 
-Grids = Mapping[str, str | PathLike[str] | float | Iterable[str | PathLike[str] | float]]
+_Given = str | PathLike[str] | float | AlongTrack
+Grids = Mapping[str, _Given | Iterable[_Given]]
 
 # The kinds for which one value makes sense, and its unit.
-_UNITS = {"mss": "m", "geoid": "m", "sic": "1", "snow": "m", "ice_type": ""}
+_UNITS = {"mss": "m", "geoid": "m", "sic": "1", "snow": "m", "ice_type": "", "snow_density": "kg/m3"}
+_UNITS |= {kind: "m" for kind in REPLACING if kind != "altitude"}
 _ICE_TYPES = (IceType.FIRST_YEAR, IceType.MULTI_YEAR, IceType.AMBIGUOUS)
 
 
-def given_as(kind: str, source: Path | float) -> Auxiliary:
-    """What a job is to make of a path, or of a number in the kind's SI unit."""
-    if isinstance(source, Path):
-        return Auxiliary(kind, source)
+def given_as(kind: str, source: _Given) -> Auxiliary:
+    """What a job is to make of a path, a function, or a number in the kind's SI unit."""
+    if isinstance(source, str) and source.lower() == L1B and kind in REPLACING:
+        return Auxiliary(kind, Path(L1B))
+    if isinstance(source, str | PathLike):
+        return Auxiliary(kind, path.absolute() if (path := Path(source)) == Path(L1B) else path)
+    if callable(source):
+        if kind not in (*REPLACING, "snow_density"):
+            raise ConfigError(kind, f"a function can stand only for {', '.join(REPLACING)}, snow_density")
+        return Auxiliary(kind, Path(f"function_{getattr(source, '__name__', type(source).__name__)}"), function=source)
     value, told = float(source), f"{kind}={source}"
     if kind not in _UNITS:
         raise ConfigError(told, f"a constant can stand only for {', '.join(_UNITS)}")
@@ -41,10 +50,11 @@ def given_as(kind: str, source: Path | float) -> Auxiliary:
 def all_given(grids: Grids | None) -> list[Auxiliary]:
     """The `aux` of a public function, as one list."""
     require_type("aux", grids, (Mapping, NoneType), 'a dictionary such as {"dem": "dem.tif"}')
+    types: tuple[Any, ...] = (*PATH_TYPES, Real, Callable)
     return [
-        given_as(kind.lower(), Path(source) if isinstance(source, PATH_TYPES) else source)
+        given_as(kind.lower(), source)
         for kind, given in (grids or {}).items()
-        for source in listed(f"aux {kind}", given, (*PATH_TYPES, Real), "a path, a number or a list of them")
+        for source in listed(f"aux {kind}", given, types, "a path, a number, a function or a list of them")
     ]
 
 

@@ -78,7 +78,7 @@ class Opener:
         """The grids in a file, readable until `owner` is closed. Each is looked at before it is first read."""
         if file.constant is not None:
             return [constant_grid(file.kind, file.constant)]
-        hints = self._hints_for(file)
+        hints = self.hints_for(file)
         with blaming(file.path):
             start = read_bytes(file.path, 1024)
             if not start:
@@ -102,7 +102,7 @@ class Opener:
         about = east.about._replace(variable=", ".join(SLOPE_COMPONENTS))
         return [replace(east, read=lambda *at: east.read(*at) + 1j * north.read(*at), dtype=np.complex64, about=about)]
 
-    def _hints_for(self, file: GridFile) -> Hints:
+    def hints_for(self, file: GridFile) -> Hints:
         """The settings are those for the kind, changed by those for any pattern that the file matches."""
         given = {} if file.path == GEOID else self.config.grids
         blocks = [block for key, block in given.items() if key.lower() == file.kind]

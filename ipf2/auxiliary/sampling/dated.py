@@ -72,6 +72,10 @@ def snow_of(grid: Grid, latitude: Floats, longitude: Floats) -> Sample:
     return sample._replace(values=np.where(np.isnan(weight), np.nan, sample.values), warren_weight=weight)
 
 
+def density_of(grid: Grid, latitude: Floats, longitude: Floats) -> Sample:
+    return Sample(grid.sample(latitude, longitude, "lenient"))
+
+
 def share_of(grid: Grid, latitude: Floats, longitude: Floats) -> Sample:
     """The nearest cell's share of multi-year ice."""
     return _with_error(grid, latitude, longitude, "nearest")

@@ -9,6 +9,7 @@ from ipf2.auxiliary.finding.describing import reading_of
 from ipf2.auxiliary.finding.mosaic import Tile
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.sampling.usage import Usage
+from ipf2.auxiliary.source import Source
 from ipf2.core.flags import Surface
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
@@ -45,6 +46,9 @@ class Ledger:
         if caveat := tile.grid.about.caveat:
             self.advice.append(f"{tile.file.path}: {caveat}")
 
+    def served_by(self, source: Source, rows: Ints) -> None:
+        self._served[source.key, ""].append(rows)
+
     def sampled_dem(self, name: str, dem: Grid, rows: Ints) -> None:
         self._on_dem[name, "geoid" in dem.about.datum.value].append(rows)
 
@@ -64,7 +68,7 @@ class Ledger:
         for (origin, reading), rows in self._served.items():
             if _marked(rows, kept).any():
                 by_origin[origin] += rows
-                usage.readings.setdefault(origin, []).append(reading)
+                usage.readings.setdefault(origin, []).extend(filter(None, [reading]))
         usage.served = {origin: int(_marked(rows, kept).sum()) for origin, rows in by_origin.items()}
 
         above_dem = track.height - track.dem_height

@@ -20,6 +20,7 @@ from ipf2.auxiliary.sampling.ledger import Ledger
 from ipf2.auxiliary.sampling.patches import Patch, patches_of
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.auxiliary.sampling.warren import REFERENCES, warren_snow
+from ipf2.auxiliary.source import Source, Wanted
 from ipf2.core.flags import Surface
 from ipf2.core.header import SLOPE_ROLES, Reference
 from ipf2.core.l1b_columns import L1bColumns
@@ -149,7 +150,7 @@ class Models:
         if (np.isfinite(latitude) & needed).any():
             sources = ("slope", "dem") if kind == "slope" else (kind,)
             self.lost_a_grid |= any(file.kind in sources for file in self._library.refused)
-        self._note_asked(kind, np.isfinite(latitude) & needed, values)
+        self.note_asked(kind, np.isfinite(latitude) & needed, values)
         return Sampled(values, model)
 
     def concentration(self, time: Floats, latitude: Floats, longitude: Floats, needed: Bools) -> tuple[Floats, Bools]:
@@ -159,7 +160,7 @@ class Models:
             "sic", time, latitude, longitude, partial(dated.concentration_of, rim_limit=limits.pole_hole_latitude_deg)
         )
         self._note_lost_days("sic", time[needed], found.age_days[needed])
-        self._note_asked("sic", needed, found.values)
+        self.note_asked("sic", needed, found.values)
         is_old = np.isfinite(found.values) & (found.age_days > limits.concentration_reliable_age_days)
         return np.minimum(found.values, 1), found.guessed | is_old
 
@@ -178,7 +179,7 @@ class Models:
             self.used[REFERENCES[self._config.sea_ice.warren]] = None
 
         depth = np.where(is_warrens, built_in.depth, given.values)
-        self._note_asked("snow", placed, depth)
+        self.note_asked("snow", placed, depth)
         weight = np.where(is_warrens, 1, np.nan_to_num(given.warren_weight))
         return Snow(depth, given.error, weight, built_in.density, is_warrens, is_warrens & built_in.is_stand_in)
 
@@ -186,8 +187,42 @@ class Models:
         """The share of multi-year ice, or `NO_ICE`, from the grid nearest in time; and the error that it states."""
         found, placed = self._nearest("ice_type", time, latitude, longitude, dated.share_of), np.isfinite(latitude)
         self._note_lost_days("ice_type", time[placed], found.age_days[placed])
-        self._note_asked("ice_type", placed, found.values)
+        self.note_asked("ice_type", placed, found.values)
         return found.values, found.error
+
+    def snow_density(self, time: Floats, latitude: Floats, longitude: Floats) -> Floats:
+        """In kg/m³, from a table or a function, or else from the grid nearest in time. NaN where none was given."""
+        placed, density = np.isfinite(latitude), np.full(len(time), np.nan)
+        if self.was_given("snow_density"):
+            density, _ = self.from_sources("snow_density", Wanted(time, latitude, longitude, density), placed)
+            left = np.where(np.isnan(density), latitude, np.nan)
+            density = np.fmax(density, self._nearest("snow_density", time, left, longitude, dated.density_of).values)
+            self.note_asked("snow_density", placed, np.zeros(len(time)))  # the settings' density fills any gap
+        return density
+
+    def sources_of(self, kind: str) -> list[Source]:
+        return self._library.sources.get(kind, [])
+
+    def from_sources(self, kind: str, wanted: Wanted, needed: Bools) -> tuple[Floats, list[tuple[Source, Ints]]]:
+        """For each point the value of the first source that has one, and the points that each source served."""
+        values, served = np.full(len(needed), np.nan), []
+        rows = np.flatnonzero(np.isfinite(wanted.latitude + wanted.longitude))
+        for source in self.sources_of(kind):
+            if not len(rows):
+                break
+            with self._library.tolerating():
+                values[rows], references = source.sample(Wanted._make(column[rows] for column in wanted))
+                given, rows = rows[np.isfinite(values[rows])], rows[np.isnan(values[rows])]
+                served.append((source, given))
+                self.ledger.served_by(source, given[needed[given]])
+                self.used |= dict.fromkeys(references)
+        if (library := self._library).problems or library.refused:
+            lost: list[Auxiliary | GridFile] = [
+                *library.refused,
+                *(file for file in library.source_files if str(file.path) in library.problems),
+            ]
+            self.lost_a_grid |= any(file.kind == kind for file in lost) and bool(needed[rows].any())
+        return values, served
 
     def floating_ice(self, records: L1bColumns) -> FloatingIce:
         """By the first mask that covers each nadir, or else by the built-in outlines of Antarctic ice shelves."""
@@ -204,7 +239,8 @@ class Models:
 
     def was_given(self, kind: str) -> bool:
         """Whether the job names a grid of this kind, sound or not."""
-        return bool(self._library.files[kind]) or any(file.kind == kind for file in self._library.refused)
+        library = self._library
+        return bool(library.files[kind] or self.sources_of(kind)) or any(f.kind == kind for f in library.refused)
 
     def has(self, kind: str) -> bool:
         """Whether any grid of this undated kind can be used. A chain asks when it needs one."""
@@ -257,6 +293,9 @@ class Models:
         for index in np.unique(giver[giver >= 0]):
             self._note([tiles[index].file])
             self.ledger.served(tiles[index], self._records(np.flatnonzero(giver == index)))
+            if (density := tiles[index].grid.about.density) and not self.was_given("snow_density"):
+                advice = f"the snow's files also hold {density}, which is not used; give them as snow_density too"
+                self.ledger.advice.append(advice)
         # A grid with no date counts as the oldest that may serve.
         return found._replace(age_days=np.where(giver >= 0, np.minimum(found.age_days, most_days), np.inf))
 
@@ -290,7 +329,7 @@ class Models:
         with self._library.tolerating():
             self.used |= dict.fromkeys(file.reference._replace(role=role or file.reference.role) for file in files)
 
-    def _note_asked(self, kind: str, needed: Bools, values: NDArray[Any]) -> None:
+    def note_asked(self, kind: str, needed: Bools, values: NDArray[Any]) -> None:
         rows = np.flatnonzero(needed)
         self.ledger.asked(kind, self._records(rows), self._records(rows[np.isnan(values[rows])]))
 

@@ -10,7 +10,11 @@ from ipf2.auxiliary.finding.describing import Origin
 
 log = logging.getLogger(__name__)
 
-_BUILT_IN = {"snow": "Warren's climatology stands in, in the Arctic", "geoid": "the built-in geoid stands in"}
+_BUILT_IN = {
+    "snow": "Warren's climatology stands in, in the Arctic",
+    "geoid": "the built-in geoid stands in",
+    "snow_density": "that of the setting sea_ice.snow_density stands in",
+}
 _MOST_READINGS = 3
 
 
@@ -79,7 +83,8 @@ def _line(origin: Origin, usage: Usage) -> str:
     share = f"{served} of the {needed} records that needed one" if needed else "no record, as none needed one"
     count, unused = origin.files + origin.passed_over, f", {origin.passed_over} passed over" * bool(origin.passed_over)
     files = f" ({count} files{unused})" if count > 1 else ""
-    return f"Grid {origin.kind} {origin.name}{files}: {how}; served {share} ({100 * served / max(needed, 1):.1f} %)"
+    what = f"{'Grid' if origin.is_grid else 'Source of'} {origin.kind} {origin.name}{files}"
+    return f"{what}: {how}; served {share} ({100 * served / max(needed, 1):.1f} %)"
 
 
 def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> Iterator[str]:
@@ -89,6 +94,7 @@ def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> 
         served[origin.kind] += usage.served.get(origin.key, 0)
 
     for origin in (each for each in origins if not (usage.served.get(each.key) or each.is_constant)):
+        noun = "grid" if origin.is_grid else "source"
         if not origin.files:
             cause = f"it was {origin.reading}"
         elif may_be_spare and served[origin.kind] >= usage.needed.get(origin.kind, 0):
@@ -96,10 +102,10 @@ def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> 
         elif not usage.needed.get(origin.kind):
             cause = "none needed one"
         elif served[origin.kind]:
-            cause = f"other grids of {origin.kind} did" + f" (it is {origin.dates})" * bool(origin.dates)
+            cause = f"other {noun}s of {origin.kind} did" + f" (it is {origin.dates})" * bool(origin.dates)
         else:
             cause = "; ".join(filter(None, [_misses(origin), _BUILT_IN.get(origin.kind)]))
-        yield f"the {origin.kind} grid {origin.name} served no record: {cause}"
+        yield f"the {origin.kind} {noun} {origin.name} served no record: {cause}"
 
     for kind, stand_in in _BUILT_IN.items():
         if 0 < served[kind] < (needed := usage.needed.get(kind, 0)):
@@ -107,6 +113,8 @@ def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> 
 
 
 def _misses(origin: Origin) -> str:
+    if not origin.is_grid:
+        return f"it has no value at their place and time (it is {origin.reading})"
     if origin.dates in ("", "for any date"):
         return "it has no value where they lie"
     advice = f"if those dates are wrong, set auxiliary.grids.{origin.kind}.dates"

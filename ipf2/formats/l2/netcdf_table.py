@@ -18,7 +18,7 @@ from ipf2.formats.l2.netcdf_extra_flags import extra_words
 from ipf2.formats.l2.retracker_outputs import FIRST_OUTPUTS, OUTPUTS, meaning_of, with_true_zeros
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.codec import Columns, Number, Stored
-from ipf2.formats.tables.netcdf_groups import PASSED_THROUGH, SURFACES
+from ipf2.formats.tables.netcdf_groups import CORRECTIONS, PASSED_THROUGH, SURFACES
 from ipf2.formats.tables.netcdf_variable import Variable, code, flag_word, number
 from ipf2.formats.tables.steps import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION
 
@@ -265,9 +265,12 @@ OPTIONAL = [
     number("swh_ocean_01_ku", "average_wave_height", MM, standard="sea_surface_wave_significant_height"),
     number("sig0_ocean_01_ku", "average_sigma0", CENTI, standard=_SIGMA0),
 ]
+# For each correction at 1 Hz, its twin. That is written, and outranks it, if the values differ within a block.
+AT_20_HZ = {row.name: replace(row, name=row.name.replace("_01", "_20_ku")) for row in CORRECTIONS}
 VARIABLES = _ESA + _OURS + extra_words(_ESA + _OURS)
 READABLE = VARIABLES + OPTIONAL + [variable for variable in MAIN if variable.name == "freeboard_20_ku"]
 OUR_READABLE = [replace(row, parts=tuple(map(with_true_zeros, row.parts))) for row in READABLE]
+OUR_READABLE += AT_20_HZ.values()
 
 _FIRST_PARTS = {f"retracker_output_{number}_20_ku": FIRST_OUTPUTS.get(number, ()) for number in OUTPUTS}
 FIRST_READABLE = [replace(row, parts=_FIRST_PARTS[row.name]) if row.name in _FIRST_PARTS else row for row in READABLE]

@@ -54,6 +54,7 @@ _APPLIED = Flags("applied", netcdf_flags.APPLIED.bits)
 _DAC = "hf_fluct_total_cor_01"
 _COUNTER = "rec_count_20_ku"
 _ROWS = {row.name: row for row in table.VARIABLES + table.OPTIONAL}
+_TWINS = {row.name: row for row in table.AT_20_HZ.values()}
 _OPTIONAL = {row.name for row in table.OPTIONAL}
 _WORTH_THREADS = 2**15  # records; with fewer, handing over the GIL takes longer than deflating
 
@@ -111,6 +112,9 @@ def deflate_netcdf_l2(pieces: Sequence[Encoded]) -> Deflated:
     rows, chunk_of = table.VARIABLES + asked, partial(_chunk, pieces, first, len(time))
     chunks = over_items(chunk_of, rows) if len(time) >= _WORTH_THREADS else map(chunk_of, rows)
     variables = {row.name: chunk for row, chunk in zip(rows, chunks, strict=True)}
+    for name, twin in table.AT_20_HZ.items():
+        if not isinstance(values := joined(pieces, name), int) and (values != values[first][block]).any():
+            variables[twin.name] = deflated(values.astype(twin.dtype, copy=False), DEFLATE_LEVEL)
     return Deflated({RECORDS: len(time), BLOCKS: len(first), AXES: 3}, axes, variables, _corrections(pieces))
 
 
@@ -156,7 +160,7 @@ def _axis_definition(name: str, dimension: str, dtype: np.dtype[Any]) -> Definit
 
 @cache
 def _definition(name: str) -> Definition:
-    row = _ROWS[name]
+    row = _ROWS.get(name) or _TWINS[name]
     return Definition(name, row.dtype, row.dimensions, row.attributes | _coordinates(row), row.fill)
 
 

@@ -139,6 +139,16 @@ def layout_of(columns: Sequence[Column], options: Sequence[Given], file_name: st
     )
 
 
+def layout_of_time(columns: Sequence[Column], given: Given, file_name: str, option: str) -> Layout:
+    """As `layout_of`, for a table that needs no place or height. `option` is the one that settles a doubt."""
+    choice = _Choice(columns, [given])
+    clock = choice.choose_time(file_name)
+    if choice.doubts:
+        advice = shlex.quote(",".join(f"{key}={value}" for key, value in {**given, **choice.advice}.items()))
+        raise ValueError(f"{'; '.join(choice.doubts)}. Say which is which: {option} to {advice}")
+    return Layout([column.heading for column in columns], choice.places, {}, clock, choice.given)
+
+
 class _Choice:
     """Fills `places`, or else `doubts` and the `advice` that answers them."""
 

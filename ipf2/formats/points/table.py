@@ -25,6 +25,7 @@ from ipf2.storage.variables import Variable
 _LINES_SEEN, _BLOCK_ROWS = 200, 2**16
 
 _Batch = list[tuple[Column, Cells]]
+_Choose = Callable[[Sequence[Column], Sequence[Given], str], Layout]
 
 
 class Block(NamedTuple):
@@ -32,18 +33,18 @@ class Block(NamedTuple):
     rows: Callable[[], Rows]  # so that a worker does the splitting
 
 
-def blocks_of(table: Any, options: Sequence[Given] = ()) -> Iterator[Block]:
-    """Of a `Source`, or of a pandas DataFrame."""
+def blocks_of(table: Any, options: Sequence[Given] = (), choose: _Choose = layout_of) -> Iterator[Block]:
+    """Of a `Source`, or of a pandas DataFrame. `choose` gets its columns, the options and the file's name."""
     if not isinstance(table, Source):
-        return _of_batches(_of_frame(table), options, "")
+        return _of_batches(_of_frame(table), options, "", choose)
     if (start := start_of(table)).startswith(PARQUET):
-        return _of_batches(_of_parquet(table), options, table.name)
+        return _of_batches(_of_parquet(table), options, table.name, choose)
     if start.startswith(netcdf.SIGNATURES):
-        return _of_batches(_of_netcdf(table, options), options, table.name)
-    return _of_text(table, options)
+        return _of_batches(_of_netcdf(table, options), options, table.name, choose)
+    return _of_text(table, options, choose)
 
 
-def _of_text(source: Source, options: Sequence[Given]) -> Iterator[Block]:
+def _of_text(source: Source, options: Sequence[Given], choose: _Choose) -> Iterator[Block]:
     if not (start := next(blocks := text_blocks(source), "")):
         raise NoPointsError("the file is empty")
     lines = start.split("\n", 2 * _LINES_SEEN)[:-1]
@@ -67,7 +68,7 @@ def _of_text(source: Source, options: Sequence[Given]) -> Iterator[Block]:
     samples = [[row[place] for row in rows if place < len(row)] for place in range(len(headings))]
     datum = "geoid" if "WGS84/geodetic" in "".join(lines[:number]) else ""  # RTKLIB's word for it
     columns = [Column(*each, long_name=datum) for each in zip(headings, samples, units, strict=True)]
-    layout = layout_of(columns, options, source.name)
+    layout = choose(columns, options, source.name)
     for text in chain([start.split("\n", first)[-1]], blocks):
         for line in header:  # tables may have been joined with `cat`
             text = text.replace(f"{line}\n", "\n") if re.search(r"\w", line) else text
@@ -92,9 +93,9 @@ def _header_among(lines: list[str], options: Sequence[Given]) -> tuple[int, str,
     return found
 
 
-def _of_batches(batches: Iterator[_Batch], options: Sequence[Given], name: str) -> Iterator[Block]:
+def _of_batches(batches: Iterator[_Batch], options: Sequence[Given], name: str, choose: _Choose) -> Iterator[Block]:
     first, start = 0, next(batches, [])
-    layout = layout_of([_with_sample(column, cells[:_LINES_SEEN]) for column, cells in start], options, name)
+    layout = choose([_with_sample(column, cells[:_LINES_SEEN]) for column, cells in start], options, name)
     headings = {key: layout.headings[place] for key, place in layout.places.items()}
     for key, place in layout.places.items():
         if (kind := start[place][1].type).num_fields and not (key == "geometry" and pa.types.is_struct(kind)):

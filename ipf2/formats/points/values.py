@@ -10,7 +10,7 @@ from ipf2.core.table import Floats
 from ipf2.core.time import LATEST, iso, parse_time
 from ipf2.formats.points.headings import SIGNS
 from ipf2.formats.points.table import Block
-from ipf2.formats.points.times import times_of
+from ipf2.formats.points.times import Clock, times_of
 from ipf2.storage.tables import BLANK, Rows, each, floats
 
 _YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0, "t": 1, "f": 0, "y": 1, "n": 0}
@@ -50,14 +50,19 @@ def columns_of(block: Block) -> Columns:
 
     rows.used = np.isfinite(height) & (values.pop("valid", 1) == 1) & (values.pop("quality", 0) == 0)
     values["latitude"], values["longitude"] = _positions(rows, values, layout.given.get("crs"))
-    values["time"] = time = times_of(rows, layout.clock)
-    rows.require(next(iter(rows.cells)), (time >= _EARLIEST) & (time < LATEST), "is no time of 1972 to 2099")
+    values["time"] = checked_times(rows, layout.clock)
 
     if "geolocation_error" in values and "uncertainty" in values:
         values["uncertainty"] = np.hypot(values["uncertainty"], np.nan_to_num(values["geolocation_error"]))
     if "mode" not in values and ("quality" in rows.cells or rows.headings["height"] == "h_li"):
         values["mode"] = np.full(len(height), float(Sensor.ATL06))
     return {key: column[rows.used] for key, column in values.items()}
+
+
+def checked_times(rows: Rows, clock: Clock) -> Floats:
+    time = times_of(rows, clock)
+    rows.require(next(iter(rows.cells)), (time >= _EARLIEST) & (time < LATEST), "is no time of 1972 to 2099")
+    return time
 
 
 def first_row(columns: Columns) -> str:

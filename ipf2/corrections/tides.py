@@ -1,0 +1,108 @@
+"""Ocean and load tides from a harmonic model, predicted by pyTMD (Sutterley et al. 2025)."""
+
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.auxiliary.grid import Axis, Between, Grid, interpolate
+from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.projection import projection_of
+from ipf2.auxiliary.source import Served, Source, Wanted
+from ipf2.core.errors import blaming
+from ipf2.core.header import Reference
+from ipf2.core.table import Floats, Ints
+from ipf2.core.time import DAY_S
+from ipf2.storage import tide_model
+from ipf2.storage.digest import digest, file_digest
+
+TIDES = {"ocean_tide": "tide_ocean", "load_tide": "tide_load"}  # and pyTMD's name for each
+_MINUTES_S = np.arange(0, DAY_S + 1, 60.0)  # between these, a straight line is right to 0.01 mm in a metre of M2
+_DIGEST_BLOCK_BYTES = 2**14
+
+
+def is_a_model(given: Auxiliary) -> bool:
+    """A definition file, or the name of one of pyTMD's models. The folder that holds that may have its name."""
+    path = given.path
+    if given.kind not in TIDES or path.suffix.lower() == ".json" or path.is_file():
+        return given.kind in TIDES and path.suffix.lower() == ".json"
+    if path.is_dir():
+        return tide_model.has_pytmd() and path.name.lower() in tide_model.known_models()
+    return not path.suffix[1:].isalpha()  # GOT5.5 is a name, and tides.csv a file that is not there
+
+
+class TideSource(Source):
+    """It keeps the model's cells under the tracks that it has met, and no others."""
+
+    def __init__(self, given: Auxiliary) -> None:
+        with blaming(path := given.path):
+            if path.suffix.lower() == ".json" and not path.exists():
+                raise FileNotFoundError("no such file")
+            definition, folders = tide_model.defined_by(path)
+            if (held := definition["z"].get("variable", TIDES[given.kind])) != TIDES[given.kind]:
+                raise ValueError(f"it is a model of {held}, and {given.kind} needs one of {TIDES[given.kind]}")
+            self._model = model = tide_model.TideModel(tide_model.with_paths(definition, folders))
+            x, y = Axis.of(model.x, "x"), Axis.of(model.y, "y")
+            self._grid = Grid(x, y, projection_of(model.crs.to_wkt()), read=lambda *_: np.empty(0))
+        super().__init__(given, f"{model.name} ({path.name})" if path.is_file() else model.name)
+        self.reading = f"a tide model, with {' '.join(model.constituents)} and the minor constituents that they imply"
+        self._cells = np.empty(0, np.int64)  # in order, each as row × columns + column
+        self._amplitudes = np.empty((len(model.constituents), 0), np.complex64)
+        self._response_on = lru_cache(maxsize=4)(lambda day: model.response(day * DAY_S + _MINUTES_S))
+
+    def close(self) -> None:
+        self._model.close()
+
+    @cached_property
+    def _references(self) -> list[Reference]:
+        digests = sorted(file_digest(file, _DIGEST_BLOCK_BYTES) for file in self._model.files)
+        return [self.reference._replace(digest=digest(" ".join(digests).encode()))]
+
+    def files_for(self, start: float, stop: float) -> list[Path]:
+        return [*filter(Path.is_file, [self.given.path]), *self._model.files]
+
+    def cells_under(self, latitude: Floats, longitude: Floats) -> Ints:
+        return np.unique(self._corners(self._grid.between(latitude, longitude)))
+
+    def load(self, cells: Ints) -> None:
+        """Each call may go through the whole model, so a job asks for the cells of all its tracks at once."""
+        if len(new := np.setdiff1d(cells, self._cells)):
+            with blaming(self.given.path):
+                amplitudes = self._model.cells(*np.divmod(new, self._grid.x.size))
+            places = np.searchsorted(self._cells, new)
+            self._cells, self._amplitudes = (
+                np.insert(self._cells, places, new),
+                np.insert(self._amplitudes, places, amplitudes, axis=1),
+            )
+
+    def sample(self, points: Wanted) -> Served:
+        """Bilinear between four cells that all have a value, as in pyTMD."""
+        between, tide = self._grid.between(points.latitude, points.longitude), np.full(len(points.time), np.nan)
+        places = self._places_of(self._corners(between))
+        local = np.array(
+            [interpolate(each[places], between.down, between.across, "strict") for each in self._amplitudes]
+        )
+        with blaming(self.given.path):
+            tide[between.points] = (local * self._response_at(points.time[between.points])).real.sum(axis=0)
+            return Served(tide, self._references)
+
+    def _corners(self, between: Between) -> Ints:
+        width, left = self._grid.x.size, between.left
+        right = (left + 1) % (self._grid.columns_around or width)
+        return np.array([(between.top + down) * width + column for down in (0, 1) for column in (left, right)])
+
+    def _places_of(self, cells: Ints) -> Ints:
+        places = np.searchsorted(self._cells, cells)
+        if (places == len(self._cells)).any() or (self._cells[places] != cells).any():
+            self.load(cells)
+            return np.searchsorted(self._cells, cells)
+        return places
+
+    def _response_at(self, time: Floats) -> NDArray[np.complex128]:
+        response, (days, seconds) = np.empty((len(self._amplitudes), len(time)), complex), np.divmod(time, DAY_S)
+        for day in np.unique(days):
+            response[:, days == day] = [
+                np.interp(seconds[days == day], _MINUTES_S, row) for row in self._response_on(day)
+            ]
+        return response

@@ -1,0 +1,148 @@
+"""A tide model's files, through pyTMD, which also does all the astronomy. Importing that takes 2 s."""
+
+import gc
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from glob import escape
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.core import limits
+from ipf2.core.errors import suggestion
+from ipf2.core.table import Floats, Ints
+from ipf2.core.time import DAY_S, utc_seconds
+from ipf2.storage.files import matching, note_input, read_text
+
+NEEDS_EXTRA = "tide models need pyTMD: pip install 'ipf2[tides]'"
+_DAYS_1992_TO_2000, _TT_MINUS_TAI_S = 2922, 32.184
+_SLOWEST_DIURNAL = 2 * np.pi / (2 * DAY_S)  # rad/s
+_ON_UT1 = ("OTIS", "ATLAS", "TMD3", "netcdf")  # pyTMD's families of models that take no TT − UT1
+_DASK = {"scheduler": "synchronous", "array.chunk-size": "4MiB"}
+
+
+def has_pytmd() -> bool:
+    return all(map(find_spec, ("pyTMD", "dask")))
+
+
+def known_models() -> dict[str, Any]:
+    """pyTMD's definition of each model of heights that it lists, by its name in lower case."""
+    from pyTMD.io import load_database
+
+    return {name.lower(): definition for name, definition in load_database().items() if "z" in definition}
+
+
+def defined_by(path: Path) -> tuple[dict[str, Any], list[Path]]:
+    """The definition that a JSON file holds or that a model's name stands for, and the folders to look in."""
+    if not has_pytmd():
+        raise ValueError(NEEDS_EXTRA if path.exists() else f"no such file; if it names a model: {NEEDS_EXTRA}")
+    if path.is_file():
+        definition = json.loads(read_text(path, limits.CONFIG_BYTES))
+        if not (
+            isinstance(definition, dict) and isinstance(definition.get("z"), dict) and "model_file" in definition["z"]
+        ):
+            raise ValueError("it is no definition file of pyTMD's: it has no z.model_file")
+        return definition, [path.parent]
+
+    from pyTMD.utilities import get_cache_path
+
+    if (name := path.name.lower()) not in (known := known_models()):
+        raise ValueError(f"no such file, or model of pyTMD's{suggestion(name, known)}")
+    return known[name], [path.parent, get_cache_path()]
+
+
+def with_paths(definition: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
+    """With all its files of heights found. pyTMD itself would leave out a constituent whose file is not there."""
+    heights, lacking = definition["z"], []
+    patterns = {key: np.atleast_1d(heights[key]).tolist() for key in ("model_file", "grid_file") if heights.get(key)}
+    for folder in folders:
+        for ending in ("", ".gz"):
+            start = Path(escape(str(folder.absolute())))
+            found = {
+                key: [file for each in names for file in matching(start / f"{each}{ending}")]
+                for key, names in patterns.items()
+            }
+            if not (absent := [file for files in found.values() for file in files if not file.is_file()]):
+                paths = {
+                    key: files[0] if len(files) == 1 and isinstance(heights[key], str) else files
+                    for key, files in found.items()
+                }
+                others = {key: value for key, value in definition.items() if key not in ("u", "v")}
+                return others | {"z": heights | paths, "compressed": bool(ending)}
+            lacking.append(absent[0])
+    source = definition.get("reference") or "its makers"
+    raise ValueError(f"{lacking[0]} is not there; get the model {definition.get('name', '')} from {source}")
+
+
+class TideModel:
+    """The short-period constituents of a gridded model. No value is read until `cells` is called."""
+
+    def __init__(self, definition: dict[str, Any]) -> None:
+        """The definition must have been through `with_paths`."""
+        import pyTMD
+
+        heights = definition["z"]
+        self.files: list[Path] = np.hstack([heights["model_file"], heights.get("grid_file") or []]).tolist()
+        for file in self.files:
+            note_input(file)
+        with _calling_pytmd():
+            self._model = pyTMD.io.model().from_dict(definition)
+            self._data = self._model.open_dataset(group="z", chunks="auto")
+            names, self._family = self._data.tmd.constituents, self._model.corrections
+            # The L1b has its own long-period tide, which would else count twice.
+            is_short = np.abs(pyTMD.constituents.frequency(names, corrections=self._family)) > _SLOWEST_DIURNAL
+            self.constituents: list[str] = [name for name, kept in zip(names, is_short, strict=True) if kept]
+            self.name, self.crs = str(self._model.name), self._model.crs
+        if not self.constituents or self._data.tmd.grid_type == "unstructured":
+            raise ValueError("only a model on a regular grid, with diurnal or shorter constituents, can be used")
+        self.x, self.y = (np.asarray(self._data[axis], float) for axis in "xy")
+
+    def close(self) -> None:
+        """pyTMD keeps no handle to close, but xarray closes each file as the last array of it goes."""
+        self._data = None
+        gc.collect()
+
+    def cells(self, rows: Ints, columns: Ints) -> NDArray[np.complex64]:
+        """The complex amplitudes in metres, as constituents by cells. The model is read a few megabytes at a time."""
+        from xarray import DataArray
+
+        at = {"y": DataArray(rows), "x": DataArray(columns)}
+        with _calling_pytmd():
+            return np.array([self._data[name].isel(at).values for name in self.constituents], np.complex64)
+
+    def response(self, time: Floats) -> NDArray[np.complex128]:
+        """As constituents by TAI times: the tide is the real part of the sum of these times the complex amplitudes.
+
+        pyTMD's prediction is linear in the amplitudes, inferred minor constituents included. So one call with unit
+        amplitudes serves every place, where a call for each track would take longer than all its processing.
+        """
+        from xarray import Dataset
+
+        count, utc_s = len(self.constituents), utc_seconds(time)  # pyTMD's own time scales may download leap seconds
+        units = np.hstack([np.eye(count), 1j * np.eye(count)])
+        data = Dataset({name: ("unit", row) for name, row in zip(self.constituents, units, strict=True)})
+        tt_minus_ut1 = (time - utc_s + _TT_MINUS_TAI_S) / DAY_S * (self._family not in _ON_UT1)
+        days, options = utc_s / DAY_S + _DAYS_1992_TO_2000, {"deltat": tt_minus_ut1, "corrections": self._family}
+        with _calling_pytmd():
+            minor = data.tmd.infer(days, minor=self._model.minor, infer_long_period=False, **options)
+            tide = (data.tmd.predict(days, **options) + minor).transpose("unit", "time").values
+        return np.asarray(tide[:count] - 1j * tide[count:])
+
+
+@contextmanager
+def _calling_pytmd() -> Iterator[None]:
+    """pyTMD, xarray and Dask may raise anything for a damaged file or a wrong definition."""
+    import dask
+
+    try:
+        with dask.config.set(_DASK), warnings.catch_warnings(action="ignore"):
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"pyTMD cannot read this model ({type(error).__name__}: {str(error)[:300]})") from error
