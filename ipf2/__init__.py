@@ -23,7 +23,18 @@ if TYPE_CHECKING:
     from ipf2.analysis.comparing.by_class import compare
     from ipf2.analysis.crossing.job import crossovers
     from ipf2.analysis.gridding.job import grid
-    from ipf2.api import compare_all, convert, process, process_files, process_swath, read, read_l1b, read_l2, write
+    from ipf2.api import (
+        compare_all,
+        convert,
+        process,
+        process_files,
+        process_swath,
+        read,
+        read_l1b,
+        read_l2,
+        update,
+        write,
+    )
     from ipf2.core import flags
     from ipf2.core.echoes import Echoes
     from ipf2.core.errors import ConfigError, InputError, Ipf2Error, OutputError
@@ -35,7 +46,7 @@ if TYPE_CHECKING:
     from ipf2.settings.config import Config
 
 _HOMES = {
-    **dict.fromkeys(("process", "process_files", "process_swath"), "api"),
+    **dict.fromkeys(("process", "process_files", "process_swath", "update"), "api"),
     **dict.fromkeys(("compare_all", "convert", "read", "read_l1b", "read_l2", "write"), "api"),
     **dict.fromkeys(("ConfigError", "InputError", "Ipf2Error", "OutputError"), "core.errors"),
     **dict.fromkeys(("Retracked", "register_retracker"), "retrackers"),
@@ -81,6 +92,7 @@ __all__ = [
     "register_retracker",
     "retrackers",
     "series",
+    "update",
     "write",
 ]
 

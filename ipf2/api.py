@@ -1,7 +1,7 @@
 """The functions behind `import ipf2`."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ from ipf2.analysis.comparing.by_class import comparable
 from ipf2.analysis.comparing.in_full import FullComparison, compare_variables
 from ipf2.analysis.comparing.stored_variables import StoredVariables, variables_of_product, variables_of_track
 from ipf2.auxiliary.finding.describing import origins_in
-from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import report
@@ -23,6 +22,8 @@ from ipf2.core.flags import Mode
 from ipf2.core.swath import Swath
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
+from ipf2.corrections.library import AuxiliaryData
+from ipf2.corrections.replacing import naming_changes, using_given_dac, with_columns_as_read
 from ipf2.formats.names import Format
 from ipf2.formats.reading import Opened, open_product
 from ipf2.parallel.cores import limit_threads
@@ -32,10 +33,11 @@ from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
 from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_judged, swath_of
 from ipf2.pipeline.orchestrator import run_job, warn_of_missing
 from ipf2.pipeline.swaths import require_a_dem
+from ipf2.pipeline.update_jobs import require_updatable, run_update, update_track
 from ipf2.products.headers import Stamp, finished
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, cut_to, selection_of
-from ipf2.settings.config import Config
+from ipf2.settings.config import Config, default_config
 from ipf2.storage.files import PathName, guarding_inputs
 from ipf2.storage.sources import one_source
 
@@ -152,9 +154,13 @@ def process(
     settings
         Single keys to change on top of `config`, as in `{"sar.diffuse_bias_m": 0.0}`.
     aux
-        For each kind of grid, a file, a folder or a list of them, as in `{"dem": "rema.tif"}`. The kinds are
-        dem, slope, mss, geoid, sic, snow, ice_type and mask. The first grid that covers a point wins. A number
-        is a constant in the kind's SI unit, as in `{"snow": 0.15}`.
+        For each kind of auxiliary data, a file, a folder or a list of them, as in `{"dem": "rema.tif"}`. The first
+        that has a value for a point wins. A number is a constant in the kind's SI unit, as in `{"snow": 0.15}`.
+        The kinds of grid are dem, slope, mss, geoid, sic, snow, snow_density, ice_type and mask.
+        These kinds replace the L1b's columns: ocean_tide, load_tide, long_period_tide, solid_tide, pole_tide,
+        dynamic_atmosphere, inverse_barometer, wet_troposphere, dry_troposphere, ionosphere and altitude. Each takes
+        tables along the track, grids in time, a tide model, `"l1b"`, or a function that returns metres for three
+        arrays: TAI seconds since 2000, and the latitude and longitude of nadir.
     threads
         The most cores to use. All if None; the result is the same.
     region
@@ -182,12 +188,13 @@ def process(
     >>> print(f"{np.nanmedian(track.freeboard):.1f} m")
     0.3 m
     """
-    chosen, selection = load_config(config, settings), selection_of(region, start, stop)
+    given, selection = all_given(aux), selection_of(region, start, stop)
+    chosen = using_given_dac(load_config(config, settings), given)
     records = _echoes_of(echoes, chosen)
     if not len(records):
         raise InputError(records.header.name, "it holds no measurements")
     stamp = Stamp(chosen, Format.NETCDF, processing_time())
-    with limit_threads(threads), Library(all_given(aux), chosen) as library:
+    with limit_threads(threads), AuxiliaryData(given, chosen) as library:
         library.raise_problems()
         track = process_echoes(records, models := Models(library), stamp)
         library.raise_problems()
@@ -249,7 +256,7 @@ def process_swath(
         raise InputError(source, f"it is a {records.header.product_type}, and only SARin has a swath")
 
     stamp = Stamp(chosen, Format.NETCDF, processing_time())
-    with limit_threads(threads), Library(grids, chosen) as library:
+    with limit_threads(threads), AuxiliaryData(grids, chosen) as library:
         library.raise_problems()
         swath = swath_of(records, Models(library), stamp)
         library.raise_problems()
@@ -291,9 +298,7 @@ def process_files(
     settings
         Single keys to change on top of `config`, as in `{"sar.diffuse_bias_m": 0.0}`.
     aux
-        For each kind of grid, a file, a folder or a list of them, as in `{"dem": "rema.tif"}`. The kinds are
-        dem, slope, mss, geoid, sic, snow, ice_type and mask. The first grid that covers a point wins. A number
-        is a constant in the kind's SI unit, as in `{"snow": 0.15}`.
+        As for `process`.
     format
         `netcdf`, `iodd` or `esa-c`.
     gdr
@@ -338,9 +343,95 @@ def process_files(
         threads=threads,
         selection=selection_of(region, start, stop),
     )
-    with Library(job.auxiliary, job.config) as library:
+    with AuxiliaryData(job.auxiliary, job.config) as library:
         library.raise_problems()
         return run_job(job, library, progress)
+
+
+@guarding_inputs()
+@checking_types
+def update(
+    inputs: Track | PathName | Iterable[PathName],
+    output: PathName | None = None,
+    config: Layer | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    aux: Grids | None = None,
+    format: str = "netcdf",
+    gdr: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Outcome | Track:
+    """Do what `ipf2 update` does: apply new corrections, MSS, snow or a new second pass to L2, without the L1b.
+
+    Parameters
+    ----------
+    inputs
+        L2 or GDRs in netCDF, ours or ESA's, as files, archives or folders. Without an `output`, one file or a `Track`.
+    output
+        The folder for the new products, which get their standard names. No input is replaced.
+    config, settings
+        Changes to the settings that each product was made with, given as for `process`. Those of ESA's products are
+        the preset `esa`, with thickness.
+    aux
+        As for `process`, but for dem, slope and sic. Here `"l1b"` stands for the values that the product holds.
+    format, gdr, threads, progress
+        As for `process_files`.
+
+    Returns
+    -------
+    Outcome or Track
+        As from `process_files`; or, without an `output`, the updated product.
+
+    Raises
+    ------
+    ConfigError
+        If a setting or a kind of auxiliary data needs the waveforms. It names them.
+    InputError
+        If auxiliary data cannot be used; or, without an `output`, the input.
+
+    Examples
+    --------
+    >>> track = ipf2.update("l2.nc", settings={"sea_ice.thickness": True}, aux={"snow": 0.2, "snow_density": 320})
+    >>> print(f"{np.nanmedian(track.thickness):.0f} m")
+    3 m
+    """
+    if output is None:
+        require_type("inputs", inputs, (Track, *PATH_TYPES), "a Track or one path, or else an output folder")
+        with limit_threads(threads):
+            track = inputs if isinstance(inputs, Track) else _with_itself(path_of("inputs", inputs))
+            return update_track(track, (config, settings), all_given(aux))
+    return update_files(inputs, output, (config, settings), aux, format, gdr, threads, progress)
+
+
+def update_files(
+    inputs: Any,
+    output: PathName,
+    layers: Sequence[Layer | None],
+    aux: Grids | None,
+    format: str,
+    gdr: bool,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    origin: str = "settings",
+) -> Outcome:
+    """`update`, with any number of layers of settings."""
+    template = Job(
+        inputs=[Input(Path(path)) for path in listed("inputs", inputs, PATH_TYPES, "a path or a list of paths")],
+        outputs=outputs_of_process(path_of("output", output), gdr),
+        config=default_config(),
+        form=format_named(format),
+        auxiliary=all_given(aux),
+        threads=threads,
+    )
+    return run_update(template, layers, origin, progress)
+
+
+def _with_itself(path: Path) -> Track:
+    """An L2, with a reference to its file."""
+    with open_product(one_source(path)) as opened:
+        require_updatable(opened.header, is_binary=opened.dataset is None)
+        return as_l2(read_input(opened, default_config()), path)
 
 
 @checking_types
@@ -463,10 +554,11 @@ def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids |
 def _records_of(opened: Opened, config: Config) -> Echoes | Track:
     """An L1b gets a reference to itself, for its L2 to pass on. An L2 keeps the references that it stores."""
     if opened.header.product_type.is_l1b:
-        return read_input(opened, config)
+        records = read_input(opened, config)
+        return with_columns_as_read(records) if isinstance(records, Echoes) else records
     return read_judged(opened, config)
 
 
 def _echoes_of(given: Echoes | PathName, config: Config) -> Echoes:
     require_type("echoes", given, (Echoes, *PATH_TYPES), "Echoes or the path of an L1b")
-    return given if isinstance(given, Echoes) else read_l1b(given, config)
+    return naming_changes(given) if isinstance(given, Echoes) else read_l1b(given, config)

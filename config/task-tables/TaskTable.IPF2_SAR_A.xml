@@ -32,7 +32,7 @@
           <Critical>true</Critical>
           <Criticality_Level>1</Criticality_Level>
           <File_Name>/usr/local/bin/ipf2</File_Name>
-          <List_of_Inputs count="21">
+          <List_of_Inputs count="29">
             <Input>
               <Mode>ALWAYS</Mode><Mandatory>Yes</Mandatory>
               <List_of_Alternatives count="1">
@@ -240,6 +240,86 @@
                   <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>LatestValIntersect</Retrieval_Mode>
                   <T0 units="secs">0</T0><T1 units="secs">0</T1>
                   <File_Type>AUX_SDC_12</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">21600</T0><T1 units="secs">21600</T1>
+                  <File_Type>IPF2_OTIDE</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">21600</T0><T1 units="secs">21600</T1>
+                  <File_Type>IPF2_LTIDE</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">21600</T0><T1 units="secs">21600</T1>
+                  <File_Type>IPF2_DAC__</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">21600</T0><T1 units="secs">21600</T1>
+                  <File_Type>IPF2_WETTR</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">21600</T0><T1 units="secs">21600</T1>
+                  <File_Type>IPF2_DRYTR</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">21600</T0><T1 units="secs">21600</T1>
+                  <File_Type>IPF2_IONO_</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">21600</T0><T1 units="secs">21600</T1>
+                  <File_Type>IPF2_ALTIT</File_Type><File_Name_Type>Physical</File_Name_Type>
+                </Alternative>
+              </List_of_Alternatives>
+            </Input>
+            <Input>
+              <Mode>ALWAYS</Mode><Mandatory>No</Mandatory>
+              <List_of_Alternatives count="1">
+                <Alternative>
+                  <Order>1</Order><Origin>DB</Origin><Retrieval_Mode>ValIntersect</Retrieval_Mode>
+                  <T0 units="secs">259200</T0><T1 units="secs">259200</T1>
+                  <File_Type>IPF2_SNDEN</File_Type><File_Name_Type>Physical</File_Name_Type>
                 </Alternative>
               </List_of_Alternatives>
             </Input>

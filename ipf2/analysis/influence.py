@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ipf2.auxiliary.kinds import REPLACING
 from ipf2.core.flags import Mode
 
 _THICKNESS = {"sea_ice_thickness"}
@@ -18,7 +19,7 @@ MEASURED = _FLOES | _SEA | _LAND | _LAKE
 # The start of a key, and what it moves. The first that fits counts.
 _MOVES: dict[str, set[str]] = {
     r"product|uncertainty|sea_ice.thickness|lrm.(average|wind|ice_fit)|\w+.(esa_)?sigma0": set(),
-    r"cell_errors|crossovers|change": set(),
+    r"cell_errors|crossovers|change|corrections.(shelf_edge|flag_zero)": set(),
     r"sea_ice.(water|ice|multi_year)_density|validity.thickness": _THICKNESS,
     r"sea_ice.\w*snow_(density|delay)|validity.ice_freeboard": _UNDER_SNOW,
     r"sea_ice\.|auxiliary.grids.(snow|ice_type)": _SNOW,
@@ -43,6 +44,7 @@ _MODES = {
 }
 # A DEM is not among them, since its tiles differ.
 MOVED_BY_GRID = {"mss": _LEVEL, "geoid": _LAKE, "snow": _SNOW, "ice_type": _SNOW, "sic": {"sea_ice_concentration"}}
+MOVED_BY_GRID |= {"snow_density": _UNDER_SNOW} | dict.fromkeys(REPLACING, _FLOES | _LEVEL | _LAND | _LAKE)
 
 
 def differences(

@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 import yaml
 
 from ipf2.analysis.influence import MEASURED, MOVED_BY_GRID, differences
-from ipf2.analysis.stored_settings import config_files_of, flattened, settings_of
-from ipf2.auxiliary.kinds import DATED, KINDS
+from ipf2.auxiliary.kinds import DATED, KINDS, L1B, REPLACING
 from ipf2.core.header import Header, Reference
 from ipf2.core.time import MONTHS
+from ipf2.pipeline.stored_settings import config_files_of, flattened, settings_of
 from ipf2.settings.config import default_config
 from ipf2.settings.printing import to_yaml
 
 MOST_NAMED = 1000  # products; their names then fit in one attribute of 64 kB
 _MOST_KEYS_NAMED = 4
 _DATE = re.compile(r"\d+|(?<![a-z])(" + "|".join(f"{month}|{month[:3]}" for month in MONTHS) + ")(?![a-z])", re.I)
+_MOMENT = re.compile(r"(\d{5,}|\d{4}-\d\d)([-_T:]\d+)*")  # a year alone names a model, as in FES2014
 
 
 class _Recipe(NamedTuple):
@@ -102,9 +103,12 @@ class Provenance:
         return ""
 
     def _grids_of(self, header: Header, kind: str) -> frozenset[str]:
-        used = (each for each in header.references if each.role == KINDS[kind].role and header.is_ours)
-        names = frozenset(_series_of(self._files[kind].name_of(each), kind) for each in used)
-        return names or frozenset(["none"] * (kind == "ice_type"))  # one is then assumed, which moves the snow too
+        role = KINDS[kind].role
+        used = header.own_sources(role) if kind in REPLACING else [e for e in header.references if e.role == role]
+        names = {_series_of(self._files[kind].name_of(each), kind) for each in used if header.is_ours}
+        if kind in REPLACING:  # the L1b may only have filled gaps, and a folder says more than the files in it
+            return frozenset({name for name in names if name.endswith("/")} or names - {L1B} or {L1B})
+        return frozenset(names or ["none"] * (kind in ("ice_type", "snow_density")))  # one is then assumed
 
 
 def _recipe_of(header: Header, grids: tuple[frozenset[str], ...]) -> _Recipe:
@@ -120,6 +124,8 @@ def _recipe_of(header: Header, grids: tuple[frozenset[str], ...]) -> _Recipe:
 
 def _series_of(name: str, kind: str) -> str:
     """The days and months of one series get one name."""
+    if kind in REPLACING and not name.startswith("constant_"):
+        return _MOMENT.sub("*", name)
     return _DATE.sub("*", name) if kind in DATED and not name.startswith(("warren_1999", "constant_")) else name
 
 
@@ -153,5 +159,9 @@ def _described(group: _Group, usual: Mapping[str, Any]) -> dict[str, Any]:
         "configuration": recipe.configuration or "not stored",
         "digest": recipe.digest or "not stored",
         "settings": changed if group.settings else "not stored",
-        "grids": {kind: sorted(names) for kind, names in zip(MOVED_BY_GRID, recipe.grids, strict=True) if names},
+        "grids": {
+            kind: sorted(names)
+            for kind, names in zip(MOVED_BY_GRID, recipe.grids, strict=True)
+            if names - {L1B} and (kind, *names) != ("snow_density", "none")
+        },
     }

@@ -10,9 +10,8 @@ from pathlib import Path
 import msgspec
 
 from ipf2.auxiliary.finding.describing import origins_in
-from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.opening import GridFile
-from ipf2.auxiliary.kinds import DATED, Auxiliary
+from ipf2.auxiliary.kinds import DATED, REPLACING, Auxiliary
 from ipf2.auxiliary.sampling import usage
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.inventory import Inventory
@@ -25,6 +24,7 @@ from ipf2.core.faults import POWER_FAULT, has_power_fault
 from ipf2.core.header import ProductType
 from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
+from ipf2.corrections.library import AuxiliaryData
 from ipf2.formats.names import times_in_file_name
 from ipf2.parallel.cores import thread_count
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
@@ -44,6 +44,10 @@ _MOST_ROUNDS = 4
 _TRIES = 2  # in one run, of a unit that fails for a reason that may pass
 
 
+def _span_of(unit: Unit) -> tuple[float, float]:
+    return min(file.start for file in unit.reads), max(file.stop for file in unit.reads)
+
+
 class Campaign:
     """`template` is the job that `process` would run, without its inputs. All its paths are absolute."""
 
@@ -51,11 +55,12 @@ class Campaign:
         self._folder, self._output = folder.absolute(), next(iter(template.outputs.values())).folder
         self._template = replace(template, threads=1, created=fixed_processing_time())
         template.check()
-        with Library(template.auxiliary, template.config) as self._library:
+        with AuxiliaryData(template.auxiliary, template.config) as self._library:
             self._library.raise_problems()
             for series in self._library.series.values():
                 series.check_dates()
             self._origins = origins_in(self._library)
+        self._sources = [source for sources in self._library.sources.values() for source in sources]
         self._signature = cache(signature)
         self._stopped_by: dict[str, BaseException] = {}
         settings = (__version__, template.config.name, to_yaml(template.config), template.form, *template.outputs)
@@ -97,11 +102,12 @@ class Campaign:
 
     def _job(self, unit: Unit, before: OutputFolder) -> Job:
         inputs = [Input(file.path) for file in unit.reads]
-        lasting = [given for given in self._template.auxiliary if given.kind not in DATED]
+        lasting = [given for given in self._template.auxiliary if given.kind not in (*DATED, *REPLACING)]
+        parts = [given for source in self._sources for given in source.part_for(*_span_of(unit))]
         dated = [Auxiliary(f.kind, f.path, f.month, f.constant, f.named, f.origin) for f in self._dated_grids(unit)]
         needed = frozenset(file.path for file in unit.reads if before.has_l2_of(file))
         share = Share(frozenset(unit.owns), unit.nodes, needed)
-        return replace(self._template, inputs=inputs, auxiliary=lasting + dated, share=share)
+        return replace(self._template, inputs=inputs, auxiliary=lasting + parts + dated, share=share)
 
     def _key(self, unit: Unit) -> str:
         """Of all that the unit's products depend on. Where its inputs lie is no part of that."""
@@ -109,15 +115,18 @@ class Campaign:
             (file.path.name, self._inventory.signature(file.path), file.path in unit.owns) for file in unit.reads
         )
         dated = [self._grid_key(file) for file in self._dated_grids(unit)]
+        dated += [
+            (source.kind, 0, source.name, [self._signature(path) for path in source.files_for(*_span_of(unit))])
+            for source in self._sources
+        ]
         return digest(repr((self._settings, self._lasting_grids, dated, unit.orbit, inputs)).encode())
 
     def _dated_grids(self, unit: Unit) -> list[GridFile]:
         """A day's concentration counts only for the units near that day. Snow may lie between two months."""
-        span = min(file.start for file in unit.reads), max(file.stop for file in unit.reads)
         return [
             file
             for kind, series in self._library.series.items()
-            for file in series.near(*span, months_around=kind == "snow")
+            for file in series.near(*_span_of(unit), months_around=kind == "snow")
             if file not in self._library.passed_over
         ]
 

@@ -60,7 +60,7 @@ def process_lrm(request: Request) -> Track:
 
     point = locate_by_terrain(request, chosen, aim_m=rangings.leading)
 
-    reference = reference_surfaces(request, point)
+    reference = reference_surfaces(request.echoes, point, request.models)
     wind = measure_wind(request, rangings.ocean_fit, ocean)
     sea_doubts = doubt_lrm_sea(request, screened, rangings.ocean_fit.sigma0, ocean)
     lake_doubts = doubt_lakes(request, lake, wave_height(fits.ocean_fit.width, request.config.instrument))

@@ -89,7 +89,7 @@ def without_smoothing(request: Request) -> Request | None:
 def with_averages(track: Track, config: Config) -> Track:
     """If they are asked for, the means of each 1 Hz block of open water, without what is not valid or outlying."""
     mode = track.header.product_type.mode
-    if not config.lrm.averages or mode is None or not ocean_retracker(mode, config):
+    if not config.lrm.averages or (mode and not ocean_retracker(mode, config)):
         return track
     ocean = has_fitted_waves(track) & track.height_valid
     starts, height = block_starts(track), np.where(ocean, track.height, np.nan)

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.chains.echo_point import EchoPoint
-from ipf2.chains.request import Request
 from ipf2.core.flags import Model, Surface, flag_if
+from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Floats, Ints
+from ipf2.core.track import Track
 
 
 class Reference(NamedTuple):
@@ -20,9 +22,9 @@ class Reference(NamedTuple):
     model_errors: Ints
 
 
-def reference_surfaces(request: Request, point: EchoPoint) -> Reference:
+def reference_surfaces(records: L1bColumns, point: EchoPoint | Track, models: Models) -> Reference:
     """The geoid, the mean sea surface and the anomaly. The geoid stands in, flagged, for a missing MSS."""
-    models, at_sea = request.models, request.echoes.surface == Surface.OCEAN
+    at_sea = records.surface == Surface.OCEAN
     geoid = models.sample("geoid", point.latitude, point.longitude).values
     mss = models.sample("mss", point.latitude, point.longitude, needed=at_sea).values
     level = np.where(np.isnan(mss), geoid, mss)

@@ -41,7 +41,7 @@ def process_sar(given: Request) -> Track:
 
     point = locate_by_terrain(request, ranging, aim_m=ranging.range)
 
-    reference = reference_surfaces(request, point)
+    reference = reference_surfaces(request.echoes, point, request.models)
     ice = over_sea_ice(request, cover.classes, cover.concentration, point)
 
     return assemble(

@@ -66,7 +66,7 @@ def process_sarin(request: Request) -> Track:
     stays = sea.at_nadir | np.isfinite(fit.wave_height) & water.rows  # a windy lake fills the footprint too
     point, unwrapped = locate_by_phase(request, ranging, measured, stays)
 
-    reference = reference_surfaces(request, point)
+    reference = reference_surfaces(request.echoes, point, request.models)
     ice = over_sea_ice(request, classes, sea.cover.concentration, point) if sea.ice_rows.any() else None
 
     return assemble(

@@ -14,6 +14,7 @@ from ipf2.chains.sea_surface import can_tie
 from ipf2.core.constants import SAR_BINS
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Discrimination, Freeboard, Invalid, Mode, Model, Surface, SurfaceClass, flag_if, has
+from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.physics.echo.discrimination import Classes, classify_by_edge, classify_sea_ice
@@ -111,20 +112,33 @@ def _by_boxes(request: Request, shape: Shape, at_sea: Bools, concentration: Floa
 
 
 def over_sea_ice(request: Request, classes: Classes, concentration: Floats, point: EchoPoint) -> SeaIce:
-    """Snow and the ice type wherever there may be ice, and the flag of the hemisphere for the freeboard."""
-    echoes, models, config = request.echoes, request.models, request.config
-    at_sea, classed = echoes.surface == Surface.OCEAN, classes.surface_class >= SurfaceClass.SAR_UNDEFINED
-    open_water = (classes.surface_class == SurfaceClass.SAR_OCEAN) | (concentration == 0)
+    return snow_and_ice_type(
+        request.echoes, classes.surface_class, concentration, point, request.models, request.config
+    )
+
+
+def snow_and_ice_type(
+    records: L1bColumns,
+    surface_class: Ints,
+    concentration: Floats,
+    point: EchoPoint | Track,
+    models: Models,
+    config: Config,
+) -> SeaIce:
+    """Wherever there may be ice; and the flag of the hemisphere for the freeboard."""
+    at_sea, classed = records.surface == Surface.OCEAN, surface_class >= SurfaceClass.SAR_UNDEFINED
+    open_water = (surface_class == SurfaceClass.SAR_OCEAN) | (concentration == 0)
     may_be_ice = at_sea & ~open_water
 
     latitude = np.where(may_be_ice, point.latitude, np.nan)
-    snow = models.snow(echoes.time, latitude, point.longitude)
-    age = _age(echoes.time, latitude, point.longitude, models, config)
+    snow = models.snow(records.time, latitude, point.longitude)
+    age = _age(records.time, latitude, point.longitude, models, config)
     is_typed = age.asked.any()
 
     depth, error = _snow_depth(snow, age.share, config)
-    density = sea_ice.snow_density(echoes.time, point.latitude, snow.warren_density, config.sea_ice)
-    density = np.where(np.isfinite(depth), density, np.nan)
+    density = sea_ice.snow_density(records.time, point.latitude, snow.warren_density, config.sea_ice)
+    given = models.snow_density(records.time, np.where(np.isfinite(depth), latitude, np.nan), point.longitude)
+    density = np.where(np.isfinite(depth), np.where(np.isnan(given), density, given), np.nan)
 
     hemisphere = flag_if(point.latitude >= 0, Freeboard.NORTH) | flag_if(point.latitude < 0, Freeboard.SOUTH)
     return SeaIce(

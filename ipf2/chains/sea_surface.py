@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.chains.corrections import swaps_barometer
-from ipf2.chains.thickness import with_thickness
+from ipf2.chains.thickness import with_thickness, without_thickness
 from ipf2.core.flags import (
     Applied,
     Confidence,
@@ -32,8 +32,7 @@ from ipf2.physics.sea.sea_line import SeaLine, fit_sea_line
 from ipf2.settings.config import Config
 
 _COLUMNS = """sea_anomaly sea_height sea_height_uncertainty sea_rms ties_ahead ties_behind reach_ahead reach_behind
-    interpolation freeboard freeboard_uncertainty ice_freeboard thickness thickness_uncertainty draft ice_density
-    ice_density_uncertainty"""
+    interpolation freeboard freeboard_uncertainty"""
 _CORRECTIONS = sum(Applied[name.upper()] for name in CORRECTIONS)
 _ATMOSPHERE = int(Applied.INVERSE_BAROMETER | Applied.DYNAMIC_ATMOSPHERE)
 _JUDGED = ("freeboard", "thickness")
@@ -134,9 +133,10 @@ def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Tra
 
 
 def without_second_pass(track: Track, config: Config) -> Track:
-    """A 2B as it was after the first pass."""
-    first = track.replace(
-        header=replace(track.header, product_type=ProductType.SAR_2A),
+    """As it was after the first pass."""
+    is_sar = track.header.product_type == ProductType.SAR_2B
+    first = without_thickness(track).replace(
+        header=replace(track.header, product_type=ProductType.SAR_2A) if is_sar else track.header,
         freeboard_status=track.freeboard_status & (Freeboard.NORTH | Freeboard.SOUTH) | Freeboard.UNAVAILABLE,
         **dict.fromkeys(_COLUMNS.split()),
     )

@@ -20,6 +20,12 @@ from ipf2.physics.sea.ice_type import (
 )
 from ipf2.settings.config import Config
 
+_COLUMNS = ("ice_freeboard", "thickness", "thickness_uncertainty", "draft", "ice_density", "ice_density_uncertainty")
+
+
+def without_thickness(track: Track) -> Track:
+    return track.replace(**dict.fromkeys(_COLUMNS))
+
 
 def with_thickness(track: Track, config: Config) -> Track:
     """Add thickness, draft and their errors to a track that has freeboard. What a stored product lacks is assumed."""
@@ -32,7 +38,11 @@ def with_thickness(track: Track, config: Config) -> Track:
 
     ice_freeboard = track.freeboard + depth.value * sea_ice.delay_per_depth(density, config.sea_ice)
     thickness = sea_ice.thickness(ice_freeboard, depth.value, density, ice.value, config.sea_ice)
-    error = sea_ice.thickness_uncertainty(thickness, track.freeboard_uncertainty, depth, density, ice, config)
+    # ESA's products and the binary formats state no error for a freeboard.
+    of_freeboard = np.where(
+        np.isnan(track.freeboard_uncertainty), config.sea_surface.floe_error_m, track.freeboard_uncertainty
+    )
+    error = sea_ice.thickness_uncertainty(thickness, of_freeboard, depth, density, ice, config)
     return track.replace(
         ice_freeboard=ice_freeboard,
         thickness=thickness,

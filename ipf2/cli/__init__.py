@@ -27,6 +27,7 @@ def commands() -> None:
     \b
     ipf2 run JobOrder.xml               a scheduler's job order; `run` may be left out
     ipf2 process CS_*_1B_*.nc -o out    L1b files to netCDF, with no setting up
+    ipf2 update out -o new --aux ...    other tides, MSS or snow for those, without the L1b
     ipf2 grid out -o grid.nc            monthly means of the valid values
     ipf2 plot grid.nc                   maps of those means
     ipf2 crossovers out                 how well the heights agree where passes cross

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ipf2.cli.options import PATH, Settings, configuration, configured, grids_of
+from ipf2.cli.options import PATH, Given, Settings, configuration, configured, grids_of
 from ipf2.cli.printing import messages, say, table
 
 
@@ -28,14 +28,14 @@ def slope(dem: Path, output: Path, config: tuple[str, ...], settings: Settings) 
 @aux.command()
 @click.argument("grids", metavar="KIND=PATH...", nargs=-1, required=True, callback=grids_of)
 @configured
-def info(grids: dict[str, list[Path | float]], config: tuple[str, ...], settings: Settings) -> int:
+def info(grids: Given, config: tuple[str, ...], settings: Settings) -> int:
     """Say of each file whether it is used, and how it is understood. Exit code 1 if any is refused."""
     from ipf2.auxiliary.finding.describing import describe_kind
-    from ipf2.auxiliary.finding.library import Library
     from ipf2.auxiliary.formats.constants import given_as
+    from ipf2.corrections.library import AuxiliaryData
 
     given, told = [given_as(kind, path) for kind, paths in grids.items() for path in paths], set()
-    with messages(), Library(given, configuration(config, settings)) as library:
+    with messages(), AuxiliaryData(given, configuration(config, settings)) as library:
         for file in (file for kind in grids for file in describe_kind(library, kind)):
             say(f"{file.source}: {file.status}")
             table([(f"  {label}", text) for label, text in file.facts], left=2)

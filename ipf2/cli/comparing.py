@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ipf2.cli.options import PATH, configuration, configured, threaded, with_grids
+from ipf2.cli.options import PATH, Given, configuration, configured, threaded, with_grids
 from ipf2.cli.printing import messages, say, table
 from ipf2.core.errors import InputError
 
@@ -31,7 +31,7 @@ def compare(
     everything: bool,
     config: tuple[str, ...],
     settings: list[tuple[str, str]],
-    aux: dict[str, list[Path | float]],
+    aux: Given,
 ) -> None:
     """Match two products by time, and report A − B and their agreement, by B's surface class.
 

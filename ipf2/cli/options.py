@@ -20,10 +20,16 @@ if TYPE_CHECKING:
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 Settings = list[tuple[str, str]]
+Given = dict[str, list[Path | float | str]]  # by --aux
 
 PATH = click.Path(path_type=Path, readable=False)
 FORMATS = ("netcdf", "iodd", "esa-c")
-_KINDS = ("dem", "slope", "mss", "geoid", "sic", "snow", "ice_type", "mask")
+_GRIDS = "dem, slope, mss, geoid, sic, snow, snow_density, ice_type, mask"
+_CORRECTIONS = (
+    "ocean_tide, load_tide, long_period_tide, solid_tide, pole_tide, dynamic_atmosphere, inverse_barometer, "
+    "wet_troposphere, dry_troposphere, ionosphere, altitude"
+)
+_KINDS = f"{_GRIDS}, {_CORRECTIONS}".split(", ")
 
 
 def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> list[tuple[str, str]]:
@@ -32,8 +38,8 @@ def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ..
     return [(key.strip(), value) for key, _, value in (text.partition("=") for text in given)]
 
 
-def grids_of(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, list[Path | float]]:
-    grids: dict[str, list[Path | float]] = {}
+def grids_of(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Given:
+    grids: Given = {}
     for kind, path in _pairs(context, option, given):
         if kind.lower() not in _KINDS or not path:
             raise click.BadParameter(f"{kind}={path}: give a path, after one of {', '.join(_KINDS)}")
@@ -41,8 +47,10 @@ def grids_of(context: click.Context, option: click.Parameter, given: tuple[str, 
     return grids
 
 
-def _sources(text: str) -> Sequence[Path | float]:
-    """A number is a constant, unless a file or a folder has that name."""
+def _sources(text: str) -> Sequence[Path | float | str]:
+    """A number is a constant, unless a file or a folder has that name. A folder named l1b needs a slash."""
+    if text.lower() == "l1b":
+        return [text]
     with suppress(ValueError):
         if not os.path.lexists(text):
             return [float(text)]
@@ -62,7 +70,8 @@ def configured(command: _Command) -> _Command:
 def with_grids(command: _Command) -> _Command:
     """--aux."""
     text = (
-        f"A grid, a folder of them or a constant: {', '.join(_KINDS)}. May repeat; the first that covers a point wins."
+        f"A grid, a folder of them or a constant: {_GRIDS}. Or a table along the track, grids in time, a tide model or "
+        f"l1b, in place of the L1b's {_CORRECTIONS}. May repeat; the first that has a value for a point wins."
     )
     return click.option("--aux", metavar="KIND=PATH", multiple=True, callback=grids_of, help=text)(command)
 
@@ -141,11 +150,15 @@ def shown_region(text: str | None) -> "Region | None":
 def producing(command: _Command) -> _Command:
     """The options of `process` and `campaign`."""
     swath = "Also write heights from the whole of each SARin echo over land. It needs --aux dem=PATH."
-    command = click.option("--swath", is_flag=True, help=swath)(command)
+    return writing_products(click.option("--swath", is_flag=True, help=swath)(selecting(command)))
+
+
+def writing_products(command: _Command) -> _Command:
+    """Those of them that `update` has too."""
     command = click.option("--gdr", is_flag=True, help="Also join the products into one for each orbit.")(command)
     choice = click.Choice(FORMATS, case_sensitive=False)
     command = click.option("--format", "form", type=choice, default="netcdf", show_default=True)(command)
-    command = configured(with_grids(selecting(command)))
+    command = configured(with_grids(command))
     return click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="Where to write.")(command)
 
 

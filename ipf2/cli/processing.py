@@ -8,6 +8,7 @@ import click
 from ipf2.cli.options import (
     FORMATS,
     PATH,
+    Given,
     Settings,
     configuration,
     configured,
@@ -16,6 +17,7 @@ from ipf2.cli.options import (
     shown_region,
     start_helper,
     threaded,
+    writing_products,
 )
 from ipf2.cli.printing import messages, progress_bar, say
 
@@ -47,7 +49,7 @@ def process(
     output: Path,
     config: tuple[str, ...],
     settings: Settings,
-    aux: dict[str, list[Path | float]],
+    aux: Given,
     form: str,
     gdr: bool,
     swath: bool,
@@ -58,8 +60,7 @@ def process(
     """Turn L1b into L2. An input is a file, an archive, a folder or a pattern."""
     start_helper(with_grids=bool(aux))
     from ipf2.api import process_files
-    from ipf2.cli.summary import summarise
-    from ipf2.products.tally import summed
+    from ipf2.cli.summary import summarise_job
 
     chosen, area = configuration(config, settings), shown_region(region)
     with messages(before_summary=True), progress_bar("files") as progress:
@@ -76,11 +77,39 @@ def process(
             start=start,
             stop=stop,
         )
-    products = ((product.product_type, product.records) for product in outcome.products)
-    verdicts = summed(outcome.verdicts.values())
-    summarise(products, verdicts, outcome.missing_in, outcome.grids, len(outcome.failures), output, swath)
+    summarise_job(outcome, output, swath)
     if not outcome.products and (region or start or stop):
         say("No record lies in the selection.")
+    return int(bool(outcome.failures or not outcome.products))
+
+
+@click.command()
+@click.argument("inputs", metavar="L2...", type=PATH, nargs=-1, required=True)
+@writing_products
+@threaded
+def update(
+    inputs: tuple[Path, ...],
+    output: Path,
+    config: tuple[str, ...],
+    settings: Settings,
+    aux: Given,
+    form: str,
+    gdr: bool,
+) -> int:
+    """Apply new corrections, MSS, snow or second pass to netCDF L2, ours or ESA's, without the L1b.
+
+    It starts from the settings that each product was made with, and refuses a change that needs the waveforms.
+    ESA's products get sea-ice thickness.
+    """
+    start_helper(with_grids=bool(aux))
+    from ipf2.api import update_files
+    from ipf2.cli.summary import summarise_job
+    from ipf2.pipeline.configuration import Layer, parse_settings
+
+    layers: list[Layer] = [*config, parse_settings(dict(settings), "--set")]
+    with messages(before_summary=True), progress_bar("files") as progress:
+        outcome = update_files(expanded(inputs), output, layers, aux, form, gdr, progress=progress, origin="--set")
+    summarise_job(outcome, output)
     return int(bool(outcome.failures or not outcome.products))
 
 
@@ -95,7 +124,7 @@ def campaign(
     output: Path,
     config: tuple[str, ...],
     settings: Settings,
-    aux: dict[str, list[Path | float]],
+    aux: Given,
     form: str,
     gdr: bool,
     swath: bool,
@@ -219,4 +248,4 @@ def compile_kernels() -> None:
     say(f"All {count} kernels are compiled, in {folder}")
 
 
-COMMANDS = (run, process, campaign, convert, show_config, compile_kernels)
+COMMANDS = (run, process, update, campaign, convert, show_config, compile_kernels)

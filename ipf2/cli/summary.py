@@ -1,16 +1,24 @@
-"""What `process` and `campaign` say at their end."""
+"""What `process`, `update` and `campaign` say at their end."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from ipf2.auxiliary.kinds import REPLACING
 from ipf2.cli.printing import say, table, tell_failures
 from ipf2.core.header import ProductType
+from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import CONSEQUENCES
-from ipf2.products.tally import VALID, Tally
+from ipf2.products.tally import VALID, Tally, summed
 
 _CHIEF_REASONS = 3
 _NAMED_FILES = 3
+
+
+def summarise_job(outcome: Outcome, folder: Path, wants_swath: bool = False) -> None:
+    products = ((product.product_type, product.records) for product in outcome.products)
+    verdicts = summed(outcome.verdicts.values())
+    summarise(products, verdicts, outcome.missing_in, outcome.grids, len(outcome.failures), folder, wants_swath)
 
 
 def summarise(
@@ -41,7 +49,8 @@ def summarise(
     tell_failures(failures)
     for kind, names in sorted(missing_in.items()):
         supply = "--aux dem=PATH or --aux slope=PATH" if kind == "slope" else f"--aux {kind}=PATH"
-        say(f"Missing {kind}: {CONSEQUENCES[kind]}. Supply a grid that covers the place and date with {supply}")
+        what = "source" if kind in REPLACING else "grid"
+        say(f"Missing {kind}: {CONSEQUENCES[kind]}. Supply a {what} that covers the place and date with {supply}")
         if names:
             others = f" and {len(names) - _NAMED_FILES} more" if len(names) > _NAMED_FILES else ""
             say(f"  It concerns {', '.join(names[:_NAMED_FILES])}{others}")

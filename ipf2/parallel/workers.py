@@ -130,7 +130,7 @@ class Workers(Generic[_Shared]):
     def _answer_to(self, task: Task[Any]) -> _Answer:
         if not self._wait_for(task):
             if self._size > 1:
-                self._start_afresh()
+                self.start_afresh()
             task.answer = self._run(*task.call)
         if task.call:
             task.call = None
@@ -138,8 +138,8 @@ class Workers(Generic[_Shared]):
         assert task.answer
         return task.answer
 
-    def _start_afresh(self) -> None:
-        """A worker may have gone on from a state that the job will not share, so no later answer stands."""
+    def start_afresh(self) -> None:
+        """For when a worker's state is not the job's: no answer that is still untaken stands."""
         self._stop()
         for task in self._untaken:
             task.answer, task.must_run_here = None, False

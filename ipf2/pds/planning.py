@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.formats.constants import given_as
+from ipf2.auxiliary.kinds import L1B, REPLACING, Auxiliary
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, suggestion
 from ipf2.core.header import ProductType
 from ipf2.formats.names import TYPES_BY_NAME, Format
@@ -26,6 +27,19 @@ _GRIDS = {
     "AUX_ICETYP": ("ice_type", 0),
     "AUX_ICEMSK": ("mask", 0),
     **{f"AUX_SDC_{month:02}": ("snow", month) for month in range(1, 13)},
+    # Under ESA's types for these, a ground segment may list ESA's binary files.
+    "IPF2_SNDEN": ("snow_density", 0),
+    "IPF2_OTIDE": ("ocean_tide", 0),
+    "IPF2_LTIDE": ("load_tide", 0),
+    "IPF2_LPTID": ("long_period_tide", 0),
+    "IPF2_STIDE": ("solid_tide", 0),
+    "IPF2_PTIDE": ("pole_tide", 0),
+    "IPF2_DAC__": ("dynamic_atmosphere", 0),
+    "IPF2_INVBA": ("inverse_barometer", 0),
+    "IPF2_WETTR": ("wet_troposphere", 0),
+    "IPF2_DRYTR": ("dry_troposphere", 0),
+    "IPF2_IONO_": ("ionosphere", 0),
+    "IPF2_ALTIT": ("altitude", 0),
 }
 _CONFIG_TYPE = "PCONF_IPF2"
 _INSTRUMENT_FILES = re.compile("AUX_IPFDB|CONSTANTS", re.IGNORECASE)  # the IPF database and the constants file
@@ -65,13 +79,18 @@ def plan(
                 inputs += [Input(file, TYPES_BY_NAME[named.file_type]) for file in _files(named, folder)]
             elif named.file_type in _GRIDS:
                 kind, month = _GRIDS[named.file_type]
-                grids += [Auxiliary(kind, file, month) for file in _files(named, folder)]
+                files = [named.name] if named.name == L1B and kind in REPLACING else _files(named, folder)
+                grids += [given_as(kind, file)._replace(month=month) for file in files]
             elif named.file_type == _CONFIG_TYPE:
                 config_files += [str(file.absolute()) for file in _files(named, folder)]
             elif _INSTRUMENT_FILES.search(f"{named.file_type} {Path(named.name).name}"):
                 log.warning("input %s ignored: ipf2 has its own constants, and its settings `instrument`", named.name)
             else:
-                near = suggestion(named.file_type, [*ProductType, *_GRIDS]) if named.file_type[:4] == "SIR_" else ""
+                near = (
+                    suggestion(named.file_type, [*ProductType, *_GRIDS])
+                    if named.file_type[:4] in ("SIR_", "IPF2")
+                    else ""
+                )
                 log.log(
                     logging.WARNING if near else logging.INFO,
                     "input %s of type %s ignored%s",

@@ -6,9 +6,9 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
-from ipf2.auxiliary.finding.library import Library
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, Stopped, suggestion
 from ipf2.core.stopping import minding_signals, raise_if_stopped
+from ipf2.corrections.library import AuxiliaryData
 from ipf2.pds.log import PROGRESS, SchedulerLog, scheduler_log
 from ipf2.pds.order import Order, Task, read_order
 from ipf2.pds.planning import outputs_of, parameter, plan
@@ -69,7 +69,7 @@ def _run(path: Path, task_name: str, handler: SchedulerLog) -> int:
             asked, earlier, listed = True, len(outcome.products), _list_style(path, task)
             job = plan(path, order, task, outputs, fail)
             log.log(PROGRESS, "0 %%: task %s started", task.name)
-            with Library(job.auxiliary, job.config) as library:
+            with AuxiliaryData(job.auxiliary, job.config) as library:
                 run_job(job, library, _report, outcome)
             made = outcome.products[earlier:]
             for product_type in sorted(outputs.keys() - {product.product_type for product in made}):

@@ -1,7 +1,7 @@
 """Build a configuration from the defaults, files or presets, and single settings."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, GridSettings, to_tree
 from ipf2.settings.parsing import parse_yaml
 from ipf2.settings.switches import with_layer
-from ipf2.settings.tree import Tree, defaults, overlay, typed
+from ipf2.settings.tree import Tree, defaults, leaves, overlay, typed
 from ipf2.storage.files import read_text
 from ipf2.storage.resources import CONFIG_FOLDER
 
@@ -64,6 +64,29 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
     >>> config.sar.lead_retracker, config.retrackers["tfmra"]["threshold"]
     ('tfmra', 0.6)
     """
+    tree, start, name, sources = _layered(layers, origin)
+    try:
+        config = _checked(tree, name)
+    except ValueError as error:
+        raise ConfigError(next((s for s, so_far in sources if _fails(so_far, error)), origin), str(error)) from None
+    _warn_of_idle_settings(config, tree, start)
+    return config
+
+
+def without_retracking(*layers: Layer | None, origin: object = "settings") -> Config:
+    """As `load_config`, for a job that runs no retracker. The plug-ins that the settings name need not be there."""
+    tree, _, name, _ = _layered(layers, origin)
+    with blaming(origin, ConfigError):
+        return typed(tree | {"name": name}, Config)
+
+
+def changed_keys(before: Config, after: Config) -> list[str]:
+    one, other = (dict(leaves(msgspec.json.decode(msgspec.json.encode(to_tree(each))))) for each in (before, after))
+    return [key for key in one | other if one.get(key) != other.get(key)]
+
+
+def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[Tree, Tree, str, list[tuple[object, Tree]]]:
+    """The settings; those that the layers started from; their name; and the settings after each layer."""
     tree, names, sources = overlay(defaults(), defaults()), [], []
     start = defaults()
     for layer in layers:
@@ -80,12 +103,7 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
                 tree = with_layer(tree, parse_yaml(read_text(path, limits.CONFIG_BYTES)))
             sources.append((path, tree))
             names.append(path.name)
-    try:
-        config = _checked(tree, "+".join(names) or "default")
-    except ValueError as error:
-        raise ConfigError(next((s for s, so_far in sources if _fails(so_far, error)), origin), str(error)) from None
-    _warn_of_idle_settings(config, tree, start)
-    return config
+    return tree, start, "+".join(names) or "default", sources
 
 
 def parse_settings(settings: Mapping[str, str], origin: object) -> dict[str, Any]:

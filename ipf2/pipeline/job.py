@@ -6,15 +6,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.core.errors import Ipf2Error, may_pass
 from ipf2.core.header import ProductType
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
+from ipf2.corrections.library import AuxiliaryData
+from ipf2.corrections.replacing import using_given_dac
 from ipf2.formats.names import Format
 from ipf2.pipeline.swaths import require_a_dem
+from ipf2.pipeline.updating import Update
 from ipf2.pipeline.window import within
 from ipf2.products.headers import Stamp
 from ipf2.products.selection import EVERYTHING, Selection
@@ -67,6 +69,10 @@ class Job:
     share: Share | None = None
     unfound: Sequence[Input | Auxiliary] = ()  # named by an order, and reported as missing already
     lacks_settings: bool = False  # the same of a configuration file
+    update: Update | None = None  # if its inputs are L2, to be made anew
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "config", using_given_dac(self.config, self.auxiliary))
 
     @property
     def stores_all_slots(self) -> bool:
@@ -165,7 +171,7 @@ class Setting(NamedTuple):
     """What all the tasks of one job have in common. A worker inherits it."""
 
     job: Job
-    library: Library
+    library: AuxiliaryData
     stamp: Stamp
 
 

@@ -18,6 +18,7 @@ from ipf2.core.header import ProductType, Reference
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
+from ipf2.corrections.replacing import with_given_corrections
 from ipf2.formats.l2.binary import stored_binary_l2
 from ipf2.formats.l2.encoded import Encoded
 from ipf2.formats.names import compose_name
@@ -27,6 +28,7 @@ from ipf2.pipeline.job import Job, Setting
 from ipf2.pipeline.preparing import Prepared
 from ipf2.pipeline.survey import SLACK_S, Entry
 from ipf2.pipeline.swaths import PreparedSwath, prepare_swath
+from ipf2.pipeline.updating import updated
 from ipf2.pipeline.window import fitted, within
 from ipf2.products.headers import Stamp
 from ipf2.products.overlap import L1B_ROLE, L2_ROLE
@@ -38,6 +40,11 @@ log = logging.getLogger(__name__)
 
 _Track = TypeVar("_Track", bound=Track)
 
+_ROLL_OF_BASELINE_B = (
+    "the roll in Baseline B reads about 0.1° more than in later baselines, which would move SARin's POCA by over a "
+    "kilometre; nothing is corrected unless you set sarin.roll_bias_deg"
+)
+
 
 class Loaded(NamedTuple):
     """An input after its first pass, or as it was given if it is an L2."""
@@ -45,7 +52,7 @@ class Loaded(NamedTuple):
     entry: Entry
     reference: Reference  # by which its products name it
     track: Track
-    from_l1b: bool
+    is_new: bool  # made or updated by this job
     missing: set[str]  # kinds of grid, which a record of its products lacked
     usage: Usage
     stored: Encoded | None = None  # the records of a binary L2 of ours, if the job writes that format
@@ -76,11 +83,15 @@ def as_l2(records: Echoes | Track, source: object) -> Track:
 
 def process_echoes(echoes: Echoes, models: Models, stamp: Stamp, stores_all_slots: bool = True) -> Track:
     """The first pass, with its grids and configuration on record."""
+    if echoes.echo_mode == Mode.SARIN and echoes.header.baseline == "B" and not stamp.config.sarin.roll_bias_deg:
+        models.ledger.advice.append(_ROLL_OF_BASELINE_B)
+    echoes = with_given_corrections(echoes, models, stamp.config)
     return _on_record(first_pass(Request(echoes, models, stamp.config, stores_all_slots)), models, stamp)
 
 
 def swath_of(echoes: Echoes, models: Models, stamp: Stamp) -> Swath:
     """With its grids and configuration on record. It is named by the echoes' times, so that a rerun replaces it."""
+    echoes = with_given_corrections(echoes, models, stamp.config)
     swath = _on_record(make_swath(Request(echoes, models, stamp.config)), models, stamp)
     if not len(swath):
         return swath
@@ -90,7 +101,8 @@ def swath_of(echoes: Echoes, models: Models, stamp: Stamp) -> Swath:
 
 def _on_record(track: _Track, models: Models, stamp: Stamp) -> _Track:
     dems = models.named_dems()
-    references = (*track.header.references, *dict.fromkeys([*dems, *models.used]), stamp.reference)
+    used = (each for each in dict.fromkeys([*dems, *models.used]) if each not in track.header.references)
+    references = (*track.header.references, *used, stamp.reference)
     header = replace(
         track.header, software=SOFTWARE, references=references, configuration=stamp.configuration, l2_incomplete=0
     )
@@ -110,7 +122,11 @@ def load(entry: Entry, setting: Setting) -> Loaded:
         raise UnavailableError(entry.source, CHANGED)
 
     entry, swath = _with_fitted_window(entry, records, job), None
-    if isinstance(records, Track):
+    if isinstance(records, Track) and job.update:
+        track, stored_models = updated(records, job.update, library, stamp)
+        kept = np.ones(len(track), bool)
+        missing, usage, stored = stored_models.ledger.missing(kept), stored_models.usage(track, kept), None
+    elif isinstance(records, Track):
         track, missing, usage = _taken_over(records, stamp), set[str](), Usage()
     else:
         try:
@@ -123,7 +139,8 @@ def load(entry: Entry, setting: Setting) -> Loaded:
             kept[swath.records] = True
         missing, usage = models.ledger.missing(kept), models.usage(track, kept)
 
-    return Loaded(entry, itself, _marked(track, job), isinstance(records, Echoes), missing, usage, stored, swath=swath)
+    is_new = isinstance(records, Echoes) or job.update is not None
+    return Loaded(entry, itself, _marked(track, job), is_new, missing, usage, stored, swath=swath)
 
 
 def _with_fitted_window(entry: Entry, records: Echoes | Track, job: Job) -> Entry:

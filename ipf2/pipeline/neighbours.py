@@ -14,9 +14,11 @@ log = logging.getLogger(__name__)
 
 
 def needs_second_pass(loaded: Loaded, job: Job) -> bool:
+    if job.update:
+        return job.update.needs_second_pass(loaded.track)
     if loaded.track.header.product_type == ProductType.SAR_2A:
         return bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys())
-    return loaded.from_l1b and has_sea_ice_records(loaded.track)
+    return loaded.is_new and has_sea_ice_records(loaded.track)
 
 
 def warn_of_a_change_of_orbit(previous: Loaded, loaded: Loaded, config: Config) -> None:

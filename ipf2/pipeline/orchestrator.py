@@ -3,11 +3,12 @@
 import logging
 
 from ipf2.auxiliary.finding.describing import origins_in
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.kinds import REPLACING
 from ipf2.auxiliary.sampling.usage import Usage, report
 from ipf2.core import tuning
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.time import processing_time
+from ipf2.corrections.library import AuxiliaryData
 from ipf2.kernels.jit import warm_up
 from ipf2.parallel.cores import limit_threads
 from ipf2.parallel.workers import Task, Workers
@@ -18,7 +19,7 @@ from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.neighbours import warn_of_a_change_of_orbit
 from ipf2.pipeline.publisher import Publisher
 from ipf2.pipeline.steps import Step, steps_of
-from ipf2.pipeline.survey import Entry, find_inputs, survey
+from ipf2.pipeline.survey import Entry, find_inputs, load_tides, survey
 from ipf2.products.headers import Stamp
 from ipf2.products.lost_inputs import Span, span_in_name
 from ipf2.products.selection import EVERYTHING
@@ -38,11 +39,14 @@ CONSEQUENCES = {
     "snow": "snow depth is missing, since the built-in climatology is of the north",
     "ice_type": "snow and thickness assume one share of multi-year ice",
     "mask": "only the built-in outlines of Antarctic ice shelves tell where ice floats",
+    **dict.fromkeys(REPLACING, "the heights that need it lack it"),
 }
 
 
 @guarding_inputs()
-def run_job(job: Job, library: Library, progress: Progress | None = None, outcome: Outcome | None = None) -> Outcome:
+def run_job(
+    job: Job, library: AuxiliaryData, progress: Progress | None = None, outcome: Outcome | None = None
+) -> Outcome:
     """Make the job's products. A bad input is logged, noted in the outcome, and costs no other.
 
     `library` holds the job's grids. An `outcome` that is passed in is still filled if the job fails.
@@ -51,15 +55,18 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
     run = _Run(job, library, Outcome() if outcome is None else outcome)
     found = list(find_inputs(job))
     warm_up()
-    # In a user's program, a retracker may need that program's threads, or write to its variables and open files.
-    must_stay_here = selects_a_foreign_retracker(job.config) and not tuning.is_own_process
+    # A user's retracker or function may need the threads of the user's program, or write to its variables and files.
+    runs_foreign_code = selects_a_foreign_retracker(job.config) or any(given.function for given in job.auxiliary)
+    must_stay_here = runs_foreign_code and not tuning.is_own_process
     most = 0 if must_stay_here else len(found) // _INPUTS_PER_WORKER
     with (
         limit_threads(job.threads),
         # A grid that turns out to be damaged is set aside for all later inputs, so the job itself must meet the fault.
         Workers(run.setting, most, lambda: len(library.problems)) as workers,
     ):
-        run.stream(survey(job, found, workers, run.lose), workers, progress)
+        entries = survey(job, found, workers, run.lose)
+        load_tides(library, entries, workers)
+        run.stream(entries, workers, progress)
     for problem in library.problems.values():
         run.fail(problem)
     if not job.share:  # a campaign reports on all its jobs together
@@ -70,12 +77,14 @@ def run_job(job: Job, library: Library, progress: Progress | None = None, outcom
 def warn_of_missing(kinds: set[str]) -> None:
     """The commands that end in a summary leave these warnings to it."""
     for kind in sorted(kinds):
-        message = "no %s grid covers the place and date of some records, which are flagged: %s"
-        log.warning(message, kind, CONSEQUENCES[kind], extra={"is_in_summary": True})
+        message = "no %s %s covers the place and date of some records, which are flagged: %s"
+        log.warning(
+            message, kind, "source" if kind in REPLACING else "grid", CONSEQUENCES[kind], extra={"is_in_summary": True}
+        )
 
 
 class _Run:
-    def __init__(self, job: Job, library: Library, outcome: Outcome) -> None:
+    def __init__(self, job: Job, library: AuxiliaryData, outcome: Outcome) -> None:
         self._job, self._library, self.outcome = job, library, outcome
         stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
         self.setting = Setting(job, library, stamp)
@@ -118,7 +127,9 @@ class _Run:
                 progress(done, len(entries))
 
         if job.auxiliary and self._given_l2:
-            log.warning("the grids are not used for the %d inputs that are L2 already", self._given_l2)
+            log.warning(
+                "the grids are not used for the %d inputs that are L2 already; `ipf2 update` would", self._given_l2
+            )
 
     def _report(self, step: Step) -> Loaded | None:
         """Log and note what loading an input showed. None if it is bad, or a copy of another."""
@@ -137,7 +148,7 @@ class _Run:
             log.info("%s: ignored, since it is a copy of another input", source)
             return None
 
-        self._given_l2 += not loaded.from_l1b
+        self._given_l2 += not loaded.is_new
         warn_of_missing(loaded.missing - self.outcome.missing)
         self.outcome.missing |= loaded.missing
         if self._job.owns(source.path):

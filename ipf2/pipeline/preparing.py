@@ -48,7 +48,7 @@ class Prepared(NamedTuple):
     breakpoint: Track | None = None
 
 
-def prepare(job: Job, entry: Entry, first: Track, final: Track, from_l1b: bool, stored: Encoded | None) -> Prepared:
+def prepare(job: Job, entry: Entry, first: Track, final: Track, is_new: bool, stored: Encoded | None) -> Prepared:
     """`first` is the track as it was loaded, and `final` is the same after its second pass, if it gets one.
 
     `stored` has the records of `first`, if it was read from a product whose bytes can be kept.
@@ -71,7 +71,7 @@ def prepare(job: Job, entry: Entry, first: Track, final: Track, from_l1b: bool, 
 
     if rows_of(arcs) != slice(0, len(final)):
         first, final = marked_incomplete(first), marked_incomplete(final)
-    prepared = Prepared(source, facts, arcs, _passes(job, source, first, final, from_l1b, stored, arcs), cut_orbits)
+    prepared = Prepared(source, facts, arcs, _passes(job, source, first, final, is_new, stored, arcs), cut_orbits)
     if not job.owns(source.path):
         return prepared
     published = cut(final, rows_of(arcs))
@@ -87,7 +87,7 @@ def cut(track: Track, rows: slice) -> Track:
 
 
 def _passes(
-    job: Job, source: Source, first: Track, final: Track, from_l1b: bool, stored: Encoded | None, arcs: list[Arc]
+    job: Job, source: Source, first: Track, final: Track, is_new: bool, stored: Encoded | None, arcs: list[Arc]
 ) -> list[Pass]:
     """Only SAR has two. A pass that this job computed gets an L2, and one that it was given does not."""
     has_gdr = any(job.owns_orbit(arc.node.time) for arc in arcs)
@@ -95,8 +95,8 @@ def _passes(
     def records_of(track: Track) -> Encoded:
         return with_changes(stored, first, track, job.form) if stored else encode(track, job.form)
 
-    def as_pass(track: Track, is_new: bool, *gdrs: ProductType) -> Pass:
-        has_l2 = is_new and track.header.product_type in job.outputs
+    def as_pass(track: Track, was_computed: bool, *gdrs: ProductType) -> Pass:
+        has_l2 = was_computed and track.header.product_type in job.outputs.keys() - {_GDR_2A, _GDR_2B}
         is_written = has_l2 and job.owns(source.path)
         wanted = [kind for kind in gdrs if has_gdr and kind in job.outputs]
         encoded = records_of(track) if is_written or wanted else None
@@ -104,11 +104,11 @@ def _passes(
         return Pass(outline(track), has_l2, body, wanted, encoded if wanted else None)
 
     if first.header.product_type == ProductType.SAR_2B:
-        passes = [as_pass(without_second_pass(final, job.config), False, _GDR_2A), as_pass(final, False, _GDR_2B)]
+        passes = [as_pass(without_second_pass(final, job.config), False, _GDR_2A), as_pass(final, is_new, _GDR_2B)]
     elif final.header.product_type == ProductType.SAR_2B:
-        passes = [as_pass(first, from_l1b, _GDR_2A), as_pass(final, True, _GDR_2B)]
+        passes = [as_pass(first, is_new, _GDR_2A), as_pass(final, True, _GDR_2B)]
     else:
-        passes = [as_pass(final, from_l1b, _GDR_2A, _GDR_2B)]
+        passes = [as_pass(final, is_new, _GDR_2A, _GDR_2B)]
     return [each for each in passes if each.has_l2 or each.gdrs]
 
 

@@ -61,7 +61,7 @@ def _first_task(setting: Setting, entry: Entry) -> Loaded:
     track = loaded.track
     if needs_second_pass(loaded, setting.job):
         return loaded
-    prepared = prepare(setting.job, loaded.entry, track, track, loaded.from_l1b, loaded.stored)
+    prepared = prepare(setting.job, loaded.entry, track, track, loaded.is_new, loaded.stored)
     return loaded._replace(
         track=track if has_sea_ice_records(track) else outline(track), stored=None, prepared=prepared
     )
@@ -69,4 +69,4 @@ def _first_task(setting: Setting, entry: Entry) -> Loaded:
 
 def _second_task(setting: Setting, loaded: Loaded, ties: list[Ties]) -> Prepared:
     final = second_pass(loaded.track, ties, setting.job.config)
-    return prepare(setting.job, loaded.entry, loaded.track, final, loaded.from_l1b, loaded.stored)
+    return prepare(setting.job, loaded.entry, loaded.track, final, loaded.is_new, loaded.stored)

@@ -13,6 +13,8 @@ from ipf2.chains.sea_surface import reach_s
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
 from ipf2.core.header import L2_OF_MODE, ProductType
+from ipf2.core.table import Ints
+from ipf2.corrections.library import AuxiliaryData
 from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import Opened, Parsed, open_product
 from ipf2.parallel.workers import Workers
@@ -99,7 +101,8 @@ def _look_at(setting: Setting, found: Found) -> _Surveyed | None:
 def _is_of_use(seen: _Surveyed, job: Job, reach: float) -> bool:
     entry, kind, _ = seen
     if entry.window != EMPTY and not _makes_an_output(kind, job):
-        log.warning("%s: ignored, since no product that was asked for is made from a %s", entry.source, kind)
+        advice = "" if kind.is_l1b or not job.auxiliary else "; `ipf2 update` applies new auxiliary data to an L2"
+        log.warning("%s: ignored, since no product that was asked for is made from a %s%s", entry.source, kind, advice)
         return False
     if entry.stop < job.window[0] - reach or entry.start > job.window[1] + reach:
         log.info("%s: ignored, since it lies outside the sensing window", entry.source)
@@ -146,6 +149,25 @@ def _selected(surveyed: list[_Surveyed], reach: float) -> Iterator[Entry]:
             log.info("%s: ignored, since it lies outside the selection", entry.source)
 
 
+def load_tides(library: AuxiliaryData, entries: list[Entry], workers: Workers[Setting]) -> None:
+    """Go through each tide model once, for the cells under all the tracks. The workers then inherit those."""
+    if not (models := library.tide_models):
+        return
+    found: list[list[Ints]] = []
+    for task in workers.ahead(workers.submit(entry.source, _cells_under, entry) for entry in entries):
+        found += filter(None, [task.peek()])  # a bad input is reported when it is loaded
+    workers.start_afresh()
+    for model, cells in zip(models, zip(*found, strict=True), strict=False):
+        with library.tolerating():
+            model.load(np.concatenate(cells))
+
+
+def _cells_under(setting: Setting, entry: Entry) -> list[Ints]:
+    with open_product(entry.source, entry.parsed) as opened:
+        _, latitude, longitude = opened.nadirs()
+    return [model.cells_under(latitude, longitude) for model in setting.library.tide_models]
+
+
 def find_inputs(job: Job) -> Iterator[Found | InputError]:
     """Each product that the job's inputs stand for, or the reason why one of them stands for none."""
     walk = Walk(job.selection.is_named_outside)
@@ -169,7 +191,7 @@ def _is_of_type(found: ProductType, declared: ProductType) -> bool:
 
 
 def _makes_an_output(kind: ProductType, job: Job) -> bool:
-    return bool(_uses_of(kind) & job.outputs.keys())
+    return bool(job.update or _uses_of(kind) & job.outputs.keys())
 
 
 def _uses_of(found: ProductType) -> set[ProductType]:

@@ -17,7 +17,9 @@ from distributed import Client
 import ipf2
 from ipf2.campaign import cluster
 from ipf2.core.flags import Mode
+from scripts.studies.corrections import tide_model
 from tests.support import l1b
+from tests.support.corrections import table
 from tests.support.grids import netcdf_grid
 from tests.support.l1b import ORBIT
 from tests.support.running import IPF2, contents, has_ended, products, wait_for
@@ -84,6 +86,33 @@ def test_a_local_cluster_makes_the_products_of_process(cli):
     assert ran.code == 0 and "3 of 3 orbits" in ran.err
     assert (len(products("GDR")), len(report()["products"])) == (3, 11)
     assert_same_as_process(cli, "--gdr")
+
+
+def test_a_new_source_redoes_only_the_orbits_that_it_changes(cli):
+    times = [ipf2.read_l1b(path).time for path in write_orbits(3)[::4]]
+    options = (
+        "--aux",
+        "ocean_tide=tides",
+        "--aux",
+        "load_tide=l1b",
+        "--aux",
+        f"ocean_tide={tide_model(step_deg=10, coast=60)}",
+    )
+
+    def run():
+        ran = cli("campaign", "in", "-o", "out", "--workers", 1, *options)
+        assert ran.code == 0
+        return ran.out
+
+    table("tides/0.csv", times[0], ocean_tide=0.3)
+    assert f"served {len(times[0])} of" in run()
+    table("tides/2.csv", times[2], ocean_tide=0.4)
+    assert f"served {2 * len(times[0])} of" in run() and redone() == [2]
+    assert_same_as_process(cli, *options)
+
+    os.utime("model/k1.nc", (0, 0))
+    run()
+    assert redone()[:3] == [0, 1, 2]
 
 
 def test_local_workers_keep_no_profile_that_would_grow():

@@ -1,7 +1,7 @@
 """The settings with which a stored product was made, as far as it tells them."""
 
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from msgspec import structs
@@ -44,6 +44,35 @@ def config_of(header: Header) -> Config:
     named = [name for file in config_files_of(header)[:1] for name in _parts(file) if name in presets()]
     likely = _preset(*named)
     return structs.replace(likely, sar=structs.replace(likely.sar, diffuse_retracker=""))
+
+
+def whole_config_of(header: Header) -> Config:
+    """To go on from. ESA's products have the preset `esa`, with sea ice wherever it gives a freeboard, and thickness.
+
+    Raises `ValueError` if the product does not tell it.
+    """
+    if not header.is_ours:
+        return _for_esas()
+    first, second = _texts(header)
+    if not (first and second):
+        raise ValueError("it does not store the settings that it was made with, as after a binary format")
+    return _whole_config(first, second, config_files_of(header)[0].name.removesuffix("default.yaml") or "default")
+
+
+@cache
+def _for_esas() -> Config:
+    return load_config(_preset("esa"), {"sarin.sea_ice": True, "sea_ice.thickness": True})
+
+
+@lru_cache(maxsize=16)
+def _whole_config(first: str, second: str, name: str) -> Config:
+    later = {
+        key: value
+        for key, value in flattened(second).items()
+        if key.startswith((*_OF_THE_SECOND_PASS, "sea_ice.thickness"))
+    }
+    tree = overlay(with_layer(overlay(defaults(), defaults()), parse_yaml(first)), later)
+    return typed(tree | {"name": name}, Config)
 
 
 def flattened(text: str) -> dict[str, Any]:

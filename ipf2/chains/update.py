@@ -1,0 +1,164 @@
+"""Redo those steps of the first pass that need no waveforms, on a stored L2."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.kinds import KINDS
+from ipf2.auxiliary.sampling.models import FloatingIce, Models, Sampled, Snow
+from ipf2.auxiliary.sampling.warren import REFERENCES, warren_snow
+from ipf2.chains import from_valid_values
+from ipf2.chains.corrections import corrections_in_mode, has_sea_state_bias, ocean_retracker, with_shelf_edge_error
+from ipf2.chains.reference import reference_surfaces
+from ipf2.chains.sea_ice import snow_and_ice_type
+from ipf2.chains.sea_surface import has_sea_ice_records, without_second_pass
+from ipf2.chains.thickness import with_thickness, without_thickness
+from ipf2.core.blocks import block_starts
+from ipf2.core.flags import Applied, Mode, Model, flag_if, has
+from ipf2.core.geodesy import wrap_longitude
+from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
+from ipf2.core.table import Bools, Floats
+from ipf2.core.track import Track
+from ipf2.core.validity import flag_missing, has_fitted_waves
+from ipf2.physics.quality.verdicts import judge, was_taken_as_afloat
+from ipf2.physics.sea.ice_type import share_of
+from ipf2.settings.config import Config
+
+_OF_CORRECTIONS = sum(Applied[name.upper()] for name in CORRECTIONS) | Applied.CORRECTION_MISSING
+_OF_SNOW = int(Model.SNOW_DEPTH | Model.SNOW_DENSITY | Model.ICE_TYPE)
+_SNOW_COLUMNS = """snow_depth snow_depth_uncertainty snow_density snow_delay ice_type multi_year_share
+    multi_year_share_uncertainty"""
+
+
+class StoredModels(Models):
+    """For the `kept` kinds, it answers with the values that a product holds. It was `made_with` those settings."""
+
+    def __init__(self, library: Library, track: Track, kept: Collection[str], made_with: Config) -> None:
+        super().__init__(library)
+        self._track, self.kept, self._made_with = track, kept, made_with
+
+    def was_given(self, kind: str) -> bool:
+        return kind in self.kept or super().was_given(kind)
+
+    def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
+        if kind not in self.kept:
+            return super().sample(kind, latitude, longitude, needed)
+        track = self._track
+        values = track.geoid if kind == "geoid" else np.where(has(track.model_errors, Model.MSS), np.nan, _mss(track))
+        return Sampled(values, np.isfinite(values).astype(np.int64))
+
+    def floating_ice(self, records: L1bColumns) -> FloatingIce:
+        if "mask" not in self.kept:
+            return super().floating_ice(records)
+        track = self._track
+        is_afloat = was_taken_as_afloat(track, track.applied, self._made_with)
+        return FloatingIce(is_afloat, np.isfinite(track.shelf_edge_uncertainty))
+
+    def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> Snow:
+        if "snow" not in self.kept:
+            return super().snow(time, latitude, longitude)
+        depth, nowhere = np.where(np.isnan(latitude), np.nan, self._track.snow_depth), np.zeros(len(time), bool)
+        density = warren_snow(time, latitude, longitude, self._config.sea_ice).density
+        return Snow(depth, self._track.snow_depth_uncertainty, np.zeros(len(time)), density, nowhere, nowhere)
+
+    def snow_density(self, time: Floats, latitude: Floats, longitude: Floats) -> Floats:
+        if "snow_density" not in self.kept:
+            return super().snow_density(time, latitude, longitude)
+        return self._track.snow_density
+
+    def ice_type(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        if "ice_type" not in self.kept:
+            return super().ice_type(time, latitude, longitude)
+        track = self._track
+        share = np.where(has(track.model_errors, Model.ICE_TYPE), np.nan, track.multi_year_share)
+        of_type = share_of(track.ice_type, track.multi_year_share_uncertainty, self._config).value
+        return np.where(np.isnan(share), of_type, share), track.multi_year_share_uncertainty
+
+
+def has_only_warrens_snow(track: Track) -> bool:
+    """Ours, or ESA's copy of that climatology."""
+    return set(track.header.own_sources(KINDS["snow"].role)) <= set(REFERENCES.values())
+
+
+def _mss(track: Track) -> Floats:
+    """ESA's shorter L2 has it only at 1 Hz. Held over a block, its slope would pass for freeboard."""
+    starts = block_starts(track)
+    block, mss = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(track))), track.mss[starts]
+    if np.isfinite(track.anomaly).any() or len(starts) < 2 or not np.array_equal(track.mss, mss[block], equal_nan=True):
+        return track.mss
+    slope = np.nan_to_num(np.diff(mss) / np.diff(track.block_time[starts]))[np.minimum(block, len(starts) - 2)]
+    return np.asarray(track.mss + slope * np.nan_to_num(track.time - track.block_time))
+
+
+def with_new_heights(stored: Track, track: Track, models: Models, config: Config) -> Track:
+    """`track` is the `stored` one with other corrections in its columns. It comes back ready for a second pass."""
+    floating = models.floating_ice(track)
+    total, applied = np.zeros(len(track)), np.zeros(len(track), np.int64)
+    for mode in (mode for mode in Mode if (track.mode == mode).any()):
+        fitted, rows = has_fitted_waves(stored) & bool(ocean_retracker(mode, config)), track.mode == mode
+        new = corrections_in_mode(track, mode, config, fitted, floating.is_afloat)
+        lacks_bias = fitted & has_sea_state_bias(mode, config) & ~has(stored.applied, Applied.SEA_STATE_BIAS)
+        total[rows], applied[rows] = (
+            new.total[rows],
+            (new.applied | flag_if(lacks_bias, Applied.CORRECTION_MISSING))[rows],
+        )
+
+    # A record that has only the height of another retracker has no flags, and is taken to have had the same kinds.
+    is_flagged = np.isfinite(stored.height)
+    was_applied = np.where(is_flagged, stored.applied, applied)
+    old = sum(np.nan_to_num(getattr(stored, name)) * has(was_applied, Applied[name.upper()]) for name in CORRECTIONS)
+    track = _moved(track, total - old, np.nan_to_num(track.altitude - stored.altitude))
+    track = track.replace(
+        applied=np.where(is_flagged, stored.applied & ~int(_OF_CORRECTIONS) | applied, stored.applied)
+    )
+
+    track = _with_references(with_shelf_edge_error(track, floating, config), models)
+    track = track.replace(**dict.fromkeys(name for name in Track.columns() if name.startswith("average_")))
+    return from_valid_values(judge(flag_missing(without_second_pass(track, config)), config), config)
+
+
+def _moved(track: Track, range_m: Floats, altitude_m: Floats) -> Track:
+    """The POCA moves along the line of sight, by so much more range, and up with the satellite."""
+    rise = altitude_m - range_m * np.cos(np.nan_to_num(track.look_angle))
+    share = np.nan_to_num(range_m / (track.altitude - track.height))
+    north, east = track.latitude - track.nadir_latitude, wrap_longitude(track.longitude - track.nadir_longitude)
+    return track.replace(
+        height=track.height + rise,
+        slot_height=track.slot_height + rise[:, None],
+        latitude=track.latitude + share * np.nan_to_num(north),
+        longitude=track.longitude + share * np.nan_to_num(east),
+    )
+
+
+def _with_references(track: Track, models: Models) -> Track:
+    found = reference_surfaces(track, track, models)
+    errors = track.model_errors & ~int(Model.MSS) | found.model_errors
+    errors &= ~flag_if(np.isfinite(found.geoid), Model.GEOID)
+    return track.replace(geoid=found.geoid, mss=found.mss, anomaly=found.anomaly, model_errors=errors)
+
+
+def with_new_snow(track: Track, models: StoredModels, config: Config) -> Track:
+    """And the ice type, in the modes that process sea ice."""
+    rows = (track.mode == Mode.SAR) | (track.mode == Mode.SARIN) & config.sarin.sea_ice
+    if not rows.any():
+        return track
+    point = track.replace(latitude=np.where(rows, track.latitude, np.nan))
+    found = snow_and_ice_type(track, track.surface_class, track.concentration, point, models, config)
+    columns = {name: getattr(found, name) for name in _SNOW_COLUMNS.split()}
+    columns |= {"ice_type": track.ice_type} if "ice_type" in models.kept else {}
+
+    redone = _OF_SNOW & ~(int(Model.SNOW_DEPTH) if "snow" in models.kept else 0)
+    for word in ("models_called", "model_errors"):
+        columns[word] = np.where(
+            rows, getattr(track, word) & ~redone | getattr(found, word) & redone, getattr(track, word)
+        )
+    return flag_missing(track.replace(**columns))
+
+
+def with_new_thickness(track: Track, config: Config) -> Track:
+    """From the freeboard that it has."""
+    track = without_thickness(track)
+    if config.sea_ice.thickness and has_sea_ice_records(track):
+        track = with_thickness(track, config)
+    return judge(track, config, ["thickness"]) if has_sea_ice_records(track) else track

@@ -1,0 +1,146 @@
+"""What an update changes in a stored L2, and what it keeps."""
+
+import logging
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.auxiliary.kinds import KINDS, REPLACING, Auxiliary
+from ipf2.chains.corrections import has_sea_state_bias
+from ipf2.chains.sea_surface import has_sea_ice_records
+from ipf2.chains.update import (
+    StoredModels,
+    has_only_warrens_snow,
+    with_new_heights,
+    with_new_snow,
+    with_new_thickness,
+)
+from ipf2.core.errors import ConfigError, InputError
+from ipf2.core.flags import Mode, Model, flag_if
+from ipf2.core.header import ProductType, Reference
+from ipf2.core.track import Track
+from ipf2.core.version import SOFTWARE
+from ipf2.corrections.library import AuxiliaryData
+from ipf2.corrections.replacing import with_given_corrections
+from ipf2.pipeline.configuration import changed_keys
+from ipf2.products.headers import CONFIG_ROLE, Stamp
+from ipf2.settings.config import Config
+
+log = logging.getLogger(__name__)
+
+# Patterns for the start of a setting, or for a kind of auxiliary data, by what it changes.
+_OF_THICKNESS = r"sea_ice\.(thickness|(water|ice|multi_year)_density)|validity\.(thickness|ice_freeboard)"
+_OF_DENSITY = r"sea_ice\.\w*snow_density"
+_OF_DEPTH = r"ice_type$|sea_ice\.(warren|stand_in|first_year_snow|by_ice_type|\w+_share)"
+_OF_SNOW = r"snow|ice_type$|sea_ice\.|uncertainty\.(snow|ice_density|by_ice_type|stand_in|\w*_year)"
+_OF_HEIGHTS = (
+    rf"({'|'.join(REPLACING)}|mask|mss|geoid)$|corrections\.|sea_surface\.|lrm\.average"
+    r"|lakes\.(max_gap|min_records|max_scatter|scatter|max_outlier)"
+    r"|validity\.(?!thickness|ice_freeboard|l1b_faults|max_dem_difference|min_coherence)"
+)
+_OF_NOTHING_STORED = r"(auxiliary|product|cell_errors|crossovers|change|swath)\."
+_NEEDS_L1B = "it cannot be changed without the waveforms; process the L1b again"
+
+
+class Update(NamedTuple):
+    """The settings that a job's inputs were `made_with`, and the settings and kinds of data that it `changes`."""
+
+    made_with: Config
+    changes: frozenset[str]
+
+    def changes_any(self, pattern: str) -> bool:
+        return any(re.match(pattern, name) for name in self.changes)
+
+    @property
+    def redoes_heights(self) -> bool:
+        """And so the sea surface. Otherwise that stays, with all that it had from the files around."""
+        return self.changes_any(_OF_HEIGHTS)
+
+    def needs_second_pass(self, track: Track) -> bool:
+        kind = track.header.product_type
+        is_due = self.redoes_heights or kind == ProductType.GDR_2A
+        return kind == ProductType.SAR_2A or (is_due and has_sea_ice_records(track))
+
+
+def update_of(made_with: Config, config: Config, given: Iterable[Auxiliary]) -> Update:
+    """Raises `ConfigError` for a setting or a kind of data that needs the waveforms."""
+    changes = [*changed_keys(made_with, config), *(entry.kind for entry in given if entry.kind in KINDS)]
+    allowed = "|".join([_OF_THICKNESS, _OF_SNOW, _OF_HEIGHTS, _OF_NOTHING_STORED])
+    if refused := [name for name in dict.fromkeys(changes) if not re.match(allowed, name)]:
+        raise ConfigError(", ".join(refused), _NEEDS_L1B)
+    if any(has_sea_state_bias(mode, made_with) != has_sea_state_bias(mode, config) for mode in Mode):
+        raise ConfigError("sea_state_bias in corrections.lrm_ocean", _NEEDS_L1B)
+    return Update(made_with, frozenset(changes))
+
+
+def updated(track: Track, update: Update, library: AuxiliaryData, stamp: Stamp) -> tuple[Track, StoredModels]:
+    """All but any second pass; and the models, which know what they served."""
+    config, stored = stamp.config, track
+    if "altitude" in update.changes and np.isnan(track.altitude).all():
+        raise InputError(track.header.name, "it has no altitude for each record to replace; use ESA's L2I or the L1b")
+    models = StoredModels(library, track, _kept_kinds(track, update), update.made_with)
+
+    with np.errstate(all="ignore"):
+        if update.redoes_heights:
+            has_nadir = np.isfinite(track.nadir_latitude).any()  # ESA's shorter L2 has only the POCA
+            placed = (
+                track if has_nadir else track.replace(nadir_latitude=track.latitude, nadir_longitude=track.longitude)
+            )
+            track = with_new_heights(stored, with_given_corrections(placed, models, config), models, config)
+            track = track.replace(nadir_latitude=stored.nadir_latitude, nadir_longitude=stored.nadir_longitude)
+        if redoes_snow := update.changes_any(_OF_SNOW):
+            track = with_new_snow(track, models, config)
+        has_new_ice = redoes_snow or update.changes_any(_OF_THICKNESS) or not track.header.is_ours
+        if has_new_ice and not update.needs_second_pass(track):
+            track = with_new_thickness(track, config)
+
+    redone = {"snow", "snow_density", "ice_type"} if redoes_snow else set()
+    redone |= {"mss", "geoid", "mask"} if update.redoes_heights else set()
+    return _as_ours(track, redone - {*models.kept}, models, stamp), models
+
+
+def _kept_kinds(track: Track, update: Update) -> set[str]:
+    """Those that the product has from data which the update was not given, and so could not make again."""
+    header = track.header
+    is_named = {kind: any(each.role == KINDS[kind].role for each in header.references) for kind in KINDS}
+    is_remade = has_only_warrens_snow(track) and (
+        header.own_sources(KINDS["snow"].role) or update.changes_any(_OF_DEPTH)
+    )
+    keeps = {
+        "mss": True,
+        "geoid": True,
+        "mask": is_named["mask"],
+        "ice_type": is_named["ice_type"] or bool(track.ice_type.any()),
+        "snow": not is_remade and np.isfinite(track.snow_depth).any(),
+        "snow_density": is_named["snow_density"] and not update.changes_any(_OF_DENSITY),
+    }
+    kept = {kind for kind, holds in keeps.items() if holds} - update.changes
+    if "snow" in kept and update.changes_any(_OF_DEPTH):
+        log.warning("%s: its depth of snow stays as it is, since it is from a grid that was not given", header.name)
+    return kept
+
+
+def _as_ours(track: Track, redone: Collection[str], models: StoredModels, stamp: Stamp) -> Track:
+    """The settings are those of a rerun, so they take the place of the product's."""
+    header, roles = track.header, {KINDS[kind].role for kind in redone}
+    kept = [
+        each for each in header.references if each.role not in roles and each not in header.own_sources(CONFIG_ROLE)
+    ]
+    references: list[Reference] = [*kept, *models.used, stamp.reference]
+    if not header.is_ours:  # in our products this flag means that an ocean fit gave the range
+        track = track.replace(
+            models_called=track.models_called & ~flag_if(track.mode != Mode.LRM, Model.SEA_STATE_BIAS)
+        )
+    return track.replace(
+        header=replace(
+            header,
+            software=SOFTWARE,
+            references=tuple(dict.fromkeys(references)),
+            configuration=stamp.configuration,
+            first_pass_configuration="",
+            product_error=int(header.product_error or models.lost_a_grid),
+        )
+    )
