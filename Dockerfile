@@ -4,7 +4,7 @@ FROM python:3.11-slim-bookworm
 RUN apt-get update && apt-get install -y --no-install-recommends libexpat1 && rm -rf /var/lib/apt/lists/*
 
 COPY . /tmp/source
-RUN pip install --no-cache-dir -c /tmp/source/constraints.txt "/tmp/source[xarray,campaign]"
+RUN pip install --no-cache-dir -c /tmp/source/constraints.txt "/tmp/source[xarray,campaign,tides]"
 
 # The kernels stay in the installation, so that no container compiles them again.
 RUN ipf2 compile

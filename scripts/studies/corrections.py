@@ -8,12 +8,11 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from scripts.studies.data import DATA
+from scripts.studies.data import TIDE_MODELS
 from scripts.studies.figures import Figure
 from scripts.studies.job_speed import orbits_in, to_gdr
 from scripts.studies.timing import IPF2, Command, costs, peak_mb
 
-MODELS = {"ocean_tide": DATA / "tides/ocean.json", "load_tide": DATA / "tides/load.json"}
 _FEW = ("m2", "s2", "k1", "o1", "n2", "k2", "p1", "q1", "2n2", "mf")
 _MORE = ("j1", "s1", "t2", "l2", "m4", "mu2", "nu2", "mm")
 
@@ -47,7 +46,7 @@ def correction_speed(folder: Path) -> Iterator[Figure]:
     simulation, fine = orbits_in(folder, 10, as_netcdf=True).parent, folder / "fine-model/model.json"
     if not fine.exists():
         tide_model(fine.parent, _FEW + _MORE, step_deg=1 / 16)
-    both = [f"--aux={kind}={path}" for kind, path in MODELS.items()]
+    both = [f"--aux={kind}={path}" for kind, path in TIDE_MODELS.items()]
     first = [word for word in to_gdr(simulation, "-o", "first").words if word != "--gdr"]
     subprocess.run(first, cwd=simulation, check=True, capture_output=True)
     update = Command((*IPF2, "update", "first", "-o", "out", "--gdr", *both), simulation, emptied="out")

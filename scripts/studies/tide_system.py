@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 import ipf2
+from ipf2.core.flags import Applied, Surface, has
 from ipf2.core.table import Floats
 from scripts.studies import data
-from scripts.studies.figures import Figure
+from scripts.studies.figures import Figure, median_size
 
 _LOVE_H2 = 0.609
 _EARTH_M = 6_378_137.0
@@ -56,4 +57,22 @@ def permanent_tide() -> Iterator[Figure]:
     yield Figure("Without it", 100 * np.abs(np.add(whole, permanent)).max(), "cm", most=2)
 
 
-STUDIES = (permanent_tide,)
+def model_tides() -> Iterator[Figure]:
+    """Tides from a model of 1°, minus the L1b's"""
+    passes = {"Barents Sea": data.BARENTS, "Bering Sea": data.BERING, "SAR of 2014": data.SAR_2014}
+    loads, misses, without_tide = [], [], 0
+    for name, path in (passes | {"SAR of 2016": data.SAR_2016}).items():
+        before, after = ipf2.process(path), ipf2.process(path, aux=data.TIDE_MODELS)
+        both = has(before.applied & after.applied, Applied.OCEAN_TIDE)
+        ocean, load = (after.ocean_tide - before.ocean_tide)[both], (after.load_tide - before.load_tide)[both]
+        yield median_size(f"Ocean tide, {name}", 100 * ocean, "cm", most=2)
+        loads.append(load)
+        misses.append((before.height - after.height)[both] - ocean - load)
+        without_tide += np.sum(after.height_valid & (after.surface == Surface.OCEAN) & np.isnan(after.ocean_tide))
+    yield median_size("Load tide, all four", 100 * np.concatenate(loads), "cm", most=0.2)
+    largest_mm = np.abs(1000 * np.concatenate(misses)).max().round(3)
+    yield Figure("Largest change of a height that the tides do not explain", largest_mm, "mm", most=0.001)
+    yield Figure("Valid heights at sea that have no tide", without_tide, "", most=0)
+
+
+STUDIES = (permanent_tide, model_tides)

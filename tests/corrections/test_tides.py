@@ -9,22 +9,14 @@ import psutil
 import pytest
 
 import ipf2
-from ipf2.core.flags import Applied, Invalid, Mode, Surface, has
+from ipf2.core.flags import Applied, Invalid, Mode, has
 from ipf2.storage import tide_model as storage
-from scripts.studies.corrections import MODELS, tide_model
-from scripts.studies.data import DATA
+from scripts.studies.corrections import tide_model
+from scripts.studies.data import BERING, SAR_2016, TIDE_MODELS
 from tests.support import l1b
 from tests.support.corrections import pytmd_tide
 
 pytestmark = pytest.mark.slow
-
-BERING = "sar-ocean/CS_*.DBL"
-SEA_PASSES = [BERING, "l1b/*SAR_1B_20160401*.DBL", "l1b/*SAR_1B_20141118*.nc", "l1b/*LRM_1B_20221214*.nc"]
-
-
-def real(pattern):
-    (path,) = DATA.glob(pattern)
-    return path
 
 
 def test_the_tide_is_pytmds_without_its_long_periods_across_a_coast_a_meridian_and_midnight():
@@ -92,24 +84,16 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
 
 
 @pytest.mark.real
-@pytest.mark.parametrize("pattern", SEA_PASSES)
-def test_a_real_model_agrees_with_the_l1b_and_moves_heights_by_the_difference(pattern):
-    before, after = ipf2.process(real(pattern)), ipf2.process(real(pattern), aux=MODELS)
-    both = has(before.applied & after.applied, Applied.OCEAN_TIDE) & (after.surface == Surface.OCEAN)
-    ocean, load = (after.ocean_tide - before.ocean_tide)[both], (after.load_tide - before.load_tide)[both]
-    assert both.sum() > 100 and np.median(np.abs(ocean)) < 0.02 and np.median(np.abs(load)) < 0.002
-    assert (before.height - after.height)[both] == pytest.approx(ocean + load, abs=1e-6)
-    assert np.isfinite(after.ocean_tide[after.height_valid & (after.surface == Surface.OCEAN)]).all()
-    assert [each.name for each in after.header.references if each.role == "OCEAN_TIDE_FILE"] == [
-        "FES-1deg-ocean (ocean.json)"
-    ]
+def test_a_product_names_the_model_in_place_of_esas():
+    references = ipf2.process(SAR_2016, aux=TIDE_MODELS).header.references
+    assert [each.name for each in references if each.role == "OCEAN_TIDE_FILE"] == ["FES-1deg-ocean (ocean.json)"]
 
 
 @pytest.mark.real
 def test_esas_zero_tide_in_the_bering_sea_gives_no_valid_height():
     gap = slice(680, 740)
-    track, as_esa = ipf2.process(real(BERING)), ipf2.process(real(BERING), "esa")
+    track, as_esa = ipf2.process(BERING), ipf2.process(BERING, "esa")
     assert np.isnan(track.ocean_tide[gap]).all() and not has(track.applied[gap], Applied.OCEAN_TIDE).any()
     assert (as_esa.ocean_tide[gap] == 0).all() and not (track.height_valid | as_esa.height_valid)[gap].any()
-    assert not ipf2.process(real(BERING), aux={"ocean_tide": "l1b"}).height_valid[gap].any()
-    assert ipf2.process(real(BERING), aux={"ocean_tide": ["l1b", -0.92]}).height_valid[gap].sum() > 20
+    assert not ipf2.process(BERING, aux={"ocean_tide": "l1b"}).height_valid[gap].any()
+    assert ipf2.process(BERING, aux={"ocean_tide": ["l1b", -0.92]}).height_valid[gap].sum() > 20
