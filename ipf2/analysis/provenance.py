@@ -20,7 +20,7 @@ from ipf2.settings.printing import to_yaml
 MOST_NAMED = 1000  # products; their names then fit in one attribute of 64 kB
 _MOST_KEYS_NAMED = 4
 _DATE = re.compile(r"\d+|(?<![a-z])(" + "|".join(f"{month}|{month[:3]}" for month in MONTHS) + ")(?![a-z])", re.I)
-_MOMENT = re.compile(r"(\d{5,}|\d{4}-\d\d)([-_T:]\d+)*")  # a year alone names a model, as in FES2014
+_MOMENT = re.compile(r"^CS_\w{52}|(\d{5,}|\d{4}-\d\d)([-_T:]\d+)*")  # or a product's name. FES2014 holds none
 
 
 class _Recipe(NamedTuple):

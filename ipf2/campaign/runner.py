@@ -13,6 +13,7 @@ from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.kinds import DATED, REPLACING, Auxiliary
 from ipf2.auxiliary.sampling import usage
+from ipf2.auxiliary.source import Source
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.inventory import Inventory
 from ipf2.campaign.output_folder import OutputFolder
@@ -60,7 +61,6 @@ class Campaign:
             for series in self._library.series.values():
                 series.check_dates()
             self._origins = origins_in(self._library)
-        self._sources = [source for sources in self._library.sources.values() for source in sources]
         self._signature = cache(signature)
         self._stopped_by: dict[str, BaseException] = {}
         settings = (__version__, template.config.name, to_yaml(template.config), template.form, *template.outputs)
@@ -103,7 +103,8 @@ class Campaign:
     def _job(self, unit: Unit, before: OutputFolder) -> Job:
         inputs = [Input(file.path) for file in unit.reads]
         lasting = [given for given in self._template.auxiliary if given.kind not in (*DATED, *REPLACING)]
-        parts = [given for source in self._sources for given in source.part_for(*_span_of(unit))]
+        sources = [source for sources in self._library.sources.values() for source in sources]
+        parts = [given for source in sources for given in source.part_for(*_span_of(unit))]
         dated = [Auxiliary(f.kind, f.path, f.month, f.constant, f.named, f.origin) for f in self._dated_grids(unit)]
         needed = frozenset(file.path for file in unit.reads if before.has_l2_of(file))
         share = Share(frozenset(unit.owns), unit.nodes, needed)
@@ -115,11 +116,14 @@ class Campaign:
             (file.path.name, self._inventory.signature(file.path), file.path in unit.owns) for file in unit.reads
         )
         dated = [self._grid_key(file) for file in self._dated_grids(unit)]
-        dated += [
-            (source.kind, 0, source.name, [self._signature(path) for path in source.files_for(*_span_of(unit))])
-            for source in self._sources
-        ]
+        for kind, sources in self._library.sources.items():
+            dated.append((kind, 0, "", [mark for source in sources for mark in self._marks_of(source, unit)]))
         return digest(repr((self._settings, self._lasting_grids, dated, unit.orbit, inputs)).encode())
+
+    def _marks_of(self, source: Source, unit: Unit) -> list[str]:
+        """Of the files that serve the unit's time. A constant or `l1b` has none, and is known by its name."""
+        files = [f"{path.name} {self._signature(path)}" for path in source.files_for(*_span_of(unit))]
+        return [source.name] if source.may_be_idle else files
 
     def _dated_grids(self, unit: Unit) -> list[GridFile]:
         """A day's concentration counts only for the units near that day. Snow may lie between two months."""

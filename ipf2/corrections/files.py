@@ -141,9 +141,11 @@ class FileSource(Source):
 
     def __init__(self, given: Auxiliary, members: Sequence[Dated], files: Files, tolerating: Tolerating) -> None:
         paths = [member.file.path for member in members]
-        is_one_file = paths == [given.path]
-        folder = given.path if given.path.is_dir() else Path(os.path.commonpath([path.absolute() for path in paths]))
-        super().__init__(given, "" if is_one_file else f"{folder.absolute().name}/")
+        if given.path.is_dir():
+            name = f"{given.path.resolve().name}/"
+        else:
+            name = f"{Path(os.path.commonpath([path.absolute() for path in paths])).name}/*" if paths[1:] else ""
+        super().__init__(given, name)
         self._members, self._files, self._tolerating = members, files, tolerating
         times = [time for member in members for time in member.times]
         dates = f"for {describe_period((min(times) - 1, max(times) + 1))}" if times else "for any time"
@@ -164,7 +166,7 @@ class FileSource(Source):
         return part or [self.given._replace(constant=np.nan, origin=self.name)]
 
     def _references(self, files: Iterable[GridFile]) -> list[Reference]:
-        """The folder is named too, since it is what the products of a job have in common."""
+        """A folder that was given is named too, since it is what the products of a job have in common."""
         return [self.reference] * self.name.endswith("/") + [file.reference for file in files]
 
 

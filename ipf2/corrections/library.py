@@ -10,6 +10,7 @@ import numpy as np
 
 from ipf2.auxiliary.evidence.order import holds_something_else
 from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.finding.listing import MOST_ORIGINS
 from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.kinds import L1B, REPLACING, Auxiliary
 from ipf2.auxiliary.source import Served, Source, Wanted, without_fills
@@ -61,11 +62,12 @@ class AuxiliaryData(Library):
                     yield model
 
     def _of_files(self, given: list[Auxiliary], files: Files) -> Iterator[Source]:
-        """Tables that follow each other are one source. So are grids that are each for other times."""
+        """Grids that are each for other times are one source. So are the tables of a folder, or of a long list."""
         groups: list[_Group] = []
         for entry in given:
             for dated in self._dated(entry, files):
-                rivals = groups if dated.is_grid else groups[-1:]
+                is_one_of_many = len(given) > MOST_ORIGINS or entry.origin or entry.path != dated.file.path
+                rivals = groups if dated.is_grid else groups[-1:] if is_one_of_many else []
                 if not (group := next((each for each in rivals if each.takes(entry, dated)), None)):
                     groups.append(group := _Group(entry, [], []))
                 group.members.append(dated)
@@ -139,7 +141,9 @@ class _Constant(Source):
     reading, may_be_idle = "a constant", True
 
     def sample(self, points: Wanted) -> Served:
-        return Served(np.full(len(points.time), self.given.constant, float), [self.reference])
+        values = np.full(len(points.time), self.given.constant, float)
+        is_named = np.isfinite(values).any() or self.name.endswith("/")  # NaN stands for files that are for other times
+        return Served(values, [self.reference] if is_named else [])
 
 
 class _Original(Source):

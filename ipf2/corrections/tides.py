@@ -25,10 +25,13 @@ _DIGEST_BLOCK_BYTES = 2**14
 def is_a_model(given: Auxiliary) -> bool:
     """A definition file, or the name of one of pyTMD's models. The folder that holds that may have its name."""
     path = given.path
-    if given.kind not in TIDES or path.suffix.lower() == ".json" or path.is_file():
-        return given.kind in TIDES and path.suffix.lower() == ".json"
-    if path.is_dir():
-        return tide_model.has_pytmd() and path.name.lower() in tide_model.known_models()
+    if given.kind not in TIDES:
+        return False
+    with blaming(path):
+        if path.is_dir():
+            return tide_model.has_pytmd() and path.name.lower() in tide_model.known_models()
+        if path.suffix.lower() == ".json" or path.exists():
+            return path.suffix.lower() == ".json"
     return not path.suffix[1:].isalpha()  # GOT5.5 is a name, and tides.csv a file that is not there
 
 

@@ -39,7 +39,8 @@ CONSEQUENCES = {
     "snow": "snow depth is missing, since the built-in climatology is of the north",
     "ice_type": "snow and thickness assume one share of multi-year ice",
     "mask": "only the built-in outlines of Antarctic ice shelves tell where ice floats",
-    **dict.fromkeys(REPLACING, "the heights that need it lack it"),
+    **dict.fromkeys(REPLACING, "the heights that need it are not valid"),
+    **dict.fromkeys(("long_period_tide", "pole_tide"), "it is left out of their heights"),
 }
 
 

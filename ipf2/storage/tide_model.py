@@ -30,11 +30,17 @@ def has_pytmd() -> bool:
     return all(map(find_spec, ("pyTMD", "dask")))
 
 
+def _pytmd() -> Any:
+    try:
+        import pyTMD
+    except OSError as error:
+        raise ValueError(f"pyTMD cannot make its folder {error.filename}; set PYTMD_CACHE_DIR to another") from None
+    return pyTMD
+
+
 def known_models() -> dict[str, Any]:
     """pyTMD's definition of each model of heights that it lists, by its name in lower case."""
-    from pyTMD.io import load_database
-
-    return {name.lower(): definition for name, definition in load_database().items() if "z" in definition}
+    return {name.lower(): definition for name, definition in _pytmd().io.load_database().items() if "z" in definition}
 
 
 def defined_by(path: Path) -> tuple[dict[str, Any], list[Path]]:
@@ -49,11 +55,9 @@ def defined_by(path: Path) -> tuple[dict[str, Any], list[Path]]:
             raise ValueError("it is no definition file of pyTMD's: it has no z.model_file")
         return definition, [path.parent]
 
-    from pyTMD.utilities import get_cache_path
-
     if (name := path.name.lower()) not in (known := known_models()):
         raise ValueError(f"no such file, or model of pyTMD's{suggestion(name, known)}")
-    return known[name], [path.parent, get_cache_path()]
+    return known[name], [path.parent, _pytmd().utilities.get_cache_path()]
 
 
 def with_paths(definition: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
@@ -84,18 +88,16 @@ class TideModel:
 
     def __init__(self, definition: dict[str, Any]) -> None:
         """The definition must have been through `with_paths`."""
-        import pyTMD
-
-        heights = definition["z"]
+        pytmd, heights = _pytmd(), definition["z"]
         self.files: list[Path] = np.hstack([heights["model_file"], heights.get("grid_file") or []]).tolist()
         for file in self.files:
             note_input(file)
         with _calling_pytmd():
-            self._model = pyTMD.io.model().from_dict(definition)
+            self._model = pytmd.io.model().from_dict(definition)
             self._data = self._model.open_dataset(group="z", chunks="auto")
             names, self._family = self._data.tmd.constituents, self._model.corrections
             # The L1b has its own long-period tide, which would else count twice.
-            is_short = np.abs(pyTMD.constituents.frequency(names, corrections=self._family)) > _SLOWEST_DIURNAL
+            is_short = np.abs(pytmd.constituents.frequency(names, corrections=self._family)) > _SLOWEST_DIURNAL
             self.constituents: list[str] = [name for name, kept in zip(names, is_short, strict=True) if kept]
             self.name, self.crs = str(self._model.name), self._model.crs
         if not self.constituents or self._data.tmd.grid_type == "unstructured":

@@ -1,5 +1,6 @@
 """Tables, grids and functions in place of the L1b's corrections."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,9 +15,12 @@ from ipf2.auxiliary.kinds import REPLACING
 from ipf2.core.flags import Applied, Invalid, Mode, has
 from ipf2.core.time import utc_datetimes
 from ipf2.simulate.ground import Sea
+from scripts.studies import data
 from tests.support import l1b
 from tests.support.corrections import aviso_files, grids, synoptic_times, table
 from tests.support.running import order, products
+
+ON_LAND, AT_SEA = data.GREENLAND.stem, data.SAR_2016.stem
 
 
 @pytest.fixture(scope="module")
@@ -120,10 +124,10 @@ def test_a_gap_makes_heights_invalid_unless_another_source_follows(sea, kind):
 def test_avisos_files_are_interpolated_in_time_but_not_across_one_that_is_lost(sea):
     function, values = field(sea)
     files = aviso_files("dac", function, synoptic_times(sea.time[0] - 12 * 3600, 7))
-    for given in ("dac", files):
+    for given, folder in (("dac", ["dac/"]), (files, [])):
         track = ipf2.process(sea, aux={"dynamic_atmosphere": given})
         assert track.dynamic_atmosphere == pytest.approx(values, abs=6e-4)
-        assert [each.name for each in track.header.own_sources("AUX_MOG2D")] == ["dac/", files[2].name, files[3].name]
+        assert [each.name for each in track.header.own_sources("AUX_MOG2D")] == [*folder, files[2].name, files[3].name]
     files[3].unlink()
     assert lacks_it(ipf2.process(sea, aux={"dynamic_atmosphere": "dac"})).all()
 
@@ -179,6 +183,16 @@ def test_the_product_stores_each_value_and_names_its_source(cli, sea, form):
     if form == "netcdf":
         with netCDF4.Dataset(products()[0]) as file:
             assert len(file["time_cor_01"]) == -(-len(sea) // 20) and "load_tide_20_ku" not in file.variables
+
+
+def test_the_summary_tells_what_each_of_two_tables_served(cli, sea):
+    table("coast.csv", sea.time[:100], ocean_tide=0.1)
+    table("all.csv", sea.time, ocean_tide=0.2)
+    ran = cli("process", l1b.saved(sea), "-o", "out", "--aux", "ocean_tide=coast.csv", "--aux", "ocean_tide=all.csv")
+    assert re.findall(r"ocean_tide (\S+): .* served (\d+)", ran.out) == [
+        ("coast.csv", "100"),
+        ("all.csv", str(len(sea) - 100)),
+    ]
 
 
 def test_a_swath_takes_them_too(simulation):
@@ -259,7 +273,13 @@ def test_a_grid_warns_of_a_mix(caplog, other, mix):
 
 
 @pytest.mark.parametrize(
-    ("names", "is_mixed"), [(("fes2014", "fes2022"), True), (("t_20210301_06", "t_20210302_12"), False)]
+    ("names", "is_mixed"),
+    [
+        (("fes2014", "fes2022"), True),
+        (("t_20210301_06", "t_20210302_12"), False),
+        ((f"{ON_LAND}.fes14", f"{AT_SEA}.fes14"), False),
+        ((f"{ON_LAND}.fes14", f"{AT_SEA}.fes22"), True),
+    ],
 )
 def test_the_files_of_a_series_are_no_mix_but_two_models_are(caplog, names, is_mixed):
     tracks = []

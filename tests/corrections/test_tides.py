@@ -1,6 +1,7 @@
 """Tides from a model, through pyTMD."""
 
 import json
+import os
 import socket
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from scripts.studies.corrections import tide_model
 from scripts.studies.data import BERING, SAR_2016, TIDE_MODELS
 from tests.support import l1b
 from tests.support.corrections import pytmd_tide
+from tests.support.running import IPF2, spawn
 
 pytestmark = pytest.mark.slow
 
@@ -97,3 +99,10 @@ def test_esas_zero_tide_in_the_bering_sea_gives_no_valid_height():
     assert (as_esa.ocean_tide[gap] == 0).all() and not (track.height_valid | as_esa.height_valid)[gap].any()
     assert not ipf2.process(BERING, aux={"ocean_tide": "l1b"}).height_valid[gap].any()
     assert ipf2.process(BERING, aux={"ocean_tide": ["l1b", -0.92]}).height_valid[gap].sum() > 20
+
+
+def test_a_home_that_cannot_be_written_to_gets_an_error_that_says_what_to_set(path):
+    Path("file").touch()
+    arguments = ("process", path, "-o", "out", "--aux", f"ocean_tide={tide_model(step_deg=10)}")
+    ran = spawn(IPF2, *arguments, env=os.environ | {"PYTMD_CACHE_DIR": "file/cache"})
+    assert ran.code == 1 and "set PYTMD_CACHE_DIR" in ran.err

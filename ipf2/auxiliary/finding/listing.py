@@ -18,7 +18,7 @@ from ipf2.storage.resources import GEOID
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
 _TEXT_SUFFIXES = (".txt", ".xyz", ".dat", ".csv", ".asc", ".gz")  # only in a folder that has none of those
-_MOST_ORIGINS = 8  # files of a kind that each get their own line. More are a series or tiles, from a pattern
+MOST_ORIGINS = 8  # files of a kind that each get their own line. More are a series or tiles, from a pattern
 
 
 class SetAside(NamedTuple):
@@ -95,7 +95,7 @@ def origins_of(given: Sequence[Auxiliary]) -> list[tuple[str, str]]:
     """
     files = [entry.path for entry in given if entry.constant is None and entry.path != GEOID]
     files = [path for path in files if not os.path.isdir(path)]  # noqa: PTH112 (it raises no error)
-    together = {*files} if len(files) > _MOST_ORIGINS else set()
+    together = {*files} if len(files) > MOST_ORIGINS else set()
     folder = os.path.commonpath([path.absolute() for path in together]) if together else ""
     names = Counter(path.name for path in {entry.path for entry in given})
 
