@@ -21,6 +21,7 @@ from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing, has_fitted_waves
+from ipf2.physics.corrections import Corrections
 from ipf2.physics.quality.verdicts import judge, was_taken_as_afloat
 from ipf2.physics.sea.ice_type import share_of
 from ipf2.settings.config import Config
@@ -36,7 +37,7 @@ class StoredModels(Models):
 
     def __init__(self, library: Library, track: Track, kept: Collection[str], made_with: Config) -> None:
         super().__init__(library)
-        self._track, self.kept, self._made_with = track, kept, made_with
+        self._track, self.kept, self.made_with = track, kept, made_with
 
     def was_given(self, kind: str) -> bool:
         return kind in self.kept or super().was_given(kind)
@@ -52,7 +53,7 @@ class StoredModels(Models):
         if "mask" not in self.kept:
             return super().floating_ice(records)
         track = self._track
-        is_afloat = was_taken_as_afloat(track, track.applied, self._made_with)
+        is_afloat = was_taken_as_afloat(track, track.applied, self.made_with)
         return FloatingIce(is_afloat, np.isfinite(track.shelf_edge_uncertainty))
 
     def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> Snow:
@@ -91,31 +92,32 @@ def _mss(track: Track) -> Floats:
     return np.asarray(track.mss + slope * np.nan_to_num(track.time - track.block_time))
 
 
-def with_new_heights(stored: Track, track: Track, models: Models, config: Config) -> Track:
+def with_new_heights(stored: Track, track: Track, models: StoredModels, config: Config) -> Track:
     """`track` is the `stored` one with other corrections in its columns. It comes back ready for a second pass."""
-    floating = models.floating_ice(track)
-    total, applied = np.zeros(len(track)), np.zeros(len(track), np.int64)
-    for mode in (mode for mode in Mode if (track.mode == mode).any()):
-        fitted, rows = has_fitted_waves(stored) & bool(ocean_retracker(mode, config)), track.mode == mode
-        new = corrections_in_mode(track, mode, config, fitted, floating.is_afloat)
-        lacks_bias = fitted & has_sea_state_bias(mode, config) & ~has(stored.applied, Applied.SEA_STATE_BIAS)
-        total[rows], applied[rows] = (
-            new.total[rows],
-            (new.applied | flag_if(lacks_bias, Applied.CORRECTION_MISSING))[rows],
-        )
+    floating, is_flagged = models.floating_ice(track), np.isfinite(stored.height)
+    total, applied = _corrections(track, floating, config)
 
-    # A record that has only the height of another retracker has no flags, and is taken to have had the same kinds.
-    is_flagged = np.isfinite(stored.height)
-    was_applied = np.where(is_flagged, stored.applied, applied)
+    # A record that has only another retracker's height has no flags, so its settings must tell what it had.
+    was_applied = np.where(is_flagged, stored.applied, _corrections(stored, floating, models.made_with).applied)
     old = sum(np.nan_to_num(getattr(stored, name)) * has(was_applied, Applied[name.upper()]) for name in CORRECTIONS)
     track = _moved(track, total - old, np.nan_to_num(track.altitude - stored.altitude))
-    track = track.replace(
-        applied=np.where(is_flagged, stored.applied & ~int(_OF_CORRECTIONS) | applied, stored.applied)
-    )
+    track = track.replace(applied=np.where(is_flagged, track.applied & ~int(_OF_CORRECTIONS) | applied, track.applied))
 
     track = _with_references(with_shelf_edge_error(track, floating, config), models)
     track = track.replace(**dict.fromkeys(name for name in Track.columns() if name.startswith("average_")))
     return from_valid_values(judge(flag_missing(without_second_pass(track, config)), config), config)
+
+
+def _corrections(track: Track, floating: FloatingIce, config: Config) -> Corrections:
+    """As the chain of each record's mode chooses them, but for the sea-state bias, which stays."""
+    total, applied = np.zeros(len(track)), np.zeros(len(track), np.int64)
+    for mode in (mode for mode in Mode if (track.mode == mode).any()):
+        fitted, rows = has_fitted_waves(track) & bool(ocean_retracker(mode, config)), track.mode == mode
+        found = corrections_in_mode(track, mode, config, fitted, floating.is_afloat)
+        lacks_bias = fitted & has_sea_state_bias(mode, config) & ~has(track.applied, Applied.SEA_STATE_BIAS)
+        total[rows] = found.total[rows]
+        applied[rows] = (found.applied | flag_if(lacks_bias, Applied.CORRECTION_MISSING))[rows]
+    return Corrections(total, applied)
 
 
 def _moved(track: Track, range_m: Floats, altitude_m: Floats) -> Track:
@@ -161,4 +163,4 @@ def with_new_thickness(track: Track, config: Config) -> Track:
     track = without_thickness(track)
     if config.sea_ice.thickness and has_sea_ice_records(track):
         track = with_thickness(track, config)
-    return judge(track, config, ["thickness"]) if has_sea_ice_records(track) else track
+    return judge(track, config, ["thickness"])

@@ -1,5 +1,6 @@
 """Corrections from files: tables along the track, and grids in time. Years of either may be given."""
 
+import logging
 import os
 import re
 from abc import abstractmethod
@@ -30,6 +31,10 @@ from ipf2.storage.index import Index
 if TYPE_CHECKING:
     from ipf2.corrections.tables import Series
 
+log = logging.getLogger(__name__)
+
+_COARSE = "%s: its times are %.0f hours apart, and a straight line between them misses all that is quicker"
+_LONGEST_TABLE_STEP_S = 3600
 _SLACK_S = 3.0  # the times in a product's name are rounded
 _BRIDGED_STEPS, _BRIDGED_BETWEEN_FILES_S = 1.5, 1.5 * DAY_S
 _FILES_KEPT_OPEN = 4
@@ -96,6 +101,8 @@ class Files:
         return self._open[file][0]
 
     def _times_inside(self, file: GridFile) -> tuple[bool, list[float]]:
+        if file.path.suffix.lower() == ".json":
+            raise InputError(file.path, "a tide model can give only ocean_tide and load_tide")
         if self.is_table(file):
             return False, self.series(file).time[[0, -1]].tolist()
         if file.kind == "altitude":
@@ -120,6 +127,8 @@ def _is_along_track(dataset: netcdf.Dataset, hints: Hints) -> bool:
     named = [each for name, each in dataset.variables.items() if re.fullmatch(f"(?i)({names})(_20(_ku)?)?", name)]
     if not named:
         advice = f"{hints.advice('variable')} to one of its variables: {', '.join(dataset.variables)[:300]}"
+        if {"amplitude", "phase"} <= dataset.variables.keys():
+            advice = "it is one constituent of a tide model; give pyTMD's name for that model, or a definition file"
         raise OtherQuantityError(f"it has no {hints.variable_names[0]}; {advice}")
     return len(named[0].shape) == 1
 
@@ -174,7 +183,10 @@ class Tables(FileSource):
     """The first table that has a value for a time gives it."""
 
     def _reading(self, file: GridFile) -> str:
-        return f"a table, with {self._files.series(file).reading}"
+        series = self._files.series(file)
+        if series.step_s > _LONGEST_TABLE_STEP_S:
+            log.warning(_COARSE, file.path, series.step_s / 3600)
+        return f"a table, with {series.reading}, in steps of {series.step_s:.3g} s"
 
     def _near(self, start: float, stop: float) -> list[GridFile]:
         return [
@@ -206,6 +218,8 @@ class GridsInTime(FileSource):
         gap_s, is_in_one_file = np.diff(self._times), np.diff([place for _, place, _ in steps]) == 0
         is_usual = gap_s <= _BRIDGED_STEPS * usual_step(self._times)
         self._is_bridged = is_usual & (is_in_one_file | (gap_s <= _BRIDGED_BETWEEN_FILES_S))
+        if self._is_bridged.any() and usual_step(self._times) > _BRIDGED_BETWEEN_FILES_S:
+            log.warning(_COARSE, members[0].file.path, usual_step(self._times) / 3600)
 
     def _reading(self, file: GridFile) -> str:
         return f"grids of {reading_of(Tile(file, self._files.grids(file)[0]))}"

@@ -21,6 +21,7 @@ from ipf2.settings.config import Config, default_config
 _Records = TypeVar("_Records", bound=L1bColumns)
 
 _STAND_INS = {"dynamic_atmosphere": "inverse_barometer", "ionosphere": "ionosphere_model"}
+_DELAYS = ("dry_troposphere", "wet_troposphere", "ionosphere")
 _SET_IN_PYTHON = "set_in_python"
 _LEAST_COMPARED, _LEAST_TELLING_M, _MOST_USUAL_M = 20, 0.02, 1.0
 
@@ -131,15 +132,17 @@ def _naming_sources(records: _Records, kind: str, models: Models, keeps_own: boo
 
 
 def _doubts(source: Source, values: Floats, original: Floats) -> Sequence[str]:
-    """Two models of one correction agree to centimetres, so a large difference is likely one of sign or unit."""
-    known = np.isfinite(original)
-    if known.sum() < _LEAST_COMPARED or source.given.constant is not None or source.kind == "altitude":
+    """Two models of one correction agree to centimetres, so a large difference is likely a slip."""
+    start, known = f"{source.name}: its {source.kind}", np.isfinite(original)
+    if source.kind in _DELAYS and len(values) and np.median(values) > _LEAST_TELLING_M / 2:
+        return [f"{start} is positive, which is the opposite sign to ESA's; it is added to the range"]
+    if known.sum() < _LEAST_COMPARED or source.given.constant is not None:
         return []
     difference, total = (np.median(np.abs(values[known] + sign * original[known])) for sign in (-1, 1))
     if difference > max(4 * total, _LEAST_TELLING_M):
-        return [f"{source.name}: its {source.kind} has the opposite sign to the input's; it is added to the range"]
+        return [f"{start} has the opposite sign to the input's; it is added to the range"]
     if difference > _MOST_USUAL_M:
-        return [f"{source.name}: its {source.kind} is over {_MOST_USUAL_M:g} m from the input's; check its unit"]
+        return [f"{start} is over {_MOST_USUAL_M:g} m from the input's; check its unit and its times"]
     return []
 
 

@@ -23,7 +23,7 @@ _BRIDGED_STEPS, _BRIDGED_S = 1.5, 0.5  # a gap is longer than both
 _BLOCK_SHARE = 0.97  # of a step: the last record of a 1 Hz block lies 0.95 after its first
 _SAME_VALUE = 0.0015
 _ORBIT_ROWS = 4  # for a cubic
-_ESAS_TIME = "time_20_ku"
+_ESAS_TIMES = ("time_20_ku", "time_cor_01")
 
 
 class Series(NamedTuple):
@@ -52,6 +52,8 @@ def read_series(path: Path, hints: Hints) -> Series:
 
     if not len(time := np.concatenate(times)):
         raise ValueError("it has no rows")
+    if kind == "altitude" and len(time) < _ORBIT_ROWS:
+        raise ValueError(f"an orbit needs at least {_ORBIT_ROWS} rows")
     time, values = _in_order(time, without_fills(np.concatenate(parts), kind))
     return Series(time, values, usual_step(time), str(layout))
 
@@ -71,7 +73,8 @@ def _layout(columns: Sequence[Column], given: Given, file_name: str, hints: Hint
     if (factor := QUANTITIES[kind].units.get(unit) if unit else units.get(match[1], 1.0)) is None:
         raise ValueError(f"its unit {unit!r} cannot be that of {kind}; {hints.advice('units')}")
 
-    given = {"time": _ESAS_TIME, "scale": "tai", **given} if _ESAS_TIME in headings and not given else given
+    if not given and (time := next((name for name in _ESAS_TIMES if name in headings), None)):
+        given = {"time": time, "scale": "tai"} | ({} if columns[headings.index(time)].unit else {"epoch": "2000-01-01"})
     layout = layout_of_time(columns, given, file_name, hints.advice("columns"))
     return layout._replace(places=layout.places | {kind: place}, factors={kind: factor})
 

@@ -2,11 +2,11 @@
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ipf2.auxiliary.formats.constants import given_as
-from ipf2.auxiliary.kinds import L1B, REPLACING, Auxiliary
+from ipf2.auxiliary.kinds import L1B, Auxiliary
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, suggestion
 from ipf2.core.header import ProductType
 from ipf2.formats.names import TYPES_BY_NAME, Format
@@ -79,8 +79,7 @@ def plan(
                 inputs += [Input(file, TYPES_BY_NAME[named.file_type]) for file in _files(named, folder)]
             elif named.file_type in _GRIDS:
                 kind, month = _GRIDS[named.file_type]
-                files = [named.name] if named.name == L1B and kind in REPLACING else _files(named, folder)
-                grids += [given_as(kind, file)._replace(month=month) for file in files]
+                grids += [given_as(kind, source)._replace(month=month) for source in _sources(named, folder)]
             elif named.file_type == _CONFIG_TYPE:
                 config_files += [str(file.absolute()) for file in _files(named, folder)]
             elif _INSTRUMENT_FILES.search(f"{named.file_type} {Path(named.name).name}"):
@@ -130,6 +129,16 @@ def _as_given(named: Named, folder: Path) -> Input | Auxiliary:
         kind, month = _GRIDS[named.file_type]
         return Auxiliary(kind, folder / named.name, month)
     return Input(folder / named.name)
+
+
+def _sources(named: Named, folder: Path) -> Sequence[Path | str | float]:
+    """Under our own types, a name may also be `l1b` or a number."""
+    if named.file_type.startswith("IPF2_"):
+        if named.name == L1B:
+            return [L1B]
+        if re.fullmatch(r"[-+]?\d+(\.\d*)?", named.name) and not (folder / named.name).exists():
+            return [float(named.name)]
+    return _files(named, folder)
 
 
 def _files(named: Named, folder: Path) -> list[Path]:

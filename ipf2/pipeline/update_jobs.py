@@ -62,14 +62,21 @@ def _alike(template: Job, fail: Callable[[InputError], None]) -> list[tuple[Conf
             if isinstance(found, InputError):
                 raise found
             with open_product(found.source) as opened:
+                kind = opened.header.product_type
+                if (kind.is_l1b or kind == ProductType.SWATH) and found.given.path.is_dir():
+                    log.warning("%s: passed over, since it is a %s and no L2", found.source, kind)
+                    continue
                 require_updatable(opened.header, is_binary=opened.dataset is None)
-                made_with, is_gdr = whole_config_of(opened.header), not opened.header.product_type.mode
+                made_with, is_gdr = whole_config_of(opened.header), not kind.mode
         except InputError as error:
             fail(error)
             continue
         if not (group := next((each for each in groups if each[:2] == (made_with, is_gdr)), None)):
             groups.append(group := (made_with, is_gdr, []))
         group[2].append(found.source.path)
+    if ProductType.GDR_2B in template.outputs and len({is_gdr for _, is_gdr, _ in groups}) == 2:
+        log.warning("the GDRs among the inputs are passed over, since new ones are made from the L2")
+        return [each for each in groups if not each[1]]
     return groups
 
 

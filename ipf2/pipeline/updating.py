@@ -10,7 +10,7 @@ import numpy as np
 
 from ipf2.auxiliary.kinds import KINDS, REPLACING, Auxiliary
 from ipf2.chains.corrections import has_sea_state_bias
-from ipf2.chains.sea_surface import has_sea_ice_records
+from ipf2.chains.sea_surface import can_tie, has_sea_ice_records
 from ipf2.chains.update import (
     StoredModels,
     has_only_warrens_snow,
@@ -19,7 +19,7 @@ from ipf2.chains.update import (
     with_new_thickness,
 )
 from ipf2.core.errors import ConfigError, InputError
-from ipf2.core.flags import Mode, Model, flag_if
+from ipf2.core.flags import Invalid, Mode, Model, Surface, flag_if, has
 from ipf2.core.header import ProductType, Reference
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
@@ -91,6 +91,7 @@ def updated(track: Track, update: Update, library: AuxiliaryData, stamp: Stamp) 
             )
             track = with_new_heights(stored, with_given_corrections(placed, models, config), models, config)
             track = track.replace(nadir_latitude=stored.nadir_latitude, nadir_longitude=stored.nadir_longitude)
+            _warn_if_unlike_a_rerun(stored, track)
         if redoes_snow := update.changes_any(_OF_SNOW):
             track = with_new_snow(track, models, config)
         has_new_ice = redoes_snow or update.changes_any(_OF_THICKNESS) or not track.header.is_ours
@@ -100,6 +101,17 @@ def updated(track: Track, update: Update, library: AuxiliaryData, stamp: Stamp) 
     redone = {"snow", "snow_density", "ice_type"} if redoes_snow else set()
     redone |= {"mss", "geoid", "mask"} if update.redoes_heights else set()
     return _as_ours(track, redone - {*models.kept}, models, stamp), models
+
+
+def _warn_if_unlike_a_rerun(stored: Track, track: Track) -> None:
+    name, advice = stored.header.name, "process the L1b again for the full result"
+    if np.isfinite(stored.freeboard).any() and (stored.header.l2_incomplete or not can_tie(stored).any()):
+        log.warning("%s: it was cut, so its sea surface is now fitted without some tie points; %s", name, advice)
+
+    lacked, lacks = (has(each.invalid_reasons, Invalid.CORRECTION_MISSING) for each in (stored, track))
+    if count := np.count_nonzero(lacked & ~lacks & (track.surface != Surface.OCEAN)):
+        text = "%s: %d heights over land keep the larger uncertainty that they got while they lacked a correction; %s"
+        log.warning(text, name, count, advice)
 
 
 def _kept_kinds(track: Track, update: Update) -> set[str]:

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,7 +24,7 @@ NEEDS_EXTRA = "tide models need pyTMD: pip install 'ipf2[tides]'"
 _DAYS_1992_TO_2000, _TT_MINUS_TAI_S = 2922, 32.184
 _SLOWEST_DIURNAL = 2 * np.pi / (2 * DAY_S)  # rad/s
 _ON_UT1 = ("OTIS", "ATLAS", "TMD3", "netcdf")  # pyTMD's families of models that take no TT − UT1
-_DASK = {"scheduler": "synchronous", "array.chunk-size": "4MiB"}
+_DASK = {"scheduler": "synchronous", "array.chunk-size": "1MiB"}
 
 
 def has_pytmd() -> bool:
@@ -32,7 +33,8 @@ def has_pytmd() -> bool:
 
 def _pytmd() -> Any:
     try:
-        import pyTMD
+        with _keeping_the_log_as_it_is():
+            import pyTMD
     except OSError as error:
         raise ValueError(f"pyTMD cannot make its folder {error.filename}; set PYTMD_CACHE_DIR to another") from None
     return pyTMD
@@ -140,11 +142,28 @@ class TideModel:
 def _calling_pytmd() -> Iterator[None]:
     """pyTMD, xarray and Dask may raise anything for a damaged file or a wrong definition."""
     import dask
+    import xarray
 
     try:
-        with dask.config.set(_DASK), warnings.catch_warnings(action="ignore"):
+        # Each file that stays open would keep over 100 MB of inflated chunks.
+        with (
+            dask.config.set(_DASK),
+            xarray.set_options(file_cache_maxsize=1),
+            warnings.catch_warnings(action="ignore"),
+            _keeping_the_log_as_it_is(),
+        ):
             yield
     except MemoryError:
         raise
     except Exception as error:
         raise ValueError(f"pyTMD cannot read this model ({type(error).__name__}: {str(error)[:300]})") from error
+
+
+@contextmanager
+def _keeping_the_log_as_it_is() -> Iterator[None]:
+    """pyTMD sets up Python's root logger for the whole program, unless that has a handler."""
+    logging.root.addHandler(handler := logging.NullHandler())
+    try:
+        yield
+    finally:
+        logging.root.removeHandler(handler)

@@ -34,7 +34,7 @@ def tide_model(
                 ("amplitude", amplitude, "cm"),
                 ("phase", 50 * number + 90 * np.sin(east + north), "degrees"),
             ):
-                file.createVariable(variable, "f4", ("lat", "lon"), fill_value=1e19).units = unit
+                file.createVariable(variable, "f4", ("lat", "lon"), "zlib", complevel=1, fill_value=1e19).units = unit
                 file[variable][:] = np.where(latitude[:, None] < coast, 1e19, cells)
     heights = {"model_file": [f"{name}.nc" for name in names], "units": "cm", "variable": "tide_ocean"}
     (path := Path(folder, "model.json")).write_text(json.dumps({"name": "Built", "format": "FES-netcdf", "z": heights}))
@@ -58,7 +58,7 @@ def correction_speed(folder: Path) -> Iterator[Figure]:
     )
     yield Figure("`ipf2 update` with those tides, over that rerun from the L1b", updated.seconds / rerun.seconds, "")
     yield Figure(
-        "With an ocean tide of 1/16° and 18 constituents (2.4 GB), over the time without",
+        "With an ocean tide of 1/16° and 18 constituents (2.4 GB, deflated), over the time without",
         finely.seconds / plain.seconds,
         "",
     )

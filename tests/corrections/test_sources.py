@@ -81,6 +81,11 @@ def at_1_hz(time, values):
     return "a.csv.gz"
 
 
+def with_esas_1_hz_time(time, values):
+    pd.DataFrame({"time_cor_01": time, "ocean_tide": values})[::20].to_csv("a.csv")
+    return "a.csv"
+
+
 def in_two_files(time, values):
     table("tides/b.csv", time[:600], ocean_tide=values[:600])
     table("tides/a.csv", time[600:], ocean_tide=values[600:])
@@ -88,7 +93,9 @@ def in_two_files(time, values):
     return "tides"
 
 
-@pytest.mark.parametrize("saved", [as_netcdf, beside_the_l1b, as_parquet, from_a_spreadsheet, at_1_hz, in_two_files])
+@pytest.mark.parametrize(
+    "saved", [as_netcdf, beside_the_l1b, as_parquet, from_a_spreadsheet, at_1_hz, with_esas_1_hz_time, in_two_files]
+)
 def test_a_table_is_read_as_users_save_it(sea, saved):
     _, values = field(sea)
     assert ipf2.process(sea, aux={"ocean_tide": saved(sea.time, values)}).ocean_tide == pytest.approx(values, abs=2e-3)
@@ -205,9 +212,17 @@ def test_a_swath_takes_them_too(simulation):
 
 def test_a_job_order_has_its_own_types_and_a_bad_source_is_not_hidden(cli, sea):
     path, good = l1b.saved(sea), table("tide.csv", sea.time[:500], ocean_tide=0.25)
-    given = [("SIR_LRM_1B", path), ("AUX_OCTIDE", "esa.DBL"), ("IPF2_OTIDE", good), ("IPF2_OTIDE", "l1b")]
+    given = [
+        ("SIR_LRM_1B", path),
+        ("AUX_OCTIDE", "esa.DBL"),
+        ("IPF2_OTIDE", good),
+        ("IPF2_OTIDE", "l1b"),
+        ("IPF2_LTIDE", "0.02"),
+    ]
     assert cli("run", order(given, "SIR_LRM_2_")).code == 0
     assert ipf2.read_l2(products()[0]).ocean_tide == pytest.approx(np.r_[[0.25] * 500, sea.ocean_tide[500:]])
+
+    assert ipf2.read_l2(products()[0]).load_tide == pytest.approx(np.full(len(sea), 0.02))
 
     good.write_text("time_utc,ocean_tide\nyesterday,1\n")
     assert cli("run", order(given[:3], "SIR_LRM_2_")).code == 127
@@ -222,6 +237,10 @@ def test_a_job_order_has_its_own_types_and_a_bad_source_is_not_hidden(cli, sea):
         ("ocean_tide", lambda time, *_: time[:3] * 0, r"the shape \(3,\) for"),
         ("ocean_tide", "absent.csv", "absent.csv: no such file$"),
         ("altitude", 720_000, "a constant can stand only"),
+        ("ocean_tide", np.zeros(43), "give only one number"),
+        ("snow", pd.Series([0.1, 0.2]), "give only one number"),
+        ("ocean_tide", [], "sources is empty"),
+        ("ocean-tide", 0, "did you mean ocean_tide"),
         ("mss", lambda *_: 0, "a function can stand only"),
     ],
 )
@@ -240,6 +259,28 @@ def test_rounded_times_and_a_grid_with_no_time_are_refused(sea):
 @pytest.mark.parametrize(("factor", "doubt"), [(-1, "opposite sign"), (30, "check its unit")])
 def test_a_likely_slip_of_sign_or_unit_gets_a_warning(caplog, sea, factor, doubt):
     ipf2.process(sea, aux={"ocean_tide": table("a.csv", sea.time, ocean_tide=factor * sea.ocean_tide)})
+    assert doubt in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("kind", "source", "doubt"),
+    [
+        ("wet_troposphere", lambda sea: 0.15, "is positive"),
+        ("altitude", lambda sea: table("a.csv", sea.time + 1, altitude=sea.altitude), "check its unit and its times"),
+        (
+            "ocean_tide",
+            lambda sea: table("a.csv", sea.time[0] + np.array([-5, 5]) * 86_400, ocean_tide=0.1),
+            "240 hours",
+        ),
+        (
+            "load_tide",
+            lambda sea: grids("a.nc", "load_tide", lambda *_: 0, synoptic_times(sea.time[0], 41)[::40]),
+            "240 hours",
+        ),
+    ],
+)
+def test_a_positive_delay_a_late_orbit_and_coarse_steps_get_a_warning(caplog, sea, kind, source, doubt):
+    ipf2.process(sea, aux={kind: source(sea)})
     assert doubt in caplog.text
 
 
@@ -298,3 +339,13 @@ def test_sarin_of_baseline_b_gets_a_warning_about_its_roll(caplog):
     assert "sarin.roll_bias_deg" not in caplog.text
     ipf2.process(echoes)
     assert "sarin.roll_bias_deg" in caplog.text
+
+
+def test_change_warns_of_a_mix(caplog):
+    ice = l1b.on_ice(Mode.LRM, l1b.RONNE_S)
+    tracks = [
+        l1b.changed(ipf2.process(l1b.on_day(ice, f"{year}-03-01"), aux=aux), height_valid=True)
+        for year, aux in ((2012, {}), (2015, {}), (2018, {"ocean_tide": 0}), (2021, {"ocean_tide": 0}))
+    ]
+    ipf2.change(tracks, min_count=5)
+    assert "would pass for change" in caplog.text and "ocean_tide (l1b and constant_0.0)" in caplog.text

@@ -106,3 +106,10 @@ def test_a_home_that_cannot_be_written_to_gets_an_error_that_says_what_to_set(pa
     arguments = ("process", path, "-o", "out", "--aux", f"ocean_tide={tide_model(step_deg=10)}")
     ran = spawn(IPF2, *arguments, env=os.environ | {"PYTMD_CACHE_DIR": "file/cache"})
     assert ran.code == 1 and "set PYTMD_CACHE_DIR" in ran.err
+
+
+def test_pytmd_does_not_take_over_the_log(path):
+    ran = spawn(
+        IPF2, "process", path, "-o", "out", "--aux", f"ocean_tide={tide_model(names=('m2', 'k1'), step_deg=10)}"
+    )
+    assert ran.code == 0 and "WARNING:" not in ran.err and "Missing mss" in ran.out

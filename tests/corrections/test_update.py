@@ -119,6 +119,24 @@ def test_a_better_orbit_makes_heights_valid():
     )
 
 
+def test_it_warns_where_it_cannot_equal_a_rerun(caplog):
+    floes, ice = (
+        ipf2.process(l1b.echoes(Mode.SAR)),
+        ipf2.process(l1b.echoes(Mode.SARIN), aux={"load_tide": lambda *_: np.nan}),
+    )
+    ipf2.update(floes, aux={"load_tide": 0})
+    assert "L1b again" not in caplog.text
+    ipf2.update(floes.valid("freeboard"), aux={"load_tide": 0})
+    ipf2.update(ice, aux={"load_tide": 0})
+    assert "without some tie points" in caplog.text and f"{len(ice)} heights over land keep" in caplog.text
+
+
+def test_a_folder_may_hold_gdrs_and_swaths(cli, simulation):
+    ipf2.process_files(simulation.l1b, "all", aux=simulation.grids, gdr=True, swath=True)
+    assert cli("update", "all", "-o", "out", "--gdr", "--aux", "snow=0.1").code == 0
+    assert (len(products()), len(products("GDR"))) == (len(simulation.l1b) + 1, 1)
+
+
 def test_each_product_starts_from_its_own_settings_and_no_input_is_replaced(cli):
     for start, preset in ((1200, "default"), (1300, "sea-ice")):
         cli("process", l1b.saved(l1b.echoes(Mode.SAR, start)), "-o", "out", "--config", preset)

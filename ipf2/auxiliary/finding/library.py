@@ -57,8 +57,6 @@ class Library:
         self.source_files: list[GridFile] = []
         self._opener = Opener(config.auxiliary, self.geoid)
         given = [*given, Auxiliary("geoid", GEOID)]
-        if wrong := next((kind for kind, *_ in given if kind not in KINDS), None):
-            raise ConfigError(wrong, f"not a kind of auxiliary data ({', '.join(KINDS)}){suggestion(wrong, KINDS)}")
         with ExitStack() as self._owner:
             for kind in KINDS:
                 known = len(self.problems)

@@ -11,10 +11,10 @@ import numpy as np
 
 from ipf2.auxiliary.evidence.codes import OSI_SAF, decoded
 from ipf2.auxiliary.grid import About, Axis, Basis, Codes, Grid
-from ipf2.auxiliary.kinds import L1B, QUANTITIES, REPLACING, AlongTrack, Auxiliary
+from ipf2.auxiliary.kinds import KINDS, L1B, QUANTITIES, REPLACING, AlongTrack, Auxiliary
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.arguments import PATH_TYPES, listed, require_type
-from ipf2.core.errors import ConfigError
+from ipf2.core.errors import ConfigError, suggestion
 from ipf2.core.flags import IceType
 
 _Given = str | PathLike[str] | float | AlongTrack
@@ -28,6 +28,8 @@ _ICE_TYPES = (IceType.FIRST_YEAR, IceType.MULTI_YEAR, IceType.AMBIGUOUS)
 
 def given_as(kind: str, source: _Given) -> Auxiliary:
     """What a job is to make of a path, a function, or a number in the kind's SI unit."""
+    if kind not in KINDS:
+        raise ConfigError(kind, f"not a kind of auxiliary data ({', '.join(KINDS)}){suggestion(kind, KINDS)}")
     if isinstance(source, str) and source.lower() == L1B and kind in REPLACING:
         return Auxiliary(kind, Path(L1B))
     if isinstance(source, str | PathLike):
@@ -50,12 +52,22 @@ def given_as(kind: str, source: _Given) -> Auxiliary:
 def all_given(grids: Grids | None) -> list[Auxiliary]:
     """The `aux` of a public function, as one list."""
     require_type("aux", grids, (Mapping, NoneType), 'a dictionary such as {"dem": "dem.tif"}')
-    types: tuple[Any, ...] = (*PATH_TYPES, Real, Callable)
     return [
-        given_as(kind.lower(), source)
-        for kind, given in (grids or {}).items()
-        for source in listed(f"aux {kind}", given, types, "a path, a number, a function or a list of them")
+        given_as(kind.lower(), source) for kind, given in (grids or {}).items() for source in _sources_of(kind, given)
     ]
+
+
+def _sources_of(kind: str, given: Any) -> list[Any]:
+    """A value for each record would pass for a list of constants, of which only the first counts."""
+    types: tuple[Any, ...] = (*PATH_TYPES, Real, Callable)
+    sources = listed(f"aux {kind}", given, types, "a path, a number, a function or a list of them")
+    is_correction = kind.lower() in REPLACING
+    if sum(isinstance(each, Real) for each in sources) > 1 and (is_correction or hasattr(given, "dtype")):
+        advice = "; for a value for each record, give a function or use `echoes.replace`" if is_correction else ""
+        raise ConfigError(kind, f"give only one number{advice}")
+    if is_correction and not sources:
+        raise ConfigError(kind, "the list of its sources is empty")
+    return sources
 
 
 def constant_grid(kind: str, value: float) -> Grid:
