@@ -52,10 +52,7 @@ HEIGHT = np.dtype(
         ("error", np.float32),  # one sigma, as stated
         ("sigma0", np.float32),  # dB
         ("tide_mm", np.int16),  # of ATL06: its ocean tides and DAC, or `NO_TIDE`
-        (
-            "is_detided",
-            np.int8,
-        ),  # 1 if those were taken out, −1 if they were not, 0 if that is not known or not settled
+        ("is_detided", np.int8),  # 1 if those were taken out, −1 if not, and 0 if that is unknown or still open
         ("direction", np.int8),  # 1 ascending, −1 descending, 0 not known
         ("sensor", np.int8),
         ("ground", np.int8),

@@ -85,11 +85,8 @@ def plan(
             elif _INSTRUMENT_FILES.search(f"{named.file_type} {Path(named.name).name}"):
                 log.warning("input %s ignored: ipf2 has its own constants, and its settings `instrument`", named.name)
             else:
-                near = (
-                    suggestion(named.file_type, [*ProductType, *_GRIDS])
-                    if named.file_type[:4] in ("SIR_", "IPF2")
-                    else ""
-                )
+                is_meant_for_us = named.file_type.startswith(("SIR_", "IPF2"))
+                near = suggestion(named.file_type, [*ProductType, *_GRIDS]) if is_meant_for_us else ""
                 log.log(
                     logging.WARNING if near else logging.INFO,
                     "input %s of type %s ignored%s",

@@ -48,7 +48,7 @@ def sum_corrections(records: L1bColumns, choices: Sequence[tuple[Bools | bool, S
         for column in _ALTERNATIVES.get(name, (name,)):
             values = getattr(records, column, np.nan)
             used = wanted & np.isfinite(values)
-            if column == "inverse_barometer" != name:  # ESA's grows with the height of the ground
+            if (name, column) == ("dynamic_atmosphere", "inverse_barometer"):  # ESA's grows with the ground's height
                 used &= records.surface == Surface.OCEAN
             total += np.where(used, values, 0)
             applied |= flag_if(used, Applied[column.upper()])

@@ -12,11 +12,18 @@ log = logging.getLogger(__name__)
 
 
 def detided_on_shelves(atl06: Heights, source: object) -> Heights:
-    """By the built-in outlines, as for CryoSat. Floating segments that have no tide are left out."""
-    is_afloat, has_tide = _is_in("ice_shelves", atl06), atl06["tide_mm"] != NO_TIDE
-    if (lacking := is_afloat & ~has_tide).any():
-        advice = "order it with tide_ocean, tide_equilibrium and dac"
-        log.warning("%s: %d segments on ice shelves have no tide, and are left out; %s", source, lacking.sum(), advice)
+    """By the built-in outlines, as for CryoSat. Floating segments that have no tide are left out, unless all lack it."""
+    is_afloat, lacking = _is_in("ice_shelves", atl06), atl06["tide_mm"] == NO_TIDE
+    if lacking.all():
+        if (is_afloat | ~_is_in("land", atl06)).any():
+            log.warning(
+                "%s: its heights at sea or on ice shelves keep their tide; order it with tide_ocean and dac", source
+            )
+        atl06["tide_mm"] = 0
+        return atl06
+
+    if (lacking := lacking & is_afloat).any():
+        log.warning("%s: %d segments on ice shelves have no tide, and are left out", source, lacking.sum())
     atl06["height"] -= is_afloat * atl06["tide_mm"] * 1e-3
     atl06["is_detided"] = is_afloat
     return taken(atl06, ~lacking)

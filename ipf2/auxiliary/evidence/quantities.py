@@ -74,9 +74,8 @@ def choose(variables: Sequence[Variable], known: str, hints: Hints) -> list[Vari
         return named or _refuse(variables, hints)
 
     if hints.kind in REPLACING:  # they are too alike to be told apart by a description
-        return [each for each in variables if each.name.lower() in hints.variable_names][:1] or _refuse(
-            variables, hints
-        )
+        named = [variable for variable in variables if variable.name.lower() in hints.variable_names]
+        return named[:1] or _refuse(variables, hints)
 
     quantities = {variable.name: declared_quantity(variable) for variable in variables}
     fitting = [variable for variable in variables if is_of_kind(quantities[variable.name], hints.kind)]

@@ -63,7 +63,7 @@ def moments_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, step
     if len(julian_day := variable.numbers("Date_CNES_JD")) == steps:
         return _since(julian_day, "days since 1950-01-01", "standard")
     moments = list(declared_in_netcdf(dataset, variable, dimension, steps).moments)
-    if len(set(moments)) < steps > 1:
+    if steps > 1 and len(set(moments)) < steps:
         raise ValueError(f"its {steps} layers need a time each, in a unit such as hours since 2000-01-01")
     return moments
 

@@ -15,7 +15,6 @@ _BUILT_IN = {
     "geoid": "the built-in geoid stands in",
     "snow_density": "that of the setting sea_ice.snow_density stands in",
 }
-_IF_AFLOAT = "; floating ice gets only what corrections.floating_ice lists, which for ESA is nothing"
 _MOST_READINGS = 3
 
 
@@ -101,7 +100,9 @@ def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> 
         elif may_be_spare and served[origin.kind] >= usage.needed.get(origin.kind, 0):
             continue
         elif not usage.needed.get(origin.kind):
-            cause = "none needed one" + _IF_AFLOAT * (origin.kind in ("mask", "ocean_tide", "dynamic_atmosphere"))
+            cause = "none needed one"
+            if origin.kind in ("mask", "ocean_tide", "dynamic_atmosphere"):
+                cause += "; floating ice gets only what corrections.floating_ice lists, which for ESA is nothing"
         elif served[origin.kind]:
             cause = f"other {noun}s of {origin.kind} did" + f" (it is {origin.dates})" * bool(origin.dates)
         else:

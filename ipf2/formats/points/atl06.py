@@ -18,7 +18,8 @@ _EPOCH = parse_time("2018-01-01T00:00:00")  # `delta_time` counts seconds from t
 _BEAMS = [f"gt{pair}{side}/land_ice_segments" for pair in "123" for side in "lr"]
 _NEEDED = ("delta_time", "latitude", "longitude", "h_li", "atl06_quality_summary")
 _ERRORS = ("h_li_sigma", "sigma_geo_h")  # of the fit, and of the geolocation
-_TIDES = ("geophysical/tide_ocean", "geophysical/tide_equilibrium", "geophysical/dac")  # which `h_li` still holds
+# What `h_li` still holds, and what stands for each in a subset without it. The equilibrium tide is 2 cm at most.
+_TIDES = {"geophysical/tide_ocean": np.nan, "geophysical/tide_equilibrium": 0.0, "geophysical/dac": np.nan}
 _CHECKS, _HAS_FAILED = "quality_assessment", "qa_granule_pass_fail"
 _GAP_S, _SLACK_S = 1.0, 1e-3
 
@@ -78,7 +79,7 @@ def _good_segments(beam: str, columns: dict[str, np.ndarray], seen: Spans) -> He
     is_gap = np.diff(ordered, prepend=-np.inf, append=np.inf) > _GAP_S
     seen[beam] = np.concatenate([spans, np.column_stack([ordered[is_gap[:-1]], ordered[is_gap[1:]]])])
 
-    tide = np.broadcast_to(sum(columns.get(name, np.array(np.nan)).astype(float) for name in _TIDES), time.shape)[good]
+    tide = sum((columns.get(name, absent) for name, absent in _TIDES.items()), np.zeros(len(time)))[good]
     return heights_of(
         good.sum(),
         tide_mm=np.where(np.abs(tide) < 30, np.rint(1e3 * tide), NO_TIDE),

@@ -109,6 +109,11 @@ def test_on_an_ice_shelf_the_tide_is_taken_out_and_a_segment_without_one_is_left
     assert heights(granule("land.h5", tide=0.6)) == pytest.approx(np.arange(100))
 
 
+def test_a_subset_without_tides_is_used_with_a_warning_where_they_matter(caplog):
+    assert len(heights(granule("land.h5"))) == 100 and "keep their tide" not in caplog.text
+    assert len(heights(granule("ross.h5", start=ROSS))) == 100 and "keep their tide" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("place", "surface", "applied", "taken_out"),
     [
