@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 def detided_on_shelves(atl06: Heights, source: object) -> Heights:
-    """By the built-in outlines, as for CryoSat. Floating segments that have no tide are left out, unless all lack it."""
+    """By the built-in outlines, as for CryoSat. Floating segments with no tide are left out, unless all lack it."""
     is_afloat, lacking = _is_in("ice_shelves", atl06), atl06["tide_mm"] == NO_TIDE
     if lacking.all():
         if (is_afloat | ~_is_in("land", atl06)).any():

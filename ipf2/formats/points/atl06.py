@@ -79,7 +79,7 @@ def _good_segments(beam: str, columns: dict[str, np.ndarray], seen: Spans) -> He
     is_gap = np.diff(ordered, prepend=-np.inf, append=np.inf) > _GAP_S
     seen[beam] = np.concatenate([spans, np.column_stack([ordered[is_gap[:-1]], ordered[is_gap[1:]]])])
 
-    tide = sum((columns.get(name, absent) for name, absent in _TIDES.items()), np.zeros(len(time)))[good]
+    tide = np.sum([np.zeros(len(time)) + columns.get(name, absent) for name, absent in _TIDES.items()], axis=0)[good]
     return heights_of(
         good.sum(),
         tide_mm=np.where(np.abs(tide) < 30, np.rint(1e3 * tide), NO_TIDE),
