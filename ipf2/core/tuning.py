@@ -21,3 +21,12 @@ def tune_process() -> None:
         with suppress(AttributeError):  # another C library
             for option, size in _MALLOC_OPTIONS:
                 ctypes.CDLL(None).mallopt(option, size)
+
+
+def release_memory() -> None:
+    """Give back what a large task has freed, before workers are forked that would each come to copy it."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)

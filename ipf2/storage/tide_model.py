@@ -18,6 +18,7 @@ from ipf2.core import limits
 from ipf2.core.errors import suggestion
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import DAY_S, utc_seconds
+from ipf2.core.tuning import release_memory
 from ipf2.storage.files import matching, note_input, read_text
 
 NEEDS_EXTRA = "tide models need pyTMD: pip install 'ipf2[tides]'"
@@ -96,7 +97,7 @@ class TideModel:
             note_input(file)
         with _calling_pytmd():
             self._model = pytmd.io.model().from_dict(definition)
-            self._data = self._model.open_dataset(group="z", chunks="auto")
+            self._data = self._opened()
             names, self._family = self._data.tmd.constituents, self._model.corrections
             # The L1b has its own long-period tide, which would else count twice.
             is_short = np.abs(pytmd.constituents.frequency(names, corrections=self._family)) > _SLOWEST_DIURNAL
@@ -106,18 +107,29 @@ class TideModel:
             raise ValueError("only a model on a regular grid, with diurnal or shorter constituents, can be used")
         self.x, self.y = (np.asarray(self._data[axis], float) for axis in "xy")
 
+    def _opened(self) -> Any:
+        return self._model.open_dataset(group="z", chunks="auto")
+
     def close(self) -> None:
         """pyTMD keeps no handle to close, but xarray closes each file as the last array of it goes."""
-        self._data = None
-        gc.collect()
+        if self._data is not None:
+            self._data = None
+            gc.collect()
+            release_memory()
 
     def cells(self, rows: Ints, columns: Ints) -> NDArray[np.complex64]:
-        """The complex amplitudes in metres, as constituents by cells. The model is read a few megabytes at a time."""
+        """The complex amplitudes in metres, as constituents by cells. The model is read a few megabytes at a time.
+
+        It is then closed, since the netCDF library keeps what it has inflated. A job seldom needs a second call.
+        """
         from xarray import DataArray
 
         at = {"y": DataArray(rows), "x": DataArray(columns)}
         with _calling_pytmd():
-            return np.array([self._data[name].isel(at).values for name in self.constituents], np.complex64)
+            self._data = self._opened() if self._data is None else self._data
+            cells = np.array([self._data[name].isel(at).values for name in self.constituents], np.complex64)
+        self.close()
+        return cells
 
     def response(self, time: Floats) -> NDArray[np.complex128]:
         """As constituents by TAI times: the tide is the real part of the sum of these times the complex amplitudes.
