@@ -128,9 +128,8 @@ class _Run:
                 progress(done, len(entries))
 
         if job.auxiliary and self._given_l2:
-            log.warning(
-                "the grids are not used for the %d inputs that are L2 already; `ipf2 update` would", self._given_l2
-            )
+            text = "the grids are not used for the %d inputs that are L2 already; apply them with `ipf2 update`"
+            log.warning(text, self._given_l2)
 
     def _report(self, step: Step) -> Loaded | None:
         """Log and note what loading an input showed. None if it is bad, or a copy of another."""

@@ -88,7 +88,7 @@ def test_a_local_cluster_makes_the_products_of_process(cli):
     assert_same_as_process(cli, "--gdr")
 
 
-def test_a_new_source_redoes_only_the_orbits_that_it_changes(cli):
+def test_a_new_source_redoes_only_the_orbits_that_it_changes(cli, monkeypatch):
     times = [ipf2.read_l1b(path).time for path in write_orbits(3)[::4]]
     options = (
         "--aux",
@@ -106,6 +106,7 @@ def test_a_new_source_redoes_only_the_orbits_that_it_changes(cli):
 
     table("tides/0.csv", times[0], ocean_tide=0.3)
     assert f"served {len(times[0])} of" in run()
+    monkeypatch.setattr("ipf2.campaign.starting.room_for_tasks", lambda _: 3)  # one cluster is enough, and is slow
     table("tides/2.csv", times[2], ocean_tide=0.4)
     assert f"served {2 * len(times[0])} of" in run() and redone() == [2]
     assert_same_as_process(cli, *options)
