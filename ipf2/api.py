@@ -10,10 +10,8 @@ import numpy as np
 from ipf2.analysis.comparing.by_class import comparable
 from ipf2.analysis.comparing.in_full import FullComparison, compare_variables
 from ipf2.analysis.comparing.stored_variables import StoredVariables, variables_of_product, variables_of_track
-from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.formats.constants import Grids, all_given
 from ipf2.auxiliary.sampling.models import Models
-from ipf2.auxiliary.sampling.usage import report
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.arguments import PATH_TYPES, checking_types, listed, path_of, require_type
 from ipf2.core.echoes import Echoes
@@ -31,10 +29,10 @@ from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.exporting import convert_source, export_of, format_named
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
 from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_judged, swath_of
-from ipf2.pipeline.orchestrator import run_job, warn_of_missing
+from ipf2.pipeline.orchestrator import report_usage, run_job
 from ipf2.pipeline.swaths import require_a_dem
 from ipf2.pipeline.update_jobs import require_updatable, run_update, update_track
-from ipf2.products.headers import Stamp, finished
+from ipf2.products.headers import Stamp, finished, with_finished_header
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, cut_to, selection_of
 from ipf2.settings.config import Config, default_config
@@ -199,13 +197,11 @@ def process(
         track = process_echoes(records, models := Models(library), stamp)
         library.raise_problems()
         kept = selection.keeps(track.time, track.latitude, track.longitude)
-        warn_of_missing(models.ledger.missing(kept))
-        report(origins_in(library), models.usage(track, kept))
+        report_usage(library, models, track, kept)
         for problem in library.problems.values():
             log.warning("%s", problem)
         track = second_pass(track, [], chosen) if has_sea_ice_records(track) else track
-    product = finished(track, stamp)
-    track = product.pieces[0].replace(header=product.header)
+    track = with_finished_header(track, stamp)
     return cut_to(track, selection.keeps(track.time, track.latitude, track.longitude))
 
 

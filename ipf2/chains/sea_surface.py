@@ -22,7 +22,7 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.header import ProductType
-from ipf2.core.l1b_columns import CORRECTIONS
+from ipf2.core.l1b_columns import APPLIED_CORRECTIONS
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.core.validity import has_fitted_waves
@@ -33,7 +33,6 @@ from ipf2.settings.config import Config
 
 _COLUMNS = """sea_anomaly sea_height sea_height_uncertainty sea_rms ties_ahead ties_behind reach_ahead reach_behind
     interpolation freeboard freeboard_uncertainty"""
-_CORRECTIONS = sum(Applied[name.upper()] for name in CORRECTIONS)
 _ATMOSPHERE = int(Applied.INVERSE_BAROMETER | Applied.DYNAMIC_ATMOSPHERE)
 _JUDGED = ("freeboard", "thickness")
 
@@ -56,7 +55,7 @@ def can_tie(track: Track) -> Bools:
     valid, fitted = track.height_valid & (track.surface == Surface.OCEAN), has_fitted_waves(track)
     atmosphere = track.applied & _ATMOSPHERE  # which may rightly differ between the open sea and the ice
     is_usual = np.where(fitted, _as_most(atmosphere, valid & fitted), _as_most(atmosphere, valid & ~fitted))
-    return np.asarray(rows & is_usual & _as_most(track.applied & _CORRECTIONS & ~_ATMOSPHERE, valid))
+    return np.asarray(rows & is_usual & _as_most(track.applied & APPLIED_CORRECTIONS & ~_ATMOSPHERE, valid))
 
 
 def _as_most(words: Ints, among: Bools) -> Bools:

@@ -17,7 +17,7 @@ from ipf2.chains.thickness import with_thickness, without_thickness
 from ipf2.core.blocks import block_starts
 from ipf2.core.flags import Applied, Mode, Model, flag_if, has
 from ipf2.core.geodesy import wrap_longitude
-from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
+from ipf2.core.l1b_columns import APPLIED_CORRECTIONS, CORRECTIONS, L1bColumns
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.core.validity import flag_missing, has_fitted_waves
@@ -26,7 +26,7 @@ from ipf2.physics.quality.verdicts import judge, was_taken_as_afloat
 from ipf2.physics.sea.ice_type import share_of
 from ipf2.settings.config import Config
 
-_OF_CORRECTIONS = sum(Applied[name.upper()] for name in CORRECTIONS) | Applied.CORRECTION_MISSING
+_OF_CORRECTIONS = int(APPLIED_CORRECTIONS | Applied.CORRECTION_MISSING)
 _OF_SNOW = int(Model.SNOW_DEPTH | Model.SNOW_DENSITY | Model.ICE_TYPE)
 _SNOW_COLUMNS = """snow_depth snow_depth_uncertainty snow_density snow_delay ice_type multi_year_share
     multi_year_share_uncertainty"""
@@ -101,7 +101,7 @@ def with_new_heights(stored: Track, track: Track, models: StoredModels, config: 
     was_applied = np.where(is_flagged, stored.applied, _corrections(stored, floating, models.made_with).applied)
     old = sum(np.nan_to_num(getattr(stored, name)) * has(was_applied, Applied[name.upper()]) for name in CORRECTIONS)
     track = _moved(track, total - old, np.nan_to_num(track.altitude - stored.altitude))
-    track = track.replace(applied=np.where(is_flagged, track.applied & ~int(_OF_CORRECTIONS) | applied, track.applied))
+    track = track.replace(applied=np.where(is_flagged, track.applied & ~_OF_CORRECTIONS | applied, track.applied))
 
     track = _with_references(with_shelf_edge_error(track, floating, config), models)
     track = track.replace(**dict.fromkeys(name for name in Track.columns() if name.startswith("average_")))

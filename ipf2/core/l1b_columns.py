@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.arguments import optional
-from ipf2.core.flags import Confidence, Instrument, Mode, Model, Surface, flag_if
+from ipf2.core.flags import Applied, Confidence, Instrument, Mode, Model, Surface, flag_if
 from ipf2.core.table import Floats, Ints, Table, blank, integer, is_blank, real
 from ipf2.core.time import utc_datetimes
 
@@ -41,6 +41,7 @@ CORRECTIONS = (
     "solid_tide",
     "pole_tide",
 )
+APPLIED_CORRECTIONS = sum(Applied[name.upper()] for name in CORRECTIONS)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

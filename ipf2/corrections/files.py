@@ -216,10 +216,11 @@ class GridsInTime(FileSource):
         self._times = np.array([time for time, _, _ in steps])
         self._layers = [(members[place].file, step) for _, place, step in steps] or [(members[0].file, 0)]
         gap_s, is_in_one_file = np.diff(self._times), np.diff([place for _, place, _ in steps]) == 0
-        is_usual = gap_s <= _BRIDGED_STEPS * usual_step(self._times)
+        step_s = usual_step(self._times)
+        is_usual = gap_s <= _BRIDGED_STEPS * step_s
         self._is_bridged = is_usual & (is_in_one_file | (gap_s <= _BRIDGED_BETWEEN_FILES_S))
-        if self._is_bridged.any() and usual_step(self._times) > _BRIDGED_BETWEEN_FILES_S:
-            log.warning(_COARSE, members[0].file.path, usual_step(self._times) / 3600)
+        if self._is_bridged.any() and step_s > _BRIDGED_BETWEEN_FILES_S:
+            log.warning(_COARSE, members[0].file.path, step_s / 3600)
 
     def _reading(self, file: GridFile) -> str:
         return f"grids of {reading_of(Tile(file, self._files.grids(file)[0]))}"

@@ -19,7 +19,7 @@ from ipf2.core.table import Floats
 from ipf2.corrections.files import Dated, Files, GridsInTime, Tables
 from ipf2.corrections.tides import TideSource, is_a_model
 from ipf2.storage.digest import digest
-from ipf2.storage.files import note_input
+from ipf2.storage.files import note_input, require_file
 from ipf2.storage.sources import product_files
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".parquet")
@@ -67,8 +67,9 @@ class AuxiliaryData(Library):
         for entry in given:
             for dated in self._dated(entry, files):
                 is_one_of_many = len(given) > MOST_ORIGINS or entry.origin or entry.path != dated.file.path
-                rivals = groups if dated.is_grid else groups[-1:] if is_one_of_many else []
-                if not (group := next((each for each in rivals if each.takes(entry, dated)), None)):
+                for_a_table = groups[-1:] if is_one_of_many else []
+                candidates = groups if dated.is_grid else for_a_table
+                if not (group := next((each for each in candidates if each.takes(entry, dated)), None)):
                     groups.append(group := _Group(entry, [], []))
                 group.members.append(dated)
                 insort(group.spans, dated.span)
@@ -129,8 +130,7 @@ def _is_along_track(given: Auxiliary, files: Files) -> bool:
 def _files_in(path: Path) -> list[Path]:
     with blaming(path):
         if not path.is_dir():
-            if not path.is_file():
-                raise ValueError("not a regular file") if path.exists() else FileNotFoundError("no such file")
+            require_file(path)
             return [path]
         if found := product_files(path, lambda name: name.lower().endswith(_ENDINGS) and not name.startswith(".")):
             return found

@@ -15,19 +15,18 @@ from ipf2.core.flags import Mode, Model, Surface, flag_if, has
 from ipf2.core.header import Reference
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.corrections import is_zero_filled, over_ocean
+from ipf2.physics.corrections import ALTERNATIVES, has_zero_filled_tide, over_ocean
 from ipf2.settings.config import Config, default_config
 
 _Records = TypeVar("_Records", bound=L1bColumns)
 
-_STAND_INS = {"dynamic_atmosphere": "inverse_barometer", "ionosphere": "ionosphere_model"}
 _DELAYS = ("dry_troposphere", "wet_troposphere", "ionosphere")
 _SET_IN_PYTHON = "set_in_python"
 _LEAST_COMPARED, _LEAST_TELLING_M, _MOST_USUAL_M = 20, 0.02, 1.0
 
 
 def column_of(kind: str) -> str:
-    return "ionosphere_gim" if kind == "ionosphere" else kind
+    return ALTERNATIVES.get(kind, (kind,))[0]
 
 
 def using_given_dac(config: Config, given: Iterable[Auxiliary]) -> Config:
@@ -45,7 +44,7 @@ def with_given_corrections(records: _Records, models: Models, config: Config) ->
     for kind in filter(models.was_given, REPLACING):
         records = _replaced(records, kind, models, config)
 
-    if (is_fill := _is_esas_zero_tide(records)).any():
+    if (is_fill := has_zero_filled_tide(records)).any():
         is_fill &= (needed := _needs(records, "ocean_tide", models, config))
         models.note_asked("ocean_tide", needed, np.where(is_fill, np.nan, 0))
         if config.corrections.flag_zero_tide:
@@ -53,31 +52,26 @@ def with_given_corrections(records: _Records, models: Models, config: Config) ->
     return records
 
 
-def _is_esas_zero_tide(records: L1bColumns) -> Bools:
-    is_esas = not records.header.own_sources(KINDS["ocean_tide"].role)
-    return is_zero_filled(records.time, records.ocean_tide) & is_esas
-
-
 def _replaced(records: _Records, kind: str, models: Models, config: Config) -> _Records:
     column, needed = column_of(kind), _needs(records, kind, models, config)
     own = original = getattr(records, column)
     if kind == "ocean_tide":
-        original = np.where(_is_esas_zero_tide(records), np.nan, own)
+        original = np.where(has_zero_filled_tide(records), np.nan, own)
 
     wanted = Wanted(records.time, records.nadir_latitude, records.nadir_longitude, original)
     values, served = models.from_sources(kind, wanted, needed)
     values = np.rint(values / 1e-3) * 1e-3  # as the product will store them
-    is_new, keeps_own = np.zeros(len(records), bool), any(source.name == L1B for source in models.sources_of(kind))
+    is_new, lists_l1b = np.zeros(len(records), bool), any(source.name == L1B for source in models.sources_of(kind))
     for source, rows in (each for each in served if each[0].name != L1B):
         is_new[rows] = True
         models.ledger.advice += _doubts(source, values[rows][needed[rows]], original[rows][needed[rows]])
 
     lacking = np.isnan(values)
-    if stand_in := _STAND_INS.get(kind):
+    for stand_in in ALTERNATIVES.get(kind, ())[1:]:
         # It must not hide a gap in the source. If the settings ask for ESA's other ionosphere, this replaces that.
         is_asked_for = stand_in == "ionosphere_model" and _is_listed(records, stand_in, models, config).any()
         others = np.where(is_new & is_asked_for, values, getattr(records, stand_in))
-        others = np.where(lacking & (not keeps_own) & needed, np.nan, others)
+        others = np.where(lacking & (not lists_l1b) & needed, np.nan, others)
         records = _with_column(records, stand_in, others)
     models.note_asked(kind, needed, values)
 
@@ -108,7 +102,7 @@ def _needs(records: L1bColumns, kind: str, models: Models, config: Config) -> Bo
     """The records whose height takes this kind."""
     if kind == "altitude":
         return np.ones(len(records), bool)
-    names = ("ionosphere", "ionosphere_gim", "ionosphere_model") if kind == "ionosphere" else (kind,)
+    names = (kind, *ALTERNATIVES[kind]) if kind == "ionosphere" else (kind,)
     return np.asarray(np.any([_is_listed(records, name, models, config) for name in names], axis=0))
 
 

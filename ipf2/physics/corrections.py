@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.flags import Applied, Mode, Model, Surface, flag_if, has
+from ipf2.core.header import OCEAN_TIDE_ROLE
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.settings.config import CorrectionsConfig
 
 # What a name in the configuration stands for, in order of preference.
-_ALTERNATIVES = {
+ALTERNATIVES = {
     "ionosphere": ("ionosphere_gim", "ionosphere_model"),
     "dynamic_atmosphere": ("dynamic_atmosphere", "inverse_barometer"),
 }
@@ -33,7 +34,7 @@ def over_ocean(mode: Mode, config: CorrectionsConfig) -> Sequence[str]:
 
 def has_failed(name: str, applied: Ints, model_errors: Ints) -> Bools:
     """Where the correction of this name is in error, and nothing was applied in its place."""
-    columns = [column.upper() for column in _ALTERNATIVES.get(name, (name,))]
+    columns = [column.upper() for column in ALTERNATIVES.get(name, (name,))]
     in_error = has(model_errors, sum(Model[column] for column in columns))
     return in_error & ~has(applied, sum(Applied[column] for column in columns))
 
@@ -45,7 +46,7 @@ def sum_corrections(records: L1bColumns, choices: Sequence[tuple[Bools | bool, S
         wanted = np.zeros(len(records), dtype=bool)
         for where, names in choices:
             wanted |= where & (name in names)
-        for column in _ALTERNATIVES.get(name, (name,)):
+        for column in ALTERNATIVES.get(name, (name,)):
             values = getattr(records, column, np.nan)
             used = wanted & np.isfinite(values)
             if (name, column) == ("dynamic_atmosphere", "inverse_barometer"):  # ESA's grows with the ground's height
@@ -55,6 +56,13 @@ def sum_corrections(records: L1bColumns, choices: Sequence[tuple[Bools | bool, S
             wanted &= ~used
         applied |= flag_if(wanted, Applied.CORRECTION_MISSING)
     return Corrections(total, applied)
+
+
+def has_zero_filled_tide(records: L1bColumns) -> Bools:
+    """`is_zero_filled`, but only of ESA's tide. A 0 from the user's own source is meant."""
+    if records.header.own_sources(OCEAN_TIDE_ROLE):
+        return np.zeros(len(records), bool)
+    return is_zero_filled(records.time, records.ocean_tide)
 
 
 def is_zero_filled(time: Floats, tide: Floats) -> Bools:

@@ -4,10 +4,13 @@ import logging
 
 from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.kinds import REPLACING
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import Usage, report
 from ipf2.core import tuning
 from ipf2.core.errors import InputError, Ipf2Error
+from ipf2.core.table import Bools
 from ipf2.core.time import processing_time
+from ipf2.core.track import Track
 from ipf2.corrections.library import AuxiliaryData
 from ipf2.kernels.jit import warm_up
 from ipf2.parallel.cores import limit_threads
@@ -75,7 +78,13 @@ def run_job(
     return run.outcome
 
 
-def warn_of_missing(kinds: set[str]) -> None:
+def report_usage(library: AuxiliaryData, models: Models, track: Track, kept: Bools) -> None:
+    """For a track in memory, what a job tells of its auxiliary data: which was lacking, and which went unused."""
+    _warn_of_missing(models.ledger.missing(kept))
+    report(origins_in(library), models.usage(track, kept))
+
+
+def _warn_of_missing(kinds: set[str]) -> None:
     """The commands that end in a summary leave these warnings to it."""
     for kind in sorted(kinds):
         message = "no %s %s covers the place and date of some records, which are flagged: %s"
@@ -149,7 +158,7 @@ class _Run:
             return None
 
         self._given_l2 += not loaded.is_new
-        warn_of_missing(loaded.missing - self.outcome.missing)
+        _warn_of_missing(loaded.missing - self.outcome.missing)
         self.outcome.missing |= loaded.missing
         if self._job.owns(source.path):
             self.outcome.usage.add(loaded.usage)

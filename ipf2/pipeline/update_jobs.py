@@ -7,9 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.auxiliary.sampling.usage import report
 from ipf2.chains.sea_surface import second_pass
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Header, ProductType
@@ -21,11 +19,11 @@ from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.pipeline.configuration import Layer, without_retracking
 from ipf2.pipeline.job import Input, Job, Outcome, Progress
-from ipf2.pipeline.orchestrator import run_job, warn_of_missing
+from ipf2.pipeline.orchestrator import report_usage, run_job
 from ipf2.pipeline.stored_settings import whole_config_of
 from ipf2.pipeline.survey import find_inputs
 from ipf2.pipeline.updating import update_of, updated
-from ipf2.products.headers import Stamp, finished
+from ipf2.products.headers import Stamp, with_finished_header
 from ipf2.settings.config import Config
 
 log = logging.getLogger(__name__)
@@ -95,18 +93,13 @@ def update_track(track: Track, layers: Layers, given: Sequence[Auxiliary]) -> Tr
         require_updatable(track.header)
         made_with = whole_config_of(track.header)
     config = without_retracking(made_with, *layers)
-    update, stamp = (
-        update_of(made_with, config, given),
-        Stamp(using_given_dac(config, given), Format.NETCDF, processing_time()),
-    )
+    update = update_of(made_with, config, given)
+    stamp = Stamp(using_given_dac(config, given), Format.NETCDF, processing_time())
     with AuxiliaryData(given, stamp.config) as library:
         library.raise_problems()
         track, models = updated(track, update, library, stamp)
         library.raise_problems()
-        everything = np.ones(len(track), bool)
-        warn_of_missing(models.ledger.missing(everything))
-        report(origins_in(library), models.usage(track, everything))
+        report_usage(library, models, track, np.ones(len(track), bool))
     if update.needs_second_pass(track):
         track = second_pass(track, [], stamp.config)
-    product = finished(track, stamp)
-    return product.pieces[0].replace(header=product.header)
+    return with_finished_header(track, stamp)

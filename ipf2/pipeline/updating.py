@@ -67,7 +67,7 @@ class Update(NamedTuple):
 
 def update_of(made_with: Config, config: Config, given: Iterable[Auxiliary]) -> Update:
     """Raises `ConfigError` for a setting or a kind of data that needs the waveforms."""
-    changes = [*changed_keys(made_with, config), *(entry.kind for entry in given if entry.kind in KINDS)]
+    changes = [*changed_keys(made_with, config), *(entry.kind for entry in given)]
     allowed = "|".join([_OF_THICKNESS, _OF_SNOW, _OF_HEIGHTS, _OF_NOTHING_STORED])
     if refused := [name for name in dict.fromkeys(changes) if not re.match(allowed, name)]:
         raise ConfigError(", ".join(refused), _NEEDS_L1B)
@@ -116,18 +116,17 @@ def _warn_if_unlike_a_rerun(stored: Track, track: Track) -> None:
 
 def _kept_kinds(track: Track, update: Update) -> set[str]:
     """Those that the product has from data which the update was not given, and so could not make again."""
-    header = track.header
-    is_named = {kind: any(each.role == KINDS[kind].role for each in header.references) for kind in KINDS}
+    header, roles = track.header, {each.role for each in track.header.references}
     is_remade = has_only_warrens_snow(track) and (
         header.own_sources(KINDS["snow"].role) or update.changes_any(_OF_DEPTH)
     )
     keeps = {
         "mss": True,
         "geoid": True,
-        "mask": is_named["mask"],
-        "ice_type": is_named["ice_type"] or bool(track.ice_type.any()),
+        "mask": KINDS["mask"].role in roles,
+        "ice_type": KINDS["ice_type"].role in roles or bool(track.ice_type.any()),
         "snow": not is_remade and np.isfinite(track.snow_depth).any(),
-        "snow_density": is_named["snow_density"] and not update.changes_any(_OF_DENSITY),
+        "snow_density": KINDS["snow_density"].role in roles and not update.changes_any(_OF_DENSITY),
     }
     kept = {kind for kind, holds in keeps.items() if holds} - update.changes
     if "snow" in kept and update.changes_any(_OF_DEPTH):
@@ -138,9 +137,8 @@ def _kept_kinds(track: Track, update: Update) -> set[str]:
 def _as_ours(track: Track, redone: Collection[str], models: StoredModels, stamp: Stamp) -> Track:
     """The settings are those of a rerun, so they take the place of the product's."""
     header, roles = track.header, {KINDS[kind].role for kind in redone}
-    kept = [
-        each for each in header.references if each.role not in roles and each not in header.own_sources(CONFIG_ROLE)
-    ]
+    old_settings = header.own_sources(CONFIG_ROLE)
+    kept = [each for each in header.references if each.role not in roles and each not in old_settings]
     references: list[Reference] = [*kept, *models.used, stamp.reference]
     if not header.is_ours:  # in our products this flag means that an ocean fit gave the range
         track = track.replace(

@@ -92,6 +92,12 @@ def finished(track: Track, stamp: Stamp) -> Product:
     return product._replace(pieces=[track]) if isinstance(track, Swath) else product
 
 
+def with_finished_header(track: Track, stamp: Stamp) -> Track:
+    """`finished`, for a caller who keeps the track in memory."""
+    product = finished(track, stamp)
+    return product.pieces[0].replace(header=product.header)
+
+
 def in_format(product: Product, form: Format, file_class: str = "", version: int = 1) -> Product:
     """The same product, named for this format and version."""
     header, (start, stop) = product.header, (product.pieces[0].time[0], product.pieces[-1].time[-1])

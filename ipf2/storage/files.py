@@ -56,6 +56,11 @@ def read_bytes(path: Path, most: int = -1, start: int = 0) -> bytes:
         return file.read(most)
 
 
+def require_file(path: Path) -> None:
+    if not path.is_file():
+        raise ValueError("not a regular file") if path.exists() else FileNotFoundError("no such file")
+
+
 def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
     """By default in UTF-8, UTF-16 or UTF-32, which `json` tells apart for any text. Line ends become LF."""
     if path.exists() and not path.is_file():

@@ -13,7 +13,7 @@ from ipf2.auxiliary.formats.point_lists import KINDS_AS_POINTS
 from ipf2.auxiliary.kinds import DATED, Auxiliary
 from ipf2.auxiliary.known_products import companion_of
 from ipf2.core.errors import InputError, blaming
-from ipf2.storage.files import note_input
+from ipf2.storage.files import note_input, require_file
 from ipf2.storage.resources import GEOID
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
@@ -65,10 +65,9 @@ def _grid_files(path: Path, kind: str) -> list[Path]:
     with blaming(path):
         if path.suffix.upper() == ".HDR" and path.with_suffix(".DBL").is_file():
             return [path.with_suffix(".DBL")]
-        if path.is_file():
-            return [path]
         if not path.is_dir():
-            raise ValueError("not a regular file") if path.exists() else FileNotFoundError("no such file")
+            require_file(path)
+            return [path]
         files = sorted(file for file in path.rglob("[!.]*") if file.is_file())
     for suffixes in (_SUFFIXES, _TEXT_SUFFIXES) if kind in KINDS_AS_POINTS else (_SUFFIXES,):
         if found := [file for file in files if file.suffix.lower() in suffixes]:

@@ -24,13 +24,12 @@ from ipf2.core.flags import (
     SurfaceClass,
     has,
 )
-from ipf2.core.header import OCEAN_TIDE_ROLE
 from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
 from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.core.validity import VERDICT_FLAGS, has_fitted_waves
-from ipf2.physics.corrections import has_failed, is_zero_filled, over_ocean
+from ipf2.physics.corrections import has_failed, has_zero_filled_tide, over_ocean
 from ipf2.physics.quality import lake_level, outliers
 from ipf2.physics.quality.neighbourhood import running_count
 from ipf2.settings.config import Config
@@ -62,8 +61,8 @@ def has_l1b_fault(records: L1bColumns, config: Config) -> Bools:
 
 def lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bools:
     lacking, dispensable = has(records.model_errors, Model.ALTITUDE), {*config.validity.minor_corrections}
-    if "ocean_tide" not in dispensable and not records.header.own_sources(OCEAN_TIDE_ROLE):
-        lacking |= has(applied, Applied.OCEAN_TIDE) & is_zero_filled(records.time, records.ocean_tide)
+    if "ocean_tide" not in dispensable:
+        lacking |= has(applied, Applied.OCEAN_TIDE) & has_zero_filled_tide(records)
     if not has(records.model_errors, _ANY_CORRECTION).any():
         return lacking
     lists, at_sea = config.corrections, records.surface == Surface.OCEAN
