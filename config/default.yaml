@@ -2,6 +2,8 @@
 # A file given to --config or named in a job order need hold only the keys that it changes.
 # The end of a key's name is its unit: _m, _s, _hz, _db, _deg, _rad, _bins, _beams, _days, _kg_per_m3 and so on.
 # A share runs from 0 to 1. A ratio and a count have no unit.
+# A bias that follows its retracker is measured anew when that retracker or its settings change, unless you set it.
+# If you change a retracker in a saved copy of this file, delete the line of its bias.
 
 instrument:
   wavelength_m: 0.022084  # carrier wavelength, rounded as ESA rounds it
@@ -50,7 +52,9 @@ lrm:  # the low-resolution mode
   early_bins: 32  # count of bins that lie ahead of the expected leading edge
   max_early_power: 0.5  # the ocean retracker fails if the mean of the early bins is over this ratio to the mean of the rest
   point_target_correction: true  # true or false: correct the waves and the range of `brown` for the pulse's side lobes
-  ocean_bias_m: 0.0  # added to the range of the ocean retracker
+  ocean_bias_m: 0.0  # added to every range of slot 1. If you set it, ocean_fit_bias_m does not follow its retracker
+  ocean_fit_bias_m: 0.0  # added to the range of ocean_retracker; it follows that retracker
+  lake_fit_bias_m: 0.0  # added to the range of lake_retracker; it follows that retracker
   ice_bias_m: 0.0  # added to the range of the two ice retrackers
   sigma0_bias_db: -3.45  # added to the radar equation's backscatter
   sea_state_bias_per_wave_height: -0.035  # ratio of the sea-state bias to the wave height; it stands in for ESA's table, which is not public
@@ -89,9 +93,11 @@ sar:  # the SAR mode
   lead_retracker: giles  # name of the retracker for leads
   lake_retracker: giles  # name of the retracker for a lake that is a mirror, beside the ocean's for the rest; none leaves all lakes to the diffuse one
   noise_bins: [10, 19]  # first and last bin of the noise estimate
-  diffuse_bias_m: 0.162  # added to the range of the diffuse retracker at sea, to tie it to that of the leads
-  specular_bias_m: 0.0  # added to the range of leads
-  follow_baseline: false  # true or false: up to Baseline C, add no diffuse bias and reject sharp edges, as ESA did
+  diffuse_bias_m: 0.162  # added to the range of the diffuse retracker at sea, to tie it to that of the leads; it follows that retracker
+  specular_bias_m: 0.0  # added to the range of leads; it follows lead_retracker
+  ocean_fit_bias_m: 0.0  # added to the range of ocean_retracker; it follows that retracker
+  lake_fit_bias_m: 0.0  # added to the range of lake_retracker; it follows that retracker
+  follow_baseline: false  # true or false: up to Baseline C, give the retracker `diffuse` no bias and let it reject sharp edges, as ESA did
   sigma0_rule: range  # how backscatter is computed: range follows the radar equation; esa is ESA's rule, which leaves the range out
   sigma0_constant_db: -22.93  # for `range`: backscatter minus 10 log10(amplitude × range³ / transmitted power)
   esa_sigma0_constant_db: 150.3847  # for `esa`: backscatter minus 10 log10(amplitude / transmitted power)
@@ -124,8 +130,10 @@ sarin:  # the interferometric mode
   ocean_retracker: samosa  # name of the retracker for the open sea, which then gets waves and a sea-state bias; none leaves it to the one above
   lake_retracker: giles  # name of the retracker for a lake that is a mirror, beside the ocean's for the rest; none leaves all lakes to the first one
   noise_bins: [10, 29]  # first and last bin of the noise estimate
-  ocean_bias_m: 0.0  # added to the range over the ocean
+  ocean_bias_m: 0.0  # added to the range over the ocean. If you set it, ocean_fit_bias_m does not follow its retracker
   ice_bias_m: 0.0  # added to the range over land, land ice and lakes
+  ocean_fit_bias_m: 0.0  # added to the range of ocean_retracker; it follows that retracker
+  lake_fit_bias_m: 0.0  # added to the range of lake_retracker; it follows that retracker
   sigma0_rule: range  # how backscatter is computed: range follows the radar equation; esa is ESA's rule, which leaves the range out
   sigma0_constant_db: -22.93  # for `range`: backscatter minus 10 log10(amplitude × range³ / transmitted power); fitted in SAR, unchecked in SARin
   esa_sigma0_constant_db: 153.395  # for `esa`: backscatter minus 10 log10(amplitude / transmitted power); inferred from ESA's L2 alone
@@ -145,7 +153,7 @@ sarin:  # the interferometric mode
   max_peakiness: 9.0  # peakiness, a ratio, above which the discriminator flags an echo
   sea_ice: false  # true or false: over the ocean, class echoes as leads, floes or open water, and give floes a freeboard
   sea_ice_retracker: tfmra_sarin  # name of the retracker for both leads and floes, when sea_ice is true
-  sea_ice_bias_m: 0.0  # added to the range of the sea-ice retracker
+  sea_ice_bias_m: 0.0  # added to the range of the sea-ice retracker; it follows that retracker, once sea_ice is true
   bins_before_peak: 50  # the sea-ice discriminator sees 256 bins, starting this many ahead of the peak
   lead_max_stack_std_beams: 4.62  # greatest standard deviation of a lead's stack; the limits of peakiness and concentration are in sar.discriminator
   ocean_min_stack_std_beams: 7.2  # least standard deviation of the stack of open water where the concentration is missing; a stack has 60 beams

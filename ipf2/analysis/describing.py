@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ipf2.chains.biases import biases_in_words
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Confidence, Mode, Surface, SurfaceClass, has
 from ipf2.core.height_frame import ELLIPSOID, TO_TOPEX, corrections_in_words
@@ -49,6 +50,8 @@ def describe(source: Source, config: Config) -> list[tuple[str, str]]:
     lines.append(("heights are", f"above {ELLIPSOID}, in the mean-tide system; for the TOPEX ellipsoid, {TO_TOPEX}"))
     holds_dac = bool(np.isfinite(records.dynamic_atmosphere).any())
     lines.append(("corrected for", corrections_in_words(records.surface, records.applied, holds_dac)))
+    if biases := biases_in_words(records):
+        lines.append(("range biases", ", ".join(biases)))
     return lines + [("made from", f"{name}  {digest}") for _, name, digest in header.references if digest]
 
 

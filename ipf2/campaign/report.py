@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
+from ipf2.auxiliary.sampling.usage import Usage, total
 from ipf2.campaign.state import FORMAT_VERSION, Finished, StoredProduct
 from ipf2.core.errors import InputError
 from ipf2.products.tally import Tally, summed
@@ -46,6 +47,10 @@ class Report:
         return {
             kind: sorted(name for u in units for name in u.missing_in.get(kind, ())) for kind in sorted(self.missing)
         }
+
+    @property
+    def usage(self) -> Usage:
+        return total(unit.usage for unit in self.units.values() if unit.usage)
 
     @property
     def verdicts(self) -> Tally:

@@ -202,8 +202,8 @@ class Campaign:
                 report.units[key] = journal.units[key]
             elif isinstance(error := self._stopped_by[key], InputError):
                 report.unreadable.append(error)
-        if usages := [unit.usage for unit in report.units.values() if unit.usage]:
-            report.grids = usage.report(self._origins, usage.total(usages))
+        if any(unit.usage for unit in report.units.values()):
+            report.grids = usage.report(self._origins, report.usage)
         published, inventory = OutputFolder(self._output), self._inventory
         withdrawn = {name for facts in inventory.withdrawn.values() for name in facts.names}
         is_selected = self._template.selection != EVERYTHING

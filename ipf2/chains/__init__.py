@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ipf2.chains.biases import foreign_offsets
 from ipf2.chains.corrections import with_shelf_edge_error
 from ipf2.chains.lakes import with_lake_levels
 from ipf2.chains.lrm import process_lrm
@@ -25,7 +26,9 @@ def first_pass(request: Request) -> Track:
     """Run the chain of the echoes' mode, judge its values, and add what is made from the valid ones."""
     # A broken record turns into NaN on the way, and `flag_missing` flags it.
     with np.errstate(all="ignore"):
-        return from_valid_values(_judged(_with_smoothable(_on_the_globe(request))), request.config)
+        track = _judged(_with_smoothable(_on_the_globe(request)))
+        request.models.ledger.advice += foreign_offsets(track, request.echoes.echo_mode, request.config)
+        return from_valid_values(track, request.config)
 
 
 def from_valid_values(track: Track, config: Config) -> Track:

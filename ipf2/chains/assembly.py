@@ -88,6 +88,7 @@ def _of_the_retracker(echoes: Echoes, chosen: Ranging) -> dict[str, Any]:
     fit = chosen.fit
     return {
         "range_correction": chosen.offset,
+        "range_bias": chosen.bias,
         "sigma0": chosen.sigma0,
         "sigma0_correction": chosen.sigma0_correction,
         "retracked_bin": fit.position,

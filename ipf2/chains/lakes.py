@@ -50,19 +50,21 @@ def is_calm_in_lrm(request: Request, screened: Screened, lake: Bools, as_sea: Re
 def fit_sar_lakes(request: Request, screened: Screened) -> FittedWater:
     """In SAR and SARin, a mirror is retracked at its peak. Any other echo is fitted as a sea, or as a glossy calm."""
     mode, config = request.echoes.echo_mode, request.config
-    lake = fitted_lakes(request, screened)
+    settings, lake = config.of_mode(mode), fitted_lakes(request, screened)
     if not lake.any():
         return no_fit(doubt_lakes(request, lake, blank(len(lake))))
 
     mirror = lake & (screened.shape.ocog_width <= config.lakes.max_mirror_width_bins)
-    as_mirror = retrack(request, config.of_mode(mode).lake_retracker, screened, mirror)
+    as_mirror = retrack(request, settings.lake_retracker, screened, mirror)
 
     with_calms = request.with_settings(SEA_MODEL, {"bright": {"refit": True}})
     as_sea = retrack(with_calms, ocean_retracker(mode, config) or SEA_MODEL, screened, lake & ~mirror)
 
     # Land or snow in the footprint passes for waves, which move the range.
     fitted = mirror | lake & ~is_unlike_the_model(request, screened, as_sea.misfit, lake & ~mirror)
-    return FittedWater(as_mirror.where(mirror, as_sea), fitted, doubt_lakes(request, fitted, as_sea.wave_height))
+    bias_m = np.select([mirror, fitted], [settings.lake_fit_bias_m, settings.ocean_fit_bias_m])
+    doubts = doubt_lakes(request, fitted, as_sea.wave_height)
+    return FittedWater(as_mirror.where(mirror, as_sea), fitted, bias_m, doubts)
 
 
 def with_lake_levels(track: Track, config: Config) -> Track:

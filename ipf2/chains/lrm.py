@@ -55,7 +55,7 @@ def process_lrm(request: Request) -> Track:
 
     fits, calm = _with_calm_lakes(request, screened, _retrack(request, screened, ocean, lake), lake)
     waves = measure_lrm_waves(request, fits.ocean_fit, water & ~calm)
-    rangings = _measure_ranges(request, fits, waves)
+    rangings = _measure_ranges(request, fits, waves, calm)
     chosen = rangings.ocean_fit.where(water, rangings.threshold)
 
     point = locate_by_terrain(request, chosen, aim_m=rangings.leading)
@@ -89,7 +89,7 @@ def _retrack(request: Request, screened: Screened, ocean: Bools, lake: Bools) ->
     ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, wanted | ocean | lake, open_water)
 
     ice_fit = retrack(request, config.lrm.ice_fit_retracker, screened, wanted)
-    return _Fits(for_true_pulse(ocean_fit, ocean | lake, config), ice_fit, threshold)
+    return _Fits(for_true_pulse(ocean_fit, ocean | lake, config.lrm.ocean_retracker, config), ice_fit, threshold)
 
 
 def _with_calm_lakes(request: Request, screened: Screened, fits: _Fits, lake: Bools) -> tuple[_Fits, Bools]:
@@ -101,10 +101,12 @@ def _with_calm_lakes(request: Request, screened: Screened, fits: _Fits, lake: Bo
     return fits._replace(ocean_fit=fit.where(calm, fits.ocean_fit)), calm
 
 
-def _measure_ranges(request: Request, fits: _Fits, waves: Waves) -> _Rangings:
+def _measure_ranges(request: Request, fits: _Fits, waves: Waves, calm: Bools) -> _Rangings:
     lrm = request.config.lrm
     corrections = corrections_for(request)
-    ocean_bias, ice_bias = Bias(lrm.ocean_bias_m, Applied.LRM_OCEAN_BIAS), Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)
+    of_the_fit_m = np.where(calm, lrm.lake_fit_bias_m, lrm.ocean_fit_bias_m)
+    ocean_bias = Bias(lrm.ocean_bias_m + of_the_fit_m, Applied.LRM_OCEAN_BIAS)
+    ice_bias = Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)
 
     return _Rangings(
         ocean_fit=with_sea_state_bias(request, measure_range(request, fits.ocean_fit, corrections, ocean_bias), waves),

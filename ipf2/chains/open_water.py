@@ -26,15 +26,17 @@ class Doubts(NamedTuple):
 
 
 class FittedWater(NamedTuple):
-    """A fit of water, the `rows` in which it gives the range, and the doubts about the other rows."""
+    """A fit of water, the `rows` in which it gives the range, their bias, and the doubts about the others."""
 
     fit: Retracked
     rows: Bools
+    bias_m: Floats  # 0 in the other rows
     doubts: Doubts
 
     def and_also(self, other: "FittedWater") -> "FittedWater":
         doubts = Doubts(self.doubts.discrimination | other.doubts.discrimination)
-        return FittedWater(other.fit.where(other.rows, self.fit), self.rows | other.rows, doubts)
+        fit = other.fit.where(other.rows, self.fit)
+        return FittedWater(fit, self.rows | other.rows, self.bias_m + other.bias_m, doubts)
 
 
 def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: Bools, like_water: Bools) -> FittedWater:
@@ -65,13 +67,14 @@ def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: B
     is_rough = waves_m > (limits.sar_threshold_waves_m if is_sar else limits.sarin_threshold_waves_m)
     biased = is_rough & (candidates | _at_sea(request, screened) & amid_water) & ~fitted
     flags = flag_if(water & ~sea, Discrimination.NOT_SEA) | flag_if(biased, Discrimination.UNFITTED_WATER)
-    return FittedWater(fit, fitted, Doubts(flags))
+    bias_m = np.where(fitted, config.of_mode(echoes.echo_mode).ocean_fit_bias_m, 0)
+    return FittedWater(fit, fitted, bias_m, Doubts(flags))
 
 
 def no_fit(doubts: Doubts) -> FittedWater:
     """For a track that has no water to fit."""
     count = len(doubts.discrimination)
-    return FittedWater(Retracked(np.full(count, np.nan)), np.zeros(count, bool), doubts)
+    return FittedWater(Retracked(np.full(count, np.nan)), np.zeros(count, bool), np.zeros(count), doubts)
 
 
 def doubt_lrm_sea(request: Request, screened: Screened, sigma0_db: Floats, water: Bools) -> Doubts:

@@ -30,9 +30,8 @@ class _Table(NamedTuple):
     to_position: Floats
 
 
-def for_true_pulse(fit: Retracked, ocean: Bools, config: Config) -> Retracked:
-    """The fit over the `ocean` as it would be if the pulse were Gaussian. Only `brown` is corrected."""
-    name = config.lrm.ocean_retracker
+def for_true_pulse(fit: Retracked, ocean: Bools, name: str, config: Config) -> Retracked:
+    """The fit over the `ocean` as it would be if the pulse were Gaussian. Only that of `brown` is corrected."""
     retracker = find_retracker(name)
     if not config.lrm.point_target_correction or retracker.function is not brown or not ocean.any():
         return fit
@@ -49,16 +48,16 @@ def _table(settings: BrownSettings, instrument: InstrumentConfig) -> _Table:
     context = Context(instrument=instrument)
     sea_width = _WAVE_HEIGHTS_M * instrument.bandwidth_hz / (2 * SPEED_OF_LIGHT)
     decay = float(nadir_decay(np.asarray(context.altitude), instrument)[0])
-    fit = brown(_exact_echoes(sea_width, decay), settings, context)
+    fit = brown(exact_echoes(sea_width, decay), settings, context)
     known = np.isfinite(fit.position)
     true_width = np.hypot(sea_width, instrument.point_target_sigma_bins)
     return _Table(fit.width[known], (true_width - fit.width)[known], (_EPOCH - fit.position)[known])
 
 
-def _exact_echoes(sea_width: Floats, decay: float) -> Floats:
+def exact_echoes(sea_width: Floats, decay: float, epoch: float = _EPOCH) -> Floats:
     """The response of a flat sea, convolved with normal heights and then with sinc², whose spectrum is a triangle."""
     points = _BINS * _OVERSAMPLING
-    lag = np.arange(2 * points) / _OVERSAMPLING - _EPOCH
+    lag = np.arange(2 * points) / _OVERSAMPLING - epoch
     flat = np.heaviside(lag, 0.5) * np.exp(-decay * lag) * (lag < _BINS)
     cycles = np.fft.rfftfreq(len(lag), 1 / _OVERSAMPLING)  # per bin
     rough = np.fft.irfft(np.fft.rfft(flat) * np.exp(-2 * (np.pi * cycles * sea_width[:, None]) ** 2))[:, :points]

@@ -32,6 +32,7 @@ class Ranging(NamedTuple):
     fit: Retracked
     offset: Floats  # from the middle of the window to the retracked point
     range: Floats  # with its corrections and its bias
+    bias: Floats
     uncertainty: Floats
     sigma0: Floats  # dB
     sigma0_correction: Floats  # dB; the share of `sigma0` that comes from the echo's amplitude in counts
@@ -59,6 +60,7 @@ def measure_range(request: Request, fit: Retracked, corrections: Corrections, bi
         fit=fit,
         offset=offset,
         range=measured + (corrections.total + bias.metres),
+        bias=np.zeros(len(echoes)) + bias.metres,
         uncertainty=fit.uncertainty * bin_length_m(echoes, config),
         sigma0=_sigma0(echoes, amplitude, measured, config),
         sigma0_correction=decibels(amplitude / FULL_SCALE_COUNTS),

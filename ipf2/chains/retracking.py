@@ -43,7 +43,7 @@ def retrack(
         return Retracked(np.full(len(echoes), np.nan))
 
     context = _context(request, rows, open_water)
-    found = _call(name, power, context, config)
+    found = run_retracker(name, power, context, config)
     if np.isnan(found.uncertainty).all():
         error = threshold_error(power, found.position, np.asarray(context.looks), bins_per_cell(echoes))
         found = replace(found, uncertainty=error)
@@ -84,7 +84,8 @@ def _context(request: Request, rows: Rows, open_water: Bools | None) -> Context:
     )
 
 
-def _call(name: str, power: Power, context: Context, config: Config) -> Retracked:
+def run_retracker(name: str, power: Power, context: Context, config: Config) -> Retracked:
+    """On bare waveforms, with its block of the configuration."""
     retracker = find_retracker(name)
     try:
         result = retracker.run(power, retracker.read_settings(name, config.retrackers.get(name, {})), context)

@@ -20,9 +20,10 @@ from ipf2.chains.retracking import retrack
 from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.sea_ice import discriminate, looks_like_water, over_sea_ice
 from ipf2.core.flags import Applied, Surface
-from ipf2.core.table import Bools
+from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.retrackers import Retracked
+from ipf2.settings.config import Config
 
 
 def process_sar(given: Request) -> Track:
@@ -37,7 +38,7 @@ def process_sar(given: Request) -> Track:
 
     fit = _retrack(request, screened, cover.lead, water)
     waves = measure_sar_waves(request, fit, water.rows)
-    ranging = _measure_range(request, fit, waves, cover.lead, sea.rows)
+    ranging = _measure_range(request, fit, waves, cover.lead, sea.rows, water.bias_m)
 
     point = locate_by_terrain(request, ranging, aim_m=ranging.range)
 
@@ -55,10 +56,15 @@ def process_sar(given: Request) -> Track:
     )
 
 
+def lacks_diffuse_bias(baseline: str, config: Config) -> bool:
+    """Whether ESA's floe retracker runs as it did in an L1b's own baseline, and that is before D."""
+    return config.sar.follow_baseline and config.sar.diffuse_retracker == "diffuse" and baseline < "D"
+
+
 def _for_its_baseline(request: Request) -> Request:
     """Up to Baseline C, ESA had no diffuse bias, and rejected the echoes that reach their first peak in one step."""
     config = request.config
-    if not config.sar.follow_baseline or request.echoes.header.baseline >= "D":
+    if not lacks_diffuse_bias(request.echoes.header.baseline, config):
         return request
 
     sar = structs.replace(config.sar, diffuse_bias_m=0.0)
@@ -68,22 +74,25 @@ def _for_its_baseline(request: Request) -> Request:
 
 def _retrack(request: Request, screened: Screened, lead: Bools, water: FittedWater) -> Retracked:
     sar = request.config.sar
-    fit = retrack(request, sar.diffuse_retracker, screened)
-    if sar.lead_retracker != sar.diffuse_retracker:
-        fit = retrack(request, sar.lead_retracker, screened, lead).where(lead, fit)
+    apart = lead & (sar.lead_retracker != sar.diffuse_retracker)
+    fit = retrack(request, sar.diffuse_retracker, screened, ~(water.rows | apart))
+    if apart.any():
+        fit = retrack(request, sar.lead_retracker, screened, apart).where(apart, fit)
     return water.fit.where(water.rows, fit)
 
 
-def _measure_range(request: Request, fit: Retracked, waves: Waves | None, lead: Bools, ocean: Bools) -> Ranging:
-    ranging = measure_range(request, fit, corrections_for(request, ocean), _bias(request, lead, ocean))
+def _measure_range(
+    request: Request, fit: Retracked, waves: Waves | None, lead: Bools, ocean: Bools, water_bias_m: Floats
+) -> Ranging:
+    ranging = measure_range(request, fit, corrections_for(request, ocean), _bias(request, lead, ocean, water_bias_m))
     return with_sea_state_bias(request, ranging, waves)
 
 
-def _bias(request: Request, lead: Bools, ocean: Bools) -> Bias:
+def _bias(request: Request, lead: Bools, ocean: Bools, water_bias_m: Floats) -> Bias:
     """The two biases bring floes and leads to one level. So neither applies on land, or to the `ocean` fit."""
     sar = request.config.sar
     kinds = [lead, (request.echoes.surface == Surface.OCEAN) & ~ocean]
     return Bias(
-        metres=np.select(kinds, [sar.specular_bias_m, sar.diffuse_bias_m], 0.0),
+        metres=np.select(kinds, [sar.specular_bias_m, sar.diffuse_bias_m], water_bias_m),
         applied=np.select(kinds, [int(Applied.SAR_SPECULAR_BIAS), int(Applied.SAR_DIFFUSE_BIAS)], 0),
     )

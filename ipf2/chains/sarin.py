@@ -20,7 +20,7 @@ from ipf2.chains.screening import Screened, screen_echoes
 from ipf2.chains.sea_ice import Cover, discriminate, discriminate_by_echo, looks_like_water, over_sea_ice
 from ipf2.core.constants import SAR_BINS
 from ipf2.core.flags import Applied, Surface
-from ipf2.core.table import Bools
+from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics.echo.discrimination import Classes, classify_sarin
 from ipf2.physics.echo.echo_shape import Shape, around_peak, measure_shape
@@ -60,7 +60,7 @@ def process_sarin(request: Request) -> Track:
     fit = _retrack(request, screened, sea.ice, water)
     classes = _classify_the_rest(request, screened, fit, sea)
     waves = measure_sar_waves(request, fit, water.rows)
-    ranging = _measure_range(request, fit, waves, sea)
+    ranging = _measure_range(request, fit, waves, sea, water.bias_m)
 
     measured = measure_phase(request, fit)
     stays = sea.at_nadir | np.isfinite(fit.wave_height) & water.rows  # a windy lake fills the footprint too
@@ -120,14 +120,16 @@ def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea
     return Classes(*np.where(sea.classed, sea.cover.classes, elsewhere))
 
 
-def _measure_range(request: Request, fit: Retracked, waves: Waves | None, sea: _Sea) -> Ranging:
-    ranging = measure_range(request, fit, corrections_for(request, sea.water.rows), _bias(request, sea.ice))
+def _measure_range(request: Request, fit: Retracked, waves: Waves | None, sea: _Sea, water_bias_m: Floats) -> Ranging:
+    bias = _bias(request, sea.ice, water_bias_m)
+    ranging = measure_range(request, fit, corrections_for(request, sea.water.rows), bias)
     return with_sea_state_bias(request, ranging, waves)
 
 
-def _bias(request: Request, sea_ice: Bools) -> Bias:
+def _bias(request: Request, sea_ice: Bools, water_bias_m: Floats) -> Bias:
     sarin, at_sea = request.config.sarin, request.echoes.surface == Surface.OCEAN
     return Bias(
-        metres=np.select([sea_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m),
+        metres=np.select([sea_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m)
+        + water_bias_m,
         applied=np.where(at_sea, Applied.SARIN_OCEAN_BIAS, Applied.SARIN_ICE_BIAS),
     )

@@ -166,7 +166,9 @@ def campaign(
     for file, cause in report.failures:
         say(f"error: {file}: {cause}", err=True)
     products = ((product.product_type, product.records) for product in report.products)
-    summarise(products, report.verdicts, report.missing_in, report.grids, len(report.failures), output, swath)
+    summarise(
+        products, report.verdicts, report.missing_in, report.grids, report.usage, len(report.failures), output, swath
+    )
     counts = Counter(unit["status"] for unit in report.statuses)
     say(f"Orbits: {counts['done']} done, {counts['skipped']} skipped as finished, {counts['failed']} failed")
     say(f"Report: {output / REPORT}")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ipf2.auxiliary.kinds import REPLACING
+from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.cli.printing import say, table, tell_failures
 from ipf2.core.header import ProductType
 from ipf2.pipeline.job import Outcome
@@ -18,7 +19,8 @@ _NAMED_FILES = 3
 def summarise_job(outcome: Outcome, folder: Path, wants_swath: bool = False) -> None:
     products = ((product.product_type, product.records) for product in outcome.products)
     verdicts = summed(outcome.verdicts.values())
-    summarise(products, verdicts, outcome.missing_in, outcome.grids, len(outcome.failures), folder, wants_swath)
+    failures = len(outcome.failures)
+    summarise(products, verdicts, outcome.missing_in, outcome.grids, outcome.usage, failures, folder, wants_swath)
 
 
 def summarise(
@@ -26,6 +28,7 @@ def summarise(
     verdicts: Tally,
     missing_in: Mapping[str, list[str]],
     grids: Sequence[str],
+    usage: Usage,
     failures: int,
     folder: Path,
     wants_swath: bool = False,
@@ -41,7 +44,7 @@ def summarise(
         say()
         _tell_verdicts(verdicts)
         say()
-    for line in grids:
+    for line in filter(None, [usage.biases_line, *grids]):
         say(line)
     say(f"Products are in {folder}" if files else "No product was made.")
     if wants_swath and files and ProductType.SWATH not in files:
@@ -50,7 +53,10 @@ def summarise(
     for kind, names in sorted(missing_in.items()):
         supply = "--aux dem=PATH or --aux slope=PATH" if kind == "slope" else f"--aux {kind}=PATH"
         what = "source" if kind in REPLACING else "grid"
-        say(f"Missing {kind}: {CONSEQUENCES[kind]}. Supply a {what} that covers the place and date with {supply}")
+        if share := usage.share_lacking(kind):
+            say(f"No {kind} for {share}; for those, {CONSEQUENCES[kind]}. Another {what} may fill the gap: {supply}")
+        else:
+            say(f"Missing {kind}: {CONSEQUENCES[kind]}. Supply a {what} that covers the place and date with {supply}")
         if names:
             others = f" and {len(names) - _NAMED_FILES} more" if len(names) > _NAMED_FILES else ""
             say(f"  It concerns {', '.join(names[:_NAMED_FILES])}{others}")

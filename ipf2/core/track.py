@@ -64,6 +64,7 @@ class Track(L1bColumns):
     shelf_edge_uncertainty: Floats = real("m", "part of that error which is the tide near the edge of an ice shelf")
     sigma0: Floats = real("dB", "backscatter coefficient, from the chosen retracker")
     range_correction: Floats = real("m", "range from the middle of the window to the retracked point")
+    range_bias: Floats = real("m", "bias that was added to the range of the chosen retracker")
     sigma0_correction: Floats = real("dB", "amplitude that gave the backscatter, relative to the echo's full scale")
     surface_class: Ints = integer("result of the discriminator")
     applied: Ints = integer("what was applied to the height")

@@ -11,9 +11,10 @@ from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, sugges
 from ipf2.core.header import ProductType
 from ipf2.formats.names import TYPES_BY_NAME, Format
 from ipf2.pds.order import Named, Order, Task, core_count
-from ipf2.pipeline.configuration import load_config, parse_settings, presets
+from ipf2.pipeline.configuration import load_config, parse_settings
 from ipf2.pipeline.job import Destination, Input, Job
 from ipf2.settings.config import Config
+from ipf2.settings.presets import presets
 from ipf2.settings.tree import defaults, keys
 
 log = logging.getLogger(__name__)

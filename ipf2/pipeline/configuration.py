@@ -1,23 +1,29 @@
 """Build a configuration from the defaults, files or presets, and single settings."""
 
 import logging
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
+from ipf2.chains.biases import SLOTS, Slot, needed_bias_m
 from ipf2.core import limits
 from ipf2.core.arguments import path_of
 from ipf2.core.errors import ConfigError, blaming, suggestion
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, GridSettings, to_tree
 from ipf2.settings.parsing import parse_yaml
-from ipf2.settings.switches import with_layer
+from ipf2.settings.presets import preset_file, presets
+from ipf2.settings.switches import dotted_keys, with_layer
 from ipf2.settings.tree import Tree, defaults, leaves, overlay, typed
 from ipf2.storage.files import read_text
-from ipf2.storage.resources import CONFIG_FOLDER
 
 log = logging.getLogger(__name__)
 
@@ -29,17 +35,33 @@ _MAY_BE_NONE = (
     "sarin.ocean_retracker",
     "sarin.lake_retracker",
 )
+_BIAS_KEYS = {key for slot in SLOTS for key in (slot.retracker, slot.bias)}
+_BIAS_WARNING_M = 0.05
 
 Layer = str | PathLike[str] | Mapping[str, Any] | Config
 
 
-def presets() -> list[str]:
-    """The names of the shipped configurations."""
-    return sorted(path.stem for path in CONFIG_FOLDER.glob("*.yaml"))
+@dataclass
+class _Step:
+    """A layer: what to blame for it, the keys that it sets, and all the settings after it."""
+
+    source: object
+    keys: Collection[str]
+    tree: Tree
+    kind: Literal["config", "preset", "user"] = "user"
+
+    @cached_property
+    def config(self) -> Config | None:
+        """None if it is whole only with the later layers."""
+        with suppress(ValueError):
+            return _checked(self.tree, "")
+        return None
 
 
 def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
     """Build a checked configuration: the defaults, changed by each layer in turn.
+
+    A range bias over water and sea ice follows its retracker and that retracker's settings, unless a layer sets it.
 
     Parameters
     ----------
@@ -63,21 +85,24 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
     >>> config = ipf2.load_config("sea-ice", {"retrackers.tfmra.threshold": 0.6})
     >>> config.sar.lead_retracker, config.retrackers["tfmra"]["threshold"]
     ('tfmra', 0.6)
+    >>> ipf2.load_config("sea-ice", {"sar.lead_retracker": "giles"}).sar.specular_bias_m
+    0.0
     """
-    tree, start, name, sources = _layered(layers, origin)
+    steps, start, name = _layered(layers, origin)
+    tree = steps[-1].tree
     try:
         config = _checked(tree, name)
     except ValueError as error:
-        raise ConfigError(next((s for s, so_far in sources if _fails(so_far, error)), origin), str(error)) from None
+        raise ConfigError(next((s.source for s in steps if _fails(s.tree, error)), origin), str(error)) from None
     _warn_of_idle_settings(config, tree, start)
-    return config
+    return _with_following_biases(config, steps)
 
 
 def without_retracking(*layers: Layer | None, origin: object = "settings") -> Config:
     """As `load_config`, for a job that runs no retracker. The plug-ins that the settings name need not be there."""
-    tree, _, name, _ = _layered(layers, origin)
+    steps, _, name = _layered(layers, origin)
     with blaming(origin, ConfigError):
-        return typed(tree | {"name": name}, Config)
+        return typed(steps[-1].tree | {"name": name}, Config)
 
 
 def changed_keys(before: Config, after: Config) -> list[str]:
@@ -85,25 +110,62 @@ def changed_keys(before: Config, after: Config) -> list[str]:
     return [key for key in one | other if one.get(key) != other.get(key)]
 
 
-def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[Tree, Tree, str, list[tuple[object, Tree]]]:
-    """The settings; those that the layers started from; their name; and the settings after each layer."""
-    tree, names, sources = overlay(defaults(), defaults()), [], []
+def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[list[_Step], Tree, str]:
+    """A step for the defaults and for each layer; the settings that the layers started from; and their name."""
+    steps, names = [_Step(origin, _BIAS_KEYS, overlay(defaults(), defaults()), "config")], []
     start = defaults()
     for layer in layers:
         if isinstance(layer, Config):
-            tree, names = to_tree(layer), [layer.name]
+            steps, names = [_Step(origin, _BIAS_KEYS, to_tree(layer), "config")], [layer.name]
             start = to_tree(layer)
         elif isinstance(layer, Mapping):
             with blaming(origin, ConfigError):
-                tree = with_layer(tree, layer)
-            sources.append((origin, tree))
+                steps.append(_Step(origin, set(dotted_keys(layer)), with_layer(steps[-1].tree, layer)))
         elif layer is not None:
             path = _file_of(path_of("config", layer, "a preset's name, a path, a dictionary or a Config"))
             with blaming(path, ConfigError):
-                tree = with_layer(tree, parse_yaml(read_text(path, limits.CONFIG_BYTES)))
-            sources.append((path, tree))
+                tree = with_layer(steps[-1].tree, given := parse_yaml(read_text(path, limits.CONFIG_BYTES)))
+            steps.append(
+                _Step(path, set(dotted_keys(given)), tree, "preset" if path == preset_file(path.stem) else "user")
+            )
             names.append(path.name)
-    return tree, start, "+".join(names) or "default", sources
+    return steps, start, "+".join(names) or "default"
+
+
+def _with_following_biases(config: Config, steps: list[_Step]) -> Config:
+    changes = {slot.bias: _bias_m(slot, config, steps) for slot in SLOTS}
+    if all(changes[slot.bias] == slot.bias_in(config) for slot in SLOTS):
+        return config
+    return typed(overlay(to_tree(config), changes) | {"name": config.name}, Config)
+
+
+def _bias_m(slot: Slot, config: Config, steps: list[_Step]) -> float:
+    """A bias follows its retracker, unless the user chose it.
+
+    A layer that gives a retracker with just the bias that it needs, as a saved configuration does, has chosen none.
+    """
+    kept_m, name = slot.bias_in(config), slot.name_in(config)
+    if name == "none" or slot.has_foreign_retracker(config):
+        return kept_m
+
+    step = next(each for each in reversed(steps) if slot.bias in each.keys or slot.also in each.keys)
+    key, names_both = slot.bias if slot.bias in step.keys else slot.also, slot.retracker in step.keys
+    then = config if step is steps[-1] else step.config or config
+    is_changed = slot.choice_in(then) != slot.choice_in(config)
+    if not is_changed and (step.kind == "config" or not names_both):
+        return kept_m
+
+    given_m, needed_m = attrgetter(key)(config), needed_bias_m(slot, config)
+    goes_with_it = names_both and not slot.has_foreign_retracker(then) and given_m == needed_bias_m(slot, then)
+    is_chosen = step.kind != "preset" and not goes_with_it
+    if math.isnan(needed_m):
+        text = "%s: %s fails on a modelled waveform of that surface, so %s stays %g m, and the heights may be far off"
+        log.warning(text, slot.retracker, name, slot.bias, kept_m)
+        return kept_m
+    if is_chosen and abs(given_m - needed_m) > _BIAS_WARNING_M:
+        text = "%s: %s stays %g m as it is set, though %s needs %.3f m; leave the key out, and it follows the retracker"
+        log.warning(text, step.source, key, given_m, name, needed_m)
+    return kept_m if is_chosen else needed_m
 
 
 def parse_settings(settings: Mapping[str, str], origin: object) -> dict[str, Any]:
@@ -138,7 +200,7 @@ def _file_of(path: Path) -> Path:
         if path.is_file():
             return path
     if str(path).lower() in presets():
-        return CONFIG_FOLDER / f"{str(path).lower()}.yaml"
+        return preset_file(str(path).lower())
     raise ConfigError(path, f"no such file or preset ({', '.join(presets())}){suggestion(str(path), presets())}")
 
 

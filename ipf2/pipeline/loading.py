@@ -9,6 +9,7 @@ import numpy as np
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.chains import first_pass
+from ipf2.chains.biases import biases_in_words
 from ipf2.chains.request import Request
 from ipf2.chains.swath import make_swath
 from ipf2.core.echoes import Echoes
@@ -139,6 +140,7 @@ def load(entry: Entry, setting: Setting) -> Loaded:
             kept[swath.records] = True
         missing, usage = models.ledger.missing(kept), models.usage(track, kept)
 
+    usage.range_biases = biases_in_words(track)
     is_new = isinstance(records, Echoes) or job.update is not None
     return Loaded(entry, itself, _marked(track, job), is_new, missing, usage, stored, swath=swath)
 

@@ -80,17 +80,18 @@ def run_job(
 
 def report_usage(library: AuxiliaryData, models: Models, track: Track, kept: Bools) -> None:
     """For a track in memory, what a job tells of its auxiliary data: which was lacking, and which went unused."""
-    _warn_of_missing(models.ledger.missing(kept))
-    report(origins_in(library), models.usage(track, kept))
+    usage = models.usage(track, kept)
+    _warn_of_missing(models.ledger.missing(kept), usage)
+    report(origins_in(library), usage)
 
 
-def _warn_of_missing(kinds: set[str]) -> None:
+def _warn_of_missing(kinds: set[str], usage: Usage, within: str = "") -> None:
     """The commands that end in a summary leave these warnings to it."""
     for kind in sorted(kinds):
-        message = "no %s %s covers the place and date of some records, which are flagged: %s"
-        log.warning(
-            message, kind, "source" if kind in REPLACING else "grid", CONSEQUENCES[kind], extra={"is_in_summary": True}
-        )
+        what, share = "source" if kind in REPLACING else "grid", usage.share_lacking(kind)
+        text = "no %s %s covers the place and date of %s, which are flagged: %s"
+        records = share + within if share else "some records"
+        log.warning(text, kind, what, records, CONSEQUENCES[kind], extra={"is_in_summary": True})
 
 
 class _Run:
@@ -158,7 +159,7 @@ class _Run:
             return None
 
         self._given_l2 += not loaded.is_new
-        _warn_of_missing(loaded.missing - self.outcome.missing)
+        _warn_of_missing(loaded.missing - self.outcome.missing, loaded.usage, f" of {source.name}")
         self.outcome.missing |= loaded.missing
         if self._job.owns(source.path):
             self.outcome.usage.add(loaded.usage)

@@ -7,15 +7,15 @@ from typing import Any
 from msgspec import structs
 
 from ipf2.core.header import Header, Reference
-from ipf2.pipeline.configuration import load_config, presets
+from ipf2.pipeline.configuration import load_config, without_retracking
 from ipf2.products.headers import CONFIG_ROLE
 from ipf2.settings.config import Config
 from ipf2.settings.parsing import parse_yaml
+from ipf2.settings.presets import preset_file, presets
 from ipf2.settings.printing import to_yaml
 from ipf2.settings.switches import with_layer
 from ipf2.settings.tree import defaults, leaves, overlay, typed
 from ipf2.storage.digest import digest
-from ipf2.storage.resources import CONFIG_FOLDER
 
 _OF_THE_SECOND_PASS = ("sea_surface.", "sea_ice.water_density", "sea_ice.ice_density", "sea_ice.multi_year_density")
 _FREE_BLOCKS = ("retrackers.", "auxiliary.grids")  # a plug-in's can be read only with it, and a pattern may hold dots
@@ -61,7 +61,8 @@ def whole_config_of(header: Header) -> Config:
 
 @cache
 def _for_esas() -> Config:
-    return load_config(_preset("esa"), {"sarin.sea_ice": True, "sea_ice.thickness": True})
+    with_ice = {"sarin.sea_ice": True, "sea_ice.thickness": True}
+    return without_retracking(_preset("esa"), with_ice)
 
 
 @lru_cache(maxsize=16)
@@ -108,7 +109,7 @@ def _shipped(file: Reference) -> str:
 
 @lru_cache(maxsize=16)
 def _preset(*names: str) -> Config:
-    return load_config(*(CONFIG_FOLDER / f"{name}.yaml" for name in names))
+    return load_config(*map(preset_file, names))
 
 
 def _parts(file: Reference) -> list[str]:

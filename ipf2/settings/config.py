@@ -139,6 +139,8 @@ class LrmConfig(Settings, frozen=True):
     average_outlier_sigmas: Positive
     point_target_correction: bool = field(default_factory=_shipped("lrm.point_target_correction"))
     lake_retracker: str = field(default_factory=_shipped("lrm.lake_retracker"))
+    ocean_fit_bias_m: Offset = field(default_factory=_shipped("lrm.ocean_fit_bias_m"))
+    lake_fit_bias_m: Offset = field(default_factory=_shipped("lrm.lake_fit_bias_m"))
 
 
 class RelocationConfig(Settings, frozen=True):
@@ -208,6 +210,8 @@ class SarConfig(Settings, frozen=True):
     esa_sigma0_constant_db: Positive = field(default_factory=_shipped("sar.esa_sigma0_constant_db"))
     awi_rules: AwiRulesConfig = field(default_factory=_shipped("sar.awi_rules"))
     lake_retracker: str = field(default_factory=_shipped("sar.lake_retracker"))
+    ocean_fit_bias_m: Offset = field(default_factory=_shipped("sar.ocean_fit_bias_m"))
+    lake_fit_bias_m: Offset = field(default_factory=_shipped("sar.lake_fit_bias_m"))
 
 
 class SarinConfig(Settings, frozen=True):
@@ -241,6 +245,8 @@ class SarinConfig(Settings, frozen=True):
     awi_rules: AwiRulesConfig = field(default_factory=_shipped("sarin.awi_rules"))
     ocean_retracker: str = field(default_factory=_shipped("sarin.ocean_retracker"))
     lake_retracker: str = field(default_factory=_shipped("sarin.lake_retracker"))
+    ocean_fit_bias_m: Offset = field(default_factory=_shipped("sarin.ocean_fit_bias_m"))
+    lake_fit_bias_m: Offset = field(default_factory=_shipped("sarin.lake_fit_bias_m"))
 
 
 class SwathConfig(Settings, frozen=True):

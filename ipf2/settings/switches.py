@@ -27,11 +27,12 @@ _SWITCHES: tuple[tuple[str, Any, set[str]], ...] = (
 
 def with_layer(tree: Tree, layer: Any) -> Tree:
     """`tree` with the layer's settings, and with the switches that those imply unless it sets them too."""
-    tree, given = overlay(tree, layer), set(_dotted(layer))
+    tree, given = overlay(tree, layer), set(dotted_keys(layer))
     return overlay(tree, {switch: value for switch, value, keys in _SWITCHES if keys & given and switch not in given})
 
 
-def _dotted(layer: Any, prefix: str = "") -> Iterator[str]:
+def dotted_keys(layer: Any, prefix: str = "") -> Iterator[str]:
+    """Those that a layer sets, with the blocks that hold them."""
     for key, value in layer.items() if isinstance(layer, Mapping) else ():
         yield (name := prefix + str(key).strip().lower())
-        yield from _dotted(value, f"{name}.")
+        yield from dotted_keys(value, f"{name}.")

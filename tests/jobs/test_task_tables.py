@@ -9,7 +9,7 @@ import pytest
 import ipf2
 from ipf2.chains.sea_surface import reach_s
 from ipf2.core.flags import Mode
-from ipf2.pipeline.configuration import presets
+from ipf2.settings.presets import presets
 from ipf2.simulate.dataset import joined, write_dem
 from ipf2.simulate.ground import Sea, SeaIce, mean_sea_surface
 from ipf2.storage.resources import CONFIG_FOLDER

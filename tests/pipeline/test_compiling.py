@@ -32,7 +32,7 @@ JOBS = """
 import sys
 import ipf2
 from ipf2.pipeline.compiling import all_kernels, signatures_of
-from ipf2.pipeline.configuration import presets
+from ipf2.settings.presets import presets
 
 grids, inputs = [word.split("=") for word in sys.argv[1:] if "=" in word], [w for w in sys.argv[1:] if "=" not in w]
 aux = {kind: [path for its, path in grids if its == kind] for kind, _ in grids}

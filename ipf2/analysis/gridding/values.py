@@ -6,6 +6,7 @@ import numpy as np
 
 from ipf2.analysis.gridding.quantities import ABOVE_GEOID, SEA_LEVEL
 from ipf2.analysis.points import Errors, Values
+from ipf2.chains.sar import lacks_diffuse_bias
 from ipf2.chains.thickness import snow_error
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass, has
 from ipf2.core.swath import Swath
@@ -122,7 +123,7 @@ def _delay_error(track: Track, depth_error: Floats, as_made: Config) -> Floats:
 
 def _with_lacking_bias(error: Floats | float, track: Track, as_made: Config) -> Floats | float:
     """Up to Baseline C, ESA did not bring the floes and the open water of SAR to the level of its leads."""
-    if l1b_name(track.header)[51:52] >= "D" or not as_made.sar.follow_baseline:
+    if not lacks_diffuse_bias(l1b_name(track.header)[51:52], as_made):
         return error
     is_diffuse = (track.mode == Mode.SAR) & (track.surface_class != SurfaceClass.LEAD)
     return np.asarray(np.hypot(error, is_diffuse * as_made.sar.diffuse_bias_m))

@@ -62,7 +62,8 @@ class Ledger:
     def usage(self, track: Track, kept: Bools, geoid: Callable[[Bools], Floats]) -> Usage:
         """`geoid` gives the geoid's height at some records of the track."""
         usage = Usage(needed={kind: int(_marked(rows, kept).sum()) for kind, rows in self._needed.items()})
-        usage.add(Usage(advice=self.advice))
+        lacking = {kind: int(_marked(rows, kept).sum()) for kind, rows in self._lacking.items()}
+        usage.add(Usage(advice=self.advice, lacking={kind: count for kind, count in lacking.items() if count}))
 
         by_origin: _Rows = defaultdict(list)
         for (origin, reading), rows in self._served.items():

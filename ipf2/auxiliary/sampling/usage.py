@@ -23,8 +23,8 @@ class Usage(msgspec.Struct):
 
     Attributes
     ----------
-    needed
-        By kind: those that needed a grid of it, or got a value from one.
+    needed, lacking
+        By kind: those that needed a grid of it, or got a value from one; and those of them that got none.
     served, readings
         By the key of a grid that was given: those that it gave a value, and how its files were read for them.
     on_dem, off_by_geoid
@@ -34,6 +34,8 @@ class Usage(msgspec.Struct):
         from it too.
     advice
         Warnings about the grids, each to be given once.
+    range_biases
+        The biases that the ranges got, each in words.
     """
 
     needed: dict[str, int] = {}
@@ -44,14 +46,26 @@ class Usage(msgspec.Struct):
     advice: list[str] = []
     on_mss: dict[str, int] = {}
     off_mss: dict[str, int] = {}
+    lacking: dict[str, int] = {}
+    range_biases: list[str] = []
 
     def add(self, other: "Usage") -> None:
-        for name in ("needed", "served", "on_dem", "off_by_geoid", "on_mss", "off_mss"):
+        for name in ("needed", "lacking", "served", "on_dem", "off_by_geoid", "on_mss", "off_mss"):
             counts = getattr(self, name)
             counts |= {key: counts.get(key, 0) + count for key, count in getattr(other, name).items()}
         for key, readings in other.readings.items():
             self.readings[key] = sorted({*self.readings.get(key, ()), *readings})
         self.advice = list(dict.fromkeys(self.advice + other.advice))
+        self.range_biases = list(dict.fromkeys(self.range_biases + other.range_biases))
+
+    def share_lacking(self, kind: str) -> str:
+        """As in `40 of 670 records (5.97 %)`. Empty if no record had a value of that kind."""
+        lacking, needed = self.lacking.get(kind, 0), self.needed.get(kind, 0)
+        return f"{lacking} of {needed} records ({100 * lacking / needed:.3g} %)" if 0 < lacking < needed else ""
+
+    @property
+    def biases_line(self) -> str:
+        return f"Range biases: {', '.join(self.range_biases)}" if self.range_biases else ""
 
 
 def total(usages: Iterable[Usage]) -> Usage:
@@ -67,7 +81,7 @@ def report(origins: Sequence[Origin], usage: Usage, may_be_spare: bool = False) 
     If grids `may_be_spare`, one that was not needed is no cause for a warning.
     """
     lines = [_line(origin, usage) for origin in origins]
-    for line in lines:
+    for line in filter(None, [*lines, usage.biases_line]):
         log.info("%s", line)
     for warning in (*_shortfalls(origins, usage, may_be_spare), *usage.advice, *_wrong_surfaces(usage)):
         log.warning("%s", warning)

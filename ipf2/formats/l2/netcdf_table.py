@@ -223,6 +223,7 @@ _ESA = [
 _OURS = [
     number("height_20_ku", "height", MM, standard=_HEIGHT),
     number("height_uncertainty_20_ku", "height_uncertainty", MM, standard=f"{_HEIGHT} standard_error"),
+    number("range_bias_20_ku", "range_bias", MM),
     number("sig0_20_ku", "sigma0", CENTI, standard=_SIGMA0),
     number("sig0_retracker_cor_20_ku", "sigma0_correction", CENTI, shown=_DECIBELS),
     number("echo_shape_20_ku", "echo_shape", CENTI, shown=_DECIBELS),

@@ -132,7 +132,7 @@ def samosa(echoes: ArrayLike, settings: SamosaSettings | Options = None, context
     chosen = settings_for("samosa", SamosaSettings, settings, _AS_SAMPY)
     context = context or Context()
     cell_m = SPEED_OF_LIGHT / (2 * context.instrument.bandwidth_hz)
-    geometries, fits = _geometries(power, chosen, context), np.full((len(power), 5), np.nan)
+    geometries, fits = geometries_of(power, chosen, context), np.full((len(power), 5), np.nan)
     shared = basis_table(), _method(chosen, cell_m, context), _bright(chosen.bright)
     over_records(fit_echoes, (power, geometries, fits), *shared, True, least_share=_LEAST_SHARE)
     if chosen.smooth_width_s:
@@ -163,7 +163,7 @@ def _around_the_edge(power: Power) -> tuple[Power, Ints | int]:
     return cut_out(power, edge - _BINS_BEFORE_EDGE, SAR_BINS)
 
 
-def _geometries(power: Power, settings: SamosaSettings, context: Context) -> Floats:
+def geometries_of(power: Power, settings: SamosaSettings, context: Context) -> Floats:
     """A row of `Geometry` for each echo; NaN where the orbit is not one that a satellite could have."""
     altitude, speed = per_echo(context.altitude, power), per_echo(context.speed, power)
     altitude[~((altitude > 1e5) & (altitude < 1e7) & (speed > 1e3) & (speed < 1e5))] = np.nan
