@@ -12,6 +12,9 @@ sar:
 sarin:
   sea_ice: true
   sea_ice_bias_m: 0.31  # 3 cm more than in SAR, as AWI has it
+open_sea:  # TFMRA puts open water over 5 cm too high in any waves
+  sar_threshold_waves_m: 0.0
+  sarin_threshold_waves_m: 0.0
 sea_surface:
   method: awi
   max_anomaly_m: 1.0

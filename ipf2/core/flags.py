@@ -455,3 +455,4 @@ class Invalid(IntFlag):
     OFF_LAKE_LEVEL = auto()
     SWELL = auto()
     PREDICTED_ORBIT = auto()
+    NO_NADIR_LOOK = auto()

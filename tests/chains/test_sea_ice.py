@@ -7,6 +7,7 @@ import ipf2
 from ipf2.chains.sea_surface import second_pass, without_second_pass
 from ipf2.core.flags import Discrimination, Invalid, Mode, SurfaceClass, has
 from ipf2.simulate.ground import Sea, SeaIce, mean_sea_surface
+from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 
@@ -116,3 +117,35 @@ def test_swell_outlasts_a_stored_first_pass_and_a_stored_second(form):
     first = ipf2.read_l2(ipf2.write(without_second_pass(track, config), "first", form))
     second = ipf2.read_l2(ipf2.write(second_pass(first, [], config), "second", form))
     assert (second.freeboard_valid == track.freeboard_valid).all()
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("source", [data.SAR_2016, data.SAR_2016_L2], ids=["ours", "ESA's"])
+def test_the_six_records_whose_stacks_miss_nadir_are_not_valid(source):
+    is_ours = source == data.SAR_2016
+    track = ipf2.process(source, "sea-ice", aux=data.SAR_2016_GRIDS) if is_ours else ipf2.read_l2(source)
+    assert np.flatnonzero(has(track.invalid_reasons, Invalid.NO_NADIR_LOOK)).tolist() == list(range(664, 670))
+    assert not (track.height_valid | track.freeboard_valid)[-6:].any() and track.height_valid[-20:-6].any()
+
+
+def test_so_are_those_at_the_start_of_a_sarin_file():
+    echoes = l1b.echoes(Mode.SARIN, ground=SeaIce(lead_share=0.3))
+    echoes = l1b.changed(echoes, slice(3), look_angle_start=-0.001, look_angle_stop=-0.01)
+    assert np.flatnonzero(~ipf2.process(echoes, "sea-ice", aux={"sic": 1.0}).height_valid).tolist() == [0, 1, 2]
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("aux", [{"sic": data.BERING_SIC}, {}], ids=["with concentration", "alone"])
+def test_the_open_bering_sea_has_no_step_where_its_records_have_no_class(aux):
+    track, fitted = (ipf2.process(data.BERING, preset, aux=aux) for preset in ("sea-ice", "default"))
+    both = track.height_valid & fitted.height_valid & (fitted.surface_class == SurfaceClass.SAR_OCEAN)
+    assert both.sum() > 600 and np.abs(track.height - fitted.height)[both].max() < 0.05
+
+
+@pytest.mark.parametrize("mode", [Mode.SAR, Mode.SARIN])
+def test_a_lead_in_the_open_sea_leaves_no_valid_height_of_the_floes_retracker_around_it(mode):
+    sea, ice = (l1b.echoes(mode, seconds=3.0, ground=each, draws=70) for each in (Sea(2.0), SeaIce(lead_share=0.3)))
+    lead = ice.power[ice.power.sum(axis=1).argmin()]
+    track = ipf2.process(l1b.changed(sea, 0, power=lead), "sea-ice", aux={"sic": 0.0})
+    unclassed = track.surface_class == SurfaceClass.SAR_UNDEFINED
+    assert unclassed.sum() > 20 and has(track.invalid_reasons[unclassed], Invalid.BIASED_RANGE).all()

@@ -3,10 +3,14 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray
 
-from ipf2.core.flags import Confidence, Mode
+import ipf2
+from ipf2.core.flags import Confidence, Mode, Model, has
 from tests.support import l1b
+from tests.support.running import products
 
 
 @pytest.mark.slow
@@ -29,3 +33,18 @@ def test_the_summary_counts_each_value_once_and_tells_each_missing_grid_once(cli
 def test_the_summary_counts_freeboards_and_thicknesses(cli):
     ran = cli("process", l1b.saved(l1b.echoes(Mode.SAR, seconds=8.0)), "-o", "out", "--config", "sea-ice")
     assert "Valid freeboards: " in ran.out and "Valid thicknesses: " in ran.out and "Valid wave" not in ran.out
+
+
+def test_a_grid_that_misses_a_few_records_is_not_called_missing(cli, caplog):
+    echoes = l1b.echoes(Mode.SAR, seconds=8.0)
+    north = np.sort(echoes.nadir_latitude)[-10]
+    latitudes = north - 1e-4 - np.arange(100)[::-1] / 100
+    mss = xarray.DataArray(np.zeros((100, 361)), {"lat": latitudes, "lon": np.arange(361.0)}, attrs={"units": "m"})
+    mss.to_dataset(name="mss").to_netcdf("mss.nc")
+
+    ran = cli("process", l1b.saved(echoes), "-o", "out", "--aux", "mss=mss.nc")
+    lacking = has(ipf2.read_l2(products()[0]).model_errors, Model.MSS).sum()
+    share = f"{lacking} of {len(echoes)} records ({100 * lacking / len(echoes):.3g} %)"
+    assert 0 < lacking <= 10 and f"No mss for {share}" in ran.out and "Missing mss" not in ran.out
+    ipf2.process(echoes, aux={"mss": "mss.nc"})
+    assert f"date of {share}, which" in caplog.text

@@ -63,7 +63,7 @@ def _of_heights(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named
     )
     yield "lake_level", of_height(track.height - track.geoid, track.surface == Surface.LAKE, terms.lake_level_m)
 
-    # ESA's shorter L2 has no anomaly, and the `iodd` record no mean sea surface.
+    # The `iodd` record has no mean sea surface.
     anomaly = np.where(np.isnan(track.mss), track.anomaly, track.height - track.mss)
     is_water = (track.surface == Surface.OCEAN) & np.isin(track.surface_class, _WATER)
     on_geoid, systematic = has(track.model_errors, Model.MSS), _with_lacking_bias(terms.sea_level_m, track, as_made)

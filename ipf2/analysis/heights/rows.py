@@ -24,7 +24,7 @@ def of_track(track: Track) -> Heights:
     ground = _ground(track.surface, track.surface_class)
     sensor = Sensor.SWATH if isinstance(track, Swath) else track.mode
 
-    # ESA's shorter L2 has no anomaly, and the `iodd` record no mean sea surface. A geoid in its place is of no use.
+    # The `iodd` record has no mean sea surface. A geoid in its place is of no use.
     mss = np.where(np.isnan(track.mss), track.height - track.anomaly, track.mss)
     mss = np.where(has(track.model_errors, Model.MSS), np.nan, mss)
     dem = track.dem_height if track.header.is_ours else np.nan

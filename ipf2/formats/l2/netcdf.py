@@ -21,12 +21,14 @@ _NEEDED = ("flag_instr_mode_op_20_ku", "surf_type_20_ku", "lat_poca_20_ku", "lon
 def read_netcdf_l2(dataset: ProductFile, header: Header, wanted: Collection[str] | None = None) -> Track:
     """One of ours, ESA's L2I, or ESA's shorter L2. If only some columns are `wanted`, the others are not to be used."""
     rows = _rows_of(dataset, header)
+    is_short = rows is netcdf_short.VARIABLES
     if wanted is not None:
         wanted = with_their_slots(wanted)
         rows = [row for row in rows if row.name in _NEEDED or row.holds_any(wanted)]
     columns, extras = split_extras(read_variables(load(dataset, [row.name for row in rows]), rows, _NEEDED))
     track = with_known_surface(Track(header=header, **columns))
     track = choose_slot(track if "height" in columns else mask_flagged(track))
+    track = netcdf_short.with_surfaces_at_20_hz(track) if is_short else track
     track = track.replace(
         sea_height=columns.get("sea_height", track.mss + track.sea_anomaly),
         # ESA folds these two into other values.

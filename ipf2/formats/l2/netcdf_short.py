@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.flags import Ambiguity, Confidence, Freeboard, Interpolation, Mode, Quality, SurfaceClass
+from ipf2.core.flags import Ambiguity, Confidence, Freeboard, Interpolation, Mode, Quality, Surface, SurfaceClass
+from ipf2.core.blocks import block_starts
+from ipf2.core.table import Floats
+from ipf2.core.track import Track
 from ipf2.formats.l2.netcdf_table import MAIN, OPTIONAL
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.codec import Columns, Flags, Number, bits
@@ -15,6 +18,7 @@ from ipf2.formats.tables.steps import MILLI, MM
 
 STATUS = "flag_prod_status_20_ku"
 _OCEAN, _LEAD, _FLOE = 1 << 15, 1 << 14, 1 << 13
+_LONGEST_BLOCK_S = 1.5
 
 
 class _ClassInStatus(Number):
@@ -68,3 +72,20 @@ VARIABLES = [
     number("wind_speed_alt_01_ku", "wind_speed", MM),
     number("sea_state_bias_01_ku", "sea_state_bias", MM),
 ]
+
+
+def with_surfaces_at_20_hz(track: Track) -> Track:
+    """Interpolate the mean sea surface and the geoid between their 1 Hz values, as ESA did, and add the anomaly."""
+    mss = _interpolated(track, track.mss)
+    anomaly = np.where(track.surface == Surface.OCEAN, track.height - mss, np.nan)
+    return track.replace(mss=mss, geoid=_interpolated(track, track.geoid), anomaly=anomaly)
+
+
+def _interpolated(track: Track, held: Floats) -> Floats:
+    """A block that has no next one, as at a gap, goes on at the rate of the one before."""
+    starts = block_starts(track)
+    steps_s = np.diff(track.block_time[starts])
+    rates = np.diff(held[starts]) / np.where((steps_s > 0) & (steps_s < _LONGEST_BLOCK_S), steps_s, np.nan)
+    ahead, behind = np.append(rates, np.nan), np.append(np.nan, rates)
+    rate = np.repeat(np.nan_to_num(np.where(np.isnan(ahead), behind, ahead)), np.diff(starts, append=len(track)))
+    return np.asarray(held + rate * (track.time - track.block_time))

@@ -89,7 +89,8 @@ def classify_by_edge(
 ) -> Classes:
     """AWI's rules: a lead is sharp and bright, and any other echo in the ice with a clean edge is a floe.
 
-    They need a concentration. Where there is none, the open water is that of the classes `by_boxes`.
+    They need a concentration. Where there is none, the open water is that of the classes `by_boxes`. An echo
+    outside the ice that gets no class is flagged, since it will have the floes' retracker.
     """
     unknown = np.isnan(concentration)
     is_open = np.where(
@@ -111,6 +112,7 @@ def classify_by_edge(
         by_boxes.discrimination & ~int(_OUTCOMES)
         | flag_if(unknown & ~undefined & (classes != SurfaceClass.LEAD), Discrimination.PARTIAL_MATCH)
         | flag_if(at_sea & undefined, Discrimination.NO_MATCH)
+        | flag_if(at_sea & undefined & is_open, Discrimination.UNFITTED_WATER)
         | flag_if(undefined, Discrimination.FAILED)
     )
     return Classes(classes, flags)

@@ -116,6 +116,11 @@ def _biased_range(track: Track, config: Config, passed: Bools) -> Bools:
     return has(track.discrimination, Discrimination.UNFITTED_WATER) & ~_stands_out_of_the_sea(track, config)
 
 
+def _no_nadir_look(track: Track, config: Config, passed: Bools) -> Bools:
+    """At the ends of a file, a stack may hold only looks from one side. Their wider edge lifts water and sea ice."""
+    return np.asarray(~_is_land(track) & (track.look_angle_start * track.look_angle_stop > 0))
+
+
 def _not_relocated(track: Track, config: Config, passed: Bools) -> Bools:
     at_nadir = ~has(track.applied, Applied.SLOPE_MODEL) & ~_has_phase(track)
     is_flat = track.height_uncertainty <= config.validity.max_nadir_error_m
@@ -195,6 +200,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
         Rule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
         Rule(Invalid.L1B_FAULT, lambda track, config, _: has_l1b_fault(track, config)),
         Rule(Invalid.PREDICTED_ORBIT, lambda track, config, _: has_predicted_orbit(track, config)),
+        Rule(Invalid.NO_NADIR_LOOK, _no_nadir_look),
         Rule(Invalid.NOT_OPEN_WATER, _not_open_water),
         Rule(Invalid.BIASED_RANGE, _biased_range),
         Rule(Invalid.POOR_FIT, outliers.poor_fit),
@@ -247,7 +253,8 @@ RULES: dict[str, tuple[Rule, ...]] = {
 # The columns that the rules read, and those from which a reader fills them or tells that they are missing.
 _JUDGED_BY = """mode surface surface_class confidence instrument star_tracker applied models_called model_errors quality
     retracking ambiguity interpolation freeboard_status height slot_height height_uncertainty slot_misfit mss coherence
-    geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness ocean_tide"""
+    geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness ocean_tide
+    look_angle_start look_angle_stop"""
 JUDGED_BY = frozenset(_JUDGED_BY.split())
 # Release 1.1.0 flagged lakes for other reasons, so these would be a false account of its products.
 _NOT_TOLD_BY_FLAGS = Invalid.NO_LAKE_LEVEL | Invalid.OFF_LAKE_LEVEL
