@@ -15,7 +15,7 @@
     <Dynamic_Processing_Parameters>
       <!-- iodd, esa-c (which has no GDR) or netcdf -->
       <Processing_Parameter><Name>format</Name><Value>iodd</Value></Processing_Parameter>
-      <!-- default, esa, land-ice, ocean, sea-ice, or a YAML file -->
+      <!-- default, esa, land-ice, ocean, sea-ice, sea-ice-physical, or a YAML file -->
       <Processing_Parameter><Name>config</Name><Value>default</Value></Processing_Parameter>
     </Dynamic_Processing_Parameters>
   </Ipf_Conf>

@@ -282,7 +282,8 @@ cell_errors:  # one-sigma errors that the values in a cell of `ipf2 grid` share.
   pass_snow_depth_m: 0.01  # shared by a pass: the snow of its day less that of the month
   pass_concentration_share: 0.04  # shared by a pass: the noise of that day's concentration
   diffuse_freeboard_m: 0.023  # systematic: the effect of the floes' roughness on the retracker `diffuse`, which is also ESA's
-  other_freeboard_m: 0.1  # systematic: that effect on TFMRA, and on any other retracker
+  physical_freeboard_m: 0.03  # systematic: that effect on the fit of sea-ice-physical, and its doubt about the level of real leads
+  other_freeboard_m: 0.1  # systematic: that effect on TFMRA; also for any retrackers, settings or biases that no preset has
   penetration_share: 0.19  # systematic: height above the ice from which the echo comes, as a share of the snow's depth
   sea_level_m: 0.026  # systematic: the bias of a retracker on the sea and on leads
   wave_height_m: 0.07  # systematic: the bias of the waves
@@ -392,6 +393,7 @@ retrackers:  # one block for each retracker, under its name
       max_peakiness: 0.04  # an echo is unlike the sea's if its peakiness is above this ratio
       min_entropy_per_misfit: 8.0  # an echo is unlike the sea's if its entropy over the r.m.s. residual, in percent of the peak, is below this ratio
       max_misfit_ratio: 0.8  # the fit as a calm is kept if its r.m.s. residual is under this ratio to the first fit's
+      specular_mean_square_slope: 0.0  # a peaky echo whose fit as a calm has a smaller one, a ratio, is not tried as a sea, which saves most of the time
       response_width: 0.4235  # sigma of the point target response in the fit as a calm, in cells and beams
       beam_widening: 1.4705  # ratio by which Hamming's window widens the Doppler beams in the fit as a calm
   first_edge:  # a threshold on the first peak of the smoothed echo, for SARin

@@ -87,8 +87,23 @@ def needed_bias_m(slot: Slot, config: Config) -> float:
 def _of_the_presets(slot: Slot) -> list[tuple[tuple[str, Any], float, Config]]:
     """Each retracker that a preset runs in this mode on this waveform, with its bias and the preset."""
     alike = [each for each in SLOTS if (each.mode, each.wave_height_m) == (slot.mode, slot.wave_height_m)]
-    used = ((each, preset) for preset in preset_configs() for each in alike if each.name_in(preset) != "none")
-    return [(each.choice_in(preset), each.bias_in(preset), preset) for each, preset in used]
+    used = ((each, preset) for preset in preset_configs().values() for each in alike)
+    return [
+        (each.choice_in(preset), each.bias_in(preset), preset)
+        for each, preset in used
+        if each.name_in(preset) != "none"
+    ]
+
+
+def has_the_sea_ice_retrackers_of(preset: str, mode: Mode, config: Config) -> bool:
+    """Whether leads and floes have that preset's retrackers, with its settings and its biases."""
+    theirs = preset_configs()[preset]
+    slots = (each for each in SLOTS if (each.mode, each.surface, each.wave_height_m) == (mode, Surface.OCEAN, None))
+    return all(
+        slot.name_in(config) == slot.name_in(theirs) != "none"
+        and (slot.choice_in(config), slot.bias_in(config)) == (slot.choice_in(theirs), slot.bias_in(theirs))
+        for slot in slots
+    )
 
 
 def foreign_offsets(track: Track, mode: Mode, config: Config) -> Iterator[str]:

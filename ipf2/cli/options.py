@@ -60,7 +60,9 @@ def _sources(text: str) -> Sequence[Path | float | str]:
 def configured(command: _Command) -> _Command:
     """--config and --set."""
     help_set = "Change one key, as in sar.diffuse_bias_m=0. May repeat."
-    help_config = "A YAML file of changed settings, or the preset esa, land-ice, sea-ice or ocean. May repeat."
+    help_config = (
+        "A YAML file of changed settings, or a preset: esa, land-ice, ocean, sea-ice or sea-ice-physical. May repeat."
+    )
     command = click.option("--set", "settings", metavar="KEY=VALUE", multiple=True, callback=_pairs, help=help_set)(
         command
     )

@@ -18,7 +18,6 @@ from ipf2.settings.tree import defaults, leaves, overlay, typed
 from ipf2.storage.digest import digest
 
 _OF_THE_SECOND_PASS = ("sea_surface.", "sea_ice.water_density", "sea_ice.ice_density", "sea_ice.multi_year_density")
-_FREE_BLOCKS = ("retrackers.", "auxiliary.grids")  # a plug-in's can be read only with it, and a pattern may hold dots
 
 
 def config_files_of(header: Header) -> list[Reference]:
@@ -36,14 +35,15 @@ def settings_of(header: Header) -> dict[str, Any]:
 
 
 def config_of(header: Header) -> Config:
-    """Without the retrackers' blocks. If it cannot be told, the floes' retracker in a product of ours has no name."""
+    """Without the blocks of plug-ins. If it cannot be told, the floes' retrackers in a product of ours have no name."""
     if found := _config(*_texts(header)):
         return found
     if not header.is_ours:
         return _preset("esa")
     named = [name for file in config_files_of(header)[:1] for name in _parts(file) if name in presets()]
     likely = _preset(*named)
-    return structs.replace(likely, sar=structs.replace(likely.sar, diffuse_retracker=""))
+    sar, sarin = structs.replace(likely.sar, diffuse_retracker=""), structs.replace(likely.sarin, sea_ice_retracker="")
+    return structs.replace(likely, sar=sar, sarin=sarin)
 
 
 def whole_config_of(header: Header) -> Config:
@@ -126,7 +126,13 @@ def _settings(first: str, second: str) -> dict[str, Any]:
 
 @lru_cache(maxsize=16)
 def _config(first: str, second: str) -> Config | None:
-    known = {key: value for key, value in _settings(first, second).items() if not key.startswith(_FREE_BLOCKS)}
+    known = {key: value for key, value in _settings(first, second).items() if not _is_free(key)}
     with suppress(ValueError):  # as from a later release
         return typed(with_layer(overlay(defaults(), defaults()), known), Config) if known else None
     return None
+
+
+def _is_free(key: str) -> bool:
+    """A plug-in's block can be read only with it, and the pattern of a grid may hold dots."""
+    block, name, *_ = *key.split("."), ""
+    return (block, name) == ("auxiliary", "grids") or (block == "retrackers" and name not in defaults()[block])

@@ -403,6 +403,7 @@ class CellErrorsConfig(Settings, frozen=True):
     land_height_m: NotNegative
     lake_level_m: NotNegative
     concentration_share: Share
+    physical_freeboard_m: NotNegative = field(default_factory=_shipped("cell_errors.physical_freeboard_m"))
 
 
 class CrossoversConfig(Settings, frozen=True):

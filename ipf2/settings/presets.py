@@ -21,8 +21,9 @@ def preset_file(name: str) -> Path:
 
 
 @cache
-def preset_configs() -> list[Config]:
+def preset_configs() -> dict[str, Config]:
     """Each just as its file has it. The default is first."""
-    texts = (read_text(preset_file(name), limits.CONFIG_BYTES) for name in presets() if name != "default")
-    usual = overlay(defaults(), defaults())
-    return [default_config(), *(typed(with_layer(usual, parse_yaml(text)), Config) for text in texts)]
+    configs, usual = {"default": default_config()}, overlay(defaults(), defaults())
+    for name in (name for name in presets() if name not in configs):
+        configs[name] = typed(with_layer(usual, parse_yaml(read_text(preset_file(name), limits.CONFIG_BYTES))), Config)
+    return configs

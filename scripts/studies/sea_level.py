@@ -1,7 +1,7 @@
 """The sea level of the preset `sea-ice` beside the default's and the truth, and where its freeboard bias comes from."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,22 +9,34 @@ import ipf2
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling.models import Models
+from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.core.time import parse_time
 from ipf2.simulate.ground import Sea, SeaIce
 from ipf2.simulate.orbit import ELLIPSOID, Orbit
 from ipf2.simulate.scoring import errors_of
-from ipf2.simulate.segment import KINDS, Segment, simulate_segment
+from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
 from scripts.studies import data
 from scripts.studies.figures import Figure, median
 
 _ARCTIC_S = 1200  # after the node
+_ON_FLOES = (
+    (Mode.SAR, "sea-ice", np.inf),
+    (Mode.SAR, "default", np.inf),
+    (Mode.SAR, "sea-ice-physical", 3),
+    (Mode.SARIN, "sea-ice-physical", 3),
+)
+
+
+@cache
+def _simulated(mode: Mode, ground: Sea | SeaIce) -> tuple[Echoes, Truth]:
+    return simulate_segment(Orbit(), Segment(mode, _ARCTIC_S, _ARCTIC_S + 8, ground, sums=2, draws=50))
 
 
 def _errors(mode: Mode, ground: Sea | SeaIce, preset: str) -> dict[str, np.ndarray]:
     """Of the heights of each kind of surface, in cm."""
-    echoes, truth = simulate_segment(Orbit(), Segment(mode, _ARCTIC_S, _ARCTIC_S + 8, ground, sums=2, draws=50))
+    echoes, truth = _simulated(mode, ground)
     errors = errors_of(ipf2.process(echoes, preset, aux={"sic": float(isinstance(ground, SeaIce))}), truth)
     return {kind: 100 * errors.height[errors.kind == code] for code, kind in enumerate(KINDS)}
 
@@ -48,11 +60,12 @@ def simulated_level() -> Iterator[Figure]:
 
 
 def rough_floes() -> Iterator[Figure]:
-    """The error of simulated SAR floes less that of the leads, by the floes' roughness"""
+    """The error of simulated floes less that of the leads, by the floes' roughness"""
     for roughness_m in (0.0, 0.15, 0.3):
-        for preset in ("sea-ice", "default"):
-            errors = _errors(Mode.SAR, SeaIce(roughness_m=roughness_m, lead_share=0.3), preset)
-            yield Figure(f"{roughness_m:g} m, `{preset}`", np.median(errors["floe"]) - np.median(errors["lead"]), "cm")
+        for mode, preset, most_cm in _ON_FLOES:
+            errors = _errors(mode, SeaIce(roughness_m=roughness_m, lead_share=0.3), preset)
+            label = f"{roughness_m:g} m, `{preset}`" + (" in SARin" if mode == Mode.SARIN else "")
+            yield Figure(label, np.median(errors["floe"]) - np.median(errors["lead"]), "cm", -most_cm, most_cm)
 
 
 def geoid_for_mss() -> Iterator[Figure]:

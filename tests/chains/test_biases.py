@@ -62,7 +62,7 @@ def test_leads_and_floes_that_share_a_retracker_share_a_bias_so_a_threshold_stil
 
 
 def test_the_presets_keep_their_numbers_and_agree_on_them():
-    for preset in preset_configs():
+    for preset in preset_configs().values():
         assert [needed_bias_m(slot, preset) for slot in SLOTS] == [slot.bias_in(preset) for slot in SLOTS]
     assert ipf2.load_config({"lrm.ocean_retracker": "ocean_cfi"}).lrm.ocean_fit_bias_m == 0  # as in `esa`
 

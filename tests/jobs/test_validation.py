@@ -17,6 +17,7 @@ from scripts.studies import (
     lakes,
     open_sea,
     rebuilt_sarin,
+    retrackers,
     rough_ground,
     sar_ocean,
     sea_level,
@@ -180,8 +181,15 @@ def test_sea_level_does_not_jump_with_the_mode():
 
 
 def test_tfmras_freeboard_bias_grows_with_the_roughness_of_the_floes():
-    smooth, _, usual, by_default, rough, _ = (figure.value for figure in check(sea_level.rough_floes))
-    assert 0 < smooth < usual - 2 < rough - 6 and abs(by_default) < 3
+    found = {figure.label: figure.value for figure in check(sea_level.rough_floes)}
+    smooth, usual, rough = (found[f"{metres} m, `sea-ice`"] for metres in (0, 0.15, 0.3))
+    assert 0 < smooth < usual - 2 < rough - 6 and abs(found["0.15 m, `default`"]) < 3
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("study", retrackers.STUDIES)
+def test_other_retrackers_keep_the_level_of_real_leads_and_a_cut_stack_lifts_a_floe(study):
+    check(study)
 
 
 def test_the_errors_of_a_cell_cover_its_true_error():

@@ -31,8 +31,8 @@ _ORBIT = Cover("the orbit and the corrections", ("pass_height_m",))
 _LACKING_BIAS = "in ESA's SAR of Baseline C, and with the preset esa on such L1b, the bias that it lacks"
 _ROUGHNESS = Cover(
     f"{_LACKING_BIAS}; and the effect of the floes' roughness on their retracker, with the first setting "
-    "for the retracker diffuse and the second for any other or one that is not known",
-    ("diffuse_freeboard_m", "other_freeboard_m"),
+    "for the default's retrackers and biases, the second for those of sea-ice-physical, and the third for any others",
+    ("diffuse_freeboard_m", "physical_freeboard_m", "other_freeboard_m"),
 )
 _AS_MADE = "with the errors that the products were made with (the block uncertainty; see input_settings)"
 _UNDER_SNOW = Cover(

@@ -6,6 +6,7 @@ import numpy as np
 
 from ipf2.analysis.gridding.quantities import ABOVE_GEOID, SEA_LEVEL
 from ipf2.analysis.points import Errors, Values
+from ipf2.chains.biases import has_the_sea_ice_retrackers_of
 from ipf2.chains.sar import lacks_diffuse_bias
 from ipf2.chains.thickness import snow_error
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass, has
@@ -100,10 +101,18 @@ def _freeboard_errors(track: Track, terms: CellErrorsConfig, as_made: Config) ->
     surface = np.where(np.isnan(stated), _without(whole, track.height_uncertainty), stated)
     of_pass = np.where(np.isnan(surface), terms.unstated_sea_surface_m, np.maximum(surface, terms.least_sea_surface_m))
 
-    retrackers = as_made.sarin.sea_ice_retracker, as_made.sar.diffuse_retracker
-    is_diffuse = np.where(track.mode == Mode.SARIN, *(name == "diffuse" for name in retrackers))
-    roughness = np.where(is_diffuse, terms.diffuse_freeboard_m, terms.other_freeboard_m)
+    roughness = np.where(
+        track.mode == Mode.SARIN, *(_retracker_error(m, terms, as_made) for m in (Mode.SARIN, Mode.SAR))
+    )
     return Errors(_without(whole, surface), of_pass, _with_lacking_bias(roughness, track, as_made))
+
+
+def _retracker_error(mode: Mode, terms: CellErrorsConfig, as_made: Config) -> float:
+    """The smaller errors were measured for just these presets' retrackers, settings and biases."""
+    for preset, error in (("default", terms.diffuse_freeboard_m), ("sea-ice-physical", terms.physical_freeboard_m)):
+        if has_the_sea_ice_retrackers_of(preset, mode, as_made):
+            return error
+    return terms.other_freeboard_m
 
 
 def _ice_freeboard(track: Track, as_made: Config) -> tuple[Floats, Bools]:

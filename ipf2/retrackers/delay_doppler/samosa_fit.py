@@ -56,6 +56,7 @@ class BrightSettings(Settings, frozen=True):
     max_misfit_ratio: NotNegative
     response_width: _Width
     beam_widening: Annotated[float, Meta(ge=1, le=3)]
+    specular_mean_square_slope: Share = 0.0  # a block built without this key expects both fits to be tried
 
 
 class SamosaSettings(Settings, frozen=True):
@@ -212,4 +213,5 @@ def _bright(settings: BrightSettings) -> Bright:
         max_misfit_ratio=settings.max_misfit_ratio,
         pulse=settings.response_width**2,
         widening=settings.beam_widening,
+        specular_slope=float(settings.specular_mean_square_slope),
     )

@@ -62,6 +62,7 @@ class Bright(NamedTuple):
     max_misfit_ratio: float
     pulse: float
     widening: float
+    specular_slope: float
 
 
 class _Echo(NamedTuple):
@@ -98,15 +99,29 @@ def fit_echoes(
             signal[i] = counts[i] / peak - noise
         geometry = Geometry(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
         echo = _Echo(signal, noise, geometry, signal[-1] + signal[-2] < 2 * _CUT_END)
-        for is_bright in (False, True):
-            fit = _descend(epoch, shape, free_waves, is_bright, echo, method, bright, work)
-            if fit.misfit < np.inf and not fit.misfit >= bright.max_misfit_ratio**2 * result[MISFIT]:
+        may_be_bright, total = bright.wanted and free_waves, counts.sum() / peak
+        # A peaky echo needs the fit as a calm, and perhaps no other.
+        is_bright = may_be_bright and bright.specular_slope > 0 and 1 / total > bright.max_peakiness
+        ln_gloss = _guessed_ln_gloss(total, geometry) if is_bright else _FIRST_LN_GLOSS
+        for _ in range(2):
+            fit = _descend(epoch, ln_gloss if is_bright else shape, free_waves, is_bright, echo, method, bright, work)
+            as_calm, as_sea = (fit.misfit, result[MISFIT]) if is_bright else (result[MISFIT], fit.misfit)
+            is_calm = as_calm < bright.max_misfit_ratio**2 * as_sea
+            if fit.misfit < np.inf and (math.isnan(result[MISFIT]) or is_calm == is_bright):
                 result[EPOCH], result[ROUGHNESS] = fit.epoch, np.nan if is_bright else fit.shape
                 result[AMPLITUDE], result[MISFIT] = peak * fit.amplitude * work.curve[VALUE].max(), fit.misfit
                 result[VARIANCE] = _variance(fit, free_waves, is_bright, echo, method, work)
-            if is_bright or not (bright.wanted and free_waves and _is_unlike_the_sea(echo, fit.misfit, bright)):
+            if is_bright and math.exp(-fit.shape) < bright.specular_slope:
                 break
-            shape = _FIRST_LN_GLOSS
+            if not (is_bright or (may_be_bright and _is_unlike_the_sea(echo, fit.misfit, bright))):
+                break
+            is_bright = not is_bright
+
+
+@inlined
+def _guessed_ln_gloss(total: float, geometry: Geometry) -> float:
+    """From the sum of the bins over the peak: that of a waveform that decays by k in a cell is about 3/√k."""
+    return math.log((3 / total) ** 2 / geometry.cell_angle)
 
 
 @inlined

@@ -8,6 +8,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass
+from ipf2.simulate.ground import SeaIce
 from scripts.studies import data
 from tests.support import l1b
 from tests.support.gridding import gridded, only, product
@@ -69,7 +70,8 @@ def test_an_older_product_shows_its_sea_surface_in_the_error_of_its_freeboards()
 
 @pytest.mark.parametrize("form", ["netcdf", "iodd", "esa-c"])
 @pytest.mark.parametrize(
-    ("preset", "expected"), [("default", 0.023), ("sea-ice", 0.1), ("esa", np.hypot(0.023, 0.162))]
+    ("preset", "expected"),
+    [("default", 0.023), ("sea-ice", 0.1), ("sea-ice-physical", 0.03), ("esa", np.hypot(0.023, 0.162))],
 )
 def test_the_systematic_error_of_a_freeboard_is_that_of_its_retracker(preset, expected, form):
     """The L1b is of Baseline C, whose floes `esa` leaves without their bias."""
@@ -83,6 +85,23 @@ def test_it_follows_the_retracker_and_not_the_preset_and_is_a_setting():
     grid = gridded(path, settings={"cell_errors.other_freeboard_m": 0.15})
     assert grid.radar_freeboard_systematic_uncertainty.max() == pytest.approx(0.15)
     assert "other_freeboard_m = 0.15" in grid.radar_freeboard_systematic_uncertainty.comment
+
+
+@pytest.mark.parametrize(
+    ("mode", "preset", "settings", "expected"),
+    [
+        (Mode.SAR, "sea-ice", {"sar.diffuse_retracker": "diffuse"}, 0.1),
+        (Mode.SAR, "default", {"retrackers.diffuse.threshold": 0.5}, 0.1),
+        (Mode.SAR, "default", {"sar.diffuse_bias_m": 0.1}, 0.1),
+        (Mode.SAR, "default", {"retrackers.ocog.threshold": 0.5}, 0.023),
+        (Mode.SARIN, "sea-ice-physical", {"sar.lead_retracker": "giles"}, 0.03),
+        (Mode.SARIN, "sea-ice-physical", {"retrackers.samosa.bright.response_width": 0.5}, 0.1),
+    ],
+    ids=str,
+)
+def test_a_combination_that_was_not_measured_gets_the_larger_error(mode, preset, settings, expected):
+    track = ipf2.process(l1b.echoes(mode, ground=SeaIce(lead_share=0.3)), preset, settings=settings, aux={"sic": 1.0})
+    assert errors("radar_freeboard", ipf2.write(track, "l2"))[1] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("layers", [["sea-ice", "mine.yaml"], ["mine.yaml"], [{"sar.diffuse_retracker": "tfmra"}]])
