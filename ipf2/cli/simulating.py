@@ -12,12 +12,16 @@ if TYPE_CHECKING:
     from ipf2.simulate.dataset import Simulation
 
 
-def _simulate(folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = False) -> "Simulation":
+def _simulate(
+    folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = False, sea_ice: bool = False
+) -> "Simulation":
     from ipf2.simulate.dataset import write_simulation
-    from ipf2.simulate.scenes import flights
+    from ipf2.simulate.scenes import crossing_sea_ice, flights
 
     with progress_bar("files simulated") as progress:
-        return write_simulation(folder, flights(orbits), seed, progress, as_netcdf)
+        return write_simulation(
+            folder, crossing_sea_ice(seed) if sea_ice else flights(orbits), seed, progress, as_netcdf
+        )
 
 
 @click.command()
@@ -30,6 +34,7 @@ def _simulate(folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = Fa
     metavar="M/YR",
     help="With --years: one rate everywhere.  [default: from -3 to -0.2]",
 )
+@click.option("--sea-ice", is_flag=True, help="A week of SAR passes that cross over sea ice, for `crossovers`.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of the random speckle.")
 @click.option(
     "--format",
@@ -40,10 +45,15 @@ def _simulate(folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = Fa
     help="Write the L1b as binary Baseline C, or as netCDF Baseline E.",
 )
 @threaded
-def simulate(output: Path, orbits: int | None, years: int | None, rate: float | None, seed: int, form: str) -> None:
+def simulate(
+    output: Path, orbits: int | None, years: int | None, rate: float | None, sea_ice: bool, seed: int, form: str
+) -> None:
     """Write simulated L1b in all three modes, the grids that match, a job order and the truth."""
-    if (years and orbits) or (rate is not None and not years):
-        raise click.UsageError("--years cannot go with --orbits" if years else "--rate needs --years")
+    scenes = [name for name, given in (("--years", years), ("--orbits", orbits), ("--sea-ice", sea_ice)) if given]
+    if len(scenes) > 1:
+        raise click.UsageError(f"{scenes[0]} cannot go with {scenes[1]}")
+    if rate is not None and not years:
+        raise click.UsageError("--rate needs --years")
     if years:
         from ipf2.simulate.repeats import evenly, thinning, write_repeats
 
@@ -51,7 +61,7 @@ def simulate(output: Path, orbits: int | None, years: int | None, rate: float | 
             rates = thinning if rate is None else evenly(rate)
             simulation = write_repeats(output, years, rates, seed, progress, form == "netcdf")
     else:
-        simulation = _simulate(output, orbits or 0, seed, form == "netcdf")
+        simulation = _simulate(output, orbits or 0, seed, form == "netcdf", sea_ice)
     say(f"{len(simulation.truth.time)} echoes in {len(simulation.l1b)} files.")
     say(f"Process them with: ipf2 run {simulation.order}")
 

@@ -62,13 +62,22 @@ class Lake:
 
 @dataclass(frozen=True)
 class SeaIce:
-    """Floes of varying freeboard, with a lead under `lead_share` of the records."""
+    """Floes of varying freeboard, with a lead under `lead_share` of the records.
+
+    The freeboard varies along each pass or, if it is `mapped`, with the place, so that passes agree where they cross.
+    """
 
     freeboard_m: float = 0.25
     roughness_m: float = 0.15
     lead_share: float = 0.15
     lead_offset_m: float = 0.0
+    mapped: bool = False
     mask = Surface.OCEAN
+
+    def freeboard_at(self, since_node_s: Floats, states: States) -> Floats:
+        if self.mapped:
+            return self.freeboard_m * (1 + 0.4 * np.sin(4 * states.latitude) * np.cos(states.longitude / 3))
+        return self.freeboard_m * (1 + 0.4 * np.sin(since_node_s / 3) + 0.2 * np.sin(since_node_s * 1.3))
 
     @property
     def lead(self) -> Scatterer:

@@ -1,4 +1,4 @@
-"""What the simulator flies: a short pass for the demo, or whole orbits."""
+"""What the simulator flies: a short pass for the demo, whole orbits, or passes that cross over sea ice."""
 
 from itertools import pairwise
 
@@ -27,6 +27,19 @@ def flights(orbits: int = 0) -> list[tuple[Orbit, Segment]]:
     if not orbits:
         return [(Orbit(), segment) for segment in _short_pass(Orbit())]
     return [(Orbit().later(number), segment) for number in range(orbits) for segment in _whole_orbit(Orbit())]
+
+
+def crossing_sea_ice(seed: int = 0) -> list[tuple[Orbit, Segment]]:
+    """A week of SAR passes at 85°N, each of 170 km, that cross ten others.
+
+    Ice drifts, so each pass meets floes of its own roughness, from 0 to 0.3 m. Each has its own orbit error too.
+    """
+    random, flights = np.random.default_rng(seed), []
+    for number in range(20):
+        orbit, middle_s = Orbit().later(5 * number).over(85, random.uniform(-153, -147), ascending=number % 2 == 0)
+        ice, error_m = SeaIce(roughness_m=random.uniform(0, 0.3), mapped=True), random.normal(0, 0.03)
+        flights.append((orbit, Segment(Mode.SAR, middle_s - 13, middle_s + 13, ice, 2, 12, orbit_error_m=error_m)))
+    return flights
 
 
 def _short_pass(orbit: Orbit) -> list[Segment]:

@@ -74,7 +74,7 @@ def simulate_segment(orbit: Orbit, segment: Segment, seed: int = 0) -> tuple[Ech
     random, mode, ground = np.random.default_rng(seed), segment.mode, segment.ground
     states, time = orbit.states(segment.times), to_microseconds(orbit.node_time + segment.times)
     radii, zeros = _radii(states), np.zeros(len(time))
-    kind, freeboard, scatterers = _cover(ground, segment.times, random)
+    kind, freeboard, scatterers = _cover(ground, segment.times, states, random)
     water = ground.height_at if isinstance(ground, Lake) else sea_surface
     level = water(states.latitude, states.longitude) + np.nan_to_num(freeboard)
     height: _Height = (
@@ -148,7 +148,9 @@ def _radii(states: States) -> tuple[Floats, Floats]:
     return along, across
 
 
-def _cover(ground: Ground, times: Floats, random: np.random.Generator) -> tuple[Ints, Floats, dict[int, Scatterer]]:
+def _cover(
+    ground: Ground, times: Floats, states: States, random: np.random.Generator
+) -> tuple[Ints, Floats, dict[int, Scatterer]]:
     """The kind of surface under each record, its freeboard, and how each kind reflects."""
     none = np.full(len(times), np.nan)
     if not isinstance(ground, SeaIce):
@@ -156,7 +158,7 @@ def _cover(ground: Ground, times: Floats, random: np.random.Generator) -> tuple[
         return np.full(len(times), kind), none, {kind: ground.scatterer}
     lead, floe = KINDS.index("lead"), KINDS.index("floe")
     is_lead = random.random(len(times)) < ground.lead_share
-    freeboard = ground.freeboard_m * (1 + 0.4 * np.sin(times / 3) + 0.2 * np.sin(times * 1.3))
+    freeboard = ground.freeboard_at(times, states)
     return np.where(is_lead, lead, floe), np.where(is_lead, none, freeboard), {lead: ground.lead, floe: ground.floe}
 
 
