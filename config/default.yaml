@@ -298,6 +298,9 @@ crossovers:  # which two heights make a pair in `ipf2 crossovers`
   nearest_m: 100.0  # where they are not, as in SARin over land, greatest distance between the two
   reference_m: 20.0  # greatest distance between a height and a point of the reference
   max_difference_m: 100.0  # a pair that differs by more is counted, and left out
+  mean_radius_m: 12500.0  # with a --quantity of the sea or its ice, each side of a pair is the mean within this of the crossing
+  min_values: 3  # least count of values in such a mean of a pass; a reference needs only one
+  ice_reference_days: 15.0  # a reference of sea ice is averaged over this time before and after the pass
 
 change:  # the fit of each cell in `ipf2 change`
   min_span_share: 0.7  # a cell's heights must span this share of the time of the middle 99 % of the heights on the map

@@ -9,9 +9,9 @@ import os
 import re
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pytest
 import xarray
 from pyproj import Proj
@@ -60,11 +60,17 @@ def test_the_tutorial_runs_finds_the_simulated_rates_and_judges_as_it_says(simul
     assert misses.count() > 25 and abs(misses).median() < 0.04
     assert 0.4 < abs(misses / grid.height_rate_uncertainty).median() < 1  # 0.67 for normal errors
 
-    runs, settings = ("usual", "lower"), {"crossovers.nearest_m": 300, "crossovers.reference_m": 100}
-    (usual,), (lower,) = (ipf2.crossovers(run, settings=settings).agreements for run in runs)
-    assert lower.precision < usual.precision - np.hypot(usual.precision_uncertainty, lower.precision_uncertainty)
-    (usual,), (lower,) = (ipf2.crossovers(run, against="years/truth.csv", settings=settings).agreements for run in runs)
-    assert abs(usual.median) < 0.03 and lower.median > 0.4
+    settings = {"crossovers.nearest_m": 300, "crossovers.reference_m": 100}
+    assert ipf2.crossovers("usual", versus="lower", settings=settings).comparison.better == "versus"
+    (on_land,) = ipf2.crossovers(
+        "usual", versus="lower", against="years/truth.csv", settings=settings
+    ).comparison.spreads
+    assert abs(on_land.median) < 0.03 and on_land.versus_median > 0.4
+
+    on_ice = partial(ipf2.crossovers, "tfmra", versus="physical", quantity="radar_freeboard")
+    assert on_ice().comparison.better == "versus"
+    (floes,) = on_ice(against="floes/truth.csv").comparison.spreads
+    assert floes.median > 0.07 and abs(floes.versus_median) < 0.03
 
 
 @pytest.mark.real
@@ -78,8 +84,9 @@ def test_the_readmes_recipe_ends_well_on_real_files(cli):
         Path(path.name).symlink_to(path)
 
     runs = [cli(*line.split()) for line in re.findall(r"^ipf2 ([^#\n]*)", text, re.M)]
-    assert [ran.code for ran in runs] == [0] * 4 and not any("error" in ran.err for ran in runs)
+    assert [ran.code for ran in runs] == [0] * 5 and not any("error" in ran.err for ran in runs)
     assert float(re.search(r"Valid heights: .*?\((\S+) %", runs[0].out)[1]) > 50 and Path("map.png").exists()
+    assert "Valid thicknesses" in runs[-1].out
 
 
 @pytest.mark.real

@@ -40,8 +40,8 @@ _MOVES: dict[str, set[str]] = {
 _MODES = {
     r"sar.discriminator|corrections.open_sea": {Mode.SAR, Mode.SARIN},
     r"(corrections.)?lrm[._]": {Mode.LRM},
-    r"(corrections.)?sar[._]": {Mode.SAR},
-    r"(corrections.)?sarin[._]|swath": {Mode.SARIN},
+    r"(corrections.|open_sea.)?sar[._]": {Mode.SAR},
+    r"(corrections.|open_sea.)?sarin[._]|swath": {Mode.SARIN},
 }
 # A DEM is not among them, since its tiles differ.
 MOVED_BY_GRID = {"mss": _LEVEL, "geoid": _LAKE, "snow": _SNOW, "ice_type": _SNOW, "sic": {"sea_ice_concentration"}}

@@ -23,9 +23,13 @@ _MARKS = {"crossovers": {"difference_m", "distance_m"}, "series": {"time", "peri
 _OF_POINTS = r"(?i)lat|\d[^\d\n]+\d+[^\d\n]+\d"  # a latitude, or a row of three numbers
 
 
+def headings_of(source: Source) -> set[str]:
+    return set(re.findall(r"\w+", _start(source).partition("\n")[0]))
+
+
 def kind_of_result(source: Source) -> str:
     """The command that wrote a file; empty for any other file, and for one that cannot be read."""
-    headings = set(re.findall(r"\w+", _start(source).partition("\n")[0]))
+    headings = headings_of(source)
     return next((kind for kind, marks in _MARKS.items() if marks <= headings), "")
 
 

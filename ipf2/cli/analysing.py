@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ipf2.analysis.gridding.quantities import NAMES
 from ipf2.cli.options import (
     PATH,
     Settings,
@@ -19,36 +20,39 @@ from ipf2.cli.options import (
     with_dem,
 )
 from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_failures
+from ipf2.core.errors import ConfigError
 
 if TYPE_CHECKING:
     from ipf2.analysis.crossing.statistics import Agreement
+    from ipf2.analysis.crossing.versus import Comparison
+    from ipf2.settings.config import Config
 
 _ABOVE_ZERO = click.FloatRange(0, min_open=True)
 _ROWS_SHOWN = 12
 
 
-class _WithManyReferences(click.Command):
-    """`--against` takes every path up to the next option, so that `--against *.h5` does what it seems to."""
+class _WithManyPaths(click.Command):
+    """`--against` and `--versus` take every path up to the next option, so that `--against *.h5` works."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spread, is_reference = list[str](), False
+        spread, option = list[str](), ""
         for word in args:
             if word.startswith("-"):
-                is_reference = word.partition("=")[0] == "--against"
-            elif is_reference and spread[-1] != "--against":
-                spread.append("--against")
+                option = name if (name := word.partition("=")[0]) in ("--against", "--versus") else ""
+            elif option and spread[-1] != option:
+                spread.append(option)
             spread.append(word)
         try:
             return super().parse_args(ctx, spread)
         except click.MissingParameter:
-            if is_reference:
+            if option:
                 raise click.UsageError(
-                    "give the inputs before --against, which takes all paths after it", ctx
+                    f"give the inputs before {option}, which takes all paths after it", ctx
                 ) from None
             raise
 
 
-@click.command(cls=_WithManyReferences)
+@click.command(cls=_WithManyPaths)
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
 @click.option("-o", "--output", metavar="PAIRS.csv", type=PATH, help="Write a row for each pair.")
 @click.option("--plot", "picture", metavar="FILE", type=PATH, help="Draw a map and a histogram, as .png, .pdf or .svg.")
@@ -59,18 +63,33 @@ class _WithManyReferences(click.Command):
     multiple=True,
     help="Compare with ATL06, tables or other products. Give it after the inputs.",
 )
+@click.option(
+    "--versus",
+    metavar="INPUT...",
+    type=PATH,
+    multiple=True,
+    help="A second run of the same passes. It says which run is more precise. Give it after the inputs.",
+)
+@click.option(
+    "--quantity",
+    type=click.Choice(["height", *NAMES], case_sensitive=False),
+    metavar="NAME",
+    help="Compare a quantity of `grid` in place of the height, such as radar_freeboard, sea_ice_thickness, "
+    "sea_level_anomaly or wave_height. At sea, means over 25 km are compared.",
+)
 @click.option("--tide-free", is_flag=True, help="Bring ATL06, and a reference of GNSS, to CryoSat's tide system.")
 @click.option(
     "--max-days",
     type=_ABOVE_ZERO,
     metavar="DAYS",
-    help="The longest time between a pair.  [default: 30 on land, 10 at sea]",
+    help="The longest time between a pair.  [default: 30 on land, 10 at sea; 15 from a reference of sea ice]",
 )
 @click.option(
     "--max-distance",
     type=_ABOVE_ZERO,
     metavar="METRES",
-    help="The greatest distance between a pair.  [default: 100, or 350 along lines; 20 from a reference]",
+    help="The greatest distance between a pair.  "
+    "[default: 100, or 350 along lines; 20 from a reference; 12500 for means]",
 )
 @with_dem("The DEM that takes out the slope between a pair, in place of any that the products hold.")
 @with_columns
@@ -82,6 +101,7 @@ def crossovers(
     output: Path | None,
     picture: Path | None,
     against: tuple[Path, ...],
+    versus: tuple[Path, ...],
     max_days: float | None,
     max_distance: float | None,
     config: tuple[str, ...],
@@ -95,19 +115,25 @@ def crossovers(
     """
     from ipf2.analysis.crossing import job
 
-    limits = dict.fromkeys(("land_days", "sea_days"), max_days)
-    limits |= dict.fromkeys(("line_reach_m", "nearest_m", "reference_m"), max_distance)
-    chosen = configuration(config, [*settings, *((f"crossovers.{key}", f"{n:f}") for key, n in limits.items() if n)])
-    options["region"] = shown_region(options["region"])
+    chosen = configuration(config, settings)
+    chosen = _with_limit(chosen, "--max-days", max_days, "land_days", "sea_days", "ice_reference_days")
+    distances = "line_reach_m", "nearest_m", "reference_m", "mean_radius_m"
+    chosen = _with_limit(chosen, "--max-distance", max_distance, *distances)
+    options |= {"region": shown_region(options["region"]), "against": against or None, "versus": versus or None}
     with messages(), progress_in_steps() as progress:
-        result = job.crossovers(inputs, output, chosen, against=against or None, progress=progress, **options)
+        result = job.crossovers(inputs, output, chosen, progress=progress, **options)
 
     if result.why_none:
         say(f"No pairs: {result.why_none}")
         return tell_failures(len(result.failures)) or 1
-    say(f"{'Input less reference' if against else 'Ascending less descending'}, in metres:")
-    heads = "surface", "modes", "pairs", "median", "robust spread", "precision", "stated errors"
-    table([heads, *map(_row_of, result.agreements)], left=2)
+    sides, quantity = "Input less reference" if against else "Ascending less descending", options["quantity"]
+    unit = "as a share" if quantity == "sea_ice_concentration" else "in metres"
+    say(f"{sides}, of {quantity}, {unit}:" if quantity else f"{sides}, {unit}:")
+    if result.comparison:
+        _tell_both_runs(result.comparison)
+    else:
+        heads = "surface", "modes", "pairs", "median", "robust spread", "precision", "stated errors"
+        table([heads, *map(_row_of, result.agreements)], left=2)
     if result.too_different:
         limit_m = chosen.crossovers.max_difference_m
         say(f"Pairs that differ by over {limit_m:g} m, and are left out: {result.too_different}")
@@ -117,7 +143,30 @@ def crossovers(
         from ipf2.plot import plot_pairs, save
 
         say(f"The picture is in {save(plot_pairs(result.pairs), picture)}")
-    return tell_failures(len(result.failures))
+    code = tell_failures(len(result.failures))
+    if result.comparison:
+        say(result.comparison.sentence)
+    return code
+
+
+def _with_limit(config: "Config", option: str, value: float | None, *keys: str) -> "Config":
+    """An option that stands for several settings. A value out of range is blamed on the option."""
+    from ipf2.pipeline.configuration import load_config
+
+    try:
+        return config if value is None else load_config(config, {"crossovers": dict.fromkeys(keys, value)})
+    except ConfigError as error:
+        raise ConfigError(option, f"{value:g} is out of range: {error.cause.partition(': ')[2]}") from None
+
+
+def _tell_both_runs(comparison: "Comparison") -> None:
+    heads = "surface", "modes", "shared pairs", "median", "of versus", "spread", "of versus"
+    rows = (
+        (*each[:3], *(_shown(value, sign="+") for value in each[3:5]), *map(_shown, each[5:]))
+        for each in comparison.spreads
+    )
+    table([heads, *rows], left=2)
+    say(f"Pairs that only one run has: {comparison.only_inputs} of the inputs, and {comparison.only_versus} of versus")
 
 
 def _row_of(found: "Agreement") -> tuple[object, ...]:

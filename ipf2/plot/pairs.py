@@ -1,25 +1,29 @@
 """The picture of crossovers: where the pairs lie, and how they differ."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ipf2.analysis.crossing.statistics import robust_spread
-from ipf2.analysis.result_tables import Columns, read_table
+from ipf2.analysis.result_tables import Columns, headings_of, read_table
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats
 from ipf2.plot.basemap import draw_basemap
 from ipf2.plot.figure import SIGNED_COLOURS, Figure, tidy
 from ipf2.plot.views import view_of
+from ipf2.storage.sources import Source
 
 _LABEL = "Difference (m)"
+_VERSUS = "versus_difference_m"
 _MOST_DOTS = 100_000
 _SPREADS_SHOWN = 4
 
 
 def read_pairs(path: Path) -> Columns:
-    pairs = read_table(path, ["latitude_deg", "longitude_deg", "difference_m"], ["surface", "mode", "other_mode"])
+    numbers = ["latitude_deg", "longitude_deg", "difference_m", *headings_of(Source(path)) & {_VERSUS}]
+    pairs = read_table(path, numbers, ["surface", "mode", "other_mode"])
     if not len(pairs["difference_m"]) or not np.isfinite(pairs["difference_m"]).all():
         raise InputError(path, "a pair has no difference_m" if len(pairs["difference_m"]) else "it holds no pairs")
     return pairs
@@ -55,11 +59,12 @@ def _histogram(axes: Axes, pairs: Columns, low: float, high: float) -> None:
     kinds = np.array(list(map("{}, {} - {}".format, *words)))
     edges = np.linspace(low, high, int(np.clip(2 * np.sqrt(len(difference)), 12, 80)))
 
-    for kind in np.unique(kinds):
-        own = difference[kinds == kind]
-        spread = f", spread {robust_spread(own):.3f} m" if len(own) > 2 else ""
-        label = f"{kind.removeprefix('unknown, ')}: {len(own)} pairs, median {np.median(own):+.3f} m{spread}"
-        axes.hist(own, edges.tolist(), histtype="step", linewidth=1.5, label=label)
+    runs = {"": difference} | ({", versus": pairs[_VERSUS]} if _VERSUS in pairs else {})
+    for kind, (run, values) in product(np.unique(kinds), runs.items()):
+        own = values[kinds == kind]
+        spread = f", robust spread {robust_spread(own):.3f} m" if len(own) > 2 else ""
+        label = f"{kind.removeprefix('unknown, ')}{run}: {len(own)} pairs, median {np.median(own):+.3f} m{spread}"
+        axes.hist(own, edges.tolist(), histtype="step", linewidth=1.5, linestyle="--" if run else "-", label=label)
 
     axes.axvline(0, color="0.4", linewidth=0.8)
     axes.set(xlim=(low, high), xlabel=f"{_LABEL}: ascending less descending, or input less reference")

@@ -413,6 +413,9 @@ class CrossoversConfig(Settings, frozen=True):
     nearest_m: Distance
     reference_m: Distance
     max_difference_m: Positive
+    mean_radius_m: Distance = field(default_factory=_shipped("crossovers.mean_radius_m"))
+    min_values: Count = field(default_factory=_shipped("crossovers.min_values"))
+    ice_reference_days: Days = field(default_factory=_shipped("crossovers.ice_reference_days"))
 
 
 class ChangeConfig(Settings, frozen=True):

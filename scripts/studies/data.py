@@ -41,6 +41,8 @@ SMALL_TABLES = DATA / "tables"  # each starts on 2019-07-19 at 13:05 UTC, at 325
 CRYO_TEMPO = DATA / "cryo-tempo/CS_OFFL_SIR_TDP_LI_GREENL_20150131T182746_20150131T183002_07_00423_C001.nc"
 ATL06 = DATA / "icesat-2/processed_ATL06_20181015100401_02560110_003_01.h5"
 
+SENTINEL_6 = DATA / "other-altimeters/sentinel6_2023.csv"  # 1 Hz sea heights, corrected and above WGS84
+
 TIDE_MODELS = {"ocean_tide": DATA / "tides/ocean.json", "load_tide": DATA / "tides/load.json"}
 
 GREENLAND_DEM = DATA / "dem/greenland_3km.tif"

@@ -49,7 +49,9 @@ _ERRORS = [
         "[Radar freeboard](validation/sea-ice.md#freeboard)",
         "{short_pass[Freeboard, robust s.d.]}",
         "{rough_floes[0 m, `default`]} to {rough_floes[0.3 m, `default`]}; "
-        "**{rough_floes[0 m, `sea-ice`]} to {rough_floes[0.3 m, `sea-ice`]} with `sea-ice`**; that of snow is unknown",
+        "**{rough_floes[0 m, `sea-ice`]} to {rough_floes[0.3 m, `sea-ice`]} with `sea-ice`**; "
+        "{rough_floes[0 m, `sea-ice-physical`]} to {rough_floes[0.3 m, `sea-ice-physical`]} with `sea-ice-physical`; "
+        "that of snow is unknown",
         "simulation alone, of smooth to rough floes without snow",
     ),
     (

@@ -10,6 +10,7 @@ from scripts.studies import (
     against_esa,
     against_truth,
     cell_errors,
+    crossovers,
     elevation_change,
     grids,
     ice_thickness,
@@ -190,6 +191,11 @@ def test_tfmras_freeboard_bias_grows_with_the_roughness_of_the_floes():
 @pytest.mark.parametrize("study", retrackers.STUDIES)
 def test_other_retrackers_keep_the_level_of_real_leads_and_a_cut_stack_lifts_a_floe(study):
     check(study)
+
+
+@pytest.mark.real
+def test_our_sea_level_is_within_the_seasons_and_years_of_sentinel_6s():
+    assert len(check(crossovers.sentinel_6)) == 9
 
 
 def test_the_errors_of_a_cell_cover_its_true_error():

@@ -6,16 +6,21 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ipf2.analysis.crossing.pairs import Rules, places_of
-from ipf2.core.heights import Heights
+from ipf2.core.heights import Ground, Heights
 from ipf2.core.time import DAY_S, iso
 
 _MOST_IN_A_SAMPLE = 2**17
+ON_SEA_ICE = (
+    "over sea ice, single heights do not repeat, and a lead among floes makes no pair; "
+    "compare means with --quantity radar_freeboard, or --quantity sea_level_anomaly"
+)
 
 
 class Side:
     """The ascending or the descending heights; or those of the inputs or of the reference."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, noun: str) -> None:
+        self._noun = noun
         self.name, self.count, self.first, self.last = name, 0, math.inf, -math.inf
         self._sample: list[Heights] = []
         self._stride = 1
@@ -36,20 +41,20 @@ class Side:
         return float(min(bound, tree.query(these, eps=0.05, distance_upper_bound=bound)[0].min()))
 
     def __str__(self) -> str:
-        return f"the {self.count} {self.name} heights are from {iso(self.first)[:10]} to {iso(self.last)[:10]}"
+        return f"the {self.count} {self.name} {self._noun} are from {iso(self.first)[:10]} to {iso(self.last)[:10]}"
 
 
 class Census:
     def __init__(self, rules: Rules) -> None:
-        self._rules = rules
-        self._sides = [
-            Side(name) for name in (("input", "reference") if rules.has_reference else ("ascending", "descending"))
-        ]
+        self._rules, self._noun, self.has_floes = rules, "values" if rules.quantity else "heights", False
+        names = ("input", "reference") if rules.has_reference else ("ascending", "descending")
+        self._sides = [Side(name, self._noun) for name in names]
 
     def add(self, heights: Heights) -> None:
         sides = -2 * heights["is_reference"] + 1 if self._rules.has_reference else heights["direction"]
         self._sides[0].add(heights[sides > 0])
         self._sides[1].add(heights[sides < 0])
+        self.has_floes |= bool((heights["ground"] == Ground.SEA_ICE).any())
 
     def why_no_pairs(self) -> str:
         (one, other), settings = self._sides, self._rules.settings
@@ -58,16 +63,34 @@ class Census:
         if not (one.count and other.count):
             return f"{one if one.count else other}, and none is {other.name if one.count else one.name}"
 
-        both, causes = f"the {one.name} and the {other.name} heights", []
-        days = f"{settings.land_days:g} days on land and {settings.sea_days:g} at sea; --max-days allows more"
-        reach_m = settings.reference_m if self._rules.has_reference else settings.nearest_m
-        if (distance_m := one.distance_m(other)) > reach_m:
+        both, causes = f"the {one.name} and the {other.name} {self._noun}", []
+        sea_days, (reach_m, needs) = self._rules.sea_days, self._what_a_pair_needs()
+        days = f"{settings.land_days:g} days on land and {sea_days:g} at sea; --max-days allows more"
+        distance_m = one.distance_m(other)
+        meet_on_ice = self.has_floes and not self._rules.quantity and distance_m < settings.mean_radius_m
+        if meet_on_ice:
+            causes.append(ON_SEA_ICE)
+        elif distance_m > reach_m:
             nearest = f"{distance_m / 1000:.0f} km" if distance_m > 1e4 else f"{distance_m:.0f} m"
-            lines = f", or tracks that cross within {settings.line_reach_m:g} m of their points"
-            needs = f"two points within {reach_m:g} m{'' if self._rules.has_reference else lines}"
             causes.append(
                 f"{both} come no nearer than about {nearest}; a pair needs {needs}; --max-distance allows more"
             )
-        if max(one.first - other.last, other.first - one.last) > min(settings.land_days, settings.sea_days) * DAY_S:
+        if max(one.first - other.last, other.first - one.last) > min(settings.land_days, sea_days) * DAY_S:
             causes.append(f"{one} and {other}, and a pair must lie within {days}")
-        return ". Also, ".join(causes) or f"where {both} meet, they are of different surfaces or more apart than {days}"
+        few = f"too few ({needs}), " if self._rules.takes_means else ""
+        return (
+            ". Also, ".join(causes)
+            or f"where {both} meet, they are {few}of different surfaces or more apart than {days}"
+        )
+
+    def _what_a_pair_needs(self) -> tuple[float, str]:
+        """The distance, and the rule in words."""
+        settings, has_reference = self._rules.settings, self._rules.has_reference
+        if self._rules.takes_means:
+            centre = "a point of the reference" if has_reference else "a crossing, on both sides of it"
+            radius_m = settings.mean_radius_m
+            return radius_m, f"{settings.min_values} values of a pass within {radius_m:g} m of {centre}"
+        if has_reference:
+            return settings.reference_m, f"two points within {settings.reference_m:g} m"
+        lines = f"tracks that cross within {settings.line_reach_m:g} m of their points"
+        return settings.nearest_m, f"two points within {settings.nearest_m:g} m, or {lines}"

@@ -40,7 +40,9 @@ def pairs_in(heights: Heights, is_own: Bools, rules: Rules) -> Pairs:
         ones, others = map(np.flatnonzero, sides)
         for one, other, distance in _near(heights, places, ones, others, rules.settings.nearest_m, rules):
             found.append(one_for_each_crossing(pairs_of(taken(heights, one), taken(heights, other), distance)))
-    return np.concatenate([*found, *_of_lines(heights, places, is_up, is_down, rules)])
+    for first, second in line_crossings(heights, places, is_up, rules.settings.line_reach_m, rules):
+        found.append(pairs_of(first, second, np.zeros(len(first))))
+    return np.concatenate(found)
 
 
 def one_for_each_crossing(pairs: Pairs) -> Pairs:
@@ -73,9 +75,11 @@ def _near(
         yield one[kept], other[kept], distance[kept]
 
 
-def _of_lines(heights: Heights, places: Floats, is_up: Bools, is_down: Bools, rules: Rules) -> Iterator[Pairs]:
-    """Where two steps cross. A step runs from a height to the next of its pass."""
-    reach_m, rows = rules.settings.line_reach_m, np.flatnonzero(heights["is_on_line"])
+def line_crossings(
+    heights: Heights, places: Floats, is_up: Bools, reach_m: float, rules: Rules
+) -> Iterator[tuple[Heights, Heights]]:
+    """Both passes, interpolated to where two steps cross. A step runs from a height to the next of its pass."""
+    rows, is_down = np.flatnonzero(heights["is_on_line"]), heights["direction"] < 0
     start, end = taken(heights, rows[:-1]), taken(heights, rows[1:])
     is_step = (end["time"] - start["time"] < _LONGEST_STEP_S) & (start["sensor"] == end["sensor"])
     is_step &= (start["ground"] == end["ground"]) & (
@@ -96,7 +100,8 @@ def _of_lines(heights: Heights, places: Floats, is_up: Bools, is_down: Bools, ru
         one, other, share, other_share = one[crosses], other[crosses], share[crosses], other_share[crosses]
         first, second = _between(heights, one, after[one], share), _between(heights, other, after[other], other_share)
         first["latitude"], first["longitude"], _ = to_geodetic(places[one] + share[:, None] * step[crosses])
-        yield pairs_of(first, second, np.zeros(len(one)))
+        second["latitude"], second["longitude"] = first["latitude"], first["longitude"]
+        yield first, second
 
 
 def _reaches(share: Floats, step: Floats, reach_m: float) -> Bools:

@@ -1,7 +1,7 @@
 """The function behind `ipf2 crossovers`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,26 +9,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ipf2.analysis.crossing.bands import keys_of, with_margin
-from ipf2.analysis.crossing.census import Census
-from ipf2.analysis.crossing.finding import one_for_each_crossing, pairs_in
-from ipf2.analysis.crossing.pairs import PAIR, Pairs, Rules, differences
-from ipf2.analysis.crossing.pairs_file import columns_of, write_pairs
+from ipf2.analysis.crossing.means import Sites
+from ipf2.analysis.crossing.pairs import Pairs, Rules
+from ipf2.analysis.crossing.pairs_file import PairTable
+from ipf2.analysis.crossing.run import Run
 from ipf2.analysis.crossing.statistics import Agreement, agreements
+from ipf2.analysis.crossing.versus import Comparison, compared, same_crossings
 from ipf2.analysis.dem import opened_dems, with_dem_heights
+from ipf2.analysis.gridding.quantities import NAMES
 from ipf2.analysis.heights.reading import HeightInputs, HeightSources, Steps, step_of
 from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
 from ipf2.analysis.heights.tiles import Tiles
 from ipf2.analysis.result_tables import Columns, checked_target
+from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids
 from ipf2.core.arguments import checking_types, optional
-from ipf2.core.errors import InputError, OutputError, blaming
+from ipf2.core.errors import ConfigError, InputError, OutputError, blaming
 from ipf2.core.height_frame import above_tide_free
-from ipf2.core.heights import HEIGHT, Ground, Sensor
+from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor
 from ipf2.core.table import Bools
 from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
-from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, selection_of
 from ipf2.storage.files import PathName, guarding_inputs
@@ -40,13 +41,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_GRIDDED_AS = {
-    Ground.LAND_ICE: "height_less_dem",
-    Ground.LAND: "height_less_dem",
-    Ground.LAKE: "lake_level",
-    Ground.SEA: "sea_level_anomaly",
-    Ground.SEA_ICE: "radar_freeboard",
-}
+_COUNTED = {"inputs": "inputs", "versus": "inputs of versus", "against": "references"}
+_SAME_SEA_HOURS = 6
 
 
 @dataclass
@@ -68,6 +64,9 @@ class Crossovers:
         An error for each input that could not be used.
     tables
         For each table of points, a line on which column served what, and its first row as read.
+    comparison
+        With `versus`: which run is `better`, and a `sentence` that says by how much. All else is then of the shared
+        crossings.
     """
 
     agreements: list[Agreement]
@@ -75,13 +74,14 @@ class Crossovers:
     why_none: str
     path: Path | None
     failures: list[InputError]
-    _pairs: Pairs = field(repr=False)
+    _table: PairTable = field(repr=False)
     tables: list[str] = field(default_factory=list)
+    comparison: Comparison | None = None
 
     @property
     def pairs(self) -> Columns:
         """The columns of the table by name, as NumPy arrays with a row for each pair."""
-        return columns_of(self._pairs)
+        return self._table.columns()
 
     def to_dataframe(self) -> "DataFrame":
         """The table of pairs, with its times as UTC timestamps. It needs pandas, which the extra `xarray` brings.
@@ -113,6 +113,8 @@ def crossovers(
     progress: Steps | None = None,
     columns: ColumnNames | None = None,
     threads: int | None = None,
+    versus: "HeightSources | None" = None,
+    quantity: str | None = None,
 ) -> Crossovers:
     """Do what `ipf2 crossovers` does: compare valid heights where passes cross, or with a reference.
 
@@ -135,11 +137,18 @@ def crossovers(
     region, start, stop
         As for `grid`. They select from the reference too.
     progress
-        Called with the number done, the number in all, and what is counted: `inputs`, `references` or `tiles`.
+        Called with the number done, the number in all, and what is counted: `inputs`, `inputs of versus`,
+        `references` or `tiles`.
     columns
         As for `change`. They apply to the reference too.
     threads
         The most cores to use. All if None; the result is the same.
+    versus
+        A second run over the same passes, of the same kinds as the inputs. The two are compared on the crossings that
+        both have, or on the pairs that both make with the reference.
+    quantity
+        One of `grid`, such as `radar_freeboard`, `sea_ice_thickness`, `sea_level_anomaly` or `wave_height`, in place
+        of the height. At sea, the means within 12.5 km are compared.
 
     Returns
     -------
@@ -160,60 +169,112 @@ def crossovers(
     >>> (found,) = ipf2.crossovers("points.csv").agreements
     >>> print(f"{found.precision:.1f} m")
     0.1 m
+    >>> ipf2.crossovers("points.csv", versus="points.csv").comparison.sentence[:39]
+    'The data cannot tell the two runs apart'
     """
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
-    rules, target, named = Rules(chosen.crossovers, against is not None), checked_target(output), ColumnOptions(columns)
+    rules, target = (
+        Rules(chosen.crossovers, against is not None, _checked(quantity, aux, tide_free)),
+        checked_target(output),
+    )
+    named = ColumnOptions(columns, rules.quantity)
 
     with limit_threads(threads), opened_dems(aux, chosen) as dems, ExitStack() as stack:
-        sides = {"inputs": HeightInputs(inputs, selection, chosen, named)}
-        sides |= {} if against is None else {"references": HeightInputs(against, selection, chosen, named, "against")}
+        given = {"inputs": inputs, "versus": versus, "against": against}
+        sides = {
+            name: HeightInputs(sources, selection, chosen, named, name, dems)
+            for name, sources in given.items()
+            if sources is not None or name == "inputs"
+        }
         part = stack.enter_context(staged(target))[0] if target else None
         stack.enter_context(blaming(target or "the temporary folder", OutputError))
-        tiles, census = Tiles(stack.enter_context(spooling(scratch := part and part.parent)), HEIGHT), Census(rules)
+        spool, sites = (
+            stack.enter_context(spooling(scratch := part and part.parent)),
+            Sites(rules.settings.mean_radius_m),
+        )
+        runs = {name: Run(side, Tiles(spool, HEIGHT), rules) for name, side in sides.items() if name != "against"}
 
         for name, side in sides.items():
-            for heights in with_dem_heights(side.heights(scratch, step_of(progress, name)), dems, side.fail):
-                heights["is_reference"] = name == "references"
-                if tide_free:
-                    is_moved = _is_tide_free(heights["sensor"], name == "references")
-                    heights["height"] += is_moved * above_tide_free(heights["latitude"])
-                tiles.add(keys_of(heights, rules), heights)
-                census.add(heights)
-            if not side.count:
-                raise InputError(side.name, side.why_none())
+            for heights in _heights_of(side, name, scratch, dems, tide_free, progress):
+                for run in [runs[name]] if name in runs else runs.values():
+                    run.add(heights)
+                if name == "against" and rules.takes_means:
+                    sites.add(heights)
 
         if not (failures := [error for side in sides.values() for error in side.failures]):
             named.require_used()
-        found = _search(tiles, rules, step_of(progress, "tiles"))
-        if (lacks_tide := np.isnan(differences(found))).any():
-            log.warning("%d pairs are left out, since ATL06 has no ocean tide or DAC for them", lacks_tide.sum())
-            found = found[~lacks_tide]
-        pairs = found[np.abs(differences(found)) <= rules.settings.max_difference_m]
+        found = [run.pairs(sites.chosen(), step_of(progress, "tiles")) for run in runs.values()]
+        table, comparison = PairTable(found[0], rules.quantity), None
+        if versus is not None:
+            table, comparison = _side_by_side(found[0], found[1], _names(sides["inputs"], sides["versus"]), rules)
         if part:
-            write_pairs(part, pairs)
+            table.write(part)
 
-    _warn(pairs, sides["inputs"], rules.has_reference, tide_free)
-    wild, limit = len(found) - len(pairs), rules.settings.max_difference_m
-    why_none = "" if len(pairs) else f"all {wild} pairs differ by over {limit:g} m" if wild else census.why_no_pairs()
+    for run in runs.values():
+        run.warn_of_its_inputs(table.pairs)
+    runs["inputs"].advise()
+    _warn(table.pairs, rules, tide_free)
+    why_none = "" if len(table.pairs) else _why_none(list(runs.values()))
     lines = [line for side in sides.values() for line in side.tables.lines]
-    return Crossovers(agreements(pairs, rules.has_reference), wild, why_none, target, failures, pairs, lines)
+    found_agreements, wild = agreements(table.pairs, rules.has_reference), runs["inputs"].too_different
+    return Crossovers(found_agreements, wild, why_none, target, failures, table, lines, comparison)
 
 
-def _search(tiles: Tiles, rules: Rules, progress: Progress | None) -> Pairs:
-    """In time order."""
+def _checked(quantity: str | None, aux: Grids | None, tide_free: bool) -> str:
+    """Empty for the height."""
+    if (name := (quantity or "height").lower()) == "height":
+        return ""
+    if name not in NAMES:
+        raise ConfigError("quantity", f"{quantity} is none of height, {', '.join(NAMES)}")
+    if tide_free:
+        raise ConfigError("--tide-free", f"it applies only to heights, and not to {name}")
+    if aux and name != "height_less_dem":
+        raise ConfigError("--aux", f"a DEM does nothing for {name}")
+    return name
 
-    def search(keys: range) -> Pairs:
-        return pairs_in(*with_margin(tiles, keys, rules), rules)
 
-    found = np.concatenate([np.empty(0, PAIR), *tiles.results(search, progress)])
-    pairs = found if rules.has_reference else one_for_each_crossing(found)
-    return np.asarray(pairs[np.lexsort((pairs["latitude"], pairs["other_time"], pairs["time"]))])
+def _heights_of(
+    side: HeightInputs, name: str, scratch: Path | None, dems: Library | None, tide_free: bool, progress: Steps | None
+) -> Iterator[Heights]:
+    parts = side.heights(scratch, step_of(progress, _COUNTED[name]))
+    for heights in parts if side.quantity else with_dem_heights(parts, dems, side.fail):
+        heights["is_reference"] = name == "against"
+        if tide_free:
+            heights["height"] += _is_tide_free(heights["sensor"], name == "against") * above_tide_free(
+                heights["latitude"]
+            )
+        yield heights
+    if not side.count:
+        raise InputError(side.name, side.why_none())
 
 
-def _warn(pairs: Pairs, inputs: HeightInputs, has_reference: bool, tide_free: bool) -> None:
-    quantities = {_GRIDDED_AS.get(ground, "height_less_dem") for ground in np.unique(pairs["ground"]).tolist()}
-    for discord in sorted(set(filter(None, map(inputs.discord, quantities)))):
-        log.warning("the inputs were not made alike, which adds to their differences: %s", discord)
+def _names(inputs: HeightInputs, versus: HeightInputs) -> tuple[str, str]:
+    """Their paths, if each run has one of its own."""
+    names = inputs.name, versus.name
+    return names if len({*names, "inputs"}) == 3 else ("Run 1", "Run 2")
+
+
+def _side_by_side(pairs: Pairs, others: Pairs, names: tuple[str, str], rules: Rules) -> tuple[PairTable, Comparison]:
+    rows, other_rows = same_crossings(pairs, others, rules)
+    alone = len(pairs) - len(rows), len(others) - len(rows)
+    comparison = compared(pairs[rows], others[other_rows], alone, names, rules)
+    return PairTable(pairs[rows], rules.quantity, others[other_rows]), comparison
+
+
+def _why_none(runs: list[Run]) -> str:
+    if empty := [run for run in runs if not run.count]:
+        return (f"in {empty[0].inputs.name}, " if len(empty) < len(runs) else "") + empty[0].why_no_pairs()
+    return (
+        f"the runs have {runs[0].count} and {runs[1].count}, but share none; --versus needs two runs of the same passes"
+    )
+
+
+def _warn(pairs: Pairs, rules: Rules, tide_free: bool) -> None:
+    hours = np.median(np.abs(pairs["time"] - pairs["other_time"])) / 3600 if len(pairs) else 0
+    if rules.quantity == "wave_height" and hours > _SAME_SEA_HOURS:
+        log.warning("a pair is typically %.0f hours apart, in which the waves change; lower --max-days", hours)
+    if rules.quantity:
+        return
 
     is_unaided = np.isnan(pairs["model_step"]) & (pairs["ground"] <= Ground.LAND) & (pairs["distance"] > 1)
     if len(apart_m := pairs["distance"][is_unaided]):
@@ -222,7 +283,7 @@ def _warn(pairs: Pairs, inputs: HeightInputs, has_reference: bool, tide_free: bo
         )
         log.warning(text, len(apart_m), len(pairs), np.median(apart_m))
 
-    sides = _is_tide_free(pairs["sensor"], False), _is_tide_free(pairs["other_sensor"], has_reference)
+    sides = _is_tide_free(pairs["sensor"], False), _is_tide_free(pairs["other_sensor"], rules.has_reference)
     is_mixed = (sides[0] != sides[1]) & ((pairs["sensor"] == Sensor.ATL06) | (pairs["other_sensor"] == Sensor.ATL06))
     if is_mixed.any() and not tide_free:
         shift_m = np.median((np.where(sides[0], -1, 1) * above_tide_free(pairs["latitude"]))[is_mixed])

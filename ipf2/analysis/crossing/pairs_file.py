@@ -1,6 +1,7 @@
 """The table that `ipf2 crossovers` writes."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,24 @@ _ROWS_AT_ONCE = 50_000
 _DECIMALS = {"latitude_deg": 7, "longitude_deg": 7, "distance_m": 1}
 
 
-def write_pairs(path: Path, pairs: Pairs) -> None:
-    firsts = range(0, max(len(pairs), 1), _ROWS_AT_ONCE)
-    write_table(path, (columns_of(pairs[first : first + _ROWS_AT_ONCE]) for first in firsts), _DECIMALS)
+class PairTable(NamedTuple):
+    """`versus` has the same crossings in a second run, if there is one."""
+
+    pairs: Pairs
+    quantity: str = ""
+    versus: Pairs | None = None
+
+    def write(self, path: Path) -> None:
+        firsts = range(0, max(len(self.pairs), 1), _ROWS_AT_ONCE)
+        write_table(path, (self.columns(slice(first, first + _ROWS_AT_ONCE)) for first in firsts), _DECIMALS)
+
+    def columns(self, rows: slice = slice(None)) -> Columns:
+        of_versus = {} if self.versus is None else {"versus_difference_m": differences(self.versus[rows])}
+        return {**_columns_of(self.pairs[rows], self.quantity or "height"), **of_versus}
 
 
-def columns_of(pairs: Pairs) -> Columns:
+def _columns_of(pairs: Pairs, quantity: str) -> Columns:
+    value = quantity if quantity == "sea_ice_concentration" else f"{quantity}_m"
     grounds, sensors = (np.array([each.label for each in kind]) for kind in (Ground, Sensor))
     time, other_time = (
         np.datetime_as_string(utc_datetimes(pairs[name]), "ms", "UTC") for name in ("time", "other_time")
@@ -32,8 +45,8 @@ def columns_of(pairs: Pairs) -> Columns:
         "surface": grounds[pairs["ground"]],
         "mode": sensors[pairs["sensor"]],
         "other_mode": sensors[pairs["other_sensor"]],
-        "height_m": pairs["height"],
-        "other_height_m": pairs["other_height"],
+        value: pairs["height"],
+        f"other_{value}": pairs["other_height"],
         "model_difference_m": pairs["model_step"],
         "distance_m": pairs["distance"],
         "other_time_utc": other_time,

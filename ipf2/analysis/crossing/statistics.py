@@ -1,5 +1,6 @@
 """What the pairs of each surface and pair of modes say."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ipf2.analysis.crossing.pairs import Pairs, differences
 from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.heights import Ground, Sensor
-from ipf2.core.table import Floats
+from ipf2.core.table import Bools, Floats
 
 _FEWEST = 10  # pairs for a verdict on the stated errors
 _FITTING_RATIO = 1.25  # to which the ratio's own error is added
@@ -26,7 +27,7 @@ class Agreement(NamedTuple):
     median, median_uncertainty, spread
         Of the differences. The spread is 1.4826 times their median absolute deviation.
     precision, precision_uncertainty
-        Of one height: the spread over √2 or, against a reference, the whole spread.
+        Of one height, or of one mean: the spread over √2 or, against a reference, the whole spread.
     error_ratio
         The spread of the differences when each is divided by its stated error. It is 1 if those are right.
     stated_errors
@@ -46,24 +47,31 @@ class Agreement(NamedTuple):
 
 
 def agreements(pairs: Pairs, has_reference: bool) -> list[Agreement]:
+    return [_agreement(surface, modes, pairs[rows], has_reference) for surface, modes, rows in kinds_of(pairs)]
+
+
+def kinds_of(pairs: Pairs) -> Iterator[tuple[str, str, Bools]]:
+    """Each surface and pair of modes, with its rows."""
     kinds = pairs[["ground", "sensor", "other_sensor"]]
-    return [_agreement(pairs[kinds == kind], has_reference) for kind in np.unique(kinds)]
+    for kind in np.unique(kinds):
+        ground, *sensors = kind.tolist()
+        yield Ground(ground).label, " - ".join(Sensor(each).label for each in sensors), kinds == kind
 
 
 def robust_spread(values: Floats) -> float:
     return float(MAD_TO_SIGMA * np.median(np.abs(values - np.median(values)))) if len(values) > 2 else np.nan
 
 
-def _agreement(pairs: Pairs, has_reference: bool) -> Agreement:
-    difference, first, root = differences(pairs), pairs[0], len(pairs) ** 0.5
+def _agreement(surface: str, modes: str, pairs: Pairs, has_reference: bool) -> Agreement:
+    difference, root = differences(pairs), len(pairs) ** 0.5
     median, spread = float(np.median(difference)), robust_spread(difference)
     precision = spread if has_reference else spread / 2**0.5
 
     is_stated = pairs["error"] > 0
     ratio = robust_spread((difference - median)[is_stated] / pairs["error"][is_stated])
     return Agreement(
-        surface=Ground(first["ground"]).label,
-        modes=f"{Sensor(first['sensor']).label} - {Sensor(first['other_sensor']).label}",
+        surface=surface,
+        modes=modes,
         pairs=len(pairs),
         median=median,
         median_uncertainty=_ERROR_OF_A_MEDIAN * spread / root,

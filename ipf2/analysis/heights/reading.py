@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ipf2.analysis.heights import rows
+from ipf2.analysis.dem import on_dem
+from ipf2.analysis.gridding.quantities import ABOVE_GEOID
+from ipf2.analysis.heights import quantities, rows
 from ipf2.analysis.heights.finding import find_heights
 from ipf2.analysis.heights.tables import ColumnOptions, PointTables
 from ipf2.analysis.heights.tides import detided_on_shelves
@@ -14,6 +16,8 @@ from ipf2.analysis.inputs import Inputs, name_of
 from ipf2.analysis.points import Errors, Points, Values
 from ipf2.analysis.provenance import Provenance
 from ipf2.analysis.stream import valid_points
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.core.arguments import PATH_TYPES, listed, loaded
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.heights import Heights, taken
@@ -42,7 +46,10 @@ def step_of(progress: Steps | None, what: str) -> Progress | None:
 
 
 class HeightInputs:
-    """What a user's inputs stand for. One that cannot be used is added to `failures`, and gives no height."""
+    """What a user's inputs stand for. One that cannot be used is added to `failures`, and gives no height.
+
+    If the `columns` name a quantity, the rows hold that in place of the height. `dems` then replace the products' own.
+    """
 
     def __init__(
         self,
@@ -51,6 +58,7 @@ class HeightInputs:
         config: Config,
         columns: ColumnOptions | None = None,
         parameter: str = "inputs",
+        dems: Library | None = None,
     ) -> None:
         inputs = listed(parameter, given, (*PATH_TYPES, Track, *loaded("pandas", "DataFrame")), _WANTED)
         refused: list[InputError] = []
@@ -60,7 +68,10 @@ class HeightInputs:
             self._products.fail(error)
 
         self.name, self.selection, self.failures = name_of(inputs), selection, self._products.failures
-        self.tables = PointTables(tables, columns or ColumnOptions(None), self._selected, self.fail)
+        columns = columns or ColumnOptions(None)
+        self.quantity, self._dems = columns.quantity, dems
+        self.on_geoid = 0  # values of sea level that have no mean sea surface
+        self.tables = PointTables(tables, columns, self._selected, self.fail)
         self.provenance = Provenance()
         self._granules_used: list[str] = []
         self.count = 0  # of the heights so far
@@ -92,7 +103,10 @@ class HeightInputs:
             return f"no input could be used; the first is {self.failures[0]}"
         where = "" if self.selection == EVERYTHING else " in the selected region and dates"
         advice = "; on land, process the L1b with a DEM" if self._products.entries else ""
-        return f"no valid height was found{where}{advice}"
+        if self.quantity in quantities.AVERAGED:
+            advice = "; freeboard and thickness need leads, and thickness a preset such as sea-ice"
+            advice = advice if self.quantity in quantities.OF_THE_ICE and self._products.entries else ""
+        return f"no valid {self.quantity or _HEIGHT} was found{where}{advice}"
 
     def discord(self, quantity: str) -> str:
         """How the products differ in what moves a quantity of `ipf2 grid`; empty if they do not."""
@@ -103,13 +117,23 @@ class HeightInputs:
             for points in product:
                 if len(modes := np.unique(points.mode[points.values.valid])):
                     self.provenance.note(points.records.header, {_HEIGHT: modes.tolist()})
+                self.on_geoid += int(points.values.valid.sum()) if points.quantity == ABOVE_GEOID else 0
 
-        for batch in valid_points(self._products, rows.COLUMNS, _heights_of, on_read=note, on_all_cores=True):
+        def values_of(track: Track) -> Iterable[tuple[str, Values]]:
+            if not self.quantity:
+                return _heights_of(track)
+            track = on_dem(track, self._dems, Usage()) if self._dems else track
+            return quantities.values_of(track, self.quantity, self._products.config.cell_errors)
+
+        columns, reads_dems = quantities.COLUMNS if self.quantity else rows.COLUMNS, self.quantity and self._dems
+        for batch in valid_points(self._products, columns, values_of, on_read=note, on_all_cores=not reads_dems):
             yield [points.values.rows for points in batch.points if points.values.rows is not None]
 
     def _of_granules(self) -> Iterator[Iterable[Heights]]:
         def read(source: Source) -> Heights:
             with blaming(source):
+                if self.quantity:
+                    raise ValueError(f"ATL06 holds only heights, and no {self.quantity}")
                 return detided_on_shelves(self._selected(read_atl06(source, seen)), source)
 
         seen: Spans = {}

@@ -39,9 +39,7 @@ def of_track(track: Track) -> Heights:
         error=np.where(track.height_uncertainty > 0, track.height_uncertainty, np.nan),
         sigma0=track.sigma0,
         is_detided=np.where(has(track.applied, Applied.OCEAN_TIDE), 1, -np.sign(track.applied)),
-        direction=directions(
-            track.time, np.where(np.isnan(track.nadir_latitude), track.latitude, track.nadir_latitude)
-        ),
+        direction=_directions_of(track.time, track.nadir_latitude, track.latitude),
         sensor=sensor,
         ground=ground,
         is_on_line=(sensor < Sensor.SARIN) | (ground >= Ground.SEA),
@@ -59,10 +57,8 @@ def of_table(used: Mapping[str, Floats]) -> Heights:
 
     direction = 2 * ascending - 1
     if np.isnan(direction).any():
-        nadir = used.get("nadir_latitude", blank)
-        direction = np.where(
-            np.isnan(direction), directions(time, np.where(np.isnan(nadir), latitude, nadir)), direction
-        )
+        found = _directions_of(time, used.get("nadir_latitude", blank), latitude)
+        direction = np.where(np.isnan(direction), found, direction)
 
     is_on_line = (sensor < Sensor.SARIN) | (ground >= Ground.SEA)
     if not sensor.all() and not _is_straight(time, latitude, longitude):
@@ -98,6 +94,15 @@ def _ground(surface: np.ndarray, kind: np.ndarray) -> Ints:
         (np.isin(kind, _ICE), Ground.LAND_ICE),
     )
     return np.select([holds for holds, _ in rules], [ground for _, ground in rules], Ground.UNKNOWN)
+
+
+def _directions_of(time: Floats, nadir_latitude: Floats, latitude: Floats) -> Ints:
+    """The nadir does not scatter, so each of its steps tells. That finds the very record at which a pass turns."""
+    found = directions(time, np.where(np.isnan(nadir_latitude), latitude, nadir_latitude))
+    steps_s, rise = np.diff(time), np.diff(nadir_latitude)
+    rows = np.flatnonzero((steps_s > 0) & (steps_s < 1) & (np.abs(rise) > 0))
+    found[rows] = np.sign(rise[rows])
+    return found
 
 
 def directions(time: Floats, latitude: Floats) -> Ints:

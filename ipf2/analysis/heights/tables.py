@@ -5,12 +5,14 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import groupby
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, NamedTuple
 
 from ipf2.analysis.heights import rows
 from ipf2.analysis.heights.finding import Table
+from ipf2.analysis.heights.quantities import as_rows_of
 from ipf2.core.arguments import listed
 from ipf2.core.errors import ConfigError, InputError, blaming, one_line
 from ipf2.core.heights import Heights, heights_of
@@ -40,14 +42,15 @@ class _Part(NamedTuple):
 class ColumnOptions:
     """The `--columns` of one command. Each applies to the tables that have its headings."""
 
-    def __init__(self, given: ColumnNames | None) -> None:
+    def __init__(self, given: ColumnNames | None, quantity: str = "") -> None:
+        self.quantity = quantity  # which the tables hold in place of the height
         self.options = listed("columns", given or [], (str, Mapping), "text such as height=h_mean, or a dictionary")
         self.served: list[Mapping[str, str]] = []  # what each table was read with
         if self.options:
             from ipf2.formats.points.columns import checked
 
             with blaming("--columns", ConfigError):
-                self.options = [checked(each) for each in self.options]
+                self.options = [checked(each, quantity) for each in self.options]
 
     def require_used(self) -> None:
         """A mistyped heading must not leave the choice to the guess that it was meant to replace."""
@@ -104,13 +107,14 @@ class PointTables:
 
     def _blocks(self) -> Iterator[tuple[int, "Block | InputError | None"]]:
         """At least one item for each table. An error waits its turn, so that the first fault of a table is told."""
-        from ipf2.formats.points.columns import NoPointsError
+        from ipf2.formats.points.columns import NoPointsError, layout_of
         from ipf2.formats.points.table import blocks_of
 
+        choose = partial(layout_of, quantity=self._columns.quantity)
         for number, table in enumerate(self._tables):
             try:
                 with blaming(table.name):
-                    for block in blocks_of(table.content, self._columns.options):
+                    for block in blocks_of(table.content, self._columns.options, choose):
                         raise_if_stopped()
                         if number not in self._served:
                             self._served[number] = str(block.layout)
@@ -133,7 +137,8 @@ class PointTables:
         with blaming(self._tables[number].name):
             columns = columns_of(block)
         strange = {name for name in LABELS if STRANGE in columns.get(name, ())}
-        return _Part(self._selected(rows.of_table(columns)), first_row(columns), strange)
+        heights = as_rows_of(self._columns.quantity, rows.of_table(columns))
+        return _Part(self._selected(heights), first_row(columns), strange)
 
     def _report(self, number: int, first_row: str) -> None:
         if number in self._served:

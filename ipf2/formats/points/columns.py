@@ -57,21 +57,29 @@ class Layout(NamedTuple):
     factors: dict[str, float]
     clock: Clock
     given: Given
+    quantity: str = ""  # which it holds in place of the height
 
     def __str__(self) -> str:
         """Which column served what."""
         factors = {key: f" × {factor:g}" for key, factor in self.factors.items() if factor != 1}
         uses = (f"{key} = {self.headings[place]}{factors.get(key, '')}" for key, place in self.places.items())
         frame = filter(None, [self.clock.unit, self.clock.scale.upper() + self.clock.zone, self.given.get("crs")])
-        return f"{re.sub('^count', 'time', ', '.join(uses))} ({', '.join(frame)})"
+        return f"{_as_told(re.sub('^count', 'time', ', '.join(uses)), self.quantity)} ({', '.join(frame)})"
 
 
-def checked(given: str | Given) -> Given:
-    """One `--columns`, as text or as a mapping."""
+def _as_told(text: str, quantity: str) -> str:
+    """With the quantity's own name for the key `height`."""
+    return re.sub(r"\bheight(?=(_unit)? ?=)", quantity or "height", text)
+
+
+def checked(given: str | Given, quantity: str = "") -> Given:
+    """One `--columns`, as text or as a mapping. The `quantity` that is compared gets the key `height`."""
     if isinstance(given, str):
         pairs = (each.partition("=") for each in re.split(r",\s*(?=\w+\s*=)", given))
         given = {key: value for key, _, value in pairs}
     given = {str(key).strip().lower(): str(value).strip() for key, value in given.items()}
+    aliases = {quantity: "height", f"{quantity}_unit": "height_unit"} if quantity else {}
+    given = {aliases.get(key, key): value for key, value in given.items()}
     for key, value in given.items():
         choices = {"scale": list(BEHIND_TAI_S), "date_order": list(DATE_ORDERS)}.get(key)
         if key not in (known := [*NAMES, *_OPTIONS]) or not value:
@@ -117,25 +125,26 @@ def likeness(columns: Sequence[Column], options: Sequence[Given]) -> tuple[int, 
     return len(named), sum(key in named or any(column.says(_COULD_BE[key]) for column in columns) for key in OURS)
 
 
-def layout_of(columns: Sequence[Column], options: Sequence[Given], file_name: str) -> Layout:
+def layout_of(columns: Sequence[Column], options: Sequence[Given], file_name: str, quantity: str = "") -> Layout:
     """Raises `ValueError` with all that is in doubt, and the `--columns` that would settle it."""
     headings = [column.heading for column in columns]
     for place, heading in enumerate(headings):  # so that `--columns` can tell two of one name apart
         headings[place] += f" #{place + 1}" if heading and heading in headings[:place] else ""
-    choice = _Choice([column._replace(heading=name) for column, name in zip(columns, headings, strict=True)], options)
+    renamed = [column._replace(heading=name) for column, name in zip(columns, headings, strict=True)]
+    choice = _Choice(renamed, options, quantity)
     clock = choice.choose_time(file_name)
     choice.choose_place()
-    choice.choose_height()
+    choice.choose_value(quantity) if quantity else choice.choose_height()
     factors = choice.choose_the_rest()
     if not choice.doubts:
-        return Layout(headings, choice.places, factors, clock, choice.given)
+        return Layout(headings, choice.places, factors, clock, choice.given, quantity)
 
     unused = [name for given in options for key, name in given.items() if key in NAMES and name not in headings]
     lacks = f"it has no column {unused[0]}, which --columns names; " if unused and not choice.named else ""
     option = shlex.quote(",".join(f"{key}={value}" for key, value in {**choice.given, **choice.advice}.items()))
     text = f"{lacks}{'; '.join(choice.doubts)}. Its columns are {', '.join(headings)[:300] or 'none'}"
     raise (ValueError if likeness(columns, options)[0] > 1 else NoPointsError)(
-        f"{text}. Say which is which, as in --columns {option}"
+        f"{text}. Say which is which, as in --columns {_as_told(option, quantity)}"
     )
 
 
@@ -152,9 +161,9 @@ def layout_of_time(columns: Sequence[Column], given: Given, file_name: str, opti
 class _Choice:
     """Fills `places`, or else `doubts` and the `advice` that answers them."""
 
-    def __init__(self, columns: Sequence[Column], options: Sequence[Given]) -> None:
+    def __init__(self, columns: Sequence[Column], options: Sequence[Given], quantity: str = "") -> None:
         self.columns, (self.given, self.named) = columns, _named_in(columns, options)
-        self.found = by_heading(columns, self.named)
+        self.found = by_heading(columns, self.named, quantity)
         self.places: dict[str, int] = {}
         self.doubts: list[str] = []
         self.advice: dict[str, str] = {}
@@ -286,6 +295,12 @@ class _Choice:
         if rivals and ranked(WEAK_HEIGHTS, {0: height.heading}):
             self._doubt(f"{height.heading} or {rivals[0]} could be its height", {"height": rivals[0]})
         return None
+
+    def choose_value(self, quantity: str) -> None:
+        if "height" in self.found:
+            self._take("height")
+        else:
+            self._doubt(f"it has no column that is plainly the {quantity}", {"height": "HEADING"})
 
     def choose_the_rest(self) -> dict[str, float]:
         """Returns the factors of all that have a unit."""

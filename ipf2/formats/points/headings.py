@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from ipf2.core.heights import POSSIBLE_HEIGHTS_M
 from ipf2.core.units import ANGLES, LENGTHS
 from ipf2.storage.tables import BLANK, NUMBER
 
@@ -49,6 +50,37 @@ NAMES = TIMES | {
     "mode": "mode instrument_mode",
     **{name: name for name in ("surface_class", "surface_type", "anomaly", "nadir_latitude", "record", "bin")},
 }
+
+
+class Measure(NamedTuple):
+    """A quantity that a table may hold in place of the height. A value that is not `possible` is a fill."""
+
+    headings: str
+    possible: tuple[float, float]
+    verdict: str = "height_valid"  # the column of our own CSV that stands in if it has no flag of its own
+
+    @property
+    def names(self) -> dict[str, str]:
+        """As `NAMES`, with this quantity as the height."""
+        stem = f"({self.headings.replace(' ', '|')})"
+        errors, flags = (
+            f"{stem}_(uncertainty|unc|error|sigma) uncertainty",
+            f"{stem}_valid valid|is_valid {self.verdict}",
+        )
+        return NAMES | {"height": self.headings, "uncertainty": errors, "valid": flags}
+
+
+MEASURES = {  # by their names in `ipf2 grid`
+    "radar_freeboard": Measure("radar_freeboard|rfb freeboard", (-5, 9), "freeboard_valid"),
+    "ice_freeboard": Measure("(sea_)?ice_freeboard", (-5, 9), "freeboard_valid"),
+    "sea_ice_thickness": Measure("(sea_)?ice_thickness|sit thickness", (-9, 40)),
+    "snow_depth": Measure("snow_(depth|thickness)", (-0.9, 5), "freeboard_valid"),
+    "sea_ice_concentration": Measure("((sea_)?ice_)?concentration|ice_conc|sic", (-0.01, 1.01)),
+    "sea_level_anomaly": Measure("sea_level_anomaly|sla|ssha sea_anomaly", (-9, 9)),
+    "wave_height": Measure("(significant_)?wave_height|swh|hs|hm0|vhm0|wvht", (-0.9, 40)),
+    "height_less_dem": Measure("height_less_dem", (-900, 900)),
+    "lake_level": Measure("lake_level", POSSIBLE_HEIGHTS_M),
+}
 OURS = {"time": "time_utc", "latitude": "latitude_deg", "longitude": "longitude_deg", "height": "height_m"}
 _NORTH, _EAST = {"n": 1, "north": 1, "s": -1, "south": -1}, {"e": 1, "east": 1, "w": -1, "west": -1}
 SIGNS = {"north_south": _NORTH, "east_west": _EAST}
@@ -80,17 +112,18 @@ class Column(NamedTuple):
         return bool(re.fullmatch(NUMBER, first, re.IGNORECASE))
 
 
-def by_heading(columns: Sequence[Column], named: Mapping[str, int]) -> dict[str, list[int]]:
-    """For each quantity, the columns that have its best name."""
-    found = {key: [place] for key, place in named.items()}
+def by_heading(columns: Sequence[Column], named: Mapping[str, int], quantity: str = "") -> dict[str, list[int]]:
+    """For each quantity, the columns that have its best name. One of `MEASURES` may take the place of the height."""
+    found, names = {key: [place] for key, place in named.items()}, MEASURES[quantity].names if quantity else NAMES
     for key in (key for key in NAMES if key not in named and (key != "month" or found.keys() >= {"year", "day"})):
         free = {
             place: each for place, each in enumerate(columns) if all(place != first for first, *_ in found.values())
         }
-        places = [place for place, each in free.items() if each.heading.lower() == OURS.get(key)]
-        places = places or ranked(NAMES[key], {place: each.heading for place, each in free.items()})
+        ours = OURS.get(key) if names[key] == NAMES[key] else None
+        places = [place for place, each in free.items() if each.heading.lower() == ours]
+        places = places or ranked(names[key], {place: each.heading for place, each in free.items()})
         places = places or ranked(
-            NAMES[key], {place: each.standard_name for place, each in free.items() if key in OURS}
+            names[key], {place: each.standard_name for place, each in free.items() if key in OURS}
         )
         if places:
             found[key] = places[:1] if key == "month" else places  # a second MM is the minute

@@ -8,7 +8,7 @@ from ipf2.core.flags import Surface, SurfaceClass
 from ipf2.core.heights import POSSIBLE_HEIGHTS_M, Sensor
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST, iso, parse_time
-from ipf2.formats.points.headings import SIGNS
+from ipf2.formats.points.headings import MEASURES, SIGNS
 from ipf2.formats.points.table import Block
 from ipf2.formats.points.times import Clock, times_of
 from ipf2.storage.tables import BLANK, Rows, each, floats
@@ -27,6 +27,7 @@ STRANGE = -1
 # Any value outside these stands for a missing one.
 _POSSIBLE = {"height": POSSIBLE_HEIGHTS_M, "sigma0": (-60, 99), "anomaly": (-500, 500)}
 _POSSIBLE |= dict.fromkeys(("uncertainty", "geolocation_error"), (0, 900))
+_HIGH_FILLS = (99, 999, 9999, 32_767, 65_535, 99_999, 999_999)
 _EARLIEST = parse_time("1972-01-01T00:00:00")
 
 Columns = dict[str, Floats]  # by quantity, in metres and degrees; `time` has TAI seconds
@@ -39,13 +40,16 @@ def columns_of(block: Block) -> Columns:
     values = {key: _words(rows, key) for key in rows.cells if key in _WORDS | LABELS}
     values |= {key: rows.numbers(key) * factor for key, factor in layout.factors.items()}
 
-    height = values["height"]
-    is_high = (height > 10_000) & (height < 1e7) & ~np.isin(height, (32_767, 65_535, 99_999, 999_999))
-    advice = "name another column with --columns height=HEADING, or its unit with height_unit=mm"
-    rows.require("height", ~is_high | (2 * is_high.sum() <= len(height)), f"is too high for a surface; {advice}")
-    rows.require("height", ~np.isinf(height), "is not a height")
-    for key in values.keys() & _POSSIBLE:
-        low, high = _POSSIBLE[key]
+    height, name = values["height"], layout.quantity or "height"
+    possible = _POSSIBLE | ({"height": MEASURES[name].possible} if layout.quantity else {})
+    highest, what = (possible["height"][1], name) if layout.quantity else (10_000, "a surface")
+    is_high = (height > highest) & (height < 1e7) & ~np.isin(height, _HIGH_FILLS)
+    advice = f"name another column with --columns {name}=HEADING, or its unit with {name}_unit=mm"
+    advice = "give it as a share, from 0 to 1" if name == "sea_ice_concentration" else advice
+    rows.require("height", ~is_high | (2 * is_high.sum() <= len(height)), f"is too high for {what}; {advice}")
+    rows.require("height", ~np.isinf(height), f"is not a {name}")
+    for key in values.keys() & possible:
+        low, high = possible[key]
         values[key][(values[key] <= low) | (values[key] >= high)] = np.nan
 
     rows.used = np.isfinite(height) & (values.pop("valid", 1) == 1) & (values.pop("quality", 0) == 0)

@@ -11,6 +11,7 @@ from pyproj import Geod, Proj
 
 import ipf2
 from ipf2.core.flags import Mode
+from ipf2.simulate.ground import Sea
 from ipf2.storage.geotiff import write_geotiff
 from scripts.studies.data import ATL06
 from scripts.studies.surveys import CENTRE, hills, saved, survey
@@ -185,3 +186,16 @@ def test_with_no_pairs_it_says_why(cli, rows, reason):
     Path("in.csv").write_text(f"time,lat,lon,h,ascending\n{rows}\n")
     ran = cli("crossovers", "in.csv", "-o", "pairs.csv")
     assert ran.code == 1 and reason in ran.out and Path("pairs.csv").read_text().count("\n") == 1
+
+
+@pytest.mark.parametrize(("start_s", "ground"), [(1470, Sea()), (4445, l1b.slope(0.0, 4445))], ids=["north", "south"])
+def test_passes_cross_the_next_near_a_pole_and_none_crosses_itself_where_it_turns(start_s, ground):
+    passes = [l1b.echoes(Mode.LRM, start_s, 40.0, ground, l1b.ORBIT.later(number)) for number in range(3)]
+    pairs = ipf2.crossovers([l1b.changed(ipf2.process(each), height_valid=True) for each in passes]).pairs
+    assert sorted(np.abs(pairs["days_later"] * 86_400 / l1b.ORBIT.period_s).round()) == [1, 1, 2]
+
+
+@pytest.mark.parametrize("option", ["--max-distance", "--max-days"])
+def test_a_limit_out_of_range_is_blamed_on_its_option(cli, option):
+    ran = cli("crossovers", "in.csv", option, 50_000)
+    assert ran.code and f"{option}: 50000 is out of range" in ran.err and "--set" not in ran.err

@@ -1,0 +1,163 @@
+"""Which of two runs is more precise: a paired comparison of their spreads on the crossings that both have.
+
+The runs share most of their errors at a crossing, so the ratio of their spreads is known far better than either spread.
+Its error comes from a jackknife over whole passes, since the crossings of one pass share that pass's errors.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import stdtrit
+
+from ipf2.analysis.crossing.pairs import Pairs, Rules, differences, places_of
+from ipf2.analysis.crossing.statistics import kinds_of, robust_spread
+from ipf2.core.table import Floats, Ints
+
+_CONFIDENCE = 0.95
+_CLIP_SIGMAS = 3.0  # the NMAD itself is too noisy: it needs nearly three times the crossings
+_FEWEST_CROSSINGS, _FEWEST_PASSES = 10, 3
+_SAME_M = 5e-4  # products store millimetres
+_NOTABLE_LOSS = 0.1
+_PASS_GAP_S, _HALF_ORBIT_S = 600.0, 3000.0
+
+
+class Spreads(NamedTuple):
+    """The two runs on the shared crossings of one surface and pair of modes, in metres. `versus_` is the second's."""
+
+    surface: str
+    modes: str
+    pairs: int
+    median: float
+    versus_median: float
+    spread: float
+    versus_spread: float
+
+
+class Comparison(NamedTuple):
+    """Two runs on the crossings that both have.
+
+    Attributes
+    ----------
+    better
+        `inputs` or `versus`, whichever is more precise. It is empty if the data cannot tell.
+    sentence
+        That in words, and by how much.
+    ratio, interval
+        The spread of `versus` over that of the inputs, and the 95 % confidence interval of that. NaN if not known.
+    spreads
+        For each surface and pair of modes. A spread is the r.m.s. about the median, with outliers clipped at 3 NMAD.
+    shared, only_inputs, only_versus
+        How many crossings both runs have, and how many only one of them.
+    """
+
+    better: str
+    sentence: str
+    ratio: float
+    interval: tuple[float, float]
+    spreads: list[Spreads]
+    shared: int
+    only_inputs: int
+    only_versus: int
+
+
+def same_crossings(pairs: Pairs, others: Pairs, rules: Rules) -> tuple[Ints, Ints]:
+    """The rows of each that are one crossing: each is the other's nearest, in time and then in place."""
+    if not (len(pairs) and len(others)):
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+
+    def points(some: Pairs) -> Floats:
+        if not rules.has_reference:  # another retracker may choose other points of the two passes
+            return np.column_stack([some["time"] / 30, some["other_time"] / 30, places_of(some) / 200e3])
+        if rules.takes_means:  # one site
+            return np.column_stack([some["time"] / 30, places_of(some)])
+        return np.column_stack([some["time"] / 0.01, places_of(some) / 20e3])  # one record, wherever it was placed
+
+    these, those = points(pairs), points(others)
+    distance, nearest = KDTree(those).query(these)
+    rows = np.flatnonzero((distance <= 1) & (KDTree(these).query(those[nearest])[1] == np.arange(len(pairs))))
+    return rows, nearest[rows]
+
+
+def compared(pairs: Pairs, others: Pairs, alone: tuple[int, int], names: tuple[str, str], rules: Rules) -> Comparison:
+    """`pairs` and `others` are the same crossings. `alone` counts those that only each of the runs has."""
+    spreads, squares = _spreads(pairs, others)
+    differs = np.isfinite(squares[0])
+    sides = [_passes(pairs[name][differs]) for name in (["time"] if rules.has_reference else ["time", "other_time"])]
+    passes = min(len(np.unique(each)) for each in sides)
+
+    if differs.sum() < _FEWEST_CROSSINGS or passes < _FEWEST_PASSES:
+        cause = f"they differ on {differs.sum()} crossings of {passes} passes"
+        cause += f", and it takes {_FEWEST_CROSSINGS} crossings and {_FEWEST_PASSES} passes"
+        cause += "" if rules.has_reference else " each way"
+        if not differs.any() and len(pairs) >= _FEWEST_CROSSINGS:
+            cause = f"they scatter in just the same way on all {len(pairs)} shared crossings"
+        sentence = f"The data cannot tell the two runs apart: {cause}."
+        return Comparison("", sentence, math.nan, (math.nan, math.nan), spreads, len(pairs), *alone)
+
+    ratio, low, high = _ratio_with_interval(squares[:, differs], sides, passes)
+    better = "inputs" if low > 1 else "versus" if high < 1 else ""
+    found = Comparison(better, "", ratio, (low, high), spreads, len(pairs), *alone)
+    return found._replace(sentence=_in_words(found, names, int(differs.sum())))
+
+
+def _spreads(pairs: Pairs, others: Pairs) -> tuple[list[Spreads], Floats]:
+    """Also the clipped squares of both runs, with each kind in its own unit so that land does not drown the sea.
+
+    They are NaN for a kind in which the runs differ by no more than a constant.
+    """
+    both = np.stack([differences(pairs), differences(others)])
+    spreads, squares = [], np.full(both.shape, np.nan)
+    for surface, modes, rows in kinds_of(pairs):
+        medians = np.median(both[:, rows], axis=1)
+        residuals = both[:, rows] - medians[:, None]
+        limit = _CLIP_SIGMAS * max(map(robust_spread, residuals)) or np.inf
+        clipped = np.minimum(residuals**2, limit**2)
+        spreads.append(Spreads(surface, modes, int(rows.sum()), *medians.tolist(), *np.sqrt(clipped.mean(1)).tolist()))
+        if np.abs(residuals[0] - residuals[1]).max() > _SAME_M:
+            squares[:, rows] = clipped / clipped.mean()
+    return spreads, squares
+
+
+def _passes(time: Floats) -> Ints:
+    """A number for each pass. One ends at a gap, or after half an orbit."""
+    ordered, rows = np.unique(time, return_inverse=True)
+    is_first = np.diff(ordered, prepend=-np.inf) > _PASS_GAP_S
+    half_orbits = (ordered - ordered[is_first][np.cumsum(is_first) - 1]) // _HALF_ORBIT_S
+    return np.asarray(np.cumsum(is_first | (np.diff(half_orbits, prepend=0) != 0))[rows] - 1)
+
+
+def _ratio_with_interval(squares: Floats, sides: list[Ints], passes: int) -> tuple[float, float, float]:
+    def log_ratio(sums: Floats) -> Floats:
+        first, second = np.log(np.maximum(sums, 1e-9))  # a run may have no scatter at all
+        return np.asarray((second - first) / 2)
+
+    def jackknife_variance(groups: Ints) -> float:
+        without_each = log_ratio(np.array([run.sum() - np.bincount(groups, run) for run in squares]))
+        return float((len(without_each) - 1) * without_each.var())
+
+    # Leaving out the passes of each side counts every crossing's own noise twice.
+    of_sides, of_crossings = list(map(jackknife_variance, sides)), jackknife_variance(np.arange(squares.shape[1]))
+    variance = max(sum(of_sides) - (len(sides) - 1) * of_crossings, *of_sides, of_crossings)
+    middle, reach = float(log_ratio(squares.sum(axis=1))), stdtrit(passes - 1, (1 + _CONFIDENCE) / 2) * variance**0.5
+    return math.exp(middle), math.exp(middle - reach), math.exp(min(middle + reach, 99))
+
+
+def _in_words(found: Comparison, names: tuple[str, str], crossings: int) -> str:
+    (low, high), (first, second) = found.interval, names
+    if not found.better:
+        between = f"between {low:.2f} and {high:.2f} times that of {first}"
+        return (
+            f"The data cannot tell the two runs apart: on {crossings} crossings, the spread of {second} is {between}."
+        )
+
+    winner, loser, lost = (second, first, found.only_inputs) if high < 1 else (first, second, found.only_versus)
+    gain, most, least = (
+        1 - each for each in ((found.ratio, low, high) if high < 1 else (1 / found.ratio, 1 / high, 1 / low))
+    )
+    text = f"{winner} is more precise than {loser}: on {crossings} crossings, its spread is {100 * gain:.0f} % smaller"
+    text += f" ({100 * least:.0f} to {100 * most:.0f} %, with 95 % confidence)"
+    if lost > _NOTABLE_LOSS * (found.shared + lost):
+        text += f", but it lacks {lost} of the other's {found.shared + lost} crossings"
+    return f"{text}."
