@@ -97,7 +97,7 @@ sar:  # the SAR mode
   specular_bias_m: 0.0  # added to the range of leads; it follows lead_retracker
   ocean_fit_bias_m: 0.0  # added to the range of ocean_retracker; it follows that retracker
   lake_fit_bias_m: 0.0  # added to the range of lake_retracker; it follows that retracker
-  follow_baseline: false  # true or false: up to Baseline C, give the retracker `diffuse` no bias and let it reject sharp edges, as ESA did
+  follow_baseline: false  # true or false: up to Baseline C, leave out the 0.162 m of the retracker `diffuse`, and let it reject sharp edges, as ESA did
   sigma0_rule: range  # how backscatter is computed: range follows the radar equation; esa is ESA's rule, which leaves the range out
   sigma0_constant_db: -22.93  # for `range`: backscatter minus 10 log10(amplitude × range³ / transmitted power)
   esa_sigma0_constant_db: 150.3847  # for `esa`: backscatter minus 10 log10(amplitude / transmitted power)
@@ -286,6 +286,7 @@ cell_errors:  # one-sigma errors that the values in a cell of `ipf2 grid` share.
   other_freeboard_m: 0.1  # systematic: that effect on TFMRA; also for any retrackers, settings or biases that no preset has
   penetration_share: 0.19  # systematic: height above the ice from which the echo comes, as a share of the snow's depth
   sea_level_m: 0.026  # systematic: the bias of a retracker on the sea and on leads
+  other_level_m: 0.1  # systematic: the bias on the sea, leads and lakes of a retracker, settings or a bias that no preset has
   wave_height_m: 0.07  # systematic: the bias of the waves
   land_height_m: 0.73  # systematic: the bias of a retracker on land ice
   lake_level_m: 0.07  # systematic: the bias of a retracker on a lake

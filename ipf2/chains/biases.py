@@ -1,7 +1,7 @@
 """The range bias that goes with each retracker over water and sea ice.
 
 A preset's retrackers keep its numbers. Any other retracker, or other settings, get that number plus the difference of
-the two offsets on a modelled waveform. So the sea level stays, and a freeboard moves by what the floes' waveforms show.
+the two offsets on a modelled waveform. So the level of the water stays.
 """
 
 import math
@@ -13,15 +13,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import structs
 
-from ipf2.chains.offsets import offset_m
+from ipf2.chains.offsets import FLOE, LEAD, SEA, Target, offset_m
 from ipf2.core.flags import Mode, Surface, SurfaceClass
 from ipf2.core.heights import Sensor
 from ipf2.core.track import Track
+from ipf2.core.validity import has_fitted_waves
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, default_config
 from ipf2.settings.presets import preset_configs
 
-_USUAL_SWH_M = 2.0
+_FLOES = "sar.diffuse_retracker"
+# For each modelled surface, another of its kind, and by how much a retracker's offset may differ between the two.
+_VARIANTS = {LEAD: (Target(5e-7), 0.05), FLOE: (Target(1e-5, 0.2), 0.15), SEA: (Target(math.inf, 1.0), 0.05)}
+_CALM_LAKE = Target(math.inf)
 
 
 class Slot(NamedTuple):
@@ -31,7 +35,7 @@ class Slot(NamedTuple):
     surface: Surface
     retracker: str
     bias: str
-    wave_height_m: float | None = None  # of the modelled waveform; None for a specular one
+    target: Target = LEAD
     also: str = ""
 
     def name_in(self, config: Config) -> str:
@@ -47,22 +51,25 @@ class Slot(NamedTuple):
     def bias_in(self, config: Config) -> float:
         return float(attrgetter(self.bias)(config))
 
+    def target_in(self, config: Config) -> Target:
+        """ESA's floes are all diffuse. AWI's include smooth ice, and get the bias of a lead as AWI gives it to them."""
+        sar = config.sar
+        is_diffuse = sar.discriminator.rules == "esa" and sar.diffuse_retracker != sar.lead_retracker
+        return FLOE if self.retracker == _FLOES and is_diffuse else self.target
+
     def has_foreign_retracker(self, config: Config) -> bool:
         return (name := self.name_in(config)) != "none" and not find_retracker(name).is_built_in
 
 
-# Floes are measured on the specular waveform too, as ESA's 0.162 m and AWI's one bias for leads and floes are.
 SLOTS = (
-    Slot(Mode.LRM, Surface.OCEAN, "lrm.ocean_retracker", "lrm.ocean_fit_bias_m", _USUAL_SWH_M, "lrm.ocean_bias_m"),
+    Slot(Mode.LRM, Surface.OCEAN, "lrm.ocean_retracker", "lrm.ocean_fit_bias_m", SEA, "lrm.ocean_bias_m"),
     Slot(Mode.LRM, Surface.LAKE, "lrm.lake_retracker", "lrm.lake_fit_bias_m"),
     Slot(Mode.SAR, Surface.OCEAN, "sar.lead_retracker", "sar.specular_bias_m"),
     Slot(Mode.SAR, Surface.OCEAN, "sar.diffuse_retracker", "sar.diffuse_bias_m"),
-    Slot(Mode.SAR, Surface.OCEAN, "sar.ocean_retracker", "sar.ocean_fit_bias_m", _USUAL_SWH_M),
+    Slot(Mode.SAR, Surface.OCEAN, "sar.ocean_retracker", "sar.ocean_fit_bias_m", SEA),
     Slot(Mode.SAR, Surface.LAKE, "sar.lake_retracker", "sar.lake_fit_bias_m"),
     Slot(Mode.SARIN, Surface.OCEAN, "sarin.sea_ice_retracker", "sarin.sea_ice_bias_m"),
-    Slot(
-        Mode.SARIN, Surface.OCEAN, "sarin.ocean_retracker", "sarin.ocean_fit_bias_m", _USUAL_SWH_M, "sarin.ocean_bias_m"
-    ),
+    Slot(Mode.SARIN, Surface.OCEAN, "sarin.ocean_retracker", "sarin.ocean_fit_bias_m", SEA, "sarin.ocean_bias_m"),
     Slot(Mode.SARIN, Surface.LAKE, "sarin.lake_retracker", "sarin.lake_fit_bias_m"),
 )
 
@@ -73,37 +80,60 @@ def needed_bias_m(slot: Slot, config: Config) -> float:
     if name == "none":
         return slot.bias_in(default_config())
 
-    known = _of_the_presets(slot)
-    if same := [bias_m for choice, bias_m, _ in known if choice == (name, settings)]:
+    target = slot.target_in(config)
+    known = _of_the_presets(slot, target)
+    if same := [each.bias_m for each in known if each.choice == (name, settings)]:
         return same[0]
+    usual = next((each for each in known if each.choice[0] == name), known[0])
+    return round(usual.bias_m + _offset_from(usual, slot, config, target), 3) + 0.0  # never −0
 
-    (usual, _), bias_m, preset = next((each for each in known if each[0][0] == name), known[0])
-    as_usual = structs.replace(config, retrackers=preset.retrackers)
-    offsets = (offset_m(*each, slot.mode, slot.wave_height_m) for each in ((name, config), (usual, as_usual)))
-    return round(bias_m + next(offsets) - next(offsets), 3) + 0.0  # never −0
+
+def remaining_error_m(slot: Slot, config: Config) -> float:
+    """How far off another waveform of the slot's kind stays once the bias is right. 0 if that is within its limit."""
+    target, name = slot.target_in(config), slot.name_in(config)
+    variant, limit_m = _VARIANTS[target]
+    if slot.mode == Mode.LRM and target == LEAD:
+        variant, limit_m = _CALM_LAKE, 0.15
+    if target == LEAD and slot.retracker in (_FLOES, "sarin.sea_ice_retracker"):
+        variant, limit_m = FLOE, 0.15
+
+    usual = _of_the_presets(slot, target)[0]
+    usual_m = offset_m(usual.choice[0], structs.replace(config, retrackers=usual.preset.retrackers), slot.mode, target)
+    error_m = offset_m(name, config, slot.mode, variant) - needed_bias_m(slot, config) - (usual_m - usual.bias_m)
+    return error_m if abs(error_m) > limit_m else 0.0
+
+
+class _Shipped(NamedTuple):
+    choice: tuple[str, Any]
+    bias_m: float
+    preset: Config
 
 
 @cache
-def _of_the_presets(slot: Slot) -> list[tuple[tuple[str, Any], float, Config]]:
-    """Each retracker that a preset runs in this mode on this waveform, with its bias and the preset."""
-    alike = [each for each in SLOTS if (each.mode, each.wave_height_m) == (slot.mode, slot.wave_height_m)]
-    used = ((each, preset) for preset in preset_configs().values() for each in alike)
-    return [
-        (each.choice_in(preset), each.bias_in(preset), preset)
-        for each, preset in used
-        if each.name_in(preset) != "none"
-    ]
+def _of_the_presets(slot: Slot, target: Target) -> list[_Shipped]:
+    """Each retracker that a preset runs in this mode on this kind of waveform. The default's are first."""
+    alike = [slot] if target == FLOE else [each for each in SLOTS if (each.mode, each.target) == (slot.mode, target)]
+    used = ((each, preset) for preset in preset_configs().values() for each in alike if each.name_in(preset) != "none")
+    return [_Shipped(each.choice_in(preset), each.bias_in(preset), preset) for each, preset in used]
 
 
-def has_the_sea_ice_retrackers_of(preset: str, mode: Mode, config: Config) -> bool:
-    """Whether leads and floes have that preset's retrackers, with its settings and its biases."""
-    theirs = preset_configs()[preset]
-    slots = (each for each in SLOTS if (each.mode, each.surface, each.wave_height_m) == (mode, Surface.OCEAN, None))
-    return all(
-        slot.name_in(config) == slot.name_in(theirs) != "none"
-        and (slot.choice_in(config), slot.bias_in(config)) == (slot.choice_in(theirs), slot.bias_in(theirs))
-        for slot in slots
+def _offset_from(usual: _Shipped, slot: Slot, config: Config, target: Target) -> float:
+    as_usual = structs.replace(config, retrackers=usual.preset.retrackers)
+    return offset_m(slot.name_in(config), config, slot.mode, target) - offset_m(
+        usual.choice[0], as_usual, slot.mode, target
     )
+
+
+def presets_like(config: Config, *retrackers: str) -> set[str]:
+    """Those that have the same retracker under each of these keys, with the same settings and the same bias."""
+
+    def is_same(slot: Slot, preset: Config) -> bool:
+        if slot.name_in(config) != slot.name_in(preset):  # a plug-in need not be installed
+            return False
+        return (slot.choice_in(config), slot.bias_in(config)) == (slot.choice_in(preset), slot.bias_in(preset))
+
+    slots = [slot for slot in SLOTS if slot.retracker in retrackers]
+    return {name for name, preset in preset_configs().items() if all(is_same(slot, preset) for slot in slots)}
 
 
 def foreign_offsets(track: Track, mode: Mode, config: Config) -> Iterator[str]:
@@ -131,9 +161,8 @@ def biases_in_words(track: Track) -> list[str]:
     surfaces = {
         "leads": kind == SurfaceClass.LEAD,
         "floes": kind == SurfaceClass.FLOE,
-        "open water": (track.surface == Surface.OCEAN)
-        & np.isin(kind, (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN)),
-        "other sea": track.surface == Surface.OCEAN,
+        "open sea": has_fitted_waves(track),
+        "unfitted sea": track.surface == Surface.OCEAN,
         "lakes": track.surface == Surface.LAKE,
         "land": is_told,
     }

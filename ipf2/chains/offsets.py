@@ -6,6 +6,7 @@ sea is Brown's (Brown 1977), and a specular one is the compressed pulse itself.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,34 +27,47 @@ from ipf2.settings.config import Config
 _WINDOWS = {Mode.LRM: (128, 1, 48), Mode.SAR: (256, 2, 100), Mode.SARIN: (1024, 2, 250)}
 _STEPS = np.arange(8) / 8  # of a bin: the offset depends on where the surface falls between two samples
 _NOISE = 1e-3  # of the peak
-_LEAD_MEAN_SQUARE_SLOPE = 2e-7  # it gives a stack of 3 looks' standard deviation; ESA's limit for a lead is 4
 _PERIOD_CELLS = 1024  # so long that no tail wraps around
 
 
-def offset_m(name: str, config: Config, mode: Mode, wave_height_m: float | None = None) -> float:
-    """On a sea with this significant wave height (SWH) or, with none, on a specular surface. NaN if it mostly fails.
+class Target(NamedTuple):
+    """A modelled surface. Its heights have a quarter of the significant wave height (SWH) as their deviation."""
 
-    The sea has the sea-state bias of its SWH, and the retracker is corrected by that of any SWH that it finds.
-    """
+    mean_square_slope: float
+    wave_height_m: float = 0.0
+
+    @property
+    def is_sea(self) -> bool:
+        """The antenna alone then limits what it sees."""
+        return math.isinf(self.mean_square_slope)
+
+
+LEAD = Target(2e-7)  # its stack has a standard deviation of 3 looks; ESA's limit for a lead is 4
+FLOE = Target(1e-4, 0.4)  # its peakiness is within ESA's limit for a floe
+SEA = Target(math.inf, 2.0)
+
+
+def offset_m(name: str, config: Config, mode: Mode, target: Target) -> float:
+    """NaN if it mostly fails. A sea has its sea-state bias, less that of any SWH that the retracker finds."""
     bins, bins_per_cell, first = _WINDOWS[mode]
     epochs, cell_m = first + _STEPS, SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz)
     context = Context(instrument=config.instrument, open_water=False)
 
-    roughness = None if wave_height_m is None else wave_height_m / 4 / cell_m
+    roughness = target.wave_height_m / 4 / cell_m
     if mode == Mode.LRM:
-        signal = _pulse_limited(roughness, epochs, bins, context)
+        signal = _pulse_limited(roughness if target.is_sea else None, epochs, bins, context)
     else:
-        signal = _delay_doppler(roughness, epochs / bins_per_cell, context)[:, :bins]
+        signal = _delay_doppler(roughness, target.mean_square_slope, epochs / bins_per_cell, context)[:, :bins]
     power = signal / signal.max() + _NOISE
     if mode == Mode.SARIN:  # the two antennas share all but the noise
         context = replace(context, coherence=1 - _NOISE / power)
 
     fit = run_retracker(name, as_power(power / power.max() * FULL_SCALE_COUNTS), context, config)
     unseen_waves_m: Floats | float = 0.0
-    if wave_height_m is not None:
+    if target.is_sea:
         fit = for_true_pulse(fit, np.full(len(epochs), mode == Mode.LRM), name, config)
         found_m = wave_height(fit.width, config.instrument) if mode == Mode.LRM else np.maximum(fit.wave_height, 0)
-        unseen_waves_m = (wave_height_m - np.nan_to_num(found_m)) * has_sea_state_bias(mode, config)
+        unseen_waves_m = (target.wave_height_m - np.nan_to_num(found_m)) * has_sea_state_bias(mode, config)
 
     ahead_m = (epochs - fit.position) * cell_m / bins_per_cell
     offsets = ahead_m + config.lrm.sea_state_bias_per_wave_height * unseen_waves_m
@@ -68,11 +82,11 @@ def _pulse_limited(roughness: float | None, epochs: Floats, bins: int, context: 
     return np.vstack([exact_echoes(np.array([roughness]), decay, epoch) for epoch in epochs])
 
 
-def _delay_doppler(roughness: float | None, epochs: Floats, context: Context) -> Floats:
+def _delay_doppler(roughness: float, mean_square_slope: float, epochs: Floats, context: Context) -> Floats:
     """With the `epochs` in cells too. It is a product of spectra, each of one thing that spreads the return."""
     settings = settings_for("samosa", SamosaSettings, None)
     view = Geometry(*geometries_of(np.empty((1, 0), np.float32), settings, context)[0])
-    gloss = view.cell_angle / _LEAD_MEAN_SQUARE_SLOPE if roughness is None else 0.0  # a decay, per cell
+    gloss = view.cell_angle / mean_square_slope  # a decay, per cell
     cycles = np.fft.rfftfreq(2 * _PERIOD_CELLS, 0.5)  # per cell, at two bins to a cell
     s = 2j * np.pi * cycles
 
@@ -83,6 +97,6 @@ def _delay_doppler(roughness: float | None, epochs: Floats, context: Context) ->
     along_track = np.exp(beams**2 * (s * view.beam_cells - fading / width)).sum(axis=0) / np.sqrt(width)
 
     across_track = 1 / np.sqrt(view.decay + gloss + s)
-    waves = np.exp((s * (roughness or 0)) ** 2 / 2)
+    waves = np.exp((s * roughness) ** 2 / 2)
     pulse = 1 - cycles
     return np.asarray(np.fft.irfft(along_track * across_track * waves * pulse * np.exp(-s * epochs[:, None])))

@@ -23,7 +23,7 @@ from ipf2.core.flags import Applied, Surface
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.retrackers import Retracked
-from ipf2.settings.config import Config
+from ipf2.settings.config import Config, default_config
 
 
 def process_sar(given: Request) -> Track:
@@ -57,19 +57,21 @@ def process_sar(given: Request) -> Track:
 
 
 def lacks_diffuse_bias(baseline: str, config: Config) -> bool:
-    """Whether ESA's floe retracker runs as it did in an L1b's own baseline, and that is before D."""
-    return config.sar.follow_baseline and config.sar.diffuse_retracker == "diffuse" and baseline < "D"
+    """Whether ESA's own bias of the floes is left out, as it was up to Baseline C. Any other bias stays."""
+    sar, esas = config.sar, default_config().sar
+    is_esas = (sar.diffuse_retracker, sar.diffuse_bias_m) == (esas.diffuse_retracker, esas.diffuse_bias_m)
+    return sar.follow_baseline and baseline < "D" and is_esas
 
 
 def _for_its_baseline(request: Request) -> Request:
     """Up to Baseline C, ESA had no diffuse bias, and rejected the echoes that reach their first peak in one step."""
-    config = request.config
-    if not lacks_diffuse_bias(request.echoes.header.baseline, config):
+    config, baseline = request.config, request.echoes.header.baseline
+    if not config.sar.follow_baseline or baseline >= "D":
         return request
 
-    sar = structs.replace(config.sar, diffuse_bias_m=0.0)
-    unbiased = replace(request, config=structs.replace(config, sar=sar))
-    return unbiased.with_settings("diffuse", {"reject_sharp_edges": True})
+    if lacks_diffuse_bias(baseline, config):
+        request = replace(request, config=structs.replace(config, sar=structs.replace(config.sar, diffuse_bias_m=0.0)))
+    return request.with_settings("diffuse", {"reject_sharp_edges": True})
 
 
 def _retrack(request: Request, screened: Screened, lead: Bools, water: FittedWater) -> Retracked:

@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from ipf2.chains.biases import SLOTS, Slot, needed_bias_m
+from ipf2.chains.biases import SLOTS, Slot, needed_bias_m, presets_like, remaining_error_m
 from ipf2.core import limits
 from ipf2.core.arguments import path_of
 from ipf2.core.errors import ConfigError, blaming, suggestion
@@ -134,8 +134,12 @@ def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[list[_Step
 
 def _with_following_biases(config: Config, steps: list[_Step]) -> Config:
     changes = {slot.bias: _bias_m(slot, config, steps) for slot in SLOTS}
-    if all(changes[slot.bias] == slot.bias_in(config) for slot in SLOTS):
-        return config
+    return (
+        config if all(changes[slot.bias] == slot.bias_in(config) for slot in SLOTS) else _with_biases(config, changes)
+    )
+
+
+def _with_biases(config: Config, changes: dict[str, float]) -> Config:
     return typed(overlay(to_tree(config), changes) | {"name": config.name}, Config)
 
 
@@ -151,7 +155,7 @@ def _bias_m(slot: Slot, config: Config, steps: list[_Step]) -> float:
     step = next(each for each in reversed(steps) if slot.bias in each.keys or slot.also in each.keys)
     key, names_both = slot.bias if slot.bias in step.keys else slot.also, slot.retracker in step.keys
     then = config if step is steps[-1] else step.config or config
-    is_changed = slot.choice_in(then) != slot.choice_in(config)
+    is_changed = (slot.choice_in(then), slot.target_in(then)) != (slot.choice_in(config), slot.target_in(config))
     if not is_changed and (step.kind == "config" or not names_both):
         return kept_m
 
@@ -165,6 +169,12 @@ def _bias_m(slot: Slot, config: Config, steps: list[_Step]) -> float:
     if is_chosen and abs(given_m - needed_m) > _BIAS_WARNING_M:
         text = "%s: %s stays %g m as it is set, though %s needs %.3f m; leave the key out, and it follows the retracker"
         log.warning(text, step.source, key, given_m, name, needed_m)
+    is_swapped = name != slot.name_in(then) and not presets_like(
+        _with_biases(config, {slot.bias: needed_m}), slot.retracker
+    )
+    if is_swapped and not is_chosen and (error_m := remaining_error_m(slot, config)):
+        text = "%s: %s does not suit that surface; with its bias, another modelled waveform of it is still %+.2f m off"
+        log.warning(text, slot.retracker, name, error_m)
     return kept_m if is_chosen else needed_m
 
 

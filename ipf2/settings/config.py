@@ -404,6 +404,7 @@ class CellErrorsConfig(Settings, frozen=True):
     lake_level_m: NotNegative
     concentration_share: Share
     physical_freeboard_m: NotNegative = field(default_factory=_shipped("cell_errors.physical_freeboard_m"))
+    other_level_m: NotNegative = field(default_factory=_shipped("cell_errors.other_level_m"))
 
 
 class CrossoversConfig(Settings, frozen=True):

@@ -51,7 +51,7 @@ def sentinel_6() -> Iterator[Figure]:
 
     for preset in ("default", "sea-ice", "sea-ice-physical"):
         track = ipf2.process(data.SAR_2016, preset, aux=data.SAR_2016_GRIDS)
-        for number, its_pass in table.groupby(np.cumsum(pandas.to_datetime(table.time_utc).diff() > "1min")):
+        for _, its_pass in table.groupby(np.cumsum(pandas.to_datetime(table.time_utc).diff() > "1min")):
             years = {"crossovers.sea_days": 3000}
             pairs = ipf2.crossovers(
                 track, against=its_pass, quantity="sea_level_anomaly", settings=years

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 import netCDF4
 import numpy as np
+from scipy.interpolate import interp1d
 
 import ipf2
 from ipf2.formats.names import compose_name
@@ -28,9 +29,11 @@ def arctic_grid() -> Iterator[Figure]:
     """ESA's Arctic L2 on EASE2, less SciPy's binned statistics"""
     esa, track = netcdf_columns(SAR_2019_L2), ipf2.read_l2(SAR_2019_L2)
     is_water = esa["flag_prod_status"].astype(int) & _WATER_BITS != 0
+    seconds, first = np.unique(esa["time_cor_01"], return_index=True)
+    mss = interp1d(seconds, esa["mean_sea_surf_sea_ice_01"][first], fill_value="extrapolate")(esa["time"])
     quantities = {
         "radar_freeboard": (esa["radar_freeboard"], track.freeboard_valid, 0.047),
-        "sea_level_anomaly": (esa["height_1"] - esa["mean_sea_surf_sea_ice_01"], track.height_valid & is_water, 0.03),
+        "sea_level_anomaly": (esa["height_1"] - mss, track.height_valid & is_water, 0.03),
     }
     with TemporaryDirectory() as folder, netCDF4.Dataset(ipf2.grid(SAR_2019_L2, f"{folder}/grid.nc").path) as grid:
         grid.set_auto_mask(False)

@@ -117,8 +117,9 @@ def test_a_users_retracker_keeps_the_bias_and_is_told_its_offset(caplog):
 
 
 def test_esas_lack_of_a_bias_in_baseline_c_is_only_that_of_its_own_retracker():
-    floes = [ipf2.process(l1b.echoes(Mode.SAR), ipf2.load_config("esa", *more)) for more in ([], ["sea-ice"])]
-    assert [set(track.valid("freeboard").range_bias) for track in floes] == [{0}, {0.28}]
+    own = {"sar.diffuse_bias_m": 0.1}
+    floes = [ipf2.process(l1b.echoes(Mode.SAR), ipf2.load_config("esa", *more)) for more in ([], ["sea-ice"], [own])]
+    assert [set(track.valid("freeboard").range_bias) for track in floes] == [{0}, {0.28}, {0.1}]
 
 
 def test_the_summary_and_the_product_give_the_biases(cli):
@@ -127,3 +128,34 @@ def test_the_summary_and_the_product_give_the_biases(cli):
     told = "SAR leads +0.000 m, SAR floes +0.280 m"
     assert f"Range biases: {told}" in ran.out and told in cli("info", "out").out
     assert "specular_bias_m: 0.0 " in ipf2.read_l2(products()[0]).header.configuration
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"sar.diffuse_retracker": name} for name in ("samosa", "first_edge", "tfmra_sarin")]
+    + [{"retrackers.diffuse.threshold": 0.5}],
+    ids=str,
+)
+def test_esas_diffuse_floes_keep_their_simulated_height_with_another_retracker(settings):
+    echoes, truth = l1b.simulated(Mode.SAR, seconds=3.0, ground=SeaIce(lead_share=0.3), draws=70)
+    track = ipf2.process(echoes, settings=settings, aux={"sic": 1.0})
+    assert abs(np.nanmedian(errors_of(track, truth).height[truth.kind == KINDS.index("floe")])) < 0.06
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "suits"),
+    [
+        ("sar.diffuse_retracker", "samosa", False),  # without SAMOSA+, it fits floes and not leads
+        ("sarin.sea_ice_retracker", "samosa", False),
+        ("sar.ocean_retracker", "ocog", False),
+        ("sarin.ocean_retracker", "max_coherence", False),
+        ("lrm.lake_retracker", "ocean_cfi", False),
+        ("sar.lead_retracker", "brown", False),
+        ("sar.lead_retracker", "first_edge", True),
+        ("sar.diffuse_retracker", "diffuse", True),
+        ("lrm.ocean_retracker", "ucl_ice", True),
+    ],
+)
+def test_a_retracker_that_no_one_bias_can_mend_gets_a_warning(key, name, suits, caplog):
+    ipf2.load_config(ipf2.load_config("sea-ice", {key: name}))
+    assert len(caplog.records) == (not suits) and (suits or f"{key}: {name} " in caplog.text)

@@ -169,8 +169,8 @@ def crossovers(
     >>> (found,) = ipf2.crossovers("points.csv").agreements
     >>> print(f"{found.precision:.1f} m")
     0.1 m
-    >>> ipf2.crossovers("points.csv", versus="points.csv").comparison.sentence[:39]
-    'The data cannot tell the two runs apart'
+    >>> ipf2.crossovers("points.csv", versus="points.csv").comparison.sentence[:20]
+    'The data cannot tell'
     """
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
     rules, target = (

@@ -19,6 +19,7 @@ _CONFIDENCE = 0.95
 _CLIP_SIGMAS = 3.0  # the NMAD itself is too noisy: it needs nearly three times the crossings
 _FEWEST_CROSSINGS, _FEWEST_PASSES = 10, 3
 _SAME_M = 5e-4  # products store millimetres
+_CANNOT_TELL = "The data cannot tell the runs' precision apart"
 _NOTABLE_LOSS = 0.1
 _PASS_GAP_S, _HALF_ORBIT_S = 600.0, 3000.0
 
@@ -85,21 +86,25 @@ def compared(pairs: Pairs, others: Pairs, alone: tuple[int, int], names: tuple[s
     spreads, squares = _spreads(pairs, others)
     differs = np.isfinite(squares[0])
     sides = [_passes(pairs[name][differs]) for name in (["time"] if rules.has_reference else ["time", "other_time"])]
-    passes = min(len(np.unique(each)) for each in sides)
+    passes, ending = min(len(np.unique(each)) for each in sides), "."
+    if rules.has_reference and len(pairs):  # a run may be precise and far off
+        unit = "" if rules.quantity == "sea_ice_concentration" else " m"
+        first, second = (f"{np.median(differences(each)):+z.3f}{unit}" for each in (pairs, others))
+        ending = f"; against the reference, the bias of {names[0]} is {first} and that of {names[1]} is {second}."
 
     if differs.sum() < _FEWEST_CROSSINGS or passes < _FEWEST_PASSES:
         cause = f"they differ on {differs.sum()} crossings of {passes} passes"
+        cause += "" if rules.has_reference else " in one direction"
         cause += f", and it takes {_FEWEST_CROSSINGS} crossings and {_FEWEST_PASSES} passes"
-        cause += "" if rules.has_reference else " each way"
         if not differs.any() and len(pairs) >= _FEWEST_CROSSINGS:
             cause = f"they scatter in just the same way on all {len(pairs)} shared crossings"
-        sentence = f"The data cannot tell the two runs apart: {cause}."
+        sentence = f"{_CANNOT_TELL}: {cause}{ending}"
         return Comparison("", sentence, math.nan, (math.nan, math.nan), spreads, len(pairs), *alone)
 
     ratio, low, high = _ratio_with_interval(squares[:, differs], sides, passes)
     better = "inputs" if low > 1 else "versus" if high < 1 else ""
     found = Comparison(better, "", ratio, (low, high), spreads, len(pairs), *alone)
-    return found._replace(sentence=_in_words(found, names, int(differs.sum())))
+    return found._replace(sentence=_in_words(found, names, int(differs.sum())) + ending)
 
 
 def _spreads(pairs: Pairs, others: Pairs) -> tuple[list[Spreads], Floats]:
@@ -148,9 +153,7 @@ def _in_words(found: Comparison, names: tuple[str, str], crossings: int) -> str:
     (low, high), (first, second) = found.interval, names
     if not found.better:
         between = f"between {low:.2f} and {high:.2f} times that of {first}"
-        return (
-            f"The data cannot tell the two runs apart: on {crossings} crossings, the spread of {second} is {between}."
-        )
+        return f"{_CANNOT_TELL}: on {crossings} crossings, the spread of {second} is {between}"
 
     winner, loser, lost = (second, first, found.only_inputs) if high < 1 else (first, second, found.only_versus)
     gain, most, least = (
@@ -160,4 +163,4 @@ def _in_words(found: Comparison, names: tuple[str, str], crossings: int) -> str:
     text += f" ({100 * least:.0f} to {100 * most:.0f} %, with 95 % confidence)"
     if lost > _NOTABLE_LOSS * (found.shared + lost):
         text += f", but it lacks {lost} of the other's {found.shared + lost} crossings"
-    return f"{text}."
+    return text

@@ -34,6 +34,7 @@ _ROUGHNESS = Cover(
     "for the default's retrackers and biases, the second for those of sea-ice-physical, and the third for any others",
     ("diffuse_freeboard_m", "physical_freeboard_m", "other_freeboard_m"),
 )
+_OTHERS = ", with the second setting for a retracker, settings or a bias that no preset has"
 _AS_MADE = "with the errors that the products were made with (the block uncertainty; see input_settings)"
 _UNDER_SNOW = Cover(
     f"the snow's depth and density, {_AS_MADE}; how far the radar penetrates the snow; {_ROUGHNESS.text}",
@@ -43,7 +44,7 @@ _SEA_LEVEL = Quantity(
     "sea level above the mean sea surface",
     "sea_surface_height_above_mean_sea_level",
     _ORBIT,
-    Cover(f"{_LACKING_BIAS}; and the bias of the retracker on water", ("sea_level_m",)),
+    Cover(f"{_LACKING_BIAS}; and the bias of the retracker on water{_OTHERS}", ("sea_level_m", "other_level_m")),
     "the errors of the surface that it is measured from, of the sea-state bias, and of the altimeter's own range",
 )
 
@@ -80,7 +81,7 @@ QUANTITIES = {
         "lake level above the geoid",
         "",
         _ORBIT,
-        Cover("the bias of the retracker on a lake", ("lake_level_m",)),
+        Cover(f"the bias of the retracker on a lake{_OTHERS}", ("lake_level_m", "other_level_m")),
         "the geoid's error, ice on the lake, and the bias of a threshold retracker in older products and ESA's",
     ),
     "ice_freeboard": Quantity(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ipf2.analysis.gridding.quantities import ABOVE_GEOID, SEA_LEVEL
 from ipf2.analysis.points import Errors, Values
-from ipf2.chains.biases import has_the_sea_ice_retrackers_of
+from ipf2.chains.biases import SLOTS, presets_like
 from ipf2.chains.sar import lacks_diffuse_bias
 from ipf2.chains.thickness import snow_error
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass, has
@@ -62,12 +62,15 @@ def _of_heights(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named
         "height_less_dem",
         of_height(track.height - track.dem_height, track.surface >= Surface.ICE, terms.land_height_m),
     )
-    yield "lake_level", of_height(track.height - track.geoid, track.surface == Surface.LAKE, terms.lake_level_m)
+    is_lake = track.surface == Surface.LAKE
+    systematic = _level_error(terms.lake_level_m, is_lake, track, terms, as_made)
+    yield "lake_level", of_height(track.height - track.geoid, is_lake, systematic)
 
     # The `iodd` record has no mean sea surface.
     anomaly = np.where(np.isnan(track.mss), track.anomaly, track.height - track.mss)
     is_water = (track.surface == Surface.OCEAN) & np.isin(track.surface_class, _WATER)
-    on_geoid, systematic = has(track.model_errors, Model.MSS), _with_lacking_bias(terms.sea_level_m, track, as_made)
+    systematic = _with_lacking_bias(_level_error(terms.sea_level_m, is_water, track, terms, as_made), track, as_made)
+    on_geoid = has(track.model_errors, Model.MSS)
     yield SEA_LEVEL, of_height(anomaly, is_water & ~on_geoid, systematic)
     yield ABOVE_GEOID, of_height(anomaly, is_water & on_geoid, systematic)
 
@@ -109,10 +112,27 @@ def _freeboard_errors(track: Track, terms: CellErrorsConfig, as_made: Config) ->
 
 def _retracker_error(mode: Mode, terms: CellErrorsConfig, as_made: Config) -> float:
     """The smaller errors were measured for just these presets' retrackers, settings and biases."""
-    for preset, error in (("default", terms.diffuse_freeboard_m), ("sea-ice-physical", terms.physical_freeboard_m)):
-        if has_the_sea_ice_retrackers_of(preset, mode, as_made):
-            return error
-    return terms.other_freeboard_m
+    keys = ["sarin.sea_ice_retracker"] if mode == Mode.SARIN else ["sar.lead_retracker", "sar.diffuse_retracker"]
+    presets = presets_like(as_made, *keys)
+    if "sea-ice-physical" in presets:
+        return terms.physical_freeboard_m
+    return terms.diffuse_freeboard_m if "default" in presets and mode == Mode.SAR else terms.other_freeboard_m
+
+
+def _level_error(usual_m: float, rows: Bools, track: Track, terms: CellErrorsConfig, as_made: Config) -> Floats | float:
+    """Of the water in these `rows`. It is larger where a retracker that no preset has gave the range."""
+    if not rows.any():
+        return usual_m
+    is_lead, is_lake = track.surface_class == SurfaceClass.LEAD, track.surface == Surface.LAKE
+    ranges_of = {"lead_retracker": is_lead, "sea_ice_retracker": is_lead, "ocean_retracker": ~is_lead}
+    ranges_of["lake_retracker"] = is_lake
+
+    is_unmeasured = np.zeros(len(track), bool)
+    for slot in SLOTS:
+        own = rows & (track.mode == slot.mode) & ranges_of.get(slot.retracker.partition(".")[2], False)
+        if own.any() and not presets_like(as_made, slot.retracker):
+            is_unmeasured |= own
+    return np.where(is_unmeasured, max(terms.other_level_m, usual_m), usual_m) if is_unmeasured.any() else usual_m
 
 
 def _ice_freeboard(track: Track, as_made: Config) -> tuple[Floats, Bools]:

@@ -104,7 +104,7 @@ class HeightInputs:
         where = "" if self.selection == EVERYTHING else " in the selected region and dates"
         advice = "; on land, process the L1b with a DEM" if self._products.entries else ""
         if self.quantity in quantities.AVERAGED:
-            advice = "; freeboard and thickness need leads, and thickness a preset such as sea-ice"
+            advice = "; freeboard needs leads, and thickness needs netCDF from a sea-ice preset or `ipf2 update`"
             advice = advice if self.quantity in quantities.OF_THE_ICE and self._products.entries else ""
         return f"no valid {self.quantity or _HEIGHT} was found{where}{advice}"
 

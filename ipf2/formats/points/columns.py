@@ -163,7 +163,7 @@ class _Choice:
 
     def __init__(self, columns: Sequence[Column], options: Sequence[Given], quantity: str = "") -> None:
         self.columns, (self.given, self.named) = columns, _named_in(columns, options)
-        self.found = by_heading(columns, self.named, quantity)
+        self.found, self._is_share = by_heading(columns, self.named, quantity), quantity == "sea_ice_concentration"
         self.places: dict[str, int] = {}
         self.doubts: list[str] = []
         self.advice: dict[str, str] = {}
@@ -319,6 +319,8 @@ class _Choice:
 
     def _factor(self, key: str, column: Column) -> float:
         given, known = self.given.get(f"{key}_unit"), UNITS[key]
+        if key == "height" and self._is_share:
+            return 0.01 if re.search("%|percent", given or f"{column.heading} {column.unit}") else 1.0
         words = set(plain(given or column.unit).split("_")) - {"", "1", "wgs84"}
         if words - known.keys() and not key.endswith("itude") and not re.match(BLANK, given or column.unit):
             self._doubt(

@@ -71,13 +71,13 @@ class Measure(NamedTuple):
 
 
 MEASURES = {  # by their names in `ipf2 grid`
-    "radar_freeboard": Measure("radar_freeboard|rfb freeboard", (-5, 9), "freeboard_valid"),
-    "ice_freeboard": Measure("(sea_)?ice_freeboard", (-5, 9), "freeboard_valid"),
-    "sea_ice_thickness": Measure("(sea_)?ice_thickness|sit thickness", (-9, 40)),
-    "snow_depth": Measure("snow_(depth|thickness)", (-0.9, 5), "freeboard_valid"),
+    "radar_freeboard": Measure("radar_freeboard|rfb freeboard", (-0.95, 9), "freeboard_valid"),
+    "ice_freeboard": Measure("(sea_)?ice_freeboard", (-0.95, 9), "freeboard_valid"),
+    "sea_ice_thickness": Measure("(sea_)?ice_thickness|sit thickness", (-0.95, 40)),
+    "snow_depth": Measure("snow_(depth|thickness)", (-0.95, 5), "freeboard_valid"),
     "sea_ice_concentration": Measure("((sea_)?ice_)?concentration|ice_conc|sic", (-0.01, 1.01)),
-    "sea_level_anomaly": Measure("sea_level_anomaly|sla|ssha sea_anomaly", (-9, 9)),
-    "wave_height": Measure("(significant_)?wave_height|swh|hs|hm0|vhm0|wvht", (-0.9, 40)),
+    "sea_level_anomaly": Measure("sea_level_anomaly|sla|ssha sea_anomaly", (-5, 5)),
+    "wave_height": Measure("(significant_)?wave_height|swh|hs|hm0|vhm0|wvht", (-0.95, 40)),
     "height_less_dem": Measure("height_less_dem", (-900, 900)),
     "lake_level": Measure("lake_level", POSSIBLE_HEIGHTS_M),
 }

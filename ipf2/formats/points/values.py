@@ -43,9 +43,9 @@ def columns_of(block: Block) -> Columns:
     height, name = values["height"], layout.quantity or "height"
     possible = _POSSIBLE | ({"height": MEASURES[name].possible} if layout.quantity else {})
     highest, what = (possible["height"][1], name) if layout.quantity else (10_000, "a surface")
+    unit = {"height": "mm", "sea_ice_concentration": "percent"}.get(name, "cm")
     is_high = (height > highest) & (height < 1e7) & ~np.isin(height, _HIGH_FILLS)
-    advice = f"name another column with --columns {name}=HEADING, or its unit with {name}_unit=mm"
-    advice = "give it as a share, from 0 to 1" if name == "sea_ice_concentration" else advice
+    advice = f"name another column with --columns {name}=HEADING, or its unit with {name}_unit={unit}"
     rows.require("height", ~is_high | (2 * is_high.sum() <= len(height)), f"is too high for {what}; {advice}")
     rows.require("height", ~np.isinf(height), f"is not a {name}")
     for key in values.keys() & possible:

@@ -159,3 +159,18 @@ def test_a_wrong_quantity_and_options_that_do_not_suit_it_are_refused(cli):
     assert "--tide-free: it applies only" in cli("crossovers", "in.csv", "--quantity=wave_height", "--tide-free").err
     with pytest.raises(ipf2.ConfigError, match="none of height, radar_freeboard"):
         ipf2.crossovers("in.csv", quantity="draft")
+
+
+@pytest.mark.parametrize(
+    ("quantity", "heading", "values", "expected"),
+    [
+        ("sea_ice_concentration", "sic (%)", [90, 80, 255, 70], 0.8),
+        ("sea_ice_thickness", "sit", [1, -1, -9.99, 2], 1.5),
+    ],
+)
+def test_fills_are_left_out_of_a_references_mean(quantity, heading, values, expected):
+    reference = pandas.DataFrame(
+        {"date": pandas.date_range("2016-03-14", periods=4), "lat": 84, "lon": 30, heading: values}
+    )
+    pairs = ipf2.crossovers(crossing(Mode.SAR, ICE)[0], against=reference, quantity=quantity).to_dataframe()
+    assert pairs.filter(like=f"other_{quantity}").squeeze() == pytest.approx(expected)

@@ -1,5 +1,6 @@
 """`ipf2 crossovers --versus` on runs whose precision is known."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +91,7 @@ def test_against_a_reference_each_record_is_met_in_both_runs_and_one_pass_cannot
     found = ipf2.crossovers(first, versus=second.assign(height_m=second.height_m + 1), against=truth).comparison
     assert (found.better, found.shared) == ("versus", len(first)) and found.ratio == pytest.approx(0.8, abs=0.01)
     assert (found.spreads[0].median, found.spreads[0].versus_median) == pytest.approx((0, 1), abs=0.01)
+    assert re.search(r"the bias of Run 1 is .0.00. m and that of Run 2 is \+(1.00|0.99). m.$", found.sentence)
 
     assert "of 1 passes" in ipf2.crossovers(first[:30], versus=second[:30], against=truth).comparison.sentence
 

@@ -104,6 +104,19 @@ def test_a_combination_that_was_not_measured_gets_the_larger_error(mode, preset,
     assert errors("radar_freeboard", ipf2.write(track, "l2"))[1] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("mode", "settings", "expected"),
+    [
+        (Mode.LRM, {"lrm.ocean_retracker": "ocean_cfi", "sar.lead_retracker": "ocog"}, 0.026),
+        (Mode.LRM, {"lrm.ocean_retracker": "ucl_ice"}, 0.1),
+        (Mode.SAR, {"sar.lead_retracker": "first_edge"}, 0.1),
+    ],
+)
+def test_so_does_its_sea_level(mode, settings, expected):
+    track = ipf2.process(l1b.echoes(mode), settings=settings)
+    assert errors("sea_level_anomaly", ipf2.write(track, "l2"))[1] == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("layers", [["sea-ice", "mine.yaml"], ["mine.yaml"], [{"sar.diffuse_retracker": "tfmra"}]])
 def test_a_binary_product_whose_retracker_cannot_be_told_gets_the_larger_error(layers):
     Path("mine.yaml").write_text("sea_surface: {max_anomaly_m: 2}")
