@@ -85,7 +85,9 @@ def needed_bias_m(slot: Slot, config: Config) -> float:
     if same := [each.bias_m for each in known if each.choice == (name, settings)]:
         return same[0]
     usual = next((each for each in known if each.choice[0] == name), known[0])
-    return round(usual.bias_m + _offset_from(usual, slot, config, target), 3) + 0.0  # never −0
+    return (
+        round(offset_m(name, config, slot.mode, target) - usual.level_m(config, slot.mode, target), 3) + 0.0
+    )  # not −0
 
 
 def remaining_error_m(slot: Slot, config: Config) -> float:
@@ -97,9 +99,8 @@ def remaining_error_m(slot: Slot, config: Config) -> float:
     if target == LEAD and slot.retracker in (_FLOES, "sarin.sea_ice_retracker"):
         variant, limit_m = FLOE, 0.15
 
-    usual = _of_the_presets(slot, target)[0]
-    usual_m = offset_m(usual.choice[0], structs.replace(config, retrackers=usual.preset.retrackers), slot.mode, target)
-    error_m = offset_m(name, config, slot.mode, variant) - needed_bias_m(slot, config) - (usual_m - usual.bias_m)
+    level_m = _of_the_presets(slot, target)[0].level_m(config, slot.mode, target)
+    error_m = offset_m(name, config, slot.mode, variant) - needed_bias_m(slot, config) - level_m
     return error_m if abs(error_m) > limit_m else 0.0
 
 
@@ -108,6 +109,11 @@ class _Shipped(NamedTuple):
     bias_m: float
     preset: Config
 
+    def level_m(self, config: Config, mode: Mode, target: Target) -> float:
+        """Where it puts the modelled surface once it has its bias."""
+        as_shipped = structs.replace(config, retrackers=self.preset.retrackers)
+        return offset_m(self.choice[0], as_shipped, mode, target) - self.bias_m
+
 
 @cache
 def _of_the_presets(slot: Slot, target: Target) -> list[_Shipped]:
@@ -115,13 +121,6 @@ def _of_the_presets(slot: Slot, target: Target) -> list[_Shipped]:
     alike = [slot] if target == FLOE else [each for each in SLOTS if (each.mode, each.target) == (slot.mode, target)]
     used = ((each, preset) for preset in preset_configs().values() for each in alike if each.name_in(preset) != "none")
     return [_Shipped(each.choice_in(preset), each.bias_in(preset), preset) for each, preset in used]
-
-
-def _offset_from(usual: _Shipped, slot: Slot, config: Config, target: Target) -> float:
-    as_usual = structs.replace(config, retrackers=usual.preset.retrackers)
-    return offset_m(slot.name_in(config), config, slot.mode, target) - offset_m(
-        usual.choice[0], as_usual, slot.mode, target
-    )
 
 
 def presets_like(config: Config, *retrackers: str) -> set[str]:

@@ -1,22 +1,17 @@
 """Build a configuration from the defaults, files or presets, and single settings."""
 
 import logging
-import math
-from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
-from operator import attrgetter
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 
-from ipf2.chains.biases import SLOTS, Slot, needed_bias_m, presets_like, remaining_error_m
 from ipf2.core import limits
 from ipf2.core.arguments import path_of
 from ipf2.core.errors import ConfigError, blaming, suggestion
+from ipf2.pipeline.following_biases import BIAS_KEYS, Step, with_following_biases
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, GridSettings, to_tree
 from ipf2.settings.parsing import parse_yaml
@@ -35,27 +30,8 @@ _MAY_BE_NONE = (
     "sarin.ocean_retracker",
     "sarin.lake_retracker",
 )
-_BIAS_KEYS = {key for slot in SLOTS for key in (slot.retracker, slot.bias)}
-_BIAS_WARNING_M = 0.05
 
 Layer = str | PathLike[str] | Mapping[str, Any] | Config
-
-
-@dataclass
-class _Step:
-    """A layer: what to blame for it, the keys that it sets, and all the settings after it."""
-
-    source: object
-    keys: Collection[str]
-    tree: Tree
-    kind: Literal["config", "preset", "user"] = "user"
-
-    @cached_property
-    def config(self) -> Config | None:
-        """None if it is whole only with the later layers."""
-        with suppress(ValueError):
-            return _checked(self.tree, "")
-        return None
 
 
 def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
@@ -95,7 +71,7 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
     except ValueError as error:
         raise ConfigError(next((s.source for s in steps if _fails(s.tree, error)), origin), str(error)) from None
     _warn_of_idle_settings(config, tree, start)
-    return _with_following_biases(config, steps)
+    return with_following_biases(config, steps)
 
 
 def without_retracking(*layers: Layer | None, origin: object = "settings") -> Config:
@@ -110,72 +86,25 @@ def changed_keys(before: Config, after: Config) -> list[str]:
     return [key for key in one | other if one.get(key) != other.get(key)]
 
 
-def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[list[_Step], Tree, str]:
+def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[list[Step], Tree, str]:
     """A step for the defaults and for each layer; the settings that the layers started from; and their name."""
-    steps, names = [_Step(origin, _BIAS_KEYS, overlay(defaults(), defaults()), "config")], []
+    steps, names = [Step(origin, BIAS_KEYS, overlay(defaults(), defaults()), "config")], []
     start = defaults()
     for layer in layers:
         if isinstance(layer, Config):
-            steps, names = [_Step(origin, _BIAS_KEYS, to_tree(layer), "config")], [layer.name]
+            steps, names = [Step(origin, BIAS_KEYS, to_tree(layer), "config")], [layer.name]
             start = to_tree(layer)
         elif isinstance(layer, Mapping):
             with blaming(origin, ConfigError):
-                steps.append(_Step(origin, set(dotted_keys(layer)), with_layer(steps[-1].tree, layer)))
+                steps.append(Step(origin, set(dotted_keys(layer)), with_layer(steps[-1].tree, layer)))
         elif layer is not None:
             path = _file_of(path_of("config", layer, "a preset's name, a path, a dictionary or a Config"))
             with blaming(path, ConfigError):
                 tree = with_layer(steps[-1].tree, given := parse_yaml(read_text(path, limits.CONFIG_BYTES)))
-            steps.append(
-                _Step(path, set(dotted_keys(given)), tree, "preset" if path == preset_file(path.stem) else "user")
-            )
+            is_preset = path == preset_file(path.stem)
+            steps.append(Step(path, set(dotted_keys(given)), tree, "preset" if is_preset else "user"))
             names.append(path.name)
     return steps, start, "+".join(names) or "default"
-
-
-def _with_following_biases(config: Config, steps: list[_Step]) -> Config:
-    changes = {slot.bias: _bias_m(slot, config, steps) for slot in SLOTS}
-    return (
-        config if all(changes[slot.bias] == slot.bias_in(config) for slot in SLOTS) else _with_biases(config, changes)
-    )
-
-
-def _with_biases(config: Config, changes: dict[str, float]) -> Config:
-    return typed(overlay(to_tree(config), changes) | {"name": config.name}, Config)
-
-
-def _bias_m(slot: Slot, config: Config, steps: list[_Step]) -> float:
-    """A bias follows its retracker, unless the user chose it.
-
-    A layer that gives a retracker with just the bias that it needs, as a saved configuration does, has chosen none.
-    """
-    kept_m, name = slot.bias_in(config), slot.name_in(config)
-    if name == "none" or slot.has_foreign_retracker(config):
-        return kept_m
-
-    step = next(each for each in reversed(steps) if slot.bias in each.keys or slot.also in each.keys)
-    key, names_both = slot.bias if slot.bias in step.keys else slot.also, slot.retracker in step.keys
-    then = config if step is steps[-1] else step.config or config
-    is_changed = (slot.choice_in(then), slot.target_in(then)) != (slot.choice_in(config), slot.target_in(config))
-    if not is_changed and (step.kind == "config" or not names_both):
-        return kept_m
-
-    given_m, needed_m = attrgetter(key)(config), needed_bias_m(slot, config)
-    goes_with_it = names_both and not slot.has_foreign_retracker(then) and given_m == needed_bias_m(slot, then)
-    is_chosen = step.kind != "preset" and not goes_with_it
-    if math.isnan(needed_m):
-        text = "%s: %s fails on a modelled waveform of that surface, so %s stays %g m, and the heights may be far off"
-        log.warning(text, slot.retracker, name, slot.bias, kept_m)
-        return kept_m
-    if is_chosen and abs(given_m - needed_m) > _BIAS_WARNING_M:
-        text = "%s: %s stays %g m as it is set, though %s needs %.3f m; leave the key out, and it follows the retracker"
-        log.warning(text, step.source, key, given_m, name, needed_m)
-    is_swapped = name != slot.name_in(then) and not presets_like(
-        _with_biases(config, {slot.bias: needed_m}), slot.retracker
-    )
-    if is_swapped and not is_chosen and (error_m := remaining_error_m(slot, config)):
-        text = "%s: %s does not suit that surface; with its bias, another modelled waveform of it is still %+.2f m off"
-        log.warning(text, slot.retracker, name, error_m)
-    return kept_m if is_chosen else needed_m
 
 
 def parse_settings(settings: Mapping[str, str], origin: object) -> dict[str, Any]:

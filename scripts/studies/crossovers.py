@@ -6,6 +6,7 @@ import numpy as np
 import pandas
 
 import ipf2
+from ipf2.analysis.crossing.versus import Comparison
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling.models import Models
@@ -22,23 +23,21 @@ def versus_verdicts() -> Iterator[Figure]:
     for label, pass_error_m in (("Independent errors", 0.0), ("Each pass has an error too", 0.05)):
         equal, smaller = ([_compared(seed, ratio, pass_error_m) for seed in range(_SEEDS)] for ratio in (1, 0.8))
         yield Figure(f"{label}: crossings, median", np.median([each.shared for each in equal]), "")
-        wrong, right = (
-            np.mean([bool(each.better) for each in equal]),
-            np.mean([each.better == "versus" for each in smaller]),
-        )
+        wrong = np.mean([bool(each.better) for each in equal])
+        right = np.mean([each.better == "versus" for each in smaller])
         yield Figure(f"{label}: equal runs called different", 100 * wrong, "%", most=10)
         yield Figure(f"{label}: a spread a fifth smaller is found", 100 * right, "%", least=50)
 
 
-def _compared(seed: int, ratio: float, pass_error_m: float):
+def _compared(seed: int, ratio: float, pass_error_m: float) -> Comparison:
     exact, random = survey(passes=_PASSES, years=0.05, noise_m=0, seed=seed), np.random.default_rng([seed, 1])
-    shared, *own = (
-        random.normal(0, 0.1, len(exact.x)) + random.normal(0, pass_error_m, _PASSES)[exact.number] for _ in range(3)
-    )
-    errors = (
-        size * (_SHARED**0.5 * shared + (1 - _SHARED) ** 0.5 * each) for size, each in zip((1, ratio), own, strict=True)
-    )
-    first, second = (pandas.DataFrame(exact._replace(height=exact.height + each).columns()) for each in errors)
+
+    def errors() -> np.ndarray:
+        return random.normal(0, 0.1, len(exact.x)) + random.normal(0, pass_error_m, _PASSES)[exact.number]
+
+    shared = _SHARED**0.5 * errors()
+    heights = (exact.height + size * (shared + (1 - _SHARED) ** 0.5 * errors()) for size in (1, ratio))
+    first, second = (pandas.DataFrame(exact._replace(height=each).columns()) for each in heights)
     return ipf2.crossovers(first, versus=second).comparison
 
 
@@ -53,10 +52,8 @@ def sentinel_6() -> Iterator[Figure]:
         track = ipf2.process(data.SAR_2016, preset, aux=data.SAR_2016_GRIDS)
         for _, its_pass in table.groupby(np.cumsum(pandas.to_datetime(table.time_utc).diff() > "1min")):
             years = {"crossovers.sea_days": 3000}
-            pairs = ipf2.crossovers(
-                track, against=its_pass, quantity="sea_level_anomaly", settings=years
-            ).to_dataframe()
-            if len(pairs):
+            found = ipf2.crossovers(track, against=its_pass, quantity="sea_level_anomaly", settings=years)
+            if len(pairs := found.to_dataframe()):
                 nearest = pairs.loc[pairs.distance_m.idxmin()]
                 label = f"`{preset}`, at {-nearest.latitude_deg:.2f}°S"
                 yield Figure(label, 100 * nearest.difference_m, "cm", -25, 25)

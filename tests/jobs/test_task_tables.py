@@ -89,7 +89,8 @@ def orbits_of_the_job():
 def test_task_by_task_over_a_node_gives_the_records_and_headers_of_one_job(cli, form, preset):
     orbits = [(NODE, NODE + PERIOD), (NODE + PERIOD, NODE + 2 * PERIOD)]
     found = chain_minus_job(cli, simulated_archive(), orbits, {"format": form, "config": preset})
-    assert beyond(found, ROUNDED_SNOW_MM if (form, preset) == ("netcdf", "sea-ice") else {}) == {}
+    has_thickness = form == "netcdf" and ipf2.load_config(preset).sea_ice.thickness
+    assert beyond(found, ROUNDED_SNOW_MM if has_thickness else {}) == {}
     assert not any(ipf2.read_l2(path).header.l2_incomplete for path in Path("tasks").glob("*/*[cL]"))
 
 

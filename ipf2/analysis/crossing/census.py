@@ -78,10 +78,8 @@ class Census:
         if max(one.first - other.last, other.first - one.last) > min(settings.land_days, sea_days) * DAY_S:
             causes.append(f"{one} and {other}, and a pair must lie within {days}")
         few = f"too few ({needs}), " if self._rules.takes_means else ""
-        return (
-            ". Also, ".join(causes)
-            or f"where {both} meet, they are {few}of different surfaces or more apart than {days}"
-        )
+        otherwise = f"where {both} meet, they are {few}of different surfaces or more apart than {days}"
+        return ". Also, ".join(causes) or otherwise
 
     def _what_a_pair_needs(self) -> tuple[float, str]:
         """The distance, and the rule in words."""

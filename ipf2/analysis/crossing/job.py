@@ -74,14 +74,14 @@ class Crossovers:
     why_none: str
     path: Path | None
     failures: list[InputError]
-    _table: PairTable = field(repr=False)
+    _pairs: PairTable = field(repr=False)
     tables: list[str] = field(default_factory=list)
     comparison: Comparison | None = None
 
     @property
     def pairs(self) -> Columns:
         """The columns of the table by name, as NumPy arrays with a row for each pair."""
-        return self._table.columns()
+        return self._pairs.columns()
 
     def to_dataframe(self) -> "DataFrame":
         """The table of pairs, with its times as UTC timestamps. It needs pandas, which the extra `xarray` brings.
@@ -173,11 +173,9 @@ def crossovers(
     'The data cannot tell'
     """
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
-    rules, target = (
-        Rules(chosen.crossovers, against is not None, _checked(quantity, aux, tide_free)),
-        checked_target(output),
-    )
-    named = ColumnOptions(columns, rules.quantity)
+    rules = Rules(chosen.crossovers, against is not None, _checked(quantity, aux, tide_free))
+    target, named = checked_target(output), ColumnOptions(columns, rules.quantity)
+    sites = Sites(rules.settings.mean_radius_m)
 
     with limit_threads(threads), opened_dems(aux, chosen) as dems, ExitStack() as stack:
         given = {"inputs": inputs, "versus": versus, "against": against}
@@ -188,10 +186,7 @@ def crossovers(
         }
         part = stack.enter_context(staged(target))[0] if target else None
         stack.enter_context(blaming(target or "the temporary folder", OutputError))
-        spool, sites = (
-            stack.enter_context(spooling(scratch := part and part.parent)),
-            Sites(rules.settings.mean_radius_m),
-        )
+        spool = stack.enter_context(spooling(scratch := part and part.parent))
         runs = {name: Run(side, Tiles(spool, HEIGHT), rules) for name, side in sides.items() if name != "against"}
 
         for name, side in sides.items():
@@ -240,9 +235,8 @@ def _heights_of(
     for heights in parts if side.quantity else with_dem_heights(parts, dems, side.fail):
         heights["is_reference"] = name == "against"
         if tide_free:
-            heights["height"] += _is_tide_free(heights["sensor"], name == "against") * above_tide_free(
-                heights["latitude"]
-            )
+            is_moved = _is_tide_free(heights["sensor"], name == "against")
+            heights["height"] += is_moved * above_tide_free(heights["latitude"])
         yield heights
     if not side.count:
         raise InputError(side.name, side.why_none())

@@ -4,6 +4,7 @@ Two passes are each averaged around their crossing. A pass and a reference are b
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -81,6 +82,11 @@ def _nearest_of_each_pass(inputs: Heights, sites: Heights, radius_m: float) -> t
     return nearest["i"], nearest["j"], nearest["v"]
 
 
+def _mean_by_centre(centre: Ints, centres: int, values: Floats) -> Floats:
+    """0 for a centre that has no value."""
+    return np.asarray(np.bincount(centre, values, centres) / np.maximum(np.bincount(centre, minlength=centres), 1))
+
+
 class _Values:
     """Rows that can be averaged within a radius of some centres, and within `reach_s` of their times."""
 
@@ -104,17 +110,13 @@ class _Values:
                 for name in ("sensor", "is_reference"):
                     means[name][part][centre] = rows[name]
 
-            count = counts[part] = np.bincount(centre, minlength=size)
-            shares = 1 / count[centre]
-            mean, shared, time = (
-                np.bincount(centre, rows[name] * shares, size) for name in ("height", "error", "time")
-            )
-            variance = np.bincount(centre, (rows["height"] - mean[centre]) ** 2 * shares, size) / np.maximum(
-                count - 1, 1
-            )
-            means["height"][part], means["error"][part] = mean, np.sqrt(variance + shared**2)
+            counts[part] = np.bincount(centre, minlength=size)
+            mean_of = partial(_mean_by_centre, centre, size)
+            mean = means["height"][part] = mean_of(rows["height"])
+            variance = mean_of((rows["height"] - mean[centre]) ** 2) / np.maximum(counts[part] - 1, 1)
+            means["error"][part] = np.sqrt(variance + mean_of(rows["error"]) ** 2)
             if span_s is not None:
-                means["time"][part] = time
+                means["time"][part] = mean_of(rows["time"])
         return means, counts
 
     def _points(self, rows: Heights) -> Floats:

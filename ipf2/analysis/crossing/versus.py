@@ -156,9 +156,8 @@ def _in_words(found: Comparison, names: tuple[str, str], crossings: int) -> str:
         return f"{_CANNOT_TELL}: on {crossings} crossings, the spread of {second} is {between}"
 
     winner, loser, lost = (second, first, found.only_inputs) if high < 1 else (first, second, found.only_versus)
-    gain, most, least = (
-        1 - each for each in ((found.ratio, low, high) if high < 1 else (1 / found.ratio, 1 / high, 1 / low))
-    )
+    ratios = (found.ratio, low, high) if high < 1 else (1 / found.ratio, 1 / high, 1 / low)
+    gain, most, least = (1 - each for each in ratios)
     text = f"{winner} is more precise than {loser}: on {crossings} crossings, its spread is {100 * gain:.0f} % smaller"
     text += f" ({100 * least:.0f} to {100 * most:.0f} %, with 95 % confidence)"
     if lost > _NOTABLE_LOSS * (found.shared + lost):

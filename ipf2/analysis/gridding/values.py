@@ -104,9 +104,8 @@ def _freeboard_errors(track: Track, terms: CellErrorsConfig, as_made: Config) ->
     surface = np.where(np.isnan(stated), _without(whole, track.height_uncertainty), stated)
     of_pass = np.where(np.isnan(surface), terms.unstated_sea_surface_m, np.maximum(surface, terms.least_sea_surface_m))
 
-    roughness = np.where(
-        track.mode == Mode.SARIN, *(_retracker_error(m, terms, as_made) for m in (Mode.SARIN, Mode.SAR))
-    )
+    in_sar, in_sarin = (_retracker_error(mode, terms, as_made) for mode in (Mode.SAR, Mode.SARIN))
+    roughness = np.where(track.mode == Mode.SARIN, in_sarin, in_sar)
     return Errors(_without(whole, surface), of_pass, _with_lacking_bias(roughness, track, as_made))
 
 
