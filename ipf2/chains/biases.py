@@ -85,9 +85,8 @@ def needed_bias_m(slot: Slot, config: Config) -> float:
     if same := [each.bias_m for each in known if each.choice == (name, settings)]:
         return same[0]
     usual = next((each for each in known if each.choice[0] == name), known[0])
-    return (
-        round(offset_m(name, config, slot.mode, target) - usual.level_m(config, slot.mode, target), 3) + 0.0
-    )  # not −0
+    bias_m = offset_m(name, config, slot.mode, target) - usual.level_m(config, slot.mode, target)
+    return round(bias_m, 3) + 0.0  # not −0
 
 
 def remaining_error_m(slot: Slot, config: Config) -> float:
