@@ -6,6 +6,7 @@ sea is Brown's (Brown 1977), and a specular one is the compressed pulse itself.
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from ipf2.retrackers.base import Context, as_power, settings_for
 from ipf2.retrackers.delay_doppler.samosa_fit import SamosaSettings, geometries_of
 from ipf2.retrackers.delay_doppler.samosa_model import Geometry
 from ipf2.retrackers.pulse_limited.brown_fit import nadir_decay
-from ipf2.settings.config import Config
+from ipf2.settings.config import Config, InstrumentConfig
 
 # The bins of each mode's window, how many of them make a cell of range resolution, and where the surface lies.
 _WINDOWS = {Mode.LRM: (128, 1, 48), Mode.SAR: (256, 2, 100), Mode.SARIN: (1024, 2, 250)}
@@ -49,16 +50,11 @@ SEA = Target(math.inf, 2.0)
 
 def offset_m(name: str, config: Config, mode: Mode, target: Target) -> float:
     """NaN if it mostly fails. A sea has its sea-state bias, less that of any SWH that the retracker finds."""
-    bins, bins_per_cell, first = _WINDOWS[mode]
+    _, bins_per_cell, first = _WINDOWS[mode]
     epochs, cell_m = first + _STEPS, SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz)
     context = Context(instrument=config.instrument, open_water=False)
 
-    roughness = target.wave_height_m / 4 / cell_m
-    if mode == Mode.LRM:
-        signal = _pulse_limited(roughness if target.is_sea else None, epochs, bins, context)
-    else:
-        signal = _delay_doppler(roughness, target.mean_square_slope, epochs / bins_per_cell, context)[:, :bins]
-    power = signal / signal.max() + _NOISE
+    power = _waveforms(mode, target, cell_m, config.instrument)
     if mode == Mode.SARIN:  # the two antennas share all but the noise
         context = replace(context, coherence=1 - _NOISE / power)
 
@@ -72,6 +68,18 @@ def offset_m(name: str, config: Config, mode: Mode, target: Target) -> float:
     ahead_m = (epochs - fit.position) * cell_m / bins_per_cell
     offsets = ahead_m + config.lrm.sea_state_bias_per_wave_height * unseen_waves_m
     return float(np.nanmean(offsets)) if np.isfinite(offsets).mean() > 0.5 else math.nan
+
+
+@lru_cache(maxsize=16)
+def _waveforms(mode: Mode, target: Target, cell_m: float, instrument: InstrumentConfig) -> Floats:
+    """One for each of `_STEPS`, over their peak and with noise. Callers do not change them."""
+    bins, bins_per_cell, first = _WINDOWS[mode]
+    epochs, roughness, context = first + _STEPS, target.wave_height_m / 4 / cell_m, Context(instrument=instrument)
+    if mode == Mode.LRM:
+        signal = _pulse_limited(roughness if target.is_sea else None, epochs, bins, context)
+    else:
+        signal = _delay_doppler(roughness, target.mean_square_slope, epochs / bins_per_cell, context)[:, :bins]
+    return np.asarray(signal / signal.max() + _NOISE)
 
 
 def _pulse_limited(roughness: float | None, epochs: Floats, bins: int, context: Context) -> Floats:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ipf2.analysis.gridding.quantities import NAMES
+from ipf2.analysis.gridding.quantities import NAMES, is_a_share
 from ipf2.cli.options import (
     PATH,
     Settings,
@@ -127,7 +127,7 @@ def crossovers(
         say(f"No pairs: {result.why_none}")
         return tell_failures(len(result.failures)) or 1
     sides, quantity = "Input less reference" if against else "Ascending less descending", options["quantity"]
-    unit = "as a share" if quantity == "sea_ice_concentration" else "in metres"
+    unit = "as a share" if is_a_share(quantity) else "in metres"
     say(f"{sides}, of {quantity}, {unit}:" if quantity else f"{sides}, {unit}:")
     if result.comparison:
         _tell_both_runs(result.comparison)

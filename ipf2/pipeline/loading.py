@@ -54,7 +54,6 @@ class Loaded(NamedTuple):
     reference: Reference  # by which its products name it
     track: Track
     is_new: bool  # made or updated by this job
-    missing: set[str]  # kinds of grid, which a record of its products lacked
     usage: Usage
     stored: Encoded | None = None  # the records of a binary L2 of ours, if the job writes that format
     prepared: Prepared | None = None  # if it needs no second pass
@@ -126,9 +125,9 @@ def load(entry: Entry, setting: Setting) -> Loaded:
     if isinstance(records, Track) and job.update:
         track, stored_models = updated(records, job.update, library, stamp)
         kept = np.ones(len(track), bool)
-        missing, usage, stored = stored_models.ledger.missing(kept), stored_models.usage(track, kept), None
+        usage, stored = stored_models.usage(track, kept), None
     elif isinstance(records, Track):
-        track, missing, usage = _taken_over(records, stamp), set[str](), Usage()
+        track, usage = _taken_over(records, stamp), Usage()
     else:
         try:
             track = process_echoes(records, models := Models(library), stamp, job.stores_all_slots)
@@ -138,11 +137,11 @@ def load(entry: Entry, setting: Setting) -> Loaded:
         kept = job.keeps(track, entry.window)
         if swath:  # a region may hold an echo's swath and not its closest point
             kept[swath.records] = True
-        missing, usage = models.ledger.missing(kept), models.usage(track, kept)
+        usage = models.usage(track, kept)
 
     usage.range_biases = biases_in_words(track)
     is_new = isinstance(records, Echoes) or job.update is not None
-    return Loaded(entry, itself, _marked(track, job), is_new, missing, usage, stored, swath=swath)
+    return Loaded(entry, itself, _marked(track, job), is_new, usage, stored, swath=swath)
 
 
 def _with_fitted_window(entry: Entry, records: Echoes | Track, job: Job) -> Entry:

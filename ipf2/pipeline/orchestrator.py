@@ -81,7 +81,7 @@ def run_job(
 def report_usage(library: AuxiliaryData, models: Models, track: Track, kept: Bools) -> None:
     """For a track in memory, what a job tells of its auxiliary data: which was lacking, and which went unused."""
     usage = models.usage(track, kept)
-    _warn_of_missing(models.ledger.missing(kept), usage)
+    _warn_of_missing(set(usage.lacking), usage)
     report(origins_in(library), usage)
 
 
@@ -159,11 +159,12 @@ class _Run:
             return None
 
         self._given_l2 += not loaded.is_new
-        _warn_of_missing(loaded.missing - self.outcome.missing, loaded.usage, f" of {source.name}")
-        self.outcome.missing |= loaded.missing
+        missing = set(loaded.usage.lacking)
+        _warn_of_missing(missing - self.outcome.missing, loaded.usage, f" of {source.name}")
+        self.outcome.missing |= missing
         if self._job.owns(source.path):
             self.outcome.usage.add(loaded.usage)
-            for kind in loaded.missing:
+            for kind in missing:
                 self.outcome.missing_in.setdefault(kind, []).append(source.name)
         if self._previous:
             warn_of_a_change_of_orbit(self._previous, loaded, self._job.config)

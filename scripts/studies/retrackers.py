@@ -18,30 +18,30 @@ _THRESHOLDS = (0.3, 0.4, 0.6, 0.7, 0.8)
 
 
 @cache
-def _real_pass(preset: str, *settings: tuple[str, Any]) -> ipf2.Track:
+def real_pass(preset: str, *settings: tuple[str, Any]) -> ipf2.Track:
     return ipf2.process(data.SAR_2016, preset, settings=dict(settings), aux=data.SAR_2016_GRIDS)
 
 
 def _leads_above_the_presets(label: str, track: ipf2.Track) -> Figure:
-    preset = _real_pass("sea-ice")
+    preset = real_pass("sea-ice")
     return median(label, 100 * (track.height - preset.height)[preset.surface_class == SurfaceClass.LEAD], "cm", 5)
 
 
 def other_retrackers() -> Iterator[Figure]:
     """The height of the leads of 2016 minus that of `sea-ice`, with another retracker and its bias"""
     for name in _FOR_LEADS:
-        yield _leads_above_the_presets(f"`{name}`", _real_pass("sea-ice", ("sar.lead_retracker", name)))
+        yield _leads_above_the_presets(f"`{name}`", real_pass("sea-ice", ("sar.lead_retracker", name)))
     for name, thresholds in (("tfmra", _THRESHOLDS), ("diffuse", _THRESHOLDS[::4])):
         for threshold in thresholds:
-            track = _real_pass("sea-ice", ("sar.lead_retracker", name), (f"retrackers.{name}.threshold", threshold))
+            track = real_pass("sea-ice", ("sar.lead_retracker", name), (f"retrackers.{name}.threshold", threshold))
             yield _leads_above_the_presets(f"`{name}` at {threshold}", track)
-    yield _leads_above_the_presets("`sea-ice-physical`", _real_pass("sea-ice-physical"))
+    yield _leads_above_the_presets("`sea-ice-physical`", real_pass("sea-ice-physical"))
 
 
 def three_presets() -> Iterator[Figure]:
     """The valid radar freeboards of the pass of 2016"""
     for preset, least in (("default", -np.inf), ("sea-ice", 500), ("sea-ice-physical", 500)):
-        freeboard = 100 * _real_pass(preset).valid("freeboard").freeboard
+        freeboard = 100 * real_pass(preset).valid("freeboard").freeboard
         yield Figure(f"`{preset}`: number", len(freeboard), "", least)
         yield Figure(f"`{preset}`: mean", freeboard.mean(), "cm")
         yield Figure(f"`{preset}`: robust s.d.", robust_sd(freeboard), "cm")
@@ -49,7 +49,7 @@ def three_presets() -> Iterator[Figure]:
 
 def cut_stacks() -> Iterator[Figure]:
     """How much higher `sea-ice` puts a smooth floe whose stack misses nadir"""
-    real = 100 * _real_pass("sea-ice").freeboard
+    real = 100 * real_pass("sea-ice").freeboard
     yield Figure("The last six records of 2016, above the 30 before", real[-6:].mean() - np.nanmean(real[-36:-6]), "cm")
 
     radar, altitude = RADARS[Mode.SAR], 730e3

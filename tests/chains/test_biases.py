@@ -1,6 +1,5 @@
 """A range bias follows its retracker and that retracker's settings, so that the level of the water stays."""
 
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from ipf2.settings.presets import preset_configs
 from ipf2.simulate.ground import Lake, Sea, SeaIce
 from ipf2.simulate.scoring import errors_of
 from ipf2.simulate.segment import KINDS
-from scripts.studies import data
+from scripts.studies.retrackers import real_pass
 from tests.support import l1b
 from tests.support.running import products
 
@@ -21,15 +20,10 @@ GILES = {"sar.lead_retracker": "giles"}
 THRESHOLD = {"retrackers.tfmra.threshold": 0.8}
 
 
-@cache
-def real_pass(*settings):
-    return ipf2.process(data.SAR_2016, "sea-ice", settings=dict(settings), aux=data.SAR_2016_GRIDS)
-
-
 @pytest.mark.real
 @pytest.mark.parametrize("settings", [GILES, THRESHOLD, {"sar.diffuse_retracker": "diffuse"}], ids=str)
 def test_on_the_real_pass_another_retracker_keeps_the_sea_level_and_nearly_the_freeboard(settings):
-    preset, swapped = real_pass(), real_pass(*settings.items())
+    preset, swapped = real_pass("sea-ice"), real_pass("sea-ice", *settings.items())
     assert abs(np.nanmedian(swapped.sea_height - preset.sea_height)) < 0.02
     assert abs(np.nanmedian(swapped.freeboard - preset.freeboard)) < 0.04
 

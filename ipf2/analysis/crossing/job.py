@@ -198,7 +198,8 @@ def crossovers(
 
         if not (failures := [error for side in sides.values() for error in side.failures]):
             named.require_used()
-        found = [run.pairs(sites.chosen(), step_of(progress, "tiles")) for run in runs.values()]
+        chosen_sites = sites.chosen()
+        found = [run.pairs(chosen_sites, step_of(progress, "tiles")) for run in runs.values()]
         table, comparison = PairTable(found[0], rules.quantity), None
         if versus is not None:
             table, comparison = _side_by_side(found[0], found[1], _names(sides["inputs"], sides["versus"]), rules)
@@ -264,9 +265,10 @@ def _why_none(runs: list[Run]) -> str:
 
 
 def _warn(pairs: Pairs, rules: Rules, tide_free: bool) -> None:
-    hours = np.median(np.abs(pairs["time"] - pairs["other_time"])) / 3600 if len(pairs) else 0
-    if rules.quantity == "wave_height" and hours > _SAME_SEA_HOURS:
-        log.warning("a pair is typically %.0f hours apart, in which the waves change; lower --max-days", hours)
+    if rules.quantity == "wave_height" and len(pairs):
+        hours = np.median(np.abs(pairs["time"] - pairs["other_time"])) / 3600
+        if hours > _SAME_SEA_HOURS:
+            log.warning("a pair is typically %.0f hours apart, in which the waves change; lower --max-days", hours)
     if rules.quantity:
         return
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.analysis.crossing.pairs import Pairs, differences
+from ipf2.analysis.gridding.quantities import is_a_share
 from ipf2.analysis.result_tables import Columns, write_table
 from ipf2.core.heights import Ground, Sensor
 from ipf2.core.time import DAY_S, utc_datetimes
@@ -31,7 +32,7 @@ class PairTable(NamedTuple):
 
 
 def _columns_of(pairs: Pairs, quantity: str) -> Columns:
-    value = quantity if quantity == "sea_ice_concentration" else f"{quantity}_m"
+    value = quantity if is_a_share(quantity) else f"{quantity}_m"
     grounds, sensors = (np.array([each.label for each in kind]) for kind in (Ground, Sensor))
     time, other_time = (
         np.datetime_as_string(utc_datetimes(pairs[name]), "ms", "UTC") for name in ("time", "other_time")

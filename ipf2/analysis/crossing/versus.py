@@ -13,6 +13,7 @@ from scipy.special import stdtrit
 
 from ipf2.analysis.crossing.pairs import Pairs, Rules, differences, places_of
 from ipf2.analysis.crossing.statistics import kinds_of, robust_spread
+from ipf2.analysis.gridding.quantities import is_a_share
 from ipf2.core.table import Floats, Ints
 
 _CONFIDENCE = 0.95
@@ -88,7 +89,7 @@ def compared(pairs: Pairs, others: Pairs, alone: tuple[int, int], names: tuple[s
     sides = [_passes(pairs[name][differs]) for name in (["time"] if rules.has_reference else ["time", "other_time"])]
     passes, ending = min(len(np.unique(each)) for each in sides), "."
     if rules.has_reference and len(pairs):  # a run may be precise and far off
-        unit = "" if rules.quantity == "sea_ice_concentration" else " m"
+        unit = "" if is_a_share(rules.quantity) else " m"
         first, second = (f"{np.median(differences(each)):+z.3f}{unit}" for each in (pairs, others))
         ending = f"; against the reference, the bias of {names[0]} is {first} and that of {names[1]} is {second}."
 

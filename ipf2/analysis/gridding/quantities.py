@@ -116,3 +116,8 @@ QUANTITIES = {
     ),
 }
 NAMES = tuple(name for name in QUANTITIES if name != ABOVE_GEOID)
+
+
+def is_a_share(quantity: str | None) -> bool:
+    """Any other is in metres, as the height is."""
+    return quantity in QUANTITIES and QUANTITIES[quantity].units == "1"

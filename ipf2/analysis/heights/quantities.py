@@ -18,9 +18,10 @@ AVERAGED = (*OF_THE_ICE, SEA_LEVEL, "wave_height")  # single values do not repea
 
 def values_of(track: Track, quantity: str, terms: CellErrorsConfig) -> gridded.Named:
     """The error of a row that is to be averaged is only what its pass shares; the scatter tells the rest."""
+    records = as_rows_of(quantity, rows.of_track(track))
     for name, values in gridded.values_of(track, terms):
         if name == quantity or (name, quantity) == (ABOVE_GEOID, SEA_LEVEL):
-            found = as_rows_of(quantity, rows.of_track(track))
+            found = records.copy()
             found["height"] = values.value
             found["error"] = values.errors.of_pass if quantity in AVERAGED else values.errors.noise
             valid = values.valid & np.isfinite(track.latitude + track.longitude)

@@ -55,10 +55,6 @@ class Ledger:
     def sampled_mss(self, name: str, rows: Ints) -> None:
         self._on_mss[name].append(rows)
 
-    def missing(self, kept: Bools) -> set[str]:
-        """The kinds that one of the `kept` records lacked."""
-        return {kind for kind, rows in self._lacking.items() if _marked(rows, kept).any()}
-
     def usage(self, track: Track, kept: Bools, geoid: Callable[[Bools], Floats]) -> Usage:
         """`geoid` gives the geoid's height at some records of the track."""
         usage = Usage(needed={kind: int(_marked(rows, kept).sum()) for kind, rows in self._needed.items()})
