@@ -46,7 +46,7 @@ class Side:
 
 class Census:
     def __init__(self, rules: Rules) -> None:
-        self._rules, self._noun, self.has_floes = rules, "values" if rules.quantity else "heights", False
+        self._rules, self._noun, self._has_floes = rules, "values" if rules.quantity else "heights", False
         names = ("input", "reference") if rules.has_reference else ("ascending", "descending")
         self._sides = [Side(name, self._noun) for name in names]
 
@@ -54,7 +54,12 @@ class Census:
         sides = -2 * heights["is_reference"] + 1 if self._rules.has_reference else heights["direction"]
         self._sides[0].add(heights[sides > 0])
         self._sides[1].add(heights[sides < 0])
-        self.has_floes |= bool((heights["ground"] == Ground.SEA_ICE).any())
+        self._has_floes |= bool((heights["ground"] == Ground.SEA_ICE).any())
+
+    @property
+    def crosses_single_floes(self) -> bool:
+        """Whether heights of sea ice are compared with each other, where their means would serve better."""
+        return self._has_floes and not (self._rules.quantity or self._rules.has_reference)
 
     def why_no_pairs(self) -> str:
         (one, other), settings = self._sides, self._rules.settings
@@ -67,8 +72,7 @@ class Census:
         sea_days, (reach_m, needs) = self._rules.sea_days, self._what_a_pair_needs()
         days = f"{settings.land_days:g} days on land and {sea_days:g} at sea; --max-days allows more"
         distance_m = one.distance_m(other)
-        meet_on_ice = self.has_floes and not self._rules.quantity and distance_m < settings.mean_radius_m
-        if meet_on_ice:
+        if self.crosses_single_floes and distance_m < settings.mean_radius_m:
             causes.append(ON_SEA_ICE)
         elif distance_m > reach_m:
             nearest = f"{distance_m / 1000:.0f} km" if distance_m > 1e4 else f"{distance_m:.0f} m"

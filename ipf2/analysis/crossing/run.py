@@ -62,7 +62,7 @@ class Run:
 
     def advise(self) -> None:
         """With no pair, `why_no_pairs` does."""
-        if self.count and self._census.has_floes and not (self._rules.quantity or self._rules.has_reference):
+        if self.count and self._census.crosses_single_floes:
             log.warning(ON_SEA_ICE)
 
     def warn_of_its_inputs(self, pairs: Pairs) -> None:

@@ -174,3 +174,9 @@ def test_fills_are_left_out_of_a_references_mean(quantity, heading, values, expe
     )
     pairs = ipf2.crossovers(crossing(Mode.SAR, ICE)[0], against=reference, quantity=quantity).to_dataframe()
     assert pairs.filter(like=f"other_{quantity}").squeeze() == pytest.approx(expected)
+
+
+def test_floes_that_pass_beside_a_reference_of_heights_are_told_the_distance():
+    reference = pandas.DataFrame({"time": ["2016-03-15"], "lat": 84, "lon": 30.3, "height": 0.0})
+    why_none = ipf2.crossovers(crossing(Mode.SAR, ICE)[0], against=reference).why_none
+    assert "--max-distance allows more" in why_none and "--quantity" not in why_none
