@@ -146,7 +146,7 @@ sarin:  # the interferometric mode
   max_baseline_tilt_deg: 5.0  # a baseline that points further down or forward is flagged
   min_speed_m_per_s: 1000.0  # speed of the satellite below which the direction of the track is taken as unknown
   max_dem_difference_m: 50.0  # a height further from the DEM is flagged as ambiguous
-  resolve_ambiguity: false  # true or false: also try the phase a turn either way, and keep the best
+  resolve_ambiguity: true  # true or false: where there is a DEM, also try the phase ±2π, and keep the height that fits it best
   unwrap_margin_m: 5.0  # another turn of phase is taken only if its height fits the DEM better by this much
   peakiness_scale: 256.0  # peakiness is this ratio times the peak over the sum of the bins
   min_peakiness: 0.9  # peakiness, a ratio, below which the discriminator flags an echo

@@ -15,5 +15,6 @@ sarin:
   ocean_retracker: none
   lake_retracker: none
   sigma0_rule: esa
+  resolve_ambiguity: false
 sea_ice:
   warren: esa

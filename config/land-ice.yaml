@@ -6,4 +6,3 @@ relocation:
   sar: true
 sarin:
   retracker: max_coherence
-  resolve_ambiguity: true

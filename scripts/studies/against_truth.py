@@ -78,17 +78,23 @@ def cross_slopes() -> Iterator[Figure]:
         errors = [getattr(run, column) for run in runs]
         yield median_size(f"{name} error", np.concatenate(errors), "m", most)
         yield Figure("The same, on the worst of the 20 slopes", np.median(np.abs(errors), axis=1).max(), "m", most=most)
-    steep = [_on_slope(PASSES["north, ascending"], side * _WRAPPING_SLOPE_DEG)[0] for side in (1, -1)]
-    flagged = np.concatenate([has(track.ambiguity, Ambiguity.AMBIGUOUS) for track in steep])
-    yield Figure(f"Flagged as ambiguous at ±{_WRAPPING_SLOPE_DEG}°", 100 * flagged.mean(), "%", 100)
+    resolved, as_esa = (
+        [_on_slope(PASSES["north, ascending"], side * _WRAPPING_SLOPE_DEG, preset) for side in (1, -1)]
+        for preset in ("default", "esa")
+    )
+    valid = np.concatenate([track.height_valid for track, _ in resolved])
+    yield Figure(f"At ±{_WRAPPING_SLOPE_DEG}°: valid", 100 * valid.mean(), "%", 100)
+    yield median_size("Their height error", np.concatenate([errors.height for _, errors in resolved]), "m", 0.3)
+    flagged = np.concatenate([has(track.ambiguity, Ambiguity.AMBIGUOUS) for track, _ in as_esa])
+    yield Figure("The same with `esa`: flagged as ambiguous", 100 * flagged.mean(), "%", 100)
 
 
-def _on_slope(start_s: float, across_deg: float) -> tuple[Track, Errors]:
+def _on_slope(start_s: float, across_deg: float, preset: str = "default") -> tuple[Track, Errors]:
     orbit = Orbit()
     sheet = tilted_sheet(orbit.states(start_s + np.arange(3.0)), across_deg)
     echoes, truth = simulate_segment(orbit, Segment(Mode.SARIN, start_s, start_s + 2, sheet, sums=2), round(start_s))
     with TemporaryDirectory() as folder:
-        track = ipf2.process(echoes, aux={"dem": write_dem(Path(folder) / "dem.tif", sheet, truth)})
+        track = ipf2.process(echoes, preset, aux={"dem": write_dem(Path(folder) / "dem.tif", sheet, truth)})
     return track, errors_of(track, truth)
 
 

@@ -56,11 +56,17 @@ def test_with_one_receiver_sarin_falls_back_on_the_slope(on_slope):
     assert errors.distance.max() < 50 and abs(np.median(errors.height)) < 0.3
 
 
-def test_a_wrapped_phase_is_flagged_by_default_and_resolved_by_the_preset(on_slope):
-    track, errors = on_slope(Mode.SARIN, 0.8)
+def test_a_wrapped_phase_is_flagged_by_the_esa_preset_and_resolved_by_the_others(on_slope):
+    track, errors = on_slope(Mode.SARIN, 0.8, "esa")
     assert has(track.ambiguity, Ambiguity.AMBIGUOUS).all() and errors.distance.min() > 10e3
     track, errors = on_slope(Mode.SARIN, 0.8, "land-ice")
     assert (track.ambiguity == Ambiguity.UNWRAPPED).all() and errors.distance.max() < 300
+
+
+@pytest.mark.parametrize("degrees", [0.7, -0.9])
+def test_with_a_dem_the_default_keeps_every_height_of_a_slope_that_wraps_the_phase(on_slope, degrees):
+    track, errors = on_slope(Mode.SARIN, degrees)
+    assert track.height_valid.all() and errors.distance.max() < 300 and np.median(np.abs(errors.height)) < 0.3
 
 
 def sar_on(here, sheet, preset=None, with_dem=True, **settings):
