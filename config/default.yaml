@@ -308,9 +308,19 @@ change:  # the fit of each cell in `ipf2 change`
   huber_sigmas: 1.5  # a height loses weight beyond this count of robust standard deviations from the fit
   blunder_sigmas: 5.0  # a height is dropped beyond this count of them, if it is also beyond least_blunder_m
   least_blunder_m: 3.0  # a height within this of the fit is never dropped
-  max_scatter_m: 5.0  # a cell with a larger error of one height is left empty
+  max_scatter_m: 5.0  # a cell is left empty if its heights scatter by more than this, beyond the uncertainty that they state
   max_rate_error_m_per_yr: 2.0  # a cell whose rate has a larger error is left empty
   max_rate_m_per_yr: 30.0  # a cell that rises or falls faster is left empty
+  backscatter_correction: true  # true or false: take out of the heights what follows their backscatter
+  edge_width_correction: false  # true or false: take out of the heights what follows the width of their leading edge
+  reference_date: middle  # the UTC day on which the change is zero, as in 2015-01-01; or middle, for that of the data
+  mode_offsets_m:  # how much higher a mode reads than the others; or fitted, from the quarters that they share
+    lrm: fitted  # closest points in LRM
+    sar: fitted  # closest points in SAR
+    sarin: fitted  # closest points in SARin
+    swath: fitted  # swath points
+    atl06: fitted  # ICESat-2's laser
+    table: fitted  # all tables that name no mode
 
 validity:  # the limits of the verdicts. A freeboard's are sea_surface.reliable_freeboard_m
   l1b_faults: [degraded, blank, time_degraded, orbit_error, orbit_gap, attitude_missing, window_delay_error, uso_missing, cal1_missing, gain_error, power_scaling_error, echo_saturated, other_echo_error, tracking_echo_error, raw_echo_1_error, raw_echo_2_error, receiver_1_error, receiver_2_error]  # names of the L1b's confidence flags that make a record invalid

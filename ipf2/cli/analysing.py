@@ -203,6 +203,8 @@ def change(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], sett
     table([("status", "cells"), *result.cells.items()])
     say(f"Heights in the fitted cells: {result.heights}, and {result.blunders} that were dropped as blunders")
     say(f"Median rate: {result.median_rate:+z.3f} m/yr; median error of a cell: {result.median_uncertainty:.3f} m/yr")
+    for modes, offset in result.mode_offsets.items():
+        say(f"Median offset, {modes}: {'unknown' if math.isnan(offset) else f'{offset:+z.3f} m'}")
     say(f"The grid ({result.grid}) is in {result.path}")
     return tell_failures(len(result.failures))
 

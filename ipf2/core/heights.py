@@ -51,6 +51,7 @@ HEIGHT = np.dtype(
         ("model", np.float32),  # the DEM or, at sea, the mean sea surface
         ("error", np.float32),  # one sigma, as stated
         ("sigma0", np.float32),  # dB
+        ("edge_width", np.float32),  # of the waveform's leading edge, in bins
         ("tide_mm", np.int16),  # of ATL06: its ocean tides and DAC, or `NO_TIDE`
         ("is_detided", np.int8),  # 1 if those were taken out, −1 if not, and 0 if that is unknown or still open
         ("direction", np.int8),  # 1 ascending, −1 descending, 0 not known
@@ -69,7 +70,7 @@ Heights = NDArray[np.void]
 def heights_of(count: int, **columns: Any) -> Heights:
     """A column that is not given is NaN, or not known."""
     rows = np.zeros(count, HEIGHT)
-    for name, values in (dict.fromkeys(("model", "error", "sigma0"), np.nan) | columns).items():
+    for name, values in (dict.fromkeys(("model", "error", "sigma0", "edge_width"), np.nan) | columns).items():
         rows[name] = values
     return rows
 

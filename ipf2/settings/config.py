@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from datetime import date
 from functools import cache
 from operator import attrgetter
 from typing import Annotated, Any, Literal
@@ -419,6 +420,15 @@ class CrossoversConfig(Settings, frozen=True):
     ice_reference_days: Days = field(default_factory=_shipped("crossovers.ice_reference_days"))
 
 
+class ModeOffsets(Settings, frozen=True):
+    lrm: Offset | Literal["fitted"]
+    sar: Offset | Literal["fitted"]
+    sarin: Offset | Literal["fitted"]
+    swath: Offset | Literal["fitted"]
+    atl06: Offset | Literal["fitted"]
+    table: Offset | Literal["fitted"]
+
+
 class ChangeConfig(Settings, frozen=True):
     min_span_share: Share
     huber_sigmas: Annotated[float, Meta(ge=1, le=100)]
@@ -427,6 +437,17 @@ class ChangeConfig(Settings, frozen=True):
     max_scatter_m: Positive
     max_rate_error_m_per_yr: Positive
     max_rate_m_per_yr: Positive
+    backscatter_correction: bool = field(default_factory=_shipped("change.backscatter_correction"))
+    edge_width_correction: bool = field(default_factory=_shipped("change.edge_width_correction"))
+    reference_date: str | int = field(default_factory=_shipped("change.reference_date"))
+    mode_offsets_m: ModeOffsets = field(default_factory=_shipped("change.mode_offsets_m"))
+
+    def check(self) -> None:
+        if self.reference_date != "middle":
+            try:
+                date.fromisoformat(str(self.reference_date))
+            except ValueError:
+                raise ValueError("reference_date must be a day, as in 2015-01-01, or middle") from None
 
 
 class ValidityConfig(Settings, frozen=True):

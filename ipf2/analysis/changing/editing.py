@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.analysis.changing.groups import Design, Groups, solved
-from ipf2.analysis.changing.model import Cells
+from ipf2.analysis.changing.model import LEAST_NOISE_M, Cells
 from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.table import Bools, Floats
 from ipf2.settings.config import ChangeConfig
@@ -21,6 +21,7 @@ _VISITS_EITHER_SIDE = 2
 _LEAST_CURVE_RATIO = 2 * 0.29 / 0.89
 _LAG_PER_CURVE = 2.0  # a median cuts off real peaks, so the limit widens by so many times the r.m.s. of the curve
 _LEAST_SCATTER_M = 0.001
+_MOST_SIGMAS = 3.0  # a residual counts towards a variance as if it were no larger
 
 
 class Edited(NamedTuple):
@@ -28,36 +29,52 @@ class Edited(NamedTuple):
 
     is_kept: Bools
     height: Floats
+    weights: Floats
     curve: Floats
-    scatter: Floats  # robust, by cell
+    scatter: Floats  # the NMAD of a height of weight 1, by cell
 
 
 def edited(given: Cells, settings: ChangeConfig) -> Edited:
-    """Huber's weights, and no weight at all beyond a limit."""
+    """Huber's weights, and no weight at all beyond a limit. A height's variance is its stated one plus its cell's."""
     cells, design, visits = given.cells, Design(given.cells, given.terms), _visits(given)
     residual, curve, nearest = given.height, np.zeros(len(given.height)), np.abs(given.height)
+    weights, spread = given.weights, given.weights  # the spread of a height is 1/√weight
+    is_stated = given.stated.any()
 
     for number in range(_ROUNDS + 1):
         distance = np.abs(residual - curve)
-        scatter = np.maximum(MAD_TO_SIGMA * cells.median(distance), _LEAST_SCATTER_M)
-        limit = np.maximum(settings.blunder_sigmas * scatter, settings.least_blunder_m)
+        scatter = np.maximum(MAD_TO_SIGMA * cells.median(distance / spread), _LEAST_SCATTER_M)
+        sigma = cells.each(scatter) * spread
+        limit = np.maximum(settings.blunder_sigmas * sigma, settings.least_blunder_m)
         lag = _LAG_PER_CURVE * np.sqrt(cells.sum(curve**2) / cells.sizes)
-        is_kept = nearest <= cells.each(limit + lag)
+        is_kept = nearest <= limit + cells.each(lag)
         if number == _ROUNDS:
             break
 
-        bend = cells.each(settings.huber_sigmas * scatter)
-        weights = is_kept * bend / np.maximum(distance, bend)
-        moments = design.moments(weights * (given.height - curve))
-        residual = given.height - design.fitted(solved(design.products(weights) + given.ridge(scatter), moments))
+        if is_stated:
+            weights = _weights(given, np.minimum(distance, _MOST_SIGMAS * sigma), weights**2 * is_kept)
+            spread = weights**-0.5
+        bend = settings.huber_sigmas * sigma
+        robust = weights * is_kept * bend / np.maximum(distance, bend)
+        moments = design.moments(robust * (given.height - curve))
+        residual = given.height - design.fitted(solved(design.products(robust) + given.ridge(scatter), moments))
 
-        course, curve = _curve(given, visits, residual, limit)
+        course, curve = _curve(given, visits, residual, limit[visits.starts])
         nearest = np.minimum(np.abs(residual), np.abs(residual - course))
 
     # With these in their place, plain least squares gives Huber's estimate and its error.
-    bend, left = cells.each(settings.huber_sigmas * scatter), residual - curve
+    bend, left = settings.huber_sigmas * sigma, residual - curve
     inside = np.maximum(cells.mean(np.abs(left) <= bend, is_kept), 0.5)
-    return Edited(is_kept, given.height - left + np.clip(left, -bend, bend) / cells.each(inside), curve, scatter)
+    pulled_in = given.height - left + np.clip(left, -bend, bend) / cells.each(inside)
+    return Edited(is_kept, pulled_in, weights, curve, scatter)
+
+
+def _weights(given: Cells, distance: Floats, squared_weights: Floats) -> Floats:
+    """One step of Fisher's scoring for the variance that a cell's heights have beyond what they state."""
+    cells = given.cells
+    unstated = np.maximum(cells.mean(distance**2 - given.stated, squared_weights), LEAST_NOISE_M**2)
+    weights = 1 / (given.stated + cells.each(unstated))
+    return np.asarray(weights / cells.each(cells.sum(weights) / cells.sizes))
 
 
 def _visits(given: Cells) -> Groups:
@@ -72,7 +89,7 @@ def _curve(given: Cells, visits: Groups, residual: Floats, limit: Floats) -> tup
     cells, levels = Groups.of(given.cells.of_row[visits.starts]), visits.median(residual)
     course = cells.running_median(levels, _VISITS_EITHER_SIDE)
 
-    everywhere, is_sound = np.ones(len(levels)), np.abs(levels - course) <= cells.each(limit)
+    everywhere, is_sound = np.ones(len(levels)), np.abs(levels - course) <= limit
     years = given.years[visits.starts] - cells.each(cells.mean(given.years[visits.starts], everywhere))
     slope = cells.sum(years * course) / np.maximum(cells.sum(years**2), 1e-12)
     curve = course - cells.each(cells.mean(course, everywhere)) - cells.each(slope) * years

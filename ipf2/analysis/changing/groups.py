@@ -42,16 +42,24 @@ class Groups:
     def sum(self, values: np.ndarray) -> Floats:
         return np.add.reduceat(values, self.starts, axis=0, dtype=float)
 
+    def max(self, values: np.ndarray) -> np.ndarray:
+        return np.maximum.reduceat(values, self.starts)
+
     def mean(self, values: Floats | Bools, weights: Floats | Bools) -> Floats:
         """0 for a group that has no weight."""
         return self.sum(values * weights) / np.maximum(self.sum(weights), 1e-300)
 
-    def median(self, values: Floats) -> Floats:
+    def median(self, values: Floats, weights: Floats | None = None) -> Floats:
         shifts = 4 * _WIDEST * np.arange(len(self))  # so that one sort orders every group
-        ordered = np.sort(np.clip(values, -_WIDEST, _WIDEST) + self.each(shifts))
-        return np.asarray(
-            (ordered[self.starts + (self.sizes - 1) // 2] + ordered[self.starts + self.sizes // 2]) / 2 - shifts
-        )
+        shifted = np.clip(values, -_WIDEST, _WIDEST) + self.each(shifts)
+        if weights is None:
+            ordered, middles = np.sort(shifted), (self.starts + (self.sizes - 1) // 2, self.starts + self.sizes // 2)
+        else:
+            order = np.argsort(shifted)
+            ordered, shares = shifted[order], np.cumsum(weights[order] / self.each(self.sum(weights)))
+            halves = np.arange(len(self)) + 0.5
+            middles = np.searchsorted(shares, halves - 1e-7), np.searchsorted(shares, halves + 1e-7)
+        return np.asarray((ordered[middles[0]] + ordered[middles[1]]) / 2 - shifts)
 
     def running_median(self, values: Floats, reach: int) -> Floats:
         """Of each row and `reach` either side, with its group mirrored at the ends."""

@@ -1,47 +1,55 @@
 """The function behind `ipf2 change`."""
 
 import logging
-import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
-from msgspec import structs
+from msgspec import to_builtins
 from numpy.typing import NDArray
 
-from ipf2.analysis.changing.fitting import CHANGE, Fitted, Plan, fit_tile
-from ipf2.analysis.changing.rates_file import write_rates
+from ipf2.analysis.changing.coverage import MapHeights, without_far_cells
+from ipf2.analysis.changing.fitting import CHANGE, MOST_HEIGHTS, Fitted, Plan, fit_tile
+from ipf2.analysis.changing.joining import Offsets
+from ipf2.analysis.changing.rates_file import Rates, mode_offsets, write_rates
 from ipf2.analysis.changing.status import Status
 from ipf2.analysis.dem import opened_dems, with_dem_heights
 from ipf2.analysis.heights.reading import HeightInputs, HeightSources, Steps, step_of
 from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
 from ipf2.analysis.heights.tiles import Tiles
-from ipf2.analysis.maps.cells import OUTSIDE, Lattice, lattices_of, warn_of_values_outside
-from ipf2.analysis.maps.periods import calendar_of
+from ipf2.analysis.maps.cells import Lattice, lattices_of, warn_of_values_outside
+from ipf2.analysis.maps.periods import Calendar, calendar_of
 from ipf2.analysis.maps.results import MapResult, StoredMap
 from ipf2.analysis.maps.writing import checked_target
 from ipf2.analysis.provenance import MOST_NAMED
+from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids
+from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.arguments import checking_types
 from ipf2.core.errors import ConfigError, InputError, one_line
-from ipf2.core.heights import HEIGHT, Ground, Heights, taken
-from ipf2.core.time import DAY_S, iso
+from ipf2.core.heights import Ground, Sensor, taken
+from ipf2.core.table import Floats, Ints, Rows
+from ipf2.core.time import iso, parse_time
 from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
-from ipf2.products.selection import Moment, selection_of
+from ipf2.products.selection import Moment, Selection, selection_of
+from ipf2.settings.config import Config
 from ipf2.storage.files import PathName, guarding_inputs
-from ipf2.storage.spool import Spool, spooling
+from ipf2.storage.spool import spooling
 
 log = logging.getLogger(__name__)
 
 _SPACING_M = 5000.0
-_STRAY_SHARE = 0.005
+_SEGMENT_S = 10.0  # 70 km of a pass
+_HEIGHTS_FOR_CORRELATION = 10**7  # of more, only some segments are taken
 
 
 @dataclass
@@ -62,6 +70,8 @@ class Changed(MapResult):
         An error for each input that could not be used.
     tables
         For each table of points, a line on which column served what, and its first row as read.
+    mode_offsets
+        The median offset of each further mode in metres, as in `{"ATL06 minus SARin": 0.3}`; NaN if it is unknown.
     """
 
     path: Path | None
@@ -73,6 +83,7 @@ class Changed(MapResult):
     median_uncertainty: float
     failures: list[InputError] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)
+    mode_offsets: dict[str, float] = field(default_factory=dict)
 
 
 @guarding_inputs()
@@ -99,7 +110,8 @@ def change(
     """Do what `ipf2 change` does: fit a surface to the heights over land in each cell, and write how it changed.
 
     The file is CF netCDF, with `height_rate(y, x)` in metres a year and `height_change(time, y, x)` in metres. Each
-    has an `_uncertainty` and a `_count`, and `fit_status` says why a cell is empty.
+    has an `_uncertainty` and a `_count`, and `fit_status` says why a cell is empty. It also holds what was fitted: the
+    surface, the annual cycle, each mode's offset, and the corrections for the waveform.
 
     Parameters
     ----------
@@ -107,10 +119,11 @@ def change(
         L2, GDR and swaths, ours or ESA's; tables of points; and ATL06. Give files, archives, folders or patterns, a
         `Track` or a pandas DataFrame, or a list of them.
     output
-        A netCDF file, which appears whole or not at all. The heights wait in its folder, at 56 bytes each. Without
+        A netCDF file, which appears whole or not at all. The heights wait in its folder, at 64 bytes each. Without
         one they wait in TMPDIR, and the result holds the map.
     config, settings
-        As for `process`. The limits of the fit are in the block `change`.
+        As for `process`. The limits of the fit, its corrections, the offsets of modes and the date of zero are
+        in the block `change`.
     aux
         `{"dem": path}`, to take from the heights first. None is needed, but on rough ground it lowers the errors.
     hemisphere, crs, period, region, start, stop
@@ -160,7 +173,7 @@ def change(
         spooling(part.parent) as spool,
     ):
         given = HeightInputs(inputs, selection, chosen, named := ColumnOptions(columns))
-        maps, on_land = [_Map(each, spool) for each in lattices], 0
+        maps, on_land = [MapHeights(each, spool) for each in lattices], 0
         for heights in with_dem_heights(given.heights(part.parent, step_of(progress, "inputs")), dems, given.fail):
             on_land += len(heights := taken(heights, heights["ground"] <= Ground.LAND))
             for each in maps:
@@ -175,78 +188,128 @@ def change(
         if discord := given.discord("height_less_dem"):
             log.warning("the inputs were not made alike, and a step between them would pass for change: %s", discord)
 
-        plan = Plan(best.lattice, calendar, best.first, best.last, best.span_s, min_count, bool(dems), chosen)
-        changes = Tiles(spool, CHANGE)
-        cells, periods, blunders = _fit_all(best.tiles, plan, changes, step_of(progress, "tiles"))
-        counts = Counter(Status(code).name.lower() for code in np.sort(cells["fit_status"]).tolist())
-        if not periods:
-            raise InputError(given.name, _why_no_rates(counts, plan))
-        write_rates(part, plan, cells, periods, changes, _attributes(given, plan, discord))
+        plan = _plan(best, selection, calendar, min_count, bool(dems), chosen)
+        rates, blunders = _fit_all(best.tiles, plan, Tiles(spool, CHANGE), step_of(progress, "tiles"))
+        if not rates.periods:
+            raise InputError(given.name, _why_no_rates(_counts(rates.cells), plan))
+        cells = _with_dem_added(without_far_cells(rates.cells, plan.lattice), plan.lattice, dems)
+        _tell_of_modes(cells, best.modes)
+        write_rates(part, plan, rates._replace(cells=cells), _attributes(given, plan, discord))
 
     fitted = cells[cells["fit_status"] == Status.FITTED]
     rate, error = (float(np.median(fitted[name])) for name in ("height_rate", "height_rate_uncertainty"))
-    used = int(fitted["height_rate_count"].sum())
+    base, offsets = mode_offsets(cells)
     return Changed(
         target,
         best.lattice.name,
-        dict(counts),
-        used,
+        dict(_counts(cells)),
+        int(fitted["height_rate_count"].sum()),
         blunders,
         rate,
         error,
         given.failures,
         given.tables.lines,
+        {f"{mode.label} minus {base.label}": _median(values) for mode, values in offsets.items()},
         _map=stored,
     )
 
 
-class _Map:
-    """The heights that lie on one map, with the times of the first and the last."""
-
-    def __init__(self, lattice: Lattice, spool: Spool) -> None:
-        self.lattice, self.tiles = lattice, Tiles(spool, HEIGHT)
-        self.first, self.last = math.inf, -math.inf
-        self._days = Counter[int]()
-
-    @property
-    def span_s(self) -> float:
-        """Without the earliest and the latest few, so that a mistyped year does not make every cell too short."""
-        days, counts = np.array(sorted(self._days.items())).T
-        early, late = np.quantile(days, [_STRAY_SHARE, 1 - _STRAY_SHARE], weights=counts, method="inverted_cdf")
-        return float(min(self.last - self.first, (late + 1 - early) * DAY_S))
-
-    def add(self, heights: Heights) -> None:
-        cells = self.lattice.cells_of(heights["latitude"], heights["longitude"])
-        if len(inside := taken(heights, cells != OUTSIDE)):
-            self.tiles.add(cells[cells != OUTSIDE], inside)
-            self.first, self.last = min(self.first, inside["time"].min()), max(self.last, inside["time"].max())
-            days, counts = np.unique(inside["time"] // DAY_S, return_counts=True)
-            self._days.update(dict(zip(days.tolist(), counts.tolist(), strict=True)))
+def _counts(cells: NDArray[np.void]) -> Counter[str]:
+    return Counter(Status(code).name.lower() for code in np.sort(cells["fit_status"]).tolist())
 
 
-def _fit_all(
-    heights: Tiles, plan: Plan, changes: Tiles, progress: Progress | None
-) -> tuple[NDArray[np.void], set[int], int]:
-    """Returns all the cells, the periods that have `changes`, and the number of blunders."""
+def _median(values: Floats) -> float:
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
 
-    def fit(cells: range) -> Fitted:
-        return fit_tile(*heights.read([cells]), plan)
 
-    cells, periods, blunders = [], set(), 0
+def _plan(
+    heights: MapHeights, selection: Selection, calendar: Calendar, min_count: int, on_dem: bool, config: Config
+) -> Plan:
+    settings, (first, last, span_s) = config.change, heights.times(selection)
+    zero = (first + last) / 2
+    if settings.reference_date != "middle":
+        zero = parse_time(f"{date.fromisoformat(str(settings.reference_date))}T00:00:00")
+    if settings.edge_width_correction and "edge_width" not in heights.corrections:
+        log.warning("change.edge_width_correction has no effect, since no input gives the width of the leading edge")
+
+    corrections = [name for name in sorted(heights.corrections) if getattr(settings, f"{name}_correction")]
+    offsets = Offsets.given(settings.mode_offsets_m)
+    return Plan(heights.lattice, calendar, first, last, zero, span_s, min_count, on_dem, corrections, offsets, config)
+
+
+def _fit_all(heights: Tiles, plan: Plan, changes: Tiles, progress: Progress | None) -> tuple[Rates, int]:
+    """Returns the map, whose changes are added to `changes`, and the number of blunders."""
+    cells, periods, passes, blunders, thinned = [], set[int](), [], 0, 0
+    stride = heights.count // _HEIGHTS_FOR_CORRELATION + 1
+
+    def fit(tile: range, plan: Plan = plan, wanted: Ints | None = None) -> Fitted:
+        numbers, rows = heights.read(
+            [tile] if wanted is None or ((wanted >= tile.start) & (wanted < tile.stop)).any() else []
+        )
+        is_used = (rows["time"] >= plan.first) & (rows["time"] <= plan.last)
+        is_used &= wanted is None or np.isin(numbers, wanted)
+        return fit_tile(numbers[is_used], taken(rows, is_used), plan)
+
+    def keep(fitted: Fitted, rows: Rows) -> None:
+        changes.add(fitted.periods[rows], fitted.changes[rows])
+        periods.update(np.unique(fitted.periods).tolist())
+
     for fitted in heights.results(fit, progress):
         cells.append(fitted.cells)
-        changes.add(fitted.periods, fitted.changes)
-        periods.update(np.unique(fitted.periods).tolist())
-        blunders += fitted.blunders
+        keep(fitted, ~np.isin(fitted.changes["cell"], fitted.cells["cell"][fitted.cells["has_unknown_offset"]]))
+        passes.append(fitted.passes[fitted.passes[:, 0] // _SEGMENT_S % stride == 0])
+        blunders, thinned = blunders + fitted.blunders, thinned + fitted.thinned_cells
+    found = np.concatenate(cells)
 
+    # Where two modes share no quarter in a cell, they get the offset that they have in the other cells.
+    if len(wanted := found["cell"][found["has_unknown_offset"]]):
+        again = partial(fit, plan=plan._replace(offsets=plan.offsets.with_usual(found["offsets"])), wanted=wanted)
+        for fitted in heights.results(again, None):
+            found[np.searchsorted(found["cell"], fitted.cells["cell"])] = fitted.cells
+            keep(fitted, slice(None))
+
+    if thinned:
+        text = "the limit is %d heights in a cell, so %d of them use an even sample of each pass; try smaller cells"
+        log.warning(text, MOST_HEIGHTS, thinned)
     changes.flush()
-    return np.concatenate(cells), periods, blunders
+    return Rates(found, sorted(periods), changes, _along_a_pass(*np.concatenate(passes).T)), blunders
+
+
+def _along_a_pass(time: Floats, residuals: Floats) -> float:
+    """The correlation between the residuals of one pass in any two cells of a segment. 1 if there are no two."""
+    _, segment, cells = np.unique(time // _SEGMENT_S, return_inverse=True, return_counts=True)
+    sums, squares = np.bincount(segment, residuals), np.bincount(segment, residuals**2)
+    if not (most := squares @ (cells - 1)):
+        return 1.0
+    return float(np.clip((sums**2 - squares).sum() / most, 0, 1))
+
+
+def _with_dem_added(cells: NDArray[np.void], lattice: Lattice, dems: Library | None) -> NDArray[np.void]:
+    """The fit was of the heights above it."""
+    if dems and (rows := cells["is_on_dem"]).any():
+        cells["surface_height"][rows] += Models(dems).sample("dem", *lattice.positions(cells["cell"][rows])).values
+    return cells
+
+
+def _tell_of_modes(cells: NDArray[np.void], given: list[Sensor]) -> None:
+    if unused := [mode.label for mode in given if not cells["modes"][:, mode].any()]:
+        text = "no cell has enough passes of %s, with little enough scatter, to fit them, so those heights are not used"
+        log.warning(text, " or ".join(unused))
+    if len(apart := cells[cells["has_unknown_offset"]]):
+        modes = [mode for mode in Sensor if apart["modes"][:, mode].any()]
+        log.warning(
+            "%s do not overlap in time in %d of the cells, so the offset between them is unknown. It is taken as zero, "
+            "and the uncertainty of the change covers that. If you know it, set change.mode_offsets_m.%s",
+            " and ".join(mode.label for mode in modes),
+            len(apart),
+            modes[-1].label.lower(),
+        )
 
 
 def _attributes(given: HeightInputs, plan: Plan, discord: str) -> dict[str, Any]:
     unnamed = len(given.others) - MOST_NAMED
     return {
-        "change_settings": yaml.safe_dump(structs.asdict(plan.config.change) | {"dem": plan.on_dem}, sort_keys=False),
+        "change_settings": yaml.safe_dump(to_builtins(plan.config.change) | {"dem": plan.on_dem}, sort_keys=False),
         "inputs_not_used": len(given.failures),
         "input_tables": "\n".join(
             [*map(one_line, given.others[:MOST_NAMED])] + [f"and {unnamed} more"] * (unnamed > 0)

@@ -12,7 +12,7 @@ from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
 
 _COLUMNS = """surface surface_class model_errors height height_uncertainty height_valid sigma0 mss anomaly dem_height
-    nadir_latitude applied"""
+    nadir_latitude applied edge_width"""
 COLUMNS = frozenset(_COLUMNS.split())
 _WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
 _ICE = (SurfaceClass.LRM_LAND_ICE, SurfaceClass.SARIN_VALID)
@@ -38,6 +38,7 @@ def of_track(track: Track) -> Heights:
         model=np.select([ground >= Ground.SEA, ground == Ground.LAKE], [mss, np.nan], dem),
         error=np.where(track.height_uncertainty > 0, track.height_uncertainty, np.nan),
         sigma0=track.sigma0,
+        edge_width=track.edge_width,
         is_detided=np.where(has(track.applied, Applied.OCEAN_TIDE), 1, -np.sign(track.applied)),
         direction=_directions_of(track.time, track.nadir_latitude, track.latitude),
         sensor=sensor,
@@ -73,6 +74,7 @@ def of_table(used: Mapping[str, Floats]) -> Heights:
         model=np.where(ground >= Ground.SEA, height - used.get("anomaly", blank), np.nan),
         error=np.where(error > 0, error, np.nan),
         sigma0=used.get("sigma0", blank),
+        edge_width=used.get("edge_width", blank),
         is_detided=ground >= Ground.SEA,
         direction=direction,
         sensor=sensor,

@@ -73,6 +73,11 @@ class Lattice:
         x, y = self._in_cells(latitude, longitude)
         return x % 1 - 0.5, y % 1 - 0.5
 
+    def positions(self, cells: Ints) -> tuple[Floats, Floats]:
+        """The latitude and longitude of their centres."""
+        rows, columns = rows_and_columns(cells)
+        return self.projection.inverse((columns + 0.5) * self.spacing, -(rows + 0.5) * self.spacing)
+
     def _in_cells(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         x, y = self.projection.forward(latitude, longitude)
         if self.projection.is_geographic:

@@ -19,7 +19,17 @@ from ipf2.storage import netcdf
 from ipf2.storage.files import note_input
 
 _CELLS_AT_ONCE = 2**22
-_OF_A_FIT = ("fit_status", "fit_scatter", "ascending_offset")
+_OF_A_FIT = (
+    "fit_",
+    "ascending_",
+    "surface_",
+    "centroid_",
+    "annual_",
+    "mode_",
+    "reference_",
+    "backscatter_",
+    "edge_width_",
+)
 
 
 class Field(NamedTuple):
@@ -57,7 +67,7 @@ def open_means(path: Path, content: bytes | None = None) -> Iterator[dict[str, F
 
 def quantities_among(names: Collection[str]) -> list[str]:
     """Those that are not the count or the uncertainty of another, and do not describe a fit."""
-    wanted = [name for name in names if name not in _OF_A_FIT]
+    wanted = [name for name in names if not name.startswith(_OF_A_FIT)]
     return [name for name in wanted if not any(name.startswith(f"{other}_") for other in names)]
 
 

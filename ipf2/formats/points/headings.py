@@ -44,6 +44,7 @@ NAMES = TIMES | {
     "uncertainty": "height_uncertainty height_error|height_sigma|h_li_sigma uncertainty h_sigma",
     "geolocation_error": "sigma_geo_h",
     "sigma0": "sigma0 sigma_0|sig0|backscatter",
+    "edge_width": "(leading_)?edge_width|lew",
     "ascending": "ascending is_ascending|asc pass_direction|orbit_direction",
     "valid": "height_valid valid|is_valid",
     "quality": "atl06_quality_summary",
@@ -87,6 +88,7 @@ SIGNS = {"north_south": _NORTH, "east_west": _EAST}
 UNITS = dict.fromkeys(("height", "uncertainty", "geolocation_error", "anomaly", "x", "y"), LENGTHS)
 UNITS |= {"latitude": ANGLES | _NORTH, "longitude": ANGLES | _EAST, "sigma0": {"db": 1, "decibel": 1, "decibels": 1}}
 UNITS |= {"nadir_latitude": ANGLES | _NORTH, "bin": {"1": 1}}
+UNITS["edge_width"] = dict.fromkeys(("1", "bins", "gates", "m", "ns"), 1)  # only a factor is fitted to it
 _UNIT_WORDS = {"in", "wgs84", "utc", "decimal", "dd"}.union(*UNITS.values())
 
 

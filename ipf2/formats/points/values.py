@@ -26,7 +26,7 @@ LABELS: dict[str, dict[str, int]] = {  # any other word in these columns becomes
 STRANGE = -1
 # Any value outside these stands for a missing one.
 _POSSIBLE = {"height": POSSIBLE_HEIGHTS_M, "sigma0": (-60, 99), "anomaly": (-500, 500)}
-_POSSIBLE |= dict.fromkeys(("uncertainty", "geolocation_error"), (0, 900))
+_POSSIBLE |= dict.fromkeys(("uncertainty", "geolocation_error", "edge_width"), (0, 900))
 _HIGH_FILLS = (99, 999, 9999, 32_767, 65_535, 99_999, 999_999)
 _EARLIEST = parse_time("1972-01-01T00:00:00")
 

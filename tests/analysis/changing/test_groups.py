@@ -17,3 +17,5 @@ def test_each_group_gets_what_numpy_and_scipy_give_it_alone():
         np.testing.assert_allclose(design.fitted(coefficients)[rows], terms[rows] @ expected)
         np.testing.assert_equal(groups.running_median(values, 2)[rows], median_filter(values[rows], 5, mode="mirror"))
         assert groups.median(values)[number] == pytest.approx(np.median(values[rows]))
+        weighted = np.quantile(values[rows], 0.5, weights=weights[rows], method="inverted_cdf")
+        assert groups.median(values, weights)[number] == pytest.approx(weighted)

@@ -9,7 +9,7 @@ import xarray
 import ipf2
 from ipf2.parallel.cores import limit_threads
 from ipf2.storage.geotiff import write_geotiff
-from scripts.studies.surveys import CENTRE, START, YEAR, saved, survey
+from scripts.studies.surveys import CENTRE, START, YEAR, hills, saved, survey
 from tests.support import l1b
 from tests.support.conventions import cf_findings
 
@@ -64,11 +64,77 @@ def test_a_change_is_that_at_the_middle_of_its_period_whenever_the_passes_came(p
     assert np.abs(fitted(misses)).max() < 0.3 and np.std(fitted(misses / grid.height_change_uncertainty)) < 1.3
 
 
-@pytest.mark.parametrize("strays", [[-9.5], [-9.5, 12, 40]])
-def test_a_few_stray_times_do_not_empty_the_map(strays):
-    points = survey()
-    grid = changed(points._replace(years=np.append(points.years[: -len(strays)], strays)))
-    assert grid.height_rate.count() == 16
+@pytest.mark.parametrize(
+    ("strays", "warning"),
+    [
+        ({"time_utc": ["2099-03-01T00:00:00.000Z"]}, "left out: 1, the first on 2099-03-01"),
+        (
+            {"time_utc": [f"{year}-01-01T00:00:00.000Z" for year in (2005, 2019, 2019, 2055)]},
+            "left out: 4, the first on 2005",
+        ),
+        ({"latitude_deg": [0.0], "longitude_deg": [0.0]}, "left off the map: 1, as at latitude 0.0, longitude 0.0"),
+        ({"longitude_deg": [78.7] * 30}, "left off the map: 30"),
+    ],
+)
+def test_stray_rows_change_nothing_else_and_are_warned_of(strays, warning, caplog):
+    columns, count = survey(np.negative).columns(), len(next(iter(strays.values())))
+    clean = ipf2.change(saved(columns)).to_xarray()
+    assert not caplog.text
+
+    columns = {name: np.append(values, strays.get(name, values[500 : 500 + count])) for name, values in columns.items()}
+    dirty = ipf2.change(saved(columns)).to_xarray()
+    xarray.testing.assert_equal(dirty, clean)
+    assert dirty.reference_time == clean.reference_time and warning in caplog.text
+
+
+def test_a_late_pass_is_kept_if_the_dates_are_given():
+    points = survey(passes=400)
+    points = points._replace(years=points.years + 2 * (points.number == points.number[-1]))
+    assert [changed(points, **dates).time.dt.year.max() for dates in ({}, {"stop": "2020"})] == [2017, 2019]
+
+
+def test_a_cell_over_the_limit_is_sampled_evenly_and_keeps_its_sparse_passes(monkeypatch, caplog):
+    monkeypatch.setattr("ipf2.analysis.changing.fitting.MOST_HEIGHTS", 5000)
+    points = survey(np.negative, passes=60, width_m=4e3)
+    rows = np.append(np.arange(len(points.x)), np.flatnonzero(points.number == 30).repeat(2000))
+    points = points._make(column[rows] for column in points)
+    points = points._replace(x=points.x + 2500, y=points.y + 2500, years=points.years + np.arange(len(rows)) * 1e-10)
+
+    grid = changed(points)
+    assert grid.height_rate.max() == pytest.approx(-1, abs=0.02) and grid.height_change.count() == 12
+    assert 500 < grid.height_rate_count.max() < 5000 and "so 1 of them use an even sample" in caplog.text
+
+
+def test_the_surface_and_the_annual_cycle_are_written_and_the_zero_is_a_setting():
+    points = survey(lambda years: -years + 0.4 * np.cos(2 * np.pi * (years - 0.25)), passes=400)
+    grid = changed(points, settings={"change.reference_date": "2016-01-01"})
+    truth = hills(grid.x - CENTRE[0], grid.y - CENTRE[1]) - 1
+    assert grid.reference_time == "2016-01-01T00:00:00Z" and np.abs(fitted(grid.surface_height - truth)).max() < 0.06
+    assert fitted(grid.annual_amplitude) == pytest.approx(0.4, abs=0.04)
+    assert fitted(grid.annual_peak_day) == pytest.approx(92, abs=6)
+    assert grid.height_change.sel(time="2016").mean() == pytest.approx(-0.5, abs=0.03)
+
+    with pytest.raises(ipf2.ConfigError, match="reference_date must be a day"):
+        changed(points, settings={"change.reference_date": 2016})
+
+
+@pytest.mark.parametrize(
+    ("name", "heading", "factor"), [("backscatter", "sigma0_db", 0.1), ("edge_width", "lew", -0.2)]
+)
+def test_a_correction_for_the_waveform_is_a_setting_and_is_written(name, heading, factor):
+    points = survey(passes=300)
+    values = 10 - 3 * (points.years > 1.5) + np.random.default_rng(1).normal(0, 1, len(points.x))
+    points = points._replace(height=points.height + factor * values)
+    on, off = (
+        changed(points, {heading: values}, settings={f"change.{name}_correction": is_on}) for is_on in (True, False)
+    )
+
+    def step(layers):
+        return (layers[6:].mean() - layers[:6].mean()).item()
+
+    assert (step(on.height_change), step(off.height_change)) == pytest.approx((0, -3 * factor), abs=0.03)
+    assert step(on[f"{name}_correction"]) == pytest.approx(-3 * factor, abs=0.03) and f"{name}_correction" not in off
+    assert fitted(on[f"{name}_factor"]) == pytest.approx(factor, abs=0.015)
 
 
 def test_direction_mode_and_backscatter_are_not_taken_for_change():
@@ -141,7 +207,10 @@ def test_a_dem_takes_out_ground_that_no_quadratic_fits():
 
     with pytest.raises(ipf2.InputError, match="16 too_rough"):
         changed(points)
-    assert np.abs(fitted(changed(points, aux={"dem": "dem.tif"}).height_rate) + 1).max() < 0.05
+    grid = changed(points, aux={"dem": "dem.tif"})
+    x, y = grid.x - CENTRE[0], grid.y - CENTRE[1]
+    assert np.abs(fitted(grid.height_rate) + 1).max() < 0.05
+    assert np.abs(fitted(grid.surface_height - hills(x, y) - dunes(x, y) + 1.5)).max() < 0.2
 
 
 def test_tiles_cores_copies_and_the_order_of_rows_change_nothing(monkeypatch):

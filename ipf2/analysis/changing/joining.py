@@ -1,0 +1,180 @@
+"""Join the modes and missions of each cell by what they measured at the same time.
+
+Each has been fitted alone, so a noisy one cannot spoil a good one. One fit is the cell's reference: its line gives the
+zero, and its surface is the one that is written. Another is shifted onto those before it by the weighted mean of their
+differences in the quarters that they share. An offset fitted against a straight line would swallow real change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.analysis.changing.estimating import ByPeriod, Estimate
+from ipf2.analysis.changing.groups import Groups
+from ipf2.analysis.changing.model import CYCLE, GROUND, RATE
+from ipf2.analysis.crossing.statistics import robust_spread
+from ipf2.core.heights import Sensor
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.settings.config import ModeOffsets
+
+UNKNOWN_OFFSET_M = 1.0  # about how far apart two altimeters read over snow
+_LONG_SHARE = 0.7  # a reference spans this share of the time of its cell's longest fit
+_DIFFERENT_SIGMAS = 3.0
+_LEAST_CELLS = 5
+
+
+class Offsets(NamedTuple):
+    """For where two modes share no quarter: `metres[a, b]` is b minus a, or NaN if that is not known."""
+
+    metres: Floats
+    variance: Floats
+    is_fixed: Bools  # by mode
+
+    @classmethod
+    def given(cls, settings: ModeOffsets) -> "Offsets":
+        values = [getattr(settings, mode.label.lower()) for mode in Sensor]
+        is_fixed = np.array([value != "fitted" for value in values])
+        metres = np.array([0.0 if value == "fitted" else value for value in values])
+        differences = np.where(is_fixed | is_fixed[:, None], metres - metres[:, None], np.nan)
+        return cls(differences, np.zeros(differences.shape), is_fixed)
+
+    def with_usual(self, of_cells: Floats) -> "Offsets":
+        """Fill in each unknown one with its median over the cells. `of_cells` has a column for each mode."""
+        metres, variance = self.metres.copy(), self.variance.copy()
+        for one, other in np.argwhere(np.isnan(metres)):
+            differences = of_cells[:, other] - of_cells[:, one]
+            if len(differences := differences[np.isfinite(differences)]) >= _LEAST_CELLS:
+                metres[one, other], variance[one, other] = np.median(differences), robust_spread(differences) ** 2
+        return Offsets(metres, variance, self.is_fixed)
+
+
+class Fits(NamedTuple):
+    """One for each mode of each cell. `centres` are the means of its terms, and the times are in years."""
+
+    cells: Groups
+    mode: Ints
+    is_used: Bools
+    first: Floats
+    last: Floats
+    centres: Floats
+    found: Estimate
+
+    def references(self) -> Ints:
+        """For each cell, the fit with the best rate among those that span most of the time."""
+        span = (self.last - self.first) * self.is_used
+        is_long = self.is_used & (span >= _LONG_SHARE * self.cells.each(self.cells.max(span)))
+        return np.lexsort((self.found.rate_error, ~is_long, self.cells.of_row))[self.cells.starts]
+
+    def span(self) -> Floats:
+        """Of each cell's fits that are used."""
+        last, first = (self.cells.max(np.where(self.is_used, end, -np.inf)) for end in (self.last, -self.first))
+        return np.asarray(last + first)
+
+    def origins(self, references: Ints) -> Floats:
+        """A reference gives the change from its line. Another fit gives heights at its centre, where it is sure."""
+        origins = self.centres.copy()
+        origins[:, RATE], origins[:, CYCLE], origins[references] = 0, 0, 0
+        return origins
+
+
+class Shifts(NamedTuple):
+    """For each fit, what turns its heights into change; and its mode's offset from the reference's, if that is known.
+
+    `unknown` is the uncertainty of an offset that had to be taken as zero.
+    """
+
+    metres: Floats
+    variance: Floats
+    unknown: Floats
+    offset: Floats
+
+
+def joined_rates(fits: Fits, references: Ints) -> tuple[Floats, Floats]:
+    """Each cell's weighted mean rate and its uncertainty. The rate of a part of the time may not be that of all."""
+    cells, rate, variance = fits.cells, fits.found.coefficients[:, RATE], fits.found.rate_error**2
+    of_reference = cells.each(variance[references])
+    apart = (rate - cells.each(rate[references])) ** 2 * fits.is_used
+
+    wandering = np.maximum(apart, of_reference)
+    wandering[references] = np.maximum(cells.max(apart - _DIFFERENT_SIGMAS**2 * (variance + of_reference)), 0)
+    unseen = np.maximum(cells.each(fits.span()) / np.maximum(fits.last - fits.first, 1e-6) - 1, 0)
+    weights = fits.is_used / (variance + wandering / 2 * unseen)
+    return cells.mean(rate, weights), np.maximum(cells.sum(weights), 1e-30) ** -0.5
+
+
+def shifts_of(fits: Fits, references: Ints, quarters: ByPeriod, offsets: Offsets) -> Shifts:
+    """`quarters` are those of the fits that are used."""
+    cells, found, reference = fits.cells, fits.found, fits.cells.each(references)
+    place = fits.centres[:, GROUND]
+    ground = np.vecdot(place, found.coefficients[reference, GROUND])
+    of_ground = np.einsum("fi,fij,fj->f", place, found.covariance[reference, GROUND, GROUND], place)
+
+    # What each would get if it shared no quarter. An unknown offset may be all of the step from the reference's line.
+    pair = fits.mode[reference], fits.mode
+    line = ground + found.coefficients[reference, RATE] * fits.centres[:, RATE]
+    step = np.abs(np.vecdot(fits.centres, found.coefficients) - line)
+    unshared = np.stack(
+        [
+            ground + np.nan_to_num(offsets.metres[pair]),
+            np.abs(of_ground) + found.pass_variance[reference] + offsets.variance[pair],
+            np.where(np.isnan(offsets.metres[pair]), np.maximum(step, UNKNOWN_OFFSET_M), 0),
+        ]
+    )
+
+    shifts, is_waiting = np.zeros(unshared.shape), fits.is_used.copy()
+    is_waiting[references] = False
+    is_next = (is_waiting & offsets.is_fixed[fits.mode]) | (_first(cells, is_waiting) & offsets.is_fixed[pair[0]])
+    while is_waiting.any():
+        shifts[:, is_next], is_waiting = unshared[:, is_next], is_waiting & ~is_next
+        shared = _from_shared_quarters(cells, quarters, shifts, is_waiting)
+        is_joined = np.isfinite(shared[0])
+        shifts[:, is_joined], is_waiting = shared[:, is_joined], is_waiting & ~is_joined
+        is_next = _first(cells, is_waiting) & ~cells.each(cells.max(is_joined))
+
+    metres, variance, unknown = shifts
+    offset = np.where(fits.is_used & (unknown == 0), metres - ground, np.nan)
+    offset[references] = 0
+    return Shifts(metres, variance, unknown, offset)
+
+
+def joined_changes(fits: Fits, parts: ByPeriod, shifts: Shifts) -> tuple[ByPeriod, Floats]:
+    """The weighted mean of each cell's fits in each period, and how uncertain unknown offsets make it."""
+    parts = parts.only(np.lexsort((parts.period, fits.cells.of_row[parts.cell])))
+    fit, cell = parts.cell, fits.cells.of_row[parts.cell]
+    same = Groups((np.diff(cell, prepend=-1) != 0) | (np.diff(parts.period, prepend=0) != 0))
+
+    weights = 1 / (parts.variance + shifts.variance[fit])
+    joined = ByPeriod(
+        cell[same.starts],
+        parts.period[same.starts],
+        same.mean(parts.change - shifts.metres[fit], weights),
+        1 / same.sum(weights),
+        same.sum(parts.heights).astype(np.int64),
+        same.mean(parts.corrections, weights[:, None]),
+    )
+    return joined, same.mean(shifts.unknown[fit], weights)
+
+
+def _first(cells: Groups, is_waiting: Bools) -> Bools:
+    """In each cell, the first fit that is waiting."""
+    count = np.cumsum(is_waiting)
+    return np.asarray(is_waiting & (count - cells.each((count - is_waiting)[cells.starts]) == 1))
+
+
+def _from_shared_quarters(cells: Groups, quarters: ByPeriod, shifts: Floats, is_waiting: Bools) -> Floats:
+    """As `shifts`, for the waiting fits that share a quarter with those that are joined. NaN for the others."""
+    fit, (metres, variance, unknown) = quarters.cell, shifts[:, quarters.cell]
+    _, slot = np.unique(cells.of_row[fit] << 20 | quarters.period - quarters.period.min(), return_inverse=True)
+
+    weights = ~is_waiting[fit] / (quarters.variance + variance)
+    total = np.maximum(np.bincount(slot, weights), 1e-300)[slot]
+    change, inherited = (
+        np.bincount(slot, weights * each)[slot] / total for each in (quarters.change - metres, unknown)
+    )
+
+    weights = is_waiting[fit] * (total > 1e-300) / (quarters.variance + 1 / total)
+    sums = np.stack(
+        [np.bincount(fit, weights * each, len(is_waiting)) for each in (quarters.change - change, inherited)]
+    )
+    total = np.bincount(fit, weights, len(is_waiting))
+    return np.asarray(np.insert(sums, 1, 1, axis=0) / np.where(total > 0, total, np.nan))
