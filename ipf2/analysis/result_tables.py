@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ipf2.storage.streams import decoded, start_of, text_blocks
 Columns = Mapping[str, NDArray[Any]]
 
 _MARKS = {"crossovers": {"difference_m", "distance_m"}, "series": {"time", "period_start", "period_end"}}
+_FORMULA = r"(?![-+]?[\d.]+$)\s*[-+=@]"  # a spreadsheet would run it, unless an apostrophe comes first
 _OF_POINTS = r"(?i)lat|\d[^\d\n]+\d+[^\d\n]+\d"  # a latitude, or a row of three numbers
 
 
@@ -55,10 +57,8 @@ def write_table(path: Path, parts: Iterable[Columns], decimals: Mapping[str, int
 
     def chunks() -> Iterator[bytes]:
         for number, columns in enumerate(parts):
-            writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-            writer.writerows([] if number else [list(columns)])
-            writer.writerows(zip(*(_cells(columns[name], decimals.get(name, 4)) for name in columns), strict=True))
-            yield text.getvalue().encode()
+            rows = zip(*(_cells(columns[name], decimals.get(name, 4)) for name in columns), strict=True)
+            yield "".join(",".join(row) + "\n" for row in chain([] if number else [list(columns)], rows)).encode()
 
     write_bytes(path, chunks())
 
@@ -77,7 +77,10 @@ def read_table(path: Path, numbers: Sequence[str] | None = None, texts: Sequence
         try:
             for row in rows:
                 for name, values in found.items():
-                    values.append(str(row[name]) if name in texts else float((row[name] or "nan").replace(",", ".")))
+                    if name in texts:
+                        values.append(re.sub(f"^'(?={_FORMULA})", "", str(row[name])))
+                    else:
+                        values.append(float((row[name] or "nan").replace(",", ".")))
         except (ValueError, csv.Error) as error:
             raise ValueError(f"line {rows.line_num}: {error}") from None
         return {name: np.array(values) for name, values in found.items()}
@@ -85,5 +88,12 @@ def read_table(path: Path, numbers: Sequence[str] | None = None, texts: Sequence
 
 def _cells(values: NDArray[Any], places: int) -> list[str]:
     if values.dtype.kind != "f":
-        return [str(value) for value in values.tolist()]
+        texts = {value: _as_text(str(value)) for value in set(values.tolist())}
+        return [texts[value] for value in values.tolist()]
     return [f"{value:z.{places}f}" if value == value else "" for value in values.tolist()]
+
+
+def _as_text(text: str) -> str:
+    """`csv.writer` would not quote a carriage return, nor the separators of other locales."""
+    text = f"'{text}" if re.match(_FORMULA, text) else text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text

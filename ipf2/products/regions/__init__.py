@@ -34,11 +34,11 @@ def region_of(given: Given) -> Region:
     return region
 
 
-def regions_of(given: Given) -> dict[str, Region]:
-    """As `region_of`, but each feature is a region of its own. They are given by name."""
+def regions_of(given: Given, key: str | None = None) -> dict[str, Region]:
+    """As `region_of`, but each feature is a region of its own. They are given by name, or by the property `key`."""
     if (source := _source_of_polygons(given)) is not None:
         with blaming(label_of(given), ConfigError):
-            return dict(read_features(source))
+            return dict(read_features(source, key))
     return {"region": region_of(given)}
 
 

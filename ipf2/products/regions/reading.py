@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -50,14 +51,15 @@ def read_polygons(source: Path | Geometry) -> Polygons:
     return Polygons(tuple(sheets))
 
 
-def read_features(source: Path | Geometry) -> dict[str, Polygons]:
-    """Each feature apart, under a name of its own."""
+def read_features(source: Path | Geometry, key: str | None) -> dict[str, Polygons]:
+    """Each feature apart, under a name of its own: the property `key`, if that is given."""
     with _minding_shapely():
         sheets = [(_sheet(source, crs, polygons), properties) for crs, polygons, properties in _features(source)]
     if not (sheets := [(sheet, properties) for sheet, properties in sheets if sheet.shape.area]):
         raise ValueError("it holds no polygon")
 
-    names = names_of([properties for _, properties in sheets], source.stem if isinstance(source, Path) else "region")
+    file_name = source.stem if isinstance(source, Path) else "region"
+    names = names_of([properties for _, properties in sheets], file_name, key)
     return {name: Polygons((sheet,)) for name, (sheet, _) in zip(names, sheets, strict=True)}
 
 
@@ -105,6 +107,7 @@ def _sheet(source: Path | Geometry, description: str, polygons: list[Any]) -> Sh
     return Sheet(shapely.union_all(sound).wkb)
 
 
+@lru_cache(maxsize=16)
 def _horizontal_crs(description: str) -> Any:
     from pyproj import CRS
     from pyproj.exceptions import ProjError
