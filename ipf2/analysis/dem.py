@@ -20,13 +20,15 @@ from ipf2.settings.config import Config
 
 log = logging.getLogger(__name__)
 
+_WORDS = {"dem": "a DEM", "sic": "a concentration"}
+
 
 @contextmanager
-def opened_dems(aux: Grids | None, config: Config) -> Iterator[Library | None]:
-    """None if there is no DEM."""
+def opened_grids(kind: str, aux: Grids | None, config: Config) -> Iterator[Library | None]:
+    """For a command that takes only one kind. None if none was given."""
     given = all_given(aux)
-    if other := next((kind for kind, *_ in given if kind != "dem"), None):
-        raise ConfigError(other, "only a DEM can be given here; give this one when the L1b are processed")
+    if other := next((each.kind for each in given if each.kind != kind), None):
+        raise ConfigError(other, f"only {_WORDS[kind]} can be given here; give this one when the L1b are processed")
     if not given:
         yield None
         return

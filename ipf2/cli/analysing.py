@@ -17,10 +17,10 @@ from ipf2.cli.options import (
     shown_region,
     threaded,
     with_columns,
-    with_dem,
+    with_only,
 )
 from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_failures
-from ipf2.core.errors import ConfigError
+from ipf2.core.errors import ConfigError, one_line
 
 if TYPE_CHECKING:
     from ipf2.analysis.crossing.statistics import Agreement
@@ -91,7 +91,7 @@ class _WithManyPaths(click.Command):
     help="The greatest distance between a pair.  "
     "[default: 100, or 350 along lines; 20 from a reference; 12500 for means]",
 )
-@with_dem("The DEM that takes out the slope between a pair, in place of any that the products hold.")
+@with_only("dem", "The DEM that takes out the slope between a pair, in place of any that the products hold.")
 @with_columns
 @selecting
 @configured
@@ -182,7 +182,7 @@ def _shown(value: float, error: float = math.nan, sign: str = "") -> str:
 @click.command()
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
 @mapping(spacing_m=5000, min_count=20, counted="heights with which a cell is fitted")
-@with_dem("A DEM to take from the heights first. None is needed, but on rough ground it lowers the errors.")
+@with_only("dem", "A DEM to take from the heights first. None is needed, but on rough ground it lowers the errors.")
 @with_columns
 @selecting
 @configured
@@ -217,16 +217,22 @@ def change(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], sett
     metavar="W,S,E,N|FILE",
     help="A box in degrees, or a file of polygons, each with its own rows.  [default: the cells with data]",
 )
-def series(grid: Path, output: Path, region: str | None) -> None:
+@click.option(
+    "--name", metavar="PROPERTY", help="The property that names the regions.  [default: one that tells them apart]"
+)
+@with_only("sic", "Grids of concentration, which give the extent of the sea ice for its volume.")
+@configured
+def series(grid: Path, output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> None:
     """Average a file of `grid` or `change` over regions, by area, for each period.
 
-    Each mean has its errors, and the share of the region that had data. A change of height also gives that of
-    volume, and thickness with concentration gives the volume of sea ice.
+    Each mean has its uncertainties, and the share of the region that had data. Elevation change also gives volume
+    change, and thickness gives the volume of sea ice. For those, cells with no value are filled from their neighbours.
     """
     from ipf2.analysis.averaging import job
 
+    options["config"] = configuration(config, settings)
     with messages(), progress_in_steps() as progress:
-        result = job.series(grid, output, region=region, progress=lambda done, total: progress(done, total, "periods"))
+        result = job.series(grid, output, progress=lambda done, total: progress(done, total, "periods"), **options)
 
     columns, rows = result.columns, []
     for name in (names := list(dict.fromkeys(columns["region"])))[:_ROWS_SHOWN]:
@@ -234,7 +240,13 @@ def series(grid: Path, output: Path, region: str | None) -> None:
         for quantity in result.quantities:
             coverage = columns[f"{quantity}_coverage"][own]
             rows.append(
-                (name, quantity, f"{columns['area_km2'][own][0]:.1f}", (coverage > 0).sum(), f"{coverage.mean():.0%}")
+                (
+                    one_line(name),
+                    quantity,
+                    f"{columns['area_km2'][own][0]:.1f}",
+                    (coverage > 0).sum(),
+                    f"{coverage.mean():.0%}",
+                )
             )
     table([("region", "quantity", "km²", "periods with data", "mean coverage"), *rows], left=2)
     say(f"The series{f' of {len(names)} regions' * (len(names) > 1)} is in {result.path}")

@@ -14,7 +14,7 @@ from ipf2.cli.options import (
     selecting,
     shown_region,
     threaded,
-    with_dem,
+    with_only,
 )
 from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_failures
 
@@ -22,7 +22,7 @@ from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_fail
 @click.command()
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
 @mapping(spacing_m=25_000, min_count=2, counted="values that give a cell a mean")
-@with_dem("The DEM to take from heights, in place of any that the products hold.")
+@with_only("dem", "The DEM to take from heights, in place of any that the products hold.")
 @selecting
 @configured
 @threaded

@@ -78,9 +78,10 @@ def with_grids(command: _Command) -> _Command:
     return click.option("--aux", metavar="KIND=PATH", multiple=True, callback=grids_of, help=text)(command)
 
 
-def with_dem(purpose: str) -> Callable[[_Command], _Command]:
-    """--aux, for a command that takes only a DEM."""
-    return click.option("--aux", metavar="dem=PATH", multiple=True, callback=grids_of, help=f"{purpose} May repeat.")
+def with_only(kind: str, purpose: str) -> Callable[[_Command], _Command]:
+    """--aux, for a command that takes only one kind."""
+    text = f"{purpose} May repeat."
+    return click.option("--aux", metavar=f"{kind}=PATH", multiple=True, callback=grids_of, help=text)
 
 
 def mapping(spacing_m: int, min_count: int, counted: str) -> Callable[[_Command], _Command]:

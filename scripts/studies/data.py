@@ -36,6 +36,8 @@ SAR_2019_L2 = DATA / "esa-l2/CS_LTA__SIR_SAR_2__20191005T151255_20191005T151621_
 SARIN_L2 = DATA / "esa-l2/CS_OFFL_SIR_SINI2__20190504T122546_20190504T122726_D001.nc"
 SARIN_ECHOES = DATA / "sarin-echoes/CS_OFFL_SIR_SIN_1B_20221214T015253_20221214T015406_E001.wfm"
 
+NORTHERN_ICE = DATA / "sic/nt_20160315_f17_nrt_n.bin"
+BASINS = DATA / "regions/ANT_Basins_IMBIE2_v1.6.zip"
 LAKES_UNDER_ICE = DATA / "lakes-under-ice"  # Siegfried and Fricker 2021: NAME.csv.gz, NAME.geojson, NAME_published.csv
 SMALL_TABLES = DATA / "tables"  # each starts on 2019-07-19 at 13:05 UTC, at 3250 m
 CRYO_TEMPO = DATA / "cryo-tempo/CS_OFFL_SIR_TDP_LI_GREENL_20150131T182746_20150131T183002_07_00423_C001.nc"
@@ -51,7 +53,7 @@ ROUGH_DEMS = {"East Greenland": DATA / "dem/east_greenland_100m.tif", "Venable":
 SAR_2016_GRIDS = {"sic": DATA / "sic/nt_201604_f17_v1.1_s.bin", "mss": DATA / "mss/southern_ocean_10km.nc"}
 GREENLAND_MSS = DATA / "mss/greenland_sector_10km.nc"
 NORTHERN_WINTERS = {
-    "2016-03-15": DATA / "sic/nt_20160315_f17_nrt_n.bin",
+    "2016-03-15": NORTHERN_ICE,
     "2021-12-31": DATA / "sic/seaice_conc_daily_nh_20211231_f17_v04r00.nc",
 }
 

@@ -1,85 +1,88 @@
 """`change`, `series` and `crossovers` against published series, planted errors and simulation; and their cost."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyogrio.raw
 import shapely
 import xarray
 
 import ipf2
+from ipf2.analysis.changing.job import Changed
 from ipf2.analysis.crossing.statistics import Agreement
 from ipf2.core.table import Floats
 from ipf2.simulate.repeats import evenly, write_repeats
 from scripts.studies.data import LAKES_UNDER_ICE, lake_points
 from scripts.studies.figures import Figure
-from scripts.studies.surveys import START, YEAR, saved, survey
+from scripts.studies.planted import LAKES, sampling
+from scripts.studies.surveys import CENTRE, START, YEAR, saved, survey
 from scripts.studies.timing import IPF2, Command, costs, peak_mb
 
-_LAKES = {"conway": "Conway", "mac1": "Mac1"}
 _BY_QUARTER = {"spacing": 2000, "period": "quarter"}
 _MAP = "EPSG:3031"
 _PLANTED_M = 0.25
+_DEALS = 3  # one has only 41 quarters, whose share within one sigma scatters by 7 %
 
 
 def lakes_under_ice() -> Iterator[Figure]:
     """Inside each outline less outside it, against the published series"""
-    for name, label in _LAKES.items():
+    for name, label in LAKES.items():
         published = np.loadtxt(LAKES_UNDER_ICE / f"{name}_published.csv", delimiter=",", skiprows=1)
         for map_name, crs in (("EASE2", None), (_MAP, _MAP)):
-            with TemporaryDirectory() as folder:
-                rates = ipf2.change(LAKES_UNDER_ICE / f"{name}.csv.gz", f"{folder}/rates.nc", crs=crs, **_BY_QUARTER)
-                years, ours = _inside_less_outside(rates.path, LAKES_UNDER_ICE / f"{name}.geojson")
+            rates = ipf2.change(LAKES_UNDER_ICE / f"{name}.csv.gz", crs=crs, **_BY_QUARTER)
+            years, ours = _inside_less_outside(rates, LAKES_UNDER_ICE / f"{name}.geojson")
             theirs = np.interp(years, *published.T)
             yield Figure(f"{label}, {map_name}: correlation", np.corrcoef(ours, theirs)[0, 1], "", least=0.98)
             yield Figure(f"{label}, {map_name}: r.m.s. difference", np.std(ours - theirs), "m", most=0.35)
 
+        coarse = ipf2.change(LAKES_UNDER_ICE / f"{name}.csv.gz", period="quarter")
+        years, ours = _inside_less_outside(coarse, LAKES_UNDER_ICE / f"{name}.geojson")
+        share = 100 * np.polyfit(np.interp(years, *published.T), ours, 1)[0]
+        yield Figure(f"{label}, in the default cells of 5 km: share of the published change", share, "%")
 
-def _inside_less_outside(rates: Path, lake: Path) -> tuple[Floats, Floats]:
+
+def _inside_less_outside(rates: Changed, lake: Path) -> tuple[Floats, Floats]:
     """By `series`, for the lake and for a box with the lake cut out; in the quarters in which both have data."""
     outline = shapely.union_all(shapely.get_parts(shapely.from_geojson(lake.read_text())))
     around = shapely.box(-180, -89, -100, -70).difference(outline)
-    (outside := rates.with_name("outside.geojson")).write_text(json.dumps(shapely.geometry.mapping(around)))
-
-    one, other = (ipf2.series(rates, region=region).columns for region in (lake, outside))
+    one, other = (ipf2.series(rates, region=region).columns for region in (lake, around))
     years, difference = 2015 + (one["time"] - START) / YEAR, one["height_change"] - other["height_change"]
     return years[np.isfinite(difference)], difference[np.isfinite(difference)]
 
 
 def halves_of_passes() -> Iterator[Figure]:
-    """One random half of the real passes less the other"""
-    for lake, label in _LAKES.items():
-        points = lake_points(lake)
-        passes = np.cumsum(np.diff(_years(points), prepend=0) > 1e-4)
-        is_first = (np.random.default_rng(0).random(passes.max() + 1) < 0.5)[passes]
-        grids, means = [], []
-        for half in (is_first, ~is_first):
-            with TemporaryDirectory() as folder:
-                table = saved({key: column[half] for key, column in points.items()}, f"{folder}/half.csv")
-                rates = ipf2.change(table, f"{folder}/rates.nc", **_BY_QUARTER).path
-                grids.append(xarray.load_dataset(rates))
-                columns = ipf2.series(rates, region=LAKES_UNDER_ICE / f"{lake}.geojson").columns
-            means.append(xarray.Dataset({key: ("time", column) for key, column in columns.items()}))
+    """One random half of the real passes minus the other"""
+    for lake, label in LAKES.items():
+        points, number = pd.DataFrame(lake_points(lake)), sampling(lake).number
+        points["time_utc"] = sampling(lake).table["time_utc"]  # read once
+        deals = (np.random.default_rng(0).random((_DEALS, number.max() + 1)) < 0.5)[:, number]
+        for period in ("month", "quarter"):
+            sigmas = []
+            for is_first in deals:
+                halves = [ipf2.change(points[half], spacing=2000, period=period) for half in (is_first, ~is_first)]
+                tables = (
+                    ipf2.series(half, region=LAKES_UNDER_ICE / f"{lake}.geojson").to_dataframe() for half in halves
+                )
+                sigmas += list(_sigmas(*(table.set_index("time") for table in tables), "height_change"))
+            within = _within_one_sigma(np.array(sigmas))
+            yield Figure(f"{label}: the lake's `series` by {period} within one sigma", within, "%", 55, 85)
 
+        grids = [half.to_xarray() for half in halves]  # of the last deal
         for what, name in (("rates of cells", "height_rate"), ("changes of cells by quarter", "height_change")):
             yield Figure(f"{label}: {what} within one sigma", _within_one_sigma(_sigmas(*grids, name)), "%", 55, 85)
-        ratio = np.nanstd(_sigmas(*means, "height_change"))
-        yield Figure(f"{label}: the lake's `series`, s.d. over its stated error", ratio, "", most=1)
 
 
-def _sigmas(one: xarray.Dataset, other: xarray.Dataset, name: str) -> Floats:
+def _sigmas(one: Any, other: Any, name: str) -> Floats:
     error = np.sqrt(one[f"{name}_uncertainty"] ** 2 + other[f"{name}_uncertainty"] ** 2)
     return ((one[name] - other[name]) / error).values
 
 
 def _within_one_sigma(sigmas: Floats) -> float:
     return float(100 * np.mean(np.abs(sigmas[np.isfinite(sigmas)]) <= 1))
-
-
-def _years(points: dict[str, np.ndarray]) -> Floats:
-    return (np.strings.rstrip(points["time_utc"], "Z").astype("datetime64[ms]") - START) / YEAR
 
 
 def planted_bias() -> Iterator[Figure]:
@@ -148,6 +151,23 @@ def change_speed(folder: Path) -> Iterator[Figure]:
         yield Figure(f"`{words[0]}`: ten million, over that time", of_many.seconds / of_few.seconds, "")
         yield Figure(f"`{words[0]}`: cores busy on ten million, of two", of_many.busy_cores, "")
         yield Figure(f"`{words[0]}`: peak memory of all its processes, on ten million", peak_mb(many), "MB")
+
+
+def series_speed(folder: Path) -> Iterator[Figure]:
+    """`series` over 260 basins of 2000 corners each, with start-up and writing"""
+    random, rates, basins = np.random.default_rng(0), folder / "basins.nc", folder / "basins.gpkg"
+    if not rates.exists():
+        points = survey(np.negative, passes=7300, width_m=560e3, years=5, noise_m=0.5, scatter_m=500)
+        is_seen = np.sin(points.x / 9e3) * np.sin(points.y / 7e3) < 0.6  # so that there are gaps to fill
+        ipf2.change(pd.DataFrame(points.columns())[is_seen], rates, crs=3031)
+    square = shapely.box(*np.add(CENTRE, -280e3), *np.add(CENTRE, 280e3))
+    seeds = shapely.multipoints(np.add(CENTRE, random.uniform(-280e3, 280e3, (260, 2))))
+    shapes = shapely.intersection(shapely.get_parts(shapely.voronoi_polygons(seeds, extend_to=square)), square)
+    shapes = shapely.segmentize(shapes, shapely.length(shapes) / 2000)
+    pyogrio.raw.write(basins, shapely.to_wkb(shapes), [], [], geometry_type="Polygon", crs=_MAP)
+
+    (cost,) = costs([Command((*IPF2, "series", rates, "--region", basins, "-o", "basins.csv"), folder)], 3)
+    yield Figure("A map of 12 500 cells and 60 months", cost.seconds, "s")
 
 
 STUDIES = (lakes_under_ice, halves_of_passes, planted_bias)

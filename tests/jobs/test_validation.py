@@ -17,6 +17,7 @@ from scripts.studies import (
     kernel_speed,
     lakes,
     open_sea,
+    planted,
     rebuilt_sarin,
     retrackers,
     rough_ground,
@@ -241,4 +242,10 @@ def test_samosa_finds_the_height_and_the_waves_of_a_known_sea(study):
 @pytest.mark.real
 @pytest.mark.parametrize("study", elevation_change.STUDIES)
 def test_real_lakes_under_the_ice_rise_and_fall_as_published_and_within_the_errors(study):
+    check(study)
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("study", planted.STUDIES)
+def test_planted_change_and_ice_come_back_from_real_sampling(study):
     check(study)

@@ -1,68 +1,180 @@
-"""How much of a region lies in each cell of a grid, on the ellipsoid."""
+"""How much of each region lies in each cell of a grid, on the ellipsoid.
 
+A region's outline is projected onto the grid and cut at the cells' edges. Each piece then adds the signed area to its
+right, so the shares are exact, and their cost follows the length of the outline.
+"""
+
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.geodesy import to_cartesian
+from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.table import Floats, Ints
 from ipf2.products.regions import Region
-from ipf2.products.regions.describing import outline_and_area
+from ipf2.products.regions.describing import Outline, outline_of
 
-_SAMPLES, _SAMPLES_ACROSS = 2**18, (8, 512)  # for all the cells on the outline, and the least and most along each
-
-
-class Share(NamedTuple):
-    """The `cells` of a grid that a region reaches, as places in a list of them, with its km² in each and in all."""
-
-    cells: Ints
-    km2: Floats
-    whole_km2: float
+_STEP_DEG = 0.1  # an edge so short is straight on a map, to a metre
+_LEAST_SHARE = 1e-9  # of a cell; less is rounding
 
 
-def areas_km2(grid: Grid, rows: Ints, columns: Ints) -> Floats:
-    """From the distances across the middle of each cell, whatever the projection."""
+class Areas(NamedTuple):
+    """`km2` has a row for each region and a column for each cell. A region may reach beyond the cells.
 
-    def across(down: float, right: float) -> Floats:
-        before, after = (_places(grid, rows + sign * down, columns + sign * right) for sign in (-0.005, 0.005))
-        return 100 * (to_cartesian(*after, np.zeros(len(rows))) - to_cartesian(*before, np.zeros(len(rows))))
+    `moments` are those areas times their centroid's distance from the cell's centre, in columns and in rows.
+    """
 
-    return np.asarray(np.linalg.norm(np.cross(across(1, 0), across(0, 1)), axis=1) / 1e6)
+    km2: csr_array
+    whole_km2: Floats
+    moments: tuple[csr_array, ...]
 
 
 class Cells:
-    """Some cells of a grid."""
+    """Some cells of a grid, by their `numbers`, which rise along each row and then from row to row."""
 
-    def __init__(self, grid: Grid, rows: Ints, columns: Ints) -> None:
-        self._grid, self._rows, self._columns = grid, rows, columns
-        self._centres = _places(grid, rows, columns)
-        self._km2 = areas_km2(grid, rows, columns)
+    def __init__(self, grid: Grid, numbers: Ints) -> None:
+        self.grid, self.numbers = grid, numbers
+        self.rows, self.columns = np.divmod(numbers, grid.x.size)
+        self.latitude, self.longitude = self._positions(self.rows, self.columns)
 
-    def share_of(self, region: Region | None) -> Share:
-        """A cell that the outline cuts counts by the part inside. With no region, all count."""
-        if region is None:
-            return Share(np.arange(len(self._km2)), self._km2, float(self._km2.sum()))
+        # From the steps to the next row and column, whatever the projection.
+        self.places = to_cartesian(self.latitude, self.longitude, np.zeros(len(numbers)))
+        down, right = (
+            to_cartesian(*self._positions(self.rows + one, self.columns + other), np.zeros(len(numbers))) - self.places
+            for one, other in ((1e-4, 0), (0, 1e-4))
+        )
+        self.km2: Floats = np.linalg.norm(np.cross(down, right), axis=1) * 1e8 / 1e6
 
-        # An outline runs through every cell that it cuts, so it needs several points for each that it may cross.
-        outline, whole_km2 = outline_and_area(region, 4 * max(self._grid.x.size, self._grid.y.size))
-        rows, columns = np.rint(self._grid.place(outline[:, 1], outline[:, 0]))
-        is_cut = np.isin(self._rows + 1j * self._columns, np.unique(rows + 1j * columns))
+    def areas_of(self, regions: Iterable[Region] | None) -> Areas:
+        """With no regions, all the cells are one."""
+        if regions is None:
+            return Areas(csr_array(self.km2[None]), self.km2.sum(keepdims=True), (csr_array((1, len(self.km2))),) * 2)
 
-        inside = region.reaches(*self._centres).astype(float)
-        if is_cut.any():
-            inside[is_cut] = self._parts_inside(region, np.flatnonzero(is_cut))
-        cells = np.flatnonzero(inside)
-        return Share(cells, inside[cells] * self._km2[cells], whole_km2)
+        cells, km2, whole_km2, bounds = [], [], [], self._bounds()
+        for outline in map(outline_of, regions):
+            raise_if_stopped()
+            inside, shares = self._shares_of(*self._on_the_grid(*_edges_of(outline), bounds))
+            cells.append(inside)
+            km2.append(shares * self.km2[inside])
+            whole_km2.append(outline.area_km2)
 
-    def _parts_inside(self, region: Region, cells: Ints) -> Floats:
-        across = int(np.clip(np.sqrt(_SAMPLES / len(cells)), *_SAMPLES_ACROSS))
-        down, right = (np.indices((across, across)).reshape(2, -1) + 0.5) / across - 0.5
-        rows, columns = self._rows[cells, None] + down, self._columns[cells, None] + right
-        return np.asarray(
-            region.reaches(*_places(self._grid, rows.ravel(), columns.ravel())).reshape(rows.shape).mean(axis=1)
+        starts, shape = np.cumsum([0, *map(len, cells)]), (len(cells), len(self.numbers))
+        areas, *moments = (csr_array((each, np.concatenate(cells), starts), shape) for each in np.hstack(km2))
+        return Areas(areas, np.array(whole_km2), tuple(moments))
+
+    def find(self, rows: np.ndarray, columns: np.ndarray) -> Ints:
+        """The place of each among the cells, or −1."""
+        numbers = np.where((columns >= 0) & (columns < self.grid.x.size), rows * self.grid.x.size + columns, -1)
+        found = np.searchsorted(self.numbers, numbers).clip(max=len(self.numbers) - 1)
+        return np.where(self.numbers[found] == numbers, found, -1)
+
+    def _positions(self, rows: np.ndarray, columns: np.ndarray) -> tuple[Floats, Floats]:
+        return self.grid.projection.inverse(self.grid.x.at(columns), self.grid.y.at(rows))
+
+    def _indices(self, latitude: Floats, longitude: Floats) -> Floats:
+        """The column and the row, with whole numbers at the cells' edges."""
+        places = zip(self.grid.projection.forward(latitude, longitude), (self.grid.x, self.grid.y), strict=True)
+        return np.stack([(place - axis.first) / axis.step + 0.5 for place, axis in places], axis=-1)
+
+    def _bounds(self) -> Floats:
+        """West and south, and east and north, of the block of the cells."""
+        corners = [(each.min() - 0.499_999_9, each.max() + 0.499_999_9) for each in (self.rows, self.columns)]
+        around = np.linspace(0, 4, 4001)
+        rows = np.interp(around, range(5), np.take(corners[0], [0, 0, 1, 1, 0]))
+        columns = np.interp(around, range(5), np.take(corners[1], [0, 1, 1, 0, 0]))
+        latitude, longitude = self._positions(rows, columns)
+        is_real = np.abs(self._indices(latitude, longitude)[:, 0] - columns - 0.5) < 0.1  # not past the map's edge
+        if not is_real.any():
+            return np.array([[-180, self.latitude.min()], [180, self.latitude.max()]])
+
+        latitude, longitude = latitude[is_real], np.unwrap(longitude[is_real], period=360)
+        west, south, north = longitude.min(), latitude.min(), latitude.max()
+        if is_real.all() and abs(longitude[-1] - longitude[0]) > 180:  # around a pole
+            south, north = (south, 90) if self.latitude.mean() > 0 else (-90, north)
+        return np.array([[west, south], [min(longitude.max(), west + 360), north]])
+
+    def _on_the_grid(self, edges: Floats, signs: Floats, bounds: Floats) -> tuple[Floats, Floats]:
+        """What lies outside the bounds, where a projection may tear, is pressed onto them. No share changes."""
+        (west, _), (east, _) = bounds
+        turns = range(int(np.ceil((west - edges[..., 0].max()) / 360)), int((east - edges[..., 0].min()) // 360) + 1)
+        pressed = np.concatenate([edges[:0], *(np.clip(edges + np.array([360 * turn, 0]), *bounds) for turn in turns)])
+        return self._indices(pressed[..., 1], pressed[..., 0]), np.tile(signs, len(turns))
+
+    def _shares_of(self, edges: Floats, signs: Floats) -> tuple[Ints, Floats]:
+        """The cells inside these closed rings, as places among the `numbers`; and each one's share and moments."""
+        if not len(edges):
+            return np.empty(0, np.int64), np.empty((3, 0))
+        corner = np.floor(edges.min(axis=(0, 1)))
+        (left, top), (width, height) = corner.astype(int), np.floor(edges.max(axis=(0, 1)) - corner).astype(int) + 2
+
+        edge, (x, y), down = _pieces(edges - corner)
+        cell, down = y.astype(int) * width + x.astype(int), down * signs[edge]
+
+        def to_the_right(amounts: Floats) -> Floats:
+            parts = np.append(amounts * (1 - x % 1), amounts * (x % 1))
+            return np.cumsum(
+                np.bincount(np.append(cell, cell + 1), parts, width * height).reshape(height, width), axis=1
+            )
+
+        along_rows = np.bincount(cell, down * (x % 1) * (1 - x % 1) / 2, width * height).reshape(height, width)
+        near = np.arange(*np.searchsorted(self.rows, [top, top + height]))
+        near = near[(self.columns[near] >= left) & (self.columns[near] < left + width)]
+        places = self.rows[near] - top, self.columns[near] - left
+        found = np.stack(
+            [each[places] for each in (to_the_right(down), along_rows, to_the_right(down * (y % 1 - 0.5)))]
         )
 
+        # The sign depends on which way the axes run. Parts that overlap beyond the date line count once.
+        is_inside = np.abs(found[0]) > _LEAST_SHARE
+        found = found[:, is_inside]
+        return near[is_inside], found * np.sign(found[0]) / np.maximum(np.abs(found[0]), 1)
 
-def _places(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> tuple[Floats, Floats]:
-    return grid.projection.inverse(grid.x.at(columns), grid.y.at(rows))
+
+def _edges_of(outline: Outline) -> tuple[Floats, Floats]:
+    """Short edges, each with two ends in longitude and latitude; and a sign for each, with which holes take away."""
+    points, ring = outline.points, outline.ring
+    joined = np.flatnonzero(np.diff(ring) == 0)
+    edges, of_edge = [np.stack([points[joined], points[joined + 1]], axis=1)], [ring[joined]]
+
+    firsts, lasts = points[np.diff(ring, prepend=-1) > 0], points[np.diff(ring, append=-1) != 0]
+    for number in np.flatnonzero(np.abs(lasts - firsts)[:, 0] > 180):  # close it by way of the pole that it circles
+        first, last, pole = firsts[number], lasts[number], np.copysign(90, points[ring == number, 1].mean())
+        way = np.array([last, [last[0], pole], [first[0], pole], first])
+        edges.append(np.stack([way[:-1], way[1:]], axis=1))
+        of_edge.append(np.full(3, number))
+
+    (start, end), ring = np.concatenate(edges).swapaxes(0, 1), np.concatenate(of_edge)
+    turning = np.bincount(ring, (start[:, 0] + end[:, 0]) * (end[:, 1] - start[:, 1]))
+    signs = np.sign(turning) * np.where(outline.is_hole, -1, 1)
+
+    parts = (np.abs(end - start).max(axis=1) // _STEP_DEG).astype(int) + 1
+    edge, rank = _repeated(parts)
+    shares = (rank[:, None] + [0, 1]) / parts[edge, None]
+    return start[edge, None] + shares[..., None] * (end - start)[edge, None], signs[ring[edge]]
+
+
+def _pieces(edges: Floats) -> tuple[Ints, Floats, Floats]:
+    """Cut wherever x or y is whole. Returns each piece's edge, the x and y of its middle, and its step in y."""
+    start, step, every = edges[:, 0], edges[:, 1] - edges[:, 0], np.arange(len(edges))
+    cut, shares = [every, every], [np.zeros(len(edges)), np.ones(len(edges))]
+    for axis in (0, 1):
+        low, high = np.floor(np.sort(edges[..., axis], axis=1)).T
+        edge, rank = _repeated((high - low).astype(int))
+        cut.append(edge)
+        shares.append((low[edge] + 1 + rank - start[edge, axis]) / step[edge, axis])
+
+    edge, share = np.concatenate(cut), np.concatenate(shares)
+    order = np.lexsort((share, edge))
+    edge, share = edge[order], share[order]
+    piece = np.flatnonzero(np.diff(edge) == 0)
+    edge, middle, length = edge[piece], (share[piece] + share[piece + 1]) / 2, share[piece + 1] - share[piece]
+    return edge, (start[edge] + middle[:, None] * step[edge]).T, length * step[edge, 1]
+
+
+def _repeated(counts: Ints) -> tuple[Ints, Ints]:
+    """Each index as often as its count, and the rank of each repeat."""
+    index = np.repeat(np.arange(len(counts)), counts)
+    return index, np.arange(len(index)) - (np.cumsum(counts) - counts)[index]

@@ -4,23 +4,32 @@ import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ipf2.analysis.averaging import elevation
 from ipf2.analysis.averaging.areas import Cells
-from ipf2.analysis.averaging.means import ERRORS, row_of
-from ipf2.analysis.maps.reading import Field, filled_cells, holds_means, open_means, quantities_among
+from ipf2.analysis.averaging.elevation import CHANGE, RATE, ElevationSeries, listing, within_reach
+from ipf2.analysis.averaging.ice_volume import CONCENTRATION, THICKNESS, VOLUME, IceVolume, measured_volume
+from ipf2.analysis.averaging.means import ERRORS, Weights, columns_of
+from ipf2.analysis.changing.model import YEAR_S
+from ipf2.analysis.dem import opened_grids
+from ipf2.analysis.maps.reading import Field, bands_of, holds_means, open_means, quantities_among
 from ipf2.analysis.maps.results import MapResult, source_of
 from ipf2.analysis.result_tables import Columns, checked_target, write_table
+from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.formats.constants import Grids
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.arguments import checking_types, optional, path_of
-from ipf2.core.errors import InputError, blaming
+from ipf2.core.errors import ConfigError, InputError, blaming
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.table import Floats, Ints
-from ipf2.core.time import utc_datetimes
+from ipf2.core.time import parse_time, utc_datetimes
+from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given, Region, regions_of
+from ipf2.products.regions.shapes import Box
 from ipf2.storage.files import PathName, guarding_inputs, read_bytes
 from ipf2.storage.staging import staged
 
@@ -69,11 +78,16 @@ def series(
     *,
     region: Given | None = None,
     progress: Progress | None = None,
+    name: str | None = None,
+    aux: Grids | None = None,
+    config: Layer | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> Series:
     """Do what `ipf2 series` does: give the mean of each quantity of a grid over a region, for each period.
 
-    The means are weighted by area. Each has its errors, and the `_coverage`: the share of the region that had data.
-    A change of height also gives that of volume, and sea-ice thickness and concentration give the ice's volume, in km³.
+    The means are weighted by area. Each has its uncertainties, and the `_coverage`: the share of the region that had
+    data. Elevation change also gives volume change, and sea-ice thickness gives the ice's volume, in km³. For those,
+    cells that have no value are filled from their neighbours, and the `_filled_share` says how many.
 
     Parameters
     ----------
@@ -86,6 +100,13 @@ def series(
         GeoPackage, of which each feature gets its own rows. If None, the cells that ever have a value.
     progress
         Called after each period, with the number done and the number in all.
+    name
+        The property that names the regions. By default, one that is called a name, or else that tells them apart.
+    aux
+        `{"sic": path}`: grids of concentration, which give the extent of the sea ice. Without them, its volume is only
+        that of the cells that have data.
+    config, settings
+        As for `process`. Only `auxiliary` and `cell_errors.concentration_share` matter here.
 
     Returns
     -------
@@ -97,7 +118,7 @@ def series(
     InputError
         If the file is no such grid, or has no value in any of the regions.
     ConfigError
-        If the region cannot be read.
+        If the region cannot be read, or has no such property.
     OutputError
         If the file cannot be written, or would replace a table of points.
 
@@ -110,70 +131,119 @@ def series(
     wanted = "the result of `grid` or `change`, or its path"
     source, content = source_of(grid if isinstance(grid, MapResult) else path_of("grid", grid, wanted))
     target = checked_target(output)
-    regions: Mapping[str, Region | None] = {"all": None} if region is None else regions_of(region)
+    regions = None if region is None else regions_of(region, name)
+    if name is not None and (regions is None or isinstance(next(iter(regions.values())), Box)):
+        raise ConfigError("name", "it chooses a property of a file of polygons; give that file as the region")
     if content is None and not holds_means(source):
         with blaming(source):
             read_bytes(source, 1)
         raise InputError(source, "it is not a sound file of `ipf2 grid` or `ipf2 change`; make one of those first")
 
-    with open_means(source, content) as fields:
-        quantities, numbers = _with_data(fields)
-        if not quantities:
-            raise InputError(source, "no cell has a value")
-        steps = max(
-            (fields[name].steps for name in quantities), key=lambda steps: (len(steps), bool(steps[0].when.period))
-        )
-        cells = Cells(steps[0], *np.divmod(numbers, steps[0].x.size))
-        shares = [cells.share_of(each) for each in regions.values()]
-
-        rows = []
-        for step, layers in enumerate(_layers(fields, quantities, numbers, len(steps)), 1):
-            for share in shares:
-                rows.append(
-                    row_of({name: values[share.cells] for name, values in layers.items()}, quantities, *share[1:])
-                )
+    with opened_grids("sic", aux, load_config(config, settings)) as library, open_means(source, content) as fields:
+        means, rows = _Means(source, fields, regions, library), []
+        for step, layers in enumerate(means.layers()):
+            rows.append(means.columns(layers, step))
             if progress:
-                progress(step, len(steps))
+                progress(step + 1, len(means.steps))
 
-    empty = [name for name, share in zip(regions, shares, strict=True) if not len(share.cells)]
-    _tell_of_gaps(source, quantities, empty, len(regions))
-    by_region = {name: np.array([row[name] for row in rows]).reshape(len(steps), -1).T.ravel() for name in rows[0]}
-    dates = {name: np.tile(days, len(regions)) for name, days in _dates(steps).items()}
-    columns = {"time": dates.pop("time"), "region": np.repeat(list(regions), len(steps))} | dates | by_region
-    _tell_of_thin_coverage(columns)
+    dates = {key: np.tile(days, len(means.names)) for key, days in _dates(means.steps).items()}
+    columns = {"time": dates.pop("time"), "region": np.repeat(means.names, len(rows))} | dates
+    columns |= {key: np.column_stack([row[key] for row in rows]).ravel() for key in rows[0]}
+    if THICKNESS in means.quantities:
+        _tell_of_the_ice(source, columns, has_extent=bool(library))
     if target:
         with staged(target) as (part,):
-            write_table(part, [columns], {name: 6 for name in columns if "km" in name or name.endswith("coverage")})
-    return Series(columns, quantities, target)
+            write_table(
+                part, [columns], {key: 6 for key in columns if "km" in key or key.endswith(("coverage", "share"))}
+            )
+    return Series(columns, means.quantities, target)
 
 
-def _with_data(fields: Mapping[str, Field]) -> tuple[list[str], Ints]:
+class _Means:
+    """Works out the columns of each period, with a value for each region."""
+
+    def __init__(
+        self, source: Path, fields: Mapping[str, Field], regions: Mapping[str, Region] | None, sic: Library | None
+    ) -> None:
+        self._fields, self.names, self._has_regions = fields, list(regions or ["all"]), bool(regions)
+        is_change = {RATE, f"{RATE}_uncertainty"} <= fields.keys() and len(fields[RATE].steps) == 1
+        self.quantities, numbers = _with_data(fields, is_change)
+        if not self.quantities:
+            raise InputError(source, "no cell has a value")
+        if sic and THICKNESS not in self.quantities:
+            raise ConfigError("sic", f"it is for the volume of sea ice, and {source} has no {THICKNESS}")
+        self.steps = max(
+            (fields[name].steps for name in self.quantities), key=lambda steps: (len(steps), bool(steps[0].when.period))
+        )
+
+        grid = self.steps[0]
+        self._cells = Cells(
+            grid, within_reach(numbers, (grid.y.size, grid.x.size)) if is_change and regions else numbers
+        )
+        outlines = list(regions.values()) if regions else None
+        self._areas = self._cells.areas_of(outlines)
+        self._weights = Weights(self._areas.km2)
+        self._ice = sic and IceVolume(self._cells, outlines, sic)
+
+        self._elevation = None
+        if is_change:
+            correlation = float(fields[RATE].attributes.get("pass_correlation", 1))
+            self._elevation = ElevationSeries(self._cells, self._areas, next(self.layers()), correlation)
+            self._elevation.warn(self.names)
+        if not sic:
+            self._tell_of_empty_regions(source, self._areas.km2 @ np.isin(self._cells.numbers, numbers) == 0)
+
+    def layers(self) -> Iterator[dict[str, Floats]]:
+        """For each period, the variables that are needed, in the cells. A rate is the same in all."""
+        wanted = [name + ending for name in self.quantities for ending in ("", *ERRORS)] + list(elevation.LAYERS)
+        layers = {}
+        for step in range(len(self.steps)):
+            raise_if_stopped()
+            for name in (name for name in wanted if name in self._fields and step < len(self._fields[name].steps)):
+                layers[name] = _values(self._fields[name].steps[step], self._cells.numbers)
+            yield layers
+
+    def columns(self, layers: dict[str, Floats], step: int) -> dict[str, Floats]:
+        whole_km2, period = self._areas.whole_km2, self.steps[step].when.period
+        columns = {"area_km2": whole_km2}
+        for name in self.quantities:
+            if self._elevation and name == RATE:
+                columns |= self._elevation.rate_columns()
+            elif self._elevation and name == CHANGE and period:
+                zero = parse_time(str(self._fields[RATE].attributes["reference_time"]).rstrip("Z"))
+                columns |= self._elevation.change_columns(layers, (np.mean(period) - zero) / YEAR_S)
+            else:
+                columns |= columns_of(name, layers, self._weights, whole_km2)
+
+        if self._ice:
+            return columns | self._ice.columns(layers, period)
+        if {THICKNESS, CONCENTRATION} <= set(self.quantities):  # with no region, nothing says what the whole is
+            return columns | measured_volume(layers, self._weights, whole_km2 * (1 if self._has_regions else np.nan))
+        return columns
+
+    def _tell_of_empty_regions(self, source: Path, is_empty: np.ndarray) -> None:
+        if is_empty.all():
+            raise InputError(source, "no cell that has a value lies in the region")
+        if empty := [name for name, each in zip(self.names, is_empty, strict=True) if each]:
+            log.warning("no cell that has a value lies in these regions, so their rows are blank: %s", listing(empty))
+
+
+def _with_data(fields: Mapping[str, Field], is_change: bool) -> tuple[list[str], Ints]:
     """The quantities that have a value anywhere, and the numbers of all the cells that ever have one."""
-    quantities, numbers = list[str](), np.empty(0, np.int64)
-    for name in quantities_among(fields):
+    quantities, has_data = dict[str, None](), np.False_
+    for name in [RATE] if is_change else quantities_among(fields):  # a cell that has a change has a rate
         for grid in fields[name].steps:
-            if len(found := _filled(grid)[0]):
-                quantities, numbers = [*dict.fromkeys([*quantities, name])], np.union1d(numbers, found)
-    return quantities, numbers
+            if (found := np.concatenate([np.isfinite(band).ravel() for _, band in bands_of(grid)])).any():
+                quantities[name], has_data = None, has_data | found
+    return quantities_among(fields) if is_change and quantities else list(quantities), np.flatnonzero(has_data)
 
 
-def _layers(
-    fields: Mapping[str, Field], quantities: list[str], numbers: Ints, steps: int
-) -> Iterator[dict[str, Floats]]:
-    """For each period, the quantities and their errors in these cells. A rate is the same in all."""
-    names, layers = [name + ending for name in quantities for ending in ("", *ERRORS) if name + ending in fields], {}
-    for step in range(steps):
-        raise_if_stopped()
-        for name in (name for name in names if step < len(fields[name].steps)):
-            found, values = _filled(fields[name].steps[step])
-            layers[name], is_wanted = np.full(len(numbers), np.nan), np.isin(found, numbers)
-            layers[name][np.searchsorted(numbers, found[is_wanted])] = values[is_wanted]
-        yield layers
-
-
-def _filled(grid: Grid) -> tuple[Ints, Floats]:
-    rows, columns, values = filled_cells(grid)
-    return rows.astype(np.int64) * grid.x.size + columns.astype(np.int64), values
+def _values(grid: Grid, numbers: Ints) -> Floats:
+    values = np.empty(len(numbers))
+    for top, band in bands_of(grid):
+        part = slice(*np.searchsorted(numbers, [first := top * grid.x.size, first + band.size]))
+        values[part] = band.ravel()[numbers[part] - first]
+    return values
 
 
 def _dates(steps: list[Grid]) -> dict[str, np.ndarray]:
@@ -184,19 +254,20 @@ def _dates(steps: list[Grid]) -> dict[str, np.ndarray]:
     return {name: np.where(np.isnan(ends[:, 0]), np.datetime64("NaT", "D"), day) for name, day in days.items()}
 
 
-def _tell_of_gaps(source: Path, quantities: list[str], empty: list[str], regions: int) -> None:
-    if len(empty) == regions:
-        raise InputError(source, "no cell that has a value lies in the region")
-    if empty:
-        log.warning("no cell that has a value lies in these regions, so their rows are blank: %s", ", ".join(empty))
-    if "sea_ice_thickness" in quantities and "sea_ice_concentration" not in quantities:
-        log.warning(
-            "%s: it has no concentration, so there is no sea-ice volume; process the L1b with --aux sic=PATH", source
+def _tell_of_the_ice(source: Path, columns: Columns, has_extent: bool) -> None:
+    if not has_extent:
+        what = (
+            "only that of the cells that have data" if VOLUME in columns else "left out, since it has no concentration"
         )
+        log.warning("%s: the volume of sea ice is %s; give --aux sic=PATH for that of its whole extent", source, what)
+        return
 
-
-def _tell_of_thin_coverage(columns: Columns) -> None:
-    coverage = columns.get("height_rate_coverage", np.zeros(len(columns["region"])))
-    if thin := dict.fromkeys(columns["region"][(coverage > 0) & (coverage < _LEAST_COVERAGE)].tolist()):
-        text = "under half of these regions has data. Their volumes take the rest to be alike, and their errors"
-        log.warning("%s do not cover that: %s", text, ", ".join(thin))
+    is_lacking = np.isnan(columns["sea_ice_extent_km2"]) & (columns[f"{THICKNESS}_coverage"] > 0)
+    if starts := list(dict.fromkeys(map(str, columns["period_start"][is_lacking]))):
+        log.warning(
+            "no concentration grid serves the periods from these days, so they have no volume: %s", listing(starts)
+        )
+    if thin := list(dict.fromkeys(columns["region"][columns[f"{VOLUME}_coverage"] < _LEAST_COVERAGE].tolist())):
+        log.warning(
+            "in some period, over half of the ice in these regions has its thickness filled in: %s", listing(thin)
+        )

@@ -1,73 +1,78 @@
-"""The mean of some cells, weighted by area, with its errors; and the volumes that follow.
+"""The mean of a grid's cells in each region, weighted by area, with its uncertainties.
 
-For cells with the shares wᵢ of the area that has data, and the random errors σᵢ,
+For cells with the shares wᵢ of the area that has data, and the uncertainties σᵢ,
 
-    uncertainty² = √n Σ wᵢ² σᵢ² + (1 − coverage) s² / (n − 1)
+    uncertainty² = (1 + ρ (m − 1)) Σ wᵢ² σᵢ² + (1 − coverage) max(s² − Σ wᵢ σᵢ², 0) / (n − 1)
 
-n = 1/Σwᵢ² is their effective number. A pass crosses about √n of them and gives all the same error, which the first
-term allows for. The second is for the part of the region that has no data, where s² is the cells' variance.
+n = 1/Σwᵢ² is their effective number. A pass crosses m of them, and gives them errors that have the correlation ρ. The
+second term is for the part of the region that has no data: s² is the cells' variance, of which their noise is a part.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ipf2.core.table import Floats
 
 ERRORS = ("_uncertainty", "_systematic_uncertainty")
-_THICKNESS, _CONCENTRATION = "sea_ice_thickness", "sea_ice_concentration"
-_VOLUMES = {"height_change": "volume_change_km3", "height_rate": "volume_rate_km3_per_yr"}
 
 
 class Mean(NamedTuple):
-    value: float = np.nan
-    uncertainty: float = np.nan
-    systematic_uncertainty: float = np.nan
-    coverage: float = 0.0
+    """For each region. It is NaN where no cell has a value. `spread` is the variance of their true values."""
+
+    value: Floats
+    variance: Floats
+    spread: Floats
+    km2: Floats
+    count: Floats  # type: ignore[assignment]
+
+    def coverage(self, whole_km2: Floats) -> Floats:
+        return np.minimum(ratio(self.km2, whole_km2), 1)
+
+    def uncertainty(self, whole_km2: Floats) -> Floats:
+        """As the mean of the whole region, if the gaps lie at random."""
+        of_gaps = (1 - self.coverage(whole_km2)) * self.spread / np.where(self.count > 1.001, self.count - 1, np.inf)
+        return np.sqrt(self.variance + of_gaps)
 
 
-def row_of(layers: Mapping[str, Floats], quantities: list[str], km2: Floats, whole_km2: float) -> dict[str, float]:
-    """The columns of one region and period. `layers` has each variable's values in cells of these `km2`."""
-    row, none = {"area_km2": whole_km2}, np.full(len(km2), np.nan)
-    for name in quantities:
-        mean = mean_of(
-            layers[name], *(layers.get(name + ending, none) for ending in ERRORS), km2=km2, whole_km2=whole_km2
-        )
-        endings = ("", *(ending for ending in ERRORS if name + ending in layers), "_coverage")
-        row |= {name + ending: getattr(mean, ending[1:] or "value") for ending in endings}
-        if name in _VOLUMES:
-            volume, km3_per_m = _VOLUMES[name], whole_km2 / 1000
-            row |= {volume: mean.value * km3_per_m, f"{volume}_uncertainty": mean.uncertainty * km3_per_m}
+class Weights:
+    """The km² that each cell stands for in each region. `correlation` is that of one pass's errors in two cells."""
 
-    if _THICKNESS in quantities and _CONCENTRATION in quantities:
-        row |= _sea_ice_volume(layers, km2, whole_km2)
-    return row
+    def __init__(self, km2: csr_array, correlation: float = 1.0, crossed: Floats | None = None) -> None:
+        """A pass crosses so many cells of a region as `crossed`, or by default the root of those that have data."""
+        self.km2, self._squares, self._correlation, self._crossed = km2, km2.power(2), correlation, crossed
 
+    def average(self, values: Floats, trust: Floats) -> Floats:
+        """With each cell's area multiplied by its `trust`. A cell with none needs no value."""
+        return ratio(self.km2 @ np.where(trust > 0, trust * values, 0), self.km2 @ trust)
 
-def mean_of(values: Floats, random: Floats, systematic: Floats, *, km2: Floats, whole_km2: float) -> Mean:
-    if not (has_data := np.isfinite(values)).any():
-        return Mean()
-    covered_km2 = km2[has_data].sum()
-    values, shares, coverage = values[has_data], km2[has_data] / covered_km2, min(covered_km2 / whole_km2, 1)
+    def mean(self, values: Floats, uncertainty: Floats, trust: Floats | float = 1.0) -> Mean:
+        has_data = np.isfinite(values)
+        level = values[has_data.argmax()]  # taken out first, so that rounding does not spoil the variance
+        trust, values = np.where(has_data, trust, 0.0), np.where(has_data, values - level, 0)
+        variance, total = np.where(has_data, uncertainty**2, 0), self.km2 @ trust
+        mean, count = ratio(self.km2 @ (trust * values), total), ratio(total**2, self._squares @ trust**2)
 
-    mean, count = shares @ values, 1 / (shares @ shares)
-    of_cells = np.sqrt(count) * (shares**2 @ random[has_data] ** 2)
-    of_gaps = (1 - coverage) * (shares @ (values - mean) ** 2) / (count - 1) if count > 1.001 else 0
-    return Mean(mean, np.sqrt(of_cells + of_gaps), shares @ systematic[has_data], coverage)
+        crossed = np.sqrt(count) if self._crossed is None else np.minimum(self._crossed, count)
+        of_cells = ratio(self._squares @ (trust**2 * variance), total**2) * (1 + self._correlation * (crossed - 1))
+        scatter = ratio(self.km2 @ (trust * values**2), total) - mean**2
+        spread = np.fmax(scatter - (1 - 1 / count) * ratio(self.km2 @ (trust * variance), total), 0)
+        return Mean(level + mean, of_cells, spread, self.km2 @ has_data, count)
 
 
-def _sea_ice_volume(layers: Mapping[str, Floats], km2: Floats, whole_km2: float) -> dict[str, float]:
-    """Only of the cells that have data. The rest of a region may be open water, so it is not filled in."""
-    thickness, share, none = layers[_THICKNESS], layers[_CONCENTRATION], np.full(len(km2), np.nan)
-    errors = (
-        np.hypot(share * layers.get(_THICKNESS + ending, none), thickness * layers.get(_CONCENTRATION + ending, none))
-        for ending in ERRORS
-    )
-    covered_km2 = km2[np.isfinite(thickness * share)].sum()
-    mean = mean_of(thickness * share, *errors, km2=km2, whole_km2=covered_km2)
-    row = {
-        f"sea_ice_volume_km3{ending}": value * covered_km2 / 1000
-        for ending, value in zip(("", *ERRORS), mean, strict=False)
-    }
-    return row | {"sea_ice_volume_km3_coverage": min(covered_km2 / whole_km2, 1)}
+def columns_of(name: str, layers: dict[str, Floats], weights: Weights, whole_km2: Floats) -> dict[str, Floats]:
+    """Those of one quantity in one period. `layers` has each variable's values in the cells."""
+    values, (random, systematic) = layers[name], (name + ending for ending in ERRORS)
+    mean = weights.mean(values, layers.get(random, np.full(len(values), np.nan)))
+    columns = {name: mean.value}
+    if random in layers:
+        columns[random] = mean.uncertainty(whole_km2)
+    if systematic in layers:
+        columns[systematic] = weights.average(layers[systematic], np.isfinite(values).astype(float))
+    return columns | {f"{name}_coverage": np.nan_to_num(mean.coverage(whole_km2))}
+
+
+def ratio(above: Floats, below: Floats) -> Floats:
+    """NaN where there is nothing to divide by."""
+    return np.asarray(above / np.where(below > 0, below, np.nan))

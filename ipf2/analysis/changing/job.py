@@ -19,7 +19,7 @@ from ipf2.analysis.changing.fitting import CHANGE, MOST_HEIGHTS, Fitted, Plan, f
 from ipf2.analysis.changing.joining import Offsets
 from ipf2.analysis.changing.rates_file import Rates, mode_offsets, write_rates
 from ipf2.analysis.changing.status import Status
-from ipf2.analysis.dem import opened_dems, with_dem_heights
+from ipf2.analysis.dem import opened_grids, with_dem_heights
 from ipf2.analysis.heights.reading import HeightInputs, HeightSources, Steps, step_of
 from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
 from ipf2.analysis.heights.tiles import Tiles
@@ -168,7 +168,7 @@ def change(
 
     with (
         limit_threads(threads),
-        opened_dems(aux, chosen) as dems,
+        opened_grids("dem", aux, chosen) as dems,
         stored.writing() as part,
         spooling(part.parent) as spool,
     ):

@@ -65,10 +65,14 @@ class Fits(NamedTuple):
         is_long = self.is_used & (span >= _LONG_SHARE * self.cells.each(self.cells.max(span)))
         return np.lexsort((self.found.rate_error, ~is_long, self.cells.of_row))[self.cells.starts]
 
+    def ends(self, among: Bools) -> tuple[Floats, Floats]:
+        """The first and the last time of these fits in each cell."""
+        before, after = (self.cells.max(np.where(among, end, -np.inf)) for end in (-self.first, self.last))
+        return -before, after
+
     def span(self) -> Floats:
-        """Of each cell's fits that are used."""
-        last, first = (self.cells.max(np.where(self.is_used, end, -np.inf)) for end in (self.last, -self.first))
-        return np.asarray(last + first)
+        first, last = self.ends(self.is_used)
+        return last - first
 
     def origins(self, references: Ints) -> Floats:
         """A reference gives the change from its line. Another fit gives heights at its centre, where it is sure."""
@@ -127,7 +131,8 @@ def shifts_of(fits: Fits, references: Ints, quarters: ByPeriod, offsets: Offsets
     while is_waiting.any():
         shifts[:, is_next], is_waiting = unshared[:, is_next], is_waiting & ~is_next
         shared = _from_shared_quarters(cells, quarters, shifts, is_waiting)
-        is_joined = np.isfinite(shared[0])
+        first, last = (cells.each(ends) for ends in fits.ends(fits.is_used & ~is_waiting))
+        is_joined = np.isfinite(shared[0]) & (fits.first < last) & (fits.last > first)  # not one just after the other
         shifts[:, is_joined], is_waiting = shared[:, is_joined], is_waiting & ~is_joined
         is_next = _first(cells, is_waiting) & ~cells.each(cells.max(is_joined))
 

@@ -15,7 +15,7 @@ from ipf2.analysis.crossing.pairs_file import PairTable
 from ipf2.analysis.crossing.run import Run
 from ipf2.analysis.crossing.statistics import Agreement, agreements
 from ipf2.analysis.crossing.versus import Comparison, compared, same_crossings
-from ipf2.analysis.dem import opened_dems, with_dem_heights
+from ipf2.analysis.dem import opened_grids, with_dem_heights
 from ipf2.analysis.gridding.quantities import NAMES
 from ipf2.analysis.heights.reading import HeightInputs, HeightSources, Steps, step_of
 from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
@@ -177,7 +177,7 @@ def crossovers(
     target, named = checked_target(output), ColumnOptions(columns, rules.quantity)
     sites = Sites(rules.settings.mean_radius_m)
 
-    with limit_threads(threads), opened_dems(aux, chosen) as dems, ExitStack() as stack:
+    with limit_threads(threads), opened_grids("dem", aux, chosen) as dems, ExitStack() as stack:
         given = {"inputs": inputs, "versus": versus, "against": against}
         sides = {
             name: HeightInputs(sources, selection, chosen, named, name, dems)

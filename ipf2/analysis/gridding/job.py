@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ipf2.analysis.dem import on_dem, opened_dems
+from ipf2.analysis.dem import on_dem, opened_grids
 from ipf2.analysis.gridding.census import Census, why_empty
 from ipf2.analysis.gridding.layers import Layers
 from ipf2.analysis.gridding.means_file import write_means
@@ -153,7 +153,7 @@ def grid(
 
     with (
         limit_threads(threads),
-        opened_dems(aux, chosen) as dems,
+        opened_grids("dem", aux, chosen) as dems,
         stored.writing() as part,
         spooling(part.parent) as spool,
     ):

@@ -1,9 +1,9 @@
 """Read back a file of `ipf2 grid` or `ipf2 change`."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Field(NamedTuple):
     long_name: str
     unit: str
     steps: list[Grid]
+    attributes: Mapping[str, Any]  # of the file
 
 
 def is_map(opened: Opened) -> bool:
@@ -71,11 +72,17 @@ def quantities_among(names: Collection[str]) -> list[str]:
     return [name for name in wanted if not any(name.startswith(f"{other}_") for other in names)]
 
 
+def bands_of(grid: Grid) -> Iterator[tuple[int, np.ndarray]]:
+    """Some rows at a time, with the number of the first."""
+    rows = max(_CELLS_AT_ONCE // grid.x.size, 1)
+    for top in range(0, grid.y.size, rows):
+        yield top, grid.read(slice(top, min(top + rows, grid.y.size)), slice(0, grid.x.size))
+
+
 def filled_cells(grid: Grid, empty: float = np.nan) -> tuple[Floats, Floats, Floats]:
-    """The rows, columns and values of the cells that have a value other than `empty`, read a band at a time."""
-    band, found = max(_CELLS_AT_ONCE // grid.x.size, 1), []
-    for top in range(0, grid.y.size, band):
-        cells = grid.read(slice(top, min(top + band, grid.y.size)), slice(0, grid.x.size))
+    """The rows, columns and values of the cells that have a value other than `empty`."""
+    found = []
+    for top, cells in bands_of(grid):
         rows, columns = np.nonzero(np.isfinite(cells) & (cells != empty))
         found.append(np.stack([rows + top, columns, cells[rows, columns]]))
     rows, columns, values = np.concatenate(found, axis=1)
@@ -98,4 +105,4 @@ def _field(dataset: netcdf.Dataset, name: str) -> Field:
     variable.attributes.pop("flag_values", None)  # which in an auxiliary grid would mark the cells that have no value
     # The reader wants a kind of auxiliary grid. Snow in metres has a time axis, and its values are left as they are.
     steps = open_netcdf(dataset, Hints("snow", GridSettings(variable=name, units="m"), may_span_years=True))
-    return Field(variable.text("long_name") or name, variable.text("units"), steps)
+    return Field(variable.text("long_name") or name, variable.text("units"), steps, dataset.attributes)

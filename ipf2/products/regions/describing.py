@@ -1,11 +1,11 @@
 """A region's bounds and area, in words. One that is inside out, or in the wrong place, shows in them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ipf2.core.geodesy import wrap_longitude
-from ipf2.core.table import Floats
+from ipf2.core.table import Bools, Floats, Ints
 from ipf2.products.regions.shapes import Box, MapSheet, Region, Sheet
 
 _EARTH_KM2 = 510_065_622
@@ -13,21 +13,37 @@ _STEPS = 1000  # along the longer side of a sheet, so that its straight edges ke
 _WIDEST_STEP_DEG = 1.0
 
 
-def outline_and_area(region: Region, steps: int = 0) -> tuple[Floats, float]:
-    """The longitude and latitude of points along its edges, at least `steps` to its length; and its area in km²."""
+class Outline(NamedTuple):
+    """The longitude and latitude of `points` along a region's rings, and the number of each point's `ring`.
+
+    Longitudes do not jump at the date line, so a ring around a pole may end 360° from where it starts.
+    """
+
+    points: Floats
+    ring: Ints
+    is_hole: Bools  # by ring
+    area_km2: float
+
+
+def outline_of(region: Region) -> Outline:
     import shapely
 
     if isinstance(region, Box):
         sheets = [Sheet(shapely.box(region.west, region.south, region.west + region.width, region.north).wkb)]
     else:
         sheets = list(region.sheets)
-    outlines, areas_km2 = zip(*(_on_the_globe(sheet, max(steps, _STEPS)) for sheet in sheets), strict=True)
-    return np.concatenate(outlines), sum(areas_km2)
+    shapes, areas_km2 = zip(*map(_on_the_globe, sheets), strict=True)
+    rings, polygon = shapely.get_rings(shapely.get_parts(shapes), return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+
+    longitude, starts = np.unwrap(points[:, 0], period=360), np.flatnonzero(np.diff(ring, prepend=-1))
+    points[:, 0] = longitude - (longitude - points[:, 0])[starts][ring]
+    return Outline(points, ring, np.diff(polygon, prepend=-1) == 0, sum(areas_km2))
 
 
 def describe(region: Region) -> str:
-    outline, area_km2 = outline_and_area(region)
-    longitude, latitude = outline.T
+    outline = outline_of(region)
+    (longitude, latitude), area_km2 = outline.points.T, outline.area_km2
 
     poles = np.array([-90.0, 90.0])
     has_pole = region.reaches(poles, np.zeros(2))
@@ -41,21 +57,22 @@ def describe(region: Region) -> str:
     )
 
 
-def _on_the_globe(sheet: Sheet, steps: int) -> tuple[Floats, float]:
+def _on_the_globe(sheet: Sheet) -> tuple[Any, float]:
+    """Its polygons in degrees, with short edges, and their area."""
     import shapely
     from pyproj import Proj
 
     left, bottom, right, top = sheet.shape.bounds
-    fine = shapely.segmentize(sheet.shape, max(right - left, top - bottom) / steps)
+    fine = shapely.segmentize(sheet.shape, max(right - left, top - bottom) / _STEPS)
     if not isinstance(sheet, MapSheet):
         equal_area = Proj("+proj=cea +ellps=WGS84 +units=km +over")
         flat = shapely.transform(fine, lambda at: np.column_stack(equal_area(at[:, 0], at[:, 1].clip(-90, 90))))
-        return shapely.get_coordinates(fine), flat.area
+        return fine, flat.area
 
     in_degrees = shapely.transform(fine, lambda at: sheet.to_map(at[:, 0], at[:, 1], "INVERSE").T)
     parts = shapely.get_parts(in_degrees)
     area_km2 = sum(_km2_inside(part.exterior) - sum(map(_km2_inside, part.interiors)) for part in parts)
-    return shapely.get_coordinates(in_degrees), area_km2
+    return in_degrees, area_km2
 
 
 def _km2_inside(ring: Any) -> float:

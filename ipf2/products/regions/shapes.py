@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,7 +89,8 @@ class MapSheet(Sheet):
     def to_map(self, x: Floats, y: Floats, direction: str = "FORWARD") -> Floats:
         """From longitude and latitude; or back, with `INVERSE`. NaN where there is no such point."""
         # pyproj warns of an array with one element.
-        points = np.array(self._transformer.transform(np.append(x, [0, 0]), np.append(y, [0, 0]), direction=direction))
+        x, y = np.append(x, [0, 0]), np.append(y, [0, 0])
+        points = np.array(_transformer(self.crs).transform(x, y, direction=direction))
         return np.where(np.isfinite(points), points, np.nan)[:, :-2]
 
     def _scale(self, latitude: Floats, longitude: Floats) -> Floats:
@@ -99,11 +100,12 @@ class MapSheet(Sheet):
         steps = self.to_map(longitude, latitude + up) - here, self.to_map(longitude + across, latitude) - here
         return np.asarray(np.nan_to_num(np.linalg.norm(np.concatenate(steps), axis=0)) / step_m)
 
-    @cached_property
-    def _transformer(self) -> Any:
-        from pyproj import Transformer
 
-        return Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
+@lru_cache(maxsize=16)
+def _transformer(crs: str) -> Any:
+    from pyproj import Transformer
+
+    return Transformer.from_crs("EPSG:4326", crs, always_xy=True)
 
 
 @dataclass(frozen=True)

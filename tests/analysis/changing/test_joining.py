@@ -63,11 +63,11 @@ def test_cells_in_which_the_modes_do_not_overlap_take_the_offset_of_the_others(c
     assert np.abs(misses(grid)).max() < 0.1 and not caplog.text
 
 
-@pytest.mark.parametrize("offset_m", [0.3, -6.0])
-def test_an_offset_that_no_overlap_tells_is_warned_of_and_covered_or_else_given(offset_m, caplog):
+@pytest.mark.parametrize(("offset_m", "year"), [(0.3, 4.5), (-6.0, 4.4)])  # between two quarters, and within one
+def test_an_offset_that_no_overlap_tells_is_warned_of_and_covered_or_else_given(offset_m, year, caplog):
     tables = (
-        table("radar", "SARIN", years=(0, 4.5)),
-        table("laser", "ATL06", years=(4.5, 6), offset_m=offset_m, passes=1501),
+        table("radar", "SARIN", years=(0, year)),
+        table("laser", "ATL06", years=(year, 6), offset_m=offset_m, passes=1501),
     )
     result, grid = changed(*tables)
     assert "do not overlap" in caplog.text and "change.mode_offsets_m.atl06" in caplog.text
