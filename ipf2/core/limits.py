@@ -20,4 +20,5 @@ GRID_AXIS_CELLS = 2_000_000
 MESH_CELLS = 2**23  # of a grid that gives the position of each
 POINTS = 2**25  # in a text file: twice a global lattice of 1/16°
 SCATTERED_POINTS = 2_000_000
+NEIGHBOURS = 200  # on average, that a height is compared with in a search for pairs
 GRID_STEPS = 40_000  # of time: a century of days

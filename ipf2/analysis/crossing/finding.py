@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
+from ipf2.analysis.crossing.neighbours import neighbours
 from ipf2.analysis.crossing.pairs import PAIR, Pairs, Rules, pairs_of, places_of
 from ipf2.core.geodesy import dot, to_geodetic
 from ipf2.core.heights import Ground, Heights, taken
 from ipf2.core.table import Bools, Floats, Ints
 
-_AT_ONCE = 2**13  # a dense reference has thousands of points near each
 _WEIGHT_OF_TIME = 0.5  # the longest time between a pair counts as this share of the greatest distance
 _LONGEST_STEP_S = 60.0
 _ONE_CROSSING_S = 60.0  # two passes may lie side by side for so long
@@ -67,9 +67,8 @@ def _near(
         return
     points = np.column_stack([places, heights["time"] / rules.longest_s * reach_m])  # time as a fourth axis
     tree = KDTree(points[others], balanced_tree=False)
-    for some in np.array_split(ones, -(-len(ones) // _AT_ONCE)):
-        found = KDTree(points[some]).sparse_distance_matrix(tree, reach_m * 1.001, p=np.inf, output_type="ndarray")
-        one, other = some[found["i"]], others[found["j"]]
+    for part, first, second in neighbours(points[ones], tree, reach_m + 0.1):
+        one, other = ones[part][first], others[second]
         distance = np.linalg.norm(places[one] - places[other], axis=1)
         kept = (distance <= reach_m) & rules.allows(taken(heights, one), taken(heights, other))
         yield one[kept], other[kept], distance[kept]

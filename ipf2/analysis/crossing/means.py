@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ipf2.analysis.crossing.finding import line_crossings
+from ipf2.analysis.crossing.neighbours import neighbours
 from ipf2.analysis.crossing.pairs import PAIR, Pairs, Rules, pairs_of, places_of
 from ipf2.analysis.heights.quantities import OF_THE_ICE
 from ipf2.core.heights import Heights, heights_of, taken
@@ -18,7 +19,6 @@ from ipf2.core.time import DAY_S
 
 _PASS_S = 600.0  # either side; even an aircraft has left the circle by then
 _SAME_WEATHER_S = 1800.0
-_AT_ONCE = 512  # a flight may have thousands of points near each centre
 _SITE_STEP_M = 1000.0
 
 
@@ -124,8 +124,7 @@ class _Values:
 
     def _near(self, centres: Heights) -> Iterator[tuple[slice, Ints, Heights]]:
         """For some centres at a time: each row that is in reach of one, with the number of that one among them."""
-        for first in range(0, len(centres), _AT_ONCE):
-            points = self._points(centres[part := slice(first, min(first + _AT_ONCE, len(centres)))])
-            box = KDTree(points).sparse_distance_matrix(self._tree, self._radius_m, p=np.inf, output_type="ndarray")
-            inside = np.linalg.norm((points[box["i"]] - self._tree.data[box["j"]])[:, :3], axis=1) <= self._radius_m
-            yield part, box["i"][inside], taken(self._rows, box["j"][inside])
+        points = self._points(centres)
+        for part, centre, row in neighbours(points, self._tree, self._radius_m):
+            inside = np.linalg.norm((points[part][centre] - self._tree.data[row])[:, :3], axis=1) <= self._radius_m
+            yield part, centre[inside], taken(self._rows, row[inside])

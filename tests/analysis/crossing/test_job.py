@@ -199,3 +199,13 @@ def test_passes_cross_the_next_near_a_pole_and_none_crosses_itself_where_it_turn
 def test_a_limit_out_of_range_is_blamed_on_its_option(cli, option):
     ran = cli("crossovers", "in.csv", option, 50_000)
     assert ran.code and f"{option}: 50000 is out of range" in ran.err and "--set" not in ran.err
+
+
+@pytest.mark.parametrize("options", [[], ["--against", "copy.csv"], ["--max-distance", 1000]])
+def test_heights_that_crowd_into_one_place_are_refused_with_the_limit(cli, options):
+    points = survey(passes=400)
+    points = points._replace(x=points.x / 1000, y=points.y / 1000, years=points.years / 40)
+    assert len(points.x) > 20_000
+    saved(points.columns(), "copy.csv")
+    ran = cli("crossovers", saved(points.columns()), *options)
+    assert ran.code == 1 and "--max-distance: within" in ran.err and "the limit is 200" in ran.err
