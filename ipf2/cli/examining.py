@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -62,6 +63,10 @@ def check(products: tuple[Path, ...]) -> int:
 @click.option(
     "--month", metavar="YYYY-MM", help="For a grid: a month of the period to show.  [default: the last with data]"
 )
+@click.option("--limits", metavar="LOW,HIGH", help="The ends of the first map's colours, or of a series' first axis.")
+@click.option(
+    "--region", metavar="W,S,E,N|FILE", help="For a grid or crossovers: a box or polygons, to draw their outlines."
+)
 @configured
 @with_grids
 @threaded
@@ -71,6 +76,8 @@ def plot(
     record: int | None,
     variable: str | None,
     month: str | None,
+    limits: str | None,
+    region: str | None,
     config: tuple[str, ...],
     settings: list[tuple[str, str]],
     aux: dict[str, list[Path]],
@@ -84,7 +91,10 @@ def plot(
 
     chosen = configuration(config, settings)
     with messages(logging.ERROR):
-        figure = plot(product, chosen, aux=aux, record=record, variable=variable, month=month)
+        ends: Any = limits.split(",") if limits else None
+        figure = plot(
+            product, chosen, aux=aux, record=record, variable=variable, month=month, limits=ends, region=region
+        )
     name = Path(f"{product.absolute().stem}.png")
     say(str(save(figure, output / name if output and output.is_dir() else output or name)))
 

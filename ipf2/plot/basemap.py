@@ -1,17 +1,23 @@
 """What lies under the data on every map: land and sea, the coast, parallels and meridians."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.colors import ListedColormap
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from ipf2.auxiliary.outlines import outlines
+from ipf2.core.errors import one_line
+from ipf2.core.geodesy import to_cartesian
 from ipf2.core.table import Bools, Floats
 from ipf2.plot.views import View, latitude_name, longitude_name
+from ipf2.products.regions import Region
+from ipf2.products.regions.describing import outline_of
 
 SEA = "#E9F1F7"
 FILLS = {"ice_shelves": "#FFFFFF", "land": "#E4E0D6", "lakes": SEA}  # each is painted over those before it
@@ -21,6 +27,9 @@ _CHART_COLUMNS, _CHART_ROWS = 2400, 1200
 _STEPS_DEG = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60)
 _MOST_LINES = 6
 _CLOSE_DEG = 5.5  # a view with less latitude than this, margins included, gets finer lines
+_WIDEST_TO_SCALE_DEG = 100  # of latitude. A map of the world has no one scale
+_MOST_NAMED = 30
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
 class _Bounds(NamedTuple):
@@ -62,6 +71,38 @@ def draw_basemap(axes: Axes, view: View) -> None:
     axes.set(xlim=(view.left, view.right), ylim=(view.bottom, view.top), aspect="equal", xticks=[], yticks=[])
     axes.spines[:].set(color="0.6", visible=bool(np.isfinite(latitude).all()))
     axes.set_title(view.title, fontsize=10)
+    if bounds.north - bounds.south < _WIDEST_TO_SCALE_DEG:
+        _scale_bar(axes, view)
+
+
+def draw_outlines(axes: Axes, view: View, regions: Mapping[str, Region]) -> None:
+    """A few regions are named too, unless there is only one."""
+    for name, region in regions.items():
+        outline = outline_of(region)
+        (longitude, latitude), is_joined = outline.points.T, np.diff(outline.ring, prepend=-1) == 0
+        # A ring that goes all round the Earth has a seam, which is no border.
+        is_seam = (np.diff(longitude, prepend=np.nan) == 0) & (longitude % 360 == longitude.min() % 360)
+        is_seam &= np.ptp(longitude) >= 360
+        x, y = _line(view, latitude, longitude, is_joined & ~is_seam)
+        axes.plot(x, y, color="black", linewidth=0.9, zorder=3)
+        if 1 < len(regions) <= _MOST_NAMED and (seen := view.holds(x, y, inset=0.03)).any():
+            style: dict[str, Any] = {"fontsize": 7, "ha": "center", "va": "center", "path_effects": _HALO}
+            axes.text(x[seen].mean(), y[seen].mean(), one_line(name), parse_math=False, zorder=4, **style)
+
+
+def _scale_bar(axes: Axes, view: View) -> None:
+    """A round length of up to a quarter of the width. It is true in the middle of the map."""
+    width, middle = view.right - view.left, np.array([view.left + view.right, view.bottom + view.top]) / 2
+    ends = view.projection.inverse(middle[0] + np.array([0, 1e-3 * width]), np.full(2, middle[1]))
+    width_km = float(np.linalg.norm(np.diff(to_cartesian(*ends, np.zeros(2)), axis=0)))
+    if not width_km > 0:
+        return
+    power = 10 ** np.floor(np.log10(width_km / 4))
+    km = max(step * power for step in (1, 2, 5) if step * power <= width_km / 4)
+
+    style: dict[str, Any] = {"color": "black", "transform": axes.transAxes, "path_effects": _HALO, "zorder": 4}
+    axes.plot([0.04, 0.04 + km / width_km], [0.035] * 2, linewidth=2, solid_capstyle="butt", label="scale", **style)
+    axes.text(0.04 + km / width_km / 2, 0.045, f"{km:g} km", fontsize=8, ha="center", va="bottom", **style)
 
 
 def _bounds(latitude: Floats, longitude: Floats) -> _Bounds:
@@ -121,7 +162,8 @@ def _graticule(axes: Axes, view: View, bounds: _Bounds) -> None:
     parallels = [at for at in _multiples(bounds.south, bounds.north) if abs(at) < 90]
     lines = [(latitude_name(at), np.full_like(along, at), along, True) for at in parallels]
     lines += [(longitude_name(at), up, np.full_like(up, at), False) for at in _multiples(bounds.west, bounds.east)]
-    named: list[complex] = []
+    # No name goes where the scale bar does.
+    named = [complex(view.left + 0.13 * (view.right - view.left), view.bottom + 0.05 * (view.top - view.bottom))]
     for name, latitude, longitude, is_parallel in lines:
         x, y = _line(view, latitude, longitude)
         axes.plot(x, y, color="0.72", linewidth=0.4, zorder=0.5)

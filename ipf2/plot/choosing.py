@@ -1,6 +1,8 @@
 """Choose the picture that suits a file, a track or a result."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ipf2 import api
@@ -18,12 +20,13 @@ from ipf2.core.track import Track
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.plot.dem import with_dem
 from ipf2.plot.echoes import plot_echoes
-from ipf2.plot.figure import Figure
+from ipf2.plot.figure import Figure, Limits
 from ipf2.plot.grid import plot_grid
 from ipf2.plot.pairs import plot_pairs, read_pairs
 from ipf2.plot.region_series import plot_series
 from ipf2.plot.swath import plot_swath
 from ipf2.plot.track import plot_track
+from ipf2.products.regions import Given
 from ipf2.storage.files import PathName
 from ipf2.storage.sources import Source
 
@@ -40,6 +43,8 @@ def plot(
     record: int | None = None,
     variable: str | None = None,
     month: str | None = None,
+    limits: Sequence[float] | None = None,
+    region: Given | None = None,
 ) -> Figure:
     """Do what `ipf2 plot` does, and return the Matplotlib figure. It leaves pyplot alone.
 
@@ -56,6 +61,10 @@ def plot(
         For a map or a series, the one to show. By default, each quantity that has data.
     month
         For a map, a month of the period to show, as in `2016-03`. By default, the last that has data.
+    limits
+        The lowest and the highest value of the first panel: of its colours on a map, and of its axis in a series.
+    region
+        For a map or for crossovers, regions whose outlines to draw, as `series` takes them.
 
     Raises
     ------
@@ -66,30 +75,32 @@ def plot(
     --------
     >>> ipf2.plot(ipf2.process("sar.DBL")).savefig("pass.png")
     """
-    chosen = load_config(config, settings)
+    chosen, ends = load_config(config, settings), None if limits is None else _checked(limits)
     if isinstance(thing, MapResult):
-        return plot_grid(thing, variable, month)
+        return plot_grid(thing, variable, month, ends, region)
     if isinstance(thing, Series):
-        return plot_series(thing, variable)
+        return plot_series(thing, variable, ends)
     if isinstance(thing, Crossovers):
         if thing.why_none:
             raise InputError("crossovers", f"there are no pairs to draw: {thing.why_none}")
-        return plot_pairs(thing.pairs)
+        return plot_pairs(thing.pairs, ends, region)
 
     name: object = thing
     if not isinstance(thing, Echoes | Track):
         path = path_of("thing", thing, _WANTED)
         if kind := kind_of_result(Source(path)):
-            return plot_pairs(read_pairs(path)) if kind == "crossovers" else plot_series(path, variable)
+            is_series = kind == "series"
+            return plot_series(path, variable, ends) if is_series else plot_pairs(read_pairs(path), ends, region)
         try:
             thing = api.read(path, chosen)
         except InputError:
             if not holds_means(path):
                 raise
-            return plot_grid(path, variable, month)
+            return plot_grid(path, variable, month, ends, region)
 
-    if variable or month:
-        raise ConfigError(name, "--variable and --month are for a file of `ipf2 grid`, and this is a track")
+    if variable or month or ends or region is not None:
+        options = "--variable, --month, --limits and --region"
+        raise ConfigError(name, f"{options} are for a file of `ipf2 grid` or `ipf2 change`, and this is a track")
     if not len(thing):
         raise InputError(name, "it has no records to draw")
     if isinstance(thing, Echoes):
@@ -97,3 +108,11 @@ def plot(
     dems = [each.path for each in all_given(aux) if each.kind == "dem"]
     track = with_dem(thing, dems, chosen) if dems else thing
     return plot_swath(track) if isinstance(track, Swath) else plot_track(track)
+
+
+def _checked(limits: Sequence[float]) -> Limits:
+    with suppress(TypeError, ValueError):
+        low, high = map(float, limits)
+        if -math.inf < low < high < math.inf:
+            return low, high
+    raise ConfigError("limits", "give two numbers, the lower first, as in -2,2")

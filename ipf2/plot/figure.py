@@ -4,16 +4,18 @@ from io import BytesIO
 from pathlib import Path
 
 import matplotlib.figure
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import Colormap, ListedColormap
 
 from ipf2.core.errors import OutputError
 from ipf2.core.time import iso
 from ipf2.storage.staging import publish
 
-# For differences. Zero is dark, since a pale cell or dot would be lost on a map.
-SIGNED_COLOURS = LinearSegmentedColormap.from_list("signed", ["#5CC8FF", "#1F6FB2", "#333333", "#C2410C", "#FFB02E"])
-_DOTS_PER_INCH = 160
+Limits = tuple[float, float]  # the ends of a colour bar, or of an axis
+
+_DOTS_PER_INCH = 200
 
 
 class Figure(matplotlib.figure.Figure):
@@ -22,6 +24,12 @@ class Figure(matplotlib.figure.Figure):
     def _repr_png_(self) -> bytes:
         self.savefig(picture := BytesIO(), format="png")
         return picture.getvalue()
+
+
+def signed_colours(low: float, high: float) -> Colormap:
+    """Red below zero and blue above, as is usual for ice. Zero is pale yellow, which no land or sea is."""
+    reach = max(abs(low), abs(high))
+    return ListedColormap(colormaps["RdYlBu"](0.5 + np.linspace(low, high, 255) / reach / 2))
 
 
 def tidy(axes: Axes, label: str) -> None:

@@ -14,18 +14,25 @@ from ipf2.analysis.maps.results import MapResult, source_of
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import ConfigError, InputError
+from ipf2.core.heights import Sensor
 from ipf2.core.table import Floats
 from ipf2.core.time import iso, next_period
-from ipf2.plot.basemap import draw_basemap
-from ipf2.plot.figure import SIGNED_COLOURS, Figure
+from ipf2.plot.basemap import draw_basemap, draw_outlines
+from ipf2.plot.figure import Figure, Limits, signed_colours
 from ipf2.plot.views import View, view_of
+from ipf2.products.regions import Given, regions_of
 
-_SIGNED = ("sea_level_anomaly", "height_less_dem", "height_rate", "height_change", "ascending_offset")
+# The starts of the names of variables whose sign matters.
+_SIGNED = ("sea_level", "height_", "ascending_", "mode_offset_", "backscatter_", "edge_width_", "centroid_")
 _STATUS = "fit_status"
+_CODES = {
+    _STATUS: [each.name.lower().replace("_", " ") for each in Status][1:],
+    "reference_mode": [each.label for each in Sensor],
+}
 _FINE_CELL_M = 10e3  # finer cells get a close view if they lie together
-_RED_IF_FALLING = ("height_rate", "height_change")  # as is usual for ice
-_FAR_FROM_ZERO = ("lake_level",)
+_FAR_FROM_ZERO = ("lake_level", "surface_height")
 _COLOURS = "viridis"
+_LONGEST_TITLE = 60
 _PIXELS = 800  # each way
 _CELLS_ACROSS = 250  # much finer cells are joined, or a lone track would vanish between the pixels
 
@@ -41,8 +48,15 @@ class _Layer(NamedTuple):
     values: Floats
 
 
-def plot_grid(path: Path | MapResult, variable: str | None = None, month: str | None = None) -> Figure:
-    """`month`, as in 2016-03, chooses the period. By default it is the last in which there is something to draw."""
+def plot_grid(
+    path: Path | MapResult,
+    variable: str | None = None,
+    month: str | None = None,
+    limits: Limits | None = None,
+    region: Given | None = None,
+) -> Figure:
+    """The arguments are those of `ipf2.plot`. By default the period is the last in which there is something to draw."""
+    regions = {} if region is None else regions_of(region)
     path, content = source_of(path)
     with open_means(path, content) as fields:
         quantities = quantities_among(fields)
@@ -67,13 +81,20 @@ def plot_grid(path: Path | MapResult, variable: str | None = None, month: str | 
 
     columns = len(layers) if len(layers) <= 3 else (len(layers) + 1) // 2
     rows, inches = -(-len(layers) // columns), 7 if len(layers) == 1 else 5
-    views = [view_of(*_positions(layer), is_close=layer.grid.cell_m < _FINE_CELL_M) for layer in layers]
-    tallest = max((view.top - view.bottom) / (view.right - view.left) for view in views)
-    figure = Figure((inches * columns, (inches * tallest + 1) * rows + 0.3), layout="constrained")
+    view = _view_of(layers)
+    tall = (view.top - view.bottom) / (view.right - view.left)
+    figure = Figure((inches * columns, (inches * tall + 1) * rows + 0.3), layout="constrained")
     others = f" (one of {len(periods)} periods; choose with --month)" if len(periods) > 1 and not month else ""
-    figure.suptitle(("" if content else f"{path.name}: ") + periods[step] + others, fontsize=11, parse_math=False)
-    for place, (layer, view) in enumerate(zip(layers, views, strict=True), start=1):
-        _map(figure, figure.add_subplot(rows, columns, place), layer, view)
+    of_all = [_period_name(layer.grid) for layer in layers if not layer.field.has_periods]
+    title = of_all[0] if of_all else periods[step] + others
+    figure.suptitle(("" if content else f"{path.name}: ") + title, fontsize=11, parse_math=False)
+
+    for number, layer in enumerate(layers):
+        axes = figure.add_subplot(rows, columns, number + 1)
+        _map(figure, axes, layer, view, None if number else limits)
+        draw_outlines(axes, view, regions)
+        if of_all and layer.field.has_periods:
+            axes.set_title(f"{axes.get_title()}, {periods[step]}", fontsize=10)
     return figure
 
 
@@ -97,18 +118,24 @@ def _holds(grid: Grid, month: str) -> bool:
 
 def _layer(name: str, field: Field, step: int) -> _Layer:
     grid = field.steps[min(step, len(field.steps) - 1)]  # a rate has one for all the periods
-    return _Layer(name, field, grid, *filled_cells(grid, empty=0 if name.endswith(("_count", _STATUS)) else np.nan))
+    return _Layer(name, field, grid, *filled_cells(grid, empty=0 if name.endswith(("_count", *_CODES)) else np.nan))
 
 
-def _positions(layer: _Layer) -> tuple[Floats, Floats]:
-    return layer.grid.projection.inverse(layer.grid.x.at(layer.columns), layer.grid.y.at(layer.rows))
+def _view_of(layers: list[_Layer]) -> View:
+    """One for all, on the map's own projection. Plain latitude and longitude would be of no use near a pole."""
+    grid, rows, columns = layers[0].grid, [each.rows for each in layers], [each.columns for each in layers]
+    positions = grid.projection.inverse(grid.x.at(np.concatenate(columns)), grid.y.at(np.concatenate(rows)))
+    if grid.projection.is_geographic:
+        return view_of(*positions, grid.cell_m < _FINE_CELL_M)
+    view = view_of(*positions, grid.cell_m < _FINE_CELL_M, grid.projection)
+    return view._replace(title=str(layers[0].field.attributes.get("grid", grid.projection.name))[:_LONGEST_TITLE])
 
 
-def _map(figure: Figure, axes: Axes, layer: _Layer, view: View) -> None:
+def _map(figure: Figure, axes: Axes, layer: _Layer, view: View, limits: Limits | None) -> None:
     draw_basemap(axes, view)
     block = max(round((view.right - view.left) / _CELLS_ACROSS / layer.grid.cell_m), 1)
-    block = 1 if layer.name == _STATUS else block  # codes cannot be averaged
-    low, high, colours = _scale(layer)
+    block = 1 if layer.name in _CODES else block  # codes cannot be averaged
+    low, high, colours = _scale(layer, limits)
     image = axes.imshow(
         _resampled(layer, view, block),
         cmap=colours,
@@ -126,30 +153,26 @@ def _map(figure: Figure, axes: Axes, layer: _Layer, view: View) -> None:
     bar = figure.colorbar(image, location="bottom", extend=ends, shrink=0.8, aspect=30, pad=0.02)
     bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=layer.name.endswith("_count"))
     bar.ax.ticklabel_format(useOffset=False)
-    if layer.name == _STATUS:
-        bar.set_ticks(
-            list(Status)[1:],
-            labels=[each.name.lower().replace("_", " ").replace(" ", "\n", 1) for each in Status][1:],
-            fontsize=6.5,
-        )
+    if codes := _CODES.get(layer.name):
+        bar.set_ticks(range(1, len(codes) + 1), labels=[each.replace(" ", "\n", 1) for each in codes], fontsize=6.5)
     bar.set_label(f"{name[0].upper()}{name[1:]}{unit}", parse_math=False)
     size = f"{abs(layer.grid.y.step):g}°" if layer.grid.projection.is_geographic else f"{layer.grid.cell_m / 1e3:g} km"
     joined = f", averaged {block} × {block}" if block > 1 else ""
-    if layer.name.startswith(("height_rate", "fit_", "ascending")):
-        joined += ", all periods"
     axes.set_title(f"{view.title}\n{len(layer.values)} cells of {size}{joined}", fontsize=10)
 
 
-def _scale(layer: _Layer) -> tuple[float, float, Colormap | str]:
-    """The ends and the colours. The wildest values would flatten the rest, and get the colours of the ends."""
-    if layer.name == _STATUS:
-        return 0.5, len(Status) - 0.5, ListedColormap(["0.7", *(f"C{code}" for code in range(len(Status) - 2))])
+def _scale(layer: _Layer, limits: Limits | None) -> tuple[float, float, Colormap | str]:
+    """The ends and the colours. By default the wildest values, which would flatten the rest, lie beyond the ends."""
+    if codes := _CODES.get(layer.name):
+        return 0.5, len(codes) + 0.5, ListedColormap(["0.7", *(f"C{code}" for code in range(len(codes) - 1))])
     low, high = np.percentile(layer.values, [2, 98])
-    if layer.name in _SIGNED:
+    if layer.name.startswith(_SIGNED) and not layer.name.endswith(("_count", "_uncertainty")):
         reach = max(abs(low), abs(high), 0.01)
-        return -reach, reach, SIGNED_COLOURS.reversed() if layer.name in _RED_IF_FALLING else SIGNED_COLOURS
+        low, high = limits or (-reach, reach)
+        return low, high, signed_colours(low, high)
     low = low if layer.name in _FAR_FROM_ZERO else min(low, 0)
-    return low, max(high, low + 0.01), _COLOURS
+    low, high = limits or (low, max(high, low + 0.01))
+    return low, high, _COLOURS
 
 
 def _resampled(layer: _Layer, view: View, block: int) -> Floats:

@@ -10,9 +10,10 @@ from ipf2.analysis.crossing.statistics import robust_spread
 from ipf2.analysis.result_tables import Columns, headings_of, read_table
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats
-from ipf2.plot.basemap import draw_basemap
-from ipf2.plot.figure import SIGNED_COLOURS, Figure, tidy
+from ipf2.plot.basemap import draw_basemap, draw_outlines
+from ipf2.plot.figure import Figure, Limits, signed_colours, tidy
 from ipf2.plot.views import view_of
+from ipf2.products.regions import Given, regions_of
 from ipf2.storage.sources import Source
 
 _LABEL = "Difference (m)"
@@ -29,26 +30,28 @@ def read_pairs(path: Path) -> Columns:
     return pairs
 
 
-def plot_pairs(pairs: Columns) -> Figure:
-    """`pairs` has the columns of the table that `ipf2 crossovers` writes."""
+def plot_pairs(pairs: Columns, limits: Limits | None = None, region: Given | None = None) -> Figure:
+    """`pairs` has the columns of the table that `ipf2 crossovers` writes. The rest is as for `ipf2.plot`."""
     difference = pairs["difference_m"]
     middle = float(np.median(difference))
     reach = max(_SPREADS_SHOWN * np.nan_to_num(robust_spread(difference), nan=np.ptp(difference)), 0.01)
 
     figure = Figure((12, 6), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=[1, 1.15])
-    _map(left, pairs, abs(middle) + reach / 2)
+    _map(left, pairs, limits or (-abs(middle) - reach / 2, abs(middle) + reach / 2), region)
     _histogram(right, pairs, middle - reach, middle + reach)
     return figure
 
 
-def _map(axes: Axes, pairs: Columns, reach: float) -> None:
+def _map(axes: Axes, pairs: Columns, limits: Limits, region: Given | None) -> None:
     rows = np.random.default_rng(0).permutation(len(pairs["difference_m"]))[:_MOST_DOTS]  # dots hide each other
     latitude, longitude = pairs["latitude_deg"][rows], pairs["longitude_deg"][rows]
     draw_basemap(axes, view := view_of(latitude, longitude, is_close=True))
+    draw_outlines(axes, view, {} if region is None else regions_of(region))
 
     size = float(np.clip(600 / np.sqrt(len(rows)), 2, 40))
-    style = {"cmap": SIGNED_COLOURS, "vmin": -reach, "vmax": reach, "linewidths": 0, "rasterized": True, "zorder": 2}
+    style = {"cmap": signed_colours(*limits), "clim": limits, "rasterized": True, "zorder": 2}
+    style |= {"edgecolors": "0.3", "linewidths": 0.3 if size > 10 else 0}
     dots = axes.scatter(*view.projection.forward(latitude, longitude), size, pairs["difference_m"][rows], **style)  # type: ignore[arg-type]
     axes.figure.colorbar(dots, label=_LABEL, location="bottom", extend="both", shrink=0.8, aspect=30, pad=0.02)
 
@@ -67,7 +70,7 @@ def _histogram(axes: Axes, pairs: Columns, low: float, high: float) -> None:
         axes.hist(own, edges.tolist(), histtype="step", linewidth=1.5, linestyle="--" if run else "-", label=label)
 
     axes.axvline(0, color="0.4", linewidth=0.8)
-    axes.set(xlim=(low, high), xlabel=f"{_LABEL}: ascending less descending, or input less reference")
+    axes.set(xlim=(low, high), xlabel=f"{_LABEL}: ascending minus descending, or input minus reference")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize=8.5)
     if off := int(((difference < low) | (difference > high)).sum()):
         axes.text(

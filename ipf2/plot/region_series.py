@@ -6,17 +6,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from ipf2.analysis.averaging.ice_volume import VOLUME
 from ipf2.analysis.averaging.job import Series
+from ipf2.analysis.averaging.means import ERRORS
 from ipf2.analysis.result_tables import Columns, read_table
-from ipf2.core.errors import ConfigError, InputError, blaming
-from ipf2.plot.figure import Figure, tidy
+from ipf2.core.errors import ConfigError, InputError, blaming, one_line
+from ipf2.plot.figure import Figure, Limits, tidy
 
 _UNITS = {"_km3_per_yr": "km³/yr", "_km3": "km³", "_km2": "km²", "_rate": "m/yr", "_concentration": "", "_coverage": ""}
+_UNITS["_share"] = ""
 _MOST_IN_A_LEGEND = 12
 
 
-def plot_series(series: Path | Series, variable: str | None = None) -> Figure:
-    """By default, all that changes with time, and below it the share of each region that had data."""
+def plot_series(series: Path | Series, variable: str | None = None, limits: Limits | None = None) -> Figure:
+    """By default, all that changes with time, and below it the share of each region that had data.
+
+    Bars are the random uncertainty and bands the systematic one. The `limits` are those of the first panel.
+    """
     if isinstance(series, Series):
         path, table = series.path or Path("Series"), series.columns
     else:
@@ -29,31 +35,43 @@ def plot_series(series: Path | Series, variable: str | None = None) -> Figure:
     )
     if not names:
         raise InputError(path, "it has no values to draw")
-    names += [name for name in [f"{names[0]}_coverage"] if name in numbers]
+    covered = VOLUME if VOLUME in names else names[0]
+    names += [name for name in [f"{covered}_coverage"] if name in numbers]
     with blaming(path):
         days = table["time"].astype("datetime64[D]")
 
     figure = Figure((10, 1 + 2.2 * len(names)), layout="constrained")
-    figure.suptitle(f"{path.name}: means with their one-sigma random errors", fontsize=11, parse_math=False)
+    has_bands = any(f"{name}_systematic_uncertainty" in numbers for name in names)
+    errors = "random (bars) and systematic (bands)" if has_bands else "random"
+    figure.suptitle(f"{path.name}: means, with {errors} uncertainties at one sigma", fontsize=11, parse_math=False)
     stack = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(stack, names, strict=True):
         _panel(axes, days, table, name)
+    if limits:
+        stack[0].set_ylim(limits)
 
     stack[-1].xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
     stack[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    if 1 < len(set(table.get("region", ()))) <= _MOST_IN_A_LEGEND:
-        stack[0].legend(frameon=False, fontsize=8, ncols=4)
+    if 1 < len(regions := dict.fromkeys(map(str, table.get("region", ())))) <= _MOST_IN_A_LEGEND:
+        labels = [one_line(region).replace("$", r"\$") for region in regions]
+        handles = [bars[0] for bars in stack[0].containers]
+        figure.legend(handles, labels, loc="outside lower center", frameon=False, fontsize=8, ncols=6)
     return figure
 
 
 def _panel(axes: Axes, days: np.ndarray, table: Columns, name: str) -> None:
-    regions, errors = table.get("region", np.full(len(days), "")), table.get(f"{name}_uncertainty")
+    regions, blank = table.get("region", np.full(len(days), "")), np.full(len(days), np.nan)
+    values, random, systematic = (table.get(name + ending, blank) for ending in ("", *ERRORS))
     for region in dict.fromkeys(regions.tolist()):
-        own, label = regions == region, region.replace("$", r"\$")
-        error = None if errors is None else errors[own]
-        axes.errorbar(
-            days[own], table[name][own], error, marker="o", markersize=3, linewidth=1.2, elinewidth=0.6, label=label
+        own = regions == region
+        bars = axes.errorbar(
+            days[own], values[own], random[own], marker="o", markersize=3, linewidth=1.2, elinewidth=0.6
         )
+        if np.isfinite(systematic[own]).any():  # as wide as each period, so that a lone one shows too
+            starts, ends = (table.get(key, days)[own].astype("datetime64[D]") for key in ("period_start", "period_end"))
+            edges = np.column_stack([starts, ends + np.timedelta64(1, "D"), ends]).ravel()
+            low, high = (np.outer((values + sign * systematic)[own], [1, 1, np.nan]).ravel() for sign in (-1, 1))
+            axes.fill_between(edges, low, high, alpha=0.2, color=bars[0].get_color(), linewidth=0)
 
     ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
     words, unit = name.removesuffix(ending if "km" in ending else "").replace("_", " "), _UNITS.get(ending, "m")

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from ipf2.core.geodesy import to_cartesian
 from ipf2.core.swath import Swath
 from ipf2.core.table import Floats
-from ipf2.plot.figure import Figure, tidy, time_label
+from ipf2.plot.figure import Figure, signed_colours, tidy, time_label
 from ipf2.plot.series import count_of_valid
 from ipf2.plot.surfaces import surfaces_of
 from ipf2.plot.track import draw_maps
 
 _MOST_DOTS = 200_000
 _NOT_VALID = "0.8"
-_SIGNED = "RdBu_r"  # blue is negative, as on the map of a grid
+_SIGNED = "signed"
 
 
 def plot_swath(swath: Swath) -> Figure:
@@ -52,15 +52,16 @@ def _right_of_track_km(swath: Swath) -> Floats:
 
 
 def _panel(axes: Axes, place: Floats, values: Floats, label: str, colours: str) -> None:
-    """The points that have no value are grey. The colours leave out the wildest values, and white is zero."""
+    """The points that have no value are grey. The colours leave out the wildest values."""
     known = np.isfinite(values)
     low, high = np.percentile(values[known], [2, 98]) if known.any() else (0, 1)
     if colours == _SIGNED:
-        low, high = -max(-low, high), max(-low, high)
+        low, high = -max(-low, high, 0.01), max(-low, high, 0.01)
+    palette = signed_colours(low, high) if colours == _SIGNED else colours
 
     size = float(np.clip(400 / len(np.unique(place[0])), 1.5, 12))
     (x, y), draw = place, partial(axes.scatter, s=size, linewidths=0, rasterized=True)
     draw(x[~known], y[~known], c=_NOT_VALID)
-    dots = draw(x[known], y[known], c=values[known], cmap=colours, vmin=low, vmax=high)
+    dots = draw(x[known], y[known], c=values[known], cmap=palette, vmin=low, vmax=high)
     axes.figure.colorbar(dots, label=label, extend="both", pad=0.01)
     tidy(axes, "Right of the track (km)")

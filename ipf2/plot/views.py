@@ -45,10 +45,11 @@ class View(NamedTuple):
         return np.where(is_real, latitude, np.nan), np.where(is_real, longitude, np.nan)
 
 
-def view_of(latitude: Floats, longitude: Floats, is_close: bool = False) -> View:
+def view_of(latitude: Floats, longitude: Floats, is_close: bool = False, projection: Projection | None = None) -> View:
     """Polar if the points are near a pole or around it, global if they are far apart or none, and else local.
 
-    A view that `is_close` shows points that lie together in detail, even if no coast is then in sight.
+    A view that `is_close` shows points that lie together in detail, even if no coast is then in sight. The
+    `projection` of a map is kept.
     """
     known = (np.abs(latitude) <= 90) & np.isfinite(longitude)
     latitude, longitude = latitude[known], longitude[known]
@@ -60,7 +61,9 @@ def view_of(latitude: Floats, longitude: Floats, is_close: bool = False) -> View
     east = round(np.degrees(np.arctan2(middle[1], middle[0])))
     pole, place = 1 if north > 0 else -1, f"around {latitude_name(north)} {longitude_name(east)}"
     if is_close and (directions @ middle).min() > np.cos(np.radians(_WIDEST_CLOSE_DEG)) * np.linalg.norm(middle):
-        return _close(_azimuthal(north, east), latitude, longitude, place)
+        return _close(projection or _azimuthal(north, east), latitude, longitude, place)
+    if projection:
+        return _closed_in(projection, latitude, longitude, "")
     lowest = (pole * latitude).min()
     if lowest >= POLAR_LATITUDE_DEG or (lowest > -_PAST_EQUATOR_DEG and pole * north >= POLAR_LATITUDE_DEG):
         usual = _closed_in(_azimuthal(90 * pole, 0), latitude, longitude, _polar_title(pole))
@@ -106,7 +109,7 @@ def _close(projection: Projection, latitude: Floats, longitude: Floats, place: s
     across, up = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
     half = 1.15 * max(x.max() - across, y.max() - up) + _LEAST_CLOSE_HALF_M / 2
     half = max(half, _LEAST_CLOSE_HALF_M)
-    return View(projection, across - half, across + half, up - half, up + half, f"{half / 500:.0f} km {place}")
+    return View(projection, across - half, across + half, up - half, up + half, place[0].upper() + place[1:])
 
 
 def _closed_in(projection: Projection, latitude: Floats, longitude: Floats, title: str) -> View:

@@ -7,6 +7,7 @@ import pytest
 from matplotlib.image import imread
 
 import ipf2
+from ipf2.auxiliary.projection import projection_of
 from ipf2.core.flags import Surface, SurfaceClass
 from ipf2.plot import plot_grid
 from ipf2.plot.dem import with_dem
@@ -45,7 +46,8 @@ def test_each_mean_is_drawn_where_it_was_measured(sea, options):
     track = waves(sea, np.where(north, 1.0, 3.0), latitude=latitude, longitude=longitude)
     image = plot_grid(gridded(track, **options), "wave_height").axes[0].images[-1]
     left, right, bottom, top = image.get_extent()
-    view = view_of(latitude[:2], longitude[:2])
+    crs = options.get("crs", "EPSG:6931")
+    view = view_of(latitude[:2], longitude[:2], projection=None if crs == "EPSG:4326" else projection_of(crs))
     pixels = image.get_array().filled(np.nan)
     for metres, x, y in zip((1, 3), *view.projection.forward(latitude[:2], longitude[:2]), strict=True):
         rows, columns = (index.mean() / len(pixels) for index in np.nonzero(np.isclose(pixels, metres)))

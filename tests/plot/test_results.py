@@ -4,11 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pyproj import Proj
 
 import ipf2
+from ipf2.analysis.averaging.job import Series
 from ipf2.plot import plot_grid, plot_pairs, plot_series
 from ipf2.plot.pairs import read_pairs
-from scripts.studies.surveys import saved, survey
+from scripts.studies.surveys import CENTRE, saved, survey
 
 
 @pytest.fixture
@@ -39,3 +41,55 @@ def test_rates_are_drawn_with_their_errors_and_reasons_and_a_series_through_time
     ]
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata().astype(float), [0.5, 0, -0.5], atol=0.05)
     assert "choose from" in cli("plot", "series.csv", "--variable", "heights").err
+
+
+def colour_at(mappable, value):
+    return np.array(mappable.to_rgba(value)[:3])
+
+
+@pytest.mark.slow
+def test_a_map_of_rates_is_on_its_own_projection_with_its_dates_a_scale_and_outlines(cli, points):
+    rates = ipf2.change(points, "rates.nc", crs=3031, period="year")
+    box = (-78.9, -80.65, -78.4, -80.6)
+    figure = ipf2.plot(rates, region=box)
+    axes = figure.axes[0]
+    assert (np.mean(axes.get_xlim()), np.mean(axes.get_ylim())) == pytest.approx(CENTRE, abs=1)
+    assert (
+        figure.get_suptitle() == "rates.nc: 2015-01-02 to 2017-12-29" and "2017-01-01 to" in figure.axes[2].get_title()
+    )
+
+    (bar,) = (line for line in axes.lines if line.get_label() == "scale")
+    assert "5 km" in [text.get_text() for text in axes.texts]
+    assert np.ptp(bar.get_xdata()) * np.ptp(axes.get_xlim()) == pytest.approx(
+        5000 * 0.9793, rel=1e-3
+    )  # the map's scale
+    corner = Proj("EPSG:3031")(*box[:2])
+    assert np.nanmin(np.hypot(*(axes.lines[-1].get_xydata() - corner).T)) < 1
+
+    assert cli("plot", "rates.nc", "--limits", "-1,0.25", "--region=-79,-81,-78,-80").code == 0
+    assert "give two numbers, the lower first" in cli("plot", "rates.nc", "--limits", "2,1").err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limits", [None, (-3, 1)])
+def test_zero_is_light_and_negative_is_red_in_every_picture(points, limits):
+    rates, pairs = ipf2.change(points, period="year"), ipf2.crossovers(points)
+    drawn = [
+        ipf2.plot(rates, variable=name, limits=limits).axes[0].images[-1]
+        for name in ("height_rate", "ascending_offset")
+    ]
+    for each in (*drawn, ipf2.plot(pairs, limits=limits).axes[0].collections[0]):
+        (red, _, blue), low, high = colour_at(each, each.norm.vmin), *each.get_clim()
+        assert colour_at(each, 0).mean() > 0.85 and red > 2 * blue and (low, high) == (limits or (-high, high))
+
+
+def test_a_series_shows_both_uncertainties():
+    days = np.array(["2020-03-16", "2020-03-01", "2020-03-31"], "M8[D]")[:, None]
+    columns = dict(zip(("time", "period_start", "period_end"), days, strict=True)) | {"region": np.array(["all"])}
+    columns |= {
+        f"lake_level{ending}": np.array([value])
+        for ending, value in (("", 5.0), ("_uncertainty", 0.1), ("_systematic_uncertainty", 2.0))
+    }
+    (axes,) = ipf2.plot(Series(columns, ["lake_level"], None)).axes
+    bars, band = (np.concatenate([path.vertices[:, 1] for path in each.get_paths()]) for each in axes.collections)
+    assert (np.ptp(bars), np.ptp(band)) == pytest.approx((0.2, 4))

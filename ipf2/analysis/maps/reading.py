@@ -39,6 +39,7 @@ class Field(NamedTuple):
     unit: str
     steps: list[Grid]
     attributes: Mapping[str, Any]  # of the file
+    has_periods: bool
 
 
 def is_map(opened: Opened) -> bool:
@@ -105,4 +106,6 @@ def _field(dataset: netcdf.Dataset, name: str) -> Field:
     variable.attributes.pop("flag_values", None)  # which in an auxiliary grid would mark the cells that have no value
     # The reader wants a kind of auxiliary grid. Snow in metres has a time axis, and its values are left as they are.
     steps = open_netcdf(dataset, Hints("snow", GridSettings(variable=name, units="m"), may_span_years=True))
-    return Field(variable.text("long_name") or name, variable.text("units"), steps, dataset.attributes)
+    return Field(
+        variable.text("long_name") or name, variable.text("units"), steps, dataset.attributes, len(variable.shape) > 2
+    )
