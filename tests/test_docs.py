@@ -20,6 +20,8 @@ import ipf2
 from ipf2.settings.tree import defaults, keys
 from ipf2.simulate.repeats import CRS, thinning
 from scripts.studies import data
+from scripts.studies.elevation_change import swath_added
+from scripts.studies.figures import broken_limits
 from scripts.studies.pages import pages
 from tests.support.running import IPF2, ROOT, spawn
 
@@ -59,6 +61,7 @@ def test_the_tutorial_runs_finds_the_simulated_rates_and_judges_as_it_says(simul
     misses = grid.height_rate - thinning(*Proj(CRS)(grid.lon.values, grid.lat.values))
     assert misses.count() > 25 and abs(misses).median() < 0.04
     assert 0.4 < abs(misses / grid.height_rate_uncertainty).median() < 1  # 0.67 for normal errors
+    assert broken_limits(swath_added(Path("years"))) == []
 
     settings = {"crossovers.nearest_m": 300, "crossovers.reference_m": 100}
     assert ipf2.crossovers("usual", versus="lower", settings=settings).comparison.better == "versus"

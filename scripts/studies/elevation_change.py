@@ -45,11 +45,15 @@ def lakes_under_ice() -> Iterator[Figure]:
         yield Figure(f"{label}, in the default cells of 5 km: share of the published change", share, "%")
 
 
-def _inside_less_outside(rates: Changed, lake: Path) -> tuple[Floats, Floats]:
-    """By `series`, for the lake and for a box with the lake cut out; in the quarters in which both have data."""
+def _around(lake: Path) -> Any:
+    """A box with the lake cut out."""
     outline = shapely.union_all(shapely.get_parts(shapely.from_geojson(lake.read_text())))
-    around = shapely.box(-180, -89, -100, -70).difference(outline)
-    one, other = (ipf2.series(rates, region=region).columns for region in (lake, around))
+    return shapely.box(-180, -89, -100, -70).difference(outline)
+
+
+def _inside_less_outside(rates: Changed, lake: Path) -> tuple[Floats, Floats]:
+    """By `series`, in the quarters in which both have data."""
+    one, other = (ipf2.series(rates, region=region).columns for region in (lake, _around(lake)))
     years, difference = 2015 + (one["time"] - START) / YEAR, one["height_change"] - other["height_change"]
     return years[np.isfinite(difference)], difference[np.isfinite(difference)]
 
@@ -83,6 +87,19 @@ def _sigmas(one: Any, other: Any, name: str) -> Floats:
 
 def _within_one_sigma(sigmas: Floats) -> float:
     return float(100 * np.mean(np.abs(sigmas[np.isfinite(sigmas)]) <= 1))
+
+
+def backscatter_step() -> Iterator[Figure]:
+    """The cells around Conway: the first quarter of 2016 minus the one before"""
+    for label, is_on in (("with", True), ("without", False)):
+        rates = ipf2.change(
+            LAKES_UNDER_ICE / "conway.csv.gz", settings={"change.backscatter_correction": is_on}, **_BY_QUARTER
+        )
+        series = ipf2.series(rates, region=_around(LAKES_UNDER_ICE / "conway.geojson")).to_dataframe()
+        step = series.set_index("period_start").select_dtypes(float).diff().loc["2016-01-01"]
+        yield Figure(f"The step {label} the correction", step["height_change"], "m")
+        if is_on:
+            yield Figure("The step in `backscatter_correction`", step["backscatter_correction"], "m")
 
 
 def planted_bias() -> Iterator[Figure]:
@@ -132,6 +149,25 @@ def _simulated(rate: float, seed: int) -> Floats:
     return cells[:, np.isfinite(cells[0])]
 
 
+def swath_added(folder: Path | None = None) -> Iterator[Figure]:
+    """The tutorial's two years, with swath added to the POCA"""
+    with TemporaryDirectory() as name:
+        if not folder:
+            write_repeats(folder := Path(name), 2)
+        ipf2.process_files(folder / "l1b", name + "/l2", aux={"dem": folder / "aux/dem.tif"}, swath=True)
+        alone, both = (ipf2.change(name + inputs, period="quarter").to_xarray() for inputs in ("/l2/*SINI2*", "/l2"))
+
+    yield Figure("Cells fitted without swath", cells := alone.height_rate.count().item(), "")
+    yield Figure("Cells fitted with it", both.height_rate.count().item(), "", least=cells)
+    for what, name in (("rate", "height_rate_uncertainty"), ("change", "height_change_uncertainty")):
+        yield Figure(
+            f"Uncertainty of a cell's {what}, over that without: at most",
+            (both[name] / alone[name]).max().item(),
+            "",
+            most=1,
+        )
+
+
 def change_speed(folder: Path) -> Iterator[Figure]:
     """From a table of points over five years, with start-up and writing"""
     tables = []
@@ -170,4 +206,4 @@ def series_speed(folder: Path) -> Iterator[Figure]:
     yield Figure("A map of 12 500 cells and 60 months", cost.seconds, "s")
 
 
-STUDIES = (lakes_under_ice, halves_of_passes, planted_bias)
+STUDIES = (lakes_under_ice, halves_of_passes, backscatter_step, planted_bias)
