@@ -17,7 +17,7 @@ from ipf2.core.geodesy import to_cartesian
 from ipf2.core.table import Bools, Floats
 from ipf2.plot.views import View, latitude_name, longitude_name
 from ipf2.products.regions import Region
-from ipf2.products.regions.describing import outline_of
+from ipf2.products.regions.describing import Outline, outline_of
 
 SEA = "#E9F1F7"
 FILLS = {"ice_shelves": "#FFFFFF", "land": "#E4E0D6", "lakes": SEA}  # each is painted over those before it
@@ -85,9 +85,19 @@ def draw_outlines(axes: Axes, view: View, regions: Mapping[str, Region]) -> None
         is_seam &= np.ptp(longitude) >= 360
         x, y = _line(view, latitude, longitude, is_joined & ~is_seam)
         axes.plot(x, y, color="black", linewidth=0.9, zorder=3)
-        if 1 < len(regions) <= _MOST_NAMED and (seen := view.holds(x, y, inset=0.03)).any():
+        if 1 < len(regions) <= _MOST_NAMED and (spot := _spot_for_a_name(view, outline)):
             style: dict[str, Any] = {"fontsize": 7, "ha": "center", "va": "center", "path_effects": _HALO}
-            axes.text(x[seen].mean(), y[seen].mean(), one_line(name), parse_math=False, zorder=4, **style)
+            axes.text(spot.x, spot.y, one_line(name), parse_math=False, zorder=4, **style)
+
+
+def _spot_for_a_name(view: View, outline: Outline) -> Any:
+    """A point in the largest part that is in view. It is empty if none is."""
+    import shapely
+
+    corners = np.nan_to_num(np.column_stack(view.projection.forward(*outline.points.T[::-1])))
+    parts = shapely.make_valid(shapely.polygons(shapely.linearrings(corners, indices=outline.ring)))
+    seen = shapely.intersection(parts[~outline.is_hole], shapely.box(view.left, view.bottom, view.right, view.top))
+    return seen[shapely.area(seen).argmax()].representative_point()
 
 
 def _scale_bar(axes: Axes, view: View) -> None:

@@ -35,6 +35,7 @@ _COLOURS = "viridis"
 _LONGEST_TITLE = 60
 _PIXELS = 800  # each way
 _CELLS_ACROSS = 250  # much finer cells are joined, or a lone track would vanish between the pixels
+_DENSE_SHARE = 0.05  # of the view. Cells that fill more are joined only to the size of a pixel
 
 
 class _Layer(NamedTuple):
@@ -133,7 +134,8 @@ def _view_of(layers: list[_Layer]) -> View:
 
 def _map(figure: Figure, axes: Axes, layer: _Layer, view: View, limits: Limits | None) -> None:
     draw_basemap(axes, view)
-    block = max(round((view.right - view.left) / _CELLS_ACROSS / layer.grid.cell_m), 1)
+    across = (view.right - view.left) / layer.grid.cell_m
+    block = max(round(across / (_PIXELS if len(layer.values) > _DENSE_SHARE * across**2 else _CELLS_ACROSS)), 1)
     block = 1 if layer.name in _CODES else block  # codes cannot be averaged
     low, high, colours = _scale(layer, limits)
     image = axes.imshow(

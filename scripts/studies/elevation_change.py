@@ -19,7 +19,7 @@ from ipf2.simulate.repeats import evenly, write_repeats
 from scripts.studies.data import LAKES_UNDER_ICE, lake_points
 from scripts.studies.figures import Figure
 from scripts.studies.planted import LAKES, sampling
-from scripts.studies.surveys import CENTRE, START, YEAR, saved, survey
+from scripts.studies.surveys import CENTRE, START, YEAR, hills, saved, survey
 from scripts.studies.timing import IPF2, Command, costs, peak_mb
 
 _BY_QUARTER = {"spacing": 2000, "period": "quarter"}
@@ -194,6 +194,7 @@ def series_speed(folder: Path) -> Iterator[Figure]:
     random, rates, basins = np.random.default_rng(0), folder / "basins.nc", folder / "basins.gpkg"
     if not rates.exists():
         points = survey(np.negative, passes=7300, width_m=560e3, years=5, noise_m=0.5, scatter_m=500)
+        points = points._replace(height=points.height - hills(points.x, points.y))
         is_seen = np.sin(points.x / 9e3) * np.sin(points.y / 7e3) < 0.6  # so that there are gaps to fill
         ipf2.change(pd.DataFrame(points.columns())[is_seen], rates, crs=3031)
     square = shapely.box(*np.add(CENTRE, -280e3), *np.add(CENTRE, 280e3))

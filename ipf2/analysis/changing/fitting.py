@@ -32,6 +32,7 @@ from ipf2.settings.config import Config
 
 MOST_HEIGHTS = 250_000  # in a cell. The fit takes 600 bytes for each, and so many add nothing to it
 _LEAST_SPARE_PASSES = 1.5  # with fewer, the fit has bent to every pass and nothing tells its error
+_TOLD_SHARE = 0.9  # of its prior, which the uncertainty of a term that the heights tell is under
 _QUARTERS = Calendar(3)
 
 _OF_A_FIT = """height_rate height_rate_uncertainty surface_height surface_height_uncertainty centroid_x centroid_y
@@ -223,16 +224,15 @@ def _fit_each_mode(of_cell: Groups, heights: Heights, height: Floats, plan: Plan
 
 def _terms_of(kept: Cells, fits: Fits, references: Ints, plan: Plan) -> dict[str, Floats]:
     """What each cell's reference fitted. NaN for a term that its heights cannot tell."""
-    varies = kept.cells.max(kept.terms) > -kept.cells.max(-kept.terms)
-    varies[:, LEVEL] = True
-    coefficients = np.where(varies, fits.found.coefficients, np.nan)[references]
+    errors = np.sqrt(np.abs(np.diagonal(fits.found.covariance[references], axis1=1, axis2=2)))
+    coefficients = np.where(errors < _TOLD_SHARE * kept.limits, fits.found.coefficients[references], np.nan)
     cosine, sine = coefficients[:, CYCLE].T
     peak = utc_datetimes(plan.zero + np.nan_to_num(np.arctan2(sine, cosine)) / (2 * np.pi) * YEAR_S)
     peak_day = 1 + (peak - peak.astype("datetime64[Y]")) / np.timedelta64(1, "D")
     _, x, y, *_ = fits.centres[references, GROUND].T
     return {
         "surface_height": coefficients[:, LEVEL],
-        "surface_height_uncertainty": np.sqrt(np.abs(fits.found.covariance[references, LEVEL, LEVEL])),
+        "surface_height_uncertainty": np.where(np.isnan(coefficients[:, LEVEL]), np.nan, errors[:, LEVEL]),
         "centroid_x": x,
         "centroid_y": y,
         "annual_amplitude": np.hypot(cosine, sine),

@@ -6,7 +6,6 @@ import numpy as np
 
 from ipf2.core.table import Bools, Floats, Ints
 
-_BLOCK_ROWS = 16
 _WIDEST = 1e4  # a median takes any value beyond this as this
 
 
@@ -76,9 +75,10 @@ class Design:
     """
 
     def __init__(self, groups: Groups, terms: Floats) -> None:
-        blocks = -(-groups.sizes // _BLOCK_ROWS)
+        self._rows = int(np.clip(3 * np.sqrt(groups.sizes.mean()), 4, 256))  # few blocks, and yet little padding
+        blocks = -(-groups.sizes // self._rows)
         self._blocks = Groups.of(np.repeat(np.arange(len(groups)), blocks))
-        self._places = groups.each(self._blocks.starts * _BLOCK_ROWS) + groups.ranks
+        self._places = groups.each(self._blocks.starts * self._rows) + groups.ranks
         self._terms = self._in_blocks(terms)
 
     def products(self, weights: Floats | None = None) -> Floats:
@@ -99,9 +99,9 @@ class Design:
         return np.asarray(np.vecdot(self._terms @ self._blocks.each(matrices), self._terms).ravel()[self._places])
 
     def _in_blocks(self, columns: Floats) -> Floats:
-        padded = np.zeros((len(self._blocks.of_row) * _BLOCK_ROWS, columns.shape[1]))
+        padded = np.zeros((len(self._blocks.of_row) * self._rows, columns.shape[1]))
         padded[self._places] = columns
-        return padded.reshape(-1, _BLOCK_ROWS, columns.shape[1])
+        return padded.reshape(-1, self._rows, columns.shape[1])
 
 
 def solved(matrices: Floats, vectors: Floats) -> Floats:
