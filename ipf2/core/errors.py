@@ -113,6 +113,11 @@ def one_line(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def listing(names: list[str], most: int = 12) -> str:
+    """The first few, on one line."""
+    return ", ".join(map(one_line, names[:most])) + (f", and {len(names) - most} more" if len(names) > most else "")
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message that offers the known word nearest to `word`, if one is near."""
     near = get_close_matches(word, list(known), n=1, cutoff=0.7)

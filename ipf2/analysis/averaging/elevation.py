@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array
 from ipf2.analysis.averaging.areas import Areas, Cells
 from ipf2.analysis.averaging.filling import Known
 from ipf2.analysis.averaging.means import Weights, ratio
-from ipf2.core.errors import one_line
+from ipf2.core.errors import listing
 from ipf2.core.table import Bools, Floats, Ints
 
 log = logging.getLogger(__name__)
@@ -56,9 +56,8 @@ class ElevationSeries:
 
         of_known, of_gaps = areas.km2[:, known], areas.km2[:, gaps]
         self._coverage = np.minimum(of_known.sum(axis=1) / areas.whole_km2, 1)
-        crossed = _CELLS_ACROSS * np.sqrt(
-            np.nan_to_num(ratio(of_known.sum(axis=1) ** 2, of_known.power(2).sum(axis=1)))
-        )
+        count = np.nan_to_num(ratio(of_known.sum(axis=1) ** 2, of_known.power(2).sum(axis=1)))
+        crossed = _CELLS_ACROSS * np.sqrt(count)
         self._weights = Weights(areas.km2, correlation, crossed)
 
         # What is out of reach takes the mean of the measured cells, and may differ from it as much as a cell does.
@@ -76,7 +75,7 @@ class ElevationSeries:
 
     def rate_columns(self) -> dict[str, Floats]:
         filled = np.where(self._coverage > 0, 1 - self._coverage, np.nan)
-        columns = self._with_volume(RATE, "volume_rate_km3_per_yr", self._mean_rate, self._rate_error, self._coverage)
+        columns = columns_with_volume(RATE, self._mean_rate, self._rate_error, self._coverage, self._areas.whole_km2)
         return columns | {f"{RATE}_filled_share": filled}
 
     def change_columns(self, layers: Mapping[str, Floats], years: float) -> dict[str, Floats]:
@@ -88,17 +87,14 @@ class ElevationSeries:
         trust = np.fmin((_TRUSTED_SCATTERS * layers.get("fit_scatter", error) / error) ** 2, 1) * np.isfinite(departure)
 
         mean, whole_km2 = self._weights.mean(departure, error, trust), self._areas.whole_km2
-        if not (is_visited := np.isfinite(departure)).any():
-            elsewhere = 0.0
-        else:
-            elsewhere = max(np.var(departure[is_visited]) - np.mean(error[is_visited] ** 2), 0)
-        # The rest of the map counts as one more cell, since a few cells cannot tell their own spread.
-        spread = mean.spread + elsewhere / mean.count
+        spread = mean.spread
+        if (is_visited := trust == 1).any():  # the map counts as one more cell, since a few cannot tell their spread
+            spread = spread + max(np.var(departure[is_visited]) - np.mean(error[is_visited] ** 2), 0) / mean.count
         variance = mean.variance + (1 - mean.coverage(whole_km2)) * spread / mean.count
         variance += years**2 * self._of_filling + self._weights.average(of_offsets, trust) ** 2
 
         change, coverage = self._mean_rate * years + mean.value, mean.coverage(whole_km2)
-        columns = self._with_volume(CHANGE, "volume_change_km3", change, np.sqrt(variance), coverage)
+        columns = columns_with_volume(CHANGE, change, np.sqrt(variance), coverage, whole_km2)
         return columns | {name: self._weights.average(layers[name], trust) for name in CORRECTIONS if name in layers}
 
     def warn(self, names: list[str]) -> None:
@@ -114,19 +110,12 @@ class ElevationSeries:
             if doubtful := [name for name, each in zip(names, holds & (self._coverage > 0), strict=True) if each]:
                 log.warning("%s: %s", text, listing(doubtful))
 
-    def _with_volume(self, name: str, volume: str, mean: Floats, error: Floats, coverage: Floats) -> dict[str, Floats]:
-        km3_per_m = self._areas.whole_km2 / 1000
-        return {
-            name: mean,
-            f"{name}_uncertainty": error,
-            f"{name}_coverage": coverage,
-            volume: mean * km3_per_m,
-            f"{volume}_uncertainty": error * km3_per_m,
-        }
 
-
-def listing(names: list[str], most: int = 12) -> str:
-    return ", ".join(map(one_line, names[:most])) + (f", and {len(names) - most} more" if len(names) > most else "")
+def columns_with_volume(name: str, mean: Floats, error: Floats, coverage: Floats, km2: Floats) -> dict[str, Floats]:
+    """For the `RATE` or the `CHANGE` of regions that have these areas."""
+    volume = {RATE: "volume_rate_km3_per_yr", CHANGE: "volume_change_km3"}[name]
+    columns = {name: mean, f"{name}_uncertainty": error, f"{name}_coverage": coverage}
+    return columns | {volume: mean * km2 / 1000, f"{volume}_uncertainty": error * km2 / 1000}
 
 
 def _within_cells(cells: Cells, areas: Areas, rate: Floats, layers: Mapping[str, Floats]) -> Floats:

@@ -67,7 +67,7 @@ class IceVolume:
         """They are NaN if the period has no thickness or no concentration."""
         names = [VOLUME + ending for ending in ("", *ERRORS, "_coverage", "_filled_share")] + ["sea_ice_extent_km2"]
         share, known = self._concentration(period), np.flatnonzero(np.isfinite(layers[THICKNESS]))
-        if not len(known) or np.isnan(share).all():
+        if not len(known):
             return dict.fromkeys(names, np.full(self._sea.km2.shape[0], np.nan))
 
         ice = np.flatnonzero(share >= _EDGE)
@@ -96,7 +96,8 @@ class IceVolume:
         )
         coverage = ratio(extent_km2 @ is_measured, whole_km2)
         values = (*(np.where(whole_km2 > 0, each / 1000, 0) for each in volumes), coverage, 1 - coverage, whole_km2)
-        return dict(zip(names, values, strict=True))
+        is_served = self._sea.km2 @ np.isfinite(share) > 0
+        return {name: np.where(is_served, each, np.nan) for name, each in zip(names, values, strict=True)}
 
     def _concentration(self, period: tuple[float, float] | None) -> Floats:
         """The mean over the days that have a grid. It is NaN on land."""

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,11 @@ from msgspec import to_builtins
 from numpy.typing import NDArray
 
 from ipf2.analysis.changing.coverage import MapHeights, without_far_cells
-from ipf2.analysis.changing.fitting import CHANGE, MOST_HEIGHTS, Fitted, Plan, fit_tile
+from ipf2.analysis.changing.fitting import CHANGE, Plan
 from ipf2.analysis.changing.joining import Offsets
-from ipf2.analysis.changing.rates_file import Rates, mode_offsets, write_rates
+from ipf2.analysis.changing.rates_file import mode_offsets, write_rates
 from ipf2.analysis.changing.status import Status
+from ipf2.analysis.changing.whole_map import fit_all, tell_of_modes, with_dem_added
 from ipf2.analysis.dem import opened_grids, with_dem_heights
 from ipf2.analysis.heights.reading import HeightInputs, HeightSources, Steps, step_of
 from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
@@ -28,17 +28,14 @@ from ipf2.analysis.maps.periods import Calendar, calendar_of
 from ipf2.analysis.maps.results import MapResult, StoredMap
 from ipf2.analysis.maps.writing import checked_target
 from ipf2.analysis.provenance import MOST_NAMED
-from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids
-from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.arguments import checking_types
 from ipf2.core.errors import ConfigError, InputError, one_line
-from ipf2.core.heights import Ground, Sensor, taken
-from ipf2.core.table import Floats, Ints, Rows
+from ipf2.core.heights import Ground, taken
+from ipf2.core.table import Floats
 from ipf2.core.time import iso, parse_time
 from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
-from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, Selection, selection_of
 from ipf2.settings.config import Config
@@ -48,8 +45,6 @@ from ipf2.storage.spool import spooling
 log = logging.getLogger(__name__)
 
 _SPACING_M = 5000.0
-_SEGMENT_S = 10.0  # 70 km of a pass
-_HEIGHTS_FOR_CORRELATION = 10**7  # of more, only some segments are taken
 
 
 @dataclass
@@ -189,11 +184,11 @@ def change(
             log.warning("the inputs were not made alike, and a step between them would pass for change: %s", discord)
 
         plan = _plan(best, selection, calendar, min_count, bool(dems), chosen)
-        rates, blunders = _fit_all(best.tiles, plan, Tiles(spool, CHANGE), step_of(progress, "tiles"))
+        rates, blunders = fit_all(best.tiles, plan, Tiles(spool, CHANGE), step_of(progress, "tiles"))
         if not rates.periods:
             raise InputError(given.name, _why_no_rates(_counts(rates.cells), plan))
-        cells = _with_dem_added(without_far_cells(rates.cells, plan.lattice), plan.lattice, dems)
-        _tell_of_modes(cells, best.modes)
+        cells = with_dem_added(without_far_cells(rates.cells, plan.lattice), plan.lattice, dems)
+        tell_of_modes(cells, best.modes)
         write_rates(part, plan, rates._replace(cells=cells), _attributes(given, plan, discord))
 
     fitted = cells[cells["fit_status"] == Status.FITTED]
@@ -235,75 +230,6 @@ def _plan(
     corrections = [name for name in sorted(heights.corrections) if getattr(settings, f"{name}_correction")]
     offsets = Offsets.given(settings.mode_offsets_m)
     return Plan(heights.lattice, calendar, first, last, zero, span_s, min_count, on_dem, corrections, offsets, config)
-
-
-def _fit_all(heights: Tiles, plan: Plan, changes: Tiles, progress: Progress | None) -> tuple[Rates, int]:
-    """Returns the map, whose changes are added to `changes`, and the number of blunders."""
-    cells, periods, passes, blunders, thinned = [], set[int](), [], 0, 0
-    stride = heights.count // _HEIGHTS_FOR_CORRELATION + 1
-
-    def fit(tile: range, plan: Plan = plan, wanted: Ints | None = None) -> Fitted:
-        numbers, rows = heights.read(
-            [tile] if wanted is None or ((wanted >= tile.start) & (wanted < tile.stop)).any() else []
-        )
-        is_used = (rows["time"] >= plan.first) & (rows["time"] <= plan.last)
-        is_used &= wanted is None or np.isin(numbers, wanted)
-        return fit_tile(numbers[is_used], taken(rows, is_used), plan)
-
-    def keep(fitted: Fitted, rows: Rows) -> None:
-        changes.add(fitted.periods[rows], fitted.changes[rows])
-        periods.update(np.unique(fitted.periods).tolist())
-
-    for fitted in heights.results(fit, progress):
-        cells.append(fitted.cells)
-        keep(fitted, ~np.isin(fitted.changes["cell"], fitted.cells["cell"][fitted.cells["has_unknown_offset"]]))
-        passes.append(fitted.passes[fitted.passes[:, 0] // _SEGMENT_S % stride == 0])
-        blunders, thinned = blunders + fitted.blunders, thinned + fitted.thinned_cells
-    found = np.concatenate(cells)
-
-    # Where two modes share no quarter in a cell, they get the offset that they have in the other cells.
-    if len(wanted := found["cell"][found["has_unknown_offset"]]):
-        again = partial(fit, plan=plan._replace(offsets=plan.offsets.with_usual(found["offsets"])), wanted=wanted)
-        for fitted in heights.results(again, None):
-            found[np.searchsorted(found["cell"], fitted.cells["cell"])] = fitted.cells
-            keep(fitted, slice(None))
-
-    if thinned:
-        text = "the limit is %d heights in a cell, so %d of them use an even sample of each pass; try smaller cells"
-        log.warning(text, MOST_HEIGHTS, thinned)
-    changes.flush()
-    return Rates(found, sorted(periods), changes, _along_a_pass(*np.concatenate(passes).T)), blunders
-
-
-def _along_a_pass(time: Floats, residuals: Floats) -> float:
-    """The correlation between the residuals of one pass in any two cells of a segment. 1 if there are no two."""
-    _, segment, cells = np.unique(time // _SEGMENT_S, return_inverse=True, return_counts=True)
-    sums, squares = np.bincount(segment, residuals), np.bincount(segment, residuals**2)
-    if not (most := squares @ (cells - 1)):
-        return 1.0
-    return float(np.clip((sums**2 - squares).sum() / most, 0, 1))
-
-
-def _with_dem_added(cells: NDArray[np.void], lattice: Lattice, dems: Library | None) -> NDArray[np.void]:
-    """The fit was of the heights above it."""
-    if dems and (rows := cells["is_on_dem"]).any():
-        cells["surface_height"][rows] += Models(dems).sample("dem", *lattice.positions(cells["cell"][rows])).values
-    return cells
-
-
-def _tell_of_modes(cells: NDArray[np.void], given: list[Sensor]) -> None:
-    if unused := [mode.label for mode in given if not cells["modes"][:, mode].any()]:
-        text = "no cell has enough passes of %s, with little enough scatter, to fit them, so those heights are not used"
-        log.warning(text, " or ".join(unused))
-    if len(apart := cells[cells["has_unknown_offset"]]):
-        modes = [mode for mode in Sensor if apart["modes"][:, mode].any()]
-        log.warning(
-            "%s do not overlap in time in %d of the cells, so the offset between them is unknown. It is taken as zero, "
-            "and the uncertainty of the change covers that. If you know it, set change.mode_offsets_m.%s",
-            " and ".join(mode.label for mode in modes),
-            len(apart),
-            modes[-1].label.lower(),
-        )
 
 
 def _attributes(given: HeightInputs, plan: Plan, discord: str) -> dict[str, Any]:

@@ -70,7 +70,7 @@ def open_means(path: Path, content: bytes | None = None) -> Iterator[dict[str, F
 def quantities_among(names: Collection[str]) -> list[str]:
     """Those that are not the count or the uncertainty of another, and do not describe a fit."""
     wanted = [name for name in names if not name.startswith(_OF_A_FIT)]
-    return [name for name in wanted if not any(name.startswith(f"{other}_") for other in names)]
+    return [name for name in wanted if not name.endswith(("_count", "_uncertainty"))] or wanted
 
 
 def bands_of(grid: Grid) -> Iterator[tuple[int, np.ndarray]]:

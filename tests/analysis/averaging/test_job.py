@@ -236,6 +236,9 @@ def test_with_a_concentration_grid_the_volume_is_of_the_whole_extent(cli):
     quarter = ipf2.series("grid.nc", region=(170, 70, -100, 90), aux={"sic": "sic_20200315.nc"}).columns
     assert quarter["sea_ice_extent_km2"] == pytest.approx(cap_km2 / 4, rel=0.02)
 
+    south = ipf2.series("grid.nc", region=(0, -80, 90, -60), aux={"sic": "sic_20200315.nc"}).columns
+    assert np.isnan(south["sea_ice_volume_km3"])
+
     netcdf_grid("sic_20200615.nc", ice, "ice_conc", "%", latitudes)
     ran = cli("series", "grid.nc", "--aux", "sic=sic_20200615.nc", "-o", "series.csv")
     assert "no concentration grid serves the periods from these days, so they have no volume: 2020-03-01" in ran.err
@@ -267,3 +270,15 @@ def test_the_names_of_regions_stay_text_and_all_are_kept(cli):
 def test_the_basins_of_imbie_go_by_their_subregions():
     regions = ipf2.series(ipf2.change(saved(survey().columns()), period="all"), region=BASINS).columns["region"]
     assert len(regions) == 19 and {"Islands", "G-H", "Ep-F"} < set(regions)
+
+
+def test_a_map_that_another_tool_has_cut_down_still_gives_its_series(caplog):
+    rates = ipf2.change(saved(survey(np.negative).columns()), "rates.nc", period="year")
+    grid, whole = xarray.load_dataset("rates.nc"), ipf2.series(rates).columns
+    grid.isel(time=[2]).to_netcdf("last.nc")
+    last = ipf2.series("last.nc").columns
+    assert (last["time"], last["height_change"]) == (whole["time"][2], pytest.approx(whole["height_change"][2]))
+
+    grid.drop_vars("height_rate").to_netcdf("less.nc")
+    assert ipf2.series("less.nc").columns["volume_change_km3"] == pytest.approx(whole["volume_change_km3"], abs=0.02)
+    assert "less.nc: it lacks height_rate, so gaps are not filled" in caplog.text
