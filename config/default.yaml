@@ -314,7 +314,7 @@ change:  # the fit of each cell in `ipf2 change`
   backscatter_correction: true  # true or false: take out of the heights what follows their backscatter
   edge_width_correction: false  # true or false: take out of the heights what follows the width of their leading edge
   reference_date: middle  # the UTC day on which the change is zero, as in 2015-01-01; or middle, for that of the data
-  mode_offsets_m:  # how much higher a mode reads than the others; or fitted, from the quarters that they share
+  mode_offsets_m:  # how much higher a mode reads than the others; or fitted, from the months that they share
     lrm: fitted  # closest points in LRM
     sar: fitted  # closest points in SAR
     sarin: fitted  # closest points in SARin

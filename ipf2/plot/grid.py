@@ -73,7 +73,8 @@ def plot_grid(
         periods = [_period_name(grid) for grid in grids]
         steps = [step for step, grid in enumerate(grids) if month is None or _holds(grid, month)]
         if not steps:
-            raise ConfigError(path, f"it has no month {month}; it holds {', '.join(periods)}")
+            held = ", ".join(periods if len(periods) <= 3 else [periods[0], "…", periods[-1]])
+            raise ConfigError(path, f"it has no month {month}; it holds {held}")
         for step in reversed(steps):
             if layers := [layer for name in names if len((layer := _layer(name, fields[name], step)).values)]:
                 break
@@ -151,6 +152,8 @@ def _map(figure: Figure, axes: Axes, layer: _Layer, view: View, limits: Limits |
     is_under, is_over = layer.values.min() < low, layer.values.max() > high
     ends: Any = "both" if is_under and is_over else "min" if is_under else "max" if is_over else "neither"
     name, unit = layer.field.long_name, layer.field.unit.replace(" year-1", "/yr")
+    if layer.name == "height_change" and (zero := layer.field.attributes.get("reference_time")):
+        name += f" since {str(zero)[:10]}"
     unit = "" if unit in ("", "1") else f" ({unit})"
     bar = figure.colorbar(image, location="bottom", extend=ends, shrink=0.8, aspect=30, pad=0.02)
     bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=layer.name.endswith("_count"))

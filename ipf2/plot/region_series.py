@@ -3,19 +3,23 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib import color_sequences
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.rcsetup import cycler
 
 from ipf2.analysis.averaging.ice_volume import VOLUME
 from ipf2.analysis.averaging.job import Series
 from ipf2.analysis.averaging.means import ERRORS
-from ipf2.analysis.result_tables import Columns, read_table
+from ipf2.analysis.result_tables import read_table
 from ipf2.core.errors import ConfigError, InputError, blaming, one_line
+from ipf2.core.table import Floats
 from ipf2.plot.figure import Figure, Limits, tidy
 
 _UNITS = {"_km3_per_yr": "km³/yr", "_km3": "km³", "_km2": "km²", "_rate": "m/yr", "_concentration": "", "_coverage": ""}
 _UNITS["_share"] = ""
-_MOST_IN_A_LEGEND = 12
+_STYLES = cycler(marker=["o", "s", "^"]) * cycler(color=color_sequences["tab10"])
+_MOST_IN_A_LEGEND = len(_STYLES)
 
 
 def plot_series(series: Path | Series, variable: str | None = None, limits: Limits | None = None) -> Figure:
@@ -35,44 +39,52 @@ def plot_series(series: Path | Series, variable: str | None = None, limits: Limi
     )
     if not names:
         raise InputError(path, "it has no values to draw")
+    all_regions = table.get("region", np.full(len(table["time"]), ""))
+    regions = list(dict.fromkeys(all_regions[np.isfinite([table[name] for name in names]).any(axis=0)].tolist()))
     covered = VOLUME if VOLUME in names else names[0]
     names += [name for name in [f"{covered}_coverage"] if name in numbers]
     with blaming(path):
-        days = table["time"].astype("datetime64[D]")
+        dates = [table.get(key, table["time"]).astype("M8[D]") for key in ("time", "period_start", "period_end")]
 
     figure = Figure((10, 1 + 2.2 * len(names)), layout="constrained")
     has_bands = any(f"{name}_systematic_uncertainty" in numbers for name in names)
     errors = "random (bars) and systematic (bands)" if has_bands else "random"
-    figure.suptitle(f"{path.name}: means, with {errors} uncertainties at one sigma", fontsize=11, parse_math=False)
+    is_named = len(regions) == 1 and regions[0] not in ("", "all", "region")
+    subject = f"{path.name}, {one_line(regions[0])}" if is_named else path.name
+    figure.suptitle(f"{subject}: means, with {errors} uncertainties at one sigma", fontsize=11, parse_math=False)
     stack = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(stack, names, strict=True):
-        _panel(axes, days, table, name)
+        axes.set_prop_cycle(_STYLES)
+        columns = [table.get(name + ending, np.nan * table[name]) for ending in ("", *ERRORS)]
+        for rows in (all_regions == region for region in regions):
+            _line(axes, [each[rows] for each in dates], *(each[rows] for each in columns))
+        _label(axes, name)
     if limits:
         stack[0].set_ylim(limits)
 
     stack[-1].xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
     stack[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    if 1 < len(regions := dict.fromkeys(map(str, table.get("region", ())))) <= _MOST_IN_A_LEGEND:
+    if 1 < len(regions) <= _MOST_IN_A_LEGEND:
         labels = [one_line(region).replace("$", r"\$") for region in regions]
         handles = [bars[0] for bars in stack[0].containers]
         figure.legend(handles, labels, loc="outside lower center", frameon=False, fontsize=8, ncols=6)
     return figure
 
 
-def _panel(axes: Axes, days: np.ndarray, table: Columns, name: str) -> None:
-    regions, blank = table.get("region", np.full(len(days), "")), np.full(len(days), np.nan)
-    values, random, systematic = (table.get(name + ending, blank) for ending in ("", *ERRORS))
-    for region in dict.fromkeys(regions.tolist()):
-        own = regions == region
-        bars = axes.errorbar(
-            days[own], values[own], random[own], marker="o", markersize=3, linewidth=1.2, elinewidth=0.6
-        )
-        if np.isfinite(systematic[own]).any():  # as wide as each period, so that a lone one shows too
-            starts, ends = (table.get(key, days)[own].astype("datetime64[D]") for key in ("period_start", "period_end"))
-            edges = np.column_stack([starts, ends + np.timedelta64(1, "D"), ends]).ravel()
-            low, high = (np.outer((values + sign * systematic)[own], [1, 1, np.nan]).ravel() for sign in (-1, 1))
-            axes.fill_between(edges, low, high, alpha=0.2, color=bars[0].get_color(), linewidth=0)
+def _line(axes: Axes, dates: list[np.ndarray], values: Floats, random: Floats, systematic: Floats) -> None:
+    """`dates` are the middle, the first and the last day of each period. The line breaks where periods are missing."""
+    days, starts, ends = dates
+    after = ends + np.timedelta64(1, "D")
+    gaps = np.flatnonzero(starts[1:] > after[:-1]) + 1
+    broken = np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan), np.insert(random, gaps, np.nan)
+    bars = axes.errorbar(*broken, markersize=3, linewidth=1.2, elinewidth=0.6)
+    if np.isfinite(systematic).any():  # as wide as each period, so that a lone one shows too
+        low, high = (np.outer(values + sign * systematic, [1, 1, np.nan]).ravel() for sign in (-1, 1))
+        edges = np.column_stack([starts, after, after]).ravel()
+        axes.fill_between(edges, low, high, alpha=0.2, color=bars[0].get_color(), linewidth=0)
 
+
+def _label(axes: Axes, name: str) -> None:
     ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
     words, unit = name.removesuffix(ending if "km" in ending else "").replace("_", " "), _UNITS.get(ending, "m")
     if ending == "_coverage":

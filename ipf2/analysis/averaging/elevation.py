@@ -20,8 +20,14 @@ log = logging.getLogger(__name__)
 
 RATE, CHANGE = "height_rate", "height_change"
 CORRECTIONS = ("backscatter_correction", "edge_width_correction")
-_OF_OFFSETS = "height_change_offset_uncertainty"
-LAYERS = ("fit_scatter", "centroid_x", "centroid_y", _OF_OFFSETS, *CORRECTIONS)  # used if the map has them
+# These are used if the map has them.
+LAYERS = (
+    "fit_scatter",
+    "centroid_x",
+    "centroid_y",
+    *(f"{name}_offset_uncertainty" for name in (RATE, CHANGE)),
+    *CORRECTIONS,
+)
 
 _RIM_CELLS = 2  # gaps are interpolated within the convex hull of the fitted cells, and so far beyond
 _POOR_QUARTILES, _AGREEING_SIGMAS = 20, 4
@@ -49,7 +55,7 @@ class ElevationSeries:
 
     def __init__(self, cells: Cells, areas: Areas, layers: Mapping[str, Floats], correlation: float) -> None:
         self._cells, self._areas = cells, areas
-        self._rate, error = layers[RATE], layers[f"{RATE}_uncertainty"]
+        self._rate, (error, of_offsets) = layers[RATE], _errors(layers, RATE)
         places, is_fitted = cells.places / (1e3 * np.sqrt(np.median(cells.km2))), np.isfinite(self._rate)
         self._is_known = is_fitted & ~_is_poor(places, self._rate, error)
         known, gaps = np.flatnonzero(self._is_known), np.flatnonzero(~self._is_known & (areas.km2.sum(axis=0) > 0))
@@ -66,12 +72,15 @@ class ElevationSeries:
         scale = 1 + np.nan_to_num(ratio(beyond, self._coverage))
         weights = diags_array(scale) @ of_known + of_gaps @ filling.weights
         mean = Weights(weights, correlation, crossed).mean(self._rate[known], error[known])
+        of_offsets = ratio(weights @ of_offsets[known], mean.km2)
         spread = np.fmax(mean.spread, np.where(mean.count < 2, np.var(self._rate[known]), 0))
 
         shift, of_shift = _within_cells(cells, areas, np.where(self._is_known, self._rate, np.nan), layers)
         self._of_filling = (filling.variance(of_gaps) + of_shift) / areas.whole_km2**2 + beyond**2 * spread
         self._mean_rate = np.where(self._coverage > 0, mean.value + shift / areas.whole_km2, np.nan)
-        self._rate_error = np.where(self._coverage > 0, np.sqrt(mean.variance + self._of_filling), np.nan)
+        self._rate_error = np.where(
+            self._coverage > 0, np.sqrt(mean.variance + self._of_filling + of_offsets**2), np.nan
+        )
 
     def rate_columns(self) -> dict[str, Floats]:
         filled = np.where(self._coverage > 0, 1 - self._coverage, np.nan)
@@ -81,8 +90,7 @@ class ElevationSeries:
     def change_columns(self, layers: Mapping[str, Floats], years: float) -> dict[str, Floats]:
         """Of the period whose middle is so many `years` after the map's zero."""
         departure = np.where(self._is_known, layers[CHANGE] - self._rate * years, np.nan)
-        of_offsets = layers.get(_OF_OFFSETS, np.zeros(len(departure)))
-        error = np.sqrt(np.maximum(layers[f"{CHANGE}_uncertainty"] ** 2 - of_offsets**2, 1e-12))
+        error, of_offsets = _errors(layers, CHANGE)
         # A period that only a far noisier mode saw in a cell must not swamp the other cells.
         trust = np.fmin((_TRUSTED_SCATTERS * layers.get("fit_scatter", error) / error) ** 2, 1) * np.isfinite(departure)
 
@@ -116,6 +124,12 @@ def columns_with_volume(name: str, mean: Floats, error: Floats, coverage: Floats
     volume = {RATE: "volume_rate_km3_per_yr", CHANGE: "volume_change_km3"}[name]
     columns = {name: mean, f"{name}_uncertainty": error, f"{name}_coverage": coverage}
     return columns | {volume: mean * km2 / 1000, f"{volume}_uncertainty": error * km2 / 1000}
+
+
+def _errors(layers: Mapping[str, Floats], name: str) -> tuple[Floats, Floats]:
+    """The part of each cell's uncertainty that is its own, and the part that all share, from an unknown offset."""
+    of_offsets = layers.get(f"{name}_offset_uncertainty", np.zeros(len(layers[name])))
+    return np.sqrt(np.maximum(layers[f"{name}_uncertainty"] ** 2 - of_offsets**2, 1e-12)), of_offsets
 
 
 def _within_cells(cells: Cells, areas: Areas, rate: Floats, layers: Mapping[str, Floats]) -> Floats:

@@ -18,7 +18,7 @@ from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.core.table import Floats
-from ipf2.core.time import DAY_S
+from ipf2.core.time import DAY_S, iso
 from ipf2.products.regions import Region
 
 THICKNESS, CONCENTRATION, VOLUME = "sea_ice_thickness", "sea_ice_concentration", "sea_ice_volume_km3"
@@ -54,6 +54,7 @@ class IceVolume:
 
     def __init__(self, cells: Cells, regions: list[Region] | None, library: Library) -> None:
         self._cells, self._library = cells, library
+        self.thinly_served: list[str] = []  # the first days of periods in which most days have no concentration
         self._cell_m = 1e3 * np.sqrt(np.median(cells.km2))
         seas = [
             _sea(side, regions) for side, sign in (("north", 1), ("south", -1)) if (sign * cells.latitude > 0).any()
@@ -95,7 +96,8 @@ class IceVolume:
             np.hypot(weights.average(systematic, np.ones(len(known))) * ice_km2, of_concentration),
         )
         coverage = ratio(extent_km2 @ is_measured, whole_km2)
-        values = (*(np.where(whole_km2 > 0, each / 1000, 0) for each in volumes), coverage, 1 - coverage, whole_km2)
+        filled = np.where(np.isnan(mean.value), np.nan, 1 - coverage)
+        values = (*(np.where(whole_km2 > 0, each / 1000, 0) for each in volumes), coverage, filled, whole_km2)
         is_served = self._sea.km2 @ np.isfinite(share) > 0
         return {name: np.where(is_served, each, np.nan) for name, each in zip(names, values, strict=True)}
 
@@ -109,6 +111,8 @@ class IceVolume:
                 share, _ = Models(self._library).concentration(times, sea.latitude, sea.longitude, needed)
                 total, days = total + np.nan_to_num(share), days + np.isfinite(share)
             self._library.raise_problems()
+            if 0 < days.max() < steps / 2:
+                self.thinly_served.append(iso(period[0] + 1)[:10])
         return ratio(total, days)
 
 

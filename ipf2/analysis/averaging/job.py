@@ -1,14 +1,14 @@
 """The function behind `ipf2 series`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ipf2.analysis.averaging.ice_volume import THICKNESS, VOLUME
+from ipf2.analysis.averaging.ice_volume import THICKNESS, VOLUME, IceVolume
 from ipf2.analysis.averaging.region_means import RegionMeans
 from ipf2.analysis.dem import opened_grids
 from ipf2.analysis.maps.reading import holds_means, open_means
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_LEAST_COVERAGE = 0.5
+_MOST_FILLED = 0.5
 
 
 @dataclass
@@ -143,7 +143,7 @@ def series(
     columns = {"time": dates.pop("time"), "region": np.repeat(means.names, len(rows))} | dates
     columns |= {key: np.column_stack([row[key] for row in rows]).ravel() for key in rows[0]}
     if THICKNESS in means.quantities:
-        _tell_of_the_ice(source, columns, has_extent=bool(library))
+        _tell_of_the_ice(source, columns, means.ice)
     if target:
         with staged(target) as (part,):
             write_table(
@@ -160,20 +160,27 @@ def _dates(steps: list[Grid]) -> dict[str, np.ndarray]:
     return {name: np.where(np.isnan(ends[:, 0]), np.datetime64("NaT", "D"), day) for name, day in days.items()}
 
 
-def _tell_of_the_ice(source: Path, columns: Columns, has_extent: bool) -> None:
-    if not has_extent:
+def _tell_of_the_ice(source: Path, columns: Columns, ice: IceVolume | None) -> None:
+    if not ice:
         what = (
             "only that of the cells that have data" if VOLUME in columns else "left out, since it has no concentration"
         )
         log.warning("%s: the volume of sea ice is %s; give --aux sic=PATH for that of its whole extent", source, what)
         return
 
-    is_lacking = np.isnan(columns["sea_ice_extent_km2"]) & (columns[f"{THICKNESS}_coverage"] > 0)
-    if starts := list(dict.fromkeys(map(str, columns["period_start"][is_lacking]))):
-        log.warning(
-            "no concentration grid serves the periods from these days, so they have no volume: %s", listing(starts)
-        )
-    if thin := list(dict.fromkeys(columns["region"][columns[f"{VOLUME}_coverage"] < _LEAST_COVERAGE].tolist())):
-        log.warning(
-            "in some period, over half of the ice in these regions has its thickness filled in: %s", listing(thin)
-        )
+    def warn(text: str, names: Iterable[object]) -> None:
+        if distinct := list(dict.fromkeys(map(str, names))):
+            log.warning("%s: %s", text, listing(distinct))
+
+    extent, days, regions = columns["sea_ice_extent_km2"], columns["period_start"], columns["region"]
+    lacks_extent = np.isnan(extent) & (columns[f"{THICKNESS}_coverage"] > 0)
+    lacks_thickness, is_thin = (
+        (extent > 0) & np.isnan(columns[VOLUME]),
+        columns[f"{VOLUME}_filled_share"] > _MOST_FILLED,
+    )
+    warn("no concentration grid serves the periods from these days, so they have no volume", days[lacks_extent])
+    warn("the concentration of a few days stands for the whole of the periods from these days", ice.thinly_served)
+    warn(
+        "in some period, these regions have ice but no thickness within 300 km, so no volume", regions[lacks_thickness]
+    )
+    warn("in some period, over half of the ice in these regions has its thickness filled in", regions[is_thin])

@@ -45,7 +45,7 @@ class RegionMeans:
         outlines = list(regions.values()) if regions else None
         self._areas = self._cells.areas_of(outlines)
         self._weights = Weights(self._areas.km2)
-        self._ice = sic and IceVolume(self._cells, outlines, sic)
+        self.ice = IceVolume(self._cells, outlines, sic) if sic else None
 
         self._elevation = None
         if is_change:
@@ -82,8 +82,8 @@ class RegionMeans:
                     )
                     columns |= columns_with_volume(name, mean, error, coverage, whole_km2)
 
-        if self._ice:
-            return columns | self._ice.columns(layers, period)
+        if self.ice:
+            return columns | self.ice.columns(layers, period)
         if {THICKNESS, CONCENTRATION} <= set(self.quantities):  # with no region, nothing says what the whole is
             return columns | measured_volume(layers, self._weights, whole_km2 * (1 if self._has_regions else np.nan))
         return columns

@@ -8,7 +8,17 @@ from numpy.typing import NDArray
 from ipf2.analysis.changing.editing import edited
 from ipf2.analysis.changing.estimating import ByPeriod, by_period, estimate
 from ipf2.analysis.changing.groups import Groups
-from ipf2.analysis.changing.joining import Fits, Offsets, Shifts, joined_changes, joined_rates, shifts_of
+from ipf2.analysis.changing.joining import (
+    Fits,
+    Joined,
+    Line,
+    Offsets,
+    Shifts,
+    joined_changes,
+    line_of_whole_modes,
+    shifts_of,
+    with_all_the_change,
+)
 from ipf2.analysis.changing.model import (
     CORRECTIONS,
     CYCLE,
@@ -33,10 +43,10 @@ from ipf2.settings.config import Config
 MOST_HEIGHTS = 250_000  # in a cell. The fit takes 600 bytes for each, and so many add nothing to it
 _LEAST_SPARE_PASSES = 1.5  # with fewer, the fit has bent to every pass and nothing tells its error
 _TOLD_SHARE = 0.9  # of its prior, which the uncertainty of a term that the heights tell is under
-_QUARTERS = Calendar(3)
+_MONTHS = Calendar(1)
 
-_OF_A_FIT = """height_rate height_rate_uncertainty surface_height surface_height_uncertainty centroid_x centroid_y
-    annual_amplitude annual_peak_day ascending_offset fit_scatter"""
+_OF_A_FIT = """height_rate height_rate_uncertainty height_rate_offset_uncertainty surface_height
+    surface_height_uncertainty centroid_x centroid_y annual_amplitude annual_peak_day ascending_offset fit_scatter"""
 _REALS = [*_OF_A_FIT.split(), *(f"{name}_factor" for name in CORRECTIONS)]
 CELL = np.dtype(
     [
@@ -150,7 +160,20 @@ def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
     fits = fits._replace(is_used=is_sound | ~fits.cells.each(fits.cells.max(is_sound)))
 
     references = fits.references()
-    rate, error = joined_rates(fits, references)
+
+    def periods_of(calendar: Calendar) -> ByPeriod:
+        periods, clip_sigmas = calendar.periods_of(time), plan.config.change.huber_sigmas
+        parts = by_period(kept, found, periods, plan.middles(calendar, periods), fits.origins(references), clip_sigmas)
+        return parts.only(fits.is_used[parts.cell])
+
+    parts, line = periods_of(plan.calendar), line_of_whole_modes(fits, references)
+    has_one_mode = fits.is_used.sum() == len(cells)
+    months = parts if has_one_mode or plan.calendar == _MONTHS else periods_of(_MONTHS)
+    shifts = shifts_of(fits, references, months, plan.offsets)
+    if not has_one_mode:
+        joined = joined_changes(fits, months, shifts)
+        line = with_all_the_change(line, fits, references, joined, plan.middles(_MONTHS, joined.parts.period))
+
     cells["height_rate_count"] = fits.cells.sum(kept.cells.sizes * fits.is_used)
     coverage = _by_coverage(cells["height_rate_count"], fits.span() * YEAR_S, plan)
     faults = {
@@ -158,37 +181,25 @@ def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
         Status.TOO_SHORT_A_TIME: coverage == Status.TOO_SHORT_A_TIME,
         Status.TOO_FEW_PASSES: ~fits.cells.max(has_passes),
         Status.TOO_ROUGH: ~fits.cells.max(is_sound),
-        Status.TOO_UNCERTAIN: ~(error <= plan.config.change.max_rate_error_m_per_yr),
-        Status.IMPOSSIBLE_RATE: ~(np.abs(rate) <= plan.config.change.max_rate_m_per_yr),
+        Status.TOO_UNCERTAIN: ~(line.error <= plan.config.change.max_rate_error_m_per_yr),
+        Status.IMPOSSIBLE_RATE: ~(np.abs(line.rate) <= plan.config.change.max_rate_m_per_yr),
     }
     cells["fit_status"] = np.select(list(faults.values()), list(faults), Status.FITTED)
     cells["fit_scatter"] = found.scatter[references]
-    if not (is_fitted := cells["fit_status"] == Status.FITTED).any():
-        return Fitted(cells)
-
-    def periods_of(calendar: Calendar) -> ByPeriod:
-        periods, clip_sigmas = calendar.periods_of(time), plan.config.change.huber_sigmas
-        parts = by_period(kept, found, periods, plan.middles(calendar, periods), fits.origins(references), clip_sigmas)
-        return parts.only(fits.is_used[parts.cell])
-
-    fits = fits._replace(is_used=fits.is_used & fits.cells.each(is_fitted))
-    parts = periods_of(plan.calendar)
-    has_one_mode = fits.is_used.sum() == is_fitted.sum()
-    quarters = parts if has_one_mode or plan.calendar == _QUARTERS else periods_of(_QUARTERS)
-    shifts = shifts_of(fits, references, quarters, plan.offsets)
-
-    terms = {"height_rate": rate, "height_rate_uncertainty": error} | _terms_of(kept, fits, references, plan)
+    is_fitted = cells["fit_status"] == Status.FITTED
+    terms = _terms_of(kept, fits, references, line, plan)
     for name, values in terms.items():
         cells[name][is_fitted] = values[is_fitted]
-    _note_modes(cells, fits, shifts)
 
-    joined, unknown = joined_changes(fits, parts, shifts)
+    fits = fits._replace(is_used=fits.is_used & fits.cells.each(is_fitted))
+    _note_modes(cells, fits, shifts)
+    joined = joined_changes(fits, parts.only(fits.is_used[parts.cell]), shifts)
     passes = np.column_stack([time[kept.passes.starts], found.pass_residuals])
     dropped = np.bincount(Groups.of(of_cell.of_row * len(Sensor) + heights["sensor"]).of_row) - kept.cells.sizes
     return Fitted(
         cells,
-        joined.period,
-        _changes(cells["cell"], joined, unknown, plan),
+        joined.parts.period,
+        _changes(cells["cell"], joined, line, plan),
         passes[np.isin(kept.cells.of_row[kept.passes.starts], references[is_fitted])],
         int(dropped[fits.is_used].sum()),
     )
@@ -222,7 +233,7 @@ def _fit_each_mode(of_cell: Groups, heights: Heights, height: Floats, plan: Plan
     return rows, kept._replace(height=height[rows]), fits
 
 
-def _terms_of(kept: Cells, fits: Fits, references: Ints, plan: Plan) -> dict[str, Floats]:
+def _terms_of(kept: Cells, fits: Fits, references: Ints, line: Line, plan: Plan) -> dict[str, Floats]:
     """What each cell's reference fitted. NaN for a term that its heights cannot tell."""
     errors = np.sqrt(np.abs(np.diagonal(fits.found.covariance[references], axis1=1, axis2=2)))
     coefficients = np.where(errors < _TOLD_SHARE * kept.limits, fits.found.coefficients[references], np.nan)
@@ -231,7 +242,10 @@ def _terms_of(kept: Cells, fits: Fits, references: Ints, plan: Plan) -> dict[str
     peak_day = 1 + (peak - peak.astype("datetime64[Y]")) / np.timedelta64(1, "D")
     _, x, y, *_ = fits.centres[references, GROUND].T
     return {
-        "surface_height": coefficients[:, LEVEL],
+        "height_rate": line.rate,
+        "height_rate_uncertainty": line.error,
+        "height_rate_offset_uncertainty": line.unknown_rate,
+        "surface_height": coefficients[:, LEVEL] + line.level,
         "surface_height_uncertainty": np.where(np.isnan(coefficients[:, LEVEL]), np.nan, errors[:, LEVEL]),
         "centroid_x": x,
         "centroid_y": y,
@@ -245,18 +259,19 @@ def _terms_of(kept: Cells, fits: Fits, references: Ints, plan: Plan) -> dict[str
 def _note_modes(cells: NDArray[np.void], fits: Fits, shifts: Shifts) -> None:
     places = fits.cells.of_row[fits.is_used], fits.mode[fits.is_used]
     cells["modes"][places], cells["offsets"][places] = True, shifts.offset[fits.is_used]
-    cells["has_unknown_offset"] = fits.cells.max(shifts.unknown) > 0
+    cells["has_unknown_offset"] = fits.cells.max(shifts.unknown * fits.is_used) > 0
 
 
-def _changes(numbers: Ints, joined: ByPeriod, unknown: Floats, plan: Plan) -> NDArray[np.void]:
-    changes = np.zeros(len(unknown), CHANGE)
+def _changes(numbers: Ints, joined: Joined, line: Line, plan: Plan) -> NDArray[np.void]:
+    parts, changes = joined.parts, np.zeros(len(joined.unknown), CHANGE)
+    unknown = np.maximum(joined.unknown, line.unknown_level[parts.cell])
     columns = {
-        "cell": numbers[joined.cell],
-        "height_change_count": joined.heights,
-        "height_change": joined.change,
-        "height_change_uncertainty": np.sqrt(joined.variance + unknown**2),
+        "cell": numbers[parts.cell],
+        "height_change_count": parts.heights,
+        "height_change": parts.change - line.level[parts.cell],
+        "height_change_uncertainty": np.sqrt(parts.variance + unknown**2),
         "height_change_offset_uncertainty": unknown,
-    } | {f"{name}_correction": each for name, each in zip(plan.corrections, joined.corrections.T, strict=True)}
+    } | {f"{name}_correction": each for name, each in zip(plan.corrections, parts.corrections.T, strict=True)}
     for name, column in columns.items():
         changes[name] = column
     return changes

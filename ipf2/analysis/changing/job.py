@@ -31,7 +31,7 @@ from ipf2.analysis.provenance import MOST_NAMED
 from ipf2.auxiliary.formats.constants import Grids
 from ipf2.core.arguments import checking_types
 from ipf2.core.errors import ConfigError, InputError, one_line
-from ipf2.core.heights import Ground, taken
+from ipf2.core.heights import Ground, Sensor, taken
 from ipf2.core.table import Floats
 from ipf2.core.time import iso, parse_time
 from ipf2.parallel.cores import limit_threads
@@ -229,6 +229,9 @@ def _plan(
 
     corrections = [name for name in sorted(heights.corrections) if getattr(settings, f"{name}_correction")]
     offsets = Offsets.given(settings.mode_offsets_m)
+    for mode in (mode for mode in Sensor if offsets.is_fixed[mode] and mode not in heights.modes):
+        modes = " and ".join(each.label for each in heights.modes)
+        log.warning("change.mode_offsets_m.%s has no effect, since the inputs' modes are %s", mode.label.lower(), modes)
     return Plan(heights.lattice, calendar, first, last, zero, span_s, min_count, on_dem, corrections, offsets, config)
 
 

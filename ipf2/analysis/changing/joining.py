@@ -1,8 +1,8 @@
 """Join the modes and missions of each cell by what they measured at the same time.
 
-Each has been fitted alone, so a noisy one cannot spoil a good one. One fit is the cell's reference: its line gives the
-zero, and its surface is the one that is written. Another is shifted onto those before it by the weighted mean of their
-differences in the quarters that they share. An offset fitted against a straight line would swallow real change.
+Each has been fitted alone, so a noisy one cannot spoil a good one. One fit is the cell's reference, whose surface is
+written. Another is shifted onto those before it by the weighted mean of their differences in the months that they
+share. An offset fitted against a straight line would swallow real change.
 """
 
 from typing import NamedTuple
@@ -19,12 +19,13 @@ from ipf2.settings.config import ModeOffsets
 
 UNKNOWN_OFFSET_M = 1.0  # about how far apart two altimeters read over snow
 _LONG_SHARE = 0.7  # a reference spans this share of the time of its cell's longest fit
-_DIFFERENT_SIGMAS = 3.0
+_WHOLE_SHARE = 0.9
+_ROUNDS = 4
 _LEAST_CELLS = 5
 
 
 class Offsets(NamedTuple):
-    """For where two modes share no quarter: `metres[a, b]` is b minus a, or NaN if that is not known."""
+    """For where two modes share no month: `metres[a, b]` is b minus a, or NaN if that is not known."""
 
     metres: Floats
     variance: Floats
@@ -74,10 +75,14 @@ class Fits(NamedTuple):
         first, last = self.ends(self.is_used)
         return last - first
 
+    def is_whole(self) -> Bools:
+        """Whether each is used, and spans nearly all the time of its cell."""
+        return np.asarray(self.is_used & (self.last - self.first >= _WHOLE_SHARE * self.cells.each(self.span())))
+
     def origins(self, references: Ints) -> Floats:
-        """A reference gives the change from its line. Another fit gives heights at its centre, where it is sure."""
+        """A whole reference gives the change from its line. Any other gives heights at its centre, which is sure."""
         origins = self.centres.copy()
-        origins[:, RATE], origins[:, CYCLE], origins[references] = 0, 0, 0
+        origins[:, RATE], origins[:, CYCLE], origins[references[self.is_whole()[references]]] = 0, 0, 0
         return origins
 
 
@@ -93,27 +98,66 @@ class Shifts(NamedTuple):
     offset: Floats
 
 
-def joined_rates(fits: Fits, references: Ints) -> tuple[Floats, Floats]:
-    """Each cell's weighted mean rate and its uncertainty. The rate of a part of the time may not be that of all."""
-    cells, rate, variance = fits.cells, fits.found.coefficients[:, RATE], fits.found.rate_error**2
-    of_reference = cells.each(variance[references])
-    apart = (rate - cells.each(rate[references])) ** 2 * fits.is_used
+class Joined(NamedTuple):
+    """The change in each period of each cell, and how uncertain the measured and the unknown offsets make it."""
 
-    wandering = np.maximum(apart, of_reference)
-    wandering[references] = np.maximum(cells.max(apart - _DIFFERENT_SIGMAS**2 * (variance + of_reference)), 0)
-    unseen = np.maximum(cells.each(fits.span()) / np.maximum(fits.last - fits.first, 1e-6) - 1, 0)
-    weights = fits.is_used / (variance + wandering / 2 * unseen)
-    return cells.mean(rate, weights), np.maximum(cells.sum(weights), 1e-30) ** -0.5
+    parts: ByPeriod
+    of_offsets: Floats
+    unknown: Floats
 
 
-def shifts_of(fits: Fits, references: Ints, quarters: ByPeriod, offsets: Offsets) -> Shifts:
-    """`quarters` are those of the fits that are used."""
+class Line(NamedTuple):
+    """Through each cell's joined change. `level` is that at year zero. The `unknown` uncertainties are of offsets."""
+
+    rate: Floats
+    error: Floats
+    unknown_rate: Floats
+    level: Floats
+    unknown_level: Floats
+
+
+def line_of_whole_modes(fits: Fits, references: Ints) -> Line:
+    """The weighted mean rate of the reference and of the fits that span the time. The zero is the reference's."""
+    weights = fits.is_whole() / fits.found.rate_error**2
+    weights[references] = fits.found.rate_error[references] ** -2
+    rate = fits.cells.mean(fits.found.coefficients[:, RATE], weights)
+    return Line(rate, fits.cells.sum(weights) ** -0.5, *np.zeros((3, len(rate))))
+
+
+def with_all_the_change(line: Line, fits: Fits, references: Ints, months: Joined, years: Floats) -> Line:
+    """Where the reference saw only part of the time, the line through the joined `months`, whose middles are `years`.
+
+    A month's variance includes that of the change about the line, so a precise mode does not outweigh the other years.
+    """
+    change, cells, curve = months.parts.change, Groups.of(months.parts.cell), np.zeros(len(years))
+    for _ in range(_ROUNDS):
+        weights = 1 / (months.parts.variance + curve)
+        later = years - cells.each(cells.mean(years, weights))
+        spread = np.maximum(cells.sum(weights * later**2), 1e-12)
+        rate = cells.sum(weights * later * change) / spread
+        residual = change - cells.each(cells.mean(change, weights)) - cells.each(rate) * later
+        curve = cells.each(np.maximum(cells.mean(residual**2 - months.parts.variance, weights**2), 0))
+
+    of_offsets, unknown = (np.abs(cells.sum(weights * later * each)) / spread for each in months[1:])
+    error, known = np.sqrt(1 / spread + of_offsets**2 + unknown**2), months.parts.cell[cells.starts]
+    # The reference's own rate stands if the other modes neither improve on it nor contradict it.
+    stands = (line.error[known] <= error) & (np.abs(rate - line.rate[known]) <= line.error[known])
+    rate, error, unknown = np.where(stands, np.array(line[:3])[:, known], [rate, error, unknown])
+    level = cells.mean(change - cells.each(rate) * years, weights)
+
+    found, is_part = np.array(line), ~fits.is_whole()[references[known]]
+    found[:, known[is_part]] = np.array([rate, error, unknown, level, cells.mean(months.unknown, weights)])[:, is_part]
+    return Line(*found)
+
+
+def shifts_of(fits: Fits, references: Ints, months: ByPeriod, offsets: Offsets) -> Shifts:
+    """`months` are those of the fits that are used."""
     cells, found, reference = fits.cells, fits.found, fits.cells.each(references)
     place = fits.centres[:, GROUND]
     ground = np.vecdot(place, found.coefficients[reference, GROUND])
     of_ground = np.einsum("fi,fij,fj->f", place, found.covariance[reference, GROUND, GROUND], place)
 
-    # What each would get if it shared no quarter. An unknown offset may be all of the step from the reference's line.
+    # What each would get if it shared no month. An unknown offset may be all of the step from the reference's line.
     pair = fits.mode[reference], fits.mode
     line = ground + found.coefficients[reference, RATE] * fits.centres[:, RATE]
     step = np.abs(np.vecdot(fits.centres, found.coefficients) - line)
@@ -127,10 +171,11 @@ def shifts_of(fits: Fits, references: Ints, quarters: ByPeriod, offsets: Offsets
 
     shifts, is_waiting = np.zeros(unshared.shape), fits.is_used.copy()
     is_waiting[references] = False
+    shifts[0, references] = np.vecdot(fits.origins(references), found.coefficients)[references]
     is_next = (is_waiting & offsets.is_fixed[fits.mode]) | (_first(cells, is_waiting) & offsets.is_fixed[pair[0]])
     while is_waiting.any():
         shifts[:, is_next], is_waiting = unshared[:, is_next], is_waiting & ~is_next
-        shared = _from_shared_quarters(cells, quarters, shifts, is_waiting)
+        shared = _from_shared_months(cells, months, shifts, is_waiting)
         first, last = (cells.each(ends) for ends in fits.ends(fits.is_used & ~is_waiting))
         is_joined = np.isfinite(shared[0]) & (fits.first < last) & (fits.last > first)  # not one just after the other
         shifts[:, is_joined], is_waiting = shared[:, is_joined], is_waiting & ~is_joined
@@ -142,8 +187,8 @@ def shifts_of(fits: Fits, references: Ints, quarters: ByPeriod, offsets: Offsets
     return Shifts(metres, variance, unknown, offset)
 
 
-def joined_changes(fits: Fits, parts: ByPeriod, shifts: Shifts) -> tuple[ByPeriod, Floats]:
-    """The weighted mean of each cell's fits in each period, and how uncertain unknown offsets make it."""
+def joined_changes(fits: Fits, parts: ByPeriod, shifts: Shifts) -> Joined:
+    """The weighted mean of each cell's fits in each period."""
     parts = parts.only(np.lexsort((parts.period, fits.cells.of_row[parts.cell])))
     fit, cell = parts.cell, fits.cells.of_row[parts.cell]
     same = Groups((np.diff(cell, prepend=-1) != 0) | (np.diff(parts.period, prepend=0) != 0))
@@ -157,7 +202,7 @@ def joined_changes(fits: Fits, parts: ByPeriod, shifts: Shifts) -> tuple[ByPerio
         same.sum(parts.heights).astype(np.int64),
         same.mean(parts.corrections, weights[:, None]),
     )
-    return joined, same.mean(shifts.unknown[fit], weights)
+    return Joined(joined, same.mean(np.sqrt(shifts.variance[fit]), weights), same.mean(shifts.unknown[fit], weights))
 
 
 def _first(cells: Groups, is_waiting: Bools) -> Bools:
@@ -166,20 +211,16 @@ def _first(cells: Groups, is_waiting: Bools) -> Bools:
     return np.asarray(is_waiting & (count - cells.each((count - is_waiting)[cells.starts]) == 1))
 
 
-def _from_shared_quarters(cells: Groups, quarters: ByPeriod, shifts: Floats, is_waiting: Bools) -> Floats:
-    """As `shifts`, for the waiting fits that share a quarter with those that are joined. NaN for the others."""
-    fit, (metres, variance, unknown) = quarters.cell, shifts[:, quarters.cell]
-    _, slot = np.unique(cells.of_row[fit] << 20 | quarters.period - quarters.period.min(), return_inverse=True)
+def _from_shared_months(cells: Groups, months: ByPeriod, shifts: Floats, is_waiting: Bools) -> Floats:
+    """As `shifts`, for the waiting fits that share a month with those that are joined. NaN for the others."""
+    fit, (metres, variance, unknown) = months.cell, shifts[:, months.cell]
+    _, slot = np.unique(cells.of_row[fit] << 20 | months.period - months.period.min(), return_inverse=True)
 
-    weights = ~is_waiting[fit] / (quarters.variance + variance)
+    weights = ~is_waiting[fit] / (months.variance + variance)
     total = np.maximum(np.bincount(slot, weights), 1e-300)[slot]
-    change, inherited = (
-        np.bincount(slot, weights * each)[slot] / total for each in (quarters.change - metres, unknown)
-    )
+    change, inherited = (np.bincount(slot, weights * each)[slot] / total for each in (months.change - metres, unknown))
 
-    weights = is_waiting[fit] * (total > 1e-300) / (quarters.variance + 1 / total)
-    sums = np.stack(
-        [np.bincount(fit, weights * each, len(is_waiting)) for each in (quarters.change - change, inherited)]
-    )
+    weights = is_waiting[fit] * (total > 1e-300) / (months.variance + 1 / total)
+    sums = np.stack([np.bincount(fit, weights * each, len(is_waiting)) for each in (months.change - change, inherited)])
     total = np.bincount(fit, weights, len(is_waiting))
     return np.asarray(np.insert(sums, 1, 1, axis=0) / np.where(total > 0, total, np.nan))

@@ -56,17 +56,14 @@ _OF_A_CELL: dict[str, dict[str, Any]] = {
 }
 _OF_SEVERAL_MODES = {
     "reference_mode": {
-        "long_name": "mode of the surface, the annual cycle, the factors and the zero",
+        "long_name": "mode of the surface, the annual cycle and the factors",
         "flag_values": np.arange(len(Sensor) + 1, dtype=np.int32),
         "flag_meanings": " ".join(["none", *(mode.label for mode in Sensor)]),
     }
 }
-_OF_UNKNOWN_OFFSETS = {
-    "height_change_offset_uncertainty": {
-        "long_name": "uncertainty from an unknown offset between modes",
-        "units": "m",
-        "comment": "A part of height_change_uncertainty. All cells share it, so it does not fall in a mean.",
-    }
+_OF_AN_UNKNOWN_OFFSET = {
+    "long_name": "uncertainty from an unknown offset between modes",
+    "comment": "A part of the whole uncertainty. All cells share it, so it does not fall in a mean.",
 }
 _CORRECTED = {"backscatter": ("backscatter", "dB"), "edge_width": ("the leading edge's width", "bin")}
 _OF_A_PERIOD: dict[str, dict[str, Any]] = {
@@ -107,7 +104,10 @@ def mode_offsets(cells: NDArray[np.void]) -> tuple[Sensor, dict[Sensor, Floats]]
 def write_rates(path: Path, plan: Plan, rates: Rates, attributes: Mapping[str, Any]) -> None:
     cells, coverage, (base, offsets) = rates.cells, (plan.first, plan.last), mode_offsets(rates.cells)
     of_a_cell = _OF_A_CELL | (_OF_SEVERAL_MODES if offsets else {})
-    of_a_period = _OF_A_PERIOD | (_OF_UNKNOWN_OFFSETS if cells["has_unknown_offset"].any() else {})
+    of_a_period = dict(_OF_A_PERIOD)
+    if cells["has_unknown_offset"].any():
+        of_a_cell["height_rate_offset_uncertainty"] = _OF_AN_UNKNOWN_OFFSET | {"units": "m year-1"}
+        of_a_period["height_change_offset_uncertainty"] = _OF_AN_UNKNOWN_OFFSET | {"units": "m"}
     for name in plan.corrections:
         what, unit = _CORRECTED[name]
         of_a_cell[f"{name}_factor"] = {"long_name": f"height that follows {what}, for each {unit}", "units": "m"}
@@ -120,10 +120,8 @@ def write_rates(path: Path, plan: Plan, rates: Rates, attributes: Mapping[str, A
     values = {name: cells[name] for name in of_a_cell}
     for mode, offset in offsets.items():
         name = f"mode_offset_{mode.label.lower()}"
-        of_a_cell[name], values[name] = (
-            {"long_name": f"height in {mode.label} minus {base.label}", "units": "m"},
-            offset,
-        )
+        of_a_cell[name] = {"long_name": f"height in {mode.label} minus {base.label}", "units": "m"}
+        values[name] = offset
 
     extent = plan.lattice.framed(extent_of(cells["cell"]))
     frame = Frame(plan.lattice, extent, plan.calendar.bounds(rates.periods, *coverage), coverage)

@@ -29,6 +29,7 @@ _POSSIBLE = {"height": POSSIBLE_HEIGHTS_M, "sigma0": (-60, 99), "anomaly": (-500
 _POSSIBLE |= dict.fromkeys(("uncertainty", "geolocation_error", "edge_width"), (0, 900))
 _HIGH_FILLS = (99, 999, 9999, 32_767, 65_535, 99_999, 999_999)
 _EARLIEST = parse_time("1972-01-01T00:00:00")
+_STRAY_SHARE, _FARTHEST_S = 0.002, 6e10  # 1900 years either side of 2000
 
 Columns = dict[str, Floats]  # by quantity, in metres and degrees; `time` has TAI seconds
 
@@ -54,7 +55,7 @@ def columns_of(block: Block) -> Columns:
 
     rows.used = np.isfinite(height) & (values.pop("valid", 1) == 1) & (values.pop("quality", 0) == 0)
     values["latitude"], values["longitude"] = _positions(rows, values, layout.given.get("crs"))
-    values["time"] = checked_times(rows, layout.clock)
+    values["time"] = checked_times(rows, layout.clock, _STRAY_SHARE)
 
     if "geolocation_error" in values and "uncertainty" in values:
         values["uncertainty"] = np.hypot(values["uncertainty"], np.nan_to_num(values["geolocation_error"]))
@@ -63,9 +64,13 @@ def columns_of(block: Block) -> Columns:
     return {key: column[rows.used] for key, column in values.items()}
 
 
-def checked_times(rows: Rows, clock: Clock) -> Floats:
+def checked_times(rows: Rows, clock: Clock, stray_share: float = 0.0) -> Floats:
+    """Many impossible times mean a wrong epoch or unit. A `stray_share` of them, such as Unix's zero, may pass."""
     time = times_of(rows, clock)
-    rows.require(next(iter(rows.cells)), (time >= _EARLIEST) & (time < LATEST), "is no time of 1972 to 2099")
+    is_sound = (time >= _EARLIEST) & (time < LATEST)
+    if np.sum(rows.used & ~is_sound) <= stray_share * np.sum(rows.used):
+        is_sound = np.abs(time) < _FARTHEST_S
+    rows.require(next(iter(rows.cells)), is_sound, "is no time of 1972 to 2099")
     return time
 
 

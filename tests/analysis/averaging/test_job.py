@@ -197,8 +197,10 @@ def test_noisy_heights_at_the_edge_do_not_spoil_a_region():
 def test_an_unknown_offset_between_modes_does_not_shrink_in_the_mean():
     points = survey(passes=400, years=4)
     table = saved(points.columns() | {"mode": np.where(points.years > 3, "ATL06", "SARIN")})
-    errors = ipf2.series(ipf2.change(table, period="year")).columns["height_change_uncertainty"]
-    assert errors[:3].max() < 0.03 and errors[3] == pytest.approx(1, abs=0.1)
+    columns = ipf2.series(ipf2.change(table, period="year")).columns
+    assert columns["height_change_uncertainty"] == pytest.approx(
+        [0.25, 0.25, 0.25, 1], abs=0.1
+    )  # a quarter moves the zero
 
 
 @pytest.mark.parametrize(("spacing", "is_warned"), [(5000, True), (1500, False)])
@@ -232,6 +234,7 @@ def test_with_a_concentration_grid_the_volume_is_of_the_whole_extent(cli):
     )
     assert float(row["sea_ice_volume_km3_coverage"]) == pytest.approx(2e4 / cap_km2, rel=0.02)
     assert "over half of the ice in these regions has its thickness filled in: all" in ran.err
+    assert "a few days stands for the whole of the periods from these days: 2020-03-01" in ran.err
 
     quarter = ipf2.series("grid.nc", region=(170, 70, -100, 90), aux={"sic": "sic_20200315.nc"}).columns
     assert quarter["sea_ice_extent_km2"] == pytest.approx(cap_km2 / 4, rel=0.02)

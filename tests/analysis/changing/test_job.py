@@ -72,6 +72,7 @@ def test_a_change_is_that_at_the_middle_of_its_period_whenever_the_passes_came(p
             {"time_utc": [f"{year}-01-01T00:00:00.000Z" for year in (2005, 2019, 2019, 2055)]},
             "left out: 4, the first on 2005",
         ),
+        ({"time_utc": ["1970-01-01T00:00:00.000Z", "2106-02-07T06:28:15.000Z"]}, "left out: 2, the first on 1970"),
         ({"latitude_deg": [0.0], "longitude_deg": [0.0]}, "left off the map: 1, as at latitude 0.0, longitude 0.0"),
         ({"longitude_deg": [78.7] * 30}, "left off the map: 30"),
     ],

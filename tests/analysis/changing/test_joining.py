@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 import ipf2
-from scripts.studies.surveys import START, YEAR, saved, survey
+from scripts.studies.surveys import CENTRE, START, YEAR, hills, saved, survey
 from tests.support.conventions import cf_findings
 
 pytestmark = pytest.mark.slow
@@ -73,9 +73,11 @@ def test_an_offset_that_no_overlap_tells_is_warned_of_and_covered_or_else_given(
     assert "do not overlap" in caplog.text and "change.mode_offsets_m.atl06" in caplog.text
     assert np.isnan(result.mode_offsets["ATL06 minus SARin"]) and np.isnan(grid.mode_offset_atl06).all()
     assert misses(grid)[-6:] == pytest.approx(offset_m, abs=0.1)
-    assert (grid.height_change_uncertainty[-6:].min() > abs(offset_m)) and grid.height_change_uncertainty[
-        :8
-    ].median() < 0.1
+    assert grid.height_change_uncertainty[-6:].min() > abs(offset_m)
+    assert (
+        abs(grid.height_rate - changed(*tables, mode_offsets_m={"atl06": offset_m})[1].height_rate)
+        < grid.height_rate_uncertainty
+    ).sum() == 16
 
     for given in ({"atl06": offset_m}, {"sarin": -offset_m}):
         caplog.clear()
@@ -113,3 +115,28 @@ def test_a_mode_that_is_too_sparse_to_fit_changes_nothing_and_is_named(caplog):
     alone, both = changed(radar)[1], changed(radar, table("flight", "ATL06", offset_m=9, passes=1))[1]
     xarray.testing.assert_allclose(alone, both)
     assert "no cell has enough passes of ATL06" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("spans", "given"), [(((0, 3.2), (2.8, 6)), {}), (((0, 3.9), (3.5, 6)), {}), (((0, 3.5), (4.5, 6)), {"atl06": 0.7})]
+)
+def test_the_rate_and_the_zero_of_modes_in_turn_are_those_of_the_line_through_all_the_change(spans, given):
+    radar, laser = (
+        table("radar", "SARIN", years=spans[0]),
+        table("laser", "ATL06", years=spans[1], offset_m=0.7, passes=501),
+    )
+    _, grid = changed(radar, laser, mode_offsets_m=given, reference_date="2017-01-01")
+    years = np.linspace(0, 6, 1000)
+    years = years[(years < spans[0][1]) | (years > spans[1][0])]
+    rate, level = np.polyfit(years - 2, draining(years), 1)
+
+    assert grid.height_rate.mean() == pytest.approx(rate, abs=0.03) and grid.height_rate_uncertainty.max() < 0.1
+    assert grid.height_change[:8].mean() == pytest.approx(-level, abs=0.07)
+    ground = hills(grid.x - CENTRE[0], grid.y - CENTRE[1]) + 0.7 * (grid.reference_mode == 6)
+    assert (grid.surface_height - ground).mean() == pytest.approx(level, abs=0.1)
+    assert grid.mode_offset_atl06.mean() == pytest.approx(0.7, abs=0.07)
+
+
+def test_an_offset_for_a_mode_that_no_input_has_is_warned_of(caplog):
+    changed(table("radar", "SARIN"), mode_offsets_m={"atl06": 0.3})
+    assert "change.mode_offsets_m.atl06 has no effect, since the inputs' modes are SARin" in caplog.text
