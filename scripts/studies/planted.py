@@ -105,6 +105,9 @@ def laser_beside_radar() -> Iterator[Figure]:
         laser["time_utc"] += pd.Timedelta(days=9)
 
         yield Figure(f"{label}, beside the radar: step", _step(points, [radar, laser])[0], "m", -0.1, 0.1)
+        on_lines = ((points.x + 0.2 * points.y) % 5000 < 700)[is_late]
+        step, _ = _step(points, [radar[points.years < 4.5], laser[on_lines]])
+        yield Figure(f"{label}, on lines 5 km apart, and a year beyond the radar: step", step, "m", -0.1, 0.1)
         step, stated = _step(points, after := [radar[~is_late], laser])
         yield Figure(f"{label}, after the radar: step", step, "m")
         yield Figure(f"{label}, after the radar: uncertainty", stated, "m", least=0.3)
