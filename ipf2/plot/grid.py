@@ -153,7 +153,7 @@ def _map(figure: Figure, axes: Axes, layer: _Layer, view: View, limits: Limits |
     ends: Any = "both" if is_under and is_over else "min" if is_under else "max" if is_over else "neither"
     name, unit = layer.field.long_name, layer.field.unit.replace(" year-1", "/yr")
     if layer.name == "height_change" and (zero := layer.field.attributes.get("reference_time")):
-        name += f" since {str(zero)[:10]}"
+        name += f" relative to {str(zero)[:10]}"
     unit = "" if unit in ("", "1") else f" ({unit})"
     bar = figure.colorbar(image, location="bottom", extend=ends, shrink=0.8, aspect=30, pad=0.02)
     bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=layer.name.endswith("_count"))

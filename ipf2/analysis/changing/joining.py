@@ -17,11 +17,11 @@ from ipf2.core.heights import Sensor
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.settings.config import ModeOffsets
 
-UNKNOWN_OFFSET_M = 1.0  # about how far apart two altimeters read over snow
+_UNKNOWN_OFFSET_M = 1.0  # about how far apart two altimeters read over snow
 _LONG_SHARE = 0.7  # a reference spans this share of the time of its cell's longest fit
-_WHOLE_SHARE = 0.9
+_WHOLE_SHARE = 0.9  # of its cell's time
 _ROUNDS = 4
-_LEAST_CELLS = 5
+_LEAST_CELLS = 5  # that tell a usual offset
 
 
 class Offsets(NamedTuple):
@@ -165,7 +165,7 @@ def shifts_of(fits: Fits, references: Ints, months: ByPeriod, offsets: Offsets) 
         [
             ground + np.nan_to_num(offsets.metres[pair]),
             np.abs(of_ground) + found.pass_variance[reference] + offsets.variance[pair],
-            np.where(np.isnan(offsets.metres[pair]), np.maximum(step, UNKNOWN_OFFSET_M), 0),
+            np.where(np.isnan(offsets.metres[pair]), np.maximum(step, _UNKNOWN_OFFSET_M), 0),
         ]
     )
 

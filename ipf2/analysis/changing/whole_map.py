@@ -82,7 +82,7 @@ def tell_of_modes(cells: NDArray[np.void], given: list[Sensor]) -> None:
     if len(apart := cells[cells["has_unknown_offset"]]):
         modes = [mode for mode in Sensor if apart["modes"][:, mode].any()]
         log.warning(
-            "%s do not overlap in time in %d of the cells, so the offset between them is unknown. It is taken as zero, "
+            "%s do not overlap in any month in %d of the cells, so their offset is unknown. It is taken as zero, "
             "and the uncertainty of the change covers that. If you know it, set change.mode_offsets_m.%s",
             " and ".join(mode.label for mode in modes),
             len(apart),
