@@ -166,7 +166,8 @@ def test_a_grid_warns_of_swaths_with_other_settings(product, cli):
 
 def test_the_dem_counts_as_used_if_a_region_holds_only_the_swath(sarin, cli):
     west = np.median(ipf2.process_swath(sarin, aux={"dem": "dem.tif"}).longitude)
-    ran = cli("process", sarin, "-o", "out", f"--region={west},60,{west + 9},80", *SWATH)
+    wrapped = "--set=sarin.resolve_ambiguity=false"  # which leaves the POCA on the other side of the track
+    ran = cli("process", sarin, "-o", "out", f"--region={west},60,{west + 9},80", wrapped, *SWATH)
     assert products() == products("SWATH") != [] and "served no record" not in ran.out + ran.err
 
 

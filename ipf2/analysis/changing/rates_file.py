@@ -65,7 +65,10 @@ _OF_AN_UNKNOWN_OFFSET = {
     "long_name": "uncertainty from an unknown offset between modes",
     "comment": "A part of the whole uncertainty. All cells share it, so it does not fall in a mean.",
 }
-_CORRECTED = {"backscatter": ("backscatter", "dB"), "edge_width": ("the leading edge's width", "bin")}
+_CORRECTED = {
+    "backscatter": ("backscatter", "dB"),
+    "edge_width": ("the leading edge's width", "bin, or other unit of the input"),
+}
 _OF_A_PERIOD: dict[str, dict[str, Any]] = {
     "height_change": {
         "long_name": "elevation change",

@@ -12,7 +12,7 @@ from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
 
 _COLUMNS = """surface surface_class model_errors height height_uncertainty height_valid sigma0 mss anomaly dem_height
-    nadir_latitude applied edge_width"""
+    nadir_latitude applied edge_width fit_width"""
 COLUMNS = frozenset(_COLUMNS.split())
 _WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
 _ICE = (SurfaceClass.LRM_LAND_ICE, SurfaceClass.SARIN_VALID)
@@ -38,7 +38,7 @@ def of_track(track: Track) -> Heights:
         model=np.select([ground >= Ground.SEA, ground == Ground.LAKE], [mss, np.nan], dem),
         error=np.where(track.height_uncertainty > 0, track.height_uncertainty, np.nan),
         sigma0=track.sigma0,
-        edge_width=track.edge_width,
+        edge_width=np.where(np.isnan(track.edge_width), track.fit_width, track.edge_width),  # ESA's LRM has only that
         is_detided=np.where(has(track.applied, Applied.OCEAN_TIDE), 1, -np.sign(track.applied)),
         direction=_directions_of(track.time, track.nadir_latitude, track.latitude),
         sensor=sensor,

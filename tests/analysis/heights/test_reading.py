@@ -12,6 +12,7 @@ from ipf2.analysis.heights.reading import HeightInputs
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.heights import HEIGHT, Ground, Sensor
 from ipf2.products.selection import EVERYTHING, selection_of
+from scripts.studies import data
 from scripts.studies.surveys import saved, survey
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
@@ -135,3 +136,10 @@ def test_of_two_copies_the_fuller_is_used_in_either_order(lacking):
 def test_a_table_may_have_any_bytes_in_its_name(name, cli):
     (path := Path(os.fsdecode(name))).parent.mkdir(exist_ok=True)
     assert cli("change", saved(survey(passes=60, width_m=8e3).columns(), path), "-o", "rates.nc").code == 0
+
+
+@pytest.mark.real
+@pytest.mark.parametrize("path", [data.GREENLAND_L2, data.SARIN_L2])
+def test_esas_heights_over_land_come_with_the_width_of_their_leading_edge(path):
+    heights, _ = read(path)
+    assert np.isfinite(heights["edge_width"][heights["ground"] <= Ground.LAND]).mean() > 0.9
