@@ -26,8 +26,9 @@ class Variable:
     fill: int | None = None
 
     def holds_any(self, columns: Collection[str]) -> bool:
-        """ESA's numbered retracker outputs name no column, and so are never chosen."""
-        return any(getattr(part, "column", None) in columns for part in self.parts)
+        """One of ESA's numbered retracker outputs has several uses, each with its column."""
+        uses = (use for part in self.parts for use in getattr(part, "uses", [part]))
+        return any(getattr(use, "column", None) in columns for use in uses)
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
