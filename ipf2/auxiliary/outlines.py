@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.table import Bools, Floats
+from ipf2.core.table import Bools, Floats, repeated
 from ipf2.storage.files import read_bytes
 from ipf2.storage.resources import COASTLINE
 
@@ -43,8 +43,8 @@ class Outlines(NamedTuple):
         # Each edge meets the meridians of one run of the sorted points.
         place = np.searchsorted(east, self.longitude)
         first, count = np.minimum(place[:-1], place[1:]), np.abs(np.diff(place)) * ~self.starts[1:]
-        edge = np.repeat(np.arange(len(count)), count)
-        point = first[edge] + np.arange(len(edge)) - (count.cumsum() - count)[edge]
+        edge, rank = repeated(count)
+        point = first[edge] + rank
 
         share = (east[point] - self.longitude[edge]) / (self.longitude[edge + 1] - self.longitude[edge])
         crossing = self.latitude[edge] + share * (self.latitude[edge + 1] - self.latitude[edge])

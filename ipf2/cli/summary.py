@@ -7,6 +7,7 @@ from pathlib import Path
 from ipf2.auxiliary.kinds import REPLACING
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.cli.printing import say, table, tell_failures
+from ipf2.core.errors import listing
 from ipf2.core.header import ProductType
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import CONSEQUENCES
@@ -58,8 +59,7 @@ def summarise(
         else:
             say(f"Missing {kind}: {CONSEQUENCES[kind]}. Supply a {what} that covers the place and date with {supply}")
         if names:
-            others = f" and {len(names) - _NAMED_FILES} more" if len(names) > _NAMED_FILES else ""
-            say(f"  It concerns {', '.join(names[:_NAMED_FILES])}{others}")
+            say(f"  It concerns {listing(names, _NAMED_FILES)}")
 
 
 def _tell_verdicts(verdicts: Tally) -> None:

@@ -180,3 +180,9 @@ class Table:
             if name == "time" or not all(map(is_blank, parts)):
                 joined[name] = np.concatenate(parts)
         return joined
+
+
+def repeated(counts: Ints) -> tuple[Ints, Ints]:
+    """Each index as often as its count, and the rank of each repeat, from 0."""
+    index = np.repeat(np.arange(len(counts)), counts)
+    return index, np.arange(len(index)) - (np.cumsum(counts) - counts)[index]

@@ -16,7 +16,7 @@ from ipf2.core.errors import one_line
 from ipf2.core.geodesy import to_cartesian
 from ipf2.core.table import Bools, Floats
 from ipf2.plot.views import View, latitude_name, longitude_name
-from ipf2.products.regions import Region
+from ipf2.products.regions import Given, regions_of
 from ipf2.products.regions.describing import Outline, outline_of
 
 SEA = "#E9F1F7"
@@ -75,10 +75,13 @@ def draw_basemap(axes: Axes, view: View) -> None:
         _scale_bar(axes, view)
 
 
-def draw_outlines(axes: Axes, view: View, regions: Mapping[str, Region]) -> None:
+def outlines_of(region: Given | None) -> dict[str, Outline]:
+    return {} if region is None else {name: outline_of(each) for name, each in regions_of(region).items()}
+
+
+def draw_outlines(axes: Axes, view: View, regions: Mapping[str, Outline]) -> None:
     """A few regions are named too, unless there is only one."""
-    for name, region in regions.items():
-        outline = outline_of(region)
+    for name, outline in regions.items():
         (longitude, latitude), is_joined = outline.points.T, np.diff(outline.ring, prepend=-1) == 0
         # A ring that goes all round the Earth has a seam, which is no border.
         is_seam = (np.diff(longitude, prepend=np.nan) == 0) & (longitude % 360 == longitude.min() % 360)

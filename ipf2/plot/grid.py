@@ -17,10 +17,10 @@ from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.heights import Sensor
 from ipf2.core.table import Floats
 from ipf2.core.time import iso, next_period
-from ipf2.plot.basemap import draw_basemap, draw_outlines
+from ipf2.plot.basemap import draw_basemap, draw_outlines, outlines_of
 from ipf2.plot.figure import Figure, Limits, signed_colours
 from ipf2.plot.views import View, view_of
-from ipf2.products.regions import Given, regions_of
+from ipf2.products.regions import Given
 
 # The starts of the names of variables whose sign matters.
 _SIGNED = ("sea_level", "height_", "ascending_", "mode_offset_", "backscatter_", "edge_width_", "centroid_")
@@ -57,7 +57,7 @@ def plot_grid(
     region: Given | None = None,
 ) -> Figure:
     """The arguments are those of `ipf2.plot`. By default the period is the last in which there is something to draw."""
-    regions = {} if region is None else regions_of(region)
+    regions = outlines_of(region)
     path, content = source_of(path)
     with open_means(path, content) as fields:
         quantities = quantities_among(fields)

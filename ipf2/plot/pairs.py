@@ -10,10 +10,10 @@ from ipf2.analysis.crossing.statistics import robust_spread
 from ipf2.analysis.result_tables import Columns, headings_of, read_table
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats
-from ipf2.plot.basemap import draw_basemap, draw_outlines
+from ipf2.plot.basemap import draw_basemap, draw_outlines, outlines_of
 from ipf2.plot.figure import Figure, Limits, signed_colours, tidy
 from ipf2.plot.views import view_of
-from ipf2.products.regions import Given, regions_of
+from ipf2.products.regions import Given
 from ipf2.storage.sources import Source
 
 _LABEL = "Difference (m)"
@@ -47,7 +47,7 @@ def _map(axes: Axes, pairs: Columns, limits: Limits, region: Given | None) -> No
     rows = np.random.default_rng(0).permutation(len(pairs["difference_m"]))[:_MOST_DOTS]  # dots hide each other
     latitude, longitude = pairs["latitude_deg"][rows], pairs["longitude_deg"][rows]
     draw_basemap(axes, view := view_of(latitude, longitude, is_close=True))
-    draw_outlines(axes, view, {} if region is None else regions_of(region))
+    draw_outlines(axes, view, outlines_of(region))
 
     size = float(np.clip(600 / np.sqrt(len(rows)), 2, 40))
     style = {"cmap": signed_colours(*limits), "clim": limits, "rasterized": True, "zorder": 2}

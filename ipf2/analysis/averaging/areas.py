@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.geodesy import to_cartesian
 from ipf2.core.stopping import raise_if_stopped
-from ipf2.core.table import Floats, Ints
+from ipf2.core.table import Floats, Ints, repeated
 from ipf2.products.regions import Region
 from ipf2.products.regions.describing import Outline, outline_of
 
@@ -47,6 +47,7 @@ class Cells:
             for one, other in ((1e-4, 0), (0, 1e-4))
         )
         self.km2: Floats = np.linalg.norm(np.cross(down, right), axis=1) * 1e8 / 1e6
+        self.side_m = 1e3 * np.sqrt(np.median(self.km2))  # of a typical cell
 
     def areas_of(self, regions: Iterable[Region] | None) -> Areas:
         """With no regions, all the cells are one."""
@@ -151,7 +152,7 @@ def _edges_of(outline: Outline) -> tuple[Floats, Floats]:
     signs = np.sign(turning) * np.where(outline.is_hole, -1, 1)
 
     parts = (np.abs(end - start).max(axis=1) // _STEP_DEG).astype(int) + 1
-    edge, rank = _repeated(parts)
+    edge, rank = repeated(parts)
     shares = (rank[:, None] + [0, 1]) / parts[edge, None]
     return start[edge, None] + shares[..., None] * (end - start)[edge, None], signs[ring[edge]]
 
@@ -162,7 +163,7 @@ def _pieces(edges: Floats) -> tuple[Ints, Floats, Floats]:
     cut, shares = [every, every], [np.zeros(len(edges)), np.ones(len(edges))]
     for axis in (0, 1):
         low, high = np.floor(np.sort(edges[..., axis], axis=1)).T
-        edge, rank = _repeated((high - low).astype(int))
+        edge, rank = repeated((high - low).astype(int))
         cut.append(edge)
         shares.append((low[edge] + 1 + rank - start[edge, axis]) / step[edge, axis])
 
@@ -172,9 +173,3 @@ def _pieces(edges: Floats) -> tuple[Ints, Floats, Floats]:
     piece = np.flatnonzero(np.diff(edge) == 0)
     edge, middle, length = edge[piece], (share[piece] + share[piece + 1]) / 2, share[piece + 1] - share[piece]
     return edge, (start[edge] + middle[:, None] * step[edge]).T, length * step[edge, 1]
-
-
-def _repeated(counts: Ints) -> tuple[Ints, Ints]:
-    """Each index as often as its count, and the rank of each repeat."""
-    index = np.repeat(np.arange(len(counts)), counts)
-    return index, np.arange(len(index)) - (np.cumsum(counts) - counts)[index]

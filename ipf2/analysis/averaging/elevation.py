@@ -4,22 +4,20 @@ The change in a period is the region's mean rate times the time, plus the mean d
 own lines. So it does not depend on whether the period's passes crossed the fast cells or the slow ones.
 """
 
-import logging
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ipf2.analysis.averaging.areas import Areas, Cells
 from ipf2.analysis.averaging.filling import Known
-from ipf2.analysis.averaging.means import Weights, ratio
-from ipf2.core.errors import listing
+from ipf2.analysis.averaging.means import Weights, ratio, warn_of
+from ipf2.analysis.changing import model
 from ipf2.core.table import Bools, Floats, Ints
 
-log = logging.getLogger(__name__)
-
 RATE, CHANGE = "height_rate", "height_change"
-CORRECTIONS = ("backscatter_correction", "edge_width_correction")
+CORRECTIONS = [f"{name}_correction" for name in model.CORRECTIONS]
 # These are used if the map has them.
 LAYERS = (
     "fit_scatter",
@@ -56,7 +54,7 @@ class ElevationSeries:
     def __init__(self, cells: Cells, areas: Areas, layers: Mapping[str, Floats], correlation: float) -> None:
         self._cells, self._areas = cells, areas
         self._rate, (error, of_offsets) = layers[RATE], _errors(layers, RATE)
-        places, is_fitted = cells.places / (1e3 * np.sqrt(np.median(cells.km2))), np.isfinite(self._rate)
+        places, is_fitted = cells.places / cells.side_m, np.isfinite(self._rate)
         self._is_known = is_fitted & ~_is_poor(places, self._rate, error)
         known, gaps = np.flatnonzero(self._is_known), np.flatnonzero(~self._is_known & (areas.km2.sum(axis=0) > 0))
 
@@ -98,10 +96,11 @@ class ElevationSeries:
         spread = mean.spread
         if (is_visited := trust == 1).any():  # the map counts as one more cell, since a few cannot tell their spread
             spread = spread + max(np.var(departure[is_visited]) - np.mean(error[is_visited] ** 2), 0) / mean.count
-        variance = mean.variance + (1 - mean.coverage(whole_km2)) * spread / mean.count
+        coverage = mean.coverage(whole_km2)
+        variance = mean.variance + (1 - coverage) * spread / mean.count
         variance += years**2 * self._of_filling + self._weights.average(of_offsets, trust) ** 2
 
-        change, coverage = self._mean_rate * years + mean.value, mean.coverage(whole_km2)
+        change = self._mean_rate * years + mean.value
         columns = columns_with_volume(CHANGE, change, np.sqrt(variance), coverage, whole_km2)
         return columns | {name: self._weights.average(layers[name], trust) for name in CORRECTIONS if name in layers}
 
@@ -109,14 +108,16 @@ class ElevationSeries:
         """Of the regions whose means are doubtful."""
         km2: csr_array = self._areas.km2
         fill_of_cells = ratio(km2.power(2) @ (1 / self._cells.km2), km2.sum(axis=1))
-        doubts = {
-            "under half of these regions has a rate, and the rest is filled in": self._coverage < _LEAST_COVERAGE,
+        has_data = self._coverage > 0
+        is_thin, is_small = self._coverage < _LEAST_COVERAGE, fill_of_cells < _LEAST_FILL_OF_CELLS
+        warn_of(
+            "under half of these regions has a rate, and the rest is filled in", compress(names, has_data & is_thin)
+        )
+        warn_of(
             "the cells are too large for these regions, so their change is mixed with that around them; "
-            "run `ipf2 change` with a smaller --spacing": fill_of_cells < _LEAST_FILL_OF_CELLS,
-        }
-        for text, holds in doubts.items():
-            if doubtful := [name for name, each in zip(names, holds & (self._coverage > 0), strict=True) if each]:
-                log.warning("%s: %s", text, listing(doubtful))
+            "run `ipf2 change` with a smaller --spacing",
+            compress(names, has_data & is_small),
+        )
 
 
 def columns_with_volume(name: str, mean: Floats, error: Floats, coverage: Floats, km2: Floats) -> dict[str, Floats]:

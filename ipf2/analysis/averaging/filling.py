@@ -1,6 +1,6 @@
-"""Fill the cells that have no value from those that have, and sum both over each region.
+"""Fill the gaps of a grid by ordinary kriging, with an uncertainty from cross-validation.
 
-A gap is filled from its nearest cells by ordinary kriging. The error is measured by hiding each of those cells in turn,
+A gap is filled from its nearest cells. The error is measured by hiding each of those cells in turn,
 and filling it likewise. What noise does not explain of those misses grows with the distance. Their size gives a random
 error. Their sign gives a bias, which matters where gaps lie on the peaks, as on the fast and steep parts of a glacier.
 """

@@ -55,7 +55,6 @@ class IceVolume:
     def __init__(self, cells: Cells, regions: list[Region] | None, library: Library) -> None:
         self._cells, self._library = cells, library
         self.thinly_served: list[str] = []  # the first days of periods in which most days have no concentration
-        self._cell_m = 1e3 * np.sqrt(np.median(cells.km2))
         seas = [
             _sea(side, regions) for side, sign in (("north", 1), ("south", -1)) if (sign * cells.latitude > 0).any()
         ]
@@ -72,15 +71,17 @@ class IceVolume:
             return dict.fromkeys(names, np.full(self._sea.km2.shape[0], np.nan))
 
         ice = np.flatnonzero(share >= _EDGE)
-        extent_km2, area_km2 = self._sea.km2[:, ice], self._sea.km2[:, ice] @ diags_array(share[ice])
+        extent_km2 = self._sea.km2[:, ice]
+        area_km2 = extent_km2 @ diags_array(share[ice])
         is_measured = np.isin(self._within[ice], known)
         measured, gaps = np.flatnonzero(is_measured), np.flatnonzero(~is_measured)
 
         none = np.full(len(self._cells.numbers), np.nan)
         thickness, random, systematic = (layers.get(THICKNESS + ending, none)[known] for ending in ("", *ERRORS))
-        places = self._cells.places[known] / self._cell_m
-        filling = Known(places, thickness).filling(self._sea.places[ice[gaps]] / self._cell_m, random)
-        of_gaps = area_km2[:, gaps] @ diags_array(1.0 * (filling.distance * self._cell_m <= _REACH_M))
+        side_m = self._cells.side_m
+        places = self._cells.places[known] / side_m
+        filling = Known(places, thickness).filling(self._sea.places[ice[gaps]] / side_m, random)
+        of_gaps = area_km2[:, gaps] @ diags_array(1.0 * (filling.distance * side_m <= _REACH_M))
         own = np.searchsorted(known, self._within[ice[measured]])
         copying = csr_array((np.ones(len(own)), own, np.arange(len(own) + 1)), (len(own), len(known)))
         weights = Weights(area_km2[:, measured] @ copying + of_gaps @ filling.weights)

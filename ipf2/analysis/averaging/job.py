@@ -1,7 +1,7 @@
 """The function behind `ipf2 series`."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ipf2.analysis.averaging.ice_volume import THICKNESS, VOLUME, IceVolume
+from ipf2.analysis.averaging.means import warn_of
 from ipf2.analysis.averaging.region_means import RegionMeans
 from ipf2.analysis.dem import opened_grids
 from ipf2.analysis.maps.reading import holds_means, open_means
@@ -17,7 +18,7 @@ from ipf2.analysis.result_tables import Columns, checked_target, write_table
 from ipf2.auxiliary.formats.constants import Grids
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.arguments import checking_types, optional, path_of
-from ipf2.core.errors import ConfigError, InputError, blaming, listing
+from ipf2.core.errors import ConfigError, InputError, blaming
 from ipf2.core.time import utc_datetimes
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
@@ -134,10 +135,10 @@ def series(
 
     with opened_grids("sic", aux, load_config(config, settings)) as library, open_means(source, content) as fields:
         means, rows = RegionMeans(source, fields, regions, library), []
-        for step, layers in enumerate(means.layers()):
-            rows.append(means.columns(layers, step))
+        for row in means.periods():
+            rows.append(row)
             if progress:
-                progress(step + 1, len(means.steps))
+                progress(len(rows), len(means.steps))
 
     dates = {key: np.tile(days, len(means.names)) for key, days in _dates(means.steps).items()}
     columns = {"time": dates.pop("time"), "region": np.repeat(means.names, len(rows))} | dates
@@ -168,19 +169,13 @@ def _tell_of_the_ice(source: Path, columns: Columns, ice: IceVolume | None) -> N
         log.warning("%s: the volume of sea ice is %s; give --aux sic=PATH for that of its whole extent", source, what)
         return
 
-    def warn(text: str, names: Iterable[object]) -> None:
-        if distinct := list(dict.fromkeys(map(str, names))):
-            log.warning("%s: %s", text, listing(distinct))
-
     extent, days, regions = columns["sea_ice_extent_km2"], columns["period_start"], columns["region"]
     lacks_extent = np.isnan(extent) & (columns[f"{THICKNESS}_coverage"] > 0)
-    lacks_thickness, is_thin = (
-        (extent > 0) & np.isnan(columns[VOLUME]),
-        columns[f"{VOLUME}_filled_share"] > _MOST_FILLED,
-    )
-    warn("no concentration grid serves the periods from these days, so they have no volume", days[lacks_extent])
-    warn("the concentration of a few days stands for the whole of the periods from these days", ice.thinly_served)
-    warn(
+    lacks_thickness = (extent > 0) & np.isnan(columns[VOLUME])
+    is_thin = columns[f"{VOLUME}_filled_share"] > _MOST_FILLED
+    warn_of("no concentration grid serves the periods from these days, so they have no volume", days[lacks_extent])
+    warn_of("the concentration of a few days stands for the whole of the periods from these days", ice.thinly_served)
+    warn_of(
         "in some period, these regions have ice but no thickness within 300 km, so no volume", regions[lacks_thickness]
     )
-    warn("in some period, over half of the ice in these regions has its thickness filled in", regions[is_thin])
+    warn_of("in some period, over half of the ice in these regions has its thickness filled in", regions[is_thin])

@@ -8,12 +8,17 @@ n = 1/Σwᵢ² is their effective number. A pass crosses m of them, and gives th
 second term is for the part of the region that has no data: s² is the cells' variance, of which their noise is a part.
 """
 
+import logging
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from ipf2.core.errors import listing
 from ipf2.core.table import Floats
+
+log = logging.getLogger(__name__)
 
 ERRORS = ("_uncertainty", "_systematic_uncertainty")
 
@@ -76,3 +81,9 @@ def columns_of(name: str, layers: dict[str, Floats], weights: Weights, whole_km2
 def ratio(above: Floats, below: Floats) -> Floats:
     """NaN where there is nothing to divide by."""
     return np.asarray(above / np.where(below > 0, below, np.nan))
+
+
+def warn_of(text: str, names: Iterable[object]) -> None:
+    """Name each of these regions or periods once, if there are any."""
+    if distinct := list(dict.fromkeys(map(str, names))):
+        log.warning("%s: %s", text, listing(distinct))

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,12 @@ from ipf2.analysis.averaging import elevation
 from ipf2.analysis.averaging.areas import Cells
 from ipf2.analysis.averaging.elevation import CHANGE, RATE, ElevationSeries, columns_with_volume, within_reach
 from ipf2.analysis.averaging.ice_volume import CONCENTRATION, THICKNESS, IceVolume, measured_volume
-from ipf2.analysis.averaging.means import ERRORS, Weights, columns_of
+from ipf2.analysis.averaging.means import ERRORS, Weights, columns_of, warn_of
 from ipf2.analysis.changing.model import YEAR_S
 from ipf2.analysis.maps.reading import Field, bands_of, quantities_among
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.grid import Grid
-from ipf2.core.errors import ConfigError, InputError, listing
+from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.stopping import raise_if_stopped
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import parse_time
@@ -47,26 +48,32 @@ class RegionMeans:
         self._weights = Weights(self._areas.km2)
         self.ice = IceVolume(self._cells, outlines, sic) if sic else None
 
+        self._layers: dict[str, Floats] = {}
+        self._read(0)
         self._elevation = None
         if is_change:
             correlation = float(fields[RATE].attributes.get("pass_correlation", 1))
-            self._elevation = ElevationSeries(self._cells, self._areas, next(self.layers()), correlation)
+            self._elevation = ElevationSeries(self._cells, self._areas, self._layers, correlation)
             self._elevation.warn(self.names)
         if not sic:
             self._tell_of_empty_regions(source, self._areas.km2 @ np.isin(self._cells.numbers, numbers) == 0)
 
-    def layers(self) -> Iterator[dict[str, Floats]]:
-        """For each period, the variables that are needed, in the cells. A rate is the same in all."""
+    def _read(self, step: int) -> None:
+        """The variables that are needed, in the cells. One that has no periods stays as it was read first."""
         wanted = [name + ending for name in self.quantities for ending in ("", *ERRORS)] + list(elevation.LAYERS)
-        layers = {}
-        for step in range(len(self.steps)):
-            raise_if_stopped()
-            for name in (name for name in wanted if name in self._fields and step < len(self._fields[name].steps)):
-                layers[name] = _values(self._fields[name].steps[step], self._cells.numbers)
-            yield layers
+        for name in (name for name in wanted if name in self._fields and step < len(self._fields[name].steps)):
+            self._layers[name] = _values(self._fields[name].steps[step], self._cells.numbers)
 
-    def columns(self, layers: dict[str, Floats], step: int) -> dict[str, Floats]:
-        whole_km2, period = self._areas.whole_km2, self.steps[step].when.period
+    def periods(self) -> Iterator[dict[str, Floats]]:
+        """The columns of each in turn."""
+        for step, grid in enumerate(self.steps):
+            raise_if_stopped()
+            if step:
+                self._read(step)
+            yield self._columns(self._layers, grid.when.period)
+
+    def _columns(self, layers: dict[str, Floats], period: tuple[float, float] | None) -> dict[str, Floats]:
+        whole_km2 = self._areas.whole_km2
         columns = {"area_km2": whole_km2}
         for name in self.quantities:
             if self._elevation and name == RATE:
@@ -91,8 +98,9 @@ class RegionMeans:
     def _tell_of_empty_regions(self, source: Path, is_empty: np.ndarray) -> None:
         if is_empty.all():
             raise InputError(source, "no cell that has a value lies in the region")
-        if empty := [name for name, each in zip(self.names, is_empty, strict=True) if each]:
-            log.warning("no cell that has a value lies in these regions, so their rows are blank: %s", listing(empty))
+        warn_of(
+            "no cell that has a value lies in these regions, so their rows are blank", compress(self.names, is_empty)
+        )
 
 
 def _is_a_whole_map_of_change(source: Path, fields: Mapping[str, Field]) -> bool:

@@ -1,4 +1,4 @@
-"""The time and the ground that the heights cover. A mistyped date or place must not stretch either."""
+"""Find the time span and the extent of the heights, without outliers in date or position."""
 
 import logging
 

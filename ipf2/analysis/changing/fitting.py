@@ -108,7 +108,8 @@ def fit_tile(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
     groups = Groups.of(numbers[order])
     if thinned_cells := int((groups.sizes > MOST_HEIGHTS).sum()):
         order = order[_thinned(groups, heights["time"][order], heights["sensor"][order])]
-    numbers, heights, groups = numbers[order], taken(heights, order), Groups.of(numbers[order])
+        groups = Groups.of(numbers[order])
+    numbers, heights = numbers[order], taken(heights, order)
 
     cells = _blank_cells(numbers[groups.starts])
     cells["height_rate_count"] = groups.sizes
@@ -152,7 +153,8 @@ def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
         cells["is_on_dem"] = np.isfinite(of_cell.sum(heights["model"]))
         height = np.where(of_cell.each(cells["is_on_dem"]), height - heights["model"], height)
 
-    rows, kept, fits = _fit_each_mode(of_cell, heights, height, plan)
+    of_mode = Groups.of(of_cell.of_row * len(Sensor) + heights["sensor"])
+    rows, kept, fits = _fit_each_mode(of_cell, of_mode, heights, height, plan)
     found, time = fits.found, heights["time"][rows]
     has_passes = found.spare_passes >= _LEAST_SPARE_PASSES
     unstated = found.scatter**2 - kept.cells.mean(kept.stated, kept.weights)
@@ -195,7 +197,7 @@ def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
     _note_modes(cells, fits, shifts)
     joined = joined_changes(fits, parts.only(fits.is_used[parts.cell]), shifts)
     passes = np.column_stack([time[kept.passes.starts], found.pass_residuals])
-    dropped = np.bincount(Groups.of(of_cell.of_row * len(Sensor) + heights["sensor"]).of_row) - kept.cells.sizes
+    dropped = of_mode.sizes - kept.cells.sizes
     return Fitted(
         cells,
         joined.parts.period,
@@ -205,9 +207,10 @@ def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
     )
 
 
-def _fit_each_mode(of_cell: Groups, heights: Heights, height: Floats, plan: Plan) -> tuple[Ints, Cells, Fits]:
-    """The rows that are no blunders, their terms, and the fits."""
-    groups = Groups.of(of_cell.of_row * len(Sensor) + heights["sensor"])
+def _fit_each_mode(
+    of_cell: Groups, groups: Groups, heights: Heights, height: Floats, plan: Plan
+) -> tuple[Ints, Cells, Fits]:
+    """The rows that are no blunders, their terms, and the fits. `groups` has the rows of each mode in each cell."""
     level, places = groups.median(height), plan.lattice.offsets(heights["latitude"], heights["longitude"])
     given = cells_of(groups, heights, height - groups.each(level), places, plan.zero, plan.corrections)
     sound = edited(given, plan.config.change)

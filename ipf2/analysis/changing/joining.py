@@ -1,4 +1,4 @@
-"""Join the modes and missions of each cell by what they measured at the same time.
+"""Cross-calibrate the modes and missions of each cell over their overlap in time, and merge their series.
 
 Each has been fitted alone, so a noisy one cannot spoil a good one. One fit is the cell's reference, whose surface is
 written. Another is shifted onto those before it by the weighted mean of their differences in the months that they

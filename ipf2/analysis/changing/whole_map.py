@@ -1,4 +1,4 @@
-"""Fit every tile, and add what only the whole map can tell: the usual offsets of modes, and what a pass shares."""
+"""Fit every tile; then estimate the median inter-mode offsets and the along-track correlation of the errors."""
 
 import logging
 from functools import partial

@@ -9,19 +9,20 @@ def names_of(features: list[dict[str, Any]], file_name: str, key: str | None = N
     """By the property `key`; or else by one that is called a name, or that tells most apart. No two are the same."""
     keys = dict.fromkeys(key for properties in features for key in properties)
     values = {key: [_text(properties.get(key)) for properties in features] for key in keys}
-    if key is not None and key not in keys:
-        raise ValueError(f"its features have no property {key}; they have {', '.join(keys) or 'none at all'}")
+    if key is not None:
+        if key not in keys:
+            raise ValueError(f"its features have no property {key}; they have {', '.join(keys) or 'none at all'}")
+        return _numbered(values[key])
+    if named := [key for key in keys if "name" in key.lower() and any(values[key])]:
+        return _numbered(values[min(named, key=len)])
 
     labels = [key for key in keys if _is_id(key) or all(isinstance(f.get(key), str | int | None) for f in features)]
     distinct = {key: len(set(values[key]) - {""}) for key in labels}
-    labels.sort(key=lambda key: (distinct[key] <= len(features) / 2, "".join(values[key]).isdecimal(), -distinct[key]))
-    named = sorted((key for key in keys if "name" in key.lower() and any(values[key])), key=len)
-    telling = [key for key in labels if distinct[key] > len(features) / 2]
+    if max(distinct.values(), default=0) <= len(features) / 2:
+        return _numbered([file_name if len(features) == 1 else ""] * len(features))
 
-    if key is not None or named or not telling:
-        blank = [file_name if len(features) == 1 else ""] * len(features)
-        return _numbered(values[key or named[0]] if key or named else blank)
-    # A feature that lacks the best property goes by the next.
+    # Words come before numbers. A feature that lacks the best property goes by the next.
+    labels.sort(key=lambda key: (distinct[key] <= len(features) / 2, "".join(values[key]).isdecimal(), -distinct[key]))
     return _numbered([next(filter(None, each), "") for each in zip(*(values[key] for key in labels), strict=True)])
 
 
