@@ -76,6 +76,7 @@ def halves_of_passes() -> Iterator[Figure]:
             yield Figure(f"{label}: the lake's `series` by {period} within one sigma", within, "%", 55, 85)
 
         grids = [half.to_xarray() for half in halves]  # of the last deal
+        yield Figure(f"{label}: `pass_correlation`", np.mean([grid.pass_correlation for grid in grids]), "")
         for what, name in (("rates of cells", "height_rate"), ("changes of cells by quarter", "height_change")):
             yield Figure(f"{label}: {what} within one sigma", _within_one_sigma(_sigmas(*grids, name)), "%", 55, 85)
 
@@ -204,7 +205,10 @@ def series_speed(folder: Path) -> Iterator[Figure]:
     pyogrio.raw.write(basins, shapely.to_wkb(shapes), [], [], geometry_type="Polygon", crs=_MAP)
 
     (cost,) = costs([Command((*IPF2, "series", rates, "--region", basins, "-o", "basins.csv"), folder)], 3)
-    yield Figure("A map of 12 500 cells and 60 months", cost.seconds, "s")
+    grid = xarray.load_dataset(rates)
+    yield Figure(
+        f"A map of {grid.height_rate.count().item()} fitted cells and {grid.sizes['time']} months", cost.seconds, "s"
+    )
 
 
 STUDIES = (lakes_under_ice, halves_of_passes, backscatter_step, planted_bias)

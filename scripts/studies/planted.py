@@ -91,7 +91,7 @@ def uneven_thinning() -> Iterator[Figure]:
             miss = row["height_rate"] - truths[0]
             yield Figure(f"{label}{words}: volume rate", 100 * miss / truths[0], "%")
             yield Figure(
-                f"{label}{words}: that over its uncertainty", abs(miss) / row["height_rate_uncertainty"], "", most=3
+                f"{label}{words}: that over its uncertainty", abs(miss) / row["height_rate_uncertainty"], "", most=2.5
             )
 
 
