@@ -49,13 +49,13 @@ def run_examples(page, simulation):
     assert ran.code == 0, ran.err
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks and name != "tutorial.md"])
+@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks and name != "start/scientist.md"])
 def test_the_examples_run(page, simulation):
     run_examples(page, simulation)
 
 
 def test_the_tutorial_runs_finds_the_simulated_rates_and_judges_as_it_says(simulation):
-    run_examples("tutorial.md", simulation)
+    run_examples("start/scientist.md", simulation)
 
     grid = xarray.load_dataset("rates.nc")
     misses = grid.height_rate - thinning(*Proj(CRS)(grid.lon.values, grid.lat.values))

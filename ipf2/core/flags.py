@@ -415,7 +415,7 @@ class Freeboard(IntFlag):
 
 
 class Invalid(IntFlag):
-    """Why a height, a wave height, a freeboard or a thickness is not valid. docs/verdicts.md explains each reason.
+    """Why a height, a wave height, a freeboard or a thickness is not valid. docs/validity.md explains each reason.
 
     These are the bits of the column `invalid_reasons`; test them with `has`. What spoils a height also spoils what
     is made from it.
