@@ -24,7 +24,6 @@ from ipf2.corrections.library import AuxiliaryData
 from ipf2.corrections.replacing import naming_changes, using_given_dac, with_columns_as_read
 from ipf2.formats.names import Format
 from ipf2.formats.reading import Opened, open_product
-from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.exporting import convert_source, export_of, format_named
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
@@ -35,9 +34,10 @@ from ipf2.pipeline.update_jobs import require_updatable, run_update, update_trac
 from ipf2.products.headers import Stamp, finished, with_finished_header
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, cut_to, selection_of
+from ipf2.runtime.threads import limit_threads
 from ipf2.settings.config import Config, default_config
 from ipf2.storage.files import PathName, guarding_inputs
-from ipf2.storage.sources import one_source
+from ipf2.storage.finding import one_source
 
 log = logging.getLogger(__name__)
 

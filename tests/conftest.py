@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from ipf2.cli import execute
-from ipf2.core import tuning
+from ipf2.core import process as tuning
 from ipf2.core.flags import Mode
 from scripts.studies.against_truth import demo_pass
 from scripts.studies.data import DATA
@@ -76,7 +76,7 @@ def cli(capsys):
 def eight_cores(monkeypatch):
     """Whatever this machine has."""
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))
-    monkeypatch.setattr("ipf2.parallel.cores.processor_quota", lambda: 8)
+    monkeypatch.setattr("ipf2.runtime.threads.processor_quota", lambda: 8)
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
 
 

@@ -17,7 +17,7 @@ import xarray
 from pyproj import Proj
 
 import ipf2
-from ipf2.settings.tree import defaults, keys
+from ipf2.settings.layers import defaults, keys
 from ipf2.simulate.repeats import CRS, thinning
 from scripts.studies import data
 from scripts.studies.elevation_change import swath_added

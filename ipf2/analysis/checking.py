@@ -19,8 +19,8 @@ from ipf2.formats.headers.xml_file import differences
 from ipf2.formats.names import times_in_file_name
 from ipf2.formats.reading import Opened, open_product
 from ipf2.products.overlap import marks_of
-from ipf2.storage.safe_xml import read_xml
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
+from ipf2.storage.text import read_xml
 
 # Wide enough for any real record; SI units, and degrees.
 _RANGES = {

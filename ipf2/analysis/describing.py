@@ -5,14 +5,14 @@ import numpy as np
 from ipf2.chains.biases import biases_in_words
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Confidence, Mode, Surface, SurfaceClass, has
-from ipf2.core.height_frame import ELLIPSOID, TO_TOPEX, corrections_in_words
+from ipf2.core.heights import ELLIPSOID, TO_TOPEX, corrections_in_words
 from ipf2.core.swath import Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
 from ipf2.settings.config import Config
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 
 _QUANTITIES = ("height", "height_uncertainty", "sigma0", "wave_height", "freeboard", "thickness")
 

@@ -14,12 +14,12 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, UnavailableError
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
-from ipf2.parallel.workers import side_by_side
 from ipf2.physics.quality.verdicts import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection, cut_to
+from ipf2.runtime.workers import side_by_side
 from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED, PathName, note_input
-from ipf2.storage.sources import Source, find_products
+from ipf2.storage.finding import Source, find_products
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from ipf2.core.header import Header, Reference
 from ipf2.core.time import MONTHS
 from ipf2.pipeline.stored_settings import config_files_of, flattened, settings_of
 from ipf2.settings.config import default_config
-from ipf2.settings.printing import to_yaml
+from ipf2.settings.presets import to_yaml
 
 MOST_NAMED = 1000  # products; their names then fit in one attribute of 64 kB
 _MOST_KEYS_NAMED = 4

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from ipf2.core.arguments import path_of
 from ipf2.core.errors import OutputError, blaming
 from ipf2.storage.files import PathName, note_input, write_bytes
-from ipf2.storage.sources import Source
-from ipf2.storage.streams import decoded, start_of, text_blocks
+from ipf2.storage.finding import Source
+from ipf2.storage.text import decoded, start_of, text_blocks
 
 Columns = Mapping[str, NDArray[Any]]
 

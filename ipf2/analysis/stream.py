@@ -10,11 +10,11 @@ from ipf2.analysis.copies import Rank, Waiting
 from ipf2.analysis.inputs import Entry, Inputs
 from ipf2.analysis.points import Points, Records, Values
 from ipf2.core.errors import InputError
-from ipf2.core.stopping import raise_if_stopped
+from ipf2.core.process import raise_if_stopped
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
-from ipf2.parallel.workers import side_by_side
 from ipf2.pipeline.job import Progress
+from ipf2.runtime.workers import side_by_side
 
 _ALWAYS_READ = ("mode", "latitude", "longitude")
 _PRODUCTS_FOR_A_WORKER = 4

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.table import Bools, Floats, repeated
-from ipf2.storage.files import read_bytes
-from ipf2.storage.resources import COASTLINE
+from ipf2.storage.files import COASTLINE, read_bytes
 
 _METRES_PER_DEGREE = 111.2e3
 _BEARINGS = np.linspace(0, 2 * np.pi, 8, endpoint=False)[:, None]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ipf2.auxiliary.grid import Axis, Cells, Reader
-from ipf2.core import limits
+from ipf2.core.constants import SCATTERED_POINTS
 from ipf2.core.table import Floats, Ints
 
 _OFF_THE_LATTICE = 0.15  # of a cell, since positions are printed with few digits
@@ -63,8 +63,8 @@ def _triangulated(
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import Delaunay, QhullError
 
-    if len(values) > limits.SCATTERED_POINTS:
-        raise ValueError(f"its {len(values)} points lie on no lattice; the limit is {limits.SCATTERED_POINTS} such")
+    if len(values) > SCATTERED_POINTS:
+        raise ValueError(f"its {len(values)} points lie on no lattice; the limit is {SCATTERED_POINTS} such")
     try:
         triangles = Delaunay(_on_the_plane(latitude, longitude))
     except QhullError:

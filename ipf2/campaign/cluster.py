@@ -10,7 +10,7 @@ from typing import Any
 from ipf2.campaign.starting import room_for_workers, start_method
 from ipf2.campaign.worker import work
 from ipf2.core.errors import Ipf2Error
-from ipf2.core.tuning import tune_process
+from ipf2.core.process import tune_process
 from ipf2.pipeline.job import Job, Outcome
 
 _QUEUED_PER_THREAD = 2

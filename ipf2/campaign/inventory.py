@@ -10,7 +10,7 @@ from ipf2.core.errors import InputError, blaming
 from ipf2.formats.names import times_in_file_name
 from ipf2.pipeline.job import Facts
 from ipf2.storage.files import ABSENT, signature
-from ipf2.storage.sources import is_in_reach, product_files
+from ipf2.storage.finding import is_in_reach, product_files
 
 
 class Inventory:

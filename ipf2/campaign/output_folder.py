@@ -18,9 +18,9 @@ from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.products.overlap import STORED_SLACK_S, are_among, l1b_names
 from ipf2.products.writing import marks_at
+from ipf2.storage.cache import Index
 from ipf2.storage.files import remove
-from ipf2.storage.index import Index
-from ipf2.storage.sources import Source, names_in
+from ipf2.storage.finding import Source, names_in
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.pipeline.job import Facts
 from ipf2.settings.config import Config
-from ipf2.storage.sources import sources_in
+from ipf2.storage.finding import sources_in
 
 _ORBITS_PER_HEADER = 30  # two days, in which the nominal period strays by less than a minute
 _TRIES = 2  # headers, before a stretch makes do with the node of the one before

@@ -20,23 +20,21 @@ from ipf2.campaign.output_folder import OutputFolder
 from ipf2.campaign.planning import File, Timeline, Unit, plan, timeline_of
 from ipf2.campaign.report import Report
 from ipf2.campaign.state import Finished, Journal, StoredFacts, StoredProduct, open_journal
+from ipf2.core.echoes import POWER_FAULT, has_power_fault
 from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableError, may_pass
-from ipf2.core.faults import POWER_FAULT, has_power_fault
 from ipf2.core.header import ProductType
 from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
 from ipf2.corrections.library import AuxiliaryData
 from ipf2.formats.names import times_in_file_name
-from ipf2.parallel.cores import thread_count
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
 from ipf2.products.selection import EVERYTHING
 from ipf2.products.tally import summed
-from ipf2.settings.printing import to_yaml
-from ipf2.storage.digest import digest
-from ipf2.storage.files import CHANGED, signature
-from ipf2.storage.resources import GEOID
-from ipf2.storage.staging import publish
-from ipf2.storage.vrt import files_behind
+from ipf2.runtime.threads import thread_count
+from ipf2.settings.presets import to_yaml
+from ipf2.storage.atomic import publish
+from ipf2.storage.files import CHANGED, GEOID, digest, signature
+from ipf2.storage.gdal import files_behind
 
 log = logging.getLogger(__name__)
 

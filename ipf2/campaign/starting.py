@@ -3,8 +3,8 @@
 import sys
 from functools import cache
 
-from ipf2.parallel.fork_server import start_fork_server
-from ipf2.parallel.forking import room_for_tasks
+from ipf2.runtime.fork_server import start_fork_server
+from ipf2.runtime.forking import room_for_tasks
 
 _TASKS_EACH = 12  # the threads and helpers of a Dask worker, and again of the client with its scheduler
 _LIBRARIES = ("distributed", "pandas", "pyproj", "ipf2.campaign.cluster")  # Dask imports pandas to tell its version

@@ -9,8 +9,8 @@ import msgspec
 
 from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.core.errors import OutputError
+from ipf2.storage.atomic import Ledger, open_ledger
 from ipf2.storage.files import signature
-from ipf2.storage.ledger import Ledger, open_ledger
 
 STATE_FOLDER = ".ipf2-campaign"
 FORMAT_VERSION = 1

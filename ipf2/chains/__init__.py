@@ -14,8 +14,8 @@ from ipf2.chains.sar import process_sar
 from ipf2.chains.sarin import process_sarin
 from ipf2.chains.sea_ice import with_lead_scatter
 from ipf2.core.flags import Mode
+from ipf2.core.missing import flag_missing
 from ipf2.core.track import Track
-from ipf2.core.validity import flag_missing
 from ipf2.physics.quality.verdicts import judge
 from ipf2.settings.config import Config
 

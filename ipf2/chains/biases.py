@@ -16,8 +16,8 @@ from msgspec import structs
 from ipf2.chains.offsets import FLOE, LEAD, SEA, Target, offset_m
 from ipf2.core.flags import Mode, Surface, SurfaceClass
 from ipf2.core.heights import Sensor
+from ipf2.core.missing import has_fitted_waves
 from ipf2.core.track import Track
-from ipf2.core.validity import has_fitted_waves
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, default_config
 from ipf2.settings.presets import preset_configs

@@ -7,13 +7,12 @@ import numpy as np
 from ipf2.chains.corrections import ocean_retracker, sea_state_correction
 from ipf2.chains.ranging import Ranging
 from ipf2.chains.request import Request
-from ipf2.core.blocks import block_starts
-from ipf2.core.faults import has_power_fault
+from ipf2.core.echoes import has_power_fault
 from ipf2.core.flags import Model, Surface, flag_if, has
 from ipf2.core.geodesy import wrap_longitude
+from ipf2.core.missing import has_fitted_waves
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.core.track import Track
-from ipf2.core.validity import has_fitted_waves
+from ipf2.core.track import Track, block_starts
 from ipf2.physics.sea import sea_state
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config

@@ -12,7 +12,7 @@ from ipf2.core.table import Bools
 from ipf2.physics.echo.pulse_shape import Ocog, pulse_limited, pulse_limited_as_esa
 from ipf2.physics.quality.verdicts import has_l1b_fault
 from ipf2.settings.config import Config
-from ipf2.settings.tree import overlay
+from ipf2.settings.layers import overlay
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,9 @@ from ipf2.core.flags import (
 )
 from ipf2.core.header import ProductType
 from ipf2.core.l1b_columns import APPLIED_CORRECTIONS
+from ipf2.core.missing import has_fitted_waves
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
-from ipf2.core.validity import has_fitted_waves
 from ipf2.physics.quality.verdicts import judge
 from ipf2.physics.sea import smoothed_sea
 from ipf2.physics.sea.sea_line import SeaLine, fit_sea_line

@@ -14,13 +14,12 @@ from ipf2.chains.reference import reference_surfaces
 from ipf2.chains.sea_ice import snow_and_ice_type
 from ipf2.chains.sea_surface import has_sea_ice_records, without_second_pass
 from ipf2.chains.thickness import with_thickness, without_thickness
-from ipf2.core.blocks import block_starts
 from ipf2.core.flags import Applied, Mode, Model, flag_if, has
 from ipf2.core.geodesy import wrap_longitude
 from ipf2.core.l1b_columns import APPLIED_CORRECTIONS, CORRECTIONS, L1bColumns
+from ipf2.core.missing import flag_missing, has_fitted_waves
 from ipf2.core.table import Bools, Floats
-from ipf2.core.track import Track
-from ipf2.core.validity import flag_missing, has_fitted_waves
+from ipf2.core.track import Track, block_starts
 from ipf2.physics.corrections import Corrections
 from ipf2.physics.quality.verdicts import judge, was_taken_as_afloat
 from ipf2.physics.sea.ice_type import share_of

@@ -10,9 +10,8 @@ from typing import Any, NoReturn
 import click
 
 from ipf2.cli import analysing, auxiliary, comparing, examining, gridding, processing, simulating
-from ipf2.core import stopping
 from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
-from ipf2.core.tuning import tune_process
+from ipf2.core.process import minding_signals, received, tune_process
 from ipf2.core.version import __version__
 from ipf2.storage.files import fill_standard_descriptors, guarding_inputs
 
@@ -60,7 +59,7 @@ def execute(arguments: list[str]) -> int:
         arguments = ["run", *arguments]
     code = None
     try:
-        with stopping.minding_signals(), guarding_inputs():
+        with minding_signals(), guarding_inputs():
             code = int(commands.main(arguments, "ipf2", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
@@ -123,7 +122,7 @@ def _on_signals(handler: Any) -> None:
 
 def _stop(number: int, frame: Any) -> None:
     signal.signal(number, signal.SIG_DFL)  # a second one ends the program at once
-    stopping.received.append(number)
+    received.append(number)
     sys.unraisablehook = lambda _: None  # Python prints an exception that is raised in a callback, and goes on
     raise Stopped(number)
 

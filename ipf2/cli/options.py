@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from ipf2.cli.printing import messages, say
-from ipf2.parallel.cores import limit_threads
+from ipf2.runtime.threads import limit_threads
 from ipf2.storage.files import matching
 
 if TYPE_CHECKING:

@@ -199,7 +199,7 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
     """
     from ipf2.core.errors import InputError, NothingValidError
     from ipf2.pipeline.exporting import convert_source, format_of_ending
-    from ipf2.storage.sources import find_products
+    from ipf2.storage.finding import find_products
 
     failures: list[InputError] = []
 
@@ -234,7 +234,7 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
 @configured
 def show_config(named: tuple[str, ...], config: tuple[str, ...], settings: Settings) -> None:
     """Print the effective configuration, with its comments."""
-    from ipf2.settings.printing import to_yaml
+    from ipf2.settings.presets import to_yaml
 
     click.echo(to_yaml(configuration((*named, *config), settings)), nl=False)
 

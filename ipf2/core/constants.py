@@ -1,4 +1,7 @@
-"""Constants fixed by definition. Whatever was measured or chosen is in config/default.yaml."""
+"""Constants fixed by definition. Whatever was measured or chosen is in config/default.yaml.
+
+Sizes past which an input is refused before it is loaded. All lie well above real use.
+"""
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 
@@ -14,3 +17,27 @@ FULL_SCALE_COUNTS = 65_535  # the L1b scales each echo to 16 bits
 RECORDS_PER_BLOCK = 20  # echoes that share one set of 1 Hz corrections
 MAD_TO_SIGMA = 1.4826  # standard deviation of a normal law over its median absolute deviation
 SAR_BINS = 256
+
+
+ORDER_BYTES = 16 * 2**20
+XML_DEPTH = 32
+XML_ELEMENTS = 500_000
+CONFIG_BYTES = 2**20
+REGION_BYTES = 256 * 2**20
+CONFIG_DEPTH = 16
+DESCRIPTORS = 20_000
+RECORDS = 2_000_000  # 16 orbits in one file
+ECHO_SAMPLES = 2**28  # records times bins: two orbits of SARin
+SWATH_POINTS = 2**26  # an orbit of SARin, with 500 points in each echo
+CHUNK_BYTES = 2**30  # of a product's chunk that is longer than its variable
+ARCHIVE_MEMBERS = 1_000
+ARCHIVE_BYTES = 4 * 2**30
+ARCHIVE_RATIO = 500  # expanded over packed size; real products stay under 20
+LINE_CHARACTERS = 2**20  # of a table
+CELL_LINES = 20  # of a quoted cell at the end of a block of a table
+GRID_AXIS_CELLS = 2_000_000
+MESH_CELLS = 2**23  # of a grid that gives the position of each
+POINTS = 2**25  # in a text file: twice a global lattice of 1/16°
+SCATTERED_POINTS = 2_000_000
+NEIGHBOURS = 200  # on average, that a height is compared with in a search for pairs
+GRID_STEPS = 40_000  # of time: a century of days

@@ -1,4 +1,7 @@
-"""An L1b in memory."""
+"""An L1b in memory.
+
+Faults that ESA has announced in its L1b, and that cannot be removed from it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +12,8 @@ from numpy.typing import NDArray
 
 from ipf2.core.flags import Mode
 from ipf2.core.l1b_columns import Described, L1bColumns
-from ipf2.core.table import Floats, Ints, Rows, real
+from ipf2.core.table import Bools, Floats, Ints, Rows, real
+from ipf2.core.time import parse_time
 
 Power = Annotated[NDArray[np.float32], 2]  # echoes by bins; inside a kernel, also one echo
 _ROUNDING = 1e-6  # of a scale that was stored in single precision
@@ -141,3 +145,16 @@ class Echoes(L1bColumns):
             "coherence": self.coherence and self.coherence.select(rows),
             "phase": self.phase and self.phase.select(rows),
         }
+
+
+POWER_FAULT = (
+    "Baseline D LRM from 2019-04-28 to 2021-08-21 has a fault in its echo power, which ESA announced: "
+    "sigma0 is about 1.4 dB too low, so no wind speed is given; use Baseline E"
+)
+_POWER_FAULT_FROM, _POWER_FAULT_UNTIL = parse_time("20190428T000000"), parse_time("20210822T000000")
+
+
+def has_power_fault(l1b_name: str, time: Floats | float) -> Bools:
+    """Whether the records at `time` of the L1b with this standard name have the `POWER_FAULT`."""
+    is_lrm_d = l1b_name[8:18] in ("SIR_LRM_1B", "SIR_FDM_1B") and l1b_name[51:52] == "D"
+    return np.asarray(is_lrm_d & (time >= _POWER_FAULT_FROM) & (time < _POWER_FAULT_UNTIL))

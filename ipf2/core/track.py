@@ -1,10 +1,16 @@
-"""An L2 in memory."""
+"""An L2 in memory.
+
+The 1 Hz blocks of a track.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from ipf2.core import flags
-from ipf2.core.l1b_columns import L1B_MEANINGS, L1bColumns
+from ipf2.core.constants import RECORDS_PER_BLOCK
+from ipf2.core.l1b_columns import CORRECTIONS, L1B_MEANINGS, L1bColumns
 from ipf2.core.table import Bools, Floats, Ints, integer, real, verdict
 
 # The columns that hold codes or flag words, and what their values mean.
@@ -190,3 +196,18 @@ class Track(L1bColumns):
         if quantity not in QUANTITIES:
             raise ValueError(f"{quantity!r} has no verdict; choose one of {', '.join(QUANTITIES)}")
         return self.select(getattr(self, f"{quantity}_valid"))
+
+
+def block_starts(records: L1bColumns) -> Ints:
+    """The first record of each of the L1b's blocks.
+
+    The binary L2 does not keep the blocks; there the corrections alone tell them, 20 records at most.
+    """
+    rows = np.arange(len(records))
+    changed = rows == 0
+    has_no_block = np.isnan(records.block_time)
+    for name in ("block_time", *CORRECTIONS) if has_no_block.any() else ("block_time",):
+        values = np.nan_to_num(getattr(records, name), nan=np.inf)
+        changed[1:] |= (values[1:] != values[:-1]) & (has_no_block[1:] | (name == "block_time"))
+    place_in_run = rows - np.maximum.accumulate(rows * changed)
+    return np.flatnonzero(changed | (has_no_block & (place_in_run % RECORDS_PER_BLOCK == 0)))

@@ -26,7 +26,7 @@ from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, from_utc_seconds, parse_time
 from ipf2.formats.names import times_in_file_name
 from ipf2.storage import netcdf
-from ipf2.storage.index import Index
+from ipf2.storage.cache import Index
 
 if TYPE_CHECKING:
     from ipf2.corrections.tables import Series

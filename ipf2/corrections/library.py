@@ -18,9 +18,8 @@ from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Floats
 from ipf2.corrections.files import Dated, Files, GridsInTime, Tables
 from ipf2.corrections.tides import TideSource, is_a_model
-from ipf2.storage.digest import digest
-from ipf2.storage.files import note_input, require_file
-from ipf2.storage.sources import product_files
+from ipf2.storage.files import digest, note_input, require_file
+from ipf2.storage.finding import product_files
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".parquet")
 _ENDINGS = (".nc", ".nc4", *_TABLE_ENDINGS, *(f"{ending}.gz" for ending in _TABLE_ENDINGS))

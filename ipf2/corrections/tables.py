@@ -16,7 +16,7 @@ from ipf2.formats.points.columns import Given, Layout, checked, layout_of_time
 from ipf2.formats.points.headings import Column, plain
 from ipf2.formats.points.table import blocks_of
 from ipf2.formats.points.values import checked_times
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 
 _SAME_TIME_S = 0.005  # a row this near is the record's own
 _BRIDGED_STEPS, _BRIDGED_S = 1.5, 0.5  # a gap is longer than both

@@ -15,7 +15,7 @@ from ipf2.core.header import Reference
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import DAY_S
 from ipf2.storage import tide_model
-from ipf2.storage.digest import digest, file_digest
+from ipf2.storage.files import digest, file_digest
 
 TIDES = {"ocean_tide": "tide_ocean", "load_tide": "tide_load"}  # and pyTMD's name for each
 _MINUTES_S = np.arange(0, DAY_S + 1, 60.0)  # between these, a straight line is right to 0.01 mm in a metre of M2

@@ -28,8 +28,7 @@ from ipf2.formats.tables.netcdf_reading import in_degrees, load_by_record, shape
 from ipf2.settings.config import Config
 from ipf2.storage import netcdf
 from ipf2.storage.files import fingerprint
-from ipf2.storage.product_bytes import ProductBytes
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import ProductBytes, Source
 
 
 class Nadirs(NamedTuple):

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from ipf2.core.errors import blaming, suggestion
 from ipf2.core.time import parse_time
-from ipf2.storage.safe_xml import read_xml
+from ipf2.storage.text import read_xml
 
 LEVELS = ("DEBUG", "INFO", "PROGRESS", "WARNING", "ERROR")
 _NAME_TYPES = ("physical", "logical", "stem", "regexp", "directory", "archive")

@@ -14,8 +14,8 @@ from ipf2.pds.order import Named, Order, Task, core_count
 from ipf2.pipeline.configuration import load_config, parse_settings
 from ipf2.pipeline.job import Destination, Input, Job
 from ipf2.settings.config import Config
+from ipf2.settings.layers import defaults, keys
 from ipf2.settings.presets import presets
-from ipf2.settings.tree import defaults, keys
 
 log = logging.getLogger(__name__)
 

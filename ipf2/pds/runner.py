@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, Stopped, suggestion
-from ipf2.core.stopping import minding_signals, raise_if_stopped
+from ipf2.core.process import minding_signals, raise_if_stopped
 from ipf2.corrections.library import AuxiliaryData
 from ipf2.pds.log import PROGRESS, SchedulerLog, scheduler_log
 from ipf2.pds.order import Order, Task, read_order
@@ -15,7 +15,7 @@ from ipf2.pds.planning import outputs_of, parameter, plan
 from ipf2.pds.product_list import list_path, withdraw_list
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import run_job
-from ipf2.storage.staging import publish
+from ipf2.storage.atomic import publish
 
 log = logging.getLogger(__name__)
 

@@ -11,11 +11,11 @@ import numba
 import numpy as np
 
 from ipf2.core.errors import Ipf2Error, OutputError
-from ipf2.kernels.jit import KERNELS
-from ipf2.parallel.workers import side_by_side
 from ipf2.pipeline.job import Progress
-from ipf2.storage.cache_folder import writable_folder
-from ipf2.storage.resources import PACKAGE
+from ipf2.runtime.kernels import KERNELS
+from ipf2.runtime.workers import side_by_side
+from ipf2.storage.cache import writable_folder
+from ipf2.storage.files import PACKAGE
 
 Signature = tuple[Any, ...]  # numba's types of the arguments
 

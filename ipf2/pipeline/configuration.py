@@ -8,16 +8,14 @@ from typing import Any
 
 import msgspec
 
-from ipf2.core import limits
 from ipf2.core.arguments import path_of
+from ipf2.core.constants import CONFIG_BYTES
 from ipf2.core.errors import ConfigError, blaming, suggestion
 from ipf2.pipeline.following_biases import BIAS_KEYS, Step, with_following_biases
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, GridSettings, to_tree
-from ipf2.settings.parsing import parse_yaml
-from ipf2.settings.presets import preset_file, presets
-from ipf2.settings.switches import dotted_keys, with_layer
-from ipf2.settings.tree import Tree, defaults, leaves, overlay, typed
+from ipf2.settings.layers import Tree, defaults, leaves, overlay, parse_yaml, typed
+from ipf2.settings.presets import dotted_keys, preset_file, presets, with_layer
 from ipf2.storage.files import read_text
 
 log = logging.getLogger(__name__)
@@ -100,7 +98,7 @@ def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[list[Step]
         elif layer is not None:
             path = _file_of(path_of("config", layer, "a preset's name, a path, a dictionary or a Config"))
             with blaming(path, ConfigError):
-                tree = with_layer(steps[-1].tree, given := parse_yaml(read_text(path, limits.CONFIG_BYTES)))
+                tree = with_layer(steps[-1].tree, given := parse_yaml(read_text(path, CONFIG_BYTES)))
             is_preset = path == preset_file(path.stem)
             steps.append(Step(path, set(dotted_keys(given)), tree, "preset" if is_preset else "user"))
             names.append(path.name)

@@ -18,8 +18,8 @@ from ipf2.pipeline.loading import as_l2, read_judged
 from ipf2.products.headers import Product, Stamp, finished, in_format
 from ipf2.products.tally import SWATH_HEIGHT, tally_of
 from ipf2.products.writing import files_of, header_at, is_anothers, write_product
-from ipf2.storage.sources import Source
-from ipf2.storage.staging import publish
+from ipf2.storage.atomic import publish
+from ipf2.storage.finding import Source
 
 _FORMAT_OF_ENDING = {".nc": "netcdf", ".csv": "csv", ".dbl": "iodd", ".hdr": "iodd"}
 _BINARY, _NO_BINARY_SWATH = (Format.IODD, Format.ESA_C), "a swath has no binary format; use netcdf or csv"

@@ -11,7 +11,7 @@ from typing import Literal
 
 from ipf2.chains.biases import SLOTS, Slot, needed_bias_m, presets_like, remaining_error_m
 from ipf2.settings.config import Config, to_tree
-from ipf2.settings.tree import Tree, overlay, typed
+from ipf2.settings.layers import Tree, overlay, typed
 
 log = logging.getLogger(__name__)
 

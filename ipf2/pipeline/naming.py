@@ -11,9 +11,9 @@ from ipf2.pipeline.job import Destination
 from ipf2.products.headers import Product, in_format
 from ipf2.products.overlap import are_among, l1b_names, marks_of
 from ipf2.products.writing import files_of, header_at, is_anothers, marks_at
+from ipf2.storage.atomic import refuse_inputs
 from ipf2.storage.files import is_input
-from ipf2.storage.sources import BREAKPOINT_PREFIX
-from ipf2.storage.staging import refuse_inputs
+from ipf2.storage.finding import BREAKPOINT_PREFIX
 
 
 class Namer:

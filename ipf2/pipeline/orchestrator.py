@@ -6,15 +6,12 @@ from ipf2.auxiliary.finding.describing import origins_in
 from ipf2.auxiliary.kinds import REPLACING
 from ipf2.auxiliary.sampling.models import Models
 from ipf2.auxiliary.sampling.usage import Usage, report
-from ipf2.core import tuning
 from ipf2.core.errors import InputError, Ipf2Error
+from ipf2.core.process import is_own_process
 from ipf2.core.table import Bools
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.corrections.library import AuxiliaryData
-from ipf2.kernels.jit import warm_up
-from ipf2.parallel.cores import limit_threads
-from ipf2.parallel.workers import Task, Workers
 from ipf2.pipeline.configuration import selects_a_foreign_retracker
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Setting
 from ipf2.pipeline.loading import Loaded
@@ -26,6 +23,9 @@ from ipf2.pipeline.survey import Entry, find_inputs, load_tides, survey
 from ipf2.products.headers import Stamp
 from ipf2.products.lost_inputs import Span, span_in_name
 from ipf2.products.selection import EVERYTHING
+from ipf2.runtime.kernels import warm_up
+from ipf2.runtime.threads import limit_threads
+from ipf2.runtime.workers import Task, Workers
 from ipf2.storage.files import guarding_inputs
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ def run_job(
     warm_up()
     # A user's retracker or function may need the threads of the user's program, or write to its variables and files.
     runs_foreign_code = selects_a_foreign_retracker(job.config) or any(given.function for given in job.auxiliary)
-    must_stay_here = runs_foreign_code and not tuning.is_own_process
+    must_stay_here = runs_foreign_code and not is_own_process
     most = 0 if must_stay_here else len(found) // _INPUTS_PER_WORKER
     with (
         limit_threads(job.threads),

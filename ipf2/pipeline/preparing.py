@@ -18,7 +18,7 @@ from ipf2.products.orbits import Arc, Node, arcs_of
 from ipf2.products.selection import cut_to, marked_incomplete
 from ipf2.products.tally import Tally, tally_of
 from ipf2.products.writing import Body, body_of, encode
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 
 _GDR_2A, _GDR_2B = ProductType.GDR_2A, ProductType.GDR_2B
 

@@ -23,8 +23,8 @@ from ipf2.products.lost_inputs import Span
 from ipf2.products.orbits import Arc
 from ipf2.products.overlap import L2_ROLE
 from ipf2.products.writing import Body, body_of, files_of, write_body
-from ipf2.storage.sources import Source
-from ipf2.storage.staging import staged
+from ipf2.storage.atomic import staged
+from ipf2.storage.finding import Source
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from ipf2.auxiliary.formats.writing import write_grid
 from ipf2.auxiliary.kinds import SLOPE_COMPONENTS, Auxiliary
 from ipf2.core.errors import InputError
 from ipf2.settings.config import Config
-from ipf2.storage.staging import staged
+from ipf2.storage.atomic import staged
 
 
 def write_slope_model(dem: Path, target: Path, config: Config) -> None:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ipf2.chains.sea_surface import Ties, has_sea_ice_records, second_pass
-from ipf2.parallel.workers import Task, Workers
 from ipf2.pipeline.job import Job, Setting
 from ipf2.pipeline.loading import Loaded, load
 from ipf2.pipeline.neighbours import Neighbours, needs_second_pass
 from ipf2.pipeline.preparing import Prepared, prepare
 from ipf2.pipeline.survey import SLACK_S, Entry
 from ipf2.products.gdr import outline
+from ipf2.runtime.workers import Task, Workers
 
 
 class Step(NamedTuple):

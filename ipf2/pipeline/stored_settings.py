@@ -10,12 +10,9 @@ from ipf2.core.header import Header, Reference
 from ipf2.pipeline.configuration import load_config, without_retracking
 from ipf2.products.headers import CONFIG_ROLE
 from ipf2.settings.config import Config
-from ipf2.settings.parsing import parse_yaml
-from ipf2.settings.presets import preset_file, presets
-from ipf2.settings.printing import to_yaml
-from ipf2.settings.switches import with_layer
-from ipf2.settings.tree import defaults, leaves, overlay, typed
-from ipf2.storage.digest import digest
+from ipf2.settings.layers import defaults, leaves, overlay, parse_yaml, typed
+from ipf2.settings.presets import preset_file, presets, to_yaml, with_layer
+from ipf2.storage.files import digest
 
 _OF_THE_SECOND_PASS = ("sea_surface.", "sea_ice.water_density", "sea_ice.ice_density", "sea_ice.multi_year_density")
 

@@ -17,11 +17,11 @@ from ipf2.core.table import Ints
 from ipf2.corrections.library import AuxiliaryData
 from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import Opened, Parsed, open_product
-from ipf2.parallel.workers import Workers
 from ipf2.pipeline.job import Input, Job, Setting
 from ipf2.pipeline.window import EMPTY, OPEN, is_window_of
 from ipf2.products.selection import Selection
-from ipf2.storage.sources import Source, Walk
+from ipf2.runtime.workers import Workers
+from ipf2.storage.finding import Source, Walk
 
 log = logging.getLogger(__name__)
 

@@ -28,7 +28,7 @@ from ipf2.plot.swath import plot_swath
 from ipf2.plot.track import plot_track
 from ipf2.products.regions import Given
 from ipf2.storage.files import PathName
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 
 _WANTED = "a path, Echoes, a Track, or the result of `grid`, `change`, `crossovers` or `series`"
 

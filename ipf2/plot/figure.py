@@ -11,7 +11,7 @@ from matplotlib.colors import Colormap, ListedColormap
 
 from ipf2.core.errors import OutputError
 from ipf2.core.time import iso
-from ipf2.storage.staging import publish
+from ipf2.storage.atomic import publish
 
 Limits = tuple[float, float]  # the ends of a colour bar, or of an axis
 

@@ -14,7 +14,7 @@ from ipf2.plot.basemap import draw_basemap, draw_outlines, outlines_of
 from ipf2.plot.figure import Figure, Limits, signed_colours, tidy
 from ipf2.plot.views import view_of
 from ipf2.products.regions import Given
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 
 _LABEL = "Difference (m)"
 _VERSUS = "versus_difference_m"

@@ -17,8 +17,8 @@ from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name,
 from ipf2.formats.tables.steps import POSITION, as_stored
 from ipf2.products.orbits import FROM_HEADER, Node, arcs_of
 from ipf2.settings.config import Config
-from ipf2.settings.printing import to_yaml
-from ipf2.storage.digest import digest
+from ipf2.settings.presets import to_yaml
+from ipf2.storage.files import digest
 
 CONFIG_ROLE = "PROC_CONFIG_PARAMS_FILE"
 _DOCUMENTS = {

@@ -21,9 +21,9 @@ from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.products.headers import Product
 from ipf2.products.overlap import marks_of
+from ipf2.storage.atomic import staged
 from ipf2.storage.files import write_bytes
-from ipf2.storage.sources import Source
-from ipf2.storage.staging import staged
+from ipf2.storage.finding import Source
 
 Body = Deflated | DeflatedSwath | list[Encoded]  # all of a product but its header, in netCDF or in a binary format
 

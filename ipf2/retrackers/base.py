@@ -12,7 +12,7 @@ from ipf2.core.echoes import Power, Profiles
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.settings.config import InstrumentConfig, default_config
-from ipf2.settings.tree import defaults, overlay, typed
+from ipf2.settings.layers import defaults, overlay, typed
 
 OddWidth = Annotated[int, Meta(ge=1, le=127)]
 Options = Mapping[str, Any] | None  # settings given as a dictionary change only the keys it has

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from ipf2.core.echoes import Power
 from ipf2.core.errors import suggestion
-from ipf2.parallel.threads import one_at_a_time
 from ipf2.retrackers.base import Context, RetrackerFunction
-from ipf2.settings.tree import typed
+from ipf2.runtime.threads import one_at_a_time
+from ipf2.settings.layers import typed
 
 ENTRY_POINTS = "ipf2.retrackers"
 _Function = TypeVar("_Function", bound=RetrackerFunction)

@@ -20,8 +20,8 @@ from ipf2.simulate.ground import IceSheet, SeaIce, mean_sea_surface, polar_map
 from ipf2.simulate.l1b import write_l1b, write_l1b_as_netcdf
 from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
-from ipf2.storage.geotiff import write_geotiff
-from ipf2.storage.staging import publish, staged
+from ipf2.storage.atomic import publish, staged
+from ipf2.storage.gdal import write_geotiff
 
 _DEM_CELL_M, _DEM_MARGIN_M = 2000.0, 50e3
 _MSS_CELL_DEG = 0.25

@@ -20,8 +20,8 @@ from ipf2.formats.l1b.binary import encode_binary_l1b
 from ipf2.formats.l1b.netcdf_writing import write_netcdf_l1b
 from ipf2.formats.names import compose_name
 from ipf2.simulate.orbit import Orbit, States
+from ipf2.storage.atomic import staged
 from ipf2.storage.files import write_bytes
-from ipf2.storage.staging import staged
 
 _TYPES = {Mode.LRM: ProductType.LRM_1B, Mode.SAR: ProductType.SAR_1B, Mode.SARIN: ProductType.SIN_1B}
 _DATA_SETS = {Mode.LRM: "SIR_L1B_LRM", Mode.SAR: "SIR_L1B_SAR", Mode.SARIN: "SIR_L1B_SARIN"}

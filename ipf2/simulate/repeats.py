@@ -10,7 +10,7 @@ from pyproj import Proj
 from ipf2.core.flags import Mode
 from ipf2.core.table import Floats
 from ipf2.core.time import parse_time
-from ipf2.parallel.workers import side_by_side
+from ipf2.runtime.workers import side_by_side
 from ipf2.simulate.dataset import Simulation, joined, write_dem, write_order, write_truth
 from ipf2.simulate.ground import IceSheet
 from ipf2.simulate.l1b import write_l1b, write_l1b_as_netcdf

@@ -1,10 +1,20 @@
-"""Plain files, read and written whole; and which of them are the inputs of the command that is running."""
+"""Plain files, read and written whole; and which of them are the inputs of the command that is running.
+
+Where the shipped configuration and models are: in the package once installed, else beside it.
+
+Digests that identify what a product was made from.
+
+This process's quota of processor time, as Linux tells it.
+"""
 
 import glob
+import hashlib
+import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from json import detect_encoding
 from pathlib import Path
 
@@ -124,3 +134,66 @@ def matching(pattern: PathName) -> list[Path]:
     name = os.fspath(pattern)
     matches = [] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))  # noqa: PTH207
     return [Path(match) for match in matches or [name]]
+
+
+PACKAGE = Path(__file__).resolve().parent.parent
+_ROOT = PACKAGE if (PACKAGE / "config").is_dir() else PACKAGE.parent
+
+CONFIG_FOLDER = _ROOT / "config"
+DEFAULT_CONFIG = CONFIG_FOLDER / "default.yaml"
+COASTLINE = _ROOT / "auxdata" / "coastline.npz"
+GEOID = _ROOT / "auxdata" / "egm2008_mean_tide_5min.nc"
+GEOID_DIGEST = "sha256:8539826a183e3a989b69fbfada7e07362505abdfc18df75d"  # spares every job reading the whole file
+WARREN_SNOW = _ROOT / "auxdata" / "warren_1999.csv"
+
+
+_HEX_DIGITS = 48  # with its prefix, this fits the 62 characters of a descriptor's file name
+_BLOCK_BYTES = 2**20
+_BLOCKS = 64
+
+
+def digest(content: bytes | memoryview) -> str:
+    """The leading digits of the SHA-256 of `content`."""
+    return shortened(hashlib.sha256(content).hexdigest())
+
+
+def shortened(sha256: str) -> str:
+    return "sha256:" + sha256[:_HEX_DIGITS]
+
+
+def file_digest(path: Path, block_bytes: int = _BLOCK_BYTES) -> str:
+    """As `digest`; past 64 blocks, of the size and evenly spread blocks, so a huge DEM costs no more."""
+    size = path.stat().st_size
+    if size <= _BLOCKS * block_bytes:
+        return digest(path.read_bytes())
+    sample = hashlib.sha256(str(size).encode())
+    with path.open("rb") as file:
+        for block in range(_BLOCKS):
+            file.seek((size - block_bytes) * block // (_BLOCKS - 1))
+            sample.update(file.read(block_bytes))
+    return "sampled:" + sample.hexdigest()[:_HEX_DIGITS]
+
+
+@cache
+def processor_quota(root: Path = Path("/")) -> float:
+    """In cores, as a container sets it; infinite if there is none. That of each parent control group holds too."""
+    return min(map(_quota_of, _groups(root)), default=math.inf)
+
+
+def _groups(root: Path) -> Iterator[Path]:
+    """A container may see its own group at the top, under none of the names that lead to it."""
+    with suppress(OSError, ValueError):
+        for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                group = Path(name.lstrip("/"))
+                yield from (root / "sys/fs/cgroup" / controllers / each for each in (group, *group.parents))
+
+
+def _quota_of(group: Path) -> float:
+    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
+        with suppress(OSError, ValueError):  # no quota is written as "max" or -1
+            allowed_us, period_us = (int(word) for name in names for word in (group / name).read_text().split())
+            if allowed_us > 0:
+                return allowed_us / period_us
+    return math.inf

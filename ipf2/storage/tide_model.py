@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core import limits
+from ipf2.core.constants import CONFIG_BYTES
 from ipf2.core.errors import suggestion
+from ipf2.core.process import release_memory
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import DAY_S, utc_seconds
-from ipf2.core.tuning import release_memory
 from ipf2.storage.files import matching, note_input, read_text
 
 NEEDS_EXTRA = "tide models need pyTMD: pip install 'ipf2[tides]'"
@@ -51,7 +51,7 @@ def defined_by(path: Path) -> tuple[dict[str, Any], list[Path]]:
     if not has_pytmd():
         raise ValueError(NEEDS_EXTRA if path.exists() else f"no such file; if it names a model: {NEEDS_EXTRA}")
     if path.is_file():
-        definition = json.loads(read_text(path, limits.CONFIG_BYTES))
+        definition = json.loads(read_text(path, CONFIG_BYTES))
         if not (
             isinstance(definition, dict) and isinstance(definition.get("z"), dict) and "model_file" in definition["z"]
         ):

@@ -12,7 +12,7 @@ from ipf2.chains.thickness import with_thickness
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import IceType, SurfaceClass
 from ipf2.core.time import parse_time
-from ipf2.storage.resources import WARREN_SNOW
+from ipf2.storage.files import WARREN_SNOW
 from scripts.studies import data
 from scripts.studies.figures import Figure
 

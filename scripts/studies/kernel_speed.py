@@ -10,9 +10,9 @@ import ipf2
 from ipf2 import retrackers
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.table import Floats
-from ipf2.parallel.cores import limit_threads
 from ipf2.physics.echo.echo_shape import measure_shape
 from ipf2.physics.echo.pulse_shape import pulse_limited
+from ipf2.runtime.threads import limit_threads
 from scripts.studies import data, plain
 from scripts.studies.figures import Figure, within
 from scripts.studies.timing import best_of, on_one_thread

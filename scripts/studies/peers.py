@@ -19,7 +19,7 @@ from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.chains.edge_figures import measure_edges
 from ipf2.core.flags import Discrimination, Surface, SurfaceClass, has
 from ipf2.core.table import Floats
-from ipf2.parallel.cores import limit_threads
+from ipf2.runtime.threads import limit_threads
 from ipf2.simulate.orbit import ELLIPSOID
 from scripts.studies import data, sar_ocean, swath
 from scripts.studies.figures import Figure, within

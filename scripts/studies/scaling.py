@@ -15,7 +15,7 @@ from ipf2.core.flags import Mode
 from ipf2.simulate.ground import SeaIce, tilted_sheet
 from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.segment import Segment, simulate_segment
-from ipf2.storage.geotiff import write_geotiff
+from ipf2.storage.gdal import write_geotiff
 from scripts.studies.figures import Figure
 
 _START_S = 1200  # after the node, at 72°N

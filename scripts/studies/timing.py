@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
-from ipf2.parallel.cores import limit_threads
+from ipf2.runtime.threads import limit_threads
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 IPF2 = (sys.executable, "-m", "ipf2")

@@ -12,7 +12,7 @@ import xarray as xr
 
 import ipf2
 from ipf2.cli import commands
-from ipf2.parallel.cores import thread_count
+from ipf2.runtime.threads import thread_count
 from scripts.studies.surveys import saved, survey
 
 
@@ -109,7 +109,7 @@ def test_threads_limits_each_command_that_uses_several_cores(cli, frame, eight_c
     assert taking == commands.commands.keys() - single
 
     counts = []
-    monkeypatch.setattr("ipf2.parallel.workers.thread_count", lambda: counts.append(thread_count()) or 1)
+    monkeypatch.setattr("ipf2.runtime.workers.thread_count", lambda: counts.append(thread_count()) or 1)
     frame.to_csv("points.csv")
     assert cli("change", "points.csv", "-o", "a.nc", "--threads", 3).code == 0 and set(counts) == {3}
     ipf2.crossovers(frame, threads=2)

@@ -17,7 +17,7 @@ import ipf2
 from ipf2.analysis.maps.reading import open_means
 from ipf2.campaign.state import open_journal
 from ipf2.plot.pairs import read_pairs
-from ipf2.settings.parsing import parse_yaml
+from ipf2.settings.layers import parse_yaml
 from tests.compatibility.release_1_1_0.make_fixtures import parameters
 from tests.support import l1b
 from tests.support.running import products, spawn

@@ -11,7 +11,7 @@ for old, new in zip(sys.argv[1::2], sys.argv[2::2]):
     exec(f"import {old}")
     today, starred = importlib.import_module(new), {}
     exec(f"from {old} import *", starred)
-    for name in (name for name in vars(today) if not name.startswith("_")):
+    for name in (name for name in vars(today) if not name.startswith("_") and f"{old}.{name}" not in sys.argv):
         unpickled = pickle.loads(f"c{old}\\n{name}\\n.".encode())
         assert eval(f"{old}.{name}") is starred[name] is unpickled is getattr(today, name), name
 inspect.getmodule(sys._getframe())  # it looks at every module

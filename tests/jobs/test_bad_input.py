@@ -7,7 +7,7 @@ from pathlib import Path
 import netCDF4
 import pytest
 
-from ipf2.core import limits
+from ipf2.core.constants import ARCHIVE_MEMBERS
 from ipf2.core.flags import Mode
 from tests.support import l1b
 from tests.support.l1b import ARCTIC_S
@@ -96,7 +96,7 @@ PRODUCTS = {
     "damaged or truncated archive": holding(b"PK\x03\x04" + bytes(99)),
     "holds no .DBL or .nc": zipped({"README": 9}),
     "expands past the limit": zipped({"a.DBL": 2**25}),
-    "more members than the limit": zipped({f"{n}.DBL": 0 for n in range(limits.ARCHIVE_MEMBERS + 1)}),
+    "more members than the limit": zipped({f"{n}.DBL": 0 for n in range(ARCHIVE_MEMBERS + 1)}),
 }
 
 

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("eight_cores", "inputs")
 # It has no guard for `__main__`, and notes each process that runs a chain.
 SCRIPT = """
 import multiprocessing, os, signal, time, ipf2
-from ipf2.parallel import cores
+from ipf2.runtime import threads as cores
 from ipf2.pipeline import loading
 os.sched_getaffinity, cores.processor_quota, first_pass = lambda _: range(2), lambda: 2, loading.first_pass
 print("started", flush=True)
@@ -51,8 +51,8 @@ def fatal(power, settings, context):
     return power.argmax(axis=1)
 """
 ON_TWO_CORES = """
-import os, ipf2.cli, ipf2.parallel.cores
-os.sched_getaffinity, ipf2.parallel.cores.processor_quota = lambda _: range(2), lambda: 2
+import os, ipf2.cli, ipf2.runtime.threads
+os.sched_getaffinity, ipf2.runtime.threads.processor_quota = lambda _: range(2), lambda: 2
 ipf2.cli.main()
 """
 

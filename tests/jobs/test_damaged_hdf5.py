@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.storage import containment, helper
+from ipf2.storage import helper
 from scripts.studies.data import DATA, GREENLAND
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
@@ -23,7 +23,7 @@ from tests.support.specification import patch
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(containment, "_LEAST_PROCESSOR_S", 1.0)
+    monkeypatch.setattr(helper, "_LEAST_PROCESSOR_S", 1.0)
 
 
 def endless(path):

@@ -12,7 +12,7 @@ from ipf2.core.flags import Mode
 from ipf2.settings.presets import presets
 from ipf2.simulate.dataset import joined, write_dem
 from ipf2.simulate.ground import Sea, SeaIce, mean_sea_surface
-from ipf2.storage.resources import CONFIG_FOLDER
+from ipf2.storage.files import CONFIG_FOLDER
 from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid

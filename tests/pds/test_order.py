@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 import ipf2
-from ipf2.core import limits
+from ipf2.core.constants import ORDER_BYTES, XML_ELEMENTS
 from ipf2.core.time import iso
 from ipf2.pds.order import read_order
 from scripts.studies.data import DATA
@@ -25,8 +25,8 @@ ORDERS = {
     "unknown encoding": lambda text: text.replace("UTF-8", "EBCDIC-9"),
     "entities": lambda text: '<!DOCTYPE a [<!ENTITY b "c">]><Ipf_Job_Order>&b;</Ipf_Job_Order>',
     "nested deeper than the limit": lambda text: "<a>" * 99 + "</a>" * 99,
-    "more elements than the limit": lambda text: "<a>" + "<b/>" * limits.XML_ELEMENTS + "</a>",
-    "larger than the limit": lambda text: text + " " * limits.ORDER_BYTES,
+    "more elements than the limit": lambda text: "<a>" + "<b/>" * XML_ELEMENTS + "</a>",
+    "larger than the limit": lambda text: text + " " * ORDER_BYTES,
     "it asks for none that ipf2 makes": lambda text: text.replace("SIR_LRM_2_", "SIR_LRM_3_"),
     "is not a time": lambda text: text.replace("20160101_000000", "20160231_000000"),
     "has no second 60": lambda text: text.replace("20160101_000000", "20160101_235960"),

@@ -12,7 +12,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode
-from ipf2.parallel import threads
+from ipf2.runtime import threads
 from tests.support import l1b
 from tests.support.orders import lowered_by, newer_order, run_text
 from tests.support.running import contents, order, order_text, products, tags

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from ipf2.pipeline.compiling import all_kernels
-from ipf2.storage.cache_folder import writable_folder
+from ipf2.storage.cache import writable_folder
 from scripts.studies import data
 from tests.support.running import ROOT, spawn
 
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 
 NEW_KERNEL = """
 from ipf2.core.table import Floats2D
-from ipf2.kernels.jit import kernel
+from ipf2.runtime.kernels import kernel
 
 @kernel
 def corner(values: Floats2D, at: tuple[int, int]) -> float:

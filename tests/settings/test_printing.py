@@ -7,7 +7,7 @@ import pytest
 
 import ipf2
 from ipf2.settings.config import to_tree
-from ipf2.storage.resources import DEFAULT_CONFIG
+from ipf2.storage.files import DEFAULT_CONFIG
 
 
 def test_every_default_has_its_line_of_meaning():

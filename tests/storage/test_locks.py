@@ -10,8 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from ipf2.storage.locks import with_folder_locked
-from ipf2.storage.staging import publish, staged
+from ipf2.storage.atomic import publish, staged, with_folder_locked
 
 
 @pytest.fixture
@@ -92,7 +91,7 @@ def test_a_lock_that_nfs_refuses_to_a_reader_is_warned_of_once(nfs, monkeypatch,
 
     Path("out").mkdir()
     Path("out/.ipf2-lock").touch()  # by another account
-    monkeypatch.setattr("ipf2.storage.locks._unless_a_link", only_for_reading)
+    monkeypatch.setattr("ipf2.storage.atomic._unless_a_link", only_for_reading)
     publish(Path("out/new"), b"")
     (line,) = caplog.messages
     assert ".ipf2-lock: cannot be locked (Bad file descriptor)" in line and names() == ["new"]

@@ -1,6 +1,6 @@
 import hashlib
 
-from ipf2.storage.resources import GEOID, GEOID_DIGEST
+from ipf2.storage.files import GEOID, GEOID_DIGEST
 
 
 def test_the_digest_of_the_built_in_geoid_is_that_of_its_file():

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from ipf2.storage.locks import with_folder_locked
-from ipf2.storage.staging import publish, staged
+from ipf2.storage.atomic import publish, staged, with_folder_locked
 
 
 @pytest.fixture(params=[0o2777, 0o1777])

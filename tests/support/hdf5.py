@@ -4,8 +4,8 @@ import netCDF4
 import numpy as np
 
 from ipf2.formats.hdf5.reading import ProductFile
+from ipf2.storage.finding import Source
 from ipf2.storage.netcdf import ContainedProduct
-from ipf2.storage.sources import Source
 
 VALUES = np.random.default_rng(1).integers(0, 100, (900, 5))
 

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 
 from ipf2.core.time import iso, parse_time
-from ipf2.storage.resources import CONFIG_FOLDER
+from ipf2.storage.files import CONFIG_FOLDER
 from tests.support.running import order, products
 from tests.support.specification import MPH_BYTES, fields, header_value
 

@@ -7,7 +7,7 @@ import numpy as np
 from ipf2.formats.points.columns import checked
 from ipf2.formats.points.table import blocks_of
 from ipf2.formats.points.values import columns_of
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 
 
 def read(content, columns=None, name="points.csv"):

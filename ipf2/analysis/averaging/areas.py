@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.geodesy import to_cartesian
-from ipf2.core.stopping import raise_if_stopped
+from ipf2.core.process import raise_if_stopped
 from ipf2.core.table import Floats, Ints, repeated
 from ipf2.products.regions import Region
 from ipf2.products.regions.describing import Outline, outline_of

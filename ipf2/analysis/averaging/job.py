@@ -24,8 +24,8 @@ from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given, regions_of
 from ipf2.products.regions.shapes import Box
+from ipf2.storage.atomic import staged
 from ipf2.storage.files import PathName, guarding_inputs, read_bytes
-from ipf2.storage.staging import staged
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -17,7 +17,7 @@ from ipf2.analysis.maps.reading import Field, bands_of, quantities_among
 from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import ConfigError, InputError
-from ipf2.core.stopping import raise_if_stopped
+from ipf2.core.process import raise_if_stopped
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import parse_time
 from ipf2.products.regions import Region

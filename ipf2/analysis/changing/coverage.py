@@ -13,7 +13,7 @@ from ipf2.core.heights import HEIGHT, Heights, Sensor, taken
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, iso
 from ipf2.products.selection import Selection
-from ipf2.storage.spool import Spool
+from ipf2.storage.temporary import Spool
 
 log = logging.getLogger(__name__)
 

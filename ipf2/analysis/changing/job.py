@@ -34,13 +34,13 @@ from ipf2.core.errors import ConfigError, InputError, one_line
 from ipf2.core.heights import Ground, Sensor, taken
 from ipf2.core.table import Floats
 from ipf2.core.time import iso, parse_time
-from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, Selection, selection_of
+from ipf2.runtime.threads import limit_threads
 from ipf2.settings.config import Config
 from ipf2.storage.files import PathName, guarding_inputs
-from ipf2.storage.spool import spooling
+from ipf2.storage.temporary import spooling
 
 log = logging.getLogger(__name__)
 

@@ -21,7 +21,7 @@ from ipf2.formats.reading import Opened
 from ipf2.formats.tables.codec import Columns, Flags, Number, Part
 from ipf2.formats.tables.netcdf_reading import load, read_variables
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
-from ipf2.storage.variables import Variable as InFile
+from ipf2.storage.netcdf import Variable as InFile
 
 _WRITTEN = netcdf_table.VARIABLES + netcdf_table.OPTIONAL
 _ROWS = {row.name: row for row in netcdf_short.VARIABLES + netcdf_table.READABLE}

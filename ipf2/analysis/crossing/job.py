@@ -25,16 +25,15 @@ from ipf2.auxiliary.finding.library import Library
 from ipf2.auxiliary.formats.constants import Grids
 from ipf2.core.arguments import checking_types, optional
 from ipf2.core.errors import ConfigError, InputError, OutputError, blaming
-from ipf2.core.height_frame import above_tide_free
-from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor
+from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor, above_tide_free
 from ipf2.core.table import Bools
-from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, selection_of
+from ipf2.runtime.threads import limit_threads
+from ipf2.storage.atomic import staged
 from ipf2.storage.files import PathName, guarding_inputs
-from ipf2.storage.spool import spooling
-from ipf2.storage.staging import staged
+from ipf2.storage.temporary import spooling
 
 if TYPE_CHECKING:
     from pandas import DataFrame

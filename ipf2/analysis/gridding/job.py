@@ -27,13 +27,13 @@ from ipf2.auxiliary.sampling.usage import Usage, report
 from ipf2.core.arguments import PATH_TYPES, checking_types, listed
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.track import Track
-from ipf2.parallel.cores import limit_threads
 from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, selection_of
+from ipf2.runtime.threads import limit_threads
 from ipf2.storage.files import PathName, guarding_inputs
-from ipf2.storage.spool import spooling
+from ipf2.storage.temporary import spooling
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from ipf2.analysis.provenance import Provenance
 from ipf2.core.flags import Mode
 from ipf2.core.table import Ints
 from ipf2.core.time import LATEST
-from ipf2.storage.spool import Spool
+from ipf2.storage.temporary import Spool
 
 
 class Key(NamedTuple):

@@ -15,8 +15,8 @@ from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.storage import netcdf
 from ipf2.storage.files import PathName, matching, note_input
-from ipf2.storage.sources import Source, is_product_file, opened_archive, product_files, sizes_in
-from ipf2.storage.streams import PARQUET, is_text, start_of
+from ipf2.storage.finding import Source, is_product_file, opened_archive, product_files, sizes_in
+from ipf2.storage.text import PARQUET, is_text, start_of
 
 _TABLES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".parquet")
 _HDF5 = (".h5", ".hdf5")

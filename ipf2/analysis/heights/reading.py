@@ -21,14 +21,14 @@ from ipf2.auxiliary.sampling.usage import Usage
 from ipf2.core.arguments import PATH_TYPES, listed, loaded
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.heights import Heights, taken
-from ipf2.core.stopping import raise_if_stopped
+from ipf2.core.process import raise_if_stopped
 from ipf2.core.track import Track
 from ipf2.formats.points.atl06 import Spans, read_atl06, release_of
 from ipf2.pipeline.job import Progress
 from ipf2.products.selection import EVERYTHING, Selection
 from ipf2.settings.config import Config
 from ipf2.storage.files import PathName
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 
 if TYPE_CHECKING:
     from pandas import DataFrame

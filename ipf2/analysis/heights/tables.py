@@ -16,10 +16,10 @@ from ipf2.analysis.heights.quantities import as_rows_of
 from ipf2.core.arguments import listed
 from ipf2.core.errors import ConfigError, InputError, blaming, one_line
 from ipf2.core.heights import Heights, heights_of
-from ipf2.core.stopping import raise_if_stopped
-from ipf2.parallel.workers import side_by_side
-from ipf2.storage.sources import Source
-from ipf2.storage.spool import spooling
+from ipf2.core.process import raise_if_stopped
+from ipf2.runtime.workers import side_by_side
+from ipf2.storage.finding import Source
+from ipf2.storage.temporary import spooling
 
 if TYPE_CHECKING:
     from ipf2.formats.points.table import Block

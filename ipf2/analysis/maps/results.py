@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from ipf2.core.arguments import optional
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.storage import netcdf
+from ipf2.storage.atomic import staged
 from ipf2.storage.files import read_bytes, signature
-from ipf2.storage.spool import scratch_path
-from ipf2.storage.staging import staged
+from ipf2.storage.temporary import scratch_path
 
 if TYPE_CHECKING:
     import xarray

@@ -15,14 +15,14 @@ from ipf2.auxiliary.projection import Projection
 from ipf2.core.arguments import path_of
 from ipf2.core.errors import InputError, OutputError
 from ipf2.core.header import MAP_TITLES
-from ipf2.core.height_frame import TIDE_SYSTEM
+from ipf2.core.heights import TIDE_SYSTEM
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import EPOCH, iso_second, processing_time
 from ipf2.core.version import __version__
 from ipf2.formats.reading import open_product
 from ipf2.storage import netcdf
 from ipf2.storage.files import PathName
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 
 _MOST_IN_A_CHUNK = 256
 _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}

@@ -9,7 +9,7 @@ import numpy as np
 from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.grid import About, Basis, Cells, Codes
 from ipf2.auxiliary.kinds import ICE_AGE
-from ipf2.storage.variables import Variable
+from ipf2.storage.netcdf import Variable
 
 NO_ICE = -1.0  # in place of a share of multi-year ice
 # The share of multi-year ice for each meaning; or, in a mask, 1.

@@ -9,7 +9,7 @@ import numpy as np
 from ipf2.auxiliary.evidence.order import Hints
 from ipf2.core.constants import TOPEX_OFFSET_EQUATOR, TOPEX_OFFSET_POLE
 from ipf2.core.table import Floats
-from ipf2.storage.variables import Variable
+from ipf2.storage.netcdf import Variable
 
 _ELLIPSOID = "an ellipsoid"  # that is not named
 _RADII_M = {"topex": 6_378_136.3, "wgs84": 6_378_137.0}

@@ -13,7 +13,7 @@ from ipf2.auxiliary.grid import About, Fact
 from ipf2.auxiliary.kinds import CODED, HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, QUANTITIES, REPLACING
 from ipf2.auxiliary.known_products import KnownProduct
 from ipf2.core.units import SHARES, conversion, is_known
-from ipf2.storage.variables import Variable
+from ipf2.storage.netcdf import Variable
 
 
 class Meaning(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from ipf2.auxiliary.evidence.order import Hints, OtherQuantityError
 from ipf2.auxiliary.kinds import HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, REPLACING, SLOPE_COMPONENTS
-from ipf2.storage.variables import Variable
+from ipf2.storage.netcdf import Variable
 
 _OTHER, _ABOUT_ANOTHER, HEIGHT = "other", "about another", "height"
 _OLD, _SHARE = r"(multi ?year|\bmyi?\b|\bold ice|perennial)", r"(fraction|\bfrac\b|conc|share)"

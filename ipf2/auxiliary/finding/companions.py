@@ -12,7 +12,7 @@ from ipf2.auxiliary.finding.mosaic import Tile
 from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.grid import Cells, Grid
 from ipf2.core.errors import InputError
-from ipf2.storage.index import Index
+from ipf2.storage.cache import Index
 
 _MOST_ERROR_M = 10.0  # the median of a map of errors
 _SAME_GROUND_M = 120.0  # two DEMs of one place differ by less, whatever their datums

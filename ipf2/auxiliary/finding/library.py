@@ -21,8 +21,8 @@ from ipf2.auxiliary.source import Source
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
 from ipf2.settings.config import Config
-from ipf2.storage.index import Index
-from ipf2.storage.resources import GEOID
+from ipf2.storage.cache import Index
+from ipf2.storage.files import GEOID
 
 log = logging.getLogger(__name__)
 

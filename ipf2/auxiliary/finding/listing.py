@@ -13,8 +13,7 @@ from ipf2.auxiliary.formats.point_lists import KINDS_AS_POINTS
 from ipf2.auxiliary.kinds import DATED, Auxiliary
 from ipf2.auxiliary.known_products import companion_of
 from ipf2.core.errors import InputError, blaming
-from ipf2.storage.files import note_input, require_file
-from ipf2.storage.resources import GEOID
+from ipf2.storage.files import GEOID, note_input, require_file
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
 _TEXT_SUFFIXES = (".txt", ".xyz", ".dat", ".csv", ".asc", ".gz")  # only in a folder that has none of those

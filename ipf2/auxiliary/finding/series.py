@@ -14,7 +14,7 @@ from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, utc_months
-from ipf2.storage.index import Index
+from ipf2.storage.cache import Index
 
 _FILES_KEPT_OPEN = 16
 _MOST_REPORTED = 16

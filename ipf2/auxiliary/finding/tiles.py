@@ -12,7 +12,7 @@ from ipf2.auxiliary.formats.opening import GridFile
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.kinds import HEIGHTS
 from ipf2.core.errors import InputError
-from ipf2.storage.index import Index
+from ipf2.storage.cache import Index
 
 Open = Callable[[GridFile], list[Grid]]
 

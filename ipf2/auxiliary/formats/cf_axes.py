@@ -11,11 +11,10 @@ from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.grid import Axis
 from ipf2.auxiliary.mesh import Mesh
 from ipf2.auxiliary.projection import MapProjection, Projection, projection_of
-from ipf2.core import limits
+from ipf2.core.constants import GRID_AXIS_CELLS, MESH_CELLS
 from ipf2.core.table import Floats
 from ipf2.core.units import conversion
-from ipf2.storage.netcdf import Dataset
-from ipf2.storage.variables import Variable
+from ipf2.storage.netcdf import Dataset, Variable
 
 _ROLES = {
     "longitude": ("longitude", "lon", "lons", "degrees_east", "degree_east", "degrees_e", "degree_e"),
@@ -105,7 +104,7 @@ class Coordinates:
         return Place((down.dimensions[0], across.dimensions[0]), x, y, projection, crs)
 
     def _axis(self, variable: Variable, projection: Projection) -> Axis:
-        centres = self._values(variable, limits.GRID_AXIS_CELLS)
+        centres = self._values(variable, GRID_AXIS_CELLS)
         if not isinstance(projection, MapProjection):
             return Axis.of(np.unwrap(centres, period=360), variable.name)
         length = conversion(variable.text("units"), "m")
@@ -118,7 +117,7 @@ class Coordinates:
         if _plane_of(longitudes) != (rows, columns):
             raise ValueError(f"its {latitudes.name} and {longitudes.name} have different dimensions")
         latitude, longitude = (
-            self._values(each, limits.MESH_CELLS).squeeze() * (conversion(each.text("units"), "degrees") or 1)
+            self._values(each, MESH_CELLS).squeeze() * (conversion(each.text("units"), "degrees") or 1)
             for each in (latitudes, longitudes)
         )
 

@@ -19,11 +19,10 @@ from ipf2.auxiliary.formats.cf_time import declared_in_netcdf, moments_in_netcdf
 from ipf2.auxiliary.grid import About, Basis, Cells, Fact, Grid
 from ipf2.auxiliary.kinds import DATED, MULTI_YEAR_SHARE, REPLACING
 from ipf2.auxiliary.known_products import KnownProduct, recognise, with_caveat
-from ipf2.core import limits
+from ipf2.core.constants import GRID_STEPS
 from ipf2.core.table import Bools
 from ipf2.core.units import LENGTHS, SHARES
-from ipf2.storage.netcdf import Dataset
-from ipf2.storage.variables import Variable
+from ipf2.storage.netcdf import Dataset, Variable
 
 # What netCDF leaves in a cell that was never written.
 _DEFAULT_FILLS = {"i2": -32_767, "u2": 65_535, "i4": -2_147_483_647, "u4": 4_294_967_295}
@@ -170,7 +169,7 @@ def _steps(
     sizes = zip(variable.dimensions, variable.shape, strict=True)
     stacked = {name: size for name, size in sizes if name not in plane and size != 1}
     dimension, steps = " and ".join(stacked), math.prod(stacked.values())
-    if stacked and (hints.kind not in (*DATED, *REPLACING) or len(stacked) > 1 or not 0 < steps <= limits.GRID_STEPS):
+    if stacked and (hints.kind not in (*DATED, *REPLACING) or len(stacked) > 1 or not 0 < steps <= GRID_STEPS):
         raise ValueError(f"{variable.name} has {steps} layers along {dimension}")
     if hints.kind in REPLACING:
         moments = moments_in_netcdf(dataset, variable, dimension, steps)

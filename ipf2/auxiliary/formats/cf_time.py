@@ -25,8 +25,7 @@ from ipf2.auxiliary.dates import (
 from ipf2.auxiliary.dates_in_names import when_in_name
 from ipf2.auxiliary.evidence.times import Declared
 from ipf2.core.time import DAY_S, parse_time
-from ipf2.storage.netcdf import Dataset
-from ipf2.storage.variables import Stored, Variable
+from ipf2.storage.netcdf import Dataset, Stored, Variable
 
 _NAMES = ("time", "times", "date", "dates", "month", "months", "day", "days", "dayofyear", "day_of_year", "doy", "year")
 _ANY_STEPS = re.compile(r"time|mon|band|record|layer|step|dim|^[tzmn]$")  # a dimension that may count months

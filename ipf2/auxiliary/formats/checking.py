@@ -12,17 +12,16 @@ from ipf2.auxiliary.evidence.order import Hints
 from ipf2.auxiliary.evidence.values import require_plausible
 from ipf2.auxiliary.grid import Cells, Grid
 from ipf2.auxiliary.kinds import HEIGHTS, QUANTITIES
-from ipf2.core import limits
+from ipf2.core.constants import GRID_AXIS_CELLS
 from ipf2.core.errors import InputError, blaming
-from ipf2.storage.digest import digest
-from ipf2.storage.index import Index
-from ipf2.storage.resources import GEOID
+from ipf2.storage.cache import Index
+from ipf2.storage.files import GEOID, digest
 
 
 def checked(grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None) -> Grid:
     """Its values are looked at before they are first read. `known` remembers the readings of a file that passed."""
-    if max(grid.x.size, grid.y.size) > limits.GRID_AXIS_CELLS:
-        raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {limits.GRID_AXIS_CELLS}")
+    if max(grid.x.size, grid.y.size) > GRID_AXIS_CELLS:
+        raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {GRID_AXIS_CELLS}")
     if path == GEOID:
         return replace(grid, read=blaming(path)(grid.read))
     error, weight = (each and replace(each, read=blaming(path)(each.read)) for each in (grid.error, grid.warren_weight))

@@ -15,8 +15,8 @@ from ipf2.auxiliary.grid import Axis, Cells, Grid
 from ipf2.auxiliary.kinds import DATED, HEIGHTS
 from ipf2.auxiliary.known_products import recognise, with_caveat
 from ipf2.auxiliary.projection import projection_of
-from ipf2.storage.geotiff import Band, Layout, Raster
-from ipf2.storage.variables import Stored, Variable
+from ipf2.storage.gdal import Band, Layout, Raster
+from ipf2.storage.netcdf import Stored, Variable
 
 
 def open_geotiff(raster: Raster, layout: Layout, hints: Hints) -> list[Grid]:

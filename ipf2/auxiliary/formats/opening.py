@@ -26,12 +26,12 @@ from ipf2.core.errors import blaming
 from ipf2.core.header import Reference
 from ipf2.core.table import Floats
 from ipf2.settings.config import AuxiliaryConfig, GridSettings, default_config
-from ipf2.storage import geotiff, netcdf, streams, vrt
-from ipf2.storage.digest import file_digest
-from ipf2.storage.files import read_bytes
-from ipf2.storage.index import Index
-from ipf2.storage.resources import GEOID, GEOID_DIGEST
-from ipf2.storage.sources import Source
+from ipf2.storage import netcdf
+from ipf2.storage.cache import Index
+from ipf2.storage.files import GEOID, GEOID_DIGEST, file_digest, read_bytes
+from ipf2.storage.finding import Source
+from ipf2.storage.gdal import SIGNATURES, Layout, Raster, is_vrt, vet
+from ipf2.storage.text import is_text, start_of
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Opener:
 
     config: AuxiliaryConfig
     geoid: Callable[[Floats, Floats], Floats]
-    layouts: Index[geotiff.Layout] = field(default_factory=lambda: Index("layout and tags", geotiff.Layout))
+    layouts: Index[Layout] = field(default_factory=lambda: Index("layout and tags", Layout))
     plausible: Index[list[str]] = field(default_factory=lambda: Index("plausible readings", list[str]))
 
     def save_indexes(self) -> None:
@@ -92,7 +92,7 @@ class Opener:
                 return [replace(grid, read=blaming(file.path)(grid.read)) for grid in grids]
             parse = self._parser(file.path, start, owner)
             # The values of a VRT may change while its own file does not.
-            known = None if vrt.is_vrt(start) else self.plausible
+            known = None if is_vrt(start) else self.plausible
             if file.kind != "slope":
                 return [self._with_datum(checked(grid, file.path, hints, known)) for grid in parse(hints)]
             components = (msgspec.structs.replace(hints.settings, variable=name) for name in SLOPE_COMPONENTS)
@@ -115,15 +115,15 @@ class Opener:
         return Hints(file.kind, settings, file.path.name, file.named, file.month, codes)
 
     def _parser(self, path: Path, start: bytes, owner: ExitStack) -> Callable[[Hints], list[Grid]]:
-        if start.startswith(geotiff.SIGNATURES):
-            raster = owner.enter_context(geotiff.Raster(path))
+        if start.startswith(SIGNATURES):
+            raster = owner.enter_context(Raster(path))
             if (layout := self.layouts.get(path)) is None:
                 self.layouts.put(path, layout := raster.layout())
             return partial(open_geotiff, raster, layout)
         if netcdf.is_netcdf_file(path):
             return partial(open_netcdf, owner.enter_context(netcdf.Dataset(path)))
-        if vrt.is_vrt(start):
-            raster = owner.enter_context(geotiff.Raster(path, vrt.vet(path).text))
+        if is_vrt(start):
+            raster = owner.enter_context(Raster(path, vet(path).text))
             return partial(open_geotiff, raster, raster.layout())
         return partial(open_nsidc, path)
 
@@ -136,10 +136,10 @@ class Opener:
 
 def _is_a_list(path: Path) -> bool:
     """Lines of text, plain or gzipped. ESA's binary grids start with some too, so there the end tells."""
-    start = streams.start_of(Source(path))
+    start = start_of(Source(path))
     if start.startswith(esa_slopes.SIGNATURE):
         start = read_bytes(path, start=max(path.stat().st_size - 1024, 0))
-    return streams.is_text(start) and not vrt.is_vrt(start) and any(end in start for end in b"\r\n")
+    return is_text(start) and not is_vrt(start) and any(end in start for end in b"\r\n")
 
 
 def matches(pattern: str, path: Path) -> bool:

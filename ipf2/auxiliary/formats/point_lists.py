@@ -23,11 +23,11 @@ from ipf2.auxiliary.kinds import DATED, QUANTITIES
 from ipf2.auxiliary.known_products import recognise
 from ipf2.auxiliary.projection import Projection
 from ipf2.auxiliary.scattered import gridded
-from ipf2.core import limits
+from ipf2.core.constants import POINTS
 from ipf2.core.table import Floats
-from ipf2.storage.sources import Source
-from ipf2.storage.streams import text_blocks
-from ipf2.storage.variables import Variable
+from ipf2.storage.finding import Source
+from ipf2.storage.netcdf import Variable
+from ipf2.storage.text import text_blocks
 
 KINDS_AS_POINTS = ("mss", "geoid", "snow")
 
@@ -137,8 +137,8 @@ def _columns(blocks: Iterator[str], layout: _Layout, line: int) -> list[Floats]:
         lines = block.splitlines()
         parts.append(_rows(lines, layout, line))
         line, count = line + len(lines), count + len(parts[-1])
-        if count > limits.POINTS:
-            raise ValueError(f"it has more than {limits.POINTS} points; give it as netCDF or GeoTIFF")
+        if count > POINTS:
+            raise ValueError(f"it has more than {POINTS} points; give it as netCDF or GeoTIFF")
     return [np.concatenate([part[f"f{column}"] for part in parts]) for column in layout.columns]
 
 

@@ -13,7 +13,7 @@ from ipf2.auxiliary.source import Source
 from ipf2.core.flags import Surface
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
-from ipf2.storage.resources import GEOID
+from ipf2.storage.files import GEOID
 
 _LEAST_GEOID_M = 3.0  # nearer to the ellipsoid, an error of datum cannot be told from others
 _MOST_TOPOGRAPHY_M = 3.0  # the mean sea lies within about 2 m of the geoid

@@ -11,8 +11,7 @@ from ipf2.core.header import Reference
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import utc_months
 from ipf2.settings.config import SeaIceConfig
-from ipf2.storage.files import read_bytes
-from ipf2.storage.resources import WARREN_SNOW
+from ipf2.storage.files import WARREN_SNOW, read_bytes
 
 # What a product's header calls its snow, for each value of `sea_ice.warren`.
 REFERENCES = {

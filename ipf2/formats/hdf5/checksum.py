@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipf2.kernels.jit import brief_kernel, inlined
+from ipf2.runtime.kernels import brief_kernel, inlined
 
 _WORD = 0xFFFFFFFF
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from ipf2.core.table import Ints2D
 from ipf2.formats.hdf5.structures import UnusualError, require
-from ipf2.kernels.foreign import bytes_at, call
-from ipf2.kernels.jit import brief_kernel, inlined, kernel
-from ipf2.storage.product_bytes import ProductBytes
+from ipf2.runtime.foreign import bytes_at, call
+from ipf2.runtime.kernels import brief_kernel, inlined, kernel
+from ipf2.storage.finding import ProductBytes
 
 _Bytes = NDArray[np.uint8]
 

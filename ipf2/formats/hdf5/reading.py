@@ -14,10 +14,9 @@ from ipf2.formats.hdf5.chunks import Packed, inflate
 from ipf2.formats.hdf5.descriptions import attributes_of, dtype_of, fill_of, filters_of, link_of, shape_of
 from ipf2.formats.hdf5.messages import DEFLATE, NOWHERE, SHUFFLE
 from ipf2.formats.hdf5.structures import Messages, Structures, number, require
-from ipf2.kernels.jit import IS_PYTHON
-from ipf2.storage.netcdf import HDF5_SIGNATURE
-from ipf2.storage.product_bytes import ProductBytes
-from ipf2.storage.variables import Stored, Variable
+from ipf2.runtime.kernels import IS_PYTHON
+from ipf2.storage.finding import ProductBytes
+from ipf2.storage.netcdf import HDF5_SIGNATURE, Stored, Variable
 
 _Result = TypeVar("_Result")
 _Chunk = tuple[int, ...]  # bytes, filters left out, the index of its first value along each axis, 0, address

@@ -5,7 +5,7 @@ from struct import Struct, unpack_from
 
 from ipf2.formats.hdf5.checksum import checksum
 from ipf2.formats.hdf5.messages import ATTRIBUTE, ATTRIBUTE_INFO, CONTINUATION, LINK, LINK_INFO, NOWHERE
-from ipf2.storage.product_bytes import ProductBytes
+from ipf2.storage.finding import ProductBytes
 
 Messages = dict[int, list[bytes]]  # by kind
 

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ipf2.core import limits
-from ipf2.core.constants import RECORDS_PER_BLOCK
+from ipf2.core.constants import DESCRIPTORS, RECORDS, RECORDS_PER_BLOCK
 from ipf2.core.header import Header, ProductType, Reference
 from ipf2.formats.headers import lines as tables
 from ipf2.formats.headers.lines import DESCRIPTOR_SIZE, MAIN_SIZE, Line, Lines, valued
 from ipf2.formats.names import NAMING, type_in_name
-from ipf2.storage.product_bytes import ProductBytes
+from ipf2.storage.finding import ProductBytes
 
 SIGNATURE = b'PRODUCT="'
 _DIGEST_ROLE = "DIGEST_OF_PREVIOUS_FILE"
@@ -94,8 +93,8 @@ def parse_headers(content: ProductBytes) -> tuple[Values, Lines, list[Values]]:
     values = _parse(content.part(0, MAIN_SIZE), tables.MAIN, "main header")
     product_type = values["product_type"] = type_in_name(values["name"])
     count, end = values["descriptor_count"], MAIN_SIZE + values["specific_size"]
-    if not 1 <= count <= limits.DESCRIPTORS:
-        raise ValueError(f"NUM_DSD is {count}; the limit is 1 to {limits.DESCRIPTORS}")
+    if not 1 <= count <= DESCRIPTORS:
+        raise ValueError(f"NUM_DSD is {count}; the limit is 1 to {DESCRIPTORS}")
     if values["descriptor_size"] != DESCRIPTOR_SIZE:
         raise ValueError(f"DSD_SIZE is {values['descriptor_size']}, not {DESCRIPTOR_SIZE}")
     if file_size != values["total_size"]:
@@ -121,7 +120,7 @@ def read_envelope(content: ProductBytes) -> Envelope:
     if data is None:
         raise ValueError("it has no measurement descriptor")
     records, record_size, offset = data["records"], data["record_size"], data["offset"]
-    most = limits.RECORDS // (RECORDS_PER_BLOCK if values["product_type"].is_l1b else 1)
+    most = RECORDS // (RECORDS_PER_BLOCK if values["product_type"].is_l1b else 1)
     if not 0 <= records <= most:
         raise ValueError(f"NUM_DSR is {records}; the limit is {most}")
     if records * record_size != data["size"]:

@@ -16,7 +16,7 @@ from ipf2.formats.l1b.binary_layout import L1bLayout, l1b_layout
 from ipf2.formats.tables.binary_record import times_of
 from ipf2.formats.tables.codec import Columns
 from ipf2.formats.tables.overflow import Overflows
-from ipf2.storage.product_bytes import ProductBytes
+from ipf2.storage.finding import ProductBytes
 
 
 def _layout(envelope: Envelope) -> L1bLayout:

@@ -5,8 +5,7 @@ import logging
 import numpy as np
 
 from ipf2.core.constants import SPEED_OF_LIGHT
-from ipf2.core.echoes import Echoes
-from ipf2.core.faults import POWER_FAULT, has_power_fault
+from ipf2.core.echoes import POWER_FAULT, Echoes, has_power_fault
 from ipf2.core.flags import Confidence, Mode, Model, flag_if, has
 from ipf2.core.geodesy import to_cartesian, to_geodetic, wrap_longitude
 from ipf2.core.l1b_columns import CORRECTIONS, other_modes, with_known_surface

@@ -18,7 +18,7 @@ from ipf2.formats.tables.netcdf_groups import CORRECTIONS, PASSED_THROUGH
 from ipf2.formats.tables.netcdf_reading import load, read_variables, require_precision, shaped, size_of
 from ipf2.formats.tables.netcdf_variable import BLOCKS, RECORDS, code, flag_word, number
 from ipf2.formats.tables.steps import MICRO
-from ipf2.storage.variables import Stored
+from ipf2.storage.netcdf import Stored
 
 _ATTITUDE_FILE = 4  # the star tracker code that the binary products repeat in a flag
 _NEWEST_KNOWN = "F"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.blocks import block_starts
 from ipf2.core.echoes import Echoes
+from ipf2.core.track import block_starts
 from ipf2.formats.headers.netcdf_attributes import to_attributes
 from ipf2.formats.l1b.binary_layout import COHERENCE_STEP, PHASE_STEP
 from ipf2.formats.l1b.netcdf import POWER, PROFILES, TABLE

@@ -9,9 +9,9 @@ import numpy as np
 from ipf2.core.flags import Quality, SurfaceClass, has
 from ipf2.core.header import Header
 from ipf2.core.l1b_columns import other_modes
+from ipf2.core.missing import flag_invalid, flag_missing, mask_flagged
 from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
-from ipf2.core.validity import flag_invalid, flag_missing, mask_flagged
 from ipf2.formats.headers import lines
 from ipf2.formats.headers.envelope import Envelope
 from ipf2.formats.headers.xml_file import xml_header
@@ -22,7 +22,7 @@ from ipf2.formats.names import NAMING, Format
 from ipf2.formats.tables.binary_record import Record, times_of
 from ipf2.formats.tables.codec import Code, Columns
 from ipf2.formats.tables.overflow import encode_flagging
-from ipf2.storage.product_bytes import ProductBytes
+from ipf2.storage.finding import ProductBytes
 
 _RECORDS = "records"
 _POWERS = {name for name, column in Track.columns().items() if column.unit == "W"}  # a bright lead overflows them

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from ipf2.core.flags import Ambiguity, Instrument, flag_if, has
 from ipf2.core.header import Header
 from ipf2.core.l1b_columns import with_known_surface
+from ipf2.core.missing import mask_flagged
 from ipf2.core.track import Track
-from ipf2.core.validity import mask_flagged
 from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.l2 import netcdf_short
 from ipf2.formats.l2 import netcdf_table as table

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.blocks import block_starts
 from ipf2.core.flags import Ambiguity, Confidence, Freeboard, Interpolation, Mode, Quality, Surface, SurfaceClass
 from ipf2.core.table import Floats
-from ipf2.core.track import Track
+from ipf2.core.track import Track, block_starts
 from ipf2.formats.l2.netcdf_table import MAIN, OPTIONAL
 from ipf2.formats.tables import netcdf_flags as words
 from ipf2.formats.tables.codec import Columns, Flags, Number, bits

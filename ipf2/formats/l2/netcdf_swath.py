@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.core import height_frame, limits
+from ipf2.core.constants import SWATH_POINTS
 from ipf2.core.flags import Mode
 from ipf2.core.header import Header
+from ipf2.core.heights import corrections_in_words
 from ipf2.core.swath import Swath
 from ipf2.core.table import Floats
 from ipf2.core.time import utc_seconds
@@ -21,7 +22,7 @@ from ipf2.formats.tables.netcdf_groups import SURFACES
 from ipf2.formats.tables.netcdf_reading import Loaded, decode, shaped
 from ipf2.formats.tables.netcdf_variable import Variable, code, flag_word, number
 from ipf2.formats.tables.steps import POSITION
-from ipf2.parallel.threads import over_items
+from ipf2.runtime.threads import over_items
 
 POINTS = "point"
 _PLACE = ("time", "latitude", "longitude")
@@ -88,7 +89,7 @@ def deflate_swath(swath: Swath) -> DeflatedSwath:
         return deflated(np.broadcast_to(values, len(swath)).astype(definition.dtype), DEFLATE_LEVEL)
 
     echoes = swath.outline()
-    corrections = height_frame.corrections_in_words(echoes.surface, echoes.applied, holds_dac=True)
+    corrections = corrections_in_words(echoes.surface, echoes.applied, holds_dac=True)
     with np.errstate(over="ignore"):
         return DeflatedSwath(len(swath), over_items(chunk_of, _DEFINITIONS), corrections)
 
@@ -122,8 +123,8 @@ def _load(dataset: ProductFile, names: list[str]) -> Loaded:
         points = reader.length(POINTS)
         if points is None:
             raise ValueError(f"the dimension {POINTS} is missing")
-        if points > limits.SWATH_POINTS:
-            raise ValueError(f"it has {points} points; the limit is {limits.SWATH_POINTS}")
+        if points > SWATH_POINTS:
+            raise ValueError(f"it has {points} points; the limit is {SWATH_POINTS}")
         return reader.load(["tai", *names], points)
 
     return dataset.ask(load)

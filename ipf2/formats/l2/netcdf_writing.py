@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core import height_frame
-from ipf2.core.blocks import block_starts
 from ipf2.core.header import Header
+from ipf2.core.heights import ELLIPSOID, TIDE_SYSTEM, TO_TIDE_FREE, TO_TOPEX, corrections_in_words
+from ipf2.core.missing import flag_missing
 from ipf2.core.table import Ints, is_blank
 from ipf2.core.time import iso, utc_seconds
-from ipf2.core.track import Track
-from ipf2.core.validity import flag_missing
+from ipf2.core.track import Track, block_starts
 from ipf2.core.version import __version__
 from ipf2.formats.hdf5.chunks import deflated
 from ipf2.formats.hdf5.netcdf4 import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
@@ -25,7 +24,7 @@ from ipf2.formats.tables.codec import Columns, Flags, Stored, encode_word
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
 from ipf2.formats.tables.overflow import Overflows, encode_flagging
 from ipf2.formats.tables.steps import MICRO, as_stored
-from ipf2.parallel.threads import over_items
+from ipf2.runtime.threads import over_items
 
 _POSITIONS = "lon_poca_20_ku lat_poca_20_ku"
 _TIME = {"standard_name": "time", "units": "seconds since 2000-01-01 00:00:00.0", "calendar": "standard"}
@@ -136,16 +135,16 @@ def _corrections(pieces: Sequence[Encoded]) -> str:
     columns: Columns = {}
     _APPLIED.decode(stored[changes], columns, None)
     holds_dac = any(np.any(piece.values[_DAC] != _ROWS[_DAC].fill) for piece in pieces)
-    return height_frame.corrections_in_words(surface[changes], columns["applied"], holds_dac)
+    return corrections_in_words(surface[changes], columns["applied"], holds_dac)
 
 
 def _frame(corrections: str) -> dict[str, str]:
     return {
-        "reference_ellipsoid": height_frame.ELLIPSOID,
-        "tide_system": height_frame.TIDE_SYSTEM,
+        "reference_ellipsoid": ELLIPSOID,
+        "tide_system": TIDE_SYSTEM,
         "height_corrections": corrections,
-        "height_to_topex": height_frame.TO_TOPEX,
-        "height_to_tide_free": height_frame.TO_TIDE_FREE,
+        "height_to_topex": TO_TOPEX,
+        "height_to_tide_free": TO_TIDE_FREE,
     }
 
 

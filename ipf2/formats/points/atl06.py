@@ -8,9 +8,8 @@ import numpy as np
 from ipf2.core.heights import NO_TIDE, POSSIBLE_HEIGHTS_M, Heights, Sensor, heights_of
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST, parse_time
-from ipf2.storage.containment import ContainedFile
-from ipf2.storage.helper import FOR_PRODUCTS
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
+from ipf2.storage.helper import FOR_PRODUCTS, ContainedFile
 
 log = logging.getLogger(__name__)
 

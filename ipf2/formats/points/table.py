@@ -17,10 +17,10 @@ from ipf2.formats.points.columns import Given, Layout, NoPointsError, layout_of,
 from ipf2.formats.points.headings import Column
 from ipf2.formats.points.times import DATE
 from ipf2.storage import netcdf
-from ipf2.storage.sources import Source
-from ipf2.storage.streams import PARQUET, start_of, text_blocks, unpacked
+from ipf2.storage.finding import Source
+from ipf2.storage.netcdf import Variable
 from ipf2.storage.tables import Cells, Rows, cells_of, split
-from ipf2.storage.variables import Variable
+from ipf2.storage.text import PARQUET, start_of, text_blocks, unpacked
 
 _LINES_SEEN, _BLOCK_ROWS = 200, 2**16
 

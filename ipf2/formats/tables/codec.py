@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats, Ints, is_blank
-from ipf2.kernels.jit import brief_kernel
+from ipf2.runtime.kernels import brief_kernel
 
 Columns = dict[str, NDArray[Any]]
 Stored = NDArray[Any] | int

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core import limits
+from ipf2.core import constants as limits
 from ipf2.core.table import Floats, Ints
 from ipf2.core.units import conversion
 from ipf2.formats.hdf5.reading import ProductFile, Reader
 from ipf2.formats.tables.codec import Columns
 from ipf2.formats.tables.netcdf_time import NO_BLOCK, blocks_of, seconds_of
 from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
-from ipf2.storage.variables import Stored
+from ipf2.storage.netcdf import Stored
 
 Loaded = Mapping[str, Stored]
 

@@ -11,7 +11,7 @@ from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import EPOCH, to_microseconds
 from ipf2.core.units import DURATIONS
-from ipf2.storage.variables import Stored
+from ipf2.storage.netcdf import Stored
 
 NO_BLOCK = -1
 _UNITS = re.compile(

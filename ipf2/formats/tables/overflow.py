@@ -6,9 +6,9 @@ from typing import TypeVar
 import numpy as np
 
 from ipf2.core.flags import Interpolation, Quality, flag_if
+from ipf2.core.missing import RULES
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
-from ipf2.core.validity import RULES
 from ipf2.formats.tables.codec import Part
 
 Overflows = list[tuple[Part, Bools]]

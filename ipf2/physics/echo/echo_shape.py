@@ -8,9 +8,9 @@ import numpy as np
 from ipf2.core.echoes import Power, cut_out
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D, Ints
-from ipf2.kernels.jit import kernel
-from ipf2.kernels.vector_math import crossing, first_reaching, ocog_moments, peak_of, sum_of
-from ipf2.parallel.threads import over_records
+from ipf2.runtime.kernels import kernel
+from ipf2.runtime.threads import over_records
+from ipf2.runtime.vector_math import crossing, first_reaching, ocog_moments, peak_of, sum_of
 from ipf2.settings.config import LrmConfig, ScreeningConfig
 
 

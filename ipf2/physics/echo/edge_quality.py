@@ -4,9 +4,9 @@ import numpy as np
 
 from ipf2.core.echoes import Power
 from ipf2.core.table import Floats
-from ipf2.kernels.jit import kernel
-from ipf2.kernels.vector_math import first_reaching, peak_of
-from ipf2.parallel.threads import over_records
+from ipf2.runtime.kernels import kernel
+from ipf2.runtime.threads import over_records
+from ipf2.runtime.vector_math import first_reaching, peak_of
 
 _LEAST_PEAK = 0.25  # share of the highest bin
 _FIRST_BIN = 10  # a peak before it has no edge to judge

@@ -4,8 +4,8 @@ import numpy as np
 
 from ipf2.core.echoes import Power
 from ipf2.core.table import Floats
-from ipf2.kernels.jit import kernel
-from ipf2.parallel.threads import over_records
+from ipf2.runtime.kernels import kernel
+from ipf2.runtime.threads import over_records
 
 _ONE_SIGMA_BELOW = 0.158655  # the height of an error function there, as a share of its rise
 _FOOT = 0.25

@@ -8,8 +8,8 @@ import numpy as np
 
 from ipf2.core.echoes import Power
 from ipf2.core.table import Floats, Floats2D
-from ipf2.kernels.jit import kernel
-from ipf2.parallel.threads import over_records
+from ipf2.runtime.kernels import kernel
+from ipf2.runtime.threads import over_records
 
 # ESA's kernel from lag −3 to 5, as fitted to its products. From lag 6 on it is `_ESA_TAIL`/√lag.
 _ESA_TAPS = (-0.0153, 0.0566, -0.1561, 1.4042, 1.2211, 0.6281, 0.6072, 0.4913, 0.4475)

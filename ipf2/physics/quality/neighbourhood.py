@@ -3,8 +3,8 @@
 import numpy as np
 
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.parallel.threads import over_records
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.threads import over_records
 
 
 def running_median(time: Floats, values: Floats, among: Bools, half_window_s: float) -> Floats:

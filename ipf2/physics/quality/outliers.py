@@ -3,9 +3,9 @@
 import numpy as np
 
 from ipf2.core.flags import Mode, Model, Retracking, Surface, SurfaceClass, has
+from ipf2.core.missing import has_fitted_waves
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.core.validity import has_fitted_waves
 from ipf2.physics.quality.neighbourhood import running_median
 from ipf2.settings.config import Config
 

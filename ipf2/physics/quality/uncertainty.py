@@ -7,8 +7,8 @@ import numpy as np
 from ipf2.core.constants import MAD_TO_SIGMA, WGS84_RADIUS
 from ipf2.core.echoes import Power
 from ipf2.core.table import Floats
-from ipf2.kernels.jit import kernel
-from ipf2.parallel.threads import over_records
+from ipf2.runtime.kernels import kernel
+from ipf2.runtime.threads import over_records
 
 _LONGEST_SPAN_S = 5.0  # a rate across a longer gap says nothing of the ground at either end
 

@@ -25,10 +25,10 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
+from ipf2.core.missing import VERDICT_FLAGS, has_fitted_waves
 from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
-from ipf2.core.validity import VERDICT_FLAGS, has_fitted_waves
 from ipf2.physics.corrections import has_failed, has_zero_filled_tide, over_ocean
 from ipf2.physics.quality import lake_level, outliers
 from ipf2.physics.quality.neighbourhood import running_count

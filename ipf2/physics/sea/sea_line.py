@@ -7,9 +7,9 @@ import numpy as np
 
 from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.table import Floats, Floats2D, Ints
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.parallel.threads import over_records
 from ipf2.physics.quality.neighbourhood import window_of
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.threads import over_records
 from ipf2.settings.config import SeaSurfaceConfig
 
 _SAME_TIME_S = 5e-7

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ipf2.core.table import Bools, Bools2D, Floats, Floats2D, Ints
-from ipf2.kernels.jit import kernel
-from ipf2.parallel.threads import over_records
 from ipf2.physics.quality.neighbourhood import median_of_first, window_of
 from ipf2.physics.quality.uncertainty import phase_error, phase_spread, pointing_error
 from ipf2.physics.swath.groups import Groups
 from ipf2.physics.swath.section import Placed, Sections
+from ipf2.runtime.kernels import kernel
+from ipf2.runtime.threads import over_records
 from ipf2.settings.config import Config
 
 _REACH = 20  # points either side; one bin's coherence and one point's departure are too noisy to go by

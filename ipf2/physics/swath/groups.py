@@ -7,8 +7,8 @@ import numpy as np
 
 from ipf2.core.echoes import Power
 from ipf2.core.table import Bools, Bools2D, Floats, Floats2D, Ints
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.parallel.threads import over_records
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.threads import over_records
 from ipf2.settings.config import SwathConfig
 
 _NOISE_BINS = 32

@@ -11,11 +11,11 @@ import numpy as np
 
 from ipf2.core.geodesy import local_axes, to_cartesian, to_geodetic, wrap_longitude
 from ipf2.core.table import Bools2D, Floats, Floats2D, Ints
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.parallel.threads import over_records
 from ipf2.physics.quality.neighbourhood import median_of_first
 from ipf2.physics.swath.groups import Groups
 from ipf2.physics.terrain.geolocation import Satellite, curvature_radius, right_of_track
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.threads import over_records
 
 _SAMPLES = 24  # of a group's points, which are enough to tell its turn
 

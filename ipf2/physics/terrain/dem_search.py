@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ipf2.core.geodesy import radii
 from ipf2.core.table import Floats, Floats2D
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.parallel.threads import over_records
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.threads import over_records
 from ipf2.settings.config import DemCheckConfig, RelocationConfig
 
 Heights = Annotated[NDArray[np.float32], 2]

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ipf2.core import limits
+from ipf2.core.constants import REGION_BYTES
 from ipf2.core.table import Floats
 from ipf2.products.regions.mending import has_a_doubtful_edge, mended, polygons_in
 from ipf2.products.regions.naming import names_of
 from ipf2.products.regions.shapes import MapSheet, Polygons, Sheet
 from ipf2.storage.files import read_text
-from ipf2.storage.vectors import is_vector_file, read_layers
+from ipf2.storage.gdal import is_vector_file, read_layers
 
 log = logging.getLogger(__name__)
 
@@ -151,9 +151,7 @@ def _from_geojson(source: Path | Geometry) -> list[_Feature]:
         return _Feature(_crs_in(document), [shapely.Polygon(shell, holes) for shell, *holes in found], properties)
 
     try:
-        document = (
-            json.loads(read_text(source, limits.REGION_BYTES)) if isinstance(source, Path) else _as_geojson(source)
-        )
+        document = json.loads(read_text(source, REGION_BYTES)) if isinstance(source, Path) else _as_geojson(source)
         if document["type"] not in ("FeatureCollection", "GeometryCollection"):
             return [feature(document, None)]
         members = document.get("features") or document.get("geometries") or ()

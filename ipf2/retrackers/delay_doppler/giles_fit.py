@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.vector_math import exp, first_reaching, peak_of
-from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.fitting.least_squares import NOTHING, Normal, Vector, accumulate, levenberg_marquardt
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.threads import over_records
+from ipf2.runtime.vector_math import exp, first_reaching, peak_of
 from ipf2.settings.config import Settings
 
 _LEAST = 1e-3  # of σ and k, which must stay positive

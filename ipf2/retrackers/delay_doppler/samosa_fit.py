@@ -12,7 +12,6 @@ from ipf2.core.constants import SAR_BINS, SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power, cut_out
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Ints
-from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.delay_doppler.samosa_model import Geometry, basis_table, side_lobes
 from ipf2.retrackers.delay_doppler.samosa_solver import (
@@ -26,6 +25,7 @@ from ipf2.retrackers.delay_doppler.samosa_solver import (
     fit_echoes,
 )
 from ipf2.retrackers.fitting.smoothing import along_track_smooth
+from ipf2.runtime.threads import over_records
 from ipf2.settings.config import NotNegative, Settings, Share
 
 _BURST_PULSES = 64

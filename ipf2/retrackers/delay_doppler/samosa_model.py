@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.table import Floats
-from ipf2.kernels.jit import inlined
-from ipf2.kernels.vector_math import exp
+from ipf2.runtime.kernels import inlined
+from ipf2.runtime.vector_math import exp
 
 SIDE_LOBE_BINS = 24  # either side; those further out hold under 1 % of the pulse, and pass for noise
 CORE_CELLS = 0.4  # the Gaussian that `side_lobes` turns into a sinc²

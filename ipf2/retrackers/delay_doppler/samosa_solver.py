@@ -11,8 +11,6 @@ import numpy as np
 
 from ipf2.core.echoes import Power
 from ipf2.core.table import Floats, Floats2D
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.vector_math import crossing, peak_of
 from ipf2.retrackers.delay_doppler.samosa_model import (
     BY_EPOCH,
     BY_SHAPE,
@@ -26,6 +24,8 @@ from ipf2.retrackers.delay_doppler.samosa_model import (
     new_work,
 )
 from ipf2.retrackers.fitting.least_squares import NOTHING, Matrix, Normal, accumulate, quadratic_form, solve
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.vector_math import crossing, peak_of
 
 EPOCH, ROUGHNESS, AMPLITUDE, MISFIT, VARIANCE = range(5)  # the columns of a fit
 

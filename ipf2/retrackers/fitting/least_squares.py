@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ipf2.kernels.jit import inlined
+from ipf2.runtime.kernels import inlined
 
 Vector = tuple[float, float, float, float]
 Matrix = tuple[float, float, float, float, float, float, float, float, float, float]  # lower triangle

@@ -4,9 +4,9 @@ import numpy as np
 
 from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.table import Floats
-from ipf2.kernels.jit import kernel
-from ipf2.kernels.vector_math import exp
-from ipf2.parallel.threads import over_records
+from ipf2.runtime.kernels import kernel
+from ipf2.runtime.threads import over_records
+from ipf2.runtime.vector_math import exp
 
 _OUTLIER_SIGMAS = 4.0
 

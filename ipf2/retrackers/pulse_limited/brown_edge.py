@@ -2,8 +2,8 @@
 
 import math
 
-from ipf2.kernels.jit import inlined
-from ipf2.kernels.vector_math import exp, normal_tail_ratio
+from ipf2.runtime.kernels import inlined
+from ipf2.runtime.vector_math import exp, normal_tail_ratio
 
 _DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
 _REACH_WIDTHS = 6.0  # further from its middle, the edge is within 10^-9 of its end

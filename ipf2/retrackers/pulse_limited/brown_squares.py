@@ -9,8 +9,6 @@ import numpy as np
 
 from ipf2.core.echoes import Power
 from ipf2.core.table import Floats
-from ipf2.kernels.jit import inlined
-from ipf2.kernels.vector_math import exp
 from ipf2.retrackers.fitting.least_squares import (
     NOTHING,
     Normal,
@@ -21,6 +19,8 @@ from ipf2.retrackers.fitting.least_squares import (
     solve,
 )
 from ipf2.retrackers.pulse_limited.brown_edge import edge_bins, edge_shape_under, padded_length
+from ipf2.runtime.kernels import inlined
+from ipf2.runtime.vector_math import exp
 
 FREE: Vector = (1.0, 1.0, 1.0, 0.0)  # the epoch, the width and the amplitude; the fourth parameter is not used
 PEAK_BINS = 9  # both fits take the highest mean of so many bins as the peak

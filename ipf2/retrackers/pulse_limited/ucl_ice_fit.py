@@ -9,9 +9,6 @@ from numpy.typing import ArrayLike
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.vector_math import sum_of
-from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.fitting.least_squares import NOTHING, Normal, Vector, solve
 from ipf2.retrackers.pulse_limited.brown_edge import padded_length
@@ -27,6 +24,9 @@ from ipf2.retrackers.pulse_limited.brown_squares import (
     tabulate_decay,
 )
 from ipf2.retrackers.thresholds.ocog_threshold import OcogSettings, ocog
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.threads import over_records
+from ipf2.runtime.vector_math import sum_of
 from ipf2.settings.config import Bin, BinRange, Count, Settings, Threshold
 
 _START_WIDTH_BINS, _MOST_WIDTH_BINS = 1.0, 9.0

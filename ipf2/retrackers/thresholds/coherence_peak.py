@@ -12,7 +12,7 @@ from ipf2.core.table import Floats
 from ipf2.retrackers.base import Context, OddWidth, Options, Retracked, as_power, require_odd, settings_for
 from ipf2.retrackers.thresholds.leading_edge import Edges, EdgeSettings, find_edges
 from ipf2.settings.config import Bin, Settings, Share
-from ipf2.settings.tree import defaults
+from ipf2.settings.layers import defaults
 
 
 def _shipped(key: str) -> Any:

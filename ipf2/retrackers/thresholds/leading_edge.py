@@ -9,10 +9,10 @@ from msgspec import Meta
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D, Ints
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.vector_math import peak_of
-from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import require_odd
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.threads import over_records
+from ipf2.runtime.vector_math import peak_of
 from ipf2.settings.config import Bin, Settings, Share
 
 _POLYNOMIAL_TERMS = 4

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D
-from ipf2.kernels.jit import inlined, kernel
-from ipf2.kernels.vector_math import first_reaching, peak_of
-from ipf2.parallel.threads import over_records
 from ipf2.retrackers.base import Context, OddWidth, Options, Retracked, as_power, require_odd, settings_for
+from ipf2.runtime.kernels import inlined, kernel
+from ipf2.runtime.threads import over_records
+from ipf2.runtime.vector_math import first_reaching, peak_of
 from ipf2.settings.config import Count, Settings, Share, Threshold
 
 # The number of points, the bins between two of them, and half the smoothing's width.

@@ -8,7 +8,7 @@ from typing import Any
 
 import h5py
 
-from ipf2.core import limits
+from ipf2.core.constants import CHUNK_BYTES
 from ipf2.storage.contained.handles import RefusalError, Ticket
 
 _RENAMED = "_nc4_non_coord_"  # netCDF's prefix for a variable that has the name of a dimension, and is not its axis
@@ -40,8 +40,8 @@ def _opened(ticket: Ticket) -> Any:
 def _check_chunks(name: str, dataset: Any) -> None:
     """The index of chunks has no checksum."""
     chunk_bytes = math.prod(dataset.chunks) * dataset.dtype.itemsize
-    if chunk_bytes > max(limits.CHUNK_BYTES, dataset.nbytes):
-        raise RefusalError(f"{name} has chunks of {chunk_bytes} bytes; the limit is {limits.CHUNK_BYTES}")
+    if chunk_bytes > max(CHUNK_BYTES, dataset.nbytes):
+        raise RefusalError(f"{name} has chunks of {chunk_bytes} bytes; the limit is {CHUNK_BYTES}")
 
     listed: list[Any] = []
     dataset.id.chunk_iter(listed.append)

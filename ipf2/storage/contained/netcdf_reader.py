@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.storage.contained.handles import Ticket, allow_for_inflating, cache_bytes_for, handle
-from ipf2.storage.files import read_bytes
-from ipf2.storage.resources import GEOID
-from ipf2.storage.variables import Stored, Variable
+from ipf2.storage.files import GEOID, read_bytes
+from ipf2.storage.netcdf import Stored, Variable
 
 _LEAST_CACHE_BYTES = 16 * 2**20
 

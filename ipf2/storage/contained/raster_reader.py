@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rasterio.env import get_gdal_config, set_gdal_config
 
 from ipf2.storage.contained.handles import Ticket, allow_for_inflating, cache_bytes_for, handle
-from ipf2.storage.geotiff import Band, Layout
+from ipf2.storage.gdal import Band, Layout
 
 _ALIAS = "grid"
 _OPTIONS = {

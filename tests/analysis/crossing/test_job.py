@@ -12,7 +12,7 @@ from pyproj import Geod, Proj
 import ipf2
 from ipf2.core.flags import Mode
 from ipf2.simulate.ground import Sea
-from ipf2.storage.geotiff import write_geotiff
+from ipf2.storage.gdal import write_geotiff
 from scripts.studies.data import ATL06
 from scripts.studies.surveys import CENTRE, hills, saved, survey
 from tests.support import l1b

@@ -46,7 +46,7 @@ def test_a_table_keeps_the_surface_where_the_class_does_not_tell_it():
 
 @pytest.mark.parametrize(("heading", "word"), [("mode", "Envisat"), ("surface_class", "glacier")])
 def test_a_word_that_is_not_known_is_told_of_once(heading, word, monkeypatch, caplog):
-    monkeypatch.setattr("ipf2.storage.streams._BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr("ipf2.storage.text._BLOCK_CHARACTERS", 2000)
     points = survey(passes=6)
     found, failures = read(saved(points.columns() | {heading: np.where(points.number > 2, word, "")}))
     assert not (failures or found["sensor"].any() or found["ground"].any())
@@ -64,7 +64,7 @@ def test_a_bare_table_shows_its_directions_and_whether_its_tracks_are_lines(scat
 
 
 def test_a_folder_gives_its_tables_and_a_bad_one_gives_nothing(monkeypatch, caplog):
-    monkeypatch.setattr("ipf2.storage.streams._BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr("ipf2.storage.text._BLOCK_CHARACTERS", 2000)
     monkeypatch.setattr("ipf2.analysis.heights.tables._BYTES_FOR_A_WORKER", 1)
     Path("in").mkdir()
     rows = (text := saved(survey(passes=6).columns(), "in/good.CSV").read_text()).count("\n") - 1

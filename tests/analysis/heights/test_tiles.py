@@ -1,7 +1,7 @@
 import numpy as np
 
 from ipf2.analysis.heights.tiles import Tiles
-from ipf2.storage.spool import spooling
+from ipf2.storage.temporary import spooling
 
 
 def test_every_row_comes_back_once_in_tiles_of_a_like_size_however_unevenly_they_lie(monkeypatch, here):

@@ -66,7 +66,7 @@ def test_more_tiles_than_may_be_open_are_read_and_then_known_from_an_index(terra
     track = ipf2.read_l2(products()[0])
     assert track.height == pytest.approx(heights(terrain, geotiff("whole.tif", *terrain[1:], STEP)), abs=2e-3)
     assert 2 < sum(name.endswith(".tif") for _, name, _ in track.header.references) < 20
-    monkeypatch.delattr("ipf2.storage.geotiff.Raster.layout")
+    monkeypatch.delattr("ipf2.storage.gdal.Raster.layout")
     assert heights(terrain, "tiles") == pytest.approx(track.height, abs=2e-3)
 
 

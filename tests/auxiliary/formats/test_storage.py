@@ -10,7 +10,8 @@ import psutil
 import pytest
 
 import ipf2
-from ipf2.storage import containment, helper
+from ipf2.storage import helper
+from ipf2.storage import helper as containment
 from tests.support import l1b
 from tests.support.grids import LAT, LON, geotiff, models, netcdf_grid
 from tests.support.running import products

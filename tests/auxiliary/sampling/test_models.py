@@ -7,7 +7,7 @@ from pyproj import Proj
 import ipf2
 from ipf2.core.flags import Discrimination, Mode, Model, Quality, SurfaceClass, has
 from ipf2.core.time import parse_time
-from ipf2.storage.resources import GEOID
+from ipf2.storage.files import GEOID
 from tests.support import l1b
 from tests.support.grids import concentration, models, netcdf_grid, nsidc_north
 

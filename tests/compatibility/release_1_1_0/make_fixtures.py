@@ -12,7 +12,6 @@ import numpy as np
 import ipf2
 from ipf2.cli import execute
 from ipf2.core.flags import Mode
-from ipf2.settings.printing import to_yaml
 from tests.support import l1b
 
 # What the public functions take and return, by the module that defined it.
@@ -42,6 +41,8 @@ def parameters(thing):
 
 
 if __name__ == "__main__":
+    from ipf2.settings.printing import to_yaml  # as that release had it
+
     os.environ["SOURCE_DATE_EPOCH"] = "1700000000"
     passes = [
         l1b.echoes(Mode.LRM, 1200, 0.5),

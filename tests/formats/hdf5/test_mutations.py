@@ -9,8 +9,8 @@ import pytest
 from ipf2.formats.hdf5.checksum import checksum
 from ipf2.formats.hdf5.reading import ProductFile
 from ipf2.formats.hdf5.structures import Structures
+from ipf2.storage.finding import Source
 from ipf2.storage.netcdf import ContainedProduct
-from ipf2.storage.sources import Source
 from tests.support.hdf5 import written
 from tests.support.specification import patch
 

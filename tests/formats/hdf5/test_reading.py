@@ -10,7 +10,7 @@ import xarray
 
 from ipf2.formats.hdf5.checksum import sealed
 from ipf2.formats.hdf5.structures import Structures, UnusualError
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 from scripts.studies.data import DATA
 from tests.support.hdf5 import VALUES, assert_same, loaded, written
 from tests.support.running import spawn

@@ -9,8 +9,8 @@ import xarray
 
 import ipf2
 from ipf2.core.flags import Mode, Quality
+from ipf2.core.missing import flag_missing
 from ipf2.core.track import MEANINGS
-from ipf2.core.validity import flag_missing
 from scripts.studies import data
 from tests.support import l1b
 from tests.support.conventions import cf_findings

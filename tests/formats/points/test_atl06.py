@@ -12,7 +12,7 @@ from ipf2.core.flags import Applied, Surface
 from ipf2.core.time import iso
 from ipf2.formats.points.atl06 import read_atl06
 from ipf2.products.selection import EVERYTHING
-from ipf2.storage.sources import Source
+from ipf2.storage.finding import Source
 from scripts.studies.data import ATL06
 from tests.support import l1b
 

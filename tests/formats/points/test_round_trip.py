@@ -79,7 +79,7 @@ def test_text_comes_back(seed, time, place, marks, quoting, line_end, encoding, 
         writer.writerows([[cells[place] for place in order]] + [[]] * (random.random() < 0.01))
 
     content = (title + text.getvalue()).replace("\n", line_end).encode(encoding)
-    with patch("ipf2.storage.streams._BLOCK_CHARACTERS", 15_000):
+    with patch("ipf2.storage.text._BLOCK_CHARACTERS", 15_000):
         assert_same(read(gzip.compress(content) if is_packed else content), truth)
 
 

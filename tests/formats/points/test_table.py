@@ -112,7 +112,7 @@ def test_a_fault_is_named(content, message):
 
 
 def test_lines_are_counted_across_blocks(monkeypatch):
-    monkeypatch.setattr("ipf2.storage.streams._BLOCK_CHARACTERS", 200)
+    monkeypatch.setattr("ipf2.storage.text._BLOCK_CHARACTERS", 200)
     assert read(TABLE + ROWS * 49)["height"] == EXPECTED["height"] * 50
     with pytest.raises(ValueError, match="line 102, column time_utc"):
         read(TABLE + ROWS * 49 + "soon,1,2,3\n")

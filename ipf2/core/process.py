@@ -1,0 +1,94 @@
+"""Stop at a signal, at whatever moment it comes.
+
+Settings for a process that does nothing but ipf2's work. A program that only imports ipf2 keeps its own.
+"""
+
+import gc
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+from ipf2.core.errors import Stopped
+
+_SIGNALS = sorted(map(int, signal.valid_signals()))
+# The program's signal handler notes each here, since a library may swallow or wrap the `Stopped` that it raises.
+received: list[int] = []
+
+
+def raise_if_stopped() -> None:
+    """For before a step that a stopped job must not take, and before blaming a failure on anything else."""
+    if received:
+        raise Stopped(received[0])
+
+
+@contextmanager
+def minding_signals() -> Iterator[None]:
+    """After a signal the block ends in `Stopped`, whatever else it returns or raises."""
+    try:
+        raise_if_stopped()
+        yield
+    finally:
+        raise_if_stopped()
+
+
+@contextmanager
+def undisturbed() -> Iterator[None]:
+    """Put off Python's signal handlers until this short block has ended.
+
+    A handler raises its exception between any two steps. In the library code that starts a thread or a process, that
+    can leave a lock taken for ever.
+    """
+    if threading.current_thread() is not threading.main_thread():  # handlers run in no other
+        yield
+        return
+    handlers = {number: handler for number in _SIGNALS if callable(handler := signal.getsignal(number))}
+    came: list[int] = []
+    has_ended = False
+
+    def put_off(number: int, frame: FrameType | None) -> None:
+        if has_ended:  # another signal may cut the restoring short, and so leave this in place
+            handlers[number](number, frame)
+        else:
+            came.append(number)
+
+    try:
+        for number in handlers:
+            signal.signal(number, put_off)
+        yield
+    finally:
+        has_ended = True
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in came:
+            handlers[number](number, None)
+
+
+_MALLOC_OPTIONS = ((-1, 2**27), (-3, 2**25), (-8, 1))  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
+is_own_process = False
+
+
+def tune_process() -> None:
+    global is_own_process
+    is_own_process = True
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads that a core count would not cover
+    gc.set_threshold(400_000)  # importing makes many objects and no garbage
+    if sys.platform == "linux":
+        import ctypes
+
+        # glibc gives large blocks back at once, and the next input would have to fault every page in again.
+        with suppress(AttributeError):  # another C library
+            for option, size in _MALLOC_OPTIONS:
+                ctypes.CDLL(None).mallopt(option, size)
+
+
+def release_memory() -> None:
+    """Give back what a large task has freed, before workers are forked that would each come to copy it."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)

@@ -1,1 +1,0 @@
-"""Compile loops over records, keep them between runs, and share them between threads."""

@@ -1,1 +1,0 @@
-"""The one home of concurrency: how many cores to use, threads for kernels, and processes for whole inputs."""
