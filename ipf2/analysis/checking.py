@@ -14,8 +14,7 @@ from ipf2.core.swath import Swath
 from ipf2.core.table import Bools
 from ipf2.core.time import LATEST, iso
 from ipf2.core.track import Track
-from ipf2.formats.headers.envelope import parse_headers
-from ipf2.formats.headers.xml_file import differences
+from ipf2.formats.headers.earth_explorer import differences, parse_headers
 from ipf2.formats.names import times_in_file_name
 from ipf2.formats.reading import Opened, open_product
 from ipf2.products.overlap import marks_of

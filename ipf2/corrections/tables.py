@@ -12,10 +12,8 @@ from ipf2.auxiliary.kinds import QUANTITIES
 from ipf2.auxiliary.source import usual_step, without_fills
 from ipf2.core.table import Floats
 from ipf2.core.time import iso
-from ipf2.formats.points.columns import Given, Layout, checked, layout_of_time
-from ipf2.formats.points.headings import Column, plain
-from ipf2.formats.points.table import blocks_of
-from ipf2.formats.points.values import checked_times
+from ipf2.formats.points.columns import Column, Given, Layout, checked, layout_of_time, plain
+from ipf2.formats.points.table import blocks_of, checked_times
 from ipf2.storage.finding import Source
 
 _SAME_TIME_S = 0.005  # a row this near is the record's own

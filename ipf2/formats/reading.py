@@ -14,17 +14,17 @@ from ipf2.core.header import Header, ProductType
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST
 from ipf2.core.track import Track
-from ipf2.formats.hdf5.reading import ProductFile
-from ipf2.formats.headers.envelope import SIGNATURE, Envelope, read_envelope
+from ipf2.formats.hdf5.reader import ProductFile
+from ipf2.formats.headers.earth_explorer import SIGNATURE, Envelope, read_envelope
 from ipf2.formats.headers.netcdf_attributes import from_attributes
+from ipf2.formats.l1b.baselines import harmonise
 from ipf2.formats.l1b.binary import binary_l1b_nadirs, binary_l1b_times, read_binary_l1b
-from ipf2.formats.l1b.harmonise import harmonise
 from ipf2.formats.l1b.netcdf import read_netcdf_l1b
 from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
 from ipf2.formats.l2.netcdf import read_netcdf_l2
 from ipf2.formats.l2.netcdf_swath import read_swath, swath_times
+from ipf2.formats.layouts.netcdf import in_degrees, load_by_record, shaped, times_in
 from ipf2.formats.names import Format
-from ipf2.formats.tables.netcdf_reading import in_degrees, load_by_record, shaped, times_in
 from ipf2.settings.config import Config
 from ipf2.storage import netcdf
 from ipf2.storage.files import fingerprint

@@ -21,7 +21,7 @@ from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.corrections.replacing import with_given_corrections
 from ipf2.formats.l2.binary import stored_binary_l2
-from ipf2.formats.l2.encoded import Encoded
+from ipf2.formats.layouts.codec import Encoded
 from ipf2.formats.names import compose_name
 from ipf2.formats.reading import Opened, open_product, read_records
 from ipf2.physics.quality.verdicts import with_verdicts

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.formats.headers.values import header_text
+from ipf2.formats.headers.lines import header_text
 from ipf2.pipeline.job import Destination
 from ipf2.products.headers import Product, in_format
 from ipf2.products.overlap import are_among, l1b_names, marks_of

@@ -9,7 +9,7 @@ from ipf2.chains.sea_surface import without_second_pass
 from ipf2.core.header import ProductType
 from ipf2.core.track import Track
 from ipf2.formats.l2.binary import with_changes
-from ipf2.formats.l2.encoded import Encoded
+from ipf2.formats.layouts.codec import Encoded
 from ipf2.pipeline.job import Facts, Job
 from ipf2.pipeline.survey import Entry
 from ipf2.pipeline.window import is_cut_only_at_nodes, within

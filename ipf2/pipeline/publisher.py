@@ -10,7 +10,7 @@ from ipf2.chains.sea_surface import reach_s
 from ipf2.core.flags import Surface
 from ipf2.core.header import Reference
 from ipf2.core.track import Track
-from ipf2.formats.l2.breakpoints import write_breakpoint
+from ipf2.formats.l2.netcdf import write_breakpoint
 from ipf2.pipeline.job import Facts, Job, Outcome, Written
 from ipf2.pipeline.naming import Namer
 from ipf2.pipeline.preparing import Pass, Prepared, cut, rows_of

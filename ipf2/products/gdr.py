@@ -12,7 +12,7 @@ from ipf2.core.header import SLOPE_ROLES, Header, ProductType
 from ipf2.core.table import Bools
 from ipf2.core.time import iso_second
 from ipf2.core.track import QUANTITIES, Track
-from ipf2.formats.l2.encoded import Encoded
+from ipf2.formats.layouts.codec import Encoded
 from ipf2.formats.names import Format
 from ipf2.products.headers import Product, Stamp, finish
 from ipf2.products.lost_inputs import Span, lacks_records

@@ -13,8 +13,8 @@ from ipf2.core.swath import Swath
 from ipf2.core.time import leap_between
 from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
+from ipf2.formats.layouts.codec import POSITION, as_stored
 from ipf2.formats.names import FILE_CLASSES, Format, compose_name, l2_type_name, l2_version, times_in_file_name
-from ipf2.formats.tables.steps import POSITION, as_stored
 from ipf2.products.orbits import FROM_HEADER, Node, arcs_of
 from ipf2.settings.config import Config
 from ipf2.settings.presets import to_yaml

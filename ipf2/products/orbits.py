@@ -12,7 +12,7 @@ from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats
 from ipf2.core.time import DAY_S
 from ipf2.core.track import Track
-from ipf2.formats.tables.steps import MICRO, as_stored
+from ipf2.formats.layouts.codec import MICRO, as_stored
 
 PERIOD_ERROR_S = 5.0  # by which an orbit may differ from the nominal period
 _GAP_S = 300.0  # across a longer gap, a node is counted and not interpolated

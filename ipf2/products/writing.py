@@ -13,10 +13,10 @@ from ipf2.core.swath import Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
 from ipf2.formats.l2.binary import binary_l2_parts, encode_binary_l2, with_codes
-from ipf2.formats.l2.encoded import Encoded
+from ipf2.formats.l2.netcdf import Deflated, deflate_netcdf_l2, encode_netcdf_l2, netcdf_l2_parts
 from ipf2.formats.l2.netcdf_swath import DeflatedSwath, deflate_swath, swath_parts
-from ipf2.formats.l2.netcdf_table import DEM_ID
-from ipf2.formats.l2.netcdf_writing import Deflated, deflate_netcdf_l2, encode_netcdf_l2, netcdf_l2_parts
+from ipf2.formats.l2.netcdf_variables import DEM_ID
+from ipf2.formats.layouts.codec import Encoded
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.products.headers import Product

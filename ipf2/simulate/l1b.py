@@ -13,11 +13,10 @@ from ipf2.core.header import Header, ProductType
 from ipf2.core.l1b_columns import CORRECTIONS
 from ipf2.core.table import Bools, Floats
 from ipf2.core.version import SOFTWARE
-from ipf2.formats.headers.envelope import Envelope
+from ipf2.formats.headers.earth_explorer import Envelope, xml_header
 from ipf2.formats.headers.lines import L1B_SPECIFIC
-from ipf2.formats.headers.xml_file import xml_header
 from ipf2.formats.l1b.binary import encode_binary_l1b
-from ipf2.formats.l1b.netcdf_writing import write_netcdf_l1b
+from ipf2.formats.l1b.netcdf import write_netcdf_l1b
 from ipf2.formats.names import compose_name
 from ipf2.simulate.orbit import Orbit, States
 from ipf2.storage.atomic import staged

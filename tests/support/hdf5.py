@@ -3,7 +3,7 @@
 import netCDF4
 import numpy as np
 
-from ipf2.formats.hdf5.reading import ProductFile
+from ipf2.formats.hdf5.reader import ProductFile
 from ipf2.storage.finding import Source
 from ipf2.storage.netcdf import ContainedProduct
 

@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ipf2.formats.points.columns import checked
-from ipf2.formats.points.table import blocks_of
-from ipf2.formats.points.values import columns_of
+from ipf2.formats.points.table import blocks_of, columns_of
 from ipf2.storage.finding import Source
 
 

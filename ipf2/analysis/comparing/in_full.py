@@ -11,8 +11,8 @@ from ipf2.analysis.comparing.stored_variables import StoredVariable, StoredVaria
 from ipf2.analysis.comparing.where_meaningful import WhereMeaningful
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
-from ipf2.formats.tables.codec import Flags
-from ipf2.formats.tables.netcdf_variable import BLOCKS, Variable
+from ipf2.formats.layouts.codec import Flags
+from ipf2.formats.layouts.netcdf import BLOCKS, Variable
 
 _CHOSEN = ("height_20_ku", "sig0_20_ku")
 _HALF_STEP = 0.501

@@ -11,20 +11,20 @@ from numpy.typing import NDArray
 
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
-from ipf2.formats.hdf5.reading import ProductFile
+from ipf2.formats.hdf5.reader import ProductFile
 from ipf2.formats.headers import lines
-from ipf2.formats.l2 import esa_c, netcdf_short, netcdf_table
+from ipf2.formats.l2 import esa_c
 from ipf2.formats.l2.binary import LAYOUTS, binary_format
-from ipf2.formats.l2.netcdf_writing import encode_netcdf_l2
+from ipf2.formats.l2.netcdf import encode_netcdf_l2
+from ipf2.formats.l2.netcdf_variables import OPTIONAL, READABLE, SHORT_VARIABLES, VARIABLES
+from ipf2.formats.layouts.codec import Columns, Flags, Number, Part
+from ipf2.formats.layouts.netcdf import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable, load, read_variables
 from ipf2.formats.names import Format
 from ipf2.formats.reading import Opened
-from ipf2.formats.tables.codec import Columns, Flags, Number, Part
-from ipf2.formats.tables.netcdf_reading import load, read_variables
-from ipf2.formats.tables.netcdf_variable import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable
 from ipf2.storage.netcdf import Variable as InFile
 
-_WRITTEN = netcdf_table.VARIABLES + netcdf_table.OPTIONAL
-_ROWS = {row.name: row for row in netcdf_short.VARIABLES + netcdf_table.READABLE}
+_WRITTEN = VARIABLES + OPTIONAL
+_ROWS = {row.name: row for row in SHORT_VARIABLES + READABLE}
 _AXES = (RECORDS, BLOCKS, AXES, BLOCK_INDEX, "time_utc_20_ku", "ind_first_meas_20hz_01")
 _OUTPUT = "retracker_output_"
 _HEADER_LINES = lines.valued(lines.MAIN + lines.ESA_SPECIFIC)

@@ -10,7 +10,7 @@ from ipf2.analysis.result_tables import kind_of_result
 from ipf2.core.arguments import PATH_TYPES
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.track import Track
-from ipf2.formats.headers.envelope import SIGNATURE
+from ipf2.formats.headers.earth_explorer import SIGNATURE
 from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.storage import netcdf

@@ -82,7 +82,7 @@ class PointTables:
         """For each table, its parts. They wait in the folder `scratch` until all its rows have proved sound."""
         if not self._tables:
             return
-        from ipf2.formats.points.values import LABELS
+        from ipf2.formats.points.table import LABELS
 
         files = {table.content.path for table in self._tables if isinstance(table.content, Source)}
         workers = sum(path.stat().st_size for path in files if path.is_file()) // _BYTES_FOR_A_WORKER
@@ -127,7 +127,7 @@ class PointTables:
                 yield number, None if is_other else error
 
     def _parse(self, item: tuple[int, "Block | InputError | None"]) -> _Part:
-        from ipf2.formats.points.values import LABELS, STRANGE, columns_of, first_row
+        from ipf2.formats.points.table import LABELS, STRANGE, columns_of, first_row
 
         number, block = item
         if isinstance(block, InputError):

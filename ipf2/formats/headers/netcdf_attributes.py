@@ -3,12 +3,10 @@
 from typing import Any
 
 from ipf2.core.header import MAP_TITLES, SLOPE_ROLES, Header, Reference
-from ipf2.formats.headers import lines as tables
-from ipf2.formats.headers.lines import valued
-from ipf2.formats.headers.values import header_text
+from ipf2.formats.headers.lines import ESA_SPECIFIC, L1B_SPECIFIC, MAIN, header_text, valued
 from ipf2.formats.names import refuse_other_products, type_in_name
 
-_LINES = {line.netcdf: line for line in valued(tables.MAIN + tables.L1B_SPECIFIC + tables.ESA_SPECIFIC) if line.netcdf}
+_LINES = {line.netcdf: line for line in valued(MAIN + L1B_SPECIFIC + ESA_SPECIFIC) if line.netcdf}
 _ROLES = {
     "cal1": "CALIBRATION_TYPE_1_FILE",
     "cal1_sarin": "SIR_COMPLEX_CAL1_SARIN",

@@ -1,6 +1,10 @@
-"""Read the binary L1b of Baselines 0 to C, and write Baseline C."""
+"""Read the binary L1b of Baselines 0 to C, and write Baseline C.
 
-from dataclasses import replace
+The binary L1b: records of one second, each with 20 blocks of every per-echo group.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,13 +14,93 @@ from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.echoes import Echoes, Profiles
 from ipf2.core.flags import Confidence, Mode
 from ipf2.core.table import Floats
-from ipf2.formats.headers.envelope import Envelope
-from ipf2.formats.l1b import binary_layout as tables
-from ipf2.formats.l1b.binary_layout import L1bLayout, l1b_layout
-from ipf2.formats.tables.binary_record import times_of
-from ipf2.formats.tables.codec import Columns
-from ipf2.formats.tables.overflow import Overflows
+from ipf2.formats.headers.earth_explorer import Envelope
+from ipf2.formats.layouts.binary import (
+    ATTITUDE_GROUP,
+    BEAM_BEHAVIOUR,
+    CONFIDENCE,
+    CORRECTIONS_GROUP,
+    INSTRUMENT,
+    L1B_MODELS,
+    Record,
+    at,
+    calibration_group,
+    location_group,
+    moved,
+    times_of,
+)
+from ipf2.formats.layouts.codec import MICRO, Code, Columns, Flags, Number, Overflows
 from ipf2.storage.finding import ProductBytes
+
+COHERENCE_STEP, PHASE_STEP = 1e-3, 1e-6
+SCALE_STEP = 1e-9  # watts = counts × factor × SCALE_STEP × 2^exponent
+BINS = {Mode.LRM: 128, Mode.SAR: 256, Mode.SARIN: 1024}
+EARLY_BINS = {Mode.LRM: 128, Mode.SAR: 128, Mode.SARIN: 512}  # Baselines 0, A and B
+
+_LOCATION = location_group("nadir_", INSTRUMENT)
+_EARLY_ORBIT = Record(84, [*_LOCATION, at(80, "u4", Flags("confidence", CONFIDENCE))], stamped=True)
+_ORBIT = Record(
+    102,
+    [
+        *_LOCATION,
+        at(80, "u2", Code("star_tracker")),
+        *moved(ATTITUDE_GROUP, 82),
+        at(94, "u4", Flags("confidence", CONFIDENCE)),
+    ],
+    stamped=True,
+)
+MEASUREMENT = Record(
+    84,
+    [
+        at(0, "i8", Number("window_delay", 1e-12)),
+        at(40, "i4", Number("transmit_power", MICRO)),
+        *moved(calibration_group(MICRO), 44),
+        at(76, "i4", Number("phase_slope", MICRO)),
+    ],
+)
+CORRECTIONS = Record(
+    64,
+    [
+        *CORRECTIONS_GROUP,
+        at(52, "u4", Flags("models_called", L1B_MODELS)),
+        at(56, "u4", Flags("model_errors", L1B_MODELS)),
+    ],
+)
+
+
+@dataclass(frozen=True)
+class L1bLayout:
+    """One mode in one baseline. `trailer` is what follows an echo's scale."""
+
+    bins: int
+    orbit: Record
+    trailer: Record
+    dtype: np.dtype[Any]
+
+
+@cache
+def l1b_layout(mode: Mode, early: bool) -> L1bLayout:
+    """The layout of Baseline C or, if `early`, of those before it."""
+    bins = (EARLY_BINS if early else BINS)[mode]
+    orbit = _EARLY_ORBIT if early else _ORBIT
+    stack = [] if mode == Mode.LRM else [f for f in BEAM_BEHAVIOUR if f.offset < 14 or not early]
+    trailer = Record(104 if stack else 4, [at(0, "u2", Code("looks")), *moved(stack, 4)])
+    echo: list[Any] = [
+        ("power", ">u2", bins),
+        ("factor", ">i4"),
+        ("exponent", ">i4"),
+        ("trailer", trailer.dtype),
+    ]
+    if mode == Mode.SARIN:
+        echo += [("coherence", ">u2", bins), ("phase", ">i4", bins)]
+    groups: list[Any] = [
+        ("orbit", orbit.dtype, RECORDS_PER_BLOCK),
+        ("measurement", MEASUREMENT.dtype, RECORDS_PER_BLOCK),
+        ("corrections", CORRECTIONS.dtype),
+        ("average_echo", "V1068" if mode == Mode.SARIN else "V300"),
+        ("echo", echo, RECORDS_PER_BLOCK),
+    ]
+    return L1bLayout(bins, orbit, trailer, np.dtype(groups))
 
 
 def _layout(envelope: Envelope) -> L1bLayout:
@@ -57,20 +141,20 @@ def read_binary_l1b(envelope: Envelope, content: ProductBytes) -> Echoes:
     echo = records["echo"]
 
     each_second: Columns = {}
-    tables.CORRECTIONS.decode(records["corrections"], each_second)
+    CORRECTIONS.decode(records["corrections"], each_second)
     columns: dict[str, Any] = {name: np.repeat(v, RECORDS_PER_BLOCK) for name, v in each_second.items()}
     layout.orbit.decode(records["orbit"], columns)
-    tables.MEASUREMENT.decode(records["measurement"], columns)
+    MEASUREMENT.decode(records["measurement"], columns)
     layout.trailer.decode(echo["trailer"], columns)
 
     columns["block_time"] = np.repeat(columns["time"][::RECORDS_PER_BLOCK], RECORDS_PER_BLOCK)
     columns["window_delay"] *= 1 + columns["uso_drift"]  # only netCDF has this applied
     columns["power"] = echo["power"].astype(np.float32).reshape(-1, layout.bins)
     with np.errstate(over="ignore"):
-        columns["watts_per_count"] = np.ldexp(echo["factor"] * tables.SCALE_STEP, echo["exponent"]).ravel()
+        columns["watts_per_count"] = np.ldexp(echo["factor"] * SCALE_STEP, echo["exponent"]).ravel()
     if header.product_type.mode == Mode.SARIN:
-        columns["coherence"] = _profiles(records, "coherence", tables.COHERENCE_STEP)
-        columns["phase"] = _profiles(records, "phase", tables.PHASE_STEP)
+        columns["coherence"] = _profiles(records, "coherence", COHERENCE_STEP)
+        columns["phase"] = _profiles(records, "phase", PHASE_STEP)
     return Echoes(header=replace(header, l1_blocks=envelope.records), **columns)
 
 
@@ -96,17 +180,17 @@ def encode_binary_l1b(echoes: Echoes, early: bool = False) -> NDArray[Any]:
     )
     records["orbit"][-1] = layout.orbit.encode(padding, overflows)
     records["orbit"][places] = layout.orbit.encode(stored, overflows)
-    records["measurement"][places] = tables.MEASUREMENT.encode(stored, overflows)
-    records["corrections"] = tables.CORRECTIONS.encode(stored, overflows)[::RECORDS_PER_BLOCK]
+    records["measurement"][places] = MEASUREMENT.encode(stored, overflows)
+    records["corrections"] = CORRECTIONS.encode(stored, overflows)[::RECORDS_PER_BLOCK]
 
     echo = records["echo"]
     echo["trailer"][places] = layout.trailer.encode(stored, overflows)
     echo["power"][places] = np.rint(echoes.power)
     mantissa, echo["exponent"][places] = np.frexp(echoes.watts_per_count)
-    echo["factor"][places] = np.rint(mantissa / tables.SCALE_STEP)
+    echo["factor"][places] = np.rint(mantissa / SCALE_STEP)
     if echoes.coherence and echoes.phase:
-        echo["coherence"][places] = np.rint(echoes.coherence.to_array() / tables.COHERENCE_STEP)
-        echo["phase"][places] = np.rint(echoes.phase.to_array() / tables.PHASE_STEP)
+        echo["coherence"][places] = np.rint(echoes.coherence.to_array() / COHERENCE_STEP)
+        echo["phase"][places] = np.rint(echoes.phase.to_array() / PHASE_STEP)
     if overflows:
         raise ValueError(f"a value does not fit its L1b field: {overflows[0][0]}")
     return records

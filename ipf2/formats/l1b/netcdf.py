@@ -1,24 +1,48 @@
-"""Read the netCDF L1b of Baseline D and later."""
+"""Read the netCDF L1b of Baseline D and later.
+
+Write an L1b as ESA stores Baseline E: unlimited time axes in small chunks, shuffled and deflated.
+"""
 
 import logging
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipf2.core.constants import FULL_SCALE_COUNTS
 from ipf2.core.echoes import Echoes, Power, Profiles
 from ipf2.core.flags import Instrument, Mode, flag_if
 from ipf2.core.header import Header
+from ipf2.core.track import block_starts
 from ipf2.core.units import conversion
-from ipf2.formats.hdf5.reading import ProductFile
-from ipf2.formats.l1b.binary_layout import BINS, SCALE_STEP
-from ipf2.formats.tables import netcdf_flags as words
-from ipf2.formats.tables.netcdf_groups import CORRECTIONS, PASSED_THROUGH
-from ipf2.formats.tables.netcdf_reading import load, read_variables, require_precision, shaped, size_of
-from ipf2.formats.tables.netcdf_variable import BLOCKS, RECORDS, code, flag_word, number
-from ipf2.formats.tables.steps import MICRO
+from ipf2.formats.hdf5.reader import ProductFile
+from ipf2.formats.headers.netcdf_attributes import to_attributes
+from ipf2.formats.l1b.binary import BINS, COHERENCE_STEP, PHASE_STEP, SCALE_STEP
+from ipf2.formats.layouts.codec import MICRO, encode_word
+from ipf2.formats.layouts.netcdf import (
+    AXES,
+    BLOCK_INDEX,
+    BLOCKS,
+    CORRECTIONS,
+    PASSED_THROUGH,
+    RECORDS,
+    code,
+    flag_word,
+    load,
+    number,
+    read_variables,
+    require_precision,
+    shaped,
+    size_of,
+)
+from ipf2.formats.layouts.netcdf_flags import MODEL_ERRORS, MODELS_CALLED
+from ipf2.storage import netcdf
 from ipf2.storage.netcdf import Stored
+
+log = logging.getLogger(__name__)
 
 _ATTITUDE_FILE = 4  # the star tracker code that the binary products repeat in a flag
 _NEWEST_KNOWN = "F"
@@ -29,8 +53,8 @@ _OWN = [
     number("echo_scale_factor_20_ku", "factor", SCALE_STEP),
     number("echo_scale_pwr_20_ku", "exponent", 1),
     code("surf_type_01", "surface", "i1", unknown=-1),
-    flag_word("flag_cor_status_01", "models_called", "i4", words.MODELS_CALLED),
-    flag_word("flag_cor_err_01", "model_errors", "i4", words.MODEL_ERRORS),
+    flag_word("flag_cor_status_01", "models_called", "i4", MODELS_CALLED),
+    flag_word("flag_cor_err_01", "model_errors", "i4", MODEL_ERRORS),
 ]
 _USO = number("uso_cor_20_ku", "uso_delay", 1e-12, shown=(1e-12, "s"))
 _NEEDED = [variable.name for variable in _OWN + CORRECTIONS] + [
@@ -46,8 +70,6 @@ TABLE = [*PASSED_THROUGH, *_OWN, _USO]
 _PRECISE = [_DELAY, *CORRECTIONS, *(row for row in TABLE if row.name in ("lat_20_ku", "lon_20_ku", "alt_20_ku"))]
 POWER = "pwr_waveform_20_ku"
 PROFILES = {"coherence": ("coherence_waveform_20_ku", "1"), "phase": ("ph_diff_waveform_20_ku", "rad")}
-
-log = logging.getLogger(__name__)
 
 
 def read_netcdf_l1b(dataset: ProductFile, header: Header) -> Echoes:
@@ -95,3 +117,62 @@ def _profiles(stored: Stored, unit: str) -> Profiles:
     if offset or values.dtype.kind == "f" or {"missing_value", "_Unsigned"} & variable.attributes.keys():
         return Profiles.of(variable.unpacked(values), factor)
     return Profiles.of(values, scale * factor, int(fill[0]) if len(fill) else None)
+
+
+_BINS = "ns_20_ku"
+_CHUNK_LENGTHS = {RECORDS: 400, BLOCKS: 20}
+_DEFLATE_LEVEL = 4
+_TIME = {"units": "seconds since 2000-01-01 00:00:00.0", "calendar": "gregorian", "long_name": "time in TAI"}
+_PROFILE_TYPES = {"coherence": ("i2", COHERENCE_STEP), "phase": ("i4", PHASE_STEP)}
+
+
+def write_netcdf_l1b(echoes: Echoes, path: Path) -> None:
+    """The variables that ipf2 reads. ESA's files have some twenty more, and averaged echoes."""
+    starts = block_starts(echoes)
+    block = np.searchsorted(starts, np.arange(len(echoes)), side="right") - 1
+    with netcdf.writing(path) as dataset:
+        dataset.setncatts({name: value for name, value in to_attributes(echoes.header).items() if value != ""})
+        for name, size in ((RECORDS, None), (BLOCKS, None), (_BINS, echoes.bins), (AXES, 3)):
+            dataset.createDimension(name, size)
+        _put(dataset, RECORDS, (RECORDS,), echoes.time, _TIME)
+        _put(dataset, BLOCKS, (BLOCKS,), echoes.time[starts], _TIME)
+        _put(dataset, BLOCK_INDEX, (RECORDS,), block.astype("i2"), {"units": "count"})
+        _put(dataset, "ind_first_meas_20hz_01", (BLOCKS,), starts.astype("i4"), {"units": "count"})
+        _put_table(dataset, echoes, starts)
+        _put(dataset, POWER, (RECORDS, _BINS), np.rint(echoes.power).astype("u2"), {"units": "count"})
+        for column, (name, unit) in PROFILES.items():
+            if profiles := getattr(echoes, column):
+                kind, step = _PROFILE_TYPES[column]
+                counts = np.rint(profiles.to_array() / step).astype(kind)
+                _put(dataset, name, (RECORDS, _BINS), counts, {"units": unit, "scale_factor": step}, np.iinfo(kind).min)
+
+
+def _put_table(dataset: Any, echoes: Echoes, starts: NDArray[Any]) -> None:
+    factor, exponent = np.frexp(echoes.watts_per_count)
+    uso_delay = echoes.uso_drift * echoes.window_delay
+    columns = SimpleNamespace(**vars(echoes), factor=factor, exponent=exponent.astype(float), uso_delay=uso_delay)
+    for row in TABLE:
+        values = np.empty((len(echoes), 3) if AXES in row.dimensions else len(echoes), row.kind)
+        values[...] = encode_word(row.parts, columns, values.dtype, row.fill or 0, [])
+        labels = row.attributes | ({"add_offset": 0.0} if "scale_factor" in row.attributes else {})
+        _put(
+            dataset, row.name, row.dimensions, values[starts] if BLOCKS in row.dimensions else values, labels, row.fill
+        )
+
+
+def _put(
+    dataset: Any,
+    name: str,
+    dimensions: tuple[str, ...],
+    values: NDArray[Any],
+    labels: dict[str, Any],
+    fill: int | None = None,
+) -> None:
+    chunks = (_CHUNK_LENGTHS[dimensions[0]], *values.shape[1:])
+    variable = dataset.createVariable(
+        name, values.dtype, dimensions, "zlib", _DEFLATE_LEVEL, chunksizes=chunks, fill_value=fill
+    )
+    for key, value in labels.items():
+        (variable.setncattr_string if isinstance(value, str) else variable.setncattr)(key, value)
+    variable.set_auto_maskandscale(False)
+    variable[: len(values)] = values

@@ -13,15 +13,12 @@ from ipf2.core.missing import flag_invalid, flag_missing, mask_flagged
 from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track
 from ipf2.formats.headers import lines
-from ipf2.formats.headers.envelope import Envelope
-from ipf2.formats.headers.xml_file import xml_header
+from ipf2.formats.headers.earth_explorer import Envelope, xml_header
 from ipf2.formats.l2 import esa_c, iodd
-from ipf2.formats.l2.chosen_height import choose_slot
-from ipf2.formats.l2.encoded import Encoded
+from ipf2.formats.l2.upgrade import choose_slot
+from ipf2.formats.layouts.binary import Record, times_of
+from ipf2.formats.layouts.codec import Code, Columns, Encoded, encode_flagging
 from ipf2.formats.names import NAMING, Format
-from ipf2.formats.tables.binary_record import Record, times_of
-from ipf2.formats.tables.codec import Code, Columns
-from ipf2.formats.tables.overflow import encode_flagging
 from ipf2.storage.finding import ProductBytes
 
 _RECORDS = "records"

@@ -5,10 +5,20 @@ from collections.abc import Mapping
 from ipf2.core.flags import Ambiguity, Applied, Discrimination, Model, Quality, Retracking
 from ipf2.formats.l2 import iodd
 from ipf2.formats.l2.retracker_outputs import FIRST_OUTPUTS, OUTPUTS
-from ipf2.formats.tables import binary_groups as shared
-from ipf2.formats.tables.binary_record import Record, at, moved
-from ipf2.formats.tables.codec import Code, Flags, Number, Part, bits
-from ipf2.formats.tables.steps import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION
+from ipf2.formats.layouts.binary import (
+    ATTITUDE_GROUP,
+    BEAM_BEHAVIOUR,
+    CONFIDENCE,
+    CORRECTIONS_GROUP,
+    INSTRUMENT,
+    L1B_MODELS,
+    Record,
+    at,
+    calibration_group,
+    location_group,
+    moved,
+)
+from ipf2.formats.layouts.codec import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION, Code, Flags, Number, Part, bits
 
 QUALITY = bits(
     Quality,
@@ -30,17 +40,17 @@ APPLIED = bits(
 )
 DISCRIMINATION = iodd.DISCRIMINATION | bits(Discrimination, "17 SARIN_LOW_POWER  16 SARIN_HIGH_PEAKINESS")
 AMBIGUITY = bits(Ambiguity, "31 AMBIGUOUS  21 NO_DEM  20 FAR_FROM_DEM")
-MODELS = shared.L1B_MODELS | bits(
+MODELS = L1B_MODELS | bits(
     Model,
     """19 CONCENTRATION  18 SNOW_DEPTH  17 SNOW_DENSITY  16 MSS  15 GEOID  14 DEPTH_ELEVATION  13 DEM
     12 SLOPE  11 SEA_STATE_BIAS""",
 )
 
 _FIELDS = [
-    *shared.location_group("", shared.INSTRUMENT, "mode_id"),
+    *location_group("", INSTRUMENT, "mode_id"),
     at(80, "u2", Code("star_tracker")),
-    *moved(shared.ATTITUDE_GROUP, 84),
-    at(96, "u4", Flags("confidence", shared.CONFIDENCE)),
+    *moved(ATTITUDE_GROUP, 84),
+    at(96, "u4", Flags("confidence", CONFIDENCE)),
     *(at(100 + 4 * slot, "i4", Number("slot_height", MM, slot)) for slot in range(3)),
     *(at(112 + 4 * slot, "i4", Number("slot_sigma0", CENTI, slot)) for slot in range(3)),
     at(124, "i4", Number("wave_height", MM)),
@@ -48,7 +58,7 @@ _FIELDS = [
     *(at(132 + 4 * slot, "i4", Number("slot_correction", MM, slot)) for slot in range(3)),
     *(at(156 + 4 * slot, "i4", Number("slot_misfit", MICRO, slot)) for slot in range(3)),
     at(252, "i4", Number("echo_shape", CENTI)),
-    *moved(shared.BEAM_BEHAVIOUR, 256),
+    *moved(BEAM_BEHAVIOUR, 256),
     at(356, "i4", Number("across_track_angle", MICRO)),
     at(364, "i4", Number("coherence", MILLI)),
     *moved(iodd.SEA_SURFACE_GROUP, 368),
@@ -73,11 +83,11 @@ _FIELDS = [
     at(524, "i4", Number("depth_elevation", MM, missing=(0,))),
     at(528, "i4", Number("dem_height", MM)),
     at(532, "u4", Code("dem_id")),
-    *moved(shared.CORRECTIONS_GROUP, 552),
+    *moved(CORRECTIONS_GROUP, 552),
     at(600, "u4", Flags("models_called", MODELS)),
     at(604, "u4", Flags("model_errors", MODELS)),
     at(608, "i4", Number("sea_state_bias", MM)),
-    *moved(shared.calibration_group(MILLI), 620),
+    *moved(calibration_group(MILLI), 620),
     at(652, "i4", Number("phase_slope", MILLI)),
 ]
 

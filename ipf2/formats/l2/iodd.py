@@ -18,10 +18,17 @@ from ipf2.core.flags import (
 )
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
-from ipf2.formats.tables import binary_groups as shared
-from ipf2.formats.tables.binary_record import Record, at, moved
-from ipf2.formats.tables.codec import Code, Flags, Number, bits
-from ipf2.formats.tables.steps import CENTI, LRM, MICRO, MICRODEGREE, MILLI, MM, SARIN
+from ipf2.formats.layouts.binary import (
+    BEAM_BEHAVIOUR,
+    CONFIDENCE_2003,
+    INSTRUMENT_2003,
+    Record,
+    at,
+    calibration_group,
+    location_group,
+    moved,
+)
+from ipf2.formats.layouts.codec import CENTI, LRM, MICRO, MICRODEGREE, MILLI, MM, SARIN, Code, Flags, Number, bits
 
 POWER_STEP = 1e-18  # W, as in ESA's products
 
@@ -95,8 +102,8 @@ DISCRIMINATOR_GROUP = [
 RECORD = Record(
     544,
     [
-        *shared.location_group("", shared.INSTRUMENT_2003, "mode_id"),  # 2 to 13
-        at(80, "u4", Flags("confidence", shared.CONFIDENCE_2003)),
+        *location_group("", INSTRUMENT_2003, "mode_id"),  # 2 to 13
+        at(80, "u4", Flags("confidence", CONFIDENCE_2003)),
         at(84, "i4", Number("height", MM)),  # 15
         at(88, "i4", Number("sigma0", CENTI)),
         at(92, "i4", Number("wave_height", MM)),
@@ -109,7 +116,7 @@ RECORD = Record(
         at(120, "i4", Number("wind_speed", MM)),
         at(124, "i4", Number("sea_state_bias", MM, modes=LRM), Number("phase", MICRO, modes=SARIN)),  # 25
         at(152, "i4", Number("echo_shape", CENTI)),  # 32
-        *moved(shared.BEAM_BEHAVIOUR, 156),
+        *moved(BEAM_BEHAVIOUR, 156),
         at(256, "i4", Number("across_track_angle", MICRO)),
         at(260, "i4", Number("coherence", MILLI)),  # 35
         *moved(SEA_SURFACE_GROUP, 264),
@@ -149,7 +156,7 @@ RECORD = Record(
         at(476, "u4", Code("surface")),
         at(480, "u4", Flags("models_called", MODELS)),
         at(484, "u4", Flags("model_errors", MODELS)),
-        *moved(shared.calibration_group(MILLI), 500),  # 90 to 97
+        *moved(calibration_group(MILLI), 500),  # 90 to 97
     ],
     stamped=True,
 )

@@ -13,15 +13,12 @@ from ipf2.core.swath import Swath
 from ipf2.core.table import Floats
 from ipf2.core.time import utc_seconds
 from ipf2.formats.hdf5.chunks import deflated
-from ipf2.formats.hdf5.netcdf4 import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
-from ipf2.formats.hdf5.reading import ProductFile, Reader
-from ipf2.formats.l2.netcdf_writing import UTC_LABELS, global_attributes
-from ipf2.formats.tables import netcdf_flags as words
-from ipf2.formats.tables.codec import Columns, encode_word
-from ipf2.formats.tables.netcdf_groups import SURFACES
-from ipf2.formats.tables.netcdf_reading import Loaded, decode, shaped
-from ipf2.formats.tables.netcdf_variable import Variable, code, flag_word, number
-from ipf2.formats.tables.steps import POSITION
+from ipf2.formats.hdf5.reader import ProductFile, Reader
+from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
+from ipf2.formats.l2.netcdf import UTC_LABELS, global_attributes
+from ipf2.formats.layouts.codec import POSITION, Columns, encode_word
+from ipf2.formats.layouts.netcdf import SURFACES, Loaded, Variable, code, decode, flag_word, number, shaped
+from ipf2.formats.layouts.netcdf_flags import APPLIED, CONFIDENCE, INVALID
 from ipf2.runtime.threads import over_items
 
 POINTS = "point"
@@ -46,7 +43,7 @@ _ROWS = (
     _number("height", 1e-3, standard="height_above_reference_ellipsoid"),
     _number("height_uncertainty", 1e-3),
     _always(code("height_valid", "height_valid", "i1", "not_valid valid")),
-    _always(flag_word("invalid_reasons", "invalid_reasons", "i4", words.INVALID)),
+    _always(flag_word("invalid_reasons", "invalid_reasons", "i4", INVALID)),
     _number("coherence", 1e-3, "i2"),
     _number("power", 1e-2, "i2"),
     _number("look_angle", 1e-6),
@@ -54,8 +51,8 @@ _ROWS = (
     _number("nadir_latitude", POSITION, standard="latitude"),
     _number("nadir_longitude", POSITION, standard="longitude"),
     code("surface", "surface", "i1", SURFACES, unknown=-1),
-    flag_word("confidence", "confidence", "i4", words.CONFIDENCE),
-    flag_word("applied", "applied", "i4", words.APPLIED),
+    flag_word("confidence", "confidence", "i4", CONFIDENCE),
+    flag_word("applied", "applied", "i4", APPLIED),
 )
 _LOCATED = {"coordinates": " ".join(_PLACE)}
 _TAI = {"long_name": "TAI time since 2000-01-01", "units": "s"} | _LOCATED

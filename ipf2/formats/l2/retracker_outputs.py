@@ -12,8 +12,7 @@ from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Bools, Floats, is_blank
 from ipf2.core.track import Track
 from ipf2.formats.l2.iodd import POWER_STEP
-from ipf2.formats.tables.codec import Columns, Number, Part, Stored, in_modes
-from ipf2.formats.tables.steps import LRM, MICRO, MILLI, MM, SAR, SARIN
+from ipf2.formats.layouts.codec import LRM, MICRO, MILLI, MM, SAR, SARIN, Columns, Number, Part, Stored, in_modes
 
 
 class Use(NamedTuple):

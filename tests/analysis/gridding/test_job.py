@@ -14,7 +14,7 @@ import ipf2
 from ipf2.analysis.copies import Waiting, rank_of
 from ipf2.analysis.gridding.quantities import NAMES
 from ipf2.core.flags import Model, Surface, SurfaceClass
-from ipf2.formats.hdf5.reading import ProductFile
+from ipf2.formats.hdf5.reader import ProductFile
 from scripts.studies import data
 from scripts.studies.plain_grid import binned
 from tests.support import l1b

@@ -6,9 +6,8 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from ipf2.formats.hdf5.checksum import checksum
-from ipf2.formats.hdf5.reading import ProductFile
-from ipf2.formats.hdf5.structures import Structures
+from ipf2.formats.hdf5.reader import ProductFile
+from ipf2.formats.hdf5.structures import Structures, checksum
 from ipf2.storage.finding import Source
 from ipf2.storage.netcdf import ContainedProduct
 from tests.support.hdf5 import written

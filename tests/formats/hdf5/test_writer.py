@@ -10,9 +10,9 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode
-from ipf2.formats.hdf5.checksum import sealed
 from ipf2.formats.hdf5.chunks import deflated
-from ipf2.formats.hdf5.netcdf4 import Definition, Filled, netcdf4_parts
+from ipf2.formats.hdf5.structures import sealed
+from ipf2.formats.hdf5.writer import Definition, Filled, netcdf4_parts
 from tests.support import l1b
 from tests.support.running import products, spawn
 

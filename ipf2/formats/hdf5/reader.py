@@ -1,22 +1,143 @@
-"""The attributes and variables of a netCDF product: straight from its bytes, or else by the netCDF library."""
+"""The attributes and variables of a netCDF product: straight from its bytes, or else by the netCDF library.
+
+Read the messages that describe an HDF5 object: its type, shape, filters, links and attributes.
+"""
 
 import math
 import struct
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, lru_cache
+from struct import unpack_from
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.formats.hdf5 import messages as kinds
 from ipf2.formats.hdf5.chunks import Packed, inflate
-from ipf2.formats.hdf5.descriptions import attributes_of, dtype_of, fill_of, filters_of, link_of, shape_of
-from ipf2.formats.hdf5.messages import DEFLATE, NOWHERE, SHUFFLE
-from ipf2.formats.hdf5.structures import Messages, Structures, number, require
+from ipf2.formats.hdf5.structures import (
+    DEFLATE,
+    EXTERNAL,
+    FILL,
+    FILTERS,
+    LAYOUT,
+    NOWHERE,
+    SHUFFLE,
+    SPACE,
+    TYPE,
+    Messages,
+    Structures,
+    number,
+    number_type,
+    require,
+)
 from ipf2.runtime.kernels import IS_PYTHON
 from ipf2.storage.finding import ProductBytes
 from ipf2.storage.netcdf import HDF5_SIGNATURE, Stored, Variable
+
+_INTEGER, _FLOAT, _TEXT, _REFERENCE, _VARYING = 0, 1, 3, 7, 9
+_LITTLE_ENDIAN = {number_type(dtype)[1:]: dtype for dtype in map(np.dtype, [*"bBhHiIlLfd"])}
+_MOST_REMEMBERED_BYTES = 4096
+
+
+class _OnHeap(NamedTuple):
+    """Where in the global heap an attribute's values are."""
+
+    references: list[bytes]
+    are_texts: bool
+
+    def read(self, file: Structures) -> Any:
+        found = map(file.on_global_heap, self.references)
+        return _texts(found) if self.are_texts else [number(addresses, 0, 8) for addresses in found]
+
+
+def dtype_of(message: bytes) -> np.dtype[Any]:
+    """Only little-endian numbers are read here."""
+    kind = message[0] & 15
+    require(kind in (_INTEGER, _FLOAT))
+    return _LITTLE_ENDIAN[message[1 : 20 if kind == _FLOAT else 12]]
+
+
+def shape_of(message: bytes) -> tuple[int, ...]:
+    is_null = message[0] == 2 and message[3] == 2
+    return (0,) if is_null else unpack_from(f"<{message[1]}Q", message, 8 if message[0] == 1 else 4)
+
+
+@lru_cache(maxsize=64)
+def filters_of(message: bytes) -> tuple[int, ...]:
+    """Their numbers, in the order in which they were applied."""
+    is_old, found = message[0] == 1, []
+    at = 8 if is_old else 2
+    for _ in range(message[1]):
+        found.append(number(message, at, 2))
+        name_bytes = 2 + number(message, at + 2, 2) if is_old or found[-1] > 255 else 0
+        values = number(message, at + (6 if name_bytes else 4), 2)
+        at += 6 + name_bytes + 4 * (values + values % 2 * is_old)
+    return tuple(found)
+
+
+def fill_of(message: bytes, dtype: np.dtype[Any]) -> Any:
+    """What a dataset holds where nothing was written."""
+    is_defined, at = (message[1] & 0x20, 2) if message[0] == 3 else (message[3], 4)
+    require(is_defined and number(message, at, 4) == dtype.itemsize)
+    return np.frombuffer(message, dtype, 1, at + 4)[0]
+
+
+def link_of(message: bytes) -> tuple[str, int]:
+    """A member's name and address."""
+    return _hard_link_name(message[:-8]), int.from_bytes(message[-8:], "little")
+
+
+@lru_cache(maxsize=1024)  # every product has the same members
+def _hard_link_name(link: bytes) -> str:
+    flags = link[1]
+    at, width = 2 + bool(flags & 8) + (8 if flags & 4 else 0) + bool(flags & 16), 1 << (flags & 3)
+    is_hard = not (flags & 8 and link[2])
+    require(is_hard and at + width + number(link, at, width) == len(link))
+    return link[at + width :].decode()
+
+
+def attributes_of(messages: Iterable[bytes], file: Structures) -> dict[str, Any]:
+    """Text, a number, an array of numbers or a list of addresses, by name; "" for anything else."""
+    found = {}
+    for message in messages:
+        name, value = (_remembered if len(message) <= _MOST_REMEMBERED_BYTES else _attribute)(message)
+        found[name] = value.read(file) if type(value) is _OnHeap else value
+    return found
+
+
+def _attribute(message: bytes) -> tuple[str, Any]:
+    version, shared, *sizes = unpack_from("<BBHHH", message)
+    require(not shared)
+    parts, at = [], 9 if version == 3 else 8
+    for size in sizes:
+        parts.append(message[at : at + size])
+        at += size + (-size % 8 if version == 1 else 0)
+    name, datatype, space = parts
+    return name.partition(b"\0")[0].decode(), _value(datatype, math.prod(shape_of(space)), message[at:])
+
+
+_remembered = lru_cache(maxsize=4096)(_attribute)  # most are the same in every file
+
+
+def _value(datatype: bytes, count: int, data: bytes) -> Any:
+    kind, size = datatype[0] & 15, number(datatype, 4, 4)
+    require(size and count * size <= len(data))
+    if count and kind in (_INTEGER, _FLOAT):
+        values = np.frombuffer(data, dtype_of(datatype), count)
+        return values[0] if count == 1 else values
+    if kind not in (_TEXT, _VARYING):
+        return ""
+    items = [data[at : at + size] for at in range(0, count * size, size)]
+    if kind == _VARYING and (datatype[1] & 15 == 1 or datatype[8] & 15 == _REFERENCE):
+        return _OnHeap(items, are_texts=datatype[1] & 15 == 1)
+    return _texts(items) if kind == _TEXT else ""
+
+
+def _texts(stored: Iterable[bytes]) -> str | list[str]:
+    """Several make a list, as in the library."""
+    texts = [text.partition(b"\0")[0].decode(errors="replace") for text in stored]
+    return texts if len(texts) > 1 else "".join(texts)
+
 
 _Result = TypeVar("_Result")
 _Chunk = tuple[int, ...]  # bytes, filters left out, the index of its first value along each axis, 0, address
@@ -87,7 +208,7 @@ class _Direct:
 
     def length(self, dimension: str) -> int:
         if dimension not in self._lengths:
-            shape = shape_of(self._dataset(dimension)[kinds.SPACE][0])
+            shape = shape_of(self._dataset(dimension)[SPACE][0])
             require(len(shape) == 1 and shape[0])
             self._lengths[dimension] = shape[0]
         return self._lengths[dimension]
@@ -102,7 +223,7 @@ class _Direct:
                 continue
             listed = labels.pop("DIMENSION_LIST", None)
             dimensions = (name,) if listed is None else tuple([self._names[address] for address in listed])
-            shape, dtype = tuple(map(self.length, dimensions)), dtype_of(dataset[kinds.TYPE][0])
+            shape, dtype = tuple(map(self.length, dimensions)), dtype_of(dataset[TYPE][0])
             variable = Variable(name, dimensions, shape, dtype, labels)
             is_readable = math.prod(shape) <= most
             loaded[name] = Stored(variable, self._values(variable, dataset, packed) if is_readable else np.empty(0))
@@ -135,13 +256,13 @@ class _Direct:
 
     def _values(self, variable: Variable, dataset: Messages, packed: list[Packed]) -> NDArray[Any]:
         """Compressed ones are still to be filled, and are added to `packed`."""
-        layout, shape, dtype = dataset[kinds.LAYOUT][0], variable.shape, variable.dtype
-        require(layout[0] == 3 and layout[1] in (_CONTIGUOUS, _CHUNKED) and kinds.EXTERNAL not in dataset)
+        layout, shape, dtype = dataset[LAYOUT][0], variable.shape, variable.dtype
+        require(layout[0] == 3 and layout[1] in (_CONTIGUOUS, _CHUNKED) and EXTERNAL not in dataset)
         address = number(layout, 3 if layout[1] == _CHUNKED else 2, 8)
-        written = shape_of(dataset[kinds.SPACE][0])  # empty for the variables of ESA's other modes
+        written = shape_of(dataset[SPACE][0])  # empty for the variables of ESA's other modes
         require(len(written) == len(shape) and (address == NOWHERE or written == shape))
         if address == NOWHERE:
-            return np.full(shape, fill_of(dataset[kinds.FILL][0], dtype), dtype)
+            return np.full(shape, fill_of(dataset[FILL][0], dtype), dtype)
         if layout[1] == _CONTIGUOUS:
             return self._plain([(address, math.prod(shape) * dtype.itemsize)], dtype).reshape(shape)
 
@@ -152,7 +273,7 @@ class _Direct:
         wanted, corner = range(0, shape[0], rows), (0,) * len(shape)
         listed = self._chunks(address, len(shape), len(wanted) + 8)
         require([chunk[2:-1] for chunk in listed] == [(row, *corner) for row in wanted])
-        filters = filters_of(dataset[kinds.FILTERS][0]) if kinds.FILTERS in dataset else ()
+        filters = filters_of(dataset[FILTERS][0]) if FILTERS in dataset else ()
         require(filters in ((SHUFFLE, DEFLATE), (DEFLATE,), ()) and not any(chunk[1] for chunk in listed))
         places = [(chunk[-1], chunk[0]) for chunk in listed]
         if filters:

@@ -1,7 +1,14 @@
-"""The variables of a netCDF L2: those of ESA's Baseline E L2I, and ours."""
+"""The variables of a netCDF L2: those of ESA's Baseline E L2I, and ours.
 
-from collections.abc import Callable
+The flags that have no bit of their own in ESA's netCDF words, in words of ours beside them.
+
+The variables of ESA's shorter netCDF L2 and GDR, which keep much at 1 Hz. They are only read.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from enum import IntFlag
 from functools import reduce
 from operator import or_
 from typing import Any, NamedTuple
@@ -10,17 +17,86 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.constants import SPEED_OF_LIGHT
-from ipf2.core.flags import Mode, SurfaceClass
+from ipf2.core.flags import Ambiguity, Confidence, Freeboard, Interpolation, Mode, Quality, Surface, SurfaceClass
 from ipf2.core.table import Floats, is_blank
-from ipf2.core.track import Track
+from ipf2.core.track import MEANINGS, Track, block_starts
 from ipf2.formats.l2.iodd import POWER_STEP, SARIN_PARAMETERS
-from ipf2.formats.l2.netcdf_extra_flags import extra_words
 from ipf2.formats.l2.retracker_outputs import FIRST_OUTPUTS, OUTPUTS, meaning_of, with_true_zeros
-from ipf2.formats.tables import netcdf_flags as words
-from ipf2.formats.tables.codec import Columns, Number, Stored
-from ipf2.formats.tables.netcdf_groups import CORRECTIONS, PASSED_THROUGH, SURFACES
-from ipf2.formats.tables.netcdf_variable import Variable, code, flag_word, number
-from ipf2.formats.tables.steps import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION
+from ipf2.formats.layouts.codec import (
+    CENTI,
+    MICRO,
+    MICRODEGREE,
+    MILLI,
+    MM,
+    POSITION,
+    Columns,
+    Flags,
+    Number,
+    Stored,
+    bits,
+)
+from ipf2.formats.layouts.netcdf import CORRECTIONS, MODE, PASSED_THROUGH, SURFACES, Variable, code, flag_word, number
+from ipf2.formats.layouts.netcdf_flags import (
+    AMBIGUITY,
+    APPLIED,
+    DISCRIMINATION,
+    FREEBOARD,
+    INTERPOLATION,
+    INVALID,
+    MODEL_ERRORS,
+    MODELS_CALLED,
+    QUALITY,
+    RETRACKING,
+    Word,
+)
+
+_PREFIX = "extra_"
+
+
+class _Extra(NamedTuple):
+    """It is read into a column apart, since it outranks whatever is inferred from ESA's words."""
+
+    flags: Flags
+
+    @property
+    def column(self) -> str:
+        return self.flags.column
+
+    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, None]:
+        return self.flags.encode(table, dtype, fill)[0], None
+
+    def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
+        replace(self.flags, column=_PREFIX + self.flags.column).decode(stored, columns, fill)
+
+
+def extra_words(table: Sequence[Variable]) -> list[Variable]:
+    """One for each flag column that `table` does not hold in full. Each flag has the value that it has in memory."""
+    held: set[tuple[str, int]] = set()
+    for part in (part for row in table for part in row.parts if isinstance(part, Flags)):
+        sharing = Counter(part.bits.values())
+        held |= {(part.column, flag) for flag, bit in part.bits.items() if sharing[bit] == 1}
+    rows = []
+    for column, kind in MEANINGS.items():
+        if issubclass(kind, IntFlag) and (lacking := [flag for flag in kind if (column, flag) not in held]):
+            bits = {flag: flag.bit_length() - 1 for flag in lacking}
+            word = Word(bits, {bit: str(flag.name).lower() for flag, bit in bits.items()})
+            row = flag_word(f"flag_{column}_extra_20_ku", column, "i4", word)
+            rows.append(replace(row, parts=(_Extra(Flags(column, bits)),)))
+    return rows
+
+
+def split_extras(columns: Columns) -> tuple[Columns, Columns]:
+    """The columns of a `Track`, and the extra words by the column that each belongs to."""
+    extras = {name.removeprefix(_PREFIX): words for name, words in columns.items() if name.startswith(_PREFIX)}
+    return {name: values for name, values in columns.items() if not name.startswith(_PREFIX)}, extras
+
+
+def with_extras(track: Track, extras: Columns, table: Sequence[Variable]) -> Track:
+    """These flags as they were stored. A file without them, such as ESA's, keeps what was inferred."""
+    parts = [part.flags for row in table for part in row.parts if isinstance(part, _Extra)]
+    masks = {part.column: sum(part.bits) for part in parts}
+    return track.replace(**{name: getattr(track, name) & ~masks[name] | words for name, words in extras.items()})
+
 
 _HEIGHT = "height_above_reference_ellipsoid"
 _SIGMA0 = "surface_backwards_scattering_coefficient_of_radar_wave"
@@ -141,7 +217,7 @@ MAIN = [
     number("freeboard_20_ku", "freeboard", MM),  # its name in Baseline D
     number("radar_freeboard_20_ku", "freeboard", MM),
     number("snow_depth_cor_20_ku", "snow_delay", -MM, shown=(MM, "m"), long_name="snow delay, negative; not applied"),
-    flag_word("flag_height_20_ku", "applied", "i4", words.APPLIED),
+    flag_word("flag_height_20_ku", "applied", "i4", APPLIED),
 ]
 DEM_ID = code("dem_identifier_20_ku", "dem_id", "i1")
 _ESA = [
@@ -181,17 +257,17 @@ _ESA = [
         },
         -(2**15),
     ),
-    flag_word("flag_quality_20_ku", "quality", "i4", words.QUALITY),
-    flag_word("flag_retracker_20_ku", "retracking", "i4", words.RETRACKING),
-    flag_word("flag_disc_stat_20_ku", "discrimination", "i4", words.DISCRIMINATION),
-    flag_word("flag_cor_status_20_ku", "models_called", "i4", words.MODELS_CALLED),
-    flag_word("flag_cor_err_20_ku", "model_errors", "i4", words.MODEL_ERRORS),
-    flag_word("flag_freeboard_20_ku", "freeboard_status", "i4", words.FREEBOARD),
-    flag_word("flag_ssha_interp_20_ku", "interpolation", "i1", words.INTERPOLATION),
+    flag_word("flag_quality_20_ku", "quality", "i4", QUALITY),
+    flag_word("flag_retracker_20_ku", "retracking", "i4", RETRACKING),
+    flag_word("flag_disc_stat_20_ku", "discrimination", "i4", DISCRIMINATION),
+    flag_word("flag_cor_status_20_ku", "models_called", "i4", MODELS_CALLED),
+    flag_word("flag_cor_err_20_ku", "model_errors", "i4", MODEL_ERRORS),
+    flag_word("flag_freeboard_20_ku", "freeboard_status", "i4", FREEBOARD),
+    flag_word("flag_ssha_interp_20_ku", "interpolation", "i1", INTERPOLATION),
     Variable(
         "flag_sarin_ambiguity_warning_20_ku",
         "i1",
-        flag_word("", "ambiguity", "i1", words.AMBIGUITY).parts,
+        flag_word("", "ambiguity", "i1", AMBIGUITY).parts,
         code("", "ambiguity", "i1", "no_warning warning not_checked").attributes,
         -128,
     ),
@@ -239,7 +315,7 @@ _OURS = [
     number("sea_surface_height_interp_20_ku", "sea_height", MM),
     number("radar_freeboard_uncertainty_20_ku", "freeboard_uncertainty", MM),
     *map(_verdict, ("height", "wave_height", "freeboard")),
-    flag_word("invalid_reasons_20_ku", "invalid_reasons", "i4", words.INVALID),
+    flag_word("invalid_reasons_20_ku", "invalid_reasons", "i4", INVALID),
 ]
 # Written only where they hold something:
 OPTIONAL = [
@@ -275,3 +351,78 @@ OUR_READABLE += AT_20_HZ.values()
 
 _FIRST_PARTS = {f"retracker_output_{number}_20_ku": FIRST_OUTPUTS.get(number, ()) for number in OUTPUTS}
 FIRST_READABLE = [replace(row, parts=_FIRST_PARTS[row.name]) if row.name in _FIRST_PARTS else row for row in READABLE]
+
+
+STATUS = "flag_prod_status_20_ku"
+_OCEAN, _LEAD, _FLOE = 1 << 15, 1 << 14, 1 << 13
+_LONGEST_BLOCK_S = 1.5
+
+
+class _ClassInStatus(Number):
+    def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
+        lrm, sarin = columns["mode"] == Mode.LRM, columns["mode"] == Mode.SARIN
+        rules = {
+            SurfaceClass.LRM_OCEAN: lrm & (columns["surface"] == 0),
+            SurfaceClass.LRM_LAND_ICE: lrm & (columns["surface"] == 2),
+            SurfaceClass.LRM_UNDEFINED: lrm,
+            SurfaceClass.LEAD: stored & _LEAD != 0,
+            SurfaceClass.FLOE: stored & _FLOE != 0,
+            SurfaceClass.SAR_OCEAN: stored & _OCEAN != 0,
+            SurfaceClass.SARIN_VALID: sarin,
+        }
+        columns[self.column] = np.select(list(rules.values()), list(rules), SurfaceClass.SAR_UNDEFINED)
+
+
+_QUALITY = "17 PEAKINESS  19 SIGMA0_3  20 SIGMA0_2  21 SIGMA0_1  22 HEIGHT_3  23 HEIGHT_2  24 HEIGHT_1"
+SHORT_VARIABLES = [
+    MODE,
+    *MAIN,
+    *CORRECTIONS,
+    Variable(
+        STATUS,
+        "i4",
+        (
+            _ClassInStatus("surface_class"),
+            Flags("quality", bits(Quality, _QUALITY)),
+            Flags("confidence", bits(Confidence, "25 ORBIT_GAP  26 ORBIT_ERROR  27 DEGRADED")),
+            Flags("ambiguity", bits(Ambiguity, "11 AMBIGUOUS")),
+            Flags("freeboard_status", bits(Freeboard, "16 UNAVAILABLE")),
+            Flags("interpolation", bits(Interpolation, "18 UNRELIABLE")),
+        ),
+    ),
+    # Its slope bit means the opposite of the L2I's.
+    Variable(
+        "flag_cor_applied_20_ku",
+        "i4",
+        (Flags("applied", {flag: bit for flag, bit in APPLIED.bits.items() if flag.name != "SLOPE_MODEL"}),),
+    ),
+    flag_word("flag_cor_err_01", "model_errors", "i4", MODEL_ERRORS),
+    code("echo_avg_numval_20_ku", "looks", "i2"),
+    *(variable for variable in OPTIONAL if variable.name.startswith("sea_ice_")),  # from Baseline F on
+    number("geoid_01", "geoid", MM),
+    number("mean_sea_surf_sea_ice_01", "mss", MM),
+    number("odle_01", "depth_elevation", MM),
+    number("sea_ice_concentration_01", "concentration", MILLI, shown=(0.1, "percent")),
+    number("snow_depth_01", "snow_depth", MM),
+    number("snow_density_01", "snow_density", 1),
+    number("swh_ocean_01_ku", "wave_height", MM),
+    number("wind_speed_alt_01_ku", "wind_speed", MM),
+    number("sea_state_bias_01_ku", "sea_state_bias", MM),
+]
+
+
+def with_surfaces_at_20_hz(track: Track) -> Track:
+    """Interpolate the mean sea surface and the geoid between their 1 Hz values, as ESA did, and add the anomaly."""
+    mss = _interpolated(track, track.mss)
+    anomaly = np.where(track.surface == Surface.OCEAN, track.height - mss, np.nan)
+    return track.replace(mss=mss, geoid=_interpolated(track, track.geoid), anomaly=anomaly)
+
+
+def _interpolated(track: Track, held: Floats) -> Floats:
+    """A block that has no next one, as at a gap, goes on at the rate of the one before."""
+    starts = block_starts(track)
+    steps_s = np.diff(track.block_time[starts])
+    rates = np.diff(held[starts]) / np.where((steps_s > 0) & (steps_s < _LONGEST_BLOCK_S), steps_s, np.nan)
+    ahead, behind = np.append(rates, np.nan), np.append(np.nan, rates)
+    rate = np.repeat(np.nan_to_num(np.where(np.isnan(ahead), behind, ahead)), np.diff(starts, append=len(track)))
+    return np.asarray(held + rate * (track.time - track.block_time))

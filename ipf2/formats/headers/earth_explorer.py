@@ -1,15 +1,31 @@
-"""The ASCII headers at the front of a .DBL."""
+"""The ASCII headers at the front of a .DBL.
+
+The XML .HDR that goes beside a .DBL.
+"""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ipf2.core.constants import DESCRIPTORS, RECORDS, RECORDS_PER_BLOCK
 from ipf2.core.header import Header, ProductType, Reference
-from ipf2.formats.headers import lines as tables
-from ipf2.formats.headers.lines import DESCRIPTOR_SIZE, MAIN_SIZE, Line, Lines, valued
-from ipf2.formats.names import NAMING, type_in_name
+from ipf2.core.time import iso_second
+from ipf2.formats.headers.lines import (
+    DESCRIPTOR,
+    DESCRIPTOR_SIZE,
+    ESA_SPECIFIC,
+    IODD_SPECIFIC,
+    L1B_SPECIFIC,
+    MAIN,
+    MAIN_SIZE,
+    XML_UNITS,
+    Line,
+    Lines,
+    valued,
+)
+from ipf2.formats.names import FILE_CLASSES, NAMING, type_in_name
 from ipf2.storage.finding import ProductBytes
 
 SIGNATURE = b'PRODUCT="'
@@ -38,7 +54,7 @@ class Envelope:
             references += [(_DIGEST_ROLE, reference.digest)] if reference.digest else []
         specific_size = _length(self.specific) + (1 + len(references)) * DESCRIPTOR_SIZE
         offset, size = MAIN_SIZE + specific_size, self.records * self.record_size
-        names = [line.name for line in valued(tables.DESCRIPTOR)]
+        names = [line.name for line in valued(DESCRIPTOR)]
         rows = [(self.data_set, "M", "", offset, size, self.records, self.record_size)]
         rows += [(role, "R", name, 0, 0, 0, 0) for role, name in references]
         return vars(self.header) | {
@@ -51,8 +67,8 @@ class Envelope:
 
     def to_bytes(self) -> bytes:
         values, descriptors = self.values()
-        blocks = [_format(tables.MAIN + self.specific, values)]
-        return "".join(blocks + [_format(tables.DESCRIPTOR, row) for row in descriptors]).encode("ascii")
+        blocks = [_format(MAIN + self.specific, values)]
+        return "".join(blocks + [_format(DESCRIPTOR, row) for row in descriptors]).encode("ascii")
 
 
 def _format(lines: Lines, values: Mapping[str, Any]) -> str:
@@ -90,7 +106,7 @@ def parse_headers(content: ProductBytes) -> tuple[Values, Lines, list[Values]]:
     file_size = content.size
     if file_size < MAIN_SIZE:
         raise ValueError(f"truncated: {file_size} bytes is less than a main product header")
-    values = _parse(content.part(0, MAIN_SIZE), tables.MAIN, "main header")
+    values = _parse(content.part(0, MAIN_SIZE), MAIN, "main header")
     product_type = values["product_type"] = type_in_name(values["name"])
     count, end = values["descriptor_count"], MAIN_SIZE + values["specific_size"]
     if not 1 <= count <= DESCRIPTORS:
@@ -102,14 +118,14 @@ def parse_headers(content: ProductBytes) -> tuple[Values, Lines, list[Values]]:
         raise ValueError(f"{state}: it has {file_size} bytes, and TOT_SIZE says {values['total_size']}")
 
     first = end - count * DESCRIPTOR_SIZE
-    known = [tables.L1B_SPECIFIC] if product_type.is_l1b else [tables.IODD_SPECIFIC, tables.ESA_SPECIFIC]
+    known = [L1B_SPECIFIC] if product_type.is_l1b else [IODD_SPECIFIC, ESA_SPECIFIC]
     specific = next((lines for lines in known if _length(lines) == first - MAIN_SIZE), None)
     if specific is None or end > file_size:
         raise ValueError(f"SPH_SIZE {values['specific_size']} does not fit NUM_DSD {count} and the file")
     values |= _parse(content.part(MAIN_SIZE, first), specific, "specific header")
     listed = content.part(first, end)
     blocks = (listed[start : start + DESCRIPTOR_SIZE] for start in range(0, len(listed), DESCRIPTOR_SIZE))
-    return values, specific, [_parse(b, tables.DESCRIPTOR, "descriptor") for b in blocks if b.strip()]
+    return values, specific, [_parse(b, DESCRIPTOR, "descriptor") for b in blocks if b.strip()]
 
 
 def read_envelope(content: ProductBytes) -> Envelope:
@@ -140,3 +156,88 @@ def read_envelope(content: ProductBytes) -> Envelope:
         values["product_type"] = ProductType.SAR_2A
     header = Header(references=tuple(references), **{k: v for k, v in values.items() if k in _HEADER_NAMES})
     return Envelope(header, specific, data["role"], records, record_size, offset)
+
+
+_SCHEMAS = "http://earth.esa.int/Earth.Explorer/CRYOSAT/xml"
+
+
+def xml_header(envelope: Envelope) -> bytes:
+    """The whole .HDR of a product."""
+    root = Element("Earth_Explorer_Header", Schema_Server_Url=_SCHEMAS)
+    fixed = SubElement(root, "Fixed_Header")
+    for path, text in _fixed_header(envelope).items():
+        _element(fixed, path).text = text
+
+    values, descriptors = envelope.values()
+    _add(_element(root, "Variable_Header/MPH"), MAIN, values)
+    _element(root, "Variable_Header/MPH/Tot_Size").text = f"{values['total_size']:021}"  # unsigned here
+    specific = _element(root, "Variable_Header/SPH")
+    _add(specific, envelope.specific, values)
+    listing = _element(specific, "DSDs/List_of_DSDs")
+    listing.set("count", str(len(descriptors)))
+    for descriptor in descriptors:
+        entry = SubElement(listing, "Data_Set_Descriptor")
+        _add(entry, DESCRIPTOR, descriptor)
+        SubElement(entry, "Byte_Order").text = "3210" if descriptor["kind"] == "M" else ""
+    indent(root, "\t")
+    body = tostring(root, encoding="unicode", short_empty_elements=False)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'.encode()
+
+
+def _fixed_header(envelope: Envelope) -> dict[str, str]:
+    header, kind = envelope.header, envelope.header.product_type
+    creator, _, version = header.software.partition("/")
+    start, stop, created = (f"UTC={iso_second(t or 0)}" for t in (header.start, header.stop, header.created))
+    return {
+        "File_Name": header.name,
+        "File_Description": NAMING[kind].description if kind in NAMING else "L1B Product",
+        "Notes": "",
+        "Mission": "CryoSat",
+        "File_Class": FILE_CLASSES[header.file_class][1],
+        "File_Type": header.name[8:18],
+        "Validity_Period/Validity_Start": start,
+        "Validity_Period/Validity_Stop": stop,
+        "File_Version": f"0{header.name[-3:]}",
+        "Source/System": "PDS",
+        "Source/Creator": creator,
+        "Source/Creator_Version": version,
+        "Source/Creation_Date": created,
+    }
+
+
+def _element(parent: Element, path: str) -> Element:
+    for tag in path.split("/"):
+        found = parent.find(tag)
+        parent = SubElement(parent, tag) if found is None else found
+    return parent
+
+
+def _add(parent: Element, lines: Lines, values: Values) -> None:
+    for line in valued(lines):
+        if line.xml:
+            element = _element(parent, line.xml)
+            element.text = line.value.xml(values[line.name])
+            if line.unit:
+                element.set("unit", XML_UNITS.get(line.unit, line.unit))
+
+
+def differences(root: Element, values: Values, specific: Lines, descriptors: list[Values]) -> Iterator[str]:
+    """Where a .HDR disagrees with the values parsed from its .DBL."""
+    for tag, expected in (("File_Name", values["name"]), ("File_Type", values["name"][8:18])):
+        if (text := root.findtext(f"Fixed_Header/{tag}", "").strip()) != expected:
+            yield f"{tag} is {text!r} in the .HDR and {expected!r} in the .DBL"
+    entries = root.findall("Variable_Header/SPH/DSDs/List_of_DSDs/Data_Set_Descriptor")
+    if len(entries) != len(descriptors):
+        yield f"the .HDR has {len(entries)} descriptors and the .DBL {len(descriptors)}"
+    sections = [(root, "Variable_Header/MPH/", MAIN, values)]
+    sections.append((root, "Variable_Header/SPH/", specific, values))
+    sections += [(e, "", DESCRIPTOR, d) for e, d in zip(entries, descriptors, strict=False)]
+    for parent, prefix, lines, source in sections:
+        for line in (line for line in valued(lines) if line.xml):
+            found = parent.findtext(prefix + line.xml)
+            try:
+                same = found is not None and line.value.parse(found) == source[line.name]
+            except ValueError:
+                same = False
+            if not same:
+                yield f"{line.key} is {found!r} in the .HDR and {line.value.xml(source[line.name])!r} in the .DBL"

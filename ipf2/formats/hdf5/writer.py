@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.formats.hdf5 import messages
-from ipf2.formats.hdf5.checksum import sealed
-from ipf2.formats.hdf5.messages import NOWHERE
+from ipf2.formats.hdf5 import structures as messages
+from ipf2.formats.hdf5.structures import NOWHERE, sealed
 from ipf2.storage.netcdf import HDF5_SIGNATURE
 
 DEFLATE_LEVEL = 1

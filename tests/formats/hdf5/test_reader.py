@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 import xarray
 
-from ipf2.formats.hdf5.checksum import sealed
-from ipf2.formats.hdf5.structures import Structures, UnusualError
+from ipf2.formats.hdf5.structures import Structures, UnusualError, sealed
 from ipf2.storage.finding import Source
 from scripts.studies.data import DATA
 from tests.support.hdf5 import VALUES, assert_same, loaded, written

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ipf2.core.flags import Mode, Quality
-from ipf2.formats.l1b.binary_layout import CORRECTIONS, MEASUREMENT, l1b_layout
+from ipf2.formats.l1b.binary import CORRECTIONS, MEASUREMENT, l1b_layout
 from ipf2.formats.l2 import esa_c, iodd
 
 SEEDS = st.integers(0, 2**32 - 1)

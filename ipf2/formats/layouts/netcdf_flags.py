@@ -4,7 +4,7 @@ from enum import IntFlag
 from typing import Any, NamedTuple
 
 from ipf2.core import flags
-from ipf2.formats.tables.binary_groups import CONFIDENCE as CONFIDENCE_BITS
+from ipf2.formats.layouts.binary import CONFIDENCE as CONFIDENCE_BITS
 
 
 class Word(NamedTuple):

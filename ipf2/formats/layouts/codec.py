@@ -1,17 +1,27 @@
-"""How columns become stored integers, and back. Binary records and netCDF variables share these parts."""
+"""How columns become stored integers, and back. Binary records and netCDF variables share these parts.
 
-from collections.abc import Callable, Iterable, Mapping
+The steps in which ESA counts stored values, and the counts that mean "no value".
+
+A value too large for its field is stored as missing, and flagged.
+
+Records as a format stores them. A track is encoded once, for its L2 and for its GDR.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntFlag
 from functools import cache, cached_property, reduce
+from math import radians
 from operator import or_
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.flags import Mode
-from ipf2.core.table import Bools, Floats, Ints, is_blank
+from ipf2.core.flags import Interpolation, Mode, Quality, flag_if
+from ipf2.core.missing import RULES
+from ipf2.core.table import Bools, Floats, Ints, Rows, is_blank
+from ipf2.core.track import Track
 from ipf2.runtime.kernels import brief_kernel
 
 Columns = dict[str, NDArray[Any]]
@@ -180,3 +190,82 @@ def encode_word(
         if overflow is not None:
             overflows.append((part, overflow))
     return fill if word is None else word
+
+
+MM = MILLI = 1e-3
+CENTI = 1e-2
+MICRO = 1e-6
+POSITION = 1e-7  # degrees
+MICRODEGREE = radians(1e-6)
+ATTITUDE = radians(1e-7)
+
+LRM, SAR, SARIN = (Mode.LRM,), (Mode.SAR,), (Mode.SARIN,)
+STACKED = SAR + SARIN
+
+# The specified -99900 does not fit 16 bits and wraps to 31172; ESA's netCDF has -999.
+NO_MOMENT = (-999, 31172)
+NO_NOISE = (-999_999, -(2**31))  # as specified, and as found in Baseline B
+
+
+def as_stored(values: Floats, step: float) -> Floats:
+    """As they are read back from a field that counts this step."""
+    return np.asarray(np.rint(values / step) * step)
+
+
+Overflows = list[tuple[Part, Bools]]
+_Encoded = TypeVar("_Encoded")
+
+_FLAGS: dict[tuple[str, int | None], tuple[str, int]] = {
+    **{(rule.column, rule.slot): (rule.word, rule.flag) for rule in RULES},
+    ("range_correction", None): ("quality", Quality.HEIGHT),
+    ("ties_ahead", None): ("interpolation", Interpolation.UNRELIABLE),
+    ("ties_behind", None): ("interpolation", Interpolation.UNRELIABLE),
+}
+
+
+def encode_flagging(track: Track, encode: Callable[[Track, Overflows], _Encoded]) -> _Encoded:
+    """Run `encode`; if it reports values that do not fit, raise their flags and run it again."""
+    overflows: Overflows = []
+    with np.errstate(over="ignore"):
+        encoded = encode(track, overflows)
+    if not overflows:
+        return encoded
+    words: dict[str, np.ndarray] = {}
+    for part, rows in overflows:
+        key = (getattr(part, "column", ""), getattr(part, "slot", None))
+        word, flag = _FLAGS.get(key, ("quality", Quality.OVERFLOW))
+        words[word] = words.get(word, getattr(track, word)) | flag_if(rows, flag)
+    with np.errstate(over="ignore"):
+        return encode(track.replace(**words), [])
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """By name, an array with a row for each record, or the one integer that they all have."""
+
+    length: int
+    values: dict[str, Stored]
+
+    def select(self, rows: Rows) -> "Encoded":
+        if isinstance(rows, slice) and rows == slice(0, self.length):
+            return self
+        chosen = {name: values if isinstance(values, int) else values[rows] for name, values in self.values.items()}
+        return Encoded(len(np.empty(self.length, bool)[rows]), chosen)
+
+    @classmethod
+    def concatenate(cls, pieces: Sequence["Encoded"]) -> "Encoded":
+        return cls(sum(piece.length for piece in pieces), {name: joined(pieces, name) for name in pieces[0].values})
+
+
+def joined(pieces: Sequence[Encoded], name: str) -> Stored:
+    """One variable of the pieces, end to end."""
+    parts = [piece.values[name] for piece in pieces]
+    like = next((part for part in parts if not isinstance(part, int)), None)
+    if len(parts) == 1 or (like is None and len(set(parts)) == 1):
+        return parts[0]
+    like = np.empty(0, np.int64) if like is None else like
+    whole, start = np.empty((sum(piece.length for piece in pieces), *like.shape[1:]), like.dtype), 0
+    for piece, part in zip(pieces, parts, strict=True):
+        whole[start : start + piece.length] = part
+        start += piece.length
+    return whole
