@@ -10,8 +10,8 @@ import numpy as np
 from ipf2.analysis.comparing.by_class import comparable
 from ipf2.analysis.comparing.in_full import FullComparison, compare_variables
 from ipf2.analysis.comparing.stored_variables import StoredVariables, variables_of_product, variables_of_track
-from ipf2.auxiliary.formats.constants import Grids, all_given
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.readers.any_format import Grids, all_given
+from ipf2.auxiliary.sampling import Models
 from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
 from ipf2.core.arguments import PATH_TYPES, checking_types, listed, path_of, require_type
 from ipf2.core.echoes import Echoes
@@ -20,8 +20,8 @@ from ipf2.core.flags import Mode
 from ipf2.core.swath import Swath
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
-from ipf2.corrections.library import AuxiliaryData
 from ipf2.corrections.replacing import naming_changes, using_given_dac, with_columns_as_read
+from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
 from ipf2.formats.reading import Opened, open_product
 from ipf2.pipeline.configuration import Layer, load_config

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ipf2.auxiliary.finding.library import Library
-from ipf2.auxiliary.formats.constants import Grids, all_given
-from ipf2.auxiliary.sampling.models import Models
-from ipf2.auxiliary.sampling.usage import Usage
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.readers.any_format import Grids, all_given
+from ipf2.auxiliary.sampling import Models
+from ipf2.auxiliary.usage import Usage
 from ipf2.chains.dem_check import coarseness_allowance
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Mode, Surface

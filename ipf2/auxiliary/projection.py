@@ -1,12 +1,17 @@
-"""Between latitude and longitude and the axes of a grid."""
+"""Between latitude and longitude and the axes of a grid.
 
+A grid that gives the latitude and longitude of every cell, and no projection.
+"""
+
+import hashlib
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipf2.core.geodesy import radii
-from ipf2.core.table import Floats
+from ipf2.core.table import Bools, Floats, Ints
 
 _STEP_M = 10.0  # of the differences that measure a map's scale and turn
 
@@ -81,3 +86,86 @@ def projection_of(description: str) -> Projection:
     if not crs.is_geographic or crs.is_derived:
         raise ValueError(f"its CRS {crs.name!r} is neither a map nor latitude and longitude")
     return Projection()
+
+
+_Plane = NDArray[np.complex128]
+
+_EARTH_RADIUS_M = 6_371e3
+_GUESSES_ACROSS = 24  # nodes along each side, from the nearest of which a search starts
+_ROUNDS = 8
+_FOUND = 1e-6  # of a cell
+
+
+class Mesh(Projection):
+    """x counts its columns, and y its rows. Between cells it is bilinear, on a stereographic map about its middle."""
+
+    is_geographic = False
+    crs = None
+    name = "the latitude and longitude of each cell"
+
+    def __init__(self, latitude: Floats, longitude: Floats) -> None:
+        is_missing = (np.abs(latitude) > 90) | _is_filled(latitude + 1j * longitude)
+        vectors = _unit_vectors(np.where(is_missing, np.nan, latitude), longitude)
+        if np.isnan(vectors).mean() > 0.9:
+            raise ValueError("its latitudes and longitudes are missing, or are not in degrees")
+        middle = np.nanmean(vectors, axis=(0, 1))
+        self._frame = np.linalg.svd(middle[None])[2]  # along the middle, and two directions across it
+        self._frame[0] *= np.sign(self._frame[0] @ middle)
+        self._nodes = self._on_plane(vectors)
+
+        sides = np.linalg.norm(np.diff(vectors, axis=0), axis=-1)
+        self.metres_per_unit = float(np.nanmedian(sides)) * _EARTH_RADIUS_M
+        self.identity = hashlib.sha256(self._nodes.tobytes()).hexdigest()
+
+        rows, columns = np.meshgrid(*(np.linspace(0, size - 1, _GUESSES_ACROSS).astype(int) for size in latitude.shape))
+        self._guesses = rows.ravel(), columns.ravel()
+        is_whole = np.isfinite(self._around(rows.ravel(), columns.ravel())[0])
+        self._guess_vectors = np.where(is_whole[:, None], vectors[self._guesses], 0).astype(np.float32)
+
+    def forward(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        """By Newton's method. NaN where that finds no such place."""
+        vectors = _unit_vectors(latitude, longitude)
+        nearest = (vectors.astype(np.float32) @ self._guess_vectors.T).argmax(axis=-1)
+        target, (row, column) = self._on_plane(vectors), (index[nearest].astype(float) for index in self._guesses)
+        with np.errstate(all="ignore"):
+            for _ in range(_ROUNDS):
+                at, down, across = self._around(row, column)
+                miss, area = target - at, (across.conj() * down).imag
+                row, column = row + (across.conj() * miss).imag / area, column - (down.conj() * miss).imag / area
+            is_found = np.abs(miss) < _FOUND * np.abs(down)
+        return np.where(is_found, column, np.nan), np.where(is_found, row, np.nan)
+
+    def inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        at = self._around(y, x)[0]
+        vectors = np.stack([1 - np.abs(at) ** 2, 2 * at.real, 2 * at.imag], axis=-1) @ self._frame
+        to_greenwich, to_east, to_north = np.moveaxis(vectors, -1, 0)
+        latitude = np.arctan2(to_north, np.hypot(to_greenwich, to_east))
+        return np.degrees(latitude), np.degrees(np.arctan2(to_east, to_greenwich))
+
+    def _on_plane(self, vectors: Floats) -> _Plane:
+        along, first, second = np.moveaxis(vectors @ self._frame.T, -1, 0)
+        with np.errstate(all="ignore"):
+            return np.asarray((first + 1j * second) / (1 + along))
+
+    def _around(self, row: Floats | Ints, column: Floats | Ints) -> tuple[_Plane, _Plane, _Plane]:
+        """The place on the map, and its change with a row and with a column. The outer cells go on past the edges."""
+        nodes = self._nodes
+        top, left = (
+            np.clip(np.nan_to_num(at), 0, size - 2).astype(int)
+            for at, size in zip((row, column), nodes.shape, strict=True)
+        )
+        corner, right, below = nodes[top, left], nodes[top, left + 1], nodes[top + 1, left]
+        twist = nodes[top + 1, left + 1] - right - below + corner
+        down, across = below - corner + twist * (column - left), right - corner + twist * (row - top)
+        return corner + (below - corner) * (row - top) + across * (column - left), down, across
+
+
+def _is_filled(places: _Plane) -> Bools:
+    """An ocean model gives one position, such as −1 and −1, to all the cells that it leaves out."""
+    repeated = places[:, 1:][places[:, 1:] == places[:, :-1]]
+    return np.isin(places, repeated[np.abs(repeated.real) < 90])
+
+
+def _unit_vectors(latitude: Floats, longitude: Floats) -> Floats:
+    north, east = np.radians(latitude), np.radians(longitude)
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)

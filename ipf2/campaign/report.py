@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from ipf2.auxiliary.sampling.usage import Usage, total
+from ipf2.auxiliary.usage import Usage, total
 from ipf2.campaign.state import FORMAT_VERSION, Finished, StoredProduct
 from ipf2.core.errors import InputError
 from ipf2.products.tally import Tally, summed

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import msgspec
 
-from ipf2.auxiliary.finding.describing import origins_in
-from ipf2.auxiliary.formats.opening import GridFile
-from ipf2.auxiliary.kinds import DATED, REPLACING, Auxiliary
-from ipf2.auxiliary.sampling import usage
-from ipf2.auxiliary.source import Source
+from ipf2.auxiliary import usage
+from ipf2.auxiliary.catalogue.descriptions import origins_in
+from ipf2.auxiliary.kinds import DATED, REPLACING, Auxiliary, Source
+from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.inventory import Inventory
 from ipf2.campaign.output_folder import OutputFolder
@@ -25,7 +24,7 @@ from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableErro
 from ipf2.core.header import ProductType
 from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
-from ipf2.corrections.library import AuxiliaryData
+from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import times_in_file_name
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
 from ipf2.products.selection import EVERYTHING

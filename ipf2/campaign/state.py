@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from ipf2.auxiliary.sampling.usage import Usage
+from ipf2.auxiliary.usage import Usage
 from ipf2.core.errors import OutputError
 from ipf2.storage.atomic import Ledger, open_ledger
 from ipf2.storage.files import signature

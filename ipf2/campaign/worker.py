@@ -4,7 +4,7 @@ import logging
 
 from ipf2.auxiliary.kinds import DATED, REPLACING
 from ipf2.core.errors import Ipf2Error, UnavailableError
-from ipf2.corrections.library import AuxiliaryData
+from ipf2.corrections.sources import AuxiliaryData
 from ipf2.pipeline.job import Job, Outcome
 from ipf2.pipeline.orchestrator import run_job
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ipf2.auxiliary.outlines import outlines
-from ipf2.auxiliary.sampling.models import FloatingIce
+from ipf2.auxiliary.sampling import FloatingIce
 from ipf2.chains.request import Request
 from ipf2.core.flags import Applied, Mode, Surface, flag_if
 from ipf2.core.l1b_columns import L1bColumns

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling import Models
 from ipf2.chains.echo_point import EchoPoint, satellite_of
 from ipf2.chains.request import Request
 from ipf2.core.flags import Ambiguity, Mode, Model, Surface, flag_if

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling import Models
 from ipf2.chains.dem_check import coarseness_allowance, with_departure_error
 from ipf2.chains.echo_point import EchoPoint, satellite_of
 from ipf2.chains.lake_error import with_lake_error

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling import Models
 from ipf2.chains.echo_point import EchoPoint
 from ipf2.core.flags import Model, Surface, flag_if
 from ipf2.core.l1b_columns import L1bColumns

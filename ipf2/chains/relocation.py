@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling import Models
 from ipf2.chains.dem_check import check_against_dem, with_departure_error
 from ipf2.chains.echo_point import EchoPoint, at_nadir, height_at, satellite_of
 from ipf2.chains.lake_error import with_lake_error

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import structs
 
-from ipf2.auxiliary.sampling.models import FloatingIce, Models
+from ipf2.auxiliary.sampling import FloatingIce, Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.table import Bools
 from ipf2.physics.echo.pulse_shape import Ocog, pulse_limited, pulse_limited_as_esa

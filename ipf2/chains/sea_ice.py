@@ -5,7 +5,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from ipf2.auxiliary.sampling.models import Models, Snow
+from ipf2.auxiliary.sampling import Models, Snow
 from ipf2.chains.echo_point import EchoPoint
 from ipf2.chains.edge_figures import awi_rules, is_in_swell, measure_edges
 from ipf2.chains.request import Request

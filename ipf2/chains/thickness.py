@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import structs
 
 from ipf2.auxiliary.kinds import KINDS
-from ipf2.auxiliary.sampling.warren import REFERENCES, warren_snow
+from ipf2.auxiliary.warren import REFERENCES, warren_snow
 from ipf2.core.flags import Model, flag_if, has
 from ipf2.core.table import Floats
 from ipf2.core.track import Track

@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import KINDS
-from ipf2.auxiliary.sampling.models import FloatingIce, Models, Sampled, Snow
-from ipf2.auxiliary.sampling.warren import REFERENCES, warren_snow
+from ipf2.auxiliary.sampling import FloatingIce, Models, Sampled, Snow
+from ipf2.auxiliary.warren import REFERENCES, warren_snow
 from ipf2.chains import from_valid_values
 from ipf2.chains.corrections import corrections_in_mode, has_sea_state_bias, ocean_retracker, with_shelf_edge_error
 from ipf2.chains.reference import reference_surfaces

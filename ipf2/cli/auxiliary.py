@@ -30,9 +30,9 @@ def slope(dem: Path, output: Path, config: tuple[str, ...], settings: Settings) 
 @configured
 def info(grids: Given, config: tuple[str, ...], settings: Settings) -> int:
     """Say of each file whether it is used, and how it is understood. Exit code 1 if any is refused."""
-    from ipf2.auxiliary.finding.describing import describe_kind
-    from ipf2.auxiliary.formats.constants import given_as
-    from ipf2.corrections.library import AuxiliaryData
+    from ipf2.auxiliary.catalogue.descriptions import describe_kind
+    from ipf2.auxiliary.readers.any_format import given_as
+    from ipf2.corrections.sources import AuxiliaryData
 
     given, told = [given_as(kind, path) for kind, paths in grids.items() for path in paths], set()
     with messages(), AuxiliaryData(given, configuration(config, settings)) as library:

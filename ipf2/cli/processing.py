@@ -140,7 +140,7 @@ def campaign(
     start_helper(with_grids=bool(aux))
     if not scheduler:
         start_method()
-    from ipf2.auxiliary.formats.constants import given_as
+    from ipf2.auxiliary.readers.any_format import given_as
     from ipf2.campaign.runner import REPORT, Campaign
     from ipf2.cli.summary import summarise
     from ipf2.formats.names import Format

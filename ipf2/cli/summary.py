@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ipf2.auxiliary.kinds import REPLACING
-from ipf2.auxiliary.sampling.usage import Usage
+from ipf2.auxiliary.usage import Usage
 from ipf2.cli.printing import say, table, tell_failures
 from ipf2.core.errors import listing
 from ipf2.core.header import ProductType

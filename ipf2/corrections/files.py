@@ -12,14 +12,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ipf2.auxiliary.catalogue.descriptions import reading_of
+from ipf2.auxiliary.catalogue.mosaic import Tile
 from ipf2.auxiliary.dates import describe_period
-from ipf2.auxiliary.evidence.order import Hints, OtherQuantityError
-from ipf2.auxiliary.finding.describing import reading_of
-from ipf2.auxiliary.finding.mosaic import Tile
-from ipf2.auxiliary.formats.opening import GridFile, Opener
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.auxiliary.source import Served, Source, Wanted, usual_step
+from ipf2.auxiliary.kinds import Auxiliary, Served, Source, Wanted, usual_step
+from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError
+from ipf2.auxiliary.readers.any_format import GridFile, Opener
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Reference
 from ipf2.core.table import Floats

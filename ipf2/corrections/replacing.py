@@ -7,9 +7,8 @@ from typing import TypeVar
 import numpy as np
 from msgspec import structs
 
-from ipf2.auxiliary.kinds import KINDS, L1B, REPLACING, Auxiliary
-from ipf2.auxiliary.sampling.models import Models
-from ipf2.auxiliary.source import Source, Wanted
+from ipf2.auxiliary.kinds import KINDS, L1B, REPLACING, Auxiliary, Source, Wanted
+from ipf2.auxiliary.sampling import Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, Model, Surface, flag_if, has
 from ipf2.core.header import Reference

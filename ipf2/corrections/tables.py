@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.evidence.order import Hints, OtherQuantityError
-from ipf2.auxiliary.kinds import QUANTITIES
-from ipf2.auxiliary.source import usual_step, without_fills
+from ipf2.auxiliary.kinds import QUANTITIES, usual_step, without_fills
+from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError
 from ipf2.core.table import Floats
 from ipf2.core.time import iso
 from ipf2.formats.points.columns import Column, Given, Layout, checked, layout_of_time, plain

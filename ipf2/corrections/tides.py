@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.grid import Axis, Between, Grid, interpolate
-from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.auxiliary.kinds import Auxiliary, Served, Source, Wanted
 from ipf2.auxiliary.projection import projection_of
-from ipf2.auxiliary.source import Served, Source, Wanted
 from ipf2.core.errors import blaming
 from ipf2.core.header import Reference
 from ipf2.core.table import Floats, Ints

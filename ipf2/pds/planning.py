@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ipf2.auxiliary.formats.constants import given_as
 from ipf2.auxiliary.kinds import L1B, Auxiliary
+from ipf2.auxiliary.readers.any_format import given_as
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, suggestion
 from ipf2.core.header import ProductType
 from ipf2.formats.names import TYPES_BY_NAME, Format

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, Stopped, suggestion
 from ipf2.core.process import minding_signals, raise_if_stopped
-from ipf2.corrections.library import AuxiliaryData
+from ipf2.corrections.sources import AuxiliaryData
 from ipf2.pds.log import PROGRESS, SchedulerLog, scheduler_log
 from ipf2.pds.order import Order, Task, read_order
 from ipf2.pds.planning import outputs_of, parameter, plan

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.auxiliary.sampling.usage import Usage
+from ipf2.auxiliary.usage import Usage
 from ipf2.core.errors import Ipf2Error, may_pass
 from ipf2.core.header import ProductType
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
-from ipf2.corrections.library import AuxiliaryData
 from ipf2.corrections.replacing import using_given_dac
+from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
 from ipf2.pipeline.swaths import require_a_dem
 from ipf2.pipeline.updating import Update

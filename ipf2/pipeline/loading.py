@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ipf2.auxiliary.sampling.models import Models
-from ipf2.auxiliary.sampling.usage import Usage
+from ipf2.auxiliary.sampling import Models
+from ipf2.auxiliary.usage import Usage
 from ipf2.chains import first_pass
 from ipf2.chains.biases import biases_in_words
 from ipf2.chains.request import Request

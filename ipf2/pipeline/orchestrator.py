@@ -2,16 +2,16 @@
 
 import logging
 
-from ipf2.auxiliary.finding.describing import origins_in
+from ipf2.auxiliary.catalogue.descriptions import origins_in
 from ipf2.auxiliary.kinds import REPLACING
-from ipf2.auxiliary.sampling.models import Models
-from ipf2.auxiliary.sampling.usage import Usage, report
+from ipf2.auxiliary.sampling import Models
+from ipf2.auxiliary.usage import Usage, report
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.process import is_own_process
 from ipf2.core.table import Bools
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
-from ipf2.corrections.library import AuxiliaryData
+from ipf2.corrections.sources import AuxiliaryData
 from ipf2.pipeline.configuration import selects_a_foreign_retracker
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Setting
 from ipf2.pipeline.loading import Loaded

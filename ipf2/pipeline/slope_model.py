@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.auxiliary.finding.library import Library
-from ipf2.auxiliary.formats.writing import write_grid
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import SLOPE_COMPONENTS, Auxiliary
+from ipf2.auxiliary.readers.cf_netcdf import write_grid
 from ipf2.core.errors import InputError
 from ipf2.settings.config import Config
 from ipf2.storage.atomic import staged

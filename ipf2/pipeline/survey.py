@@ -14,7 +14,7 @@ from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
 from ipf2.core.header import L2_OF_MODE, ProductType
 from ipf2.core.table import Ints
-from ipf2.corrections.library import AuxiliaryData
+from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import Opened, Parsed, open_product
 from ipf2.pipeline.job import Input, Job, Setting

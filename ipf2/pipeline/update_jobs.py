@@ -13,8 +13,8 @@ from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Header, ProductType
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
-from ipf2.corrections.library import AuxiliaryData
 from ipf2.corrections.replacing import using_given_dac
+from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.pipeline.configuration import Layer, without_retracking

@@ -11,7 +11,7 @@ from ipf2.analysis.crossing.job import Crossovers
 from ipf2.analysis.maps.reading import holds_means
 from ipf2.analysis.maps.results import MapResult
 from ipf2.analysis.result_tables import kind_of_result
-from ipf2.auxiliary.formats.constants import Grids, all_given
+from ipf2.auxiliary.readers.any_format import Grids, all_given
 from ipf2.core.arguments import checking_types, path_of
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError, InputError

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.auxiliary.finding.library import Library
-from ipf2.auxiliary.formats.constants import all_given
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.readers.any_format import all_given
+from ipf2.auxiliary.sampling import Models
 from ipf2.core.errors import InputError
 from ipf2.core.track import Track
 from ipf2.settings.config import Config

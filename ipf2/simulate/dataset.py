@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from ipf2.auxiliary.formats.writing import write_grid
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.projection import Projection, projection_of
+from ipf2.auxiliary.readers.cf_netcdf import write_grid
 from ipf2.core.header import ProductType
 from ipf2.core.table import Floats
 from ipf2.core.time import iso

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import Proj
 
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.core.flags import Surface
 from ipf2.core.table import Floats
 from ipf2.settings.config import default_config

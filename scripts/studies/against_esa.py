@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import Geod
 
 import ipf2
-from ipf2.auxiliary.sampling.warren import warren_snow
+from ipf2.auxiliary.warren import warren_snow
 from ipf2.chains.sea_surface import second_pass
 from ipf2.core.flags import Retracking, Surface, SurfaceClass, has
 from ipf2.core.table import Floats

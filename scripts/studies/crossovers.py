@@ -7,9 +7,9 @@ import pandas
 
 import ipf2
 from ipf2.analysis.crossing.versus import Comparison
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling import Models
 from scripts.studies import data
 from scripts.studies.figures import Figure
 from scripts.studies.surveys import survey

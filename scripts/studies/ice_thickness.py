@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import ipf2
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.auxiliary.sampling.warren import warren_snow
+from ipf2.auxiliary.warren import warren_snow
 from ipf2.chains.thickness import with_thickness
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import IceType, SurfaceClass

@@ -14,7 +14,7 @@ import netCDF4
 import numpy as np
 
 import ipf2
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.chains.edge_figures import measure_edges
 from ipf2.core.flags import Discrimination, Surface, SurfaceClass, has

@@ -6,9 +6,9 @@ from functools import cache, partial
 import numpy as np
 
 import ipf2
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling import Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats

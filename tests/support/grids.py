@@ -10,9 +10,9 @@ import xarray
 from pyproj import Proj
 
 import ipf2
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling import Models
 from ipf2.core.time import parse_time
 from tests.support import l1b
 

@@ -14,9 +14,9 @@ from ipf2.analysis.averaging.areas import Cells
 from ipf2.analysis.averaging.filling import Known
 from ipf2.analysis.averaging.means import ERRORS, Weights, ratio
 from ipf2.analysis.maps.cells import lattices_of
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.grid import Axis, Grid
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.sampling import Models
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, iso
 from ipf2.products.regions import Region

@@ -15,8 +15,8 @@ from ipf2.analysis.dem import opened_grids
 from ipf2.analysis.maps.reading import holds_means, open_means
 from ipf2.analysis.maps.results import MapResult, source_of
 from ipf2.analysis.result_tables import Columns, checked_target, write_table
-from ipf2.auxiliary.formats.constants import Grids
 from ipf2.auxiliary.grid import Grid
+from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.core.arguments import checking_types, optional, path_of
 from ipf2.core.errors import ConfigError, InputError, blaming
 from ipf2.core.time import utc_datetimes

@@ -14,7 +14,7 @@ from ipf2.analysis.averaging.ice_volume import CONCENTRATION, THICKNESS, IceVolu
 from ipf2.analysis.averaging.means import ERRORS, Weights, columns_of, warn_of
 from ipf2.analysis.changing.model import YEAR_S
 from ipf2.analysis.maps.reading import Field, bands_of, quantities_among
-from ipf2.auxiliary.finding.library import Library
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.process import raise_if_stopped

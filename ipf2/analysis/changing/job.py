@@ -28,7 +28,7 @@ from ipf2.analysis.maps.periods import Calendar, calendar_of
 from ipf2.analysis.maps.results import MapResult, StoredMap
 from ipf2.analysis.maps.writing import checked_target
 from ipf2.analysis.provenance import MOST_NAMED
-from ipf2.auxiliary.formats.constants import Grids
+from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.core.arguments import checking_types
 from ipf2.core.errors import ConfigError, InputError, one_line
 from ipf2.core.heights import Ground, Sensor, taken

@@ -10,8 +10,8 @@ from ipf2.analysis.changing.fitting import MOST_HEIGHTS, Fitted, Plan, fit_tile
 from ipf2.analysis.changing.rates_file import Rates
 from ipf2.analysis.heights.tiles import Tiles
 from ipf2.analysis.maps.cells import Lattice
-from ipf2.auxiliary.finding.library import Library
-from ipf2.auxiliary.sampling.models import Models
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.sampling import Models
 from ipf2.core.heights import Sensor, taken
 from ipf2.core.table import Floats, Ints, Rows
 from ipf2.pipeline.job import Progress

@@ -21,8 +21,8 @@ from ipf2.analysis.heights.reading import HeightInputs, HeightSources, Steps, st
 from ipf2.analysis.heights.tables import ColumnNames, ColumnOptions
 from ipf2.analysis.heights.tiles import Tiles
 from ipf2.analysis.result_tables import Columns, checked_target
-from ipf2.auxiliary.finding.library import Library
-from ipf2.auxiliary.formats.constants import Grids
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.core.arguments import checking_types, optional
 from ipf2.core.errors import ConfigError, InputError, OutputError, blaming
 from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor, above_tide_free

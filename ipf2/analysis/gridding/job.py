@@ -20,10 +20,10 @@ from ipf2.analysis.maps.results import MapResult, StoredMap
 from ipf2.analysis.maps.writing import checked_target
 from ipf2.analysis.points import Points
 from ipf2.analysis.stream import valid_points
-from ipf2.auxiliary.finding.describing import origins_in
-from ipf2.auxiliary.finding.library import Library
-from ipf2.auxiliary.formats.constants import Grids
-from ipf2.auxiliary.sampling.usage import Usage, report
+from ipf2.auxiliary.catalogue.descriptions import origins_in
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.readers.any_format import Grids
+from ipf2.auxiliary.usage import Usage, report
 from ipf2.core.arguments import PATH_TYPES, checking_types, listed
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.track import Track

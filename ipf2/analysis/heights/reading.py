@@ -16,8 +16,8 @@ from ipf2.analysis.inputs import Inputs, name_of
 from ipf2.analysis.points import Errors, Points, Values
 from ipf2.analysis.provenance import Provenance
 from ipf2.analysis.stream import valid_points
-from ipf2.auxiliary.finding.library import Library
-from ipf2.auxiliary.sampling.usage import Usage
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.usage import Usage
 from ipf2.core.arguments import PATH_TYPES, listed, loaded
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.heights import Heights, taken

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.evidence.order import Hints
-from ipf2.auxiliary.formats.cf_netcdf import open_netcdf
 from ipf2.auxiliary.grid import Grid
+from ipf2.auxiliary.metadata.quantities import Hints
+from ipf2.auxiliary.readers.cf_netcdf import open_netcdf
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import MAP_TITLES
 from ipf2.core.table import Floats

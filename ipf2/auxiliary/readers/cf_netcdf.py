@@ -1,0 +1,390 @@
+"""Grids in netCDF that follow the CF conventions, as far as real files do.
+
+Where the cells of a netCDF variable lie.
+
+Write grids as CF netCDF that `open_grids` reads back.
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipf2.auxiliary.dates import ANY_TIME, When, period_of
+from ipf2.auxiliary.grid import About, Axis, Basis, Cells, Fact, Grid
+from ipf2.auxiliary.kinds import DATED, MULTI_YEAR_SHARE, REPLACING
+from ipf2.auxiliary.metadata.datums import Frame
+from ipf2.auxiliary.metadata.known_products import KnownProduct, recognise, with_caveat
+from ipf2.auxiliary.metadata.quantities import Hints, choose, declared_quantity
+from ipf2.auxiliary.metadata.times import times_of
+from ipf2.auxiliary.metadata.values import meaning_of
+from ipf2.auxiliary.projection import MapProjection, Mesh, Projection, projection_of
+from ipf2.auxiliary.readers.cf_time import declared_in_netcdf, moments_in_netcdf
+from ipf2.core.constants import GRID_AXIS_CELLS, GRID_STEPS, MESH_CELLS
+from ipf2.core.table import Bools, Floats
+from ipf2.core.units import LENGTHS, SHARES, conversion
+from ipf2.storage import netcdf
+from ipf2.storage.netcdf import Dataset, Variable
+
+_ROLES = {
+    "longitude": ("longitude", "lon", "lons", "degrees_east", "degree_east", "degrees_e", "degree_e"),
+    "latitude": ("latitude", "lat", "lats", "degrees_north", "degree_north", "degrees_n", "degree_n"),
+    "x": ("projection_x_coordinate", "x", "xc", "xgrid"),
+    "y": ("projection_y_coordinate", "y", "yc", "ygrid"),
+}
+# Before CF's own parameters: NSIDC's files have those wrong, and their WKT right.
+_CRS_ATTRIBUTES = ("crs_wkt", "spatial_ref", "proj4text", "proj4_string", "proj4", "epsg_code")
+
+
+class Place(NamedTuple):
+    """`plane` names the dimensions of rows and of columns. `crs` is the one that was set or declared, if any."""
+
+    plane: tuple[str, str]
+    x: Axis
+    y: Axis
+    projection: Projection
+    crs: str = ""
+
+
+class Coordinates:
+    """A file's axes, and its latitudes and longitudes that vary along both dimensions."""
+
+    def __init__(self, dataset: Dataset) -> None:
+        self._dataset = dataset
+        self._axes: dict[str, tuple[str, Variable]] = {}  # by dimension, with their roles
+        self._positions: list[tuple[str, Variable]] = []
+        for name, variable in dataset.variables.items():
+            role = _role_of(variable)
+            if len(variable.shape) == 1 and role:
+                if variable.dimensions == (name,) or variable.dimensions[0] not in self._axes:
+                    self._axes[variable.dimensions[0]] = role, variable
+            elif role in ("latitude", "longitude") and len(_plane_of(variable)) == 2:
+                self._positions.append((role, variable))
+
+    def gridded(self) -> list[Variable]:
+        """The variables of numbers that lie on the Earth."""
+        variables = self._dataset.variables.values()
+        bounds = {variable.text("bounds") for variable in variables}
+        found = [
+            variable
+            for variable in variables
+            if variable.dtype.kind in "iuf" and variable.name not in bounds
+            if _role_of(variable) not in ("latitude", "longitude")
+            if len(self._axes_of(variable)) >= 2 or len(self._positions_of(variable)) == 2
+        ]
+        if not found:
+            raise ValueError("it has no variable with latitudes and longitudes, or with axes of x and y")
+        return found
+
+    def mapping_of(self, variable: Variable) -> dict[str, Any]:
+        """The attributes of its grid mapping, which GDAL and rioxarray may leave unnamed; else those of the file."""
+        variables, names = (
+            self._dataset.variables,
+            (variable.text("grid_mapping").partition(":")[0], "crs", "spatial_ref"),
+        )
+        return next((variables[name].attributes for name in names if name in variables), self._dataset.attributes)
+
+    def place_of(self, variable: Variable, hints: Hints) -> Place:
+        """By its axes if they say enough, and else by the position of each cell."""
+        positions = self._positions_of(variable)
+        try:
+            return self._on_axes(variable, hints)
+        except ValueError:
+            if len(positions) < 2 or hints.settings.crs:
+                raise
+        return self._on_positions(positions["latitude"], positions["longitude"])
+
+    def _axes_of(self, variable: Variable) -> dict[str, Variable]:
+        return dict(self._axes[name] for name in variable.dimensions if name in self._axes)
+
+    def _positions_of(self, variable: Variable) -> dict[str, Variable]:
+        """Of several pairs, the one that it names."""
+        fitting = [pair for pair in self._positions if set(_plane_of(pair[1])) <= set(variable.dimensions)]
+        named = [pair for pair in fitting if pair[1].name in variable.text("coordinates").split()]
+        return dict(reversed(named + fitting))
+
+    def _on_axes(self, variable: Variable, hints: Hints) -> Place:
+        axes, mapping = self._axes_of(variable), self.mapping_of(variable)
+        if not ({"x", "y"} <= axes.keys() or {"longitude", "latitude"} <= axes.keys()):
+            raise ValueError(f"{variable.name} does not lie on latitude and longitude, or on x and y")
+        across, down = axes.get("x") or axes["longitude"], axes.get("y") or axes["latitude"]
+        crs = hints.settings.crs or next((str(mapping[key]) for key in _CRS_ATTRIBUTES if key in mapping), "")
+        projection = projection_of(crs or _crs_of(mapping, hints)) if "x" in axes else Projection()
+        x, y = self._axis(across, projection), self._axis(down, projection)
+        return Place((down.dimensions[0], across.dimensions[0]), x, y, projection, crs)
+
+    def _axis(self, variable: Variable, projection: Projection) -> Axis:
+        centres = self._values(variable, GRID_AXIS_CELLS)
+        if not isinstance(projection, MapProjection):
+            return Axis.of(np.unwrap(centres, period=360), variable.name)
+        length = conversion(variable.text("units"), "m")
+        if length is None:
+            raise ValueError(f"its axis {variable.name} does not give a unit of length")
+        return Axis.of(centres * length / projection.metres_per_unit, variable.name)
+
+    def _on_positions(self, latitudes: Variable, longitudes: Variable) -> Place:
+        rows, columns = _plane_of(latitudes)
+        if _plane_of(longitudes) != (rows, columns):
+            raise ValueError(f"its {latitudes.name} and {longitudes.name} have different dimensions")
+        latitude, longitude = (
+            self._values(each, MESH_CELLS).squeeze() * (conversion(each.text("units"), "degrees") or 1)
+            for each in (latitudes, longitudes)
+        )
+
+        # Plain axes that were only written out for every cell may go all the way round, which a mesh cannot.
+        for plane, north, east in (((rows, columns), latitude, longitude), ((columns, rows), latitude.T, longitude.T)):
+            if (north == north[:, :1]).all() and (east == east[:1]).all():
+                with suppress(ValueError):
+                    x, y = Axis.of(np.unwrap(east[0], period=360), "lon"), Axis.of(north[:, 0], "lat")
+                    return Place(plane, x, y, Projection())
+        y, x = (Axis(0.0, 1.0, size) for size in latitude.shape)
+        return Place((rows, columns), x, y, Mesh(latitude, longitude))
+
+    def _values(self, variable: Variable, most: int) -> Floats:
+        if math.prod(variable.shape) > most:
+            raise ValueError(f"its axis {variable.name} has more values than the limit of {most}")
+        if variable.dtype.kind not in "iuf":
+            raise ValueError(f"its axis {variable.name} does not hold numbers")
+        return variable.unpacked(self._dataset.read(variable.name))
+
+
+def _role_of(variable: Variable) -> str:
+    words = {variable.text(key).lower() for key in ("standard_name", "units", "axis")} | {variable.name.lower()}
+    if found := re.fullmatch(r"(?:nav_|[tux])(lat|lon)g?", variable.name.lower()):  # as NEMO, CICE and WRF name them
+        words.add(found[1])
+    return next((role for role, known in _ROLES.items() if words.intersection(known)), "")
+
+
+def _plane_of(variable: Variable) -> tuple[str, ...]:
+    return tuple(name for name, size in zip(variable.dimensions, variable.shape, strict=True) if size > 1)
+
+
+def _crs_of(mapping: dict[str, Any], hints: Hints) -> str:
+    from pyproj import CRS
+    from pyproj.exceptions import ProjError
+
+    try:
+        return CRS.from_cf(mapping).to_wkt()
+    except (ProjError, KeyError):
+        raise ValueError(f"its CRS cannot be told; {hints.advice('crs')}") from None
+
+
+# What netCDF leaves in a cell that was never written.
+_DEFAULT_FILLS = {"i2": -32_767, "u2": 65_535, "i4": -2_147_483_647, "u4": 4_294_967_295}
+_CONFIDENCE = "confidence_level"
+_LEVEL_ERRORS = {1: 1.0, 2: 0.5, 3: 0.2, 4: 0.1, 5: 0.0}  # AWI's error of the multi-year share, for each level
+_WARREN = "w99|warren"
+_ROUNDING = 1e-3
+
+
+class _Layer(NamedTuple):
+    """One step of one variable. `plane` names its dimensions of rows and of columns."""
+
+    variable: Variable
+    plane: tuple[str, str]
+    step: int
+    factor: float
+    voids: list[float]
+
+
+def open_netcdf(dataset: Dataset, hints: Hints) -> list[Grid]:
+    """A grid for each step of time. Where several satellites each have a variable, the latest comes first."""
+    coordinates, product = Coordinates(dataset), recognise(hints.kind, hints.file_name, dataset.variables)
+    chosen = choose(coordinates.gridded(), product.settings.variable, hints)
+    grids = [grid for variable in chosen for grid in _grids_of(dataset, variable, coordinates, product, hints)]
+
+    if product.firn in dataset.variables and chosen[0].name == product.settings.variable:
+        firn, *_ = _grids_of(dataset, dataset.variables[product.firn], coordinates, product, hints)
+        grids = [_with_firn(grids[0], firn)]
+
+    surface = grids[0] = with_caveat(grids[0], product, hints.file_name, dataset.attributes)
+    if product.geoid in dataset.variables and surface.about.datum.value == "geoid" and not hints.settings.reference:
+        (geoid,) = _grids_of(
+            dataset, dataset.variables[product.geoid], coordinates, product, hints._replace(kind="geoid")
+        )
+        about = surface.about._replace(datum=Fact("its own geoid", Basis.DECLARED))
+        return [replace(surface, read=lambda *at: surface.read(*at) + geoid.read(*at), about=about)]
+    return grids
+
+
+def _with_firn(surface: Grid, firn: Grid) -> Grid:
+    """A surface in ice equivalent lies below the true one by the firn air content. Rock and sea may have none."""
+    if (firn.x, firn.y) != (surface.x, surface.y):
+        raise ValueError(f"its {firn.about.variable} is not on the cells of its {surface.about.variable}")
+    about = surface.about._replace(variable=f"{surface.about.variable} plus {firn.about.variable}")
+    return replace(surface, read=lambda *at: surface.read(*at) + np.nan_to_num(firn.read(*at)), about=about)
+
+
+def _grids_of(
+    dataset: Dataset, variable: Variable, coordinates: Coordinates, product: KnownProduct, hints: Hints
+) -> list[Grid]:
+    place = coordinates.place_of(variable, hints)
+    frame = Frame(dataset.attributes, coordinates.mapping_of(variable), place.crs)
+    about, factor, voids = meaning_of(variable, frame, product, hints)
+    whens, dated = _steps(dataset, variable, place.plane, hints)
+
+    layer = _Layer(variable, place.plane, 0, factor, voids)
+    error, weight = _error_of(dataset, layer, about), _warren_weight_of(dataset, layer, hints)
+    if hints.kind == "snow":
+        densities = (
+            name for name, each in _beside(dataset, layer).items() if declared_quantity(each) == "snow_density"
+        )
+        about = about._replace(density=next(densities, ""))
+    return [
+        Grid(
+            place.x,
+            place.y,
+            place.projection,
+            partial(_read, dataset, layer._replace(step=step)),
+            when,
+            about=about._replace(dated=dated),
+            error=error and _error_grid(dataset, error._replace(step=step), place),
+            warren_weight=weight and _weight_grid(dataset, weight._replace(step=step), place),
+        )
+        for step, when in enumerate(whens)
+    ]
+
+
+def _error_of(dataset: Dataset, of: _Layer, about: About) -> _Layer | None:
+    """That of a depth of snow; or the `uncertainty` of an ice type or, in older files, its `confidence_level`."""
+    beside = _beside(dataset, of)
+    if about.quantity == "snow" and (error := beside.get(f"{of.variable.name}_uncertainty")):
+        unit = error.text("units").strip().lower()
+        factor = LENGTHS.get(unit) if unit else of.factor
+        return of._replace(variable=error, factor=factor, voids=[]) if factor else None
+    if about.quantity in ("ice_type", MULTI_YEAR_SHARE) and (
+        error := beside.get("uncertainty", beside.get(_CONFIDENCE))
+    ):
+        return _as_share(error, of)
+    return None
+
+
+def _warren_weight_of(dataset: Dataset, of: _Layer, hints: Hints) -> _Layer | None:
+    """The weight in a merged climatology of snow. It does not apply to the two parts, which the file may hold too."""
+    name = of.variable.name
+    is_merged = name == "merged_snow_depth"
+    if hints.kind != "snow" or (re.search(f"{_WARREN}|amsr", name.lower()) and "merged" not in name.lower()):
+        return None
+    for variable in _beside(dataset, of).values():
+        labels = variable.name.lower(), variable.text("long_name").lower()
+        if any(re.search("weight(?!ed)", label) and (is_merged or re.search(_WARREN, label)) for label in labels):
+            return _as_share(variable, of)
+    if is_merged and not hints.settings.variable:
+        raise ValueError(f"it has no w99_weight; to use its depth unscaled, {hints.advice('variable')} to {name}")
+    return None
+
+
+def _beside(dataset: Dataset, of: _Layer) -> dict[str, Variable]:
+    """The other variables on the same cells, with the same steps of time or with none."""
+    return {
+        name: variable
+        for name, variable in dataset.variables.items()
+        if name != of.variable.name and set(of.plane) <= set(variable.dimensions) <= set(of.variable.dimensions)
+    }
+
+
+def _as_share(variable: Variable, of: _Layer) -> _Layer:
+    factor = 1.0 if variable.name == _CONFIDENCE else SHARES.get(variable.text("units").strip().lower(), 1.0)
+    return of._replace(variable=variable, factor=factor, voids=[])
+
+
+def _weight_grid(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
+    def read(rows: slice, columns: slice) -> Cells:
+        cells = _read(dataset, layer, rows, columns)
+        if (cells > 1 + _ROUNDING).any():
+            raise ValueError(f"{layer.variable.name} holds {np.nanmax(cells):g}, and a weight runs from 0 to 1")
+        return np.where(cells >= -_ROUNDING, np.clip(cells, 0, 1), np.nan)
+
+    return Grid(place.x, place.y, place.projection, read, about=About(layer.variable.name))
+
+
+def _error_grid(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
+    def read(rows: slice, columns: slice) -> Cells:
+        cells = _read(dataset, layer, rows, columns)
+        if layer.variable.name == _CONFIDENCE:
+            return np.select([cells == level for level in _LEVEL_ERRORS], list(_LEVEL_ERRORS.values()), np.nan)
+        return np.where((cells >= 0) & (cells <= 1), cells, np.nan)
+
+    return Grid(place.x, place.y, place.projection, read, about=About(layer.variable.name))
+
+
+def _steps(
+    dataset: Dataset, variable: Variable, plane: tuple[str, str], hints: Hints
+) -> tuple[list[When], Basis | None]:
+    sizes = zip(variable.dimensions, variable.shape, strict=True)
+    stacked = {name: size for name, size in sizes if name not in plane and size != 1}
+    dimension, steps = " and ".join(stacked), math.prod(stacked.values())
+    if stacked and (hints.kind not in (*DATED, *REPLACING) or len(stacked) > 1 or not 0 < steps <= GRID_STEPS):
+        raise ValueError(f"{variable.name} has {steps} layers along {dimension}")
+    if hints.kind in REPLACING:
+        moments = moments_in_netcdf(dataset, variable, dimension, steps)
+        return [When(period_of(moment, moment)) for moment in moments] or [ANY_TIME], None
+    if hints.kind not in DATED:
+        return [ANY_TIME], None
+    return times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)
+
+
+def _read(dataset: Dataset, layer: _Layer, rows: slice, columns: slice) -> Cells:
+    variable, window = layer.variable, dict(zip(layer.plane, (rows, columns), strict=True))
+    sizes = zip(variable.dimensions, variable.shape, strict=True)
+    stored = dataset.read(variable.name, tuple(window.get(name, min(layer.step, size - 1)) for name, size in sizes))
+    void = _is_invalid(variable, stored) | variable.is_one_of(stored, layer.voids)
+    with np.errstate(over="ignore"):
+        cells = np.where(void, np.nan, variable.unpacked(stored) * layer.factor).astype(np.float32)
+    is_upright = variable.dimensions.index(layer.plane[0]) < variable.dimensions.index(layer.plane[1])
+    return cells if is_upright else cells.T
+
+
+def _is_invalid(variable: Variable, stored: Cells) -> Bools:
+    """The cells outside the variable's valid range, and those that were never written.
+
+    The range applies to the stored numbers. But one that is given as floats, for integers, is of the unpacked values.
+    """
+    valid = variable.numbers("valid_range")
+    low, high = (
+        (valid[:1], valid[1:2]) if len(valid) == 2 else (variable.numbers("valid_min"), variable.numbers("valid_max"))
+    )
+    is_unpacked = stored.dtype.kind != "f" and any(len(end) and end.dtype.kind == "f" for end in (low, high))
+    values = variable.unpacked(stored) if is_unpacked else variable.unsigned(stored)
+    invalid = np.zeros(stored.shape, dtype=bool)
+    for end, is_beyond in ((low, np.less), (high, np.greater)):
+        invalid |= len(end) > 0 and is_beyond(values, variable.unsigned(end)[0])
+    never_written = _DEFAULT_FILLS.get(stored.dtype.str[1:]) if "_FillValue" not in variable.attributes else None
+    return invalid if never_written is None else invalid | (stored == never_written)
+
+
+_CHUNK_CELLS = 128
+
+
+def write_grid(
+    path: Path, grid: Grid, unit: str, variables: Mapping[str, Callable[[Cells], Cells]], **attributes: Any
+) -> None:
+    """Write tile by tile. Each variable is a function of the grid's cells."""
+    with netcdf.writing(path) as dataset:
+        dataset.setncatts({"Conventions": "CF-1.11", **attributes})
+        geographic = grid.projection.is_geographic
+        names = ("lat", "lon") if geographic else ("y", "x")
+        for name, axis, degrees in zip(names, (grid.y, grid.x), ("degrees_north", "degrees_east"), strict=True):
+            dataset.createDimension(name, axis.size)
+            centres = dataset.createVariable(name, "f8", (name,))
+            centres.units = degrees if geographic else "m"
+            centres[:] = axis.at(np.arange(axis.size)) * getattr(grid.projection, "metres_per_unit", 1)
+        labels = {"units": unit}
+        if not geographic:
+            dataset.createVariable("crs", "i4").setncatts(grid.projection.crs.to_cf())
+            labels["grid_mapping"] = "crs"
+        chunks = (min(_CHUNK_CELLS, grid.y.size), min(_CHUNK_CELLS, grid.x.size))
+        for name in variables:
+            dataset.createVariable(name, "f4", names, "zlib", 1, fill_value=np.nan, chunksizes=chunks).setncatts(labels)
+        for top, left in product(range(0, grid.y.size, grid.tile), range(0, grid.x.size, grid.tile)):
+            block = slice(top, min(top + grid.tile, grid.y.size)), slice(left, min(left + grid.tile, grid.x.size))
+            cells = grid.read(*block)
+            for name, component in variables.items():
+                dataset[name][block] = component(cells)

@@ -1,0 +1,225 @@
+"""What a file says of the times of its layers, by the CF conventions and as CDO and the models write them."""
+
+import math
+import re
+from calendar import monthrange
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.auxiliary.dates import (
+    YEAR_S,
+    Period,
+    When,
+    day_of,
+    day_of_any_year,
+    moment_of,
+    month_of,
+    period_of,
+    year_of,
+)
+from ipf2.auxiliary.metadata.times import Declared, when_in_name
+from ipf2.core.time import DAY_S, parse_time
+from ipf2.storage.netcdf import Dataset, Stored, Variable
+
+_NAMES = ("time", "times", "date", "dates", "month", "months", "day", "days", "dayofyear", "day_of_year", "doy", "year")
+_ANY_STEPS = re.compile(r"time|mon|band|record|layer|step|dim|^[tzmn]$")  # a dimension that may count months
+_COVERAGE = ("time_coverage_start", "start_date"), ("time_coverage_end", "stop_date", "end_date")
+_ORIGIN = re.compile(" since | as %", re.IGNORECASE)  # in a unit. The second is CDO's absolute time
+_COUNTED = re.compile(r"(month|year)s? since +(\d+)(?:-(\d+))?", re.IGNORECASE)
+
+
+def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, steps: int) -> Declared:
+    """For each of so many steps along `dimension`, which is empty if there is only one."""
+    if steps > 1:
+        along = [each for each in dataset.variables.values() if each.dimensions[:1] == (dimension,)]
+        candidates = [each for each in along if _count_of(each) == steps and (_is_time(each) or each.name == dimension)]
+    else:
+        candidates = [each for each in dataset.variables.values() if _count_of(each) == 1 and _is_time(each)]
+    time = min(candidates, key=_rank, default=None)
+    may_be_months = bool(_ANY_STEPS.search(dimension.lower()))
+    if time is None or (may_be_months and _is_an_index_of_months(Stored(time, dataset.read(time.name)))):
+        said = declared_by(None, None, dataset.attributes if steps == 1 else {}, variable)
+        return said._replace(may_be_months=may_be_months)
+
+    bounds = dataset.variables.get(time.text("bounds"))
+    ends = Stored(bounds, dataset.read(bounds.name)) if bounds and math.prod(bounds.shape) == 2 * steps else None
+    declared = declared_by(Stored(time, dataset.read(time.name)), ends, dataset.attributes, variable)
+    if declared.seasons and (year := dataset.variables.get("year")) and _count_of(year) in (1, steps):
+        years = np.broadcast_to(dataset.read(year.name).ravel(), steps)
+        moments = [datetime(int(y), when.month, when.day or 1) for y, when in zip(years, declared.seasons, strict=True)]
+        return Declared(moments, [(day_of if declared.seasons[0].day else month_of)(moment) for moment in moments])
+    return declared
+
+
+def moments_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, steps: int) -> list[datetime]:
+    """The instant of each step; none for a single step that has no time. AVISO gives it as an attribute."""
+    if len(julian_day := variable.numbers("Date_CNES_JD")) == steps:
+        return _since(julian_day, "days since 1950-01-01", "standard")
+    moments = list(declared_in_netcdf(dataset, variable, dimension, steps).moments)
+    if steps > 1 and len(set(moments)) < steps:
+        raise ValueError(f"its {steps} layers need a time each, in a unit such as hours since 2000-01-01")
+    return moments
+
+
+def declared_by(time: Stored | None, ends: Stored | None, attributes: Mapping[str, Any], of: Variable) -> Declared:
+    """From a time axis and its bounds, where there are any, and the attributes of the file and the variable."""
+    is_marked = "over years" in of.text("cell_methods") or bool(time and "climatology" in time.variable.attributes)
+    titles = str(attributes.get("title", "")), of.text("long_name")
+    steps = {str(attributes.get(name)) for name in ("frequency", "time_coverage_resolution")}
+    is_monthly = bool({"mon", "P1M"} & steps or re.search(r"monthly (mean|average)", " ".join(titles).lower()))
+    said = Declared(is_climatology=is_marked, is_monthly=is_monthly, titles=titles)
+    covered = _coverage(attributes, must_be_understood=time is None)
+    if time is None:
+        return said._replace(periods=[covered] if covered else [])
+    if seasons := _seasons(time):
+        return said._replace(seasons=seasons)
+
+    moments, periods = _dates(time.variable, time)
+    if ends:
+        bounds, _ = _dates(time.variable, ends)
+        periods = [period_of(*sorted(pair)) for pair in zip(bounds[::2], bounds[1::2], strict=True)]
+        periods = periods if all(start < stop for start, stop in periods) else []
+    elif covered and len(moments) == 1 and _is_about(moments[0], covered):
+        periods = [covered]
+    return said._replace(moments=moments, periods=periods)
+
+
+def _is_about(moment: datetime, covered: Period) -> bool:
+    """A layer that was cut from a long series keeps the coverage of the whole, which then says nothing of it."""
+    (start, stop), length = day_of(moment), covered[1] - covered[0]
+    if length < 32 * DAY_S:
+        return covered[0] < stop and start < covered[1]
+    return length < YEAR_S and abs(start - sum(covered) / 2) < 16 * DAY_S
+
+
+def _count_of(variable: Variable) -> int:
+    """Text in netCDF-3 has its letters along a last dimension."""
+    return math.prod(variable.shape[:-1] if variable.dtype.kind == "S" else variable.shape)
+
+
+def _is_time(variable: Variable) -> bool:
+    is_labelled = variable.text("standard_name") == "time" or variable.text("axis") == "T"
+    return is_labelled or variable.name.lower() in _NAMES or bool(_ORIGIN.search(variable.text("units")))
+
+
+def _rank(time: Variable) -> tuple[bool, ...]:
+    """Of a month and a year that each have a variable, the month."""
+    has_an_origin = _ORIGIN.search(time.text("units"))
+    return not has_an_origin, time.name.lower() not in _NAMES, time.name.lower().startswith(("time", "year"))
+
+
+def _numbers(time: Stored) -> NDArray[Any] | None:
+    """None unless they are plain whole numbers, with no origin."""
+    variable, stored = time
+    if stored.dtype.kind not in "iuf" or _ORIGIN.search(variable.text("units")):
+        return None
+    values = variable.unpacked(stored).ravel()
+    return values.astype(int) if np.isfinite(values).all() and not (values % 1).any() else None
+
+
+def _seasons(time: Stored) -> list[When]:
+    """From the numbers of months or of days in the year, if that is what it holds."""
+    if (numbers := _numbers(time)) is None or numbers.min() < 1:
+        return []
+    words = " ".join([time.variable.name, *map(time.variable.text, ("units", "long_name", "comment"))]).lower()
+    if when_in_name(words).month > 1:  # as in "1 = October"
+        return []
+    is_complete = sorted(numbers) == list(range(1, len(numbers) + 1))
+    is_a_year_of_months = is_complete and len(numbers) == 12 and _ANY_STEPS.search(time.variable.name.lower())
+    if numbers.max() <= 12 and ("month" in words or is_a_year_of_months):
+        return [When(month=int(number)) for number in numbers]
+
+    is_a_year_of_days = is_complete and len(numbers) >= 365
+    if numbers.max() <= 366 and (re.search(r"day.?of.?(the )?year|doy", words) or is_a_year_of_days):
+        return [day_of_any_year(int(number), max(numbers.max(), 365)) for number in numbers]
+    return []
+
+
+def _is_an_index_of_months(time: Stored) -> bool:
+    numbers, unit = _numbers(time), time.variable.text("units").lower()
+    return numbers is not None and numbers.tolist() == list(range(12)) and unit in ("", "1", "month", "months")
+
+
+def _dates(time: Variable, stored: Stored) -> tuple[list[datetime], list[Period]]:
+    """Each value as a moment; and as a period too, if its unit is a month or a year."""
+    unit = time.text("units")
+    try:
+        if stored.values.dtype.kind not in "iuf":
+            return _in_words(stored.values)
+        values = stored.variable.unpacked(stored.values).ravel()
+        if not np.isfinite(values).all():
+            raise ValueError("a value is missing")
+        if counted := _COUNTED.match(unit):
+            return _counted(values, counted[1].lower(), int(counted[2]), int(counted[3] or 1))
+        if " since " in unit.lower():
+            return _since(values, unit, time.text("calendar") or "standard"), []
+        return _in_digits(values)
+    except (ValueError, OverflowError, TypeError) as error:
+        raise ValueError(f"its time {time.name}, in {unit or 'no unit'}, is not understood ({error})") from None
+
+
+def _since(values: NDArray[Any], unit: str, calendar: str) -> list[datetime]:
+    import cftime
+
+    found = cftime.num2date(values, unit, calendar.lower())
+    return [_on_our_calendar(*moment.timetuple()[:6]) for moment in found]
+
+
+def _on_our_calendar(year: int, month: int, day: int, *clock: int) -> datetime:
+    """A model's calendar may have a year 0, and a 30 February."""
+    hour, minute, second = clock or (0, 0, 0)
+    return datetime(max(year, 1), month, min(day, monthrange(max(year, 1), month)[1]), hour, minute, second)
+
+
+def _counted(values: NDArray[Any], unit: str, year: int, month: int) -> tuple[list[datetime], list[Period]]:
+    """Whole months or years of the calendar, as those who write such a unit mean it."""
+    months = 12 * year + month - 1 + np.floor(values * (12 if unit == "year" else 1) + 1e-3).astype(int)
+    moments = [_on_our_calendar(count // 12, count % 12 + 1, 1) for count in months.tolist()]
+    if unit == "year" and not (values % 1).any():
+        return moments, [period_of(moment, moment.replace(year=moment.year + 1)) for moment in moments]
+    return moments, [month_of(moment) for moment in moments]
+
+
+def _in_digits(values: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
+    """As in 20210315.5, 202103 or 2021."""
+    digits = [f"{int(value):d}" for value in values]
+    if all(len(text) == 8 for text in digits):
+        days = [datetime.strptime(text, "%Y%m%d") for text in digits]
+        return [day + timedelta(float(part)) for day, part in zip(days, values % 1, strict=True)], []
+    if all(re.fullmatch(r"(19|20)\d{4}", text) for text in digits):
+        moments = [datetime.strptime(text, "%Y%m") for text in digits]
+        return moments, [month_of(moment) for moment in moments]
+    if all(re.fullmatch(r"(19|20)\d\d", text) for text in digits) and not (values % 1).any():
+        return [datetime(int(text), 1, 1) for text in digits], [year_of(int(text)) for text in digits]
+    raise ValueError(f"its first value is {values[0]:g}")
+
+
+def _in_words(stored: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
+    if stored.dtype.kind == "S":
+        stored = np.array([b"".join(row).decode(errors="replace") for row in stored.reshape(-1, stored.shape[-1])])
+    whens = [when_in_name(str(text)) for text in stored.ravel()]
+    if all(when.month for when in whens):
+        return [datetime(1, when.month, when.day or 1) for when in whens], []
+    if not all(periods := [when.period for when in whens]):
+        raise ValueError(f"its first value is {str(stored.ravel()[0])!r}")
+    return [moment_of(period[0] + 1) for period in periods if period], list(filter(None, periods))
+
+
+def _coverage(attributes: Mapping[str, Any], must_be_understood: bool) -> Period | None:
+    texts = [str(next(filter(None, map(attributes.get, names)), "")).strip() for names in _COVERAGE]
+    if not texts[0]:
+        return None
+    first, last = (when_in_name(text or texts[0]).period for text in texts)
+    with suppress(ValueError):
+        if "T" in texts[1] and (exact := (parse_time(texts[0]), parse_time(texts[1])))[0] < exact[1]:
+            return exact
+    if first and last and first[0] < last[1]:
+        return first[0], last[1]
+    if must_be_understood:
+        raise ValueError(f"its dates, from {texts[0]!r} to {texts[1]!r}, are not understood")
+    return None

@@ -1,0 +1,250 @@
+"""How far each grid that was given has served a job, and the lines that say so.
+
+Which records of one track needed each kind of grid, and which grid served them.
+"""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import msgspec
+import numpy as np
+
+from ipf2.auxiliary.catalogue.descriptions import Origin, reading_of
+from ipf2.auxiliary.catalogue.mosaic import Tile
+from ipf2.auxiliary.grid import Grid
+from ipf2.auxiliary.kinds import Source
+from ipf2.core.flags import Surface
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.core.track import Track
+from ipf2.storage.files import GEOID
+
+log = logging.getLogger(__name__)
+
+_BUILT_IN = {
+    "snow": "Warren's climatology stands in, in the Arctic",
+    "geoid": "the built-in geoid stands in",
+    "snow_density": "that of the setting sea_ice.snow_density stands in",
+}
+_MOST_READINGS = 3
+
+
+class Usage(msgspec.Struct):
+    """Counts of records. They add up over inputs, and over the jobs of a campaign.
+
+    Attributes
+    ----------
+    needed, lacking
+        By kind: those that needed a grid of it, or got a value from one; and those of them that got none.
+    served, readings
+        By the key of a grid that was given: those that it gave a value, and how its files were read for them.
+    on_dem, off_by_geoid
+        By the name of a DEM: those that could show an error in its datum, and those that do.
+    on_mss, off_mss
+        By the name of an MSS: those at sea where it is far from the geoid, and those of them whose heights are far
+        from it too.
+    advice
+        Warnings about the grids, each to be given once.
+    range_biases
+        The biases that the ranges got, each in words.
+    """
+
+    needed: dict[str, int] = {}
+    served: dict[str, int] = {}
+    readings: dict[str, list[str]] = {}
+    on_dem: dict[str, int] = {}
+    off_by_geoid: dict[str, int] = {}
+    advice: list[str] = []
+    on_mss: dict[str, int] = {}
+    off_mss: dict[str, int] = {}
+    lacking: dict[str, int] = {}
+    range_biases: list[str] = []
+
+    def add(self, other: "Usage") -> None:
+        for name in ("needed", "lacking", "served", "on_dem", "off_by_geoid", "on_mss", "off_mss"):
+            counts = getattr(self, name)
+            counts |= {key: counts.get(key, 0) + count for key, count in getattr(other, name).items()}
+        for key, readings in other.readings.items():
+            self.readings[key] = sorted({*self.readings.get(key, ()), *readings})
+        self.advice = list(dict.fromkeys(self.advice + other.advice))
+        self.range_biases = list(dict.fromkeys(self.range_biases + other.range_biases))
+
+    def share_lacking(self, kind: str) -> str:
+        """As in `40 of 670 records (5.97 %)`. Empty if no record had a value of that kind."""
+        lacking, needed = self.lacking.get(kind, 0), self.needed.get(kind, 0)
+        return f"{lacking} of {needed} records ({100 * lacking / needed:.3g} %)" if 0 < lacking < needed else ""
+
+    @property
+    def biases_line(self) -> str:
+        return f"Range biases: {', '.join(self.range_biases)}" if self.range_biases else ""
+
+
+def total(usages: Iterable[Usage]) -> Usage:
+    whole = Usage()
+    for usage in usages:
+        whole.add(usage)
+    return whole
+
+
+def report(origins: Sequence[Origin], usage: Usage, may_be_spare: bool = False) -> list[str]:
+    """Log and return a line for each grid that was given, and log the warnings about them.
+
+    If grids `may_be_spare`, one that was not needed is no cause for a warning.
+    """
+    lines = [_line(origin, usage) for origin in origins]
+    for line in filter(None, [*lines, usage.biases_line]):
+        log.info("%s", line)
+    for warning in (*_shortfalls(origins, usage, may_be_spare), *usage.advice, *_wrong_surfaces(usage)):
+        log.warning("%s", warning)
+    return lines
+
+
+def _line(origin: Origin, usage: Usage) -> str:
+    readings = usage.readings.get(origin.key) or [origin.reading]
+    others = [f"{len(readings) - _MOST_READINGS} other ways"] * (len(readings) > _MOST_READINGS)
+    how = "; ".join(filter(None, [" and ".join(readings[:_MOST_READINGS] + others), origin.dates]))
+
+    needed, served = usage.needed.get(origin.kind, 0), usage.served.get(origin.key, 0)
+    share = f"{served} of the {needed} records that needed one" if needed else "no record, as none needed one"
+    count, unused = origin.files + origin.passed_over, f", {origin.passed_over} passed over" * bool(origin.passed_over)
+    files = f" ({count} files{unused})" if count > 1 else ""
+    what = f"{'Grid' if origin.is_grid else 'Source of'} {origin.kind} {origin.name}{files}"
+    return f"{what}: {how}; served {share} ({100 * served / max(needed, 1):.1f} %)"
+
+
+def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> Iterator[str]:
+    """Each grid that served nothing, and each kind for which a built-in model did a part."""
+    served = Counter[str]()
+    for origin in origins:
+        served[origin.kind] += usage.served.get(origin.key, 0)
+
+    for origin in (each for each in origins if not (usage.served.get(each.key) or each.is_constant)):
+        noun = "grid" if origin.is_grid else "source"
+        if not origin.files:
+            cause = f"it was {origin.reading}"
+        elif may_be_spare and served[origin.kind] >= usage.needed.get(origin.kind, 0):
+            continue
+        elif not usage.needed.get(origin.kind):
+            cause = "none needed one"
+            if origin.kind in ("mask", "ocean_tide", "dynamic_atmosphere"):
+                cause += "; floating ice gets only what corrections.floating_ice lists, which for ESA is nothing"
+        elif served[origin.kind]:
+            cause = f"other {noun}s of {origin.kind} did" + f" (it is {origin.dates})" * bool(origin.dates)
+        else:
+            cause = "; ".join(filter(None, [_misses(origin), _BUILT_IN.get(origin.kind)]))
+        yield f"the {origin.kind} {noun} {origin.name} served no record: {cause}"
+
+    for kind, stand_in in _BUILT_IN.items():
+        if 0 < served[kind] < (needed := usage.needed.get(kind, 0)):
+            yield f"the {kind} that was given misses the place or date of {needed - served[kind]} records; {stand_in}"
+
+
+def _misses(origin: Origin) -> str:
+    if not origin.is_grid:
+        return f"it has no value at their place and time (it is {origin.reading})"
+    if origin.dates in ("", "for any date"):
+        return "it has no value where they lie"
+    advice = f"if those dates are wrong, set auxiliary.grids.{origin.kind}.dates"
+    return f"it has no value at their place and date (it is {origin.dates}; {advice})"
+
+
+def _wrong_surfaces(usage: Usage) -> Iterator[str]:
+    for name in (name for name, count in usage.off_by_geoid.items() if 2 * count > usage.on_dem[name]):
+        yield (
+            f"{name}: the heights differ from this DEM by about the height of the geoid, so it is likely not above the "
+            "surface that it was taken for; set auxiliary.grids.dem.reference to geoid or wgs84, whichever is right"
+        )
+    for name in (name for name, count in usage.off_mss.items() if 2 * count > usage.on_mss[name]):
+        yield (
+            f"{name}: this is likely no mean sea surface above the ellipsoid, as it lies metres from both the geoid "
+            "and the measured sea; if it is a dynamic topography, set auxiliary.grids.mss.reference to geoid"
+        )
+
+
+_LEAST_GEOID_M = 3.0  # nearer to the ellipsoid, an error of datum cannot be told from others
+_MOST_TOPOGRAPHY_M = 3.0  # the mean sea lies within about 2 m of the geoid
+_LEAST_RECORDS = 10
+_ABOUT = 0.3  # of the geoid's height
+_RECORDS_IN_A_FOOTPRINT = 10  # which share their error
+
+_Rows = defaultdict[str, list[Ints]]
+
+
+class Ledger:
+    """It keeps the records' numbers, so that only those which end up in a product need be counted."""
+
+    def __init__(self) -> None:
+        self.advice: list[str] = []
+        self._needed: _Rows = defaultdict(list)
+        self._lacking: _Rows = defaultdict(list)
+        self._served: defaultdict[tuple[str, str], list[Ints]] = defaultdict(list)  # by origin and reading
+        self._on_dem: defaultdict[tuple[str, bool], list[Ints]] = defaultdict(list)  # by name, and whether it is lifted
+        self._on_mss: _Rows = defaultdict(list)
+
+    def asked(self, kind: str, rows: Ints, lacking: Ints) -> None:
+        self._needed[kind].append(rows)
+        self._lacking[kind].append(lacking)
+
+    def served(self, tile: Tile, rows: Ints) -> None:
+        self._needed[tile.file.kind].append(rows)
+        if tile.file.path != GEOID:
+            self._served[tile.file.origin, reading_of(tile)].append(rows)
+        if caveat := tile.grid.about.caveat:
+            self.advice.append(f"{tile.file.path}: {caveat}")
+
+    def served_by(self, source: Source, rows: Ints) -> None:
+        self._served[source.key, ""].append(rows)
+
+    def sampled_dem(self, name: str, dem: Grid, rows: Ints) -> None:
+        self._on_dem[name, "geoid" in dem.about.datum.value].append(rows)
+
+    def sampled_mss(self, name: str, rows: Ints) -> None:
+        self._on_mss[name].append(rows)
+
+    def usage(self, track: Track, kept: Bools, geoid: Callable[[Bools], Floats]) -> Usage:
+        """`geoid` gives the geoid's height at some records of the track."""
+        usage = Usage(needed={kind: int(_marked(rows, kept).sum()) for kind, rows in self._needed.items()})
+        lacking = {kind: int(_marked(rows, kept).sum()) for kind, rows in self._lacking.items()}
+        usage.add(Usage(advice=self.advice, lacking={kind: count for kind, count in lacking.items() if count}))
+
+        by_origin: _Rows = defaultdict(list)
+        for (origin, reading), rows in self._served.items():
+            if _marked(rows, kept).any():
+                by_origin[origin] += rows
+                usage.readings.setdefault(origin, []).extend(filter(None, [reading]))
+        usage.served = {origin: int(_marked(rows, kept).sum()) for origin, rows in by_origin.items()}
+
+        above_dem = track.height - track.dem_height
+        for (name, is_lifted), rows in self._on_dem.items():
+            compared = _marked(rows, kept & np.isfinite(above_dem))
+            judged, off = _off_by_geoid(above_dem[compared] * (-1 if is_lifted else 1), geoid(compared))
+            usage.add(Usage(on_dem={name: judged}, off_by_geoid={name: off}))
+
+        for name, rows in self._on_mss.items():
+            at_sea = _marked(rows, kept & (track.surface == Surface.OCEAN) & np.isfinite(track.height))
+            judged, off = _off_mss(track.mss[at_sea], track.height[at_sea], geoid(at_sea))
+            usage.add(Usage(on_mss={name: judged}, off_mss={name: off}))
+        return usage
+
+
+def _marked(rows: list[Ints], kept: Bools) -> Bools:
+    marks = np.zeros(len(kept), bool)
+    marks[np.concatenate(rows)] = True
+    return marks & kept
+
+
+def _off_mss(mss: Floats, height: Floats, geoid: Floats) -> tuple[int, int]:
+    """The number of records where the MSS is far from the geoid, and of those whose height does not bear it out."""
+    telling = np.abs(mss - geoid) > _MOST_TOPOGRAPHY_M
+    is_off = np.abs(mss - height)[telling] > _MOST_TOPOGRAPHY_M
+    return (len(is_off), int(is_off.sum())) if len(is_off) >= _LEAST_RECORDS else (0, 0)
+
+
+def _off_by_geoid(difference: Floats, geoid: Floats) -> tuple[int, int]:
+    """The number of records that can tell; and that number again if their differences are about the geoid, else 0."""
+    telling = np.abs(geoid) >= _LEAST_GEOID_M
+    if len(ratios := difference[telling] / geoid[telling]) < _LEAST_RECORDS:
+        return 0, 0
+    middle = np.median(ratios)
+    error = 1.9 * np.median(np.abs(ratios - middle)) / np.sqrt(len(ratios) / _RECORDS_IN_A_FOOTPRINT)  # of a median
+    return (len(ratios), len(ratios) * bool(abs(middle - 1) < _ABOUT)) if error < _ABOUT else (0, 0)

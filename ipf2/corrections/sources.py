@@ -1,0 +1,176 @@
+"""Open what a job was given: its grids, and the sources of its corrections in order."""
+
+from bisect import bisect_left, insort
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.auxiliary.catalogue.dated_files import MOST_ORIGINS
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.kinds import L1B, REPLACING, Auxiliary, Served, Source, Wanted, without_fills
+from ipf2.auxiliary.metadata.quantities import holds_something_else
+from ipf2.auxiliary.readers.any_format import GridFile
+from ipf2.core.errors import InputError, blaming
+from ipf2.core.table import Floats
+from ipf2.corrections.files import Dated, Files, GridsInTime, Tables
+from ipf2.corrections.tides import TideSource, is_a_model
+from ipf2.storage.files import digest, note_input, require_file
+from ipf2.storage.finding import product_files
+
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".parquet")
+_ENDINGS = (".nc", ".nc4", *_TABLE_ENDINGS, *(f"{ending}.gz" for ending in _TABLE_ENDINGS))
+
+
+class AuxiliaryData(Library):
+    """A `Library` with its `sources`."""
+
+    @property
+    def tide_models(self) -> list[TideSource]:
+        return [source for sources in self.sources.values() for source in sources if isinstance(source, TideSource)]
+
+    def _add(self, kind: str, given: list[Auxiliary]) -> None:
+        if not given or kind not in (*REPLACING, "snow_density"):
+            return super()._add(kind, given)
+        files = Files(kind, self._opener)
+        self._owner.callback(files.close)
+
+        # Grids of a density are climatologies or daily maps, and are read as those of snow are.
+        own = [entry for entry in given if kind in REPLACING or _is_along_track(entry, files)]
+        super()._add(kind, [entry for entry in given if kind not in REPLACING and entry not in own])
+        self.sources[kind] = []
+        for are_files, run in groupby(own, _is_of_files):
+            entries = list(run)
+            self.sources[kind] += self._of_files(entries, files) if are_files else self._others(entries)
+        return None
+
+    def _others(self, given: list[Auxiliary]) -> Iterator[Source]:
+        for entry in given:
+            if entry.constant is not None:
+                yield _Constant(entry)
+            elif entry.function:
+                yield _Function(entry)
+            elif str(entry.path) == L1B:
+                yield _Original(entry)
+            else:
+                with self.tolerating():
+                    self._owner.callback((model := TideSource(entry)).close)
+                    yield model
+
+    def _of_files(self, given: list[Auxiliary], files: Files) -> Iterator[Source]:
+        """Grids that are each for other times are one source. So are the tables of a folder, or of a long list."""
+        groups: list[_Group] = []
+        for entry in given:
+            for dated in self._dated(entry, files):
+                is_one_of_many = len(given) > MOST_ORIGINS or entry.origin or entry.path != dated.file.path
+                for_a_table = groups[-1:] if is_one_of_many else []
+                candidates = groups if dated.is_grid else for_a_table
+                if not (group := next((each for each in candidates if each.takes(entry, dated)), None)):
+                    groups.append(group := _Group(entry, [], []))
+                group.members.append(dated)
+                insort(group.spans, dated.span)
+        for first, members, _ in groups:
+            with self.tolerating():
+                yield (GridsInTime if members[0].is_grid else Tables)(first, members, files, self.tolerating)
+
+    def _dated(self, given: Auxiliary, files: Files) -> list[Dated]:
+        """A folder may hold other things too, such as the L1b."""
+        found, others = [], []
+        with self.tolerating():
+            for path in _files_in(given.path):
+                note_input(path)
+                self.source_files.append(file := GridFile(given.kind, path))
+                try:
+                    found.append(files.dated(file))
+                except InputError as error:
+                    if holds_something_else(error):
+                        others.append(error)
+                    else:
+                        self.problems.setdefault(error.source, error)
+            if others and not found:
+                raise others[0]
+        return found
+
+
+class _Group(NamedTuple):
+    """The files of one source, from the entry that was given `first` on, and their spans of time in order."""
+
+    first: Auxiliary
+    members: list[Dated]
+    spans: list[tuple[float, float]]
+
+    def takes(self, given: Auxiliary, new: Dated) -> bool:
+        """A folder is a source of its own."""
+        if self.members[0].is_grid != new.is_grid or self.first.origin != given.origin:
+            return False
+        if self.first is not given and (self.first.path.is_dir() or given.path.is_dir()):
+            return False
+        place = bisect_left(self.spans, new.span)
+        around = self.spans[max(place - 1, 0) : place + 1]
+        return not new.is_grid or all(stop < new.span[0] or new.span[1] < start for start, stop in around)
+
+
+def _is_of_files(given: Auxiliary) -> bool:
+    return given.constant is None and not given.function and str(given.path) != L1B and not is_a_model(given)
+
+
+def _is_along_track(given: Auxiliary, files: Files) -> bool:
+    if given.function or given.path.name.lower().removesuffix(".gz").endswith(_TABLE_ENDINGS):
+        return True
+    try:
+        return given.path.suffix == ".nc" and files.is_table(GridFile(given.kind, given.path))
+    except InputError:
+        return False  # it is reported as a grid
+
+
+def _files_in(path: Path) -> list[Path]:
+    with blaming(path):
+        if not path.is_dir():
+            require_file(path)
+            return [path]
+        if found := product_files(path, lambda name: name.lower().endswith(_ENDINGS) and not name.startswith(".")):
+            return found
+    raise InputError(path, "the folder holds no table or netCDF file")
+
+
+class _Constant(Source):
+    reading, may_be_idle = "a constant", True
+
+    def sample(self, points: Wanted) -> Served:
+        values = np.full(len(points.time), self.given.constant, float)
+        is_named = np.isfinite(values).any() or self.name.endswith("/")  # NaN stands for files that are for other times
+        return Served(values, [self.reference] if is_named else [])
+
+
+class _Original(Source):
+    reading, may_be_idle = "the input's own", True
+
+    def sample(self, points: Wanted) -> Served:
+        return Served(points.original)
+
+
+class _Function(Source):
+    reading = "a function"
+
+    def sample(self, points: Wanted) -> Served:
+        function = self.given.function
+        assert function
+        returned = function(points.time, points.latitude, points.longitude)
+        with blaming(self.name):
+            values: Floats = np.ma.filled(np.ma.asarray(returned, float), np.nan)
+            if returned is None or values.shape not in ((), points.time.shape):
+                found = "nothing" if returned is None else f"the shape {values.shape}"
+                raise ValueError(f"it returned {found} for {len(points.time)} records")
+            values = without_fills(np.broadcast_to(values, points.time.shape), self.kind)
+        return Served(values, [self.reference._replace(digest=_digest_of(function))])
+
+
+def _digest_of(function: object) -> str:
+    """Of its code and of the numbers in that, so that two functions of one name can be told apart."""
+    if (code := getattr(function, "__code__", None)) is None:
+        return ""
+    held = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
+    numbers = [each for each in (*code.co_consts, *held) if isinstance(each, int | float | str)]
+    return digest(repr((code.co_code, code.co_names, numbers)).encode())
