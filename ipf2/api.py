@@ -12,7 +12,7 @@ from ipf2.analysis.comparing.in_full import FullComparison, compare_variables
 from ipf2.analysis.comparing.stored_variables import StoredVariables, variables_of_product, variables_of_track
 from ipf2.auxiliary.readers.any_format import Grids, all_given
 from ipf2.auxiliary.sampling import Models
-from ipf2.chains.sea_surface import has_sea_ice_records, second_pass
+from ipf2.chains.second_pass import has_sea_ice_records, second_pass
 from ipf2.core.arguments import PATH_TYPES, checking_types, listed, path_of, require_type
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError

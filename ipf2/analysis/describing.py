@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipf2.chains.biases import biases_in_words
+from ipf2.chains.steps.range_biases import biases_in_words
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Confidence, Mode, Surface, SurfaceClass, has
 from ipf2.core.heights import ELLIPSOID, TO_TOPEX, corrections_in_words

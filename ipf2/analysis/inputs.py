@@ -14,7 +14,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, UnavailableError
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
-from ipf2.physics.quality.verdicts import JUDGED_BY, with_verdicts
+from ipf2.physics.validity import JUDGED_BY, with_verdicts
 from ipf2.products.selection import Selection, cut_to
 from ipf2.runtime.workers import side_by_side
 from ipf2.settings.config import Config

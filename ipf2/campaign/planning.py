@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ipf2.chains.sea_surface import reach_s
+from ipf2.chains.second_pass import reach_s
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
 from ipf2.formats.names import times_in_file_name, type_in_file_name

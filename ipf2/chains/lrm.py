@@ -4,26 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.chains.assembly import assemble
-from ipf2.chains.corrections import corrections_for
-from ipf2.chains.lakes import doubt_lakes, fitted_lakes, is_calm_in_lrm
-from ipf2.chains.numbered_outputs import lrm_outputs
-from ipf2.chains.ocean import Waves, measure_lrm_waves, measure_wind, with_sea_state_bias
-from ipf2.chains.open_water import doubt_lrm_sea
-from ipf2.chains.point_target import for_true_pulse
-from ipf2.chains.ranging import Bias, Ranging, measure_range
-from ipf2.chains.reference import reference_surfaces
-from ipf2.chains.relocation import locate_by_terrain
-from ipf2.chains.request import Request
-from ipf2.chains.retracker_slots import lrm_slots
-from ipf2.chains.retracking import retrack, with_edge_width
-from ipf2.chains.screening import Screened, screen_echoes
+from ipf2.chains.steps.assembly import assemble, lrm_outputs, lrm_slots
+from ipf2.chains.steps.corrections import corrections_for
+from ipf2.chains.steps.poca import reference_surfaces
+from ipf2.chains.steps.range_biases import for_true_pulse
+from ipf2.chains.steps.relocation import locate_by_terrain
+from ipf2.chains.steps.retracking import Bias, Ranging, measure_range, retrack, with_edge_width
+from ipf2.chains.steps.screening import Request, Screened, screen_echoes
+from ipf2.chains.steps.water import (
+    Waves,
+    doubt_lakes,
+    doubt_lrm_sea,
+    fitted_lakes,
+    is_calm_in_lrm,
+    measure_lrm_waves,
+    measure_wind,
+    with_sea_state_bias,
+)
 from ipf2.core.flags import Applied, SurfaceClass
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.physics.echo.discrimination import classify_lrm
-from ipf2.physics.echo.echo_shape import screen_for_ocean
-from ipf2.physics.sea.sea_state import wave_height
+from ipf2.physics.classification import classify_lrm
+from ipf2.physics.sea_state import wave_height
+from ipf2.physics.waveform import screen_for_ocean
 from ipf2.retrackers import Retracked
 
 

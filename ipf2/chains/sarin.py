@@ -4,26 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.chains.assembly import assemble
-from ipf2.chains.corrections import corrections_for
-from ipf2.chains.interferometer import locate_by_phase, measure_phase
-from ipf2.chains.lakes import fit_sar_lakes
-from ipf2.chains.numbered_outputs import sar_outputs, sarin_parameters
-from ipf2.chains.ocean import Waves, measure_sar_waves, with_sea_state_bias
-from ipf2.chains.open_water import FittedWater, concentration_if_given, fit_the_sea
-from ipf2.chains.ranging import Bias, Ranging, measure_range
-from ipf2.chains.reference import reference_surfaces
-from ipf2.chains.request import Request
-from ipf2.chains.retracker_slots import one_slot
-from ipf2.chains.retracking import retrack
-from ipf2.chains.screening import Screened, screen_echoes
-from ipf2.chains.sea_ice import Cover, discriminate, discriminate_by_echo, looks_like_water, over_sea_ice
+from ipf2.chains.steps.assembly import assemble, one_slot, sar_outputs, sarin_parameters
+from ipf2.chains.steps.corrections import corrections_for
+from ipf2.chains.steps.interferometry import locate_by_phase, measure_phase
+from ipf2.chains.steps.poca import reference_surfaces
+from ipf2.chains.steps.retracking import Bias, Ranging, measure_range, retrack
+from ipf2.chains.steps.screening import Request, Screened, screen_echoes
+from ipf2.chains.steps.sea_ice import Cover, discriminate, discriminate_by_echo, looks_like_water, over_sea_ice
+from ipf2.chains.steps.water import (
+    FittedWater,
+    Waves,
+    concentration_if_given,
+    fit_sar_lakes,
+    fit_the_sea,
+    measure_sar_waves,
+    with_sea_state_bias,
+)
 from ipf2.core.constants import SAR_BINS
 from ipf2.core.flags import Applied, Surface
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.physics.echo.discrimination import Classes, classify_sarin
-from ipf2.physics.echo.echo_shape import Shape, around_peak, measure_shape
+from ipf2.physics.classification import Classes, classify_sarin
+from ipf2.physics.waveform import Shape, around_peak, measure_shape
 from ipf2.retrackers import Retracked
 
 

@@ -6,27 +6,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.chains.corrections import corrections_for, shelf_edge_error
-from ipf2.chains.dem_check import coarseness_allowance
-from ipf2.chains.echo_point import satellite_of
-from ipf2.chains.interferometer import has_two_receivers
-from ipf2.chains.ranging import bin_length_m, offset_of
-from ipf2.chains.request import Request
-from ipf2.chains.retracking import looks_of
+from ipf2.chains.steps.corrections import corrections_for, shelf_edge_error
+from ipf2.chains.steps.interferometry import has_two_receivers
+from ipf2.chains.steps.poca import coarseness_allowance, satellite_of
+from ipf2.chains.steps.retracking import bin_length_m, looks_of, offset_of
+from ipf2.chains.steps.screening import Request
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Applied, Invalid, Surface, flag_if
 from ipf2.core.header import ProductType
 from ipf2.core.swath import OF_THE_ECHO, Swath
 from ipf2.core.table import Floats, Ints
-from ipf2.physics.echo.backscatter import decibels
-from ipf2.physics.quality.neighbourhood import running_median
-from ipf2.physics.quality.verdicts import has_l1b_fault, has_predicted_orbit, lacks_a_correction
-from ipf2.physics.swath import errors, section
-from ipf2.physics.swath.groups import Groups, find_groups, noise_floor
-from ipf2.physics.swath.section import Knots, Sections
-from ipf2.physics.swath.turns import best_turns, offsets_to_try
-from ipf2.physics.terrain import interferometry
+from ipf2.physics.geolocation import angle_per_radian, foreshortening, geometry_faults, off_nadir
+from ipf2.physics.running_statistics import running_median
+from ipf2.physics.swath import (
+    Groups,
+    Knots,
+    Sections,
+    best_turns,
+    find_groups,
+    knots_under,
+    noise_floor,
+    of_the_neighbours,
+    of_the_other_side,
+    of_the_phase,
+    offsets_to_try,
+    place,
+    positions_of,
+    radius_across,
+)
+from ipf2.physics.validity import has_l1b_fault, has_predicted_orbit, lacks_a_correction
+from ipf2.physics.waveform import decibels
 from ipf2.settings.config import Config
 
 _REACH_M = 19e3  # from nadir: the beam's full width, some roll, and half a long group
@@ -56,7 +66,7 @@ def make_swath(request: Request) -> Swath:
 
 def _rows_with_a_swath(request: Request) -> Ints:
     echoes = request.echoes
-    faults = interferometry.geometry_faults(satellite_of(echoes), echoes.baseline, request.config.sarin)
+    faults = geometry_faults(satellite_of(echoes), echoes.baseline, request.config.sarin)
     is_placed = (np.abs(echoes.nadir_latitude) <= 90) & np.isfinite(echoes.nadir_longitude) & (faults == 0)
     return np.flatnonzero((echoes.surface >= Surface.ICE) & has_two_receivers(echoes) & is_placed)
 
@@ -69,22 +79,22 @@ def _points(request: Request) -> dict[str, np.ndarray]:
 
     sections = _sections(request, corrections.total)
     offsets = offsets_to_try(groups, sections, config)
-    knots = section.knots_under(groups, offsets, sections, satellite_of(echoes))
+    knots = knots_under(groups, offsets, sections, satellite_of(echoes))
     sections, gate_m = _with_dem(request, sections, knots)
     turns, record = best_turns(groups, offsets, sections, echoes.time, faults == 0, config), groups.record
-    placed = section.place(groups, turns.offset, sections)
-    latitude, longitude = section.positions_of(knots, placed.knot)
+    placed = place(groups, turns.offset, sections)
+    latitude, longitude = positions_of(knots, placed.knot)
 
     reasons = faults[record] | groups.to_points(turns.reasons)
     error = np.fmax(
-        errors.of_the_phase(groups, placed, sections, coherence, snr, looks_of(echoes), config),
-        errors.of_the_neighbours(groups, placed, sections, echoes.time, reasons == 0, groups.to_points(turns.misfit)),
+        of_the_phase(groups, placed, sections, coherence, snr, looks_of(echoes), config),
+        of_the_neighbours(groups, placed, sections, echoes.time, reasons == 0, groups.to_points(turns.misfit)),
     )
     reasons |= flag_if(np.isnan(placed.dem_height), Invalid.NO_DEM)
     reasons |= flag_if(np.abs(placed.height - placed.dem_height) > gate_m[record], Invalid.FAR_FROM_DEM)
     reasons |= flag_if(~(error <= config.swath.max_uncertainty_m), Invalid.UNCERTAIN)
     # This term rests on the DEM's slope, so it has no say in the verdict.
-    error = np.fmax(error, errors.of_the_other_side(groups, placed, sections, config))
+    error = np.fmax(error, of_the_other_side(groups, placed, sections, config))
     error += np.nan_to_num(shelf_edge_error(echoes, request.floating_ice, config))[record]
     reasons |= flag_if(has_predicted_orbit(echoes, config), Invalid.PREDICTED_ORBIT)[record]
 
@@ -131,12 +141,12 @@ def _sections(request: Request, corrections_m: Floats) -> Sections:
     """As yet without a DEM."""
     echoes, config = request.echoes, request.config
     to_bin_0 = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset_of(echoes, np.zeros(len(echoes)), config)
-    sine_per_radian = interferometry.angle_per_radian(config.instrument, config.swath.angle_scale)
+    sine_per_radian = angle_per_radian(config.instrument, config.swath.angle_scale)
     return Sections(
         altitude=np.array(echoes.altitude),
-        radius=section.radius_across(satellite_of(echoes)),
-        sine_per_radian=sine_per_radian * interferometry.foreshortening(echoes.baseline),
-        boresight=interferometry.off_nadir(np.zeros(len(echoes)), echoes.baseline, config.sarin),
+        radius=radius_across(satellite_of(echoes)),
+        sine_per_radian=sine_per_radian * foreshortening(echoes.baseline),
+        boresight=off_nadir(np.zeros(len(echoes)), echoes.baseline, config.sarin),
         first_range=to_bin_0 + corrections_m + config.sarin.ice_bias_m,
         dem=np.full((len(echoes), 2 * math.ceil(_REACH_M / config.swath.dem_step_m) + 1), np.nan),
         bin_length=bin_length_m(echoes, config),

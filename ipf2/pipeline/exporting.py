@@ -12,7 +12,7 @@ from ipf2.core.track import Track
 from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
-from ipf2.physics.quality.verdicts import judge
+from ipf2.physics.validity import judge
 from ipf2.pipeline.configuration import load_config
 from ipf2.pipeline.loading import as_l2, read_judged
 from ipf2.products.headers import Product, Stamp, finished, in_format

@@ -9,7 +9,7 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Literal
 
-from ipf2.chains.biases import SLOTS, Slot, needed_bias_m, presets_like, remaining_error_m
+from ipf2.chains.steps.range_biases import SLOTS, Slot, needed_bias_m, presets_like, remaining_error_m
 from ipf2.settings.config import Config, to_tree
 from ipf2.settings.layers import Tree, overlay, typed
 

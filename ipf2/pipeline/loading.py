@@ -9,8 +9,8 @@ import numpy as np
 from ipf2.auxiliary.sampling import Models
 from ipf2.auxiliary.usage import Usage
 from ipf2.chains import first_pass
-from ipf2.chains.biases import biases_in_words
-from ipf2.chains.request import Request
+from ipf2.chains.steps.range_biases import biases_in_words
+from ipf2.chains.steps.screening import Request
 from ipf2.chains.swath import make_swath
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import TOO_LARGE, InputError, UnavailableError
@@ -24,7 +24,7 @@ from ipf2.formats.l2.binary import stored_binary_l2
 from ipf2.formats.layouts.codec import Encoded
 from ipf2.formats.names import compose_name
 from ipf2.formats.reading import Opened, open_product, read_records
-from ipf2.physics.quality.verdicts import with_verdicts
+from ipf2.physics.validity import with_verdicts
 from ipf2.pipeline.job import Job, Setting
 from ipf2.pipeline.preparing import Prepared
 from ipf2.pipeline.survey import SLACK_S, Entry

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 
-from ipf2.chains.sea_surface import Ties, has_sea_ice_records, reach_s, tie_points
+from ipf2.chains.second_pass import Ties, has_sea_ice_records, reach_s, tie_points
 from ipf2.core.header import ProductType
 from ipf2.pipeline.job import Job
 from ipf2.pipeline.loading import Loaded

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.chains.sea_surface import without_second_pass
+from ipf2.chains.second_pass import without_second_pass
 from ipf2.core.header import ProductType
 from ipf2.core.track import Track
 from ipf2.formats.l2.binary import with_changes

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.chains.sea_surface import reach_s
+from ipf2.chains.second_pass import reach_s
 from ipf2.core.flags import Surface
 from ipf2.core.header import Reference
 from ipf2.core.track import Track

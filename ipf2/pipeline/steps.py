@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ipf2.chains.sea_surface import Ties, has_sea_ice_records, second_pass
+from ipf2.chains.second_pass import Ties, has_sea_ice_records, second_pass
 from ipf2.pipeline.job import Job, Setting
 from ipf2.pipeline.loading import Loaded, load
 from ipf2.pipeline.neighbours import Neighbours, needs_second_pass

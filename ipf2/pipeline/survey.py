@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.chains.sea_surface import reach_s
+from ipf2.chains.second_pass import reach_s
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
 from ipf2.core.header import L2_OF_MODE, ProductType

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.chains.sea_surface import second_pass
+from ipf2.chains.second_pass import second_pass
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Header, ProductType
 from ipf2.core.time import processing_time

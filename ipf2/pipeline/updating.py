@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.kinds import KINDS, REPLACING, Auxiliary
-from ipf2.chains.corrections import has_sea_state_bias
-from ipf2.chains.sea_surface import can_tie, has_sea_ice_records
+from ipf2.chains.second_pass import can_tie, has_sea_ice_records
+from ipf2.chains.steps.corrections import has_sea_state_bias
 from ipf2.chains.update import (
     StoredModels,
     has_only_warrens_snow,

@@ -11,8 +11,8 @@ from ipf2.plot.figure import Figure, tidy, time_label
 from ipf2.plot.surfaces import surfaces_of
 from ipf2.retrackers import BrownSettings, brown
 from ipf2.retrackers.base import settings_for
-from ipf2.retrackers.delay_doppler.giles_fit import giles_curve
-from ipf2.retrackers.pulse_limited.brown_fit import brown_curve
+from ipf2.retrackers.brown_fit import brown_curve
+from ipf2.retrackers.giles_fit import giles_curve
 
 _RANGE_DB = 30
 _RETRACKED, _FIT = "#D55E00", "#0072B2"

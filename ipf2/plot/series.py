@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ipf2.core.flags import Invalid, has
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.physics.quality.verdicts import RULES, SPOILED_BY
+from ipf2.physics.validity import RULES, SPOILED_BY
 from ipf2.plot.figure import tidy
 from ipf2.plot.surfaces import COLOURS
 

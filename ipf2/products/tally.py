@@ -9,7 +9,7 @@ from ipf2.core.flags import Invalid, SurfaceClass, has
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, is_blank
 from ipf2.core.track import QUANTITIES, Track
-from ipf2.physics.quality.verdicts import RULES, SPOILED_BY
+from ipf2.physics.validity import RULES, SPOILED_BY
 
 VALID, SWATH_HEIGHT = "valid", "swath_height"
 Tally = dict[str, dict[str, int]]  # for each quantity, the records that are `VALID` and those that each reason cost

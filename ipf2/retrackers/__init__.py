@@ -5,17 +5,17 @@ Each can be called on a bare array of shape (echoes, bins), as in `ocog(power).p
 
 from ipf2.core.moved import keep_old_paths
 from ipf2.retrackers.base import Context, Retracked
-from ipf2.retrackers.delay_doppler.giles_fit import GilesSettings, giles
-from ipf2.retrackers.delay_doppler.samosa_fit import SamosaSettings, samosa
-from ipf2.retrackers.pulse_limited.brown_fit import BrownSettings, brown
-from ipf2.retrackers.pulse_limited.calm_fit import CalmSettings, calm
-from ipf2.retrackers.pulse_limited.ocean_cfi_fit import OceanCfiSettings, ocean_cfi
-from ipf2.retrackers.pulse_limited.ucl_ice_fit import UclIceSettings, ucl_ice
+from ipf2.retrackers.brown_fit import BrownSettings, brown
+from ipf2.retrackers.calm_fit import CalmSettings, calm
+from ipf2.retrackers.coherence_peak import MaxCoherenceSettings, max_coherence
+from ipf2.retrackers.first_peak import DiffuseSettings, FirstEdgeSettings, diffuse, first_edge
+from ipf2.retrackers.giles_fit import GilesSettings, giles
+from ipf2.retrackers.ocean_cfi_fit import OceanCfiSettings, ocean_cfi
+from ipf2.retrackers.ocog_threshold import OcogSettings, TcogSettings, ocog, tcog
 from ipf2.retrackers.registry import REGISTRY, Retracker, register_retracker
-from ipf2.retrackers.thresholds.coherence_peak import MaxCoherenceSettings, max_coherence
-from ipf2.retrackers.thresholds.first_peak import DiffuseSettings, FirstEdgeSettings, diffuse, first_edge
-from ipf2.retrackers.thresholds.ocog_threshold import OcogSettings, TcogSettings, ocog, tcog
-from ipf2.retrackers.thresholds.tfmra_threshold import TfmraSettings, tfmra
+from ipf2.retrackers.samosa_fit import SamosaSettings, samosa
+from ipf2.retrackers.tfmra_threshold import TfmraSettings, tfmra
+from ipf2.retrackers.ucl_ice_fit import UclIceSettings, ucl_ice
 
 keep_old_paths(__name__)
 

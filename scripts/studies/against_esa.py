@@ -7,10 +7,11 @@ from pyproj import Geod
 
 import ipf2
 from ipf2.auxiliary.warren import warren_snow
-from ipf2.chains.sea_surface import second_pass
+from ipf2.chains.second_pass import second_pass
 from ipf2.core.flags import Retracking, Surface, SurfaceClass, has
 from ipf2.core.table import Floats
-from ipf2.physics.terrain import geolocation, interferometry
+from ipf2.physics import geolocation
+from ipf2.physics.geolocation import across_track_vector, angle_of_phase, off_nadir
 from scripts.studies import data
 from scripts.studies.figures import Figure, median, median_size, noise, robust_sd, within
 
@@ -94,9 +95,9 @@ def sarin() -> Iterator[Figure]:
     """SARin at the Antarctic margin, 4 May 2019, from ESA's L2I"""
     esa, config = data.netcdf_columns(data.SARIN_L2), ipf2.load_config()
     satellite, ice = _satellite(esa), esa["surf_type"] == 2
-    angle = interferometry.angle_of_phase(esa["retracker_output_7"] * 1e-6, config.instrument, config.sarin)
-    right = interferometry.off_nadir(angle, esa["inter_base_vec"], config.sarin)
-    direction = interferometry.across_track_vector(satellite, right)
+    angle = angle_of_phase(esa["retracker_output_7"] * 1e-6, config.instrument, config.sarin)
+    right = off_nadir(angle, esa["inter_base_vec"], config.sarin)
+    direction = across_track_vector(satellite, right)
     point = geolocation.echo_point(satellite, direction, esa["range_1"] + _corrections(esa))
     distance = Geod(ellps="WGS84").inv(point.longitude, point.latitude, esa["lon_poca"], esa["lat_poca"])[2]
     yield within("Echo point", distance[ice], 1, "m", 99)

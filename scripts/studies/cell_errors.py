@@ -11,7 +11,7 @@ import xarray
 from scipy.stats import norm
 
 import ipf2
-from ipf2.chains.sea_surface import second_pass, without_second_pass
+from ipf2.chains.second_pass import second_pass, without_second_pass
 from ipf2.core.flags import Mode, Surface, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.simulate.ground import SeaIce, mean_sea_surface

@@ -8,7 +8,7 @@ import ipf2
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.warren import warren_snow
-from ipf2.chains.thickness import with_thickness
+from ipf2.chains.second_pass import with_thickness
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import IceType, SurfaceClass
 from ipf2.core.time import parse_time

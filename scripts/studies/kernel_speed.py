@@ -10,8 +10,7 @@ import ipf2
 from ipf2 import retrackers
 from ipf2.core.flags import SurfaceClass
 from ipf2.core.table import Floats
-from ipf2.physics.echo.echo_shape import measure_shape
-from ipf2.physics.echo.pulse_shape import pulse_limited
+from ipf2.physics.waveform import measure_shape, pulse_limited
 from ipf2.runtime.threads import limit_threads
 from scripts.studies import data, plain
 from scripts.studies.figures import Figure, within

@@ -16,7 +16,7 @@ import numpy as np
 import ipf2
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.chains.edge_figures import measure_edges
+from ipf2.chains.steps.sea_ice import measure_edges
 from ipf2.core.flags import Discrimination, Surface, SurfaceClass, has
 from ipf2.core.table import Floats
 from ipf2.runtime.threads import limit_threads

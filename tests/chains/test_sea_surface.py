@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.chains.sea_surface import second_pass, without_second_pass
+from ipf2.chains.second_pass import second_pass, without_second_pass
 from ipf2.core.flags import Interpolation, Mode, Model, Surface, SurfaceClass, has
 from ipf2.core.time import iso
 from ipf2.simulate.ground import Sea, SeaIce, mean_sea_surface

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.chains.sea_surface import second_pass, without_second_pass
+from ipf2.chains.second_pass import second_pass, without_second_pass
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import IceType, Invalid, Mode, Model, has
 from ipf2.core.time import parse_time
-from ipf2.physics.quality.verdicts import judge
+from ipf2.physics.validity import judge
 from ipf2.simulate.ground import SeaIce
 from tests.support import l1b
 from tests.support.grids import netcdf_grid

@@ -7,7 +7,7 @@ import netCDF4
 import pytest
 
 import ipf2
-from ipf2.chains.sea_surface import reach_s
+from ipf2.chains.second_pass import reach_s
 from ipf2.core.flags import Mode
 from ipf2.settings.presets import presets
 from ipf2.simulate.dataset import joined, write_dem

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow
 
 COUNT_COMPILES = """
 import numpy
-from ipf2.retrackers.thresholds import ocog_threshold
+from ipf2.retrackers import ocog_threshold
 assert ocog_threshold.ocog(numpy.arange(128)).position[0] > 4
 print(sum(ocog_threshold._ocog.stats.cache_misses.values()))
 """

@@ -1,0 +1,225 @@
+"""Put the results of a chain's steps into a `Track`.
+
+ESA's three retracker slots. No other step knows of them.
+
+Figures that go into no height, and that ESA's products have among their numbered retracker outputs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ipf2.chains.steps.poca import EchoPoint, height_at
+from ipf2.chains.steps.retracking import Ranging, offset_of
+from ipf2.chains.steps.screening import Request, Screened
+from ipf2.core.echoes import Echoes
+from ipf2.core.flags import Applied, Retracking, flag_if
+from ipf2.core.header import L2_OF_MODE, Header
+from ipf2.core.l1b_columns import L1bColumns
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.core.track import Track
+from ipf2.core.version import SOFTWARE
+from ipf2.physics.classification import Classes
+from ipf2.physics.waveform import Shape, decibels
+from ipf2.retrackers import OcogSettings, Retracked, ocog
+
+_FLAG_WORDS = ("applied", "quality", "retracking", "discrimination", "ambiguity", "models_called", "model_errors")
+_GEOMETRY_FAULTS = (
+    Applied.BASELINE_DOWNWARD | Applied.BASELINE_FORWARD | Applied.BAD_VELOCITY | Applied.ANGLE_OUT_OF_RANGE
+)
+
+
+class Step(Protocol):
+    """The result of a step: a named tuple whose fields are columns of `Track`."""
+
+    def _asdict(self) -> dict[str, Any]: ...
+
+
+def assemble(
+    request: Request,
+    *,
+    screened: Screened,
+    classes: Classes,
+    ranging: Ranging,
+    point: EchoPoint,
+    derived: Sequence[Step | None],
+    for_esa: Sequence[Step | None],
+) -> Track:
+    """The L1b's columns, and those of each step. Steps may raise flags in one word, but share no other column.
+
+    `ranging` is that of the retracker which gave the height. The steps `for_esa` only fill fields of ESA's formats.
+    """
+    echoes = request.echoes
+    steps = (step._asdict() for step in (classes, point, *derived, *for_esa) if step is not None)
+    columns = {name: getattr(echoes, name) for name in L1bColumns.columns()}
+    for result in (_of_the_echo(echoes, screened), _of_the_retracker(echoes, ranging), *steps):
+        for name, values in result.items():
+            columns[name] = columns.get(name, 0) | values if name in _FLAG_WORDS else values
+
+    header = replace(
+        echoes.header, product_type=L2_OF_MODE[echoes.echo_mode], cycle=_cycle(echoes.header), software=SOFTWARE
+    )
+    track = Track(header=header, **columns)
+
+    # A record without a height has no correction flagged as applied. That word also holds faults, and those stay.
+    measured = np.isfinite(track.height)
+    return track.replace(
+        height_uncertainty=np.where(measured, track.height_uncertainty, np.nan),
+        applied=np.where(measured, track.applied, track.applied & _GEOMETRY_FAULTS),
+        retracking=track.retracking | flag_if(measured & np.isnan(track.sigma0), Retracking.BAD_BACKSCATTER),
+    )
+
+
+def _cycle(l1b: Header) -> int:
+    """In phase 4, ESA's reprocessed Baseline E L1b counts one cycle fewer than its L2 and its earlier L1b."""
+    return l1b.cycle + (l1b.name.startswith("CS_LTA_") and l1b.baseline == "E" and l1b.phase == "4")
+
+
+def _of_the_echo(echoes: Echoes, screened: Screened) -> dict[str, Any]:
+    shape = screened.shape
+    return {
+        "peakiness": screened.peakiness,
+        "echo_shape": decibels(shape.peak / shape.ocog_amplitude),
+        "noise_floor": shape.noise,
+        "ocog_centre": shape.ocog_centre,
+        "ocog_amplitude": shape.ocog_amplitude * echoes.watts_per_count,
+        "ocog_width": shape.ocog_width,
+        "retracking": screened.findings,
+    }
+
+
+def _of_the_retracker(echoes: Echoes, chosen: Ranging) -> dict[str, Any]:
+    fit = chosen.fit
+    return {
+        "range_correction": chosen.offset,
+        "range_bias": chosen.bias,
+        "sigma0": chosen.sigma0,
+        "sigma0_correction": chosen.sigma0_correction,
+        "retracked_bin": fit.position,
+        "amplitude": fit.amplitude * echoes.watts_per_count,
+        "edge_width": fit.width,
+        "tail_decay": fit.decay,
+        "applied": chosen.applied,
+        "retracking": fit.flags,
+    }
+
+
+_FAILED = (Retracking.FAILED_1, Retracking.FAILED_2, Retracking.FAILED_3)
+
+
+class Slots(NamedTuple):
+    """Columns of a `Track`."""
+
+    slot_height: Floats
+    slot_sigma0: Floats
+    slot_correction: Floats
+    slot_misfit: Floats
+    retracking: Ints
+
+
+def one_slot(ranging: Ranging, point: EchoPoint) -> Slots:
+    """SAR and SARin fill the first."""
+    return _filled([ranging], [point.height])
+
+
+def lrm_slots(request: Request, rangings: Sequence[Ranging], ocean: Bools, point: EchoPoint) -> Slots:
+    """The ocean fit, the ice fit and the threshold retracker, all along one look; and which of them was used."""
+    slots = _filled(rangings, [height_at(request.echoes, point, ranging.range) for ranging in rangings])
+    used = np.where(ocean, Retracking.USED_SLOT_1, Retracking.USED_SLOT_3)
+    out_of_range = rangings[0].fit.flags & Retracking.OUT_OF_RANGE  # as ESA, also where slot 3 gives the height
+    return slots._replace(retracking=slots.retracking | used | out_of_range)
+
+
+def _filled(rangings: Sequence[Ranging], heights: Sequence[Floats]) -> Slots:
+    failed = [flag_if(np.isnan(ranging.fit.position), flag) for ranging, flag in zip(rangings, _FAILED, strict=False)]
+    return Slots(
+        slot_height=_side_by_side(heights),
+        slot_sigma0=_side_by_side([ranging.sigma0 for ranging in rangings]),
+        slot_correction=_side_by_side([ranging.offset for ranging in rangings]),
+        slot_misfit=_side_by_side([ranging.fit.misfit for ranging in rangings]),
+        retracking=np.bitwise_or.reduce(failed),
+    )
+
+
+def _side_by_side(columns: Sequence[Floats]) -> Floats:
+    slots = np.full((len(columns[0]), len(_FAILED)), np.nan)
+    for slot, values in enumerate(columns):
+        slots[:, slot] = values
+    return slots
+
+
+_QUARTER = 0.25
+
+
+class LrmOutputs(NamedTuple):
+    """Columns of a `Track`."""
+
+    fit_amplitude: Floats
+    fit_width: Floats
+    noise_level: Floats
+    ocog_counts: Floats
+    quarter_correction: Floats
+
+
+class SarOutputs(NamedTuple):
+    """Columns of a `Track`, in SAR and SARin."""
+
+    fit_over_peak: Floats
+    pulse_centre: Floats
+    pulse_amplitude: Floats
+    pulse_width: Floats
+
+
+class SarinParameters(NamedTuple):
+    """Columns of a `Track`: the discriminator's parameters, as ESA's products list them."""
+
+    total_power: Floats
+    peak_power: Floats
+    mean_power: Floats
+    peak_bin: Floats
+    half_power_bin: Floats
+    first_power_bin: Floats
+    last_power_bin: Floats
+    sea_ice_peakiness: Floats
+
+
+def lrm_outputs(request: Request, screened: Screened, ocean_fit: Retracked) -> LrmOutputs | None:
+    if not request.stores_all_slots:
+        return None
+    echoes, config = request.echoes, request.config
+    quarter = ocog(echoes.power, OcogSettings(first_bin=config.lrm.wrapped_bins, threshold=_QUARTER))
+    return LrmOutputs(
+        fit_amplitude=ocean_fit.amplitude * echoes.watts_per_count,
+        fit_width=ocean_fit.width,
+        noise_level=screened.shape.noise * echoes.watts_per_count,
+        ocog_counts=screened.shape.ocog_amplitude,
+        quarter_correction=offset_of(echoes, quarter.position, config),
+    )
+
+
+def sar_outputs(request: Request, screened: Screened, fit: Retracked) -> SarOutputs | None:
+    if not request.stores_all_slots:
+        return None
+    pulse = request.pulse_as_esa
+    return SarOutputs(
+        fit_over_peak=np.asarray(fit.amplitude / screened.shape.peak),
+        pulse_centre=pulse.centre,
+        pulse_amplitude=pulse.amplitude * request.echoes.watts_per_count,
+        pulse_width=pulse.width,
+    )
+
+
+def sarin_parameters(request: Request, shape: Shape, as_in_sar: Shape) -> SarinParameters:
+    echoes = request.echoes
+    return SarinParameters(
+        total_power=shape.total * echoes.watts_per_count,
+        peak_power=shape.peak * echoes.watts_per_count,
+        mean_power=shape.total / echoes.bins * echoes.watts_per_count,
+        peak_bin=shape.peak_bin,
+        half_power_bin=shape.half_power_bin,
+        first_power_bin=shape.first_power_bin,
+        last_power_bin=shape.last_power_bin,
+        sea_ice_peakiness=as_in_sar.sea_ice_peakiness,
+    )

@@ -1,0 +1,86 @@
+"""Which geophysical corrections each record gets. No other module chooses them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ipf2.auxiliary.outlines import outlines
+from ipf2.auxiliary.sampling import FloatingIce
+from ipf2.chains.steps.screening import Request
+from ipf2.core.flags import Applied, Mode, Surface, flag_if
+from ipf2.core.l1b_columns import L1bColumns
+from ipf2.core.table import Bools, Floats, blank, is_blank
+from ipf2.core.track import Track
+from ipf2.physics.corrections import Corrections, over_ocean, sum_corrections
+from ipf2.settings.config import Config
+
+_SEA_STATE_BIAS = "sea_state_bias"
+
+
+def corrections_for(request: Request, fitted: Bools | bool = False) -> Corrections:
+    """Water that is `fitted` as the open sea may take LRM's correction for the atmosphere."""
+    echoes, config, mode = request.echoes, request.config, request.echoes.echo_mode
+    return corrections_in_mode(echoes, mode, config, fitted, request.floating_ice.is_afloat)
+
+
+def corrections_in_mode(
+    records: L1bColumns, mode: Mode, config: Config, fitted: Bools | bool, is_afloat: Bools
+) -> Corrections:
+    """Those for any surface, those of the mode over the ocean, and those of floating ice."""
+    rules = config.corrections
+
+    # If this mode has an ocean fit, `sea_state_correction` adds the sea-state bias from its waves.
+    at_sea = [name for name in over_ocean(mode, rules) if name != _SEA_STATE_BIAS or not ocean_retracker(mode, config)]
+    as_in_lrm = ["dynamic_atmosphere" if name == "inverse_barometer" else name for name in at_sea]
+    is_ocean, is_swapped = records.surface == Surface.OCEAN, np.logical_and(fitted, swaps_barometer(mode, config))
+    choices: list[tuple[Bools | bool, Sequence[str]]] = [
+        (True, rules.everywhere),
+        (is_ocean & ~is_swapped, at_sea),
+        (is_ocean & is_swapped, as_in_lrm),
+        (is_afloat, rules.floating_ice),
+    ]
+    return sum_corrections(records, choices)
+
+
+def shelf_edge_error(records: L1bColumns, floating: FloatingIce, config: Config) -> Floats:
+    """The size of the ocean tide where the built-in outlines may be wrong about whether the ice floats; else NaN."""
+    rows = floating.by_outlines & (np.abs(records.ocean_tide) > 0) & ("ocean_tide" in config.corrections.floating_ice)
+    if rows.any():
+        nadir = records.nadir_latitude[rows], records.nadir_longitude[rows]
+        rows[rows] = outlines("ice_shelves").is_near_edge(*nadir, config.corrections.shelf_edge_m)
+    return np.where(rows, np.abs(records.ocean_tide), np.nan) if rows.any() else blank(len(records))
+
+
+def with_shelf_edge_error(track: Track, floating: FloatingIce, config: Config) -> Track:
+    """In place of any that the track has."""
+    error = shelf_edge_error(track, floating, config)
+    if is_blank(error) and is_blank(track.shelf_edge_uncertainty):
+        return track
+    change = np.nan_to_num(error) - np.nan_to_num(track.shelf_edge_uncertainty)
+    return track.replace(height_uncertainty=track.height_uncertainty + change, shelf_edge_uncertainty=error)
+
+
+def ocean_retracker(mode: Mode, config: Config) -> str | None:
+    """The name of the retracker that gives this mode's waves, if it has one."""
+    name = config.of_mode(mode).ocean_retracker
+    return None if name == "none" else name
+
+
+def swaps_barometer(mode: Mode, config: Config) -> bool:
+    """Whether this mode's open sea gets LRM's dynamic atmosphere, while its ice has the inverse barometer."""
+    rules = config.corrections
+    differs = "dynamic_atmosphere" in rules.lrm_ocean and "inverse_barometer" in over_ocean(mode, rules)
+    return differs and rules.open_sea_as_lrm
+
+
+def has_sea_state_bias(mode: Mode, config: Config) -> bool:
+    """Whether this mode's corrections list it, or LRM's do: otherwise the sea would step where the mode changes."""
+    return _SEA_STATE_BIAS in (*config.corrections.lrm_ocean, *over_ocean(mode, config.corrections))
+
+
+def sea_state_correction(request: Request, bias_m: Floats, where: Bools) -> Corrections:
+    """The sea-state bias as a correction, `where` the ocean fit gave the range, if the settings list it."""
+    wanted = where & has_sea_state_bias(request.echoes.echo_mode, request.config)
+    used = wanted & np.isfinite(bias_m)
+    applied = flag_if(used, Applied.SEA_STATE_BIAS) | flag_if(wanted & ~used, Applied.CORRECTION_MISSING)
+    return Corrections(np.where(used, bias_m, 0), applied)

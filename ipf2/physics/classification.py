@@ -1,0 +1,172 @@
+"""What kind of surface an echo comes from.
+
+Whether echoes that look like open water are the sea. Level or rough pack ice gives much the same echo.
+
+No single echo can tell, so each test is on the echoes around. Only those classed as `water` count in its median.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.flags import Discrimination, Retracking, Surface, SurfaceClass, flag_if, has
+from ipf2.core.table import Bools, Floats, Ints
+from ipf2.physics.running_statistics import running_count, running_median
+from ipf2.physics.waveform import Shape
+from ipf2.settings.config import AwiRulesConfig, DiscriminatorConfig, LrmConfig, OpenSeaConfig, SarinConfig
+
+_OUTCOMES = Discrimination.PARTIAL_MATCH | Discrimination.NO_MATCH | Discrimination.TIE | Discrimination.FAILED
+
+
+class Classes(NamedTuple):
+    """A `SurfaceClass`, and the flags of `Discrimination` that explain it."""
+
+    surface_class: Ints
+    discrimination: Ints
+
+
+class EdgeFigures(NamedTuple):
+    """What AWI's rules look at, each as AWI defines it."""
+
+    peakiness: Floats
+    peakiness_scatter: Floats  # along the track
+    sigma0: Floats  # dB
+    edge_width_m: Floats
+    edge_quality: Floats
+
+
+def classify_lrm(surface: Ints, shape: Shape, usable: Bools, lake: Bools, config: LrmConfig) -> Classes:
+    """Ocean where the mask says so and the echo is diffuse; land ice where the mask says so.
+
+    A `lake` is classed as ocean too, since the class tells a reader of ESA's formats which slot has the height.
+    """
+    peakiness = shape.peakiness(config.peakiness_scale)
+    diffuse = (peakiness >= config.min_peakiness) & (peakiness <= config.max_peakiness)
+    ocean, ice = usable & (surface == Surface.OCEAN) & diffuse | lake, usable & (surface == Surface.ICE)
+    classes = np.select([ocean, ice], [SurfaceClass.LRM_OCEAN, SurfaceClass.LRM_LAND_ICE], SurfaceClass.LRM_UNDEFINED)
+    return Classes(classes, flag_if(~usable, Discrimination.FAILED))
+
+
+def classify_sea_ice(
+    at_sea: Bools,
+    shape: Shape,
+    width: Floats,
+    noisy: Bools,
+    stack_std: Floats,
+    concentration: Floats,
+    config: DiscriminatorConfig,
+) -> Classes:
+    """Lead, floe or ocean, by boxes in peakiness, stack width and concentration. `width` is a share of the window."""
+    peakiness = shape.sea_ice_peakiness
+    faults = (
+        flag_if(np.isnan(shape.peak), Discrimination.SAR_LOW_POWER)
+        | flag_if(peakiness < config.very_low_peakiness, Discrimination.SAR_LOW_PEAKINESS)
+        | flag_if(peakiness > config.very_high_peakiness, Discrimination.SAR_HIGH_PEAKINESS)
+        | flag_if(width > config.max_width, Discrimination.SAR_TOO_WIDE)
+        | flag_if(noisy, Discrimination.SAR_LOW_SNR)
+        | flag_if(~(stack_std > 0), Discrimination.SAR_ABNORMAL_STACK)
+    )
+    sound, unknown = at_sea & (faults == 0), np.isnan(concentration)
+    lead = sound & (peakiness >= config.lead_min_peakiness) & (stack_std <= config.lead_max_stack_std_beams)
+    diffuse = sound & (peakiness <= config.diffuse_max_peakiness) & (stack_std > config.lead_max_stack_std_beams)
+    like_water = (peakiness <= config.ocean_max_peakiness) & (stack_std >= config.ocean_min_stack_std_beams)
+    floe = diffuse & np.where(unknown, ~like_water, concentration >= config.floe_min_concentration)
+    ocean = diffuse & np.where(unknown, like_water, concentration <= config.ocean_max_concentration)
+
+    tie = floe & ocean
+    classes = np.select(
+        [lead, floe & ~tie, ocean & ~tie],
+        [SurfaceClass.LEAD, SurfaceClass.FLOE, SurfaceClass.SAR_OCEAN],
+        SurfaceClass.SAR_UNDEFINED,
+    )
+    flags = (
+        faults
+        | flag_if(unknown, Discrimination.CONCENTRATION_MISSING)
+        | flag_if(unknown & diffuse, Discrimination.PARTIAL_MATCH)
+        | flag_if(sound & ~(lead | floe | ocean), Discrimination.NO_MATCH)
+        | flag_if(tie, Discrimination.TIE)
+        | flag_if(classes == SurfaceClass.SAR_UNDEFINED, Discrimination.FAILED)
+    )
+    return Classes(classes, flags)
+
+
+def classify_by_edge(
+    at_sea: Bools, figures: EdgeFigures, concentration: Floats, by_boxes: Classes, config: AwiRulesConfig
+) -> Classes:
+    """AWI's rules: a lead is sharp and bright, and any other echo in the ice with a clean edge is a floe.
+
+    They need a concentration. Where there is none, the open water is that of the classes `by_boxes`. An echo
+    outside the ice that gets no class is flagged, since it will have the floes' retracker.
+    """
+    unknown = np.isnan(concentration)
+    is_open = np.where(
+        unknown, by_boxes.surface_class == SurfaceClass.SAR_OCEAN, concentration < config.min_concentration
+    )
+    in_ice = at_sea & ~is_open
+    is_sharp = (figures.peakiness >= config.lead_min_peakiness) & (figures.edge_width_m <= config.lead_max_edge_m)
+    classes = np.select(
+        [
+            in_ice & is_sharp & (figures.sigma0 >= config.lead_min_sigma0_db),
+            in_ice & (figures.edge_quality <= config.floe_max_edge_quality),
+            at_sea & is_open & (unknown | (figures.peakiness_scatter < config.ocean_max_peakiness_scatter)),
+        ],
+        [SurfaceClass.LEAD, SurfaceClass.FLOE, SurfaceClass.SAR_OCEAN],
+        SurfaceClass.SAR_UNDEFINED,
+    )
+    undefined = classes == SurfaceClass.SAR_UNDEFINED
+    flags = (
+        by_boxes.discrimination & ~int(_OUTCOMES)
+        | flag_if(unknown & ~undefined & (classes != SurfaceClass.LEAD), Discrimination.PARTIAL_MATCH)
+        | flag_if(at_sea & undefined, Discrimination.NO_MATCH)
+        | flag_if(at_sea & undefined & is_open, Discrimination.UNFITTED_WATER)
+        | flag_if(undefined, Discrimination.FAILED)
+    )
+    return Classes(classes, flags)
+
+
+def classify_sarin(shape: Shape, retracking: Ints, config: SarinConfig) -> Classes:
+    """Valid wherever the echo could be retracked. As with ESA, a peaky echo is flagged and kept."""
+    failed, peakiness = has(retracking, Retracking.FAILED), shape.peakiness(config.peakiness_scale)
+    flags = (
+        flag_if(has(retracking, Retracking.LOW_POWER), Discrimination.SARIN_LOW_POWER)
+        | flag_if(has(retracking, Retracking.LOW_VARIANCE), Discrimination.SARIN_LOW_VARIANCE)
+        | flag_if(has(retracking, Retracking.HIGH_NOISE), Discrimination.SARIN_HIGH_NOISE)
+        | flag_if(has(retracking, Retracking.BAD_LEADING_EDGE), Discrimination.SARIN_BAD_LEADING_EDGE)
+        | flag_if(peakiness < config.min_peakiness, Discrimination.SARIN_LOW_PEAKINESS)
+        | flag_if(peakiness > config.max_peakiness, Discrimination.SARIN_HIGH_PEAKINESS)
+        | flag_if(failed, Discrimination.FAILED)
+    )
+    return Classes(np.where(failed, SurfaceClass.SARIN_UNDEFINED, SurfaceClass.SARIN_VALID), flags)
+
+
+_STATED_LOOKS = 100  # for which the limit on the steps is given
+
+
+def is_amid_water(time: Floats, water: Bools, at_sea: Bools, config: OpenSeaConfig) -> Bools:
+    """Few of the echoes `at_sea` around are leads, floes or unknown."""
+    of_water, of_all = (running_count(time, rows, config.half_window_s) for rows in (water, at_sea))
+    return np.asarray(of_water >= config.min_water_share * of_all)
+
+
+def has_company(time: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
+    """There is enough water around for its medians to mean something."""
+    return np.asarray(running_count(time, water, config.half_window_s) >= config.min_records)
+
+
+def is_too_dark_or_bright(time: Floats, sigma0_db: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
+    """No wind makes the sea as dark as ridged ice, or as bright as new ice. The echo's own counts too."""
+    both = np.array([sigma0_db, running_median(time, sigma0_db, water, config.half_window_s)])
+    return np.asarray(((both < config.min_sigma0_db) | (both > config.max_sigma0_db)).any(axis=0))
+
+
+def is_unsteady(time: Floats, sigma0_db: Floats, looks: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
+    """From one echo of the sea to the next, only speckle changes the backscatter. Ice changes within a footprint."""
+    rows, steps = np.flatnonzero(water & np.isfinite(sigma0_db)), np.full(len(time), np.nan)
+    steps[rows[1:]] = np.abs(np.diff(sigma0_db[rows])) * np.sqrt(looks[rows[1:]] / _STATED_LOOKS)
+    return np.asarray(running_median(time, steps, water, config.half_window_s) > config.max_sigma0_step_db)
+
+
+def fits_poorly(time: Floats, misfit: Floats, speckle: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
+    """The model of the sea leaves more than speckle. Both are mean squares, in the same unit."""
+    usual = running_median(time, misfit / speckle, water, config.half_window_s)
+    return np.asarray(usual > config.max_misfit_ratio**2)

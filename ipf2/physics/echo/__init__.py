@@ -1,1 +1,0 @@
-"""What one echo shows: its shape, its leading edge, its backscatter and its class of surface."""

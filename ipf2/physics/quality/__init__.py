@@ -1,1 +1,0 @@
-"""How far a value can be trusted: its stated error, and its verdict."""

@@ -1,1 +1,0 @@
-"""Waves and wind, the sea surface between leads, and the thickness of sea ice."""

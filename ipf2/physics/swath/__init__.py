@@ -1,1 +1,0 @@
-"""Heights from the whole of a SARin echo."""

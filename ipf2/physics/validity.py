@@ -1,0 +1,304 @@
+"""Which values to use: one table of rules for our tracks, our stored products and ESA's.
+
+A rule sees only what a product can hold. A column that a format lacks is NaN, and breaks no rule.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.core.flags import (
+    Ambiguity,
+    Applied,
+    Confidence,
+    Discrimination,
+    Freeboard,
+    Instrument,
+    Interpolation,
+    Invalid,
+    Mode,
+    Model,
+    Quality,
+    Surface,
+    SurfaceClass,
+    has,
+)
+from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
+from ipf2.core.missing import VERDICT_FLAGS, has_fitted_waves
+from ipf2.core.table import Bools, Ints, is_blank
+from ipf2.core.time import utc_months
+from ipf2.core.track import QUANTITIES, Track
+from ipf2.physics import outliers
+from ipf2.physics.corrections import has_failed, has_zero_filled_tide, over_ocean
+from ipf2.physics.outliers import has_no_level, is_off_level
+from ipf2.physics.running_statistics import running_count
+from ipf2.settings.config import Config
+
+_INSTRUMENT_ERRORS = (
+    Instrument.ECHO_LOST | Instrument.ECHO_SATURATED | Instrument.REAL_TIME_ERROR | Instrument.CYCLE_REPORT_ERROR
+)
+
+_ANY_CORRECTION = sum(Model[name.upper()] for name in CORRECTIONS)
+
+
+class Rule(NamedTuple):
+    """`is_broken` gets the track, the configuration, and the records that have passed the rules before it."""
+
+    reason: Invalid
+    is_broken: Callable[[Track, Config, Bools], Bools]
+
+
+def is_trusted(records: L1bColumns, applied: Ints, config: Config) -> Bools:
+    """Records with no fault in the L1b and no important correction missing. A chain asks before it has a track."""
+    return ~has_l1b_fault(records, config) & ~lacks_a_correction(records, applied, config)
+
+
+def has_l1b_fault(records: L1bColumns, config: Config) -> Bools:
+    faults = sum({Confidence[name.upper()] for name in config.validity.l1b_faults})
+    is_reported = has(records.instrument, _INSTRUMENT_ERRORS)
+    return has(records.confidence, faults) | is_reported | has(records.model_errors, Model.SURFACE_TYPE)
+
+
+def lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bools:
+    lacking, dispensable = has(records.model_errors, Model.ALTITUDE), {*config.validity.minor_corrections}
+    if "ocean_tide" not in dispensable:
+        lacking |= has(applied, Applied.OCEAN_TIDE) & has_zero_filled_tide(records)
+    if not has(records.model_errors, _ANY_CORRECTION).any():
+        return lacking
+    lists, at_sea = config.corrections, records.surface == Surface.OCEAN
+    needed: list[tuple[Bools | bool, Sequence[str]]] = [
+        (True, lists.everywhere),
+        *((at_sea & (records.mode == mode), over_ocean(mode, lists)) for mode in Mode),
+        (was_taken_as_afloat(records, applied, config), lists.floating_ice),
+    ]
+    for where, names in needed:
+        for name in set(names) - dispensable - {"sea_state_bias"}:
+            lacking |= where & has_failed(name, applied, records.model_errors)
+    return lacking
+
+
+def was_taken_as_afloat(records: L1bColumns, applied: Ints, config: Config) -> Bools:
+    """No flag marks floating ice, but it has a correction of the sea, or lacks one that other land does not need."""
+    lists, lacks_only_those = config.corrections, has(applied, Applied.CORRECTION_MISSING)
+    for name in set(lists.everywhere) - {"sea_state_bias"}:
+        lacks_only_those &= ~has_failed(name, applied, records.model_errors)
+    of_the_sea = sum(Applied[name.upper()] for name in {*lists.floating_ice} - {*lists.everywhere, "ionosphere"})
+    return np.asarray((records.surface >= Surface.ICE) & (has(applied, of_the_sea) | lacks_only_those))
+
+
+def has_predicted_orbit(records: L1bColumns, config: Config) -> Bools:
+    """True where the altitude is the L1b's, and that is only a prediction, unless the settings allow it."""
+    is_refused = records.header.orbit_source == "FP" and not config.validity.allow_predicted_orbit
+    return ~has(records.models_called, Model.ALTITUDE) & is_refused
+
+
+def _is_land(track: Track) -> Bools:
+    return np.asarray(track.surface >= Surface.ICE)
+
+
+def _has_phase(track: Track) -> Bools:
+    return np.asarray((track.mode == Mode.SARIN) & np.isfinite(track.across_track_angle))
+
+
+def _stands_out_of_the_sea(track: Track, config: Config) -> Bools:
+    """SARin rightly measures icebergs, and shelves that the mask calls sea. Nobody would take those for sea level."""
+    is_high = track.height - track.mss > config.validity.max_sea_anomaly_m
+    return np.asarray(is_high & (track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.SARIN_VALID))
+
+
+def _not_open_water(track: Track, config: Config, passed: Bools) -> Bools:
+    """Water that is not shown to be sea; and other LRM echoes at sea, which may be from a lead, a floe or land."""
+    doubted = has(track.discrimination, Discrimination.NOT_SEA) & ~_stands_out_of_the_sea(track, config)
+    return np.asarray(doubted | (track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.LRM_UNDEFINED))
+
+
+def _biased_range(track: Track, config: Config, passed: Bools) -> Bools:
+    return has(track.discrimination, Discrimination.UNFITTED_WATER) & ~_stands_out_of_the_sea(track, config)
+
+
+def _no_nadir_look(track: Track, config: Config, passed: Bools) -> Bools:
+    """At the ends of a file, a stack may hold only looks from one side. Their wider edge lifts water and sea ice."""
+    return np.asarray(~_is_land(track) & (track.look_angle_start * track.look_angle_stop > 0))
+
+
+def _not_relocated(track: Track, config: Config, passed: Bools) -> Bools:
+    at_nadir = ~has(track.applied, Applied.SLOPE_MODEL) & ~_has_phase(track)
+    is_flat = track.height_uncertainty <= config.validity.max_nadir_error_m
+    if track.header.is_of_first_release:  # outside LRM, its stated errors left out the slope
+        is_flat &= track.mode == Mode.LRM
+    return np.asarray(_is_land(track) & at_nadir & ~is_flat)
+
+
+def _poor_phase(track: Track, config: Config, passed: Bools) -> Bools:
+    return np.asarray(_is_land(track) & (track.coherence < config.validity.min_coherence))
+
+
+def _no_dem(track: Track, config: Config, passed: Bools) -> Bools:
+    """SARin over land with no DEM. Without one, nothing shows whether the phase has wrapped."""
+    return _is_land(track) & _has_phase(track) & has(track.ambiguity, Ambiguity.NO_DEM)
+
+
+def _far_from_dem(track: Track, config: Config, passed: Bools) -> Bools:
+    """Heights that the chain flagged as far from the DEM. It does the test, since only it knows the DEM's cell size."""
+    is_far = has(track.ambiguity, Ambiguity.AMBIGUOUS | Ambiguity.FAR_FROM_DEM)
+    return np.asarray((track.surface != Surface.OCEAN) & is_far)
+
+
+def _no_sea_surface(track: Track, config: Config, passed: Bools) -> Bools:
+    """One side is enough for AWI's surface, which we then do not flag as unreliable."""
+    is_doubted = has(track.interpolation, Interpolation.UNRELIABLE) | (not track.header.is_ours)
+    is_unknown = np.isnan(track.freeboard) | has(track.interpolation, Interpolation.ONE_SIDED) & is_doubted
+    if track.header.is_of_first_release:
+        is_unknown |= _was_wrongly_tied(track, config)
+    return np.asarray((track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height) & is_unknown)
+
+
+def _was_wrongly_tied(track: Track, config: Config) -> Bools:
+    """Floes whose sea surface release 1.0.0 took from tie points that are refused today.
+
+    One tie point that lacks a correction spoils it. Open water that no concentration confirmed may well be water, so it
+    spoils the surface only where it outnumbers the other tie points.
+    """
+    open_water = track.surface_class == SurfaceClass.SAR_OCEAN
+    tied = (open_water | (track.surface_class == SurfaceClass.LEAD)) & np.isfinite(track.height)
+    unconfirmed = open_water & has(track.discrimination, Discrimination.CONCENTRATION_MISSING)
+    uncorrected = lacks_a_correction(track, track.applied, config)
+
+    def nearby(rows: Bools) -> Ints:
+        return running_count(track.time, tied & rows, config.sea_surface.half_window_s)
+
+    return np.asarray((nearby(uncorrected) > 0) | (nearby(unconfirmed) > nearby(~unconfirmed)))
+
+
+def _in_swell(track: Track, config: Config, passed: Bools) -> Bools:
+    return np.isfinite(track.freeboard) & has(track.discrimination, Discrimination.SWELL)
+
+
+def _melt_season(track: Track, config: Config, passed: Bools) -> Bools:
+    northern = np.isfinite(track.freeboard) & (track.latitude >= 0)
+    if not northern.any():
+        return northern
+    return np.asarray(northern & np.isin(utc_months(track.time), config.validity.arctic_melt_months))
+
+
+def _height_flagged(track: Track, config: Config, passed: Bools) -> Bools:
+    return passed & has(track.quality, Quality.HEIGHT)
+
+
+def _freeboard_flagged(track: Track, config: Config, passed: Bools) -> Bools:
+    is_unreliable = has(track.freeboard_status, Freeboard.UNRELIABLE)
+    return passed & (is_unreliable | has(track.interpolation, Interpolation.UNRELIABLE))
+
+
+def _outside(values: np.ndarray, bounds: tuple[float, float]) -> Bools:
+    return np.asarray((values < bounds[0]) | (values > bounds[1]))
+
+
+# Each quantity's rules, in the order in which they are tried.
+RULES: dict[str, tuple[Rule, ...]] = {
+    "height": (
+        Rule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
+        Rule(Invalid.L1B_FAULT, lambda track, config, _: has_l1b_fault(track, config)),
+        Rule(Invalid.PREDICTED_ORBIT, lambda track, config, _: has_predicted_orbit(track, config)),
+        Rule(Invalid.NO_NADIR_LOOK, _no_nadir_look),
+        Rule(Invalid.NOT_OPEN_WATER, _not_open_water),
+        Rule(Invalid.BIASED_RANGE, _biased_range),
+        Rule(Invalid.POOR_FIT, outliers.poor_fit),
+        Rule(Invalid.CORRECTION_MISSING, lambda track, config, _: lacks_a_correction(track, track.applied, config)),
+        Rule(Invalid.NOT_RELOCATED, _not_relocated),
+        Rule(Invalid.POOR_PHASE, _poor_phase),
+        Rule(Invalid.NO_DEM, _no_dem),
+        Rule(Invalid.FAR_FROM_DEM, _far_from_dem),
+        Rule(Invalid.NO_LAKE_LEVEL, has_no_level),
+        Rule(Invalid.OFF_LAKE_LEVEL, is_off_level),
+        Rule(Invalid.UNCERTAIN, lambda track, config, _: track.height_uncertainty > config.validity.max_uncertainty_m),
+        Rule(Invalid.FAR_FROM_SEA_LEVEL, outliers.far_from_sea_level),
+        Rule(Invalid.HEIGHT_OUTLIER, outliers.height_outlier),
+        Rule(Invalid.HEIGHT_FLAGGED, _height_flagged),
+    ),
+    "wave_height": (
+        Rule(
+            Invalid.NO_WAVE_HEIGHT,
+            lambda track, *_: has_fitted_waves(track) & np.isnan(track.wave_height),
+        ),
+        Rule(
+            Invalid.WAVE_HEIGHT_OUT_OF_RANGE,
+            lambda track, config, _: track.wave_height > config.validity.max_wave_height_m,
+        ),
+        Rule(Invalid.WAVE_HEIGHT_OUTLIER, outliers.wave_height_outlier),
+        Rule(Invalid.WAVE_HEIGHT_FLAGGED, lambda track, _, passed: passed & has(track.quality, Quality.WAVE_HEIGHT)),
+    ),
+    "freeboard": (
+        Rule(Invalid.MELT_SEASON, _melt_season),
+        Rule(Invalid.NO_SEA_SURFACE, _no_sea_surface),
+        Rule(Invalid.SWELL, _in_swell),
+        Rule(
+            Invalid.FREEBOARD_OUT_OF_RANGE,
+            lambda track, config, _: _outside(track.freeboard, config.sea_surface.reliable_freeboard_m),
+        ),
+        Rule(Invalid.FREEBOARD_FLAGGED, _freeboard_flagged),
+    ),
+    "thickness": (
+        Rule(Invalid.NO_SNOW, lambda track, *_: np.isfinite(track.freeboard) & np.isnan(track.thickness)),
+        Rule(
+            Invalid.THICKNESS_OUT_OF_RANGE,
+            lambda track, config, _: _outside(track.thickness, config.validity.thickness_m),
+        ),
+        Rule(
+            Invalid.ICE_FREEBOARD_OUT_OF_RANGE,
+            lambda track, config, _: _outside(track.ice_freeboard, config.validity.ice_freeboard_m),
+        ),
+    ),
+}
+# The columns that the rules read, and those from which a reader fills them or tells that they are missing.
+_JUDGED_BY = """mode surface surface_class confidence instrument star_tracker applied models_called model_errors quality
+    retracking ambiguity interpolation freeboard_status height slot_height height_uncertainty slot_misfit mss coherence
+    geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness ocean_tide
+    look_angle_start look_angle_stop"""
+JUDGED_BY = frozenset(_JUDGED_BY.split())
+# Release 1.1.0 flagged lakes for other reasons, so these would be a false account of its products.
+_NOT_TOLD_BY_FLAGS = Invalid.NO_LAKE_LEVEL | Invalid.OFF_LAKE_LEVEL
+_OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
+# All the reasons that spoil each. Waves need no correction or orbit, and a product flags them apart from its heights.
+_NOT_OF_WAVES = int(Invalid.CORRECTION_MISSING | Invalid.PREDICTED_ORBIT | Invalid.HEIGHT_FLAGGED)
+SPOILED_BY = {
+    "height": _OWN["height"],
+    "wave_height": _OWN["wave_height"] | _OWN["height"] & ~_NOT_OF_WAVES,
+    "freeboard": _OWN["freeboard"] | _OWN["height"],
+    "thickness": _OWN["thickness"] | _OWN["freeboard"] | _OWN["height"],
+}
+
+
+def judge(track: Track, config: Config, quantities: Sequence[str] = QUANTITIES, by_flags: bool = False) -> Track:
+    """Give these quantities their verdicts anew.
+
+    With `by_flags`, the product's own flags are the verdicts, and the rules only look for the reasons.
+    """
+    reasons = track.invalid_reasons & ~sum(_OWN[quantity] for quantity in quantities)
+    verdicts: dict[str, Bools | None] = {}
+    for quantity in quantities:
+        if quantity == "thickness" and not config.sea_ice.thickness and is_blank(track.thickness):
+            verdicts["thickness_valid"] = None
+            continue
+        known = np.isfinite(getattr(track, quantity))
+        passed = known & ~has(reasons, SPOILED_BY[quantity])
+        cleared = known & ~VERDICT_FLAGS[quantity].is_raised(track) if by_flags and quantity in VERDICT_FLAGS else None
+        for reason, is_broken in RULES[quantity]:
+            if by_flags and reason & _NOT_TOLD_BY_FLAGS:
+                continue
+            broken = is_broken(track, config, passed)
+            if cleared is not None:
+                broken = broken & ~cleared
+            if broken.any():
+                reasons[broken] |= int(reason)
+                passed = passed & ~broken
+        verdicts[f"{quantity}_valid"] = passed
+    return track.replace(invalid_reasons=reasons, **verdicts)
+
+
+def with_verdicts(track: Track, config: Config) -> Track:
+    """A stored product keeps its verdicts. They are derived for one that has none."""
+    if not is_blank(track.height_valid):
+        return track
+    return judge(track, config, by_flags=track.header.flags_its_verdicts)

@@ -1,1 +1,0 @@
-"""What the fits share: a solver, and smoothing along the track."""
