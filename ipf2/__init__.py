@@ -18,11 +18,11 @@ from ipf2.core.version import __version__
 
 if TYPE_CHECKING:
     from ipf2 import retrackers
-    from ipf2.analysis.averaging.job import series
-    from ipf2.analysis.changing.job import change
-    from ipf2.analysis.comparing.by_class import compare
-    from ipf2.analysis.crossing.job import crossovers
-    from ipf2.analysis.gridding.job import grid
+    from ipf2.analysis.compare.by_class import compare
+    from ipf2.analysis.crossovers import crossovers
+    from ipf2.analysis.elevation_change import change
+    from ipf2.analysis.grid import grid
+    from ipf2.analysis.timeseries import series
     from ipf2.api import (
         compare_all,
         convert,
@@ -54,12 +54,12 @@ _HOMES = {
     "Echoes": "core.echoes",
     "Swath": "core.swath",
     "Track": "core.track",
-    "change": "analysis.changing.job",
-    "compare": "analysis.comparing.by_class",
-    "crossovers": "analysis.crossing.job",
-    "grid": "analysis.gridding.job",
+    "change": "analysis.elevation_change",
+    "compare": "analysis.compare.by_class",
+    "crossovers": "analysis.crossovers",
+    "grid": "analysis.grid",
     "load_config": "pipeline.configuration",
-    "series": "analysis.averaging.job",
+    "series": "analysis.timeseries",
 }
 _MODULES = {"flags": "core.flags", "plot": "plot", "retrackers": "retrackers"}
 

@@ -7,9 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ipf2.analysis.comparing.by_class import comparable
-from ipf2.analysis.comparing.in_full import FullComparison, compare_variables
-from ipf2.analysis.comparing.stored_variables import StoredVariables, variables_of_product, variables_of_track
+from ipf2.analysis.compare.all_variables import (
+    FullComparison,
+    StoredVariables,
+    compare_variables,
+    variables_of_product,
+    variables_of_track,
+)
+from ipf2.analysis.compare.by_class import comparable
 from ipf2.auxiliary.readers.any_format import Grids, all_given
 from ipf2.auxiliary.sampling import Models
 from ipf2.chains.second_pass import has_sea_ice_records, second_pass

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.analysis.averaging.job import Series
-from ipf2.analysis.crossing.job import Crossovers
-from ipf2.analysis.maps.results import MapResult
+from ipf2.analysis.crossovers import Crossovers
+from ipf2.analysis.map_files import MapResult
+from ipf2.analysis.timeseries import Series
 from ipf2.xarray_backend import Backend
 from scripts.studies.surveys import saved, survey
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ipf2.analysis.gridding.quantities import NAMES, is_a_share
+from ipf2.analysis.quantities import NAMES, is_a_share
 from ipf2.cli.options import (
     PATH,
     Settings,
@@ -23,8 +23,7 @@ from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_fail
 from ipf2.core.errors import ConfigError, one_line
 
 if TYPE_CHECKING:
-    from ipf2.analysis.crossing.statistics import Agreement
-    from ipf2.analysis.crossing.versus import Comparison
+    from ipf2.analysis.crossovers.statistics import Agreement, Comparison
     from ipf2.settings.config import Config
 
 _ABOVE_ZERO = click.FloatRange(0, min_open=True)
@@ -113,7 +112,7 @@ def crossovers(
     An input is an L2, a GDR or a swath, ours or ESA's; a table of points; or ICESat-2's ATL06. Give files,
     archives, folders or patterns. With no pair, it says why, and the exit code is 1.
     """
-    from ipf2.analysis.crossing import job
+    from ipf2.analysis import crossovers as job
 
     chosen = configuration(config, settings)
     chosen = _with_limit(chosen, "--max-days", max_days, "land_days", "sea_days", "ice_reference_days")
@@ -193,7 +192,7 @@ def change(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], sett
     Each cell is fitted for its topography, the direction of the pass, the mode and the backscatter. An input is an
     L2, a GDR or a swath, ours or ESA's; a table of points; or ICESat-2's ATL06.
     """
-    from ipf2.analysis.changing import job
+    from ipf2.analysis import elevation_change as job
 
     chosen = configuration(config, settings)
     options["region"] = shown_region(options["region"])
@@ -228,7 +227,7 @@ def series(grid: Path, output: Path, config: tuple[str, ...], settings: Settings
     Each mean has its uncertainties, and the share of the region that had data. Elevation change also gives volume
     change, and thickness gives the volume of sea ice. For those, cells with no value are filled from their neighbours.
     """
-    from ipf2.analysis.averaging import job
+    from ipf2.analysis import timeseries as job
 
     options["config"] = configuration(config, settings)
     with messages(), progress_in_steps() as progress:

@@ -12,8 +12,8 @@ from ipf2.cli.printing import messages, say, table
 from ipf2.core.errors import InputError
 
 if TYPE_CHECKING:
-    from ipf2.analysis.comparing.by_class import Comparison
-    from ipf2.analysis.comparing.in_full import FullComparison, VariableDifference
+    from ipf2.analysis.compare.all_variables import FullComparison, VariableDifference
+    from ipf2.analysis.compare.by_class import Comparison
 
 _WIDTH = 110
 
@@ -39,7 +39,7 @@ def compare(
     of it.
     """
     from ipf2 import api
-    from ipf2.analysis.comparing import by_class
+    from ipf2.analysis.compare import by_class
     from ipf2.core.track import Track
 
     chosen = configuration(config, settings)

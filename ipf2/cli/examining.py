@@ -15,7 +15,7 @@ from ipf2.core.errors import InputError
 @click.argument("products", metavar="PRODUCT...", type=PATH, nargs=-1, required=True)
 def info(products: tuple[Path, ...]) -> int:
     """Describe an L1b, L2, GDR or swath, ours or ESA's."""
-    from ipf2.analysis.describing import describe
+    from ipf2.analysis.inspection import describe
     from ipf2.settings.config import default_config
     from ipf2.storage.finding import find_products
 
@@ -36,7 +36,7 @@ def info(products: tuple[Path, ...]) -> int:
 @click.argument("products", metavar="PRODUCT...", type=PATH, nargs=-1, required=True)
 def check(products: tuple[Path, ...]) -> int:
     """Verify sizes, offsets, headers, time order and value ranges. Exit code 1 if any product has a fault."""
-    from ipf2.analysis.checking import check_product
+    from ipf2.analysis.inspection import check_product
     from ipf2.storage.finding import find_products
 
     failures: list[InputError] = []

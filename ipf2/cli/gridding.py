@@ -33,7 +33,7 @@ def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settin
     less the DEM and lake level, each with a random and a systematic error. An input is a file, an archive, a
     folder or a pattern.
     """
-    from ipf2.analysis.gridding import job
+    from ipf2.analysis import grid as job
 
     chosen = configuration(config, settings)
     options["region"] = shown_region(options["region"])

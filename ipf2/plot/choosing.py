@@ -6,11 +6,10 @@ from contextlib import suppress
 from typing import Any
 
 from ipf2 import api
-from ipf2.analysis.averaging.job import Series
-from ipf2.analysis.crossing.job import Crossovers
-from ipf2.analysis.maps.reading import holds_means
-from ipf2.analysis.maps.results import MapResult
+from ipf2.analysis.crossovers import Crossovers
+from ipf2.analysis.map_files import MapResult, holds_means
 from ipf2.analysis.result_tables import kind_of_result
+from ipf2.analysis.timeseries import Series
 from ipf2.auxiliary.readers.any_format import Grids, all_given
 from ipf2.core.arguments import checking_types, path_of
 from ipf2.core.echoes import Echoes

@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from ipf2.analysis.changing.status import Status
-from ipf2.analysis.maps.reading import Field, filled_cells, open_means, quantities_among
-from ipf2.analysis.maps.results import MapResult, source_of
+from ipf2.analysis.elevation_change.surface_fit import Status
+from ipf2.analysis.map_files import Field, MapResult, filled_cells, open_means, quantities_among, source_of
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import ConfigError, InputError

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from ipf2.analysis.crossing.statistics import robust_spread
+from ipf2.analysis.crossovers.statistics import robust_spread
 from ipf2.analysis.result_tables import Columns, headings_of, read_table
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats

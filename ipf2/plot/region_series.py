@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.rcsetup import cycler
 
-from ipf2.analysis.averaging.ice_volume import VOLUME
-from ipf2.analysis.averaging.job import Series
-from ipf2.analysis.averaging.means import ERRORS
 from ipf2.analysis.result_tables import read_table
+from ipf2.analysis.timeseries import Series
+from ipf2.analysis.timeseries.area_means import ERRORS
+from ipf2.analysis.timeseries.volume import VOLUME
 from ipf2.core.errors import ConfigError, InputError, blaming, one_line
 from ipf2.core.table import Floats
 from ipf2.plot.figure import Figure, Limits, tidy

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.analysis.comparing.by_class import spread
+from ipf2.analysis.compare.by_class import spread
 from ipf2.core.flags import Mode
 from ipf2.core.table import Floats, Ints
 from ipf2.core.track import Track

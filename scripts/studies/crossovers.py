@@ -6,7 +6,7 @@ import numpy as np
 import pandas
 
 import ipf2
-from ipf2.analysis.crossing.versus import Comparison
+from ipf2.analysis.crossovers.statistics import Comparison
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling import Models

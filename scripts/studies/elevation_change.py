@@ -12,8 +12,8 @@ import shapely
 import xarray
 
 import ipf2
-from ipf2.analysis.changing.job import Changed
-from ipf2.analysis.crossing.statistics import Agreement
+from ipf2.analysis.crossovers.statistics import Agreement
+from ipf2.analysis.elevation_change import Changed
 from ipf2.core.table import Floats
 from ipf2.simulate.repeats import evenly, write_repeats
 from scripts.studies.data import LAKES_UNDER_ICE, lake_points

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.analysis.maps.reading import open_means
+from ipf2.analysis.map_files import open_means
 from ipf2.campaign.state import open_journal
 from ipf2.plot.pairs import read_pairs
 from ipf2.settings.layers import parse_yaml

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.analysis.heights.reading import HeightInputs
+from ipf2.analysis.inputs.heights import HeightInputs
 from ipf2.core.flags import Applied, Surface
 from ipf2.core.time import iso
 from ipf2.formats.points.atl06 import read_atl06

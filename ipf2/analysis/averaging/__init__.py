@@ -1,1 +1,0 @@
-"""Series: the mean of a grid over each region, period by period."""

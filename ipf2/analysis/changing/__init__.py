@@ -1,1 +1,0 @@
-"""Elevation change: a surface fitted to the heights in each cell, and what is left of them through time."""

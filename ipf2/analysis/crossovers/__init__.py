@@ -1,0 +1,335 @@
+"""The function behind `ipf2 crossovers`.
+
+The table that `ipf2 crossovers` writes.
+"""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ipf2.analysis.crossovers.pairs import Pairs, Rules, Sites, differences
+from ipf2.analysis.crossovers.search import Run
+from ipf2.analysis.crossovers.statistics import Agreement, Comparison, agreements, compared, same_crossings
+from ipf2.analysis.inputs.dem import opened_grids, with_dem_heights
+from ipf2.analysis.inputs.heights import ColumnNames, ColumnOptions, HeightInputs, HeightSources, Steps, step_of
+from ipf2.analysis.inputs.tiles import Tiles
+from ipf2.analysis.quantities import NAMES, is_a_share
+from ipf2.analysis.result_tables import Columns, checked_target, write_table
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.readers.any_format import Grids
+from ipf2.core.arguments import checking_types, optional
+from ipf2.core.errors import ConfigError, InputError, OutputError, blaming
+from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor, above_tide_free
+from ipf2.core.table import Bools
+from ipf2.core.time import DAY_S, utc_datetimes
+from ipf2.pipeline.configuration import Layer, load_config
+from ipf2.products.regions import Given
+from ipf2.products.selection import Moment, selection_of
+from ipf2.runtime.threads import limit_threads
+from ipf2.storage.atomic import staged
+from ipf2.storage.files import PathName, guarding_inputs
+from ipf2.storage.temporary import spooling
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+log = logging.getLogger(__name__)
+
+_ROWS_AT_ONCE = 50_000
+_DECIMALS = {"latitude_deg": 7, "longitude_deg": 7, "distance_m": 1}
+
+
+class PairTable(NamedTuple):
+    """`versus` has the same crossings in a second run, if there is one."""
+
+    pairs: Pairs
+    quantity: str = ""
+    versus: Pairs | None = None
+
+    def write(self, path: Path) -> None:
+        firsts = range(0, max(len(self.pairs), 1), _ROWS_AT_ONCE)
+        write_table(path, (self.columns(slice(first, first + _ROWS_AT_ONCE)) for first in firsts), _DECIMALS)
+
+    def columns(self, rows: slice = slice(None)) -> Columns:
+        of_versus = {} if self.versus is None else {"versus_difference_m": differences(self.versus[rows])}
+        return {**_columns_of(self.pairs[rows], self.quantity or "height"), **of_versus}
+
+
+def _columns_of(pairs: Pairs, quantity: str) -> Columns:
+    value = quantity if is_a_share(quantity) else f"{quantity}_m"
+    grounds, sensors = (np.array([each.label for each in kind]) for kind in (Ground, Sensor))
+    time, other_time = (
+        np.datetime_as_string(utc_datetimes(pairs[name]), "ms", "UTC") for name in ("time", "other_time")
+    )
+    return {
+        "time_utc": time,
+        "latitude_deg": pairs["latitude"],
+        "longitude_deg": pairs["longitude"],
+        "difference_m": differences(pairs),
+        "difference_uncertainty_m": pairs["error"],
+        "surface": grounds[pairs["ground"]],
+        "mode": sensors[pairs["sensor"]],
+        "other_mode": sensors[pairs["other_sensor"]],
+        value: pairs["height"],
+        f"other_{value}": pairs["other_height"],
+        "model_difference_m": pairs["model_step"],
+        "distance_m": pairs["distance"],
+        "other_time_utc": other_time,
+        "days_later": (pairs["time"] - pairs["other_time"]) / DAY_S,
+    }
+
+
+_COUNTED = {"inputs": "inputs", "versus": "inputs of versus", "against": "references"}
+_SAME_SEA_HOURS = 6
+
+
+@dataclass
+class Crossovers:
+    """What came of `ipf2.crossovers`.
+
+    Attributes
+    ----------
+    agreements
+        For each surface and pair of modes: its `pairs`, `median`, `spread` and `precision` in metres, and whether the
+        `stated_errors` fit.
+    too_different
+        The number of pairs that were left out, because they differ by more than `crossovers.max_difference_m`.
+    why_none
+        If there is no pair, the reason.
+    path
+        The table that was written, if one was asked for.
+    failures
+        An error for each input that could not be used.
+    tables
+        For each table of points, a line on which column served what, and its first row as read.
+    comparison
+        With `versus`: which run is `better`, and a `sentence` that says by how much. All else is then of the shared
+        crossings.
+    """
+
+    agreements: list[Agreement]
+    too_different: int
+    why_none: str
+    path: Path | None
+    failures: list[InputError]
+    _pairs: PairTable = field(repr=False)
+    tables: list[str] = field(default_factory=list)
+    comparison: Comparison | None = None
+
+    @property
+    def pairs(self) -> Columns:
+        """The columns of the table by name, as NumPy arrays with a row for each pair."""
+        return self._pairs.columns()
+
+    def to_dataframe(self) -> "DataFrame":
+        """The table of pairs, with its times as UTC timestamps. It needs pandas, which the extra `xarray` brings.
+
+        Examples
+        --------
+        >>> round(float(ipf2.crossovers("points.csv").to_dataframe().difference_m.std()), 1)
+        0.1
+        """
+        pandas, columns = optional("pandas"), dict(self.pairs)
+        times = {name: pandas.to_datetime(columns[name], utc=True) for name in ("time_utc", "other_time_utc")}
+        return pandas.DataFrame(columns | times)
+
+
+@guarding_inputs()
+@checking_types
+def crossovers(
+    inputs: HeightSources,
+    output: PathName | None = None,
+    config: Layer | None = None,
+    *,
+    against: "HeightSources | None" = None,
+    tide_free: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    aux: Grids | None = None,
+    region: Given | None = None,
+    start: Moment | None = None,
+    stop: Moment | None = None,
+    progress: Steps | None = None,
+    columns: ColumnNames | None = None,
+    threads: int | None = None,
+    versus: "HeightSources | None" = None,
+    quantity: str | None = None,
+) -> Crossovers:
+    """Do what `ipf2 crossovers` does: compare valid heights where passes cross, or with a reference.
+
+    A difference is ascending less descending, or input less reference, in metres.
+
+    Parameters
+    ----------
+    inputs
+        As for `change`: products, tables of points and ATL06, as paths, tracks or DataFrames.
+    output
+        A CSV file for the pairs, which appears whole or not at all. Without one, the heights wait in TMPDIR.
+    config, settings
+        As for `process`. The limits of time and distance are in the block `crossovers`.
+    against
+        The reference, of the same kinds as the inputs. Each height is then paired with the nearest of its points.
+    tide_free
+        Whether to bring ATL06, and a reference's tables of GNSS, from the tide-free system to CryoSat's mean-tide one.
+    aux
+        `{"dem": path}`, to take out the slope between the two points of a pair. It replaces any DEM in the products.
+    region, start, stop
+        As for `grid`. They select from the reference too.
+    progress
+        Called with the number done, the number in all, and what is counted: `inputs`, `inputs of versus`,
+        `references` or `tiles`.
+    columns
+        As for `change`. They apply to the reference too.
+    threads
+        The most cores to use. All if None; the result is the same.
+    versus
+        A second run over the same passes, of the same kinds as the inputs. The two are compared on the crossings that
+        both have, or on the pairs that both make with the reference.
+    quantity
+        One of `grid`, such as `radar_freeboard`, `sea_ice_thickness`, `sea_level_anomaly` or `wave_height`, in place
+        of the height. At sea, the means within 12.5 km are compared.
+
+    Returns
+    -------
+    Crossovers
+        Its `agreements` and `pairs`, or `why_none`. A bad input is one of its `failures`, and costs no other.
+
+    Raises
+    ------
+    InputError
+        If the inputs or the reference have no valid height.
+    ConfigError
+        If an option is out of range.
+    OutputError
+        If the file cannot be written, or would replace a table of points.
+
+    Examples
+    --------
+    >>> (found,) = ipf2.crossovers("points.csv").agreements
+    >>> print(f"{found.precision:.1f} m")
+    0.1 m
+    >>> ipf2.crossovers("points.csv", versus="points.csv").comparison.sentence[:20]
+    'The data cannot tell'
+    """
+    chosen, selection = load_config(config, settings), selection_of(region, start, stop)
+    rules = Rules(chosen.crossovers, against is not None, _checked(quantity, aux, tide_free))
+    target, named = checked_target(output), ColumnOptions(columns, rules.quantity)
+    sites = Sites(rules.settings.mean_radius_m)
+
+    with limit_threads(threads), opened_grids("dem", aux, chosen) as dems, ExitStack() as stack:
+        given = {"inputs": inputs, "versus": versus, "against": against}
+        sides = {
+            name: HeightInputs(sources, selection, chosen, named, name, dems)
+            for name, sources in given.items()
+            if sources is not None or name == "inputs"
+        }
+        part = stack.enter_context(staged(target))[0] if target else None
+        stack.enter_context(blaming(target or "the temporary folder", OutputError))
+        spool = stack.enter_context(spooling(scratch := part and part.parent))
+        runs = {name: Run(side, Tiles(spool, HEIGHT), rules) for name, side in sides.items() if name != "against"}
+
+        for name, side in sides.items():
+            for heights in _heights_of(side, name, scratch, dems, tide_free, progress):
+                for run in [runs[name]] if name in runs else runs.values():
+                    run.add(heights)
+                if name == "against" and rules.takes_means:
+                    sites.add(heights)
+
+        if not (failures := [error for side in sides.values() for error in side.failures]):
+            named.require_used()
+        chosen_sites = sites.chosen()
+        found = [run.pairs(chosen_sites, step_of(progress, "tiles")) for run in runs.values()]
+        table, comparison = PairTable(found[0], rules.quantity), None
+        if versus is not None:
+            table, comparison = _side_by_side(found[0], found[1], _names(sides["inputs"], sides["versus"]), rules)
+        if part:
+            table.write(part)
+
+    for run in runs.values():
+        run.warn_of_its_inputs(table.pairs)
+    runs["inputs"].advise()
+    _warn(table.pairs, rules, tide_free)
+    why_none = "" if len(table.pairs) else _why_none(list(runs.values()))
+    lines = [line for side in sides.values() for line in side.tables.lines]
+    found_agreements, wild = agreements(table.pairs, rules.has_reference), runs["inputs"].too_different
+    return Crossovers(found_agreements, wild, why_none, target, failures, table, lines, comparison)
+
+
+def _checked(quantity: str | None, aux: Grids | None, tide_free: bool) -> str:
+    """Empty for the height."""
+    if (name := (quantity or "height").lower()) == "height":
+        return ""
+    if name not in NAMES:
+        raise ConfigError("quantity", f"{quantity} is none of height, {', '.join(NAMES)}")
+    if tide_free:
+        raise ConfigError("--tide-free", f"it applies only to heights, and not to {name}")
+    if aux and name != "height_less_dem":
+        raise ConfigError("--aux", f"a DEM does nothing for {name}")
+    return name
+
+
+def _heights_of(
+    side: HeightInputs, name: str, scratch: Path | None, dems: Library | None, tide_free: bool, progress: Steps | None
+) -> Iterator[Heights]:
+    parts = side.heights(scratch, step_of(progress, _COUNTED[name]))
+    for heights in parts if side.quantity else with_dem_heights(parts, dems, side.fail):
+        heights["is_reference"] = name == "against"
+        if tide_free:
+            is_moved = _is_tide_free(heights["sensor"], name == "against")
+            heights["height"] += is_moved * above_tide_free(heights["latitude"])
+        yield heights
+    if not side.count:
+        raise InputError(side.name, side.why_none())
+
+
+def _names(inputs: HeightInputs, versus: HeightInputs) -> tuple[str, str]:
+    """Their paths, if each run has one of its own."""
+    names = inputs.name, versus.name
+    return names if len({*names, "inputs"}) == 3 else ("Run 1", "Run 2")
+
+
+def _side_by_side(pairs: Pairs, others: Pairs, names: tuple[str, str], rules: Rules) -> tuple[PairTable, Comparison]:
+    rows, other_rows = same_crossings(pairs, others, rules)
+    alone = len(pairs) - len(rows), len(others) - len(rows)
+    comparison = compared(pairs[rows], others[other_rows], alone, names, rules)
+    return PairTable(pairs[rows], rules.quantity, others[other_rows]), comparison
+
+
+def _why_none(runs: list[Run]) -> str:
+    if empty := [run for run in runs if not run.count]:
+        return (f"in {empty[0].inputs.name}, " if len(empty) < len(runs) else "") + empty[0].why_no_pairs()
+    return (
+        f"the runs have {runs[0].count} and {runs[1].count}, but share none; --versus needs two runs of the same passes"
+    )
+
+
+def _warn(pairs: Pairs, rules: Rules, tide_free: bool) -> None:
+    if rules.quantity == "wave_height" and len(pairs):
+        hours = np.median(np.abs(pairs["time"] - pairs["other_time"])) / 3600
+        if hours > _SAME_SEA_HOURS:
+            log.warning("a pair is typically %.0f hours apart, in which the waves change; lower --max-days", hours)
+    if rules.quantity:
+        return
+
+    is_unaided = np.isnan(pairs["model_step"]) & (pairs["ground"] <= Ground.LAND) & (pairs["distance"] > 1)
+    if len(apart_m := pairs["distance"][is_unaided]):
+        text = (
+            "%d of the %d pairs keep the slope between their points, which are about %.0f m apart; give --aux dem=PATH"
+        )
+        log.warning(text, len(apart_m), len(pairs), np.median(apart_m))
+
+    sides = _is_tide_free(pairs["sensor"], False), _is_tide_free(pairs["other_sensor"], rules.has_reference)
+    is_mixed = (sides[0] != sides[1]) & ((pairs["sensor"] == Sensor.ATL06) | (pairs["other_sensor"] == Sensor.ATL06))
+    if is_mixed.any() and not tide_free:
+        shift_m = np.median((np.where(sides[0], -1, 1) * above_tide_free(pairs["latitude"]))[is_mixed])
+        text = "ATL06 is tide-free and CryoSat is mean-tide, which accounts for %+.3f m here"
+        log.warning(text + "; --tide-free takes that out", shift_m)
+
+
+def _is_tide_free(sensor: np.ndarray, is_reference: bool) -> Bools:
+    """ATL06, and a table without modes that is the reference. Any other table is taken for CryoSat's."""
+    return np.asarray((sensor == Sensor.ATL06) | (is_reference & (sensor == Sensor.UNKNOWN)))

@@ -1,0 +1,236 @@
+"""Find the products of an analysis, put them in time order, and read no more of each than is needed.
+
+Count each measurement once, however many products hold it.
+
+Stream the valid values of many products. Each measurement comes once, and memory does not grow with their number.
+"""
+
+import logging
+import math
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ipf2.analysis.inputs.values import Points, Records, Values
+from ipf2.analysis.map_files import is_map
+from ipf2.core.arguments import PATH_TYPES
+from ipf2.core.echoes import Echoes
+from ipf2.core.errors import InputError, UnavailableError
+from ipf2.core.header import Header, ProductType
+from ipf2.core.process import raise_if_stopped
+from ipf2.core.swath import Swath
+from ipf2.core.track import Track
+from ipf2.formats.reading import open_product, read_records
+from ipf2.physics.validity import JUDGED_BY, with_verdicts
+from ipf2.pipeline.job import Progress
+from ipf2.products.overlap import precedence, repeated_points, repeats
+from ipf2.products.selection import Selection, cut_to
+from ipf2.runtime.workers import side_by_side
+from ipf2.settings.config import Config
+from ipf2.storage.files import CHANGED, PathName, note_input
+from ipf2.storage.finding import Source, find_products
+
+log = logging.getLogger(__name__)
+
+_FIRST_PASSES = (ProductType.SAR_2A, ProductType.GDR_2A)
+
+
+class Rank(NamedTuple):
+    """Of two products that hold a measurement, the one with the lower rank is used. Earlier fields count first."""
+
+    l1b_baseline: int  # negated, as are the versions, the release and the time, so that the latest comes first
+    l1b_version: int
+    release: float  # of ipf2; 0 for ESA's
+    is_binary: bool  # only netCDF states errors
+    is_first_pass: bool
+    version: int
+    created: float
+    name: str
+
+
+def rank_of(header: Header, is_netcdf: bool) -> Rank:
+    baseline, l1b_version, *_ = precedence(header)
+    return Rank(
+        l1b_baseline=baseline,
+        l1b_version=l1b_version,
+        release=-float(found[1]) if (found := re.match(r"IPF2/(\d+\.\d+)", header.software)) else 0,
+        is_binary=not is_netcdf,
+        is_first_pass=header.product_type in _FIRST_PASSES,
+        version=-int(digits) if (digits := header.name[52:55]).isdecimal() else 0,
+        created=-(header.created or 0),
+        name=header.name,
+    )
+
+
+class Waiting:
+    """Holds points back for as long as a product that is still to come may have a better copy of them.
+
+    Points that are not valid wait too. If the better product rejects a value, the lesser one's copy must not count.
+    """
+
+    def __init__(self, window_s: float) -> None:
+        self._window_s = window_s
+        self._held: list[tuple[Points, Rank]] = []
+
+    def add(self, new: Points, rank: Rank) -> None:
+        for place, (held, held_rank) in enumerate(self._held):
+            if held.quantity != new.quantity:
+                continue
+            if rank < held_rank:
+                self._held[place] = self._without(held, new), held_rank
+            else:
+                new = self._without(new, held)
+        self._held.append((new, rank))
+
+    def release(self, before: float) -> Iterator[Points]:
+        """Give the valid points from before this time, and drop the other points from before it."""
+        held, self._held = self._held, []
+        for points, rank in held:
+            is_due = points.time < before
+            if not is_due.all():
+                self._held.append((points.select(~is_due), rank))
+            if (rows := is_due & points.values.valid).any():
+                yield points.select(rows)
+
+    def _without(self, lesser: Points, better: Points) -> Points:
+        bins, better_bins, window_s = lesser.records.bin, better.records.bin, self._window_s
+        if bins is None and better_bins is None:
+            repeated = repeats(lesser.time, lesser.mode, better.time, better.mode, window_s)
+        elif bins is None or better_bins is None:  # a swath is no copy of the closest points of its echoes
+            return lesser
+        else:
+            repeated = repeated_points(lesser.time, bins[lesser.rows], better.time, better_bins[better.rows], window_s)
+        return lesser.select(~repeated) if repeated.any() else lesser
+
+
+_SURVEYS_FOR_A_WORKER = 32
+
+
+class Entry(NamedTuple):
+    """One product, and the time of its first record."""
+
+    start: float
+    source: Source | Track
+
+
+class Inputs:
+    """The L2 and GDR that tracks, files, archives, folders or patterns stand for, in the order of their first records.
+
+    One that cannot be used is logged and added to `failures`, and costs no other.
+    """
+
+    def __init__(self, given: Sequence[PathName | Source | Track], selection: Selection, config: Config) -> None:
+        self.selection, self.config = selection, config
+        self.failures: list[InputError] = []
+        self.name = name_of(given)
+
+        patterns = [each for each in given if isinstance(each, PATH_TYPES)]
+        sources = list(find_products(patterns, self.fail, selection.is_named_outside))
+        sources += [each for each in given if isinstance(each, Source) and not selection.is_named_outside(each.name)]
+        entries: list[Entry | None] = [
+            Entry(np.nanmin(each.time), each) for each in given if isinstance(each, Track) and len(each)
+        ]
+        for source, task in side_by_side(_entry_of, sources, len(sources) // _SURVEYS_FOR_A_WORKER, str):
+            try:
+                entries.append(entry := task.result())
+                note_input(source.path, is_read=entry is not None)
+            except InputError as error:
+                self.fail(error)
+        self.entries = sorted(filter(None, entries), key=lambda entry: (entry.start, str(entry.source)))
+
+    def fail(self, error: InputError) -> None:
+        log.error("%s", error)
+        self.failures.append(InputError(error.source, error.cause))  # without the frames, which hold the file's bytes
+
+    def read(self, entry: Entry, columns: Collection[str]) -> tuple[Track, Rank]:
+        """A product's selected records with their verdicts, and its rank among copies. Use only the `columns`."""
+        if isinstance(entry.source, Track):
+            track: Echoes | Track = entry.source.select(np.argsort(entry.source.time, kind="stable"))
+            rank = rank_of(track.header, is_netcdf=True)
+        else:
+            with open_product(entry.source) as opened:
+                track = read_records(opened, self.config, {*columns, *(() if opened.stores_verdicts else JUDGED_BY)})
+                rank = rank_of(opened.header, is_netcdf=opened.dataset is not None)
+        if not isinstance(track, Track) or track.time[0] < entry.start:
+            raise UnavailableError(entry.source, CHANGED)
+
+        track = with_verdicts(track, self.config)  # before the cut, since a verdict looks at the neighbours
+        return cut_to(track, self.selection.keeps(track.time, track.latitude, track.longitude)), rank
+
+
+def name_of(inputs: Sequence[object]) -> str:
+    """For an error that concerns them all."""
+    return os.fspath(inputs[0]) if len(inputs) == 1 and isinstance(inputs[0], PATH_TYPES) else "inputs"
+
+
+def _entry_of(source: Source) -> Entry | None:
+    with open_product(source) as opened:
+        if is_map(opened):  # that of an earlier run, beside its products
+            return None
+        if (found := opened.header.product_type).is_l1b:
+            raise InputError(source, f"it is a {found}, not an L2; process it first")
+        return Entry(opened.time_span()[0], source)
+
+
+_ALWAYS_READ = ("mode", "latitude", "longitude")
+_PRODUCTS_FOR_A_WORKER = 4
+
+ValuesOf = Callable[[Track], Iterable[tuple[str, Values]]]  # each with the name of its quantity
+
+
+class Batch(NamedTuple):
+    """What one more product has settled. No later batch has a point from before the time `complete_before`."""
+
+    points: list[Points]
+    complete_before: float
+
+
+def valid_points(
+    inputs: Inputs,
+    columns: Collection[str],
+    values_of: ValuesOf,
+    progress: Progress | None = None,
+    on_read: Callable[[list[Points]], None] | None = None,
+    on_all_cores: bool = False,
+) -> Iterator[Batch]:
+    """A batch for each product. `values_of` takes the quantities from a track, of which it may use the `columns`.
+
+    `on_read` is shown each product's points, valid or not, before any gives way to a better copy. `on_all_cores`
+    reads the products in workers, and is only for a `values_of` that changes nothing.
+    """
+    entries, window_s = inputs.entries, inputs.config.product.duplicate_window_s
+    waiting = Waiting(window_s)
+
+    def read(entry: Entry) -> tuple[list[Points], Rank]:
+        track, rank = inputs.read(entry, {*columns, *_ALWAYS_READ})
+        return list(_points_of(track, values_of)), rank
+
+    def take(found: list[Points], rank: Rank) -> None:
+        if on_read:
+            on_read(found)
+        for points in found:
+            waiting.add(points, rank)
+
+    workers = len(entries) // _PRODUCTS_FOR_A_WORKER if on_all_cores else 0
+    for done, (_, task) in enumerate(side_by_side(read, entries, workers, lambda entry: entry.source), 1):
+        raise_if_stopped()
+        try:
+            take(*task.result())
+        except InputError as error:
+            inputs.fail(error)
+
+        settled = entries[done].start - window_s if done < len(entries) else math.inf
+        yield Batch(list(waiting.release(settled)), settled)
+        if progress:
+            progress(done, len(entries))
+
+
+def _points_of(track: Track, values_of: ValuesOf) -> Iterator[Points]:
+    bins = track.bin if isinstance(track, Swath) else None
+    records = Records(track.header, track.time, track.mode, track.latitude, track.longitude, bins)
+    for quantity, values in values_of(track) if len(track) else ():
+        if len(rows := np.flatnonzero(np.isfinite(values.value))):
+            yield Points(quantity, records, rows, values.select(rows))

@@ -1,0 +1,231 @@
+"""How the inputs of an analysis were made, and which of them should not be averaged together.
+
+Which settings can move which quantity. A setting that is not listed is taken to move all that the radar measures.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import yaml
+
+from ipf2.auxiliary.kinds import DATED, KINDS, L1B, REPLACING
+from ipf2.core.flags import Mode
+from ipf2.core.header import Header, Reference
+from ipf2.core.time import MONTHS
+from ipf2.pipeline.stored_settings import config_files_of, flattened, settings_of
+from ipf2.settings.config import default_config
+from ipf2.settings.presets import to_yaml
+
+_THICKNESS = {"sea_ice_thickness"}
+_UNDER_SNOW = {"ice_freeboard", *_THICKNESS}
+_FLOES = {"radar_freeboard", *_UNDER_SNOW}
+_SNOW = {"snow_depth", *_UNDER_SNOW}
+_LEVEL = {"sea_level_anomaly"}
+_SEA = {"wave_height", *_LEVEL}
+_LAND, _LAKE = {"height_less_dem"}, {"lake_level"}
+MEASURED = _FLOES | _SEA | _LAND | _LAKE
+
+# The start of a key, and what it moves. The first that fits counts.
+_MOVES: dict[str, set[str]] = {
+    r"product|uncertainty|sea_ice.thickness|lrm.(average|wind|ice_fit)|\w+.(esa_)?sigma0": set(),
+    r"cell_errors|crossovers|change|corrections.(shelf_edge|flag_zero)": set(),
+    r"sea_ice.(water|ice|multi_year)_density|validity.thickness": _THICKNESS,
+    r"sea_ice.\w*snow_(density|delay)|validity.ice_freeboard": _UNDER_SNOW,
+    r"sea_ice\.|auxiliary.grids.(snow|ice_type)": _SNOW,
+    r"sea_surface|swell|validity.arctic_melt": _FLOES,
+    r"lakes|\w+.lake_(retracker|fit_bias)": _LAKE,
+    r"relocation|dem_check|(lrm|sarin).ice_|sarin.(resolve|unwrap)|validity.\w*(nadir|coherence)|.*_dem_": _LAND,
+    r"swath|.*floating_ice|auxiliary.grids.(dem|slope|mask)": _LAND,
+    r"lrm.(ocean_retracker|point_target|sea_state)|sar(in)?.ocean_retracker": _SEA | _LAKE,
+    r"\w+.ocean_fit_bias": _LEVEL | _LAKE,
+    r"open_sea|validity.\w*wave": _SEA,
+    r"corrections.(lrm_ocean|open_sea)|\w+.ocean_bias|auxiliary.grids.mss": _LEVEL,
+    r"sar(in)?.(discriminator|awi_rules|sea_ice|bins_before|\w+_stack)": _FLOES | _SEA,
+    r"corrections.sar|sar.(lead_retracker|\w+_bias|follow)": _FLOES | _LEVEL,
+    r"sarin.retracker": _LAND | _LAKE,
+    r"corrections|sar.diffuse_retracker": MEASURED - {"wave_height"},
+    r"auxiliary": MEASURED | _SNOW | {"sea_ice_concentration"},
+}
+_MODES = {
+    r"sar.discriminator|corrections.open_sea": {Mode.SAR, Mode.SARIN},
+    r"(corrections.)?lrm[._]": {Mode.LRM},
+    r"(corrections.|open_sea.)?sar[._]": {Mode.SAR},
+    r"(corrections.|open_sea.)?sarin[._]|swath": {Mode.SARIN},
+}
+# A DEM is not among them, since its tiles differ.
+MOVED_BY_GRID = {"mss": _LEVEL, "geoid": _LAKE, "snow": _SNOW, "ice_type": _SNOW, "sic": {"sea_ice_concentration"}}
+MOVED_BY_GRID |= {"snow_density": _UNDER_SNOW} | dict.fromkeys(REPLACING, _FLOES | _LEVEL | _LAND | _LAKE)
+
+
+def differences(
+    quantity: str, settings: tuple[Mapping[str, Any], Mapping[str, Any]], modes: tuple[Collection[int], Collection[int]]
+) -> list[str]:
+    """The keys in which two configurations differ for a quantity, of which they gave values in these `modes`."""
+    one, other = settings
+
+    def counts(key: str) -> bool:
+        if key.startswith("retrackers."):
+            return key.split(".")[1] in retrackers
+        of_modes = _first_match(_MODES, key, set(Mode))
+        return quantity in _first_match(_MOVES, key, MEASURED) and all(of_modes & set(each) for each in modes)
+
+    retrackers = {name for each in settings for key, name in each.items() if key.endswith("retracker") and counts(key)}
+    return [key for key in {**one, **other} if one.get(key) != other.get(key) and counts(key)]
+
+
+def _first_match(table: Mapping[str, set[Any]], key: str, otherwise: set[Any]) -> set[Any]:
+    return next((found for start, found in table.items() if re.match(start, key)), otherwise)
+
+
+MOST_NAMED = 1000  # products; their names then fit in one attribute of 64 kB
+_MOST_KEYS_NAMED = 4
+_DATE = re.compile(r"\d+|(?<![a-z])(" + "|".join(f"{month}|{month[:3]}" for month in MONTHS) + ")(?![a-z])", re.I)
+_MOMENT = re.compile(r"^CS_\w{52}|(\d{5,}|\d{4}-\d\d)([-_T:]\d+)*")  # or a product's name. FES2014 holds none
+
+
+class _Recipe(NamedTuple):
+    """What tells one way of making products from another. `grids` has the names for each kind of `MOVED_BY_GRID`."""
+
+    release: str
+    configuration: str
+    digest: str
+    settings: str  # as text, so that it can be hashed; empty if the products do not store them
+    grids: tuple[frozenset[str], ...]
+
+
+@dataclass
+class _Group:
+    """The products of one recipe, and the modes in which they gave each quantity."""
+
+    recipe: _Recipe
+    settings: Mapping[str, Any]
+    first: str
+    products: int = 0
+    modes: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+
+    def __str__(self) -> str:
+        return f"{self.first} ({self.recipe.configuration or self.recipe.release})"
+
+
+class _Files:
+    """The grids of one kind that were used. `clash` is a name that two different ones had."""
+
+    def __init__(self) -> None:
+        self.clash = ""
+        self._names: dict[str, str] = {}
+        self._digests: dict[str, str] = {}
+
+    def name_of(self, file: Reference) -> str:
+        """A copy gets the name under which its content was first met."""
+        if not file.digest:
+            return file.name
+        if self._digests.setdefault(file.name, file.digest) != file.digest:
+            self.clash = file.name
+        return self._names.setdefault(file.digest, file.name)
+
+
+class Provenance:
+    """Its memory grows with the ways in which products were made and with their grids, not with their number."""
+
+    def __init__(self) -> None:
+        self._groups: dict[_Recipe, _Group] = {}
+        self._names: list[str] = []
+        self._files = {kind: _Files() for kind in MOVED_BY_GRID}
+
+    def note(self, header: Header, modes: Mapping[str, Collection[int]]) -> None:
+        """A product has valid values of these quantities, each in these modes."""
+        recipe = _recipe_of(header, tuple(self._grids_of(header, kind) for kind in MOVED_BY_GRID))
+        group = self._groups.setdefault(recipe, _Group(recipe, settings_of(header), header.name))
+        group.products += 1
+        for quantity, found in modes.items():
+            group.modes[quantity].update(found)
+        if len(self._names) < MOST_NAMED:
+            self._names.append(header.name)
+
+    def attributes(self) -> dict[str, str]:
+        groups, usual = self._groups.values(), flattened(to_yaml(default_config()))
+        unnamed = sum(group.products for group in groups) - len(self._names)
+        return {
+            "input_releases": ", ".join(dict.fromkeys(group.recipe.release for group in groups)),
+            "input_settings": yaml.safe_dump([_described(group, usual) for group in groups], sort_keys=False),
+            "input_products": "\n".join(self._names + [f"and {unnamed} more"] * bool(unnamed)),
+        }
+
+    def discord(self, quantity: str, summed_as: str) -> str:
+        """How two of the inputs differ in what moves a quantity; empty if none do. Its values were `summed_as` this."""
+        groups = [each for each in self._groups.values() if summed_as in each.modes]
+        for one, other in combinations(groups, 2):
+            if causes := list(_causes(quantity, one, other, (one.modes[summed_as], other.modes[summed_as]))):
+                return f"{one} and {other} differ in {', and in '.join(causes)}"
+        for kind, files in self._files.items():
+            if groups and files.clash and quantity in MOVED_BY_GRID[kind]:
+                return f"the products differ in their {kind}, as two files that are both named {files.clash} do"
+        return ""
+
+    def _grids_of(self, header: Header, kind: str) -> frozenset[str]:
+        role = KINDS[kind].role
+        used = header.own_sources(role) if kind in REPLACING else [e for e in header.references if e.role == role]
+        names = {_series_of(self._files[kind].name_of(each), kind) for each in used if header.is_ours}
+        if kind in REPLACING:  # the L1b may only have filled gaps, and a folder says more than the files in it
+            return frozenset({name for name in names if name.endswith("/")} or names - {L1B} or {L1B})
+        return frozenset(names or ["none"] * (kind in ("ice_type", "snow_density")))  # one is then assumed
+
+
+def _recipe_of(header: Header, grids: tuple[frozenset[str], ...]) -> _Recipe:
+    files, settings = config_files_of(header), settings_of(header)
+    return _Recipe(
+        release=header.software if header.is_ours else f"ESA Baseline {header.baseline}",
+        configuration=", then ".join(file.name for file in files),
+        digest=", then ".join(file.digest for file in files if file.digest),
+        settings=repr(settings) if settings else "",
+        grids=grids,
+    )
+
+
+def _series_of(name: str, kind: str) -> str:
+    """The days and months of one series get one name."""
+    if kind in REPLACING and not name.startswith("constant_"):
+        return _MOMENT.sub("*", name)
+    return _DATE.sub("*", name) if kind in DATED and not name.startswith(("warren_1999", "constant_")) else name
+
+
+def _causes(quantity: str, one: _Group, other: _Group, modes: tuple[set[int], set[int]]) -> Iterator[str]:
+    a, b = one.recipe, other.recipe
+    if a.release != b.release:
+        yield f"their releases ({a.release} and {b.release})"
+        return
+
+    if not (one.settings and other.settings):
+        is_same = a.digest == b.digest if a.digest and b.digest else a.configuration == b.configuration
+        if not is_same and quantity in MEASURED:
+            yield "their settings, which a binary product does not spell out"
+    elif keys := differences(quantity, (one.settings, other.settings), modes):
+        more = len(keys) - _MOST_KEYS_NAMED
+        yield ", ".join(keys[:_MOST_KEYS_NAMED]) + f" and {more} more settings" * (more > 0)
+
+    for (kind, moved), these, those in zip(MOVED_BY_GRID.items(), a.grids, b.grids, strict=True):
+        if quantity in moved and these and those and these.isdisjoint(those):
+            yield f"their {kind} ({min(these)} and {min(those)})"
+
+
+def _described(group: _Group, usual: Mapping[str, Any]) -> dict[str, Any]:
+    """Of the settings, those that are not the `usual` ones."""
+    recipe = group.recipe
+    changed = {key: value for key, value in group.settings.items() if usual.get(key) != value}
+    return {
+        "products": group.products,
+        "first": group.first,
+        "release": recipe.release,
+        "configuration": recipe.configuration or "not stored",
+        "digest": recipe.digest or "not stored",
+        "settings": changed if group.settings else "not stored",
+        "grids": {
+            kind: sorted(names)
+            for kind, names in zip(MOVED_BY_GRID, recipe.grids, strict=True)
+            if names - {L1B} and (kind, *names) != ("snow_density", "none")
+        },
+    }

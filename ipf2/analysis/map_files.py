@@ -1,0 +1,350 @@
+"""Write a map as CF netCDF: its periods, its cells, and any variables in them. Memory holds only a band of rows.
+
+Read back a file of `ipf2 grid` or `ipf2 change`.
+
+Where the map of `grid` or `change` goes: to a file, or into its result alone.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipf2.analysis.cells import Extent, Lattice, rows_and_columns
+from ipf2.auxiliary.grid import Grid
+from ipf2.auxiliary.metadata.quantities import Hints
+from ipf2.auxiliary.projection import Projection
+from ipf2.auxiliary.readers.cf_netcdf import open_netcdf
+from ipf2.core.arguments import optional, path_of
+from ipf2.core.errors import InputError, OutputError, blaming
+from ipf2.core.header import MAP_TITLES
+from ipf2.core.heights import TIDE_SYSTEM
+from ipf2.core.table import Floats, Ints
+from ipf2.core.time import EPOCH, iso_second, processing_time
+from ipf2.core.version import __version__
+from ipf2.formats.reading import Opened, open_product
+from ipf2.settings.config import GridSettings
+from ipf2.storage import netcdf
+from ipf2.storage.atomic import staged
+from ipf2.storage.files import PathName, note_input, read_bytes, signature
+from ipf2.storage.finding import Source
+from ipf2.storage.temporary import scratch_path
+
+if TYPE_CHECKING:
+    import xarray
+
+_CELLS_AT_ONCE = 2**22
+_OF_A_FIT = (
+    "fit_",
+    "ascending_",
+    "surface_",
+    "centroid_",
+    "annual_",
+    "mode_",
+    "reference_",
+    "backscatter_",
+    "edge_width_",
+)
+
+
+class Field(NamedTuple):
+    """One variable, with a grid for each of its periods. The values are in the file's `unit`."""
+
+    long_name: str
+    unit: str
+    steps: list[Grid]
+    attributes: Mapping[str, Any]  # of the file
+    has_periods: bool
+
+
+def is_map(opened: Opened) -> bool:
+    """Whether a file that was opened as a product is one of our maps instead."""
+    return opened.dataset is not None and str(opened.dataset.attributes().get("title")) in MAP_TITLES.values()
+
+
+def holds_means(path: Path) -> bool:
+    """Whether it is one of our maps, or what CDO or NCO made of one."""
+    try:
+        with blaming(path):
+            if not path.is_file() or not netcdf.is_netcdf_file(path):
+                return False
+            with netcdf.Dataset(path) as dataset:
+                return bool(_mapped(dataset))
+    except InputError:
+        return False
+
+
+@contextmanager
+def open_means(path: Path, content: bytes | None = None) -> Iterator[dict[str, Field]]:
+    """Each quantity, count and uncertainty that it holds, by name."""
+    note_input(path)
+    with blaming(path), netcdf.Dataset(path, content) as dataset:
+        yield {name: _field(dataset, name) for name in _mapped(dataset)}
+
+
+def quantities_among(names: Collection[str]) -> list[str]:
+    """Those that are not the count or the uncertainty of another, and do not describe a fit."""
+    wanted = [name for name in names if not name.startswith(_OF_A_FIT)]
+    return [name for name in wanted if not name.endswith(("_count", "_uncertainty"))] or wanted
+
+
+def bands_of(grid: Grid) -> Iterator[tuple[int, np.ndarray]]:
+    """Some rows at a time, with the number of the first."""
+    rows = max(_CELLS_AT_ONCE // grid.x.size, 1)
+    for top in range(0, grid.y.size, rows):
+        yield top, grid.read(slice(top, min(top + rows, grid.y.size)), slice(0, grid.x.size))
+
+
+def filled_cells(grid: Grid, empty: float = np.nan) -> tuple[Floats, Floats, Floats]:
+    """The rows, columns and values of the cells that have a value other than `empty`."""
+    found = []
+    for top, cells in bands_of(grid):
+        rows, columns = np.nonzero(np.isfinite(cells) & (cells != empty))
+        found.append(np.stack([rows + top, columns, cells[rows, columns]]))
+    rows, columns, values = np.concatenate(found, axis=1)
+    return rows, columns, values
+
+
+def _mapped(dataset: netcdf.Dataset) -> list[str]:
+    """The variables to draw. A tool may have dropped our title, or the counts, but seldom both."""
+    variables = dataset.variables
+    is_ours = str(dataset.attributes.get("title")) in MAP_TITLES.values()
+    is_ours |= any(f"{name}_count" in variables for name in variables)
+    placing = {"lat", "lon", *(variable.text("bounds") for variable in variables.values())}
+    return [
+        name for name, variable in variables.items() if is_ours and len(variable.shape) >= 2 and name not in placing
+    ]
+
+
+def _field(dataset: netcdf.Dataset, name: str) -> Field:
+    variable = dataset.variables[name]
+    variable.attributes.pop("flag_values", None)  # which in an auxiliary grid would mark the cells that have no value
+    # The reader wants a kind of auxiliary grid. Snow in metres has a time axis, and its values are left as they are.
+    steps = open_netcdf(dataset, Hints("snow", GridSettings(variable=name, units="m"), may_span_years=True))
+    return Field(
+        variable.text("long_name") or name, variable.text("units"), steps, dataset.attributes, len(variable.shape) > 2
+    )
+
+
+_MOST_IN_A_CHUNK = 256
+_LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
+_LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+
+
+class Frame(NamedTuple):
+    """The cells and the periods of a map."""
+
+    lattice: Lattice
+    extent: Extent
+    bounds: NDArray[np.datetime64]  # for each period, its first day and the day after its last
+    coverage: tuple[float, float]  # the times of the first and last measurement
+
+
+class MapFile:
+    """A map that is being written. Declare its variables, and then fill them period by period."""
+
+    def __init__(self, dataset: Any, frame: Frame) -> None:
+        self._dataset, self._extent = dataset, frame.extent
+        _write_time(dataset, frame.bounds)
+        self._plane, self._placing = _write_place(dataset, frame.lattice, frame.extent)
+
+    def declare(
+        self, name: str, labels: Mapping[str, Any], *, is_count: bool = False, has_periods: bool = True
+    ) -> None:
+        """A cell that is not filled reads as NaN, or as 0 in a count."""
+        dimensions = ("time", *self._plane) if has_periods else self._plane
+        _create(self._dataset, name, "i4" if is_count else "f4", dimensions, {**labels, **self._placing})
+
+    def fill(self, period: int | None, cells: Ints, values: Mapping[str, Floats | Ints]) -> None:
+        """Write these variables, or one period of them. Each has a value for each of the `cells`, in rising order."""
+        extent = self._extent
+        rows, columns = rows_and_columns(cells)
+        rows, columns = rows - extent.rows.start, columns - extent.columns.start
+
+        for top in range(0, len(extent.rows), height := _chunk(len(extent.rows))):
+            bottom = min(top + height, len(extent.rows))
+            part = slice(*np.searchsorted(rows, [top, bottom]))
+            for name, column in values.items():
+                variable = self._dataset[name]
+                # An empty band is written too: pyfive cannot read a variable that lacks some chunks.
+                empty = 0 if variable.dtype.kind == "i" else np.nan
+                band = np.full((bottom - top, len(extent.columns)), empty, variable.dtype)
+                band[rows[part] - top, columns[part]] = column[part]
+                variable[slice(top, bottom) if period is None else (period, slice(top, bottom))] = band
+
+
+@contextmanager
+def new_map(path: Path, frame: Frame, command: str, attributes: Mapping[str, Any]) -> Iterator[MapFile]:
+    """`command` is the one that made it, for its history. The `attributes` join its global ones."""
+    first, last = frame.coverage
+    description = {
+        "Conventions": "CF-1.11",
+        "title": MAP_TITLES[command],
+        "source": "CryoSat-2 SIRAL radar altimeter",
+        "history": f"{iso_second(processing_time())}Z ipf2 {__version__} {command}",
+        "tide_system": TIDE_SYSTEM,
+        "grid": frame.lattice.name,
+        "time_coverage_start": f"{iso_second(first)}Z",
+        "time_coverage_end": f"{iso_second(last)}Z",
+    }
+    with netcdf.writing(path) as dataset:
+        dataset.setncatts({**description, **attributes})
+        yield MapFile(dataset, frame)
+
+
+def checked_target(output: PathName | None) -> Path | None:
+    """Raise unless a map may be written here. A slip such as `-o *.nc` makes the first of the data the output."""
+    if output is None:
+        return None
+    if (path := path_of("output", output)).suffix.lower() != ".nc":
+        raise OutputError(path, "a grid is a netCDF file, so its name must end in .nc")
+    if path.is_file():
+        with suppress(InputError), open_product(Source(path)) as opened:
+            if not (is_map(opened) or holds_means(path)):
+                raise OutputError(path, "it holds other data than a map of ipf2's, and is not overwritten")
+    return path
+
+
+def _write_time(dataset: Any, bounds: NDArray[np.datetime64]) -> None:
+    days = (bounds - np.datetime64(EPOCH, "D")) / np.timedelta64(1, "D")
+    dataset.createDimension("time", None)  # the record dimension, along which NCO joins files
+    dataset.createDimension("ends", 2)
+    labels = {
+        "standard_name": "time",
+        "long_name": "middle of the period, in UTC",
+        "units": "days since 2000-01-01 00:00:00",
+        "units_metadata": "leap_seconds: none",
+        "calendar": "standard",
+        "axis": "T",
+    }
+    _write_axis(dataset, "time", days.mean(axis=1), labels, days)
+
+
+def _write_place(dataset: Any, lattice: Lattice, extent: Extent) -> tuple[tuple[str, str], dict[str, str]]:
+    """Returns the dimensions of rows and columns, and the attributes that tie a variable to them."""
+    (x, y), projection = lattice.centres(extent), lattice.projection
+    dataset.createVariable("crs", "i4").setncatts(_mapping(projection))
+    plane = ("lat", "lon") if projection.is_geographic else ("y", "x")
+    for name, centres in zip(plane, (y, x), strict=True):
+        dataset.createDimension(name, len(centres))
+    if projection.is_geographic:
+        half = np.array([-0.5, 0.5]) * lattice.spacing
+        _write_axis(dataset, "lat", y, _LATITUDE | {"axis": "Y"}, np.clip(y[:, None] - half, -90, 90))
+        _write_axis(dataset, "lon", x, _LONGITUDE | {"axis": "X"}, x[:, None] + half)
+        return plane, {"grid_mapping": "crs"}
+    metres = getattr(projection, "metres_per_unit", 1)
+    for name, centres in zip(plane, (y, x), strict=True):
+        labels = {"standard_name": f"projection_{name}_coordinate", "long_name": f"{name} of the cell's centre"}
+        _write_axis(dataset, name, centres * metres, labels | {"units": "m", "axis": name.upper()})
+    _write_positions(dataset, lattice, x, y)
+    return plane, {"grid_mapping": "crs", "coordinates": "lat lon"}
+
+
+def _write_positions(dataset: Any, lattice: Lattice, x: Floats, y: Floats) -> None:
+    """The centre and the corners of each cell of a projection. CDO needs the corners to weight and remap cells."""
+    dataset.createDimension("corners", 4)
+    for name, labels in (("lat", _LATITUDE), ("lon", _LONGITUDE)):
+        _create(dataset, name, "f4", ("y", "x"), labels | {"bounds": f"{name}_bounds"})
+        _create(dataset, f"{name}_bounds", "f4", ("y", "x", "corners"), {}, has_gaps=False)
+
+    half = lattice.spacing / 2
+    for top in range(0, len(y), height := _chunk(len(y))):
+        band = slice(top, top + height)
+        dataset["lat"][band], dataset["lon"][band] = lattice.projection.inverse(*np.meshgrid(x, y[band]))
+        edges = np.meshgrid(np.append(x - half, x[-1] + half), np.append(y[band] + half, y[band][-1] - half))
+        for name, at in zip(("lat_bounds", "lon_bounds"), lattice.projection.inverse(*edges), strict=True):
+            anticlockwise = at[1:, :-1], at[1:, 1:], at[:-1, 1:], at[:-1, :-1]
+            dataset[name][band] = np.stack(anticlockwise, axis=-1, dtype=np.float32)
+
+
+def _mapping(projection: Projection) -> dict[str, Any]:
+    from pyproj import CRS
+
+    labels = dict(CRS.from_user_input(projection.crs).to_cf())
+    if labels.get("grid_mapping_name") == "polar_stereographic" and "standard_parallel" in labels:
+        labels["latitude_of_projection_origin"] = np.copysign(90.0, labels["standard_parallel"])  # CF requires it
+    return labels
+
+
+def _write_axis(dataset: Any, name: str, values: Floats, labels: Mapping[str, str], ends: Floats | None = None) -> None:
+    variable = dataset.createVariable(name, "f8", (name,))
+    variable.setncatts(labels)
+    variable[:] = values
+    if ends is not None:
+        variable.bounds = f"{name}_bounds"
+        dataset.createVariable(variable.bounds, "f8", (name, "ends"))[:] = ends
+
+
+def _chunk(cells: int) -> int:
+    """Its length along an axis. They are all alike, since the part of one that lies past the edge is packed too."""
+    return math.ceil(cells / math.ceil(cells / _MOST_IN_A_CHUNK))
+
+
+def _create(
+    dataset: Any, name: str, kind: str, dimensions: tuple[str, ...], labels: Mapping[str, str], has_gaps: bool = True
+) -> Any:
+    chunks = [1 if axis == "time" else _chunk(len(dataset.dimensions[axis])) for axis in dimensions]
+    fill = np.nan if kind == "f4" and has_gaps else None
+    # Shuffling the bytes packs only smooth values better, and the cells of a track lie amid empty ones.
+    packing = {"chunksizes": chunks, "shuffle": "time" not in dimensions}
+    variable = dataset.createVariable(name, kind, dimensions, "zlib", 1, fill_value=fill, **packing)
+    variable.set_var_chunk_cache(1)  # the default cache would keep many months in memory
+    variable.setncatts(labels)
+    return variable
+
+
+@dataclass
+class StoredMap:
+    """A map's file with the `signature` that it had when it was written or, if it has no `path`, its `content`."""
+
+    path: Path | None
+    content: bytes | None = None
+    signature: str = ""
+
+    @contextmanager
+    def writing(self) -> Iterator[Path]:
+        """The path to write it to."""
+        if self.path:
+            with staged(self.path) as (part,):
+                yield part
+            self.path, self.signature = self.path.absolute(), signature(self.path)
+        else:
+            with blaming("the temporary folder", OutputError), scratch_path() as part:
+                yield part
+                self.content = read_bytes(part)
+
+    def source(self) -> tuple[Path, bytes | None]:
+        """Its name and content, as `netcdf.Dataset` takes them."""
+        if self.path and signature(self.path) != self.signature:
+            raise InputError(self.path, "it was replaced or removed after this result was made; give the path itself")
+        return self.path or Path("result"), self.content
+
+
+@dataclass
+class MapResult:
+    """What the results of `grid` and `change` share."""
+
+    _map: StoredMap = field(default_factory=lambda: StoredMap(None), kw_only=True, repr=False, compare=False)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The whole map in memory, as `xarray.load_dataset` gives its file. It needs the extra `xarray`.
+
+        Examples
+        --------
+        >>> ipf2.grid(ipf2.process("sar.DBL")).to_xarray().radar_freeboard.dims
+        ('time', 'y', 'x')
+        """
+        library, (path, content) = optional("xarray"), self._map.source()
+        with blaming(path), netcdf.in_memory(content or read_bytes(path)) as file:
+            dataset: xarray.Dataset = library.open_dataset(library.backends.NetCDF4DataStore(file)).load()
+        dataset.set_close(None)
+        return dataset
+
+
+def source_of(given: Path | MapResult) -> tuple[Path, bytes | None]:
+    return given._map.source() if isinstance(given, MapResult) else (given, None)

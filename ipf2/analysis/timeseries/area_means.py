@@ -1,0 +1,257 @@
+"""The mean of a grid's cells in each region, weighted by area, with its uncertainties.
+
+For cells with the shares wᵢ of the area that has data, and the uncertainties σᵢ,
+
+    uncertainty² = (1 + ρ (m − 1)) Σ wᵢ² σᵢ² + (1 − coverage) max(s² − Σ wᵢ σᵢ², 0) / (n − 1)
+
+n = 1/Σwᵢ² is their effective number. A pass crosses m of them, and gives them errors that have the correlation ρ. The
+second term is for the part of the region that has no data: s² is the cells' variance, of which their noise is a part.
+
+How much of each region lies in each cell of a grid, on the ellipsoid.
+
+A region's outline is projected onto the grid and cut at the cells' edges. Each piece then adds the signed area to its
+right, so the shares are exact, and their cost follows the length of the outline.
+"""
+
+import logging
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ipf2.auxiliary.grid import Grid
+from ipf2.core.errors import listing
+from ipf2.core.geodesy import to_cartesian
+from ipf2.core.process import raise_if_stopped
+from ipf2.core.table import Floats, Ints, repeated
+from ipf2.products.regions import Region
+from ipf2.products.regions.describing import Outline, outline_of
+
+log = logging.getLogger(__name__)
+
+ERRORS = ("_uncertainty", "_systematic_uncertainty")
+
+
+class Mean(NamedTuple):
+    """For each region. It is NaN where no cell has a value. `spread` is the variance of their true values."""
+
+    value: Floats
+    variance: Floats
+    spread: Floats
+    km2: Floats
+    count: Floats  # type: ignore[assignment]
+
+    def coverage(self, whole_km2: Floats) -> Floats:
+        return np.minimum(ratio(self.km2, whole_km2), 1)
+
+    def uncertainty(self, whole_km2: Floats) -> Floats:
+        """As the mean of the whole region, if the gaps lie at random."""
+        of_gaps = (1 - self.coverage(whole_km2)) * self.spread / np.where(self.count > 1.001, self.count - 1, np.inf)
+        return np.sqrt(self.variance + of_gaps)
+
+
+class Weights:
+    """The km² that each cell stands for in each region. `correlation` is that of one pass's errors in two cells."""
+
+    def __init__(self, km2: csr_array, correlation: float = 1.0, crossed: Floats | None = None) -> None:
+        """A pass crosses so many cells of a region as `crossed`, or by default the root of those that have data."""
+        self.km2, self._squares, self._correlation, self._crossed = km2, km2.power(2), correlation, crossed
+
+    def average(self, values: Floats, trust: Floats) -> Floats:
+        """With each cell's area multiplied by its `trust`. A cell with none needs no value."""
+        return ratio(self.km2 @ np.where(trust > 0, trust * values, 0), self.km2 @ trust)
+
+    def mean(self, values: Floats, uncertainty: Floats, trust: Floats | float = 1.0) -> Mean:
+        has_data = np.isfinite(values)
+        level = values[has_data.argmax()]  # taken out first, so that rounding does not spoil the variance
+        trust, values = np.where(has_data, trust, 0.0), np.where(has_data, values - level, 0)
+        variance, total = np.where(has_data, uncertainty**2, 0), self.km2 @ trust
+        mean, count = ratio(self.km2 @ (trust * values), total), ratio(total**2, self._squares @ trust**2)
+
+        crossed = np.sqrt(count) if self._crossed is None else np.minimum(self._crossed, count)
+        of_cells = ratio(self._squares @ (trust**2 * variance), total**2) * (1 + self._correlation * (crossed - 1))
+        scatter = ratio(self.km2 @ (trust * values**2), total) - mean**2
+        spread = np.fmax(scatter - (1 - 1 / count) * ratio(self.km2 @ (trust * variance), total), 0)
+        return Mean(level + mean, of_cells, spread, self.km2 @ has_data, count)
+
+
+def columns_of(name: str, layers: dict[str, Floats], weights: Weights, whole_km2: Floats) -> dict[str, Floats]:
+    """Those of one quantity in one period. `layers` has each variable's values in the cells."""
+    values, (random, systematic) = layers[name], (name + ending for ending in ERRORS)
+    mean = weights.mean(values, layers.get(random, np.full(len(values), np.nan)))
+    columns = {name: mean.value}
+    if random in layers:
+        columns[random] = mean.uncertainty(whole_km2)
+    if systematic in layers:
+        columns[systematic] = weights.average(layers[systematic], np.isfinite(values).astype(float))
+    return columns | {f"{name}_coverage": np.nan_to_num(mean.coverage(whole_km2))}
+
+
+def ratio(above: Floats, below: Floats) -> Floats:
+    """NaN where there is nothing to divide by."""
+    return np.asarray(above / np.where(below > 0, below, np.nan))
+
+
+def warn_of(text: str, names: Iterable[object]) -> None:
+    """Name each of these regions or periods once, if there are any."""
+    if distinct := list(dict.fromkeys(map(str, names))):
+        log.warning("%s: %s", text, listing(distinct))
+
+
+_STEP_DEG = 0.1  # an edge so short is straight on a map, to a metre
+_LEAST_SHARE = 1e-9  # of a cell; less is rounding
+
+
+class Areas(NamedTuple):
+    """`km2` has a row for each region and a column for each cell. A region may reach beyond the cells.
+
+    `moments` are those areas times their centroid's distance from the cell's centre, in columns and in rows.
+    """
+
+    km2: csr_array
+    whole_km2: Floats
+    moments: tuple[csr_array, ...]
+
+
+class Cells:
+    """Some cells of a grid, by their `numbers`, which rise along each row and then from row to row."""
+
+    def __init__(self, grid: Grid, numbers: Ints) -> None:
+        self.grid, self.numbers = grid, numbers
+        self.rows, self.columns = np.divmod(numbers, grid.x.size)
+        self.latitude, self.longitude = self._positions(self.rows, self.columns)
+
+        # From the steps to the next row and column, whatever the projection.
+        self.places = to_cartesian(self.latitude, self.longitude, np.zeros(len(numbers)))
+        down, right = (
+            to_cartesian(*self._positions(self.rows + one, self.columns + other), np.zeros(len(numbers))) - self.places
+            for one, other in ((1e-4, 0), (0, 1e-4))
+        )
+        self.km2: Floats = np.linalg.norm(np.cross(down, right), axis=1) * 1e8 / 1e6
+        self.side_m = 1e3 * np.sqrt(np.median(self.km2))  # of a typical cell
+
+    def areas_of(self, regions: Iterable[Region] | None) -> Areas:
+        """With no regions, all the cells are one."""
+        if regions is None:
+            return Areas(csr_array(self.km2[None]), self.km2.sum(keepdims=True), (csr_array((1, len(self.km2))),) * 2)
+
+        cells, km2, whole_km2, bounds = [], [], [], self._bounds()
+        for outline in map(outline_of, regions):
+            raise_if_stopped()
+            inside, shares = self._shares_of(*self._on_the_grid(*_edges_of(outline), bounds))
+            cells.append(inside)
+            km2.append(shares * self.km2[inside])
+            whole_km2.append(outline.area_km2)
+
+        starts, shape = np.cumsum([0, *map(len, cells)]), (len(cells), len(self.numbers))
+        areas, *moments = (csr_array((each, np.concatenate(cells), starts), shape) for each in np.hstack(km2))
+        return Areas(areas, np.array(whole_km2), tuple(moments))
+
+    def find(self, rows: np.ndarray, columns: np.ndarray) -> Ints:
+        """The place of each among the cells, or −1."""
+        numbers = np.where((columns >= 0) & (columns < self.grid.x.size), rows * self.grid.x.size + columns, -1)
+        found = np.searchsorted(self.numbers, numbers).clip(max=len(self.numbers) - 1)
+        return np.where(self.numbers[found] == numbers, found, -1)
+
+    def _positions(self, rows: np.ndarray, columns: np.ndarray) -> tuple[Floats, Floats]:
+        return self.grid.projection.inverse(self.grid.x.at(columns), self.grid.y.at(rows))
+
+    def _indices(self, latitude: Floats, longitude: Floats) -> Floats:
+        """The column and the row, with whole numbers at the cells' edges."""
+        places = zip(self.grid.projection.forward(latitude, longitude), (self.grid.x, self.grid.y), strict=True)
+        return np.stack([(place - axis.first) / axis.step + 0.5 for place, axis in places], axis=-1)
+
+    def _bounds(self) -> Floats:
+        """West and south, and east and north, of the block of the cells."""
+        corners = [(each.min() - 0.499_999_9, each.max() + 0.499_999_9) for each in (self.rows, self.columns)]
+        around = np.linspace(0, 4, 4001)
+        rows = np.interp(around, range(5), np.take(corners[0], [0, 0, 1, 1, 0]))
+        columns = np.interp(around, range(5), np.take(corners[1], [0, 1, 1, 0, 0]))
+        latitude, longitude = self._positions(rows, columns)
+        is_real = np.abs(self._indices(latitude, longitude)[:, 0] - columns - 0.5) < 0.1  # not past the map's edge
+        if not is_real.any():
+            return np.array([[-180, self.latitude.min()], [180, self.latitude.max()]])
+
+        latitude, longitude = latitude[is_real], np.unwrap(longitude[is_real], period=360)
+        west, south, north = longitude.min(), latitude.min(), latitude.max()
+        if is_real.all() and abs(longitude[-1] - longitude[0]) > 180:  # around a pole
+            south, north = (south, 90) if self.latitude.mean() > 0 else (-90, north)
+        return np.array([[west, south], [min(longitude.max(), west + 360), north]])
+
+    def _on_the_grid(self, edges: Floats, signs: Floats, bounds: Floats) -> tuple[Floats, Floats]:
+        """What lies outside the bounds, where a projection may tear, is pressed onto them. No share changes."""
+        (west, _), (east, _) = bounds
+        turns = range(int(np.ceil((west - edges[..., 0].max()) / 360)), int((east - edges[..., 0].min()) // 360) + 1)
+        pressed = np.concatenate([edges[:0], *(np.clip(edges + np.array([360 * turn, 0]), *bounds) for turn in turns)])
+        return self._indices(pressed[..., 1], pressed[..., 0]), np.tile(signs, len(turns))
+
+    def _shares_of(self, edges: Floats, signs: Floats) -> tuple[Ints, Floats]:
+        """The cells inside these closed rings, as places among the `numbers`; and each one's share and moments."""
+        if not len(edges):
+            return np.empty(0, np.int64), np.empty((3, 0))
+        corner = np.floor(edges.min(axis=(0, 1)))
+        (left, top), (width, height) = corner.astype(int), np.floor(edges.max(axis=(0, 1)) - corner).astype(int) + 2
+
+        edge, (x, y), down = _pieces(edges - corner)
+        cell, down = y.astype(int) * width + x.astype(int), down * signs[edge]
+
+        def to_the_right(amounts: Floats) -> Floats:
+            parts = np.append(amounts * (1 - x % 1), amounts * (x % 1))
+            return np.cumsum(
+                np.bincount(np.append(cell, cell + 1), parts, width * height).reshape(height, width), axis=1
+            )
+
+        along_rows = np.bincount(cell, down * (x % 1) * (1 - x % 1) / 2, width * height).reshape(height, width)
+        near = np.arange(*np.searchsorted(self.rows, [top, top + height]))
+        near = near[(self.columns[near] >= left) & (self.columns[near] < left + width)]
+        places = self.rows[near] - top, self.columns[near] - left
+        found = np.stack(
+            [each[places] for each in (to_the_right(down), along_rows, to_the_right(down * (y % 1 - 0.5)))]
+        )
+
+        # The sign depends on which way the axes run. Parts that overlap beyond the date line count once.
+        is_inside = np.abs(found[0]) > _LEAST_SHARE
+        found = found[:, is_inside]
+        return near[is_inside], found * np.sign(found[0]) / np.maximum(np.abs(found[0]), 1)
+
+
+def _edges_of(outline: Outline) -> tuple[Floats, Floats]:
+    """Short edges, each with two ends in longitude and latitude; and a sign for each, with which holes take away."""
+    points, ring = outline.points, outline.ring
+    joined = np.flatnonzero(np.diff(ring) == 0)
+    edges, of_edge = [np.stack([points[joined], points[joined + 1]], axis=1)], [ring[joined]]
+
+    firsts, lasts = points[np.diff(ring, prepend=-1) > 0], points[np.diff(ring, append=-1) != 0]
+    for number in np.flatnonzero(np.abs(lasts - firsts)[:, 0] > 180):  # close it by way of the pole that it circles
+        first, last, pole = firsts[number], lasts[number], np.copysign(90, points[ring == number, 1].mean())
+        way = np.array([last, [last[0], pole], [first[0], pole], first])
+        edges.append(np.stack([way[:-1], way[1:]], axis=1))
+        of_edge.append(np.full(3, number))
+
+    (start, end), ring = np.concatenate(edges).swapaxes(0, 1), np.concatenate(of_edge)
+    turning = np.bincount(ring, (start[:, 0] + end[:, 0]) * (end[:, 1] - start[:, 1]))
+    signs = np.sign(turning) * np.where(outline.is_hole, -1, 1)
+
+    parts = (np.abs(end - start).max(axis=1) // _STEP_DEG).astype(int) + 1
+    edge, rank = repeated(parts)
+    shares = (rank[:, None] + [0, 1]) / parts[edge, None]
+    return start[edge, None] + shares[..., None] * (end - start)[edge, None], signs[ring[edge]]
+
+
+def _pieces(edges: Floats) -> tuple[Ints, Floats, Floats]:
+    """Cut wherever x or y is whole. Returns each piece's edge, the x and y of its middle, and its step in y."""
+    start, step, every = edges[:, 0], edges[:, 1] - edges[:, 0], np.arange(len(edges))
+    cut, shares = [every, every], [np.zeros(len(edges)), np.ones(len(edges))]
+    for axis in (0, 1):
+        low, high = np.floor(np.sort(edges[..., axis], axis=1)).T
+        edge, rank = repeated((high - low).astype(int))
+        cut.append(edge)
+        shares.append((low[edge] + 1 + rank - start[edge, axis]) / step[edge, axis])
+
+    edge, share = np.concatenate(cut), np.concatenate(shares)
+    order = np.lexsort((share, edge))
+    edge, share = edge[order], share[order]
+    piece = np.flatnonzero(np.diff(edge) == 0)
+    edge, middle, length = edge[piece], (share[piece] + share[piece + 1]) / 2, share[piece + 1] - share[piece]
+    return edge, (start[edge] + middle[:, None] * step[edge]).T, length * step[edge, 1]
