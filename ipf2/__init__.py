@@ -35,12 +35,12 @@ if TYPE_CHECKING:
         update,
         write,
     )
+    from ipf2.configuration import load_config
     from ipf2.core import flags
     from ipf2.core.echoes import Echoes
     from ipf2.core.errors import ConfigError, InputError, Ipf2Error, OutputError
     from ipf2.core.swath import Swath
     from ipf2.core.track import Track
-    from ipf2.pipeline.configuration import load_config
     from ipf2.plot import plot
     from ipf2.retrackers import Retracked, register_retracker
     from ipf2.settings.config import Config
@@ -58,7 +58,7 @@ _HOMES = {
     "compare": "analysis.compare.by_class",
     "crossovers": "analysis.crossovers",
     "grid": "analysis.grid",
-    "load_config": "pipeline.configuration",
+    "load_config": "configuration",
     "series": "analysis.timeseries",
 }
 _MODULES = {"flags": "core.flags", "plot": "plot", "retrackers": "retrackers"}

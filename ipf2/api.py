@@ -18,6 +18,7 @@ from ipf2.analysis.compare.by_class import comparable
 from ipf2.auxiliary.readers.any_format import Grids, all_given
 from ipf2.auxiliary.sampling import Models
 from ipf2.chains.second_pass import has_sea_ice_records, second_pass
+from ipf2.configuration import Layer, load_config
 from ipf2.core.arguments import PATH_TYPES, checking_types, listed, path_of, require_type
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError
@@ -29,16 +30,15 @@ from ipf2.corrections.replacing import naming_changes, using_given_dac, with_col
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
 from ipf2.formats.reading import Opened, open_product
-from ipf2.pipeline.configuration import Layer, load_config
-from ipf2.pipeline.exporting import convert_source, export_of, format_named
+from ipf2.pipeline.export import convert_source, export_of, format_named
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
 from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_judged, swath_of
 from ipf2.pipeline.orchestrator import report_usage, run_job
-from ipf2.pipeline.swaths import require_a_dem
 from ipf2.pipeline.update_jobs import require_updatable, run_update, update_track
 from ipf2.products.headers import Stamp, finished, with_finished_header
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, cut_to, selection_of
+from ipf2.products.writing import require_a_dem
 from ipf2.runtime.threads import limit_threads
 from ipf2.settings.config import Config, default_config
 from ipf2.storage.files import PathName, guarding_inputs

@@ -18,7 +18,7 @@ from pyproj import Proj
 
 import ipf2
 from ipf2.settings.layers import defaults, keys
-from ipf2.simulate.repeats import CRS, thinning
+from ipf2.simulate.scenes import CRS, thinning
 from scripts.studies import data
 from scripts.studies.elevation_change import swath_added
 from scripts.studies.figures import broken_limits

@@ -22,7 +22,7 @@ from ipf2.core.track import Track
 from ipf2.formats.headers.earth_explorer import differences, parse_headers
 from ipf2.formats.names import times_in_file_name
 from ipf2.formats.reading import Opened, open_product, read_records
-from ipf2.products.overlap import marks_of
+from ipf2.products.orbits import marks_of
 from ipf2.settings.config import Config
 from ipf2.storage.finding import Source
 from ipf2.storage.text import read_xml

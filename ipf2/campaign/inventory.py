@@ -1,16 +1,32 @@
-"""The inputs of a campaign: those under its folder, and those that earlier runs into its output have read."""
+"""The inputs of a campaign: those under its folder, and those that earlier runs into its output have read.
 
-from collections.abc import Iterable
+Find the products in a campaign's output folder, and remove those that newer ones replace.
+
+The products' own headers decide what is removed. The journal cannot, since a killed run may not have updated it.
+"""
+
+import logging
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
+from ipf2.campaign.journal import Finished, StoredFacts, StoredProduct
 from ipf2.campaign.planning import File, describe
-from ipf2.campaign.state import Finished, StoredFacts
-from ipf2.core.errors import InputError, blaming
-from ipf2.formats.names import times_in_file_name
+from ipf2.core.errors import InputError, OutputError, blaming
+from ipf2.formats.names import times_in_file_name, type_in_file_name
+from ipf2.formats.reading import open_product
 from ipf2.pipeline.job import Facts
-from ipf2.storage.files import ABSENT, signature
-from ipf2.storage.finding import is_in_reach, product_files
+from ipf2.products.orbits import STORED_SLACK_S, are_among, l1b_names
+from ipf2.products.writing import marks_at
+from ipf2.storage.cache import Index
+from ipf2.storage.files import ABSENT, remove, signature
+from ipf2.storage.finding import Source, is_in_reach, names_in, product_files
+
+log = logging.getLogger(__name__)
 
 
 class Inventory:
@@ -70,3 +86,141 @@ class Inventory:
     def _identity(self, path: Path, last_signature: str = "") -> tuple[str, str]:
         """A standard name is that of one product, whereas any two files may be called l1b.nc."""
         return path.name, "" if times_in_file_name(path.name) else last_signature or self.signature(path)
+
+
+_NAME_LENGTH = 55
+_NAME_SLACK_S = 3.0
+
+
+class _Named(NamedTuple):
+    """A product's data file, and the times in its name."""
+
+    start: float
+    stop: float
+    name: str
+    is_gdr: bool
+
+
+class _Coverage(NamedTuple):
+    """The times of a product's first and last record, and the L1b that it was made from."""
+
+    start: float
+    stop: float
+    l1b: frozenset[str]
+
+
+class OutputFolder:
+    """The folder as it is now. Only the products that are in question get opened."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._index = folder, Index("contents of products", _Coverage)
+        with blaming(folder, OutputError):
+            self._products = sorted(filter(None, map(_named, names_in(folder))))
+        self._starts = [named.start for named in self._products]
+        self._longest_s = max((named.stop - named.start for named in self._products), default=0.0)
+
+    def has_l2_of(self, file: File) -> bool:
+        """Whether this input has been processed before, going by the times in names."""
+        middle = (file.start + file.stop) / 2
+        return any(not named.is_gdr for named in self._near(middle, middle))
+
+    def remove_superseded(
+        self, units: Iterable[Finished], withdrawn: set[str], is_selected: bool
+    ) -> tuple[list[str], list[str]]:
+        """Remove what the products of these units replace under another name, as when an orbit has grown.
+
+        Gives the names of those removed, and of the stale ones, which hold something that their successors lack.
+        """
+        current = [(unit, product) for unit in units for product in unit.products]
+        names = {product.name for _, product in current}
+        rivals = defaultdict(list)
+        for unit, product in current:
+            for named in self._near(product.start, product.stop):
+                if named.name not in names and _family(named.name) == _family(product.name):
+                    rivals[named].append((unit, product))
+        removed, stale = [], []
+        for named, candidates in sorted(rivals.items()):
+            old = self._coverage(named.name)
+            successors = [(unit, new) for unit, new in candidates if old and _coincide(old, new)]
+            if old is None or not successors:
+                continue
+            heirs = (new for unit, new in successors if self._replaces(new, unit, old, withdrawn))
+            if is_selected and old.l1b.isdisjoint(withdrawn):  # a region may leave out records between the ends
+                marks = marks_at(self._folder / named.name)
+                heirs = (new for new in heirs if are_among(marks, marks_at(self._folder / new.name)))
+            if heir := next(heirs, None):
+                self._remove(named.name, heir.name)
+                removed.append(named.name)
+            else:
+                log.warning(
+                    "%s: kept beside %s, which lacks some of its inputs or records", named.name, successors[0][1].name
+                )
+                stale.append(named.name)
+        return removed, stale
+
+    def made_from(self, inputs: Mapping[File, StoredFacts]) -> dict[str, list[str]]:
+        """The products that hold records of these inputs, each with the paths of those that it holds."""
+        found = defaultdict(list)
+        for file, facts in sorted(inputs.items()):
+            for named in self._near(facts.start, facts.stop):
+                if (coverage := self._coverage(named.name)) and coverage.l1b.intersection(facts.names):
+                    found[named.name].append(str(file.path))
+        self._index.save()
+        return dict(found)
+
+    def _replaces(self, new: StoredProduct, unit: Finished, old: _Coverage, withdrawn: set[str]) -> bool:
+        is_covered = new.start - STORED_SLACK_S <= old.start and old.stop <= new.stop + STORED_SLACK_S
+        if not _is_gdr(new.name):
+            coverage = self._coverage(new.name)
+            return is_covered and coverage is not None and old.l1b <= coverage.l1b | withdrawn
+        # Go by the inputs that the unit read, since a GDR does not name one whose records were all duplicates.
+        # The new GDR may be shorter only if an input was withdrawn. That input's records are still in its L2.
+        return old.l1b <= {*unit.read, *withdrawn} and (is_covered or not old.l1b.isdisjoint(withdrawn))
+
+    def _remove(self, name: str, successor: str) -> None:
+        path = self._folder / name
+        with blaming(path, OutputError):
+            if path.suffix == ".DBL":
+                remove(path.with_suffix(".HDR"))
+            remove(path)
+        log.warning("%s: removed, since %s replaces it", path, successor)
+
+    def _near(self, start: float, stop: float) -> Iterator[_Named]:
+        start, stop = start - _NAME_SLACK_S, stop + _NAME_SLACK_S
+        first, end = bisect_left(self._starts, start - self._longest_s), bisect_right(self._starts, stop)
+        return (named for named in self._products[first:end] if named.stop >= start)
+
+    def _coverage(self, name: str) -> _Coverage | None:
+        """None unless it is a readable product of ours."""
+        path = self._folder / name
+        if known := self._index.get(path):
+            return known
+        with suppress(InputError), open_product(Source(path)) as opened:
+            if opened.header.is_ours and (l1b := l1b_names(opened.header)):
+                self._index.put(path, coverage := _Coverage(*opened.time_span(), frozenset(l1b)))
+                return coverage
+        return None
+
+
+def _named(name: str) -> _Named | None:
+    product_type, times = type_in_file_name(name), times_in_file_name(name)
+    if product_type is None or product_type.is_l1b or not times or name[_NAME_LENGTH:] not in (".nc", ".DBL"):
+        return None
+    return _Named(*times, name, _is_gdr(name))
+
+
+def _is_gdr(name: str) -> bool:
+    return name[12:15] == "GDR"
+
+
+def _family(name: str) -> tuple[str, str]:
+    """Its type and format, which the letter of its version tells."""
+    return name[8:18], name[51:52]
+
+
+def _coincide(old: _Coverage, new: StoredProduct) -> bool:
+    """Whether the middle of either lies in the other. Neighbours may share a few records."""
+    return any(
+        one.start - STORED_SLACK_S <= (other.start + other.stop) / 2 <= one.stop + STORED_SLACK_S
+        for one, other in ((old, new), (new, old))
+    )

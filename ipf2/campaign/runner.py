@@ -1,11 +1,16 @@
-"""Run a campaign: plan it, skip what is finished, send out the rest, and report."""
+"""Run a campaign: plan it, skip what is finished, send out the rest, and report.
 
+What came of a campaign.
+"""
+
+import json
 import logging
 from collections import Counter
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -13,12 +18,11 @@ from ipf2.auxiliary import usage
 from ipf2.auxiliary.catalogue.descriptions import origins_in
 from ipf2.auxiliary.kinds import DATED, REPLACING, Auxiliary, Source
 from ipf2.auxiliary.readers.any_format import GridFile
+from ipf2.auxiliary.usage import Usage, total
 from ipf2.campaign.cluster import connect, run_all
-from ipf2.campaign.inventory import Inventory
-from ipf2.campaign.output_folder import OutputFolder
+from ipf2.campaign.inventory import Inventory, OutputFolder
+from ipf2.campaign.journal import FORMAT_VERSION, Finished, Journal, StoredFacts, StoredProduct, open_journal
 from ipf2.campaign.planning import File, Timeline, Unit, plan, timeline_of
-from ipf2.campaign.report import Report
-from ipf2.campaign.state import Finished, Journal, StoredFacts, StoredProduct, open_journal
 from ipf2.core.echoes import POWER_FAULT, has_power_fault
 from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableError, may_pass
 from ipf2.core.header import ProductType
@@ -28,7 +32,7 @@ from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import times_in_file_name
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
 from ipf2.products.selection import EVERYTHING
-from ipf2.products.tally import summed
+from ipf2.products.writing import Tally, summed
 from ipf2.runtime.threads import thread_count
 from ipf2.settings.presets import to_yaml
 from ipf2.storage.atomic import publish
@@ -36,6 +40,82 @@ from ipf2.storage.files import CHANGED, GEOID, digest, signature
 from ipf2.storage.gdal import files_behind
 
 log = logging.getLogger(__name__)
+
+
+@dataclass
+class Report:
+    """The units of the final plan by key, which of them this run did, and what went wrong.
+
+    An `unfinished` unit has an orbit and a cause. It is among the `units` too if it made some of its products.
+    """
+
+    units: dict[str, Finished] = field(default_factory=dict)
+    done: set[str] = field(default_factory=set)
+    unfinished: dict[str, tuple[int, str]] = field(default_factory=dict)
+    unreadable: list[InputError] = field(default_factory=list)
+    removed: list[str] = field(default_factory=list)
+    stale: list[str] = field(default_factory=list)
+    withdrawn: dict[str, list[str]] = field(default_factory=dict)
+    grids: list[str] = field(default_factory=list)
+
+    @property
+    def products(self) -> list[StoredProduct]:
+        return [product for unit in self.units.values() for product in unit.products]
+
+    @property
+    def failures(self) -> list[tuple[str, str]]:
+        """Each bad file once, with the cause."""
+        found = [(error.source, error.cause) for error in self.unreadable]
+        return sorted({*found, *(failure for unit in self.units.values() for failure in unit.failures)})
+
+    @property
+    def missing(self) -> set[str]:
+        return {kind for unit in self.units.values() for kind in unit.missing}
+
+    @property
+    def missing_in(self) -> dict[str, list[str]]:
+        """For each kind of grid, the inputs that lacked it."""
+        units = self.units.values()
+        return {
+            kind: sorted(name for u in units for name in u.missing_in.get(kind, ())) for kind in sorted(self.missing)
+        }
+
+    @property
+    def usage(self) -> Usage:
+        return total(unit.usage for unit in self.units.values() if unit.usage)
+
+    @property
+    def verdicts(self) -> Tally:
+        return summed(unit.verdicts for unit in self.units.values())
+
+    @property
+    def statuses(self) -> list[dict[str, Any]]:
+        finished = [
+            {"orbit": unit.orbit, "status": "done" if key in self.done else "skipped"}
+            for key, unit in self.units.items()
+            if key not in self.unfinished
+        ]
+        return finished + [{"orbit": n, "status": "failed", "cause": cause} for n, cause in self.unfinished.values()]
+
+    def to_json(self) -> str:
+        content: dict[str, Any] = {
+            "version": FORMAT_VERSION,
+            "units": self.statuses,
+            "products": [
+                {"type": p.product_type, "files": list(p.files), "records": p.records, "usable": p.usable}
+                for p in self.products
+            ],
+            "failures": [{"file": file, "cause": cause} for file, cause in self.failures],
+            "missing_grids": sorted(self.missing),
+            "missing_in": self.missing_in,
+            "grids": self.grids,
+            "verdicts": self.verdicts,
+            "removed": self.removed,
+            "stale": self.stale,
+            "withdrawn": [{"file": name, "inputs": inputs} for name, inputs in self.withdrawn.items()],
+        }
+        return json.dumps(content, indent=1) + "\n"
+
 
 REPORT = "campaign.json"
 _MOST_ROUNDS = 4

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
-from ipf2.cli import analysing, auxiliary, comparing, examining, gridding, processing, simulating
+from ipf2.cli import analysis, inspection, processing, simulation
 from ipf2.core.errors import Ipf2Error, Stopped, one_line, suggestion
 from ipf2.core.process import minding_signals, received, tune_process
 from ipf2.core.version import __version__
@@ -38,12 +38,9 @@ def commands() -> None:
 
 for _command in (
     *processing.COMMANDS,
-    *gridding.COMMANDS,
-    *analysing.COMMANDS,
-    *examining.COMMANDS,
-    *comparing.COMMANDS,
-    *auxiliary.COMMANDS,
-    *simulating.COMMANDS,
+    *analysis.COMMANDS,
+    *inspection.COMMANDS,
+    *simulation.COMMANDS,
 ):
     commands.add_command(_command)
 

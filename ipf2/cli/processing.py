@@ -31,7 +31,7 @@ def run(order: Path, task: str) -> int:
 
     Exit code 0: done. 127: products were written, but an input was unusable. 128 and above: failed.
     """
-    from ipf2.pds.product_list import withdraw_list
+    from ipf2.pds.reporting import withdraw_list
 
     withdraw_list(order)  # now, since the job may be stopped during the long imports below
     start_helper(with_grids=True)
@@ -104,7 +104,7 @@ def update(
     start_helper(with_grids=bool(aux))
     from ipf2.api import update_files
     from ipf2.cli.summary import summarise_job
-    from ipf2.pipeline.configuration import Layer, parse_settings
+    from ipf2.configuration import Layer, parse_settings
 
     layers: list[Layer] = [*config, parse_settings(dict(settings), "--set")]
     with messages(before_summary=True), progress_bar("files") as progress:
@@ -198,7 +198,7 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
     With --valid, a product that has nothing valid is passed over with a warning. It is an error if none has any.
     """
     from ipf2.core.errors import InputError, NothingValidError
-    from ipf2.pipeline.exporting import convert_source, format_of_ending
+    from ipf2.pipeline.export import convert_source, format_of_ending
     from ipf2.storage.finding import find_products
 
     failures: list[InputError] = []

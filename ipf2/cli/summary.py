@@ -11,7 +11,7 @@ from ipf2.core.errors import listing
 from ipf2.core.header import ProductType
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import CONSEQUENCES
-from ipf2.products.tally import VALID, Tally, summed
+from ipf2.products.writing import VALID, Tally, summed
 
 _CHIEF_REASONS = 3
 _NAMED_FILES = 3

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from ipf2.auxiliary.kinds import L1B, Auxiliary
 from ipf2.auxiliary.readers.any_format import given_as
+from ipf2.configuration import load_config, parse_settings
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, suggestion
 from ipf2.core.header import ProductType
 from ipf2.formats.names import TYPES_BY_NAME, Format
-from ipf2.pds.order import Named, Order, Task, core_count
-from ipf2.pipeline.configuration import load_config, parse_settings
+from ipf2.pds.job_order import Named, Order, Task, core_count
 from ipf2.pipeline.job import Destination, Input, Job
 from ipf2.settings.config import Config
 from ipf2.settings.layers import defaults, keys

@@ -9,10 +9,9 @@ from pathlib import Path
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, Stopped, suggestion
 from ipf2.core.process import minding_signals, raise_if_stopped
 from ipf2.corrections.sources import AuxiliaryData
-from ipf2.pds.log import PROGRESS, SchedulerLog, scheduler_log
-from ipf2.pds.order import Order, Task, read_order
+from ipf2.pds.job_order import Order, Task, read_order
 from ipf2.pds.planning import outputs_of, parameter, plan
-from ipf2.pds.product_list import list_path, withdraw_list
+from ipf2.pds.reporting import PROGRESS, SchedulerLog, list_path, scheduler_log, withdraw_list
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import run_job
 from ipf2.storage.atomic import publish

@@ -15,13 +15,11 @@ from ipf2.core.track import Track
 from ipf2.corrections.replacing import using_given_dac
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
-from ipf2.pipeline.swaths import require_a_dem
 from ipf2.pipeline.updating import Update
 from ipf2.pipeline.window import within
 from ipf2.products.headers import Stamp
 from ipf2.products.selection import EVERYTHING, Selection
-from ipf2.products.tally import Tally
-from ipf2.products.writing import require_writable
+from ipf2.products.writing import Tally, require_a_dem, require_writable
 from ipf2.settings.config import Config
 
 Progress = Callable[[int, int], None]  # inputs done, and in all

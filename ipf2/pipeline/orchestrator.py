@@ -1,34 +1,161 @@
-"""Run a job. Inputs stream through in time order, so a long job needs no more memory than one orbit."""
+"""Run a job. Inputs stream through in time order, so a long job needs no more memory than one orbit.
+
+Turn a job's inputs into tasks for its workers, and hand them on in the order in which they are to be published.
+
+Hold each track back until the files that its second pass reaches into have been read.
+"""
 
 import logging
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from ipf2.auxiliary.catalogue.descriptions import origins_in
 from ipf2.auxiliary.kinds import REPLACING
 from ipf2.auxiliary.sampling import Models
 from ipf2.auxiliary.usage import Usage, report
+from ipf2.chains.second_pass import Ties, has_sea_ice_records, reach_s, second_pass, tie_points
+from ipf2.configuration import selects_a_foreign_retracker
 from ipf2.core.errors import InputError, Ipf2Error
+from ipf2.core.header import ProductType
 from ipf2.core.process import is_own_process
 from ipf2.core.table import Bools
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.corrections.sources import AuxiliaryData
-from ipf2.pipeline.configuration import selects_a_foreign_retracker
 from ipf2.pipeline.job import Input, Job, Outcome, Progress, Setting
-from ipf2.pipeline.loading import Loaded
-from ipf2.pipeline.naming import Namer
-from ipf2.pipeline.neighbours import warn_of_a_change_of_orbit
-from ipf2.pipeline.publisher import Publisher
-from ipf2.pipeline.steps import Step, steps_of
-from ipf2.pipeline.survey import Entry, find_inputs, load_tides, survey
+from ipf2.pipeline.loading import Loaded, Prepared, load, prepare
+from ipf2.pipeline.publisher import Namer, Publisher
+from ipf2.pipeline.survey import SLACK_S, Entry, find_inputs, load_tides, survey
+from ipf2.products.gdr import Span, outline, span_in_name
 from ipf2.products.headers import Stamp
-from ipf2.products.lost_inputs import Span, span_in_name
+from ipf2.products.orbits import first_copies
 from ipf2.products.selection import EVERYTHING
 from ipf2.runtime.kernels import warm_up
 from ipf2.runtime.threads import limit_threads
 from ipf2.runtime.workers import Task, Workers
+from ipf2.settings.config import Config
 from ipf2.storage.files import guarding_inputs
 
 log = logging.getLogger(__name__)
+
+
+def needs_second_pass(loaded: Loaded, job: Job) -> bool:
+    if job.update:
+        return job.update.needs_second_pass(loaded.track)
+    if loaded.track.header.product_type == ProductType.SAR_2A:
+        return bool({ProductType.SAR_2B, ProductType.GDR_2B} & job.outputs.keys())
+    return loaded.is_new and has_sea_ice_records(loaded.track)
+
+
+def warn_of_a_change_of_orbit(previous: Loaded, loaded: Loaded, config: Config) -> None:
+    before, after = previous.track.header.orbit_source, loaded.track.header.orbit_source
+    if before != after and loaded.track.time[0] - previous.track.time[-1] <= reach_s(config):
+        message = "%s: its orbit is %s and that of %s is %s; no sea surface is interpolated across the join"
+        log.warning(message, loaded.entry.source, after, previous.entry.name, before)
+
+
+class Neighbours:
+    """Takes tracks in order of their start, and gives them back in that order with the tie points around them."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._reach = config, reach_s(config)
+        self._held: list[Loaded] = []
+        self._given = 0  # of those held, how many have been given back
+
+    @property
+    def earliest(self) -> float:
+        """The first time of the tracks still to be given back."""
+        return min((held.track.time[0] for held in self._held[self._given :]), default=float("inf"))
+
+    def add(self, loaded: Loaded) -> None:
+        self._held.append(loaded)
+
+    def ready(self, horizon: float) -> Iterator[tuple[Loaded, list[Ties]]]:
+        """The tracks that no record at `horizon` or later can change. One that is prepared needs no tie points."""
+        while self._given < len(self._held):
+            loaded = self._held[self._given]
+            if not loaded.prepared and loaded.track.time[-1] + self._reach >= horizon:
+                break
+            ties = [] if loaded.prepared else self._ties_around(self._given)
+            self._given += 1
+            yield loaded, ties
+        needed = min(horizon, self.earliest) - self._reach
+        while self._given and self._held[0].track.time[-1] < needed:
+            del self._held[0]
+            self._given -= 1
+
+    def _ties_around(self, index: int) -> list[Ties]:
+        """Those of the unbroken run of files with the same kind of orbit, beyond this track's own records."""
+        track, others = self._held[index].track, []
+        for side in (self._held[:index][::-1], self._held[index + 1 :]):
+            for other in (held.track for held in side):
+                if other.header.orbit_source == track.header.orbit_source:
+                    others += [other] if has_sea_ice_records(other) else []
+                elif other.time[0] < track.time[0] - 1 or other.time[-1] > track.time[-1] + 1:
+                    break  # unless it is only another copy of this pass
+        window = self._config.product.duplicate_window_s
+        kept = first_copies(others, window, ahead_of_all=track)
+        return [tie_points(other, self._config, rows) for other, rows in zip(others, kept, strict=True)]
+
+
+class Step(NamedTuple):
+    """One more input has been read. So the inputs in `due`, and the orbits that end before `horizon`, are complete."""
+
+    entry: Entry
+    loading: Task[Loaded]
+    is_copy: bool
+    due: list[tuple[Entry, Prepared | Task[Prepared]]]
+    horizon: float
+
+    @property
+    def is_ready(self) -> bool:
+        return all(each.answer for _, each in self.due if isinstance(each, Task))
+
+
+def steps_of(job: Job, entries: list[Entry], workers: Workers[Setting]) -> Iterator[Step]:
+    """One for each entry. A step is held back while workers are still on its second passes, so that the job goes on."""
+    neighbours, digests, waiting = Neighbours(job.config), set[str](), deque[Step]()
+    loadings = workers.ahead(workers.submit(entry.source, _first_task, entry) for entry in entries)
+    for done, (entry, loading) in enumerate(zip(entries, loadings, strict=True), 1):
+        # An input that the job must load itself logs as it goes, so all before it are published first.
+        while waiting and (waiting[0].is_ready or len(waiting) > workers.lead or not loading.wait()):
+            yield waiting.popleft()
+
+        loaded = loading.peek()
+        is_copy = loaded is not None and loaded.reference.digest in digests
+        if loaded and not is_copy:
+            digests.add(loaded.reference.digest)
+            neighbours.add(loaded)
+
+        horizon = entries[done].start - SLACK_S if done < len(entries) else math.inf
+        due = [(each.entry, _finishing(workers, each, ties)) for each, ties in neighbours.ready(horizon)]
+        waiting.append(Step(entry, loading, is_copy, due, min(horizon, neighbours.earliest)))
+    while waiting:
+        yield waiting.popleft()
+
+
+def _finishing(workers: Workers[Setting], loaded: Loaded, ties: list[Ties]) -> Prepared | Task[Prepared]:
+    return loaded.prepared or workers.submit(loaded.entry.source, _second_task, loaded._replace(swath=None), ties)
+
+
+def _first_task(setting: Setting, entry: Entry) -> Loaded:
+    """Load an input and, unless it must wait for its neighbours, prepare its products."""
+    loaded = load(entry, setting)
+    track = loaded.track
+    if needs_second_pass(loaded, setting.job):
+        return loaded
+    prepared = prepare(setting.job, loaded.entry, track, track, loaded.is_new, loaded.stored)
+    return loaded._replace(
+        track=track if has_sea_ice_records(track) else outline(track), stored=None, prepared=prepared
+    )
+
+
+def _second_task(setting: Setting, loaded: Loaded, ties: list[Ties]) -> Prepared:
+    final = second_pass(loaded.track, ties, setting.job.config)
+    return prepare(setting.job, loaded.entry, loaded.track, final, loaded.is_new, loaded.stored)
+
 
 _INPUTS_PER_WORKER = 2  # with fewer, a worker takes longer to start than it saves
 

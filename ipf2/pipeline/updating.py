@@ -18,6 +18,7 @@ from ipf2.chains.update import (
     with_new_snow,
     with_new_thickness,
 )
+from ipf2.configuration import changed_keys
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Invalid, Mode, Model, Surface, flag_if, has
 from ipf2.core.header import ProductType, Reference
@@ -25,7 +26,6 @@ from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.corrections.replacing import with_given_corrections
 from ipf2.corrections.sources import AuxiliaryData
-from ipf2.pipeline.configuration import changed_keys
 from ipf2.products.headers import CONFIG_ROLE, Stamp
 from ipf2.settings.config import Config
 

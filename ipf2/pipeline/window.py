@@ -12,9 +12,8 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.formats.names import times_in_file_name
-from ipf2.products.lost_inputs import Span
-from ipf2.products.orbits import PERIOD_ERROR_S, Arc, arcs_of
-from ipf2.products.overlap import l1b_name
+from ipf2.products.gdr import Span
+from ipf2.products.orbits import PERIOD_ERROR_S, Arc, arcs_of, l1b_name
 
 OPEN, EMPTY = (-math.inf, math.inf), (math.inf, -math.inf)
 

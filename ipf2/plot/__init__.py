@@ -4,13 +4,11 @@ import sys
 from types import ModuleType
 
 from ipf2.plot.choosing import plot
-from ipf2.plot.echoes import plot_echoes
 from ipf2.plot.figure import save
 from ipf2.plot.grid import plot_grid
-from ipf2.plot.pairs import plot_pairs
-from ipf2.plot.region_series import plot_series
-from ipf2.plot.swath import plot_swath
-from ipf2.plot.track import plot_track
+from ipf2.plot.result_tables import plot_pairs, plot_series
+from ipf2.plot.track import plot_swath, plot_track
+from ipf2.plot.waveforms import plot_echoes
 
 __all__ = ["plot", "plot_echoes", "plot_grid", "plot_pairs", "plot_series", "plot_swath", "plot_track", "save"]
 

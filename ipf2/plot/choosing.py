@@ -1,33 +1,50 @@
-"""Choose the picture that suits a file, a track or a result."""
+"""Choose the picture that suits a file, a track or a result.
+
+Give a track the heights of a DEM, to draw it against.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ipf2 import api
 from ipf2.analysis.crossovers import Crossovers
 from ipf2.analysis.map_files import MapResult, holds_means
 from ipf2.analysis.result_tables import kind_of_result
 from ipf2.analysis.timeseries import Series
+from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.readers.any_format import Grids, all_given
+from ipf2.auxiliary.sampling import Models
+from ipf2.configuration import Layer, load_config
 from ipf2.core.arguments import checking_types, path_of
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
-from ipf2.pipeline.configuration import Layer, load_config
-from ipf2.plot.dem import with_dem
-from ipf2.plot.echoes import plot_echoes
 from ipf2.plot.figure import Figure, Limits
 from ipf2.plot.grid import plot_grid
-from ipf2.plot.pairs import plot_pairs, read_pairs
-from ipf2.plot.region_series import plot_series
-from ipf2.plot.swath import plot_swath
-from ipf2.plot.track import plot_track
+from ipf2.plot.result_tables import plot_pairs, plot_series, read_pairs
+from ipf2.plot.track import plot_swath, plot_track
+from ipf2.plot.waveforms import plot_echoes
 from ipf2.products.regions import Given
+from ipf2.settings.config import Config
 from ipf2.storage.files import PathName
 from ipf2.storage.finding import Source
+
+
+def with_dem(track: Track, paths: Sequence[Path | float], config: Config) -> Track:
+    """These DEMs take the place of any that the product holds. Its verdicts stay as they are."""
+    with Library(all_given({"dem": paths}), config) as library:
+        heights = Models(library).sample("dem", track.latitude, track.longitude).values
+        library.raise_problems()
+    if np.isnan(heights).all():
+        raise InputError(", ".join(map(str, paths)), "the DEM covers no record of the track")
+    return track.replace(dem_height=heights)
+
 
 _WANTED = "a path, Echoes, a Track, or the result of `grid`, `change`, `crossovers` or `series`"
 

@@ -1,4 +1,7 @@
-"""What the pictures share: the axes, and saving."""
+"""What the pictures share: the axes, and saving.
+
+The plain name and the colour of what each record saw.
+"""
 
 from io import BytesIO
 from pathlib import Path
@@ -10,7 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap
 
 from ipf2.core.errors import OutputError
+from ipf2.core.flags import Model, Surface, SurfaceClass, has
+from ipf2.core.table import Bools
 from ipf2.core.time import iso
+from ipf2.core.track import Track
 from ipf2.storage.atomic import publish
 
 Limits = tuple[float, float]  # the ends of a colour bar, or of an axis
@@ -52,3 +58,33 @@ def save(figure: matplotlib.figure.Figure, path: Path) -> Path:
     figure.savefig(picture, format=ending, dpi=_DOTS_PER_INCH)
     publish(path, picture.getvalue())
     return path
+
+
+# Told apart with any kind of colour vision. Grey is kept for what is not valid.
+COLOURS = {
+    "open water": "#0072B2",
+    "unclassified sea": "#56B4E9",
+    "floe": "#E69F00",
+    "lead": "#3B2A98",
+    "land ice": "#009E73",
+    "land": "#8C6D31",
+    "lake": "#CC79A7",
+    "unknown surface": "#000000",
+}
+
+
+def surfaces_of(track: Track) -> dict[str, Bools]:
+    """The records under each name that has any. The class names what is at sea, and the L1b's mask the rest."""
+    found, mask = track.surface_class, track.surface
+    first_that_holds = {
+        "lead": found == SurfaceClass.LEAD,
+        "floe": found == SurfaceClass.FLOE,
+        "lake": mask == Surface.LAKE,
+        "open water": (found == SurfaceClass.LRM_OCEAN) | (found == SurfaceClass.SAR_OCEAN),
+        "unknown surface": has(track.model_errors, Model.SURFACE_TYPE),
+        "land": mask == Surface.LAND,
+        "land ice": (found == SurfaceClass.LRM_LAND_ICE) | (mask == Surface.ICE),
+        "unclassified sea": mask == Surface.OCEAN,
+    }
+    names = np.select(list(first_that_holds.values()), list(first_that_holds), "unknown surface")
+    return {name: rows for name in COLOURS if (rows := names == name).any()}

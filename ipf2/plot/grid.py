@@ -16,9 +16,8 @@ from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.heights import Sensor
 from ipf2.core.table import Floats
 from ipf2.core.time import iso, next_period
-from ipf2.plot.basemap import draw_basemap, draw_outlines, outlines_of
+from ipf2.plot.basemap import View, draw_basemap, draw_outlines, outlines_of, view_of
 from ipf2.plot.figure import Figure, Limits, signed_colours
-from ipf2.plot.views import View, view_of
 from ipf2.products.regions import Given
 
 # The starts of the names of variables whose sign matters.

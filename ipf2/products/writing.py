@@ -1,17 +1,26 @@
-"""Write a product to its files."""
+"""Write a product to its files.
 
-from collections.abc import Sequence
+How many of a product's values are valid, and why the others are not.
+
+The swath of one input, from its echoes to all that can be done before it is named.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.errors import InputError, OutputError
+from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.core.errors import ConfigError, InputError, OutputError
+from ipf2.core.flags import Invalid, SurfaceClass, has
 from ipf2.core.header import Header, ProductType
 from ipf2.core.swath import Swath
-from ipf2.core.table import Floats, Ints
-from ipf2.core.track import Track
+from ipf2.core.table import Bools, Floats, Ints, is_blank
+from ipf2.core.track import QUANTITIES, Track
 from ipf2.formats.l2.binary import binary_l2_parts, encode_binary_l2, with_codes
 from ipf2.formats.l2.netcdf import Deflated, deflate_netcdf_l2, encode_netcdf_l2, netcdf_l2_parts
 from ipf2.formats.l2.netcdf_swath import DeflatedSwath, deflate_swath, swath_parts
@@ -19,8 +28,9 @@ from ipf2.formats.l2.netcdf_variables import DEM_ID
 from ipf2.formats.layouts.codec import Encoded
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
-from ipf2.products.headers import Product
-from ipf2.products.overlap import marks_of
+from ipf2.physics.validity import RULES, SPOILED_BY
+from ipf2.products.headers import Product, Stamp, finished
+from ipf2.products.orbits import marks_of
 from ipf2.storage.atomic import staged
 from ipf2.storage.files import write_bytes
 from ipf2.storage.finding import Source
@@ -104,3 +114,63 @@ def write_product(product: Product, stem: Path) -> list[Path]:
     else:
         write_body(product, body_of([encode(piece, form) for piece in product.pieces], form), targets)
     return targets
+
+
+VALID, SWATH_HEIGHT = "valid", "swath_height"
+Tally = dict[str, dict[str, int]]  # for each quantity, the records that are `VALID` and those that each reason cost
+
+
+def tally_of(track: Track) -> Tally:
+    """A record counts under the first rule that it breaks."""
+    tally: Tally = {}
+    for quantity in QUANTITIES:
+        due, valid = _due(track, quantity), getattr(track, f"{quantity}_valid")
+        if is_blank(valid) or not due.any():
+            continue
+        left = track.invalid_reasons[due & ~valid] & SPOILED_BY[quantity]
+        counts = {VALID: int(valid.sum())}
+        for reason in (rule.reason for rules in RULES.values() for rule in rules):
+            if not len(left):
+                break
+            if (broken := has(left, reason)).any():
+                counts[str(reason.name).lower()], left = int(broken.sum()), left[~broken]
+        tally[SWATH_HEIGHT if isinstance(track, Swath) else quantity] = counts
+    return tally
+
+
+def summed(tallies: Iterable[Tally]) -> Tally:
+    """In each quantity, the largest count comes first."""
+    sums = {quantity: Counter[str]() for quantity in (*QUANTITIES, SWATH_HEIGHT)}
+    for tally in tallies:
+        for quantity, counts in tally.items():
+            sums[quantity].update(counts)
+    return {quantity: dict(counts.most_common()) for quantity, counts in sums.items() if counts}
+
+
+def _due(track: Track, quantity: str) -> Bools:
+    if quantity == "height":
+        return np.ones(len(track), bool)
+    if quantity == "wave_height":
+        return np.isfinite(track.wave_height) | has(track.invalid_reasons, Invalid.NO_WAVE_HEIGHT)
+    return np.asarray(track.surface_class == SurfaceClass.FLOE)
+
+
+class PreparedSwath(NamedTuple):
+    """The `product` holds only what tells its points apart, and their heights. The `body` has them in full."""
+
+    product: Product
+    body: DeflatedSwath
+    tally: Tally
+    records: Ints  # of the L1b, one for each point
+
+
+def require_a_dem(grids: Iterable[object]) -> None:
+    if not any(isinstance(grid, Auxiliary) and grid.kind == "dem" for grid in grids):
+        advice = "give one with --aux dem=PATH, as AUX_DEMMSL in a job order, or in Python with aux={'dem': PATH}"
+        raise ConfigError("swath", f"it needs a DEM, to choose the turn of each point's phase; {advice}")
+
+
+def prepare_swath(swath: Swath, stamp: Stamp) -> PreparedSwath:
+    product = finished(swath, replace(stamp, form=Format.NETCDF))
+    slim = Swath(header=product.header, time=swath.time, record=swath.record, bin=swath.bin, height=swath.height)
+    return PreparedSwath(product._replace(pieces=[slim]), deflate_swath(swath), tally_of(swath), swath.record)

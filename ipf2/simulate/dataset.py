@@ -1,4 +1,7 @@
-"""Write a simulation to a folder: L1b, the grids that match it, a job order, and the truth."""
+"""Write a simulation to a folder: L1b, the grids that match it, a job order, and the truth.
+
+A product's errors against the truth of its simulation.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,17 +12,19 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
+from ipf2.analysis.compare.by_class import spread
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.projection import Projection, projection_of
 from ipf2.auxiliary.readers.cf_netcdf import write_grid
+from ipf2.core.flags import Mode
 from ipf2.core.header import ProductType
-from ipf2.core.table import Floats
+from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
+from ipf2.core.track import Track
 from ipf2.core.version import __version__
 from ipf2.simulate.ground import IceSheet, SeaIce, mean_sea_surface, polar_map
-from ipf2.simulate.l1b import write_l1b, write_l1b_as_netcdf
-from ipf2.simulate.orbit import Orbit
-from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
+from ipf2.simulate.orbit import ELLIPSOID, Orbit
+from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment, write_l1b, write_l1b_as_netcdf
 from ipf2.storage.atomic import publish, staged
 from ipf2.storage.gdal import write_geotiff
 
@@ -160,3 +165,49 @@ def write_order(folder: Path, l1b: list[Path], grids: dict[str, list[Path]]) -> 
     indent(root)
     publish(folder / "JobOrder.xml", tostring(root, "UTF-8", xml_declaration=True) + b"\n")
     return folder / "JobOrder.xml"
+
+
+MODE_NAMES = {Mode.LRM: "LRM", Mode.SAR: "SAR", Mode.SARIN: "SARin"}
+
+
+class Errors(NamedTuple):
+    """Product minus truth for each record, in metres."""
+
+    height: Floats  # against the true surface at the position that the product states
+    distance: Floats
+    freeboard: Floats
+    kind: Ints
+
+
+class Score(NamedTuple):
+    """Of one mode over one kind of surface, in metres."""
+
+    records: int
+    bias: float  # the median error of the height
+    scatter: float  # its robust standard deviation
+    distance: float  # the median
+    freeboard: float  # the mean error
+
+
+def errors_of(track: Track, truth: Truth) -> Errors:
+    true = Truth._make(column[np.searchsorted(truth.time, track.time - 1e-4)] for column in truth)
+    azimuth, _, distance = ELLIPSOID.inv(true.longitude, true.latitude, track.longitude, track.latitude)
+    rise = distance * (true.slope_east * np.sin(np.radians(azimuth)) + true.slope_north * np.cos(np.radians(azimuth)))
+    return Errors(track.height - true.height - rise, distance, track.freeboard - true.freeboard, true.kind)
+
+
+def groups_of(track: Track, errors: Errors) -> dict[str, np.ndarray]:
+    """The records under names such as `SAR floe`, in the order of the track."""
+    pairs = dict.fromkeys(zip(track.mode.tolist(), errors.kind.tolist(), strict=True))
+    return {
+        f"{MODE_NAMES[mode]} {KINDS[kind].replace('_', ' ')}": (track.mode == mode) & (errors.kind == kind)
+        for mode, kind in pairs
+    }
+
+
+def score(track: Track, truth: Truth) -> dict[str, Score]:
+    errors, scores = errors_of(track, truth), {}
+    for name, rows in groups_of(track, errors).items():
+        height, distance, freeboard = (spread(column[rows]) for column in errors[:3])
+        scores[name] = Score(height.records, height.median, height.robust_sd, distance.median, freeboard.mean)
+    return scores

@@ -14,11 +14,10 @@ import ipf2
 from ipf2.core.flags import Ambiguity, Mode, Surface, has
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
-from ipf2.simulate.dataset import Simulation, write_dem, write_simulation
+from ipf2.simulate.dataset import Errors, Simulation, errors_of, groups_of, write_dem, write_simulation
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.orbit import Orbit
 from ipf2.simulate.scenes import flights
-from ipf2.simulate.scoring import Errors, errors_of, groups_of
 from ipf2.simulate.segment import Segment, simulate_segment
 from scripts.studies.figures import Figure, median, median_size, robust_sd
 

@@ -15,7 +15,7 @@ import ipf2
 from ipf2.analysis.crossovers.statistics import Agreement
 from ipf2.analysis.elevation_change import Changed
 from ipf2.core.table import Floats
-from ipf2.simulate.repeats import evenly, write_repeats
+from ipf2.simulate.scenes import evenly, write_repeats
 from scripts.studies.data import LAKES_UNDER_ICE, lake_points
 from scripts.studies.figures import Figure
 from scripts.studies.planted import LAKES, sampling

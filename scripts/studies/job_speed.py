@@ -21,8 +21,8 @@ from ipf2.campaign import planning
 from ipf2.core.flags import SurfaceClass
 from ipf2.formats.names import compose_name
 from ipf2.simulate.dataset import write_simulation
-from ipf2.simulate.l1b import write_l1b
 from ipf2.simulate.scenes import flights
+from ipf2.simulate.segment import write_l1b
 from scripts.studies import data, floors, plain
 from scripts.studies.figures import Figure
 from scripts.studies.kernel_speed import plain_seconds

@@ -8,9 +8,9 @@ import numpy as np
 import ipf2
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats
+from ipf2.simulate.dataset import MODE_NAMES, errors_of
 from ipf2.simulate.ground import Sea
 from ipf2.simulate.orbit import Orbit
-from ipf2.simulate.scoring import MODE_NAMES, errors_of
 from ipf2.simulate.segment import Segment, Truth, simulate_segment
 from scripts.studies import data
 from scripts.studies.against_truth import covered

@@ -13,9 +13,9 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.core.time import parse_time
+from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Sea, SeaIce
 from ipf2.simulate.orbit import ELLIPSOID, Orbit
-from ipf2.simulate.scoring import errors_of
 from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
 from scripts.studies import data
 from scripts.studies.figures import Figure, median

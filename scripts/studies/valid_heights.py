@@ -14,10 +14,9 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.simulate.dataset import write_dem
+from ipf2.simulate.dataset import MODE_NAMES, errors_of, write_dem
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.orbit import Orbit
-from ipf2.simulate.scoring import MODE_NAMES, errors_of
 from ipf2.simulate.segment import Segment, simulate_segment
 from scripts.studies.against_truth import PASSES, demo_pass
 from scripts.studies.data import (

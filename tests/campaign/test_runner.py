@@ -12,7 +12,7 @@ import pytest
 
 import ipf2
 from ipf2.campaign import runner
-from ipf2.campaign.worker import work
+from ipf2.campaign.cluster import work
 from ipf2.core.flags import Mode
 from ipf2.pipeline import loading
 from tests.support import l1b

@@ -6,8 +6,8 @@ import pytest
 import ipf2
 from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Applied, Mode, SurfaceClass
+from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import SeaIce, tilted_sheet
-from ipf2.simulate.scoring import errors_of
 from tests.support import l1b
 from tests.support.l1b import ORBIT
 

@@ -15,8 +15,8 @@ import pytest
 
 import ipf2
 from ipf2.analysis.map_files import open_means
-from ipf2.campaign.state import open_journal
-from ipf2.plot.pairs import read_pairs
+from ipf2.campaign.journal import open_journal
+from ipf2.plot.result_tables import read_pairs
 from ipf2.settings.layers import parse_yaml
 from tests.compatibility.release_1_1_0.make_fixtures import parameters
 from tests.support import l1b

@@ -7,7 +7,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode
-from ipf2.pipeline.slope_model import write_slope_model
+from ipf2.pipeline.export import write_slope_model
 from tests.support import l1b
 from tests.support.running import order, products
 from tests.support.specification import header_value, patch_record

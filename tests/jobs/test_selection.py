@@ -9,7 +9,7 @@ import pytest
 import ipf2
 from ipf2.core.flags import Mode
 from ipf2.core.time import iso
-from ipf2.pipeline import steps
+from ipf2.pipeline import orchestrator as steps
 from tests.support import l1b
 from tests.support.running import products
 

@@ -6,7 +6,8 @@ import sys
 import pytest
 
 from ipf2.formats import reading
-from ipf2.pipeline import steps, survey
+from ipf2.pipeline import orchestrator as steps
+from ipf2.pipeline import survey
 from tests.support import l1b
 from tests.support.running import order, products, spawn
 from tests.support.specification import header_value, patch_header

@@ -10,8 +10,8 @@ import ipf2
 from ipf2.auxiliary.projection import projection_of
 from ipf2.core.flags import Surface, SurfaceClass
 from ipf2.plot import plot_grid
-from ipf2.plot.dem import with_dem
-from ipf2.plot.views import view_of
+from ipf2.plot.basemap import view_of
+from ipf2.plot.choosing import with_dem
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 

@@ -6,7 +6,7 @@ import pytest
 import ipf2
 from ipf2.core.flags import Invalid, Surface, SurfaceClass
 from ipf2.plot import plot_track
-from ipf2.plot.surfaces import surfaces_of
+from ipf2.plot.figure import surfaces_of
 from tests.support import l1b
 
 

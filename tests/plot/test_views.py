@@ -5,8 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from ipf2.auxiliary.outlines import outlines
-from ipf2.plot.basemap import FILLS, draw_basemap
-from ipf2.plot.views import view_of
+from ipf2.plot.basemap import FILLS, draw_basemap, view_of
 
 
 def view(start, stop):

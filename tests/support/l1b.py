@@ -11,9 +11,8 @@ from ipf2.core.flags import Mode
 from ipf2.core.time import parse_time
 from ipf2.formats.names import compose_name
 from ipf2.simulate.ground import Sea, SeaIce, tilted_sheet
-from ipf2.simulate.l1b import write_l1b
 from ipf2.simulate.orbit import Orbit
-from ipf2.simulate.segment import Segment, simulate_segment
+from ipf2.simulate.segment import Segment, simulate_segment, write_l1b
 
 ORBIT = Orbit()
 ARCTIC_S = 1200  # after the node, at 72 degrees north

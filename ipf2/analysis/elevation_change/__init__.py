@@ -35,12 +35,12 @@ from ipf2.analysis.inputs.provenance import MOST_NAMED
 from ipf2.analysis.inputs.tiles import Tiles
 from ipf2.analysis.map_files import MapResult, StoredMap, checked_target
 from ipf2.auxiliary.readers.any_format import Grids
+from ipf2.configuration import Layer, load_config
 from ipf2.core.arguments import checking_types
 from ipf2.core.errors import ConfigError, InputError, one_line
 from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor, taken
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, iso, parse_time
-from ipf2.pipeline.configuration import Layer, load_config
 from ipf2.products.regions import Given
 from ipf2.products.selection import Moment, Selection, selection_of
 from ipf2.runtime.threads import limit_threads

@@ -26,7 +26,7 @@ from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
 from ipf2.physics.validity import JUDGED_BY, with_verdicts
 from ipf2.pipeline.job import Progress
-from ipf2.products.overlap import precedence, repeated_points, repeats
+from ipf2.products.orbits import precedence, repeated_points, repeats
 from ipf2.products.selection import Selection, cut_to
 from ipf2.runtime.workers import side_by_side
 from ipf2.settings.config import Config

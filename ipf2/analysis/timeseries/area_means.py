@@ -25,8 +25,8 @@ from ipf2.core.errors import listing
 from ipf2.core.geodesy import to_cartesian
 from ipf2.core.process import raise_if_stopped
 from ipf2.core.table import Floats, Ints, repeated
+from ipf2.products.region_shapes import Outline, outline_of
 from ipf2.products.regions import Region
-from ipf2.products.regions.describing import Outline, outline_of
 
 log = logging.getLogger(__name__)
 

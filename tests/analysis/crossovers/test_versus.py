@@ -10,7 +10,7 @@ import pytest
 import ipf2
 from ipf2.analysis.crossovers.pairs import PAIR, Rules
 from ipf2.analysis.crossovers.statistics import compared
-from ipf2.plot.pairs import read_pairs
+from ipf2.plot.result_tables import read_pairs
 from scripts.studies.surveys import saved, survey
 
 

@@ -8,8 +8,8 @@ from pyproj import Proj
 from ipf2.analysis.timeseries.area_means import Cells
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.projection import projection_of
+from ipf2.products.region_shapes import MapSheet, Polygons
 from ipf2.products.regions import region_of
-from ipf2.products.regions.shapes import MapSheet, Polygons
 
 GRIDS = {
     "around the pole": ("EPSG:6932", Axis(-1950e3, 1e5, 40), Axis(1950e3, -1e5, 40)),

@@ -6,9 +6,8 @@ import pytest
 import ipf2
 from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Ambiguity, Invalid, Mode, has
-from ipf2.simulate.dataset import write_dem
+from ipf2.simulate.dataset import errors_of, write_dem
 from ipf2.simulate.ground import IceSheet
-from ipf2.simulate.scoring import errors_of
 from scripts.studies.valid_heights import lowered
 from tests.support import l1b
 

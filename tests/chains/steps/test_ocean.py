@@ -7,8 +7,8 @@ import pytest
 import ipf2
 from ipf2.chains.second_pass import can_tie
 from ipf2.core.flags import Applied, Invalid, Mode, Quality, has
+from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Sea
-from ipf2.simulate.scoring import errors_of
 from scripts.studies import data, plain_sar
 from tests.support import l1b
 from tests.support.grids import netcdf_grid

@@ -6,8 +6,8 @@ import pytest
 import ipf2
 from ipf2.core.flags import Applied, Confidence, Invalid, Mode, SurfaceClass, has
 from ipf2.core.track import Track
+from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Sea, SeaIce
-from ipf2.simulate.scoring import errors_of
 from scripts.studies import data
 from tests.support import l1b
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import ipf2
+from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Sea
 from ipf2.simulate.radar import View, mean_echo
-from ipf2.simulate.scoring import errors_of
 from tests.support import l1b
 
 

@@ -9,8 +9,8 @@ import ipf2
 from ipf2.chains.steps.range_biases import SLOTS, needed_bias_m
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.settings.presets import preset_configs
+from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Lake, Sea, SeaIce
-from ipf2.simulate.scoring import errors_of
 from ipf2.simulate.segment import KINDS
 from scripts.studies.retrackers import real_pass
 from tests.support import l1b

@@ -8,7 +8,7 @@ from pyproj import Proj
 
 import ipf2
 from ipf2.core.flags import Mode
-from ipf2.simulate import repeats
+from ipf2.simulate import scenes as repeats
 from tests.support.running import products
 
 pytestmark = pytest.mark.slow

@@ -1,10 +1,19 @@
-"""The polygons of a GeoJSON file, a shapefile or a GeoPackage, or of a geometry in memory."""
+"""A part of the Earth: a box in longitude and latitude, or the polygons of a file or of a geometry.
+
+The polygons of a GeoJSON file, a shapefile or a GeoPackage, or of a geometry in memory.
+
+What to call each feature of a file of polygons.
+
+Make sense of a polygon in longitude and latitude that is not valid as it stands.
+"""
 
 import json
 import logging
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -12,14 +21,138 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ipf2.core.constants import REGION_BYTES
+from ipf2.core.errors import ConfigError, blaming
 from ipf2.core.table import Floats
-from ipf2.products.regions.mending import has_a_doubtful_edge, mended, polygons_in
-from ipf2.products.regions.naming import names_of
-from ipf2.products.regions.shapes import MapSheet, Polygons, Sheet
+from ipf2.products.region_shapes import Box, MapSheet, Polygons, Region, Sheet, describe
 from ipf2.storage.files import read_text
 from ipf2.storage.gdal import is_vector_file, read_layers
 
 log = logging.getLogger(__name__)
+
+
+def names_of(features: list[dict[str, Any]], file_name: str, key: str | None = None) -> list[str]:
+    """By the property `key`; or else by one that is called a name, or that tells most apart. No two are the same."""
+    keys = dict.fromkeys(key for properties in features for key in properties)
+    values = {key: [_text(properties.get(key)) for properties in features] for key in keys}
+    if key is not None:
+        if key not in keys:
+            raise ValueError(f"its features have no property {key}; they have {', '.join(keys) or 'none at all'}")
+        return _numbered(values[key])
+    if named := [key for key in keys if "name" in key.lower() and any(values[key])]:
+        return _numbered(values[min(named, key=len)])
+
+    labels = [key for key in keys if _is_id(key) or all(isinstance(f.get(key), str | int | None) for f in features)]
+    distinct = {key: len(set(values[key]) - {""}) for key in labels}
+    if max(distinct.values(), default=0) <= len(features) / 2:
+        return _numbered([file_name if len(features) == 1 else ""] * len(features))
+
+    # Words come before numbers. A feature that lacks the best property goes by the next.
+    labels.sort(key=lambda key: (distinct[key] <= len(features) / 2, "".join(values[key]).isdecimal(), -distinct[key]))
+    return _numbered([next(filter(None, each), "") for each in zip(*(values[key] for key in labels), strict=True)])
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """One that is blank or repeated gets the number of its feature, or the next that no other name has."""
+    counts, taken, unique = Counter(names), set(names), []
+    for first, name in enumerate(names, 1):
+        if not name or counts[name] > 1:
+            numbered = (f"{name} #{number}".strip() for number in count(first))
+            taken.add(name := next(each for each in numbered if each not in taken))
+        unique.append(name)
+    return unique
+
+
+def _is_id(key: str) -> bool:
+    return key.lower().rpartition("_")[2] == "id"
+
+
+def _text(value: Any) -> str:
+    return "" if value is None or value != value else str(value).strip()
+
+
+_DOUBTFUL_DEG = (270, 359)  # an edge of such a span is hardly meant to go the long way; a longer one bounds a cap
+
+
+def polygons_in(geometries: Any) -> list[Any]:
+    """Without the points and lines among them."""
+    import shapely
+
+    parts = shapely.get_parts(geometries)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts = shapely.get_parts(parts)
+    return list(parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)])
+
+
+def has_a_doubtful_edge(polygon: Any) -> bool:
+    corners = np.array(polygon.exterior.coords)
+    spans = np.abs(np.diff(corners[:, 0]))[np.abs(corners[1:, 1]) < 90]
+    return bool(((spans > _DOUBTFUL_DEG[0]) & (spans < _DOUBTFUL_DEG[1])).any())
+
+
+def mended(polygon: Any) -> Any:
+    """Its long edges cross the date line only if they are what is wrong with it. The result may run past 180°."""
+    import shapely
+
+    shell, rings = polygon.exterior, shapely.get_rings(polygon)[1:]
+    area = _inside(shell)
+    if not len(rings):
+        return area
+    if not _meeting(area, holes := shapely.polygons(rings)):
+        area = _inside(shell, is_across=True)
+
+    is_wide = np.diff(shapely.bounds(holes)[:, ::2])[:, 0] > 180
+    for number in np.flatnonzero(is_wide | ~shapely.is_valid(holes)):
+        holes[number] = _inside(rings[number], is_across=not area.covers(rings[number]))
+    cut = _meeting(area, holes)
+    joined = shapely.Polygon(area.exterior, shapely.get_exterior_ring(cut)) if _is_plain(area, *cut) else None
+    return joined if joined and joined.is_valid else area.difference(shapely.union_all(cut))
+
+
+def _is_plain(*shapes: Any) -> bool:
+    """Whether each is one polygon with no hole."""
+    return all(shape.geom_type == "Polygon" and not shape.interiors for shape in shapes)
+
+
+def _inside(ring: Any, is_across: bool = False) -> Any:
+    import shapely
+
+    corners = np.array(shapely.remove_repeated_points(shapely.LineString(ring.coords)).coords)
+    if len(corners) < 4:
+        return shapely.Polygon()
+    if is_across or _crosses_at_a_long_edge(corners):
+        corners = _the_short_way(corners)
+    return shapely.union_all(polygons_in(shapely.make_valid(shapely.Polygon(corners))))
+
+
+def _crosses_at_a_long_edge(corners: Floats) -> bool:
+    """Whether an edge of over half a turn meets the rest of the ring, other than at its own two ends."""
+    import shapely
+
+    for at in np.flatnonzero(np.abs(np.diff(corners[:, 0])) > 180):
+        edge, rest = shapely.LineString(corners[at : at + 2]), shapely.LineString(np.roll(corners[:-1], -at - 1, 0))
+        if not edge.touches(rest) or not edge.intersection(rest).equals(edge.boundary):
+            return True
+    return False
+
+
+def _the_short_way(corners: Floats) -> Floats:
+    """A ring that then goes round a pole is closed through it."""
+    turns = np.cumsum(np.rint(np.diff(corners[:, 0]) / 360))
+    corners = np.column_stack([corners[:, 0] - np.append(0, 360 * turns), corners[:, 1]])
+    if not turns[-1]:
+        return corners
+    pole = np.copysign(90, corners[:, 1].mean())
+    return np.vstack([corners, (corners[-1, 0], pole), (corners[0, 0], pole)])
+
+
+def _meeting(area: Any, holes: Any) -> list[Any]:
+    """The holes that meet the area, as they are or a turn to either side."""
+    import shapely
+
+    turned = np.concatenate([shapely.transform(holes, partial(np.add, (east, 0))) for east in (-360, 0, 360)])
+    shapely.prepare(area)
+    return list(turned[shapely.intersects(area, turned)])
+
 
 _DEGREES = "OGC:CRS84"
 _WITHOUT_AREA = ("Feature", "Point", "MultiPoint", "LineString", "MultiLineString")
@@ -206,3 +339,47 @@ def _corners(ring: list[Any]) -> Floats:
         if corners.shape[1:] == (2,) and len(corners) >= 3 and np.isfinite(corners).all():
             return corners
     raise ValueError(f"a ring needs three corners, each of two numbers; one starts {str(ring)[:60]}")
+
+
+__all__ = ["Given", "Region", "describe", "region_of", "regions_of"]
+
+
+Given = str | PathLike[str] | Sequence[float] | Geometry | Region
+
+
+def region_of(given: Given) -> Region:
+    """From west, south, east and north in degrees, as numbers or as text with commas; or from a file or a geometry."""
+    if isinstance(given, Region):
+        return given
+    region: Region
+    if (source := _source_of_polygons(given)) is not None:
+        with blaming(label_of(given), ConfigError):
+            region = read_polygons(source)
+    else:
+        region = _box_of(given)
+    if log.isEnabledFor(logging.INFO):
+        log.info("%s", describe(region))
+    return region
+
+
+def regions_of(given: Given, key: str | None = None) -> dict[str, Region]:
+    """As `region_of`, but each feature is a region of its own. They are given by name, or by the property `key`."""
+    if (source := _source_of_polygons(given)) is not None:
+        with blaming(label_of(given), ConfigError):
+            return dict(read_features(source, key))
+    return {"region": region_of(given)}
+
+
+def _source_of_polygons(given: Any) -> Path | Geometry | None:
+    with suppress(OSError):  # text may be too long for a name
+        if isinstance(given, PathLike) or (isinstance(given, str) and ("," not in given or Path(given).exists())):
+            return Path(given)
+    return given if hasattr(type(given), "__geo_interface__") else None
+
+
+def _box_of(given: Any) -> Box:
+    # A table or a dictionary would give its labels for the four numbers.
+    if not isinstance(given, Iterable) or isinstance(given, Mapping) or getattr(given, "ndim", 1) != 1:
+        raise ConfigError(label_of(given), "give four numbers for a box, a file of polygons, or a shapely polygon")
+    with blaming(f"region {given}", ConfigError):
+        return Box.of(given.split(",") if isinstance(given, str) else given)

@@ -1,10 +1,19 @@
-"""Write one track outside a job, to the file or folder that a user names."""
+"""Write one track outside a job, to the file or folder that a user names.
+
+Store the slopes of a DEM.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.kinds import SLOPE_COMPONENTS, Auxiliary
+from ipf2.auxiliary.readers.cf_netcdf import write_grid
+from ipf2.configuration import load_config
 from ipf2.core.errors import ConfigError, InputError, NothingValidError, OutputError
 from ipf2.core.swath import Swath
 from ipf2.core.table import is_blank
@@ -13,12 +22,11 @@ from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.physics.validity import judge
-from ipf2.pipeline.configuration import load_config
 from ipf2.pipeline.loading import as_l2, read_judged
 from ipf2.products.headers import Product, Stamp, finished, in_format
-from ipf2.products.tally import SWATH_HEIGHT, tally_of
-from ipf2.products.writing import files_of, header_at, is_anothers, write_product
-from ipf2.storage.atomic import publish
+from ipf2.products.writing import SWATH_HEIGHT, files_of, header_at, is_anothers, tally_of, write_product
+from ipf2.settings.config import Config
+from ipf2.storage.atomic import publish, staged
 from ipf2.storage.finding import Source
 
 _FORMAT_OF_ENDING = {".nc": "netcdf", ".csv": "csv", ".dbl": "iodd", ".hdr": "iodd"}
@@ -111,3 +119,18 @@ def format_named(name: str) -> Format:
     if name.lower() not in list(Format):
         raise ConfigError("format", f"{name!r} is not one of {', '.join(Format)}")
     return Format(name.lower())
+
+
+def write_slope_model(dem: Path, target: Path, config: Config) -> None:
+    """As netCDF, tile by tile, so that a DEM of any size fits in memory."""
+    with Library([Auxiliary("dem", dem)], config) as library:
+        library.raise_problems()
+        if len(library.layers["slope"]) > 1:
+            raise InputError(dem, "the folder holds several DEMs that are not tiles of one; name one")
+        if library.layers["slope"][0].grid.projection.crs is None:
+            raise InputError(dem, "it has no projection, which a slope model needs; give the DEM itself to each job")
+        title = f"Slopes of {dem.name}, smoothed over {config.relocation.slope_smoothing_m:g} m"
+        components = dict(zip(SLOPE_COMPONENTS, (np.real, np.imag), strict=True))
+        with staged(target) as (path,):
+            write_grid(path, library.layers["slope"][0].grid, "1", components, title=title)
+            library.raise_problems()

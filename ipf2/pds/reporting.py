@@ -1,4 +1,7 @@
-"""The scheduler's log: `time node processor version [pid]: [X] text`."""
+"""The scheduler's log: `time node processor version [pid]: [X] text`.
+
+The file `<order id>.LIST`, which tells a scheduler what a job has made.
+"""
 
 import logging
 import os
@@ -7,10 +10,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from pathlib import Path
 
 from ipf2.core.errors import one_line
 from ipf2.core.version import __version__
-from ipf2.pds.order import Order
+from ipf2.pds.job_order import Order
+from ipf2.storage.files import remove
 
 PROGRESS = 25
 _NAMES = ((logging.ERROR, "ERROR"), (logging.WARNING, "WARNING"), (PROGRESS, "PROGRESS"), (logging.INFO, "INFO"))
@@ -53,3 +58,16 @@ def scheduler_log() -> Iterator[SchedulerLog]:
         logger.removeHandler(handler)
         logger.setLevel(before[0])
         logger.propagate = before[1]
+
+
+def list_path(order: Path) -> Path:
+    """In the working directory; beside the order if that cannot be written."""
+    folder = Path.cwd() if os.access(Path.cwd(), os.W_OK) else order.absolute().parent
+    identifier = re.sub(r"\Ajoborder\.(?=.)", "", order.stem, flags=re.IGNORECASE)
+    return folder / f"{identifier}.LIST"
+
+
+def withdraw_list(order: Path) -> None:
+    """Remove that of an earlier run, which would pass for this run's if it failed."""
+    with suppress(OSError):  # writing the new one will fail too, and say why
+        remove(list_path(order))

@@ -10,7 +10,7 @@ import pytest
 import ipf2
 from ipf2.core.constants import ORDER_BYTES, XML_ELEMENTS
 from ipf2.core.time import iso
-from ipf2.pds.order import read_order
+from ipf2.pds.job_order import read_order
 from scripts.studies.data import DATA
 from tests.support import l1b
 from tests.support.orders import LOG_LINE, lowered_by, newer_order, run_text

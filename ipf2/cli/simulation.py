@@ -55,7 +55,7 @@ def simulate(
     if rate is not None and not years:
         raise click.UsageError("--rate needs --years")
     if years:
-        from ipf2.simulate.repeats import evenly, thinning, write_repeats
+        from ipf2.simulate.scenes import evenly, thinning, write_repeats
 
         with progress_bar("files simulated") as progress:
             rates = thinning if rate is None else evenly(rate)
@@ -76,7 +76,7 @@ def demo(output: Path) -> int:
     from ipf2.api import read_l2
     from ipf2.pds.runner import run_order
     from ipf2.plot import plot_track, save
-    from ipf2.simulate.scoring import errors_of, score
+    from ipf2.simulate.dataset import errors_of, score
     from ipf2.storage.files import read_bytes
 
     say("Simulating open sea, sea ice and an ice sheet. The first run also compiles the kernels.")

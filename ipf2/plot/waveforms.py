@@ -7,8 +7,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.track import Track
-from ipf2.plot.figure import Figure, tidy, time_label
-from ipf2.plot.surfaces import surfaces_of
+from ipf2.plot.figure import Figure, surfaces_of, tidy, time_label
 from ipf2.retrackers import BrownSettings, brown
 from ipf2.retrackers.base import settings_for
 from ipf2.retrackers.brown_fit import brown_curve

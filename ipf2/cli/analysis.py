@@ -1,4 +1,7 @@
-"""The commands that judge a run and reach a result: crossovers, elevation change and series."""
+"""The command that makes grids.
+
+The commands that judge a run and reach a result: crossovers, elevation change and series.
+"""
 
 import math
 from pathlib import Path
@@ -25,6 +28,36 @@ from ipf2.core.errors import ConfigError, one_line
 if TYPE_CHECKING:
     from ipf2.analysis.crossovers.statistics import Agreement, Comparison
     from ipf2.settings.config import Config
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
+@mapping(spacing_m=25_000, min_count=2, counted="values that give a cell a mean")
+@with_only("dem", "The DEM to take from heights, in place of any that the products hold.")
+@selecting
+@configured
+@threaded
+def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> int:
+    """Average the valid values of L2 and GDR, ours or ESA's, on a grid.
+
+    It holds radar and ice freeboard, thickness, snow depth, concentration, sea-level anomaly, wave height, height
+    less the DEM and lake level, each with a random and a systematic error. An input is a file, an archive, a
+    folder or a pattern.
+    """
+    from ipf2.analysis import grid as job
+
+    chosen = configuration(config, settings)
+    options["region"] = shown_region(options["region"])
+    with messages(), progress_in_steps(lines=100) as progress:
+        result = job.grid(
+            inputs, output, chosen, progress=lambda done, total: progress(done, total, "products"), **options
+        )
+    table([("quantity", "values", "cells"), *((name, n, result.cells[name]) for name, n in result.values.items())])
+    for line in result.grids:
+        say(line)
+    say(f"The grid ({result.grid}) is in {result.path}")
+    return tell_failures(len(result.failures))
+
 
 _ABOVE_ZERO = click.FloatRange(0, min_open=True)
 _ROWS_SHOWN = 12
@@ -150,7 +183,7 @@ def crossovers(
 
 def _with_limit(config: "Config", option: str, value: float | None, *keys: str) -> "Config":
     """An option that stands for several settings. A value out of range is blamed on the option."""
-    from ipf2.pipeline.configuration import load_config
+    from ipf2.configuration import load_config
 
     try:
         return config if value is None else load_config(config, {"crossovers": dict.fromkeys(keys, value)})
@@ -251,4 +284,4 @@ def series(grid: Path, output: Path, config: tuple[str, ...], settings: Settings
     say(f"The series{f' of {len(names)} regions' * (len(names) > 1)} is in {result.path}")
 
 
-COMMANDS = (crossovers, change, series)
+COMMANDS = (grid, crossovers, change, series)
