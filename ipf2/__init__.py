@@ -35,7 +35,7 @@ if TYPE_CHECKING:
         update,
         write,
     )
-    from ipf2.configuration import load_config
+    from ipf2.configuration.load import load_config
     from ipf2.core import flags
     from ipf2.core.echoes import Echoes
     from ipf2.core.errors import ConfigError, InputError, Ipf2Error, OutputError
@@ -58,7 +58,7 @@ _HOMES = {
     "compare": "analysis.compare.by_class",
     "crossovers": "analysis.crossovers",
     "grid": "analysis.grid",
-    "load_config": "configuration",
+    "load_config": "configuration.load",
     "series": "analysis.timeseries",
 }
 _MODULES = {"flags": "core.flags", "plot": "plot", "retrackers": "retrackers"}

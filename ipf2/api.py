@@ -18,11 +18,12 @@ from ipf2.analysis.compare.by_class import comparable
 from ipf2.auxiliary.readers.any_format import Grids, all_given
 from ipf2.auxiliary.sampling import Models
 from ipf2.chains.second_pass import has_sea_ice_records, second_pass
-from ipf2.configuration import Layer, load_config
+from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import PATH_TYPES, checking_types, listed, path_of, require_type
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
+from ipf2.core.process import Progress
 from ipf2.core.swath import Swath
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
@@ -31,7 +32,7 @@ from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
 from ipf2.formats.reading import Opened, open_product
 from ipf2.pipeline.export import convert_source, export_of, format_named
-from ipf2.pipeline.job import Input, Job, Outcome, Progress, outputs_of_process
+from ipf2.pipeline.job import Input, Job, Outcome, outputs_of_process
 from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_judged, swath_of
 from ipf2.pipeline.orchestrator import report_usage, run_job
 from ipf2.pipeline.update_jobs import require_updatable, run_update, update_track

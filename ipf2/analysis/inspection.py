@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.chains.steps.range_biases import biases_in_words
+from ipf2.configuration.range_biases import biases_in_words
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.flags import Applied, Confidence, Interpolation, Mode, Surface, SurfaceClass, has

@@ -29,6 +29,7 @@ from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import Track
+from ipf2.settings.config import Config
 
 _RIM_STEP_DEG = 0.1
 _MERGED_DAYS = (15, 15, 15, 30, 15, 15, 15, 15, 15, 1, 15, 15)  # AWI's, so that they span October to April
@@ -454,3 +455,8 @@ class Models:
 
     def _records(self, points: Ints) -> Ints:
         return points if self._rows is None else self._rows[points]
+
+
+def coarseness_allowance(dem_id: Ints, models: Models, config: Config) -> Floats:
+    """In metres, how far the ground may lie from a DEM for the relief that its cells cannot hold."""
+    return config.dem_check.difference_per_cell_size * models.dem_cell_m(dem_id)

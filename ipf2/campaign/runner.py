@@ -26,11 +26,12 @@ from ipf2.campaign.planning import File, Timeline, Unit, plan, timeline_of
 from ipf2.core.echoes import POWER_FAULT, has_power_fault
 from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableError, may_pass
 from ipf2.core.header import ProductType
+from ipf2.core.process import Progress
 from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import times_in_file_name
-from ipf2.pipeline.job import Input, Job, Outcome, Progress, Share
+from ipf2.pipeline.job import Input, Job, Outcome, Share
 from ipf2.products.selection import EVERYTHING
 from ipf2.products.writing import Tally, summed
 from ipf2.runtime.threads import thread_count

@@ -8,10 +8,10 @@ from ipf2.chains.lrm import process_lrm
 from ipf2.chains.sar import process_sar
 from ipf2.chains.sarin import process_sarin
 from ipf2.chains.steps.corrections import with_shelf_edge_error
-from ipf2.chains.steps.range_biases import foreign_offsets
 from ipf2.chains.steps.screening import Request
 from ipf2.chains.steps.sea_ice import with_lead_scatter
 from ipf2.chains.steps.water import with_averages, with_lake_levels, without_smoothing
+from ipf2.configuration.range_biases import foreign_offsets
 from ipf2.core.flags import Mode
 from ipf2.core.missing import flag_missing
 from ipf2.core.track import Track

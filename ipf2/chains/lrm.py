@@ -7,7 +7,6 @@ import numpy as np
 from ipf2.chains.steps.assembly import assemble, lrm_outputs, lrm_slots
 from ipf2.chains.steps.corrections import corrections_for
 from ipf2.chains.steps.poca import reference_surfaces
-from ipf2.chains.steps.range_biases import for_true_pulse
 from ipf2.chains.steps.relocation import locate_by_terrain
 from ipf2.chains.steps.retracking import Bias, Ranging, measure_range, retrack, with_edge_width
 from ipf2.chains.steps.screening import Request, Screened, screen_echoes
@@ -28,6 +27,7 @@ from ipf2.physics.classification import classify_lrm
 from ipf2.physics.sea_state import wave_height
 from ipf2.physics.waveform import screen_for_ocean
 from ipf2.retrackers import Retracked
+from ipf2.retrackers.point_target import for_true_pulse
 
 
 class _Fits(NamedTuple):

@@ -20,11 +20,11 @@ from ipf2.chains.steps.water import (
     measure_sar_waves,
     with_sea_state_bias,
 )
+from ipf2.configuration.range_biases import lacks_diffuse_bias
 from ipf2.core.flags import Applied, Surface
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.retrackers import Retracked
-from ipf2.settings.config import Config, default_config
 
 
 def process_sar(given: Request) -> Track:
@@ -55,13 +55,6 @@ def process_sar(given: Request) -> Track:
         derived=[reference, waves, ice, water.doubts],
         for_esa=[one_slot(ranging, point), sar_outputs(request, screened, fit)],
     )
-
-
-def lacks_diffuse_bias(baseline: str, config: Config) -> bool:
-    """Whether ESA's own bias of the floes is left out, as it was up to Baseline C. Any other bias stays."""
-    sar, esas = config.sar, default_config().sar
-    is_esas = (sar.diffuse_retracker, sar.diffuse_bias_m) == (esas.diffuse_retracker, esas.diffuse_bias_m)
-    return sar.follow_baseline and baseline < "D" and is_esas
 
 
 def _for_its_baseline(request: Request) -> Request:

@@ -33,7 +33,16 @@ from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.physics import sea_ice
 from ipf2.physics import sea_surface as smoothed_sea
-from ipf2.physics.sea_ice import Estimate, assumed_share, ice_density, share_of, share_under, snow_on, with_stand_in
+from ipf2.physics.sea_ice import (
+    Estimate,
+    assumed_share,
+    ice_density,
+    share_of,
+    share_under,
+    snow_error,
+    snow_on,
+    stand_in_snow_error,
+)
 from ipf2.physics.sea_surface import SeaLine, fit_sea_line
 from ipf2.physics.validity import judge
 from ipf2.settings.config import Config
@@ -79,19 +88,6 @@ def with_thickness(track: Track, config: Config) -> Track:
     )
 
 
-def snow_error(track: Track, config: Config) -> Floats:
-    """That which the track states, unless it states none or one error is set for all snow."""
-    stated = track.snow_depth_uncertainty
-    usual = np.where(np.isnan(track.snow_depth), np.nan, config.uncertainty.snow_depth_m)
-    if not config.uncertainty.by_ice_type:
-        return usual
-    return np.where(np.isnan(stated), _with_stand_in(usual, track, config), stated)
-
-
-def _with_stand_in(error: Floats, track: Track, config: Config) -> Floats:
-    return with_stand_in(Estimate(track.snow_depth, error), has(track.model_errors, Model.SNOW_DEPTH), config).error
-
-
 def _with_share(track: Track, config: Config) -> Track:
     """Fill in the share of multi-year ice where a stored product has snow but no share.
 
@@ -105,7 +101,7 @@ def _with_share(track: Track, config: Config) -> Track:
     implied = Estimate(share_under(track.snow_depth, warren, config), assumed.error)
     share = typed.or_else(implied).or_else(assumed)
     scaled = snow_on(share, Estimate(warren, np.full(len(track), config.uncertainty.snow_depth_m)), 1, config)
-    stated, error = track.snow_depth_uncertainty, _with_stand_in(scaled.error, track, config)
+    stated, error = track.snow_depth_uncertainty, stand_in_snow_error(scaled.error, track, config)
     return track.replace(
         multi_year_share=np.where(lacking, share.value, track.multi_year_share),
         multi_year_share_uncertainty=np.where(lacking, share.error, track.multi_year_share_uncertainty),

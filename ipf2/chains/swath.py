@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.auxiliary.sampling import coarseness_allowance
 from ipf2.chains.steps.corrections import corrections_for, shelf_edge_error
 from ipf2.chains.steps.interferometry import has_two_receivers
-from ipf2.chains.steps.poca import coarseness_allowance, satellite_of
+from ipf2.chains.steps.poca import satellite_of
 from ipf2.chains.steps.retracking import bin_length_m, looks_of, offset_of
 from ipf2.chains.steps.screening import Request
 from ipf2.core.constants import SPEED_OF_LIGHT

@@ -10,12 +10,7 @@ from ipf2.auxiliary.sampling import FloatingIce, Models, Sampled, Snow
 from ipf2.auxiliary.warren import REFERENCES, warren_snow
 from ipf2.chains import from_valid_values
 from ipf2.chains.second_pass import has_sea_ice_records, with_thickness, without_second_pass, without_thickness
-from ipf2.chains.steps.corrections import (
-    corrections_in_mode,
-    has_sea_state_bias,
-    ocean_retracker,
-    with_shelf_edge_error,
-)
+from ipf2.chains.steps.corrections import corrections_in_mode, ocean_retracker, with_shelf_edge_error
 from ipf2.chains.steps.poca import reference_surfaces
 from ipf2.chains.steps.sea_ice import snow_and_ice_type
 from ipf2.core.flags import Applied, Mode, Model, flag_if, has
@@ -24,7 +19,7 @@ from ipf2.core.l1b_columns import APPLIED_CORRECTIONS, CORRECTIONS, L1bColumns
 from ipf2.core.missing import flag_missing, has_fitted_waves
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track, block_starts
-from ipf2.physics.corrections import Corrections
+from ipf2.physics.corrections import Corrections, has_sea_state_bias
 from ipf2.physics.sea_ice import share_of
 from ipf2.physics.validity import judge, was_taken_as_afloat
 from ipf2.settings.config import Config

@@ -183,7 +183,7 @@ def crossovers(
 
 def _with_limit(config: "Config", option: str, value: float | None, *keys: str) -> "Config":
     """An option that stands for several settings. A value out of range is blamed on the option."""
-    from ipf2.configuration import load_config
+    from ipf2.configuration.load import load_config
 
     try:
         return config if value is None else load_config(config, {"crossovers": dict.fromkeys(keys, value)})

@@ -166,7 +166,7 @@ def writing_products(command: _Command) -> _Command:
 
 
 def configuration(files: Iterable[str], settings: list[tuple[str, str]]) -> "Config":
-    from ipf2.configuration import load_config, parse_settings
+    from ipf2.configuration.load import load_config, parse_settings
 
     with messages():
         return load_config(*files, parse_settings(dict(settings), "--set"), origin="--set")

@@ -104,7 +104,7 @@ def update(
     start_helper(with_grids=bool(aux))
     from ipf2.api import update_files
     from ipf2.cli.summary import summarise_job
-    from ipf2.configuration import Layer, parse_settings
+    from ipf2.configuration.load import Layer, parse_settings
 
     layers: list[Layer] = [*config, parse_settings(dict(settings), "--set")]
     with messages(before_summary=True), progress_bar("files") as progress:

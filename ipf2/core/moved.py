@@ -23,7 +23,7 @@ MOVED = {
     "ipf2.core.config": "ipf2.settings.config",
     "ipf2.gridding": "ipf2.analysis.grid",
     "ipf2.gridding.job": "ipf2.analysis.grid",
-    "ipf2.pipeline.configuration": "ipf2.configuration",
+    "ipf2.pipeline.configuration": "ipf2.configuration.load",
     "ipf2.products.comparing": "ipf2.analysis.compare.by_class",
     "ipf2.products.comparing_all": "ipf2.analysis.compare.all_variables",
     "ipf2.retrackers.delay_doppler": "ipf2.retrackers",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ipf2.auxiliary.kinds import L1B, Auxiliary
 from ipf2.auxiliary.readers.any_format import given_as
-from ipf2.configuration import load_config, parse_settings
+from ipf2.configuration.load import load_config, parse_settings
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, suggestion
 from ipf2.core.header import ProductType
 from ipf2.formats.names import TYPES_BY_NAME, Format

@@ -9,7 +9,7 @@ from ipf2.core.flags import Applied, Mode, Model, Surface, flag_if, has
 from ipf2.core.header import OCEAN_TIDE_ROLE
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.settings.config import CorrectionsConfig
+from ipf2.settings.config import Config, CorrectionsConfig
 
 # What a name in the configuration stands for, in order of preference.
 ALTERNATIVES = {
@@ -79,3 +79,8 @@ def is_zero_filled(time: Floats, tide: Floats) -> Bools:
     is_fast = (before * after < 0) & (duration_s < _ONE_BLOCK_S)
     is_zero[is_zero] = np.repeat(~(is_slow | is_fast), stop - first)
     return np.asarray(is_zero)
+
+
+def has_sea_state_bias(mode: Mode, config: Config) -> bool:
+    """Whether this mode's corrections list it, or LRM's do: otherwise the sea would step where the mode changes."""
+    return "sea_state_bias" in (*config.corrections.lrm_ocean, *over_ocean(mode, config.corrections))

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.flags import IceType
+from ipf2.core.flags import IceType, Model, has
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_seconds
+from ipf2.core.track import Track
 from ipf2.settings.config import Config, SeaIceConfig
 
 _SHARES = {IceType.FIRST_YEAR: 0.0, IceType.MULTI_YEAR: 1.0, IceType.AMBIGUOUS: 0.5}
@@ -132,3 +133,16 @@ def thickness_uncertainty(
         + (ice * ice_density.error) ** 2
     )
     return np.asarray(np.sqrt(variance) / (water - ice_density.value))
+
+
+def snow_error(track: Track, config: Config) -> Floats:
+    """That which the track states, unless it states none or one error is set for all snow."""
+    stated = track.snow_depth_uncertainty
+    usual = np.where(np.isnan(track.snow_depth), np.nan, config.uncertainty.snow_depth_m)
+    if not config.uncertainty.by_ice_type:
+        return usual
+    return np.where(np.isnan(stated), stand_in_snow_error(usual, track, config), stated)
+
+
+def stand_in_snow_error(error: Floats, track: Track, config: Config) -> Floats:
+    return with_stand_in(Estimate(track.snow_depth, error), has(track.model_errors, Model.SNOW_DEPTH), config).error

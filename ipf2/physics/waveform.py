@@ -19,9 +19,9 @@ from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power, cut_out
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D, Ints
-from ipf2.runtime.kernels import kernel
+from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records
-from ipf2.runtime.vector_math import crossing, first_reaching, ocog_moments, peak_of, sum_of
+from ipf2.runtime.vector_math import crossing, first_reaching, peak_of, sum_of
 from ipf2.settings.config import InstrumentConfig, LrmConfig, ScreeningConfig
 
 
@@ -328,3 +328,15 @@ def peak_sigma0(returned: Floats, range_m: Floats, speed: Floats, wavelength_m: 
     across = 2 * np.sqrt(SPEED_OF_LIGHT * range_m * _PULSE_WIDTH_S / (1 + range_m / WGS84_RADIUS))
     along = wavelength_m * range_m / (2 * speed * _BURST_S)
     return decibels(returned * (4 * math.pi) ** 3 * range_m**4 / (wavelength_m**2 * across * along)) - 2 * _AWI_GAIN_DB
+
+
+@inlined
+def ocog_moments(echo: Power) -> tuple[float, float, float]:
+    """Amplitude √(Σp⁴/Σp²), width (Σp²)²/Σp⁴ and centre Σi·p²/Σp² of the offset centre of gravity."""
+    second = fourth = moment = 0.0
+    for i in range(len(echo)):
+        square = np.float64(echo[i]) ** 2
+        second += square
+        fourth += square * square
+        moment += np.int32(i) * square
+    return math.sqrt(fourth / second), second * second / fourth, moment / second

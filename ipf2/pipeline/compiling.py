@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from ipf2.core.errors import Ipf2Error, OutputError
-from ipf2.pipeline.job import Progress
+from ipf2.core.process import Progress
 from ipf2.runtime.kernels import KERNELS
 from ipf2.runtime.workers import side_by_side
 from ipf2.storage.cache import writable_folder

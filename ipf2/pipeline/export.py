@@ -13,7 +13,7 @@ import numpy as np
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import SLOPE_COMPONENTS, Auxiliary
 from ipf2.auxiliary.readers.cf_netcdf import write_grid
-from ipf2.configuration import load_config
+from ipf2.configuration.load import load_config
 from ipf2.core.errors import ConfigError, InputError, NothingValidError, OutputError
 from ipf2.core.swath import Swath
 from ipf2.core.table import is_blank

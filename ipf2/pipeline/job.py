@@ -1,7 +1,7 @@
 """What a job asks for, and what came of it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -21,8 +21,6 @@ from ipf2.products.headers import Stamp
 from ipf2.products.selection import EVERYTHING, Selection
 from ipf2.products.writing import Tally, require_a_dem, require_writable
 from ipf2.settings.config import Config
-
-Progress = Callable[[int, int], None]  # inputs done, and in all
 
 
 class Input(NamedTuple):

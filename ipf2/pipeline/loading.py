@@ -14,9 +14,9 @@ from ipf2.auxiliary.sampling import Models
 from ipf2.auxiliary.usage import Usage
 from ipf2.chains import first_pass
 from ipf2.chains.second_pass import without_second_pass
-from ipf2.chains.steps.range_biases import biases_in_words
 from ipf2.chains.steps.screening import Request
 from ipf2.chains.swath import make_swath
+from ipf2.configuration.range_biases import biases_in_words
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import TOO_LARGE, InputError, UnavailableError
 from ipf2.core.flags import Mode

@@ -16,15 +16,15 @@ from ipf2.auxiliary.kinds import REPLACING
 from ipf2.auxiliary.sampling import Models
 from ipf2.auxiliary.usage import Usage, report
 from ipf2.chains.second_pass import Ties, has_sea_ice_records, reach_s, second_pass, tie_points
-from ipf2.configuration import selects_a_foreign_retracker
+from ipf2.configuration.load import selects_a_foreign_retracker
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.header import ProductType
-from ipf2.core.process import is_own_process
+from ipf2.core.process import Progress, is_own_process
 from ipf2.core.table import Bools
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.corrections.sources import AuxiliaryData
-from ipf2.pipeline.job import Input, Job, Outcome, Progress, Setting
+from ipf2.pipeline.job import Input, Job, Outcome, Setting
 from ipf2.pipeline.loading import Loaded, Prepared, load, prepare
 from ipf2.pipeline.publisher import Namer, Publisher
 from ipf2.pipeline.survey import SLACK_S, Entry, find_inputs, load_tides, survey

@@ -9,16 +9,18 @@ import numpy as np
 
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.chains.second_pass import second_pass
-from ipf2.configuration import Layer, whole_config_of, without_retracking
+from ipf2.configuration.load import Layer, without_retracking
+from ipf2.configuration.stored import whole_config_of
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Header, ProductType
+from ipf2.core.process import Progress
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
 from ipf2.corrections.replacing import using_given_dac
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
-from ipf2.pipeline.job import Input, Job, Outcome, Progress
+from ipf2.pipeline.job import Input, Job, Outcome
 from ipf2.pipeline.orchestrator import report_usage, run_job
 from ipf2.pipeline.survey import find_inputs
 from ipf2.pipeline.updating import update_of, updated

@@ -10,7 +10,6 @@ import numpy as np
 
 from ipf2.auxiliary.kinds import KINDS, REPLACING, Auxiliary
 from ipf2.chains.second_pass import can_tie, has_sea_ice_records
-from ipf2.chains.steps.corrections import has_sea_state_bias
 from ipf2.chains.update import (
     StoredModels,
     has_only_warrens_snow,
@@ -18,7 +17,7 @@ from ipf2.chains.update import (
     with_new_snow,
     with_new_thickness,
 )
-from ipf2.configuration import changed_keys
+from ipf2.configuration.load import changed_keys
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Invalid, Mode, Model, Surface, flag_if, has
 from ipf2.core.header import ProductType, Reference
@@ -26,6 +25,7 @@ from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.corrections.replacing import with_given_corrections
 from ipf2.corrections.sources import AuxiliaryData
+from ipf2.physics.corrections import has_sea_state_bias
 from ipf2.products.headers import CONFIG_ROLE, Stamp
 from ipf2.settings.config import Config
 

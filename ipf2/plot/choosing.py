@@ -19,7 +19,7 @@ from ipf2.analysis.timeseries import Series
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.readers.any_format import Grids, all_given
 from ipf2.auxiliary.sampling import Models
-from ipf2.configuration import Layer, load_config
+from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import checking_types, path_of
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError, InputError

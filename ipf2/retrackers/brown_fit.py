@@ -18,6 +18,7 @@ from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D
+from ipf2.physics.waveform import ocog_moments
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
 from ipf2.retrackers.brown_model import edge_bins, edge_shape, padded_length
 from ipf2.retrackers.fitting import (
@@ -33,7 +34,7 @@ from ipf2.retrackers.fitting import (
 )
 from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records
-from ipf2.runtime.vector_math import crossing, exp, ocog_moments, peak_of, sum_of
+from ipf2.runtime.vector_math import crossing, exp, peak_of, sum_of
 from ipf2.settings.config import BinRange, InstrumentConfig, Settings
 
 _EPOCH, _WIDTH, _AMPLITUDE, _DECAY, _MISFIT, _VARIANCE = range(6)

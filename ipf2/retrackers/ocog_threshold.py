@@ -6,11 +6,12 @@ from numpy.typing import ArrayLike
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D
+from ipf2.physics.waveform import ocog_moments
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, settings_for
 from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
 from ipf2.runtime.kernels import kernel
 from ipf2.runtime.threads import over_records
-from ipf2.runtime.vector_math import crossing, ocog_moments
+from ipf2.runtime.vector_math import crossing
 from ipf2.settings.config import Bin, Count, Settings, Threshold
 
 

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from ipf2.core.echoes import Power
-from ipf2.core.errors import suggestion
-from ipf2.retrackers.base import Context, RetrackerFunction
+from ipf2.core.errors import ConfigError, suggestion
+from ipf2.retrackers.base import Context, Retracked, RetrackerFunction
 from ipf2.runtime.threads import one_at_a_time
+from ipf2.settings.config import Config
 from ipf2.settings.layers import typed
 
 ENTRY_POINTS = "ipf2.retrackers"
@@ -85,3 +88,16 @@ def find_retracker(name: str) -> Retracker:
             raise ValueError(f"the retracker {name} could not be loaded: {error!r}") from error
         REGISTRY.setdefault(name, Retracker(function))  # unless importing it registered it
     return REGISTRY[name]
+
+
+def run_retracker(name: str, power: Power, context: Context, config: Config) -> Retracked:
+    """On bare waveforms, with its block of the configuration."""
+    retracker = find_retracker(name)
+    try:
+        result = retracker.run(power, retracker.read_settings(name, config.retrackers.get(name, {})), context)
+        found = result if isinstance(result, Retracked) else Retracked(np.asarray(result, dtype=float))
+        if found.position.shape != (len(power),):
+            raise ValueError(f"it gave positions of shape {found.position.shape} for {len(power)} echoes")
+    except ValueError as error:
+        raise ConfigError(f"retracker {name}", str(error)) from error
+    return found

@@ -86,15 +86,3 @@ def crossing(echo: Power, level: float, start: int) -> float:
                 break
             return float(i - 1 + (level - echo[i - 1]) / (np.float64(echo[i]) - echo[i - 1]))
     return np.nan
-
-
-@inlined
-def ocog_moments(echo: Power) -> tuple[float, float, float]:
-    """Amplitude √(Σp⁴/Σp²), width (Σp²)²/Σp⁴ and centre Σi·p²/Σp² of the offset centre of gravity."""
-    second = fourth = moment = 0.0
-    for i in range(len(echo)):
-        square = np.float64(echo[i]) ** 2
-        second += square
-        fourth += square * square
-        moment += np.int32(i) * square
-    return math.sqrt(fourth / second), second * second / fourth, moment / second

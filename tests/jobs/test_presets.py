@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.configuration import changed_keys
+from ipf2.configuration.load import changed_keys
 from tests.support.running import products
 
 

@@ -22,7 +22,7 @@ from ipf2.analysis.quantities import NAMES, is_a_share
 from ipf2.analysis.result_tables import Columns, checked_target, write_table
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.readers.any_format import Grids
-from ipf2.configuration import Layer, load_config
+from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import checking_types, optional
 from ipf2.core.errors import ConfigError, InputError, OutputError, blaming
 from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor, above_tide_free

@@ -25,9 +25,9 @@ from ipf2.analysis.crossovers.pairs import (
 from ipf2.analysis.inputs.heights import HeightInputs
 from ipf2.analysis.inputs.tiles import Tiles, in_order
 from ipf2.core.heights import Ground, Heights, taken
+from ipf2.core.process import Progress
 from ipf2.core.table import Bools, Ints
 from ipf2.core.time import DAY_S, iso
-from ipf2.pipeline.job import Progress
 
 log = logging.getLogger(__name__)
 

@@ -35,7 +35,7 @@ from ipf2.analysis.inputs.provenance import MOST_NAMED
 from ipf2.analysis.inputs.tiles import Tiles
 from ipf2.analysis.map_files import MapResult, StoredMap, checked_target
 from ipf2.auxiliary.readers.any_format import Grids
-from ipf2.configuration import Layer, load_config
+from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import checking_types
 from ipf2.core.errors import ConfigError, InputError, one_line
 from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor, taken

@@ -20,9 +20,9 @@ from ipf2.analysis.map_files import Frame, new_map
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.heights import Sensor, taken
+from ipf2.core.process import Progress
 from ipf2.core.table import Floats, Ints, Rows
 from ipf2.core.time import iso_second
-from ipf2.pipeline.job import Progress
 
 log = logging.getLogger(__name__)
 

@@ -23,12 +23,12 @@ from ipf2.auxiliary.catalogue.descriptions import origins_in
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.auxiliary.usage import Usage, report
-from ipf2.configuration import Layer, load_config
+from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import PATH_TYPES, checking_types, listed
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Surface
+from ipf2.core.process import Progress
 from ipf2.core.track import Track
-from ipf2.pipeline.job import Progress
 from ipf2.products.regions import Given
 from ipf2.products.selection import EVERYTHING, Moment, selection_of
 from ipf2.runtime.threads import limit_threads

@@ -8,9 +8,8 @@ import numpy as np
 
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.readers.any_format import Grids, all_given
-from ipf2.auxiliary.sampling import Models
+from ipf2.auxiliary.sampling import Models, coarseness_allowance
 from ipf2.auxiliary.usage import Usage
-from ipf2.chains.steps.poca import coarseness_allowance
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Mode, Surface
 from ipf2.core.heights import Ground, Heights

@@ -31,13 +31,12 @@ from ipf2.auxiliary.usage import Usage
 from ipf2.core.arguments import PATH_TYPES, listed, loaded
 from ipf2.core.errors import ConfigError, InputError, blaming, one_line
 from ipf2.core.heights import Heights, heights_of, taken
-from ipf2.core.process import raise_if_stopped
+from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.track import Track
 from ipf2.formats.headers.earth_explorer import SIGNATURE
 from ipf2.formats.names import type_in_file_name
 from ipf2.formats.points.atl06 import Spans, read_atl06, release_of
 from ipf2.formats.reading import open_product
-from ipf2.pipeline.job import Progress
 from ipf2.products.selection import EVERYTHING, Selection
 from ipf2.runtime.workers import side_by_side
 from ipf2.settings.config import Config

@@ -20,12 +20,11 @@ from ipf2.core.arguments import PATH_TYPES
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, UnavailableError
 from ipf2.core.header import Header, ProductType
-from ipf2.core.process import raise_if_stopped
+from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
 from ipf2.physics.validity import JUDGED_BY, with_verdicts
-from ipf2.pipeline.job import Progress
 from ipf2.products.orbits import precedence, repeated_points, repeats
 from ipf2.products.selection import Selection, cut_to
 from ipf2.runtime.workers import side_by_side

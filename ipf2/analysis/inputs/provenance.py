@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ipf2.auxiliary.kinds import DATED, KINDS, L1B, REPLACING
-from ipf2.configuration import config_files_of, flattened, settings_of
+from ipf2.configuration.stored import config_files_of, flattened, settings_of
 from ipf2.core.flags import Mode
 from ipf2.core.header import Header, Reference
 from ipf2.core.time import MONTHS

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.heights import HEIGHT, Heights, taken
-from ipf2.core.process import raise_if_stopped
+from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.table import Ints
-from ipf2.pipeline.job import Progress
 from ipf2.runtime.workers import side_by_side
 from ipf2.storage.temporary import Spool
 

@@ -10,17 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.analysis.quantities import ABOVE_GEOID, SEA_LEVEL
-from ipf2.chains.sar import lacks_diffuse_bias
-from ipf2.chains.second_pass import snow_error
-from ipf2.chains.steps.range_biases import SLOTS, presets_like
-from ipf2.configuration import config_of
+from ipf2.configuration.range_biases import SLOTS, lacks_diffuse_bias, presets_like
+from ipf2.configuration.stored import config_of
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass, has
 from ipf2.core.header import Header
 from ipf2.core.heights import Heights, taken
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints, Rows
 from ipf2.core.track import Track
-from ipf2.physics.sea_ice import delay_per_depth
+from ipf2.physics.sea_ice import delay_per_depth, snow_error
 from ipf2.products.orbits import l1b_name
 from ipf2.settings.config import CellErrorsConfig, Config
 

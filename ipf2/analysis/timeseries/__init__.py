@@ -33,13 +33,12 @@ from ipf2.analysis.timeseries.volume import (
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.readers.any_format import Grids
-from ipf2.configuration import Layer, load_config
+from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import checking_types, optional, path_of
 from ipf2.core.errors import ConfigError, InputError, blaming
-from ipf2.core.process import raise_if_stopped
+from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import parse_time, utc_datetimes
-from ipf2.pipeline.job import Progress
 from ipf2.products.region_shapes import Box
 from ipf2.products.regions import Given, Region, regions_of
 from ipf2.storage.atomic import staged

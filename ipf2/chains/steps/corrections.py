@@ -11,7 +11,7 @@ from ipf2.core.flags import Applied, Mode, Surface, flag_if
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, blank, is_blank
 from ipf2.core.track import Track
-from ipf2.physics.corrections import Corrections, over_ocean, sum_corrections
+from ipf2.physics.corrections import Corrections, has_sea_state_bias, over_ocean, sum_corrections
 from ipf2.settings.config import Config
 
 _SEA_STATE_BIAS = "sea_state_bias"
@@ -71,11 +71,6 @@ def swaps_barometer(mode: Mode, config: Config) -> bool:
     rules = config.corrections
     differs = "dynamic_atmosphere" in rules.lrm_ocean and "inverse_barometer" in over_ocean(mode, rules)
     return differs and rules.open_sea_as_lrm
-
-
-def has_sea_state_bias(mode: Mode, config: Config) -> bool:
-    """Whether this mode's corrections list it, or LRM's do: otherwise the sea would step where the mode changes."""
-    return _SEA_STATE_BIAS in (*config.corrections.lrm_ocean, *over_ocean(mode, config.corrections))
 
 
 def sea_state_correction(request: Request, bias_m: Floats, where: Bools) -> Corrections:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling import Models
-from ipf2.chains.steps.poca import EchoPoint, coarseness_allowance, satellite_of, with_departure_error, with_lake_error
+from ipf2.auxiliary.sampling import Models, coarseness_allowance
+from ipf2.chains.steps.poca import EchoPoint, satellite_of, with_departure_error, with_lake_error
 from ipf2.chains.steps.relocation import relocate
 from ipf2.chains.steps.retracking import Ranging, bin_length_m, looks_of
 from ipf2.chains.steps.screening import Request

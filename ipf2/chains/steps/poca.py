@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling import Models
+from ipf2.auxiliary.sampling import Models, coarseness_allowance
 from ipf2.chains.steps.retracking import Ranging, bin_length_m
 from ipf2.chains.steps.screening import Request
 from ipf2.core.echoes import Echoes
@@ -94,11 +94,6 @@ def check_against_dem(point: EchoPoint, wanted: Bools, models: Models, config: C
         ambiguity=flag_if(np.abs(point.height - dem.values) > limit, Ambiguity.FAR_FROM_DEM),
         models_called=point.models_called | flag_if(dem.model > 0, Model.DEM),
     )
-
-
-def coarseness_allowance(dem_id: Ints, models: Models, config: Config) -> Floats:
-    """In metres, how far the ground may lie from a DEM for the relief that its cells cannot hold."""
-    return config.dem_check.difference_per_cell_size * models.dem_cell_m(dem_id)
 
 
 def with_departure_error(

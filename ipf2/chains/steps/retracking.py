@@ -8,19 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.chains.steps.corrections import has_sea_state_bias
 from ipf2.chains.steps.screening import Request, Screened
 from ipf2.core.constants import FULL_SCALE_COUNTS, SPEED_OF_LIGHT
-from ipf2.core.echoes import Echoes, Power
-from ipf2.core.errors import ConfigError
+from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Applied, Confidence, Mode, Retracking, flag_if, has
 from ipf2.core.table import Bools, Floats, Ints, Rows
-from ipf2.physics.corrections import Corrections
+from ipf2.physics.corrections import Corrections, has_sea_state_bias
 from ipf2.physics.uncertainty import independent_looks, threshold_error
 from ipf2.physics.validity import is_trusted
 from ipf2.physics.waveform import beam_limited_sigma0, decibels, edge_width, outside_window, pulse_limited_sigma0
 from ipf2.retrackers import Context, Retracked
-from ipf2.retrackers.registry import find_retracker
+from ipf2.retrackers.registry import run_retracker
 from ipf2.settings.config import Config
 
 
@@ -87,19 +85,6 @@ def _context(request: Request, rows: Rows, open_water: Bools | None) -> Context:
         look_angle_start=echoes.look_angle_start[rows],
         look_angle_stop=echoes.look_angle_stop[rows],
     )
-
-
-def run_retracker(name: str, power: Power, context: Context, config: Config) -> Retracked:
-    """On bare waveforms, with its block of the configuration."""
-    retracker = find_retracker(name)
-    try:
-        result = retracker.run(power, retracker.read_settings(name, config.retrackers.get(name, {})), context)
-        found = result if isinstance(result, Retracked) else Retracked(np.asarray(result, dtype=float))
-        if found.position.shape != (len(power),):
-            raise ValueError(f"it gave positions of shape {found.position.shape} for {len(power)} echoes")
-    except ValueError as error:
-        raise ConfigError(f"retracker {name}", str(error)) from error
-    return found
 
 
 def _judged(found: Retracked, screened: Screened, bins: int, config: Config) -> Retracked:

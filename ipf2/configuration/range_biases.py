@@ -7,11 +7,6 @@ Measure a retracker's offset: how far above a known surface it puts the height o
 
 The waveforms have no speckle. In SAR and SARin they are sums of Doppler beams (Ray et al. 2015). In LRM, that of the
 sea is Brown's (Brown 1977), and a specular one is the compressed pulse itself.
-
-Correct the Brown fit for the shape of the pulse, as the ocean missions do with their look-up tables.
-
-The model takes the compressed pulse for a Gaussian. It is a sinc², whose side lobes widen the edge: uncorrected, a 2 m
-sea is 0.23 m too high and its range 1.6 cm too long. The table comes from fitting exact echoes with the same settings.
 """
 
 import math
@@ -21,74 +16,26 @@ from functools import cache, lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
 from msgspec import structs
 
-from ipf2.chains.steps.corrections import has_sea_state_bias
-from ipf2.chains.steps.retracking import run_retracker
 from ipf2.core.constants import FULL_SCALE_COUNTS, SPEED_OF_LIGHT
 from ipf2.core.flags import Mode, Surface, SurfaceClass
 from ipf2.core.heights import Sensor
 from ipf2.core.missing import has_fitted_waves
-from ipf2.core.table import Bools, Floats
+from ipf2.core.table import Floats
 from ipf2.core.track import Track
+from ipf2.physics.corrections import has_sea_state_bias
 from ipf2.physics.sea_state import wave_height
-from ipf2.retrackers import BrownSettings, Context, Retracked, brown
+from ipf2.retrackers import Context
 from ipf2.retrackers.base import as_power, settings_for
 from ipf2.retrackers.brown_fit import nadir_decay
-from ipf2.retrackers.registry import find_retracker
+from ipf2.retrackers.point_target import exact_echoes, for_true_pulse
+from ipf2.retrackers.registry import find_retracker, run_retracker
 from ipf2.retrackers.samosa_fit import SamosaSettings, geometries_of
 from ipf2.retrackers.samosa_model import Geometry
 from ipf2.settings.config import Config, InstrumentConfig, default_config
 from ipf2.settings.presets import preset_configs
-
-_WAVE_HEIGHTS_M = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 20.0])
-_BINS, _EPOCH, _OVERSAMPLING = 128, 48.25, 8
-
-
-class _Table(NamedTuple):
-    """By the width that is fitted: what to add to it and to the position, in bins."""
-
-    fitted_width: Floats
-    to_width: Floats
-    to_position: Floats
-
-
-def for_true_pulse(fit: Retracked, ocean: Bools, name: str, config: Config) -> Retracked:
-    """The fit over the `ocean` as it would be if the pulse were Gaussian. Only that of `brown` is corrected."""
-    retracker = find_retracker(name)
-    if not config.lrm.point_target_correction or retracker.function is not brown or not ocean.any():
-        return fit
-    settings = msgspec.structs.replace(retracker.read_settings(name, config.retrackers[name]), smooth_width_s=0.0)
-    table = _table(settings, config.instrument)
-    if not len(table.fitted_width):
-        return fit
-    to_width, to_position = (np.where(ocean, np.interp(fit.width, table.fitted_width, row), 0) for row in table[1:])
-    return replace(fit, width=fit.width + to_width, position=fit.position + to_position)
-
-
-@lru_cache(maxsize=8)
-def _table(settings: BrownSettings, instrument: InstrumentConfig) -> _Table:
-    context = Context(instrument=instrument)
-    sea_width = _WAVE_HEIGHTS_M * instrument.bandwidth_hz / (2 * SPEED_OF_LIGHT)
-    decay = float(nadir_decay(np.asarray(context.altitude), instrument)[0])
-    fit = brown(exact_echoes(sea_width, decay), settings, context)
-    known = np.isfinite(fit.position)
-    true_width = np.hypot(sea_width, instrument.point_target_sigma_bins)
-    return _Table(fit.width[known], (true_width - fit.width)[known], (_EPOCH - fit.position)[known])
-
-
-def exact_echoes(sea_width: Floats, decay: float, epoch: float = _EPOCH) -> Floats:
-    """The response of a flat sea, convolved with normal heights and then with sinc², whose spectrum is a triangle."""
-    points = _BINS * _OVERSAMPLING
-    lag = np.arange(2 * points) / _OVERSAMPLING - epoch
-    flat = np.heaviside(lag, 0.5) * np.exp(-decay * lag) * (lag < _BINS)
-    cycles = np.fft.rfftfreq(len(lag), 1 / _OVERSAMPLING)  # per bin
-    rough = np.fft.irfft(np.fft.rfft(flat) * np.exp(-2 * (np.pi * cycles * sea_width[:, None]) ** 2))[:, :points]
-    # The pulse's side lobes wrap around the window, as they do in the instrument.
-    return np.asarray(np.fft.irfft(np.fft.rfft(rough) * np.maximum(1 - cycles[::2], 0))[:, ::_OVERSAMPLING])
-
 
 # The bins of each mode's window, how many of them make a cell of range resolution, and where the surface lies.
 _WINDOWS = {Mode.LRM: (128, 1, 48), Mode.SAR: (256, 2, 100), Mode.SARIN: (1024, 2, 250)}
@@ -325,3 +272,10 @@ def biases_in_words(track: Track) -> list[str]:
             words += [f"{Sensor(mode).label} {surface} {value:+.3f} m" for value in values]
         is_told = is_told & ~rows
     return words
+
+
+def lacks_diffuse_bias(baseline: str, config: Config) -> bool:
+    """Whether ESA's own bias of the floes is left out, as it was up to Baseline C. Any other bias stays."""
+    sar, esas = config.sar, default_config().sar
+    is_esas = (sar.diffuse_retracker, sar.diffuse_bias_m) == (esas.diffuse_retracker, esas.diffuse_bias_m)
+    return sar.follow_baseline and baseline < "D" and is_esas

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.chains.steps.range_biases import SLOTS, needed_bias_m
+from ipf2.configuration.range_biases import SLOTS, needed_bias_m
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.settings.presets import preset_configs
 from ipf2.simulate.dataset import errors_of
