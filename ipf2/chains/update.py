@@ -22,6 +22,7 @@ from ipf2.core.track import Track, block_starts
 from ipf2.physics.corrections import Corrections, has_sea_state_bias
 from ipf2.physics.sea_ice import share_of
 from ipf2.physics.validity import judge, was_taken_as_afloat
+from ipf2.products.upgrade import rules_for
 from ipf2.settings.config import Config
 
 _OF_CORRECTIONS = int(APPLIED_CORRECTIONS | Applied.CORRECTION_MISSING)
@@ -103,7 +104,8 @@ def with_new_heights(stored: Track, track: Track, models: StoredModels, config: 
 
     track = _with_references(with_shelf_edge_error(track, floating, config), models)
     track = track.replace(**dict.fromkeys(name for name in Track.columns() if name.startswith("average_")))
-    return from_valid_values(judge(flag_missing(without_second_pass(track, config)), config), config)
+    track = flag_missing(without_second_pass(track, config))
+    return from_valid_values(judge(track, config, rules=rules_for(stored.header)), config)
 
 
 def _corrections(track: Track, floating: FloatingIce, config: Config) -> Corrections:

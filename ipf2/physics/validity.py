@@ -3,7 +3,7 @@
 A rule sees only what a product can hold. A column that a format lacks is NaN, and breaks no rule.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,6 @@ from ipf2.core.track import QUANTITIES, Track
 from ipf2.physics import outliers
 from ipf2.physics.corrections import has_failed, has_zero_filled_tide, over_ocean
 from ipf2.physics.outliers import has_no_level, is_off_level
-from ipf2.physics.running_statistics import running_count
 from ipf2.settings.config import Config
 
 _INSTRUMENT_ERRORS = (
@@ -47,6 +46,9 @@ class Rule(NamedTuple):
 
     reason: Invalid
     is_broken: Callable[[Track, Config, Bools], Bools]
+
+
+Rules = Mapping[str, Sequence[Rule]]  # by quantity
 
 
 def is_trusted(records: L1bColumns, applied: Ints, config: Config) -> Bools:
@@ -122,12 +124,14 @@ def _no_nadir_look(track: Track, config: Config, passed: Bools) -> Bools:
     return np.asarray(~_is_land(track) & (track.look_angle_start * track.look_angle_stop > 0))
 
 
+def is_at_nadir_on_land(track: Track) -> Bools:
+    """True for heights over land that have neither a slope correction nor an interferometric POCA."""
+    return np.asarray(_is_land(track) & ~has(track.applied, Applied.SLOPE_MODEL) & ~_has_phase(track))
+
+
 def _not_relocated(track: Track, config: Config, passed: Bools) -> Bools:
-    at_nadir = ~has(track.applied, Applied.SLOPE_MODEL) & ~_has_phase(track)
     is_flat = track.height_uncertainty <= config.validity.max_nadir_error_m
-    if track.header.is_of_first_release:  # outside LRM, its stated errors left out the slope
-        is_flat &= track.mode == Mode.LRM
-    return np.asarray(_is_land(track) & at_nadir & ~is_flat)
+    return np.asarray(is_at_nadir_on_land(track) & ~is_flat)
 
 
 def _poor_phase(track: Track, config: Config, passed: Bools) -> Bools:
@@ -149,26 +153,7 @@ def _no_sea_surface(track: Track, config: Config, passed: Bools) -> Bools:
     """One side is enough for AWI's surface, which we then do not flag as unreliable."""
     is_doubted = has(track.interpolation, Interpolation.UNRELIABLE) | (not track.header.is_ours)
     is_unknown = np.isnan(track.freeboard) | has(track.interpolation, Interpolation.ONE_SIDED) & is_doubted
-    if track.header.is_of_first_release:
-        is_unknown |= _was_wrongly_tied(track, config)
     return np.asarray((track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height) & is_unknown)
-
-
-def _was_wrongly_tied(track: Track, config: Config) -> Bools:
-    """Floes whose sea surface release 1.0.0 took from tie points that are refused today.
-
-    One tie point that lacks a correction spoils it. Open water that no concentration confirmed may well be water, so it
-    spoils the surface only where it outnumbers the other tie points.
-    """
-    open_water = track.surface_class == SurfaceClass.SAR_OCEAN
-    tied = (open_water | (track.surface_class == SurfaceClass.LEAD)) & np.isfinite(track.height)
-    unconfirmed = open_water & has(track.discrimination, Discrimination.CONCENTRATION_MISSING)
-    uncorrected = lacks_a_correction(track, track.applied, config)
-
-    def nearby(rows: Bools) -> Ints:
-        return running_count(track.time, tied & rows, config.sea_surface.half_window_s)
-
-    return np.asarray((nearby(uncorrected) > 0) | (nearby(unconfirmed) > nearby(~unconfirmed)))
 
 
 def _in_swell(track: Track, config: Config, passed: Bools) -> Bools:
@@ -196,7 +181,7 @@ def _outside(values: np.ndarray, bounds: tuple[float, float]) -> Bools:
 
 
 # Each quantity's rules, in the order in which they are tried.
-RULES: dict[str, tuple[Rule, ...]] = {
+RULES: Rules = {
     "height": (
         Rule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
         Rule(Invalid.L1B_FAULT, lambda track, config, _: has_l1b_fault(track, config)),
@@ -257,8 +242,6 @@ _JUDGED_BY = """mode surface surface_class confidence instrument star_tracker ap
     geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness ocean_tide
     look_angle_start look_angle_stop"""
 JUDGED_BY = frozenset(_JUDGED_BY.split())
-# Release 1.1.0 flagged lakes for other reasons, so these would be a false account of its products.
-_NOT_TOLD_BY_FLAGS = Invalid.NO_LAKE_LEVEL | Invalid.OFF_LAKE_LEVEL
 _OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
 # All the reasons that spoil each. Waves need no correction or orbit, and a product flags them apart from its heights.
 _NOT_OF_WAVES = int(Invalid.CORRECTION_MISSING | Invalid.PREDICTED_ORBIT | Invalid.HEIGHT_FLAGGED)
@@ -270,7 +253,9 @@ SPOILED_BY = {
 }
 
 
-def judge(track: Track, config: Config, quantities: Sequence[str] = QUANTITIES, by_flags: bool = False) -> Track:
+def judge(
+    track: Track, config: Config, quantities: Sequence[str] = QUANTITIES, rules: Rules = RULES, by_flags: bool = False
+) -> Track:
     """Give these quantities their verdicts anew.
 
     With `by_flags`, the product's own flags are the verdicts, and the rules only look for the reasons.
@@ -284,9 +269,7 @@ def judge(track: Track, config: Config, quantities: Sequence[str] = QUANTITIES, 
         known = np.isfinite(getattr(track, quantity))
         passed = known & ~has(reasons, SPOILED_BY[quantity])
         cleared = known & ~VERDICT_FLAGS[quantity].is_raised(track) if by_flags and quantity in VERDICT_FLAGS else None
-        for reason, is_broken in RULES[quantity]:
-            if by_flags and reason & _NOT_TOLD_BY_FLAGS:
-                continue
+        for reason, is_broken in rules[quantity]:
             broken = is_broken(track, config, passed)
             if cleared is not None:
                 broken = broken & ~cleared
@@ -295,10 +278,3 @@ def judge(track: Track, config: Config, quantities: Sequence[str] = QUANTITIES, 
                 passed = passed & ~broken
         verdicts[f"{quantity}_valid"] = passed
     return track.replace(invalid_reasons=reasons, **verdicts)
-
-
-def with_verdicts(track: Track, config: Config) -> Track:
-    """A stored product keeps its verdicts. They are derived for one that has none."""
-    if not is_blank(track.height_valid):
-        return track
-    return judge(track, config, by_flags=track.header.flags_its_verdicts)

@@ -24,6 +24,7 @@ from ipf2.formats.reading import open_product
 from ipf2.physics.validity import judge
 from ipf2.pipeline.loading import as_l2, read_judged
 from ipf2.products.headers import Product, Stamp, finished, in_format
+from ipf2.products.upgrade import rules_for
 from ipf2.products.writing import SWATH_HEIGHT, files_of, header_at, is_anothers, tally_of, write_product
 from ipf2.settings.config import Config
 from ipf2.storage.atomic import publish, staged
@@ -61,7 +62,7 @@ def export_of(track: Track, target: Path, format: str | None) -> Export:
         raise OutputError(target, _NO_BINARY_SWATH)
 
     if is_blank(track.height_valid):
-        track = judge(track, load_config())
+        track = judge(track, load_config(), rules=rules_for(track.header))
     if chosen == "csv":
         return Export(track, [target if implied else target / f"{track.header.name}.csv"])
 

@@ -29,7 +29,6 @@ from ipf2.formats.l2.binary import stored_binary_l2, with_changes
 from ipf2.formats.layouts.codec import Encoded
 from ipf2.formats.names import compose_name
 from ipf2.formats.reading import Opened, open_product, read_records
-from ipf2.physics.validity import with_verdicts
 from ipf2.pipeline.job import Facts, Job, Setting
 from ipf2.pipeline.survey import SLACK_S, Entry
 from ipf2.pipeline.updating import updated
@@ -38,6 +37,7 @@ from ipf2.products.gdr import outline
 from ipf2.products.headers import Stamp
 from ipf2.products.orbits import L1B_ROLE, L2_ROLE, Arc, Node, arcs_of
 from ipf2.products.selection import cut_to, marked_incomplete
+from ipf2.products.upgrade import with_verdicts
 from ipf2.products.writing import Body, PreparedSwath, Tally, body_of, encode, prepare_swath, tally_of
 from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED

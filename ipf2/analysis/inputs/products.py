@@ -24,9 +24,10 @@ from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
-from ipf2.physics.validity import JUDGED_BY, with_verdicts
+from ipf2.physics.validity import JUDGED_BY
 from ipf2.products.orbits import precedence, repeated_points, repeats
 from ipf2.products.selection import Selection, cut_to
+from ipf2.products.upgrade import with_verdicts
 from ipf2.runtime.workers import side_by_side
 from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED, PathName, note_input

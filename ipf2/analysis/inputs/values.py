@@ -157,7 +157,7 @@ def _of_floes(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named:
 
 
 def _freeboard_errors(track: Track, terms: CellErrorsConfig, as_made: Config) -> Errors:
-    """Before release 1.2.0, a product held the error of the sea surface only within that of the freeboard."""
+    """A product without `sea_height_uncertainty`, such as a binary one, has it only within that of the freeboard."""
     whole, stated = track.freeboard_uncertainty, track.sea_height_uncertainty
     surface = np.where(np.isnan(stated), _without(whole, track.height_uncertainty), stated)
     of_pass = np.where(np.isnan(surface), terms.unstated_sea_surface_m, np.maximum(surface, terms.least_sea_surface_m))

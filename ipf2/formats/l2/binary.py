@@ -15,7 +15,8 @@ from ipf2.core.track import Track
 from ipf2.formats.headers import lines
 from ipf2.formats.headers.earth_explorer import Envelope, xml_header
 from ipf2.formats.l2 import esa_c, iodd
-from ipf2.formats.l2.upgrade import choose_slot
+from ipf2.formats.l2.release_1_0 import FIRST_RECORD
+from ipf2.formats.l2.retracker_outputs import choose_slot
 from ipf2.formats.layouts.binary import Record, times_of
 from ipf2.formats.layouts.codec import Code, Columns, Encoded, encode_flagging
 from ipf2.formats.names import NAMING, Format
@@ -48,7 +49,7 @@ LAYOUTS = {
 def _layout(form: Format, header: Header) -> Layout:
     """A product that names release 1.0.0 as its software has that release's retracker outputs."""
     is_first = form == Format.ESA_C and header.is_of_first_release
-    return LAYOUTS[form]._replace(record=esa_c.FIRST_RECORD) if is_first else LAYOUTS[form]
+    return LAYOUTS[form]._replace(record=FIRST_RECORD) if is_first else LAYOUTS[form]
 
 
 def binary_format(envelope: Envelope) -> Format:

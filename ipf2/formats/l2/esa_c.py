@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ipf2.core.flags import Ambiguity, Applied, Discrimination, Model, Quality, Retracking
 from ipf2.formats.l2 import iodd
-from ipf2.formats.l2.retracker_outputs import FIRST_OUTPUTS, OUTPUTS
+from ipf2.formats.l2.retracker_outputs import OUTPUTS
 from ipf2.formats.layouts.binary import (
     ATTITUDE_GROUP,
     BEAM_BEHAVIOUR,
@@ -92,10 +92,9 @@ _FIELDS = [
 ]
 
 
-def _record(outputs: Mapping[int, tuple[Part, ...]]) -> Record:
+def record_with(outputs: Mapping[int, tuple[Part, ...]]) -> Record:
     fields = _FIELDS + [at(156 + 4 * number, "i4", *parts) for number, parts in outputs.items()]
     return Record(664, fields, stamped=True)
 
 
-RECORD = _record({number: (part,) for number, part in OUTPUTS.items()})
-FIRST_RECORD = _record(FIRST_OUTPUTS)
+RECORD = record_with({number: (part,) for number, part in OUTPUTS.items()})

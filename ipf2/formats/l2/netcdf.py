@@ -28,7 +28,6 @@ from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, Filled, netcdf4_
 from ipf2.formats.headers.netcdf_attributes import to_attributes
 from ipf2.formats.l2.netcdf_variables import (
     AT_20_HZ,
-    FIRST_READABLE,
     OPTIONAL,
     OUR_READABLE,
     OWN_OUTPUT,
@@ -40,7 +39,8 @@ from ipf2.formats.l2.netcdf_variables import (
     with_extras,
     with_surfaces_at_20_hz,
 )
-from ipf2.formats.l2.upgrade import choose_slot, with_their_slots
+from ipf2.formats.l2.release_1_0 import FIRST_READABLE
+from ipf2.formats.l2.retracker_outputs import choose_slot, with_their_slots
 from ipf2.formats.layouts import netcdf_flags
 from ipf2.formats.layouts.codec import (
     MICRO,

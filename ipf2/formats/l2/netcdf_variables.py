@@ -21,7 +21,7 @@ from ipf2.core.flags import Ambiguity, Confidence, Freeboard, Interpolation, Mod
 from ipf2.core.table import Floats, is_blank
 from ipf2.core.track import MEANINGS, Track, block_starts
 from ipf2.formats.l2.iodd import POWER_STEP, SARIN_PARAMETERS
-from ipf2.formats.l2.retracker_outputs import FIRST_OUTPUTS, OUTPUTS, meaning_of, with_true_zeros
+from ipf2.formats.l2.retracker_outputs import OUTPUTS, meaning_of, with_true_zeros
 from ipf2.formats.layouts.codec import (
     CENTI,
     MICRO,
@@ -348,9 +348,6 @@ VARIABLES = _ESA + _OURS + extra_words(_ESA + _OURS)
 READABLE = VARIABLES + OPTIONAL + [variable for variable in MAIN if variable.name == "freeboard_20_ku"]
 OUR_READABLE = [replace(row, parts=tuple(map(with_true_zeros, row.parts))) for row in READABLE]
 OUR_READABLE += AT_20_HZ.values()
-
-_FIRST_PARTS = {f"retracker_output_{number}_20_ku": FIRST_OUTPUTS.get(number, ()) for number in OUTPUTS}
-FIRST_READABLE = [replace(row, parts=_FIRST_PARTS[row.name]) if row.name in _FIRST_PARTS else row for row in READABLE]
 
 
 STATUS = "flag_prod_status_20_ku"

@@ -1,6 +1,11 @@
-"""ESA's numbered retracker outputs, which `esa-c` and netCDF share. Their meaning depends on the mode."""
+"""ESA's numbered retracker outputs, which `esa-c` and netCDF share. Their meaning depends on the mode.
 
-from collections.abc import Callable
+Give a track that was read its `height`.
+
+ESA's formats store the heights of three retrackers, and do not say which to use. This chooses as the chains do.
+"""
+
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.constants import SPEED_OF_LIGHT
-from ipf2.core.flags import Mode, SurfaceClass
+from ipf2.core.flags import Mode, Quality, Retracking, SurfaceClass, flag_if
 from ipf2.core.table import Bools, Floats, is_blank
 from ipf2.core.track import Track
 from ipf2.formats.l2.iodd import POWER_STEP
@@ -68,7 +73,7 @@ def with_true_zeros(part: Part) -> Part:
     return Output(tuple(use._replace(may_be_zero=True) for use in part.uses), part.zero)
 
 
-_WINDOW_RANGE = Number("window_delay", 2 * MM / SPEED_OF_LIGHT)
+WINDOW_RANGE = Number("window_delay", 2 * MM / SPEED_OF_LIGHT)
 _RESERVED = Output(zero=tuple(Mode))
 OUTPUTS: dict[int, Part] = {
     3: Output(
@@ -86,30 +91,17 @@ OUTPUTS: dict[int, Part] = {
     10: Output((Use("ocog_centre", MILLI, LRM, offset=-3), Use("pulse_centre", MILLI, SAR + SARIN, offset=1))),
     11: Output((Use("ocog_amplitude", POWER_STEP, LRM), Use("pulse_amplitude", POWER_STEP, SAR + SARIN))),
     12: Output((Use("ocog_width", MILLI, LRM), Use("pulse_width", MILLI, SAR + SARIN))),
-    13: _WINDOW_RANGE,
+    13: WINDOW_RANGE,
     **dict.fromkeys((16, 17, 18, 19, 22, 23), _RESERVED),
     20: Output((Use("ocog_counts", MILLI, LRM),), zero=SAR + SARIN),
     21: Output((Use("quarter_correction", MM, LRM, may_be_zero=True),), zero=SAR + SARIN),
-}
-# Release 1.0.0 stored quantities of its own under ESA's numbers.
-FIRST_OUTPUTS: dict[int, tuple[Part, ...]] = {
-    3: (Number("amplitude", POWER_STEP),),
-    4: (Number("edge_width", MILLI, modes=LRM + SARIN),),
-    5: (Number("retracked_bin", MILLI),),
-    6: (Number("noise_floor", modes=LRM),),
-    7: (Number("edge_width", MICRO, modes=SAR), Number("phase", MICRO, modes=SARIN)),
-    8: (Number("tail_decay", MICRO, modes=SAR),),
-    10: (Number("ocog_centre", MILLI),),
-    11: (Number("ocog_amplitude", POWER_STEP),),
-    12: (Number("ocog_width", MILLI),),
-    13: (_WINDOW_RANGE,),
 }
 
 
 def meaning_of(number: int) -> str:
     """For a netCDF variable's long name."""
     output = OUTPUTS.get(number)
-    if output is _WINDOW_RANGE:
+    if output is WINDOW_RANGE:
         return "range to the middle of the window, in mm"
     meanings = []
     for use in output.uses if isinstance(output, Output) else ():
@@ -118,3 +110,39 @@ def meaning_of(number: int) -> str:
         offset = f", {use.offset:+g}" if use.offset else ""
         meanings.append(f"{modes}{where}: {column.meaning}{offset}, in steps of {use.step:g} {column.unit}")
     return "; ".join(meaning.removesuffix(" 1") for meaning in meanings) or "unused"
+
+
+_SLOTS_OF = {"height": "slot_height", "sigma0": "slot_sigma0", "range_correction": "slot_correction"}
+
+
+def with_their_slots(columns: Collection[str]) -> set[str]:
+    """These columns, and those that `choose_slot` takes them from."""
+    slots = {_SLOTS_OF[name] for name in columns if name in _SLOTS_OF}
+    return {*columns, *slots, "surface_class"} if slots else set(columns)
+
+
+def choose_slot(track: Track) -> Track:
+    """Fill the chosen retracker's columns and flags: slot 3 for LRM off the ocean, else slot 1."""
+    lrm = track.mode == Mode.LRM
+    third = lrm & (track.surface_class != SurfaceClass.LRM_OCEAN)
+    height, sigma0, correction = (
+        np.where(third, slots[:, 2], slots[:, 0])
+        for slots in (track.slot_height, track.slot_sigma0, track.slot_correction)
+    )
+    failed = track.retracking & np.where(third, Retracking.FAILED_3, Retracking.FAILED_1)
+    of_slot = np.where(third, track.ocog_amplitude, track.fit_amplitude)
+    flagged = track.quality & np.where(third, Quality.HEIGHT_3, Quality.HEIGHT_1)
+    return track.replace(
+        height=height,
+        sigma0=sigma0,
+        range_correction=correction,
+        amplitude=np.where(np.isnan(track.amplitude) & lrm & np.isfinite(correction), of_slot, track.amplitude),
+        edge_width=np.where(np.isnan(track.edge_width) & ~third, track.fit_width, track.edge_width),
+        quality=track.quality
+        | flag_if(np.isnan(height) | (flagged != 0), Quality.HEIGHT)
+        | flag_if(np.isnan(sigma0), Quality.SIGMA0),
+        retracking=track.retracking
+        | flag_if(failed, Retracking.FAILED)
+        | flag_if(third, Retracking.USED_SLOT_3)
+        | flag_if(lrm & ~third, Retracking.USED_SLOT_1),
+    )
