@@ -12,7 +12,7 @@ install: .venv/.installed
 	touch $@
 
 .venv/.developing: .venv/.installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[test,lint]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[test,lint,docs]"
 	touch $@
 
 test: .venv/.developing

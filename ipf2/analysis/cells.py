@@ -28,6 +28,9 @@ _MARGIN_DEGREES = 15.0  # around a CRS's area of use, which ends at 60° for the
 _POLAR_DEGREES = 45.0
 
 
+PASS_GAP_S = 3000.0  # half an orbit: values of one cell that are further apart in time are from two passes
+
+
 class Area(NamedTuple):
     """In degrees. `width` runs east from `west`."""
 

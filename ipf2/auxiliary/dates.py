@@ -10,7 +10,7 @@ from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, EPOCH, MONTHS, from_utc_seconds, iso, utc_datetimes, utc_months
 
 Period = tuple[float, float]  # in TAI seconds
-YEAR_S = 366 * DAY_S + 2  # at most
+LONGEST_YEAR_S = 366 * DAY_S + 2  # with two leap seconds
 _LEAP_YEAR = 2000
 
 

@@ -24,7 +24,7 @@ from ipf2.products.orbits import STORED_SLACK_S, are_among, l1b_names
 from ipf2.products.writing import marks_at
 from ipf2.storage.cache import Index
 from ipf2.storage.files import ABSENT, remove, signature
-from ipf2.storage.finding import Source, is_in_reach, names_in, product_files
+from ipf2.storage.finding import Source, files_under, is_in_reach, names_in
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Inventory:
 
     def __init__(self, folder: Path, failures: list[InputError]) -> None:
         with blaming(folder):
-            self.own = describe(product_files(folder), failures)
+            self.own = describe(files_under(folder), failures)
         if not self.own and not failures:
             raise InputError(folder, "the folder holds no L1b")
         self.adopted: list[File] = []

@@ -1,9 +1,7 @@
-"""Constants fixed by definition. Whatever was measured or chosen is in config/default.yaml.
-
-Sizes past which an input is refused before it is loaded. All lie well above real use.
-"""
+"""Constants fixed by definition. Whatever was measured or chosen is in config/default.yaml."""
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
+YEAR_S = 365.25 * 86_400.0  # the Julian year
 
 WGS84_RADIUS = 6_378_137.0  # m, equatorial
 WGS84_FLATTENING = 1 / 298.257223563
@@ -15,10 +13,9 @@ TOPEX_OFFSET_POLE = 0.7137
 
 FULL_SCALE_COUNTS = 65_535  # the L1b scales each echo to 16 bits
 RECORDS_PER_BLOCK = 20  # echoes that share one set of 1 Hz corrections
-MAD_TO_SIGMA = 1.4826  # standard deviation of a normal law over its median absolute deviation
 SAR_BINS = 256
 
-
+# Sizes past which an input is refused before it is loaded. All lie well above real use.
 ORDER_BYTES = 16 * 2**20
 XML_DEPTH = 32
 XML_ELEMENTS = 500_000

@@ -11,13 +11,14 @@ import erfa
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ipf2.core.constants import YEAR_S
 from ipf2.core.errors import ConfigError
 
 Scale = Literal["TAI", "UTC"]
 
 EPOCH = datetime(2000, 1, 1)
 DAY_S = 86_400.0
-LATEST = 100 * 365.25 * DAY_S  # a time stamp outside this century is a fault
+LATEST = 100 * YEAR_S  # a time stamp outside this century is a fault
 UNIX_SECONDS_AT_EPOCH = 946_684_800
 _MONTH_NAMES = "january february march april may june july august september october november december"
 MONTHS = tuple(_MONTH_NAMES.split())

@@ -2,6 +2,8 @@
 
 import math
 
+from ipf2.core.constants import YEAR_S
+
 
 def _spelt(size: float, symbols: str, words: str = "") -> dict[str, float]:
     return dict.fromkeys([*symbols.split(), *words.split(), *(f"{word}s" for word in words.split())], size)
@@ -26,7 +28,7 @@ DURATIONS = {
     **_spelt(86_400.0, "d", "day"),
 }
 YEARS = {**_spelt(1.0, "a y", "year yr"), **_spelt(1 / 12, "", "month")}
-YEARS |= {unit: seconds / (365.25 * 86_400) for unit, seconds in DURATIONS.items()}
+YEARS |= {unit: seconds / YEAR_S for unit, seconds in DURATIONS.items()}
 ANGLES = {
     **_spelt(1.0, "deg degrees_north degrees_east degree_north degree_east degrees_n degrees_e", "degree"),
     **_spelt(math.degrees(1), "rad", "radian"),

@@ -18,7 +18,7 @@ from ipf2.core.table import Floats
 from ipf2.corrections.files import Dated, Files, GridsInTime, Tables
 from ipf2.corrections.tides import TideSource, is_a_model
 from ipf2.storage.files import digest, note_input, require_file
-from ipf2.storage.finding import product_files
+from ipf2.storage.finding import files_under
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".parquet")
 _ENDINGS = (".nc", ".nc4", *_TABLE_ENDINGS, *(f"{ending}.gz" for ending in _TABLE_ENDINGS))
@@ -130,7 +130,7 @@ def _files_in(path: Path) -> list[Path]:
         if not path.is_dir():
             require_file(path)
             return [path]
-        if found := product_files(path, lambda name: name.lower().endswith(_ENDINGS) and not name.startswith(".")):
+        if found := files_under(path, lambda name: name.lower().endswith(_ENDINGS) and not name.startswith(".")):
             return found
     raise InputError(path, "the folder holds no table or netCDF file")
 

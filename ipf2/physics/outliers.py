@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.flags import Mode, Model, Retracking, Surface, SurfaceClass, has
 from ipf2.core.missing import has_fitted_waves
+from ipf2.core.statistics import MAD_TO_SIGMA
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.physics.running_statistics import running_count, running_median

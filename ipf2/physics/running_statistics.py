@@ -1,4 +1,4 @@
-"""What is usual around a record."""
+"""Running medians, means and standard deviations along a track."""
 
 import numpy as np
 
@@ -12,6 +12,15 @@ def running_median(time: Floats, values: Floats, among: Bools, half_window_s: fl
     medians, known = np.full(len(time), np.nan), among & np.isfinite(values)
     if known.any():
         over_records(_medians, (np.array(time), medians), time[known], values[known], half_window_s, least_share=4096)
+    return medians
+
+
+def median_of_neighbours(values: Floats, neighbours: int) -> Floats:
+    """The median of the `neighbours` values around each; near an end, of the first or last so many."""
+    place, reach = np.arange(len(values), dtype=float), (min(neighbours, len(values)) - 1) / 2
+    middle = np.clip(place - reach % 1, reach, len(values) - 1 - reach)
+    medians = np.full(len(values), np.nan)
+    over_records(_medians, (middle, medians), place, np.array(values, float), reach, least_share=4096)
     return medians
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.core.constants import YEAR_S
 from ipf2.core.flags import IceType, Model, has
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_seconds
@@ -87,7 +88,7 @@ def ice_density(share: Estimate, config: Config) -> Estimate:
     return Estimate(density, error)
 
 
-_MONTH_S = 365.25 * 86_400 / 12
+_MONTH_S = YEAR_S / 12
 _AUTUMN_MONTHS = (9.46, 3.46)  # from 1 January to 15 October, and to 15 April in the south
 _SEASON_MONTHS = (-0.5, 6.5)  # October to April; outside, the density stays at the nearer end's
 _REFRACTION_PER_DENSITY = 0.00051

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.constants import MAD_TO_SIGMA, SPEED_OF_LIGHT
+from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.statistics import MAD_TO_SIGMA
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.settings.config import InstrumentConfig, LrmConfig
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from ipf2.core.constants import MAD_TO_SIGMA
+from ipf2.core.statistics import MAD_TO_SIGMA
 from ipf2.core.table import Bools, Floats, Floats2D, Ints
 from ipf2.physics.running_statistics import running_mean, running_median, window_of
 from ipf2.runtime.kernels import inlined, kernel

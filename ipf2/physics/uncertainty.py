@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from ipf2.core.constants import MAD_TO_SIGMA, WGS84_RADIUS
+from ipf2.core.constants import WGS84_RADIUS
 from ipf2.core.echoes import Power
+from ipf2.core.statistics import MAD_TO_SIGMA
 from ipf2.core.table import Floats
+from ipf2.physics.running_statistics import median_of_neighbours
 from ipf2.runtime.kernels import kernel
 from ipf2.runtime.threads import over_records
 
@@ -27,15 +29,8 @@ def threshold_error(power: Power, position: Floats, looks: Floats, bins_per_cell
 
 def running_scatter(values: Floats, neighbours: int) -> Floats:
     """The robust standard deviation around each value, from the steps between `neighbours` of them."""
-    steps = running_median(np.abs(np.diff(values)), neighbours)
+    steps = median_of_neighbours(np.abs(np.diff(values)), neighbours)
     return np.asarray(np.append(steps, steps[-1]) * MAD_TO_SIGMA / math.sqrt(2))
-
-
-def running_median(values: Floats, neighbours: int) -> Floats:
-    """The median of the `neighbours` values around each; near an end, of the first or last so many."""
-    width = min(neighbours, len(values))
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(values, width), axis=1)
-    return np.asarray(medians[np.clip(np.arange(len(values)) - width // 2, 0, len(medians) - 1)])
 
 
 def along_track_misfit(time: Floats, values: Floats, expected_rate: Floats, span: int) -> Floats:

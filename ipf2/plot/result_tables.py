@@ -12,12 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.rcsetup import cycler
 
-from ipf2.analysis.crossovers.statistics import robust_spread
 from ipf2.analysis.result_tables import Columns, headings_of, read_table
 from ipf2.analysis.timeseries import Series
 from ipf2.analysis.timeseries.area_means import ERRORS
 from ipf2.analysis.timeseries.volume import VOLUME
 from ipf2.core.errors import ConfigError, InputError, blaming, one_line
+from ipf2.core.statistics import nmad
 from ipf2.core.table import Floats
 from ipf2.plot.basemap import draw_basemap, draw_outlines, outlines_of, view_of
 from ipf2.plot.figure import Figure, Limits, signed_colours, tidy
@@ -42,7 +42,7 @@ def plot_pairs(pairs: Columns, limits: Limits | None = None, region: Given | Non
     """`pairs` has the columns of the table that `ipf2 crossovers` writes. The rest is as for `ipf2.plot`."""
     difference = pairs["difference_m"]
     middle = float(np.median(difference))
-    reach = max(_SPREADS_SHOWN * np.nan_to_num(robust_spread(difference), nan=np.ptp(difference)), 0.01)
+    reach = max(_SPREADS_SHOWN * np.nan_to_num(nmad(difference), nan=np.ptp(difference)), 0.01)
 
     figure = Figure((12, 6), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=[1, 1.15])
@@ -73,7 +73,7 @@ def _histogram(axes: Axes, pairs: Columns, low: float, high: float) -> None:
     runs = {"": difference} | ({", versus": pairs[_VERSUS]} if _VERSUS in pairs else {})
     for kind, (run, values) in product(np.unique(kinds), runs.items()):
         own = values[kinds == kind]
-        spread = f", robust spread {robust_spread(own):.3f} m" if len(own) > 2 else ""
+        spread = f", robust spread {nmad(own):.3f} m" if len(own) > 2 else ""
         label = f"{kind.removeprefix('unknown, ')}{run}: {len(own)} pairs, median {np.median(own):+.3f} m{spread}"
         axes.hist(own, edges.tolist(), histtype="step", linewidth=1.5, linestyle="--" if run else "-", label=label)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ipf2.core.constants import MAD_TO_SIGMA
+from ipf2.core.statistics import MAD_TO_SIGMA
 from ipf2.core.table import Floats
 from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from pyproj import Proj
 
+from ipf2.core.constants import YEAR_S
 from ipf2.core.flags import Mode
 from ipf2.core.table import Floats
 from ipf2.core.time import parse_time
@@ -83,7 +84,7 @@ CRS = "EPSG:3031"
 _CENTRE = (-1_500_000.0, -150_000.0)  # in the basin of Pine Island Glacier, though the surface is invented
 _HALF_WIDTH_M, _HALF_PASS_S = 12e3, 2.2
 _HEIGHT_M, _SLOPE = 1000.0, 0.002  # it rises towards +x
-_START, _YEAR_S = parse_time("2016-01-01T00:00:00"), 365.25 * 86_400
+_START = parse_time("2016-01-01T00:00:00")
 _PASSES_EACH_WAY, _ORBITS_APART = 6, 15  # in each quarter, about a day apart
 _ORBIT_ERROR_M = 0.03
 _DRAWS = 20  # a pass repeats a pool of so many echoes, which is about as many as lie in a cell of 5 km
@@ -106,10 +107,10 @@ def repeated_passes(years: int, rates: Rates, seed: int = 0, draws: int = _DRAWS
     random, flights, usual = np.random.default_rng(seed), [], Orbit()
     for quarter in range(4 * years):
         lanes = (np.arange(_PASSES_EACH_WAY) + random.random((2, _PASSES_EACH_WAY))) / _PASSES_EACH_WAY
-        first = int((_START + (quarter + 0.4) / 4 * _YEAR_S - usual.node_time) // usual.period_s)
+        first = int((_START + (quarter + 0.4) / 4 * YEAR_S - usual.node_time) // usual.period_s)
         for number, lane in enumerate(lanes.T.ravel()):
             orbit, middle_s = _through(usual.later(first + number * _ORBITS_APART), lane, ascending=number % 2 == 0)
-            since = (orbit.node_time + middle_s - _START) / _YEAR_S
+            since = (orbit.node_time + middle_s - _START) / YEAR_S
             sheet = IceSheet(CRS, partial(_height, rates, since))
             times = middle_s - _HALF_PASS_S, middle_s + _HALF_PASS_S
             flights.append(

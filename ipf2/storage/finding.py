@@ -135,8 +135,8 @@ def is_product_file(name: str) -> bool:
     return name.lower().endswith(_DATA_SUFFIXES + _ARCHIVE_SUFFIXES) and not name.startswith((".", BREAKPOINT_PREFIX))
 
 
-def product_files(folder: Path, is_wanted: Callable[[str], bool] = is_product_file) -> list[Path]:
-    """The data files and archives in a folder and below it, hidden ones apart. A closed sub-folder gets a warning."""
+def files_under(folder: Path, is_wanted: Callable[[str], bool] = is_product_file) -> list[Path]:
+    """List the wanted files in a folder and below it, by name. Skip hidden folders, and warn of unreadable ones."""
     found = []
     for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
         path = folder / entry.name
@@ -144,7 +144,7 @@ def product_files(folder: Path, is_wanted: Callable[[str], bool] = is_product_fi
             if not entry.is_dir():
                 found += [path] if is_wanted(entry.name) else []
             elif not entry.name.startswith(".") and not _loops(path, folder):
-                found += product_files(path, is_wanted)
+                found += files_under(path, is_wanted)
         except OSError as error:
             log.warning("%s: passed over, since it cannot be read (%s)", path, error.strerror or error)
     return found
@@ -175,7 +175,7 @@ def _expand(path: Path) -> list[Path]:
     """The files that a data file, a .HDR, a stem or a folder stands for."""
     with blaming(path):
         if path.is_dir():
-            if found := product_files(path):
+            if found := files_under(path):
                 return found
             raise InputError(path, "the folder holds no .DBL, .nc, .zip or .TGZ")
         is_header = path.suffix.upper() == ".HDR"

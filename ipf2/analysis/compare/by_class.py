@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.arguments import require_type
-from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.geodesy import to_cartesian
+from ipf2.core.statistics import nmad
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import MEANINGS, Track
@@ -121,7 +121,7 @@ def spread(differences: Floats) -> Spread:
     if not len(values):
         return Spread(0, np.nan, np.nan, np.nan, np.nan)
     median = float(np.median(values))
-    robust = MAD_TO_SIGMA * float(np.median(np.abs(values - median)))
+    robust = nmad(values, least=1)
     return Spread(len(values), median, float(values.mean()), robust, float(values.std()))
 
 

@@ -16,8 +16,8 @@ from scipy.special import stdtrit
 
 from ipf2.analysis.crossovers.pairs import Pairs, Rules, differences, places_of
 from ipf2.analysis.quantities import is_a_share
-from ipf2.core.constants import MAD_TO_SIGMA
 from ipf2.core.heights import Ground, Sensor
+from ipf2.core.statistics import nmad
 from ipf2.core.table import Bools, Floats, Ints
 
 _FEWEST = 10  # pairs for a verdict on the stated errors
@@ -68,17 +68,13 @@ def kinds_of(pairs: Pairs) -> Iterator[tuple[str, str, Bools]]:
         yield Ground(ground).label, " - ".join(Sensor(each).label for each in sensors), kinds == kind
 
 
-def robust_spread(values: Floats) -> float:
-    return float(MAD_TO_SIGMA * np.median(np.abs(values - np.median(values)))) if len(values) > 2 else np.nan
-
-
 def _agreement(surface: str, modes: str, pairs: Pairs, has_reference: bool) -> Agreement:
     difference, root = differences(pairs), len(pairs) ** 0.5
-    median, spread = float(np.median(difference)), robust_spread(difference)
+    median, spread = float(np.median(difference)), nmad(difference)
     precision = spread if has_reference else spread / 2**0.5
 
     is_stated = pairs["error"] > 0
-    ratio = robust_spread((difference - median)[is_stated] / pairs["error"][is_stated])
+    ratio = nmad((difference - median)[is_stated] / pairs["error"][is_stated])
     return Agreement(
         surface=surface,
         modes=modes,
@@ -202,7 +198,7 @@ def _spreads(pairs: Pairs, others: Pairs) -> tuple[list[Spreads], Floats]:
     for surface, modes, rows in kinds_of(pairs):
         medians = np.median(both[:, rows], axis=1)
         residuals = both[:, rows] - medians[:, None]
-        limit = _CLIP_SIGMAS * max(map(robust_spread, residuals)) or np.inf
+        limit = _CLIP_SIGMAS * max(map(nmad, residuals)) or np.inf
         clipped = np.minimum(residuals**2, limit**2)
         spreads.append(Spreads(surface, modes, int(rows.sum()), *medians.tolist(), *np.sqrt(clipped.mean(1)).tolist()))
         if np.abs(residuals[0] - residuals[1]).max() > _SAME_M:

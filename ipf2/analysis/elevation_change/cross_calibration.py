@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.analysis.crossovers.statistics import robust_spread
 from ipf2.analysis.elevation_change.grouped import Groups
 from ipf2.analysis.elevation_change.surface_fit import CYCLE, GROUND, RATE, ByPeriod, Estimate
 from ipf2.core.heights import Sensor
+from ipf2.core.statistics import nmad
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.settings.config import ModeOffsets
 
@@ -44,7 +44,7 @@ class Offsets(NamedTuple):
         for one, other in np.argwhere(np.isnan(metres)):
             differences = of_cells[:, other] - of_cells[:, one]
             if len(differences := differences[np.isfinite(differences)]) >= _LEAST_CELLS:
-                metres[one, other], variance[one, other] = np.median(differences), robust_spread(differences) ** 2
+                metres[one, other], variance[one, other] = np.median(differences), nmad(differences) ** 2
         return Offsets(metres, variance, self.is_fixed)
 
 

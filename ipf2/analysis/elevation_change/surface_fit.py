@@ -25,14 +25,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipf2.analysis.cells import PASS_GAP_S
 from ipf2.analysis.elevation_change.grouped import Design, Groups, solved
-from ipf2.core.constants import MAD_TO_SIGMA
+from ipf2.core.constants import YEAR_S
 from ipf2.core.heights import Heights
+from ipf2.core.statistics import MAD_TO_SIGMA
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.core.time import DAY_S
 from ipf2.settings.config import ChangeConfig
 
-YEAR_S = 365.25 * DAY_S
 # The places of the terms. The corrections for the waveform follow them.
 RATE, CYCLE, DIRECTION, LEVEL, GROUND, WAVEFORM = 0, slice(1, 3), 3, 4, slice(4, 10), slice(12, None)
 CORRECTIONS = {"backscatter": "sigma0", "edge_width": "edge_width"}  # each with its column of `Heights`
@@ -44,7 +44,6 @@ _GRADIENT_M_PER_YR = 0.2  # of the rate, across a cell
 LEAST_NOISE_M = 0.05  # of one height. With less, those limits would be lost in the rounding of the normal equations
 _CYCLE_YEARS, _CYCLE_PASSES = 2.0, 16  # the least that tell an annual cycle, or a gradient, from a rate
 _MOST_ANOMALY = 10.0  # dB, or bins
-PASS_GAP_S = 3000.0  # half an orbit
 
 
 class Cells(NamedTuple):

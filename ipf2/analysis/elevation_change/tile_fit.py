@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.analysis.cells import Calendar, Lattice
+from ipf2.analysis.cells import PASS_GAP_S, Calendar, Lattice
 from ipf2.analysis.elevation_change.cross_calibration import (
     Fits,
     Joined,
@@ -24,9 +24,7 @@ from ipf2.analysis.elevation_change.surface_fit import (
     DIRECTION,
     GROUND,
     LEVEL,
-    PASS_GAP_S,
     WAVEFORM,
-    YEAR_S,
     ByPeriod,
     Cells,
     Status,
@@ -36,6 +34,7 @@ from ipf2.analysis.elevation_change.surface_fit import (
     estimate,
 )
 from ipf2.analysis.inputs.tiles import in_order
+from ipf2.core.constants import YEAR_S
 from ipf2.core.heights import Heights, Sensor, taken
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_datetimes

@@ -19,7 +19,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.analysis.cells import OUTSIDE, Calendar, Extent, Lattice, extent_of
+from ipf2.analysis.cells import OUTSIDE, PASS_GAP_S, Calendar, Extent, Lattice, extent_of
 from ipf2.analysis.inputs.provenance import Provenance
 from ipf2.analysis.inputs.values import Points, Records, Values
 from ipf2.analysis.map_files import Frame, MapFile, new_map
@@ -30,7 +30,6 @@ from ipf2.core.time import LATEST
 from ipf2.settings.config import CellErrorsConfig
 from ipf2.storage.temporary import Spool
 
-_PASS_GAP_S = 3000.0  # half an orbit: values of a cell that are further apart are from two passes
 _ADDED = ("count", "value", "square", "noise", "systematic", "earlier_passes")
 _ROW = np.dtype(
     [
@@ -124,7 +123,7 @@ def _by_cell(rows: Sums) -> Sums:
 
 
 def _starts_a_pass(cells: Ints, time: Floats) -> Bools:
-    return np.concatenate([[True], (np.diff(cells) != 0) | (np.diff(time) > _PASS_GAP_S)])
+    return np.concatenate([[True], (np.diff(cells) != 0) | (np.diff(time) > PASS_GAP_S)])
 
 
 class Key(NamedTuple):

@@ -42,7 +42,7 @@ from ipf2.runtime.workers import side_by_side
 from ipf2.settings.config import Config
 from ipf2.storage import netcdf
 from ipf2.storage.files import PathName, matching, note_input
-from ipf2.storage.finding import Source, is_product_file, opened_archive, product_files, sizes_in
+from ipf2.storage.finding import Source, files_under, is_product_file, opened_archive, sizes_in
 from ipf2.storage.temporary import spooling
 from ipf2.storage.text import PARQUET, is_text, start_of
 
@@ -98,7 +98,7 @@ def _files(pattern: PathName, fail: Callable[[InputError], None]) -> Iterator[tu
     for given in matching(pattern):
         try:
             with blaming(given):
-                files = product_files(given, _may_hold_heights) if given.is_dir() else [given]
+                files = files_under(given, _may_hold_heights) if given.is_dir() else [given]
             if not files:
                 raise InputError(given, "the folder holds no .DBL, .nc, .zip, .TGZ, .csv, .parquet or .h5")
             yield from ((path, path == given) for path in files)

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ipf2.analysis.elevation_change.surface_fit import YEAR_S
 from ipf2.analysis.inputs.dem import opened_grids
 from ipf2.analysis.map_files import Field, MapResult, bands_of, holds_means, open_means, quantities_among, source_of
 from ipf2.analysis.result_tables import Columns, checked_target, write_table
@@ -35,6 +34,7 @@ from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import checking_types, optional, path_of
+from ipf2.core.constants import YEAR_S
 from ipf2.core.errors import ConfigError, InputError, blaming
 from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.table import Floats, Ints

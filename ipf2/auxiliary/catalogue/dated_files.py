@@ -26,6 +26,7 @@ from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, utc_months
 from ipf2.storage.cache import Index
 from ipf2.storage.files import GEOID, note_input, require_file
+from ipf2.storage.finding import files_under
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
 _TEXT_SUFFIXES = (".txt", ".xyz", ".dat", ".csv", ".asc", ".gz")  # only in a folder that has none of those
@@ -79,7 +80,7 @@ def _grid_files(path: Path, kind: str) -> list[Path]:
         if not path.is_dir():
             require_file(path)
             return [path]
-        files = sorted(file for file in path.rglob("[!.]*") if file.is_file())
+        files = [file for file in files_under(path, lambda name: not name.startswith(".")) if file.is_file()]
     for suffixes in (_SUFFIXES, _TEXT_SUFFIXES) if kind in KINDS_AS_POINTS else (_SUFFIXES,):
         if found := [file for file in files if file.suffix.lower() in suffixes]:
             return found

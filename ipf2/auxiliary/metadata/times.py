@@ -14,7 +14,7 @@ import numpy as np
 
 from ipf2.auxiliary.dates import (
     ANY_TIME,
-    YEAR_S,
+    LONGEST_YEAR_S,
     Period,
     When,
     day_of,
@@ -315,7 +315,7 @@ def _is_within_a_year(moments: Sequence[datetime]) -> bool:
 
 
 def _span_years(periods: Sequence[Period]) -> bool:
-    return bool(periods) and min(map(_length_s, periods)) > YEAR_S
+    return bool(periods) and min(map(_length_s, periods)) > LONGEST_YEAR_S
 
 
 def _length_s(period: Period) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.dates import (
-    YEAR_S,
+    LONGEST_YEAR_S,
     Period,
     When,
     day_of,
@@ -94,7 +94,7 @@ def _is_about(moment: datetime, covered: Period) -> bool:
     (start, stop), length = day_of(moment), covered[1] - covered[0]
     if length < 32 * DAY_S:
         return covered[0] < stop and start < covered[1]
-    return length < YEAR_S and abs(start - sum(covered) / 2) < 16 * DAY_S
+    return length < LONGEST_YEAR_S and abs(start - sum(covered) / 2) < 16 * DAY_S
 
 
 def _count_of(variable: Variable) -> int:

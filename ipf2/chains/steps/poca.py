@@ -23,7 +23,8 @@ from ipf2.physics import geolocation
 from ipf2.physics.dem_relocation import RangeDoubt, range_doubt
 from ipf2.physics.geolocation import Look, Satellite
 from ipf2.physics.outliers import departures, strays
-from ipf2.physics.uncertainty import running_median, running_scatter
+from ipf2.physics.running_statistics import median_of_neighbours
+from ipf2.physics.uncertainty import running_scatter
 from ipf2.settings.config import Config
 
 
@@ -166,7 +167,7 @@ def with_lake_error(echoes: Echoes, ranging: Ranging, point: EchoPoint, config: 
     if sound.sum() >= _LEAST_RECORDS:
         heights = point.height[sound]
         scatter = running_scatter(heights, config.uncertainty.lake_neighbours)
-        astray = np.abs(heights - running_median(heights, _LEVEL_RECORDS))
+        astray = np.abs(heights - median_of_neighbours(heights, _LEVEL_RECORDS))
         error[sound] = np.where(astray > _ASTRAY_SIGMAS * scatter, astray, scatter)
     return point._replace(
         height_uncertainty=np.where(lake, np.fmax(point.height_uncertainty, error), point.height_uncertainty)
