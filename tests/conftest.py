@@ -7,11 +7,11 @@ from hypothesis import HealthCheck, Phase, settings
 from ipf2.cli import execute
 from ipf2.core import process as tuning
 from ipf2.core.flags import Mode
-from scripts.studies.against_truth import demo_pass
-from scripts.studies.data import DATA
 from tests.support import l1b
 from tests.support.grids import OPENED
 from tests.support.running import Ran, products
+from validation.against_truth import demo_pass
+from validation.data import DATA
 
 settings.register_profile(
     "seeded",

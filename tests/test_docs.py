@@ -19,11 +19,11 @@ from pyproj import Proj
 import ipf2
 from ipf2.settings.layers import defaults, keys
 from ipf2.simulate.scenes import CRS, thinning
-from scripts.studies import data
-from scripts.studies.elevation_change import swath_added
-from scripts.studies.figures import broken_limits
-from scripts.studies.pages import pages
 from tests.support.running import IPF2, ROOT, spawn
+from validation import data
+from validation.elevation_change import swath_added
+from validation.figures import broken_limits
+from validation.pages import pages
 
 pytestmark = pytest.mark.slow
 

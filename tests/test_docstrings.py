@@ -12,7 +12,7 @@ from ipf2.analysis.crossovers import Crossovers
 from ipf2.analysis.map_files import MapResult
 from ipf2.analysis.timeseries import Series
 from ipf2.xarray_backend import Backend
-from scripts.studies.surveys import saved, survey
+from validation.surveys import saved, survey
 
 pytestmark = pytest.mark.slow
 

@@ -9,8 +9,8 @@ import xarray
 
 import ipf2
 from ipf2.core.flags import Mode, Quality
-from scripts.studies import data
 from tests.support import l1b
+from validation import data
 
 pytestmark = pytest.mark.slow
 

@@ -13,7 +13,7 @@ import xarray as xr
 import ipf2
 from ipf2.cli import commands
 from ipf2.runtime.threads import thread_count
-from scripts.studies.surveys import saved, survey
+from validation.surveys import saved, survey
 
 
 @pytest.fixture

@@ -3,10 +3,10 @@
 import netCDF4
 import pytest
 
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.running import inputs_of, order, products
 from tests.support.specification import OFFSETS, patch_header, patch_record
+from validation import data
 
 
 @pytest.mark.real

@@ -10,10 +10,10 @@ from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Confidence, Instrument, Invalid, Mode, Model, Surface, has
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.segment import Segment, simulate_segment
-from scripts.studies.valid_heights import lowered
 from tests.support import l1b
 from tests.support.l1b import ORBIT
 from tests.support.swath import on_a_slope
+from validation.valid_heights import lowered
 
 
 def errors(swath, sheet):

@@ -6,9 +6,9 @@ from matplotlib.image import imread
 
 import ipf2
 from ipf2.core.flags import Mode
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.running import contents, products
+from validation import data
 
 pytestmark = pytest.mark.slow
 

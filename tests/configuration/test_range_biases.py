@@ -12,9 +12,9 @@ from ipf2.settings.presets import preset_configs
 from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Lake, Sea, SeaIce
 from ipf2.simulate.segment import KINDS
-from scripts.studies.retrackers import real_pass
 from tests.support import l1b
 from tests.support.running import products
+from validation.retrackers import real_pass
 
 GILES = {"sar.lead_retracker": "giles"}
 THRESHOLD = {"retrackers.tfmra.threshold": 0.8}

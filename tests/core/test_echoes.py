@@ -7,8 +7,8 @@ import xarray
 
 import ipf2
 from ipf2.core.flags import Mode
-from scripts.studies import data
 from tests.support import l1b
+from validation import data
 
 
 @pytest.mark.parametrize(

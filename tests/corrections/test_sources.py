@@ -15,10 +15,10 @@ from ipf2.auxiliary.kinds import REPLACING
 from ipf2.core.flags import Applied, Invalid, Mode, has
 from ipf2.core.time import utc_datetimes
 from ipf2.simulate.ground import Sea
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.corrections import aviso_files, grids, synoptic_times, table
 from tests.support.running import order, products
+from validation import data
 
 ON_LAND, AT_SEA = data.GREENLAND.stem, data.SAR_2016.stem
 

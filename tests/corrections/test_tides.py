@@ -10,13 +10,13 @@ import psutil
 import pytest
 
 import ipf2
+from benchmarks.corrections import tide_model
 from ipf2.core.flags import Applied, Invalid, Mode, has
 from ipf2.storage import tide_model as storage
-from scripts.studies.corrections import tide_model
-from scripts.studies.data import BERING, SAR_2016, TIDE_MODELS
 from tests.support import l1b
 from tests.support.corrections import pytmd_tide
 from tests.support.running import IPF2, spawn
+from validation.data import BERING, SAR_2016, TIDE_MODELS
 
 pytestmark = pytest.mark.slow
 

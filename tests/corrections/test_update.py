@@ -9,11 +9,11 @@ import pytest
 import ipf2
 from ipf2.core.flags import Applied, Invalid, Mode, has
 from ipf2.simulate.ground import sea_surface
-from scripts.studies.data import DATA
 from tests.support import l1b
 from tests.support.corrections import table
 from tests.support.grids import netcdf_grid
 from tests.support.running import ROOT, products
+from validation.data import DATA
 
 pytestmark = pytest.mark.slow
 

@@ -15,9 +15,9 @@ import pytest
 from distributed import Client
 
 import ipf2
+from benchmarks.corrections import tide_model
 from ipf2.campaign import cluster
 from ipf2.core.flags import Mode
-from scripts.studies.corrections import tide_model
 from tests.support import l1b
 from tests.support.corrections import table
 from tests.support.grids import netcdf_grid

@@ -14,11 +14,11 @@ import pytest
 
 import ipf2
 from ipf2.storage import helper
-from scripts.studies.data import DATA, GREENLAND
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.running import IPF2, order, products
 from tests.support.specification import patch
+from validation.data import DATA, GREENLAND
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from scripts.studies.interruptions import GOOD, STOPPED, VICTIMS, Trial
+from validation.interruptions import GOOD, STOPPED, VICTIMS, Trial
 
 
 @pytest.fixture

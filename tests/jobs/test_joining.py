@@ -7,12 +7,12 @@ import pytest
 import ipf2
 from ipf2.core.flags import Mode
 from ipf2.simulate.ground import Sea
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.running import order, products
 from tests.support.scheduler import stored
 from tests.support.specification import OFFSETS, patch_record
+from validation import data
 
 COUNTER = {6, "rec_count_20_ku"}
 SECOND_PASS = {36, 37, *range(39, 46), 50}  # by the IODD

@@ -3,8 +3,8 @@
 import pytest
 
 import ipf2
-from scripts.studies import data
 from tests.support.running import order, products
+from validation import data
 
 
 @pytest.mark.real

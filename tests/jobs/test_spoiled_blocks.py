@@ -11,10 +11,10 @@ import ipf2
 from ipf2.core.flags import Confidence, Mode, Model, SurfaceClass
 from ipf2.core.l1b_columns import CORRECTIONS
 from ipf2.simulate.ground import SeaIce
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.running import order, products
+from validation import data
 
 # The column, how far it may be off, and the flag with which an L1b says so.
 FAULTS = [

@@ -13,11 +13,11 @@ import xarray
 import ipf2
 from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Confidence
-from scripts.studies.valid_heights import lowered
 from tests.support import l1b
 from tests.support.conventions import cf_findings
 from tests.support.running import contents, order, products
 from tests.support.swath import on_a_slope
+from validation.valid_heights import lowered
 
 SWATH = "--swath", "--aux", "dem=dem.tif"
 

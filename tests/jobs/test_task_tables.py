@@ -13,12 +13,12 @@ from ipf2.settings.presets import presets
 from ipf2.simulate.dataset import joined, write_dem
 from ipf2.simulate.ground import Sea, SeaIce, mean_sea_surface
 from ipf2.storage.files import CONFIG_FOLDER
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.ice import ice_type_grid
 from tests.support.running import order, products
 from tests.support.scheduler import TABLES, Item, by_name, differences_from_one_job, run_one_job, run_tasks
+from validation import data
 
 FORMATS = "iodd", "esa-c", "netcdf"
 # What a 2A cannot carry, as docs/job-orders.md gives it.

@@ -11,9 +11,9 @@ import pytest
 import xarray
 
 import ipf2
-from scripts.studies.data import GREENLAND
 from tests.support import l1b
 from tests.support.running import order, products
+from validation.data import GREENLAND
 
 
 def a_record_longer(path, name):

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import ipf2
-from scripts.studies import (
+from benchmarks import kernel_speed
+from validation import (
     against_esa,
     against_truth,
     cell_errors,
@@ -14,7 +15,6 @@ from scripts.studies import (
     elevation_change,
     grids,
     ice_thickness,
-    kernel_speed,
     lakes,
     open_sea,
     planted,
@@ -27,9 +27,9 @@ from scripts.studies import (
     tide_system,
     valid_heights,
 )
-from scripts.studies.figures import Figure, broken_limits, rows_of
-from scripts.studies.pages import read_tables, write_table
-from scripts.studies.summaries import summaries
+from validation.figures import Figure, broken_limits, rows_of
+from validation.pages import read_tables, write_table
+from validation.summaries import summaries
 
 
 def check(study):

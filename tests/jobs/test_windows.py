@@ -8,10 +8,10 @@ import pytest
 import ipf2
 from ipf2.core.flags import Mode
 from ipf2.core.time import iso, iso_second
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.running import order, products, tags
+from validation import data
 
 PERIOD, NODE = l1b.ORBIT.period_s, l1b.ORBIT.node_time
 OPEN = "00000000_000000000000", "99999999_999999999999"

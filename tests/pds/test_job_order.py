@@ -11,10 +11,10 @@ import ipf2
 from ipf2.core.constants import ORDER_BYTES, XML_ELEMENTS
 from ipf2.core.time import iso
 from ipf2.pds.job_order import read_order
-from scripts.studies.data import DATA
 from tests.support import l1b
 from tests.support.orders import LOG_LINE, lowered_by, newer_order, run_text
 from tests.support.running import contents, order, order_text, products, tags
+from validation.data import DATA
 
 ORDERS = {
     "the file is empty": lambda text: " ",

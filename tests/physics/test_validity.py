@@ -11,10 +11,10 @@ import ipf2
 from ipf2.core.flags import Confidence, Discrimination, Instrument, Invalid, Mode, Model, SurfaceClass, has
 from ipf2.physics.validity import RULES, judge
 from ipf2.products.upgrade import with_verdicts
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.specification import bit, fields
+from validation import data
 
 
 def rows_with(track, reason):

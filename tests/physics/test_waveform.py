@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.kernel_speed import real_echoes
 from ipf2.physics.waveform import pulse_limited, pulse_limited_as_esa
-from scripts.studies import plain
-from scripts.studies.kernel_speed import real_echoes
+from validation import plain
 
 
 @pytest.mark.real

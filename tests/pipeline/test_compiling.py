@@ -9,8 +9,8 @@ import pytest
 
 from ipf2.pipeline.compiling import all_kernels
 from ipf2.storage.cache import writable_folder
-from scripts.studies import data
 from tests.support.running import ROOT, spawn
+from validation import data
 
 pytestmark = pytest.mark.slow
 

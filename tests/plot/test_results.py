@@ -10,7 +10,7 @@ import ipf2
 from ipf2.analysis.timeseries import Series
 from ipf2.plot import plot_grid, plot_pairs, plot_series
 from ipf2.plot.result_tables import read_pairs
-from scripts.studies.surveys import CENTRE, saved, survey
+from validation.surveys import CENTRE, saved, survey
 
 
 @pytest.fixture

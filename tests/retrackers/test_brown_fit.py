@@ -5,7 +5,7 @@ import pytest
 
 from ipf2 import retrackers
 from ipf2.retrackers import Context
-from scripts.studies import plain
+from validation import plain
 
 BINS = np.arange(128.0)
 

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import ipf2
+from benchmarks import kernel_speed
 from ipf2 import retrackers
 from ipf2.core.flags import Mode, Retracking, has
 from ipf2.retrackers import Context
-from scripts.studies import kernel_speed, plain
 from tests.support import l1b
+from validation import plain
 
 BINS = np.arange(128.0)
 NAMES = ["ocean_cfi", "ucl_ice"]

@@ -5,7 +5,7 @@ import pytest
 
 import ipf2
 from ipf2 import retrackers
-from scripts.studies import data, plain
+from validation import data, plain
 
 BINS = np.arange(128.0)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ipf2 import retrackers
-from scripts.studies import plain
+from validation import plain
 
 BINS = np.arange(128.0)
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.kernel_speed import real_echoes
 from ipf2 import retrackers
 from ipf2.core.flags import Retracking, has
-from scripts.studies import plain
-from scripts.studies.kernel_speed import real_echoes
+from validation import plain
 
 
 @pytest.mark.slow

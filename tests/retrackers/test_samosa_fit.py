@@ -6,7 +6,7 @@ import pytest
 import ipf2
 from ipf2.core.flags import Retracking, has
 from ipf2.retrackers import Context, samosa, samosa_model
-from scripts.studies import plain_sar
+from validation import plain_sar
 
 FIXED = {"gaussian_widths": [[0, 0.55]]}
 BRIGHT = FIXED | {"bright": {"refit": True}}

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import ipf2
-from scripts.studies.surveys import saved, survey
 from tests.support.grids import netcdf_grid
+from validation.surveys import saved, survey
 
 
 @pytest.fixture

@@ -13,9 +13,9 @@ import ipf2
 from ipf2.core.flags import Mode
 from ipf2.simulate.ground import Sea
 from ipf2.storage.gdal import write_geotiff
-from scripts.studies.data import ATL06
-from scripts.studies.surveys import CENTRE, hills, saved, survey
 from tests.support import l1b
+from validation.data import ATL06
+from validation.surveys import CENTRE, hills, saved, survey
 
 
 def biased(bias_m=0.25, **options):

@@ -11,8 +11,8 @@ import shapely
 import ipf2
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.simulate.ground import Sea, SeaIce
-from scripts.studies.surveys import saved, survey
 from tests.support import l1b
+from validation.surveys import saved, survey
 
 DAY = np.timedelta64(1, "D")
 

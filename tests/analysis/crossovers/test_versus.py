@@ -11,7 +11,7 @@ import ipf2
 from ipf2.analysis.crossovers.pairs import PAIR, Rules
 from ipf2.analysis.crossovers.statistics import compared
 from ipf2.plot.result_tables import read_pairs
-from scripts.studies.surveys import saved, survey
+from validation.surveys import saved, survey
 
 
 def verdicts(ratio, side, of_passes, draw, seeds=400):

@@ -9,9 +9,9 @@ import xarray
 import ipf2
 from ipf2.runtime.threads import limit_threads
 from ipf2.storage.gdal import write_geotiff
-from scripts.studies.surveys import CENTRE, START, YEAR, hills, saved, survey
 from tests.support import l1b
 from tests.support.conventions import cf_findings
+from validation.surveys import CENTRE, START, YEAR, hills, saved, survey
 
 pytestmark = pytest.mark.slow
 

@@ -5,8 +5,8 @@ import pytest
 import xarray
 
 import ipf2
-from scripts.studies.surveys import CENTRE, START, YEAR, hills, saved, survey
 from tests.support.conventions import cf_findings
+from validation.surveys import CENTRE, START, YEAR, hills, saved, survey
 
 pytestmark = pytest.mark.slow
 

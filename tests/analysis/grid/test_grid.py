@@ -11,17 +11,17 @@ import xarray
 from pyproj import Transformer
 
 import ipf2
+from benchmarks.plain_grid import binned
 from ipf2.analysis.inputs.products import Waiting, rank_of
 from ipf2.analysis.quantities import NAMES
 from ipf2.core.flags import Model, Surface, SurfaceClass
 from ipf2.formats.hdf5.reader import ProductFile
-from scripts.studies import data
-from scripts.studies.plain_grid import binned
 from tests.support import l1b
 from tests.support.conventions import cf_findings
 from tests.support.gridding import gridded, only, product, template
 from tests.support.grids import models, netcdf_grid
 from tests.support.running import ROOT, products
+from validation import data
 
 pytestmark = pytest.mark.slow
 

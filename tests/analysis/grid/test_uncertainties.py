@@ -9,10 +9,10 @@ import pytest
 import ipf2
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass
 from ipf2.simulate.ground import SeaIce
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.gridding import gridded, only, product
 from tests.support.running import order, products
+from validation import data
 
 pytestmark = pytest.mark.slow
 

@@ -12,10 +12,10 @@ from ipf2.analysis.inputs.heights import HeightInputs
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.heights import HEIGHT, Ground, Sensor
 from ipf2.products.selection import EVERYTHING, selection_of
-from scripts.studies import data
-from scripts.studies.surveys import saved, survey
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
+from validation import data
+from validation.surveys import saved, survey
 
 
 def read(*paths, selection=EVERYTHING):

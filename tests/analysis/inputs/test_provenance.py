@@ -11,11 +11,11 @@ import ipf2
 from ipf2.analysis.quantities import NAMES
 from ipf2.core.flags import Mode
 from ipf2.simulate.ground import Sea
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.gridding import gridded
 from tests.support.grids import netcdf_grid
 from tests.support.running import ROOT, order, products
+from validation import data
 
 pytestmark = pytest.mark.slow
 

@@ -16,11 +16,11 @@ import ipf2
 from ipf2.analysis.timeseries.area_means import Weights
 from ipf2.core.flags import Surface
 from ipf2.plot import plot_series
-from scripts.studies.data import BASINS
-from scripts.studies.surveys import CENTRE, START, YEAR, saved, survey
 from tests.support.gridding import gridded, product
 from tests.support.grids import netcdf_grid
 from tests.support.running import ROOT
+from validation.data import BASINS
+from validation.surveys import CENTRE, START, YEAR, saved, survey
 
 pytestmark = pytest.mark.slow
 

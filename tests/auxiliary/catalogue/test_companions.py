@@ -7,9 +7,9 @@ import pytest
 import rasterio
 
 import ipf2
-from scripts.studies.data import DATA
 from tests.support import l1b
 from tests.support.grids import LAT, LON, geotiff, hills, models, netcdf_grid
+from validation.data import DATA
 
 RANDOM = np.random.default_rng(0)
 

@@ -5,8 +5,8 @@ import pytest
 import rasterio
 
 import ipf2
-from scripts.studies.data import DATA
 from tests.support.grids import geotiff, hills, models, netcdf_grid
+from validation.data import DATA
 
 ROW, COLUMN = np.ogrid[:331, :331]
 HOLES = {

@@ -11,9 +11,9 @@ from ipf2.auxiliary.catalogue.descriptions import origins_in
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.metadata.known_products import KNOWN_PRODUCTS
-from scripts.studies import data
 from tests.support.grids import LAT, LON, concentration, models, netcdf_grid
 from tests.support.running import ROOT
+from validation import data
 
 
 @pytest.mark.slow

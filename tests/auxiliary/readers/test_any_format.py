@@ -11,7 +11,6 @@ import xarray
 from pyproj import Proj
 
 import ipf2
-from scripts.studies import data
 from tests.support.grids import (
     LAT,
     LON,
@@ -20,6 +19,7 @@ from tests.support.grids import (
     models,
     netcdf_grid,
 )
+from validation import data
 
 
 def test_what_a_file_cannot_say_is_a_setting():

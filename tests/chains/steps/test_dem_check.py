@@ -8,8 +8,8 @@ from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Ambiguity, Invalid, Mode, has
 from ipf2.simulate.dataset import errors_of, write_dem
 from ipf2.simulate.ground import IceSheet
-from scripts.studies.valid_heights import lowered
 from tests.support import l1b
+from validation.valid_heights import lowered
 
 PLANE = l1b.slope(0.15)
 HILLS = IceSheet(PLANE.crs, lambda x, y: PLANE.height(x, y) + 2 * np.sin(x / 700) * np.cos(y / 900), 100.0)

@@ -6,8 +6,8 @@ import pytest
 import ipf2
 from ipf2.core.flags import Applied, Invalid, Mode, Surface, has
 from ipf2.simulate.ground import Lake
-from scripts.studies import data
 from tests.support import l1b
+from validation import data
 
 CALM, WINDY = Lake(), Lake(1.5, 0.03)
 

@@ -9,9 +9,9 @@ from ipf2.chains.second_pass import can_tie
 from ipf2.core.flags import Applied, Invalid, Mode, Quality, has
 from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Sea
-from scripts.studies import data, plain_sar
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
+from validation import data, plain_sar
 
 
 def test_the_ocean_preset_adds_averages_that_leave_out_a_spike():

@@ -8,8 +8,8 @@ from ipf2.core.flags import Applied, Confidence, Invalid, Mode, SurfaceClass, ha
 from ipf2.core.track import Track
 from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Sea, SeaIce
-from scripts.studies import data
 from tests.support import l1b
+from validation import data
 
 DOPPLER_MODES = [Mode.SAR, Mode.SARIN]
 

@@ -7,9 +7,9 @@ import ipf2
 from ipf2.core.flags import Ambiguity, Applied, Confidence, Instrument, Invalid, Mode, Quality, Surface, has
 from ipf2.simulate.dataset import errors_of, write_dem
 from ipf2.simulate.ground import tilted_sheet
-from scripts.studies import data
-from scripts.studies.figures import noise
 from tests.support import l1b
+from validation import data
+from validation.figures import noise
 
 pytestmark = pytest.mark.slow
 

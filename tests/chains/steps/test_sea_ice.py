@@ -7,9 +7,9 @@ import ipf2
 from ipf2.chains.second_pass import second_pass, without_second_pass
 from ipf2.core.flags import Discrimination, Invalid, Mode, SurfaceClass, has
 from ipf2.simulate.ground import Sea, SeaIce, mean_sea_surface
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
+from validation import data
 
 
 @pytest.mark.parametrize(

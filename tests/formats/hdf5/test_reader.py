@@ -10,10 +10,10 @@ import xarray
 
 from ipf2.formats.hdf5.structures import Structures, UnusualError, sealed
 from ipf2.storage.finding import Source
-from scripts.studies.data import DATA
 from tests.support.hdf5 import VALUES, assert_same, loaded, written
 from tests.support.running import spawn
 from tests.support.specification import patch
+from validation.data import DATA
 
 pytestmark = pytest.mark.slow
 

@@ -8,9 +8,9 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode, Model, has
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.running import products
+from validation import data
 
 
 @pytest.mark.parametrize("mode", Mode)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import ipf2
-from scripts.studies import data
 from tests.support.running import inputs_of, order, products, spawn
 from tests.support.specification import header_value
+from validation import data
 
 CODA = {"env": os.environ | {"CODA_DEFINITION": str(data.DATA / "coda")}}
 

@@ -8,7 +8,6 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.running import inputs_of, order, products
 from tests.support.specification import (
@@ -22,6 +21,7 @@ from tests.support.specification import (
     header_value,
     seconds,
 )
+from validation import data
 
 EVERY_TYPE = "SIR_LRM_2_ SIR_SAR_2A SIR_SAR_2B SIR_SIN_2_ SIR_GDR_2A SIR_GDR_2B"
 # The bit of field 49 that says a field was applied.

@@ -11,10 +11,10 @@ import ipf2
 from ipf2.core.flags import Mode, Quality
 from ipf2.core.missing import flag_missing
 from ipf2.core.track import MEANINGS
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.conventions import cf_findings
 from tests.support.running import order, products
+from validation import data
 
 pytestmark = pytest.mark.slow
 

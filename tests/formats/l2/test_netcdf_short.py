@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from scripts.studies import data
+from validation import data
 
 pytestmark = pytest.mark.real
 

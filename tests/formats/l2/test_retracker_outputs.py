@@ -5,8 +5,8 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode, SurfaceClass
-from scripts.studies import data
 from tests.support import l1b
+from validation import data
 
 
 @pytest.mark.slow

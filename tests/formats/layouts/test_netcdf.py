@@ -7,9 +7,9 @@ import xarray
 
 import ipf2
 from ipf2.core.flags import Mode, Model, has
-from scripts.studies import data
 from tests.support import l1b
 from tests.support.running import spawn
+from validation import data
 
 pytestmark = [
     pytest.mark.slow,

@@ -13,8 +13,8 @@ from ipf2.core.time import iso
 from ipf2.formats.points.atl06 import read_atl06
 from ipf2.products.selection import EVERYTHING
 from ipf2.storage.finding import Source
-from scripts.studies.data import ATL06
 from tests.support import l1b
+from validation.data import ATL06
 
 
 def granule(name, first=0, last=100, beams=("gt1l",), only=None, failed=0, start=(-80, 0), tide=None):

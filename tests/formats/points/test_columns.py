@@ -8,8 +8,8 @@ import pytest
 
 from ipf2.core.heights import Sensor
 from ipf2.formats.points.columns import checked
-from scripts.studies.data import SMALL_TABLES
 from tests.support.tables import read
+from validation.data import SMALL_TABLES
 
 START = 7139 * 86_400 + 47_100 + 37  # days since 2000, seconds of the day, and TAI − UTC
 ISO, GPS_WEEK = "2019-07-19T13:05:00Z", 2062  # that week began on Sunday 14 July

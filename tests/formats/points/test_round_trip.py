@@ -21,8 +21,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ipf2.core.flags import Surface
-from scripts.studies.data import CRYO_TEMPO
 from tests.support.tables import read
+from validation.data import CRYO_TEMPO
 
 START, ZONE = datetime(2019, 7, 19, tzinfo=UTC), timezone(timedelta(hours=-3, minutes=-30))
 START_TAI = 7139 * 86_400 + 37

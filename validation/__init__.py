@@ -1,0 +1,1 @@
+"""The studies behind docs/validation/. `scripts/validate` runs them, and the tests assert the same figures."""

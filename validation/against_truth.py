@@ -1,0 +1,100 @@
+"""Simulated echoes through ipf2, beside the surface that they were simulated over."""
+
+import atexit
+import shutil
+from collections.abc import Iterator
+from functools import cache
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+
+import numpy as np
+
+import ipf2
+from ipf2.core.flags import Ambiguity, Mode, Surface, has
+from ipf2.core.table import Floats
+from ipf2.core.track import Track
+from ipf2.simulate.dataset import Errors, Simulation, errors_of, groups_of, write_dem, write_simulation
+from ipf2.simulate.ground import tilted_sheet
+from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.scenes import flights
+from ipf2.simulate.segment import Segment, simulate_segment
+from validation.figures import Figure, median, median_size, robust_sd
+
+# Seconds after the node, at about 70 degrees of latitude.
+PASSES = {"north, ascending": 1170, "north, descending": 1800, "south, descending": 4150, "south, ascending": 4780}
+_WRAPPING_SLOPE_DEG = 0.8  # the phase wraps from about 0.6
+# Their stated errors are known not to match the true ones; docs/validation/simulated-pass.md says why.
+_NOT_CALIBRATED = ("SAR lead", "SARin land ice", "LRM land ice")
+
+
+def covered(label: str, errors: Floats, stated: Floats, *, held: bool = True) -> Figure:
+    """The share of the errors that lie within their stated one-sigma. If `held`, it must be near 68 %."""
+    ratio = (errors / stated)[np.isfinite(errors)]
+    least, most = (60, 76) if held else (-np.inf, np.inf)
+    return Figure(f"{label} within one sigma", 100 * np.mean(np.abs(ratio) <= 1), "%", least, most, ratio, "sigma")
+
+
+@cache
+def demo_pass() -> Simulation:
+    """The demo's pass with its grids, simulated once for all who ask. Leave its folder as it is."""
+    folder = mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    return write_simulation(Path(folder), flights())
+
+
+def short_pass() -> Iterator[Figure]:
+    """The demo's pass: sea, sea ice and an ice sheet"""
+    simulation = demo_pass()
+    with TemporaryDirectory() as folder:
+        track, by_tfmra = (
+            ipf2.read_l2(
+                ipf2.process_files(simulation.l1b, folder, preset, aux=simulation.grids, gdr=True).products[-1].files[0]
+            )
+            for preset in ("default", "sea-ice")
+        )
+    errors = errors_of(track, simulation.truth)
+    yield Figure("Freeboard, mean error", 100 * np.nanmean(errors.freeboard), "cm", -3, 3, 100 * errors.freeboard, "cm")
+    yield Figure("Freeboard, robust s.d.", 100 * robust_sd(errors.freeboard), "cm")
+    yield Figure(
+        "Freeboard with `sea-ice`, mean error", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm"
+    )
+    yield Figure("Significant wave height of a 2 m sea, median", np.nanmedian(track.wave_height), "m", 1.9, 2.1)
+    yield covered("Freeboards", errors.freeboard, track.freeboard_uncertainty)
+    at_sea = track.surface == Surface.OCEAN
+    yield covered("Heights of sea, leads and floes", errors.height[at_sea], track.height_uncertainty[at_sea])
+    for name, rows in groups_of(track, errors).items():
+        yield median(f"{name}, error of the height", 100 * errors.height[rows], "cm")
+        yield Figure(f"{name}, robust s.d.", 100 * robust_sd(errors.height[rows]), "cm")
+        share = covered(name, errors.height[rows], track.height_uncertainty[rows], held=name not in _NOT_CALIBRATED)
+        yield share._replace(errors=None)
+
+
+def cross_slopes() -> Iterator[Figure]:
+    """SARin on even cross slopes: ±0.5°, ±0.25° and level, both ways in both hemispheres"""
+    runs = [_on_slope(start, slope)[1] for start, slope in product(PASSES.values(), (-0.5, -0.25, 0, 0.25, 0.5))]
+    for name, column, most in (("Echo point", "distance", 50), ("Height", "height", 0.3)):
+        errors = [getattr(run, column) for run in runs]
+        yield median_size(f"{name} error", np.concatenate(errors), "m", most)
+        yield Figure("The same, on the worst of the 20 slopes", np.median(np.abs(errors), axis=1).max(), "m", most=most)
+    resolved, as_esa = (
+        [_on_slope(PASSES["north, ascending"], side * _WRAPPING_SLOPE_DEG, preset) for side in (1, -1)]
+        for preset in ("default", "esa")
+    )
+    valid = np.concatenate([track.height_valid for track, _ in resolved])
+    yield Figure(f"At ±{_WRAPPING_SLOPE_DEG}°: valid", 100 * valid.mean(), "%", 100)
+    yield median_size("Their height error", np.concatenate([errors.height for _, errors in resolved]), "m", 0.3)
+    flagged = np.concatenate([has(track.ambiguity, Ambiguity.AMBIGUOUS) for track, _ in as_esa])
+    yield Figure("The same with `esa`: flagged as ambiguous", 100 * flagged.mean(), "%", 100)
+
+
+def _on_slope(start_s: float, across_deg: float, preset: str = "default") -> tuple[Track, Errors]:
+    orbit = Orbit()
+    sheet = tilted_sheet(orbit.states(start_s + np.arange(3.0)), across_deg)
+    echoes, truth = simulate_segment(orbit, Segment(Mode.SARIN, start_s, start_s + 2, sheet, sums=2), round(start_s))
+    with TemporaryDirectory() as folder:
+        track = ipf2.process(echoes, preset, aux={"dem": write_dem(Path(folder) / "dem.tif", sheet, truth)})
+    return track, errors_of(track, truth)
+
+
+STUDIES = (short_pass, cross_slopes)

@@ -1,0 +1,214 @@
+"""`change`, `series` and `crossovers` against published series, planted errors and simulation; and their cost."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyogrio.raw
+import shapely
+import xarray
+
+import ipf2
+from benchmarks.timing import IPF2, Command, costs, peak_mb
+from ipf2.analysis.crossovers.statistics import Agreement
+from ipf2.analysis.elevation_change import Changed
+from ipf2.core.table import Floats
+from ipf2.simulate.scenes import evenly, write_repeats
+from validation.data import LAKES_UNDER_ICE, lake_points
+from validation.figures import Figure
+from validation.planted import LAKES, sampling
+from validation.surveys import CENTRE, START, YEAR, hills, saved, survey
+
+_BY_QUARTER = {"spacing": 2000, "period": "quarter"}
+_MAP = "EPSG:3031"
+_PLANTED_M = 0.25
+_DEALS = 3  # one has only 41 quarters, whose share within one sigma scatters by 7 %
+
+
+def lakes_under_ice() -> Iterator[Figure]:
+    """Inside each outline less outside it, against the published series"""
+    for name, label in LAKES.items():
+        published = np.loadtxt(LAKES_UNDER_ICE / f"{name}_published.csv", delimiter=",", skiprows=1)
+        for map_name, crs in (("EASE2", None), (_MAP, _MAP)):
+            rates = ipf2.change(LAKES_UNDER_ICE / f"{name}.csv.gz", crs=crs, **_BY_QUARTER)
+            years, ours = _inside_less_outside(rates, LAKES_UNDER_ICE / f"{name}.geojson")
+            theirs = np.interp(years, *published.T)
+            yield Figure(f"{label}, {map_name}: correlation", np.corrcoef(ours, theirs)[0, 1], "", least=0.98)
+            yield Figure(f"{label}, {map_name}: r.m.s. difference", np.std(ours - theirs), "m", most=0.35)
+
+        coarse = ipf2.change(LAKES_UNDER_ICE / f"{name}.csv.gz", period="quarter")
+        years, ours = _inside_less_outside(coarse, LAKES_UNDER_ICE / f"{name}.geojson")
+        share = 100 * np.polyfit(np.interp(years, *published.T), ours, 1)[0]
+        yield Figure(f"{label}, in the default cells of 5 km: share of the published change", share, "%")
+
+
+def _around(lake: Path) -> Any:
+    """A box with the lake cut out."""
+    outline = shapely.union_all(shapely.get_parts(shapely.from_geojson(lake.read_text())))
+    return shapely.box(-180, -89, -100, -70).difference(outline)
+
+
+def _inside_less_outside(rates: Changed, lake: Path) -> tuple[Floats, Floats]:
+    """By `series`, in the quarters in which both have data."""
+    one, other = (ipf2.series(rates, region=region).columns for region in (lake, _around(lake)))
+    years, difference = 2015 + (one["time"] - START) / YEAR, one["height_change"] - other["height_change"]
+    return years[np.isfinite(difference)], difference[np.isfinite(difference)]
+
+
+def halves_of_passes() -> Iterator[Figure]:
+    """One random half of the real passes minus the other"""
+    for lake, label in LAKES.items():
+        points, number = pd.DataFrame(lake_points(lake)), sampling(lake).number
+        points["time_utc"] = sampling(lake).table["time_utc"]  # read once
+        deals = (np.random.default_rng(0).random((_DEALS, number.max() + 1)) < 0.5)[:, number]
+        for period in ("month", "quarter"):
+            sigmas = []
+            for is_first in deals:
+                halves = [ipf2.change(points[half], spacing=2000, period=period) for half in (is_first, ~is_first)]
+                tables = (
+                    ipf2.series(half, region=LAKES_UNDER_ICE / f"{lake}.geojson").to_dataframe() for half in halves
+                )
+                sigmas += list(_sigmas(*(table.set_index("time") for table in tables), "height_change"))
+            within = _within_one_sigma(np.array(sigmas))
+            yield Figure(f"{label}: the lake's `series` by {period} within one sigma", within, "%", 55, 85)
+
+        grids = [half.to_xarray() for half in halves]  # of the last deal
+        yield Figure(f"{label}: `pass_correlation`", np.mean([grid.pass_correlation for grid in grids]), "")
+        for what, name in (("rates of cells", "height_rate"), ("changes of cells by quarter", "height_change")):
+            yield Figure(f"{label}: {what} within one sigma", _within_one_sigma(_sigmas(*grids, name)), "%", 55, 85)
+
+
+def _sigmas(one: Any, other: Any, name: str) -> Floats:
+    error = np.sqrt(one[f"{name}_uncertainty"] ** 2 + other[f"{name}_uncertainty"] ** 2)
+    return ((one[name] - other[name]) / error).values
+
+
+def _within_one_sigma(sigmas: Floats) -> float:
+    return float(100 * np.mean(np.abs(sigmas[np.isfinite(sigmas)]) <= 1))
+
+
+def backscatter_step() -> Iterator[Figure]:
+    """The cells around Conway: the first quarter of 2016 minus the one before"""
+    for label, is_on in (("with", True), ("without", False)):
+        rates = ipf2.change(
+            LAKES_UNDER_ICE / "conway.csv.gz", settings={"change.backscatter_correction": is_on}, **_BY_QUARTER
+        )
+        series = ipf2.series(rates, region=_around(LAKES_UNDER_ICE / "conway.geojson")).to_dataframe()
+        step = series.set_index("period_start").select_dtypes(float).diff().loc["2016-01-01"]
+        yield Figure(f"The step {label} the correction", step["height_change"], "m")
+        if is_on:
+            yield Figure("The step in `backscatter_correction`", step["backscatter_correction"], "m")
+
+
+def planted_bias() -> Iterator[Figure]:
+    """Ascending less descending, before and after 25 cm are added to the ascending passes"""
+    real, invented = lake_points("conway"), survey(passes=600, width_m=40e3, noise_m=0.3, pass_error_m=0.03).columns()
+    (found, offset), (moved, moved_offset), (planted, planted_offset) = (
+        _by_direction(points | {"height_m": points["height_m"] + bias * points["ascending"]})
+        for points, bias in ((real, 0), (real, _PLANTED_M), (invented, _PLANTED_M))
+    )
+    yield Figure("Conway as it is: pairs", found.pairs, "")
+    yield Figure("Their median", 100 * found.median, "cm")
+    yield Figure("The precision of one height, with no DEM", found.precision, "m")
+    yield Figure("The median `ascending_offset` of `change`", 100 * offset, "cm")
+    for label, bias_m in (
+        ("Conway: the rise of the median of `crossovers`", moved.median - found.median),
+        ("Conway: the rise of the median `ascending_offset`", moved_offset - offset),
+        ("Invented passes with 30 cm of noise: `crossovers`", planted.median),
+        ("Invented passes with 30 cm of noise: `ascending_offset`", planted_offset),
+    ):
+        yield Figure(label, 100 * bias_m, "cm", 100 * _PLANTED_M - 3, 100 * _PLANTED_M + 3)
+
+
+def _by_direction(points: dict[str, np.ndarray]) -> tuple[Agreement, float]:
+    with TemporaryDirectory() as folder:
+        table = saved(points, f"{folder}/points.csv")
+        rates = xarray.load_dataset(ipf2.change(table, f"{folder}/rates.nc", **_BY_QUARTER).path)
+        return *ipf2.crossovers(table).agreements, rates.ascending_offset.median().item()
+
+
+def simulated_rates(seeds: int = 6) -> Iterator[Figure]:
+    """From two years of simulated SARin L1b, in cells of 5 km"""
+    for first_seed, rate in ((0, -0.2), (seeds, -3.0)):
+        misses, errors = np.hstack([_simulated(rate, first_seed + seed) for seed in range(seeds)])
+        yield Figure(f"{rate:g} m/yr: cells", len(misses), "")
+        yield Figure(f"{rate:g} m/yr: mean error", 100 * misses.mean(), "cm/yr", -2, 2)
+        yield Figure(f"{rate:g} m/yr: stated error, median", 100 * np.median(errors), "cm/yr")
+        yield Figure(f"{rate:g} m/yr: within one sigma", _within_one_sigma(misses / errors), "%", 58, 78)
+
+
+def _simulated(rate: float, seed: int) -> Floats:
+    """The true error and the stated one of each fitted cell."""
+    with TemporaryDirectory() as name:
+        simulation = write_repeats(folder := Path(name), 2, evenly(rate), seed)
+        ipf2.process_files(simulation.l1b, folder / "l2", aux=simulation.grids)
+        grid = xarray.load_dataset(ipf2.change(folder / "l2", folder / "rates.nc").path)
+    cells = np.stack([grid.height_rate - rate, grid.height_rate_uncertainty])
+    return cells[:, np.isfinite(cells[0])]
+
+
+def swath_added(folder: Path | None = None) -> Iterator[Figure]:
+    """The tutorial's two years, with swath added to the POCA"""
+    with TemporaryDirectory() as name:
+        if not folder:
+            write_repeats(folder := Path(name), 2)
+        ipf2.process_files(folder / "l1b", name + "/l2", aux={"dem": folder / "aux/dem.tif"}, swath=True)
+        alone, both = (ipf2.change(name + inputs, period="quarter").to_xarray() for inputs in ("/l2/*SINI2*", "/l2"))
+
+    yield Figure("Cells fitted without swath", cells := alone.height_rate.count().item(), "")
+    yield Figure("Cells fitted with it", both.height_rate.count().item(), "", least=cells)
+    for what, name in (("rate", "height_rate_uncertainty"), ("change", "height_change_uncertainty")):
+        yield Figure(
+            f"Uncertainty of a cell's {what}, over that without: at most",
+            (both[name] / alone[name]).max().item(),
+            "",
+            most=1,
+        )
+
+
+def change_speed(folder: Path) -> Iterator[Figure]:
+    """From a table of points over five years, with start-up and writing"""
+    tables = []
+    for millions in (1, 10):  # a larger area, with the same 800 heights in each cell of 5 km
+        tables.append(path := folder / f"{millions}-million.csv")
+        if not path.exists():
+            width_m, passes = 177e3 * millions**0.5, round(2300 * millions**0.5)
+            points = survey(np.negative, passes, width_m, years=5, noise_m=0.5, pass_error_m=0.1, scatter_m=500)
+            columns = points.columns() | {"sigma0_db": np.random.default_rng(0).normal(10, 2, len(points.x)).round(2)}
+            assert len(points.x) >= millions * 10**6
+            saved({name: column[: millions * 10**6] for name, column in columns.items()}, path)
+
+    for words in (("change", "-o", "rates.nc"), ("crossovers",)):
+        few, many = (Command((*IPF2, *words, table), folder) for table in tables)
+        of_few, of_many = costs([few, many], 3)
+        yield Figure(f"`{words[0]}`: a million points", of_few.seconds, "s")
+        yield Figure(f"`{words[0]}`: ten million, over that time", of_many.seconds / of_few.seconds, "")
+        yield Figure(f"`{words[0]}`: cores busy on ten million, of two", of_many.busy_cores, "")
+        yield Figure(f"`{words[0]}`: peak memory of all its processes, on ten million", peak_mb(many), "MB")
+
+
+def series_speed(folder: Path) -> Iterator[Figure]:
+    """`series` over 260 basins of 2000 corners each, with start-up and writing"""
+    random, rates, basins = np.random.default_rng(0), folder / "basins.nc", folder / "basins.gpkg"
+    if not rates.exists():
+        points = survey(np.negative, passes=7300, width_m=560e3, years=5, noise_m=0.5, scatter_m=500)
+        points = points._replace(height=points.height - hills(points.x, points.y))
+        is_seen = np.sin(points.x / 9e3) * np.sin(points.y / 7e3) < 0.6  # so that there are gaps to fill
+        ipf2.change(pd.DataFrame(points.columns())[is_seen], rates, crs=3031)
+    square = shapely.box(*np.add(CENTRE, -280e3), *np.add(CENTRE, 280e3))
+    seeds = shapely.multipoints(np.add(CENTRE, random.uniform(-280e3, 280e3, (260, 2))))
+    shapes = shapely.intersection(shapely.get_parts(shapely.voronoi_polygons(seeds, extend_to=square)), square)
+    shapes = shapely.segmentize(shapes, shapely.length(shapes) / 2000)
+    pyogrio.raw.write(basins, shapely.to_wkb(shapes), [], [], geometry_type="Polygon", crs=_MAP)
+
+    (cost,) = costs([Command((*IPF2, "series", rates, "--region", basins, "-o", "basins.csv"), folder)], 3)
+    grid = xarray.load_dataset(rates)
+    yield Figure(
+        f"A map of {grid.height_rate.count().item()} fitted cells and {grid.sizes['time']} months", cost.seconds, "s"
+    )
+
+
+STUDIES = (lakes_under_ice, halves_of_passes, backscatter_step, planted_bias)

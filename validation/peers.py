@@ -1,0 +1,197 @@
+"""pysiral's TFMRA and classes, clev2er's TCOG, SAMPy's SAMOSA and cryoswath's swath beside ours, on the real echoes."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import netCDF4
+import numpy as np
+
+import ipf2
+from benchmarks.timing import best_of, on_one_thread
+from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.kinds import Auxiliary
+from ipf2.chains.steps.sea_ice import measure_edges
+from ipf2.core.flags import Discrimination, Surface, SurfaceClass, has
+from ipf2.core.table import Floats
+from ipf2.runtime.threads import limit_threads
+from ipf2.simulate.orbit import ELLIPSOID
+from validation import data, sar_ocean, swath
+from validation.figures import Figure, within
+
+_LRM, _SAR = (tuple(path for path in data.L1B if mode in path.name) for mode in ("LRM", "SAR"))
+_WITH_CONCENTRATIONS = {
+    "2016": (data.SAR_2016, data.SAR_2016_GRIDS["sic"]),
+    "2014": (data.SAR_2014, data.DATA / "sic/nt_201411_f17_v1.1_s.bin"),
+    "Bering Sea": (data.BERING, data.BERING_SIC),
+}
+# The peer, our retracker's name, the echoes, the length of their bins in mm, and the speed to reach.
+_PAIRS = (("pysiral", "tfmra", _SAR, 234.2), ("clev2er", "tcog", _LRM, 468.4))
+
+
+def agreement(python: str) -> Iterator[Figure]:
+    """The peers, with the same settings"""
+    for peer, name, files, bin_mm in _PAIRS:
+        echoes = _echoes(files)
+        theirs, ours = _run(python, name, echoes)[0], getattr(ipf2.retrackers, name)(echoes).position
+        both = np.isfinite(theirs + ours)
+        yield Figure(f"{name.upper()}: of {len(echoes)} echoes, both accept", 100 * both.mean(), "%")
+        yield within(f"{name.upper()} and {peer}'s", bin_mm * (ours - theirs)[both], 5, "mm")
+
+
+def classes(python: str) -> Iterator[Figure]:
+    """Classes of `sea-ice` beside pysiral's, 1 April 2016"""
+    echoes = ipf2.read_l1b(data.SAR_2016)
+    track = ipf2.process(echoes, "sea-ice", aux=data.SAR_2016_GRIDS)
+    theirs = _as_pysiral(python, echoes, track, data.SAR_2016_GRIDS["sic"])
+    kinds = {"lead": SurfaceClass.LEAD, "sea_ice": SurfaceClass.FLOE, "ocean": SurfaceClass.SAR_OCEAN}
+    expected = np.select([theirs[name] for name in kinds], list(kinds.values()), SurfaceClass.SAR_UNDEFINED)
+    for name, kind in (("Leads", SurfaceClass.LEAD), ("Floes", SurfaceClass.FLOE)):
+        yield Figure(f"{name}, pysiral's", np.sum(expected == kind), "")
+        yield Figure(f"{name}, ours", np.sum(track.surface_class == kind), "")
+    yield Figure(f"Of {len(track)} echoes, the same class", 100 * np.mean(track.surface_class == expected), "%")
+    ours = measure_edges(echoes, np.ones(len(echoes), bool), ipf2.load_config())
+    yield within("Backscatter", ours.sigma0 - theirs["sigma0"], 0.01, "dB")
+    yield within("Edge quality", ours.edge_quality - theirs["leading_edge_quality"], 0.001, "")
+    width = 1000 * (ours.edge_width_m - theirs["leading_edge_width"])
+    yield within("Edge width of peaky echoes", width[theirs["pulse_peakiness"] >= 66], 5, "mm")
+
+
+def awi_freeboard(python: str) -> Iterator[Figure]:
+    """The sea surface and the swell of `sea-ice` beside pysiral's"""
+    echoes = ipf2.read_l1b(data.SAR_2016)
+    track = ipf2.process(echoes, "sea-ice", aux=data.SAR_2016_GRIDS)
+    theirs = _as_pysiral(python, echoes, track, data.SAR_2016_GRIDS["sic"])
+    floe = (track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height)
+    yield Figure("2016: floes with a sea surface, pysiral's", np.sum(floe & np.isfinite(theirs["sea_anomaly"])), "")
+    yield Figure("2016: the same, ours", np.isfinite(track.freeboard).sum(), "")
+    for label, name in (("surface", "sea_anomaly"), ("error", "sea_height_uncertainty")):
+        difference = 1000 * (getattr(track, name) - theirs[name])[floe]
+        yield Figure(f"2016: the {label} differs by at most", np.abs(difference).max(), "mm")
+
+    for name, (path, sic) in _WITH_CONCENTRATIONS.items():
+        echoes = ipf2.read_l1b(path)
+        echoes = echoes.select(echoes.surface == Surface.OCEAN)
+        track = ipf2.process(echoes, "sea-ice", aux={"sic": 0.5})
+        floe = track.surface_class == SurfaceClass.FLOE
+        swell, ours = _as_pysiral(python, echoes, track, sic)["swell"], has(track.discrimination, Discrimination.SWELL)
+        yield Figure(f"{name}, called half ice: of {floe.sum()} floes, in swell by pysiral", np.sum(floe & swell), "")
+        yield Figure(f"{name}: floes that we judge otherwise", np.sum(floe & (ours != swell)), "")
+
+
+def _as_pysiral(python: str, echoes: ipf2.Echoes, track: ipf2.Track, sic: Path) -> dict[str, Floats]:
+    with Library([Auxiliary("sic", sic)], ipf2.load_config()) as library:
+        (grid,) = library.series["sic"].grids(library.files["sic"][0])
+        concentrations, cells = grid.window(0, 0, grid.y.size, grid.x.size), grid.place(track.latitude, track.longitude)
+    steps_m = ELLIPSOID.line_lengths(track.longitude, track.latitude)
+    with TemporaryDirectory() as folder:
+        given, result = Path(folder) / "echoes.npz", Path(folder) / "result.npz"
+        np.savez(
+            given,
+            watts=echoes.power * echoes.watts_per_count[:, None],
+            transmitted=echoes.transmit_power,
+            altitude=echoes.altitude,
+            speed=np.linalg.norm(echoes.velocity, axis=1),
+            concentration=track.concentration,
+            grid=concentrations,
+            cells=cells,
+            spacing=np.median(steps_m),
+            anomaly=track.anomaly,
+        )
+        command = [python, "-P", Path(__file__).with_name("peer_classes.py"), given, result]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        with np.load(result) as found:
+            return dict(found)
+
+
+def speed(python: str) -> Iterator[Figure]:
+    """The peers, on one core"""
+    for peer, name, files, _ in _PAIRS:
+        echoes = _echoes(files)
+        theirs = min(_run(python, name, echoes)[1] for _ in range(2)) / len(echoes)
+        ours = on_one_thread(getattr(ipf2.retrackers, name), echoes)
+        yield Figure(f"{peer}'s {name.upper()}, per echo", 1e6 * theirs, "µs")
+        yield Figure(f"Times as fast as that, our `{name}`", theirs / ours, "")
+
+
+def sampy(folder: Path) -> Iterator[Figure]:
+    """SAMPy, in processor time on one core"""
+    echoes = ipf2.read_l1b(data.BERING).select(sar_ocean.OPEN_SEA)
+    converged, theirs = _run_sampy(folder, echoes, 0.01), _run_sampy(folder, echoes, 1.0)
+    fit = partial(ipf2.retrackers.samosa, echoes.power, context=sar_ocean.context_of(echoes))
+    with limit_threads(1):
+        blocks = (None, ipf2.load_config("ocean").retrackers["samosa"])
+        ours, preset = (best_of(partial(fit, block), clock=time.process_time) for block in blocks)
+    yield Figure("SAMPy, per echo", 1e3 * theirs["seconds"] / len(echoes), "ms")
+    yield Figure("`samosa` with its settings", 1e6 * ours / len(echoes), "µs")
+    yield Figure("Times as fast as SAMPy", theirs["seconds"] / ours, "")
+    apart = [1e3 * sar_ocean.BIN_M * (fit().position - run["position"]) for run in (theirs, converged)]
+    yield within("Their ranges", apart[0], 5, "mm")
+    yield within("The same with SAMPy's tolerances a hundredth as large,", apart[1], 5, "mm")
+    yield Figure("`samosa` with the settings of `ocean`, both passes", 1e6 * preset / len(echoes), "µs")
+
+
+def _run_sampy(folder: Path, echoes: ipf2.Echoes, tolerance: float) -> dict[str, Floats]:
+    columns = """power altitude window_delay nadir_latitude nadir_longitude velocity pitch roll look_angle_start
+        look_angle_stop beams_weighted"""
+    with TemporaryDirectory() as scratch:
+        given, result = Path(scratch) / "echoes.npz", Path(scratch) / "result.npz"
+        np.savez(given, tolerance=tolerance, **{name: getattr(echoes, name) for name in columns.split()})
+        command = [sys.executable, "-P", Path(__file__).with_name("sampy_process.py"), folder, given, result]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+        return dict(np.load(result))
+
+
+def cryoswath(python: str) -> Iterator[Figure]:
+    """Swath of the rebuilt SARin file, from the file and its DEM to points in memory"""
+    ours = partial(ipf2.process_swath, data.REBUILT_SARIN, aux={"dem": data.REBUILT_DEM})
+    rounds = [(_run_cryoswath(python), best_of(ours)) for _ in range(3)]  # in turns, so that both meet the same load
+    theirs_s, ours_s = min(theirs["seconds"] for theirs, _ in rounds), min(seconds for _, seconds in rounds)
+    yield Figure("cryoswath: points", len(rounds[0][0]["bin"]), "")
+    yield Figure("cryoswath: time", theirs_s, "s")
+    yield Figure("`process_swath`: points", len(ours()), "")
+    yield Figure("`process_swath`: time", ours_s, "s")
+    yield Figure("Times as fast as cryoswath", theirs_s / ours_s, "")
+    smoothed = ours(settings={"swath.smooth_phase": True}).valid()
+    apart = swath.less_peers(smoothed, rounds[0][0])
+    yield within(
+        "Valid points that both have, with `swath.smooth_phase` as in cryoswath:", apart[~np.isnan(apart)], 0.5, "m"
+    )
+
+
+def _run_cryoswath(python: str) -> dict[str, Floats]:
+    with TemporaryDirectory() as scratch:
+        copy = shutil.copyfile(data.REBUILT_SARIN, Path(scratch, data.REBUILT_SARIN.name))
+        with netCDF4.Dataset(copy, "a") as dataset:
+            dataset["window_del_20_ku"].units = "seconds"  # as in ESA's files; cryoswath cannot read "s"
+        script, result = Path(__file__).with_name("cryoswath_process.py"), Path(scratch, "result.npz")
+        command = [python, "-P", "-W", "ignore", script, copy, data.REBUILT_DEM.resolve(), result]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, cwd=scratch)
+        return dict(np.load(result))
+
+
+def _echoes(files: tuple[Path, ...]) -> Floats:
+    echoes = np.concatenate([ipf2.read_l1b(file).power for file in files])
+    return echoes[echoes.any(axis=1)]
+
+
+def _run(python: str, name: str, echoes: Floats) -> tuple[Floats, float]:
+    with TemporaryDirectory() as folder:
+        np.save(given := Path(folder) / "echoes.npy", echoes.astype(float))
+        command = [
+            python,
+            "-P",
+            Path(__file__).with_name("peer_process.py"),
+            name,
+            given,
+            given.with_name("result.npz"),
+        ]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        with np.load(command[-1]) as result:
+            return result["position"], float(result["seconds"])

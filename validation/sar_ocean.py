@@ -1,0 +1,93 @@
+"""SAMOSA on a real pass beside SAMPy, on simulated seas, and on exact echoes."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+import ipf2
+from ipf2.core.flags import Mode
+from ipf2.core.table import Floats
+from ipf2.retrackers import Context, samosa
+from validation import data, plain_sar
+from validation.against_truth import covered
+from validation.figures import Figure, median, noise, robust_sd, within
+from validation.open_sea import OPEN_SEA, flown
+
+BIN_M = plain_sar.CELL / 2
+_EPOCH = 110.3  # late enough that the highest sea leaves some bins of noise
+
+
+@cache
+def sampy_results() -> Any:
+    return np.genfromtxt(data.BERING_SAMPY, delimiter=",", names=True)
+
+
+def context_of(echoes: ipf2.Echoes) -> Context:
+    names = ("altitude", "pitch", "roll", "look_angle_start", "look_angle_stop")
+    return Context(speed=np.linalg.norm(echoes.velocity, axis=1), **{name: getattr(echoes, name) for name in names})
+
+
+def bering_sea() -> Iterator[Figure]:
+    """SAR over the Bering Sea, 1 April 2017"""
+    theirs, echoes = sampy_results(), ipf2.read_l1b(data.BERING)
+    rows, their_range = theirs["record"].astype(int), theirs["range_from_bin128_m_hamming"]
+    is_open = rows < OPEN_SEA.stop
+    fit = samosa(echoes.power[rows], context=context_of(echoes.select(rows)))
+    differences = 1000 * ((fit.position - 128) * BIN_M - their_range)
+    yield within("SAMPy's settings: range in the open sea", differences[is_open], 5, "mm", 99)
+    yield within("The same with the echoes at the coast,", differences, 5, "mm", 99)
+    yield median("Waves less SAMPy's", fit.wave_height - theirs["swh_m_hamming"], "m", 0.1)
+
+    def track(preset: str, settings: dict[str, Any] | None = None) -> ipf2.Track:
+        return ipf2.process(echoes, preset, settings=settings, aux={"sic": data.BERING_SIC}).select(OPEN_SEA)
+
+    ocean, default, as_floes = track("ocean"), track("default"), track("default", {"sar.ocean_retracker": "none"})
+    yield Figure("20 Hz noise by default", 100 * noise(default.anomaly), "cm", most=4.3)
+    yield Figure("With the floe retracker", 100 * noise(as_floes.anomaly), "cm")
+    steps = 100 * np.diff(ocean.anomaly) / np.sqrt(2)
+    yield Figure("With `ocean`", robust_sd(steps), "cm", most=3.5, errors=steps, errors_unit="cm")
+    yield Figure("Its stated error, median", 100 * np.nanmedian(ocean.height_uncertainty), "cm")
+    yield median("Its range less SAMPy's", 100 * (ocean.range_correction - their_range[is_open]), "cm", 2)
+    yield Figure("Its valid heights", 100 * ocean.height_valid.mean(), "%", 95)
+
+
+def simulated_seas() -> Iterator[Figure]:
+    """Simulated seas in SAR, with `ocean`"""
+    seas = {metres: flown(Mode.SAR, metres, "ocean") for metres in (1.0, 2.0, 4.0, 8.0)}
+    for metres, (track, errors) in seas.items():
+        yield Figure(f"{metres:g} m: mean error of the height", errors.mean(), "cm", -5, 5, errors, "cm")
+        yield Figure(f"{metres:g} m: mean error of the waves", np.nanmean(track.wave_height) - metres, "m", -0.1, 0.1)
+    step = seas[2.0][1].mean() - flown(Mode.LRM, 2.0, "ocean")[1].mean()
+    yield Figure("Step from LRM to SAR at 2 m", step, "cm", -3, 3)
+    stated = np.concatenate([100 * track.height_uncertainty for track, _ in seas.values()])
+    yield covered("Heights", np.concatenate([errors for _, errors in seas.values()]), stated)
+
+
+def exact_seas() -> Iterator[Figure]:
+    """Exact SAR echoes without speckle"""
+    widths = ipf2.load_config().retrackers["samosa"]["gaussian_widths"]
+    waves = np.array([metres for metres, _ in widths])
+    echoes = plain_sar.exact_echoes(_EPOCH, waves)
+    derived = np.array([gaussian_width(echo, metres) for echo, metres in zip(echoes, waves, strict=True)])
+    off = derived - [width for _, width in widths]
+    yield Figure("`gaussian_widths` less those derived anew, at most", np.abs(off).max(), "", most=0.002, errors=off)
+    settings = ipf2.load_config().retrackers["samosa"] | {"beam_widths_deg": [1.1, 1.22]}
+    usual = (waves >= 1) & (waves <= 8)
+    for name, fit in (("SAMPy's settings", samosa(echoes[usual])), ("Ours", samosa(echoes[usual], settings))):
+        yield Figure(f"{name}, 1 to 8 m: range error, at most", 100 * BIN_M * np.abs(fit.position - _EPOCH).max(), "cm")
+        yield Figure(f"{name}, 1 to 8 m: wave error, at most", np.abs(fit.wave_height - waves[usual]).max(), "m")
+
+
+def gaussian_width(echo: Floats, metres: float) -> float:
+    """The width of the Gaussian response with which the fit of an exact echo gives its true waves."""
+
+    def excess(width: float) -> float:
+        return float(samosa(echo, {"gaussian_widths": [[0, width]]}).wave_height[0] - metres)
+
+    return float(brentq(excess, 0.45, 0.6 + 0.05 * metres, xtol=1e-4))
+
+
+STUDIES = (bering_sea, simulated_seas, exact_seas)

@@ -1,0 +1,114 @@
+"""The swath: on simulated slopes, on simulated rough ground, and on real echoes beside cryoswath's points."""
+
+from collections.abc import Iterator, Mapping
+from math import inf
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import rasterio
+
+import ipf2
+from ipf2.core.flags import Mode
+from ipf2.core.swath import Swath
+from ipf2.core.table import Floats
+from ipf2.simulate.dataset import write_dem
+from ipf2.simulate.ground import IceSheet, tilted_sheet
+from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.segment import Segment, simulate_segment
+from validation.against_truth import PASSES
+from validation.data import REBUILT_DEM, REBUILT_FIRST_ON_LAND, REBUILT_SARIN, ROUGH_DEMS, cryoswath_points
+from validation.figures import Figure, median, median_size, robust_sd, within
+from validation.rough_ground import rough_flights
+from validation.valid_heights import lowered
+
+_SMOOTHED = {"swath.smooth_phase": True}
+
+
+def swath_slopes() -> Iterator[Figure]:
+    """Valid points on even slopes, rising to the right in the north and to the left in the south"""
+    for degrees in (0, 0.25, 0.5, 1):
+        (share, error, stated), (_, smoothed, _) = _on_slopes(degrees)
+        label, bound = f"{degrees:g}°", 0.3 if degrees == 1 else inf
+        yield Figure(f"{label}: valid", 100 * share, "%")
+        yield median(f"{label}: error", error, "m", bound)
+        yield median_size(f"{label}: error", error, "m", bound)._replace(errors=None)
+        yield Figure(f"{label}: robust s.d.", robust_sd(error), "m")
+        yield Figure(f"{label}: the same with `swath.smooth_phase`", robust_sd(smoothed), "m", most=bound)
+        yield Figure(f"{label}: within one sigma", 100 * np.mean(np.abs(error) <= stated), "%", 55, 85)
+
+
+def _on_slopes(degrees: float) -> list[tuple[float, Floats, Floats]]:
+    """As `_judged`: by default, and with the smoothed phase."""
+    orbit, runs = Orbit(), ([], [])
+    for side, start in ((1, PASSES["north, ascending"]), (-1, PASSES["south, descending"])):
+        sheet = tilted_sheet(orbit.states(start + np.arange(3.0)), side * degrees)
+        echoes, truth = simulate_segment(orbit, Segment(Mode.SARIN, start, start + 1, sheet, sums=1), round(start))
+        with TemporaryDirectory() as folder:
+            aux = {"dem": write_dem(Path(folder) / "dem.tif", sheet, truth)}
+            for run, settings in zip(runs, (None, _SMOOTHED), strict=True):
+                run.append((ipf2.process_swath(echoes, settings=settings, aux=aux), sheet))
+    return [_judged(run) for run in runs]
+
+
+def _judged(flown: list[tuple[Swath, IceSheet]]) -> tuple[float, Floats, Floats]:
+    """The share of valid points, their true errors, and their stated ones."""
+    swath = Swath.concatenate([swath for swath, _ in flown])
+    error = swath.height - np.concatenate([sheet.height_at(each.latitude, each.longitude) for each, sheet in flown])
+    return swath.height_valid.mean(), error[swath.height_valid], swath.height_uncertainty[swath.height_valid]
+
+
+def swath_rough(places: int = 16) -> Iterator[Figure]:
+    """Simulated over rough DEMs: a valid point is wrong if it is off by more than both 1 m and five stated sigmas"""
+    for name, dem in ROUGH_DEMS.items():
+        sheet, flights = rough_flights(dem, Mode.SARIN, places, seconds=0.5)
+        passes = (simulate_segment(*flight, seed)[0] for seed, flight in enumerate(flights))
+        share, error, stated = _judged([(ipf2.process_swath(echoes, aux={"dem": dem}), sheet) for echoes in passes])
+        yield Figure(f"{name}: valid", 100 * share, "%")
+        yield median(f"{name}: their error", error, "m")
+        yield median_size(f"{name}: their error", error, "m")._replace(errors=None)
+        yield Figure(f"{name}: within one sigma", 100 * np.mean(np.abs(error) <= stated), "%")
+        yield Figure(f"{name}: wrong", 100 * np.mean(~(np.abs(error) <= np.fmax(1, 5 * stated))), "%", most=5)
+
+
+def rebuilt_swath() -> Iterator[Figure]:
+    """The swath of the rebuilt SARin file"""
+    echoes, aux, theirs = ipf2.read_l1b(REBUILT_SARIN), {"dem": REBUILT_DEM}, cryoswath_points()
+    swath = ipf2.process_swath(echoes, aux=aux)
+    valid, smoothed = swath.valid(), ipf2.process_swath(echoes, settings=_SMOOTHED, aux=aux).valid()
+    yield Figure("Points", len(swath), "")
+    yield Figure("Valid", len(valid), "", 120_000)
+    yield Figure("Of those, truly on land", np.sum(valid.record >= REBUILT_FIRST_ON_LAND), "")
+    yield Figure("Their stated error, median", np.median(valid.height_uncertainty), "m")
+    yield within("Valid heights and cryoswath's", less_peers(valid, theirs), 0.5, "m", 95)
+    yield within("The same with `swath.smooth_phase`,", less_peers(smoothed, theirs), 0.5, "m")
+
+    moved = [ipf2.process_swath(lowered(echoes, metres), aux=aux) for metres in (-20, 20)]
+    changed = np.mean([each.height_valid != swath.height_valid for each in moved])
+    restated = [~np.isclose(each.height_uncertainty, swath.height_uncertainty, 0.05) for each in moved]
+    yield Figure("Moved by 20 m either way: verdicts that change", 100 * changed, "%", most=1)
+    yield Figure("Valid points whose error then changes by 5 %", 100 * np.mean(restated, where=swath.height_valid), "%")
+
+    parts = Swath.concatenate([each.valid() for each in _on_quarters_of_the_dem(echoes)])
+    yield Figure("With each quarter of the DEM alone: valid points", len(parts), "")
+    yield within("Those and cryoswath's", less_peers(parts, theirs), 0.5, "m", 95)
+
+
+def _on_quarters_of_the_dem(echoes: ipf2.Echoes) -> Iterator[Swath]:
+    with rasterio.open(REBUILT_DEM) as whole, TemporaryDirectory() as folder:
+        rows, columns = np.indices(whole.shape)
+        quarter = 2 * (rows < whole.height // 2) + (columns < whole.width // 2)
+        for kept in range(4):
+            with rasterio.open(path := Path(folder, f"{kept}.tif"), "w", **whole.profile) as part:
+                part.write(np.where(quarter == kept, whole.read(1), np.nan), 1)
+            yield ipf2.process_swath(echoes, aux={"dem": path})
+
+
+def less_peers(swath: Swath, theirs: Mapping[str, np.ndarray]) -> Floats:
+    """Our heights less those of the same record and bin; NaN where the peer has none."""
+    heights = np.full((max(swath.record.max(), theirs["record"].max()) + 1, 1024), np.nan)
+    heights[theirs["record"], theirs["bin"]] = theirs["height_m"]
+    return swath.height - heights[swath.record, swath.bin]
+
+
+STUDIES = (swath_slopes, swath_rough, rebuilt_swath)

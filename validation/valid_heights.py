@@ -1,0 +1,173 @@
+"""Which heights over land are called valid, and whether those are right."""
+
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+
+import ipf2
+from ipf2.core.constants import SPEED_OF_LIGHT
+from ipf2.core.echoes import Echoes
+from ipf2.core.flags import Mode
+from ipf2.core.table import Bools, Floats
+from ipf2.core.track import Track
+from ipf2.simulate.dataset import MODE_NAMES, errors_of, write_dem
+from ipf2.simulate.ground import tilted_sheet
+from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.segment import Segment, simulate_segment
+from validation.against_truth import PASSES, demo_pass
+from validation.data import (
+    ANTARCTIC_DEM,
+    GREENLAND,
+    GREENLAND_DEM,
+    REBUILT_DEM,
+    REBUILT_SARIN,
+    ROUGH_DEMS,
+    SAR_2014,
+)
+from validation.figures import Figure, median_size
+from validation.rough_ground import rough_flights
+
+_PRESETS = ("default", "land-ice")
+_PLANTED_M = (-200, -60, 60, 200)
+_STRETCH = 100  # records
+
+
+class _Judged(NamedTuple):
+    """For each echo, whether its height is valid; its true error; and its stated one."""
+
+    valid: Bools
+    error: Floats
+    stated: Floats
+
+    @classmethod
+    def of(cls, track: Track, error: Floats) -> "_Judged":
+        return cls(track.height_valid.astype(bool), error, track.height_uncertainty)
+
+    @classmethod
+    def joined(cls, parts: list["_Judged"]) -> "_Judged":
+        return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
+
+    def figures(self, label: str, most: float = np.inf) -> Iterator[Figure]:
+        right = np.abs(self.error) <= np.fmax(1, 5 * self.stated)
+        yield Figure(f"{label}: valid", 100 * self.valid.mean(), "%")
+        yield Figure(
+            f"{label}: of those, wrong", 100 * (self.valid & ~right).sum() / max(self.valid.sum(), 1), "%", most=most
+        )
+
+
+def lowered(echoes: Echoes, metres: Floats | float) -> Echoes:
+    """The same echoes from a surface that has sunk."""
+    return echoes.replace(window_delay=echoes.window_delay + 2 * metres / SPEED_OF_LIGHT)
+
+
+def real_land() -> Iterator[Figure]:
+    """Real LRM over Greenland, with its 3 km DEM"""
+    echoes, aux = ipf2.read_l1b(GREENLAND), {"dem": GREENLAND_DEM}
+    stretch = np.arange(len(echoes)) // _STRETCH % 3
+    for preset in _PRESETS:
+        yield Figure(
+            f"Greenland, `{preset}`: valid", 100 * ipf2.process(echoes, preset, aux=aux).height_valid.mean(), "%", 90
+        )
+        kept = 0
+        for metres, turn in product(_PLANTED_M, range(3)):
+            planted = stretch == turn
+            kept += ipf2.process(lowered(echoes, planted * metres), preset, aux=aux).height_valid[planted].sum()
+        yield Figure(f"Greenland, `{preset}`: valid heights in planted stretches", kept, "", most=0)
+
+
+def sar_slopes() -> Iterator[Figure]:
+    """SAR on even cross slopes of 0.1° to 0.5°, to either side, both ways in both hemispheres"""
+    slopes = [side * degrees for degrees, side in product((0.1, 0.2, 0.3, 0.4, 0.5), (1, -1))]
+    starts = list(PASSES.values())
+    runs = [_on_slope(Mode.SAR, starts[(number + number // 4) % 4], slope) for number, slope in enumerate(slopes)]
+    at_nadir, moved = (_Judged.joined([run[preset] for run in runs]) for preset in _PRESETS)
+    worst = max(np.median(np.abs(run["land-ice"].error)) for run in runs)
+    yield median_size("`land-ice`: height error", moved.error, "m", 0.5)
+    yield Figure("The same, on the worst of the 10 slopes", worst, "m", most=0.5)
+    yield Figure("`land-ice`: valid", 100 * moved.valid.mean(), "%", 95)
+    yield median_size("At nadir: height error", at_nadir.error, "m")
+    yield Figure(
+        "At nadir: stated error over that, median", np.median(at_nadir.stated / at_nadir.error), "", 0.75, 1.25
+    )
+    yield Figure("At nadir: valid", 100 * at_nadir.valid.mean(), "%", most=0)
+
+
+def all_scenes(places: int = 50) -> Iterator[Figure]:
+    """Every simulated scene: a valid height is wrong if it is off by more than both 1 m and five stated sigmas"""
+    scenes = {"The demo's pass": _short_pass(), "Even slopes": _even_slopes()}
+    scenes |= {f"Rough ground, {name}": _rough(mode, places) for mode, name in MODE_NAMES.items()}
+    for name, judged in scenes.items():
+        yield from judged.figures(name)
+    rough = _Judged.joined([judged for name, judged in scenes.items() if name.startswith("Rough")])
+    yield from rough.figures("Rough ground, all modes")
+    yield from _Judged.joined(list(scenes.values())).figures("All", most=1)
+
+
+def moved_surface(places: int = 4) -> Iterator[Figure]:
+    """The surface 20 m above and 20 m below its DEM, with `land-ice`"""
+    scenes = {
+        "Real LRM, Greenland": [(ipf2.read_l1b(GREENLAND), GREENLAND_DEM)],
+        "Real SAR, Antarctica": [(ipf2.read_l1b(SAR_2014), ANTARCTIC_DEM)],
+        "Rebuilt SARin": [(ipf2.read_l1b(REBUILT_SARIN), REBUILT_DEM)],
+    }
+    for mode, name in MODE_NAMES.items():
+        scenes[f"Rough ground, {name}"] = [
+            (simulate_segment(*flight, seed)[0], dem)
+            for dem in ROUGH_DEMS.values()
+            for seed, flight in enumerate(rough_flights(dem, mode, places, seconds=1.0)[1])
+        ]
+
+    for name, passes in scenes.items():
+        before, after = _tracks(passes, (0, 0)), _tracks(passes, (-20, 20))
+        restated = ~np.isclose(before.height_uncertainty, after.height_uncertainty, rtol=0.05)[before.height_valid]
+        yield Figure(
+            f"{name}: verdicts that change", 100 * np.mean(before.height_valid != after.height_valid), "%", most=1
+        )
+        yield Figure(f"{name}: valid heights whose error changes by 5 %", 100 * restated.mean(), "%", most=1)
+
+
+def _tracks(passes: list[tuple[Echoes, Path]], falls_m: tuple[float, float]) -> Track:
+    runs = product(passes, falls_m)
+    return Track.concatenate([ipf2.process(lowered(one, m), "land-ice", aux={"dem": dem}) for (one, dem), m in runs])
+
+
+def _short_pass() -> _Judged:
+    simulation = demo_pass()
+    with TemporaryDirectory() as folder:
+        job = ipf2.process_files(simulation.l1b, folder, aux=simulation.grids, gdr=True)
+        track = ipf2.read_l2(job.products[-1].files[0])
+    return _Judged.of(track, errors_of(track, simulation.truth).height)
+
+
+def _even_slopes() -> _Judged:
+    start = PASSES["north, ascending"]
+    runs = [_on_slope(mode, start, slope) for mode, slope in product(MODE_NAMES, (0, 0.25, -0.5, 0.8))]
+    return _Judged.joined([judged for run in runs for judged in run.values()])
+
+
+def _on_slope(mode: Mode, start_s: float, across_deg: float) -> dict[str, _Judged]:
+    orbit = Orbit()
+    sheet = tilted_sheet(orbit.states(start_s + np.arange(3.0)), across_deg)
+    echoes, truth = simulate_segment(orbit, Segment(mode, start_s, start_s + 2, sheet, sums=1), round(start_s))
+    with TemporaryDirectory() as folder:
+        aux = {"dem": write_dem(Path(folder) / "dem.tif", sheet, truth)}
+        tracks = {preset: ipf2.process(echoes, preset, aux=aux) for preset in _PRESETS}
+    return {name: _Judged.of(t, t.height - sheet.height_at(t.latitude, t.longitude)) for name, t in tracks.items()}
+
+
+def _rough(mode: Mode, places: int) -> _Judged:
+    parts = []
+    for dem in ROUGH_DEMS.values():
+        sheet, over = rough_flights(dem, mode, places)
+        passes = [simulate_segment(*flight, seed)[0] for seed, flight in enumerate(over)]
+        for echoes, config in product(passes, [ipf2.load_config(preset) for preset in _PRESETS]):
+            track = ipf2.process(echoes, config, aux={"dem": dem})
+            parts.append(_Judged.of(track, track.height - sheet.height_at(track.latitude, track.longitude)))
+    return _Judged.joined(parts)
+
+
+STUDIES = (real_land, sar_slopes, all_scenes, moved_surface)
