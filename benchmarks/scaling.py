@@ -13,7 +13,7 @@ from pyproj import Proj
 import ipf2
 from ipf2.core.flags import Mode
 from ipf2.simulate.ground import SeaIce, tilted_sheet
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, simulate_segment
 from ipf2.storage.gdal import write_geotiff
 from validation.figures import Figure
@@ -26,7 +26,7 @@ _Make = Callable[[Path, int], dict]  # writes so many in a folder, and gives the
 
 
 def _echoes(mode: Mode) -> ipf2.Echoes:
-    orbit = Orbit()
+    orbit = SimulatedOrbit()
     ground = SeaIce() if mode == Mode.SAR else tilted_sheet(orbit.states(_START_S + np.arange(3.0)), 0.2)
     return simulate_segment(orbit, Segment(mode, _START_S, _START_S + 2, ground, sums=1, draws=10))[0]
 

@@ -30,7 +30,7 @@ from ipf2.core.track import Track
 from ipf2.corrections.replacing import naming_changes, using_given_dac, with_columns_as_read
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
-from ipf2.formats.reading import Opened, open_product
+from ipf2.formats.reading import OpenProduct, open_product
 from ipf2.pipeline.export import convert_source, export_of, format_named
 from ipf2.pipeline.job import Input, Job, Outcome, outputs_of_process
 from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_judged, swath_of
@@ -553,7 +553,7 @@ def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids |
     return variables_of_track(comparable(given) if isinstance(given, Track) else process(given, config, aux=aux))
 
 
-def _records_of(opened: Opened, config: Config) -> Echoes | Track:
+def _records_of(opened: OpenProduct, config: Config) -> Echoes | Track:
     """An L1b gets a reference to itself, for its L2 to pass on. An L2 keeps the references that it stores."""
     if opened.header.product_type.is_l1b:
         records = read_input(opened, config)

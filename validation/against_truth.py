@@ -14,9 +14,9 @@ import ipf2
 from ipf2.core.flags import Ambiguity, Mode, Surface, has
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
-from ipf2.simulate.dataset import Errors, Simulation, errors_of, groups_of, write_dem, write_simulation
+from ipf2.simulate.dataset import Simulation, TruthResiduals, errors_of, groups_of, write_dem, write_simulation
 from ipf2.simulate.ground import tilted_sheet
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.scenes import flights
 from ipf2.simulate.segment import Segment, simulate_segment
 from validation.figures import Figure, median, median_size, robust_sd
@@ -88,8 +88,8 @@ def cross_slopes() -> Iterator[Figure]:
     yield Figure("The same with `esa`: flagged as ambiguous", 100 * flagged.mean(), "%", 100)
 
 
-def _on_slope(start_s: float, across_deg: float, preset: str = "default") -> tuple[Track, Errors]:
-    orbit = Orbit()
+def _on_slope(start_s: float, across_deg: float, preset: str = "default") -> tuple[Track, TruthResiduals]:
+    orbit = SimulatedOrbit()
     sheet = tilted_sheet(orbit.states(start_s + np.arange(3.0)), across_deg)
     echoes, truth = simulate_segment(orbit, Segment(Mode.SARIN, start_s, start_s + 2, sheet, sums=2), round(start_s))
     with TemporaryDirectory() as folder:

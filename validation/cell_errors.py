@@ -16,7 +16,7 @@ from ipf2.chains.second_pass import second_pass, without_second_pass
 from ipf2.core.flags import Mode, Surface, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.simulate.ground import SeaIce, mean_sea_surface
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
 from validation import data
 from validation.figures import Figure
@@ -32,7 +32,9 @@ def covered_cells() -> Iterator[Figure]:
     """Simulated SAR passes: cells whose true mean lies within their two errors combined"""
     grounds = (SeaIce(roughness_m=roughness) for roughness in _ROUGHNESSES_M)
     segments = (Segment(Mode.SAR, _ARCTIC_S, _ARCTIC_S + _PASS_S, ground, sums=1, draws=60) for ground in grounds)
-    passes, truths = zip(*(simulate_segment(Orbit(), each, seed) for seed, each in enumerate(segments)), strict=True)
+    passes, truths = zip(
+        *(simulate_segment(SimulatedOrbit(), each, seed) for seed, each in enumerate(segments)), strict=True
+    )
     truth = Truth(*map(np.concatenate, zip(*truths * 2, strict=True)))
     draws = np.random.default_rng(0).permutation(norm.ppf((np.arange(_PASSES) + 0.5) / _PASSES))
     of_leads = np.repeat(draws, len(passes[0])) * (truth.kind == KINDS.index("lead"))
@@ -63,7 +65,7 @@ def _side_by_side(tracks: list[ipf2.Track]) -> ipf2.Track:
     """As one track, with each pass an orbit later and in cells of its own."""
     turn = np.repeat(np.arange(len(tracks)), len(tracks[0]))
     whole = ipf2.Track.concatenate(tracks)
-    later = {name: getattr(whole, name) + turn * Orbit().period_s for name in ("time", "block_time")}
+    later = {name: getattr(whole, name) + turn * SimulatedOrbit().period_s for name in ("time", "block_time")}
     return whole.replace(longitude=(whole.longitude + turn * 360 / len(tracks)) % 360 - 180, **later)
 
 

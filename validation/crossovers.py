@@ -6,7 +6,7 @@ import numpy as np
 import pandas
 
 import ipf2
-from ipf2.analysis.crossovers.statistics import Comparison
+from ipf2.analysis.crossovers.statistics import RunComparison
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling import Models
@@ -29,7 +29,7 @@ def versus_verdicts() -> Iterator[Figure]:
         yield Figure(f"{label}: a spread a fifth smaller is found", 100 * right, "%", least=50)
 
 
-def _compared(seed: int, ratio: float, pass_error_m: float) -> Comparison:
+def _compared(seed: int, ratio: float, pass_error_m: float) -> RunComparison:
     exact, random = survey(passes=_PASSES, years=0.05, noise_m=0, seed=seed), np.random.default_rng([seed, 1])
 
     def errors() -> np.ndarray:

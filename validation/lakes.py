@@ -9,7 +9,7 @@ from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import Surface
 from ipf2.simulate.dataset import MODE_NAMES
 from ipf2.simulate.ground import Lake
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, simulate_segment
 from validation.data import BASELINE_B
 from validation.figures import Figure, noise
@@ -48,7 +48,7 @@ def simulated_lakes() -> Iterator[Figure]:
     valid = []
     for mode, name in MODE_NAMES.items():
         for kind, ground in _LAKES.items():
-            track = ipf2.process(simulate_segment(Orbit(), Segment(mode, 600, 604, ground, sums=4))[0])
+            track = ipf2.process(simulate_segment(SimulatedOrbit(), Segment(mode, 600, 604, ground, sums=4))[0])
             yield Figure(f"{name}, {kind}", 100 * (track.lake_level[0] - ground.level_m), "cm", -5, 5)
             valid.append(100 * track.height_valid.mean())
     yield Figure("Valid, at least", min(valid), "%", 95)

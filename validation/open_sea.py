@@ -10,7 +10,7 @@ from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.simulate.dataset import MODE_NAMES, errors_of
 from ipf2.simulate.ground import Sea
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, Truth, simulate_segment
 from validation import data
 from validation.against_truth import covered
@@ -22,7 +22,7 @@ _WAVES_M = (1.0, 2.0, 4.0, 8.0)
 
 @cache
 def _simulated(mode: Mode, waves_m: float) -> tuple[ipf2.Echoes, Truth]:
-    return simulate_segment(Orbit(), Segment(mode, 500, 514, Sea(waves_m), sums=2), int(waves_m))
+    return simulate_segment(SimulatedOrbit(), Segment(mode, 500, 514, Sea(waves_m), sums=2), int(waves_m))
 
 
 def flown(mode: Mode, waves_m: float, preset: str = "default") -> tuple[ipf2.Track, Floats]:

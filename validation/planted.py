@@ -12,7 +12,7 @@ from pyproj import Proj
 import ipf2
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, parse_time
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from validation.data import NORTHERN_ICE, SAR_2016, lake_points
 from validation.figures import Figure
 from validation.surveys import START, YEAR
@@ -140,7 +140,7 @@ def ice_volume() -> Iterator[Figure]:
     truth = np.sum(_thickness(latitude, longitude) * share * km2) / 1000
 
     since = np.arange(0, 30 * DAY_S, 2.0)
-    states = Orbit(parse_time("2016-03-01T00:00:00")).states(since)
+    states = SimulatedOrbit(parse_time("2016-03-01T00:00:00")).states(since)
     x, y = north(states.longitude, np.maximum(states.latitude, 0))
     rows, columns = np.clip((5850e3 - y) // 25e3, 0, 447).astype(int), np.clip((x + 3850e3) // 25e3, 0, 303).astype(int)
     on_ice = (share[rows, columns] >= 0.15) & (states.latitude > 42)

@@ -9,7 +9,7 @@ import numpy as np
 import ipf2
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.simulate.ground import Scatterer
-from ipf2.simulate.radar import RADARS, MeanEcho, View, mean_echo, speckled
+from ipf2.simulate.radar import RADARS, MeanEcho, ViewingGeometry, mean_echo, speckled
 from validation import data
 from validation.figures import Figure, median, robust_sd
 
@@ -53,7 +53,7 @@ def cut_stacks() -> Iterator[Figure]:
     yield Figure("The last six records of 2016, above the 30 before", real[-6:].mean() - np.nanmean(real[-36:-6]), "cm")
 
     radar, altitude = RADARS[Mode.SAR], 730e3
-    view = View(altitude, (6.4e6, 6.4e6), 0.0, 0.0, altitude + 28 * radar.bin_m)
+    view = ViewingGeometry(altitude, (6.4e6, 6.4e6), 0.0, 0.0, altitude + 28 * radar.bin_m)
     whole = mean_echo(Mode.SAR, view, lambda ahead, _: 0 * ahead, Scatterer(18.0, 6e-6, 0.05))
     look_deg = (np.arange(len(whole.power)) - len(whole.power) // 2) * np.degrees(radar.look_step_m / altitude)
 

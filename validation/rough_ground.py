@@ -11,7 +11,7 @@ import ipf2
 from ipf2.core.flags import Mode, Quality, Retracking, has
 from ipf2.core.table import Bools, Floats
 from ipf2.simulate.ground import IceSheet
-from ipf2.simulate.orbit import ELLIPSOID, Orbit
+from ipf2.simulate.orbit import ELLIPSOID, SimulatedOrbit
 from ipf2.simulate.radar import WAVELENGTH_M
 from ipf2.simulate.segment import Segment, brightest_sources, simulate_segment
 from validation.against_truth import covered
@@ -75,7 +75,7 @@ def ambiguity(places: int = 600) -> Iterator[Figure]:
     yield Figure("Not wrapped, left at the right point", 100 * right[others].mean(), "%")
 
 
-def _across_track(dem: Path, orbit: Orbit, segment: Segment, seed: int) -> tuple[Bools, Floats, Bools]:
+def _across_track(dem: Path, orbit: SimulatedOrbit, segment: Segment, seed: int) -> tuple[Bools, Floats, Bools]:
     """Whether each echo's source wraps its phase, how far right of that source it was put, and if it is flagged."""
     echoes = simulate_segment(orbit, segment, seed)[0]
     track, states = ipf2.process(echoes, "land-ice", aux={"dem": dem}), orbit.states(segment.times)
@@ -91,7 +91,7 @@ def _across_track(dem: Path, orbit: Orbit, segment: Segment, seed: int) -> tuple
 
 def rough_flights(
     dem: Path, mode: Mode, places: int, seconds: float = 0.1
-) -> tuple[IceSheet, list[tuple[Orbit, Segment]]]:
+) -> tuple[IceSheet, list[tuple[SimulatedOrbit, Segment]]]:
     """The DEM as a bicubic surface, and a few records over each of some random places on it, in turn up and down."""
     with rasterio.open(dem) as file:
         cells, to_map, crs, cell_m = file.read(1, masked=True), file.transform, file.crs.to_string(), file.res[0]
@@ -108,7 +108,7 @@ def rough_flights(
     clear = np.argwhere(ndimage.distance_transform_edt(np.pad(~void, 1))[1:-1, 1:-1] * cell_m > _CLEAR_M)
     for number, (row, column) in enumerate(np.random.default_rng(0).choice(clear, places)):
         longitude, latitude = sheet.projection(*(to_map @ (column, row)), inverse=True)
-        orbit, since_node = Orbit().over(latitude, longitude, ascending=number % 2 == 0)
+        orbit, since_node = SimulatedOrbit().over(latitude, longitude, ascending=number % 2 == 0)
         flights.append((orbit, Segment(mode, since_node, since_node + seconds, sheet, sums=round(20 * seconds))))
     return sheet, flights
 

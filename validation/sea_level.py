@@ -15,7 +15,7 @@ from ipf2.core.table import Floats
 from ipf2.core.time import parse_time
 from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Sea, SeaIce
-from ipf2.simulate.orbit import ELLIPSOID, Orbit
+from ipf2.simulate.orbit import ELLIPSOID, SimulatedOrbit
 from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
 from validation import data
 from validation.figures import Figure, median
@@ -31,7 +31,7 @@ _ON_FLOES = (
 
 @cache
 def _simulated(mode: Mode, ground: Sea | SeaIce) -> tuple[Echoes, Truth]:
-    return simulate_segment(Orbit(), Segment(mode, _ARCTIC_S, _ARCTIC_S + 8, ground, sums=2, draws=50))
+    return simulate_segment(SimulatedOrbit(), Segment(mode, _ARCTIC_S, _ARCTIC_S + 8, ground, sums=2, draws=50))
 
 
 def _errors(mode: Mode, ground: Sea | SeaIce, preset: str) -> dict[str, np.ndarray]:

@@ -14,7 +14,7 @@ from ipf2.core.swath import Swath
 from ipf2.core.table import Floats
 from ipf2.simulate.dataset import write_dem
 from ipf2.simulate.ground import IceSheet, tilted_sheet
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, simulate_segment
 from validation.against_truth import PASSES
 from validation.data import REBUILT_DEM, REBUILT_FIRST_ON_LAND, REBUILT_SARIN, ROUGH_DEMS, cryoswath_points
@@ -40,7 +40,7 @@ def swath_slopes() -> Iterator[Figure]:
 
 def _on_slopes(degrees: float) -> list[tuple[float, Floats, Floats]]:
     """As `_judged`: by default, and with the smoothed phase."""
-    orbit, runs = Orbit(), ([], [])
+    orbit, runs = SimulatedOrbit(), ([], [])
     for side, start in ((1, PASSES["north, ascending"]), (-1, PASSES["south, descending"])):
         sheet = tilted_sheet(orbit.states(start + np.arange(3.0)), side * degrees)
         echoes, truth = simulate_segment(orbit, Segment(Mode.SARIN, start, start + 1, sheet, sums=1), round(start))

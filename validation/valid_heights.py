@@ -16,7 +16,7 @@ from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.simulate.dataset import MODE_NAMES, errors_of, write_dem
 from ipf2.simulate.ground import tilted_sheet
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, simulate_segment
 from validation.against_truth import PASSES, demo_pass
 from validation.data import (
@@ -150,7 +150,7 @@ def _even_slopes() -> _Judged:
 
 
 def _on_slope(mode: Mode, start_s: float, across_deg: float) -> dict[str, _Judged]:
-    orbit = Orbit()
+    orbit = SimulatedOrbit()
     sheet = tilted_sheet(orbit.states(start_s + np.arange(3.0)), across_deg)
     echoes, truth = simulate_segment(orbit, Segment(mode, start_s, start_s + 2, sheet, sums=1), round(start_s))
     with TemporaryDirectory() as folder:

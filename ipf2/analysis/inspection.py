@@ -21,7 +21,7 @@ from ipf2.core.time import LATEST, iso
 from ipf2.core.track import Track
 from ipf2.formats.headers.earth_explorer import differences, parse_headers
 from ipf2.formats.names import times_in_file_name
-from ipf2.formats.reading import Opened, open_product, read_records
+from ipf2.formats.reading import OpenProduct, open_product, read_records
 from ipf2.products.orbits import marks_of
 from ipf2.settings.config import Config
 from ipf2.storage.finding import Source
@@ -69,7 +69,7 @@ def check_product(source: Source) -> list[str]:
         return [*faults, *_time_faults(records), *_header_faults(opened.header, records), *_value_faults(records)]
 
 
-def _header_file_faults(opened: Opened, source: Source) -> Iterator[str]:
+def _header_file_faults(opened: OpenProduct, source: Source) -> Iterator[str]:
     if not opened.envelope or source.member:
         return
     path = next((p for p in map(source.path.with_suffix, (".HDR", ".hdr")) if p.is_file()), None)

@@ -27,7 +27,7 @@ from ipf2.core.heights import TIDE_SYSTEM
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import EPOCH, iso_second, processing_time
 from ipf2.core.version import __version__
-from ipf2.formats.reading import Opened, open_product
+from ipf2.formats.reading import OpenProduct, open_product
 from ipf2.settings.config import GridSettings
 from ipf2.storage import netcdf
 from ipf2.storage.atomic import staged
@@ -52,7 +52,7 @@ _OF_A_FIT = (
 )
 
 
-class Field(NamedTuple):
+class MapVariable(NamedTuple):
     """One variable, with a grid for each of its periods. The values are in the file's `unit`."""
 
     long_name: str
@@ -62,7 +62,7 @@ class Field(NamedTuple):
     has_periods: bool
 
 
-def is_map(opened: Opened) -> bool:
+def is_map(opened: OpenProduct) -> bool:
     """Whether a file that was opened as a product is one of our maps instead."""
     return opened.dataset is not None and str(opened.dataset.attributes().get("title")) in MAP_TITLES.values()
 
@@ -80,7 +80,7 @@ def holds_means(path: Path) -> bool:
 
 
 @contextmanager
-def open_means(path: Path, content: bytes | None = None) -> Iterator[dict[str, Field]]:
+def open_means(path: Path, content: bytes | None = None) -> Iterator[dict[str, MapVariable]]:
     """Each quantity, count and uncertainty that it holds, by name."""
     note_input(path)
     with blaming(path), netcdf.Dataset(path, content) as dataset:
@@ -121,12 +121,12 @@ def _mapped(dataset: netcdf.Dataset) -> list[str]:
     ]
 
 
-def _field(dataset: netcdf.Dataset, name: str) -> Field:
+def _field(dataset: netcdf.Dataset, name: str) -> MapVariable:
     variable = dataset.variables[name]
     variable.attributes.pop("flag_values", None)  # which in an auxiliary grid would mark the cells that have no value
     # The reader wants a kind of auxiliary grid. Snow in metres has a time axis, and its values are left as they are.
     steps = open_netcdf(dataset, Hints("snow", GridSettings(variable=name, units="m"), may_span_years=True))
-    return Field(
+    return MapVariable(
         variable.text("long_name") or name, variable.text("units"), steps, dataset.attributes, len(variable.shape) > 2
     )
 
@@ -136,7 +136,7 @@ _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "deg
 _LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 
 
-class Frame(NamedTuple):
+class MapAxes(NamedTuple):
     """The cells and the periods of a map."""
 
     lattice: Lattice
@@ -148,7 +148,7 @@ class Frame(NamedTuple):
 class MapFile:
     """A map that is being written. Declare its variables, and then fill them period by period."""
 
-    def __init__(self, dataset: Any, frame: Frame) -> None:
+    def __init__(self, dataset: Any, frame: MapAxes) -> None:
         self._dataset, self._extent = dataset, frame.extent
         _write_time(dataset, frame.bounds)
         self._plane, self._placing = _write_place(dataset, frame.lattice, frame.extent)
@@ -179,7 +179,7 @@ class MapFile:
 
 
 @contextmanager
-def new_map(path: Path, frame: Frame, command: str, attributes: Mapping[str, Any]) -> Iterator[MapFile]:
+def new_map(path: Path, frame: MapAxes, command: str, attributes: Mapping[str, Any]) -> Iterator[MapFile]:
     """`command` is the one that made it, for its history. The `attributes` join its global ones."""
     first, last = frame.coverage
     description = {

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Cover(NamedTuple):
+class ErrorBudget(NamedTuple):
     """What an error counts, in words, and the settings of `cell_errors` that go into it."""
 
     text: str
@@ -15,8 +15,8 @@ class Quantity(NamedTuple):
 
     long_name: str
     standard_name: str
-    of_pass: Cover
-    systematic: Cover
+    of_pass: ErrorBudget
+    systematic: ErrorBudget
     left_out: str
     units: str = "m"
     least_scatter: float = 0.0
@@ -26,17 +26,17 @@ class Quantity(NamedTuple):
 SEA_LEVEL = "sea_level_anomaly"
 ABOVE_GEOID = "sea_level_above_geoid"  # summed apart; it stands in only if no anomaly is from a mean sea surface
 
-_SEA_SURFACE = Cover("the sea surface between the leads", ("least_sea_surface_m", "unstated_sea_surface_m"))
-_ORBIT = Cover("the orbit and the corrections", ("pass_height_m",))
+_SEA_SURFACE = ErrorBudget("the sea surface between the leads", ("least_sea_surface_m", "unstated_sea_surface_m"))
+_ORBIT = ErrorBudget("the orbit and the corrections", ("pass_height_m",))
 _LACKING_BIAS = "in ESA's SAR of Baseline C, and with the preset esa on such L1b, the bias that it lacks"
-_ROUGHNESS = Cover(
+_ROUGHNESS = ErrorBudget(
     f"{_LACKING_BIAS}; and the effect of the floes' roughness on their retracker, with the first setting "
     "for the default's retrackers and biases, the second for those of sea-ice-physical, and the third for any others",
     ("diffuse_freeboard_m", "physical_freeboard_m", "other_freeboard_m"),
 )
 _OTHERS = ", with the second setting for a retracker, settings or a bias that no preset has"
 _AS_MADE = "with the errors that the products were made with (the block uncertainty; see input_settings)"
-_UNDER_SNOW = Cover(
+_UNDER_SNOW = ErrorBudget(
     f"the snow's depth and density, {_AS_MADE}; how far the radar penetrates the snow; {_ROUGHNESS.text}",
     (*_ROUGHNESS.settings, "penetration_share"),
 )
@@ -44,7 +44,7 @@ _SEA_LEVEL = Quantity(
     "sea level above the mean sea surface",
     "sea_surface_height_above_mean_sea_level",
     _ORBIT,
-    Cover(f"{_LACKING_BIAS}; and the bias of the retracker on water{_OTHERS}", ("sea_level_m", "other_level_m")),
+    ErrorBudget(f"{_LACKING_BIAS}; and the bias of the retracker on water{_OTHERS}", ("sea_level_m", "other_level_m")),
     "the errors of the surface that it is measured from, of the sea-state bias, and of the altimeter's own range",
 )
 
@@ -64,8 +64,8 @@ QUANTITIES = {
     "wave_height": Quantity(
         "significant wave height",
         "sea_surface_wave_significant_height",
-        Cover("the fit's bias in the sea of that day", ("pass_wave_height_m", "pass_sarin_wave_height_m")),
-        Cover("the choice of the fit", ("wave_height_m",)),
+        ErrorBudget("the fit's bias in the sea of that day", ("pass_wave_height_m", "pass_sarin_wave_height_m")),
+        ErrorBudget("the choice of the fit", ("wave_height_m",)),
         "any bias against buoys",
         # Smoothed and 1 Hz waves show no scatter. Single echoes have 0.24 m on our LRM pass and 0.41 m on our SAR pass.
         least_scatter=0.25,
@@ -74,14 +74,14 @@ QUANTITIES = {
         "height less the DEM",
         "",
         _ORBIT,
-        Cover("the depth in the snow at which the retracker finds the surface", ("land_height_m",)),
+        ErrorBudget("the depth in the snow at which the retracker finds the surface", ("land_height_m",)),
         "the DEM's own error, and an error of the slope that neighbours share",
     ),
     "lake_level": Quantity(
         "lake level above the geoid",
         "",
         _ORBIT,
-        Cover(f"the bias of the retracker on a lake{_OTHERS}", ("lake_level_m", "other_level_m")),
+        ErrorBudget(f"the bias of the retracker on a lake{_OTHERS}", ("lake_level_m", "other_level_m")),
         "the geoid's error, ice on the lake, and the bias of a threshold retracker in older products and ESA's",
     ),
     "ice_freeboard": Quantity(
@@ -95,8 +95,8 @@ QUANTITIES = {
     "snow_depth": Quantity(
         "depth of snow on sea ice",
         "surface_snow_thickness",
-        Cover("the day of the month on which it came", ("pass_snow_depth_m",)),
-        Cover(
+        ErrorBudget("the day of the month on which it came", ("pass_snow_depth_m",)),
+        ErrorBudget(
             "the error of the snow's grid or climatology and of the ice type, as the products state it, "
             "which is larger where the built-in snow is only a stand-in",
             (),
@@ -106,8 +106,8 @@ QUANTITIES = {
     "sea_ice_concentration": Quantity(
         "sea-ice concentration",
         "sea_ice_area_fraction",
-        Cover("the noise of that day's grid", ("pass_concentration_share",)),
-        Cover("the choice of the radiometer's algorithm", ("concentration_share",)),
+        ErrorBudget("the noise of that day's grid", ("pass_concentration_share",)),
+        ErrorBudget("the choice of the radiometer's algorithm", ("concentration_share",)),
         "melt ponds, and land in the radiometer's view",
         units="1",
     ),

@@ -42,7 +42,7 @@ class Kind(NamedTuple):
     names: tuple[str, ...]
 
 
-class Quantity(NamedTuple):
+class AuxiliaryQuantity(NamedTuple):
     """A value outside `bounds` is void. They are in the first of the `units`."""
 
     units: dict[str, float]
@@ -89,20 +89,20 @@ CODED = ("mask", "ice_type")  # never interpolated
 SLOPE_COMPONENTS = ("slope_east", "slope_north")
 
 ICE_AGE, MULTI_YEAR_SHARE = "ice age", "share of multi-year ice"  # which may stand for an ice type
-_CODES = Quantity({}, (-(2**24), 2**24))
+_CODES = AuxiliaryQuantity({}, (-(2**24), 2**24))
 QUANTITIES = {
-    "dem": Quantity(LENGTHS, (-1000, 9000)),
-    "slope": Quantity({"1": 1.0, "m/m": 1.0}, (-10, 10)),
-    "mss": Quantity(LENGTHS, (-200, 200)),
-    "geoid": Quantity(LENGTHS, (-200, 200)),
-    "sic": Quantity(SHARES, (0, 1)),
-    "snow": Quantity(LENGTHS, (0, 10)),
+    "dem": AuxiliaryQuantity(LENGTHS, (-1000, 9000)),
+    "slope": AuxiliaryQuantity({"1": 1.0, "m/m": 1.0}, (-10, 10)),
+    "mss": AuxiliaryQuantity(LENGTHS, (-200, 200)),
+    "geoid": AuxiliaryQuantity(LENGTHS, (-200, 200)),
+    "sic": AuxiliaryQuantity(SHARES, (0, 1)),
+    "snow": AuxiliaryQuantity(LENGTHS, (0, 10)),
     "ice_type": _CODES,
-    ICE_AGE: Quantity(YEARS, (0, 19)),  # NSIDC marks land and coasts with 20 and 21
-    MULTI_YEAR_SHARE: Quantity(SHARES, (0, 1)),
+    ICE_AGE: AuxiliaryQuantity(YEARS, (0, 19)),  # NSIDC marks land and coasts with 20 and 21
+    MULTI_YEAR_SHARE: AuxiliaryQuantity(SHARES, (0, 1)),
     "mask": _CODES,
-    "snow_density": Quantity(DENSITIES, (50, 920)),
-    **{kind: Quantity(LENGTHS, bounds) for kind, bounds in REPLACING.items()},
+    "snow_density": AuxiliaryQuantity(DENSITIES, (50, 920)),
+    **{kind: AuxiliaryQuantity(LENGTHS, bounds) for kind, bounds in REPLACING.items()},
 }
 
 
@@ -125,7 +125,7 @@ class Served(NamedTuple):
     references: Sequence[Reference] = ()
 
 
-class Source(ABC):
+class CorrectionSource(ABC):
     """`name` stands for it in a product and a summary, and `reading` says how it was understood.
 
     One that `may_be_idle` is no cause for a warning if it serves no record.

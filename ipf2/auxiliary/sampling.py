@@ -17,11 +17,11 @@ from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.catalogue.mosaic import Mosaic
 from ipf2.auxiliary.dates import between_months, gap_days
 from ipf2.auxiliary.grid import Cells, Grid, Method
-from ipf2.auxiliary.kinds import CODED, Auxiliary, Source, Wanted
+from ipf2.auxiliary.kinds import CODED, Auxiliary, CorrectionSource, Wanted
 from ipf2.auxiliary.metadata.times import when_in_name
 from ipf2.auxiliary.outlines import outlines
 from ipf2.auxiliary.readers.any_format import GridFile
-from ipf2.auxiliary.usage import Ledger, Usage
+from ipf2.auxiliary.usage import Usage, UsageLog
 from ipf2.auxiliary.warren import REFERENCES, warren_snow
 from ipf2.core.flags import Surface
 from ipf2.core.header import SLOPE_ROLES, Reference
@@ -191,7 +191,7 @@ class Models:
         self._config = library.config
         self.used: dict[Reference, None] = {}
         self._files: set[GridFile] = set()
-        self.ledger = Ledger()
+        self.ledger = UsageLog()
         self.lost_a_grid = False
         self._rows: Ints | None = None
 
@@ -322,10 +322,12 @@ class Models:
             self.note_asked("snow_density", placed, np.zeros(len(time)))  # the settings' density fills any gap
         return density
 
-    def sources_of(self, kind: str) -> list[Source]:
+    def sources_of(self, kind: str) -> list[CorrectionSource]:
         return self._library.sources.get(kind, [])
 
-    def from_sources(self, kind: str, wanted: Wanted, needed: Bools) -> tuple[Floats, list[tuple[Source, Ints]]]:
+    def from_sources(
+        self, kind: str, wanted: Wanted, needed: Bools
+    ) -> tuple[Floats, list[tuple[CorrectionSource, Ints]]]:
         """For each point the value of the first source that has one, and the points that each source served."""
         values, served = np.full(len(needed), np.nan), []
         rows = np.flatnonzero(np.isfinite(wanted.latitude + wanted.longitude))

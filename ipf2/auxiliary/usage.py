@@ -13,7 +13,7 @@ import numpy as np
 from ipf2.auxiliary.catalogue.descriptions import Origin, reading_of
 from ipf2.auxiliary.catalogue.mosaic import Tile
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import Source
+from ipf2.auxiliary.kinds import CorrectionSource
 from ipf2.core.flags import Surface
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
@@ -170,7 +170,7 @@ _RECORDS_IN_A_FOOTPRINT = 10  # which share their error
 _Rows = defaultdict[str, list[Ints]]
 
 
-class Ledger:
+class UsageLog:
     """It keeps the records' numbers, so that only those which end up in a product need be counted."""
 
     def __init__(self) -> None:
@@ -192,7 +192,7 @@ class Ledger:
         if caveat := tile.grid.about.caveat:
             self.advice.append(f"{tile.file.path}: {caveat}")
 
-    def served_by(self, source: Source, rows: Ints) -> None:
+    def served_by(self, source: CorrectionSource, rows: Ints) -> None:
         self._served[source.key, ""].append(rows)
 
     def sampled_dem(self, name: str, dem: Grid, rows: Ints) -> None:

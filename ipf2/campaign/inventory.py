@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ipf2.campaign.journal import Finished, StoredFacts, StoredProduct
-from ipf2.campaign.planning import File, describe
+from ipf2.campaign.planning import InputFile, describe
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
@@ -41,9 +41,9 @@ class Inventory:
             self.own = describe(files_under(folder), failures)
         if not self.own and not failures:
             raise InputError(folder, "the folder holds no L1b")
-        self.adopted: list[File] = []
-        self.withdrawn: dict[File, StoredFacts] = {}
-        self.away: dict[File, StoredFacts] = {}
+        self.adopted: list[InputFile] = []
+        self.withdrawn: dict[InputFile, StoredFacts] = {}
+        self.away: dict[InputFile, StoredFacts] = {}
         self._folder, self._signatures = folder, dict[Path, str]()
 
     def recall(self, history: Iterable[Finished]) -> None:
@@ -63,7 +63,7 @@ class Inventory:
                 continue
             found.add(identity)
             start, stop = times_in_file_name(path.name) or (facts.start, facts.stop)
-            file = File(start, max(start, stop), path)
+            file = InputFile(start, max(start, stop), path)
             if exists:
                 self.adopted.append(file)
             elif in_reach(path.parent):
@@ -77,7 +77,7 @@ class Inventory:
             self._signatures[path] = signature(path)
         return self._signatures[path]
 
-    def facts(self, files: Iterable[File], history: Iterable[Finished]) -> dict[Path, Facts]:
+    def facts(self, files: Iterable[InputFile], history: Iterable[Finished]) -> dict[Path, Facts]:
         """What reading showed of those files that have not changed since."""
         stored = {(Path(name).name, f.signature): f for unit in history for name, f in unit.facts.items()}
         found = ((file.path, stored.get((file.path.name, self.signature(file.path)))) for file in files)
@@ -92,7 +92,7 @@ _NAME_LENGTH = 55
 _NAME_SLACK_S = 3.0
 
 
-class _Named(NamedTuple):
+class _NamedProduct(NamedTuple):
     """A product's data file, and the times in its name."""
 
     start: float
@@ -101,7 +101,7 @@ class _Named(NamedTuple):
     is_gdr: bool
 
 
-class _Coverage(NamedTuple):
+class _ProductSpan(NamedTuple):
     """The times of a product's first and last record, and the L1b that it was made from."""
 
     start: float
@@ -113,13 +113,13 @@ class OutputFolder:
     """The folder as it is now. Only the products that are in question get opened."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._index = folder, Index("contents of products", _Coverage)
+        self._folder, self._index = folder, Index("contents of products", _ProductSpan)
         with blaming(folder, OutputError):
             self._products = sorted(filter(None, map(_named, names_in(folder))))
         self._starts = [named.start for named in self._products]
         self._longest_s = max((named.stop - named.start for named in self._products), default=0.0)
 
-    def has_l2_of(self, file: File) -> bool:
+    def has_l2_of(self, file: InputFile) -> bool:
         """Whether this input has been processed before, going by the times in names."""
         middle = (file.start + file.stop) / 2
         return any(not named.is_gdr for named in self._near(middle, middle))
@@ -158,7 +158,7 @@ class OutputFolder:
                 stale.append(named.name)
         return removed, stale
 
-    def made_from(self, inputs: Mapping[File, StoredFacts]) -> dict[str, list[str]]:
+    def made_from(self, inputs: Mapping[InputFile, StoredFacts]) -> dict[str, list[str]]:
         """The products that hold records of these inputs, each with the paths of those that it holds."""
         found = defaultdict(list)
         for file, facts in sorted(inputs.items()):
@@ -168,7 +168,7 @@ class OutputFolder:
         self._index.save()
         return dict(found)
 
-    def _replaces(self, new: StoredProduct, unit: Finished, old: _Coverage, withdrawn: set[str]) -> bool:
+    def _replaces(self, new: StoredProduct, unit: Finished, old: _ProductSpan, withdrawn: set[str]) -> bool:
         is_covered = new.start - STORED_SLACK_S <= old.start and old.stop <= new.stop + STORED_SLACK_S
         if not _is_gdr(new.name):
             coverage = self._coverage(new.name)
@@ -185,28 +185,28 @@ class OutputFolder:
             remove(path)
         log.warning("%s: removed, since %s replaces it", path, successor)
 
-    def _near(self, start: float, stop: float) -> Iterator[_Named]:
+    def _near(self, start: float, stop: float) -> Iterator[_NamedProduct]:
         start, stop = start - _NAME_SLACK_S, stop + _NAME_SLACK_S
         first, end = bisect_left(self._starts, start - self._longest_s), bisect_right(self._starts, stop)
         return (named for named in self._products[first:end] if named.stop >= start)
 
-    def _coverage(self, name: str) -> _Coverage | None:
+    def _coverage(self, name: str) -> _ProductSpan | None:
         """None unless it is a readable product of ours."""
         path = self._folder / name
         if known := self._index.get(path):
             return known
         with suppress(InputError), open_product(Source(path)) as opened:
             if opened.header.is_ours and (l1b := l1b_names(opened.header)):
-                self._index.put(path, coverage := _Coverage(*opened.time_span(), frozenset(l1b)))
+                self._index.put(path, coverage := _ProductSpan(*opened.time_span(), frozenset(l1b)))
                 return coverage
         return None
 
 
-def _named(name: str) -> _Named | None:
+def _named(name: str) -> _NamedProduct | None:
     product_type, times = type_in_file_name(name), times_in_file_name(name)
     if product_type is None or product_type.is_l1b or not times or name[_NAME_LENGTH:] not in (".nc", ".DBL"):
         return None
-    return _Named(*times, name, _is_gdr(name))
+    return _NamedProduct(*times, name, _is_gdr(name))
 
 
 def _is_gdr(name: str) -> bool:
@@ -218,7 +218,7 @@ def _family(name: str) -> tuple[str, str]:
     return name[8:18], name[51:52]
 
 
-def _coincide(old: _Coverage, new: StoredProduct) -> bool:
+def _coincide(old: _ProductSpan, new: StoredProduct) -> bool:
     """Whether the middle of either lies in the other. Neighbours may share a few records."""
     return any(
         one.start - STORED_SLACK_S <= (other.start + other.stop) / 2 <= one.stop + STORED_SLACK_S

@@ -9,7 +9,7 @@ import msgspec
 
 from ipf2.auxiliary.usage import Usage
 from ipf2.core.errors import OutputError
-from ipf2.storage.atomic import Ledger, open_ledger
+from ipf2.storage.atomic import AppendOnlyFile, open_ledger
 from ipf2.storage.files import signature
 
 STATE_FOLDER = ".ipf2-campaign"
@@ -66,7 +66,7 @@ class Finished(msgspec.Struct):
 
 
 class Journal:
-    def __init__(self, folder: Path, ledger: Ledger) -> None:
+    def __init__(self, folder: Path, ledger: AppendOnlyFile) -> None:
         self._folder, self._ledger = folder, ledger
         self.units: dict[str, Finished] = {}
         self.history: list[Finished] = []

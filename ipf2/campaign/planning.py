@@ -23,7 +23,7 @@ _NAME_SLACK_S = 3.0  # a name's times are rounded, and may be those of the L0
 _NODE_SLACK_S = 30.0
 
 
-class File(NamedTuple):
+class InputFile(NamedTuple):
     """An L1b or an archive, and the times that it covers as far as is known."""
 
     start: float
@@ -38,7 +38,7 @@ class Unit(NamedTuple):
     orbit: int
     nodes: tuple[float, float]
     owns: tuple[Path, ...]
-    reads: tuple[File, ...]
+    reads: tuple[InputFile, ...]
 
 
 class Timeline:
@@ -71,7 +71,7 @@ class Timeline:
         return max(round((self._times[anchor + 1] - self._times[anchor]) / self._period) - 1, 0)
 
 
-def describe(paths: Iterable[Path], failures: list[InputError]) -> list[File]:
+def describe(paths: Iterable[Path], failures: list[InputError]) -> list[InputFile]:
     """The L1b among these files, by start. Only one whose name is not standard gets opened."""
     files = []
     for path in paths:
@@ -80,13 +80,13 @@ def describe(paths: Iterable[Path], failures: list[InputError]) -> list[File]:
             if times and (named is None or not named.is_l1b):
                 continue
             if times := times or _times_inside(path):
-                files.append(File(times[0], max(times), path))
+                files.append(InputFile(times[0], max(times), path))
         except InputError as error:
             failures.append(error)
     return sorted(files)
 
 
-def timeline_of(files: list[File], period_s: float) -> Timeline:
+def timeline_of(files: list[InputFile], period_s: float) -> Timeline:
     """Read one header for every two days of files."""
     anchors: list[tuple[float, int]] = []
     known_until, tries = -math.inf, 0
@@ -102,7 +102,7 @@ def timeline_of(files: list[File], period_s: float) -> Timeline:
 
 
 def plan(
-    files: list[File], timeline: Timeline, facts: Mapping[Path, Facts], gdr: bool, config: Config
+    files: list[InputFile], timeline: Timeline, facts: Mapping[Path, Facts], gdr: bool, config: Config
 ) -> Iterator[Unit]:
     """The units in order. `facts`, from files that have been read, correct names that mislead."""
     files, period = [_corrected(file, facts.get(file.path)) for file in files], config.product.orbit_period_s
@@ -131,7 +131,7 @@ def plan(
         )
 
 
-def _slots_of_gdrs(timeline: Timeline, file: File) -> set[tuple[int, int]]:
+def _slots_of_gdrs(timeline: Timeline, file: InputFile) -> set[tuple[int, int]]:
     """The orbits that may hold records of this file."""
     ends = (file.start - _NODE_SLACK_S, file.stop + _NODE_SLACK_S)
     return {*map(timeline.slot, ends), *map(timeline.slot_of_node, file.nodes)}
@@ -143,7 +143,7 @@ def _is_lrm(path: Path) -> bool:
     return named is not None and named.mode == Mode.LRM and path.suffix.lower() in (".nc", ".dbl")
 
 
-def _overlaps(file: File, spans: list[tuple[float, float]]) -> bool:
+def _overlaps(file: InputFile, spans: list[tuple[float, float]]) -> bool:
     return any(file.start <= stop and start <= file.stop for start, stop in spans)
 
 
@@ -153,11 +153,11 @@ def _slots_across(timeline: Timeline, start: float, stop: float, period_s: float
     return {timeline.slot(time) for time in (start, stop, *inside)}
 
 
-def _corrected(file: File, facts: Facts | None) -> File:
+def _corrected(file: InputFile, facts: Facts | None) -> InputFile:
     if facts is None:
         return file
     misleads = facts.start < file.start - _NAME_SLACK_S or facts.stop > file.stop + _NAME_SLACK_S
-    return File(facts.start, facts.stop, file.path, facts.nodes) if misleads else file._replace(nodes=facts.nodes)
+    return InputFile(facts.start, facts.stop, file.path, facts.nodes) if misleads else file._replace(nodes=facts.nodes)
 
 
 def _times_inside(path: Path) -> tuple[float, float] | None:
@@ -168,7 +168,7 @@ def _times_inside(path: Path) -> tuple[float, float] | None:
     return (min(times), max(times)) if times else None
 
 
-def _node_in(file: File, period_s: float) -> tuple[float, int] | None:
+def _node_in(file: InputFile, period_s: float) -> tuple[float, int] | None:
     with suppress(InputError), open_product(sources_in(file.path)[0]) as opened:
         node = opened.header.node_time
         if node is not None and abs(file.start - node) < 2 * period_s:

@@ -16,13 +16,13 @@ import msgspec
 
 from ipf2.auxiliary import usage
 from ipf2.auxiliary.catalogue.descriptions import origins_in
-from ipf2.auxiliary.kinds import DATED, REPLACING, Auxiliary, Source
+from ipf2.auxiliary.kinds import DATED, REPLACING, Auxiliary, CorrectionSource
 from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.auxiliary.usage import Usage, total
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.inventory import Inventory, OutputFolder
 from ipf2.campaign.journal import FORMAT_VERSION, Finished, Journal, StoredFacts, StoredProduct, open_journal
-from ipf2.campaign.planning import File, Timeline, Unit, plan, timeline_of
+from ipf2.campaign.planning import InputFile, Timeline, Unit, plan, timeline_of
 from ipf2.core.echoes import POWER_FAULT, has_power_fault
 from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableError, may_pass
 from ipf2.core.header import ProductType
@@ -171,7 +171,7 @@ class Campaign:
             self._conclude(units, journal, report)
         return report
 
-    def _plan(self, files: list[File], timeline: Timeline, journal: Journal) -> dict[str, Unit]:
+    def _plan(self, files: list[InputFile], timeline: Timeline, journal: Journal) -> dict[str, Unit]:
         """The units that read something under the folder, by key."""
         facts, own = self._inventory.facts(files, journal.history), {file.path for file in self._inventory.own}
         units = plan(files, timeline, facts, ProductType.GDR_2B in self._template.outputs, self._template.config)
@@ -198,7 +198,7 @@ class Campaign:
             dated.append((kind, 0, "", [mark for source in sources for mark in self._marks_of(source, unit)]))
         return digest(repr((self._settings, self._lasting_grids, dated, unit.orbit, inputs)).encode())
 
-    def _marks_of(self, source: Source, unit: Unit) -> list[str]:
+    def _marks_of(self, source: CorrectionSource, unit: Unit) -> list[str]:
         """Of the files that serve the unit's time. A constant or `l1b` has none, and is known by its name."""
         files = [f"{path.name} {self._signature(path)}" for path in source.files_for(*_span_of(unit))]
         return [source.name] if source.may_be_idle else files

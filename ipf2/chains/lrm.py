@@ -30,7 +30,7 @@ from ipf2.retrackers import Retracked
 from ipf2.retrackers.point_target import for_true_pulse
 
 
-class _Fits(NamedTuple):
+class _RetrackerResults(NamedTuple):
     ocean_fit: Retracked
     ice_fit: Retracked
     threshold: Retracked
@@ -79,7 +79,7 @@ def process_lrm(request: Request) -> Track:
     )
 
 
-def _retrack(request: Request, screened: Screened, ocean: Bools, lake: Bools) -> _Fits:
+def _retrack(request: Request, screened: Screened, ocean: Bools, lake: Bools) -> _RetrackerResults:
     echoes, config = request.echoes, request.config
     threshold = with_edge_width(retrack(request, config.lrm.ice_retracker, screened), echoes, screened)
 
@@ -92,10 +92,14 @@ def _retrack(request: Request, screened: Screened, ocean: Bools, lake: Bools) ->
     ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, wanted | ocean | lake, open_water)
 
     ice_fit = retrack(request, config.lrm.ice_fit_retracker, screened, wanted)
-    return _Fits(for_true_pulse(ocean_fit, ocean | lake, config.lrm.ocean_retracker, config), ice_fit, threshold)
+    return _RetrackerResults(
+        for_true_pulse(ocean_fit, ocean | lake, config.lrm.ocean_retracker, config), ice_fit, threshold
+    )
 
 
-def _with_calm_lakes(request: Request, screened: Screened, fits: _Fits, lake: Bools) -> tuple[_Fits, Bools]:
+def _with_calm_lakes(
+    request: Request, screened: Screened, fits: _RetrackerResults, lake: Bools
+) -> tuple[_RetrackerResults, Bools]:
     """The rows of the `lake` that have no waves, and the fits with the lake's retracker in the first slot there."""
     if not lake.any():
         return fits, lake
@@ -104,7 +108,7 @@ def _with_calm_lakes(request: Request, screened: Screened, fits: _Fits, lake: Bo
     return fits._replace(ocean_fit=fit.where(calm, fits.ocean_fit)), calm
 
 
-def _measure_ranges(request: Request, fits: _Fits, waves: Waves, calm: Bools) -> _Rangings:
+def _measure_ranges(request: Request, fits: _RetrackerResults, waves: Waves, calm: Bools) -> _Rangings:
     lrm = request.config.lrm
     corrections = corrections_for(request)
     of_the_fit_m = np.where(calm, lrm.lake_fit_bias_m, lrm.ocean_fit_bias_m)

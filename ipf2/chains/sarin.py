@@ -10,7 +10,7 @@ from ipf2.chains.steps.interferometry import locate_by_phase, measure_phase
 from ipf2.chains.steps.poca import reference_surfaces
 from ipf2.chains.steps.retracking import Bias, Ranging, measure_range, retrack
 from ipf2.chains.steps.screening import Request, Screened, screen_echoes
-from ipf2.chains.steps.sea_ice import Cover, discriminate, discriminate_by_echo, looks_like_water, over_sea_ice
+from ipf2.chains.steps.sea_ice import IceCover, discriminate, discriminate_by_echo, looks_like_water, over_sea_ice
 from ipf2.chains.steps.water import (
     FittedWater,
     Waves,
@@ -29,10 +29,10 @@ from ipf2.physics.waveform import Shape, around_peak, measure_shape
 from ipf2.retrackers import Retracked
 
 
-class _Sea(NamedTuple):
+class _SeaRecords(NamedTuple):
     """What covers the sea, the `ice_rows` that are processed as sea ice, and the fit of the open sea."""
 
-    cover: Cover
+    cover: IceCover
     ice_rows: Bools  # all those at sea if `sarin.sea_ice` is on, and else none
     water: FittedWater
 
@@ -93,7 +93,7 @@ def _shape_as_in_sar(request: Request, screened: Screened) -> Shape:
     return measure_shape(window, config.sar.noise_bins)
 
 
-def _classify_sea(request: Request, screened: Screened, as_in_sar: Shape) -> _Sea:
+def _classify_sea(request: Request, screened: Screened, as_in_sar: Shape) -> _SeaRecords:
     """Without `sarin.sea_ice`, the classes serve only to find the open sea, and no concentration is needed."""
     config = request.config
     ice_rows = (request.echoes.surface == Surface.OCEAN) & config.sarin.sea_ice
@@ -106,7 +106,7 @@ def _classify_sea(request: Request, screened: Screened, as_in_sar: Shape) -> _Se
         water = cover.water & ~(concentration > config.sar.discriminator.ocean_max_concentration)
 
     like_water = looks_like_water(request, as_in_sar, screened.usable)
-    return _Sea(cover, ice_rows, fit_the_sea(request, screened, water, np.isfinite(concentration), like_water))
+    return _SeaRecords(cover, ice_rows, fit_the_sea(request, screened, water, np.isfinite(concentration), like_water))
 
 
 def _retrack(request: Request, screened: Screened, sea_ice: Bools, water: FittedWater) -> Retracked:
@@ -116,13 +116,15 @@ def _retrack(request: Request, screened: Screened, sea_ice: Bools, water: Fitted
     return water.fit.where(water.rows, fit)
 
 
-def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea: _Sea) -> Classes:
+def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea: _SeaRecords) -> Classes:
     """Away from sea ice and the open sea, the class depends on whether the retracker succeeded."""
     elsewhere = classify_sarin(screened.shape, fit.flags, request.config.sarin)
     return Classes(*np.where(sea.classed, sea.cover.classes, elsewhere))
 
 
-def _measure_range(request: Request, fit: Retracked, waves: Waves | None, sea: _Sea, water_bias_m: Floats) -> Ranging:
+def _measure_range(
+    request: Request, fit: Retracked, waves: Waves | None, sea: _SeaRecords, water_bias_m: Floats
+) -> Ranging:
     bias = _bias(request, sea.ice, water_bias_m)
     ranging = measure_range(request, fit, corrections_for(request, sea.water.rows), bias)
     return with_sea_state_bias(request, ranging, waves)

@@ -21,9 +21,9 @@ from ipf2.core.table import Floats, Ints
 from ipf2.physics.geolocation import angle_per_radian, foreshortening, geometry_faults, off_nadir
 from ipf2.physics.running_statistics import running_median
 from ipf2.physics.swath import (
-    Groups,
     Knots,
     Sections,
+    WaveformSegments,
     best_turns,
     find_groups,
     knots_under,
@@ -46,7 +46,7 @@ _REACH_M = 19e3  # from nadir: the beam's full width, some roll, and half a long
 class _Bins(NamedTuple):
     """Those that give points. `snr` is their power over the noise."""
 
-    groups: Groups
+    groups: WaveformSegments
     coherence: Floats
     watts: Floats
     snr: Floats

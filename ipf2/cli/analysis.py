@@ -26,7 +26,7 @@ from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_fail
 from ipf2.core.errors import ConfigError, one_line
 
 if TYPE_CHECKING:
-    from ipf2.analysis.crossovers.statistics import Agreement, Comparison
+    from ipf2.analysis.crossovers.statistics import Agreement, RunComparison
     from ipf2.settings.config import Config
 
 
@@ -191,7 +191,7 @@ def _with_limit(config: "Config", option: str, value: float | None, *keys: str) 
         raise ConfigError(option, f"{value:g} is out of range: {error.cause.partition(': ')[2]}") from None
 
 
-def _tell_both_runs(comparison: "Comparison") -> None:
+def _tell_both_runs(comparison: "RunComparison") -> None:
     heads = "surface", "modes", "shared pairs", "median", "of versus", "spread", "of versus"
     rows = (
         (*each[:3], *(_shown(value, sign="+") for value in each[3:5]), *map(_shown, each[5:]))

@@ -33,7 +33,7 @@ _BIAS_WARNING_M = 0.05
 
 
 @dataclass
-class Step:
+class ConfigLayer:
     """A layer: what to blame for it, the keys that it sets, and all the settings after it."""
 
     source: object
@@ -52,7 +52,7 @@ class Step:
         return None
 
 
-def with_following_biases(config: Config, steps: list[Step]) -> Config:
+def with_following_biases(config: Config, steps: list[ConfigLayer]) -> Config:
     changes = {slot.bias: _bias_m(slot, config, steps) for slot in SLOTS}
     if all(changes[slot.bias] == slot.bias_in(config) for slot in SLOTS):
         return config
@@ -63,7 +63,7 @@ def _with_biases(config: Config, changes: dict[str, float]) -> Config:
     return typed(overlay(to_tree(config), changes) | {"name": config.name}, Config)
 
 
-def _bias_m(slot: Slot, config: Config, steps: list[Step]) -> float:
+def _bias_m(slot: Slot, config: Config, steps: list[ConfigLayer]) -> float:
     """A bias follows its retracker, unless the user chose it.
 
     A layer that gives a retracker with just the bias that it needs, as a saved configuration does, has chosen none.
@@ -164,23 +164,23 @@ def changed_keys(before: Config, after: Config) -> list[str]:
     return [key for key in one | other if one.get(key) != other.get(key)]
 
 
-def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[list[Step], Tree, str]:
+def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[list[ConfigLayer], Tree, str]:
     """A step for the defaults and for each layer; the settings that the layers started from; and their name."""
-    steps, names = [Step(origin, BIAS_KEYS, overlay(defaults(), defaults()), "config")], []
+    steps, names = [ConfigLayer(origin, BIAS_KEYS, overlay(defaults(), defaults()), "config")], []
     start = defaults()
     for layer in layers:
         if isinstance(layer, Config):
-            steps, names = [Step(origin, BIAS_KEYS, to_tree(layer), "config")], [layer.name]
+            steps, names = [ConfigLayer(origin, BIAS_KEYS, to_tree(layer), "config")], [layer.name]
             start = to_tree(layer)
         elif isinstance(layer, Mapping):
             with blaming(origin, ConfigError):
-                steps.append(Step(origin, set(dotted_keys(layer)), with_layer(steps[-1].tree, layer)))
+                steps.append(ConfigLayer(origin, set(dotted_keys(layer)), with_layer(steps[-1].tree, layer)))
         elif layer is not None:
             path = _file_of(path_of("config", layer, "a preset's name, a path, a dictionary or a Config"))
             with blaming(path, ConfigError):
                 tree = with_layer(steps[-1].tree, given := parse_yaml(read_text(path, CONFIG_BYTES)))
             is_preset = path == preset_file(path.stem)
-            steps.append(Step(path, set(dotted_keys(given)), tree, "preset" if is_preset else "user"))
+            steps.append(ConfigLayer(path, set(dotted_keys(given)), tree, "preset" if is_preset else "user"))
             names.append(path.name)
     return steps, start, "+".join(names) or "default"
 

@@ -33,7 +33,7 @@ from ipf2.retrackers.brown_fit import nadir_decay
 from ipf2.retrackers.point_target import exact_echoes, for_true_pulse
 from ipf2.retrackers.registry import find_retracker, run_retracker
 from ipf2.retrackers.samosa_fit import SamosaSettings, geometries_of
-from ipf2.retrackers.samosa_model import Geometry
+from ipf2.retrackers.samosa_model import BeamGeometry
 from ipf2.settings.config import Config, InstrumentConfig, default_config
 from ipf2.settings.presets import preset_configs
 
@@ -106,7 +106,7 @@ def _pulse_limited(roughness: float | None, epochs: Floats, bins: int, context: 
 def _delay_doppler(roughness: float, mean_square_slope: float, epochs: Floats, context: Context) -> Floats:
     """With the `epochs` in cells too. It is a product of spectra, each of one thing that spreads the return."""
     settings = settings_for("samosa", SamosaSettings, None)
-    view = Geometry(*geometries_of(np.empty((1, 0), np.float32), settings, context)[0])
+    view = BeamGeometry(*geometries_of(np.empty((1, 0), np.float32), settings, context)[0])
     gloss = view.cell_angle / mean_square_slope  # a decay, per cell
     cycles = np.fft.rfftfreq(2 * _PERIOD_CELLS, 0.5)  # per cell, at two bins to a cell
     s = 2j * np.pi * cycles

@@ -69,7 +69,7 @@ def _tied(track: Track) -> Bools:
     return np.asarray((track.ties_ahead + track.ties_behind > 0) & ~has(track.interpolation, _NO_TIES))
 
 
-class Rule(NamedTuple):
+class MissingValueRule(NamedTuple):
     """Where `due` holds, `column` (or its `slot`) has a value, or else `flag` is set in `word`."""
 
     column: str
@@ -91,34 +91,34 @@ class Rule(NamedTuple):
 
 _NO_TIES = Interpolation.NO_TIE_POINTS
 RULES = (
-    Rule("height", "quality", Quality.HEIGHT),
-    Rule("sigma0", "quality", Quality.SIGMA0),
-    Rule("slot_height", "quality", Quality.HEIGHT_1, slot=0),
-    Rule("slot_height", "quality", Quality.HEIGHT_2, _lrm, slot=1),
-    Rule("slot_height", "quality", Quality.HEIGHT_3, _lrm, slot=2),
-    Rule("slot_sigma0", "quality", Quality.SIGMA0_1, slot=0),
-    Rule("slot_sigma0", "quality", Quality.SIGMA0_2, _lrm, slot=1),
-    Rule("slot_sigma0", "quality", Quality.SIGMA0_3, _lrm, slot=2),
-    Rule("peakiness", "quality", Quality.PEAKINESS),
-    Rule("echo_shape", "quality", Quality.ECHO_SHAPE, warns=True),
-    Rule("wave_height", "quality", Quality.WAVE_HEIGHT, has_fitted_waves),
-    Rule("wind_speed", "quality", Quality.WIND, _lrm_ocean),
-    Rule("coherence", "quality", Quality.COHERENCE, _sarin, warns=True),
-    Rule("across_track_angle", "quality", Quality.ANGLE, _sarin, warns=True),
-    Rule("look_angle", "quality", Quality.SLOPE, _sloped, warns=True),
-    Rule("look_azimuth", "quality", Quality.SLOPE, _sloped, warns=True),
-    Rule("slope_doppler", "quality", Quality.SLOPE, _with_slope_doppler, warns=True),
-    *(Rule(name, "model_errors", Model[name.upper()]) for name in CORRECTIONS),
-    Rule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, has_fitted_waves),
-    Rule("geoid", "model_errors", Model.GEOID),
-    Rule("mss", "model_errors", Model.MSS, warns=True),
-    Rule("dem_height", "model_errors", Model.DEM, _on_a_dem),
-    Rule("concentration", "model_errors", Model.CONCENTRATION, _sea_ice, if_called=True),
-    Rule("snow_depth", "model_errors", Model.SNOW_DEPTH, _sea_ice, if_called=True),
-    Rule("snow_density", "model_errors", Model.SNOW_DENSITY, _sea_ice, if_called=True),
-    Rule("freeboard", "freeboard_status", Freeboard.UNAVAILABLE),
+    MissingValueRule("height", "quality", Quality.HEIGHT),
+    MissingValueRule("sigma0", "quality", Quality.SIGMA0),
+    MissingValueRule("slot_height", "quality", Quality.HEIGHT_1, slot=0),
+    MissingValueRule("slot_height", "quality", Quality.HEIGHT_2, _lrm, slot=1),
+    MissingValueRule("slot_height", "quality", Quality.HEIGHT_3, _lrm, slot=2),
+    MissingValueRule("slot_sigma0", "quality", Quality.SIGMA0_1, slot=0),
+    MissingValueRule("slot_sigma0", "quality", Quality.SIGMA0_2, _lrm, slot=1),
+    MissingValueRule("slot_sigma0", "quality", Quality.SIGMA0_3, _lrm, slot=2),
+    MissingValueRule("peakiness", "quality", Quality.PEAKINESS),
+    MissingValueRule("echo_shape", "quality", Quality.ECHO_SHAPE, warns=True),
+    MissingValueRule("wave_height", "quality", Quality.WAVE_HEIGHT, has_fitted_waves),
+    MissingValueRule("wind_speed", "quality", Quality.WIND, _lrm_ocean),
+    MissingValueRule("coherence", "quality", Quality.COHERENCE, _sarin, warns=True),
+    MissingValueRule("across_track_angle", "quality", Quality.ANGLE, _sarin, warns=True),
+    MissingValueRule("look_angle", "quality", Quality.SLOPE, _sloped, warns=True),
+    MissingValueRule("look_azimuth", "quality", Quality.SLOPE, _sloped, warns=True),
+    MissingValueRule("slope_doppler", "quality", Quality.SLOPE, _with_slope_doppler, warns=True),
+    *(MissingValueRule(name, "model_errors", Model[name.upper()]) for name in CORRECTIONS),
+    MissingValueRule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, has_fitted_waves),
+    MissingValueRule("geoid", "model_errors", Model.GEOID),
+    MissingValueRule("mss", "model_errors", Model.MSS, warns=True),
+    MissingValueRule("dem_height", "model_errors", Model.DEM, _on_a_dem),
+    MissingValueRule("concentration", "model_errors", Model.CONCENTRATION, _sea_ice, if_called=True),
+    MissingValueRule("snow_depth", "model_errors", Model.SNOW_DEPTH, _sea_ice, if_called=True),
+    MissingValueRule("snow_density", "model_errors", Model.SNOW_DENSITY, _sea_ice, if_called=True),
+    MissingValueRule("freeboard", "freeboard_status", Freeboard.UNAVAILABLE),
     *(
-        Rule(name, "interpolation", Interpolation.UNRELIABLE, _tied, warns=True)
+        MissingValueRule(name, "interpolation", Interpolation.UNRELIABLE, _tied, warns=True)
         for name in ("sea_anomaly", "sea_height", "sea_rms", "reach_ahead", "reach_behind")
     ),
 )

@@ -16,7 +16,7 @@ from ipf2.auxiliary.catalogue.descriptions import reading_of
 from ipf2.auxiliary.catalogue.mosaic import Tile
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import Auxiliary, Served, Source, Wanted, usual_step
+from ipf2.auxiliary.kinds import Auxiliary, CorrectionSource, Served, Wanted, usual_step
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError
 from ipf2.auxiliary.readers.any_format import GridFile, Opener
 from ipf2.core.errors import InputError, blaming
@@ -28,7 +28,7 @@ from ipf2.storage import netcdf
 from ipf2.storage.cache import Index
 
 if TYPE_CHECKING:
-    from ipf2.corrections.tables import Series
+    from ipf2.corrections.tables import AlongTrackValues
 
 log = logging.getLogger(__name__)
 
@@ -56,14 +56,14 @@ class Dated(NamedTuple):
         return min(self.times, default=-np.inf), max(self.times, default=np.inf)
 
 
-class Files:
+class CorrectionFiles:
     """Opens the files of one kind, and keeps the last few."""
 
     def __init__(self, kind: str, opener: Opener) -> None:
         self._opener, self._open = opener, dict[GridFile, tuple[list[Grid], ExitStack]]()
         self._index = Index(f"times of {kind} {opener.config.grids}", tuple[bool, list[float]])
         self._trusted: dict[str, bool] = {}  # for each shape of name that tells the truth, whether it is a grid's
-        self.series: Callable[[GridFile], Series] = lru_cache(maxsize=2)(self._read_series)
+        self.series: Callable[[GridFile], AlongTrackValues] = lru_cache(maxsize=2)(self._read_series)
 
     def close(self) -> None:
         self._index.save()
@@ -114,7 +114,7 @@ class Files:
             raise InputError(file.path, f"it has no time, and its name no date and hour; {advice}")
         return True, times
 
-    def _read_series(self, file: GridFile) -> "Series":
+    def _read_series(self, file: GridFile) -> "AlongTrackValues":
         from ipf2.corrections.tables import read_series  # only now, since pyarrow takes 0.1 s to import
 
         with blaming(file.path):
@@ -144,10 +144,12 @@ def _times_in_name(name: str, is_grid: bool) -> list[float]:
         return []
 
 
-class FileSource(Source):
+class FileSource(CorrectionSource):
     """Files that serve as one source. `tolerating` notes a file that fails, and goes on without it."""
 
-    def __init__(self, given: Auxiliary, members: Sequence[Dated], files: Files, tolerating: Tolerating) -> None:
+    def __init__(
+        self, given: Auxiliary, members: Sequence[Dated], files: CorrectionFiles, tolerating: Tolerating
+    ) -> None:
         paths = [member.file.path for member in members]
         if given.path.is_dir():
             name = f"{given.path.resolve().name}/"
@@ -207,7 +209,9 @@ class Tables(FileSource):
 class GridsInTime(FileSource):
     """Bilinear in space, and linear in time between two steps that have none missing between them."""
 
-    def __init__(self, given: Auxiliary, members: Sequence[Dated], files: Files, tolerating: Tolerating) -> None:
+    def __init__(
+        self, given: Auxiliary, members: Sequence[Dated], files: CorrectionFiles, tolerating: Tolerating
+    ) -> None:
         super().__init__(given, members, files, tolerating)
         steps = sorted(
             (time, place, step) for place, each in enumerate(members) for step, time in enumerate(each.times)

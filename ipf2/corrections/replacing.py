@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from msgspec import structs
 
-from ipf2.auxiliary.kinds import KINDS, L1B, REPLACING, Auxiliary, Source, Wanted
+from ipf2.auxiliary.kinds import KINDS, L1B, REPLACING, Auxiliary, CorrectionSource, Wanted
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, Model, Surface, flag_if, has
@@ -124,7 +124,7 @@ def _naming_sources(records: _Records, kind: str, models: Models, keeps_own: boo
     return records.replace(header=replace(header, references=tuple(dict.fromkeys([*kept, *used]))))
 
 
-def _doubts(source: Source, values: Floats, original: Floats) -> Sequence[str]:
+def _doubts(source: CorrectionSource, values: Floats, original: Floats) -> Sequence[str]:
     """Two models of one correction agree to centimetres, so a large difference is likely a slip."""
     start, known = f"{source.name}: its {source.kind}", np.isfinite(original)
     if source.kind in _DELAYS and len(values) and np.median(values) > _LEAST_TELLING_M / 2:

@@ -10,12 +10,12 @@ import numpy as np
 
 from ipf2.auxiliary.catalogue.dated_files import MOST_ORIGINS
 from ipf2.auxiliary.catalogue.grids import Library
-from ipf2.auxiliary.kinds import L1B, REPLACING, Auxiliary, Served, Source, Wanted, without_fills
+from ipf2.auxiliary.kinds import L1B, REPLACING, Auxiliary, CorrectionSource, Served, Wanted, without_fills
 from ipf2.auxiliary.metadata.quantities import holds_something_else
 from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Floats
-from ipf2.corrections.files import Dated, Files, GridsInTime, Tables
+from ipf2.corrections.files import CorrectionFiles, Dated, GridsInTime, Tables
 from ipf2.corrections.tides import TideSource, is_a_model
 from ipf2.storage.files import digest, note_input, require_file
 from ipf2.storage.finding import files_under
@@ -34,7 +34,7 @@ class AuxiliaryData(Library):
     def _add(self, kind: str, given: list[Auxiliary]) -> None:
         if not given or kind not in (*REPLACING, "snow_density"):
             return super()._add(kind, given)
-        files = Files(kind, self._opener)
+        files = CorrectionFiles(kind, self._opener)
         self._owner.callback(files.close)
 
         # Grids of a density are climatologies or daily maps, and are read as those of snow are.
@@ -46,7 +46,7 @@ class AuxiliaryData(Library):
             self.sources[kind] += self._of_files(entries, files) if are_files else self._others(entries)
         return None
 
-    def _others(self, given: list[Auxiliary]) -> Iterator[Source]:
+    def _others(self, given: list[Auxiliary]) -> Iterator[CorrectionSource]:
         for entry in given:
             if entry.constant is not None:
                 yield _Constant(entry)
@@ -59,23 +59,23 @@ class AuxiliaryData(Library):
                     self._owner.callback((model := TideSource(entry)).close)
                     yield model
 
-    def _of_files(self, given: list[Auxiliary], files: Files) -> Iterator[Source]:
+    def _of_files(self, given: list[Auxiliary], files: CorrectionFiles) -> Iterator[CorrectionSource]:
         """Grids that are each for other times are one source. So are the tables of a folder, or of a long list."""
-        groups: list[_Group] = []
+        groups: list[_SourceFiles] = []
         for entry in given:
             for dated in self._dated(entry, files):
                 is_one_of_many = len(given) > MOST_ORIGINS or entry.origin or entry.path != dated.file.path
                 for_a_table = groups[-1:] if is_one_of_many else []
                 candidates = groups if dated.is_grid else for_a_table
                 if not (group := next((each for each in candidates if each.takes(entry, dated)), None)):
-                    groups.append(group := _Group(entry, [], []))
+                    groups.append(group := _SourceFiles(entry, [], []))
                 group.members.append(dated)
                 insort(group.spans, dated.span)
         for first, members, _ in groups:
             with self.tolerating():
                 yield (GridsInTime if members[0].is_grid else Tables)(first, members, files, self.tolerating)
 
-    def _dated(self, given: Auxiliary, files: Files) -> list[Dated]:
+    def _dated(self, given: Auxiliary, files: CorrectionFiles) -> list[Dated]:
         """A folder may hold other things too, such as the L1b."""
         found, others = [], []
         with self.tolerating():
@@ -94,7 +94,7 @@ class AuxiliaryData(Library):
         return found
 
 
-class _Group(NamedTuple):
+class _SourceFiles(NamedTuple):
     """The files of one source, from the entry that was given `first` on, and their spans of time in order."""
 
     first: Auxiliary
@@ -116,7 +116,7 @@ def _is_of_files(given: Auxiliary) -> bool:
     return given.constant is None and not given.function and str(given.path) != L1B and not is_a_model(given)
 
 
-def _is_along_track(given: Auxiliary, files: Files) -> bool:
+def _is_along_track(given: Auxiliary, files: CorrectionFiles) -> bool:
     if given.function or given.path.name.lower().removesuffix(".gz").endswith(_TABLE_ENDINGS):
         return True
     try:
@@ -135,7 +135,7 @@ def _files_in(path: Path) -> list[Path]:
     raise InputError(path, "the folder holds no table or netCDF file")
 
 
-class _Constant(Source):
+class _Constant(CorrectionSource):
     reading, may_be_idle = "a constant", True
 
     def sample(self, points: Wanted) -> Served:
@@ -144,14 +144,14 @@ class _Constant(Source):
         return Served(values, [self.reference] if is_named else [])
 
 
-class _Original(Source):
+class _Original(CorrectionSource):
     reading, may_be_idle = "the input's own", True
 
     def sample(self, points: Wanted) -> Served:
         return Served(points.original)
 
 
-class _Function(Source):
+class _Function(CorrectionSource):
     reading = "a function"
 
     def sample(self, points: Wanted) -> Served:

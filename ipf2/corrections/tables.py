@@ -11,7 +11,7 @@ from ipf2.auxiliary.kinds import QUANTITIES, usual_step, without_fills
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError
 from ipf2.core.table import Floats
 from ipf2.core.time import iso
-from ipf2.formats.points.columns import Column, Given, Layout, checked, layout_of_time, plain
+from ipf2.formats.points.columns import ColumnMapping, Given, TableColumn, checked, layout_of_time, plain
 from ipf2.formats.points.table import blocks_of, checked_times
 from ipf2.storage.finding import Source
 
@@ -23,7 +23,7 @@ _ORBIT_ROWS = 4  # for a cubic
 _ESAS_TIMES = ("time_20_ku", "time_cor_01")
 
 
-class Series(NamedTuple):
+class AlongTrackValues(NamedTuple):
     """One column of a table, in SI units and in order of its TAI times. `reading` says how it was understood."""
 
     time: Floats
@@ -32,7 +32,7 @@ class Series(NamedTuple):
     reading: str
 
 
-def read_series(path: Path, hints: Hints) -> Series:
+def read_series(path: Path, hints: Hints) -> AlongTrackValues:
     """From text, Parquet or netCDF. Raises `ValueError`."""
     kind, settings = hints.kind, hints.settings
     given = checked(settings.columns) if settings.columns else {}
@@ -52,10 +52,10 @@ def read_series(path: Path, hints: Hints) -> Series:
     if kind == "altitude" and len(time) < _ORBIT_ROWS:
         raise ValueError(f"an orbit needs at least {_ORBIT_ROWS} rows")
     time, values = _in_order(time, without_fills(np.concatenate(parts), kind))
-    return Series(time, values, usual_step(time), str(layout))
+    return AlongTrackValues(time, values, usual_step(time), str(layout))
 
 
-def _layout(columns: Sequence[Column], given: Given, file_name: str, hints: Hints) -> Layout:
+def _layout(columns: Sequence[TableColumn], given: Given, file_name: str, hints: Hints) -> ColumnMapping:
     kind, headings = hints.kind, [column.heading for column in columns]
     units = {plain(unit): size for unit, size in QUANTITIES[kind].units.items()}
     named = re.compile(f"(?:{'|'.join(map(plain, hints.variable_names))})(?:_20(?:_ku)?|_({'|'.join(units)}))?")
@@ -86,7 +86,7 @@ def _in_order(time: Floats, values: Floats) -> tuple[Floats, Floats]:
     return time[is_first], values[is_first]
 
 
-def values_at(series: Series, time: Floats, is_orbit: bool) -> Floats:
+def values_at(series: AlongTrackValues, time: Floats, is_orbit: bool) -> Floats:
     """NaN in a gap, beside a row that has no value, and more than a step or a second after the last row."""
     values, longest_s = np.full(len(time), np.nan), max(_BRIDGED_STEPS * series.step_s, _BRIDGED_S)
     margin_s = _ORBIT_ROWS * longest_s

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.grid import Axis, Between, Grid, interpolate
-from ipf2.auxiliary.kinds import Auxiliary, Served, Source, Wanted
+from ipf2.auxiliary.kinds import Auxiliary, CorrectionSource, Served, Wanted
 from ipf2.auxiliary.projection import projection_of
 from ipf2.core.errors import blaming
 from ipf2.core.header import Reference
@@ -34,7 +34,7 @@ def is_a_model(given: Auxiliary) -> bool:
     return not path.suffix[1:].isalpha()  # GOT5.5 is a name, and tides.csv a file that is not there
 
 
-class TideSource(Source):
+class TideSource(CorrectionSource):
     """It keeps the model's cells under the tracks that it has met, and no others."""
 
     def __init__(self, given: Auxiliary) -> None:

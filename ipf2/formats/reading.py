@@ -46,7 +46,7 @@ class Parsed(NamedTuple):
 
 
 @dataclass
-class Opened:
+class OpenProduct:
     """An open product. It has an `envelope` if it is binary, and else a `dataset`."""
 
     source: Source
@@ -124,17 +124,17 @@ class Opened:
 
 
 @contextmanager
-def open_product(source: Source, earlier: Parsed | None = None) -> Iterator[Opened]:
+def open_product(source: Source, earlier: Parsed | None = None) -> Iterator[OpenProduct]:
     """Open a product; a fault found inside the block is reported against it."""
     with blaming(source), source.opened() as content:
         start, now = content.part(0, 512), fingerprint(source.path)
         known = earlier if earlier and earlier.fingerprint == now else None
         if start.startswith(SIGNATURE):
-            yield Opened(source, content, now, known.envelope if known else read_envelope(content))
+            yield OpenProduct(source, content, now, known.envelope if known else read_envelope(content))
         elif netcdf.is_netcdf(content.part):
             unpacked = content.part(0, content.size) if source.member else None
             with netcdf.ContainedProduct(source.path, unpacked) as library:
-                opened = Opened(source, content, now, dataset=ProductFile(content, library))
+                opened = OpenProduct(source, content, now, dataset=ProductFile(content, library))
                 if known:
                     opened.header = known.header
                 yield opened
@@ -153,7 +153,7 @@ def _netcdf_nadirs(dataset: ProductFile) -> Nadirs:
     return Nadirs(time, *(in_degrees(shaped(loaded, name, time.shape)) for name in names))
 
 
-def read_records(opened: Opened, config: Config, columns: Collection[str] | None = None) -> Echoes | Track:
+def read_records(opened: OpenProduct, config: Config, columns: Collection[str] | None = None) -> Echoes | Track:
     """The measurements, in time order."""
     records, source = opened.stored_records(columns), opened.source
     if isinstance(records, Echoes):

@@ -17,7 +17,7 @@ _PARAMETERS = ("processing_parameter", "dynamic_processing_parameter", "dyn_proc
 _TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0", "")
 
 
-class Named(NamedTuple):
+class OrderFile(NamedTuple):
     """A file name of an order, with its File_Type and its File_Name_Type in lower case."""
 
     file_type: str
@@ -30,11 +30,11 @@ class Task:
     """`breakpoints` is None when they are off, else the files or folders that the order names for them."""
 
     name: str
-    inputs: list[Named]
-    outputs: list[Named]
+    inputs: list[OrderFile]
+    outputs: list[OrderFile]
     parameters: dict[str, str]
     config_files: list[str]
-    breakpoints: list[Named] | None
+    breakpoints: list[OrderFile] | None
     cores: int | None = None
 
 
@@ -121,12 +121,12 @@ def _newer(root: Element) -> Order:
             name=_text(task, "task_name"),
             inputs=[named for entry in task.iter("selected_input") for named in _input(entry)],
             outputs=[
-                Named(_text(entry, "file_type").upper(), "directory", _text(entry, "file_dir"))
+                OrderFile(_text(entry, "file_type").upper(), "directory", _text(entry, "file_dir"))
                 for entry in task.findall("list_of_outputs/output")
             ],
             parameters=_parameters([task]),
             config_files=[text for entry in task.iter("cfg_file_name") if (text := _text(entry))],
-            breakpoints=[Named("", "physical", _text(e)) for e in task.iter("intermediate_output_file")]
+            breakpoints=[OrderFile("", "physical", _text(e)) for e in task.iter("intermediate_output_file")]
             if enabled
             else None,
             cores=core_count(_text(task, "number_of_cpu_cores"), "Number_of_CPU_Cores"),
@@ -160,20 +160,20 @@ def _parameters(holders: list[Element]) -> dict[str, str]:
     return {_text(entry, "name"): _text(entry, "value") for entry in entries}
 
 
-def _named(entry: Element, name: str) -> Named:
+def _named(entry: Element, name: str) -> OrderFile:
     name_type = _text(entry, "file_name_type").lower() or "physical"
     if name_type not in _NAME_TYPES:
         raise ValueError(f"unknown File_Name_Type {name_type!r}{suggestion(name_type, _NAME_TYPES)}")
-    return Named(_text(entry, "file_type").upper(), name_type, name)
+    return OrderFile(_text(entry, "file_type").upper(), name_type, name)
 
 
-def _input(entry: Element) -> list[Named]:
+def _input(entry: Element) -> list[OrderFile]:
     """The names of its list or, where there is none, those of its time intervals."""
     names = entry.findall("list_of_file_names/file_name") or entry.iter("file_name")
     return [_named(entry, text) for name in names if (text := _text(name))]
 
 
-def _breakpoints(block: Element | None, enabled: bool) -> list[Named] | None:
+def _breakpoints(block: Element | None, enabled: bool) -> list[OrderFile] | None:
     """The switch is global, for the task, or for each file."""
     if block is None:
         return [] if enabled else None

@@ -11,7 +11,7 @@ from ipf2.configuration.load import load_config, parse_settings
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, suggestion
 from ipf2.core.header import ProductType
 from ipf2.formats.names import TYPES_BY_NAME, Format
-from ipf2.pds.job_order import Named, Order, Task, core_count
+from ipf2.pds.job_order import Order, OrderFile, Task, core_count
 from ipf2.pipeline.job import Destination, Input, Job
 from ipf2.settings.config import Config
 from ipf2.settings.layers import defaults, keys
@@ -73,7 +73,7 @@ def plan(
 ) -> Job:
     """Relative names start at the order's folder. An input that names no file goes to `fail`."""
     folder, inputs, grids, config_files = path.parent, [], [], list(task.config_files)
-    unfound: list[Named] = []
+    unfound: list[OrderFile] = []
     for named in task.inputs:
         try:
             if named.file_type in TYPES_BY_NAME:
@@ -122,14 +122,14 @@ def plan(
     )
 
 
-def _as_given(named: Named, folder: Path) -> Input | Auxiliary:
+def _as_given(named: OrderFile, folder: Path) -> Input | Auxiliary:
     if named.file_type in _GRIDS:
         kind, month = _GRIDS[named.file_type]
         return Auxiliary(kind, folder / named.name, month)
     return Input(folder / named.name)
 
 
-def _sources(named: Named, folder: Path) -> Sequence[Path | str | float]:
+def _sources(named: OrderFile, folder: Path) -> Sequence[Path | str | float]:
     """Under our own types, a name may also be `l1b` or a number."""
     if named.file_type.startswith("IPF2_"):
         if named.name == L1B:
@@ -139,7 +139,7 @@ def _sources(named: Named, folder: Path) -> Sequence[Path | str | float]:
     return _files(named, folder)
 
 
-def _files(named: Named, folder: Path) -> list[Path]:
+def _files(named: OrderFile, folder: Path) -> list[Path]:
     """What an input's name stands for. A product's .HDR, folder or archive is resolved when it is read."""
     path = folder / named.name
     with blaming(path):
@@ -163,7 +163,7 @@ def _files(named: Named, folder: Path) -> list[Path]:
     return found
 
 
-def _destination(output: Named, folder: Path) -> Destination:
+def _destination(output: OrderFile, folder: Path) -> Destination:
     path = folder / output.name
     with blaming(path):
         if output.name_type == "directory" or output.name.endswith("/") or path.name == ".." or path.is_dir():

@@ -21,7 +21,7 @@ _STEPS = 4  # each refinement tries this many steps either way, then makes them 
 _BEAM_SAMPLES = 16  # at most, either side of nadir, when the whole beam is looked over
 
 
-class _View(NamedTuple):
+class _PatchGeometry(NamedTuple):
     """The satellite over a patch of DEM. The steps are metres of ground for one row and for one column."""
 
     row: float
@@ -65,21 +65,21 @@ def search_dem(
 
 
 def _views(place: Floats, metres: Floats, latitude: Floats, altitude: Floats) -> Floats:
-    """A row of `_View` for each record."""
+    """A row of `_PatchGeometry` for each record."""
     meridian, prime_vertical = radii(latitude)
     columns = [place, metres[:, :, 0], metres[:, :, 1], altitude, np.sqrt(meridian * prime_vertical)]
     return np.ascontiguousarray(np.column_stack(columns))
 
 
 @inlined
-def _offset(view: _View, row: float, column: float) -> tuple[float, float]:
+def _offset(view: _PatchGeometry, row: float, column: float) -> tuple[float, float]:
     down, across = row - view.row, column - view.column
     east = down * view.east_per_row + across * view.east_per_column
     return east, down * view.north_per_row + across * view.north_per_column
 
 
 @inlined
-def _range_squared(view: _View, row: float, column: float, height: float, radius: float) -> float:
+def _range_squared(view: _PatchGeometry, row: float, column: float, height: float, radius: float) -> float:
     """Infinite beyond `radius`, NaN in a void."""
     east, north = _offset(view, row, column)
     ground, per_curve = east * east + north * north, 1 / view.curvature_radius
@@ -108,7 +108,7 @@ def _height(heights: Heights, row: float, column: float) -> float:
 
 @inlined
 def _refine(
-    heights: Heights, view: _View, row: float, column: float, span: float, finest: float, radius: float
+    heights: Heights, view: _PatchGeometry, row: float, column: float, span: float, finest: float, radius: float
 ) -> tuple[float, float, float]:
     height: float = np.float64(heights[int(row), int(column)])
     least = _range_squared(view, row, column, height, radius)
@@ -124,7 +124,7 @@ def _refine(
     return row, column, height
 
 
-class _Box(NamedTuple):
+class _SearchWindow(NamedTuple):
     """The cells that may lie within the search radius."""
 
     top: int
@@ -134,7 +134,9 @@ class _Box(NamedTuple):
 
 
 @inlined
-def _nearest_cell(heights: Heights, view: _View, box: _Box, radius: float) -> tuple[float, float, float, float]:
+def _nearest_cell(
+    heights: Heights, view: _PatchGeometry, box: _SearchWindow, radius: float
+) -> tuple[float, float, float, float]:
     """Its row, its column and its range squared; and the share of the cells in reach that have a height."""
     least, row, column, inside, valid = np.inf, 0.0, 0.0, 0, 0
     for i in range(box.top, box.bottom):
@@ -149,7 +151,7 @@ def _nearest_cell(heights: Heights, view: _View, box: _Box, radius: float) -> tu
 
 @inlined
 def _mean_cell(
-    heights: Heights, view: _View, box: _Box, radius: float, near: float, far: float
+    heights: Heights, view: _PatchGeometry, box: _SearchWindow, radius: float, near: float, far: float
 ) -> tuple[float, float, float]:
     """The mean row, column and height of the cells between two ranges; NaN if there are none."""
     count = row = column = height = 0.0
@@ -173,13 +175,13 @@ def _search(
 ) -> None:
     for record in range(len(views)):
         v = views[record]
-        view = _View(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
+        view = _PatchGeometry(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
         area = abs(view.east_per_row * view.north_per_column - view.north_per_row * view.east_per_column)
         rows = radius * math.hypot(view.east_per_column, view.north_per_column) / area
         columns = radius * math.hypot(view.east_per_row, view.north_per_row) / area
         if not np.isfinite(rows + columns + view.row + view.column):
             continue
-        box = _Box(
+        box = _SearchWindow(
             int(max(view.row - rows, 0)),
             int(min(view.row + rows + 1, heights.shape[0])),
             int(max(view.column - columns, 0)),
@@ -226,7 +228,7 @@ def _search_strip(
     ground, slant = np.empty(len(distance)), np.empty(len(distance))
     for record in range(len(views)):
         v, east, north = views[record], ways[record, 0], ways[record, 1]
-        view = _View(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
+        view = _PatchGeometry(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
         area = view.east_per_row * view.north_per_column - view.north_per_row * view.east_per_column
         rows_per_metre = (east * view.north_per_column - north * view.east_per_column) / area
         columns_per_metre = (north * view.east_per_row - east * view.north_per_row) / area
@@ -280,7 +282,7 @@ def range_doubt(
 
 
 @inlined
-def _range_at(heights: Heights, view: _View, east: float, north: float) -> float:
+def _range_at(heights: Heights, view: _PatchGeometry, east: float, north: float) -> float:
     area = view.east_per_row * view.north_per_column - view.north_per_row * view.east_per_column
     row = view.row + (east * view.north_per_column - north * view.east_per_column) / area
     column = view.column + (north * view.east_per_row - east * view.north_per_row) / area
@@ -288,7 +290,7 @@ def _range_at(heights: Heights, view: _View, east: float, north: float) -> float
 
 
 @inlined
-def _nearest_in_beam(heights: Heights, view: _View, radius: float) -> float:
+def _nearest_in_beam(heights: Heights, view: _PatchGeometry, radius: float) -> float:
     """The least range to a sample of the cells in reach."""
     rows = radius / math.hypot(view.east_per_row, view.north_per_row)
     columns = radius / math.hypot(view.east_per_column, view.north_per_column)
@@ -304,7 +306,7 @@ def _nearest_in_beam(heights: Heights, view: _View, radius: float) -> float:
 
 
 @inlined
-def _nearest_in_strip(heights: Heights, view: _View, aim: Floats, radius: float) -> float:
+def _nearest_in_strip(heights: Heights, view: _PatchGeometry, aim: Floats, radius: float) -> float:
     """The least range to a sample of the line through nadir."""
     least = np.inf
     for k in range(-2 * _BEAM_SAMPLES, 2 * _BEAM_SAMPLES + 1):
@@ -319,7 +321,7 @@ def _nearest_in_strip(heights: Heights, view: _View, aim: Floats, radius: float)
 def _doubt(views: Floats2D, aims: Floats2D, doubt: Floats2D, heights: Heights, footprint: float, radius: float) -> None:
     for record in range(len(views)):
         v, aim = views[record], aims[record]
-        view, east, north = _View(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]), aim[0], aim[1]
+        view, east, north = _PatchGeometry(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]), aim[0], aim[1]
         if not np.isfinite(v.sum() + aim.sum()):
             continue
         own = _range_at(heights, view, east, north)

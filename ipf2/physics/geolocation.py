@@ -103,7 +103,7 @@ def doppler_correction(satellite: Satellite, direction: Floats, instrument: Inst
 _HIGHEST_COHERENCE = 0.999  # keeps a weight finite
 
 
-class Phase(NamedTuple):
+class PhaseEstimate(NamedTuple):
     """At the retracked point: the phase and the scatter of the bins averaged, in radians, and the coherence."""
 
     value: Floats
@@ -111,7 +111,7 @@ class Phase(NamedTuple):
     coherence: Floats
 
 
-def phase_at(position: Floats, phase: Profiles, coherence: Profiles, half_window: int) -> Phase:
+def phase_at(position: Floats, phase: Profiles, coherence: Profiles, half_window: int) -> PhaseEstimate:
     """The circular mean of the bins around, weighted by g²/(1 − g²), the inverse variance at coherence g."""
     bins = _around(position, half_window + 1)
     inside = np.clip(half_window + 1 - np.abs(bins - position[:, None]), 0, 1)  # the window slides smoothly
@@ -121,7 +121,7 @@ def phase_at(position: Floats, phase: Profiles, coherence: Profiles, half_window
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = (weights * np.exp(1j * angles)).sum(axis=1) / weights.sum(axis=1)
         scatter = np.sqrt(-2 * np.log(np.minimum(np.abs(mean), 1)))
-        return Phase(np.angle(mean), scatter, (inside * g).sum(axis=1) / inside.sum(axis=1))
+        return PhaseEstimate(np.angle(mean), scatter, (inside * g).sum(axis=1) / inside.sum(axis=1))
 
 
 def highest_coherence(position: Floats, coherence: Profiles, reach: int) -> tuple[Floats, Floats]:

@@ -30,7 +30,7 @@ from ipf2.settings.config import Config, SwathConfig
 _NOISE_BINS = 32
 
 
-class Groups(NamedTuple):
+class WaveformSegments(NamedTuple):
     """A row for each point, in the order of the echoes and their bins. Group g is the rows `edges[g]:edges[g + 1]`."""
 
     record: Ints
@@ -56,7 +56,7 @@ def noise_floor(power: Power) -> Floats:
     return np.asarray(np.where(means > 0, means, np.inf).min(axis=1))
 
 
-def find_groups(phase: Floats, usable: Bools, settings: SwathConfig) -> Groups:
+def find_groups(phase: Floats, usable: Bools, settings: SwathConfig) -> WaveformSegments:
     """Both arrays are of shape (echoes, bins). A bin that is not `usable` still helps to smooth its neighbours."""
     reach = math.ceil(2 * settings.smoothing_bins)
     weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / settings.smoothing_bins) ** 2)
@@ -67,7 +67,9 @@ def find_groups(phase: Floats, usable: Bools, settings: SwathConfig) -> Groups:
 
     kept = np.flatnonzero(np.isfinite(unwrapped))
     record, bins = np.divmod(kept, phase.shape[1])
-    return Groups(record, bins, unwrapped.take(kept), np.append(np.flatnonzero(is_first.take(kept)), len(kept)))
+    return WaveformSegments(
+        record, bins, unwrapped.take(kept), np.append(np.flatnonzero(is_first.take(kept)), len(kept))
+    )
 
 
 @inlined
@@ -188,7 +190,7 @@ def radius_across(satellite: Satellite) -> Floats:
     return curvature_radius(satellite.latitude, np.pi / 2 - np.angle(right_of_track(satellite)))
 
 
-def knots_under(groups: Groups, offsets: Floats, sections: Sections, satellite: Satellite) -> Knots:
+def knots_under(groups: WaveformSegments, offsets: Floats, sections: Sections, satellite: Satellite) -> Knots:
     """Those that the groups may lie between, once `offsets`, of shape (groups, turns), are added to their phase."""
     is_needed = np.zeros(sections.dem.shape, bool)
     _mark(groups, offsets, sections, is_needed)
@@ -212,14 +214,14 @@ def positions_of(knots: Knots, knot: Floats) -> tuple[Floats, Floats]:
     return knots.latitude[below] + share * north[below], wrap_longitude(knots.longitude[below] + share * east[below])
 
 
-def fit_to_dem(groups: Groups, offsets: Floats, sections: Sections) -> tuple[Floats, Floats]:
+def fit_to_dem(groups: WaveformSegments, offsets: Floats, sections: Sections) -> tuple[Floats, Floats]:
     """For each of the `offsets`: the median of the group's heights above the DEM, and their median distance from it."""
     median, spread = np.full(offsets.shape, np.nan), np.full(offsets.shape, np.nan)
     over_records(_fit, (np.arange(len(offsets)), offsets, median, spread), groups, sections)
     return median, spread
 
 
-def place(groups: Groups, offset: Floats, sections: Sections) -> Placed:
+def place(groups: WaveformSegments, offset: Floats, sections: Sections) -> Placed:
     """With an `offset` added to each group's phase. A point that lies beyond the knots is not placed."""
     placed = Placed(*np.empty((len(Placed._fields), len(groups.record))))
     over_records(_place_all, (np.arange(len(offset)), offset), groups, sections, placed)
@@ -250,7 +252,7 @@ def _place(row: int, bin_: int, phase: float, sections: Sections) -> tuple[float
 
 
 @kernel
-def _mark(groups: Groups, offsets: Floats2D, sections: Sections, is_needed: Bools2D) -> None:
+def _mark(groups: WaveformSegments, offsets: Floats2D, sections: Sections, is_needed: Bools2D) -> None:
     """From a group's least phase to its greatest, with a knot to spare, since the range moves a point by metres too."""
     for group in range(len(offsets)):
         first, stop = groups.edges[group], groups.edges[group + 1]
@@ -263,7 +265,7 @@ def _mark(groups: Groups, offsets: Floats2D, sections: Sections, is_needed: Bool
 
 
 @kernel
-def _place_all(numbers: Ints, offset: Floats, groups: Groups, sections: Sections, placed: Placed) -> None:
+def _place_all(numbers: Ints, offset: Floats, groups: WaveformSegments, sections: Sections, placed: Placed) -> None:
     height, dem, angle, incidence, knot = placed
     for at, group in enumerate(numbers):
         for i in range(groups.edges[group], groups.edges[group + 1]):
@@ -273,7 +275,7 @@ def _place_all(numbers: Ints, offset: Floats, groups: Groups, sections: Sections
 
 @kernel
 def _fit(
-    numbers: Ints, offsets: Floats2D, median: Floats2D, spread: Floats2D, groups: Groups, sections: Sections
+    numbers: Ints, offsets: Floats2D, median: Floats2D, spread: Floats2D, groups: WaveformSegments, sections: Sections
 ) -> None:
     above = np.empty(_SAMPLES)
     for at, group in enumerate(numbers):
@@ -302,7 +304,7 @@ class Turns(NamedTuple):
     reasons: Ints
 
 
-def offsets_to_try(groups: Groups, sections: Sections, config: Config) -> Floats:
+def offsets_to_try(groups: WaveformSegments, sections: Sections, config: Config) -> Floats:
     """What to add to each group's phase, to bring its middle to each turn. NaN beyond the beam's full width."""
     middle = (groups.edges[:-1] + groups.edges[1:])[:, None] // 2
     offsets = 2 * np.pi * (_TURNS - np.rint(groups.phase[middle] / (2 * np.pi)))
@@ -311,7 +313,7 @@ def offsets_to_try(groups: Groups, sections: Sections, config: Config) -> Floats
 
 
 def best_turns(
-    groups: Groups, offsets: Floats, sections: Sections, time: Floats, is_sound: Bools, config: Config
+    groups: WaveformSegments, offsets: Floats, sections: Sections, time: Floats, is_sound: Bools, config: Config
 ) -> Turns:
     """Each group takes the turn on which its heights follow the DEM best, once the surface's change is allowed for.
 
@@ -354,7 +356,13 @@ _NEIGHBOURS_S = 0.1  # two echoes either side
 
 
 def of_the_phase(
-    groups: Groups, placed: Placed, sections: Sections, coherence: Floats, snr: Floats, looks: Floats, config: Config
+    groups: WaveformSegments,
+    placed: Placed,
+    sections: Sections,
+    coherence: Floats,
+    snr: Floats,
+    looks: Floats,
+    config: Config,
 ) -> Floats:
     """In metres. `snr` is each point's power over the noise, and `looks` are each echo's independent ones.
 
@@ -372,7 +380,7 @@ def of_the_phase(
     return np.sqrt(on_the_slope**2 + between_two_sides**2)
 
 
-def of_the_other_side(groups: Groups, placed: Placed, sections: Sections, config: Config) -> Floats:
+def of_the_other_side(groups: WaveformSegments, placed: Placed, sections: Sections, config: Config) -> Floats:
     """In metres. Ground at the same range beyond the closest point can turn the phase and yet leave it coherent.
 
     The antenna's pattern gives its share ρ of the power. It turns the phase by ρ/√2 radians r.m.s., but no further than
@@ -386,7 +394,7 @@ def of_the_other_side(groups: Groups, placed: Placed, sections: Sections, config
 
 
 def of_the_neighbours(
-    groups: Groups, placed: Placed, sections: Sections, time: Floats, among: Bools, if_alone: Floats
+    groups: WaveformSegments, placed: Placed, sections: Sections, time: Floats, among: Bools, if_alone: Floats
 ) -> Floats:
     """In metres, the r.m.s. departure from the echoes before and after, at the same distance from the track.
 

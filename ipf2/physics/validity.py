@@ -41,14 +41,14 @@ _INSTRUMENT_ERRORS = (
 _ANY_CORRECTION = sum(Model[name.upper()] for name in CORRECTIONS)
 
 
-class Rule(NamedTuple):
+class ValidityRule(NamedTuple):
     """`is_broken` gets the track, the configuration, and the records that have passed the rules before it."""
 
     reason: Invalid
     is_broken: Callable[[Track, Config, Bools], Bools]
 
 
-Rules = Mapping[str, Sequence[Rule]]  # by quantity
+Rules = Mapping[str, Sequence[ValidityRule]]  # by quantity
 
 
 def is_trusted(records: L1bColumns, applied: Ints, config: Config) -> Bools:
@@ -183,54 +183,60 @@ def _outside(values: np.ndarray, bounds: tuple[float, float]) -> Bools:
 # Each quantity's rules, in the order in which they are tried.
 RULES: Rules = {
     "height": (
-        Rule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
-        Rule(Invalid.L1B_FAULT, lambda track, config, _: has_l1b_fault(track, config)),
-        Rule(Invalid.PREDICTED_ORBIT, lambda track, config, _: has_predicted_orbit(track, config)),
-        Rule(Invalid.NO_NADIR_LOOK, _no_nadir_look),
-        Rule(Invalid.NOT_OPEN_WATER, _not_open_water),
-        Rule(Invalid.BIASED_RANGE, _biased_range),
-        Rule(Invalid.POOR_FIT, outliers.poor_fit),
-        Rule(Invalid.CORRECTION_MISSING, lambda track, config, _: lacks_a_correction(track, track.applied, config)),
-        Rule(Invalid.NOT_RELOCATED, _not_relocated),
-        Rule(Invalid.POOR_PHASE, _poor_phase),
-        Rule(Invalid.NO_DEM, _no_dem),
-        Rule(Invalid.FAR_FROM_DEM, _far_from_dem),
-        Rule(Invalid.NO_LAKE_LEVEL, has_no_level),
-        Rule(Invalid.OFF_LAKE_LEVEL, is_off_level),
-        Rule(Invalid.UNCERTAIN, lambda track, config, _: track.height_uncertainty > config.validity.max_uncertainty_m),
-        Rule(Invalid.FAR_FROM_SEA_LEVEL, outliers.far_from_sea_level),
-        Rule(Invalid.HEIGHT_OUTLIER, outliers.height_outlier),
-        Rule(Invalid.HEIGHT_FLAGGED, _height_flagged),
+        ValidityRule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
+        ValidityRule(Invalid.L1B_FAULT, lambda track, config, _: has_l1b_fault(track, config)),
+        ValidityRule(Invalid.PREDICTED_ORBIT, lambda track, config, _: has_predicted_orbit(track, config)),
+        ValidityRule(Invalid.NO_NADIR_LOOK, _no_nadir_look),
+        ValidityRule(Invalid.NOT_OPEN_WATER, _not_open_water),
+        ValidityRule(Invalid.BIASED_RANGE, _biased_range),
+        ValidityRule(Invalid.POOR_FIT, outliers.poor_fit),
+        ValidityRule(
+            Invalid.CORRECTION_MISSING, lambda track, config, _: lacks_a_correction(track, track.applied, config)
+        ),
+        ValidityRule(Invalid.NOT_RELOCATED, _not_relocated),
+        ValidityRule(Invalid.POOR_PHASE, _poor_phase),
+        ValidityRule(Invalid.NO_DEM, _no_dem),
+        ValidityRule(Invalid.FAR_FROM_DEM, _far_from_dem),
+        ValidityRule(Invalid.NO_LAKE_LEVEL, has_no_level),
+        ValidityRule(Invalid.OFF_LAKE_LEVEL, is_off_level),
+        ValidityRule(
+            Invalid.UNCERTAIN, lambda track, config, _: track.height_uncertainty > config.validity.max_uncertainty_m
+        ),
+        ValidityRule(Invalid.FAR_FROM_SEA_LEVEL, outliers.far_from_sea_level),
+        ValidityRule(Invalid.HEIGHT_OUTLIER, outliers.height_outlier),
+        ValidityRule(Invalid.HEIGHT_FLAGGED, _height_flagged),
     ),
     "wave_height": (
-        Rule(
+        ValidityRule(
             Invalid.NO_WAVE_HEIGHT,
             lambda track, *_: has_fitted_waves(track) & np.isnan(track.wave_height),
         ),
-        Rule(
+        ValidityRule(
             Invalid.WAVE_HEIGHT_OUT_OF_RANGE,
             lambda track, config, _: track.wave_height > config.validity.max_wave_height_m,
         ),
-        Rule(Invalid.WAVE_HEIGHT_OUTLIER, outliers.wave_height_outlier),
-        Rule(Invalid.WAVE_HEIGHT_FLAGGED, lambda track, _, passed: passed & has(track.quality, Quality.WAVE_HEIGHT)),
+        ValidityRule(Invalid.WAVE_HEIGHT_OUTLIER, outliers.wave_height_outlier),
+        ValidityRule(
+            Invalid.WAVE_HEIGHT_FLAGGED, lambda track, _, passed: passed & has(track.quality, Quality.WAVE_HEIGHT)
+        ),
     ),
     "freeboard": (
-        Rule(Invalid.MELT_SEASON, _melt_season),
-        Rule(Invalid.NO_SEA_SURFACE, _no_sea_surface),
-        Rule(Invalid.SWELL, _in_swell),
-        Rule(
+        ValidityRule(Invalid.MELT_SEASON, _melt_season),
+        ValidityRule(Invalid.NO_SEA_SURFACE, _no_sea_surface),
+        ValidityRule(Invalid.SWELL, _in_swell),
+        ValidityRule(
             Invalid.FREEBOARD_OUT_OF_RANGE,
             lambda track, config, _: _outside(track.freeboard, config.sea_surface.reliable_freeboard_m),
         ),
-        Rule(Invalid.FREEBOARD_FLAGGED, _freeboard_flagged),
+        ValidityRule(Invalid.FREEBOARD_FLAGGED, _freeboard_flagged),
     ),
     "thickness": (
-        Rule(Invalid.NO_SNOW, lambda track, *_: np.isfinite(track.freeboard) & np.isnan(track.thickness)),
-        Rule(
+        ValidityRule(Invalid.NO_SNOW, lambda track, *_: np.isfinite(track.freeboard) & np.isnan(track.thickness)),
+        ValidityRule(
             Invalid.THICKNESS_OUT_OF_RANGE,
             lambda track, config, _: _outside(track.thickness, config.validity.thickness_m),
         ),
-        Rule(
+        ValidityRule(
             Invalid.ICE_FREEBOARD_OUT_OF_RANGE,
             lambda track, config, _: _outside(track.ice_freeboard, config.validity.ice_freeboard_m),
         ),

@@ -28,9 +28,9 @@ from ipf2.corrections.replacing import with_given_corrections
 from ipf2.formats.l2.binary import stored_binary_l2, with_changes
 from ipf2.formats.layouts.codec import Encoded
 from ipf2.formats.names import compose_name
-from ipf2.formats.reading import Opened, open_product, read_records
+from ipf2.formats.reading import OpenProduct, open_product, read_records
 from ipf2.pipeline.job import Facts, Job, Setting
-from ipf2.pipeline.survey import SLACK_S, Entry
+from ipf2.pipeline.survey import SLACK_S, SurveyedInput
 from ipf2.pipeline.updating import updated
 from ipf2.pipeline.window import fitted, is_cut_only_at_nodes, within
 from ipf2.products.gdr import outline
@@ -73,7 +73,9 @@ class Prepared(NamedTuple):
     breakpoint: Track | None = None
 
 
-def prepare(job: Job, entry: Entry, first: Track, final: Track, is_new: bool, stored: Encoded | None) -> Prepared:
+def prepare(
+    job: Job, entry: SurveyedInput, first: Track, final: Track, is_new: bool, stored: Encoded | None
+) -> Prepared:
     """`first` is the track as it was loaded, and `final` is the same after its second pass, if it gets one.
 
     `stored` has the records of `first`, if it was read from a product whose bytes can be kept.
@@ -154,7 +156,7 @@ _ROLL_OF_BASELINE_B = (
 class Loaded(NamedTuple):
     """An input after its first pass, or as it was given if it is an L2."""
 
-    entry: Entry
+    entry: SurveyedInput
     reference: Reference  # by which its products name it
     track: Track
     is_new: bool  # made or updated by this job
@@ -164,13 +166,13 @@ class Loaded(NamedTuple):
     swath: PreparedSwath | None = None
 
 
-def read_judged(opened: Opened, config: Config) -> Echoes | Track:
+def read_judged(opened: OpenProduct, config: Config) -> Echoes | Track:
     """A product's records. An L2 that stores no verdicts is given them."""
     records = read_records(opened, config)
     return with_verdicts(records, config) if isinstance(records, Track) else records
 
 
-def read_input(opened: Opened, config: Config) -> Echoes | Track:
+def read_input(opened: OpenProduct, config: Config) -> Echoes | Track:
     """As `read_judged`, with one more reference in the header: to the product itself, with its digest."""
     records = read_judged(opened, config)
     role = L1B_ROLE if isinstance(records, Echoes) else L2_ROLE
@@ -214,7 +216,7 @@ def _on_record(track: _Track, models: Models, stamp: Stamp) -> _Track:
     return track.replace(header=header, dem_id=models.dem_places(track, dems))
 
 
-def load(entry: Entry, setting: Setting) -> Loaded:
+def load(entry: SurveyedInput, setting: Setting) -> Loaded:
     """An L1b gets its first pass; an L2 is taken as it is."""
     job, library, stamp = setting
     with open_product(entry.source, entry.parsed) as opened:
@@ -248,7 +250,7 @@ def load(entry: Entry, setting: Setting) -> Loaded:
     return Loaded(entry, itself, _marked(track, job), is_new, usage, stored, swath=swath)
 
 
-def _with_fitted_window(entry: Entry, records: Echoes | Track, job: Job) -> Entry:
+def _with_fitted_window(entry: SurveyedInput, records: Echoes | Track, job: Job) -> SurveyedInput:
     window = fitted(entry.window, records, job.config.product.orbit_period_s)
     if not (kept := np.count_nonzero(within(window, records.time))):
         log.info("%s: it is only a neighbour, and none of its records is written", entry.source)
@@ -257,7 +259,7 @@ def _with_fitted_window(entry: Entry, records: Echoes | Track, job: Job) -> Entr
     return entry._replace(window=window)
 
 
-def _prepared_swath(echoes: Echoes, entry: Entry, setting: Setting) -> PreparedSwath | None:
+def _prepared_swath(echoes: Echoes, entry: SurveyedInput, setting: Setting) -> PreparedSwath | None:
     """None if none is asked for, or if it has no point that the job keeps."""
     job, library, stamp = setting
     if ProductType.SWATH not in job.outputs or echoes.echo_mode != Mode.SARIN:

@@ -27,14 +27,14 @@ from ipf2.corrections.sources import AuxiliaryData
 from ipf2.pipeline.job import Input, Job, Outcome, Setting
 from ipf2.pipeline.loading import Loaded, Prepared, load, prepare
 from ipf2.pipeline.publisher import Namer, Publisher
-from ipf2.pipeline.survey import SLACK_S, Entry, find_inputs, load_tides, survey
+from ipf2.pipeline.survey import SLACK_S, SurveyedInput, find_inputs, load_tides, survey
 from ipf2.products.gdr import Span, outline, span_in_name
 from ipf2.products.headers import Stamp
 from ipf2.products.orbits import first_copies
 from ipf2.products.selection import EVERYTHING
 from ipf2.runtime.kernels import warm_up
 from ipf2.runtime.threads import limit_threads
-from ipf2.runtime.workers import Task, Workers
+from ipf2.runtime.workers import Workers, WorkerTask
 from ipf2.settings.config import Config
 from ipf2.storage.files import guarding_inputs
 
@@ -100,23 +100,23 @@ class Neighbours:
         return [tie_points(other, self._config, rows) for other, rows in zip(others, kept, strict=True)]
 
 
-class Step(NamedTuple):
+class StreamEvent(NamedTuple):
     """One more input has been read. So the inputs in `due`, and the orbits that end before `horizon`, are complete."""
 
-    entry: Entry
-    loading: Task[Loaded]
+    entry: SurveyedInput
+    loading: WorkerTask[Loaded]
     is_copy: bool
-    due: list[tuple[Entry, Prepared | Task[Prepared]]]
+    due: list[tuple[SurveyedInput, Prepared | WorkerTask[Prepared]]]
     horizon: float
 
     @property
     def is_ready(self) -> bool:
-        return all(each.answer for _, each in self.due if isinstance(each, Task))
+        return all(each.answer for _, each in self.due if isinstance(each, WorkerTask))
 
 
-def steps_of(job: Job, entries: list[Entry], workers: Workers[Setting]) -> Iterator[Step]:
+def steps_of(job: Job, entries: list[SurveyedInput], workers: Workers[Setting]) -> Iterator[StreamEvent]:
     """One for each entry. A step is held back while workers are still on its second passes, so that the job goes on."""
-    neighbours, digests, waiting = Neighbours(job.config), set[str](), deque[Step]()
+    neighbours, digests, waiting = Neighbours(job.config), set[str](), deque[StreamEvent]()
     loadings = workers.ahead(workers.submit(entry.source, _first_task, entry) for entry in entries)
     for done, (entry, loading) in enumerate(zip(entries, loadings, strict=True), 1):
         # An input that the job must load itself logs as it goes, so all before it are published first.
@@ -131,16 +131,16 @@ def steps_of(job: Job, entries: list[Entry], workers: Workers[Setting]) -> Itera
 
         horizon = entries[done].start - SLACK_S if done < len(entries) else math.inf
         due = [(each.entry, _finishing(workers, each, ties)) for each, ties in neighbours.ready(horizon)]
-        waiting.append(Step(entry, loading, is_copy, due, min(horizon, neighbours.earliest)))
+        waiting.append(StreamEvent(entry, loading, is_copy, due, min(horizon, neighbours.earliest)))
     while waiting:
         yield waiting.popleft()
 
 
-def _finishing(workers: Workers[Setting], loaded: Loaded, ties: list[Ties]) -> Prepared | Task[Prepared]:
+def _finishing(workers: Workers[Setting], loaded: Loaded, ties: list[Ties]) -> Prepared | WorkerTask[Prepared]:
     return loaded.prepared or workers.submit(loaded.entry.source, _second_task, loaded._replace(swath=None), ties)
 
 
-def _first_task(setting: Setting, entry: Entry) -> Loaded:
+def _first_task(setting: Setting, entry: SurveyedInput) -> Loaded:
     """Load an input and, unless it must wait for its neighbours, prepare its products."""
     loaded = load(entry, setting)
     track = loaded.track
@@ -183,7 +183,7 @@ def run_job(
     `library` holds the job's grids. An `outcome` that is passed in is still filled if the job fails.
     """
     job.check()
-    run = _Run(job, library, Outcome() if outcome is None else outcome)
+    run = _JobRun(job, library, Outcome() if outcome is None else outcome)
     found = list(find_inputs(job))
     warm_up()
     # A user's retracker or function may need the threads of the user's program, or write to its variables and files.
@@ -221,7 +221,7 @@ def _warn_of_missing(kinds: set[str], usage: Usage, within: str = "") -> None:
         log.warning(text, kind, what, records, CONSEQUENCES[kind], extra={"is_in_summary": True})
 
 
-class _Run:
+class _JobRun:
     def __init__(self, job: Job, library: AuxiliaryData, outcome: Outcome) -> None:
         self._job, self._library, self.outcome = job, library, outcome
         stamp = Stamp(job.config, job.form, processing_time() if job.created is None else job.created)
@@ -243,7 +243,7 @@ class _Run:
         self.fail(error)
         self._lost.append(span or span_in_name(error.source))
 
-    def stream(self, entries: list[Entry], workers: Workers[Setting], progress: Progress | None) -> None:
+    def stream(self, entries: list[SurveyedInput], workers: Workers[Setting], progress: Progress | None) -> None:
         job, earlier = self._job, [product.files[0] for product in self.outcome.products]
         namer = Namer(earlier, job.selection != EVERYTHING)
         publisher = Publisher(job, self.setting.stamp, namer, self.outcome, self._lost)
@@ -252,7 +252,7 @@ class _Run:
             loaded = self._report(step)
             for entry, prepared in step.due:
                 try:
-                    publisher.add(prepared.result() if isinstance(prepared, Task) else prepared)
+                    publisher.add(prepared.result() if isinstance(prepared, WorkerTask) else prepared)
                 except InputError as error:
                     self.lose(error, (entry.start, entry.stop))
             if loaded and loaded.swath:
@@ -268,7 +268,7 @@ class _Run:
             text = "the grids are not used for the %d inputs that are L2 already; apply them with `ipf2 update`"
             log.warning(text, self._given_l2)
 
-    def _report(self, step: Step) -> Loaded | None:
+    def _report(self, step: StreamEvent) -> Loaded | None:
         """Log and note what loading an input showed. None if it is bad, or a copy of another."""
         source = step.entry.source
         try:

@@ -21,7 +21,7 @@ from ipf2.pipeline.job import Destination, Facts, Job, Outcome, Written
 from ipf2.pipeline.loading import Pass, Prepared, cut, rows_of
 from ipf2.pipeline.survey import TIED
 from ipf2.pipeline.window import within
-from ipf2.products.gdr import Consolidator, Part, Span, coverage_of
+from ipf2.products.gdr import Consolidator, OrbitPart, Span, coverage_of
 from ipf2.products.headers import Product, Stamp, finish, in_format
 from ipf2.products.orbits import L2_ROLE, Arc, are_among, l1b_names, marks_of
 from ipf2.products.writing import Body, PreparedSwath, body_of, files_of, header_at, is_anothers, marks_at, write_body
@@ -151,7 +151,7 @@ class Publisher:
         for rows, node in prepared.arcs:
             if encoded and self._job.owns_orbit(node.time):
                 share = (rows.stop - rows.start) / len(track)
-                part = Part(cut(track, rows), encoded.select(rows), node, share, node in prepared.cut_orbits)
+                part = OrbitPart(cut(track, rows), encoded.select(rows), node, share, node in prepared.cut_orbits)
                 for kind in given.gdrs:
                     self._gdrs[kind].add(part)
 

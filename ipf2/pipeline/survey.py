@@ -16,7 +16,7 @@ from ipf2.core.header import L2_OF_MODE, ProductType
 from ipf2.core.table import Ints
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import type_in_file_name
-from ipf2.formats.reading import Opened, Parsed, open_product
+from ipf2.formats.reading import OpenProduct, Parsed, open_product
 from ipf2.pipeline.job import Input, Job, Setting
 from ipf2.pipeline.window import EMPTY, OPEN, is_window_of
 from ipf2.products.selection import Selection
@@ -34,7 +34,7 @@ TIED = {ProductType.SAR_2B, ProductType.SIN_2}  # their sea surface takes tie po
 _GDRS = {ProductType.GDR_2A, ProductType.GDR_2B}
 
 
-class Entry(NamedTuple):
+class SurveyedInput(NamedTuple):
     """One product to read, the times of its first and last record, and its headers if they were kept.
 
     `window` is the sensing window as it holds for this input.
@@ -48,7 +48,7 @@ class Entry(NamedTuple):
     parsed: Parsed | None = None
 
 
-class Found(NamedTuple):
+class FoundInput(NamedTuple):
     """A product that has not been opened yet, and the input that led to it."""
 
     source: Source
@@ -56,14 +56,14 @@ class Found(NamedTuple):
 
 
 class _Surveyed(NamedTuple):
-    entry: Entry
+    entry: SurveyedInput
     kind: ProductType
     wanted: tuple[float, float] | None
 
 
 def survey(
-    job: Job, found: list[Found | InputError], workers: Workers[Setting], fail: Callable[[InputError], None]
-) -> list[Entry]:
+    job: Job, found: list[FoundInput | InputError], workers: Workers[Setting], fail: Callable[[InputError], None]
+) -> list[SurveyedInput]:
     """The inputs that some output can use, each once. Those that cannot be opened go to `fail`."""
     surveyed, reach = list[_Surveyed](), reach_s(job.config) + SLACK_S
     tasks = (each if isinstance(each, InputError) else workers.submit(each.source, _look_at, each) for each in found)
@@ -81,7 +81,7 @@ def survey(
     )
 
 
-def _look_at(setting: Setting, found: Found) -> _Surveyed | None:
+def _look_at(setting: Setting, found: FoundInput) -> _Surveyed | None:
     """None for the other pass over SAR, in a folder that holds both."""
     source, given = found
     with open_product(source) as opened:
@@ -95,7 +95,7 @@ def _look_at(setting: Setting, found: Found) -> _Surveyed | None:
     job = setting.job
     gives_only_ties = given.declared in _TIED_FROM and TIED & job.outputs.keys() and not _makes_an_output(kind, job)
     window = EMPTY if gives_only_ties else job.window
-    return _Surveyed(Entry(start, source.name, stop, source, window, opened.parsed), kind, wanted)
+    return _Surveyed(SurveyedInput(start, source.name, stop, source, window, opened.parsed), kind, wanted)
 
 
 def _is_of_use(seen: _Surveyed, job: Job, reach: float) -> bool:
@@ -124,7 +124,7 @@ def _with_own_windows(surveyed: list[_Surveyed]) -> list[_Surveyed]:
     return list(map(with_window, surveyed, is_own))
 
 
-def _wanted_times(opened: Opened, selection: Selection, start: float, stop: float) -> tuple[float, float] | None:
+def _wanted_times(opened: OpenProduct, selection: Selection, start: float, stop: float) -> tuple[float, float] | None:
     """From the first to the last record that may be selected."""
     first, last = max(start - SLACK_S, selection.start), min(stop + SLACK_S, selection.stop)
     if selection.region and first <= last:
@@ -136,7 +136,7 @@ def _wanted_times(opened: Opened, selection: Selection, start: float, stop: floa
     return (first, last) if first <= last else None
 
 
-def _selected(surveyed: list[_Surveyed], reach: float) -> Iterator[Entry]:
+def _selected(surveyed: list[_Surveyed], reach: float) -> Iterator[SurveyedInput]:
     """The inputs that may have selected records, and those that hold tie points for them."""
     tied = [wanted for _, kind, wanted in surveyed if wanted and kind.mode != Mode.LRM]
     firsts, lasts = np.reshape(tied, (-1, 2)).T
@@ -149,7 +149,7 @@ def _selected(surveyed: list[_Surveyed], reach: float) -> Iterator[Entry]:
             log.info("%s: ignored, since it lies outside the selection", entry.source)
 
 
-def load_tides(library: AuxiliaryData, entries: list[Entry], workers: Workers[Setting]) -> None:
+def load_tides(library: AuxiliaryData, entries: list[SurveyedInput], workers: Workers[Setting]) -> None:
     """Go through each tide model once, for the cells under all the tracks. The workers then inherit those."""
     if not (models := library.tide_models):
         return
@@ -162,18 +162,18 @@ def load_tides(library: AuxiliaryData, entries: list[Entry], workers: Workers[Se
             model.load(np.concatenate(cells))
 
 
-def _cells_under(setting: Setting, entry: Entry) -> list[Ints]:
+def _cells_under(setting: Setting, entry: SurveyedInput) -> list[Ints]:
     with open_product(entry.source, entry.parsed) as opened:
         _, latitude, longitude = opened.nadirs()
     return [model.cells_under(latitude, longitude) for model in setting.library.tide_models]
 
 
-def find_inputs(job: Job) -> Iterator[Found | InputError]:
+def find_inputs(job: Job) -> Iterator[FoundInput | InputError]:
     """Each product that the job's inputs stand for, or the reason why one of them stands for none."""
     walk = Walk(job.selection.is_named_outside)
     for given in job.inputs:
         for found in walk.through(given.path, partial(_is_meant, given=given, job=job)):
-            yield found if isinstance(found, InputError) else Found(found, given)
+            yield found if isinstance(found, InputError) else FoundInput(found, given)
 
 
 def _is_meant(file: Path, given: Input, job: Job) -> bool:

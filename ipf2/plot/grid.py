@@ -9,7 +9,7 @@ from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from ipf2.analysis.elevation_change.surface_fit import Status
-from ipf2.analysis.map_files import Field, MapResult, filled_cells, open_means, quantities_among, source_of
+from ipf2.analysis.map_files import MapResult, MapVariable, filled_cells, open_means, quantities_among, source_of
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import ConfigError, InputError
@@ -36,11 +36,11 @@ _CELLS_ACROSS = 250  # much finer cells are joined, or a lone track would vanish
 _DENSE_SHARE = 0.05  # of the view. Cells that fill more are joined only to the size of a pixel
 
 
-class _Layer(NamedTuple):
+class _PeriodValues(NamedTuple):
     """The cells of one variable that have a value in one period."""
 
     name: str
-    field: Field
+    field: MapVariable
     grid: Grid
     rows: Floats
     columns: Floats
@@ -116,12 +116,14 @@ def _holds(grid: Grid, month: str) -> bool:
     return size in (len("2016"), len("2016-03")) and iso(start + 1)[:size] <= month <= iso(stop - 1)[:size]
 
 
-def _layer(name: str, field: Field, step: int) -> _Layer:
+def _layer(name: str, field: MapVariable, step: int) -> _PeriodValues:
     grid = field.steps[min(step, len(field.steps) - 1)]  # a rate has one for all the periods
-    return _Layer(name, field, grid, *filled_cells(grid, empty=0 if name.endswith(("_count", *_CODES)) else np.nan))
+    return _PeriodValues(
+        name, field, grid, *filled_cells(grid, empty=0 if name.endswith(("_count", *_CODES)) else np.nan)
+    )
 
 
-def _view_of(layers: list[_Layer]) -> View:
+def _view_of(layers: list[_PeriodValues]) -> View:
     """One for all, on the map's own projection. Plain latitude and longitude would be of no use near a pole."""
     grid, rows, columns = layers[0].grid, [each.rows for each in layers], [each.columns for each in layers]
     positions = grid.projection.inverse(grid.x.at(np.concatenate(columns)), grid.y.at(np.concatenate(rows)))
@@ -131,7 +133,7 @@ def _view_of(layers: list[_Layer]) -> View:
     return view._replace(title=str(layers[0].field.attributes.get("grid", grid.projection.name))[:_LONGEST_TITLE])
 
 
-def _map(figure: Figure, axes: Axes, layer: _Layer, view: View, limits: Limits | None) -> None:
+def _map(figure: Figure, axes: Axes, layer: _PeriodValues, view: View, limits: Limits | None) -> None:
     draw_basemap(axes, view)
     across = (view.right - view.left) / layer.grid.cell_m
     block = max(round(across / (_PIXELS if len(layer.values) > _DENSE_SHARE * across**2 else _CELLS_ACROSS)), 1)
@@ -164,7 +166,7 @@ def _map(figure: Figure, axes: Axes, layer: _Layer, view: View, limits: Limits |
     axes.set_title(f"{view.title}\n{len(layer.values)} cells of {size}{joined}", fontsize=10)
 
 
-def _scale(layer: _Layer, limits: Limits | None) -> tuple[float, float, Colormap | str]:
+def _scale(layer: _PeriodValues, limits: Limits | None) -> tuple[float, float, Colormap | str]:
     """The ends and the colours. By default the wildest values, which would flatten the rest, lie beyond the ends."""
     if codes := _CODES.get(layer.name):
         return 0.5, len(codes) + 0.5, ListedColormap(["0.7", *(f"C{code}" for code in range(len(codes) - 1))])
@@ -178,7 +180,7 @@ def _scale(layer: _Layer, limits: Limits | None) -> tuple[float, float, Colormap
     return low, high, _COLOURS
 
 
-def _resampled(layer: _Layer, view: View, block: int) -> Floats:
+def _resampled(layer: _PeriodValues, view: View, block: int) -> Floats:
     """At each pixel of the view, from the bottom, the mean of the `block` by `block` cells in which it lies."""
     grid = layer.grid
 

@@ -27,7 +27,7 @@ OFF_AXIS: dict[str, Any] = {"color": "#D55E00", "linestyle": "", "markersize": 4
 _ENOUGH_VALID = 10  # to set an axis by
 
 
-class Series(NamedTuple):
+class Curve(NamedTuple):
     """`values` has one for each record, and `verdict` names the quantity whose verdict holds for them.
 
     The axis is fitted to the valid values, or to all if it is an `overview`. `line` is a level to draw through them.
@@ -40,7 +40,7 @@ class Series(NamedTuple):
     line: Floats | None = None
 
 
-def draw_series(axes: Axes, track: Track, surfaces: dict[str, Bools], series: Series) -> None:
+def draw_series(axes: Axes, track: Track, surfaces: dict[str, Bools], series: Curve) -> None:
     seconds, values = track.time - track.time[0], series.values
     known = np.isfinite(values)
     valid = known & getattr(track, f"{series.verdict}_valid")
@@ -124,32 +124,32 @@ def plot_track(track: Track, height_error: Floats | None = None) -> Figure:
     return figure
 
 
-def _panels(track: Track, height_error: Floats | None) -> list[Series]:
+def _panels(track: Track, height_error: Floats | None) -> list[Curve]:
     """The heights, and each other quantity that the track has."""
     at_sea = track.surface == Surface.OCEAN
     on_lake = track.surface == Surface.LAKE
     others = [
-        Series("Height less\nthe DEM (m)", np.where(at_sea, np.nan, track.height - track.dem_height)),
+        Curve("Height less\nthe DEM (m)", np.where(at_sea, np.nan, track.height - track.dem_height)),
         _sea_level(track, at_sea),
-        Series("Lake above\nthe geoid (m)", np.where(on_lake, track.height - track.geoid, np.nan)),
-        Series("Radar\nfreeboard (m)", track.freeboard, "freeboard"),
-        Series("Sea-ice\nthickness (m)", track.thickness, "thickness"),
-        Series("Significant wave\nheight (m)", track.wave_height, "wave_height"),
+        Curve("Lake above\nthe geoid (m)", np.where(on_lake, track.height - track.geoid, np.nan)),
+        Curve("Radar\nfreeboard (m)", track.freeboard, "freeboard"),
+        Curve("Sea-ice\nthickness (m)", track.thickness, "thickness"),
+        Curve("Significant wave\nheight (m)", track.wave_height, "wave_height"),
     ]
     if height_error is not None:
-        others.append(Series("Error of the\nheight (m)", height_error))
+        others.append(Curve("Error of the\nheight (m)", height_error))
     others = [series for series in others if np.isfinite(series.values).any()]
     if len(others) < 2 and np.isfinite(track.sigma0).any():
-        others.append(Series("Backscatter\n(dB)", track.sigma0, overview=True))
-    return [Series("Height above\nWGS84 (m)", track.height, overview=True), *others]
+        others.append(Curve("Backscatter\n(dB)", track.sigma0, overview=True))
+    return [Curve("Height above\nWGS84 (m)", track.height, overview=True), *others]
 
 
-def _sea_level(track: Track, at_sea: Bools) -> Series:
+def _sea_level(track: Track, at_sea: Bools) -> Curve:
     anomaly = np.where(np.isnan(track.mss), track.anomaly, track.height - track.mss)  # `iodd` holds no MSS
     on_geoid = has(track.model_errors, Model.MSS)[at_sea]
     reference = "the geoid" if on_geoid.all() else "MSS or geoid" if on_geoid.any() else "the MSS"
     level = np.where(has(track.interpolation, Interpolation.UNRELIABLE) | ~at_sea, np.nan, track.sea_anomaly)
-    return Series(f"Height above\n{reference} (m)", np.where(at_sea, anomaly, np.nan), line=level)
+    return Curve(f"Height above\n{reference} (m)", np.where(at_sea, anomaly, np.nan), line=level)
 
 
 def draw_maps(figure: SubFigure, track: Track, surfaces: dict[str, Bools]) -> None:

@@ -54,7 +54,7 @@ _NODE_SLACK = 0.05  # of an orbit: how much longer than nominal one may last
 _LEAST_GAP_S, _MOST_GAPS_NAMED = 1.0, 10
 
 
-class Part(NamedTuple):
+class OrbitPart(NamedTuple):
     """The records of one input in one orbit, and their share of that input's records.
 
     `track` is only their outline. `encoded` has them in full. It `is_cut` if their L1b has more in this orbit.
@@ -66,14 +66,14 @@ class Part(NamedTuple):
     share: float
     is_cut: bool
 
-    def select(self, rows: Bools) -> "Part":
+    def select(self, rows: Bools) -> "OrbitPart":
         if rows.all():
             return self
         track, encoded = self.track.select(rows), self.encoded.select(rows)
         return self._replace(track=track, encoded=encoded, share=self.share * rows.mean())
 
 
-class Orbit(NamedTuple):
+class GdrOrbit(NamedTuple):
     """A GDR in outline, and its records as they are to be stored."""
 
     product: Product
@@ -119,22 +119,22 @@ class Consolidator:
         self._window, self._lost = window, lost
         self._type, self._stamp = product_type, stamp
         self._period = stamp.config.product.orbit_period_s
-        self._orbits: list[list[Part]] = []
+        self._orbits: list[list[OrbitPart]] = []
 
-    def add(self, part: Part) -> None:
+    def add(self, part: OrbitPart) -> None:
         for parts in self._orbits:
             if abs(parts[0].node.time - part.node.time) < self._period / 2:
                 parts.append(part)
                 return
         self._orbits.append([part])
 
-    def finished(self, horizon: float) -> Iterator[Orbit]:
+    def finished(self, horizon: float) -> Iterator[GdrOrbit]:
         """The orbits to which no record at `horizon` or later can belong."""
         self._orbits.sort(key=lambda parts: parts[0].node.time)
         while self._orbits and self._orbits[0][0].node.time + self._period * (1 + _NODE_SLACK) < horizon:
             yield self._consolidate(self._orbits.pop(0))
 
-    def _consolidate(self, parts: list[Part]) -> Orbit:
+    def _consolidate(self, parts: list[OrbitPart]) -> GdrOrbit:
         settings = self._stamp.config.product
         node = max((part.node for part in parts), key=lambda node: node.certainty)
         given = [part.track for part in parts]
@@ -145,17 +145,17 @@ class Consolidator:
             header = replace(header, product_error=1, l2_incomplete=1)
         pieces = [_with_dems_of(header, part, self._stamp.form) for part in parts]
         tracks, pieces = _in_time_order([part.track for part in parts], pieces)
-        return Orbit(finish(header, tracks, (node, node), self._stamp), pieces)
+        return GdrOrbit(finish(header, tracks, (node, node), self._stamp), pieces)
 
 
-def _without_copies(parts: list[Part], window_s: float) -> list[Part]:
+def _without_copies(parts: list[OrbitPart], window_s: float) -> list[OrbitPart]:
     """Each measurement once, and the parts in order of their start."""
     kept = first_copies([part.track for part in parts], window_s)
     remaining = [part.select(rows) for part, rows in zip(parts, kept, strict=True) if rows.any()]
     return sorted(remaining, key=lambda part: part.track.time[0])
 
 
-def _with_dems_of(gdr: Header, part: Part, form: Format) -> Encoded:
+def _with_dems_of(gdr: Header, part: OrbitPart, form: Format) -> Encoded:
     """A record's DEM is known by its place in the header, which may be another in the GDR's."""
     joint, own = ([each for each in header.references if each.role == _DEM_ROLE] for header in (gdr, part.track.header))
     if not part.track.header.is_ours:
@@ -176,7 +176,7 @@ def _in_time_order(tracks: list[Track], pieces: list[Encoded]) -> tuple[list[Tra
     return [joined.select(order)], [Encoded.concatenate(pieces).select(order)]
 
 
-def _joint_header(parts: list[Part], product_type: ProductType, l1_threshold: float) -> Header:
+def _joint_header(parts: list[OrbitPart], product_type: ProductType, l1_threshold: float) -> Header:
     headers = [part.track.header for part in parts]
     # An input that a node cuts weighs in each orbit by the part of it that lies there.
     blocks = np.array([part.track.header.l1_blocks * part.share for part in parts])

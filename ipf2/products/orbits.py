@@ -43,7 +43,7 @@ class Arc(NamedTuple):
     node: Node
 
 
-class _Ground(NamedTuple):
+class _GroundTrack(NamedTuple):
     """The ground track, and the records whose position can be trusted."""
 
     latitude: Floats
@@ -69,17 +69,17 @@ def arcs_of(track: L1bColumns, period_s: float) -> list[Arc]:
     return [Arc(slice(first, stop), node) for (first, node), stop in zip(starts, stops, strict=True)]
 
 
-def _ground_of(track: L1bColumns) -> _Ground:
+def _ground_of(track: L1bColumns) -> _GroundTrack:
     latitude, longitude = track.nadir_latitude, track.nadir_longitude
     if isinstance(track, Track) and not np.isfinite(latitude).any():  # ESA's shorter L2 has no nadir
         latitude, longitude = track.latitude, track.longitude
     doubtful = has(track.confidence, Confidence.TIME_DEGRADED | Confidence.ORBIT_ERROR)
-    return _Ground(
+    return _GroundTrack(
         latitude, longitude, np.isfinite(latitude + longitude) & ~doubtful & ((latitude != 0) | (longitude != 0))
     )
 
 
-def _node_between(time: Floats, ground: _Ground, south: int, north: int, orbit: int) -> Node:
+def _node_between(time: Floats, ground: _GroundTrack, south: int, north: int, orbit: int) -> Node:
     """Interpolated between the records on either side of the equator, as the coarsest format stores their nadirs."""
     latitude, longitude = (as_stored(degrees[[south, north]], MICRO) for degrees in ground[:2])
     share = latitude[0] / min(latitude[0] - latitude[1], -MICRO)

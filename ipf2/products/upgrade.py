@@ -11,7 +11,7 @@ from ipf2.core.header import Header
 from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.track import Track
 from ipf2.physics.running_statistics import running_count
-from ipf2.physics.validity import RULES, Rule, Rules, is_at_nadir_on_land, judge, lacks_a_correction
+from ipf2.physics.validity import RULES, Rules, ValidityRule, is_at_nadir_on_land, judge, lacks_a_correction
 from ipf2.settings.config import Config
 
 
@@ -52,15 +52,15 @@ def _bad_tie_points(track: Track, config: Config, passed: Bools) -> Bools:
     return np.asarray((track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height) & is_bad)
 
 
-def _with_rule(rules: Rules, quantity: str, extra: Rule) -> Rules:
+def _with_rule(rules: Rules, quantity: str, extra: ValidityRule) -> Rules:
     """Put the extra rule beside the one with the same reason, since later rules see which records have passed."""
     own = rules[quantity]
     place = [rule.reason for rule in own].index(extra.reason)
     return {**rules, quantity: (*own[:place], extra, *own[place:])}
 
 
-_RULES_OF_1_0 = _with_rule(RULES, "height", Rule(Invalid.NOT_RELOCATED, _slope_error_left_out))
-_RULES_OF_1_0 = _with_rule(_RULES_OF_1_0, "freeboard", Rule(Invalid.NO_SEA_SURFACE, _bad_tie_points))
+_RULES_OF_1_0 = _with_rule(RULES, "height", ValidityRule(Invalid.NOT_RELOCATED, _slope_error_left_out))
+_RULES_OF_1_0 = _with_rule(_RULES_OF_1_0, "freeboard", ValidityRule(Invalid.NO_SEA_SURFACE, _bad_tie_points))
 
 # Release 1.1.0 flagged lakes for other reasons, so these two would explain its flags wrongly.
 _OF_LAKES = Invalid.NO_LAKE_LEVEL | Invalid.OFF_LAKE_LEVEL

@@ -45,7 +45,7 @@ _LRM_SPACING_S = 0.04717
 _Totals = tuple[float, float, float]  # Σ weighted squares, and the sum and product that make the deviance
 
 
-class _Weights(NamedTuple):
+class _BinWeights(NamedTuple):
     """A bin weighs by 1/(of_model · model + of_echo · echo + floor)."""
 
     of_model: float
@@ -60,7 +60,7 @@ class _Data(NamedTuple):
     bins: int  # before the padding
     scale: float  # 1/peak
     noise: float
-    weights: _Weights
+    weights: _BinWeights
     by_variance: bool  # also weigh by the speckle's variance
 
 
@@ -131,7 +131,7 @@ def brown(echoes: ArrayLike, settings: BrownSettings | Options = None, context: 
     def fit(free_width: bool) -> None:
         free = (1.0, float(free_width), 1.0, float(chosen.model == "mle4"))
         floor = 1.0 if chosen.weights == "none" else chosen.weight_floor
-        weights = _Weights(*_WEIGHTS[chosen.weights], floor)
+        weights = _BinWeights(*_WEIGHTS[chosen.weights], floor)
         over_records(_fit, (power, fits), chosen.bins, chosen.noise_bins, weights, free, bias)
 
     fit(free_width=True)
@@ -231,7 +231,7 @@ def _fit(
     fits: Floats2D,
     bins: tuple[int, int],
     noise_bins: tuple[int, int],
-    weights: _Weights,
+    weights: _BinWeights,
     free: Vector,
     bias: float,
 ) -> None:

@@ -39,7 +39,7 @@ class CalmSettings(Settings, frozen=True):
     max_mirror_residual: Share
 
 
-class _Table(NamedTuple):
+class _BasisTable(NamedTuple):
     """By bin, for each pair of an epoch and a τ: two unit vectors at right angles."""
 
     tail: Floats
@@ -87,7 +87,7 @@ def calm(echoes: ArrayLike, settings: CalmSettings | Options = None, context: Co
     return Retracked(position, peak, flag_if(np.isnan(position), Retracking.FIT_FAILED), misfit=misfit)
 
 
-def _best(windows: Floats, table: _Table, max_mirror_residual: float) -> tuple[Floats, Floats]:
+def _best(windows: Floats, table: _BasisTable, max_mirror_residual: float) -> tuple[Floats, Floats]:
     """The epoch, and the sum of squares. Speckle alone would often pass for a mirror, so that must fit far better."""
     plain = (windows**2).sum(axis=1, keepdims=True) - (windows @ table.tail) ** 2
     mixed = plain - np.maximum(windows @ table.mirror, 0) ** 2
@@ -97,7 +97,7 @@ def _best(windows: Floats, table: _Table, max_mirror_residual: float) -> tuple[F
 
 
 @lru_cache(maxsize=4)
-def _table(bins_before: int, bins_after: int) -> _Table:
+def _table(bins_before: int, bins_after: int) -> _BasisTable:
     """From the spectra: a triangle for sinc², times 1/(1 + 2πi f τ) for the tail."""
     cycles = (np.arange(1024) + 0.5) / 1024  # per bin
     spectra = (1 - cycles[:, None]) / (1 + 2j * np.pi * cycles[:, None] * _TAILS)
@@ -109,4 +109,4 @@ def _table(bins_before: int, bins_after: int) -> _Table:
     pulse = tail[:, :, :1]
     mirror = pulse - tail * (pulse * tail).sum(axis=0)
     mirror *= (_TAILS >= _LEAST_TAIL) / np.maximum(np.linalg.norm(mirror, axis=0), 1e-6)
-    return _Table(tail.reshape(len(tail), -1), mirror.reshape(len(tail), -1))
+    return _BasisTable(tail.reshape(len(tail), -1), mirror.reshape(len(tail), -1))

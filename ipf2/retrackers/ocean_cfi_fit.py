@@ -41,7 +41,7 @@ _SETTLING_TRIALS, _LEAST_GAIN, _MOST_TRIALS = 13, 5e-4, 40
 _NO_STEP_BINS = 1e-6  # from a step this small on, the remaining trials would change nothing
 
 
-class _Fits(NamedTuple):
+class _FitParameters(NamedTuple):
     """One value for each echo."""
 
     epoch: Floats
@@ -126,10 +126,10 @@ def ocean_cfi(
         decay = per_second / context.instrument.bandwidth_hz * (1 - (sharpness + 2) * mispointing)
         attenuation = np.exp(-sharpness * mispointing)
         starts = np.where(in_range, start.position, np.nan), start.amplitude * attenuation, decay
-        found = np.full((len(power), len(_Fits._fields)), np.nan)
+        found = np.full((len(power), len(_FitParameters._fields)), np.nan)
         bias = 4.0 * context.bias_per_wave_height  # in bins for each bin of width, since SWH is about 4σ
         over_records(_fit, (power, *starts, found), chosen.first_bin, chosen.bins_after, chosen.noise_bins, bias)
-        fits = _Fits(*found.T)
+        fits = _FitParameters(*found.T)
         amplitude = fits.amplitude / attenuation
     failed = ~(np.isfinite(fits.epoch) & np.isfinite(amplitude))
     return Retracked(

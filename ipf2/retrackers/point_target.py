@@ -25,7 +25,7 @@ _WAVE_HEIGHTS_M = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 2
 _BINS, _EPOCH, _OVERSAMPLING = 128, 48.25, 8
 
 
-class _Table(NamedTuple):
+class _CorrectionTable(NamedTuple):
     """By the width that is fitted: what to add to it and to the position, in bins."""
 
     fitted_width: Floats
@@ -47,14 +47,14 @@ def for_true_pulse(fit: Retracked, ocean: Bools, name: str, config: Config) -> R
 
 
 @lru_cache(maxsize=8)
-def _table(settings: BrownSettings, instrument: InstrumentConfig) -> _Table:
+def _table(settings: BrownSettings, instrument: InstrumentConfig) -> _CorrectionTable:
     context = Context(instrument=instrument)
     sea_width = _WAVE_HEIGHTS_M * instrument.bandwidth_hz / (2 * SPEED_OF_LIGHT)
     decay = float(nadir_decay(np.asarray(context.altitude), instrument)[0])
     fit = brown(exact_echoes(sea_width, decay), settings, context)
     known = np.isfinite(fit.position)
     true_width = np.hypot(sea_width, instrument.point_target_sigma_bins)
-    return _Table(fit.width[known], (true_width - fit.width)[known], (_EPOCH - fit.position)[known])
+    return _CorrectionTable(fit.width[known], (true_width - fit.width)[known], (_EPOCH - fit.position)[known])
 
 
 def exact_echoes(sea_width: Floats, decay: float, epoch: float = _EPOCH) -> Floats:

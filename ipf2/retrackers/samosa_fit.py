@@ -20,8 +20,8 @@ from ipf2.retrackers.samosa_model import (
     MISFIT,
     ROUGHNESS,
     VARIANCE,
+    BeamGeometry,
     Bright,
-    Geometry,
     Method,
     basis_table,
     fit_echoes,
@@ -167,7 +167,7 @@ def _around_the_edge(power: Power) -> tuple[Power, Ints | int]:
 
 
 def geometries_of(power: Power, settings: SamosaSettings, context: Context) -> Floats:
-    """A row of `Geometry` for each echo; NaN where the orbit is not one that a satellite could have."""
+    """A row of `BeamGeometry` for each echo; NaN where the orbit is not one that a satellite could have."""
     altitude, speed = per_echo(context.altitude, power), per_echo(context.speed, power)
     altitude[~((altitude > 1e5) & (altitude < 1e7) & (speed > 1e3) & (speed < 1e5))] = np.nan
     beam_angle = context.instrument.wavelength_m * _PULSE_RATE_HZ / (2 * _BURST_PULSES * np.maximum(speed, 1))
@@ -187,7 +187,7 @@ def geometries_of(power: Power, settings: SamosaSettings, context: Context) -> F
         "roll": np.nan_to_num(per_echo(context.roll, power)) / across,
         "cell_angle": cell_angle,
     }
-    return np.column_stack([columns[name] for name in Geometry._fields])
+    return np.column_stack([columns[name] for name in BeamGeometry._fields])
 
 
 def _method(settings: SamosaSettings, cell_m: float, context: Context) -> Method:

@@ -35,7 +35,7 @@ _FIRST_Z, _LAST_Z, _NODES_PER_Z = -4.0, 6.0, 64  # f0 is 1e-4 at the first, and 
 _SERIES = tuple(math.sqrt(math.pi / 2) * term for term in (1, 3 / 8, 105 / 128))
 
 
-class Geometry(NamedTuple):
+class BeamGeometry(NamedTuple):
     """The geometry of one echo. An antenna's pattern is exp(−x²) at a distance x on the ground in its own unit."""
 
     first_beam: float
@@ -48,7 +48,7 @@ class Geometry(NamedTuple):
     cell_angle: float  # Ly²/H²: the square of the incidence one cell after the epoch
 
 
-class Surface(NamedTuple):
+class SurfaceTerms(NamedTuple):
     """What shapes the echo. Each `d_` is a rate of change with the one parameter of shape that is fitted."""
 
     roughness: float  # the variance of the heights, in cells²
@@ -98,7 +98,7 @@ def new_work(basis: Floats, bins: int) -> Work:
 
 
 @inlined
-def evaluate(epoch: float, surface: Surface, geometry: Geometry, is_cut: bool, work: Work) -> None:
+def evaluate(epoch: float, surface: SurfaceTerms, geometry: BeamGeometry, is_cut: bool, work: Work) -> None:
     """Fill `work.curve`, at any scale. If the stack `is_cut`, each beam ends where it left the range window."""
     bins = work.curve.shape[1]
     work.curve[:] = 0.0
@@ -125,7 +125,7 @@ def add_side_lobes(taps: Floats, work: Work) -> None:
 
 
 @inlined
-def _across_track(epoch: float, surface: Surface, geometry: Geometry, work: Work) -> None:
+def _across_track(epoch: float, surface: SurfaceTerms, geometry: BeamGeometry, work: Work) -> None:
     pattern, tilt = work.across[0], work.across[1]
     glossy = surface.gloss * geometry.cell_angle
     for i in range(len(pattern)):
@@ -140,7 +140,7 @@ def _across_track(epoch: float, surface: Surface, geometry: Geometry, work: Work
 
 
 @inlined
-def _add_beam(beam: int, epoch: float, end: int, surface: Surface, geometry: Geometry, work: Work) -> None:
+def _add_beam(beam: int, epoch: float, end: int, surface: SurfaceTerms, geometry: BeamGeometry, work: Work) -> None:
     """Beams l and −l together, since they differ only in their weight."""
     place, beam_cells = beam * surface.widening, geometry.beam_cells * surface.widening**2
     incidence = place * place * geometry.beam_cells * geometry.cell_angle
@@ -195,7 +195,7 @@ def _basis_at(z: float, basis: Floats) -> tuple[float, float]:
 
 
 @inlined
-def _add_far_beams(epoch: float, surface: Surface, geometry: Geometry, work: Work) -> None:
+def _add_far_beams(epoch: float, surface: SurfaceTerms, geometry: BeamGeometry, work: Work) -> None:
     """Then apply the pattern across the track, and turn the slope in κ into one in the epoch."""
     far, curve, (a, b, c) = work.far, work.curve, _SERIES
     s0 = s1 = s2 = d0 = d1 = d2 = 0.0
@@ -268,7 +268,7 @@ class Bright(NamedTuple):
 class _Echo(NamedTuple):
     signal: Floats  # over the peak, less the noise
     noise: float
-    geometry: Geometry
+    geometry: BeamGeometry
     is_cut: bool
 
 
@@ -297,7 +297,7 @@ def fit_echoes(
         noise = _noise(counts, method.noise_ranks[0], lowest) / peak
         for i in range(bins):
             signal[i] = counts[i] / peak - noise
-        geometry = Geometry(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
+        geometry = BeamGeometry(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
         echo = _Echo(signal, noise, geometry, signal[-1] + signal[-2] < 2 * _CUT_END)
         may_be_bright, total = bright.wanted and free_waves, counts.sum() / peak
         # A peaky echo needs the fit as a calm, and perhaps no other.
@@ -319,7 +319,7 @@ def fit_echoes(
 
 
 @inlined
-def _guessed_ln_gloss(total: float, geometry: Geometry) -> float:
+def _guessed_ln_gloss(total: float, geometry: BeamGeometry) -> float:
     """From the sum of the bins over the peak: that of a waveform that decays by k in a cell is about 3/√k."""
     return math.log((3 / total) ** 2 / geometry.cell_angle)
 
@@ -362,20 +362,20 @@ def _is_unlike_the_sea(echo: _Echo, misfit: float, bright: Bright) -> bool:
 
 
 @inlined
-def _surface(shape: float, held: float, is_bright: bool, method: Method, bright: Bright) -> Surface:
+def _surface(shape: float, held: float, is_bright: bool, method: Method, bright: Bright) -> SurfaceTerms:
     """A Gaussian response follows the waves, unless it is `held` at a roughness that is not NaN."""
     if is_bright:
         gloss = math.exp(shape)
-        return Surface(0.0, 0.0, bright.pulse, 0.0, bright.pulse, 0.0, gloss, gloss, bright.widening, True)
+        return SurfaceTerms(0.0, 0.0, bright.pulse, 0.0, bright.pulse, 0.0, gloss, gloss, bright.widening, True)
     if len(method.taps):
-        return Surface(shape, 1.0, CORE_CELLS**2, 0.0, method.beam, 0.0, 0.0, 0.0, 1.0, False)
+        return SurfaceTerms(shape, 1.0, CORE_CELLS**2, 0.0, method.beam, 0.0, 0.0, 0.0, 1.0, False)
     at, knots, pulse, slope = shape if math.isnan(held) else held, method.roughnesses, method.pulses[0], 0.0
     for i in range(1, len(knots)):
         if at > knots[i - 1]:
             rate = (method.pulses[i] - method.pulses[i - 1]) / (knots[i] - knots[i - 1])
             pulse += rate * (min(at, knots[i]) - knots[i - 1])
             slope = rate if at < knots[i] and math.isnan(held) else 0.0
-    return Surface(shape, 1.0, pulse, slope, pulse, slope, 0.0, 0.0, 1.0, True)
+    return SurfaceTerms(shape, 1.0, pulse, slope, pulse, slope, 0.0, 0.0, 1.0, True)
 
 
 @inlined

@@ -32,7 +32,7 @@ from ipf2.settings.config import Bin, BinRange, Count, Settings, Threshold
 _START_WIDTH_BINS, _MOST_WIDTH_BINS = 1.0, 9.0
 
 
-class _Rules(NamedTuple):
+class _KernelSettings(NamedTuple):
     """The settings, in a form that a kernel takes."""
 
     bins: tuple[int, int]
@@ -102,7 +102,7 @@ def ucl_ice(echoes: ArrayLike, settings: UclIceSettings | Options = None, contex
     """
     power, chosen = as_power(echoes), settings_for("ucl_ice", UclIceSettings, settings)
     context = context or Context()
-    rules = _Rules(*(getattr(chosen, name) for name in _Rules._fields))
+    rules = _KernelSettings(*(getattr(chosen, name) for name in _KernelSettings._fields))
     by_ocog = ocog(power, OcogSettings(chosen.ocog_first_bin, chosen.ocog_threshold)).position
     starts = np.where(np.isfinite(by_ocog), by_ocog, power.shape[1] / 2)
 
@@ -121,7 +121,7 @@ def ucl_ice(echoes: ArrayLike, settings: UclIceSettings | Options = None, contex
 
 
 @inlined
-def _descend(now: Vector, window: Window, rules: _Rules) -> tuple[Vector, float, Normal]:
+def _descend(now: Vector, window: Window, rules: _KernelSettings) -> tuple[Vector, float, Normal]:
     """Where the steps end, and the squares there; those are NaN if the steps do not end."""
     ended = False
     for _ in range(rules.max_steps + 1):
@@ -138,7 +138,7 @@ def _descend(now: Vector, window: Window, rules: _Rules) -> tuple[Vector, float,
 
 
 @kernel
-def _fit(power: Power, starts: Floats, found: Floats2D, rules: _Rules, bias: float) -> None:
+def _fit(power: Power, starts: Floats, found: Floats2D, rules: _KernelSettings, bias: float) -> None:
     first, bins = rules.bins[0], power.shape[1]
     signal, falling = np.zeros(padded_length(bins)), np.zeros(padded_length(bins))
     tabulate_decay(falling, bins, rules.decay_per_bin)

@@ -42,7 +42,7 @@ class Pool(Generic[_Key]):
         self._size, self._prepare, self._answer = size, prepare, answer
         self._parcels = [Parcel() for _ in range(room)]
         self._holders = memoryview(mmap.mmap(-1, 8 * room)).cast("q")  # the worker that has each parcel, or 0
-        self._context, self._is_released = _Context(), False
+        self._context, self._is_released = _TrackingContext(), False
         self._executor: ProcessPoolExecutor | None = None
         self._sent: dict[Future[bool], _Sent[_Key]] = {}
         self._ended: SimpleQueue[Future[bool]] = SimpleQueue()
@@ -160,7 +160,7 @@ class _Worker(ForkProcess):
         os._exit(0)  # the program's own cleaning up is not for a worker to do
 
 
-class _Context(ForkContext):
+class _TrackingContext(ForkContext):
     """It keeps the processes that the executor makes, which has no way to kill them or to say which one died."""
 
     def __init__(self) -> None:

@@ -59,7 +59,7 @@ class _Answer(NamedTuple):
 
 
 @dataclass(eq=False)
-class Task(Generic[_Result]):
+class WorkerTask(Generic[_Result]):
     """One call, about one input. It runs in a worker or, when its result is asked for, in the job's own process."""
 
     workers: "Workers[Any]"
@@ -100,8 +100,8 @@ class Workers(Generic[_Shared]):
         self._shared, self._state = shared, state
         self._cores = thread_count()
         self._size = min(most, self._cores, _MOST_WORKERS)
-        self._pool: Pool[Task[Any]] | None = None
-        self._untaken: list[Task[Any]] = []  # in order, all whose answer has not been used
+        self._pool: Pool[WorkerTask[Any]] | None = None
+        self._untaken: list[WorkerTask[Any]] = []  # in order, all whose answer has not been used
 
     def __enter__(self) -> Self:
         return self
@@ -126,9 +126,9 @@ class Workers(Generic[_Shared]):
         busy = len(self._pool.sent) * self._threads_each if self._pool and self._is_rationed else 0
         return max(self._cores - busy, 1)
 
-    def submit(self, source: object, function: Callable[..., _Result], *arguments: Any) -> Task[_Result]:
+    def submit(self, source: object, function: Callable[..., _Result], *arguments: Any) -> WorkerTask[_Result]:
         """`function(shared, *arguments)`. `source` is the input to blame for a crash."""
-        task = Task[_Result](self, source, (function, arguments))
+        task = WorkerTask[_Result](self, source, (function, arguments))
         self._untaken.append(task)
         self._advance(block=False)
         return task
@@ -143,19 +143,19 @@ class Workers(Generic[_Shared]):
         while drawn:
             yield drawn.popleft()
 
-    def forget(self, task: Task[Any]) -> None:
+    def forget(self, task: WorkerTask[Any]) -> None:
         """Its result is of no more use, whether or not it was asked for."""
         if task.call:
             task.peek()
         task.answer = None
 
-    def _wait_for(self, task: Task[Any]) -> bool:
+    def _wait_for(self, task: WorkerTask[Any]) -> bool:
         self._advance(block=False)
         while task.answer is None and not task.must_run_here and self._size > 1:
             self._advance(block=True)
         return task.answer is not None
 
-    def _answer_to(self, task: Task[Any]) -> _Answer:
+    def _answer_to(self, task: WorkerTask[Any]) -> _Answer:
         if not self._wait_for(task):
             if self._size > 1:
                 self.start_afresh()
@@ -212,7 +212,7 @@ class Workers(Generic[_Shared]):
     def _threads_each(self) -> int:
         return self._cores // max(self._size, 1)
 
-    def _running_pool(self) -> Pool[Task[Any]] | None:
+    def _running_pool(self) -> Pool[WorkerTask[Any]] | None:
         for _ in range(_TRIES):
             if self._pool is None and self._size > 1:
                 self._start()
@@ -233,7 +233,7 @@ class Workers(Generic[_Shared]):
                 return
         self._stop()
 
-    def _stop(self) -> dict[Task[Any], str]:
+    def _stop(self) -> dict[WorkerTask[Any], str]:
         with undisturbed():
             pool, self._pool = self._pool, None
             return pool.stop() if pool else {}
@@ -253,7 +253,7 @@ class Workers(Generic[_Shared]):
 
 def side_by_side(
     function: Callable[[_Item], _Result], items: Iterable[_Item], most: int, source_of: Callable[[_Item], object]
-) -> Iterator[tuple[_Item, Task[_Result]]]:
+) -> Iterator[tuple[_Item, WorkerTask[_Result]]]:
     """Each item in order, with the task that gives `function` of it, while at most `most` workers run the next few.
 
     The workers inherit the function, so it may be a closure. What it changes there is lost.

@@ -23,7 +23,7 @@ from ipf2.core.time import iso
 from ipf2.core.track import Track
 from ipf2.core.version import __version__
 from ipf2.simulate.ground import IceSheet, SeaIce, mean_sea_surface, polar_map
-from ipf2.simulate.orbit import ELLIPSOID, Orbit
+from ipf2.simulate.orbit import ELLIPSOID, SimulatedOrbit
 from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment, write_l1b, write_l1b_as_netcdf
 from ipf2.storage.atomic import publish, staged
 from ipf2.storage.gdal import write_geotiff
@@ -43,7 +43,7 @@ class Simulation(NamedTuple):
 
 def write_simulation(
     folder: Path,
-    flights: Sequence[tuple[Orbit, Segment]],
+    flights: Sequence[tuple[SimulatedOrbit, Segment]],
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
     as_netcdf: bool = False,
@@ -170,7 +170,7 @@ def write_order(folder: Path, l1b: list[Path], grids: dict[str, list[Path]]) -> 
 MODE_NAMES = {Mode.LRM: "LRM", Mode.SAR: "SAR", Mode.SARIN: "SARin"}
 
 
-class Errors(NamedTuple):
+class TruthResiduals(NamedTuple):
     """Product minus truth for each record, in metres."""
 
     height: Floats  # against the true surface at the position that the product states
@@ -189,14 +189,14 @@ class Score(NamedTuple):
     freeboard: float  # the mean error
 
 
-def errors_of(track: Track, truth: Truth) -> Errors:
+def errors_of(track: Track, truth: Truth) -> TruthResiduals:
     true = Truth._make(column[np.searchsorted(truth.time, track.time - 1e-4)] for column in truth)
     azimuth, _, distance = ELLIPSOID.inv(true.longitude, true.latitude, track.longitude, track.latitude)
     rise = distance * (true.slope_east * np.sin(np.radians(azimuth)) + true.slope_north * np.cos(np.radians(azimuth)))
-    return Errors(track.height - true.height - rise, distance, track.freeboard - true.freeboard, true.kind)
+    return TruthResiduals(track.height - true.height - rise, distance, track.freeboard - true.freeboard, true.kind)
 
 
-def groups_of(track: Track, errors: Errors) -> dict[str, np.ndarray]:
+def groups_of(track: Track, errors: TruthResiduals) -> dict[str, np.ndarray]:
     """The records under names such as `SAR floe`, in the order of the track."""
     pairs = dict.fromkeys(zip(track.mode.tolist(), errors.kind.tolist(), strict=True))
     return {

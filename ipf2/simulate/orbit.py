@@ -34,7 +34,7 @@ def _to_geodetic() -> Transformer:
 
 
 @dataclass(frozen=True)
-class Orbit:
+class SimulatedOrbit:
     """Orbit `number` starts at its ascending node, at `node_time` (TAI seconds) and `node_longitude`."""
 
     node_time: float = parse_time("2016-03-15T12:00:00")
@@ -42,13 +42,13 @@ class Orbit:
     number: int = 31_460
     period_s: float = 5953.0
 
-    def later(self, orbits: int) -> "Orbit":
+    def later(self, orbits: int) -> "SimulatedOrbit":
         """The same motion, counted from another node."""
         turned = np.degrees(_EARTH_SPIN * orbits * self.period_s)
         longitude = float((self.node_longitude - turned + 180) % 360 - 180)
-        return Orbit(self.node_time + orbits * self.period_s, longitude, self.number + orbits, self.period_s)
+        return SimulatedOrbit(self.node_time + orbits * self.period_s, longitude, self.number + orbits, self.period_s)
 
-    def over(self, latitude: float, longitude: float, ascending: bool) -> tuple["Orbit", float]:
+    def over(self, latitude: float, longitude: float, ascending: bool) -> tuple["SimulatedOrbit", float]:
         """This orbit turned to pass over a place, and the seconds after the node at which it does."""
         half = self.period_s * (np.linspace(-0.25, 0.25, 3000) + (0 if ascending else 0.5))
         order = slice(None, None, 1 if ascending else -1)

@@ -50,7 +50,7 @@ RADARS = {
 }
 
 
-class View(NamedTuple):
+class ViewingGeometry(NamedTuple):
     """The satellite over one spot. `radii` are the Earth's, along and across the track."""
 
     altitude: float
@@ -82,7 +82,9 @@ def antenna_pattern(along: Floats | float, across: Floats) -> Floats:
     return np.asarray(np.exp(-8 * np.log(2) * ((along / _BEAM_WIDTHS[0]) ** 2 + (across / _BEAM_WIDTHS[1]) ** 2)))
 
 
-def mean_echo(mode: Mode, view: View, height: Callable[[Floats, Floats], Floats], scatterer: Scatterer) -> MeanEcho:
+def mean_echo(
+    mode: Mode, view: ViewingGeometry, height: Callable[[Floats, Floats], Floats], scatterer: Scatterer
+) -> MeanEcho:
     """Sum the radar equation over the facets, for each look."""
     radar, orbit_radius = RADARS[mode], view.radii[0] + view.altitude
     specular_m = 5 * np.sqrt(scatterer.spread_rad2) * view.altitude

@@ -18,7 +18,7 @@ from ipf2.core.time import parse_time
 from ipf2.runtime.workers import side_by_side
 from ipf2.simulate.dataset import Simulation, joined, write_dem, write_order, write_truth
 from ipf2.simulate.ground import Ground, IceSheet, Sea, SeaIce, tilted_sheet
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, Truth, simulate_segment, write_l1b, write_l1b_as_netcdf
 
 # An orbit as its files: seconds after the node at which each starts, its mode, and what lies below.
@@ -33,27 +33,33 @@ _ORBIT_FILES = """
 _DOME_HEIGHT_M, _DOME_RADIUS_M = 3800.0, 2.7e6
 
 
-def flights(orbits: int = 0) -> list[tuple[Orbit, Segment]]:
+def flights(orbits: int = 0) -> list[tuple[SimulatedOrbit, Segment]]:
     """So many whole orbits or, for none, the short pass."""
     if not orbits:
-        return [(Orbit(), segment) for segment in _short_pass(Orbit())]
-    return [(Orbit().later(number), segment) for number in range(orbits) for segment in _whole_orbit(Orbit())]
+        return [(SimulatedOrbit(), segment) for segment in _short_pass(SimulatedOrbit())]
+    return [
+        (SimulatedOrbit().later(number), segment)
+        for number in range(orbits)
+        for segment in _whole_orbit(SimulatedOrbit())
+    ]
 
 
-def crossing_sea_ice(seed: int = 0) -> list[tuple[Orbit, Segment]]:
+def crossing_sea_ice(seed: int = 0) -> list[tuple[SimulatedOrbit, Segment]]:
     """A week of SAR passes at 85°N, each of 170 km, that cross ten others.
 
     Ice drifts, so each pass meets floes of its own roughness, from 0 to 0.3 m. Each has its own orbit error too.
     """
     random, flights = np.random.default_rng(seed), []
     for number in range(20):
-        orbit, middle_s = Orbit().later(5 * number).over(85, random.uniform(-153, -147), ascending=number % 2 == 0)
+        orbit, middle_s = (
+            SimulatedOrbit().later(5 * number).over(85, random.uniform(-153, -147), ascending=number % 2 == 0)
+        )
         ice, error_m = SeaIce(roughness_m=random.uniform(0, 0.3), mapped=True), random.normal(0, 0.03)
         flights.append((orbit, Segment(Mode.SAR, middle_s - 13, middle_s + 13, ice, 2, 12, orbit_error_m=error_m)))
     return flights
 
 
-def _short_pass(orbit: Orbit) -> list[Segment]:
+def _short_pass(orbit: SimulatedOrbit) -> list[Segment]:
     """Under two minutes, northwards: open sea, two files of sea ice, then the flank of an ice sheet."""
     sheet = tilted_sheet(orbit.states(np.linspace(1215, 1255, 3)), across_deg=0.25, along_deg=0.05)
     return [
@@ -65,7 +71,7 @@ def _short_pass(orbit: Orbit) -> list[Segment]:
     ]
 
 
-def _whole_orbit(orbit: Orbit) -> list[Segment]:
+def _whole_orbit(orbit: SimulatedOrbit) -> list[Segment]:
     """126 000 echoes in 35 files, each of which repeats a pool of a few hundred."""
     grounds: dict[str, Ground] = {"sea": Sea(), "floes": SeaIce(), "ice": IceSheet("EPSG:3031", _dome)}
     words = _ORBIT_FILES.split()
@@ -102,9 +108,11 @@ def evenly(rate_m_per_yr: float) -> Rates:
     return lambda x, y: np.full(np.shape(x), rate_m_per_yr)
 
 
-def repeated_passes(years: int, rates: Rates, seed: int = 0, draws: int = _DRAWS) -> list[tuple[Orbit, Segment]]:
+def repeated_passes(
+    years: int, rates: Rates, seed: int = 0, draws: int = _DRAWS
+) -> list[tuple[SimulatedOrbit, Segment]]:
     """Each quarter has six ascending and six descending passes. Each has its own place, and its own orbit error."""
-    random, flights, usual = np.random.default_rng(seed), [], Orbit()
+    random, flights, usual = np.random.default_rng(seed), [], SimulatedOrbit()
     for quarter in range(4 * years):
         lanes = (np.arange(_PASSES_EACH_WAY) + random.random((2, _PASSES_EACH_WAY))) / _PASSES_EACH_WAY
         first = int((_START + (quarter + 0.4) / 4 * YEAR_S - usual.node_time) // usual.period_s)
@@ -152,7 +160,7 @@ def _height(rates: Rates, years: float, x: Floats, y: Floats) -> Floats:
     return np.asarray(_HEIGHT_M + _SLOPE * (x - _CENTRE[0]) + years * rates(x, y))
 
 
-def _through(orbit: Orbit, lane: float, ascending: bool) -> tuple[Orbit, float]:
+def _through(orbit: SimulatedOrbit, lane: float, ascending: bool) -> tuple[SimulatedOrbit, float]:
     """Turned to cross the patch at this share of its width. Tracks there run nearly along x."""
     longitude, latitude = Proj(CRS)(_CENTRE[0], _CENTRE[1] + (2 * lane - 1) * _HALF_WIDTH_M, inverse=True)
     return orbit.over(latitude, longitude, ascending)

@@ -26,12 +26,12 @@ from ipf2.formats.l1b.binary import encode_binary_l1b
 from ipf2.formats.l1b.netcdf import write_netcdf_l1b
 from ipf2.formats.names import compose_name
 from ipf2.simulate.ground import Ground, IceSheet, Lake, Scatterer, SeaIce, sea_surface
-from ipf2.simulate.orbit import ELLIPSOID, Orbit, States
+from ipf2.simulate.orbit import ELLIPSOID, SimulatedOrbit, States
 from ipf2.simulate.radar import (
     RADARS,
     TRANSMIT_POWER_W,
     WAVELENGTH_M,
-    View,
+    ViewingGeometry,
     antenna_pattern,
     local_position,
     mean_echo,
@@ -98,7 +98,7 @@ def instrument_state(mode: Mode, states: States, roll: float, pitch: float) -> d
     }
 
 
-def header_of(mode: Mode, orbit: Orbit, time: Floats, states: States, surface: Surface) -> Header:
+def header_of(mode: Mode, orbit: SimulatedOrbit, time: Floats, states: States, surface: Surface) -> Header:
     start, stop = float(time[0]), float(time[-1])
     first, last = (orbit.later(int((moment - orbit.node_time) // orbit.period_s)) for moment in (start, stop))
     return Header(
@@ -200,7 +200,7 @@ class Truth(NamedTuple):
     kind: Ints
 
 
-def simulate_segment(orbit: Orbit, segment: Segment, seed: int = 0) -> tuple[Echoes, Truth]:
+def simulate_segment(orbit: SimulatedOrbit, segment: Segment, seed: int = 0) -> tuple[Echoes, Truth]:
     """The same seed gives the same echoes."""
     random, mode, ground = np.random.default_rng(seed), segment.mode, segment.ground
     states, time = orbit.states(segment.times), to_microseconds(orbit.node_time + segment.times)
@@ -246,7 +246,7 @@ def simulate_segment(orbit: Orbit, segment: Segment, seed: int = 0) -> tuple[Ech
     return echoes, Truth(time, latitude, longitude, surface, slope.imag, slope.real, freeboard, kind)
 
 
-def brightest_sources(orbit: Orbit, segment: Segment, range_m: Floats, depth_m: float = 1.0) -> Floats:
+def brightest_sources(orbit: SimulatedOrbit, segment: Segment, range_m: Floats, depth_m: float = 1.0) -> Floats:
     """How far right of nadir the strongest return within `depth_m` of each range lies, to the kilometre.
 
     On rough ground this, and not the nearest point, is where a retracked SARin edge comes from.
@@ -333,7 +333,9 @@ def _echoes(
             row = int(rows[len(rows) // 2])
             offset[rows] = (radar.bins / 2 - radar.tracked_bin + random.uniform(-3, 3)) * radar.bin_m
             attitude = np.radians(segment.roll_deg), np.radians(segment.pitch_deg)
-            view = View(states.altitude[row], (radii[0][row], radii[1][row]), *attitude, nearest[row] + offset[row])
+            view = ViewingGeometry(
+                states.altitude[row], (radii[0][row], radii[1][row]), *attitude, nearest[row] + offset[row]
+            )
             mean = mean_echo(mode, view, partial(height, row), scatterer)
             beams, strength = np.arange(len(mean.power)), mean.power.sum(axis=1)
             if not strength.any():  # on steep ground, no facet may lie in the window

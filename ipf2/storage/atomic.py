@@ -301,7 +301,7 @@ def _tidy(folder: Path, name: str) -> None:
         with_folder_locked(folder, sweep)
 
 
-class Ledger:
+class AppendOnlyFile:
     """`lines` are those that the file held when it was opened. A kill may have cut the last one short."""
 
     def __init__(self, path: Path, file: IO[bytes]) -> None:
@@ -320,7 +320,7 @@ class Ledger:
 
 
 @contextmanager
-def open_ledger(path: Path, if_busy: OutputError) -> Iterator[Ledger]:
+def open_ledger(path: Path, if_busy: OutputError) -> Iterator[AppendOnlyFile]:
     """It lies in a folder of its own. Raise `if_busy` if another process has it open."""
     with blaming(path, OutputError):
         path.parent.parent.mkdir(parents=True, exist_ok=True)
@@ -331,4 +331,4 @@ def open_ledger(path: Path, if_busy: OutputError) -> Iterator[Ledger]:
     with file:
         if not acquire(file, path, wait=False):
             raise if_busy
-        yield Ledger(path, file)
+        yield AppendOnlyFile(path, file)

@@ -33,7 +33,7 @@ class Band(NamedTuple):
     tags: dict[str, str]
 
 
-class Layout(NamedTuple):
+class RasterInfo(NamedTuple):
     """What a raster says of itself. `transform` is GDAL's, in rasterio's order; `crs` is WKT, or empty."""
 
     rows: int
@@ -49,8 +49,8 @@ class Raster(ContainedFile):
 
     format_name = "GeoTIFF"
 
-    def layout(self) -> Layout:
-        layout: Layout = self._call("raster_reader", "layout")
+    def layout(self) -> RasterInfo:
+        layout: RasterInfo = self._call("raster_reader", "layout")
         return layout
 
     def read(self, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
@@ -74,7 +74,7 @@ _SHAPEFILE, _GEOPACKAGE, _ZIP = b"\0\0\x27\x0a", b"SQLite format 3\0", b"PK\x03\
 _PARTS = (".shp", ".shx", ".prj", ".dbf", ".cpg")  # of a shapefile
 
 
-class Layer(NamedTuple):
+class VectorLayer(NamedTuple):
     """`crs` is empty if it has none, and `geometries` are in well-known binary."""
 
     name: str
@@ -86,7 +86,7 @@ class Layer(NamedTuple):
 class _Vectors(ContainedFile):
     format_name, helper = "shapefile or GeoPackage", FOR_PRODUCTS
 
-    def layers(self) -> list[Layer]:
+    def layers(self) -> list[VectorLayer]:
         return list(self._call("vector_reader", "layers"))
 
 
@@ -96,7 +96,7 @@ def is_vector_file(path: Path) -> bool:
     return path.is_dir() or (path.is_file() and (is_so_named or _start(path).startswith((_GEOPACKAGE, _ZIP))))
 
 
-def read_layers(path: Path) -> list[Layer]:
+def read_layers(path: Path) -> list[VectorLayer]:
     """GDAL sees only copies under plain names: it would take some names, and other formats, for addresses to fetch."""
     note_input(path)
     with TemporaryDirectory(prefix="ipf2-") as scratch:

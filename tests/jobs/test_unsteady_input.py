@@ -36,7 +36,7 @@ def assert_only_the_second_is_lost(ran, paths, cause):
 @pytest.mark.parametrize("save", [l1b.saved, l1b.saved_as_netcdf])
 @pytest.mark.parametrize("copied", ["in part", "whole"])
 def test_an_input_that_is_copied_over_while_it_is_open(cli, monkeypatch, save, copied):
-    paths, stored_records = three(save), reading.Opened.stored_records
+    paths, stored_records = three(save), reading.OpenProduct.stored_records
     other = save(l1b.echoes(start=1210, seconds=3.0))
 
     def copy_first(opened, *wanted):
@@ -44,7 +44,7 @@ def test_an_input_that_is_copied_over_while_it_is_open(cli, monkeypatch, save, c
             paths[1].write_bytes(other.read_bytes()[: 5000 if copied == "in part" else None])
         return stored_records(opened, *wanted)
 
-    monkeypatch.setattr(reading.Opened, "stored_records", copy_first)
+    monkeypatch.setattr(reading.OpenProduct, "stored_records", copy_first)
     assert_only_the_second_is_lost(cli(order(paths, "SIR_LRM_2_")), paths, "it changed while it was being read")
 
 

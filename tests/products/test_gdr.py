@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import ipf2
 from ipf2.core.flags import Mode
 from ipf2.core.time import iso
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from tests.support import l1b
 from tests.support.running import order, products
 from tests.support.specification import fields, header_value, seconds
@@ -54,7 +54,7 @@ def test_a_pass_in_two_baselines_is_taken_from_the_later(cli):
 
 @pytest.mark.parametrize("period", [5953.0, 5900.0, 6010.0])
 def test_the_gdr_is_cut_at_the_node_in_the_data(cli, period):
-    orbit = Orbit(period_s=period)
+    orbit = SimulatedOrbit(period_s=period)
     echoes = l1b.echoes(start=period - 5, seconds=8.0, orbit=orbit)
     before, after = gdrs(cli, [l1b.saved(echoes)])
     north = echoes.nadir_latitude >= 0

@@ -6,12 +6,12 @@ import pytest
 import ipf2
 from ipf2.simulate.dataset import errors_of
 from ipf2.simulate.ground import Sea
-from ipf2.simulate.radar import View, mean_echo
+from ipf2.simulate.radar import ViewingGeometry, mean_echo
 from tests.support import l1b
 
 
 def test_the_pulses_shape_alone_makes_the_waves_too_high():
-    view, lags = View(730e3, (6378e3, 6378e3), 0, 0, 730e3 + 7.5), np.fft.fftfreq(512, 1 / 128)
+    view, lags = ViewingGeometry(730e3, (6378e3, 6378e3), 0, 0, 730e3 + 7.5), np.fft.fftfreq(512, 1 / 128)
     cells = mean_echo(ipf2.flags.Mode.LRM, view, lambda ahead, _: 0 * ahead, Sea(2.0).scatterer).power[0]
     pulses = [np.exp(-0.5 * (lags / 0.513) ** 2), np.sinc(lags) ** 2]
     echoes = np.fft.irfft(np.fft.rfft(cells / cells.max()) * np.fft.rfft(pulses))[:, ::4]

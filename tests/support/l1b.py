@@ -11,10 +11,10 @@ from ipf2.core.flags import Mode
 from ipf2.core.time import parse_time
 from ipf2.formats.names import compose_name
 from ipf2.simulate.ground import Sea, SeaIce, tilted_sheet
-from ipf2.simulate.orbit import Orbit
+from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, simulate_segment, write_l1b
 
-ORBIT = Orbit()
+ORBIT = SimulatedOrbit()
 ARCTIC_S = 1200  # after the node, at 72 degrees north
 RONNE_S, GROUNDING_LINE_S = 4270, 4304  # in the middle of that ice shelf, and where the track leaves it
 

@@ -21,10 +21,10 @@ from ipf2.formats.l2 import esa_c
 from ipf2.formats.l2.binary import LAYOUTS, binary_format
 from ipf2.formats.l2.netcdf import encode_netcdf_l2
 from ipf2.formats.l2.netcdf_variables import OPTIONAL, READABLE, SHORT_VARIABLES, VARIABLES
-from ipf2.formats.layouts.codec import Columns, Flags, Number, Part
-from ipf2.formats.layouts.netcdf import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable, load, read_variables
+from ipf2.formats.layouts.codec import Codec, Columns, Flags, Number
+from ipf2.formats.layouts.netcdf import AXES, BLOCK_INDEX, BLOCKS, RECORDS, VariableLayout, load, read_variables
 from ipf2.formats.names import Format
-from ipf2.formats.reading import Opened
+from ipf2.formats.reading import OpenProduct
 from ipf2.storage.netcdf import Variable as InFile
 
 _WRITTEN = VARIABLES + OPTIONAL
@@ -38,7 +38,7 @@ _PROVENANCE = ("name", "stage", "document", "station", "centre", "created", "sof
 class StoredVariable(NamedTuple):
     """One variable, with a row for each record; a 1 Hz value is repeated over its block."""
 
-    row: Variable  # its name in the product, its unit, and the meanings of its bits
+    row: VariableLayout  # its name in the product, its unit, and the meanings of its bits
     values: Floats
     step: float
     bits: int = -1  # those of a flag word that the product has
@@ -75,7 +75,7 @@ def variables_of_track(track: Track) -> StoredVariables:
     return StoredVariables(track, variables, _columns(track, parts), _header(track, _HEADER_LINES))
 
 
-def variables_of_product(opened: Opened, track: Track) -> StoredVariables:
+def variables_of_product(opened: OpenProduct, track: Track) -> StoredVariables:
     """The variables of an open product. `track` is that same product, already read."""
     if opened.dataset:
         return _of_netcdf(opened.dataset, track)
@@ -109,7 +109,7 @@ def _of_netcdf(dataset: ProductFile, track: Track) -> StoredVariables:
     return StoredVariables(track, variables, _columns(track, [part for row in rows for part in row.parts]), header)
 
 
-def _untabled(variable: InFile) -> Variable | None:
+def _untabled(variable: InFile) -> VariableLayout | None:
     """A row for a variable that ipf2 does not know, from the file's own labels; None unless it follows the track."""
     labels: dict[str, Any] = {"units": variable.text("units")}
     masks, meanings = variable.numbers("flag_masks"), variable.text("flag_meanings")
@@ -117,11 +117,11 @@ def _untabled(variable: InFile) -> Variable | None:
         labels |= {"flag_masks": masks, "flag_meanings": meanings}
     else:
         labels["scale_factor"] = abs(variable.packing[0]) * (1e-9 if variable.dtype.kind == "f" else 1)
-    row = Variable(variable.name, "i8", (), labels)
+    row = VariableLayout(variable.name, "i8", (), labels)
     return row if variable.dtype.kind in "iuf" and variable.dimensions == row.dimensions else None
 
 
-def _worked_out(track: Track, sources: list[tuple[Part, Variable | None]]) -> dict[str, StoredVariable]:
+def _worked_out(track: Track, sources: list[tuple[Codec, VariableLayout | None]]) -> dict[str, StoredVariable]:
     """Work out netCDF variables from the track, for the columns that the product stores under other names.
 
     `sources` are the stored parts, each with the netCDF variable that holds it, if any.
@@ -147,7 +147,7 @@ def _worked_out(track: Track, sources: list[tuple[Part, Variable | None]]) -> di
     return variables
 
 
-def _retracker_outputs(opened: Opened) -> dict[str, StoredVariable]:
+def _retracker_outputs(opened: OpenProduct) -> dict[str, StoredVariable]:
     """The numbered words of `esa-c`, as stored. They follow the misfits, which are the first three."""
     assert opened.envelope
     count, record = opened.envelope.records, esa_c.RECORD
@@ -159,16 +159,16 @@ def _retracker_outputs(opened: Opened) -> dict[str, StoredVariable]:
     return {row.name: _scaled(row, _floats(words[:, first + n], row.fill)) for n, row in rows.items()}
 
 
-def subject_of(part: Part) -> tuple[str, int | None]:
+def subject_of(part: Codec) -> tuple[str, int | None]:
     """The column that a part stores, and its retracker slot."""
     return getattr(part, "column", None) or f"{getattr(part, 'quantity', '')}_valid", getattr(part, "slot", None)
 
 
-def _columns(track: Track, parts: Iterable[Part]) -> dict[str, StoredVariable]:
+def _columns(track: Track, parts: Iterable[Codec]) -> dict[str, StoredVariable]:
     described, columns = Track.columns(), {}
     for part in parts:
         if isinstance(part, Number) and part.slot is None and part.column in described:
-            row = Variable(part.column, "i8", (part,), {"units": described[part.column].unit})
+            row = VariableLayout(part.column, "i8", (part,), {"units": described[part.column].unit})
             columns[part.column] = StoredVariable(row, getattr(track, part.column), abs(part.step), is_stored=False)
     return columns
 
@@ -185,7 +185,7 @@ def _floats(stored: NDArray[Any], fill: int | None) -> Floats:
     return stored.astype(float) if fill is None else np.where(stored == fill, np.nan, stored)
 
 
-def _scaled(row: Variable, counts: Floats) -> StoredVariable:
+def _scaled(row: VariableLayout, counts: Floats) -> StoredVariable:
     sentinels = [value for part in row.parts if isinstance(part, Number) for value in part.missing]
     step = float(row.attributes.get("scale_factor", 1))
     return StoredVariable(row, np.where(np.isin(counts, sentinels), np.nan, counts) * step, step)
@@ -324,7 +324,7 @@ def _shared(a: StoredVariables, b: StoredVariables) -> dict[str, tuple[StoredVar
     return dict(sorted(shared.items()))
 
 
-def _subject(row: Variable) -> tuple[str, int | None]:
+def _subject(row: VariableLayout) -> tuple[str, int | None]:
     """The name and slot under which `WhereMeaningful` knows a variable.
 
     That is its column, but a numbered output goes by its own name, since its column differs with the mode.
@@ -364,7 +364,7 @@ def _difference(a: Floats, b: Floats, unit: str, step: float) -> VariableDiffere
 
 
 def _bits(
-    row: Variable, held: int, a: Floats, b: Floats, wanted: Bools, meaningful: WhereMeaningful
+    row: VariableLayout, held: int, a: Floats, b: Floats, wanted: Bools, meaningful: WhereMeaningful
 ) -> Iterator[tuple[str, FlagDifference]]:
     """Compare a flag word bit by bit: the bits that both products have, and either raises. A missing word is 0."""
     words: list[Ints] = [np.nan_to_num(values).astype(np.int64) for values in (a, b)]

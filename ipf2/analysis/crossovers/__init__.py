@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ipf2.analysis.crossovers.pairs import Pairs, Rules, Sites, differences
-from ipf2.analysis.crossovers.search import Run
-from ipf2.analysis.crossovers.statistics import Agreement, Comparison, agreements, compared, same_crossings
+from ipf2.analysis.crossovers.pairs import PairCriteria, Pairs, Sites, differences
+from ipf2.analysis.crossovers.search import PairSearch
+from ipf2.analysis.crossovers.statistics import Agreement, RunComparison, agreements, compared, same_crossings
 from ipf2.analysis.inputs.dem import opened_grids, with_dem_heights
 from ipf2.analysis.inputs.heights import ColumnNames, ColumnOptions, HeightInputs, HeightSources, Steps, step_of
 from ipf2.analysis.inputs.tiles import Tiles
@@ -119,7 +119,7 @@ class Crossovers:
     failures: list[InputError]
     _pairs: PairTable = field(repr=False)
     tables: list[str] = field(default_factory=list)
-    comparison: Comparison | None = None
+    comparison: RunComparison | None = None
 
     @property
     def pairs(self) -> Columns:
@@ -216,7 +216,7 @@ def crossovers(
     'The data cannot tell'
     """
     chosen, selection = load_config(config, settings), selection_of(region, start, stop)
-    rules = Rules(chosen.crossovers, against is not None, _checked(quantity, aux, tide_free))
+    rules = PairCriteria(chosen.crossovers, against is not None, _checked(quantity, aux, tide_free))
     target, named = checked_target(output), ColumnOptions(columns, rules.quantity)
     sites = Sites(rules.settings.mean_radius_m)
 
@@ -230,7 +230,9 @@ def crossovers(
         part = stack.enter_context(staged(target))[0] if target else None
         stack.enter_context(blaming(target or "the temporary folder", OutputError))
         spool = stack.enter_context(spooling(scratch := part and part.parent))
-        runs = {name: Run(side, Tiles(spool, HEIGHT), rules) for name, side in sides.items() if name != "against"}
+        runs = {
+            name: PairSearch(side, Tiles(spool, HEIGHT), rules) for name, side in sides.items() if name != "against"
+        }
 
         for name, side in sides.items():
             for heights in _heights_of(side, name, scratch, dems, tide_free, progress):
@@ -292,14 +294,16 @@ def _names(inputs: HeightInputs, versus: HeightInputs) -> tuple[str, str]:
     return names if len({*names, "inputs"}) == 3 else ("Run 1", "Run 2")
 
 
-def _side_by_side(pairs: Pairs, others: Pairs, names: tuple[str, str], rules: Rules) -> tuple[PairTable, Comparison]:
+def _side_by_side(
+    pairs: Pairs, others: Pairs, names: tuple[str, str], rules: PairCriteria
+) -> tuple[PairTable, RunComparison]:
     rows, other_rows = same_crossings(pairs, others, rules)
     alone = len(pairs) - len(rows), len(others) - len(rows)
     comparison = compared(pairs[rows], others[other_rows], alone, names, rules)
     return PairTable(pairs[rows], rules.quantity, others[other_rows]), comparison
 
 
-def _why_none(runs: list[Run]) -> str:
+def _why_none(runs: list[PairSearch]) -> str:
     if empty := [run for run in runs if not run.count]:
         return (f"in {empty[0].inputs.name}, " if len(empty) < len(runs) else "") + empty[0].why_no_pairs()
     return (
@@ -307,7 +311,7 @@ def _why_none(runs: list[Run]) -> str:
     )
 
 
-def _warn(pairs: Pairs, rules: Rules, tide_free: bool) -> None:
+def _warn(pairs: Pairs, rules: PairCriteria, tide_free: bool) -> None:
     if rules.quantity == "wave_height" and len(pairs):
         hours = np.median(np.abs(pairs["time"] - pairs["other_time"])) / 3600
         if hours > _SAME_SEA_HOURS:

@@ -41,7 +41,7 @@ PAIR = np.dtype(
 Pairs = NDArray[np.void]  # the first height is the ascending one or the input's; `error` is that of the difference
 
 
-class Rules(NamedTuple):
+class PairCriteria(NamedTuple):
     settings: CrossoversConfig
     has_reference: bool
     quantity: str = ""  # which is compared in place of the height
@@ -135,7 +135,7 @@ _LONGEST_STEP_S = 60.0
 _ONE_CROSSING_S = 60.0  # two passes may lie side by side for so long
 
 
-def pairs_in(heights: Heights, is_own: Bools, rules: Rules) -> Pairs:
+def pairs_in(heights: Heights, is_own: Bools, rules: PairCriteria) -> Pairs:
     """Those whose first height `is_own`; the other heights are the tile's margin. All are in time order."""
     places, found = places_of(heights), [np.empty(0, PAIR)]
     if rules.has_reference:
@@ -175,7 +175,7 @@ def one_for_each_crossing(pairs: Pairs) -> Pairs:
 
 
 def _near(
-    heights: Heights, places: Floats, ones: Ints, others: Ints, reach_m: float, rules: Rules
+    heights: Heights, places: Floats, ones: Ints, others: Ints, reach_m: float, rules: PairCriteria
 ) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Each of the `ones` with each of the `others` that is in reach and may be its pair, and their distance."""
     if not (len(ones) and len(others)):
@@ -190,7 +190,7 @@ def _near(
 
 
 def line_crossings(
-    heights: Heights, places: Floats, is_up: Bools, reach_m: float, rules: Rules
+    heights: Heights, places: Floats, is_up: Bools, reach_m: float, rules: PairCriteria
 ) -> Iterator[tuple[Heights, Heights]]:
     """Both passes, interpolated to where two steps cross. A step runs from a height to the next of its pass."""
     rows, is_down = np.flatnonzero(heights["is_on_line"]), heights["direction"] < 0
@@ -259,11 +259,11 @@ class Sites:
         return taken(candidates, is_site)
 
 
-def means_at_crossings(heights: Heights, is_own: Bools, rules: Rules) -> Pairs:
+def means_at_crossings(heights: Heights, is_own: Bools, rules: PairCriteria) -> Pairs:
     """Of one tile, as `pairs_in`. One row a second is enough to find the crossings."""
     knots = np.flatnonzero(np.diff(np.floor(heights["time"]), prepend=np.nan) != 0)
     tracks, radius_m = taken(heights, knots), rules.settings.mean_radius_m
-    is_up, values, found = is_own[knots] & (tracks["direction"] > 0), _Values(heights, radius_m, _PASS_S), []
+    is_up, values, found = is_own[knots] & (tracks["direction"] > 0), _Neighbourhood(heights, radius_m, _PASS_S), []
     for crossing in line_crossings(tracks, places_of(tracks), is_up, radius_m, rules):
         (first, count), (second, other_count) = map(values.means_around, crossing)
         pairs = pairs_of(first, second, np.zeros(len(first)))
@@ -271,7 +271,7 @@ def means_at_crossings(heights: Heights, is_own: Bools, rules: Rules) -> Pairs:
     return np.concatenate([np.empty(0, PAIR), *found])
 
 
-def means_at_sites(heights: Heights, is_own: Bools, sites: Heights, rules: Rules) -> Pairs:
+def means_at_sites(heights: Heights, is_own: Bools, sites: Heights, rules: PairCriteria) -> Pairs:
     """One pair for each pass by each site, if the row that comes nearest `is_own`."""
     is_input, radius_m = ~heights["is_reference"], rules.settings.mean_radius_m
     inputs, references = taken(heights, is_input), taken(heights, ~is_input)
@@ -282,11 +282,11 @@ def means_at_sites(heights: Heights, is_own: Bools, sites: Heights, rules: Rules
 
     centres = taken(inputs, row)
     centres["latitude"], centres["longitude"] = sites["latitude"][site], sites["longitude"][site]
-    ours, count = _Values(inputs, radius_m, _PASS_S).means_around(centres)
+    ours, count = _Neighbourhood(inputs, radius_m, _PASS_S).means_around(centres)
 
     # Ice drifts over a mooring, so days are averaged. Waves and sea level change within hours.
     span_s = np.inf if rules.quantity in OF_THE_ICE else _SAME_WEATHER_S
-    theirs, other_count = _Values(references, radius_m, rules.sea_days * DAY_S).means_around(centres, span_s)
+    theirs, other_count = _Neighbourhood(references, radius_m, rules.sea_days * DAY_S).means_around(centres, span_s)
     return np.asarray(pairs_of(ours, theirs, distance_m)[(count >= rules.settings.min_values) & (other_count > 0)])
 
 
@@ -303,7 +303,7 @@ def _mean_by_centre(centre: Ints, centres: int, values: Floats) -> Floats:
     return np.asarray(np.bincount(centre, values, centres) / np.maximum(np.bincount(centre, minlength=centres), 1))
 
 
-class _Values:
+class _Neighbourhood:
     """Rows that can be averaged within a radius of some centres, and within `reach_s` of their times."""
 
     def __init__(self, rows: Heights, radius_m: float, reach_s: float) -> None:

@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 
 from ipf2.analysis.crossovers.pairs import (
     PAIR,
+    PairCriteria,
     Pairs,
-    Rules,
     differences,
     means_at_crossings,
     means_at_sites,
@@ -35,12 +35,12 @@ _KEYS_PER_DEGREE, _KEYS_PER_SPAN = 111_700, 2**25  # a key is at most a metre of
 _LEAST_METRES_PER_KEY = 0.98
 
 
-def keys_of(heights: Heights, rules: Rules) -> Ints:
+def keys_of(heights: Heights, rules: PairCriteria) -> Ints:
     span = np.floor(heights["time"] / rules.longest_s).astype(np.int64)
     return np.asarray(span * _KEYS_PER_SPAN + ((heights["latitude"] + 90) * _KEYS_PER_DEGREE).astype(np.int64))
 
 
-def with_margin(tiles: Tiles, own: range, rules: Rules) -> tuple[Heights, Bools]:
+def with_margin(tiles: Tiles, own: range, rules: PairCriteria) -> tuple[Heights, Bools]:
     """The heights of a tile and all that may pair with them, in time order; and which are its own."""
     margin, ranges = math.ceil(rules.widest_m / _LEAST_METRES_PER_KEY), list[range]()
     for shift in (-_KEYS_PER_SPAN, 0, _KEYS_PER_SPAN):
@@ -87,8 +87,8 @@ class Side:
         return f"the {self.count} {self.name} {self._noun} are from {iso(self.first)[:10]} to {iso(self.last)[:10]}"
 
 
-class Census:
-    def __init__(self, rules: Rules) -> None:
+class HeightCounts:
+    def __init__(self, rules: PairCriteria) -> None:
         self._rules, self._noun, self._has_floes = rules, "values" if rules.quantity else "heights", False
         names = ("input", "reference") if rules.has_reference else ("ascending", "descending")
         self._sides = [Side(name, self._noun) for name in names]
@@ -150,11 +150,11 @@ _GRIDDED_AS = {
 }
 
 
-class Run:
+class PairSearch:
     """`add` all the heights, and then ask for the `pairs`."""
 
-    def __init__(self, inputs: HeightInputs, tiles: Tiles, rules: Rules) -> None:
-        self.inputs, self._tiles, self._rules, self._census = inputs, tiles, rules, Census(rules)
+    def __init__(self, inputs: HeightInputs, tiles: Tiles, rules: PairCriteria) -> None:
+        self.inputs, self._tiles, self._rules, self._census = inputs, tiles, rules, HeightCounts(rules)
         self.count = self.too_different = 0
 
     def add(self, heights: Heights) -> None:

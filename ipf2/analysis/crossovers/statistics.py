@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
-from ipf2.analysis.crossovers.pairs import Pairs, Rules, differences, places_of
+from ipf2.analysis.crossovers.pairs import PairCriteria, Pairs, differences, places_of
 from ipf2.analysis.quantities import is_a_share
 from ipf2.core.heights import Ground, Sensor
 from ipf2.core.statistics import nmad
@@ -117,7 +117,7 @@ class Spreads(NamedTuple):
     versus_spread: float
 
 
-class Comparison(NamedTuple):
+class RunComparison(NamedTuple):
     """Two runs on the crossings that both have.
 
     Attributes
@@ -144,7 +144,7 @@ class Comparison(NamedTuple):
     only_versus: int
 
 
-def same_crossings(pairs: Pairs, others: Pairs, rules: Rules) -> tuple[Ints, Ints]:
+def same_crossings(pairs: Pairs, others: Pairs, rules: PairCriteria) -> tuple[Ints, Ints]:
     """The rows of each that are one crossing: each is the other's nearest, in time and then in place."""
     if not (len(pairs) and len(others)):
         return np.empty(0, np.int64), np.empty(0, np.int64)
@@ -162,7 +162,9 @@ def same_crossings(pairs: Pairs, others: Pairs, rules: Rules) -> tuple[Ints, Int
     return rows, nearest[rows]
 
 
-def compared(pairs: Pairs, others: Pairs, alone: tuple[int, int], names: tuple[str, str], rules: Rules) -> Comparison:
+def compared(
+    pairs: Pairs, others: Pairs, alone: tuple[int, int], names: tuple[str, str], rules: PairCriteria
+) -> RunComparison:
     """`pairs` and `others` are the same crossings. `alone` counts those that only each of the runs has."""
     spreads, squares = _spreads(pairs, others)
     differs = np.isfinite(squares[0])
@@ -180,11 +182,11 @@ def compared(pairs: Pairs, others: Pairs, alone: tuple[int, int], names: tuple[s
         if not differs.any() and len(pairs) >= _FEWEST_CROSSINGS:
             cause = f"they scatter in just the same way on all {len(pairs)} shared crossings"
         sentence = f"{_CANNOT_TELL}: {cause}{ending}"
-        return Comparison("", sentence, math.nan, (math.nan, math.nan), spreads, len(pairs), *alone)
+        return RunComparison("", sentence, math.nan, (math.nan, math.nan), spreads, len(pairs), *alone)
 
     ratio, low, high = _ratio_with_interval(squares[:, differs], sides, passes)
     better = "inputs" if low > 1 else "versus" if high < 1 else ""
-    found = Comparison(better, "", ratio, (low, high), spreads, len(pairs), *alone)
+    found = RunComparison(better, "", ratio, (low, high), spreads, len(pairs), *alone)
     return found._replace(sentence=_in_words(found, names, int(differs.sum())) + ending)
 
 
@@ -230,7 +232,7 @@ def _ratio_with_interval(squares: Floats, sides: list[Ints], passes: int) -> tup
     return math.exp(middle), math.exp(middle - reach), math.exp(min(middle + reach, 99))
 
 
-def _in_words(found: Comparison, names: tuple[str, str], crossings: int) -> str:
+def _in_words(found: RunComparison, names: tuple[str, str], crossings: int) -> str:
     (low, high), (first, second) = found.interval, names
     if not found.better:
         between = f"between {low:.2f} and {high:.2f} times that of {first}"

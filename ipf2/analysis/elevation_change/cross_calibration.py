@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.analysis.elevation_change.grouped import Groups
-from ipf2.analysis.elevation_change.surface_fit import CYCLE, GROUND, RATE, ByPeriod, Estimate
+from ipf2.analysis.elevation_change.grouped import RowGroups
+from ipf2.analysis.elevation_change.surface_fit import CYCLE, GROUND, RATE, ByPeriod, SurfaceFit
 from ipf2.core.heights import Sensor
 from ipf2.core.statistics import nmad
 from ipf2.core.table import Bools, Floats, Ints
@@ -48,16 +48,16 @@ class Offsets(NamedTuple):
         return Offsets(metres, variance, self.is_fixed)
 
 
-class Fits(NamedTuple):
+class ModeFits(NamedTuple):
     """One for each mode of each cell. `centres` are the means of its terms, and the times are in years."""
 
-    cells: Groups
+    cells: RowGroups
     mode: Ints
     is_used: Bools
     first: Floats
     last: Floats
     centres: Floats
-    found: Estimate
+    found: SurfaceFit
 
     def references(self) -> Ints:
         """For each cell, the fit with the best rate among those that span most of the time."""
@@ -105,7 +105,7 @@ class Joined(NamedTuple):
     unknown: Floats
 
 
-class Line(NamedTuple):
+class JoinedTrend(NamedTuple):
     """Through each cell's joined change. `level` is that at year zero. The `unknown` uncertainties are of offsets."""
 
     rate: Floats
@@ -115,20 +115,22 @@ class Line(NamedTuple):
     unknown_level: Floats
 
 
-def line_of_whole_modes(fits: Fits, references: Ints) -> Line:
+def line_of_whole_modes(fits: ModeFits, references: Ints) -> JoinedTrend:
     """The weighted mean rate of the reference and of the fits that span the time. The zero is the reference's."""
     weights = fits.is_whole() / fits.found.rate_error**2
     weights[references] = fits.found.rate_error[references] ** -2
     rate = fits.cells.mean(fits.found.coefficients[:, RATE], weights)
-    return Line(rate, fits.cells.sum(weights) ** -0.5, *np.zeros((3, len(rate))))
+    return JoinedTrend(rate, fits.cells.sum(weights) ** -0.5, *np.zeros((3, len(rate))))
 
 
-def with_all_the_change(line: Line, fits: Fits, references: Ints, months: Joined, years: Floats) -> Line:
+def with_all_the_change(
+    line: JoinedTrend, fits: ModeFits, references: Ints, months: Joined, years: Floats
+) -> JoinedTrend:
     """Where the reference saw only part of the time, the line through the joined `months`, whose middles are `years`.
 
     A month's variance includes that of the change about the line, so a precise mode does not outweigh the other years.
     """
-    change, cells, curve = months.parts.change, Groups.of(months.parts.cell), np.zeros(len(years))
+    change, cells, curve = months.parts.change, RowGroups.of(months.parts.cell), np.zeros(len(years))
     for _ in range(_ROUNDS):
         weights = 1 / (months.parts.variance + curve)
         later = years - cells.each(cells.mean(years, weights))
@@ -146,10 +148,10 @@ def with_all_the_change(line: Line, fits: Fits, references: Ints, months: Joined
 
     found, is_part = np.array(line), ~fits.is_whole()[references[known]]
     found[:, known[is_part]] = np.array([rate, error, unknown, level, cells.mean(months.unknown, weights)])[:, is_part]
-    return Line(*found)
+    return JoinedTrend(*found)
 
 
-def shifts_of(fits: Fits, references: Ints, months: ByPeriod, offsets: Offsets) -> Shifts:
+def shifts_of(fits: ModeFits, references: Ints, months: ByPeriod, offsets: Offsets) -> Shifts:
     """`months` are those of the fits that are used."""
     cells, found, reference = fits.cells, fits.found, fits.cells.each(references)
     place = fits.centres[:, GROUND]
@@ -186,11 +188,11 @@ def shifts_of(fits: Fits, references: Ints, months: ByPeriod, offsets: Offsets) 
     return Shifts(metres, variance, unknown, offset)
 
 
-def joined_changes(fits: Fits, parts: ByPeriod, shifts: Shifts) -> Joined:
+def joined_changes(fits: ModeFits, parts: ByPeriod, shifts: Shifts) -> Joined:
     """The weighted mean of each cell's fits in each period."""
     parts = parts.only(np.lexsort((parts.period, fits.cells.of_row[parts.cell])))
     fit, cell = parts.cell, fits.cells.of_row[parts.cell]
-    same = Groups((np.diff(cell, prepend=-1) != 0) | (np.diff(parts.period, prepend=0) != 0))
+    same = RowGroups((np.diff(cell, prepend=-1) != 0) | (np.diff(parts.period, prepend=0) != 0))
 
     weights = 1 / (parts.variance + shifts.variance[fit])
     joined = ByPeriod(
@@ -204,13 +206,13 @@ def joined_changes(fits: Fits, parts: ByPeriod, shifts: Shifts) -> Joined:
     return Joined(joined, same.mean(np.sqrt(shifts.variance[fit]), weights), same.mean(shifts.unknown[fit], weights))
 
 
-def _first(cells: Groups, is_waiting: Bools) -> Bools:
+def _first(cells: RowGroups, is_waiting: Bools) -> Bools:
     """In each cell, the first fit that is waiting."""
     count = np.cumsum(is_waiting)
     return np.asarray(is_waiting & (count - cells.each((count - is_waiting)[cells.starts]) == 1))
 
 
-def _from_shared_months(cells: Groups, months: ByPeriod, shifts: Floats, is_waiting: Bools) -> Floats:
+def _from_shared_months(cells: RowGroups, months: ByPeriod, shifts: Floats, is_waiting: Bools) -> Floats:
     """As `shifts`, for the waiting fits that share a month with those that are joined. NaN for the others."""
     fit, (metres, variance, unknown) = months.cell, shifts[:, months.cell]
     _, slot = np.unique(cells.of_row[fit] << 20 | months.period - months.period.min(), return_inverse=True)

@@ -16,7 +16,7 @@ from ipf2.analysis.cells import Lattice, extent_of
 from ipf2.analysis.elevation_change.surface_fit import Status
 from ipf2.analysis.elevation_change.tile_fit import MOST_HEIGHTS, Fitted, Plan, fit_tile
 from ipf2.analysis.inputs.tiles import Tiles
-from ipf2.analysis.map_files import Frame, new_map
+from ipf2.analysis.map_files import MapAxes, new_map
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.heights import Sensor, taken
@@ -137,7 +137,7 @@ def write_rates(path: Path, plan: Plan, rates: Rates, attributes: Mapping[str, A
         values[name] = offset
 
     extent = plan.lattice.framed(extent_of(cells["cell"]))
-    frame = Frame(plan.lattice, extent, plan.calendar.bounds(rates.periods, *coverage), coverage)
+    frame = MapAxes(plan.lattice, extent, plan.calendar.bounds(rates.periods, *coverage), coverage)
     labels = {
         "reference_time": f"{iso_second(plan.zero)}Z",
         "min_count": np.int32(plan.min_count),

@@ -9,7 +9,7 @@ from ipf2.core.table import Bools, Floats, Ints
 _WIDEST = 1e4  # a median takes any value beyond this as this
 
 
-class Groups:
+class RowGroups:
     """Runs of consecutive rows. `of_row` has the number of each row's group."""
 
     def __init__(self, is_first: Bools) -> None:
@@ -18,7 +18,7 @@ class Groups:
         self.of_row: Ints = np.cumsum(is_first) - 1
 
     @classmethod
-    def of(cls, labels: Ints) -> "Groups":
+    def of(cls, labels: Ints) -> "RowGroups":
         return cls(np.diff(labels, prepend=labels[:1] - 1) != 0)
 
     def __len__(self) -> int:
@@ -74,10 +74,10 @@ class Design:
     The rows lie in blocks of one size, of which none spans two groups, so that NumPy can multiply all in one call.
     """
 
-    def __init__(self, groups: Groups, terms: Floats) -> None:
+    def __init__(self, groups: RowGroups, terms: Floats) -> None:
         self._rows = int(np.clip(3 * np.sqrt(groups.sizes.mean()), 4, 256))  # few blocks, and yet little padding
         blocks = -(-groups.sizes // self._rows)
-        self._blocks = Groups.of(np.repeat(np.arange(len(groups)), blocks))
+        self._blocks = RowGroups.of(np.repeat(np.arange(len(groups)), blocks))
         self._places = groups.each(self._blocks.starts * self._rows) + groups.ranks
         self._terms = self._in_blocks(terms)
 

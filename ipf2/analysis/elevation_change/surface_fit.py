@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.analysis.cells import PASS_GAP_S
-from ipf2.analysis.elevation_change.grouped import Design, Groups, solved
+from ipf2.analysis.elevation_change.grouped import Design, RowGroups, solved
 from ipf2.core.constants import YEAR_S
 from ipf2.core.heights import Heights
 from ipf2.core.statistics import MAD_TO_SIGMA
@@ -46,14 +46,14 @@ _CYCLE_YEARS, _CYCLE_PASSES = 2.0, 16  # the least that tell an annual cycle, or
 _MOST_ANOMALY = 10.0  # dB, or bins
 
 
-class Cells(NamedTuple):
+class CellHeights(NamedTuple):
     """Heights, by cell and then by time. `terms` has a row for each height, and `limits` a size for each column.
 
     `stated` is the variance that each height states, or 0. `weights` have a mean of about 1 in each cell.
     """
 
-    cells: Groups
-    passes: Groups
+    cells: RowGroups
+    passes: RowGroups
     years: Floats
     height: Floats
     stated: Floats
@@ -65,18 +65,23 @@ class Cells(NamedTuple):
         """What the `limits` add to each cell's normal equations."""
         return np.asarray(np.maximum(noise_m, LEAST_NOISE_M)[:, None, None] ** 2 * np.diag(self.limits**-2))
 
-    def only(self, rows: Ints) -> "Cells":
-        cells, passes = (Groups.of(groups.of_row[rows]) for groups in (self.cells, self.passes))
+    def only(self, rows: Ints) -> "CellHeights":
+        cells, passes = (RowGroups.of(groups.of_row[rows]) for groups in (self.cells, self.passes))
         columns = self.years, self.height, self.stated, self.weights, self.terms
-        return Cells(cells, passes, *(column[rows] for column in columns), self.limits)  # type: ignore[call-arg]
+        return CellHeights(cells, passes, *(column[rows] for column in columns), self.limits)  # type: ignore[call-arg]
 
 
 def cells_of(
-    cells: Groups, heights: Heights, height: Floats, places: tuple[Floats, Floats], zero: float, corrections: list[str]
-) -> Cells:
+    cells: RowGroups,
+    heights: Heights,
+    height: Floats,
+    places: tuple[Floats, Floats],
+    zero: float,
+    corrections: list[str],
+) -> CellHeights:
     """`places` are x and y, in cells from the centre, and `zero` is the time from which the years count."""
     years, (x, y) = (heights["time"] - zero) / YEAR_S, places
-    passes = Groups(cells.is_first | (np.diff(heights["time"], prepend=0) > PASS_GAP_S))
+    passes = RowGroups(cells.is_first | (np.diff(heights["time"], prepend=0) > PASS_GAP_S))
 
     is_long = (years[cells.ends] - years[cells.starts] >= _CYCLE_YEARS) & (cells.sum(passes.is_first) >= _CYCLE_PASSES)
     cycle = [cells.each(is_long) * wave(2 * np.pi * years) for wave in (np.cos, np.sin)]
@@ -94,12 +99,12 @@ def cells_of(
 
     columns, limits = zip(*terms, strict=True)
     stated = _or_mean(cells, heights["error"] ** 2)
-    return Cells(
+    return CellHeights(
         cells, passes, years, height, stated, np.ones(len(x)), np.column_stack(columns), np.array(limits, float)
     )
 
 
-def _or_mean(cells: Groups, values: np.ndarray) -> Floats:
+def _or_mean(cells: RowGroups, values: np.ndarray) -> Floats:
     """A missing value takes the mean of its cell, or else 0."""
     known = np.where(is_known := np.isfinite(values), values.astype(float), 0)
     return np.where(is_known, known, cells.each(cells.mean(known, is_known)))
@@ -125,7 +130,7 @@ class Edited(NamedTuple):
     scatter: Floats  # the NMAD of a height of weight 1, by cell
 
 
-def edited(given: Cells, settings: ChangeConfig) -> Edited:
+def edited(given: CellHeights, settings: ChangeConfig) -> Edited:
     """Huber's weights, and no weight at all beyond a limit. A height's variance is its stated one plus its cell's."""
     cells, design, visits = given.cells, Design(given.cells, given.terms), _visits(given)
     residual, curve, nearest = given.height, np.zeros(len(given.height)), np.abs(given.height)
@@ -160,7 +165,7 @@ def edited(given: Cells, settings: ChangeConfig) -> Edited:
     return Edited(is_kept, pulled_in, weights, curve, scatter)
 
 
-def _weights(given: Cells, distance: Floats, squared_weights: Floats) -> Floats:
+def _weights(given: CellHeights, distance: Floats, squared_weights: Floats) -> Floats:
     """One step of Fisher's scoring for the variance that a cell's heights have beyond what they state."""
     cells = given.cells
     unstated = np.maximum(cells.mean(distance**2 - given.stated, squared_weights), LEAST_NOISE_M**2)
@@ -168,16 +173,16 @@ def _weights(given: Cells, distance: Floats, squared_weights: Floats) -> Floats:
     return np.asarray(weights / cells.each(cells.sum(weights) / cells.sizes))
 
 
-def _visits(given: Cells) -> Groups:
+def _visits(given: CellHeights) -> RowGroups:
     passes, is_first = given.passes, given.cells.is_first.copy()
     lots = given.cells.ranks[passes.starts] // _VISIT_HEIGHTS
     is_first[passes.starts[1:][np.diff(lots) > 0]] = True
-    return Groups(is_first)
+    return RowGroups(is_first)
 
 
-def _curve(given: Cells, visits: Groups, residual: Floats, limit: Floats) -> tuple[Floats, Floats]:
+def _curve(given: CellHeights, visits: RowGroups, residual: Floats, limit: Floats) -> tuple[Floats, Floats]:
     """The running median; and as much of it as stands out from the noise, less the line through that."""
-    cells, levels = Groups.of(given.cells.of_row[visits.starts]), visits.median(residual)
+    cells, levels = RowGroups.of(given.cells.of_row[visits.starts]), visits.median(residual)
     course = cells.running_median(levels, _VISITS_EITHER_SIDE)
 
     everywhere, is_sound = np.ones(len(levels)), np.abs(levels - course) <= limit
@@ -196,7 +201,7 @@ _ALONG_A_PASS = 3  # the terms that differ between the heights of one pass: slop
 _MOST_INDEPENDENT = 30
 
 
-class Estimate(NamedTuple):
+class SurfaceFit(NamedTuple):
     """For each cell. `spare_passes` are those beyond the number that the terms use up."""
 
     coefficients: Floats
@@ -223,10 +228,12 @@ class ByPeriod(NamedTuple):
         return ByPeriod._make(column[rows] for column in self)
 
 
-def estimate(given: Cells, curve: Floats, scatter: Floats, usual_pass_error_m: float, least_shared: Floats) -> Estimate:
+def estimate(
+    given: CellHeights, curve: Floats, scatter: Floats, usual_pass_error_m: float, least_shared: Floats
+) -> SurfaceFit:
     """Generalised least squares, of the heights minus the `curve`. A pass has at least the variance `least_shared`."""
     cells, passes, height, weights = given.cells, given.passes, given.height - curve, given.weights
-    of_cell, sizes = Groups.of(cells.of_row[passes.starts]), passes.sum(weights)
+    of_cell, sizes = RowGroups.of(cells.of_row[passes.starts]), passes.sum(weights)
     each_height, each_pass = Design(cells, given.terms), Design(of_cell, passes.sum(given.terms * weights[:, None]))
     products, moments = each_height.products(weights), each_height.moments(weights * height)
 
@@ -258,11 +265,13 @@ def estimate(given: Cells, curve: Floats, scatter: Floats, usual_pass_error_m: f
     student = 1 + 0.5 / np.maximum(spare, 1)  # Student's t at 68 %, since the variances are only estimates
     variance = np.abs(covariance[:, RATE, RATE]) + _of_curve(given, of_cell, curve)
     pass_residuals = (sums - each_pass.fitted(coefficients)) / sizes / np.sqrt(of_pass)
-    return Estimate(coefficients, covariance, student * np.sqrt(variance), own, shared, scatter, spare, pass_residuals)
+    return SurfaceFit(
+        coefficients, covariance, student * np.sqrt(variance), own, shared, scatter, spare, pass_residuals
+    )
 
 
 def by_period(
-    given: Cells, found: Estimate, periods: Ints, middles: Floats, origins: Floats, clip_sigmas: float
+    given: CellHeights, found: SurfaceFit, periods: Ints, middles: Floats, origins: Floats, clip_sigmas: float
 ) -> ByPeriod:
     """The mean height in each period, moved to its middle at the fitted rate and to the cell's origin by the fit.
 
@@ -273,8 +282,8 @@ def by_period(
     terms[:, RATE], terms[:, CYCLE] = given.years - middles, 0
     change = given.height - np.vecdot(terms, cells.each(found.coefficients))
 
-    parts = Groups(cells.is_first | (np.diff(periods, prepend=0) != 0))
-    passes, cell = Groups(given.passes.is_first | parts.is_first), cells.of_row[parts.starts]
+    parts = RowGroups(cells.is_first | (np.diff(periods, prepend=0) != 0))
+    passes, cell = RowGroups(given.passes.is_first | parts.is_first), cells.of_row[parts.starts]
     own, shared = cells.each(found.own_variance), cells.each(found.pass_variance)
     middle = parts.each(parts.median(change, given.weights if given.stated.any() else None))
     reach = clip_sigmas * np.sqrt(own / given.weights + shared)
@@ -282,7 +291,7 @@ def by_period(
     mean = parts.mean(np.clip(change, middle - reach, middle + reach), weights)
 
     where = parts.sum(terms * weights[:, None]) / parts.sum(weights)[:, None]
-    of_fit = Design(Groups.of(cell), where - origins[cell]).squares(found.covariance)
+    of_fit = Design(RowGroups.of(cell), where - origins[cell]).squares(found.covariance)
     return ByPeriod(
         cell,
         periods[parts.starts],
@@ -293,7 +302,7 @@ def by_period(
     )
 
 
-def _of_curve(given: Cells, of_cell: Groups, curve: Floats) -> Floats:
+def _of_curve(given: CellHeights, of_cell: RowGroups, curve: Floats) -> Floats:
     """The variance of a line through change that is not one, if each pass is a sample of it."""
     years, curve = given.years[given.passes.starts], curve[given.passes.starts]
     years = years - of_cell.each(of_cell.sum(years) / of_cell.sizes)

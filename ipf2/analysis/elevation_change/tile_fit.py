@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from ipf2.analysis.cells import PASS_GAP_S, Calendar, Lattice
 from ipf2.analysis.elevation_change.cross_calibration import (
-    Fits,
     Joined,
-    Line,
+    JoinedTrend,
+    ModeFits,
     Offsets,
     Shifts,
     joined_changes,
@@ -17,7 +17,7 @@ from ipf2.analysis.elevation_change.cross_calibration import (
     shifts_of,
     with_all_the_change,
 )
-from ipf2.analysis.elevation_change.grouped import Groups
+from ipf2.analysis.elevation_change.grouped import RowGroups
 from ipf2.analysis.elevation_change.surface_fit import (
     CORRECTIONS,
     CYCLE,
@@ -26,7 +26,7 @@ from ipf2.analysis.elevation_change.surface_fit import (
     LEVEL,
     WAVEFORM,
     ByPeriod,
-    Cells,
+    CellHeights,
     Status,
     by_period,
     cells_of,
@@ -105,10 +105,10 @@ class Fitted(NamedTuple):
 def fit_tile(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
     """`numbers` are those of the heights' cells."""
     order = in_order(numbers, heights)
-    groups = Groups.of(numbers[order])
+    groups = RowGroups.of(numbers[order])
     if thinned_cells := int((groups.sizes > MOST_HEIGHTS).sum()):
         order = order[_thinned(groups, heights["time"][order], heights["sensor"][order])]
-        groups = Groups.of(numbers[order])
+        groups = RowGroups.of(numbers[order])
     numbers, heights = numbers[order], taken(heights, order)
 
     cells = _blank_cells(numbers[groups.starts])
@@ -134,12 +134,12 @@ def _blank_cells(numbers: Ints) -> NDArray[np.void]:
     return cells
 
 
-def _thinned(cells: Groups, time: Floats, mode: Ints) -> Bools:
+def _thinned(cells: RowGroups, time: Floats, mode: Ints) -> Bools:
     """In a cell with too many heights, every n-th of each dense pass. Sparse passes and modes keep all of theirs."""
     is_kept, passes = np.ones(len(time), bool), np.cumsum(np.diff(time, prepend=0) > PASS_GAP_S)
     for start, end in np.column_stack([cells.starts, cells.ends])[cells.sizes > MOST_HEIGHTS]:
         labels = passes[start : end + 1] * len(Sensor) + mode[start : end + 1]
-        lots = Groups.of(labels[order := np.argsort(labels, kind="stable")])
+        lots = RowGroups.of(labels[order := np.argsort(labels, kind="stable")])
         steps = -(-lots.sizes * len(lots) // MOST_HEIGHTS)
         is_kept[start + order] = lots.ranks % lots.each(steps) == 0
     return is_kept
@@ -147,13 +147,13 @@ def _thinned(cells: Groups, time: Floats, mode: Ints) -> Bools:
 
 def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
     """The heights are by cell, then by mode, and then by time."""
-    of_cell, height = Groups.of(numbers), heights["height"].astype(float)
+    of_cell, height = RowGroups.of(numbers), heights["height"].astype(float)
     cells = _blank_cells(numbers[of_cell.starts])
     if plan.on_dem:  # only where it covers the whole cell, or its edge would be a cliff
         cells["is_on_dem"] = np.isfinite(of_cell.sum(heights["model"]))
         height = np.where(of_cell.each(cells["is_on_dem"]), height - heights["model"], height)
 
-    of_mode = Groups.of(of_cell.of_row * len(Sensor) + heights["sensor"])
+    of_mode = RowGroups.of(of_cell.of_row * len(Sensor) + heights["sensor"])
     rows, kept, fits = _fit_each_mode(of_cell, of_mode, heights, height, plan)
     found, time = fits.found, heights["time"][rows]
     has_passes = found.spare_passes >= _LEAST_SPARE_PASSES
@@ -208,8 +208,8 @@ def _fit(numbers: Ints, heights: Heights, plan: Plan) -> Fitted:
 
 
 def _fit_each_mode(
-    of_cell: Groups, groups: Groups, heights: Heights, height: Floats, plan: Plan
-) -> tuple[Ints, Cells, Fits]:
+    of_cell: RowGroups, groups: RowGroups, heights: Heights, height: Floats, plan: Plan
+) -> tuple[Ints, CellHeights, ModeFits]:
     """The rows that are no blunders, their terms, and the fits. `groups` has the rows of each mode in each cell."""
     level, places = groups.median(height), plan.lattice.offsets(heights["latitude"], heights["longitude"])
     given = cells_of(groups, heights, height - groups.each(level), places, plan.zero, plan.corrections)
@@ -224,8 +224,8 @@ def _fit_each_mode(
     found = estimate(kept, sound.curve[rows], sound.scatter, plan.config.cell_errors.pass_height_m, least_shared)
     found.coefficients[:, LEVEL] += level
 
-    fits = Fits(
-        Groups.of(of_cell.of_row[groups.starts]),
+    fits = ModeFits(
+        RowGroups.of(of_cell.of_row[groups.starts]),
         mode,
         np.ones(len(groups), bool),
         kept.years[kept.cells.starts],
@@ -236,7 +236,7 @@ def _fit_each_mode(
     return rows, kept._replace(height=height[rows]), fits
 
 
-def _terms_of(kept: Cells, fits: Fits, references: Ints, line: Line, plan: Plan) -> dict[str, Floats]:
+def _terms_of(kept: CellHeights, fits: ModeFits, references: Ints, line: JoinedTrend, plan: Plan) -> dict[str, Floats]:
     """What each cell's reference fitted. NaN for a term that its heights cannot tell."""
     errors = np.sqrt(np.abs(np.diagonal(fits.found.covariance[references], axis1=1, axis2=2)))
     coefficients = np.where(errors < _TOLD_SHARE * kept.limits, fits.found.coefficients[references], np.nan)
@@ -259,13 +259,13 @@ def _terms_of(kept: Cells, fits: Fits, references: Ints, line: Line, plan: Plan)
     } | {f"{name}_factor": each for name, each in zip(plan.corrections, coefficients[:, WAVEFORM].T, strict=True)}
 
 
-def _note_modes(cells: NDArray[np.void], fits: Fits, shifts: Shifts) -> None:
+def _note_modes(cells: NDArray[np.void], fits: ModeFits, shifts: Shifts) -> None:
     places = fits.cells.of_row[fits.is_used], fits.mode[fits.is_used]
     cells["modes"][places], cells["offsets"][places] = True, shifts.offset[fits.is_used]
     cells["has_unknown_offset"] = fits.cells.max(shifts.unknown * fits.is_used) > 0
 
 
-def _changes(numbers: Ints, joined: Joined, line: Line, plan: Plan) -> NDArray[np.void]:
+def _changes(numbers: Ints, joined: Joined, line: JoinedTrend, plan: Plan) -> NDArray[np.void]:
     parts, changes = joined.parts, np.zeros(len(joined.unknown), CHANGE)
     unknown = np.maximum(joined.unknown, line.unknown_level[parts.cell])
     columns = {

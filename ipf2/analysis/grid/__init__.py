@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Census:
+class RecordCounts:
     """Counts of the selected records, and of the valid `values` among them, on the map or not."""
 
     records: int = 0
@@ -51,7 +51,7 @@ class Census:
         self.without_dem += int(((track.surface >= Surface.ICE) & np.isnan(track.dem_height)).sum())
 
 
-def why_empty(census: Census, map_name: str, inputs: Inputs) -> str:
+def why_empty(census: RecordCounts, map_name: str, inputs: Inputs) -> str:
     if census.values:
         advice = "choose another CRS, such as --crs EPSG:4326 --spacing 0.5"
         return f"none of the {census.values} valid values lies on the grid ({map_name}); {advice}"
@@ -210,9 +210,9 @@ def grid(
 
 def _sum_up(
     inputs: Inputs, maps: Sequence[Layers], dems: Library | None, progress: Progress | None
-) -> tuple[Census, Usage]:
+) -> tuple[RecordCounts, Usage]:
     """Add every valid value to each map that it lies on."""
-    census, usage = Census(), Usage()
+    census, usage = RecordCounts(), Usage()
 
     def quantities(track: Track) -> Named:
         track = on_dem(track, dems, usage) if dems else track

@@ -22,8 +22,8 @@ from numpy.typing import NDArray
 from ipf2.analysis.cells import OUTSIDE, PASS_GAP_S, Calendar, Extent, Lattice, extent_of
 from ipf2.analysis.inputs.provenance import Provenance
 from ipf2.analysis.inputs.values import Points, Records, Values
-from ipf2.analysis.map_files import Frame, MapFile, new_map
-from ipf2.analysis.quantities import QUANTITIES, Cover, Quantity
+from ipf2.analysis.map_files import MapAxes, MapFile, new_map
+from ipf2.analysis.quantities import QUANTITIES, ErrorBudget, Quantity
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import LATEST
@@ -213,7 +213,7 @@ def write_means(
     quantities = list(sources.values())
     periods, filled = layers.periods(quantities), dict.fromkeys(sources, 0)
     coverage = layers.first, layers.last
-    frame = Frame(layers.lattice, layers.extent(quantities), layers.calendar.bounds(periods, *coverage), coverage)
+    frame = MapAxes(layers.lattice, layers.extent(quantities), layers.calendar.bounds(periods, *coverage), coverage)
     attributes = {"min_count": np.int32(min_count), "inputs_not_used": unused, **layers.provenance.attributes()}
 
     with new_map(path, frame, "grid", attributes) as file:
@@ -270,6 +270,6 @@ def _declare(file: MapFile, name: str, quantity: Quantity, terms: CellErrorsConf
         file.declare(variable, labels, is_count=labels is count)
 
 
-def _told(cover: Cover, terms: CellErrorsConfig) -> str:
+def _told(cover: ErrorBudget, terms: CellErrorsConfig) -> str:
     settings = ", ".join(f"cell_errors.{key} = {getattr(terms, key)}" for key in cover.settings)
     return f"{cover.text} ({settings})" if settings else cover.text

@@ -22,7 +22,7 @@ from ipf2.analysis.inputs.dem import on_dem
 from ipf2.analysis.inputs.height_rows import HEIGHT_COLUMNS, as_rows_of, detided_on_shelves, of_table, of_track
 from ipf2.analysis.inputs.products import Inputs, name_of, valid_points
 from ipf2.analysis.inputs.provenance import Provenance
-from ipf2.analysis.inputs.values import Errors, Points, Values
+from ipf2.analysis.inputs.values import ErrorParts, Points, Values
 from ipf2.analysis.map_files import is_map
 from ipf2.analysis.quantities import ABOVE_GEOID
 from ipf2.analysis.result_tables import kind_of_result
@@ -58,28 +58,28 @@ _TABLES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".parquet")
 _HDF5 = (".h5", ".hdf5")
 
 
-class Table(NamedTuple):
+class TableFile(NamedTuple):
     name: str  # for messages
     content: Any  # a `Source` or a DataFrame
     is_named: bool  # by the user, and not just met in a folder
 
 
-class Found(NamedTuple):
+class InputsByKind(NamedTuple):
     """`products` also has whatever is of no kind, for `Inputs` to say what is wrong with it."""
 
     products: list[Path | Source | Track]
-    tables: list[Table]
+    tables: list[TableFile]
     granules: list[Source]
 
 
-def find_heights(inputs: Iterable[Any], fail: Callable[[InputError], None]) -> Found:
+def find_heights(inputs: Iterable[Any], fail: Callable[[InputError], None]) -> InputsByKind:
     """In a folder or a zip file, the name tells the kind. A file that is named is a table if it is text."""
-    found, seen = Found([], [], []), set()
+    found, seen = InputsByKind([], [], []), set()
     for number, each in enumerate(inputs, 1):
         if isinstance(each, Track):
             found.products.append(each)
         elif not isinstance(each, PATH_TYPES):
-            found.tables.append(Table(f"DataFrame {number}", each, is_named=True))
+            found.tables.append(TableFile(f"DataFrame {number}", each, is_named=True))
         else:
             for path, is_named in _files(each, fail):
                 try:
@@ -123,7 +123,7 @@ def _is_other_netcdf(source: Source) -> bool:
     return True
 
 
-def _sort(path: Path, is_named: bool, found: Found) -> None:
+def _sort(path: Path, is_named: bool, found: InputsByKind) -> None:
     source = Source(path)
     if path.is_file() and _is_granule(path.name):
         found.granules.append(source)
@@ -132,18 +132,18 @@ def _sort(path: Path, is_named: bool, found: Found) -> None:
     elif (start := start_of(source)).startswith(b"PK\x03\x04"):
         _sort_members(path, found)
     elif start.startswith(PARQUET) or _is_other_netcdf(source):
-        found.tables.append(Table(str(source), source, is_named))
+        found.tables.append(TableFile(str(source), source, is_named))
     elif start.startswith(SIGNATURE) or not is_text(start) or path.suffix.lower() == ".nc":
         found.products.append(path)
     elif not (kind := kind_of_result(source)):
-        found.tables.append(Table(str(source), source, is_named))
+        found.tables.append(TableFile(str(source), source, is_named))
     elif is_named:
         raise ValueError(f"it is a result of `ipf2 {kind}`, not a table of points")
     else:
         note_input(path, is_read=False)  # that of an earlier run, beside its tables
 
 
-def _sort_members(path: Path, found: Found) -> None:
+def _sort_members(path: Path, found: InputsByKind) -> None:
     with opened_archive(path) as archive:
         names = sorted(name for name in sizes_in(archive, path) if not PurePosixPath(name).name.startswith("."))
     if "xl/workbook.xml" in names:
@@ -153,7 +153,7 @@ def _sort_members(path: Path, found: Found) -> None:
         if _is_granule(source.name):
             found.granules.append(source)
         elif source.name.lower().endswith(_TABLES) or _is_other_netcdf(source):
-            found.tables.append(Table(str(source), source, is_named=False))
+            found.tables.append(TableFile(str(source), source, is_named=False))
         else:
             found.products.append(source)
     if not members:
@@ -165,7 +165,7 @@ _BYTES_FOR_A_WORKER = 2**21
 ColumnNames = str | Mapping[str, str] | Iterable[str | Mapping[str, str]]
 
 
-class _Part(NamedTuple):
+class _ParsedBlock(NamedTuple):
     """What a block gave. `strange` has the columns with words that mean nothing here."""
 
     heights: Heights
@@ -199,7 +199,7 @@ class PointTables:
 
     def __init__(
         self,
-        tables: Sequence[Table],
+        tables: Sequence[TableFile],
         columns: ColumnOptions,
         selected: Callable[[Heights], Heights],
         fail: Callable[[InputError], None],
@@ -260,19 +260,19 @@ class PointTables:
                     log.warning("%s: passed over, since it is no table of points", table.name)
                 yield number, None if is_other else error
 
-    def _parse(self, item: tuple[int, "Block | InputError | None"]) -> _Part:
+    def _parse(self, item: tuple[int, "Block | InputError | None"]) -> _ParsedBlock:
         from ipf2.formats.points.table import LABELS, STRANGE, columns_of, first_row
 
         number, block = item
         if isinstance(block, InputError):
             raise block
         if block is None:
-            return _Part(heights_of(0), "", set())
+            return _ParsedBlock(heights_of(0), "", set())
         with blaming(self._tables[number].name):
             columns = columns_of(block)
         strange = {name for name in LABELS if STRANGE in columns.get(name, ())}
         heights = as_rows_of(self._columns.quantity, of_table(columns))
-        return _Part(self._selected(heights), first_row(columns), strange)
+        return _ParsedBlock(self._selected(heights), first_row(columns), strange)
 
     def _report(self, number: int, first_row: str) -> None:
         if number in self._served:
@@ -403,4 +403,4 @@ class HeightInputs:
 
 def _heights_of(track: Track) -> list[tuple[str, Values]]:
     valid = track.height_valid & np.isfinite(track.latitude + track.longitude)
-    return [(_HEIGHT, Values(track.height, valid, Errors(np.nan, np.nan, np.nan), of_track(track)))]
+    return [(_HEIGHT, Values(track.height, valid, ErrorParts(np.nan, np.nan, np.nan), of_track(track)))]

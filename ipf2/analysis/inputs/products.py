@@ -109,7 +109,7 @@ class Waiting:
 _SURVEYS_FOR_A_WORKER = 32
 
 
-class Entry(NamedTuple):
+class ProductEntry(NamedTuple):
     """One product, and the time of its first record."""
 
     start: float
@@ -130,8 +130,8 @@ class Inputs:
         patterns = [each for each in given if isinstance(each, PATH_TYPES)]
         sources = list(find_products(patterns, self.fail, selection.is_named_outside))
         sources += [each for each in given if isinstance(each, Source) and not selection.is_named_outside(each.name)]
-        entries: list[Entry | None] = [
-            Entry(np.nanmin(each.time), each) for each in given if isinstance(each, Track) and len(each)
+        entries: list[ProductEntry | None] = [
+            ProductEntry(np.nanmin(each.time), each) for each in given if isinstance(each, Track) and len(each)
         ]
         for source, task in side_by_side(_entry_of, sources, len(sources) // _SURVEYS_FOR_A_WORKER, str):
             try:
@@ -145,7 +145,7 @@ class Inputs:
         log.error("%s", error)
         self.failures.append(InputError(error.source, error.cause))  # without the frames, which hold the file's bytes
 
-    def read(self, entry: Entry, columns: Collection[str]) -> tuple[Track, Rank]:
+    def read(self, entry: ProductEntry, columns: Collection[str]) -> tuple[Track, Rank]:
         """A product's selected records with their verdicts, and its rank among copies. Use only the `columns`."""
         if isinstance(entry.source, Track):
             track: Echoes | Track = entry.source.select(np.argsort(entry.source.time, kind="stable"))
@@ -166,13 +166,13 @@ def name_of(inputs: Sequence[object]) -> str:
     return os.fspath(inputs[0]) if len(inputs) == 1 and isinstance(inputs[0], PATH_TYPES) else "inputs"
 
 
-def _entry_of(source: Source) -> Entry | None:
+def _entry_of(source: Source) -> ProductEntry | None:
     with open_product(source) as opened:
         if is_map(opened):  # that of an earlier run, beside its products
             return None
         if (found := opened.header.product_type).is_l1b:
             raise InputError(source, f"it is a {found}, not an L2; process it first")
-        return Entry(opened.time_span()[0], source)
+        return ProductEntry(opened.time_span()[0], source)
 
 
 _ALWAYS_READ = ("mode", "latitude", "longitude")
@@ -204,7 +204,7 @@ def valid_points(
     entries, window_s = inputs.entries, inputs.config.product.duplicate_window_s
     waiting = Waiting(window_s)
 
-    def read(entry: Entry) -> tuple[list[Points], Rank]:
+    def read(entry: ProductEntry) -> tuple[list[Points], Rank]:
         track, rank = inputs.read(entry, {*columns, *_ALWAYS_READ})
         return list(_points_of(track, values_of)), rank
 

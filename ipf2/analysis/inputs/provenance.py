@@ -98,7 +98,7 @@ class _Recipe(NamedTuple):
 
 
 @dataclass
-class _Group:
+class _RecipeGroup:
     """The products of one recipe, and the modes in which they gave each quantity."""
 
     recipe: _Recipe
@@ -111,7 +111,7 @@ class _Group:
         return f"{self.first} ({self.recipe.configuration or self.recipe.release})"
 
 
-class _Files:
+class _AuxiliaryFiles:
     """The grids of one kind that were used. `clash` is a name that two different ones had."""
 
     def __init__(self) -> None:
@@ -132,14 +132,14 @@ class Provenance:
     """Its memory grows with the ways in which products were made and with their grids, not with their number."""
 
     def __init__(self) -> None:
-        self._groups: dict[_Recipe, _Group] = {}
+        self._groups: dict[_Recipe, _RecipeGroup] = {}
         self._names: list[str] = []
-        self._files = {kind: _Files() for kind in MOVED_BY_GRID}
+        self._files = {kind: _AuxiliaryFiles() for kind in MOVED_BY_GRID}
 
     def note(self, header: Header, modes: Mapping[str, Collection[int]]) -> None:
         """A product has valid values of these quantities, each in these modes."""
         recipe = _recipe_of(header, tuple(self._grids_of(header, kind) for kind in MOVED_BY_GRID))
-        group = self._groups.setdefault(recipe, _Group(recipe, settings_of(header), header.name))
+        group = self._groups.setdefault(recipe, _RecipeGroup(recipe, settings_of(header), header.name))
         group.products += 1
         for quantity, found in modes.items():
             group.modes[quantity].update(found)
@@ -193,7 +193,7 @@ def _series_of(name: str, kind: str) -> str:
     return _DATE.sub("*", name) if kind in DATED and not name.startswith(("warren_1999", "constant_")) else name
 
 
-def _causes(quantity: str, one: _Group, other: _Group, modes: tuple[set[int], set[int]]) -> Iterator[str]:
+def _causes(quantity: str, one: _RecipeGroup, other: _RecipeGroup, modes: tuple[set[int], set[int]]) -> Iterator[str]:
     a, b = one.recipe, other.recipe
     if a.release != b.release:
         yield f"their releases ({a.release} and {b.release})"
@@ -212,7 +212,7 @@ def _causes(quantity: str, one: _Group, other: _Group, modes: tuple[set[int], se
             yield f"their {kind} ({min(these)} and {min(those)})"
 
 
-def _described(group: _Group, usual: Mapping[str, Any]) -> dict[str, Any]:
+def _described(group: _RecipeGroup, usual: Mapping[str, Any]) -> dict[str, Any]:
     """Of the settings, those that are not the `usual` ones."""
     recipe = group.recipe
     changed = {key: value for key, value in group.settings.items() if usual.get(key) != value}

@@ -24,7 +24,7 @@ _LEAST_ROWS, _MOST_ROWS, _TILES = 2**15, 2**18, 32  # smaller tiles keep more co
 _SAME_S, _SAME_DEG, _SAME_M = 1e-3, 2e-6, 2e-3
 
 
-class _Run(NamedTuple):
+class _SortedRun(NamedTuple):
     keys_at: int
     rows_at: int
     count: int  # type: ignore[assignment]
@@ -39,7 +39,7 @@ class Tiles:
         self.count = 0
         self._spool, self._row, self._bytes = spool, row, np.dtype((np.void, row.itemsize))
         self._waiting: list[tuple[Ints, NDArray[np.void]]] = []
-        self._runs: list[_Run] = []
+        self._runs: list[_SortedRun] = []
         self._written = 0
 
     def add(self, keys: Ints, rows: NDArray[np.void]) -> None:
@@ -54,7 +54,7 @@ class Tiles:
             order = np.argsort(keys, kind="stable")
             keys = keys[order].astype(np.int64)
             places = self._spool.append(keys), self._spool.append(rows[order])
-            self._runs.append(_Run(*places, len(keys), keys[::_STRIDE].copy(), int(keys[-1])))
+            self._runs.append(_SortedRun(*places, len(keys), keys[::_STRIDE].copy(), int(keys[-1])))
         self._waiting, self._written = [], self.count
 
     def ranges(self) -> list[range]:

@@ -23,7 +23,7 @@ from ipf2.products.orbits import l1b_name
 from ipf2.settings.config import CellErrorsConfig, Config
 
 
-class Errors(NamedTuple):
+class ErrorParts(NamedTuple):
     """One sigma, by how far each part is shared. A number stands for all the records."""
 
     noise: Floats | float  # each record's own; NaN if it is not stated
@@ -36,11 +36,11 @@ class Values(NamedTuple):
 
     value: Floats
     valid: Bools
-    errors: Errors
+    errors: ErrorParts
     rows: Heights | None = None
 
     def select(self, rows: Rows) -> "Values":
-        errors = Errors._make(each[rows] if isinstance(each, np.ndarray) else each for each in self.errors)
+        errors = ErrorParts._make(each[rows] if isinstance(each, np.ndarray) else each for each in self.errors)
         return Values(self.value[rows], self.valid[rows], errors, None if self.rows is None else taken(self.rows, rows))
 
 
@@ -89,7 +89,7 @@ Named = Iterator[tuple[str, Values]]  # one at a time, since each is as long as 
 def values_of(track: Track, terms: CellErrorsConfig) -> Named:
     if isinstance(track, Swath):
         # Its points lie so close that they share much of their error. Taking all as shared gives an upper bound.
-        errors = Errors(0.0, np.hypot(track.height_uncertainty, terms.pass_height_m), terms.land_height_m)
+        errors = ErrorParts(0.0, np.hypot(track.height_uncertainty, terms.pass_height_m), terms.land_height_m)
         yield "height_less_dem", Values(track.height - track.dem_height, track.height_valid, errors)
         return
 
@@ -99,10 +99,10 @@ def values_of(track: Track, terms: CellErrorsConfig) -> Named:
     of_pass = np.where(track.mode == Mode.SARIN, terms.pass_sarin_wave_height_m, terms.pass_wave_height_m)
     yield (
         "wave_height",
-        Values(track.wave_height, track.wave_height_valid, Errors(np.nan, of_pass, terms.wave_height_m)),
+        Values(track.wave_height, track.wave_height_valid, ErrorParts(np.nan, of_pass, terms.wave_height_m)),
     )
 
-    errors = Errors(0.0, terms.pass_concentration_share, terms.concentration_share)
+    errors = ErrorParts(0.0, terms.pass_concentration_share, terms.concentration_share)
     is_seen = track.height_valid & (track.surface == Surface.OCEAN)
     yield "sea_ice_concentration", Values(track.concentration, is_seen, errors)
 
@@ -114,7 +114,9 @@ def _of_heights(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named
     noise = np.where(track.height_uncertainty > 0, track.height_uncertainty, np.nan)
 
     def of_height(value: Floats, rows: Bools, systematic: Floats | float) -> Values:
-        return Values(np.where(rows, value, np.nan), track.height_valid, Errors(noise, terms.pass_height_m, systematic))
+        return Values(
+            np.where(rows, value, np.nan), track.height_valid, ErrorParts(noise, terms.pass_height_m, systematic)
+        )
 
     yield (
         "height_less_dem",
@@ -140,7 +142,7 @@ def _of_floes(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named:
     has_snow = track.header.is_ours | (track.snow_depth > 0)  # ESA's Baseline C has zeros for none
     depth = np.where(np.isfinite(track.freeboard) & has_snow, track.snow_depth, np.nan)
     depth_error = snow_error(track, as_made)
-    yield "snow_depth", Values(depth, track.freeboard_valid, Errors(0.0, terms.pass_snow_depth_m, depth_error))
+    yield "snow_depth", Values(depth, track.freeboard_valid, ErrorParts(0.0, terms.pass_snow_depth_m, depth_error))
 
     # An echo from above the ice lifts the freeboard by that height, and by a delay that it did not have.
     ice, valid = _ice_freeboard(track, as_made)
@@ -152,11 +154,11 @@ def _of_floes(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named:
     water, usual = as_made.sea_ice.water_density_kg_per_m3, as_made.sea_ice.ice_density_kg_per_m3
     gain = water / (water - np.where(np.isnan(track.ice_density), usual, track.ice_density))
     of_the_load = _without(track.thickness_uncertainty, gain * track.freeboard_uncertainty)
-    errors = Errors(gain * radar.noise, gain * radar.of_pass, np.hypot(gain * of_the_echo, of_the_load))
+    errors = ErrorParts(gain * radar.noise, gain * radar.of_pass, np.hypot(gain * of_the_echo, of_the_load))
     yield "sea_ice_thickness", Values(track.thickness, track.thickness_valid, errors)
 
 
-def _freeboard_errors(track: Track, terms: CellErrorsConfig, as_made: Config) -> Errors:
+def _freeboard_errors(track: Track, terms: CellErrorsConfig, as_made: Config) -> ErrorParts:
     """A product without `sea_height_uncertainty`, such as a binary one, has it only within that of the freeboard."""
     whole, stated = track.freeboard_uncertainty, track.sea_height_uncertainty
     surface = np.where(np.isnan(stated), _without(whole, track.height_uncertainty), stated)
@@ -164,7 +166,7 @@ def _freeboard_errors(track: Track, terms: CellErrorsConfig, as_made: Config) ->
 
     in_sar, in_sarin = (_retracker_error(mode, terms, as_made) for mode in (Mode.SAR, Mode.SARIN))
     roughness = np.where(track.mode == Mode.SARIN, in_sarin, in_sar)
-    return Errors(_without(whole, surface), of_pass, _with_lacking_bias(roughness, track, as_made))
+    return ErrorParts(_without(whole, surface), of_pass, _with_lacking_bias(roughness, track, as_made))
 
 
 def _retracker_error(mode: Mode, terms: CellErrorsConfig, as_made: Config) -> float:

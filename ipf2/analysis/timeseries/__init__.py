@@ -13,9 +13,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ipf2.analysis.inputs.dem import opened_grids
-from ipf2.analysis.map_files import Field, MapResult, bands_of, holds_means, open_means, quantities_among, source_of
+from ipf2.analysis.map_files import (
+    MapResult,
+    MapVariable,
+    bands_of,
+    holds_means,
+    open_means,
+    quantities_among,
+    source_of,
+)
 from ipf2.analysis.result_tables import Columns, checked_target, write_table
-from ipf2.analysis.timeseries.area_means import ERRORS, Cells, Weights, columns_of, warn_of
+from ipf2.analysis.timeseries.area_means import ERRORS, AreaWeights, MapCells, columns_of, warn_of
 from ipf2.analysis.timeseries.volume import (
     CHANGE,
     CONCENTRATION,
@@ -54,7 +62,7 @@ class RegionMeans:
     """Works out the columns of each period, with a value for each region."""
 
     def __init__(
-        self, source: Path, fields: Mapping[str, Field], regions: Mapping[str, Region] | None, sic: Library | None
+        self, source: Path, fields: Mapping[str, MapVariable], regions: Mapping[str, Region] | None, sic: Library | None
     ) -> None:
         self._fields, self.names, self._has_regions = fields, list(regions or ["all"]), bool(regions)
         is_change = _is_a_whole_map_of_change(source, fields)
@@ -67,10 +75,10 @@ class RegionMeans:
 
         grid = self.steps[0]
         wanted = within_reach(numbers, (grid.y.size, grid.x.size)) if is_change and regions else numbers
-        self._cells = Cells(grid, wanted)
+        self._cells = MapCells(grid, wanted)
         outlines = list(regions.values()) if regions else None
         self._areas = self._cells.areas_of(outlines)
-        self._weights = Weights(self._areas.km2)
+        self._weights = AreaWeights(self._areas.km2)
         self.ice = IceVolume(self._cells, outlines, sic) if sic else None
 
         self._layers: dict[str, Floats] = {}
@@ -128,7 +136,7 @@ class RegionMeans:
         )
 
 
-def _is_a_whole_map_of_change(source: Path, fields: Mapping[str, Field]) -> bool:
+def _is_a_whole_map_of_change(source: Path, fields: Mapping[str, MapVariable]) -> bool:
     """Another tool may have dropped a part of one."""
     if not (given := [name for name in (RATE, CHANGE) if name in fields]):
         return False
@@ -139,7 +147,7 @@ def _is_a_whole_map_of_change(source: Path, fields: Mapping[str, Field]) -> bool
     return not lacking and len(fields[RATE].steps) == 1
 
 
-def _with_data(fields: Mapping[str, Field], is_change: bool) -> tuple[list[str], Ints]:
+def _with_data(fields: Mapping[str, MapVariable], is_change: bool) -> tuple[list[str], Ints]:
     """The quantities that have a value anywhere, and the numbers of all the cells that ever have one."""
     quantities, has_data = dict[str, None](), np.False_
     for name in [RATE] if is_change else quantities_among(fields):  # a cell that has a change has a rate

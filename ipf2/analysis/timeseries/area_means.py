@@ -51,7 +51,7 @@ class Mean(NamedTuple):
         return np.sqrt(self.variance + of_gaps)
 
 
-class Weights:
+class AreaWeights:
     """The km² that each cell stands for in each region. `correlation` is that of one pass's errors in two cells."""
 
     def __init__(self, km2: csr_array, correlation: float = 1.0, crossed: Floats | None = None) -> None:
@@ -76,7 +76,7 @@ class Weights:
         return Mean(level + mean, of_cells, spread, self.km2 @ has_data, count)
 
 
-def columns_of(name: str, layers: dict[str, Floats], weights: Weights, whole_km2: Floats) -> dict[str, Floats]:
+def columns_of(name: str, layers: dict[str, Floats], weights: AreaWeights, whole_km2: Floats) -> dict[str, Floats]:
     """Those of one quantity in one period. `layers` has each variable's values in the cells."""
     values, (random, systematic) = layers[name], (name + ending for ending in ERRORS)
     mean = weights.mean(values, layers.get(random, np.full(len(values), np.nan)))
@@ -114,7 +114,7 @@ class Areas(NamedTuple):
     moments: tuple[csr_array, ...]
 
 
-class Cells:
+class MapCells:
     """Some cells of a grid, by their `numbers`, which rise along each row and then from row to row."""
 
     def __init__(self, grid: Grid, numbers: Ints) -> None:

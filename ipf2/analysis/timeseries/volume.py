@@ -25,7 +25,7 @@ from scipy.spatial import KDTree
 
 from ipf2.analysis.cells import lattices_of
 from ipf2.analysis.elevation_change import surface_fit as model
-from ipf2.analysis.timeseries.area_means import ERRORS, Areas, Cells, Weights, ratio, warn_of
+from ipf2.analysis.timeseries.area_means import ERRORS, Areas, AreaWeights, MapCells, ratio, warn_of
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.sampling import Models
@@ -147,7 +147,7 @@ def within_reach(fitted: Ints, shape: tuple[int, int]) -> Ints:
 class ElevationSeries:
     """`layers` hold the map's variables in the `cells`. `correlation` is that of one pass's errors in two cells."""
 
-    def __init__(self, cells: Cells, areas: Areas, layers: Mapping[str, Floats], correlation: float) -> None:
+    def __init__(self, cells: MapCells, areas: Areas, layers: Mapping[str, Floats], correlation: float) -> None:
         self._cells, self._areas = cells, areas
         self._rate, (error, of_offsets) = layers[RATE], _errors(layers, RATE)
         places, is_fitted = cells.places / cells.side_m, np.isfinite(self._rate)
@@ -158,14 +158,14 @@ class ElevationSeries:
         self._coverage = np.minimum(of_known.sum(axis=1) / areas.whole_km2, 1)
         count = np.nan_to_num(ratio(of_known.sum(axis=1) ** 2, of_known.power(2).sum(axis=1)))
         crossed = _CELLS_ACROSS * np.sqrt(count)
-        self._weights = Weights(areas.km2, correlation, crossed)
+        self._weights = AreaWeights(areas.km2, correlation, crossed)
 
         # What is out of reach takes the mean of the measured cells, and may differ from it as much as a cell does.
         filling = Known(places[known], self._rate[known]).filling(places[gaps], error[known])
         beyond = np.maximum(1 - areas.km2.sum(axis=1) / areas.whole_km2, 0)
         scale = 1 + np.nan_to_num(ratio(beyond, self._coverage))
         weights = diags_array(scale) @ of_known + of_gaps @ filling.weights
-        mean = Weights(weights, correlation, crossed).mean(self._rate[known], error[known])
+        mean = AreaWeights(weights, correlation, crossed).mean(self._rate[known], error[known])
         of_offsets = ratio(weights @ of_offsets[known], mean.km2)
         spread = np.fmax(mean.spread, np.where(mean.count < 2, np.var(self._rate[known]), 0))
 
@@ -229,7 +229,7 @@ def _errors(layers: Mapping[str, Floats], name: str) -> tuple[Floats, Floats]:
     return np.sqrt(np.maximum(layers[f"{name}_uncertainty"] ** 2 - of_offsets**2, 1e-12)), of_offsets
 
 
-def _within_cells(cells: Cells, areas: Areas, rate: Floats, layers: Mapping[str, Floats]) -> Floats:
+def _within_cells(cells: MapCells, areas: Areas, rate: Floats, layers: Mapping[str, Floats]) -> Floats:
     """What the rate's gradient adds to each region's sum of rate × km², and the variance of that.
 
     A cell's rate is that at the centroid of its heights, and a region needs it at the centroid of its part of the cell.
@@ -271,7 +271,7 @@ _REACH_M = 300e3  # ice further from any thickness takes its region's mean
 _STEP_DAYS = 5  # between the days on which the concentration is sampled
 
 
-def measured_volume(layers: Mapping[str, Floats], weights: Weights, whole_km2: Floats) -> dict[str, Floats]:
+def measured_volume(layers: Mapping[str, Floats], weights: AreaWeights, whole_km2: Floats) -> dict[str, Floats]:
     """Only of the cells that have data, for when the extent is not known."""
     thickness, share, none = layers[THICKNESS], layers[CONCENTRATION], np.full(len(layers[THICKNESS]), np.nan)
     random, systematic = (
@@ -284,7 +284,7 @@ def measured_volume(layers: Mapping[str, Floats], weights: Weights, whole_km2: F
     return columns | {f"{VOLUME}_coverage": mean.coverage(whole_km2)}
 
 
-class _Sea(NamedTuple):
+class _SeaCells(NamedTuple):
     """The cells of EASE2 at 25 km that lie in some region, and the km² of each in each."""
 
     latitude: Floats
@@ -296,14 +296,14 @@ class _Sea(NamedTuple):
 class IceVolume:
     """For a map whose thickness is in these `cells`. With no `regions`, it is of each hemisphere that they reach."""
 
-    def __init__(self, cells: Cells, regions: list[Region] | None, library: Library) -> None:
+    def __init__(self, cells: MapCells, regions: list[Region] | None, library: Library) -> None:
         self._cells, self._library = cells, library
         self.thinly_served: list[str] = []  # the first days of periods in which most days have no concentration
         seas = [
             _sea(side, regions) for side, sign in (("north", 1), ("south", -1)) if (sign * cells.latitude > 0).any()
         ]
         *positions, km2 = zip(*seas, strict=True)
-        self._sea = _Sea(*map(np.concatenate, positions), hstack(km2, "csr"))  # type: ignore[call-arg]
+        self._sea = _SeaCells(*map(np.concatenate, positions), hstack(km2, "csr"))  # type: ignore[call-arg]
 
         self._within = cells.find(*np.floor(np.add(cells.grid.place(self._sea.latitude, self._sea.longitude), 0.5)))
 
@@ -328,7 +328,7 @@ class IceVolume:
         of_gaps = area_km2[:, gaps] @ diags_array(1.0 * (filling.distance * side_m <= _REACH_M))
         own = np.searchsorted(known, self._within[ice[measured]])
         copying = csr_array((np.ones(len(own)), own, np.arange(len(own) + 1)), (len(own), len(known)))
-        weights = Weights(area_km2[:, measured] @ copying + of_gaps @ filling.weights)
+        weights = AreaWeights(area_km2[:, measured] @ copying + of_gaps @ filling.weights)
 
         mean, ice_km2, whole_km2 = weights.mean(thickness, random), area_km2.sum(axis=1), extent_km2.sum(axis=1)
         of_filling = (
@@ -361,11 +361,11 @@ class IceVolume:
         return ratio(total, days)
 
 
-def _sea(side: str, regions: list[Region] | None) -> _Sea:
+def _sea(side: str, regions: list[Region] | None) -> _SeaCells:
     (lattice,) = lattices_of(side, None, None)
     assert lattice.fixed
     x, y = (Axis.of(centres, side) for centres in lattice.centres(lattice.fixed))
-    cells = Cells(Grid(x, y, lattice.projection, lambda *_: np.empty(0)), np.arange(x.size * y.size))
+    cells = MapCells(Grid(x, y, lattice.projection, lambda *_: np.empty(0)), np.arange(x.size * y.size))
     km2 = cells.areas_of(regions).km2
     used = np.flatnonzero(km2.sum(axis=0))
-    return _Sea(cells.latitude[used], cells.longitude[used], cells.places[used], km2[:, used])
+    return _SeaCells(cells.latitude[used], cells.longitude[used], cells.places[used], km2[:, used])

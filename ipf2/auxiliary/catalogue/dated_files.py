@@ -124,12 +124,12 @@ _ALIKE = 3  # this many files of one area and one vague date are taken for a ser
 _LONGEST_MONTH_S = 32 * DAY_S
 
 
-class _Opened(NamedTuple):
+class _OpenGrids(NamedTuple):
     grids: list[Grid]
     owner: ExitStack
 
 
-class Series:
+class DatedFiles:
     """The dated files of one kind. Those that are not used go `aside`.
 
     A file is picked by the dates in its name. Once it is open, those that were settled for it count instead.
@@ -142,7 +142,7 @@ class Series:
         self.whens = {file: [file.expected] for file in files}
         topic = f"dates and seasons {files and files[0].kind} {opener.config.grids}"
         self._index = Index(topic, tuple[When, list[When]])  # what was expected of a file, and what was found
-        self._open: dict[GridFile, _Opened] = {}
+        self._open: dict[GridFile, _OpenGrids] = {}
         self._unchecked = dict.fromkeys(file for file in files if file.constant is None)
         self._faults: dict[GridFile, InputError] = {}
         self._is_sound = False
@@ -200,7 +200,7 @@ class Series:
                     raise self._faults[file]
                 with ExitStack() as owner:
                     grids = self._opener.grids(file, owner)
-                    self._open[file] = _Opened(grids, owner.pop_all())
+                    self._open[file] = _OpenGrids(grids, owner.pop_all())
             except InputError as error:
                 self._faults[file] = error
                 if self._is_sound and file.is_from_a_folder and holds_something_else(error):

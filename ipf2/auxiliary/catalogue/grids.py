@@ -12,11 +12,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ipf2.auxiliary.catalogue.dated_files import Series, SetAside, files_of, origins_of
+from ipf2.auxiliary.catalogue.dated_files import DatedFiles, SetAside, files_of, origins_of
 from ipf2.auxiliary.catalogue.mosaic import Mosaic, Tile, group_by_lattice
 from ipf2.auxiliary.catalogue.static_files import tiles_in_order
 from ipf2.auxiliary.grid import Axis, Cells, Grid
-from ipf2.auxiliary.kinds import DATED, KINDS, Auxiliary, Source
+from ipf2.auxiliary.kinds import DATED, KINDS, Auxiliary, CorrectionSource
 from ipf2.auxiliary.readers.any_format import GridFile, Opener, matches
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
@@ -98,8 +98,8 @@ class Library:
         self.origins: dict[str, str] = {}
         self.files: dict[str, list[GridFile]] = {}
         self.layers: dict[str, list[Layer]] = {}
-        self.series: dict[str, Series] = {}
-        self.sources: dict[str, list[Source]] = {}
+        self.series: dict[str, DatedFiles] = {}
+        self.sources: dict[str, list[CorrectionSource]] = {}
         self.source_files: list[GridFile] = []
         self._opener = Opener(config.auxiliary, self.geoid)
         given = [*given, Auxiliary("geoid", GEOID)]
@@ -165,7 +165,7 @@ class Library:
         self.origins |= dict(pair for entry, pair in zip(given, origins, strict=True) if entry.path != GEOID)
         self.files[kind] = [file for group in groups for file in group]
         if kind in DATED:
-            series = self.series[kind] = Series(self.files[kind], self._opener, aside)
+            series = self.series[kind] = DatedFiles(self.files[kind], self._opener, aside)
             self._owner.callback(series.close)
             series.vet()
             return

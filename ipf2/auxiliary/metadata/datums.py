@@ -32,7 +32,7 @@ _OF_AN_ELLIPSOID = (
 )
 
 
-class Frame(NamedTuple):
+class SpatialReference(NamedTuple):
     """What a file says around a variable: its own `attributes`, those of the grid `mapping`, and the `crs`."""
 
     attributes: dict[str, Any]
@@ -46,7 +46,7 @@ class Vertical(NamedTuple):
     unit: str = ""
 
 
-def declared_datum(variable: Variable, frame: Frame, hints: Hints) -> str:
+def declared_datum(variable: Variable, frame: SpatialReference, hints: Hints) -> str:
     """`wgs84`, `topex`, `geoid` or nothing.
 
     What is said of the heights comes first. An ellipsoid that is merely named may be that of the positions alone.
@@ -131,7 +131,7 @@ def _words(text: str) -> list[str]:
     return [word for word in re.findall(r"[a-z]+|\d+", text.lower()) if word != "of"]
 
 
-def _ellipsoids_remarked_on(variable: Variable, frame: Frame) -> set[str]:
+def _ellipsoids_remarked_on(variable: Variable, frame: SpatialReference) -> set[str]:
     """TOPEX is a mission too, so its name alone says nothing."""
     remarks = [
         _plain(value)

@@ -17,7 +17,7 @@ import numpy as np
 
 from ipf2.auxiliary.grid import About, Basis, Cells, Codes, Fact, Grid
 from ipf2.auxiliary.kinds import CODED, HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, QUANTITIES, REPLACING
-from ipf2.auxiliary.metadata.datums import Frame, declared_datum, vertical_crs
+from ipf2.auxiliary.metadata.datums import SpatialReference, declared_datum, vertical_crs
 from ipf2.auxiliary.metadata.known_products import KnownProduct
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, declared_quantity, settled
 from ipf2.core.table import Bools
@@ -114,7 +114,9 @@ class Meaning(NamedTuple):
     voids: list[float]
 
 
-def meaning_of(variable: Variable, frame: Frame, product: KnownProduct, hints: Hints, usual_unit: str = "") -> Meaning:
+def meaning_of(
+    variable: Variable, frame: SpatialReference, product: KnownProduct, hints: Hints, usual_unit: str = ""
+) -> Meaning:
     """`usual_unit` is the one that the format has by convention."""
     kind, settings = hints.kind, hints.settings
     quantity = _form_of_ice_type(variable, hints) if kind == "ice_type" else kind
@@ -148,7 +150,7 @@ def _form_of_ice_type(variable: Variable, hints: Hints) -> str:
     return ICE_AGE if variable.text("units").lower() in ages else "ice_type"
 
 
-def _declared_unit(variable: Variable, frame: Frame, hints: Hints) -> str:
+def _declared_unit(variable: Variable, frame: SpatialReference, hints: Hints) -> str:
     unit, of_crs = variable.text("units"), vertical_crs(frame.crs).unit if hints.kind in HEIGHTS else ""
     if unit and of_crs and conversion(unit, of_crs) not in (None, 1) and not hints.settings.units and frame.is_raster:
         raise ValueError(f"its unit is {unit}, and that of its CRS {of_crs}; {hints.advice('units')}")

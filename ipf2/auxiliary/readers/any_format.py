@@ -40,7 +40,7 @@ from ipf2.storage import netcdf
 from ipf2.storage.cache import Index
 from ipf2.storage.files import GEOID, GEOID_DIGEST, digest, file_digest, read_bytes
 from ipf2.storage.finding import Source
-from ipf2.storage.gdal import SIGNATURES, Layout, Raster, is_vrt, vet
+from ipf2.storage.gdal import SIGNATURES, Raster, RasterInfo, is_vrt, vet
 from ipf2.storage.text import is_text, start_of
 
 
@@ -51,10 +51,10 @@ def checked(grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None
     if path == GEOID:
         return replace(grid, read=blaming(path)(grid.read))
     error, weight = (each and replace(each, read=blaming(path)(each.read)) for each in (grid.error, grid.warren_weight))
-    return replace(grid, read=_Reader(grid, path, hints, known), error=error, warren_weight=weight)
+    return replace(grid, read=_CheckedReader(grid, path, hints, known), error=error, warren_weight=weight)
 
 
-class _Reader:
+class _CheckedReader:
     def __init__(self, grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None) -> None:
         self._grid, self._path, self._hints, self._known = grid, path, hints, known
         may_hide_holes = hints.kind in HEIGHTS and hints.settings.nodata is None
@@ -184,7 +184,7 @@ class Opener:
 
     config: AuxiliaryConfig
     geoid: Callable[[Floats, Floats], Floats]
-    layouts: Index[Layout] = field(default_factory=lambda: Index("layout and tags", Layout))
+    layouts: Index[RasterInfo] = field(default_factory=lambda: Index("layout and tags", RasterInfo))
     plausible: Index[list[str]] = field(default_factory=lambda: Index("plausible readings", list[str]))
 
     def save_indexes(self) -> None:

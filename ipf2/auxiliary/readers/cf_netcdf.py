@@ -20,7 +20,7 @@ import numpy as np
 from ipf2.auxiliary.dates import ANY_TIME, When, period_of
 from ipf2.auxiliary.grid import About, Axis, Basis, Cells, Fact, Grid
 from ipf2.auxiliary.kinds import DATED, MULTI_YEAR_SHARE, REPLACING
-from ipf2.auxiliary.metadata.datums import Frame
+from ipf2.auxiliary.metadata.datums import SpatialReference
 from ipf2.auxiliary.metadata.known_products import KnownProduct, recognise, with_caveat
 from ipf2.auxiliary.metadata.quantities import Hints, choose, declared_quantity
 from ipf2.auxiliary.metadata.times import times_of
@@ -184,7 +184,7 @@ _WARREN = "w99|warren"
 _ROUNDING = 1e-3
 
 
-class _Layer(NamedTuple):
+class _TimeSlice(NamedTuple):
     """One step of one variable. `plane` names its dimensions of rows and of columns."""
 
     variable: Variable
@@ -226,11 +226,11 @@ def _grids_of(
     dataset: Dataset, variable: Variable, coordinates: Coordinates, product: KnownProduct, hints: Hints
 ) -> list[Grid]:
     place = coordinates.place_of(variable, hints)
-    frame = Frame(dataset.attributes, coordinates.mapping_of(variable), place.crs)
+    frame = SpatialReference(dataset.attributes, coordinates.mapping_of(variable), place.crs)
     about, factor, voids = meaning_of(variable, frame, product, hints)
     whens, dated = _steps(dataset, variable, place.plane, hints)
 
-    layer = _Layer(variable, place.plane, 0, factor, voids)
+    layer = _TimeSlice(variable, place.plane, 0, factor, voids)
     error, weight = _error_of(dataset, layer, about), _warren_weight_of(dataset, layer, hints)
     if hints.kind == "snow":
         densities = (
@@ -252,7 +252,7 @@ def _grids_of(
     ]
 
 
-def _error_of(dataset: Dataset, of: _Layer, about: About) -> _Layer | None:
+def _error_of(dataset: Dataset, of: _TimeSlice, about: About) -> _TimeSlice | None:
     """That of a depth of snow; or the `uncertainty` of an ice type or, in older files, its `confidence_level`."""
     beside = _beside(dataset, of)
     if about.quantity == "snow" and (error := beside.get(f"{of.variable.name}_uncertainty")):
@@ -266,7 +266,7 @@ def _error_of(dataset: Dataset, of: _Layer, about: About) -> _Layer | None:
     return None
 
 
-def _warren_weight_of(dataset: Dataset, of: _Layer, hints: Hints) -> _Layer | None:
+def _warren_weight_of(dataset: Dataset, of: _TimeSlice, hints: Hints) -> _TimeSlice | None:
     """The weight in a merged climatology of snow. It does not apply to the two parts, which the file may hold too."""
     name = of.variable.name
     is_merged = name == "merged_snow_depth"
@@ -281,7 +281,7 @@ def _warren_weight_of(dataset: Dataset, of: _Layer, hints: Hints) -> _Layer | No
     return None
 
 
-def _beside(dataset: Dataset, of: _Layer) -> dict[str, Variable]:
+def _beside(dataset: Dataset, of: _TimeSlice) -> dict[str, Variable]:
     """The other variables on the same cells, with the same steps of time or with none."""
     return {
         name: variable
@@ -290,12 +290,12 @@ def _beside(dataset: Dataset, of: _Layer) -> dict[str, Variable]:
     }
 
 
-def _as_share(variable: Variable, of: _Layer) -> _Layer:
+def _as_share(variable: Variable, of: _TimeSlice) -> _TimeSlice:
     factor = 1.0 if variable.name == _CONFIDENCE else SHARES.get(variable.text("units").strip().lower(), 1.0)
     return of._replace(variable=variable, factor=factor, voids=[])
 
 
-def _weight_grid(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
+def _weight_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid:
     def read(rows: slice, columns: slice) -> Cells:
         cells = _read(dataset, layer, rows, columns)
         if (cells > 1 + _ROUNDING).any():
@@ -305,7 +305,7 @@ def _weight_grid(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
     return Grid(place.x, place.y, place.projection, read, about=About(layer.variable.name))
 
 
-def _error_grid(dataset: Dataset, layer: _Layer, place: Place) -> Grid:
+def _error_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid:
     def read(rows: slice, columns: slice) -> Cells:
         cells = _read(dataset, layer, rows, columns)
         if layer.variable.name == _CONFIDENCE:
@@ -331,7 +331,7 @@ def _steps(
     return times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)
 
 
-def _read(dataset: Dataset, layer: _Layer, rows: slice, columns: slice) -> Cells:
+def _read(dataset: Dataset, layer: _TimeSlice, rows: slice, columns: slice) -> Cells:
     variable, window = layer.variable, dict(zip(layer.plane, (rows, columns), strict=True))
     sizes = zip(variable.dimensions, variable.shape, strict=True)
     stored = dataset.read(variable.name, tuple(window.get(name, min(layer.step, size - 1)) for name, size in sizes))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ipf2.auxiliary.dates import ANY_TIME
 from ipf2.auxiliary.grid import Axis, Cells, Grid, Reader
 from ipf2.auxiliary.kinds import DATED, QUANTITIES
-from ipf2.auxiliary.metadata.datums import Frame
+from ipf2.auxiliary.metadata.datums import SpatialReference
 from ipf2.auxiliary.metadata.known_products import recognise
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, choose
 from ipf2.auxiliary.metadata.times import Declared, times_of
@@ -138,7 +138,7 @@ _WORD = re.compile(r"[^\s,;]+(?: +[(\[].*?[)\]])?")  # with its unit in brackets
 _UNIT = re.compile(r"(?<![a-z])(?:[cm]?m|(?:centi|milli)?met(?:er|re)s?|ft|feet)(?![a-z])")
 
 
-class _Layout(NamedTuple):
+class _TextColumns(NamedTuple):
     """`separator` is None for any blanks. `columns` are those of latitude, longitude and value, of `width`."""
 
     separator: str | None
@@ -158,7 +158,7 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
     layout = _layout(heading, first_row[0], hints)
     if not layout.variable.text("units") and (unit := re.search(rf"\b(?:units?\W+|in )({_UNIT.pattern})", prose)):
         layout.variable.attributes["units"] = unit[1]
-    frame = Frame({"title": prose, "comment": prose}, {}, "")
+    frame = SpatialReference({"title": prose, "comment": prose}, {}, "")
     meaning = meaning_of(layout.variable, frame, recognise(hints.kind, hints.file_name), hints, "m")
 
     latitude, longitude, values = _columns(chain([start[first_row.start() :]], blocks), layout, len(heading) + 1)
@@ -182,7 +182,7 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
     return [Grid(x, y, Projection(), read, when, about=about)]
 
 
-def _layout(heading: list[str], first_row: str, hints: Hints) -> _Layout:
+def _layout(heading: list[str], first_row: str, hints: Hints) -> _TextColumns:
     """The last line of the heading that names both axes gives the columns. A row of units may follow it."""
     # Commas part the columns only if nothing else does. Otherwise they are decimal marks.
     is_spaced = len(re.split(r"(?<!,) +(?![ ,])", first_row.strip())) >= 3
@@ -193,7 +193,7 @@ def _layout(heading: list[str], first_row: str, hints: Hints) -> _Layout:
     if not naming:
         if filled > 3:
             raise ValueError(f"it has {filled} columns; name them in a first line, as in `lat lon value error`")
-        return _Layout(separator, count, (0, 1, 2), _variable("column 3", ""))
+        return _TextColumns(separator, count, (0, 1, 2), _variable("column 3", ""))
 
     line, *below = heading[naming[-1] :]
     if bad := [number for number, text in enumerate(below, naming[-1] + 2) if re.match(r"[^#]*\d[.,]\d", text)]:
@@ -212,7 +212,7 @@ def _layout(heading: list[str], first_row: str, hints: Hints) -> _Layout:
         raise ValueError(f"its line {naming[-1] + 1} does not name a latitude, a longitude and a value")
     chosen = choose(list(others.values()), "", hints)[0]
     value = next(number for number, variable in others.items() if variable is chosen)
-    return _Layout(separator, count, (axes["lat"], axes["lon"], value), chosen)
+    return _TextColumns(separator, count, (axes["lat"], axes["lon"], value), chosen)
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
@@ -225,7 +225,7 @@ def _variable(name: str, unit: str) -> Variable:
     return Variable(name, (), (), np.dtype(float), {"units": found[0] if found else ""})
 
 
-def _columns(blocks: Iterator[str], layout: _Layout, line: int) -> list[Floats]:
+def _columns(blocks: Iterator[str], layout: _TextColumns, line: int) -> list[Floats]:
     """Latitudes, longitudes and values. `line` is the number of the first row."""
     separator, parts, count = layout.separator, [], 0
     for block in blocks:
@@ -241,7 +241,7 @@ def _columns(blocks: Iterator[str], layout: _Layout, line: int) -> list[Floats]:
     return [np.concatenate([part[f"f{column}"] for part in parts]) for column in layout.columns]
 
 
-def _rows(lines: list[str], layout: _Layout, first: int) -> NDArray[np.void]:
+def _rows(lines: list[str], layout: _TextColumns, first: int) -> NDArray[np.void]:
     kinds = ",".join("f8" if column in layout.columns else "U1" for column in range(max(layout.width, 3)))
     try:
         with warnings.catch_warnings(action="ignore"):  # of lines that are all blank

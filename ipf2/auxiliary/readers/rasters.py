@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ipf2.auxiliary.dates import ANY_TIME, period_of
 from ipf2.auxiliary.grid import About, Axis, Basis, Cells, Fact, Grid, Method
 from ipf2.auxiliary.kinds import DATED, HEIGHTS
-from ipf2.auxiliary.metadata.datums import Frame
+from ipf2.auxiliary.metadata.datums import SpatialReference
 from ipf2.auxiliary.metadata.known_products import recognise, with_caveat
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, choose
 from ipf2.auxiliary.metadata.times import Declared, times_of
@@ -28,11 +28,11 @@ from ipf2.auxiliary.readers.cf_time import declared_by
 from ipf2.core.geodesy import radii
 from ipf2.core.table import Floats
 from ipf2.storage.files import read_bytes
-from ipf2.storage.gdal import Band, Layout, Raster
+from ipf2.storage.gdal import Band, Raster, RasterInfo
 from ipf2.storage.netcdf import Stored, Variable
 
 
-def open_geotiff(raster: Raster, layout: Layout, hints: Hints) -> list[Grid]:
+def open_geotiff(raster: Raster, layout: RasterInfo, hints: Hints) -> list[Grid]:
     """One band. The `variable` setting is its number or its description."""
     kind, product = hints.kind, recognise(hints.kind, hints.file_name)
     if kind in HEIGHTS and all(band.dtype in ("uint8", "int8") and band.scale == 1 for band in layout.bands):
@@ -49,7 +49,9 @@ def open_geotiff(raster: Raster, layout: Layout, hints: Hints) -> list[Grid]:
     number, variable = _band(layout, hints)
     attributes = {key.removeprefix("NC_GLOBAL#"): value for key, value in layout.tags.items()}
     # Elevation GeoTIFFs are in metres by convention, and hardly ever say so.
-    meaning = meaning_of(variable, Frame(attributes, {}, crs, is_raster=True), product, hints, "m" * (kind in HEIGHTS))
+    meaning = meaning_of(
+        variable, SpatialReference(attributes, {}, crs, is_raster=True), product, hints, "m" * (kind in HEIGHTS)
+    )
     about, when = meaning.about, ANY_TIME
     if kind in DATED:
         (when,), basis = times_of(1, partial(_declared_times, variable, attributes), hints)
@@ -58,7 +60,7 @@ def open_geotiff(raster: Raster, layout: Layout, hints: Hints) -> list[Grid]:
     return [with_caveat(Grid(x, y, projection_of(crs), read, when, about=about), product, hints.file_name, attributes)]
 
 
-def _band(layout: Layout, hints: Hints) -> tuple[int, Variable]:
+def _band(layout: RasterInfo, hints: Hints) -> tuple[int, Variable]:
     """Its number from 1, and its labels. GDAL keeps those of the netCDF variable that a band was made from."""
     variables = [
         Variable(

@@ -31,7 +31,7 @@ _GEOMETRY_FAULTS = (
 )
 
 
-class Step(Protocol):
+class StepResult(Protocol):
     """The result of a step: a named tuple whose fields are columns of `Track`."""
 
     def _asdict(self) -> dict[str, Any]: ...
@@ -44,8 +44,8 @@ def assemble(
     classes: Classes,
     ranging: Ranging,
     point: EchoPoint,
-    derived: Sequence[Step | None],
-    for_esa: Sequence[Step | None],
+    derived: Sequence[StepResult | None],
+    for_esa: Sequence[StepResult | None],
 ) -> Track:
     """The L1b's columns, and those of each step. Steps may raise flags in one word, but share no other column.
 

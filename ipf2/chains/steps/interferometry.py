@@ -103,7 +103,7 @@ def _of_mixed_slopes(request: Request, ranging: Ranging, coherence: Floats) -> F
 _TURNS = (-2 * np.pi, 2 * np.pi)
 
 
-class Phase(NamedTuple):
+class InterferometricColumns(NamedTuple):
     """Columns of a `Track`: what the two antennas show at the retracked point."""
 
     phase: Floats
@@ -135,7 +135,7 @@ def has_two_receivers(echoes: Echoes) -> Bools:
     return ~has(echoes.instrument, Instrument.ONE_RECEIVER) & ~has(echoes.confidence, lost)
 
 
-def measure_phase(request: Request, fit: Retracked) -> Phase:
+def measure_phase(request: Request, fit: Retracked) -> InterferometricColumns:
     """The phase as measured, within half a turn."""
     echoes, config = request.echoes, request.config
     if echoes.phase is None or echoes.coherence is None:
@@ -144,7 +144,7 @@ def measure_phase(request: Request, fit: Retracked) -> Phase:
     sarin, position = config.sarin, np.where(has_two_receivers(echoes), fit.position, np.nan)
     phase = phase_at(position, echoes.phase, echoes.coherence, sarin.phase_half_window_bins)
     highest, highest_bin = highest_coherence(position, echoes.coherence, sarin.coherence_search_bins)
-    return Phase(
+    return InterferometricColumns(
         phase=phase.value,
         coherence=phase.coherence,
         across_track_angle=angle_of_phase(phase.value, config.instrument, sarin),
@@ -157,7 +157,9 @@ def measure_phase(request: Request, fit: Retracked) -> Phase:
     )
 
 
-def locate_by_phase(request: Request, ranging: Ranging, phase: Phase, stays: Bools) -> tuple[EchoPoint, Phase]:
+def locate_by_phase(
+    request: Request, ranging: Ranging, phase: InterferometricColumns, stays: Bools
+) -> tuple[EchoPoint, InterferometricColumns]:
     """The echo point, its height and its error; and the phase, on the turn that gave that point.
 
     A point that `stays` is left at nadir. With only one receiver there is no phase, and the terrain places the point.
@@ -169,8 +171,8 @@ def locate_by_phase(request: Request, ranging: Ranging, phase: Phase, stays: Boo
 
 
 def _across_the_track(
-    request: Request, ranging: Ranging, phase: Phase, point: EchoPoint, by_phase: Bools
-) -> tuple[EchoPoint, Phase]:
+    request: Request, ranging: Ranging, phase: InterferometricColumns, point: EchoPoint, by_phase: Bools
+) -> tuple[EchoPoint, InterferometricColumns]:
     """Move the points `by_phase`, and unwrap their phase. A point whose geometry fails gets no height."""
     echoes, models, config = request.echoes, request.models, request.config
     wanted = by_phase & np.isfinite(ranging.range)
@@ -242,7 +244,9 @@ def _point_of(echoes: Echoes, phase: Floats, range_m: Floats, config: Config) ->
     return geolocation.echo_point(satellite, across_track_vector(satellite, right_of_nadir), range_m)
 
 
-def _unwrapped(measured: Phase, found: _Candidate, far: Bools, config: Config) -> Phase:
+def _unwrapped(
+    measured: InterferometricColumns, found: _Candidate, far: Bools, config: Config
+) -> InterferometricColumns:
     is_turned = np.abs(found.phase - measured.phase) > np.pi
     radians = np.where(is_turned, found.phase, measured.phase)
     return measured._replace(
@@ -255,7 +259,7 @@ def _unwrapped(measured: Phase, found: _Candidate, far: Bools, config: Config) -
 
 
 def _with_error(
-    request: Request, ranging: Ranging, point: EchoPoint, phase: Phase, by_phase: Bools, sound: Bools
+    request: Request, ranging: Ranging, point: EchoPoint, phase: InterferometricColumns, by_phase: Bools, sound: Bools
 ) -> EchoPoint:
     """What the echo shows or, if that is more, what its neighbours show."""
     of_echo = echo_error(request, ranging, phase.coherence, phase.across_track_angle, by_phase)

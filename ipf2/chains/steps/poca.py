@@ -174,7 +174,7 @@ def with_lake_error(echoes: Echoes, ranging: Ranging, point: EchoPoint, config: 
     )
 
 
-class Reference(NamedTuple):
+class ReferenceSurfaces(NamedTuple):
     """Columns of a `Track`."""
 
     geoid: Floats
@@ -184,7 +184,7 @@ class Reference(NamedTuple):
     model_errors: Ints
 
 
-def reference_surfaces(records: L1bColumns, point: EchoPoint | Track, models: Models) -> Reference:
+def reference_surfaces(records: L1bColumns, point: EchoPoint | Track, models: Models) -> ReferenceSurfaces:
     """The geoid, the mean sea surface and the anomaly. The geoid stands in, flagged, for a missing MSS."""
     at_sea = records.surface == Surface.OCEAN
     geoid = models.sample("geoid", point.latitude, point.longitude).values
@@ -193,7 +193,7 @@ def reference_surfaces(records: L1bColumns, point: EchoPoint | Track, models: Mo
 
     # To the millimetre, so that a second pass gives the same from a stored first pass as from memory.
     anomaly = (np.rint(point.height / 1e-3) - np.rint(level / 1e-3)) * 1e-3
-    return Reference(
+    return ReferenceSurfaces(
         geoid=geoid,
         mss=level,
         anomaly=np.where(at_sea, anomaly, np.nan),

@@ -86,7 +86,7 @@ _LEAST_LEADS = 8
 _HEIGHT_STEP_M = 1e-3
 
 
-class Cover(NamedTuple):
+class IceCover(NamedTuple):
     """What covers the sea under each echo."""
 
     classes: Classes
@@ -101,7 +101,7 @@ class Cover(NamedTuple):
         return np.asarray(self.classes.surface_class == SurfaceClass.SAR_OCEAN)
 
 
-class SeaIce(NamedTuple):
+class SeaIceColumns(NamedTuple):
     """Columns of a `Track`."""
 
     concentration: Floats
@@ -124,7 +124,7 @@ class _Age(NamedTuple):
     assumed: Bools  # the share is not from a grid
 
 
-def discriminate(request: Request, shape: Shape, usable: Bools) -> Cover:
+def discriminate(request: Request, shape: Shape, usable: Bools) -> IceCover:
     """Lead, floe or ocean, for the `usable` echoes at sea. `shape` is that of a window as long as SAR's."""
     echoes, models, config = request.echoes, request.models, request.config
     at_sea = usable & (echoes.surface == Surface.OCEAN)
@@ -137,10 +137,10 @@ def discriminate(request: Request, shape: Shape, usable: Bools) -> Cover:
         found = classify_by_edge(at_sea, figures, concentration, found, awi_rules(echoes, config))
         flags |= flag_if(is_in_swell(echoes, at_sea, figures, concentration, config), Discrimination.SWELL)
 
-    return Cover(Classes(found.surface_class, found.discrimination | flags), concentration)
+    return IceCover(Classes(found.surface_class, found.discrimination | flags), concentration)
 
 
-def discriminate_by_echo(request: Request, shape: Shape, usable: Bools) -> Cover:
+def discriminate_by_echo(request: Request, shape: Shape, usable: Bools) -> IceCover:
     """By ESA's rules and with no concentration, to find the open sea in SARin.
 
     Its speckle is strong enough to make a floe of some echoes of a calm sea, so a floe amid water counts as water.
@@ -150,7 +150,7 @@ def discriminate_by_echo(request: Request, shape: Shape, usable: Bools) -> Cover
     found, flags = _by_boxes(request, shape, at_sea, unknown)
     amid_water = is_amid_water(echoes.time, found == SurfaceClass.SAR_OCEAN, at_sea, request.config.open_sea)
     found = np.where((found == SurfaceClass.FLOE) & amid_water, SurfaceClass.SAR_OCEAN, found)
-    return Cover(Classes(found, flags), unknown)
+    return IceCover(Classes(found, flags), unknown)
 
 
 def looks_like_water(request: Request, shape: Shape, usable: Bools) -> Bools:
@@ -167,7 +167,7 @@ def _by_boxes(request: Request, shape: Shape, at_sea: Bools, concentration: Floa
     return classify_sea_ice(at_sea, shape, width, noisy, echoes.stack_std, concentration, _boxes(echoes, config))
 
 
-def over_sea_ice(request: Request, classes: Classes, concentration: Floats, point: EchoPoint) -> SeaIce:
+def over_sea_ice(request: Request, classes: Classes, concentration: Floats, point: EchoPoint) -> SeaIceColumns:
     return snow_and_ice_type(
         request.echoes, classes.surface_class, concentration, point, request.models, request.config
     )
@@ -180,7 +180,7 @@ def snow_and_ice_type(
     point: EchoPoint | Track,
     models: Models,
     config: Config,
-) -> SeaIce:
+) -> SeaIceColumns:
     """Wherever there may be ice; and the flag of the hemisphere for the freeboard."""
     at_sea, classed = records.surface == Surface.OCEAN, surface_class >= SurfaceClass.SAR_UNDEFINED
     open_water = (surface_class == SurfaceClass.SAR_OCEAN) | (concentration == 0)
@@ -197,7 +197,7 @@ def snow_and_ice_type(
     density = np.where(np.isfinite(depth), np.where(np.isnan(given), density, given), np.nan)
 
     hemisphere = flag_if(point.latitude >= 0, Freeboard.NORTH) | flag_if(point.latitude < 0, Freeboard.SOUTH)
-    return SeaIce(
+    return SeaIceColumns(
         concentration=np.where(classed & at_sea, concentration, np.nan),
         snow_depth=depth,
         snow_depth_uncertainty=error,

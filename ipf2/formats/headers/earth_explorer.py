@@ -21,7 +21,7 @@ from ipf2.formats.headers.lines import (
     MAIN,
     MAIN_SIZE,
     XML_UNITS,
-    Line,
+    HeaderLine,
     Lines,
     valued,
 )
@@ -75,8 +75,8 @@ def _format(lines: Lines, values: Mapping[str, Any]) -> str:
     return "".join(_format_line(line, values) + "\n" for line in lines)
 
 
-def _format_line(line: Line | int | str, values: Mapping[str, Any]) -> str:
-    if not isinstance(line, Line):
+def _format_line(line: HeaderLine | int | str, values: Mapping[str, Any]) -> str:
+    if not isinstance(line, HeaderLine):
         return " " * line if isinstance(line, int) else line
     text = line.value.ascii(values[line.name]) if values else " " * line.value.width
     quote = '"' * line.value.quoted

@@ -119,7 +119,7 @@ class Time(Value):
         return self.xml(value) if self.iso_in_netcdf else self.ascii(value)
 
 
-class Line(NamedTuple):
+class HeaderLine(NamedTuple):
     """KEY=value<unit>. `name` is the value's name in `Header` or `Envelope`.
 
     `xml` is its path in the .HDR and `netcdf` its global attribute, where it has them.
@@ -133,7 +133,7 @@ class Line(NamedTuple):
     netcdf: str = ""
 
 
-Lines = tuple[Line | int | str, ...]  # a number is a line of blanks; text is a line that never varies
+Lines = tuple[HeaderLine | int | str, ...]  # a number is a line of blanks; text is a line that never varies
 
 STAGES = {"N": "NRT_", "T": "TEST", "O": "OFFL", "R": "RPRO", "L": "LTA_"}
 ORBIT_SOURCES = {
@@ -154,31 +154,31 @@ _PLAIN_TIME = Time(iso_in_netcdf=False)
 
 MAIN_SIZE = 1247
 MAIN: Lines = (
-    Line("PRODUCT", "name", Text(62), "", "Product", "product_name"),
-    Line("PROC_STAGE", "stage", Text(1, False, STAGES, STAGES), "", "Proc_Stage_Code", "processing_stage"),
-    Line("REF_DOC", "document", Text(23), "", "Ref_Doc", "reference_document"),
+    HeaderLine("PRODUCT", "name", Text(62), "", "Product", "product_name"),
+    HeaderLine("PROC_STAGE", "stage", Text(1, False, STAGES, STAGES), "", "Proc_Stage_Code", "processing_stage"),
+    HeaderLine("REF_DOC", "document", Text(23), "", "Ref_Doc", "reference_document"),
     40,
-    Line("ACQUISITION_STATION", "station", Text(20), "", "", "acquisition_station"),
-    Line("PROC_CENTER", "centre", Text(6), "", "", "processing_centre"),
-    Line("PROC_TIME", "created", Time(), "", "Proc_Time", "creation_time"),
-    Line("SOFTWARE_VER", "software", Text(14), "", "Software_Version", "software_version"),
+    HeaderLine("ACQUISITION_STATION", "station", Text(20), "", "", "acquisition_station"),
+    HeaderLine("PROC_CENTER", "centre", Text(6), "", "", "processing_centre"),
+    HeaderLine("PROC_TIME", "created", Time(), "", "Proc_Time", "creation_time"),
+    HeaderLine("SOFTWARE_VER", "software", Text(14), "", "Software_Version", "software_version"),
     40,
-    Line("SENSING_START", "sensing_start", _PLAIN_TIME, "", "", "sensing_start"),
-    Line("SENSING_STOP", "sensing_stop", _PLAIN_TIME, "", "", "sensing_stop"),
+    HeaderLine("SENSING_START", "sensing_start", _PLAIN_TIME, "", "", "sensing_start"),
+    HeaderLine("SENSING_STOP", "sensing_stop", _PLAIN_TIME, "", "", "sensing_stop"),
     40,
-    Line("PHASE", "phase", _LETTER, "", "Phase", "phase"),
-    Line("CYCLE", "cycle", Numeral(4), "", "Cycle", "cycle_number"),
-    Line("REL_ORBIT", "relative_orbit", Numeral(6), "", "Rel_Orbit", "rel_orbit_number"),
-    Line("ABS_ORBIT", "orbit", Numeral(6), "", "Abs_Orbit", "abs_orbit_number"),
-    Line("STATE_VECTOR_TIME", "state_time", Time(), "", "State_Vector_Time", "state_vector_time"),
-    Line("DELTA_UT1", "delta_ut1", Numeral(8, 6), "s", "Delta_UT1", "delta_ut1"),
-    Line("X_POSITION", "x", _POSITION, "m", "X_Position", "x_position"),
-    Line("Y_POSITION", "y", _POSITION, "m", "Y_Position", "y_position"),
-    Line("Z_POSITION", "z", _POSITION, "m", "Z_Position", "z_position"),
-    Line("X_VELOCITY", "vx", _VELOCITY, "m/s", "X_Velocity", "x_velocity"),
-    Line("Y_VELOCITY", "vy", _VELOCITY, "m/s", "Y_Velocity", "y_velocity"),
-    Line("Z_VELOCITY", "vz", _VELOCITY, "m/s", "Z_Velocity", "z_velocity"),
-    Line(
+    HeaderLine("PHASE", "phase", _LETTER, "", "Phase", "phase"),
+    HeaderLine("CYCLE", "cycle", Numeral(4), "", "Cycle", "cycle_number"),
+    HeaderLine("REL_ORBIT", "relative_orbit", Numeral(6), "", "Rel_Orbit", "rel_orbit_number"),
+    HeaderLine("ABS_ORBIT", "orbit", Numeral(6), "", "Abs_Orbit", "abs_orbit_number"),
+    HeaderLine("STATE_VECTOR_TIME", "state_time", Time(), "", "State_Vector_Time", "state_vector_time"),
+    HeaderLine("DELTA_UT1", "delta_ut1", Numeral(8, 6), "s", "Delta_UT1", "delta_ut1"),
+    HeaderLine("X_POSITION", "x", _POSITION, "m", "X_Position", "x_position"),
+    HeaderLine("Y_POSITION", "y", _POSITION, "m", "Y_Position", "y_position"),
+    HeaderLine("Z_POSITION", "z", _POSITION, "m", "Z_Position", "z_position"),
+    HeaderLine("X_VELOCITY", "vx", _VELOCITY, "m/s", "X_Velocity", "x_velocity"),
+    HeaderLine("Y_VELOCITY", "vy", _VELOCITY, "m/s", "Y_Velocity", "y_velocity"),
+    HeaderLine("Z_VELOCITY", "vz", _VELOCITY, "m/s", "Z_Velocity", "z_velocity"),
+    HeaderLine(
         "VECTOR_SOURCE",
         "orbit_source",
         Text(2, netcdf_words=ORBIT_SOURCES),
@@ -191,49 +191,49 @@ MAIN: Lines = (
     "SAT_BINARY_TIME=+0000000000",
     "CLOCK_STEP=+0000000000<ps>",
     32,
-    Line("LEAP_UTC", "leap_time", _PLAIN_TIME, "", "", "leap_utc"),
-    Line("LEAP_SIGN", "leap_sign", Numeral(4), "", "", "leap_sign"),
-    Line("LEAP_ERR", "leap_error", _DIGIT, "", "", "leap_err"),
+    HeaderLine("LEAP_UTC", "leap_time", _PLAIN_TIME, "", "", "leap_utc"),
+    HeaderLine("LEAP_SIGN", "leap_sign", Numeral(4), "", "", "leap_sign"),
+    HeaderLine("LEAP_ERR", "leap_error", _DIGIT, "", "", "leap_err"),
     40,
-    Line("PRODUCT_ERR", "product_error", _DIGIT, "", "Product_Err", "product_err"),
-    Line("TOT_SIZE", "total_size", _SIZE, "bytes", "Tot_Size"),
-    Line("SPH_SIZE", "specific_size", _COUNT, "bytes"),
-    Line("NUM_DSD", "descriptor_count", _COUNT),
-    Line("DSD_SIZE", "descriptor_size", _COUNT, "bytes"),
+    HeaderLine("PRODUCT_ERR", "product_error", _DIGIT, "", "Product_Err", "product_err"),
+    HeaderLine("TOT_SIZE", "total_size", _SIZE, "bytes", "Tot_Size"),
+    HeaderLine("SPH_SIZE", "specific_size", _COUNT, "bytes"),
+    HeaderLine("NUM_DSD", "descriptor_count", _COUNT),
+    HeaderLine("DSD_SIZE", "descriptor_size", _COUNT, "bytes"),
     "NUM_DATA_SETS=+0000000001",
     "CRC=-00001",  # not computed; no source names the algorithm
     29,
 )
 
 
-def _group(element: str, *lines: Line) -> Lines:
+def _group(element: str, *lines: HeaderLine) -> Lines:
     return tuple(line._replace(xml=f"{element}/{line.xml}") for line in lines)
 
 
-def _share(key: str, name: str, xml: str, netcdf: str = "") -> Line:
-    return Line(key, name, _PERCENT, "10-2%", xml, netcdf or key.lower())
+def _share(key: str, name: str, xml: str, netcdf: str = "") -> HeaderLine:
+    return HeaderLine(key, name, _PERCENT, "10-2%", xml, netcdf or key.lower())
 
 
-def _elapsed(end: str) -> Line:
+def _elapsed(end: str) -> HeaderLine:
     xml, netcdf = f"Rel_Time_ASC_Node_{end.title()}", f"rel_time_acs_node_{end}"  # ESA's spelling
-    return Line(xml.upper(), f"{end}_since_node", _ELAPSED, "s", xml, netcdf)
+    return HeaderLine(xml.upper(), f"{end}_since_node", _ELAPSED, "s", xml, netcdf)
 
 
 _WHERE_AND_WHEN: Lines = (
-    Line("SPH_DESCRIPTOR", "descriptor", Text(28), "", "SPH_Descriptor"),
+    HeaderLine("SPH_DESCRIPTOR", "descriptor", Text(28), "", "SPH_Descriptor"),
     *_group(
         "Time_Information",
-        Line("START_RECORD_TAI_TIME", "start", Time("TAI"), "", "Start_Record_Time", "first_record_time"),
-        Line("STOP_RECORD_TAI_TIME", "stop", Time("TAI"), "", "Stop_Record_Time", "last_record_time"),
+        HeaderLine("START_RECORD_TAI_TIME", "start", Time("TAI"), "", "Start_Record_Time", "first_record_time"),
+        HeaderLine("STOP_RECORD_TAI_TIME", "stop", Time("TAI"), "", "Stop_Record_Time", "last_record_time"),
     ),
     *_group(
         "Orbit_Information",
-        Line("ABS_ORBIT_START", "start_orbit", _ORBIT, "", "ABS_Orbit_Start", "abs_orbit_start"),
+        HeaderLine("ABS_ORBIT_START", "start_orbit", _ORBIT, "", "ABS_Orbit_Start", "abs_orbit_start"),
         _elapsed("start"),
-        Line("ABS_ORBIT_STOP", "stop_orbit", _ORBIT, "", "ABS_Orbit_Stop", "abs_orbit_stop"),
+        HeaderLine("ABS_ORBIT_STOP", "stop_orbit", _ORBIT, "", "ABS_Orbit_Stop", "abs_orbit_stop"),
         _elapsed("stop"),
-        Line("EQUATOR_CROSS_TIME_UTC", "node_time", Time(), "", "Equator_Cross_Time", "equator_cross_time"),
-        Line(
+        HeaderLine("EQUATOR_CROSS_TIME_UTC", "node_time", Time(), "", "Equator_Cross_Time", "equator_cross_time"),
+        HeaderLine(
             "EQUATOR_CROSS_LONG",
             "node_longitude",
             _DEGREES,
@@ -241,25 +241,25 @@ _WHERE_AND_WHEN: Lines = (
             "Equator_Cross_Long",
             "equator_cross_long",
         ),
-        Line("ASCENDING_FLAG", "direction", _LETTER, "", "Ascending_Flag", "ascending_flag"),
+        HeaderLine("ASCENDING_FLAG", "direction", _LETTER, "", "Ascending_Flag", "ascending_flag"),
     ),
     *_group(
         "Product_Location",
-        Line("START_LAT", "start_latitude", _DEGREES, "10-6degN", "Start_Lat", "first_record_lat"),
-        Line("START_LONG", "start_longitude", _DEGREES, "10-6degE", "Start_Long", "first_record_lon"),
-        Line("STOP_LAT", "stop_latitude", _DEGREES, "10-6degN", "Stop_Lat", "last_record_lat"),
-        Line("STOP_LONG", "stop_longitude", _DEGREES, "10-6degE", "Stop_Long", "last_record_lon"),
+        HeaderLine("START_LAT", "start_latitude", _DEGREES, "10-6degN", "Start_Lat", "first_record_lat"),
+        HeaderLine("START_LONG", "start_longitude", _DEGREES, "10-6degE", "Start_Long", "first_record_lon"),
+        HeaderLine("STOP_LAT", "stop_latitude", _DEGREES, "10-6degN", "Stop_Lat", "last_record_lat"),
+        HeaderLine("STOP_LONG", "stop_longitude", _DEGREES, "10-6degE", "Stop_Long", "last_record_lon"),
     ),
     50,
 )
 _L1_QUALITY = _group(
     "Level_1_Confidence_Data",
-    Line("L1_PROC_FLAG", "l1_flag", _DIGIT, "", "L1_Proc_Flag", "l1b_proc_flag"),
+    HeaderLine("L1_PROC_FLAG", "l1_flag", _DIGIT, "", "L1_Proc_Flag", "l1b_proc_flag"),
     _share("L1_PROCESSING_QUALITY", "l1_quality", "L1_Processing_Quality", "l1b_processing_quality"),
     _share("L1_PROC_THRESH", "l1_threshold", "L1_Proc_Thresh", "l1b_proc_thresh"),
-    Line("NUM_L1_DSR_PROC", "l1_blocks", _COUNT, "", "Num_L1_DSR_Processed", "num_l1_dsr_proc"),
+    HeaderLine("NUM_L1_DSR_PROC", "l1_blocks", _COUNT, "", "Num_L1_DSR_Processed", "num_l1_dsr_proc"),
 )
-_INSTRUMENT = Line(
+_INSTRUMENT = HeaderLine(
     "INSTR_ID", "instrument", Text(1), "", "SIR_Instrument_Configuration/Instrument_Identifier", "instr_id"
 )
 _MODES = _group(
@@ -278,8 +278,8 @@ _SURFACES = _group(
 )
 _L2_QUALITY = _group(
     "Level_2_Confidence_Data",
-    Line("L2_PROD_STATUS", "l2_incomplete", _DIGIT, "", "L2_Prod_Status", "l2_prod_status"),
-    Line("L2_PROC_FLAG", "l2_flag", _DIGIT, "", "L2_Proc_Flag", "l2_proc_flag"),
+    HeaderLine("L2_PROD_STATUS", "l2_incomplete", _DIGIT, "", "L2_Prod_Status", "l2_prod_status"),
+    HeaderLine("L2_PROC_FLAG", "l2_flag", _DIGIT, "", "L2_Proc_Flag", "l2_proc_flag"),
     _share("L2_PROCESSING_QUALITY", "l2_quality", "L2_Processing_Quality"),
     _share("L2_PROC_THRESH", "l2_threshold", "L2_Proc_Thresh"),
 )
@@ -296,44 +296,46 @@ L1B_SPECIFIC: Lines = (
     *_WHERE_AND_WHEN,
     *_group(
         "Level_0_Confidence_Data",
-        Line("L0_PROC_FLAG", "l0_flag", _DIGIT, "", "L0_Proc_Flag"),
-        Line("L0_PROCESSING_QUALITY", "l0_quality", _PERCENT, "10-2%", "L0_Processing_Quality"),
-        Line("L0_PROC_THRESH", "l0_threshold", _PERCENT, "10-2%", "L0_Proc_Thresh"),
-        Line("L0_GAPS_FLAG", "l0_gaps_flag", _DIGIT, "", "L0_Gaps_Flag"),
-        Line("L0_GAPS_NUM", "l0_gaps", Numeral(8), "", "L0_Gaps_Num"),
+        HeaderLine("L0_PROC_FLAG", "l0_flag", _DIGIT, "", "L0_Proc_Flag"),
+        HeaderLine("L0_PROCESSING_QUALITY", "l0_quality", _PERCENT, "10-2%", "L0_Processing_Quality"),
+        HeaderLine("L0_PROC_THRESH", "l0_threshold", _PERCENT, "10-2%", "L0_Proc_Thresh"),
+        HeaderLine("L0_GAPS_FLAG", "l0_gaps_flag", _DIGIT, "", "L0_Gaps_Flag"),
+        HeaderLine("L0_GAPS_NUM", "l0_gaps", Numeral(8), "", "L0_Gaps_Num"),
     ),
     37,
     _INSTRUMENT,
     *_group(
         "SIR_Instrument_Configuration",
-        Line("SIR_OP_MODE", "operating_mode", Text(10, padded=True), "", "SIR_Op_Mode", "sir_op_mode"),
-        Line("SIR_CONFIGURATION", "receivers", Text(7, padded=True), "", "SIR_Configuration", "sir_configuration"),
+        HeaderLine("SIR_OP_MODE", "operating_mode", Text(10, padded=True), "", "SIR_Op_Mode", "sir_op_mode"),
+        HeaderLine(
+            "SIR_CONFIGURATION", "receivers", Text(7, padded=True), "", "SIR_Configuration", "sir_configuration"
+        ),
     ),
     *_SURFACES,
     50,
     *_group(
         "Level_1_Confidence_Data",
-        Line("L1B_PROD_STATUS", "l1_incomplete", _DIGIT, "", "L1B_Prod_Status", "l1b_prod_status"),
-        Line("L1B_PROC_FLAG", "l1_flag", _DIGIT, "", "L1B_Proc_Flag"),
-        Line("L1B_PROCESSING_QUALITY", "l1_quality", _PERCENT, "10-2%", "L1B_Processing_Quality"),
-        Line("L1B_PROC_THRESH", "l1_threshold", _PERCENT, "10-2%", "L1B_Proc_Thresh"),
+        HeaderLine("L1B_PROD_STATUS", "l1_incomplete", _DIGIT, "", "L1B_Prod_Status", "l1b_prod_status"),
+        HeaderLine("L1B_PROC_FLAG", "l1_flag", _DIGIT, "", "L1B_Proc_Flag"),
+        HeaderLine("L1B_PROCESSING_QUALITY", "l1_quality", _PERCENT, "10-2%", "L1B_Processing_Quality"),
+        HeaderLine("L1B_PROC_THRESH", "l1_threshold", _PERCENT, "10-2%", "L1B_Proc_Thresh"),
     ),
     50,
 )
 
 DESCRIPTOR_SIZE = 280
 DESCRIPTOR: Lines = (
-    Line("DS_NAME", "role", Text(28), "", "Data_Set_Name"),
-    Line("DS_TYPE", "kind", _LETTER, "", "Data_Set_Type"),
-    Line("FILENAME", "file_name", Text(62), "", "File_Name"),
-    Line("DS_OFFSET", "offset", _SIZE, "bytes", "Data_Set_Offset"),
-    Line("DS_SIZE", "size", _SIZE, "bytes", "Data_Set_Size"),
-    Line("NUM_DSR", "records", _COUNT, "", "Num_of_Records"),
-    Line("DSR_SIZE", "record_size", _COUNT, "bytes", "Record_Size"),
+    HeaderLine("DS_NAME", "role", Text(28), "", "Data_Set_Name"),
+    HeaderLine("DS_TYPE", "kind", _LETTER, "", "Data_Set_Type"),
+    HeaderLine("FILENAME", "file_name", Text(62), "", "File_Name"),
+    HeaderLine("DS_OFFSET", "offset", _SIZE, "bytes", "Data_Set_Offset"),
+    HeaderLine("DS_SIZE", "size", _SIZE, "bytes", "Data_Set_Size"),
+    HeaderLine("NUM_DSR", "records", _COUNT, "", "Num_of_Records"),
+    HeaderLine("DSR_SIZE", "record_size", _COUNT, "bytes", "Record_Size"),
     32,
 )
 
 
-def valued(lines: Lines) -> list[Line]:
+def valued(lines: Lines) -> list[HeaderLine]:
     """The lines that hold a value."""
-    return [line for line in lines if isinstance(line, Line)]
+    return [line for line in lines if isinstance(line, HeaderLine)]

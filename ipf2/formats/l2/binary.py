@@ -27,7 +27,7 @@ _POWERS = {name for name, column in Track.columns().items() if column.unit == "W
 _COUNTER = "at24"  # in both formats
 
 
-class Layout(NamedTuple):
+class BinaryFormat(NamedTuple):
     """A binary format: its tables, and the steps between a track and what its record can hold."""
 
     record: Record
@@ -41,12 +41,12 @@ class Layout(NamedTuple):
 
 
 LAYOUTS = {
-    Format.IODD: Layout(iodd.RECORD, lines.IODD_SPECIFIC, iodd.fold, lambda t: mask_flagged(iodd.unfold(t))),
-    Format.ESA_C: Layout(esa_c.RECORD, lines.ESA_SPECIFIC, lambda t: t, lambda t: choose_slot(mask_flagged(t))),
+    Format.IODD: BinaryFormat(iodd.RECORD, lines.IODD_SPECIFIC, iodd.fold, lambda t: mask_flagged(iodd.unfold(t))),
+    Format.ESA_C: BinaryFormat(esa_c.RECORD, lines.ESA_SPECIFIC, lambda t: t, lambda t: choose_slot(mask_flagged(t))),
 }
 
 
-def _layout(form: Format, header: Header) -> Layout:
+def _layout(form: Format, header: Header) -> BinaryFormat:
     """A product that names release 1.0.0 as its software has that release's retracker outputs."""
     is_first = form == Format.ESA_C and header.is_of_first_release
     return LAYOUTS[form]._replace(record=FIRST_RECORD) if is_first else LAYOUTS[form]

@@ -18,7 +18,7 @@ from ipf2.formats.layouts.binary import (
     location_group,
     moved,
 )
-from ipf2.formats.layouts.codec import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION, Code, Flags, Number, Part, bits
+from ipf2.formats.layouts.codec import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION, Code, Codec, Flags, Number, bits
 
 QUALITY = bits(
     Quality,
@@ -92,7 +92,7 @@ _FIELDS = [
 ]
 
 
-def record_with(outputs: Mapping[int, tuple[Part, ...]]) -> Record:
+def record_with(outputs: Mapping[int, tuple[Codec, ...]]) -> Record:
     fields = _FIELDS + [at(156 + 4 * number, "i4", *parts) for number, parts in outputs.items()]
     return Record(664, fields, stamped=True)
 

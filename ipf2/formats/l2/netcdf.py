@@ -54,7 +54,7 @@ from ipf2.formats.layouts.codec import (
     encode_word,
     joined,
 )
-from ipf2.formats.layouts.netcdf import AXES, BLOCK_INDEX, BLOCKS, RECORDS, Variable, load, read_variables
+from ipf2.formats.layouts.netcdf import AXES, BLOCK_INDEX, BLOCKS, RECORDS, VariableLayout, load, read_variables
 from ipf2.runtime.threads import over_items
 from ipf2.storage import netcdf
 
@@ -82,7 +82,7 @@ def read_netcdf_l2(dataset: ProductFile, header: Header, wanted: Collection[str]
     return with_extras(track, extras, rows)
 
 
-def _rows_of(dataset: ProductFile, header: Header) -> list[Variable]:
+def _rows_of(dataset: ProductFile, header: Header) -> list[VariableLayout]:
     """A product of release 1.0.0 that has been converted still names that release, and has today's variables."""
     telling = dataset.load([STATUS, OWN_OUTPUT], 0)
     if STATUS in telling:
@@ -152,7 +152,7 @@ def encode_netcdf_l2(track: Track) -> Encoded:
     return Encoded(len(track), encode_flagging(flag_missing(track), encode) | {RECORDS: track.time, BLOCKS: block})
 
 
-def _compact(values: NDArray[Any], row: Variable) -> Stored:
+def _compact(values: NDArray[Any], row: VariableLayout) -> Stored:
     """One integer in place of many equal ones, as most flags are. It need not be copied, and is deflated only once."""
     if values.ndim > 1 or row.name in _OPTIONAL or values[0] != values[-1]:
         return values
@@ -229,7 +229,7 @@ def _definition(name: str) -> Definition:
     return Definition(name, row.dtype, row.dimensions, row.attributes | _coordinates(row), row.fill)
 
 
-def _chunk(pieces: Sequence[Encoded], first: Ints, records: int, row: Variable) -> bytes | None:
+def _chunk(pieces: Sequence[Encoded], first: Ints, records: int, row: VariableLayout) -> bytes | None:
     """None if all its values are its fill."""
     values = np.arange(1, records + 1) if row.name == _COUNTER else joined(pieces, row.name)
     is_1_hz = BLOCKS in row.dimensions
@@ -244,7 +244,7 @@ def _constant(value: int, dtype: np.dtype[Any], count: int) -> bytes:
     return deflated(np.full(count, value).astype(dtype), DEFLATE_LEVEL)
 
 
-def _coordinates(variable: Variable) -> dict[str, str]:
+def _coordinates(variable: VariableLayout) -> dict[str, str]:
     is_position = variable.attributes.get("standard_name") in ("latitude", "longitude")
     return {} if is_position or BLOCKS in variable.dimensions else {"coordinates": _POSITIONS}
 

@@ -17,7 +17,7 @@ from ipf2.formats.hdf5.reader import ProductFile, Reader
 from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
 from ipf2.formats.l2.netcdf import UTC_LABELS, global_attributes
 from ipf2.formats.layouts.codec import POSITION, Columns, encode_word
-from ipf2.formats.layouts.netcdf import SURFACES, Loaded, Variable, code, decode, flag_word, number, shaped
+from ipf2.formats.layouts.netcdf import SURFACES, Loaded, VariableLayout, code, decode, flag_word, number, shaped
 from ipf2.formats.layouts.netcdf_flags import APPLIED, CONFIDENCE, INVALID
 from ipf2.runtime.threads import over_items
 
@@ -25,12 +25,12 @@ POINTS = "point"
 _PLACE = ("time", "latitude", "longitude")
 
 
-def _number(column: str, step: float, kind: str = "i4", standard: str = "") -> Variable:
+def _number(column: str, step: float, kind: str = "i4", standard: str = "") -> VariableLayout:
     described = Swath.columns()[column]
     return number(column, column, step, kind, standard, (step, described.unit), described.meaning)
 
 
-def _always(row: Variable) -> Variable:
+def _always(row: VariableLayout) -> VariableLayout:
     """Without a fill value, for which xarray would turn whole numbers into floats."""
     return replace(row, fill=None)
 

@@ -35,7 +35,16 @@ from ipf2.formats.layouts.codec import (
     Stored,
     bits,
 )
-from ipf2.formats.layouts.netcdf import CORRECTIONS, MODE, PASSED_THROUGH, SURFACES, Variable, code, flag_word, number
+from ipf2.formats.layouts.netcdf import (
+    CORRECTIONS,
+    MODE,
+    PASSED_THROUGH,
+    SURFACES,
+    VariableLayout,
+    code,
+    flag_word,
+    number,
+)
 from ipf2.formats.layouts.netcdf_flags import (
     AMBIGUITY,
     APPLIED,
@@ -69,7 +78,7 @@ class _Extra(NamedTuple):
         replace(self.flags, column=_PREFIX + self.flags.column).decode(stored, columns, fill)
 
 
-def extra_words(table: Sequence[Variable]) -> list[Variable]:
+def extra_words(table: Sequence[VariableLayout]) -> list[VariableLayout]:
     """One for each flag column that `table` does not hold in full. Each flag has the value that it has in memory."""
     held: set[tuple[str, int]] = set()
     for part in (part for row in table for part in row.parts if isinstance(part, Flags)):
@@ -91,7 +100,7 @@ def split_extras(columns: Columns) -> tuple[Columns, Columns]:
     return {name: values for name, values in columns.items() if not name.startswith(_PREFIX)}, extras
 
 
-def with_extras(track: Track, extras: Columns, table: Sequence[Variable]) -> Track:
+def with_extras(track: Track, extras: Columns, table: Sequence[VariableLayout]) -> Track:
     """These flags as they were stored. A file without them, such as ESA's, keeps what was inferred."""
     parts = [part.flags for row in table for part in row.parts if isinstance(part, _Extra)]
     masks = {part.column: sum(part.bits) for part in parts}
@@ -144,20 +153,20 @@ class _Verdict(NamedTuple):
         columns[f"{self.quantity}_valid"] = stored == 1
 
 
-def _verdict(quantity: str) -> Variable:
+def _verdict(quantity: str) -> VariableLayout:
     labels = {
         "long_name": Track.columns()[f"{quantity}_valid"].meaning,
         "flag_values": np.array([0, 1], "i1"),
         "flag_meanings": "not_valid valid",
     }
-    return Variable(f"{quantity}_valid_20_ku", "i1", (_Verdict(quantity),), labels)
+    return VariableLayout(f"{quantity}_valid_20_ku", "i1", (_Verdict(quantity),), labels)
 
 
-def _computed(name: str, long_name: str, unit: str, step: float, compute: Callable[[Track], Floats]) -> Variable:
+def _computed(name: str, long_name: str, unit: str, step: float, compute: Callable[[Track], Floats]) -> VariableLayout:
     return number(name, name, step, shown=(step, unit), long_name=long_name, compute=compute)
 
 
-def _range(slot: int) -> Variable:
+def _range(slot: int) -> VariableLayout:
     def compute(track: Track) -> Floats:
         """ESA adds the two after rounding each."""
         window = np.rint(track.window_delay * SPEED_OF_LIGHT / 2 / MM)
@@ -166,7 +175,7 @@ def _range(slot: int) -> Variable:
     return _computed(f"range_{slot + 1}_20_ku", f"range before corrections, retracker {slot + 1}", "m", MM, compute)
 
 
-def _height_of(name: str, long_name: str, *classes: SurfaceClass) -> Variable:
+def _height_of(name: str, long_name: str, *classes: SurfaceClass) -> VariableLayout:
     def compute(track: Track) -> Floats:
         return np.where(reduce(or_, [track.surface_class == kind for kind in classes]), track.height, np.nan)
 
@@ -178,28 +187,28 @@ def _uso_delay(track: Track) -> Floats:
     return np.asarray(track.uso_drift * delay)
 
 
-def _raw(name: str, parts: tuple[Number, ...]) -> Variable:
+def _raw(name: str, parts: tuple[Number, ...]) -> VariableLayout:
     """A plain count whose meaning may depend on the mode."""
     uses = []
     for part in parts:
         column = Track.columns()[part.column]
         modes = " and ".join(mode.name for mode in part.modes) or "any mode"
         uses.append(f"{modes}: {column.meaning}, in steps of {part.step:g} {column.unit}".removesuffix(" 1"))
-    return Variable(name, "i4", parts, {"long_name": "; ".join(uses) or "unused"}, _FILL)
+    return VariableLayout(name, "i4", parts, {"long_name": "; ".join(uses) or "unused"}, _FILL)
 
 
-def _output(number: int) -> Variable:
+def _output(number: int) -> VariableLayout:
     parts = (OUTPUTS[number],) if number in OUTPUTS else ()
-    return Variable(f"retracker_output_{number}_20_ku", "i4", parts, {"long_name": meaning_of(number)}, _FILL)
+    return VariableLayout(f"retracker_output_{number}_20_ku", "i4", parts, {"long_name": meaning_of(number)}, _FILL)
 
 
-def _unused(name: str, kind: str, **labels: Any) -> Variable:
-    return Variable(
+def _unused(name: str, kind: str, **labels: Any) -> VariableLayout:
+    return VariableLayout(
         name, kind, (), {"long_name": "unused; kept for readers of ESA's files", **labels}, np.iinfo(kind).min
     )
 
 
-def _each_slot(name: str, column: str, step: float, **options: Any) -> list[Variable]:
+def _each_slot(name: str, column: str, step: float, **options: Any) -> list[VariableLayout]:
     return [number(name.format(slot + 1), column, step, slot=slot, **options) for slot in range(3)]
 
 
@@ -245,7 +254,7 @@ _ESA = [
         MM,
         lambda track: _uso_delay(track) * SPEED_OF_LIGHT / 2,
     ),
-    Variable(
+    VariableLayout(
         "flag_surf_type_class_20_ku",
         "i2",
         (_ClassBits(),),
@@ -264,7 +273,7 @@ _ESA = [
     flag_word("flag_cor_err_20_ku", "model_errors", "i4", MODEL_ERRORS),
     flag_word("flag_freeboard_20_ku", "freeboard_status", "i4", FREEBOARD),
     flag_word("flag_ssha_interp_20_ku", "interpolation", "i1", INTERPOLATION),
-    Variable(
+    VariableLayout(
         "flag_sarin_ambiguity_warning_20_ku",
         "i1",
         flag_word("", "ambiguity", "i1", AMBIGUITY).parts,
@@ -375,7 +384,7 @@ SHORT_VARIABLES = [
     MODE,
     *MAIN,
     *CORRECTIONS,
-    Variable(
+    VariableLayout(
         STATUS,
         "i4",
         (
@@ -388,7 +397,7 @@ SHORT_VARIABLES = [
         ),
     ),
     # Its slope bit means the opposite of the L2I's.
-    Variable(
+    VariableLayout(
         "flag_cor_applied_20_ku",
         "i4",
         (Flags("applied", {flag: bit for flag, bit in APPLIED.bits.items() if flag.name != "SLOPE_MODEL"}),),

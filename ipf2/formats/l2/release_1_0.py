@@ -9,9 +9,9 @@ from ipf2.formats.l2.esa_c import record_with
 from ipf2.formats.l2.iodd import POWER_STEP
 from ipf2.formats.l2.netcdf_variables import READABLE
 from ipf2.formats.l2.retracker_outputs import OUTPUTS, WINDOW_RANGE
-from ipf2.formats.layouts.codec import LRM, MICRO, MILLI, SAR, SARIN, Number, Part
+from ipf2.formats.layouts.codec import LRM, MICRO, MILLI, SAR, SARIN, Codec, Number
 
-FIRST_OUTPUTS: dict[int, tuple[Part, ...]] = {
+FIRST_OUTPUTS: dict[int, tuple[Codec, ...]] = {
     3: (Number("amplitude", POWER_STEP),),
     4: (Number("edge_width", MILLI, modes=LRM + SARIN),),
     5: (Number("retracked_bin", MILLI),),

@@ -17,7 +17,7 @@ from ipf2.core.flags import Mode, Quality, Retracking, SurfaceClass, flag_if
 from ipf2.core.table import Bools, Floats, is_blank
 from ipf2.core.track import Track
 from ipf2.formats.l2.iodd import POWER_STEP
-from ipf2.formats.layouts.codec import LRM, MICRO, MILLI, MM, SAR, SARIN, Columns, Number, Part, Stored, in_modes
+from ipf2.formats.layouts.codec import LRM, MICRO, MILLI, MM, SAR, SARIN, Codec, Columns, Number, Stored, in_modes
 
 
 class Use(NamedTuple):
@@ -66,7 +66,7 @@ def _diffuse(track: Track) -> Bools:
     return ~_lead(track)
 
 
-def with_true_zeros(part: Part) -> Part:
+def with_true_zeros(part: Codec) -> Codec:
     """For our netCDF, which has a fill wherever there is no value."""
     if not isinstance(part, Output):
         return part
@@ -75,7 +75,7 @@ def with_true_zeros(part: Part) -> Part:
 
 WINDOW_RANGE = Number("window_delay", 2 * MM / SPEED_OF_LIGHT)
 _RESERVED = Output(zero=tuple(Mode))
-OUTPUTS: dict[int, Part] = {
+OUTPUTS: dict[int, Codec] = {
     3: Output(
         (
             Use("fit_amplitude", POWER_STEP, LRM),

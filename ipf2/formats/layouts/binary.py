@@ -23,10 +23,10 @@ from ipf2.formats.layouts.codec import (
     POSITION,
     STACKED,
     Code,
+    Codec,
     Columns,
     Flags,
     Number,
-    Part,
     bits,
     encode_word,
 )
@@ -41,14 +41,14 @@ class Field:
 
     offset: int
     kind: str
-    parts: tuple[Part, ...]
+    parts: tuple[Codec, ...]
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(self.kind).newbyteorder(">")
 
 
-def at(offset: int, kind: str, *parts: Part) -> Field:
+def at(offset: int, kind: str, *parts: Codec) -> Field:
     """A row of a record's table."""
     return Field(offset, kind, parts)
 
@@ -83,7 +83,7 @@ class Record:
             for part in field.parts:
                 part.decode(stored.reshape(-1, *field.dtype.shape), columns, None)
 
-    def encode(self, table: Any, overflows: list[tuple[Part, Bools]]) -> NDArray[Any]:
+    def encode(self, table: Any, overflows: list[tuple[Codec, Bools]]) -> NDArray[Any]:
         """One record for each row of `table`."""
         records = np.zeros(len(table), self.dtype)
         if self.stamped:

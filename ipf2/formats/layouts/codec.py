@@ -28,7 +28,7 @@ Columns = dict[str, NDArray[Any]]
 Stored = NDArray[Any] | int
 
 
-class Part(Protocol):
+class Codec(Protocol):
     """One column's share of a stored integer. The parts of a word are joined by OR."""
 
     def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, Bools | None]:
@@ -180,7 +180,7 @@ def _moved(words: Ints, masks: dict[int, int]) -> Ints:
 
 
 def encode_word(
-    parts: Iterable[Part], table: Any, dtype: np.dtype[Any], fill: int, overflows: list[tuple[Part, Bools]]
+    parts: Iterable[Codec], table: Any, dtype: np.dtype[Any], fill: int, overflows: list[tuple[Codec, Bools]]
 ) -> Stored:
     """Join the parts of one stored integer, and note in `overflows` those that did not fit."""
     word: Stored | None = None
@@ -212,7 +212,7 @@ def as_stored(values: Floats, step: float) -> Floats:
     return np.asarray(np.rint(values / step) * step)
 
 
-Overflows = list[tuple[Part, Bools]]
+Overflows = list[tuple[Codec, Bools]]
 _Encoded = TypeVar("_Encoded")
 
 _FLAGS: dict[tuple[str, int | None], tuple[str, int]] = {

@@ -33,10 +33,10 @@ from ipf2.formats.layouts.codec import (
     NO_NOISE,
     POSITION,
     Code,
+    Codec,
     Columns,
     Flags,
     Number,
-    Part,
 )
 from ipf2.formats.layouts.netcdf_flags import CONFIDENCE, MODE_FLAGS, RECEIVER_FLAGS, Word
 from ipf2.storage.netcdf import Stored
@@ -46,12 +46,12 @@ BLOCK_INDEX = "ind_meas_1hz_20_ku"
 
 
 @dataclass(frozen=True)
-class Variable:
+class VariableLayout:
     """Stored as NumPy type `kind`. ESA's 1 Hz variables have `_01` in their names."""
 
     name: str
     kind: str
-    parts: tuple[Part, ...]
+    parts: tuple[Codec, ...]
     attributes: dict[str, Any] = field(default_factory=dict)
     fill: int | None = None
 
@@ -80,7 +80,7 @@ def number(
     shown: tuple[float, str] | None = None,
     long_name: str = "",
     **options: Any,
-) -> Variable:
+) -> VariableLayout:
     """A scaled value. `shown` is the scale factor and unit in the file, where they are not the column's."""
     described = Track.columns().get(column)
     scale, unit = shown or (step, described.unit if described else "")
@@ -89,21 +89,21 @@ def number(
     labels |= {"standard_name": standard} if standard else {}
     fill = options.get("missing", (np.iinfo(kind).min,))[0]
     part = Number(column, step, **options)
-    return Variable(name, kind, (part,), labels | {"units": unit, "scale_factor": float(scale)}, fill)
+    return VariableLayout(name, kind, (part,), labels | {"units": unit, "scale_factor": float(scale)}, fill)
 
 
 def code(
     name: str, column: str, kind: str, meanings: str = "", first: int = 0, unknown: int = 0, table: type[Track] = Track
-) -> Variable:
+) -> VariableLayout:
     """A count, or an enumeration whose `meanings` start at `first`. A fill is read as `unknown`."""
     labels: dict[str, Any] = {"long_name": table.columns()[column].meaning}
     if meanings:
         values = np.arange(first, first + len(meanings.split()), dtype=kind)
         labels |= {"flag_values": values, "flag_meanings": meanings}
-    return Variable(name, kind, (Code(column, unknown=unknown),), labels, np.iinfo(kind).min)
+    return VariableLayout(name, kind, (Code(column, unknown=unknown),), labels, np.iinfo(kind).min)
 
 
-def flag_word(name: str, column: str, kind: str, word: Word) -> Variable:
+def flag_word(name: str, column: str, kind: str, word: Word) -> VariableLayout:
     """A flag word. One that uses its sign bit has no spare value for a fill."""
     masks = np.array([1 << bit for bit in word.meanings]).astype(kind)
     labels = {
@@ -111,7 +111,9 @@ def flag_word(name: str, column: str, kind: str, word: Word) -> Variable:
         "flag_masks": masks,
         "flag_meanings": " ".join(word.meanings.values()),
     }
-    return Variable(name, kind, (Flags(column, word.bits),), labels, None if masks[-1] < 0 else np.iinfo(kind).min)
+    return VariableLayout(
+        name, kind, (Flags(column, word.bits),), labels, None if masks[-1] < 0 else np.iinfo(kind).min
+    )
 
 
 NO_BLOCK = -1
@@ -232,7 +234,7 @@ def size_of(loaded: Loaded, axis: str) -> int:
     return loaded[axis].values.size if axis in loaded else 0
 
 
-def read_variables(loaded: Loaded, table: Iterable[Variable], required: Iterable[str]) -> Columns:
+def read_variables(loaded: Loaded, table: Iterable[VariableLayout], required: Iterable[str]) -> Columns:
     """The columns of a table's variables, 1 Hz values held over their block. Those not `required` may be absent."""
     for name in required:
         if name not in loaded:
@@ -252,7 +254,7 @@ def read_variables(loaded: Loaded, table: Iterable[Variable], required: Iterable
     return columns
 
 
-def decode(stored: Stored, row: Variable, columns: Columns, block: Ints | None = None) -> None:
+def decode(stored: Stored, row: VariableLayout, columns: Columns, block: Ints | None = None) -> None:
     """Add what a variable holds to `columns`. One at 1 Hz needs the `block` of each record."""
     values, fill = _as_counts(stored, row) if "scale_factor" in row.attributes else _as_codes(stored, row)
     if block is not None:  # a record that has none takes the value that is appended here
@@ -261,7 +263,7 @@ def decode(stored: Stored, row: Variable, columns: Columns, block: Ints | None =
         part.decode(values, columns, fill)
 
 
-def require_precision(loaded: Loaded, table: Sequence[Variable]) -> None:
+def require_precision(loaded: Loaded, table: Sequence[VariableLayout]) -> None:
     """Refuse a variable that was saved more coarsely than ESA stores it, or in a unit of something else."""
     for row in (row for row in table if row.name in loaded and loaded[row.name].values.size):
         variable, values = loaded[row.name]
@@ -277,12 +279,12 @@ def require_precision(loaded: Loaded, table: Sequence[Variable]) -> None:
             raise ValueError(f"the variable {row.name} was saved in steps of {step:.2g} {wanted}; use ESA's file")
 
 
-def _to_tabled_unit(stored: Stored, row: Variable) -> float:
+def _to_tabled_unit(stored: Stored, row: VariableLayout) -> float:
     factor = conversion(stored.variable.text("units"), row.attributes["units"])
     return 1.0 if factor is None or row.name in _MISLABELLED else factor
 
 
-def _as_counts(stored: Stored, row: Variable) -> tuple[NDArray[Any], Any]:
+def _as_counts(stored: Stored, row: VariableLayout) -> tuple[NDArray[Any], Any]:
     """In the table's steps, with their fill."""
     (variable, values), step = stored, row.attributes["scale_factor"] / _to_tabled_unit(stored, row)
     if variable.packing == (step, 0) and (fill := _only_fill(stored)) is not None:
@@ -291,7 +293,7 @@ def _as_counts(stored: Stored, row: Variable) -> tuple[NDArray[Any], Any]:
         return np.rint(variable.unpacked(values) / step), None
 
 
-def _as_codes(stored: Stored, row: Variable) -> tuple[NDArray[Any], Any]:
+def _as_codes(stored: Stored, row: VariableLayout) -> tuple[NDArray[Any], Any]:
     """As integers, with their fill. xarray turns a flag word that has a fill into floats."""
     variable, values = stored
     absent = -1 if row.name in _ALL_BITS_IF_MISSING else _ABSENT

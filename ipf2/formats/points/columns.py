@@ -100,7 +100,7 @@ UNITS["edge_width"] = dict.fromkeys(("1", "bins", "gates", "m", "ns"), 1)  # onl
 _UNIT_WORDS = {"in", "wgs84", "utc", "decimal", "dd"}.union(*UNITS.values())
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     """`sample` has its first cells. The rest is what the file says of it, as in a row of units or an attribute."""
 
     heading: str
@@ -122,7 +122,7 @@ class Column(NamedTuple):
         return bool(re.fullmatch(NUMBER, first, re.IGNORECASE))
 
 
-def by_heading(columns: Sequence[Column], named: Mapping[str, int], quantity: str = "") -> dict[str, list[int]]:
+def by_heading(columns: Sequence[TableColumn], named: Mapping[str, int], quantity: str = "") -> dict[str, list[int]]:
     """For each quantity, the columns that have its best name. One of `MEASURES` may take the place of the height."""
     found, names = {key: [place] for key, place in named.items()}, MEASURES[quantity].names if quantity else NAMES
     for key in (key for key in NAMES if key not in named and (key != "month" or found.keys() >= {"year", "day"})):
@@ -186,7 +186,7 @@ class NoPointsError(ValueError):
     """A file that has nothing like the columns of a table of points."""
 
 
-class Layout(NamedTuple):
+class ColumnMapping(NamedTuple):
     """`places` has the column of each quantity, from 0, and `factors` turn its values into metres or degrees."""
 
     headings: list[str]
@@ -239,7 +239,7 @@ def checked(given: str | Given, quantity: str = "") -> Given:
     return given
 
 
-def _named_in(columns: Sequence[Column], options: Sequence[Given]) -> tuple[Given, dict[str, int]]:
+def _named_in(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple[Given, dict[str, int]]:
     """The `--columns` that names most, of those whose headings are all there, and their places.
 
     One that names no heading applies to every table. Case and punctuation count only in a tie.
@@ -254,7 +254,7 @@ def _named_in(columns: Sequence[Column], options: Sequence[Given]) -> tuple[Give
     return common, {}
 
 
-def likeness(columns: Sequence[Column], options: Sequence[Given]) -> tuple[int, int]:
+def likeness(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple[int, int]:
     """To a header: how many of time, latitude, longitude and height it names, and how many it could hold."""
     found = by_heading(columns, _named_in(columns, options)[1]).keys()
     others = {"time": TIMES, "latitude": ("y", "geometry"), "longitude": ("x", "geometry"), "height": ()}
@@ -262,7 +262,9 @@ def likeness(columns: Sequence[Column], options: Sequence[Given]) -> tuple[int, 
     return len(named), sum(key in named or any(column.says(_COULD_BE[key]) for column in columns) for key in OURS)
 
 
-def layout_of(columns: Sequence[Column], options: Sequence[Given], file_name: str, quantity: str = "") -> Layout:
+def layout_of(
+    columns: Sequence[TableColumn], options: Sequence[Given], file_name: str, quantity: str = ""
+) -> ColumnMapping:
     """Raises `ValueError` with all that is in doubt, and the `--columns` that would settle it."""
     headings = [column.heading for column in columns]
     for place, heading in enumerate(headings):  # so that `--columns` can tell two of one name apart
@@ -274,7 +276,7 @@ def layout_of(columns: Sequence[Column], options: Sequence[Given], file_name: st
     choice.choose_value(quantity) if quantity else choice.choose_height()
     factors = choice.choose_the_rest()
     if not choice.doubts:
-        return Layout(headings, choice.places, factors, clock, choice.given, quantity)
+        return ColumnMapping(headings, choice.places, factors, clock, choice.given, quantity)
 
     unused = [name for given in options for key, name in given.items() if key in NAMES and name not in headings]
     lacks = f"it has no column {unused[0]}, which --columns names; " if unused and not choice.named else ""
@@ -285,20 +287,20 @@ def layout_of(columns: Sequence[Column], options: Sequence[Given], file_name: st
     )
 
 
-def layout_of_time(columns: Sequence[Column], given: Given, file_name: str, option: str) -> Layout:
+def layout_of_time(columns: Sequence[TableColumn], given: Given, file_name: str, option: str) -> ColumnMapping:
     """As `layout_of`, for a table that needs no place or height. `option` is the one that settles a doubt."""
     choice = _Choice(columns, [given])
     clock = choice.choose_time(file_name)
     if choice.doubts:
         advice = shlex.quote(",".join(f"{key}={value}" for key, value in {**given, **choice.advice}.items()))
         raise ValueError(f"{'; '.join(choice.doubts)}. Say which is which: {option} to {advice}")
-    return Layout([column.heading for column in columns], choice.places, {}, clock, choice.given)
+    return ColumnMapping([column.heading for column in columns], choice.places, {}, clock, choice.given)
 
 
 class _Choice:
     """Fills `places`, or else `doubts` and the `advice` that answers them."""
 
-    def __init__(self, columns: Sequence[Column], options: Sequence[Given], quantity: str = "") -> None:
+    def __init__(self, columns: Sequence[TableColumn], options: Sequence[Given], quantity: str = "") -> None:
         self.columns, (self.given, self.named) = columns, _named_in(columns, options)
         self.found, self._is_share = by_heading(columns, self.named, quantity), quantity == "sea_ice_concentration"
         self.places: dict[str, int] = {}
@@ -328,7 +330,7 @@ class _Choice:
         scale = self.given.get("scale", scale or "utc").lower()
         return Clock(unit, scale, self.given.get("date_order", "").lower(), zone)
 
-    def _zone(self, used: list[Column], is_plain: bool) -> str:
+    def _zone(self, used: list[TableColumn], is_plain: bool) -> str:
         """Empty unless the times are local. A time scale in the heading, or a count, `is_plain`."""
         is_local = any(re.search(_OF_A_ZONE, f"{each.heading} {each.unit.partition(' since ')[0]}") for each in used)
         if any(each.has(r".*[:t]\d[\d.,]* ?(z|utc|gmt|[-+]\d)") for each in used) or (is_plain and not is_local):
@@ -338,7 +340,7 @@ class _Choice:
             self._doubt("its times may not be in UTC", {"zone": "+HH:MM"})
         return self.given.get("zone", "")
 
-    def _unit_of_count(self, column: Column | None) -> str:
+    def _unit_of_count(self, column: TableColumn | None) -> str:
         """Empty if there is no epoch."""
         words = plain(f"{column.heading} {column.unit}").split("_") if column else []
         size = next((word for word in words[::-1] if word in DURATIONS), "d" if "mjd" in words else "s")
@@ -349,7 +351,7 @@ class _Choice:
         known = (f"{size} since {epoch}" for names, epoch in _EPOCHS.items() if column.says(names))
         return next(known, ATLAS_UNIT if column.says("delta_time") else "") if column.is_numeric else ""
 
-    def _time_columns(self, at: dict[str, Column], unit: str) -> dict[str, str]:
+    def _time_columns(self, at: dict[str, TableColumn], unit: str) -> dict[str, str]:
         """For each part that `times_of` will use, the quantity as which its column was found."""
         is_count = {
             key: column.is_numeric and not column.has(r"(19|20)\d{6}(\d{4}|\d{6})?$") for key, column in at.items()
@@ -370,7 +372,9 @@ class _Choice:
             return days | clock
         return self._without_a_clock(at, days, clock)
 
-    def _without_a_clock(self, at: dict[str, Column], days: dict[str, str], clock: dict[str, str]) -> dict[str, str]:
+    def _without_a_clock(
+        self, at: dict[str, TableColumn], days: dict[str, str], clock: dict[str, str]
+    ) -> dict[str, str]:
         """Also for a time of day that has no date."""
         rivals = [each for each in self.columns if each.says(_OF_A_CLOCK) or each.has(r"\d\d?:\d\d")]
         taken = [at.get(key) for key in (*days.values(), "decimal_year")]
@@ -419,7 +423,7 @@ class _Choice:
             heights = [self.columns[self.places["height"]]]
         if "height" in self.named:
             return None
-        abouts = [Column(f"{each.heading} {each.standard_name} {each.long_name}") for each in heights]
+        abouts = [TableColumn(f"{each.heading} {each.standard_name} {each.long_name}") for each in heights]
         if abouts and all(about.says(_ABOVE_SEA) and not about.says(ELLIPSOID) for about in abouts):
             cause = "is above sea level, and heights must be above WGS84"
             return self._doubt(f"{heights[0].heading} {cause}", {"height": "HEADING"})
@@ -428,7 +432,7 @@ class _Choice:
 
         height, rivals = heights[0], self._could_be("height")
         if not height.says("alt|altitude"):  # beside a height, an altitude is that of the satellite or aircraft
-            rivals = [each for each in rivals if not Column(each).says("alt|altitude")]
+            rivals = [each for each in rivals if not TableColumn(each).says("alt|altitude")]
         if rivals and ranked(WEAK_HEIGHTS, {0: height.heading}):
             self._doubt(f"{height.heading} or {rivals[0]} could be its height", {"height": rivals[0]})
         return None
@@ -454,7 +458,7 @@ class _Choice:
             self._take(key)
         return {key: self._factor(key, self.columns[place]) for key, place in self.places.items() if key in UNITS}
 
-    def _factor(self, key: str, column: Column) -> float:
+    def _factor(self, key: str, column: TableColumn) -> float:
         given, known = self.given.get(f"{key}_unit"), UNITS[key]
         if key == "height" and self._is_share:
             return 0.01 if re.search("%|percent", given or f"{column.heading} {column.unit}") else 1.0

@@ -20,7 +20,16 @@ from ipf2.core.flags import Surface, SurfaceClass
 from ipf2.core.heights import POSSIBLE_HEIGHTS_M, Sensor
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST, iso, parse_time
-from ipf2.formats.points.columns import MEASURES, SIGNS, Column, Given, Layout, NoPointsError, layout_of, likeness
+from ipf2.formats.points.columns import (
+    MEASURES,
+    SIGNS,
+    ColumnMapping,
+    Given,
+    NoPointsError,
+    TableColumn,
+    layout_of,
+    likeness,
+)
 from ipf2.formats.points.times import DATE, Clock, times_of
 from ipf2.storage import netcdf
 from ipf2.storage.finding import Source
@@ -30,12 +39,12 @@ from ipf2.storage.text import PARQUET, start_of, text_blocks, unpacked
 
 _LINES_SEEN, _BLOCK_ROWS = 200, 2**16
 
-_Batch = list[tuple[Column, Cells]]
-_Choose = Callable[[Sequence[Column], Sequence[Given], str], Layout]
+_Batch = list[tuple[TableColumn, Cells]]
+_Choose = Callable[[Sequence[TableColumn], Sequence[Given], str], ColumnMapping]
 
 
 class Block(NamedTuple):
-    layout: Layout
+    layout: ColumnMapping
     rows: Callable[[], Rows]  # so that a worker does the splitting
 
 
@@ -73,7 +82,7 @@ def _of_text(source: Source, options: Sequence[Given], choose: _Choose) -> Itera
     rows = [row for row in rows if len(row) >= len(list(filter(None, headings)))] or rows  # not half of a row
     samples = [[row[place] for row in rows if place < len(row)] for place in range(len(headings))]
     datum = "geoid" if "WGS84/geodetic" in "".join(lines[:number]) else ""  # RTKLIB's word for it
-    columns = [Column(*each, long_name=datum) for each in zip(headings, samples, units, strict=True)]
+    columns = [TableColumn(*each, long_name=datum) for each in zip(headings, samples, units, strict=True)]
     layout = choose(columns, options, source.name)
     for text in chain([start.split("\n", first)[-1]], blocks):
         for line in header:  # tables may have been joined with `cat`
@@ -92,7 +101,7 @@ def _header_among(lines: list[str], options: Sequence[Given]) -> tuple[int, str,
         is_parted = re.search("[,;|]", line) or line.strip().count("\t") >= 3
         for separator in sorted(",;\t|", key=line.count, reverse=True) if is_parted else " ":
             headings = cells_of(line.lstrip("#% "), separator)
-            if (score := likeness(list(map(Column, headings)), options)) > best:
+            if (score := likeness(list(map(TableColumn, headings)), options)) > best:
                 best, found = score, (number, separator, headings)
         if best[0] == 4:
             break
@@ -112,7 +121,7 @@ def _of_batches(batches: Iterator[_Batch], options: Sequence[Given], name: str, 
         first += len(batch[0][1])
 
 
-def _with_sample(column: Column, cells: Cells) -> Column:
+def _with_sample(column: TableColumn, cells: Cells) -> TableColumn:
     zone = "Z" if getattr(cells.type, "tz", None) else ""
     if pa.types.is_timestamp(cells.type):
         column, cells = column._replace(standard_name="time"), cells.cast(pa.timestamp("us"), safe=False)
@@ -127,7 +136,9 @@ def _of_parquet(source: Source) -> Iterator[_Batch]:
         try:
             parquet = ParquetFile(file, pre_buffer=False)
             geo = json.loads((parquet.metadata.metadata or {}).get(b"geo", "{}")).get("columns", {})  # GeoParquet
-            columns = [Column(name, crs=_named(geo.get(name, {}).get("crs"))) for name in parquet.schema_arrow.names]
+            columns = [
+                TableColumn(name, crs=_named(geo.get(name, {}).get("crs"))) for name in parquet.schema_arrow.names
+            ]
             for batch in parquet.iter_batches(_BLOCK_ROWS, use_threads=False):
                 yield list(zip(columns, batch.columns, strict=True))
         except (pa.ArrowException, pyproj.exceptions.CRSError) as error:
@@ -152,7 +163,7 @@ def _of_frame(frame: Any) -> Iterator[_Batch]:
     for rows in _slices(len(frame)):
         part = frame.iloc[rows].reset_index(drop=frame.index.name in frame.columns, allow_duplicates=True)
         yield [
-            (Column(str(name), crs=_named(getattr(column.array, "crs", None))), cells(column))
+            (TableColumn(str(name), crs=_named(getattr(column.array, "crs", None))), cells(column))
             for name, column in part.items()
         ]
 
@@ -160,10 +171,10 @@ def _of_frame(frame: Any) -> Iterator[_Batch]:
 def _of_netcdf(source: Source, options: Sequence[Given]) -> Iterator[_Batch]:
     """The variables along one dimension: that whose variables are most like a header."""
 
-    def column(variable: Variable) -> Column:
+    def column(variable: Variable) -> TableColumn:
         if (calendar := variable.text("calendar").lower()) and not calendar.endswith(("standard", "gregorian")):
             raise ValueError(f"its {variable.name} is on the calendar {calendar}, and not on the standard one")
-        return Column(variable.name, (), *map(variable.text, ("units", "standard_name", "long_name")))
+        return TableColumn(variable.name, (), *map(variable.text, ("units", "standard_name", "long_name")))
 
     def cells(variable: Variable, rows: slice) -> Cells:
         stored, meanings = file.read(variable.name, (rows,)), re.findall(r"(?<!\S)\w+", variable.text("flag_meanings"))

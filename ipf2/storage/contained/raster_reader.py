@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rasterio.env import get_gdal_config, set_gdal_config
 
 from ipf2.storage.contained.handles import Ticket, allow_for_inflating, cache_bytes_for, handle
-from ipf2.storage.gdal import Band, Layout
+from ipf2.storage.gdal import Band, RasterInfo
 
 _ALIAS = "grid"
 _OPTIONS = {
@@ -25,11 +25,11 @@ rasterio.Env(**_OPTIONS).__enter__()  # for the life of the helper process, whic
 rasterio.CRS.from_epsg(3413).to_wkt()  # opens PROJ's database now, while the job is still importing
 
 
-def layout(ticket: Ticket) -> Layout:
+def layout(ticket: Ticket) -> RasterInfo:
     raster = handle(ticket, _open)
     bands = tuple(_band(raster, number) for number in raster.indexes)
     crs = raster.crs.to_wkt() if raster.crs else ""
-    return Layout(raster.height, raster.width, tuple(raster.transform[:6]), crs, bands, raster.tags())
+    return RasterInfo(raster.height, raster.width, tuple(raster.transform[:6]), crs, bands, raster.tags())
 
 
 def read(ticket: Ticket, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:

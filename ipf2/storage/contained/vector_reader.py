@@ -7,17 +7,17 @@ from typing import Any
 import pyogrio
 
 from ipf2.storage.contained.handles import Ticket
-from ipf2.storage.gdal import Layer
+from ipf2.storage.gdal import VectorLayer
 
 pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": "YES"})  # the index is often left out, and this is a copy
 
 
-def layers(ticket: Ticket) -> list[Layer]:
+def layers(ticket: Ticket) -> list[VectorLayer]:
     """Those that have geometries."""
     return [_layer(ticket.path, name) for name, kind in pyogrio.list_layers(ticket.path) if kind]
 
 
-def _layer(path: str, name: str) -> Layer:
+def _layer(path: str, name: str) -> VectorLayer:
     with warnings.catch_warnings(action="ignore"):
         try:
             about, _, geometries, fields = _read(path, name)
@@ -27,7 +27,7 @@ def _layer(path: str, name: str) -> Layer:
     rows = [row for row, geometry in enumerate(geometries) if geometry]
     columns = {str(key): values.tolist() for key, values in zip(about["fields"], fields, strict=True)}
     properties = [{key: values[row] for key, values in columns.items()} for row in rows]
-    return Layer(name, about["crs"] or "", [geometries[row] for row in rows], properties)
+    return VectorLayer(name, about["crs"] or "", [geometries[row] for row in rows], properties)
 
 
 def _read(path: str, name: str) -> Any:

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.ndimage import median_filter
 
-from ipf2.analysis.elevation_change.grouped import Design, Groups, solved
+from ipf2.analysis.elevation_change.grouped import Design, RowGroups, solved
 
 
 def test_each_group_gets_what_numpy_and_scipy_give_it_alone():
     random, labels = np.random.default_rng(0), np.repeat([3, 4, 9, 12, 13], [5, 16, 17, 40, 4])
-    groups, terms, (values, weights) = Groups.of(labels), random.random((82, 3)), random.random((2, 82))
+    groups, terms, (values, weights) = RowGroups.of(labels), random.random((82, 3)), random.random((2, 82))
     design = Design(groups, terms)
     coefficients = solved(design.products(weights), design.moments(weights * values))
 

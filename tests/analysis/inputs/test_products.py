@@ -4,14 +4,14 @@ import numpy as np
 
 import ipf2
 from ipf2.analysis.inputs.products import Inputs, valid_points
-from ipf2.analysis.inputs.values import Errors, Values
+from ipf2.analysis.inputs.values import ErrorParts, Values
 from ipf2.core.flags import Confidence
 from ipf2.products.selection import EVERYTHING, Selection
 from tests.support import l1b
 
 
 def heights(track):
-    return [("height", Values(track.height, track.height_valid, Errors(track.height_uncertainty, 0.0, 0.0)))]
+    return [("height", Values(track.height, track.height_valid, ErrorParts(track.height_uncertainty, 0.0, 0.0)))]
 
 
 def streamed(selection=EVERYTHING):

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from pyproj import Proj
 
-from ipf2.analysis.timeseries.area_means import Cells
+from ipf2.analysis.timeseries.area_means import MapCells
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.projection import projection_of
 from ipf2.products.region_shapes import MapSheet, Polygons
@@ -41,7 +41,7 @@ REGIONS = {
 def test_shares_and_centroids_are_those_of_the_points_inside(grid_name):
     crs, x, y = GRIDS[grid_name]
     grid, regions = Grid(x, y, projection_of(crs), None), [region_of(each) for each in REGIONS.values()]
-    cells = Cells(grid, np.arange(x.size * y.size))
+    cells = MapCells(grid, np.arange(x.size * y.size))
     down, right = (np.indices((10, 10)).reshape(2, -1) + 0.5) / 10 - 0.5
     points = grid.projection.inverse(
         x.at(cells.columns[:, None] + right).ravel(), y.at(cells.rows[:, None] + down).ravel()

@@ -13,7 +13,7 @@ from pyproj import Geod, Proj
 from scipy.sparse import csr_array
 
 import ipf2
-from ipf2.analysis.timeseries.area_means import Weights
+from ipf2.analysis.timeseries.area_means import AreaWeights
 from ipf2.core.flags import Surface
 from ipf2.plot import plot_series
 from tests.support.gridding import gridded, product
@@ -123,7 +123,7 @@ def test_the_error_covers_the_mean_of_a_region_that_is_only_partly_seen():
     for _ in range(400):
         truth, errors = random.normal(0, 0.3, (10, 10)), np.full(100, 0.1)
         seen = np.where(random.random((10, 10)) < 0.7, truth + random.normal(0, 0.1, (10, 1)), np.nan)  # a pass a row
-        mean = Weights(csr_array(np.ones((1, 100)))).mean(seen.ravel(), errors)
+        mean = AreaWeights(csr_array(np.ones((1, 100)))).mean(seen.ravel(), errors)
         misses.append(abs(mean.value - truth.mean()) / mean.uncertainty(np.array([100])))
     assert 0.62 < np.mean(np.array(misses) < 1) < 0.78
 
