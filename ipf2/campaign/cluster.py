@@ -1,6 +1,6 @@
-"""Run jobs on a Dask cluster, a few at a time.
+"""Run a campaign's jobs on a Dask cluster, a few at a time.
 
-What runs on a worker. It is sent paths and settings, and sends back names and counts.
+A worker is sent paths and settings, and sends back file names and counts. No waveform crosses the network.
 """
 
 import gc
@@ -11,16 +11,22 @@ from itertools import islice
 from typing import Any
 
 from ipf2.auxiliary.kinds import DATED, REPLACING
-from ipf2.campaign.starting import room_for_workers, start_method
 from ipf2.core.errors import Ipf2Error, UnavailableError
 from ipf2.core.process import tune_process
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.pipeline.job import Job, Outcome
 from ipf2.pipeline.orchestrator import run_job
+from ipf2.runtime.forking import room_for_tasks
+
+_TASKS_PER_WORKER = 12  # the threads and helpers of a Dask worker, and again of the client with its scheduler
+_QUEUED_PER_THREAD = 2
+_LEAST_QUEUED = 4  # so that a cluster which is still starting sees a demand
+# Dask's profiler keeps its samples, which grows a worker by a quarter of a megabyte with each unit.
+_DASK_SETTINGS = {"distributed.worker.profile.enabled": False}
 
 
 def work(job: Job) -> Outcome | Ipf2Error:
-    """Run one unit. Its grids are opened anew, so that a worker which stays up sees them as they are now."""
+    """Run one job. Its auxiliary files are opened anew, since they may change during the life of a worker."""
     logging.getLogger("ipf2").setLevel(logging.CRITICAL)  # the client reports, and only once
     try:
         with AuxiliaryData(job.auxiliary, job.config) as library:
@@ -31,7 +37,7 @@ def work(job: Job) -> Outcome | Ipf2Error:
 
 
 def _require_grids(job: Job, library: AuxiliaryData) -> None:
-    """The client found the lasting grids sound, so one that is not has changed since."""
+    """Raise for a static auxiliary file that is unreadable. The client could read it, so it has changed since."""
     library.raise_if_away()
     days = {
         str(given.path) for given in job.auxiliary if given.kind in DATED or (given.origin and given.kind in REPLACING)
@@ -41,21 +47,17 @@ def _require_grids(job: Job, library: AuxiliaryData) -> None:
             raise UnavailableError(source, problem.cause)
 
 
-_QUEUED_PER_THREAD = 2
-_LEAST_QUEUED = 4  # so that a cluster which is still starting sees a demand
-# Dask's profiler keeps its samples, which grows a worker by a quarter of a megabyte with each unit.
-_DASK_SETTINGS = {"distributed.worker.profile.enabled": False}
-
-
 @contextmanager
 def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
-    """A client of the scheduler at this address, or else of a new cluster of one-thread processes.
+    """Connect to the scheduler at this address, or else start a local cluster of at most `workers` processes.
 
-    That has at most so many `workers`. None stands for the client if the system has no room even for one.
+    The client is None if the system's limit on processes leaves no room even for one worker.
     """
-    if not scheduler and (workers := room_for_workers(workers)) < 1:
-        yield None
-        return
+    if not scheduler:
+        workers = room_for_tasks((workers + 1) * _TASKS_PER_WORKER) // _TASKS_PER_WORKER - 1
+        if workers < 1:
+            yield None
+            return
     try:
         import dask
         from distributed import Client, LocalCluster
@@ -63,8 +65,6 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
         raise Ipf2Error("dask.distributed", "not installed; add ipf2's `campaign` extra") from None
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_DASK_SETTINGS))
-        if not scheduler:
-            stack.enter_context(dask.config.set({"distributed.worker.multiprocessing-method": start_method()}))
         cluster = scheduler or stack.enter_context(
             LocalCluster(
                 n_workers=workers,
@@ -99,7 +99,7 @@ def _work_here(job: Job) -> Outcome | Ipf2Error:
 
 
 def run_all(client: Any, jobs: Iterable[tuple[str, Job]]) -> Iterator[tuple[str, Outcome | BaseException]]:
-    """Each job's key with its outcome, or with what stopped it, as they end."""
+    """Yield each job's key with its outcome or its exception, as the jobs end."""
     if client is None:
         yield from ((key, _work_here(job)) for key, job in jobs)
         return

@@ -135,11 +135,7 @@ def campaign(
     scheduler: str | None,
 ) -> int:
     """Process all L1b under a folder, orbit by orbit, on many cores. Run it again to resume."""
-    from ipf2.campaign.starting import start_method
-
     start_helper(with_grids=bool(aux))
-    if not scheduler:
-        start_method()
     from ipf2.auxiliary.readers.any_format import given_as
     from ipf2.campaign.runner import REPORT, Campaign
     from ipf2.cli.summary import summarise

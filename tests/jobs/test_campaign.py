@@ -106,7 +106,7 @@ def test_a_new_source_redoes_only_the_orbits_that_it_changes(cli, monkeypatch):
 
     table("tides/0.csv", times[0], ocean_tide=0.3)
     assert f"served {len(times[0])} of" in run()
-    monkeypatch.setattr("ipf2.campaign.starting.room_for_tasks", lambda _: 3)  # one cluster is enough, and is slow
+    monkeypatch.setattr("ipf2.campaign.cluster.room_for_tasks", lambda _: 3)  # one cluster is enough, and is slow
     table("tides/2.csv", times[2], ocean_tide=0.4)
     assert f"served {2 * len(times[0])} of" in run() and redone() == [2]
     assert_same_as_process(cli, *options)
@@ -151,7 +151,7 @@ def test_a_worker_frees_what_a_unit_left_in_cycles(monkeypatch):
 
 def test_where_the_system_has_no_room_for_dask_the_units_run_one_by_one(cli, monkeypatch):
     write_orbits(2)
-    monkeypatch.setattr("ipf2.campaign.starting.room_for_tasks", lambda _: 3)
+    monkeypatch.setattr("ipf2.campaign.cluster.room_for_tasks", lambda _: 3)
     monkeypatch.delattr("distributed.LocalCluster")
     assert cli("campaign", "in", "-o", "out", *OPTIONS).code == 0
     assert_same_as_process(cli, *OPTIONS)
