@@ -153,7 +153,7 @@ def _victims(job: psutil.Process, kind: str) -> list[psutil.Process]:
         if kind == "worker":
             return [each for each in job.children() if _is_worker(each, job)]
         if kind == "helper":
-            return [each for each in job.children() if "ipf2.storage.contained" in each.cmdline()]
+            return [each for each in job.children() if "ipf2.storage.helper" in each.cmdline()]
         return [job]
     return []
 

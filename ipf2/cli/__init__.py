@@ -81,6 +81,7 @@ def main() -> NoReturn:
     _open_closed_streams()
     if "--help" not in sys.argv:
         tune_process()
+        os.environ["PYTHONSAFEPATH"] = "1"  # or Dask's workers would import from the working directory
     try:
         _on_signals(_stop)
         code = execute(sys.argv[1:])

@@ -179,6 +179,6 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
 
 def start_helper(with_grids: bool) -> None:
     """It loads its libraries on another core while the command loads its own."""
-    from ipf2.storage.helper import FOR_GRIDS
+    from ipf2.storage.helper.client import FOR_GRIDS
 
     FOR_GRIDS.start(*["raster_reader"] * with_grids)

@@ -20,7 +20,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from ipf2.core.process import undisturbed
 from ipf2.runtime.forking import die_with, leave_the_program_behind
-from ipf2.storage.helper import FOR_GRIDS, FOR_PRODUCTS
+from ipf2.storage.helper.client import FOR_GRIDS, FOR_PRODUCTS
 from ipf2.storage.temporary import Parcel
 
 _Key = TypeVar("_Key")

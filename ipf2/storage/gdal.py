@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ipf2.core.constants import REGION_BYTES
 from ipf2.storage.files import note_input, read_bytes
 from ipf2.storage.finding import open_member, opened_archive, sizes_in
-from ipf2.storage.helper import FOR_PRODUCTS, ContainedFile
+from ipf2.storage.helper.client import FOR_PRODUCTS, ContainedFile
 from ipf2.storage.text import read_xml
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

@@ -5,7 +5,6 @@ A netCDF variable as plain values, and what its attributes say about the numbers
 
 import os
 import re
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -17,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ipf2.core.table import Bools, Floats
 from ipf2.storage.files import read_bytes
-from ipf2.storage.helper import FOR_PRODUCTS, ContainedFile
+from ipf2.storage.helper.client import FOR_PRODUCTS, NETCDF_LOCK, ContainedFile
 
 
 class Variable(NamedTuple):
@@ -89,7 +88,6 @@ class Stored(NamedTuple):
     values: NDArray[Any]
 
 
-_WRITING = threading.RLock()  # the netCDF library is not safe for two threads at once
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SIGNATURES = (HDF5_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _USER_BLOCKS = [2**power for power in range(9, 25)]  # the sizes that HDF5 lets other content have, before its own
@@ -146,7 +144,7 @@ def in_memory(content: bytes) -> Iterator[Any]:
     """A dataset of the netCDF library, outside the helper. It is only for a file that we wrote ourselves."""
     import netCDF4
 
-    with _WRITING, netCDF4.Dataset("in memory", memory=content) as dataset:
+    with NETCDF_LOCK, netCDF4.Dataset("in memory", memory=content) as dataset:
         yield dataset
 
 
@@ -155,7 +153,7 @@ def writing(path: Path) -> Iterator[Any]:
     """A new dataset of the netCDF library, with a failure to write it raised as `OSError`."""
     import netCDF4
 
-    with _WRITING:
+    with NETCDF_LOCK:
         try:
             with netCDF4.Dataset(os.fsencode(path).decode("latin-1"), "w", encoding="latin-1") as dataset:
                 yield dataset

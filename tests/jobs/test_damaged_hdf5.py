@@ -6,6 +6,7 @@ import signal
 import subprocess
 import time
 from contextlib import suppress
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import netCDF4
@@ -13,7 +14,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.storage import helper
+from ipf2.storage.helper import client as helper
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.running import IPF2, order, products
@@ -60,14 +61,14 @@ def test_a_grid_that_hangs_the_library(cli, impatient):
 
 
 def test_a_product_that_crashes_the_library(cli, monkeypatch):
-    bad, send = endless_l1b(), helper.send  # only an unusual or damaged product reaches the library
+    bad, send = endless_l1b(), Connection.send  # only an unusual or damaged product reaches the library
 
     def abort_over_it(connection, request):
         if bad.name in repr(request):
             os.kill(helper.FOR_PRODUCTS._process.pid, signal.SIGABRT)
         send(connection, request)
 
-    monkeypatch.setattr(helper, "send", abort_over_it)
+    monkeypatch.setattr(Connection, "send", abort_over_it)
     assert_costs_only(bad, "crashed", cli(order([bad, *sound()], "SIR_LRM_2_")))
 
 

@@ -38,7 +38,7 @@ main()
     ("command", "manner", "module", "number"),
     [
         ("JobOrder.7.xml", "wrapped", "numpy", signal.SIGTERM),
-        ("JobOrder.7.xml", "swallowed", "ipf2.storage.messages", signal.SIGHUP),
+        ("JobOrder.7.xml", "swallowed", "ipf2.storage.helper.client", signal.SIGHUP),
         ("JobOrder.7.xml", "in a finaliser", "numpy", signal.SIGTERM),
         ("process in -o out", "wrapped", "numpy", signal.SIGINT),
         ("process in -o out", "swallowed", "numpy", signal.SIGTERM),

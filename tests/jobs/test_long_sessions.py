@@ -13,7 +13,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Mode
-from ipf2.storage.helper import FOR_GRIDS, FOR_PRODUCTS
+from ipf2.storage.helper.client import FOR_GRIDS, FOR_PRODUCTS
 from tests.support import l1b
 from tests.support.grids import dated_grid, geotiff, netcdf_grid
 

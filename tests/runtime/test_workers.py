@@ -134,4 +134,4 @@ def test_a_bug_is_raised_with_its_own_traceback_and_leaves_no_worker():
         results(has_a_bug)
     assert raised.traceback[-1].name == "has_a_bug"
     left = set(psutil.Process().children()) - set(before)
-    assert all("ipf2.storage.contained" in each.cmdline() for each in left)
+    assert all("ipf2.storage.helper" in each.cmdline() for each in left)

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import netCDF4
@@ -11,9 +12,10 @@ import pytest
 
 import ipf2
 from ipf2.core.errors import UnavailableError
-from ipf2.storage import helper
+from ipf2.storage.helper import client as helper
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
+from tests.support.running import spawn
 
 
 @pytest.fixture(autouse=True)
@@ -37,14 +39,14 @@ def classic(monkeypatch):
 
 def strike(monkeypatch, victim, name, signals):
     """Send the next of these signals to the helper at each request about this file."""
-    send = helper.send
+    send = Connection.send
 
     def strike_and_send(connection, request):
         if signals and name in repr(request):
             os.kill(victim._process.pid, signals.pop())
         send(connection, request)
 
-    monkeypatch.setattr(helper, "send", strike_and_send)
+    monkeypatch.setattr(Connection, "send", strike_and_send)
 
 
 @pytest.mark.slow
@@ -81,3 +83,22 @@ def test_a_helper_that_cannot_start_says_why(cli, path, here, monkeypatch, modul
     monkeypatch.setattr(sys, "path", [str(here / "broken"), *sys.path])
     ran = cli("process", path, "-o", "out", "--aux", f"mss={netcdf_grid('mss.nc', 20.0)}")
     assert ran.code == 1 and "it cannot start" in ran.err and cause in ran.err and "damaged" not in ran.err
+
+
+OUTLIVES_ITS_HELPER = """
+import signal, socket, sys, ipf2
+from ipf2.storage.helper.client import FOR_PRODUCTS
+
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # as scripts do that are piped into `head`
+socket.setdefaulttimeout(1e-6)
+ipf2.read(sys.argv[1])
+FOR_PRODUCTS._process.kill()
+FOR_PRODUCTS._process.wait()
+print(len(ipf2.read(sys.argv[1])))
+"""
+
+
+@pytest.mark.slow
+def test_a_program_with_its_own_signals_and_timeouts_outlives_its_helper(classic):
+    ran = spawn(sys.executable, "-c", OUTLIVES_ITS_HELPER, classic)
+    assert (ran.code, ran.out) == (0, f"{len(l1b.echoes())}\n")

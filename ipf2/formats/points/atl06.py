@@ -9,7 +9,7 @@ from ipf2.core.heights import NO_TIDE, POSSIBLE_HEIGHTS_M, Heights, Sensor, heig
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST, parse_time
 from ipf2.storage.finding import Source
-from ipf2.storage.helper import FOR_PRODUCTS, ContainedFile
+from ipf2.storage.helper.client import FOR_PRODUCTS, ContainedFile
 
 log = logging.getLogger(__name__)
 

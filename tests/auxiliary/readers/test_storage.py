@@ -10,8 +10,7 @@ import psutil
 import pytest
 
 import ipf2
-from ipf2.storage import helper
-from ipf2.storage import helper as containment
+from ipf2.storage.helper import client as helper
 from tests.support import l1b
 from tests.support.grids import LAT, LON, geotiff, models, netcdf_grid
 from tests.support.running import products
@@ -51,8 +50,8 @@ def test_one_huge_chunk_is_read_from_disk_once(make):
 
 def test_it_has_time_to_be_inflated_however_small_its_file(monkeypatch):
     given = models("mss", netcdf_grid("first.nc", 1.0))  # so that the libraries are loaded
-    monkeypatch.setattr(containment, "_LEAST_PROCESSOR_S", 0.04)
-    monkeypatch.setattr(containment, "_BYTES_PER_S", np.inf)
+    monkeypatch.setattr(helper, "_LEAST_PROCESSOR_S", 0.04)
+    monkeypatch.setattr(helper, "_BYTES_PER_S", np.inf)
     assert given and models("mss", in_one_chunk()).sample("mss", LAT, LON).values == pytest.approx(LAT, abs=0.06)
 
 

@@ -37,7 +37,7 @@ def allow_for_inflating(size_bytes: int) -> None:
 
 def load_reader(module: str) -> None:
     try:
-        import_module(f"ipf2.storage.contained.{module}")
+        import_module(f"ipf2.storage.helper.{module}")
     except Exception as error:  # a library that was built for another NumPy raises ValueError
         files = [frame.f_code.co_filename for frame, _ in walk_tb(error.__traceback__)]
         where = [file for file in files if not file.startswith("<")][-1]

@@ -1,4 +1,8 @@
-"""What the netCDF library would do without a word: read another file, or give fill values for data that is lost."""
+"""Read and check HDF5 files with h5py.
+
+The checks catch what the netCDF library does silently: it follows links to other files, and gives fill values for
+chunks that are lost.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,11 +11,25 @@ from itertools import product
 from typing import Any
 
 import h5py
+from numpy.typing import NDArray
 
-from ipf2.core.constants import CHUNK_BYTES
-from ipf2.storage.contained.handles import RefusalError, Ticket
+from ipf2.core.constants import CHUNK_BYTES, SWATH_POINTS
+from ipf2.storage.helper.handles import RefusalError, Ticket
 
 _RENAMED = "_nc4_non_coord_"  # netCDF's prefix for a variable that has the name of a dimension, and is not its axis
+
+
+def columns(ticket: Ticket, groups: Sequence[str], names: Sequence[str]) -> dict[str, dict[str, NDArray[Any]]]:
+    """For each group, those of these lists of numbers that it has."""
+    refuse_links_to_other_files(ticket)
+    with _opened(ticket) as file:
+        found = {group: [name for name in names if f"{group}/{name}" in file] for group in groups}
+        paths = [f"{group}/{name}" for group in groups for name in found[group]]
+        for path in paths:
+            if file[path].ndim != 1 or file[path].dtype.kind not in "iuf" or file[path].size > SWATH_POINTS:
+                raise RefusalError(f"{path} is not a list of at most {SWATH_POINTS} numbers")
+        check_storage(ticket, paths, of_a_product=True)
+        return {group: {name: file[group][name][()] for name in found[group]} for group in groups}
 
 
 def refuse_links_to_other_files(ticket: Ticket) -> None:

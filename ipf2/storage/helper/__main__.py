@@ -9,10 +9,10 @@ import socket
 import sys
 from contextlib import suppress
 from importlib import import_module
+from multiprocessing.connection import Connection
 from typing import Any
 
-from ipf2.storage.contained import handles
-from ipf2.storage.messages import accept, receive, send
+from ipf2.storage.helper import handles
 
 _LONGEST_WAIT_S = 900  # for a disk; a loop in a library is caught far sooner, by the processor time that it uses
 _LIFELINE, _ERRORS = 0, 2
@@ -23,7 +23,7 @@ def answer(module: str, function: str, processor_s: float, arguments: tuple[Any,
     try:
         signal.setitimer(signal.ITIMER_PROF, processor_s)
         signal.alarm(_LONGEST_WAIT_S)
-        return "value", getattr(import_module(f"ipf2.storage.contained.{module}"), function)(*arguments)
+        return "value", getattr(import_module(f"ipf2.storage.helper.{module}"), function)(*arguments)
     except MemoryError:
         return "memory", None
     except handles.RefusalError as error:
@@ -42,14 +42,14 @@ def serve(door: socket.socket) -> None:
         selector.register(door, selectors.EVENT_READ)
         while True:
             for key, _ in selector.select():
-                if not isinstance(connection := key.fileobj, socket.socket):
-                    return
-                if connection is door:
-                    selector.register(accept(door), selectors.EVENT_READ)
+                if key.fileobj is door and (passed := socket.recv_fds(door, 1, 1)[1]):
+                    selector.register(Connection(passed[0]), selectors.EVENT_READ)
                     continue
+                if not isinstance(connection := key.fileobj, Connection):  # the parent has closed its end
+                    return
                 try:
-                    kind, value = answer(*receive(connection))
-                    send(connection, (kind, value))
+                    kind, value = answer(*connection.recv())
+                    connection.send((kind, value))
                 except (EOFError, OSError):  # a worker has ended, and cannot close its files
                     selector.unregister(connection)
                     connection.close()

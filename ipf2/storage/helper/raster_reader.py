@@ -10,8 +10,8 @@ import rasterio
 from numpy.typing import NDArray
 from rasterio.env import get_gdal_config, set_gdal_config
 
-from ipf2.storage.contained.handles import Ticket, allow_for_inflating, cache_bytes_for, handle
 from ipf2.storage.gdal import Band, RasterInfo
+from ipf2.storage.helper.handles import Ticket, allow_for_inflating, cache_bytes_for, handle
 
 _ALIAS = "grid"
 _OPTIONS = {

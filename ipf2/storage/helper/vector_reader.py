@@ -6,8 +6,8 @@ from typing import Any
 
 import pyogrio
 
-from ipf2.storage.contained.handles import Ticket
 from ipf2.storage.gdal import VectorLayer
+from ipf2.storage.helper.handles import Ticket
 
 pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": "YES"})  # the index is often left out, and this is a copy
 

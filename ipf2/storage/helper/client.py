@@ -1,25 +1,23 @@
-"""A process that reads files for this one. If a damaged file crashes or hangs its libraries, only it is lost.
-
-A file that only the helper process opens.
-"""
+"""Start the helper process, send it requests, and start it again when it is lost."""
 
 import atexit
 import os
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import threading
 from contextlib import suppress
 from itertools import count
+from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any, Self
 
 from ipf2.core.errors import Ipf2Error
 from ipf2.core.process import raise_if_stopped, undisturbed
-from ipf2.storage.contained.handles import Ticket
 from ipf2.storage.files import CHANGED, PACKAGE, fill_standard_descriptors, signature
-from ipf2.storage.messages import connect, receive, send
+from ipf2.storage.helper.handles import Ticket
 
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "HDF5_USE_FILE_LOCKING": "FALSE", "PROJ_NETWORK": "OFF"}
 HUNG, KILLED, CRASHED = "hung", "was killed", "crashed"
@@ -28,6 +26,7 @@ _ENDINGS = {
     **dict.fromkeys((-signal.SIGKILL, -signal.SIGTERM, -signal.SIGHUP), KILLED),
 }
 _LOADING_PROCESSOR_S = 120.0
+NETCDF_LOCK = threading.RLock()  # for calls of the netCDF library outside the helper: it is not thread-safe
 
 
 class LostError(Exception):
@@ -56,7 +55,7 @@ class Helper:
         self._modules, self._lock = modules, threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
         self._door: socket.socket | None = None  # through which connections are handed to it
-        self._connection: socket.socket | None = None
+        self._connection: Connection | None = None
         self._parents_door: socket.socket | None = None
         self._loaded: set[str] = set()
         self._is_shared = False
@@ -86,7 +85,7 @@ class Helper:
             self._end()
 
     def ask(self, module: str, function: str, processor_s: float, *arguments: Any) -> Any:
-        """Call a function of `ipf2.storage.contained`, for at most so much processor time.
+        """Call a function of `ipf2.storage.helper`, for at most so much processor time.
 
         A request that loses the helper is tried again: another file, or a lack of memory, may have done the harm.
         """
@@ -124,13 +123,15 @@ class Helper:
     def _exchange(self, *request: Any) -> Any:
         door = self._opened_door()
         try:
-            self._connection = self._connection or connect(door)
-            send(self._connection, request)
-            kind, value = receive(self._connection)
+            self._connection = self._connection or _connect(door)
+            if self._connection.poll():  # the helper has gone, and writing to it would raise SIGPIPE
+                raise EOFError
+            self._connection.send(request)
+            kind, value = self._connection.recv()
         except BaseException as error:
-            process = self._process
-            self._end(is_dying=isinstance(error, EOFError | ConnectionError))  # on Ctrl-C, an answer may yet come
-            if isinstance(error, EOFError | ConnectionError):
+            process, is_dying = self._process, isinstance(error, EOFError | OSError)
+            self._end(is_dying)  # on Ctrl-C too, or the next request would get this one's answer
+            if is_dying:
                 raise LostError(_ENDINGS.get(process.returncode if process else 0, CRASHED)) from None
             raise
         if kind == "value":
@@ -151,13 +152,15 @@ class Helper:
 
     def _end(self, is_dying: bool = False) -> None:
         with undisturbed():
-            process, sockets = self._process, (self._door, self._connection)
+            process, door, connection = self._process, self._door, self._connection
             self._process = self._door = self._connection = None
             self._loaded, self._is_shared = set(), False
             if process:
                 self._last_words = _reap(process, is_dying)
-            for end in filter(None, sockets):
-                end.close()
+            if door:
+                door.close()
+            if connection:
+                connection.close()
 
     def _forget(self) -> None:
         """A child of a fork gets a helper of its own, and must not keep its parent's alive."""
@@ -171,6 +174,15 @@ class Helper:
         self._loaded, self._is_shared = set(), False
 
 
+def _connect(door: socket.socket) -> Connection:
+    """Create a socket pair, and pass one end to the helper (SCM_RIGHTS)."""
+    ours, theirs = Pipe()
+    with theirs:
+        rights = (socket.SOL_SOCKET, socket.SCM_RIGHTS, struct.pack("i", theirs.fileno()))
+        door.sendmsg([b"."], [rights], getattr(socket, "MSG_NOSIGNAL", 0))
+    return ours
+
+
 def _spawn(modules: tuple[str, ...]) -> tuple["subprocess.Popen[bytes]", socket.socket]:
     """The helper and its door. It ends when its standard input is closed, and so whenever this process does."""
     fill_standard_descriptors()
@@ -180,7 +192,7 @@ def _spawn(modules: tuple[str, ...]) -> tuple["subprocess.Popen[bytes]", socket.
         ours.settimeout(None)
         theirs.settimeout(None)
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ipf2.storage.contained", str(theirs.fileno()), *modules],
+            [sys.executable, "-P", "-m", "ipf2.storage.helper", str(theirs.fileno()), *modules],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,

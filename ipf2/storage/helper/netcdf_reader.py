@@ -11,8 +11,8 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.storage.contained.handles import Ticket, allow_for_inflating, cache_bytes_for, handle
 from ipf2.storage.files import GEOID, read_bytes
+from ipf2.storage.helper.handles import Ticket, allow_for_inflating, cache_bytes_for, handle
 from ipf2.storage.netcdf import Stored, Variable
 
 _LEAST_CACHE_BYTES = 16 * 2**20
@@ -105,7 +105,7 @@ def _start(ticket: Ticket) -> bytes:
 
 def _guards() -> Any:
     """Loaded only when needed, as most jobs give this process nothing but the built-in geoid."""
-    return import_module("ipf2.storage.contained.hdf5_guards")
+    return import_module("ipf2.storage.helper.hdf5_reader")
 
 
 def _classic_size(dataset: Any) -> int:

@@ -1,1 +1,0 @@
-"""What runs in the helper process: every call into HDF5, netCDF or GDAL that reads a file from outside."""
