@@ -53,7 +53,7 @@ def test_an_installation_that_cannot_be_written_keeps_them_elsewhere(compiles):
 
 def test_a_change_in_what_a_kernel_calls_compiles_it_again(compiles):
     assert compiles(1) == 1
-    source = Path("ipf2/kernels/vector_math.py")
+    source = Path("ipf2/physics/waveform.py")
     source.write_text(source.read_text().replace("fourth += square * square", "fourth += square**2"))
     assert compiles(1) == 1
 
