@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install test quick lint format demo validate benchmark clean
+.PHONY: install test quick lint format docs demo validate benchmark clean
 
 install: .venv/.installed
 
@@ -30,6 +30,10 @@ lint: .venv/.developing
 format: .venv/.developing
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+docs: .venv/.developing
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs out/manual
+	@echo "Open out/manual/index.html"
 
 demo: install
 	$(BIN)/ipf2 demo
