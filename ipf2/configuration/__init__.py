@@ -1,1 +1,1 @@
-"""Build a checked configuration from presets, files and settings, or from the headers of a stored product."""
+"""Build a validated configuration from presets, files and settings, or from the headers of a stored product."""

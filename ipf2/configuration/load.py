@@ -1,6 +1,6 @@
-"""Build a configuration from the defaults, files or presets, and single settings.
+"""Build a configuration from the defaults, presets, files and single settings, applied as layers.
 
-Decide which range biases of a configuration follow their retrackers, and which the user has chosen.
+Each range bias is then derived from its retracker (see `range_biases`), unless the user has set it.
 """
 
 import logging
@@ -16,7 +16,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from ipf2.configuration.range_biases import SLOTS, Slot, needed_bias_m, presets_like, remaining_error_m
+from ipf2.configuration.range_biases import SLOTS, RetrackerRole, needed_bias_m, presets_like, remaining_error_m
 from ipf2.core.arguments import path_of
 from ipf2.core.constants import CONFIG_BYTES
 from ipf2.core.errors import ConfigError, blaming, suggestion
@@ -28,78 +28,8 @@ from ipf2.storage.files import read_text
 
 log = logging.getLogger(__name__)
 
-BIAS_KEYS = {key for slot in SLOTS for key in (slot.retracker, slot.bias)}
+_BIAS_KEYS = {key for role in SLOTS for key in (role.retracker, role.bias)}
 _BIAS_WARNING_M = 0.05
-
-
-@dataclass
-class ConfigLayer:
-    """A layer: what to blame for it, the keys that it sets, and all the settings after it."""
-
-    source: object
-    keys: Collection[str]
-    tree: Tree
-    kind: Literal["config", "preset", "user"] = "user"
-
-    @cached_property
-    def config(self) -> Config | None:
-        """None if it is whole only with the later layers."""
-        with suppress(ValueError):
-            config = typed(self.tree, Config)
-            for slot in SLOTS:
-                slot.choice_in(config)  # which checks its retracker
-            return config
-        return None
-
-
-def with_following_biases(config: Config, steps: list[ConfigLayer]) -> Config:
-    changes = {slot.bias: _bias_m(slot, config, steps) for slot in SLOTS}
-    if all(changes[slot.bias] == slot.bias_in(config) for slot in SLOTS):
-        return config
-    return _with_biases(config, changes)
-
-
-def _with_biases(config: Config, changes: dict[str, float]) -> Config:
-    return typed(overlay(to_tree(config), changes) | {"name": config.name}, Config)
-
-
-def _bias_m(slot: Slot, config: Config, steps: list[ConfigLayer]) -> float:
-    """A bias follows its retracker, unless the user chose it.
-
-    A layer that gives a retracker with just the bias that it needs, as a saved configuration does, has chosen none.
-    """
-    kept_m, name = slot.bias_in(config), slot.name_in(config)
-    if name == "none" or slot.has_foreign_retracker(config):
-        return kept_m
-
-    step = next(each for each in reversed(steps) if slot.bias in each.keys or slot.also in each.keys)
-    key, names_both = slot.bias if slot.bias in step.keys else slot.also, slot.retracker in step.keys
-    then = config if step is steps[-1] else step.config or config
-    is_changed = (slot.choice_in(then), slot.target_in(then)) != (slot.choice_in(config), slot.target_in(config))
-    if not is_changed and (step.kind == "config" or not names_both):
-        return kept_m
-
-    given_m, needed_m = attrgetter(key)(config), needed_bias_m(slot, config)
-    goes_with_it = names_both and not slot.has_foreign_retracker(then) and given_m == needed_bias_m(slot, then)
-    is_chosen = step.kind != "preset" and not goes_with_it
-    if math.isnan(needed_m):
-        text = "%s: %s fails on a modelled waveform of that surface, so %s stays %g m, and the heights may be far off"
-        log.warning(text, slot.retracker, name, slot.bias, kept_m)
-        return kept_m
-    if is_chosen:
-        if abs(given_m - needed_m) > _BIAS_WARNING_M:
-            text = "%s: %s stays %g m as it is set, though %s needs %.3f m; leave the key out, and it will follow"
-            log.warning(text, step.source, key, given_m, name, needed_m)
-        return kept_m
-
-    is_swapped = name != slot.name_in(then)
-    is_new = is_swapped and not presets_like(_with_biases(config, {slot.bias: needed_m}), slot.retracker)
-    if is_new and (error_m := remaining_error_m(slot, config)):
-        text = "%s: %s does not suit that surface; with its bias, another modelled waveform of it is still %+.2f m off"
-        log.warning(text, slot.retracker, name, error_m)
-    return needed_m
-
-
 _MAY_BE_NONE = (
     "lrm.ice_fit_retracker",
     "lrm.lake_retracker",
@@ -112,10 +42,31 @@ _MAY_BE_NONE = (
 Layer = str | PathLike[str] | Mapping[str, Any] | Config
 
 
-def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
-    """Build a checked configuration: the defaults, changed by each layer in turn.
+@dataclass
+class ConfigLayer:
+    """An applied layer: the source to name in errors, the keys that it sets, and all the settings after it."""
 
-    A range bias over water and sea ice follows its retracker and that retracker's settings, unless a layer sets it.
+    source: object
+    keys: Collection[str]
+    tree: Tree
+    kind: Literal["config", "preset", "user"] = "user"
+
+    @cached_property
+    def config(self) -> Config | None:
+        """The configuration after this layer, or None if it is valid only with the later layers."""
+        with suppress(ValueError):
+            config = typed(self.tree, Config)
+            for role in SLOTS:
+                role.choice_in(config)  # raises if the retracker or its settings are invalid
+            return config
+        return None
+
+
+def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
+    """Build a validated configuration: the defaults, changed by each layer in turn.
+
+    A range bias over water and sea ice is derived from its retracker and that retracker's settings, unless a layer
+    sets it.
 
     Parameters
     ----------
@@ -123,7 +74,7 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
         Each is a preset's name, a YAML file, a `Config`, or a dictionary whose keys are nested or dotted.
         `ipf2 config` prints every key with its unit and meaning.
     origin
-        What an error in a dictionary is blamed on.
+        The source that an error in a dictionary names.
 
     Returns
     -------
@@ -142,69 +93,71 @@ def load_config(*layers: Layer | None, origin: object = "settings") -> Config:
     >>> ipf2.load_config("sea-ice", {"sar.lead_retracker": "giles"}).sar.specular_bias_m
     0.0
     """
-    steps, start, name = _layered(layers, origin)
-    tree = steps[-1].tree
+    stack, start, name = _apply_layers(layers, origin)
+    tree = stack[-1].tree
     try:
-        config = _checked(tree, name)
+        config = _validate(tree, name)
     except ValueError as error:
-        raise ConfigError(next((s.source for s in steps if _fails(s.tree, error)), origin), str(error)) from None
-    _warn_of_idle_settings(config, tree, start)
-    return with_following_biases(config, steps)
+        raise ConfigError(next((s.source for s in stack if _fails_with(s.tree, error)), origin), str(error)) from None
+    _warn_of_unused_settings(config, tree, start)
+    return _with_derived_biases(config, stack)
 
 
 def without_retracking(*layers: Layer | None, origin: object = "settings") -> Config:
-    """As `load_config`, for a job that runs no retracker. The plug-ins that the settings name need not be there."""
-    steps, _, name = _layered(layers, origin)
+    """Load as `load_config` does, for a job that runs no retracker. Named plug-ins need not be installed."""
+    stack, _, name = _apply_layers(layers, origin)
     with blaming(origin, ConfigError):
-        return typed(steps[-1].tree | {"name": name}, Config)
+        return typed(stack[-1].tree | {"name": name}, Config)
 
 
 def changed_keys(before: Config, after: Config) -> list[str]:
-    one, other = (dict(leaves(msgspec.json.decode(msgspec.json.encode(to_tree(each))))) for each in (before, after))
-    return [key for key in one | other if one.get(key) != other.get(key)]
-
-
-def _layered(layers: Iterable[Layer | None], origin: object) -> tuple[list[ConfigLayer], Tree, str]:
-    """A step for the defaults and for each layer; the settings that the layers started from; and their name."""
-    steps, names = [ConfigLayer(origin, BIAS_KEYS, overlay(defaults(), defaults()), "config")], []
-    start = defaults()
-    for layer in layers:
-        if isinstance(layer, Config):
-            steps, names = [ConfigLayer(origin, BIAS_KEYS, to_tree(layer), "config")], [layer.name]
-            start = to_tree(layer)
-        elif isinstance(layer, Mapping):
-            with blaming(origin, ConfigError):
-                steps.append(ConfigLayer(origin, set(dotted_keys(layer)), with_layer(steps[-1].tree, layer)))
-        elif layer is not None:
-            path = _file_of(path_of("config", layer, "a preset's name, a path, a dictionary or a Config"))
-            with blaming(path, ConfigError):
-                tree = with_layer(steps[-1].tree, given := parse_yaml(read_text(path, CONFIG_BYTES)))
-            is_preset = path == preset_file(path.stem)
-            steps.append(ConfigLayer(path, set(dotted_keys(given)), tree, "preset" if is_preset else "user"))
-            names.append(path.name)
-    return steps, start, "+".join(names) or "default"
+    old, new = (dict(leaves(msgspec.json.decode(msgspec.json.encode(to_tree(each))))) for each in (before, after))
+    return [key for key in old | new if old.get(key) != new.get(key)]
 
 
 def parse_settings(settings: Mapping[str, str], origin: object) -> dict[str, Any]:
-    """Values given as text, as on a command line, read as YAML."""
+    """Parse values given as text, as on a command line, as YAML."""
     with blaming(origin, ConfigError):
         return {key: parse_yaml(text) for key, text in settings.items()}
 
 
-def _warn_of_idle_settings(config: Config, tree: Tree, start: Tree) -> None:
-    """Only of those that the layers changed, so a whole configuration that was printed and saved is no cause."""
+def selects_a_foreign_retracker(config: Config) -> bool:
+    """True if any selected retracker comes from a script or a plug-in."""
+    return not all(find_retracker(name).is_built_in for name in _selected_retrackers(config) - {"none"})
+
+
+def _apply_layers(layers: Iterable[Layer | None], origin: object) -> tuple[list[ConfigLayer], Tree, str]:
+    """Return the defaults and each layer as applied, the settings before the layers, and the configuration's name."""
+    stack, names = [ConfigLayer(origin, _BIAS_KEYS, overlay(defaults(), defaults()), "config")], []
+    start = defaults()
+    for layer in layers:
+        if isinstance(layer, Config):
+            stack, names = [ConfigLayer(origin, _BIAS_KEYS, to_tree(layer), "config")], [layer.name]
+            start = to_tree(layer)
+        elif isinstance(layer, Mapping):
+            with blaming(origin, ConfigError):
+                stack.append(ConfigLayer(origin, set(dotted_keys(layer)), with_layer(stack[-1].tree, layer)))
+        elif layer is not None:
+            path = _find_file(path_of("config", layer, "a preset's name, a path, a dictionary or a Config"))
+            with blaming(path, ConfigError):
+                given = parse_yaml(read_text(path, CONFIG_BYTES))
+                tree = with_layer(stack[-1].tree, given)
+            is_preset = path == preset_file(path.stem)
+            stack.append(ConfigLayer(path, set(dotted_keys(given)), tree, "preset" if is_preset else "user"))
+            names.append(path.name)
+    return stack, start, "+".join(names) or "default"
+
+
+def _warn_of_unused_settings(config: Config, tree: Tree, start: Tree) -> None:
+    """Warn if the layers changed the settings of an unselected retracker. A saved full configuration changes none."""
     selected = _selected_retrackers(config)
     for name, block in tree["retrackers"].items():
-        if name in selected or block == (before := start["retrackers"].get(name)):
+        before = start["retrackers"].get(name)
+        if name in selected or block == before:
             continue
         read = find_retracker(name).read_settings
         if before is None or read(name, block) != read(name, before):
             log.warning("the settings under retrackers.%s have no effect, since nothing selects that retracker", name)
-
-
-def selects_a_foreign_retracker(config: Config) -> bool:
-    """One that a script registered, or a plug-in."""
-    return not all(find_retracker(name).is_built_in for name in _selected_retrackers(config) - {"none"})
 
 
 def _selected_retrackers(config: Config) -> set[str]:
@@ -212,7 +165,7 @@ def _selected_retrackers(config: Config) -> set[str]:
     return {name for section in sections for key, name in section.items() if key.endswith("retracker")}
 
 
-def _file_of(path: Path) -> Path:
+def _find_file(path: Path) -> Path:
     with blaming(path, ConfigError):
         if path.is_file():
             return path
@@ -221,24 +174,73 @@ def _file_of(path: Path) -> Path:
     raise ConfigError(path, f"no such file or preset ({', '.join(presets())}){suggestion(str(path), presets())}")
 
 
-def _fails(tree: Tree, fault: ValueError) -> bool:
+def _fails_with(tree: Tree, expected: ValueError) -> bool:
     try:
-        _checked(tree, "")
+        _validate(tree, "")
     except ValueError as error:
-        return str(error) == str(fault)
+        return str(error) == str(expected)
     return False
 
 
-def _checked(tree: Tree, name: str) -> Config:
+def _validate(tree: Tree, name: str) -> Config:
     blocks = {key: find_retracker(key).read_settings(key, block) for key, block in tree["retrackers"].items()}
     for key, block in tree["auxiliary"]["grids"].items():
         typed(block, GridSettings, f"auxiliary.grids.{key}.")
     config = typed(tree | {"retrackers": msgspec.to_builtins(blocks), "name": name}, Config)
     for section in ("lrm", "sar", "sarin"):
-        for key, chosen in tree[section].items():
-            if key.endswith("retracker") and not (chosen == "none" and f"{section}.{key}" in _MAY_BE_NONE):
+        for key, retracker in tree[section].items():
+            if key.endswith("retracker") and not (retracker == "none" and f"{section}.{key}" in _MAY_BE_NONE):
                 try:
-                    find_retracker(chosen).read_settings(chosen, config.retrackers.get(chosen, {}))
+                    find_retracker(retracker).read_settings(retracker, config.retrackers.get(retracker, {}))
                 except ValueError as error:
                     raise ValueError(f"{section}.{key}: {error}") from None
     return config
+
+
+def _with_derived_biases(config: Config, stack: list[ConfigLayer]) -> Config:
+    changes = {role.bias: _bias_m(role, config, stack) for role in SLOTS}
+    if all(changes[role.bias] == role.bias_in(config) for role in SLOTS):
+        return config
+    return _with_biases(config, changes)
+
+
+def _with_biases(config: Config, changes: dict[str, float]) -> Config:
+    return typed(overlay(to_tree(config), changes) | {"name": config.name}, Config)
+
+
+def _bias_m(role: RetrackerRole, config: Config, stack: list[ConfigLayer]) -> float:
+    """Return the role's range bias: the one derived from its retracker, unless the user chose another.
+
+    A layer that gives a retracker with exactly the bias that it needs, as a saved configuration does, has not chosen.
+    """
+    current_m, name = role.bias_in(config), role.name_in(config)
+    if name == "none" or role.has_user_retracker(config):
+        return current_m
+
+    layer = next(each for each in reversed(stack) if role.bias in each.keys or role.extra_bias in each.keys)
+    key = role.bias if role.bias in layer.keys else role.extra_bias
+    sets_retracker = role.retracker in layer.keys
+    earlier = config if layer is stack[-1] else layer.config or config
+    has_changed = (role.choice_in(earlier), role.model_in(earlier)) != (role.choice_in(config), role.model_in(config))
+    if not has_changed and (layer.kind == "config" or not sets_retracker):
+        return current_m
+
+    given_m, needed_m = attrgetter(key)(config), needed_bias_m(role, config)
+    is_as_needed = sets_retracker and not role.has_user_retracker(earlier) and given_m == needed_bias_m(role, earlier)
+    is_chosen = layer.kind != "preset" and not is_as_needed
+    if math.isnan(needed_m):
+        text = "%s: %s fails on a modelled waveform of that surface, so %s stays %g m, and the heights may be far off"
+        log.warning(text, role.retracker, name, role.bias, current_m)
+        return current_m
+    if is_chosen:
+        if abs(given_m - needed_m) > _BIAS_WARNING_M:
+            text = "%s: %s stays %g m as it is set, though %s needs %.3f m; leave the key out to derive it"
+            log.warning(text, layer.source, key, given_m, name, needed_m)
+        return current_m
+
+    is_swapped = name != role.name_in(earlier)
+    is_new = is_swapped and not presets_like(_with_biases(config, {role.bias: needed_m}), role.retracker)
+    if is_new and (error_m := remaining_error_m(role, config)):
+        text = "%s: %s does not suit that surface; with its bias, another modelled waveform of it is still %+.2f m off"
+        log.warning(text, role.retracker, name, error_m)
+    return needed_m

@@ -1,12 +1,10 @@
-"""The range bias that goes with each retracker over water and sea ice.
+"""Derive the range bias of a retracker over water and sea ice, so that sea level does not depend on the retracker.
 
-A preset's retrackers keep its numbers. Any other retracker, or other settings, get that number plus the difference of
-the two offsets on a modelled waveform. So the level of the water stays.
+    bias = the preset's bias + the offset of the chosen retracker − the offset of the preset's retracker
 
-Measure a retracker's offset: how far above a known surface it puts the height of a modelled waveform.
-
-The waveforms have no speckle. In SAR and SARin they are sums of Doppler beams (Ray et al. 2015). In LRM, that of the
-sea is Brown's (Brown 1977), and a specular one is the compressed pulse itself.
+The method is ipf2's own. An offset is how far above a known surface a retracker places a modelled waveform without
+speckle. In SAR and SARin that is a sum of Doppler beams, after Ray et al. (2015). In LRM it is the ocean waveform of
+Brown (1977) or, for a specular surface, the compressed pulse itself.
 """
 
 import math
@@ -30,9 +28,9 @@ from ipf2.physics.sea_state import wave_height
 from ipf2.retrackers import Context
 from ipf2.retrackers.base import as_power, settings_for
 from ipf2.retrackers.brown_fit import nadir_decay
-from ipf2.retrackers.point_target import exact_echoes, for_true_pulse
+from ipf2.retrackers.point_target import exact_waveforms, for_true_pulse
 from ipf2.retrackers.registry import find_retracker, run_retracker
-from ipf2.retrackers.samosa_fit import SamosaSettings, geometries_of
+from ipf2.retrackers.samosa_fit import SamosaSettings, beam_geometries
 from ipf2.retrackers.samosa_model import BeamGeometry
 from ipf2.settings.config import Config, InstrumentConfig, default_config
 from ipf2.settings.presets import preset_configs
@@ -44,207 +42,133 @@ _NOISE = 1e-3  # of the peak
 _PERIOD_CELLS = 1024  # so long that no tail wraps around
 
 
-class Target(NamedTuple):
-    """A modelled surface. Its heights have a quarter of the significant wave height (SWH) as their deviation."""
+class ModelSurface(NamedTuple):
+    """A modelled surface. The standard deviation of its heights is a quarter of the significant wave height (SWH)."""
 
     mean_square_slope: float
     wave_height_m: float = 0.0
 
     @property
     def is_sea(self) -> bool:
-        """The antenna alone then limits what it sees."""
+        """True for a surface so rough that only the antenna pattern limits the return."""
         return math.isinf(self.mean_square_slope)
 
 
-LEAD = Target(2e-7)  # its stack has a standard deviation of 3 looks; ESA's limit for a lead is 4
-FLOE = Target(1e-4, 0.4)  # its peakiness is within ESA's limit for a floe
-SEA = Target(math.inf, 2.0)
-
-
-def offset_m(name: str, config: Config, mode: Mode, target: Target) -> float:
-    """NaN if it mostly fails. A sea has its sea-state bias, less that of any SWH that the retracker finds."""
-    _, bins_per_cell, first = _WINDOWS[mode]
-    epochs, cell_m = first + _STEPS, SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz)
-    context = Context(instrument=config.instrument, open_water=False)
-
-    power = _waveforms(mode, target, cell_m, config.instrument)
-    if mode == Mode.SARIN:  # the two antennas share all but the noise
-        context = replace(context, coherence=1 - _NOISE / power)
-
-    fit = run_retracker(name, as_power(power / power.max() * FULL_SCALE_COUNTS), context, config)
-    unseen_waves_m: Floats | float = 0.0
-    if target.is_sea:
-        fit = for_true_pulse(fit, np.full(len(epochs), mode == Mode.LRM), name, config)
-        found_m = wave_height(fit.width, config.instrument) if mode == Mode.LRM else np.maximum(fit.wave_height, 0)
-        unseen_waves_m = (target.wave_height_m - np.nan_to_num(found_m)) * has_sea_state_bias(mode, config)
-
-    ahead_m = (epochs - fit.position) * cell_m / bins_per_cell
-    offsets = ahead_m + config.lrm.sea_state_bias_per_wave_height * unseen_waves_m
-    return float(np.nanmean(offsets)) if np.isfinite(offsets).mean() > 0.5 else math.nan
-
-
-@lru_cache(maxsize=16)
-def _waveforms(mode: Mode, target: Target, cell_m: float, instrument: InstrumentConfig) -> Floats:
-    """One for each of `_STEPS`, over their peak and with noise. Callers do not change them."""
-    bins, bins_per_cell, first = _WINDOWS[mode]
-    epochs, roughness, context = first + _STEPS, target.wave_height_m / 4 / cell_m, Context(instrument=instrument)
-    if mode == Mode.LRM:
-        signal = _pulse_limited(roughness if target.is_sea else None, epochs, bins, context)
-    else:
-        signal = _delay_doppler(roughness, target.mean_square_slope, epochs / bins_per_cell, context)[:, :bins]
-    return np.asarray(signal / signal.max() + _NOISE)
-
-
-def _pulse_limited(roughness: float | None, epochs: Floats, bins: int, context: Context) -> Floats:
-    """`roughness` is the standard deviation of the sea's heights in cells, or None for a specular surface."""
-    if roughness is None:
-        return np.sinc(np.arange(bins) - epochs[:, None]) ** 2
-    decay = float(nadir_decay(np.asarray(context.altitude), context.instrument)[0])
-    return np.vstack([exact_echoes(np.array([roughness]), decay, epoch) for epoch in epochs])
-
-
-def _delay_doppler(roughness: float, mean_square_slope: float, epochs: Floats, context: Context) -> Floats:
-    """With the `epochs` in cells too. It is a product of spectra, each of one thing that spreads the return."""
-    settings = settings_for("samosa", SamosaSettings, None)
-    view = BeamGeometry(*geometries_of(np.empty((1, 0), np.float32), settings, context)[0])
-    gloss = view.cell_angle / mean_square_slope  # a decay, per cell
-    cycles = np.fft.rfftfreq(2 * _PERIOD_CELLS, 0.5)  # per cell, at two bins to a cell
-    s = 2j * np.pi * cycles
-
-    # Beam l is a Gaussian about l. Its point x lies (x² − l²) beam_cells away, and fades as exp(−fading x²).
-    beams = np.arange(view.first_beam, view.last_beam + 0.5, 0.5)[:, None]
-    fading = view.beam_step**2 + (gloss + s) * view.beam_cells
-    width = 1 + 2 * fading * settings.doppler_width_beams**2
-    along_track = np.exp(beams**2 * (s * view.beam_cells - fading / width)).sum(axis=0) / np.sqrt(width)
-
-    across_track = 1 / np.sqrt(view.decay + gloss + s)
-    waves = np.exp((s * roughness) ** 2 / 2)
-    pulse = 1 - cycles
-    return np.asarray(np.fft.irfft(along_track * across_track * waves * pulse * np.exp(-s * epochs[:, None])))
-
-
+LEAD = ModelSurface(2e-7)  # its stack has a standard deviation of 3 looks; ESA's limit for a lead is 4
+FLOE = ModelSurface(1e-4, 0.4)  # its peakiness is within ESA's limit for a floe
+SEA = ModelSurface(math.inf, 2.0)
 _FLOES = "sar.diffuse_retracker"
-# For each modelled surface, another of its kind, and by how much a retracker's offset may differ between the two.
-_VARIANTS = {LEAD: (Target(5e-7), 0.05), FLOE: (Target(1e-5, 0.2), 0.15), SEA: (Target(math.inf, 1.0), 0.05)}
-_CALM_LAKE = Target(math.inf)
+# For each modelled surface, a second one of its kind, and the most by which an offset may differ between the two.
+_VARIANTS = {
+    LEAD: (ModelSurface(5e-7), 0.05),
+    FLOE: (ModelSurface(1e-5, 0.2), 0.15),
+    SEA: (ModelSurface(math.inf, 1.0), 0.05),
+}
+_CALM_LAKE = ModelSurface(math.inf)
 
 
-class Slot(NamedTuple):
-    """The key that names a retracker, and that of its bias. `also` is another bias that its ranges get."""
+class RetrackerRole(NamedTuple):
+    """A use of a retracker: the keys of its name, its range bias, and any other bias that its ranges get."""
 
     mode: Mode
     surface: Surface
     retracker: str
     bias: str
-    target: Target = LEAD
-    also: str = ""
+    model: ModelSurface = LEAD
+    extra_bias: str = ""
 
     def name_in(self, config: Config) -> str:
-        """`none` if no retracker runs here."""
+        """Return the retracker's name, or `none` if none runs in this role."""
         is_off = self.retracker == "sarin.sea_ice_retracker" and not config.sarin.sea_ice
         return "none" if is_off else str(attrgetter(self.retracker)(config))
 
     def choice_in(self, config: Config) -> tuple[str, Any]:
-        """The retracker's name and its checked settings."""
+        """Return the retracker's name and its validated settings."""
         name = self.name_in(config)
-        return name, name != "none" and find_retracker(name).read_settings(name, config.retrackers.get(name, {}))
+        if name == "none":
+            return name, None
+        return name, find_retracker(name).read_settings(name, config.retrackers.get(name, {}))
 
     def bias_in(self, config: Config) -> float:
         return float(attrgetter(self.bias)(config))
 
-    def target_in(self, config: Config) -> Target:
-        """ESA's floes are all diffuse. AWI's include smooth ice, and get the bias of a lead as AWI gives it to them."""
+    def model_in(self, config: Config) -> ModelSurface:
+        """Return the surface to model. ESA's floes are diffuse; AWI's include smooth ice, and get the leads' bias."""
         sar = config.sar
         is_diffuse = sar.discriminator.rules == "esa" and sar.diffuse_retracker != sar.lead_retracker
-        return FLOE if self.retracker == _FLOES and is_diffuse else self.target
+        return FLOE if self.retracker == _FLOES and is_diffuse else self.model
 
-    def has_foreign_retracker(self, config: Config) -> bool:
-        return (name := self.name_in(config)) != "none" and not find_retracker(name).is_built_in
+    def has_user_retracker(self, config: Config) -> bool:
+        name = self.name_in(config)
+        return name != "none" and not find_retracker(name).is_built_in
 
 
 SLOTS = (
-    Slot(Mode.LRM, Surface.OCEAN, "lrm.ocean_retracker", "lrm.ocean_fit_bias_m", SEA, "lrm.ocean_bias_m"),
-    Slot(Mode.LRM, Surface.LAKE, "lrm.lake_retracker", "lrm.lake_fit_bias_m"),
-    Slot(Mode.SAR, Surface.OCEAN, "sar.lead_retracker", "sar.specular_bias_m"),
-    Slot(Mode.SAR, Surface.OCEAN, "sar.diffuse_retracker", "sar.diffuse_bias_m"),
-    Slot(Mode.SAR, Surface.OCEAN, "sar.ocean_retracker", "sar.ocean_fit_bias_m", SEA),
-    Slot(Mode.SAR, Surface.LAKE, "sar.lake_retracker", "sar.lake_fit_bias_m"),
-    Slot(Mode.SARIN, Surface.OCEAN, "sarin.sea_ice_retracker", "sarin.sea_ice_bias_m"),
-    Slot(Mode.SARIN, Surface.OCEAN, "sarin.ocean_retracker", "sarin.ocean_fit_bias_m", SEA, "sarin.ocean_bias_m"),
-    Slot(Mode.SARIN, Surface.LAKE, "sarin.lake_retracker", "sarin.lake_fit_bias_m"),
+    RetrackerRole(Mode.LRM, Surface.OCEAN, "lrm.ocean_retracker", "lrm.ocean_fit_bias_m", SEA, "lrm.ocean_bias_m"),
+    RetrackerRole(Mode.LRM, Surface.LAKE, "lrm.lake_retracker", "lrm.lake_fit_bias_m"),
+    RetrackerRole(Mode.SAR, Surface.OCEAN, "sar.lead_retracker", "sar.specular_bias_m"),
+    RetrackerRole(Mode.SAR, Surface.OCEAN, "sar.diffuse_retracker", "sar.diffuse_bias_m"),
+    RetrackerRole(Mode.SAR, Surface.OCEAN, "sar.ocean_retracker", "sar.ocean_fit_bias_m", SEA),
+    RetrackerRole(Mode.SAR, Surface.LAKE, "sar.lake_retracker", "sar.lake_fit_bias_m"),
+    RetrackerRole(Mode.SARIN, Surface.OCEAN, "sarin.sea_ice_retracker", "sarin.sea_ice_bias_m"),
+    RetrackerRole(
+        Mode.SARIN, Surface.OCEAN, "sarin.ocean_retracker", "sarin.ocean_fit_bias_m", SEA, "sarin.ocean_bias_m"
+    ),
+    RetrackerRole(Mode.SARIN, Surface.LAKE, "sarin.lake_retracker", "sarin.lake_fit_bias_m"),
 )
 
 
-def needed_bias_m(slot: Slot, config: Config) -> float:
-    """To the millimetre. NaN if the retracker fails on the modelled waveform."""
-    name, settings = slot.choice_in(config)
+def needed_bias_m(role: RetrackerRole, config: Config) -> float:
+    """Return the bias that the role's retracker needs, to the millimetre; NaN if it fails on the modelled waveform."""
+    name, settings = role.choice_in(config)
     if name == "none":
-        return slot.bias_in(default_config())
+        return role.bias_in(default_config())
 
-    target = slot.target_in(config)
-    known = _of_the_presets(slot, target)
-    if same := [each.bias_m for each in known if each.choice == (name, settings)]:
+    model = role.model_in(config)
+    presets = _preset_biases(role, model)
+    if same := [each.bias_m for each in presets if each.choice == (name, settings)]:
         return same[0]
-    usual = next((each for each in known if each.choice[0] == name), known[0])
-    bias_m = offset_m(name, config, slot.mode, target) - usual.level_m(config, slot.mode, target)
+    reference = next((each for each in presets if each.choice[0] == name), presets[0])
+    bias_m = offset_m(name, config, role.mode, model) - reference.level_m(config, role.mode, model)
     return round(bias_m, 3) + 0.0  # not −0
 
 
-def remaining_error_m(slot: Slot, config: Config) -> float:
-    """How far off another waveform of the slot's kind stays once the bias is right. 0 if that is within its limit."""
-    target, name = slot.target_in(config), slot.name_in(config)
-    variant, limit_m = _VARIANTS[target]
-    if slot.mode == Mode.LRM and target == LEAD:
+def remaining_error_m(role: RetrackerRole, config: Config) -> float:
+    """Return the height error that the bias leaves on a second surface of the same kind; 0 if within its limit."""
+    model, name = role.model_in(config), role.name_in(config)
+    variant, limit_m = _VARIANTS[model]
+    if role.mode == Mode.LRM and model == LEAD:
         variant, limit_m = _CALM_LAKE, 0.15
-    if target == LEAD and slot.retracker in (_FLOES, "sarin.sea_ice_retracker"):
+    if model == LEAD and role.retracker in (_FLOES, "sarin.sea_ice_retracker"):
         variant, limit_m = FLOE, 0.15
 
-    level_m = _of_the_presets(slot, target)[0].level_m(config, slot.mode, target)
-    error_m = offset_m(name, config, slot.mode, variant) - needed_bias_m(slot, config) - level_m
+    level_m = _preset_biases(role, model)[0].level_m(config, role.mode, model)
+    error_m = offset_m(name, config, role.mode, variant) - needed_bias_m(role, config) - level_m
     return error_m if abs(error_m) > limit_m else 0.0
 
 
-class _Shipped(NamedTuple):
-    choice: tuple[str, Any]
-    bias_m: float
-    preset: Config
-
-    def level_m(self, config: Config, mode: Mode, target: Target) -> float:
-        """Where it puts the modelled surface once it has its bias."""
-        as_shipped = structs.replace(config, retrackers=self.preset.retrackers)
-        return offset_m(self.choice[0], as_shipped, mode, target) - self.bias_m
-
-
-@cache
-def _of_the_presets(slot: Slot, target: Target) -> list[_Shipped]:
-    """Each retracker that a preset runs in this mode on this kind of waveform. The default's are first."""
-    alike = [slot] if target == FLOE else [each for each in SLOTS if (each.mode, each.target) == (slot.mode, target)]
-    used = ((each, preset) for preset in preset_configs().values() for each in alike if each.name_in(preset) != "none")
-    return [_Shipped(each.choice_in(preset), each.bias_in(preset), preset) for each, preset in used]
-
-
 def presets_like(config: Config, *retrackers: str) -> set[str]:
-    """Those that have the same retracker under each of these keys, with the same settings and the same bias."""
+    """Return the presets that have the same retracker, settings and bias as `config` under each of these keys."""
 
-    def is_same(slot: Slot, preset: Config) -> bool:
-        if slot.name_in(config) != slot.name_in(preset):  # a plug-in need not be installed
+    def is_same(role: RetrackerRole, preset: Config) -> bool:
+        if role.name_in(config) != role.name_in(preset):  # a plug-in need not be installed
             return False
-        return (slot.choice_in(config), slot.bias_in(config)) == (slot.choice_in(preset), slot.bias_in(preset))
+        return (role.choice_in(config), role.bias_in(config)) == (role.choice_in(preset), role.bias_in(preset))
 
-    slots = [slot for slot in SLOTS if slot.retracker in retrackers]
-    return {name for name, preset in preset_configs().items() if all(is_same(slot, preset) for slot in slots)}
+    roles = [role for role in SLOTS if role.retracker in retrackers]
+    return {name for name, preset in preset_configs().items() if all(is_same(role, preset) for role in roles)}
 
 
 def foreign_offsets(track: Track, mode: Mode, config: Config) -> Iterator[str]:
-    """A warning for each of the user's own retrackers that this track's water had. Its bias does not follow it."""
-    for slot in (each for each in SLOTS if each.mode == mode and each.has_foreign_retracker(config)):
-        if not (track.surface == slot.surface).any():
+    """Yield a warning for each user's retracker that ran on this track's water, since its bias is not derived."""
+    for role in (each for each in SLOTS if each.mode == mode and each.has_user_retracker(config)):
+        if not (track.surface == role.surface).any():
             continue
         try:
-            needed_m = needed_bias_m(slot, config)
-        except Exception:  # it need not work on any waveform but those that it was written for
+            needed_m = needed_bias_m(role, config)
+        except Exception:  # a user's retracker need not work on a modelled waveform
             needed_m = math.nan
-        kept = f"{slot.retracker} is your own {slot.name_in(config)}, so {slot.bias} stays {slot.bias_in(config):g} m"
+        kept = f"{role.retracker} is your own {role.name_in(config)}, so {role.bias} stays {role.bias_in(config):g} m"
         if math.isnan(needed_m):
             yield f"{kept}; its offset is not known, since it fails on a modelled waveform"
         else:
@@ -252,10 +176,10 @@ def foreign_offsets(track: Track, mode: Mode, config: Config) -> Iterator[str]:
 
 
 def biases_in_words(track: Track) -> list[str]:
-    """The biases in a track's ranges, as in `SAR leads +0.280 m`: those of leads and floes, and any other but 0."""
+    """Describe a track's range biases, as in `SAR leads +0.280 m`: those of leads and floes, and any other but 0."""
     kind, bias_m = track.surface_class, np.where(np.isfinite(track.height), track.range_bias, np.nan)
-    is_told = (np.abs(bias_m) > 0) | np.isfinite(bias_m) & ((kind == SurfaceClass.LEAD) | (kind == SurfaceClass.FLOE))
-    if not is_told.any():
+    is_listed = (np.abs(bias_m) > 0) | np.isfinite(bias_m) & ((kind == SurfaceClass.LEAD) | (kind == SurfaceClass.FLOE))
+    if not is_listed.any():
         return []
     surfaces = {
         "leads": kind == SurfaceClass.LEAD,
@@ -263,19 +187,102 @@ def biases_in_words(track: Track) -> list[str]:
         "open sea": has_fitted_waves(track),
         "unfitted sea": track.surface == Surface.OCEAN,
         "lakes": track.surface == Surface.LAKE,
-        "land": is_told,
+        "land": is_listed,
     }
-    words = []
+    descriptions = []
     for surface, rows in surfaces.items():
         for mode in Mode:
-            values = np.unique(bias_m[is_told & rows & (track.mode == mode)])
-            words += [f"{Sensor(mode).label} {surface} {value:+.3f} m" for value in values]
-        is_told = is_told & ~rows
-    return words
+            values = np.unique(bias_m[is_listed & rows & (track.mode == mode)])
+            descriptions += [f"{Sensor(mode).label} {surface} {value:+.3f} m" for value in values]
+        is_listed = is_listed & ~rows
+    return descriptions
 
 
 def lacks_diffuse_bias(baseline: str, config: Config) -> bool:
-    """Whether ESA's own bias of the floes is left out, as it was up to Baseline C. Any other bias stays."""
-    sar, esas = config.sar, default_config().sar
-    is_esas = (sar.diffuse_retracker, sar.diffuse_bias_m) == (esas.diffuse_retracker, esas.diffuse_bias_m)
-    return sar.follow_baseline and baseline < "D" and is_esas
+    """True if ESA's own floe bias is left out, as it was up to Baseline C. Any other bias is still applied."""
+    sar, esa = config.sar, default_config().sar
+    is_as_esa = (sar.diffuse_retracker, sar.diffuse_bias_m) == (esa.diffuse_retracker, esa.diffuse_bias_m)
+    return sar.follow_baseline and baseline < "D" and is_as_esa
+
+
+class _PresetBias(NamedTuple):
+    choice: tuple[str, Any]
+    bias_m: float
+    preset: Config
+
+    def level_m(self, config: Config, mode: Mode, model: ModelSurface) -> float:
+        """Return the height error of the preset's retracker on the modelled surface, after its bias."""
+        as_preset = structs.replace(config, retrackers=self.preset.retrackers)
+        return offset_m(self.choice[0], as_preset, mode, model) - self.bias_m
+
+
+@cache
+def _preset_biases(role: RetrackerRole, model: ModelSurface) -> list[_PresetBias]:
+    """List the retrackers and biases that the presets use in this mode on this surface, the default's first."""
+    similar = [role] if model == FLOE else [each for each in SLOTS if (each.mode, each.model) == (role.mode, model)]
+    used = (
+        (each, preset) for preset in preset_configs().values() for each in similar if each.name_in(preset) != "none"
+    )
+    return [_PresetBias(each.choice_in(preset), each.bias_in(preset), preset) for each, preset in used]
+
+
+def offset_m(name: str, config: Config, mode: Mode, model: ModelSurface) -> float:
+    """Return the retracker's offset, or NaN if it mostly fails. At sea it includes any uncorrected sea-state bias."""
+    _, bins_per_cell, first = _WINDOWS[mode]
+    epochs, cell_m = first + _STEPS, SPEED_OF_LIGHT / (2 * config.instrument.bandwidth_hz)
+    context = Context(instrument=config.instrument, open_water=False)
+
+    power = _waveforms(mode, model, cell_m, config.instrument)
+    if mode == Mode.SARIN:  # the two antennas share all but the noise
+        context = replace(context, coherence=1 - _NOISE / power)
+
+    fit = run_retracker(name, as_power(power / power.max() * FULL_SCALE_COUNTS), context, config)
+    missed_swh_m: Floats | float = 0.0
+    if model.is_sea:
+        fit = for_true_pulse(fit, np.full(len(epochs), mode == Mode.LRM), name, config)
+        swh_m = wave_height(fit.width, config.instrument) if mode == Mode.LRM else np.maximum(fit.wave_height, 0)
+        missed_swh_m = (model.wave_height_m - np.nan_to_num(swh_m)) * has_sea_state_bias(mode, config)
+
+    ahead_m = (epochs - fit.position) * cell_m / bins_per_cell
+    offsets = ahead_m + config.lrm.sea_state_bias_per_wave_height * missed_swh_m
+    return float(np.nanmean(offsets)) if np.isfinite(offsets).mean() > 0.5 else math.nan
+
+
+@lru_cache(maxsize=16)
+def _waveforms(mode: Mode, model: ModelSurface, cell_m: float, instrument: InstrumentConfig) -> Floats:
+    """Model a noisy, peak-normalised waveform for each of `_STEPS`. Callers must not modify the cached result."""
+    bins, bins_per_cell, first = _WINDOWS[mode]
+    epochs, roughness, context = first + _STEPS, model.wave_height_m / 4 / cell_m, Context(instrument=instrument)
+    if mode == Mode.LRM:
+        signal = _pulse_limited(roughness if model.is_sea else None, epochs, bins, context)
+    else:
+        signal = _delay_doppler(roughness, model.mean_square_slope, epochs / bins_per_cell, context)[:, :bins]
+    return np.asarray(signal / signal.max() + _NOISE)
+
+
+def _pulse_limited(roughness: float | None, epochs: Floats, bins: int, context: Context) -> Floats:
+    """Model LRM waveforms. `roughness` is the standard deviation of the heights in cells, or None if specular."""
+    if roughness is None:
+        return np.sinc(np.arange(bins) - epochs[:, None]) ** 2
+    decay = float(nadir_decay(np.asarray(context.altitude), context.instrument)[0])
+    return np.vstack([exact_waveforms(np.array([roughness]), decay, epoch) for epoch in epochs])
+
+
+def _delay_doppler(roughness: float, mean_square_slope: float, epochs: Floats, context: Context) -> Floats:
+    """Model SAR waveforms, with `epochs` in cells, as the product of the spectra of all that spreads the return."""
+    settings = settings_for("samosa", SamosaSettings, None)
+    geometry = BeamGeometry(*beam_geometries(np.empty((1, 0), np.float32), settings, context)[0])
+    slope_decay = geometry.cell_angle / mean_square_slope  # a decay, per cell
+    cycles = np.fft.rfftfreq(2 * _PERIOD_CELLS, 0.5)  # per cell, at two bins to a cell
+    s = 2j * np.pi * cycles
+
+    # Beam l is a Gaussian about l. Its point x lies (x² − l²) beam_cells away, and fades as exp(−fading x²).
+    beams = np.arange(geometry.first_beam, geometry.last_beam + 0.5, 0.5)[:, None]
+    fading = geometry.beam_step**2 + (slope_decay + s) * geometry.beam_cells
+    width = 1 + 2 * fading * settings.doppler_width_beams**2
+    along_track = np.exp(beams**2 * (s * geometry.beam_cells - fading / width)).sum(axis=0) / np.sqrt(width)
+
+    across_track = 1 / np.sqrt(geometry.decay + slope_decay + s)
+    waves = np.exp((s * roughness) ** 2 / 2)
+    pulse = 1 - cycles
+    return np.asarray(np.fft.irfft(along_track * across_track * waves * pulse * np.exp(-s * epochs[:, None])))

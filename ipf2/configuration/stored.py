@@ -14,67 +14,50 @@ from ipf2.settings.layers import defaults, leaves, overlay, parse_yaml, typed
 from ipf2.settings.presets import preset_file, presets, to_yaml, with_layer
 from ipf2.storage.files import digest
 
-_OF_THE_SECOND_PASS = ("sea_surface.", "sea_ice.water_density", "sea_ice.ice_density", "sea_ice.multi_year_density")
+_SECOND_PASS_KEYS = ("sea_surface.", "sea_ice.water_density", "sea_ice.ice_density", "sea_ice.multi_year_density")
 
 
 def config_files_of(header: Header) -> list[Reference]:
-    """The name and digest of the configuration of each of our jobs that gave it values, in turn.
+    """Return the name and digest of the configuration of each ipf2 job that gave the product values, in order.
 
-    A job that only joins products into a GDR changes none. ESA's L1b name a file of their own, with no digest.
+    A job that only joins products into a GDR changes no value. ESA's L1b name a file of their own, with no digest.
     """
     files = header.own_sources(CONFIG_ROLE) if header.is_ours else []
     return files if header.product_type.mode else files[:1]
 
 
 def settings_of(header: Header) -> dict[str, Any]:
-    """The text of each setting, by its dotted key. It is empty if they cannot be told."""
-    return _settings(*_texts(header))
+    """Return the product's settings by dotted key, or nothing if they cannot be recovered."""
+    return _settings(*_yaml_of_passes(header))
 
 
 def config_of(header: Header) -> Config:
-    """Without the blocks of plug-ins. If it cannot be told, the floes' retrackers in a product of ours have no name."""
-    if found := _config(*_texts(header)):
-        return found
+    """Return the product's configuration without plug-ins' blocks; if unknown, a guess with no floe retracker named."""
+    if config := _config(*_yaml_of_passes(header)):
+        return config
     if not header.is_ours:
         return _preset("esa")
-    named = [name for file in config_files_of(header)[:1] for name in _parts(file) if name in presets()]
+    named = [name for file in config_files_of(header)[:1] for name in _layer_names(file) if name in presets()]
     likely = _preset(*named)
     sar, sarin = structs.replace(likely.sar, diffuse_retracker=""), structs.replace(likely.sarin, sea_ice_retracker="")
     return structs.replace(likely, sar=sar, sarin=sarin)
 
 
 def whole_config_of(header: Header) -> Config:
-    """To go on from. ESA's products have the preset `esa`, with sea ice wherever it gives a freeboard, and thickness.
+    """Return the full configuration for further processing, or raise `ValueError` if the product does not record it.
 
-    Raises `ValueError` if the product does not tell it.
+    ESA's products get the preset `esa`, with sea ice wherever it gives a freeboard, and with thickness.
     """
     if not header.is_ours:
-        return _for_esas()
-    first, second = _texts(header)
+        return _esa_config()
+    first, second = _yaml_of_passes(header)
     if not (first and second):
         raise ValueError("it does not store the settings that it was made with, as after a binary format")
-    return _whole_config(first, second, config_files_of(header)[0].name.removesuffix("default.yaml") or "default")
-
-
-@cache
-def _for_esas() -> Config:
-    with_ice = {"sarin.sea_ice": True, "sea_ice.thickness": True}
-    return without_retracking(_preset("esa"), with_ice)
-
-
-@lru_cache(maxsize=16)
-def _whole_config(first: str, second: str, name: str) -> Config:
-    later = {
-        key: value
-        for key, value in flattened(second).items()
-        if key.startswith((*_OF_THE_SECOND_PASS, "sea_ice.thickness"))
-    }
-    tree = overlay(with_layer(overlay(defaults(), defaults()), parse_yaml(first)), later)
-    return typed(tree | {"name": name}, Config)
+    return _full_config(first, second, config_files_of(header)[0].name.removesuffix("default.yaml") or "default")
 
 
 def flattened(text: str) -> dict[str, Any]:
-    """Empty if it is not a configuration."""
+    """Return the settings of a YAML text by dotted key, or nothing if it is not a configuration."""
     try:
         tree = parse_yaml(text)
     except ValueError:
@@ -82,25 +65,40 @@ def flattened(text: str) -> dict[str, Any]:
     return {key: value for key, value in leaves(tree) if value != {}} if isinstance(tree, dict) else {}
 
 
-def _texts(header: Header) -> tuple[str, str]:
-    """The YAML of the first pass and of the second. netCDF stores it, unless the first pass was a binary product."""
+@cache
+def _esa_config() -> Config:
+    return without_retracking(_preset("esa"), {"sarin.sea_ice": True, "sea_ice.thickness": True})
+
+
+@lru_cache(maxsize=16)
+def _full_config(first: str, second: str, name: str) -> Config:
+    prefixes = (*_SECOND_PASS_KEYS, "sea_ice.thickness")
+    second_pass = {key: value for key, value in flattened(second).items() if key.startswith(prefixes)}
+    tree = overlay(with_layer(overlay(defaults(), defaults()), parse_yaml(first)), second_pass)
+    return typed(tree | {"name": name}, Config)
+
+
+def _yaml_of_passes(header: Header) -> tuple[str, str]:
+    """Return the YAML of the first and second pass. netCDF stores it, unless the first pass was a binary product."""
     files = config_files_of(header)
     if not files:
         return "", ""
 
     def text_of(file: Reference) -> str:
         stored = (header.first_pass_configuration, header.configuration)
-        return next((text for text in stored if text and digest(text.encode()) == file.digest), "") or _shipped(file)
+        return next((text for text in stored if text and digest(text.encode()) == file.digest), "") or _preset_yaml(
+            file
+        )
 
     return text_of(files[0]), text_of(files[-1])
 
 
 @lru_cache(maxsize=16)
-def _shipped(file: Reference) -> str:
-    """The YAML of the presets that it names, unless its digest shows that the job had other settings."""
-    if not set(_parts(file)) <= set(presets()):
+def _preset_yaml(file: Reference) -> str:
+    """Return the YAML of the presets that `file` names, unless its digest shows that the job had other settings."""
+    if not set(_layer_names(file)) <= set(presets()):
         return ""
-    text = to_yaml(_preset(*_parts(file)))
+    text = to_yaml(_preset(*_layer_names(file)))
     return text if file.digest in ("", digest(text.encode())) else ""
 
 
@@ -109,7 +107,7 @@ def _preset(*names: str) -> Config:
     return load_config(*map(preset_file, names))
 
 
-def _parts(file: Reference) -> list[str]:
+def _layer_names(file: Reference) -> list[str]:
     return [name.removesuffix(".yaml") for name in file.name.split("+")]
 
 
@@ -117,19 +115,19 @@ def _parts(file: Reference) -> list[str]:
 def _settings(first: str, second: str) -> dict[str, Any]:
     if not (first and second):
         return {}
-    later = flattened(second) if first != second else {}
-    return flattened(first) | {key: value for key, value in later.items() if key.startswith(_OF_THE_SECOND_PASS)}
+    second_pass = flattened(second) if first != second else {}
+    return flattened(first) | {key: value for key, value in second_pass.items() if key.startswith(_SECOND_PASS_KEYS)}
 
 
 @lru_cache(maxsize=16)
 def _config(first: str, second: str) -> Config | None:
-    known = {key: value for key, value in _settings(first, second).items() if not _is_free(key)}
+    known = {key: value for key, value in _settings(first, second).items() if not _is_free_form(key)}
     with suppress(ValueError):  # as from a later release
         return typed(with_layer(overlay(defaults(), defaults()), known), Config) if known else None
     return None
 
 
-def _is_free(key: str) -> bool:
-    """A plug-in's block can be read only with it, and the pattern of a grid may hold dots."""
+def _is_free_form(key: str) -> bool:
+    """True for keys to skip: a plug-in's block can be read only with the plug-in, and a grid pattern may hold dots."""
     block, name, *_ = *key.split("."), ""
     return (block, name) == ("auxiliary", "grids") or (block == "retrackers" and name not in defaults()[block])

@@ -1,6 +1,17 @@
-"""Retrackers: an array of echoes in, the position of the surface in each out.
+"""Retrackers, which find the position of the surface in each waveform.
 
-Each can be called on a bare array of shape (echoes, bins), as in `ocog(power).position`.
+Each can be called on a bare array of shape (waveforms, bins), as in `ocog(power).position`.
+
+- `ocog_threshold`: `ocog` and `tcog`, thresholds on the OCOG amplitude
+- `first_peak`: `diffuse` and `first_edge`, thresholds on the first peak
+- `tfmra_threshold`: `tfmra`, the threshold first-maximum retracker
+- `coherence_peak`: `max_coherence`, for SARin
+- `brown_fit`: `brown`, the Brown model for LRM
+- `ocean_cfi_fit`: `ocean_cfi`, ESA's ocean fit for LRM
+- `ucl_ice_fit`: `ucl_ice`, ESA's land-ice fit for LRM
+- `calm_fit`: `calm`, for lakes in LRM
+- `giles_fit`: `giles`, for leads
+- `samosa_fit`: `samosa`, SAMOSA and SAMOSA+ for SAR and SARin
 """
 
 from ipf2.core.moved import keep_old_paths

@@ -1,4 +1,4 @@
-"""What every retracker takes and gives."""
+"""The arguments and results that all retrackers share."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -17,38 +17,38 @@ from ipf2.settings.layers import defaults, overlay, typed
 OddWidth = Annotated[int, Meta(ge=1, le=127)]
 Options = Mapping[str, Any] | None  # settings given as a dictionary change only the keys it has
 _Settings = TypeVar("_Settings")
-_LEAST_BINS = 16
+_MIN_BINS = 16
 _OPTIONAL: Any = None
 
 
 @dataclass(frozen=True)
 class Context:
-    """What a retracker may know besides the echoes. Give one value for all of them, or one for each.
+    """A retracker's inputs other than the waveforms. Give one value for all waveforms, or one for each.
 
     Parameters
     ----------
     altitude
-        Of the satellite, in metres.
+        The satellite's altitude, in metres.
     mispointing_squared
-        Of the platform, in rad².
+        The square of the platform's mispointing, in rad².
     looks
-        The independent looks in an echo, which set its speckle.
+        The number of independent looks in a waveform, which sets its speckle.
     time
-        In seconds. Evenly spaced at the LRM rate if None.
+        The time in seconds. If None, the waveforms are evenly spaced at the rate of the retracker's mode.
     open_water
-        Whether the echo takes part in smoothing along the track.
+        Whether the waveform takes part in smoothing along the track.
     bias_per_wave_height
-        The sea-state bias to come, which cancels part of a fit's error.
+        The sea-state bias that will be applied, as a fraction of SWH. It cancels part of a fit's error.
     coherence
-        In SARin, from 0 to 1, in the shape of the echoes.
+        The SARin coherence, from 0 to 1, in the shape of the waveforms.
     instrument
         The `instrument` block of a `Config`.
     speed
-        Of the satellite, in metres a second.
+        The satellite's speed, in metres a second.
     pitch, roll
-        Of the antenna, in radians.
+        The antenna's attitude, in radians.
     look_angle_start, look_angle_stop
-        Of the first and last beam of a SAR stack, in radians. If they are NaN or equal, ±0.6° is taken.
+        The look angles of the first and last beam of a SAR stack, in radians; ±0.6° if they are NaN or equal.
 
     Examples
     --------
@@ -75,28 +75,28 @@ class Context:
 
 @dataclass(frozen=True)
 class Retracked:
-    """What a retracker found: one value for each echo, NaN where it failed. Only `position` need be given.
+    """A retracker's results: one value for each waveform, NaN where it failed. Only `position` is required.
 
     Parameters
     ----------
     position
-        Of the surface, in bins from 0.
+        The position of the surface, in bins from 0.
     amplitude
-        In the echo's unit.
+        The amplitude, in the waveform's unit.
     flags
-        Of `flags.Retracking`. `FAILED` is added where the position is NaN.
+        Bits of `flags.Retracking`. `FAILED` is added where the position is NaN.
     uncertainty
-        One sigma of the position, in bins.
+        The standard deviation of the position, in bins.
     width
-        Of the leading edge, in bins.
+        The width of the leading edge, in bins.
     decay
-        Of the trailing edge, per bin.
+        The decay of the trailing edge, per bin.
     misfit
         The mean square residual over the peak squared. `ocean_cfi` and `ucl_ice` measure the peak as ESA does.
     mispointing_squared
-        In rad².
+        The square of the mispointing, in rad².
     wave_height
-        In metres, from a SAR fit. Noise may make it negative.
+        The significant wave height (SWH) from a SAR fit, in metres. Noise may make it negative.
 
     Examples
     --------
@@ -125,15 +125,15 @@ class Retracked:
             object.__setattr__(self, column.name, values)
 
     def failing(self, flags: Ints) -> "Retracked":
-        """Fail the echoes that have a flag here, for that reason."""
+        """Return a copy in which each waveform with nonzero `flags` has failed, and carries those flags."""
         return replace(self, position=np.where(flags, np.nan, self.position), flags=self.flags | flags)
 
     def where(self, chosen: Bools, other: "Retracked") -> "Retracked":
-        """These results where `chosen`, and the other's elsewhere."""
+        """Return these results where `chosen` is true, and those of `other` elsewhere."""
         return Retracked(**{name: np.where(chosen, mine, vars(other)[name]) for name, mine in vars(self).items()})
 
     def spread(self, rows: Bools) -> "Retracked":
-        """Results for a subset of echoes, put in its `rows` of the whole. The others have failed."""
+        """Expand the results of a subset of waveforms into its `rows` of the full set. The other rows have failed."""
         columns: dict[str, Any] = {name: np.full(len(rows), np.nan) for name in vars(self)}
         columns["flags"] = np.zeros(len(rows), dtype=np.int64)
         for name, values in columns.items():
@@ -142,25 +142,25 @@ class Retracked:
 
 
 def as_power(echoes: ArrayLike) -> Power:
-    """The one array type that the kernels are compiled for. A netCDF mask, which hides peaks, is dropped."""
+    """Convert to the array type that the kernels are compiled for. A netCDF mask, which hides peaks, is dropped."""
     with np.errstate(over="ignore"):
         power = np.require(np.atleast_2d(np.ma.getdata(echoes)), np.float32, ["C", "W", "A", "E"])
-    if power.ndim != 2 or power.shape[1] < _LEAST_BINS:
-        raise ValueError(f"echoes must have the shape (echoes, {_LEAST_BINS} or more bins), not {power.shape}")
+    if power.ndim != 2 or power.shape[1] < _MIN_BINS:
+        raise ValueError(f"echoes must have the shape (waveforms, {_MIN_BINS} or more bins), not {power.shape}")
     return power
 
 
-def per_echo(values: ArrayLike, power: Power) -> Floats:
-    """One float for each echo."""
+def per_waveform(values: ArrayLike, power: Power) -> Floats:
+    """Broadcast `values` to one float for each waveform."""
     return np.array(np.broadcast_to(values, len(power)), dtype=float)
 
 
-def settings_for(name: str, kind: type[_Settings], given: _Settings | Options, own: Options = None) -> _Settings:
-    """The settings as given, or the default block `name` with the function's `own` changes and then the given ones."""
+def settings_for(name: str, kind: type[_Settings], given: _Settings | Options, preset: Options = None) -> _Settings:
+    """Return complete settings: the default block `name`, changed by `preset` and then by `given`."""
     if isinstance(given, kind):
         return given
     block = defaults()["retrackers"][name]
-    return typed(overlay(overlay(overlay(block, block), own), given), kind)
+    return typed(overlay(overlay(overlay(block, block), preset), given), kind)
 
 
 def require_odd(**widths: int) -> None:

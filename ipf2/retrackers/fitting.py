@@ -1,6 +1,6 @@
-"""One Levenberg-Marquardt solver for the model fits, on four parameters held in registers.
+"""Numerical tools for the model fits: a Levenberg-Marquardt solver, and along-track smoothing of a fitted parameter.
 
-Smooth a fitted parameter along the track, for a second fit with it fixed.
+Each step solves (JᵀWJ + λ diag JᵀWJ) x = JᵀWr. There are always four parameters, in tuples that stay in registers.
 """
 
 from collections.abc import Callable
@@ -16,29 +16,30 @@ from ipf2.runtime.vector_math import exp
 
 Vector = tuple[float, float, float, float]
 Matrix = tuple[float, float, float, float, float, float, float, float, float, float]  # lower triangle
-Normal = tuple[Vector, Matrix]  # Jᵀ W r and Jᵀ W J
+Normal = tuple[Vector, Matrix]  # the normal equations: JᵀWr and JᵀWJ
 Model = Callable[[Vector, Any], tuple[float, Normal]]
 
-NOTHING: Normal = ((0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
-_MOST_STEPS = 200
-_LEAST_GAIN = 1e-8  # of the cost; a step that gains less moves the fit a thousandth of its own error
-_SMALL_GAIN, _SMALL_STEP = 1e-5, 1e-3  # an undamped step this small, in bins, is taken without a look
+ZERO_NORMAL: Normal = ((0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+_MAX_STEPS = 200
+_MIN_GAIN = 1e-8  # of the cost; a step that gains less moves the fit a thousandth of its uncertainty
+_SMALL_GAIN, _SMALL_STEP = 1e-5, 1e-3  # an undamped step this small, in bins, is taken without evaluating it
 _FIRST_DAMPING, _STALLED_DAMPING = 1e-3, 1e9
+_OUTLIER_SIGMAS = 4.0
 
 
 @inlined
-def accumulate(normal: Normal, slopes: Vector, residual: float, weight: float) -> Normal:
-    """Add one bin to the normal equations. `slopes` is its row of the Jacobian."""
-    return accumulate_multiples(normal, slopes, weight * residual, weight)
+def accumulate(normal: Normal, jacobian: Vector, residual: float, weight: float) -> Normal:
+    """Add one bin, with its row of the Jacobian, to the normal equations."""
+    return accumulate_multiples(normal, jacobian, weight * residual, weight)
 
 
 @inlined
-def accumulate_multiples(normal: Normal, slopes: Vector, misfit: float, weight: float) -> Normal:
-    """Add bins whose rows of the Jacobian are s times `slopes`. `misfit` is their Σ w s r, and `weight` Σ w s²."""
+def accumulate_multiples(normal: Normal, jacobian: Vector, gradient: float, weight: float) -> Normal:
+    """Add bins whose Jacobian rows are each s times `jacobian`. `gradient` is their Σ w s r, and `weight` Σ w s²."""
     g, m = normal
-    a, b, c, d = slopes
+    a, b, c, d = jacobian
     wa, wb, wc, wd = weight * a, weight * b, weight * c, weight * d
-    return (g[0] + a * misfit, g[1] + b * misfit, g[2] + c * misfit, g[3] + d * misfit), (
+    return (g[0] + a * gradient, g[1] + b * gradient, g[2] + c * gradient, g[3] + d * gradient), (
         m[0] + wa * a,
         m[1] + wb * a,
         m[2] + wb * b,
@@ -75,28 +76,28 @@ def solve(m: Matrix, g: Vector, free: Vector, damping: float) -> Vector:
 
 @inlined
 def quadratic_form(m: Matrix, x: Vector) -> float:
-    """xᵀ M x."""
+    """Return xᵀ M x."""
     diagonal = m[0] * x[0] ** 2 + m[2] * x[1] ** 2 + m[5] * x[2] ** 2 + m[9] * x[3] ** 2
     rest = x[0] * (m[1] * x[1] + m[3] * x[2] + m[6] * x[3]) + x[1] * (m[4] * x[2] + m[7] * x[3])
     return diagonal + 2 * (rest + m[8] * x[2] * x[3])
 
 
 def levenberg_marquardt(model: Model) -> Callable[[Vector, Vector, Any], tuple[bool, Vector, float, Matrix]]:
-    """A solver `(start, free, data) -> (converged, parameters, cost, JᵀWJ)` for `model(parameters, data)`.
+    """Build a solver `(start, free, data) -> (converged, parameters, cost, JᵀWJ)` for `model(parameters, data)`.
 
-    The model returns its cost, infinite for parameters it does not allow, and its normal equations.
+    The model returns its cost, which is infinite for parameters out of bounds, and its normal equations.
     """
 
     @inlined
     def fit(p: Vector, free: Vector, data: Any) -> tuple[bool, Vector, float, Matrix]:
-        cost, (gradient, matrix) = np.inf, NOTHING
-        trial, promised, damping, growth = p, np.inf, _FIRST_DAMPING, 2.0
-        for _ in range(_MOST_STEPS):
+        cost, (gradient, matrix) = np.inf, ZERO_NORMAL
+        trial, predicted, damping, growth = p, np.inf, _FIRST_DAMPING, 2.0
+        for _ in range(_MAX_STEPS):
             trial_cost, normal = model(trial, data)
             if trial_cost < cost:
-                # Damp the less, the better the last step kept its promise.
-                kept = (cost - trial_cost) / promised if promised < np.inf else 0.5
-                damping *= max(0.1, 1.0 - (2.0 * min(kept, 1.0) - 1.0) ** 3)
+                # Lower the damping as the actual gain approaches the predicted one.
+                gain_ratio = (cost - trial_cost) / predicted if predicted < np.inf else 0.5
+                damping *= max(0.1, 1.0 - (2.0 * min(gain_ratio, 1.0) - 1.0) ** 3)
                 p, cost, (gradient, matrix), growth = trial, trial_cost, normal, 2.0
             elif cost == np.inf or damping > _STALLED_DAMPING:
                 break
@@ -105,29 +106,26 @@ def levenberg_marquardt(model: Model) -> Callable[[Vector, Vector, Any], tuple[b
             s = solve(matrix, gradient, free, damping)
             trial = (p[0] + s[0], p[1] + s[1], p[2] + s[2], p[3] + s[3])
             descent = s[0] * gradient[0] + s[1] * gradient[1] + s[2] * gradient[2] + s[3] * gradient[3]
-            promised = 2.0 * descent - quadratic_form(matrix, s)
-            if promised <= _LEAST_GAIN * cost + 1e-20:
+            predicted = 2.0 * descent - quadratic_form(matrix, s)
+            if predicted <= _MIN_GAIN * cost + 1e-20:
                 return True, p, cost, matrix
-            if promised <= _SMALL_GAIN * cost and abs(s[0]) < _SMALL_STEP and damping <= _FIRST_DAMPING:
+            if predicted <= _SMALL_GAIN * cost and abs(s[0]) < _SMALL_STEP and damping <= _FIRST_DAMPING:
                 return True, trial, cost, matrix
         return False, p, cost, matrix
 
     return fit
 
 
-_OUTLIER_SIGMAS = 4.0
-
-
 def along_track_smooth(time: Floats, values: Floats, sigma_s: float) -> Floats:
-    """A Gaussian mean over time, taken again without the outliers of the first."""
-    smooth, again = np.empty(len(time)), np.empty(len(time))
+    """Smooth with a Gaussian in time, then again without the outliers (over 4 NMAD) of the first pass."""
+    smooth, second_pass = np.empty(len(time)), np.empty(len(time))
     over_records(_gaussian_mean, (time, smooth), time, values, sigma_s)
     distance = np.abs(values - smooth)
     if not np.isfinite(distance).any():
         return smooth
-    kept = np.where(distance <= _OUTLIER_SIGMAS * MAD_TO_SIGMA * np.nanmedian(distance), values, np.nan)
-    over_records(_gaussian_mean, (time, again), time, kept, sigma_s)
-    return np.where(np.isfinite(again), again, smooth)
+    inliers = np.where(distance <= _OUTLIER_SIGMAS * MAD_TO_SIGMA * np.nanmedian(distance), values, np.nan)
+    over_records(_gaussian_mean, (time, second_pass), time, inliers, sigma_s)
+    return np.where(np.isfinite(second_pass), second_pass, smooth)
 
 
 @kernel
@@ -138,10 +136,10 @@ def _gaussian_mean(at: Floats, means: Floats, time: Floats, values: Floats, sigm
             first += 1
         while last < len(time) and time[last] <= at[row] + 3 * sigma:
             last += 1
-        near, nearby, total, weights = time[first:last], values[first:last], 0.0, 0.0
-        for i in range(len(near)):
-            known = nearby[i] == nearby[i]
-            weight = exp(-0.5 * ((near[i] - at[row]) / sigma) ** 2) if known else 0.0
-            total += weight * (nearby[i] if known else 0.0)
+        near_times, near_values, total, weights = time[first:last], values[first:last], 0.0, 0.0
+        for i in range(len(near_times)):
+            is_valid = near_values[i] == near_values[i]
+            weight = exp(-0.5 * ((near_times[i] - at[row]) / sigma) ** 2) if is_valid else 0.0
+            total += weight * (near_values[i] if is_valid else 0.0)
             weights += weight
         means[row] = total / weights

@@ -1,4 +1,7 @@
-"""The leading-edge finder that TCOG and the maximum-coherence retracker share."""
+"""Find the first significant leading edge of a waveform, as in CLEV2ER's TCOG retracker. `max_coherence` shares it.
+
+That edge is the first rise of the Savitzky-Golay-smoothed waveform that starts above the noise and climbs far enough.
+"""
 
 from functools import cache
 from typing import Annotated, NamedTuple
@@ -19,6 +22,8 @@ _POLYNOMIAL_TERMS = 4
 
 
 class EdgeSettings(Settings, frozen=True):
+    """The block `edge` of `tcog` and `max_coherence`, which describe its settings."""
+
     smoothing_bins: Annotated[int, Meta(ge=5, le=15)]
     noise_count: Annotated[int, Meta(ge=1, le=16)]
     max_noise: Share
@@ -31,7 +36,7 @@ class EdgeSettings(Settings, frozen=True):
 
 
 class Edges(NamedTuple):
-    """Positions in bins: where the first real edge starts, is half way up, and peaks. NaN if none."""
+    """The bins at which each leading edge starts, is half way up, and peaks. NaN if there is none."""
 
     start: Floats
     middle: Floats
@@ -40,46 +45,46 @@ class Edges(NamedTuple):
 
 
 def find_edges(power: Power, settings: EdgeSettings, peak_bins: int = 0) -> Edges:
-    """The first rise of the smoothed echo that starts above the noise and is high enough.
+    """Find the leading edge of each waveform.
 
-    Its height is a share of the echo's peak or, with `peak_bins`, of the peak within so many bins of the echo's start.
+    The thresholds are fractions of the waveform's peak or, with `peak_bins`, of that in the echo's first `peak_bins`.
     """
-    found = np.full((len(power), 4), np.nan)
+    out = np.full((len(power), 4), np.nan)
     filters = _savitzky_golay(settings.smoothing_bins)
-    rules = settings.start_above_noise, settings.min_rise, settings.min_gap_bins, peak_bins
-    over_records(_find, (power, found), filters, settings.noise_count, *rules)
-    noisy = found[:, 3] > settings.max_noise
-    found[noisy] = np.nan
-    flags = flag_if(noisy, Retracking.HIGH_NOISE) | flag_if(~noisy & np.isnan(found[:, 0]), Retracking.BAD_LEADING_EDGE)
-    return Edges(found[:, 0], found[:, 1], found[:, 2], flags)
+    limits = settings.start_above_noise, settings.min_rise, settings.min_gap_bins, peak_bins
+    over_records(_find_edges, (power, out), filters, settings.noise_count, *limits)
+    noisy = out[:, 3] > settings.max_noise
+    out[noisy] = np.nan
+    flags = flag_if(noisy, Retracking.HIGH_NOISE) | flag_if(~noisy & np.isnan(out[:, 0]), Retracking.BAD_LEADING_EDGE)
+    return Edges(out[:, 0], out[:, 1], out[:, 2], flags)
 
 
 @cache
 def _savitzky_golay(width: int) -> Floats:
-    """Row i gives the fitted cubic's value at place i of the window."""
+    """Return the filters: row i gives the value of the fitted cubic at sample i of the window."""
     powers = np.vander(np.arange(width) - width // 2, _POLYNOMIAL_TERMS)
     return np.ascontiguousarray(powers @ np.linalg.pinv(powers), dtype=float)
 
 
 @inlined
-def _smooth(echo: Power, filters: Floats, scale: float, smooth: Floats) -> None:
+def _smooth(waveform: Power, filters: Floats, scale: float, smooth: Floats) -> None:
     width, half = len(filters), len(filters) // 2
     smooth[:] = 0
-    inner, last = smooth[half : len(echo) - half], len(echo) - width
+    inner, last = smooth[half : len(waveform) - half], len(waveform) - width
     for tap in range(width):
-        shifted, weight = echo[tap:], filters[half, tap] * scale
+        shifted, weight = waveform[tap:], filters[half, tap] * scale
         for i in range(len(inner)):
             inner[i] += shifted[i] * weight
         for i in range(half):
-            smooth[i] += echo[tap] * filters[i, tap] * scale
-            smooth[last + half + 1 + i] += echo[last + tap] * filters[half + 1 + i, tap] * scale
+            smooth[i] += waveform[tap] * filters[i, tap] * scale
+            smooth[last + half + 1 + i] += waveform[last + tap] * filters[half + 1 + i, tap] * scale
 
 
 @inlined
-def _mean_of_lowest(echo: Power, lowest: Floats) -> float:
+def _mean_of_lowest(waveform: Power, lowest: Floats) -> float:
     lowest[:] = np.inf
     last = len(lowest) - 1
-    for value in echo:
+    for value in waveform:
         if value < lowest[last]:
             place = last
             while place and value < lowest[place - 1]:
@@ -91,7 +96,7 @@ def _mean_of_lowest(echo: Power, lowest: Floats) -> float:
 
 @inlined
 def _first_peak(smooth: Floats, level: float, peak_bins: int) -> float:
-    """The highest of so many bins from the first that is above the level; 1 if the echo starts before its window."""
+    """Return the highest of `peak_bins` bins from the first above `level`; 1 if the echo starts before the window."""
     start = 0
     while start < len(smooth) and not smooth[start] > level:
         start += 1
@@ -99,12 +104,12 @@ def _first_peak(smooth: Floats, level: float, peak_bins: int) -> float:
 
 
 @kernel
-def _find(
+def _find_edges(
     power: Power,
-    found: Floats2D,
+    out: Floats2D,
     filters: Floats2D,
     noise_count: int,
-    above: float,
+    above_noise: float,
     min_rise: float,
     gap: int,
     peak_bins: int,
@@ -114,10 +119,10 @@ def _find(
     for row in range(len(power)):
         scale = 1 / peak_of(power[row])
         _smooth(power[row], filters, scale, smooth)
-        found[row, 3] = _mean_of_lowest(power[row], lowest) * scale
-        peak = _first_peak(smooth, found[row, 3] + above, peak_bins) if peak_bins else 1.0
-        level, i = found[row, 3] + above * peak, gap
-        found[row, 3] /= peak
+        out[row, 3] = _mean_of_lowest(power[row], lowest) * scale
+        peak = _first_peak(smooth, out[row, 3] + above_noise, peak_bins) if peak_bins else 1.0
+        level, i = out[row, 3] + above_noise * peak, gap
+        out[row, 3] /= peak
         while i < bins - 1:
             if not (smooth[i + 1] > smooth[i] and smooth[i + 1] > level):
                 i += 1
@@ -126,10 +131,10 @@ def _find(
             while top < bins - 1 and smooth[top + 1] > smooth[top]:
                 top += 1
             if top < bins - 1 and smooth[top] - foot >= min_rise * peak:
-                found[row, 0] = i + (foot - smooth[i]) / (smooth[i + 1] - smooth[i])
+                out[row, 0] = i + (foot - smooth[i]) / (smooth[i + 1] - smooth[i])
                 half = (foot + smooth[top]) / 2
                 while i + 1 < top and smooth[i + 1] < half:
                     i += 1
-                found[row, 1], found[row, 2] = i + (half - smooth[i]) / (smooth[i + 1] - smooth[i]), top
+                out[row, 1], out[row, 2] = i + (half - smooth[i]) / (smooth[i + 1] - smooth[i]), top
                 break
             i = top + gap

@@ -1,4 +1,8 @@
-"""Retrackers that take a share of the OCOG amplitude, √(Σp⁴/Σp²)."""
+"""Threshold retrackers on the offset centre of gravity (OCOG) amplitude of Wingham et al. (1986), A = √(Σp⁴/Σp²).
+
+`ocog` takes the first crossing of a fraction of A, as ESA does. `tcog`, the threshold centre of gravity (TCOG)
+retracker of CLEV2ER, takes it on the first significant leading edge.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +20,12 @@ from ipf2.settings.config import Bin, Count, Settings, Threshold
 
 
 class OcogSettings(Settings, frozen=True):
-    """All the settings of `ocog`, which gives their meanings, units and defaults, as one frozen object.
+    """The complete, frozen settings of `ocog`. See that function for their meanings, units and defaults.
 
     Examples
     --------
-    >>> block = ipf2.load_config().retrackers["ocog"]
-    >>> retrackers.OcogSettings(**block).first_bin == block["first_bin"]
-    True
+    >>> retrackers.OcogSettings(**ipf2.load_config().retrackers["ocog"]).first_bin
+    4
     """
 
     first_bin: Bin
@@ -30,13 +33,12 @@ class OcogSettings(Settings, frozen=True):
 
 
 class TcogSettings(Settings, frozen=True):
-    """All the settings of `tcog`, which gives their meanings, units and defaults, as one frozen object.
+    """The complete, frozen settings of `tcog`. See that function for their meanings, units and defaults.
 
     Examples
     --------
-    >>> block = ipf2.load_config().retrackers["tcog"]
-    >>> retrackers.TcogSettings(**block).threshold == block["threshold"]
-    True
+    >>> retrackers.TcogSettings(**ipf2.load_config().retrackers["tcog"]).threshold
+    0.2
     """
 
     threshold: Threshold
@@ -45,52 +47,52 @@ class TcogSettings(Settings, frozen=True):
 
 
 def ocog(echoes: ArrayLike, settings: OcogSettings | Options = None, context: Context | None = None) -> Retracked:
-    """ESA's retracker for land ice: the first crossing of a share of A = √(Σp⁴/Σp²), with no smoothing.
+    """Retrack at the first crossing of a fraction of A = √(Σp⁴/Σp²), with no smoothing, as ESA does over land ice.
 
     Parameters
     ----------
     echoes
-        Power in any unit, of shape (echoes, bins); or one echo.
+        Waveforms in any unit of power, of shape (waveforms, bins); or one waveform.
     settings
-        Any that differ from the defaults, as a dictionary; or a whole `OcogSettings`. Bins count from 0.
+        A dictionary of changes to the defaults, or a complete `OcogSettings`. Bins count from 0.
 
         - first_bin (4): earlier bins hold wrapped-around power, and are left out.
-        - threshold (0.3): the share of A.
+        - threshold (0.3): the fraction of A.
     context
         Not used.
 
     Returns
     -------
     Retracked
-        `position` in bins, and A as `amplitude`. It fails on an echo that starts above the threshold.
+        `position` in bins, and A as `amplitude`. It fails on a waveform that starts above the threshold.
 
     Examples
     --------
-    >>> echo = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
-    >>> retrackers.ocog(echo).position.round(1).tolist()
+    >>> waveform = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
+    >>> retrackers.ocog(waveform).position.round(1).tolist()
     [42.4]
     """
-    power, chosen = as_power(echoes), settings_for("ocog", OcogSettings, settings)
-    found = np.full((len(power), 2), np.nan)
-    over_records(_ocog, (power, found), chosen.first_bin, chosen.threshold)
-    position, amplitude = found.T
+    power, settings = as_power(echoes), settings_for("ocog", OcogSettings, settings)
+    out = np.full((len(power), 2), np.nan)
+    over_records(_ocog, (power, out), settings.first_bin, settings.threshold)
+    position, amplitude = out.T
     return Retracked(position, amplitude, flag_if(np.isnan(position), Retracking.OUT_OF_RANGE))
 
 
 def tcog(echoes: ArrayLike, settings: TcogSettings | Options = None, context: Context | None = None) -> Retracked:
-    """Cryo-TEMPO's retracker for LRM: the first point above a share of the OCOG amplitude, on the first real edge.
+    """Retrack LRM waveforms at a fraction of the OCOG amplitude on the first significant edge, as Cryo-TEMPO does.
 
     Parameters
     ----------
     echoes
-        Power in any unit, of shape (echoes, bins); or one echo.
+        Waveforms in any unit of power, of shape (waveforms, bins); or one waveform.
     settings
-        Any that differ from the defaults, as a dictionary; or a whole `TcogSettings`. Bins count from 0.
+        A dictionary of changes to the defaults, or a complete `TcogSettings`. Bins count from 0.
 
-        - threshold (0.2): the share of the OCOG amplitude.
-        - oversampling (100): points for each bin; the result is one of them.
+        - threshold (0.2): the fraction of the OCOG amplitude.
+        - oversampling (100): interpolated points per bin; the result is one of them.
         - edge: how the leading edge is found. `smoothing_bins` (9) is the width of a Savitzky-Golay filter. The
-          noise is the mean of the `noise_count` (6) lowest bins. As shares of the peak, the noise may reach
+          noise is the mean of the `noise_count` (6) lowest bins. As fractions of the peak, the noise may reach
           `max_noise` (0.3), and an edge starts `start_above_noise` (0.05) and must climb `min_rise` (0.2).
           It starts `min_gap_bins` (1) or more after the first bin or a lesser peak.
     context
@@ -103,35 +105,34 @@ def tcog(echoes: ArrayLike, settings: TcogSettings | Options = None, context: Co
 
     Examples
     --------
-    >>> echo = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
-    >>> retrackers.tcog(echo).position.round(1).tolist()
+    >>> waveform = np.interp(np.arange(128), [40, 50, 127], [0, 1000, 400])
+    >>> retrackers.tcog(waveform).position.round(1).tolist()
     [41.6]
     """
-    power, chosen = as_power(echoes), settings_for("tcog", TcogSettings, settings)
-    edges = find_edges(power, chosen.edge)
-    found = np.full((len(power), 2), np.nan)
-    step = (power.shape[1] - 1) / (chosen.oversampling * power.shape[1] - 1)
+    power, settings = as_power(echoes), settings_for("tcog", TcogSettings, settings)
+    edges = find_edges(power, settings.edge)
+    out = np.full((len(power), 2), np.nan)
+    step = (power.shape[1] - 1) / (settings.oversampling * power.shape[1] - 1)
     after_start = (np.floor(edges.start / step) + 2) * step  # the edge's own first point does not count
-    over_records(_tcog, (power, after_start, found), chosen.threshold)
-    return Retracked(
-        np.ceil(found[:, 0] / step - 1e-6) * step, found[:, 1], edges.flags, width=(edges.end - edges.start) / 4
-    )
+    over_records(_tcog, (power, after_start, out), settings.threshold)
+    position = np.ceil(out[:, 0] / step - 1e-6) * step  # the next oversampled point
+    return Retracked(position, out[:, 1], edges.flags, width=(edges.end - edges.start) / 4)
 
 
 @kernel
-def _ocog(power: Power, found: Floats2D, first: int, threshold: float) -> None:
+def _ocog(power: Power, out: Floats2D, first: int, threshold: float) -> None:
     for row in range(len(power)):
         amplitude = ocog_moments(power[row, first:])[0]
-        found[row, 0], found[row, 1] = crossing(power[row], threshold * amplitude, first), amplitude
+        out[row, 0], out[row, 1] = crossing(power[row], threshold * amplitude, first), amplitude
 
 
 @kernel
-def _tcog(power: Power, starts: Floats, found: Floats2D, threshold: float) -> None:
+def _tcog(power: Power, starts: Floats, out: Floats2D, threshold: float) -> None:
     for row in range(len(power)):
-        echo, start = power[row], starts[row]
-        if not 0 <= start < len(echo) - 1:
+        waveform, start = power[row], starts[row]
+        if not 0 <= start < len(waveform) - 1:
             continue
-        amplitude, i = ocog_moments(echo)[0], int(start)
-        level, at_start = threshold * amplitude, echo[i] + (start - i) * (echo[i + 1] - echo[i])
-        found[row, 0] = start if at_start > level else crossing(echo, level, i + (echo[i] > level))
-        found[row, 1] = amplitude
+        amplitude, i = ocog_moments(waveform)[0], int(start)
+        level, at_start = threshold * amplitude, waveform[i] + (start - i) * (waveform[i + 1] - waveform[i])
+        out[row, 0] = start if at_start > level else crossing(waveform, level, i + (waveform[i] > level))
+        out[row, 1] = amplitude

@@ -1,4 +1,4 @@
-"""Retrackers by name: the built-in ones, a script's, and those of installed plug-ins."""
+"""Look up retrackers by name: built in, registered by a script, or installed as plug-ins."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
@@ -17,7 +17,7 @@ _Function = TypeVar("_Function", bound=RetrackerFunction)
 
 
 class Retracker(NamedTuple):
-    """A function, and the type of its settings. A plain `dict` takes its block as it comes."""
+    """A retracker's function and the type of its settings. With `dict`, its block is passed unchecked."""
 
     function: RetrackerFunction
     settings: type[Any] = dict
@@ -39,15 +39,15 @@ REGISTRY: dict[str, Retracker] = {}
 
 
 def register_retracker(name: str, settings: type[Any] = dict) -> Callable[[_Function], _Function]:
-    """Make a function `(power, settings, context)` a retracker that a configuration can choose.
+    """Register a function `(power, settings, context)` as a retracker that a configuration can select.
 
-    The function gets float32 echoes of shape (echoes, bins), the block `retrackers.<name>` and a `Context`.
+    The function gets float32 waveforms of shape (waveforms, bins), the block `retrackers.<name>` and a `Context`.
     It returns a `Retracked`, or just the positions in bins from 0.
 
     Parameters
     ----------
     name
-        In any letter case. That of a built-in retracker is refused.
+        The retracker's name, in any letter case. The name of a built-in retracker is refused.
     settings
         A dataclass or a msgspec struct to check the block against. By default it comes as a dictionary.
 
@@ -65,8 +65,8 @@ def register_retracker(name: str, settings: type[Any] = dict) -> Callable[[_Func
     """
 
     def register(function: _Function) -> _Function:
-        known = REGISTRY.get(name.lower())
-        if name.lower() == "none" or (known and known.is_built_in):
+        existing = REGISTRY.get(name.lower())
+        if name.lower() == "none" or (existing and existing.is_built_in):
             raise ValueError(f"the name {name} is taken by a built-in retracker")
         REGISTRY[name.lower()] = Retracker(function, settings)
         return function
@@ -75,7 +75,7 @@ def register_retracker(name: str, settings: type[Any] = dict) -> Callable[[_Func
 
 
 def find_retracker(name: str) -> Retracker:
-    """Look in the registry, then among the entry points."""
+    """Return the retracker of this name from the registry, or else from the entry points."""
     if name not in REGISTRY:
         from importlib.metadata import entry_points
 
@@ -91,13 +91,13 @@ def find_retracker(name: str) -> Retracker:
 
 
 def run_retracker(name: str, power: Power, context: Context, config: Config) -> Retracked:
-    """On bare waveforms, with its block of the configuration."""
+    """Run the named retracker on bare waveforms, with its block of the configuration."""
     retracker = find_retracker(name)
     try:
         result = retracker.run(power, retracker.read_settings(name, config.retrackers.get(name, {})), context)
-        found = result if isinstance(result, Retracked) else Retracked(np.asarray(result, dtype=float))
-        if found.position.shape != (len(power),):
-            raise ValueError(f"it gave positions of shape {found.position.shape} for {len(power)} echoes")
+        retracked = result if isinstance(result, Retracked) else Retracked(np.asarray(result, dtype=float))
+        if retracked.position.shape != (len(power),):
+            raise ValueError(f"it gave positions of shape {retracked.position.shape} for {len(power)} waveforms")
     except ValueError as error:
         raise ConfigError(f"retracker {name}", str(error)) from error
-    return found
+    return retracked

@@ -1,4 +1,9 @@
-"""ESA's second LRM retracker, UCL's fit for land ice, as recovered from its products."""
+"""UCL's land-ice fit, ESA's second LRM retracker: the model of Brown (1977) with a fixed decay δ,
+
+    P = noise + amplitude · exp(−δu) · Φ(u/σ − δσ)
+
+in the symbols of `brown_fit`. ESA does not publish the algorithm, so it was recovered from ESA's products.
+"""
 
 from typing import Annotated, NamedTuple
 
@@ -9,27 +14,27 @@ from numpy.typing import ArrayLike
 from ipf2.core.echoes import Power
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D
-from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_echo, settings_for
+from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_waveform, settings_for
 from ipf2.retrackers.brown_model import (
     FREE,
     PEAK_BINS,
     POINT_TARGET_BINS,
-    Window,
+    FitWindow,
     epoch_variance,
-    highest_mean,
     load_signal,
+    max_running_mean,
     padded_length,
-    squares,
+    sum_of_squares,
     tabulate_decay,
 )
-from ipf2.retrackers.fitting import NOTHING, Normal, Vector, solve
+from ipf2.retrackers.fitting import ZERO_NORMAL, Normal, Vector, solve
 from ipf2.retrackers.ocog_threshold import OcogSettings, ocog
 from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records
 from ipf2.runtime.vector_math import sum_of
 from ipf2.settings.config import Bin, BinRange, Count, Settings, Threshold
 
-_START_WIDTH_BINS, _MOST_WIDTH_BINS = 1.0, 9.0
+_START_WIDTH_BINS, _MAX_WIDTH_BINS = 1.0, 9.0
 
 
 class _KernelSettings(NamedTuple):
@@ -43,13 +48,12 @@ class _KernelSettings(NamedTuple):
 
 
 class UclIceSettings(Settings, frozen=True):
-    """All the settings of `ucl_ice`, which gives their meanings, units and defaults, as one frozen object.
+    """The complete, frozen settings of `ucl_ice`. See that function for their meanings, units and defaults.
 
     Examples
     --------
-    >>> block = ipf2.load_config().retrackers["ucl_ice"]
-    >>> retrackers.UclIceSettings(**block).max_steps == block["max_steps"]
-    True
+    >>> retrackers.UclIceSettings(**ipf2.load_config().retrackers["ucl_ice"]).max_steps
+    25
     """
 
     ocog_first_bin: Bin
@@ -66,25 +70,25 @@ class UclIceSettings(Settings, frozen=True):
 
 
 def ucl_ice(echoes: ArrayLike, settings: UclIceSettings | Options = None, context: Context | None = None) -> Retracked:
-    """ESA's land-ice fit of LRM echoes: N + A exp(−δu) Φ(u/σ − δσ), u bins after the epoch.
+    """Fit LRM waveforms as ESA's land-ice retracker: N + A exp(−δu) Φ(u/σ − δσ), u bins after the epoch.
 
-    It takes undamped Gauss-Newton steps from the OCOG point, or from the middle of the window if there is none. Every
-    bin has the same weight, and σ is held from 0.513 to 9 bins.
+    The fit takes undamped Gauss-Newton steps from the OCOG point, or from the middle of the window if there is none.
+    All bins have the same weight, and σ is kept between 0.513 and 9 bins.
 
     Parameters
     ----------
     echoes
-        Power in any unit, of shape (echoes, bins); or one echo.
+        Waveforms in any unit of power, of shape (waveforms, bins); or one waveform.
     settings
-        Any that differ from the defaults, as a dictionary; or a whole `UclIceSettings`. Bins count from 0.
+        A dictionary of changes to the defaults, or a complete `UclIceSettings`. Bins count from 0.
 
         - ocog_first_bin (4): the first bin of the OCOG that starts the fit.
-        - ocog_threshold (0.3): the share of the OCOG amplitude at which the fit starts.
+        - ocog_threshold (0.3): the fraction of the OCOG amplitude at which the fit starts.
         - bins ([8, 103]): the first and last bin fitted.
         - noise_bins ([8, 18]): the first and last bin of the noise estimate N.
         - decay_per_bin (0.015742): δ, the same at every altitude and mispointing.
-        - tolerance_bins (0.01): the fit ends when the epoch and σ both move by less.
-        - max_steps (25): a fit that has not ended by then fails.
+        - tolerance_bins (0.01): the fit has converged when the epoch and σ both move by less.
+        - max_steps (25): a fit that has not converged by then fails.
     context
         The looks scale the uncertainty.
 
@@ -100,57 +104,62 @@ def ucl_ice(echoes: ArrayLike, settings: UclIceSettings | Options = None, contex
     >>> print(f"{np.nanmedian(fit.width):.1f} bins")
     1.2 bins
     """
-    power, chosen = as_power(echoes), settings_for("ucl_ice", UclIceSettings, settings)
+    power, settings = as_power(echoes), settings_for("ucl_ice", UclIceSettings, settings)
     context = context or Context()
-    rules = _KernelSettings(*(getattr(chosen, name) for name in _KernelSettings._fields))
-    by_ocog = ocog(power, OcogSettings(chosen.ocog_first_bin, chosen.ocog_threshold)).position
-    starts = np.where(np.isfinite(by_ocog), by_ocog, power.shape[1] / 2)
+    options = _KernelSettings(*(getattr(settings, name) for name in _KernelSettings._fields))
+    ocog_point = ocog(power, OcogSettings(settings.ocog_first_bin, settings.ocog_threshold)).position
+    starts = np.where(np.isfinite(ocog_point), ocog_point, power.shape[1] / 2)
 
-    found = np.full((len(power), 5), np.nan)
-    over_records(_fit, (power, starts, found), rules, 4.0 * context.bias_per_wave_height)  # SWH is about 4σ
-    epoch, width, amplitude, misfit, variance = found.T
+    fits = np.full((len(power), 5), np.nan)
+    over_records(_fit, (power, starts, fits), options, 4.0 * context.bias_per_wave_height)  # SWH is about 4σ
+    epoch, width, amplitude, misfit, variance = fits.T
     return Retracked(
         position=epoch,
         amplitude=amplitude,
         flags=flag_if(np.isnan(epoch), Retracking.FIT_FAILED),
-        uncertainty=np.sqrt(np.abs(variance) / per_echo(context.looks, power)),
+        uncertainty=np.sqrt(np.abs(variance) / per_waveform(context.looks, power)),
         width=width,
-        decay=np.full(len(power), chosen.decay_per_bin),
+        decay=np.full(len(power), settings.decay_per_bin),
         misfit=misfit,
     )
 
 
 @inlined
-def _descend(now: Vector, window: Window, rules: _KernelSettings) -> tuple[Vector, float, Normal]:
-    """Where the steps end, and the squares there; those are NaN if the steps do not end."""
-    ended = False
-    for _ in range(rules.max_steps + 1):
-        cost, normal = squares(now, window, False)
-        if ended:
-            return now, cost, normal
+def _minimise(p: Vector, window: FitWindow, options: _KernelSettings) -> tuple[Vector, float, Normal]:
+    """Run Gauss-Newton. Return the parameters, cost and normal equations; the cost is NaN if it does not converge."""
+    converged = False
+    for _ in range(options.max_steps + 1):
+        cost, normal = sum_of_squares(p, window, False)
+        if converged:
+            return p, cost, normal
         step = solve(normal[1], normal[0], FREE, 0.0)
         if not (normal[1][0] > 0 and np.isfinite(step[0] + step[1] + step[2])):
             break
-        width = min(max(now[1] + step[1], POINT_TARGET_BINS), _MOST_WIDTH_BINS)
-        ended = abs(step[0]) < rules.tolerance_bins and abs(width - now[1]) < rules.tolerance_bins
-        now = (now[0] + step[0], width, now[2] + step[2], 0.0)
-    return now, np.nan, NOTHING
+        width = min(max(p[1] + step[1], POINT_TARGET_BINS), _MAX_WIDTH_BINS)
+        converged = abs(step[0]) < options.tolerance_bins and abs(width - p[1]) < options.tolerance_bins
+        p = (p[0] + step[0], width, p[2] + step[2], 0.0)
+    return p, np.nan, ZERO_NORMAL
 
 
 @kernel
-def _fit(power: Power, starts: Floats, found: Floats2D, rules: _KernelSettings, bias: float) -> None:
-    first, bins = rules.bins[0], power.shape[1]
-    signal, falling = np.zeros(padded_length(bins)), np.zeros(padded_length(bins))
-    tabulate_decay(falling, bins, rules.decay_per_bin)
+def _fit(power: Power, starts: Floats, fits: Floats2D, options: _KernelSettings, bias: float) -> None:
+    first, bins = options.bins[0], power.shape[1]
+    signal, decay_table = np.zeros(padded_length(bins)), np.zeros(padded_length(bins))
+    tabulate_decay(decay_table, bins, options.decay_per_bin)
     for row in range(len(power)):
-        whole = power[row]
-        echo, quiet = whole[first : rules.bins[1] + 1], whole[rules.noise_bins[0] : rules.noise_bins[1] + 1]
-        noise = sum_of(quiet) / len(quiet)
-        start = (starts[row] - first, _START_WIDTH_BINS, highest_mean(whole, PEAK_BINS), 0.0)
-        window = Window(signal, falling, len(echo), noise, load_signal(signal, echo, noise), rules.decay_per_bin, 0.0)
-        best, cost, normal = _descend(start, window, rules)
+        waveform = power[row]
+        fitted, noise_gate = (
+            waveform[first : options.bins[1] + 1],
+            waveform[options.noise_bins[0] : options.noise_bins[1] + 1],
+        )
+        noise = sum_of(noise_gate) / len(noise_gate)
+        start = (starts[row] - first, _START_WIDTH_BINS, max_running_mean(waveform, PEAK_BINS), 0.0)
+        window = FitWindow(
+            signal, decay_table, len(fitted), noise, load_signal(signal, fitted, noise), options.decay_per_bin, 0.0
+        )
+        best, cost, normal = _minimise(start, window, options)
         if np.isfinite(cost) and best[2] > 0 and 0 <= best[0] + first <= bins - 1:
-            out = found[row]
+            out = fits[row]
             out[0], out[1], out[2] = best[0] + first, best[1], best[2]
-            out[3] = max(cost, 0.0) / len(echo) / best[2] ** 2
+            out[3] = max(cost, 0.0) / len(fitted) / best[2] ** 2
             out[4] = epoch_variance(best, normal, window, bias)

@@ -36,7 +36,7 @@ def test_the_fit_finds_scipys_minimum_in_speckle():
 @pytest.mark.parametrize("is_level_ahead", [True, False])
 def test_the_derivatives_are_those_of_the_model(is_level_ahead):
     geometry = samosa_model.BeamGeometry(-20.0, 25.0, 0.15, 0.05, 0.1, 0.014, 0.1, 1.15e-6)
-    work = samosa_model.Work(samosa_model.basis_table(), *(np.zeros(s) for s in ((3, 256), (6, 257), (4, 256), 1)))
+    work = samosa_model.Workspace(samosa_model.basis_table(), *(np.zeros(s) for s in ((3, 256), (6, 257), (4, 256), 1)))
 
     def curve(epoch, step):
         rates = np.array([1.0, 0.1, 0.2, 500.0])
