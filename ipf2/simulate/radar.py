@@ -1,6 +1,7 @@
-"""One echo: the returns of many facets, summed by range, then speckled look by look.
+"""Simulate one waveform: sum the radar equation over surface facets by range, then add speckle look by look.
 
-Axes are local to the nadir: ahead, to the right, and up. Lengths are in metres, angles in radians.
+A facet of area A at range R returns Ptx (λG)² σ0 A / ((4π)³ R⁴), times the antenna pattern. Axes are local to the
+nadir: ahead, to the right, and up. Lengths are in metres, angles in radians.
 """
 
 from collections.abc import Callable, Iterator
@@ -28,8 +29,8 @@ _LOOKS_SUMMED = 13  # each beam of a stack takes the profile of the nearest of t
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-class Radar(NamedTuple):
-    """One mode. `look_step_m` is how far the satellite moves between two looks of a stack."""
+class RadarMode(NamedTuple):
+    """The parameters of one mode. `look_step_m` is how far the satellite moves between two looks of a stack."""
 
     bins: int
     cells_per_bin: int
@@ -44,14 +45,14 @@ class Radar(NamedTuple):
 
 
 RADARS = {
-    Mode.LRM: Radar(128, 4, 91, 0.0, 0.04717, 48),
-    Mode.SAR: Radar(256, 2, 195, 87.5, 0.0459, 100),
-    Mode.SARIN: Radar(1024, 2, 59, 350.0, 0.0459, 250),
+    Mode.LRM: RadarMode(128, 4, 91, 0.0, 0.04717, 48),
+    Mode.SAR: RadarMode(256, 2, 195, 87.5, 0.0459, 100),
+    Mode.SARIN: RadarMode(1024, 2, 59, 350.0, 0.0459, 250),
 }
 
 
 class ViewingGeometry(NamedTuple):
-    """The satellite over one spot. `radii` are the Earth's, along and across the track."""
+    """The satellite's geometry for one record. `radii` are the Earth's, along and across the track."""
 
     altitude: float
     radii: tuple[float, float]
@@ -61,7 +62,7 @@ class ViewingGeometry(NamedTuple):
 
 
 class MeanEcho(NamedTuple):
-    """By look and range cell: the power in watts, and its product between the two antennas."""
+    """The speckle-free power in watts, and the cross product of the two antennas, by look and range cell."""
 
     power: Floats
     cross: NDArray[np.complex128]
@@ -71,14 +72,14 @@ class MeanEcho(NamedTuple):
 def local_position(
     ahead: Floats, right: Floats, height: Floats, radii: tuple[Floats | float, ...]
 ) -> tuple[Floats, ...]:
-    """Of a point so far from nadir along the ellipsoid, and so high above it."""
+    """Return the local x, y, z of a point at these distances from nadir along the ellipsoid, and at this height."""
     along, across = ahead / radii[0], right / radii[1]
     drop = (ahead * along + right * across + height * (along**2 + across**2)) / 2
     return ahead + height * along, right + height * across, height - drop
 
 
 def antenna_pattern(along: Floats | float, across: Floats) -> Floats:
-    """The two-way gain at these angles off the boresight, over that on it."""
+    """Return the two-way gain at these angles off the boresight, relative to that on it."""
     return np.asarray(np.exp(-8 * np.log(2) * ((along / _BEAM_WIDTHS[0]) ** 2 + (across / _BEAM_WIDTHS[1]) ** 2)))
 
 
@@ -87,7 +88,7 @@ def mean_echo(
 ) -> MeanEcho:
     """Sum the radar equation over the facets, for each look."""
     radar, orbit_radius = RADARS[mode], view.radii[0] + view.altitude
-    specular_m = 5 * np.sqrt(scatterer.spread_rad2) * view.altitude
+    specular_m = 5 * np.sqrt(scatterer.mean_square_slope) * view.altitude
     ahead, right, area = _facets(mode, min(_REACH_M[mode], specular_m))
     beside, right = right, right + scatterer.right_m
     heights = height(ahead, right) - scatterer.depth_m
@@ -105,7 +106,12 @@ def mean_echo(
         off_along = (dx * np.cos(turn) - dz * np.sin(turn)) / distance + view.pitch
         off_across = y / distance + view.roll
         incidence = (dx / distance + ahead / view.radii[0]) ** 2 + (beside / distance + beside / view.radii[1]) ** 2
-        watts = antenna_pattern(off_along, off_across) * np.exp(-incidence / scatterer.spread_rad2) * area / distance**4
+        watts = (
+            antenna_pattern(off_along, off_across)
+            * np.exp(-incidence / scatterer.mean_square_slope)
+            * area
+            / distance**4
+        )
         # Each look is delayed so that the spot under the middle of the stack stays at one range.
         migration = np.hypot(sat_x, sat_z - focus) - (view.altitude - focus)
         cell = (distance - migration - view.window_range) / _CELL_M + cells / 2
@@ -114,33 +120,34 @@ def mean_echo(
             antenna_y, antenna_z = _BASELINE_M / 2, -view.roll * _BASELINE_M / 2
             paths = [np.sqrt(dx * dx + (y - side * antenna_y) ** 2 + (dz - side * antenna_z) ** 2) for side in (1, -1)]
             phase = 2 * np.pi * (paths[0] - paths[1]) / WAVELENGTH_M
-            cross[index] = _deposit(cell, watts * np.cos(phase), cells) + 1j * _deposit(
-                cell, watts * np.sin(phase), cells
-            )
+            real, imaginary = _deposit(cell, watts * np.cos(phase), cells), _deposit(cell, watts * np.sin(phase), cells)
+            cross[index] = real + 1j * imaginary
 
     scale = TRANSMIT_POWER_W * (WAVELENGTH_M * _GAIN) ** 2 * 10 ** (scatterer.sigma0_db / 10) / (4 * np.pi) ** 3
     beams = np.arange(-half_stack, half_stack + 1) if radar.look_step_m else np.zeros(radar.looks)
     nearest = np.abs(beams[:, None] - summed).argmin(axis=1)
     power, cross = (scale * _roughen(profile, scatterer.roughness_m)[nearest] for profile in (power, cross))
-    return MeanEcho(power, cross, float(scatterer.noise_share * power.mean(axis=0).max()))
+    return MeanEcho(power, cross, float(scatterer.noise_fraction * power.mean(axis=0).max()))
 
 
 def speckled(
     mode: Mode, mean: MeanEcho, random: np.random.Generator
 ) -> Iterator[tuple[Floats, NDArray[np.complex128] | None]]:
-    """Endless draws of the echo's bins in watts and, in SARin, of the complex coherence between the antennas."""
+    """Yield endless speckled waveforms in watts, each with the complex coherence in SARin and otherwise None."""
     radar, power = RADARS[mode], mean.power + mean.noise
-    shared = np.conj(mean.cross) / power if mode == Mode.SARIN else np.zeros(1)
-    whole, own = (np.sqrt(variance / 2).astype(np.float32) for variance in (power, power * (1 - np.abs(shared) ** 2)))
+    correlation = np.conj(mean.cross) / power if mode == Mode.SARIN else np.zeros(1)
+    sigma_total = np.sqrt(power / 2).astype(np.float32)
+    sigma_independent = np.sqrt(power * (1 - np.abs(correlation) ** 2) / 2).astype(np.float32)
 
     def gaussian(sigma: NDArray[np.float32]) -> NDArray[np.complex64]:
         return np.asarray(random.standard_normal((*power.shape, 2), np.float32).view(np.complex64)[..., 0] * sigma)
 
     while True:
-        one = _compress(first := gaussian(whole), radar)
+        first = gaussian(sigma_total)
+        one = _compress(first, radar)
         watts = (np.abs(one) ** 2).sum(axis=0, dtype=float)
         if mode == Mode.SARIN:
-            two = _compress((shared * first).astype(np.complex64) + gaussian(own), radar)
+            two = _compress((correlation * first).astype(np.complex64) + gaussian(sigma_independent), radar)
             other = (np.abs(two) ** 2).sum(axis=0, dtype=float)
             yield (watts + other) / (2 * radar.looks), (one * np.conj(two)).sum(axis=0) / np.sqrt(watts * other)
         else:
@@ -148,7 +155,7 @@ def speckled(
 
 
 def _facets(mode: Mode, reach: float) -> tuple[Floats, Floats, Floats]:
-    """Evenly scattered over a disc or, weighted by the Doppler beam, over a strip; with their areas."""
+    """Return the positions and areas of facets spread over a disc or, weighted by the Doppler beam, over a strip."""
     count = _DISC_FACETS if mode == Mode.LRM else _STRIP_FACETS
     steady, scattered = (np.arange(count) + 0.5) / count, np.arange(count) * _GOLDEN % 1
     if mode == Mode.LRM:
@@ -160,14 +167,12 @@ def _facets(mode: Mode, reach: float) -> tuple[Floats, Floats, Floats]:
 
 
 def _deposit(cell: Floats, values: Floats, cells: int) -> Floats:
-    """Share each value between the two cells around it. A void in the terrain returns nothing."""
+    """Split each value between the two cells around it. A void in the terrain returns no power."""
     inside = (cell >= 0) & (cell < cells - 1)
-    below, share = cell[inside].astype(int), cell[inside] % 1
-    parts = (
-        np.bincount(below, values[inside] * (1 - share), cells),
-        np.bincount(below + 1, values[inside] * share, cells),
-    )
-    return np.asarray(parts[0] + parts[1], dtype=float)
+    below, fraction = cell[inside].astype(int), cell[inside] % 1
+    lower = np.bincount(below, values[inside] * (1 - fraction), cells)
+    upper = np.bincount(below + 1, values[inside] * fraction, cells)
+    return np.asarray(lower + upper, dtype=float)
 
 
 def _roughen(profiles: NDArray[np.inexact], roughness_m: float) -> NDArray[np.inexact]:
@@ -176,7 +181,7 @@ def _roughen(profiles: NDArray[np.inexact], roughness_m: float) -> NDArray[np.in
     return np.array([np.convolve(profile, spread / spread.sum(), "same") for profile in profiles])
 
 
-def _compress(field: NDArray[np.complex64], radar: Radar) -> NDArray[np.complex64]:
+def _compress(field: NDArray[np.complex64], radar: RadarMode) -> NDArray[np.complex64]:
     """Keep the chirp's band, which gives each reflector a sinc response of height 1, and sample the bins."""
     cells = field.shape[1]
     # Unless it is asked to scale the result, NumPy works in double precision, which takes several times as long.

@@ -1,7 +1,4 @@
-"""A stretch of orbit in one mode over one kind of ground: its L1b, and the truth.
-
-What a simulated L1b holds besides its echoes, and writing it.
-"""
+"""Simulate a segment of orbit in one mode over one kind of surface, giving its L1b and its truth, and write the L1b."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -26,7 +23,7 @@ from ipf2.formats.l1b.binary import encode_binary_l1b
 from ipf2.formats.l1b.netcdf import write_netcdf_l1b
 from ipf2.formats.names import compose_name
 from ipf2.simulate.ground import Ground, IceSheet, Lake, Scatterer, SeaIce, sea_surface
-from ipf2.simulate.orbit import ELLIPSOID, SimulatedOrbit, States
+from ipf2.simulate.orbit import ELLIPSOID, OrbitStates, SimulatedOrbit
 from ipf2.simulate.radar import (
     RADARS,
     TRANSMIT_POWER_W,
@@ -40,9 +37,13 @@ from ipf2.simulate.radar import (
 from ipf2.storage.atomic import staged
 from ipf2.storage.files import write_bytes
 
+KINDS = ("sea", "lead", "floe", "land_ice", "lake")
+_DOPPLER_S = SPEED_OF_LIGHT / WAVELENGTH_M / (320e6 / 44.8e-6)  # range error for each m/s of approach
+_SEARCH_M = 12e3  # further out, the antenna is 16 dB down and the tracker sees nothing
+_Height = Callable[[Any, Floats, Floats], Floats]
 _TYPES = {Mode.LRM: ProductType.LRM_1B, Mode.SAR: ProductType.SAR_1B, Mode.SARIN: ProductType.SIN_1B}
 _DATA_SETS = {Mode.LRM: "SIR_L1B_LRM", Mode.SAR: "SIR_L1B_SAR", Mode.SARIN: "SIR_L1B_SARIN"}
-# The mean and the swing of each correction in metres: those that hold everywhere, and those of the sea.
+# The mean and the amplitude of each correction in metres: those that apply everywhere, and those of the sea.
 _EVERYWHERE = {
     "dry_troposphere": (-2.25, 0.03),
     "wet_troposphere": (-0.06, 0.04),
@@ -54,12 +55,134 @@ _EVERYWHERE = {
 _AT_SEA = {"ocean_tide": (0.1, 0.4), "long_period_tide": (-0.01, 0.008), "dynamic_atmosphere": (0.05, 0.09)}
 
 
-def range_corrections(since_node: Floats, is_afloat: Bools | bool) -> dict[str, Any]:
-    """The L1b's 1 Hz columns, and the `total` by which they really shorten the measured range."""
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of orbit from `start_s` to `stop_s` after the node, in one mode over one surface.
+
+    Facets are summed at no more than `sums` records of each kind, and each sum is speckled up to `draws` times. The
+    records in between reuse those waveforms in turn, so on rough terrain, sum at every record.
+    """
+
+    mode: Mode
+    start_s: float
+    stop_s: float
+    ground: Ground
+    sums: int = 12
+    draws: int = 1000
+    roll_deg: float = -0.06
+    pitch_deg: float = -0.05
+    orbit_error_m: float = 0.0  # by which every height comes out too high
+
+    @property
+    def times(self) -> Floats:
+        return np.arange(self.start_s, self.stop_s - 0.03, RADARS[self.mode].spacing_s)
+
+
+class Truth(NamedTuple):
+    """The true point of closest approach (POCA) of each record; `kind` indexes `KINDS`."""
+
+    time: Floats
+    latitude: Floats
+    longitude: Floats
+    height: Floats
+    slope_east: Floats
+    slope_north: Floats
+    freeboard: Floats
+    kind: Ints
+
+
+def simulate_segment(orbit: SimulatedOrbit, segment: Segment, seed: int = 0) -> tuple[Echoes, Truth]:
+    """Return the segment's L1b and its truth. The same seed gives the same waveforms."""
+    random, mode, ground = np.random.default_rng(seed), segment.mode, segment.ground
+    states, time = orbit.states(segment.times), to_microseconds(orbit.node_time + segment.times)
+    radii, zeros = _radii(states), np.zeros(len(time))
+    kind, freeboard, scatterers = _surface_kinds(ground, segment.times, states, random)
+    water = ground.height_at if isinstance(ground, Lake) else sea_surface
+    level = water(states.latitude, states.longitude) + np.nan_to_num(freeboard)
+    if isinstance(ground, IceSheet):
+        height: _Height = ground.under(states)
+        ahead, right = _find_poca(height, ground.detail_m, states, radii, mode)
+    else:
+        height, ahead, right = lambda rows, a, _: level[rows, None] + 0 * a, zeros, zeros
+
+    surface, further, beside = height(slice(None), ahead[:, None] + [0, 1, 0], right[:, None] + [0, 0, 1]).T
+    slope = (further - surface + 1j * (beside - surface)) * np.exp(1j * np.radians(states.heading))
+    x, y, z = local_position(ahead, right, surface, radii)
+    poca_range = np.sqrt(x * x + y * y + (z - states.altitude) ** 2)
+    azimuth = states.heading + np.degrees(np.arctan2(right, ahead))
+    longitude, latitude, _ = ELLIPSOID.fwd(states.longitude, states.latitude, azimuth, np.hypot(ahead, right))
+
+    columns = _waveform_columns(segment, states, radii, height, poca_range, kind, scatterers, random)
+    on_shelf = ground.mask == Surface.ICE and outlines("ice_shelves").contains(states.latitude, states.longitude)
+    corrections = _range_corrections(segment.times, is_afloat=on_shelf | (ground.mask == Surface.OCEAN))
+    measured = poca_range + columns.pop("window_offset") - corrections.pop("total") - segment.orbit_error_m
+    if mode == Mode.LRM:
+        # The L1b takes out the Doppler of the altitude rate, but not that of looking ahead.
+        level_speed = np.sqrt((states.velocity**2).sum(axis=1) - states.altitude_rate**2)
+        measured += _DOPPLER_S * level_speed * x / poca_range
+    echoes = Echoes(
+        header=_header(mode, orbit, time, states, ground.mask),
+        time=time,
+        block_time=time[np.arange(len(time)) // RECORDS_PER_BLOCK * RECORDS_PER_BLOCK],
+        window_delay=2 * measured / SPEED_OF_LIGHT,
+        doppler=_DOPPLER_S * states.altitude_rate,
+        transmit_power=zeros + TRANSMIT_POWER_W,
+        looks=np.full(len(time), RADARS[mode].looks),
+        surface=np.full(len(time), int(ground.mask)),
+        **_instrument_state(mode, states, np.radians(segment.roll_deg), np.radians(segment.pitch_deg)),
+        **corrections,
+        **columns,
+    )
+    return echoes, Truth(time, latitude, longitude, surface, slope.imag, slope.real, freeboard, kind)
+
+
+def brightest_sources(orbit: SimulatedOrbit, segment: Segment, range_m: Floats, depth_m: float = 1.0) -> Floats:
+    """Return how far right of nadir the strongest return within `depth_m` of each range lies, to the kilometre.
+
+    On rough terrain a retracked SARin leading edge comes from there, and not from the POCA.
+    """
+    if not isinstance(segment.ground, IceSheet):
+        return np.zeros(len(range_m))
+    states, right = orbit.states(segment.times), np.arange(-20e3, 20e3, 5.0)
+    height, radii, sources = segment.ground.under(states), _radii(states), np.full(len(range_m), np.nan)
+    ahead = 200 * np.sin(right)  # scattered over the Doppler beam
+    for row in np.flatnonzero(np.isfinite(range_m)):
+        _, y, z = local_position(ahead, right, height(int(row), ahead, right), (radii[0][row], radii[1][row]))
+        distance = np.hypot(y, z - states.altitude[row])
+        gain = antenna_pattern(0, y / distance + np.radians(segment.roll_deg))
+        strength = np.convolve(np.where(np.abs(distance - range_m[row]) < depth_m, gain, 0), np.hanning(200), "same")
+        sources[row] = right[strength.argmax()] if strength.any() else np.nan
+    return sources
+
+
+def write_l1b(echoes: Echoes, folder: Path) -> Path:
+    """Write the .DBL and .HDR in the layout of the baseline in the header's name, and return the path of the .DBL."""
+    records = encode_binary_l1b(echoes, early=echoes.header.baseline < "C")
+    envelope = Envelope(echoes.header, L1B_SPECIFIC, _DATA_SETS[echoes.echo_mode], len(records), records.itemsize)
+    targets = [folder / f"{echoes.header.name}{ending}" for ending in (".DBL", ".HDR")]
+    with staged(*targets) as (data, header):
+        write_bytes(data, [envelope.to_bytes(), records.tobytes()])
+        write_bytes(header, [xml_header(envelope)])
+    return targets[0]
+
+
+def write_l1b_as_netcdf(echoes: Echoes, folder: Path) -> Path:
+    """Write the L1b as netCDF, in the layout of Baseline E."""
+    blocks = -(-len(echoes) // RECORDS_PER_BLOCK)
+    header = replace(
+        echoes.header, name=f"{echoes.header.name[:51]}E001", document="CS-RS-ACS-ESL-5364 2.0", l1_blocks=blocks
+    )
+    with staged(target := folder / f"{header.name}.nc") as (path,):
+        write_netcdf_l1b(echoes.replace(header=header), path)
+    return target
+
+
+def _range_corrections(since_node: Floats, is_afloat: Bools | bool) -> dict[str, Any]:
+    """Return the L1b's 1 Hz correction columns, and the `total` by which they really shorten the measured range."""
     held = since_node[np.arange(len(since_node)) // RECORDS_PER_BLOCK * RECORDS_PER_BLOCK]
     columns: dict[str, Any] = {
-        name: np.round(mean + swing * np.sin(held / 400 + phase), 3)
-        for phase, (name, (mean, swing)) in enumerate((_EVERYWHERE | _AT_SEA).items())
+        name: np.round(mean + amplitude * np.sin(held / 400 + phase), 3)
+        for phase, (name, (mean, amplitude)) in enumerate((_EVERYWHERE | _AT_SEA).items())
     }
     total = sum(columns[name] for name in _EVERYWHERE) + is_afloat * sum(columns[name] for name in _AT_SEA)
     called = sum(Model[name.upper()] for name in CORRECTIONS) | Model.SURFACE_TYPE
@@ -71,10 +194,10 @@ def range_corrections(since_node: Floats, is_afloat: Bools | bool) -> dict[str, 
     }
 
 
-def instrument_state(mode: Mode, states: States, roll: float, pitch: float) -> dict[str, Any]:
-    """The orbit, the attitude and the settings of a healthy instrument."""
+def _instrument_state(mode: Mode, states: OrbitStates, roll: float, pitch: float) -> dict[str, Any]:
+    """Return the L1b columns for the orbit, the attitude and the settings of a healthy instrument."""
     count = len(states.altitude)
-    same: dict[str, Any] = {
+    constants: dict[str, Any] = {
         "mode": int(mode),
         "tracking_mode": int(mode),
         "attitude_control": 2,
@@ -85,7 +208,7 @@ def instrument_state(mode: Mode, states: States, roll: float, pitch: float) -> d
         "yaw": 0.0,
         "uso_drift": -3e-9,
     }
-    return {name: np.full(count, value) for name, value in same.items()} | {
+    return {name: np.full(count, value) for name, value in constants.items()} | {
         "counter": np.arange(1, count + 1),
         "sequence": np.arange(count) % 2**14,
         "nadir_latitude": states.latitude,
@@ -98,7 +221,7 @@ def instrument_state(mode: Mode, states: States, roll: float, pitch: float) -> d
     }
 
 
-def header_of(mode: Mode, orbit: SimulatedOrbit, time: Floats, states: States, surface: Surface) -> Header:
+def _header(mode: Mode, orbit: SimulatedOrbit, time: Floats, states: OrbitStates, surface: Surface) -> Header:
     start, stop = float(time[0]), float(time[-1])
     first, last = (orbit.later(int((moment - orbit.node_time) // orbit.period_s)) for moment in (start, stop))
     return Header(
@@ -136,142 +259,12 @@ def header_of(mode: Mode, orbit: SimulatedOrbit, time: Floats, states: States, s
     )
 
 
-def write_l1b(echoes: Echoes, folder: Path) -> Path:
-    """Write the .DBL and .HDR in the layout of the baseline that the header's name gives. Returns the .DBL."""
-    records = encode_binary_l1b(echoes, early=echoes.header.baseline < "C")
-    envelope = Envelope(echoes.header, L1B_SPECIFIC, _DATA_SETS[echoes.echo_mode], len(records), records.itemsize)
-    targets = [folder / f"{echoes.header.name}{ending}" for ending in (".DBL", ".HDR")]
-    with staged(*targets) as (data, header):
-        write_bytes(data, [envelope.to_bytes(), records.tobytes()])
-        write_bytes(header, [xml_header(envelope)])
-    return targets[0]
-
-
-def write_l1b_as_netcdf(echoes: Echoes, folder: Path) -> Path:
-    """Write it as Baseline E."""
-    blocks = -(-len(echoes) // RECORDS_PER_BLOCK)
-    header = replace(
-        echoes.header, name=f"{echoes.header.name[:51]}E001", document="CS-RS-ACS-ESL-5364 2.0", l1_blocks=blocks
-    )
-    with staged(target := folder / f"{header.name}.nc") as (path,):
-        write_netcdf_l1b(echoes.replace(header=header), path)
-    return target
-
-
-KINDS = ("sea", "lead", "floe", "land_ice", "lake")
-_DOPPLER_S = SPEED_OF_LIGHT / WAVELENGTH_M / (320e6 / 44.8e-6)  # range error for each m/s of approach
-_SEARCH_M = 12e3  # further out, the antenna is 16 dB down and the tracker sees nothing
-_Height = Callable[[Any, Floats, Floats], Floats]
-
-
-@dataclass(frozen=True)
-class Segment:
-    """From `start_s` to `stop_s` after the node.
-
-    Facets are summed at no more than `sums` records of each kind, and each sum is speckled up to `draws`
-    times; the records in between take those echoes in turn. So on rough ground, sum at every record.
-    """
-
-    mode: Mode
-    start_s: float
-    stop_s: float
-    ground: Ground
-    sums: int = 12
-    draws: int = 1000
-    roll_deg: float = -0.06
-    pitch_deg: float = -0.05
-    orbit_error_m: float = 0.0  # by which every height comes out too high
-
-    @property
-    def times(self) -> Floats:
-        return np.arange(self.start_s, self.stop_s - 0.03, RADARS[self.mode].spacing_s)
-
-
-class Truth(NamedTuple):
-    """The nearest point of the surface to each record; `kind` indexes `KINDS`."""
-
-    time: Floats
-    latitude: Floats
-    longitude: Floats
-    height: Floats
-    slope_east: Floats
-    slope_north: Floats
-    freeboard: Floats
-    kind: Ints
-
-
-def simulate_segment(orbit: SimulatedOrbit, segment: Segment, seed: int = 0) -> tuple[Echoes, Truth]:
-    """The same seed gives the same echoes."""
-    random, mode, ground = np.random.default_rng(seed), segment.mode, segment.ground
-    states, time = orbit.states(segment.times), to_microseconds(orbit.node_time + segment.times)
-    radii, zeros = _radii(states), np.zeros(len(time))
-    kind, freeboard, scatterers = _cover(ground, segment.times, states, random)
-    water = ground.height_at if isinstance(ground, Lake) else sea_surface
-    level = water(states.latitude, states.longitude) + np.nan_to_num(freeboard)
-    height: _Height = (
-        ground.under(states) if isinstance(ground, IceSheet) else lambda rows, a, _: level[rows, None] + 0 * a
-    )
-    ahead, right = (
-        _nearest(height, ground.detail_m, states, radii, mode) if isinstance(ground, IceSheet) else (zeros, zeros)
-    )
-
-    surface, further, beside = height(slice(None), ahead[:, None] + [0, 1, 0], right[:, None] + [0, 0, 1]).T
-    slope = (further - surface + 1j * (beside - surface)) * np.exp(1j * np.radians(states.heading))
-    x, y, z = local_position(ahead, right, surface, radii)
-    nearest = np.sqrt(x * x + y * y + (z - states.altitude) ** 2)
-    azimuth = states.heading + np.degrees(np.arctan2(right, ahead))
-    longitude, latitude, _ = ELLIPSOID.fwd(states.longitude, states.latitude, azimuth, np.hypot(ahead, right))
-
-    columns = _echoes(segment, states, radii, height, nearest, kind, scatterers, random)
-    on_shelf = ground.mask == Surface.ICE and outlines("ice_shelves").contains(states.latitude, states.longitude)
-    corrections = range_corrections(segment.times, is_afloat=on_shelf | (ground.mask == Surface.OCEAN))
-    measured = nearest + columns.pop("window_offset") - corrections.pop("total") - segment.orbit_error_m
-    if mode == Mode.LRM:
-        # The L1b takes out the Doppler of the altitude rate, but not that of looking ahead.
-        level_speed = np.sqrt((states.velocity**2).sum(axis=1) - states.altitude_rate**2)
-        measured += _DOPPLER_S * level_speed * x / nearest
-    echoes = Echoes(
-        header=header_of(mode, orbit, time, states, ground.mask),
-        time=time,
-        block_time=time[np.arange(len(time)) // RECORDS_PER_BLOCK * RECORDS_PER_BLOCK],
-        window_delay=2 * measured / SPEED_OF_LIGHT,
-        doppler=_DOPPLER_S * states.altitude_rate,
-        transmit_power=zeros + TRANSMIT_POWER_W,
-        looks=np.full(len(time), RADARS[mode].looks),
-        surface=np.full(len(time), int(ground.mask)),
-        **instrument_state(mode, states, np.radians(segment.roll_deg), np.radians(segment.pitch_deg)),
-        **corrections,
-        **columns,
-    )
-    return echoes, Truth(time, latitude, longitude, surface, slope.imag, slope.real, freeboard, kind)
-
-
-def brightest_sources(orbit: SimulatedOrbit, segment: Segment, range_m: Floats, depth_m: float = 1.0) -> Floats:
-    """How far right of nadir the strongest return within `depth_m` of each range lies, to the kilometre.
-
-    On rough ground this, and not the nearest point, is where a retracked SARin edge comes from.
-    """
-    if not isinstance(segment.ground, IceSheet):
-        return np.zeros(len(range_m))
-    states, right = orbit.states(segment.times), np.arange(-20e3, 20e3, 5.0)
-    height, radii, sources = segment.ground.under(states), _radii(states), np.full(len(range_m), np.nan)
-    ahead = 200 * np.sin(right)  # scattered over the Doppler beam
-    for row in np.flatnonzero(np.isfinite(range_m)):
-        _, y, z = local_position(ahead, right, height(int(row), ahead, right), (radii[0][row], radii[1][row]))
-        distance = np.hypot(y, z - states.altitude[row])
-        lit = antenna_pattern(0, y / distance + np.radians(segment.roll_deg))
-        strength = np.convolve(np.where(np.abs(distance - range_m[row]) < depth_m, lit, 0), np.hanning(200), "same")
-        sources[row] = right[strength.argmax()] if strength.any() else np.nan
-    return sources
-
-
-def _radii(states: States) -> tuple[Floats, Floats]:
-    """Of the ellipsoid along and across the track, from how far its normal turns in a kilometre."""
+def _radii(states: OrbitStates) -> tuple[Floats, Floats]:
+    """Return the ellipsoid's radii along and across the track, from how far its normal turns in a kilometre."""
 
     def normal(turn: float, metres: float) -> Floats:
-        there = ELLIPSOID.fwd(
-            states.longitude, states.latitude, states.heading + turn, np.full(len(states.heading), metres)
-        )
+        distance = np.full(len(states.heading), metres)
+        there = ELLIPSOID.fwd(states.longitude, states.latitude, states.heading + turn, distance)
         longitude, latitude = np.radians(there[:2])
         return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
 
@@ -279,10 +272,10 @@ def _radii(states: States) -> tuple[Floats, Floats]:
     return along, across
 
 
-def _cover(
-    ground: Ground, times: Floats, states: States, random: np.random.Generator
+def _surface_kinds(
+    ground: Ground, times: Floats, states: OrbitStates, random: np.random.Generator
 ) -> tuple[Ints, Floats, dict[int, Scatterer]]:
-    """The kind of surface under each record, its freeboard, and how each kind reflects."""
+    """Return the kind of surface under each record, its freeboard, and the scatterer of each kind."""
     none = np.full(len(times), np.nan)
     if not isinstance(ground, SeaIce):
         kind = KINDS.index(ground.kind)
@@ -293,17 +286,17 @@ def _cover(
     return np.where(is_lead, lead, floe), np.where(is_lead, none, freeboard), {lead: ground.lead, floe: ground.floe}
 
 
-def _nearest(
-    height: _Height, detail_m: float, states: States, radii: tuple[Floats, Floats], mode: Mode
+def _find_poca(
+    height: _Height, detail_m: float, states: OrbitStates, radii: tuple[Floats, Floats], mode: Mode
 ) -> tuple[Floats, Floats]:
-    """Metres ahead and right of nadir, by ever finer searches. A Doppler beam sees only across the track."""
+    """Find the POCA, in metres ahead and right of nadir, by ever finer searches. SAR sees only across the track."""
     ahead, right = np.zeros((2, len(states.altitude), 1))
     reach, steps = _SEARCH_M, int(_SEARCH_M / detail_m)
     while reach > 1:
         offsets = np.linspace(-reach, reach, 2 * steps + 1)
         along, across = (grid.ravel() for grid in np.meshgrid(offsets if mode == Mode.LRM else [0.0], offsets))
-        at_once = max(2**18 // len(along), 1)
-        for rows in (slice(first, first + at_once) for first in range(0, len(ahead), at_once)):
+        batch = max(2**18 // len(along), 1)
+        for rows in (slice(first, first + batch) for first in range(0, len(ahead), batch)):
             a, r = ahead[rows] + along, right[rows] + across
             x, y, z = local_position(a, r, height(rows, a, r), tuple(radius[rows, None] for radius in radii))
             squared = x * x + y * y + (z - states.altitude[rows, None]) ** 2
@@ -313,39 +306,41 @@ def _nearest(
     return ahead[:, 0], right[:, 0]
 
 
-def _echoes(
+def _waveform_columns(
     segment: Segment,
-    states: States,
+    states: OrbitStates,
     radii: tuple[Floats, Floats],
     height: _Height,
-    nearest: Floats,
+    poca_range: Floats,
     kind: Ints,
     scatterers: dict[int, Scatterer],
     random: np.random.Generator,
 ) -> dict[str, Any]:
-    """The columns that describe the echoes, and how far the middle of each window lies past the surface."""
+    """Return the L1b's waveform columns, and how far the middle of each range window lies past the surface."""
     mode, radar, count = segment.mode, RADARS[segment.mode], len(kind)
     watts, (offset, stack_std) = np.zeros((count, radar.bins), np.float32), np.zeros((2, count))
     coherence = np.zeros((count if mode == Mode.SARIN else 0, radar.bins), np.complex64)
     for code, scatterer in scatterers.items():
         members = np.flatnonzero(kind == code)
-        for rows in np.array_split(members, min(segment.sums, len(members))) if len(members) else []:
+        if not len(members):
+            continue
+        for rows in np.array_split(members, min(segment.sums, len(members))):
             row = int(rows[len(rows) // 2])
             offset[rows] = (radar.bins / 2 - radar.tracked_bin + random.uniform(-3, 3)) * radar.bin_m
             attitude = np.radians(segment.roll_deg), np.radians(segment.pitch_deg)
             view = ViewingGeometry(
-                states.altitude[row], (radii[0][row], radii[1][row]), *attitude, nearest[row] + offset[row]
+                states.altitude[row], (radii[0][row], radii[1][row]), *attitude, poca_range[row] + offset[row]
             )
             mean = mean_echo(mode, view, partial(height, row), scatterer)
             beams, strength = np.arange(len(mean.power)), mean.power.sum(axis=1)
-            if not strength.any():  # on steep ground, no facet may lie in the window
+            if not strength.any():  # on steep terrain, no facet may lie in the window
                 continue
             stack_std[rows] = np.sqrt(np.average((beams - np.average(beams, weights=strength)) ** 2, weights=strength))
             draws = speckled(mode, mean, random)
             for draw in range(min(segment.draws, len(rows))):
-                watts[rows[draw :: segment.draws]], between = next(draws)
-                if between is not None:
-                    coherence[rows[draw :: segment.draws]] = between
+                watts[rows[draw :: segment.draws]], drawn_coherence = next(draws)
+                if drawn_coherence is not None:
+                    coherence[rows[draw :: segment.draws]] = drawn_coherence
     scale = watts.max(axis=1).astype(float) / FULL_SCALE_COUNTS
     scale[scale == 0] = 1.0
     columns: dict[str, Any] = {"power": np.rint(watts / scale[:, None]).astype(np.float32), "watts_per_count": scale}
