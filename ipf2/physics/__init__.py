@@ -1,1 +1,1 @@
-"""The physics between a retracked echo and a height: arrays in, arrays out."""
+"""The physics of radar altimetry, from waveforms to heights and ice thickness, as functions of arrays."""

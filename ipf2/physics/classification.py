@@ -1,8 +1,8 @@
-"""What kind of surface an echo comes from.
+"""Classify waveforms by surface type, and tell the open sea from pack ice.
 
-Whether echoes that look like open water are the sea. Level or rough pack ice gives much the same echo.
-
-No single echo can tell, so each test is on the echoes around. Only those classed as `water` count in its median.
+Over sea ice, ESA's rules use peakiness, stack width and ice concentration, and AWI's add σ0 and the leading edge.
+The open-sea tests are ipf2's own. Pack ice can give the same waveform as open water, so each test takes a running
+count or median over the neighbouring records that are classed as `water`.
 """
 
 from typing import NamedTuple
@@ -16,27 +16,28 @@ from ipf2.physics.waveform import Shape
 from ipf2.settings.config import AwiRulesConfig, DiscriminatorConfig, LrmConfig, OpenSeaConfig, SarinConfig
 
 _OUTCOMES = Discrimination.PARTIAL_MATCH | Discrimination.NO_MATCH | Discrimination.TIE | Discrimination.FAILED
+_STATED_LOOKS = 100  # the number of looks for which `max_sigma0_step_db` is given
 
 
 class Classes(NamedTuple):
-    """A `SurfaceClass`, and the flags of `Discrimination` that explain it."""
+    """The `SurfaceClass` of each record, and the `Discrimination` flags that explain it."""
 
     surface_class: Ints
     discrimination: Ints
 
 
 class EdgeFigures(NamedTuple):
-    """What AWI's rules look at, each as AWI defines it."""
+    """The waveform parameters of AWI's classification, each as AWI defines it."""
 
     peakiness: Floats
-    peakiness_scatter: Floats  # along the track
+    peakiness_scatter: Floats  # standard deviation along the track
     sigma0: Floats  # dB
     edge_width_m: Floats
     edge_quality: Floats
 
 
 def classify_lrm(surface: Ints, shape: Shape, usable: Bools, lake: Bools, config: LrmConfig) -> Classes:
-    """Ocean where the mask says so and the echo is diffuse; land ice where the mask says so.
+    """Classify LRM waveforms as ocean (diffuse, and ocean in the surface mask) or land ice (ice in the mask).
 
     A `lake` is classed as ocean too, since the class tells a reader of ESA's formats which slot has the height.
     """
@@ -56,9 +57,9 @@ def classify_sea_ice(
     concentration: Floats,
     config: DiscriminatorConfig,
 ) -> Classes:
-    """Lead, floe or ocean, by boxes in peakiness, stack width and concentration. `width` is a share of the window."""
+    """Classify waveforms as lead, floe or ocean by ESA's rules. `width` is the OCOG width over that of the window."""
     peakiness = shape.sea_ice_peakiness
-    faults = (
+    rejected = (
         flag_if(np.isnan(shape.peak), Discrimination.SAR_LOW_POWER)
         | flag_if(peakiness < config.very_low_peakiness, Discrimination.SAR_LOW_PEAKINESS)
         | flag_if(peakiness > config.very_high_peakiness, Discrimination.SAR_HIGH_PEAKINESS)
@@ -66,9 +67,9 @@ def classify_sea_ice(
         | flag_if(noisy, Discrimination.SAR_LOW_SNR)
         | flag_if(~(stack_std > 0), Discrimination.SAR_ABNORMAL_STACK)
     )
-    sound, unknown = at_sea & (faults == 0), np.isnan(concentration)
-    lead = sound & (peakiness >= config.lead_min_peakiness) & (stack_std <= config.lead_max_stack_std_beams)
-    diffuse = sound & (peakiness <= config.diffuse_max_peakiness) & (stack_std > config.lead_max_stack_std_beams)
+    valid, unknown = at_sea & (rejected == 0), np.isnan(concentration)
+    lead = valid & (peakiness >= config.lead_min_peakiness) & (stack_std <= config.lead_max_stack_std_beams)
+    diffuse = valid & (peakiness <= config.diffuse_max_peakiness) & (stack_std > config.lead_max_stack_std_beams)
     like_water = (peakiness <= config.ocean_max_peakiness) & (stack_std >= config.ocean_min_stack_std_beams)
     floe = diffuse & np.where(unknown, ~like_water, concentration >= config.floe_min_concentration)
     ocean = diffuse & np.where(unknown, like_water, concentration <= config.ocean_max_concentration)
@@ -80,10 +81,10 @@ def classify_sea_ice(
         SurfaceClass.SAR_UNDEFINED,
     )
     flags = (
-        faults
+        rejected
         | flag_if(unknown, Discrimination.CONCENTRATION_MISSING)
         | flag_if(unknown & diffuse, Discrimination.PARTIAL_MATCH)
-        | flag_if(sound & ~(lead | floe | ocean), Discrimination.NO_MATCH)
+        | flag_if(valid & ~(lead | floe | ocean), Discrimination.NO_MATCH)
         | flag_if(tie, Discrimination.TIE)
         | flag_if(classes == SurfaceClass.SAR_UNDEFINED, Discrimination.FAILED)
     )
@@ -93,10 +94,10 @@ def classify_sea_ice(
 def classify_by_edge(
     at_sea: Bools, figures: EdgeFigures, concentration: Floats, by_boxes: Classes, config: AwiRulesConfig
 ) -> Classes:
-    """AWI's rules: a lead is sharp and bright, and any other echo in the ice with a clean edge is a floe.
+    """Classify by AWI's rules: a lead is specular, and a floe is any other waveform in the ice with a clean edge.
 
-    They need a concentration. Where there is none, the open water is that of the classes `by_boxes`. An echo
-    outside the ice that gets no class is flagged, since it will have the floes' retracker.
+    Without a concentration, the open water is that of `esa_classes`. An unclassified waveform outside the ice is
+    flagged, since it will get the floe retracker.
     """
     unknown = np.isnan(concentration)
     is_open = np.where(
@@ -125,7 +126,7 @@ def classify_by_edge(
 
 
 def classify_sarin(shape: Shape, retracking: Ints, config: SarinConfig) -> Classes:
-    """Valid wherever the echo could be retracked. As with ESA, a peaky echo is flagged and kept."""
+    """Classify SARin waveforms as valid if they were retracked. As with ESA, a peaky one is flagged and kept."""
     failed, peakiness = has(retracking, Retracking.FAILED), shape.peakiness(config.peakiness_scale)
     flags = (
         flag_if(has(retracking, Retracking.LOW_POWER), Discrimination.SARIN_LOW_POWER)
@@ -139,34 +140,31 @@ def classify_sarin(shape: Shape, retracking: Ints, config: SarinConfig) -> Class
     return Classes(np.where(failed, SurfaceClass.SARIN_UNDEFINED, SurfaceClass.SARIN_VALID), flags)
 
 
-_STATED_LOOKS = 100  # for which the limit on the steps is given
-
-
 def is_amid_water(time: Floats, water: Bools, at_sea: Bools, config: OpenSeaConfig) -> Bools:
-    """Few of the echoes `at_sea` around are leads, floes or unknown."""
-    of_water, of_all = (running_count(time, rows, config.half_window_s) for rows in (water, at_sea))
-    return np.asarray(of_water >= config.min_water_share * of_all)
+    """True where few of the neighbouring records `at_sea` are leads, floes or unclassified."""
+    water_count, sea_count = (running_count(time, rows, config.half_window_s) for rows in (water, at_sea))
+    return np.asarray(water_count >= config.min_water_share * sea_count)
 
 
 def has_company(time: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
-    """There is enough water around for its medians to mean something."""
+    """True where enough neighbouring records are water for their medians to be meaningful."""
     return np.asarray(running_count(time, water, config.half_window_s) >= config.min_records)
 
 
 def is_too_dark_or_bright(time: Floats, sigma0_db: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
-    """No wind makes the sea as dark as ridged ice, or as bright as new ice. The echo's own counts too."""
+    """True where σ0 or its running median is as low as on ridged ice or as high as on new ice, which no wind causes."""
     both = np.array([sigma0_db, running_median(time, sigma0_db, water, config.half_window_s)])
     return np.asarray(((both < config.min_sigma0_db) | (both > config.max_sigma0_db)).any(axis=0))
 
 
 def is_unsteady(time: Floats, sigma0_db: Floats, looks: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
-    """From one echo of the sea to the next, only speckle changes the backscatter. Ice changes within a footprint."""
+    """True where σ0 varies between records by more than speckle, as on ice, which changes within a footprint."""
     rows, steps = np.flatnonzero(water & np.isfinite(sigma0_db)), np.full(len(time), np.nan)
     steps[rows[1:]] = np.abs(np.diff(sigma0_db[rows])) * np.sqrt(looks[rows[1:]] / _STATED_LOOKS)
     return np.asarray(running_median(time, steps, water, config.half_window_s) > config.max_sigma0_step_db)
 
 
 def fits_poorly(time: Floats, misfit: Floats, speckle: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
-    """The model of the sea leaves more than speckle. Both are mean squares, in the same unit."""
-    usual = running_median(time, misfit / speckle, water, config.half_window_s)
-    return np.asarray(usual > config.max_misfit_ratio**2)
+    """True where the ocean fit's `misfit` is typically well above `speckle`. Both are mean squares in one unit."""
+    median_ratio = running_median(time, misfit / speckle, water, config.half_window_s)
+    return np.asarray(median_ratio > config.max_misfit_ratio**2)

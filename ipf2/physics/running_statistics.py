@@ -8,7 +8,7 @@ from ipf2.runtime.threads import over_records
 
 
 def running_median(time: Floats, values: Floats, among: Bools, half_window_s: float) -> Floats:
-    """For each record, the median of the values `among` these that lie within the window; NaN if none does."""
+    """Return the median of the values in `mask` within the window around each record; NaN if there is none."""
     medians, known = np.full(len(time), np.nan), among & np.isfinite(values)
     if known.any():
         over_records(_medians, (np.array(time), medians), time[known], values[known], half_window_s, least_share=4096)
@@ -16,7 +16,7 @@ def running_median(time: Floats, values: Floats, among: Bools, half_window_s: fl
 
 
 def median_of_neighbours(values: Floats, neighbours: int) -> Floats:
-    """The median of the `neighbours` values around each; near an end, of the first or last so many."""
+    """Return the median of the `neighbours` values around each value; near an end, of the first or last so many."""
     place, reach = np.arange(len(values), dtype=float), (min(neighbours, len(values)) - 1) / 2
     middle = np.clip(place - reach % 1, reach, len(values) - 1 - reach)
     medians = np.full(len(values), np.nan)
@@ -24,9 +24,49 @@ def median_of_neighbours(values: Floats, neighbours: int) -> Floats:
     return medians
 
 
+def running_count(time: Floats, among: Bools, half_window_s: float) -> Ints:
+    """Return the number of records in `mask` within the window around each record. `time` is sorted."""
+    first, stop = window_of(time, time[among], half_window_s)
+    return stop - first
+
+
+def running_mean(at: Floats, time: Floats, values: Floats, half_window_s: float) -> Floats:
+    """Return the mean of the finite values within the window around each time in `at`, or NaN. `time` is sorted."""
+    known = np.isfinite(values)
+    first, stop = window_of(at, time[known], half_window_s)
+    sums = np.concatenate([[0], np.cumsum(values[known])])
+    return np.asarray((sums[stop] - sums[first]) / np.where(stop > first, stop - first, np.nan))
+
+
+def running_deviation(time: Floats, values: Floats, half_window_s: float) -> Floats:
+    """Return the standard deviation of the finite values in each window; NaN for fewer than two. `time` is sorted."""
+    known = np.isfinite(values)
+    first, stop = window_of(time, time, half_window_s)
+    sums = np.pad(np.cumsum(np.where(known, [np.ones(len(time)), values, values**2], 0), axis=1), ((0, 0), (1, 0)))
+    count, total, squares = sums[:, stop] - sums[:, first]
+    count = np.where(count > 1, count, np.nan)
+    return np.asarray(np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)))
+
+
+def window_of(at: Floats, time: Floats, half_window_s: float) -> tuple[Ints, Ints]:
+    """Return the start and stop indices, in the sorted `time`, of the window around each time in `at`."""
+    return np.searchsorted(time, at - half_window_s), np.searchsorted(time, at + half_window_s, "right")
+
+
+@inlined
+def median_of_first(values: Floats, count: int) -> float:
+    """Sort the first `count` values and return their median. For a few, it runs and compiles faster than NumPy's."""
+    for i in range(1, count):
+        value, place = values[i], i
+        while place and values[place - 1] > value:
+            values[place], place = values[place - 1], place - 1
+        values[place] = value
+    return float(values[(count - 1) // 2] + values[count // 2]) / 2
+
+
 @kernel
 def _medians(at: Floats, medians: Floats, time: Floats, values: Floats, reach: float) -> None:
-    """The window's values are kept in order, as each enters and leaves."""
+    """Compute running medians, keeping the window sorted as each value enters and leaves."""
     window, count, first, stop = np.empty(len(time)), 0, 0, 0
     while first < len(time) and time[first] < at[0] - reach:
         first = stop = first + 1
@@ -45,43 +85,3 @@ def _medians(at: Floats, medians: Floats, time: Floats, values: Floats, reach: f
             first += 1
         if count:
             medians[row] = (window[(count - 1) // 2] + window[count // 2]) / 2
-
-
-@inlined
-def median_of_first(values: Floats, count: int) -> float:
-    """It sorts them. For a few values, this is quicker than NumPy's, and quicker to compile."""
-    for i in range(1, count):
-        value, place = values[i], i
-        while place and values[place - 1] > value:
-            values[place], place = values[place - 1], place - 1
-        values[place] = value
-    return float(values[(count - 1) // 2] + values[count // 2]) / 2
-
-
-def window_of(at: Floats, time: Floats, half_window_s: float) -> tuple[Ints, Ints]:
-    """Where the window around each time `at` starts and stops among the sorted `time`."""
-    return np.searchsorted(time, at - half_window_s), np.searchsorted(time, at + half_window_s, "right")
-
-
-def running_count(time: Floats, among: Bools, half_window_s: float) -> Ints:
-    """For each record, how many of those `among` these lie within the window. `time` is sorted."""
-    first, stop = window_of(time, time[among], half_window_s)
-    return stop - first
-
-
-def running_mean(at: Floats, time: Floats, values: Floats, half_window_s: float) -> Floats:
-    """The mean of the known values within the window around each time `at`; NaN if there is none. `time` is sorted."""
-    known = np.isfinite(values)
-    first, stop = window_of(at, time[known], half_window_s)
-    sums = np.concatenate([[0], np.cumsum(values[known])])
-    return np.asarray((sums[stop] - sums[first]) / np.where(stop > first, stop - first, np.nan))
-
-
-def running_deviation(time: Floats, values: Floats, half_window_s: float) -> Floats:
-    """The standard deviation of the known values within the window; NaN for fewer than two. `time` is sorted."""
-    known = np.isfinite(values)
-    first, stop = window_of(time, time, half_window_s)
-    sums = np.pad(np.cumsum(np.where(known, [np.ones(len(time)), values, values**2], 0), axis=1), ((0, 0), (1, 0)))
-    count, total, squares = sums[:, stop] - sums[:, first]
-    count = np.where(count > 1, count, np.nan)
-    return np.asarray(np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)))
