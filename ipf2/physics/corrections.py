@@ -1,4 +1,4 @@
-"""Choose the geophysical corrections by surface, and add them up."""
+"""Sum the geophysical range corrections, and detect those that are missing."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,64 +11,64 @@ from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.settings.config import Config, CorrectionsConfig
 
-# What a name in the configuration stands for, in order of preference.
+# The columns that can supply a correction named in the configuration, in order of preference.
 ALTERNATIVES = {
     "ionosphere": ("ionosphere_gim", "ionosphere_model"),
     "dynamic_atmosphere": ("dynamic_atmosphere", "inverse_barometer"),
 }
-_SMALL_TIDE_M = 0.005  # beside a real tide of 0.000 m
+_SMALL_TIDE_M = 0.005  # the most that a real tide can be just before and after a slow zero crossing
 _ONE_BLOCK_S, _LONGEST_SLACK_S = 1.5, 60.0
 
 
 class Corrections(NamedTuple):
-    """The sum to add to the range, in metres, and the flags of `Applied` that say what is in it."""
+    """The total correction to add to the range, in metres, and the `Applied` flags of its terms."""
 
     total: Floats
     applied: Ints
 
 
 def over_ocean(mode: Mode, config: CorrectionsConfig) -> Sequence[str]:
-    """The names of the corrections that this mode adds over the ocean."""
+    """Return the names of the corrections that this mode adds over the ocean."""
     return {Mode.LRM: config.lrm_ocean, Mode.SAR: config.sar_ocean, Mode.SARIN: config.sarin_ocean}[mode]
 
 
 def has_failed(name: str, applied: Ints, model_errors: Ints) -> Bools:
-    """Where the correction of this name is in error, and nothing was applied in its place."""
+    """True where the named correction is in error, and no alternative was applied."""
     columns = [column.upper() for column in ALTERNATIVES.get(name, (name,))]
     in_error = has(model_errors, sum(Model[column] for column in columns))
     return in_error & ~has(applied, sum(Applied[column] for column in columns))
 
 
 def sum_corrections(records: L1bColumns, choices: Sequence[tuple[Bools | bool, Sequence[str]]]) -> Corrections:
-    """Each choice names corrections and where they apply. One that has no value is left out, and flagged."""
+    """Sum the corrections of each choice, a pair of a mask and names. A missing value is left out and flagged."""
     total, applied = np.zeros(len(records)), np.zeros(len(records), dtype=np.int64)
     for name in sorted({name for _, names in choices for name in names}):
-        wanted = np.zeros(len(records), dtype=bool)
+        pending = np.zeros(len(records), dtype=bool)
         for where, names in choices:
-            wanted |= where & (name in names)
+            pending |= where & (name in names)
         for column in ALTERNATIVES.get(name, (name,)):
             values = getattr(records, column, np.nan)
-            used = wanted & np.isfinite(values)
-            if (name, column) == ("dynamic_atmosphere", "inverse_barometer"):  # ESA's grows with the ground's height
+            used = pending & np.isfinite(values)
+            if (name, column) == ("dynamic_atmosphere", "inverse_barometer"):  # ESA's grows with surface height
                 used &= records.surface == Surface.OCEAN
             total += np.where(used, values, 0)
             applied |= flag_if(used, Applied[column.upper()])
-            wanted &= ~used
-        applied |= flag_if(wanted, Applied.CORRECTION_MISSING)
+            pending &= ~used
+        applied |= flag_if(pending, Applied.CORRECTION_MISSING)
     return Corrections(total, applied)
 
 
 def has_zero_filled_tide(records: L1bColumns) -> Bools:
-    """`is_zero_filled`, but only of ESA's tide. A 0 from the user's own source is meant."""
+    """True where ESA's ocean tide is a zero fill value. A zero from the user's own tide source is taken as real."""
     if records.header.own_sources(OCEAN_TIDE_ROLE):
         return np.zeros(len(records), bool)
     return is_zero_filled(records.time, records.ocean_tide)
 
 
 def is_zero_filled(time: Floats, tide: Floats) -> Bools:
-    """True where an ocean tide is the 0 that ESA writes, with no flag, beyond the coast of its model.
+    """True where the ocean tide is the unflagged 0 that ESA writes beyond the coast of its tide model.
 
-    A real tide passes through 0 too: slowly, between small values, or from one sign to the other in one block.
+    A real tide crosses zero too: slowly, between small values, or from one sign to the other within one 1 Hz block.
     """
     is_zero = tide == 0
     first, stop = np.flatnonzero(np.diff(is_zero, prepend=False, append=False)).reshape(-1, 2).T
@@ -82,5 +82,5 @@ def is_zero_filled(time: Floats, tide: Floats) -> Bools:
 
 
 def has_sea_state_bias(mode: Mode, config: Config) -> bool:
-    """Whether this mode's corrections list it, or LRM's do: otherwise the sea would step where the mode changes."""
+    """True if this mode's corrections list the SSB, or LRM's do, so that sea level has no step between modes."""
     return "sea_state_bias" in (*config.corrections.lrm_ocean, *over_ocean(mode, config.corrections))

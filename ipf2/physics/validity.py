@@ -1,6 +1,6 @@
-"""Which values to use: one table of rules for our tracks, our stored products and ESA's.
+"""Set the validity flags from one table of rules, for new tracks, stored products and ESA's products alike.
 
-A rule sees only what a product can hold. A column that a format lacks is NaN, and breaks no rule.
+A rule uses only columns that a product can store. A column that a format lacks is NaN, and breaks no rule.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -31,7 +31,6 @@ from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.physics import outliers
 from ipf2.physics.corrections import has_failed, has_zero_filled_tide, over_ocean
-from ipf2.physics.outliers import has_no_level, is_off_level
 from ipf2.settings.config import Config
 
 _INSTRUMENT_ERRORS = (
@@ -42,7 +41,7 @@ _ANY_CORRECTION = sum(Model[name.upper()] for name in CORRECTIONS)
 
 
 class ValidityRule(NamedTuple):
-    """`is_broken` gets the track, the configuration, and the records that have passed the rules before it."""
+    """A reason for rejection, and its test. The test also gets the records that have passed the earlier rules."""
 
     reason: Invalid
     is_broken: Callable[[Track, Config, Bools], Bools]
@@ -52,17 +51,19 @@ Rules = Mapping[str, Sequence[ValidityRule]]  # by quantity
 
 
 def is_trusted(records: L1bColumns, applied: Ints, config: Config) -> Bools:
-    """Records with no fault in the L1b and no important correction missing. A chain asks before it has a track."""
+    """True where the L1b flags no fault and no important correction is missing. It needs no `Track`."""
     return ~has_l1b_fault(records, config) & ~lacks_a_correction(records, applied, config)
 
 
 def has_l1b_fault(records: L1bColumns, config: Config) -> Bools:
+    """True where the L1b flags a configured fault, an instrument error or an unknown surface type."""
     faults = sum({Confidence[name.upper()] for name in config.validity.l1b_faults})
     is_reported = has(records.instrument, _INSTRUMENT_ERRORS)
     return has(records.confidence, faults) | is_reported | has(records.model_errors, Model.SURFACE_TYPE)
 
 
 def lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bools:
+    """True where the altitude, or a correction that this surface needs and that is not minor, is in error."""
     lacking, dispensable = has(records.model_errors, Model.ALTITUDE), {*config.validity.minor_corrections}
     if "ocean_tide" not in dispensable:
         lacking |= has(applied, Applied.OCEAN_TIDE) & has_zero_filled_tide(records)
@@ -81,16 +82,16 @@ def lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bo
 
 
 def was_taken_as_afloat(records: L1bColumns, applied: Ints, config: Config) -> Bools:
-    """No flag marks floating ice, but it has a correction of the sea, or lacks one that other land does not need."""
+    """True on land that was treated as floating ice. No flag says so, but an ocean correction is applied or missing."""
     lists, lacks_only_those = config.corrections, has(applied, Applied.CORRECTION_MISSING)
     for name in set(lists.everywhere) - {"sea_state_bias"}:
         lacks_only_those &= ~has_failed(name, applied, records.model_errors)
-    of_the_sea = sum(Applied[name.upper()] for name in {*lists.floating_ice} - {*lists.everywhere, "ionosphere"})
-    return np.asarray((records.surface >= Surface.ICE) & (has(applied, of_the_sea) | lacks_only_those))
+    ocean_only = sum(Applied[name.upper()] for name in {*lists.floating_ice} - {*lists.everywhere, "ionosphere"})
+    return np.asarray((records.surface >= Surface.ICE) & (has(applied, ocean_only) | lacks_only_those))
 
 
 def has_predicted_orbit(records: L1bColumns, config: Config) -> Bools:
-    """True where the altitude is the L1b's, and that is only a prediction, unless the settings allow it."""
+    """True where the altitude is from the L1b's predicted orbit, unless the settings allow that."""
     is_refused = records.header.orbit_source == "FP" and not config.validity.allow_predicted_orbit
     return ~has(records.models_called, Model.ALTITUDE) & is_refused
 
@@ -103,24 +104,24 @@ def _has_phase(track: Track) -> Bools:
     return np.asarray((track.mode == Mode.SARIN) & np.isfinite(track.across_track_angle))
 
 
-def _stands_out_of_the_sea(track: Track, config: Config) -> Bools:
-    """SARin rightly measures icebergs, and shelves that the mask calls sea. Nobody would take those for sea level."""
+def _is_above_sea_level(track: Track, config: Config) -> Bools:
+    """True for SARin heights too high to be mistaken for sea level: icebergs, and shelves that the mask calls sea."""
     is_high = track.height - track.mss > config.validity.max_sea_anomaly_m
     return np.asarray(is_high & (track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.SARIN_VALID))
 
 
 def _not_open_water(track: Track, config: Config, passed: Bools) -> Bools:
-    """Water that is not shown to be sea; and other LRM echoes at sea, which may be from a lead, a floe or land."""
-    doubted = has(track.discrimination, Discrimination.NOT_SEA) & ~_stands_out_of_the_sea(track, config)
-    return np.asarray(doubted | (track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.LRM_UNDEFINED))
+    """True for water not shown to be sea, and for unclassified LRM waveforms at sea: leads, floes or land."""
+    not_sea = has(track.discrimination, Discrimination.NOT_SEA) & ~_is_above_sea_level(track, config)
+    return np.asarray(not_sea | (track.surface == Surface.OCEAN) & (track.surface_class == SurfaceClass.LRM_UNDEFINED))
 
 
 def _biased_range(track: Track, config: Config, passed: Bools) -> Bools:
-    return has(track.discrimination, Discrimination.UNFITTED_WATER) & ~_stands_out_of_the_sea(track, config)
+    return has(track.discrimination, Discrimination.UNFITTED_WATER) & ~_is_above_sea_level(track, config)
 
 
 def _no_nadir_look(track: Track, config: Config, passed: Bools) -> Bools:
-    """At the ends of a file, a stack may hold only looks from one side. Their wider edge lifts water and sea ice."""
+    """True where a stack has looks from one side only, as at a file's ends. Its wider edge raises water and ice."""
     return np.asarray(~_is_land(track) & (track.look_angle_start * track.look_angle_stop > 0))
 
 
@@ -139,20 +140,20 @@ def _poor_phase(track: Track, config: Config, passed: Bools) -> Bools:
 
 
 def _no_dem(track: Track, config: Config, passed: Bools) -> Bools:
-    """SARin over land with no DEM. Without one, nothing shows whether the phase has wrapped."""
+    """True for SARin over land without a DEM, where the 2π phase ambiguity cannot be resolved."""
     return _is_land(track) & _has_phase(track) & has(track.ambiguity, Ambiguity.NO_DEM)
 
 
 def _far_from_dem(track: Track, config: Config, passed: Bools) -> Bools:
-    """Heights that the chain flagged as far from the DEM. It does the test, since only it knows the DEM's cell size."""
+    """True where the chain flagged the height as far from the DEM. Only the chain knows the DEM's cell size."""
     is_far = has(track.ambiguity, Ambiguity.AMBIGUOUS | Ambiguity.FAR_FROM_DEM)
     return np.asarray((track.surface != Surface.OCEAN) & is_far)
 
 
 def _no_sea_surface(track: Track, config: Config, passed: Bools) -> Bools:
-    """One side is enough for AWI's surface, which we then do not flag as unreliable."""
-    is_doubted = has(track.interpolation, Interpolation.UNRELIABLE) | (not track.header.is_ours)
-    is_unknown = np.isnan(track.freeboard) | has(track.interpolation, Interpolation.ONE_SIDED) & is_doubted
+    """True for floes with no reliable SLA. AWI's method accepts tie points on one side, and does not flag them."""
+    is_unreliable = has(track.interpolation, Interpolation.UNRELIABLE) | (not track.header.is_ours)
+    is_unknown = np.isnan(track.freeboard) | has(track.interpolation, Interpolation.ONE_SIDED) & is_unreliable
     return np.asarray((track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height) & is_unknown)
 
 
@@ -180,7 +181,7 @@ def _outside(values: np.ndarray, bounds: tuple[float, float]) -> Bools:
     return np.asarray((values < bounds[0]) | (values > bounds[1]))
 
 
-# Each quantity's rules, in the order in which they are tried.
+# Each quantity's rules, in the order in which they are applied.
 RULES: Rules = {
     "height": (
         ValidityRule(Invalid.NO_HEIGHT, lambda track, *_: np.isnan(track.height)),
@@ -197,8 +198,8 @@ RULES: Rules = {
         ValidityRule(Invalid.POOR_PHASE, _poor_phase),
         ValidityRule(Invalid.NO_DEM, _no_dem),
         ValidityRule(Invalid.FAR_FROM_DEM, _far_from_dem),
-        ValidityRule(Invalid.NO_LAKE_LEVEL, has_no_level),
-        ValidityRule(Invalid.OFF_LAKE_LEVEL, is_off_level),
+        ValidityRule(Invalid.NO_LAKE_LEVEL, outliers.has_no_level),
+        ValidityRule(Invalid.OFF_LAKE_LEVEL, outliers.is_off_level),
         ValidityRule(
             Invalid.UNCERTAIN, lambda track, config, _: track.height_uncertainty > config.validity.max_uncertainty_m
         ),
@@ -207,10 +208,7 @@ RULES: Rules = {
         ValidityRule(Invalid.HEIGHT_FLAGGED, _height_flagged),
     ),
     "wave_height": (
-        ValidityRule(
-            Invalid.NO_WAVE_HEIGHT,
-            lambda track, *_: has_fitted_waves(track) & np.isnan(track.wave_height),
-        ),
+        ValidityRule(Invalid.NO_WAVE_HEIGHT, lambda track, *_: has_fitted_waves(track) & np.isnan(track.wave_height)),
         ValidityRule(
             Invalid.WAVE_HEIGHT_OUT_OF_RANGE,
             lambda track, config, _: track.wave_height > config.validity.max_wave_height_m,
@@ -242,18 +240,18 @@ RULES: Rules = {
         ),
     ),
 }
-# The columns that the rules read, and those from which a reader fills them or tells that they are missing.
-_JUDGED_BY = """mode surface surface_class confidence instrument star_tracker applied models_called model_errors quality
+# The columns that the rules read, and those that a reader needs to fill them in or to mark them as missing.
+_COLUMNS = """mode surface surface_class confidence instrument star_tracker applied models_called model_errors quality
     retracking ambiguity interpolation freeboard_status height slot_height height_uncertainty slot_misfit mss coherence
     geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness ocean_tide
     look_angle_start look_angle_stop"""
-JUDGED_BY = frozenset(_JUDGED_BY.split())
+JUDGED_BY = frozenset(_COLUMNS.split())
 _OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
-# All the reasons that spoil each. Waves need no correction or orbit, and a product flags them apart from its heights.
-_NOT_OF_WAVES = int(Invalid.CORRECTION_MISSING | Invalid.PREDICTED_ORBIT | Invalid.HEIGHT_FLAGGED)
+# All the reasons that reject each quantity. SWH needs no correction or orbit, and has its own flag in a product.
+_NOT_FOR_SWH = int(Invalid.CORRECTION_MISSING | Invalid.PREDICTED_ORBIT | Invalid.HEIGHT_FLAGGED)
 SPOILED_BY = {
     "height": _OWN["height"],
-    "wave_height": _OWN["wave_height"] | _OWN["height"] & ~_NOT_OF_WAVES,
+    "wave_height": _OWN["wave_height"] | _OWN["height"] & ~_NOT_FOR_SWH,
     "freeboard": _OWN["freeboard"] | _OWN["height"],
     "thickness": _OWN["thickness"] | _OWN["freeboard"] | _OWN["height"],
 }
@@ -262,19 +260,20 @@ SPOILED_BY = {
 def judge(
     track: Track, config: Config, quantities: Sequence[str] = QUANTITIES, rules: Rules = RULES, by_flags: bool = False
 ) -> Track:
-    """Give these quantities their verdicts anew.
+    """Recompute the validity flags and the reasons for rejection of these quantities.
 
-    With `by_flags`, the product's own flags are the verdicts, and the rules only look for the reasons.
+    With `by_flags`, the product's own flags decide what is valid, and the rules only supply the reasons.
     """
     reasons = track.invalid_reasons & ~sum(_OWN[quantity] for quantity in quantities)
-    verdicts: dict[str, Bools | None] = {}
+    validity: dict[str, Bools | None] = {}
     for quantity in quantities:
         if quantity == "thickness" and not config.sea_ice.thickness and is_blank(track.thickness):
-            verdicts["thickness_valid"] = None
+            validity["thickness_valid"] = None
             continue
         known = np.isfinite(getattr(track, quantity))
         passed = known & ~has(reasons, SPOILED_BY[quantity])
-        cleared = known & ~VERDICT_FLAGS[quantity].is_raised(track) if by_flags and quantity in VERDICT_FLAGS else None
+        has_own_flag = by_flags and quantity in VERDICT_FLAGS
+        cleared = known & ~VERDICT_FLAGS[quantity].is_raised(track) if has_own_flag else None
         for reason, is_broken in rules[quantity]:
             broken = is_broken(track, config, passed)
             if cleared is not None:
@@ -282,5 +281,5 @@ def judge(
             if broken.any():
                 reasons[broken] |= int(reason)
                 passed = passed & ~broken
-        verdicts[f"{quantity}_valid"] = passed
-    return track.replace(invalid_reasons=reasons, **verdicts)
+        validity[f"{quantity}_valid"] = passed
+    return track.replace(invalid_reasons=reasons, **validity)

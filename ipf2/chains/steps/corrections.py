@@ -1,4 +1,4 @@
-"""Which geophysical corrections each record gets. No other module chooses them."""
+"""Choose the geophysical corrections of each record, by mode and surface. No other module chooses them."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ _SEA_STATE_BIAS = "sea_state_bias"
 
 
 def corrections_for(request: Request, fitted: Bools | bool = False) -> Corrections:
-    """Water that is `fitted` as the open sea may take LRM's correction for the atmosphere."""
+    """Sum the corrections for a request. Water that is `fitted` as the open sea may take the DAC, as in LRM."""
     echoes, config, mode = request.echoes, request.config, request.echoes.echo_mode
     return corrections_in_mode(echoes, mode, config, fitted, request.floating_ice.is_afloat)
 
@@ -26,10 +26,10 @@ def corrections_for(request: Request, fitted: Bools | bool = False) -> Correctio
 def corrections_in_mode(
     records: L1bColumns, mode: Mode, config: Config, fitted: Bools | bool, is_afloat: Bools
 ) -> Corrections:
-    """Those for any surface, those of the mode over the ocean, and those of floating ice."""
+    """Sum the corrections for every surface, those of this mode over the ocean, and those of floating ice."""
     rules = config.corrections
 
-    # If this mode has an ocean fit, `sea_state_correction` adds the sea-state bias from its waves.
+    # If this mode has an ocean fit, `sea_state_correction` adds the SSB from its SWH.
     at_sea = [name for name in over_ocean(mode, rules) if name != _SEA_STATE_BIAS or not ocean_retracker(mode, config)]
     as_in_lrm = ["dynamic_atmosphere" if name == "inverse_barometer" else name for name in at_sea]
     is_ocean, is_swapped = records.surface == Surface.OCEAN, np.logical_and(fitted, swaps_barometer(mode, config))
@@ -43,7 +43,7 @@ def corrections_in_mode(
 
 
 def shelf_edge_error(records: L1bColumns, floating: FloatingIce, config: Config) -> Floats:
-    """The size of the ocean tide where the built-in outlines may be wrong about whether the ice floats; else NaN."""
+    """Return the size of the ocean tide where the built-in outlines may be wrong about flotation; elsewhere NaN."""
     rows = floating.by_outlines & (np.abs(records.ocean_tide) > 0) & ("ocean_tide" in config.corrections.floating_ice)
     if rows.any():
         nadir = records.nadir_latitude[rows], records.nadir_longitude[rows]
@@ -52,30 +52,30 @@ def shelf_edge_error(records: L1bColumns, floating: FloatingIce, config: Config)
 
 
 def with_shelf_edge_error(track: Track, floating: FloatingIce, config: Config) -> Track:
-    """In place of any that the track has."""
-    error = shelf_edge_error(track, floating, config)
-    if is_blank(error) and is_blank(track.shelf_edge_uncertainty):
+    """Add the shelf-edge term to the height uncertainty, replacing any that the track already has."""
+    sigma = shelf_edge_error(track, floating, config)
+    if is_blank(sigma) and is_blank(track.shelf_edge_uncertainty):
         return track
-    change = np.nan_to_num(error) - np.nan_to_num(track.shelf_edge_uncertainty)
-    return track.replace(height_uncertainty=track.height_uncertainty + change, shelf_edge_uncertainty=error)
+    change = np.nan_to_num(sigma) - np.nan_to_num(track.shelf_edge_uncertainty)
+    return track.replace(height_uncertainty=track.height_uncertainty + change, shelf_edge_uncertainty=sigma)
 
 
 def ocean_retracker(mode: Mode, config: Config) -> str | None:
-    """The name of the retracker that gives this mode's waves, if it has one."""
+    """Return the name of the retracker that gives this mode's SWH, or None."""
     name = config.of_mode(mode).ocean_retracker
     return None if name == "none" else name
 
 
 def swaps_barometer(mode: Mode, config: Config) -> bool:
-    """Whether this mode's open sea gets LRM's dynamic atmosphere, while its ice has the inverse barometer."""
+    """True if this mode's open sea gets the DAC, as in LRM, while its sea ice gets the inverse barometer."""
     rules = config.corrections
     differs = "dynamic_atmosphere" in rules.lrm_ocean and "inverse_barometer" in over_ocean(mode, rules)
     return differs and rules.open_sea_as_lrm
 
 
 def sea_state_correction(request: Request, bias_m: Floats, where: Bools) -> Corrections:
-    """The sea-state bias as a correction, `where` the ocean fit gave the range, if the settings list it."""
-    wanted = where & has_sea_state_bias(request.echoes.echo_mode, request.config)
-    used = wanted & np.isfinite(bias_m)
-    applied = flag_if(used, Applied.SEA_STATE_BIAS) | flag_if(wanted & ~used, Applied.CORRECTION_MISSING)
+    """Return the sea-state bias (SSB) as a correction `where` the ocean fit gave the range, if the settings list it."""
+    needed = where & has_sea_state_bias(request.echoes.echo_mode, request.config)
+    used = needed & np.isfinite(bias_m)
+    applied = flag_if(used, Applied.SEA_STATE_BIAS) | flag_if(needed & ~used, Applied.CORRECTION_MISSING)
     return Corrections(np.where(used, bias_m, 0), applied)
