@@ -1,4 +1,7 @@
-"""The swath chain: a height from each bin of a SARin echo over land whose phase says where it is from."""
+"""The swath chain, which gives a height for each coherent range bin of a SARin waveform over land.
+
+The method is that of Gray et al. (2013) and Gourmelen et al. (2018), and is described in `ipf2.physics.swath`.
+"""
 
 import math
 from dataclasses import replace
@@ -26,13 +29,13 @@ from ipf2.physics.swath import (
     WaveformSegments,
     best_turns,
     find_groups,
+    geolocate,
     knots_under,
     noise_floor,
     of_the_neighbours,
     of_the_other_side,
     of_the_phase,
     offsets_to_try,
-    place,
     positions_of,
     radius_across,
 )
@@ -40,11 +43,11 @@ from ipf2.physics.validity import has_l1b_fault, has_predicted_orbit, lacks_a_co
 from ipf2.physics.waveform import decibels
 from ipf2.settings.config import Config
 
-_REACH_M = 19e3  # from nadir: the beam's full width, some roll, and half a long group
+_REACH_M = 19e3  # from nadir: the beam's full width, some roll, and half a long segment
 
 
 class _Bins(NamedTuple):
-    """Those that give points. `snr` is their power over the noise."""
+    """The range bins that give swath points. `snr` is their signal-to-noise ratio."""
 
     groups: WaveformSegments
     coherence: Floats
@@ -53,50 +56,50 @@ class _Bins(NamedTuple):
 
 
 def make_swath(request: Request) -> Swath:
-    """It is empty if no echo over land has a phase. The request's models must not be those of the L2."""
+    """Return the swath, which is empty if no waveform over land has a phase. Do not share `models` with the L2."""
     echoes = request.echoes
     header, rows = replace(echoes.header, product_type=ProductType.SWATH), _rows_with_a_swath(request)
     if not len(rows):
         return Swath(header=header, time=np.empty(0))
 
     with np.errstate(all="ignore"):
-        swath = Swath(header=header, **_points(replace(request, echoes=echoes.select(rows))))
-    swath, is_placed = swath.replace(record=rows[swath.record]), np.isfinite(swath.height)
-    return swath if is_placed.all() else swath.select(is_placed)
+        swath = Swath(header=header, **_swath_columns(replace(request, echoes=echoes.select(rows))))
+    swath, has_height = swath.replace(record=rows[swath.record]), np.isfinite(swath.height)
+    return swath if has_height.all() else swath.select(has_height)
 
 
 def _rows_with_a_swath(request: Request) -> Ints:
     echoes = request.echoes
     faults = geometry_faults(satellite_of(echoes), echoes.baseline, request.config.sarin)
-    is_placed = (np.abs(echoes.nadir_latitude) <= 90) & np.isfinite(echoes.nadir_longitude) & (faults == 0)
-    return np.flatnonzero((echoes.surface >= Surface.ICE) & has_two_receivers(echoes) & is_placed)
+    is_located = (np.abs(echoes.nadir_latitude) <= 90) & np.isfinite(echoes.nadir_longitude) & (faults == 0)
+    return np.flatnonzero((echoes.surface >= Surface.ICE) & has_two_receivers(echoes) & is_located)
 
 
-def _points(request: Request) -> dict[str, np.ndarray]:
+def _swath_columns(request: Request) -> dict[str, np.ndarray]:
     echoes, config = request.echoes, request.config
     (groups, coherence, watts, snr), corrections = _usable_bins(echoes, config), corrections_for(request)
     faults = flag_if(has_l1b_fault(echoes, config), Invalid.L1B_FAULT)
     faults |= flag_if(lacks_a_correction(echoes, corrections.applied, config), Invalid.CORRECTION_MISSING)
 
-    sections = _sections(request, corrections.total)
+    sections = _geometry(request, corrections.total)
     offsets = offsets_to_try(groups, sections, config)
     knots = knots_under(groups, offsets, sections, satellite_of(echoes))
     sections, gate_m = _with_dem(request, sections, knots)
-    turns, record = best_turns(groups, offsets, sections, echoes.time, faults == 0, config), groups.record
-    placed = place(groups, turns.offset, sections)
+    cycles, record = best_turns(groups, offsets, sections, echoes.time, faults == 0, config), groups.record
+    placed = geolocate(groups, cycles.offset, sections)
     latitude, longitude = positions_of(knots, placed.knot)
 
-    reasons = faults[record] | groups.to_points(turns.reasons)
-    error = np.fmax(
+    reasons = faults[record] | groups.to_points(cycles.reasons)
+    sigma = np.fmax(
         of_the_phase(groups, placed, sections, coherence, snr, looks_of(echoes), config),
-        of_the_neighbours(groups, placed, sections, echoes.time, reasons == 0, groups.to_points(turns.misfit)),
+        of_the_neighbours(groups, placed, sections, echoes.time, reasons == 0, groups.to_points(cycles.misfit)),
     )
     reasons |= flag_if(np.isnan(placed.dem_height), Invalid.NO_DEM)
     reasons |= flag_if(np.abs(placed.height - placed.dem_height) > gate_m[record], Invalid.FAR_FROM_DEM)
-    reasons |= flag_if(~(error <= config.swath.max_uncertainty_m), Invalid.UNCERTAIN)
-    # This term rests on the DEM's slope, so it has no say in the verdict.
-    error = np.fmax(error, of_the_other_side(groups, placed, sections, config))
-    error += np.nan_to_num(shelf_edge_error(echoes, request.floating_ice, config))[record]
+    reasons |= flag_if(~(sigma <= config.swath.max_uncertainty_m), Invalid.UNCERTAIN)
+    # This term depends on the DEM's slope, so it does not affect the validity flag.
+    sigma = np.fmax(sigma, of_the_other_side(groups, placed, sections, config))
+    sigma += np.nan_to_num(shelf_edge_error(echoes, request.floating_ice, config))[record]
     reasons |= flag_if(has_predicted_orbit(echoes, config), Invalid.PREDICTED_ORBIT)[record]
 
     return {name: getattr(echoes, name)[record] for name in OF_THE_ECHO} | {
@@ -106,7 +109,7 @@ def _points(request: Request) -> dict[str, np.ndarray]:
         "latitude": latitude,
         "longitude": longitude,
         "height": placed.height,
-        "height_uncertainty": error,
+        "height_uncertainty": sigma,
         "height_valid": reasons == 0,
         "invalid_reasons": reasons,
         "dem_height": placed.dem_height,
@@ -117,7 +120,7 @@ def _points(request: Request) -> dict[str, np.ndarray]:
 
 
 def _usable_bins(echoes: Echoes, config: Config) -> _Bins:
-    """The leading edge is left out. There the ground faces the radar, so both sides of the closest point answer."""
+    """Select and segment the bins. The leading edge is omitted, since it mixes echoes from both sides of the POCA."""
     if echoes.phase is None or echoes.coherence is None:
         raise ValueError("SARin echoes need their phase and coherence")
 
@@ -132,14 +135,14 @@ def _usable_bins(echoes: Echoes, config: Config) -> _Bins:
 
 
 def _noise(echoes: Echoes, config: Config) -> Floats:
-    """In counts. An echo that fills its window shows none, so it takes its neighbours' if that is less."""
+    """Return the noise in counts, or the neighbours' median if that is lower, as when the echo fills the window."""
     own = noise_floor(echoes.power)
     watts = running_median(echoes.time, own * echoes.watts_per_count, own > 0, config.dem_check.half_window_s)
     return np.fmin(own, watts / echoes.watts_per_count)
 
 
-def _sections(request: Request, corrections_m: Floats) -> Sections:
-    """As yet without a DEM."""
+def _geometry(request: Request, corrections_m: Floats) -> Sections:
+    """Return the across-track geometry, with the DEM still NaN."""
     echoes, config = request.echoes, request.config
     to_bin_0 = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset_of(echoes, np.zeros(len(echoes)), config)
     sine_per_radian = angle_per_radian(config.instrument, config.swath.angle_scale)
@@ -156,7 +159,7 @@ def _sections(request: Request, corrections_m: Floats) -> Sections:
 
 
 def _with_dem(request: Request, sections: Sections, knots: Knots) -> tuple[Sections, Floats]:
-    """And for each echo, how far a valid height may lie from it."""
+    """Sample the DEM at the knots. Also return each waveform's limit on a valid height's distance from the DEM."""
     models, config, shape = request.models, request.config, sections.dem.shape
     dem = models.sample("dem", *knots)
     allowance = coarseness_allowance(dem.model, models, config).reshape(shape).max(axis=1)

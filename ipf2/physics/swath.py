@@ -1,13 +1,9 @@
-"""The bins of SARin echoes whose phase can place a point, in groups along which the phase runs on smoothly.
+"""Swath processing: geolocate the range bins of a SARin waveform by phase (Gray et al., 2013; Gourmelen et al., 2018).
 
-The plane across the track in which all of an echo's points lie. In it the ellipsoid is a circle, to a millimetre.
-
-Knots are evenly spaced along that circle, with the middle one at nadir. Positions and the DEM are worked out at the
-knots alone, and are linear between them.
-
-The turn of each group's phase, which only a DEM can tell. Arrays of all the turns have the unturned one first.
-
-The error of a swath's height: what its phase and coherence imply, the slope, and what the echoes beside it show.
+Each waveform is split into segments of continuous phase. A bin of phase φ lies at its own range, at the angle
+asin(−s φ λ / 2πD) from the boresight, and a DEM resolves each segment's 2π phase ambiguity. The uncertainty model is
+ipf2's own. In the across-track plane the ellipsoid is a circle, to a millimetre. Positions and the DEM are computed
+only at evenly spaced knots on that circle, with the middle one at nadir, and are interpolated linearly between them.
 """
 
 import math
@@ -28,48 +24,243 @@ from ipf2.runtime.threads import over_records
 from ipf2.settings.config import Config, SwathConfig
 
 _NOISE_BINS = 32
+_SAMPLES = 24  # points of a segment, enough to choose its phase cycle
+_CYCLES = np.array([0, -1, 1])  # of phase; the unshifted cycle comes first in every array
+_REACH = 20  # points averaged on either side, since one bin's coherence and one point's residual are too noisy
+_NEIGHBOURS_S = 0.1  # two waveforms on either side
 
 
 class WaveformSegments(NamedTuple):
-    """A row for each point, in the order of the echoes and their bins. Group g is the rows `edges[g]:edges[g + 1]`."""
+    """The swath's points, ordered by waveform and bin. Segment s is the rows `edges[s]:edges[s + 1]`."""
 
     record: Ints
     bin: Ints
-    phase: Floats  # rad, unwrapped along its group
+    phase: Floats  # rad, unwrapped within its segment
     edges: Ints
 
-    def to_points(self, per_group: np.ndarray) -> np.ndarray:
-        """Each group's value for all its points."""
-        return np.repeat(per_group, np.diff(self.edges))
+    def to_points(self, per_segment: np.ndarray) -> np.ndarray:
+        """Repeat each segment's value for all its points."""
+        return np.repeat(per_segment, np.diff(self.edges))
 
     def running_mean(self, values: Floats, reach: int) -> Floats:
-        """Over the points within so many of each, in its own group. Missing values do not count."""
+        """Return the mean of the finite values within `reach` points of each point, in its own segment."""
         means = np.empty(len(values))
         over_records(_running_means, (self.edges[:-1], self.edges[1:]), values, reach, means)
         return means
 
 
+class Sections(NamedTuple):
+    """The across-track geometry of each waveform, in metres and radians.
+
+    A bin of phase φ lies at the angle asin(`sine_per_radian` φ) + `boresight` to the right of nadir.
+    """
+
+    altitude: Floats
+    radius: Floats
+    sine_per_radian: Floats
+    boresight: Floats
+    first_range: Floats  # of bin 0, corrected
+    dem: Floats2D  # (records, knots)
+    bin_length: float
+    step: float  # between knots
+
+
+class Knots(NamedTuple):
+    """The positions in degrees of the knots of all the waveforms, end to end; NaN where no point can lie."""
+
+    latitude: Floats
+    longitude: Floats
+
+
+class Placed(NamedTuple):
+    """The geolocated points. `knot` is a fractional index into the knots of all the waveforms."""
+
+    height: Floats
+    dem_height: Floats
+    angle: Floats  # right of nadir
+    incidence: Floats  # `angle` minus the angle at which this ground would face the radar
+    knot: Floats
+
+
+class Turns(NamedTuple):
+    """The phase offset chosen for each segment, its misfit in metres, and any `Invalid` reasons to reject it."""
+
+    offset: Floats
+    misfit: Floats
+    reasons: Ints
+
+
 def noise_floor(power: Power) -> Floats:
-    """The mean of each echo's quietest stretch. The first bins will not do, since on a slope the echo may fill them."""
-    whole = power.shape[1] // _NOISE_BINS * _NOISE_BINS
-    means = power[:, :whole].reshape(len(power), -1, _NOISE_BINS).mean(axis=2, dtype=float)
+    """Return the mean power of each waveform's weakest block. On a slope, the echo may fill the first bins."""
+    bins = power.shape[1] // _NOISE_BINS * _NOISE_BINS
+    means = power[:, :bins].reshape(len(power), -1, _NOISE_BINS).mean(axis=2, dtype=float)
     return np.asarray(np.where(means > 0, means, np.inf).min(axis=1))
 
 
 def find_groups(phase: Floats, usable: Bools, settings: SwathConfig) -> WaveformSegments:
-    """Both arrays are of shape (echoes, bins). A bin that is not `usable` still helps to smooth its neighbours."""
+    """Split waveforms into segments. The arrays are (records, bins); unusable bins still enter the smoothing."""
     reach = math.ceil(2 * settings.smoothing_bins)
     weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / settings.smoothing_bins) ** 2)
     rules = settings.max_phase_noise_rad, settings.max_phase_step_rad, settings.gap_bins, settings.min_group_bins
 
     unwrapped, is_first = np.full(phase.shape, np.nan), np.zeros(phase.shape, bool)
-    over_records(_group, (phase, usable, unwrapped, is_first), weights, *rules, settings.smooth_phase, least_share=32)
+    over_records(_split, (phase, usable, unwrapped, is_first), weights, *rules, settings.smooth_phase, least_share=32)
 
     kept = np.flatnonzero(np.isfinite(unwrapped))
     record, bins = np.divmod(kept, phase.shape[1])
-    return WaveformSegments(
-        record, bins, unwrapped.take(kept), np.append(np.flatnonzero(is_first.take(kept)), len(kept))
-    )
+    edges = np.append(np.flatnonzero(is_first.take(kept)), len(kept))
+    return WaveformSegments(record, bins, unwrapped.take(kept), edges)
+
+
+def radius_across(satellite: Satellite) -> Floats:
+    """Return the ellipsoid's radius of curvature across the track, in metres."""
+    return curvature_radius(satellite.latitude, np.pi / 2 - np.angle(right_of_track(satellite)))
+
+
+def offsets_to_try(groups: WaveformSegments, sections: Sections, config: Config) -> Floats:
+    """Return the offsets that move each segment's middle into each phase cycle; NaN beyond the beam's full width."""
+    middle = (groups.edges[:-1] + groups.edges[1:])[:, None] // 2
+    offsets = 2 * np.pi * (_CYCLES - np.rint(groups.phase[middle] / (2 * np.pi)))
+    angle = (groups.phase[middle] + offsets) * sections.sine_per_radian[groups.record[middle]]
+    return np.where(np.abs(angle) <= np.radians(config.instrument.beam_width_across_deg), offsets, np.nan)
+
+
+def knots_under(groups: WaveformSegments, offsets: Floats, sections: Sections, satellite: Satellite) -> Knots:
+    """Geolocate the knots that the segments can reach with their phase `offsets`, of shape (segments, cycles)."""
+    is_needed = np.zeros(sections.dem.shape, bool)
+    _mark_knots(groups, offsets, sections, is_needed)
+    rows, knots = np.nonzero(is_needed)
+
+    east, north, up = local_axes(satellite.latitude, satellite.longitude)
+    level, nadir = right_of_track(satellite)[:, None], to_cartesian(*satellite[:2], np.zeros(len(up)))
+    right, radius = level.real * east + level.imag * north, sections.radius[rows, None]
+    arc = (knots[:, None] - sections.dem.shape[1] // 2) * sections.step / radius
+    position = nadir[rows] + radius * np.sin(arc) * right[rows] - radius * (1 - np.cos(arc)) * up[rows]
+
+    degrees = np.full((2, is_needed.size), np.nan)
+    degrees[:, is_needed.ravel()] = to_geodetic(position)[:2]
+    return Knots(*degrees)
+
+
+def best_turns(
+    groups: WaveformSegments, offsets: Floats, sections: Sections, time: Floats, valid: Bools, config: Config
+) -> Turns:
+    """Resolve the 2π phase ambiguity of each waveform segment against a DEM.
+
+    The cycle with the least misfit wins, allowing for elevation change. `time` and `valid` are per waveform.
+    """
+    record, gate_m = groups.record[groups.edges[:-1]], config.swath.max_dem_difference_m
+    median, mad = (each.T for each in _dem_misfit(groups, offsets, sections))
+    change = _common_change(median, mad, np.diff(groups.edges) * valid[record], gate_m)
+
+    def misfit(residual: Floats) -> Floats:
+        return np.hypot(residual, mad)
+
+    best, misfits = best_candidates(time[record], median - change, misfit, valid[record], gate_m, config.dem_check)
+    (least, second), margin_m = np.sort(misfits, axis=0)[:2], config.sarin.unwrap_margin_m
+
+    # A large local DEM error can favour a wrong cycle, but another cycle then follows the DEM's shape better.
+    is_ambiguous = (second < least + margin_m) | (np.choose(best, mad) > np.fmin.reduce(mad) + margin_m)
+
+    # A cycle with no DEM under it may be the right one, above all the unshifted one, so the best must fit closely.
+    lacks_dem = np.isnan(median) & np.isfinite(offsets.T)
+    is_near = np.abs(np.choose(best, median)) <= config.sarin.max_dem_difference_m
+    is_unproven = lacks_dem[0] | (lacks_dem.any(axis=0) & ~(is_near & (least <= config.swath.max_uncertainty_m)))
+
+    reasons = flag_if(is_ambiguous, Invalid.POOR_PHASE) | flag_if(is_unproven, Invalid.NO_DEM)
+    return Turns(np.choose(best, offsets.T), least, reasons)
+
+
+def geolocate(groups: WaveformSegments, offset: Floats, sections: Sections) -> Placed:
+    """Geolocate the points, with `offset` added to each segment's phase. A point beyond the knots gets NaN."""
+    placed = Placed(*np.empty((len(Placed._fields), len(groups.record))))
+    over_records(_locate_all, (np.arange(len(offset)), offset), groups, sections, placed)
+    return placed
+
+
+def positions_of(knots: Knots, knot: Floats) -> tuple[Floats, Floats]:
+    """Interpolate the latitude and longitude at these fractional knot indices."""
+    below = np.nan_to_num(knot).astype(np.int64)
+    weight, north, east = knot - below, np.diff(knots.latitude), wrap_longitude(np.diff(knots.longitude))
+    return knots.latitude[below] + weight * north[below], wrap_longitude(knots.longitude[below] + weight * east[below])
+
+
+def of_the_phase(
+    groups: WaveformSegments,
+    placed: Placed,
+    sections: Sections,
+    coherence: Floats,
+    snr: Floats,
+    looks: Floats,
+    config: Config,
+) -> Floats:
+    """Return the height uncertainty in metres due to phase noise. `snr` is per point, and `looks` per waveform.
+
+    Loss of coherence that noise does not explain is due to other ground at the same range. A fraction ρ of such power
+    lowers the coherence by about ρ, and shifts the phase by about ρ radians, which no averaging removes.
+    """
+    coherence, snr = (groups.running_mean(values, _REACH) for values in (coherence, snr))
+    without_noise = np.minimum(coherence / np.maximum(1 - 1 / snr, coherence), 1)
+    cells = math.sqrt(math.pi) * config.swath.smoothing_bins if config.swath.smooth_phase else 1  # of two bins each
+    noise = phase_error(coherence, looks[groups.record] * max(cells, 1))
+    phase = np.sqrt(noise**2 + (1 - without_noise) ** 2)
+
+    range_m, per_radian = sections.altitude[groups.record], np.abs(sections.sine_per_radian)[groups.record]
+    on_slope = pointing_error(range_m, per_radian * phase, placed.incidence)
+    of_mixing = pointing_error(range_m, per_radian * phase_spread(without_noise))
+    return np.sqrt(on_slope**2 + of_mixing**2)
+
+
+def of_the_other_side(groups: WaveformSegments, placed: Placed, sections: Sections, config: Config) -> Floats:
+    """Return the height uncertainty in metres due to ground at the same range on the other side of the POCA.
+
+    The antenna pattern gives that ground's fraction ρ of the power. It shifts the phase by ρ/√2 radians r.m.s., but no
+    further than to the POCA, and need not lower the coherence.
+    """
+    record, width = groups.record, math.radians(config.instrument.beam_width_across_deg)
+    look, incidence = placed.angle - sections.boresight[record], groups.running_mean(placed.incidence, _REACH)
+    ratio = np.exp2(np.minimum(8 * (look**2 - (look - 2 * incidence) ** 2) / width**2, 0))
+    angle = np.minimum(np.abs(sections.sine_per_radian)[record] * ratio / math.sqrt(2), np.abs(incidence))
+    return pointing_error(sections.altitude[record], angle, incidence)
+
+
+def of_the_neighbours(
+    groups: WaveformSegments, placed: Placed, sections: Sections, time: Floats, among: Bools, if_alone: Floats
+) -> Floats:
+    """Return the r.m.s. residual in metres against neighbouring waveforms, at the same distance from the track.
+
+    The DEM only removes the slope between them, so elevation change does not count, even if it varies across the swath.
+    Only the points in `mask` are neighbours. A point that has none takes the residual `if_alone`.
+    """
+    above_dem, interval = placed.height - placed.dem_height, np.nan_to_num(placed.knot).astype(np.int64)
+    used, size = among & np.isfinite(above_dem), sections.dem.size
+    levels = np.bincount(interval[used], above_dem[used], size) / np.bincount(interval[used], minlength=size)
+
+    is_needed = np.bincount(interval, minlength=size).reshape(sections.dem.shape) > 0
+    around = np.full(is_needed.shape, np.nan)
+    per_record = np.arange(len(time)), *window_of(time, time, _NEIGHBOURS_S), is_needed, around
+    over_records(_medians_around, per_record, levels.reshape(around.shape), least_share=64)
+
+    expected = around.take(interval)
+    residual = np.where(np.isnan(expected), if_alone, above_dem - expected)
+    return np.sqrt(np.maximum(groups.running_mean(residual**2, _REACH), 0))
+
+
+def _dem_misfit(groups: WaveformSegments, offsets: Floats, sections: Sections) -> tuple[Floats, Floats]:
+    """Return the median and the MAD of height − DEM, for each segment and each of its phase `offsets`."""
+    median, mad = np.full(offsets.shape, np.nan), np.full(offsets.shape, np.nan)
+    over_records(_misfits, (np.arange(len(offsets)), offsets, median, mad), groups, sections)
+    return median, mad
+
+
+def _common_change(median: Floats, mad: Floats, weights: Ints, gate_m: float) -> float:
+    """Estimate the whole file's elevation change from the unshifted cycle, or return 0 if that fits better."""
+    unshifted = median[0][(weights > 0) & np.isfinite(median[0])]
+
+    def total_misfit(change: float) -> float:
+        return float(np.sum(weights * np.fmin.reduce(np.hypot(median - change, mad), initial=gate_m)))
+
+    return min(0.0, float(np.median(unshifted)), key=total_misfit) if len(unshifted) else 0.0
 
 
 @inlined
@@ -79,7 +270,7 @@ def _wrapped(angle: float) -> float:
 
 @inlined
 def _to_unit_vectors(phase: Floats, usable: Bools, cosines: Floats, sines: Floats, reach: int) -> None:
-    """Only of the bins within reach of a usable one. Bin 0 goes `reach` places in."""
+    """Fill in the cosine and sine of the phase within `reach` of a usable bin. Bin 0 is at index `reach`."""
     done = 0
     for centre in range(len(phase)):
         if usable[centre]:
@@ -100,7 +291,7 @@ def _mean_direction(cosines: Floats, sines: Floats, weights: Floats) -> float:
 
 
 @kernel
-def _group(
+def _split(
     phase: Floats2D,
     usable: Bools2D,
     unwrapped: Floats2D,
@@ -110,19 +301,19 @@ def _group(
     max_step: float,
     gap_bins: int,
     min_bins: int,
-    gives_smooth: bool,
+    smooth_phase: bool,
 ) -> None:
-    """`course` is the smoothed phase, unwrapped."""
+    """Unwrap the phase within each segment, and mark its first bin. `trend` is the smoothed, unwrapped phase."""
     bins, reach = phase.shape[1], len(weights) // 2
     cosines, sines = np.zeros(bins + 2 * reach), np.zeros(bins + 2 * reach)
     for row in range(len(phase)):
         _to_unit_vectors(phase[row], usable[row], cosines, sines, reach)
-        out, first, last, count, course = unwrapped[row], 0, 0, 0, 0.0
+        out, first, last, count, trend = unwrapped[row], 0, 0, 0, 0.0
         for i in range(bins):
             if not usable[row, i]:
                 continue
             smooth = _mean_direction(cosines[i:], sines[i:], weights)
-            noise, step = _wrapped(phase[row, i] - smooth), _wrapped(smooth - course)
+            noise, step = _wrapped(phase[row, i] - smooth), _wrapped(smooth - trend)
             if not abs(noise) <= max_noise:
                 continue
 
@@ -130,16 +321,16 @@ def _group(
                 if count < min_bins:
                     out[first:i] = np.nan
                 is_first[row, i], first, count = True, i, 0
-            course = course + step if count else smooth
-            out[i], last, count = course if gives_smooth else course + noise, i, count + 1
+            trend = trend + step if count else smooth
+            out[i], last, count = trend if smooth_phase else trend + noise, i, count + 1
         if count < min_bins:
             out[first:] = np.nan
 
 
 @kernel
 def _running_means(firsts: Ints, stops: Ints, values: Floats, reach: int, means: Floats) -> None:
-    for group in range(len(firsts)):
-        first, stop, total, count = firsts[group], stops[group], 0.0, 0
+    for segment in range(len(firsts)):
+        first, stop, total, count = firsts[segment], stops[segment], 0.0, 0
         for i in range(first - reach, stop):
             if i + reach < stop and math.isfinite(values[i + reach]):
                 total, count = total + values[i + reach], count + 1
@@ -149,88 +340,9 @@ def _running_means(firsts: Ints, stops: Ints, values: Floats, reach: int, means:
                 means[i] = total / count if count else np.nan
 
 
-_SAMPLES = 24  # of a group's points, which are enough to tell its turn
-
-
-class Sections(NamedTuple):
-    """A row for each echo, with lengths in metres and angles in radians.
-
-    A bin of phase φ lies at the angle asin(`sine_per_radian` φ) + `boresight` to the right of nadir.
-    """
-
-    altitude: Floats
-    radius: Floats
-    sine_per_radian: Floats
-    boresight: Floats
-    first_range: Floats  # of bin 0, corrected
-    dem: Floats2D  # (echoes, knots)
-    bin_length: float
-    step: float  # between knots
-
-
-class Knots(NamedTuple):
-    """In degrees, for the knots of all the echoes end to end. NaN where no point can lie."""
-
-    latitude: Floats
-    longitude: Floats
-
-
-class Placed(NamedTuple):
-    """For each point. `knot` is its place among the knots of all the echoes, with a fraction."""
-
-    height: Floats
-    dem_height: Floats
-    angle: Floats  # right of nadir
-    incidence: Floats  # from the angle at which this ground would face the radar
-    knot: Floats
-
-
-def radius_across(satellite: Satellite) -> Floats:
-    """The ellipsoid's radius of curvature across the track, in metres."""
-    return curvature_radius(satellite.latitude, np.pi / 2 - np.angle(right_of_track(satellite)))
-
-
-def knots_under(groups: WaveformSegments, offsets: Floats, sections: Sections, satellite: Satellite) -> Knots:
-    """Those that the groups may lie between, once `offsets`, of shape (groups, turns), are added to their phase."""
-    is_needed = np.zeros(sections.dem.shape, bool)
-    _mark(groups, offsets, sections, is_needed)
-    rows, knots = np.nonzero(is_needed)
-
-    east, north, up = local_axes(satellite.latitude, satellite.longitude)
-    level, nadir = right_of_track(satellite)[:, None], to_cartesian(*satellite[:2], np.zeros(len(up)))
-    right, radius = level.real * east + level.imag * north, sections.radius[rows, None]
-    turn = (knots[:, None] - sections.dem.shape[1] // 2) * sections.step / radius
-    position = nadir[rows] + radius * np.sin(turn) * right[rows] - radius * (1 - np.cos(turn)) * up[rows]
-
-    found = np.full((2, is_needed.size), np.nan)
-    found[:, is_needed.ravel()] = to_geodetic(position)[:2]
-    return Knots(*found)
-
-
-def positions_of(knots: Knots, knot: Floats) -> tuple[Floats, Floats]:
-    """The latitude and longitude of these places among the knots."""
-    below = np.nan_to_num(knot).astype(np.int64)
-    share, north, east = knot - below, np.diff(knots.latitude), wrap_longitude(np.diff(knots.longitude))
-    return knots.latitude[below] + share * north[below], wrap_longitude(knots.longitude[below] + share * east[below])
-
-
-def fit_to_dem(groups: WaveformSegments, offsets: Floats, sections: Sections) -> tuple[Floats, Floats]:
-    """For each of the `offsets`: the median of the group's heights above the DEM, and their median distance from it."""
-    median, spread = np.full(offsets.shape, np.nan), np.full(offsets.shape, np.nan)
-    over_records(_fit, (np.arange(len(offsets)), offsets, median, spread), groups, sections)
-    return median, spread
-
-
-def place(groups: WaveformSegments, offset: Floats, sections: Sections) -> Placed:
-    """With an `offset` added to each group's phase. A point that lies beyond the knots is not placed."""
-    placed = Placed(*np.empty((len(Placed._fields), len(groups.record))))
-    over_records(_place_all, (np.arange(len(offset)), offset), groups, sections, placed)
-    return placed
-
-
 @inlined
 def _look(row: int, bin_: int, phase: float, sections: Sections) -> tuple[float, float, float]:
-    """The point's angle, its height, and its place among its echo's knots."""
+    """Return a bin's look angle, its height, and its fractional index among its waveform's knots."""
     angle = np.arcsin(sections.sine_per_radian[row] * phase) + sections.boresight[row]
     range_m, radius = sections.first_range[row] + bin_ * sections.bin_length, sections.radius[row]
     right, up = range_m * np.sin(angle), radius + sections.altitude[row] - range_m * np.cos(angle)
@@ -239,8 +351,8 @@ def _look(row: int, bin_: int, phase: float, sections: Sections) -> tuple[float,
 
 
 @inlined
-def _place(row: int, bin_: int, phase: float, sections: Sections) -> tuple[float, float, float, float, float]:
-    """As `Placed`."""
+def _locate(row: int, bin_: int, phase: float, sections: Sections) -> tuple[float, float, float, float, float]:
+    """Return the fields of `SwathPoints` for one bin."""
     (angle, height, knot), knots = _look(row, bin_, phase, sections), sections.dem.shape[1]
     if not 0 <= knot < knots - 1:
         return np.nan, np.nan, np.nan, np.nan, np.nan
@@ -252,12 +364,12 @@ def _place(row: int, bin_: int, phase: float, sections: Sections) -> tuple[float
 
 
 @kernel
-def _mark(groups: WaveformSegments, offsets: Floats2D, sections: Sections, is_needed: Bools2D) -> None:
-    """From a group's least phase to its greatest, with a knot to spare, since the range moves a point by metres too."""
-    for group in range(len(offsets)):
-        first, stop = groups.edges[group], groups.edges[group + 1]
+def _mark_knots(groups: WaveformSegments, offsets: Floats2D, sections: Sections, is_needed: Bools2D) -> None:
+    """Mark the knots between each segment's extreme phases, and one to spare, since range also moves a point."""
+    for segment in range(len(offsets)):
+        first, stop = groups.edges[segment], groups.edges[segment + 1]
         row, least, most = groups.record[first], groups.phase[first:stop].min(), groups.phase[first:stop].max()
-        for offset in offsets[group]:
+        for offset in offsets[segment]:
             one = _look(row, groups.bin[first], least + offset, sections)[2]
             other = _look(row, groups.bin[first], most + offset, sections)[2]
             if math.isfinite(one + other):
@@ -265,169 +377,47 @@ def _mark(groups: WaveformSegments, offsets: Floats2D, sections: Sections, is_ne
 
 
 @kernel
-def _place_all(numbers: Ints, offset: Floats, groups: WaveformSegments, sections: Sections, placed: Placed) -> None:
+def _locate_all(numbers: Ints, offset: Floats, groups: WaveformSegments, sections: Sections, placed: Placed) -> None:
     height, dem, angle, incidence, knot = placed
-    for at, group in enumerate(numbers):
-        for i in range(groups.edges[group], groups.edges[group + 1]):
-            found = _place(groups.record[i], groups.bin[i], groups.phase[i] + offset[at], sections)
-            height[i], dem[i], angle[i], incidence[i], knot[i] = found
+    for at, segment in enumerate(numbers):
+        for i in range(groups.edges[segment], groups.edges[segment + 1]):
+            point = _locate(groups.record[i], groups.bin[i], groups.phase[i] + offset[at], sections)
+            height[i], dem[i], angle[i], incidence[i], knot[i] = point
 
 
 @kernel
-def _fit(
-    numbers: Ints, offsets: Floats2D, median: Floats2D, spread: Floats2D, groups: WaveformSegments, sections: Sections
+def _misfits(
+    numbers: Ints, offsets: Floats2D, median: Floats2D, mad: Floats2D, groups: WaveformSegments, sections: Sections
 ) -> None:
     above = np.empty(_SAMPLES)
-    for at, group in enumerate(numbers):
-        first, stop = groups.edges[group], groups.edges[group + 1]
-        for turn in range(offsets.shape[1]):
+    for at, segment in enumerate(numbers):
+        first, stop = groups.edges[segment], groups.edges[segment + 1]
+        for cycle in range(offsets.shape[1]):
             count = 0
             for i in range(first, stop, (stop - first - 1) // _SAMPLES + 1):
-                found = _place(groups.record[i], groups.bin[i], groups.phase[i] + offsets[at, turn], sections)
-                above[count] = found[0] - found[1]
+                point = _locate(groups.record[i], groups.bin[i], groups.phase[i] + offsets[at, cycle], sections)
+                above[count] = point[0] - point[1]
                 count += math.isfinite(above[count])
             if count:
-                median[at, turn] = median_of_first(above, count)
+                median[at, cycle] = median_of_first(above, count)
                 for i in range(count):
-                    above[i] = abs(above[i] - median[at, turn])
-                spread[at, turn] = median_of_first(above, count)
-
-
-_TURNS = np.array([0, -1, 1])
-
-
-class Turns(NamedTuple):
-    """For each group: what is added to its phase, its misfit in metres, and any reasons to doubt that choice."""
-
-    offset: Floats
-    misfit: Floats
-    reasons: Ints
-
-
-def offsets_to_try(groups: WaveformSegments, sections: Sections, config: Config) -> Floats:
-    """What to add to each group's phase, to bring its middle to each turn. NaN beyond the beam's full width."""
-    middle = (groups.edges[:-1] + groups.edges[1:])[:, None] // 2
-    offsets = 2 * np.pi * (_TURNS - np.rint(groups.phase[middle] / (2 * np.pi)))
-    angle = (groups.phase[middle] + offsets) * sections.sine_per_radian[groups.record[middle]]
-    return np.where(np.abs(angle) <= np.radians(config.instrument.beam_width_across_deg), offsets, np.nan)
-
-
-def best_turns(
-    groups: WaveformSegments, offsets: Floats, sections: Sections, time: Floats, is_sound: Bools, config: Config
-) -> Turns:
-    """Each group takes the turn on which its heights follow the DEM best, once the surface's change is allowed for.
-
-    `time` and `is_sound` are those of the echoes.
-    """
-    record, gate_m = groups.record[groups.edges[:-1]], config.swath.max_dem_difference_m
-    median, spread = (each.T for each in fit_to_dem(groups, offsets, sections))
-    start = _common_change(median, spread, np.diff(groups.edges) * is_sound[record], gate_m)
-
-    def misfit(above_today: Floats) -> Floats:
-        return np.hypot(above_today, spread)
-
-    best, misfits = best_candidates(time[record], median - start, misfit, is_sound[record], gate_m, config.dem_check)
-    (least, second), margin_m = np.sort(misfits, axis=0)[:2], config.sarin.unwrap_margin_m
-
-    # A DEM that is far too high or low in one place can favour a wrong turn, but another then follows its shape better.
-    is_doubtful = (second < least + margin_m) | (np.choose(best, spread) > np.fmin.reduce(spread) + margin_m)
-
-    # A turn that has no DEM may be the right one, above all in the middle of the beam. So the winner must fit closely.
-    is_unseen = np.isnan(median) & np.isfinite(offsets.T)
-    is_near = np.abs(np.choose(best, median)) <= config.sarin.max_dem_difference_m
-    is_unproven = is_unseen[0] | (is_unseen.any(axis=0) & ~(is_near & (least <= config.swath.max_uncertainty_m)))
-
-    reasons = flag_if(is_doubtful, Invalid.POOR_PHASE) | flag_if(is_unproven, Invalid.NO_DEM)
-    return Turns(np.choose(best, offsets.T), least, reasons)
-
-
-def _common_change(median: Floats, spread: Floats, weights: Ints, gate_m: float) -> float:
-    """A first guess for the whole file. Most groups need no turn, but if theirs fits worse than no change, it is 0."""
-    unturned = median[0][(weights > 0) & np.isfinite(median[0])]
-
-    def total_misfit(change: float) -> float:
-        return float(np.sum(weights * np.fmin.reduce(np.hypot(median - change, spread), initial=gate_m)))
-
-    return min(0.0, float(np.median(unturned)), key=total_misfit) if len(unturned) else 0.0
-
-
-_REACH = 20  # points either side; one bin's coherence and one point's departure are too noisy to go by
-_NEIGHBOURS_S = 0.1  # two echoes either side
-
-
-def of_the_phase(
-    groups: WaveformSegments,
-    placed: Placed,
-    sections: Sections,
-    coherence: Floats,
-    snr: Floats,
-    looks: Floats,
-    config: Config,
-) -> Floats:
-    """In metres. `snr` is each point's power over the noise, and `looks` are each echo's independent ones.
-
-    Coherence that the noise does not explain is lost to other ground at the same range. A share ρ of that lowers the
-    coherence by about ρ, and turns the phase by about ρ radians, which no averaging removes.
-    """
-    coherence, snr = (groups.running_mean(values, _REACH) for values in (coherence, snr))
-    without_noise = np.minimum(coherence / np.maximum(1 - 1 / snr, coherence), 1)
-    cells = math.sqrt(math.pi) * config.swath.smoothing_bins if config.swath.smooth_phase else 1  # of two bins each
-    phase = np.sqrt(phase_error(coherence, looks[groups.record] * max(cells, 1)) ** 2 + (1 - without_noise) ** 2)
-
-    range_m, per_radian = sections.altitude[groups.record], np.abs(sections.sine_per_radian)[groups.record]
-    on_the_slope = pointing_error(range_m, per_radian * phase, placed.incidence)
-    between_two_sides = pointing_error(range_m, per_radian * phase_spread(without_noise))
-    return np.sqrt(on_the_slope**2 + between_two_sides**2)
-
-
-def of_the_other_side(groups: WaveformSegments, placed: Placed, sections: Sections, config: Config) -> Floats:
-    """In metres. Ground at the same range beyond the closest point can turn the phase and yet leave it coherent.
-
-    The antenna's pattern gives its share ρ of the power. It turns the phase by ρ/√2 radians r.m.s., but no further than
-    to the closest point.
-    """
-    record, width = groups.record, math.radians(config.instrument.beam_width_across_deg)
-    own, incidence = placed.angle - sections.boresight[record], groups.running_mean(placed.incidence, _REACH)
-    share = np.exp2(np.minimum(8 * (own**2 - (own - 2 * incidence) ** 2) / width**2, 0))
-    angle = np.minimum(np.abs(sections.sine_per_radian)[record] * share / math.sqrt(2), np.abs(incidence))
-    return pointing_error(sections.altitude[record], angle, incidence)
-
-
-def of_the_neighbours(
-    groups: WaveformSegments, placed: Placed, sections: Sections, time: Floats, among: Bools, if_alone: Floats
-) -> Floats:
-    """In metres, the r.m.s. departure from the echoes before and after, at the same distance from the track.
-
-    The DEM only takes out the slope between them, so a change of the surface does not count, even if it differs across
-    the swath. Only the points `among` these are neighbours. A point that has none departs by `if_alone`.
-    """
-    above_dem, stretch = placed.height - placed.dem_height, np.nan_to_num(placed.knot).astype(np.int64)
-    used, size = among & np.isfinite(above_dem), sections.dem.size
-    levels = np.bincount(stretch[used], above_dem[used], size) / np.bincount(stretch[used], minlength=size)
-
-    is_wanted = np.bincount(stretch, minlength=size).reshape(sections.dem.shape) > 0
-    around = np.full(is_wanted.shape, np.nan)
-    per_echo = np.arange(len(time)), *window_of(time, time, _NEIGHBOURS_S), is_wanted, around
-    over_records(_medians_around, per_echo, levels.reshape(around.shape), least_share=64)
-
-    expected = around.take(stretch)
-    departure = np.where(np.isnan(expected), if_alone, above_dem - expected)
-    return np.sqrt(np.maximum(groups.running_mean(departure**2, _REACH), 0))
+                    above[i] = abs(above[i] - median[at, cycle])
+                mad[at, cycle] = median_of_first(above, count)
 
 
 @kernel
 def _medians_around(
-    rows: Ints, firsts: Ints, stops: Ints, is_wanted: Bools2D, around: Floats2D, levels: Floats2D
+    rows: Ints, firsts: Ints, stops: Ints, is_needed: Bools2D, around: Floats2D, levels: Floats2D
 ) -> None:
-    """Over three stretches between knots, in each of the other echoes from `firsts` up to `stops`."""
+    """Take the median over three knot intervals in each of the other waveforms from `firsts` up to `stops`."""
     knots = levels.shape[1]
     for at in range(len(rows)):
-        found = np.empty(3 * (stops[at] - firsts[at]) + 1)
+        values = np.empty(3 * (stops[at] - firsts[at]) + 1)
         for knot in range(knots):
             count = 0
-            for other in range(firsts[at], stops[at] if is_wanted[at, knot] else 0):
+            for other in range(firsts[at], stops[at] if is_needed[at, knot] else 0):
                 for near in range(max(knot - 1, 0), min(knot + 2, knots)):
-                    found[count] = levels[other, near]
-                    count += other != rows[at] and math.isfinite(found[count])
+                    values[count] = levels[other, near]
+                    count += other != rows[at] and math.isfinite(values[count])
             if count:
-                around[at, knot] = median_of_first(found, count)
+                around[at, knot] = median_of_first(values, count)
