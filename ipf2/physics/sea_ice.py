@@ -1,6 +1,10 @@
-"""Snow on sea ice, and the thickness that floats it. Lengths are in metres, densities in kg/m³.
+"""Sea-ice thickness from hydrostatic equilibrium, and the snow and ice properties that it needs.
 
-The share of multi-year ice, and what follows from it: the depth of the snow and the density of the ice.
+    F = radar freeboard + d (c/c_snow − 1)        thickness = (ρw F + ρs d) / (ρw − ρi)
+
+F is the ice freeboard and d the snow depth, in metres; ρw, ρs and ρi are the densities of water, snow and ice in kg/m³.
+The wave speed in snow and the seasonal ρs follow Mallett et al. (2020). As in AWI's product, the multi-year fraction
+sets ρi (Alexandrov et al., 2010), and scales the W99 snow depth (Warren et al., 1999).
 """
 
 from typing import NamedTuple
@@ -14,88 +18,87 @@ from ipf2.core.time import utc_seconds
 from ipf2.core.track import Track
 from ipf2.settings.config import Config, SeaIceConfig
 
-_SHARES = {IceType.FIRST_YEAR: 0.0, IceType.MULTI_YEAR: 1.0, IceType.AMBIGUOUS: 0.5}
+_MULTI_YEAR_FRACTIONS = {IceType.FIRST_YEAR: 0.0, IceType.MULTI_YEAR: 1.0, IceType.AMBIGUOUS: 0.5}
+_MONTH_S = YEAR_S / 12
+_AUTUMN_MONTHS = (9.46, 3.46)  # from 1 January to 15 October, and to 15 April in the south
+_SEASON_MONTHS = (-0.5, 6.5)  # October to April; outside them, the density is held at the nearer end
+_REFRACTION_PER_DENSITY = 0.00051
 
 
 class Estimate(NamedTuple):
-    """Values, and their one-sigma errors."""
+    """Values and their one-sigma uncertainties."""
 
     value: Floats
-    error: Floats
+    sigma: Floats
 
     def where(self, chosen: Bools, other: "Estimate") -> "Estimate":
-        return Estimate(np.where(chosen, self.value, other.value), np.where(chosen, self.error, other.error))
+        return Estimate(np.where(chosen, self.value, other.value), np.where(chosen, self.sigma, other.sigma))
 
     def or_else(self, other: "Estimate") -> "Estimate":
         return self.where(np.isfinite(self.value), other)
 
 
-def share_of(ice_type: Ints, stated_error: Floats, config: Config) -> Estimate:
-    """The share of multi-year ice in each type. It is NaN unless that is first-year, multi-year or ambiguous."""
-    share = np.select([ice_type == code for code in _SHARES], list(_SHARES.values()), np.nan)
-    errors = config.uncertainty
-    usual = np.where(ice_type == IceType.AMBIGUOUS, errors.unknown_multi_year_share, errors.multi_year_share)
-    return Estimate(share, np.where(np.isnan(stated_error), usual, stated_error))
+def share_of(ice_type: Ints, given_sigma: Floats, config: Config) -> Estimate:
+    """Return the multi-year fraction of each ice type; NaN unless it is first-year, multi-year or ambiguous."""
+    fraction = np.select(
+        [ice_type == code for code in _MULTI_YEAR_FRACTIONS], list(_MULTI_YEAR_FRACTIONS.values()), np.nan
+    )
+    sigmas = config.uncertainty
+    default = np.where(ice_type == IceType.AMBIGUOUS, sigmas.unknown_multi_year_share, sigmas.multi_year_share)
+    return Estimate(fraction, np.where(np.isnan(given_sigma), default, given_sigma))
 
 
-def type_of(share: Floats) -> Ints:
-    """The `IceType` whose share of multi-year ice is nearest. A share below zero stands for open water."""
+def type_of(fraction: Floats) -> Ints:
+    """Return the `IceType` nearest to each multi-year fraction. A negative fraction means open water."""
     types = [IceType.OPEN_WATER, IceType.FIRST_YEAR, IceType.AMBIGUOUS, IceType.MULTI_YEAR]
-    return np.select([share < 0, share < 0.25, share <= 0.75, share > 0.75], types, IceType.UNKNOWN).astype(np.int64)
-
-
-def assumed_share(latitude: Floats, config: Config) -> Estimate:
-    """The share for ice of unknown type. It is set by hemisphere, since little in the south survives a summer."""
-    north, ice, errors = latitude >= 0, config.sea_ice, config.uncertainty
-    return Estimate(
-        np.where(north, ice.north_multi_year_share, ice.south_multi_year_share),
-        np.where(north, errors.unknown_multi_year_share, errors.multi_year_share),
+    return np.select([fraction < 0, fraction < 0.25, fraction <= 0.75, fraction > 0.75], types, IceType.UNKNOWN).astype(
+        np.int64
     )
 
 
-def snow_on(share: Estimate, given: Estimate, warren_weight: Floats | float, config: Config) -> Estimate:
-    """The snow depth on ice with this share. It is less than the part that is Warren's, who measured on multi-year ice.
+def assumed_share(latitude: Floats, config: Config) -> Estimate:
+    """Return the multi-year fraction for ice of unknown type, by hemisphere: little southern ice survives a summer."""
+    north, ice, sigmas = latitude >= 0, config.sea_ice, config.uncertainty
+    return Estimate(
+        np.where(north, ice.north_multi_year_share, ice.south_multi_year_share),
+        np.where(north, sigmas.unknown_multi_year_share, sigmas.multi_year_share),
+    )
 
-    First-year ice forms after much of the snow has fallen.
-    """
-    lack = (1 - config.sea_ice.first_year_snow_ratio) * warren_weight
-    ratio = 1 - lack * (1 - share.value)
-    return Estimate(ratio * given.value, ratio * given.error + lack * given.value * share.error)
+
+def snow_on(fraction: Estimate, given: Estimate, warren_weight: Floats | float, config: Config) -> Estimate:
+    """Reduce the W99 part of a snow depth on first-year ice, which forms after much of the snow has fallen."""
+    reduction = (1 - config.sea_ice.first_year_snow_ratio) * warren_weight
+    ratio = 1 - reduction * (1 - fraction.value)
+    return Estimate(ratio * given.value, ratio * given.sigma + reduction * given.value * fraction.sigma)
 
 
 def with_stand_in(depth: Estimate, is_stand_in: Bools, config: Config) -> Estimate:
-    """A depth that only stands in for that of its place has a larger error."""
-    unknown = np.where(is_stand_in, config.uncertainty.stand_in_snow_share * depth.value, 0)
-    return Estimate(depth.value, np.hypot(depth.error, unknown))
+    """Increase the uncertainty where the snow depth is only a stand-in for the local one."""
+    extra = np.where(is_stand_in, config.uncertainty.stand_in_snow_share * depth.value, 0)
+    return Estimate(depth.value, np.hypot(depth.sigma, extra))
 
 
 def share_under(depth: Floats, warren_depth: Floats, config: Config) -> Floats:
-    """The share that `snow_on` would have needed to give this depth. A depth in millimetres tells it to 0.01."""
-    lack = 1 - config.sea_ice.first_year_snow_ratio
-    return np.asarray(np.clip(1 - (1 - depth / warren_depth) / lack, 0, 1).round(2))
+    """Invert `scale_snow_depth` for the multi-year fraction. A depth in millimetres gives it to 0.01."""
+    reduction = 1 - config.sea_ice.first_year_snow_ratio
+    return np.asarray(np.clip(1 - (1 - depth / warren_depth) / reduction, 0, 1).round(2))
 
 
-def ice_density(share: Estimate, config: Config) -> Estimate:
-    """In kg/m³: between those of first-year and multi-year ice, as AWI has it."""
-    ice, errors = config.sea_ice, config.uncertainty
-    density = np.full(len(share.value), ice.ice_density_kg_per_m3)
-    error = np.full(len(share.value), errors.ice_density_kg_per_m3)
+def ice_density(fraction: Estimate, config: Config) -> Estimate:
+    """Return the ice density in kg/m³, interpolated between those of first-year and multi-year ice as AWI does."""
+    ice, sigmas = config.sea_ice, config.uncertainty
+    density = np.full(len(fraction.value), ice.ice_density_kg_per_m3)
+    sigma = np.full(len(fraction.value), sigmas.ice_density_kg_per_m3)
     if ice.by_ice_type:
-        density += share.value * (ice.multi_year_density_kg_per_m3 - ice.ice_density_kg_per_m3)
-    if ice.by_ice_type and errors.by_ice_type:
-        step = errors.multi_year_density_kg_per_m3 - errors.first_year_density_kg_per_m3
-        error = errors.first_year_density_kg_per_m3 + share.value * step + share.error * abs(step)
-    return Estimate(density, error)
-
-
-_MONTH_S = YEAR_S / 12
-_AUTUMN_MONTHS = (9.46, 3.46)  # from 1 January to 15 October, and to 15 April in the south
-_SEASON_MONTHS = (-0.5, 6.5)  # October to April; outside, the density stays at the nearer end's
-_REFRACTION_PER_DENSITY = 0.00051
+        density += fraction.value * (ice.multi_year_density_kg_per_m3 - ice.ice_density_kg_per_m3)
+    if ice.by_ice_type and sigmas.by_ice_type:
+        step = sigmas.multi_year_density_kg_per_m3 - sigmas.first_year_density_kg_per_m3
+        sigma = sigmas.first_year_density_kg_per_m3 + fraction.value * step + fraction.sigma * abs(step)
+    return Estimate(density, sigma)
 
 
 def snow_density(time: Floats, latitude: Floats, warren: Floats, config: SeaIceConfig) -> Floats:
-    """Fixed, Warren's, or rising through the winter; AWI has it rise only in the north."""
+    """Return the snow density: fixed, from W99, or rising through the winter (with `awi`, only in the north)."""
     if config.snow_density == "warren":
         return warren
     if config.snow_density == "fixed":
@@ -107,7 +110,7 @@ def snow_density(time: Floats, latitude: Floats, warren: Floats, config: SeaIceC
 
 
 def delay_per_depth(density: Floats, config: SeaIceConfig) -> Floats:
-    """c/c_snow − 1."""
+    """Return c/c_snow − 1, the range delay per metre of snow."""
     if config.snow_delay == "fixed":
         return np.full(len(density), config.fixed_snow_delay)
     return np.asarray((1 + _REFRACTION_PER_DENSITY * density) ** 1.5 - 1)
@@ -116,34 +119,35 @@ def delay_per_depth(density: Floats, config: SeaIceConfig) -> Floats:
 def thickness(
     ice_freeboard: Floats, depth: Floats, density: Floats, ice_density: Floats, config: SeaIceConfig
 ) -> Floats:
-    """In hydrostatic balance: (ρw F + ρs d) / (ρw − ρi)."""
+    """Return the ice thickness in hydrostatic equilibrium."""
     water = config.water_density_kg_per_m3
     return np.asarray((water * ice_freeboard + density * depth) / (water - ice_density))
 
 
 def thickness_uncertainty(
-    ice: Floats, freeboard_error: Floats, depth: Estimate, density: Floats, ice_density: Estimate, config: Config
+    ice: Floats, freeboard_sigma: Floats, depth: Estimate, density: Floats, ice_density: Estimate, config: Config
 ) -> Floats:
-    """The errors of the radar freeboard, the snow depth and the two densities, taken as independent."""
+    """Propagate the uncertainties of the radar freeboard, the snow depth and the two densities, as independent."""
     water, delay = config.sea_ice.water_density_kg_per_m3, delay_per_depth(density, config.sea_ice)
     per_density = depth.value * (1 + water * (delay_per_depth(density + 1, config.sea_ice) - delay))
     variance = (
-        (water * freeboard_error) ** 2
-        + ((water * delay + density) * depth.error) ** 2
+        (water * freeboard_sigma) ** 2
+        + ((water * delay + density) * depth.sigma) ** 2
         + (per_density * config.uncertainty.snow_density_kg_per_m3) ** 2
-        + (ice * ice_density.error) ** 2
+        + (ice * ice_density.sigma) ** 2
     )
     return np.asarray(np.sqrt(variance) / (water - ice_density.value))
 
 
 def snow_error(track: Track, config: Config) -> Floats:
-    """That which the track states, unless it states none or one error is set for all snow."""
-    stated = track.snow_depth_uncertainty
-    usual = np.where(np.isnan(track.snow_depth), np.nan, config.uncertainty.snow_depth_m)
+    """Return the track's snow depth uncertainty, or the configured one if it has none or `by_ice_type` is off."""
+    stored = track.snow_depth_uncertainty
+    default = np.where(np.isnan(track.snow_depth), np.nan, config.uncertainty.snow_depth_m)
     if not config.uncertainty.by_ice_type:
-        return usual
-    return np.where(np.isnan(stated), stand_in_snow_error(usual, track, config), stated)
+        return default
+    return np.where(np.isnan(stored), stand_in_snow_error(default, track, config), stored)
 
 
-def stand_in_snow_error(error: Floats, track: Track, config: Config) -> Floats:
-    return with_stand_in(Estimate(track.snow_depth, error), has(track.model_errors, Model.SNOW_DEPTH), config).error
+def stand_in_snow_error(sigma: Floats, track: Track, config: Config) -> Floats:
+    """Increase `sigma` where the track flags its snow depth as a stand-in."""
+    return with_stand_in(Estimate(track.snow_depth, sigma), has(track.model_errors, Model.SNOW_DEPTH), config).sigma
