@@ -1,6 +1,8 @@
-"""The steps of the SARin chain from the phase to an echo point that has been checked against a DEM.
+"""Locate the point of closest approach (POCA) in SARin from the interferometric phase, and estimate its uncertainty.
 
-The error of a SARin height, from what its echo shows.
+The phase φ at the retracked point gives the across-track angle α = −s φ λ / (2π D), as in ESA's products, with the
+scale s of Galin et al. (2013). Where there is a DEM, φ ± 2π are tried too, to resolve the 2π phase ambiguity. That
+search and the uncertainty model are ipf2's own.
 """
 
 from typing import NamedTuple
@@ -44,67 +46,11 @@ from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
 
 _CLEARLY_ROUGH = 2.0  # times the speckle; the scatter of a dozen heights is itself uncertain by some 40 %
-
-
-def echo_error(request: Request, ranging: Ranging, coherence: Floats, angle: Floats, by_phase: Bools) -> Floats:
-    """In metres, beyond that of the range, for the points that are placed `by_phase` at this `angle`; else 0."""
-    on_land = by_phase & (request.echoes.surface >= Surface.ICE)
-    error = _of_noisy_phase(request, ranging, coherence, angle, on_land)
-    if on_land.any():
-        of_the_ground = np.hypot(
-            _of_slow_edge(request, ranging, on_land), _of_mixed_slopes(request, ranging, coherence)
-        )
-        error = np.where(on_land, np.hypot(error, of_the_ground), error)
-    return np.where(by_phase, error, 0)
-
-
-def with_scatter_of_heights(error: Floats, height: Floats, among: Bools, neighbours: int) -> Floats:
-    """For land without a DEM. The scatter is that of the second differences, in which an even slope cancels."""
-    rows, error = np.flatnonzero(among & np.isfinite(height)), error.copy()
-    if len(rows) >= neighbours:
-        scatter = running_scatter(np.diff(height[rows]), neighbours) / np.sqrt(3)
-        scatter = np.append(scatter, scatter[-1])
-        error[rows] = np.where(scatter > _CLEARLY_ROUGH * error[rows], scatter, error[rows])
-    return error
-
-
-def _of_noisy_phase(request: Request, ranging: Ranging, coherence: Floats, angle: Floats, on_land: Bools) -> Floats:
-    """Land faces the radar at its nearest point, so a wrong angle only moves that along it. Water is level."""
-    echoes, config = request.echoes, request.config
-    cells = config.sarin.phase_half_window_bins + 0.5  # of range resolution, over which the phase is averaged
-    noise = phase_error(coherence, looks_of(echoes) * max(cells, 1))
-
-    angle_error = np.abs(angle_of_phase(noise, config.instrument, config.sarin))
-    incidence = np.where(on_land, 0, off_nadir(angle, echoes.baseline, config.sarin))
-    return pointing_error(ranging.range, angle_error, incidence)
-
-
-def _of_slow_edge(request: Request, ranging: Ranging, on_land: Bools) -> Floats:
-    """Relief in the footprint draws the edge out, and the point may stand for any height in that relief.
-
-    One echo's edge is too speckled to measure, so the median of its neighbours' is taken.
-    """
-    echoes, config = request.echoes, request.config
-    position = np.where(on_land, ranging.fit.position, np.nan)
-    rise_m = rise_length(echoes.power, position) * bin_length_m(echoes, config)
-
-    usual_m = running_median(echoes.time, rise_m, ranging.trusted, config.dem_check.half_window_s)
-    usual_m = np.where(np.isnan(usual_m), rise_m, usual_m)
-    return np.sqrt(np.fmax(usual_m**2 - config.uncertainty.smooth_rise_m**2, 0))
-
-
-def _of_mixed_slopes(request: Request, ranging: Ranging, coherence: Floats) -> Floats:
-    """Slopes that answer at one range lower the coherence, and the phase points between them."""
-    config = request.config
-    spread = phase_spread(coherence / config.uncertainty.smooth_coherence)
-    return pointing_error(ranging.range, np.abs(angle_of_phase(spread, config.instrument, config.sarin)))
-
-
-_TURNS = (-2 * np.pi, 2 * np.pi)
+_PHASE_SHIFTS = (-2 * np.pi, 2 * np.pi)
 
 
 class InterferometricColumns(NamedTuple):
-    """Columns of a `Track`: what the two antennas show at the retracked point."""
+    """The `Track` columns that the interferometer measures at the retracked point."""
 
     phase: Floats
     coherence: Floats
@@ -116,7 +62,7 @@ class InterferometricColumns(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    """The echo point on one turn of the phase, and the DEM under it."""
+    """The POCA for one phase cycle, and the DEM under it."""
 
     phase: Floats
     latitude: Floats
@@ -136,7 +82,7 @@ def has_two_receivers(echoes: Echoes) -> Bools:
 
 
 def measure_phase(request: Request, fit: Retracked) -> InterferometricColumns:
-    """The phase as measured, within half a turn."""
+    """Measure the wrapped phase, within ±π, and the coherence at the retracked point."""
     echoes, config = request.echoes, request.config
     if echoes.phase is None or echoes.coherence is None:
         raise ValueError("SARin echoes need their phase and coherence")
@@ -158,86 +104,87 @@ def measure_phase(request: Request, fit: Retracked) -> InterferometricColumns:
 
 
 def locate_by_phase(
-    request: Request, ranging: Ranging, phase: InterferometricColumns, stays: Bools
+    request: Request, ranging: Ranging, phase: InterferometricColumns, at_nadir: Bools
 ) -> tuple[EchoPoint, InterferometricColumns]:
-    """The echo point, its height and its error; and the phase, on the turn that gave that point.
+    """Return the POCA with its height and uncertainty, and the phase on the cycle that gave it.
 
-    A point that `stays` is left at nadir. With only one receiver there is no phase, and the terrain places the point.
+    The records `at_nadir` are not moved. With only one receiver there is no phase, and the terrain locates the POCA.
     """
     echoes, has_phase = request.echoes, has_two_receivers(request.echoes)
     by_terrain = relocate(request, ranging, ranging.range, ~has_phase)
-    point, unwrapped = _across_the_track(request, ranging, phase, by_terrain, has_phase & ~stays)
+    point, unwrapped = _relocate_by_phase(request, ranging, phase, by_terrain, has_phase & ~at_nadir)
     return with_lake_error(echoes, ranging, point, request.config), unwrapped
 
 
-def _across_the_track(
-    request: Request, ranging: Ranging, phase: InterferometricColumns, point: EchoPoint, by_phase: Bools
+def _relocate_by_phase(
+    request: Request, ranging: Ranging, phase: InterferometricColumns, poca: EchoPoint, by_phase: Bools
 ) -> tuple[EchoPoint, InterferometricColumns]:
-    """Move the points `by_phase`, and unwrap their phase. A point whose geometry fails gets no height."""
+    """Relocate the records `by_phase`, and unwrap their phase. A record whose geometry fails gets no height."""
     echoes, models, config = request.echoes, request.models, request.config
-    wanted = by_phase & np.isfinite(ranging.range)
-    sound = wanted & ranging.trusted & (phase.coherence >= config.validity.min_coherence)
-    faults = geometry_faults(satellite_of(echoes), echoes.baseline, config.sarin) * wanted
+    selected = by_phase & np.isfinite(ranging.range)
+    valid = selected & ranging.trusted & (phase.coherence >= config.validity.min_coherence)
+    faults = np.where(selected, geometry_faults(satellite_of(echoes), echoes.baseline, config.sarin), 0)
 
-    usable_phase = np.where(wanted & (faults == 0), phase.phase, np.nan)
-    unmoved = Point(point.latitude, point.longitude, np.where(wanted, np.nan, point.height))
-    found = _as_measured(echoes, usable_phase, ranging.range, unmoved, models, config)
+    usable_phase = np.where(selected & (faults == 0), phase.phase, np.nan)
+    unmoved = Point(poca.latitude, poca.longitude, np.where(selected, np.nan, poca.height))
+    best = _as_measured(echoes, usable_phase, ranging.range, unmoved, models, config)
     if config.sarin.resolve_ambiguity:
-        found = _on_the_best_turn(request, found, ranging.range, sound)
+        best = _resolve_ambiguity(request, best, ranging.range, valid)
 
-    limit = config.sarin.max_dem_difference_m + coarseness_allowance(found.dem_id, models, config)
-    far, lost = np.abs(found.above_dem) > limit, wanted & np.isnan(found.height)
-    phase = _unwrapped(phase, found, far, config)
+    limit = config.sarin.max_dem_difference_m + coarseness_allowance(best.dem_id, models, config)
+    far, lost = np.abs(best.above_dem) > limit, selected & np.isnan(best.height)
+    phase = _unwrapped(phase, best, far, config)
 
-    point = point._replace(
-        latitude=found.latitude,
-        longitude=found.longitude,
-        height=found.height,
-        dem_height=found.dem_height,
-        dem_id=np.where(found.dem_id > 0, found.dem_id, point.dem_id),
-        applied=point.applied | faults | flag_if(lost & np.isfinite(usable_phase), Applied.ANGLE_OUT_OF_RANGE),
-        quality=point.quality | flag_if(far | lost, Quality.ANGLE),
-        models_called=point.models_called | Model.DEM,
+    poca = poca._replace(
+        latitude=best.latitude,
+        longitude=best.longitude,
+        height=best.height,
+        dem_height=best.dem_height,
+        dem_id=np.where(best.dem_id > 0, best.dem_id, poca.dem_id),
+        applied=poca.applied | faults | flag_if(lost & np.isfinite(usable_phase), Applied.ANGLE_OUT_OF_RANGE),
+        quality=poca.quality | flag_if(far | lost, Quality.ANGLE),
+        models_called=poca.models_called | Model.DEM,
     )
-    return _with_error(request, ranging, point, phase, wanted, sound), phase
+    return _with_uncertainty(request, ranging, poca, phase, selected, valid), phase
 
 
 def _as_measured(
     echoes: Echoes, phase: Floats, range_m: Floats, unmoved: Point, models: Models, config: Config
 ) -> _Candidate:
-    point = _point_of(echoes, phase, range_m, config)
+    point = _point_of_phase(echoes, phase, range_m, config)
     point = Point(*np.where(np.isfinite(point.height), point, unmoved))
     dem = models.sample("dem", point.latitude, point.longitude, needed=echoes.surface != Surface.OCEAN)
     return _Candidate(phase, *point, *dem)
 
 
-def _on_the_best_turn(request: Request, measured: _Candidate, range_m: Floats, sound: Bools) -> _Candidate:
-    """Take the phase a turn either way if its point then fits the DEM clearly better. Without a DEM, it stays."""
+def _resolve_ambiguity(request: Request, measured: _Candidate, range_m: Floats, valid: Bools) -> _Candidate:
+    """Resolve the 2π phase ambiguity: take φ ± 2π if its POCA fits the DEM clearly better. Without a DEM, keep φ."""
     echoes, config = request.echoes, request.config
-    judged = (echoes.surface != Surface.OCEAN) & np.isfinite(measured.above_dem)
-    turns = [measured, *(_turned(request, np.where(judged, measured.phase + turn, np.nan), range_m) for turn in _TURNS)]
-    above_dem = np.array([turn.above_dem for turn in turns])
-    handicap = np.array([[0], [1], [1]]) * config.sarin.unwrap_margin_m
+    on_dem = (echoes.surface != Surface.OCEAN) & np.isfinite(measured.above_dem)
+    phase = np.where(on_dem, measured.phase, np.nan)
+    cycles = [measured, *(_shifted(request, phase + shift, range_m) for shift in _PHASE_SHIFTS)]
+    above_dem = np.array([cycle.above_dem for cycle in cycles])
+    penalty = np.array([[0], [1], [1]]) * config.sarin.unwrap_margin_m
 
-    def misfit(above_today: Floats) -> Floats:
-        return np.asarray(np.abs(above_today) + handicap)
+    def misfit(residual: Floats) -> Floats:
+        return np.asarray(np.abs(residual) + penalty)
 
     gate_m = config.sarin.max_dem_difference_m
-    best, _ = best_candidates(echoes.time, above_dem, misfit, sound & judged, gate_m, config.dem_check)
-    return _Candidate._make(np.choose(best, column) for column in zip(*turns, strict=True))
+    best, _ = best_candidates(echoes.time, above_dem, misfit, valid & on_dem, gate_m, config.dem_check)
+    return _Candidate._make(np.choose(best, column) for column in zip(*cycles, strict=True))
 
 
-def _turned(request: Request, phase: Floats, range_m: Floats) -> _Candidate:
-    """No point lies further from the boresight than the beam's full width, where the echo is 24 dB weaker."""
+def _shifted(request: Request, phase: Floats, range_m: Floats) -> _Candidate:
+    """Return the POCA of a shifted phase; NaN beyond the beam's full width, where the echo is 24 dB weaker."""
     config = request.config
     angle = angle_of_phase(phase, config.instrument, config.sarin)
     phase = np.where(np.abs(angle) <= np.radians(config.instrument.beam_width_across_deg), phase, np.nan)
 
-    point = _point_of(request.echoes, phase, range_m, config)
+    point = _point_of_phase(request.echoes, phase, range_m, config)
     return _Candidate(phase, *point, *request.models.sample("dem", point.latitude, point.longitude, needed=False))
 
 
-def _point_of(echoes: Echoes, phase: Floats, range_m: Floats, config: Config) -> Point:
+def _point_of_phase(echoes: Echoes, phase: Floats, range_m: Floats, config: Config) -> Point:
     satellite = satellite_of(echoes)
     angle = angle_of_phase(phase, config.instrument, config.sarin)
     right_of_nadir = off_nadir(angle, echoes.baseline, config.sarin)
@@ -245,26 +192,80 @@ def _point_of(echoes: Echoes, phase: Floats, range_m: Floats, config: Config) ->
 
 
 def _unwrapped(
-    measured: InterferometricColumns, found: _Candidate, far: Bools, config: Config
+    measured: InterferometricColumns, best: _Candidate, far: Bools, config: Config
 ) -> InterferometricColumns:
-    is_turned = np.abs(found.phase - measured.phase) > np.pi
-    radians = np.where(is_turned, found.phase, measured.phase)
+    is_shifted = np.abs(best.phase - measured.phase) > np.pi
+    radians = np.where(is_shifted, best.phase, measured.phase)
     return measured._replace(
         phase=radians,
         across_track_angle=angle_of_phase(radians, config.instrument, config.sarin),
         ambiguity=flag_if(far, Ambiguity.AMBIGUOUS | Ambiguity.FAR_FROM_DEM)
-        | flag_if(np.isnan(found.dem_height), Ambiguity.NO_DEM)
-        | flag_if(is_turned, Ambiguity.UNWRAPPED),
+        | flag_if(np.isnan(best.dem_height), Ambiguity.NO_DEM)
+        | flag_if(is_shifted, Ambiguity.UNWRAPPED),
     )
 
 
-def _with_error(
-    request: Request, ranging: Ranging, point: EchoPoint, phase: InterferometricColumns, by_phase: Bools, sound: Bools
+def _with_uncertainty(
+    request: Request, ranging: Ranging, poca: EchoPoint, phase: InterferometricColumns, by_phase: Bools, valid: Bools
 ) -> EchoPoint:
-    """What the echo shows or, if that is more, what its neighbours show."""
-    of_echo = echo_error(request, ranging, phase.coherence, phase.across_track_angle, by_phase)
-    error = np.hypot(point.height_uncertainty, of_echo)
+    """Set the uncertainty from the waveform or, if that gives more, from the neighbouring heights."""
+    of_waveform = _waveform_uncertainty(request, ranging, phase.coherence, phase.across_track_angle, by_phase)
+    sigma = np.hypot(poca.height_uncertainty, of_waveform)
 
-    no_dem = sound & (request.echoes.surface >= Surface.ICE) & np.isnan(point.dem_height)
-    error = with_scatter_of_heights(error, point.height, no_dem, request.config.uncertainty.sarin_neighbours)
-    return with_departure_error(request, point._replace(height_uncertainty=error), by_phase, sound, by_phase=True)
+    no_dem = valid & (request.echoes.surface >= Surface.ICE) & np.isnan(poca.dem_height)
+    sigma = _with_height_scatter(sigma, poca.height, no_dem, request.config.uncertainty.sarin_neighbours)
+    return with_departure_error(request, poca._replace(height_uncertainty=sigma), by_phase, valid, by_phase=True)
+
+
+def _waveform_uncertainty(
+    request: Request, ranging: Ranging, coherence: Floats, angle: Floats, by_phase: Bools
+) -> Floats:
+    """Return the height uncertainty in metres, beyond that of the range, where located `by_phase`; elsewhere 0."""
+    on_land = by_phase & (request.echoes.surface >= Surface.ICE)
+    sigma = _phase_noise_term(request, ranging, coherence, angle, on_land)
+    if on_land.any():
+        of_terrain = np.hypot(_edge_width_term(request, ranging, on_land), _coherence_term(request, ranging, coherence))
+        sigma = np.where(on_land, np.hypot(sigma, of_terrain), sigma)
+    return np.where(by_phase, sigma, 0)
+
+
+def _with_height_scatter(sigma: Floats, height: Floats, among: Bools, neighbours: int) -> Floats:
+    """Raise `sigma` to the heights' scatter, for land without a DEM. Second differences cancel a uniform slope."""
+    rows, sigma = np.flatnonzero(among & np.isfinite(height)), sigma.copy()
+    if len(rows) >= neighbours:
+        scatter = running_scatter(np.diff(height[rows]), neighbours) / np.sqrt(3)
+        scatter = np.append(scatter, scatter[-1])
+        sigma[rows] = np.where(scatter > _CLEARLY_ROUGH * sigma[rows], scatter, sigma[rows])
+    return sigma
+
+
+def _phase_noise_term(request: Request, ranging: Ranging, coherence: Floats, angle: Floats, on_land: Bools) -> Floats:
+    """Return the term for phase noise. Land faces the radar at the POCA, so its incidence is 0; water is level."""
+    echoes, config = request.echoes, request.config
+    cells = config.sarin.phase_half_window_bins + 0.5  # of range resolution, over which the phase is averaged
+    noise = phase_error(coherence, looks_of(echoes) * max(cells, 1))
+
+    angle_sigma = np.abs(angle_of_phase(noise, config.instrument, config.sarin))
+    incidence = np.where(on_land, 0, off_nadir(angle, echoes.baseline, config.sarin))
+    return pointing_error(ranging.range, angle_sigma, incidence)
+
+
+def _edge_width_term(request: Request, ranging: Ranging, on_land: Bools) -> Floats:
+    """Return the term for relief in the footprint, which widens the leading edge and blurs the height.
+
+    One waveform's edge is too speckled to measure, so the running median is used.
+    """
+    echoes, config = request.echoes, request.config
+    position = np.where(on_land, ranging.fit.position, np.nan)
+    rise_m = rise_length(echoes.power, position) * bin_length_m(echoes, config)
+
+    median_m = running_median(echoes.time, rise_m, ranging.trusted, config.dem_check.half_window_s)
+    median_m = np.where(np.isnan(median_m), rise_m, median_m)
+    return np.sqrt(np.fmax(median_m**2 - config.uncertainty.smooth_rise_m**2, 0))
+
+
+def _coherence_term(request: Request, ranging: Ranging, coherence: Floats) -> Floats:
+    """Return the term for several slopes at one range, which lower the coherence and give a phase between theirs."""
+    config = request.config
+    spread = phase_spread(coherence / config.uncertainty.smooth_coherence)
+    return pointing_error(ranging.range, np.abs(angle_of_phase(spread, config.instrument, config.sarin)))

@@ -1,10 +1,7 @@
-"""Where on the Earth an echo comes from.
+"""Locate the point of closest approach (POCA): the steps that every mode and relocation method shares.
 
-Compare heights with the DEM at their echo points.
-
-The error of a height on a lake.
-
-The surfaces that a height is measured from.
+These give its height, check it against a DEM, raise its uncertainty on rough ground and on lakes by ipf2's own error
+model, and sample the geoid and the mean sea surface (MSS) there.
 """
 
 from typing import NamedTuple
@@ -27,9 +24,13 @@ from ipf2.physics.running_statistics import median_of_neighbours
 from ipf2.physics.uncertainty import running_scatter
 from ipf2.settings.config import Config
 
+_LEAST_RECORDS = 8
+_LEVEL_RECORDS = 19  # under one 1 Hz block of the surface mask, so that the smallest lake has its own level
+_OUTLIER_SIGMAS = 5.0
+
 
 class EchoPoint(NamedTuple):
-    """Columns of a `Track`. The look and its Doppler are NaN where the terrain did not move the point."""
+    """The `Track` columns of the POCA. The look and its Doppler are NaN unless the terrain relocated the point."""
 
     latitude: Floats
     longitude: Floats
@@ -47,6 +48,16 @@ class EchoPoint(NamedTuple):
     model_errors: Ints
 
 
+class ReferenceSurfaces(NamedTuple):
+    """The `Track` columns of the geoid, the MSS and the anomaly, which on water is the sea level anomaly (SLA)."""
+
+    geoid: Floats
+    mss: Floats
+    anomaly: Floats
+    models_called: int
+    model_errors: Ints
+
+
 def satellite_of(echoes: Echoes, rows: Ints | slice = slice(None)) -> Satellite:
     return Satellite(
         echoes.nadir_latitude[rows], echoes.nadir_longitude[rows], echoes.altitude[rows], echoes.velocity[rows]
@@ -54,7 +65,7 @@ def satellite_of(echoes: Echoes, rows: Ints | slice = slice(None)) -> Satellite:
 
 
 def at_nadir(echoes: Echoes, ranging: Ranging) -> EchoPoint:
-    """Straight below the satellite."""
+    """Return a POCA straight below the satellite."""
     none, zero = blank(len(echoes)), blank(len(echoes), is_real=False)
     return EchoPoint(
         latitude=echoes.nadir_latitude,
@@ -74,125 +85,91 @@ def at_nadir(echoes: Echoes, ranging: Ranging) -> EchoPoint:
     )
 
 
-def height_at(echoes: Echoes, point: EchoPoint, range_m: Floats) -> Floats:
-    """The height of any range along this point's look. The slope's Doppler replaces the L1b's."""
-    height, moved = echoes.altitude - range_m, np.flatnonzero(np.isfinite(point.look_angle))
-    look = Look(point.look_angle[moved], point.look_azimuth[moved])
-    doppler_change = np.nan_to_num(point.slope_doppler[moved] - echoes.doppler[moved])
+def height_at(echoes: Echoes, poca: EchoPoint, range_m: Floats) -> Floats:
+    """Return the height of any range along the POCA's look. The Doppler towards the POCA replaces the L1b's."""
+    height, moved = echoes.altitude - range_m, np.flatnonzero(np.isfinite(poca.look_angle))
+    look = Look(poca.look_angle[moved], poca.look_azimuth[moved])
+    doppler_change = np.nan_to_num(poca.slope_doppler[moved] - echoes.doppler[moved])
     height[moved] = geolocation.height_along(satellite_of(echoes, moved), look, range_m[moved] + doppler_change)
     return height
 
 
-def check_against_dem(point: EchoPoint, wanted: Bools, models: Models, config: Config) -> EchoPoint:
-    """Where `wanted` and a DEM covers the point, give the DEM's height and flag a height that is far from it."""
-    if not wanted.any() or not models.has("dem"):
-        return point
-    dem = models.sample("dem", np.where(wanted, point.latitude, np.nan), point.longitude)
+def check_against_dem(poca: EchoPoint, selected: Bools, models: Models, config: Config) -> EchoPoint:
+    """Where `selected` and a DEM covers the POCA, add the DEM's height and flag a height that is far from it."""
+    if not selected.any() or not models.has("dem"):
+        return poca
+    dem = models.sample("dem", np.where(selected, poca.latitude, np.nan), poca.longitude)
     limit = config.validity.max_dem_difference_m + coarseness_allowance(dem.model, models, config)
-    return point._replace(
+    return poca._replace(
         dem_height=dem.values,
-        dem_id=np.where(dem.model > 0, dem.model, point.dem_id),
-        ambiguity=flag_if(np.abs(point.height - dem.values) > limit, Ambiguity.FAR_FROM_DEM),
-        models_called=point.models_called | flag_if(dem.model > 0, Model.DEM),
+        dem_id=np.where(dem.model > 0, dem.model, poca.dem_id),
+        ambiguity=flag_if(np.abs(poca.height - dem.values) > limit, Ambiguity.FAR_FROM_DEM),
+        models_called=poca.models_called | flag_if(dem.model > 0, Model.DEM),
     )
 
 
 def with_departure_error(
-    request: Request, point: EchoPoint, wanted: Bools, sound: Bools, *, by_phase: bool
+    request: Request, poca: EchoPoint, selected: Bools, valid: Bools, *, by_phase: bool
 ) -> EchoPoint:
-    """Raise the errors that are `wanted` over land to what the distances from the DEM show among the `sound` records.
+    """Raise the uncertainty of the `selected` land heights to their DEM residual, or their `valid` neighbours' NMAD.
 
-    That is their scatter, or the height's own departure if that is larger. Some of it may be the DEM's error, so it
-    counts only as far as the relief can explain it, unless the height is a lone outlier.
+    The DEM has errors too, so these count only as far as the relief explains them, unless the height is a lone outlier.
     """
     echoes, settings = request.echoes, request.config.dem_check
-    above_dem = np.where(wanted & (echoes.surface >= Surface.ICE), point.height - point.dem_height, np.nan)
+    above_dem = np.where(selected & (echoes.surface >= Surface.ICE), poca.height - poca.dem_height, np.nan)
     if np.isnan(above_dem).all():
-        return point
+        return poca
 
     gate_m = (request.config.sarin if by_phase else request.config.validity).max_dem_difference_m
-    among = sound & ~strays(above_dem, sound, gate_m)
-    own, scatter, has_neighbours = departures(echoes.time, above_dem, among, settings)
-    shown = np.maximum(own, scatter)
-    is_rough = np.fmax(shown, point.height_uncertainty) > settings.least_difference_m
-    around, nearer = _range_doubt(request, point, np.isfinite(above_dem) & (is_rough | ~has_neighbours))
+    among = valid & ~strays(above_dem, valid, gate_m)
+    residual, nmad, has_neighbours = departures(echoes.time, above_dem, among, settings)
+    observed = np.maximum(residual, nmad)
+    is_rough = np.fmax(observed, poca.height_uncertainty) > settings.least_difference_m
+    relief, range_excess = _terrain_effects(request, poca, np.isfinite(above_dem) & (is_rough | ~has_neighbours))
 
-    error = np.where(own > settings.outlier_sigmas * scatter, own, np.fmin(shown, np.maximum(around, nearer)))
-    error = np.fmax(error, around / 2)  # the echo may be from anywhere in the footprint
-    if not by_phase:  # or from that nearer ground, as its neighbours' may be too
-        error = np.fmax(error, nearer)
+    sigma = np.where(
+        residual > settings.outlier_sigmas * nmad, residual, np.fmin(observed, np.maximum(relief, range_excess))
+    )
+    sigma = np.fmax(sigma, relief / 2)  # the echo may be from anywhere in the footprint
+    if not by_phase:  # or from nearer ground, which its neighbours' echoes may share
+        sigma = np.fmax(sigma, range_excess)
 
-    least = np.maximum(point.height_uncertainty, settings.least_difference_m)
-    return point._replace(height_uncertainty=np.where(error > least, error, point.height_uncertainty))
-
-
-def _range_doubt(request: Request, point: EchoPoint, wanted: Bools) -> RangeDoubt:
-    echoes, models, settings = request.echoes, request.models, request.config.dem_check
-    rows, doubt = np.flatnonzero(wanted), np.full((2, len(echoes)), np.nan)
-    if not len(rows):
-        return RangeDoubt(*doubt)
-
-    satellite = satellite_of(echoes, rows)
-    offset = geolocation.from_nadir(satellite, point.latitude[rows], point.longitude[rows])
-    right = None if echoes.echo_mode == Mode.LRM else geolocation.right_of_track(satellite)
-    with models.at(rows):
-        patches = models.patches(satellite.latitude, satellite.longitude, settings.beam_radius_m)
-
-    for patch in patches:
-        near = patch.points
-        above, strip = (satellite.latitude[near], satellite.altitude[near]), None if right is None else right[near]
-        found = range_doubt(patch.heights, patch.place, patch.metres, *above, offset[near], strip, settings)
-        doubt[:, rows[near]] = found
-    return RangeDoubt(*doubt)
+    least = np.maximum(poca.height_uncertainty, settings.least_difference_m)
+    return poca._replace(height_uncertainty=np.where(sigma > least, sigma, poca.height_uncertainty))
 
 
-_LEAST_RECORDS = 8
-_LEVEL_RECORDS = 19  # under one block of the surface mask, so that the smallest lake has its own level
-_ASTRAY_SIGMAS = 5.0
+def with_lake_error(echoes: Echoes, ranging: Ranging, poca: EchoPoint, config: Config) -> EchoPoint:
+    """Raise the uncertainty of a lake height to the scatter of the heights around it.
 
-
-def with_lake_error(echoes: Echoes, ranging: Ranging, point: EchoPoint, config: Config) -> EchoPoint:
-    """Raise the error of a height on a lake to the scatter of the heights around it.
-
-    The echo of calm water rises within one bin, so the error that is worked out from its speckle is too small. A height
-    far from the level of its neighbours comes from the shore, and gets that distance as its error.
+    A calm-water waveform rises within one bin, so its speckle uncertainty is too small. An outlier from the local level
+    comes from the shore, and takes its distance from that level as its uncertainty.
     """
-    lake = (echoes.surface == Surface.LAKE) & np.isfinite(point.height)
+    lake = (echoes.surface == Surface.LAKE) & np.isfinite(poca.height)
     if not lake.any():
-        return point
+        return poca
 
-    in_its_bin = bin_length_m(echoes, config) / np.sqrt(12)  # for a lake with too few heights to show their scatter
-    error = np.where(lake, in_its_bin, 0)
-    sound = lake & ranging.trusted & ~has(point.ambiguity, Ambiguity.FAR_FROM_DEM)
-    if sound.sum() >= _LEAST_RECORDS:
-        heights = point.height[sound]
+    quantisation = bin_length_m(echoes, config) / np.sqrt(12)  # for a lake with too few heights to show their scatter
+    sigma = np.where(lake, quantisation, 0)
+    valid = lake & ranging.trusted & ~has(poca.ambiguity, Ambiguity.FAR_FROM_DEM)
+    if valid.sum() >= _LEAST_RECORDS:
+        heights = poca.height[valid]
         scatter = running_scatter(heights, config.uncertainty.lake_neighbours)
-        astray = np.abs(heights - median_of_neighbours(heights, _LEVEL_RECORDS))
-        error[sound] = np.where(astray > _ASTRAY_SIGMAS * scatter, astray, scatter)
-    return point._replace(
-        height_uncertainty=np.where(lake, np.fmax(point.height_uncertainty, error), point.height_uncertainty)
+        distance = np.abs(heights - median_of_neighbours(heights, _LEVEL_RECORDS))
+        sigma[valid] = np.where(distance > _OUTLIER_SIGMAS * scatter, distance, scatter)
+    return poca._replace(
+        height_uncertainty=np.where(lake, np.fmax(poca.height_uncertainty, sigma), poca.height_uncertainty)
     )
 
 
-class ReferenceSurfaces(NamedTuple):
-    """Columns of a `Track`."""
-
-    geoid: Floats
-    mss: Floats
-    anomaly: Floats
-    models_called: int
-    model_errors: Ints
-
-
-def reference_surfaces(records: L1bColumns, point: EchoPoint | Track, models: Models) -> ReferenceSurfaces:
-    """The geoid, the mean sea surface and the anomaly. The geoid stands in, flagged, for a missing MSS."""
+def reference_surfaces(records: L1bColumns, poca: EchoPoint | Track, models: Models) -> ReferenceSurfaces:
+    """Return the geoid, the MSS and the anomaly at sea. The geoid replaces a missing MSS, and this is flagged."""
     at_sea = records.surface == Surface.OCEAN
-    geoid = models.sample("geoid", point.latitude, point.longitude).values
-    mss = models.sample("mss", point.latitude, point.longitude, needed=at_sea).values
+    geoid = models.sample("geoid", poca.latitude, poca.longitude).values
+    mss = models.sample("mss", poca.latitude, poca.longitude, needed=at_sea).values
     level = np.where(np.isnan(mss), geoid, mss)
 
     # To the millimetre, so that a second pass gives the same from a stored first pass as from memory.
-    anomaly = (np.rint(point.height / 1e-3) - np.rint(level / 1e-3)) * 1e-3
+    anomaly = (np.rint(poca.height / 1e-3) - np.rint(level / 1e-3)) * 1e-3
     return ReferenceSurfaces(
         geoid=geoid,
         mss=level,
@@ -200,3 +177,23 @@ def reference_surfaces(records: L1bColumns, point: EchoPoint | Track, models: Mo
         models_called=Model.GEOID | Model.MSS,
         model_errors=flag_if(np.isnan(mss), Model.MSS),
     )
+
+
+def _terrain_effects(request: Request, poca: EchoPoint, selected: Bools) -> RangeDoubt:
+    echoes, models, settings = request.echoes, request.models, request.config.dem_check
+    rows, effects = np.flatnonzero(selected), np.full((2, len(echoes)), np.nan)
+    if not len(rows):
+        return RangeDoubt(*effects)
+
+    satellite = satellite_of(echoes, rows)
+    offset = geolocation.from_nadir(satellite, poca.latitude[rows], poca.longitude[rows])
+    right = None if echoes.echo_mode == Mode.LRM else geolocation.right_of_track(satellite)
+    with models.at(rows):
+        patches = models.patches(satellite.latitude, satellite.longitude, settings.beam_radius_m)
+
+    for patch in patches:
+        near = patch.points
+        above, strip = (satellite.latitude[near], satellite.altitude[near]), None if right is None else right[near]
+        in_patch = range_doubt(patch.heights, patch.place, patch.metres, *above, offset[near], strip, settings)
+        effects[:, rows[near]] = in_patch
+    return RangeDoubt(*effects)
