@@ -1,6 +1,8 @@
-"""Run the retracker that the configuration names, and judge what it finds.
+"""Retrack the waveforms, and convert the results to range and backscatter.
 
-From a retracked bin to a range and a backscatter coefficient.
+    R = c T/2 + (x − N/2) Δ + corrections + bias
+
+T is the delay to the middle of the range window, and x the retracked position among its N bins of length Δ.
 """
 
 from dataclasses import replace
@@ -21,23 +23,45 @@ from ipf2.retrackers import Context, Retracked
 from ipf2.retrackers.registry import run_retracker
 from ipf2.settings.config import Config
 
-
-def bins_per_cell(echoes: Echoes) -> int:
-    """SAR and SARin echoes are sampled twice in each cell of range resolution."""
-    return 1 if echoes.echo_mode == Mode.LRM else 2
+_RETRACKER = {Mode.LRM: Applied.LRM_RETRACKER, Mode.SAR: Applied.SAR_RETRACKER, Mode.SARIN: Applied.SARIN_RETRACKER}
 
 
-def looks_of(echoes: Echoes) -> Floats:
-    """The independent looks in each echo."""
-    return independent_looks(echoes.looks.astype(float), echoes.stack_std)
+class Bias(NamedTuple):
+    """A range bias, and the `Applied` flag that records it."""
+
+    metres: Floats | float
+    applied: Ints | int
+
+
+class Ranging(NamedTuple):
+    """The range and backscatter from one retracker. Lengths are in metres."""
+
+    fit: Retracked
+    offset: Floats  # from the middle of the window to the retracked point
+    range: Floats  # with its corrections and its bias
+    bias: Floats
+    uncertainty: Floats
+    sigma0: Floats  # dB
+    sigma0_correction: Floats  # dB; the part of `sigma0` that comes from the waveform's amplitude in counts
+    applied: Ints
+    trusted: Bools  # the L1b flags no fault, and no important correction is missing
+
+    def where(self, chosen: Bools, other: "Ranging") -> "Ranging":
+        """Return these results where `chosen`, and the other's elsewhere."""
+        columns = (np.where(chosen, mine, theirs) for mine, theirs in zip(self[1:], other[1:], strict=True))
+        return Ranging(self.fit.where(chosen, other.fit), *columns)
+
+    def corrected(self, more: Corrections) -> "Ranging":
+        """Return a copy with further corrections added to the range."""
+        return self._replace(range=self.range + more.total, applied=self.applied | more.applied)
 
 
 def retrack(
     request: Request, name: str, screened: Screened, where: Bools | None = None, open_water: Bools | None = None
 ) -> Retracked:
-    """Run the retracker called `name` on the echoes `where` asked. It fails on those that were rejected.
+    """Run the retracker `name` on the waveforms `where` selected. Those that screening rejected fail.
 
-    If it smooths along the track, it does so among the `open_water`.
+    A retracker that smooths along the track does so over `open_water`.
     """
     echoes, config = request.echoes, request.config
     rows = slice(None) if where is None or where.all() else where
@@ -46,90 +70,25 @@ def retrack(
         return Retracked(np.full(len(echoes), np.nan))
 
     context = _context(request, rows, open_water)
-    found = run_retracker(name, power, context, config)
-    if np.isnan(found.uncertainty).all():
-        error = threshold_error(power, found.position, np.asarray(context.looks), bins_per_cell(echoes))
-        found = replace(found, uncertainty=error)
+    fit = run_retracker(name, power, context, config)
+    if np.isnan(fit.uncertainty).all():
+        sigma = threshold_error(power, fit.position, np.asarray(context.looks), bins_per_cell(echoes))
+        fit = replace(fit, uncertainty=sigma)
 
     if len(power) < len(echoes):
-        found = found.spread(np.asarray(where))
-    return _judged(found, screened, echoes.bins, config)
+        fit = fit.spread(np.asarray(where))
+    return _with_flags(fit, screened, echoes.bins, config)
 
 
 def with_edge_width(fit: Retracked, echoes: Echoes, screened: Screened) -> Retracked:
-    """Fill in the width of the leading edge, measured on the echo, where the retracker gave none."""
+    """Fill in the leading-edge width, measured on the waveform, where the retracker gave none."""
     unfitted = np.where(np.isnan(fit.width), fit.position, np.nan)
     measured = edge_width(echoes.power, unfitted, screened.shape.noise, fit.amplitude)
     return replace(fit, width=np.where(np.isnan(fit.width), measured, fit.width))
 
 
-def _context(request: Request, rows: Rows, open_water: Bools | None) -> Context:
-    echoes, config = request.echoes, request.config
-    smoothed = np.zeros(len(echoes), bool) if open_water is None else open_water
-    if request.smoothable is not None:
-        smoothed = smoothed & request.smoothable
-
-    velocity = echoes.velocity[rows]
-    return Context(
-        altitude=echoes.altitude[rows],
-        mispointing_squared=echoes.beam[rows, 1] ** 2 + echoes.beam[rows, 2] ** 2,
-        looks=looks_of(echoes)[rows],
-        time=echoes.time[rows],
-        open_water=smoothed[rows],
-        bias_per_wave_height=config.lrm.sea_state_bias_per_wave_height * has_sea_state_bias(echoes.echo_mode, config),
-        coherence=echoes.coherence and echoes.coherence.select(rows).as_shares(),
-        instrument=config.instrument,
-        speed=np.sqrt(np.einsum("ij,ij->i", velocity, velocity)),
-        pitch=echoes.pitch[rows],
-        roll=echoes.roll[rows],
-        look_angle_start=echoes.look_angle_start[rows],
-        look_angle_stop=echoes.look_angle_stop[rows],
-    )
-
-
-def _judged(found: Retracked, screened: Screened, bins: int, config: Config) -> Retracked:
-    """Flag poor fits, and fail rejected echoes and points outside the window. A missing amplitude becomes OCOG's."""
-    amplitude = np.where(np.isnan(found.amplitude), screened.shape.ocog_amplitude, found.amplitude)
-    poor = flag_if(found.misfit > config.screening.poor_fit_rms**2, Retracking.POOR_FIT)
-    outside = outside_window(found.position, screened.shape, bins, config.screening)
-    return replace(found, amplitude=amplitude, flags=found.flags | poor).failing(screened.rejected | outside)
-
-
-_RETRACKER = {Mode.LRM: Applied.LRM_RETRACKER, Mode.SAR: Applied.SAR_RETRACKER, Mode.SARIN: Applied.SARIN_RETRACKER}
-
-
-class Bias(NamedTuple):
-    """A constant that is added to the range, and the flag of `Applied` that says so."""
-
-    metres: Floats | float
-    applied: Ints | int
-
-
-class Ranging(NamedTuple):
-    """What one retracker measured. Lengths are in metres."""
-
-    fit: Retracked
-    offset: Floats  # from the middle of the window to the retracked point
-    range: Floats  # with its corrections and its bias
-    bias: Floats
-    uncertainty: Floats
-    sigma0: Floats  # dB
-    sigma0_correction: Floats  # dB; the share of `sigma0` that comes from the echo's amplitude in counts
-    applied: Ints
-    trusted: Bools  # the L1b flags no fault, and no correction that matters is missing
-
-    def where(self, chosen: Bools, other: "Ranging") -> "Ranging":
-        """These results where `chosen`, and the other's elsewhere."""
-        columns = (np.where(chosen, mine, theirs) for mine, theirs in zip(self[1:], other[1:], strict=True))
-        return Ranging(self.fit.where(chosen, other.fit), *columns)
-
-    def corrected(self, more: Corrections) -> "Ranging":
-        """With further corrections."""
-        return self._replace(range=self.range + more.total, applied=self.applied | more.applied)
-
-
 def measure_range(request: Request, fit: Retracked, corrections: Corrections, bias: Bias) -> Ranging:
-    """R = c T/2 + (x − N/2) Δ + corrections + bias."""
+    """Convert a retracker's results to the corrected range, its uncertainty and σ0."""
     echoes, config = request.echoes, request.config
     offset = offset_of(echoes, fit.position, config)
     measured = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset
@@ -143,17 +102,22 @@ def measure_range(request: Request, fit: Retracked, corrections: Corrections, bi
         uncertainty=fit.uncertainty * bin_length_m(echoes, config),
         sigma0=_sigma0(echoes, amplitude, measured, config),
         sigma0_correction=decibels(amplitude / FULL_SCALE_COUNTS),
-        applied=corrections.applied | bias.applied | _in_every_range(echoes),
+        applied=corrections.applied | bias.applied | _always_applied(echoes),
         trusted=is_trusted(echoes, corrections.applied, config),
     )
 
 
 def sigma0_before_retracking(request: Request) -> Floats:
-    """In SAR and SARin, in dB. It follows the radar equation whatever `sigma0_rule` says, so one limit suits all."""
+    """Return σ0 in dB for SAR and SARin, by the radar equation whatever `sigma0_rule` is, so one limit suits all."""
     echoes, config = request.echoes, request.config
     returned = request.pulse.amplitude * echoes.watts_per_count / echoes.transmit_power
     constant_db = (config.sar if echoes.echo_mode == Mode.SAR else config.sarin).sigma0_constant_db
     return beam_limited_sigma0(returned, echoes.window_delay * SPEED_OF_LIGHT / 2, constant_db)
+
+
+def bins_per_cell(echoes: Echoes) -> int:
+    """Return the bins in one range resolution cell. SAR and SARin waveforms are oversampled by two."""
+    return 1 if echoes.echo_mode == Mode.LRM else 2
 
 
 def bin_length_m(echoes: Echoes, config: Config) -> float:
@@ -161,12 +125,49 @@ def bin_length_m(echoes: Echoes, config: Config) -> float:
 
 
 def offset_of(echoes: Echoes, position: Floats, config: Config) -> Floats:
-    """In metres, from the middle of the window to a position in bins."""
+    """Return the distance in metres from the middle of the range window to a position in bins."""
     return (position - echoes.bins / 2) * bin_length_m(echoes, config)
 
 
+def looks_of(echoes: Echoes) -> Floats:
+    """Return the number of independent looks in each waveform."""
+    return independent_looks(echoes.looks.astype(float), echoes.stack_std)
+
+
+def _context(request: Request, rows: Rows, open_water: Bools | None) -> Context:
+    echoes, config = request.echoes, request.config
+    smoothed = np.zeros(len(echoes), bool) if open_water is None else open_water
+    if request.smoothable is not None:
+        smoothed = smoothed & request.smoothable
+
+    velocity, has_ssb = echoes.velocity[rows], has_sea_state_bias(echoes.echo_mode, config)
+    return Context(
+        altitude=echoes.altitude[rows],
+        mispointing_squared=echoes.beam[rows, 1] ** 2 + echoes.beam[rows, 2] ** 2,
+        looks=looks_of(echoes)[rows],
+        time=echoes.time[rows],
+        open_water=smoothed[rows],
+        bias_per_wave_height=config.lrm.sea_state_bias_per_wave_height if has_ssb else 0.0,
+        coherence=None if echoes.coherence is None else echoes.coherence.select(rows).as_shares(),
+        instrument=config.instrument,
+        speed=np.sqrt(np.einsum("ij,ij->i", velocity, velocity)),
+        pitch=echoes.pitch[rows],
+        roll=echoes.roll[rows],
+        look_angle_start=echoes.look_angle_start[rows],
+        look_angle_stop=echoes.look_angle_stop[rows],
+    )
+
+
+def _with_flags(fit: Retracked, screened: Screened, bins: int, config: Config) -> Retracked:
+    """Flag poor fits, fail rejected waveforms and positions outside the window, and default to the OCOG amplitude."""
+    amplitude = np.where(np.isnan(fit.amplitude), screened.shape.ocog_amplitude, fit.amplitude)
+    poor = flag_if(fit.misfit > config.screening.poor_fit_rms**2, Retracking.POOR_FIT)
+    outside = outside_window(fit.position, screened.shape, bins, config.screening)
+    return replace(fit, amplitude=amplitude, flags=fit.flags | poor).failing(screened.rejected | outside)
+
+
 def _amplitude(request: Request, fit: Retracked) -> Floats:
-    """The amplitude that gives the backscatter, in counts. A SAR or SARin echo is first convolved into LRM's shape."""
+    """Return the amplitude in counts that gives σ0. In SAR and SARin it is that of the pulse-limited shape."""
     echoes, config = request.echoes, request.config
     if echoes.echo_mode == Mode.LRM:
         return fit.amplitude
@@ -184,8 +185,8 @@ def _sigma0(echoes: Echoes, amplitude: Floats, range_m: Floats, config: Config) 
     return beam_limited_sigma0(returned, range_m, settings.sigma0_constant_db)
 
 
-def _in_every_range(echoes: Echoes) -> Ints:
-    """The flags of what every range includes. The L1b's window delay has the calibration and, in LRM, the Doppler."""
+def _always_applied(echoes: Echoes) -> Ints:
+    """Return the `Applied` flags of every range. The window delay includes the calibration and, in LRM, the Doppler."""
     calibrated = flag_if(~has(echoes.confidence, Confidence.CAL1_MISSING), Applied.INTERNAL_CALIBRATION)
     doppler = Applied.RADIAL_DOPPLER if echoes.echo_mode == Mode.LRM else 0
     return calibrated | doppler | Applied.WINDOW_OFFSET | _RETRACKER[echoes.echo_mode]

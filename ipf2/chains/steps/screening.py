@@ -1,7 +1,4 @@
-"""The first look at the echoes: their shape, and those that get no height whatever the retracker.
-
-What a chain is asked to do.
-"""
+"""The inputs of a chain, and its first step: measuring the waveforms and rejecting the unusable ones."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,15 +27,15 @@ from ipf2.settings.layers import overlay
 
 @dataclass(frozen=True)
 class Request:
-    """Process these echoes, with these grids and settings. Each step of a chain takes it first, and none changes it.
+    """The waveforms, auxiliary data and settings of one run of a chain. Every step takes it, and none changes it.
 
     Attributes
     ----------
     stores_all_slots
-        Whether the product has room for ESA's three retrackers and its numbered outputs. If not, only what a height
-        needs is computed.
+        Whether the product has ESA's three retracker slots and numbered outputs. If not, only what a height needs is
+        computed.
     smoothable
-        The records that may take part if an ocean fit smooths its waves along the track. None allows all.
+        The records that may take part if an ocean fit smooths its SWH along the track. None allows all.
     """
 
     echoes: Echoes
@@ -48,14 +45,14 @@ class Request:
     smoothable: Bools | None = None
 
     def with_settings(self, retracker: str, changes: dict[str, Any]) -> "Request":
-        """The same request, with these changes to one retracker's block."""
+        """Return a copy with these changes to one retracker's settings."""
         blocks = self.config.retrackers
         changed = blocks | {retracker: overlay(blocks[retracker], changes)}
         return replace(self, config=structs.replace(self.config, retrackers=changed))
 
     @cached_property
     def is_sound(self) -> Bools:
-        """The records in which the L1b flags no fault. Only those may speak for their neighbours."""
+        """True where the L1b flags no fault. Only these records enter their neighbours' statistics."""
         return ~has_l1b_fault(self.echoes, self.config)
 
     @cached_property
@@ -64,17 +61,17 @@ class Request:
 
     @cached_property
     def pulse(self) -> Ocog:
-        """SAR and SARin echoes in LRM's shape, for their backscatter."""
+        """The OCOG of SAR or SARin waveforms in pulse-limited shape, for σ0."""
         return pulse_limited(self.echoes.power)
 
     @cached_property
     def pulse_as_esa(self) -> Ocog:
-        """ESA's convolution of SAR and SARin echoes. The backscatter and the numbered outputs may both need it."""
+        """The same by ESA's convolution, which σ0 and the numbered outputs may both need."""
         return pulse_limited_as_esa(self.echoes.power)
 
 
 class Screened(NamedTuple):
-    """`rejected` and `findings` are flags of `Retracking`. A rejected echo gets no height; a finding is only noted."""
+    """Waveform statistics and `Retracking` flags. A `rejected` waveform gets no height; `warnings` are only noted."""
 
     shape: Shape
     peakiness: Floats
@@ -87,7 +84,7 @@ class Screened(NamedTuple):
 
 
 def screen_echoes(request: Request) -> Screened:
-    """Measure each echo as its mode asks, and reject the empty, the flat and the degraded."""
+    """Measure each waveform as its mode requires, and reject those that are empty, flat or degraded."""
     echoes, config = request.echoes, request.config
     lrm, mode = config.lrm, echoes.echo_mode
     if mode == Mode.LRM:
