@@ -1,4 +1,4 @@
-"""The processing chains: `Echoes` in, a `Track` out."""
+"""The processing chains, which turn L1b waveforms (`Echoes`) into an L2 `Track`."""
 
 from dataclasses import replace
 
@@ -22,38 +22,38 @@ _CHAINS = {Mode.LRM: process_lrm, Mode.SAR: process_sar, Mode.SARIN: process_sar
 
 
 def first_pass(request: Request) -> Track:
-    """Run the chain of the echoes' mode, judge its values, and add what is made from the valid ones."""
-    # A broken record turns into NaN on the way, and `flag_missing` flags it.
+    """Run the chain for the L1b's mode, set the validity flags, and add what is derived from the valid values."""
+    # A corrupt record becomes NaN on the way, and `flag_missing` flags it.
     with np.errstate(all="ignore"):
-        track = _judged(_with_smoothable(_on_the_globe(request)))
+        track = _run_chain(_with_smoothable(_with_valid_latitudes(request)))
         request.models.ledger.advice += foreign_offsets(track, request.echoes.echo_mode, request.config)
         return from_valid_values(track, request.config)
 
 
 def from_valid_values(track: Track, config: Config) -> Track:
-    """Add the errors of leads, the 1 Hz averages and the levels of lakes to a track that has its verdicts."""
+    """Add the lead uncertainties, the 1 Hz averages and the lake levels to a track that has its validity flags."""
     for step in (with_lead_scatter, with_averages, with_lake_levels):
         track = step(track, config)
     return track
 
 
-def _judged(request: Request) -> Track:
+def _run_chain(request: Request) -> Track:
     track = _CHAINS[request.echoes.echo_mode](request)
     track = with_shelf_edge_error(track, request.floating_ice, request.config)
     return judge(flag_missing(track), request.config)
 
 
-def _on_the_globe(request: Request) -> Request:
-    """A latitude beyond a pole is missing."""
+def _with_valid_latitudes(request: Request) -> Request:
+    """Replace latitudes beyond a pole with NaN."""
     echoes = request.echoes
     latitude = np.where(np.abs(echoes.nadir_latitude) <= 90, echoes.nadir_latitude, np.nan)
     return replace(request, echoes=echoes.replace(nadir_latitude=latitude))
 
 
 def _with_smoothable(request: Request) -> Request:
-    """Smoothing would spread a bad wave to its neighbours, so a trial without it first finds the valid ones."""
+    """Find the valid SWH values in a trial run without smoothing, which would spread a bad one to its neighbours."""
     unsmoothed = without_smoothing(request)
     if unsmoothed is None:
         return request
-    trial = _judged(replace(unsmoothed, stores_all_slots=False))
+    trial = _run_chain(replace(unsmoothed, stores_all_slots=False))
     return replace(request, smoothable=trial.wave_height_valid)

@@ -1,4 +1,4 @@
-"""The LRM chain: open ocean and the interior of the ice sheets."""
+"""The LRM chain, for the open ocean, lakes and the interior of the ice sheets."""
 
 from typing import NamedTuple
 
@@ -42,14 +42,14 @@ class _Rangings(NamedTuple):
     threshold: Ranging
 
     @property
-    def leading(self) -> Floats:
-        """The range that places the echo point: the threshold's or, failing that, the nearer fit's."""
+    def to_poca(self) -> Floats:
+        """The range that locates the POCA: the threshold retracker's or, if that failed, the shorter of the fits'."""
         of_fits = np.fmin(self.ocean_fit.range, self.ice_fit.range)
         return np.where(np.isfinite(self.threshold.range), self.threshold.range, of_fits)
 
 
 def process_lrm(request: Request) -> Track:
-    """Three retrackers run on each echo. The first gives the height over water, and the threshold elsewhere."""
+    """Process LRM with three retrackers. The ocean fit gives the height over water, and the threshold elsewhere."""
     screened = screen_echoes(request)
     lake = fitted_lakes(request, screened)
     classes = classify_lrm(request.echoes.surface, screened.shape, screened.usable, lake, request.config.lrm)
@@ -61,21 +61,21 @@ def process_lrm(request: Request) -> Track:
     rangings = _measure_ranges(request, fits, waves, calm)
     chosen = rangings.ocean_fit.where(water, rangings.threshold)
 
-    point = locate_by_terrain(request, chosen, aim_m=rangings.leading)
+    poca = locate_by_terrain(request, chosen, aim_m=rangings.to_poca)
 
-    reference = reference_surfaces(request.echoes, point, request.models)
+    reference = reference_surfaces(request.echoes, poca, request.models)
     wind = measure_wind(request, rangings.ocean_fit, ocean)
-    sea_doubts = doubt_lrm_sea(request, screened, rangings.ocean_fit.sigma0, ocean)
-    lake_doubts = doubt_lakes(request, lake, wave_height(fits.ocean_fit.width, request.config.instrument))
+    sea_flags = doubt_lrm_sea(request, screened, rangings.ocean_fit.sigma0, ocean)
+    lake_flags = doubt_lakes(request, lake, wave_height(fits.ocean_fit.width, request.config.instrument))
 
     return assemble(
         request,
         screened=screened,
         classes=classes,
         ranging=chosen,
-        point=point,
-        derived=[reference, waves, wind, sea_doubts, lake_doubts],
-        for_esa=[lrm_slots(request, rangings, water, point), lrm_outputs(request, screened, fits.ocean_fit)],
+        poca=poca,
+        derived=[reference, waves, wind, sea_flags, lake_flags],
+        for_esa=[lrm_slots(request, rangings, water, poca), lrm_outputs(request, screened, fits.ocean_fit)],
     )
 
 
@@ -83,24 +83,23 @@ def _retrack(request: Request, screened: Screened, ocean: Bools, lake: Bools) ->
     echoes, config = request.echoes, request.config
     threshold = with_edge_width(retrack(request, config.lrm.ice_retracker, screened), echoes, screened)
 
-    # A product with one slot needs the fits on land only where the threshold fails. They then place the echo point.
-    wanted = request.stores_all_slots | np.isnan(threshold.position)
+    # A product with one slot needs the fits over land only to locate the POCA where the threshold fails.
+    needed = request.stores_all_slots | np.isnan(threshold.position)
 
     unlike_ocean = screen_for_ocean(screened.shape, config.lrm)
     for_ocean = screened._replace(rejected=screened.rejected | unlike_ocean)
     open_water = ocean & (unlike_ocean == 0) & request.is_sound
-    ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, wanted | ocean | lake, open_water)
+    ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, needed | ocean | lake, open_water)
 
-    ice_fit = retrack(request, config.lrm.ice_fit_retracker, screened, wanted)
-    return _RetrackerResults(
-        for_true_pulse(ocean_fit, ocean | lake, config.lrm.ocean_retracker, config), ice_fit, threshold
-    )
+    ice_fit = retrack(request, config.lrm.ice_fit_retracker, screened, needed)
+    ocean_fit = for_true_pulse(ocean_fit, ocean | lake, config.lrm.ocean_retracker, config)
+    return _RetrackerResults(ocean_fit, ice_fit, threshold)
 
 
 def _with_calm_lakes(
     request: Request, screened: Screened, fits: _RetrackerResults, lake: Bools
 ) -> tuple[_RetrackerResults, Bools]:
-    """The rows of the `lake` that have no waves, and the fits with the lake's retracker in the first slot there."""
+    """Put the lake retracker's results in the first slot where a lake is calm. Also return those rows."""
     if not lake.any():
         return fits, lake
     calm = is_calm_in_lrm(request, screened, lake, fits.ocean_fit)
@@ -111,8 +110,8 @@ def _with_calm_lakes(
 def _measure_ranges(request: Request, fits: _RetrackerResults, waves: Waves, calm: Bools) -> _Rangings:
     lrm = request.config.lrm
     corrections = corrections_for(request)
-    of_the_fit_m = np.where(calm, lrm.lake_fit_bias_m, lrm.ocean_fit_bias_m)
-    ocean_bias = Bias(lrm.ocean_bias_m + of_the_fit_m, Applied.LRM_OCEAN_BIAS)
+    fit_bias_m = np.where(calm, lrm.lake_fit_bias_m, lrm.ocean_fit_bias_m)
+    ocean_bias = Bias(lrm.ocean_bias_m + fit_bias_m, Applied.LRM_OCEAN_BIAS)
     ice_bias = Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)
 
     return _Rangings(

@@ -1,4 +1,4 @@
-"""The first pass of the SAR chain: leads, floes and open water."""
+"""The first pass of the SAR chain, for leads, floes and open water."""
 
 from dataclasses import replace
 
@@ -28,7 +28,7 @@ from ipf2.retrackers import Retracked
 
 
 def process_sar(given: Request) -> Track:
-    """Leads take the specular retracker, the sea and lakes their models, and all else the diffuse one."""
+    """Process SAR with the specular retracker on leads, model fits on the sea and lakes, and else the diffuse one."""
     request = _for_its_baseline(given)
 
     screened = screen_echoes(request)
@@ -41,24 +41,24 @@ def process_sar(given: Request) -> Track:
     waves = measure_sar_waves(request, fit, water.rows)
     ranging = _measure_range(request, fit, waves, cover.lead, sea.rows, water.bias_m)
 
-    point = locate_by_terrain(request, ranging, aim_m=ranging.range)
+    poca = locate_by_terrain(request, ranging, aim_m=ranging.range)
 
-    reference = reference_surfaces(request.echoes, point, request.models)
-    ice = over_sea_ice(request, cover.classes, cover.concentration, point)
+    reference = reference_surfaces(request.echoes, poca, request.models)
+    ice = over_sea_ice(request, cover.classes, cover.concentration, poca)
 
     return assemble(
         request,
         screened=screened,
         classes=cover.classes,
         ranging=ranging,
-        point=point,
+        poca=poca,
         derived=[reference, waves, ice, water.doubts],
-        for_esa=[one_slot(ranging, point), sar_outputs(request, screened, fit)],
+        for_esa=[one_slot(ranging, poca), sar_outputs(request, screened, fit)],
     )
 
 
 def _for_its_baseline(request: Request) -> Request:
-    """Up to Baseline C, ESA had no diffuse bias, and rejected the echoes that reach their first peak in one step."""
+    """Follow ESA up to Baseline C: no diffuse bias, and no waveform that reaches its first peak in one step."""
     config, baseline = request.config, request.echoes.header.baseline
     if not config.sar.follow_baseline or baseline >= "D":
         return request
@@ -70,10 +70,10 @@ def _for_its_baseline(request: Request) -> Request:
 
 def _retrack(request: Request, screened: Screened, lead: Bools, water: FittedWater) -> Retracked:
     sar = request.config.sar
-    apart = lead & (sar.lead_retracker != sar.diffuse_retracker)
-    fit = retrack(request, sar.diffuse_retracker, screened, ~(water.rows | apart))
-    if apart.any():
-        fit = retrack(request, sar.lead_retracker, screened, apart).where(apart, fit)
+    specular = lead & (sar.lead_retracker != sar.diffuse_retracker)
+    fit = retrack(request, sar.diffuse_retracker, screened, ~(water.rows | specular))
+    if specular.any():
+        fit = retrack(request, sar.lead_retracker, screened, specular).where(specular, fit)
     return water.fit.where(water.rows, fit)
 
 
@@ -85,7 +85,7 @@ def _measure_range(
 
 
 def _bias(request: Request, lead: Bools, ocean: Bools, water_bias_m: Floats) -> Bias:
-    """The two biases bring floes and leads to one level. So neither applies on land, or to the `ocean` fit."""
+    """Return the range biases. Two of them put floes and leads on one level, so do not apply on land or `ocean`."""
     sar = request.config.sar
     kinds = [lead, (request.echoes.surface == Surface.OCEAN) & ~ocean]
     return Bias(

@@ -1,4 +1,4 @@
-"""The SARin chain: the margins of the ice sheets, the sea beside them and, if asked, sea ice."""
+"""The SARin chain, for the margins of the ice sheets, the sea beside them and, optionally, sea ice."""
 
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ from ipf2.retrackers import Retracked
 
 
 class _SeaRecords(NamedTuple):
-    """What covers the sea, the `ice_rows` that are processed as sea ice, and the fit of the open sea."""
+    """The classes of the records at sea, the `ice_rows` that are processed as sea ice, and the open-sea fit."""
 
     cover: IceCover
     ice_rows: Bools  # all those at sea if `sarin.sea_ice` is on, and else none
@@ -43,17 +43,17 @@ class _SeaRecords(NamedTuple):
 
     @property
     def ice(self) -> Bools:
-        """All but the open water, which is retracked alike in every preset."""
+        """The sea-ice rows without the open water, which is retracked alike in every preset."""
         return self.ice_rows & ~self.cover.water
 
     @property
     def at_nadir(self) -> Bools:
-        """Floes and open water fill the footprint, so their nearest point is at nadir. A lead may lie to the side."""
+        """Floes and open water, which fill the footprint and so have their POCA at nadir. A lead may be off nadir."""
         return self.classed & ~self.cover.lead
 
 
 def process_sarin(request: Request) -> Track:
-    """The phase at the retracked point says where across the track the echo comes from."""
+    """Process SARin, locating the POCA across the track by the phase at the retracked point."""
     screened = screen_echoes(request)
     as_in_sar = _shape_as_in_sar(request, screened)
     sea = _classify_sea(request, screened, as_in_sar)
@@ -65,21 +65,21 @@ def process_sarin(request: Request) -> Track:
     ranging = _measure_range(request, fit, waves, sea, water.bias_m)
 
     measured = measure_phase(request, fit)
-    stays = sea.at_nadir | np.isfinite(fit.wave_height) & water.rows  # a windy lake fills the footprint too
-    point, unwrapped = locate_by_phase(request, ranging, measured, stays)
+    at_nadir = sea.at_nadir | np.isfinite(fit.wave_height) & water.rows  # a windy lake fills the footprint too
+    poca, unwrapped = locate_by_phase(request, ranging, measured, at_nadir)
 
-    reference = reference_surfaces(request.echoes, point, request.models)
-    ice = over_sea_ice(request, classes, sea.cover.concentration, point) if sea.ice_rows.any() else None
+    reference = reference_surfaces(request.echoes, poca, request.models)
+    ice = over_sea_ice(request, classes, sea.cover.concentration, poca) if sea.ice_rows.any() else None
 
     return assemble(
         request,
         screened=screened,
         classes=classes,
         ranging=ranging,
-        point=point,
+        poca=poca,
         derived=[reference, unwrapped, waves, ice, water.doubts],
         for_esa=[
-            one_slot(ranging, point),
+            one_slot(ranging, poca),
             sar_outputs(request, screened, fit),
             sarin_parameters(request, screened.shape, as_in_sar),
         ],
@@ -87,14 +87,14 @@ def process_sarin(request: Request) -> Track:
 
 
 def _shape_as_in_sar(request: Request, screened: Screened) -> Shape:
-    """Measure a window of SAR's length around each peak. Peakiness grows with the window, and SAR's limits apply."""
+    """Measure a window of SAR's length around each peak, so that SAR's peakiness limits apply."""
     config = request.config
     window = around_peak(request.echoes.power, screened.shape, config.sarin.bins_before_peak, SAR_BINS)
     return measure_shape(window, config.sar.noise_bins)
 
 
 def _classify_sea(request: Request, screened: Screened, as_in_sar: Shape) -> _SeaRecords:
-    """Without `sarin.sea_ice`, the classes serve only to find the open sea, and no concentration is needed."""
+    """Classify the sea. Without `sarin.sea_ice`, this only finds the open sea, and needs no concentration."""
     config = request.config
     ice_rows = (request.echoes.surface == Surface.OCEAN) & config.sarin.sea_ice
     if ice_rows.any():
@@ -117,7 +117,7 @@ def _retrack(request: Request, screened: Screened, sea_ice: Bools, water: Fitted
 
 
 def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea: _SeaRecords) -> Classes:
-    """Away from sea ice and the open sea, the class depends on whether the retracker succeeded."""
+    """Classify the records away from sea ice and the open sea, by whether the retracker succeeded."""
     elsewhere = classify_sarin(screened.shape, fit.flags, request.config.sarin)
     return Classes(*np.where(sea.classed, sea.cover.classes, elsewhere))
 
@@ -132,8 +132,5 @@ def _measure_range(
 
 def _bias(request: Request, sea_ice: Bools, water_bias_m: Floats) -> Bias:
     sarin, at_sea = request.config.sarin, request.echoes.surface == Surface.OCEAN
-    return Bias(
-        metres=np.select([sea_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m)
-        + water_bias_m,
-        applied=np.where(at_sea, Applied.SARIN_OCEAN_BIAS, Applied.SARIN_ICE_BIAS),
-    )
+    surface_bias_m = np.select([sea_ice, at_sea], [sarin.sea_ice_bias_m, sarin.ocean_bias_m], sarin.ice_bias_m)
+    return Bias(surface_bias_m + water_bias_m, np.where(at_sea, Applied.SARIN_OCEAN_BIAS, Applied.SARIN_ICE_BIAS))

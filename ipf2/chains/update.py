@@ -1,4 +1,4 @@
-"""Redo those steps of the first pass that need no waveforms, on a stored L2."""
+"""Update a stored L2 by redoing the steps of the first pass that need no waveforms."""
 
 from collections.abc import Collection
 
@@ -25,14 +25,14 @@ from ipf2.physics.validity import judge, was_taken_as_afloat
 from ipf2.products.upgrade import rules_for
 from ipf2.settings.config import Config
 
-_OF_CORRECTIONS = int(APPLIED_CORRECTIONS | Applied.CORRECTION_MISSING)
-_OF_SNOW = int(Model.SNOW_DEPTH | Model.SNOW_DENSITY | Model.ICE_TYPE)
+_CORRECTION_FLAGS = int(APPLIED_CORRECTIONS | Applied.CORRECTION_MISSING)
+_SNOW_FLAGS = int(Model.SNOW_DEPTH | Model.SNOW_DENSITY | Model.ICE_TYPE)
 _SNOW_COLUMNS = """snow_depth snow_depth_uncertainty snow_density snow_delay ice_type multi_year_share
     multi_year_share_uncertainty"""
 
 
 class StoredModels(Models):
-    """For the `kept` kinds, it answers with the values that a product holds. It was `made_with` those settings."""
+    """Auxiliary data whose `kept` kinds come from a product's own columns. `made_with` is the product's settings."""
 
     def __init__(self, library: Library, track: Track, kept: Collection[str], made_with: Config) -> None:
         super().__init__(library)
@@ -71,18 +71,61 @@ class StoredModels(Models):
         if "ice_type" not in self.kept:
             return super().ice_type(time, latitude, longitude)
         track = self._track
-        share = np.where(has(track.model_errors, Model.ICE_TYPE), np.nan, track.multi_year_share)
+        fraction = np.where(has(track.model_errors, Model.ICE_TYPE), np.nan, track.multi_year_share)
         of_type = share_of(track.ice_type, track.multi_year_share_uncertainty, self._config).value
-        return np.where(np.isnan(share), of_type, share), track.multi_year_share_uncertainty
+        return np.where(np.isnan(fraction), of_type, fraction), track.multi_year_share_uncertainty
+
+
+def with_new_heights(stored: Track, track: Track, models: StoredModels, config: Config) -> Track:
+    """Recompute the heights of `track`, which is `stored` with new corrections, ready for a second pass."""
+    floating, has_flags = models.floating_ice(track), np.isfinite(stored.height)
+    total, applied = _corrections(track, floating, config)
+
+    # A record with only another retracker's height has no `applied` flags, so they are derived from the old settings.
+    was_applied = np.where(has_flags, stored.applied, _corrections(stored, floating, models.made_with).applied)
+    old = sum(np.nan_to_num(getattr(stored, name)) * has(was_applied, Applied[name.upper()]) for name in CORRECTIONS)
+    track = _moved(track, total - old, np.nan_to_num(track.altitude - stored.altitude))
+    track = track.replace(applied=np.where(has_flags, track.applied & ~_CORRECTION_FLAGS | applied, track.applied))
+
+    track = _with_references(with_shelf_edge_error(track, floating, config), models)
+    track = track.replace(**dict.fromkeys(name for name in Track.columns() if name.startswith("average_")))
+    track = flag_missing(without_second_pass(track, config))
+    return from_valid_values(judge(track, config, rules=rules_for(stored.header)), config)
+
+
+def with_new_snow(track: Track, models: StoredModels, config: Config) -> Track:
+    """Recompute the snow and the ice type, in the modes that process sea ice."""
+    rows = (track.mode == Mode.SAR) | (track.mode == Mode.SARIN) & config.sarin.sea_ice
+    if not rows.any():
+        return track
+    located = track.replace(latitude=np.where(rows, track.latitude, np.nan))
+    new = snow_and_ice_type(track, track.surface_class, track.concentration, located, models, config)
+    columns = {name: getattr(new, name) for name in _SNOW_COLUMNS.split()}
+    if "ice_type" in models.kept:
+        columns["ice_type"] = track.ice_type
+
+    redone = _SNOW_FLAGS & ~(int(Model.SNOW_DEPTH) if "snow" in models.kept else 0)
+    for word in ("models_called", "model_errors"):
+        old = getattr(track, word)
+        columns[word] = np.where(rows, old & ~redone | getattr(new, word) & redone, old)
+    return flag_missing(track.replace(**columns))
+
+
+def with_new_thickness(track: Track, config: Config) -> Track:
+    """Recompute the thickness from the track's freeboard."""
+    track = without_thickness(track)
+    if config.sea_ice.thickness and has_sea_ice_records(track):
+        track = with_thickness(track, config)
+    return judge(track, config, ["thickness"])
 
 
 def has_only_warrens_snow(track: Track) -> bool:
-    """Ours, or ESA's copy of that climatology."""
+    """True if all the track's snow is from W99, in ipf2's version or ESA's."""
     return set(track.header.own_sources(KINDS["snow"].role)) <= set(REFERENCES.values())
 
 
 def _mss(track: Track) -> Floats:
-    """ESA's shorter L2 has it only at 1 Hz. Held over a block, its slope would pass for freeboard."""
+    """Return the MSS, interpolated if it is at 1 Hz, as in ESA's shorter L2. Its steps would pass for freeboard."""
     starts = block_starts(track)
     block, mss = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(track))), track.mss[starts]
     if np.isfinite(track.anomaly).any() or len(starts) < 2 or not np.array_equal(track.mss, mss[block], equal_nan=True):
@@ -91,76 +134,33 @@ def _mss(track: Track) -> Floats:
     return np.asarray(track.mss + slope * np.nan_to_num(track.time - track.block_time))
 
 
-def with_new_heights(stored: Track, track: Track, models: StoredModels, config: Config) -> Track:
-    """`track` is the `stored` one with other corrections in its columns. It comes back ready for a second pass."""
-    floating, is_flagged = models.floating_ice(track), np.isfinite(stored.height)
-    total, applied = _corrections(track, floating, config)
-
-    # A record that has only another retracker's height has no flags, so its settings must tell what it had.
-    was_applied = np.where(is_flagged, stored.applied, _corrections(stored, floating, models.made_with).applied)
-    old = sum(np.nan_to_num(getattr(stored, name)) * has(was_applied, Applied[name.upper()]) for name in CORRECTIONS)
-    track = _moved(track, total - old, np.nan_to_num(track.altitude - stored.altitude))
-    track = track.replace(applied=np.where(is_flagged, track.applied & ~_OF_CORRECTIONS | applied, track.applied))
-
-    track = _with_references(with_shelf_edge_error(track, floating, config), models)
-    track = track.replace(**dict.fromkeys(name for name in Track.columns() if name.startswith("average_")))
-    track = flag_missing(without_second_pass(track, config))
-    return from_valid_values(judge(track, config, rules=rules_for(stored.header)), config)
-
-
 def _corrections(track: Track, floating: FloatingIce, config: Config) -> Corrections:
-    """As the chain of each record's mode chooses them, but for the sea-state bias, which stays."""
+    """Sum the corrections as each record's chain would, except for the SSB, which is unchanged."""
     total, applied = np.zeros(len(track)), np.zeros(len(track), np.int64)
     for mode in (mode for mode in Mode if (track.mode == mode).any()):
         fitted, rows = has_fitted_waves(track) & bool(ocean_retracker(mode, config)), track.mode == mode
-        found = corrections_in_mode(track, mode, config, fitted, floating.is_afloat)
+        in_mode = corrections_in_mode(track, mode, config, fitted, floating.is_afloat)
         lacks_bias = fitted & has_sea_state_bias(mode, config) & ~has(track.applied, Applied.SEA_STATE_BIAS)
-        total[rows] = found.total[rows]
-        applied[rows] = (found.applied | flag_if(lacks_bias, Applied.CORRECTION_MISSING))[rows]
+        total[rows] = in_mode.total[rows]
+        applied[rows] = (in_mode.applied | flag_if(lacks_bias, Applied.CORRECTION_MISSING))[rows]
     return Corrections(total, applied)
 
 
 def _moved(track: Track, range_m: Floats, altitude_m: Floats) -> Track:
-    """The POCA moves along the line of sight, by so much more range, and up with the satellite."""
+    """Move the POCA by `range_m` along the line of sight, and by `altitude_m` upwards."""
     rise = altitude_m - range_m * np.cos(np.nan_to_num(track.look_angle))
-    share = np.nan_to_num(range_m / (track.altitude - track.height))
+    stretch = np.nan_to_num(range_m / (track.altitude - track.height))
     north, east = track.latitude - track.nadir_latitude, wrap_longitude(track.longitude - track.nadir_longitude)
     return track.replace(
         height=track.height + rise,
         slot_height=track.slot_height + rise[:, None],
-        latitude=track.latitude + share * np.nan_to_num(north),
-        longitude=track.longitude + share * np.nan_to_num(east),
+        latitude=track.latitude + stretch * np.nan_to_num(north),
+        longitude=track.longitude + stretch * np.nan_to_num(east),
     )
 
 
 def _with_references(track: Track, models: Models) -> Track:
-    found = reference_surfaces(track, track, models)
-    errors = track.model_errors & ~int(Model.MSS) | found.model_errors
-    errors &= ~flag_if(np.isfinite(found.geoid), Model.GEOID)
-    return track.replace(geoid=found.geoid, mss=found.mss, anomaly=found.anomaly, model_errors=errors)
-
-
-def with_new_snow(track: Track, models: StoredModels, config: Config) -> Track:
-    """And the ice type, in the modes that process sea ice."""
-    rows = (track.mode == Mode.SAR) | (track.mode == Mode.SARIN) & config.sarin.sea_ice
-    if not rows.any():
-        return track
-    point = track.replace(latitude=np.where(rows, track.latitude, np.nan))
-    found = snow_and_ice_type(track, track.surface_class, track.concentration, point, models, config)
-    columns = {name: getattr(found, name) for name in _SNOW_COLUMNS.split()}
-    columns |= {"ice_type": track.ice_type} if "ice_type" in models.kept else {}
-
-    redone = _OF_SNOW & ~(int(Model.SNOW_DEPTH) if "snow" in models.kept else 0)
-    for word in ("models_called", "model_errors"):
-        columns[word] = np.where(
-            rows, getattr(track, word) & ~redone | getattr(found, word) & redone, getattr(track, word)
-        )
-    return flag_missing(track.replace(**columns))
-
-
-def with_new_thickness(track: Track, config: Config) -> Track:
-    """From the freeboard that it has."""
-    track = without_thickness(track)
-    if config.sea_ice.thickness and has_sea_ice_records(track):
-        track = with_thickness(track, config)
-    return judge(track, config, ["thickness"])
+    surfaces = reference_surfaces(track, track, models)
+    errors = track.model_errors & ~int(Model.MSS) | surfaces.model_errors
+    errors &= ~flag_if(np.isfinite(surfaces.geoid), Model.GEOID)
+    return track.replace(geoid=surfaces.geoid, mss=surfaces.mss, anomaly=surfaces.anomaly, model_errors=errors)

@@ -1,1 +1,1 @@
-"""The steps that the LRM, SAR and SARin chains are made of, by subject."""
+"""The steps of the LRM, SAR and SARin chains, grouped by subject."""

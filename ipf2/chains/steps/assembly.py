@@ -1,8 +1,7 @@
-"""Put the results of a chain's steps into a `Track`.
+"""Assemble the results of a chain's steps into a `Track`.
 
-ESA's three retracker slots. No other step knows of them.
-
-Figures that go into no height, and that ESA's products have among their numbered retracker outputs.
+This module also fills the fields that only ESA's formats need, and that enter no height: the three retracker slots,
+and the numbered retracker outputs.
 """
 
 from collections.abc import Sequence
@@ -29,6 +28,8 @@ _FLAG_WORDS = ("applied", "quality", "retracking", "discrimination", "ambiguity"
 _GEOMETRY_FAULTS = (
     Applied.BASELINE_DOWNWARD | Applied.BASELINE_FORWARD | Applied.BAD_VELOCITY | Applied.ANGLE_OUT_OF_RANGE
 )
+_FAILED = (Retracking.FAILED_1, Retracking.FAILED_2, Retracking.FAILED_3)
+_QUARTER = 0.25  # the OCOG threshold of `quarter_correction`
 
 
 class StepResult(Protocol):
@@ -37,80 +38,8 @@ class StepResult(Protocol):
     def _asdict(self) -> dict[str, Any]: ...
 
 
-def assemble(
-    request: Request,
-    *,
-    screened: Screened,
-    classes: Classes,
-    ranging: Ranging,
-    point: EchoPoint,
-    derived: Sequence[StepResult | None],
-    for_esa: Sequence[StepResult | None],
-) -> Track:
-    """The L1b's columns, and those of each step. Steps may raise flags in one word, but share no other column.
-
-    `ranging` is that of the retracker which gave the height. The steps `for_esa` only fill fields of ESA's formats.
-    """
-    echoes = request.echoes
-    steps = (step._asdict() for step in (classes, point, *derived, *for_esa) if step is not None)
-    columns = {name: getattr(echoes, name) for name in L1bColumns.columns()}
-    for result in (_of_the_echo(echoes, screened), _of_the_retracker(echoes, ranging), *steps):
-        for name, values in result.items():
-            columns[name] = columns.get(name, 0) | values if name in _FLAG_WORDS else values
-
-    header = replace(
-        echoes.header, product_type=L2_OF_MODE[echoes.echo_mode], cycle=_cycle(echoes.header), software=SOFTWARE
-    )
-    track = Track(header=header, **columns)
-
-    # A record without a height has no correction flagged as applied. That word also holds faults, and those stay.
-    measured = np.isfinite(track.height)
-    return track.replace(
-        height_uncertainty=np.where(measured, track.height_uncertainty, np.nan),
-        applied=np.where(measured, track.applied, track.applied & _GEOMETRY_FAULTS),
-        retracking=track.retracking | flag_if(measured & np.isnan(track.sigma0), Retracking.BAD_BACKSCATTER),
-    )
-
-
-def _cycle(l1b: Header) -> int:
-    """In phase 4, ESA's reprocessed Baseline E L1b counts one cycle fewer than its L2 and its earlier L1b."""
-    return l1b.cycle + (l1b.name.startswith("CS_LTA_") and l1b.baseline == "E" and l1b.phase == "4")
-
-
-def _of_the_echo(echoes: Echoes, screened: Screened) -> dict[str, Any]:
-    shape = screened.shape
-    return {
-        "peakiness": screened.peakiness,
-        "echo_shape": decibels(shape.peak / shape.ocog_amplitude),
-        "noise_floor": shape.noise,
-        "ocog_centre": shape.ocog_centre,
-        "ocog_amplitude": shape.ocog_amplitude * echoes.watts_per_count,
-        "ocog_width": shape.ocog_width,
-        "retracking": screened.findings,
-    }
-
-
-def _of_the_retracker(echoes: Echoes, chosen: Ranging) -> dict[str, Any]:
-    fit = chosen.fit
-    return {
-        "range_correction": chosen.offset,
-        "range_bias": chosen.bias,
-        "sigma0": chosen.sigma0,
-        "sigma0_correction": chosen.sigma0_correction,
-        "retracked_bin": fit.position,
-        "amplitude": fit.amplitude * echoes.watts_per_count,
-        "edge_width": fit.width,
-        "tail_decay": fit.decay,
-        "applied": chosen.applied,
-        "retracking": fit.flags,
-    }
-
-
-_FAILED = (Retracking.FAILED_1, Retracking.FAILED_2, Retracking.FAILED_3)
-
-
 class Slots(NamedTuple):
-    """Columns of a `Track`."""
+    """The `Track` columns of ESA's three retracker slots."""
 
     slot_height: Floats
     slot_sigma0: Floats
@@ -119,42 +48,8 @@ class Slots(NamedTuple):
     retracking: Ints
 
 
-def one_slot(ranging: Ranging, point: EchoPoint) -> Slots:
-    """SAR and SARin fill the first."""
-    return _filled([ranging], [point.height])
-
-
-def lrm_slots(request: Request, rangings: Sequence[Ranging], ocean: Bools, point: EchoPoint) -> Slots:
-    """The ocean fit, the ice fit and the threshold retracker, all along one look; and which of them was used."""
-    slots = _filled(rangings, [height_at(request.echoes, point, ranging.range) for ranging in rangings])
-    used = np.where(ocean, Retracking.USED_SLOT_1, Retracking.USED_SLOT_3)
-    out_of_range = rangings[0].fit.flags & Retracking.OUT_OF_RANGE  # as ESA, also where slot 3 gives the height
-    return slots._replace(retracking=slots.retracking | used | out_of_range)
-
-
-def _filled(rangings: Sequence[Ranging], heights: Sequence[Floats]) -> Slots:
-    failed = [flag_if(np.isnan(ranging.fit.position), flag) for ranging, flag in zip(rangings, _FAILED, strict=False)]
-    return Slots(
-        slot_height=_side_by_side(heights),
-        slot_sigma0=_side_by_side([ranging.sigma0 for ranging in rangings]),
-        slot_correction=_side_by_side([ranging.offset for ranging in rangings]),
-        slot_misfit=_side_by_side([ranging.fit.misfit for ranging in rangings]),
-        retracking=np.bitwise_or.reduce(failed),
-    )
-
-
-def _side_by_side(columns: Sequence[Floats]) -> Floats:
-    slots = np.full((len(columns[0]), len(_FAILED)), np.nan)
-    for slot, values in enumerate(columns):
-        slots[:, slot] = values
-    return slots
-
-
-_QUARTER = 0.25
-
-
 class LrmOutputs(NamedTuple):
-    """Columns of a `Track`."""
+    """The `Track` columns of ESA's numbered retracker outputs in LRM."""
 
     fit_amplitude: Floats
     fit_width: Floats
@@ -164,7 +59,7 @@ class LrmOutputs(NamedTuple):
 
 
 class SarOutputs(NamedTuple):
-    """Columns of a `Track`, in SAR and SARin."""
+    """The `Track` columns of ESA's numbered retracker outputs in SAR and SARin."""
 
     fit_over_peak: Floats
     pulse_centre: Floats
@@ -173,7 +68,7 @@ class SarOutputs(NamedTuple):
 
 
 class SarinParameters(NamedTuple):
-    """Columns of a `Track`: the discriminator's parameters, as ESA's products list them."""
+    """The `Track` columns of the SARin discriminator's parameters, as ESA's products list them."""
 
     total_power: Floats
     peak_power: Floats
@@ -183,6 +78,54 @@ class SarinParameters(NamedTuple):
     first_power_bin: Floats
     last_power_bin: Floats
     sea_ice_peakiness: Floats
+
+
+def assemble(
+    request: Request,
+    *,
+    screened: Screened,
+    classes: Classes,
+    ranging: Ranging,
+    poca: EchoPoint,
+    derived: Sequence[StepResult | None],
+    for_esa: Sequence[StepResult | None],
+) -> Track:
+    """Return a `Track` of the L1b's columns and each step's. Steps may share a flag word, but no other column.
+
+    `ranging` is from the retracker that gave the height. The steps `for_esa` only fill fields of ESA's formats.
+    """
+    echoes = request.echoes
+    steps = (step._asdict() for step in (classes, poca, *derived, *for_esa) if step is not None)
+    columns = {name: getattr(echoes, name) for name in L1bColumns.columns()}
+    for result in (_waveform_columns(echoes, screened), _retracker_columns(echoes, ranging), *steps):
+        for name, values in result.items():
+            columns[name] = columns.get(name, 0) | values if name in _FLAG_WORDS else values
+
+    header = replace(
+        echoes.header, product_type=L2_OF_MODE[echoes.echo_mode], cycle=_cycle(echoes.header), software=SOFTWARE
+    )
+    track = Track(header=header, **columns)
+
+    # A record without a height has no correction flagged as applied, but keeps the geometry faults in that word.
+    measured = np.isfinite(track.height)
+    return track.replace(
+        height_uncertainty=np.where(measured, track.height_uncertainty, np.nan),
+        applied=np.where(measured, track.applied, track.applied & _GEOMETRY_FAULTS),
+        retracking=track.retracking | flag_if(measured & np.isnan(track.sigma0), Retracking.BAD_BACKSCATTER),
+    )
+
+
+def one_slot(ranging: Ranging, poca: EchoPoint) -> Slots:
+    """Fill only the first slot, as SAR and SARin do."""
+    return _fill_slots([ranging], [poca.height])
+
+
+def lrm_slots(request: Request, rangings: Sequence[Ranging], ocean: Bools, poca: EchoPoint) -> Slots:
+    """Fill the slots with the ocean fit, the ice fit and the threshold, along one look, and flag the one used."""
+    slots = _fill_slots(rangings, [height_at(request.echoes, poca, ranging.range) for ranging in rangings])
+    used = np.where(ocean, Retracking.USED_SLOT_1, Retracking.USED_SLOT_3)
+    out_of_range = rangings[0].fit.flags & Retracking.OUT_OF_RANGE  # as ESA, also where slot 3 gives the height
+    return slots._replace(retracking=slots.retracking | used | out_of_range)
 
 
 def lrm_outputs(request: Request, screened: Screened, ocean_fit: Retracked) -> LrmOutputs | None:
@@ -223,3 +166,56 @@ def sarin_parameters(request: Request, shape: Shape, as_in_sar: Shape) -> SarinP
         last_power_bin=shape.last_power_bin,
         sea_ice_peakiness=as_in_sar.sea_ice_peakiness,
     )
+
+
+def _cycle(l1b: Header) -> int:
+    """Return the L2's cycle. In phase 4, ESA's reprocessed Baseline E L1b counts one fewer than its other products."""
+    is_one_behind = l1b.name.startswith("CS_LTA_") and l1b.baseline == "E" and l1b.phase == "4"
+    return l1b.cycle + 1 if is_one_behind else l1b.cycle
+
+
+def _waveform_columns(echoes: Echoes, screened: Screened) -> dict[str, Any]:
+    shape = screened.shape
+    return {
+        "peakiness": screened.peakiness,
+        "echo_shape": decibels(shape.peak / shape.ocog_amplitude),
+        "noise_floor": shape.noise,
+        "ocog_centre": shape.ocog_centre,
+        "ocog_amplitude": shape.ocog_amplitude * echoes.watts_per_count,
+        "ocog_width": shape.ocog_width,
+        "retracking": screened.findings,
+    }
+
+
+def _retracker_columns(echoes: Echoes, chosen: Ranging) -> dict[str, Any]:
+    fit = chosen.fit
+    return {
+        "range_correction": chosen.offset,
+        "range_bias": chosen.bias,
+        "sigma0": chosen.sigma0,
+        "sigma0_correction": chosen.sigma0_correction,
+        "retracked_bin": fit.position,
+        "amplitude": fit.amplitude * echoes.watts_per_count,
+        "edge_width": fit.width,
+        "tail_decay": fit.decay,
+        "applied": chosen.applied,
+        "retracking": fit.flags,
+    }
+
+
+def _fill_slots(rangings: Sequence[Ranging], heights: Sequence[Floats]) -> Slots:
+    failed = [flag_if(np.isnan(ranging.fit.position), flag) for ranging, flag in zip(rangings, _FAILED, strict=False)]
+    return Slots(
+        slot_height=_side_by_side(heights),
+        slot_sigma0=_side_by_side([ranging.sigma0 for ranging in rangings]),
+        slot_correction=_side_by_side([ranging.offset for ranging in rangings]),
+        slot_misfit=_side_by_side([ranging.fit.misfit for ranging in rangings]),
+        retracking=np.bitwise_or.reduce(failed),
+    )
+
+
+def _side_by_side(columns: Sequence[Floats]) -> Floats:
+    slots = np.full((len(columns[0]), len(_FAILED)), np.nan)
+    for slot, values in enumerate(columns):
+        slots[:, slot] = values
+    return slots
