@@ -7,7 +7,7 @@ import numpy as np
 from ipf2.chains.lrm import process_lrm
 from ipf2.chains.sar import process_sar
 from ipf2.chains.sarin import process_sarin
-from ipf2.chains.steps.corrections import with_shelf_edge_error
+from ipf2.chains.steps.corrections import with_shelf_edge_uncertainty
 from ipf2.chains.steps.screening import Request
 from ipf2.chains.steps.sea_ice import with_lead_scatter
 from ipf2.chains.steps.water import with_averages, with_lake_levels, without_smoothing
@@ -27,10 +27,10 @@ def first_pass(request: Request) -> Track:
     with np.errstate(all="ignore"):
         track = _run_chain(_with_smoothable(_with_valid_latitudes(request)))
         request.models.ledger.advice += foreign_offsets(track, request.echoes.echo_mode, request.config)
-        return from_valid_values(track, request.config)
+        return with_derived_values(track, request.config)
 
 
-def from_valid_values(track: Track, config: Config) -> Track:
+def with_derived_values(track: Track, config: Config) -> Track:
     """Add the lead uncertainties, the 1 Hz averages and the lake levels to a track that has its validity flags."""
     for step in (with_lead_scatter, with_averages, with_lake_levels):
         track = step(track, config)
@@ -39,7 +39,7 @@ def from_valid_values(track: Track, config: Config) -> Track:
 
 def _run_chain(request: Request) -> Track:
     track = _CHAINS[request.echoes.echo_mode](request)
-    track = with_shelf_edge_error(track, request.floating_ice, request.config)
+    track = with_shelf_edge_uncertainty(track, request.floating_ice, request.config)
     return judge(flag_missing(track), request.config)
 
 

@@ -9,14 +9,14 @@ from ipf2.chains.steps.corrections import corrections_for
 from ipf2.chains.steps.poca import reference_surfaces
 from ipf2.chains.steps.relocation import locate_by_terrain
 from ipf2.chains.steps.retracking import Bias, Ranging, measure_range, retrack, with_edge_width
-from ipf2.chains.steps.screening import Request, Screened, screen_echoes
+from ipf2.chains.steps.screening import Request, Screened, screen_waveforms
 from ipf2.chains.steps.water import (
-    Waves,
-    doubt_lakes,
-    doubt_lrm_sea,
+    SwhColumns,
     fitted_lakes,
+    flag_lakes,
+    flag_lrm_sea,
     is_calm_in_lrm,
-    measure_lrm_waves,
+    measure_lrm_swh,
     measure_wind,
     with_sea_state_bias,
 )
@@ -50,23 +50,23 @@ class _Rangings(NamedTuple):
 
 def process_lrm(request: Request) -> Track:
     """Process LRM with three retrackers. The ocean fit gives the height over water, and the threshold elsewhere."""
-    screened = screen_echoes(request)
+    screened = screen_waveforms(request)
     lake = fitted_lakes(request, screened)
     classes = classify_lrm(request.echoes.surface, screened.shape, screened.usable, lake, request.config.lrm)
     water = classes.surface_class == SurfaceClass.LRM_OCEAN
     ocean = water & ~lake
 
     fits, calm = _with_calm_lakes(request, screened, _retrack(request, screened, ocean, lake), lake)
-    waves = measure_lrm_waves(request, fits.ocean_fit, water & ~calm)
-    rangings = _measure_ranges(request, fits, waves, calm)
+    swh = measure_lrm_swh(request, fits.ocean_fit, water & ~calm)
+    rangings = _measure_ranges(request, fits, swh, calm)
     chosen = rangings.ocean_fit.where(water, rangings.threshold)
 
-    poca = locate_by_terrain(request, chosen, aim_m=rangings.to_poca)
+    poca = locate_by_terrain(request, chosen, to_poca_m=rangings.to_poca)
 
     reference = reference_surfaces(request.echoes, poca, request.models)
     wind = measure_wind(request, rangings.ocean_fit, ocean)
-    sea_flags = doubt_lrm_sea(request, screened, rangings.ocean_fit.sigma0, ocean)
-    lake_flags = doubt_lakes(request, lake, wave_height(fits.ocean_fit.width, request.config.instrument))
+    sea_flags = flag_lrm_sea(request, screened, rangings.ocean_fit.sigma0, ocean)
+    lake_flags = flag_lakes(request, lake, wave_height(fits.ocean_fit.width, request.config.instrument))
 
     return assemble(
         request,
@@ -74,7 +74,7 @@ def process_lrm(request: Request) -> Track:
         classes=classes,
         ranging=chosen,
         poca=poca,
-        derived=[reference, waves, wind, sea_flags, lake_flags],
+        derived=[reference, swh, wind, sea_flags, lake_flags],
         for_esa=[lrm_slots(request, rangings, water, poca), lrm_outputs(request, screened, fits.ocean_fit)],
     )
 
@@ -88,7 +88,7 @@ def _retrack(request: Request, screened: Screened, ocean: Bools, lake: Bools) ->
 
     unlike_ocean = screen_for_ocean(screened.shape, config.lrm)
     for_ocean = screened._replace(rejected=screened.rejected | unlike_ocean)
-    open_water = ocean & (unlike_ocean == 0) & request.is_sound
+    open_water = ocean & (unlike_ocean == 0) & request.l1b_valid
     ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, needed | ocean | lake, open_water)
 
     ice_fit = retrack(request, config.lrm.ice_fit_retracker, screened, needed)
@@ -107,7 +107,7 @@ def _with_calm_lakes(
     return fits._replace(ocean_fit=fit.where(calm, fits.ocean_fit)), calm
 
 
-def _measure_ranges(request: Request, fits: _RetrackerResults, waves: Waves, calm: Bools) -> _Rangings:
+def _measure_ranges(request: Request, fits: _RetrackerResults, swh: SwhColumns, calm: Bools) -> _Rangings:
     lrm = request.config.lrm
     corrections = corrections_for(request)
     fit_bias_m = np.where(calm, lrm.lake_fit_bias_m, lrm.ocean_fit_bias_m)
@@ -115,7 +115,7 @@ def _measure_ranges(request: Request, fits: _RetrackerResults, waves: Waves, cal
     ice_bias = Bias(lrm.ice_bias_m, Applied.LRM_ICE_BIAS)
 
     return _Rangings(
-        ocean_fit=with_sea_state_bias(request, measure_range(request, fits.ocean_fit, corrections, ocean_bias), waves),
+        ocean_fit=with_sea_state_bias(request, measure_range(request, fits.ocean_fit, corrections, ocean_bias), swh),
         ice_fit=measure_range(request, fits.ice_fit, corrections, ice_bias),
         threshold=measure_range(request, fits.threshold, corrections, ice_bias),
     )

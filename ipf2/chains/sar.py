@@ -10,14 +10,14 @@ from ipf2.chains.steps.corrections import corrections_for
 from ipf2.chains.steps.poca import reference_surfaces
 from ipf2.chains.steps.relocation import locate_by_terrain
 from ipf2.chains.steps.retracking import Bias, Ranging, measure_range, retrack
-from ipf2.chains.steps.screening import Request, Screened, screen_echoes
+from ipf2.chains.steps.screening import Request, Screened, screen_waveforms
 from ipf2.chains.steps.sea_ice import discriminate, looks_like_water, over_sea_ice
 from ipf2.chains.steps.water import (
     FittedWater,
-    Waves,
+    SwhColumns,
+    fit_open_sea,
     fit_sar_lakes,
-    fit_the_sea,
-    measure_sar_waves,
+    measure_sar_swh,
     with_sea_state_bias,
 )
 from ipf2.configuration.range_biases import lacks_diffuse_bias
@@ -31,17 +31,17 @@ def process_sar(given: Request) -> Track:
     """Process SAR with the specular retracker on leads, model fits on the sea and lakes, and else the diffuse one."""
     request = _for_its_baseline(given)
 
-    screened = screen_echoes(request)
+    screened = screen_waveforms(request)
     cover = discriminate(request, screened.shape, screened.usable)
     like_water = looks_like_water(request, screened.shape, screened.usable)
-    sea = fit_the_sea(request, screened, cover.water, np.isfinite(cover.concentration), like_water)
-    water = sea.and_also(fit_sar_lakes(request, screened))
+    sea = fit_open_sea(request, screened, cover.water, np.isfinite(cover.concentration), like_water)
+    water = sea.merged_with(fit_sar_lakes(request, screened))
 
     fit = _retrack(request, screened, cover.lead, water)
-    waves = measure_sar_waves(request, fit, water.rows)
-    ranging = _measure_range(request, fit, waves, cover.lead, sea.rows, water.bias_m)
+    swh = measure_sar_swh(request, fit, water.rows)
+    ranging = _measure_range(request, fit, swh, cover.lead, sea.rows, water.bias_m)
 
-    poca = locate_by_terrain(request, ranging, aim_m=ranging.range)
+    poca = locate_by_terrain(request, ranging, to_poca_m=ranging.range)
 
     reference = reference_surfaces(request.echoes, poca, request.models)
     ice = over_sea_ice(request, cover.classes, cover.concentration, poca)
@@ -52,7 +52,7 @@ def process_sar(given: Request) -> Track:
         classes=cover.classes,
         ranging=ranging,
         poca=poca,
-        derived=[reference, waves, ice, water.doubts],
+        derived=[reference, swh, ice, water.water_flags],
         for_esa=[one_slot(ranging, poca), sar_outputs(request, screened, fit)],
     )
 
@@ -78,10 +78,10 @@ def _retrack(request: Request, screened: Screened, lead: Bools, water: FittedWat
 
 
 def _measure_range(
-    request: Request, fit: Retracked, waves: Waves | None, lead: Bools, ocean: Bools, water_bias_m: Floats
+    request: Request, fit: Retracked, swh: SwhColumns | None, lead: Bools, ocean: Bools, water_bias_m: Floats
 ) -> Ranging:
     ranging = measure_range(request, fit, corrections_for(request, ocean), _bias(request, lead, ocean, water_bias_m))
-    return with_sea_state_bias(request, ranging, waves)
+    return with_sea_state_bias(request, ranging, swh)
 
 
 def _bias(request: Request, lead: Bools, ocean: Bools, water_bias_m: Floats) -> Bias:

@@ -9,15 +9,15 @@ from ipf2.chains.steps.corrections import corrections_for
 from ipf2.chains.steps.interferometry import locate_by_phase, measure_phase
 from ipf2.chains.steps.poca import reference_surfaces
 from ipf2.chains.steps.retracking import Bias, Ranging, measure_range, retrack
-from ipf2.chains.steps.screening import Request, Screened, screen_echoes
-from ipf2.chains.steps.sea_ice import IceCover, discriminate, discriminate_by_echo, looks_like_water, over_sea_ice
+from ipf2.chains.steps.screening import Request, Screened, screen_waveforms
+from ipf2.chains.steps.sea_ice import IceCover, discriminate, discriminate_by_waveform, looks_like_water, over_sea_ice
 from ipf2.chains.steps.water import (
     FittedWater,
-    Waves,
+    SwhColumns,
     concentration_if_given,
+    fit_open_sea,
     fit_sar_lakes,
-    fit_the_sea,
-    measure_sar_waves,
+    measure_sar_swh,
     with_sea_state_bias,
 )
 from ipf2.core.constants import SAR_BINS
@@ -54,15 +54,15 @@ class _SeaRecords(NamedTuple):
 
 def process_sarin(request: Request) -> Track:
     """Process SARin, locating the POCA across the track by the phase at the retracked point."""
-    screened = screen_echoes(request)
+    screened = screen_waveforms(request)
     as_in_sar = _shape_as_in_sar(request, screened)
     sea = _classify_sea(request, screened, as_in_sar)
-    water = sea.water.and_also(fit_sar_lakes(request, screened))
+    water = sea.water.merged_with(fit_sar_lakes(request, screened))
 
     fit = _retrack(request, screened, sea.ice, water)
     classes = _classify_the_rest(request, screened, fit, sea)
-    waves = measure_sar_waves(request, fit, water.rows)
-    ranging = _measure_range(request, fit, waves, sea, water.bias_m)
+    swh = measure_sar_swh(request, fit, water.rows)
+    ranging = _measure_range(request, fit, swh, sea, water.bias_m)
 
     measured = measure_phase(request, fit)
     at_nadir = sea.at_nadir | np.isfinite(fit.wave_height) & water.rows  # a windy lake fills the footprint too
@@ -77,7 +77,7 @@ def process_sarin(request: Request) -> Track:
         classes=classes,
         ranging=ranging,
         poca=poca,
-        derived=[reference, unwrapped, waves, ice, water.doubts],
+        derived=[reference, unwrapped, swh, ice, water.water_flags],
         for_esa=[
             one_slot(ranging, poca),
             sar_outputs(request, screened, fit),
@@ -101,12 +101,12 @@ def _classify_sea(request: Request, screened: Screened, as_in_sar: Shape) -> _Se
         cover = discriminate(request, as_in_sar, screened.usable)
         water, concentration = cover.water, cover.concentration
     else:
-        cover = discriminate_by_echo(request, as_in_sar, screened.usable)
+        cover = discriminate_by_waveform(request, as_in_sar, screened.usable)
         concentration = concentration_if_given(request, cover.water)
         water = cover.water & ~(concentration > config.sar.discriminator.ocean_max_concentration)
 
     like_water = looks_like_water(request, as_in_sar, screened.usable)
-    return _SeaRecords(cover, ice_rows, fit_the_sea(request, screened, water, np.isfinite(concentration), like_water))
+    return _SeaRecords(cover, ice_rows, fit_open_sea(request, screened, water, np.isfinite(concentration), like_water))
 
 
 def _retrack(request: Request, screened: Screened, sea_ice: Bools, water: FittedWater) -> Retracked:
@@ -123,11 +123,11 @@ def _classify_the_rest(request: Request, screened: Screened, fit: Retracked, sea
 
 
 def _measure_range(
-    request: Request, fit: Retracked, waves: Waves | None, sea: _SeaRecords, water_bias_m: Floats
+    request: Request, fit: Retracked, swh: SwhColumns | None, sea: _SeaRecords, water_bias_m: Floats
 ) -> Ranging:
     bias = _bias(request, sea.ice, water_bias_m)
     ranging = measure_range(request, fit, corrections_for(request, sea.water.rows), bias)
-    return with_sea_state_bias(request, ranging, waves)
+    return with_sea_state_bias(request, ranging, swh)
 
 
 def _bias(request: Request, sea_ice: Bools, water_bias_m: Floats) -> Bias:

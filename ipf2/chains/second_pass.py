@@ -33,8 +33,8 @@ from ipf2.core.missing import has_fitted_waves
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.physics import sea_ice, sea_surface
-from ipf2.physics.sea_ice import Estimate, assumed_share, share_of, share_under, snow_on
-from ipf2.physics.sea_surface import SeaLine
+from ipf2.physics.sea_ice import Estimate, assumed_fraction, fraction_from_snow, fraction_of_type, scale_snow_depth
+from ipf2.physics.sea_surface import InterpolatedSla
 from ipf2.physics.validity import judge
 from ipf2.settings.config import Config
 
@@ -119,9 +119,9 @@ def reach_s(config: Config) -> float:
     return sea_surface.reach_s(settings) if settings.method == "awi" else settings.half_window_s
 
 
-def tie_points(track: Track, config: Config, among: Bools | bool = True) -> Ties:
+def tie_points(track: Track, config: Config, mask: Bools | bool = True) -> Ties:
     """Return the track's tie points within `mask`."""
-    rows = can_tie(track) & among & (config.sea_surface.open_water_ties | (track.surface_class == SurfaceClass.LEAD))
+    rows = can_tie(track) & mask & (config.sea_surface.open_water_ties | (track.surface_class == SurfaceClass.LEAD))
     anomaly = track.anomaly + _dac_to_barometer(track, config)
     return Ties(track.time[rows], anomaly[rows], has(track.model_errors[rows], Model.MSS))
 
@@ -170,19 +170,19 @@ def without_thickness(track: Track) -> Track:
     return track.replace(**dict.fromkeys(_THICKNESS_COLUMNS.split()))
 
 
-def _interpolate_sla(track: Track, at_sea: Bools, parts: Sequence[Ties], config: Config) -> SeaLine:
+def _interpolate_sla(track: Track, at_sea: Bools, parts: Sequence[Ties], config: Config) -> InterpolatedSla:
     ties = Ties(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     order = np.argsort(ties.time, kind="stable")
     ties = Ties(ties.time[order], ties.anomaly[order], ties.on_geoid[order])
-    columns = np.full((len(SeaLine._fields), len(track)), np.nan)
-    fit = sea_surface.smooth_sea if config.sea_surface.method == "awi" else sea_surface.fit_sea_line
+    columns = np.full((len(InterpolatedSla._fields), len(track)), np.nan)
+    fit = sea_surface.smooth_sla if config.sea_surface.method == "awi" else sea_surface.fit_sla_line
     for on_geoid in (False, True):
         rows, alike = at_sea & (has(track.model_errors, Model.MSS) == on_geoid), ties.on_geoid == on_geoid
         if rows.any():
             columns[:, rows] = fit(
                 track.time[rows], ties.time[alike], ties.anomaly[alike], on_geoid, config.sea_surface
             )
-    sla = SeaLine(*columns)
+    sla = InterpolatedSla(*columns)
     return sla._replace(behind=np.nan_to_num(sla.behind), ahead=np.nan_to_num(sla.ahead))
 
 
@@ -193,10 +193,10 @@ def _is_enclosed(track: Track, ties: Ties) -> Bools:
     return np.asarray(~is_tied & (stretch > 0) & (stretch < stretch[-1]))
 
 
-def _is_commonest(words: Ints, among: Bools) -> Bools:
+def _is_commonest(words: Ints, mask: Bools) -> Bools:
     """True where the flag word is the most common one in `mask`."""
-    kinds, counts = np.unique(words[among], return_counts=True)
-    return np.asarray(words == kinds[counts.argmax()] if len(kinds) else among)
+    kinds, counts = np.unique(words[mask], return_counts=True)
+    return np.asarray(words == kinds[counts.argmax()] if len(kinds) else mask)
 
 
 def _dac_to_barometer(track: Track, config: Config) -> Floats:
@@ -214,12 +214,13 @@ def _with_multi_year_fraction(track: Track, config: Config) -> Track:
     lacking = np.isfinite(track.snow_depth) & np.isnan(track.multi_year_share)
     if not lacking.any():
         return track
-    typed = share_of(track.ice_type, np.full(len(track), np.nan), config)
-    assumed, warren = assumed_share(track.latitude, config), _warren_depth(track, config)
-    implied = Estimate(share_under(track.snow_depth, warren, config), assumed.sigma)
+    typed = fraction_of_type(track.ice_type, np.full(len(track), np.nan), config)
+    assumed, warren = assumed_fraction(track.latitude, config), _warren_depth(track, config)
+    implied = Estimate(fraction_from_snow(track.snow_depth, warren, config), assumed.sigma)
     fraction = typed.or_else(implied).or_else(assumed)
-    scaled = snow_on(fraction, Estimate(warren, np.full(len(track), config.uncertainty.snow_depth_m)), 1, config)
-    stored, sigma = track.snow_depth_uncertainty, sea_ice.stand_in_snow_error(scaled.sigma, track, config)
+    w99 = Estimate(warren, np.full(len(track), config.uncertainty.snow_depth_m))
+    scaled = scale_snow_depth(fraction, w99, 1, config)
+    stored, sigma = track.snow_depth_uncertainty, sea_ice.stand_in_uncertainty(scaled.sigma, track, config)
     return track.replace(
         multi_year_share=np.where(lacking, fraction.value, track.multi_year_share),
         multi_year_share_uncertainty=np.where(lacking, fraction.sigma, track.multi_year_share_uncertainty),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.sampling import coarseness_allowance
-from ipf2.chains.steps.corrections import corrections_for, shelf_edge_error
+from ipf2.chains.steps.corrections import corrections_for, shelf_edge_uncertainty
 from ipf2.chains.steps.interferometry import has_two_receivers
 from ipf2.chains.steps.poca import satellite_of
 from ipf2.chains.steps.retracking import bin_length_m, looks_of, offset_of
@@ -25,19 +25,19 @@ from ipf2.physics.geolocation import angle_per_radian, foreshortening, geometry_
 from ipf2.physics.running_statistics import running_median
 from ipf2.physics.swath import (
     Knots,
-    Sections,
+    SwathGeometry,
     WaveformSegments,
-    best_turns,
-    find_groups,
+    cycle_offsets,
+    find_segments,
     geolocate,
     knots_under,
+    left_right_uncertainty,
+    neighbour_uncertainty,
     noise_floor,
-    of_the_neighbours,
-    of_the_other_side,
-    of_the_phase,
-    offsets_to_try,
+    phase_noise_uncertainty,
     positions_of,
     radius_across,
+    resolve_ambiguity,
 )
 from ipf2.physics.validity import has_l1b_fault, has_predicted_orbit, lacks_a_correction
 from ipf2.physics.waveform import decibels
@@ -49,7 +49,7 @@ _REACH_M = 19e3  # from nadir: the beam's full width, some roll, and half a long
 class _Bins(NamedTuple):
     """The range bins that give swath points. `snr` is their signal-to-noise ratio."""
 
-    groups: WaveformSegments
+    segments: WaveformSegments
     coherence: Floats
     watts: Floats
     snr: Floats
@@ -77,45 +77,45 @@ def _rows_with_a_swath(request: Request) -> Ints:
 
 def _swath_columns(request: Request) -> dict[str, np.ndarray]:
     echoes, config = request.echoes, request.config
-    (groups, coherence, watts, snr), corrections = _usable_bins(echoes, config), corrections_for(request)
+    (segments, coherence, watts, snr), corrections = _usable_bins(echoes, config), corrections_for(request)
     faults = flag_if(has_l1b_fault(echoes, config), Invalid.L1B_FAULT)
     faults |= flag_if(lacks_a_correction(echoes, corrections.applied, config), Invalid.CORRECTION_MISSING)
 
-    sections = _geometry(request, corrections.total)
-    offsets = offsets_to_try(groups, sections, config)
-    knots = knots_under(groups, offsets, sections, satellite_of(echoes))
-    sections, gate_m = _with_dem(request, sections, knots)
-    cycles, record = best_turns(groups, offsets, sections, echoes.time, faults == 0, config), groups.record
-    placed = geolocate(groups, cycles.offset, sections)
-    latitude, longitude = positions_of(knots, placed.knot)
+    geometry = _geometry(request, corrections.total)
+    offsets = cycle_offsets(segments, geometry, config)
+    knots = knots_under(segments, offsets, geometry, satellite_of(echoes))
+    geometry, gate_m = _with_dem(request, geometry, knots)
+    cycles, record = resolve_ambiguity(segments, offsets, geometry, echoes.time, faults == 0, config), segments.record
+    points = geolocate(segments, cycles.offset, geometry)
+    latitude, longitude = positions_of(knots, points.knot)
 
-    reasons = faults[record] | groups.to_points(cycles.reasons)
+    reasons = faults[record] | segments.to_points(cycles.reasons)
     sigma = np.fmax(
-        of_the_phase(groups, placed, sections, coherence, snr, looks_of(echoes), config),
-        of_the_neighbours(groups, placed, sections, echoes.time, reasons == 0, groups.to_points(cycles.misfit)),
+        phase_noise_uncertainty(segments, points, geometry, coherence, snr, looks_of(echoes), config),
+        neighbour_uncertainty(segments, points, geometry, echoes.time, reasons == 0, segments.to_points(cycles.misfit)),
     )
-    reasons |= flag_if(np.isnan(placed.dem_height), Invalid.NO_DEM)
-    reasons |= flag_if(np.abs(placed.height - placed.dem_height) > gate_m[record], Invalid.FAR_FROM_DEM)
+    reasons |= flag_if(np.isnan(points.dem_height), Invalid.NO_DEM)
+    reasons |= flag_if(np.abs(points.height - points.dem_height) > gate_m[record], Invalid.FAR_FROM_DEM)
     reasons |= flag_if(~(sigma <= config.swath.max_uncertainty_m), Invalid.UNCERTAIN)
     # This term depends on the DEM's slope, so it does not affect the validity flag.
-    sigma = np.fmax(sigma, of_the_other_side(groups, placed, sections, config))
-    sigma += np.nan_to_num(shelf_edge_error(echoes, request.floating_ice, config))[record]
+    sigma = np.fmax(sigma, left_right_uncertainty(segments, points, geometry, config))
+    sigma += np.nan_to_num(shelf_edge_uncertainty(echoes, request.floating_ice, config))[record]
     reasons |= flag_if(has_predicted_orbit(echoes, config), Invalid.PREDICTED_ORBIT)[record]
 
     return {name: getattr(echoes, name)[record] for name in OF_THE_ECHO} | {
         "applied": (corrections.applied | Applied.WINDOW_OFFSET | Applied.SARIN_ICE_BIAS)[record],
         "record": record,
-        "bin": groups.bin,
+        "bin": segments.bin,
         "latitude": latitude,
         "longitude": longitude,
-        "height": placed.height,
+        "height": points.height,
         "height_uncertainty": sigma,
         "height_valid": reasons == 0,
         "invalid_reasons": reasons,
-        "dem_height": placed.dem_height,
+        "dem_height": points.dem_height,
         "coherence": coherence,
         "power": decibels(watts),
-        "look_angle": placed.angle,
+        "look_angle": points.angle,
     }
 
 
@@ -127,11 +127,11 @@ def _usable_bins(echoes: Echoes, config: Config) -> _Bins:
     settings, coherence, noise = config.swath, echoes.coherence.as_shares().to_array(), _noise(echoes, config)
     usable = (coherence > settings.min_coherence) & (echoes.power > settings.min_signal_to_noise * noise[:, None])
     first = usable.argmax(axis=1) + settings.skipped_m / bin_length_m(echoes, config)
-    groups = find_groups(echoes.phase.to_array(), usable & (np.arange(echoes.bins) >= first[:, None]), settings)
+    segments = find_segments(echoes.phase.to_array(), usable & (np.arange(echoes.bins) >= first[:, None]), settings)
 
-    record, at = groups.record, groups.record * echoes.bins + groups.bin
+    record, at = segments.record, segments.record * echoes.bins + segments.bin
     power = echoes.power.take(at)
-    return _Bins(groups, coherence.take(at), power * echoes.watts_per_count[record], power / noise[record])
+    return _Bins(segments, coherence.take(at), power * echoes.watts_per_count[record], power / noise[record])
 
 
 def _noise(echoes: Echoes, config: Config) -> Floats:
@@ -141,12 +141,12 @@ def _noise(echoes: Echoes, config: Config) -> Floats:
     return np.fmin(own, watts / echoes.watts_per_count)
 
 
-def _geometry(request: Request, corrections_m: Floats) -> Sections:
+def _geometry(request: Request, corrections_m: Floats) -> SwathGeometry:
     """Return the across-track geometry, with the DEM still NaN."""
     echoes, config = request.echoes, request.config
     to_bin_0 = echoes.window_delay * SPEED_OF_LIGHT / 2 + offset_of(echoes, np.zeros(len(echoes)), config)
     sine_per_radian = angle_per_radian(config.instrument, config.swath.angle_scale)
-    return Sections(
+    return SwathGeometry(
         altitude=np.array(echoes.altitude),
         radius=radius_across(satellite_of(echoes)),
         sine_per_radian=sine_per_radian * foreshortening(echoes.baseline),
@@ -158,9 +158,9 @@ def _geometry(request: Request, corrections_m: Floats) -> Sections:
     )
 
 
-def _with_dem(request: Request, sections: Sections, knots: Knots) -> tuple[Sections, Floats]:
+def _with_dem(request: Request, geometry: SwathGeometry, knots: Knots) -> tuple[SwathGeometry, Floats]:
     """Sample the DEM at the knots. Also return each waveform's limit on a valid height's distance from the DEM."""
-    models, config, shape = request.models, request.config, sections.dem.shape
+    models, config, shape = request.models, request.config, geometry.dem.shape
     dem = models.sample("dem", *knots)
     allowance = coarseness_allowance(dem.model, models, config).reshape(shape).max(axis=1)
-    return sections._replace(dem=dem.values.reshape(shape)), config.swath.max_dem_difference_m + allowance
+    return geometry._replace(dem=dem.values.reshape(shape)), config.swath.max_dem_difference_m + allowance

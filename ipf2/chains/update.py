@@ -8,9 +8,9 @@ from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import KINDS
 from ipf2.auxiliary.sampling import FloatingIce, Models, Sampled, Snow
 from ipf2.auxiliary.warren import REFERENCES, warren_snow
-from ipf2.chains import from_valid_values
+from ipf2.chains import with_derived_values
 from ipf2.chains.second_pass import has_sea_ice_records, with_thickness, without_second_pass, without_thickness
-from ipf2.chains.steps.corrections import corrections_in_mode, ocean_retracker, with_shelf_edge_error
+from ipf2.chains.steps.corrections import corrections_in_mode, ocean_retracker, with_shelf_edge_uncertainty
 from ipf2.chains.steps.poca import reference_surfaces
 from ipf2.chains.steps.sea_ice import snow_and_ice_type
 from ipf2.core.flags import Applied, Mode, Model, flag_if, has
@@ -20,8 +20,8 @@ from ipf2.core.missing import flag_missing, has_fitted_waves
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track, block_starts
 from ipf2.physics.corrections import Corrections, has_sea_state_bias
-from ipf2.physics.sea_ice import share_of
-from ipf2.physics.validity import judge, was_taken_as_afloat
+from ipf2.physics.sea_ice import fraction_of_type
+from ipf2.physics.validity import judge, was_treated_as_floating
 from ipf2.products.upgrade import rules_for
 from ipf2.settings.config import Config
 
@@ -52,7 +52,7 @@ class StoredModels(Models):
         if "mask" not in self.kept:
             return super().floating_ice(records)
         track = self._track
-        is_afloat = was_taken_as_afloat(track, track.applied, self.made_with)
+        is_afloat = was_treated_as_floating(track, track.applied, self.made_with)
         return FloatingIce(is_afloat, np.isfinite(track.shelf_edge_uncertainty))
 
     def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> Snow:
@@ -72,7 +72,7 @@ class StoredModels(Models):
             return super().ice_type(time, latitude, longitude)
         track = self._track
         fraction = np.where(has(track.model_errors, Model.ICE_TYPE), np.nan, track.multi_year_share)
-        of_type = share_of(track.ice_type, track.multi_year_share_uncertainty, self._config).value
+        of_type = fraction_of_type(track.ice_type, track.multi_year_share_uncertainty, self._config).value
         return np.where(np.isnan(fraction), of_type, fraction), track.multi_year_share_uncertainty
 
 
@@ -87,10 +87,10 @@ def with_new_heights(stored: Track, track: Track, models: StoredModels, config: 
     track = _moved(track, total - old, np.nan_to_num(track.altitude - stored.altitude))
     track = track.replace(applied=np.where(has_flags, track.applied & ~_CORRECTION_FLAGS | applied, track.applied))
 
-    track = _with_references(with_shelf_edge_error(track, floating, config), models)
+    track = _with_references(with_shelf_edge_uncertainty(track, floating, config), models)
     track = track.replace(**dict.fromkeys(name for name in Track.columns() if name.startswith("average_")))
     track = flag_missing(without_second_pass(track, config))
-    return from_valid_values(judge(track, config, rules=rules_for(stored.header)), config)
+    return with_derived_values(judge(track, config, rules=rules_for(stored.header)), config)
 
 
 def with_new_snow(track: Track, models: StoredModels, config: Config) -> Track:

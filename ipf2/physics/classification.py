@@ -16,7 +16,7 @@ from ipf2.physics.waveform import Shape
 from ipf2.settings.config import AwiRulesConfig, DiscriminatorConfig, LrmConfig, OpenSeaConfig, SarinConfig
 
 _OUTCOMES = Discrimination.PARTIAL_MATCH | Discrimination.NO_MATCH | Discrimination.TIE | Discrimination.FAILED
-_STATED_LOOKS = 100  # the number of looks for which `max_sigma0_step_db` is given
+_REFERENCE_LOOKS = 100  # the number of looks for which `max_sigma0_step_db` is given
 
 
 class Classes(NamedTuple):
@@ -26,7 +26,7 @@ class Classes(NamedTuple):
     discrimination: Ints
 
 
-class EdgeFigures(NamedTuple):
+class AwiParameters(NamedTuple):
     """The waveform parameters of AWI's classification, each as AWI defines it."""
 
     peakiness: Floats
@@ -48,7 +48,7 @@ def classify_lrm(surface: Ints, shape: Shape, usable: Bools, lake: Bools, config
     return Classes(classes, flag_if(~usable, Discrimination.FAILED))
 
 
-def classify_sea_ice(
+def classify_as_esa(
     at_sea: Bools,
     shape: Shape,
     width: Floats,
@@ -91,8 +91,8 @@ def classify_sea_ice(
     return Classes(classes, flags)
 
 
-def classify_by_edge(
-    at_sea: Bools, figures: EdgeFigures, concentration: Floats, by_boxes: Classes, config: AwiRulesConfig
+def classify_as_awi(
+    at_sea: Bools, parameters: AwiParameters, concentration: Floats, esa_classes: Classes, config: AwiRulesConfig
 ) -> Classes:
     """Classify by AWI's rules: a lead is specular, and a floe is any other waveform in the ice with a clean edge.
 
@@ -101,22 +101,22 @@ def classify_by_edge(
     """
     unknown = np.isnan(concentration)
     is_open = np.where(
-        unknown, by_boxes.surface_class == SurfaceClass.SAR_OCEAN, concentration < config.min_concentration
+        unknown, esa_classes.surface_class == SurfaceClass.SAR_OCEAN, concentration < config.min_concentration
     )
     in_ice = at_sea & ~is_open
-    is_sharp = (figures.peakiness >= config.lead_min_peakiness) & (figures.edge_width_m <= config.lead_max_edge_m)
+    is_sharp = (parameters.peakiness >= config.lead_min_peakiness) & (parameters.edge_width_m <= config.lead_max_edge_m)
     classes = np.select(
         [
-            in_ice & is_sharp & (figures.sigma0 >= config.lead_min_sigma0_db),
-            in_ice & (figures.edge_quality <= config.floe_max_edge_quality),
-            at_sea & is_open & (unknown | (figures.peakiness_scatter < config.ocean_max_peakiness_scatter)),
+            in_ice & is_sharp & (parameters.sigma0 >= config.lead_min_sigma0_db),
+            in_ice & (parameters.edge_quality <= config.floe_max_edge_quality),
+            at_sea & is_open & (unknown | (parameters.peakiness_scatter < config.ocean_max_peakiness_scatter)),
         ],
         [SurfaceClass.LEAD, SurfaceClass.FLOE, SurfaceClass.SAR_OCEAN],
         SurfaceClass.SAR_UNDEFINED,
     )
     undefined = classes == SurfaceClass.SAR_UNDEFINED
     flags = (
-        by_boxes.discrimination & ~int(_OUTCOMES)
+        esa_classes.discrimination & ~int(_OUTCOMES)
         | flag_if(unknown & ~undefined & (classes != SurfaceClass.LEAD), Discrimination.PARTIAL_MATCH)
         | flag_if(at_sea & undefined, Discrimination.NO_MATCH)
         | flag_if(at_sea & undefined & is_open, Discrimination.UNFITTED_WATER)
@@ -146,21 +146,21 @@ def is_amid_water(time: Floats, water: Bools, at_sea: Bools, config: OpenSeaConf
     return np.asarray(water_count >= config.min_water_share * sea_count)
 
 
-def has_company(time: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
+def has_enough_water(time: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
     """True where enough neighbouring records are water for their medians to be meaningful."""
     return np.asarray(running_count(time, water, config.half_window_s) >= config.min_records)
 
 
-def is_too_dark_or_bright(time: Floats, sigma0_db: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
+def is_sigma0_out_of_range(time: Floats, sigma0_db: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
     """True where σ0 or its running median is as low as on ridged ice or as high as on new ice, which no wind causes."""
     both = np.array([sigma0_db, running_median(time, sigma0_db, water, config.half_window_s)])
     return np.asarray(((both < config.min_sigma0_db) | (both > config.max_sigma0_db)).any(axis=0))
 
 
-def is_unsteady(time: Floats, sigma0_db: Floats, looks: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
+def is_sigma0_unsteady(time: Floats, sigma0_db: Floats, looks: Floats, water: Bools, config: OpenSeaConfig) -> Bools:
     """True where σ0 varies between records by more than speckle, as on ice, which changes within a footprint."""
     rows, steps = np.flatnonzero(water & np.isfinite(sigma0_db)), np.full(len(time), np.nan)
-    steps[rows[1:]] = np.abs(np.diff(sigma0_db[rows])) * np.sqrt(looks[rows[1:]] / _STATED_LOOKS)
+    steps[rows[1:]] = np.abs(np.diff(sigma0_db[rows])) * np.sqrt(looks[rows[1:]] / _REFERENCE_LOOKS)
     return np.asarray(running_median(time, steps, water, config.half_window_s) > config.max_sigma0_step_db)
 
 

@@ -46,7 +46,7 @@ class _SearchWindow(NamedTuple):
     right: int
 
 
-class RangeDoubt(NamedTuple):
+class TerrainEffects(NamedTuple):
     """Two measures, in metres, of how much relief can affect a range. Neither changes if the whole DEM is raised."""
 
     relief: Floats  # how far the range around the POCA departs from that to a plane; NaN without a DEM
@@ -83,7 +83,7 @@ def search_dem(
     return np.where(valid, east, np.nan), np.where(valid, north, np.nan), np.where(valid, height, np.nan)
 
 
-def range_doubt(
+def terrain_effects(
     heights: NDArray[Any],
     place: Floats,
     metres: Floats,
@@ -92,18 +92,18 @@ def range_doubt(
     poca: NDArray[np.complex128],
     strip: NDArray[np.complex128] | None,
     config: DemCheckConfig,
-) -> RangeDoubt:
+) -> TerrainEffects:
     """Measure the relief at each `poca`, in metres east + i × north of nadir. The rest is as in `search_dem`."""
     axis = np.zeros(len(poca), complex) if strip is None else strip
     aims, out = np.column_stack([poca.real, poca.imag, axis.real, axis.imag]), np.full((len(poca), 2), np.nan)
     over_records(
-        _doubt,
+        _relief,
         (_views(place, metres, latitude, altitude), aims, out),
         np.ascontiguousarray(heights, np.float32),
         config.pulse_radius_m if strip is None else config.strip_radius_m,
         config.beam_radius_m,
     )
-    return RangeDoubt(*out.T)
+    return TerrainEffects(*out.T)
 
 
 def _views(place: Floats, metres: Floats, latitude: Floats, altitude: Floats) -> Floats:
@@ -193,7 +193,7 @@ def _search_strip(
 
 
 @kernel
-def _doubt(views: Floats2D, aims: Floats2D, out: Floats2D, heights: Heights, footprint: float, radius: float) -> None:
+def _relief(views: Floats2D, aims: Floats2D, out: Floats2D, heights: Heights, footprint: float, radius: float) -> None:
     for record in range(len(views)):
         v, aim = views[record], aims[record]
         view, east, north = _PatchGeometry(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]), aim[0], aim[1]

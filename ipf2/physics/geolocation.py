@@ -113,7 +113,7 @@ def doppler_correction(satellite: Satellite, direction: Floats, instrument: Inst
 
 def phase_at(position: Floats, phase: Profiles, coherence: Profiles, half_window: int) -> PhaseEstimate:
     """Return the circular mean phase near `position`, weighted by g²/(1 − g²), the inverse variance at coherence g."""
-    bins = _around(position, half_window + 1)
+    bins = _bins_around(position, half_window + 1)
     inside = np.clip(half_window + 1 - np.abs(bins - position[:, None]), 0, 1)  # the window slides smoothly
     angles, g = phase.at(bins), np.minimum(coherence.as_shares().at(bins), _HIGHEST_COHERENCE)
     inside, angles, g = np.where(np.isfinite(angles + g), inside, 0), np.nan_to_num(angles), np.nan_to_num(g)
@@ -126,7 +126,7 @@ def phase_at(position: Floats, phase: Profiles, coherence: Profiles, half_window
 
 def highest_coherence(position: Floats, coherence: Profiles, reach: int) -> tuple[Floats, Floats]:
     """Return the highest coherence within `reach` bins of the retracked point, and its bin."""
-    bins = _around(position, reach)
+    bins = _bins_around(position, reach)
     values = np.nan_to_num(coherence.as_shares().at(bins), nan=-1)
     best = np.arange(len(bins)), values.argmax(axis=1)
     valid = np.isfinite(position) & (values[best] >= 0)
@@ -176,5 +176,5 @@ def geometry_faults(satellite: Satellite, baseline: Floats, config: SarinConfig)
     )
 
 
-def _around(position: Floats, reach: int) -> Ints:
+def _bins_around(position: Floats, reach: int) -> Ints:
     return np.asarray(np.rint(np.nan_to_num(position)).astype(np.int64)[:, None] + np.arange(-reach, reach + 1))

@@ -21,7 +21,7 @@ from ipf2.settings.config import Config, DemCheckConfig, LakesConfig
 _ITERATIONS = 3  # of the choice of phase cycle and the elevation change, which depend on each other
 
 
-class Departures(NamedTuple):
+class DemResiduals(NamedTuple):
     """The absolute residuals of height − DEM about its running median, and their running NMAD, in metres."""
 
     residual: Floats
@@ -29,7 +29,7 @@ class Departures(NamedTuple):
     has_neighbours: Bools  # enough for their median to be meaningful
 
 
-class Levels(NamedTuple):
+class LakeLevels(NamedTuple):
     """The level of each record's lake crossing, and its NMAD, in metres; NaN off lakes, or if there is no level."""
 
     level: Floats
@@ -45,9 +45,8 @@ def poor_fit(track: Track, config: Config, passed: Bools) -> Bools:
     for kind in (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN):
         if (water := (track.surface_class == kind) & _is_open_water(track)).any():
             median = running_median(track.time, misfit, water & passed, limits.usual_window_s)
-            poor |= water & (
-                (misfit > limits.max_misfit_ratio**2 * median) | has(track.retracking, Retracking.POOR_FIT)
-            )
+            is_high = misfit > limits.max_misfit_ratio**2 * median
+            poor |= water & (is_high | has(track.retracking, Retracking.POOR_FIT))
     return poor
 
 
@@ -66,7 +65,7 @@ def height_outlier(track: Track, config: Config, passed: Bools) -> Bools:
     on_geoid = has(track.model_errors, Model.MSS)
     for subset in (at_sea & on_geoid, at_sea & ~on_geoid):  # the geoid and the MSS may be 2 m apart
         if subset.any():
-            off_level = _is_off_level(track, config, subset)
+            off_level = _is_off_sea_level(track, config, subset)
             outlying |= off_level | _is_spike(track, config, subset & ~off_level & _is_open_water(track))
     return outlying
 
@@ -90,31 +89,31 @@ def _is_open_water(track: Track) -> Bools:
     return np.asarray(is_ocean & ((track.mode != Mode.SARIN) | has_fitted_waves(track)))
 
 
-def _is_off_level(track: Track, config: Config, among: Bools) -> Bools:
+def _is_off_sea_level(track: Track, config: Config, mask: Bools) -> Bools:
     """True where water is above or below the running sea level, or ice is below it.
 
     This catches a wrong delay, orbit or correction that lasts for seconds, which a test for single spikes misses.
     """
     limits, anomaly = config.validity, track.height - track.mss
-    among = among & np.isfinite(anomaly)
-    if not among.any() or np.ptp(anomaly[among]) <= limits.max_level_step_m:
+    mask = mask & np.isfinite(anomaly)
+    if not mask.any() or np.ptp(anomaly[mask]) <= limits.max_level_step_m:
         return np.zeros(len(track), bool)
 
     def above_median(values: Floats, rows: Bools) -> Floats:
         return values - running_median(track.time, values, rows, limits.usual_window_s)
 
     lead = track.surface_class == SurfaceClass.LEAD
-    water = among & (lead | _is_open_water(track))
-    ice = among & np.isin(track.surface_class, (SurfaceClass.FLOE, SurfaceClass.SAR_UNDEFINED))
+    water = mask & (lead | _is_open_water(track))
+    ice = mask & np.isin(track.surface_class, (SurfaceClass.FLOE, SurfaceClass.SAR_UNDEFINED))
     noise = np.where(lead, 0, track.height_uncertainty)  # a lead's is estimated later, from the valid leads
     limit = np.fmax(limits.max_level_step_m, limits.max_outlier_sigmas * noise)
     above_water = above_median(anomaly, water)
     off_water, low_ice = water & (np.abs(above_water) > limit), ice & ~(above_water >= -limit)
     if low_ice.any():  # check against all records too, since the water may be wrong or absent
-        low_ice &= above_median(anomaly, among) < -limit
+        low_ice &= above_median(anomaly, mask) < -limit
     if (off_water | low_ice).any():  # ignore a step that is in the MSS and not in the height
         off_water &= np.abs(above_median(track.height, water)) > limit / 2
-        low_ice &= above_median(track.height, among) < -limit / 2
+        low_ice &= above_median(track.height, mask) < -limit / 2
     return np.asarray(off_water | low_ice)
 
 
@@ -125,23 +124,23 @@ def _is_spike(track: Track, config: Config, water: Bools) -> Bools:
     return np.asarray(water & (np.abs(anomaly - median) > limit))
 
 
-def strays(above_dem: Floats, among: Bools, gate_m: float) -> Bools:
+def dem_outliers(above_dem: Floats, mask: Bools, gate_m: float) -> Bools:
     """True where height − DEM is over `gate_m` from its median over `mask`."""
-    known = above_dem[among & np.isfinite(above_dem)]
+    known = above_dem[mask & np.isfinite(above_dem)]
     return np.asarray(np.abs(above_dem - (np.median(known) if len(known) else 0.0)) > gate_m)
 
 
-def surface_change(time: Floats, above_dem: Floats, among: Bools, settings: DemCheckConfig) -> Floats:
+def elevation_change(time: Floats, above_dem: Floats, mask: Bools, settings: DemCheckConfig) -> Floats:
     """Return the elevation change in metres since the DEM: the running median over `mask`, or 0 if it has too few."""
-    level = running_median(time, above_dem, among, settings.half_window_s)
-    return np.where(_has_neighbours(time, above_dem, among, settings), level, 0)
+    level = running_median(time, above_dem, mask, settings.half_window_s)
+    return np.where(_has_neighbours(time, above_dem, mask, settings), level, 0)
 
 
-def best_candidates(
+def best_phase_cycles(
     time: Floats,
     above_dem: Floats,
     misfit: Callable[[Floats], Floats],
-    among: Bools,
+    mask: Bools,
     gate_m: float,
     settings: DemCheckConfig,
 ) -> tuple[Ints, Floats]:
@@ -155,46 +154,46 @@ def best_candidates(
 
     misfits = misfits_for(0.0)
     for _ in range(_ITERATIONS):
-        change = surface_change(time, np.choose(misfits.argmin(axis=0), above_dem), among, settings)
+        change = elevation_change(time, np.choose(misfits.argmin(axis=0), above_dem), mask, settings)
         misfits = misfits_for(np.where(np.abs(change) <= gate_m, change, 0))
     return misfits.argmin(axis=0), misfits
 
 
-def departures(time: Floats, above_dem: Floats, among: Bools, settings: DemCheckConfig) -> Departures:
+def dem_residuals(time: Floats, above_dem: Floats, mask: Bools, settings: DemCheckConfig) -> DemResiduals:
     """Return the residuals against the neighbours in `mask`. A narrow glacier need only agree with the nearest few."""
     wide, narrow = (
-        np.abs(above_dem - running_median(time, above_dem, among, half_window_s))
+        np.abs(above_dem - running_median(time, above_dem, mask, half_window_s))
         for half_window_s in (settings.half_window_s, settings.narrow_half_window_s)
     )
-    nmad = MAD_TO_SIGMA * running_median(time, wide, among, settings.half_window_s)
-    return Departures(np.fmin(wide, narrow), nmad, _has_neighbours(time, above_dem, among, settings))
+    nmad = MAD_TO_SIGMA * running_median(time, wide, mask, settings.half_window_s)
+    return DemResiduals(np.fmin(wide, narrow), nmad, _has_neighbours(time, above_dem, mask, settings))
 
 
-def _has_neighbours(time: Floats, above_dem: Floats, among: Bools, settings: DemCheckConfig) -> Bools:
-    return running_count(time, among & np.isfinite(above_dem), settings.half_window_s) >= settings.min_records
+def _has_neighbours(time: Floats, above_dem: Floats, mask: Bools, settings: DemCheckConfig) -> Bools:
+    return running_count(time, mask & np.isfinite(above_dem), settings.half_window_s) >= settings.min_records
 
 
-def has_no_level(track: Track, config: Config, passed: Bools) -> Bools:
+def has_no_lake_level(track: Track, config: Config, passed: Bools) -> Bools:
     """True on a lake crossing that has no level."""
     on_lake = passed & (track.surface == Surface.LAKE)
-    return np.asarray(on_lake & np.isnan(levels_of(track, passed, config).level))
+    return np.asarray(on_lake & np.isnan(lake_levels(track, passed, config).level))
 
 
-def is_off_level(track: Track, config: Config, passed: Bools) -> Bools:
+def is_off_lake_level(track: Track, config: Config, passed: Bools) -> Bools:
     """True where a height is far from its lake's level, which usually means that it is from the shore."""
-    level, nmad = levels_of(track, passed, config)
-    return np.asarray(np.abs(track.height - track.geoid - level) > _most_off(nmad, config.lakes))
+    level, nmad = lake_levels(track, passed, config)
+    return np.asarray(np.abs(track.height - track.geoid - level) > _outlier_limit(nmad, config.lakes))
 
 
-def levels_of(track: Track, among: Bools, config: Config) -> Levels:
+def lake_levels(track: Track, mask: Bools, config: Config) -> LakeLevels:
     """Return each crossing's median height above the geoid, over `mask`. Too few or too scattered heights give none."""
     limits, above_geoid = config.lakes, track.height - track.geoid
-    levels = Levels(*np.full((2, len(track)), np.nan))
+    levels = LakeLevels(*np.full((2, len(track)), np.nan))
     for rows in _crossings(track, limits.max_gap_s):
-        heights = above_geoid[rows][among[rows] & np.isfinite(above_geoid[rows])]
+        heights = above_geoid[rows][mask[rows] & np.isfinite(above_geoid[rows])]
         if len(heights) < limits.min_records:
             continue
-        heights = _without_the_shore(heights, limits)
+        heights = _without_shore(heights, limits)
         level = np.median(heights)
         nmad = MAD_TO_SIGMA * np.median(np.abs(heights - level))
         if nmad <= limits.max_scatter_m + limits.scatter_growth_m_per_s * np.ptp(track.time[rows]):
@@ -202,16 +201,16 @@ def levels_of(track: Track, among: Bools, config: Config) -> Levels:
     return levels
 
 
-def _without_the_shore(heights: Floats, limits: LakesConfig) -> Floats:
+def _without_shore(heights: Floats, limits: LakesConfig) -> Floats:
     """Return the heights near their densest half. A long shore would bias a plain median, and inflate the NMAD."""
     ranked, half = np.sort(heights), len(heights) // 2
     spans = ranked[half:] - ranked[: len(ranked) - half]
     low, span = ranked[spans.argmin()], spans.min()
-    limit = np.maximum(_most_off(span / 2 * MAD_TO_SIGMA, limits), span)
+    limit = np.maximum(_outlier_limit(span / 2 * MAD_TO_SIGMA, limits), span)
     return np.asarray(heights[np.abs(heights - (low + span / 2)) <= limit])
 
 
-def _most_off(nmad: Floats, limits: LakesConfig) -> Floats:
+def _outlier_limit(nmad: Floats, limits: LakesConfig) -> Floats:
     return np.maximum(limits.max_outlier_m, limits.max_outlier_sigmas * nmad)
 
 

@@ -7,9 +7,9 @@ from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records
 
 
-def running_median(time: Floats, values: Floats, among: Bools, half_window_s: float) -> Floats:
+def running_median(time: Floats, values: Floats, mask: Bools, half_window_s: float) -> Floats:
     """Return the median of the values in `mask` within the window around each record; NaN if there is none."""
-    medians, known = np.full(len(time), np.nan), among & np.isfinite(values)
+    medians, known = np.full(len(time), np.nan), mask & np.isfinite(values)
     if known.any():
         over_records(_medians, (np.array(time), medians), time[known], values[known], half_window_s, least_share=4096)
     return medians
@@ -24,9 +24,9 @@ def median_of_neighbours(values: Floats, neighbours: int) -> Floats:
     return medians
 
 
-def running_count(time: Floats, among: Bools, half_window_s: float) -> Ints:
+def running_count(time: Floats, mask: Bools, half_window_s: float) -> Ints:
     """Return the number of records in `mask` within the window around each record. `time` is sorted."""
-    first, stop = window_of(time, time[among], half_window_s)
+    first, stop = window_of(time, time[mask], half_window_s)
     return stop - first
 
 
@@ -38,7 +38,7 @@ def running_mean(at: Floats, time: Floats, values: Floats, half_window_s: float)
     return np.asarray((sums[stop] - sums[first]) / np.where(stop > first, stop - first, np.nan))
 
 
-def running_deviation(time: Floats, values: Floats, half_window_s: float) -> Floats:
+def running_std(time: Floats, values: Floats, half_window_s: float) -> Floats:
     """Return the standard deviation of the finite values in each window; NaN for fewer than two. `time` is sorted."""
     known = np.isfinite(values)
     first, stop = window_of(time, time, half_window_s)

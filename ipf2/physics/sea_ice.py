@@ -18,7 +18,7 @@ from ipf2.core.time import utc_seconds
 from ipf2.core.track import Track
 from ipf2.settings.config import Config, SeaIceConfig
 
-_MULTI_YEAR_FRACTIONS = {IceType.FIRST_YEAR: 0.0, IceType.MULTI_YEAR: 1.0, IceType.AMBIGUOUS: 0.5}
+_FRACTIONS = {IceType.FIRST_YEAR: 0.0, IceType.MULTI_YEAR: 1.0, IceType.AMBIGUOUS: 0.5}  # of multi-year ice
 _MONTH_S = YEAR_S / 12
 _AUTUMN_MONTHS = (9.46, 3.46)  # from 1 January to 15 October, and to 15 April in the south
 _SEASON_MONTHS = (-0.5, 6.5)  # October to April; outside them, the density is held at the nearer end
@@ -38,25 +38,22 @@ class Estimate(NamedTuple):
         return self.where(np.isfinite(self.value), other)
 
 
-def share_of(ice_type: Ints, given_sigma: Floats, config: Config) -> Estimate:
+def fraction_of_type(ice_type: Ints, given_sigma: Floats, config: Config) -> Estimate:
     """Return the multi-year fraction of each ice type; NaN unless it is first-year, multi-year or ambiguous."""
-    fraction = np.select(
-        [ice_type == code for code in _MULTI_YEAR_FRACTIONS], list(_MULTI_YEAR_FRACTIONS.values()), np.nan
-    )
+    fraction = np.select([ice_type == code for code in _FRACTIONS], list(_FRACTIONS.values()), np.nan)
     sigmas = config.uncertainty
     default = np.where(ice_type == IceType.AMBIGUOUS, sigmas.unknown_multi_year_share, sigmas.multi_year_share)
     return Estimate(fraction, np.where(np.isnan(given_sigma), default, given_sigma))
 
 
-def type_of(fraction: Floats) -> Ints:
+def type_of_fraction(fraction: Floats) -> Ints:
     """Return the `IceType` nearest to each multi-year fraction. A negative fraction means open water."""
     types = [IceType.OPEN_WATER, IceType.FIRST_YEAR, IceType.AMBIGUOUS, IceType.MULTI_YEAR]
-    return np.select([fraction < 0, fraction < 0.25, fraction <= 0.75, fraction > 0.75], types, IceType.UNKNOWN).astype(
-        np.int64
-    )
+    conditions = [fraction < 0, fraction < 0.25, fraction <= 0.75, fraction > 0.75]
+    return np.select(conditions, types, IceType.UNKNOWN).astype(np.int64)
 
 
-def assumed_share(latitude: Floats, config: Config) -> Estimate:
+def assumed_fraction(latitude: Floats, config: Config) -> Estimate:
     """Return the multi-year fraction for ice of unknown type, by hemisphere: little southern ice survives a summer."""
     north, ice, sigmas = latitude >= 0, config.sea_ice, config.uncertainty
     return Estimate(
@@ -65,7 +62,7 @@ def assumed_share(latitude: Floats, config: Config) -> Estimate:
     )
 
 
-def snow_on(fraction: Estimate, given: Estimate, warren_weight: Floats | float, config: Config) -> Estimate:
+def scale_snow_depth(fraction: Estimate, given: Estimate, warren_weight: Floats | float, config: Config) -> Estimate:
     """Reduce the W99 part of a snow depth on first-year ice, which forms after much of the snow has fallen."""
     reduction = (1 - config.sea_ice.first_year_snow_ratio) * warren_weight
     ratio = 1 - reduction * (1 - fraction.value)
@@ -78,7 +75,7 @@ def with_stand_in(depth: Estimate, is_stand_in: Bools, config: Config) -> Estima
     return Estimate(depth.value, np.hypot(depth.sigma, extra))
 
 
-def share_under(depth: Floats, warren_depth: Floats, config: Config) -> Floats:
+def fraction_from_snow(depth: Floats, warren_depth: Floats, config: Config) -> Floats:
     """Invert `scale_snow_depth` for the multi-year fraction. A depth in millimetres gives it to 0.01."""
     reduction = 1 - config.sea_ice.first_year_snow_ratio
     return np.asarray(np.clip(1 - (1 - depth / warren_depth) / reduction, 0, 1).round(2))
@@ -145,9 +142,9 @@ def snow_error(track: Track, config: Config) -> Floats:
     default = np.where(np.isnan(track.snow_depth), np.nan, config.uncertainty.snow_depth_m)
     if not config.uncertainty.by_ice_type:
         return default
-    return np.where(np.isnan(stored), stand_in_snow_error(default, track, config), stored)
+    return np.where(np.isnan(stored), stand_in_uncertainty(default, track, config), stored)
 
 
-def stand_in_snow_error(sigma: Floats, track: Track, config: Config) -> Floats:
+def stand_in_uncertainty(sigma: Floats, track: Track, config: Config) -> Floats:
     """Increase `sigma` where the track flags its snow depth as a stand-in."""
     return with_stand_in(Estimate(track.snow_depth, sigma), has(track.model_errors, Model.SNOW_DEPTH), config).sigma

@@ -24,7 +24,7 @@ _GROUND_SPEED_M_PER_S = 6700.0  # CryoSat's over the polar seas, to 1 %
 _MOMENT_S = 2**-10  # negligible, but over `_SAME_TIME_S`
 
 
-class SeaLine(NamedTuple):
+class InterpolatedSla(NamedTuple):
     """The interpolated SLA at each record, with its statistics; NaN, and counts of 0, where there is no tie point."""
 
     anomaly: Floats
@@ -36,28 +36,30 @@ class SeaLine(NamedTuple):
     reach_ahead: Floats
 
 
-def fit_sea_line(
+def fit_sla_line(
     time: Floats, tie_time: Floats, tie_anomaly: Floats, centred: bool, config: SeaSurfaceConfig
-) -> SeaLine:
+) -> InterpolatedSla:
     """Fit a line to the tie points in each record's window, leaving out the record itself. `tie_time` is sorted.
 
     If `centred`, the limit on a tie point's SLA is measured from the local median, and not from zero.
     """
-    results = np.full((len(time), len(SeaLine._fields)), np.nan)
+    results = np.full((len(time), len(InterpolatedSla._fields)), np.nan)
     first, stop = window_of(time, tie_time, config.half_window_s)
     robust = (config.robust_iterations if config.robust else 0, config.robust_cutoff_sigmas)
     shared = (np.array(tie_time), np.array(tie_anomaly), config.max_anomaly_m, centred, robust)
     over_records(_fit, (np.array(time), first, stop, results), *shared)
-    return SeaLine(*np.ascontiguousarray(results.T))
+    return InterpolatedSla(*np.ascontiguousarray(results.T))
 
 
-def smooth_sea(time: Floats, tie_time: Floats, tie_anomaly: Floats, centred: bool, config: SeaSurfaceConfig) -> SeaLine:
+def smooth_sla(
+    time: Floats, tie_time: Floats, tie_anomaly: Floats, centred: bool, config: SeaSurfaceConfig
+) -> InterpolatedSla:
     """Interpolate by AWI's method, given the arguments of `fit_sla_line`. It counts ties within `max_distance_m`."""
     half_s, max_s = config.smoothing_m / 2 / _GROUND_SPEED_M_PER_S, config.max_distance_m / _GROUND_SPEED_M_PER_S
     kept = _is_valid_tie(tie_time, tie_anomaly, centred, half_s, config)
     tie_time, tie_anomaly = tie_time[kept], tie_anomaly[kept]
     if not len(tie_time):
-        return SeaLine(*np.full((len(SeaLine._fields), len(time)), np.nan))
+        return InterpolatedSla(*np.full((len(InterpolatedSla._fields), len(time)), np.nan))
 
     if centred:  # the sea slopes relative to the geoid, and running means would flatten that at the last leads
         knots, rounding_s = _on_lines(tie_time, tie_anomaly, half_s, config), _MOMENT_S
@@ -68,7 +70,7 @@ def smooth_sea(time: Floats, tie_time: Floats, tie_anomaly: Floats, centred: boo
     first, stop = window_of(time, tie_time, max_s)
     here = np.searchsorted(tie_time, time, "right")
     to_nearest_m = np.abs(time - tie_time[_nearest(time, tie_time)]) * _GROUND_SPEED_M_PER_S
-    sla = SeaLine(
+    sla = InterpolatedSla(
         anomaly=level,
         rms=np.sqrt(np.maximum(running_mean(time, tie_time, (tie_anomaly - at_ties) ** 2, max_s), 0)),
         uncertainty=_awi_uncertainty(to_nearest_m, centred, config),
@@ -77,7 +79,7 @@ def smooth_sea(time: Floats, tie_time: Floats, tie_anomaly: Floats, centred: boo
         reach_behind=np.maximum(time - tie_time.take(first, mode="clip"), 0),
         reach_ahead=np.maximum(tie_time.take(stop - 1, mode="clip") - time, 0),
     )
-    return SeaLine(*np.where(stop > first, sla, np.nan))
+    return InterpolatedSla(*np.where(stop > first, sla, np.nan))
 
 
 def reach_s(config: SeaSurfaceConfig) -> float:
@@ -170,9 +172,9 @@ def _line(t: Floats, y: Floats, w: Floats) -> tuple[float, float, float]:
 
 def _awi_uncertainty(distance_m: Floats, on_geoid: bool, config: SeaSurfaceConfig) -> Floats:
     """Return AWI's SLA uncertainty at this distance from a tie point, with ipf2's own term if the geoid is used."""
-    (low, high), distance = config.surface_error_m, distance_m / config.error_distance_m
-    as_awi = low + (high - low) * np.minimum(distance, 1) ** 2
-    return np.asarray(np.hypot(as_awi, config.geoid_error_m * np.sqrt(distance) if on_geoid else 0.0))
+    (low, high), scaled = config.surface_error_m, distance_m / config.error_distance_m
+    as_awi = low + (high - low) * np.minimum(scaled, 1) ** 2
+    return np.asarray(np.hypot(as_awi, config.geoid_error_m * np.sqrt(scaled) if on_geoid else 0.0))
 
 
 def _is_valid_tie(time: Floats, anomaly: Floats, centred: bool, half_s: float, config: SeaSurfaceConfig) -> Bools:
@@ -190,7 +192,7 @@ def _is_valid_tie(time: Floats, anomaly: Floats, centred: bool, half_s: float, c
 def _on_lines(time: Floats, anomaly: Floats, half_s: float, config: SeaSurfaceConfig) -> Floats:
     """Return the local line's value at each tie point. The time is offset so that the fit includes that point."""
     plain = structs.replace(config, half_window_s=half_s, max_anomaly_m=np.inf, robust=False)
-    return fit_sea_line(time + _MOMENT_S, time, anomaly, False, plain).anomaly
+    return fit_sla_line(time + _MOMENT_S, time, anomaly, False, plain).anomaly
 
 
 def _nearest(time: Floats, tie_time: Floats) -> Ints:

@@ -16,9 +16,9 @@ from ipf2.core.flags import Invalid, flag_if
 from ipf2.core.geodesy import local_axes, to_cartesian, to_geodetic, wrap_longitude
 from ipf2.core.table import Bools, Bools2D, Floats, Floats2D, Ints
 from ipf2.physics.geolocation import Satellite, curvature_radius, right_of_track
-from ipf2.physics.outliers import best_candidates
+from ipf2.physics.outliers import best_phase_cycles
 from ipf2.physics.running_statistics import median_of_first, window_of
-from ipf2.physics.uncertainty import phase_error, phase_spread, pointing_error
+from ipf2.physics.uncertainty import phase_spread, phase_uncertainty, pointing_uncertainty
 from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records
 from ipf2.settings.config import Config, SwathConfig
@@ -49,7 +49,7 @@ class WaveformSegments(NamedTuple):
         return means
 
 
-class Sections(NamedTuple):
+class SwathGeometry(NamedTuple):
     """The across-track geometry of each waveform, in metres and radians.
 
     A bin of phase φ lies at the angle asin(`sine_per_radian` φ) + `boresight` to the right of nadir.
@@ -72,7 +72,7 @@ class Knots(NamedTuple):
     longitude: Floats
 
 
-class Placed(NamedTuple):
+class SwathPoints(NamedTuple):
     """The geolocated points. `knot` is a fractional index into the knots of all the waveforms."""
 
     height: Floats
@@ -82,7 +82,7 @@ class Placed(NamedTuple):
     knot: Floats
 
 
-class Turns(NamedTuple):
+class PhaseCycles(NamedTuple):
     """The phase offset chosen for each segment, its misfit in metres, and any `Invalid` reasons to reject it."""
 
     offset: Floats
@@ -97,7 +97,7 @@ def noise_floor(power: Power) -> Floats:
     return np.asarray(np.where(means > 0, means, np.inf).min(axis=1))
 
 
-def find_groups(phase: Floats, usable: Bools, settings: SwathConfig) -> WaveformSegments:
+def find_segments(phase: Floats, usable: Bools, settings: SwathConfig) -> WaveformSegments:
     """Split waveforms into segments. The arrays are (records, bins); unusable bins still enter the smoothing."""
     reach = math.ceil(2 * settings.smoothing_bins)
     weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / settings.smoothing_bins) ** 2)
@@ -117,24 +117,24 @@ def radius_across(satellite: Satellite) -> Floats:
     return curvature_radius(satellite.latitude, np.pi / 2 - np.angle(right_of_track(satellite)))
 
 
-def offsets_to_try(groups: WaveformSegments, sections: Sections, config: Config) -> Floats:
+def cycle_offsets(segments: WaveformSegments, geometry: SwathGeometry, config: Config) -> Floats:
     """Return the offsets that move each segment's middle into each phase cycle; NaN beyond the beam's full width."""
-    middle = (groups.edges[:-1] + groups.edges[1:])[:, None] // 2
-    offsets = 2 * np.pi * (_CYCLES - np.rint(groups.phase[middle] / (2 * np.pi)))
-    angle = (groups.phase[middle] + offsets) * sections.sine_per_radian[groups.record[middle]]
+    middle = (segments.edges[:-1] + segments.edges[1:])[:, None] // 2
+    offsets = 2 * np.pi * (_CYCLES - np.rint(segments.phase[middle] / (2 * np.pi)))
+    angle = (segments.phase[middle] + offsets) * geometry.sine_per_radian[segments.record[middle]]
     return np.where(np.abs(angle) <= np.radians(config.instrument.beam_width_across_deg), offsets, np.nan)
 
 
-def knots_under(groups: WaveformSegments, offsets: Floats, sections: Sections, satellite: Satellite) -> Knots:
+def knots_under(segments: WaveformSegments, offsets: Floats, geometry: SwathGeometry, satellite: Satellite) -> Knots:
     """Geolocate the knots that the segments can reach with their phase `offsets`, of shape (segments, cycles)."""
-    is_needed = np.zeros(sections.dem.shape, bool)
-    _mark_knots(groups, offsets, sections, is_needed)
+    is_needed = np.zeros(geometry.dem.shape, bool)
+    _mark_knots(segments, offsets, geometry, is_needed)
     rows, knots = np.nonzero(is_needed)
 
     east, north, up = local_axes(satellite.latitude, satellite.longitude)
     level, nadir = right_of_track(satellite)[:, None], to_cartesian(*satellite[:2], np.zeros(len(up)))
-    right, radius = level.real * east + level.imag * north, sections.radius[rows, None]
-    arc = (knots[:, None] - sections.dem.shape[1] // 2) * sections.step / radius
+    right, radius = level.real * east + level.imag * north, geometry.radius[rows, None]
+    arc = (knots[:, None] - geometry.dem.shape[1] // 2) * geometry.step / radius
     position = nadir[rows] + radius * np.sin(arc) * right[rows] - radius * (1 - np.cos(arc)) * up[rows]
 
     degrees = np.full((2, is_needed.size), np.nan)
@@ -142,21 +142,21 @@ def knots_under(groups: WaveformSegments, offsets: Floats, sections: Sections, s
     return Knots(*degrees)
 
 
-def best_turns(
-    groups: WaveformSegments, offsets: Floats, sections: Sections, time: Floats, valid: Bools, config: Config
-) -> Turns:
+def resolve_ambiguity(
+    segments: WaveformSegments, offsets: Floats, geometry: SwathGeometry, time: Floats, valid: Bools, config: Config
+) -> PhaseCycles:
     """Resolve the 2π phase ambiguity of each waveform segment against a DEM.
 
     The cycle with the least misfit wins, allowing for elevation change. `time` and `valid` are per waveform.
     """
-    record, gate_m = groups.record[groups.edges[:-1]], config.swath.max_dem_difference_m
-    median, mad = (each.T for each in _dem_misfit(groups, offsets, sections))
-    change = _common_change(median, mad, np.diff(groups.edges) * valid[record], gate_m)
+    record, gate_m = segments.record[segments.edges[:-1]], config.swath.max_dem_difference_m
+    median, mad = (each.T for each in _dem_misfit(segments, offsets, geometry))
+    change = _common_change(median, mad, np.diff(segments.edges) * valid[record], gate_m)
 
     def misfit(residual: Floats) -> Floats:
         return np.hypot(residual, mad)
 
-    best, misfits = best_candidates(time[record], median - change, misfit, valid[record], gate_m, config.dem_check)
+    best, misfits = best_phase_cycles(time[record], median - change, misfit, valid[record], gate_m, config.dem_check)
     (least, second), margin_m = np.sort(misfits, axis=0)[:2], config.sarin.unwrap_margin_m
 
     # A large local DEM error can favour a wrong cycle, but another cycle then follows the DEM's shape better.
@@ -168,14 +168,14 @@ def best_turns(
     is_unproven = lacks_dem[0] | (lacks_dem.any(axis=0) & ~(is_near & (least <= config.swath.max_uncertainty_m)))
 
     reasons = flag_if(is_ambiguous, Invalid.POOR_PHASE) | flag_if(is_unproven, Invalid.NO_DEM)
-    return Turns(np.choose(best, offsets.T), least, reasons)
+    return PhaseCycles(np.choose(best, offsets.T), least, reasons)
 
 
-def geolocate(groups: WaveformSegments, offset: Floats, sections: Sections) -> Placed:
+def geolocate(segments: WaveformSegments, offset: Floats, geometry: SwathGeometry) -> SwathPoints:
     """Geolocate the points, with `offset` added to each segment's phase. A point beyond the knots gets NaN."""
-    placed = Placed(*np.empty((len(Placed._fields), len(groups.record))))
-    over_records(_locate_all, (np.arange(len(offset)), offset), groups, sections, placed)
-    return placed
+    points = SwathPoints(*np.empty((len(SwathPoints._fields), len(segments.record))))
+    over_records(_locate_all, (np.arange(len(offset)), offset), segments, geometry, points)
+    return points
 
 
 def positions_of(knots: Knots, knot: Floats) -> tuple[Floats, Floats]:
@@ -185,10 +185,10 @@ def positions_of(knots: Knots, knot: Floats) -> tuple[Floats, Floats]:
     return knots.latitude[below] + weight * north[below], wrap_longitude(knots.longitude[below] + weight * east[below])
 
 
-def of_the_phase(
-    groups: WaveformSegments,
-    placed: Placed,
-    sections: Sections,
+def phase_noise_uncertainty(
+    segments: WaveformSegments,
+    points: SwathPoints,
+    geometry: SwathGeometry,
     coherence: Floats,
     snr: Floats,
     looks: Floats,
@@ -199,57 +199,64 @@ def of_the_phase(
     Loss of coherence that noise does not explain is due to other ground at the same range. A fraction ρ of such power
     lowers the coherence by about ρ, and shifts the phase by about ρ radians, which no averaging removes.
     """
-    coherence, snr = (groups.running_mean(values, _REACH) for values in (coherence, snr))
+    coherence, snr = (segments.running_mean(values, _REACH) for values in (coherence, snr))
     without_noise = np.minimum(coherence / np.maximum(1 - 1 / snr, coherence), 1)
     cells = math.sqrt(math.pi) * config.swath.smoothing_bins if config.swath.smooth_phase else 1  # of two bins each
-    noise = phase_error(coherence, looks[groups.record] * max(cells, 1))
+    noise = phase_uncertainty(coherence, looks[segments.record] * max(cells, 1))
     phase = np.sqrt(noise**2 + (1 - without_noise) ** 2)
 
-    range_m, per_radian = sections.altitude[groups.record], np.abs(sections.sine_per_radian)[groups.record]
-    on_slope = pointing_error(range_m, per_radian * phase, placed.incidence)
-    of_mixing = pointing_error(range_m, per_radian * phase_spread(without_noise))
+    range_m, per_radian = geometry.altitude[segments.record], np.abs(geometry.sine_per_radian)[segments.record]
+    on_slope = pointing_uncertainty(range_m, per_radian * phase, points.incidence)
+    of_mixing = pointing_uncertainty(range_m, per_radian * phase_spread(without_noise))
     return np.sqrt(on_slope**2 + of_mixing**2)
 
 
-def of_the_other_side(groups: WaveformSegments, placed: Placed, sections: Sections, config: Config) -> Floats:
+def left_right_uncertainty(
+    segments: WaveformSegments, points: SwathPoints, geometry: SwathGeometry, config: Config
+) -> Floats:
     """Return the height uncertainty in metres due to ground at the same range on the other side of the POCA.
 
     The antenna pattern gives that ground's fraction ρ of the power. It shifts the phase by ρ/√2 radians r.m.s., but no
     further than to the POCA, and need not lower the coherence.
     """
-    record, width = groups.record, math.radians(config.instrument.beam_width_across_deg)
-    look, incidence = placed.angle - sections.boresight[record], groups.running_mean(placed.incidence, _REACH)
+    record, width = segments.record, math.radians(config.instrument.beam_width_across_deg)
+    look, incidence = points.angle - geometry.boresight[record], segments.running_mean(points.incidence, _REACH)
     ratio = np.exp2(np.minimum(8 * (look**2 - (look - 2 * incidence) ** 2) / width**2, 0))
-    angle = np.minimum(np.abs(sections.sine_per_radian)[record] * ratio / math.sqrt(2), np.abs(incidence))
-    return pointing_error(sections.altitude[record], angle, incidence)
+    angle = np.minimum(np.abs(geometry.sine_per_radian)[record] * ratio / math.sqrt(2), np.abs(incidence))
+    return pointing_uncertainty(geometry.altitude[record], angle, incidence)
 
 
-def of_the_neighbours(
-    groups: WaveformSegments, placed: Placed, sections: Sections, time: Floats, among: Bools, if_alone: Floats
+def neighbour_uncertainty(
+    segments: WaveformSegments,
+    points: SwathPoints,
+    geometry: SwathGeometry,
+    time: Floats,
+    mask: Bools,
+    if_alone: Floats,
 ) -> Floats:
     """Return the r.m.s. residual in metres against neighbouring waveforms, at the same distance from the track.
 
     The DEM only removes the slope between them, so elevation change does not count, even if it varies across the swath.
     Only the points in `mask` are neighbours. A point that has none takes the residual `if_alone`.
     """
-    above_dem, interval = placed.height - placed.dem_height, np.nan_to_num(placed.knot).astype(np.int64)
-    used, size = among & np.isfinite(above_dem), sections.dem.size
+    above_dem, interval = points.height - points.dem_height, np.nan_to_num(points.knot).astype(np.int64)
+    used, size = mask & np.isfinite(above_dem), geometry.dem.size
     levels = np.bincount(interval[used], above_dem[used], size) / np.bincount(interval[used], minlength=size)
 
-    is_needed = np.bincount(interval, minlength=size).reshape(sections.dem.shape) > 0
+    is_needed = np.bincount(interval, minlength=size).reshape(geometry.dem.shape) > 0
     around = np.full(is_needed.shape, np.nan)
     per_record = np.arange(len(time)), *window_of(time, time, _NEIGHBOURS_S), is_needed, around
     over_records(_medians_around, per_record, levels.reshape(around.shape), least_share=64)
 
     expected = around.take(interval)
     residual = np.where(np.isnan(expected), if_alone, above_dem - expected)
-    return np.sqrt(np.maximum(groups.running_mean(residual**2, _REACH), 0))
+    return np.sqrt(np.maximum(segments.running_mean(residual**2, _REACH), 0))
 
 
-def _dem_misfit(groups: WaveformSegments, offsets: Floats, sections: Sections) -> tuple[Floats, Floats]:
+def _dem_misfit(segments: WaveformSegments, offsets: Floats, geometry: SwathGeometry) -> tuple[Floats, Floats]:
     """Return the median and the MAD of height − DEM, for each segment and each of its phase `offsets`."""
     median, mad = np.full(offsets.shape, np.nan), np.full(offsets.shape, np.nan)
-    over_records(_misfits, (np.arange(len(offsets)), offsets, median, mad), groups, sections)
+    over_records(_misfits, (np.arange(len(offsets)), offsets, median, mad), segments, geometry)
     return median, mad
 
 
@@ -341,61 +348,68 @@ def _running_means(firsts: Ints, stops: Ints, values: Floats, reach: int, means:
 
 
 @inlined
-def _look(row: int, bin_: int, phase: float, sections: Sections) -> tuple[float, float, float]:
+def _look(row: int, bin_: int, phase: float, geometry: SwathGeometry) -> tuple[float, float, float]:
     """Return a bin's look angle, its height, and its fractional index among its waveform's knots."""
-    angle = np.arcsin(sections.sine_per_radian[row] * phase) + sections.boresight[row]
-    range_m, radius = sections.first_range[row] + bin_ * sections.bin_length, sections.radius[row]
-    right, up = range_m * np.sin(angle), radius + sections.altitude[row] - range_m * np.cos(angle)
-    knot = sections.dem.shape[1] // 2 + radius * np.arctan(right / up) / sections.step
+    angle = np.arcsin(geometry.sine_per_radian[row] * phase) + geometry.boresight[row]
+    range_m, radius = geometry.first_range[row] + bin_ * geometry.bin_length, geometry.radius[row]
+    right, up = range_m * np.sin(angle), radius + geometry.altitude[row] - range_m * np.cos(angle)
+    knot = geometry.dem.shape[1] // 2 + radius * np.arctan(right / up) / geometry.step
     return angle, np.sqrt(right * right + up * up) - radius, knot
 
 
 @inlined
-def _locate(row: int, bin_: int, phase: float, sections: Sections) -> tuple[float, float, float, float, float]:
+def _locate(row: int, bin_: int, phase: float, geometry: SwathGeometry) -> tuple[float, float, float, float, float]:
     """Return the fields of `SwathPoints` for one bin."""
-    (angle, height, knot), knots = _look(row, bin_, phase, sections), sections.dem.shape[1]
+    (angle, height, knot), knots = _look(row, bin_, phase, geometry), geometry.dem.shape[1]
     if not 0 <= knot < knots - 1:
         return np.nan, np.nan, np.nan, np.nan, np.nan
 
-    left, radius = int(knot), sections.radius[row]
-    rise = sections.dem[row, left + 1] - sections.dem[row, left]
-    facing = rise / sections.step * radius / (radius + sections.altitude[row]) if math.isfinite(rise) else 0.0
-    return height, sections.dem[row, left] + (knot - left) * rise, angle, angle - facing, row * knots + knot
+    left, radius = int(knot), geometry.radius[row]
+    rise = geometry.dem[row, left + 1] - geometry.dem[row, left]
+    facing = rise / geometry.step * radius / (radius + geometry.altitude[row]) if math.isfinite(rise) else 0.0
+    return height, geometry.dem[row, left] + (knot - left) * rise, angle, angle - facing, row * knots + knot
 
 
 @kernel
-def _mark_knots(groups: WaveformSegments, offsets: Floats2D, sections: Sections, is_needed: Bools2D) -> None:
+def _mark_knots(segments: WaveformSegments, offsets: Floats2D, geometry: SwathGeometry, is_needed: Bools2D) -> None:
     """Mark the knots between each segment's extreme phases, and one to spare, since range also moves a point."""
     for segment in range(len(offsets)):
-        first, stop = groups.edges[segment], groups.edges[segment + 1]
-        row, least, most = groups.record[first], groups.phase[first:stop].min(), groups.phase[first:stop].max()
+        first, stop = segments.edges[segment], segments.edges[segment + 1]
+        row, least, most = segments.record[first], segments.phase[first:stop].min(), segments.phase[first:stop].max()
         for offset in offsets[segment]:
-            one = _look(row, groups.bin[first], least + offset, sections)[2]
-            other = _look(row, groups.bin[first], most + offset, sections)[2]
+            one = _look(row, segments.bin[first], least + offset, geometry)[2]
+            other = _look(row, segments.bin[first], most + offset, geometry)[2]
             if math.isfinite(one + other):
                 is_needed[row, max(int(min(one, other)) - 1, 0) : max(int(max(one, other)) + 3, 0)] = True
 
 
 @kernel
-def _locate_all(numbers: Ints, offset: Floats, groups: WaveformSegments, sections: Sections, placed: Placed) -> None:
-    height, dem, angle, incidence, knot = placed
+def _locate_all(
+    numbers: Ints, offset: Floats, segments: WaveformSegments, geometry: SwathGeometry, points: SwathPoints
+) -> None:
+    height, dem, angle, incidence, knot = points
     for at, segment in enumerate(numbers):
-        for i in range(groups.edges[segment], groups.edges[segment + 1]):
-            point = _locate(groups.record[i], groups.bin[i], groups.phase[i] + offset[at], sections)
+        for i in range(segments.edges[segment], segments.edges[segment + 1]):
+            point = _locate(segments.record[i], segments.bin[i], segments.phase[i] + offset[at], geometry)
             height[i], dem[i], angle[i], incidence[i], knot[i] = point
 
 
 @kernel
 def _misfits(
-    numbers: Ints, offsets: Floats2D, median: Floats2D, mad: Floats2D, groups: WaveformSegments, sections: Sections
+    numbers: Ints,
+    offsets: Floats2D,
+    median: Floats2D,
+    mad: Floats2D,
+    segments: WaveformSegments,
+    geometry: SwathGeometry,
 ) -> None:
     above = np.empty(_SAMPLES)
     for at, segment in enumerate(numbers):
-        first, stop = groups.edges[segment], groups.edges[segment + 1]
+        first, stop = segments.edges[segment], segments.edges[segment + 1]
         for cycle in range(offsets.shape[1]):
             count = 0
             for i in range(first, stop, (stop - first - 1) // _SAMPLES + 1):
-                point = _locate(groups.record[i], groups.bin[i], groups.phase[i] + offsets[at, cycle], sections)
+                point = _locate(segments.record[i], segments.bin[i], segments.phase[i] + offsets[at, cycle], geometry)
                 above[count] = point[0] - point[1]
                 count += math.isfinite(above[count])
             if count:

@@ -20,7 +20,7 @@ def independent_looks(looks: Floats, stack_std: Floats) -> Floats:
     return np.maximum(np.fmin(looks, 2 * math.sqrt(math.pi) * stack_std), 1)
 
 
-def threshold_error(power: Power, position: Floats, looks: Floats, bins_per_cell: int) -> Floats:
+def threshold_uncertainty(power: Power, position: Floats, looks: Floats, bins_per_cell: int) -> Floats:
     """Return a threshold retracker's uncertainty in bins: the speckle there, over the slope of the leading edge."""
     rise_bins = np.empty(len(power))
     over_records(_rise, (power, np.array(position), rise_bins), float(bins_per_cell))
@@ -47,7 +47,7 @@ def along_track_misfit(time: Floats, values: Floats, expected_rate: Floats, span
     return np.asarray(np.sqrt(total / np.maximum(count, 1)))
 
 
-def pointing_error(range_m: Floats, angle_sigma: Floats, incidence: Floats | float = 0.0) -> Floats:
+def pointing_uncertainty(range_m: Floats, angle_sigma: Floats, incidence: Floats | float = 0.0) -> Floats:
     """Return the height uncertainty in metres due to an uncertainty δ in the look angle: R η δ √(i² + δ²/4).
 
     η is 1 + R/Re. At the POCA the incidence angle i is zero, so a wrong angle only moves the point along the surface.
@@ -56,7 +56,7 @@ def pointing_error(range_m: Floats, angle_sigma: Floats, incidence: Floats | flo
     return np.asarray(lever * angle_sigma * np.sqrt(incidence**2 + angle_sigma**2 / 4))
 
 
-def phase_error(coherence: Floats, looks: Floats) -> Floats:
+def phase_uncertainty(coherence: Floats, looks: Floats) -> Floats:
     """Return the Cramér-Rao bound √((1 − g²) / (2 L g²)) in radians, but at most the spread of a random phase."""
     squared = np.clip(coherence**2, 1e-6, 1)
     return np.asarray(np.minimum(np.sqrt((1 - squared) / (2 * looks * squared)), math.pi / math.sqrt(3)))

@@ -50,7 +50,7 @@ class ValidityRule(NamedTuple):
 Rules = Mapping[str, Sequence[ValidityRule]]  # by quantity
 
 
-def is_trusted(records: L1bColumns, applied: Ints, config: Config) -> Bools:
+def has_valid_inputs(records: L1bColumns, applied: Ints, config: Config) -> Bools:
     """True where the L1b flags no fault and no important correction is missing. It needs no `Track`."""
     return ~has_l1b_fault(records, config) & ~lacks_a_correction(records, applied, config)
 
@@ -73,7 +73,7 @@ def lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bo
     needed: list[tuple[Bools | bool, Sequence[str]]] = [
         (True, lists.everywhere),
         *((at_sea & (records.mode == mode), over_ocean(mode, lists)) for mode in Mode),
-        (was_taken_as_afloat(records, applied, config), lists.floating_ice),
+        (was_treated_as_floating(records, applied, config), lists.floating_ice),
     ]
     for where, names in needed:
         for name in set(names) - dispensable - {"sea_state_bias"}:
@@ -81,7 +81,7 @@ def lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bo
     return lacking
 
 
-def was_taken_as_afloat(records: L1bColumns, applied: Ints, config: Config) -> Bools:
+def was_treated_as_floating(records: L1bColumns, applied: Ints, config: Config) -> Bools:
     """True on land that was treated as floating ice. No flag says so, but an ocean correction is applied or missing."""
     lists, lacks_only_those = config.corrections, has(applied, Applied.CORRECTION_MISSING)
     for name in set(lists.everywhere) - {"sea_state_bias"}:
@@ -198,8 +198,8 @@ RULES: Rules = {
         ValidityRule(Invalid.POOR_PHASE, _poor_phase),
         ValidityRule(Invalid.NO_DEM, _no_dem),
         ValidityRule(Invalid.FAR_FROM_DEM, _far_from_dem),
-        ValidityRule(Invalid.NO_LAKE_LEVEL, outliers.has_no_level),
-        ValidityRule(Invalid.OFF_LAKE_LEVEL, outliers.is_off_level),
+        ValidityRule(Invalid.NO_LAKE_LEVEL, outliers.has_no_lake_level),
+        ValidityRule(Invalid.OFF_LAKE_LEVEL, outliers.is_off_lake_level),
         ValidityRule(
             Invalid.UNCERTAIN, lambda track, config, _: track.height_uncertainty > config.validity.max_uncertainty_m
         ),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ipf2.chains.steps.poca import EchoPoint, height_at
+from ipf2.chains.steps.poca import Poca, height_at
 from ipf2.chains.steps.retracking import Ranging, offset_of
 from ipf2.chains.steps.screening import Request, Screened
 from ipf2.core.echoes import Echoes
@@ -86,7 +86,7 @@ def assemble(
     screened: Screened,
     classes: Classes,
     ranging: Ranging,
-    poca: EchoPoint,
+    poca: Poca,
     derived: Sequence[StepResult | None],
     for_esa: Sequence[StepResult | None],
 ) -> Track:
@@ -115,12 +115,12 @@ def assemble(
     )
 
 
-def one_slot(ranging: Ranging, poca: EchoPoint) -> Slots:
+def one_slot(ranging: Ranging, poca: Poca) -> Slots:
     """Fill only the first slot, as SAR and SARin do."""
     return _fill_slots([ranging], [poca.height])
 
 
-def lrm_slots(request: Request, rangings: Sequence[Ranging], ocean: Bools, poca: EchoPoint) -> Slots:
+def lrm_slots(request: Request, rangings: Sequence[Ranging], ocean: Bools, poca: Poca) -> Slots:
     """Fill the slots with the ocean fit, the ice fit and the threshold, along one look, and flag the one used."""
     slots = _fill_slots(rangings, [height_at(request.echoes, poca, ranging.range) for ranging in rangings])
     used = np.where(ocean, Retracking.USED_SLOT_1, Retracking.USED_SLOT_3)
@@ -183,7 +183,7 @@ def _waveform_columns(echoes: Echoes, screened: Screened) -> dict[str, Any]:
         "ocog_centre": shape.ocog_centre,
         "ocog_amplitude": shape.ocog_amplitude * echoes.watts_per_count,
         "ocog_width": shape.ocog_width,
-        "retracking": screened.findings,
+        "retracking": screened.warnings,
     }
 
 

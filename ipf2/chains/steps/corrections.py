@@ -42,7 +42,7 @@ def corrections_in_mode(
     return sum_corrections(records, choices)
 
 
-def shelf_edge_error(records: L1bColumns, floating: FloatingIce, config: Config) -> Floats:
+def shelf_edge_uncertainty(records: L1bColumns, floating: FloatingIce, config: Config) -> Floats:
     """Return the size of the ocean tide where the built-in outlines may be wrong about flotation; elsewhere NaN."""
     rows = floating.by_outlines & (np.abs(records.ocean_tide) > 0) & ("ocean_tide" in config.corrections.floating_ice)
     if rows.any():
@@ -51,9 +51,9 @@ def shelf_edge_error(records: L1bColumns, floating: FloatingIce, config: Config)
     return np.where(rows, np.abs(records.ocean_tide), np.nan) if rows.any() else blank(len(records))
 
 
-def with_shelf_edge_error(track: Track, floating: FloatingIce, config: Config) -> Track:
+def with_shelf_edge_uncertainty(track: Track, floating: FloatingIce, config: Config) -> Track:
     """Add the shelf-edge term to the height uncertainty, replacing any that the track already has."""
-    sigma = shelf_edge_error(track, floating, config)
+    sigma = shelf_edge_uncertainty(track, floating, config)
     if is_blank(sigma) and is_blank(track.shelf_edge_uncertainty):
         return track
     change = np.nan_to_num(sigma) - np.nan_to_num(track.shelf_edge_uncertainty)

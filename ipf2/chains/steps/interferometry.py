@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.sampling import Models, coarseness_allowance
-from ipf2.chains.steps.poca import EchoPoint, satellite_of, with_departure_error, with_lake_error
+from ipf2.chains.steps.poca import Poca, satellite_of, with_dem_uncertainty, with_lake_uncertainty
 from ipf2.chains.steps.relocation import relocate
 from ipf2.chains.steps.retracking import Ranging, bin_length_m, looks_of
 from ipf2.chains.steps.screening import Request
@@ -38,9 +38,9 @@ from ipf2.physics.geolocation import (
     off_nadir,
     phase_at,
 )
-from ipf2.physics.outliers import best_candidates
+from ipf2.physics.outliers import best_phase_cycles
 from ipf2.physics.running_statistics import running_median
-from ipf2.physics.uncertainty import phase_error, phase_spread, pointing_error, running_scatter
+from ipf2.physics.uncertainty import phase_spread, phase_uncertainty, pointing_uncertainty, running_scatter
 from ipf2.physics.waveform import rise_length
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
@@ -105,7 +105,7 @@ def measure_phase(request: Request, fit: Retracked) -> InterferometricColumns:
 
 def locate_by_phase(
     request: Request, ranging: Ranging, phase: InterferometricColumns, at_nadir: Bools
-) -> tuple[EchoPoint, InterferometricColumns]:
+) -> tuple[Poca, InterferometricColumns]:
     """Return the POCA with its height and uncertainty, and the phase on the cycle that gave it.
 
     The records `at_nadir` are not moved. With only one receiver there is no phase, and the terrain locates the POCA.
@@ -113,16 +113,16 @@ def locate_by_phase(
     echoes, has_phase = request.echoes, has_two_receivers(request.echoes)
     by_terrain = relocate(request, ranging, ranging.range, ~has_phase)
     point, unwrapped = _relocate_by_phase(request, ranging, phase, by_terrain, has_phase & ~at_nadir)
-    return with_lake_error(echoes, ranging, point, request.config), unwrapped
+    return with_lake_uncertainty(echoes, ranging, point, request.config), unwrapped
 
 
 def _relocate_by_phase(
-    request: Request, ranging: Ranging, phase: InterferometricColumns, poca: EchoPoint, by_phase: Bools
-) -> tuple[EchoPoint, InterferometricColumns]:
+    request: Request, ranging: Ranging, phase: InterferometricColumns, poca: Poca, by_phase: Bools
+) -> tuple[Poca, InterferometricColumns]:
     """Relocate the records `by_phase`, and unwrap their phase. A record whose geometry fails gets no height."""
     echoes, models, config = request.echoes, request.models, request.config
     selected = by_phase & np.isfinite(ranging.range)
-    valid = selected & ranging.trusted & (phase.coherence >= config.validity.min_coherence)
+    valid = selected & ranging.inputs_valid & (phase.coherence >= config.validity.min_coherence)
     faults = np.where(selected, geometry_faults(satellite_of(echoes), echoes.baseline, config.sarin), 0)
 
     usable_phase = np.where(selected & (faults == 0), phase.phase, np.nan)
@@ -170,7 +170,7 @@ def _resolve_ambiguity(request: Request, measured: _Candidate, range_m: Floats, 
         return np.asarray(np.abs(residual) + penalty)
 
     gate_m = config.sarin.max_dem_difference_m
-    best, _ = best_candidates(echoes.time, above_dem, misfit, valid & on_dem, gate_m, config.dem_check)
+    best, _ = best_phase_cycles(echoes.time, above_dem, misfit, valid & on_dem, gate_m, config.dem_check)
     return _Candidate._make(np.choose(best, column) for column in zip(*cycles, strict=True))
 
 
@@ -206,15 +206,15 @@ def _unwrapped(
 
 
 def _with_uncertainty(
-    request: Request, ranging: Ranging, poca: EchoPoint, phase: InterferometricColumns, by_phase: Bools, valid: Bools
-) -> EchoPoint:
+    request: Request, ranging: Ranging, poca: Poca, phase: InterferometricColumns, by_phase: Bools, valid: Bools
+) -> Poca:
     """Set the uncertainty from the waveform or, if that gives more, from the neighbouring heights."""
     of_waveform = _waveform_uncertainty(request, ranging, phase.coherence, phase.across_track_angle, by_phase)
     sigma = np.hypot(poca.height_uncertainty, of_waveform)
 
     no_dem = valid & (request.echoes.surface >= Surface.ICE) & np.isnan(poca.dem_height)
     sigma = _with_height_scatter(sigma, poca.height, no_dem, request.config.uncertainty.sarin_neighbours)
-    return with_departure_error(request, poca._replace(height_uncertainty=sigma), by_phase, valid, by_phase=True)
+    return with_dem_uncertainty(request, poca._replace(height_uncertainty=sigma), by_phase, valid, by_phase=True)
 
 
 def _waveform_uncertainty(
@@ -229,9 +229,9 @@ def _waveform_uncertainty(
     return np.where(by_phase, sigma, 0)
 
 
-def _with_height_scatter(sigma: Floats, height: Floats, among: Bools, neighbours: int) -> Floats:
+def _with_height_scatter(sigma: Floats, height: Floats, mask: Bools, neighbours: int) -> Floats:
     """Raise `sigma` to the heights' scatter, for land without a DEM. Second differences cancel a uniform slope."""
-    rows, sigma = np.flatnonzero(among & np.isfinite(height)), sigma.copy()
+    rows, sigma = np.flatnonzero(mask & np.isfinite(height)), sigma.copy()
     if len(rows) >= neighbours:
         scatter = running_scatter(np.diff(height[rows]), neighbours) / np.sqrt(3)
         scatter = np.append(scatter, scatter[-1])
@@ -243,11 +243,11 @@ def _phase_noise_term(request: Request, ranging: Ranging, coherence: Floats, ang
     """Return the term for phase noise. Land faces the radar at the POCA, so its incidence is 0; water is level."""
     echoes, config = request.echoes, request.config
     cells = config.sarin.phase_half_window_bins + 0.5  # of range resolution, over which the phase is averaged
-    noise = phase_error(coherence, looks_of(echoes) * max(cells, 1))
+    noise = phase_uncertainty(coherence, looks_of(echoes) * max(cells, 1))
 
     angle_sigma = np.abs(angle_of_phase(noise, config.instrument, config.sarin))
     incidence = np.where(on_land, 0, off_nadir(angle, echoes.baseline, config.sarin))
-    return pointing_error(ranging.range, angle_sigma, incidence)
+    return pointing_uncertainty(ranging.range, angle_sigma, incidence)
 
 
 def _edge_width_term(request: Request, ranging: Ranging, on_land: Bools) -> Floats:
@@ -259,7 +259,7 @@ def _edge_width_term(request: Request, ranging: Ranging, on_land: Bools) -> Floa
     position = np.where(on_land, ranging.fit.position, np.nan)
     rise_m = rise_length(echoes.power, position) * bin_length_m(echoes, config)
 
-    median_m = running_median(echoes.time, rise_m, ranging.trusted, config.dem_check.half_window_s)
+    median_m = running_median(echoes.time, rise_m, ranging.inputs_valid, config.dem_check.half_window_s)
     median_m = np.where(np.isnan(median_m), rise_m, median_m)
     return np.sqrt(np.fmax(median_m**2 - config.uncertainty.smooth_rise_m**2, 0))
 
@@ -268,4 +268,4 @@ def _coherence_term(request: Request, ranging: Ranging, coherence: Floats) -> Fl
     """Return the term for several slopes at one range, which lower the coherence and give a phase between theirs."""
     config = request.config
     spread = phase_spread(coherence / config.uncertainty.smooth_coherence)
-    return pointing_error(ranging.range, np.abs(angle_of_phase(spread, config.instrument, config.sarin)))
+    return pointing_uncertainty(ranging.range, np.abs(angle_of_phase(spread, config.instrument, config.sarin)))

@@ -17,9 +17,9 @@ from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints, blank
 from ipf2.core.track import Track
 from ipf2.physics import geolocation
-from ipf2.physics.dem_relocation import RangeDoubt, range_doubt
+from ipf2.physics.dem_relocation import TerrainEffects, terrain_effects
 from ipf2.physics.geolocation import Look, Satellite
-from ipf2.physics.outliers import departures, strays
+from ipf2.physics.outliers import dem_outliers, dem_residuals
 from ipf2.physics.running_statistics import median_of_neighbours
 from ipf2.physics.uncertainty import running_scatter
 from ipf2.settings.config import Config
@@ -29,7 +29,7 @@ _LEVEL_RECORDS = 19  # under one 1 Hz block of the surface mask, so that the sma
 _OUTLIER_SIGMAS = 5.0
 
 
-class EchoPoint(NamedTuple):
+class Poca(NamedTuple):
     """The `Track` columns of the POCA. The look and its Doppler are NaN unless the terrain relocated the point."""
 
     latitude: Floats
@@ -64,10 +64,10 @@ def satellite_of(echoes: Echoes, rows: Ints | slice = slice(None)) -> Satellite:
     )
 
 
-def at_nadir(echoes: Echoes, ranging: Ranging) -> EchoPoint:
+def at_nadir(echoes: Echoes, ranging: Ranging) -> Poca:
     """Return a POCA straight below the satellite."""
     none, zero = blank(len(echoes)), blank(len(echoes), is_real=False)
-    return EchoPoint(
+    return Poca(
         latitude=echoes.nadir_latitude,
         longitude=echoes.nadir_longitude,
         height=echoes.altitude - ranging.range,
@@ -85,7 +85,7 @@ def at_nadir(echoes: Echoes, ranging: Ranging) -> EchoPoint:
     )
 
 
-def height_at(echoes: Echoes, poca: EchoPoint, range_m: Floats) -> Floats:
+def height_at(echoes: Echoes, poca: Poca, range_m: Floats) -> Floats:
     """Return the height of any range along the POCA's look. The Doppler towards the POCA replaces the L1b's."""
     height, moved = echoes.altitude - range_m, np.flatnonzero(np.isfinite(poca.look_angle))
     look = Look(poca.look_angle[moved], poca.look_azimuth[moved])
@@ -94,7 +94,7 @@ def height_at(echoes: Echoes, poca: EchoPoint, range_m: Floats) -> Floats:
     return height
 
 
-def check_against_dem(poca: EchoPoint, selected: Bools, models: Models, config: Config) -> EchoPoint:
+def check_against_dem(poca: Poca, selected: Bools, models: Models, config: Config) -> Poca:
     """Where `selected` and a DEM covers the POCA, add the DEM's height and flag a height that is far from it."""
     if not selected.any() or not models.has("dem"):
         return poca
@@ -108,9 +108,7 @@ def check_against_dem(poca: EchoPoint, selected: Bools, models: Models, config: 
     )
 
 
-def with_departure_error(
-    request: Request, poca: EchoPoint, selected: Bools, valid: Bools, *, by_phase: bool
-) -> EchoPoint:
+def with_dem_uncertainty(request: Request, poca: Poca, selected: Bools, valid: Bools, *, by_phase: bool) -> Poca:
     """Raise the uncertainty of the `selected` land heights to their DEM residual, or their `valid` neighbours' NMAD.
 
     The DEM has errors too, so these count only as far as the relief explains them, unless the height is a lone outlier.
@@ -121,15 +119,14 @@ def with_departure_error(
         return poca
 
     gate_m = (request.config.sarin if by_phase else request.config.validity).max_dem_difference_m
-    among = valid & ~strays(above_dem, valid, gate_m)
-    residual, nmad, has_neighbours = departures(echoes.time, above_dem, among, settings)
+    mask = valid & ~dem_outliers(above_dem, valid, gate_m)
+    residual, nmad, has_neighbours = dem_residuals(echoes.time, above_dem, mask, settings)
     observed = np.maximum(residual, nmad)
     is_rough = np.fmax(observed, poca.height_uncertainty) > settings.least_difference_m
     relief, range_excess = _terrain_effects(request, poca, np.isfinite(above_dem) & (is_rough | ~has_neighbours))
 
-    sigma = np.where(
-        residual > settings.outlier_sigmas * nmad, residual, np.fmin(observed, np.maximum(relief, range_excess))
-    )
+    explained = np.fmin(observed, np.maximum(relief, range_excess))
+    sigma = np.where(residual > settings.outlier_sigmas * nmad, residual, explained)
     sigma = np.fmax(sigma, relief / 2)  # the echo may be from anywhere in the footprint
     if not by_phase:  # or from nearer ground, which its neighbours' echoes may share
         sigma = np.fmax(sigma, range_excess)
@@ -138,7 +135,7 @@ def with_departure_error(
     return poca._replace(height_uncertainty=np.where(sigma > least, sigma, poca.height_uncertainty))
 
 
-def with_lake_error(echoes: Echoes, ranging: Ranging, poca: EchoPoint, config: Config) -> EchoPoint:
+def with_lake_uncertainty(echoes: Echoes, ranging: Ranging, poca: Poca, config: Config) -> Poca:
     """Raise the uncertainty of a lake height to the scatter of the heights around it.
 
     A calm-water waveform rises within one bin, so its speckle uncertainty is too small. An outlier from the local level
@@ -150,7 +147,7 @@ def with_lake_error(echoes: Echoes, ranging: Ranging, poca: EchoPoint, config: C
 
     quantisation = bin_length_m(echoes, config) / np.sqrt(12)  # for a lake with too few heights to show their scatter
     sigma = np.where(lake, quantisation, 0)
-    valid = lake & ranging.trusted & ~has(poca.ambiguity, Ambiguity.FAR_FROM_DEM)
+    valid = lake & ranging.inputs_valid & ~has(poca.ambiguity, Ambiguity.FAR_FROM_DEM)
     if valid.sum() >= _LEAST_RECORDS:
         heights = poca.height[valid]
         scatter = running_scatter(heights, config.uncertainty.lake_neighbours)
@@ -161,7 +158,7 @@ def with_lake_error(echoes: Echoes, ranging: Ranging, poca: EchoPoint, config: C
     )
 
 
-def reference_surfaces(records: L1bColumns, poca: EchoPoint | Track, models: Models) -> ReferenceSurfaces:
+def reference_surfaces(records: L1bColumns, poca: Poca | Track, models: Models) -> ReferenceSurfaces:
     """Return the geoid, the MSS and the anomaly at sea. The geoid replaces a missing MSS, and this is flagged."""
     at_sea = records.surface == Surface.OCEAN
     geoid = models.sample("geoid", poca.latitude, poca.longitude).values
@@ -179,11 +176,11 @@ def reference_surfaces(records: L1bColumns, poca: EchoPoint | Track, models: Mod
     )
 
 
-def _terrain_effects(request: Request, poca: EchoPoint, selected: Bools) -> RangeDoubt:
+def _terrain_effects(request: Request, poca: Poca, selected: Bools) -> TerrainEffects:
     echoes, models, settings = request.echoes, request.models, request.config.dem_check
     rows, effects = np.flatnonzero(selected), np.full((2, len(echoes)), np.nan)
     if not len(rows):
-        return RangeDoubt(*effects)
+        return TerrainEffects(*effects)
 
     satellite = satellite_of(echoes, rows)
     offset = geolocation.from_nadir(satellite, poca.latitude[rows], poca.longitude[rows])
@@ -194,6 +191,6 @@ def _terrain_effects(request: Request, poca: EchoPoint, selected: Bools) -> Rang
     for patch in patches:
         near = patch.points
         above, strip = (satellite.latitude[near], satellite.altitude[near]), None if right is None else right[near]
-        in_patch = range_doubt(patch.heights, patch.place, patch.metres, *above, offset[near], strip, settings)
+        in_patch = terrain_effects(patch.heights, patch.place, patch.metres, *above, offset[near], strip, settings)
         effects[:, rows[near]] = in_patch
-    return RangeDoubt(*effects)
+    return TerrainEffects(*effects)

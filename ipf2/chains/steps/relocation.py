@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from ipf2.auxiliary.sampling import Models
 from ipf2.chains.steps.poca import (
-    EchoPoint,
+    Poca,
     at_nadir,
     check_against_dem,
     height_at,
     satellite_of,
-    with_departure_error,
-    with_lake_error,
+    with_dem_uncertainty,
+    with_lake_uncertainty,
 )
 from ipf2.chains.steps.retracking import Ranging
 from ipf2.chains.steps.screening import Request
@@ -30,8 +30,8 @@ from ipf2.core.table import Bools, Floats, Ints, on_rows
 from ipf2.physics import geolocation
 from ipf2.physics.dem_relocation import search_dem
 from ipf2.physics.geolocation import Look, Satellite
-from ipf2.physics.outliers import strays, surface_change
-from ipf2.physics.uncertainty import along_track_misfit, pointing_error
+from ipf2.physics.outliers import dem_outliers, elevation_change
+from ipf2.physics.uncertainty import along_track_misfit, pointing_uncertainty
 from ipf2.settings.config import Config
 
 
@@ -51,45 +51,45 @@ class _LookSolution(NamedTuple):
     terrain: Terrain
 
 
-def locate_by_terrain(request: Request, ranging: Ranging, aim_m: Floats) -> EchoPoint:
+def locate_by_terrain(request: Request, ranging: Ranging, to_poca_m: Floats) -> Poca:
     """Return the POCA with its height and uncertainty. It is at `to_poca_m`, and at nadir on the sea and lakes."""
-    poca = relocate(request, ranging, aim_m, np.ones(len(aim_m), bool))
-    return with_lake_error(request.echoes, ranging, poca, request.config)
+    poca = relocate(request, ranging, to_poca_m, np.ones(len(to_poca_m), bool))
+    return with_lake_uncertainty(request.echoes, ranging, poca, request.config)
 
 
-def relocate(request: Request, ranging: Ranging, aim_m: Floats, selected: Bools) -> EchoPoint:
+def relocate(request: Request, ranging: Ranging, to_poca_m: Floats, selected: Bools) -> Poca:
     """Locate the POCA at `to_poca_m` for the `selected` records over land. The height is that of `ranging`."""
     echoes, models, config = request.echoes, request.models, request.config
     nadir, inland = at_nadir(echoes, ranging), selected & (echoes.surface != Surface.OCEAN)
-    tried = inland & (echoes.surface != Surface.LAKE) & np.isfinite(aim_m)
+    tried = inland & (echoes.surface != Surface.LAKE) & np.isfinite(to_poca_m)
     if not tried.any():
         return check_against_dem(nadir, inland, models, config)
 
     method = config.relocation.method if echoes.echo_mode != Mode.SAR or config.relocation.sar else "none"
-    rows = np.flatnonzero(tried)
+    rows, valid = np.flatnonzero(tried), ranging.inputs_valid
     with models.at(rows):
         satellite, in_strip = satellite_of(echoes, rows), echoes.echo_mode != Mode.LRM
-        range_m = _range_to_dem(request, rows, aim_m, ranging.trusted) if method == "lepta" else aim_m[rows]
+        range_m = _range_to_dem(request, rows, to_poca_m, valid) if method == "lepta" else to_poca_m[rows]
         solution = _find_look(satellite, range_m, method, in_strip, models, config)
 
-    moved = _moved(echoes, nadir, aim_m, solution, tried, tried & (method != "none"), config)
+    moved = _moved(echoes, nadir, to_poca_m, solution, tried, tried & (method != "none"), config)
     poca = check_against_dem(moved._replace(height=height_at(echoes, moved, ranging.range)), inland, models, config)
 
-    of_look = _look_uncertainty(echoes, poca, aim_m, _terrain(solution, tried, poca), tried, ranging.trusted, config)
+    of_look = _look_uncertainty(echoes, poca, to_poca_m, _terrain(solution, tried, poca), tried, valid, config)
     poca = poca._replace(height_uncertainty=np.hypot(ranging.uncertainty, of_look))
-    return with_departure_error(request, poca, tried, ranging.trusted, by_phase=False)
+    return with_dem_uncertainty(request, poca, tried, valid, by_phase=False)
 
 
-def _range_to_dem(request: Request, rows: Ints, aim_m: Floats, valid: Bools) -> Floats:
+def _range_to_dem(request: Request, rows: Ints, to_poca_m: Floats, valid: Bools) -> Floats:
     """Return the ranges of these rows without the elevation change since the DEM, for LEPTA to find in that DEM."""
     echoes, config = request.echoes, request.config
     satellite, no_range = satellite_of(echoes, rows), np.full(len(rows), np.nan)
     right = None if echoes.echo_mode == Mode.LRM else geolocation.right_of_track(satellite)
     nearest, _ = _search_dem(satellite, no_range, "lepta", right, request.models, config)
 
-    poca = geolocation.echo_point(satellite, geolocation.look_vector(satellite, nearest), aim_m[rows])
+    poca = geolocation.echo_point(satellite, geolocation.look_vector(satellite, nearest), to_poca_m[rows])
     above_dem = poca.height - request.models.sample("dem", poca.latitude, poca.longitude, needed=False).values
-    return np.asarray(aim_m[rows] + surface_change(echoes.time[rows], above_dem, valid[rows], config.dem_check))
+    return np.asarray(to_poca_m[rows] + elevation_change(echoes.time[rows], above_dem, valid[rows], config.dem_check))
 
 
 def _find_look(
@@ -143,8 +143,8 @@ def _search_dem(
 
 
 def _moved(
-    echoes: Echoes, poca: EchoPoint, aim_m: Floats, solution: _LookSolution, tried: Bools, asked: Bools, config: Config
-) -> EchoPoint:
+    echoes: Echoes, poca: Poca, to_poca_m: Floats, solution: _LookSolution, tried: Bools, asked: Bools, config: Config
+) -> Poca:
     rows, count = np.flatnonzero(tried), len(echoes)
     satellite = satellite_of(echoes, rows)
     direction = geolocation.look_vector(satellite, solution.look)
@@ -152,7 +152,7 @@ def _moved(
     # The Doppler towards the POCA replaces the L1b's, which only LRM has in its window delay.
     in_lrm = echoes.echo_mode == Mode.LRM
     doppler = np.where(in_lrm, geolocation.doppler_correction(satellite, direction, config.instrument), np.nan)
-    range_m = aim_m[rows] + np.where(in_lrm, doppler - echoes.doppler[rows], 0)
+    range_m = to_poca_m[rows] + np.where(in_lrm, doppler - echoes.doppler[rows], 0)
     located = geolocation.echo_point(satellite, direction, range_m)
     is_located = np.isfinite(located.height)
     moved = on_rows(is_located, rows, count)
@@ -174,7 +174,7 @@ def _moved(
     )
 
 
-def _terrain(solution: _LookSolution, tried: Bools, poca: EchoPoint) -> Terrain:
+def _terrain(solution: _LookSolution, tried: Bools, poca: Poca) -> Terrain:
     """Expand the solution's terrain to all records.
 
     A record stays at nadir if the L1b lacks its velocity or Doppler. Its unused look angle then counts as uncertainty.
@@ -186,20 +186,20 @@ def _terrain(solution: _LookSolution, tried: Bools, poca: EchoPoint) -> Terrain:
 
 
 def _look_uncertainty(
-    echoes: Echoes, poca: EchoPoint, range_m: Floats, terrain: Terrain, selected: Bools, valid: Bools, config: Config
+    echoes: Echoes, poca: Poca, range_m: Floats, terrain: Terrain, selected: Bools, valid: Bools, config: Config
 ) -> Floats:
     """Return the height uncertainty in metres due to the look direction, where `selected`; elsewhere 0.
 
     The across-track slope is taken to be as uncertain as the along-track one, and at least as the settings say.
     """
     along = np.zeros(len(echoes))
-    outlier = strays(poca.height - poca.dem_height, selected & valid, config.validity.max_dem_difference_m)
-    for among in _nested_sets(selected, valid, outlier, config):
-        along[among] = _along_track_slope(echoes, np.flatnonzero(among), poca, range_m, terrain, config)
+    outlier = dem_outliers(poca.height - poca.dem_height, selected & valid, config.validity.max_dem_difference_m)
+    for mask in _nested_sets(selected, valid, outlier, config):
+        along[mask] = _along_track_slope(echoes, np.flatnonzero(mask), poca, range_m, terrain, config)
     sigmas, known = config.uncertainty, np.isfinite(terrain.ignored_angle)
     across = np.maximum(along, np.radians(np.where(known, sigmas.slope_deg, sigmas.unknown_slope_deg)))
     angle = np.sqrt(along**2 + across**2 + np.nan_to_num(terrain.ignored_angle) ** 2)
-    return np.where(selected, pointing_error(range_m, angle), 0)
+    return np.where(selected, pointing_uncertainty(range_m, angle), 0)
 
 
 def _nested_sets(selected: Bools, valid: Bools, outlier: Bools, config: Config) -> Iterator[Bools]:
@@ -219,7 +219,7 @@ def _nested_sets(selected: Bools, valid: Bools, outlier: Bools, config: Config) 
 
 
 def _along_track_slope(
-    echoes: Echoes, rows: Ints, poca: EchoPoint, range_m: Floats, terrain: Terrain, config: Config
+    echoes: Echoes, rows: Ints, poca: Poca, range_m: Floats, terrain: Terrain, config: Config
 ) -> Floats:
     """Return the along-track slope that the terrain model does not explain, as a look angle.
 

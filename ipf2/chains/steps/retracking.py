@@ -16,8 +16,8 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Applied, Confidence, Mode, Retracking, flag_if, has
 from ipf2.core.table import Bools, Floats, Ints, Rows
 from ipf2.physics.corrections import Corrections, has_sea_state_bias
-from ipf2.physics.uncertainty import independent_looks, threshold_error
-from ipf2.physics.validity import is_trusted
+from ipf2.physics.uncertainty import independent_looks, threshold_uncertainty
+from ipf2.physics.validity import has_valid_inputs
 from ipf2.physics.waveform import beam_limited_sigma0, decibels, edge_width, outside_window, pulse_limited_sigma0
 from ipf2.retrackers import Context, Retracked
 from ipf2.retrackers.registry import run_retracker
@@ -44,7 +44,7 @@ class Ranging(NamedTuple):
     sigma0: Floats  # dB
     sigma0_correction: Floats  # dB; the part of `sigma0` that comes from the waveform's amplitude in counts
     applied: Ints
-    trusted: Bools  # the L1b flags no fault, and no important correction is missing
+    inputs_valid: Bools  # the L1b flags no fault, and no important correction is missing
 
     def where(self, chosen: Bools, other: "Ranging") -> "Ranging":
         """Return these results where `chosen`, and the other's elsewhere."""
@@ -72,7 +72,7 @@ def retrack(
     context = _context(request, rows, open_water)
     fit = run_retracker(name, power, context, config)
     if np.isnan(fit.uncertainty).all():
-        sigma = threshold_error(power, fit.position, np.asarray(context.looks), bins_per_cell(echoes))
+        sigma = threshold_uncertainty(power, fit.position, np.asarray(context.looks), bins_per_cell(echoes))
         fit = replace(fit, uncertainty=sigma)
 
     if len(power) < len(echoes):
@@ -103,7 +103,7 @@ def measure_range(request: Request, fit: Retracked, corrections: Corrections, bi
         sigma0=_sigma0(echoes, amplitude, measured, config),
         sigma0_correction=decibels(amplitude / FULL_SCALE_COUNTS),
         applied=corrections.applied | bias.applied | _always_applied(echoes),
-        trusted=is_trusted(echoes, corrections.applied, config),
+        inputs_valid=has_valid_inputs(echoes, corrections.applied, config),
     )
 
 

@@ -51,7 +51,7 @@ class Request:
         return replace(self, config=structs.replace(self.config, retrackers=changed))
 
     @cached_property
-    def is_sound(self) -> Bools:
+    def l1b_valid(self) -> Bools:
         """True where the L1b flags no fault. Only these records enter their neighbours' statistics."""
         return ~has_l1b_fault(self.echoes, self.config)
 
@@ -76,29 +76,29 @@ class Screened(NamedTuple):
     shape: Shape
     peakiness: Floats
     rejected: Ints
-    findings: Ints
+    warnings: Ints
 
     @property
     def usable(self) -> Bools:
         return np.asarray(self.rejected == 0)
 
 
-def screen_echoes(request: Request) -> Screened:
+def screen_waveforms(request: Request) -> Screened:
     """Measure each waveform as its mode requires, and reject those that are empty, flat or degraded."""
     echoes, config = request.echoes, request.config
     lrm, mode = config.lrm, echoes.echo_mode
     if mode == Mode.LRM:
         shape = measure_shape(echoes.power, lrm.noise_bins, lrm.early_bins, lrm.wrapped_bins)
         peakiness = shape.peakiness(lrm.peakiness_scale)
-        findings = screen_for_ocean(shape, lrm) | flag_if(peakiness > lrm.max_peakiness, Retracking.HIGH_PEAKINESS)
+        warnings = screen_for_ocean(shape, lrm) | flag_if(peakiness > lrm.max_peakiness, Retracking.HIGH_PEAKINESS)
     else:
         shape = measure_shape(echoes.power, config.of_mode(mode).noise_bins)
         peakiness = shape.sea_ice_peakiness if mode == Mode.SAR else shape.peakiness(config.sarin.peakiness_scale)
-        findings = flag_if(~(echoes.stack_std > 0), Retracking.ABNORMAL_STACK)
+        warnings = flag_if(~(echoes.stack_std > 0), Retracking.ABNORMAL_STACK)
 
     degraded = flag_if(has(echoes.confidence, Confidence.DEGRADED), Retracking.FAILED)
     noisy = flag_if(is_noisy(shape, config), Retracking.HIGH_NOISE)
-    return Screened(shape, peakiness, screen(shape, config.screening) | degraded, findings | noisy)
+    return Screened(shape, peakiness, screen(shape, config.screening) | degraded, warnings | noisy)
 
 
 def is_noisy(shape: Shape, config: Config) -> Bools:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ipf2.auxiliary.sampling import Models, Snow
 from ipf2.chains.second_pass import can_tie
-from ipf2.chains.steps.poca import EchoPoint
+from ipf2.chains.steps.poca import Poca
 from ipf2.chains.steps.screening import Request, is_noisy
 from ipf2.core.constants import SAR_BINS, SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes, Power
@@ -20,9 +20,16 @@ from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.physics import sea_ice
-from ipf2.physics.classification import Classes, EdgeFigures, classify_by_edge, classify_sea_ice, is_amid_water
-from ipf2.physics.running_statistics import running_count, running_deviation, running_mean
-from ipf2.physics.sea_ice import Estimate, assumed_share, share_of, snow_on, type_of, with_stand_in
+from ipf2.physics.classification import AwiParameters, Classes, classify_as_awi, classify_as_esa, is_amid_water
+from ipf2.physics.running_statistics import running_count, running_mean, running_std
+from ipf2.physics.sea_ice import (
+    Estimate,
+    assumed_fraction,
+    fraction_of_type,
+    scale_snow_depth,
+    type_of_fraction,
+    with_stand_in,
+)
 from ipf2.physics.uncertainty import running_scatter
 from ipf2.physics.validity import judge
 from ipf2.physics.waveform import Shape, around_peak, edge_quality, measure_shape, peak_sigma0
@@ -82,14 +89,14 @@ def discriminate(request: Request, shape: Shape, usable: Bools) -> IceCover:
     classes = _esa_classes(request, shape, at_sea, concentration)
     flags = flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)
     if config.sar.discriminator.rules == "awi":
-        figures = measure_edges(echoes, at_sea, config)
-        classes = classify_by_edge(at_sea, figures, concentration, classes, awi_rules(echoes, config))
-        flags |= flag_if(is_in_swell(echoes, at_sea, figures, concentration, config), Discrimination.SWELL)
+        parameters = measure_edges(echoes, at_sea, config)
+        classes = classify_as_awi(at_sea, parameters, concentration, classes, awi_rules(echoes, config))
+        flags |= flag_if(is_in_swell(echoes, at_sea, parameters, concentration, config), Discrimination.SWELL)
 
     return IceCover(Classes(classes.surface_class, classes.discrimination | flags), concentration)
 
 
-def discriminate_by_echo(request: Request, shape: Shape, usable: Bools) -> IceCover:
+def discriminate_by_waveform(request: Request, shape: Shape, usable: Bools) -> IceCover:
     """Classify by ESA's rules without a concentration, to find the open sea in SARin.
 
     SARin's speckle makes some waveforms of a calm sea look like floes, so a floe amid water counts as water.
@@ -114,7 +121,7 @@ def awi_rules(echoes: Echoes, config: Config) -> AwiRulesConfig:
     return (config.sarin if echoes.echo_mode == Mode.SARIN else config.sar).awi_rules
 
 
-def measure_edges(echoes: Echoes, at_sea: Bools, config: Config) -> EdgeFigures:
+def measure_edges(echoes: Echoes, at_sea: Bools, config: Config) -> AwiParameters:
     """Measure AWI's waveform parameters. The leading-edge width is only for waveforms peaky enough to be leads."""
     rules, shape = awi_rules(echoes, config), measure_shape(echoes.power, config.sar.noise_bins)
     peakiness = np.where(at_sea, shape.peakiness(rules.peakiness_scale), np.nan)
@@ -125,20 +132,22 @@ def measure_edges(echoes: Echoes, at_sea: Bools, config: Config) -> EdgeFigures:
 
     returned = shape.peak * echoes.watts_per_count / echoes.transmit_power
     speed = np.linalg.norm(echoes.velocity, axis=1)
-    return EdgeFigures(
+    return AwiParameters(
         peakiness=peakiness,
-        peakiness_scatter=running_deviation(echoes.time, peakiness, rules.ocean_half_window_s),
+        peakiness_scatter=running_std(echoes.time, peakiness, rules.ocean_half_window_s),
         sigma0=peak_sigma0(returned, echoes.altitude, speed, config.instrument.wavelength_m),
         edge_width_m=width,
         edge_quality=edge_quality(power, rules.edge_quality_bins),
     )
 
 
-def is_in_swell(echoes: Echoes, at_sea: Bools, figures: EdgeFigures, concentration: Floats, config: Config) -> Bools:
+def is_in_swell(
+    echoes: Echoes, at_sea: Bools, parameters: AwiParameters, concentration: Floats, config: Config
+) -> Bools:
     """True in loose ice whose waveforms have a steady peakiness and wide leading edges, as in swell."""
     limits, rules = config.swell, awi_rules(echoes, config)
     is_loose = (concentration >= rules.min_concentration) & (concentration <= limits.max_concentration)
-    suspect = at_sea & is_loose & (figures.peakiness_scatter <= limits.max_peakiness_scatter)
+    suspect = at_sea & is_loose & (parameters.peakiness_scatter <= limits.max_peakiness_scatter)
     if not suspect.any():
         return np.asarray(suspect)
 
@@ -150,7 +159,7 @@ def is_in_swell(echoes: Echoes, at_sea: Bools, figures: EdgeFigures, concentrati
     return np.asarray(suspect & (mean_width >= limits.min_edge_m))
 
 
-def over_sea_ice(request: Request, classes: Classes, concentration: Floats, poca: EchoPoint) -> SeaIceColumns:
+def over_sea_ice(request: Request, classes: Classes, concentration: Floats, poca: Poca) -> SeaIceColumns:
     return snow_and_ice_type(request.echoes, classes.surface_class, concentration, poca, request.models, request.config)
 
 
@@ -158,7 +167,7 @@ def snow_and_ice_type(
     records: L1bColumns,
     surface_class: Ints,
     concentration: Floats,
-    poca: EchoPoint | Track,
+    poca: Poca | Track,
     models: Models,
     config: Config,
 ) -> SeaIceColumns:
@@ -213,7 +222,7 @@ def with_lead_scatter(track: Track, config: Config) -> Track:
 def _esa_classes(request: Request, shape: Shape, at_sea: Bools, concentration: Floats) -> Classes:
     echoes, config = request.echoes, request.config
     width, noisy = shape.ocog_width / min(echoes.bins, SAR_BINS), is_noisy(shape, config)
-    return classify_sea_ice(at_sea, shape, width, noisy, echoes.stack_std, concentration, _esa_limits(echoes, config))
+    return classify_as_esa(at_sea, shape, width, noisy, echoes.stack_std, concentration, _esa_limits(echoes, config))
 
 
 def _esa_limits(echoes: Echoes, config: Config) -> DiscriminatorConfig:
@@ -243,7 +252,7 @@ def _edge_width_m(power: Power, mode: Mode, config: Config) -> Floats:
 def _snow_depth(snow: Snow, fraction: Estimate, config: Config) -> Estimate:
     default = np.where(np.isnan(snow.depth), np.nan, config.uncertainty.snow_depth_m)
     given = Estimate(snow.depth, np.where(np.isnan(snow.error), default, snow.error))
-    scaled = snow_on(fraction, given, snow.warren_weight * config.sea_ice.by_ice_type, config)
+    scaled = scale_snow_depth(fraction, given, snow.warren_weight * config.sea_ice.by_ice_type, config)
     if not config.uncertainty.by_ice_type:
         return scaled._replace(sigma=default)
     return with_stand_in(scaled, snow.is_stand_in, config)
@@ -252,10 +261,10 @@ def _snow_depth(snow: Snow, fraction: Estimate, config: Config) -> Estimate:
 def _ice_age(time: Floats, latitude: Floats, longitude: Floats, models: Models, config: Config) -> _IceAge:
     """Look up the ice type if it was given or the thickness depends on it. Where there is none, assume a fraction."""
     is_needed = models.was_given("ice_type") or (config.sea_ice.thickness and config.sea_ice.by_ice_type)
-    asked, assumed = np.isfinite(latitude) & is_needed, assumed_share(latitude, config)
+    asked, assumed = np.isfinite(latitude) & is_needed, assumed_fraction(latitude, config)
     if not is_needed:
         return _IceAge(np.zeros(len(time), np.int64), assumed, asked, ~asked)
     given, given_sigma = models.ice_type(time, latitude, longitude)
-    ice_type = type_of(given)
-    fraction = Estimate(np.where(given >= 0, given, np.nan), share_of(ice_type, given_sigma, config).sigma)
+    ice_type = type_of_fraction(given)
+    fraction = Estimate(np.where(given >= 0, given, np.nan), fraction_of_type(ice_type, given_sigma, config).sigma)
     return _IceAge(ice_type, fraction.or_else(assumed), asked, np.isnan(fraction.value))

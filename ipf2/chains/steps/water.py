@@ -20,7 +20,7 @@ from ipf2.core.missing import has_fitted_waves
 from ipf2.core.table import Bools, Floats, Ints, blank
 from ipf2.core.track import Track, block_starts
 from ipf2.physics import classification, sea_state
-from ipf2.physics.outliers import levels_of
+from ipf2.physics.outliers import lake_levels
 from ipf2.physics.running_statistics import running_median
 from ipf2.retrackers import Retracked
 from ipf2.settings.config import Config
@@ -29,7 +29,7 @@ _SEA_MODEL = "samosa"  # its fit tests the water even where the settings take no
 _SMOOTHING = "smooth_width_s"
 
 
-class Doubts(NamedTuple):
+class WaterFlags(NamedTuple):
     """The `Track` column of the flags by which heights on water are rejected."""
 
     discrimination: Ints
@@ -41,15 +41,15 @@ class FittedWater(NamedTuple):
     fit: Retracked
     rows: Bools
     bias_m: Floats  # 0 in the other rows
-    doubts: Doubts
+    water_flags: WaterFlags
 
-    def and_also(self, other: "FittedWater") -> "FittedWater":
-        doubts = Doubts(self.doubts.discrimination | other.doubts.discrimination)
+    def merged_with(self, other: "FittedWater") -> "FittedWater":
+        water_flags = WaterFlags(self.water_flags.discrimination | other.water_flags.discrimination)
         fit = other.fit.where(other.rows, self.fit)
-        return FittedWater(fit, self.rows | other.rows, self.bias_m + other.bias_m, doubts)
+        return FittedWater(fit, self.rows | other.rows, self.bias_m + other.bias_m, water_flags)
 
 
-class Waves(NamedTuple):
+class SwhColumns(NamedTuple):
     """The `Track` columns of the SWH and the sea-state bias (SSB)."""
 
     wave_height: Floats
@@ -58,13 +58,15 @@ class Waves(NamedTuple):
     models_called: Ints
 
 
-class Wind(NamedTuple):
+class WindColumns(NamedTuple):
     """The `Track` column of the wind speed."""
 
     wind_speed: Floats
 
 
-def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: Bools, like_water: Bools) -> FittedWater:
+def fit_open_sea(
+    request: Request, screened: Screened, water: Bools, confirmed: Bools, like_water: Bools
+) -> FittedWater:
     """Fit the `water` that a concentration has `confirmed`, or that the neighbouring waveforms show to be sea.
 
     The rest keeps its threshold retracker and is flagged, as is any threshold range where the SWH is high. Waveforms
@@ -74,11 +76,11 @@ def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: B
     time, limits, is_sar = echoes.time, config.open_sea, echoes.echo_mode == Mode.SAR
     candidates, confirmed = water | like_water, water & confirmed
     if not candidates.any():
-        return _no_fit(Doubts(flag_if(water, 0)))
+        return _no_fit(WaterFlags(flag_if(water, 0)))
 
     amid_water = _is_amid_water(request, screened, candidates)
     sigma0_db = sigma0_before_retracking(request) + (0 if is_sar else limits.sarin_sigma0_offset_db)
-    is_likely = amid_water & classification.has_company(time, candidates & request.is_sound, limits)
+    is_likely = amid_water & classification.has_enough_water(time, candidates & request.l1b_valid, limits)
     tried = confirmed | candidates & is_likely & ~_has_sigma0_of_ice(request, sigma0_db, candidates)
 
     chosen = ocean_retracker(echoes.echo_mode, config)
@@ -88,22 +90,22 @@ def fit_the_sea(request: Request, screened: Screened, water: Bools, confirmed: B
     sea = tried & (is_sure | ~_fits_poorly(request, screened, _ocean_misfit(fit), tried))
     fitted = sea & water & (chosen is not None)
 
-    waves_m = running_median(time, fit.wave_height, sea & request.is_sound, limits.half_window_s)
-    is_rough = waves_m > (limits.sar_threshold_waves_m if is_sar else limits.sarin_threshold_waves_m)
+    swh_m = running_median(time, fit.wave_height, sea & request.l1b_valid, limits.half_window_s)
+    is_rough = swh_m > (limits.sar_threshold_waves_m if is_sar else limits.sarin_threshold_waves_m)
     biased = is_rough & (candidates | _at_sea(request, screened) & amid_water) & ~fitted
     flags = flag_if(water & ~sea, Discrimination.NOT_SEA) | flag_if(biased, Discrimination.UNFITTED_WATER)
     bias_m = np.where(fitted, config.of_mode(echoes.echo_mode).ocean_fit_bias_m, 0)
-    return FittedWater(fit, fitted, bias_m, Doubts(flags))
+    return FittedWater(fit, fitted, bias_m, WaterFlags(flags))
 
 
-def doubt_lrm_sea(request: Request, screened: Screened, sigma0_db: Floats, water: Bools) -> Doubts:
+def flag_lrm_sea(request: Request, screened: Screened, sigma0_db: Floats, water: Bools) -> WaterFlags:
     """Flag LRM water whose waveforms show signs of ice. LRM seas are seldom frozen, so the rest counts as sea."""
     if not water.any():
-        return Doubts(flag_if(water, 0))
+        return WaterFlags(flag_if(water, 0))
 
     suspect = water & (~_is_amid_water(request, screened, water) | _has_sigma0_of_ice(request, sigma0_db, water))
     is_open = concentration_if_given(request, suspect) <= request.config.sar.discriminator.ocean_max_concentration
-    return Doubts(flag_if(suspect & ~is_open, Discrimination.NOT_SEA))
+    return WaterFlags(flag_if(suspect & ~is_open, Discrimination.NOT_SEA))
 
 
 def concentration_if_given(request: Request, rows: Bools) -> Floats:
@@ -115,33 +117,33 @@ def concentration_if_given(request: Request, rows: Bools) -> Floats:
     return request.models.concentration(echoes.time, latitude, echoes.nadir_longitude, not_needed)[0]
 
 
-def measure_lrm_waves(request: Request, fit: Retracked, fitted: Bools) -> Waves:
+def measure_lrm_swh(request: Request, fit: Retracked, fitted: Bools) -> SwhColumns:
     """Derive the SWH from the leading-edge width, where the waveform was `fitted` with the ocean model."""
-    waves_m = sea_state.wave_height(fit.width, request.config.instrument)
-    return _swh_columns(request, waves_m, fit.mispointing_squared, fitted)
+    swh_m = sea_state.wave_height(fit.width, request.config.instrument)
+    return _swh_columns(request, swh_m, fit.mispointing_squared, fitted)
 
 
-def measure_sar_waves(request: Request, fit: Retracked, fitted: Bools) -> Waves | None:
+def measure_sar_swh(request: Request, fit: Retracked, fitted: Bools) -> SwhColumns | None:
     """Return the SWH that the SAR model fitted, or None if the track has no `fitted` water."""
     if not fitted.any():
         return None
     return _swh_columns(request, np.maximum(fit.wave_height, 0), np.full(len(fitted), np.nan), fitted)
 
 
-def with_sea_state_bias(request: Request, ranging: Ranging, waves: Waves | None) -> Ranging:
+def with_sea_state_bias(request: Request, ranging: Ranging, swh: SwhColumns | None) -> Ranging:
     """Add the SSB to the range, where `swh` calls for one."""
-    if waves is None:
+    if swh is None:
         return ranging
-    is_due = has(waves.models_called, Model.SEA_STATE_BIAS)
-    return ranging.corrected(sea_state_correction(request, waves.sea_state_bias, is_due))
+    is_due = has(swh.models_called, Model.SEA_STATE_BIAS)
+    return ranging.corrected(sea_state_correction(request, swh.sea_state_bias, is_due))
 
 
-def measure_wind(request: Request, ranging: Ranging, ocean: Bools) -> Wind:
+def measure_wind(request: Request, ranging: Ranging, ocean: Bools) -> WindColumns:
     """Derive the wind speed from LRM's σ0, except in an L1b that has ESA's known power fault."""
     echoes = request.echoes
     is_usable = ocean & ~has_power_fault(echoes.header.name, echoes.time)
     sigma0 = ranging.sigma0 + request.config.lrm.wind_sigma0_offset_db
-    return Wind(sea_state.wind_speed(np.where(is_usable, sigma0, np.nan)))
+    return WindColumns(sea_state.wind_speed(np.where(is_usable, sigma0, np.nan)))
 
 
 def without_smoothing(request: Request) -> Request | None:
@@ -183,11 +185,11 @@ def fitted_lakes(request: Request, screened: Screened) -> Bools:
     return np.asarray((echoes.surface == Surface.LAKE) & screened.usable & has_one)
 
 
-def doubt_lakes(request: Request, fitted: Bools, waves_m: Floats) -> Doubts:
+def flag_lakes(request: Request, fitted: Bools, swh_m: Floats) -> WaterFlags:
     """Flag lake records with a biased range: those not `fitted`, and those whose high SWH indicates a shore."""
-    is_shore = _median_swh(request, waves_m, fitted) > request.config.lakes.max_waves_m
+    is_shore = _median_swh(request, swh_m, fitted) > request.config.lakes.max_waves_m
     is_biased = (request.echoes.surface == Surface.LAKE) & (~fitted | is_shore)
-    return Doubts(flag_if(is_biased, Discrimination.UNFITTED_WATER))
+    return WaterFlags(flag_if(is_biased, Discrimination.UNFITTED_WATER))
 
 
 def is_calm_in_lrm(request: Request, screened: Screened, lake: Bools, as_sea: Retracked) -> Bools:
@@ -203,7 +205,7 @@ def fit_sar_lakes(request: Request, screened: Screened) -> FittedWater:
     mode, config = request.echoes.echo_mode, request.config
     settings, lake = config.of_mode(mode), fitted_lakes(request, screened)
     if not lake.any():
-        return _no_fit(doubt_lakes(request, lake, blank(len(lake))))
+        return _no_fit(flag_lakes(request, lake, blank(len(lake))))
 
     specular = lake & (screened.shape.ocog_width <= config.lakes.max_mirror_width_bins)
     as_specular = retrack(request, settings.lake_retracker, screened, specular)
@@ -214,21 +216,21 @@ def fit_sar_lakes(request: Request, screened: Screened) -> FittedWater:
     # Land or snow in the footprint looks like a high SWH, and biases the range.
     fitted = specular | lake & ~_fits_poorly(request, screened, as_sea.misfit, lake & ~specular)
     bias_m = np.select([specular, fitted], [settings.lake_fit_bias_m, settings.ocean_fit_bias_m])
-    doubts = doubt_lakes(request, fitted, as_sea.wave_height)
-    return FittedWater(as_specular.where(specular, as_sea), fitted, bias_m, doubts)
+    water_flags = flag_lakes(request, fitted, as_sea.wave_height)
+    return FittedWater(as_specular.where(specular, as_sea), fitted, bias_m, water_flags)
 
 
 def with_lake_levels(track: Track, config: Config) -> Track:
     """Add each lake crossing's median valid height above the geoid. A track without a lake gets no column."""
     if not (track.surface == Surface.LAKE).any():
         return track
-    return track.replace(lake_level=levels_of(track, track.height_valid, config).level)
+    return track.replace(lake_level=lake_levels(track, track.height_valid, config).level)
 
 
-def _no_fit(doubts: Doubts) -> FittedWater:
+def _no_fit(water_flags: WaterFlags) -> FittedWater:
     """Return an empty fit, for a track that has no water to fit."""
-    count = len(doubts.discrimination)
-    return FittedWater(Retracked(np.full(count, np.nan)), np.zeros(count, bool), np.zeros(count), doubts)
+    count = len(water_flags.discrimination)
+    return FittedWater(Retracked(np.full(count, np.nan)), np.zeros(count, bool), np.zeros(count), water_flags)
 
 
 def _at_sea(request: Request, screened: Screened) -> Bools:
@@ -236,14 +238,14 @@ def _at_sea(request: Request, screened: Screened) -> Bools:
 
 
 def _is_amid_water(request: Request, screened: Screened, water: Bools) -> Bools:
-    at_sea = _at_sea(request, screened) & request.is_sound
-    return classification.is_amid_water(request.echoes.time, water & request.is_sound, at_sea, request.config.open_sea)
+    at_sea = _at_sea(request, screened) & request.l1b_valid
+    return classification.is_amid_water(request.echoes.time, water & request.l1b_valid, at_sea, request.config.open_sea)
 
 
 def _has_sigma0_of_ice(request: Request, sigma0_db: Floats, water: Bools) -> Bools:
-    time, limits, among = request.echoes.time, request.config.open_sea, water & request.is_sound
-    unsteady = classification.is_unsteady(time, sigma0_db, looks_of(request.echoes), among, limits)
-    return unsteady | classification.is_too_dark_or_bright(time, sigma0_db, among, limits)
+    time, limits, mask = request.echoes.time, request.config.open_sea, water & request.l1b_valid
+    unsteady = classification.is_sigma0_unsteady(time, sigma0_db, looks_of(request.echoes), mask, limits)
+    return unsteady | classification.is_sigma0_out_of_range(time, sigma0_db, mask, limits)
 
 
 def _ocean_misfit(fit: Retracked) -> Floats:
@@ -256,21 +258,21 @@ def _fits_poorly(request: Request, screened: Screened, misfit: Floats, rows: Boo
     """True where the `misfit` exceeds what speckle would leave, on most of the neighbouring `rows`."""
     echoes, shape = request.echoes, screened.shape
     mean_square = (shape.ocog_amplitude / shape.peak) ** 2 * shape.ocog_width / min(echoes.bins, SAR_BINS)
-    speckle, among = mean_square / looks_of(echoes), rows & request.is_sound
-    return classification.fits_poorly(echoes.time, misfit, speckle, among, request.config.open_sea)
+    speckle, mask = mean_square / looks_of(echoes), rows & request.l1b_valid
+    return classification.fits_poorly(echoes.time, misfit, speckle, mask, request.config.open_sea)
 
 
-def _swh_columns(request: Request, waves_m: Floats, mispointing_squared: Floats, fitted: Bools) -> Waves:
+def _swh_columns(request: Request, swh_m: Floats, mispointing_squared: Floats, fitted: Bools) -> SwhColumns:
     """Return the SWH and SSB columns. A lake's SWH is optional, and serves only for its SSB."""
     at_sea = fitted & (request.echoes.surface == Surface.OCEAN)
-    return Waves(
-        wave_height=np.where(at_sea, waves_m, np.nan),
-        sea_state_bias=np.where(fitted, request.config.lrm.sea_state_bias_per_wave_height * waves_m, np.nan),
+    return SwhColumns(
+        wave_height=np.where(at_sea, swh_m, np.nan),
+        sea_state_bias=np.where(fitted, request.config.lrm.sea_state_bias_per_wave_height * swh_m, np.nan),
         mispointing_squared=mispointing_squared,
-        models_called=flag_if(at_sea | fitted & np.isfinite(waves_m), Model.SEA_STATE_BIAS),
+        models_called=flag_if(at_sea | fitted & np.isfinite(swh_m), Model.SEA_STATE_BIAS),
     )
 
 
-def _median_swh(request: Request, waves_m: Floats, lake: Bools) -> Floats:
+def _median_swh(request: Request, swh_m: Floats, lake: Bools) -> Floats:
     """Return the running median SWH, since one waveform's is too noisy."""
-    return running_median(request.echoes.time, waves_m, lake, request.config.open_sea.half_window_s)
+    return running_median(request.echoes.time, swh_m, lake, request.config.open_sea.half_window_s)
