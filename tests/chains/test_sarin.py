@@ -13,7 +13,7 @@ from tests.support.l1b import ORBIT
 
 
 @pytest.mark.parametrize("form", ["iodd", "netcdf"])
-def test_a_sarin_echo_moved_across_the_date_line_keeps_its_longitude_in_range(form):
+def test_a_sarin_waveform_moved_across_the_date_line_keeps_its_longitude_in_range(form):
     orbit, start = ORBIT.over(70, 179.99, ascending=True)
     sheet = tilted_sheet(orbit.states(start + np.arange(3.0)), 0.4)
     echoes, truth = l1b.simulated(Mode.SARIN, start, 0.5, sheet, orbit)
@@ -59,7 +59,7 @@ def test_a_bin_of_impossible_coherence_counts_as_a_missing_one(preset, impossibl
     assert np.median(np.abs(track.retracked_bin - sound.retracked_bin)) == 0
 
 
-def test_echoes_that_are_joined_keep_their_phase():
+def test_waveforms_that_are_joined_keep_their_phase():
     echoes = l1b.echoes(Mode.SARIN)
     joined = ipf2.Echoes.concatenate([echoes.select(slice(10)), echoes.select(slice(10, None))])
     np.testing.assert_array_equal(ipf2.process(joined).height, ipf2.process(echoes).height)

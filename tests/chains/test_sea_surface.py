@@ -92,7 +92,7 @@ def test_a_freeboard_is_kept_for_200_km_from_a_lead_on_either_side(form):
     assert has(track.valid("freeboard").interpolation, Interpolation.ONE_SIDED).all()
 
 
-def test_the_errors_are_awis():
+def test_the_uncertainties_are_awis():
     track, at = on_a_track({300: 0.1}), [301, 350, 250, 400, 480]
     of_the_sea = [0.020008, 0.04, 0.04, 0.1, 0.1]
     assert track.sea_height_uncertainty[at] == pytest.approx(of_the_sea, abs=1e-5)

@@ -50,7 +50,7 @@ def test_a_rolled_satellite_finds_the_same_slope():
 
 
 @pytest.mark.parametrize("metres", [-20, 20])
-def test_a_surface_that_has_moved_keeps_its_verdicts_and_errors(metres):
+def test_a_surface_that_has_moved_keeps_its_validity_and_uncertainty(metres):
     echoes, _, aux = on_a_slope()
     before, after = (ipf2.process_swath(each, aux=aux) for each in (echoes, lowered(echoes, metres)))
     assert before.height_valid.all() and after.height_valid.all()
@@ -58,7 +58,7 @@ def test_a_surface_that_has_moved_keeps_its_verdicts_and_errors(metres):
     assert after.height_uncertainty == pytest.approx(before.height_uncertainty, rel=0.02)
 
 
-def test_an_echo_that_disagrees_with_its_neighbours_is_uncertain_and_they_are_not():
+def test_a_waveform_that_disagrees_with_its_neighbours_is_uncertain_and_they_are_not():
     echoes, _, aux = on_a_slope()
     swath = ipf2.process_swath(lowered(echoes, 30 * (np.arange(len(echoes)) == 9)), aux=aux)
     assert set(swath.invalid_reasons[swath.record == 9]) == {Invalid.UNCERTAIN}
@@ -66,14 +66,14 @@ def test_an_echo_that_disagrees_with_its_neighbours_is_uncertain_and_they_are_no
 
 
 @pytest.mark.parametrize("metres", [-100, 300, 600])
-def test_a_dem_that_is_far_off_keeps_the_turn_and_is_a_gate(metres):
+def test_a_dem_that_is_far_off_keeps_the_phase_cycle_and_is_a_gate(metres):
     echoes, sheet, aux = on_a_slope()
     swath = ipf2.process_swath(lowered(echoes, metres), aux=aux)
     assert errors(swath, sheet) == pytest.approx(-metres, abs=10)
     assert set(swath.invalid_reasons) == {Invalid.FAR_FROM_DEM if abs(metres) > 150 else 0}
 
 
-def test_a_stretch_so_far_off_that_the_dem_favours_a_wrong_turn_is_not_valid():
+def test_a_stretch_so_far_off_that_the_dem_favours_a_wrong_phase_cycle_is_not_valid():
     echoes, _, aux = on_a_slope(seconds=7.0)
     swath = ipf2.process_swath(lowered(echoes, -100 * (np.arange(len(echoes)) < 50)), aux=aux)
     assert has(swath.invalid_reasons[swath.record < 25], Invalid.POOR_PHASE).mean() > 0.8
@@ -81,7 +81,7 @@ def test_a_stretch_so_far_off_that_the_dem_favours_a_wrong_turn_is_not_valid():
 
 
 @pytest.mark.parametrize("metres", [0, -60, -120])
-def test_a_wrong_turn_does_not_win_because_the_right_one_has_no_dem(metres):
+def test_a_wrong_phase_cycle_does_not_win_because_the_right_one_has_no_dem(metres):
     echoes, _, aux = on_a_slope()
     highest = ipf2.process_swath(echoes, aux=aux).height.max()
     with rasterio.open(aux["dem"], "r+") as file:
@@ -119,7 +119,7 @@ def test_a_dem_of_another_place_gives_nothing_valid_and_a_warning(caplog):
         *({column: np.nan} for column in ("altitude", "window_delay", "nadir_latitude", "velocity", "baseline")),
     ],
 )
-def test_an_echo_that_cannot_be_placed_on_land_has_no_points_and_spoils_no_other(fault):
+def test_a_waveform_that_cannot_be_placed_on_land_has_no_points_and_spoils_no_other(fault):
     echoes, _, aux = on_a_slope()
     whole, swath = (ipf2.process_swath(each, aux=aux) for each in (echoes, l1b.changed(echoes, 4, **fault)))
     assert np.array_equal(swath.height, whole.height[whole.record != 4]) and swath.height_valid.all()
@@ -132,7 +132,7 @@ def test_an_echo_that_cannot_be_placed_on_land_has_no_points_and_spoils_no_other
         ({"model_errors": Model.DRY_TROPOSPHERE, "dry_troposphere": np.nan}, Invalid.CORRECTION_MISSING),
     ],
 )
-def test_the_points_of_a_faulty_echo_are_not_valid(fault, reason):
+def test_the_points_of_a_faulty_waveform_are_not_valid(fault, reason):
     echoes, _, aux = on_a_slope()
     swath = ipf2.process_swath(l1b.changed(echoes, 4, **fault), aux=aux)
     assert 4 in swath.record and (has(swath.invalid_reasons, reason) == (swath.record == 4)).all()

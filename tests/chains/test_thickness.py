@@ -45,7 +45,7 @@ def density_that_floats(floe):
         (4, {}, 0.75, 899.35, 35.7),
     ],
 )
-def test_one_share_sets_the_snow_the_density_and_its_error(code, errors, snow, density, density_error):
+def test_one_multi_year_fraction_sets_the_snow_the_density_and_its_error(code, errors, snow, density, density_error):
     floe = floes(ice_type=ice_type_grid(code, **errors))
     assert len(floe) > 10 and set(floe.ice_type) == {code}
     assert floe.snow_depth == pytest.approx(snow * warren(floe))
@@ -55,7 +55,7 @@ def test_one_share_sets_the_snow_the_density_and_its_error(code, errors, snow, d
 
 
 @pytest.mark.parametrize("grid", [None, {"code": 1}, {"code": -1}, {"code": 3, "day": "2016-03-25"}])
-def test_without_a_type_one_share_serves_both_and_is_flagged(grid):
+def test_without_a_type_one_multi_year_fraction_serves_both_and_is_flagged(grid):
     floe = floes({"sea_ice.north_multi_year_share": 0.2}, **({"ice_type": ice_type_grid(**grid)} if grid else {}))
     assert floe.snow_depth == pytest.approx(0.6 * warren(floe))
     assert density_that_floats(floe) == pytest.approx(916.7 - 0.2 * 34.7)

@@ -46,7 +46,7 @@ def test_snow_that_a_floe_lacks_is_still_an_error():
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("column", ["total_power", "peak_power", "amplitude"])
-def test_a_power_too_large_for_its_field_is_an_overflow_and_no_error_of_the_echos_shape(form, column):
+def test_a_power_too_large_for_its_field_is_an_overflow_and_no_error_of_the_waveforms_shape(form, column):
     track = l1b.changed(ipf2.process(l1b.echoes(Mode.SARIN)), 3, **{column: 3e-9})
     back = ipf2.read_l2(path := ipf2.write(track, "out", form))
     assert np.flatnonzero(has(back.quality, Quality.OVERFLOW)).tolist() == [3]

@@ -1,4 +1,4 @@
-"""Waves and wind."""
+"""Wind speed."""
 
 import numpy as np
 import pytest

@@ -108,7 +108,7 @@ def test_the_first_releases_error_of_a_sar_height_on_land_does_not_show_that_the
     assert has(stored.invalid_reasons, Invalid.NOT_RELOCATED).all() and not stored.height_valid.any()
 
 
-def test_the_first_releases_freeboards_are_not_valid_if_they_rest_on_unsound_tie_points():
+def test_the_first_releases_freeboards_are_not_valid_if_they_rest_on_invalid_tie_points():
     track = ipf2.process(l1b.echoes(Mode.SAR, seconds=8.0))
     lead = track.surface_class == SurfaceClass.LEAD
     assert as_the_first_release_stored(track).freeboard_valid.sum() == track.freeboard_valid.sum() > 50
@@ -120,7 +120,7 @@ def test_the_first_releases_freeboards_are_not_valid_if_they_rest_on_unsound_tie
 
 
 @pytest.mark.parametrize("form", ["netcdf", "iodd", "esa-c"])
-def test_every_format_keeps_the_verdicts_and_the_values(spoiled, form):
+def test_every_format_keeps_the_validity_flags_and_the_values(spoiled, form):
     back = ipf2.read_l2(ipf2.write(spoiled, "out", form))
     for quantity in ("height", "wave_height"):
         assert getattr(back, quantity) == pytest.approx(getattr(spoiled, quantity), abs=1e-3)
@@ -133,7 +133,7 @@ def test_the_iodd_record_raises_its_height_error(spoiled):
     assert np.flatnonzero(bit(record[47], 15)).tolist() == [5, 9, 40, 41] and record[15].all()
 
 
-def test_netcdf_has_plain_bytes_and_a_verdict_on_thickness_whenever_that_is_asked_for(spoiled):
+def test_netcdf_has_plain_bytes_and_a_validity_flag_for_thickness_whenever_that_is_asked_for(spoiled):
     with netCDF4.Dataset(ipf2.write(spoiled, "a.nc")) as dataset:
         verdict = dataset["height_valid_20_ku"]
         assert verdict.dtype == np.int8 and "_FillValue" not in verdict.ncattrs() and verdict[:].sum() == 38
@@ -155,7 +155,7 @@ def test_convert_keeps_only_what_is_valid(cli, spoiled):
 
 @pytest.mark.real
 @pytest.mark.parametrize("path", [data.GREENLAND_L2, data.SAR_2016_L2, data.SAR_2019_L2, data.SARIN_L2])
-def test_verdicts_are_derived_for_esas_products(path):
+def test_validity_flags_are_derived_for_esas_products(path):
     track = ipf2.read_l2(path)
     assert track.height_valid.mean() > 0.6 and np.isfinite(track.valid().height).all()
     assert (track.invalid_reasons[~track.height_valid] != 0).all()

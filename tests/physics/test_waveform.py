@@ -16,7 +16,7 @@ def test_the_quick_convolution_is_good_to_a_twentieth_of_a_decibel():
 
 
 @pytest.mark.parametrize("bins", [128, 256, 1024])
-def test_esas_kernel_is_followed_closely_and_each_echo_is_worked_alone(bins):
+def test_esas_kernel_is_followed_closely_and_each_waveform_is_worked_alone(bins):
     echoes = np.random.default_rng(1).exponential(size=(40, bins)).astype("f4") ** 6
     taps = [-0.0153, 0.0566, -0.1561, 1.4042, 1.2211, 0.6281, 0.6072, 0.4913, 0.4475]
     kernel = np.append(taps, 1.0007 / np.sqrt(np.arange(6, bins)))

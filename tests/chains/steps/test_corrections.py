@@ -118,7 +118,7 @@ def test_a_mask_outranks_the_outlines_only_where_it_reaches():
     assert has(ipf2.process(echoes, aux={"mask": north}).applied, Applied.OCEAN_TIDE).all()
 
 
-def test_near_the_edge_of_an_outline_the_tide_is_part_of_the_error():
+def test_near_the_edge_of_an_outline_the_tide_is_part_of_the_uncertainty():
     echoes = l1b.on_ice(Mode.LRM, l1b.GROUNDING_LINE_S - 4, seconds=8.0)
     track, sharp = ipf2.process(echoes), ipf2.process(echoes, settings={"corrections.shelf_edge_m": 0})
     added, afloat = track.height_uncertainty - sharp.height_uncertainty, has(track.applied, Applied.OCEAN_TIDE)

@@ -32,7 +32,7 @@ def over(here):
     ("mode", "method"),
     [(Mode.SARIN, "slope"), *((mode, m) for mode in (Mode.LRM, Mode.SAR) for m in ("slope", "roemer", "lepta"))],
 )
-def test_hills_that_have_moved_by_20_m_have_the_same_verdicts_and_errors(over, mode, method):
+def test_hills_that_have_moved_by_20_m_have_the_same_validity_and_uncertainty(over, mode, method):
     echoes, _, process = over(mode, HILLS)
     before = process(echoes, relocation={"method": method})
     assert before.height_valid.mean() > 0.5
@@ -79,14 +79,14 @@ def test_a_lone_height_that_departs_from_its_neighbours_states_that_distance(ove
 @pytest.mark.slow
 @pytest.mark.parametrize("fall", [-30, 0, 30])
 @pytest.mark.parametrize("degrees", [-0.8, 0.7, 0.3])
-def test_the_turn_of_phase_does_not_follow_a_change_of_the_surface(over, degrees, fall):
+def test_the_phase_cycle_does_not_follow_a_change_of_the_surface(over, degrees, fall):
     echoes, truth, process = over(Mode.SARIN, l1b.slope(degrees))
     track = process(lowered(echoes, fall))
     assert (track.ambiguity == (Ambiguity.UNWRAPPED if abs(degrees) > 0.65 else 0)).all()
     assert errors_of(track, truth).distance.max() < 300 and track.height_valid.all()
 
 
-def test_an_incoherent_edge_states_a_larger_error(over):
+def test_an_incoherent_edge_has_a_larger_uncertainty(over):
     echoes, _, process = over(Mode.SARIN, PLANE)
     clear, mixed = (
         process(echoes.replace(coherence=Profiles.of(np.full(echoes.power.shape, coherence)))).height_uncertainty

@@ -1,4 +1,4 @@
-"""Lakes: the retracker for each kind of echo, and the level that each record is judged by."""
+"""Lakes: the retracker for each kind of waveform, and the level that each height is checked against."""
 
 import numpy as np
 import pytest
@@ -37,7 +37,7 @@ def test_an_exact_pulse_is_retracked_at_its_peak(mode):
 @pytest.mark.parametrize("mode", Mode)
 @pytest.mark.parametrize("form", ["iodd", "esa-c", "netcdf"])
 @pytest.mark.parametrize("ground", [CALM, WINDY], ids=["calm", "windy"])
-def test_a_product_keeps_the_lake_s_height_and_gives_it_no_waves(mode, form, ground):
+def test_a_product_keeps_the_lake_s_height_and_gives_it_no_swh(mode, form, ground):
     track = ipf2.process(lake(mode, ground))
     assert np.median(track.lake_level) == pytest.approx(500, abs=0.05)
     assert has(track.applied, Applied.SEA_STATE_BIAS).mean() == pytest.approx(float(ground == WINDY), abs=0.05)
@@ -65,7 +65,7 @@ def test_land_in_the_footprint_is_not_taken_for_waves():
 
 
 @pytest.mark.parametrize(("mode", "bins"), [(Mode.LRM, 6), (Mode.SARIN, 13)])
-def test_a_shore_above_the_water_is_not_taken_for_high_waves(mode, bins):
+def test_a_shore_above_the_water_is_not_taken_for_high_swh(mode, bins):
     echoes = lake(mode, Lake(0.3, 0.03))
     track = ipf2.process(echoes.replace(power=echoes.power + np.float32(0.3) * np.roll(echoes.power, -bins, axis=1)))
     assert not track.height_valid.any()

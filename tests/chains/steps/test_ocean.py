@@ -1,4 +1,4 @@
-"""Waves and averages over open water."""
+"""SWH and 1 Hz averages over open water."""
 
 import netCDF4
 import numpy as np
@@ -33,7 +33,7 @@ def sar_sea():
     return l1b.simulated(Mode.SAR, seconds=4.0, ground=Sea(), draws=100)
 
 
-def test_sar_has_no_waves_without_an_ocean_retracker():
+def test_sar_has_no_swh_without_an_ocean_retracker():
     track = ipf2.process(sar_sea()[0], settings={"lrm.averages": True, "sar.ocean_retracker": "none"})
     assert np.isnan(track.wave_height).all() and np.isnan(track.average_height).all()
     assert (
@@ -43,7 +43,7 @@ def test_sar_has_no_waves_without_an_ocean_retracker():
 
 
 @pytest.mark.parametrize("preset", ["default", "sea-ice", "ocean"])
-def test_samosa_gives_sar_its_waves_and_sea_state_bias_and_no_floe_bias(preset):
+def test_samosa_gives_sar_its_swh_and_sea_state_bias_and_no_floe_bias(preset):
     echoes, truth = sar_sea()
     aux = {"sic": netcdf_grid("sic.nc", lambda lat, _: 0 * lat, "ice_conc", "%", np.arange(65, 80.0), np.arange(360.0))}
     track = ipf2.process(echoes, preset, aux=aux)
@@ -54,7 +54,7 @@ def test_samosa_gives_sar_its_waves_and_sea_state_bias_and_no_floe_bias(preset):
     assert (can_tie(track) == track.height_valid).all()
 
 
-def test_a_spoiled_sar_echo_stays_out_of_the_smoothed_waves_and_the_averages():
+def test_a_spoiled_sar_waveform_stays_out_of_the_smoothed_swh_and_the_averages():
     echoes = sar_sea()[0]
     spoiled = l1b.changed(echoes, 25, power=echoes.power[25] + 0.7 * np.roll(echoes.power[25], 12))
     track, clean = ipf2.process(spoiled, "ocean"), ipf2.process(echoes, "ocean")
@@ -65,7 +65,7 @@ def test_a_spoiled_sar_echo_stays_out_of_the_smoothed_waves_and_the_averages():
 
 
 @pytest.mark.parametrize("form", ["iodd", "esa-c", "netcdf"])
-def test_a_product_keeps_sars_waves_and_their_verdicts(form):
+def test_a_product_keeps_sars_swh_and_its_validity_flag(form):
     echoes = sar_sea()[0]
     glossy = plain_sar.samosa_model(100.0, 0, 0.4235, gloss=2e4, widening=1.4705)
     track = ipf2.process(l1b.changed(echoes, 9, power=100 + 6e4 * glossy), "ocean")
@@ -80,6 +80,6 @@ def test_a_product_keeps_sars_waves_and_their_verdicts(form):
 
 @pytest.mark.real
 @pytest.mark.parametrize("aux", [{}, {"sic": data.BERING_SIC}], ids=["alone", "with concentration"])
-def test_the_open_bering_sea_has_waves_and_averages(aux):
+def test_the_open_bering_sea_has_swh_and_averages(aux):
     track = ipf2.process(data.BERING, "ocean", aux=aux).select(slice(1760, 2400))
     assert track.wave_height_valid.mean() > 0.95 and (track.average_count >= 10).all()

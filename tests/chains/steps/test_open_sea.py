@@ -39,7 +39,7 @@ def among_leads(echoes):
 @pytest.mark.slow
 @pytest.mark.parametrize("mode", DOPPLER_MODES)
 @pytest.mark.parametrize("preset", ["default", "sea-ice", "land-ice"])
-def test_a_high_sea_has_its_true_level_and_waves(mode, preset):
+def test_a_high_sea_has_its_true_level_and_swh(mode, preset):
     echoes, truth = sea(mode, 6.0)
     track = ipf2.process(echoes, preset)
     assert errors_of(track, truth).height.mean() == pytest.approx(0, abs=0.04)
@@ -49,7 +49,7 @@ def test_a_high_sea_has_its_true_level_and_waves(mode, preset):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("mode", "low_m"), [(Mode.SAR, 2.0), (Mode.SARIN, 0.5)])
-def test_esas_threshold_keeps_its_range_and_is_valid_only_in_low_waves(mode, low_m):
+def test_esas_threshold_keeps_its_range_and_is_valid_only_in_low_swh(mode, low_m):
     retracker = {Mode.SAR: ipf2.retrackers.diffuse, Mode.SARIN: ipf2.retrackers.first_edge}[mode]
     low, high = (ipf2.process(sea(mode, waves_m)[0], "esa") for waves_m in (low_m, 6.0))
     assert low.height_valid.mean() > 0.9 and not high.height_valid.any()
@@ -58,7 +58,7 @@ def test_esas_threshold_keeps_its_range_and_is_valid_only_in_low_waves(mode, low
     assert high.retracked_bin[found] == pytest.approx(retracker(sea(mode, 6.0)[0].power).position[found])
 
 
-def test_an_echo_that_is_taken_for_a_floe_amid_high_waves_is_not_valid():
+def test_a_waveform_that_is_taken_for_a_floe_amid_high_swh_is_not_valid():
     track = ipf2.process(l1b.changed(sea(Mode.SAR, 6.0)[0], 30, stack_std=20.0))
     assert track.surface_class[30] == SurfaceClass.FLOE and track.invalid_reasons[30] & Invalid.BIASED_RANGE
     assert np.flatnonzero(has(track.invalid_reasons, Invalid.BIASED_RANGE)).tolist() == [30]
@@ -79,17 +79,17 @@ def test_any_one_sign_of_ice_leaves_the_threshold_s_range_and_no_sea_level(mode,
 
 
 @pytest.mark.parametrize("spoil", [dark, flickering, among_leads])
-def test_ice_gives_no_sea_level_or_waves_in_lrm(spoil):
+def test_ice_gives_no_sea_level_or_swh_in_lrm(spoil):
     track = ipf2.process(spoil(sea(Mode.LRM)[0]))
     assert np.isfinite(track.height).all() and not track.height_valid.any() and not track.wave_height_valid.any()
 
 
 @pytest.mark.parametrize("mode", Mode)
-def test_a_concentration_outranks_the_echoes(mode):
+def test_a_concentration_outranks_the_waveforms(mode):
     assert ipf2.process(dark(sea(mode)[0]), aux={"sic": 0.0}).wave_height_valid.mean() > 0.95
 
 
-def test_a_few_echoes_cannot_show_that_they_are_sea():
+def test_a_few_waveforms_cannot_show_that_they_are_sea():
     assert not ipf2.process(sea(Mode.SAR)[0].select(slice(4))).height_valid.any()
 
 
@@ -143,13 +143,13 @@ def test_records_that_the_l1b_flags_do_not_make_their_neighbours_ice(mode):
 @pytest.mark.parametrize(
     ("preset", "concentration"), [("default", 0.12), ("esa", 0.5), ("sea-ice", 0.3), ("default", 1.0)]
 )
-def test_high_waves_spoil_a_threshold_whatever_the_concentration_says(mode, preset, concentration):
+def test_high_swh_spoils_a_threshold_whatever_the_concentration_says(mode, preset, concentration):
     track = ipf2.process(sea(mode, 6.0)[0], preset, aux={"sic": concentration})
     assert has(track.invalid_reasons, Invalid.BIASED_RANGE).all() and not track.freeboard_valid.any()
 
 
 @pytest.mark.parametrize("mode", DOPPLER_MODES)
-def test_high_waves_spoil_a_threshold_where_no_stack_gives_a_class(mode):
+def test_high_swh_spoils_a_threshold_where_no_stack_gives_a_class(mode):
     assert not ipf2.process(l1b.changed(sea(mode, 6.0)[0], stack_std=np.nan)).height_valid.any()
 
 

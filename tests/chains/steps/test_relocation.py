@@ -1,4 +1,4 @@
-"""Echo points on sloping ground."""
+"""Relocation to the POCA on sloping ground."""
 
 import numpy as np
 import pytest
@@ -27,7 +27,7 @@ def on_slope(here):
 
 @pytest.mark.parametrize("method", ["slope", "roemer"])
 @pytest.mark.parametrize("degrees", [-0.4, 0.2])
-def test_relocation_finds_the_nearest_point_of_an_even_slope(on_slope, method, degrees):
+def test_relocation_finds_the_poca_of_an_even_slope(on_slope, method, degrees):
     track, errors = on_slope(Mode.LRM, degrees, relocation={"method": method}, lrm={"ice_retracker": "brown_ice"})
     assert errors.distance.max() < 30
     assert abs(np.median(errors.height)) < 0.3  # of 4 to 16 m
@@ -41,7 +41,7 @@ def test_where_a_dem_search_fails_the_slope_is_used_and_flagged(on_slope):
 
 @pytest.mark.parametrize("column", ["doppler", "velocity"])
 @pytest.mark.real
-def test_an_echo_that_cannot_be_moved_keeps_the_slope_in_its_error(column):
+def test_a_record_that_cannot_be_relocated_keeps_the_slope_in_its_uncertainty(column):
     echoes, rows, aux = ipf2.read_l1b(data.GREENLAND), slice(1000, 1020), {"dem": data.GREENLAND_DEM}
     sound = ipf2.process(echoes, aux=aux).select(rows)
     stuck = ipf2.process(l1b.changed(echoes, rows, **{column: np.nan}), aux=aux).select(rows)
@@ -135,7 +135,7 @@ def test_a_coarse_dem_is_allowed_for_and_a_search_of_it_is_warned_of(caplog):
 
 @pytest.mark.real
 @pytest.mark.parametrize("preset", ["default", "land-ice"])
-def test_the_error_on_a_lake_is_its_noise(preset):
+def test_the_uncertainty_on_a_lake_is_its_noise(preset):
     track = ipf2.process(data.BASELINE_B, preset)
     lake = track.select(track.surface == Surface.LAKE)
     assert np.median(lake.height_uncertainty) == pytest.approx(noise(lake.height), rel=1 / 3)

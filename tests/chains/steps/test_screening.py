@@ -1,4 +1,4 @@
-"""Echoes that get no height."""
+"""Waveforms that get no height."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from tests.support import l1b
     ("mode", "bins"), [(Mode.LRM, 128), (Mode.SAR, 128), (Mode.SAR, 256), (Mode.SARIN, 512), (Mode.SARIN, 1024)]
 )
 @pytest.mark.parametrize("surface", [0, 2])
-def test_an_echo_with_no_leading_edge_gets_a_flag_and_no_height(mode, bins, preset, surface):
+def test_a_waveform_with_no_leading_edge_gets_a_flag_and_no_height(mode, bins, preset, surface):
     power = np.zeros((6, bins), np.float32)
     power[1], power[2, 0], power[3, -1], power[4:] = 1000, 65_535, 65_535, 50
     power[4, 0] = power[5, -1] = 65_535

@@ -67,7 +67,7 @@ def test_awis_classes(mode, ground, concentration, expected):
     assert np.mean(track.surface_class == expected) > 0.5
 
 
-def test_a_dim_echo_is_no_lead_and_one_with_a_bump_ahead_no_floe():
+def test_a_dim_waveform_is_no_lead_and_one_with_a_bump_ahead_no_floe():
     leads = l1b.echoes(Mode.SAR, ground=SeaIce(lead_share=1.0))
     dim = leads.replace(watts_per_count=leads.watts_per_count / 10)
     assert SurfaceClass.LEAD not in ipf2.process(dim, "sea-ice").surface_class
@@ -78,7 +78,7 @@ def test_a_dim_echo_is_no_lead_and_one_with_a_bump_ahead_no_floe():
     assert track.surface_class[:2].tolist() == [SurfaceClass.FLOE, SurfaceClass.SAR_UNDEFINED]
 
 
-def test_setting_one_of_esas_boxes_chooses_esas_rules():
+def test_setting_one_of_esas_limits_chooses_esas_rules():
     boxes = {"sar": {"discriminator": {"lead_min_peakiness": 25}}}
     assert ipf2.load_config("sea-ice", boxes).sar.discriminator.rules == "esa"
     assert ipf2.load_config("sea-ice", boxes | {"sar.discriminator.rules": "awi"}).sar.discriminator.rules == "awi"

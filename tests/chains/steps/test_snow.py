@@ -33,7 +33,7 @@ def floes(day, place, config="sea-ice", settings=None, **aux):
 
 
 @pytest.mark.parametrize("place", [BAFFIN_BAY, KARA_SEA, OKHOTSK, BOHAI, CANADA_BASIN, (82, 95), (77, -5)])
-def test_the_depth_is_sound_all_winter_and_has_no_step_in_time(place):
+def test_the_depth_is_plausible_all_winter_and_has_no_step_in_time(place):
     depth = depths(WINTER, *place)
     assert 0.05 < depth.min() < depth.max() < 0.45 and depth[-45] > depth[0] + 0.05
     assert np.abs(np.diff(depth)).max() < 0.006
