@@ -1,7 +1,7 @@
-"""Questions asked of finished products.
+"""Analysis of finished L2 products.
 
-`describing`, `checking` and `comparing` look at one or two. `gridding` sums up many: it finds them with `inputs`,
-takes their valid values from `stream`, and writes its result with `maps`.
+`inspection` and `compare` examine one or two products. `grid`, `crossovers` and `elevation_change` combine many,
+which they read through `inputs`. `timeseries` averages a gridded product over regions.
 """
 
 from ipf2.core.moved import keep_old_paths

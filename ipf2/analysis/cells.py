@@ -1,6 +1,7 @@
-"""Which cell of a map a point lies in. Cells are square, and their edges are whole multiples of the spacing.
+"""The cells and periods of a gridded (L3) product.
 
-The periods of a map: UTC months, quarters or years, or one for all. They are numbered from 1970.
+Cells are square, with edges at whole multiples of the spacing. Periods are UTC months, quarters or years, numbered
+from 1970, or one period for all the data.
 """
 
 import logging
@@ -21,25 +22,24 @@ log = logging.getLogger(__name__)
 
 EASE2 = {"north": "EPSG:6931", "south": "EPSG:6932"}
 OUTSIDE = -1
-_EASE2_SPACING_M, _EASE2_REACH_M = 25e3, 5400e3
-_HALF_AXIS = 2**30  # cells either side of the origin that a cell's number can tell apart
-_MOST_CELLS = 2**28
+PASS_GAP_S = 3000.0  # half an orbit: a longer gap between the values of a cell separates two passes
+_EASE2_SPACING_M, _EASE2_HALF_WIDTH_M = 25e3, 5400e3
+_HALF_AXIS = 2**30  # the cells on each side of the origin that a cell number can encode
+_MAX_CELLS = 2**28
 _MARGIN_DEGREES = 15.0  # around a CRS's area of use, which ends at 60° for the polar stereographic maps
 _POLAR_DEGREES = 45.0
+_MONTHS_PER_PERIOD = {"month": 1, "quarter": 3, "year": 12, "all": 0}
 
 
-PASS_GAP_S = 3000.0  # half an orbit: values of one cell that are further apart in time are from two passes
-
-
-class Area(NamedTuple):
-    """In degrees. `width` runs east from `west`."""
+class LatLonBox(NamedTuple):
+    """A box of latitude and longitude, in degrees. `width` runs east from `west`."""
 
     south: float = -90.0
     north: float = 90.0
     west: float = -180.0
     width: float = 360.0
 
-    def holds(self, latitude: Floats, longitude: Floats) -> Bools:
+    def contains(self, latitude: Floats, longitude: Floats) -> Bools:
         inside = (latitude >= self.south) & (latitude <= self.north) & np.isfinite(longitude)
         return np.asarray(inside if self.width >= 360 else inside & ((longitude - self.west) % 360 <= self.width))
 
@@ -56,33 +56,35 @@ class Extent(NamedTuple):
 
 @dataclass(frozen=True)
 class Lattice:
-    """`spacing` is in the unit of the CRS's axes. With no `fixed` extent, the grid is as large as the data."""
+    """The cells of a projection, with `spacing` in its unit. Without a `fixed` extent, the grid fits the data."""
 
     name: str
     projection: Projection
     spacing: float
-    area: Area
+    area: LatLonBox
     fixed: Extent | None = None
 
     def cells_of(self, latitude: Floats, longitude: Floats) -> Ints:
-        """The number of each point's cell, or `OUTSIDE`. The numbers sort by row and then by column."""
-        cells, near = np.full(len(latitude), OUTSIDE), np.flatnonzero(self.area.holds(latitude, longitude))
+        """Return the number of each point's cell, or `OUTSIDE`. The numbers sort by row and then by column."""
+        cells, near = np.full(len(latitude), OUTSIDE), np.flatnonzero(self.area.contains(latitude, longitude))
         if not len(near):
             return cells
         x, y = self._in_cells(latitude[near], longitude[near])
         row, column = -1 - np.floor(y), np.floor(x)
         rows, columns = self.fixed or (range(-_HALF_AXIS, _HALF_AXIS),) * 2
-        on = (row >= rows.start) & (row < rows.stop) & (column >= columns.start) & (column < columns.stop)
-        cells[near[on]] = (row[on].astype(np.int64) + _HALF_AXIS) << 31 | column[on].astype(np.int64) + _HALF_AXIS
+        on_grid = (row >= rows.start) & (row < rows.stop) & (column >= columns.start) & (column < columns.stop)
+        cells[near[on_grid]] = (row[on_grid].astype(np.int64) + _HALF_AXIS) << 31 | column[on_grid].astype(
+            np.int64
+        ) + _HALF_AXIS
         return cells
 
     def offsets(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
-        """x and y from the centre of each point's cell, from −0.5 to 0.5."""
+        """Return each point's x and y from the centre of its cell, in cells (−0.5 to 0.5)."""
         x, y = self._in_cells(latitude, longitude)
         return x % 1 - 0.5, y % 1 - 0.5
 
     def positions(self, cells: Ints) -> tuple[Floats, Floats]:
-        """The latitude and longitude of their centres."""
+        """Return the latitude and longitude of the cell centres."""
         rows, columns = rows_and_columns(cells)
         return self.projection.inverse((columns + 0.5) * self.spacing, -(rows + 0.5) * self.spacing)
 
@@ -93,16 +95,16 @@ class Lattice:
         return x / self.spacing, y / self.spacing
 
     def framed(self, data: Extent) -> Extent:
-        """The grid to write. A rim of one cell lets readers tell the spacing, and interpolate at every value."""
+        """Return the extent to write. A rim of one cell lets readers infer the spacing, and interpolate everywhere."""
         extent = self.fixed or Extent(*(range(axis.start - 1, axis.stop + 1) for axis in data))
         if self.projection.is_geographic:
             limits = (math.ceil(degrees / self.spacing) for degrees in (90, 180))
             extent = Extent(*(range(max(a.start, -n), min(a.stop, n)) for a, n in zip(extent, limits, strict=True)))
-        _refuse_too_many(extent)
+        _check_size(extent)
         return extent
 
     def centres(self, extent: Extent) -> tuple[Floats, Floats]:
-        """x, rising, and y, falling."""
+        """Return the cell centres' x, in rising order, and y, in falling order."""
         return (np.array(extent.columns) + 0.5) * self.spacing, -(np.array(extent.rows) + 0.5) * self.spacing
 
 
@@ -118,16 +120,16 @@ def lattices_of(
     hemisphere: str | None,
     crs: str | int | None,
     spacing: float | None,
-    usual_m: float = _EASE2_SPACING_M,
+    default_m: float = _EASE2_SPACING_M,
     whole: bool = True,
 ) -> list[Lattice]:
-    """The one that was asked for, or else both hemispheres of EASE2, north first. Those may be written `whole`."""
+    """Return the requested grid, or else both EASE2 grids, north first. `whole` fixes EASE2 at its full extent."""
     if spacing is not None and not 0 < spacing < math.inf:
         raise ConfigError("spacing", f"{spacing} is not a length above zero")
     if hemisphere is not None and hemisphere not in EASE2:
         raise ConfigError("hemisphere", f"{hemisphere!r} is neither north nor south")
     if crs is None:
-        return [_ease2(side, spacing or usual_m, whole) for side in EASE2 if hemisphere in (None, side)]
+        return [_ease2(side, spacing or default_m, whole) for side in EASE2 if hemisphere in (None, side)]
     if hemisphere:
         raise ConfigError("hemisphere", "it chooses between the two EASE2 grids, and cannot go with a CRS")
     with blaming("crs", ConfigError):
@@ -135,16 +137,16 @@ def lattices_of(
     if projection.is_geographic:
         if spacing is None or spacing > 90:
             raise ConfigError("spacing", "a grid of latitude and longitude needs one in degrees, of at most 90")
-        return [Lattice(projection.name, projection, spacing, Area())]
+        return [Lattice(projection.name, projection, spacing, LatLonBox())]
     for side, code in EASE2.items():
         if projection.identity == projection_of(code).identity:
-            return [_ease2(side, spacing or usual_m, whole)]
-    in_units = (spacing or usual_m) / getattr(projection, "metres_per_unit", 1)
-    return [Lattice(projection.name, projection, in_units, _area_of(projection.crs))]
+            return [_ease2(side, spacing or default_m, whole)]
+    in_units = (spacing or default_m) / getattr(projection, "metres_per_unit", 1)
+    return [Lattice(projection.name, projection, in_units, _area_of_use(projection.crs))]
 
 
 def warn_of_values_outside(values: int, used: Lattice, counts: Mapping[str, int]) -> None:
-    """Of so many `values`, each lattice holds its count, by its name. Only one is `used`."""
+    """Warn of the `values` that are not on the grid `used`. `counts` has the number on each grid, by its name."""
     for name, count in counts.items():
         if count and name != used.name:
             side = name.split()[-1]
@@ -154,38 +156,35 @@ def warn_of_values_outside(values: int, used: Lattice, counts: Mapping[str, int]
 
 
 def _ease2(side: str, spacing: float, whole: bool) -> Lattice:
-    half = math.ceil(min(_EASE2_REACH_M / spacing, _HALF_AXIS))
+    half = math.ceil(min(_EASE2_HALF_WIDTH_M / spacing, _HALF_AXIS))
     extent = Extent(range(-half, half), range(-half, half))
     if whole:
-        _refuse_too_many(extent)
-    area = Area(south=0) if side == "north" else Area(north=0)
+        _check_size(extent)
+    area = LatLonBox(south=0) if side == "north" else LatLonBox(north=0)
     return Lattice(f"EASE2 {side}", projection_of(EASE2[side]), spacing, area, extent if whole else None)
 
 
-def _area_of(crs: Any) -> Area:
-    """The part of the Earth that a projection is fit for. Points far outside it would land at any distance."""
-    if used := crs.area_of_use:
-        width = (used.east - used.west) % 360 or 360
+def _area_of_use(crs: Any) -> LatLonBox:
+    """Return the area in which a projection is usable. Points far outside it would land at any distance."""
+    if area := crs.area_of_use:
+        width = (area.east - area.west) % 360 or 360
         margin = _MARGIN_DEGREES
-        return Area(used.south - margin, used.north + margin, used.west - margin, width + 2 * margin)
-    described = crs.to_cf()
-    centre = described.get("latitude_of_projection_origin", 0)
-    if described.get("grid_mapping_name") == "polar_stereographic":
-        centre = math.copysign(90, centre or described["standard_parallel"])
-    return {90: Area(south=_POLAR_DEGREES), -90: Area(north=-_POLAR_DEGREES)}.get(centre, Area())
+        return LatLonBox(area.south - margin, area.north + margin, area.west - margin, width + 2 * margin)
+    cf = crs.to_cf()
+    centre = cf.get("latitude_of_projection_origin", 0)
+    if cf.get("grid_mapping_name") == "polar_stereographic":
+        centre = math.copysign(90, centre or cf["standard_parallel"])
+    return {90: LatLonBox(south=_POLAR_DEGREES), -90: LatLonBox(north=-_POLAR_DEGREES)}.get(centre, LatLonBox())
 
 
-def _refuse_too_many(extent: Extent) -> None:
-    if len(extent.rows) * len(extent.columns) > _MOST_CELLS:
+def _check_size(extent: Extent) -> None:
+    if len(extent.rows) * len(extent.columns) > _MAX_CELLS:
         size = f"{len(extent.columns)} by {len(extent.rows)}"
-        raise ConfigError("spacing", f"it is in metres, and gives {size} cells; the limit is {_MOST_CELLS} in all")
-
-
-_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12, "all": 0}
+        raise ConfigError("spacing", f"it is in metres, and gives {size} cells; the limit is {_MAX_CELLS} in all")
 
 
 class Calendar(NamedTuple):
-    """`months` is the length of a period, or 0 if one holds all."""
+    """A division of time into periods of `months` months; 0 means a single period."""
 
     months: int
 
@@ -195,7 +194,7 @@ class Calendar(NamedTuple):
         return np.asarray(utc_datetimes(time).astype("datetime64[M]").astype(np.int64) // self.months)
 
     def bounds(self, periods: ArrayLike, first: float, last: float) -> NDArray[np.datetime64]:
-        """The first day of each period, and the day after its last. One for all runs from `first` to `last`."""
+        """Return each period's first day and the day after its last. A single period spans `first` to `last`."""
         if not self.months:
             return np.asarray(utc_datetimes([[first, last]]).astype("datetime64[D]") + np.array([0, 1], "m8[D]"))
         months = (np.asarray(periods)[:, None] + [0, 1]) * self.months
@@ -203,6 +202,6 @@ class Calendar(NamedTuple):
 
 
 def calendar_of(period: str) -> Calendar:
-    if period not in _MONTHS_IN:
-        raise ConfigError("period", f"{period!r} is none of {', '.join(_MONTHS_IN)}")
-    return Calendar(_MONTHS_IN[period])
+    if period not in _MONTHS_PER_PERIOD:
+        raise ConfigError("period", f"{period!r} is none of {', '.join(_MONTHS_PER_PERIOD)}")
+    return Calendar(_MONTHS_PER_PERIOD[period])

@@ -1,8 +1,7 @@
-"""Write a map as CF netCDF: its periods, its cells, and any variables in them. Memory holds only a band of rows.
+"""Read and write the gridded (L3) products, or maps, of `ipf2 grid` and `ipf2 change`.
 
-Read back a file of `ipf2 grid` or `ipf2 change`.
-
-Where the map of `grid` or `change` goes: to a file, or into its result alone.
+A map is CF netCDF, and is read and written a band of rows at a time. Without an output path, its bytes are kept
+in the result.
 """
 
 import math
@@ -38,22 +37,15 @@ from ipf2.storage.temporary import scratch_path
 if TYPE_CHECKING:
     import xarray
 
-_CELLS_AT_ONCE = 2**22
-_OF_A_FIT = (
-    "fit_",
-    "ascending_",
-    "surface_",
-    "centroid_",
-    "annual_",
-    "mode_",
-    "reference_",
-    "backscatter_",
-    "edge_width_",
-)
+_CELLS_PER_BAND = 2**22
+_MAX_CHUNK_LENGTH = 256
+_LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
+_LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+_FIT_PREFIXES = "fit_ ascending_ surface_ centroid_ annual_ mode_ reference_ backscatter_ edge_width_"
 
 
 class MapVariable(NamedTuple):
-    """One variable, with a grid for each of its periods. The values are in the file's `unit`."""
+    """One variable of a map, with a grid for each period. The values are in the file's `unit`."""
 
     long_name: str
     unit: str
@@ -63,61 +55,61 @@ class MapVariable(NamedTuple):
 
 
 def is_map(opened: OpenProduct) -> bool:
-    """Whether a file that was opened as a product is one of our maps instead."""
+    """True if a file that was opened as a product is one of our maps instead."""
     return opened.dataset is not None and str(opened.dataset.attributes().get("title")) in MAP_TITLES.values()
 
 
 def holds_means(path: Path) -> bool:
-    """Whether it is one of our maps, or what CDO or NCO made of one."""
+    """True if the file is one of our maps, or what CDO or NCO made of one."""
     try:
         with blaming(path):
             if not path.is_file() or not netcdf.is_netcdf_file(path):
                 return False
             with netcdf.Dataset(path) as dataset:
-                return bool(_mapped(dataset))
+                return bool(_map_variable_names(dataset))
     except InputError:
         return False
 
 
 @contextmanager
 def open_means(path: Path, content: bytes | None = None) -> Iterator[dict[str, MapVariable]]:
-    """Each quantity, count and uncertainty that it holds, by name."""
+    """Open a map, and give each of its quantities, counts and uncertainties by name."""
     note_input(path)
     with blaming(path), netcdf.Dataset(path, content) as dataset:
-        yield {name: _field(dataset, name) for name in _mapped(dataset)}
+        yield {name: _field(dataset, name) for name in _map_variable_names(dataset)}
 
 
 def quantities_among(names: Collection[str]) -> list[str]:
-    """Those that are not the count or the uncertainty of another, and do not describe a fit."""
-    wanted = [name for name in names if not name.startswith(_OF_A_FIT)]
-    return [name for name in wanted if not name.endswith(("_count", "_uncertainty"))] or wanted
+    """Return the names that are not counts, uncertainties or by-products of the surface fit."""
+    main = [name for name in names if not name.startswith(tuple(_FIT_PREFIXES.split()))]
+    return [name for name in main if not name.endswith(("_count", "_uncertainty"))] or main
 
 
 def bands_of(grid: Grid) -> Iterator[tuple[int, np.ndarray]]:
-    """Some rows at a time, with the number of the first."""
-    rows = max(_CELLS_AT_ONCE // grid.x.size, 1)
+    """Yield the grid in bands of rows, each with the index of its first row."""
+    rows = max(_CELLS_PER_BAND // grid.x.size, 1)
     for top in range(0, grid.y.size, rows):
         yield top, grid.read(slice(top, min(top + rows, grid.y.size)), slice(0, grid.x.size))
 
 
 def filled_cells(grid: Grid, empty: float = np.nan) -> tuple[Floats, Floats, Floats]:
-    """The rows, columns and values of the cells that have a value other than `empty`."""
-    found = []
+    """Return the rows, columns and values of the cells that have a value other than `empty`."""
+    bands = []
     for top, cells in bands_of(grid):
         rows, columns = np.nonzero(np.isfinite(cells) & (cells != empty))
-        found.append(np.stack([rows + top, columns, cells[rows, columns]]))
-    rows, columns, values = np.concatenate(found, axis=1)
+        bands.append(np.stack([rows + top, columns, cells[rows, columns]]))
+    rows, columns, values = np.concatenate(bands, axis=1)
     return rows, columns, values
 
 
-def _mapped(dataset: netcdf.Dataset) -> list[str]:
-    """The variables to draw. A tool may have dropped our title, or the counts, but seldom both."""
+def _map_variable_names(dataset: netcdf.Dataset) -> list[str]:
+    """Return the data variables, if the map is ours. A tool may drop our title or the counts, but seldom both."""
     variables = dataset.variables
     is_ours = str(dataset.attributes.get("title")) in MAP_TITLES.values()
     is_ours |= any(f"{name}_count" in variables for name in variables)
-    placing = {"lat", "lon", *(variable.text("bounds") for variable in variables.values())}
+    coordinates = {"lat", "lon", *(variable.text("bounds") for variable in variables.values())}
     return [
-        name for name, variable in variables.items() if is_ours and len(variable.shape) >= 2 and name not in placing
+        name for name, variable in variables.items() if is_ours and len(variable.shape) >= 2 and name not in coordinates
     ]
 
 
@@ -129,11 +121,6 @@ def _field(dataset: netcdf.Dataset, name: str) -> MapVariable:
     return MapVariable(
         variable.text("long_name") or name, variable.text("units"), steps, dataset.attributes, len(variable.shape) > 2
     )
-
-
-_MOST_IN_A_CHUNK = 256
-_LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
-_LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 
 
 class MapAxes(NamedTuple):
@@ -148,17 +135,17 @@ class MapAxes(NamedTuple):
 class MapFile:
     """A map that is being written. Declare its variables, and then fill them period by period."""
 
-    def __init__(self, dataset: Any, frame: MapAxes) -> None:
-        self._dataset, self._extent = dataset, frame.extent
-        _write_time(dataset, frame.bounds)
-        self._plane, self._placing = _write_place(dataset, frame.lattice, frame.extent)
+    def __init__(self, dataset: Any, axes: MapAxes) -> None:
+        self._dataset, self._extent = dataset, axes.extent
+        _write_time(dataset, axes.bounds)
+        self._plane, self._georeference = _write_coordinates(dataset, axes.lattice, axes.extent)
 
     def declare(
         self, name: str, labels: Mapping[str, Any], *, is_count: bool = False, has_periods: bool = True
     ) -> None:
-        """A cell that is not filled reads as NaN, or as 0 in a count."""
+        """Create a variable. A cell that is not filled reads as NaN, or as 0 in a count."""
         dimensions = ("time", *self._plane) if has_periods else self._plane
-        _create(self._dataset, name, "i4" if is_count else "f4", dimensions, {**labels, **self._placing})
+        _create(self._dataset, name, "i4" if is_count else "f4", dimensions, {**labels, **self._georeference})
 
     def fill(self, period: int | None, cells: Ints, values: Mapping[str, Floats | Ints]) -> None:
         """Write these variables, or one period of them. Each has a value for each of the `cells`, in rising order."""
@@ -166,7 +153,7 @@ class MapFile:
         rows, columns = rows_and_columns(cells)
         rows, columns = rows - extent.rows.start, columns - extent.columns.start
 
-        for top in range(0, len(extent.rows), height := _chunk(len(extent.rows))):
+        for top in range(0, len(extent.rows), height := _chunk_length(len(extent.rows))):
             bottom = min(top + height, len(extent.rows))
             part = slice(*np.searchsorted(rows, [top, bottom]))
             for name, column in values.items():
@@ -179,26 +166,26 @@ class MapFile:
 
 
 @contextmanager
-def new_map(path: Path, frame: MapAxes, command: str, attributes: Mapping[str, Any]) -> Iterator[MapFile]:
-    """`command` is the one that made it, for its history. The `attributes` join its global ones."""
-    first, last = frame.coverage
+def new_map(path: Path, axes: MapAxes, command: str, attributes: Mapping[str, Any]) -> Iterator[MapFile]:
+    """Create a map for the `command` that its history will name, with these further global `attributes`."""
+    first, last = axes.coverage
     description = {
         "Conventions": "CF-1.11",
         "title": MAP_TITLES[command],
         "source": "CryoSat-2 SIRAL radar altimeter",
         "history": f"{iso_second(processing_time())}Z ipf2 {__version__} {command}",
         "tide_system": TIDE_SYSTEM,
-        "grid": frame.lattice.name,
+        "grid": axes.lattice.name,
         "time_coverage_start": f"{iso_second(first)}Z",
         "time_coverage_end": f"{iso_second(last)}Z",
     }
     with netcdf.writing(path) as dataset:
         dataset.setncatts({**description, **attributes})
-        yield MapFile(dataset, frame)
+        yield MapFile(dataset, axes)
 
 
 def checked_target(output: PathName | None) -> Path | None:
-    """Raise unless a map may be written here. A slip such as `-o *.nc` makes the first of the data the output."""
+    """Return the output path, if a map may be written there. A slip such as `-o *.nc` would name an input."""
     if output is None:
         return None
     if (path := path_of("output", output)).suffix.lower() != ".nc":
@@ -225,10 +212,10 @@ def _write_time(dataset: Any, bounds: NDArray[np.datetime64]) -> None:
     _write_axis(dataset, "time", days.mean(axis=1), labels, days)
 
 
-def _write_place(dataset: Any, lattice: Lattice, extent: Extent) -> tuple[tuple[str, str], dict[str, str]]:
-    """Returns the dimensions of rows and columns, and the attributes that tie a variable to them."""
+def _write_coordinates(dataset: Any, lattice: Lattice, extent: Extent) -> tuple[tuple[str, str], dict[str, str]]:
+    """Write the CRS and axes. Return the row and column dimensions, and the attributes that tie a variable to them."""
     (x, y), projection = lattice.centres(extent), lattice.projection
-    dataset.createVariable("crs", "i4").setncatts(_mapping(projection))
+    dataset.createVariable("crs", "i4").setncatts(_grid_mapping(projection))
     plane = ("lat", "lon") if projection.is_geographic else ("y", "x")
     for name, centres in zip(plane, (y, x), strict=True):
         dataset.createDimension(name, len(centres))
@@ -246,14 +233,14 @@ def _write_place(dataset: Any, lattice: Lattice, extent: Extent) -> tuple[tuple[
 
 
 def _write_positions(dataset: Any, lattice: Lattice, x: Floats, y: Floats) -> None:
-    """The centre and the corners of each cell of a projection. CDO needs the corners to weight and remap cells."""
+    """Write the latitude and longitude of cell centres and corners. CDO needs the corners to weight and remap."""
     dataset.createDimension("corners", 4)
     for name, labels in (("lat", _LATITUDE), ("lon", _LONGITUDE)):
         _create(dataset, name, "f4", ("y", "x"), labels | {"bounds": f"{name}_bounds"})
         _create(dataset, f"{name}_bounds", "f4", ("y", "x", "corners"), {}, has_gaps=False)
 
     half = lattice.spacing / 2
-    for top in range(0, len(y), height := _chunk(len(y))):
+    for top in range(0, len(y), height := _chunk_length(len(y))):
         band = slice(top, top + height)
         dataset["lat"][band], dataset["lon"][band] = lattice.projection.inverse(*np.meshgrid(x, y[band]))
         edges = np.meshgrid(np.append(x - half, x[-1] + half), np.append(y[band] + half, y[band][-1] - half))
@@ -262,7 +249,7 @@ def _write_positions(dataset: Any, lattice: Lattice, x: Floats, y: Floats) -> No
             dataset[name][band] = np.stack(anticlockwise, axis=-1, dtype=np.float32)
 
 
-def _mapping(projection: Projection) -> dict[str, Any]:
+def _grid_mapping(projection: Projection) -> dict[str, Any]:
     from pyproj import CRS
 
     labels = dict(CRS.from_user_input(projection.crs).to_cf())
@@ -280,19 +267,19 @@ def _write_axis(dataset: Any, name: str, values: Floats, labels: Mapping[str, st
         dataset.createVariable(variable.bounds, "f8", (name, "ends"))[:] = ends
 
 
-def _chunk(cells: int) -> int:
-    """Its length along an axis. They are all alike, since the part of one that lies past the edge is packed too."""
-    return math.ceil(cells / math.ceil(cells / _MOST_IN_A_CHUNK))
+def _chunk_length(cells: int) -> int:
+    """Split an axis into equal chunks, since the part of a chunk beyond the edge is compressed too."""
+    return math.ceil(cells / math.ceil(cells / _MAX_CHUNK_LENGTH))
 
 
 def _create(
-    dataset: Any, name: str, kind: str, dimensions: tuple[str, ...], labels: Mapping[str, str], has_gaps: bool = True
+    dataset: Any, name: str, dtype: str, dimensions: tuple[str, ...], labels: Mapping[str, str], has_gaps: bool = True
 ) -> Any:
-    chunks = [1 if axis == "time" else _chunk(len(dataset.dimensions[axis])) for axis in dimensions]
-    fill = np.nan if kind == "f4" and has_gaps else None
-    # Shuffling the bytes packs only smooth values better, and the cells of a track lie amid empty ones.
-    packing = {"chunksizes": chunks, "shuffle": "time" not in dimensions}
-    variable = dataset.createVariable(name, kind, dimensions, "zlib", 1, fill_value=fill, **packing)
+    chunks = [1 if axis == "time" else _chunk_length(len(dataset.dimensions[axis])) for axis in dimensions]
+    fill = np.nan if dtype == "f4" and has_gaps else None
+    # Byte shuffling helps to compress only smooth values, and the cells of a track lie amid empty ones.
+    storage = {"chunksizes": chunks, "shuffle": "time" not in dimensions}
+    variable = dataset.createVariable(name, dtype, dimensions, "zlib", 1, fill_value=fill, **storage)
     variable.set_var_chunk_cache(1)  # the default cache would keep many months in memory
     variable.setncatts(labels)
     return variable
@@ -300,7 +287,7 @@ def _create(
 
 @dataclass
 class StoredMap:
-    """A map's file with the `signature` that it had when it was written or, if it has no `path`, its `content`."""
+    """A finished map: a file, with its `signature` when it was written, or else its `content` in memory."""
 
     path: Path | None
     content: bytes | None = None
@@ -308,7 +295,7 @@ class StoredMap:
 
     @contextmanager
     def writing(self) -> Iterator[Path]:
-        """The path to write it to."""
+        """Give the path to write the map to, and keep the map afterwards."""
         if self.path:
             with staged(self.path) as (part,):
                 yield part
@@ -319,7 +306,7 @@ class StoredMap:
                 self.content = read_bytes(part)
 
     def source(self) -> tuple[Path, bytes | None]:
-        """Its name and content, as `netcdf.Dataset` takes them."""
+        """Return the map's name and content, as `netcdf.Dataset` takes them."""
         if self.path and signature(self.path) != self.signature:
             raise InputError(self.path, "it was replaced or removed after this result was made; give the path itself")
         return self.path or Path("result"), self.content
@@ -327,12 +314,12 @@ class StoredMap:
 
 @dataclass
 class MapResult:
-    """What the results of `grid` and `change` share."""
+    """The base of the results of `grid` and `change`, which holds their map."""
 
     _map: StoredMap = field(default_factory=lambda: StoredMap(None), kw_only=True, repr=False, compare=False)
 
     def to_xarray(self) -> "xarray.Dataset":
-        """The whole map in memory, as `xarray.load_dataset` gives its file. It needs the extra `xarray`.
+        """Load the whole map, as `xarray.load_dataset` would from its file. This needs the extra `xarray`.
 
         Examples
         --------

@@ -1,17 +1,17 @@
-"""What can be gridded, and what the file says of each quantity and its two errors."""
+"""The quantities that can be gridded, with their CF names and their uncertainty budgets."""
 
 from typing import NamedTuple
 
 
 class ErrorBudget(NamedTuple):
-    """What an error counts, in words, and the settings of `cell_errors` that go into it."""
+    """The error sources that an uncertainty covers, in words, and the `cell_errors` settings that size them."""
 
     text: str
     settings: tuple[str, ...]
 
 
 class Quantity(NamedTuple):
-    """`left_out` is in neither error. Where no noise is stated, it is taken to be at least `least_scatter`."""
+    """A gridded quantity and its uncertainty budget. `left_out` names the error sources that are not covered."""
 
     long_name: str
     standard_name: str
@@ -19,32 +19,34 @@ class Quantity(NamedTuple):
     systematic: ErrorBudget
     left_out: str
     units: str = "m"
-    least_scatter: float = 0.0
+    least_scatter: float = 0.0  # the floor of the noise, where the products give no uncertainty
     is_of_floes: bool = False  # real floes scatter by twice what their speckle explains
 
 
 SEA_LEVEL = "sea_level_anomaly"
-ABOVE_GEOID = "sea_level_above_geoid"  # summed apart; it stands in only if no anomaly is from a mean sea surface
+ABOVE_GEOID = "sea_level_above_geoid"  # summed separately, and replaces the SLA only if no input has an MSS
 
 _SEA_SURFACE = ErrorBudget("the sea surface between the leads", ("least_sea_surface_m", "unstated_sea_surface_m"))
 _ORBIT = ErrorBudget("the orbit and the corrections", ("pass_height_m",))
-_LACKING_BIAS = "in ESA's SAR of Baseline C, and with the preset esa on such L1b, the bias that it lacks"
+_MISSING_BIAS = "in ESA's SAR of Baseline C, and with the preset esa on such L1b, the bias that it lacks"
 _ROUGHNESS = ErrorBudget(
-    f"{_LACKING_BIAS}; and the effect of the floes' roughness on their retracker, with the first setting "
+    f"{_MISSING_BIAS}; and the effect of the floes' roughness on their retracker, with the first setting "
     "for the default's retrackers and biases, the second for those of sea-ice-physical, and the third for any others",
     ("diffuse_freeboard_m", "physical_freeboard_m", "other_freeboard_m"),
 )
-_OTHERS = ", with the second setting for a retracker, settings or a bias that no preset has"
-_AS_MADE = "with the errors that the products were made with (the block uncertainty; see input_settings)"
+_OTHER_RETRACKERS = ", with the second setting for a retracker, settings or a bias that no preset has"
+_FROM_PRODUCTS = "with the uncertainties that the products were made with (the block uncertainty; see input_settings)"
 _UNDER_SNOW = ErrorBudget(
-    f"the snow's depth and density, {_AS_MADE}; how far the radar penetrates the snow; {_ROUGHNESS.text}",
+    f"the snow's depth and density, {_FROM_PRODUCTS}; how far the radar penetrates the snow; {_ROUGHNESS.text}",
     (*_ROUGHNESS.settings, "penetration_share"),
 )
 _SEA_LEVEL = Quantity(
-    "sea level above the mean sea surface",
+    "sea level anomaly",
     "sea_surface_height_above_mean_sea_level",
     _ORBIT,
-    ErrorBudget(f"{_LACKING_BIAS}; and the bias of the retracker on water{_OTHERS}", ("sea_level_m", "other_level_m")),
+    ErrorBudget(
+        f"{_MISSING_BIAS}; and the bias of the retracker on water{_OTHER_RETRACKERS}", ("sea_level_m", "other_level_m")
+    ),
     "the errors of the surface that it is measured from, of the sea-state bias, and of the altimeter's own range",
 )
 
@@ -64,14 +66,14 @@ QUANTITIES = {
     "wave_height": Quantity(
         "significant wave height",
         "sea_surface_wave_significant_height",
-        ErrorBudget("the fit's bias in the sea of that day", ("pass_wave_height_m", "pass_sarin_wave_height_m")),
-        ErrorBudget("the choice of the fit", ("wave_height_m",)),
+        ErrorBudget("the retracker's bias in that day's sea state", ("pass_wave_height_m", "pass_sarin_wave_height_m")),
+        ErrorBudget("the choice of retracker", ("wave_height_m",)),
         "any bias against buoys",
-        # Smoothed and 1 Hz waves show no scatter. Single echoes have 0.24 m on our LRM pass and 0.41 m on our SAR pass.
+        # Smoothed or 1 Hz SWH shows no scatter. At 20 Hz it is 0.24 m on our LRM pass and 0.41 m on our SAR pass.
         least_scatter=0.25,
     ),
     "height_less_dem": Quantity(
-        "height less the DEM",
+        "height minus DEM",
         "",
         _ORBIT,
         ErrorBudget("the depth in the snow at which the retracker finds the surface", ("land_height_m",)),
@@ -81,7 +83,7 @@ QUANTITIES = {
         "lake level above the geoid",
         "",
         _ORBIT,
-        ErrorBudget(f"the bias of the retracker on a lake{_OTHERS}", ("lake_level_m", "other_level_m")),
+        ErrorBudget(f"the bias of the retracker on a lake{_OTHER_RETRACKERS}", ("lake_level_m", "other_level_m")),
         "the geoid's error, ice on the lake, and the bias of a threshold retracker in older products and ESA's",
     ),
     "ice_freeboard": Quantity(
@@ -95,9 +97,9 @@ QUANTITIES = {
     "snow_depth": Quantity(
         "depth of snow on sea ice",
         "surface_snow_thickness",
-        ErrorBudget("the day of the month on which it came", ("pass_snow_depth_m",)),
+        ErrorBudget("the day of the month of the pass", ("pass_snow_depth_m",)),
         ErrorBudget(
-            "the error of the snow's grid or climatology and of the ice type, as the products state it, "
+            "the error of the snow's grid or climatology and of the ice type, as given in the products, "
             "which is larger where the built-in snow is only a stand-in",
             (),
         ),
@@ -119,5 +121,5 @@ NAMES = tuple(name for name in QUANTITIES if name != ABOVE_GEOID)
 
 
 def is_a_share(quantity: str | None) -> bool:
-    """Any other is in metres, as the height is."""
+    """True for a dimensionless fraction. Every other quantity is in metres."""
     return quantity in QUANTITIES and QUANTITIES[quantity].units == "1"

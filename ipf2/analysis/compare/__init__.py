@@ -1,1 +1,1 @@
-"""Compare two products of one pass, `by_class` of surface or `in_full`."""
+"""Compare two products of one pass: `by_class` of surface, or in `all_variables`."""
