@@ -1,4 +1,4 @@
-"""`ipf2 check` passes sound products, and finds each fault that is planted."""
+"""`ipf2 check` passes intact products, and finds each fault that is planted."""
 
 import netCDF4
 import pytest

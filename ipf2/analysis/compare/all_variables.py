@@ -211,9 +211,8 @@ def _netcdf_variables(dataset: ProductFile, track: Track) -> StoredVariables:
             variables[twin] = variable._replace(is_stored=False)
     labels = dataset.attributes()
     header = _header(track, [line for line in _HEADER_LINES if line.netcdf in labels])
-    return StoredVariables(
-        track, variables, _columns(track, [part for layout in layouts for part in layout.parts]), header
-    )
+    parts = [part for layout in layouts for part in layout.parts]
+    return StoredVariables(track, variables, _columns(track, parts), header)
 
 
 def _layout_of_unknown(variable: Variable) -> VariableLayout | None:
@@ -238,19 +237,14 @@ def _derived_variables(track: Track, sources: list[tuple[Codec, VariableLayout |
     sources = [*sources, *((part, None) for name in _CHOSEN_VARIABLES for part in _BY_NAME[name].parts)]
     for layout in (layout for layout in _WRITTEN if layout.parts and not layout.name.startswith(_OUTPUT_PREFIX)):
         part = layout.parts[0]
-        same = [
-            (other, other_layout)
-            for other, other_layout in sources
-            if _column_and_slot(other) == _column_and_slot(part)
-        ]
+        same = [pair for pair in sources if _column_and_slot(pair[0]) == _column_and_slot(part)]
         if not same:
             continue
         variable, (source, other_layout) = _scaled(layout, counts[layout.name])._replace(is_stored=False), same[0]
         if isinstance(part, Flags):
             flags = {flag for other, _ in same if isinstance(other, Flags) for flag in other.bits}
-            variable = variable._replace(
-                bits=reduce(or_, (1 << bit for flag, bit in part.bits.items() if flag in flags), 0)
-            )
+            bits = reduce(or_, (1 << bit for flag, bit in part.bits.items() if flag in flags), 0)
+            variable = variable._replace(bits=bits)
         elif isinstance(part, Number) and isinstance(source, Number) and not part.compute:
             scale = variable.step / part.step  # not rounded again: that would move some values by a step
             values = getattr(track, part.column) * scale

@@ -1,1 +1,1 @@
-"""The heights that `crossovers` and `change` work on: finding them, reading them, and sorting them into tiles."""
+"""Find, read and de-duplicate the inputs of `grid`, `crossovers` and `change`."""

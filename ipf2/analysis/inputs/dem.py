@@ -1,4 +1,4 @@
-"""Compare heights with a DEM that the user gives. ESA's LRM products hold none."""
+"""Sample a user's DEM at the heights of an analysis. ESA's LRM products hold no DEM height."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
@@ -19,15 +19,17 @@ from ipf2.settings.config import Config
 
 log = logging.getLogger(__name__)
 
-_WORDS = {"dem": "a DEM", "sic": "a concentration"}
+_KIND_NAMES = {"dem": "a DEM", "sic": "a concentration"}
 
 
 @contextmanager
 def opened_grids(kind: str, aux: Grids | None, config: Config) -> Iterator[Library | None]:
-    """For a command that takes only one kind. None if none was given."""
+    """Open the auxiliary data of a command that takes only one `kind`. Give None if there is none."""
     given = all_given(aux)
     if other := next((each.kind for each in given if each.kind != kind), None):
-        raise ConfigError(other, f"only {_WORDS[kind]} can be given here; give this one when the L1b are processed")
+        raise ConfigError(
+            other, f"only {_KIND_NAMES[kind]} can be given here; give this one when the L1b are processed"
+        )
     if not given:
         yield None
         return
@@ -37,16 +39,13 @@ def opened_grids(kind: str, aux: Grids | None, config: Config) -> Iterator[Libra
 
 
 def on_dem(track: Track, dems: Library, usage: Usage) -> Track:
-    """These DEMs take the place of the product's. As in the chains, a height that is far from them is not valid.
-
-    What they served is added to `usage`.
-    """
+    """Replace the track's DEM heights, and reject outliers as the chains do. Record the DEMs used in `usage`."""
     models, config = Models(dems), dems.config
     dem = models.sample("dem", np.where(track.surface >= Surface.ICE, track.latitude, np.nan), track.longitude)
     gate = np.where(track.mode == Mode.SARIN, config.sarin.max_dem_difference_m, config.validity.max_dem_difference_m)
     gate = np.where(isinstance(track, Swath), config.swath.max_dem_difference_m, gate)
-    is_far = np.abs(track.height - dem.values) > gate + coarseness_allowance(dem.model, models, config)
-    track = track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_far)
+    is_outlier = np.abs(track.height - dem.values) > gate + coarseness_allowance(dem.model, models, config)
+    track = track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_outlier)
     usage.add(models.usage(track, np.ones(len(track), bool)))
     return track
 
@@ -54,16 +53,16 @@ def on_dem(track: Track, dems: Library, usage: Usage) -> Track:
 def with_dem_heights(
     parts: Iterable[Heights], dems: Library | None, fail: Callable[[InputError], None]
 ) -> Iterator[Heights]:
-    """Over land, these DEMs take the place of any that the products had. No height is dropped."""
+    """Yield the `parts` with their DEM heights over land replaced from `dems`. No height is dropped."""
     on_land = covered = 0
     for heights in parts:
         if dems and len(rows := np.flatnonzero(heights["ground"] <= Ground.LAND)):
-            found = Models(dems).sample("dem", heights["latitude"][rows], heights["longitude"][rows]).values
-            heights["model"][rows] = found
-            on_land, covered = on_land + len(rows), covered + int(np.isfinite(found).sum())
+            dem = Models(dems).sample("dem", heights["latitude"][rows], heights["longitude"][rows]).values
+            heights["model"][rows] = dem
+            on_land, covered = on_land + len(rows), covered + int(np.isfinite(dem).sum())
         yield heights
 
     if covered < on_land:
-        log.warning("the DEM covers only %d of the %d heights over land; the others do without", covered, on_land)
+        log.warning("the DEM covers only %d of the %d heights over land; the rest have no DEM height", covered, on_land)
     for problem in dems.problems.values() if dems else ():
         fail(problem)

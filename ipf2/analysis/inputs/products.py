@@ -1,8 +1,7 @@
-"""Find the products of an analysis, put them in time order, and read no more of each than is needed.
+"""Stream the valid values of many L2 products in time order.
 
-Count each measurement once, however many products hold it.
-
-Stream the valid values of many products. Each measurement comes once, and memory does not grow with their number.
+Each measurement counts once, however many products hold it. Only the columns that are needed are read, and memory
+does not grow with the number of products.
 """
 
 import logging
@@ -36,77 +35,24 @@ from ipf2.storage.finding import Source, find_products
 log = logging.getLogger(__name__)
 
 _FIRST_PASSES = (ProductType.SAR_2A, ProductType.GDR_2A)
+_HEADERS_PER_WORKER = 32
+_ALWAYS_READ = ("mode", "latitude", "longitude")
+_PRODUCTS_PER_WORKER = 4
+
+Extractor = Callable[[Track], Iterable[tuple[str, Values]]]  # each with the name of its quantity
 
 
-class Rank(NamedTuple):
-    """Of two products that hold a measurement, the one with the lower rank is used. Earlier fields count first."""
+class ProductRank(NamedTuple):
+    """The order of preference among duplicates: the lowest rank is used. Earlier fields count first."""
 
     l1b_baseline: int  # negated, as are the versions, the release and the time, so that the latest comes first
     l1b_version: int
     release: float  # of ipf2; 0 for ESA's
-    is_binary: bool  # only netCDF states errors
+    is_binary: bool  # only netCDF has uncertainties
     is_first_pass: bool
     version: int
     created: float
     name: str
-
-
-def rank_of(header: Header, is_netcdf: bool) -> Rank:
-    baseline, l1b_version, *_ = precedence(header)
-    return Rank(
-        l1b_baseline=baseline,
-        l1b_version=l1b_version,
-        release=-float(found[1]) if (found := re.match(r"IPF2/(\d+\.\d+)", header.software)) else 0,
-        is_binary=not is_netcdf,
-        is_first_pass=header.product_type in _FIRST_PASSES,
-        version=-int(digits) if (digits := header.name[52:55]).isdecimal() else 0,
-        created=-(header.created or 0),
-        name=header.name,
-    )
-
-
-class Waiting:
-    """Holds points back for as long as a product that is still to come may have a better copy of them.
-
-    Points that are not valid wait too. If the better product rejects a value, the lesser one's copy must not count.
-    """
-
-    def __init__(self, window_s: float) -> None:
-        self._window_s = window_s
-        self._held: list[tuple[Points, Rank]] = []
-
-    def add(self, new: Points, rank: Rank) -> None:
-        for place, (held, held_rank) in enumerate(self._held):
-            if held.quantity != new.quantity:
-                continue
-            if rank < held_rank:
-                self._held[place] = self._without(held, new), held_rank
-            else:
-                new = self._without(new, held)
-        self._held.append((new, rank))
-
-    def release(self, before: float) -> Iterator[Points]:
-        """Give the valid points from before this time, and drop the other points from before it."""
-        held, self._held = self._held, []
-        for points, rank in held:
-            is_due = points.time < before
-            if not is_due.all():
-                self._held.append((points.select(~is_due), rank))
-            if (rows := is_due & points.values.valid).any():
-                yield points.select(rows)
-
-    def _without(self, lesser: Points, better: Points) -> Points:
-        bins, better_bins, window_s = lesser.records.bin, better.records.bin, self._window_s
-        if bins is None and better_bins is None:
-            repeated = repeats(lesser.time, lesser.mode, better.time, better.mode, window_s)
-        elif bins is None or better_bins is None:  # a swath is no copy of the closest points of its echoes
-            return lesser
-        else:
-            repeated = repeated_points(lesser.time, bins[lesser.rows], better.time, better_bins[better.rows], window_s)
-        return lesser.select(~repeated) if repeated.any() else lesser
-
-
-_SURVEYS_FOR_A_WORKER = 32
 
 
 class ProductEntry(NamedTuple):
@@ -117,9 +63,9 @@ class ProductEntry(NamedTuple):
 
 
 class Inputs:
-    """The L2 and GDR that tracks, files, archives, folders or patterns stand for, in the order of their first records.
+    """The L2 and GDR products in tracks, files, archives, folders or patterns, ordered by their first records.
 
-    One that cannot be used is logged and added to `failures`, and costs no other.
+    An unusable product is logged and added to `failures`, and does not affect the others.
     """
 
     def __init__(self, given: Sequence[PathName | Source | Track], selection: Selection, config: Config) -> None:
@@ -133,7 +79,7 @@ class Inputs:
         entries: list[ProductEntry | None] = [
             ProductEntry(np.nanmin(each.time), each) for each in given if isinstance(each, Track) and len(each)
         ]
-        for source, task in side_by_side(_entry_of, sources, len(sources) // _SURVEYS_FOR_A_WORKER, str):
+        for source, task in side_by_side(_entry_of, sources, len(sources) // _HEADERS_PER_WORKER, str):
             try:
                 entries.append(entry := task.result())
                 note_input(source.path, is_read=entry is not None)
@@ -143,10 +89,12 @@ class Inputs:
 
     def fail(self, error: InputError) -> None:
         log.error("%s", error)
-        self.failures.append(InputError(error.source, error.cause))  # without the frames, which hold the file's bytes
+        self.failures.append(
+            InputError(error.source, error.cause)
+        )  # without the traceback, which holds the file's bytes
 
-    def read(self, entry: ProductEntry, columns: Collection[str]) -> tuple[Track, Rank]:
-        """A product's selected records with their verdicts, and its rank among copies. Use only the `columns`."""
+    def read(self, entry: ProductEntry, columns: Collection[str]) -> tuple[Track, ProductRank]:
+        """Return a product's selected records, with validity flags, and its rank. Only the `columns` may be used."""
         if isinstance(entry.source, Track):
             track: Echoes | Track = entry.source.select(np.argsort(entry.source.time, kind="stable"))
             rank = rank_of(track.header, is_netcdf=True)
@@ -157,32 +105,12 @@ class Inputs:
         if not isinstance(track, Track) or track.time[0] < entry.start:
             raise UnavailableError(entry.source, CHANGED)
 
-        track = with_verdicts(track, self.config)  # before the cut, since a verdict looks at the neighbours
+        track = with_verdicts(track, self.config)  # before the cut, since validity depends on the neighbours
         return cut_to(track, self.selection.keeps(track.time, track.latitude, track.longitude)), rank
 
 
-def name_of(inputs: Sequence[object]) -> str:
-    """For an error that concerns them all."""
-    return os.fspath(inputs[0]) if len(inputs) == 1 and isinstance(inputs[0], PATH_TYPES) else "inputs"
-
-
-def _entry_of(source: Source) -> ProductEntry | None:
-    with open_product(source) as opened:
-        if is_map(opened):  # that of an earlier run, beside its products
-            return None
-        if (found := opened.header.product_type).is_l1b:
-            raise InputError(source, f"it is a {found}, not an L2; process it first")
-        return ProductEntry(opened.time_span()[0], source)
-
-
-_ALWAYS_READ = ("mode", "latitude", "longitude")
-_PRODUCTS_FOR_A_WORKER = 4
-
-ValuesOf = Callable[[Track], Iterable[tuple[str, Values]]]  # each with the name of its quantity
-
-
-class Batch(NamedTuple):
-    """What one more product has settled. No later batch has a point from before the time `complete_before`."""
+class PointBatch(NamedTuple):
+    """The points that became final with one more product. No later batch has any from before `complete_before`."""
 
     points: list[Points]
     complete_before: float
@@ -191,46 +119,116 @@ class Batch(NamedTuple):
 def valid_points(
     inputs: Inputs,
     columns: Collection[str],
-    values_of: ValuesOf,
+    extract: Extractor,
     progress: Progress | None = None,
     on_read: Callable[[list[Points]], None] | None = None,
     on_all_cores: bool = False,
-) -> Iterator[Batch]:
-    """A batch for each product. `values_of` takes the quantities from a track, of which it may use the `columns`.
+) -> Iterator[PointBatch]:
+    """Yield a batch for each product. `extract` takes the quantities from a track, and may use only the `columns`.
 
-    `on_read` is shown each product's points, valid or not, before any gives way to a better copy. `on_all_cores`
-    reads the products in workers, and is only for a `values_of` that changes nothing.
+    `on_read` is called with each product's points, valid or not, before duplicates are removed. `on_all_cores`
+    reads the products in workers, so `extract` must then have no side effects.
     """
     entries, window_s = inputs.entries, inputs.config.product.duplicate_window_s
-    waiting = Waiting(window_s)
+    duplicates = Waiting(window_s)
 
-    def read(entry: ProductEntry) -> tuple[list[Points], Rank]:
+    def read(entry: ProductEntry) -> tuple[list[Points], ProductRank]:
         track, rank = inputs.read(entry, {*columns, *_ALWAYS_READ})
-        return list(_points_of(track, values_of)), rank
+        return list(_points_of(track, extract)), rank
 
-    def take(found: list[Points], rank: Rank) -> None:
+    def accept(product: list[Points], rank: ProductRank) -> None:
         if on_read:
-            on_read(found)
-        for points in found:
-            waiting.add(points, rank)
+            on_read(product)
+        for points in product:
+            duplicates.add(points, rank)
 
-    workers = len(entries) // _PRODUCTS_FOR_A_WORKER if on_all_cores else 0
+    workers = len(entries) // _PRODUCTS_PER_WORKER if on_all_cores else 0
     for done, (_, task) in enumerate(side_by_side(read, entries, workers, lambda entry: entry.source), 1):
         raise_if_stopped()
         try:
-            take(*task.result())
+            accept(*task.result())
         except InputError as error:
             inputs.fail(error)
 
-        settled = entries[done].start - window_s if done < len(entries) else math.inf
-        yield Batch(list(waiting.release(settled)), settled)
+        complete_before = entries[done].start - window_s if done < len(entries) else math.inf
+        yield PointBatch(list(duplicates.release(complete_before)), complete_before)
         if progress:
             progress(done, len(entries))
 
 
-def _points_of(track: Track, values_of: ValuesOf) -> Iterator[Points]:
+def rank_of(header: Header, is_netcdf: bool) -> ProductRank:
+    baseline, l1b_version, *_ = precedence(header)
+    release, version = re.match(r"IPF2/(\d+\.\d+)", header.software), header.name[52:55]
+    return ProductRank(
+        l1b_baseline=baseline,
+        l1b_version=l1b_version,
+        release=-float(release[1]) if release else 0,
+        is_binary=not is_netcdf,
+        is_first_pass=header.product_type in _FIRST_PASSES,
+        version=-int(version) if version.isdecimal() else 0,
+        created=-(header.created or 0),
+        name=header.name,
+    )
+
+
+class Waiting:
+    """A buffer that holds points for as long as a later product may have a better copy of them.
+
+    Rejected points are held too: if the better product rejects a value, the worse one's copy must not count.
+    """
+
+    def __init__(self, window_s: float) -> None:
+        self._window_s = window_s
+        self._held: list[tuple[Points, ProductRank]] = []
+
+    def add(self, new: Points, rank: ProductRank) -> None:
+        for index, (held, held_rank) in enumerate(self._held):
+            if held.quantity != new.quantity:
+                continue
+            if rank < held_rank:
+                self._held[index] = self._without(held, new), held_rank
+            else:
+                new = self._without(new, held)
+        self._held.append((new, rank))
+
+    def release(self, before: float) -> Iterator[Points]:
+        """Yield the valid points from before this time, and drop the rejected ones."""
+        held, self._held = self._held, []
+        for points, rank in held:
+            is_due = points.time < before
+            if not is_due.all():
+                self._held.append((points.select(~is_due), rank))
+            if (rows := is_due & points.values.valid).any():
+                yield points.select(rows)
+
+    def _without(self, worse: Points, better: Points) -> Points:
+        bins, better_bins, window_s = worse.records.bin, better.records.bin, self._window_s
+        if bins is None and better_bins is None:
+            repeated = repeats(worse.time, worse.mode, better.time, better.mode, window_s)
+        elif bins is None or better_bins is None:  # a swath does not duplicate the POCA heights of its waveforms
+            return worse
+        else:
+            repeated = repeated_points(worse.time, bins[worse.rows], better.time, better_bins[better.rows], window_s)
+        return worse.select(~repeated) if repeated.any() else worse
+
+
+def name_of(inputs: Sequence[object]) -> str:
+    """Return a name for all the inputs together, to use in an error."""
+    return os.fspath(inputs[0]) if len(inputs) == 1 and isinstance(inputs[0], PATH_TYPES) else "inputs"
+
+
+def _entry_of(source: Source) -> ProductEntry | None:
+    with open_product(source) as opened:
+        if is_map(opened):  # the output of an earlier run, beside its products
+            return None
+        if (product_type := opened.header.product_type).is_l1b:
+            raise InputError(source, f"it is a {product_type}, not an L2; process it first")
+        return ProductEntry(opened.time_span()[0], source)
+
+
+def _points_of(track: Track, extract: Extractor) -> Iterator[Points]:
     bins = track.bin if isinstance(track, Swath) else None
     records = Records(track.header, track.time, track.mode, track.latitude, track.longitude, bins)
-    for quantity, values in values_of(track) if len(track) else ():
+    for quantity, values in extract(track) if len(track) else ():
         if len(rows := np.flatnonzero(np.isfinite(values.value))):
             yield Points(quantity, records, rows, values.select(rows))

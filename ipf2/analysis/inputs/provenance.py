@@ -1,7 +1,4 @@
-"""How the inputs of an analysis were made, and which of them should not be averaged together.
-
-Which settings can move which quantity. A setting that is not listed is taken to move all that the radar measures.
-"""
+"""Record how the inputs of an analysis were made, and detect those that should not be averaged together."""
 
 import re
 from collections import defaultdict
@@ -24,13 +21,13 @@ _THICKNESS = {"sea_ice_thickness"}
 _UNDER_SNOW = {"ice_freeboard", *_THICKNESS}
 _FLOES = {"radar_freeboard", *_UNDER_SNOW}
 _SNOW = {"snow_depth", *_UNDER_SNOW}
-_LEVEL = {"sea_level_anomaly"}
-_SEA = {"wave_height", *_LEVEL}
+_SLA = {"sea_level_anomaly"}
+_SEA = {"wave_height", *_SLA}
 _LAND, _LAKE = {"height_less_dem"}, {"lake_level"}
-MEASURED = _FLOES | _SEA | _LAND | _LAKE
+_MEASURED = _FLOES | _SEA | _LAND | _LAKE
 
-# The start of a key, and what it moves. The first that fits counts.
-_MOVES: dict[str, set[str]] = {
+# The quantities that a setting affects, by the start of its key. The first match counts; the default is `_MEASURED`.
+_AFFECTED_BY_SETTING: dict[str, set[str]] = {
     r"product|uncertainty|sea_ice.thickness|lrm.(average|wind|ice_fit)|\w+.(esa_)?sigma0": set(),
     r"cell_errors|crossovers|change|corrections.(shelf_edge|flag_zero)": set(),
     r"sea_ice.(water|ice|multi_year)_density|validity.thickness": _THICKNESS,
@@ -41,54 +38,33 @@ _MOVES: dict[str, set[str]] = {
     r"relocation|dem_check|(lrm|sarin).ice_|sarin.(resolve|unwrap)|validity.\w*(nadir|coherence)|.*_dem_": _LAND,
     r"swath|.*floating_ice|auxiliary.grids.(dem|slope|mask)": _LAND,
     r"lrm.(ocean_retracker|point_target|sea_state)|sar(in)?.ocean_retracker": _SEA | _LAKE,
-    r"\w+.ocean_fit_bias": _LEVEL | _LAKE,
+    r"\w+.ocean_fit_bias": _SLA | _LAKE,
     r"open_sea|validity.\w*wave": _SEA,
-    r"corrections.(lrm_ocean|open_sea)|\w+.ocean_bias|auxiliary.grids.mss": _LEVEL,
+    r"corrections.(lrm_ocean|open_sea)|\w+.ocean_bias|auxiliary.grids.mss": _SLA,
     r"sar(in)?.(discriminator|awi_rules|sea_ice|bins_before|\w+_stack)": _FLOES | _SEA,
-    r"corrections.sar|sar.(lead_retracker|\w+_bias|follow)": _FLOES | _LEVEL,
+    r"corrections.sar|sar.(lead_retracker|\w+_bias|follow)": _FLOES | _SLA,
     r"sarin.retracker": _LAND | _LAKE,
-    r"corrections|sar.diffuse_retracker": MEASURED - {"wave_height"},
-    r"auxiliary": MEASURED | _SNOW | {"sea_ice_concentration"},
+    r"corrections|sar.diffuse_retracker": _MEASURED - {"wave_height"},
+    r"auxiliary": _MEASURED | _SNOW | {"sea_ice_concentration"},
 }
-_MODES = {
+_MODES_OF_SETTING = {
     r"sar.discriminator|corrections.open_sea": {Mode.SAR, Mode.SARIN},
     r"(corrections.)?lrm[._]": {Mode.LRM},
     r"(corrections.|open_sea.)?sar[._]": {Mode.SAR},
     r"(corrections.|open_sea.)?sarin[._]|swath": {Mode.SARIN},
 }
-# A DEM is not among them, since its tiles differ.
-MOVED_BY_GRID = {"mss": _LEVEL, "geoid": _LAKE, "snow": _SNOW, "ice_type": _SNOW, "sic": {"sea_ice_concentration"}}
-MOVED_BY_GRID |= {"snow_density": _UNDER_SNOW} | dict.fromkeys(REPLACING, _FLOES | _LEVEL | _LAND | _LAKE)
-
-
-def differences(
-    quantity: str, settings: tuple[Mapping[str, Any], Mapping[str, Any]], modes: tuple[Collection[int], Collection[int]]
-) -> list[str]:
-    """The keys in which two configurations differ for a quantity, of which they gave values in these `modes`."""
-    one, other = settings
-
-    def counts(key: str) -> bool:
-        if key.startswith("retrackers."):
-            return key.split(".")[1] in retrackers
-        of_modes = _first_match(_MODES, key, set(Mode))
-        return quantity in _first_match(_MOVES, key, MEASURED) and all(of_modes & set(each) for each in modes)
-
-    retrackers = {name for each in settings for key, name in each.items() if key.endswith("retracker") and counts(key)}
-    return [key for key in {**one, **other} if one.get(key) != other.get(key) and counts(key)]
-
-
-def _first_match(table: Mapping[str, set[Any]], key: str, otherwise: set[Any]) -> set[Any]:
-    return next((found for start, found in table.items() if re.match(start, key)), otherwise)
-
+# DEMs are left out, since their tiles differ from product to product.
+_AFFECTED_BY_GRID = {"mss": _SLA, "geoid": _LAKE, "snow": _SNOW, "ice_type": _SNOW, "sic": {"sea_ice_concentration"}}
+_AFFECTED_BY_GRID |= {"snow_density": _UNDER_SNOW} | dict.fromkeys(REPLACING, _FLOES | _SLA | _LAND | _LAKE)
 
 MOST_NAMED = 1000  # products; their names then fit in one attribute of 64 kB
-_MOST_KEYS_NAMED = 4
+_MAX_LISTED_KEYS = 4
 _DATE = re.compile(r"\d+|(?<![a-z])(" + "|".join(f"{month}|{month[:3]}" for month in MONTHS) + ")(?![a-z])", re.I)
-_MOMENT = re.compile(r"^CS_\w{52}|(\d{5,}|\d{4}-\d\d)([-_T:]\d+)*")  # or a product's name. FES2014 holds none
+_TIMESTAMP = re.compile(r"^CS_\w{52}|(\d{5,}|\d{4}-\d\d)([-_T:]\d+)*")  # or a product's name. FES2014 holds none
 
 
 class _Recipe(NamedTuple):
-    """What tells one way of making products from another. `grids` has the names for each kind of `MOVED_BY_GRID`."""
+    """One way of making products. `grids` has the file names for each kind in `_AFFECTED_BY_GRID`."""
 
     release: str
     configuration: str
@@ -112,67 +88,72 @@ class _RecipeGroup:
 
 
 class _AuxiliaryFiles:
-    """The grids of one kind that were used. `clash` is a name that two different ones had."""
+    """The auxiliary files of one kind that were used. `ambiguous_name` is a name that two different files had."""
 
     def __init__(self) -> None:
-        self.clash = ""
+        self.ambiguous_name = ""
         self._names: dict[str, str] = {}
         self._digests: dict[str, str] = {}
 
     def name_of(self, file: Reference) -> str:
-        """A copy gets the name under which its content was first met."""
+        """Return the name under which the file's content was first seen."""
         if not file.digest:
             return file.name
         if self._digests.setdefault(file.name, file.digest) != file.digest:
-            self.clash = file.name
+            self.ambiguous_name = file.name
         return self._names.setdefault(file.digest, file.name)
 
 
 class Provenance:
-    """Its memory grows with the ways in which products were made and with their grids, not with their number."""
+    """The releases, settings and auxiliary data of the inputs. Memory grows with their variety, not their number."""
 
     def __init__(self) -> None:
         self._groups: dict[_Recipe, _RecipeGroup] = {}
         self._names: list[str] = []
-        self._files = {kind: _AuxiliaryFiles() for kind in MOVED_BY_GRID}
+        self._files = {kind: _AuxiliaryFiles() for kind in _AFFECTED_BY_GRID}
 
     def note(self, header: Header, modes: Mapping[str, Collection[int]]) -> None:
-        """A product has valid values of these quantities, each in these modes."""
-        recipe = _recipe_of(header, tuple(self._grids_of(header, kind) for kind in MOVED_BY_GRID))
+        """Record that a product has valid values of these quantities, each in these modes."""
+        recipe = _recipe_of(header, tuple(self._grids_of(header, kind) for kind in _AFFECTED_BY_GRID))
         group = self._groups.setdefault(recipe, _RecipeGroup(recipe, settings_of(header), header.name))
         group.products += 1
-        for quantity, found in modes.items():
-            group.modes[quantity].update(found)
+        for quantity, quantity_modes in modes.items():
+            group.modes[quantity].update(quantity_modes)
         if len(self._names) < MOST_NAMED:
             self._names.append(header.name)
 
     def attributes(self) -> dict[str, str]:
-        groups, usual = self._groups.values(), flattened(to_yaml(default_config()))
-        unnamed = sum(group.products for group in groups) - len(self._names)
+        groups, defaults = self._groups.values(), flattened(to_yaml(default_config()))
+        unlisted = sum(group.products for group in groups) - len(self._names)
+        more = [f"and {unlisted} more"] if unlisted else []
         return {
             "input_releases": ", ".join(dict.fromkeys(group.recipe.release for group in groups)),
-            "input_settings": yaml.safe_dump([_described(group, usual) for group in groups], sort_keys=False),
-            "input_products": "\n".join(self._names + [f"and {unnamed} more"] * bool(unnamed)),
+            "input_settings": yaml.safe_dump([_group_summary(group, defaults) for group in groups], sort_keys=False),
+            "input_products": "\n".join(self._names + more),
         }
 
     def discord(self, quantity: str, summed_as: str) -> str:
-        """How two of the inputs differ in what moves a quantity; empty if none do. Its values were `summed_as` this."""
+        """Say how two inputs differ in what affects a quantity, recorded as `summed_as`; empty if none do."""
         groups = [each for each in self._groups.values() if summed_as in each.modes]
         for one, other in combinations(groups, 2):
             if causes := list(_causes(quantity, one, other, (one.modes[summed_as], other.modes[summed_as]))):
                 return f"{one} and {other} differ in {', and in '.join(causes)}"
         for kind, files in self._files.items():
-            if groups and files.clash and quantity in MOVED_BY_GRID[kind]:
-                return f"the products differ in their {kind}, as two files that are both named {files.clash} do"
+            if groups and files.ambiguous_name and quantity in _AFFECTED_BY_GRID[kind]:
+                return (
+                    f"the products differ in their {kind}, as two files that are both named {files.ambiguous_name} do"
+                )
         return ""
 
     def _grids_of(self, header: Header, kind: str) -> frozenset[str]:
         role = KINDS[kind].role
         used = header.own_sources(role) if kind in REPLACING else [e for e in header.references if e.role == role]
-        names = {_series_of(self._files[kind].name_of(each), kind) for each in used if header.is_ours}
+        names = {_series_name(self._files[kind].name_of(each), kind) for each in used if header.is_ours}
         if kind in REPLACING:  # the L1b may only have filled gaps, and a folder says more than the files in it
             return frozenset({name for name in names if name.endswith("/")} or names - {L1B} or {L1B})
-        return frozenset(names or ["none"] * (kind in ("ice_type", "snow_density")))  # one is then assumed
+        if not names and kind in ("ice_type", "snow_density"):  # a value is then assumed
+            return frozenset({"none"})
+        return frozenset(names)
 
 
 def _recipe_of(header: Header, grids: tuple[frozenset[str], ...]) -> _Recipe:
@@ -186,10 +167,10 @@ def _recipe_of(header: Header, grids: tuple[frozenset[str], ...]) -> _Recipe:
     )
 
 
-def _series_of(name: str, kind: str) -> str:
-    """The days and months of one series get one name."""
+def _series_name(name: str, kind: str) -> str:
+    """Replace the dates in a file name with `*`, so that the days or months of one data set share a name."""
     if kind in REPLACING and not name.startswith("constant_"):
-        return _MOMENT.sub("*", name)
+        return _TIMESTAMP.sub("*", name)
     return _DATE.sub("*", name) if kind in DATED and not name.startswith(("warren_1999", "constant_")) else name
 
 
@@ -201,21 +182,45 @@ def _causes(quantity: str, one: _RecipeGroup, other: _RecipeGroup, modes: tuple[
 
     if not (one.settings and other.settings):
         is_same = a.digest == b.digest if a.digest and b.digest else a.configuration == b.configuration
-        if not is_same and quantity in MEASURED:
-            yield "their settings, which a binary product does not spell out"
-    elif keys := differences(quantity, (one.settings, other.settings), modes):
-        more = len(keys) - _MOST_KEYS_NAMED
-        yield ", ".join(keys[:_MOST_KEYS_NAMED]) + f" and {more} more settings" * (more > 0)
+        if not is_same and quantity in _MEASURED:
+            yield "their settings, which a binary product does not store"
+    elif keys := _differing_settings(quantity, (one.settings, other.settings), modes):
+        listed, more = ", ".join(keys[:_MAX_LISTED_KEYS]), len(keys) - _MAX_LISTED_KEYS
+        yield f"{listed} and {more} more settings" if more > 0 else listed
 
-    for (kind, moved), these, those in zip(MOVED_BY_GRID.items(), a.grids, b.grids, strict=True):
-        if quantity in moved and these and those and these.isdisjoint(those):
+    for (kind, affected), these, those in zip(_AFFECTED_BY_GRID.items(), a.grids, b.grids, strict=True):
+        if quantity in affected and these and those and these.isdisjoint(those):
             yield f"their {kind} ({min(these)} and {min(those)})"
 
 
-def _described(group: _RecipeGroup, usual: Mapping[str, Any]) -> dict[str, Any]:
-    """Of the settings, those that are not the `usual` ones."""
+def _differing_settings(
+    quantity: str, settings: tuple[Mapping[str, Any], Mapping[str, Any]], modes: tuple[Collection[int], Collection[int]]
+) -> list[str]:
+    """Return the keys that differ between two configurations and affect a quantity in their `modes`."""
+    one, other = settings
+
+    def is_relevant(key: str) -> bool:
+        if key.startswith("retrackers."):
+            return key.split(".")[1] in retrackers
+        of_modes = _first_match(_MODES_OF_SETTING, key, set(Mode))
+        return quantity in _first_match(_AFFECTED_BY_SETTING, key, _MEASURED) and all(
+            of_modes & set(each) for each in modes
+        )
+
+    retrackers = {
+        name for each in settings for key, name in each.items() if key.endswith("retracker") and is_relevant(key)
+    }
+    return [key for key in {**one, **other} if one.get(key) != other.get(key) and is_relevant(key)]
+
+
+def _first_match(table: Mapping[str, set[Any]], key: str, otherwise: set[Any]) -> set[Any]:
+    return next((value for pattern, value in table.items() if re.match(pattern, key)), otherwise)
+
+
+def _group_summary(group: _RecipeGroup, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Describe a group for `input_settings`, with only the settings that differ from the `defaults`."""
     recipe = group.recipe
-    changed = {key: value for key, value in group.settings.items() if usual.get(key) != value}
+    changed = {key: value for key, value in group.settings.items() if defaults.get(key) != value}
     return {
         "products": group.products,
         "first": group.first,
@@ -225,7 +230,7 @@ def _described(group: _RecipeGroup, usual: Mapping[str, Any]) -> dict[str, Any]:
         "settings": changed if group.settings else "not stored",
         "grids": {
             kind: sorted(names)
-            for kind, names in zip(MOVED_BY_GRID, recipe.grids, strict=True)
+            for kind, names in zip(_AFFECTED_BY_GRID, recipe.grids, strict=True)
             if names - {L1B} and (kind, *names) != ("snow_density", "none")
         },
     }

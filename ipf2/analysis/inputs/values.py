@@ -1,6 +1,6 @@
-"""Take each quantity from a track, and split its error by how far each part is shared.
+"""Extract each griddable quantity from a track, with its uncertainty split by how far the error is correlated.
 
-The values of one quantity along a track, with their times and places.
+The split into noise, per-pass and systematic parts is ipf2's own. Its sizes are the settings of `cell_errors`.
 """
 
 from collections.abc import Iterator
@@ -22,17 +22,24 @@ from ipf2.physics.sea_ice import delay_per_depth, snow_error
 from ipf2.products.orbits import l1b_name
 from ipf2.settings.config import CellErrorsConfig, Config
 
+_COLUMNS = """surface surface_class model_errors height height_uncertainty geoid mss anomaly dem_height wave_height
+    freeboard freeboard_uncertainty sea_height_uncertainty ice_freeboard thickness thickness_uncertainty ice_density
+    snow_depth snow_depth_uncertainty snow_density snow_delay concentration
+    height_valid wave_height_valid freeboard_valid thickness_valid"""
+COLUMNS = frozenset(_COLUMNS.split())
+_WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
+
 
 class ErrorParts(NamedTuple):
-    """One sigma, by how far each part is shared. A number stands for all the records."""
+    """The parts of a one-sigma uncertainty. A scalar applies to all the records."""
 
-    noise: Floats | float  # each record's own; NaN if it is not stated
-    of_pass: Floats | float  # the same in the records of one pass over a place
-    systematic: Floats | float  # the same in every pass
+    noise: Floats | float  # independent between records; NaN if the product gives none
+    of_pass: Floats | float  # fully correlated within one pass over a place
+    systematic: Floats | float  # fully correlated between passes
 
 
 class Values(NamedTuple):
-    """One quantity, for each record. A value that is missing is NaN. `rows` may hold more about each."""
+    """One quantity for each record, NaN where it is missing. `rows` may hold more about each record."""
 
     value: Floats
     valid: Bools
@@ -46,7 +53,7 @@ class Values(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """When and where a product measured. All its quantities share one, so that each record is placed on a map once."""
+    """The times and positions of a product. Its quantities share them, so that each record is projected once."""
 
     header: Header
     time: Floats
@@ -57,7 +64,7 @@ class Records:
 
 
 class Points(NamedTuple):
-    """The `rows` of some records that have a value of the `quantity`, in time order."""
+    """The `rows` of the `records` that have a value of the `quantity`, in time order."""
 
     quantity: str
     records: Records
@@ -76,146 +83,144 @@ class Points(NamedTuple):
         return self if kept.all() else Points(self.quantity, self.records, self.rows[kept], self.values.select(kept))
 
 
-_COLUMNS = """surface surface_class model_errors height height_uncertainty geoid mss anomaly dem_height wave_height
-    freeboard freeboard_uncertainty sea_height_uncertainty ice_freeboard thickness thickness_uncertainty ice_density
-    snow_depth snow_depth_uncertainty snow_density snow_delay concentration
-    height_valid wave_height_valid freeboard_valid thickness_valid"""
-COLUMNS = frozenset(_COLUMNS.split())
-_WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
-
 Named = Iterator[tuple[str, Values]]  # one at a time, since each is as long as the track
 
 
-def values_of(track: Track, terms: CellErrorsConfig) -> Named:
+def values_of(track: Track, budget: CellErrorsConfig) -> Named:
+    """Yield each quantity of a track, with its name."""
     if isinstance(track, Swath):
-        # Its points lie so close that they share much of their error. Taking all as shared gives an upper bound.
-        errors = ErrorParts(0.0, np.hypot(track.height_uncertainty, terms.pass_height_m), terms.land_height_m)
+        # Swath points are so close that their errors are correlated. Full correlation gives an upper bound.
+        errors = ErrorParts(0.0, np.hypot(track.height_uncertainty, budget.pass_height_m), budget.land_height_m)
         yield "height_less_dem", Values(track.height - track.dem_height, track.height_valid, errors)
         return
 
-    as_made = config_of(track.header)
-    yield from _of_heights(track, terms, as_made)
+    config = config_of(track.header)  # the settings that the product was made with
+    yield from _height_quantities(track, budget, config)
 
-    of_pass = np.where(track.mode == Mode.SARIN, terms.pass_sarin_wave_height_m, terms.pass_wave_height_m)
-    yield (
-        "wave_height",
-        Values(track.wave_height, track.wave_height_valid, ErrorParts(np.nan, of_pass, terms.wave_height_m)),
-    )
+    of_pass = np.where(track.mode == Mode.SARIN, budget.pass_sarin_wave_height_m, budget.pass_wave_height_m)
+    errors = ErrorParts(np.nan, of_pass, budget.wave_height_m)
+    yield "wave_height", Values(track.wave_height, track.wave_height_valid, errors)
 
-    errors = ErrorParts(0.0, terms.pass_concentration_share, terms.concentration_share)
-    is_seen = track.height_valid & (track.surface == Surface.OCEAN)
-    yield "sea_ice_concentration", Values(track.concentration, is_seen, errors)
+    errors = ErrorParts(0.0, budget.pass_concentration_share, budget.concentration_share)
+    is_valid = track.height_valid & (track.surface == Surface.OCEAN)
+    yield "sea_ice_concentration", Values(track.concentration, is_valid, errors)
 
     if np.isfinite(track.freeboard).any():
-        yield from _of_floes(track, terms, as_made)
+        yield from _sea_ice_quantities(track, budget, config)
 
 
-def _of_heights(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named:
+def _height_quantities(track: Track, budget: CellErrorsConfig, config: Config) -> Named:
     noise = np.where(track.height_uncertainty > 0, track.height_uncertainty, np.nan)
 
-    def of_height(value: Floats, rows: Bools, systematic: Floats | float) -> Values:
-        return Values(
-            np.where(rows, value, np.nan), track.height_valid, ErrorParts(noise, terms.pass_height_m, systematic)
-        )
+    def height_values(value: Floats, rows: Bools, systematic: Floats | float) -> Values:
+        errors = ErrorParts(noise, budget.pass_height_m, systematic)
+        return Values(np.where(rows, value, np.nan), track.height_valid, errors)
 
-    yield (
-        "height_less_dem",
-        of_height(track.height - track.dem_height, track.surface >= Surface.ICE, terms.land_height_m),
-    )
+    is_land = track.surface >= Surface.ICE
+    yield "height_less_dem", height_values(track.height - track.dem_height, is_land, budget.land_height_m)
     is_lake = track.surface == Surface.LAKE
-    systematic = _level_error(terms.lake_level_m, is_lake, track, terms, as_made)
-    yield "lake_level", of_height(track.height - track.geoid, is_lake, systematic)
+    systematic = _level_error(budget.lake_level_m, is_lake, track, budget, config)
+    yield "lake_level", height_values(track.height - track.geoid, is_lake, systematic)
 
     # The `iodd` record has no mean sea surface.
-    anomaly = np.where(np.isnan(track.mss), track.anomaly, track.height - track.mss)
+    sla = np.where(np.isnan(track.mss), track.anomaly, track.height - track.mss)
     is_water = (track.surface == Surface.OCEAN) & np.isin(track.surface_class, _WATER)
-    systematic = _with_lacking_bias(_level_error(terms.sea_level_m, is_water, track, terms, as_made), track, as_made)
+    systematic = _with_missing_bias(_level_error(budget.sea_level_m, is_water, track, budget, config), track, config)
     on_geoid = has(track.model_errors, Model.MSS)
-    yield SEA_LEVEL, of_height(anomaly, is_water & ~on_geoid, systematic)
-    yield ABOVE_GEOID, of_height(anomaly, is_water & on_geoid, systematic)
+    yield SEA_LEVEL, height_values(sla, is_water & ~on_geoid, systematic)
+    yield ABOVE_GEOID, height_values(sla, is_water & on_geoid, systematic)
 
 
-def _of_floes(track: Track, terms: CellErrorsConfig, as_made: Config) -> Named:
-    radar = _freeboard_errors(track, terms, as_made)
+def _sea_ice_quantities(track: Track, budget: CellErrorsConfig, config: Config) -> Named:
+    radar = _freeboard_errors(track, budget, config)
     yield "radar_freeboard", Values(track.freeboard, track.freeboard_valid, radar)
 
     has_snow = track.header.is_ours | (track.snow_depth > 0)  # ESA's Baseline C has zeros for none
     depth = np.where(np.isfinite(track.freeboard) & has_snow, track.snow_depth, np.nan)
-    depth_error = snow_error(track, as_made)
-    yield "snow_depth", Values(depth, track.freeboard_valid, ErrorParts(0.0, terms.pass_snow_depth_m, depth_error))
+    depth_error = snow_error(track, config)
+    yield "snow_depth", Values(depth, track.freeboard_valid, ErrorParts(0.0, budget.pass_snow_depth_m, depth_error))
 
-    # An echo from above the ice lifts the freeboard by that height, and by a delay that it did not have.
-    ice, valid = _ice_freeboard(track, as_made)
+    # Scattering from above the ice raises the freeboard by that height, and by a snow delay that did not occur.
+    ice, valid = _ice_freeboard(track, config)
     delay = ice - track.freeboard
-    of_the_echo = np.hypot(radar.systematic, terms.penetration_share * (depth + delay))
-    of_the_snow = _delay_error(track, depth_error, as_made)
-    yield "ice_freeboard", Values(ice, valid & has_snow, radar._replace(systematic=np.hypot(of_the_echo, of_the_snow)))
+    scattering_error = np.hypot(radar.systematic, budget.penetration_share * (depth + delay))
+    delay_error = _delay_error(track, depth_error, config)
+    errors = radar._replace(systematic=np.hypot(scattering_error, delay_error))
+    yield "ice_freeboard", Values(ice, valid & has_snow, errors)
 
-    water, usual = as_made.sea_ice.water_density_kg_per_m3, as_made.sea_ice.ice_density_kg_per_m3
-    gain = water / (water - np.where(np.isnan(track.ice_density), usual, track.ice_density))
-    of_the_load = _without(track.thickness_uncertainty, gain * track.freeboard_uncertainty)
-    errors = ErrorParts(gain * radar.noise, gain * radar.of_pass, np.hypot(gain * of_the_echo, of_the_load))
+    water, default_density = config.sea_ice.water_density_kg_per_m3, config.sea_ice.ice_density_kg_per_m3
+    gain = water / (water - np.where(np.isnan(track.ice_density), default_density, track.ice_density))
+    load_error = _subtract_in_quadrature(track.thickness_uncertainty, gain * track.freeboard_uncertainty)
+    errors = ErrorParts(gain * radar.noise, gain * radar.of_pass, np.hypot(gain * scattering_error, load_error))
     yield "sea_ice_thickness", Values(track.thickness, track.thickness_valid, errors)
 
 
-def _freeboard_errors(track: Track, terms: CellErrorsConfig, as_made: Config) -> ErrorParts:
-    """A product without `sea_height_uncertainty`, such as a binary one, has it only within that of the freeboard."""
-    whole, stated = track.freeboard_uncertainty, track.sea_height_uncertainty
-    surface = np.where(np.isnan(stated), _without(whole, track.height_uncertainty), stated)
-    of_pass = np.where(np.isnan(surface), terms.unstated_sea_surface_m, np.maximum(surface, terms.least_sea_surface_m))
+def _freeboard_errors(track: Track, budget: CellErrorsConfig, config: Config) -> ErrorParts:
+    """Split the freeboard's uncertainty. Binary products lack `sea_height_uncertainty`, so it is recovered."""
+    total, sea_error = track.freeboard_uncertainty, track.sea_height_uncertainty
+    surface = np.where(np.isnan(sea_error), _subtract_in_quadrature(total, track.height_uncertainty), sea_error)
+    of_pass = np.where(
+        np.isnan(surface), budget.unstated_sea_surface_m, np.maximum(surface, budget.least_sea_surface_m)
+    )
 
-    in_sar, in_sarin = (_retracker_error(mode, terms, as_made) for mode in (Mode.SAR, Mode.SARIN))
+    in_sar, in_sarin = (_retracker_error(mode, budget, config) for mode in (Mode.SAR, Mode.SARIN))
     roughness = np.where(track.mode == Mode.SARIN, in_sarin, in_sar)
-    return ErrorParts(_without(whole, surface), of_pass, _with_lacking_bias(roughness, track, as_made))
+    return ErrorParts(_subtract_in_quadrature(total, surface), of_pass, _with_missing_bias(roughness, track, config))
 
 
-def _retracker_error(mode: Mode, terms: CellErrorsConfig, as_made: Config) -> float:
-    """The smaller errors were measured for just these presets' retrackers, settings and biases."""
+def _retracker_error(mode: Mode, budget: CellErrorsConfig, config: Config) -> float:
+    """Return the freeboard's systematic error. The smaller ones were measured only for these presets."""
     keys = ["sarin.sea_ice_retracker"] if mode == Mode.SARIN else ["sar.lead_retracker", "sar.diffuse_retracker"]
-    presets = presets_like(as_made, *keys)
+    presets = presets_like(config, *keys)
     if "sea-ice-physical" in presets:
-        return terms.physical_freeboard_m
-    return terms.diffuse_freeboard_m if "default" in presets and mode == Mode.SAR else terms.other_freeboard_m
+        return budget.physical_freeboard_m
+    return budget.diffuse_freeboard_m if "default" in presets and mode == Mode.SAR else budget.other_freeboard_m
 
 
-def _level_error(usual_m: float, rows: Bools, track: Track, terms: CellErrorsConfig, as_made: Config) -> Floats | float:
-    """Of the water in these `rows`. It is larger where a retracker that no preset has gave the range."""
+def _level_error(
+    default_m: float, rows: Bools, track: Track, budget: CellErrorsConfig, config: Config
+) -> Floats | float:
+    """Return the systematic error of the water level in `rows`, which is larger for a retracker of no preset."""
     if not rows.any():
-        return usual_m
+        return default_m
     is_lead, is_lake = track.surface_class == SurfaceClass.LEAD, track.surface == Surface.LAKE
-    ranges_of = {"lead_retracker": is_lead, "sea_ice_retracker": is_lead, "ocean_retracker": ~is_lead}
-    ranges_of["lake_retracker"] = is_lake
+    retracked_by = {"lead_retracker": is_lead, "sea_ice_retracker": is_lead, "ocean_retracker": ~is_lead}
+    retracked_by["lake_retracker"] = is_lake
 
-    is_unmeasured = np.zeros(len(track), bool)
+    is_uncalibrated = np.zeros(len(track), bool)
     for slot in SLOTS:
-        own = rows & (track.mode == slot.mode) & ranges_of.get(slot.retracker.partition(".")[2], False)
-        if own.any() and not presets_like(as_made, slot.retracker):
-            is_unmeasured |= own
-    return np.where(is_unmeasured, max(terms.other_level_m, usual_m), usual_m) if is_unmeasured.any() else usual_m
+        in_slot = rows & (track.mode == slot.mode) & retracked_by.get(slot.retracker.partition(".")[2], False)
+        if in_slot.any() and not presets_like(config, slot.retracker):
+            is_uncalibrated |= in_slot
+    return (
+        np.where(is_uncalibrated, max(budget.other_level_m, default_m), default_m)
+        if is_uncalibrated.any()
+        else default_m
+    )
 
 
-def _ice_freeboard(track: Track, as_made: Config) -> tuple[Floats, Bools]:
-    """A product without thickness has no ice freeboard either, but it may have the snow's delay."""
+def _ice_freeboard(track: Track, config: Config) -> tuple[Floats, Bools]:
+    """Return the ice freeboard and its validity. A product without thickness has none, but may have the snow delay."""
     ice = np.where(np.isnan(track.ice_freeboard), track.freeboard + track.snow_delay, track.ice_freeboard)
-    low, high = as_made.validity.ice_freeboard_m
-    is_possible = track.freeboard_valid & (ice >= low) & (ice <= high)
-    return ice, np.where(np.isnan(track.thickness), is_possible, track.thickness_valid)
+    low, high = config.validity.ice_freeboard_m
+    is_plausible = track.freeboard_valid & (ice >= low) & (ice <= high)
+    return ice, np.where(np.isnan(track.thickness), is_plausible, track.thickness_valid)
 
 
-def _delay_error(track: Track, depth_error: Floats, as_made: Config) -> Floats:
-    density = np.nan_to_num(track.snow_density, nan=as_made.sea_ice.fixed_snow_density_kg_per_m3)
-    ratio, denser = (delay_per_depth(density + more, as_made.sea_ice) for more in (0, 1))
-    of_density = track.snow_depth * (denser - ratio) * as_made.uncertainty.snow_density_kg_per_m3
+def _delay_error(track: Track, depth_error: Floats, config: Config) -> Floats:
+    density = np.nan_to_num(track.snow_density, nan=config.sea_ice.fixed_snow_density_kg_per_m3)
+    ratio, denser = (delay_per_depth(density + more, config.sea_ice) for more in (0, 1))
+    of_density = track.snow_depth * (denser - ratio) * config.uncertainty.snow_density_kg_per_m3
     return np.hypot(ratio * depth_error, of_density)
 
 
-def _with_lacking_bias(error: Floats | float, track: Track, as_made: Config) -> Floats | float:
-    """Up to Baseline C, ESA did not bring the floes and the open water of SAR to the level of its leads."""
-    if not lacks_diffuse_bias(l1b_name(track.header)[51:52], as_made):
+def _with_missing_bias(error: Floats | float, track: Track, config: Config) -> Floats | float:
+    """Add the bias between diffuse SAR waveforms and leads, which ESA did not apply up to Baseline C."""
+    if not lacks_diffuse_bias(l1b_name(track.header)[51:52], config):
         return error
     is_diffuse = (track.mode == Mode.SAR) & (track.surface_class != SurfaceClass.LEAD)
-    return np.asarray(np.hypot(error, is_diffuse * as_made.sar.diffuse_bias_m))
+    return np.asarray(np.hypot(error, is_diffuse * config.sar.diffuse_bias_m))
 
 
-def _without(whole: Floats, part: Floats) -> Floats:
-    return np.sqrt(np.maximum(whole**2 - part**2, 0))
+def _subtract_in_quadrature(total: Floats, part: Floats) -> Floats:
+    return np.sqrt(np.maximum(total**2 - part**2, 0))

@@ -65,7 +65,7 @@ def test_a_bare_table_shows_its_directions_and_whether_its_tracks_are_lines(scat
 
 def test_a_folder_gives_its_tables_and_a_bad_one_gives_nothing(monkeypatch, caplog):
     monkeypatch.setattr("ipf2.storage.text._BLOCK_CHARACTERS", 2000)
-    monkeypatch.setattr("ipf2.analysis.inputs.heights._BYTES_FOR_A_WORKER", 1)
+    monkeypatch.setattr("ipf2.analysis.inputs.heights._BYTES_PER_WORKER", 1)
     Path("in").mkdir()
     rows = (text := saved(survey(passes=6).columns(), "in/good.CSV").read_text()).count("\n") - 1
     Path("in/bad.csv").write_text(text + "2020-01-01,91,0,1,1\n" + text + "never,0,0,1,1\n")
