@@ -1,4 +1,4 @@
-"""Pictures of products, echoes and results. This package is also the function `ipf2.plot`."""
+"""Plots of waveforms, products and analysis results. This package is also the function `ipf2.plot`."""
 
 import sys
 from types import ModuleType
@@ -14,7 +14,7 @@ __all__ = ["plot", "plot_echoes", "plot_grid", "plot_pairs", "plot_series", "plo
 
 
 class _Callable(ModuleType):
-    """A function of this name would be replaced by the package, whenever any of its modules is imported."""
+    """A callable module. Importing any submodule would replace a plain function `ipf2.plot` with the package."""
 
     __call__ = staticmethod(plot)
 

@@ -1,7 +1,4 @@
-"""Choose the picture that suits a file, a track or a result.
-
-Give a track the heights of a DEM, to draw it against.
-"""
+"""Choose the plot that suits a file, a track or a result."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -35,18 +32,7 @@ from ipf2.settings.config import Config
 from ipf2.storage.files import PathName
 from ipf2.storage.finding import Source
 
-
-def with_dem(track: Track, paths: Sequence[Path | float], config: Config) -> Track:
-    """These DEMs take the place of any that the product holds. Its verdicts stay as they are."""
-    with Library(all_given({"dem": paths}), config) as library:
-        heights = Models(library).sample("dem", track.latitude, track.longitude).values
-        library.raise_problems()
-    if np.isnan(heights).all():
-        raise InputError(", ".join(map(str, paths)), "the DEM covers no record of the track")
-    return track.replace(dem_height=heights)
-
-
-_WANTED = "a path, Echoes, a Track, or the result of `grid`, `change`, `crossovers` or `series`"
+_EXPECTED_INPUT = "a path, Echoes, a Track, or the result of `grid`, `change`, `crossovers` or `series`"
 
 
 @checking_types
@@ -62,7 +48,7 @@ def plot(
     limits: Sequence[float] | None = None,
     region: Given | None = None,
 ) -> Figure:
-    """Do what `ipf2 plot` does, and return the Matplotlib figure. It leaves pyplot alone.
+    """Do what `ipf2 plot` does, and return the Matplotlib figure. pyplot is not used.
 
     Parameters
     ----------
@@ -85,48 +71,59 @@ def plot(
     Raises
     ------
     InputError
-        If the thing cannot be read, or has nothing to draw.
+        If `thing` cannot be read, or has nothing to draw.
 
     Examples
     --------
     >>> ipf2.plot(ipf2.process("sar.DBL")).savefig("pass.png")
     """
-    chosen, ends = load_config(config, settings), None if limits is None else _checked(limits)
+    config_used, bounds = load_config(config, settings), None if limits is None else _checked_limits(limits)
     if isinstance(thing, MapResult):
-        return plot_grid(thing, variable, month, ends, region)
+        return plot_grid(thing, variable, month, bounds, region)
     if isinstance(thing, Series):
-        return plot_series(thing, variable, ends)
+        return plot_series(thing, variable, bounds)
     if isinstance(thing, Crossovers):
         if thing.why_none:
             raise InputError("crossovers", f"there are no pairs to draw: {thing.why_none}")
-        return plot_pairs(thing.pairs, ends, region)
+        return plot_pairs(thing.pairs, bounds, region)
 
     name: object = thing
     if not isinstance(thing, Echoes | Track):
-        path = path_of("thing", thing, _WANTED)
+        path = path_of("thing", thing, _EXPECTED_INPUT)
         if kind := kind_of_result(Source(path)):
-            is_series = kind == "series"
-            return plot_series(path, variable, ends) if is_series else plot_pairs(read_pairs(path), ends, region)
+            if kind == "series":
+                return plot_series(path, variable, bounds)
+            return plot_pairs(read_pairs(path), bounds, region)
         try:
-            thing = api.read(path, chosen)
+            thing = api.read(path, config_used)
         except InputError:
             if not holds_means(path):
                 raise
-            return plot_grid(path, variable, month, ends, region)
+            return plot_grid(path, variable, month, bounds, region)
 
-    if variable or month or ends or region is not None:
+    if variable or month or bounds or region is not None:
         options = "--variable, --month, --limits and --region"
         raise ConfigError(name, f"{options} are for a file of `ipf2 grid` or `ipf2 change`, and this is a track")
     if not len(thing):
         raise InputError(name, "it has no records to draw")
     if isinstance(thing, Echoes):
-        return plot_echoes(thing, api.process(thing, chosen, aux=aux), record)
+        return plot_echoes(thing, api.process(thing, config_used, aux=aux), record)
     dems = [each.path for each in all_given(aux) if each.kind == "dem"]
-    track = with_dem(thing, dems, chosen) if dems else thing
+    track = with_dem(thing, dems, config_used) if dems else thing
     return plot_swath(track) if isinstance(track, Swath) else plot_track(track)
 
 
-def _checked(limits: Sequence[float]) -> Limits:
+def with_dem(track: Track, paths: Sequence[Path | float], config: Config) -> Track:
+    """Return the track with its DEM heights replaced from these DEMs. Its validity flags do not change."""
+    with Library(all_given({"dem": paths}), config) as library:
+        heights = Models(library).sample("dem", track.latitude, track.longitude).values
+        library.raise_problems()
+    if np.isnan(heights).all():
+        raise InputError(", ".join(map(str, paths)), "the DEM covers no record of the track")
+    return track.replace(dem_height=heights)
+
+
+def _checked_limits(limits: Sequence[float]) -> Limits:
     with suppress(TypeError, ValueError):
         low, high = map(float, limits)
         if -math.inf < low < high < math.inf:

@@ -1,7 +1,4 @@
-"""What the pictures share: the axes, and saving.
-
-The plain name and the colour of what each record saw.
-"""
+"""What all the plots share: the figure, the style of axes, colours, and saving."""
 
 from io import BytesIO
 from pathlib import Path
@@ -22,20 +19,31 @@ from ipf2.storage.atomic import publish
 Limits = tuple[float, float]  # the ends of a colour bar, or of an axis
 
 _DOTS_PER_INCH = 200
+# Distinguishable with any kind of colour vision. Grey is reserved for rejected values.
+COLOURS = {
+    "open water": "#0072B2",
+    "unclassified sea": "#56B4E9",
+    "floe": "#E69F00",
+    "lead": "#3B2A98",
+    "land ice": "#009E73",
+    "land": "#8C6D31",
+    "lake": "#CC79A7",
+    "unknown surface": "#000000",
+}
 
 
 class Figure(matplotlib.figure.Figure):
-    """One that a notebook shows, though pyplot knows nothing of it."""
+    """A figure that a notebook displays, though it is not registered with pyplot."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(picture := BytesIO(), format="png")
-        return picture.getvalue()
+        self.savefig(buffer := BytesIO(), format="png")
+        return buffer.getvalue()
 
 
 def signed_colours(low: float, high: float) -> Colormap:
-    """Red below zero and blue above, as is usual for ice. Zero is pale yellow, which no land or sea is."""
-    reach = max(abs(low), abs(high))
-    return ListedColormap(colormaps["RdYlBu"](0.5 + np.linspace(low, high, 255) / reach / 2))
+    """Return red below zero and blue above, as is usual for ice. Zero is pale yellow, unlike the land and the sea."""
+    limit = max(abs(low), abs(high))
+    return ListedColormap(colormaps["RdYlBu"](0.5 + np.linspace(low, high, 255) / limit / 2))
 
 
 def tidy(axes: Axes, label: str) -> None:
@@ -50,41 +58,28 @@ def time_label(start: float) -> str:
 
 
 def save(figure: matplotlib.figure.Figure, path: Path) -> Path:
-    """In the format of the path's ending: .png, .pdf or .svg among others."""
-    ending = path.suffix[1:].lower()
-    if ending not in figure.canvas.get_supported_filetypes():
-        raise OutputError(path, "its ending is not that of a picture; use .png, .pdf or .svg")
-    picture = BytesIO()
-    figure.savefig(picture, format=ending, dpi=_DOTS_PER_INCH)
-    publish(path, picture.getvalue())
+    """Save a figure in the format of the path's extension, such as .png, .pdf or .svg."""
+    extension = path.suffix[1:].lower()
+    if extension not in figure.canvas.get_supported_filetypes():
+        raise OutputError(path, "its extension is not that of an image format; use .png, .pdf or .svg")
+    buffer = BytesIO()
+    figure.savefig(buffer, format=extension, dpi=_DOTS_PER_INCH)
+    publish(path, buffer.getvalue())
     return path
 
 
-# Told apart with any kind of colour vision. Grey is kept for what is not valid.
-COLOURS = {
-    "open water": "#0072B2",
-    "unclassified sea": "#56B4E9",
-    "floe": "#E69F00",
-    "lead": "#3B2A98",
-    "land ice": "#009E73",
-    "land": "#8C6D31",
-    "lake": "#CC79A7",
-    "unknown surface": "#000000",
-}
-
-
 def surfaces_of(track: Track) -> dict[str, Bools]:
-    """The records under each name that has any. The class names what is at sea, and the L1b's mask the rest."""
-    found, mask = track.surface_class, track.surface
-    first_that_holds = {
-        "lead": found == SurfaceClass.LEAD,
-        "floe": found == SurfaceClass.FLOE,
+    """Return the records of each surface that occurs: by surface class at sea, and by the L1b's mask elsewhere."""
+    surface_class, mask = track.surface_class, track.surface
+    by_priority = {
+        "lead": surface_class == SurfaceClass.LEAD,
+        "floe": surface_class == SurfaceClass.FLOE,
         "lake": mask == Surface.LAKE,
-        "open water": (found == SurfaceClass.LRM_OCEAN) | (found == SurfaceClass.SAR_OCEAN),
+        "open water": (surface_class == SurfaceClass.LRM_OCEAN) | (surface_class == SurfaceClass.SAR_OCEAN),
         "unknown surface": has(track.model_errors, Model.SURFACE_TYPE),
         "land": mask == Surface.LAND,
-        "land ice": (found == SurfaceClass.LRM_LAND_ICE) | (mask == Surface.ICE),
+        "land ice": (surface_class == SurfaceClass.LRM_LAND_ICE) | (mask == Surface.ICE),
         "unclassified sea": mask == Surface.OCEAN,
     }
-    names = np.select(list(first_that_holds.values()), list(first_that_holds), "unknown surface")
+    names = np.select(list(by_priority.values()), list(by_priority), "unknown surface")
     return {name: rows for name in COLOURS if (rows := names == name).any()}

@@ -61,7 +61,7 @@ def test_each_kind_of_thing_is_drawn(frame, made, path):
     rates = ipf2.change(frame, period="year")
     for thing, label in (
         (rates, "m"),
-        (ipf2.series(rates), "Height change"),
+        (ipf2.series(rates), "Elevation change"),
         (ipf2.crossovers(frame), "Pairs"),
         (ipf2.read_l2(made), "Freeboard"),
         (str(made), "Freeboard"),

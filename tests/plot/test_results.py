@@ -1,4 +1,4 @@
-"""The pictures of what `crossovers`, `change` and `series` write."""
+"""The plots of what `crossovers`, `change` and `series` write."""
 
 from pathlib import Path
 
@@ -35,9 +35,9 @@ def test_rates_are_drawn_with_their_errors_and_reasons_and_a_series_through_time
 
     figure = plot_series(ipf2.series(rates, "series.csv").path)
     assert [axes.get_ylabel() for axes in figure.axes] == [
-        "Height change (m)",
+        "Elevation change (m)",
         "Volume change (km³)",
-        "Share with data",
+        "Fraction with data",
     ]
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata().astype(float), [0.5, 0, -0.5], atol=0.05)
     assert "choose from" in cli("plot", "series.csv", "--variable", "heights").err
@@ -72,7 +72,7 @@ def test_a_map_of_rates_is_on_its_own_projection_with_its_dates_a_scale_and_outl
 
 @pytest.mark.slow
 @pytest.mark.parametrize("limits", [None, (-3, 1)])
-def test_zero_is_light_and_negative_is_red_in_every_picture(points, limits):
+def test_zero_is_light_and_negative_is_red_in_every_plot(points, limits):
     rates, pairs = ipf2.change(points, period="year"), ipf2.crossovers(points)
     drawn = [
         ipf2.plot(rates, variable=name, limits=limits).axes[0].images[-1]
@@ -93,3 +93,17 @@ def test_a_series_shows_both_uncertainties():
     (axes,) = ipf2.plot(Series(columns, ["lake_level"], None)).axes
     bars, band = (np.concatenate([path.vertices[:, 1] for path in each.get_paths()]) for each in axes.collections)
     assert (np.ptp(bars), np.ptp(band)) == pytest.approx((0.2, 4))
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [
+        ("height_rate", "dh/dt (m/yr)"),
+        ("height_rate_uncertainty", "dh/dt uncertainty (m/yr)"),
+        ("volume_change_km3_systematic_uncertainty", "Volume change systematic uncertainty (km³)"),
+        ("sea_ice_concentration_uncertainty", "Sea ice concentration uncertainty"),
+    ],
+)
+def test_an_uncertainty_in_a_series_has_the_unit_of_its_quantity(name, label):
+    columns = {"time": np.array(["2020-03-16"], "M8[D]"), name: np.array([0.5])}
+    assert plot_series(Series(columns, [], None), name).axes[0].get_ylabel() == label

@@ -1,4 +1,4 @@
-"""What the picture of a track shows."""
+"""What the plot of a track shows."""
 
 import numpy as np
 import pytest
@@ -20,14 +20,14 @@ def panel(track, label):
     return axes, {line.get_label(): line.get_ydata() for line in axes.lines}
 
 
-def test_each_value_is_drawn_as_valid_as_not_valid_or_as_off_the_axis(sea):
+def test_each_value_is_drawn_as_valid_as_rejected_or_as_off_the_axis(sea):
     track = sea.replace(wave_height=np.linspace(1, 3, len(sea)), wave_height_valid=np.ones(len(sea), bool))
     track = l1b.changed(track, [5, 6, 7], wave_height_valid=False, invalid_reasons=Invalid.POOR_FIT)
-    axes, drawn = panel(l1b.changed(track, 20, wave_height=40.0), "Significant wave")
-    assert drawn["not valid"].tolist() == track.wave_height[5:8].tolist()
+    axes, drawn = panel(l1b.changed(track, 20, wave_height=40.0), "SWH")
+    assert drawn["rejected"].tolist() == track.wave_height[5:8].tolist()
     assert len(drawn["open water"]) == len(track) - 4
     assert drawn["off the axis"].tolist() == [axes.get_ylim()[1]] and axes.get_ylim()[1] < 4
-    assert axes.get_title("right").endswith("3 not valid (3 poor_fit); 1 off the axis, as far as 40.0")
+    assert axes.get_title("right").endswith("3 rejected (3 poor_fit); 1 off the axis, as far as 40.0")
 
 
 def test_a_lake_is_drawn_above_the_geoid(sea):
@@ -35,9 +35,9 @@ def test_a_lake_is_drawn_above_the_geoid(sea):
     np.testing.assert_allclose(panel(track, "Lake above the geoid")[1]["lake"], [500] * 10)
 
 
-def test_over_land_the_dem_is_taken_from_the_height(sea):
+def test_over_land_the_dem_is_subtracted_from_the_height(sea):
     track = l1b.changed(sea, surface=Surface.ICE, surface_class=SurfaceClass.LRM_LAND_ICE, dem_height=sea.height - 2)
-    np.testing.assert_allclose(panel(track, "Height less the DEM")[1]["land ice"], 2)
+    np.testing.assert_allclose(panel(track, "Height minus DEM")[1]["land ice"], 2)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def view(start, stop):
 def test_the_view_holds_the_track_and_says_where_it_is(start, stop, title, most_km):
     chosen, latitude, longitude = view(start, stop)
     assert chosen.title == title and chosen.right - chosen.left < most_km * 1e3
-    assert chosen.holds(*chosen.projection.forward(latitude, longitude)).all()
+    assert chosen.contains(*chosen.projection.forward(latitude, longitude)).all()
 
 
 def test_records_with_no_position_are_passed_over():
@@ -54,7 +54,7 @@ def test_land_and_sea_are_in_their_places(start, stop, places):
     columns = ((x - chosen.left) / (chosen.right - chosen.left) * len(cells)).astype(int)
     assert [["sea", *FILLS][int(code)] for code in cells[rows, columns]] == list(places.values())
     (coast,) = (line.get_xydata() for line in axes.lines if line.get_label() == "land")
-    assert chosen.holds(*coast.T).sum() > 500
+    assert chosen.contains(*coast.T).sum() > 500
     assert np.nanmax(np.hypot(*np.diff(coast, axis=0).T)) < 100e3  # no line leaps across the map
 
 
