@@ -199,7 +199,7 @@ class TableFile(NamedTuple):
 
 
 class InputsByKind(NamedTuple):
-    """The inputs, sorted by kind. Unrecognised files go into `products`, where `Inputs` reports what is wrong."""
+    """The inputs, sorted by kind. Unrecognised files go into `products`, for `Inputs` to report."""
 
     products: list[Path | Source | Track]
     tables: list[TableFile]
