@@ -1,4 +1,4 @@
-# ESA's own numbers, quirks included, for continuing a series of its products.
+# Reproduce ESA's values, quirks included, to continue a time series of its products.
 corrections:
   floating_ice: []
   flag_zero_tide: false

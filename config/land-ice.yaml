@@ -1,4 +1,4 @@
-# Ice sheets and shelves. Give it a fine DEM (100 to 500 m).
+# Ice sheets and shelves, with the POCA located on a DEM. Give one with cells of 100 to 500 m.
 lrm:
   ice_retracker: tcog
 relocation:

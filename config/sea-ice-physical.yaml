@@ -1,10 +1,10 @@
 # Freeboard and thickness in SAR and SARin, as in sea-ice, but with SAMOSA+ fitted to leads and floes alike.
 corrections:
-  sar_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # the dynamic atmosphere, so that sea level has no step between modes
+  sar_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # DAC in place of the inverse barometer, so that sea level has no step between modes
 sar:
   diffuse_retracker: samosa
   lead_retracker: samosa
-  diffuse_bias_m: 0.0  # a physical model finds the surface itself
+  diffuse_bias_m: 0.0  # the epoch of a physical model needs no bias
   specular_bias_m: 0.0
   discriminator:
     rules: awi
@@ -17,7 +17,7 @@ retrackers:
     bright:
       refit: true  # SAMOSA+
       specular_mean_square_slope: 0.0001  # a three-hundredth of the open sea's
-open_sea:  # water that is taken for ice gets no sea-state bias, which passes 5 cm in these waves
+open_sea:  # water that is classed as ice gets no sea-state bias, which exceeds 5 cm above this SWH
   sar_threshold_waves_m: 1.4
   sarin_threshold_waves_m: 1.4
 sea_surface:

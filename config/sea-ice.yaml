@@ -1,18 +1,18 @@
-# Freeboard and thickness in SAR and SARin, by AWI's method: one retracker for leads and floes.
+# Freeboard and thickness in SAR and SARin, by AWI's method: TFMRA for both leads and floes.
 corrections:
-  sar_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # the dynamic atmosphere, so that sea level has no step between modes
+  sar_ocean: [ocean_tide, long_period_tide, dynamic_atmosphere]  # DAC in place of the inverse barometer, so that sea level has no step between modes
 sar:
   diffuse_retracker: tfmra
   lead_retracker: tfmra
-  # TFMRA's threshold lies ahead of the surface. One bias brings leads to their level and leaves freeboard as it is.
+  # TFMRA's threshold lies ahead of the surface. The same bias on both corrects sea level and leaves freeboard unchanged.
   diffuse_bias_m: 0.28
   specular_bias_m: 0.28
   discriminator:
     rules: awi
 sarin:
   sea_ice: true
-  sea_ice_bias_m: 0.31  # 3 cm more than in SAR, as AWI has it
-open_sea:  # TFMRA puts open water over 5 cm too high in any waves
+  sea_ice_bias_m: 0.31  # 3 cm more than in SAR, as in AWI's product
+open_sea:  # TFMRA puts open water over 5 cm too high at any SWH
   sar_threshold_waves_m: 0.0
   sarin_threshold_waves_m: 0.0
 sea_surface:
