@@ -1,4 +1,4 @@
-"""The data model and its vocabulary: tables, flags, time and errors. It touches no file."""
+"""The data model and what every layer shares: tables, flags, time, geodesy and errors. It does no file I/O."""
 
 from ipf2.core.moved import keep_old_paths
 

@@ -1,4 +1,4 @@
-"""The errors a user can cause. Each is one line that names the file and the cause."""
+"""The errors that a user can cause. Each prints as one line that names the file and the cause."""
 
 import errno
 import os
@@ -10,7 +10,7 @@ TOO_LARGE = "it does not fit in the memory that this job may use"
 
 
 class Ipf2Error(Exception):
-    """Any error that a user can cause. As text it is one line.
+    """The base class of every error that a user can cause. It prints as one line.
 
     Parameters
     ----------
@@ -34,7 +34,7 @@ class Ipf2Error(Exception):
 
 
 class InputError(Ipf2Error):
-    """A product, grid or job order that cannot be used. `source` names it, and `cause` says why.
+    """A product, auxiliary file or job order cannot be used. `source` names it, and `cause` says why.
 
     Examples
     --------
@@ -47,15 +47,15 @@ class InputError(Ipf2Error):
 
 
 class UnavailableError(InputError):
-    """An input that could not be had just now: it was away, changing or too large. Another try may succeed."""
+    """An input is temporarily unavailable: absent, being written, or too large for memory. A retry may succeed."""
 
 
 class NothingValidError(InputError):
-    """A sound product that has no valid value of the quantity that was asked for."""
+    """An intact product has no valid value of the requested quantity."""
 
 
 class ConfigError(Ipf2Error):
-    """A setting that is unknown, mistyped or out of range. `source` names its file, and `cause` the key.
+    """A setting is unknown, of the wrong type or out of range. `source` names its file, and `cause` the key.
 
     Examples
     --------
@@ -68,7 +68,7 @@ class ConfigError(Ipf2Error):
 
 
 class OutputError(Ipf2Error):
-    """A product that could not be written. `source` names it, and `cause` says why.
+    """A product could not be written. `source` names it, and `cause` says why.
 
     Examples
     --------
@@ -81,7 +81,7 @@ class OutputError(Ipf2Error):
 
 
 class Stopped(BaseException):
-    """A signal asked the program to end. Not an `Exception`, so that only cleaning up happens on the way out."""
+    """A signal asked the program to end. This is not an `Exception`, so only clean-up code runs as it propagates."""
 
     def __init__(self, signal: int) -> None:
         super().__init__(signal)
@@ -90,35 +90,36 @@ class Stopped(BaseException):
 
 @contextmanager
 def blaming(source: object, kind: type[Ipf2Error] = InputError) -> Iterator[None]:
-    """Turn the system's errors and a parser's `ValueError` into an error that names `source`."""
-    passing = UnavailableError if kind is InputError else kind
+    """Convert an `OSError`, a `MemoryError` or a parser's `ValueError` into an ipf2 error that names `source`."""
+    transient = UnavailableError if kind is InputError else kind
     try:
         yield
     except OSError as error:
-        raise (kind if isinstance(error, PermissionError) else passing)(source, error.strerror or str(error)) from error
+        error_type = kind if isinstance(error, PermissionError) else transient
+        raise error_type(source, error.strerror or str(error)) from error
     except MemoryError as error:
-        raise passing(source, TOO_LARGE) from error
+        raise transient(source, TOO_LARGE) from error
     except ValueError as error:
         raise kind(source, str(error)) from error
 
 
 def may_pass(error: BaseException) -> bool:
-    """Whether another try may succeed though the file stays as it is."""
+    """True if a retry may succeed without any change to the file's content."""
     is_denied = isinstance(error, InputError) and error.cause == os.strerror(errno.EACCES)
     return is_denied or isinstance(error, UnavailableError)
 
 
 def one_line(text: str) -> str:
-    """Escape whatever would break a log line or steer a terminal."""
+    """Escape the characters that would break a log line or control a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:
-    """The first few, on one line."""
+    """Join the first `most` names on one line, and count the rest."""
     return ", ".join(map(one_line, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message that offers the known word nearest to `word`, if one is near."""
+    """Return "; did you mean …?" with the known word closest to `word`, or "" if none is close."""
     near = get_close_matches(word, list(known), n=1, cutoff=0.7)
     return f"; did you mean {near[0]}?" if near else ""

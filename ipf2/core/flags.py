@@ -1,4 +1,7 @@
-"""Codes and flags by meaning. Where a flag sits in a file is the business of `ipf2.formats`."""
+"""The codes and bit flags of `Track` and `Echoes`, by name. Their bit positions in files belong to `ipf2.formats`.
+
+Test a column of bit flags with `has`, and compare a column of codes with `==`.
+"""
 
 from enum import IntEnum, IntFlag, auto
 
@@ -7,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def has(words: NDArray[np.int64], flags: int) -> NDArray[np.bool_]:
-    """Test a column of flag words.
+    """Test which records have a flag set.
 
     Parameters
     ----------
@@ -30,7 +33,7 @@ def has(words: NDArray[np.int64], flags: int) -> NDArray[np.bool_]:
 
 
 def flag_if(condition: ArrayLike, flags: int) -> NDArray[np.int64]:
-    """Make a column of flag words.
+    """Return a column of flag words that has `flags` set where a condition holds.
 
     Parameters
     ----------
@@ -68,7 +71,7 @@ class Mode(IntEnum):
 
 
 class Surface(IntEnum):
-    """The L1b's surface mask at nadir: the codes of the column `surface`.
+    """The surface type at nadir, from the L1b's mask: the codes of the column `surface`.
 
     Examples
     --------
@@ -84,7 +87,7 @@ class Surface(IntEnum):
 
 
 class SurfaceClass(IntEnum):
-    """What the discriminator took the surface for: the codes of the column `surface_class`.
+    """The class of each waveform, from ESA's "discriminator" or AWI's rules: the codes of the column `surface_class`.
 
     Examples
     --------
@@ -105,7 +108,7 @@ class SurfaceClass(IntEnum):
 
 
 class IceType(IntEnum):
-    """The age of sea ice, with the codes of OSI SAF and ESA. These are the values of the column `ice_type`.
+    """The sea-ice type, as OSI SAF and ESA code it: the codes of the column `ice_type`.
 
     Examples
     --------
@@ -122,9 +125,7 @@ class IceType(IntEnum):
 
 
 class Instrument(IntFlag):
-    """The instrument's state, from the L1b.
-
-    These are the bits of the column `instrument`; test them with `has`.
+    """The state of the instrument, from the L1b: the bits of the column `instrument`.
 
     Examples
     --------
@@ -149,9 +150,7 @@ class Instrument(IntFlag):
 
 
 class Confidence(IntFlag):
-    """The L1b's measurement confidence data. A `DEGRADED` record gets no height.
-
-    These are the bits of the column `confidence`; test them with `has`.
+    """The L1b's measurement confidence data: the bits of the column `confidence`.
 
     Examples
     --------
@@ -185,13 +184,13 @@ class Confidence(IntFlag):
     ORBIT_ERROR = auto()
     TIME_DEGRADED = auto()
     BLANK = auto()
-    DEGRADED = auto()
+    DEGRADED = auto()  #: the record gets no height
 
 
 class Model(IntFlag):
-    """Corrections and auxiliary models. `models_called` says which were asked, and `model_errors` which gave no value.
+    """The corrections and auxiliary models: the bits of the columns `models_called` and `model_errors`.
 
-    These are the bits of the column `model_errors`; test them with `has`.
+    The first column says which were requested, and the second which gave no value.
 
     Examples
     --------
@@ -212,22 +211,20 @@ class Model(IntFlag):
     WET_TROPOSPHERE = auto()
     DRY_TROPOSPHERE = auto()
     SEA_STATE_BIAS = auto()
-    SLOPE = auto()
+    SLOPE = auto()  #: the slope model
     DEM = auto()
-    DEPTH_ELEVATION = auto()
+    DEPTH_ELEVATION = auto()  #: ESA's ocean depth and land elevation model
     GEOID = auto()
-    MSS = auto()
+    MSS = auto()  #: mean sea surface
     SNOW_DENSITY = auto()
     SNOW_DEPTH = auto()
     CONCENTRATION = auto()
     ICE_TYPE = auto()
-    ALTITUDE = auto()  # called where a source replaced the L1b's
+    ALTITUDE = auto()  #: called where auxiliary data replaced the L1b's altitude
 
 
 class Applied(IntFlag):
-    """What went into a height, and what stood in the way of one.
-
-    These are the bits of the column `applied`; test them with `has`.
+    """The corrections, retracker and bias applied to a height, and what prevented any: the bits of `applied`.
 
     Examples
     --------
@@ -235,12 +232,12 @@ class Applied(IntFlag):
     True
     """
 
-    CORRECTION_MISSING = auto()
+    CORRECTION_MISSING = auto()  #: a configured correction had no value
     SEA_STATE_BIAS = auto()
-    BAD_VELOCITY = auto()
-    ANGLE_OUT_OF_RANGE = auto()
-    BASELINE_FORWARD = auto()
-    SLOPE_MODEL = auto()
+    BAD_VELOCITY = auto()  #: the satellite's velocity gives no direction of the track
+    ANGLE_OUT_OF_RANGE = auto()  #: the SARin phase gives no position
+    BASELINE_FORWARD = auto()  #: the interferometer's baseline is tilted too far forward
+    SLOPE_MODEL = auto()  #: the height was relocated to the POCA with a slope model or a DEM
     SARIN_ICE_BIAS = auto()
     SARIN_OCEAN_BIAS = auto()
     SAR_SPECULAR_BIAS = auto()
@@ -250,8 +247,8 @@ class Applied(IntFlag):
     LRM_RETRACKER = auto()
     SARIN_RETRACKER = auto()
     SAR_RETRACKER = auto()
-    WINDOW_OFFSET = auto()
-    SLOPE_DOPPLER = auto()
+    WINDOW_OFFSET = auto()  #: the retracked offset in the range window, which every height has
+    SLOPE_DOPPLER = auto()  #: the Doppler correction is that towards the POCA
     POLE_TIDE = auto()
     SOLID_TIDE = auto()
     LOAD_TIDE = auto()
@@ -265,13 +262,13 @@ class Applied(IntFlag):
     DRY_TROPOSPHERE = auto()
     RADIAL_DOPPLER = auto()
     INTERNAL_CALIBRATION = auto()
-    BASELINE_DOWNWARD = auto()
+    BASELINE_DOWNWARD = auto()  #: the interferometer's baseline is tilted too far down
 
 
 class Quality(IntFlag):
-    """Which measured values are missing or in error. The numbered ones are of the three retracker slots.
+    """The measured values that are missing or in error: the bits of the column `quality`.
 
-    These are the bits of the column `quality`; test them with `has`.
+    A number refers to one of ESA's three retracker slots.
 
     Examples
     --------
@@ -279,11 +276,11 @@ class Quality(IntFlag):
     False
     """
 
-    WAVE_HEIGHT = auto()
+    WAVE_HEIGHT = auto()  #: significant wave height (SWH)
     WIND = auto()
     OVERFLOW = auto()
     COHERENCE = auto()
-    ANGLE = auto()
+    ANGLE = auto()  #: the SARin across-track angle
     ECHO_SHAPE = auto()
     PEAKINESS = auto()
     SIGMA0_3 = auto()
@@ -294,13 +291,13 @@ class Quality(IntFlag):
     HEIGHT_1 = auto()
     SIGMA0 = auto()
     HEIGHT = auto()
-    SLOPE = auto()
+    SLOPE = auto()  #: the relocation failed, or fell back from a DEM search to the slope
 
 
 class Retracking(IntFlag):
-    """What the screening and the retrackers found. `FAILED` is of the chosen retracker.
+    """The results of waveform screening and retracking: the bits of the column `retracking`.
 
-    These are the bits of the column `retracking`; test them with `has`.
+    A number refers to one of ESA's three retracker slots.
 
     Examples
     --------
@@ -311,29 +308,27 @@ class Retracking(IntFlag):
     FAILED_3 = auto()
     FAILED_2 = auto()
     FAILED_1 = auto()
-    POOR_PHASE = auto()
-    POOR_FIT = auto()
+    POOR_PHASE = auto()  #: the SARin phase scatters too much around the retracked point
+    POOR_FIT = auto()  #: the model's residual is too large
     FIT_FAILED = auto()
     LOW_COHERENCE = auto()
     NO_PHASE = auto()
-    ABNORMAL_STACK = auto()
-    OUT_OF_RANGE = auto()
+    ABNORMAL_STACK = auto()  #: the stack has no positive standard deviation
+    OUT_OF_RANGE = auto()  #: the surface is at or beyond an end of the range window
     BAD_LEADING_EDGE = auto()
-    LOW_VARIANCE = auto()
+    LOW_VARIANCE = auto()  #: the waveform is flat
     HIGH_NOISE = auto()
     HIGH_PEAKINESS = auto()
     LOW_PEAKINESS = auto()
-    LOW_POWER = auto()
-    FAILED = auto()
+    LOW_POWER = auto()  #: the waveform is empty
+    FAILED = auto()  #: the retracker that was chosen for the height failed
     BAD_BACKSCATTER = auto()
-    USED_SLOT_1 = auto()
-    USED_SLOT_3 = auto()
+    USED_SLOT_1 = auto()  #: in LRM, the height is from the ocean or lake fit
+    USED_SLOT_3 = auto()  #: in LRM, the height is from the threshold
 
 
 class Discrimination(IntFlag):
-    """Why the discriminator decided as it did.
-
-    These are the bits of the column `discrimination`; test them with `has`.
+    """The reasons behind a waveform's surface class: the bits of the column `discrimination`.
 
     Examples
     --------
@@ -341,8 +336,8 @@ class Discrimination(IntFlag):
     True
     """
 
-    TIE = auto()
-    NO_MATCH = auto()
+    TIE = auto()  #: the waveform matches more than one class
+    NO_MATCH = auto()  #: the waveform matches no class
     SAR_TOO_WIDE = auto()
     SAR_LOW_SNR = auto()
     CONCENTRATION_UNRELIABLE = auto()
@@ -357,17 +352,17 @@ class Discrimination(IntFlag):
     SARIN_HIGH_NOISE = auto()
     SARIN_BAD_LEADING_EDGE = auto()
     SARIN_LOW_VARIANCE = auto()
-    FAILED = auto()
-    PARTIAL_MATCH = auto()
-    NOT_SEA = auto()  # it looks like open water, and nothing shows that it is
-    UNFITTED_WATER = auto()  # the water needs a model, and none that fits it gave the range
-    SWELL = auto()  # waves from the open sea run through this ice
+    FAILED = auto()  #: the waveform is unclassified
+    PARTIAL_MATCH = auto()  #: the class was chosen without a sea-ice concentration
+    NOT_SEA = auto()  #: the waveform resembles open water, but nothing confirms that it is
+    UNFITTED_WATER = auto()  #: the water needs a model fit, but no suitable one gave the range
+    SWELL = auto()  #: swell from the open sea runs through this ice
 
 
 class Ambiguity(IntFlag):
-    """The check of a height against the DEM. LRM and SAR raise only `FAR_FROM_DEM`.
+    """The check of a height against the DEM: the bits of the column `ambiguity`.
 
-    These are the bits of the column `ambiguity`; test them with `has`.
+    In SARin this includes the 2π phase ambiguity. LRM and SAR set only `FAR_FROM_DEM`.
 
     Examples
     --------
@@ -375,16 +370,14 @@ class Ambiguity(IntFlag):
     False
     """
 
-    AMBIGUOUS = auto()
+    AMBIGUOUS = auto()  #: the SARin height is so far from the DEM that its phase cycle may be wrong
     NO_DEM = auto()
     FAR_FROM_DEM = auto()
-    UNWRAPPED = auto()
+    UNWRAPPED = auto()  #: the phase was shifted by ±2π to fit the DEM
 
 
 class Interpolation(IntFlag):
-    """The state of the interpolated sea surface.
-
-    These are the bits of the column `interpolation`; test them with `has`.
+    """The status of the sea surface interpolated between tie points: the bits of the column `interpolation`.
 
     Examples
     --------
@@ -393,14 +386,12 @@ class Interpolation(IntFlag):
     """
 
     UNRELIABLE = auto()
-    ONE_SIDED = auto()
+    ONE_SIDED = auto()  #: all tie points lie on one side of the record
     NO_TIE_POINTS = auto()
 
 
 class Freeboard(IntFlag):
-    """The state of the freeboard, and its hemisphere.
-
-    These are the bits of the column `freeboard_status`; test them with `has`.
+    """The status and hemisphere of the freeboard: the bits of the column `freeboard_status`.
 
     Examples
     --------
@@ -415,10 +406,9 @@ class Freeboard(IntFlag):
 
 
 class Invalid(IntFlag):
-    """Why a height, a wave height, a freeboard or a thickness is not valid. docs/validity.md explains each reason.
+    """The reasons for rejecting a height, SWH, freeboard or thickness: the bits of the column `invalid_reasons`.
 
-    These are the bits of the column `invalid_reasons`; test them with `has`. What spoils a height also spoils what
-    is made from it.
+    Rejecting a height also rejects the values derived from it. docs/validity.md explains each reason in full.
 
     Examples
     --------
@@ -426,33 +416,33 @@ class Invalid(IntFlag):
     False
     """
 
-    NO_HEIGHT = auto()
-    L1B_FAULT = auto()
-    NOT_OPEN_WATER = auto()
-    POOR_FIT = auto()
+    NO_HEIGHT = auto()  #: the waveform could not be retracked or geolocated
+    L1B_FAULT = auto()  #: the L1b flags an error
+    NOT_OPEN_WATER = auto()  #: the waveform fails the tests for the open sea
+    POOR_FIT = auto()  #: over open water, the fit is much worse than its neighbours'
     CORRECTION_MISSING = auto()
-    NOT_RELOCATED = auto()
-    POOR_PHASE = auto()
-    NO_DEM = auto()
+    NOT_RELOCATED = auto()  #: over land, the height is still at nadir
+    POOR_PHASE = auto()  #: the SARin phase cannot locate the point
+    NO_DEM = auto()  #: no DEM resolves the 2π phase ambiguity
     FAR_FROM_DEM = auto()
-    UNCERTAIN = auto()
+    UNCERTAIN = auto()  #: the uncertainty exceeds its limit
     FAR_FROM_SEA_LEVEL = auto()
     HEIGHT_OUTLIER = auto()
-    HEIGHT_FLAGGED = auto()
+    HEIGHT_FLAGGED = auto()  #: a binary product flags the height, and does not store why
     NO_WAVE_HEIGHT = auto()
     WAVE_HEIGHT_OUT_OF_RANGE = auto()
     WAVE_HEIGHT_OUTLIER = auto()
     WAVE_HEIGHT_FLAGGED = auto()
-    NO_SEA_SURFACE = auto()
+    NO_SEA_SURFACE = auto()  #: the floe lacks tie points
     FREEBOARD_OUT_OF_RANGE = auto()
     FREEBOARD_FLAGGED = auto()
     NO_SNOW = auto()
     THICKNESS_OUT_OF_RANGE = auto()
     ICE_FREEBOARD_OUT_OF_RANGE = auto()
-    MELT_SEASON = auto()
-    BIASED_RANGE = auto()
-    NO_LAKE_LEVEL = auto()
+    MELT_SEASON = auto()  #: the Arctic summer, with wet snow and melt ponds
+    BIASED_RANGE = auto()  #: a threshold retracker gave the range where waves or a lake bias it
+    NO_LAKE_LEVEL = auto()  #: the heights of the lake crossing are too few or too scattered
     OFF_LAKE_LEVEL = auto()
     SWELL = auto()
     PREDICTED_ORBIT = auto()
-    NO_NADIR_LOOK = auto()
+    NO_NADIR_LOOK = auto()  #: the stack has no look from straight above

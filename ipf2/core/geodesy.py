@@ -1,4 +1,4 @@
-"""The WGS84 ellipsoid. Latitudes and longitudes are in degrees, lengths in metres."""
+"""Geometry on the WGS84 ellipsoid. Latitudes and longitudes are in degrees, lengths in metres."""
 
 import erfa
 import numpy as np
@@ -8,19 +8,19 @@ from ipf2.core.table import Floats
 
 
 def wrap_longitude(longitude: Floats) -> Floats:
-    """Into [−180, 180), leaving untouched what is already there."""
+    """Wrap longitudes into [−180, 180), leaving those already there unchanged."""
     return np.asarray(longitude - 360 * np.floor((longitude + 180) / 360))
 
 
 def radii(latitude: Floats) -> tuple[Floats, Floats]:
-    """The radii of curvature along the meridian and across it."""
+    """Return the meridional and prime-vertical radii of curvature."""
     w = 1 - WGS84_ECCENTRICITY_SQUARED * np.sin(np.radians(latitude)) ** 2
     prime_vertical = WGS84_RADIUS / np.sqrt(w)
     return prime_vertical * (1 - WGS84_ECCENTRICITY_SQUARED) / w, prime_vertical
 
 
 def local_axes(latitude: Floats, longitude: Floats) -> tuple[Floats, Floats, Floats]:
-    """Earth-fixed unit vectors east, north and up, each of shape (n, 3)."""
+    """Return the Earth-fixed unit vectors east, north and up, each of shape (n, 3)."""
     sin_lat, cos_lat = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
     sin_lon, cos_lon = np.sin(np.radians(longitude)), np.cos(np.radians(longitude))
     east = np.stack([-sin_lon, cos_lon, np.zeros_like(sin_lon)], axis=-1)
@@ -30,7 +30,7 @@ def local_axes(latitude: Floats, longitude: Floats) -> tuple[Floats, Floats, Flo
 
 
 def to_cartesian(latitude: Floats, longitude: Floats, height: Floats) -> Floats:
-    """Earth-fixed position, of shape (n, 3)."""
+    """Return the Earth-fixed Cartesian positions, of shape (n, 3)."""
     with np.errstate(invalid="ignore"):
         position, _ = erfa.ufunc.gd2gce(
             WGS84_RADIUS, WGS84_FLATTENING, np.radians(longitude), np.radians(latitude), height
@@ -39,7 +39,7 @@ def to_cartesian(latitude: Floats, longitude: Floats, height: Floats) -> Floats:
 
 
 def to_geodetic(position: Floats) -> tuple[Floats, Floats, Floats]:
-    """Latitude, longitude and height of Earth-fixed positions."""
+    """Return the latitude, longitude and height of Earth-fixed Cartesian positions."""
     # ERFA would put a point that is not a number at the pole.
     known = np.isfinite(position).all(axis=-1)
     with np.errstate(all="ignore"):
@@ -52,5 +52,5 @@ def to_geodetic(position: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    """The scalar product of each pair of rows."""
+    """Return the scalar product of each pair of rows."""
     return np.asarray(a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2])

@@ -1,4 +1,4 @@
-"""What a product says about itself, whatever its format."""
+"""A product's header, independent of its file format."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -8,7 +8,7 @@ from ipf2.core.flags import Mode
 
 
 class ProductType(StrEnum):
-    """The kinds of product, by the names job orders use."""
+    """The product types, by the names that job orders use."""
 
     LRM_1B = "SIR_LRM_1B"
     FDM_1B = "SIR_FDM_1B"
@@ -28,18 +28,15 @@ class ProductType(StrEnum):
 
     @property
     def mode(self) -> Mode | None:
-        """None for a GDR, which mixes modes."""
+        """The instrument mode; None for a GDR, which mixes modes."""
         return _MODES.get(self[4:7])
 
 
 _MODES = {"LRM": Mode.LRM, "FDM": Mode.LRM, "SAR": Mode.SAR, "SIN": Mode.SARIN, "SWA": Mode.SARIN}
-
-
-# What each mode's first pass makes.
+# The product of each mode's first pass.
 L2_OF_MODE = {Mode.LRM: ProductType.LRM_2, Mode.SAR: ProductType.SAR_2A, Mode.SARIN: ProductType.SIN_2}
 
-
-MAP_TITLES = {  # by which the file of each command is known
+MAP_TITLES = {  # the title that identifies each command's gridded product
     "grid": "Means of CryoSat-2 Level-2 values on a grid",
     "change": "Change of surface height on a grid",
 }
@@ -56,19 +53,19 @@ class Reference(NamedTuple):
 
     @property
     def is_esas(self) -> bool:
-        """One of the files that ESA's own processors read. We give a digest of any file that we read."""
+        """True for a file that ESA's processor read. Those have no digest, whereas every file that ipf2 reads has."""
         return self.name.startswith("CS_") and not self.digest
 
 
 @dataclass(frozen=True, kw_only=True)
 class Header:
-    """The main and specific product headers. Times are TAI seconds since 2000; shares are in per cent."""
+    """The main and specific product headers. Times are TAI seconds since 2000, and each `_share` is in per cent."""
 
     product_type: ProductType
     name: str = ""
     references: tuple[Reference, ...] = ()
     configuration: str = ""  # the effective YAML of the job that made it
-    first_pass_configuration: str = ""  # that of the job that read the L1b, if this was another
+    first_pass_configuration: str = ""  # that of the job that read the L1b, if it was a different job
 
     stage: str = "T"
     document: str = ""
@@ -139,17 +136,17 @@ class Header:
 
     @property
     def file_class(self) -> str:
-        """OFFL, LTA_, TEST and so on, from the product's name."""
+        """The file class from the product's name, such as OFFL, `LTA_` or TEST."""
         return self.name[3:7]
 
     @property
     def is_ours(self) -> bool:
-        """ESA's software is named IPF2LRM, IPF2SAR and so on."""
+        """True if ipf2 made the product. ESA's software is named IPF2LRM, IPF2SAR and so on."""
         return self.software.startswith("IPF2/")
 
     @property
     def flags_its_verdicts(self) -> bool:
-        """Whether, in a binary format, it flags every value that is not valid. Release 1.0.0 did not."""
+        """True if, in a binary format, the product flags every rejected value. Those of release 1.0.0 did not."""
         return self.is_ours and not self.is_of_first_release
 
     @property
@@ -157,7 +154,7 @@ class Header:
         return self.software == "IPF2/01.00"
 
     def own_sources(self, role: str) -> list[Reference]:
-        """The references in this role, without ESA's."""
+        """Return the references in this role, except those that ESA's processor read."""
         return [each for each in self.references if each.role == role and not each.is_esas]
 
     @property

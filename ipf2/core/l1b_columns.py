@@ -15,7 +15,7 @@ from ipf2.core.time import utc_datetimes
 if TYPE_CHECKING:
     import xarray
 
-Described = dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]
+ColumnDescriptions = dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]
 
 # The columns that hold codes or flag words, and what their values mean.
 L1B_MEANINGS: dict[str, Any] = {
@@ -76,7 +76,7 @@ class L1bColumns(Table):
     instrument: Ints = integer("instrument state flags")
     confidence: Ints = integer("measurement confidence flags")
 
-    window_delay: Floats = real("s", "two-way delay to the middle of the window, fully calibrated")
+    window_delay: Floats = real("s", "two-way delay to the middle of the range window, fully calibrated")
     uso_drift: Floats = real("1", "oscillator correction factor minus one, already in the window delay")
     doppler: Floats = real("m", "Doppler range correction for the altitude rate")
     range_calibration_1: Floats = real("m", "instrument range correction, transmitting antenna")
@@ -109,8 +109,8 @@ class L1bColumns(Table):
     dry_troposphere: Floats = real("m", "dry troposphere range correction")
     wet_troposphere: Floats = real("m", "wet troposphere range correction")
     inverse_barometer: Floats = real("m", "inverse barometer correction")
-    dynamic_atmosphere: Floats = real("m", "dynamic atmosphere correction, inverse barometer included")
-    ionosphere_gim: Floats = real("m", "ionosphere range correction from global maps")
+    dynamic_atmosphere: Floats = real("m", "dynamic atmospheric correction (DAC), inverse barometer included")
+    ionosphere_gim: Floats = real("m", "ionosphere range correction from global ionosphere maps (GIM)")
     ionosphere_model: Floats = real("m", "ionosphere range correction from the Bent model")
     ocean_tide: Floats = real("m", "ocean tide, without loading and long-period tides")
     long_period_tide: Floats = real("m", "long-period equilibrium ocean tide")
@@ -123,11 +123,11 @@ class L1bColumns(Table):
 
     @property
     def mode_id(self) -> Ints:
-        """The mode that the instrument was in: a `flags.Mode`, or the code of a calibration."""
+        """The instrument's mode ID: a `flags.Mode`, or the code of a calibration mode."""
         return self.mode if is_blank(self.other_mode) else np.where(self.other_mode != 0, self.other_mode, self.mode)
 
-    def described(self) -> Described:
-        """Each filled column: its dimension besides time if it has one, its values, and its CF attributes."""
+    def described(self) -> ColumnDescriptions:
+        """Return, for each filled column, any dimension besides time, its values and its CF attributes."""
         described: dict[str, Any] = {}
         for name, column in self.columns().items():
             values = getattr(self, name)
@@ -145,12 +145,12 @@ class L1bColumns(Table):
         return described
 
     def to_xarray(self) -> "xarray.Dataset":
-        """The filled columns along `time`, with their units and flag meanings. Needs the extra `xarray`.
+        """Return the filled columns as a dataset along `time`, with units and flag meanings. Needs the extra `xarray`.
 
         Returns
         -------
         xarray.Dataset
-            Its `time` is UTC; the variable `tai` keeps the records' own. In an L1b, `power` also runs along
+            Its `time` is UTC; the variable `tai` keeps the TAI time. In an L1b, `power` also runs along
             `bin`, from 0, and so do SARin's `coherence` and `phase`.
 
         Examples
@@ -174,7 +174,7 @@ class L1bColumns(Table):
 
 
 def other_modes(mode_id: Ints, mode: Ints | int) -> Ints:
-    """The column `other_mode`. The ID has six bits."""
+    """Return the column `other_mode` from the six-bit mode ID."""
     is_other = (mode_id != mode) & (mode_id > 0) & (mode_id < 2**6)
     return np.where(is_other, mode_id, 0) if is_other.any() else blank(len(mode_id), is_real=False)
 
@@ -183,7 +183,7 @@ _Records = TypeVar("_Records", bound=L1bColumns)
 
 
 def with_known_surface(records: _Records) -> _Records:
-    """A surface that the mask does not give is flagged, and taken for land: that adds no tide and no sea state."""
+    """Flag a missing surface type and treat it as land, which gets no ocean tide or sea-state bias."""
     unknown = (records.surface < min(Surface)) | (records.surface > max(Surface))
     if not unknown.any():
         return records

@@ -1,4 +1,4 @@
-"""Which flag tells that a value is missing. The chains raise these flags; the formats rely on them."""
+"""The flag that marks each missing or rejected value. The processing chains set these, and the formats rely on them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -38,22 +38,22 @@ def _sarin(track: Track) -> Bools:
 
 
 def _lrm_ocean(track: Track) -> Bools:
-    """Our lakes have that class too, but no waves or wind."""
+    """True for the class LRM ocean, except on ipf2's lakes, which have no SWH or wind speed."""
     is_our_lake = (track.surface == Surface.LAKE) & track.header.is_ours
     return np.asarray((track.surface_class == SurfaceClass.LRM_OCEAN) & ~is_our_lake)
 
 
 def has_fitted_waves(track: Track) -> Bools:
-    """Open water in LRM, and in the other modes where we ran an ocean retracker, which calls for a sea-state bias."""
+    """True where an SWH is expected: LRM ocean, and other open water where ipf2's ocean fit called for an SSB."""
     is_sar_ocean = (track.surface_class == SurfaceClass.SAR_OCEAN) & track.header.is_ours
     return np.asarray(_lrm_ocean(track) | is_sar_ocean & has(track.models_called, Model.SEA_STATE_BIAS))
 
 
-def _on_a_dem(track: Track) -> Bools:
+def _uses_dem(track: Track) -> Bools:
     return np.asarray(_sarin(track) | has(track.models_called, Model.DEM) & track.header.is_ours)
 
 
-def _sloped(track: Track) -> Bools:
+def _relocated(track: Track) -> Bools:
     return has(track.applied, Applied.SLOPE_MODEL)
 
 
@@ -65,23 +65,25 @@ def _sea_ice(track: Track) -> Bools:
     return np.asarray(track.surface_class >= SurfaceClass.SAR_UNDEFINED)
 
 
-def _tied(track: Track) -> Bools:
-    return np.asarray((track.ties_ahead + track.ties_behind > 0) & ~has(track.interpolation, _NO_TIES))
+def _has_tie_points(track: Track) -> Bools:
+    return np.asarray(
+        (track.ties_ahead + track.ties_behind > 0) & ~has(track.interpolation, Interpolation.NO_TIE_POINTS)
+    )
 
 
 class MissingValueRule(NamedTuple):
-    """Where `due` holds, `column` (or its `slot`) has a value, or else `flag` is set in `word`."""
+    """A rule that, wherever `is_expected` holds, `column` (or its `slot`) has a value or `flag` is set in `word`."""
 
     column: str
     word: str
     flag: int
-    due: Callable[[Track], Bools] = _always
+    is_expected: Callable[[Track], Bools] = _always
     slot: int | None = None
-    warns: bool = False  # the flag is also a mere warning, with the value kept
-    if_called: bool = False  # a model that was not asked has made no error
+    warns: bool = False  # the flag can also be just a warning, with the value kept
+    if_called: bool = False  # the rule applies only where the model was called
 
-    def was_asked(self, track: Track) -> Bools | bool:
-        """ESA's shorter L2 does not say which models were called."""
+    def was_called(self, track: Track) -> Bools | bool:
+        """True where the model was called. ESA's shorter L2 does not record that, so there all count as called."""
         return has(track.models_called, self.flag) | (track.models_called == 0) if self.if_called else True
 
     def values(self, track: Track) -> Floats:
@@ -89,7 +91,6 @@ class MissingValueRule(NamedTuple):
         return values if self.slot is None else values[:, self.slot]
 
 
-_NO_TIES = Interpolation.NO_TIE_POINTS
 RULES = (
     MissingValueRule("height", "quality", Quality.HEIGHT),
     MissingValueRule("sigma0", "quality", Quality.SIGMA0),
@@ -105,27 +106,27 @@ RULES = (
     MissingValueRule("wind_speed", "quality", Quality.WIND, _lrm_ocean),
     MissingValueRule("coherence", "quality", Quality.COHERENCE, _sarin, warns=True),
     MissingValueRule("across_track_angle", "quality", Quality.ANGLE, _sarin, warns=True),
-    MissingValueRule("look_angle", "quality", Quality.SLOPE, _sloped, warns=True),
-    MissingValueRule("look_azimuth", "quality", Quality.SLOPE, _sloped, warns=True),
+    MissingValueRule("look_angle", "quality", Quality.SLOPE, _relocated, warns=True),
+    MissingValueRule("look_azimuth", "quality", Quality.SLOPE, _relocated, warns=True),
     MissingValueRule("slope_doppler", "quality", Quality.SLOPE, _with_slope_doppler, warns=True),
     *(MissingValueRule(name, "model_errors", Model[name.upper()]) for name in CORRECTIONS),
     MissingValueRule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, has_fitted_waves),
     MissingValueRule("geoid", "model_errors", Model.GEOID),
     MissingValueRule("mss", "model_errors", Model.MSS, warns=True),
-    MissingValueRule("dem_height", "model_errors", Model.DEM, _on_a_dem),
+    MissingValueRule("dem_height", "model_errors", Model.DEM, _uses_dem),
     MissingValueRule("concentration", "model_errors", Model.CONCENTRATION, _sea_ice, if_called=True),
     MissingValueRule("snow_depth", "model_errors", Model.SNOW_DEPTH, _sea_ice, if_called=True),
     MissingValueRule("snow_density", "model_errors", Model.SNOW_DENSITY, _sea_ice, if_called=True),
     MissingValueRule("freeboard", "freeboard_status", Freeboard.UNAVAILABLE),
     *(
-        MissingValueRule(name, "interpolation", Interpolation.UNRELIABLE, _tied, warns=True)
+        MissingValueRule(name, "interpolation", Interpolation.UNRELIABLE, _has_tie_points, warns=True)
         for name in ("sea_anomaly", "sea_height", "sea_rms", "reach_ahead", "reach_behind")
     ),
 )
 
 
-class VerdictFlag(NamedTuple):
-    """The flag of the binary formats that says not to use a quantity."""
+class RejectionFlag(NamedTuple):
+    """The flag with which the binary formats mark a quantity as rejected."""
 
     word: str
     flag: int
@@ -135,49 +136,49 @@ class VerdictFlag(NamedTuple):
 
 
 VERDICT_FLAGS = {
-    "height": VerdictFlag("quality", Quality.HEIGHT),
-    "wave_height": VerdictFlag("quality", Quality.WAVE_HEIGHT),
-    "freeboard": VerdictFlag("freeboard_status", Freeboard.UNRELIABLE),
+    "height": RejectionFlag("quality", Quality.HEIGHT),
+    "wave_height": RejectionFlag("quality", Quality.WAVE_HEIGHT),
+    "freeboard": RejectionFlag("freeboard_status", Freeboard.UNRELIABLE),
 }
 
 
 def flag_invalid(track: Track) -> Track:
-    """For the formats that have no verdicts: flag each value of ours that is not valid. It stays in the product."""
+    """Flag each of ipf2's rejected values, for the formats that have no validity flags. The value itself is kept."""
     if not track.header.is_ours or is_blank(track.height_valid):
         return track
     words = {"quality": track.quality, "freeboard_status": track.freeboard_status}
     for quantity, (word, flag) in VERDICT_FLAGS.items():
         is_invalid = np.isfinite(getattr(track, quantity)) & ~getattr(track, f"{quantity}_valid")
         words[word] = words[word] | flag_if(is_invalid, flag)
-    # A first pass has no freeboard to flag yet, and the second must learn of the swell.
-    is_waiting = (track.header.product_type == ProductType.SAR_2A) & has(track.discrimination, Discrimination.SWELL)
-    words["freeboard_status"] |= flag_if(is_waiting, Freeboard.UNRELIABLE)
+    # A first-pass product has no freeboard yet, but must tell the second pass of swell.
+    in_swell = (track.header.product_type == ProductType.SAR_2A) & has(track.discrimination, Discrimination.SWELL)
+    words["freeboard_status"] |= flag_if(in_swell, Freeboard.UNRELIABLE)
     slot_flag = np.where(has(track.retracking, Retracking.USED_SLOT_3), Quality.HEIGHT_3, Quality.HEIGHT_1)
     words["quality"] |= slot_flag * (np.isfinite(track.height) & ~track.height_valid)
     return track.replace(**words)
 
 
 def flag_missing(track: Track) -> Track:
-    """Raise the flag of every value that is due and is not a number."""
+    """Set the flag of every value that is expected but is NaN."""
     words = {word: np.array(getattr(track, word)) for word in {rule.word for rule in RULES}}
-    due = {is_due: is_due(track) for is_due in {rule.due for rule in RULES}}
-    ever_due = {is_due for is_due, rows in due.items() if rows.any()}
-    for rule in (rule for rule in RULES if rule.due in ever_due):
+    expected = {test: test(track) for test in {rule.is_expected for rule in RULES}}
+    relevant = {test for test, rows in expected.items() if rows.any()}
+    for rule in (rule for rule in RULES if rule.is_expected in relevant):
         known = np.isfinite(rule.values(track))
         if not known.all():
-            words[rule.word] |= flag_if(due[rule.due] & rule.was_asked(track) & ~known, rule.flag)
+            words[rule.word] |= flag_if(expected[rule.is_expected] & rule.was_called(track) & ~known, rule.flag)
     return track.replace(**words)
 
 
 def mask_flagged(track: Track) -> Track:
-    """The reverse, for files that store 0, or like ESA's a wrong value, where they have none."""
+    """Set flagged values to NaN, for files that store a missing value as 0 or, like ESA's, as a wrong number."""
     columns = {rule.column: np.array(getattr(track, rule.column)) for rule in RULES}
-    keeps_values = track.header.is_ours  # which flag a value that is only not valid
+    keeps_values = track.header.is_ours  # ipf2 also flags values that are present but rejected
     for rule in RULES:
         values = columns[rule.column] if rule.slot is None else columns[rule.column][:, rule.slot]
         flagged, zero = has(getattr(track, rule.word), rule.flag), values == 0
-        due = rule.due(track) & (flagged | rule.was_asked(track))
-        values[np.where(due, flagged & (zero | (not rule.warns and not keeps_values)), zero)] = np.nan
-    if keeps_values:  # the geoid stands in for a flagged MSS, and may well be 0
+        expected = rule.is_expected(track) & (flagged | rule.was_called(track))
+        values[np.where(expected, flagged & (zero | (not rule.warns and not keeps_values)), zero)] = np.nan
+    if keeps_values:  # the geoid replaces a flagged MSS, and may well be 0
         columns["mss"][(track.mss == 0) & (columns["geoid"] == 0)] = 0
     return track.replace(**columns)

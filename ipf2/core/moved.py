@@ -6,7 +6,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# From the path that a release had, to today's.
+# Each path of an earlier release, and the current one.
 MOVED = {
     "ipf2.analysis.averaging": "ipf2.analysis.timeseries",
     "ipf2.analysis.averaging.job": "ipf2.analysis.timeseries",
@@ -43,8 +43,8 @@ MOVED = {
 }
 
 
-class _StandIn(ModuleType):
-    """Has the names of a moved module, which is not loaded until one of them is used."""
+class _MovedModule(ModuleType):
+    """A proxy for a moved module, which imports that module when one of its names is first used."""
 
     def __getattr__(self, name: str) -> Any:
         if name == "__all__":  # for `import *`
@@ -58,11 +58,11 @@ class _StandIn(ModuleType):
 
 
 def keep_old_paths(package: str) -> None:
-    """Make the modules that have left a package importable from it. Its `__init__.py` calls this."""
+    """Make the modules that have moved out of a package importable from it. The package's `__init__.py` calls this."""
     for old in MOVED:
         parent, _, name = old.rpartition(".")
         if parent == package:
-            sys.modules[old] = stand_in = _StandIn(old)
-            stand_in.__spec__ = ModuleSpec(old, None)
-            setattr(sys.modules[package], name, stand_in)
+            sys.modules[old] = proxy = _MovedModule(old)
+            proxy.__spec__ = ModuleSpec(old, None)
+            setattr(sys.modules[package], name, proxy)
             keep_old_paths(old)  # it may have been a package itself

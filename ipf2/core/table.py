@@ -22,7 +22,7 @@ Rows = slice | Bools | Ints
 
 
 class Column(NamedTuple):
-    """What a column holds. `width` is 0 for one value a record."""
+    """The unit and meaning of a column. `width` is the number of values per record, or 0 for a scalar."""
 
     unit: str
     meaning: str
@@ -41,19 +41,20 @@ def integer(meaning: str) -> Any:
 
 
 def verdict(quantity: str) -> Any:
-    """Declare a column of booleans, false by default. Its name must end in `_valid`."""
+    """Declare a validity flag: a column of booleans, false by default. Its name must end in `_valid`."""
     return integer(f"whether the {quantity} is fit for use")
 
 
 @lru_cache(maxsize=64)
-def blank(length: int, width: int = 0, is_real: bool = True, is_verdict: bool = False) -> NDArray[Any]:
-    """A read-only column of NaN, 0 or false that takes no memory."""
-    value = np.float64("nan") if is_real else np.False_ if is_verdict else np.int64(0)
+def blank(length: int, width: int = 0, is_real: bool = True, is_boolean: bool = False) -> NDArray[Any]:
+    """Return a read-only column of NaN, 0 or false that takes no memory."""
+    zero = np.False_ if is_boolean else np.int64(0)
+    value = np.float64("nan") if is_real else zero
     return np.broadcast_to(value, (length, width) if width else (length,))
 
 
 def is_blank(values: NDArray[Any]) -> bool:
-    """Whether this is the read-only stand-in, taking no memory, for a column that was never filled."""
+    """True if `values` is the placeholder from `blank`, for a column that was never filled."""
     if any(values.strides) or values.size == 0:
         return False
     first = values.flat[0]
@@ -61,7 +62,7 @@ def is_blank(values: NDArray[Any]) -> bool:
 
 
 def on_rows(values: NDArray[Any], rows: Rows, length: int) -> NDArray[Any]:
-    """A column of this length with `values` in its `rows`, and NaN or 0 in the others."""
+    """Return a column of this length with `values` in `rows`, and NaN or 0 elsewhere."""
     column = np.full(length, np.nan if values.dtype.kind == "f" else 0, values.dtype)
     column[rows] = values
     return column
@@ -69,7 +70,7 @@ def on_rows(values: NDArray[Any], rows: Rows, length: int) -> NDArray[Any]:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Table:
-    """One row a measurement. Columns that are not given are blank."""
+    """A table with one row for each record. Columns that are not given are blank."""
 
     header: Header
     time: Floats = real("s", "TAI time since 2000-01-01")
@@ -87,7 +88,7 @@ class Table:
                 raise ValueError(f"column {name} has {len(values)} rows, and time has {length}")
 
     def __getstate__(self) -> dict[str, Any]:
-        """Blank columns stay blank in a pickle, which would write out each of their values."""
+        """Leave blank columns out of a pickle, which would otherwise store each of their values."""
         blanks = [name for name in self.columns() if name != "time" and is_blank(getattr(self, name))]
         return vars(self) | dict.fromkeys(blanks)
 
@@ -104,7 +105,7 @@ class Table:
     @classmethod
     @cache
     def columns(cls) -> dict[str, Column]:
-        """Every column by name, with its `unit` and `meaning`.
+        """Return every column by name, with its `unit` and `meaning`.
 
         Examples
         --------
@@ -114,7 +115,7 @@ class Table:
         return {f.name: f.metadata["column"] for f in dataclasses.fields(cls) if "column" in f.metadata}
 
     def replace(self, **changes: Any) -> Self:
-        """A table with some columns changed; it shares the others.
+        """Return a table with some columns replaced. It shares the others with this one.
 
         Parameters
         ----------
@@ -136,7 +137,7 @@ class Table:
         return changed
 
     def select(self, rows: Rows) -> Self:
-        """Some of the records, as a new table.
+        """Return some of the records as a new table.
 
         Parameters
         ----------
@@ -156,12 +157,12 @@ class Table:
 
     @classmethod
     def concatenate(cls, tables: Sequence[Self]) -> Self:
-        """Tables end to end, under the header of the first.
+        """Join tables end to end, under the header of the first.
 
         Parameters
         ----------
         tables
-            In the order wanted; they are not sorted.
+            The tables, in order. Their records are not sorted.
 
         Examples
         --------
@@ -183,6 +184,6 @@ class Table:
 
 
 def repeated(counts: Ints) -> tuple[Ints, Ints]:
-    """Each index as often as its count, and the rank of each repeat, from 0."""
+    """Return each index repeated `counts` times, and the rank of each repeat, from 0."""
     index = np.repeat(np.arange(len(counts)), counts)
     return index, np.arange(len(index)) - (np.cumsum(counts) - counts)[index]

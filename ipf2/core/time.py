@@ -1,4 +1,4 @@
-"""Time scales. A time is a float: TAI seconds since 2000-01-01T00:00:00 TAI, good to a microsecond."""
+"""Time scales and formats. A time is a float: TAI seconds since 2000-01-01T00:00:00 TAI, precise to a microsecond."""
 
 import os
 import re
@@ -18,18 +18,18 @@ Scale = Literal["TAI", "UTC"]
 
 EPOCH = datetime(2000, 1, 1)
 DAY_S = 86_400.0
-LATEST = 100 * YEAR_S  # a time stamp outside this century is a fault
+LATEST = 100 * YEAR_S  # a time stamp outside this century is corrupt
 UNIX_SECONDS_AT_EPOCH = 946_684_800
 _MONTH_NAMES = "january february march april may june july august september october november december"
 MONTHS = tuple(_MONTH_NAMES.split())
-_MONTHS = tuple(month[:3].upper() for month in MONTHS)
+_MONTH_ABBREVIATIONS = tuple(month[:3].upper() for month in MONTHS)
 _ISO = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[T_ ](\d\d):?(\d\d):?(\d\d)[.,]?(\d*)(?:Z|([+-])(\d\d):?(\d\d))?", re.ASCII)
-_ENVISAT = re.compile(rf"(\d\d)-({'|'.join(_MONTHS)})-(\d{{4}}) (.*)", re.ASCII)
+_ENVISAT = re.compile(rf"(\d\d)-({'|'.join(_MONTH_ABBREVIATIONS)})-(\d{{4}}) (.*)", re.ASCII)
 
 
 @cache
 def _leaps() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The UTC midnight, in calendar seconds, from which each TAI − UTC holds; and that offset."""
+    """Return the UTC midnights, in calendar seconds, at which TAI − UTC changes, and its value from each on."""
     table = erfa.leap_seconds.get()
     table = table[table["year"] >= 1972]
     midnights = [(datetime(year, month, 1) - EPOCH).total_seconds() for year, month, _ in table]
@@ -37,7 +37,7 @@ def _leaps() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 
 
 def utc_seconds(tai: ArrayLike) -> NDArray[np.float64]:
-    """UTC as calendar seconds since 2000. These cannot name a leap second, and repeat the one before."""
+    """Convert TAI to UTC calendar seconds since 2000. A leap second repeats the second before it."""
     midnights, offsets = _leaps()
     tai = np.asarray(tai, dtype=float)
     era = np.maximum(np.searchsorted(midnights + offsets - 1, tai, side="right") - 1, 0)
@@ -45,47 +45,47 @@ def utc_seconds(tai: ArrayLike) -> NDArray[np.float64]:
 
 
 def utc_datetimes(tai: ArrayLike) -> NDArray[np.datetime64]:
-    """UTC as NumPy dates."""
+    """Convert TAI to NumPy datetimes in UTC."""
     return np.asarray(np.datetime64(EPOCH, "us") + np.rint(utc_seconds(tai) * 1e6).astype("timedelta64[us]"))
 
 
 def utc_months(tai: ArrayLike) -> NDArray[np.int64]:
-    """The month of the year, from 1."""
+    """Return the UTC month of the year, from 1."""
     return np.asarray(utc_datetimes(tai).astype("datetime64[M]").astype(np.int64) % 12 + 1)
 
 
 def next_period(period: np.datetime64) -> np.datetime64:
-    """The year, month or day after this one."""
+    """Return the year, month or day after this one."""
     unit: Any = np.datetime_data(period.dtype)
     return np.datetime64(period + np.timedelta64(1, unit))
 
 
 def tai_seconds(utc: ArrayLike) -> NDArray[np.float64]:
-    """The reverse of `utc_seconds`."""
+    """Convert UTC calendar seconds since 2000 to TAI."""
     midnights, offsets = _leaps()
     utc = np.asarray(utc, dtype=float)
     return np.asarray(utc + offsets[np.maximum(np.searchsorted(midnights, utc, side="right") - 1, 0)])
 
 
 def from_utc_seconds(seconds: float) -> float:
-    """The time of UTC calendar seconds since 2000."""
+    """Convert one value of UTC calendar seconds since 2000 to TAI."""
     return float(tai_seconds(seconds))
 
 
 def leap_between(start: float, stop: float) -> float | None:
-    """The end of the leap second that the interval touches, if there is one."""
+    """Return the end of the leap second that the interval touches, or None."""
     midnights, offsets = _leaps()
     return next((float(end) for end in midnights + offsets if start < end <= stop + 1), None)
 
 
 @lru_cache(maxsize=1024)  # a header is read twice, and shares most of its times with its neighbours
 def parse_time(text: str, scale: Scale = "UTC") -> float:
-    """Read an ISO, compact or Envisat time, with or without a `UTC=` or `TAI=` in front."""
+    """Parse an ISO, compact or Envisat time, with or without the prefix `UTC=` or `TAI=`."""
     plain = text.strip().upper()
     if plain[:4] in ("UTC=", "TAI="):
         scale, plain = "UTC" if plain[0] == "U" else "TAI", plain[4:]
     if envisat := _ENVISAT.fullmatch(plain):
-        plain = f"{envisat[3]}{_MONTHS.index(envisat[2]) + 1:02}{envisat[1]}T{envisat[4]}"
+        plain = f"{envisat[3]}{_MONTH_ABBREVIATIONS.index(envisat[2]) + 1:02}{envisat[1]}T{envisat[4]}"
     parts = _ISO.fullmatch(plain)
     if not parts:
         raise ValueError(f"{text!r} is not a time")
@@ -106,7 +106,7 @@ def parse_time(text: str, scale: Scale = "UTC") -> float:
 
 
 def iso(tai: float, scale: Scale = "UTC") -> str:
-    """yyyy-mm-ddThh:mm:ss.uuuuuu, with second 60 during a leap second."""
+    """Format a time as yyyy-mm-ddThh:mm:ss.uuuuuu, with second 60 during a leap second."""
     whole, microseconds = divmod(round(tai * 1e6), 10**6)
     calendar = whole if scale == "TAI" else int(utc_seconds(whole))
     text = (EPOCH + timedelta(seconds=calendar)).isoformat()
@@ -116,13 +116,13 @@ def iso(tai: float, scale: Scale = "UTC") -> str:
 
 
 def envisat(tai: float, scale: Scale = "UTC") -> str:
-    """dd-MMM-yyyy hh:mm:ss.uuuuuu, as the ASCII headers write it."""
+    """Format a time as dd-MMM-yyyy hh:mm:ss.uuuuuu, as in the ASCII headers."""
     text = iso(tai, scale)
-    return f"{text[8:10]}-{_MONTHS[int(text[5:7]) - 1]}-{text[:4]} {text[11:]}"
+    return f"{text[8:10]}-{_MONTH_ABBREVIATIONS[int(text[5:7]) - 1]}-{text[:4]} {text[11:]}"
 
 
 def iso_second(tai: float) -> str:
-    """yyyy-mm-ddThh:mm:ss in UTC, to the nearest second."""
+    """Format a time as yyyy-mm-ddThh:mm:ss in UTC, rounded to the nearest second."""
     return iso(tai + 0.5)[:19]
 
 
@@ -132,7 +132,7 @@ def to_microseconds(seconds: ArrayLike) -> NDArray[np.float64]:
 
 
 def fixed_processing_time() -> float | None:
-    """The time that SOURCE_DATE_EPOCH gives, if it is set."""
+    """Return the time that SOURCE_DATE_EPOCH gives, or None if it is not set."""
     fixed = os.environ.get("SOURCE_DATE_EPOCH", "").strip()
     if fixed and not re.fullmatch(r"[0-9]{1,11}", fixed):
         raise ConfigError("SOURCE_DATE_EPOCH", f"{fixed!r} is not a number of seconds since 1970")
@@ -140,6 +140,6 @@ def fixed_processing_time() -> float | None:
 
 
 def processing_time() -> float:
-    """Now, unless SOURCE_DATE_EPOCH fixes it."""
+    """Return the current time, unless SOURCE_DATE_EPOCH fixes it."""
     fixed = fixed_processing_time()
     return float(to_microseconds(from_utc_seconds(time.time() - UNIX_SECONDS_AT_EPOCH))) if fixed is None else fixed
