@@ -1,4 +1,4 @@
-"""The command line: argument parsing and printing only. Each command imports what it needs when it runs."""
+"""The command line: argument parsing and printing only. Commands import lazily, so that `--help` is fast."""
 
 import atexit
 import os
@@ -21,18 +21,18 @@ _FAILED, _CRASHED = 128, 255  # a scheduler takes anything from 1 to 127 as succ
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="ipf2")
 def commands() -> None:
-    """An open CryoSat-2 Level-2 processor: radar echoes in, heights and freeboard out.
+    """An open CryoSat-2 Level-2 processor, from radar waveforms to heights, freeboard and thickness.
 
     \b
-    ipf2 run JobOrder.xml               a scheduler's job order; `run` may be left out
-    ipf2 process CS_*_1B_*.nc -o out    L1b files to netCDF, with no setting up
-    ipf2 update out -o new --aux ...    other tides, MSS or snow for those, without the L1b
-    ipf2 grid out -o grid.nc            monthly means of the valid values
-    ipf2 plot grid.nc                   maps of those means
-    ipf2 crossovers out                 how well the heights agree where passes cross
-    ipf2 change out -o rates.nc         how fast an ice sheet rises or falls
-    ipf2 series rates.nc -o series.csv  the mean of a region through time
-    ipf2 demo                           simulate a pass, process it, draw it
+    ipf2 run JobOrder.xml               run a scheduler's job order; `run` may be left out
+    ipf2 process CS_*_1B_*.nc -o out    process L1b files into netCDF L2, with no setup
+    ipf2 update out -o new --aux ...    apply other tides, MSS or snow, without the L1b
+    ipf2 grid out -o grid.nc            grid the valid values as monthly means
+    ipf2 plot grid.nc                   map those means
+    ipf2 crossovers out                 measure the precision at crossovers
+    ipf2 change out -o rates.nc         map the elevation change (dh/dt) of land ice
+    ipf2 series rates.nc -o series.csv  make the time series of a region
+    ipf2 demo                           simulate a pass, process it and plot it
     """
 
 
@@ -48,10 +48,10 @@ for _command in (
 def execute(arguments: list[str]) -> int:
     """Run one command line, and return its exit code."""
     first = arguments[0] if arguments else ""
-    for_people = first in commands.commands and first != "run"
+    is_interactive = first in commands.commands and first != "run"  # schedulers expect other exit codes
     if first and first not in commands.commands and not first.startswith("-"):
         if (near := suggestion(first, commands.commands)) and not os.path.lexists(first):
-            _complain(f"{first}: no such command or job order{near}")
+            _print_error(f"{first}: no such command or job order{near}")
             return _FAILED
         arguments = ["run", *arguments]
     code = None
@@ -60,24 +60,24 @@ def execute(arguments: list[str]) -> int:
             code = int(commands.main(arguments, "ipf2", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
-        return 2 if for_people else _FAILED
+        return 2 if is_interactive else _FAILED
     except Ipf2Error as error:
-        _complain(str(error))
-        return 1 if for_people else _FAILED
+        _print_error(str(error))
+        return 1 if is_interactive else _FAILED
     except Stopped as stop:
         if code != _FAILED + stop.signal:  # a job order's log has said so already
-            _complain(f"stopped by signal {stop.signal}")
+            _print_error(f"stopped by signal {stop.signal}")
         return _FAILED + stop.signal
     except BaseException as error:
-        if for_people:
+        if is_interactive:
             raise
-        _complain(f"internal error: {error!r}")
+        _print_error(f"internal error: {error!r}")
         return _CRASHED
     return code
 
 
 def main() -> NoReturn:
-    """The program. It alone may change the state of the process."""
+    """Run the program. Only this function may change the state of the process."""
     _open_closed_streams()
     if "--help" not in sys.argv:
         tune_process()
@@ -92,7 +92,7 @@ def main() -> NoReturn:
 
 
 def _exit(code: int) -> NoReturn:
-    """As `sys.exit`, without taking every module apart, which would add a tenth to the time of a small job."""
+    """Exit without tearing down every module, which would add a tenth to the time of a small job."""
     is_observed = sys.gettrace() or sys.getprofile()  # a debugger or a profiler has yet to report
     if not is_observed:
         atexit._run_exitfuncs()
@@ -105,7 +105,7 @@ def _exit(code: int) -> NoReturn:
 
 
 def _open_closed_streams() -> None:
-    """A scheduler may start the job without them. What is written there is then dropped."""
+    """Replace any standard stream that a scheduler left closed with one that discards its output."""
     fill_standard_descriptors()
     for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
         if getattr(sys, name) is None:
@@ -119,12 +119,12 @@ def _on_signals(handler: Any) -> None:
 
 
 def _stop(number: int, frame: Any) -> None:
-    signal.signal(number, signal.SIG_DFL)  # a second one ends the program at once
+    signal.signal(number, signal.SIG_DFL)  # a second signal ends the program at once
     received.append(number)
     sys.unraisablehook = lambda _: None  # Python prints an exception that is raised in a callback, and goes on
     raise Stopped(number)
 
 
-def _complain(message: str) -> None:
+def _print_error(message: str) -> None:
     with suppress(OSError):
         click.echo(f"ipf2: {one_line(message)}", err=True)

@@ -1,7 +1,4 @@
-"""The command that makes grids.
-
-The commands that judge a run and reach a result: crossovers, elevation change and series.
-"""
+"""The analysis commands: `grid`, `crossovers`, `change` and `series`."""
 
 import math
 from pathlib import Path
@@ -12,70 +9,74 @@ import click
 from ipf2.analysis.quantities import NAMES, is_a_share
 from ipf2.cli.options import (
     PATH,
-    Settings,
-    configuration,
-    configured,
-    mapping,
-    selecting,
-    shown_region,
-    threaded,
-    with_columns,
-    with_only,
+    SettingPairs,
+    columns_option,
+    config_from,
+    config_options,
+    map_options,
+    read_region,
+    selection_options,
+    single_aux_option,
+    threads_option,
 )
-from ipf2.cli.printing import messages, progress_in_steps, say, table, tell_failures
+from ipf2.cli.printing import print_table, progress_in_steps, report_failures, say, show_messages
 from ipf2.core.errors import ConfigError, one_line
 
 if TYPE_CHECKING:
     from ipf2.analysis.crossovers.statistics import Agreement, RunComparison
     from ipf2.settings.config import Config
 
+_ABOVE_ZERO = click.FloatRange(0, min_open=True)
+_REGIONS_SHOWN = 12
+
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
-@mapping(spacing_m=25_000, min_count=2, counted="values that give a cell a mean")
-@with_only("dem", "The DEM to take from heights, in place of any that the products hold.")
-@selecting
-@configured
-@threaded
-def grid(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> int:
-    """Average the valid values of L2 and GDR, ours or ESA's, on a grid.
+@map_options(spacing_m=25_000, min_count=2, counted="values in a cell's mean")
+@single_aux_option("dem", "A DEM to subtract from the heights, in place of any that the products store.")
+@selection_options
+@config_options
+@threads_option
+def grid(
+    inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: SettingPairs, **options: Any
+) -> int:
+    """Average the valid values of L2 and GDR products on a grid.
 
-    It holds radar and ice freeboard, thickness, snow depth, concentration, sea-level anomaly, wave height, height
-    less the DEM and lake level, each with a random and a systematic error. An input is a file, an archive, a
-    folder or a pattern.
+    The gridded (L3) product holds radar and ice freeboard, sea-ice thickness, snow depth, sea-ice concentration, sea
+    level anomaly (SLA), significant wave height (SWH), height minus DEM and lake level, each with a random and a
+    systematic uncertainty. The products may be ipf2's or ESA's. An input is a file, an archive, a folder or a pattern.
     """
     from ipf2.analysis import grid as job
 
-    chosen = configuration(config, settings)
-    options["region"] = shown_region(options["region"])
-    with messages(), progress_in_steps(lines=100) as progress:
+    effective = config_from(config, settings)
+    options["region"] = read_region(options["region"])
+    with show_messages(), progress_in_steps(lines=100) as progress:
         result = job.grid(
-            inputs, output, chosen, progress=lambda done, total: progress(done, total, "products"), **options
+            inputs, output, effective, progress=lambda done, total: progress(done, total, "products"), **options
         )
-    table([("quantity", "values", "cells"), *((name, n, result.cells[name]) for name, n in result.values.items())])
+    print_table(
+        [("quantity", "values", "cells"), *((name, n, result.cells[name]) for name, n in result.values.items())]
+    )
     for line in result.grids:
         say(line)
     say(f"The grid ({result.grid}) is in {result.path}")
-    return tell_failures(len(result.failures))
+    return report_failures(len(result.failures))
 
 
-_ABOVE_ZERO = click.FloatRange(0, min_open=True)
-_ROWS_SHOWN = 12
-
-
-class _WithManyPaths(click.Command):
-    """`--against` and `--versus` take every path up to the next option, so that `--against *.h5` works."""
+class _MultiPathCommand(click.Command):
+    """A command whose `--against` and `--versus` take every path up to the next option, as in `--against *.h5`."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spread, option = list[str](), ""
+        expanded, option = list[str](), ""
         for word in args:
             if word.startswith("-"):
-                option = name if (name := word.partition("=")[0]) in ("--against", "--versus") else ""
-            elif option and spread[-1] != option:
-                spread.append(option)
-            spread.append(word)
+                name = word.partition("=")[0]
+                option = name if name in ("--against", "--versus") else ""
+            elif option and expanded[-1] != option:
+                expanded.append(option)
+            expanded.append(word)
         try:
-            return super().parse_args(ctx, spread)
+            return super().parse_args(ctx, expanded)
         except click.MissingParameter:
             if option:
                 raise click.UsageError(
@@ -84,105 +85,111 @@ class _WithManyPaths(click.Command):
             raise
 
 
-@click.command(cls=_WithManyPaths)
+@click.command(cls=_MultiPathCommand)
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
-@click.option("-o", "--output", metavar="PAIRS.csv", type=PATH, help="Write a row for each pair.")
-@click.option("--plot", "picture", metavar="FILE", type=PATH, help="Draw a map and a histogram, as .png, .pdf or .svg.")
+@click.option("-o", "--output", metavar="PAIRS.csv", type=PATH, help="Write a table with a row for each pair.")
+@click.option(
+    "--plot", "plot_path", metavar="FILE", type=PATH, help="Draw a map and a histogram, as .png, .pdf or .svg."
+)
 @click.option(
     "--against",
     metavar="REFERENCE...",
     type=PATH,
     multiple=True,
-    help="Compare with ATL06, tables or other products. Give it after the inputs.",
+    help="Compare with a reference: ATL06, tables or other products. Give it after the inputs.",
 )
 @click.option(
     "--versus",
     metavar="INPUT...",
     type=PATH,
     multiple=True,
-    help="A second run of the same passes. It says which run is more precise. Give it after the inputs.",
+    help="A second run of the same passes, to test which is more precise. Give it after the inputs.",
 )
 @click.option(
     "--quantity",
     type=click.Choice(["height", *NAMES], case_sensitive=False),
     metavar="NAME",
     help="Compare a quantity of `grid` in place of the height, such as radar_freeboard, sea_ice_thickness, "
-    "sea_level_anomaly or wave_height. At sea, means over 25 km are compared.",
+    "sea_level_anomaly or wave_height. At sea, 25 km means are compared.",
 )
-@click.option("--tide-free", is_flag=True, help="Bring ATL06, and a reference of GNSS, to CryoSat's tide system.")
+@click.option(
+    "--tide-free", is_flag=True, help="Convert tide-free ATL06 or GNSS heights to CryoSat's mean-tide system."
+)
 @click.option(
     "--max-days",
     type=_ABOVE_ZERO,
     metavar="DAYS",
-    help="The longest time between a pair.  [default: 30 on land, 10 at sea; 15 from a reference of sea ice]",
+    help="The maximum time separation of a pair.  [default: 30 on land, 10 at sea; 15 for a sea-ice reference]",
 )
 @click.option(
     "--max-distance",
     type=_ABOVE_ZERO,
     metavar="METRES",
-    help="The greatest distance between a pair.  "
-    "[default: 100, or 350 along lines; 20 from a reference; 12500 for means]",
+    help="The maximum distance between the points of a pair.  "
+    "[default: 100, or 350 for interpolated tracks; 20 for a reference; 12500 for means]",
 )
-@with_only("dem", "The DEM that takes out the slope between a pair, in place of any that the products hold.")
-@with_columns
-@selecting
-@configured
-@threaded
+@single_aux_option("dem", "A DEM to remove the slope between a pair's heights, in place of the products' own.")
+@columns_option
+@selection_options
+@config_options
+@threads_option
 def crossovers(
     inputs: tuple[Path, ...],
     output: Path | None,
-    picture: Path | None,
+    plot_path: Path | None,
     against: tuple[Path, ...],
     versus: tuple[Path, ...],
     max_days: float | None,
     max_distance: float | None,
     config: tuple[str, ...],
-    settings: Settings,
+    settings: SettingPairs,
     **options: Any,
 ) -> int:
-    """Compare valid heights where passes cross, or with a reference, to tell how good they are.
+    """Compare valid heights at crossovers, or with a reference.
 
-    An input is an L2, a GDR or a swath, ours or ESA's; a table of points; or ICESat-2's ATL06. Give files,
-    archives, folders or patterns. With no pair, it says why, and the exit code is 1.
+    This gives their bias and precision. An input is an L2, a GDR or a swath, ipf2's or ESA's; a table of points; or
+    ICESat-2 ATL06. Give files, archives, folders or patterns. If there are no pairs, the command says why and exits
+    with 1.
     """
     from ipf2.analysis import crossovers as job
 
-    chosen = configuration(config, settings)
-    chosen = _with_limit(chosen, "--max-days", max_days, "land_days", "sea_days", "ice_reference_days")
+    effective = config_from(config, settings)
+    effective = _with_limit(effective, "--max-days", max_days, "land_days", "sea_days", "ice_reference_days")
     distances = "line_reach_m", "nearest_m", "reference_m", "mean_radius_m"
-    chosen = _with_limit(chosen, "--max-distance", max_distance, *distances)
-    options |= {"region": shown_region(options["region"]), "against": against or None, "versus": versus or None}
-    with messages(), progress_in_steps() as progress:
-        result = job.crossovers(inputs, output, chosen, progress=progress, **options)
+    effective = _with_limit(effective, "--max-distance", max_distance, *distances)
+    options |= {"region": read_region(options["region"]), "against": against or None, "versus": versus or None}
+    with show_messages(), progress_in_steps() as progress:
+        result = job.crossovers(inputs, output, effective, progress=progress, **options)
 
     if result.why_none:
         say(f"No pairs: {result.why_none}")
-        return tell_failures(len(result.failures)) or 1
-    sides, quantity = "Input less reference" if against else "Ascending less descending", options["quantity"]
-    unit = "as a share" if is_a_share(quantity) else "in metres"
+        return report_failures(len(result.failures)) or 1
+    sides = "Input minus reference" if against else "Ascending minus descending"
+    quantity = options["quantity"]
+    unit = "as a fraction" if is_a_share(quantity) else "in metres"
     say(f"{sides}, of {quantity}, {unit}:" if quantity else f"{sides}, {unit}:")
     if result.comparison:
-        _tell_both_runs(result.comparison)
+        _print_run_comparison(result.comparison)
     else:
-        heads = "surface", "modes", "pairs", "median", "robust spread", "precision", "stated errors"
-        table([heads, *map(_row_of, result.agreements)], left=2)
+        headings = "surface", "modes", "pairs", "median", "NMAD", "precision", "uncertainty check"
+        print_table([headings, *map(_agreement_row, result.agreements)], left=2)
     if result.too_different:
-        limit_m = chosen.crossovers.max_difference_m
+        limit_m = effective.crossovers.max_difference_m
         say(f"Pairs that differ by over {limit_m:g} m, and are left out: {result.too_different}")
     if result.path:
         say(f"The pairs are in {result.path}")
-    if picture:
+    if plot_path:
         from ipf2.plot import plot_pairs, save
 
-        say(f"The picture is in {save(plot_pairs(result.pairs), picture)}")
-    code = tell_failures(len(result.failures))
+        say(f"The plot is in {save(plot_pairs(result.pairs), plot_path)}")
+    code = report_failures(len(result.failures))
     if result.comparison:
         say(result.comparison.sentence)
     return code
 
 
 def _with_limit(config: "Config", option: str, value: float | None, *keys: str) -> "Config":
-    """An option that stands for several settings. A value out of range is blamed on the option."""
+    """Apply an option that stands for several settings. A value out of range is reported against the option."""
     from ipf2.configuration.load import load_config
 
     try:
@@ -191,54 +198,62 @@ def _with_limit(config: "Config", option: str, value: float | None, *keys: str) 
         raise ConfigError(option, f"{value:g} is out of range: {error.cause.partition(': ')[2]}") from None
 
 
-def _tell_both_runs(comparison: "RunComparison") -> None:
-    heads = "surface", "modes", "shared pairs", "median", "of versus", "spread", "of versus"
+def _print_run_comparison(comparison: "RunComparison") -> None:
+    headings = "surface", "modes", "common pairs", "median", "median (versus)", "spread", "spread (versus)"
     rows = (
-        (*each[:3], *(_shown(value, sign="+") for value in each[3:5]), *map(_shown, each[5:]))
+        (*each[:3], *(_format_value(value, sign="+") for value in each[3:5]), *map(_format_value, each[5:]))
         for each in comparison.spreads
     )
-    table([heads, *rows], left=2)
+    print_table([headings, *rows], left=2)
     say(f"Pairs that only one run has: {comparison.only_inputs} of the inputs, and {comparison.only_versus} of versus")
 
 
-def _row_of(found: "Agreement") -> tuple[object, ...]:
-    ratio = f" (spread {found.error_ratio:.2f} times theirs)" * found.stated_errors.endswith(("fit", "small", "large"))
-    median, precision = _shown(found.median, found.median_uncertainty, "+"), _shown(*found[6:8])
-    return found.surface, found.modes, found.pairs, median, _shown(found.spread), precision, found.stated_errors + ratio
+def _agreement_row(row: "Agreement") -> tuple[object, ...]:
+    check = row.stated_errors
+    if check.endswith(("fit", "small", "large")):
+        check += f" (NMAD {row.error_ratio:.2f} times the predicted)"
+    median = _format_value(row.median, row.median_uncertainty, "+")
+    precision = _format_value(row.precision, row.precision_uncertainty)
+    return row.surface, row.modes, row.pairs, median, _format_value(row.spread), precision, check
 
 
-def _shown(value: float, error: float = math.nan, sign: str = "") -> str:
-    return "-" if math.isnan(value) else f"{value:{sign}z.3f}" + ("" if math.isnan(error) else f" ± {error:.3f}")
+def _format_value(value: float, uncertainty: float = math.nan, sign: str = "") -> str:
+    if math.isnan(value):
+        return "-"
+    return f"{value:{sign}z.3f}" + ("" if math.isnan(uncertainty) else f" ± {uncertainty:.3f}")
 
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
-@mapping(spacing_m=5000, min_count=20, counted="heights with which a cell is fitted")
-@with_only("dem", "A DEM to take from the heights first. None is needed, but on rough ground it lowers the errors.")
-@with_columns
-@selecting
-@configured
-@threaded
-def change(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> int:
-    """Map the rate at which land and ice rise or fall, and their change in each period.
+@map_options(spacing_m=5000, min_count=20, counted="heights in a cell's fit")
+@single_aux_option("dem", "A DEM to subtract first. It is optional, but lowers the uncertainty on rough terrain.")
+@columns_option
+@selection_options
+@config_options
+@threads_option
+def change(
+    inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], settings: SettingPairs, **options: Any
+) -> int:
+    """Map elevation change (dh/dt) over land and land ice.
 
-    Each cell is fitted for its topography, the direction of the pass, the mode and the backscatter. An input is an
-    L2, a GDR or a swath, ours or ESA's; a table of points; or ICESat-2's ATL06.
+    A surface fit in each cell gives dh/dt and the elevation change in each period. It allows for topography, pass
+    direction, instrument mode and backscatter. An input is an L2, a GDR or a swath, ipf2's or ESA's; a table of points;
+    or ICESat-2 ATL06.
     """
     from ipf2.analysis import elevation_change as job
 
-    chosen = configuration(config, settings)
-    options["region"] = shown_region(options["region"])
-    with messages(), progress_in_steps() as progress:
-        result = job.change(inputs, output, chosen, progress=progress, **options)
+    effective = config_from(config, settings)
+    options["region"] = read_region(options["region"])
+    with show_messages(), progress_in_steps() as progress:
+        result = job.change(inputs, output, effective, progress=progress, **options)
 
-    table([("status", "cells"), *result.cells.items()])
-    say(f"Heights in the fitted cells: {result.heights}, and {result.blunders} that were dropped as blunders")
-    say(f"Median rate: {result.median_rate:+z.3f} m/yr; median error of a cell: {result.median_uncertainty:.3f} m/yr")
+    print_table([("status", "cells"), *result.cells.items()])
+    say(f"Heights in the fitted cells: {result.heights}, and {result.blunders} more rejected as outliers")
+    say(f"Median dh/dt: {result.median_rate:+z.3f} m/yr; median uncertainty: {result.median_uncertainty:.3f} m/yr")
     for modes, offset in result.mode_offsets.items():
         say(f"Median offset, {modes}: {'unknown' if math.isnan(offset) else f'{offset:+z.3f} m'}")
     say(f"The grid ({result.grid}) is in {result.path}")
-    return tell_failures(len(result.failures))
+    return report_failures(len(result.failures))
 
 
 @click.command()
@@ -247,41 +262,37 @@ def change(inputs: tuple[Path, ...], output: Path, config: tuple[str, ...], sett
 @click.option(
     "--region",
     metavar="W,S,E,N|FILE",
-    help="A box in degrees, or a file of polygons, each with its own rows.  [default: the cells with data]",
+    help="A box in degrees, or a file of polygons, each of which gets a series.  [default: the cells with data]",
 )
 @click.option(
-    "--name", metavar="PROPERTY", help="The property that names the regions.  [default: one that tells them apart]"
+    "--name", metavar="PROPERTY", help="The polygons' property that names them.  [default: one that is unique]"
 )
-@with_only("sic", "Grids of concentration, which give the extent of the sea ice for its volume.")
-@configured
-def series(grid: Path, output: Path, config: tuple[str, ...], settings: Settings, **options: Any) -> None:
-    """Average a file of `grid` or `change` over regions, by area, for each period.
+@single_aux_option("sic", "Sea-ice concentration grids, which give the ice extent for the volume.")
+@config_options
+def series(grid: Path, output: Path, config: tuple[str, ...], settings: SettingPairs, **options: Any) -> None:
+    """Make regional time series from a gridded product.
 
-    Each mean has its uncertainties, and the share of the region that had data. Elevation change also gives volume
-    change, and thickness gives the volume of sea ice. For those, cells with no value are filled from their neighbours.
+    GRID is the output of `grid` or `change`. Each period gets an area-weighted mean, its uncertainties, and the
+    fraction of the region that had data. Elevation change also gives volume change, and thickness gives sea-ice volume;
+    for those, empty cells are filled from their neighbours.
     """
     from ipf2.analysis import timeseries as job
 
-    options["config"] = configuration(config, settings)
-    with messages(), progress_in_steps() as progress:
+    options["config"] = config_from(config, settings)
+    with show_messages(), progress_in_steps() as progress:
         result = job.series(grid, output, progress=lambda done, total: progress(done, total, "periods"), **options)
 
     columns, rows = result.columns, []
-    for name in (names := list(dict.fromkeys(columns["region"])))[:_ROWS_SHOWN]:
-        own = columns["region"] == name
+    names = list(dict.fromkeys(columns["region"]))
+    for name in names[:_REGIONS_SHOWN]:
+        in_region = columns["region"] == name
+        area = f"{columns['area_km2'][in_region][0]:.1f}"
         for quantity in result.quantities:
-            coverage = columns[f"{quantity}_coverage"][own]
-            rows.append(
-                (
-                    one_line(name),
-                    quantity,
-                    f"{columns['area_km2'][own][0]:.1f}",
-                    (coverage > 0).sum(),
-                    f"{coverage.mean():.0%}",
-                )
-            )
-    table([("region", "quantity", "km²", "periods with data", "mean coverage"), *rows], left=2)
-    say(f"The series{f' of {len(names)} regions' * (len(names) > 1)} is in {result.path}")
+            coverage = columns[f"{quantity}_coverage"][in_region]
+            rows.append((one_line(name), quantity, area, (coverage > 0).sum(), f"{coverage.mean():.0%}"))
+    print_table([("region", "quantity", "km²", "periods with data", "mean coverage"), *rows], left=2)
+    subject = f"The series of {len(names)} regions" if len(names) > 1 else "The series"
+    say(f"{subject} is in {result.path}")
 
 
 COMMANDS = (grid, crossovers, change, series)

@@ -1,4 +1,4 @@
-"""How results are shown to people. Progress and messages go to standard error."""
+"""Console output. Results go to standard output; progress and log messages go to standard error."""
 
 import logging
 import sys
@@ -9,38 +9,38 @@ import click
 
 from ipf2.core.errors import one_line
 
-_TABLES = logging.getLogger("ipf2.tables")  # how each was read
+_TABLE_LOG = logging.getLogger("ipf2.tables")  # reports how each input table was read
 
 
-class _Messages(logging.Handler):
+class _ConsoleHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        if record.name == _TABLES.name:
+        if record.name == _TABLE_LOG.name:
             say(record.getMessage())
         else:
             print(f"{record.levelname.lower()}: {one_line(record.getMessage())}", file=sys.stderr)
 
 
 @contextmanager
-def messages(level: int = logging.WARNING, before_summary: bool = False) -> Iterator[None]:
-    """Show the library's warnings and errors, apart from those that a summary is going to tell.
+def show_messages(level: int = logging.WARNING, before_summary: bool = False) -> Iterator[None]:
+    """Show the library's warnings and errors. With `before_summary`, omit those that the summary will report.
 
-    The line on a table goes to standard output at once, since it may explain why the command then fails.
+    The line that says how a table was read is printed at once, since it may explain why the command then fails.
     """
-    logger, handler = logging.getLogger("ipf2"), _Messages()
-    handler.addFilter(lambda record: record.levelno >= level or record.name == _TABLES.name)
+    logger, handler = logging.getLogger("ipf2"), _ConsoleHandler()
+    handler.addFilter(lambda record: record.levelno >= level or record.name == _TABLE_LOG.name)
     handler.addFilter(lambda record: not (before_summary and hasattr(record, "is_in_summary")))
     logger.addHandler(handler)
-    _TABLES.setLevel(logging.INFO)
+    _TABLE_LOG.setLevel(logging.INFO)
     try:
         yield
     finally:
-        _TABLES.setLevel(logging.NOTSET)
+        _TABLE_LOG.setLevel(logging.NOTSET)
         logger.removeHandler(handler)
 
 
 @contextmanager
 def progress_bar(what: str, or_lines: bool = False) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal. In a log file, nothing or a line for each step."""
+    """Show a progress bar on a terminal. In a log file, print a line for each step if `or_lines`, else nothing."""
     if not sys.stderr.isatty():
         yield lambda done, total: print(f"{done} of {total} {what}", file=sys.stderr, flush=True) if or_lines else None
         return
@@ -48,7 +48,7 @@ def progress_bar(what: str, or_lines: bool = False) -> Iterator[Callable[[int, i
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
     columns = BarColumn(), MofNCompleteColumn(), what, TimeRemainingColumn()
-    # It draws at each step, and not from a thread, whose lock a forked worker could find taken.
+    # Redraw at each step rather than from a thread, whose lock a forked worker could inherit while it is held.
     with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
         task = bar.add_task(what, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
@@ -56,7 +56,7 @@ def progress_bar(what: str, or_lines: bool = False) -> Iterator[Callable[[int, i
 
 @contextmanager
 def progress_in_steps(lines: int = 10) -> Iterator[Callable[[int, int, str], None]]:
-    """A bar for each thing that is counted, in turn. In a log file, each gets about so many `lines`."""
+    """Show a progress bar for each stage in turn. In a log file, each stage gets about `lines` lines."""
     with ExitStack() as stack:
         bars: dict[str, Callable[[int, int], None]] = {}
 
@@ -71,8 +71,8 @@ def progress_in_steps(lines: int = 10) -> Iterator[Callable[[int, int, str], Non
         yield progress
 
 
-def tell_failures(count: int) -> int:
-    """Returns the exit code."""
+def report_failures(count: int) -> int:
+    """Print the number of unusable inputs, if any, and return the exit code."""
     if count:
         say(f"Inputs that could not be used: {count}")
     return int(bool(count))
@@ -82,8 +82,8 @@ def say(text: str = "", err: bool = False) -> None:
     click.echo(one_line(text), err=err)
 
 
-def table(rows: Iterable[Sequence[object]], left: int = 1) -> None:
-    """Columns as wide as their cells; the first `left` of them flush left."""
+def print_table(rows: Iterable[Sequence[object]], left: int = 1) -> None:
+    """Print rows in aligned columns. The first `left` columns are left-aligned, and the rest right-aligned."""
     cells = [[one_line(str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:

@@ -1,4 +1,4 @@
-"""The commands that make products."""
+"""The commands that make products, and `config` and `compile`."""
 
 from collections import Counter
 from pathlib import Path
@@ -8,28 +8,28 @@ import click
 from ipf2.cli.options import (
     FORMATS,
     PATH,
-    Given,
-    Settings,
-    configuration,
-    configured,
-    expanded,
-    producing,
-    shown_region,
+    AuxSources,
+    SettingPairs,
+    config_from,
+    config_options,
+    expand_patterns,
+    output_options,
+    process_options,
+    read_region,
     start_helper,
-    threaded,
-    writing_products,
+    threads_option,
 )
-from ipf2.cli.printing import messages, progress_bar, say
+from ipf2.cli.printing import progress_bar, say, show_messages
 
 
 @click.command()
 @click.argument("order", type=PATH)
 @click.option("--task", default="", metavar="NAME", help="Run only this task of the order.")
-@threaded
+@threads_option
 def run(order: Path, task: str) -> int:
-    """Run a job order, as a scheduler does.
+    """Run a job order, as a ground segment's scheduler does.
 
-    Exit code 0: done. 127: products were written, but an input was unusable. 128 and above: failed.
+    The exit code is 0 on success, 127 if products were written but an input was unusable, and 128 or above on failure.
     """
     from ipf2.pds.reporting import withdraw_list
 
@@ -42,14 +42,14 @@ def run(order: Path, task: str) -> int:
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
-@producing
-@threaded
+@process_options
+@threads_option
 def process(
     inputs: tuple[Path, ...],
     output: Path,
     config: tuple[str, ...],
-    settings: Settings,
-    aux: Given,
+    settings: SettingPairs,
+    aux: AuxSources,
     form: str,
     gdr: bool,
     swath: bool,
@@ -57,17 +57,21 @@ def process(
     start: str | None,
     stop: str | None,
 ) -> int:
-    """Turn L1b into L2. An input is a file, an archive, a folder or a pattern."""
+    """Process L1b into L2.
+
+    An input is a file, an archive, a folder or a pattern. A summary counts the valid values, and names any auxiliary
+    data that were missing.
+    """
     start_helper(with_grids=bool(aux))
     from ipf2.api import process_files
     from ipf2.cli.summary import summarise_job
 
-    chosen, area = configuration(config, settings), shown_region(region)
-    with messages(before_summary=True), progress_bar("files") as progress:
+    effective, area = config_from(config, settings), read_region(region)
+    with show_messages(before_summary=True), progress_bar("files") as progress:
         outcome = process_files(
-            expanded(inputs),
+            expand_patterns(inputs),
             output,
-            chosen,
+            effective,
             aux=aux,
             format=form,
             gdr=gdr,
@@ -85,21 +89,22 @@ def process(
 
 @click.command()
 @click.argument("inputs", metavar="L2...", type=PATH, nargs=-1, required=True)
-@writing_products
-@threaded
+@output_options
+@threads_option
 def update(
     inputs: tuple[Path, ...],
     output: Path,
     config: tuple[str, ...],
-    settings: Settings,
-    aux: Given,
+    settings: SettingPairs,
+    aux: AuxSources,
     form: str,
     gdr: bool,
 ) -> int:
-    """Apply new corrections, MSS, snow or second pass to netCDF L2, ours or ESA's, without the L1b.
+    """Update netCDF L2 without reprocessing the L1b.
 
-    It starts from the settings that each product was made with, and refuses a change that needs the waveforms.
-    ESA's products get sea-ice thickness.
+    This applies new corrections, a mean sea surface (MSS), snow or a new second pass to ipf2's or ESA's products. It
+    starts from the settings that each product was made with, and refuses a change that needs the waveforms. ESA's
+    products also get sea-ice thickness.
     """
     start_helper(with_grids=bool(aux))
     from ipf2.api import update_files
@@ -107,24 +112,26 @@ def update(
     from ipf2.configuration.load import Layer, parse_settings
 
     layers: list[Layer] = [*config, parse_settings(dict(settings), "--set")]
-    with messages(before_summary=True), progress_bar("files") as progress:
-        outcome = update_files(expanded(inputs), output, layers, aux, form, gdr, progress=progress, origin="--set")
+    with show_messages(before_summary=True), progress_bar("files") as progress:
+        outcome = update_files(
+            expand_patterns(inputs), output, layers, aux, form, gdr, progress=progress, origin="--set"
+        )
     summarise_job(outcome, output)
     return int(bool(outcome.failures or not outcome.products))
 
 
 @click.command()
 @click.argument("folder", metavar="INPUT_DIR", type=PATH)
-@producing
-@click.option("--workers", type=click.IntRange(1), help="Processes of the local cluster.  [default: as --threads]")
-@click.option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler instead.")
-@threaded
+@process_options
+@click.option("--workers", type=click.IntRange(1), help="Number of local worker processes.  [default: as --threads]")
+@click.option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler instead of local workers.")
+@threads_option
 def campaign(
     folder: Path,
     output: Path,
     config: tuple[str, ...],
-    settings: Settings,
-    aux: Given,
+    settings: SettingPairs,
+    aux: AuxSources,
     form: str,
     gdr: bool,
     swath: bool,
@@ -134,7 +141,10 @@ def campaign(
     workers: int | None,
     scheduler: str | None,
 ) -> int:
-    """Process all L1b under a folder, orbit by orbit, on many cores. Run it again to resume."""
+    """Process all L1b under a folder, in parallel.
+
+    The work is done orbit by orbit, on one machine or a Dask cluster. Run the command again to resume.
+    """
     start_helper(with_grids=bool(aux))
     from ipf2.auxiliary.readers.any_format import given_as
     from ipf2.campaign.runner import REPORT, Campaign
@@ -148,16 +158,16 @@ def campaign(
     template = Job(
         inputs=[],
         outputs=outputs_of_process(output.absolute(), gdr, swath),
-        config=configuration(config, settings),
+        config=config_from(config, settings),
         form=Format(form),
-        selection=selection_of(shown_region(region), start, stop),
+        selection=selection_of(read_region(region), start, stop),
         auxiliary=[
             given_as(kind, path.absolute() if isinstance(path, Path) else path)
             for kind, paths in aux.items()
             for path in paths
         ],
     )
-    with messages(), progress_bar("orbits", or_lines=True) as progress:
+    with show_messages(), progress_bar("orbits", or_lines=True) as progress:
         report = Campaign(folder, template).run(scheduler, workers, progress)
     for file, cause in report.failures:
         say(f"error: {file}: {cause}", err=True)
@@ -178,20 +188,21 @@ def campaign(
     "--format",
     "form",
     type=click.Choice([*FORMATS, "csv"], case_sensitive=False),
-    help="[default: by the ending, else netcdf]",
+    help="The output format.  [default: from the extension, else netcdf]",
 )
 @click.option(
     "--valid",
     type=click.Choice(["height", "wave_height", "freeboard", "thickness"], case_sensitive=False),
     is_flag=False,
     flag_value="height",
-    help="Keep only the records in which this quantity is valid. With no quantity named, it is the height.",
+    help="Keep only the records in which this quantity is valid. Without a value, this means height.",
 )
-@threaded
+@threads_option
 def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str | None) -> int:
-    """Write an L2, a GDR or a swath, ours or ESA's, in another format.
+    """Convert an L2, a GDR or a swath to another format.
 
-    With --valid, a product that has nothing valid is passed over with a warning. It is an error if none has any.
+    The product may be ipf2's or ESA's. With --valid, a product that has no valid record is skipped with a warning; it
+    is an error if no product has any.
     """
     from ipf2.core.errors import InputError, NothingValidError
     from ipf2.pipeline.export import convert_source, format_of_ending
@@ -205,12 +216,13 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
 
     sources = list(find_products(inputs, fail))
     if len(sources) > 1 and format_of_ending(output):
-        raise click.UsageError("several products need a folder to go to")
+        raise click.UsageError("several products need an output folder, not a file")
 
     written, empty = set[Path](), list[InputError]()
     for source in sources:
         try:
-            written.add(file := convert_source(source, output, form, valid, taken=written))
+            file = convert_source(source, output, form, valid, taken=written)
+            written.add(file)
             say(str(file))
         except NothingValidError as error:
             empty.append(error)
@@ -219,29 +231,32 @@ def convert(inputs: tuple[Path, ...], output: Path, form: str | None, valid: str
 
     for each in empty:
         if written:
-            say(f"warning: {each}, so it is passed over", err=True)
+            say(f"warning: {each}, so it is skipped", err=True)
         else:
             fail(each)
     return int(bool(failures))
 
 
 @click.command("config")
-@click.argument("named", metavar="[FILE|PRESET]", nargs=-1)
-@configured
-def show_config(named: tuple[str, ...], config: tuple[str, ...], settings: Settings) -> None:
+@click.argument("layers", metavar="[FILE|PRESET]", nargs=-1)
+@config_options
+def show_config(layers: tuple[str, ...], config: tuple[str, ...], settings: SettingPairs) -> None:
     """Print the effective configuration, with its comments."""
     from ipf2.settings.presets import to_yaml
 
-    click.echo(to_yaml(configuration((*named, *config), settings)), nl=False)
+    click.echo(to_yaml(config_from((*layers, *config), settings)), nl=False)
 
 
 @click.command("compile")
-@threaded
+@threads_option
 def compile_kernels() -> None:
-    """Compile every kernel now, so that no job has to: for a container's image, or a cluster's installation."""
+    """Compile the numerical kernels ahead of time.
+
+    No job then has to. Run this when building a container image, or after installing on a cluster.
+    """
     from ipf2.pipeline.compiling import compile_all
 
-    with messages(), progress_bar("kernels") as progress:
+    with show_messages(), progress_bar("kernels") as progress:
         count, folder = compile_all(progress)
     say(f"All {count} kernels are compiled, in {folder}")
 

@@ -1,12 +1,12 @@
-"""The commands that need no data."""
+"""The commands that need no input data: `simulate` and `demo`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from ipf2.cli.options import PATH, threaded
-from ipf2.cli.printing import progress_bar, say, table
+from ipf2.cli.options import PATH, threads_option
+from ipf2.cli.printing import print_table, progress_bar, say
 
 if TYPE_CHECKING:
     from ipf2.simulate.dataset import Simulation
@@ -25,14 +25,14 @@ def _simulate(
 
 
 @click.command()
-@click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="Where to write.")
-@click.option("--orbits", type=click.IntRange(1, 100), help="Whole orbits of 126 000 echoes, in place of a short pass.")
-@click.option("--years", type=click.IntRange(1, 30), help="Years of SARin passes over an ice sheet that is thinning.")
+@click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="The output folder.")
+@click.option("--orbits", type=click.IntRange(1, 100), help="Whole orbits of 126 000 records, instead of a short pass.")
+@click.option("--years", type=click.IntRange(1, 30), help="Years of SARin passes over a thinning ice sheet.")
 @click.option(
     "--rate",
     type=click.FloatRange(-10, 10),
     metavar="M/YR",
-    help="With --years: one rate everywhere.  [default: from -3 to -0.2]",
+    help="With --years: a uniform dh/dt.  [default: from -3 to -0.2]",
 )
 @click.option("--sea-ice", is_flag=True, help="A week of SAR passes that cross over sea ice, for `crossovers`.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of the random speckle.")
@@ -44,11 +44,14 @@ def _simulate(
     show_default=True,
     help="Write the L1b as binary Baseline C, or as netCDF Baseline E.",
 )
-@threaded
+@threads_option
 def simulate(
     output: Path, orbits: int | None, years: int | None, rate: float | None, sea_ice: bool, seed: int, form: str
 ) -> None:
-    """Write simulated L1b in all three modes, the grids that match, a job order and the truth."""
+    """Write simulated L1b and its truth.
+
+    By default this is a short pass in all three modes, with matching auxiliary grids and a job order.
+    """
     scenes = [name for name, given in (("--years", years), ("--orbits", orbits), ("--sea-ice", sea_ice)) if given]
     if len(scenes) > 1:
         raise click.UsageError(f"{scenes[0]} cannot go with {scenes[1]}")
@@ -62,15 +65,15 @@ def simulate(
             simulation = write_repeats(output, years, rates, seed, progress, form == "netcdf")
     else:
         simulation = _simulate(output, orbits or 0, seed, form == "netcdf", sea_ice)
-    say(f"{len(simulation.truth.time)} echoes in {len(simulation.l1b)} files.")
+    say(f"{len(simulation.truth.time)} waveforms in {len(simulation.l1b)} files.")
     say(f"Process them with: ipf2 run {simulation.order}")
 
 
 @click.command()
-@click.option("-o", "--output", metavar="DIR", type=PATH, default="demo", show_default=True, help="Where to write.")
-@threaded
+@click.option("-o", "--output", metavar="DIR", type=PATH, default="demo", show_default=True, help="The output folder.")
+@threads_option
 def demo(output: Path) -> int:
-    """Simulate a pass, run its job order, and compare the GDR with the truth."""
+    """Simulate a pass, process it, and compare the GDR with the truth."""
     from contextlib import chdir
 
     from ipf2.api import read_l2
@@ -99,12 +102,12 @@ def demo(output: Path) -> int:
         )
         for name, s in score(track, simulation.truth).items()
     ]
-    table([("surface", "records", "height, median", "robust s.d.", "position, median", "freeboard, mean"), *rows])
+    print_table([("surface", "records", "height, median", "NMAD", "position, median", "freeboard, mean"), *rows])
     say()
-    say(f"GDR:     {gdr}")
+    say(f"GDR:  {gdr}")
     figure = plot_track(track, errors_of(track, simulation.truth).height)
     figure.suptitle("A simulated pass. Its surfaces are invented, and do not follow the real coast.", fontsize=11)
-    say(f"Picture: {save(figure, output / 'demo.png')}")
+    say(f"Plot: {save(figure, output / 'demo.png')}")
     return 0
 
 

@@ -23,8 +23,8 @@ def test_the_summary_counts_each_value_once_and_tells_each_missing_grid_once(cli
     assert "Valid wave heights: 38 of 42 (90.5 %); not valid: 4 l1b_fault" in ran.out
     lines = (ran.out + ran.err).splitlines()
     for kind, file in (("mss", sea), ("slope", ice)):
-        (told,) = [number for number, line in enumerate(lines) if f"Missing {kind}" in line or f"no {kind}" in line]
-        assert lines[told + 1] == f"  It concerns {file.name}"
+        (reported,) = [number for number, line in enumerate(lines) if f"Missing {kind}" in line or f"no {kind}" in line]
+        assert lines[reported + 1] == f"  Affected files: {file.name}"
     if command == "campaign":
         assert json.loads(Path("out/campaign.json").read_text())["verdicts"]["height"]["valid"] == 38
         assert "Valid heights: 38 of 84" in cli(command, "in", "-o", "out", "--gdr").out
