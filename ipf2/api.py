@@ -1,4 +1,4 @@
-"""The functions behind `import ipf2`."""
+"""The Python API: read, process, update, write, convert and compare products."""
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 
 
 def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
-    """Read any CryoSat product. Its content tells the format, not its name.
+    """Read any CryoSat product. The format is detected from the content, not the name.
 
     Parameters
     ----------
@@ -67,7 +67,7 @@ def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
     Raises
     ------
     InputError
-        If the file is missing, damaged, or not what this function reads.
+        If the file is missing or corrupt, or is not a product that this function reads.
 
     Examples
     --------
@@ -79,7 +79,7 @@ def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
 
 
 def read_l1b(path: PathName, config: Layer | None = None) -> Echoes:
-    """Read an L1b of any mode and baseline, without its padding and its known biases.
+    """Read an L1b of any mode and baseline. Padding records and the baseline's known biases are removed.
 
     Parameters
     ----------
@@ -96,7 +96,7 @@ def read_l1b(path: PathName, config: Layer | None = None) -> Echoes:
     Raises
     ------
     InputError
-        If the file is missing, damaged, or not what this function reads.
+        If the file is missing or corrupt, or is not a product that this function reads.
 
     Examples
     --------
@@ -125,7 +125,7 @@ def read_l2(path: PathName) -> Track:
     Raises
     ------
     InputError
-        If the file is missing, damaged, or not what this function reads.
+        If the file is missing or corrupt, or is not a product that this function reads.
 
     Examples
     --------
@@ -147,7 +147,7 @@ def process(
     start: Moment | None = None,
     stop: Moment | None = None,
 ) -> Track:
-    """Turn one L1b into an L2 in memory, with both passes over sea ice.
+    """Process one L1b into an L2 in memory, including the second pass that gives sea-ice freeboard.
 
     Parameters
     ----------
@@ -158,31 +158,30 @@ def process(
     settings
         Single keys to change on top of `config`, as in `{"sar.diffuse_bias_m": 0.0}`.
     aux
-        For each kind of auxiliary data, a file, a folder or a list of them, as in `{"dem": "rema.tif"}`. The first
-        that has a value for a point wins. A number is a constant in the kind's SI unit, as in `{"snow": 0.15}`.
-        The kinds of grid are dem, slope, mss, geoid, sic, snow, snow_density, ice_type and mask.
+        For each kind of auxiliary data, a file, a folder or a list of them, as in `{"dem": "rema.tif"}`. Each point
+        uses the first that covers it. A number is a constant in the kind's SI unit, as in `{"snow": 0.15}`.
+        The gridded kinds are dem, slope, mss, geoid, sic (ice concentration), snow, snow_density, ice_type and mask.
         These kinds replace the L1b's columns: ocean_tide, load_tide, long_period_tide, solid_tide, pole_tide,
         dynamic_atmosphere, inverse_barometer, wet_troposphere, dry_troposphere, ionosphere and altitude. Each takes
-        tables along the track, grids in time, a tide model, `"l1b"`, or a function that returns metres for three
+        along-track tables, time-varying grids, a tide model, `"l1b"`, or a function that returns metres for three
         arrays: TAI seconds since 2000, and the latitude and longitude of nadir.
     threads
-        The most cores to use. All if None; the result is the same.
+        The maximum number of cores to use; all if None. The result does not depend on it.
     region
-        Keep only the records whose echo point lies in a box, (west, south, east, north) in degrees, or in the
-        polygons of a GeoJSON file, a shapefile, a GeoPackage or a shapely geometry. They have the values that they
-        would have without a selection.
+        Keep only the records located in a box, (west, south, east, north) in degrees, or in the polygons of a GeoJSON
+        file, a shapefile, a GeoPackage or a shapely geometry. Selecting does not change their values.
     start, stop
         Keep only the records from and to these UTC times: ISO text, or dates. A month or a day is included whole.
 
     Returns
     -------
     Track
-        One record for each echo. Heights are in metres above WGS84, and NaN where there is none.
+        One record for each waveform. Heights are in metres above WGS84, and NaN where there is none.
 
     Raises
     ------
     InputError
-        If the L1b or a grid cannot be used.
+        If the L1b or auxiliary data cannot be used.
     ConfigError
         If a setting is unknown or out of range.
 
@@ -192,21 +191,22 @@ def process(
     >>> print(f"{np.nanmedian(track.freeboard):.1f} m")
     0.3 m
     """
-    given, selection = all_given(aux), selection_of(region, start, stop)
-    chosen = using_given_dac(load_config(config, settings), given)
-    records = _echoes_of(echoes, chosen)
+    sources, selection = all_given(aux), selection_of(region, start, stop)
+    effective = using_given_dac(load_config(config, settings), sources)
+    records = _echoes_of(echoes, effective)
     if not len(records):
         raise InputError(records.header.name, "it holds no measurements")
-    stamp = Stamp(chosen, Format.NETCDF, processing_time())
-    with limit_threads(threads), AuxiliaryData(given, chosen) as library:
-        library.raise_problems()
-        track = process_echoes(records, models := Models(library), stamp)
-        library.raise_problems()
+    stamp = Stamp(effective, Format.NETCDF, processing_time())
+    with limit_threads(threads), AuxiliaryData(sources, effective) as auxiliary:
+        auxiliary.raise_problems()
+        models = Models(auxiliary)
+        track = process_echoes(records, models, stamp)
+        auxiliary.raise_problems()
         kept = selection.keeps(track.time, track.latitude, track.longitude)
-        report_usage(library, models, track, kept)
-        for problem in library.problems.values():
+        report_usage(auxiliary, models, track, kept)
+        for problem in auxiliary.problems.values():
             log.warning("%s", problem)
-        track = second_pass(track, [], chosen) if has_sea_ice_records(track) else track
+        track = second_pass(track, [], effective) if has_sea_ice_records(track) else track
     track = with_finished_header(track, stamp)
     return cut_to(track, selection.keeps(track.time, track.latitude, track.longitude))
 
@@ -223,24 +223,24 @@ def process_swath(
     start: Moment | None = None,
     stop: Moment | None = None,
 ) -> Swath:
-    """Turn one SARin L1b into a swath in memory: hundreds of heights from each echo over land.
+    """Process one SARin L1b into a swath in memory: hundreds of heights from each waveform over land.
 
     Parameters
     ----------
     echoes, config, settings, threads, region, start, stop
-        As for `process`. The settings are in the block `swath`, and a region is cut point by point.
+        As for `process`. The settings are in the block `swath`, and a region selects single points.
     aux
-        As for `process`. It must have a DEM, as in `{"dem": "rema.tif"}`.
+        As for `process`. It must include a DEM, as in `{"dem": "rema.tif"}`.
 
     Returns
     -------
     Swath
-        A row for each point. It is empty if no echo is over land.
+        A row for each point. It is empty if no waveform is over land.
 
     Raises
     ------
     InputError
-        If the L1b is not of SARin, or if it or a grid cannot be used.
+        If the L1b is not SARin, or if it or auxiliary data cannot be used.
     ConfigError
         If there is no DEM, or a setting is unknown or out of range.
 
@@ -250,18 +250,18 @@ def process_swath(
     >>> bool(np.median(np.abs(points.height - points.dem_height)) < 5)
     True
     """
-    chosen, selection, grids = load_config(config, settings), selection_of(region, start, stop), all_given(aux)
-    require_a_dem(grids)
-    records = _echoes_of(echoes, chosen)
+    effective, selection, sources = load_config(config, settings), selection_of(region, start, stop), all_given(aux)
+    require_a_dem(sources)
+    records = _echoes_of(echoes, effective)
     if records.echo_mode != Mode.SARIN:
         source = records.header.name if isinstance(echoes, Echoes) else echoes
         raise InputError(source, f"it is a {records.header.product_type}, and only SARin has a swath")
 
-    stamp = Stamp(chosen, Format.NETCDF, processing_time())
-    with limit_threads(threads), AuxiliaryData(grids, chosen) as library:
-        library.raise_problems()
-        swath = swath_of(records, Models(library), stamp)
-        library.raise_problems()
+    stamp = Stamp(effective, Format.NETCDF, processing_time())
+    with limit_threads(threads), AuxiliaryData(sources, effective) as auxiliary:
+        auxiliary.raise_problems()
+        swath = swath_of(records, Models(auxiliary), stamp)
+        auxiliary.raise_problems()
     if len(swath) and np.isnan(swath.dem_height).all():
         log.warning("%s: the DEM covers no point of its swath, so none is valid", records.header.name)
 
@@ -287,7 +287,7 @@ def process_files(
     start: Moment | None = None,
     stop: Moment | None = None,
 ) -> Outcome:
-    """Do what `ipf2 process` does: write the L2 of each input. Freeboard reaches across the files.
+    """Write the L2 of each L1b, as `ipf2 process` does. The sea surface is interpolated across the files.
 
     Parameters
     ----------
@@ -308,25 +308,24 @@ def process_files(
     swath
         Whether to write a swath for each SARin L1b over land as well. It needs a DEM, and is always netCDF.
     threads
-        The most cores to use. All if None; the result is the same.
+        The maximum number of cores to use; all if None. The result does not depend on it.
     progress
-        Called after each input, with the number done and the number in all.
+        Called after each input, with the number done and the total.
     region
-        Keep only the records whose echo point lies in a box, (west, south, east, north) in degrees, or in the
-        polygons of a GeoJSON file, a shapefile, a GeoPackage or a shapely geometry. They have the values that they
-        would have without a selection.
+        Keep only the records located in a box, (west, south, east, north) in degrees, or in the polygons of a GeoJSON
+        file, a shapefile, a GeoPackage or a shapely geometry. Selecting does not change their values.
     start, stop
         Keep only the records from and to these UTC times: ISO text, or dates. A month or a day is included whole.
 
     Returns
     -------
     Outcome
-        Its `products` were written. A bad input is one of its `failures`, and costs no other.
+        Its `products` were written. An unusable input is listed in its `failures`, and does not stop the others.
 
     Raises
     ------
     InputError
-        If a grid cannot be used.
+        If auxiliary data cannot be used.
     OutputError
         If a product cannot be written.
 
@@ -345,9 +344,9 @@ def process_files(
         threads=threads,
         selection=selection_of(region, start, stop),
     )
-    with AuxiliaryData(job.auxiliary, job.config) as library:
-        library.raise_problems()
-        return run_job(job, library, progress)
+    with AuxiliaryData(job.auxiliary, job.config) as auxiliary:
+        auxiliary.raise_problems()
+        return run_job(job, auxiliary, progress)
 
 
 @guarding_inputs()
@@ -364,7 +363,7 @@ def update(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Outcome | Track:
-    """Do what `ipf2 update` does: apply new corrections, MSS, snow or a new second pass to L2, without the L1b.
+    """Apply new corrections, MSS, snow or a new second pass to L2 without the L1b, as `ipf2 update` does.
 
     Parameters
     ----------
@@ -376,7 +375,7 @@ def update(
         Changes to the settings that each product was made with, given as for `process`. Those of ESA's products are
         the preset `esa`, with thickness.
     aux
-        As for `process`, but for dem, slope and sic. Here `"l1b"` stands for the values that the product holds.
+        As for `process`, except that dem, slope and sic are refused. `"l1b"` means the product's own values.
     format, gdr, threads, progress
         As for `process_files`.
 
@@ -388,7 +387,7 @@ def update(
     Raises
     ------
     ConfigError
-        If a setting or a kind of auxiliary data needs the waveforms. It names them.
+        If a setting or a kind of auxiliary data needs the waveforms. The message names each.
     InputError
         If auxiliary data cannot be used; or, without an `output`, the input.
 
@@ -401,7 +400,7 @@ def update(
     if output is None:
         require_type("inputs", inputs, (Track, *PATH_TYPES), "a Track or one path, or else an output folder")
         with limit_threads(threads):
-            track = inputs if isinstance(inputs, Track) else _with_itself(path_of("inputs", inputs))
+            track = inputs if isinstance(inputs, Track) else _read_for_update(path_of("inputs", inputs))
             return update_track(track, (config, settings), all_given(aux))
     return update_files(inputs, output, (config, settings), aux, format, gdr, threads, progress)
 
@@ -417,7 +416,7 @@ def update_files(
     progress: Progress | None = None,
     origin: str = "settings",
 ) -> Outcome:
-    """`update`, with any number of layers of settings."""
+    """Update files as `update` does, with any number of layers of settings."""
     template = Job(
         inputs=[Input(Path(path)) for path in listed("inputs", inputs, PATH_TYPES, "a path or a list of paths")],
         outputs=outputs_of_process(path_of("output", output), gdr),
@@ -429,8 +428,8 @@ def update_files(
     return run_update(template, layers, origin, progress)
 
 
-def _with_itself(path: Path) -> Track:
-    """An L2, with a reference to its file."""
+def _read_for_update(path: Path) -> Track:
+    """Read an L2, and add its own file to the references in its header."""
     with open_product(one_source(path)) as opened:
         require_updatable(opened.header, is_binary=opened.dataset is None)
         return as_l2(read_input(opened, default_config()), path)
@@ -438,7 +437,7 @@ def _with_itself(path: Path) -> Track:
 
 @checking_types
 def write(track: Track, path: PathName, format: str | None = None) -> Path:
-    """Write a track, whole or not at all, under a header that is true of its records.
+    """Write a track atomically, with a header that is updated to match its records.
 
     Parameters
     ----------
@@ -448,7 +447,7 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
         A name that ends in .nc, .DBL or .csv is the file, and implies the format. Any other is a folder,
         in which the product gets its standard name.
     format
-        `netcdf`, `iodd`, `esa-c` or `csv`. By the ending if None, else `netcdf`.
+        `netcdf`, `iodd`, `esa-c` or `csv`. If None, it follows the file's extension, and is `netcdf` for a folder.
 
     Returns
     -------
@@ -482,7 +481,7 @@ def convert(source: PathName, path: PathName, format: str | None = None, *, vali
         A name that ends in .nc, .DBL or .csv is the file, and implies the format. Any other is a folder,
         in which the product gets its standard name.
     format
-        `netcdf`, `iodd`, `esa-c` or `csv`. By the ending if None, else `netcdf`.
+        `netcdf`, `iodd`, `esa-c` or `csv`. If None, it follows the file's extension, and is `netcdf` for a folder.
     valid
         Keep only the records in which this quantity is valid, as `Track.valid` does.
 
@@ -527,12 +526,12 @@ def compare_all(
     Returns
     -------
     FullComparison
-        Its `variables`, `flags` and `header` go by ESA's netCDF names. Differences are `a` less `b`, in ESA's units.
+        Its `variables`, `flags` and `header` use ESA's netCDF names. Differences are `a` minus `b`, in ESA's units.
 
     Raises
     ------
     InputError
-        If a file is missing or damaged.
+        If a file is missing or corrupt.
 
     Examples
     --------
@@ -540,8 +539,8 @@ def compare_all(
     >>> round(result.variables["height_sea_ice_floe_20_ku"].median, 3), result.variables["alt_20_ku"].agrees
     (0.1, True)
     """
-    chosen = load_config(config, settings)
-    return compare_variables(_variables_of(a, chosen, aux), _variables_of(b, chosen, aux))
+    effective = load_config(config, settings)
+    return compare_variables(_variables_of(a, effective, aux), _variables_of(b, effective, aux))
 
 
 def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids | None) -> StoredVariables:
@@ -554,7 +553,7 @@ def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids |
 
 
 def _records_of(opened: OpenProduct, config: Config) -> Echoes | Track:
-    """An L1b gets a reference to itself, for its L2 to pass on. An L2 keeps the references that it stores."""
+    """Read an open product. An L1b gets a reference to its own file, for its L2 to inherit; an L2 keeps its own."""
     if opened.header.product_type.is_l1b:
         records = read_input(opened, config)
         return with_columns_as_read(records) if isinstance(records, Echoes) else records

@@ -1,4 +1,4 @@
-"""So that `import ipf2.flags` works. It is the same module as `ipf2.core.flags`."""
+"""An alias of `ipf2.core.flags`, so that `import ipf2.flags` works."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""The engine `ipf2` of xarray, which imports this module whichever engine it is asked for."""
+"""The xarray engine `ipf2`. xarray imports this module whichever engine it uses, so the heavy imports are deferred."""
 
 from collections.abc import Iterable
 from os import PathLike
@@ -15,7 +15,7 @@ except ImportError:  # xarray is an extra, and `ipf2 compile` imports every modu
 
 
 class Backend(BackendEntrypoint):
-    """Opens any L1b, L2, GDR or swath as `ipf2.read(path).to_xarray()`.
+    """An xarray backend that opens any L1b, L2, GDR or swath as `ipf2.read(path).to_xarray()`.
 
     Examples
     --------
@@ -47,5 +47,5 @@ class Backend(BackendEntrypoint):
         return dataset if drop_variables is None else dataset.drop_vars(drop_variables, errors="ignore")
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
-        """Only binary products: netCDF is left to xarray's own engines."""
+        """True only for binary products: netCDF is left to xarray's own engines."""
         return isinstance(filename_or_obj, str | PathLike) and Path(filename_or_obj).suffix.upper() in (".DBL", ".HDR")

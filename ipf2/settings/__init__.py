@@ -1,1 +1,1 @@
-"""The configuration: its types and ranges, and how to parse it, lay it over the defaults and print it."""
+"""The configuration: its types and ranges, its layering over the defaults, and its presets."""

@@ -1,4 +1,4 @@
-"""The type and range of every setting. The values, and what they mean, are in config/default.yaml."""
+"""The type and range of every setting. Their default values and meanings are in config/default.yaml."""
 
 import re
 from collections.abc import Callable
@@ -28,7 +28,7 @@ Distance = Annotated[float, Meta(ge=1, le=30_000)]
 Days = Annotated[float, Meta(ge=0.01, le=36_525)]
 Window = Annotated[float, Meta(gt=0, le=60)]
 Count = Annotated[int, Meta(ge=1, le=1024)]
-Bin = Annotated[int, Meta(ge=0, le=127)]  # the shortest echo has 128 bins
+Bin = Annotated[int, Meta(ge=0, le=127)]  # the shortest waveform has 128 bins
 BinRange = tuple[Bin, Bin]
 Corrections = tuple[
     Literal[
@@ -50,8 +50,8 @@ Corrections = tuple[
 ]
 
 
-def _shipped(key: str) -> Callable[[], Any]:
-    """Give a setting its value from config/default.yaml when a block is built without it.
+def _default(key: str) -> Callable[[], Any]:
+    """Return a factory for a setting's value in config/default.yaml, for blocks that are built without it.
 
     Each setting added after release 1.0.0 needs this, and goes last in its block, so that older programs still run.
     """
@@ -59,7 +59,7 @@ def _shipped(key: str) -> Callable[[], Any]:
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
-    """A block of the configuration. Its pairs of numbers are ranges."""
+    """A block of the configuration. A pair of numbers in bins or metres is a range, and must be in order."""
 
     def __post_init__(self) -> None:
         for name in self.__struct_fields__:
@@ -99,8 +99,8 @@ class CorrectionsConfig(Settings, frozen=True):
     sarin_ocean: Corrections
     floating_ice: Corrections
     open_sea_as_lrm: bool = False  # a block built without this key expects its lists to apply as they stand
-    shelf_edge_m: NotNegative = field(default_factory=_shipped("corrections.shelf_edge_m"))
-    flag_zero_tide: bool = field(default_factory=_shipped("corrections.flag_zero_tide"))
+    shelf_edge_m: NotNegative = field(default_factory=_default("corrections.shelf_edge_m"))
+    flag_zero_tide: bool = field(default_factory=_default("corrections.flag_zero_tide"))
 
     def check(self) -> None:
         for surface in ("everywhere", "lrm_ocean", "sar_ocean", "sarin_ocean", "floating_ice"):
@@ -138,10 +138,10 @@ class LrmConfig(Settings, frozen=True):
     averages: bool
     average_min_records: Annotated[int, Meta(ge=3, le=20)]
     average_outlier_sigmas: Positive
-    point_target_correction: bool = field(default_factory=_shipped("lrm.point_target_correction"))
-    lake_retracker: str = field(default_factory=_shipped("lrm.lake_retracker"))
-    ocean_fit_bias_m: Offset = field(default_factory=_shipped("lrm.ocean_fit_bias_m"))
-    lake_fit_bias_m: Offset = field(default_factory=_shipped("lrm.lake_fit_bias_m"))
+    point_target_correction: bool = field(default_factory=_default("lrm.point_target_correction"))
+    lake_retracker: str = field(default_factory=_default("lrm.lake_retracker"))
+    ocean_fit_bias_m: Offset = field(default_factory=_default("lrm.ocean_fit_bias_m"))
+    lake_fit_bias_m: Offset = field(default_factory=_default("lrm.lake_fit_bias_m"))
 
 
 class RelocationConfig(Settings, frozen=True):
@@ -154,8 +154,8 @@ class RelocationConfig(Settings, frozen=True):
     refine_step_m: Distance
     refine_cells: Bin
     lepta_half_window_m: Positive
-    max_search_cell_m: Distance = field(default_factory=_shipped("relocation.max_search_cell_m"))
-    sar: bool = field(default_factory=_shipped("relocation.sar"))
+    max_search_cell_m: Distance = field(default_factory=_default("relocation.max_search_cell_m"))
+    sar: bool = field(default_factory=_default("relocation.sar"))
 
 
 class DemCheckConfig(Settings, frozen=True):
@@ -164,10 +164,10 @@ class DemCheckConfig(Settings, frozen=True):
     pulse_radius_m: Distance
     strip_radius_m: Distance
     beam_radius_m: Distance
-    half_window_s: Window = field(default_factory=_shipped("dem_check.half_window_s"))
-    narrow_half_window_s: Window = field(default_factory=_shipped("dem_check.narrow_half_window_s"))
-    min_records: Count = field(default_factory=_shipped("dem_check.min_records"))
-    outlier_sigmas: Positive = field(default_factory=_shipped("dem_check.outlier_sigmas"))
+    half_window_s: Window = field(default_factory=_default("dem_check.half_window_s"))
+    narrow_half_window_s: Window = field(default_factory=_default("dem_check.narrow_half_window_s"))
+    min_records: Count = field(default_factory=_default("dem_check.min_records"))
+    outlier_sigmas: Positive = field(default_factory=_default("dem_check.outlier_sigmas"))
 
 
 class AwiRulesConfig(Settings, frozen=True):
@@ -194,7 +194,7 @@ class DiscriminatorConfig(Settings, frozen=True):
     very_low_peakiness: NotNegative
     very_high_peakiness: Positive
     max_width: Share
-    rules: Literal["esa", "awi"] = field(default_factory=_shipped("sar.discriminator.rules"))
+    rules: Literal["esa", "awi"] = field(default_factory=_default("sar.discriminator.rules"))
 
 
 class SarConfig(Settings, frozen=True):
@@ -205,14 +205,14 @@ class SarConfig(Settings, frozen=True):
     specular_bias_m: Offset
     sigma0_constant_db: Offset
     discriminator: DiscriminatorConfig
-    ocean_retracker: str = field(default_factory=_shipped("sar.ocean_retracker"))
-    follow_baseline: bool = field(default_factory=_shipped("sar.follow_baseline"))
-    sigma0_rule: Literal["range", "esa"] = field(default_factory=_shipped("sar.sigma0_rule"))
-    esa_sigma0_constant_db: Positive = field(default_factory=_shipped("sar.esa_sigma0_constant_db"))
-    awi_rules: AwiRulesConfig = field(default_factory=_shipped("sar.awi_rules"))
-    lake_retracker: str = field(default_factory=_shipped("sar.lake_retracker"))
-    ocean_fit_bias_m: Offset = field(default_factory=_shipped("sar.ocean_fit_bias_m"))
-    lake_fit_bias_m: Offset = field(default_factory=_shipped("sar.lake_fit_bias_m"))
+    ocean_retracker: str = field(default_factory=_default("sar.ocean_retracker"))
+    follow_baseline: bool = field(default_factory=_default("sar.follow_baseline"))
+    sigma0_rule: Literal["range", "esa"] = field(default_factory=_default("sar.sigma0_rule"))
+    esa_sigma0_constant_db: Positive = field(default_factory=_default("sar.esa_sigma0_constant_db"))
+    awi_rules: AwiRulesConfig = field(default_factory=_default("sar.awi_rules"))
+    lake_retracker: str = field(default_factory=_default("sar.lake_retracker"))
+    ocean_fit_bias_m: Offset = field(default_factory=_default("sar.ocean_fit_bias_m"))
+    lake_fit_bias_m: Offset = field(default_factory=_default("sar.lake_fit_bias_m"))
 
 
 class SarinConfig(Settings, frozen=True):
@@ -241,13 +241,13 @@ class SarinConfig(Settings, frozen=True):
     bins_before_peak: Bin
     lead_max_stack_std_beams: Positive
     ocean_min_stack_std_beams: NotNegative
-    sigma0_rule: Literal["range", "esa"] = field(default_factory=_shipped("sarin.sigma0_rule"))
-    esa_sigma0_constant_db: Positive = field(default_factory=_shipped("sarin.esa_sigma0_constant_db"))
-    awi_rules: AwiRulesConfig = field(default_factory=_shipped("sarin.awi_rules"))
-    ocean_retracker: str = field(default_factory=_shipped("sarin.ocean_retracker"))
-    lake_retracker: str = field(default_factory=_shipped("sarin.lake_retracker"))
-    ocean_fit_bias_m: Offset = field(default_factory=_shipped("sarin.ocean_fit_bias_m"))
-    lake_fit_bias_m: Offset = field(default_factory=_shipped("sarin.lake_fit_bias_m"))
+    sigma0_rule: Literal["range", "esa"] = field(default_factory=_default("sarin.sigma0_rule"))
+    esa_sigma0_constant_db: Positive = field(default_factory=_default("sarin.esa_sigma0_constant_db"))
+    awi_rules: AwiRulesConfig = field(default_factory=_default("sarin.awi_rules"))
+    ocean_retracker: str = field(default_factory=_default("sarin.ocean_retracker"))
+    lake_retracker: str = field(default_factory=_default("sarin.lake_retracker"))
+    ocean_fit_bias_m: Offset = field(default_factory=_default("sarin.ocean_fit_bias_m"))
+    lake_fit_bias_m: Offset = field(default_factory=_default("sarin.lake_fit_bias_m"))
 
 
 class SwathConfig(Settings, frozen=True):
@@ -302,25 +302,25 @@ class SwellConfig(Settings, frozen=True):
 
 
 class SeaSurfaceConfig(Settings, frozen=True):
-    half_window_s: Annotated[float, Meta(gt=0, le=65)]  # the record holds it in 16 bits of milliseconds
+    half_window_s: Annotated[float, Meta(gt=0, le=65)]  # the binary record stores it in 16 bits of milliseconds
     max_anomaly_m: Positive
     robust: bool
     robust_cutoff_sigmas: Annotated[float, Meta(ge=1, le=100)]
     robust_iterations: Annotated[int, Meta(ge=1, le=50)]
     extrapolate: bool
     reliable_freeboard_m: tuple[Offset, Offset]
-    open_water_ties: bool = field(default_factory=_shipped("sea_surface.open_water_ties"))
-    method: Literal["line", "awi"] = field(default_factory=_shipped("sea_surface.method"))
+    open_water_ties: bool = field(default_factory=_default("sea_surface.open_water_ties"))
+    method: Literal["line", "awi"] = field(default_factory=_default("sea_surface.method"))
     smoothing_m: Annotated[float, Meta(ge=1000, le=500_000)] = field(
-        default_factory=_shipped("sea_surface.smoothing_m")
+        default_factory=_default("sea_surface.smoothing_m")
     )
-    max_distance_m: Annotated[float, Meta(ge=1000, le=400_000)] = field(  # the same 16 bits hold it
-        default_factory=_shipped("sea_surface.max_distance_m")
+    max_distance_m: Annotated[float, Meta(ge=1000, le=400_000)] = field(  # stored in the same 16 bits
+        default_factory=_default("sea_surface.max_distance_m")
     )
-    surface_error_m: tuple[Positive, Positive] = field(default_factory=_shipped("sea_surface.surface_error_m"))
-    error_distance_m: Positive = field(default_factory=_shipped("sea_surface.error_distance_m"))
-    geoid_error_m: NotNegative = field(default_factory=_shipped("sea_surface.geoid_error_m"))
-    floe_error_m: Positive = field(default_factory=_shipped("sea_surface.floe_error_m"))
+    surface_error_m: tuple[Positive, Positive] = field(default_factory=_default("sea_surface.surface_error_m"))
+    error_distance_m: Positive = field(default_factory=_default("sea_surface.error_distance_m"))
+    geoid_error_m: NotNegative = field(default_factory=_default("sea_surface.geoid_error_m"))
+    floe_error_m: Positive = field(default_factory=_default("sea_surface.floe_error_m"))
 
 
 class SeaIceConfig(Settings, frozen=True):
@@ -336,24 +336,24 @@ class SeaIceConfig(Settings, frozen=True):
     thickness: bool
     water_density_kg_per_m3: Density
     ice_density_kg_per_m3: Density
-    south_snow_density_kg_per_m3: Density = field(default_factory=_shipped("sea_ice.south_snow_density_kg_per_m3"))
+    south_snow_density_kg_per_m3: Density = field(default_factory=_default("sea_ice.south_snow_density_kg_per_m3"))
     by_ice_type: bool = False  # a block built without this key expects the single values above to apply
-    multi_year_density_kg_per_m3: Density = field(default_factory=_shipped("sea_ice.multi_year_density_kg_per_m3"))
+    multi_year_density_kg_per_m3: Density = field(default_factory=_default("sea_ice.multi_year_density_kg_per_m3"))
     first_year_snow_ratio: Annotated[float, Meta(ge=0, lt=1)] = field(
-        default_factory=_shipped("sea_ice.first_year_snow_ratio")
+        default_factory=_default("sea_ice.first_year_snow_ratio")
     )
-    north_multi_year_share: Share = field(default_factory=_shipped("sea_ice.north_multi_year_share"))
-    south_multi_year_share: Share = field(default_factory=_shipped("sea_ice.south_multi_year_share"))
+    north_multi_year_share: Share = field(default_factory=_default("sea_ice.north_multi_year_share"))
+    south_multi_year_share: Share = field(default_factory=_default("sea_ice.south_multi_year_share"))
     warren: Literal["central", "esa"] = "esa"  # a block built without this key expects its limits on Warren to apply
     warren_centre_deg: tuple[Annotated[float, Meta(ge=80, le=90)], Annotated[float, Meta(ge=-180, le=360)]] = field(
-        default_factory=_shipped("sea_ice.warren_centre_deg")
+        default_factory=_default("sea_ice.warren_centre_deg")
     )
     warren_radius_deg: Annotated[float, Meta(ge=0, le=15)] = field(
-        default_factory=_shipped("sea_ice.warren_radius_deg")
+        default_factory=_default("sea_ice.warren_radius_deg")
     )
-    warren_fade_deg: Annotated[float, Meta(gt=0, le=10)] = field(default_factory=_shipped("sea_ice.warren_fade_deg"))
-    warren_least_share: Threshold = field(default_factory=_shipped("sea_ice.warren_least_share"))
-    stand_in_min_latitude_deg: Degrees = field(default_factory=_shipped("sea_ice.stand_in_min_latitude_deg"))
+    warren_fade_deg: Annotated[float, Meta(gt=0, le=10)] = field(default_factory=_default("sea_ice.warren_fade_deg"))
+    warren_least_share: Threshold = field(default_factory=_default("sea_ice.warren_least_share"))
+    stand_in_min_latitude_deg: Degrees = field(default_factory=_default("sea_ice.stand_in_min_latitude_deg"))
 
     def check(self) -> None:
         if self.ice_density_kg_per_m3 >= self.water_density_kg_per_m3:
@@ -372,20 +372,20 @@ class UncertaintyConfig(Settings, frozen=True):
     snow_density_kg_per_m3: NotNegative
     ice_density_kg_per_m3: NotNegative
     lake_neighbours: Annotated[int, Meta(ge=4, le=1000)] = field(
-        default_factory=_shipped("uncertainty.lake_neighbours")
+        default_factory=_default("uncertainty.lake_neighbours")
     )
     by_ice_type: bool = False  # a block built without this key expects the single values above to apply
     first_year_density_kg_per_m3: NotNegative = field(
-        default_factory=_shipped("uncertainty.first_year_density_kg_per_m3")
+        default_factory=_default("uncertainty.first_year_density_kg_per_m3")
     )
     multi_year_density_kg_per_m3: NotNegative = field(
-        default_factory=_shipped("uncertainty.multi_year_density_kg_per_m3")
+        default_factory=_default("uncertainty.multi_year_density_kg_per_m3")
     )
-    multi_year_share: Share = field(default_factory=_shipped("uncertainty.multi_year_share"))
-    unknown_multi_year_share: Share = field(default_factory=_shipped("uncertainty.unknown_multi_year_share"))
-    stand_in_snow_share: Share = field(default_factory=_shipped("uncertainty.stand_in_snow_share"))
-    smooth_rise_m: NotNegative = field(default_factory=_shipped("uncertainty.smooth_rise_m"))
-    smooth_coherence: Threshold = field(default_factory=_shipped("uncertainty.smooth_coherence"))
+    multi_year_share: Share = field(default_factory=_default("uncertainty.multi_year_share"))
+    unknown_multi_year_share: Share = field(default_factory=_default("uncertainty.unknown_multi_year_share"))
+    stand_in_snow_share: Share = field(default_factory=_default("uncertainty.stand_in_snow_share"))
+    smooth_rise_m: NotNegative = field(default_factory=_default("uncertainty.smooth_rise_m"))
+    smooth_coherence: Threshold = field(default_factory=_default("uncertainty.smooth_coherence"))
 
 
 class CellErrorsConfig(Settings, frozen=True):
@@ -404,8 +404,8 @@ class CellErrorsConfig(Settings, frozen=True):
     land_height_m: NotNegative
     lake_level_m: NotNegative
     concentration_share: Share
-    physical_freeboard_m: NotNegative = field(default_factory=_shipped("cell_errors.physical_freeboard_m"))
-    other_level_m: NotNegative = field(default_factory=_shipped("cell_errors.other_level_m"))
+    physical_freeboard_m: NotNegative = field(default_factory=_default("cell_errors.physical_freeboard_m"))
+    other_level_m: NotNegative = field(default_factory=_default("cell_errors.other_level_m"))
 
 
 class CrossoversConfig(Settings, frozen=True):
@@ -415,9 +415,9 @@ class CrossoversConfig(Settings, frozen=True):
     nearest_m: Distance
     reference_m: Distance
     max_difference_m: Positive
-    mean_radius_m: Distance = field(default_factory=_shipped("crossovers.mean_radius_m"))
-    min_values: Count = field(default_factory=_shipped("crossovers.min_values"))
-    ice_reference_days: Days = field(default_factory=_shipped("crossovers.ice_reference_days"))
+    mean_radius_m: Distance = field(default_factory=_default("crossovers.mean_radius_m"))
+    min_values: Count = field(default_factory=_default("crossovers.min_values"))
+    ice_reference_days: Days = field(default_factory=_default("crossovers.ice_reference_days"))
 
 
 class ModeOffsets(Settings, frozen=True):
@@ -437,10 +437,10 @@ class ChangeConfig(Settings, frozen=True):
     max_scatter_m: Positive
     max_rate_error_m_per_yr: Positive
     max_rate_m_per_yr: Positive
-    backscatter_correction: bool = field(default_factory=_shipped("change.backscatter_correction"))
-    edge_width_correction: bool = field(default_factory=_shipped("change.edge_width_correction"))
-    reference_date: str | int = field(default_factory=_shipped("change.reference_date"))
-    mode_offsets_m: ModeOffsets = field(default_factory=_shipped("change.mode_offsets_m"))
+    backscatter_correction: bool = field(default_factory=_default("change.backscatter_correction"))
+    edge_width_correction: bool = field(default_factory=_default("change.edge_width_correction"))
+    reference_date: str | int = field(default_factory=_default("change.reference_date"))
+    mode_offsets_m: ModeOffsets = field(default_factory=_default("change.mode_offsets_m"))
 
     def check(self) -> None:
         if self.reference_date != "middle":
@@ -470,7 +470,7 @@ class ValidityConfig(Settings, frozen=True):
     thickness_m: tuple[Offset, Offset]
     ice_freeboard_m: tuple[Offset, Offset]
     arctic_melt_months: tuple[Annotated[int, Meta(ge=1, le=12)], ...]
-    allow_predicted_orbit: bool = field(default_factory=_shipped("validity.allow_predicted_orbit"))
+    allow_predicted_orbit: bool = field(default_factory=_default("validity.allow_predicted_orbit"))
 
     def check(self) -> None:
         known = [flag.name.lower() for flag in Confidence if flag.name]
@@ -480,7 +480,7 @@ class ValidityConfig(Settings, frozen=True):
 
 
 class GridSettings(Settings, frozen=True, omit_defaults=True):
-    """What a grid's file does not say. An empty value leaves it to the file."""
+    """Metadata that an auxiliary file lacks. An empty value leaves it to the file."""
 
     variable: str = ""
     units: str = ""
@@ -527,10 +527,10 @@ class ProductConfig(Settings, frozen=True):
 
 
 class Config(Settings, frozen=True):
-    """The whole configuration, checked and frozen. Make one with `load_config`.
+    """The whole configuration, validated and immutable. Make one with `load_config`.
 
     Each attribute is a block of config/default.yaml, and `ipf2 config` prints every key with its unit and
-    meaning. `retrackers` holds a dictionary for each retracker, and `name` tells the files and presets used.
+    meaning. `retrackers` holds a dictionary for each retracker, and `name` gives the files and presets used.
 
     Examples
     --------
@@ -552,30 +552,30 @@ class Config(Settings, frozen=True):
     retrackers: dict[str, dict[str, Any]]
     auxiliary: AuxiliaryConfig
     product: ProductConfig
-    name: str = "default"  # of the file or preset it came from
-    dem_check: DemCheckConfig = field(default_factory=_shipped("dem_check"))
-    validity: ValidityConfig = field(default_factory=_shipped("validity"))
-    open_sea: OpenSeaConfig = field(default_factory=_shipped("open_sea"))
-    lakes: LakesConfig = field(default_factory=_shipped("lakes"))
-    swell: SwellConfig = field(default_factory=_shipped("swell"))
-    cell_errors: CellErrorsConfig = field(default_factory=_shipped("cell_errors"))
-    swath: SwathConfig = field(default_factory=_shipped("swath"))
-    crossovers: CrossoversConfig = field(default_factory=_shipped("crossovers"))
-    change: ChangeConfig = field(default_factory=_shipped("change"))
+    name: str = "default"  # of the file or preset that it came from
+    dem_check: DemCheckConfig = field(default_factory=_default("dem_check"))
+    validity: ValidityConfig = field(default_factory=_default("validity"))
+    open_sea: OpenSeaConfig = field(default_factory=_default("open_sea"))
+    lakes: LakesConfig = field(default_factory=_default("lakes"))
+    swell: SwellConfig = field(default_factory=_default("swell"))
+    cell_errors: CellErrorsConfig = field(default_factory=_default("cell_errors"))
+    swath: SwathConfig = field(default_factory=_default("swath"))
+    crossovers: CrossoversConfig = field(default_factory=_default("crossovers"))
+    change: ChangeConfig = field(default_factory=_default("change"))
 
     def of_mode(self, mode: Mode) -> LrmConfig | SarConfig | SarinConfig:
-        """The block `lrm`, `sar` or `sarin`."""
+        """Return the block `lrm`, `sar` or `sarin`."""
         return self.lrm if mode == Mode.LRM else self.sar if mode == Mode.SAR else self.sarin
 
 
 @cache
 def default_config() -> Config:
-    """The defaults, checked, but for the blocks of the retrackers. Each of those checks its own."""
+    """Return the validated defaults. Each retracker validates its own block."""
     return typed(overlay(defaults(), defaults()), Config)
 
 
 def to_tree(config: Config) -> Tree:
-    """The settings as plain values."""
+    """Return the settings as nested dictionaries of plain values."""
     tree: Tree = to_builtins(config)
     del tree["name"]
     return tree

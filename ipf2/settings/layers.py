@@ -1,7 +1,4 @@
-"""Settings as nested dictionaries: lay changes over the defaults, and check the result.
-
-YAML as people write it, within the stated limits.
-"""
+"""Settings as nested dictionaries: parse YAML, overlay changes on the defaults, and validate the result."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -15,12 +12,18 @@ from ipf2.core.constants import CONFIG_BYTES, CONFIG_DEPTH
 from ipf2.core.errors import suggestion
 from ipf2.storage.files import DEFAULT_CONFIG, read_text
 
+Tree = dict[str, Any]
+_Block = TypeVar("_Block")
+
+_FREE_TEXT = ("product.processing_centre",)
+_BOOLEANS = {"yes": "true", "on": "true", "no": "false", "off": "false"}
+
 # Scalars stay text until their setting's type is known: YAML would read `no`, `010` and `1e-3` wrongly.
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 def parse_yaml(text: str) -> Any:
-    """Nested dictionaries, lists and strings. Refuses what could swell: aliases and deep nesting."""
+    """Parse YAML into dictionaries, lists and strings. Refuse aliases and deep nesting, which can exhaust memory."""
     try:
         depth = 0
         for event in yaml.parse(text, _Loader):
@@ -29,7 +32,7 @@ def parse_yaml(text: str) -> Any:
                 raise ValueError(f"nested deeper than the limit of {CONFIG_DEPTH}")
             if isinstance(event, yaml.AliasEvent):
                 raise ValueError("YAML aliases (*name) are not accepted; write the value out, or quote it")
-        documents = [_plain(node) for node in yaml.compose_all(text, _Loader)]
+        documents = [_to_builtins(node) for node in yaml.compose_all(text, _Loader)]
     except yaml.MarkedYAMLError as error:
         line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise ValueError(f"not valid YAML{line}: {error.problem}") from None
@@ -41,42 +44,35 @@ def parse_yaml(text: str) -> Any:
     return documents[0] if documents else ""
 
 
-def _plain(node: yaml.Node) -> Any:
+def _to_builtins(node: yaml.Node) -> Any:
     if isinstance(node, yaml.SequenceNode):
-        return [_plain(item) for item in node.value]
+        return [_to_builtins(item) for item in node.value]
     if not isinstance(node, yaml.MappingNode):
         return node.value.strip()
     tree = {}
     for key_node, value in node.value:
-        key = str(_plain(key_node))
+        key = str(_to_builtins(key_node))
         if key in tree:
             raise ValueError(f"line {key_node.start_mark.line + 1} repeats the key {key}")
-        tree[key] = _plain(value)
+        tree[key] = _to_builtins(value)
     return tree
-
-
-Tree = dict[str, Any]
-_Block = TypeVar("_Block")
-
-_FREE_TEXT = ("product.processing_centre",)
-_BOOLEANS = {"yes": "true", "on": "true", "no": "false", "off": "false"}
 
 
 @cache
 def default_text() -> str:
-    """config/default.yaml as it stands."""
+    """Return the text of config/default.yaml."""
     return read_text(DEFAULT_CONFIG, CONFIG_BYTES)
 
 
 @cache
 def defaults() -> Tree:
-    """The tree of config/default.yaml. Callers do not change it."""
+    """Return the tree of config/default.yaml. It is cached, so callers must not change it."""
     tree: Tree = parse_yaml(default_text())
     return tree
 
 
 def leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The dotted name and the value of every setting."""
+    """Yield the dotted name and the value of every setting."""
     for key, value in tree.items():
         if isinstance(value, dict) and value:
             yield from leaves(value, f"{prefix}{key}.")
@@ -89,7 +85,7 @@ def keys(tree: Tree) -> Iterator[str]:
 
 
 def overlay(base: Tree, changes: Any, prefix: str = "") -> Tree:
-    """A copy of `base` with `changes`, whose keys may be dotted and in any letter case."""
+    """Return a copy of `base` with `changes` applied. Their keys may be dotted, and in any letter case."""
     if changes in ("", None):
         return base
     if not isinstance(changes, Mapping):
@@ -101,7 +97,7 @@ def overlay(base: Tree, changes: Any, prefix: str = "") -> Tree:
         key, dot, rest = str(given).strip().partition(".")
         key = key.lower()
         if prefix == "retrackers." and key not in defaults()["retrackers"]:
-            merged[key] = _overlay_free(merged.get(key, {}), {rest: value} if dot else value, prefix + key)
+            merged[key] = _overlay_plugin(merged.get(key, {}), {rest: value} if dot else value, prefix + key)
             continue
         if key not in base:
             wrong = f"{prefix}{given}".lower()
@@ -112,44 +108,45 @@ def overlay(base: Tree, changes: Any, prefix: str = "") -> Tree:
         elif dot:
             raise ValueError(f"unknown key {prefix}{given}")
         else:
-            merged[key] = value if prefix + key in _FREE_TEXT else _folded(value)
+            merged[key] = value if prefix + key in _FREE_TEXT else _normalised(value)
     return merged
 
 
 def _overlay_grids(base: Tree, changes: Mapping[str, Any]) -> Tree:
-    """Here the keys are the user's own: kinds, and patterns that may hold dots."""
+    """Overlay `auxiliary.grids`, whose keys are the user's: kinds of data, or file name patterns that may hold dots."""
     merged = dict(base)
     for given, value in changes.items():
         pattern, settings = given, value
         if not isinstance(value, Mapping):
             pattern, _, setting = given.rpartition(".")
             settings = {setting: value}
-        folded = {k.lower(): _folded(v) if k.lower() == "reference" else v for k, v in settings.items()}
-        merged[pattern] = merged.get(pattern, {}) | folded
+        normalised = {k.lower(): _normalised(v) if k.lower() == "reference" else v for k, v in settings.items()}
+        merged[pattern] = merged.get(pattern, {}) | normalised
     return merged
 
 
-def _overlay_free(base: Tree, changes: Any, name: str) -> Tree:
-    """The block of a user's own retracker, whose keys and types are not known here."""
+def _overlay_plugin(base: Tree, changes: Any, name: str) -> Tree:
+    """Overlay the block of a user's own retracker, whose keys and types are unknown."""
     if not isinstance(changes or {}, Mapping):
         raise ValueError(f"{name} must hold `key: value` lines")
-    return base | {key: _inferred(value) for key, value in (changes or {}).items()}
+    return base | {key: _with_inferred_types(value) for key, value in (changes or {}).items()}
 
 
-def _inferred(value: Any) -> Any:
+def _with_inferred_types(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _inferred(item) for key, item in value.items()}
+        return {key: _with_inferred_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_inferred(item) for item in value]
-    folded = _folded(value)
-    return {"true": True, "false": False}.get(folded, value) if isinstance(folded, str) else folded
+        return [_with_inferred_types(item) for item in value]
+    normalised = _normalised(value)
+    return {"true": True, "false": False}.get(normalised, value) if isinstance(normalised, str) else normalised
 
 
-def _folded(value: Any) -> Any:
+def _normalised(value: Any) -> Any:
+    """Convert text to a number where it is one, and otherwise to lower case, with yes and on as "true"."""
     if isinstance(value, list | tuple):
-        return [_folded(item) for item in value]
+        return [_normalised(item) for item in value]
     if hasattr(value, "tolist"):  # a NumPy number
-        return _folded(value.tolist())
+        return _normalised(value.tolist())
     if not isinstance(value, str):
         return value
     word = value.strip().lower()
@@ -162,7 +159,7 @@ def _folded(value: Any) -> Any:
 
 
 def typed(tree: Tree, kind: type[_Block], prefix: str = "") -> _Block:
-    """Check a tree against the types and ranges of `kind`."""
+    """Validate a tree against the types and ranges of the struct `kind`, and return that struct."""
     try:
         return msgspec.convert(tree, kind, strict=False)
     except msgspec.ValidationError as error:
