@@ -73,7 +73,7 @@ def simulate(
 @click.option("-o", "--output", metavar="DIR", type=PATH, default="demo", show_default=True, help="The output folder.")
 @threads_option
 def demo(output: Path) -> int:
-    """Simulate a pass, process it, and compare the GDR with the truth."""
+    """Simulate a pass, process it and compare it with the truth."""
     from contextlib import chdir
 
     from ipf2.api import read_l2
