@@ -31,7 +31,7 @@ from ipf2.core.time import fixed_processing_time
 from ipf2.core.version import __version__
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import times_in_file_name
-from ipf2.pipeline.job import Input, Job, Outcome, Share
+from ipf2.pipeline.job import CampaignShare, Input, Job, Outcome
 from ipf2.products.selection import EVERYTHING
 from ipf2.products.writing import Tally, summed
 from ipf2.runtime.threads import thread_count
@@ -185,7 +185,7 @@ class Campaign:
         parts = [given for source in sources for given in source.part_for(*_span_of(unit))]
         dated = [Auxiliary(f.kind, f.path, f.month, f.constant, f.named, f.origin) for f in self._dated_grids(unit)]
         needed = frozenset(file.path for file in unit.reads if before.has_l2_of(file))
-        share = Share(frozenset(unit.owns), unit.nodes, needed)
+        share = CampaignShare(frozenset(unit.owns), unit.nodes, needed)
         return replace(self._template, inputs=inputs, auxiliary=lasting + parts + dated, share=share)
 
     def _key(self, unit: Unit) -> str:

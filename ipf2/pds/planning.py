@@ -73,7 +73,7 @@ def plan(
 ) -> Job:
     """Relative names start at the order's folder. An input that names no file goes to `fail`."""
     folder, inputs, grids, config_files = path.parent, [], [], list(task.config_files)
-    unfound: list[OrderFile] = []
+    missing_inputs: list[OrderFile] = []
     for named in task.inputs:
         try:
             if named.file_type in TYPES_BY_NAME:
@@ -97,7 +97,7 @@ def plan(
                 )
         except InputError as error:
             fail(error)
-            unfound.append(named)
+            missing_inputs.append(named)
 
     with blaming(path, ConfigError):
         form = parameter(task, "format").lower() or Format.IODD
@@ -117,8 +117,8 @@ def plan(
         window=order.window,
         breakpoints=breakpoints,
         threads=threads,
-        unfound=[_as_given(named, folder) for named in unfound if named.file_type != _CONFIG_TYPE],
-        lacks_settings=any(named.file_type == _CONFIG_TYPE for named in unfound),
+        missing_inputs=[_as_given(named, folder) for named in missing_inputs if named.file_type != _CONFIG_TYPE],
+        lacks_config_file=any(named.file_type == _CONFIG_TYPE for named in missing_inputs),
     )
 
 

@@ -1,4 +1,4 @@
-"""The one orchestrator that every command calls: plan the steps, run them, publish."""
+"""The processing pipeline behind every command: survey a job's inputs, process them, and publish the products."""
 
 from ipf2.core.moved import keep_old_paths
 

@@ -1,4 +1,4 @@
-"""Compile every kernel ahead of the first job, for the types that its annotations give."""
+"""Compile every numba kernel before the first job, for the types in its annotations."""
 
 import pkgutil
 from importlib import import_module
@@ -21,7 +21,7 @@ Signature = tuple[Any, ...]  # numba's types of the arguments
 
 
 def compile_all(progress: Progress | None = None) -> tuple[int, Path]:
-    """Returns the number of kernels, and the folder that keeps them. Those that are there already are only loaded."""
+    """Fill the kernel cache, and return the number of kernels and the cache folder. Cached kernels are only loaded."""
     if not (kernels := all_kernels()):
         raise Ipf2Error("compile", "no kernel can be kept while NUMBA_DISABLE_JIT is set, or with this numba")
     if not (folder := writable_folder()):
@@ -42,14 +42,14 @@ def compile_all(progress: Progress | None = None) -> tuple[int, Path]:
 
 
 def all_kernels() -> list[Any]:
-    """Each registers itself as its module is imported."""
+    """Return all of ipf2's kernels. Each registers itself when its module is imported."""
     for module in pkgutil.walk_packages([str(PACKAGE)], "ipf2."):
         import_module(module.name)
     return [kernel for kernel in KERNELS if kernel.__module__.startswith("ipf2.")]
 
 
 def signatures_of(kernel: Any) -> list[Signature]:
-    """One, unless an argument is annotated with a union."""
+    """Return a kernel's numba signatures: one, unless an argument is annotated with a union."""
     return [tuple(map(numba.typeof, values)) for values in product(*map(_examples, _annotations(kernel.py_func)))]
 
 
@@ -58,7 +58,7 @@ def _annotations(holder: Any) -> list[Any]:
 
 
 def _examples(hint: Any, size: int = 1) -> list[Any]:
-    """A value of each type that `hint` allows. `Annotated` gives the dimensions of an array, or a tuple's length."""
+    """Return a value of each type that `hint` allows. `Annotated` gives an array's dimensions or a tuple's length."""
     kind, parts = get_origin(hint) or hint, get_args(hint)
     if kind is Annotated:
         return _examples(*parts)

@@ -1,7 +1,4 @@
-"""Write one track outside a job, to the file or folder that a user names.
-
-Store the slopes of a DEM.
-"""
+"""Write files outside a job: one track, for `ipf2.write` and `ipf2.convert`, or the slope model of a DEM."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -35,7 +32,7 @@ _BINARY, _NO_BINARY_SWATH = (Format.IODD, Format.ESA_C), "a swath has no binary 
 
 
 class Export(NamedTuple):
-    """What is to be written, and its files with the data file first. A bare `Track` goes out as CSV."""
+    """A product to write, and its files, with the data file first. A bare `Track` is written as CSV."""
 
     content: Product | Track
     files: list[Path]
@@ -52,7 +49,7 @@ class Export(NamedTuple):
 
 
 def export_of(track: Track, target: Path, format: str | None) -> Export:
-    """Choose the format and the files, as `ipf2.write` describes. Nothing is written yet."""
+    """Choose the format and the files, as `ipf2.write` describes, without writing anything."""
     implied, chosen = format_of_ending(target), _chosen_format(target, format)
     if implied and implied != chosen.replace("esa-c", "iodd"):
         raise OutputError(target, f"its ending does not suit the format {chosen}")
@@ -66,7 +63,7 @@ def export_of(track: Track, target: Path, format: str | None) -> Export:
     if chosen == "csv":
         return Export(track, [target if implied else target / f"{track.header.name}.csv"])
 
-    product = _rewrapped(track, format_named(chosen))
+    product = _with_refreshed_header(track, format_named(chosen))
     stem = target.with_suffix("") if implied else target / product.header.name
     return Export(product, files_of(stem, product.form))
 
@@ -74,7 +71,7 @@ def export_of(track: Track, target: Path, format: str | None) -> Export:
 def convert_source(
     source: Source, target: Path, format: str | None, valid: str | None, taken: Collection[Path] = ()
 ) -> Path:
-    """`ipf2.convert`, for a product that has been found. It refuses to replace the files that are `taken`."""
+    """Convert one product, as `ipf2.convert` describes. The files in `taken` are never replaced."""
     with open_product(source) as opened:
         track = as_l2(read_judged(opened, load_config()), source)
     if isinstance(track, Swath) and _chosen_format(target, format) in _BINARY:
@@ -86,44 +83,8 @@ def convert_source(
     return export.write()
 
 
-def _only_valid(track: Track, quantity: str, source: Source) -> Track:
-    if len(kept := track.valid(quantity)):
-        return kept
-    key = SWATH_HEIGHT if isinstance(track, Swath) and quantity == "height" else quantity
-    reasons = {reason: count for reason, count in tally_of(track).get(key, {}).items() if count}
-    why = f" (mostly {max(reasons, key=reasons.__getitem__)})" if reasons else ""
-    raise NothingValidError(source, f"it has no record with a valid {quantity.replace('_', ' ')}{why}")
-
-
-def _chosen_format(target: Path, format: str | None) -> str:
-    return (format or format_of_ending(target) or "netcdf").lower()
-
-
-def format_of_ending(path: Path) -> str | None:
-    """The format that a file's name implies; None for a folder."""
-    return None if path.is_dir() else _FORMAT_OF_ENDING.get(path.suffix.lower())
-
-
-def _rewrapped(track: Track, form: Format) -> Product:
-    """With a header that is true of these records, which may be a selection, and its provenance unchanged."""
-    header, product = track.header, finished(track, Stamp(load_config(), form, 0.0))
-    kept = {name: getattr(header, name) for name in ("created", "software", "centre", "l2_threshold")}
-    lost_s = (header.stop or 0) - (header.start or 0) - (track.time[-1] - track.time[0])
-    kept["l2_incomplete"] = int(
-        header.l2_incomplete or lost_s > (1e-3 if header.is_ours else 1.0)
-    )  # ESA rounds to 1 Hz
-    kept["l2_flag"] = int(product.header.l2_quality < header.l2_threshold)
-    return in_format(product._replace(header=replace(product.header, **kept)), form)
-
-
-def format_named(name: str) -> Format:
-    if name.lower() not in list(Format):
-        raise ConfigError("format", f"{name!r} is not one of {', '.join(Format)}")
-    return Format(name.lower())
-
-
 def write_slope_model(dem: Path, target: Path, config: Config) -> None:
-    """As netCDF, tile by tile, so that a DEM of any size fits in memory."""
+    """Write the slopes of a DEM as netCDF, tile by tile, so that a DEM of any size fits in memory."""
     with Library([Auxiliary("dem", dem)], config) as library:
         library.raise_problems()
         if len(library.layers["slope"]) > 1:
@@ -135,3 +96,38 @@ def write_slope_model(dem: Path, target: Path, config: Config) -> None:
         with staged(target) as (path,):
             write_grid(path, library.layers["slope"][0].grid, "1", components, title=title)
             library.raise_problems()
+
+
+def format_of_ending(path: Path) -> str | None:
+    """Return the format that a file's extension implies, or None for a folder."""
+    return None if path.is_dir() else _FORMAT_OF_ENDING.get(path.suffix.lower())
+
+
+def format_named(name: str) -> Format:
+    if name.lower() not in list(Format):
+        raise ConfigError("format", f"{name!r} is not one of {', '.join(Format)}")
+    return Format(name.lower())
+
+
+def _chosen_format(target: Path, format: str | None) -> str:
+    return (format or format_of_ending(target) or "netcdf").lower()
+
+
+def _only_valid(track: Track, quantity: str, source: Source) -> Track:
+    if len(kept := track.valid(quantity)):
+        return kept
+    key = SWATH_HEIGHT if isinstance(track, Swath) and quantity == "height" else quantity
+    reasons = {reason: count for reason, count in tally_of(track).get(key, {}).items() if count}
+    why = f" (mostly {max(reasons, key=reasons.__getitem__)})" if reasons else ""
+    raise NothingValidError(source, f"it has no record with a valid {quantity.replace('_', ' ')}{why}")
+
+
+def _with_refreshed_header(track: Track, form: Format) -> Product:
+    """Return a product whose header describes these records, which may be a subset, and keeps their provenance."""
+    header, product = track.header, finished(track, Stamp(load_config(), form, 0.0))
+    fields = {name: getattr(header, name) for name in ("created", "software", "centre", "l2_threshold")}
+    lost_s = (header.stop or 0) - (header.start or 0) - (track.time[-1] - track.time[0])
+    tolerance_s = 1e-3 if header.is_ours else 1.0  # ESA rounds to 1 Hz
+    fields["l2_incomplete"] = int(header.l2_incomplete or lost_s > tolerance_s)
+    fields["l2_flag"] = int(product.header.l2_quality < header.l2_threshold)
+    return in_format(product._replace(header=replace(product.header, **fields)), form)

@@ -1,4 +1,4 @@
-"""What a job asks for, and what came of it."""
+"""A job and its outcome: the inputs, outputs and settings of one run, and what the run produced."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -24,25 +24,25 @@ from ipf2.settings.config import Config
 
 
 class Input(NamedTuple):
-    """A product, archive or folder; and the type that it is said to hold, if any."""
+    """The path of a product, archive or folder, and the product type that a job order declares for it."""
 
     path: Path
     declared: ProductType | None = None
 
 
 class Destination(NamedTuple):
-    """A folder; and a name, without ending, for the first product if it is not to have its standard one."""
+    """An output folder, and an optional file name, without extension, that the first product takes."""
 
     folder: Path
     stem: str = ""
 
 
-class Share(NamedTuple):
-    """The part of a campaign that one job publishes. Its other inputs are only context."""
+class CampaignShare(NamedTuple):
+    """The part of a campaign that one job publishes. The job reads its other inputs only as neighbours."""
 
     inputs: frozenset[Path]
-    nodes: tuple[float, float]  # the GDRs whose node lies from the first time up to the second
-    needed: frozenset[Path] = frozenset()  # the job stops rather than go without one of these for a passing reason
+    nodes: tuple[float, float]  # it writes the GDRs whose ascending node is in this half-open interval
+    needed: frozenset[Path] = frozenset()  # the job stops if one of these is temporarily unavailable
 
     def must_wait_for(self, error: Ipf2Error) -> bool:
         return may_pass(error) and any(f"{error.source}:".startswith(f"{path}:") for path in self.needed)
@@ -50,7 +50,7 @@ class Share(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """Times are TAI seconds since 2000."""
+    """The inputs, outputs and settings of one run. Times are TAI seconds since 2000."""
 
     inputs: Sequence[Input]
     outputs: Mapping[ProductType, Destination]
@@ -62,22 +62,22 @@ class Job:
     breakpoints: Destination | None = None
     threads: int | None = None
     created: float | None = None
-    share: Share | None = None
-    unfound: Sequence[Input | Auxiliary] = ()  # named by an order, and reported as missing already
-    lacks_settings: bool = False  # the same of a configuration file
-    update: Update | None = None  # if its inputs are L2, to be made anew
+    share: CampaignShare | None = None
+    missing_inputs: Sequence[Input | Auxiliary] = ()  # named in the job order, and already reported as missing
+    lacks_config_file: bool = False  # a configuration file of the job order is missing
+    update: Update | None = None  # set if the inputs are L2 products to update
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "config", using_given_dac(self.config, self.auxiliary))
 
     @property
     def stores_all_slots(self) -> bool:
-        """Whether anything that it writes has room for ESA's three retrackers. The `iodd` record holds one."""
+        """True if any output has slots for ESA's three retrackers. The `iodd` record holds only one."""
         return self.form != Format.IODD or self.breakpoints is not None
 
     @property
-    def is_a_schedulers_task(self) -> bool:
-        """Its window has both ends. It is given all that its task table lists, and must cover that window."""
+    def is_scheduler_task(self) -> bool:
+        """True if the sensing window is closed. Such a job gets all its task table lists, and must cover the window."""
         return math.isfinite(self.window[1] - self.window[0])
 
     def check(self) -> None:
@@ -85,18 +85,18 @@ class Job:
         for product_type in self.outputs:
             require_writable(product_type, self.form)
         if ProductType.SWATH in self.outputs:
-            require_a_dem([*self.auxiliary, *self.unfound])
+            require_a_dem([*self.auxiliary, *self.missing_inputs])
 
     def keeps(self, track: Track, window: tuple[float, float]) -> Bools:
-        """The records in its selection, and in the window as fitted to their input. The others are at most context."""
+        """True for the records in the selection and in `window`, the sensing window as fitted to their input."""
         return within(window, track.time) & self.selection.keeps(track.time, track.latitude, track.longitude)
 
     def owns(self, path: Path) -> bool:
-        """Whether this job writes the L2 of an input. Another job of a campaign may."""
+        """True if this job, and not another of its campaign, writes the L2 of the input."""
         return self.share is None or path in self.share.inputs
 
     def owns_orbit(self, node_time: float) -> bool:
-        """Whether this job writes the GDR of the orbit that starts then."""
+        """True if this job writes the GDR of the orbit that starts at this ascending node."""
         return self.share is None or self.share.nodes[0] <= node_time < self.share.nodes[1]
 
 
@@ -108,9 +108,9 @@ class Written(NamedTuple):
     files
         The data file, then the .HDR if there is one.
     records, usable
-        How many it has, and how many of those have a height. Those of a swath are its points.
+        The number of records, and of those that have a height. A swath's records are its points.
     start, stop
-        The times of the first and last, in TAI seconds since 2000.
+        The times of the first and last record, in TAI seconds since 2000.
     """
 
     product_type: ProductType
@@ -122,7 +122,7 @@ class Written(NamedTuple):
 
 
 class Facts(NamedTuple):
-    """What reading an input showed: the times of its first and last record, and of the nodes before them."""
+    """The times of an input's first and last record, and of the ascending nodes that start its orbits."""
 
     start: float
     stop: float
@@ -131,25 +131,25 @@ class Facts(NamedTuple):
 
 @dataclass
 class Outcome:
-    """What came of a job.
+    """The result of a job: its products, its failures and its statistics.
 
     Attributes
     ----------
     products
-        Those written, in order.
+        The products that were written, in order.
     failures
         An error for each input that could not be used.
     missing
-        The kinds of grid that some record lacked.
+        The kinds of auxiliary data that some record lacked.
     missing_in
         For each of those kinds, the names of the inputs that lacked it.
     verdicts
-        For each input and each quantity, the number of its records that are `valid`, and the number that each
-        reason cost. The points of a swath count as `swath_height`.
+        For each input and each quantity, the number of `valid` records, and the number rejected for each
+        reason. The points of a swath count as `swath_height`.
     facts, names
         For each input that was read, the times that it covers and the names of the products in it.
     grids, usage
-        For each grid that was given, a line on how it was read and how many records it served; and those counts.
+        For each auxiliary grid, a line on how it was read and how many records it served; and those counts.
     """
 
     products: list[Written] = field(default_factory=list)
@@ -163,8 +163,8 @@ class Outcome:
     usage: Usage = field(default_factory=Usage)
 
 
-class Setting(NamedTuple):
-    """What all the tasks of one job have in common. A worker inherits it."""
+class JobContext(NamedTuple):
+    """The state that all the tasks of one job share. Workers inherit it."""
 
     job: Job
     library: AuxiliaryData
@@ -172,6 +172,10 @@ class Setting(NamedTuple):
 
 
 def outputs_of_process(folder: Path, gdr: bool, swath: bool = False) -> dict[ProductType, Destination]:
-    """What `process` and `campaign` write: the final L2 of each input and, if asked, the GDRs and the swaths."""
-    asked = [ProductType.GDR_2B] * gdr + [ProductType.SWATH] * swath
-    return dict.fromkeys([ProductType.LRM_2, ProductType.SAR_2B, ProductType.SIN_2, *asked], Destination(folder))
+    """Return the outputs of `process` and `campaign`: each input's final L2 and, if asked, GDRs and swaths."""
+    types = [ProductType.LRM_2, ProductType.SAR_2B, ProductType.SIN_2]
+    if gdr:
+        types.append(ProductType.GDR_2B)
+    if swath:
+        types.append(ProductType.SWATH)
+    return dict.fromkeys(types, Destination(folder))

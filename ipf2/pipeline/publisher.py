@@ -1,7 +1,4 @@
-"""Name the products of prepared inputs, and write them in order.
-
-Choose where each file of a job goes, so that it replaces nothing that must stay.
-"""
+"""Publish a job's products in order, under names that overwrite nothing which must be kept."""
 
 import logging
 from collections.abc import Iterable
@@ -18,8 +15,8 @@ from ipf2.core.track import Track
 from ipf2.formats.headers.lines import header_text
 from ipf2.formats.l2.netcdf import write_breakpoint
 from ipf2.pipeline.job import Destination, Facts, Job, Outcome, Written
-from ipf2.pipeline.loading import Pass, Prepared, cut, rows_of
-from ipf2.pipeline.survey import TIED
+from ipf2.pipeline.loading import PassOutput, PreparedInput, cut, rows_of
+from ipf2.pipeline.survey import TYPES_WITH_SEA_SURFACE
 from ipf2.pipeline.window import within
 from ipf2.products.gdr import Consolidator, OrbitPart, Span, coverage_of
 from ipf2.products.headers import Product, Stamp, finish, in_format
@@ -31,11 +28,14 @@ from ipf2.storage.finding import BREAKPOINT_PREFIX, Source
 
 log = logging.getLogger(__name__)
 
+_LONG_GAP_S = 5.0  # shorter gaps are usual where the mode changes
+
 
 class Namer:
-    """Gives no name twice, and never that of an input, of another program's product, or of one made from other L1b.
+    """The chooser of a job's file names.
 
-    Nor does a product that `is_selected` get the name of one that has records which it lacks.
+    It never gives a name twice, nor that of an input, of another program's product, or of one made from other L1b. With
+    a selection (`is_selected`), it also avoids the name of a product that has records which the new one lacks.
     """
 
     def __init__(self, taken: Iterable[Path], is_selected: bool) -> None:
@@ -43,10 +43,10 @@ class Namer:
         self._taken = {path.parent.resolve() / path.name for path in taken}
 
     def for_product(self, product: Product, destination: Destination) -> tuple[Product, Path]:
-        """The product under its final name, and its path without an ending."""
+        """Return the product under its final name, and its path without an extension."""
         if destination.stem:
             asked = destination.folder / destination.stem
-            refuse_inputs(_resolved(asked, product))  # in place of giving it another name
+            refuse_inputs(_resolved(asked, product))  # a requested name that is an input is an error
             if self._claim(asked, product, is_asked_for=True):
                 return product, asked
         versions = (in_format(product, product.form, version=number) for number in count(1))
@@ -54,7 +54,7 @@ class Namer:
         return named, destination.folder / named.header.name
 
     def for_breakpoint(self, input_name: str, destination: Destination) -> Path:
-        """The name that the order asks for, else one made from the input's."""
+        """Return the path that the job order asks for, or else one made from the input's name."""
         standard = BREAKPOINT_PREFIX + header_text(Path(input_name).stem, 200)
         names = chain(filter(None, [destination.stem, standard]), (f"{standard}_{number}" for number in count(2)))
         paths = (destination.folder.resolve() / f"{name}.nc" for name in names)
@@ -71,8 +71,8 @@ class Namer:
         if is_anothers(existing, product.header) or (has_other_inputs and not is_asked_for):
             return False
         if existing is not None and self._is_selected:
-            marks = np.concatenate([marks_of(piece) for piece in product.pieces])
-            if not are_among(marks_at(data_file), marks):
+            keys = np.concatenate([marks_of(piece) for piece in product.pieces])
+            if not are_among(marks_at(data_file), keys):
                 return False
         self._taken.add(data_file)
         return True
@@ -81,33 +81,28 @@ class Namer:
         return path not in self._taken and not is_input(path)
 
 
-def _resolved(stem: Path, product: Product) -> list[Path]:
-    return files_of(stem.parent.resolve() / stem.name, product.form)
-
-
-_LONG_GAP_S = 5.0  # shorter ones are usual where the mode changes
-
-
 class Publisher:
-    """Writes each L2 as it comes, and each GDR when its orbit is complete."""
+    """The writer of a job's products: each L2 as it arrives, and each GDR once its orbit is complete."""
 
     def __init__(self, job: Job, stamp: Stamp, namer: Namer, outcome: Outcome, lost: list[Span]) -> None:
         self._job, self._stamp, self._namer, self._outcome, self._lost = job, stamp, namer, outcome, lost
-        wanted = max(job.window[0], job.selection.start), min(job.window[1], job.selection.stop)
-        self._gdrs = {kind: Consolidator(kind, stamp, wanted, lost) for kind in job.outputs if kind.mode is None}
+        window = max(job.window[0], job.selection.start), min(job.window[1], job.selection.stop)
+        self._gdrs = {kind: Consolidator(kind, stamp, window, lost) for kind in job.outputs if kind.mode is None}
 
-    def add(self, prepared: Prepared) -> None:
+    def add(self, prepared: PreparedInput) -> None:
         source, facts = prepared.source, self._outcome.facts
-        facts[source.path] = _joined(facts[source.path], prepared.facts) if source.path in facts else prepared.facts
+        facts[source.path] = (
+            _merge_facts(facts[source.path], prepared.facts) if source.path in facts else prepared.facts
+        )
         if prepared.tally is not None:
             self._outcome.verdicts.setdefault(str(source), {}).update(prepared.tally)
         if prepared.breakpoint is not None and self._job.breakpoints:
             with staged(self._namer.for_breakpoint(source.name, self._job.breakpoints)) as (path,):
                 write_breakpoint(prepared.breakpoint, path)
 
-        for each in prepared.passes:
-            track = self._publish_l2(each, prepared.arcs) if each.has_l2 else each.outline
-            self._add_to_gdrs(each._replace(outline=track), prepared)
+        for output in prepared.passes:
+            track = self._publish_l2(output, prepared.arcs) if output.has_l2 else output.outline
+            self._add_to_gdrs(output._replace(outline=track), prepared)
 
     def add_swath(self, source: Source, swath: PreparedSwath) -> None:
         self._outcome.verdicts.setdefault(str(source), {}).update(swath.tally)
@@ -119,40 +114,40 @@ class Publisher:
             for product, pieces in consolidator.finished(horizon):
                 product, files = self._named(product)
                 self._write(product, files, body_of(pieces, product.form))
-                self._tell_coverage(product, files[0])
+                self._log_coverage(product, files[0])
 
-    def _tell_coverage(self, gdr: Product, file: Path) -> None:
-        """A long gap is a warning if the order asked for its time, in a window that is closed."""
-        found, (start, stop) = coverage_of(gdr, self._job.config.product.orbit_period_s), self._job.window
-        asked_s = max((min(last, stop) - max(first, start) for first, last in found.gaps), default=0)
-        level = logging.WARNING if asked_s > _LONG_GAP_S and self._job.is_a_schedulers_task else logging.INFO
-        log.log(level, "%s: it covers %s", file, found)
+    def _log_coverage(self, gdr: Product, file: Path) -> None:
+        """Log a GDR's coverage of its orbit. A long gap within a closed sensing window is a warning."""
+        coverage, (start, stop) = coverage_of(gdr, self._job.config.product.orbit_period_s), self._job.window
+        longest_gap_s = max((min(last, stop) - max(first, start) for first, last in coverage.gaps), default=0)
+        level = logging.WARNING if longest_gap_s > _LONG_GAP_S and self._job.is_scheduler_task else logging.INFO
+        log.log(level, "%s: it covers %s", file, coverage)
 
-    def _publish_l2(self, given: Pass, arcs: list[Arc]) -> Track:
-        """The outline comes back naming that product, as its GDR must."""
-        track, nodes = given.outline, (arcs[0].node, arcs[-1].node)
+    def _publish_l2(self, output: PassOutput, arcs: list[Arc]) -> Track:
+        """Write the L2, and return its outline with a reference to that file, which the GDR's header needs."""
+        track, nodes = output.outline, (arcs[0].node, arcs[-1].node)
         if self._lacks_a_neighbour(track):
             track = track.replace(header=replace(track.header, product_error=1))
         product, files = self._named(finish(track.header, [cut(track, rows_of(arcs))], nodes, self._stamp))
-        if given.body is not None:
-            self._write(product, files, given.body)
+        if output.body is not None:
+            self._write(product, files, output.body)
         references = (*track.header.references, Reference(L2_ROLE, files[0].name))
         return track.replace(header=replace(track.header, references=references))
 
     def _lacks_a_neighbour(self, track: Track) -> bool:
-        """Whether a task lost an input whose leads may reach this sea surface. It has no GDR to tell of that."""
-        if not self._job.is_a_schedulers_task or track.header.product_type not in TIED:
+        """True if a scheduler's task lost an input whose leads may affect this sea surface. No GDR shows that."""
+        if not self._job.is_scheduler_task or track.header.product_type not in TYPES_WITH_SEA_SURFACE:
             return False
         at_sea, reach = track.time[track.surface == Surface.OCEAN], reach_s(self._job.config)
         return any(within((first - reach, last + reach), at_sea).any() for first, last in self._lost)
 
-    def _add_to_gdrs(self, given: Pass, prepared: Prepared) -> None:
-        track, encoded = given.outline, given.encoded
+    def _add_to_gdrs(self, output: PassOutput, prepared: PreparedInput) -> None:
+        track, encoded = output.outline, output.encoded
         for rows, node in prepared.arcs:
             if encoded and self._job.owns_orbit(node.time):
                 share = (rows.stop - rows.start) / len(track)
                 part = OrbitPart(cut(track, rows), encoded.select(rows), node, share, node in prepared.cut_orbits)
-                for kind in given.gdrs:
+                for kind in output.gdrs:
                     self._gdrs[kind].add(part)
 
     def _named(self, product: Product) -> tuple[Product, list[Path]]:
@@ -167,6 +162,10 @@ class Publisher:
         log.log(level, "%s: written, %d records, %d with a height", files[0], written.records, written.usable)
 
 
+def _resolved(stem: Path, product: Product) -> list[Path]:
+    return files_of(stem.parent.resolve() / stem.name, product.form)
+
+
 def _written(product: Product, files: list[Path]) -> Written:
     pieces = product.pieces
     return Written(
@@ -179,6 +178,6 @@ def _written(product: Product, files: list[Path]) -> Written:
     )
 
 
-def _joined(known: Facts, more: Facts) -> Facts:
-    """An archive may hold several products."""
+def _merge_facts(known: Facts, more: Facts) -> Facts:
+    """Merge the facts of two products from one archive."""
     return Facts(min(known.start, more.start), max(known.stop, more.stop), known.nodes + more.nodes)

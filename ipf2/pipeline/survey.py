@@ -1,4 +1,4 @@
-"""Find a job's inputs, and put them in the order of their records."""
+"""Survey a job's inputs: find them, read their headers, drop those of no use, and sort the rest by time."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from ipf2.core.table import Ints
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import type_in_file_name
 from ipf2.formats.reading import OpenProduct, Parsed, open_product
-from ipf2.pipeline.job import Input, Job, Setting
+from ipf2.pipeline.job import Input, Job, JobContext
 from ipf2.pipeline.window import EMPTY, OPEN, is_window_of
 from ipf2.products.selection import Selection
 from ipf2.runtime.workers import Workers
@@ -26,18 +26,18 @@ from ipf2.storage.finding import Source, Walk
 log = logging.getLogger(__name__)
 
 SLACK_S = 1.0  # covers the time bias of Baseline B, which reading removes
-_OFF_NADIR_M = 25e3  # an echo point lies no further from its nadir
+_OFF_NADIR_M = 25e3  # no POCA or swath point lies further from its nadir
 _MOST_HEADERS_KEPT = 500  # a day of inputs. Each takes some 20 kB, so a longer job parses the rest again
-_PASSES = {ProductType.SAR_2A, ProductType.SAR_2B}  # in `esa-c`, their names do not tell them apart
-_TIED_FROM = {ProductType.SAR_1B, ProductType.SAR_2A, ProductType.SIN_1B, ProductType.SIN_2}
-TIED = {ProductType.SAR_2B, ProductType.SIN_2}  # their sea surface takes tie points from those, whatever the mode
+_SAR_PASSES = {ProductType.SAR_2A, ProductType.SAR_2B}  # in `esa-c`, their names do not tell them apart
+_TYPES_WITH_TIE_POINTS = {ProductType.SAR_1B, ProductType.SAR_2A, ProductType.SIN_1B, ProductType.SIN_2}
+TYPES_WITH_SEA_SURFACE = {ProductType.SAR_2B, ProductType.SIN_2}  # tie points may come from either mode
 _GDRS = {ProductType.GDR_2A, ProductType.GDR_2B}
 
 
 class SurveyedInput(NamedTuple):
-    """One product to read, the times of its first and last record, and its headers if they were kept.
+    """One product to read, with the times of its first and last record.
 
-    `window` is the sensing window as it holds for this input.
+    `window` is the sensing window as it applies to this input. `parsed` caches its headers, if there was room.
     """
 
     start: float
@@ -49,57 +49,93 @@ class SurveyedInput(NamedTuple):
 
 
 class FoundInput(NamedTuple):
-    """A product that has not been opened yet, and the input that led to it."""
+    """A product that has not been opened yet, and the job's input under which it was found."""
 
     source: Source
     given: Input
 
 
-class _Surveyed(NamedTuple):
+class _SurveyResult(NamedTuple):
     entry: SurveyedInput
     kind: ProductType
-    wanted: tuple[float, float] | None
+    selected_span: tuple[float, float] | None
+
+
+def find_inputs(job: Job) -> Iterator[FoundInput | InputError]:
+    """Yield each product under the job's inputs, or the error that explains why an input has none."""
+    walk = Walk(job.selection.is_named_outside)
+    for given in job.inputs:
+        for product in walk.through(given.path, partial(_is_input_file, given=given, job=job)):
+            yield product if isinstance(product, InputError) else FoundInput(product, given)
 
 
 def survey(
-    job: Job, found: list[FoundInput | InputError], workers: Workers[Setting], fail: Callable[[InputError], None]
+    job: Job, products: list[FoundInput | InputError], workers: Workers[JobContext], fail: Callable[[InputError], None]
 ) -> list[SurveyedInput]:
-    """The inputs that some output can use, each once. Those that cannot be opened go to `fail`."""
-    surveyed, reach = list[_Surveyed](), reach_s(job.config) + SLACK_S
-    tasks = (each if isinstance(each, InputError) else workers.submit(each.source, _look_at, each) for each in found)
+    """Return the inputs that some output needs, once each and by time. Those that cannot be opened go to `fail`."""
+    surveyed, reach = list[_SurveyResult](), reach_s(job.config) + SLACK_S
+    tasks = (
+        each if isinstance(each, InputError) else workers.submit(each.source, _survey_one, each) for each in products
+    )
     for task in workers.ahead(tasks):
         try:
             if isinstance(task, InputError):
                 raise task
-            if (seen := task.result()) and _is_of_use(seen, job, reach):
+            if (result := task.result()) and _is_of_use(result, job, reach):
                 has_room = len(surveyed) < _MOST_HEADERS_KEPT
-                surveyed.append(seen if has_room else seen._replace(entry=seen.entry._replace(parsed=None)))
+                surveyed.append(result if has_room else result._replace(entry=result.entry._replace(parsed=None)))
         except InputError as error:
             fail(error)
-    return sorted(
-        _selected(_with_own_windows(surveyed), reach), key=lambda entry: (entry.start, entry.name, str(entry.source))
-    )
+    entries = _selected(_with_own_windows(surveyed), reach)
+    return sorted(entries, key=lambda entry: (entry.start, entry.name, str(entry.source)))
 
 
-def _look_at(setting: Setting, found: FoundInput) -> _Surveyed | None:
-    """None for the other pass over SAR, in a folder that holds both."""
-    source, given = found
+def load_tides(library: AuxiliaryData, entries: list[SurveyedInput], workers: Workers[JobContext]) -> None:
+    """Read each tide model once, for the cells under all the tracks. The workers then inherit those cells."""
+    if not (models := library.tide_models):
+        return
+    cells_by_input: list[list[Ints]] = []
+    for task in workers.ahead(workers.submit(entry.source, _cells_under, entry) for entry in entries):
+        cells_by_input += filter(None, [task.peek()])  # a bad input is reported when it is loaded
+    workers.start_afresh()
+    for model, cells in zip(models, zip(*cells_by_input, strict=True), strict=False):
+        with library.tolerating():
+            model.load(np.concatenate(cells))
+
+
+def _is_input_file(file: Path, given: Input, job: Job) -> bool:
+    """True if a file in a folder is an input, and not a product of another type or the output of an earlier run."""
+    named_type = type_in_file_name(file.name)
+    if named_type and given.declared:
+        return _is_of_type(named_type, given.declared) or {named_type, given.declared} == _SAR_PASSES
+    if named_type and not named_type.is_l1b:
+        return all(file.resolve().parent != output.folder.resolve() for output in job.outputs.values())
+    return True
+
+
+def _survey_one(context: JobContext, product: FoundInput) -> _SurveyResult | None:
+    """Read one input's header. Return None for the other SAR pass (2A or 2B), in a folder that holds both."""
+    source, given = product
     with open_product(source) as opened:
         kind, (start, stop) = opened.header.product_type, opened.time_span()
-        wanted = _wanted_times(opened, setting.job.selection, start, stop)
+        selected_span = _selected_span(opened, context.job.selection, start, stop)
     if given.declared and not _is_of_type(kind, given.declared):
-        if given.path.is_dir() and {kind, given.declared} == _PASSES:
+        if given.path.is_dir() and {kind, given.declared} == _SAR_PASSES:
             return None
         raise InputError(source, f"it is a {kind}, and the job order says {given.declared}")
 
-    job = setting.job
-    gives_only_ties = given.declared in _TIED_FROM and TIED & job.outputs.keys() and not _makes_an_output(kind, job)
+    job = context.job
+    gives_only_ties = (
+        given.declared in _TYPES_WITH_TIE_POINTS
+        and TYPES_WITH_SEA_SURFACE & job.outputs.keys()
+        and not _makes_an_output(kind, job)
+    )
     window = EMPTY if gives_only_ties else job.window
-    return _Surveyed(SurveyedInput(start, source.name, stop, source, window, opened.parsed), kind, wanted)
+    return _SurveyResult(SurveyedInput(start, source.name, stop, source, window, opened.parsed), kind, selected_span)
 
 
-def _is_of_use(seen: _Surveyed, job: Job, reach: float) -> bool:
-    entry, kind, _ = seen
+def _is_of_use(surveyed: _SurveyResult, job: Job, reach: float) -> bool:
+    entry, kind, _ = surveyed
     if entry.window != EMPTY and not _makes_an_output(kind, job):
         advice = "" if kind.is_l1b or not job.auxiliary else "; `ipf2 update` applies new auxiliary data to an L2"
         log.warning("%s: ignored, since no product that was asked for is made from a %s%s", entry.source, kind, advice)
@@ -110,22 +146,22 @@ def _is_of_use(seen: _Surveyed, job: Job, reach: float) -> bool:
     return True
 
 
-def _with_own_windows(surveyed: list[_Surveyed]) -> list[_Surveyed]:
-    """A window that is one input's asks for all of it, and for nothing of the neighbours that overlap its ends."""
+def _with_own_windows(surveyed: list[_SurveyResult]) -> list[_SurveyResult]:
+    """Where the sensing window is one input's span, keep all of that input and none of its overlapping neighbours."""
     is_own = [is_window_of(entry.window, entry.name, (entry.start, entry.stop)) for entry, _, _ in surveyed]
-    modes = {seen.kind.mode for seen in compress(surveyed, is_own)}
+    modes = {each.kind.mode for each in compress(surveyed, is_own)}
 
-    def with_window(seen: _Surveyed, is_its_own: bool) -> _Surveyed:
-        entry = seen.entry
-        is_neighbour = seen.kind.mode in modes and (entry.start < entry.window[0] or entry.stop > entry.window[1])
+    def with_window(each: _SurveyResult, is_its_own: bool) -> _SurveyResult:
+        entry = each.entry
+        is_neighbour = each.kind.mode in modes and (entry.start < entry.window[0] or entry.stop > entry.window[1])
         window = OPEN if is_its_own else EMPTY if is_neighbour else entry.window
-        return seen._replace(entry=entry._replace(window=window))
+        return each._replace(entry=entry._replace(window=window))
 
     return list(map(with_window, surveyed, is_own))
 
 
-def _wanted_times(opened: OpenProduct, selection: Selection, start: float, stop: float) -> tuple[float, float] | None:
-    """From the first to the last record that may be selected."""
+def _selected_span(opened: OpenProduct, selection: Selection, start: float, stop: float) -> tuple[float, float] | None:
+    """Return the time span of the records that may be selected, or None if there are none."""
     first, last = max(start - SLACK_S, selection.start), min(stop + SLACK_S, selection.stop)
     if selection.region and first <= last:
         time, latitude, longitude = opened.nadirs()
@@ -136,68 +172,42 @@ def _wanted_times(opened: OpenProduct, selection: Selection, start: float, stop:
     return (first, last) if first <= last else None
 
 
-def _selected(surveyed: list[_Surveyed], reach: float) -> Iterator[SurveyedInput]:
-    """The inputs that may have selected records, and those that hold tie points for them."""
-    tied = [wanted for _, kind, wanted in surveyed if wanted and kind.mode != Mode.LRM]
+def _selected(surveyed: list[_SurveyResult], reach: float) -> Iterator[SurveyedInput]:
+    """Yield the inputs that may have selected records, and those that hold tie points for them."""
+    tied = [span for _, kind, span in surveyed if span and kind.mode != Mode.LRM]
     firsts, lasts = np.reshape(tied, (-1, 2)).T
-    for entry, kind, wanted in surveyed:
-        if wanted or (
-            kind.mode != Mode.LRM and ((firsts <= entry.stop + reach) & (lasts >= entry.start - reach)).any()
-        ):
+
+    def is_in_reach(entry: SurveyedInput) -> bool:
+        return bool(((firsts <= entry.stop + reach) & (lasts >= entry.start - reach)).any())
+
+    for entry, kind, span in surveyed:
+        if span or (kind.mode != Mode.LRM and is_in_reach(entry)):
             yield entry
         else:
             log.info("%s: ignored, since it lies outside the selection", entry.source)
 
 
-def load_tides(library: AuxiliaryData, entries: list[SurveyedInput], workers: Workers[Setting]) -> None:
-    """Go through each tide model once, for the cells under all the tracks. The workers then inherit those."""
-    if not (models := library.tide_models):
-        return
-    found: list[list[Ints]] = []
-    for task in workers.ahead(workers.submit(entry.source, _cells_under, entry) for entry in entries):
-        found += filter(None, [task.peek()])  # a bad input is reported when it is loaded
-    workers.start_afresh()
-    for model, cells in zip(models, zip(*found, strict=True), strict=False):
-        with library.tolerating():
-            model.load(np.concatenate(cells))
-
-
-def _cells_under(setting: Setting, entry: SurveyedInput) -> list[Ints]:
+def _cells_under(context: JobContext, entry: SurveyedInput) -> list[Ints]:
     with open_product(entry.source, entry.parsed) as opened:
         _, latitude, longitude = opened.nadirs()
-    return [model.cells_under(latitude, longitude) for model in setting.library.tide_models]
+    return [model.cells_under(latitude, longitude) for model in context.library.tide_models]
 
 
-def find_inputs(job: Job) -> Iterator[FoundInput | InputError]:
-    """Each product that the job's inputs stand for, or the reason why one of them stands for none."""
-    walk = Walk(job.selection.is_named_outside)
-    for given in job.inputs:
-        for found in walk.through(given.path, partial(_is_meant, given=given, job=job)):
-            yield found if isinstance(found, InputError) else FoundInput(found, given)
-
-
-def _is_meant(file: Path, given: Input, job: Job) -> bool:
-    """A folder may hold other types of product too, and those of an earlier run."""
-    named = type_in_file_name(file.name)
-    if named and given.declared:
-        return _is_of_type(named, given.declared) or {named, given.declared} == _PASSES
-    return not (
-        named and not named.is_l1b and any(file.resolve().parent == to.folder.resolve() for to in job.outputs.values())
-    )
-
-
-def _is_of_type(found: ProductType, declared: ProductType) -> bool:
-    return found == declared or (found.is_l1b and declared.is_l1b and found.mode == declared.mode)
+def _is_of_type(kind: ProductType, declared: ProductType) -> bool:
+    return kind == declared or (kind.is_l1b and declared.is_l1b and kind.mode == declared.mode)
 
 
 def _makes_an_output(kind: ProductType, job: Job) -> bool:
-    return bool(job.update or _uses_of(kind) & job.outputs.keys())
+    return bool(job.update or _products_made_from(kind) & job.outputs.keys())
 
 
-def _uses_of(found: ProductType) -> set[ProductType]:
-    """The products that can be made from this type."""
-    if found.mode is None or found == ProductType.SWATH:
+def _products_made_from(kind: ProductType) -> set[ProductType]:
+    """Return the product types that can be made from this one."""
+    if kind.mode is None or kind == ProductType.SWATH:
         return set()
-    made = {L2_OF_MODE[found.mode]} if found.is_l1b else set()
-    made |= {ProductType.SWATH} if found == ProductType.SIN_1B else set()
-    return _GDRS | made | ({ProductType.SAR_2B} if found in (ProductType.SAR_1B, ProductType.SAR_2A) else set())
+    made = {L2_OF_MODE[kind.mode]} if kind.is_l1b else set()
+    if kind == ProductType.SIN_1B:
+        made.add(ProductType.SWATH)
+    if kind in (ProductType.SAR_1B, ProductType.SAR_2A):
+        made.add(ProductType.SAR_2B)
+    return _GDRS | made

@@ -1,4 +1,4 @@
-"""What an update changes in a stored L2, and what it keeps."""
+"""Update a stored L2 with new settings or auxiliary data, recomputing only the values that they affect."""
 
 import logging
 import re
@@ -31,7 +31,7 @@ from ipf2.settings.config import Config
 
 log = logging.getLogger(__name__)
 
-# Patterns for the start of a setting, or for a kind of auxiliary data, by what it changes.
+# Each pattern matches the start of the settings, or the kinds of auxiliary data, that affect one quantity.
 _OF_THICKNESS = r"sea_ice\.(thickness|(water|ice|multi_year)_density)|validity\.(thickness|ice_freeboard)"
 _OF_DENSITY = r"sea_ice\.\w*snow_density"
 _OF_DEPTH = r"ice_type$|sea_ice\.(warren|stand_in|first_year_snow|by_ice_type|\w+_share)"
@@ -46,7 +46,7 @@ _NEEDS_L1B = "it cannot be changed without the waveforms; process the L1b again"
 
 
 class Update(NamedTuple):
-    """The settings that a job's inputs were `made_with`, and the settings and kinds of data that it `changes`."""
+    """The settings that the inputs were `made_with`, and the settings and kinds of auxiliary data that change."""
 
     made_with: Config
     changes: frozenset[str]
@@ -56,7 +56,7 @@ class Update(NamedTuple):
 
     @property
     def redoes_heights(self) -> bool:
-        """And so the sea surface. Otherwise that stays, with all that it had from the files around."""
+        """True if heights and sea surface are recomputed. If not, both keep what neighbouring files gave them."""
         return self.changes_any(_OF_HEIGHTS)
 
     def needs_second_pass(self, track: Track) -> bool:
@@ -65,9 +65,9 @@ class Update(NamedTuple):
         return kind == ProductType.SAR_2A or (is_due and has_sea_ice_records(track))
 
 
-def update_of(made_with: Config, config: Config, given: Iterable[Auxiliary]) -> Update:
-    """Raises `ConfigError` for a setting or a kind of data that needs the waveforms."""
-    changes = [*changed_keys(made_with, config), *(entry.kind for entry in given)]
+def plan_update(made_with: Config, config: Config, auxiliary: Iterable[Auxiliary]) -> Update:
+    """Work out what changes. Raise `ConfigError` for a setting or a kind of data that needs the waveforms."""
+    changes = [*changed_keys(made_with, config), *(entry.kind for entry in auxiliary)]
     allowed = "|".join([_OF_THICKNESS, _OF_SNOW, _OF_HEIGHTS, _OF_NOTHING_STORED])
     if refused := [name for name in dict.fromkeys(changes) if not re.match(allowed, name)]:
         raise ConfigError(", ".join(refused), _NEEDS_L1B)
@@ -76,8 +76,8 @@ def update_of(made_with: Config, config: Config, given: Iterable[Auxiliary]) -> 
     return Update(made_with, frozenset(changes))
 
 
-def updated(track: Track, update: Update, library: AuxiliaryData, stamp: Stamp) -> tuple[Track, StoredModels]:
-    """All but any second pass; and the models, which know what they served."""
+def apply_update(track: Track, update: Update, library: AuxiliaryData, stamp: Stamp) -> tuple[Track, StoredModels]:
+    """Return the updated track, before any second pass, and the models, which record the auxiliary data used."""
     config, stored = stamp.config, track
     if "altitude" in update.changes and np.isnan(track.altitude).all():
         raise InputError(track.header.name, "it has no altitude for each record to replace; use ESA's L2I or the L1b")
@@ -85,11 +85,9 @@ def updated(track: Track, update: Update, library: AuxiliaryData, stamp: Stamp) 
 
     with np.errstate(all="ignore"):
         if update.redoes_heights:
-            has_nadir = np.isfinite(track.nadir_latitude).any()  # ESA's shorter L2 has only the POCA
-            placed = (
-                track if has_nadir else track.replace(nadir_latitude=track.latitude, nadir_longitude=track.longitude)
-            )
-            track = with_new_heights(stored, with_given_corrections(placed, models, config), models, config)
+            if not np.isfinite(track.nadir_latitude).any():  # ESA's shorter L2 has only the POCA
+                track = track.replace(nadir_latitude=track.latitude, nadir_longitude=track.longitude)
+            track = with_new_heights(stored, with_given_corrections(track, models, config), models, config)
             track = track.replace(nadir_latitude=stored.nadir_latitude, nadir_longitude=stored.nadir_longitude)
             _warn_if_unlike_a_rerun(stored, track)
         if redoes_snow := update.changes_any(_OF_SNOW):
@@ -100,7 +98,7 @@ def updated(track: Track, update: Update, library: AuxiliaryData, stamp: Stamp) 
 
     redone = {"snow", "snow_density", "ice_type"} if redoes_snow else set()
     redone |= {"mss", "geoid", "mask"} if update.redoes_heights else set()
-    return _as_ours(track, redone - {*models.kept}, models, stamp), models
+    return _with_update_provenance(track, redone - {*models.kept}, models, stamp), models
 
 
 def _warn_if_unlike_a_rerun(stored: Track, track: Track) -> None:
@@ -115,7 +113,7 @@ def _warn_if_unlike_a_rerun(stored: Track, track: Track) -> None:
 
 
 def _kept_kinds(track: Track, update: Update) -> set[str]:
-    """Those that the product has from data which the update was not given, and so could not make again."""
+    """Return the kinds of auxiliary data whose stored values stay, because the update has no source for them."""
     header, roles = track.header, {each.role for each in track.header.references}
     is_remade = has_only_warrens_snow(track) and (
         header.own_sources(KINDS["snow"].role) or update.changes_any(_OF_DEPTH)
@@ -128,22 +126,21 @@ def _kept_kinds(track: Track, update: Update) -> set[str]:
         "snow": not is_remade and np.isfinite(track.snow_depth).any(),
         "snow_density": KINDS["snow_density"].role in roles and not update.changes_any(_OF_DENSITY),
     }
-    kept = {kind for kind, holds in keeps.items() if holds} - update.changes
+    kept = {kind for kind, is_kept in keeps.items() if is_kept} - update.changes
     if "snow" in kept and update.changes_any(_OF_DEPTH):
         log.warning("%s: its depth of snow stays as it is, since it is from a grid that was not given", header.name)
     return kept
 
 
-def _as_ours(track: Track, redone: Collection[str], models: StoredModels, stamp: Stamp) -> Track:
-    """The settings are those of a rerun, so they take the place of the product's."""
+def _with_update_provenance(track: Track, redone: Collection[str], models: StoredModels, stamp: Stamp) -> Track:
+    """Rewrite the provenance. The update's settings replace the product's, since a rerun would use them."""
     header, roles = track.header, {KINDS[kind].role for kind in redone}
     old_settings = header.own_sources(CONFIG_ROLE)
     kept = [each for each in header.references if each.role not in roles and each not in old_settings]
     references: list[Reference] = [*kept, *models.used, stamp.reference]
     if not header.is_ours:  # in our products this flag means that an ocean fit gave the range
-        track = track.replace(
-            models_called=track.models_called & ~flag_if(track.mode != Mode.LRM, Model.SEA_STATE_BIAS)
-        )
+        cleared = flag_if(track.mode != Mode.LRM, Model.SEA_STATE_BIAS)
+        track = track.replace(models_called=track.models_called & ~cleared)
     return track.replace(
         header=replace(
             header,
