@@ -1,1 +1,1 @@
-"""The interface to a ground segment's scheduler: job orders, its log, its list of products, its exit codes."""
+"""The interface to a ground segment's scheduler: job orders, the log format, the product list and exit codes."""

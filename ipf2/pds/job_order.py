@@ -1,4 +1,4 @@
-"""A job order of either dialect, as plain values."""
+"""Parse a job order: the classic `Ipf_Job_Order`, or the newer `Job_Order` of ESA-EOPG-EEGS-ID-0083."""
 
 import math
 import re
@@ -18,7 +18,7 @@ _TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0", "")
 
 
 class OrderFile(NamedTuple):
-    """A file name of an order, with its File_Type and its File_Name_Type in lower case."""
+    """A file in a job order: its File_Type in upper case, its File_Name_Type in lower case, and its name."""
 
     file_type: str
     name_type: str
@@ -27,7 +27,7 @@ class OrderFile(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """`breakpoints` is None when they are off, else the files or folders that the order names for them."""
+    """One task of a job order. `breakpoints` lists the files or folders named for them, or is None if they are off."""
 
     name: str
     inputs: list[OrderFile]
@@ -40,12 +40,12 @@ class Task:
 
 @dataclass(frozen=True)
 class Order:
-    """Times are TAI seconds since 2000. The newer dialect has the task's name in its log lines."""
+    """A parsed job order. `window` is the sensing window, in TAI seconds since 2000."""
 
     processor: str = "ipf2"
     version: str = ""
     node: str = ""
-    logs_task: bool = False
+    logs_task: bool = False  # the newer dialect has the task's name in each log line
     stdout_levels: frozenset[str] = frozenset(LEVELS[1:3])
     stderr_levels: frozenset[str] = frozenset(LEVELS[3:])
     window: tuple[float, float] = (-math.inf, math.inf)
@@ -53,36 +53,35 @@ class Order:
 
 
 def read_order(path: Path) -> Order:
-    """Element names match in any letter case and any order; `count` attributes are not believed."""
+    """Read a job order. Elements may come in any order and letter case, and `count` attributes are ignored."""
     with blaming(path):
         root = read_xml(path)
         for element in root.iter():
             element.tag = element.tag.lower()
         if root.tag == "ipf_job_order":
-            return _classic(root)
+            return _parse_classic(root)
         if root.tag == "job_order":
-            return _newer(root)
+            return _parse_newer(root)
         raise ValueError(f"not a job order: its root is <{root.tag}>, not <Ipf_Job_Order> or <Job_Order>")
 
 
 def is_true(text: str, what: str) -> bool:
-    """Read a switch in any of its spellings."""
+    """Parse a Boolean in any of its spellings. `what` names it in the error."""
     if text.lower() not in _TRUE + _FALSE:
         raise ValueError(f"{what} is {text!r}, not true or false")
     return text.lower() in _TRUE
 
 
 def core_count(text: str, what: str) -> int | None:
-    """A share of a core counts as one; none or zero means no limit."""
-    if not re.fullmatch(r"\+?\d{0,9}(\.\d*)?(e[+-]?\d)?", text.lower(), re.ASCII) or (
-        text and not re.match(r"\+?\.?\d", text)
-    ):
+    """Parse a number of cores. A fraction of one counts as one; blank or zero gives None, for no limit."""
+    is_numeric = re.fullmatch(r"\+?\d{0,9}(\.\d*)?(e[+-]?\d)?", text.lower(), re.ASCII)
+    if not is_numeric or (text and not re.match(r"\+?\.?\d", text)):
         raise ValueError(f"{what} is {text!r}, not a number of cores")
     cores = float(text or 0)
     return max(int(cores), 1) if cores else None
 
 
-def _classic(root: Element) -> Order:
+def _parse_classic(root: Element) -> Order:
     conf = _required(root, "Ipf_Conf")
     shared = _parameters([part for part in root if part.tag != "list_of_ipf_procs"])
     holders = [*conf.findall("config_files"), *conf.findall("list_of_config_files"), *root.findall("processor_conf")]
@@ -93,8 +92,8 @@ def _classic(root: Element) -> Order:
     tasks = [
         Task(
             name=_text(task, "task_name"),
-            inputs=[named for entry in task.findall("list_of_inputs/input") for named in _input(entry)],
-            outputs=[_named(entry, _text(entry, "file_name")) for entry in task.findall("list_of_outputs/output")],
+            inputs=[named for entry in task.findall("list_of_inputs/input") for named in _input_files(entry)],
+            outputs=[_order_file(entry, _text(entry, "file_name")) for entry in task.findall("list_of_outputs/output")],
             parameters=shared | _parameters([task]),
             config_files=files,
             breakpoints=_breakpoints(task.find("breakpoint"), enabled),
@@ -102,24 +101,24 @@ def _classic(root: Element) -> Order:
         )
         for task in _required(root, "List_of_Ipf_Procs").findall("ipf_proc")
     ]
-    single = _text(conf, "logging_level")
+    logging_level = _text(conf, "logging_level")
     return Order(
         processor=_text(conf, "processor_name") or Order.processor,
         version=_text(conf, "version"),
-        stdout_levels=_from_level(_text(conf, "stdout_log_level") or single or "INFO"),
-        stderr_levels=_from_level(_text(conf, "stderr_log_level") or "ERROR"),
-        window=_window(conf.find("sensing_time")),
+        stdout_levels=_levels_from(_text(conf, "stdout_log_level") or logging_level or "INFO"),
+        stderr_levels=_levels_from(_text(conf, "stderr_log_level") or "ERROR"),
+        window=_sensing_window(conf.find("sensing_time")),
         tasks=tasks,
     )
 
 
-def _newer(root: Element) -> Order:
+def _parse_newer(root: Element) -> Order:
     conf = _required(root, "Processor_Configuration")
     enabled = is_true(_text(conf, "intermediate_output_enable"), "Intermediate_Output_Enable")
     tasks = [
         Task(
             name=_text(task, "task_name"),
-            inputs=[named for entry in task.iter("selected_input") for named in _input(entry)],
+            inputs=[named for entry in task.iter("selected_input") for named in _input_files(entry)],
             outputs=[
                 OrderFile(_text(entry, "file_type").upper(), "directory", _text(entry, "file_dir"))
                 for entry in task.findall("list_of_outputs/output")
@@ -140,15 +139,15 @@ def _newer(root: Element) -> Order:
         logs_task=True,
         stdout_levels=frozenset(_level(_text(entry)) for entry in conf.iter("stdout_log_level")),
         stderr_levels=frozenset(_level(_text(entry)) for entry in conf.iter("stderr_log_level")),
-        window=_window(conf.find("request/toi")),
+        window=_sensing_window(conf.find("request/toi")),
         tasks=tasks,
     )
 
 
 def _required(parent: Element, name: str) -> Element:
-    if (found := parent.find(name.lower())) is None:
+    if (element := parent.find(name.lower())) is None:
         raise ValueError(f"it has no <{name}>")
-    return found
+    return element
 
 
 def _text(parent: Element, path: str = ".") -> str:
@@ -160,29 +159,34 @@ def _parameters(holders: list[Element]) -> dict[str, str]:
     return {_text(entry, "name"): _text(entry, "value") for entry in entries}
 
 
-def _named(entry: Element, name: str) -> OrderFile:
+def _order_file(entry: Element, name: str) -> OrderFile:
     name_type = _text(entry, "file_name_type").lower() or "physical"
     if name_type not in _NAME_TYPES:
         raise ValueError(f"unknown File_Name_Type {name_type!r}{suggestion(name_type, _NAME_TYPES)}")
     return OrderFile(_text(entry, "file_type").upper(), name_type, name)
 
 
-def _input(entry: Element) -> list[OrderFile]:
-    """The names of its list or, where there is none, those of its time intervals."""
+def _input_files(entry: Element) -> list[OrderFile]:
+    """Return the files in an input's List_of_File_Names or, if it has none, those in its time intervals."""
     names = entry.findall("list_of_file_names/file_name") or entry.iter("file_name")
-    return [_named(entry, text) for name in names if (text := _text(name))]
+    return [_order_file(entry, text) for name in names if (text := _text(name))]
 
 
 def _breakpoints(block: Element | None, enabled: bool) -> list[OrderFile] | None:
-    """The switch is global, for the task, or for each file."""
+    """Return the enabled breakpoint files, or None. They may be enabled globally, for the task, or one by one."""
     if block is None:
         return [] if enabled else None
-    enabled = is_true(_text(block, "enable"), "Enable") if _text(block, "enable") else enabled
+    enabled = _is_enabled(block, enabled)
     entries = [entry for entry in block.iter() if entry.tag in ("brk_file", "brk_files")]
-    chosen = [e for e in entries if (is_true(_text(e, "enable"), "Enable") if _text(e, "enable") else enabled)]
-    return (
-        [_named(entry, _text(entry, "file_name")) for entry in chosen] if chosen or (enabled and not entries) else None
-    )
+    if not entries:
+        return [] if enabled else None
+    chosen = [entry for entry in entries if _is_enabled(entry, enabled)]
+    return [_order_file(entry, _text(entry, "file_name")) for entry in chosen] or None
+
+
+def _is_enabled(element: Element, default: bool) -> bool:
+    text = _text(element, "enable")
+    return is_true(text, "Enable") if text else default
 
 
 def _level(text: str) -> str:
@@ -191,21 +195,21 @@ def _level(text: str) -> str:
     return text.upper()
 
 
-def _from_level(text: str) -> frozenset[str]:
+def _levels_from(text: str) -> frozenset[str]:
     return frozenset(LEVELS[LEVELS.index(_level(text)) :])
 
 
-def _window(holder: Element | None) -> tuple[float, float]:
+def _sensing_window(holder: Element | None) -> tuple[float, float]:
     if holder is None:
         return Order.window
-    start, stop = _end(_text(holder, "start"), -math.inf), _end(_text(holder, "stop"), math.inf)
+    start, stop = _window_end(_text(holder, "start"), -math.inf), _window_end(_text(holder, "stop"), math.inf)
     if start > stop:
         raise ValueError("its sensing window stops before it starts")
     return start, stop
 
 
-def _end(text: str, unset: float) -> float:
-    """Open ends are written as years 0000 and 9999, and are no dates."""
+def _window_end(text: str, unset: float) -> float:
+    """Parse one end of the sensing window. The years 0000 and 9999 mean that the end is open."""
     plain = text.upper().removeprefix("UTC=")
     if plain[:4] in ("", "0000", "9999"):
         return {"0000": -math.inf, "9999": math.inf}.get(plain[:4], unset)

@@ -19,7 +19,8 @@ from ipf2.settings.presets import presets
 
 log = logging.getLogger(__name__)
 
-_GRIDS = {
+# The kind of auxiliary data, and the month if there is one, for each File_Type.
+_AUXILIARY_TYPES = {
     "AUX_DEMMSL": ("dem", 0),
     "AUX_SLPMSL": ("slope", 0),
     "AUX_MSSURF": ("mss", 0),
@@ -51,53 +52,48 @@ _LONGEST_PATTERN = 500
 
 
 def parameter(task: Task, name: str) -> str:
-    """One of ipf2's own parameters, named in any letter case."""
+    """Return one of ipf2's own processing parameters, whose name may be in any letter case."""
     return next((value for key, value in task.parameters.items() if key.lower() == name), "")
 
 
 def outputs_of(task: Task, folder: Path) -> dict[ProductType, Destination]:
-    """The outputs that ipf2 can make."""
+    """Return the task's outputs that ipf2 can make, and warn of the others."""
     outputs = {}
     for output in task.outputs:
         product_type = TYPES_BY_NAME.get(output.file_type)
         if product_type and not product_type.is_l1b:
             outputs[product_type] = _destination(output, folder)
         else:
-            near = suggestion(output.file_type, (kind for kind in ProductType if not kind.is_l1b))
-            log.warning("output %s ignored: ipf2 makes no such product%s", output.file_type, near)
+            hint = suggestion(output.file_type, (kind for kind in ProductType if not kind.is_l1b))
+            log.warning("output %s ignored: ipf2 makes no such product%s", output.file_type, hint)
     return outputs
 
 
-def plan(
+def plan_job(
     path: Path, order: Order, task: Task, outputs: dict[ProductType, Destination], fail: Callable[[Ipf2Error], None]
 ) -> Job:
-    """Relative names start at the order's folder. An input that names no file goes to `fail`."""
-    folder, inputs, grids, config_files = path.parent, [], [], list(task.config_files)
-    missing_inputs: list[OrderFile] = []
-    for named in task.inputs:
+    """Build the job. Relative names start at the job order's folder. An input that matches no file goes to `fail`."""
+    folder, inputs, auxiliary, config_files = path.parent, [], [], list(task.config_files)
+    missing: list[OrderFile] = []
+    for entry in task.inputs:
         try:
-            if named.file_type in TYPES_BY_NAME:
-                inputs += [Input(file, TYPES_BY_NAME[named.file_type]) for file in _files(named, folder)]
-            elif named.file_type in _GRIDS:
-                kind, month = _GRIDS[named.file_type]
-                grids += [given_as(kind, source)._replace(month=month) for source in _sources(named, folder)]
-            elif named.file_type == _CONFIG_TYPE:
-                config_files += [str(file.absolute()) for file in _files(named, folder)]
-            elif _INSTRUMENT_FILES.search(f"{named.file_type} {Path(named.name).name}"):
-                log.warning("input %s ignored: ipf2 has its own constants, and its settings `instrument`", named.name)
+            if entry.file_type in TYPES_BY_NAME:
+                inputs += [Input(file, TYPES_BY_NAME[entry.file_type]) for file in _files(entry, folder)]
+            elif entry.file_type in _AUXILIARY_TYPES:
+                kind, month = _AUXILIARY_TYPES[entry.file_type]
+                auxiliary += [given_as(kind, source)._replace(month=month) for source in _sources(entry, folder)]
+            elif entry.file_type == _CONFIG_TYPE:
+                config_files += [str(file.absolute()) for file in _files(entry, folder)]
+            elif _INSTRUMENT_FILES.search(f"{entry.file_type} {Path(entry.name).name}"):
+                log.warning("input %s ignored: ipf2 has its own constants, and its settings `instrument`", entry.name)
             else:
-                is_meant_for_us = named.file_type.startswith(("SIR_", "IPF2"))
-                near = suggestion(named.file_type, [*ProductType, *_GRIDS]) if is_meant_for_us else ""
-                log.log(
-                    logging.WARNING if near else logging.INFO,
-                    "input %s of type %s ignored%s",
-                    named.name,
-                    named.file_type,
-                    near,
-                )
+                is_meant_for_us = entry.file_type.startswith(("SIR_", "IPF2"))
+                hint = suggestion(entry.file_type, [*ProductType, *_AUXILIARY_TYPES]) if is_meant_for_us else ""
+                level = logging.WARNING if hint else logging.INFO
+                log.log(level, "input %s of type %s ignored%s", entry.name, entry.file_type, hint)
         except InputError as error:
             fail(error)
-            missing_inputs.append(named)
+            missing.append(entry)
 
     with blaming(path, ConfigError):
         form = parameter(task, "format").lower() or Format.IODD
@@ -106,61 +102,61 @@ def plan(
         threads = task.cores or core_count(parameter(task, "threads"), "the parameter threads")
     breakpoints = None
     if task.breakpoints is not None:
-        places = [_destination(named, folder) for named in task.breakpoints if named.name]
+        places = [_destination(entry, folder) for entry in task.breakpoints if entry.name]
         breakpoints = places[0] if places else Destination(next(iter(outputs.values())).folder)
     return Job(
         inputs=inputs,
         outputs=outputs,
         config=_config(path, task, config_files),
         form=Format(form),
-        auxiliary=grids,
+        auxiliary=auxiliary,
         window=order.window,
         breakpoints=breakpoints,
         threads=threads,
-        missing_inputs=[_as_given(named, folder) for named in missing_inputs if named.file_type != _CONFIG_TYPE],
-        lacks_config_file=any(named.file_type == _CONFIG_TYPE for named in missing_inputs),
+        missing_inputs=[_missing_input(entry, folder) for entry in missing if entry.file_type != _CONFIG_TYPE],
+        lacks_config_file=any(entry.file_type == _CONFIG_TYPE for entry in missing),
     )
 
 
-def _as_given(named: OrderFile, folder: Path) -> Input | Auxiliary:
-    if named.file_type in _GRIDS:
-        kind, month = _GRIDS[named.file_type]
-        return Auxiliary(kind, folder / named.name, month)
-    return Input(folder / named.name)
+def _missing_input(entry: OrderFile, folder: Path) -> Input | Auxiliary:
+    if entry.file_type in _AUXILIARY_TYPES:
+        kind, month = _AUXILIARY_TYPES[entry.file_type]
+        return Auxiliary(kind, folder / entry.name, month)
+    return Input(folder / entry.name)
 
 
-def _sources(named: OrderFile, folder: Path) -> Sequence[Path | str | float]:
-    """Under our own types, a name may also be `l1b` or a number."""
-    if named.file_type.startswith("IPF2_"):
-        if named.name == L1B:
+def _sources(entry: OrderFile, folder: Path) -> Sequence[Path | str | float]:
+    """Return the sources of an auxiliary input. Under an IPF2_ file type, the name may also be `l1b` or a number."""
+    if entry.file_type.startswith("IPF2_"):
+        if entry.name == L1B:
             return [L1B]
-        if re.fullmatch(r"[-+]?\d+(\.\d*)?", named.name) and not (folder / named.name).exists():
-            return [float(named.name)]
-    return _files(named, folder)
+        if re.fullmatch(r"[-+]?\d+(\.\d*)?", entry.name) and not (folder / entry.name).exists():
+            return [float(entry.name)]
+    return _files(entry, folder)
 
 
-def _files(named: OrderFile, folder: Path) -> list[Path]:
-    """What an input's name stands for. A product's .HDR, folder or archive is resolved when it is read."""
-    path = folder / named.name
+def _files(entry: OrderFile, folder: Path) -> list[Path]:
+    """Return the files that an input's name matches. A .HDR, folder or archive is resolved later, when it is read."""
+    path = folder / entry.name
     with blaming(path):
-        if named.name_type == "regexp":
+        if entry.name_type == "regexp":
             try:
                 pattern = re.compile(path.name[:_LONGEST_PATTERN])
             except (re.error, OverflowError, RecursionError) as error:
                 raise ValueError(f"not a regular expression: {error}") from None
-            found = [
+            matches = [
                 file for file in path.parent.iterdir() if pattern.fullmatch(file.name) or pattern.fullmatch(file.stem)
             ]
-        elif named.name_type in ("stem", "logical") and not path.exists():
-            found = [file for file in path.parent.iterdir() if file.name.startswith(path.name)]
+        elif entry.name_type in ("stem", "logical") and not path.exists():
+            matches = [file for file in path.parent.iterdir() if file.name.startswith(path.name)]
         else:
             return [path]
-    found = sorted(
-        file for file in found if file.suffix.upper() not in (".HDR", ".MTD", ".LIST") and file.name[0] != "."
+    matches = sorted(
+        file for file in matches if file.suffix.upper() not in (".HDR", ".MTD", ".LIST") and file.name[0] != "."
     )
-    if not found:
+    if not matches:
         raise InputError(path, "no file has such a name")
-    return found
+    return matches
 
 
 def _destination(output: OrderFile, folder: Path) -> Destination:
@@ -176,20 +172,19 @@ def _destination(output: OrderFile, folder: Path) -> Destination:
 def _config(path: Path, task: Task, files: list[str]) -> Config:
     layers: list[Path | str] = []
     preset = parameter(task, "config")
-    is_unset = preset.lower() in ("", "default")  # a task table's own value, which must not undo the files
+    is_unset = preset.lower() in ("", "default")  # the task table's default, which must not override the files
     for name in files if is_unset else [*files, preset]:
         if Path(name).suffix.lower() in _NOT_YAML:
             log.warning("configuration file %s ignored: it is not YAML", name)
         else:
-            layers.append(
-                name if name.lower() in presets() and not (path.parent / name).is_file() else path.parent / name
-            )
+            is_preset = name.lower() in presets() and not (path.parent / name).is_file()
+            layers.append(name if is_preset else path.parent / name)
     settings = {}
     for name, value in task.parameters.items():
-        # A wrong key in one of our own sections is a slip, and stops the job; other names are not ours.
+        # A wrong key in one of our own sections is a mistake, and stops the job. Other names are not for ipf2.
         if "." in name and name.lower().partition(".")[0] in defaults():
             settings[name] = value
         elif name.lower() not in _OWN_PARAMETERS:
-            near = suggestion(name.lower(), [*keys(defaults()), *_OWN_PARAMETERS])
-            log.log(logging.WARNING if near else logging.INFO, "parameter %s ignored%s", name, near)
+            hint = suggestion(name.lower(), [*keys(defaults()), *_OWN_PARAMETERS])
+            log.log(logging.WARNING if hint else logging.INFO, "parameter %s ignored%s", name, hint)
     return load_config(*layers, parse_settings(settings, path), origin=path)

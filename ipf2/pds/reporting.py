@@ -1,6 +1,6 @@
-"""The scheduler's log: `time node processor version [pid]: [X] text`.
+"""Report to the scheduler: the log, and the product list `<order id>.LIST`.
 
-The file `<order id>.LIST`, which tells a scheduler what a job has made.
+A log line has the form `time node processor version [pid]: [X] text`, where X is the initial of its level.
 """
 
 import logging
@@ -22,7 +22,7 @@ _NAMES = ((logging.ERROR, "ERROR"), (logging.WARNING, "WARNING"), (PROGRESS, "PR
 
 
 class SchedulerLog(logging.Handler):
-    """Until an order has been read, `order` holds the defaults."""
+    """A log handler for the scheduler's format. Until a job order has been read, `order` holds the defaults."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -37,18 +37,17 @@ class SchedulerLog(logging.Handler):
         line = f"{time} {names} [{os.getpid():010}]: [{level[0]}] {one_line(record.getMessage())}\n"
         for stream, levels in ((sys.stdout, order.stdout_levels), (sys.stderr, order.stderr_levels)):
             if level in levels:
-                with suppress(OSError):  # a log that cannot be written must not cost the products
-                    stream.write(
-                        line.encode(stream.encoding or "utf-8", "backslashreplace").decode(stream.encoding or "utf-8")
-                    )
+                with suppress(OSError):  # a log that cannot be written must not stop the job
+                    encoding = stream.encoding or "utf-8"
+                    stream.write(line.encode(encoding, "backslashreplace").decode(encoding))
                     stream.flush()
 
 
 @contextmanager
 def scheduler_log() -> Iterator[SchedulerLog]:
-    """Send all of ipf2's messages, and nothing twice, to the scheduler's log."""
+    """Send all of ipf2's messages to the scheduler's log, and nowhere else."""
     logger, handler = logging.getLogger("ipf2"), SchedulerLog()
-    before = logger.level, logger.propagate
+    level, propagate = logger.level, logger.propagate
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG)
     logger.propagate = False
@@ -56,18 +55,18 @@ def scheduler_log() -> Iterator[SchedulerLog]:
         yield handler
     finally:
         logger.removeHandler(handler)
-        logger.setLevel(before[0])
-        logger.propagate = before[1]
+        logger.setLevel(level)
+        logger.propagate = propagate
 
 
 def list_path(order: Path) -> Path:
-    """In the working directory; beside the order if that cannot be written."""
+    """Return the product list's path: in the working directory if that is writable, else beside the job order."""
     folder = Path.cwd() if os.access(Path.cwd(), os.W_OK) else order.absolute().parent
     identifier = re.sub(r"\Ajoborder\.(?=.)", "", order.stem, flags=re.IGNORECASE)
     return folder / f"{identifier}.LIST"
 
 
 def withdraw_list(order: Path) -> None:
-    """Remove that of an earlier run, which would pass for this run's if it failed."""
+    """Remove the product list of an earlier run, which would be mistaken for this run's if this run failed."""
     with suppress(OSError):  # writing the new one will fail too, and say why
         remove(list_path(order))

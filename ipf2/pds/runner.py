@@ -1,4 +1,4 @@
-"""Run a job order, and say truthfully how it went."""
+"""Run a job order, write its product list, and choose the exit code for the scheduler."""
 
 import logging
 import os
@@ -10,7 +10,7 @@ from ipf2.core.errors import ConfigError, InputError, Ipf2Error, Stopped, sugges
 from ipf2.core.process import minding_signals, raise_if_stopped
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.pds.job_order import Order, Task, read_order
-from ipf2.pds.planning import outputs_of, parameter, plan
+from ipf2.pds.planning import outputs_of, parameter, plan_job
 from ipf2.pds.reporting import PROGRESS, SchedulerLog, list_path, scheduler_log, withdraw_list
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import run_job
@@ -30,7 +30,7 @@ _LIST_STYLES: dict[str, Callable[[list[Path]], list[Path]]] = {
 
 
 def run_order(path: Path, task_name: str = "") -> int:
-    """Run the order's tasks, or just the one named, and return the exit code. Nothing is raised."""
+    """Run the job order's tasks, or only the one named, and return the exit code. No exception escapes."""
     with scheduler_log() as handler:
         try:
             with minding_signals():
@@ -53,10 +53,9 @@ def _run(path: Path, task_name: str, handler: SchedulerLog) -> int:
     order = handler.order = read_order(path)
     tasks = [task for task in order.tasks if task_name in ("", task.name)]
     if not tasks:
-        raise InputError(
-            path, f"it has no task {task_name}".strip() + suggestion(task_name, (t.name for t in order.tasks))
-        )
-    outcome, lines, asked = Outcome(), [], False
+        hint = suggestion(task_name, (task.name for task in order.tasks))
+        raise InputError(path, f"it has no task {task_name}".strip() + hint)
+    outcome, lines, has_outputs = Outcome(), [], False
 
     def fail(error: Ipf2Error) -> None:
         log.error("%s", error)
@@ -65,25 +64,26 @@ def _run(path: Path, task_name: str, handler: SchedulerLog) -> int:
     for task in tasks:
         handler.task = task.name
         if outputs := outputs_of(task, path.parent):
-            asked, earlier, listed = True, len(outcome.products), _list_style(path, task)
-            job = plan(path, order, task, outputs, fail)
+            has_outputs = True
+            earlier, list_lines = len(outcome.products), _list_style(path, task)
+            job = plan_job(path, order, task, outputs, fail)
             log.log(PROGRESS, "0 %%: task %s started", task.name)
             with AuxiliaryData(job.auxiliary, job.config) as library:
-                run_job(job, library, _report, outcome)
+                run_job(job, library, _log_progress, outcome)
             made = outcome.products[earlier:]
             for product_type in sorted(outputs.keys() - {product.product_type for product in made}):
                 log.warning("no %s was made: no usable input has records for it", product_type)
-            lines += [line for product in made for line in listed(product.files)]
+            lines += [line for product in made for line in list_lines(product.files)]
     if not outcome.products:
         when = "" if order.window == Order.window else " in its sensing window"
-        cause = f"no usable input has records{when}" if asked else "it asks for none that ipf2 makes"
+        cause = f"no usable input has records{when}" if has_outputs else "it asks for none that ipf2 makes"
         raise InputError(path, f"no product was made: {cause}")
     _write_list(list_path(path), lines)
     log.info("%d products written, %d inputs unusable", len(outcome.products), len(outcome.failures))
     return INCOMPLETE if outcome.failures else DONE
 
 
-def _report(done: int, total: int) -> None:
+def _log_progress(done: int, total: int) -> None:
     raise_if_stopped()
     log.log(PROGRESS, "%d %%: %d of %d inputs processed", 100 * done // total, done, total)
 
