@@ -20,8 +20,8 @@ from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.pipeline.job import Facts
-from ipf2.products.orbits import STORED_SLACK_S, are_among, l1b_names
-from ipf2.products.writing import marks_at
+from ipf2.products.orbits import STORED_SLACK_S, keys_are_among, l1b_names
+from ipf2.products.writing import record_keys_at
 from ipf2.storage.cache import Index
 from ipf2.storage.files import ABSENT, remove, signature
 from ipf2.storage.finding import Source, files_under, is_in_reach, names_in
@@ -146,8 +146,8 @@ class OutputFolder:
                 continue
             heirs = (new for unit, new in successors if self._replaces(new, unit, old, withdrawn))
             if is_selected and old.l1b.isdisjoint(withdrawn):  # a region may leave out records between the ends
-                marks = marks_at(self._folder / named.name)
-                heirs = (new for new in heirs if are_among(marks, marks_at(self._folder / new.name)))
+                marks = record_keys_at(self._folder / named.name)
+                heirs = (new for new in heirs if keys_are_among(marks, record_keys_at(self._folder / new.name)))
             if heir := next(heirs, None):
                 self._remove(named.name, heir.name)
                 removed.append(named.name)

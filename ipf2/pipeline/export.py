@@ -22,7 +22,7 @@ from ipf2.physics.validity import judge
 from ipf2.pipeline.loading import as_l2, read_judged
 from ipf2.products.headers import Product, Stamp, finished, in_format
 from ipf2.products.upgrade import rules_for
-from ipf2.products.writing import SWATH_HEIGHT, files_of, header_at, is_anothers, tally_of, write_product
+from ipf2.products.writing import SWATH_HEIGHT, count_validity, files_of, header_at, is_foreign, write_product
 from ipf2.settings.config import Config
 from ipf2.storage.atomic import publish, staged
 from ipf2.storage.finding import Source
@@ -41,7 +41,7 @@ class Export(NamedTuple):
         content, data_file = self.content, self.files[0]
         if isinstance(content, Track):
             publish(data_file, to_csv(content))
-        elif is_anothers(header_at(data_file), content.header):
+        elif is_foreign(header_at(data_file), content.header):
             raise OutputError(data_file, "it is a product of other software, and is not overwritten")
         else:
             write_product(content, data_file.with_suffix(""))
@@ -117,7 +117,7 @@ def _only_valid(track: Track, quantity: str, source: Source) -> Track:
     if len(kept := track.valid(quantity)):
         return kept
     key = SWATH_HEIGHT if isinstance(track, Swath) and quantity == "height" else quantity
-    reasons = {reason: count for reason, count in tally_of(track).get(key, {}).items() if count}
+    reasons = {reason: count for reason, count in count_validity(track).get(key, {}).items() if count}
     why = f" (mostly {max(reasons, key=reasons.__getitem__)})" if reasons else ""
     raise NothingValidError(source, f"it has no record with a valid {quantity.replace('_', ' ')}{why}")
 

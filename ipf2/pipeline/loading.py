@@ -38,7 +38,7 @@ from ipf2.products.headers import Stamp
 from ipf2.products.orbits import L1B_ROLE, L2_ROLE, Arc, Node, arcs_of
 from ipf2.products.selection import cut_to, marked_incomplete
 from ipf2.products.upgrade import with_verdicts
-from ipf2.products.writing import Body, PreparedSwath, Tally, body_of, encode, prepare_swath, tally_of
+from ipf2.products.writing import Body, PreparedSwath, Tally, body_of, count_validity, encode, prepare_swath
 from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED
 from ipf2.storage.finding import Source
@@ -74,7 +74,7 @@ class PreparedInput(NamedTuple):
     arcs: list[Arc]
     passes: list[PassOutput]
     cut_orbits: Collection[Node] = ()
-    tally: Tally | None = None
+    validity_counts: Tally | None = None
     breakpoint: Track | None = None
 
 
@@ -157,7 +157,9 @@ def prepare(
     if not job.owns(source.path):
         return prepared
     published = cut(final, rows_of(arcs))
-    return prepared._replace(tally=tally_of(published), breakpoint=published if job.breakpoints else None)
+    return prepared._replace(
+        validity_counts=count_validity(published), breakpoint=published if job.breakpoints else None
+    )
 
 
 def read_judged(opened: OpenProduct, config: Config) -> Echoes | Track:

@@ -29,7 +29,7 @@ from ipf2.pipeline.publisher import Namer, Publisher
 from ipf2.pipeline.survey import SLACK_S, SurveyedInput, find_inputs, load_tides, survey
 from ipf2.products.gdr import Span, outline, span_in_name
 from ipf2.products.headers import Stamp
-from ipf2.products.orbits import first_copies
+from ipf2.products.orbits import unique_records
 from ipf2.products.selection import EVERYTHING
 from ipf2.runtime.kernels import warm_up
 from ipf2.runtime.threads import limit_threads
@@ -295,5 +295,5 @@ class Neighbours:
                 elif other.time[0] < track.time[0] - 1 or other.time[-1] > track.time[-1] + 1:
                     break  # unless it is only another copy of this pass
         window = self._config.product.duplicate_window_s
-        kept = first_copies(others, window, ahead_of_all=track)
+        kept = unique_records(others, window, ahead_of_all=track)
         return [tie_points(other, self._config, rows) for other, rows in zip(others, kept, strict=True)]

@@ -19,9 +19,18 @@ from ipf2.pipeline.loading import PassOutput, PreparedInput, cut, rows_of
 from ipf2.pipeline.survey import TYPES_WITH_SEA_SURFACE
 from ipf2.pipeline.window import within
 from ipf2.products.gdr import Consolidator, OrbitPart, Span, coverage_of
-from ipf2.products.headers import Product, Stamp, finish, in_format
-from ipf2.products.orbits import L2_ROLE, Arc, are_among, l1b_names, marks_of
-from ipf2.products.writing import Body, PreparedSwath, body_of, files_of, header_at, is_anothers, marks_at, write_body
+from ipf2.products.headers import Product, Stamp, assemble_product, in_format
+from ipf2.products.orbits import L2_ROLE, Arc, keys_are_among, l1b_names, marks_of
+from ipf2.products.writing import (
+    Body,
+    PreparedSwath,
+    body_of,
+    files_of,
+    header_at,
+    is_foreign,
+    record_keys_at,
+    write_body,
+)
 from ipf2.storage.atomic import refuse_inputs, staged
 from ipf2.storage.files import is_input
 from ipf2.storage.finding import BREAKPOINT_PREFIX, Source
@@ -68,11 +77,11 @@ class Namer:
             return False
         existing = header_at(data_file)
         has_other_inputs = existing is not None and not l1b_names(existing) <= l1b_names(product.header)
-        if is_anothers(existing, product.header) or (has_other_inputs and not is_asked_for):
+        if is_foreign(existing, product.header) or (has_other_inputs and not is_asked_for):
             return False
         if existing is not None and self._is_selected:
             keys = np.concatenate([marks_of(piece) for piece in product.pieces])
-            if not are_among(marks_at(data_file), keys):
+            if not keys_are_among(record_keys_at(data_file), keys):
                 return False
         self._taken.add(data_file)
         return True
@@ -94,8 +103,8 @@ class Publisher:
         facts[source.path] = (
             _merge_facts(facts[source.path], prepared.facts) if source.path in facts else prepared.facts
         )
-        if prepared.tally is not None:
-            self._outcome.verdicts.setdefault(str(source), {}).update(prepared.tally)
+        if prepared.validity_counts is not None:
+            self._outcome.verdicts.setdefault(str(source), {}).update(prepared.validity_counts)
         if prepared.breakpoint is not None and self._job.breakpoints:
             with staged(self._namer.for_breakpoint(source.name, self._job.breakpoints)) as (path,):
                 write_breakpoint(prepared.breakpoint, path)
@@ -105,13 +114,13 @@ class Publisher:
             self._add_to_gdrs(output._replace(outline=track), prepared)
 
     def add_swath(self, source: Source, swath: PreparedSwath) -> None:
-        self._outcome.verdicts.setdefault(str(source), {}).update(swath.tally)
+        self._outcome.verdicts.setdefault(str(source), {}).update(swath.validity_counts)
         self._write(*self._named(swath.product), swath.body)
 
     def flush(self, horizon: float) -> None:
         """Publish the GDRs to which no record at `horizon` or later can belong."""
         for consolidator in self._gdrs.values():
-            for product, pieces in consolidator.finished(horizon):
+            for product, pieces in consolidator.complete_orbits(horizon):
                 product, files = self._named(product)
                 self._write(product, files, body_of(pieces, product.form))
                 self._log_coverage(product, files[0])
@@ -128,7 +137,7 @@ class Publisher:
         track, nodes = output.outline, (arcs[0].node, arcs[-1].node)
         if self._lacks_a_neighbour(track):
             track = track.replace(header=replace(track.header, product_error=1))
-        product, files = self._named(finish(track.header, [cut(track, rows_of(arcs))], nodes, self._stamp))
+        product, files = self._named(assemble_product(track.header, [cut(track, rows_of(arcs))], nodes, self._stamp))
         if output.body is not None:
             self._write(product, files, output.body)
         references = (*track.header.references, Reference(L2_ROLE, files[0].name))

@@ -1,4 +1,4 @@
-"""Make products of tracks: select their records, cut them at the nodes, join orbits, and write them with headers."""
+"""Turn tracks into products: select records, cut them at ascending nodes, join orbits, and write headers and files."""
 
 from ipf2.core.moved import keep_old_paths
 

@@ -1,4 +1,7 @@
-"""A product's name and headers, from its records and its inputs' headers."""
+"""Fill in a product's name and header from its records and the headers of its inputs.
+
+The fields are those of ESA's L2 Products Format Specification (CS-RS-ACS-GS-5123).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -40,7 +43,7 @@ _ERRORS = (
 
 
 class Product(NamedTuple):
-    """A finished header, and the records that go under it, end to end."""
+    """A complete header, and the product's records as consecutive pieces."""
 
     header: Header
     pieces: Sequence[Track]
@@ -49,7 +52,7 @@ class Product(NamedTuple):
 
 @dataclass(frozen=True)
 class Stamp:
-    """What all products of one job have in common."""
+    """The configuration, format and creation time that all the products of one job share."""
 
     config: Config
     form: Format
@@ -65,15 +68,15 @@ class Stamp:
         return Reference(CONFIG_ROLE, file_name, digest(self.configuration.encode()))
 
 
-def finish(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node], stamp: Stamp) -> Product:
-    """Number the records from 1, and fill in all that the header says of them. `nodes` precede the two ends."""
+def assemble_product(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node], stamp: Stamp) -> Product:
+    """Number the records from 1, and fill in the header. `nodes` are the ascending nodes before the two ends."""
     offsets = np.cumsum([1, *map(len, pieces)])
     pieces = [
         piece.replace(counter=np.arange(len(piece)) + first) for piece, first in zip(pieces, offsets, strict=False)
     ]
-    header = _with_statistics(_with_place(header, pieces, nodes), pieces, stamp.config)
-    wanted = stamp.config.product.file_class.upper()
-    file_class = wanted if wanted != "INPUT" else header.file_class if header.file_class in FILE_CLASSES else "TEST"
+    header = _with_statistics(_with_time_and_position(header, pieces, nodes), pieces, stamp.config)
+    configured = stamp.config.product.file_class.upper()
+    file_class = _file_class_of(header) if configured == "INPUT" else configured
     header = replace(
         header,
         stage=FILE_CLASSES[file_class][0],
@@ -85,39 +88,43 @@ def finish(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node], st
 
 
 def finished(track: Track, stamp: Stamp) -> Product:
-    """The track as one product, with its header filled in. That of a swath counts echoes, and not points."""
+    """Return the track as one product, with its header filled in. A swath's header counts waveforms, not points."""
     records = track.outline() if isinstance(track, Swath) else track
     arcs = arcs_of(records, stamp.config.product.orbit_period_s)
-    product = finish(track.header, [records], (arcs[0].node, arcs[-1].node), stamp)
+    product = assemble_product(track.header, [records], (arcs[0].node, arcs[-1].node), stamp)
     return product._replace(pieces=[track]) if isinstance(track, Swath) else product
 
 
 def with_finished_header(track: Track, stamp: Stamp) -> Track:
-    """`finished`, for a caller who keeps the track in memory."""
+    """Return the track with the header that `finished` gives it."""
     product = finished(track, stamp)
     return product.pieces[0].replace(header=product.header)
 
 
 def in_format(product: Product, form: Format, file_class: str = "", version: int = 1) -> Product:
-    """The same product, named for this format and version."""
+    """Return the same product, named for this format and version."""
     header, (start, stop) = product.header, (product.pieces[0].time[0], product.pieces[-1].time[-1])
     if header.product_type == ProductType.SWATH and not header.l2_incomplete:
         start, stop = times_in_file_name(header.name) or (start, stop)  # those of its L1b, whatever the settings
-    file_class = file_class or (header.file_class if header.file_class in FILE_CLASSES else "TEST")
+    file_class = file_class or _file_class_of(header)
     name = compose_name(file_class, l2_type_name(header.product_type, form), start, stop, l2_version(form, version))
     return Product(replace(header, name=name, document=_DOCUMENTS[form]), product.pieces, form)
 
 
-def _with_place(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node]) -> Header:
+def _file_class_of(header: Header) -> str:
+    return header.file_class if header.file_class in FILE_CLASSES else "TEST"
+
+
+def _with_time_and_position(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node]) -> Header:
     start, stop, (first, last) = float(pieces[0].time[0]), float(pieces[-1].time[-1]), nodes
     latitude, longitude, nadir = (
         np.concatenate([getattr(piece, name) for piece in pieces])
         for name in ("latitude", "longitude", "nadir_latitude")
     )
-    placed = np.flatnonzero(np.isfinite(latitude + longitude))
-    if len(placed):
+    located = np.flatnonzero(np.isfinite(latitude + longitude))
+    if len(located):
         # As the records store them, so that a GDR says the same whether it is made from L1b or from L2.
-        north, east = (as_stored(degrees[placed[[0, -1]]], POSITION) for degrees in (latitude, longitude))
+        north, east = (as_stored(degrees[located[[0, -1]]], POSITION) for degrees in (latitude, longitude))
         header = replace(
             header,
             start_latitude=float(north[0]),
@@ -127,10 +134,10 @@ def _with_place(header: Header, pieces: Sequence[Track], nodes: tuple[Node, Node
         )
     rise = np.diff(nadir[np.isfinite(nadir)][:2]).sum()
 
-    def since(node: Node, time: float, given_time: float | None, given: float) -> float:
-        """The L1b's own figure where it still holds, as in ESA's L2."""
-        holds = node.certainty == FROM_HEADER and abs(time - (given_time or 0)) < _SAME_START_S
-        return given if holds else max(time - node.time, 0.0)
+    def since(node: Node, time: float, l1b_time: float | None, l1b_value: float) -> float:
+        """Return the time since the node. As in ESA's L2, this is the L1b's own value where that still applies."""
+        applies = node.certainty == FROM_HEADER and abs(time - (l1b_time or 0)) < _SAME_START_S
+        return l1b_value if applies else max(time - node.time, 0.0)
 
     leap = leap_between(start, stop)
     return replace(

@@ -1,6 +1,7 @@
-"""Cut a track at its ascending nodes, which are found in its own latitudes.
+"""Split a track into orbits at its ascending nodes, and find the records that two inputs both hold.
 
-Which copy is kept of a measurement that two inputs hold.
+A node is interpolated where the track's own latitude crosses the equator northwards, or else estimated from the header
+and the nominal period. Of duplicate records, the copy from the newest L1b baseline is kept.
 """
 
 import math
@@ -22,13 +23,17 @@ from ipf2.formats.layouts.codec import MICRO, as_stored
 
 PERIOD_ERROR_S = 5.0  # by which an orbit may differ from the nominal period
 _GAP_S = 300.0  # across a longer gap, a node is counted and not interpolated
-_AGREEMENT = 0.1  # of an orbit, within which the header and the data are speaking of the same node
+_AGREEMENT = 0.1  # the fraction of an orbit within which the header and the data mean the same node
 # How well a node is known:
 ESTIMATED, FROM_HEADER, MEASURED = range(3)
+L1B_ROLE, L2_ROLE = "SIRAL_LEVEL_1B_FILE", "SIRAL_LEVEL_2_FILE"
+STORED_SLACK_S = 0.01  # covers the rounding of stored times and a changed time bias, but no whole record
+_ACROSS_MODES_S = 1e-3  # two modes never measure at once, but their records may lie close at a change
+_MOST_BINS = 1024
 
 
 class Node(NamedTuple):
-    """The ascending node that starts an orbit: TAI seconds and degrees east."""
+    """The ascending node that starts an orbit, with its time in TAI seconds and its longitude in degrees east."""
 
     orbit: int
     time: float
@@ -37,26 +42,26 @@ class Node(NamedTuple):
 
 
 class Arc(NamedTuple):
-    """The `rows` of a track that follow one node."""
+    """The `rows` of a track that lie in one orbit, and that orbit's ascending node."""
 
     rows: slice
     node: Node
 
 
 class _GroundTrack(NamedTuple):
-    """The ground track, and the records whose position can be trusted."""
+    """The ground track, and which of its positions are reliable."""
 
     latitude: Floats
     longitude: Floats
-    placed: Bools
+    is_reliable: Bools
 
 
 def arcs_of(track: L1bColumns, period_s: float) -> list[Arc]:
-    """The track's records by orbit, in order. The nominal period only counts whole orbits across gaps."""
+    """Return the track's records by orbit, in order. The nominal period is used only to count orbits across gaps."""
     ground, gaps = _ground_of(track), np.flatnonzero(np.diff(track.time) > _GAP_S) + 1
     starts: list[tuple[int, Node]] = []
     for first, stop in pairwise([0, *gaps, len(track)]):
-        rows = first + np.flatnonzero(ground.placed[first:stop])
+        rows = first + np.flatnonzero(ground.is_reliable[first:stop])
         node = _node_before(track, int(rows[0]) if len(rows) else first, ground.latitude[rows[:20]], period_s)
         if not starts or abs(node.time - starts[-1][1].time) > period_s / 2:
             starts.append((int(first), node))
@@ -73,73 +78,65 @@ def _ground_of(track: L1bColumns) -> _GroundTrack:
     latitude, longitude = track.nadir_latitude, track.nadir_longitude
     if isinstance(track, Track) and not np.isfinite(latitude).any():  # ESA's shorter L2 has no nadir
         latitude, longitude = track.latitude, track.longitude
-    doubtful = has(track.confidence, Confidence.TIME_DEGRADED | Confidence.ORBIT_ERROR)
-    return _GroundTrack(
-        latitude, longitude, np.isfinite(latitude + longitude) & ~doubtful & ((latitude != 0) | (longitude != 0))
-    )
+    is_degraded = has(track.confidence, Confidence.TIME_DEGRADED | Confidence.ORBIT_ERROR)
+    is_located = np.isfinite(latitude + longitude) & ((latitude != 0) | (longitude != 0))
+    return _GroundTrack(latitude, longitude, is_located & ~is_degraded)
 
 
 def _node_between(time: Floats, ground: _GroundTrack, south: int, north: int, orbit: int) -> Node:
-    """Interpolated between the records on either side of the equator, as the coarsest format stores their nadirs."""
+    """Interpolate the node between the records on either side of the equator, rounded as in the coarsest format."""
     latitude, longitude = (as_stored(degrees[[south, north]], MICRO) for degrees in ground[:2])
-    share = latitude[0] / min(latitude[0] - latitude[1], -MICRO)
-    moment = min(time[south] + share * (time[north] - time[south]), time[north])
+    fraction = latitude[0] / min(latitude[0] - latitude[1], -MICRO)
+    node_time = min(time[south] + fraction * (time[north] - time[south]), time[north])
     eastward = wrap_longitude(longitude[1] - longitude[0])
-    return Node(orbit, float(moment), float(wrap_longitude(longitude[0] + share * eastward)), MEASURED)
+    return Node(orbit, float(node_time), float(wrap_longitude(longitude[0] + fraction * eastward)), MEASURED)
 
 
 def _node_before(track: L1bColumns, row: int, latitudes: np.ndarray, period_s: float) -> Node:
-    """The header's node, moved on by as many orbits as lie between it and this record."""
+    """Return the node before this record: the header's node, advanced by the whole orbits between the two."""
     header, time = track.header, float(track.time[row])
-    phase = _phase(latitudes, float(track.velocity[row, 2]))
+    phase = _orbit_fraction(latitudes, float(track.velocity[row, 2]))
     if header.node_time is None:
         return Node(header.start_orbit or header.orbit, time - period_s * np.nan_to_num(phase), 0.0, ESTIMATED)
     elapsed = (time - header.node_time) / period_s
     agrees = abs((elapsed - phase + 0.5) % 1 - 0.5) < _AGREEMENT
     orbits = round(elapsed - phase) if agrees else math.floor(elapsed)
-    node_time, turned = header.node_time + orbits * period_s, 360 * orbits * period_s / DAY_S
+    node_time, rotation_deg = header.node_time + orbits * period_s, 360 * orbits * period_s / DAY_S
     if orbits and agrees and phase < _AGREEMENT / 10:
         node_time = time - phase * period_s
-    longitude = float(wrap_longitude(np.array(header.node_longitude - turned)))
-    return Node(
-        (header.start_orbit or header.orbit) + orbits, node_time, longitude, ESTIMATED if orbits else FROM_HEADER
-    )
+    longitude = float(wrap_longitude(np.array(header.node_longitude - rotation_deg)))
+    certainty = ESTIMATED if orbits else FROM_HEADER
+    return Node((header.start_orbit or header.orbit) + orbits, node_time, longitude, certainty)
 
 
-def _phase(latitudes: np.ndarray, northward_speed: float) -> float:
-    """The share of an orbit since the node, in [0, 1); NaN if the records do not tell."""
+def _orbit_fraction(latitudes: np.ndarray, northward_speed: float) -> float:
+    """Return the fraction of an orbit since the ascending node, in [0, 1), or NaN if there are no latitudes."""
     if not len(latitudes):
         return math.nan
     rising = latitudes[-1] - latitudes[0] or np.nan_to_num(northward_speed)
-    turn = latitudes[0] / 360 if rising >= 0 else 0.5 - latitudes[0] / 360
-    return min(float(turn % 1), math.nextafter(1, 0))
-
-
-L1B_ROLE, L2_ROLE = "SIRAL_LEVEL_1B_FILE", "SIRAL_LEVEL_2_FILE"
-STORED_SLACK_S = 0.01  # covers the rounding of stored times and a changed time bias, but no whole record
-_ACROSS_MODES_S = 1e-3  # two modes never measure at once, but their records may lie close at a change
-_MOST_BINS = 1024
+    fraction = latitudes[0] / 360 if rising >= 0 else 0.5 - latitudes[0] / 360
+    return min(float(fraction % 1), math.nextafter(1, 0))
 
 
 def l1b_names(header: Header) -> set[str]:
-    """Those of the L1b that went into a product, without their endings."""
+    """Return the names, without extensions, of the L1b that a product was made from."""
     return {reference.name[:55] for reference in header.references if reference.role == L1B_ROLE}
 
 
 def l1b_name(header: Header) -> str:
-    """That of the L1b from which a product was made; its own if it names none."""
+    """Return the name of the L1b that a product was made from, or its own name if it cites none."""
     return next((reference.name for reference in header.references if reference.role == L1B_ROLE), header.name)
 
 
 def precedence(header: Header) -> tuple[int, int, float, str]:
-    """Lowest first: the later L1b baseline, then its later version, then the earlier start, then the name."""
+    """Return a sort key that puts first the later L1b baseline, then the later version, earlier start and name."""
     l1b = l1b_name(header)
     baseline, version = l1b[51:52] or "0", l1b[52:55]
     return -ord(baseline), -int(version) if version.isdecimal() else 0, header.start or 0.0, l1b
 
 
-def first_copies(tracks: Sequence[Track], window_s: float, ahead_of_all: Track | None = None) -> list[Bools]:
-    """For each track, the records that no track before it in `precedence` holds within `window_s`."""
+def unique_records(tracks: Sequence[Track], window_s: float, ahead_of_all: Track | None = None) -> list[Bools]:
+    """For each track, mark the records that no track before it in `precedence` holds within `window_s`."""
     order = sorted(range(len(tracks)), key=lambda index: precedence(tracks[index].header))
     kept = [np.ones(len(track), dtype=bool) for track in tracks]
     for place, index in enumerate(order):
@@ -153,8 +150,12 @@ def first_copies(tracks: Sequence[Track], window_s: float, ahead_of_all: Track |
     return kept
 
 
+def _repeats(track: Track, other: Track, among: Rows, window_s: float) -> Bools:
+    return repeats(track.time, track.mode, other.time[among], other.mode[among], window_s)
+
+
 def repeats(time: Floats, mode: Ints, other_time: Floats, other_mode: Ints, window_s: float) -> Bools:
-    """The records that are also among the others, which are in time order."""
+    """True for the records that are also among the other records, which must be in time order."""
     repeated, after = np.zeros(len(time), dtype=bool), np.searchsorted(other_time, time)
     for side in (after - 1, after) if len(other_time) else ():
         near = np.clip(side, 0, len(other_time) - 1)
@@ -164,23 +165,19 @@ def repeats(time: Floats, mode: Ints, other_time: Floats, other_mode: Ints, wind
 
 
 def repeated_points(time: Floats, bins: Ints, other_time: Floats, other_bins: Ints, window_s: float) -> Bools:
-    """As `repeats`, for swaths. A region may have cut an echo, so its bins count one by one."""
-    echoes, other_echo = np.unique(other_time, return_inverse=True)
-    echo = np.searchsorted(echoes, time - window_s)
-    is_shared = np.append(echoes, np.inf)[echo] <= time + window_s
-    return np.asarray(is_shared & np.isin(echo * _MOST_BINS + bins, other_echo * _MOST_BINS + other_bins))
+    """True for the swath points that the other swath has too. Bins are matched, as a region may cut a waveform."""
+    waveform_times, other_waveform = np.unique(other_time, return_inverse=True)
+    waveform = np.searchsorted(waveform_times, time - window_s)
+    is_shared = np.append(waveform_times, np.inf)[waveform] <= time + window_s
+    return np.asarray(is_shared & np.isin(waveform * _MOST_BINS + bins, other_waveform * _MOST_BINS + other_bins))
 
 
 def marks_of(records: Table) -> Floats:
-    """Rising numbers that tell the rows from one L1b apart: their times or, in a swath, their records and bins."""
+    """Return rising keys that identify the rows from one L1b: their times or, in a swath, their record and bin."""
     return (records.record * _MOST_BINS + records.bin).astype(float) if isinstance(records, Swath) else records.time
 
 
-def are_among(marks: Floats, other_marks: Floats) -> bool:
-    """Whether a product with the other rows would lack none of these."""
-    after = np.searchsorted(other_marks, marks - STORED_SLACK_S)
-    return bool((np.append(other_marks, np.inf)[after] <= marks + STORED_SLACK_S).all())
-
-
-def _repeats(track: Track, other: Track, among: Rows, window_s: float) -> Bools:
-    return repeats(track.time, track.mode, other.time[among], other.mode[among], window_s)
+def keys_are_among(keys: Floats, other_keys: Floats) -> bool:
+    """True if every one of these record keys is among the other keys."""
+    after = np.searchsorted(other_keys, keys - STORED_SLACK_S)
+    return bool((np.append(other_keys, np.inf)[after] <= keys + STORED_SLACK_S).all())

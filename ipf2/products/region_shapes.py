@@ -1,6 +1,6 @@
-"""Which points a region holds.
+"""The geometry of a region: which points it contains, its outline and its area.
 
-A region's bounds and area, in words. One that is inside out, or in the wrong place, shows in them.
+The repr of a region goes into a campaign's journal keys, so renaming its classes or their fields reruns campaigns.
 """
 
 from collections.abc import Iterable
@@ -15,10 +15,13 @@ from ipf2.core.table import Bools, Floats, Ints
 
 _METRES_PER_DEGREE = 110e3  # of latitude, at least
 _SAME_PLACE_DEG = 0.01
+_EARTH_KM2 = 510_065_622
+_STEPS = 1000  # along the longer side of a sheet, so that its straight edges keep their course on the globe
+_WIDEST_STEP_DEG = 1.0
 
 
 class Box(NamedTuple):
-    """In degrees. It runs `width` eastwards from `west`."""
+    """A box in degrees, which extends `width` eastwards from `west`."""
 
     west: float
     width: float
@@ -27,7 +30,7 @@ class Box(NamedTuple):
 
     @classmethod
     def of(cls, parts: Iterable[Any]) -> "Box":
-        """From west, south, east and north."""
+        """Make a box from west, south, east and north."""
         try:
             west, south, east, north = map(float, parts)
         except (TypeError, ValueError):
@@ -39,7 +42,7 @@ class Box(NamedTuple):
         return cls(west, min(east - west, 360) if east > west else (east - west) % 360 or 360, south, north)
 
     def reaches(self, latitude: Floats, longitude: Floats, margin_m: float = 0.0) -> Bools:
-        """Whether each point is inside, or may be within the margin."""
+        """True where a point is inside, or may be within the margin."""
         up, across = _margins(latitude, margin_m)
         beside = (longitude - self.west + across) % 360 <= self.width + 2 * across
         return np.asarray(beside & (latitude >= self.south - up) & (latitude <= self.north + up))
@@ -47,7 +50,7 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """Polygons in well-known binary, on a plane of longitude and latitude. A part may run past the date line."""
+    """Polygons as well-known binary, in the plane of longitude and latitude. A part may run past the date line."""
 
     wkb: bytes
 
@@ -61,10 +64,10 @@ class Sheet:
     def reaches(self, latitude: Floats, longitude: Floats, margin_m: float) -> Bools:
         west, south, east, north = self.shape.bounds
         rows = np.flatnonzero(Box(west, east - west, south, north).reaches(latitude, longitude, margin_m))
-        found, y = np.zeros(len(latitude), bool), latitude[rows]
+        inside, y = np.zeros(len(latitude), bool), latitude[rows]
         for x in wrap_longitude(longitude[rows]) + np.array([[-360], [0], [360]]):
-            found[rows] |= self._is_near(x, y, np.hypot(*_margins(y, margin_m)) if margin_m else None)
-        return found
+            inside[rows] |= self._is_near(x, y, np.hypot(*_margins(y, margin_m)) if margin_m else None)
+        return inside
 
     def _is_near(self, x: Floats, y: Floats, distance: Floats | None) -> Bools:
         import shapely
@@ -76,64 +79,46 @@ class Sheet:
 
 @dataclass(frozen=True)
 class MapSheet(Sheet):
-    """Polygons on the plane of a projection, in which their edges are straight. `crs` is WKT."""
+    """Polygons in the plane of a map projection, where their edges are straight. `crs` is WKT."""
 
     crs: str
 
     def reaches(self, latitude: Floats, longitude: Floats, margin_m: float) -> Bools:
         x, y = self.to_map(longitude, latitude)
         # Far from where it is meant for, a projection may fold other places onto the polygons.
-        is_true = np.abs(self.to_map(x, y, "INVERSE")[1] - latitude) < _SAME_PLACE_DEG
-        rows, found = np.flatnonzero(is_true), np.zeros(len(latitude), bool)
+        round_trips = np.abs(self.to_map(x, y, "INVERSE")[1] - latitude) < _SAME_PLACE_DEG
+        rows, inside = np.flatnonzero(round_trips), np.zeros(len(latitude), bool)
         margin = margin_m * self._scale(latitude[rows], longitude[rows]) if margin_m else None
-        found[rows] = self._is_near(x[rows], y[rows], margin)
-        return found
+        inside[rows] = self._is_near(x[rows], y[rows], margin)
+        return inside
 
     def to_map(self, x: Floats, y: Floats, direction: str = "FORWARD") -> Floats:
-        """From longitude and latitude; or back, with `INVERSE`. NaN where there is no such point."""
+        """Project longitude and latitude, or go back with `INVERSE`. The result is NaN where it is undefined."""
         # pyproj warns of an array with one element.
         x, y = np.append(x, [0, 0]), np.append(y, [0, 0])
         points = np.array(_transformer(self.crs).transform(x, y, direction=direction))
         return np.where(np.isfinite(points), points, np.nan)[:, :-2]
 
     def _scale(self, latitude: Floats, longitude: Floats) -> Floats:
-        """The most that a metre on the ground may measure on the map."""
+        """Return an upper bound on the length, on the map, of a metre on the ground."""
         latitude, step_m = np.clip(latitude, -89.9, 89.9), 100.0
         here, (up, across) = self.to_map(longitude, latitude), _margins(latitude, step_m)
         steps = self.to_map(longitude, latitude + up) - here, self.to_map(longitude + across, latitude) - here
         return np.asarray(np.nan_to_num(np.linalg.norm(np.concatenate(steps), axis=0)) / step_m)
 
 
-@lru_cache(maxsize=16)
-def _transformer(crs: str) -> Any:
-    from pyproj import Transformer
-
-    return Transformer.from_crs("EPSG:4326", crs, always_xy=True)
-
-
 @dataclass(frozen=True)
 class Polygons:
-    """Those of a file or a geometry, with a sheet for each CRS in it."""
+    """The polygons of a file or a geometry, with one sheet for each CRS."""
 
     sheets: tuple[Sheet, ...]
 
     def reaches(self, latitude: Floats, longitude: Floats, margin_m: float = 0.0) -> Bools:
-        """Whether each point is inside, or may be within the margin."""
+        """True where a point is inside, or may be within the margin."""
         return np.asarray(np.any([sheet.reaches(latitude, longitude, margin_m) for sheet in self.sheets], axis=0))
 
 
 Region = Box | Polygons
-
-
-def _margins(latitude: Floats, margin_m: float) -> tuple[float, Floats | float]:
-    """In degrees of latitude and of longitude."""
-    up = margin_m / _METRES_PER_DEGREE
-    return up, up and np.minimum(up / np.cos(np.radians(np.minimum(np.abs(latitude) + up, 89.999))), 180)
-
-
-_EARTH_KM2 = 510_065_622
-_STEPS = 1000  # along the longer side of a sheet, so that its straight edges keep their course on the globe
-_WIDEST_STEP_DEG = 1.0
 
 
 class Outline(NamedTuple):
@@ -165,6 +150,7 @@ def outline_of(region: Region) -> Outline:
 
 
 def describe(region: Region) -> str:
+    """Return a region's bounds and area in words, which reveal one that is inside out or misplaced."""
     outline = outline_of(region)
     (longitude, latitude), area_km2 = outline.points.T, outline.area_km2
 
@@ -174,14 +160,28 @@ def describe(region: Region) -> str:
     west, east = _shortest_arc(longitude)
     size = f"{area_km2:,.0f}".replace(",", " ") if area_km2 >= 100 else f"{area_km2:.3g}"
     percent = 100 * area_km2 / _EARTH_KM2
-    return (
-        f"Region: latitude {south:.2f} to {north:.2f}, longitude {west:.2f} eastwards to {east:.2f}; "
-        f"{size} km²{f', {percent:.3g} % of the Earth' if percent >= 0.01 else ''}"
-    )
+    of_earth = f", {percent:.3g} % of the Earth" if percent >= 0.01 else ""
+    bounds = f"latitude {south:.2f} to {north:.2f}, longitude {west:.2f} eastwards to {east:.2f}"
+    return f"Region: {bounds}; {size} km²{of_earth}"
+
+
+@lru_cache(maxsize=16)
+def _transformer(crs: str) -> Any:
+    from pyproj import Transformer
+
+    return Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+
+
+def _margins(latitude: Floats, margin_m: float) -> tuple[float, Floats | float]:
+    """Convert a margin in metres to degrees of latitude and of longitude."""
+    up = margin_m / _METRES_PER_DEGREE
+    if not up:
+        return up, up
+    return up, np.minimum(up / np.cos(np.radians(np.minimum(np.abs(latitude) + up, 89.999))), 180)
 
 
 def _on_the_globe(sheet: Sheet) -> tuple[Any, float]:
-    """Its polygons in degrees, with short edges, and their area."""
+    """Return a sheet's polygons in degrees, with short edges, and their area in km²."""
     import shapely
     from pyproj import Proj
 
@@ -205,7 +205,7 @@ def _km2_inside(ring: Any) -> float:
 
 
 def _shortest_arc(longitude: Floats) -> tuple[float, float]:
-    """The west and east ends of the arc that holds them all."""
+    """Return the west and east ends of the shortest arc that holds all these longitudes."""
     around = np.unique(wrap_longitude(longitude))
     gaps = np.diff(around, append=around[0] + 360)
     if gaps.max() < _WIDEST_STEP_DEG:

@@ -1,4 +1,4 @@
-"""The records that a user wants: a region, and a span of time."""
+"""Select records by region and time."""
 
 import math
 import re
@@ -17,13 +17,12 @@ from ipf2.products import regions
 
 Moment = str | date | np.datetime64
 _Track = TypeVar("_Track", bound=Track)
-
 _NAME_SLACK_S = 120.0  # the times in a name are rounded and may be the L0's, and AWI's sea surface reaches 97 s
 _PERIOD = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?|(\d{4})(\d\d)(\d\d)")
 
 
 class Selection(NamedTuple):
-    """Times are TAI seconds since 2000, and both ends are included."""
+    """A region and a time span. Times are TAI seconds since 2000, and both ends are included."""
 
     region: regions.Region | None = None
     start: float = -math.inf
@@ -34,7 +33,7 @@ class Selection(NamedTuple):
         return np.asarray(kept & self.region.reaches(latitude, longitude, margin_m) if self.region else kept)
 
     def is_outside(self, start: float, stop: float) -> bool:
-        """Whether a file that is named for these times can hold nothing that is wanted or needed."""
+        """True if a file named for these times has no selected record, and no tie point for one."""
         return max(start, stop) < self.start - _NAME_SLACK_S or start > self.stop + _NAME_SLACK_S
 
     def is_named_outside(self, file_name: str) -> bool:
@@ -45,17 +44,8 @@ class Selection(NamedTuple):
 EVERYTHING = Selection()
 
 
-def cut_to(track: _Track, kept: Bools) -> _Track:
-    """Only these records. If that leaves any out, the header says that the product is incomplete."""
-    return track if kept.all() else marked_incomplete(track.select(kept))
-
-
-def marked_incomplete(track: _Track) -> _Track:
-    return track.replace(header=replace(track.header, l2_incomplete=1))
-
-
 def selection_of(region: regions.Given | None, start: Moment | None, stop: Moment | None) -> Selection:
-    """Times are UTC. A year, a month or a day is included whole, at either end."""
+    """Make a selection from UTC times. A year, a month or a day is included whole, at either end."""
     first = -math.inf if start is None else _span(start)[0]
     last = math.inf if stop is None else _span(stop)[1]
     if last < first:
@@ -63,11 +53,21 @@ def selection_of(region: regions.Given | None, start: Moment | None, stop: Momen
     return Selection(None if region is None else regions.region_of(region), first, last)
 
 
+def cut_to(track: _Track, kept: Bools) -> _Track:
+    """Keep only these records. If any are left out, the header marks the product as incomplete."""
+    return track if kept.all() else marked_incomplete(track.select(kept))
+
+
+def marked_incomplete(track: _Track) -> _Track:
+    return track.replace(header=replace(track.header, l2_incomplete=1))
+
+
 def _span(moment: Moment) -> tuple[float, float]:
     with blaming(f"time {moment}", ConfigError):
         text = str(moment).strip()
         if not (parts := _PERIOD.fullmatch(text)):
-            return (instant := _instant(text)), instant
+            instant = _instant(text)
+            return instant, instant
         try:
             period = np.datetime64("-".join(filter(None, parts.groups())))
         except ValueError:

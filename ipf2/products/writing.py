@@ -1,9 +1,4 @@
-"""Write a product to its files.
-
-How many of a product's values are valid, and why the others are not.
-
-The swath of one input, from its echoes to all that can be done before it is named.
-"""
+"""Encode products and write their files, inspect those already on disk, and count valid and rejected records."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -36,64 +31,31 @@ from ipf2.storage.files import write_bytes
 from ipf2.storage.finding import Source
 
 Body = Deflated | DeflatedSwath | list[Encoded]  # all of a product but its header, in netCDF or in a binary format
+VALID, SWATH_HEIGHT = "valid", "swath_height"
+Tally = dict[str, dict[str, int]]  # by quantity, the records that are `VALID` or rejected for each reason
 
 
-def files_of(stem: Path, form: Format) -> list[Path]:
-    """The data file, then the .HDR if the format has one."""
-    return [stem.with_name(stem.name + suffix) for suffix in ((".nc",) if form == Format.NETCDF else (".DBL", ".HDR"))]
+class PreparedSwath(NamedTuple):
+    """A swath, ready to publish. `product` holds only the points' keys and heights; `body` has them in full."""
+
+    product: Product
+    body: DeflatedSwath
+    validity_counts: Tally
+    records: Ints  # the L1b record of each point
 
 
-def require_writable(product_type: ProductType, form: Format) -> None:
-    """Refuse what the format has no layout for."""
-    if form == Format.ESA_C and product_type.mode is None:
-        raise OutputError(product_type, "the format esa-c has no GDR; use iodd or netcdf")
-
-
-def header_at(path: Path) -> Header | None:
-    """That of a product that is already there; None if there is no product."""
-    with suppress(InputError, OSError):
-        if path.is_file():
-            with open_product(Source(path)) as opened:
-                return opened.header
-    return None
-
-
-def marks_at(path: Path) -> Floats:
-    """As `marks_of`, for a product that is already there; none if it cannot be read."""
-    with suppress(InputError, OSError), open_product(Source(path)) as opened:
-        return marks_of(opened.stored_records()) if opened.is_swath else opened.times()
-    return np.empty(0)
-
-
-def is_anothers(existing: Header | None, header: Header) -> bool:
-    """Whether a product is of other software than `header`'s. ESA's own have the very names of ours."""
-    return existing is not None and existing.software != header.software and not existing.is_ours
-
-
-def encode(track: Track, form: Format) -> Encoded:
-    return encode_netcdf_l2(track) if form == Format.NETCDF else encode_binary_l2(track, form)
-
-
-def with_dem_ids(encoded: Encoded, form: Format, new_ids: Ints) -> Encoded:
-    """With `new_ids[n]` for each DEM number n that it has a place for."""
-
-    def renumbered(ids: Ints) -> Ints:
-        return np.where((ids >= 0) & (ids < len(new_ids)), new_ids.take(ids, mode="clip"), ids)
-
-    if form == Format.NETCDF:
-        ids = renumbered(np.broadcast_to(encoded.values[DEM_ID.name], encoded.length).astype(np.int64))
-        ids = np.where(ids > np.iinfo(DEM_ID.dtype).max, DEM_ID.fill or 0, ids)
-        return replace(encoded, values=encoded.values | {DEM_ID.name: ids.astype(DEM_ID.dtype)})
-    return with_codes(encoded, form, "dem_id", renumbered)
-
-
-def body_of(pieces: Sequence[Encoded], form: Format) -> Body:
-    """The pieces end to end. This is the slow part of writing, and needs neither the header nor the name."""
-    return deflate_netcdf_l2(pieces) if form == Format.NETCDF else list(pieces)
+def write_product(product: Product, stem: Path) -> list[Path]:
+    """Write the product as `stem`, with the extensions of its format."""
+    targets, form, first = files_of(stem, product.form), product.form, product.pieces[0]
+    if isinstance(first, Swath):
+        write_body(product, deflate_swath(first), targets)
+    else:
+        write_body(product, body_of([encode(piece, form) for piece in product.pieces], form), targets)
+    return targets
 
 
 def write_body(product: Product, body: Body, targets: list[Path]) -> None:
-    """Write it under the product's header, all at once or not at all."""
+    """Write the product's header and this body, atomically."""
     header, form = product.header, product.form
     require_writable(header.product_type, form)
     contents = binary_l2_parts(body, header, form) if isinstance(body, list) else [_netcdf_parts(body, header)]
@@ -106,71 +68,104 @@ def _netcdf_parts(body: Deflated | DeflatedSwath, header: Header) -> list[bytes]
     return netcdf_l2_parts(body, header) if isinstance(body, Deflated) else swath_parts(body, header)
 
 
-def write_product(product: Product, stem: Path) -> list[Path]:
-    """Write the product as `stem` with its format's endings."""
-    targets, form, first = files_of(stem, product.form), product.form, product.pieces[0]
-    if isinstance(first, Swath):
-        write_body(product, deflate_swath(first), targets)
-    else:
-        write_body(product, body_of([encode(piece, form) for piece in product.pieces], form), targets)
-    return targets
+def files_of(stem: Path, form: Format) -> list[Path]:
+    """Return the path of the data file, then that of the .HDR if the format has one."""
+    return [stem.with_name(stem.name + suffix) for suffix in ((".nc",) if form == Format.NETCDF else (".DBL", ".HDR"))]
 
 
-VALID, SWATH_HEIGHT = "valid", "swath_height"
-Tally = dict[str, dict[str, int]]  # for each quantity, the records that are `VALID` and those that each reason cost
+def encode(track: Track, form: Format) -> Encoded:
+    return encode_netcdf_l2(track) if form == Format.NETCDF else encode_binary_l2(track, form)
 
 
-def tally_of(track: Track) -> Tally:
-    """A record counts under the first rule that it breaks."""
-    tally: Tally = {}
-    for quantity in QUANTITIES:
-        due, valid = _due(track, quantity), getattr(track, f"{quantity}_valid")
-        if is_blank(valid) or not due.any():
-            continue
-        left = track.invalid_reasons[due & ~valid] & SPOILED_BY[quantity]
-        counts = {VALID: int(valid.sum())}
-        for reason in (rule.reason for rules in RULES.values() for rule in rules):
-            if not len(left):
-                break
-            if (broken := has(left, reason)).any():
-                counts[str(reason.name).lower()], left = int(broken.sum()), left[~broken]
-        tally[SWATH_HEIGHT if isinstance(track, Swath) else quantity] = counts
-    return tally
+def with_dem_ids(encoded: Encoded, form: Format, new_ids: Ints) -> Encoded:
+    """Replace each DEM number n by `new_ids[n]`, where that exists."""
+
+    def renumbered(ids: Ints) -> Ints:
+        return np.where((ids >= 0) & (ids < len(new_ids)), new_ids.take(ids, mode="clip"), ids)
+
+    if form == Format.NETCDF:
+        ids = renumbered(np.broadcast_to(encoded.values[DEM_ID.name], encoded.length).astype(np.int64))
+        ids = np.where(ids > np.iinfo(DEM_ID.dtype).max, DEM_ID.fill or 0, ids)
+        return replace(encoded, values=encoded.values | {DEM_ID.name: ids.astype(DEM_ID.dtype)})
+    return with_codes(encoded, form, "dem_id", renumbered)
 
 
-def summed(tallies: Iterable[Tally]) -> Tally:
-    """In each quantity, the largest count comes first."""
-    sums = {quantity: Counter[str]() for quantity in (*QUANTITIES, SWATH_HEIGHT)}
-    for tally in tallies:
-        for quantity, counts in tally.items():
-            sums[quantity].update(counts)
-    return {quantity: dict(counts.most_common()) for quantity, counts in sums.items() if counts}
-
-
-def _due(track: Track, quantity: str) -> Bools:
-    if quantity == "height":
-        return np.ones(len(track), bool)
-    if quantity == "wave_height":
-        return np.isfinite(track.wave_height) | has(track.invalid_reasons, Invalid.NO_WAVE_HEIGHT)
-    return np.asarray(track.surface_class == SurfaceClass.FLOE)
-
-
-class PreparedSwath(NamedTuple):
-    """The `product` holds only what tells its points apart, and their heights. The `body` has them in full."""
-
-    product: Product
-    body: DeflatedSwath
-    tally: Tally
-    records: Ints  # of the L1b, one for each point
-
-
-def require_a_dem(grids: Iterable[object]) -> None:
-    if not any(isinstance(grid, Auxiliary) and grid.kind == "dem" for grid in grids):
-        advice = "give one with --aux dem=PATH, as AUX_DEMMSL in a job order, or in Python with aux={'dem': PATH}"
-        raise ConfigError("swath", f"it needs a DEM, to choose the turn of each point's phase; {advice}")
+def body_of(pieces: Sequence[Encoded], form: Format) -> Body:
+    """Join and compress the pieces. This is the slow part of writing, and needs neither header nor name."""
+    return deflate_netcdf_l2(pieces) if form == Format.NETCDF else list(pieces)
 
 
 def prepare_swath(swath: Swath, stamp: Stamp) -> PreparedSwath:
     product = finished(swath, replace(stamp, form=Format.NETCDF))
     slim = Swath(header=product.header, time=swath.time, record=swath.record, bin=swath.bin, height=swath.height)
-    return PreparedSwath(product._replace(pieces=[slim]), deflate_swath(swath), tally_of(swath), swath.record)
+    return PreparedSwath(product._replace(pieces=[slim]), deflate_swath(swath), count_validity(swath), swath.record)
+
+
+def require_writable(product_type: ProductType, form: Format) -> None:
+    """Refuse a product type for which the format has no layout."""
+    if form == Format.ESA_C and product_type.mode is None:
+        raise OutputError(product_type, "the format esa-c has no GDR; use iodd or netcdf")
+
+
+def require_a_dem(auxiliary: Iterable[object]) -> None:
+    if not any(isinstance(source, Auxiliary) and source.kind == "dem" for source in auxiliary):
+        advice = "give one with --aux dem=PATH, as AUX_DEMMSL in a job order, or in Python with aux={'dem': PATH}"
+        raise ConfigError("swath", f"it needs a DEM, to resolve the phase ambiguity of each point; {advice}")
+
+
+def header_at(path: Path) -> Header | None:
+    """Return the header of an existing product, or None if the path holds no product."""
+    with suppress(InputError, OSError):
+        if path.is_file():
+            with open_product(Source(path)) as opened:
+                return opened.header
+    return None
+
+
+def record_keys_at(path: Path) -> Floats:
+    """Return the record keys (see `marks_of`) of an existing product; none if it cannot be read."""
+    with suppress(InputError, OSError), open_product(Source(path)) as opened:
+        return marks_of(opened.stored_records()) if opened.is_swath else opened.times()
+    return np.empty(0)
+
+
+def is_foreign(existing: Header | None, header: Header) -> bool:
+    """True if other software wrote the existing product. ESA's products have the same names as ours."""
+    return existing is not None and existing.software != header.software and not existing.is_ours
+
+
+def count_validity(track: Track) -> Tally:
+    """Count each quantity's valid and rejected records. A rejected one counts under the first rule that it breaks."""
+    validity_counts: Tally = {}
+    for quantity in QUANTITIES:
+        expected, valid = _is_expected(track, quantity), getattr(track, f"{quantity}_valid")
+        if is_blank(valid) or not expected.any():
+            continue
+        unexplained = track.invalid_reasons[expected & ~valid] & SPOILED_BY[quantity]
+        counts = {VALID: int(valid.sum())}
+        for reason in (rule.reason for rules in RULES.values() for rule in rules):
+            if not len(unexplained):
+                break
+            if (broken := has(unexplained, reason)).any():
+                counts[str(reason.name).lower()] = int(broken.sum())
+                unexplained = unexplained[~broken]
+        validity_counts[SWATH_HEIGHT if isinstance(track, Swath) else quantity] = counts
+    return validity_counts
+
+
+def summed(all_counts: Iterable[Tally]) -> Tally:
+    """Add up counts. Within each quantity, the largest comes first."""
+    sums = {quantity: Counter[str]() for quantity in (*QUANTITIES, SWATH_HEIGHT)}
+    for validity_counts in all_counts:
+        for quantity, counts in validity_counts.items():
+            sums[quantity].update(counts)
+    return {quantity: dict(counts.most_common()) for quantity, counts in sums.items() if counts}
+
+
+def _is_expected(track: Track, quantity: str) -> Bools:
+    """True for the records that should have a value of this quantity."""
+    if quantity == "height":
+        return np.ones(len(track), bool)
+    if quantity == "wave_height":
+        return np.isfinite(track.wave_height) | has(track.invalid_reasons, Invalid.NO_WAVE_HEIGHT)
+    return np.asarray(track.surface_class == SurfaceClass.FLOE)
