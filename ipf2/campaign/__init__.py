@@ -1,1 +1,1 @@
-"""Reprocess many orbits on dask.distributed, and resume where a run stopped."""
+"""Reprocess many orbits on dask.distributed, and resume from the journal where a run stopped."""

@@ -1,6 +1,4 @@
-"""The inputs of a campaign: those under its folder, and those that earlier runs into its output have read.
-
-Find the products in a campaign's output folder, and remove those that newer ones replace.
+"""Take stock of a campaign's inputs and of its output folder, and remove the products that newer ones supersede.
 
 The products' own headers decide what is removed. The journal cannot, since a killed run may not have updated it.
 """
@@ -14,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from ipf2.campaign.journal import Finished, StoredFacts, StoredProduct
+from ipf2.campaign.journal import FinishedUnit, StoredFacts, StoredProduct
 from ipf2.campaign.planning import InputFile, describe
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.formats.names import times_in_file_name, type_in_file_name
@@ -28,12 +26,15 @@ from ipf2.storage.finding import Source, files_under, is_in_reach, names_in
 
 log = logging.getLogger(__name__)
 
+_NAME_LENGTH = 55
+_NAME_SLACK_S = 3.0
+
 
 class Inventory:
-    """An input is known by its file's name and signature, so that it may move.
+    """A campaign's inputs, each identified by its file name and signature, so that it may move.
 
-    Of those that were read before and are not under the folder, the `adopted` still exist, the `withdrawn` have left
-    a folder that is still there, and those that are `away` have gone with their folder, as when a disk is unmounted.
+    `own` are under the input folder. Of the others that the journal knows, the `adopted` still exist, the `withdrawn`
+    have left a folder that is still there, and the `unavailable` have gone with their folder, as on an unmounted disk.
     """
 
     def __init__(self, folder: Path, failures: list[InputError]) -> None:
@@ -43,25 +44,25 @@ class Inventory:
             raise InputError(folder, "the folder holds no L1b")
         self.adopted: list[InputFile] = []
         self.withdrawn: dict[InputFile, StoredFacts] = {}
-        self.away: dict[InputFile, StoredFacts] = {}
+        self.unavailable: dict[InputFile, StoredFacts] = {}
         self._folder, self._signatures = folder, dict[Path, str]()
 
-    def recall(self, history: Iterable[Finished]) -> None:
-        """Look for the inputs that the journal knows."""
+    def recall(self, history: Iterable[FinishedUnit]) -> None:
+        """Look for the inputs that the journal records, and sort them into adopted, withdrawn and unavailable."""
         # A journal of release 1.0.0 does not say under which folder they lay.
-        known = {
+        journalled = {
             (Path(unit.root or self._folder) / name): (facts, bool(unit.root))
             for unit in history
             for name, facts in unit.facts.items()
         }
-        found, in_reach = {self._identity(file.path) for file in self.own}, cache(is_in_reach)
-        latest_first = list(known)[::-1]
+        seen, in_reach = {self._identity(file.path) for file in self.own}, cache(is_in_reach)
+        latest_first = list(journalled)[::-1]
         for path in sorted(latest_first, key=lambda path: self.signature(path) == ABSENT):
-            (facts, is_sure), exists = known[path], self.signature(path) != ABSENT
+            (facts, has_root), exists = journalled[path], self.signature(path) != ABSENT
             identity = self._identity(path, "" if exists else facts.signature)
-            if identity in found or not (exists or is_sure):
+            if identity in seen or not (exists or has_root):
                 continue
-            found.add(identity)
+            seen.add(identity)
             start, stop = times_in_file_name(path.name) or (facts.start, facts.stop)
             file = InputFile(start, max(start, stop), path)
             if exists:
@@ -69,27 +70,23 @@ class Inventory:
             elif in_reach(path.parent):
                 self.withdrawn[file] = facts
             else:
-                self.away[file], self._signatures[path] = facts, facts.signature
+                self.unavailable[file], self._signatures[path] = facts, facts.signature
 
     def signature(self, path: Path) -> str:
-        """As it was when this run first asked or, for an input that is away, when it was last read."""
+        """Return a file's signature as this run first saw it or, if it is unavailable, as it was last read."""
         if path not in self._signatures:
             self._signatures[path] = signature(path)
         return self._signatures[path]
 
-    def facts(self, files: Iterable[InputFile], history: Iterable[Finished]) -> dict[Path, Facts]:
-        """What reading showed of those files that have not changed since."""
+    def facts(self, files: Iterable[InputFile], history: Iterable[FinishedUnit]) -> dict[Path, Facts]:
+        """Return the journal's facts about those of these files that have not changed since they were read."""
         stored = {(Path(name).name, f.signature): f for unit in history for name, f in unit.facts.items()}
-        found = ((file.path, stored.get((file.path.name, self.signature(file.path)))) for file in files)
-        return {path: Facts(f.start, f.stop, f.nodes) for path, f in found if f}
+        matches = ((file.path, stored.get((file.path.name, self.signature(file.path)))) for file in files)
+        return {path: Facts(f.start, f.stop, f.nodes) for path, f in matches if f}
 
     def _identity(self, path: Path, last_signature: str = "") -> tuple[str, str]:
-        """A standard name is that of one product, whereas any two files may be called l1b.nc."""
+        """Identify a file by its name if that is a standard one, else by its signature too: many are called l1b.nc."""
         return path.name, "" if times_in_file_name(path.name) else last_signature or self.signature(path)
-
-
-_NAME_LENGTH = 55
-_NAME_SLACK_S = 3.0
 
 
 class _NamedProduct(NamedTuple):
@@ -110,68 +107,70 @@ class _ProductSpan(NamedTuple):
 
 
 class OutputFolder:
-    """The folder as it is now. Only the products that are in question get opened."""
+    """A snapshot of the output folder's listing. A product is opened only when its header is needed."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._index = folder, Index("contents of products", _ProductSpan)
         with blaming(folder, OutputError):
-            self._products = sorted(filter(None, map(_named, names_in(folder))))
+            self._products = sorted(filter(None, map(_parse_name, names_in(folder))))
         self._starts = [named.start for named in self._products]
         self._longest_s = max((named.stop - named.start for named in self._products), default=0.0)
 
     def has_l2_of(self, file: InputFile) -> bool:
-        """Whether this input has been processed before, going by the times in names."""
+        """True if this input has been processed before, going by the times in file names."""
         middle = (file.start + file.stop) / 2
         return any(not named.is_gdr for named in self._near(middle, middle))
 
     def remove_superseded(
-        self, units: Iterable[Finished], withdrawn: set[str], is_selected: bool
+        self, units: Iterable[FinishedUnit], withdrawn: set[str], is_selected: bool
     ) -> tuple[list[str], list[str]]:
-        """Remove what the products of these units replace under another name, as when an orbit has grown.
+        """Remove the products that those of these units replace under another name, as when an orbit has grown.
 
-        Gives the names of those removed, and of the stale ones, which hold something that their successors lack.
+        Return the names of the removed products, and of the stale ones, which hold something that their successors
+        lack.
         """
         current = [(unit, product) for unit in units for product in unit.products]
         names = {product.name for _, product in current}
         rivals = defaultdict(list)
         for unit, product in current:
             for named in self._near(product.start, product.stop):
-                if named.name not in names and _family(named.name) == _family(product.name):
+                if named.name not in names and _type_and_format(named.name) == _type_and_format(product.name):
                     rivals[named].append((unit, product))
         removed, stale = [], []
         for named, candidates in sorted(rivals.items()):
-            old = self._coverage(named.name)
+            old = self._product_span(named.name)
             successors = [(unit, new) for unit, new in candidates if old and _coincide(old, new)]
             if old is None or not successors:
                 continue
-            heirs = (new for unit, new in successors if self._replaces(new, unit, old, withdrawn))
+            replacements = (new for unit, new in successors if self._replaces(new, unit, old, withdrawn))
             if is_selected and old.l1b.isdisjoint(withdrawn):  # a region may leave out records between the ends
-                marks = record_keys_at(self._folder / named.name)
-                heirs = (new for new in heirs if keys_are_among(marks, record_keys_at(self._folder / new.name)))
-            if heir := next(heirs, None):
-                self._remove(named.name, heir.name)
+                keys = record_keys_at(self._folder / named.name)
+                replacements = (
+                    new for new in replacements if keys_are_among(keys, record_keys_at(self._folder / new.name))
+                )
+            if replacement := next(replacements, None):
+                self._remove(named.name, replacement.name)
                 removed.append(named.name)
             else:
-                log.warning(
-                    "%s: kept beside %s, which lacks some of its inputs or records", named.name, successors[0][1].name
-                )
+                newer = successors[0][1].name
+                log.warning("%s: kept beside %s, which lacks some of its inputs or records", named.name, newer)
                 stale.append(named.name)
         return removed, stale
 
     def made_from(self, inputs: Mapping[InputFile, StoredFacts]) -> dict[str, list[str]]:
-        """The products that hold records of these inputs, each with the paths of those that it holds."""
-        found = defaultdict(list)
+        """Return the products that hold records of these inputs, each with the paths of those inputs."""
+        inputs_by_product = defaultdict(list)
         for file, facts in sorted(inputs.items()):
             for named in self._near(facts.start, facts.stop):
-                if (coverage := self._coverage(named.name)) and coverage.l1b.intersection(facts.names):
-                    found[named.name].append(str(file.path))
+                if (coverage := self._product_span(named.name)) and coverage.l1b.intersection(facts.names):
+                    inputs_by_product[named.name].append(str(file.path))
         self._index.save()
-        return dict(found)
+        return dict(inputs_by_product)
 
-    def _replaces(self, new: StoredProduct, unit: Finished, old: _ProductSpan, withdrawn: set[str]) -> bool:
+    def _replaces(self, new: StoredProduct, unit: FinishedUnit, old: _ProductSpan, withdrawn: set[str]) -> bool:
         is_covered = new.start - STORED_SLACK_S <= old.start and old.stop <= new.stop + STORED_SLACK_S
         if not _is_gdr(new.name):
-            coverage = self._coverage(new.name)
+            coverage = self._product_span(new.name)
             return is_covered and coverage is not None and old.l1b <= coverage.l1b | withdrawn
         # Go by the inputs that the unit read, since a GDR does not name one whose records were all duplicates.
         # The new GDR may be shorter only if an input was withdrawn. That input's records are still in its L2.
@@ -190,11 +189,11 @@ class OutputFolder:
         first, end = bisect_left(self._starts, start - self._longest_s), bisect_right(self._starts, stop)
         return (named for named in self._products[first:end] if named.stop >= start)
 
-    def _coverage(self, name: str) -> _ProductSpan | None:
-        """None unless it is a readable product of ours."""
+    def _product_span(self, name: str) -> _ProductSpan | None:
+        """Return a product's time span and its L1b, or None unless it is a readable product of ours."""
         path = self._folder / name
-        if known := self._index.get(path):
-            return known
+        if cached := self._index.get(path):
+            return cached
         with suppress(InputError), open_product(Source(path)) as opened:
             if opened.header.is_ours and (l1b := l1b_names(opened.header)):
                 self._index.put(path, coverage := _ProductSpan(*opened.time_span(), frozenset(l1b)))
@@ -202,7 +201,7 @@ class OutputFolder:
         return None
 
 
-def _named(name: str) -> _NamedProduct | None:
+def _parse_name(name: str) -> _NamedProduct | None:
     product_type, times = type_in_file_name(name), times_in_file_name(name)
     if product_type is None or product_type.is_l1b or not times or name[_NAME_LENGTH:] not in (".nc", ".DBL"):
         return None
@@ -213,13 +212,13 @@ def _is_gdr(name: str) -> bool:
     return name[12:15] == "GDR"
 
 
-def _family(name: str) -> tuple[str, str]:
-    """Its type and format, which the letter of its version tells."""
+def _type_and_format(name: str) -> tuple[str, str]:
+    """Return the product type and the letter of its version, which tells the format."""
     return name[8:18], name[51:52]
 
 
 def _coincide(old: _ProductSpan, new: StoredProduct) -> bool:
-    """Whether the middle of either lies in the other. Neighbours may share a few records."""
+    """True if the middle of either product lies within the other. Neighbours may share a few records."""
     return any(
         one.start - STORED_SLACK_S <= (other.start + other.stop) / 2 <= one.stop + STORED_SLACK_S
         for one, other in ((old, new), (new, old))

@@ -1,4 +1,4 @@
-"""What a campaign has finished, kept in its output folder as lines of JSON that are only ever added to."""
+"""The journal of a campaign's finished units: an append-only file of JSON lines in the output folder."""
 
 import json
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 
 class StoredProduct(msgspec.Struct):
-    """`files` maps each file's name to its `signature`."""
+    """A product as the journal records it. `files` maps each file's name to its `signature`."""
 
     product_type: str
     files: dict[str, str]
@@ -28,12 +28,12 @@ class StoredProduct(msgspec.Struct):
 
     @property
     def name(self) -> str:
-        """That of the data file."""
+        """The name of the data file."""
         return next(iter(self.files))
 
 
 class StoredFacts(msgspec.Struct):
-    """What reading an input showed. `names` are those of the products in it."""
+    """An input as the journal records it: its signature, its `Facts`, and the `names` of the products in it."""
 
     signature: str
     start: float
@@ -42,12 +42,12 @@ class StoredFacts(msgspec.Struct):
     names: tuple[str, ...] = ()
 
 
-class Finished(msgspec.Struct):
-    """A unit that ran to its end. `key` digests all that its products depend on.
+class FinishedUnit(msgspec.Struct):
+    """The journal entry of a unit that ran to its end. `key` is a digest of all that its products depend on.
 
-    `facts` are of its own inputs, by their paths from `root`. `read` names every L1b that it read. `retry` means
-    that something failed for a reason that may pass. Release 1.0.0 wrote none of the fields after `version`,
-    and 1.1.0 no `usage`.
+    `facts` describe its own inputs, by their paths from `root`. `read` names every L1b that it read. `retry` means that
+    something failed for a reason that may be temporary. Release 1.0.0 wrote none of the fields after `version`, and
+    1.1.0 no `usage`.
     """
 
     key: str
@@ -66,37 +66,39 @@ class Finished(msgspec.Struct):
 
 
 class Journal:
+    """An open journal. `history` has all entries in order, and `units` the latest for each key."""
+
     def __init__(self, folder: Path, ledger: AppendOnlyFile) -> None:
         self._folder, self._ledger = folder, ledger
-        self.units: dict[str, Finished] = {}
-        self.history: list[Finished] = []
+        self.units: dict[str, FinishedUnit] = {}
+        self.history: list[FinishedUnit] = []
         for line in ledger.lines:
             with suppress(ValueError, msgspec.ValidationError):  # a line cut short by a kill; that unit is done again
-                self._note(msgspec.convert(json.loads(line), Finished))
+                self._note(msgspec.convert(json.loads(line), FinishedUnit))
 
     def is_done(self, key: str) -> bool:
-        """Whether this work was finished, and its products are still as they were written."""
+        """True if this unit was finished, and its products are still as they were written."""
         unit = self.units.get(key)
         return unit is not None and not unit.retry and all(map(self.is_intact, unit.products))
 
     def is_intact(self, product: StoredProduct) -> bool:
         return all(signature(self._folder / name) == stored for name, stored in product.files.items())
 
-    def add(self, finished: Finished) -> None:
+    def add(self, entry: FinishedUnit) -> None:
         # Unlike msgspec, json takes NumPy's floats and paths that are not UTF-8.
-        self._ledger.append(json.dumps(finished, default=msgspec.structs.asdict, separators=(",", ":")).encode())
-        self._note(finished)
+        self._ledger.append(json.dumps(entry, default=msgspec.structs.asdict, separators=(",", ":")).encode())
+        self._note(entry)
 
-    def _note(self, finished: Finished) -> None:
-        if finished.version > FORMAT_VERSION:
+    def _note(self, entry: FinishedUnit) -> None:
+        if entry.version > FORMAT_VERSION:
             raise OutputError(self._ledger.path, "it was written by a later release of ipf2")
-        self.units[finished.key] = finished
-        self.history.append(finished)
+        self.units[entry.key] = entry
+        self.history.append(entry)
 
 
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
-    """Only one campaign at a time may write into a folder."""
+    """Open and lock the journal, so that only one campaign at a time writes into a folder."""
     busy = OutputError(folder, "another campaign is running in this folder")
     with open_ledger(folder / STATE_FOLDER / "journal.jsonl", busy) as ledger:
         yield Journal(folder, ledger)

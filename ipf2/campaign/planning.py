@@ -17,14 +17,14 @@ from ipf2.pipeline.job import Facts
 from ipf2.settings.config import Config
 from ipf2.storage.finding import sources_in
 
-_ORBITS_PER_HEADER = 30  # two days, in which the nominal period strays by less than a minute
-_TRIES = 2  # headers, before a stretch makes do with the node of the one before
+_ORBITS_PER_HEADER = 30  # two days, in which the nominal period drifts by less than a minute
+_TRIES = 2  # headers to try, before a stretch of files falls back on the previous anchor
 _NAME_SLACK_S = 3.0  # a name's times are rounded, and may be those of the L0
 _NODE_SLACK_S = 30.0
 
 
 class InputFile(NamedTuple):
-    """An L1b or an archive, and the times that it covers as far as is known."""
+    """An L1b or an archive, with its time span and ascending nodes as far as they are known."""
 
     start: float
     stop: float
@@ -33,7 +33,7 @@ class InputFile(NamedTuple):
 
 
 class Unit(NamedTuple):
-    """One orbit: it publishes the L2 of the files it `owns`, and the GDR whose node lies within `nodes`."""
+    """One orbit's work: the L2 of the files that it `owns`, and the GDR whose ascending node lies within `nodes`."""
 
     orbit: int
     nodes: tuple[float, float]
@@ -42,14 +42,14 @@ class Unit(NamedTuple):
 
 
 class Timeline:
-    """Divides all time into orbits, counted on from a few known nodes."""
+    """A division of all time into orbits, counted on from a few known ascending nodes, the anchors."""
 
     def __init__(self, anchors: list[tuple[float, int]], period_s: float) -> None:
         self._anchors, self._period = anchors or [(0.0, 0)], period_s
         self._times = [time for time, _ in self._anchors]
 
     def slot(self, time: float) -> tuple[int, int]:
-        """The orbit at this time, as an anchor and a count from it."""
+        """Return the orbit at this time, as the index of an anchor and the number of orbits since it."""
         anchor = max(bisect_right(self._times, time) - 1, 0)
         return anchor, int(min((time - self._times[anchor]) // self._period, self._last(anchor)))
 
@@ -57,7 +57,7 @@ class Timeline:
         return self._anchors[slot[0]][1] + slot[1]
 
     def nodes(self, slot: tuple[int, int]) -> tuple[float, float]:
-        """The node times that belong to this orbit. Its own lies in the middle."""
+        """Return the range of node times that belong to this orbit. Its nominal node lies in the middle."""
         after = (slot[0] + 1, 0) if slot[1] == self._last(slot[0]) else (slot[0], slot[1] + 1)
         start, stop = (self._times[anchor] + (count - 0.5) * self._period for anchor, count in (slot, after))
         return start, stop
@@ -72,12 +72,12 @@ class Timeline:
 
 
 def describe(paths: Iterable[Path], failures: list[InputError]) -> list[InputFile]:
-    """The L1b among these files, by start. Only one whose name is not standard gets opened."""
+    """Return the L1b among these files, by start time. Only a file with a non-standard name is opened."""
     files = []
     for path in paths:
-        named, times = type_in_file_name(path.name), times_in_file_name(path.name)
+        named_type, times = type_in_file_name(path.name), times_in_file_name(path.name)
         try:
-            if times and (named is None or not named.is_l1b):
+            if times and (named_type is None or not named_type.is_l1b):
                 continue
             if times := times or _times_inside(path):
                 files.append(InputFile(times[0], max(times), path))
@@ -87,16 +87,16 @@ def describe(paths: Iterable[Path], failures: list[InputError]) -> list[InputFil
 
 
 def timeline_of(files: list[InputFile], period_s: float) -> Timeline:
-    """Read one header for every two days of files."""
+    """Build the timeline from one header for every two days of files."""
     anchors: list[tuple[float, int]] = []
     known_until, tries = -math.inf, 0
     for file in files:
         if file.start < known_until:
             continue
-        tries, found = tries + 1, _node_in(file, period_s)
-        if found and (not anchors or found[0] > anchors[-1][0] + period_s / 2):
-            anchors.append(found)
-        if found or tries == _TRIES:
+        tries, anchor = tries + 1, _node_in(file, period_s)
+        if anchor and (not anchors or anchor[0] > anchors[-1][0] + period_s / 2):
+            anchors.append(anchor)
+        if anchor or tries == _TRIES:
             known_until, tries = file.start + _ORBITS_PER_HEADER * period_s, 0
     return Timeline(anchors, period_s)
 
@@ -104,7 +104,7 @@ def timeline_of(files: list[InputFile], period_s: float) -> Timeline:
 def plan(
     files: list[InputFile], timeline: Timeline, facts: Mapping[Path, Facts], gdr: bool, config: Config
 ) -> Iterator[Unit]:
-    """The units in order. `facts`, from files that have been read, correct names that mislead."""
+    """Yield the units in order. `facts`, from files that have been read, correct misleading file names."""
     files, period = [_corrected(file, facts.get(file.path)) for file in files], config.product.orbit_period_s
     owned, needed, touching = defaultdict(list), defaultdict(set), defaultdict(set)
     for index, file in enumerate(files):
@@ -132,15 +132,15 @@ def plan(
 
 
 def _slots_of_gdrs(timeline: Timeline, file: InputFile) -> set[tuple[int, int]]:
-    """The orbits that may hold records of this file."""
+    """Return the orbits that may hold records of this file."""
     ends = (file.start - _NODE_SLACK_S, file.stop + _NODE_SLACK_S)
     return {*map(timeline.slot, ends), *map(timeline.slot_of_node, file.nodes)}
 
 
 def _is_lrm(path: Path) -> bool:
-    """Going by its name. An archive may hold other products too."""
-    named = type_in_file_name(path.name)
-    return named is not None and named.mode == Mode.LRM and path.suffix.lower() in (".nc", ".dbl")
+    """True if the name is that of an LRM product, and not of an archive, which may hold other modes too."""
+    named_type = type_in_file_name(path.name)
+    return named_type is not None and named_type.mode == Mode.LRM and path.suffix.lower() in (".nc", ".dbl")
 
 
 def _overlaps(file: InputFile, spans: list[tuple[float, float]]) -> bool:
@@ -148,7 +148,7 @@ def _overlaps(file: InputFile, spans: list[tuple[float, float]]) -> bool:
 
 
 def _slots_across(timeline: Timeline, start: float, stop: float, period_s: float) -> set[tuple[int, int]]:
-    """Those at both ends, and for a day in between; a longer file has a stray time, not more orbits."""
+    """Return the orbits at both ends, and up to a day's in between. A longer span comes from a corrupt time."""
     inside = (start + step * period_s / 2 for step in range(1, min(int(2 * (stop - start) / period_s), 30) + 1))
     return {timeline.slot(time) for time in (start, stop, *inside)}
 

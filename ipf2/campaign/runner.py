@@ -1,7 +1,4 @@
-"""Run a campaign: plan it, skip what is finished, send out the rest, and report.
-
-What came of a campaign.
-"""
+"""Run a campaign: plan its units, skip those that the journal shows as finished, submit the rest, and report."""
 
 import json
 import logging
@@ -21,7 +18,7 @@ from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.auxiliary.usage import Usage, total
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.inventory import Inventory, OutputFolder
-from ipf2.campaign.journal import FORMAT_VERSION, Finished, Journal, StoredFacts, StoredProduct, open_journal
+from ipf2.campaign.journal import FORMAT_VERSION, FinishedUnit, Journal, StoredFacts, StoredProduct, open_journal
 from ipf2.campaign.planning import InputFile, Timeline, Unit, plan, timeline_of
 from ipf2.core.echoes import POWER_FAULT, has_power_fault
 from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableError, may_pass
@@ -42,15 +39,19 @@ from ipf2.storage.gdal import files_behind
 
 log = logging.getLogger(__name__)
 
+REPORT = "campaign.json"
+_MOST_ROUNDS = 4
+_TRIES = 2  # in one run, of a unit whose failure may be temporary
+
 
 @dataclass
 class Report:
-    """The units of the final plan by key, which of them this run did, and what went wrong.
+    """A campaign's result: the `units` of the final plan by key, those `done` in this run, and what went wrong.
 
     An `unfinished` unit has an orbit and a cause. It is among the `units` too if it made some of its products.
     """
 
-    units: dict[str, Finished] = field(default_factory=dict)
+    units: dict[str, FinishedUnit] = field(default_factory=dict)
     done: set[str] = field(default_factory=set)
     unfinished: dict[str, tuple[int, str]] = field(default_factory=dict)
     unreadable: list[InputError] = field(default_factory=list)
@@ -66,8 +67,8 @@ class Report:
     @property
     def failures(self) -> list[tuple[str, str]]:
         """Each bad file once, with the cause."""
-        found = [(error.source, error.cause) for error in self.unreadable]
-        return sorted({*found, *(failure for unit in self.units.values() for failure in unit.failures)})
+        unreadable = [(error.source, error.cause) for error in self.unreadable]
+        return sorted({*unreadable, *(failure for unit in self.units.values() for failure in unit.failures)})
 
     @property
     def missing(self) -> set[str]:
@@ -75,7 +76,7 @@ class Report:
 
     @property
     def missing_in(self) -> dict[str, list[str]]:
-        """For each kind of grid, the inputs that lacked it."""
+        """For each kind of auxiliary data, the inputs that lacked it."""
         units = self.units.values()
         return {
             kind: sorted(name for u in units for name in u.missing_in.get(kind, ())) for kind in sorted(self.missing)
@@ -118,17 +119,8 @@ class Report:
         return json.dumps(content, indent=1) + "\n"
 
 
-REPORT = "campaign.json"
-_MOST_ROUNDS = 4
-_TRIES = 2  # in one run, of a unit that fails for a reason that may pass
-
-
-def _span_of(unit: Unit) -> tuple[float, float]:
-    return min(file.start for file in unit.reads), max(file.stop for file in unit.reads)
-
-
 class Campaign:
-    """`template` is the job that `process` would run, without its inputs. All its paths are absolute."""
+    """A campaign over a folder. `template` is the job of `process`, with no inputs and with absolute paths."""
 
     def __init__(self, folder: Path, template: Job) -> None:
         self._folder, self._output = folder.absolute(), next(iter(template.outputs.values())).folder
@@ -145,15 +137,15 @@ class Campaign:
         self._settings = digest(repr((settings, template.selection)).encode())
 
     def run(self, scheduler: str | None = None, workers: int | None = None, progress: Progress | None = None) -> Report:
-        """No cluster is started if there is nothing to do."""
+        """Run the pending units, and return the report. No cluster is started if there is nothing to do."""
         report, tries = Report(), Counter[str]()
         self._inventory = Inventory(self._folder, report.unreadable)
         with open_journal(self._output) as journal, ExitStack() as stack:
             self._inventory.recall(journal.history)
-            client, before = None, OutputFolder(self._output)
+            client, existing = None, OutputFolder(self._output)
             present = sorted(self._inventory.own + self._inventory.adopted)
             timeline = timeline_of(present, self._template.config.product.orbit_period_s)
-            files = sorted([*present, *filter(before.has_l2_of, self._inventory.away)])
+            files = sorted([*present, *filter(existing.has_l2_of, self._inventory.unavailable)])
             # Reading a file may show that its name misled the plan, which is then made again.
             for _ in range(_MOST_ROUNDS):
                 units = self._plan(files, timeline, journal)
@@ -161,7 +153,7 @@ class Campaign:
                 if not pending:
                     break
                 client = client or stack.enter_context(connect(scheduler, min(workers or thread_count(), len(pending))))
-                jobs = ((key, self._job(units[key], before)) for key in pending)
+                jobs = ((key, self._job(units[key], existing)) for key in pending)
                 for count, (key, outcome) in enumerate(run_all(client, jobs), 1):
                     is_fatal = isinstance(outcome, BaseException) and not may_pass(outcome)
                     tries[key] += _TRIES if is_fatal else 1
@@ -172,39 +164,39 @@ class Campaign:
         return report
 
     def _plan(self, files: list[InputFile], timeline: Timeline, journal: Journal) -> dict[str, Unit]:
-        """The units that read something under the folder, by key."""
+        """Return, by key, the units that read something under the input folder."""
         facts, own = self._inventory.facts(files, journal.history), {file.path for file in self._inventory.own}
         units = plan(files, timeline, facts, ProductType.GDR_2B in self._template.outputs, self._template.config)
         own -= {file.path for file in files if self._template.selection.is_outside(file.start, file.stop)}
         return {self._key(unit): unit for unit in units if any(file.path in own for file in unit.reads)}
 
-    def _job(self, unit: Unit, before: OutputFolder) -> Job:
+    def _job(self, unit: Unit, existing: OutputFolder) -> Job:
         inputs = [Input(file.path) for file in unit.reads]
-        lasting = [given for given in self._template.auxiliary if given.kind not in (*DATED, *REPLACING)]
+        static = [given for given in self._template.auxiliary if given.kind not in (*DATED, *REPLACING)]
         sources = [source for sources in self._library.sources.values() for source in sources]
         parts = [given for source in sources for given in source.part_for(*_span_of(unit))]
         dated = [Auxiliary(f.kind, f.path, f.month, f.constant, f.named, f.origin) for f in self._dated_grids(unit)]
-        needed = frozenset(file.path for file in unit.reads if before.has_l2_of(file))
+        needed = frozenset(file.path for file in unit.reads if existing.has_l2_of(file))
         share = CampaignShare(frozenset(unit.owns), unit.nodes, needed)
-        return replace(self._template, inputs=inputs, auxiliary=lasting + parts + dated, share=share)
+        return replace(self._template, inputs=inputs, auxiliary=static + parts + dated, share=share)
 
     def _key(self, unit: Unit) -> str:
-        """Of all that the unit's products depend on. Where its inputs lie is no part of that."""
+        """Return the journal key: a digest of all that the unit's products depend on, but not of its inputs' folders."""
         inputs = sorted(
             (file.path.name, self._inventory.signature(file.path), file.path in unit.owns) for file in unit.reads
         )
         dated = [self._grid_key(file) for file in self._dated_grids(unit)]
         for kind, sources in self._library.sources.items():
-            dated.append((kind, 0, "", [mark for source in sources for mark in self._marks_of(source, unit)]))
-        return digest(repr((self._settings, self._lasting_grids, dated, unit.orbit, inputs)).encode())
+            dated.append((kind, 0, "", [mark for source in sources for mark in self._source_signatures(source, unit)]))
+        return digest(repr((self._settings, self._static_grids, dated, unit.orbit, inputs)).encode())
 
-    def _marks_of(self, source: CorrectionSource, unit: Unit) -> list[str]:
-        """Of the files that serve the unit's time. A constant or `l1b` has none, and is known by its name."""
+    def _source_signatures(self, source: CorrectionSource, unit: Unit) -> list[str]:
+        """Identify the correction files for the unit's time. A constant or `l1b` has none, and goes by its name."""
         files = [f"{path.name} {self._signature(path)}" for path in source.files_for(*_span_of(unit))]
         return [source.name] if source.may_be_idle else files
 
     def _dated_grids(self, unit: Unit) -> list[GridFile]:
-        """A day's concentration counts only for the units near that day. Snow may lie between two months."""
+        """Return the dated grids near the unit's time. Snow takes the months around, as it may lie between two."""
         return [
             file
             for kind, series in self._library.series.items()
@@ -213,7 +205,7 @@ class Campaign:
         ]
 
     @cached_property
-    def _lasting_grids(self) -> str:
+    def _static_grids(self) -> str:
         files = [file for kind, files in self._library.files.items() if kind not in DATED for file in files]
         return digest(repr([self._grid_key(file) for file in files if file.path != GEOID]).encode())
 
@@ -235,13 +227,13 @@ class Campaign:
         report.unfinished.pop(key, None)
         # A file that was swapped for a while may come back with the signature that the key holds.
         changed = [f.path for f in unit.reads if signature(f.path) != self._inventory.signature(f.path)]
-        passing = [*filter(may_pass, outcome.failures), *(UnavailableError(path, CHANGED) for path in changed)]
-        if passing:
-            report.unfinished[key] = (unit.orbit, str(passing[0]))
-        journal.add(self._finished(key, unit, outcome, retry=bool(passing)))
+        temporary = [*filter(may_pass, outcome.failures), *(UnavailableError(path, CHANGED) for path in changed)]
+        if temporary:
+            report.unfinished[key] = (unit.orbit, str(temporary[0]))
+        journal.add(self._journal_entry(key, unit, outcome, retry=bool(temporary)))
         report.done.add(key)
 
-    def _finished(self, key: str, unit: Unit, outcome: Outcome, retry: bool) -> Finished:
+    def _journal_entry(self, key: str, unit: Unit, outcome: Outcome, retry: bool) -> FinishedUnit:
         products = [
             StoredProduct(
                 str(p.product_type), {f.name: signature(f) for f in p.files}, p.records, p.usable, p.start, p.stop
@@ -256,13 +248,13 @@ class Campaign:
         failures = [(error.source, error.cause) for error in outcome.failures]
         read = tuple(name for names in outcome.names.values() for name in names)
         missing, root = sorted(outcome.missing), str(self._folder)
-        finished = Finished(key, unit.orbit, products, failures, missing, facts, root=root, read=read, retry=retry)
+        finished = FinishedUnit(key, unit.orbit, products, failures, missing, facts, root=root, read=read, retry=retry)
         return msgspec.structs.replace(
             finished, missing_in=outcome.missing_in, verdicts=summed(outcome.verdicts.values()), usage=outcome.usage
         )
 
-    def _note_moves(self, unit: Unit, finished: Finished, journal: Journal) -> None:
-        """A later run over a part of the folder must be able to find the inputs of a unit that was skipped."""
+    def _note_moves(self, unit: Unit, finished: FinishedUnit, journal: Journal) -> None:
+        """Journal the new paths of a skipped unit's inputs, so that a later run over a subfolder can find them."""
         places = {(path.name, self._inventory.signature(path)): path for path in unit.owns}
         facts = {Path(finished.root, name): each for name, each in finished.facts.items()}
         if not facts.keys() <= set(unit.owns):
@@ -270,7 +262,7 @@ class Campaign:
             journal.add(msgspec.structs.replace(finished, root=str(self._folder), facts=moved))
 
     def _conclude(self, units: dict[str, Unit], journal: Journal, report: Report) -> None:
-        """Tidy the output folder, and publish the report."""
+        """Remove superseded products from the output folder, and publish the report."""
         report.unfinished = {key: failed for key, failed in report.unfinished.items() if key in units}
         for failed in report.unfinished.values():
             log.error("orbit %d is left for the next run: %s", *failed)
@@ -290,11 +282,12 @@ class Campaign:
         if faulty := sorted(name for name in read if has_power_fault(name, (times_in_file_name(name) or (0.0,))[0])):
             log.warning("%d inputs, from %s on: %s", len(faulty), faulty[0], POWER_FAULT)
         gone = {file: facts for file, facts in inventory.withdrawn.items() if not read.issuperset(facts.names)}
-        report.withdrawn = OutputFolder(self._output).made_from(gone | inventory.away)
+        report.withdrawn = OutputFolder(self._output).made_from(gone | inventory.unavailable)
         if report.withdrawn:
-            log.warning(
-                "%d products are of inputs that are gone; they are kept, and listed in %s",
-                len(report.withdrawn),
-                REPORT,
-            )
+            text = "%d products are of inputs that are gone; they are kept, and listed in %s"
+            log.warning(text, len(report.withdrawn), REPORT)
         publish(self._output / REPORT, report.to_json().encode())
+
+
+def _span_of(unit: Unit) -> tuple[float, float]:
+    return min(file.start for file in unit.reads), max(file.stop for file in unit.reads)
