@@ -181,7 +181,7 @@ class Campaign:
         return replace(self._template, inputs=inputs, auxiliary=static + parts + dated, share=share)
 
     def _key(self, unit: Unit) -> str:
-        """Return the journal key: a digest of all that the unit's products depend on, but not of its inputs' folders."""
+        """Return the journal key: a digest of all that the unit's products depend on, without folder names."""
         inputs = sorted(
             (file.path.name, self._inventory.signature(file.path), file.path in unit.owns) for file in unit.reads
         )

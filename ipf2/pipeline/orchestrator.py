@@ -40,6 +40,7 @@ from ipf2.storage.files import guarding_inputs
 log = logging.getLogger(__name__)
 
 _INPUTS_PER_WORKER = 2  # with fewer, a worker takes longer to start than it saves
+
 # The effect on a record of lacking each kind of auxiliary data.
 CONSEQUENCES = {
     "dem": "heights over land are not checked against a DEM or relocated on one",

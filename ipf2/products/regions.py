@@ -24,12 +24,13 @@ from ipf2.products.region_shapes import Box, MapSheet, Polygons, Region, Sheet, 
 from ipf2.storage.files import read_text
 from ipf2.storage.gdal import is_vector_file, read_layers
 
+__all__ = ["Region", "describe"]  # re-exported from `region_shapes`
+
 log = logging.getLogger(__name__)
 
-_SUSPECT_SPAN_DEG = (270, 359)  # a still longer edge bounds a polar cap
+_SUSPECT_SPAN_DEG = (270, 359)  # of longitude, in an edge that was probably meant to cross the date line
 _DEGREES = "OGC:CRS84"
 _WITHOUT_AREA = ("Feature", "Point", "MultiPoint", "LineString", "MultiLineString")
-__all__ = ["Region", "describe"]  # re-exported
 
 
 class Geometry(Protocol):
@@ -308,14 +309,14 @@ def polygons_in(geometries: Any) -> list[Any]:
 
 
 def _has_suspect_edge(polygon: Any) -> bool:
-    """True if an edge goes so far round the Earth that it was probably meant to cross the date line."""
+    """True if an edge goes most of the way round the Earth. One that goes all the way bounds a polar cap."""
     corners = np.array(polygon.exterior.coords)
     spans = np.abs(np.diff(corners[:, 0]))[np.abs(corners[1:, 1]) < 90]
     return bool(((spans > _SUSPECT_SPAN_DEG[0]) & (spans < _SUSPECT_SPAN_DEG[1])).any())
 
 
 def _repair(polygon: Any) -> Any:
-    """Repair an invalid polygon. Long edges cross the date line only if they are the fault. It may then pass 180°."""
+    """Repair a polygon. Long edges cross the date line only if they make it invalid. The result may pass 180°."""
     import shapely
 
     shell, rings = polygon.exterior, shapely.get_rings(polygon)[1:]
