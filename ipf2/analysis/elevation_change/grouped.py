@@ -1,4 +1,4 @@
-"""Sums, medians and least squares for thousands of small groups at once. A loop over them would be far slower."""
+"""Sums, medians and least squares for thousands of small groups of rows at once, which is far faster than a loop."""
 
 from functools import cached_property
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from ipf2.core.table import Bools, Floats, Ints
 
-_WIDEST = 1e4  # a median takes any value beyond this as this
+_MEDIAN_LIMIT = 1e4  # `RowGroups.median` clips its values to ± this
 
 
 class RowGroups:
-    """Runs of consecutive rows. `of_row` has the number of each row's group."""
+    """Groups of consecutive rows. `of_row` has the number of each row's group."""
 
     def __init__(self, is_first: Bools) -> None:
         self.is_first, self.starts = is_first, np.flatnonzero(is_first)
@@ -26,17 +26,17 @@ class RowGroups:
 
     @cached_property
     def ends(self) -> Ints:
-        """The last row of each."""
+        """The last row of each group."""
         return self.starts + self.sizes - 1
 
     @cached_property
     def ranks(self) -> Ints:
-        """The place of each row in its group, from 0."""
-        return np.asarray(np.arange(len(self.of_row)) - self.each(self.starts))
+        """The index of each row within its group."""
+        return np.asarray(np.arange(len(self.of_row)) - self.per_row(self.starts))
 
-    def each(self, of_group: np.ndarray) -> np.ndarray:
-        """A group's value, for each of its rows."""
-        return np.repeat(of_group, self.sizes, axis=0)
+    def per_row(self, values: np.ndarray) -> np.ndarray:
+        """Repeat each group's value for all its rows."""
+        return np.repeat(values, self.sizes, axis=0)
 
     def sum(self, values: np.ndarray) -> Floats:
         return np.add.reduceat(values, self.starts, axis=0, dtype=float)
@@ -45,64 +45,64 @@ class RowGroups:
         return np.maximum.reduceat(values, self.starts)
 
     def mean(self, values: Floats | Bools, weights: Floats | Bools) -> Floats:
-        """0 for a group that has no weight."""
+        """Return the weighted mean of each group, or 0 if it has no weight."""
         return self.sum(values * weights) / np.maximum(self.sum(weights), 1e-300)
 
     def median(self, values: Floats, weights: Floats | None = None) -> Floats:
-        shifts = 4 * _WIDEST * np.arange(len(self))  # so that one sort orders every group
-        shifted = np.clip(values, -_WIDEST, _WIDEST) + self.each(shifts)
+        shifts = 4 * _MEDIAN_LIMIT * np.arange(len(self))  # so that one sort orders every group
+        shifted = np.clip(values, -_MEDIAN_LIMIT, _MEDIAN_LIMIT) + self.per_row(shifts)
         if weights is None:
             ordered, middles = np.sort(shifted), (self.starts + (self.sizes - 1) // 2, self.starts + self.sizes // 2)
         else:
             order = np.argsort(shifted)
-            ordered, shares = shifted[order], np.cumsum(weights[order] / self.each(self.sum(weights)))
+            ordered, shares = shifted[order], np.cumsum(weights[order] / self.per_row(self.sum(weights)))
             halves = np.arange(len(self)) + 0.5
             middles = np.searchsorted(shares, halves - 1e-7), np.searchsorted(shares, halves + 1e-7)
         return np.asarray((ordered[middles[0]] + ordered[middles[1]]) / 2 - shifts)
 
     def running_median(self, values: Floats, reach: int) -> Floats:
-        """Of each row and `reach` either side, with its group mirrored at the ends."""
-        last = self.each(self.sizes - 1)[:, None]
-        places = np.abs(self.ranks[:, None] + np.arange(-reach, reach + 1))
-        mirrored = np.maximum(last - np.abs(last - places), 0)
-        return np.asarray(np.sort(values[self.each(self.starts)[:, None] + mirrored], axis=1)[:, reach])
+        """Return the median of each row and `reach` rows either side. Each group is mirrored at its ends."""
+        last = self.per_row(self.sizes - 1)[:, None]
+        indices = np.abs(self.ranks[:, None] + np.arange(-reach, reach + 1))
+        mirrored = np.maximum(last - np.abs(last - indices), 0)
+        return np.asarray(np.sort(values[self.per_row(self.starts)[:, None] + mirrored], axis=1)[:, reach])
 
 
-class Design:
-    """The terms of a linear model for each row, of which each group has its own coefficients.
+class DesignMatrix:
+    """The design matrix X of a linear model that each group of rows fits with its own coefficients.
 
-    The rows lie in blocks of one size, of which none spans two groups, so that NumPy can multiply all in one call.
+    The rows are padded into equal blocks, none of which spans two groups, so that NumPy multiplies all in one call.
     """
 
     def __init__(self, groups: RowGroups, terms: Floats) -> None:
         self._rows = int(np.clip(3 * np.sqrt(groups.sizes.mean()), 4, 256))  # few blocks, and yet little padding
         blocks = -(-groups.sizes // self._rows)
         self._blocks = RowGroups.of(np.repeat(np.arange(len(groups)), blocks))
-        self._places = groups.each(self._blocks.starts * self._rows) + groups.ranks
+        self._slots = groups.per_row(self._blocks.starts * self._rows) + groups.ranks
         self._terms = self._in_blocks(terms)
 
     def products(self, weights: Floats | None = None) -> Floats:
-        """XᵀWX of each group."""
+        """Return XᵀWX for each group."""
         weighted = self._terms if weights is None else self._terms * self._in_blocks(weights[:, None])
         return self._blocks.sum(weighted.mT @ self._terms)
 
     def moments(self, values: Floats) -> Floats:
-        """Xᵀz of each group."""
+        """Return Xᵀz for each group."""
         return self._blocks.sum((self._in_blocks(values[:, None]).mT @ self._terms)[:, 0])
 
-    def fitted(self, coefficients: Floats) -> Floats:
-        """Xβ of each row."""
-        return np.asarray((self._terms @ self._blocks.each(coefficients)[:, :, None]).ravel()[self._places])
+    def predict(self, coefficients: Floats) -> Floats:
+        """Return Xβ for each row."""
+        return np.asarray((self._terms @ self._blocks.per_row(coefficients)[:, :, None]).ravel()[self._slots])
 
-    def squares(self, matrices: np.ndarray) -> Floats:
-        """xᵀMx of each row."""
-        return np.asarray(np.vecdot(self._terms @ self._blocks.each(matrices), self._terms).ravel()[self._places])
+    def quadratic_form(self, matrices: np.ndarray) -> Floats:
+        """Return xᵀMx for each row x, where M is its group's matrix."""
+        return np.asarray(np.vecdot(self._terms @ self._blocks.per_row(matrices), self._terms).ravel()[self._slots])
 
     def _in_blocks(self, columns: Floats) -> Floats:
         padded = np.zeros((len(self._blocks.of_row) * self._rows, columns.shape[1]))
-        padded[self._places] = columns
+        padded[self._slots] = columns
         return padded.reshape(-1, self._rows, columns.shape[1])
 
 
-def solved(matrices: Floats, vectors: Floats) -> Floats:
+def solve(matrices: Floats, vectors: Floats) -> Floats:
     return np.asarray(np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0])

@@ -95,7 +95,7 @@ def test_a_late_pass_is_kept_if_the_dates_are_given():
 
 
 def test_a_cell_over_the_limit_is_sampled_evenly_and_keeps_its_sparse_passes(monkeypatch, caplog):
-    monkeypatch.setattr("ipf2.analysis.elevation_change.tile_fit.MOST_HEIGHTS", 5000)
+    monkeypatch.setattr("ipf2.analysis.elevation_change.tile_fit.MAX_HEIGHTS", 5000)
     points = survey(np.negative, passes=60, width_m=4e3)
     rows = np.append(np.arange(len(points.x)), np.flatnonzero(points.number == 30).repeat(2000))
     points = points._make(column[rows] for column in points)
@@ -162,7 +162,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("name", CHANGES)
-def test_change_that_is_no_line_is_kept_and_blunders_are_not(name):
+def test_change_that_is_no_line_is_kept_and_outliers_are_not(name):
     points, random = survey(CHANGES[name], passes=360), np.random.default_rng(2)
     lone = (random.random(len(points.x)) < 0.08) * random.choice([-4000, -40, 25, 300], len(points.x))
     whole_passes = 60.0 * (points.number % 29 == 7)
