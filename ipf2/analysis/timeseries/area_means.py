@@ -1,16 +1,14 @@
-"""The mean of a grid's cells in each region, weighted by area, with its uncertainties.
+"""Area-weighted means of a grid's cells over regions, with their uncertainties. The error model is ipf2's own.
 
-For cells with the shares wᵢ of the area that has data, and the uncertainties σᵢ,
+For cells with the fractions wᵢ of the area that has data, and the uncertainties σᵢ,
 
-    uncertainty² = (1 + ρ (m − 1)) Σ wᵢ² σᵢ² + (1 − coverage) max(s² − Σ wᵢ σᵢ², 0) / (n − 1)
+    uncertainty² = (1 + ρ (m − 1)) Σ wᵢ² σᵢ² + (1 − coverage) max(s² − (1 − 1/n) Σ wᵢ σᵢ², 0) / (n − 1)
 
 n = 1/Σwᵢ² is their effective number. A pass crosses m of them, and gives them errors that have the correlation ρ. The
 second term is for the part of the region that has no data: s² is the cells' variance, of which their noise is a part.
 
-How much of each region lies in each cell of a grid, on the ellipsoid.
-
-A region's outline is projected onto the grid and cut at the cells' edges. Each piece then adds the signed area to its
-right, so the shares are exact, and their cost follows the length of the outline.
+Areas are on the ellipsoid. A region's outline is projected onto the grid and cut at the cells' edges. Each piece adds
+the signed area to its right, so the fractions are exact, and their cost is proportional to the outline's length.
 """
 
 import logging
@@ -31,139 +29,136 @@ from ipf2.products.regions import Region
 log = logging.getLogger(__name__)
 
 ERRORS = ("_uncertainty", "_systematic_uncertainty")
+_STEP_DEG = 0.1  # an edge so short is straight on a map, to within a metre
+_MIN_SHARE = 1e-9  # of a cell; less is rounding
 
 
-class Mean(NamedTuple):
-    """For each region. It is NaN where no cell has a value. `spread` is the variance of their true values."""
+class AreaMean(NamedTuple):
+    """The area-weighted mean of each region, which is NaN where no cell has a value."""
 
     value: Floats
     variance: Floats
-    spread: Floats
-    km2: Floats
+    spread: Floats  # the variance between the cells, without their noise
+    km2: Floats  # that have data
     count: Floats  # type: ignore[assignment]
 
-    def coverage(self, whole_km2: Floats) -> Floats:
-        return np.minimum(ratio(self.km2, whole_km2), 1)
+    def coverage(self, total_km2: Floats) -> Floats:
+        return np.minimum(ratio(self.km2, total_km2), 1)
 
-    def uncertainty(self, whole_km2: Floats) -> Floats:
-        """As the mean of the whole region, if the gaps lie at random."""
-        of_gaps = (1 - self.coverage(whole_km2)) * self.spread / np.where(self.count > 1.001, self.count - 1, np.inf)
-        return np.sqrt(self.variance + of_gaps)
+    def uncertainty(self, total_km2: Floats) -> Floats:
+        """Return the uncertainty as a mean of the whole region, assuming that the gaps lie at random."""
+        sampling = (1 - self.coverage(total_km2)) * self.spread / np.where(self.count > 1.001, self.count - 1, np.inf)
+        return np.sqrt(self.variance + sampling)
 
 
 class AreaWeights:
-    """The km² that each cell stands for in each region. `correlation` is that of one pass's errors in two cells."""
+    """The km² that each cell represents in each region. `correlation` is ρ, and `crossed` is m, by default √n."""
 
     def __init__(self, km2: csr_array, correlation: float = 1.0, crossed: Floats | None = None) -> None:
-        """A pass crosses so many cells of a region as `crossed`, or by default the root of those that have data."""
         self.km2, self._squares, self._correlation, self._crossed = km2, km2.power(2), correlation, crossed
 
-    def average(self, values: Floats, trust: Floats) -> Floats:
-        """With each cell's area multiplied by its `trust`. A cell with none needs no value."""
-        return ratio(self.km2 @ np.where(trust > 0, trust * values, 0), self.km2 @ trust)
+    def average(self, values: Floats, weight: Floats) -> Floats:
+        """Return each region's mean, with the cells' areas multiplied by `weight`. A cell of weight 0 may be NaN."""
+        return ratio(self.km2 @ np.where(weight > 0, weight * values, 0), self.km2 @ weight)
 
-    def mean(self, values: Floats, uncertainty: Floats, trust: Floats | float = 1.0) -> Mean:
+    def mean(self, values: Floats, uncertainty: Floats, weight: Floats | float = 1.0) -> AreaMean:
         has_data = np.isfinite(values)
-        level = values[has_data.argmax()]  # taken out first, so that rounding does not spoil the variance
-        trust, values = np.where(has_data, trust, 0.0), np.where(has_data, values - level, 0)
-        variance, total = np.where(has_data, uncertainty**2, 0), self.km2 @ trust
-        mean, count = ratio(self.km2 @ (trust * values), total), ratio(total**2, self._squares @ trust**2)
+        level = values[has_data.argmax()]  # subtracted first, so that rounding does not spoil the variance
+        weight, values = np.where(has_data, weight, 0.0), np.where(has_data, values - level, 0)
+        variance, total = np.where(has_data, uncertainty**2, 0), self.km2 @ weight
+        mean, count = ratio(self.km2 @ (weight * values), total), ratio(total**2, self._squares @ weight**2)
 
         crossed = np.sqrt(count) if self._crossed is None else np.minimum(self._crossed, count)
-        of_cells = ratio(self._squares @ (trust**2 * variance), total**2) * (1 + self._correlation * (crossed - 1))
-        scatter = ratio(self.km2 @ (trust * values**2), total) - mean**2
-        spread = np.fmax(scatter - (1 - 1 / count) * ratio(self.km2 @ (trust * variance), total), 0)
-        return Mean(level + mean, of_cells, spread, self.km2 @ has_data, count)
+        propagated = ratio(self._squares @ (weight**2 * variance), total**2) * (1 + self._correlation * (crossed - 1))
+        scatter = ratio(self.km2 @ (weight * values**2), total) - mean**2
+        spread = np.fmax(scatter - (1 - 1 / count) * ratio(self.km2 @ (weight * variance), total), 0)
+        return AreaMean(level + mean, propagated, spread, self.km2 @ has_data, count)
 
 
-def columns_of(name: str, layers: dict[str, Floats], weights: AreaWeights, whole_km2: Floats) -> dict[str, Floats]:
-    """Those of one quantity in one period. `layers` has each variable's values in the cells."""
+def mean_columns(name: str, layers: dict[str, Floats], weights: AreaWeights, total_km2: Floats) -> dict[str, Floats]:
+    """Return the table's columns for one quantity in one period. `layers` has each variable's values in the cells."""
     values, (random, systematic) = layers[name], (name + ending for ending in ERRORS)
     mean = weights.mean(values, layers.get(random, np.full(len(values), np.nan)))
     columns = {name: mean.value}
     if random in layers:
-        columns[random] = mean.uncertainty(whole_km2)
+        columns[random] = mean.uncertainty(total_km2)
     if systematic in layers:
         columns[systematic] = weights.average(layers[systematic], np.isfinite(values).astype(float))
-    return columns | {f"{name}_coverage": np.nan_to_num(mean.coverage(whole_km2))}
+    return columns | {f"{name}_coverage": np.nan_to_num(mean.coverage(total_km2))}
 
 
-def ratio(above: Floats, below: Floats) -> Floats:
-    """NaN where there is nothing to divide by."""
-    return np.asarray(above / np.where(below > 0, below, np.nan))
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """Divide, giving NaN where the denominator is not positive."""
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.nan))
 
 
 def warn_of(text: str, names: Iterable[object]) -> None:
-    """Name each of these regions or periods once, if there are any."""
+    """Log a warning that names each of these regions or periods once, if there are any."""
     if distinct := list(dict.fromkeys(map(str, names))):
         log.warning("%s: %s", text, listing(distinct))
 
 
-_STEP_DEG = 0.1  # an edge so short is straight on a map, to a metre
-_LEAST_SHARE = 1e-9  # of a cell; less is rounding
+class RegionAreas(NamedTuple):
+    """The overlap of regions and cells. `km2` has a row for each region and a column for each cell.
 
-
-class Areas(NamedTuple):
-    """`km2` has a row for each region and a column for each cell. A region may reach beyond the cells.
-
-    `moments` are those areas times their centroid's distance from the cell's centre, in columns and in rows.
+    A region's `total_km2` may reach beyond the cells. `moments` are the overlaps times their centroid's distance from
+    the cell's centre, in columns and in rows.
     """
 
     km2: csr_array
-    whole_km2: Floats
+    total_km2: Floats
     moments: tuple[csr_array, ...]
 
 
 class MapCells:
-    """Some cells of a grid, by their `numbers`, which rise along each row and then from row to row."""
+    """A subset of a grid's cells, by their sorted row-major `numbers`. `xyz` has their Earth-fixed positions."""
 
     def __init__(self, grid: Grid, numbers: Ints) -> None:
         self.grid, self.numbers = grid, numbers
         self.rows, self.columns = np.divmod(numbers, grid.x.size)
         self.latitude, self.longitude = self._positions(self.rows, self.columns)
 
-        # From the steps to the next row and column, whatever the projection.
-        self.places = to_cartesian(self.latitude, self.longitude, np.zeros(len(numbers)))
-        down, right = (
-            to_cartesian(*self._positions(self.rows + one, self.columns + other), np.zeros(len(numbers))) - self.places
-            for one, other in ((1e-4, 0), (0, 1e-4))
-        )
+        # A cell's area comes from small steps along its row and its column, which works in any projection.
+        self.xyz = to_cartesian(self.latitude, self.longitude, np.zeros(len(numbers)))
+        down = to_cartesian(*self._positions(self.rows + 1e-4, self.columns), np.zeros(len(numbers))) - self.xyz
+        right = to_cartesian(*self._positions(self.rows, self.columns + 1e-4), np.zeros(len(numbers))) - self.xyz
         self.km2: Floats = np.linalg.norm(np.cross(down, right), axis=1) * 1e8 / 1e6
         self.side_m = 1e3 * np.sqrt(np.median(self.km2))  # of a typical cell
 
-    def areas_of(self, regions: Iterable[Region] | None) -> Areas:
-        """With no regions, all the cells are one."""
+    def areas_of(self, regions: Iterable[Region] | None) -> RegionAreas:
+        """Return the area of each cell in each region. With no regions, all the cells form one."""
         if regions is None:
-            return Areas(csr_array(self.km2[None]), self.km2.sum(keepdims=True), (csr_array((1, len(self.km2))),) * 2)
+            no_moments = (csr_array((1, len(self.km2))),) * 2
+            return RegionAreas(csr_array(self.km2[None]), self.km2.sum(keepdims=True), no_moments)
 
-        cells, km2, whole_km2, bounds = [], [], [], self._bounds()
+        cells, km2, total_km2, bounds = [], [], [], self._bounds()
         for outline in map(outline_of, regions):
             raise_if_stopped()
-            inside, shares = self._shares_of(*self._on_the_grid(*_edges_of(outline), bounds))
+            inside, shares = self._shares_of(*self._project(*_edges_of(outline), bounds))
             cells.append(inside)
             km2.append(shares * self.km2[inside])
-            whole_km2.append(outline.area_km2)
+            total_km2.append(outline.area_km2)
 
         starts, shape = np.cumsum([0, *map(len, cells)]), (len(cells), len(self.numbers))
         areas, *moments = (csr_array((each, np.concatenate(cells), starts), shape) for each in np.hstack(km2))
-        return Areas(areas, np.array(whole_km2), tuple(moments))
+        return RegionAreas(areas, np.array(total_km2), tuple(moments))
 
     def find(self, rows: np.ndarray, columns: np.ndarray) -> Ints:
-        """The place of each among the cells, or −1."""
+        """Return the index among these cells of each row and column, or −1."""
         numbers = np.where((columns >= 0) & (columns < self.grid.x.size), rows * self.grid.x.size + columns, -1)
-        found = np.searchsorted(self.numbers, numbers).clip(max=len(self.numbers) - 1)
-        return np.where(self.numbers[found] == numbers, found, -1)
+        index = np.searchsorted(self.numbers, numbers).clip(max=len(self.numbers) - 1)
+        return np.where(self.numbers[index] == numbers, index, -1)
 
     def _positions(self, rows: np.ndarray, columns: np.ndarray) -> tuple[Floats, Floats]:
         return self.grid.projection.inverse(self.grid.x.at(columns), self.grid.y.at(rows))
 
     def _indices(self, latitude: Floats, longitude: Floats) -> Floats:
-        """The column and the row, with whole numbers at the cells' edges."""
-        places = zip(self.grid.projection.forward(latitude, longitude), (self.grid.x, self.grid.y), strict=True)
-        return np.stack([(place - axis.first) / axis.step + 0.5 for place, axis in places], axis=-1)
+        """Return the fractional column and row, which are whole numbers at the cells' edges."""
+        projected = zip(self.grid.projection.forward(latitude, longitude), (self.grid.x, self.grid.y), strict=True)
+        return np.stack([(position - axis.first) / axis.step + 0.5 for position, axis in projected], axis=-1)
 
     def _bounds(self) -> Floats:
-        """West and south, and east and north, of the block of the cells."""
+        """Return [[west, south], [east, north]] of the block that holds the cells."""
         corners = [(each.min() - 0.499_999_9, each.max() + 0.499_999_9) for each in (self.rows, self.columns)]
         around = np.linspace(0, 4, 4001)
         rows = np.interp(around, range(5), np.take(corners[0], [0, 0, 1, 1, 0]))
@@ -179,45 +174,43 @@ class MapCells:
             south, north = (south, 90) if self.latitude.mean() > 0 else (-90, north)
         return np.array([[west, south], [min(longitude.max(), west + 360), north]])
 
-    def _on_the_grid(self, edges: Floats, signs: Floats, bounds: Floats) -> tuple[Floats, Floats]:
-        """What lies outside the bounds, where a projection may tear, is pressed onto them. No share changes."""
+    def _project(self, edges: Floats, signs: Floats, bounds: Floats) -> tuple[Floats, Floats]:
+        """Project the edges, clamped to the bounds, beyond which a projection may tear. No cell's fraction changes."""
         (west, _), (east, _) = bounds
         turns = range(int(np.ceil((west - edges[..., 0].max()) / 360)), int((east - edges[..., 0].min()) // 360) + 1)
-        pressed = np.concatenate([edges[:0], *(np.clip(edges + np.array([360 * turn, 0]), *bounds) for turn in turns)])
-        return self._indices(pressed[..., 1], pressed[..., 0]), np.tile(signs, len(turns))
+        clamped = np.concatenate([edges[:0], *(np.clip(edges + np.array([360 * turn, 0]), *bounds) for turn in turns)])
+        return self._indices(clamped[..., 1], clamped[..., 0]), np.tile(signs, len(turns))
 
     def _shares_of(self, edges: Floats, signs: Floats) -> tuple[Ints, Floats]:
-        """The cells inside these closed rings, as places among the `numbers`; and each one's share and moments."""
+        """Return the indices of the cells inside these closed rings, and each one's area fraction and moments."""
         if not len(edges):
             return np.empty(0, np.int64), np.empty((3, 0))
         corner = np.floor(edges.min(axis=(0, 1)))
         (left, top), (width, height) = corner.astype(int), np.floor(edges.max(axis=(0, 1)) - corner).astype(int) + 2
 
-        edge, (x, y), down = _pieces(edges - corner)
+        edge, (x, y), down = _cut_at_cells(edges - corner)
         cell, down = y.astype(int) * width + x.astype(int), down * signs[edge]
 
         def to_the_right(amounts: Floats) -> Floats:
             parts = np.append(amounts * (1 - x % 1), amounts * (x % 1))
-            return np.cumsum(
-                np.bincount(np.append(cell, cell + 1), parts, width * height).reshape(height, width), axis=1
-            )
+            steps = np.bincount(np.append(cell, cell + 1), parts, width * height)
+            return np.cumsum(steps.reshape(height, width), axis=1)
 
         along_rows = np.bincount(cell, down * (x % 1) * (1 - x % 1) / 2, width * height).reshape(height, width)
         near = np.arange(*np.searchsorted(self.rows, [top, top + height]))
         near = near[(self.columns[near] >= left) & (self.columns[near] < left + width)]
-        places = self.rows[near] - top, self.columns[near] - left
-        found = np.stack(
-            [each[places] for each in (to_the_right(down), along_rows, to_the_right(down * (y % 1 - 0.5)))]
-        )
+        index = self.rows[near] - top, self.columns[near] - left
+        integrals = to_the_right(down), along_rows, to_the_right(down * (y % 1 - 0.5))
+        shares = np.stack([each[index] for each in integrals])
 
         # The sign depends on which way the axes run. Parts that overlap beyond the date line count once.
-        is_inside = np.abs(found[0]) > _LEAST_SHARE
-        found = found[:, is_inside]
-        return near[is_inside], found * np.sign(found[0]) / np.maximum(np.abs(found[0]), 1)
+        is_inside = np.abs(shares[0]) > _MIN_SHARE
+        shares = shares[:, is_inside]
+        return near[is_inside], shares * np.sign(shares[0]) / np.maximum(np.abs(shares[0]), 1)
 
 
 def _edges_of(outline: Outline) -> tuple[Floats, Floats]:
-    """Short edges, each with two ends in longitude and latitude; and a sign for each, with which holes take away."""
+    """Return the outline as short edges in longitude and latitude, with signs that make holes subtract their area."""
     points, ring = outline.points, outline.ring
     joined = np.flatnonzero(np.diff(ring) == 0)
     edges, of_edge = [np.stack([points[joined], points[joined + 1]], axis=1)], [ring[joined]]
@@ -225,8 +218,8 @@ def _edges_of(outline: Outline) -> tuple[Floats, Floats]:
     firsts, lasts = points[np.diff(ring, prepend=-1) > 0], points[np.diff(ring, append=-1) != 0]
     for number in np.flatnonzero(np.abs(lasts - firsts)[:, 0] > 180):  # close it by way of the pole that it circles
         first, last, pole = firsts[number], lasts[number], np.copysign(90, points[ring == number, 1].mean())
-        way = np.array([last, [last[0], pole], [first[0], pole], first])
-        edges.append(np.stack([way[:-1], way[1:]], axis=1))
+        path = np.array([last, [last[0], pole], [first[0], pole], first])
+        edges.append(np.stack([path[:-1], path[1:]], axis=1))
         of_edge.append(np.full(3, number))
 
     (start, end), ring = np.concatenate(edges).swapaxes(0, 1), np.concatenate(of_edge)
@@ -239,8 +232,8 @@ def _edges_of(outline: Outline) -> tuple[Floats, Floats]:
     return start[edge, None] + shares[..., None] * (end - start)[edge, None], signs[ring[edge]]
 
 
-def _pieces(edges: Floats) -> tuple[Ints, Floats, Floats]:
-    """Cut wherever x or y is whole. Returns each piece's edge, the x and y of its middle, and its step in y."""
+def _cut_at_cells(edges: Floats) -> tuple[Ints, Floats, Floats]:
+    """Cut the edges at whole x and y. Return each piece's edge, the x and y of its middle, and its step in y."""
     start, step, every = edges[:, 0], edges[:, 1] - edges[:, 0], np.arange(len(edges))
     cut, shares = [every, every], [np.zeros(len(edges)), np.ones(len(edges))]
     for axis in (0, 1):

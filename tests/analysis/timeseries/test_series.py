@@ -134,7 +134,7 @@ def test_a_grid_of_the_last_release_opens_and_other_files_are_refused(cli, made)
     assert values.min() <= ipf2.series(old).columns["radar_freeboard"][0] <= values.max()
 
     for arguments, message in (
-        ([made], "not a sound file of `ipf2 grid`"),
+        ([made], "not an intact file of `ipf2 grid`"),
         (["absent.nc"], "absent.nc: No such file"),
         ([old, "--region=0,-10,10,0"], "no cell that has a value lies in the region"),
     ):
@@ -244,7 +244,7 @@ def test_with_a_concentration_grid_the_volume_is_of_the_whole_extent(cli):
 
     netcdf_grid("sic_20200615.nc", ice, "ice_conc", "%", latitudes)
     ran = cli("series", "grid.nc", "--aux", "sic=sic_20200615.nc", "-o", "series.csv")
-    assert "no concentration grid serves the periods from these days, so they have no volume: 2020-03-01" in ran.err
+    assert "no concentration grid covers the periods from these days, so they have no volume: 2020-03-01" in ran.err
 
 
 def test_the_names_of_regions_stay_text_and_all_are_kept(cli):
