@@ -1,6 +1,6 @@
-"""The function behind `ipf2 crossovers`.
+"""Crossover analysis: the function behind `ipf2 crossovers`, and the table that it writes.
 
-The table that `ipf2 crossovers` writes.
+`pairs` has the rules of pairing, `search` applies them tile by tile, and `statistics` summarises the differences.
 """
 
 import logging
@@ -14,7 +14,7 @@ import numpy as np
 
 from ipf2.analysis.crossovers.pairs import PairCriteria, Pairs, Sites, differences
 from ipf2.analysis.crossovers.search import PairSearch
-from ipf2.analysis.crossovers.statistics import Agreement, RunComparison, agreements, compared, same_crossings
+from ipf2.analysis.crossovers.statistics import Agreement, RunComparison, agreements, common_crossovers, compare_runs
 from ipf2.analysis.inputs.dem import opened_grids, with_dem_heights
 from ipf2.analysis.inputs.heights import ColumnNames, ColumnOptions, HeightInputs, HeightSources, Steps, step_of
 from ipf2.analysis.inputs.tiles import Tiles
@@ -40,63 +40,37 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_ROWS_AT_ONCE = 50_000
+_BATCH_ROWS = 50_000
 _DECIMALS = {"latitude_deg": 7, "longitude_deg": 7, "distance_m": 1}
+_PROGRESS_LABELS = {"inputs": "inputs", "versus": "inputs of versus", "against": "references"}
+_SAME_SEA_HOURS = 6  # SWH pairs that are further apart give a warning
 
 
 class PairTable(NamedTuple):
-    """`versus` has the same crossings in a second run, if there is one."""
+    """The output table, with a row for each pair. `versus` has the same crossovers in a second run, if any."""
 
     pairs: Pairs
     quantity: str = ""
     versus: Pairs | None = None
 
     def write(self, path: Path) -> None:
-        firsts = range(0, max(len(self.pairs), 1), _ROWS_AT_ONCE)
-        write_table(path, (self.columns(slice(first, first + _ROWS_AT_ONCE)) for first in firsts), _DECIMALS)
+        firsts = range(0, max(len(self.pairs), 1), _BATCH_ROWS)
+        write_table(path, (self.columns(slice(first, first + _BATCH_ROWS)) for first in firsts), _DECIMALS)
 
     def columns(self, rows: slice = slice(None)) -> Columns:
-        of_versus = {} if self.versus is None else {"versus_difference_m": differences(self.versus[rows])}
-        return {**_columns_of(self.pairs[rows], self.quantity or "height"), **of_versus}
-
-
-def _columns_of(pairs: Pairs, quantity: str) -> Columns:
-    value = quantity if is_a_share(quantity) else f"{quantity}_m"
-    grounds, sensors = (np.array([each.label for each in kind]) for kind in (Ground, Sensor))
-    time, other_time = (
-        np.datetime_as_string(utc_datetimes(pairs[name]), "ms", "UTC") for name in ("time", "other_time")
-    )
-    return {
-        "time_utc": time,
-        "latitude_deg": pairs["latitude"],
-        "longitude_deg": pairs["longitude"],
-        "difference_m": differences(pairs),
-        "difference_uncertainty_m": pairs["error"],
-        "surface": grounds[pairs["ground"]],
-        "mode": sensors[pairs["sensor"]],
-        "other_mode": sensors[pairs["other_sensor"]],
-        value: pairs["height"],
-        f"other_{value}": pairs["other_height"],
-        "model_difference_m": pairs["model_step"],
-        "distance_m": pairs["distance"],
-        "other_time_utc": other_time,
-        "days_later": (pairs["time"] - pairs["other_time"]) / DAY_S,
-    }
-
-
-_COUNTED = {"inputs": "inputs", "versus": "inputs of versus", "against": "references"}
-_SAME_SEA_HOURS = 6
+        second_run = {} if self.versus is None else {"versus_difference_m": differences(self.versus[rows])}
+        return {**_pair_columns(self.pairs[rows], self.quantity or "height"), **second_run}
 
 
 @dataclass
 class Crossovers:
-    """What came of `ipf2.crossovers`.
+    """The result of `ipf2.crossovers`.
 
     Attributes
     ----------
     agreements
-        For each surface and pair of modes: its `pairs`, `median`, `spread` and `precision` in metres, and whether the
-        `stated_errors` fit.
+        For each surface and pair of modes: its `pairs`, `median`, `spread` (NMAD) and `precision` in metres, and in
+        `stated_errors` whether the predicted uncertainties fit.
     too_different
         The number of pairs that were left out, because they differ by more than `crossovers.max_difference_m`.
     why_none
@@ -106,10 +80,10 @@ class Crossovers:
     failures
         An error for each input that could not be used.
     tables
-        For each table of points, a line on which column served what, and its first row as read.
+        For each table of points, a line that says how its columns were interpreted, and its first row as read.
     comparison
-        With `versus`: which run is `better`, and a `sentence` that says by how much. All else is then of the shared
-        crossings.
+        With `versus`: which run is `better`, and a `sentence` that says by how much. The other results then cover
+        only the common crossovers.
     """
 
     agreements: list[Agreement]
@@ -127,7 +101,7 @@ class Crossovers:
         return self._pairs.columns()
 
     def to_dataframe(self) -> "DataFrame":
-        """The table of pairs, with its times as UTC timestamps. It needs pandas, which the extra `xarray` brings.
+        """Return the table of pairs, with UTC timestamps. This needs pandas, which the extra `xarray` installs.
 
         Examples
         --------
@@ -159,24 +133,24 @@ def crossovers(
     versus: "HeightSources | None" = None,
     quantity: str | None = None,
 ) -> Crossovers:
-    """Do what `ipf2 crossovers` does: compare valid heights where passes cross, or with a reference.
+    """Compare valid heights at crossovers, or with a reference, as `ipf2 crossovers` does.
 
-    A difference is ascending less descending, or input less reference, in metres.
+    A difference is ascending minus descending, or input minus reference, in metres.
 
     Parameters
     ----------
     inputs
         As for `change`: products, tables of points and ATL06, as paths, tracks or DataFrames.
     output
-        A CSV file for the pairs, which appears whole or not at all. Without one, the heights wait in TMPDIR.
+        A CSV file for the pairs, which is written atomically. Without one, the heights are spooled in TMPDIR.
     config, settings
         As for `process`. The limits of time and distance are in the block `crossovers`.
     against
         The reference, of the same kinds as the inputs. Each height is then paired with the nearest of its points.
     tide_free
-        Whether to bring ATL06, and a reference's tables of GNSS, from the tide-free system to CryoSat's mean-tide one.
+        Whether to convert ATL06, and a reference's GNSS tables, from the tide-free system to CryoSat's mean-tide one.
     aux
-        `{"dem": path}`, to take out the slope between the two points of a pair. It replaces any DEM in the products.
+        `{"dem": path}`, to remove the slope between the two points of a pair. It replaces any DEM in the products.
     region, start, stop
         As for `grid`. They select from the reference too.
     progress
@@ -187,16 +161,16 @@ def crossovers(
     threads
         The most cores to use. All if None; the result is the same.
     versus
-        A second run over the same passes, of the same kinds as the inputs. The two are compared on the crossings that
+        A second run over the same passes, of the same kinds as the inputs. The two are compared on the crossovers that
         both have, or on the pairs that both make with the reference.
     quantity
-        One of `grid`, such as `radar_freeboard`, `sea_ice_thickness`, `sea_level_anomaly` or `wave_height`, in place
-        of the height. At sea, the means within 12.5 km are compared.
+        A quantity of `grid`, such as `radar_freeboard`, `sea_ice_thickness`, `sea_level_anomaly` or `wave_height`, in
+        place of the height. At sea, the means within 12.5 km are compared.
 
     Returns
     -------
     Crossovers
-        Its `agreements` and `pairs`, or `why_none`. A bad input is one of its `failures`, and costs no other.
+        Its `agreements` and `pairs`, or `why_none`. A bad input is one of its `failures`, and does not stop the others.
 
     Raises
     ------
@@ -209,30 +183,29 @@ def crossovers(
 
     Examples
     --------
-    >>> (found,) = ipf2.crossovers("points.csv").agreements
-    >>> print(f"{found.precision:.1f} m")
+    >>> (agreement,) = ipf2.crossovers("points.csv").agreements
+    >>> print(f"{agreement.precision:.1f} m")
     0.1 m
     >>> ipf2.crossovers("points.csv", versus="points.csv").comparison.sentence[:20]
     'The data cannot tell'
     """
-    chosen, selection = load_config(config, settings), selection_of(region, start, stop)
-    rules = PairCriteria(chosen.crossovers, against is not None, _checked(quantity, aux, tide_free))
-    target, named = checked_target(output), ColumnOptions(columns, rules.quantity)
+    full_config, selection = load_config(config, settings), selection_of(region, start, stop)
+    rules = PairCriteria(full_config.crossovers, against is not None, _checked_quantity(quantity, aux, tide_free))
+    target, column_options = checked_target(output), ColumnOptions(columns, rules.quantity)
     sites = Sites(rules.settings.mean_radius_m)
 
-    with limit_threads(threads), opened_grids("dem", aux, chosen) as dems, ExitStack() as stack:
-        given = {"inputs": inputs, "versus": versus, "against": against}
+    with limit_threads(threads), opened_grids("dem", aux, full_config) as dems, ExitStack() as stack:
+        arguments = {"inputs": inputs, "versus": versus, "against": against}
         sides = {
-            name: HeightInputs(sources, selection, chosen, named, name, dems)
-            for name, sources in given.items()
+            name: HeightInputs(sources, selection, full_config, column_options, name, dems)
+            for name, sources in arguments.items()
             if sources is not None or name == "inputs"
         }
         part = stack.enter_context(staged(target))[0] if target else None
         stack.enter_context(blaming(target or "the temporary folder", OutputError))
-        spool = stack.enter_context(spooling(scratch := part and part.parent))
-        runs = {
-            name: PairSearch(side, Tiles(spool, HEIGHT), rules) for name, side in sides.items() if name != "against"
-        }
+        scratch = part.parent if part else None
+        spool = stack.enter_context(spooling(scratch))
+        runs = {name: PairSearch(sides[name], Tiles(spool, HEIGHT), rules) for name in sides if name != "against"}
 
         for name, side in sides.items():
             for heights in _heights_of(side, name, scratch, dems, tide_free, progress):
@@ -241,13 +214,14 @@ def crossovers(
                 if name == "against" and rules.takes_means:
                     sites.add(heights)
 
-        if not (failures := [error for side in sides.values() for error in side.failures]):
-            named.require_used()
-        chosen_sites = sites.chosen()
-        found = [run.pairs(chosen_sites, step_of(progress, "tiles")) for run in runs.values()]
-        table, comparison = PairTable(found[0], rules.quantity), None
+        failures = [error for side in sides.values() for error in side.failures]
+        if not failures:
+            column_options.require_used()
+        selected_sites = sites.select()
+        pairs = [run.pairs(selected_sites, step_of(progress, "tiles")) for run in runs.values()]
+        table, comparison = PairTable(pairs[0], rules.quantity), None
         if versus is not None:
-            table, comparison = _side_by_side(found[0], found[1], _names(sides["inputs"], sides["versus"]), rules)
+            table, comparison = _compare_common(pairs[0], pairs[1], _run_names(sides["inputs"], sides["versus"]), rules)
         if part:
             table.write(part)
 
@@ -257,27 +231,28 @@ def crossovers(
     _warn(table.pairs, rules, tide_free)
     why_none = "" if len(table.pairs) else _why_none(list(runs.values()))
     lines = [line for side in sides.values() for line in side.tables.lines]
-    found_agreements, wild = agreements(table.pairs, rules.has_reference), runs["inputs"].too_different
-    return Crossovers(found_agreements, wild, why_none, target, failures, table, lines, comparison)
+    summary, rejected = agreements(table.pairs, rules.has_reference), runs["inputs"].too_different
+    return Crossovers(summary, rejected, why_none, target, failures, table, lines, comparison)
 
 
-def _checked(quantity: str | None, aux: Grids | None, tide_free: bool) -> str:
-    """Empty for the height."""
-    if (name := (quantity or "height").lower()) == "height":
+def _checked_quantity(quantity: str | None, aux: Grids | None, tide_free: bool) -> str:
+    """Check the quantity against the other options, and return its name, which is empty for the height."""
+    name = (quantity or "height").lower()
+    if name == "height":
         return ""
     if name not in NAMES:
         raise ConfigError("quantity", f"{quantity} is none of height, {', '.join(NAMES)}")
     if tide_free:
         raise ConfigError("--tide-free", f"it applies only to heights, and not to {name}")
     if aux and name != "height_less_dem":
-        raise ConfigError("--aux", f"a DEM does nothing for {name}")
+        raise ConfigError("--aux", f"a DEM has no effect on {name}")
     return name
 
 
 def _heights_of(
     side: HeightInputs, name: str, scratch: Path | None, dems: Library | None, tide_free: bool, progress: Steps | None
 ) -> Iterator[Heights]:
-    parts = side.heights(scratch, step_of(progress, _COUNTED[name]))
+    parts = side.heights(scratch, step_of(progress, _PROGRESS_LABELS[name]))
     for heights in parts if side.quantity else with_dem_heights(parts, dems, side.fail):
         heights["is_reference"] = name == "against"
         if tide_free:
@@ -288,27 +263,27 @@ def _heights_of(
         raise InputError(side.name, side.why_none())
 
 
-def _names(inputs: HeightInputs, versus: HeightInputs) -> tuple[str, str]:
-    """Their paths, if each run has one of its own."""
+def _run_names(inputs: HeightInputs, versus: HeightInputs) -> tuple[str, str]:
+    """Return the names of the two runs: their paths, if each has one of its own."""
     names = inputs.name, versus.name
     return names if len({*names, "inputs"}) == 3 else ("Run 1", "Run 2")
 
 
-def _side_by_side(
+def _compare_common(
     pairs: Pairs, others: Pairs, names: tuple[str, str], rules: PairCriteria
 ) -> tuple[PairTable, RunComparison]:
-    rows, other_rows = same_crossings(pairs, others, rules)
-    alone = len(pairs) - len(rows), len(others) - len(rows)
-    comparison = compared(pairs[rows], others[other_rows], alone, names, rules)
+    rows, other_rows = common_crossovers(pairs, others, rules)
+    unmatched = len(pairs) - len(rows), len(others) - len(rows)
+    comparison = compare_runs(pairs[rows], others[other_rows], unmatched, names, rules)
     return PairTable(pairs[rows], rules.quantity, others[other_rows]), comparison
 
 
 def _why_none(runs: list[PairSearch]) -> str:
     if empty := [run for run in runs if not run.count]:
-        return (f"in {empty[0].inputs.name}, " if len(empty) < len(runs) else "") + empty[0].why_no_pairs()
-    return (
-        f"the runs have {runs[0].count} and {runs[1].count}, but share none; --versus needs two runs of the same passes"
-    )
+        cause = empty[0].why_no_pairs()
+        return cause if len(empty) == len(runs) else f"in {empty[0].inputs.name}, {cause}"
+    counts = f"{runs[0].count} and {runs[1].count}"
+    return f"the runs have {counts}, but share none; --versus needs two runs of the same passes"
 
 
 def _warn(pairs: Pairs, rules: PairCriteria, tide_free: bool) -> None:
@@ -319,21 +294,40 @@ def _warn(pairs: Pairs, rules: PairCriteria, tide_free: bool) -> None:
     if rules.quantity:
         return
 
-    is_unaided = np.isnan(pairs["model_step"]) & (pairs["ground"] <= Ground.LAND) & (pairs["distance"] > 1)
-    if len(apart_m := pairs["distance"][is_unaided]):
-        text = (
-            "%d of the %d pairs keep the slope between their points, which are about %.0f m apart; give --aux dem=PATH"
-        )
-        log.warning(text, len(apart_m), len(pairs), np.median(apart_m))
+    lacks_dem = np.isnan(pairs["model_step"]) & (pairs["ground"] <= Ground.LAND) & (pairs["distance"] > 1)
+    if len(apart_m := pairs["distance"][lacks_dem]):
+        text = "%d of the %d pairs include the slope between their points, which are about %.0f m apart"
+        log.warning(text + "; give --aux dem=PATH", len(apart_m), len(pairs), np.median(apart_m))
 
     sides = _is_tide_free(pairs["sensor"], False), _is_tide_free(pairs["other_sensor"], rules.has_reference)
     is_mixed = (sides[0] != sides[1]) & ((pairs["sensor"] == Sensor.ATL06) | (pairs["other_sensor"] == Sensor.ATL06))
     if is_mixed.any() and not tide_free:
         shift_m = np.median((np.where(sides[0], -1, 1) * above_tide_free(pairs["latitude"]))[is_mixed])
         text = "ATL06 is tide-free and CryoSat is mean-tide, which accounts for %+.3f m here"
-        log.warning(text + "; --tide-free takes that out", shift_m)
+        log.warning(text + "; --tide-free removes that", shift_m)
 
 
 def _is_tide_free(sensor: np.ndarray, is_reference: bool) -> Bools:
-    """ATL06, and a table without modes that is the reference. Any other table is taken for CryoSat's."""
+    """True for ATL06, and for a reference table without modes. Any other table is assumed to be CryoSat's."""
     return np.asarray((sensor == Sensor.ATL06) | (is_reference & (sensor == Sensor.UNKNOWN)))
+
+
+def _pair_columns(pairs: Pairs, quantity: str) -> Columns:
+    value = quantity if is_a_share(quantity) else f"{quantity}_m"
+    grounds, sensors = (np.array([each.label for each in kind]) for kind in (Ground, Sensor))
+    return {
+        "time_utc": np.datetime_as_string(utc_datetimes(pairs["time"]), "ms", "UTC"),
+        "latitude_deg": pairs["latitude"],
+        "longitude_deg": pairs["longitude"],
+        "difference_m": differences(pairs),
+        "difference_uncertainty_m": pairs["error"],
+        "surface": grounds[pairs["ground"]],
+        "mode": sensors[pairs["sensor"]],
+        "other_mode": sensors[pairs["other_sensor"]],
+        value: pairs["height"],
+        f"other_{value}": pairs["other_height"],
+        "model_difference_m": pairs["model_step"],
+        "distance_m": pairs["distance"],
+        "other_time_utc": np.datetime_as_string(utc_datetimes(pairs["other_time"]), "ms", "UTC"),
+        "days_later": (pairs["time"] - pairs["other_time"]) / DAY_S,
+    }

@@ -1,9 +1,10 @@
-"""What the pairs of each surface and pair of modes say.
+"""Crossover statistics: bias and precision by surface and pair of modes, and a test of which of two runs is better.
 
-Which of two runs is more precise: a paired comparison of their spreads on the crossings that both have.
+The bias is the median difference. The precision of one height is NMAD/√2 or, against a reference, the NMAD itself.
 
-The runs share most of their errors at a crossing, so the ratio of their spreads is known far better than either spread.
-Its error comes from a jackknife over whole passes, since the crossings of one pass share that pass's errors.
+The test is ipf2's own. It compares the runs' spreads on their common crossovers. They share most of their errors there,
+so the ratio of the spreads is known far better than either. Its confidence interval comes from a jackknife over whole
+passes, since the crossovers of one pass share that pass's errors.
 """
 
 import math
@@ -14,34 +15,34 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
-from ipf2.analysis.crossovers.pairs import PairCriteria, Pairs, differences, places_of
+from ipf2.analysis.crossovers.pairs import PairCriteria, Pairs, differences, earth_fixed
 from ipf2.analysis.quantities import is_a_share
 from ipf2.core.heights import Ground, Sensor
 from ipf2.core.statistics import nmad
 from ipf2.core.table import Bools, Floats, Ints
 
-_FEWEST = 10  # pairs for a verdict on the stated errors
-_FITTING_RATIO = 1.25  # to which the ratio's own error is added
-_ERROR_OF_A_MEDIAN, _ERROR_OF_A_SPREAD = 1.253, 1.166  # in sigmas over √n, for normal errors
+_MIN_PAIRS = 10  # to check the predicted uncertainties
+_FITTING_RATIO = 1.25  # to which the ratio's standard error is added
+_MEDIAN_ERROR, _NMAD_ERROR = 1.253, 1.166  # in sigmas over √n, for normal errors
 
 
 class Agreement(NamedTuple):
-    """How well the pairs of one surface and two modes agree, in metres. What too few pairs cannot tell is NaN.
+    """The crossover statistics of one surface and pair of modes, in metres. A value is NaN if the pairs are too few.
 
     Attributes
     ----------
     surface, modes
         As in `land ice` and `SARin - LRM`. The first mode is that of the ascending pass, or of the input.
     pairs
-        Their number.
+        The number of pairs.
     median, median_uncertainty, spread
-        Of the differences. The spread is 1.4826 times their median absolute deviation.
+        The median difference, its standard error, and the NMAD (1.4826 times the median absolute deviation).
     precision, precision_uncertainty
-        Of one height, or of one mean: the spread over √2 or, against a reference, the whole spread.
+        The precision of one height or local mean: the NMAD over √2 or, against a reference, the NMAD itself.
     error_ratio
-        The spread of the differences when each is divided by its stated error. It is 1 if those are right.
+        The NMAD of the differences, each divided by its predicted uncertainty. It is 1 if those are right.
     stated_errors
-        `fit`, `too small`, `too large`, `not stated` or `too few pairs`.
+        How the uncertainties compare: `fit`, `too small`, `too large`, `not stated` or `too few pairs`.
     """
 
     surface: str
@@ -57,11 +58,11 @@ class Agreement(NamedTuple):
 
 
 def agreements(pairs: Pairs, has_reference: bool) -> list[Agreement]:
-    return [_agreement(surface, modes, pairs[rows], has_reference) for surface, modes, rows in kinds_of(pairs)]
+    return [_agreement(surface, modes, pairs[rows], has_reference) for surface, modes, rows in _kinds(pairs)]
 
 
-def kinds_of(pairs: Pairs) -> Iterator[tuple[str, str, Bools]]:
-    """Each surface and pair of modes, with its rows."""
+def _kinds(pairs: Pairs) -> Iterator[tuple[str, str, Bools]]:
+    """Yield each surface and pair of modes, with a mask of its pairs."""
     kinds = pairs[["ground", "sensor", "other_sensor"]]
     for kind in np.unique(kinds):
         ground, *sensors = kind.tolist()
@@ -73,32 +74,34 @@ def _agreement(surface: str, modes: str, pairs: Pairs, has_reference: bool) -> A
     median, spread = float(np.median(difference)), nmad(difference)
     precision = spread if has_reference else spread / 2**0.5
 
-    is_stated = pairs["error"] > 0
-    ratio = nmad((difference - median)[is_stated] / pairs["error"][is_stated])
+    has_sigma = pairs["error"] > 0
+    ratio = nmad((difference - median)[has_sigma] / pairs["error"][has_sigma])
     return Agreement(
         surface=surface,
         modes=modes,
         pairs=len(pairs),
         median=median,
-        median_uncertainty=_ERROR_OF_A_MEDIAN * spread / root,
+        median_uncertainty=_MEDIAN_ERROR * spread / root,
         spread=spread,
         precision=precision,
-        precision_uncertainty=_ERROR_OF_A_SPREAD * precision / root,
+        precision_uncertainty=_NMAD_ERROR * precision / root,
         error_ratio=ratio,
-        stated_errors=_verdict(ratio, int(is_stated.sum())),
+        stated_errors=_check_uncertainty(ratio, int(has_sigma.sum())),
     )
 
 
-def _verdict(ratio: float, stated: int) -> str:
-    if stated < _FEWEST:
-        return "too few pairs" if stated else "not stated"
-    limit = _FITTING_RATIO + _ERROR_OF_A_SPREAD / stated**0.5
-    return "too small" if ratio > limit else "too large" if ratio < 1 / limit else "fit"
+def _check_uncertainty(ratio: float, count: int) -> str:
+    if count < _MIN_PAIRS:
+        return "too few pairs" if count else "not stated"
+    limit = _FITTING_RATIO + _NMAD_ERROR / count**0.5
+    if ratio > limit:
+        return "too small"
+    return "too large" if ratio < 1 / limit else "fit"
 
 
 _CONFIDENCE = 0.95
-_CLIP_SIGMAS = 3.0  # the NMAD itself is too noisy: it needs nearly three times the crossings
-_FEWEST_CROSSINGS, _FEWEST_PASSES = 10, 3
+_CLIP_SIGMAS = 3.0  # the NMAD itself is too noisy: it needs nearly three times the crossovers
+_MIN_CROSSOVERS, _MIN_PASSES = 10, 3
 _SAME_M = 5e-4  # products store millimetres
 _CANNOT_TELL = "The data cannot tell the runs' precision apart"
 _NOTABLE_LOSS = 0.1
@@ -106,7 +109,7 @@ _PASS_GAP_S, _HALF_ORBIT_S = 600.0, 3000.0
 
 
 class Spreads(NamedTuple):
-    """The two runs on the shared crossings of one surface and pair of modes, in metres. `versus_` is the second's."""
+    """Both runs' statistics for one surface and pair of modes, in metres. `versus_` marks those of the second run."""
 
     surface: str
     modes: str
@@ -118,20 +121,20 @@ class Spreads(NamedTuple):
 
 
 class RunComparison(NamedTuple):
-    """Two runs on the crossings that both have.
+    """The comparison of two runs on their common crossovers.
 
     Attributes
     ----------
     better
-        `inputs` or `versus`, whichever is more precise. It is empty if the data cannot tell.
+        `inputs` or `versus`, whichever is more precise. It is empty if the difference is not significant.
     sentence
-        That in words, and by how much.
+        The conclusion in words, with the size of the difference.
     ratio, interval
         The spread of `versus` over that of the inputs, and the 95 % confidence interval of that. NaN if not known.
     spreads
         For each surface and pair of modes. A spread is the r.m.s. about the median, with outliers clipped at 3 NMAD.
     shared, only_inputs, only_versus
-        How many crossings both runs have, and how many only one of them.
+        How many crossovers both runs have, and how many only one of them.
     """
 
     better: str
@@ -144,17 +147,17 @@ class RunComparison(NamedTuple):
     only_versus: int
 
 
-def same_crossings(pairs: Pairs, others: Pairs, rules: PairCriteria) -> tuple[Ints, Ints]:
-    """The rows of each that are one crossing: each is the other's nearest, in time and then in place."""
+def common_crossovers(pairs: Pairs, others: Pairs, rules: PairCriteria) -> tuple[Ints, Ints]:
+    """Return the rows of the two runs that are the same crossovers: mutual nearest neighbours in time and place."""
     if not (len(pairs) and len(others)):
         return np.empty(0, np.int64), np.empty(0, np.int64)
 
     def points(some: Pairs) -> Floats:
         if not rules.has_reference:  # another retracker may choose other points of the two passes
-            return np.column_stack([some["time"] / 30, some["other_time"] / 30, places_of(some) / 200e3])
+            return np.column_stack([some["time"] / 30, some["other_time"] / 30, earth_fixed(some) / 200e3])
         if rules.takes_means:  # one site
-            return np.column_stack([some["time"] / 30, places_of(some)])
-        return np.column_stack([some["time"] / 0.01, places_of(some) / 20e3])  # one record, wherever it was placed
+            return np.column_stack([some["time"] / 30, earth_fixed(some)])
+        return np.column_stack([some["time"] / 0.01, earth_fixed(some) / 20e3])  # one record, wherever it was placed
 
     these, those = points(pairs), points(others)
     distance, nearest = KDTree(those).query(these)
@@ -162,10 +165,10 @@ def same_crossings(pairs: Pairs, others: Pairs, rules: PairCriteria) -> tuple[In
     return rows, nearest[rows]
 
 
-def compared(
-    pairs: Pairs, others: Pairs, alone: tuple[int, int], names: tuple[str, str], rules: PairCriteria
+def compare_runs(
+    pairs: Pairs, others: Pairs, unmatched: tuple[int, int], names: tuple[str, str], rules: PairCriteria
 ) -> RunComparison:
-    """`pairs` and `others` are the same crossings. `alone` counts those that only each of the runs has."""
+    """Test which run is more precise, given the same crossovers of each. `unmatched` counts the rest of each run."""
     spreads, squares = _spreads(pairs, others)
     differs = np.isfinite(squares[0])
     sides = [_passes(pairs[name][differs]) for name in (["time"] if rules.has_reference else ["time", "other_time"])]
@@ -175,29 +178,29 @@ def compared(
         first, second = (f"{np.median(differences(each)):+z.3f}{unit}" for each in (pairs, others))
         ending = f"; against the reference, the bias of {names[0]} is {first} and that of {names[1]} is {second}."
 
-    if differs.sum() < _FEWEST_CROSSINGS or passes < _FEWEST_PASSES:
+    if differs.sum() < _MIN_CROSSOVERS or passes < _MIN_PASSES:
         cause = f"they differ on {differs.sum()} crossings of {passes} passes"
         cause += "" if rules.has_reference else " in one direction"
-        cause += f", and it takes {_FEWEST_CROSSINGS} crossings and {_FEWEST_PASSES} passes"
-        if not differs.any() and len(pairs) >= _FEWEST_CROSSINGS:
+        cause += f", and it takes {_MIN_CROSSOVERS} crossings and {_MIN_PASSES} passes"
+        if not differs.any() and len(pairs) >= _MIN_CROSSOVERS:
             cause = f"they scatter in just the same way on all {len(pairs)} shared crossings"
         sentence = f"{_CANNOT_TELL}: {cause}{ending}"
-        return RunComparison("", sentence, math.nan, (math.nan, math.nan), spreads, len(pairs), *alone)
+        return RunComparison("", sentence, math.nan, (math.nan, math.nan), spreads, len(pairs), *unmatched)
 
     ratio, low, high = _ratio_with_interval(squares[:, differs], sides, passes)
     better = "inputs" if low > 1 else "versus" if high < 1 else ""
-    found = RunComparison(better, "", ratio, (low, high), spreads, len(pairs), *alone)
-    return found._replace(sentence=_in_words(found, names, int(differs.sum())) + ending)
+    comparison = RunComparison(better, "", ratio, (low, high), spreads, len(pairs), *unmatched)
+    return comparison._replace(sentence=_conclusion(comparison, names, int(differs.sum())) + ending)
 
 
 def _spreads(pairs: Pairs, others: Pairs) -> tuple[list[Spreads], Floats]:
-    """Also the clipped squares of both runs, with each kind in its own unit so that land does not drown the sea.
+    """Return the spreads, and both runs' clipped squares, normalised by kind so that land does not outweigh the sea.
 
-    They are NaN for a kind in which the runs differ by no more than a constant.
+    The squares are NaN for a kind of pair in which the runs differ only by a constant.
     """
     both = np.stack([differences(pairs), differences(others)])
     spreads, squares = [], np.full(both.shape, np.nan)
-    for surface, modes, rows in kinds_of(pairs):
+    for surface, modes, rows in _kinds(pairs):
         medians = np.median(both[:, rows], axis=1)
         residuals = both[:, rows] - medians[:, None]
         limit = _CLIP_SIGMAS * max(map(nmad, residuals)) or np.inf
@@ -209,7 +212,7 @@ def _spreads(pairs: Pairs, others: Pairs) -> tuple[list[Spreads], Floats]:
 
 
 def _passes(time: Floats) -> Ints:
-    """A number for each pass. One ends at a gap, or after half an orbit."""
+    """Return the number of each time's pass. A pass ends at a gap, or after half an orbit."""
     ordered, rows = np.unique(time, return_inverse=True)
     is_first = np.diff(ordered, prepend=-np.inf) > _PASS_GAP_S
     half_orbits = (ordered - ordered[is_first][np.cumsum(is_first) - 1]) // _HALF_ORBIT_S
@@ -225,24 +228,24 @@ def _ratio_with_interval(squares: Floats, sides: list[Ints], passes: int) -> tup
         without_each = log_ratio(np.array([run.sum() - np.bincount(groups, run) for run in squares]))
         return float((len(without_each) - 1) * without_each.var())
 
-    # Leaving out the passes of each side counts every crossing's own noise twice.
-    of_sides, of_crossings = list(map(jackknife_variance, sides)), jackknife_variance(np.arange(squares.shape[1]))
-    variance = max(sum(of_sides) - (len(sides) - 1) * of_crossings, *of_sides, of_crossings)
+    # Leaving out the passes of each side in turn counts every crossover's own noise twice.
+    by_pass, by_pair = list(map(jackknife_variance, sides)), jackknife_variance(np.arange(squares.shape[1]))
+    variance = max(sum(by_pass) - (len(sides) - 1) * by_pair, *by_pass, by_pair)
     middle, reach = float(log_ratio(squares.sum(axis=1))), stdtrit(passes - 1, (1 + _CONFIDENCE) / 2) * variance**0.5
     return math.exp(middle), math.exp(middle - reach), math.exp(min(middle + reach, 99))
 
 
-def _in_words(found: RunComparison, names: tuple[str, str], crossings: int) -> str:
-    (low, high), (first, second) = found.interval, names
-    if not found.better:
+def _conclusion(result: RunComparison, names: tuple[str, str], count: int) -> str:
+    (low, high), (first, second) = result.interval, names
+    if not result.better:
         between = f"between {low:.2f} and {high:.2f} times that of {first}"
-        return f"{_CANNOT_TELL}: on {crossings} crossings, the spread of {second} is {between}"
+        return f"{_CANNOT_TELL}: on {count} crossings, the spread of {second} is {between}"
 
-    winner, loser, lost = (second, first, found.only_inputs) if high < 1 else (first, second, found.only_versus)
-    ratios = (found.ratio, low, high) if high < 1 else (1 / found.ratio, 1 / high, 1 / low)
+    winner, loser, lost = (second, first, result.only_inputs) if high < 1 else (first, second, result.only_versus)
+    ratios = (result.ratio, low, high) if high < 1 else (1 / result.ratio, 1 / high, 1 / low)
     gain, most, least = (1 - each for each in ratios)
-    text = f"{winner} is more precise than {loser}: on {crossings} crossings, its spread is {100 * gain:.0f} % smaller"
+    text = f"{winner} is more precise than {loser}: on {count} crossings, its spread is {100 * gain:.0f} % smaller"
     text += f" ({100 * least:.0f} to {100 * most:.0f} %, with 95 % confidence)"
-    if lost > _NOTABLE_LOSS * (found.shared + lost):
-        text += f", but it lacks {lost} of the other's {found.shared + lost} crossings"
+    if lost > _NOTABLE_LOSS * (result.shared + lost):
+        text += f", but it lacks {lost} of the other's {result.shared + lost} crossings"
     return text

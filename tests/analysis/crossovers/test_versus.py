@@ -9,7 +9,7 @@ import pytest
 
 import ipf2
 from ipf2.analysis.crossovers.pairs import PAIR, PairCriteria
-from ipf2.analysis.crossovers.statistics import compared
+from ipf2.analysis.crossovers.statistics import compare_runs
 from ipf2.plot.result_tables import read_pairs
 from validation.surveys import saved, survey
 
@@ -26,7 +26,7 @@ def verdicts(ratio, side, of_passes, draw, seeds=400):
     found = []
     for _ in range(seeds):
         pairs["height"] = (2 * errors() + np.array([errors(), errors()])) * [[1], [ratio]]
-        found.append(compared(*pairs, (0, 0), ("A", "B"), PairCriteria(None, has_reference=False)).better)
+        found.append(compare_runs(*pairs, (0, 0), ("A", "B"), PairCriteria(None, has_reference=False)).better)
     return np.array(found)
 
 
