@@ -1,7 +1,4 @@
-"""The function behind `ipf2 grid`.
-
-What the inputs of a grid held, so that one which stays empty is refused for its true cause.
-"""
+"""Gridded (L3) products: the function behind `ipf2 grid`. The means and their uncertainties are in `cell_means`."""
 
 import logging
 from collections import Counter
@@ -13,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ipf2.analysis.cells import calendar_of, lattices_of, warn_of_values_outside
-from ipf2.analysis.grid.cell_means import Layers, write_means
+from ipf2.analysis.grid.cell_means import MapSums, write_means
 from ipf2.analysis.inputs.dem import on_dem, opened_grids
 from ipf2.analysis.inputs.products import Inputs, valid_points
 from ipf2.analysis.inputs.values import COLUMNS, Named, Points, values_of
@@ -37,44 +34,12 @@ from ipf2.storage.temporary import spooling
 
 log = logging.getLogger(__name__)
 
-
-@dataclass
-class RecordCounts:
-    """Counts of the selected records, and of the valid `values` among them, on the map or not."""
-
-    records: int = 0
-    without_dem: int = 0  # over land
-    values: int = 0
-
-    def count(self, track: Track) -> None:
-        self.records += len(track)
-        self.without_dem += int(((track.surface >= Surface.ICE) & np.isnan(track.dem_height)).sum())
-
-
-def why_empty(census: RecordCounts, map_name: str, inputs: Inputs) -> str:
-    if census.values:
-        advice = "choose another CRS, such as --crs EPSG:4326 --spacing 0.5"
-        return f"none of the {census.values} valid values lies on the grid ({map_name}); {advice}"
-
-    causes = []
-    if not census.records and inputs.selection != EVERYTHING:
-        causes.append("no record lies in the selected region and dates")
-    if census.without_dem:
-        advice = "in the products or from --aux dem=PATH"
-        causes.append(f"{census.without_dem} records over land need a DEM that covers them, {advice}")
-    if others := census.records - census.without_dem:
-        causes.append(f"{others} records have no value that is valid")
-    if inputs.failures:
-        causes.append(f"the first input that could not be used is {inputs.failures[0]}")
-    return "; ".join([f"no valid value of {', '.join(NAMES)} was found, so no grid was written", *causes])
-
-
-_WANTED = "the path of an L2, a Track or a list of them (only `change` and `crossovers` take tables)"
+_EXPECTED_INPUTS = "the path of an L2, a Track or a list of them (only `change` and `crossovers` take tables)"
 
 
 @dataclass
 class Gridded(MapResult):
-    """What came of `ipf2.grid`. `to_xarray()` gives the map.
+    """The result of `ipf2.grid`. `to_xarray()` gives the map.
 
     Attributes
     ----------
@@ -87,7 +52,7 @@ class Gridded(MapResult):
     failures
         An error for each input that could not be used.
     grids
-        For each DEM that was given, a line on how it was read and how many records it served.
+        For each DEM that was given, a line on how it was read and how many records it covered.
     """
 
     path: Path | None
@@ -118,12 +83,12 @@ def grid(
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> Gridded:
-    """Do what `ipf2 grid` does: write the means of the valid values of many products as one CF netCDF grid.
+    """Average the valid values of many products into one gridded (L3) CF netCDF product, as `ipf2 grid` does.
 
     The variables are `radar_freeboard`, `ice_freeboard`, `sea_ice_thickness`, `snow_depth`, `sea_level_anomaly`,
     `wave_height`, `height_less_dem` and `lake_level`, in metres, and `sea_ice_concentration`, from 0 to 1. Each has a
     `_count`, an `_uncertainty` and a `_systematic_uncertainty`. The file records the inputs' releases and settings,
-    and a warning tells if those differ in a way that moves a quantity.
+    and a warning is logged if those differ in a way that affects a quantity.
 
     Parameters
     ----------
@@ -131,10 +96,10 @@ def grid(
         L2 and GDR, ours or ESA's, as files, archives, folders or patterns, or as a `Track`. A measurement that is
         in several counts once.
     output
-        A netCDF file, which appears whole or not at all. Without one, the result holds the map.
+        A netCDF file, which is written atomically. Without one, the result holds the map.
     config, settings
-        As for `process`. They give the terms of the errors, in `cell_errors`, and the limits for products that
-        store no verdicts.
+        As for `process`. They give the uncertainty terms, in `cell_errors`, and the limits for products that
+        store no validity flags.
     aux
         `{"dem": path}`, or several paths, for `height_less_dem`. They take the place of any DEM in the products.
     hemisphere
@@ -144,7 +109,7 @@ def grid(
     spacing
         The side of a cell in metres, 25 000 if None. For a CRS of latitude and longitude, in degrees.
     period
-        `month`, `quarter` or `year` for a layer for each that has values, or `all` for one layer.
+        `month`, `quarter` or `year` for one layer per period that has values, or `all` for a single layer.
     min_count
         The fewest values that give a cell a mean.
     region
@@ -160,7 +125,7 @@ def grid(
     Returns
     -------
     Gridded
-        Its `path`, and its counts of `values` and `cells`. A bad input is one of its `failures`, and costs no other.
+        Its `path`, and its counts of `values` and `cells`. A bad input is listed in `failures`, and stops no other.
 
     Raises
     ------
@@ -179,44 +144,76 @@ def grid(
     """
     if min_count < 1:
         raise ConfigError("min_count", f"{min_count} is less than 1")
-    chosen, selection = load_config(config, settings), selection_of(region, start, stop)
+    full_config, selection = load_config(config, settings), selection_of(region, start, stop)
     lattices, calendar = lattices_of(hemisphere, crs, spacing), calendar_of(period)
-    stored = StoredMap(target := checked_target(output))
+    target = checked_target(output)
+    stored = StoredMap(target)
 
     with (
         limit_threads(threads),
-        opened_grids("dem", aux, chosen) as dems,
+        opened_grids("dem", aux, full_config) as dems,
         stored.writing() as part,
         spooling(part.parent) as spool,
     ):
-        products = Inputs(listed("inputs", inputs, (*PATH_TYPES, Track), _WANTED), selection, chosen)
-        maps = [Layers(lattice, calendar, spool) for lattice in lattices]
-        census, usage = _sum_up(products, maps, dems, progress)
+        products = Inputs(listed("inputs", inputs, (*PATH_TYPES, Track), _EXPECTED_INPUTS), selection, full_config)
+        maps = [MapSums(lattice, calendar, spool) for lattice in lattices]
+        counts, usage = _accumulate(products, maps, dems, progress)
         grids = report(origins_in(dems), usage) if dems else []
 
         layers = max(maps, key=lambda layers: layers.counts.total())
         if not layers.counts:
-            raise InputError(products.name, why_empty(census, layers.lattice.name, products))
-        warn_of_values_outside(census.values, layers.lattice, {each.lattice.name: each.counts.total() for each in maps})
+            raise InputError(products.name, _why_empty(counts, layers.lattice.name, products))
+        warn_of_values_outside(counts.values, layers.lattice, {each.lattice.name: each.counts.total() for each in maps})
 
         sources = {name: name for name in NAMES} | {SEA_LEVEL: _sea_level_source(layers.counts)}
-        discord = {name: layers.provenance.discord(name, source) for name, source in sources.items()}
-        _warn_of_discord(discord)
-        cells = write_means(part, layers, sources, discord, min_count, chosen.cell_errors, len(products.failures))
+        mismatch = {name: layers.provenance.discord(name, source) for name, source in sources.items()}
+        _warn_of_mismatch(mismatch)
+        cells = write_means(part, layers, sources, mismatch, min_count, full_config.cell_errors, len(products.failures))
 
     values = {name: layers.counts[source] for name, source in sources.items()}
     return Gridded(target, layers.lattice.name, values, cells, products.failures, grids, _map=stored)
 
 
-def _sum_up(
-    inputs: Inputs, maps: Sequence[Layers], dems: Library | None, progress: Progress | None
+@dataclass
+class RecordCounts:
+    """The counts of the selected records and of their valid `values`, on the map or not, to explain an empty grid."""
+
+    records: int = 0
+    without_dem: int = 0  # over land
+    values: int = 0
+
+    def count(self, track: Track) -> None:
+        self.records += len(track)
+        self.without_dem += int(((track.surface >= Surface.ICE) & np.isnan(track.dem_height)).sum())
+
+
+def _why_empty(counts: RecordCounts, map_name: str, inputs: Inputs) -> str:
+    if counts.values:
+        advice = "choose another CRS, such as --crs EPSG:4326 --spacing 0.5"
+        return f"none of the {counts.values} valid values lies on the grid ({map_name}); {advice}"
+
+    causes = []
+    if not counts.records and inputs.selection != EVERYTHING:
+        causes.append("no record lies in the selected region and dates")
+    if counts.without_dem:
+        advice = "in the products or from --aux dem=PATH"
+        causes.append(f"{counts.without_dem} records over land need a DEM that covers them, {advice}")
+    if others := counts.records - counts.without_dem:
+        causes.append(f"{others} records have no valid value")
+    if inputs.failures:
+        causes.append(f"the first input that could not be used is {inputs.failures[0]}")
+    return "; ".join([f"no valid value of {', '.join(NAMES)} was found, so no grid was written", *causes])
+
+
+def _accumulate(
+    inputs: Inputs, maps: Sequence[MapSums], dems: Library | None, progress: Progress | None
 ) -> tuple[RecordCounts, Usage]:
     """Add every valid value to each map that it lies on."""
-    census, usage = RecordCounts(), Usage()
+    counts, usage = RecordCounts(), Usage()
 
     def quantities(track: Track) -> Named:
         track = on_dem(track, dems, usage) if dems else track
-        census.count(track)
+        counts.count(track)
         return values_of(track, inputs.config.cell_errors)
 
     def note(product: list[Points]) -> None:
@@ -224,26 +221,27 @@ def _sum_up(
             layers.note(product)
 
     for batch in valid_points(inputs, COLUMNS, quantities, progress, note):
-        census.values += sum(len(points.rows) for points in batch.points)
+        counts.values += sum(len(points.rows) for points in batch.points)
         for layers in maps:
             layers.add(batch.points)
             layers.close_before(batch.complete_before)
         del batch  # or it would stay in memory while the next product is read
 
-    for problem in dems.problems.values() if dems else ():
-        inputs.fail(problem)
-    return census, usage
+    if dems:
+        for problem in dems.problems.values():
+            inputs.fail(problem)
+    return counts, usage
 
 
-def _warn_of_discord(discord: Mapping[str, str]) -> None:
-    """Once for each cause."""
-    for cause in filter(None, dict.fromkeys(discord.values())):
-        names = ", ".join(name for name in discord if discord[name] == cause)
-        log.warning("%s: the inputs were not made alike, so grid them apart: %s", names, cause)
+def _warn_of_mismatch(mismatch: Mapping[str, str]) -> None:
+    """Warn once of each way in which the inputs differ, naming the quantities that it affects."""
+    for cause in filter(None, dict.fromkeys(mismatch.values())):
+        names = ", ".join(name for name in mismatch if mismatch[name] == cause)
+        log.warning("%s: the inputs were processed differently, so grid them separately: %s", names, cause)
 
 
 def _sea_level_source(counts: Counter[str]) -> str:
-    """The geoid and the mean sea surface may be 2 m apart, so their anomalies never share a variable."""
+    """Choose the SLA or else the height above the geoid. They may be 2 m apart, so they never share a variable."""
     if not counts[ABOVE_GEOID]:
         return SEA_LEVEL
     if counts[SEA_LEVEL]:

@@ -131,10 +131,10 @@ def test_other_programs_and_our_own_reader_place_it_rightly(crs, spacing, place)
     [
         ({}, {"region": "0,0,1,1"}, "no record lies in the selected region and dates$"),
         ({}, {"start": "2021"}, "no record lies in the selected region and dates$"),
-        ({"surface": Surface.LAKE, "height_valid": False}, {}, "; 4 records have no value that is valid$"),
+        ({"surface": Surface.LAKE, "height_valid": False}, {}, "; 4 records have no valid value$"),
         ({"surface": Surface.LAKE, "latitude": 37.0, "longitude": 90.0}, {}, "such as --crs EPSG:4326 --spacing 0.5$"),
         ({"surface": Surface.ICE}, {}, "; 4 records over land need a DEM .*PATH$"),
-        ({"height_valid": False}, {}, "; 4 records have no value that is valid$"),
+        ({"height_valid": False}, {}, "; 4 records have no valid value$"),
     ],
 )
 def test_a_grid_that_would_be_empty_is_refused_for_its_true_cause(columns, options, cause):
