@@ -1,1 +1,1 @@
-"""Products as bytes: `l1b`, `l2`, their `headers`, and the `tables` in which all three are laid out."""
+"""File formats: readers and writers of L1b and L2 products and their headers, and readers of point tables."""

@@ -1,4 +1,4 @@
-"""The names of products and of their measurement data sets, in each format."""
+"""The names of product files and of their measurement data sets, after ESA's L2-FMT (CS-RS-ACS-GS-5123)."""
 
 import re
 from enum import StrEnum
@@ -17,7 +17,7 @@ class Format(StrEnum):
 
 
 class Naming(NamedTuple):
-    """What one type of product is called."""
+    """The names and the description of one product type."""
 
     data_set: str
     esa_type: str  # the nearest of ESA's own types, for esa-c and netcdf
@@ -34,7 +34,7 @@ NAMING = {
     ProductType.GDR_2B: Naming("SIR_GDR_2B", "SIR_GDR_2B", "", "L2 Orbit Product, SAR Pass 2"),
     ProductType.SWATH: Naming("", "SIR_SWATH2", "", "L2 Swath Product from SARin"),
 }
-FILE_CLASSES = {
+FILE_CLASSES = {  # the processing stage's letter, and the description in the .HDR
     "OPER": ("O", "Routine Operations"),
     "OFFL": ("O", "Off-Line Processing"),
     "NRT_": ("N", "Near Real Time"),
@@ -55,20 +55,20 @@ _ICE_L1B = "download the ice processor's L1b of the pass: SIR_LRM_1B, SIR_SAR_1B
 _OTHER_PRODUCTS = {
     r"SIR_[GIN]OP\w1B": "an L1b of ESA's ocean processor (GOP, IOP or NOP)",
     r"SIR_[GIN]OP": "an L2 of ESA's ocean processor (GOP, IOP or NOP)",
-    r"_TDP_LI": "Cryo-TEMPO's land ice, which has no echoes, and is read by `crossovers` and `change`",
-    r"_TDP_|_THEM_|Cryo-?TEMPO": "a Cryo-TEMPO thematic product, which has no echoes",
+    r"_TDP_LI": "Cryo-TEMPO's land ice, which has no waveforms, and is read by `crossovers` and `change`",
+    r"_TDP_|_THEM_|Cryo-?TEMPO": "a Cryo-TEMPO thematic product, which has no waveforms",
 }
 
 
 def refuse_other_products(description: str) -> None:
-    """Raise `ValueError` if this name or title is that of a CryoSat product that is easily taken for an L1b."""
-    for pattern, what in _OTHER_PRODUCTS.items():
+    """Raise `ValueError` if this name or title is that of a CryoSat product that is easily mistaken for an L1b."""
+    for pattern, product in _OTHER_PRODUCTS.items():
         if re.search(pattern, description, re.IGNORECASE):
-            raise ValueError(f"it is {what}; {_ICE_L1B}")
+            raise ValueError(f"it is {product}; {_ICE_L1B}")
 
 
 def type_in_name(name: str) -> ProductType:
-    """The type of the product whose header gives this name."""
+    """Return the product type for the name in a header, or raise `ValueError`."""
     if not name.startswith("CS_") or name[8:18] not in TYPES_BY_NAME:
         refuse_other_products(name)
         raise ValueError(f"not an L1b or L2 that ipf2 knows: its product name is {name!r}")
@@ -76,36 +76,36 @@ def type_in_name(name: str) -> ProductType:
 
 
 def type_in_file_name(name: str) -> ProductType | None:
-    """The type that a standard file name promises."""
-    standard = _STANDARD_NAME.match(name)
-    return TYPES_BY_NAME.get(standard[1]) if standard else None
+    """Return the product type in a standard file name, or None."""
+    match = _STANDARD_NAME.match(name)
+    return TYPES_BY_NAME.get(match[1]) if match else None
 
 
 def times_in_file_name(name: str) -> tuple[float, float] | None:
-    """The start and stop that a standard file name promises."""
-    standard = _STANDARD_NAME.match(name)
+    """Return the start and stop times in a standard file name, or None."""
+    match = _STANDARD_NAME.match(name)
     try:
-        return (parse_time(standard[2]), parse_time(standard[3])) if standard else None
+        return (parse_time(match[2]), parse_time(match[3])) if match else None
     except ValueError:
         return None
 
 
 def compose_name(file_class: str, file_type: str, start: float, stop: float, version: str) -> str:
-    """The 55 characters of a standard name. Its times are UTC, to the nearest second."""
+    """Return a standard name of 55 characters. Its times are UTC, to the nearest second."""
     start_text, stop_text = (re.sub("[-:]", "", iso_second(moment)) for moment in (start, stop))
     return f"CS_{file_class}_{file_type}_{start_text}_{stop_text}_{version}"
 
 
 def l2_type_name(product_type: ProductType, form: Format) -> str:
-    """The ten characters for this type of product in this format."""
+    """Return the ten-character file type of this product type in this format."""
     if form == Format.IODD:
         return str(product_type)
     if form == Format.ESA_C and product_type == ProductType.SAR_2A:
-        # Readers take SIR_SARI2A for the shorter record of Baseline B; the data set's name tells the pass.
+        # Readers take SIR_SARI2A for the shorter record of Baseline B; the data set's name gives the pass.
         return NAMING[ProductType.SAR_2B].esa_type
     return NAMING[product_type].esa_type
 
 
 def l2_version(form: Format, number: int) -> str:
-    """The last four characters of an L2's name."""
+    """Return the last four characters of an L2's name: the baseline letter and the version number."""
     return f"{_VERSION_LETTERS[form]}{number:03}"

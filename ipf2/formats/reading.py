@@ -1,4 +1,4 @@
-"""Read any product. Its content tells the format; its file name does not matter."""
+"""Open and read any L1b or L2 product. The format is recognised from the content, not from the file name."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -23,7 +23,7 @@ from ipf2.formats.l1b.netcdf import read_netcdf_l1b
 from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
 from ipf2.formats.l2.netcdf import read_netcdf_l2
 from ipf2.formats.l2.netcdf_swath import read_swath, swath_times
-from ipf2.formats.layouts.netcdf import in_degrees, load_by_record, shaped, times_in
+from ipf2.formats.layouts.netcdf import in_degrees, load_by_record, loaded_times, require_shape
 from ipf2.formats.names import Format
 from ipf2.settings.config import Config
 from ipf2.storage import netcdf
@@ -38,7 +38,7 @@ class Nadirs(NamedTuple):
 
 
 class Parsed(NamedTuple):
-    """A product's headers, to be used again when it is next opened, unless its file's `fingerprint` has changed."""
+    """A product's parsed headers, reused when it is next opened unless its file's `fingerprint` has changed."""
 
     fingerprint: str
     header: Header
@@ -47,7 +47,7 @@ class Parsed(NamedTuple):
 
 @dataclass
 class OpenProduct:
-    """An open product. It has an `envelope` if it is binary, and else a `dataset`."""
+    """An open product, with an `envelope` if it is binary, or a `dataset` if it is netCDF."""
 
     source: Source
     content: ProductBytes
@@ -78,7 +78,7 @@ class OpenProduct:
         return self.header.product_type == ProductType.SWATH
 
     def time_span(self) -> tuple[float, float]:
-        """The earliest and latest valid time of its records, which the header may not tell truly."""
+        """Return the earliest and latest valid time of the records. The header's may be wrong."""
         times = self.times()
         valid = times[(times > 0) & (times < LATEST)]
         if not len(valid):
@@ -86,7 +86,7 @@ class OpenProduct:
         return float(valid.min()), float(valid.max())
 
     def nadirs(self) -> Nadirs:
-        """Where its records were taken, without reading the echoes."""
+        """Return the time and nadir position of each record, without reading the waveforms."""
         if not self.envelope and not self.is_swath:
             return _netcdf_nadirs(self._netcdf)
         if self.envelope and self.header.product_type.is_l1b:
@@ -95,7 +95,7 @@ class OpenProduct:
         return Nadirs(track.time, track.nadir_latitude, track.nadir_longitude)
 
     def stored_records(self, columns: Collection[str] | None = None) -> Echoes | Track:
-        """The records as they stand in the file: unsorted, with an L1b's padding and biases.
+        """Return the records as stored: unsorted, and with an L1b's padding and biases.
 
         If `columns` are named, a netCDF L2 reads only the variables that hold them.
         """
@@ -109,11 +109,11 @@ class OpenProduct:
         return read_netcdf_l2(self._netcdf, self.header, columns)
 
     def times(self) -> Floats:
-        """Those of its records, as they stand in the file."""
+        """Return the times of the records as stored."""
         if self.is_swath:
             return swath_times(self._netcdf)
         if not self.envelope:
-            return times_in(load_by_record(self._netcdf, []))
+            return loaded_times(load_by_record(self._netcdf, []))
         return (binary_l1b_times if self.header.product_type.is_l1b else binary_l2_times)(self.envelope, self.content)
 
     @property
@@ -125,18 +125,18 @@ class OpenProduct:
 
 @contextmanager
 def open_product(source: Source, earlier: Parsed | None = None) -> Iterator[OpenProduct]:
-    """Open a product; a fault found inside the block is reported against it."""
+    """Open a product. An error in reading it within the `with` block is reported with the file's name."""
     with blaming(source), source.opened() as content:
-        start, now = content.part(0, 512), fingerprint(source.path)
-        known = earlier if earlier and earlier.fingerprint == now else None
+        start, current = content.part(0, 512), fingerprint(source.path)
+        cached = earlier if earlier and earlier.fingerprint == current else None
         if start.startswith(SIGNATURE):
-            yield OpenProduct(source, content, now, known.envelope if known else read_envelope(content))
+            yield OpenProduct(source, content, current, cached.envelope if cached else read_envelope(content))
         elif netcdf.is_netcdf(content.part):
             unpacked = content.part(0, content.size) if source.member else None
             with netcdf.ContainedProduct(source.path, unpacked) as library:
-                opened = OpenProduct(source, content, now, dataset=ProductFile(content, library))
-                if known:
-                    opened.header = known.header
+                opened = OpenProduct(source, content, current, dataset=ProductFile(content, library))
+                if cached:
+                    opened.header = cached.header
                 yield opened
         elif b"<html" in start.lower() or b"<!doctype html" in start.lower():
             raise ValueError("an HTML page, not a product; did the download fail or ask for a login?")
@@ -144,17 +144,8 @@ def open_product(source: Source, earlier: Parsed | None = None) -> Iterator[Open
             raise ValueError("neither a CryoSat .DBL nor netCDF")
 
 
-def _netcdf_nadirs(dataset: ProductFile) -> Nadirs:
-    """ESA's shorter L2 has only the echo points."""
-    names = ["lat_20_ku", "lon_20_ku"]
-    if not set(names) <= (loaded := load_by_record(dataset, names)).keys():
-        loaded = load_by_record(dataset, names := ["lat_poca_20_ku", "lon_poca_20_ku"])
-    time = times_in(loaded)
-    return Nadirs(time, *(in_degrees(shaped(loaded, name, time.shape)) for name in names))
-
-
 def read_records(opened: OpenProduct, config: Config, columns: Collection[str] | None = None) -> Echoes | Track:
-    """The measurements, in time order."""
+    """Return the records in time order. An L1b is also brought to common conventions by `harmonise`."""
     records, source = opened.stored_records(columns), opened.source
     if isinstance(records, Echoes):
         return harmonise(records, config.baseline_b, source)
@@ -164,3 +155,14 @@ def read_records(opened: OpenProduct, config: Config, columns: Collection[str] |
         raise InputError(source, "a record has no valid time")
     in_order = (np.diff(records.time) >= 0).all()
     return records if in_order else records.select(np.argsort(records.time, kind="stable"))
+
+
+def _netcdf_nadirs(dataset: ProductFile) -> Nadirs:
+    """Read the nadir positions, or the POCA from ESA's shorter L2, which has no others."""
+    names = ["lat_20_ku", "lon_20_ku"]
+    loaded = load_by_record(dataset, names)
+    if not set(names) <= loaded.keys():
+        names = ["lat_poca_20_ku", "lon_poca_20_ku"]
+        loaded = load_by_record(dataset, names)
+    time = loaded_times(loaded)
+    return Nadirs(time, *(in_degrees(require_shape(loaded, name, time.shape)) for name in names))

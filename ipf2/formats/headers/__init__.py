@@ -1,1 +1,1 @@
-"""One table of header lines, spelt as ASCII in a .DBL, as XML in a .HDR, and as netCDF attributes."""
+"""Product headers: one table of lines, written as ASCII in a .DBL, XML in a .HDR, and attributes in netCDF."""

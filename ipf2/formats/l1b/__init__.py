@@ -1,1 +1,1 @@
-"""The L1b of every baseline, binary and netCDF, as `Echoes`."""
+"""Read the binary or netCDF L1b of any baseline into `Echoes`, and write simulated L1b."""

@@ -22,12 +22,12 @@ from ipf2.formats.layouts.binary import (
     CORRECTIONS_GROUP,
     INSTRUMENT,
     L1B_MODELS,
-    Record,
+    RecordLayout,
     at,
     calibration_group,
     location_group,
-    moved,
-    times_of,
+    record_times,
+    shifted,
 )
 from ipf2.formats.layouts.codec import MICRO, Code, Columns, Flags, Number, Overflows
 from ipf2.storage.finding import ProductBytes
@@ -38,27 +38,27 @@ BINS = {Mode.LRM: 128, Mode.SAR: 256, Mode.SARIN: 1024}
 EARLY_BINS = {Mode.LRM: 128, Mode.SAR: 128, Mode.SARIN: 512}  # Baselines 0, A and B
 
 _LOCATION = location_group("nadir_", INSTRUMENT)
-_EARLY_ORBIT = Record(84, [*_LOCATION, at(80, "u4", Flags("confidence", CONFIDENCE))], stamped=True)
-_ORBIT = Record(
+_EARLY_ORBIT = RecordLayout(84, [*_LOCATION, at(80, "u4", Flags("confidence", CONFIDENCE))], stamped=True)
+_ORBIT = RecordLayout(
     102,
     [
         *_LOCATION,
         at(80, "u2", Code("star_tracker")),
-        *moved(ATTITUDE_GROUP, 82),
+        *shifted(ATTITUDE_GROUP, 82),
         at(94, "u4", Flags("confidence", CONFIDENCE)),
     ],
     stamped=True,
 )
-MEASUREMENT = Record(
+MEASUREMENT = RecordLayout(
     84,
     [
         at(0, "i8", Number("window_delay", 1e-12)),
         at(40, "i4", Number("transmit_power", MICRO)),
-        *moved(calibration_group(MICRO), 44),
+        *shifted(calibration_group(MICRO), 44),
         at(76, "i4", Number("phase_slope", MICRO)),
     ],
 )
-CORRECTIONS = Record(
+CORRECTIONS = RecordLayout(
     64,
     [
         *CORRECTIONS_GROUP,
@@ -73,8 +73,8 @@ class L1bLayout:
     """One mode in one baseline. `trailer` is what follows an echo's scale."""
 
     bins: int
-    orbit: Record
-    trailer: Record
+    orbit: RecordLayout
+    trailer: RecordLayout
     dtype: np.dtype[Any]
 
 
@@ -84,7 +84,7 @@ def l1b_layout(mode: Mode, early: bool) -> L1bLayout:
     bins = (EARLY_BINS if early else BINS)[mode]
     orbit = _EARLY_ORBIT if early else _ORBIT
     stack = [] if mode == Mode.LRM else [f for f in BEAM_BEHAVIOUR if f.offset < 14 or not early]
-    trailer = Record(104 if stack else 4, [at(0, "u2", Code("looks")), *moved(stack, 4)])
+    trailer = RecordLayout(104 if stack else 4, [at(0, "u2", Code("looks")), *shifted(stack, 4)])
     echo: list[Any] = [
         ("power", ">u2", bins),
         ("factor", ">i4"),
@@ -118,7 +118,7 @@ def _layout(envelope: Envelope) -> L1bLayout:
 
 def binary_l1b_times(envelope: Envelope, content: ProductBytes) -> Floats:
     """The time stamp of every block."""
-    return times_of(_orbit_groups(envelope, content))
+    return record_times(_orbit_groups(envelope, content))
 
 
 def binary_l1b_nadirs(envelope: Envelope, content: ProductBytes) -> tuple[Floats, Floats, Floats]:

@@ -1,1 +1,1 @@
-"""A `Track` in each format: `iodd`, `esa-c`, netCDF and CSV."""
+"""The L2 formats of a `Track`: `iodd`, `esa-c`, netCDF and CSV."""

@@ -17,8 +17,8 @@ from ipf2.formats.headers.earth_explorer import Envelope, xml_header
 from ipf2.formats.l2 import esa_c, iodd
 from ipf2.formats.l2.release_1_0 import FIRST_RECORD
 from ipf2.formats.l2.retracker_outputs import choose_slot
-from ipf2.formats.layouts.binary import Record, times_of
-from ipf2.formats.layouts.codec import Code, Columns, Encoded, encode_flagging
+from ipf2.formats.layouts.binary import RecordLayout, record_times
+from ipf2.formats.layouts.codec import Code, Columns, Encoded, encode_flagging_overflows
 from ipf2.formats.names import NAMING, Format
 from ipf2.storage.finding import ProductBytes
 
@@ -30,7 +30,7 @@ _COUNTER = "at24"  # in both formats
 class BinaryFormat(NamedTuple):
     """A binary format: its tables, and the steps between a track and what its record can hold."""
 
-    record: Record
+    record: RecordLayout
     specific: lines.Lines
     before_writing: Callable[[Track], Track]
     after_reading: Callable[[Track], Track]
@@ -63,7 +63,7 @@ def binary_format(envelope: Envelope) -> Format:
 def binary_l2_times(envelope: Envelope, content: ProductBytes) -> Floats:
     """The time stamp of every record."""
     record = LAYOUTS[binary_format(envelope)].record
-    return times_of(np.frombuffer(content.whole(), record.dtype, envelope.records, envelope.offset))
+    return record_times(np.frombuffer(content.whole(), record.dtype, envelope.records, envelope.offset))
 
 
 def read_binary_l2(envelope: Envelope, content: ProductBytes) -> Track:
@@ -98,7 +98,7 @@ def _unless_zero(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 def encode_binary_l2(track: Track, form: Format) -> Encoded:
     layout = _layout(form, track.header)
-    records = encode_flagging(layout.before_writing(flag_invalid(flag_missing(track))), layout.record.encode)
+    records = encode_flagging_overflows(layout.before_writing(flag_invalid(flag_missing(track))), layout.record.encode)
     return Encoded(len(track), {_RECORDS: records.view(f"V{layout.record.size}")})
 
 
@@ -140,7 +140,7 @@ def binary_l2_parts(pieces: Sequence[Encoded], header: Header, form: Format) -> 
     return [chain([envelope.to_bytes()], _numbered(pieces, layout.record)), [xml_header(envelope)]]
 
 
-def _numbered(pieces: Sequence[Encoded], record: Record) -> Iterator[memoryview]:
+def _numbered(pieces: Sequence[Encoded], record: RecordLayout) -> Iterator[memoryview]:
     first = 1
     for piece in pieces:
         records = np.ascontiguousarray(piece.values[_RECORDS])  # no copy: each product numbers them as it is written

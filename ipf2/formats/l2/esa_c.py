@@ -12,11 +12,11 @@ from ipf2.formats.layouts.binary import (
     CORRECTIONS_GROUP,
     INSTRUMENT,
     L1B_MODELS,
-    Record,
+    RecordLayout,
     at,
     calibration_group,
     location_group,
-    moved,
+    shifted,
 )
 from ipf2.formats.layouts.codec import CENTI, MICRO, MICRODEGREE, MILLI, MM, POSITION, Code, Codec, Flags, Number, bits
 
@@ -49,7 +49,7 @@ MODELS = L1B_MODELS | bits(
 _FIELDS = [
     *location_group("", INSTRUMENT, "mode_id"),
     at(80, "u2", Code("star_tracker")),
-    *moved(ATTITUDE_GROUP, 84),
+    *shifted(ATTITUDE_GROUP, 84),
     at(96, "u4", Flags("confidence", CONFIDENCE)),
     *(at(100 + 4 * slot, "i4", Number("slot_height", MM, slot)) for slot in range(3)),
     *(at(112 + 4 * slot, "i4", Number("slot_sigma0", CENTI, slot)) for slot in range(3)),
@@ -58,10 +58,10 @@ _FIELDS = [
     *(at(132 + 4 * slot, "i4", Number("slot_correction", MM, slot)) for slot in range(3)),
     *(at(156 + 4 * slot, "i4", Number("slot_misfit", MICRO, slot)) for slot in range(3)),
     at(252, "i4", Number("echo_shape", CENTI)),
-    *moved(BEAM_BEHAVIOUR, 256),
+    *shifted(BEAM_BEHAVIOUR, 256),
     at(356, "i4", Number("across_track_angle", MICRO)),
     at(364, "i4", Number("coherence", MILLI)),
-    *moved(iodd.SEA_SURFACE_GROUP, 368),
+    *shifted(iodd.SEA_SURFACE_GROUP, 368),
     at(400, "u4", Flags("quality", QUALITY)),
     at(404, "u4", Flags("retracking", RETRACKING)),
     at(408, "u4", Flags("applied", APPLIED)),
@@ -70,7 +70,7 @@ _FIELDS = [
     at(432, "i4", Number("concentration", MILLI)),
     at(436, "i4", Number("snow_depth", MM)),
     at(440, "i4", Number("snow_density")),
-    *moved(iodd.DISCRIMINATOR_GROUP, 444),
+    *shifted(iodd.DISCRIMINATOR_GROUP, 444),
     at(488, "u4", Flags("discrimination", DISCRIMINATION)),
     at(492, "i4", Number("look_angle", MICRODEGREE)),
     at(496, "i4", Number("look_azimuth", MICRODEGREE)),
@@ -83,18 +83,18 @@ _FIELDS = [
     at(524, "i4", Number("depth_elevation", MM, missing=(0,))),
     at(528, "i4", Number("dem_height", MM)),
     at(532, "u4", Code("dem_id")),
-    *moved(CORRECTIONS_GROUP, 552),
+    *shifted(CORRECTIONS_GROUP, 552),
     at(600, "u4", Flags("models_called", MODELS)),
     at(604, "u4", Flags("model_errors", MODELS)),
     at(608, "i4", Number("sea_state_bias", MM)),
-    *moved(calibration_group(MILLI), 620),
+    *shifted(calibration_group(MILLI), 620),
     at(652, "i4", Number("phase_slope", MILLI)),
 ]
 
 
-def record_with(outputs: Mapping[int, tuple[Codec, ...]]) -> Record:
+def record_with(outputs: Mapping[int, tuple[Codec, ...]]) -> RecordLayout:
     fields = _FIELDS + [at(156 + 4 * number, "i4", *parts) for number, parts in outputs.items()]
-    return Record(664, fields, stamped=True)
+    return RecordLayout(664, fields, stamped=True)
 
 
 RECORD = record_with({number: (part,) for number, part in OUTPUTS.items()})

@@ -22,11 +22,11 @@ from ipf2.formats.layouts.binary import (
     BEAM_BEHAVIOUR,
     CONFIDENCE_2003,
     INSTRUMENT_2003,
-    Record,
+    RecordLayout,
     at,
     calibration_group,
     location_group,
-    moved,
+    shifted,
 )
 from ipf2.formats.layouts.codec import CENTI, LRM, MICRO, MICRODEGREE, MILLI, MM, SARIN, Code, Flags, Number, bits
 
@@ -99,7 +99,7 @@ DISCRIMINATOR_GROUP = [
     *(at(4 + 4 * index, "i4", number) for index, number in enumerate(SARIN_PARAMETERS)),  # 55 to 64
 ]
 
-RECORD = Record(
+RECORD = RecordLayout(
     544,
     [
         *location_group("", INSTRUMENT_2003, "mode_id"),  # 2 to 13
@@ -116,10 +116,10 @@ RECORD = Record(
         at(120, "i4", Number("wind_speed", MM)),
         at(124, "i4", Number("sea_state_bias", MM, modes=LRM), Number("phase", MICRO, modes=SARIN)),  # 25
         at(152, "i4", Number("echo_shape", CENTI)),  # 32
-        *moved(BEAM_BEHAVIOUR, 156),
+        *shifted(BEAM_BEHAVIOUR, 156),
         at(256, "i4", Number("across_track_angle", MICRO)),
         at(260, "i4", Number("coherence", MILLI)),  # 35
-        *moved(SEA_SURFACE_GROUP, 264),
+        *shifted(SEA_SURFACE_GROUP, 264),
         at(296, "u4", Flags("quality", QUALITY)),  # 47
         at(
             300,
@@ -132,7 +132,7 @@ RECORD = Record(
         at(308, "u4", Flags("freeboard_status", FREEBOARD)),  # 50
         at(328, "i4", Number("concentration", 1e-5)),  # 52
         at(332, "i4", Number("snow_depth", MM)),
-        *moved(DISCRIMINATOR_GROUP, 336),
+        *shifted(DISCRIMINATOR_GROUP, 336),
         at(380, "u4", Flags("discrimination", DISCRIMINATION)),  # 65
         at(384, "i4", Number("look_angle", MICRODEGREE)),
         at(388, "i4", Number("look_azimuth", MICRODEGREE)),
@@ -156,7 +156,7 @@ RECORD = Record(
         at(476, "u4", Code("surface")),
         at(480, "u4", Flags("models_called", MODELS)),
         at(484, "u4", Flags("model_errors", MODELS)),
-        *moved(calibration_group(MILLI), 500),  # 90 to 97
+        *shifted(calibration_group(MILLI), 500),  # 90 to 97
     ],
     stamped=True,
 )

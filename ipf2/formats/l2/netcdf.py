@@ -48,11 +48,11 @@ from ipf2.formats.layouts.codec import (
     Encoded,
     Flags,
     Overflows,
-    Stored,
+    StoredInts,
     as_stored,
-    encode_flagging,
+    encode_flagging_overflows,
     encode_word,
-    joined,
+    join_variable,
 )
 from ipf2.formats.layouts.netcdf import AXES, BLOCK_INDEX, BLOCKS, RECORDS, VariableLayout, load, read_variables
 from ipf2.runtime.threads import over_items
@@ -136,7 +136,7 @@ class Deflated(NamedTuple):
 def encode_netcdf_l2(track: Track) -> Encoded:
     """Every variable for every record; those at 1 Hz are thinned when they are written."""
 
-    def encode(flagged: Track, overflows: Overflows) -> dict[str, Stored]:
+    def encode(flagged: Track, overflows: Overflows) -> dict[str, StoredInts]:
         values = {}
         for name, row in _ROWS.items():
             stored = encode_word(row.parts, flagged, row.dtype, row.fill or 0, overflows)
@@ -149,10 +149,12 @@ def encode_netcdf_l2(track: Track) -> Encoded:
     block = np.repeat(track.time[starts], np.diff(starts, append=len(track)))
     if not is_blank(track.average_lag):  # a selection may have dropped the first records of a block
         track = track.replace(average_lag=track.average_lag + (track.block_time - block))
-    return Encoded(len(track), encode_flagging(flag_missing(track), encode) | {RECORDS: track.time, BLOCKS: block})
+    return Encoded(
+        len(track), encode_flagging_overflows(flag_missing(track), encode) | {RECORDS: track.time, BLOCKS: block}
+    )
 
 
-def _compact(values: NDArray[Any], row: VariableLayout) -> Stored:
+def _compact(values: NDArray[Any], row: VariableLayout) -> StoredInts:
     """One integer in place of many equal ones, as most flags are. It need not be copied, and is deflated only once."""
     if values.ndim > 1 or row.name in _OPTIONAL or values[0] != values[-1]:
         return values
@@ -161,7 +163,7 @@ def _compact(values: NDArray[Any], row: VariableLayout) -> Stored:
 
 def deflate_netcdf_l2(pieces: Sequence[Encoded]) -> Deflated:
     """The variables of one file that has `pieces` end to end."""
-    time, block_time = np.asarray(joined(pieces, RECORDS)), np.asarray(joined(pieces, BLOCKS))
+    time, block_time = np.asarray(join_variable(pieces, RECORDS)), np.asarray(join_variable(pieces, BLOCKS))
     is_first = np.diff(block_time, prepend=np.nan) != 0
     first, block = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     axes = {
@@ -178,7 +180,7 @@ def deflate_netcdf_l2(pieces: Sequence[Encoded]) -> Deflated:
     chunks = over_items(chunk_of, rows) if len(time) >= _WORTH_THREADS else map(chunk_of, rows)
     variables = {row.name: chunk for row, chunk in zip(rows, chunks, strict=True)}
     for name, twin in AT_20_HZ.items():
-        if not isinstance(values := joined(pieces, name), int) and (values != values[first][block]).any():
+        if not isinstance(values := join_variable(pieces, name), int) and (values != values[first][block]).any():
             variables[twin.name] = deflated(values.astype(twin.dtype, copy=False), DEFLATE_LEVEL)
     return Deflated({RECORDS: len(time), BLOCKS: len(first), AXES: 3}, axes, variables, _corrections(pieces))
 
@@ -196,7 +198,9 @@ def global_attributes(header: Header, corrections: str) -> dict[str, Any]:
 
 def _corrections(pieces: Sequence[Encoded]) -> str:
     """From the flags as they are stored, so that it is true of a selection and of a converted product too."""
-    surface, stored = np.broadcast_arrays(*(np.atleast_1d(joined(pieces, name)) for name in _SURFACE_AND_APPLIED))
+    surface, stored = np.broadcast_arrays(
+        *(np.atleast_1d(join_variable(pieces, name)) for name in _SURFACE_AND_APPLIED)
+    )
     changes = np.flatnonzero(np.diff(surface, prepend=-1) | np.diff(stored, prepend=0))  # the rest tell nothing new
     columns: Columns = {}
     _APPLIED.decode(stored[changes], columns, None)
@@ -231,7 +235,7 @@ def _definition(name: str) -> Definition:
 
 def _chunk(pieces: Sequence[Encoded], first: Ints, records: int, row: VariableLayout) -> bytes | None:
     """None if all its values are its fill."""
-    values = np.arange(1, records + 1) if row.name == _COUNTER else joined(pieces, row.name)
+    values = np.arange(1, records + 1) if row.name == _COUNTER else join_variable(pieces, row.name)
     is_1_hz = BLOCKS in row.dimensions
     if not isinstance(values, int):
         return deflated((values[first] if is_1_hz else values).astype(row.dtype, copy=False), DEFLATE_LEVEL)

@@ -17,7 +17,16 @@ from ipf2.formats.hdf5.reader import ProductFile, Reader
 from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
 from ipf2.formats.l2.netcdf import UTC_LABELS, global_attributes
 from ipf2.formats.layouts.codec import POSITION, Columns, encode_word
-from ipf2.formats.layouts.netcdf import SURFACES, Loaded, VariableLayout, code, decode, flag_word, number, shaped
+from ipf2.formats.layouts.netcdf import (
+    SURFACES,
+    LoadedVariables,
+    VariableLayout,
+    code,
+    decode,
+    flag_word,
+    number,
+    require_shape,
+)
 from ipf2.formats.layouts.netcdf_flags import APPLIED, CONFIDENCE, INVALID
 from ipf2.runtime.threads import over_items
 
@@ -101,7 +110,7 @@ def read_swath(dataset: ProductFile, header: Header) -> Swath:
     loaded = _load(dataset, [row.name for row in _ROWS])
     columns: Columns = {"time": (time := _times_in(loaded)), "mode": np.full(len(time), int(Mode.SARIN))}
     for row in _ROWS:
-        decode(shaped(loaded, row.name, time.shape), row, columns)
+        decode(require_shape(loaded, row.name, time.shape), row, columns)
     stored: dict[str, Any] = columns | {"height_valid": columns["height_valid"] == 1}
     return Swath(header=header, **stored)
 
@@ -110,13 +119,13 @@ def swath_times(dataset: ProductFile) -> Floats:
     return _times_in(_load(dataset, []))
 
 
-def _times_in(loaded: Loaded) -> Floats:
-    variable, values = shaped(loaded, "tai", (loaded["tai"].values.size if "tai" in loaded else 0,))
+def _times_in(loaded: LoadedVariables) -> Floats:
+    variable, values = require_shape(loaded, "tai", (loaded["tai"].values.size if "tai" in loaded else 0,))
     return variable.unpacked(values)
 
 
-def _load(dataset: ProductFile, names: list[str]) -> Loaded:
-    def load(reader: Reader) -> Loaded:
+def _load(dataset: ProductFile, names: list[str]) -> LoadedVariables:
+    def load(reader: Reader) -> LoadedVariables:
         points = reader.length(POINTS)
         if points is None:
             raise ValueError(f"the dimension {POINTS} is missing")

@@ -32,7 +32,7 @@ from ipf2.formats.layouts.codec import (
     Columns,
     Flags,
     Number,
-    Stored,
+    StoredInts,
     bits,
 )
 from ipf2.formats.layouts.netcdf import (
@@ -56,7 +56,7 @@ from ipf2.formats.layouts.netcdf_flags import (
     MODELS_CALLED,
     QUALITY,
     RETRACKING,
-    Word,
+    FlagWord,
 )
 
 _PREFIX = "extra_"
@@ -71,7 +71,7 @@ class _Extra(NamedTuple):
     def column(self) -> str:
         return self.flags.column
 
-    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, None]:
+    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[StoredInts, None]:
         return self.flags.encode(table, dtype, fill)[0], None
 
     def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
@@ -88,7 +88,7 @@ def extra_words(table: Sequence[VariableLayout]) -> list[VariableLayout]:
     for column, kind in MEANINGS.items():
         if issubclass(kind, IntFlag) and (lacking := [flag for flag in kind if (column, flag) not in held]):
             bits = {flag: flag.bit_length() - 1 for flag in lacking}
-            word = Word(bits, {bit: str(flag.name).lower() for flag, bit in bits.items()})
+            word = FlagWord(bits, {bit: str(flag.name).lower() for flag, bit in bits.items()})
             row = flag_word(f"flag_{column}_extra_20_ku", column, "i4", word)
             rows.append(replace(row, parts=(_Extra(Flags(column, bits)),)))
     return rows
@@ -145,7 +145,7 @@ class _Verdict(NamedTuple):
     def column(self) -> str:
         return f"{self.quantity}_valid"
 
-    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, None]:
+    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[StoredInts, None]:
         valid = getattr(table, f"{self.quantity}_valid")
         return 0 if is_blank(valid) else valid & (np.abs(getattr(table, self.quantity)) < _LARGEST_M), None
 

@@ -17,7 +17,7 @@ from ipf2.core.flags import Mode, Quality, Retracking, SurfaceClass, flag_if
 from ipf2.core.table import Bools, Floats, is_blank
 from ipf2.core.track import Track
 from ipf2.formats.l2.iodd import POWER_STEP
-from ipf2.formats.layouts.codec import LRM, MICRO, MILLI, MM, SAR, SARIN, Codec, Columns, Number, Stored, in_modes
+from ipf2.formats.layouts.codec import LRM, MICRO, MILLI, MM, SAR, SARIN, Codec, Columns, Number, StoredInts, in_modes
 
 
 class Use(NamedTuple):
@@ -38,7 +38,7 @@ class Output:
     uses: tuple[Use, ...] = ()
     zero: tuple[Mode, ...] = ()
 
-    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[Stored, Bools | None]:
+    def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[StoredInts, Bools | None]:
         uses = [use for use in self.uses if not is_blank(getattr(table, use.column))]
         if not uses and len(self.zero) in (0, len(Mode)):
             return 0 if self.zero else fill, None

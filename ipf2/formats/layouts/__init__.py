@@ -1,1 +1,1 @@
-"""The machinery of layouts, and the groups of fields that the L1b and the L2 have in common."""
+"""Table-driven encoding of binary records and netCDF variables, and the fields that the L1b and L2 share."""

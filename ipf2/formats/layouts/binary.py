@@ -1,6 +1,7 @@
 """Big-endian binary records, read and written from a table of fields.
 
-The groups of fields and the flag words that ESA's binary L1b and the L2 records have in common.
+The field groups and flag words at the end are shared by the L1b and the L2. They follow ESA's PROD-FMT
+(CS-RS-ACS-GS-5106) and IODD (CS-IS-MSL-GS-2001).
 """
 
 from collections.abc import Iterable
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.flags import Confidence, Instrument, Model
-from ipf2.core.table import Bools, Floats
+from ipf2.core.table import Floats
 from ipf2.formats.layouts.codec import (
     ATTITUDE,
     CENTI,
@@ -27,6 +28,7 @@ from ipf2.formats.layouts.codec import (
     Columns,
     Flags,
     Number,
+    Overflows,
     bits,
     encode_word,
 )
@@ -37,7 +39,7 @@ _TIME_STAMP = np.dtype([("day", ">i4"), ("second", ">u4"), ("microsecond", ">u4"
 
 @dataclass(frozen=True)
 class Field:
-    """The integer of NumPy type `kind`, such as `i4` or `3i4`, at byte `offset`."""
+    """A record's field: an integer of NumPy type `kind`, such as `i4` or `3i4`, at byte `offset`."""
 
     offset: int
     kind: str
@@ -49,18 +51,18 @@ class Field:
 
 
 def at(offset: int, kind: str, *parts: Codec) -> Field:
-    """A row of a record's table."""
+    """Return the field at byte `offset`: one row of a record's table."""
     return Field(offset, kind, parts)
 
 
-def moved(fields: Iterable[Field], offset: int) -> list[Field]:
-    """A group of fields, placed at `offset` in a larger record."""
+def shifted(fields: Iterable[Field], offset: int) -> list[Field]:
+    """Return a group of fields, placed at `offset` in a larger record."""
     return [replace(field, offset=field.offset + offset) for field in fields]
 
 
 @dataclass(frozen=True)
-class Record:
-    """`size` bytes that hold `fields` and, if `stamped`, start with a time stamp. Spares stay zero."""
+class RecordLayout:
+    """A record of `size` bytes that holds `fields` and, if `stamped`, starts with a time stamp. Spares stay zero."""
 
     size: int
     fields: list[Field]
@@ -68,23 +70,23 @@ class Record:
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
-        places = {f"at{field.offset}": (field.dtype, field.offset) for field in self.fields}
+        members = {f"at{field.offset}": (field.dtype, field.offset) for field in self.fields}
         if self.stamped:
-            places["stamp"] = (_TIME_STAMP, 0)
-        formats, offsets = zip(*places.values(), strict=True)
-        return np.dtype({"names": list(places), "formats": formats, "offsets": offsets, "itemsize": self.size})
+            members["stamp"] = (_TIME_STAMP, 0)
+        formats, offsets = zip(*members.values(), strict=True)
+        return np.dtype({"names": list(members), "formats": formats, "offsets": offsets, "itemsize": self.size})
 
     def decode(self, records: NDArray[Any], columns: Columns) -> None:
-        """Add the columns of `records`, which may have any shape."""
+        """Decode `records`, which may have any shape, into `columns`."""
         if self.stamped:
-            columns["time"] = times_of(records)
+            columns["time"] = record_times(records)
         for field in self.fields:
             stored = records[f"at{field.offset}"].astype(field.dtype.base.newbyteorder("="))
             for part in field.parts:
                 part.decode(stored.reshape(-1, *field.dtype.shape), columns, None)
 
-    def encode(self, table: Any, overflows: list[tuple[Codec, Bools]]) -> NDArray[Any]:
-        """One record for each row of `table`."""
+    def encode(self, table: Any, overflows: Overflows) -> NDArray[Any]:
+        """Return one record for each row of `table`."""
         records = np.zeros(len(table), self.dtype)
         if self.stamped:
             stamp = records["stamp"]
@@ -97,13 +99,14 @@ class Record:
         return records
 
 
-def times_of(records: NDArray[Any]) -> Floats:
-    """The time stamps of records of any shape."""
+def record_times(records: NDArray[Any]) -> Floats:
+    """Return the time stamps of records of any shape, in TAI seconds since 2000."""
     stamps = records["stamp"].reshape(-1)
     seconds = stamps["day"] * 86_400.0 + stamps["second"]
     return np.asarray((seconds * 1e6 + stamps["microsecond"]) / 1e6)
 
 
+# Flag words. Those named 2003 have only the bits that the IODD defines.
 CONFIDENCE_2003 = bits(
     Confidence,
     """31 DEGRADED  30 BLANK  29 TIME_DEGRADED  28 ORBIT_ERROR  27 ORBIT_FILE_CHANGE  26 ORBIT_GAP
@@ -134,14 +137,14 @@ L1B_MODELS = bits(
 )
 
 
-def location_group(point: str, instrument: dict[Instrument, int], mode: str = "mode") -> list[Field]:
-    """Bytes 12 to 79 of every record. `point` starts the names of the position's columns; `mode` is the ID's."""
+def location_group(position_prefix: str, instrument: dict[Instrument, int], mode_column: str = "mode") -> list[Field]:
+    """Return the time and orbit group, bytes 12 to 79. The L1b's position is nadir, and the L2's is the POCA."""
     return [
         at(12, "i4", Number("uso_drift", 1e-15)),
         at(
             16,
             "u2",
-            Code(mode, 10, 6),
+            Code(mode_column, 10, 6),
             Code("attitude_control", 5, 2),
             Flags("instrument", bits(Instrument, "9 ONE_RECEIVER  7 CAL4")),
         ),
@@ -155,8 +158,8 @@ def location_group(point: str, instrument: dict[Instrument, int], mode: str = "m
             Flags("instrument", instrument),
         ),
         at(24, "u4", Code("counter")),
-        at(28, "i4", Number(f"{point}latitude", POSITION)),
-        at(32, "i4", Number(f"{point}longitude", POSITION)),
+        at(28, "i4", Number(f"{position_prefix}latitude", POSITION)),
+        at(32, "i4", Number(f"{position_prefix}longitude", POSITION)),
         at(36, "i4", Number("altitude", MM, missing=(0,))),
         at(40, "i4", Number("altitude_rate", MM)),
         at(44, "3i4", Number("velocity", MM)),
@@ -203,7 +206,7 @@ CORRECTIONS_GROUP = [
 
 
 def calibration_group(phase_step: float) -> list[Field]:
-    """The instrument corrections; the L1b counts phases in microradians, the L2 in milliradians."""
+    """Return the instrument corrections. The L1b stores phases in microradians, and the L2 in milliradians."""
     return [
         at(0, "i4", Number("doppler", MM)),
         at(4, "i4", Number("range_calibration_1", MM)),

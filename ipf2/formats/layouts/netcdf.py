@@ -1,10 +1,8 @@
-"""Read a table of variables. Units, scales, fills and types are the file's own, since other programs change them.
+"""netCDF variables, read from a table with one `VariableLayout` in each row.
 
-A netCDF variable as a row of a table.
-
-The two time axes of a netCDF product, and which 1 Hz block each record belongs to.
-
-The variables that ESA's netCDF L1b and L2I have in common.
+Names and encodings follow ESA's Baseline E files, which have a 20 Hz and a 1 Hz time axis. On reading, units, scale
+factors, fill values and types are taken from the file, since programs such as xarray and NCO change them.
+The variables at the end are shared by the L1b and the L2I.
 """
 
 import re
@@ -38,16 +36,34 @@ from ipf2.formats.layouts.codec import (
     Flags,
     Number,
 )
-from ipf2.formats.layouts.netcdf_flags import CONFIDENCE, MODE_FLAGS, RECEIVER_FLAGS, Word
+from ipf2.formats.layouts.netcdf_flags import CONFIDENCE, MODE_FLAGS, RECEIVER_FLAGS, FlagWord
 from ipf2.storage.netcdf import Stored
 
 RECORDS, BLOCKS, AXES = "time_20_ku", "time_cor_01", "space_3d"
 BLOCK_INDEX = "ind_meas_1hz_20_ku"
+NO_BLOCK = -1
+
+_TIME_UNITS = re.compile(
+    r"(?P<unit>\w+) since (\d{4})-(\d\d?)-(\d\d?)(?:[ t](\d\d?)(?::(\d\d?)(?::(\d\d?)(?P<fraction>\.\d*)?)?)?)?"
+    r" ?(?:z|utc|tai|[+-]00?(?::?00)?)?"
+)
+_CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian")
+_COARSEST_S = 2e-6
+_LONGEST_BLOCK_S = 1.0
+_SLACK_S = 1e-3
+_HALF_BLOCK_S = 0.55  # a block may be dated by its middle
+
+_MISLABELLED = ("offset_attitude_20_ku", "offset_azimuth_20_ku")  # ESA stores degrees, labelled radians
+_ALL_BITS_IF_MISSING = ("flag_mcd_20_ku", "flag_cor_err_01")  # like ESA's fill of −1, this raises every flag
+_LOSSY_ATTRIBUTES = ("least_significant_digit", "number_of_significant_", "_Quantize", "QuantizeBit", "quantization")
+_ABSENT = np.iinfo(np.int64).min
+
+LoadedVariables = Mapping[str, Stored]
 
 
 @dataclass(frozen=True)
 class VariableLayout:
-    """Stored as NumPy type `kind`. ESA's 1 Hz variables have `_01` in their names."""
+    """A netCDF variable, stored as NumPy type `kind`. ESA's 1 Hz variables have `_01` in their names."""
 
     name: str
     kind: str
@@ -56,7 +72,7 @@ class VariableLayout:
     fill: int | None = None
 
     def holds_any(self, columns: Collection[str]) -> bool:
-        """One of ESA's numbered retracker outputs has several uses, each with its column."""
+        """True if it stores any of `columns`. A numbered retracker output may store a different one in each mode."""
         uses = (use for part in self.parts for use in getattr(part, "uses", [part]))
         return any(getattr(use, "column", None) in columns for use in uses)
 
@@ -81,124 +97,50 @@ def number(
     long_name: str = "",
     **options: Any,
 ) -> VariableLayout:
-    """A scaled value. `shown` is the scale factor and unit in the file, where they are not the column's."""
-    described = Track.columns().get(column)
-    scale, unit = shown or (step, described.unit if described else "")
+    """Define a scaled variable. `shown` is the scale factor and unit in the file, if they are not the column's."""
+    info = Track.columns().get(column)
+    scale, unit = shown or (step, info.unit if info else "")
     slot = f", retracker {options['slot'] + 1}" if "slot" in options else ""
-    labels = {"long_name": long_name or (described.meaning if described else column) + slot}
-    labels |= {"standard_name": standard} if standard else {}
+    attributes = {"long_name": long_name or (info.meaning if info else column) + slot}
+    if standard:
+        attributes["standard_name"] = standard
     fill = options.get("missing", (np.iinfo(kind).min,))[0]
     part = Number(column, step, **options)
-    return VariableLayout(name, kind, (part,), labels | {"units": unit, "scale_factor": float(scale)}, fill)
+    return VariableLayout(name, kind, (part,), attributes | {"units": unit, "scale_factor": float(scale)}, fill)
 
 
 def code(
     name: str, column: str, kind: str, meanings: str = "", first: int = 0, unknown: int = 0, table: type[Track] = Track
 ) -> VariableLayout:
-    """A count, or an enumeration whose `meanings` start at `first`. A fill is read as `unknown`."""
-    labels: dict[str, Any] = {"long_name": table.columns()[column].meaning}
+    """Define a count, or an enumeration whose `meanings` start at `first`. A fill is read as `unknown`."""
+    attributes: dict[str, Any] = {"long_name": table.columns()[column].meaning}
     if meanings:
         values = np.arange(first, first + len(meanings.split()), dtype=kind)
-        labels |= {"flag_values": values, "flag_meanings": meanings}
-    return VariableLayout(name, kind, (Code(column, unknown=unknown),), labels, np.iinfo(kind).min)
+        attributes |= {"flag_values": values, "flag_meanings": meanings}
+    return VariableLayout(name, kind, (Code(column, unknown=unknown),), attributes, np.iinfo(kind).min)
 
 
-def flag_word(name: str, column: str, kind: str, word: Word) -> VariableLayout:
-    """A flag word. One that uses its sign bit has no spare value for a fill."""
+def flag_word(name: str, column: str, kind: str, word: FlagWord) -> VariableLayout:
+    """Define a flag word. One that uses its sign bit has no spare value for a fill."""
     masks = np.array([1 << bit for bit in word.meanings]).astype(kind)
-    labels = {
+    attributes = {
         "long_name": Track.columns()[column].meaning,
         "flag_masks": masks,
         "flag_meanings": " ".join(word.meanings.values()),
     }
-    return VariableLayout(
-        name, kind, (Flags(column, word.bits),), labels, None if masks[-1] < 0 else np.iinfo(kind).min
-    )
+    fill = None if masks[-1] < 0 else np.iinfo(kind).min
+    return VariableLayout(name, kind, (Flags(column, word.bits),), attributes, fill)
 
 
-NO_BLOCK = -1
-_UNITS = re.compile(
-    r"(?P<unit>\w+) since (\d{4})-(\d\d?)-(\d\d?)(?:[ t](\d\d?)(?::(\d\d?)(?::(\d\d?)(?P<fraction>\.\d*)?)?)?)?"
-    r" ?(?:z|utc|tai|[+-]00?(?::?00)?)?"
-)
-_CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian")
-_COARSEST_S = 2e-6
-_LONGEST_BLOCK_S = 1.0
-_SLACK_S = 1e-3
-_HALF_BLOCK_S = 0.55  # a block may be dated by its middle
-
-
-def seconds_of(stored: Stored) -> Floats:
-    """Seconds since 2000, whatever unit and epoch the file counts in. The scale stays ESA's: TAI."""
-    variable, values = stored
-    units = variable.text("units") or "seconds since 2000-01-01"
-    parts = _UNITS.fullmatch(units.lower())
-    if not parts or parts["unit"] not in DURATIONS or variable.text("calendar").lower() not in _CALENDARS:
-        raise ValueError(
-            f"the time {variable.name} is in {units!r} {variable.text('calendar')}, which is not understood"
-        )
-    unit_s = DURATIONS[parts["unit"]]
-    year, month, day, hour, minute, second = (int(part or 0) for part in parts.groups()[1:7])
-    epoch_s = (datetime(year, month, day, hour, minute, second) - EPOCH).total_seconds()
-    with np.errstate(over="ignore", invalid="ignore"):
-        if values.dtype.kind == "f" and len(values):
-            step_s = float(np.spacing(_middle(np.abs(values[np.isfinite(values)])))) * unit_s * variable.packing[0]
-            if _COARSEST_S < step_s < np.inf:
-                raise ValueError(f"the time {variable.name} was saved in steps of {step_s:.2g} s; use ESA's file")
-        return to_microseconds(variable.unpacked(values) * unit_s + float(f"0{parts['fraction'] or ''}") + epoch_s)
-
-
-def blocks_of(time: Floats, block_time: Floats, index: Floats | None) -> Ints:
-    """The block of each record, or `NO_BLOCK`. The file's `index` is stale once it has been cut or joined."""
-    by_time = _by_time(time, block_time)
-    if index is None or not len(block_time):
-        return by_time
-    listed = np.where((index >= 0) & (index < len(block_time)), index, NO_BLOCK).astype(np.int64)
-    lag = np.where(listed == NO_BLOCK, np.inf, time - block_time[listed])
-    contradicted = (by_time != NO_BLOCK) & (listed != by_time) & ((lag < -_HALF_BLOCK_S) | (lag > 0))
-    # The index alone can place a record with a wrong time, but not a whole file of them.
-    return by_time if contradicted.any() or (by_time == NO_BLOCK).all() else listed
-
-
-def _by_time(time: Floats, block_time: Floats) -> Ints:
-    """A block starts at its time, and lasts for 20 records."""
-    if not len(block_time):
-        return np.full(len(time), NO_BLOCK)
-    order = np.argsort(block_time, kind="stable")
-    before = order[np.maximum(np.searchsorted(block_time[order], time + _SLACK_S, side="right") - 1, 0)]
-    steps = np.diff(time)
-    steps = steps[steps > _SLACK_S]
-    reach = min((RECORDS_PER_BLOCK - 0.5) * float(_middle(steps)) if len(steps) else np.inf, _LONGEST_BLOCK_S)
-    lag = time - block_time[before]
-    return np.where((lag >= -_SLACK_S) & (lag <= reach), before, NO_BLOCK)
-
-
-def _middle(values: NDArray[Any]) -> Any:
-    """Near enough the median, in a fifth of its time; 0 if there are no values."""
-    return np.partition(values, len(values) // 2)[len(values) // 2] if len(values) else values.dtype.type(0)
-
-
-Loaded = Mapping[str, Stored]
-
-_MISLABELLED = ("offset_attitude_20_ku", "offset_azimuth_20_ku")  # ESA stores degrees, and says radians
-_ALL_BITS_IF_MISSING = ("flag_mcd_20_ku", "flag_cor_err_01")  # as ESA's fill of −1: it says the worst
-_ROUNDED_BY = ("least_significant_digit", "number_of_significant_", "_Quantize", "QuantizeBit", "quantization")
-_ABSENT = np.iinfo(np.int64).min
-
-
-def load_by_record(dataset: ProductFile, names: Iterable[str], width: int = 1) -> Loaded:
-    """These variables and the times of the records. None has more than `width` values for each record."""
-    wanted = [RECORDS, *names]
-    return dataset.ask(lambda reader: reader.load(wanted, max(_record_count(reader, width) * width, limits.RECORDS)))
-
-
-def load(dataset: ProductFile, names: Iterable[str], width: int = 3) -> Loaded:
-    """As `load_by_record`, with the 1 Hz blocks too."""
+def load(dataset: ProductFile, names: Iterable[str], width: int = 3) -> LoadedVariables:
+    """Load as `load_by_record` does, with the times and the index of the 1 Hz blocks too."""
     return load_by_record(dataset, [BLOCKS, BLOCK_INDEX, *names], width)
 
 
-def times_in(loaded: Loaded) -> Floats:
-    return seconds_of(shaped(loaded, RECORDS, (size_of(loaded, RECORDS),)))
+def load_by_record(dataset: ProductFile, names: Iterable[str], width: int = 1) -> LoadedVariables:
+    """Load these variables and the records' times. `width` is the most values that any has for each record."""
+    with_time = [RECORDS, *names]
+    return dataset.ask(lambda reader: reader.load(with_time, max(_record_count(reader, width) * width, limits.RECORDS)))
 
 
 def _record_count(reader: Reader, width: int) -> int:
@@ -208,12 +150,61 @@ def _record_count(reader: Reader, width: int) -> int:
     if size > limits.RECORDS:
         raise ValueError(f"{RECORDS} has {size} records; the limit is {limits.RECORDS}")
     if size * width > limits.ECHO_SAMPLES:
-        raise ValueError(f"{size} echoes of {width} bins is past the limit of {limits.ECHO_SAMPLES}")
+        raise ValueError(f"{size} waveforms of {width} bins exceed the limit of {limits.ECHO_SAMPLES}")
     return size
 
 
-def shaped(loaded: Loaded, name: str, shape: tuple[int, ...]) -> Stored:
-    """A variable that must be there, and have this shape or its transpose."""
+def read_variables(loaded: LoadedVariables, table: Iterable[VariableLayout], required: Iterable[str]) -> Columns:
+    """Decode a table's variables, repeating 1 Hz values over their block. Those not `required` may be absent."""
+    for name in required:
+        if name not in loaded:
+            raise ValueError(f"the variable {name} is missing")
+    sizes = {RECORDS: size_of(loaded, RECORDS), BLOCKS: size_of(loaded, BLOCKS), AXES: 3}
+    time, block_time = (decode_times(require_shape(loaded, axis, (sizes[axis],))) for axis in (RECORDS, BLOCKS))
+    index = require_shape(loaded, BLOCK_INDEX, time.shape) if BLOCK_INDEX in loaded else None
+    block = block_indices(time, block_time, index.variable.unpacked(index.values) if index else None)
+    if len(time) and (block == NO_BLOCK).all() and np.isfinite(time).any():
+        raise ValueError(f"no 1 Hz block of {BLOCKS} is at the time of its records")
+
+    # A record that has no block takes the value that is appended here.
+    columns: Columns = {"time": time, "block_time": np.append(block_time, np.nan)[block]}
+    for row in (row for row in table if row.name in loaded):
+        stored = require_shape(loaded, row.name, tuple(sizes[name] for name in row.dimensions))
+        decode(stored, row, columns, block if row.dimensions == (BLOCKS,) else None)
+    return columns
+
+
+def decode(stored: Stored, row: VariableLayout, columns: Columns, block: Ints | None = None) -> None:
+    """Decode one variable into `columns`. A 1 Hz variable needs the `block` of each record."""
+    values, fill = _as_counts(stored, row) if "scale_factor" in row.attributes else _as_codes(stored, row)
+    if block is not None:  # a record that has no block takes the value that is appended here
+        values = np.concatenate([values, [np.nan if fill is None else fill]]).take(block)
+    for part in row.parts:
+        part.decode(values, columns, fill)
+
+
+def require_precision(loaded: LoadedVariables, table: Sequence[VariableLayout]) -> None:
+    """Refuse a variable that was saved more coarsely than ESA stores it, or in an incompatible unit."""
+    for row in (row for row in table if row.name in loaded and loaded[row.name].values.size):
+        variable, values = loaded[row.name]
+        unit, expected = variable.text("units"), row.attributes["units"]
+        if unit and conversion(unit, expected) is None:
+            raise ValueError(f"the variable {row.name} is in {unit!r}, which cannot be turned into {expected}")
+        if any(name.startswith(_LOSSY_ATTRIBUTES) for name in variable.attributes):
+            raise ValueError(f"the variable {row.name} was saved with lossy compression; use ESA's file")
+        step = abs(variable.packing[0]) * _unit_factor(loaded[row.name], row)
+        if values.dtype.kind == "f":
+            step *= float(np.spacing(np.median(np.abs(np.where(variable.is_missing(values), 0, values)))))
+        if step > 1.5 * row.attributes["scale_factor"]:
+            raise ValueError(f"the variable {row.name} was saved in steps of {step:.2g} {expected}; use ESA's file")
+
+
+def loaded_times(loaded: LoadedVariables) -> Floats:
+    return decode_times(require_shape(loaded, RECORDS, (size_of(loaded, RECORDS),)))
+
+
+def require_shape(loaded: LoadedVariables, name: str, shape: tuple[int, ...]) -> Stored:
+    """Return a numeric variable that has this shape or its transpose, or raise `ValueError`."""
     if name not in loaded:
         raise ValueError(f"the variable {name} is missing")
     variable, values = loaded[name]
@@ -230,87 +221,94 @@ def in_degrees(stored: Stored) -> Floats:
     return stored.variable.unpacked(stored.values) * (conversion(stored.variable.text("units"), "degrees") or 1.0)
 
 
-def size_of(loaded: Loaded, axis: str) -> int:
+def size_of(loaded: LoadedVariables, axis: str) -> int:
     return loaded[axis].values.size if axis in loaded else 0
 
 
-def read_variables(loaded: Loaded, table: Iterable[VariableLayout], required: Iterable[str]) -> Columns:
-    """The columns of a table's variables, 1 Hz values held over their block. Those not `required` may be absent."""
-    for name in required:
-        if name not in loaded:
-            raise ValueError(f"the variable {name} is missing")
-    sizes = {RECORDS: size_of(loaded, RECORDS), BLOCKS: size_of(loaded, BLOCKS), AXES: 3}
-    time, block_time = (seconds_of(shaped(loaded, axis, (sizes[axis],))) for axis in (RECORDS, BLOCKS))
-    index = shaped(loaded, BLOCK_INDEX, time.shape) if BLOCK_INDEX in loaded else None
-    block = blocks_of(time, block_time, index and index.variable.unpacked(index.values))
-    if len(time) and (block == NO_BLOCK).all() and np.isfinite(time).any():
-        raise ValueError(f"no 1 Hz block of {BLOCKS} is at the time of its records")
-
-    # A record that has no block takes the value that is appended here.
-    columns: Columns = {"time": time, "block_time": np.append(block_time, np.nan)[block]}
-    for row in (row for row in table if row.name in loaded):
-        stored = shaped(loaded, row.name, tuple(sizes[name] for name in row.dimensions))
-        decode(stored, row, columns, block if row.dimensions == (BLOCKS,) else None)
-    return columns
-
-
-def decode(stored: Stored, row: VariableLayout, columns: Columns, block: Ints | None = None) -> None:
-    """Add what a variable holds to `columns`. One at 1 Hz needs the `block` of each record."""
-    values, fill = _as_counts(stored, row) if "scale_factor" in row.attributes else _as_codes(stored, row)
-    if block is not None:  # a record that has none takes the value that is appended here
-        values = np.concatenate([values, [np.nan if fill is None else fill]]).take(block)
-    for part in row.parts:
-        part.decode(values, columns, fill)
+def decode_times(stored: Stored) -> Floats:
+    """Return seconds since 2000, whatever the file's unit and epoch. The time scale stays ESA's, which is TAI."""
+    variable, values = stored
+    units = variable.text("units") or "seconds since 2000-01-01"
+    match = _TIME_UNITS.fullmatch(units.lower())
+    if not match or match["unit"] not in DURATIONS or variable.text("calendar").lower() not in _CALENDARS:
+        raise ValueError(
+            f"the time {variable.name} is in {units!r} {variable.text('calendar')}, which is not understood"
+        )
+    unit_s = DURATIONS[match["unit"]]
+    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[1:7])
+    epoch_s = (datetime(year, month, day, hour, minute, second) - EPOCH).total_seconds()
+    with np.errstate(over="ignore", invalid="ignore"):
+        if values.dtype.kind == "f" and len(values):
+            step_s = (
+                float(np.spacing(_upper_median(np.abs(values[np.isfinite(values)])))) * unit_s * variable.packing[0]
+            )
+            if _COARSEST_S < step_s < np.inf:
+                raise ValueError(f"the time {variable.name} was saved in steps of {step_s:.2g} s; use ESA's file")
+        return to_microseconds(variable.unpacked(values) * unit_s + float(f"0{match['fraction'] or ''}") + epoch_s)
 
 
-def require_precision(loaded: Loaded, table: Sequence[VariableLayout]) -> None:
-    """Refuse a variable that was saved more coarsely than ESA stores it, or in a unit of something else."""
-    for row in (row for row in table if row.name in loaded and loaded[row.name].values.size):
-        variable, values = loaded[row.name]
-        unit, wanted = variable.text("units"), row.attributes["units"]
-        if unit and conversion(unit, wanted) is None:
-            raise ValueError(f"the variable {row.name} is in {unit!r}, which cannot be turned into {wanted}")
-        if any(name.startswith(_ROUNDED_BY) for name in variable.attributes):
-            raise ValueError(f"the variable {row.name} was saved with lossy compression; use ESA's file")
-        step = abs(variable.packing[0]) * _to_tabled_unit(loaded[row.name], row)
-        if values.dtype.kind == "f":
-            step *= float(np.spacing(np.median(np.abs(np.where(variable.is_missing(values), 0, values)))))
-        if step > 1.5 * row.attributes["scale_factor"]:
-            raise ValueError(f"the variable {row.name} was saved in steps of {step:.2g} {wanted}; use ESA's file")
+def block_indices(time: Floats, block_time: Floats, index: Floats | None) -> Ints:
+    """Return each record's 1 Hz block, or `NO_BLOCK`. The file's `index` is stale if the file was cut or joined."""
+    by_time = _blocks_by_time(time, block_time)
+    if index is None or not len(block_time):
+        return by_time
+    by_index = np.where((index >= 0) & (index < len(block_time)), index, NO_BLOCK).astype(np.int64)
+    lag = np.where(by_index == NO_BLOCK, np.inf, time - block_time[by_index])
+    contradicted = (by_time != NO_BLOCK) & (by_index != by_time) & ((lag < -_HALF_BLOCK_S) | (lag > 0))
+    # Only the index can place a record whose time is wrong, but it is not trusted if no time matches any block.
+    return by_time if contradicted.any() or (by_time == NO_BLOCK).all() else by_index
 
 
-def _to_tabled_unit(stored: Stored, row: VariableLayout) -> float:
+def _blocks_by_time(time: Floats, block_time: Floats) -> Ints:
+    """Match records to blocks by time alone: a block starts at its time, and lasts for 20 records."""
+    if not len(block_time):
+        return np.full(len(time), NO_BLOCK)
+    order = np.argsort(block_time, kind="stable")
+    before = order[np.maximum(np.searchsorted(block_time[order], time + _SLACK_S, side="right") - 1, 0)]
+    steps = np.diff(time)
+    steps = steps[steps > _SLACK_S]
+    reach = min((RECORDS_PER_BLOCK - 0.5) * float(_upper_median(steps)) if len(steps) else np.inf, _LONGEST_BLOCK_S)
+    lag = time - block_time[before]
+    return np.where((lag >= -_SLACK_S) & (lag <= reach), before, NO_BLOCK)
+
+
+def _upper_median(values: NDArray[Any]) -> Any:
+    """Return the upper median, in a fifth of the time of `np.median`; 0 if there are no values."""
+    return np.partition(values, len(values) // 2)[len(values) // 2] if len(values) else values.dtype.type(0)
+
+
+def _unit_factor(stored: Stored, row: VariableLayout) -> float:
     factor = conversion(stored.variable.text("units"), row.attributes["units"])
     return 1.0 if factor is None or row.name in _MISLABELLED else factor
 
 
 def _as_counts(stored: Stored, row: VariableLayout) -> tuple[NDArray[Any], Any]:
-    """In the table's steps, with their fill."""
-    (variable, values), step = stored, row.attributes["scale_factor"] / _to_tabled_unit(stored, row)
-    if variable.packing == (step, 0) and (fill := _only_fill(stored)) is not None:
+    """Return the values as counts of the table's step, and their fill value."""
+    (variable, values), step = stored, row.attributes["scale_factor"] / _unit_factor(stored, row)
+    if variable.packing == (step, 0) and (fill := _integer_fill(stored)) is not None:
         return values, fill
     with np.errstate(over="ignore"):
         return np.rint(variable.unpacked(values) / step), None
 
 
 def _as_codes(stored: Stored, row: VariableLayout) -> tuple[NDArray[Any], Any]:
-    """As integers, with their fill. xarray turns a flag word that has a fill into floats."""
+    """Return the values as integers, and their fill value. xarray turns a flag word that has a fill into floats."""
     variable, values = stored
     absent = -1 if row.name in _ALL_BITS_IF_MISSING else _ABSENT
-    if variable.packing == (1, 0) and (fill := _only_fill(stored)) is not None and (absent != -1 or fill == -1):
+    if variable.packing == (1, 0) and (fill := _integer_fill(stored)) is not None and (absent != -1 or fill == -1):
         return values, fill
     numbers = variable.unpacked(values)
-    known = np.abs(numbers) < 2**32
-    is_rounded = values.dtype == np.float32 and (np.abs(values[known]) > 2**24).any()
-    if "flag_masks" in row.attributes and (is_rounded or (numbers[known] % 1).any()):
+    present = np.abs(numbers) < 2**32
+    is_rounded = values.dtype == np.float32 and (np.abs(values[present]) > 2**24).any()
+    if "flag_masks" in row.attributes and (is_rounded or (numbers[present] % 1).any()):
         raise ValueError(f"the flags in {row.name} were saved as numbers that cannot hold all their bits")
-    return np.where(known, np.rint(numbers), absent).astype(np.int64), absent
+    return np.where(present, np.rint(numbers), absent).astype(np.int64), absent
 
 
-def _only_fill(stored: Stored) -> Any:
-    """The fill of plain integers, as ESA stores them; None for any other encoding."""
-    labels = stored.variable.attributes
-    if stored.values.dtype.kind == "f" or "missing_value" in labels or "_Unsigned" in labels:
+def _integer_fill(stored: Stored) -> Any:
+    """Return the fill value of plain integers, as ESA stores them; None for any other encoding."""
+    attributes = stored.variable.attributes
+    if stored.values.dtype.kind == "f" or "missing_value" in attributes or "_Unsigned" in attributes:
         return None
     fill = stored.variable.numbers("_FillValue")
     return fill[0] if len(fill) else _ABSENT
@@ -339,7 +337,7 @@ CORRECTIONS = [
     number("solid_earth_tide_01", "solid_tide", MM, standard=_SEA + "amplitude_due_to_earth_tide"),
     number("pole_tide_01", "pole_tide", MM, standard=_SEA + "amplitude_due_to_pole_tide"),
 ]
-PASSED_THROUGH = [
+PASSED_THROUGH = [  # copied from the L1b to the L2
     MODE,
     code("rec_count_20_ku", "counter", "i4"),
     code("seq_count_20_ku", "sequence", "i2"),

@@ -1,4 +1,4 @@
-"""The flag words of ESA's Baseline E netCDF. Each entry is ESA's meaning, then `=` and our flag if any."""
+"""The flag words of ESA's Baseline E netCDF. Each entry is ESA's flag meaning, then `=` and our flag if any."""
 
 from enum import IntFlag
 from typing import Any, NamedTuple
@@ -7,22 +7,22 @@ from ipf2.core import flags
 from ipf2.formats.layouts.binary import CONFIDENCE as CONFIDENCE_BITS
 
 
-class Word(NamedTuple):
-    """Our flags by stored bit, and ESA's meaning of each stored bit."""
+class FlagWord(NamedTuple):
+    """A stored flag word: the bit of each of our flags, and ESA's meaning of each bit."""
 
     bits: dict[Any, int]
     meanings: dict[int, str]
 
 
-def word(kind: type[IntFlag], entries: str, suffix: str = "") -> Word:
-    """Read entries listed from bit 0 up. Several of our flags may share a bit: `meaning=A,B`."""
+def _word(kind: type[IntFlag], entries: str, suffix: str = "") -> FlagWord:
+    """Parse entries listed from bit 0 up. Several of our flags may share a bit: `meaning=A,B`."""
     bits: dict[Any, int] = {}
     meanings = {}
     for bit, entry in enumerate(entries.split()):
-        meaning, _, ours = entry.partition("=")
+        meaning, _, names = entry.partition("=")
         meanings[bit] = meaning + suffix
-        bits |= {kind[name]: bit for name in ours.split(",") if name}
-    return Word(bits, meanings)
+        bits |= {kind[name]: bit for name in names.split(",") if name}
+    return FlagWord(bits, meanings)
 
 
 _CORRECTIONS = """pole_tide{0}=POLE_TIDE solid_earth{0}=SOLID_TIDE load_tide{0}=LOAD_TIDE
@@ -32,9 +32,9 @@ _CORRECTIONS = """pole_tide{0}=POLE_TIDE solid_earth{0}=SOLID_TIDE load_tide{0}=
 _MODELS = f"""surface_type=SURFACE_TYPE {_CORRECTIONS.format("")} ssb_model=SEA_STATE_BIAS
     slope_model=SLOPE dem=DEM odle=DEPTH_ELEVATION geoid=GEOID mss=MSS snow_density=SNOW_DENSITY
     snow_depth=SNOW_DEPTH ice_conc=CONCENTRATION ice_type=ICE_TYPE"""
-MODELS_CALLED = word(flags.Model, _MODELS, "_called")
-MODEL_ERRORS = word(flags.Model, _MODELS, "_error")
-APPLIED = word(
+MODELS_CALLED = _word(flags.Model, _MODELS, "_called")
+MODEL_ERRORS = _word(flags.Model, _MODELS, "_error")
+APPLIED = _word(
     flags.Applied,
     f"""correction_failure=CORRECTION_MISSING ssb_applied=SEA_STATE_BIAS sarin_bad_velocity=BAD_VELOCITY
     sarin_out_of_range=ANGLE_OUT_OF_RANGE sarin_bad_baseline=BASELINE_FORWARD,BASELINE_DOWNWARD
@@ -47,14 +47,14 @@ APPLIED = word(
     {_CORRECTIONS.format("_applied")} doppler_applied=RADIAL_DOPPLER
     internal_cal_applied=INTERNAL_CALIBRATION""",
 )
-QUALITY = word(
+QUALITY = _word(
     flags.Quality,
     """swh=WAVE_HEIGHT alt_wind=WIND maths=OVERFLOW coherence=COHERENCE xtrack_angle=ANGLE
     echo_shape=ECHO_SHAPE peakiness=PEAKINESS sig0_3=SIGMA0_3 sig0_2=SIGMA0_2 sig0_1=SIGMA0_1
     height_3=HEIGHT_3 height_2=HEIGHT_2 height_1=HEIGHT_1""",
     "_error",
 )
-RETRACKING = word(
+RETRACKING = _word(
     flags.Retracking,
     """retracker_3_fail=FAILED_3 retracker_2_fail=FAILED_2 retracker_1_fail=FAILED_1
     poor_phase_fit=POOR_PHASE poor_power_fit=POOR_FIT fdm_ocog_fail fit_failed=FIT_FAILED
@@ -63,7 +63,7 @@ RETRACKING = word(
     high_noise=HIGH_NOISE high_peakiness=HIGH_PEAKINESS low_peakiness=LOW_PEAKINESS low_power=LOW_POWER
     sea_ice_retracker_fail""",
 )
-DISCRIMINATION = word(
+DISCRIMINATION = _word(
     flags.Discrimination,
     """multiple_match=TIE no_match=NO_MATCH sar_wf_too_wide=SAR_TOO_WIDE sar_snr_low=SAR_LOW_SNR
     sar_unreliable_ice_conc=CONCENTRATION_UNRELIABLE sar_unavailable_ice_conc=CONCENTRATION_MISSING
@@ -72,15 +72,15 @@ DISCRIMINATION = word(
     sin_low_pk=SARIN_LOW_PEAKINESS sin_high_noise=SARIN_HIGH_NOISE sin_bad_le=SARIN_BAD_LEADING_EDGE
     sin_low_var=SARIN_LOW_VARIANCE discrimination_fail=FAILED""",
 )
-FREEBOARD = word(flags.Freeboard, "in_south=SOUTH in_north=NORTH unreliable=UNRELIABLE unavailable=UNAVAILABLE")
+FREEBOARD = _word(flags.Freeboard, "in_south=SOUTH in_north=NORTH unreliable=UNRELIABLE unavailable=UNAVAILABLE")
 # ESA's attribute lists these the other way round; this is the order of the values in its files.
-INTERPOLATION = word(flags.Interpolation, "unreliable=UNRELIABLE extrapolation=ONE_SIDED no_values=NO_TIE_POINTS")
+INTERPOLATION = _word(flags.Interpolation, "unreliable=UNRELIABLE extrapolation=ONE_SIDED no_values=NO_TIE_POINTS")
 # ESA's values 0, 1 and 2 for no warning, warning and not checked are two bits.
-AMBIGUITY = word(flags.Ambiguity, "warning=AMBIGUOUS not_checked=NO_DEM")
-# Ours, so each meaning is the flag's own name.
-INVALID = word(flags.Invalid, " ".join(f"{name.lower()}={name}" for name in flags.Invalid.__members__))
-MODE_FLAGS = word(flags.Instrument, "CAL4_packet_detection=CAL4 SARIN_degraded_case=ONE_RECEIVER")
-RECEIVER_FLAGS = word(
+AMBIGUITY = _word(flags.Ambiguity, "warning=AMBIGUOUS not_checked=NO_DEM")
+# This word is ipf2's own, so each meaning is the flag's own name.
+INVALID = _word(flags.Invalid, " ".join(f"{name.lower()}={name}" for name in flags.Invalid.__members__))
+MODE_FLAGS = _word(flags.Instrument, "CAL4_packet_detection=CAL4 SARIN_degraded_case=ONE_RECEIVER")
+RECEIVER_FLAGS = _word(
     flags.Instrument,
     """cycle_report_error=CYCLE_REPORT_ERROR rx_band_attenuated=BAND_ATTENUATED
     echo_saturation=ECHO_SATURATED real_time_error=REAL_TIME_ERROR loss_of_echo=ECHO_LOST
@@ -91,6 +91,6 @@ _CONFIDENCE_MEANINGS = """phase_pert_cor_default attitude_cor_missing power_scal
     trk_echo_error ccal1_default doris_uso_missing cal1_default cal1_missing agc_error window_delay_error
     sarin_rx2_error sarin_rx1_error other_echo_error echo_saturated orbit_gap orbit_file_change
     orbit_prop_error datation_degraded blank_block block_degraded"""
-CONFIDENCE = Word(
+CONFIDENCE = FlagWord(
     CONFIDENCE_BITS, dict(zip(sorted(CONFIDENCE_BITS.values()), _CONFIDENCE_MEANINGS.split(), strict=True))
 )

@@ -1,1 +1,1 @@
-"""Heights that are not in a CryoSat product: tables of points, and ICESat-2's ATL06."""
+"""Readers of heights from other sources than CryoSat products: tables of points, and ICESat-2's ATL06."""
