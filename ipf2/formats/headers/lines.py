@@ -1,6 +1,7 @@
-"""The lines of the main header, the specific headers and the data set descriptor.
+"""The lines of the main product header (MPH), the specific product headers (SPH) and the data set descriptor (DSD).
 
-The kinds of value in a header, and how each is spelt in ASCII, in XML and in netCDF.
+They follow ESA's L2-FMT (CS-RS-ACS-GS-5123) and, for the L1b, PROD-FMT (CS-RS-ACS-GS-5106), which build on the Envisat
+product structures (PO-RS-MDA-GS-2009). `ESA_SPECIFIC` is the longer SPH of ESA's Baseline C L2I.
 """
 
 import math
@@ -15,12 +16,12 @@ from ipf2.core.time import Scale
 
 
 def header_text(text: str, width: int) -> str:
-    """Printable ASCII without quotes, cut to `width`: nothing in a name can end its line or its field."""
+    """Return printable ASCII without quotes, cut to `width`, so that a name cannot end its line or its field."""
     return re.sub(r'[^ -~]|"', "_", text)[:width].strip()
 
 
-class Value:
-    """A kind of value of fixed `width`. By default all three spellings are the same."""
+class ValueType:
+    """A header value of fixed `width`, and its text in ASCII, XML and netCDF. By default all three are the same."""
 
     width: int
     quoted = False
@@ -42,30 +43,32 @@ class Value:
 
 
 @dataclass(frozen=True)
-class Text(Value):
+class Text(ValueType):
     width: int
     quoted: bool = True
     xml_words: dict[str, str] = field(default_factory=dict)
     netcdf_words: dict[str, str] = field(default_factory=dict)
-    padded: bool = False  # in netCDF too, and with underscores in XML
+    padded: bool = False  # to full width in netCDF too, and with underscores in XML
 
     def ascii(self, value: str) -> str:
         return header_text(value, self.width).ljust(self.width)
 
     def parse(self, text: str) -> str:
         meanings = {word: code for code, word in (*self.xml_words.items(), *self.netcdf_words.items())}
-        return meanings.get(text.strip().replace(" ", "_"), text.strip(" \t\r\n" + "_" * self.padded))
+        padding = " \t\r\n_" if self.padded else " \t\r\n"
+        return meanings.get(text.strip().replace(" ", "_"), text.strip(padding))
 
     def xml(self, value: str) -> str:
-        return self.xml_words.get(value, self.ascii(value).strip().ljust(self.width * self.padded, "_"))
+        text = self.ascii(value).strip()
+        return self.xml_words.get(value, text.ljust(self.width, "_") if self.padded else text)
 
     def netcdf(self, value: str) -> str:
         return self.ascii(value) if self.padded else self.netcdf_words.get(value, self.ascii(value).strip())
 
 
 @dataclass(frozen=True)
-class Numeral(Value):
-    """A number, as a count of `step` if that is given."""
+class Numeral(ValueType):
+    """A number, stored as a count of `step` if that is given."""
 
     width: int
     decimals: int = 0
@@ -75,8 +78,8 @@ class Numeral(Value):
     def ascii(self, value: float) -> str:
         number = value / self.step if self.step else value
         text = f"{number:{'+' if self.signed else ''}z0{self.width}.{self.decimals}f}"
-        if len(text) == self.width + 1:
-            text = text.replace("0.", ".", 1) if text[1:3] == "0." else text
+        if len(text) == self.width + 1 and text[1:3] == "0.":  # DELTA_UT1 has no room for its leading zero
+            text = text.replace("0.", ".", 1)
         # Zero is how a header says "not used".
         return text if len(text) == self.width and math.isfinite(number) else self.ascii(0)
 
@@ -95,7 +98,7 @@ class Numeral(Value):
 
 
 @dataclass(frozen=True)
-class Time(Value):
+class Time(ValueType):
     scale: Scale = "UTC"
     iso_in_netcdf: bool = True
     width: int = 27
@@ -120,20 +123,20 @@ class Time(Value):
 
 
 class HeaderLine(NamedTuple):
-    """KEY=value<unit>. `name` is the value's name in `Header` or `Envelope`.
+    """A header line, `KEY=value<unit>`. `name` is the value's name in `Header` or `Envelope`.
 
     `xml` is its path in the .HDR and `netcdf` its global attribute, where it has them.
     """
 
     key: str
     name: str
-    value: Value
+    value: ValueType
     unit: str = ""
     xml: str = ""
     netcdf: str = ""
 
 
-Lines = tuple[HeaderLine | int | str, ...]  # a number is a line of blanks; text is a line that never varies
+Lines = tuple[HeaderLine | int | str, ...]  # an int is a spare line of so many blanks; a str is a constant line
 
 STAGES = {"N": "NRT_", "T": "TEST", "O": "OFFL", "R": "RPRO", "L": "LTA_"}
 ORBIT_SOURCES = {
@@ -210,16 +213,16 @@ def _group(element: str, *lines: HeaderLine) -> Lines:
     return tuple(line._replace(xml=f"{element}/{line.xml}") for line in lines)
 
 
-def _share(key: str, name: str, xml: str, netcdf: str = "") -> HeaderLine:
+def _percent(key: str, name: str, xml: str, netcdf: str = "") -> HeaderLine:
     return HeaderLine(key, name, _PERCENT, "10-2%", xml, netcdf or key.lower())
 
 
-def _elapsed(end: str) -> HeaderLine:
+def _time_since_node(end: str) -> HeaderLine:
     xml, netcdf = f"Rel_Time_ASC_Node_{end.title()}", f"rel_time_acs_node_{end}"  # ESA's spelling
     return HeaderLine(xml.upper(), f"{end}_since_node", _ELAPSED, "s", xml, netcdf)
 
 
-_WHERE_AND_WHEN: Lines = (
+_TIME_AND_LOCATION: Lines = (
     HeaderLine("SPH_DESCRIPTOR", "descriptor", Text(28), "", "SPH_Descriptor"),
     *_group(
         "Time_Information",
@@ -229,9 +232,9 @@ _WHERE_AND_WHEN: Lines = (
     *_group(
         "Orbit_Information",
         HeaderLine("ABS_ORBIT_START", "start_orbit", _ORBIT, "", "ABS_Orbit_Start", "abs_orbit_start"),
-        _elapsed("start"),
+        _time_since_node("start"),
         HeaderLine("ABS_ORBIT_STOP", "stop_orbit", _ORBIT, "", "ABS_Orbit_Stop", "abs_orbit_stop"),
-        _elapsed("stop"),
+        _time_since_node("stop"),
         HeaderLine("EQUATOR_CROSS_TIME_UTC", "node_time", Time(), "", "Equator_Cross_Time", "equator_cross_time"),
         HeaderLine(
             "EQUATOR_CROSS_LONG",
@@ -255,8 +258,8 @@ _WHERE_AND_WHEN: Lines = (
 _L1_QUALITY = _group(
     "Level_1_Confidence_Data",
     HeaderLine("L1_PROC_FLAG", "l1_flag", _DIGIT, "", "L1_Proc_Flag", "l1b_proc_flag"),
-    _share("L1_PROCESSING_QUALITY", "l1_quality", "L1_Processing_Quality", "l1b_processing_quality"),
-    _share("L1_PROC_THRESH", "l1_threshold", "L1_Proc_Thresh", "l1b_proc_thresh"),
+    _percent("L1_PROCESSING_QUALITY", "l1_quality", "L1_Processing_Quality", "l1b_processing_quality"),
+    _percent("L1_PROC_THRESH", "l1_threshold", "L1_Proc_Thresh", "l1b_proc_thresh"),
     HeaderLine("NUM_L1_DSR_PROC", "l1_blocks", _COUNT, "", "Num_L1_DSR_Processed", "num_l1_dsr_proc"),
 )
 _INSTRUMENT = HeaderLine(
@@ -264,36 +267,36 @@ _INSTRUMENT = HeaderLine(
 )
 _MODES = _group(
     "SIR_Mode_Statistics",
-    _share("LRM_MODE_PERCENT", "lrm_share", "LRM_Mode_Percent"),
-    _share("SAR_MODE_PERCENT", "sar_share", "SAR_Mode_Percent"),
-    _share("SARIN_MODE_PERCENT", "sarin_share", "SARIN_Mode_Percent"),
-    _share("OTHER_MODES_PERCENT", "other_share", "Other_Modes_Percent"),
+    _percent("LRM_MODE_PERCENT", "lrm_share", "LRM_Mode_Percent"),
+    _percent("SAR_MODE_PERCENT", "sar_share", "SAR_Mode_Percent"),
+    _percent("SARIN_MODE_PERCENT", "sarin_share", "SARIN_Mode_Percent"),
+    _percent("OTHER_MODES_PERCENT", "other_share", "Other_Modes_Percent"),
 )
 _SURFACES = _group(
     "Surface_Statistics",
-    _share("OPEN_OCEAN_PERCENT", "ocean_share", "Open_Ocean_Percent"),
-    _share("CLOSE_SEA_PERCENT", "lake_share", "Close_Sea_Percent"),
-    _share("CONTINENT_ICE_PERCENT", "ice_share", "Continent_Ice_Percent"),
-    _share("LAND_PERCENT", "land_share", "Land_Percent"),
+    _percent("OPEN_OCEAN_PERCENT", "ocean_share", "Open_Ocean_Percent"),
+    _percent("CLOSE_SEA_PERCENT", "lake_share", "Close_Sea_Percent"),
+    _percent("CONTINENT_ICE_PERCENT", "ice_share", "Continent_Ice_Percent"),
+    _percent("LAND_PERCENT", "land_share", "Land_Percent"),
 )
 _L2_QUALITY = _group(
     "Level_2_Confidence_Data",
     HeaderLine("L2_PROD_STATUS", "l2_incomplete", _DIGIT, "", "L2_Prod_Status", "l2_prod_status"),
     HeaderLine("L2_PROC_FLAG", "l2_flag", _DIGIT, "", "L2_Proc_Flag", "l2_proc_flag"),
-    _share("L2_PROCESSING_QUALITY", "l2_quality", "L2_Processing_Quality"),
-    _share("L2_PROC_THRESH", "l2_threshold", "L2_Proc_Thresh"),
+    _percent("L2_PROCESSING_QUALITY", "l2_quality", "L2_Processing_Quality"),
+    _percent("L2_PROC_THRESH", "l2_threshold", "L2_Proc_Thresh"),
 )
 
-IODD_SPECIFIC: Lines = (*_WHERE_AND_WHEN, *_L1_QUALITY, 50, *_MODES, 50, *_L2_QUALITY, 50)
+IODD_SPECIFIC: Lines = (*_TIME_AND_LOCATION, *_L1_QUALITY, 50, *_MODES, 50, *_L2_QUALITY, 50)
 ESA_SPECIFIC: Lines = (
-    *_WHERE_AND_WHEN,
+    *_TIME_AND_LOCATION,
     *(*_L1_QUALITY, 37, _INSTRUMENT),
     *(*_MODES, 50),
     *(*_SURFACES, 50),
     *(*_L2_QUALITY, 50),
 )
 L1B_SPECIFIC: Lines = (
-    *_WHERE_AND_WHEN,
+    *_TIME_AND_LOCATION,
     *_group(
         "Level_0_Confidence_Data",
         HeaderLine("L0_PROC_FLAG", "l0_flag", _DIGIT, "", "L0_Proc_Flag"),
@@ -337,5 +340,5 @@ DESCRIPTOR: Lines = (
 
 
 def valued(lines: Lines) -> list[HeaderLine]:
-    """The lines that hold a value."""
+    """Return the lines that hold a value."""
     return [line for line in lines if isinstance(line, HeaderLine)]

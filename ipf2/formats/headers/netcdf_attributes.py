@@ -1,4 +1,4 @@
-"""A header as netCDF global attributes."""
+"""Convert a `Header` to and from netCDF global attributes, named as in ESA's Baseline E files."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from ipf2.formats.headers.lines import ESA_SPECIFIC, L1B_SPECIFIC, MAIN, header_
 from ipf2.formats.names import refuse_other_products, type_in_name
 
 _LINES = {line.netcdf: line for line in valued(MAIN + L1B_SPECIFIC + ESA_SPECIFIC) if line.netcdf}
-_ROLES = {
+_ROLES = {  # the name of the data set descriptor for each attribute xref_<key>
     "cal1": "CALIBRATION_TYPE_1_FILE",
     "cal1_sarin": "SIR_COMPLEX_CAL1_SARIN",
     "cal2": "CALIBRATION_TYPE_2_FILE",
@@ -53,50 +53,52 @@ _LONGEST_FILE_NAME = 255
 
 
 def to_attributes(header: Header) -> dict[str, Any]:
-    """ESA's global attributes, then ours: the configuration in full, and a digest for each input."""
-    labels = {name: line.value.netcdf(getattr(header, line.name)) for name, line in _LINES.items()}
-    listed: dict[str, list[str]] = {}
+    """Return ESA's global attributes, then ours: the full configuration, and a digest of each input."""
+    attributes = {name: line.value.netcdf(getattr(header, line.name)) for name, line in _LINES.items()}
+    xrefs: dict[str, list[str]] = {}
     digests = []
     for role, name, digest in header.references:
         key = _KEYS.get(role) or "".join(c if c.isalnum() else "_" for c in header_text(role, 28).lower())
-        plain = header_text(name, _LONGEST_FILE_NAME).replace(",", "_")
-        listed.setdefault(f"xref_{key}", []).append(plain)
-        digests += [f"{digest} {plain}"] if digest else []
-    labels |= {key: ",".join(names) for key, names in listed.items()}
+        safe_name = header_text(name, _LONGEST_FILE_NAME).replace(",", "_")
+        xrefs.setdefault(f"xref_{key}", []).append(safe_name)
+        if digest:
+            digests.append(f"{digest} {safe_name}")
+    attributes |= {key: ",".join(names) for key, names in xrefs.items()}
     if slope_roles := [role for role, _, _ in header.references if role in (*SLOPE_ROLES, _SLOPE_KEY.upper())]:
-        labels["ipf2_slope_roles"] = " ".join(slope_roles)
+        attributes["ipf2_slope_roles"] = " ".join(slope_roles)
     if header.first_pass_configuration:
-        labels["ipf2_first_pass_configuration"] = header.first_pass_configuration
-    return labels | {"ipf2_digests": "\n".join(digests), "ipf2_configuration": header.configuration}
+        attributes["ipf2_first_pass_configuration"] = header.first_pass_configuration
+    return attributes | {"ipf2_digests": "\n".join(digests), "ipf2_configuration": header.configuration}
 
 
-def from_attributes(labels: dict[str, Any], file_name: str) -> Header:
-    """The header of one of ESA's netCDF products or ours."""
-    if "product_name" not in labels:
-        for command in (name for name, title in MAP_TITLES.items() if str(labels.get("title")) == title):
+def from_attributes(attributes: dict[str, Any], file_name: str) -> Header:
+    """Return the header of a netCDF product, ESA's or ours."""
+    if "product_name" not in attributes:
+        for command in (name for name, title in MAP_TITLES.items() if str(attributes.get("title")) == title):
             advice = "`ipf2 plot` draws it, and xarray opens it"
             raise ValueError(f"it is a grid of `ipf2 {command}`, not an L1b or L2; {advice}")
-        refuse_other_products(" ".join([file_name, *(str(labels.get(name, "")) for name in ("title", "project"))]))
+        refuse_other_products(f"{file_name} {attributes.get('title', '')} {attributes.get('project', '')}")
         raise ValueError("not a CryoSat product: it has no attribute product_name")
-    product_type = type_in_name(str(labels["product_name"]).strip())
+    product_type = type_in_name(str(attributes["product_name"]).strip())
     values: dict[str, Any] = {}
     for name, line in _LINES.items():
         try:
-            values |= {line.name: line.value.from_netcdf(labels[name])} if name in labels else {}
+            if name in attributes:
+                values[line.name] = line.value.from_netcdf(attributes[name])
         except ValueError as error:
             raise ValueError(f"attribute {name}: {error}") from None
 
     digests: dict[str, list[str]] = {}
-    for row in str(labels.get("ipf2_digests", "")).splitlines():
+    for row in str(attributes.get("ipf2_digests", "")).splitlines():
         digest, _, named = row.partition(" ")
         digests.setdefault(named, []).append(digest)
     references = [
         Reference(_ROLES.get(key[5:], key[5:].upper()), name, digests[name].pop(0) if digests.get(name) else "")
-        for key, names in labels.items()
+        for key, names in attributes.items()
         if key.startswith("xref_")
         for name in filter(None, map(str.strip, str(names).split(",")))
     ]
-    slope_roles = iter(str(labels.get("ipf2_slope_roles", "")).split())
+    slope_roles = iter(str(attributes.get("ipf2_slope_roles", "")).split())
     references = [
         each._replace(role=next(slope_roles, each.role)) if each.role == _SLOPE_KEY.upper() else each
         for each in references
@@ -104,7 +106,7 @@ def from_attributes(labels: dict[str, Any], file_name: str) -> Header:
     return Header(
         product_type=product_type,
         references=tuple(references),
-        configuration=str(labels.get("ipf2_configuration", "")),
-        first_pass_configuration=str(labels.get("ipf2_first_pass_configuration", "")),
+        configuration=str(attributes.get("ipf2_configuration", "")),
+        first_pass_configuration=str(attributes.get("ipf2_first_pass_configuration", "")),
         **values,
     )

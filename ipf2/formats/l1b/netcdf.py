@@ -1,7 +1,4 @@
-"""Read the netCDF L1b of Baseline D and later.
-
-Write an L1b as ESA stores Baseline E: unlimited time axes in small chunks, shuffled and deflated.
-"""
+"""Read the netCDF L1b of Baseline D and later, and write it as ESA's Baseline E files are stored."""
 
 import logging
 from dataclasses import replace
@@ -47,7 +44,7 @@ log = logging.getLogger(__name__)
 _ATTITUDE_FILE = 4  # the star tracker code that the binary products repeat in a flag
 _NEWEST_KNOWN = "F"
 _DELAY = number("window_del_20_ku", "window_delay", 1e-12, "i8")
-_OWN = [
+_L1B_ONLY = [
     _DELAY,
     number("transmit_pwr_20_ku", "transmit_power", MICRO, shown=(MICRO, "W")),
     number("echo_scale_factor_20_ku", "factor", SCALE_STEP),
@@ -57,7 +54,7 @@ _OWN = [
     flag_word("flag_cor_err_01", "model_errors", "i4", MODEL_ERRORS),
 ]
 _USO = number("uso_cor_20_ku", "uso_delay", 1e-12, shown=(1e-12, "s"))
-_NEEDED = [variable.name for variable in _OWN + CORRECTIONS] + [
+_NEEDED = [variable.name for variable in _L1B_ONLY + CORRECTIONS] + [
     f"{name}_20_ku" for name in ("lat", "lon", "alt", "sat_vel_vec", "flag_mcd")
 ]
 _NEEDED_BY_MODE = {
@@ -65,15 +62,21 @@ _NEEDED_BY_MODE = {
     Mode.SAR: ["stack_std_20_ku"],
     Mode.SARIN: ["stack_std_20_ku", "inter_base_vec_20_ku"],
 }
-TABLE = [*PASSED_THROUGH, *_OWN, _USO]
-# What a height would lose millimetres by:
+TABLE = [*PASSED_THROUGH, *_L1B_ONLY, _USO]
+# The variables whose rounding would cost a height millimetres:
 _PRECISE = [_DELAY, *CORRECTIONS, *(row for row in TABLE if row.name in ("lat_20_ku", "lon_20_ku", "alt_20_ku"))]
 POWER = "pwr_waveform_20_ku"
 PROFILES = {"coherence": ("coherence_waveform_20_ku", "1"), "phase": ("ph_diff_waveform_20_ku", "rad")}
 
+_BIN_AXIS = "ns_20_ku"
+_CHUNK_LENGTHS = {RECORDS: 400, BLOCKS: 20}
+_DEFLATE_LEVEL = 4
+_TIME = {"units": "seconds since 2000-01-01 00:00:00.0", "calendar": "gregorian", "long_name": "time in TAI"}
+_PROFILE_TYPES = {"coherence": ("i2", COHERENCE_STEP), "phase": ("i4", PHASE_STEP)}
+
 
 def read_netcdf_l1b(dataset: ProductFile, header: Header) -> Echoes:
-    """Every record of the file."""
+    """Read every record of the file."""
     mode = header.product_type.mode
     if mode is None or not "D" <= header.baseline <= "Z":
         raise ValueError(f"unknown baseline {header.baseline!r} for a netCDF L1b; D and later are known")
@@ -101,14 +104,14 @@ def read_netcdf_l1b(dataset: ProductFile, header: Header) -> Echoes:
 
 
 def _power(stored: Stored) -> Power:
-    """Every echo peaks at 65535, which a program that knows netCDF's default fill takes for a missing value."""
+    """Return the waveforms in counts. Each peaks at 65535, netCDF's default fill, which may be saved as missing."""
     variable, values = stored
     if variable.packing == (1, 0) and values.dtype.kind == "u":
         return values.astype(np.float32)
     counts = variable.unpacked(values)
-    gaps = np.isnan(counts)
-    lost_its_peak = ~(counts >= FULL_SCALE_COUNTS).any(axis=1) & (gaps.mean(axis=1) < 0.5)
-    counts[gaps & lost_its_peak[:, None]] = FULL_SCALE_COUNTS
+    missing = np.isnan(counts)
+    lost_its_peak = ~(counts >= FULL_SCALE_COUNTS).any(axis=1) & (missing.mean(axis=1) < 0.5)
+    counts[missing & lost_its_peak[:, None]] = FULL_SCALE_COUNTS
     return np.where(np.isnan(counts).any(axis=1, keepdims=True), 0, counts).astype(np.float32)
 
 
@@ -121,60 +124,57 @@ def _profiles(stored: Stored, unit: str) -> Profiles:
     return Profiles.of(values, scale * factor, int(fill[0]) if len(fill) else None)
 
 
-_BINS = "ns_20_ku"
-_CHUNK_LENGTHS = {RECORDS: 400, BLOCKS: 20}
-_DEFLATE_LEVEL = 4
-_TIME = {"units": "seconds since 2000-01-01 00:00:00.0", "calendar": "gregorian", "long_name": "time in TAI"}
-_PROFILE_TYPES = {"coherence": ("i2", COHERENCE_STEP), "phase": ("i4", PHASE_STEP)}
-
-
 def write_netcdf_l1b(echoes: Echoes, path: Path) -> None:
-    """The variables that ipf2 reads. ESA's files have some twenty more, and averaged echoes."""
+    """Write the variables that ipf2 reads, on unlimited time axes and in small deflated chunks, as ESA does.
+
+    ESA's files have some twenty more variables, and averaged waveforms.
+    """
     starts = block_starts(echoes)
     block = np.searchsorted(starts, np.arange(len(echoes)), side="right") - 1
     with netcdf.writing(path) as dataset:
         dataset.setncatts({name: value for name, value in to_attributes(echoes.header).items() if value != ""})
-        for name, size in ((RECORDS, None), (BLOCKS, None), (_BINS, echoes.bins), (AXES, 3)):
+        for name, size in ((RECORDS, None), (BLOCKS, None), (_BIN_AXIS, echoes.bins), (AXES, 3)):
             dataset.createDimension(name, size)
-        _put(dataset, RECORDS, (RECORDS,), echoes.time, _TIME)
-        _put(dataset, BLOCKS, (BLOCKS,), echoes.time[starts], _TIME)
-        _put(dataset, BLOCK_INDEX, (RECORDS,), block.astype("i2"), {"units": "count"})
-        _put(dataset, "ind_first_meas_20hz_01", (BLOCKS,), starts.astype("i4"), {"units": "count"})
-        _put_table(dataset, echoes, starts)
-        _put(dataset, POWER, (RECORDS, _BINS), np.rint(echoes.power).astype("u2"), {"units": "count"})
+        _write_variable(dataset, RECORDS, (RECORDS,), echoes.time, _TIME)
+        _write_variable(dataset, BLOCKS, (BLOCKS,), echoes.time[starts], _TIME)
+        _write_variable(dataset, BLOCK_INDEX, (RECORDS,), block.astype("i2"), {"units": "count"})
+        _write_variable(dataset, "ind_first_meas_20hz_01", (BLOCKS,), starts.astype("i4"), {"units": "count"})
+        _write_table(dataset, echoes, starts)
+        _write_variable(dataset, POWER, (RECORDS, _BIN_AXIS), np.rint(echoes.power).astype("u2"), {"units": "count"})
         for column, (name, unit) in PROFILES.items():
             if profiles := getattr(echoes, column):
                 kind, step = _PROFILE_TYPES[column]
                 counts = np.rint(profiles.to_array() / step).astype(kind)
-                _put(dataset, name, (RECORDS, _BINS), counts, {"units": unit, "scale_factor": step}, np.iinfo(kind).min)
+                attributes = {"units": unit, "scale_factor": step}
+                _write_variable(dataset, name, (RECORDS, _BIN_AXIS), counts, attributes, np.iinfo(kind).min)
 
 
-def _put_table(dataset: Any, echoes: Echoes, starts: NDArray[Any]) -> None:
+def _write_table(dataset: Any, echoes: Echoes, starts: NDArray[Any]) -> None:
     factor, exponent = np.frexp(echoes.watts_per_count)
     uso_delay = echoes.uso_drift * echoes.window_delay
     columns = SimpleNamespace(**vars(echoes), factor=factor, exponent=exponent.astype(float), uso_delay=uso_delay)
     for row in TABLE:
         values = np.empty((len(echoes), 3) if AXES in row.dimensions else len(echoes), row.kind)
         values[...] = encode_word(row.parts, columns, values.dtype, row.fill or 0, [])
-        labels = row.attributes | ({"add_offset": 0.0} if "scale_factor" in row.attributes else {})
-        _put(
-            dataset, row.name, row.dimensions, values[starts] if BLOCKS in row.dimensions else values, labels, row.fill
-        )
+        attributes = row.attributes | ({"add_offset": 0.0} if "scale_factor" in row.attributes else {})
+        if BLOCKS in row.dimensions:
+            values = values[starts]
+        _write_variable(dataset, row.name, row.dimensions, values, attributes, row.fill)
 
 
-def _put(
+def _write_variable(
     dataset: Any,
     name: str,
     dimensions: tuple[str, ...],
     values: NDArray[Any],
-    labels: dict[str, Any],
+    attributes: dict[str, Any],
     fill: int | None = None,
 ) -> None:
     chunks = (_CHUNK_LENGTHS[dimensions[0]], *values.shape[1:])
     variable = dataset.createVariable(
         name, values.dtype, dimensions, "zlib", _DEFLATE_LEVEL, chunksizes=chunks, fill_value=fill
     )
-    for key, value in labels.items():
+    for key, value in attributes.items():
         (variable.setncattr_string if isinstance(value, str) else variable.setncattr)(key, value)
     variable.set_auto_maskandscale(False)
     variable[: len(values)] = values
