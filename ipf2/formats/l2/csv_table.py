@@ -1,4 +1,4 @@
-"""A track as CSV, for spreadsheets. A missing value is an empty cell."""
+"""Write a track as CSV, for spreadsheets. A missing value is an empty cell."""
 
 import csv
 import io
@@ -35,7 +35,7 @@ _NUMBERS = (
     ("nadir_latitude", "deg", 7),
     ("nadir_longitude", "deg", 7),
 )
-_OF_A_SWATH = (
+_SWATH_NUMBERS = (
     *_NUMBERS[:4],
     ("coherence", "", 3),
     ("power", "dbw", 2),
@@ -48,13 +48,15 @@ _Table = dict[str, list[str]]
 
 
 def to_csv(track: Track) -> bytes:
-    """One row for each record, or for each point of a swath."""
-    text = io.TextIOWrapper(content := io.BytesIO(), "ascii", newline="", write_through=True)
+    """Return the file's content: one row for each record, or for each point of a swath."""
+    content = io.BytesIO()
+    text = io.TextIOWrapper(content, "ascii", newline="", write_through=True)
     writer = csv.writer(text, lineterminator="\n")
     for first in range(0, max(len(track), 1), _ROWS_AT_ONCE):
         part = track.select(slice(first, first + _ROWS_AT_ONCE))
-        table = _times(part) | (_of_swath(part) if isinstance(part, Swath) else _of_track(part))
-        writer.writerows([] if first else [list(table)])
+        table = _times(part) | (_swath_columns(part) if isinstance(part, Swath) else _track_columns(part))
+        if first == 0:
+            writer.writerow(table)
         writer.writerows(zip(*table.values(), strict=True))
     return content.getvalue()
 
@@ -65,12 +67,12 @@ def _times(track: Track) -> _Table:
     return {"time_utc": [texts[row] for row in rows], "time_tai_s": _cells(track.time, 6)}
 
 
-def _of_swath(swath: Swath) -> _Table:
+def _swath_columns(swath: Swath) -> _Table:
     counts = {"record": _cells(swath.record.astype(float), 0), "bin": _cells(swath.bin.astype(float), 0)}
-    return counts | _numbers(swath, _OF_A_SWATH) | _verdicts(swath, ["height"]) | _surface(swath)
+    return counts | _numbers(swath, _SWATH_NUMBERS) | _validity_flags(swath, ["height"]) | _surface(swath)
 
 
-def _of_track(track: Track) -> _Table:
+def _track_columns(track: Track) -> _Table:
     is_stand_in = np.where(np.isnan(track.snow_depth), np.nan, has(track.model_errors, Model.SNOW_DEPTH))
     return {
         "mode": _names(track.mode, {int(mode): mode.name for mode in Mode}),
@@ -78,8 +80,8 @@ def _of_track(track: Track) -> _Table:
         **_numbers(track, _NUMBERS),
         "ambiguous": _cells(has(track.ambiguity, Ambiguity.AMBIGUOUS).astype(float), 0),
         "freeboard_unreliable": _cells(has(track.freeboard_status, Freeboard.UNRELIABLE).astype(float), 0),
-        **_verdicts(track, QUANTITIES),
-        # Later columns go last, so that those before keep their places.
+        **_validity_flags(track, QUANTITIES),
+        # New columns go last, so that the older ones keep their positions.
         "ice_freeboard_m": _cells(track.ice_freeboard, 3),
         "draft_m": _cells(track.draft, 3),
         "multi_year_share": _cells(track.multi_year_share, 3),
@@ -94,17 +96,17 @@ def _surface(track: Track) -> _Table:
 
 
 def _numbers(track: Track, listed: Iterable[tuple[str, str, int]]) -> _Table:
-    return {f"{name}_{unit}".rstrip("_"): _cells(getattr(track, name), places) for name, unit, places in listed}
+    return {f"{name}_{unit}".rstrip("_"): _cells(getattr(track, name), decimals) for name, unit, decimals in listed}
 
 
-def _verdicts(track: Track, quantities: Iterable[str]) -> _Table:
+def _validity_flags(track: Track, quantities: Iterable[str]) -> _Table:
     valid = {f"{name}_valid": _cells(getattr(track, f"{name}_valid").astype(float), 0) for name in quantities}
     reasons = {word: _reasons(word) for word in set(track.invalid_reasons.tolist())}
     return valid | {"invalid_reasons": _names(track.invalid_reasons, reasons)}
 
 
-def _cells(values: Floats, places: int) -> list[str]:
-    return [f"{value:z.{places}f}" if math.isfinite(value) else "" for value in values.tolist()]
+def _cells(values: Floats, decimals: int) -> list[str]:
+    return [f"{value:z.{decimals}f}" if math.isfinite(value) else "" for value in values.tolist()]
 
 
 def _reasons(word: int) -> str:

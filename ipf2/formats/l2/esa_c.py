@@ -1,4 +1,4 @@
-"""The 664-byte record of ESA's Baseline C L2I. Units are those found in ESA's files."""
+"""The `esa-c` format: the 664-byte record of ESA's Baseline C L2I. Units are those found in ESA's files."""
 
 from collections.abc import Mapping
 
@@ -93,6 +93,7 @@ _FIELDS = [
 
 
 def record_with(outputs: Mapping[int, tuple[Codec, ...]]) -> RecordLayout:
+    """Return the record layout with these numbered retracker outputs."""
     fields = _FIELDS + [at(156 + 4 * number, "i4", *parts) for number, parts in outputs.items()]
     return RecordLayout(664, fields, stamped=True)
 

@@ -1,4 +1,7 @@
-"""The 544-byte record of the L2 Input and Output Definition Document. Comments give its field numbers."""
+"""The `iodd` format: the 544-byte L2 record of ESA's Input & Output Definition Document (IODD, CS-IS-MSL-GS-2001).
+
+The comments give the IODD's field numbers.
+"""
 
 import numpy as np
 
@@ -81,7 +84,7 @@ SEA_SURFACE_GROUP = [
     at(26, "u2", Flags("interpolation", INTERPOLATION)),  # 45
     at(28, "u4", Code("mode")),
 ]
-# The IODD leaves these open; they have the meanings of ESA's later products.
+# The IODD leaves these fields undefined; they have the meanings of ESA's later products.
 SARIN_PARAMETERS = (
     Number("total_power", POWER_STEP, modes=SARIN),
     Number("peak_power", POWER_STEP, modes=SARIN),
@@ -163,47 +166,48 @@ RECORD = RecordLayout(
 
 
 def fold(track: Track) -> Track:
-    """Put two values in each of the fields that must serve for two: 25, 78 and 90."""
+    """Select what is stored in fields 25, 78 and 90, each of which serves two quantities."""
     dynamic = has(track.applied, Applied.DYNAMIC_ATMOSPHERE)
     return track.replace(
         inverse_barometer=np.where(dynamic, track.dynamic_atmosphere, track.inverse_barometer),
         models_called=track.models_called | flag_if(dynamic, Model.INVERSE_BAROMETER),
         model_errors=track.model_errors & ~flag_if(dynamic, Model.INVERSE_BAROMETER),
         doppler=np.where(has(track.applied, Applied.SLOPE_DOPPLER), track.slope_doppler, track.doppler),
-        # No status bit tells whether it was applied, so the field holds it only if it was.
+        # No bit records whether the sea-state bias was applied, so it is stored only if it was.
         sea_state_bias=np.where(has(track.applied, Applied.SEA_STATE_BIAS), track.sea_state_bias, np.nan),
     )
 
 
 def unfold(track: Track) -> Track:
-    """Restore what can be told from the record: the chosen retracker's slot, and the folded values."""
-    sloped = has(track.applied, Applied.SLOPE_DOPPLER)
+    """Undo `fold` as far as the record allows, and put the selected retracker's results back in its slot."""
+    has_slope_doppler = has(track.applied, Applied.SLOPE_DOPPLER)
     sar_ocean = _had_an_ocean_fit(track)
     ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | sar_ocean
     slot = np.where((track.mode == Mode.LRM) & has(track.retracking, Retracking.USED_SLOT_3), 2, 0)
-    chosen = slot[:, None] == np.arange(3)
+    selected = slot[:, None] == np.arange(3)
     has_height = (~has(track.quality, Quality.HEIGHT) | (track.height != 0))[:, None]
     has_sigma0 = ~has(track.quality, Quality.SIGMA0)[:, None]
-    biased = (track.mode == Mode.LRM) & (track.sea_state_bias != 0)
+    has_ssb = (track.mode == Mode.LRM) & (track.sea_state_bias != 0)
     return track.replace(
-        slot_height=np.where(chosen & has_height, track.height[:, None], np.nan),
-        slot_sigma0=np.where(chosen & has_sigma0, track.sigma0[:, None], np.nan),
-        slot_correction=np.where(chosen, track.range_correction[:, None], np.nan),
-        slope_doppler=np.where(sloped, track.doppler, np.nan),
-        doppler=np.where(sloped, np.nan, track.doppler),
-        sea_state_bias=np.where(biased, track.sea_state_bias, np.nan),
+        slot_height=np.where(selected & has_height, track.height[:, None], np.nan),
+        slot_sigma0=np.where(selected & has_sigma0, track.sigma0[:, None], np.nan),
+        slot_correction=np.where(selected, track.range_correction[:, None], np.nan),
+        slope_doppler=np.where(has_slope_doppler, track.doppler, np.nan),
+        doppler=np.where(has_slope_doppler, np.nan, track.doppler),
+        sea_state_bias=np.where(has_ssb, track.sea_state_bias, np.nan),
         models_called=track.models_called | flag_if(sar_ocean, Model.SEA_STATE_BIAS),
-        applied=track.applied | flag_if(biased, Applied.SEA_STATE_BIAS),
-        quality=track.quality & ~flag_if(ocean, Quality.SLOPE),  # there the bit is the wave height's
+        applied=track.applied | flag_if(has_ssb, Applied.SEA_STATE_BIAS),
+        quality=track.quality & ~flag_if(ocean, Quality.SLOPE),  # at sea, the shared bit flags the SWH
     )
 
 
 def _had_an_ocean_fit(track: Track) -> Bools:
-    """No bit tells that open water in SAR or SARin had one. But only such a fit gives waves, or flags their lack.
+    """True for open water in SAR or SARin that had an ocean fit, which no bit records.
 
-    Beside those records, waves of 0 are a calm, unless the height is a threshold's that is not valid.
+    Only such a fit gives an SWH, or flags its absence. In a track that has those records, an SWH of 0 is a calm sea,
+    unless the height is an invalid one from a threshold retracker.
     """
     water = track.surface_class == SurfaceClass.SAR_OCEAN
-    has_waves = water & ((track.wave_height > 0) | has(track.quality, Quality.WAVE_HEIGHT))
+    has_swh = water & ((track.wave_height > 0) | has(track.quality, Quality.WAVE_HEIGHT))
     has_no_bias = (track.height != 0) & ~has(track.applied, Applied.SAR_DIFFUSE_BIAS | Applied.SARIN_OCEAN_BIAS)
-    return np.asarray(has_waves | water & has_waves.any() & (has_no_bias | ~has(track.quality, Quality.HEIGHT)))
+    return np.asarray(has_swh | water & has_swh.any() & (has_no_bias | ~has(track.quality, Quality.HEIGHT)))

@@ -1,4 +1,4 @@
-"""A swath as netCDF: a row for each point, under the names of its columns."""
+"""Read and write the swath product: CF point data in netCDF, in ipf2's own layout, named as the `Swath` columns."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from ipf2.core.time import utc_seconds
 from ipf2.formats.hdf5.chunks import deflated
 from ipf2.formats.hdf5.reader import ProductFile, Reader
 from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
-from ipf2.formats.l2.netcdf import UTC_LABELS, global_attributes
+from ipf2.formats.l2.netcdf import UTC_ATTRIBUTES, global_attributes
 from ipf2.formats.layouts.codec import POSITION, Columns, encode_word
 from ipf2.formats.layouts.netcdf import (
     SURFACES,
@@ -31,28 +31,28 @@ from ipf2.formats.layouts.netcdf_flags import APPLIED, CONFIDENCE, INVALID
 from ipf2.runtime.threads import over_items
 
 POINTS = "point"
-_PLACE = ("time", "latitude", "longitude")
+_COORDS = ("time", "latitude", "longitude")
 
 
 def _number(column: str, step: float, kind: str = "i4", standard: str = "") -> VariableLayout:
-    described = Swath.columns()[column]
-    return number(column, column, step, kind, standard, (step, described.unit), described.meaning)
+    info = Swath.columns()[column]
+    return number(column, column, step, kind, standard, (step, info.unit), info.meaning)
 
 
-def _always(row: VariableLayout) -> VariableLayout:
-    """Without a fill value, for which xarray would turn whole numbers into floats."""
+def _without_fill(row: VariableLayout) -> VariableLayout:
+    """Drop the fill value, which would make xarray turn the integers into floats."""
     return replace(row, fill=None)
 
 
 _ROWS = (
-    _always(code("record", "record", "i4", table=Swath)),
-    _always(code("bin", "bin", "i2", table=Swath)),
+    _without_fill(code("record", "record", "i4", table=Swath)),
+    _without_fill(code("bin", "bin", "i2", table=Swath)),
     _number("latitude", POSITION, standard="latitude"),
     _number("longitude", POSITION, standard="longitude"),
     _number("height", 1e-3, standard="height_above_reference_ellipsoid"),
     _number("height_uncertainty", 1e-3),
-    _always(code("height_valid", "height_valid", "i1", "not_valid valid")),
-    _always(flag_word("invalid_reasons", "invalid_reasons", "i4", INVALID)),
+    _without_fill(code("height_valid", "height_valid", "i1", "not_valid valid")),
+    _without_fill(flag_word("invalid_reasons", "invalid_reasons", "i4", INVALID)),
     _number("coherence", 1e-3, "i2"),
     _number("power", 1e-2, "i2"),
     _number("look_angle", 1e-6),
@@ -63,21 +63,21 @@ _ROWS = (
     flag_word("confidence", "confidence", "i4", CONFIDENCE),
     flag_word("applied", "applied", "i4", APPLIED),
 )
-_LOCATED = {"coordinates": " ".join(_PLACE)}
+_LOCATED = {"coordinates": " ".join(_COORDS)}
 _TAI = {"long_name": "TAI time since 2000-01-01", "units": "s"} | _LOCATED
 _DEFINITIONS = (
     Definition(POINTS, np.dtype("i4"), (POINTS,), {"long_name": "index of the point, from 0", "units": "1"}),
-    Definition("time", np.dtype("f8"), (POINTS,), UTC_LABELS),
+    Definition("time", np.dtype("f8"), (POINTS,), UTC_ATTRIBUTES),
     Definition("tai", np.dtype("f8"), (POINTS,), _TAI),
     *(
-        Definition(row.name, row.dtype, (POINTS,), row.attributes | ({} if row.name in _PLACE else _LOCATED), row.fill)
+        Definition(row.name, row.dtype, (POINTS,), row.attributes | ({} if row.name in _COORDS else _LOCATED), row.fill)
         for row in _ROWS
     ),
 )
 
 
 class DeflatedSwath(NamedTuple):
-    """All of the file but its header: a chunk for each variable, and the corrections of its heights in words."""
+    """A swath product without its header: each variable's compressed chunk, and the applied corrections in words."""
 
     points: int
     chunks: list[bytes]
@@ -85,13 +85,13 @@ class DeflatedSwath(NamedTuple):
 
 
 def deflate_swath(swath: Swath) -> DeflatedSwath:
-    """A value that does not fit its variable is stored as missing."""
+    """Encode and compress a swath. A value that overflows its variable is stored as missing."""
     rows = {row.name: row for row in _ROWS}
-    plain = {POINTS: np.arange(len(swath)), "time": utc_seconds(swath.time), "tai": swath.time}
+    axes = {POINTS: np.arange(len(swath)), "time": utc_seconds(swath.time), "tai": swath.time}
 
     def chunk_of(definition: Definition) -> bytes:
         row = rows.get(definition.name)
-        values = encode_word(row.parts, swath, row.dtype, row.fill or 0, []) if row else plain[definition.name]
+        values = encode_word(row.parts, swath, row.dtype, row.fill or 0, []) if row else axes[definition.name]
         return deflated(np.broadcast_to(values, len(swath)).astype(definition.dtype), DEFLATE_LEVEL)
 
     echoes = swath.outline()
@@ -101,14 +101,15 @@ def deflate_swath(swath: Swath) -> DeflatedSwath:
 
 
 def swath_parts(body: DeflatedSwath, header: Header) -> list[bytes]:
-    """The bytes of the file."""
+    """Return the bytes of the file, in parts."""
     attributes = global_attributes(header, body.corrections) | {"featureType": "point"}
     return netcdf4_parts(attributes, {POINTS: body.points}, list(map(Filled, _DEFINITIONS, body.chunks)))
 
 
 def read_swath(dataset: ProductFile, header: Header) -> Swath:
     loaded = _load(dataset, [row.name for row in _ROWS])
-    columns: Columns = {"time": (time := _times_in(loaded)), "mode": np.full(len(time), int(Mode.SARIN))}
+    time = _tai_times(loaded)
+    columns: Columns = {"time": time, "mode": np.full(len(time), int(Mode.SARIN))}
     for row in _ROWS:
         decode(require_shape(loaded, row.name, time.shape), row, columns)
     stored: dict[str, Any] = columns | {"height_valid": columns["height_valid"] == 1}
@@ -116,10 +117,10 @@ def read_swath(dataset: ProductFile, header: Header) -> Swath:
 
 
 def swath_times(dataset: ProductFile) -> Floats:
-    return _times_in(_load(dataset, []))
+    return _tai_times(_load(dataset, []))
 
 
-def _times_in(loaded: LoadedVariables) -> Floats:
+def _tai_times(loaded: LoadedVariables) -> Floats:
     variable, values = require_shape(loaded, "tai", (loaded["tai"].values.size if "tai" in loaded else 0,))
     return variable.unpacked(values)
 

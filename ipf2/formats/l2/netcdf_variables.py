@@ -1,8 +1,7 @@
-"""The variables of a netCDF L2: those of ESA's Baseline E L2I, and ours.
+"""The variables of a netCDF L2: those of ESA's Baseline E L2I, and ipf2's additions.
 
-The flags that have no bit of their own in ESA's netCDF words, in words of ours beside them.
-
-The variables of ESA's shorter netCDF L2 and GDR, which keep much at 1 Hz. They are only read.
+Flags that have no bit of their own in ESA's words are stored in extra words. The last table is that of ESA's shorter L2
+and GDR, which keep much at 1 Hz, and are only read.
 """
 
 from collections import Counter
@@ -21,7 +20,7 @@ from ipf2.core.flags import Ambiguity, Confidence, Freeboard, Interpolation, Mod
 from ipf2.core.table import Floats, is_blank
 from ipf2.core.track import MEANINGS, Track, block_starts
 from ipf2.formats.l2.iodd import POWER_STEP, SARIN_PARAMETERS
-from ipf2.formats.l2.retracker_outputs import OUTPUTS, meaning_of, with_true_zeros
+from ipf2.formats.l2.retracker_outputs import OUTPUTS, output_long_name, with_true_zeros
 from ipf2.formats.layouts.codec import (
     CENTI,
     MICRO,
@@ -59,11 +58,21 @@ from ipf2.formats.layouts.netcdf_flags import (
     FlagWord,
 )
 
-_PREFIX = "extra_"
+_HEIGHT = "height_above_reference_ellipsoid"
+_SIGMA0 = "surface_backwards_scattering_coefficient_of_radar_wave"
+_CLASSES = np.array(list(SurfaceClass))  # one bit each, from bit 0 up
+_CLASS_MEANINGS = """lrm_undefined lrm_ocean lrm_land_ice sarin_undefined sarin_valid sar_undefined sar_ocean
+    sar_sea_ice sar_lead"""
+_SARIN_VALID = 1 << list(SurfaceClass).index(SurfaceClass.SARIN_VALID)
+_DECIBELS = (CENTI, "0.1 lg(re 1)")  # as UDUNITS spells them; ESA's variables keep its "dB"
+_FILL = -(2**31)
+RETRACKED_BIN = "retracked_bin_20_ku"  # release 1.0.0 did not have it
+_LARGEST_M = (2**31 - 1) * MM
+_EXTRA_PREFIX = "extra_"
 
 
-class _Extra(NamedTuple):
-    """It is read into a column apart, since it outranks whatever is inferred from ESA's words."""
+class _ExtraFlags(NamedTuple):
+    """A word of extra flags. It is read into a separate column, as it overrides what is inferred from ESA's words."""
 
     flags: Flags
 
@@ -75,52 +84,42 @@ class _Extra(NamedTuple):
         return self.flags.encode(table, dtype, fill)[0], None
 
     def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
-        replace(self.flags, column=_PREFIX + self.flags.column).decode(stored, columns, fill)
+        replace(self.flags, column=_EXTRA_PREFIX + self.flags.column).decode(stored, columns, fill)
 
 
-def extra_words(table: Sequence[VariableLayout]) -> list[VariableLayout]:
-    """One for each flag column that `table` does not hold in full. Each flag has the value that it has in memory."""
-    held: set[tuple[str, int]] = set()
+def _extra_words(table: Sequence[VariableLayout]) -> list[VariableLayout]:
+    """Define a word for each flag column that `table` does not hold in full. Flags keep their values in memory."""
+    stored: set[tuple[str, int]] = set()
     for part in (part for row in table for part in row.parts if isinstance(part, Flags)):
         sharing = Counter(part.bits.values())
-        held |= {(part.column, flag) for flag, bit in part.bits.items() if sharing[bit] == 1}
+        stored |= {(part.column, flag) for flag, bit in part.bits.items() if sharing[bit] == 1}
     rows = []
     for column, kind in MEANINGS.items():
-        if issubclass(kind, IntFlag) and (lacking := [flag for flag in kind if (column, flag) not in held]):
-            bits = {flag: flag.bit_length() - 1 for flag in lacking}
+        if issubclass(kind, IntFlag) and (missing := [flag for flag in kind if (column, flag) not in stored]):
+            bits = {flag: flag.bit_length() - 1 for flag in missing}
             word = FlagWord(bits, {bit: str(flag.name).lower() for flag, bit in bits.items()})
             row = flag_word(f"flag_{column}_extra_20_ku", column, "i4", word)
-            rows.append(replace(row, parts=(_Extra(Flags(column, bits)),)))
+            rows.append(replace(row, parts=(_ExtraFlags(Flags(column, bits)),)))
     return rows
 
 
 def split_extras(columns: Columns) -> tuple[Columns, Columns]:
-    """The columns of a `Track`, and the extra words by the column that each belongs to."""
-    extras = {name.removeprefix(_PREFIX): words for name, words in columns.items() if name.startswith(_PREFIX)}
-    return {name: values for name, values in columns.items() if not name.startswith(_PREFIX)}, extras
+    """Separate the columns of a `Track` from the extra words, which are keyed by the column that they extend."""
+    extras = {
+        name.removeprefix(_EXTRA_PREFIX): words for name, words in columns.items() if name.startswith(_EXTRA_PREFIX)
+    }
+    return {name: values for name, values in columns.items() if not name.startswith(_EXTRA_PREFIX)}, extras
 
 
 def with_extras(track: Track, extras: Columns, table: Sequence[VariableLayout]) -> Track:
-    """These flags as they were stored. A file without them, such as ESA's, keeps what was inferred."""
-    parts = [part.flags for row in table for part in row.parts if isinstance(part, _Extra)]
+    """Set the extra flags as they were stored. A file without them, such as ESA's, keeps those inferred."""
+    parts = [part.flags for row in table for part in row.parts if isinstance(part, _ExtraFlags)]
     masks = {part.column: sum(part.bits) for part in parts}
     return track.replace(**{name: getattr(track, name) & ~masks[name] | words for name, words in extras.items()})
 
 
-_HEIGHT = "height_above_reference_ellipsoid"
-_SIGMA0 = "surface_backwards_scattering_coefficient_of_radar_wave"
-_CLASSES = np.array(list(SurfaceClass))  # one bit each, from bit 0 up
-_CLASS_MEANINGS = """lrm_undefined lrm_ocean lrm_land_ice sarin_undefined sarin_valid sar_undefined sar_ocean
-    sar_sea_ice sar_lead"""
-_SARIN_VALID = 1 << list(SurfaceClass).index(SurfaceClass.SARIN_VALID)
-_DECIBELS = (CENTI, "0.1 lg(re 1)")  # as UDUNITS spells them; ESA's variables keep its "dB"
-_FILL = -(2**31)
-OWN_OUTPUT = "retracked_bin_20_ku"  # release 1.0.0 did not have it
-_LARGEST_M = (2**31 - 1) * MM
-
-
 class _ClassBits:
-    """One bit for each class. A SARin record over sea ice has its SAR class and `sarin_valid`."""
+    """The surface class, one bit for each. A SARin record over sea ice has its SAR class and `sarin_valid`."""
 
     column = "surface_class"
 
@@ -136,8 +135,8 @@ class _ClassBits:
         columns["surface_class"] = np.where(on_land, int(SurfaceClass.SARIN_VALID), classes)
 
 
-class _Verdict(NamedTuple):
-    """0 or 1. A value that is missing, or too large to be stored, is never valid."""
+class _ValidityFlag(NamedTuple):
+    """A validity flag, 0 or 1. A value that is missing, or too large to be stored, is never valid."""
 
     quantity: str
 
@@ -146,20 +145,20 @@ class _Verdict(NamedTuple):
         return f"{self.quantity}_valid"
 
     def encode(self, table: Any, dtype: np.dtype[Any], fill: int) -> tuple[StoredInts, None]:
-        valid = getattr(table, f"{self.quantity}_valid")
+        valid = getattr(table, self.column)
         return 0 if is_blank(valid) else valid & (np.abs(getattr(table, self.quantity)) < _LARGEST_M), None
 
     def decode(self, stored: NDArray[Any], columns: Columns, fill: int | None) -> None:
-        columns[f"{self.quantity}_valid"] = stored == 1
+        columns[self.column] = stored == 1
 
 
-def _verdict(quantity: str) -> VariableLayout:
-    labels = {
+def _validity_flag(quantity: str) -> VariableLayout:
+    attributes = {
         "long_name": Track.columns()[f"{quantity}_valid"].meaning,
         "flag_values": np.array([0, 1], "i1"),
         "flag_meanings": "not_valid valid",
     }
-    return VariableLayout(f"{quantity}_valid_20_ku", "i1", (_Verdict(quantity),), labels)
+    return VariableLayout(f"{quantity}_valid_20_ku", "i1", (_ValidityFlag(quantity),), attributes)
 
 
 def _computed(name: str, long_name: str, unit: str, step: float, compute: Callable[[Track], Floats]) -> VariableLayout:
@@ -168,7 +167,7 @@ def _computed(name: str, long_name: str, unit: str, step: float, compute: Callab
 
 def _range(slot: int) -> VariableLayout:
     def compute(track: Track) -> Floats:
-        """ESA adds the two after rounding each."""
+        """Round the window range and the retracker's correction before adding them, as ESA does."""
         window = np.rint(track.window_delay * SPEED_OF_LIGHT / 2 / MM)
         return np.asarray((window + np.rint(track.slot_correction[:, slot] / MM)) * MM)
 
@@ -188,7 +187,7 @@ def _uso_delay(track: Track) -> Floats:
 
 
 def _raw(name: str, parts: tuple[Number, ...]) -> VariableLayout:
-    """A plain count whose meaning may depend on the mode."""
+    """Define an unscaled count, whose meaning may depend on the mode."""
     uses = []
     for part in parts:
         column = Track.columns()[part.column]
@@ -199,12 +198,14 @@ def _raw(name: str, parts: tuple[Number, ...]) -> VariableLayout:
 
 def _output(number: int) -> VariableLayout:
     parts = (OUTPUTS[number],) if number in OUTPUTS else ()
-    return VariableLayout(f"retracker_output_{number}_20_ku", "i4", parts, {"long_name": meaning_of(number)}, _FILL)
-
-
-def _unused(name: str, kind: str, **labels: Any) -> VariableLayout:
     return VariableLayout(
-        name, kind, (), {"long_name": "unused; kept for readers of ESA's files", **labels}, np.iinfo(kind).min
+        f"retracker_output_{number}_20_ku", "i4", parts, {"long_name": output_long_name(number)}, _FILL
+    )
+
+
+def _unused(name: str, kind: str, **attributes: Any) -> VariableLayout:
+    return VariableLayout(
+        name, kind, (), {"long_name": "unused; kept for readers of ESA's files", **attributes}, np.iinfo(kind).min
     )
 
 
@@ -312,7 +313,7 @@ _OURS = [
     number("sig0_20_ku", "sigma0", CENTI, standard=_SIGMA0),
     number("sig0_retracker_cor_20_ku", "sigma0_correction", CENTI, shown=_DECIBELS),
     number("echo_shape_20_ku", "echo_shape", CENTI, shown=_DECIBELS),
-    number(OWN_OUTPUT, "retracked_bin", MILLI),
+    number(RETRACKED_BIN, "retracked_bin", MILLI),
     number("retracked_amplitude_20_ku", "amplitude", POWER_STEP),
     number("edge_width_20_ku", "edge_width", MICRO),
     number("noise_floor_20_ku", "noise_floor", CENTI),
@@ -323,16 +324,16 @@ _OURS = [
     number("off_nadir_angle_wf_20_ku", "mispointing_squared", 1e-10),
     number("sea_surface_height_interp_20_ku", "sea_height", MM),
     number("radar_freeboard_uncertainty_20_ku", "freeboard_uncertainty", MM),
-    *map(_verdict, ("height", "wave_height", "freeboard")),
+    *map(_validity_flag, ("height", "wave_height", "freeboard")),
     flag_word("invalid_reasons_20_ku", "invalid_reasons", "i4", INVALID),
 ]
-# Written only where they hold something:
+# Written only if they hold a value:
 OPTIONAL = [
     code("other_mode_20_ku", "other_mode", "i1"),
     number("sea_ice_freeboard_20_ku", "ice_freeboard", MM, standard="sea_ice_freeboard"),
     number("sea_ice_thickness_20_ku", "thickness", MM, standard="sea_ice_thickness"),
     number("sea_ice_thickness_uncertainty_20_ku", "thickness_uncertainty", MM),
-    _verdict("thickness"),
+    _validity_flag("thickness"),
     number("sea_ice_draft_20_ku", "draft", MM, standard="sea_ice_draft"),
     number("sea_ice_density_20_ku", "ice_density", CENTI),
     number("sea_ice_density_uncertainty_20_ku", "ice_density_uncertainty", CENTI),
@@ -351,14 +352,15 @@ OPTIONAL = [
     number("swh_ocean_01_ku", "average_wave_height", MM, standard="sea_surface_wave_significant_height"),
     number("sig0_ocean_01_ku", "average_sigma0", CENTI, standard=_SIGMA0),
 ]
-# For each correction at 1 Hz, its twin. That is written, and outranks it, if the values differ within a block.
+# A 20 Hz variable for each 1 Hz correction. It is written, and takes precedence, if the values vary within a block.
 AT_20_HZ = {row.name: replace(row, name=row.name.replace("_01", "_20_ku")) for row in CORRECTIONS}
-VARIABLES = _ESA + _OURS + extra_words(_ESA + _OURS)
+VARIABLES = _ESA + _OURS + _extra_words(_ESA + _OURS)
 READABLE = VARIABLES + OPTIONAL + [variable for variable in MAIN if variable.name == "freeboard_20_ku"]
 OUR_READABLE = [replace(row, parts=tuple(map(with_true_zeros, row.parts))) for row in READABLE]
 OUR_READABLE += AT_20_HZ.values()
 
 
+# ESA's shorter L2 and GDR:
 STATUS = "flag_prod_status_20_ku"
 _OCEAN, _LEAD, _FLOE = 1 << 15, 1 << 14, 1 << 13
 _LONGEST_BLOCK_S = 1.5
@@ -418,17 +420,17 @@ SHORT_VARIABLES = [
 
 
 def with_surfaces_at_20_hz(track: Track) -> Track:
-    """Interpolate the mean sea surface and the geoid between their 1 Hz values, as ESA did, and add the anomaly."""
+    """Interpolate the mean sea surface and the geoid between their 1 Hz values, as ESA did, and compute the SLA."""
     mss = _interpolated(track, track.mss)
     anomaly = np.where(track.surface == Surface.OCEAN, track.height - mss, np.nan)
     return track.replace(mss=mss, geoid=_interpolated(track, track.geoid), anomaly=anomaly)
 
 
-def _interpolated(track: Track, held: Floats) -> Floats:
-    """A block that has no next one, as at a gap, goes on at the rate of the one before."""
+def _interpolated(track: Track, at_1_hz: Floats) -> Floats:
+    """Interpolate linearly in time. A block with no successor, as at a gap, continues at the previous rate."""
     starts = block_starts(track)
     steps_s = np.diff(track.block_time[starts])
-    rates = np.diff(held[starts]) / np.where((steps_s > 0) & (steps_s < _LONGEST_BLOCK_S), steps_s, np.nan)
+    rates = np.diff(at_1_hz[starts]) / np.where((steps_s > 0) & (steps_s < _LONGEST_BLOCK_S), steps_s, np.nan)
     ahead, behind = np.append(rates, np.nan), np.append(np.nan, rates)
     rate = np.repeat(np.nan_to_num(np.where(np.isnan(ahead), behind, ahead)), np.diff(starts, append=len(track)))
-    return np.asarray(held + rate * (track.time - track.block_time))
+    return np.asarray(at_1_hz + rate * (track.time - track.block_time))

@@ -11,7 +11,7 @@ from ipf2.formats.l2.netcdf_variables import READABLE
 from ipf2.formats.l2.retracker_outputs import OUTPUTS, WINDOW_RANGE
 from ipf2.formats.layouts.codec import LRM, MICRO, MILLI, SAR, SARIN, Codec, Number
 
-FIRST_OUTPUTS: dict[int, tuple[Codec, ...]] = {
+_OUTPUTS: dict[int, tuple[Codec, ...]] = {
     3: (Number("amplitude", POWER_STEP),),
     4: (Number("edge_width", MILLI, modes=LRM + SARIN),),
     5: (Number("retracked_bin", MILLI),),
@@ -23,12 +23,7 @@ FIRST_OUTPUTS: dict[int, tuple[Codec, ...]] = {
     12: (Number("ocog_width", MILLI),),
     13: (WINDOW_RANGE,),
 }
+RELEASE_1_0_RECORD = record_with(_OUTPUTS)
 
-
-FIRST_RECORD = record_with(FIRST_OUTPUTS)
-
-
-_FIRST_PARTS = {f"retracker_output_{number}_20_ku": FIRST_OUTPUTS.get(number, ()) for number in OUTPUTS}
-
-
-FIRST_READABLE = [replace(row, parts=_FIRST_PARTS[row.name]) if row.name in _FIRST_PARTS else row for row in READABLE]
+_PARTS = {f"retracker_output_{number}_20_ku": _OUTPUTS.get(number, ()) for number in OUTPUTS}
+RELEASE_1_0_VARIABLES = [replace(row, parts=_PARTS[row.name]) if row.name in _PARTS else row for row in READABLE]

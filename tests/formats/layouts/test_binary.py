@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from ipf2.core.flags import Mode, Quality
 from ipf2.formats.l1b.binary import CORRECTIONS, MEASUREMENT, l1b_layout
 from ipf2.formats.l2 import iodd
-from ipf2.formats.l2.release_1_0 import FIRST_RECORD
+from ipf2.formats.l2.release_1_0 import RELEASE_1_0_RECORD
 
 SEEDS = st.integers(0, 2**32 - 1)
-RECORDS = {"iodd": iodd.RECORD, "esa-c": FIRST_RECORD, "corrections": CORRECTIONS, "measurement": MEASUREMENT}
+RECORDS = {"iodd": iodd.RECORD, "esa-c": RELEASE_1_0_RECORD, "corrections": CORRECTIONS, "measurement": MEASUREMENT}
 for _early in (False, True):
     _layout = l1b_layout(Mode.SARIN, _early)
     RECORDS |= {f"orbit, early={_early}": _layout.orbit, f"trailer, early={_early}": _layout.trailer}
