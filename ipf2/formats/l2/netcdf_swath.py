@@ -134,4 +134,4 @@ def _load(dataset: ProductFile, names: list[str]) -> LoadedVariables:
             raise ValueError(f"it has {points} points; the limit is {SWATH_POINTS}")
         return reader.load(["tai", *names], points)
 
-    return dataset.ask(load)
+    return dataset.with_reader(load)

@@ -140,7 +140,9 @@ def load(dataset: ProductFile, names: Iterable[str], width: int = 3) -> LoadedVa
 def load_by_record(dataset: ProductFile, names: Iterable[str], width: int = 1) -> LoadedVariables:
     """Load these variables and the records' times. `width` is the most values that any has for each record."""
     with_time = [RECORDS, *names]
-    return dataset.ask(lambda reader: reader.load(with_time, max(_record_count(reader, width) * width, limits.RECORDS)))
+    return dataset.with_reader(
+        lambda reader: reader.load(with_time, max(_record_count(reader, width) * width, limits.RECORDS))
+    )
 
 
 def _record_count(reader: Reader, width: int) -> int:
