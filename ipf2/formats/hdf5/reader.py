@@ -54,7 +54,7 @@ class Reader(Protocol):
     def length(self, dimension: str) -> int | None:
         """Return the length of a dimension, or None if there is no such dimension."""
 
-    def load(self, names: Sequence[str], max_values: int) -> dict[str, Stored]:
+    def load(self, names: Sequence[str], max_values: int, /) -> dict[str, Stored]:
         """Load those of these variables that exist. One with more than `max_values` values is returned empty."""
 
 

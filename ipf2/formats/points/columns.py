@@ -1,6 +1,6 @@
-"""Which column of a table holds what, and in which unit: by `--columns`, or else by its heading where that is plain.
+"""Decide which column of a table of points holds each quantity, and in which unit.
 
-The headings and units by which each quantity of a table of points is known.
+The option `--columns` decides first, and then the headings. An ambiguous table is refused, with the option to add.
 """
 
 import math
@@ -61,36 +61,35 @@ NAMES = TIMES | {
 }
 
 
-class Measure(NamedTuple):
-    """A quantity that a table may hold in place of the height. A value that is not `possible` is a fill."""
+class TableQuantity(NamedTuple):
+    """A quantity that a table may hold in place of the height. A value outside `possible` is a fill value."""
 
     headings: str
     possible: tuple[float, float]
-    verdict: str = "height_valid"  # the column of our own CSV that stands in if it has no flag of its own
+    validity_flag: str = "height_valid"  # the column of our own CSV to use if the quantity has no flag of its own
 
     @property
     def names(self) -> dict[str, str]:
-        """As `NAMES`, with this quantity as the height."""
+        """Return `NAMES` with this quantity in place of the height."""
         stem = f"({self.headings.replace(' ', '|')})"
-        errors, flags = (
-            f"{stem}_(uncertainty|unc|error|sigma) uncertainty",
-            f"{stem}_valid valid|is_valid {self.verdict}",
-        )
-        return NAMES | {"height": self.headings, "uncertainty": errors, "valid": flags}
+        uncertainties = f"{stem}_(uncertainty|unc|error|sigma) uncertainty"
+        flags = f"{stem}_valid valid|is_valid {self.validity_flag}"
+        return NAMES | {"height": self.headings, "uncertainty": uncertainties, "valid": flags}
 
 
-MEASURES = {  # by their names in `ipf2 grid`
-    "radar_freeboard": Measure("radar_freeboard|rfb freeboard", (-0.95, 9), "freeboard_valid"),
-    "ice_freeboard": Measure("(sea_)?ice_freeboard", (-0.95, 9), "freeboard_valid"),
-    "sea_ice_thickness": Measure("(sea_)?ice_thickness|sit thickness", (-0.95, 40)),
-    "snow_depth": Measure("snow_(depth|thickness)", (-0.95, 5), "freeboard_valid"),
-    "sea_ice_concentration": Measure("((sea_)?ice_)?concentration|ice_conc|sic", (-0.01, 1.01)),
-    "sea_level_anomaly": Measure("sea_level_anomaly|sla|ssha sea_anomaly", (-5, 5)),
-    "wave_height": Measure("(significant_)?wave_height|swh|hs|hm0|vhm0|wvht", (-0.95, 40)),
-    "height_less_dem": Measure("height_less_dem", (-900, 900)),
-    "lake_level": Measure("lake_level", POSSIBLE_HEIGHTS_M),
+TABLE_QUANTITIES = {  # by their names in `ipf2 grid`
+    "radar_freeboard": TableQuantity("radar_freeboard|rfb freeboard", (-0.95, 9), "freeboard_valid"),
+    "ice_freeboard": TableQuantity("(sea_)?ice_freeboard", (-0.95, 9), "freeboard_valid"),
+    "sea_ice_thickness": TableQuantity("(sea_)?ice_thickness|sit thickness", (-0.95, 40)),
+    "snow_depth": TableQuantity("snow_(depth|thickness)", (-0.95, 5), "freeboard_valid"),
+    "sea_ice_concentration": TableQuantity("((sea_)?ice_)?concentration|ice_conc|sic", (-0.01, 1.01)),
+    "sea_level_anomaly": TableQuantity("sea_level_anomaly|sla|ssha sea_anomaly", (-5, 5)),
+    "wave_height": TableQuantity("(significant_)?wave_height|swh|hs|hm0|vhm0|wvht", (-0.95, 40)),
+    "height_less_dem": TableQuantity("height_less_dem", (-900, 900)),
+    "lake_level": TableQuantity("lake_level", POSSIBLE_HEIGHTS_M),
 }
-OURS = {"time": "time_utc", "latitude": "latitude_deg", "longitude": "longitude_deg", "height": "height_m"}
+# The headings of ipf2's own CSV.
+_OWN_HEADINGS = {"time": "time_utc", "latitude": "latitude_deg", "longitude": "longitude_deg", "height": "height_m"}
 _NORTH, _EAST = {"n": 1, "north": 1, "s": -1, "south": -1}, {"e": 1, "east": 1, "w": -1, "west": -1}
 SIGNS = {"north_south": _NORTH, "east_west": _EAST}
 UNITS = dict.fromkeys(("height", "uncertainty", "geolocation_error", "anomaly", "x", "y"), LENGTHS)
@@ -99,9 +98,26 @@ UNITS |= {"nadir_latitude": ANGLES | _NORTH, "bin": {"1": 1}}
 UNITS["edge_width"] = dict.fromkeys(("1", "bins", "gates", "m", "ns"), 1)  # only a factor is fitted to it
 _UNIT_WORDS = {"in", "wgs84", "utc", "decimal", "dd"}.union(*UNITS.values())
 
+_MAY_BE_DATED = ("time", "date", "day", "year")
+_DAY_FORMS = ("date", "year month day", "year day_of_year", "gps_week second")
+_CLOCK_FORMS = ("time", "hour minute second", "hour minute", "second", "hour")
+# Words in a heading that suggest each quantity, and (`_EXCLUDED`) words that mark a statistic of it or another one.
+_CLOCK_WORDS = r"\w*time|utc|gpst|hours?|hh\w*|minutes?|sec|secs|seconds|[st]o[dw]|clock"
+_COULD_BE = {"time": f"{_CLOCK_WORDS}|date|year|day|epoch", "latitude": "g?lat\\w*", "longitude": "g?lon\\w*"}
+_COULD_BE |= {"height": f"{HEIGHT}|\\w+height|zg?|hae|alt|altitude|ssh|surface$|topo\\w*"}
+_EXCLUDED = r"err|error|sigma|sd|std|rms|acc\w*|uncertainty|valid|flag|count|rate|zone|offset|anomaly"
+_ABOVE_SEA = r"geoid|a?msl|m?a_?s_?l|ortho\w*|egm\w*|navd\w*|sea_level|surface_altitude"
+_EXCLUDED += f"|dem|antenna|sat|satellite|wave|snow|{_ABOVE_SEA}"
+_LOCAL_ZONE = r"(?i:local|(utc|gmt) ?[-+−] ?0?[1-9])|\b(?!GPST)[A-Z]{1,3}[SDE]T\b"
+_RADAR_KEYS = ("sigma0", "ascending", "surface_class", "nadir_latitude")
+_EPOCHS = {"unix|posix": "1970-01-01", "tai": "2000-01-01", "mjd": "1858-11-17"}
+_OPTIONS = ("epoch", "scale", "zone", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *UNITS)))
+
+Given = Mapping[str, str]  # one `--columns` option
+
 
 class TableColumn(NamedTuple):
-    """`sample` has its first cells. The rest is what the file says of it, as in a row of units or an attribute."""
+    """A column's heading, its first cells (`sample`), and any metadata from a row of units or from attributes."""
 
     heading: str
     sample: Sequence[str] = ()
@@ -113,7 +129,7 @@ class TableColumn(NamedTuple):
     def has(self, pattern: str) -> bool:
         return any(re.match(pattern, cell, re.IGNORECASE) for cell in self.sample)
 
-    def says(self, words: str) -> bool:
+    def mentions(self, words: str) -> bool:
         return bool(re.search(f"(^|_)({words})(_|$)", plain(self.heading)))
 
     @property
@@ -122,95 +138,30 @@ class TableColumn(NamedTuple):
         return bool(re.fullmatch(NUMBER, first, re.IGNORECASE))
 
 
-def by_heading(columns: Sequence[TableColumn], named: Mapping[str, int], quantity: str = "") -> dict[str, list[int]]:
-    """For each quantity, the columns that have its best name. One of `MEASURES` may take the place of the height."""
-    found, names = {key: [place] for key, place in named.items()}, MEASURES[quantity].names if quantity else NAMES
-    for key in (key for key in NAMES if key not in named and (key != "month" or found.keys() >= {"year", "day"})):
-        free = {
-            place: each for place, each in enumerate(columns) if all(place != first for first, *_ in found.values())
-        }
-        ours = OURS.get(key) if names[key] == NAMES[key] else None
-        places = [place for place, each in free.items() if each.heading.lower() == ours]
-        places = places or ranked(names[key], {place: each.heading for place, each in free.items()})
-        places = places or ranked(
-            names[key], {place: each.standard_name for place, each in free.items() if key in OURS}
-        )
-        if places:
-            found[key] = places[:1] if key == "month" else places  # a second MM is the minute
-    return found
-
-
-def ranked(patterns: str, headings: Mapping[int, str]) -> list[int]:
-    """The places of those that match the earliest pattern. Of two that differ in unit, it is the one in metres."""
-    for pattern in patterns.split():
-        matches = re.compile(pattern).fullmatch
-        if places := [place for place, name in headings.items() if any(map(matches, _stems(name)))]:
-            return [place for place in places if LENGTHS.get(plain(headings[place]).split("_")[-1], 1) == 1] or places
-    return []
-
-
-@lru_cache(maxsize=4096)
-def _stems(heading: str) -> list[str]:
-    """It as it is, and without each word of a unit at its end in turn."""
-    stems = [plain(heading)]
-    while (cut := stems[-1].rpartition("_"))[2] in _UNIT_WORDS:
-        stems.append(cut[0])
-    return stems + [stem.removeprefix("wgs84_") for stem in stems]
-
-
-@lru_cache(maxsize=4096)
-def plain(heading: str) -> str:
-    """In lower case, with underscores between its words."""
-    return "_".join(re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])| #\d+$", " ", heading).lower()))
-
-
-_MAY_BE_DATED = ("time", "date", "day", "year")
-_FORMS_OF_DAY = ("date", "year month day", "year day_of_year", "gps_week second")
-_FORMS_OF_CLOCK = ("time", "hour minute second", "hour minute", "second", "hour")
-# Words in the heading of a column that could be each; and of one that only tells about it, or is another quantity.
-_OF_A_CLOCK = r"\w*time|utc|gpst|hours?|hh\w*|minutes?|sec|secs|seconds|[st]o[dw]|clock"
-_COULD_BE = {"time": f"{_OF_A_CLOCK}|date|year|day|epoch", "latitude": "g?lat\\w*", "longitude": "g?lon\\w*"}
-_COULD_BE |= {"height": f"{HEIGHT}|\\w+height|zg?|hae|alt|altitude|ssh|surface$|topo\\w*"}
-_NOT_IT = r"err|error|sigma|sd|std|rms|acc\w*|uncertainty|valid|flag|count|rate|zone|offset|anomaly"
-_ABOVE_SEA = r"geoid|a?msl|m?a_?s_?l|ortho\w*|egm\w*|navd\w*|sea_level|surface_altitude"
-_NOT_IT += f"|dem|antenna|sat|satellite|wave|snow|{_ABOVE_SEA}"
-_OF_A_ZONE = r"(?i:local|(utc|gmt) ?[-+−] ?0?[1-9])|\b(?!GPST)[A-Z]{1,3}[SDE]T\b"
-_OF_A_RADAR = ("sigma0", "ascending", "surface_class", "nadir_latitude")
-_EPOCHS = {"unix|posix": "1970-01-01", "tai": "2000-01-01", "mjd": "1858-11-17"}
-_OPTIONS = ("epoch", "scale", "zone", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *UNITS)))
-
-Given = Mapping[str, str]  # one `--columns`
-
-
 class NoPointsError(ValueError):
-    """A file that has nothing like the columns of a table of points."""
+    """The file has nothing like the columns of a table of points."""
 
 
 class ColumnMapping(NamedTuple):
-    """`places` has the column of each quantity, from 0, and `factors` turn its values into metres or degrees."""
+    """How a table is read: each quantity's column (`places`, from 0), and its factor to metres or degrees."""
 
     headings: list[str]
     places: dict[str, int]
     factors: dict[str, float]
     clock: Clock
     given: Given
-    quantity: str = ""  # which it holds in place of the height
+    quantity: str = ""  # what the table holds in place of the height
 
     def __str__(self) -> str:
-        """Which column served what."""
+        """Describe which column is used for each quantity."""
         factors = {key: f" × {factor:g}" for key, factor in self.factors.items() if factor != 1}
         uses = (f"{key} = {self.headings[place]}{factors.get(key, '')}" for key, place in self.places.items())
         frame = filter(None, [self.clock.unit, self.clock.scale.upper() + self.clock.zone, self.given.get("crs")])
-        return f"{_as_told(re.sub('^count', 'time', ', '.join(uses)), self.quantity)} ({', '.join(frame)})"
-
-
-def _as_told(text: str, quantity: str) -> str:
-    """With the quantity's own name for the key `height`."""
-    return re.sub(r"\bheight(?=(_unit)? ?=)", quantity or "height", text)
+        return f"{_with_quantity(re.sub('^count', 'time', ', '.join(uses)), self.quantity)} ({', '.join(frame)})"
 
 
 def checked(given: str | Given, quantity: str = "") -> Given:
-    """One `--columns`, as text or as a mapping. The `quantity` that is compared gets the key `height`."""
+    """Parse and validate one `--columns`, as text or a mapping. The key of `quantity` becomes `height`."""
     if isinstance(given, str):
         pairs = (each.partition("=") for each in re.split(r",\s*(?=\w+\s*=)", given))
         given = {key: value for key, _, value in pairs}
@@ -220,9 +171,8 @@ def checked(given: str | Given, quantity: str = "") -> Given:
     for key, value in given.items():
         choices = {"scale": list(BEHIND_TAI_S), "date_order": list(DATE_ORDERS)}.get(key)
         if key not in (known := [*NAMES, *_OPTIONS]) or not value:
-            raise ValueError(
-                f"{key}={value} is not QUANTITY=HEADING{suggestion(key, known) or ', as in height=h_mean'}"
-            )
+            hint = suggestion(key, known) or ", as in height=h_mean"
+            raise ValueError(f"{key}={value} is not QUANTITY=HEADING{hint}")
         if choices and value.lower() not in choices:
             raise ValueError(f"{key} is one of {', '.join(choices)}, and not {value}")
     if not re.fullmatch(r"[-+](0?\d|1[0-4])(:[0-5]\d)?", given.get("zone", "+0")):
@@ -239,10 +189,272 @@ def checked(given: str | Given, quantity: str = "") -> Given:
     return given
 
 
-def _named_in(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple[Given, dict[str, int]]:
-    """The `--columns` that names most, of those whose headings are all there, and their places.
+def layout_of(
+    columns: Sequence[TableColumn], options: Sequence[Given], file_name: str, quantity: str = ""
+) -> ColumnMapping:
+    """Map a table's columns, or raise `ValueError` with every ambiguity and the `--columns` that would resolve it."""
+    headings = [column.heading for column in columns]
+    for place, heading in enumerate(headings):  # number repeated headings, so that `--columns` can name them
+        if heading and heading in headings[:place]:
+            headings[place] += f" #{place + 1}"
+    renamed = [column._replace(heading=name) for column, name in zip(columns, headings, strict=True)]
+    chooser = _ColumnChooser(renamed, options, quantity)
+    clock = chooser.choose_time(file_name)
+    chooser.choose_place()
+    if quantity:
+        chooser.choose_value(quantity)
+    else:
+        chooser.choose_height()
+    factors = chooser.choose_the_rest()
+    if not chooser.problems:
+        return ColumnMapping(headings, chooser.places, factors, clock, chooser.given, quantity)
 
-    One that names no heading applies to every table. Case and punctuation count only in a tie.
+    unused = [name for given in options for key, name in given.items() if key in NAMES and name not in headings]
+    lacks = f"it has no column {unused[0]}, which --columns names; " if unused and not chooser.named else ""
+    option = shlex.quote(",".join(f"{key}={value}" for key, value in {**chooser.given, **chooser.advice}.items()))
+    text = f"{lacks}{'; '.join(chooser.problems)}. Its columns are {', '.join(headings)[:300] or 'none'}"
+    error = ValueError if header_score(columns, options)[0] > 1 else NoPointsError
+    raise error(f"{text}. Say which is which, as in --columns {_with_quantity(option, quantity)}")
+
+
+def layout_of_time(columns: Sequence[TableColumn], given: Given, file_name: str, option: str) -> ColumnMapping:
+    """Map only the time columns of a table. `option` is the setting that an error tells the user to change."""
+    chooser = _ColumnChooser(columns, [given])
+    clock = chooser.choose_time(file_name)
+    if chooser.problems:
+        advice = shlex.quote(",".join(f"{key}={value}" for key, value in {**given, **chooser.advice}.items()))
+        raise ValueError(f"{'; '.join(chooser.problems)}. Say which is which: {option} to {advice}")
+    return ColumnMapping([column.heading for column in columns], chooser.places, {}, clock, chooser.given)
+
+
+def header_score(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple[int, int]:
+    """Return how many of time, latitude, longitude and height a header names, and how many it might hold."""
+    matched = _match_headings(columns, _applicable_option(columns, options)[1]).keys()
+    others = {"time": TIMES, "latitude": ("y", "geometry"), "longitude": ("x", "geometry"), "height": ()}
+    named = {key for key in _OWN_HEADINGS if not matched.isdisjoint((key, *others[key]))}
+    return len(named), sum(
+        key in named or any(column.mentions(_COULD_BE[key]) for column in columns) for key in _OWN_HEADINGS
+    )
+
+
+@lru_cache(maxsize=4096)
+def plain(heading: str) -> str:
+    """Return a heading in lower case, with underscores between its words."""
+    return "_".join(re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])| #\d+$", " ", heading).lower()))
+
+
+class _ColumnChooser:
+    """A choice of columns in progress: the `places` chosen, the `problems` met, and the `advice` that solves them."""
+
+    def __init__(self, columns: Sequence[TableColumn], options: Sequence[Given], quantity: str = "") -> None:
+        self.columns, (self.given, self.named) = columns, _applicable_option(columns, options)
+        self.matched, self._is_fraction = (
+            _match_headings(columns, self.named, quantity),
+            quantity == "sea_ice_concentration",
+        )
+        self.places: dict[str, int] = {}
+        self.problems: list[str] = []
+        self.advice: dict[str, str] = {}
+
+    def choose_time(self, file_name: str) -> Clock:
+        for column in self.columns:
+            if column.mentions(r"am_?pm|meridi\w*|period") and column.has("[ap]m$"):
+                raise ValueError(f"{column.heading} is part of the time; put the two in one column, as in 1:05 PM")
+
+        keys = self.matched.keys() & TIMES
+        if named := keys & self.named.keys():  # a time of day that is named may still go with a date that is found
+            keys = named | (set() if named & DAYS.keys() or "decimal_year" in named else keys & DAYS.keys())
+        at = {key: self.columns[self.matched[key][0]] for key in keys}
+        unit = self.given.get("time_unit") or self._unit_of_count(at.get("time"))
+        day = re.search(r"_(\d{8})_\d{6}", file_name)  # IceBridge gives the date in the file's name
+        if day and not unit and keys.isdisjoint(DAYS) and "second" in at and at["second"].mentions("day|sod"):
+            unit = f"s since {day[1]}"
+
+        for key, source in (sources := self._time_columns(at, unit)).items():
+            self._take(source, key)
+        used = [at[key] for key in sources.values()]
+        words = " ".join([*sources, *(plain(f"{each.heading} {each.unit}") for each in used)])
+        words += " ".join(["", *re.findall("TAI|GPS time", " ".join(each.long_name for each in used))]).lower()
+        scale = min(re.findall("utc|gps|(?<![a-z])tai", words), key=list(BEHIND_TAI_S).index, default="")
+        zone = self._zone(used, is_explicit=bool(scale) or "count" in sources)
+        scale = self.given.get("scale", scale or "utc").lower()
+        return Clock(unit, scale, self.given.get("date_order", "").lower(), zone)
+
+    def _zone(self, used: list[TableColumn], is_explicit: bool) -> str:
+        """Return the time zone, or "" unless the times are local. A count or a named time scale `is_explicit`."""
+        is_local = any(re.search(_LOCAL_ZONE, f"{each.heading} {each.unit.partition(' since ')[0]}") for each in used)
+        if any(each.has(r".*[:t]\d[\d.,]* ?(z|utc|gmt|[-+]\d)") for each in used) or (is_explicit and not is_local):
+            return ""
+        zones = (each for each in self.columns if each.mentions("time_?zone|tz|utc_offset"))
+        if "zone" not in self.given and (is_local or any(each.has(r"(?!utc$|gmt$|z$|[-+0:.]*$)") for each in zones)):
+            self._problem("its times may not be in UTC", {"zone": "+HH:MM"})
+        return self.given.get("zone", "")
+
+    def _unit_of_count(self, column: TableColumn | None) -> str:
+        """Return the unit of a count, such as `s since 1970-01-01`, or "" if no epoch is known."""
+        words = plain(f"{column.heading} {column.unit}").split("_") if column else []
+        size = next((word for word in words[::-1] if word in DURATIONS), "d" if "mjd" in words else "s")
+        if epoch := self.given.get("epoch"):
+            return f"{size} since {epoch}"
+        if not column or " since " in column.unit:
+            return column.unit if column else ""
+        known = (f"{size} since {epoch}" for names, epoch in _EPOCHS.items() if column.mentions(names))
+        return next(known, ATLAS_UNIT if column.mentions("delta_time") else "") if column.is_numeric else ""
+
+    def _time_columns(self, at: dict[str, TableColumn], unit: str) -> dict[str, str]:
+        """Map each key that `parse_times` will use to the key under which its column was matched."""
+        is_count = {
+            key: column.is_numeric and not column.has(r"(19|20)\d{6}(\d{4}|\d{6})?$") for key, column in at.items()
+        }
+        dated = [key for key in _MAY_BE_DATED if key in at and not is_count[key] and at[key].has(DATE)]
+        with_time = [key for key in dated if at[key].has(rf"(?>{DATE})[t_ ]*[0:.]*[1-9]")]
+        if with_time and ("date" not in self.named or len(at) == 1):
+            return {"time": with_time[0]}
+        if unit and "time" in at and not at["time"].has(r".*:") and not at["time"].has(r"\d{4}-"):
+            return {"count": "time"}
+        if years := [key for key in ("time", "date") if key in at and at[key].has(r"(19|20)\d\d[.,]\d+$")]:
+            return {"decimal_year": years[0]}
+
+        days: dict[str, str] = {"date": dated[0]} if dated else _first_form(_DAY_FORMS, at.keys())
+        is_unclear = is_count.get("time") and not (days and "time" in self.named)  # a bare 130500 may be seconds
+        clock = _first_form(_CLOCK_FORMS, at.keys() - set(dated) - ({"time"} if is_unclear else set()))
+        if clock and (days or unit):
+            return days | clock
+        return self._incomplete_time(at, days, clock)
+
+    def _incomplete_time(
+        self, at: dict[str, TableColumn], days: dict[str, str], clock: dict[str, str]
+    ) -> dict[str, str]:
+        """Handle a date that has no time of day, or a time of day that has no date."""
+        rivals = [each for each in self.columns if each.mentions(_CLOCK_WORDS) or each.has(r"\d\d?:\d\d")]
+        taken = [at.get(key) for key in (*days.values(), "decimal_year")]
+        rivals = [each for each in rivals if each not in taken and not each.mentions(_EXCLUDED)]
+        if days and ("time" in at.keys() - days.values() or (rivals and self.named.keys().isdisjoint(TIMES))):
+            rival = at["time"] if "time" in at.keys() - days.values() else rivals[0]
+            part = "hour" if rival.mentions("hours?") else "second"
+            part = "time" if not rival.is_numeric or rival.has(r"\d{6}") else part
+            is_unsure = part == "second" and not rival.has(r"\d{3}")  # it could also be hours, or a fraction of the day
+            advice = {key: at[source].heading for key, source in days.items()}
+            advice[part] = "HEADING" if is_unsure else rival.heading
+            cause = "name it as the hour, the second or the time (hhmmss), or else name only the day"
+            self._problem(f"{rival.heading} may be the time of day: {cause}", advice)
+        elif days:
+            return {"time": days["date"]} if "date" in days else days
+        elif "decimal_year" in at or ("year" in at and at["year"].has(r"\d{4}[.,]0*[1-9]")):
+            return {"decimal_year": "decimal_year" if "decimal_year" in at else "year"}
+        elif "year" in at:
+            advice = {key: at[key].heading if key in at else "HEADING" for key in ("year", "month", "day")}
+            cause = "needs a month and a day, a day_of_year, or to be named as the decimal_year"
+            self._problem(f"{advice['year']} {cause}", advice)
+        elif "time" in at and not (at["time"].is_numeric or at["time"].has(r"\d\d?:")):
+            return {"time": "time"}  # the column is blank, or parsing it will report the bad line
+        elif undated := {key: at[key].heading for key in clock or at.keys() & {"time"}}:
+            cause = "has no date, or no epoch (a count in other units than seconds needs a time_unit instead)"
+            self._problem(f"{', '.join(undated.values())} {cause}", undated | {"epoch": "YYYY-MM-DD"})
+        else:
+            self._missing("time")
+        return {}
+
+    def choose_place(self) -> None:
+        forms = ({"latitude", "longitude"}, {"geometry"}, {"x", "y"})
+        named, matched = ([form for form in forms if form <= keys.keys()] for keys in (self.named, self.matched))
+        form = (*named, *matched, forms[0])[0]
+        for key in sorted(form):
+            if key in self.matched:
+                self._take(key)
+            else:
+                self._missing(key)
+        if "geometry" in form and (crs := self.columns[self.places["geometry"]].crs):
+            self.given = {"crs": crs, **self.given}
+        if "x" in form and "crs" not in self.given:
+            advice = {key: self.columns[self.places[key]].heading for key in "xy"} | {"crs": "EPSG:CODE"}
+            self._problem("the CRS of its x and y must be named", advice)
+
+    def choose_height(self) -> None:
+        heights = [each for each in self.columns if each.mentions(_COULD_BE["height"])]
+        if "height" in self.matched:
+            self._take("height")
+            heights = [self.columns[self.places["height"]]]
+        if "height" in self.named:
+            return None
+        descriptions = [TableColumn(f"{each.heading} {each.standard_name} {each.long_name}") for each in heights]
+        if descriptions and all(each.mentions(_ABOVE_SEA) and not each.mentions(ELLIPSOID) for each in descriptions):
+            cause = "is above sea level, and heights must be above WGS84"
+            return self._problem(f"{heights[0].heading} {cause}", {"height": "HEADING"})
+        if "height" not in self.matched:
+            return self._missing("height")
+
+        height, rivals = heights[0], self._could_be("height")
+        if not height.mentions("alt|altitude"):  # beside a height, an altitude is that of the satellite or aircraft
+            rivals = [each for each in rivals if not TableColumn(each).mentions("alt|altitude")]
+        if rivals and _best_matches(WEAK_HEIGHTS, {0: height.heading}):
+            self._problem(f"{height.heading} or {rivals[0]} could be its height", {"height": rivals[0]})
+        return None
+
+    def choose_value(self, quantity: str) -> None:
+        if "height" in self.matched:
+            self._take("height")
+        else:
+            self._problem(f"it has no column that is clearly the {quantity}", {"height": "HEADING"})
+
+    def choose_the_rest(self) -> dict[str, float]:
+        """Choose the optional columns, and return the factor of every chosen column that has a unit."""
+        keys = {key for key in self.matched if key not in (*TIMES, *_OWN_HEADINGS, "x", "y", "geometry")}
+        at = {key: self.columns[self.matched[key][0]] for key in keys}
+        ignored = {key for key in keys & SIGNS.keys() if not at[key].has("[nsew]")}
+        ignored |= {"record"} if "record" in keys else {"bin"}  # a GNSS receiver has modes and bins too
+        if "mode" in keys and at["mode"].is_numeric and keys.isdisjoint(_RADAR_KEYS):
+            ignored.add("mode")
+        for key in ("latitude", "longitude"):  # beside decimal degrees, `lat_min` is a minimum
+            if key not in self.places or self.columns[self.places[key]].has(r".*[.,]\d*[1-9]"):
+                ignored |= {f"{key}_minute", f"{key}_second"}
+        for key in (key for key in NAMES if key in keys - (ignored - self.named.keys())):
+            self._take(key)
+        return {key: self._factor(key, self.columns[place]) for key, place in self.places.items() if key in UNITS}
+
+    def _factor(self, key: str, column: TableColumn) -> float:
+        given, known = self.given.get(f"{key}_unit"), UNITS[key]
+        if key == "height" and self._is_fraction:
+            return 0.01 if re.search("%|percent", given or f"{column.heading} {column.unit}") else 1.0
+        words = set(plain(given or column.unit).split("_")) - {"", "1", "wgs84"}
+        if words - known.keys() and not key.endswith("itude") and not re.match(BLANK, given or column.unit):
+            advice = {f"{key}_unit": next(iter(known))}
+            self._problem(f"{column.heading} is in {given or column.unit}, which is not known", advice)
+        if not given:
+            words.update(plain(column.heading).split("_")[1:])
+        factor = math.prod({known.get(word, 1) for word in words})
+        if factor < 0 and column.has("[-−]") and not given:
+            advice = {key: column.heading, f"{key}_unit": "north" if key == "latitude" else "east"}
+            self._problem(f"{column.heading} counts to the south or west, and yet has negative values", advice)
+        return factor
+
+    def _take(self, source: str, key: str = "") -> None:
+        self.places[key or source], *others = self.matched[source]
+        if others:
+            first, second = (self.columns[place].heading for place in self.matched[source][:2])
+            self._problem(f"both {first} and {second} could be its {source.replace('_', ' ')}", {source: first})
+
+    def _missing(self, key: str) -> None:
+        near = get_close_matches(_OWN_HEADINGS[key], [column.heading for column in self.columns], 1, 0.8)
+        datum = " above WGS84" if key == "height" else ""
+        guess = (*self._could_be(key), *near, "HEADING")[0]
+        self._problem(f"it has no column that is clearly the {key}{datum}", {key: guess})
+
+    def _could_be(self, key: str) -> list[str]:
+        taken = {places[0] for places in self.matched.values()}
+        free = (column for place, column in enumerate(self.columns) if place not in taken)
+        free = (column for column in free if key == "time" or not column.has(r"[a-z]") or column.is_numeric)
+        return [column.heading for column in free if column.mentions(_COULD_BE[key]) and not column.mentions(_EXCLUDED)]
+
+    def _problem(self, cause: str, advice: dict[str, str]) -> None:
+        self.problems.append(cause)
+        self.advice |= advice
+
+
+def _applicable_option(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple[Given, dict[str, int]]:
+    """Return the longest `--columns` whose headings are all in the table, and the positions of those headings.
+
+    An option that names no heading applies to every table. Case and punctuation count only in a tie.
     """
     places = {plain(column.heading) or "?": place for place, column in enumerate(columns)}
     places |= {column.heading: place for place, column in enumerate(columns)}
@@ -254,250 +466,51 @@ def _named_in(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple
     return common, {}
 
 
-def likeness(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple[int, int]:
-    """To a header: how many of time, latitude, longitude and height it names, and how many it could hold."""
-    found = by_heading(columns, _named_in(columns, options)[1]).keys()
-    others = {"time": TIMES, "latitude": ("y", "geometry"), "longitude": ("x", "geometry"), "height": ()}
-    named = {key for key in OURS if not found.isdisjoint((key, *others[key]))}
-    return len(named), sum(key in named or any(column.says(_COULD_BE[key]) for column in columns) for key in OURS)
-
-
-def layout_of(
-    columns: Sequence[TableColumn], options: Sequence[Given], file_name: str, quantity: str = ""
-) -> ColumnMapping:
-    """Raises `ValueError` with all that is in doubt, and the `--columns` that would settle it."""
-    headings = [column.heading for column in columns]
-    for place, heading in enumerate(headings):  # so that `--columns` can tell two of one name apart
-        headings[place] += f" #{place + 1}" if heading and heading in headings[:place] else ""
-    renamed = [column._replace(heading=name) for column, name in zip(columns, headings, strict=True)]
-    choice = _Choice(renamed, options, quantity)
-    clock = choice.choose_time(file_name)
-    choice.choose_place()
-    choice.choose_value(quantity) if quantity else choice.choose_height()
-    factors = choice.choose_the_rest()
-    if not choice.doubts:
-        return ColumnMapping(headings, choice.places, factors, clock, choice.given, quantity)
-
-    unused = [name for given in options for key, name in given.items() if key in NAMES and name not in headings]
-    lacks = f"it has no column {unused[0]}, which --columns names; " if unused and not choice.named else ""
-    option = shlex.quote(",".join(f"{key}={value}" for key, value in {**choice.given, **choice.advice}.items()))
-    text = f"{lacks}{'; '.join(choice.doubts)}. Its columns are {', '.join(headings)[:300] or 'none'}"
-    raise (ValueError if likeness(columns, options)[0] > 1 else NoPointsError)(
-        f"{text}. Say which is which, as in --columns {_as_told(option, quantity)}"
+def _match_headings(
+    columns: Sequence[TableColumn], named: Mapping[str, int], quantity: str = ""
+) -> dict[str, list[int]]:
+    """Return the best-matching columns for each key. One of `TABLE_QUANTITIES` may replace the height."""
+    matched, names = (
+        {key: [place] for key, place in named.items()},
+        TABLE_QUANTITIES[quantity].names if quantity else NAMES,
     )
-
-
-def layout_of_time(columns: Sequence[TableColumn], given: Given, file_name: str, option: str) -> ColumnMapping:
-    """As `layout_of`, for a table that needs no place or height. `option` is the one that settles a doubt."""
-    choice = _Choice(columns, [given])
-    clock = choice.choose_time(file_name)
-    if choice.doubts:
-        advice = shlex.quote(",".join(f"{key}={value}" for key, value in {**given, **choice.advice}.items()))
-        raise ValueError(f"{'; '.join(choice.doubts)}. Say which is which: {option} to {advice}")
-    return ColumnMapping([column.heading for column in columns], choice.places, {}, clock, choice.given)
-
-
-class _Choice:
-    """Fills `places`, or else `doubts` and the `advice` that answers them."""
-
-    def __init__(self, columns: Sequence[TableColumn], options: Sequence[Given], quantity: str = "") -> None:
-        self.columns, (self.given, self.named) = columns, _named_in(columns, options)
-        self.found, self._is_share = by_heading(columns, self.named, quantity), quantity == "sea_ice_concentration"
-        self.places: dict[str, int] = {}
-        self.doubts: list[str] = []
-        self.advice: dict[str, str] = {}
-
-    def choose_time(self, file_name: str) -> Clock:
-        for column in self.columns:
-            if column.says(r"am_?pm|meridi\w*|period") and column.has("[ap]m$"):
-                raise ValueError(f"{column.heading} is part of the time; put the two in one column, as in 1:05 PM")
-
-        keys = self.found.keys() & TIMES
-        if named := keys & self.named.keys():  # a time of day that is named may still go with a date that is found
-            keys = named | (set() if named & DAYS.keys() or "decimal_year" in named else keys & DAYS.keys())
-        at = {key: self.columns[self.found[key][0]] for key in keys}
-        unit = self.given.get("time_unit") or self._unit_of_count(at.get("time"))
-        if "second" in at and at["second"].says("day|sod") and (day := re.search(r"_(\d{8})_\d{6}", file_name)):
-            unit = unit or f"s since {day[1]}" * keys.isdisjoint(DAYS)  # as IceBridge names its files
-
-        for key, source in (sources := self._time_columns(at, unit)).items():
-            self._take(source, key)
-        used = [at[key] for key in sources.values()]
-        words = " ".join([*sources, *(plain(f"{each.heading} {each.unit}") for each in used)])
-        words += " ".join(["", *re.findall("TAI|GPS time", " ".join(each.long_name for each in used))]).lower()
-        scale = min(re.findall("utc|gps|(?<![a-z])tai", words), key=list(BEHIND_TAI_S).index, default="")
-        zone = self._zone(used, is_plain=bool(scale) or "count" in sources)
-        scale = self.given.get("scale", scale or "utc").lower()
-        return Clock(unit, scale, self.given.get("date_order", "").lower(), zone)
-
-    def _zone(self, used: list[TableColumn], is_plain: bool) -> str:
-        """Empty unless the times are local. A time scale in the heading, or a count, `is_plain`."""
-        is_local = any(re.search(_OF_A_ZONE, f"{each.heading} {each.unit.partition(' since ')[0]}") for each in used)
-        if any(each.has(r".*[:t]\d[\d.,]* ?(z|utc|gmt|[-+]\d)") for each in used) or (is_plain and not is_local):
-            return ""
-        zones = (each for each in self.columns if each.says("time_?zone|tz|utc_offset"))
-        if "zone" not in self.given and (is_local or any(each.has(r"(?!utc$|gmt$|z$|[-+0:.]*$)") for each in zones)):
-            self._doubt("its times may not be in UTC", {"zone": "+HH:MM"})
-        return self.given.get("zone", "")
-
-    def _unit_of_count(self, column: TableColumn | None) -> str:
-        """Empty if there is no epoch."""
-        words = plain(f"{column.heading} {column.unit}").split("_") if column else []
-        size = next((word for word in words[::-1] if word in DURATIONS), "d" if "mjd" in words else "s")
-        if epoch := self.given.get("epoch"):
-            return f"{size} since {epoch}"
-        if not column or " since " in column.unit:
-            return column.unit if column else ""
-        known = (f"{size} since {epoch}" for names, epoch in _EPOCHS.items() if column.says(names))
-        return next(known, ATLAS_UNIT if column.says("delta_time") else "") if column.is_numeric else ""
-
-    def _time_columns(self, at: dict[str, TableColumn], unit: str) -> dict[str, str]:
-        """For each part that `times_of` will use, the quantity as which its column was found."""
-        is_count = {
-            key: column.is_numeric and not column.has(r"(19|20)\d{6}(\d{4}|\d{6})?$") for key, column in at.items()
-        }
-        dated = [key for key in _MAY_BE_DATED if key in at and not is_count[key] and at[key].has(DATE)]
-        whole = [key for key in dated if at[key].has(rf"(?>{DATE})[t_ ]*[0:.]*[1-9]")]
-        if whole and ("date" not in self.named or len(at) == 1):
-            return {"time": whole[0]}
-        if unit and "time" in at and not at["time"].has(r".*:") and not at["time"].has(r"\d{4}-"):
-            return {"count": "time"}
-        if years := [key for key in ("time", "date") if key in at and at[key].has(r"(19|20)\d\d[.,]\d+$")]:
-            return {"decimal_year": years[0]}
-
-        days: dict[str, str] = {"date": dated[0]} if dated else _first_form(_FORMS_OF_DAY, at.keys())
-        is_unclear = is_count.get("time") and not (days and "time" in self.named)  # a bare 130500 may be seconds
-        clock = _first_form(_FORMS_OF_CLOCK, at.keys() - set(dated) - ({"time"} if is_unclear else set()))
-        if clock and (days or unit):
-            return days | clock
-        return self._without_a_clock(at, days, clock)
-
-    def _without_a_clock(
-        self, at: dict[str, TableColumn], days: dict[str, str], clock: dict[str, str]
-    ) -> dict[str, str]:
-        """Also for a time of day that has no date."""
-        rivals = [each for each in self.columns if each.says(_OF_A_CLOCK) or each.has(r"\d\d?:\d\d")]
-        taken = [at.get(key) for key in (*days.values(), "decimal_year")]
-        rivals = [each for each in rivals if each not in taken and not each.says(_NOT_IT)]
-        if days and ("time" in at.keys() - days.values() or (rivals and self.named.keys().isdisjoint(TIMES))):
-            rival = at["time"] if "time" in at.keys() - days.values() else rivals[0]
-            part = "hour" if rival.says("hours?") else "second"
-            part = "time" if not rival.is_numeric or rival.has(r"\d{6}") else part
-            is_unsure = part == "second" and not rival.has(r"\d{3}")  # it may as well be hours, or a share of the day
-            advice = {key: at[source].heading for key, source in days.items()}
-            advice[part] = "HEADING" if is_unsure else rival.heading
-            cause = "name it as the hour, the second or the time (hhmmss), or else name only the day"
-            self._doubt(f"{rival.heading} may be the time of day: {cause}", advice)
-        elif days:
-            return {"time": days["date"]} if "date" in days else days
-        elif "decimal_year" in at or ("year" in at and at["year"].has(r"\d{4}[.,]0*[1-9]")):
-            return {"decimal_year": "decimal_year" if "decimal_year" in at else "year"}
-        elif "year" in at:
-            advice = {key: at[key].heading if key in at else "HEADING" for key in ("year", "month", "day")}
-            cause = "needs a month and a day, a day_of_year, or to be named as the decimal_year"
-            self._doubt(f"{advice['year']} {cause}", advice)
-        elif "time" in at and not (at["time"].is_numeric or at["time"].has(r"\d\d?:")):
-            return {"time": "time"}  # which is blank, or will be named by its line
-        elif undated := {key: at[key].heading for key in clock or at.keys() & {"time"}}:
-            cause = "has no date, or no epoch (a count in other units than seconds needs a time_unit instead)"
-            self._doubt(f"{', '.join(undated.values())} {cause}", undated | {"epoch": "YYYY-MM-DD"})
-        else:
-            self._lacks("time")
-        return {}
-
-    def choose_place(self) -> None:
-        forms = ({"latitude", "longitude"}, {"geometry"}, {"x", "y"})
-        named, found = ([form for form in forms if form <= keys.keys()] for keys in (self.named, self.found))
-        for key in sorted(form := (*named, *found, forms[0])[0]):
-            self._take(key) if key in self.found else self._lacks(key)
-        if "geometry" in form and (crs := self.columns[self.places["geometry"]].crs):
-            self.given = {"crs": crs, **self.given}
-        if "x" in form and "crs" not in self.given:
-            advice = {key: self.columns[self.places[key]].heading for key in "xy"} | {"crs": "EPSG:CODE"}
-            self._doubt("the CRS of its x and y must be named", advice)
-
-    def choose_height(self) -> None:
-        heights = [each for each in self.columns if each.says(_COULD_BE["height"])]
-        if "height" in self.found:
-            self._take("height")
-            heights = [self.columns[self.places["height"]]]
-        if "height" in self.named:
-            return None
-        abouts = [TableColumn(f"{each.heading} {each.standard_name} {each.long_name}") for each in heights]
-        if abouts and all(about.says(_ABOVE_SEA) and not about.says(ELLIPSOID) for about in abouts):
-            cause = "is above sea level, and heights must be above WGS84"
-            return self._doubt(f"{heights[0].heading} {cause}", {"height": "HEADING"})
-        if "height" not in self.found:
-            return self._lacks("height")
-
-        height, rivals = heights[0], self._could_be("height")
-        if not height.says("alt|altitude"):  # beside a height, an altitude is that of the satellite or aircraft
-            rivals = [each for each in rivals if not TableColumn(each).says("alt|altitude")]
-        if rivals and ranked(WEAK_HEIGHTS, {0: height.heading}):
-            self._doubt(f"{height.heading} or {rivals[0]} could be its height", {"height": rivals[0]})
-        return None
-
-    def choose_value(self, quantity: str) -> None:
-        if "height" in self.found:
-            self._take("height")
-        else:
-            self._doubt(f"it has no column that is plainly the {quantity}", {"height": "HEADING"})
-
-    def choose_the_rest(self) -> dict[str, float]:
-        """Returns the factors of all that have a unit."""
-        keys = {key for key in self.found if key not in (*TIMES, *OURS, "x", "y", "geometry")}
-        at = {key: self.columns[self.found[key][0]] for key in keys}
-        doubtful = {key for key in keys & SIGNS.keys() if not at[key].has("[nsew]")}
-        doubtful |= {"record"} if "record" in keys else {"bin"}  # a GNSS receiver has modes and bins too
-        if "mode" in keys and at["mode"].is_numeric and keys.isdisjoint(_OF_A_RADAR):
-            doubtful.add("mode")
-        for key in ("latitude", "longitude"):  # beside decimal degrees, `lat_min` is a minimum
-            if key not in self.places or self.columns[self.places[key]].has(r".*[.,]\d*[1-9]"):
-                doubtful |= {f"{key}_minute", f"{key}_second"}
-        for key in (key for key in NAMES if key in keys - (doubtful - self.named.keys())):
-            self._take(key)
-        return {key: self._factor(key, self.columns[place]) for key, place in self.places.items() if key in UNITS}
-
-    def _factor(self, key: str, column: TableColumn) -> float:
-        given, known = self.given.get(f"{key}_unit"), UNITS[key]
-        if key == "height" and self._is_share:
-            return 0.01 if re.search("%|percent", given or f"{column.heading} {column.unit}") else 1.0
-        words = set(plain(given or column.unit).split("_")) - {"", "1", "wgs84"}
-        if words - known.keys() and not key.endswith("itude") and not re.match(BLANK, given or column.unit):
-            self._doubt(
-                f"{column.heading} is in {given or column.unit}, which is not known", {f"{key}_unit": next(iter(known))}
-            )
-        words |= set(() if given else plain(column.heading).split("_")[1:])
-        factor = math.prod({known.get(word, 1) for word in words})
-        if factor < 0 and column.has("[-−]") and not given:
-            advice = {key: column.heading, f"{key}_unit": "north" if key == "latitude" else "east"}
-            self._doubt(f"{column.heading} counts to the south or west, and yet has negative values", advice)
-        return factor
-
-    def _take(self, source: str, key: str = "") -> None:
-        self.places[key or source], *others = self.found[source]
-        if others:
-            first, second = (self.columns[place].heading for place in self.found[source][:2])
-            self._doubt(f"both {first} and {second} could be its {source.replace('_', ' ')}", {source: first})
-
-    def _lacks(self, key: str) -> None:
-        near = get_close_matches(OURS[key], [column.heading for column in self.columns], 1, 0.8)
-        wanted = " above WGS84" if key == "height" else ""
-        self._doubt(
-            f"it has no column that is plainly the {key}{wanted}", {key: (*self._could_be(key), *near, "HEADING")[0]}
+    for key in (key for key in NAMES if key not in named and (key != "month" or matched.keys() >= {"year", "day"})):
+        taken = {places[0] for places in matched.values()}
+        free = {place: each for place, each in enumerate(columns) if place not in taken}
+        ours = _OWN_HEADINGS.get(key) if names[key] == NAMES[key] else None
+        places = [place for place, each in free.items() if each.heading.lower() == ours]
+        places = places or _best_matches(names[key], {place: each.heading for place, each in free.items()})
+        places = places or _best_matches(
+            names[key], {place: each.standard_name for place, each in free.items() if key in _OWN_HEADINGS}
         )
+        if places:
+            matched[key] = places[:1] if key == "month" else places  # a second MM is the minute
+    return matched
 
-    def _could_be(self, key: str) -> list[str]:
-        taken = {places[0] for places in self.found.values()}
-        free = (column for place, column in enumerate(self.columns) if place not in taken)
-        free = (column for column in free if key == "time" or not column.has(r"[a-z]") or column.is_numeric)
-        return [column.heading for column in free if column.says(_COULD_BE[key]) and not column.says(_NOT_IT)]
 
-    def _doubt(self, cause: str, advice: dict[str, str]) -> None:
-        self.doubts.append(cause)
-        self.advice |= advice
+def _best_matches(patterns: str, headings: Mapping[int, str]) -> list[int]:
+    """Return the positions of the headings that match the earliest pattern, preferring those in metres."""
+    for pattern in patterns.split():
+        matches = re.compile(pattern).fullmatch
+        if places := [place for place, name in headings.items() if any(map(matches, _stems(name)))]:
+            return [place for place in places if LENGTHS.get(plain(headings[place]).split("_")[-1], 1) == 1] or places
+    return []
+
+
+@lru_cache(maxsize=4096)
+def _stems(heading: str) -> list[str]:
+    """Return the normalised heading, and what remains as each unit word is removed from its end."""
+    stems = [plain(heading)]
+    while (cut := stems[-1].rpartition("_"))[2] in _UNIT_WORDS:
+        stems.append(cut[0])
+    return stems + [stem.removeprefix("wgs84_") for stem in stems]
+
+
+def _with_quantity(text: str, quantity: str) -> str:
+    """Replace the key `height` in a message by the quantity's own name."""
+    return re.sub(r"\bheight(?=(_unit)? ?=)", quantity or "height", text)
 
 
 def _first_form(forms: Sequence[str], keys: Set[str]) -> dict[str, str]:
-    """The parts of the first that has them all among the `keys`. Each stands for itself."""
+    """Return the parts of the first form that has them all among `keys`, each mapped to itself."""
     return next(({key: key for key in form.split()} for form in forms if keys >= set(form.split())), {})

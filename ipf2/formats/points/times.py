@@ -1,4 +1,4 @@
-"""The times of a table, from text, from a count since an epoch, or from several columns, as TAI seconds since 2000."""
+"""Parse a table's times into TAI seconds since 2000: from text, a count since an epoch, or several columns."""
 
 import re
 import time
@@ -16,28 +16,31 @@ from ipf2.core.units import DURATIONS
 from ipf2.storage.tables import Rows, decimals, each, floats, iso_seconds
 
 DATE = r"(?:utc=|tai=)?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|[12]\d{7}|\d{4}-?w\d\d-?\d|\d\d?[-/. ]\w+[-/. ]\d{4})"
-_MOMENT = (
+_DATE_TIME = (
     rf"(?P<day>{DATE})?[t_ ]*(?:(?P<minute>\d\d?:\d\d|\d\d\d\d|\d\d$)"
     r"(?::?(?P<second>\d\d)(?:(?P<fraction>[.,]\d+|\d{6})|\.)?)?)?"
     r"(?P<half> ?[ap]m)? *(?:z|utc|gmt)?(?:(?P<zone>[+-]\d\d(?::?\d\d)?)(?::00)?)?"
 )
-_DATES = ("%Y-%m-%d", "%Y%m%d", "%d-%b-%Y", "%d-%B-%Y", "%G-w%V-%u", "%Gw%V%u")
+_DATE_FORMATS = ("%Y-%m-%d", "%Y%m%d", "%d-%b-%Y", "%d-%B-%Y", "%G-w%V-%u", "%Gw%V%u")
 DATE_ORDERS = {"dmy": "%d-%m-%Y", "mdy": "%m-%d-%Y"}
 BEHIND_TAI_S = {"utc": None, "gps": 19, "tai": 0}
 ATLAS_UNIT = "ATLAS seconds since 2018-01-01"  # ICESat-2's `delta_time`; there has been no leap second since
 _ATLAS_LAUNCH_S = 257 * DAY_S
-_WRAP_S = 23 * 3600  # a time of day that falls by more has begun again
+_WRAP_S = 23 * 3600  # a time of day that falls by more has passed midnight
 _RANGES = {"gps_week": (1024, 6000), "year": (1972, 2100), "month": (1, 13), "day": (1, 32), "day_of_year": (1, 367)}
 _RANGES |= {"hour": (0, 24), "minute": (0, 60), "second": (0, 61)}
 
 
 class Clock(NamedTuple):
-    """`unit`, as in `days since 1950-01-01`, is that of a `count`. Beside a time of day it gives only the date."""
+    """How a table's times are expressed.
+
+    `unit`, as in `days since 1950-01-01`, is that of the column `count`. With a time of day, it gives only the date.
+    """
 
     unit: str
     scale: str = "utc"
     date_order: str = ""
-    zone: str = ""  # ahead of UTC, as in +13:00
+    zone: str = ""  # the offset from UTC, as in +13:00
 
     @property
     def size_and_epoch_s(self) -> tuple[float, float]:
@@ -52,11 +55,11 @@ class Clock(NamedTuple):
         return tai_seconds(calendar_s) if behind_s is None else calendar_s + behind_s
 
 
-def times_of(rows: Rows, clock: Clock) -> Floats:
+def parse_times(rows: Rows, clock: Clock) -> Floats:
     size_s, epoch_s = clock.size_and_epoch_s if clock.unit else (np.nan, np.nan)
     if "decimal_year" in rows.cells:
-        whole, share = np.divmod(rows.numbers("decimal_year"), 1)
-        return clock.tai(_month_starts(12 * whole) * (1 - share) + _month_starts(12 * whole + 12) * share)
+        year, fraction = np.divmod(rows.numbers("decimal_year"), 1)
+        return clock.tai(_month_starts(12 * year) * (1 - fraction) + _month_starts(12 * year + 12) * fraction)
     if "count" in rows.cells:
         counts = rows.numbers("count")
         if clock.unit == ATLAS_UNIT:
@@ -66,11 +69,11 @@ def times_of(rows: Rows, clock: Clock) -> Floats:
             rows.require("count", ~(is_future | is_early), f"is not counted from ICESat-2's epoch; {advice}")
         return clock.tai(epoch_s + size_s * counts)
 
-    day_s, minute_s, second = _of_parts(rows, epoch_s)
+    day_s, minute_s, second = _from_numbers(rows, epoch_s)
     if "date" in rows.cells:
-        day_s = _of_moments(rows, "date", clock)[0] // DAY_S * DAY_S
+        day_s = _from_text(rows, "date", clock)[0] // DAY_S * DAY_S
     if "time" in rows.cells:
-        own_day_s, minute_s, second = _of_moments(rows, "time", clock)
+        own_day_s, minute_s, second = _from_text(rows, "time", clock)
         rows.require("time", np.isfinite(minute_s + second), "is not a time")
         day_s = np.where(np.isnan(own_day_s), day_s, own_day_s)
     times = clock.tai(day_s + minute_s) + second  # the seconds come last, so that 23:59:60 is a leap second
@@ -80,16 +83,16 @@ def times_of(rows: Rows, clock: Clock) -> Floats:
     return times
 
 
-def _of_parts(rows: Rows, day_s: Floats | float) -> tuple[Floats, Floats, Floats]:
-    """The start of the day in calendar seconds, the start of the minute in the day, and the second."""
+def _from_numbers(rows: Rows, day_s: Floats | float) -> tuple[Floats, Floats, Floats]:
+    """Return the start of the day in calendar seconds, the start of the minute in the day, and the second."""
     part = {key: rows.numbers(key) for key in _RANGES if key in rows.cells}
     for key, values in part.items():
         low, high = _RANGES[key]
         if part.keys() & {"hour", "minute", "second"} == {key}:  # a flight may go on past midnight
             high = int((7 if "gps_week" in part else 2) * DAY_S / DURATIONS[key])
         may_have_fraction = key == list(part)[-1] and "time" not in rows.cells
-        is_good = (values >= low) & (values < high) & (may_have_fraction | (np.floor(values) == values))
-        rows.require(key, is_good, f"is no {key.replace('_', ' ')} of {low} to {high - 1}")
+        is_valid = (values >= low) & (values < high) & (may_have_fraction | (np.floor(values) == values))
+        rows.require(key, is_valid, f"is not a valid {key.replace('_', ' ')} ({low} to {high - 1})")
 
     if "gps_week" in part:
         day_s = _day_s("1980-01-06", "") + 7 * DAY_S * part["gps_week"]
@@ -101,20 +104,20 @@ def _of_parts(rows: Rows, day_s: Floats | float) -> tuple[Floats, Floats, Floats
     return np.asarray(day_s), 3600 * hour + 60 * minute, second
 
 
-def _of_moments(rows: Rows, key: str, clock: Clock) -> tuple[Floats, Floats, Floats]:
-    """As `_of_parts`, for a column of text or of timestamps. The day is NaN in a cell that has only a time of day."""
+def _from_text(rows: Rows, key: str, clock: Clock) -> tuple[Floats, Floats, Floats]:
+    """Return the same as `_from_numbers`, for text or timestamps. The day is NaN for a bare time of day."""
     if str(kind := rows.cells[key].type).startswith("timestamp"):
         unix_s = floats(rows.cells[key].view("int64")) * DURATIONS[kind.unit]
         return unix_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
-    if (moments_s := iso_seconds(rows.cells[key], "", key == "time")) is not None:
-        return moments_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
+    if (unix_s := iso_seconds(rows.cells[key], "", key == "time")) is not None:
+        return unix_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
     if (of_day_s := iso_seconds(rows.cells[key], "1970-01-01T", True)) is not None:
         return np.full(len(of_day_s), np.nan), of_day_s, np.zeros(1)
 
-    part = rows.parts(key, _MOMENT, "is not a time; write it as 2020-09-30T23:56:00Z")
+    part = rows.parts(key, _DATE_TIME, "is not a time; write it as 2020-09-30T23:56:00Z")
     orders = [clock.date_order] if clock.date_order else DATE_ORDERS
-    readings = [each(part["day"], partial(_day_s, form=DATE_ORDERS[order])) for order in orders]
-    day_s, *others = sorted(readings, key=lambda days: np.isinf(days).sum())
+    candidates = [each(part["day"], partial(_day_s, form=DATE_ORDERS[order])) for order in orders]
+    day_s, *others = sorted(candidates, key=lambda days: np.isinf(days).sum())
     rows.require(key, ~np.isinf(day_s), "is not a day of the calendar")
     if others and np.isinf(others[0]).sum() == np.isinf(day_s).sum():
         advice = "may have the day or the month first; add --columns date_order=dmy, or date_order=mdy"
@@ -132,15 +135,15 @@ def _of_moments(rows: Rows, key: str, clock: Clock) -> tuple[Floats, Floats, Flo
 
 @lru_cache(maxsize=2**15)
 def _day_s(text: str, form: str) -> float:
-    """NaN if the text is empty, and infinite if there is no such day."""
-    for each_form in (*_DATES, form) if text else ():
+    """Return the start of a day in calendar seconds: NaN if the text is empty, infinite if there is no such day."""
+    for candidate in (*_DATE_FORMATS, form) if text else ():
         with suppress(ValueError):
-            return _calendar_s(datetime.strptime(re.sub("[/. ]", "-", text.rpartition("=")[2]), each_form))
+            return _calendar_s(datetime.strptime(re.sub("[/. ]", "-", text.rpartition("=")[2]), candidate))
     return np.inf if text else np.nan
 
 
 def _minute_s(text: str) -> float:
-    """Of a time of day or of a zone's offset, as in 9:05, 0905 or -03."""
+    """Return the seconds in a time of day or a time zone's offset, such as 9:05, 0905 or -03."""
     digits = text.lstrip("+-").rjust(5 if ":" in text else 2, "0").replace(":", "").ljust(4, "0")
     hour, minute = int(digits[:2]), int(digits[2:])
     return (-60 if text.startswith("-") else 60) * (60 * hour + minute) if hour < 24 and minute < 60 else np.nan
@@ -151,7 +154,7 @@ def _noon_s(text: str) -> float:
 
 
 def _month_starts(months: Floats) -> Floats:
-    """In calendar seconds, of months that are counted from the year 0."""
+    """Return the start of each month, counted from the year 0, in calendar seconds."""
     starts = (np.clip(np.nan_to_num(months), 0, 12 * 9999) - 12 * 1970).astype(np.int64).astype("datetime64[M]")
     return np.asarray((starts - np.datetime64(EPOCH, "s")) / np.timedelta64(1, "s"))
 

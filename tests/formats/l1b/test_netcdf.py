@@ -14,7 +14,7 @@ from validation import data
 
 
 @pytest.mark.parametrize("mode", Mode)
-def test_an_echo_that_peaks_at_65535_reads_the_same_from_both_formats(mode):
+def test_a_waveform_that_peaks_at_65535_reads_the_same_from_both_formats(mode):
     echoes = l1b.echoes(mode)
     assert (echoes.power.max(axis=1) == 65_535).all()
     binary, netcdf = ipf2.process(l1b.saved(echoes)), ipf2.process(l1b.saved_as_netcdf(echoes))
@@ -38,7 +38,7 @@ def test_corrections_follow_the_index_of_uneven_blocks(cli):
     assert moved.tolist() == pytest.approx((echoes.dry_troposphere[:47] - first.dry_troposphere), abs=0.004)
 
 
-def test_a_netcdf_l1b_needs_no_averaged_echoes_and_names_what_it_does_need(cli):
+def test_a_netcdf_l1b_needs_no_averaged_waveforms_and_names_what_it_does_need(cli):
     assert cli("process", l1b.saved_as_netcdf(l1b.echoes(Mode.SAR)), "-o", "out").code == 0
     for variable in ("window_del_20_ku", "pwr_waveform_20_ku", "stack_std_20_ku", "pole_tide_01"):
         path = l1b.saved_as_netcdf(l1b.echoes(Mode.SAR), without=variable)

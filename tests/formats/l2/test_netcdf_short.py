@@ -13,7 +13,7 @@ from validation import data
 pytestmark = pytest.mark.real
 
 
-def test_its_height_less_the_mss_is_its_own_sea_level_plus_its_freeboard():
+def test_its_height_minus_the_mss_is_its_own_sea_level_plus_its_freeboard():
     track = ipf2.read_l2(data.SAR_2019_L2)
     for anomaly in (track.height - track.mss, track.anomaly):
         left = (anomaly - track.sea_anomaly - track.freeboard)[np.isfinite(track.freeboard)]

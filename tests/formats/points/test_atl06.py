@@ -55,13 +55,13 @@ def test_a_segment_counts_once_and_from_the_latest_release():
     assert len(heights(granule("left.h5"), granule("right.h5", beams=["gt1r"]))) == 200
 
 
-def test_a_granule_that_failed_its_checks_is_told_of(caplog):
+def test_a_granule_that_failed_its_checks_gives_a_warning(caplog):
     assert len(heights(granule("ATL06_good.h5"))) == 100 and not caplog.text
     assert len(heights(granule("ATL06_bad.h5", failed=1))) == 100 and "ATL06_bad.h5: the granule failed" in caplog.text
 
 
 @pytest.mark.real
-def test_the_error_counts_that_of_the_geolocation():
+def test_the_uncertainty_includes_that_of_the_geolocation():
     with h5py.File(ATL06) as file:
         beams = [file[f"{name}/land_ice_segments"] for name in file if name.startswith("gt")]
         fit, place = (
@@ -95,7 +95,7 @@ def test_a_granule_that_lacks_something_says_what():
     h5py.File("other.h5", "w").close()
     Path("short.h5").write_bytes(ATL06.read_bytes()[:100_000])
 
-    for name, message in (("cut", "no gt2l/land_ice_segments/atl06_q"), ("other", "no ATL06"), ("short", "truncated")):
+    for name, message in (("cut", "no gt2l/land_ice_segments/atl06_q"), ("other", "not ATL06"), ("short", "truncated")):
         with pytest.raises(ValueError, match=message):
             read_atl06(Source(Path(f"{name}.h5")), {})
 

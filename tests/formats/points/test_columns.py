@@ -104,7 +104,7 @@ def test_a_time_that_does_not_exist_is_named_by_its_line(time, cause):
         (table("time,x,y,height", f"{ISO},0,0,3250"), "x=x,y=y,crs=EPSG:CODE"),
     ],
 )
-def test_a_doubt_is_refused_with_the_option_that_settles_it(content, advice):
+def test_an_ambiguity_is_refused_with_the_option_that_settles_it(content, advice):
     assert advice_for(content) == advice
 
 
@@ -164,7 +164,7 @@ def test_x_and_y_are_read_with_their_crs(crs, place, expected):
 
 
 @pytest.mark.parametrize("heading", ["uncertainty\nUTC,deg,deg,m,cm", "height_error_cm"])
-def test_an_error_in_centimetres_is_converted(heading):
+def test_an_uncertainty_in_centimetres_is_converted(heading):
     assert read(table(f"time,lat,lon,height,{heading}", f"{ISO},1,2,3,5"))["uncertainty"][0] == pytest.approx(0.05)
 
 

@@ -147,7 +147,7 @@ def test_a_column_of_other_things_is_named(column):
         read(as_parquet(frame))
 
 
-def test_a_fault_in_a_dataframe_is_named_by_its_row():
+def test_a_bad_value_in_a_dataframe_is_named_by_its_row():
     frame = frame_of(points(70_000))
     frame.loc[69_000, "lat"] = 95
     with pytest.raises(ValueError, match="row 69000, column lat: '95"):

@@ -68,7 +68,7 @@ def test_a_leap_second_is_read():
     assert read(with_times("2016-12-31T23:59:60.5Z", "2017-01-01"))["time"] == [NEW_YEAR - 0.5, NEW_YEAR]
 
 
-def test_verdicts_and_directions_may_be_words():
+def test_validity_flags_and_directions_may_be_words():
     rows = "".join(f"2017-01-01,1,2,{n},{cells}\n" for n, cells in enumerate(["A,true", "0.0,1", "1,no", ",Yes", "1,"]))
     found = read(f"{HEAD},ascending,height_valid\n{rows}")
     assert found["height"] == [0, 1, 3]
@@ -80,8 +80,8 @@ def test_verdicts_and_directions_may_be_words():
     [
         (TABLE.replace("-6.25", "six"), "line 3, column height_m: 'six' is not a plain number"),
         (TABLE.replace("-6.25", "inf"), "line 3, column height_m: 'inf'"),
-        (TABLE.replace("-80.25", "-100.5"), "line 3, column latitude_deg: '-100.5' is no latitude"),
-        (TABLE.replace("100.25", ""), "line 2, column longitude_deg: '' is no longitude"),
+        (TABLE.replace("-80.25", "-100.5"), "line 3, column latitude_deg: '-100.5' is not a latitude"),
+        (TABLE.replace("100.25", ""), "line 2, column longitude_deg: '' is not a longitude"),
         (TABLE.replace("1234.5", "1234,5"), "line 2 has 5 cells, and the header has 4"),
         (TABLE.replace(",-6.25", ""), "line 3 has 3 cells"),
         (TABLE.replace("1234.5", '"1,234"'), "line 2, column height_m"),
@@ -106,7 +106,7 @@ def test_verdicts_and_directions_may_be_words():
         ("", "empty"),
     ],
 )
-def test_a_fault_is_named(content, message):
+def test_a_bad_cell_or_header_is_named(content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
 
