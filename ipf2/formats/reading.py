@@ -23,7 +23,7 @@ from ipf2.formats.l1b.netcdf import read_netcdf_l1b
 from ipf2.formats.l2.binary import binary_format, binary_l2_times, read_binary_l2
 from ipf2.formats.l2.netcdf import read_netcdf_l2
 from ipf2.formats.l2.netcdf_swath import read_swath, swath_times
-from ipf2.formats.layouts.netcdf import in_degrees, load_by_record, loaded_times, require_shape
+from ipf2.formats.layouts.netcdf import in_degrees, load_by_record, loaded_times, with_shape
 from ipf2.formats.names import Format
 from ipf2.settings.config import Config
 from ipf2.storage import netcdf
@@ -165,4 +165,4 @@ def _netcdf_nadirs(dataset: ProductFile) -> Nadirs:
         names = ["lat_poca_20_ku", "lon_poca_20_ku"]
         loaded = load_by_record(dataset, names)
     time = loaded_times(loaded)
-    return Nadirs(time, *(in_degrees(require_shape(loaded, name, time.shape)) for name in names))
+    return Nadirs(time, *(in_degrees(with_shape(loaded, name, time.shape)) for name in names))

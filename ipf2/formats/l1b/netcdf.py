@@ -32,8 +32,8 @@ from ipf2.formats.layouts.netcdf import (
     number,
     read_variables,
     require_precision,
-    require_shape,
     size_of,
+    with_shape,
 )
 from ipf2.formats.layouts.netcdf_flags import MODEL_ERRORS, MODELS_CALLED
 from ipf2.storage import netcdf
@@ -86,16 +86,14 @@ def read_netcdf_l1b(dataset: ProductFile, header: Header) -> Echoes:
     require_precision(loaded, _PRECISE)
     columns: dict[str, Any] = read_variables(loaded, TABLE, _NEEDED + _NEEDED_BY_MODE[mode])
     columns.setdefault("mode", np.full(shape[0], int(mode)))
-    columns["power"] = _power(require_shape(loaded, POWER, shape))
+    columns["power"] = _power(with_shape(loaded, POWER, shape))
     with np.errstate(all="ignore"):
         columns["watts_per_count"] = columns.pop("factor") * 2 ** columns.pop("exponent")
         columns["uso_drift"] = columns.pop("uso_delay", np.nan) / columns["window_delay"]
     if "star_tracker" in columns:
         from_file = flag_if(columns["star_tracker"] == _ATTITUDE_FILE, Instrument.ATTITUDE_FILE_USED)
         columns["instrument"] = columns.get("instrument", 0) | from_file
-    columns |= {
-        column: _profiles(require_shape(loaded, name, shape), unit) for column, (name, unit) in profiles.items()
-    }
+    columns |= {column: _profiles(with_shape(loaded, name, shape), unit) for column, (name, unit) in profiles.items()}
     if header.baseline > _NEWEST_KNOWN:
         log.warning(
             "%s: Baseline %s is newer than ipf2 knows; it is read as %s", header.name, header.baseline, _NEWEST_KNOWN

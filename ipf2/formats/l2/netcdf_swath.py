@@ -17,16 +17,7 @@ from ipf2.formats.hdf5.reader import ProductFile, Reader
 from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
 from ipf2.formats.l2.netcdf import UTC_ATTRIBUTES, global_attributes
 from ipf2.formats.layouts.codec import POSITION, Columns, encode_word
-from ipf2.formats.layouts.netcdf import (
-    SURFACES,
-    LoadedVariables,
-    VariableLayout,
-    code,
-    decode,
-    flag_word,
-    number,
-    require_shape,
-)
+from ipf2.formats.layouts.netcdf import SURFACES, VariableLayout, Variables, code, decode, flag_word, number, with_shape
 from ipf2.formats.layouts.netcdf_flags import APPLIED, CONFIDENCE, INVALID
 from ipf2.runtime.threads import over_items
 
@@ -111,7 +102,7 @@ def read_swath(dataset: ProductFile, header: Header) -> Swath:
     time = _tai_times(loaded)
     columns: Columns = {"time": time, "mode": np.full(len(time), int(Mode.SARIN))}
     for row in _ROWS:
-        decode(require_shape(loaded, row.name, time.shape), row, columns)
+        decode(with_shape(loaded, row.name, time.shape), row, columns)
     stored: dict[str, Any] = columns | {"height_valid": columns["height_valid"] == 1}
     return Swath(header=header, **stored)
 
@@ -120,13 +111,13 @@ def swath_times(dataset: ProductFile) -> Floats:
     return _tai_times(_load(dataset, []))
 
 
-def _tai_times(loaded: LoadedVariables) -> Floats:
-    variable, values = require_shape(loaded, "tai", (loaded["tai"].values.size if "tai" in loaded else 0,))
+def _tai_times(loaded: Variables) -> Floats:
+    variable, values = with_shape(loaded, "tai", (loaded["tai"].values.size if "tai" in loaded else 0,))
     return variable.unpacked(values)
 
 
-def _load(dataset: ProductFile, names: list[str]) -> LoadedVariables:
-    def load(reader: Reader) -> LoadedVariables:
+def _load(dataset: ProductFile, names: list[str]) -> Variables:
+    def load(reader: Reader) -> Variables:
         points = reader.length(POINTS)
         if points is None:
             raise ValueError(f"the dimension {POINTS} is missing")

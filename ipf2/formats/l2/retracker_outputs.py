@@ -108,9 +108,10 @@ def output_long_name(number: int) -> str:
     meanings = []
     for use in output.uses if isinstance(output, RetrackerOutput) else ():
         column, modes = Track.columns()[use.column], " and ".join(mode.name for mode in use.modes)
-        where = {None: "", _is_lead: " leads", _is_diffuse: " other than leads"}[use.only]
+        if use.only:
+            modes += " leads" if use.only is _is_lead else " other than leads"
         offset = f", {use.offset:+g}" if use.offset else ""
-        meanings.append(f"{modes}{where}: {column.meaning}{offset}, in steps of {use.step:g} {column.unit}")
+        meanings.append(f"{modes}: {column.meaning}{offset}, in steps of {use.step:g} {column.unit}")
     return "; ".join(meaning.removesuffix(" 1") for meaning in meanings) or "unused"
 
 

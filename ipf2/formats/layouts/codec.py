@@ -23,7 +23,7 @@ from ipf2.runtime.kernels import brief_kernel
 
 Columns = dict[str, NDArray[Any]]
 StoredInts = NDArray[Any] | int
-_Result = TypeVar("_Encoded")
+_Result = TypeVar("_Result")
 
 # The steps of ESA's stored integers, in the unit of their column.
 MM = MILLI = 1e-3

@@ -58,7 +58,7 @@ _ALL_BITS_IF_MISSING = ("flag_mcd_20_ku", "flag_cor_err_01")  # like ESA's fill 
 _LOSSY_ATTRIBUTES = ("least_significant_digit", "number_of_significant_", "_Quantize", "QuantizeBit", "quantization")
 _ABSENT = np.iinfo(np.int64).min
 
-LoadedVariables = Mapping[str, Stored]
+Variables = Mapping[str, Stored]
 
 
 @dataclass(frozen=True)
@@ -132,12 +132,12 @@ def flag_word(name: str, column: str, kind: str, word: FlagWord) -> VariableLayo
     return VariableLayout(name, kind, (Flags(column, word.bits),), attributes, fill)
 
 
-def load(dataset: ProductFile, names: Iterable[str], width: int = 3) -> LoadedVariables:
+def load(dataset: ProductFile, names: Iterable[str], width: int = 3) -> Variables:
     """Load as `load_by_record` does, with the times and the index of the 1 Hz blocks too."""
     return load_by_record(dataset, [BLOCKS, BLOCK_INDEX, *names], width)
 
 
-def load_by_record(dataset: ProductFile, names: Iterable[str], width: int = 1) -> LoadedVariables:
+def load_by_record(dataset: ProductFile, names: Iterable[str], width: int = 1) -> Variables:
     """Load these variables and the records' times. `width` is the most values that any has for each record."""
     with_time = [RECORDS, *names]
     return dataset.with_reader(
@@ -156,14 +156,14 @@ def _record_count(reader: Reader, width: int) -> int:
     return size
 
 
-def read_variables(loaded: LoadedVariables, table: Iterable[VariableLayout], required: Iterable[str]) -> Columns:
+def read_variables(loaded: Variables, table: Iterable[VariableLayout], required: Iterable[str]) -> Columns:
     """Decode a table's variables, repeating 1 Hz values over their block. Those not `required` may be absent."""
     for name in required:
         if name not in loaded:
             raise ValueError(f"the variable {name} is missing")
     sizes = {RECORDS: size_of(loaded, RECORDS), BLOCKS: size_of(loaded, BLOCKS), AXES: 3}
-    time, block_time = (decode_times(require_shape(loaded, axis, (sizes[axis],))) for axis in (RECORDS, BLOCKS))
-    index = require_shape(loaded, BLOCK_INDEX, time.shape) if BLOCK_INDEX in loaded else None
+    time, block_time = (decode_times(with_shape(loaded, axis, (sizes[axis],))) for axis in (RECORDS, BLOCKS))
+    index = with_shape(loaded, BLOCK_INDEX, time.shape) if BLOCK_INDEX in loaded else None
     block = block_indices(time, block_time, index.variable.unpacked(index.values) if index else None)
     if len(time) and (block == NO_BLOCK).all() and np.isfinite(time).any():
         raise ValueError(f"no 1 Hz block of {BLOCKS} is at the time of its records")
@@ -171,7 +171,7 @@ def read_variables(loaded: LoadedVariables, table: Iterable[VariableLayout], req
     # A record that has no block takes the value that is appended here.
     columns: Columns = {"time": time, "block_time": np.append(block_time, np.nan)[block]}
     for row in (row for row in table if row.name in loaded):
-        stored = require_shape(loaded, row.name, tuple(sizes[name] for name in row.dimensions))
+        stored = with_shape(loaded, row.name, tuple(sizes[name] for name in row.dimensions))
         decode(stored, row, columns, block if row.dimensions == (BLOCKS,) else None)
     return columns
 
@@ -185,7 +185,7 @@ def decode(stored: Stored, row: VariableLayout, columns: Columns, block: Ints | 
         part.decode(values, columns, fill)
 
 
-def require_precision(loaded: LoadedVariables, table: Sequence[VariableLayout]) -> None:
+def require_precision(loaded: Variables, table: Sequence[VariableLayout]) -> None:
     """Refuse a variable that was saved more coarsely than ESA stores it, or in an incompatible unit."""
     for row in (row for row in table if row.name in loaded and loaded[row.name].values.size):
         variable, values = loaded[row.name]
@@ -201,11 +201,11 @@ def require_precision(loaded: LoadedVariables, table: Sequence[VariableLayout]) 
             raise ValueError(f"the variable {row.name} was saved in steps of {step:.2g} {expected}; use ESA's file")
 
 
-def loaded_times(loaded: LoadedVariables) -> Floats:
-    return decode_times(require_shape(loaded, RECORDS, (size_of(loaded, RECORDS),)))
+def loaded_times(loaded: Variables) -> Floats:
+    return decode_times(with_shape(loaded, RECORDS, (size_of(loaded, RECORDS),)))
 
 
-def require_shape(loaded: LoadedVariables, name: str, shape: tuple[int, ...]) -> Stored:
+def with_shape(loaded: Variables, name: str, shape: tuple[int, ...]) -> Stored:
     """Return a numeric variable that has this shape or its transpose, or raise `ValueError`."""
     if name not in loaded:
         raise ValueError(f"the variable {name} is missing")
@@ -223,7 +223,7 @@ def in_degrees(stored: Stored) -> Floats:
     return stored.variable.unpacked(stored.values) * (conversion(stored.variable.text("units"), "degrees") or 1.0)
 
 
-def size_of(loaded: LoadedVariables, axis: str) -> int:
+def size_of(loaded: Variables, axis: str) -> int:
     return loaded[axis].values.size if axis in loaded else 0
 
 

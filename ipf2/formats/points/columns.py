@@ -232,9 +232,8 @@ def header_score(columns: Sequence[TableColumn], options: Sequence[Given]) -> tu
     matched = _match_headings(columns, _applicable_option(columns, options)[1]).keys()
     others = {"time": TIMES, "latitude": ("y", "geometry"), "longitude": ("x", "geometry"), "height": ()}
     named = {key for key in _OWN_HEADINGS if not matched.isdisjoint((key, *others[key]))}
-    return len(named), sum(
-        key in named or any(column.mentions(_COULD_BE[key]) for column in columns) for key in _OWN_HEADINGS
-    )
+    possible = {key for key in _OWN_HEADINGS if any(column.mentions(_COULD_BE[key]) for column in columns)}
+    return len(named), len(named | possible)
 
 
 @lru_cache(maxsize=4096)
@@ -248,10 +247,8 @@ class _ColumnChooser:
 
     def __init__(self, columns: Sequence[TableColumn], options: Sequence[Given], quantity: str = "") -> None:
         self.columns, (self.given, self.named) = columns, _applicable_option(columns, options)
-        self.matched, self._is_fraction = (
-            _match_headings(columns, self.named, quantity),
-            quantity == "sea_ice_concentration",
-        )
+        self.matched = _match_headings(columns, self.named, quantity)
+        self._is_fraction = quantity == "sea_ice_concentration"
         self.places: dict[str, int] = {}
         self.problems: list[str] = []
         self.advice: dict[str, str] = {}
@@ -270,7 +267,8 @@ class _ColumnChooser:
         if day and not unit and keys.isdisjoint(DAYS) and "second" in at and at["second"].mentions("day|sod"):
             unit = f"s since {day[1]}"
 
-        for key, source in (sources := self._time_columns(at, unit)).items():
+        sources = self._time_columns(at, unit)
+        for key, source in sources.items():
             self._take(source, key)
         used = [at[key] for key in sources.values()]
         words = " ".join([*sources, *(plain(f"{each.heading} {each.unit}") for each in used)])
@@ -303,9 +301,7 @@ class _ColumnChooser:
 
     def _time_columns(self, at: dict[str, TableColumn], unit: str) -> dict[str, str]:
         """Map each key that `parse_times` will use to the key under which its column was matched."""
-        is_count = {
-            key: column.is_numeric and not column.has(r"(19|20)\d{6}(\d{4}|\d{6})?$") for key, column in at.items()
-        }
+        is_count = {key: each.is_numeric and not each.has(r"(19|20)\d{6}(\d{4}|\d{6})?$") for key, each in at.items()}
         dated = [key for key in _MAY_BE_DATED if key in at and not is_count[key] and at[key].has(DATE)]
         with_time = [key for key in dated if at[key].has(rf"(?>{DATE})[t_ ]*[0:.]*[1-9]")]
         if with_time and ("date" not in self.named or len(at) == 1):
@@ -452,7 +448,7 @@ class _ColumnChooser:
 
 
 def _applicable_option(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple[Given, dict[str, int]]:
-    """Return the longest `--columns` whose headings are all in the table, and the positions of those headings.
+    """Return the `--columns` that names most headings, all of them in the table, and their positions.
 
     An option that names no heading applies to every table. Case and punctuation count only in a tie.
     """
@@ -470,19 +466,16 @@ def _match_headings(
     columns: Sequence[TableColumn], named: Mapping[str, int], quantity: str = ""
 ) -> dict[str, list[int]]:
     """Return the best-matching columns for each key. One of `TABLE_QUANTITIES` may replace the height."""
-    matched, names = (
-        {key: [place] for key, place in named.items()},
-        TABLE_QUANTITIES[quantity].names if quantity else NAMES,
-    )
+    matched = {key: [place] for key, place in named.items()}
+    names = TABLE_QUANTITIES[quantity].names if quantity else NAMES
     for key in (key for key in NAMES if key not in named and (key != "month" or matched.keys() >= {"year", "day"})):
         taken = {places[0] for places in matched.values()}
         free = {place: each for place, each in enumerate(columns) if place not in taken}
         ours = _OWN_HEADINGS.get(key) if names[key] == NAMES[key] else None
         places = [place for place, each in free.items() if each.heading.lower() == ours]
         places = places or _best_matches(names[key], {place: each.heading for place, each in free.items()})
-        places = places or _best_matches(
-            names[key], {place: each.standard_name for place, each in free.items() if key in _OWN_HEADINGS}
-        )
+        if not places and key in _OWN_HEADINGS:
+            places = _best_matches(names[key], {place: each.standard_name for place, each in free.items()})
         if places:
             matched[key] = places[:1] if key == "month" else places  # a second MM is the minute
     return matched

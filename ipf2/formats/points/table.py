@@ -254,8 +254,9 @@ def _netcdf_batches(source: Source, options: Sequence[Given]) -> Iterator[_Batch
 
     with netcdf.Dataset(source.path, source.unpacked_member()) as file:
         along: dict[str, list[Variable]] = {}
-        for variable in (each for each in file.variables.values() if len(each.shape) == 1):
-            along.setdefault(variable.dimensions[0], []).append(variable)
+        for variable in file.variables.values():
+            if len(variable.shape) == 1:
+                along.setdefault(variable.dimensions[0], []).append(variable)
         variables = max(along.values(), key=lambda each: header_score(list(map(column, each)), options), default=[])
         for rows in _slices(variables[0].shape[0] if variables else 0):
             yield [(column(variable), cells(variable, rows)) for variable in variables]

@@ -109,8 +109,8 @@ def _from_text(rows: Rows, key: str, clock: Clock) -> tuple[Floats, Floats, Floa
     if str(kind := rows.cells[key].type).startswith("timestamp"):
         unix_s = floats(rows.cells[key].view("int64")) * DURATIONS[kind.unit]
         return unix_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
-    if (unix_s := iso_seconds(rows.cells[key], "", key == "time")) is not None:
-        return unix_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
+    if (iso_s := iso_seconds(rows.cells[key], "", key == "time")) is not None:
+        return iso_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
     if (of_day_s := iso_seconds(rows.cells[key], "1970-01-01T", True)) is not None:
         return np.full(len(of_day_s), np.nan), of_day_s, np.zeros(1)
 
