@@ -1,6 +1,6 @@
 """Read a table of points from text, Parquet, netCDF or a DataFrame, in blocks, so that its size does not matter.
 
-`blocks_of` finds the columns and cuts the table. `columns_of` converts a block's values to our units, and checks them.
+`blocks_of` finds the columns and cuts the table. `columns_of` converts a block to our units, and checks it.
 """
 
 import json
