@@ -14,6 +14,7 @@ from ipf2.auxiliary.dates import When
 from ipf2.core.header import OCEAN_TIDE_ROLE, Reference
 from ipf2.core.table import Floats
 from ipf2.core.units import DENSITIES, LENGTHS, SHARES, YEARS
+from ipf2.storage.files import GEOID
 
 AlongTrack = Callable[[Floats, Floats, Floats], Any]  # of TAI seconds since 2000, latitude and longitude
 L1B = "l1b"  # in place of a path: the values that the input has
@@ -33,6 +34,14 @@ class Auxiliary(NamedTuple):
     named: When | None = None
     origin: str = ""
     function: AlongTrack | None = None
+
+    @property
+    def is_built_in(self) -> bool:
+        """True for the geoid that ships with ipf2, which takes no settings, no checks and no line in a report."""
+        return self.path == GEOID
+
+
+BUILT_IN_GEOID = Auxiliary("geoid", GEOID)  # EGM2008 (Pavlis et al., 2012), the last geoid of every job
 
 
 class Kind(NamedTuple):

@@ -17,7 +17,6 @@ from ipf2.auxiliary.kinds import CorrectionSource
 from ipf2.core.flags import Surface
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
-from ipf2.storage.files import GEOID
 
 log = logging.getLogger(__name__)
 
@@ -187,7 +186,7 @@ class UsageLog:
 
     def served(self, tile: Tile, rows: Ints) -> None:
         self._needed[tile.file.kind].append(rows)
-        if tile.file.path != GEOID:
+        if not tile.file.is_built_in:
             self._served[tile.file.origin, reading_of(tile)].append(rows)
         if caveat := tile.grid.about.caveat:
             self.advice.append(f"{tile.file.path}: {caveat}")

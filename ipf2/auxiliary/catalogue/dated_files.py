@@ -25,7 +25,7 @@ from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, utc_months
 from ipf2.storage.cache import Index
-from ipf2.storage.files import GEOID, note_input, require_file
+from ipf2.storage.files import note_input, require_file
 from ipf2.storage.finding import files_under
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
@@ -104,7 +104,7 @@ def origins_of(given: Sequence[Auxiliary]) -> list[tuple[str, str]]:
 
     A key holds no folder unless it must, since a campaign's grids may be moved between its runs.
     """
-    files = [entry.path for entry in given if entry.constant is None and entry.path != GEOID]
+    files = [entry.path for entry in given if entry.constant is None and not entry.is_built_in]
     files = [path for path in files if not os.path.isdir(path)]  # noqa: PTH112 (it raises no error)
     together = {*files} if len(files) > MOST_ORIGINS else set()
     folder = os.path.commonpath([path.absolute() for path in together]) if together else ""

@@ -16,13 +16,12 @@ from ipf2.auxiliary.catalogue.dated_files import DatedFiles, SetAside, files_of,
 from ipf2.auxiliary.catalogue.mosaic import Mosaic, Tile, group_by_lattice
 from ipf2.auxiliary.catalogue.static_files import tiles_in_order
 from ipf2.auxiliary.grid import Axis, Cells, Grid
-from ipf2.auxiliary.kinds import DATED, KINDS, Auxiliary, CorrectionSource
+from ipf2.auxiliary.kinds import BUILT_IN_GEOID, DATED, KINDS, Auxiliary, CorrectionSource
 from ipf2.auxiliary.readers.any_format import GridFile, Opener, matches
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
 from ipf2.settings.config import Config
 from ipf2.storage.cache import Index
-from ipf2.storage.files import GEOID
 
 log = logging.getLogger(__name__)
 
@@ -102,7 +101,7 @@ class Library:
         self.sources: dict[str, list[CorrectionSource]] = {}
         self.source_files: list[GridFile] = []
         self._opener = Opener(config.auxiliary, self.geoid)
-        given = [*given, Auxiliary("geoid", GEOID)]
+        given = [*given, BUILT_IN_GEOID]
         with ExitStack() as self._owner:
             for kind in KINDS:
                 known = len(self.problems)
@@ -162,7 +161,7 @@ class Library:
     def _add(self, kind: str, given: list[Auxiliary]) -> None:
         aside = SetAside(self.problems, self.passed_over)
         groups = files_of(given, origins := origins_of(given), aside)
-        self.origins |= dict(pair for entry, pair in zip(given, origins, strict=True) if entry.path != GEOID)
+        self.origins |= dict(pair for entry, pair in zip(given, origins, strict=True) if not entry.is_built_in)
         self.files[kind] = [file for group in groups for file in group]
         if kind in DATED:
             series = self.series[kind] = DatedFiles(self.files[kind], self._opener, aside)

@@ -41,7 +41,7 @@ class Hints(NamedTuple):
         return (self.settings.variable,) if self.settings.variable else KINDS[self.kind].names
 
     def advice(self, setting: str) -> str:
-        return f"set auxiliary.grids.{self.kind}.{setting}"
+        return f"set auxiliary.grids.{self.kind}.{setting}" if self.kind else f"check its {setting}"
 
 
 def settled(setting: str, declared: str, known: str = "", usual: str = "") -> Fact:

@@ -38,17 +38,18 @@ from ipf2.core.table import Floats
 from ipf2.settings.config import AuxiliaryConfig, GridSettings, default_config
 from ipf2.storage import netcdf
 from ipf2.storage.cache import Index
-from ipf2.storage.files import GEOID, GEOID_DIGEST, digest, file_digest, read_bytes
+from ipf2.storage.files import GEOID_DIGEST, digest, file_digest, read_bytes
 from ipf2.storage.finding import Source
 from ipf2.storage.gdal import SIGNATURES, Raster, RasterInfo, is_vrt, vet
 from ipf2.storage.text import is_text, start_of
 
 
-def checked(grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None) -> Grid:
+def checked(grid: Grid, file: "GridFile", hints: Hints, known: Index[list[str]] | None) -> Grid:
     """Its values are looked at before they are first read. `known` remembers the readings of a file that passed."""
     if max(grid.x.size, grid.y.size) > GRID_AXIS_CELLS:
         raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {GRID_AXIS_CELLS}")
-    if path == GEOID:
+    path = file.path
+    if file.is_built_in:
         return replace(grid, read=blaming(path)(grid.read))
     error, weight = (each and replace(each, read=blaming(path)(each.read)) for each in (grid.error, grid.warren_weight))
     return replace(grid, read=_CheckedReader(grid, path, hints, known), error=error, warren_weight=weight)
@@ -168,14 +169,17 @@ class GridFile:
         """Its dates, as far as they are known before it is opened."""
         return When(month=self.month) if self.month else self.named
 
+    @property
+    def is_built_in(self) -> bool:
+        return Auxiliary(self.kind, self.path).is_built_in
+
     @cached_property
     def reference(self) -> Reference:
         if self.constant is not None:
             return Reference(KINDS[self.kind].role, self.path.name)
         with blaming(self.path):
-            return Reference(
-                KINDS[self.kind].role, self.path.name, GEOID_DIGEST if self.path == GEOID else file_digest(self.path)
-            )
+            checksum = GEOID_DIGEST if self.is_built_in else file_digest(self.path)
+        return Reference(KINDS[self.kind].role, self.path.name, checksum)
 
 
 @dataclass
@@ -201,9 +205,7 @@ class Opener:
             if not start:
                 raise ValueError("the file is empty")
             if file.kind in KINDS_AS_POINTS and _is_a_list(file.path):
-                return [
-                    self._with_datum(checked(grid, file.path, hints, None)) for grid in open_points(file.path, hints)
-                ]
+                return [self._with_datum(checked(grid, file, hints, None)) for grid in open_points(file.path, hints)]
             if start.startswith(SIGNATURE):
                 grids = open_esa_slopes(file.path, file.kind)
                 return [replace(grid, read=blaming(file.path)(grid.read)) for grid in grids]
@@ -211,17 +213,15 @@ class Opener:
             # The values of a VRT may change while its own file does not.
             known = None if is_vrt(start) else self.plausible
             if file.kind != "slope":
-                return [self._with_datum(checked(grid, file.path, hints, known)) for grid in parse(hints)]
+                return [self._with_datum(checked(grid, file, hints, known)) for grid in parse(hints)]
             components = (msgspec.structs.replace(hints.settings, variable=name) for name in SLOPE_COMPONENTS)
-            east, north = (
-                checked(parse(hints._replace(settings=each))[0], file.path, hints, known) for each in components
-            )
+            east, north = (checked(parse(hints._replace(settings=each))[0], file, hints, known) for each in components)
         about = east.about._replace(variable=", ".join(SLOPE_COMPONENTS))
         return [replace(east, read=lambda *at: east.read(*at) + 1j * north.read(*at), dtype=np.complex64, about=about)]
 
     def hints_for(self, file: GridFile) -> Hints:
         """The settings are those for the kind, changed by those for any pattern that the file matches."""
-        given = {} if file.path == GEOID else self.config.grids
+        given = {} if file.is_built_in else self.config.grids
         blocks = [block for key, block in given.items() if key.lower() == file.kind]
         blocks += [block for key, block in given.items() if matches(key, file.path)]
         settings = GridSettings(**{key: value for block in blocks for key, value in msgspec.to_builtins(block).items()})

@@ -30,6 +30,7 @@ from ipf2.auxiliary.readers.cf_time import declared_in_netcdf, moments_in_netcdf
 from ipf2.core.constants import GRID_AXIS_CELLS, GRID_STEPS, MESH_CELLS
 from ipf2.core.table import Bools, Floats
 from ipf2.core.units import LENGTHS, SHARES, conversion
+from ipf2.settings.config import GridSettings
 from ipf2.storage import netcdf
 from ipf2.storage.netcdf import Dataset, Variable
 
@@ -214,6 +215,19 @@ def open_netcdf(dataset: Dataset, hints: Hints) -> list[Grid]:
     return grids
 
 
+def open_variable(dataset: Dataset, name: str) -> list[Grid]:
+    """Return a grid for each time step of any variable, in the file's own unit. No kind of auxiliary data is needed."""
+    coordinates, hints = Coordinates(dataset), Hints("", GridSettings(), may_span_years=True)
+    variable = dataset.variables[name]
+    if name not in (each.name for each in coordinates.gridded()):
+        raise ValueError(f"its variable {name} does not hold numbers on a grid")
+    place = coordinates.place_of(variable, hints)
+    dimension, steps = _time_axis(variable, place.plane, may_have_steps=True)
+    whens, _ = times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)
+    readers = (partial(_read, dataset, _TimeSlice(variable, place.plane, step, 1.0, [])) for step in range(steps))
+    return [Grid(place.x, place.y, place.projection, read, when) for read, when in zip(readers, whens, strict=True)]
+
+
 def _with_firn(surface: Grid, firn: Grid) -> Grid:
     """A surface in ice equivalent lies below the true one by the firn air content. Rock and sea may have none."""
     if (firn.x, firn.y) != (surface.x, surface.y):
@@ -318,17 +332,23 @@ def _error_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid:
 def _steps(
     dataset: Dataset, variable: Variable, plane: tuple[str, str], hints: Hints
 ) -> tuple[list[When], Basis | None]:
-    sizes = zip(variable.dimensions, variable.shape, strict=True)
-    stacked = {name: size for name, size in sizes if name not in plane and size != 1}
-    dimension, steps = " and ".join(stacked), math.prod(stacked.values())
-    if stacked and (hints.kind not in (*DATED, *REPLACING) or len(stacked) > 1 or not 0 < steps <= GRID_STEPS):
-        raise ValueError(f"{variable.name} has {steps} layers along {dimension}")
+    dimension, steps = _time_axis(variable, plane, may_have_steps=hints.kind in (*DATED, *REPLACING))
     if hints.kind in REPLACING:
         moments = moments_in_netcdf(dataset, variable, dimension, steps)
         return [When(period_of(moment, moment)) for moment in moments] or [ANY_TIME], None
     if hints.kind not in DATED:
         return [ANY_TIME], None
     return times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)
+
+
+def _time_axis(variable: Variable, plane: tuple[str, str], may_have_steps: bool) -> tuple[str, int]:
+    """Return the name and size of the dimension along which layers are stacked. A single layer has no name."""
+    sizes = zip(variable.dimensions, variable.shape, strict=True)
+    stacked = {name: size for name, size in sizes if name not in plane and size != 1}
+    dimension, steps = " and ".join(stacked), math.prod(stacked.values())
+    if stacked and (not may_have_steps or len(stacked) > 1 or not 0 < steps <= GRID_STEPS):
+        raise ValueError(f"{variable.name} has {steps} layers along {dimension}")
+    return dimension, steps
 
 
 def _read(dataset: Dataset, layer: _TimeSlice, rows: slice, columns: slice) -> Cells:
