@@ -1,1 +1,1 @@
-"""Auxiliary grids: `finding` their files, reading their `formats`, and `sampling` them along a track."""
+"""Auxiliary data: the `catalogue` of files, their `readers` and `metadata`, and `sampling` along a track."""

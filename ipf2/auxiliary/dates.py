@@ -1,4 +1,4 @@
-"""When a grid holds."""
+"""The time coverage of a grid: a period, a month or day of a climatology, or any time."""
 
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
@@ -15,9 +15,9 @@ _LEAP_YEAR = 2000
 
 
 class When(NamedTuple):
-    """A stretch of time; or a `month` of any year; or neither, for any time.
+    """The time that a grid is for: a `period`, a `month` of any year or, with neither, any time.
 
-    The layers of a climatology each serve their whole month. Among them, the one of the nearest `day` is used.
+    Each layer of a climatology covers its whole month. If several do, the one with the nearest `day` is used.
     """
 
     period: Period | None = None
@@ -25,7 +25,10 @@ class When(NamedTuple):
     day: int = 0
 
     def ages_days(self, time: Floats, max_age_days: float) -> Floats:
-        """The lowest is used, and an infinite one never. A climatology ranks after dated grids, and any time last."""
+        """Return the grid's age at each time. The youngest grid is used, and one of infinite age never.
+
+        A climatology ranks after dated grids, and a grid for any time ranks last.
+        """
         if self.period:
             age = np.maximum(np.maximum(self.period[0] - time, time - self.period[1]), 0) / DAY_S
             return np.where(age <= max_age_days, age, np.inf)
@@ -34,7 +37,7 @@ class When(NamedTuple):
         return max_age_days + (1 + self.days_from(time)) / 100
 
     def days_from(self, time: Floats) -> Floats:
-        """How far its day lies from that of each time; infinitely, outside its month."""
+        """Return the days between each time and the climatology's `day`, or infinity outside its month."""
         days = utc_datetimes(time).astype("M8[D]")
         away = np.abs((days - days.astype("M8[M]")).astype(float) + 1 - self.day) * bool(self.day)
         return np.where(utc_months(time) == self.month, away, np.inf)
@@ -44,9 +47,10 @@ ANY_TIME = When()
 
 
 def between_months(time: Floats, days: Sequence[int] = (15,) * 12) -> tuple[Floats, Floats, Floats]:
-    """To interpolate monthly values by the day. Each month's value holds on its day among the twelve `days`.
+    """Return the times and weights with which to interpolate monthly values by the day.
 
-    Returns a time on the last such day, one on the next, and the share of the way between them.
+    Each month's value applies on its day among the twelve `days`. The results are a time on the previous such day, a
+    time on the next, and the fraction of the interval that has passed.
     """
 
     def day_of_value(month: np.ndarray) -> np.ndarray:
@@ -63,7 +67,7 @@ def between_months(time: Floats, days: Sequence[int] = (15,) * 12) -> tuple[Floa
 
 
 def period_of(start: datetime, stop: datetime) -> Period:
-    """From two UTC dates."""
+    """Convert two UTC dates to a period in TAI."""
     return from_utc_seconds((start - EPOCH).total_seconds()), from_utc_seconds((stop - EPOCH).total_seconds())
 
 
@@ -86,7 +90,7 @@ def year_of(year: int) -> Period:
 
 
 def day_of_any_year(number: int, days_in_year: int = 365) -> When:
-    """Days count from 1."""
+    """Convert a day of the year, counted from 1, to a day of a climatology."""
     moment = datetime(_LEAP_YEAR + (days_in_year < 366), 1, 1) + timedelta(number - 1)
     return When(month=moment.month, day=moment.day)
 
@@ -96,7 +100,7 @@ def spanning(periods: Collection[Period]) -> Period:
 
 
 def gap_days(period: Period, start: float, stop: float) -> float:
-    """How far a period lies from a stretch of time; 0 if the two meet."""
+    """Return the gap between a period and the interval from `start` to `stop`, or 0 if they overlap."""
     return max(period[0] - stop, start - period[1], 0) / DAY_S
 
 
@@ -108,11 +112,10 @@ def describe_period(period: Period) -> str:
 def describe_dates(whens: Collection[When], in_steps: bool = True) -> str:
     parts = []
     if periods := {when.period for when in whens if when.period}:
-        parts.append(
-            describe_period(spanning(periods)) + f", in {len(periods)} steps" * (in_steps and len(periods) > 1)
-        )
+        steps = f", in {len(periods)} steps" if in_steps and len(periods) > 1 else ""
+        parts.append(describe_period(spanning(periods)) + steps)
     if seasons := {when for when in whens if when.month}:
         months = sorted({when.month for when in seasons})
         names = "each month" if len(months) == len(MONTHS) else ", ".join(MONTHS[n - 1][:3].title() for n in months)
         parts.append(f"{names} of any year" + (", by the day" if len(seasons) > len(months) else ""))
-    return " and ".join(parts + ["any date"] * (ANY_TIME in whens))
+    return " and ".join([*parts, "any date"] if ANY_TIME in whens else parts)

@@ -1,4 +1,4 @@
-"""The one sampler for every grid. It reads only the tiles that a track touches."""
+"""A regular grid of auxiliary data, and its bilinear sampling. Only the tiles that a track touches are read."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -16,13 +16,13 @@ from ipf2.core.table import Floats, Ints
 Cells = NDArray[Any]  # rows by columns, NaN where void; float32, or complex64 for two components
 Reader = Callable[[slice, slice], Cells]
 
-# strict: all four cells around must have a value. lenient: the nearest must. nearest: no interpolation.
+# strict: all four surrounding cells must have a value. lenient: the nearest must. nearest: no interpolation.
 Method = Literal["strict", "lenient", "nearest"]
 
 _TILES_KEPT = 48
 _DATUM_SMOOTH_M = 4_000.0  # half a cell of the built-in geoid
 _TILES_ACROSS = 2**31
-_ON_THE_EDGE = 1e-6  # of a cell
+_EDGE_TOLERANCE = 1e-6  # of a cell
 
 
 class Axis(NamedTuple):
@@ -46,7 +46,7 @@ class Axis(NamedTuple):
 
 
 class Basis(StrEnum):
-    """How something about a file is known, from the strongest evidence to none."""
+    """The evidence for a property of a file, from the strongest to none."""
 
     SET = "as set"
     DECLARED = "as it declares"
@@ -55,19 +55,21 @@ class Basis(StrEnum):
 
 
 class Fact(NamedTuple):
+    """A property of a file, such as its unit, and the evidence for it."""
+
     value: str = ""
     basis: Basis = Basis.ASSUMED
 
 
 class Codes(NamedTuple):
-    """Each code and what it stands for, in the words of the setting `codes`; in none, if that is of no use."""
+    """The class of each code in a categorical grid, spelt as in the setting `codes`; empty for an unused class."""
 
     meanings: tuple[tuple[int, str], ...]
     basis: Basis
 
 
 class Between(NamedTuple):
-    """For the `points` that lie on a grid: the upper left of the four cells around each, and how far from it."""
+    """The upper left of the four cells around each of the `points` on a grid, and the fractional offsets from it."""
 
     points: Ints
     top: Ints
@@ -77,7 +79,7 @@ class Between(NamedTuple):
 
 
 class About(NamedTuple):
-    """What was understood of a file. `quantity` is a key of `QUANTITIES`. Only a height has a `datum`."""
+    """The interpretation of a grid's file. `quantity` is a key of `QUANTITIES`, and only heights have a `datum`."""
 
     variable: str = ""
     quantity: str = ""
@@ -86,17 +88,17 @@ class About(NamedTuple):
     codes: Codes | None = None
     dated: Basis | None = None
     product: str = ""
-    caveat: str = ""  # a warning for any job that it serves
-    density: str = ""  # the variable beside a depth of snow that holds its density
+    caveat: str = ""  # a warning for any job that uses the grid
+    density: str = ""  # the variable of snow density, if the file has one beside its snow depth
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Values in SI units at the cell centres of `x` and `y`.
+    """A grid of values in SI units, at the cell centres of `x` and `y`.
 
-    `datum` gives the height above WGS84 of the surface that they are measured from, if that is another.
-    `error` is a grid of their one-sigma errors, where the file has one that is used. `warren_weight` is one of the
-    share of a depth of snow that is from Warren's climatology, if the file merges that with another.
+    `datum` returns the height above WGS84 of the values' reference surface, if that is not WGS84. `error` holds their
+    one-sigma uncertainty, if the file has a usable one. `warren_weight` is the weight of the W99 climatology in a
+    merged snow depth.
     """
 
     x: Axis
@@ -117,17 +119,17 @@ class Grid:
 
     @cached_property
     def columns_around(self) -> int:
-        """The columns in a turn of longitude if the grid goes all the way round, else 0."""
+        """The number of columns in 360° if the grid spans all longitudes, and otherwise 0."""
         turn = 360 / abs(self.x.step)
         return round(turn) if self.projection.is_geographic and self.x.size > turn - 0.01 else 0
 
     @cached_property
     def cell_m(self) -> float:
-        """The rough spacing of the rows on the ground."""
+        """The approximate spacing of the rows on the ground."""
         return abs(self.y.step) * float(getattr(self.projection, "metres_per_unit", 111e3))
 
     def place(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
-        """The row and column of each point, with fractions."""
+        """Return the fractional row and column of each point."""
         x, y = self.projection.forward(latitude, longitude)
         column = (x - self.x.first) / self.x.step
         if self.projection.is_geographic:
@@ -136,24 +138,25 @@ class Grid:
         return (y - self.y.first) / self.y.step, column
 
     def positions(self, rows: Floats | Ints, columns: Floats | Ints) -> tuple[Floats, Floats]:
-        """Latitude and longitude at every pair of these rows and columns."""
+        """Return the latitude and longitude at every pair of these rows and columns."""
         x, y = np.meshgrid(self.x.at(columns), self.y.at(rows))
         return self.projection.inverse(x, y)
 
     def window(self, top: int, left: int, height: int, width: int) -> Cells:
-        """A block of cells above WGS84, which may reach past the edges."""
-        cells = self._stored(top, left, height, width)
+        """Return a block of cells, with heights above WGS84. Cells past the grid's edges are NaN."""
+        cells = self._read_padded(top, left, height, width)
         if self.datum is None:
             return cells
         step = max(int(_DATUM_SMOOTH_M / self.cell_m), 1)
         (knot_rows, down), (knot_columns, across) = _knots(top, height, step), _knots(left, width, step)
         latitude, longitude = self.positions(knot_rows, knot_columns)
         knots = self.datum(np.clip(latitude.ravel(), -90, 90), longitude.ravel()).reshape(latitude.shape)
-        return np.asarray(cells + _stretch(_stretch(knots, down).T, across).T, self.dtype)
+        return np.asarray(cells + _interpolate_rows(_interpolate_rows(knots, down).T, across).T, self.dtype)
 
     def between(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> Between:
+        """Locate the points that lie on the grid among its cells."""
         row, column = self.place(latitude, longitude)
-        reach = _ON_THE_EDGE if method == "strict" else 0.5
+        reach = _EDGE_TOLERANCE if method == "strict" else 0.5
         last_row, last_column = self.y.size - 1, self.columns_around or self.x.size - 1
         inside = (row >= -reach) & (row <= last_row + reach) & (column >= -reach) & (column <= last_column + reach)
         points = np.flatnonzero(inside)
@@ -162,7 +165,7 @@ class Grid:
         return Between(points, top, left, row - top, column - left)
 
     def sample(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> NDArray[Any]:
-        """Bilinear values; NaN where the grid has none."""
+        """Interpolate the grid at each point. The result is NaN where the grid has no value."""
         values = np.full(len(latitude), np.nan, np.result_type(self.dtype, float))
         points, top, left, down, across = self.between(latitude, longitude, method)
         corners: Cells = np.empty((4, len(points)), self.dtype)
@@ -170,18 +173,18 @@ class Grid:
             r, c = top[members] % self.tile, left[members] % self.tile
             corners[:, members] = cells[r, c], cells[r, c + 1], cells[r + 1, c], cells[r + 1, c + 1]
         values[points] = interpolate(corners, down, across, method)
-        if self.datum is not None:  # at the record: a coarse grid's cells would smooth the geoid
+        if self.datum is not None:  # added per point, since a coarse grid's cells would smooth the geoid
             values[points] += self.datum(latitude[points], longitude[points])
         return values
 
     def cells_at(self, rows: Ints, columns: Ints) -> Cells:
-        """Single cells, as stored."""
+        """Return single cells, without the datum shift."""
         values: Cells = np.empty(len(rows), self.dtype)
         for members, cells in self._tiles_at(rows, columns):
             values[members] = cells[rows[members] % self.tile, columns[members] % self.tile]
         return values
 
-    def _stored(self, top: int, left: int, height: int, width: int) -> Cells:
+    def _read_padded(self, top: int, left: int, height: int, width: int) -> Cells:
         cells: Cells = np.full((height, width), np.nan, self.dtype)
         first, last = max(top, 0), min(top + height, self.y.size)
         around = self.columns_around
@@ -202,11 +205,13 @@ class Grid:
     @cached_property
     def _tile(self) -> Callable[[int, int], Cells]:
         size = self.tile
-        return lru_cache(_TILES_KEPT)(lambda row, column: self._stored(row * size, column * size, size + 1, size + 1))
+        return lru_cache(_TILES_KEPT)(
+            lambda row, column: self._read_padded(row * size, column * size, size + 1, size + 1)
+        )
 
 
 def interpolate(corners: Cells, down: Floats, across: Floats, method: Method) -> NDArray[Any]:
-    """`corners` has four rows: upper left, upper right, lower left and lower right."""
+    """Interpolate bilinearly. The rows of `corners` are upper left, upper right, lower left and lower right."""
     weights = np.stack([(1 - down) * (1 - across), (1 - down) * across, down * (1 - across), down * across])
     void = np.isnan(corners)
     if method != "nearest" and not void.any():
@@ -214,17 +219,19 @@ def interpolate(corners: Cells, down: Floats, across: Floats, method: Method) ->
     nearest = corners[2 * (down > 0.5) + (across > 0.5), np.arange(len(down))]
     if method == "nearest":
         return np.asarray(nearest)
-    known = np.where(void, 0, weights).sum(axis=0)
-    enough = known > 1 - _ON_THE_EDGE if method == "strict" else ~np.isnan(nearest)
-    return np.where(enough, (np.where(void, 0, corners) * weights).sum(axis=0) / np.maximum(known, 1e-9), np.nan)
+    valid_weight = np.where(void, 0, weights).sum(axis=0)
+    is_valid = valid_weight > 1 - _EDGE_TOLERANCE if method == "strict" else ~np.isnan(nearest)
+    return np.where(
+        is_valid, (np.where(void, 0, corners) * weights).sum(axis=0) / np.maximum(valid_weight, 1e-9), np.nan
+    )
 
 
 def _knots(start: int, count: int, step: int) -> tuple[Ints, Floats]:
-    """Every `step`-th cell, and where each of `count` cells lies among those."""
+    """Return the index of every `step`-th cell, and the fractional position of `count` cells among those."""
     first = start // step
     return np.arange(first, (start + count - 1) // step + 2) * step, np.arange(start, start + count) / step - first
 
 
-def _stretch(knots: Floats, places: Floats) -> Floats:
+def _interpolate_rows(knots: Floats, places: Floats) -> Floats:
     below, share = places.astype(int), (places % 1)[:, None]
     return np.asarray(knots[below] * (1 - share) + knots[below + 1] * share)

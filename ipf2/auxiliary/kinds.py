@@ -1,7 +1,4 @@
-"""The kinds of auxiliary data, and how each is recognised in a file.
-
-A source of values along the track: what the sampling of a correction needs to know of it.
-"""
+"""The kinds of auxiliary data with their names, units and bounds, and the interface of a correction's source."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -16,15 +13,16 @@ from ipf2.core.table import Floats
 from ipf2.core.units import DENSITIES, LENGTHS, SHARES, YEARS
 from ipf2.storage.files import GEOID
 
-AlongTrack = Callable[[Floats, Floats, Floats], Any]  # of TAI seconds since 2000, latitude and longitude
-L1B = "l1b"  # in place of a path: the values that the input has
+AlongTrack = Callable[[Floats, Floats, Floats], Any]  # a function of TAI seconds since 2000, latitude and longitude
+L1B = "l1b"  # in place of a path: keep the input's own values
 
 
 class Auxiliary(NamedTuple):
-    """A grid, or a folder of them, that a job was given. A job order may say which `month` it is for.
+    """One auxiliary input of a job: a file, a folder, a constant or a function.
 
-    With a `constant` or a `function`, the `path` is only a name. A campaign hands single files to its jobs, each with
-    the dates that were read from its name and the `origin` that it was found under.
+    With a `constant` or a `function`, `path` is only a name. A job order may give the `month` that a file is for. A
+    campaign hands single files to its jobs, each with the dates in its name (`named`) and the key of the input that it
+    came from (`origin`).
     """
 
     kind: str
@@ -45,14 +43,14 @@ BUILT_IN_GEOID = Auxiliary("geoid", GEOID)  # EGM2008 (Pavlis et al., 2012), the
 
 
 class Kind(NamedTuple):
-    """`names` are standard or usual names of its variable, best first."""
+    """A kind of auxiliary data, with the standard or usual `names` of its variable, best first."""
 
-    role: str  # of its data set descriptor
+    role: str  # the name of its data set descriptor in a header
     names: tuple[str, ...]
 
 
 class AuxiliaryQuantity(NamedTuple):
-    """A value outside `bounds` is void. They are in the first of the `units`."""
+    """The accepted `units` of a quantity, and its physical `bounds` in the first of them. Other values are voids."""
 
     units: dict[str, float]
     bounds: tuple[float, float]
@@ -84,7 +82,7 @@ KINDS = {
     "ionosphere": Kind("GPS_IONO_MAP", ("ionosphere", "ionosphere_gim")),
     "altitude": Kind("ALTITUDE_FILE", ("altitude",)),
 }
-# The kinds that replace a column of the L1b, and their bounds in metres. These are wide enough for experiments.
+# The kinds that replace a column of the L1b, with bounds in metres that are wide enough for experiments.
 REPLACING = {
     "ocean_tide": (-20, 20),
     **dict.fromkeys(("load_tide", "long_period_tide", "solid_tide", "pole_tide"), (-5, 5)),
@@ -97,7 +95,7 @@ DATED = ("sic", "snow", "ice_type", "snow_density")
 CODED = ("mask", "ice_type")  # never interpolated
 SLOPE_COMPONENTS = ("slope_east", "slope_north")
 
-ICE_AGE, MULTI_YEAR_SHARE = "ice age", "share of multi-year ice"  # which may stand for an ice type
+ICE_AGE, MULTI_YEAR_SHARE = "ice age", "share of multi-year ice"  # either may be given as an ice type
 _CODES = AuxiliaryQuantity({}, (-(2**24), 2**24))
 QUANTITIES = {
     "dem": AuxiliaryQuantity(LENGTHS, (-1000, 9000)),
@@ -115,11 +113,11 @@ QUANTITIES = {
 }
 
 
-_MOST_FILLS, _LEAST_FILL = 2, 32.0  # ESA's 32.767 is the smallest in use
+_MAX_FILLS, _MIN_FILL = 2, 32.0  # ESA's 32.767 is the smallest fill value in use
 
 
 class Wanted(NamedTuple):
-    """Where values are wanted. `original` has the input's own, and is NaN where it has none."""
+    """The points at which to sample a correction. `original` holds the input's own values, or NaN."""
 
     time: Floats
     latitude: Floats
@@ -128,16 +126,17 @@ class Wanted(NamedTuple):
 
 
 class Served(NamedTuple):
-    """NaN where the source has no value, and what a product is to name for the others."""
+    """A correction's values, NaN where the source has none, and the references for the product's header."""
 
     values: Floats
     references: Sequence[Reference] = ()
 
 
 class CorrectionSource(ABC):
-    """`name` stands for it in a product and a summary, and `reading` says how it was understood.
+    """A source of one correction along the track: tables, grids, a tide model, a function or a constant.
 
-    One that `may_be_idle` is no cause for a warning if it serves no record.
+    `name` identifies it in products and summaries, and `reading` describes how it was interpreted. A source that
+    `may_be_idle` causes no warning if it serves no record.
     """
 
     reading, may_be_idle = "", False
@@ -147,7 +146,7 @@ class CorrectionSource(ABC):
 
     @property
     def key(self) -> str:
-        """Under which its use is counted."""
+        """The key under which the source's use is counted."""
         return f"{self.kind} {self.name}"
 
     @property
@@ -158,25 +157,25 @@ class CorrectionSource(ABC):
     def sample(self, points: Wanted) -> Served: ...
 
     def part_for(self, start: float, stop: float) -> list[Auxiliary]:
-        """What a job must be given, to get the same values between these times."""
+        """Return the inputs that a job needs to get the same values between these times."""
         return [self.given]
 
     def files_for(self, start: float, stop: float) -> list[Path]:
-        """Those on which its values between these times depend."""
+        """Return the files on which the values between these times depend."""
         return []
 
 
 def without_fills(values: Floats, kind: str) -> Floats:
-    """Impossible values become NaN if they look like fills, and else raise `ValueError`."""
+    """Replace out-of-bounds values by NaN if they look like fill values, and raise `ValueError` if they do not."""
     (low, high), unit = QUANTITIES[kind].bounds, next(iter(QUANTITIES[kind].units))
-    is_wild = (values < low) | (values > high)
-    wild = np.unique(values[is_wild])
-    if len(wild) > _MOST_FILLS or (np.abs(wild[wild != 0]) < _LEAST_FILL).any():
-        found = f"its values run from {np.nanmin(values):g} to {np.nanmax(values):g} {unit}"
-        raise ValueError(f"{found}, and {kind} lies from {low:g} to {high:g} {unit}; check their unit and their sign")
-    return np.where(is_wild, np.nan, values)
+    is_outside = (values < low) | (values > high)
+    outside = np.unique(values[is_outside])
+    if len(outside) > _MAX_FILLS or (np.abs(outside[outside != 0]) < _MIN_FILL).any():
+        extent = f"its values run from {np.nanmin(values):g} to {np.nanmax(values):g} {unit}"
+        raise ValueError(f"{extent}, and {kind} lies from {low:g} to {high:g} {unit}; check their unit and their sign")
+    return np.where(is_outside, np.nan, values)
 
 
 def usual_step(times: Floats) -> float:
-    """The median of the steps between times that are in order, or the lower of the middle two; 0 for a single time."""
+    """Return the median step between sorted times (the lower of the middle two), or 0 for a single time."""
     return float(np.quantile(np.diff(times), 0.5, method="lower")) if len(times) > 1 else 0.0

@@ -14,9 +14,9 @@ _BEARINGS = np.linspace(0, 2 * np.pi, 8, endpoint=False)[:, None]
 
 
 class Outlines(NamedTuple):
-    """Closed rings, end to end, in degrees. `starts` marks the first point of each.
+    """Closed rings in degrees, stored end to end. `starts` marks the first point of each.
 
-    A shape that spans the date line is cut there, and Antarctica is closed by way of the pole.
+    A shape that spans the date line is cut there, and Antarctica is closed through the pole.
     """
 
     latitude: Floats
@@ -25,19 +25,20 @@ class Outlines(NamedTuple):
 
     @property
     def is_shore(self) -> Bools:
-        """Whether the edge that ends at each point is a real shore, and not a cut or a leap to the next ring."""
+        """True where the edge that ends at a point is a real shore, and not a cut or a jump to the next ring."""
         on_cut = (np.abs(self.longitude) > 179.999) | (self.latitude < -89.9)
         return np.asarray(~self.starts & ~(on_cut & np.roll(on_cut, 1)))
 
     def contains(self, latitude: Floats, longitude: Floats) -> Bools:
-        """True where the meridian north of a point crosses an odd number of edges.
+        """True where a point is inside a ring: the meridian north of it crosses an odd number of edges.
 
-        This spares every job over Antarctica the import of shapely.
+        Doing this in NumPy saves every job over Antarctica the import of shapely.
         """
         inside = np.zeros(len(latitude), bool)
         rows = np.flatnonzero((latitude <= self.latitude.max()) & (latitude >= self.latitude.min()))
         east = (longitude[rows] + 180) % 360 - 180
-        rows, east = rows[order := np.argsort(east)], east[order]
+        order = np.argsort(east)
+        rows, east = rows[order], east[order]
 
         # Each edge meets the meridians of one run of the sorted points.
         place = np.searchsorted(east, self.longitude)
@@ -61,7 +62,7 @@ class Outlines(NamedTuple):
 
 @cache
 def outlines(layer: str) -> Outlines:
-    """Of `land`, `ice_shelves` or `lakes`."""
+    """Load the layer `land`, `ice_shelves` or `lakes`."""
     with np.load(BytesIO(read_bytes(COASTLINE))) as stored:
         longitude, latitude = stored[f"{layer}_moves"].cumsum(axis=1) * stored["step_deg"]
         lengths = stored[f"{layer}_lengths"]

@@ -1,7 +1,4 @@
-"""Between latitude and longitude and the axes of a grid.
-
-A grid that gives the latitude and longitude of every cell, and no projection.
-"""
+"""Projections between latitude and longitude and a grid's axes: geographic, map, and curvilinear."""
 
 import hashlib
 from functools import lru_cache
@@ -13,11 +10,11 @@ from numpy.typing import NDArray
 from ipf2.core.geodesy import radii
 from ipf2.core.table import Bools, Floats, Ints
 
-_STEP_M = 10.0  # of the differences that measure a map's scale and turn
+_STEP_M = 10.0  # of the finite differences that measure a map's scale and rotation
 
 
 class Projection:
-    """Longitude and latitude in degrees, which need no library. Subclassed for maps."""
+    """The geographic projection, whose x and y are longitude and latitude in degrees. It needs no pyproj."""
 
     is_geographic = True
     crs: Any = "EPSG:4326"
@@ -25,15 +22,15 @@ class Projection:
     identity = name  # the same for all spellings of one projection
 
     def forward(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
-        """x and y."""
+        """Return x and y."""
         return longitude, latitude
 
     def inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """Latitude and longitude."""
+        """Return latitude and longitude."""
         return y, x
 
     def per_metre(self, latitude: Floats, longitude: Floats) -> Floats:
-        """Of shape (n, 2, 2): how x and y (rows) change with a metre east and north (columns)."""
+        """Return the Jacobian, of shape (n, 2, 2): the change in x and y (rows) per metre east and north (columns)."""
         meridian, prime_vertical = radii(latitude)
         latitude = np.clip(latitude, -89.999, 89.999)
         to_east = np.degrees(_STEP_M / (prime_vertical * np.cos(np.radians(latitude))))
@@ -45,6 +42,8 @@ class Projection:
 
 
 class MapProjection(Projection):
+    """A map projection, computed by pyproj."""
+
     is_geographic = False
 
     def __init__(self, crs: Any) -> None:
@@ -71,7 +70,7 @@ class MapProjection(Projection):
 
 @lru_cache(maxsize=64)
 def projection_of(description: str) -> Projection:
-    """From an EPSG code, WKT or a PROJ string."""
+    """Return the projection for an EPSG code, WKT or a PROJ string."""
     from pyproj import CRS
     from pyproj.exceptions import ProjError
 
@@ -92,12 +91,15 @@ _Plane = NDArray[np.complex128]
 
 _EARTH_RADIUS_M = 6_371e3
 _GUESSES_ACROSS = 24  # nodes along each side, from the nearest of which a search starts
-_ROUNDS = 8
-_FOUND = 1e-6  # of a cell
+_ITERATIONS = 8
+_TOLERANCE = 1e-6  # of a cell
 
 
 class Mesh(Projection):
-    """x counts its columns, and y its rows. Between cells it is bilinear, on a stereographic map about its middle."""
+    """A curvilinear grid, which gives the latitude and longitude of every cell in place of a projection.
+
+    x counts its columns, and y its rows. Positions between cells are bilinear on a stereographic map about its centre.
+    """
 
     is_geographic = False
     crs = None
@@ -119,24 +121,27 @@ class Mesh(Projection):
 
         rows, columns = np.meshgrid(*(np.linspace(0, size - 1, _GUESSES_ACROSS).astype(int) for size in latitude.shape))
         self._guesses = rows.ravel(), columns.ravel()
-        is_whole = np.isfinite(self._around(rows.ravel(), columns.ravel())[0])
+        is_whole = np.isfinite(self._linearise(rows.ravel(), columns.ravel())[0])
         self._guess_vectors = np.where(is_whole[:, None], vectors[self._guesses], 0).astype(np.float32)
 
     def forward(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
-        """By Newton's method. NaN where that finds no such place."""
+        """Find the column and row by Newton's method. They are NaN where it does not converge."""
         vectors = _unit_vectors(latitude, longitude)
         nearest = (vectors.astype(np.float32) @ self._guess_vectors.T).argmax(axis=-1)
         target, (row, column) = self._on_plane(vectors), (index[nearest].astype(float) for index in self._guesses)
         with np.errstate(all="ignore"):
-            for _ in range(_ROUNDS):
-                at, down, across = self._around(row, column)
-                miss, area = target - at, (across.conj() * down).imag
-                row, column = row + (across.conj() * miss).imag / area, column - (down.conj() * miss).imag / area
-            is_found = np.abs(miss) < _FOUND * np.abs(down)
-        return np.where(is_found, column, np.nan), np.where(is_found, row, np.nan)
+            for _ in range(_ITERATIONS):
+                at, down, across = self._linearise(row, column)
+                residual, area = target - at, (across.conj() * down).imag
+                row, column = (
+                    row + (across.conj() * residual).imag / area,
+                    column - (down.conj() * residual).imag / area,
+                )
+            converged = np.abs(residual) < _TOLERANCE * np.abs(down)
+        return np.where(converged, column, np.nan), np.where(converged, row, np.nan)
 
     def inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        at = self._around(y, x)[0]
+        at = self._linearise(y, x)[0]
         vectors = np.stack([1 - np.abs(at) ** 2, 2 * at.real, 2 * at.imag], axis=-1) @ self._frame
         to_greenwich, to_east, to_north = np.moveaxis(vectors, -1, 0)
         latitude = np.arctan2(to_north, np.hypot(to_greenwich, to_east))
@@ -147,8 +152,8 @@ class Mesh(Projection):
         with np.errstate(all="ignore"):
             return np.asarray((first + 1j * second) / (1 + along))
 
-    def _around(self, row: Floats | Ints, column: Floats | Ints) -> tuple[_Plane, _Plane, _Plane]:
-        """The place on the map, and its change with a row and with a column. The outer cells go on past the edges."""
+    def _linearise(self, row: Floats | Ints, column: Floats | Ints) -> tuple[_Plane, _Plane, _Plane]:
+        """Return the map position and its derivatives by row and by column, extrapolating past the edges."""
         nodes = self._nodes
         top, left = (
             np.clip(np.nan_to_num(at), 0, size - 2).astype(int)
@@ -161,7 +166,7 @@ class Mesh(Projection):
 
 
 def _is_filled(places: _Plane) -> Bools:
-    """An ocean model gives one position, such as −1 and −1, to all the cells that it leaves out."""
+    """True where a position is a fill: ocean models repeat one, such as (−1, −1), in all unused cells."""
     repeated = places[:, 1:][places[:, 1:] == places[:, :-1]]
     return np.isin(places, repeated[np.abs(repeated.real) < 90])
 

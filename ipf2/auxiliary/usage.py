@@ -1,7 +1,4 @@
-"""How far each grid that was given has served a job, and the lines that say so.
-
-Which records of one track needed each kind of grid, and which grid served them.
-"""
+"""Count the records that each auxiliary input served, report them, and warn of gaps and wrong vertical datums."""
 
 import logging
 from collections import Counter, defaultdict
@@ -25,27 +22,26 @@ _BUILT_IN = {
     "geoid": "the built-in geoid stands in",
     "snow_density": "that of the setting sea_ice.snow_density stands in",
 }
-_MOST_READINGS = 3
+_MAX_READINGS = 3
 
 
 class Usage(msgspec.Struct):
-    """Counts of records. They add up over inputs, and over the jobs of a campaign.
+    """Counts of the records that auxiliary data served. They add up over inputs, and over the jobs of a campaign.
 
     Attributes
     ----------
     needed, lacking
-        By kind: those that needed a grid of it, or got a value from one; and those of them that got none.
+        By kind: the records that needed a value or got one, and the records that needed one and got none.
     served, readings
-        By the key of a grid that was given: those that it gave a value, and how its files were read for them.
+        By the key of an input: the records that it served, and how its files were interpreted for them.
     on_dem, off_by_geoid
-        By the name of a DEM: those that could show an error in its datum, and those that do.
+        By DEM: the records that could reveal a wrong vertical datum, and the records that do.
     on_mss, off_mss
-        By the name of an MSS: those at sea where it is far from the geoid, and those of them whose heights are far
-        from it too.
+        By MSS: the ocean records where it is far from the geoid, and those where it is far from the height too.
     advice
         Warnings about the grids, each to be given once.
     range_biases
-        The biases that the ranges got, each in words.
+        A description of each range bias that was applied.
     """
 
     needed: dict[str, int] = {}
@@ -69,7 +65,7 @@ class Usage(msgspec.Struct):
         self.range_biases = list(dict.fromkeys(self.range_biases + other.range_biases))
 
     def share_lacking(self, kind: str) -> str:
-        """As in `40 of 670 records (5.97 %)`. Empty if no record had a value of that kind."""
+        """Return a text such as `40 of 670 records (5.97 %)`, or an empty one if all or none lacked this kind."""
         lacking, needed = self.lacking.get(kind, 0), self.needed.get(kind, 0)
         return f"{lacking} of {needed} records ({100 * lacking / needed:.3g} %)" if 0 < lacking < needed else ""
 
@@ -79,40 +75,42 @@ class Usage(msgspec.Struct):
 
 
 def total(usages: Iterable[Usage]) -> Usage:
-    whole = Usage()
+    summed = Usage()
     for usage in usages:
-        whole.add(usage)
-    return whole
+        summed.add(usage)
+    return summed
 
 
 def report(origins: Sequence[Origin], usage: Usage, may_be_spare: bool = False) -> list[str]:
-    """Log and return a line for each grid that was given, and log the warnings about them.
+    """Log and return a line for each auxiliary input, and log the warnings about them.
 
-    If grids `may_be_spare`, one that was not needed is no cause for a warning.
+    With `may_be_spare`, an input that was not needed causes no warning.
     """
-    lines = [_line(origin, usage) for origin in origins]
+    lines = [_summary_line(origin, usage) for origin in origins]
     for line in filter(None, [*lines, usage.biases_line]):
         log.info("%s", line)
-    for warning in (*_shortfalls(origins, usage, may_be_spare), *usage.advice, *_wrong_surfaces(usage)):
+    for warning in (*_coverage_warnings(origins, usage, may_be_spare), *usage.advice, *_datum_warnings(usage)):
         log.warning("%s", warning)
     return lines
 
 
-def _line(origin: Origin, usage: Usage) -> str:
+def _summary_line(origin: Origin, usage: Usage) -> str:
     readings = usage.readings.get(origin.key) or [origin.reading]
-    others = [f"{len(readings) - _MOST_READINGS} other ways"] * (len(readings) > _MOST_READINGS)
-    how = "; ".join(filter(None, [" and ".join(readings[:_MOST_READINGS] + others), origin.dates]))
+    if len(readings) > _MAX_READINGS:
+        readings = [*readings[:_MAX_READINGS], f"{len(readings) - _MAX_READINGS} other ways"]
+    how = "; ".join(filter(None, [" and ".join(readings), origin.dates]))
 
     needed, served = usage.needed.get(origin.kind, 0), usage.served.get(origin.key, 0)
     share = f"{served} of the {needed} records that needed one" if needed else "no record, as none needed one"
-    count, unused = origin.files + origin.passed_over, f", {origin.passed_over} passed over" * bool(origin.passed_over)
+    count = origin.files + origin.passed_over
+    unused = f", {origin.passed_over} passed over" if origin.passed_over else ""
     files = f" ({count} files{unused})" if count > 1 else ""
     what = f"{'Grid' if origin.is_grid else 'Source of'} {origin.kind} {origin.name}{files}"
     return f"{what}: {how}; served {share} ({100 * served / max(needed, 1):.1f} %)"
 
 
-def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> Iterator[str]:
-    """Each grid that served nothing, and each kind for which a built-in model did a part."""
+def _coverage_warnings(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> Iterator[str]:
+    """Yield a warning for each input that served no record, and for each kind that a built-in model completed."""
     served = Counter[str]()
     for origin in origins:
         served[origin.kind] += usage.served.get(origin.key, 0)
@@ -128,9 +126,9 @@ def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> 
             if origin.kind in ("mask", "ocean_tide", "dynamic_atmosphere"):
                 cause += "; floating ice gets only what corrections.floating_ice lists, which for ESA is nothing"
         elif served[origin.kind]:
-            cause = f"other {noun}s of {origin.kind} did" + f" (it is {origin.dates})" * bool(origin.dates)
+            cause = f"other {noun}s of {origin.kind} did" + (f" (it is {origin.dates})" if origin.dates else "")
         else:
-            cause = "; ".join(filter(None, [_misses(origin), _BUILT_IN.get(origin.kind)]))
+            cause = "; ".join(filter(None, [_gap_cause(origin), _BUILT_IN.get(origin.kind)]))
         yield f"the {origin.kind} {noun} {origin.name} served no record: {cause}"
 
     for kind, stand_in in _BUILT_IN.items():
@@ -138,7 +136,7 @@ def _shortfalls(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> 
             yield f"the {kind} that was given misses the place or date of {needed - served[kind]} records; {stand_in}"
 
 
-def _misses(origin: Origin) -> str:
+def _gap_cause(origin: Origin) -> str:
     if not origin.is_grid:
         return f"it has no value at their place and time (it is {origin.reading})"
     if origin.dates in ("", "for any date"):
@@ -147,7 +145,7 @@ def _misses(origin: Origin) -> str:
     return f"it has no value at their place and date (it is {origin.dates}; {advice})"
 
 
-def _wrong_surfaces(usage: Usage) -> Iterator[str]:
+def _datum_warnings(usage: Usage) -> Iterator[str]:
     for name in (name for name, count in usage.off_by_geoid.items() if 2 * count > usage.on_dem[name]):
         yield (
             f"{name}: the heights differ from this DEM by about the height of the geoid, so it is likely not above the "
@@ -160,24 +158,24 @@ def _wrong_surfaces(usage: Usage) -> Iterator[str]:
         )
 
 
-_LEAST_GEOID_M = 3.0  # nearer to the ellipsoid, an error of datum cannot be told from others
-_MOST_TOPOGRAPHY_M = 3.0  # the mean sea lies within about 2 m of the geoid
-_LEAST_RECORDS = 10
-_ABOUT = 0.3  # of the geoid's height
-_RECORDS_IN_A_FOOTPRINT = 10  # which share their error
+_MIN_GEOID_M = 3.0  # with a smaller geoid height, a wrong datum looks like any other error
+_MAX_TOPOGRAPHY_M = 3.0  # the mean sea lies within about 2 m of the geoid
+_MIN_RECORDS = 10
+_TOLERANCE = 0.3  # as a fraction of the geoid's height
+_RECORDS_IN_A_FOOTPRINT = 10  # these records share one error
 
 _Rows = defaultdict[str, list[Ints]]
 
 
 class UsageLog:
-    """It keeps the records' numbers, so that only those which end up in a product need be counted."""
+    """A log of the records that needed and got each kind. It keeps row numbers, to count only those in a product."""
 
     def __init__(self) -> None:
         self.advice: list[str] = []
         self._needed: _Rows = defaultdict(list)
         self._lacking: _Rows = defaultdict(list)
         self._served: defaultdict[tuple[str, str], list[Ints]] = defaultdict(list)  # by origin and reading
-        self._on_dem: defaultdict[tuple[str, bool], list[Ints]] = defaultdict(list)  # by name, and whether it is lifted
+        self._on_dem: defaultdict[tuple[str, bool], list[Ints]] = defaultdict(list)  # by name, and whether on the geoid
         self._on_mss: _Rows = defaultdict(list)
 
     def asked(self, kind: str, rows: Ints, lacking: Ints) -> None:
@@ -201,7 +199,7 @@ class UsageLog:
         self._on_mss[name].append(rows)
 
     def usage(self, track: Track, kept: Bools, geoid: Callable[[Bools], Floats]) -> Usage:
-        """`geoid` gives the geoid's height at some records of the track."""
+        """Count the `kept` records. `geoid` returns the geoid's height at selected records of the track."""
         usage = Usage(needed={kind: int(_marked(rows, kept).sum()) for kind, rows in self._needed.items()})
         lacking = {kind: int(_marked(rows, kept).sum()) for kind, rows in self._lacking.items()}
         usage.add(Usage(advice=self.advice, lacking={kind: count for kind, count in lacking.items() if count}))
@@ -214,15 +212,15 @@ class UsageLog:
         usage.served = {origin: int(_marked(rows, kept).sum()) for origin, rows in by_origin.items()}
 
         above_dem = track.height - track.dem_height
-        for (name, is_lifted), rows in self._on_dem.items():
+        for (name, is_on_geoid), rows in self._on_dem.items():
             compared = _marked(rows, kept & np.isfinite(above_dem))
-            judged, off = _off_by_geoid(above_dem[compared] * (-1 if is_lifted else 1), geoid(compared))
-            usage.add(Usage(on_dem={name: judged}, off_by_geoid={name: off}))
+            tested, off = _off_by_geoid(above_dem[compared] * (-1 if is_on_geoid else 1), geoid(compared))
+            usage.add(Usage(on_dem={name: tested}, off_by_geoid={name: off}))
 
         for name, rows in self._on_mss.items():
             at_sea = _marked(rows, kept & (track.surface == Surface.OCEAN) & np.isfinite(track.height))
-            judged, off = _off_mss(track.mss[at_sea], track.height[at_sea], geoid(at_sea))
-            usage.add(Usage(on_mss={name: judged}, off_mss={name: off}))
+            tested, off = _off_mss(track.mss[at_sea], track.height[at_sea], geoid(at_sea))
+            usage.add(Usage(on_mss={name: tested}, off_mss={name: off}))
         return usage
 
 
@@ -233,17 +231,18 @@ def _marked(rows: list[Ints], kept: Bools) -> Bools:
 
 
 def _off_mss(mss: Floats, height: Floats, geoid: Floats) -> tuple[int, int]:
-    """The number of records where the MSS is far from the geoid, and of those whose height does not bear it out."""
-    telling = np.abs(mss - geoid) > _MOST_TOPOGRAPHY_M
-    is_off = np.abs(mss - height)[telling] > _MOST_TOPOGRAPHY_M
-    return (len(is_off), int(is_off.sum())) if len(is_off) >= _LEAST_RECORDS else (0, 0)
+    """Count the records where the MSS is far from the geoid, and those of them where it is far from the height too."""
+    is_testable = np.abs(mss - geoid) > _MAX_TOPOGRAPHY_M
+    is_off = np.abs(mss - height)[is_testable] > _MAX_TOPOGRAPHY_M
+    return (len(is_off), int(is_off.sum())) if len(is_off) >= _MIN_RECORDS else (0, 0)
 
 
 def _off_by_geoid(difference: Floats, geoid: Floats) -> tuple[int, int]:
-    """The number of records that can tell; and that number again if their differences are about the geoid, else 0."""
-    telling = np.abs(geoid) >= _LEAST_GEOID_M
-    if len(ratios := difference[telling] / geoid[telling]) < _LEAST_RECORDS:
+    """Count the records that can reveal a wrong datum. Return that count twice if height − DEM is about the geoid."""
+    is_testable = np.abs(geoid) >= _MIN_GEOID_M
+    if len(ratios := difference[is_testable] / geoid[is_testable]) < _MIN_RECORDS:
         return 0, 0
-    middle = np.median(ratios)
-    error = 1.9 * np.median(np.abs(ratios - middle)) / np.sqrt(len(ratios) / _RECORDS_IN_A_FOOTPRINT)  # of a median
-    return (len(ratios), len(ratios) * bool(abs(middle - 1) < _ABOUT)) if error < _ABOUT else (0, 0)
+    median = np.median(ratios)
+    error = 1.9 * np.median(np.abs(ratios - median)) / np.sqrt(len(ratios) / _RECORDS_IN_A_FOOTPRINT)  # of a median
+    off = len(ratios) if abs(median - 1) < _TOLERANCE else 0
+    return (len(ratios), off) if error < _TOLERANCE else (0, 0)

@@ -1,4 +1,9 @@
-"""The climatology of snow on Arctic sea ice of Warren and others (1999)."""
+"""The W99 climatology of snow on Arctic sea ice, from Warren et al. (1999).
+
+For each month, the depth and the water equivalent are quadratics, c0 + c1 x + c2 y + c3 xy + c4 x² + c5 y², with x and
+y in degrees from the pole. Their ratio gives the density. The fits are unrealistic far from the central Arctic.
+`sea_ice.warren` selects ESA's limits on them, or our own blend into their central mean.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -13,7 +18,7 @@ from ipf2.core.time import utc_months
 from ipf2.settings.config import SeaIceConfig
 from ipf2.storage.files import WARREN_SNOW, read_bytes
 
-# What a product's header calls its snow, for each value of `sea_ice.warren`.
+# The name of the snow in a product's header, for each value of `sea_ice.warren`.
 REFERENCES = {
     "esa": Reference(KINDS["snow"].role, WARREN_SNOW.name),
     "central": Reference(KINDS["snow"].role, f"{WARREN_SNOW.stem}_central"),
@@ -23,7 +28,7 @@ _SNOW_DENSITIES = (50.0, 600.0)  # outside these, one of the two fits has run to
 
 
 class WarrenSnow(NamedTuple):
-    """In metres and kg/m³, and NaN where there is none. A stand-in is not, or not only, his fit for the place."""
+    """Snow depth (m) and density (kg/m³), or NaN. `is_stand_in` marks values that are not purely the local fit."""
 
     depth: Floats
     density: Floats
@@ -31,43 +36,45 @@ class WarrenSnow(NamedTuple):
 
 
 def warren_snow(time: Floats, latitude: Floats, longitude: Floats, config: SeaIceConfig) -> WarrenSnow:
-    """The snow on multi-year ice."""
+    """Return the climatological snow on multi-year ice."""
     if config.warren == "esa":
-        (depth, water), is_stand_in = _as_esa(time, latitude, longitude, config), np.zeros(len(time), bool)
+        (depth, water), is_stand_in = _monthly_fit(time, latitude, longitude, config), np.zeros(len(time), bool)
     else:
-        (depth, water), is_stand_in = _central(time, latitude, longitude, config)
+        (depth, water), is_stand_in = _central_fit(time, latitude, longitude, config)
 
     density = _WATER_DENSITY * water / depth
-    sound = (density >= _SNOW_DENSITIES[0]) & (density <= _SNOW_DENSITIES[1])
-    return WarrenSnow(depth * config.warren_factor, np.where(sound, density, np.nan), is_stand_in & np.isfinite(depth))
+    is_plausible = (density >= _SNOW_DENSITIES[0]) & (density <= _SNOW_DENSITIES[1])
+    return WarrenSnow(
+        depth * config.warren_factor, np.where(is_plausible, density, np.nan), is_stand_in & np.isfinite(depth)
+    )
 
 
-def _as_esa(time: Floats, latitude: Floats, longitude: Floats, config: SeaIceConfig) -> Floats:
-    """The depth and the water equivalent by the month's fit, wherever that gives a possible depth."""
-    fit = (_coefficients()[:, utc_months(time) - 1] * _terms(_on_his_map(latitude, longitude))).sum(axis=-1)
-    holds = (latitude >= config.warren_min_latitude_deg) & (fit[0] > 0) & (fit[0] <= config.warren_max_depth_m)
-    return np.where(holds, fit, np.nan)
+def _monthly_fit(time: Floats, latitude: Floats, longitude: Floats, config: SeaIceConfig) -> Floats:
+    """Return the depth and water equivalent from the month's fit, wherever its depth is plausible, as ESA does."""
+    fit = (_coefficients()[:, utc_months(time) - 1] * _terms(_polar_xy(latitude, longitude))).sum(axis=-1)
+    is_valid = (latitude >= config.warren_min_latitude_deg) & (fit[0] > 0) & (fit[0] <= config.warren_max_depth_m)
+    return np.where(is_valid, fit, np.nan)
 
 
-def _central(time: Floats, latitude: Floats, longitude: Floats, config: SeaIceConfig) -> tuple[Floats, Bools]:
-    """The depth and the water equivalent by the day's fit in the central Arctic, which fades into its mean outside."""
+def _central_fit(time: Floats, latitude: Floats, longitude: Floats, config: SeaIceConfig) -> tuple[Floats, Bools]:
+    """Return the depth and water equivalent from the day's fit, blended into its central Arctic mean outside it."""
     earlier, later, share = between_months(time)
     before, after = (_coefficients()[:, utc_months(each) - 1] for each in (earlier, later))
     coefficients = before + share[:, None] * (after - before)
 
-    place, centre = _on_his_map(latitude, longitude), _on_his_map(*map(np.array, config.warren_centre_deg))
+    place, centre = _polar_xy(latitude, longitude), _polar_xy(*map(np.array, config.warren_centre_deg))
     fit = (coefficients * _terms(place)).sum(axis=-1)
     # Over a disc, x² and y² each average a quarter of the squared radius more than at its centre.
     mean = coefficients @ (_terms(centre) + np.array([0, 0, 0, 0, 1, 1]) * config.warren_radius_deg**2 / 4)
 
-    least = config.warren_least_share * mean
-    faded = np.clip((np.abs(place - centre) - config.warren_radius_deg) / config.warren_fade_deg, 0, 1)
-    snow = (1 - faded) * np.maximum(fit, least) + faded * mean
-    return np.where(latitude >= config.stand_in_min_latitude_deg, snow, np.nan), (faded > 0) | (fit[0] < least[0])
+    floor = config.warren_least_share * mean
+    mean_weight = np.clip((np.abs(place - centre) - config.warren_radius_deg) / config.warren_fade_deg, 0, 1)
+    snow = (1 - mean_weight) * np.maximum(fit, floor) + mean_weight * mean
+    return np.where(latitude >= config.stand_in_min_latitude_deg, snow, np.nan), (mean_weight > 0) | (fit[0] < floor[0])
 
 
-def _on_his_map(latitude: Floats, longitude: Floats) -> np.ndarray:
-    """x + iy in degrees from the pole, with x along 0° and y along 90°E."""
+def _polar_xy(latitude: Floats, longitude: Floats) -> np.ndarray:
+    """Return x + iy in degrees from the pole, with x along 0° and y along 90°E."""
     return np.asarray((90 - latitude) * np.exp(1j * np.radians(longitude)))
 
 
@@ -78,6 +85,6 @@ def _terms(place: np.ndarray) -> Floats:
 
 @cache
 def _coefficients() -> Floats:
-    """By quantity (depth, water equivalent), month and term, in metres."""
+    """Load the coefficients in metres, indexed by quantity (depth, water equivalent), month and term."""
     lines = read_bytes(WARREN_SNOW).decode().splitlines()
     return np.loadtxt(lines, delimiter=",", usecols=range(2, 8)).reshape(2, 12, 6) / 100

@@ -1,1 +1,1 @@
-"""A user's own corrections and altitude: their sources, and how they replace those of an L1b or an L2."""
+"""User-supplied geophysical corrections and orbit altitude, which replace those of an L1b or L2."""

@@ -1,4 +1,4 @@
-"""Corrections from files: tables along the track, and grids in time. Years of either may be given."""
+"""Corrections from files: tables along the track, and time series of grids. Years of either may be given."""
 
 import logging
 import os
@@ -32,20 +32,20 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_COARSE = "%s: its times are %.0f hours apart, and a straight line between them misses all that is quicker"
+_COARSE_WARNING = "%s: its times are %.0f hours apart, and a straight line between them misses all that is quicker"
 _LONGEST_TABLE_STEP_S = 3600
 _SLACK_S = 3.0  # the times in a product's name are rounded
 _BRIDGED_STEPS, _BRIDGED_BETWEEN_FILES_S = 1.5, 1.5 * DAY_S
 _FILES_KEPT_OPEN = 4
 _DAYS_1950_TO_2000 = 18_262
 _HOUR_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)[-_.T]?([012]\d)(?::?00){0,2}(?!\d)", re.IGNORECASE)
-_AVISOS_NAME = re.compile(r"dac_dif_(\d{5})_(\d\d)")  # days since 1950, and the hour
+_AVISO_NAME = re.compile(r"dac_dif_(\d{5})_(\d\d)")  # days since 1950, and the hour
 
 Tolerating = Callable[[], AbstractContextManager[None]]
 
 
 class Dated(NamedTuple):
-    """`times` are the first and last of a table, or each step of a grid. A grid for any time has none."""
+    """A file and its `times`: a table's first and last, or each step of a grid. A grid for any time has none."""
 
     file: GridFile
     is_grid: bool
@@ -57,12 +57,12 @@ class Dated(NamedTuple):
 
 
 class CorrectionFiles:
-    """Opens the files of one kind, and keeps the last few."""
+    """An opener of the files of one correction, which keeps the last few open."""
 
     def __init__(self, kind: str, opener: Opener) -> None:
         self._opener, self._open = opener, dict[GridFile, tuple[list[Grid], ExitStack]]()
         self._index = Index(f"times of {kind} {opener.config.grids}", tuple[bool, list[float]])
-        self._trusted: dict[str, bool] = {}  # for each shape of name that tells the truth, whether it is a grid's
+        self._trusted: dict[str, bool] = {}  # the name patterns whose times proved right, and whether each is a grid's
         self.series: Callable[[GridFile], AlongTrackValues] = lru_cache(maxsize=2)(self._read_series)
 
     def close(self) -> None:
@@ -71,19 +71,19 @@ class CorrectionFiles:
             self._open.popitem()[1][1].close()
 
     def dated(self, file: GridFile) -> Dated:
-        """If one file's times are those in its name, the files that are named like it need not be opened."""
+        """Find a file's times. Once a name's times prove right, files named like it need not be opened."""
         name, shape = file.path.name, re.sub(r"\d", "0", file.path.name)
         if shape in self._trusted and (named := _times_in_name(name, self._trusted[shape])):
             return Dated(file, self._trusted[shape], named)
-        if not (known := self._index.get(file.path)):
-            self._index.put(file.path, known := self._times_inside(file))
-        (is_grid, times), named = known, _times_in_name(name, known[0])
+        if not (inside := self._index.get(file.path)):
+            self._index.put(file.path, inside := self._times_inside(file))
+        (is_grid, times), named = inside, _times_in_name(name, inside[0])
         if named and len(named) == len(times) and np.allclose(named, times, rtol=0, atol=2 * _SLACK_S):
             self._trusted[shape] = is_grid
         return Dated(file, is_grid, times)
 
     def is_table(self, file: GridFile) -> bool:
-        """Raises `InputError` for a netCDF file that has no variable of the kind."""
+        """True for a table, and False for a grid. Raise `InputError` if a netCDF file lacks the kind's variable."""
         hints = self._opener.hints_for(file)
         with blaming(file.path):
             if not netcdf.is_netcdf_file(file.path):
@@ -136,8 +136,8 @@ def _times_in_name(name: str, is_grid: bool) -> list[float]:
     if not is_grid:
         span = times_in_file_name(name)
         return [span[0] - _SLACK_S, span[1] + _SLACK_S] if span else []
-    if found := _AVISOS_NAME.match(name):
-        return [from_utc_seconds((int(found[1]) - _DAYS_1950_TO_2000) * DAY_S + int(found[2]) * 3600)]
+    if match := _AVISO_NAME.match(name):
+        return [from_utc_seconds((int(match[1]) - _DAYS_1950_TO_2000) * DAY_S + int(match[2]) * 3600)]
     try:
         return [parse_time("{}-{}-{}T{}:00:00".format(*hour)) for hour in _HOUR_IN_NAME.findall(name)[:1]]
     except ValueError:
@@ -145,7 +145,7 @@ def _times_in_name(name: str, is_grid: bool) -> list[float]:
 
 
 class FileSource(CorrectionSource):
-    """Files that serve as one source. `tolerating` notes a file that fails, and goes on without it."""
+    """Several files that act as one source. `tolerating` records a file that fails, and continues without it."""
 
     def __init__(
         self, given: Auxiliary, members: Sequence[Dated], files: CorrectionFiles, tolerating: Tolerating
@@ -159,7 +159,8 @@ class FileSource(CorrectionSource):
         self._members, self._files, self._tolerating = members, files, tolerating
         times = [time for member in members for time in member.times]
         dates = f"for {describe_period((min(times) - 1, max(times) + 1))}" if times else "for any time"
-        self.reading = f"{self._reading(members[0].file)}; {dates}" + f"; {len(paths)} files" * (len(paths) > 1)
+        count = f"; {len(paths)} files" if len(paths) > 1 else ""
+        self.reading = f"{self._reading(members[0].file)}; {dates}{count}"
 
     @abstractmethod
     def _reading(self, file: GridFile) -> str: ...
@@ -171,22 +172,23 @@ class FileSource(CorrectionSource):
         return [file.path for file in self._near(start, stop)]
 
     def part_for(self, start: float, stop: float) -> list[Auxiliary]:
-        """With no file for that time, the job must still know that the L1b's values are not to be used."""
+        """Return the files for these times or, with none, a NaN constant, so that the L1b's values stay unused."""
         part = [Auxiliary(self.kind, path, origin=self.name) for path in self.files_for(start, stop)]
         return part or [self.given._replace(constant=np.nan, origin=self.name)]
 
     def _references(self, files: Iterable[GridFile]) -> list[Reference]:
-        """A folder that was given is named too, since it is what the products of a job have in common."""
-        return [self.reference] * self.name.endswith("/") + [file.reference for file in files]
+        """Return the files' references, after that of a given folder, which all products of a job have in common."""
+        folder = [self.reference] if self.name.endswith("/") else []
+        return folder + [file.reference for file in files]
 
 
 class Tables(FileSource):
-    """The first table that has a value for a time gives it."""
+    """Tables along the track. Each time takes its value from the first table that has one."""
 
     def _reading(self, file: GridFile) -> str:
         series = self._files.series(file)
         if series.step_s > _LONGEST_TABLE_STEP_S:
-            log.warning(_COARSE, file.path, series.step_s / 3600)
+            log.warning(_COARSE_WARNING, file.path, series.step_s / 3600)
         return f"a table, with {series.reading}, in steps of {series.step_s:.3g} s"
 
     def _near(self, start: float, stop: float) -> list[GridFile]:
@@ -202,12 +204,13 @@ class Tables(FileSource):
             if (lacking := np.isnan(values)).any():
                 with self._tolerating():
                     values[lacking] = values_at(self._files.series(file), points.time[lacking], self.kind == "altitude")
-                used += [file] * bool(np.isfinite(values[lacking]).any())
+                if np.isfinite(values[lacking]).any():
+                    used.append(file)
         return Served(values, self._references(used))
 
 
 class GridsInTime(FileSource):
-    """Bilinear in space, and linear in time between two steps that have none missing between them."""
+    """A time series of grids, interpolated bilinearly in space and linearly in time, but not across missing steps."""
 
     def __init__(
         self, given: Auxiliary, members: Sequence[Dated], files: CorrectionFiles, tolerating: Tolerating
@@ -223,35 +226,40 @@ class GridsInTime(FileSource):
         is_usual = gap_s <= _BRIDGED_STEPS * step_s
         self._is_bridged = is_usual & (is_in_one_file | (gap_s <= _BRIDGED_BETWEEN_FILES_S))
         if self._is_bridged.any() and step_s > _BRIDGED_BETWEEN_FILES_S:
-            log.warning(_COARSE, members[0].file.path, step_s / 3600)
+            log.warning(_COARSE_WARNING, members[0].file.path, step_s / 3600)
 
     def _reading(self, file: GridFile) -> str:
         return f"grids of {reading_of(Tile(file, self._files.grids(file)[0]))}"
 
     def _near(self, start: float, stop: float) -> list[GridFile]:
-        layers = [layer for gap in self._gaps(start, stop) for layer in (gap, gap + 1)] if len(self._times) else [0]
+        layers = (
+            [layer for interval in self._intervals(start, stop) for layer in (interval, interval + 1)]
+            if len(self._times)
+            else [0]
+        )
         return list(dict.fromkeys(self._layers[layer][0] for layer in layers))
 
-    def _gaps(self, start: float, stop: float) -> list[int]:
-        """The steps from which it interpolates to the next, between these times."""
+    def _intervals(self, start: float, stop: float) -> list[int]:
+        """Return the first step of each interpolated interval that overlaps these times."""
         return list(np.flatnonzero(self._is_bridged & (self._times[:-1] <= stop) & (self._times[1:] >= start)).tolist())
 
     def sample(self, points: Wanted) -> Served:
         time, values = points.time, np.full(len(points.time), np.nan)
         if not len(self._times):
-            return Served(self._of_layer(0, points.latitude, points.longitude), self._references(self._near(0, 0)))
+            return Served(self._sample_layer(0, points.latitude, points.longitude), self._references(self._near(0, 0)))
 
-        for gap in self._gaps(time.min(), time.max()):
-            start, stop = self._times[gap : gap + 2]
+        for interval in self._intervals(time.min(), time.max()):
+            start, stop = self._times[interval : interval + 2]
             rows = (time >= start) & (time <= stop)
             before, after = (
-                self._of_layer(each, points.latitude[rows], points.longitude[rows]) for each in (gap, gap + 1)
+                self._sample_layer(each, points.latitude[rows], points.longitude[rows])
+                for each in (interval, interval + 1)
             )
             values[rows] = before + (after - before) * (time[rows] - start) / (stop - start)
         served = time[np.isfinite(values)]
         return Served(values, self._references(self._near(served.min(), served.max()) if len(served) else []))
 
-    def _of_layer(self, layer: int, latitude: Floats, longitude: Floats) -> Floats:
+    def _sample_layer(self, layer: int, latitude: Floats, longitude: Floats) -> Floats:
         file, step = self._layers[layer]
         with self._tolerating():
             return self._files.grids(file)[step].sample(latitude, longitude)

@@ -1,4 +1,4 @@
-"""Put the values of a job's sources into the columns of an L1b or an L2, and name the sources in its header."""
+"""Replace the corrections of an L1b or L2 by those from a job's sources, and name the sources in its header."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ _Records = TypeVar("_Records", bound=L1bColumns)
 
 _DELAYS = ("dry_troposphere", "wet_troposphere", "ionosphere")
 _SET_IN_PYTHON = "set_in_python"
-_LEAST_COMPARED, _LEAST_TELLING_M, _MOST_USUAL_M = 20, 0.02, 1.0
+_MIN_COMPARED, _MIN_DIFFERENCE_M, _MAX_DIFFERENCE_M = 20, 0.02, 1.0
 
 
 def column_of(kind: str) -> str:
@@ -29,7 +29,7 @@ def column_of(kind: str) -> str:
 
 
 def using_given_dac(config: Config, given: Iterable[Auxiliary]) -> Config:
-    """SAR has the inverse barometer by default. A dynamic atmosphere that was given is meant for it too."""
+    """Apply a given dynamic atmospheric correction (DAC) in SAR too, in place of the default inverse barometer."""
     rules, kinds = config.corrections, {entry.kind for entry in given}
     is_default = rules.sar_ocean == default_config().corrections.sar_ocean and rules.open_sea_as_lrm
     if "dynamic_atmosphere" not in kinds or "inverse_barometer" in kinds or not is_default:
@@ -39,16 +39,41 @@ def using_given_dac(config: Config, given: Iterable[Auxiliary]) -> Config:
 
 
 def with_given_corrections(records: _Records, models: Models, config: Config) -> _Records:
-    """A value that no source has is missing, and so is the 0 that ESA writes for a tide that it lacks."""
+    """Replace each given correction. A gap in the sources counts as missing, as does ESA's 0 for a missing tide."""
     for kind in filter(models.was_given, REPLACING):
         records = _replaced(records, kind, models, config)
 
     if (is_fill := has_zero_filled_tide(records)).any():
-        is_fill &= (needed := _needs(records, "ocean_tide", models, config))
+        needed = _needs(records, "ocean_tide", models, config)
+        is_fill &= needed
         models.note_asked("ocean_tide", needed, np.where(is_fill, np.nan, 0))
         if config.corrections.flag_zero_tide:
             records = _with_column(records, "ocean_tide", np.where(is_fill, np.nan, records.ocean_tide))
     return records
+
+
+def with_columns_as_read(echoes: Echoes) -> Echoes:
+    """Keep a copy of the corrections as read, so that `naming_changes` can detect a caller's changes."""
+    return echoes.replace(
+        as_read={name: np.array(getattr(echoes, name)) for name in ("time", *map(column_of, REPLACING))}
+    )
+
+
+def naming_changes(echoes: Echoes) -> Echoes:
+    """Name each correction that was changed since reading as `set_in_python` in the header, in place of ESA's file."""
+    if not echoes.as_read:
+        return echoes
+    read_s = echoes.as_read["time"]
+    places = np.searchsorted(read_s, echoes.time).clip(max=len(read_s) - 1)
+    rows, header = np.flatnonzero(read_s[places] == echoes.time), echoes.header
+    for kind in REPLACING:
+        column = column_of(kind)
+        values = np.asarray(getattr(echoes, column), float)
+        if not np.array_equal(values[rows], echoes.as_read[column][places[rows]], equal_nan=True):
+            others = [each for each in header.references if each.role != KINDS[kind].role]
+            header = replace(header, references=(*others, Reference(KINDS[kind].role, _SET_IN_PYTHON)))
+            echoes = _with_column(echoes, column, values)
+    return echoes.replace(header=header)
 
 
 def _replaced(records: _Records, kind: str, models: Models, config: Config) -> _Records:
@@ -57,24 +82,24 @@ def _replaced(records: _Records, kind: str, models: Models, config: Config) -> _
     if kind == "ocean_tide":
         original = np.where(has_zero_filled_tide(records), np.nan, own)
 
-    wanted = Wanted(records.time, records.nadir_latitude, records.nadir_longitude, original)
-    values, served = models.from_sources(kind, wanted, needed)
+    points = Wanted(records.time, records.nadir_latitude, records.nadir_longitude, original)
+    values, served = models.from_sources(kind, points, needed)
     values = np.rint(values / 1e-3) * 1e-3  # as the product will store them
     is_new, lists_l1b = np.zeros(len(records), bool), any(source.name == L1B for source in models.sources_of(kind))
     for source, rows in (each for each in served if each[0].name != L1B):
         is_new[rows] = True
-        models.ledger.advice += _doubts(source, values[rows][needed[rows]], original[rows][needed[rows]])
+        models.ledger.advice += _plausibility_warnings(source, values[rows][needed[rows]], original[rows][needed[rows]])
 
     lacking = np.isnan(values)
-    for stand_in in ALTERNATIVES.get(kind, ())[1:]:
-        # It must not hide a gap in the source. If the settings ask for ESA's other ionosphere, this replaces that.
-        is_asked_for = stand_in == "ionosphere_model" and _is_listed(records, stand_in, models, config).any()
-        others = np.where(is_new & is_asked_for, values, getattr(records, stand_in))
+    for fallback in ALTERNATIVES.get(kind, ())[1:]:
+        # A fallback must not hide a gap in the source. If the settings select ESA's model ionosphere, replace it too.
+        is_asked_for = fallback == "ionosphere_model" and _is_listed(records, fallback, models, config).any()
+        others = np.where(is_new & is_asked_for, values, getattr(records, fallback))
         others = np.where(lacking & (not lists_l1b) & needed, np.nan, others)
-        records = _with_column(records, stand_in, others)
+        records = _with_column(records, fallback, others)
     models.note_asked(kind, needed, values)
 
-    if kind == "altitude":  # the L1b's still places the waveform
+    if kind == "altitude":  # the L1b's altitude still positions the waveform
         was_new = has(records.models_called, Model.ALTITUDE) & ~lacking
         lacking |= ~is_new & has(records.model_errors, Model.ALTITUDE)
         records = records.replace(
@@ -84,7 +109,7 @@ def _replaced(records: _Records, kind: str, models: Models, config: Config) -> _
         )
     else:
         records = _with_column(records, column, values)
-    return _naming_sources(records, kind, models, keeps_own=bool((needed & ~is_new & ~lacking).any()))
+    return _with_references(records, kind, models, keeps_own=bool((needed & ~is_new & ~lacking).any()))
 
 
 def _with_column(records: _Records, column: str, values: Floats) -> _Records:
@@ -98,7 +123,7 @@ def _with_flag(words: Ints, flag: int, rows: Bools) -> Ints:
 
 
 def _needs(records: L1bColumns, kind: str, models: Models, config: Config) -> Bools:
-    """The records whose height takes this kind."""
+    """True for the records whose height uses this correction."""
     if kind == "altitude":
         return np.ones(len(records), bool)
     names = (kind, *ALTERNATIVES[kind]) if kind == "ionosphere" else (kind,)
@@ -114,48 +139,27 @@ def _is_listed(records: L1bColumns, name: str, models: Models, config: Config) -
     return rows | (name in rules.everywhere)
 
 
-def _naming_sources(records: _Records, kind: str, models: Models, keeps_own: bool) -> _Records:
-    """The input's own sources go, unless some of its values stay. The job's are named even if they served nothing."""
+def _with_references(records: _Records, kind: str, models: Models, keeps_own: bool) -> _Records:
+    """Name the job's sources in the header, even if unused. The input's own stay only if some of its values do."""
     role, header = KINDS[kind].role, records.header
     kept = [each for each in header.references if each.role != role or keeps_own]
     used = [each for each in models.used if each.role == role]
-    used += [Reference(role, L1B)] * (keeps_own and not header.own_sources(role))
+    if keeps_own and not header.own_sources(role):
+        used.append(Reference(role, L1B))
     used = used or [source.reference for source in models.sources_of(kind)] or [Reference(role, "unreadable")]
     return records.replace(header=replace(header, references=tuple(dict.fromkeys([*kept, *used]))))
 
 
-def _doubts(source: CorrectionSource, values: Floats, original: Floats) -> Sequence[str]:
-    """Two models of one correction agree to centimetres, so a large difference is likely a slip."""
-    start, known = f"{source.name}: its {source.kind}", np.isfinite(original)
-    if source.kind in _DELAYS and len(values) and np.median(values) > _LEAST_TELLING_M / 2:
-        return [f"{start} is positive, which is the opposite sign to ESA's; it is added to the range"]
-    if known.sum() < _LEAST_COMPARED or source.given.constant is not None:
+def _plausibility_warnings(source: CorrectionSource, values: Floats, original: Floats) -> Sequence[str]:
+    """Warn of a likely wrong sign or unit. Two models of one correction should agree to centimetres."""
+    subject, has_original = f"{source.name}: its {source.kind}", np.isfinite(original)
+    if source.kind in _DELAYS and len(values) and np.median(values) > _MIN_DIFFERENCE_M / 2:
+        return [f"{subject} is positive, which is the opposite sign to ESA's; it is added to the range"]
+    if has_original.sum() < _MIN_COMPARED or source.given.constant is not None:
         return []
-    difference, total = (np.median(np.abs(values[known] + sign * original[known])) for sign in (-1, 1))
-    if difference > max(4 * total, _LEAST_TELLING_M):
-        return [f"{start} has the opposite sign to the input's; it is added to the range"]
-    if difference > _MOST_USUAL_M:
-        return [f"{start} is over {_MOST_USUAL_M:g} m from the input's; check its unit and its times"]
+    difference, total = (np.median(np.abs(values[has_original] + sign * original[has_original])) for sign in (-1, 1))
+    if difference > max(4 * total, _MIN_DIFFERENCE_M):
+        return [f"{subject} has the opposite sign to the input's; it is added to the range"]
+    if difference > _MAX_DIFFERENCE_M:
+        return [f"{subject} is over {_MAX_DIFFERENCE_M:g} m from the input's; check its unit and its times"]
     return []
-
-
-def with_columns_as_read(echoes: Echoes) -> Echoes:
-    """For a caller who may change them. `naming_changes` can then tell."""
-    return echoes.replace(
-        as_read={name: np.array(getattr(echoes, name)) for name in ("time", *map(column_of, REPLACING))}
-    )
-
-
-def naming_changes(echoes: Echoes) -> Echoes:
-    """With each column that was changed since it was read on record, in place of ESA's file."""
-    if not echoes.as_read:
-        return echoes
-    places = np.searchsorted(read_s := echoes.as_read["time"], echoes.time).clip(max=len(read_s) - 1)
-    rows, header = np.flatnonzero(read_s[places] == echoes.time), echoes.header
-    for kind in REPLACING:
-        values = np.asarray(getattr(echoes, column := column_of(kind)), float)
-        if not np.array_equal(values[rows], echoes.as_read[column][places[rows]], equal_nan=True):
-            others = [each for each in header.references if each.role != KINDS[kind].role]
-            header = replace(header, references=(*others, Reference(KINDS[kind].role, _SET_IN_PYTHON)))
-            echoes = _with_column(echoes, column, values)
-    return echoes.replace(header=header)

@@ -1,4 +1,4 @@
-"""Open what a job was given: its grids, and the sources of its corrections in order."""
+"""Open a job's auxiliary data: its grids, and the sources of each correction in order of priority."""
 
 from bisect import bisect_left, insort
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _ENDINGS = (".nc", ".nc4", *_TABLE_ENDINGS, *(f"{ending}.gz" for ending in _TABL
 
 
 class AuxiliaryData(Library):
-    """A `Library` with its `sources`."""
+    """A `Library` that also opens the sources of the corrections."""
 
     @property
     def tide_models(self) -> list[TideSource]:
@@ -37,16 +37,16 @@ class AuxiliaryData(Library):
         files = CorrectionFiles(kind, self._opener)
         self._owner.callback(files.close)
 
-        # Grids of a density are climatologies or daily maps, and are read as those of snow are.
-        own = [entry for entry in given if kind in REPLACING or _is_along_track(entry, files)]
-        super()._add(kind, [entry for entry in given if kind not in REPLACING and entry not in own])
+        # Grids of snow density are climatologies or daily maps, so they are read like grids of snow depth.
+        along_track = [entry for entry in given if kind in REPLACING or _is_along_track(entry, files)]
+        super()._add(kind, [entry for entry in given if kind not in REPLACING and entry not in along_track])
         self.sources[kind] = []
-        for are_files, run in groupby(own, _is_of_files):
+        for are_files, run in groupby(along_track, _is_of_files):
             entries = list(run)
-            self.sources[kind] += self._of_files(entries, files) if are_files else self._others(entries)
+            self.sources[kind] += self._file_sources(entries, files) if are_files else self._other_sources(entries)
         return None
 
-    def _others(self, given: list[Auxiliary]) -> Iterator[CorrectionSource]:
+    def _other_sources(self, given: list[Auxiliary]) -> Iterator[CorrectionSource]:
         for entry in given:
             if entry.constant is not None:
                 yield _Constant(entry)
@@ -59,15 +59,15 @@ class AuxiliaryData(Library):
                     self._owner.callback((model := TideSource(entry)).close)
                     yield model
 
-    def _of_files(self, given: list[Auxiliary], files: CorrectionFiles) -> Iterator[CorrectionSource]:
-        """Grids that are each for other times are one source. So are the tables of a folder, or of a long list."""
+    def _file_sources(self, given: list[Auxiliary], files: CorrectionFiles) -> Iterator[CorrectionSource]:
+        """Group files into sources: grids for different times form one, as do the tables of a folder or long list."""
         groups: list[_SourceFiles] = []
         for entry in given:
-            for dated in self._dated(entry, files):
+            for dated in self._times_of(entry, files):
                 is_one_of_many = len(given) > MOST_ORIGINS or entry.origin or entry.path != dated.file.path
                 for_a_table = groups[-1:] if is_one_of_many else []
                 candidates = groups if dated.is_grid else for_a_table
-                if not (group := next((each for each in candidates if each.takes(entry, dated)), None)):
+                if not (group := next((each for each in candidates if each.accepts(entry, dated)), None)):
                     groups.append(group := _SourceFiles(entry, [], []))
                 group.members.append(dated)
                 insort(group.spans, dated.span)
@@ -75,34 +75,34 @@ class AuxiliaryData(Library):
             with self.tolerating():
                 yield (GridsInTime if members[0].is_grid else Tables)(first, members, files, self.tolerating)
 
-    def _dated(self, given: Auxiliary, files: CorrectionFiles) -> list[Dated]:
-        """A folder may hold other things too, such as the L1b."""
-        found, others = [], []
+    def _times_of(self, given: Auxiliary, files: CorrectionFiles) -> list[Dated]:
+        """Find the times of each file of an input, skipping files of other quantities, such as L1b, in a folder."""
+        members, others = [], []
         with self.tolerating():
             for path in _files_in(given.path):
                 note_input(path)
                 self.source_files.append(file := GridFile(given.kind, path))
                 try:
-                    found.append(files.dated(file))
+                    members.append(files.dated(file))
                 except InputError as error:
                     if holds_something_else(error):
                         others.append(error)
                     else:
                         self.problems.setdefault(error.source, error)
-            if others and not found:
+            if others and not members:
                 raise others[0]
-        return found
+        return members
 
 
 class _SourceFiles(NamedTuple):
-    """The files of one source, from the entry that was given `first` on, and their spans of time in order."""
+    """The files of one source, with the `first` input that they came from and their sorted time spans."""
 
     first: Auxiliary
     members: list[Dated]
     spans: list[tuple[float, float]]
 
-    def takes(self, given: Auxiliary, new: Dated) -> bool:
-        """A folder is a source of its own."""
+    def accepts(self, given: Auxiliary, new: Dated) -> bool:
+        """True if a new file belongs to this source. A folder is always a source of its own."""
         if self.members[0].is_grid != new.is_grid or self.first.origin != given.origin:
             return False
         if self.first is not given and (self.first.path.is_dir() or given.path.is_dir()):
@@ -130,8 +130,8 @@ def _files_in(path: Path) -> list[Path]:
         if not path.is_dir():
             require_file(path)
             return [path]
-        if found := files_under(path, lambda name: name.lower().endswith(_ENDINGS) and not name.startswith(".")):
-            return found
+        if files := files_under(path, lambda name: name.lower().endswith(_ENDINGS) and not name.startswith(".")):
+            return files
     raise InputError(path, "the folder holds no table or netCDF file")
 
 
@@ -161,14 +161,14 @@ class _Function(CorrectionSource):
         with blaming(self.name):
             values: Floats = np.ma.filled(np.ma.asarray(returned, float), np.nan)
             if returned is None or values.shape not in ((), points.time.shape):
-                found = "nothing" if returned is None else f"the shape {values.shape}"
-                raise ValueError(f"it returned {found} for {len(points.time)} records")
+                got = "nothing" if returned is None else f"the shape {values.shape}"
+                raise ValueError(f"it returned {got} for {len(points.time)} records")
             values = without_fills(np.broadcast_to(values, points.time.shape), self.kind)
         return Served(values, [self.reference._replace(digest=_digest_of(function))])
 
 
 def _digest_of(function: object) -> str:
-    """Of its code and of the numbers in that, so that two functions of one name can be told apart."""
+    """Hash a function's code and constants, so that two functions with one name can be told apart."""
     if (code := getattr(function, "__code__", None)) is None:
         return ""
     held = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]

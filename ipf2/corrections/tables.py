@@ -15,25 +15,25 @@ from ipf2.formats.points.columns import ColumnMapping, Given, TableColumn, check
 from ipf2.formats.points.table import blocks_of, checked_times
 from ipf2.storage.finding import Source
 
-_SAME_TIME_S = 0.005  # a row this near is the record's own
+_SAME_TIME_S = 0.005  # a row this close in time is the record's own
 _BRIDGED_STEPS, _BRIDGED_S = 1.5, 0.5  # a gap is longer than both
 _BLOCK_SHARE = 0.97  # of a step: the last record of a 1 Hz block lies 0.95 after its first
 _SAME_VALUE = 0.0015
 _ORBIT_ROWS = 4  # for a cubic
-_ESAS_TIMES = ("time_20_ku", "time_cor_01")
+_ESA_TIME_NAMES = ("time_20_ku", "time_cor_01")
 
 
 class AlongTrackValues(NamedTuple):
-    """One column of a table, in SI units and in order of its TAI times. `reading` says how it was understood."""
+    """One column of a table, in SI units and sorted by TAI time. `reading` describes how it was interpreted."""
 
     time: Floats
     values: Floats
-    step_s: float  # the usual one
+    step_s: float  # the median step
     reading: str
 
 
 def read_series(path: Path, hints: Hints) -> AlongTrackValues:
-    """From text, Parquet or netCDF. Raises `ValueError`."""
+    """Read a correction from a text, Parquet or netCDF table. Raise `ValueError` if it is unusable."""
     kind, settings = hints.kind, hints.settings
     given = checked(settings.columns) if settings.columns else {}
     header_words = [{**given, "height": name} for name in hints.variable_names] + [given]
@@ -51,7 +51,7 @@ def read_series(path: Path, hints: Hints) -> AlongTrackValues:
         raise ValueError("it has no rows")
     if kind == "altitude" and len(time) < _ORBIT_ROWS:
         raise ValueError(f"an orbit needs at least {_ORBIT_ROWS} rows")
-    time, values = _in_order(time, without_fills(np.concatenate(parts), kind))
+    time, values = _sorted_unique(time, without_fills(np.concatenate(parts), kind))
     return AlongTrackValues(time, values, usual_step(time), str(layout))
 
 
@@ -59,25 +59,25 @@ def _layout(columns: Sequence[TableColumn], given: Given, file_name: str, hints:
     kind, headings = hints.kind, [column.heading for column in columns]
     units = {plain(unit): size for unit, size in QUANTITIES[kind].units.items()}
     named = re.compile(f"(?:{'|'.join(map(plain, hints.variable_names))})(?:_20(?:_ku)?|_({'|'.join(units)}))?")
-    found = [(place, match) for place, heading in enumerate(headings) if (match := named.fullmatch(plain(heading)))]
-    if len(found) != 1:
-        cause = f"it has {len(found) or 'no'} columns of {hints.variable_names[0]}"
-        error = ValueError if found else OtherQuantityError
+    matches = [(place, match) for place, heading in enumerate(headings) if (match := named.fullmatch(plain(heading)))]
+    if len(matches) != 1:
+        cause = f"it has {len(matches) or 'no'} columns of {hints.variable_names[0]}"
+        error = ValueError if matches else OtherQuantityError
         raise error(f"{cause}; {hints.advice('variable')} to one of its columns: {', '.join(headings)[:300]}")
 
-    ((place, match),) = found
+    ((place, match),) = matches
     unit = (hints.settings.units or columns[place].unit).strip().lower()
     if (factor := QUANTITIES[kind].units.get(unit) if unit else units.get(match[1], 1.0)) is None:
         raise ValueError(f"its unit {unit!r} cannot be that of {kind}; {hints.advice('units')}")
 
-    if not given and (time := next((name for name in _ESAS_TIMES if name in headings), None)):
+    if not given and (time := next((name for name in _ESA_TIME_NAMES if name in headings), None)):
         given = {"time": time, "scale": "tai"} | ({} if columns[headings.index(time)].unit else {"epoch": "2000-01-01"})
     layout = layout_of_time(columns, given, file_name, hints.advice("columns"))
     return layout._replace(places=layout.places | {kind: place}, factors={kind: factor})
 
 
-def _in_order(time: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Each time once. Tables of passes that overlap may have been joined."""
+def _sorted_unique(time: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Sort by time and drop repeated times, which arise when tables of overlapping passes are joined."""
     order = np.lexsort((np.isnan(values), time))
     time, values = time[order], values[order]
     is_first = np.diff(time, prepend=-np.inf) > 0
@@ -87,22 +87,22 @@ def _in_order(time: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def values_at(series: AlongTrackValues, time: Floats, is_orbit: bool) -> Floats:
-    """NaN in a gap, beside a row that has no value, and more than a step or a second after the last row."""
+    """Interpolate in time. The result is NaN in a gap, beside an empty row, and over a step or 1 s past the end."""
     values, longest_s = np.full(len(time), np.nan), max(_BRIDGED_STEPS * series.step_s, _BRIDGED_S)
     margin_s = _ORBIT_ROWS * longest_s
     near = slice(*np.searchsorted(series.time, [time.min() - margin_s, time.max() + margin_s]))
-    rows_s, known = series.time[near], series.values[near]
+    rows_s, row_values = series.time[near], series.values[near]
 
-    is_cut = (np.diff(rows_s) > longest_s) | np.isnan(known[:-1] + known[1:])
+    is_cut = (np.diff(rows_s) > longest_s) | np.isnan(row_values[:-1] + row_values[1:])
     after_s = max(min(_BLOCK_SHARE * series.step_s, 1.0), _SAME_TIME_S)
     for run in np.split(np.arange(len(rows_s)), np.flatnonzero(is_cut) + 1) if len(rows_s) else ():
         rows = (time >= rows_s[run[0]] - _SAME_TIME_S) & (time <= rows_s[run[-1]] + after_s)
-        values[rows] = (_along_orbit if is_orbit else np.interp)(time[rows], rows_s[run], known[run])
+        values[rows] = (_along_orbit if is_orbit else np.interp)(time[rows], rows_s[run], row_values[run])
     return values
 
 
 def _along_orbit(time: Floats, rows_s: Floats, altitude: Floats) -> Floats:
-    """A straight line would be 4 mm off in a step of one second, and 3 m in one of 30."""
+    """Interpolate an altitude by a cubic spline. A straight line is 4 mm off with 1 s steps, and 3 m with 30 s."""
     from scipy.interpolate import CubicSpline
 
     if len(rows_s) < _ORBIT_ROWS:

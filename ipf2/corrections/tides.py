@@ -1,4 +1,8 @@
-"""Ocean and load tides from a harmonic model, predicted by pyTMD (Sutterley et al. 2025)."""
+"""Ocean and load tides from a harmonic model, predicted with pyTMD (Sutterley et al., 2025).
+
+The tide is Re Σ A(x) r(t) over the constituents. The complex amplitude A is interpolated bilinearly from the model's
+grid, and the response r, which includes the inferred minor constituents, is tabulated for each minute.
+"""
 
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -17,12 +21,12 @@ from ipf2.storage import tide_model
 from ipf2.storage.files import digest, file_digest
 
 TIDES = {"ocean_tide": "tide_ocean", "load_tide": "tide_load"}  # and pyTMD's name for each
-_MINUTES_S = np.arange(0, DAY_S + 1, 60.0)  # between these, a straight line is right to 0.01 mm in a metre of M2
+_MINUTES_S = np.arange(0, DAY_S + 1, 60.0)  # linear interpolation is then good to 0.01 mm per metre of M2
 _DIGEST_BLOCK_BYTES = 2**14
 
 
 def is_a_model(given: Auxiliary) -> bool:
-    """A definition file, or the name of one of pyTMD's models. The folder that holds that may have its name."""
+    """True for a tide model's definition file, or for a name in pyTMD's list, which its folder may also have."""
     path = given.path
     if given.kind not in TIDES:
         return False
@@ -35,7 +39,7 @@ def is_a_model(given: Auxiliary) -> bool:
 
 
 class TideSource(CorrectionSource):
-    """It keeps the model's cells under the tracks that it has met, and no others."""
+    """A tide model as a source. It keeps in memory only the model's cells under the tracks seen so far."""
 
     def __init__(self, given: Auxiliary) -> None:
         with blaming(path := given.path):
@@ -68,18 +72,16 @@ class TideSource(CorrectionSource):
         return np.unique(self._corners(self._grid.between(latitude, longitude)))
 
     def load(self, cells: Ints) -> None:
-        """Each call may go through the whole model, so a job asks for the cells of all its tracks at once."""
+        """Read the amplitudes of new cells. A call may scan the whole model, so a job loads all its tracks at once."""
         if len(new := np.setdiff1d(cells, self._cells)):
             with blaming(self.given.path):
                 amplitudes = self._model.cells(*np.divmod(new, self._grid.x.size))
             places = np.searchsorted(self._cells, new)
-            self._cells, self._amplitudes = (
-                np.insert(self._cells, places, new),
-                np.insert(self._amplitudes, places, amplitudes, axis=1),
-            )
+            self._amplitudes = np.insert(self._amplitudes, places, amplitudes, axis=1)
+            self._cells = np.insert(self._cells, places, new)
 
     def sample(self, points: Wanted) -> Served:
-        """Bilinear between four cells that all have a value, as in pyTMD."""
+        """Predict the tide. As in pyTMD, all four surrounding cells must have a value."""
         between, tide = self._grid.between(points.latitude, points.longitude), np.full(len(points.time), np.nan)
         places = self._places_of(self._corners(between))
         local = np.array(

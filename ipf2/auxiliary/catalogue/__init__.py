@@ -1,1 +1,1 @@
-"""From the paths that a user gives to the grids that serve a place and a date. `library` holds those of a job."""
+"""Resolve the paths that a user gives into the grids for each place and date. `grids` holds those of a job."""

@@ -1,6 +1,6 @@
-"""The files of a kind that changes with time. Years of days may be given; only those near a pass are opened.
+"""Expand the given paths into files, and select among dated files by time.
 
-The files that the paths given for a kind of grid stand for.
+Years of daily files may be given. Only those near the time of a pass are opened.
 """
 
 import os
@@ -29,29 +29,28 @@ from ipf2.storage.files import note_input, require_file
 from ipf2.storage.finding import files_under
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
-_TEXT_SUFFIXES = (".txt", ".xyz", ".dat", ".csv", ".asc", ".gz")  # only in a folder that has none of those
-MOST_ORIGINS = 8  # files of a kind that each get their own line. More are a series or tiles, from a pattern
+_TEXT_SUFFIXES = (".txt", ".xyz", ".dat", ".csv", ".asc", ".gz")  # only in a folder with no other grids
+MOST_ORIGINS = 8  # up to this many files of a kind are reported singly; more are taken for a series or tiles
 
 
 class SetAside(NamedTuple):
-    """The faults of a job's grids, by their source; and the sound files that are not used, each with the reason."""
+    """The files that a job does not use: errors by their source, and intact files with the reason for skipping each."""
 
     problems: dict[str, InputError]
     passed_over: dict[GridFile, str]
 
 
 def files_of(given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], aside: SetAside) -> list[list[GridFile]]:
-    """For each path that was given for one kind, the files that may be used, as far as their names tell."""
-    found: list[tuple[Auxiliary, str, list[Path]]] = []
+    """Expand each path of one kind into the files that are usable, as far as their names tell."""
+    expanded: list[tuple[Auxiliary, str, list[Path]]] = []
     for entry, (origin, _) in zip(given, origins, strict=True):
         try:
-            found.append(
-                (entry, origin, _grid_files(entry.path, entry.kind) if entry.constant is None else [entry.path])
-            )
+            paths = _grid_files(entry.path, entry.kind) if entry.constant is None else [entry.path]
+            expanded.append((entry, origin, paths))
         except InputError as error:
             aside.problems.setdefault(error.source, error)
 
-    dated = [path for entry, _, paths in found for path in paths if entry.constant is None and entry.kind in DATED]
+    dated = [path for entry, _, paths in expanded for path in paths if entry.constant is None and entry.kind in DATED]
     whens = defaultdict(When, zip(dated, whens_in_names([path.name for path in dated]), strict=True))
     groups = [
         [
@@ -60,49 +59,23 @@ def files_of(given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], asi
             )
             for path in paths
         ]
-        for entry, origin, paths in found
+        for entry, origin, paths in expanded
     ]
 
     files = list(dict.fromkeys(file for group in groups for file in group))
     for file in (file for file in files if file.constant is None):
         note_input(file.path)
-    aside.passed_over.update(unused := _passed_over(files))
+    unused = _passed_over(files)
+    aside.passed_over.update(unused)
     if files and len(unused) == len(files):
         aside.problems[str(files[0].path)] = InputError(files[0].path, unused[files[0]])
     return [[file for file in group if file not in unused] for group in groups]
 
 
-def _grid_files(path: Path, kind: str) -> list[Path]:
-    """The file, the .DBL of a .HDR, or the grids in a folder and below it, by name."""
-    with blaming(path):
-        if path.suffix.upper() == ".HDR" and path.with_suffix(".DBL").is_file():
-            return [path.with_suffix(".DBL")]
-        if not path.is_dir():
-            require_file(path)
-            return [path]
-        files = [file for file in files_under(path, lambda name: not name.startswith(".")) if file.is_file()]
-    for suffixes in (_SUFFIXES, _TEXT_SUFFIXES) if kind in KINDS_AS_POINTS else (_SUFFIXES,):
-        if found := [file for file in files if file.suffix.lower() in suffixes]:
-            return found
-    raise InputError(path, "the folder holds no .tif, .vrt, .nc or .bin")
-
-
-def _passed_over(files: list[GridFile]) -> dict[GridFile, str]:
-    reasons = {
-        file: f"its name is that of a companion of {product}, not of a {file.kind} grid"
-        for file in files
-        if (product := companion_of(file.kind, file.path.name))
-    }
-    indexes = [file for file in files if file.is_from_a_folder and file.path.suffix.lower() == ".vrt"]
-    if len(reasons) + len(indexes) < len(files):
-        reasons |= dict.fromkeys(indexes, "a VRT in a folder of grids; name it to have it read")
-    return reasons
-
-
 def origins_of(given: Sequence[Auxiliary]) -> list[tuple[str, str]]:
-    """For each entry, the key under which its use is counted, and its name in a summary.
+    """Return, for each input, the key under which its use is counted and its name in a summary.
 
-    A key holds no folder unless it must, since a campaign's grids may be moved between its runs.
+    A key includes the folder only if it must, since a campaign's grids may be moved between runs.
     """
     files = [entry.path for entry in given if entry.constant is None and not entry.is_built_in]
     files = [path for path in files if not os.path.isdir(path)]  # noqa: PTH112 (it raises no error)
@@ -118,9 +91,36 @@ def origins_of(given: Sequence[Auxiliary]) -> list[tuple[str, str]]:
     return [(entry.origin or key, name) for entry, (key, name) in zip(given, map(origin, given), strict=True)]
 
 
+def _grid_files(path: Path, kind: str) -> list[Path]:
+    """Return the file itself, the .DBL of a .HDR, or the grids in and below a folder, sorted by name."""
+    with blaming(path):
+        if path.suffix.upper() == ".HDR" and path.with_suffix(".DBL").is_file():
+            return [path.with_suffix(".DBL")]
+        if not path.is_dir():
+            require_file(path)
+            return [path]
+        files = [file for file in files_under(path, lambda name: not name.startswith(".")) if file.is_file()]
+    for suffixes in (_SUFFIXES, _TEXT_SUFFIXES) if kind in KINDS_AS_POINTS else (_SUFFIXES,):
+        if grids := [file for file in files if file.suffix.lower() in suffixes]:
+            return grids
+    raise InputError(path, "the folder holds no .tif, .vrt, .nc or .bin")
+
+
+def _passed_over(files: list[GridFile]) -> dict[GridFile, str]:
+    reasons = {
+        file: f"its name is that of a companion of {product}, not of a {file.kind} grid"
+        for file in files
+        if (product := companion_of(file.kind, file.path.name))
+    }
+    indexes = [file for file in files if file.is_from_a_folder and file.path.suffix.lower() == ".vrt"]
+    if len(reasons) + len(indexes) < len(files):
+        reasons |= dict.fromkeys(indexes, "a VRT in a folder of grids; name it to have it read")
+    return reasons
+
+
 _FILES_KEPT_OPEN = 16
-_MOST_REPORTED = 16
-_ALIKE = 3  # this many files of one area and one vague date are taken for a series whose names were not understood
+_MAX_REPORTED = 16
+_MIN_ALIKE = 3  # this many files with one area and one vague date are taken for a series with unparsed dates
 _LONGEST_MONTH_S = 32 * DAY_S
 
 
@@ -130,10 +130,10 @@ class _OpenGrids(NamedTuple):
 
 
 class DatedFiles:
-    """The dated files of one kind. Those that are not used go `aside`.
+    """The time series of files of one kind. Unused files are recorded in `aside`.
 
-    A file is picked by the dates in its name. Once it is open, those that were settled for it count instead.
-    `whens` holds the best that is known of each.
+    A file is selected by the dates in its name until it is opened, and then by those in its metadata. `whens` holds the
+    best known dates of each file.
     """
 
     def __init__(self, files: list[GridFile], opener: Opener, aside: SetAside) -> None:
@@ -141,31 +141,31 @@ class DatedFiles:
         self._max_age_days = opener.config.concentration_max_age_days
         self.whens = {file: [file.expected] for file in files}
         topic = f"dates and seasons {files and files[0].kind} {opener.config.grids}"
-        self._index = Index(topic, tuple[When, list[When]])  # what was expected of a file, and what was found
+        self._index = Index(topic, tuple[When, list[When]])  # a file's expected and actual dates
         self._open: dict[GridFile, _OpenGrids] = {}
         self._unchecked = dict.fromkeys(file for file in files if file.constant is None)
-        self._faults: dict[GridFile, InputError] = {}
-        self._is_sound = False
+        self._errors: dict[GridFile, InputError] = {}
+        self._is_usable = False
 
     def close(self) -> None:
         while self._open:
             self._open.popitem()[1].owner.close()
 
     def vet(self) -> None:
-        """Report now what spoils the series as a whole. A fault of one day waits until a track needs that day."""
-        self._is_sound = self.has_a_good_file()
-        if self._is_sound:
-            self._refuse_those_alike()
+        """Report errors that affect the whole series. An error in one day is reported when a track needs that day."""
+        self._is_usable = self.has_a_good_file()
+        if self._is_usable:
+            self._refuse_indistinguishable()
             return
-        for file in self.files[:_MOST_REPORTED]:
-            if fault := self._fault_of(file):
-                self._aside.problems.setdefault(fault.source, fault)
+        for file in self.files[:_MAX_REPORTED]:
+            if error := self._error_of(file):
+                self._aside.problems.setdefault(error.source, error)
 
     def has_a_good_file(self) -> bool:
-        return any(str(file.path) not in self._aside.problems and not self._fault_of(file) for file in self.files)
+        return any(str(file.path) not in self._aside.problems and not self._error_of(file) for file in self.files)
 
     def near(self, start: float, stop: float, months_around: bool = False) -> list[GridFile]:
-        """The files that may serve some of this time, as far as is known; with a climatology's `months_around` too."""
+        """Return the files that may cover this interval; with `months_around`, a climatology's adjacent months too."""
         months = set(utc_months([start, stop]).tolist())
         months |= {0} | {(month + step - 1) % 12 + 1 for month in months for step in (-1, 1) if months_around}
         return [
@@ -173,42 +173,42 @@ class DatedFiles:
         ]
 
     def tiles(self, start: float, stop: float) -> list[Tile]:
-        """The layers that may serve some of this time. Of two that are equally near, a day's goes before a month's."""
+        """Return the layers that may cover this interval. A daily layer comes before an equally near monthly one."""
         tiles = self._tiles(start, stop)
-        if self._unchecked and not all(any(_holds(tile.grid.when, end) for tile in tiles) for end in (start, stop)):
+        if self._unchecked and not all(any(_covers(tile.grid.when, end) for tile in tiles) for end in (start, stop)):
             self.check_dates()  # no name has this day, but a misnamed file may hold it
             tiles = self._tiles(start, stop)
         return sorted(tiles, key=_rank)
 
     def check_dates(self, among: list[GridFile] | None = None) -> None:
-        """Replace what the names suggest by what the files say. A bad file keeps the dates of its name."""
+        """Replace the dates in the names by those in the files. An unreadable file keeps those of its name."""
         for file in [file for file in (self.files if among is None else among) if file in self._unchecked]:
-            expected, found = self._index.get(file.path) or (None, [])
+            expected, actual = self._index.get(file.path) or (None, [])
             if expected == file.expected:
-                self.whens[file] = found
+                self.whens[file] = actual
                 self._unchecked.pop(file, None)
             else:
                 self.grids(file, report=False)
         self._index.save()
 
     def grids(self, file: GridFile, report: bool = True) -> list[Grid]:
-        """One for each step of time; none if the file is unusable."""
+        """Return a file's grid for each time step, or none if the file is unusable."""
         if file not in self._open:
             self._unchecked.pop(file, None)
             try:
-                if file in self._faults:  # it is not opened again, since it may hang the library
-                    raise self._faults[file]
+                if file in self._errors:  # reopening a corrupt file might hang the netCDF or GDAL library
+                    raise self._errors[file]
                 with ExitStack() as owner:
                     grids = self._opener.grids(file, owner)
                     self._open[file] = _OpenGrids(grids, owner.pop_all())
             except InputError as error:
-                self._faults[file] = error
-                if self._is_sound and file.is_from_a_folder and holds_something_else(error):
+                self._errors[file] = error
+                if self._is_usable and file.is_from_a_folder and holds_something_else(error):
                     self._aside.passed_over[file] = error.cause
                 elif report:
                     self._aside.problems.setdefault(error.source, error)
                 return []
-            self.whens[file] = _in_short([grid.when for grid in grids])
+            self.whens[file] = _condensed([grid.when for grid in grids])
             if file.constant is None:
                 self._index.put(file.path, (file.expected, self.whens[file]))
         self._open[file] = self._open.pop(file)
@@ -216,24 +216,24 @@ class DatedFiles:
             self._open.pop(next(iter(self._open))).owner.close()
         return self._open[file].grids
 
-    def _fault_of(self, file: GridFile) -> InputError | None:
-        """In opening it, or in its values."""
+    def _error_of(self, file: GridFile) -> InputError | None:
+        """Return the error from opening a file or checking its values, if any."""
         try:
             for grid in self.grids(file, report=False)[:1]:
                 grid.read(slice(0, 1), slice(0, 1))
         except InputError as error:
             return error
-        return self._faults.get(file)
+        return self._errors.get(file)
 
-    def _refuse_those_alike(self) -> None:
-        """Or the first of a year of files would serve for all of it."""
+    def _refuse_indistinguishable(self) -> None:
+        """Refuse files with one area and one vague date, or the first of a year's files would serve all of it."""
         self.check_dates([file for files in self._sharing_a_vague_date() for file in files])
         for files in self._sharing_a_vague_date():
             areas: dict[object, list[GridFile]] = {}
             for file in files:
                 for grid in self.grids(file, report=False)[:1]:
                     areas.setdefault((grid.x, grid.y, grid.projection.identity), []).append(file)
-            for alike in (alike for alike in areas.values() if len(alike) >= _ALIKE):
+            for alike in (alike for alike in areas.values() if len(alike) >= _MIN_ALIKE):
                 folder, kind = alike[0].path.parent, alike[0].kind
                 cause = (
                     f"{len(alike)} grids of {kind} cover one area, and their days or months cannot be told; "
@@ -246,9 +246,9 @@ class DatedFiles:
         sharing: dict[When, list[GridFile]] = {}
         for file, (when, *others) in ((file, whens) for file, whens in self.whens.items() if whens):
             is_vague = not when.period or when.period[1] - when.period[0] > _LONGEST_MONTH_S
-            if is_vague and not others and file.constant is None and file not in self._faults:
+            if is_vague and not others and file.constant is None and file not in self._errors:
                 sharing.setdefault(when, []).append(file)
-        return [files for files in sharing.values() if len(files) >= _ALIKE]
+        return [files for files in sharing.values() if len(files) >= _MIN_ALIKE]
 
     def _may_serve(self, when: When, start: float, stop: float, months: set[int]) -> bool:
         return gap_days(when.period, start, stop) <= self._max_age_days if when.period else when.month in months
@@ -260,7 +260,7 @@ class DatedFiles:
         return [tile for tile in tiles if self._may_serve(tile.grid.when, start, stop, months)]
 
     def _without_far_days(self, files: list[GridFile], times: Floats) -> list[GridFile]:
-        """A climatology may have more files for a month than stay open. Then only its nearest days are used."""
+        """Keep only the nearest days of a daily climatology that has more files for a month than can stay open."""
         daily = {file: whens[0] for file in files if len(whens := self.whens[file]) == 1 and whens[0].day}
         if len(daily) <= _FILES_KEPT_OPEN:
             return files
@@ -269,18 +269,18 @@ class DatedFiles:
         return [file for file in files if file not in away or (away[file] <= limit).any()]
 
 
-def _in_short(whens: list[When]) -> list[When]:
-    """Dated layers as their span. A file of several satellites has each date several times."""
+def _condensed(whens: list[When]) -> list[When]:
+    """Reduce dated layers to their span. A file with several satellites repeats each date."""
     periods = [when.period for when in whens if when.period]
     return [When(spanning(periods))] if periods else list(dict.fromkeys(whens))
 
 
-def _holds(when: When, time: float) -> bool:
+def _covers(when: When, time: float) -> bool:
     return bool(np.isfinite(when.ages_days(np.array([time]), 0)).all())
 
 
 def _rank(tile: Tile) -> tuple[float, bool]:
-    """The shorter first, and then one whose name has its dates."""
+    """Return a sort key that puts shorter periods first, and then a file whose name does not contradict its dates."""
     period, named = tile.grid.when.period, tile.file.named.period
     if not period:
         return np.inf, False

@@ -1,4 +1,4 @@
-"""What was understood of each grid file, in words."""
+"""Describe how each auxiliary file was interpreted, for `ipf2 aux info` and for a job's summary."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ _OUTLINE_POINTS = 41
 
 
 class Described(NamedTuple):
-    """`status` starts with `used`, `passed over` or `refused`. `facts` are pairs of a label and its text."""
+    """A file's description. `status` starts with `used`, `passed over` or `refused`; `facts` are (label, text)."""
 
     source: str
     status: str
@@ -27,12 +27,12 @@ class Described(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """A grid as it was given: a file, a folder, a constant or many files. `reading` is that of its first file."""
+    """An auxiliary input as it was given: a file, a folder, a constant or many files. `reading` is its first file's."""
 
     key: str
     kind: str
     name: str
-    files: int  # that may be used
+    files: int  # the number of usable ones
     passed_over: int
     reading: str
     dates: str = ""
@@ -41,7 +41,7 @@ class Origin(NamedTuple):
 
 
 def describe_kind(library: Library, kind: str) -> Iterator[Described]:
-    """Each file that was given as this kind, with its values checked."""
+    """Check the values of each file that was given as this kind, and yield its description."""
     for source in library.sources.get(kind, ()):
         yield Described(source.name, f"used as {kind}", [("read as", source.reading)])
     places: dict[GridFile, str] = {}
@@ -52,8 +52,8 @@ def describe_kind(library: Library, kind: str) -> Iterator[Described]:
             places.setdefault(file, f" as {kind} {number}{of_mosaic}")
             grids.setdefault(file, []).append(grid)
     for file in library.files[kind]:
-        found = library.series[kind].grids(file) if kind in library.series else grids.get(file, [])
-        for grid in found[:1]:
+        own_grids = library.series[kind].grids(file) if kind in library.series else grids.get(file, [])
+        for grid in own_grids[:1]:
             library.look_at(Tile(file, grid))
         if file in library.passed_over:
             continue
@@ -64,14 +64,14 @@ def describe_kind(library: Library, kind: str) -> Iterator[Described]:
         elif file.constant is not None:
             yield Described(f"{kind}={file.constant:g}", "used as a constant, everywhere and at any time")
         else:
-            yield Described(str(file.path), "used" + places.get(file, f" as {kind}"), _facts(found))
+            yield Described(str(file.path), "used" + places.get(file, f" as {kind}"), _facts(own_grids))
     for file, reason in library.passed_over.items():
         if file.kind == kind and str(file.path) not in library.problems:
             yield Described(str(file.path), f"passed over: {reason}")
 
 
 def origins_in(library: Library) -> list[Origin]:
-    """The grids that were given, but for those that were refused whole."""
+    """List the auxiliary inputs of a job, except those that were refused entirely."""
     usable, unused = defaultdict[str, list[GridFile]](list), defaultdict[str, list[GridFile]](list)
     for file in library.passed_over:
         unused[file.origin].append(file)
@@ -113,13 +113,13 @@ def _dates_of(library: Library, files: list[GridFile]) -> str:
 
 
 def reading_of(tile: Tile) -> str:
-    """How a file is understood, but for its dates."""
+    """Describe how a file was interpreted, apart from its dates."""
     return "a constant" if tile.file.constant is not None else _reading(tile.grid.about)
 
 
 @lru_cache(maxsize=256)
 def _reading(about: About) -> str:
-    form = f" as {about.quantity}" * (about.quantity not in KINDS)
+    form = f" as {about.quantity}" if about.quantity not in KINDS else ""
     parts = [
         f"{about.variable}{form} in {_unit(about)}" if about.unit.value else about.variable,
         f"above {_datum(about)}" if about.datum.value else "",
@@ -143,7 +143,7 @@ def _codes(codes: Codes) -> str:
 
 
 def _with_basis(text: str, basis: Basis | None) -> str:
-    """What the file declares goes without saying."""
+    """Append the evidence for a property, unless the file itself declares it."""
     return text if not text or basis in (None, Basis.DECLARED) else f"{text} ({basis})"
 
 
@@ -153,7 +153,7 @@ def _facts(grids: list[Grid]) -> list[tuple[str, str]]:
     facts = [
         ("product", about.product),
         ("variable", ", ".join(dict.fromkeys(grid.about.variable for grid in grids))),
-        ("holds", about.quantity * (about.quantity not in KINDS)),
+        ("holds", about.quantity if about.quantity not in KINDS else ""),
         ("error", error.about.variable if error else ""),
         ("scaled", f"by the ice type, as far as {weight.about.variable} says" if weight else ""),
         ("unit", _unit(about) or "none"),

@@ -1,6 +1,7 @@
-"""The grid files of a job. Each is opened once, and a bad one is set aside.
+"""The library of a job's auxiliary grids, and the slope models that are derived from its DEMs.
 
-Slope models: the smoothed gradient of a DEM, as rise per metre east + i × rise per metre north.
+Each file is opened once, and an unusable one is set aside. A slope model is the Gaussian-smoothed gradient of a DEM,
+stored as east + i × north in metres per metre.
 """
 
 import logging
@@ -26,67 +27,26 @@ from ipf2.storage.cache import Index
 log = logging.getLogger(__name__)
 
 _REACH_SIGMAS = 3
-_LEAST_WEIGHT = 0.4  # of the smoothing, that must fall on cells with a slope
+_MIN_WEIGHT = 0.4  # the fraction of the smoothing kernel that must fall on cells with a slope
 _DEM_CELLS_AT_ONCE = 1024  # along each side; this bounds the memory for any DEM
 
 
-def slopes_of(dem: Grid, smoothing_m: float) -> Grid:
-    """A grid that is computed tile by tile as it is read. A fine DEM is first averaged in blocks."""
-    block = max(min(int(smoothing_m / dem.cell_m), dem.x.size // 8, dem.y.size // 8), 1)
-    x, y = (Axis(a.first + a.step * (block - 1) / 2, a.step * block, a.size // block) for a in (dem.x, dem.y))
-    read = partial(_read, dem, block, smoothing_m / (dem.cell_m * block))
-    return Grid(
-        x, y, dem.projection, read, tile=int(np.clip(_DEM_CELLS_AT_ONCE // block - 8, 4, 32)), dtype=np.complex64
-    )
-
-
-def _read(dem: Grid, block: int, sigma: float, rows: slice, columns: slice) -> Cells:
-    reach = int(np.ceil(_REACH_SIGMAS * sigma))
-    top, left = rows.start - reach - 1, columns.start - reach - 1
-    height, width = rows.stop + reach + 1 - top, columns.stop + reach + 1 - left
-    strip = max(_DEM_CELLS_AT_ONCE**2 // (width * block * block), 1)
-    heights = np.concatenate(
-        [
-            dem.window(row * block, left * block, min(strip, top + height - row) * block, width * block)
-            .reshape(-1, block, width, block)
-            .mean(axis=(1, 3), dtype=float)
-            for row in range(top, top + height, strip)
-        ]
-    )
-    # Smoothing the differences, not the heights, keeps a slope true up to the edge of a void.
-    along_x = _smooth((heights[1:-1, 2:] - heights[1:-1, :-2]) / (2 * block * dem.x.step), sigma, reach)
-    along_y = _smooth((heights[2:, 1:-1] - heights[:-2, 1:-1]) / (2 * block * dem.y.step), sigma, reach)
-    centres = (np.arange(cells.start, cells.stop) * block + (block - 1) / 2 for cells in (rows, columns))
-    per_metre = dem.projection.per_metre(*dem.positions(*centres))
-    gradient = along_x[..., None] * per_metre[..., 0, :] + along_y[..., None] * per_metre[..., 1, :]
-    return np.asarray(gradient[..., 0] + 1j * gradient[..., 1], np.complex64)
-
-
-def _smooth(values: Floats, sigma: float, reach: int) -> Floats:
-    """A Gaussian mean of the cells that have a value, without the `reach` cells at each edge."""
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    both = np.stack([np.where(known := np.isfinite(values), values, 0), known])
-    for axis in (1, 2):
-        both = np.einsum("...t,t", np.lib.stride_tricks.sliding_window_view(both, len(taps), axis), taps / taps.sum())
-    return np.where(both[1] >= _LEAST_WEIGHT, both[0] / np.maximum(both[1], _LEAST_WEIGHT), np.nan)
-
-
-_LOOKED_AT_FIRST = 16  # tiles of each kind; the others wait until a track reaches them
+_CHECKED_FIRST = 16  # tiles of each kind that are checked at once; the others when a track reaches them
 
 
 class Layer(NamedTuple):
-    """A grid to sample, and the files that it comes from. The slopes of a DEM are one too."""
+    """A grid to sample, and the mosaic of files that it comes from. A DEM's slope model is a layer too."""
 
     grid: Grid
     mosaic: Mosaic
 
 
 class Library:
-    """The grids of a job, by kind. Use it in a `with` block, which closes their files.
+    """The auxiliary grids of a job, by kind. Use it in a `with` block, which closes their files.
 
-    `problems` collects the files that could not be used. `refused` lists those found before any track was sampled.
-    `origins` names each grid that was given, by the key that its files have as their `origin`.
-    `sources` are those of corrections, by kind and in order. A subclass opens them.
+    `problems` collects the errors of unusable files, and `refused` lists the files found unusable before any track was
+    sampled. `origins` maps each file's `origin` to the name of the input as it was given. `sources` holds the sources
+    of corrections, by kind and in order; a subclass opens them.
     """
 
     def __init__(self, given: Iterable[Auxiliary], config: Config) -> None:
@@ -104,14 +64,16 @@ class Library:
         given = [*given, BUILT_IN_GEOID]
         with ExitStack() as self._owner:
             for kind in KINDS:
-                known = len(self.problems)
+                earlier = len(self.problems)
                 self._add(kind, [entry for entry in given if entry.kind == kind])
-                self._note_refused(kind, given, list(self.problems)[known:])
+                self._note_refused(kind, given, list(self.problems)[earlier:])
             self._check_keys()
             if self.files["ice_type"] and not config.sea_ice.by_ice_type:
                 log.warning("the ice type sets neither snow nor density, since sea_ice.by_ice_type is false")
             smoothing_m = config.relocation.slope_smoothing_m
-            self.layers["slope"] += [Layer(slopes_of(dem, smoothing_m), mosaic) for dem, mosaic in self.layers["dem"]]
+            self.layers["slope"] += [
+                Layer(_slope_model(dem, smoothing_m), mosaic) for dem, mosaic in self.layers["dem"]
+            ]
             self._opener.save_indexes()
             self._owner = self._owner.pop_all()
 
@@ -123,44 +85,42 @@ class Library:
 
     @contextmanager
     def tolerating(self) -> Iterator[None]:
-        """Note a fault of a grid, and go on without it."""
+        """Record an `InputError` in `problems`, and continue without that file."""
         try:
             yield
         except InputError as error:
             self.problems.setdefault(error.source, error)
 
     def raise_problems(self) -> None:
-        """Raise the first problem with a grid, for a caller that will not go on without one.
-
-        A bad day in a series that has good ones does not count.
-        """
+        """Raise the first error, for a caller that needs every grid. A bad day in a usable series is ignored."""
         days = {str(file.path) for series in self.series.values() if series.has_a_good_file() for file in series.files}
         for source, problem in self.problems.items():
             if source not in days:
                 raise problem
 
     def raise_if_away(self) -> None:
-        """Raise if a grid was out of reach, for a caller that would rather try again later than go on without it."""
+        """Raise if a grid was temporarily unavailable, for a caller that would rather retry than go without it."""
         for problem in self.problems.values():
             if isinstance(problem, UnavailableError):
                 raise problem
 
     def look_at(self, tile: Tile) -> None:
-        """Check a file's values now, by reading one cell. They are otherwise checked when a track first reaches it."""
+        """Check a file's values now, by reading one cell, instead of when a track first reaches it."""
         with self.tolerating():
             tile.grid.read(slice(0, 1), slice(0, 1))
 
     def geoid(self, latitude: Floats, longitude: Floats) -> Floats:
-        """Its height above WGS84, from the first geoid that covers each point."""
+        """Return the geoid's height above WGS84, from the first geoid that covers each point."""
         heights = np.full(len(latitude), np.nan)
         for layer in self.layers["geoid"]:
-            wanted = np.isnan(heights)
-            heights[wanted] = layer.grid.sample(latitude[wanted], longitude[wanted])
+            lacking = np.isnan(heights)
+            heights[lacking] = layer.grid.sample(latitude[lacking], longitude[lacking])
         return heights
 
     def _add(self, kind: str, given: list[Auxiliary]) -> None:
         aside = SetAside(self.problems, self.passed_over)
-        groups = files_of(given, origins := origins_of(given), aside)
+        origins = origins_of(given)
+        groups = files_of(given, origins, aside)
         self.origins |= dict(pair for entry, pair in zip(given, origins, strict=True) if not entry.is_built_in)
         self.files[kind] = [file for group in groups for file in group]
         if kind in DATED:
@@ -172,7 +132,7 @@ class Library:
         looks = Index(f"looks of a DEM {self.config.auxiliary.grids}", str)
         tiles = tiles_in_order(kind, groups, partial(self._opener.grids, owner=self._owner), aside, looks)
         self.files[kind] = [file for file in self.files[kind] if file not in self.passed_over]
-        for tile in tiles[:_LOOKED_AT_FIRST]:
+        for tile in tiles[:_CHECKED_FIRST]:
             self.look_at(tile)
 
         self.layers[kind] = []
@@ -197,3 +157,45 @@ class Library:
                     f"auxiliary.grids.{key}", f"not a kind of grid or a file's name{suggestion(key, KINDS)}"
                 )
             log.warning("auxiliary.grids.%s matches no grid that was given, so its settings are not used", key)
+
+
+def _slope_model(dem: Grid, smoothing_m: float) -> Grid:
+    """Return a DEM's slope model, computed tile by tile as it is read. A fine DEM is first averaged in blocks."""
+    block = max(min(int(smoothing_m / dem.cell_m), dem.x.size // 8, dem.y.size // 8), 1)
+    x, y = (Axis(a.first + a.step * (block - 1) / 2, a.step * block, a.size // block) for a in (dem.x, dem.y))
+    read = partial(_read_slopes, dem, block, smoothing_m / (dem.cell_m * block))
+    return Grid(
+        x, y, dem.projection, read, tile=int(np.clip(_DEM_CELLS_AT_ONCE // block - 8, 4, 32)), dtype=np.complex64
+    )
+
+
+def _read_slopes(dem: Grid, block: int, sigma: float, rows: slice, columns: slice) -> Cells:
+    reach = int(np.ceil(_REACH_SIGMAS * sigma))
+    top, left = rows.start - reach - 1, columns.start - reach - 1
+    height, width = rows.stop + reach + 1 - top, columns.stop + reach + 1 - left
+    strip = max(_DEM_CELLS_AT_ONCE**2 // (width * block * block), 1)
+    heights = np.concatenate(
+        [
+            dem.window(row * block, left * block, min(strip, top + height - row) * block, width * block)
+            .reshape(-1, block, width, block)
+            .mean(axis=(1, 3), dtype=float)
+            for row in range(top, top + height, strip)
+        ]
+    )
+    # Smoothing the differences, not the heights, keeps a slope true up to the edge of a void.
+    along_x = _smooth((heights[1:-1, 2:] - heights[1:-1, :-2]) / (2 * block * dem.x.step), sigma, reach)
+    along_y = _smooth((heights[2:, 1:-1] - heights[:-2, 1:-1]) / (2 * block * dem.y.step), sigma, reach)
+    centres = (np.arange(cells.start, cells.stop) * block + (block - 1) / 2 for cells in (rows, columns))
+    per_metre = dem.projection.per_metre(*dem.positions(*centres))
+    gradient = along_x[..., None] * per_metre[..., 0, :] + along_y[..., None] * per_metre[..., 1, :]
+    return np.asarray(gradient[..., 0] + 1j * gradient[..., 1], np.complex64)
+
+
+def _smooth(values: Floats, sigma: float, reach: int) -> Floats:
+    """Return the Gaussian mean of the cells that have a value, dropping `reach` cells at each edge."""
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    has_value = np.isfinite(values)
+    both = np.stack([np.where(has_value, values, 0), has_value])
+    for axis in (1, 2):
+        both = np.einsum("...t,t", np.lib.stride_tricks.sliding_window_view(both, len(taps), axis), taps / taps.sum())
+    return np.where(both[1] >= _MIN_WEIGHT, both[0] / np.maximum(both[1], _MIN_WEIGHT), np.nan)

@@ -1,6 +1,6 @@
-"""Tiles on one lattice, joined into one grid, so that slopes and searches meet no seams.
+"""Join tiles into one grid, so that slopes and POCA searches meet no seams.
 
-Tiles that abut and whose cells do not line up, as where the spacing of longitudes changes with latitude.
+Adjacent tiles whose cells do not line up, as where the longitude spacing changes with latitude, are resampled first.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,18 +16,20 @@ from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.core.errors import InputError
 from ipf2.core.table import Floats, Ints
 
-_OFF_THE_LATTICE = 0.01  # of a cell
+_LATTICE_TOLERANCE = 0.01  # of a cell
 
 
 class Tile(NamedTuple):
+    """One grid, and the file that it comes from."""
+
     file: GridFile
     grid: Grid
 
 
 class Mosaic:
-    """One or more tiles. Where they overlap, the first that has a value gives it.
+    """One or more tiles on a common lattice. Where they overlap, the first that has a value is used.
 
-    A tile that cannot be read is void, and its fault goes into `problems`.
+    A tile that cannot be read is void, and its error goes into `problems`.
     """
 
     def __init__(self, tiles: Sequence[Tile], problems: dict[str, InputError]) -> None:
@@ -45,7 +47,7 @@ class Mosaic:
         return replace(self.tiles[0].grid, x=self._x, y=self._y, read=self._read)
 
     def tiles_at(self, latitude: Floats, longitude: Floats) -> Iterator[tuple[Tile, Ints]]:
-        """Each tile that some of these points lie in, and which those are."""
+        """Yield each tile that contains some of these points, with their indices."""
         if len(self.tiles) == 1:
             yield self.tiles[0], np.arange(len(latitude))
             return
@@ -60,28 +62,30 @@ class Mosaic:
 
     @staticmethod
     def givers_among(
-        found: Sequence[tuple[Tile, Ints]], latitude: Floats, longitude: Floats
+        tiles: Sequence[tuple[Tile, Ints]], latitude: Floats, longitude: Floats
     ) -> Iterator[tuple[Tile, Ints]]:
-        """From `tiles_at`, for points that have a value. Each counts once, for the first tile that has one."""
-        left = np.zeros(len(latitude), int)  # tiles that may yet give each its value
-        for _, points in found:
-            left[points] += 1
-        for tile, points in found:
-            points = points[left[points] > 0]
-            is_giver = left[points] == 1
-            if len(shared := points[~is_giver]):
-                with suppress(InputError):  # a damaged tile gave nothing
-                    is_giver[~is_giver] = np.isfinite(tile.grid.sample(latitude[shared], longitude[shared], "nearest"))
-            left[points] = np.where(is_giver, 0, left[points] - 1)
-            if is_giver.any():
-                yield tile, points[is_giver]
+        """Assign each point that has a value to the first tile with one there. `tiles` comes from `tiles_at`."""
+        candidates = np.zeros(len(latitude), int)  # the tiles that may still supply each point
+        for _, points in tiles:
+            candidates[points] += 1
+        for tile, points in tiles:
+            points = points[candidates[points] > 0]
+            is_source = candidates[points] == 1
+            if len(shared := points[~is_source]):
+                with suppress(InputError):  # a corrupt tile supplied nothing
+                    is_source[~is_source] = np.isfinite(
+                        tile.grid.sample(latitude[shared], longitude[shared], "nearest")
+                    )
+            candidates[points] = np.where(is_source, 0, candidates[points] - 1)
+            if is_source.any():
+                yield tile, points[is_source]
 
     def is_damaged_at(self, latitude: Floats, longitude: Floats) -> bool:
-        """Whether any of these points lies in a tile that could not be read."""
+        """True if any of these points lies in a tile that could not be read."""
         row, column = self.grid.place(latitude, longitude)
         inside = (row >= 0) & (row <= self._y.size - 1) & (column >= 0) & (column <= self._x.size - 1)
-        found = self.tiles_at(latitude[inside], longitude[inside]) if inside.any() else ()
-        return any(str(tile.file.path) in self._problems for tile, _ in found)
+        tiles = self.tiles_at(latitude[inside], longitude[inside]) if inside.any() else ()
+        return any(str(tile.file.path) in self._problems for tile, _ in tiles)
 
     def _touching(self, rows: slice, columns: slice) -> Ints:
         down = (self._tops < rows.stop) & (self._bottoms > rows.start)
@@ -103,31 +107,31 @@ class Mosaic:
 
 
 def group_by_lattice(tiles: Iterable[Tile], keep_order: bool) -> list[list[Tile]]:
-    """With `keep_order`, a tile joins only the group just before it, so that the first given still wins."""
+    """Group tiles by lattice. With `keep_order`, a tile joins only the latest group, so the first given still wins."""
     groups: list[list[Tile]] = []
     for tile in tiles:
         candidates = groups[-1:] if keep_order else groups
-        if group := next((group for group in candidates if on_one_lattice(group[0].grid, tile.grid)), None):
+        if group := next((group for group in candidates if _on_one_lattice(group[0].grid, tile.grid)), None):
             group.append(tile)
         else:
             groups.append([tile])
     return groups
 
 
-def on_one_lattice(a: Grid, b: Grid) -> bool:
+def _on_one_lattice(a: Grid, b: Grid) -> bool:
     alike = a.projection.identity == b.projection.identity and a.datum == b.datum and type(a) is type(b)
-    return alike and _in_step(a.x, b.x) and _in_step(a.y, b.y)
+    return alike and _are_aligned(a.x, b.x) and _are_aligned(a.y, b.y)
 
 
-def _in_step(a: Axis, b: Axis) -> bool:
-    """Whether the two ends of `b` lie on cell centres of `a`, as many cells apart as in `b`."""
+def _are_aligned(a: Axis, b: Axis) -> bool:
+    """True if both ends of `b` lie on cell centres of `a`, as many cells apart as in `b`."""
     first = (b.first - a.first) / a.step
     last = first + b.step / a.step * b.size
-    return max(abs(first - round(first)), abs(last - round(first) - b.size)) < _OFF_THE_LATTICE
+    return max(abs(first - round(first)), abs(last - round(first) - b.size)) < _LATTICE_TOLERANCE
 
 
 def _joined(axes: Sequence[Axis]) -> tuple[Axis, Ints]:
-    """The axis that spans them all, and where each starts on it."""
+    """Return the axis that spans all these axes, and the index at which each starts."""
     starts = np.array([round((axis.first - axes[0].first) / axes[0].step) for axis in axes])
     lowest = axes[int(starts.argmin())]
     starts -= starts.min()
@@ -135,18 +139,18 @@ def _joined(axes: Sequence[Axis]) -> tuple[Axis, Ints]:
 
 
 def _overlap(wanted: slice, start: int, size: int) -> tuple[slice, slice]:
-    """The cells that a tile has of those wanted: counted from the first wanted, and from the tile's first."""
+    """Return a tile's part of the `wanted` cells, counted from the first wanted cell and from the tile's first."""
     first, stop = max(wanted.start, start), min(wanted.stop, start + size)
     return slice(first - wanted.start, stop - wanted.start), slice(first - start, stop - start)
 
 
-_MOST_RATIO = 4.0  # of their spacings. A far coarser neighbour is another DEM, with errors of its own
-_MOST_OVERLAP_CELLS = 8
+_MAX_RATIO = 4.0  # of their spacings. A far coarser neighbour is another DEM, with errors of its own
+_MAX_OVERLAP_CELLS = 8
 _ROUNDING = 1e-3  # of a cell
 
 
 def without_seams(tiles: Sequence[Tile]) -> list[Tile]:
-    """Each is put on the lattice of the finest tile that a chain of neighbours leads to."""
+    """Resample each tile to the lattice of the finest tile that it is connected to through its neighbours."""
     planes: dict[object, list[int]] = {}
     for number, (_, grid) in enumerate(tiles):
         planes.setdefault((grid.projection.identity, grid.datum), []).append(number)
@@ -154,10 +158,10 @@ def without_seams(tiles: Sequence[Tile]) -> list[Tile]:
     joined = list(tiles)
     for numbers in planes.values():
         grids = [tiles[number].grid for number in numbers]
-        if all(on_one_lattice(grids[0], grid) for grid in grids):
+        if all(_on_one_lattice(grids[0], grid) for grid in grids):
             continue
         for number, grid, finest in zip(numbers, grids, _finest_in_reach(grids), strict=True):
-            if not on_one_lattice(grids[finest], grid):
+            if not _on_one_lattice(grids[finest], grid):
                 joined[number] = tiles[number]._replace(grid=_resampled(grid, grids[finest]))
     return joined
 
@@ -178,7 +182,7 @@ def _finest_in_reach(grids: Sequence[Grid]) -> list[int]:
 
 
 def _abutting(grids: Sequence[Grid]) -> Ints:
-    """The numbers of each pair that touches, and hardly overlaps; of shape (2, pairs)."""
+    """Return the indices, of shape (2, pairs), of the grids that touch and barely overlap."""
     import shapely
 
     edges = np.array([[_edges(grid.x), _edges(grid.y)] for grid in grids])  # grid, axis, end
@@ -189,8 +193,8 @@ def _abutting(grids: Sequence[Grid]) -> Ints:
     shared = np.minimum(edges[first, :, 1], edges[second, :, 1]) - np.maximum(edges[first, :, 0], edges[second, :, 0])
     coarser, finer = np.maximum(steps[first], steps[second]), np.minimum(steps[first], steps[second])
     smaller = np.minimum(*(np.diff(edges[each])[..., 0] for each in pairs))
-    is_thin = (shared <= _MOST_OVERLAP_CELLS * coarser) & (shared < smaller / 4)
-    return np.asarray(pairs[:, is_thin.any(axis=1) & (coarser <= _MOST_RATIO * finer)[:, 1]])
+    is_thin = (shared <= _MAX_OVERLAP_CELLS * coarser) & (shared < smaller / 4)
+    return np.asarray(pairs[:, is_thin.any(axis=1) & (coarser <= _MAX_RATIO * finer)[:, 1]])
 
 
 def _edges(axis: Axis) -> list[float]:
@@ -203,14 +207,14 @@ def _resampled(grid: Grid, lattice: Grid) -> Grid:
 
 
 def _covering(axis: Axis, lattice: Axis) -> Axis:
-    """The cells of the lattice that reach into this axis's."""
+    """Return the cells of the lattice that overlap this axis."""
     low, high = sorted((edge - lattice.first) / lattice.step for edge in _edges(axis))
     first, last = int(np.ceil(low - 0.5 + _ROUNDING)), int(np.floor(high + 0.5 - _ROUNDING))
     return Axis(lattice.first + first * lattice.step, lattice.step, last - first + 1)
 
 
 def _read(grid: Grid, x: Axis, y: Axis, rows: slice, columns: slice) -> Cells:
-    """Bilinear. Past the outer centres, by less than a cell, the last slope goes on."""
+    """Resample bilinearly, extrapolating by less than a cell past the outer centres."""
     (top, down), (left, across) = _places(grid.y, y, rows), _places(grid.x, x, columns)
     cells = grid.read(slice(int(top.min()), int(top.max()) + 2), slice(int(left.min()), int(left.max()) + 2))
     top, left = top - top.min(), left - left.min()

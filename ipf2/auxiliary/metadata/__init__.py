@@ -1,5 +1,5 @@
-"""What a grid's numbers mean, whatever its format.
+"""Interpret a grid's metadata, whatever its format: the quantity, unit, vertical datum, codes and dates.
 
-Each property is settled in one order (`order`): a setting, then what the file declares, then what is known of a product
-with its name. The result is checked against the `values`. What stays in doubt is refused, naming the setting to give.
+Each property comes from a setting, or else from what the file declares, or else from a known product of that name. The
+result is checked against the values. An ambiguous file is refused, and the error names the setting to give.
 """

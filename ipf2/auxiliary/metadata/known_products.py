@@ -1,4 +1,4 @@
-"""The grids that the manual recommends: what their files do not say, and what else comes in their folders."""
+"""The data sets that the manual recommends: the metadata that their files lack, and their companion files."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -12,10 +12,10 @@ from ipf2.settings.config import GridSettings
 
 
 class KnownProduct(NamedTuple):
-    """It is known by any of the `patterns` for its file's name, or by having all these `variables`.
+    """A data set, recognised by having all the `variables` or, if it lists none, by a file name in `patterns`.
 
-    In its settings, `variable` may be a pattern. `geoid` is the variable that holds the surface it is measured from,
-    and `firn` the one with the depth of air that its heights leave out.
+    `settings.variable` may be a pattern. `geoid` names the variable with the heights' reference surface, and `firn` the
+    variable with the firn air content that the heights leave out.
     """
 
     name: str
@@ -25,7 +25,7 @@ class KnownProduct(NamedTuple):
     variables: tuple[str, ...] = ()
     geoid: str = ""
     firn: str = ""
-    companions: tuple[str, ...] = ()  # patterns for files that come with it, and are not of its kind
+    companions: tuple[str, ...] = ()  # patterns for the files of other quantities that come with it
 
 
 _BEDMACHINE = ("surface", "bed", "mask")
@@ -67,7 +67,7 @@ KNOWN_PRODUCTS = (
 
 
 def recognise(kind: str, file_name: str, variables: Collection[str] = ()) -> KnownProduct:
-    """The product that this file is, or one with no name and no settings."""
+    """Return the known product that this file belongs to, or one with no name and no settings."""
     for product in (product for product in KNOWN_PRODUCTS if product.kind == kind):
         has_variables = all(any(fnmatch(name, wanted) for name in variables) for wanted in product.variables)
         by_name = any(fnmatch(file_name.lower(), pattern) for pattern in product.patterns)
@@ -77,7 +77,7 @@ def recognise(kind: str, file_name: str, variables: Collection[str] = ()) -> Kno
 
 
 def with_caveat(grid: Grid, product: KnownProduct, file_name: str, attributes: Mapping[str, object]) -> Grid:
-    """Note in its `about` if this is the bare `surface` of BedMachine Antarctica. Greenland's has no firn to add."""
+    """Add a warning to BedMachine Antarctica's `surface` if it lacks the firn. Greenland's needs none added."""
     labels = [product.name, file_name, *(value for key, value in attributes.items() if key.lower() == "title")]
     if product.kind != "dem" or grid.about.variable != "surface" or "bedmachine" not in str(labels).lower():
         return grid
@@ -86,7 +86,7 @@ def with_caveat(grid: Grid, product: KnownProduct, file_name: str, attributes: M
 
 
 def companion_of(kind: str, file_name: str) -> str:
-    """The product with which a file of this name comes, if it is not itself a grid of this kind."""
+    """Return the name of the product that a file of this name is a companion of, or an empty string."""
     for product in (product for product in KNOWN_PRODUCTS if product.kind == kind):
         if any(fnmatch(file_name.lower(), pattern) for pattern in product.companions):
             return product.name

@@ -1,7 +1,4 @@
-"""When each layer of a grid holds.
-
-The dates that the names of files give.
-"""
+"""Date each layer of a grid, from the settings, the file's own metadata or its name."""
 
 import re
 from collections import Counter
@@ -30,7 +27,7 @@ from ipf2.core.time import DAY_S, MONTHS, next_period
 
 _NUMBERS = {word: number for number, month in enumerate(MONTHS, 1) for word in (month, month[:3])} | {"sept": 9}
 _WORD = rf"(?<![a-z])(?P<word>{'|'.join(_NUMBERS)})(?![a-z])"
-_START, _END = r"(?<!\d)", r"(?!\d|k?m(?![a-z]))"  # of a number. One with a unit is a size
+_START, _END = r"(?<!\d)", r"(?!\d|k?m(?![a-z]))"  # around a number; one with a unit is a cell size
 _YEAR, _MONTH, _DAY = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>0[1-9]|1[0-2])", r"(?P<day>[0-3]\d)"
 _ANY_DAY, _GAP = r"(?P<day>[0-3]?\d)", r"[-_. ]?"
 
@@ -65,15 +62,15 @@ _SEASONS = [
         rf"(?:{_MARK}|doy[-_]?|day[-_]?)(?P<doy>[0-3]\d\d)",
     )
 ]
-# What may be all that tells the files of a climatology apart, and how many files then show that it is so.
+# Numbers that may be all that distinguishes a climatology's files, and how many files are needed to be sure of it.
 _VARYING = list(zip(_forms(rf"{_MONTH}{_GAP}{_DAY}", r"(?P<doy>\d{1,3})"), (13, 180), strict=True))
 (_MONTH_NUMBER,) = _forms(r"(?P<month>0?[1-9]|1[0-2])")
 (_JOINED_YEAR,) = _forms(rf"(?<![^a-z]v){_YEAR}")
 _YEARS = re.compile(r"(?<!\d)(?:19|20)\d\d[-_](?:19|20)\d\d(?!\d)")
 _CLIMATOLOGY_IN_NAME = re.compile(r"clim(?!ate)|aux_sdc")
 _SOURCES = re.compile(r" (?:with|using|from|based|against|relative) ")
-_LEAST_MONTHS = 6  # of a winter
-# The shape of a grid or of its cells, a count of them, or the code of its CRS.
+_MIN_MONTHS = 6  # of a winter
+# Numbers that are not dates: the shape of a grid or its cells, a count of cells, or the code of a CRS.
 _NO_DATES = re.compile(
     r"(?<!\d)(?:\d\.)?\d+(?:([-_ ]?)(?:x|\u00d7|by)\1(?:\d\.)?\d+)+|\d+(?:px|pix|cell|pts|point)|epsg[-_: ]?\d+",
     re.IGNORECASE,
@@ -82,148 +79,34 @@ _SHORT_MONTH = re.compile(rf"(?<![a-z])(?:{'|'.join(month[:3] for month in MONTH
 _FAR_YEAR = re.compile(r"(?<!\d)20[4-9]\d(?!\d)")  # too late for observations
 
 
-def says_climatology(text: str) -> bool:
-    """Whether a name or a title calls its file one, and not just made with one."""
-    return bool(_CLIMATOLOGY_IN_NAME.search(_SOURCES.split(text.lower())[0]))
-
-
-def when_in_name(name: str) -> When:
-    """A day, a month, a year or a range of them; or else a month, and perhaps a day, of any year."""
-    text = _plain(name)
-    season = next(filter(None, (_only_season(form, text) for form in _SEASONS)), None)
-    if season and (says_climatology(text) or _YEARS.search(text)):
-        return season
-    for form in _DATES:
-        if periods := list(filter(None, map(_period, form.finditer(text)))):
-            return When(spanning(periods))
-    return season or _years_in(text)
-
-
-def doubtful_date(name: str) -> str:
-    """The part of a name that gives its dates but may mean something else, as MAR does in `MAR_snow.nc`; or nothing."""
-    stem = _NO_DATES.sub("#", name.rsplit(".", 1)[0])
-    doubts, months = list(_FAR_YEAR.finditer(stem)), list(_SHORT_MONTH.finditer(stem))
-    if len(months) == 1 and _may_be_a_name(months[0]):
-        doubts += months
-    for found in doubts:
-        if when_in_name(f"{stem[: found.start()]}#{stem[found.end() :]}") != when_in_name(stem):
-            return found[0]
-    return ""
-
-
-def _may_be_a_name(month: re.Match[str]) -> bool:
-    """Whether the three letters of a month stand as the name of a model or a place would."""
-    word, stem = month[0], month.string
-    before, after = stem[: month.start()], stem[month.end() :]
-    if not before:
-        return bool(re.match(r"[-_. ]+\w" if word.isupper() else r"[-_. ]+[A-Za-z]", after))
-    when = when_in_name(stem)
-    if when.period or when.day or re.search(f"{_MARK}$", before.lower()):
-        return False
-    is_an_acronym = word.isupper() and not stem.isupper()
-    return is_an_acronym or bool(word.istitle() and re.match(r"[-_ ][A-Z][a-z]", after))
-
-
-def _whens_beyond_doubt(names: Sequence[str]) -> list[When]:
-    """A doubtful date counts only if it varies among names that are otherwise alike."""
-    doubts = {name: doubt for name in names if (doubt := doubtful_date(name))}
-    shapes = {name: re.sub(rf"{_WORD}|\d", "", name.lower()) for name in doubts}
-    variants = Counter(shape for shape, _ in {(shapes[name], doubt) for name, doubt in doubts.items()})
-    return [ANY_TIME if name in doubts and variants[shapes[name]] < 2 else when_in_name(name) for name in names]
-
-
-def whens_in_names(names: Sequence[str]) -> list[When]:
-    """As `when_in_name`, but for doubtful dates. Names that differ only in a number show if it is a month or a day."""
-    alone = _whens_beyond_doubt(names)
-    undated = [
-        _plain(name) for name, when in zip(names, alone, strict=True) if not when.period or says_climatology(name)
-    ]
-    together: dict[str, When] = {}
-    for form, least in _VARYING:
-        for siblings in (each for each in _siblings(form, undated) if len(each) >= least):
-            together = siblings | together
-    for siblings in _siblings(
-        _MONTH_NUMBER, [text for text in undated if text not in together and not re.search(_WORD, text)]
-    ):
-        if len(siblings) >= _LEAST_MONTHS and {When(month=1), When(month=12)} <= set(siblings.values()):
-            together |= siblings
-    return [together.get(_plain(name), when) for name, when in zip(names, alone, strict=True)]
-
-
-def _years_in(text: str) -> When:
-    """Those that are joined to a word. With a month in the name they count for less, as in `warren1999_march`."""
-    periods = [year_of(int(found["year"])) for found in _JOINED_YEAR.finditer(text)]
-    return When(spanning(periods)) if periods else ANY_TIME
-
-
-def _siblings(form: re.Pattern[str], texts: Sequence[str]) -> list[dict[str, When]]:
-    """The sets of names that are the same but for one match of the form."""
-    sets: dict[tuple[str, str], dict[str, When]] = {}
-    for text in texts:
-        for found in form.finditer(text):
-            if season := _season_in_name(found):
-                sets.setdefault((text[: found.start()], text[found.end() :]), {})[text] = season
-    return list(sets.values())
-
-
-def _plain(name: str) -> str:
-    """In lower case, with words that were joined by capitals set apart, and without the numbers that are no dates."""
-    return _NO_DATES.sub("#", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower())
-
-
-def _parts(found: re.Match[str]) -> tuple[int, ...]:
-    """The year, the month, the day and the day of the year; 0 where there is none."""
-    groups = found.groupdict()
-    groups["month"] = groups.get("month") or _NUMBERS.get(groups.get("word", ""))
-    return tuple(int(groups.get(name) or 0) for name in ("year", "month", "day", "doy"))
-
-
-def _period(found: re.Match[str]) -> Period | None:
-    year, month, day, day_of_year = _parts(found)
-    if day_of_year:
-        return day_of(datetime(year, 1, 1) + timedelta(day_of_year - 1)) if day_of_year <= 366 else None
-    with suppress(ValueError):
-        return (day_of if day else month_of)(datetime(year, month, day or 1)) if month else year_of(year)
-    return None
-
-
-def _season_in_name(found: re.Match[str]) -> When | None:
-    _, month, day, day_of_year = _parts(found)
-    if month:
-        return When(month=month, day=day if day <= 31 else 0)
-    return day_of_any_year(min(day_of_year, 365)) if 1 <= day_of_year <= 366 else None
-
-
-def _only_season(form: re.Pattern[str], text: str) -> When | None:
-    seasons = {_season_in_name(found) for found in form.finditer(text)}
-    return seasons.pop() if len(seasons) == 1 else None
-
-
 _MONTH_S = 27 * DAY_S  # at least
 _FIRST_REAL_YEAR = 1901  # a climatology is often dated in year 1 or 1900
 _CLIMATOLOGY = "climatology"
 
 
 class Declared(NamedTuple):
-    """What a file says of its layers. Each list is empty, or has an entry for every layer."""
+    """The times that a file declares for its layers. Each list is empty, or has an entry for every layer."""
 
     moments: Sequence[datetime] = ()
     periods: Sequence[Period] = ()
     seasons: Sequence[When] = ()  # with no year
-    is_climatology: bool = False  # by CF's marks
+    is_climatology: bool = False  # by CF's attributes
     may_be_months: bool = False  # by the name of their dimension
     is_monthly: bool = False  # by its attributes
     titles: Sequence[str] = ()  # of the file and of the variable
 
 
 def times_of(steps: int, declare: Callable[[], Declared], hints: Hints) -> tuple[list[When], Basis]:
-    """`declare` reads the file's own dates, and raises `ValueError` if it has some that are not understood."""
+    """Return the time coverage of each layer, and the evidence for it.
+
+    `declare` reads the file's own dates, and raises `ValueError` if it cannot interpret them.
+    """
     setting, named = hints.settings.dates.strip().lower(), hints.named
     if setting and setting != _CLIMATOLOGY:
         return _as_set(setting, steps, hints), Basis.SET
-    doubt = doubtful_date(hints.file_name) if named == ANY_TIME else ""
-    if doubt and setting:
-        named, doubt = when_in_name(hints.file_name), ""
+    ambiguous = _ambiguous_date(hints.file_name) if named == ANY_TIME else ""
+    if ambiguous and setting:
+        named, ambiguous = when_in_name(hints.file_name), ""
     if steps == 1 and (month := hints.month or (setting and named.month)):
         return [When(month=month, day=named.day)], Basis.SET
     try:
@@ -237,15 +120,15 @@ def times_of(steps: int, declare: Callable[[], Declared], hints: Hints) -> tuple
         return [When(month=month) for month in range(1, steps + 1)], Basis.ASSUMED
     if steps > 1:
         raise ValueError(f"its {steps} layers have no dates; {hints.advice('dates')}")
-    if doubt:
-        raise ValueError(f"it has no dates, and {doubt} in its name may be no date; {hints.advice('dates')}")
-    if named.period and (setting or says_climatology(hints.file_name)):  # its year is nominal, or those of its data
+    if ambiguous:
+        raise ValueError(f"it has no dates, and {ambiguous} in its name may be no date; {hints.advice('dates')}")
+    if named.period and (setting or _says_climatology(hints.file_name)):  # the year is nominal, or the data's
         named = _season(moment_of(named.period[0] + 1)) if _length_s(named.period) < 32 * DAY_S else ANY_TIME
     return [named], Basis.ASSUMED if named == ANY_TIME else Basis.NAMED
 
 
 def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) -> list[When]:
-    """Empty if the file says nothing."""
+    """Return the coverage that the file declares for each layer, or an empty list."""
     moments, periods, named = declared.moments, declared.periods, hints.named
     if declared.seasons or not (moments or periods):
         return list(declared.seasons)
@@ -259,7 +142,7 @@ def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) 
     moments = moments or [moment_of((start + stop) / 2) for start, stop in periods]
     if is_set_as_climatology or _is_a_climatology(declared, moments, hints.file_name):
         return _seasons_of(moments, hints)
-    named = when_in_name(hints.file_name) if named == ANY_TIME else named  # a doubtful month, if its time agrees
+    named = when_in_name(hints.file_name) if named == ANY_TIME else named  # an ambiguous month may match the time
     return [When(period) for period in periods or _periods_around(moments, declared.is_monthly, named)]
 
 
@@ -271,20 +154,20 @@ def _is_a_climatology(declared: Declared, moments: Sequence[datetime], file_name
     if len(moments) > 1 and _span_years(declared.periods):  # as `cdo ymonmean` leaves it
         return True
     has_a_month = bool(declared.moments) or _length_s(declared.periods[0]) < 2 * 31 * DAY_S
-    return has_a_month and any(map(says_climatology, (file_name, *declared.titles)))
+    return has_a_month and any(map(_says_climatology, (file_name, *declared.titles)))
 
 
 def _seasons_of(moments: Sequence[datetime], hints: Hints) -> list[When]:
     if len(moments) == 1 and hints.named.month not in (0, moments[0].month):
-        told = f"its time is in month {moments[0].month}, and its name says month {hints.named.month}"
-        raise ValueError(f"{told}; to go by the name, {hints.advice('dates')} to {_CLIMATOLOGY}")
+        conflict = f"its time is in month {moments[0].month}, and its name says month {hints.named.month}"
+        raise ValueError(f"{conflict}; to go by the name, {hints.advice('dates')} to {_CLIMATOLOGY}")
     if len(set(seasons := list(map(_season, moments)))) < len(seasons):
         raise ValueError(f"several of its layers are for one day of the year; {hints.advice('dates')}")
     return seasons
 
 
 def _periods_around(moments: Sequence[datetime], is_monthly: bool, named: When) -> list[Period]:
-    """A time with no bounds stands for its day, or for its month if the file, its steps or its name show that."""
+    """Expand each time without bounds to its day, or to its month if the metadata, steps or name are monthly."""
     if len(moments) == 1:
         is_monthly |= named.period == month_of(moments[0]) or named == When(month=moments[0].month)
     else:
@@ -293,17 +176,134 @@ def _periods_around(moments: Sequence[datetime], is_monthly: bool, named: When) 
 
 
 def _as_set(setting: str, steps: int, hints: Hints) -> list[When]:
-    """Several layers share a range, by the day, the month or the year."""
+    """Apply the setting `dates`. Several layers divide its range by the day, the month or the year."""
     if setting[0].isdigit():
         ends = [np.datetime64(end) for end in setting.split("/")]
         days = np.arange(ends[0].astype("M8[D]"), next_period(ends[-1]).astype("M8[D]")).astype("M8[s]").tolist()
-        whole, years = [spanning([day_of(days[0]), day_of(days[-1])])], (year_of(day.year) for day in days)
-        for periods in (whole, map(day_of, days), map(month_of, days), years):
+        one_period, years = [spanning([day_of(days[0]), day_of(days[-1])])], (year_of(day.year) for day in days)
+        for periods in (one_period, map(day_of, days), map(month_of, days), years):
             if len(whens := list(dict.fromkeys(map(When, periods)))) == steps:
                 return whens
     elif steps == 1:
         return [when_in_name(setting)]
     raise ValueError(f"it has {steps} layers; {hints.advice('dates')} to a range of so many days, months or years")
+
+
+def _says_climatology(text: str) -> bool:
+    """True if a name or title calls the file a climatology, and not just something made with one."""
+    return bool(_CLIMATOLOGY_IN_NAME.search(_SOURCES.split(text.lower())[0]))
+
+
+def when_in_name(name: str) -> When:
+    """Parse the date in a file name: a day, month, year or range, or else a month (and day) of any year."""
+    text = _normalised(name)
+    season = next(filter(None, (_only_season(form, text) for form in _SEASONS)), None)
+    if season and (_says_climatology(text) or _YEARS.search(text)):
+        return season
+    for form in _DATES:
+        if periods := list(filter(None, map(_period, form.finditer(text)))):
+            return When(spanning(periods))
+    return season or _years_in(text)
+
+
+def whens_in_names(names: Sequence[str]) -> list[When]:
+    """Parse the dates in a set of file names. Names that differ only in a number show if it is a month or a day."""
+    alone = _unambiguous_dates(names)
+    undated = [
+        _normalised(name) for name, when in zip(names, alone, strict=True) if not when.period or _says_climatology(name)
+    ]
+    together: dict[str, When] = {}
+    for form, min_files in _VARYING:
+        for siblings in (each for each in _siblings(form, undated) if len(each) >= min_files):
+            together = siblings | together
+    for siblings in _siblings(
+        _MONTH_NUMBER, [text for text in undated if text not in together and not re.search(_WORD, text)]
+    ):
+        if len(siblings) >= _MIN_MONTHS and {When(month=1), When(month=12)} <= set(siblings.values()):
+            together |= siblings
+    return [together.get(_normalised(name), when) for name, when in zip(names, alone, strict=True)]
+
+
+def _ambiguous_date(name: str) -> str:
+    """Return the part of a name that reads as a date but may not be one, such as MAR in `MAR_snow.nc`, if any."""
+    stem = _NO_DATES.sub("#", name.rsplit(".", 1)[0])
+    suspects, months = list(_FAR_YEAR.finditer(stem)), list(_SHORT_MONTH.finditer(stem))
+    if len(months) == 1 and _may_be_a_name(months[0]):
+        suspects += months
+    for match in suspects:
+        if when_in_name(f"{stem[: match.start()]}#{stem[match.end() :]}") != when_in_name(stem):
+            return match[0]
+    return ""
+
+
+def _may_be_a_name(month: re.Match[str]) -> bool:
+    """True if an abbreviated month is placed and capitalised like the name of a model or a place."""
+    word, stem = month[0], month.string
+    before, after = stem[: month.start()], stem[month.end() :]
+    if not before:
+        return bool(re.match(r"[-_. ]+\w" if word.isupper() else r"[-_. ]+[A-Za-z]", after))
+    when = when_in_name(stem)
+    if when.period or when.day or re.search(f"{_MARK}$", before.lower()):
+        return False
+    is_an_acronym = word.isupper() and not stem.isupper()
+    return is_an_acronym or bool(word.istitle() and re.match(r"[-_ ][A-Z][a-z]", after))
+
+
+def _unambiguous_dates(names: Sequence[str]) -> list[When]:
+    """Parse each name, accepting an ambiguous date only if it varies among names that are otherwise alike."""
+    ambiguous = {name: part for name in names if (part := _ambiguous_date(name))}
+    shapes = {name: re.sub(rf"{_WORD}|\d", "", name.lower()) for name in ambiguous}
+    variants = Counter(shape for shape, _ in {(shapes[name], part) for name, part in ambiguous.items()})
+    return [ANY_TIME if name in ambiguous and variants[shapes[name]] < 2 else when_in_name(name) for name in names]
+
+
+def _years_in(text: str) -> When:
+    """Parse years that are joined to a word. A month in the name takes precedence, as in `warren1999_march`."""
+    periods = [year_of(int(match["year"])) for match in _JOINED_YEAR.finditer(text)]
+    return When(spanning(periods)) if periods else ANY_TIME
+
+
+def _siblings(form: re.Pattern[str], texts: Sequence[str]) -> list[dict[str, When]]:
+    """Return the sets of names that are the same except for one match of `form`."""
+    sets: dict[tuple[str, str], dict[str, When]] = {}
+    for text in texts:
+        for match in form.finditer(text):
+            if season := _season_in_name(match):
+                sets.setdefault((text[: match.start()], text[match.end() :]), {})[text] = season
+    return list(sets.values())
+
+
+def _normalised(name: str) -> str:
+    """Return a name in lower case, with camel case split and the numbers that are not dates masked."""
+    return _NO_DATES.sub("#", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower())
+
+
+def _parts(match: re.Match[str]) -> tuple[int, ...]:
+    """Return the year, month, day and day of the year, each 0 if absent."""
+    groups = match.groupdict()
+    groups["month"] = groups.get("month") or _NUMBERS.get(groups.get("word", ""))
+    return tuple(int(groups.get(name) or 0) for name in ("year", "month", "day", "doy"))
+
+
+def _period(match: re.Match[str]) -> Period | None:
+    year, month, day, day_of_year = _parts(match)
+    if day_of_year:
+        return day_of(datetime(year, 1, 1) + timedelta(day_of_year - 1)) if day_of_year <= 366 else None
+    with suppress(ValueError):
+        return (day_of if day else month_of)(datetime(year, month, day or 1)) if month else year_of(year)
+    return None
+
+
+def _season_in_name(match: re.Match[str]) -> When | None:
+    _, month, day, day_of_year = _parts(match)
+    if month:
+        return When(month=month, day=day if day <= 31 else 0)
+    return day_of_any_year(min(day_of_year, 365)) if 1 <= day_of_year <= 366 else None
+
+
+def _only_season(form: re.Pattern[str], text: str) -> When | None:
+    seasons = {_season_in_name(match) for match in form.finditer(text)}
+    return seasons.pop() if len(seasons) == 1 else None
 
 
 def _season(moment: datetime) -> When:

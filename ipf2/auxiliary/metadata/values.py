@@ -1,11 +1,4 @@
-"""The quantity, unit, codes and datum of one variable or band.
-
-What the codes of an ice type or a mask stand for.
-
-A look at a grid's values before it is believed.
-
-Holes in a grid of heights that its file fills with a number, and does not declare.
-"""
+"""Interpret a grid's values: their unit, datum and codes, whether they are plausible, and undeclared voids."""
 
 import re
 from collections.abc import Mapping
@@ -24,11 +17,11 @@ from ipf2.core.table import Bools
 from ipf2.core.units import SHARES, conversion, is_known
 from ipf2.storage.netcdf import Variable
 
-NO_ICE = -1.0  # in place of a share of multi-year ice
-# The share of multi-year ice for each meaning; or, in a mask, 1.
-_VALUES = {"open_water": NO_ICE, "first_year": 0.0, "ambiguous": 0.5, "multi_year": 1.0, "floating": 1.0}
+NO_ICE = -1.0  # in place of a multi-year ice fraction
+# The value of each class: its multi-year ice fraction or, in a mask, 1.
+_CLASS_VALUES = {"open_water": NO_ICE, "first_year": 0.0, "ambiguous": 0.5, "multi_year": 1.0, "floating": 1.0}
 OSI_SAF = ((1, "open_water"), (2, "first_year"), (3, "multi_year"), (4, "ambiguous"))
-_WORDS = {
+_CLASS_WORDS = {
     "ice_type": {
         r"ambig|mix|uncertain|first.*multi|multi.*first": "ambiguous",
         r"first|\bfyi?\b|young|\bnew\b|nilas|seasonal|\b(not|non?) (multi|my)": "first_year",
@@ -37,77 +30,12 @@ _WORDS = {
     },
     "mask": {r"(?<!non )(?<!not )floating|shel(f|ves)": "floating"},
 }
-_TELLING = {"ice_type": {"first_year", "multi_year"}, "mask": {"floating"}}
+_REQUIRED_CLASSES = {"ice_type": {"first_year", "multi_year"}, "mask": {"floating"}}
 _PROSE = ("long_name", "flag_descriptions", "description", "comment")
 
 
-def codes_of(variable: Variable, of_file: Mapping[str, Any], is_known: bool, hints: Hints) -> Codes:
-    """`is_known` says that an ice type has the name of OSI SAF's file or variable."""
-    if hints.settings.codes:
-        return Codes(tuple(hints.settings.codes.items()), Basis.SET)
-    if hints.kind == "mask" and hints.floating.basis == Basis.SET:
-        return hints.floating
-
-    prose = "; ".join(variable.text(name) for name in _PROSE)
-    for listed in (flag_meanings(variable), *_lists_in(prose), *_lists_in(str(of_file.get("comment", "")))):
-        declared = tuple((code, _meaning(words, hints.kind)) for code, words in listed)
-        if _TELLING[hints.kind] & {meaning for _, meaning in declared}:
-            return Codes(declared, Basis.DECLARED)
-    if words := variable.text("flag_meanings"):
-        raise ValueError(
-            f"its flag_meanings, {words!r}, do not give the codes that are needed; {advice_on_codes(hints)}"
-        )
-
-    if hints.kind == "mask":
-        return hints.floating
-    if re.search(r"\b\d\b", prose) and _meaning(prose, hints.kind) not in ("", "open_water"):
-        raise ValueError(f"it explains its codes in words that are not understood; {advice_on_codes(hints)}")
-    if is_known:
-        return Codes(OSI_SAF, Basis.NAMED)
-    raise ValueError(f"it does not say whether it holds codes, an age or a share; {advice_on_codes(hints)}")
-
-
-def advice_on_codes(hints: Hints) -> str:
-    others = "; or its units to years for an age, or to fraction for the share of multi-year ice"
-    return hints.advice("codes") + others * (hints.kind == "ice_type")
-
-
-def flag_meanings(variable: Variable) -> list[tuple[int, str]]:
-    """Each flag value and its words; none unless the two pair up."""
-    values, text = variable.numbers("flag_values"), variable.text("flag_meanings")
-    meanings = re.split(r"[,;]", text.strip("[]")) if re.search(r"[,;]", text) else text.split()
-    return [(int(value), words) for value, words in zip(values, meanings, strict=False) if len(values) == len(meanings)]
-
-
-def decoded(cells: Cells, about: About) -> Cells:
-    """An ice type as the share of multi-year ice, and a mask as 1 where the ice floats. Others stay as they are."""
-    if about.quantity == ICE_AGE:  # ice in its first year has an age of up to 1
-        return np.select([cells > 1, cells > 0, cells == 0], [1, 0, NO_ICE], np.nan).astype(np.float32)
-    if not about.codes:
-        return cells
-    values = np.where(np.isnan(cells) | (about.quantity != "mask"), np.float32("nan"), np.float32(0))
-    for code, meaning in about.codes.meanings:
-        if meaning:
-            values[cells == code] = _VALUES[meaning]
-    return values
-
-
-def _meaning(words: str, kind: str) -> str:
-    text = re.sub(r"[-_]", " ", words.lower())
-    return next((meaning for pattern, meaning in _WORDS[kind].items() if re.search(pattern, text)), "")
-
-
-def _lists_in(text: str) -> list[list[tuple[int, str]]]:
-    """Read as "1 = first-year ice, 2 = multi-year ice", and as "first-year ice (1), multi-year ice (2)"."""
-    words = r"([A-Za-z][-A-Za-z_ ]*)"
-    return [
-        [(int(code), meaning) for code, meaning in re.findall(rf"(-?\d+) *(?:=|:|->) *{words}", text)],
-        [(int(code), meaning) for meaning, code in re.findall(rf"{words}[=:(] *(-?\d+)(?![.\d]*\d)", text)],
-    ]
-
-
 class Meaning(NamedTuple):
-    """`factor` takes the unpacked values to SI. `voids` are stored values that stand for none."""
+    """The interpretation of a variable. `factor` converts unpacked values to SI, and `voids` are no-data values."""
 
     about: About
     factor: float
@@ -117,29 +45,29 @@ class Meaning(NamedTuple):
 def meaning_of(
     variable: Variable, frame: SpatialReference, product: KnownProduct, hints: Hints, usual_unit: str = ""
 ) -> Meaning:
-    """`usual_unit` is the one that the format has by convention."""
+    """Work out a variable's quantity, unit, codes and datum. `usual_unit` is the format's conventional unit."""
     kind, settings = hints.kind, hints.settings
     quantity = _form_of_ice_type(variable, hints) if kind == "ice_type" else kind
     about = About(variable.name, quantity, product=product.name)
     voids = [] if settings.nodata is None else [settings.nodata]
     if quantity in CODED:
         is_known = bool(product.name) or variable.name.lower() in KINDS[kind].names
-        return Meaning(about._replace(codes=codes_of(variable, frame.attributes, is_known, hints)), 1.0, voids)
+        return Meaning(about._replace(codes=_codes_of(variable, frame.attributes, is_known, hints)), 1.0, voids)
 
-    usual_unit = "m" if kind in REPLACING else "kg/m3" if kind == "snow_density" else usual_unit
+    usual_unit = "m" if kind in REPLACING else {"snow_density": "kg/m3"}.get(kind, usual_unit)
     unit = settled(settings.units, _declared_unit(variable, frame, hints), product.settings.units, usual_unit)
     if kind in HEIGHTS:
         declared = "" if settings.reference else declared_datum(variable, frame, hints)
         about = about._replace(datum=settled(settings.reference, declared, product.settings.reference, "wgs84"))
 
     # An age may list its classes among its flags.
-    ages = [code for code, words in flag_meanings(variable) if quantity == ICE_AGE and re.search("year|old", words)]
+    ages = [code for code, words in _flag_meanings(variable) if quantity == ICE_AGE and re.search("year|old", words)]
     voids += np.setdiff1d(variable.numbers("flag_values"), ages).tolist()
     return Meaning(about._replace(unit=unit), _factor(unit, quantity, hints), voids)
 
 
 def _form_of_ice_type(variable: Variable, hints: Hints) -> str:
-    """Codes, an age or a share. Files of codes often give the unit 1, so only as a setting does that mean a share."""
+    """Decide between codes, an age and a fraction. Coded files often declare the unit 1, so only a set one counts."""
     settings, ages = hints.settings, QUANTITIES[ICE_AGE].units
     if settings.codes:
         return "ice_type"
@@ -164,29 +92,94 @@ def _factor(unit: Fact, quantity: str, hints: Hints) -> float:
     units, spelt = QUANTITIES[quantity].units, unit.value.strip().lower()
     spelt = "1" if re.match(r"fraction|\(?0 ?- ?1\)?$", spelt) and units is SHARES else spelt
     if spelt not in units:
-        told = f"its unit {unit.value!r} cannot be that of {hints.kind}" if spelt else "it does not give its unit"
-        raise (OtherQuantityError if is_known(spelt) else ValueError)(f"{told}; {hints.advice('units')}")
+        cause = f"its unit {unit.value!r} cannot be that of {hints.kind}" if spelt else "it does not give its unit"
+        raise (OtherQuantityError if is_known(spelt) else ValueError)(f"{cause}; {hints.advice('units')}")
     return units[spelt]
 
 
-_PLACES = (0.0, 0.3, 0.5, 0.7, 1.0)  # along each axis; the ends also find a file that is cut short
+def _codes_of(variable: Variable, of_file: Mapping[str, Any], is_known: bool, hints: Hints) -> Codes:
+    """Return the code table of an ice type or mask. `is_known` means that it has an OSI SAF file or variable name."""
+    if hints.settings.codes:
+        return Codes(tuple(hints.settings.codes.items()), Basis.SET)
+    if hints.kind == "mask" and hints.floating.basis == Basis.SET:
+        return hints.floating
+
+    prose = "; ".join(variable.text(name) for name in _PROSE)
+    for listed in (_flag_meanings(variable), *_code_lists_in(prose), *_code_lists_in(str(of_file.get("comment", "")))):
+        declared = tuple((code, _class_of(words, hints.kind)) for code, words in listed)
+        if _REQUIRED_CLASSES[hints.kind] & {meaning for _, meaning in declared}:
+            return Codes(declared, Basis.DECLARED)
+    if words := variable.text("flag_meanings"):
+        raise ValueError(
+            f"its flag_meanings, {words!r}, do not give the codes that are needed; {_advice_on_codes(hints)}"
+        )
+
+    if hints.kind == "mask":
+        return hints.floating
+    if re.search(r"\b\d\b", prose) and _class_of(prose, hints.kind) not in ("", "open_water"):
+        raise ValueError(f"it explains its codes in words that are not understood; {_advice_on_codes(hints)}")
+    if is_known:
+        return Codes(OSI_SAF, Basis.NAMED)
+    raise ValueError(f"it does not say whether it holds codes, an age or a share; {_advice_on_codes(hints)}")
+
+
+def _advice_on_codes(hints: Hints) -> str:
+    others = "; or its units to years for an age, or to fraction for the share of multi-year ice"
+    return hints.advice("codes") + (others if hints.kind == "ice_type" else "")
+
+
+def _flag_meanings(variable: Variable) -> list[tuple[int, str]]:
+    """Pair each flag value with its meaning. The list is empty if their numbers differ."""
+    values, text = variable.numbers("flag_values"), variable.text("flag_meanings")
+    meanings = re.split(r"[,;]", text.strip("[]")) if re.search(r"[,;]", text) else text.split()
+    return [(int(value), words) for value, words in zip(values, meanings, strict=False) if len(values) == len(meanings)]
+
+
+def decoded(cells: Cells, about: About) -> Cells:
+    """Decode an ice type to a multi-year ice fraction, and a mask to 1 on floating ice. Other grids are unchanged."""
+    if about.quantity == ICE_AGE:  # ice in its first year has an age of up to 1
+        return np.select([cells > 1, cells > 0, cells == 0], [1, 0, NO_ICE], np.nan).astype(np.float32)
+    if not about.codes:
+        return cells
+    values = np.where(np.isnan(cells) | (about.quantity != "mask"), np.float32("nan"), np.float32(0))
+    for code, meaning in about.codes.meanings:
+        if meaning:
+            values[cells == code] = _CLASS_VALUES[meaning]
+    return values
+
+
+def _class_of(words: str, kind: str) -> str:
+    text = re.sub(r"[-_]", " ", words.lower())
+    return next((meaning for pattern, meaning in _CLASS_WORDS[kind].items() if re.search(pattern, text)), "")
+
+
+def _code_lists_in(text: str) -> list[list[tuple[int, str]]]:
+    """Parse a text both as "1 = first-year ice, 2 = multi-year ice" and as "first-year ice (1), multi-year ice (2)"."""
+    words = r"([A-Za-z][-A-Za-z_ ]*)"
+    return [
+        [(int(code), meaning) for code, meaning in re.findall(rf"(-?\d+) *(?:=|:|->) *{words}", text)],
+        [(int(code), meaning) for meaning, code in re.findall(rf"{words}[=:(] *(-?\d+)(?![.\d]*\d)", text)],
+    ]
+
+
+_PLACES = (0.0, 0.3, 0.5, 0.7, 1.0)  # of the patches along each axis; the ends also reveal a truncated file
 _PATCH_CELLS = 48
 _READ_WHOLE = 2**18  # cells
-_MOST_CODES = 8  # a few repeated values out of bounds are voids that the file does not declare
-_MOST_WILD_SHARE = 0.05
+_MAX_CODES = 8  # a few repeated values out of bounds are voids that the file does not declare
+_MAX_OUTLIER_SHARE = 0.05
 _MARGIN = 0.2  # of the bounds: a raw concentration runs past 0 and 100 %
-_LEAST_VOID = 250  # in the file's own unit: 251, 999, −9999 and the like
+_MIN_VOID = 250  # in the file's own unit: 251, 999, −9999 and the like
 _DEEPEST_SEA_M = -11_100.0  # a DEM may have the sea floor in it
-# In SI. A whole grid below this was converted from a unit that it is not in.
-_LEAST_PEAK = {"sic": 0.0101, MULTI_YEAR_SHARE: 0.0101, "snow": 0.0101}
+# In SI units. A grid whose maximum is below this was scaled by the wrong unit.
+_MIN_PEAK = {"sic": 0.0101, MULTI_YEAR_SHARE: 0.0101, "snow": 0.0101}
 
 
 class ImplausibleError(ValueError):
-    """The file is sound, and its values are not what its labels say."""
+    """The file is intact, but its values cannot be what its metadata say."""
 
 
 def require_plausible(grid: Grid, hints: Hints) -> None:
-    """Raise if a sample of the values cannot be what `grid.about` takes them for."""
+    """Raise `ImplausibleError` if a sample of the values contradicts the grid's metadata."""
     values = np.concatenate([patch[np.isfinite(patch)] for patch in patches_of(grid)])
     if grid.about.codes:
         _require_codes(values, grid.about.codes, hints)
@@ -195,7 +188,7 @@ def require_plausible(grid: Grid, hints: Hints) -> None:
 
 
 def patches_of(grid: Grid) -> list[Cells]:
-    """A small grid whole, or parts from all over a large one."""
+    """Read the whole of a small grid, or patches from all over a large one."""
 
     def parts(size: int) -> list[slice]:
         if grid.x.size * grid.y.size <= _READ_WHOLE:
@@ -207,46 +200,50 @@ def patches_of(grid: Grid) -> list[Cells]:
 
 
 def require_bounds(values: Cells, about: About, hints: Hints) -> None:
+    """Raise `ImplausibleError` if the values are so far out of bounds, or so small, that their unit must be wrong."""
     quantity = QUANTITIES[about.quantity]
     (low, high), per_unit = quantity.bounds, quantity.units.get(about.unit.value.lower(), 1.0)
-    margin, filled = _MARGIN * (high - low), np.count_nonzero(values)
-    is_wild = (values < (_DEEPEST_SEA_M if hints.kind == "dem" else low - margin)) | (values > high + margin)
-    wild, tame = values[is_wild], values[~is_wild]
+    margin, nonzero = _MARGIN * (high - low), np.count_nonzero(values)
+    is_outside = (values < (_DEEPEST_SEA_M if hints.kind == "dem" else low - margin)) | (values > high + margin)
+    outside, inside = values[is_outside], values[~is_outside]
 
-    is_spread = len(np.unique(wild)) > _MOST_CODES and len(wild) > _MOST_WILD_SHARE * filled
-    is_all = 0 < len(wild) == filled and np.abs(wild).min() / per_unit < _LEAST_VOID
-    peak = tame[np.abs(tame) < _LEAST_VOID * per_unit].max(initial=0)
-    is_tiny = per_unit < 1 and about.unit.basis != Basis.SET and 0 < peak < _LEAST_PEAK.get(about.quantity, 0)
-    if is_spread or is_all or (is_tiny and peak == tame.max()):
+    is_spread = len(np.unique(outside)) > _MAX_CODES and len(outside) > _MAX_OUTLIER_SHARE * nonzero
+    is_all = 0 < len(outside) == nonzero and np.abs(outside).min() / per_unit < _MIN_VOID
+    peak = inside[np.abs(inside) < _MIN_VOID * per_unit].max(initial=0)
+    is_tiny = per_unit < 1 and about.unit.basis != Basis.SET and 0 < peak < _MIN_PEAK.get(about.quantity, 0)
+    if is_spread or is_all or (is_tiny and peak == inside.max()):
         ends = f"{values.min() / per_unit:.6g} to {values.max() / per_unit:.6g}"
-        told = f"its values run from {ends} in the unit {about.unit.value}, and cannot be those of {hints.kind}"
-        raise ImplausibleError(f"{told}; is its unit right? If not, {hints.advice('units')}")
+        cause = f"its values run from {ends} in the unit {about.unit.value}, and cannot be those of {hints.kind}"
+        raise ImplausibleError(f"{cause}; is its unit right? If not, {hints.advice('units')}")
 
 
 def _require_codes(values: Cells, codes: Codes, hints: Hints) -> None:
-    advice = advice_on_codes(hints)
-    if np.count_nonzero(values % 1) > _MOST_WILD_SHARE * np.count_nonzero(values):
+    advice = _advice_on_codes(hints)
+    if np.count_nonzero(values % 1) > _MAX_OUTLIER_SHARE * np.count_nonzero(values):
         raise ImplausibleError(f"its values are not whole numbers, as codes are; {advice}")
     if hints.kind == "mask" or codes.basis == Basis.SET:  # they may list only the codes that matter
         return
 
-    used = values[(values > 0) & (values < _LEAST_VOID // 2)]
+    used = values[(values > 0) & (values < _MIN_VOID // 2)]
     unknown = used[~np.isin(used, [code for code, _ in codes.meanings])]
-    if len(unknown) > _MOST_WILD_SHARE * len(used):
-        listed = ", ".join(f"{code:g}" for code in np.unique(unknown)[:_MOST_CODES])
+    if len(unknown) > _MAX_OUTLIER_SHARE * len(used):
+        listed = ", ".join(f"{code:g}" for code in np.unique(unknown)[:_MAX_CODES])
         raise ImplausibleError(f"it holds the codes {listed}, and does not say what they mean; {advice}")
     if codes.basis == Basis.NAMED and len(used) and used.max() == 1 and not hints.file_name.startswith("ice_type_"):
         raise ImplausibleError(f"it holds no code above 1, and does not say what 1 means; {advice}")
 
 
-# The least step from the rim of a hole to its filling. Smaller ones are coasts, ice fronts and real pits.
+# The minimum step from the rim of a hole to its fill value. Smaller steps are coasts, ice fronts and real pits.
 LEAST_STEP_M = {"dem": 30.0, "mss": 3.0, "geoid": 3.0}
-_LONE_CELL_STEPS = 10  # a single cell must stand off by so many more
-_BELOW_ALL_GROUND_M = -99.0  # nor is the geoid as low, but for a part of the Indian Ocean
+_LONE_CELL_STEPS = 10  # a single cell needs a step this many times as high
+_BELOW_ALL_GROUND_M = -99.0  # the geoid is this low only in part of the Indian Ocean
 
 
 class Holes:
-    """A filling is 0, or a round number that is the lowest around. Unlike real ground, it is walled in all round."""
+    """A detector of holes in a grid of heights that are filled with an undeclared no-data value.
+
+    The fill is 0 or the lowest value around, if that is whole or very low. Unlike terrain, it has a step on all sides.
+    """
 
     def __init__(self, grid: Grid, kind: str) -> None:
         self._grid, self._step_m = grid, LEAST_STEP_M[kind]
@@ -254,32 +251,32 @@ class Holes:
     def among(self, cells: Cells) -> Bools:
         holes = np.zeros(cells.shape, bool)
         lowest = float(np.fmin.reduce(cells, axis=None, initial=0))
-        for filling in {0.0, lowest if lowest.is_integer() or lowest < _BELOW_ALL_GROUND_M else 0.0}:
-            count = np.count_nonzero(is_filling := cells == filling)
-            if count and np.isnan(cells[~is_filling]).all():
-                holes |= is_filling & (filling in self._fillings)
+        for fill in {0.0, lowest if lowest.is_integer() or lowest < _BELOW_ALL_GROUND_M else 0.0}:
+            count = np.count_nonzero(is_fill := cells == fill)
+            if count and np.isnan(cells[~is_fill]).all():
+                holes |= is_fill & (fill in self._fills)
             elif count:
-                holes |= self._walled_in(cells, is_filling, filling)
+                holes |= self._walled_in(cells, is_fill, fill)
         return holes
 
-    def _walled_in(self, cells: Cells, is_filling: Bools, filling: float) -> Bools:
-        """Going along its row and its column, the first other values all lie far above it, or all far below."""
-        rims = np.stack([_next_other(cells, is_filling, turn)[is_filling] for turn in range(4)]) - filling
-        beside = np.stack([_shifted(is_filling, turn)[is_filling] for turn in range(4)])
+    def _walled_in(self, cells: Cells, is_fill: Bools, fill: float) -> Bools:
+        """True where the nearest other values along a fill's row and column are all far above it, or all far below."""
+        rims = np.stack([_next_other(cells, is_fill, turn)[is_fill] for turn in range(4)]) - fill
+        beside = np.stack([_shifted(is_fill, turn)[is_fill] for turn in range(4)])
         step_m = self._step_m * np.where(beside.any(axis=0), 1, _LONE_CELL_STEPS)
         is_walled = (np.fmin.reduce(rims) > step_m) | (np.fmax.reduce(rims) < -step_m)
 
         # The middle of a large hole may see no rim at all.
         is_blind = np.isnan(rims).all(axis=0)
         holes = np.zeros(cells.shape, bool)
-        holes[is_filling] = is_walled | (is_blind & (2 * is_walled.sum() > (~is_blind).sum()))
+        holes[is_fill] = is_walled | (is_blind & (2 * is_walled.sum() > (~is_blind).sum()))
         return holes
 
     @cached_property
-    def _fillings(self) -> set[float]:
-        """For a part that holds one value and nothing else: 0 and the lowest, if the grid is not flat all over.
+    def _fills(self) -> set[float]:
+        """The values that mark a block as a hole if it holds nothing else: 0, and a very low minimum.
 
-        Above the geoid, 0 is the sea.
+        A grid that is flat all over has none. In heights above the geoid, 0 is the sea.
         """
         values = np.concatenate([patch[np.isfinite(patch)] for patch in patches_of(self._grid)])
         if len(np.unique(values)) < 3:
@@ -288,10 +285,10 @@ class Holes:
         return zero | ({float(values.min())} if values.min() < _BELOW_ALL_GROUND_M else set())
 
 
-def _next_other(cells: Cells, is_filling: Bools, turn: int) -> Cells:
-    """In one of four directions, the nearest value that is not the filling; NaN if a void or the edge comes first."""
-    cells, is_filling = np.rot90(cells, turn), np.rot90(is_filling, turn)
-    nearest = np.maximum.accumulate(np.where(is_filling, -1, np.arange(cells.shape[1])), axis=1)
+def _next_other(cells: Cells, is_fill: Bools, turn: int) -> Cells:
+    """Return the nearest non-fill value in one of four directions, or NaN if a void or the edge comes first."""
+    cells, is_fill = np.rot90(cells, turn), np.rot90(is_fill, turn)
+    nearest = np.maximum.accumulate(np.where(is_fill, -1, np.arange(cells.shape[1])), axis=1)
     return np.rot90(np.where(nearest < 0, np.nan, np.take_along_axis(cells, nearest, axis=1)), -turn)
 
 

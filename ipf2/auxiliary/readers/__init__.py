@@ -1,1 +1,1 @@
-"""One file in, grids in SI units above WGS84 out. `opening` chooses the reader."""
+"""Readers that turn one file into grids in SI units, with heights above WGS84. `any_format` chooses the reader."""

@@ -1,8 +1,7 @@
-"""Open one file of any kind and format, as grids in SI units above WGS84.
+"""Parse the auxiliary inputs that a user gives, and open a file of any kind and format as grids.
 
-Between a format's reader and the sampler: check the values, blank the voids, and translate the codes.
-
-What a user may give as auxiliary data, and the grid that a number stands for.
+The grids are in SI units, with heights above WGS84. As they are read, their values are checked, their voids become NaN
+and their codes are decoded.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -43,118 +42,50 @@ from ipf2.storage.finding import Source
 from ipf2.storage.gdal import SIGNATURES, Raster, RasterInfo, is_vrt, vet
 from ipf2.storage.text import is_text, start_of
 
-
-def checked(grid: Grid, file: "GridFile", hints: Hints, known: Index[list[str]] | None) -> Grid:
-    """Its values are looked at before they are first read. `known` remembers the readings of a file that passed."""
-    if max(grid.x.size, grid.y.size) > GRID_AXIS_CELLS:
-        raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {GRID_AXIS_CELLS}")
-    path = file.path
-    if file.is_built_in:
-        return replace(grid, read=blaming(path)(grid.read))
-    error, weight = (each and replace(each, read=blaming(path)(each.read)) for each in (grid.error, grid.warren_weight))
-    return replace(grid, read=_CheckedReader(grid, path, hints, known), error=error, warren_weight=weight)
-
-
-class _CheckedReader:
-    def __init__(self, grid: Grid, path: Path, hints: Hints, known: Index[list[str]] | None) -> None:
-        self._grid, self._path, self._hints, self._known = grid, path, hints, known
-        may_hide_holes = hints.kind in HEIGHTS and hints.settings.nodata is None
-        self._holes = Holes(replace(grid, read=self._in_bounds), hints.kind) if may_hide_holes else None
-
-    def __call__(self, rows: slice, columns: slice) -> Cells:
-        if self._fault:
-            raise self._fault
-        with blaming(self._path):
-            cells = self._in_bounds(rows, columns)
-            if self._holes:
-                cells[self._holes.among(cells)] = np.nan
-        return decoded(cells, self._grid.about)
-
-    def _in_bounds(self, rows: slice, columns: slice) -> Cells:
-        """Impossible values are voids that the file did not declare."""
-        cells, (low, high) = self._grid.read(rows, columns), QUANTITIES[self._grid.about.quantity].bounds
-        return np.where((cells >= low) & (cells <= high * (1 + 1e-6)), cells, np.float32("nan"))
-
-    @cached_property
-    def _fault(self) -> InputError | None:
-        reading = digest(repr((self._grid.about, self._grid.when, self._hints.settings)).encode())
-        passed = (self._known and self._known.get(self._path)) or []
-        if reading in passed:
-            return None
-        try:
-            with blaming(self._path):
-                require_plausible(self._grid, self._hints)
-        except InputError as error:
-            return error
-        if self._known:
-            self._known.put(self._path, [*passed, reading])
-        return None
-
-
 _Given = str | PathLike[str] | float | AlongTrack
 Grids = Mapping[str, _Given | Iterable[_Given]]
 
-# The kinds for which one value makes sense, and its unit.
+# The kinds that may be a constant, and its unit.
 _UNITS = {"mss": "m", "geoid": "m", "sic": "1", "snow": "m", "ice_type": "", "snow_density": "kg/m3"}
 _UNITS |= {kind: "m" for kind in REPLACING if kind != "altitude"}
 _ICE_TYPES = (IceType.FIRST_YEAR, IceType.MULTI_YEAR, IceType.AMBIGUOUS)
 
 
 def given_as(kind: str, source: _Given) -> Auxiliary:
-    """What a job is to make of a path, a function, or a number in the kind's SI unit."""
+    """Convert a path, a function, or a number in the kind's SI unit to an auxiliary input."""
     if kind not in KINDS:
         raise ConfigError(kind, f"not a kind of auxiliary data ({', '.join(KINDS)}){suggestion(kind, KINDS)}")
     if isinstance(source, str) and source.lower() == L1B and kind in REPLACING:
         return Auxiliary(kind, Path(L1B))
     if isinstance(source, str | PathLike):
-        return Auxiliary(kind, path.absolute() if (path := Path(source)) == Path(L1B) else path)
+        path = Path(source)
+        return Auxiliary(kind, path.absolute() if path == Path(L1B) else path)
     if callable(source):
         if kind not in (*REPLACING, "snow_density"):
             raise ConfigError(kind, f"a function can stand only for {', '.join(REPLACING)}, snow_density")
         return Auxiliary(kind, Path(f"function_{getattr(source, '__name__', type(source).__name__)}"), function=source)
-    value, told = float(source), f"{kind}={source}"
+    value, entry = float(source), f"{kind}={source}"
     if kind not in _UNITS:
-        raise ConfigError(told, f"a constant can stand only for {', '.join(_UNITS)}")
+        raise ConfigError(entry, f"a constant can stand only for {', '.join(_UNITS)}")
     if kind == "ice_type" and value not in _ICE_TYPES:
-        raise ConfigError(told, "give 2 for first-year ice, 3 for multi-year ice or 4 for ambiguous")
+        raise ConfigError(entry, "give 2 for first-year ice, 3 for multi-year ice or 4 for ambiguous")
     low, high = QUANTITIES[kind].bounds
     if not low <= value <= high:
-        raise ConfigError(told, f"it must lie from {low:g} to {high:g} {_UNITS[kind]}".removesuffix(" 1"))
+        raise ConfigError(entry, f"it must lie from {low:g} to {high:g} {_UNITS[kind]}".removesuffix(" 1"))
     return Auxiliary(kind, Path(f"constant_{value!r}"), constant=value)
 
 
 def all_given(grids: Grids | None) -> list[Auxiliary]:
-    """The `aux` of a public function, as one list."""
+    """Convert the `aux` argument of a public function to a list of auxiliary inputs."""
     require_type("aux", grids, (Mapping, NoneType), 'a dictionary such as {"dem": "dem.tif"}')
     return [
         given_as(kind.lower(), source) for kind, given in (grids or {}).items() for source in _sources_of(kind, given)
     ]
 
 
-def _sources_of(kind: str, given: Any) -> list[Any]:
-    """A value for each record would pass for a list of constants, of which only the first counts."""
-    types: tuple[Any, ...] = (*PATH_TYPES, Real, Callable)
-    sources = listed(f"aux {kind}", given, types, "a path, a number, a function or a list of them")
-    is_correction = kind.lower() in REPLACING
-    if sum(isinstance(each, Real) for each in sources) > 1 and (is_correction or hasattr(given, "dtype")):
-        advice = "; for a value for each record, give a function or use `echoes.replace`" if is_correction else ""
-        raise ConfigError(kind, f"give only one number{advice}")
-    if is_correction and not sources:
-        raise ConfigError(kind, "the list of its sources is empty")
-    return sources
-
-
-def constant_grid(kind: str, value: float) -> Grid:
-    """It covers the globe, at any time."""
-    about = About(quantity=kind, codes=Codes(OSI_SAF, Basis.SET) if kind == "ice_type" else None)
-    cells = decoded(np.full((2, 4), value), about)
-    x, y = Axis(-180.0, 90.0, 4), Axis(-90.0, 180.0, 2)
-    return Grid(x, y, Projection(), lambda rows, columns: cells[rows, columns], dtype=np.float64, about=about)
-
-
 @dataclass(frozen=True)
 class GridFile:
-    """One file, given as a `kind` of grid. The others are as in `Auxiliary`."""
+    """One file of auxiliary data. The fields that it shares with `Auxiliary` have the same meaning."""
 
     kind: str
     path: Path
@@ -166,7 +97,7 @@ class GridFile:
 
     @property
     def expected(self) -> When:
-        """Its dates, as far as they are known before it is opened."""
+        """The time coverage, as far as it is known before the file is opened."""
         return When(month=self.month) if self.month else self.named
 
     @property
@@ -184,7 +115,7 @@ class GridFile:
 
 @dataclass
 class Opener:
-    """`geoid` gives the job's geoid at latitudes and longitudes."""
+    """An opener of grid files with a job's settings. `geoid` returns the job's geoid at latitudes and longitudes."""
 
     config: AuxiliaryConfig
     geoid: Callable[[Floats, Floats], Floats]
@@ -196,31 +127,31 @@ class Opener:
         self.plausible.save()
 
     def grids(self, file: GridFile, owner: ExitStack) -> list[Grid]:
-        """The grids in a file, readable until `owner` is closed. Each is looked at before it is first read."""
+        """Open the grids in a file. They stay readable until `owner` is closed, and are checked on first read."""
         if file.constant is not None:
-            return [constant_grid(file.kind, file.constant)]
+            return [_constant_grid(file.kind, file.constant)]
         hints = self.hints_for(file)
         with blaming(file.path):
             start = read_bytes(file.path, 1024)
             if not start:
                 raise ValueError("the file is empty")
-            if file.kind in KINDS_AS_POINTS and _is_a_list(file.path):
-                return [self._with_datum(checked(grid, file, hints, None)) for grid in open_points(file.path, hints)]
+            if file.kind in KINDS_AS_POINTS and _is_point_list(file.path):
+                return [self._with_datum(_checked(grid, file, hints, None)) for grid in open_points(file.path, hints)]
             if start.startswith(SIGNATURE):
                 grids = open_esa_slopes(file.path, file.kind)
                 return [replace(grid, read=blaming(file.path)(grid.read)) for grid in grids]
             parse = self._parser(file.path, start, owner)
             # The values of a VRT may change while its own file does not.
-            known = None if is_vrt(start) else self.plausible
+            cache = None if is_vrt(start) else self.plausible
             if file.kind != "slope":
-                return [self._with_datum(checked(grid, file, hints, known)) for grid in parse(hints)]
+                return [self._with_datum(_checked(grid, file, hints, cache)) for grid in parse(hints)]
             components = (msgspec.structs.replace(hints.settings, variable=name) for name in SLOPE_COMPONENTS)
-            east, north = (checked(parse(hints._replace(settings=each))[0], file, hints, known) for each in components)
+            east, north = (_checked(parse(hints._replace(settings=each))[0], file, hints, cache) for each in components)
         about = east.about._replace(variable=", ".join(SLOPE_COMPONENTS))
         return [replace(east, read=lambda *at: east.read(*at) + 1j * north.read(*at), dtype=np.complex64, about=about)]
 
     def hints_for(self, file: GridFile) -> Hints:
-        """The settings are those for the kind, changed by those for any pattern that the file matches."""
+        """Return a file's hints. Settings for a pattern that the file matches override those for its kind."""
         given = {} if file.is_built_in else self.config.grids
         blocks = [block for key, block in given.items() if key.lower() == file.kind]
         blocks += [block for key, block in given.items() if matches(key, file.path)]
@@ -251,8 +182,78 @@ class Opener:
         return replace(grid, datum={"topex": topex_above_wgs84, "geoid": self.geoid}.get(name))
 
 
-def _is_a_list(path: Path) -> bool:
-    """Lines of text, plain or gzipped. ESA's binary grids start with some too, so there the end tells."""
+def _checked(grid: Grid, file: GridFile, hints: Hints, cache: Index[list[str]] | None) -> Grid:
+    """Wrap a grid so that its values are checked on first read. `cache` remembers the interpretations that passed."""
+    if max(grid.x.size, grid.y.size) > GRID_AXIS_CELLS:
+        raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {GRID_AXIS_CELLS}")
+    path = file.path
+    if file.is_built_in:
+        return replace(grid, read=blaming(path)(grid.read))
+    error, weight = (each and replace(each, read=blaming(path)(each.read)) for each in (grid.error, grid.warren_weight))
+    return replace(grid, read=_CheckedReader(grid, path, hints, cache), error=error, warren_weight=weight)
+
+
+class _CheckedReader:
+    """A grid's reader that refuses implausible values, masks undeclared voids and decodes categories."""
+
+    def __init__(self, grid: Grid, path: Path, hints: Hints, cache: Index[list[str]] | None) -> None:
+        self._grid, self._path, self._hints, self._cache = grid, path, hints, cache
+        may_hide_holes = hints.kind in HEIGHTS and hints.settings.nodata is None
+        self._holes = Holes(replace(grid, read=self._in_bounds), hints.kind) if may_hide_holes else None
+
+    def __call__(self, rows: slice, columns: slice) -> Cells:
+        if self._error:
+            raise self._error
+        with blaming(self._path):
+            cells = self._in_bounds(rows, columns)
+            if self._holes:
+                cells[self._holes.among(cells)] = np.nan
+        return decoded(cells, self._grid.about)
+
+    def _in_bounds(self, rows: slice, columns: slice) -> Cells:
+        """Read cells, taking impossible values for voids that the file did not declare."""
+        cells, (low, high) = self._grid.read(rows, columns), QUANTITIES[self._grid.about.quantity].bounds
+        return np.where((cells >= low) & (cells <= high * (1 + 1e-6)), cells, np.float32("nan"))
+
+    @cached_property
+    def _error(self) -> InputError | None:
+        reading = digest(repr((self._grid.about, self._grid.when, self._hints.settings)).encode())
+        passed = (self._cache.get(self._path) or []) if self._cache else []
+        if reading in passed:
+            return None
+        try:
+            with blaming(self._path):
+                require_plausible(self._grid, self._hints)
+        except InputError as error:
+            return error
+        if self._cache:
+            self._cache.put(self._path, [*passed, reading])
+        return None
+
+
+def _sources_of(kind: str, given: Any) -> list[Any]:
+    """List one kind's sources. An array of values per record is refused, since only its first would be used."""
+    types: tuple[Any, ...] = (*PATH_TYPES, Real, Callable)
+    sources = listed(f"aux {kind}", given, types, "a path, a number, a function or a list of them")
+    is_correction = kind.lower() in REPLACING
+    if sum(isinstance(each, Real) for each in sources) > 1 and (is_correction or hasattr(given, "dtype")):
+        advice = "; for a value for each record, give a function or use `echoes.replace`" if is_correction else ""
+        raise ConfigError(kind, f"give only one number{advice}")
+    if is_correction and not sources:
+        raise ConfigError(kind, "the list of its sources is empty")
+    return sources
+
+
+def _constant_grid(kind: str, value: float) -> Grid:
+    """Return a grid with one value everywhere and at any time."""
+    about = About(quantity=kind, codes=Codes(OSI_SAF, Basis.SET) if kind == "ice_type" else None)
+    cells = decoded(np.full((2, 4), value), about)
+    x, y = Axis(-180.0, 90.0, 4), Axis(-90.0, 180.0, 2)
+    return Grid(x, y, Projection(), lambda rows, columns: cells[rows, columns], dtype=np.float64, about=about)
+
+
+def _is_point_list(path: Path) -> bool:
+    """True for text, plain or gzipped. ESA's binary grids start with text too, so for them the end is tested."""
     start = start_of(Source(path))
     if start.startswith(SIGNATURE):
         start = read_bytes(path, start=max(path.stat().st_size - 1024, 0))
@@ -260,7 +261,7 @@ def _is_a_list(path: Path) -> bool:
 
 
 def matches(pattern: str, path: Path) -> bool:
-    """Whether a key of auxiliary.grids means this file: by its name or the end of its path, in any letter case."""
+    """True if a key of `auxiliary.grids` matches the file's name or the end of its path, in any letter case."""
     return fnmatch(path.name.lower(), pattern.lower()) or (
         "/" in pattern and fnmatch(str(path.absolute()).lower(), f"*{pattern.lower()}")
     )

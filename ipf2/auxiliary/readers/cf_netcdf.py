@@ -1,9 +1,4 @@
-"""Grids in netCDF that follow the CF conventions, as far as real files do.
-
-Where the cells of a netCDF variable lie.
-
-Write grids as CF netCDF that `open_grids` reads back.
-"""
+"""Read and write grids in CF netCDF, allowing for the ways in which real files depart from the conventions."""
 
 import math
 import re
@@ -40,12 +35,80 @@ _ROLES = {
     "x": ("projection_x_coordinate", "x", "xc", "xgrid"),
     "y": ("projection_y_coordinate", "y", "yc", "ygrid"),
 }
-# Before CF's own parameters: NSIDC's files have those wrong, and their WKT right.
+# These take precedence over CF's own parameters, which are wrong in NSIDC's files while their WKT is right.
 _CRS_ATTRIBUTES = ("crs_wkt", "spatial_ref", "proj4text", "proj4_string", "proj4", "epsg_code")
+
+# netCDF's default fill values, which mark cells that were never written.
+_DEFAULT_FILLS = {"i2": -32_767, "u2": 65_535, "i4": -2_147_483_647, "u4": 4_294_967_295}
+_CONFIDENCE = "confidence_level"
+_LEVEL_UNCERTAINTY = {1: 1.0, 2: 0.5, 3: 0.2, 4: 0.1, 5: 0.0}  # AWI's uncertainty of the multi-year fraction, by level
+_WARREN = "w99|warren"
+_ROUNDING = 1e-3
+_CHUNK_CELLS = 128
+
+
+def open_netcdf(dataset: Dataset, hints: Hints) -> list[Grid]:
+    """Return a grid for each time step. If several satellites each have a variable, the latest comes first."""
+    coordinates, product = Coordinates(dataset), recognise(hints.kind, hints.file_name, dataset.variables)
+    chosen = choose(coordinates.gridded(), product.settings.variable, hints)
+    grids = [grid for variable in chosen for grid in _grids_of(dataset, variable, coordinates, product, hints)]
+
+    if product.firn in dataset.variables and chosen[0].name == product.settings.variable:
+        firn, *_ = _grids_of(dataset, dataset.variables[product.firn], coordinates, product, hints)
+        grids = [_with_firn(grids[0], firn)]
+
+    surface = grids[0] = with_caveat(grids[0], product, hints.file_name, dataset.attributes)
+    if product.geoid in dataset.variables and surface.about.datum.value == "geoid" and not hints.settings.reference:
+        (geoid,) = _grids_of(
+            dataset, dataset.variables[product.geoid], coordinates, product, hints._replace(kind="geoid")
+        )
+        about = surface.about._replace(datum=Fact("its own geoid", Basis.DECLARED))
+        return [replace(surface, read=lambda *at: surface.read(*at) + geoid.read(*at), about=about)]
+    return grids
+
+
+def open_variable(dataset: Dataset, name: str) -> list[Grid]:
+    """Return a grid for each time step of any variable, in the file's own unit. No kind of auxiliary data is needed."""
+    coordinates, hints = Coordinates(dataset), Hints("", GridSettings(), may_span_years=True)
+    variable = dataset.variables[name]
+    if name not in (each.name for each in coordinates.gridded()):
+        raise ValueError(f"its variable {name} does not hold numbers on a grid")
+    place = coordinates.place_of(variable, hints)
+    dimension, steps = _time_axis(variable, place.plane, may_have_steps=True)
+    whens, _ = times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)
+    readers = (partial(_read, dataset, _TimeSlice(variable, place.plane, step, 1.0, [])) for step in range(steps))
+    return [Grid(place.x, place.y, place.projection, read, when) for read, when in zip(readers, whens, strict=True)]
+
+
+def write_grid(
+    path: Path, grid: Grid, unit: str, variables: Mapping[str, Callable[[Cells], Cells]], **attributes: Any
+) -> None:
+    """Write a grid tile by tile, in a form that `open_netcdf` reads. Each variable is a function of the cells."""
+    with netcdf.writing(path) as dataset:
+        dataset.setncatts({"Conventions": "CF-1.11", **attributes})
+        geographic = grid.projection.is_geographic
+        names = ("lat", "lon") if geographic else ("y", "x")
+        for name, axis, degrees in zip(names, (grid.y, grid.x), ("degrees_north", "degrees_east"), strict=True):
+            dataset.createDimension(name, axis.size)
+            centres = dataset.createVariable(name, "f8", (name,))
+            centres.units = degrees if geographic else "m"
+            centres[:] = axis.at(np.arange(axis.size)) * getattr(grid.projection, "metres_per_unit", 1)
+        labels = {"units": unit}
+        if not geographic:
+            dataset.createVariable("crs", "i4").setncatts(grid.projection.crs.to_cf())
+            labels["grid_mapping"] = "crs"
+        chunks = (min(_CHUNK_CELLS, grid.y.size), min(_CHUNK_CELLS, grid.x.size))
+        for name in variables:
+            dataset.createVariable(name, "f4", names, "zlib", 1, fill_value=np.nan, chunksizes=chunks).setncatts(labels)
+        for top, left in product(range(0, grid.y.size, grid.tile), range(0, grid.x.size, grid.tile)):
+            block = slice(top, min(top + grid.tile, grid.y.size)), slice(left, min(left + grid.tile, grid.x.size))
+            cells = grid.read(*block)
+            for name, component in variables.items():
+                dataset[name][block] = component(cells)
 
 
 class Place(NamedTuple):
-    """`plane` names the dimensions of rows and of columns. `crs` is the one that was set or declared, if any."""
+    """A variable's georeferencing. `plane` names its row and column dimensions; `crs` is the set or declared one."""
 
     plane: tuple[str, str]
     x: Axis
@@ -55,7 +118,7 @@ class Place(NamedTuple):
 
 
 class Coordinates:
-    """A file's axes, and its latitudes and longitudes that vary along both dimensions."""
+    """A file's coordinate variables: its axes, and its two-dimensional latitudes and longitudes."""
 
     def __init__(self, dataset: Dataset) -> None:
         self._dataset = dataset
@@ -70,30 +133,28 @@ class Coordinates:
                 self._positions.append((role, variable))
 
     def gridded(self) -> list[Variable]:
-        """The variables of numbers that lie on the Earth."""
+        """Return the numeric variables that are georeferenced."""
         variables = self._dataset.variables.values()
         bounds = {variable.text("bounds") for variable in variables}
-        found = [
+        gridded = [
             variable
             for variable in variables
             if variable.dtype.kind in "iuf" and variable.name not in bounds
             if _role_of(variable) not in ("latitude", "longitude")
             if len(self._axes_of(variable)) >= 2 or len(self._positions_of(variable)) == 2
         ]
-        if not found:
+        if not gridded:
             raise ValueError("it has no variable with latitudes and longitudes, or with axes of x and y")
-        return found
+        return gridded
 
     def mapping_of(self, variable: Variable) -> dict[str, Any]:
-        """The attributes of its grid mapping, which GDAL and rioxarray may leave unnamed; else those of the file."""
-        variables, names = (
-            self._dataset.variables,
-            (variable.text("grid_mapping").partition(":")[0], "crs", "spatial_ref"),
-        )
+        """Return the attributes of the grid mapping, which GDAL and rioxarray may not name, or else the file's."""
+        variables = self._dataset.variables
+        names = variable.text("grid_mapping").partition(":")[0], "crs", "spatial_ref"
         return next((variables[name].attributes for name in names if name in variables), self._dataset.attributes)
 
     def place_of(self, variable: Variable, hints: Hints) -> Place:
-        """By its axes if they say enough, and else by the position of each cell."""
+        """Georeference a variable by its axes if they suffice, and otherwise by the position of each cell."""
         positions = self._positions_of(variable)
         try:
             return self._on_axes(variable, hints)
@@ -106,7 +167,7 @@ class Coordinates:
         return dict(self._axes[name] for name in variable.dimensions if name in self._axes)
 
     def _positions_of(self, variable: Variable) -> dict[str, Variable]:
-        """Of several pairs, the one that it names."""
+        """Return a variable's two-dimensional latitude and longitude, preferring those that it names."""
         fitting = [pair for pair in self._positions if set(_plane_of(pair[1])) <= set(variable.dimensions)]
         named = [pair for pair in fitting if pair[1].name in variable.text("coordinates").split()]
         return dict(reversed(named + fitting))
@@ -139,7 +200,7 @@ class Coordinates:
             for each in (latitudes, longitudes)
         )
 
-        # Plain axes that were only written out for every cell may go all the way round, which a mesh cannot.
+        # Regular axes that were written out for every cell may span all longitudes, which a mesh cannot.
         for plane, north, east in (((rows, columns), latitude, longitude), ((columns, rows), latitude.T, longitude.T)):
             if (north == north[:, :1]).all() and (east == east[:1]).all():
                 with suppress(ValueError):
@@ -148,9 +209,9 @@ class Coordinates:
         y, x = (Axis(0.0, 1.0, size) for size in latitude.shape)
         return Place((rows, columns), x, y, Mesh(latitude, longitude))
 
-    def _values(self, variable: Variable, most: int) -> Floats:
-        if math.prod(variable.shape) > most:
-            raise ValueError(f"its axis {variable.name} has more values than the limit of {most}")
+    def _values(self, variable: Variable, limit: int) -> Floats:
+        if math.prod(variable.shape) > limit:
+            raise ValueError(f"its axis {variable.name} has more values than the limit of {limit}")
         if variable.dtype.kind not in "iuf":
             raise ValueError(f"its axis {variable.name} does not hold numbers")
         return variable.unpacked(self._dataset.read(variable.name))
@@ -158,9 +219,9 @@ class Coordinates:
 
 def _role_of(variable: Variable) -> str:
     words = {variable.text(key).lower() for key in ("standard_name", "units", "axis")} | {variable.name.lower()}
-    if found := re.fullmatch(r"(?:nav_|[tux])(lat|lon)g?", variable.name.lower()):  # as NEMO, CICE and WRF name them
-        words.add(found[1])
-    return next((role for role, known in _ROLES.items() if words.intersection(known)), "")
+    if match := re.fullmatch(r"(?:nav_|[tux])(lat|lon)g?", variable.name.lower()):  # as NEMO, CICE and WRF name them
+        words.add(match[1])
+    return next((role for role, names in _ROLES.items() if words.intersection(names)), "")
 
 
 def _plane_of(variable: Variable) -> tuple[str, ...]:
@@ -177,16 +238,8 @@ def _crs_of(mapping: dict[str, Any], hints: Hints) -> str:
         raise ValueError(f"its CRS cannot be told; {hints.advice('crs')}") from None
 
 
-# What netCDF leaves in a cell that was never written.
-_DEFAULT_FILLS = {"i2": -32_767, "u2": 65_535, "i4": -2_147_483_647, "u4": 4_294_967_295}
-_CONFIDENCE = "confidence_level"
-_LEVEL_ERRORS = {1: 1.0, 2: 0.5, 3: 0.2, 4: 0.1, 5: 0.0}  # AWI's error of the multi-year share, for each level
-_WARREN = "w99|warren"
-_ROUNDING = 1e-3
-
-
 class _TimeSlice(NamedTuple):
-    """One step of one variable. `plane` names its dimensions of rows and of columns."""
+    """One time step of one variable. `plane` names its row and column dimensions."""
 
     variable: Variable
     plane: tuple[str, str]
@@ -195,41 +248,8 @@ class _TimeSlice(NamedTuple):
     voids: list[float]
 
 
-def open_netcdf(dataset: Dataset, hints: Hints) -> list[Grid]:
-    """A grid for each step of time. Where several satellites each have a variable, the latest comes first."""
-    coordinates, product = Coordinates(dataset), recognise(hints.kind, hints.file_name, dataset.variables)
-    chosen = choose(coordinates.gridded(), product.settings.variable, hints)
-    grids = [grid for variable in chosen for grid in _grids_of(dataset, variable, coordinates, product, hints)]
-
-    if product.firn in dataset.variables and chosen[0].name == product.settings.variable:
-        firn, *_ = _grids_of(dataset, dataset.variables[product.firn], coordinates, product, hints)
-        grids = [_with_firn(grids[0], firn)]
-
-    surface = grids[0] = with_caveat(grids[0], product, hints.file_name, dataset.attributes)
-    if product.geoid in dataset.variables and surface.about.datum.value == "geoid" and not hints.settings.reference:
-        (geoid,) = _grids_of(
-            dataset, dataset.variables[product.geoid], coordinates, product, hints._replace(kind="geoid")
-        )
-        about = surface.about._replace(datum=Fact("its own geoid", Basis.DECLARED))
-        return [replace(surface, read=lambda *at: surface.read(*at) + geoid.read(*at), about=about)]
-    return grids
-
-
-def open_variable(dataset: Dataset, name: str) -> list[Grid]:
-    """Return a grid for each time step of any variable, in the file's own unit. No kind of auxiliary data is needed."""
-    coordinates, hints = Coordinates(dataset), Hints("", GridSettings(), may_span_years=True)
-    variable = dataset.variables[name]
-    if name not in (each.name for each in coordinates.gridded()):
-        raise ValueError(f"its variable {name} does not hold numbers on a grid")
-    place = coordinates.place_of(variable, hints)
-    dimension, steps = _time_axis(variable, place.plane, may_have_steps=True)
-    whens, _ = times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)
-    readers = (partial(_read, dataset, _TimeSlice(variable, place.plane, step, 1.0, [])) for step in range(steps))
-    return [Grid(place.x, place.y, place.projection, read, when) for read, when in zip(readers, whens, strict=True)]
-
-
 def _with_firn(surface: Grid, firn: Grid) -> Grid:
-    """A surface in ice equivalent lies below the true one by the firn air content. Rock and sea may have none."""
+    """Add the firn air content to a surface in ice equivalent. Rock and sea may have no firn value."""
     if (firn.x, firn.y) != (surface.x, surface.y):
         raise ValueError(f"its {firn.about.variable} is not on the cells of its {surface.about.variable}")
     about = surface.about._replace(variable=f"{surface.about.variable} plus {firn.about.variable}")
@@ -245,11 +265,10 @@ def _grids_of(
     whens, dated = _steps(dataset, variable, place.plane, hints)
 
     layer = _TimeSlice(variable, place.plane, 0, factor, voids)
-    error, weight = _error_of(dataset, layer, about), _warren_weight_of(dataset, layer, hints)
+    error, weight = _uncertainty_of(dataset, layer, about), _warren_weight_of(dataset, layer, hints)
     if hints.kind == "snow":
-        densities = (
-            name for name, each in _beside(dataset, layer).items() if declared_quantity(each) == "snow_density"
-        )
+        others = _sibling_variables(dataset, layer)
+        densities = (name for name, each in others.items() if declared_quantity(each) == "snow_density")
         about = about._replace(density=next(densities, ""))
     return [
         Grid(
@@ -259,54 +278,52 @@ def _grids_of(
             partial(_read, dataset, layer._replace(step=step)),
             when,
             about=about._replace(dated=dated),
-            error=error and _error_grid(dataset, error._replace(step=step), place),
+            error=error and _uncertainty_grid(dataset, error._replace(step=step), place),
             warren_weight=weight and _weight_grid(dataset, weight._replace(step=step), place),
         )
         for step, when in enumerate(whens)
     ]
 
 
-def _error_of(dataset: Dataset, of: _TimeSlice, about: About) -> _TimeSlice | None:
-    """That of a depth of snow; or the `uncertainty` of an ice type or, in older files, its `confidence_level`."""
-    beside = _beside(dataset, of)
-    if about.quantity == "snow" and (error := beside.get(f"{of.variable.name}_uncertainty")):
+def _uncertainty_of(dataset: Dataset, layer: _TimeSlice, about: About) -> _TimeSlice | None:
+    """Find the uncertainty of a snow depth or an ice type. Older ice types have a `confidence_level` instead."""
+    others = _sibling_variables(dataset, layer)
+    if about.quantity == "snow" and (error := others.get(f"{layer.variable.name}_uncertainty")):
         unit = error.text("units").strip().lower()
-        factor = LENGTHS.get(unit) if unit else of.factor
-        return of._replace(variable=error, factor=factor, voids=[]) if factor else None
-    if about.quantity in ("ice_type", MULTI_YEAR_SHARE) and (
-        error := beside.get("uncertainty", beside.get(_CONFIDENCE))
-    ):
-        return _as_share(error, of)
-    return None
+        factor = LENGTHS.get(unit) if unit else layer.factor
+        return layer._replace(variable=error, factor=factor, voids=[]) if factor else None
+    error = others.get("uncertainty", others.get(_CONFIDENCE))
+    return _as_fraction(error, layer) if error and about.quantity in ("ice_type", MULTI_YEAR_SHARE) else None
 
 
-def _warren_weight_of(dataset: Dataset, of: _TimeSlice, hints: Hints) -> _TimeSlice | None:
-    """The weight in a merged climatology of snow. It does not apply to the two parts, which the file may hold too."""
-    name = of.variable.name
+def _warren_weight_of(dataset: Dataset, layer: _TimeSlice, hints: Hints) -> _TimeSlice | None:
+    """Find the W99 weight of a merged snow climatology. It does not apply to the two parts, if the file has them."""
+    name = layer.variable.name
     is_merged = name == "merged_snow_depth"
     if hints.kind != "snow" or (re.search(f"{_WARREN}|amsr", name.lower()) and "merged" not in name.lower()):
         return None
-    for variable in _beside(dataset, of).values():
+    for variable in _sibling_variables(dataset, layer).values():
         labels = variable.name.lower(), variable.text("long_name").lower()
         if any(re.search("weight(?!ed)", label) and (is_merged or re.search(_WARREN, label)) for label in labels):
-            return _as_share(variable, of)
+            return _as_fraction(variable, layer)
     if is_merged and not hints.settings.variable:
         raise ValueError(f"it has no w99_weight; to use its depth unscaled, {hints.advice('variable')} to {name}")
     return None
 
 
-def _beside(dataset: Dataset, of: _TimeSlice) -> dict[str, Variable]:
-    """The other variables on the same cells, with the same steps of time or with none."""
+def _sibling_variables(dataset: Dataset, layer: _TimeSlice) -> dict[str, Variable]:
+    """Return the other variables on the same cells, with the same time steps or none."""
     return {
         name: variable
         for name, variable in dataset.variables.items()
-        if name != of.variable.name and set(of.plane) <= set(variable.dimensions) <= set(of.variable.dimensions)
+        if name != layer.variable.name
+        and set(layer.plane) <= set(variable.dimensions) <= set(layer.variable.dimensions)
     }
 
 
-def _as_share(variable: Variable, of: _TimeSlice) -> _TimeSlice:
+def _as_fraction(variable: Variable, layer: _TimeSlice) -> _TimeSlice:
     factor = 1.0 if variable.name == _CONFIDENCE else SHARES.get(variable.text("units").strip().lower(), 1.0)
-    return of._replace(variable=variable, factor=factor, voids=[])
+    return layer._replace(variable=variable, factor=factor, voids=[])
 
 
 def _weight_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid:
@@ -319,11 +336,13 @@ def _weight_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid:
     return Grid(place.x, place.y, place.projection, read, about=About(layer.variable.name))
 
 
-def _error_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid:
+def _uncertainty_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid:
     def read(rows: slice, columns: slice) -> Cells:
         cells = _read(dataset, layer, rows, columns)
         if layer.variable.name == _CONFIDENCE:
-            return np.select([cells == level for level in _LEVEL_ERRORS], list(_LEVEL_ERRORS.values()), np.nan)
+            return np.select(
+                [cells == level for level in _LEVEL_UNCERTAINTY], list(_LEVEL_UNCERTAINTY.values()), np.nan
+            )
         return np.where((cells >= 0) & (cells <= 1), cells, np.nan)
 
     return Grid(place.x, place.y, place.projection, read, about=About(layer.variable.name))
@@ -363,9 +382,9 @@ def _read(dataset: Dataset, layer: _TimeSlice, rows: slice, columns: slice) -> C
 
 
 def _is_invalid(variable: Variable, stored: Cells) -> Bools:
-    """The cells outside the variable's valid range, and those that were never written.
+    """True where a cell is outside the variable's valid range, or was never written.
 
-    The range applies to the stored numbers. But one that is given as floats, for integers, is of the unpacked values.
+    The range applies to the stored values, except that a float range on an integer variable applies after unpacking.
     """
     valid = variable.numbers("valid_range")
     low, high = (
@@ -375,36 +394,7 @@ def _is_invalid(variable: Variable, stored: Cells) -> Bools:
     values = variable.unpacked(stored) if is_unpacked else variable.unsigned(stored)
     invalid = np.zeros(stored.shape, dtype=bool)
     for end, is_beyond in ((low, np.less), (high, np.greater)):
-        invalid |= len(end) > 0 and is_beyond(values, variable.unsigned(end)[0])
+        if len(end):
+            invalid |= is_beyond(values, variable.unsigned(end)[0])
     never_written = _DEFAULT_FILLS.get(stored.dtype.str[1:]) if "_FillValue" not in variable.attributes else None
     return invalid if never_written is None else invalid | (stored == never_written)
-
-
-_CHUNK_CELLS = 128
-
-
-def write_grid(
-    path: Path, grid: Grid, unit: str, variables: Mapping[str, Callable[[Cells], Cells]], **attributes: Any
-) -> None:
-    """Write tile by tile. Each variable is a function of the grid's cells."""
-    with netcdf.writing(path) as dataset:
-        dataset.setncatts({"Conventions": "CF-1.11", **attributes})
-        geographic = grid.projection.is_geographic
-        names = ("lat", "lon") if geographic else ("y", "x")
-        for name, axis, degrees in zip(names, (grid.y, grid.x), ("degrees_north", "degrees_east"), strict=True):
-            dataset.createDimension(name, axis.size)
-            centres = dataset.createVariable(name, "f8", (name,))
-            centres.units = degrees if geographic else "m"
-            centres[:] = axis.at(np.arange(axis.size)) * getattr(grid.projection, "metres_per_unit", 1)
-        labels = {"units": unit}
-        if not geographic:
-            dataset.createVariable("crs", "i4").setncatts(grid.projection.crs.to_cf())
-            labels["grid_mapping"] = "crs"
-        chunks = (min(_CHUNK_CELLS, grid.y.size), min(_CHUNK_CELLS, grid.x.size))
-        for name in variables:
-            dataset.createVariable(name, "f4", names, "zlib", 1, fill_value=np.nan, chunksizes=chunks).setncatts(labels)
-        for top, left in product(range(0, grid.y.size, grid.tile), range(0, grid.x.size, grid.tile)):
-            block = slice(top, min(top + grid.tile, grid.y.size)), slice(left, min(left + grid.tile, grid.x.size))
-            cells = grid.read(*block)
-            for name, component in variables.items():
-                dataset[name][block] = component(cells)

@@ -1,4 +1,4 @@
-"""What a file says of the times of its layers, by the CF conventions and as CDO and the models write them."""
+"""Read the times of a file's layers, by the CF conventions and as CDO and models write them."""
 
 import math
 import re
@@ -34,7 +34,7 @@ _COUNTED = re.compile(r"(month|year)s? since +(\d+)(?:-(\d+))?", re.IGNORECASE)
 
 
 def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, steps: int) -> Declared:
-    """For each of so many steps along `dimension`, which is empty if there is only one."""
+    """Read the times of the `steps` layers along `dimension`, which is empty for a single layer."""
     if steps > 1:
         along = [each for each in dataset.variables.values() if each.dimensions[:1] == (dimension,)]
         candidates = [each for each in along if _count_of(each) == steps and (_is_time(each) or each.name == dimension)]
@@ -43,8 +43,8 @@ def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, ste
     time = min(candidates, key=_rank, default=None)
     may_be_months = bool(_ANY_STEPS.search(dimension.lower()))
     if time is None or (may_be_months and _is_an_index_of_months(Stored(time, dataset.read(time.name)))):
-        said = declared_by(None, None, dataset.attributes if steps == 1 else {}, variable)
-        return said._replace(may_be_months=may_be_months)
+        declared = declared_by(None, None, dataset.attributes if steps == 1 else {}, variable)
+        return declared._replace(may_be_months=may_be_months)
 
     bounds = dataset.variables.get(time.text("bounds"))
     ends = Stored(bounds, dataset.read(bounds.name)) if bounds and math.prod(bounds.shape) == 2 * steps else None
@@ -57,40 +57,44 @@ def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, ste
 
 
 def moments_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, steps: int) -> list[datetime]:
-    """The instant of each step; none for a single step that has no time. AVISO gives it as an attribute."""
+    """Return the instant of each step, or none for one step with no time. AVISO gives it as an attribute."""
     if len(julian_day := variable.numbers("Date_CNES_JD")) == steps:
-        return _since(julian_day, "days since 1950-01-01", "standard")
+        return _from_cf_units(julian_day, "days since 1950-01-01", "standard")
     moments = list(declared_in_netcdf(dataset, variable, dimension, steps).moments)
     if steps > 1 and len(set(moments)) < steps:
         raise ValueError(f"its {steps} layers need a time each, in a unit such as hours since 2000-01-01")
     return moments
 
 
-def declared_by(time: Stored | None, ends: Stored | None, attributes: Mapping[str, Any], of: Variable) -> Declared:
-    """From a time axis and its bounds, where there are any, and the attributes of the file and the variable."""
-    is_marked = "over years" in of.text("cell_methods") or bool(time and "climatology" in time.variable.attributes)
-    titles = str(attributes.get("title", "")), of.text("long_name")
+def declared_by(
+    time: Stored | None, ends: Stored | None, attributes: Mapping[str, Any], variable: Variable
+) -> Declared:
+    """Interpret a time axis and its bounds, if any, with the attributes of the file and the variable."""
+    is_marked = "over years" in variable.text("cell_methods") or bool(
+        time and "climatology" in time.variable.attributes
+    )
+    titles = str(attributes.get("title", "")), variable.text("long_name")
     steps = {str(attributes.get(name)) for name in ("frequency", "time_coverage_resolution")}
     is_monthly = bool({"mon", "P1M"} & steps or re.search(r"monthly (mean|average)", " ".join(titles).lower()))
-    said = Declared(is_climatology=is_marked, is_monthly=is_monthly, titles=titles)
+    declared = Declared(is_climatology=is_marked, is_monthly=is_monthly, titles=titles)
     covered = _coverage(attributes, must_be_understood=time is None)
     if time is None:
-        return said._replace(periods=[covered] if covered else [])
+        return declared._replace(periods=[covered] if covered else [])
     if seasons := _seasons(time):
-        return said._replace(seasons=seasons)
+        return declared._replace(seasons=seasons)
 
     moments, periods = _dates(time.variable, time)
     if ends:
         bounds, _ = _dates(time.variable, ends)
         periods = [period_of(*sorted(pair)) for pair in zip(bounds[::2], bounds[1::2], strict=True)]
         periods = periods if all(start < stop for start, stop in periods) else []
-    elif covered and len(moments) == 1 and _is_about(moments[0], covered):
+    elif covered and len(moments) == 1 and _describes(moments[0], covered):
         periods = [covered]
-    return said._replace(moments=moments, periods=periods)
+    return declared._replace(moments=moments, periods=periods)
 
 
-def _is_about(moment: datetime, covered: Period) -> bool:
-    """A layer that was cut from a long series keeps the coverage of the whole, which then says nothing of it."""
+def _describes(moment: datetime, covered: Period) -> bool:
+    """True if the file's time coverage describes this layer. One cut from a series keeps the series' coverage."""
     (start, stop), length = day_of(moment), covered[1] - covered[0]
     if length < 32 * DAY_S:
         return covered[0] < stop and start < covered[1]
@@ -98,7 +102,7 @@ def _is_about(moment: datetime, covered: Period) -> bool:
 
 
 def _count_of(variable: Variable) -> int:
-    """Text in netCDF-3 has its letters along a last dimension."""
+    """Count a variable's values. In netCDF-3, text has its characters along an extra last dimension."""
     return math.prod(variable.shape[:-1] if variable.dtype.kind == "S" else variable.shape)
 
 
@@ -108,13 +112,13 @@ def _is_time(variable: Variable) -> bool:
 
 
 def _rank(time: Variable) -> tuple[bool, ...]:
-    """Of a month and a year that each have a variable, the month."""
+    """Return a sort key that puts the best time variable first, and a month before a year."""
     has_an_origin = _ORIGIN.search(time.text("units"))
     return not has_an_origin, time.name.lower() not in _NAMES, time.name.lower().startswith(("time", "year"))
 
 
 def _numbers(time: Stored) -> NDArray[Any] | None:
-    """None unless they are plain whole numbers, with no origin."""
+    """Return the values if they are whole numbers with no time origin, and otherwise None."""
     variable, stored = time
     if stored.dtype.kind not in "iuf" or _ORIGIN.search(variable.text("units")):
         return None
@@ -123,7 +127,7 @@ def _numbers(time: Stored) -> NDArray[Any] | None:
 
 
 def _seasons(time: Stored) -> list[When]:
-    """From the numbers of months or of days in the year, if that is what it holds."""
+    """Interpret the values as months or days of the year, or return an empty list if they are neither."""
     if (numbers := _numbers(time)) is None or numbers.min() < 1:
         return []
     words = " ".join([time.variable.name, *map(time.variable.text, ("units", "long_name", "comment"))]).lower()
@@ -146,47 +150,47 @@ def _is_an_index_of_months(time: Stored) -> bool:
 
 
 def _dates(time: Variable, stored: Stored) -> tuple[list[datetime], list[Period]]:
-    """Each value as a moment; and as a period too, if its unit is a month or a year."""
+    """Convert each value to an instant, and also to a period if the unit is a month or a year."""
     unit = time.text("units")
     try:
         if stored.values.dtype.kind not in "iuf":
-            return _in_words(stored.values)
+            return _from_text(stored.values)
         values = stored.variable.unpacked(stored.values).ravel()
         if not np.isfinite(values).all():
             raise ValueError("a value is missing")
         if counted := _COUNTED.match(unit):
-            return _counted(values, counted[1].lower(), int(counted[2]), int(counted[3] or 1))
+            return _from_calendar_units(values, counted[1].lower(), int(counted[2]), int(counted[3] or 1))
         if " since " in unit.lower():
-            return _since(values, unit, time.text("calendar") or "standard"), []
-        return _in_digits(values)
+            return _from_cf_units(values, unit, time.text("calendar") or "standard"), []
+        return _from_digits(values)
     except (ValueError, OverflowError, TypeError) as error:
         raise ValueError(f"its time {time.name}, in {unit or 'no unit'}, is not understood ({error})") from None
 
 
-def _since(values: NDArray[Any], unit: str, calendar: str) -> list[datetime]:
+def _from_cf_units(values: NDArray[Any], unit: str, calendar: str) -> list[datetime]:
     import cftime
 
-    found = cftime.num2date(values, unit, calendar.lower())
-    return [_on_our_calendar(*moment.timetuple()[:6]) for moment in found]
+    dates = cftime.num2date(values, unit, calendar.lower())
+    return [_gregorian(*moment.timetuple()[:6]) for moment in dates]
 
 
-def _on_our_calendar(year: int, month: int, day: int, *clock: int) -> datetime:
-    """A model's calendar may have a year 0, and a 30 February."""
+def _gregorian(year: int, month: int, day: int, *clock: int) -> datetime:
+    """Return the nearest Gregorian date, since a model's calendar may have a year 0 or a 30 February."""
     hour, minute, second = clock or (0, 0, 0)
     return datetime(max(year, 1), month, min(day, monthrange(max(year, 1), month)[1]), hour, minute, second)
 
 
-def _counted(values: NDArray[Any], unit: str, year: int, month: int) -> tuple[list[datetime], list[Period]]:
-    """Whole months or years of the calendar, as those who write such a unit mean it."""
+def _from_calendar_units(values: NDArray[Any], unit: str, year: int, month: int) -> tuple[list[datetime], list[Period]]:
+    """Interpret `months since` or `years since` as whole calendar months or years, as their writers intend."""
     months = 12 * year + month - 1 + np.floor(values * (12 if unit == "year" else 1) + 1e-3).astype(int)
-    moments = [_on_our_calendar(count // 12, count % 12 + 1, 1) for count in months.tolist()]
+    moments = [_gregorian(count // 12, count % 12 + 1, 1) for count in months.tolist()]
     if unit == "year" and not (values % 1).any():
         return moments, [period_of(moment, moment.replace(year=moment.year + 1)) for moment in moments]
     return moments, [month_of(moment) for moment in moments]
 
 
-def _in_digits(values: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
-    """As in 20210315.5, 202103 or 2021."""
+def _from_digits(values: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
+    """Parse numbers such as 20210315.5, 202103 or 2021."""
     digits = [f"{int(value):d}" for value in values]
     if all(len(text) == 8 for text in digits):
         days = [datetime.strptime(text, "%Y%m%d") for text in digits]
@@ -199,7 +203,7 @@ def _in_digits(values: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
     raise ValueError(f"its first value is {values[0]:g}")
 
 
-def _in_words(stored: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
+def _from_text(stored: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
     if stored.dtype.kind == "S":
         stored = np.array([b"".join(row).decode(errors="replace") for row in stored.reshape(-1, stored.shape[-1])])
     whens = [when_in_name(str(text)) for text in stored.ravel()]
@@ -216,8 +220,8 @@ def _coverage(attributes: Mapping[str, Any], must_be_understood: bool) -> Period
         return None
     first, last = (when_in_name(text or texts[0]).period for text in texts)
     with suppress(ValueError):
-        if "T" in texts[1] and (exact := (parse_time(texts[0]), parse_time(texts[1])))[0] < exact[1]:
-            return exact
+        if "T" in texts[1] and parse_time(texts[0]) < parse_time(texts[1]):
+            return parse_time(texts[0]), parse_time(texts[1])
     if first and last and first[0] < last[1]:
         return first[0], last[1]
     if must_be_understood:

@@ -1,6 +1,6 @@
-"""Text files of latitude, longitude and value, as the IODD gives its mean sea surface and its snow (6.7 and 6.8).
+"""Read text files of latitude, longitude and value, in which the IODD gives the MSS and the snow (6.7 and 6.8).
 
-Make a grid of latitude and longitude from a list of points, which may lie on a lattice or be scattered.
+Points on a lattice become its cells. Scattered points are interpolated linearly on their Delaunay triangles.
 """
 
 import re
@@ -28,104 +28,11 @@ from ipf2.storage.finding import Source
 from ipf2.storage.netcdf import Variable
 from ipf2.storage.text import text_blocks
 
-_OFF_THE_LATTICE = 0.15  # of a cell, since positions are printed with few digits
-_MOST_CELLS_PER_POINT = 16
+_LATTICE_TOLERANCE = 0.15  # of a cell, since positions are printed with few digits
+_MAX_CELLS_PER_POINT = 16
 _LONGEST_SIDE = 5.0  # over that of the median triangle; a longer one spans a gap
 _CELLS_PER_SIDE = 8
 _FINEST_DEG = 0.001
-
-
-def gridded(latitude: Floats, longitude: Floats, values: Floats, rim_m: float | None) -> tuple[Axis, Axis, Reader]:
-    """The axes of longitude and latitude, and the reader of the cells. A lattice may have gaps, and any order.
-
-    Among scattered heights, a filling of 0 or of the lowest value is a hole if its rim lies `rim_m` or more from it.
-    """
-    rows, columns = _on_an_axis(latitude), _on_an_axis(_unbroken(longitude))
-    if rows and columns and rows[0].size * columns[0].size <= _MOST_CELLS_PER_POINT * len(values):
-        (y, row), (x, column) = rows, columns
-        is_listed, cells = np.zeros((y.size, x.size), bool), np.full((y.size, x.size), np.nan, np.float32)
-        is_listed[row, column], cells[row, column] = True, values
-        whole_cells = is_listed[:-1, :-1] & is_listed[1:, :-1] & is_listed[:-1, 1:] & is_listed[1:, 1:]
-        if whole_cells.sum() > (is_listed[:-1, :-1].sum() / 2):
-            _require_one_value_each(cells[row, column], values, latitude, longitude)
-            return x, y, lambda down, across: cells[down, across]
-    return _triangulated(latitude, longitude, values, rim_m)
-
-
-def _require_one_value_each(kept: Cells, values: Floats, latitude: Floats, longitude: Floats) -> None:
-    """A global list may have both ends of a parallel, such as 0 and 360, which need not agree to the last digit."""
-    if np.mean(is_other := np.abs(kept - values) > 1e-3) > 0.05:
-        place = f"{latitude[is_other][0]:g}, {longitude[is_other][0]:g}"
-        raise ValueError(f"it has several values for one place, as for {place}; give each month or model its own file")
-
-
-def _unbroken(longitude: Floats) -> Floats:
-    """Counted eastwards from the widest gap, so that a region may lie across any meridian."""
-    longitude = longitude.round(6) % 360
-    meridians = np.unique(longitude)
-    west = meridians[np.diff(meridians, prepend=meridians[-1] - 360).argmax()]
-    return np.asarray(np.where(longitude < west, longitude + 360, longitude) - 360 * (west >= 180))
-
-
-def _on_an_axis(degrees: Floats) -> tuple[Axis, Ints] | None:
-    """Evenly spaced centres on which all lie, and the index of each; None if there are none such."""
-    centres = np.unique(degrees.round(6))
-    if len(steps := np.diff(centres)) < 1:
-        return None
-    counts = np.rint(steps / steps[steps < 1.5 * steps.min()].mean())
-    axis = Axis(float(centres[0]), float(np.ptp(centres) / counts.sum()), int(counts.sum()) + 1)
-    index = np.rint((degrees - axis.first) / axis.step).astype(np.int64)
-    return (axis, index) if np.abs(axis.at(index) - degrees).max() < _OFF_THE_LATTICE * axis.step else None
-
-
-def _triangulated(
-    latitude: Floats, longitude: Floats, values: Floats, rim_m: float | None
-) -> tuple[Axis, Axis, Reader]:
-    """Linear on the Delaunay triangles, and worked out only for the cells that are read."""
-    from scipy.interpolate import LinearNDInterpolator
-    from scipy.spatial import Delaunay, QhullError
-
-    if len(values) > SCATTERED_POINTS:
-        raise ValueError(f"its {len(values)} points lie on no lattice; the limit is {SCATTERED_POINTS} such")
-    try:
-        triangles = Delaunay(_on_the_plane(latitude, longitude))
-    except QhullError:
-        raise ValueError("its points cover no area") from None
-    linear = LinearNDInterpolator(triangles, _without_holes(values, triangles.simplices, rim_m) if rim_m else values)
-
-    corners = triangles.points[triangles.simplices]
-    scale = 2 / (1 + (corners**2).sum(axis=2).min(axis=1))  # radians on the sphere for each unit of the plane
-    sides_deg = np.degrees(scale * np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1))
-    usual_deg = float(np.median(sides_deg))
-    is_gap = sides_deg > _LONGEST_SIDE * usual_deg
-
-    turn = round(360 / max(usual_deg / _CELLS_PER_SIDE, _FINEST_DEG))
-    south, north = max(latitude.min() - usual_deg, -90), min(latitude.max() + _LONGEST_SIDE * usual_deg, 90)
-    count = round((north - south) * turn / 360) + 2
-    x, y = Axis(-180.0, 360 / turn, turn), Axis(south, (north - south) / (count - 1), count)
-
-    def read(rows: slice, columns: slice) -> Cells:
-        east, north = np.meshgrid(x.at(np.arange(x.size)[columns]), y.at(np.arange(y.size)[rows]))
-        at = _on_the_plane(north, east)
-        return np.where(is_gap[triangles.find_simplex(at)], np.nan, linear(at)).astype(np.float32)
-
-    return x, y, read
-
-
-def _without_holes(values: Floats, triangles: Ints, rim_m: float) -> Floats:
-    """A lattice's holes are found later, in its cells. Here the interpolation would blur their rims."""
-    for filling in (0.0, np.nanmin(values)):
-        corners = values[triangles] - filling
-        around = corners[(corners == 0).any(axis=1)]
-        if len(rim := np.abs(around[np.abs(around) > 0])) and np.median(rim) > rim_m and float(filling).is_integer():
-            values = np.where(values == filling, np.nan, values)
-    return values
-
-
-def _on_the_plane(latitude: Floats, longitude: Floats) -> Floats:
-    """Stereographic about the North Pole, which keeps the sphere's triangles. No sea lies near the other pole."""
-    radius, east = np.tan(np.radians(90 - np.maximum(latitude, -89)) / 2), np.radians(longitude)
-    return np.stack([radius * np.cos(east), radius * np.sin(east)], axis=-1)
 
 
 KINDS_AS_POINTS = ("mss", "geoid", "snow")
@@ -139,7 +46,7 @@ _UNIT = re.compile(r"(?<![a-z])(?:[cm]?m|(?:centi|milli)?met(?:er|re)s?|ft|feet)
 
 
 class _TextColumns(NamedTuple):
-    """`separator` is None for any blanks. `columns` are those of latitude, longitude and value, of `width`."""
+    """A table's layout. `columns` locates latitude, longitude and value, and `separator` is None for blanks."""
 
     separator: str | None
     width: int
@@ -148,7 +55,7 @@ class _TextColumns(NamedTuple):
 
 
 def open_points(path: Path, hints: Hints) -> list[Grid]:
-    """Values are in metres, unless a heading or a setting gives another unit."""
+    """Open a list of points as a grid. Values are in metres, unless a heading or a setting gives another unit."""
     blocks = text_blocks(Source(path))
     start = next(blocks, "")
     if not (first_row := _FIRST_ROW.search(start)):
@@ -178,15 +85,15 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
         (when,), basis = times_of(1, Declared, hints)
         about = about._replace(dated=basis)
     is_unmarked = hints.settings.nodata is None
-    x, y, read = gridded(latitude, longitude, values, LEAST_STEP_M.get(hints.kind) if is_unmarked else None)
+    x, y, read = _gridded(latitude, longitude, values, LEAST_STEP_M.get(hints.kind) if is_unmarked else None)
     return [Grid(x, y, Projection(), read, when, about=about)]
 
 
 def _layout(heading: list[str], first_row: str, hints: Hints) -> _TextColumns:
-    """The last line of the heading that names both axes gives the columns. A row of units may follow it."""
-    # Commas part the columns only if nothing else does. Otherwise they are decimal marks.
+    """Find the columns from the last heading line that names both axes. A row of units may follow that line."""
+    # Commas separate the columns only if nothing else does. Otherwise they are decimal marks.
     is_spaced = len(re.split(r"(?<!,) +(?![ ,])", first_row.strip())) >= 3
-    separator = ";" if ";" in first_row else "\t" if "\t" in first_row else None if is_spaced else ","
+    separator = next((mark for mark in ";\t" if mark in first_row), None if is_spaced else ",")
     count, filled = (len(row.split(separator)) for row in (first_row, first_row.rstrip(f"{separator or ''} ")))
 
     naming = [number for number, line in enumerate(heading) if set(_AXIS.findall(line)) == {"lat", "lon"}]
@@ -205,7 +112,7 @@ def _layout(heading: list[str], first_row: str, hints: Hints) -> _TextColumns:
         if filled > 3:
             raise ValueError(f"its line {naming[-1] + 1} does not give one name to each of its {filled} columns")
 
-    axes = {found[1]: number for number, name in reversed(list(enumerate(names))) if (found := _AXIS.search(name))}
+    axes = {match[1]: number for number, name in reversed(list(enumerate(names))) if (match := _AXIS.search(name))}
     units = units if len(units) == len(names) else [""] * len(names)
     others = {n: _variable(name, units[n]) for n, name in enumerate(names) if name and n not in axes.values()}
     if len(axes) < 2 or not others:
@@ -221,16 +128,16 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 
 def _variable(name: str, unit: str) -> Variable:
-    found = _UNIT.search(f"{name} {unit}")
-    return Variable(name, (), (), np.dtype(float), {"units": found[0] if found else ""})
+    match = _UNIT.search(f"{name} {unit}")
+    return Variable(name, (), (), np.dtype(float), {"units": match[0] if match else ""})
 
 
 def _columns(blocks: Iterator[str], layout: _TextColumns, line: int) -> list[Floats]:
-    """Latitudes, longitudes and values. `line` is the number of the first row."""
+    """Parse the latitudes, longitudes and values. `line` is the line number of the first row."""
     separator, parts, count = layout.separator, [], 0
     for block in blocks:
         block = block.replace('"', "") if separator == "," else block.replace('"', "").replace(",", ".")
-        if separator:  # a spreadsheet leaves a missing value empty, and so it does whole rows
+        if separator:  # spreadsheets leave missing values empty, and sometimes whole rows
             block = re.sub(rf"(?m)^[ {separator}]+$", "", block)
             block = re.sub(rf"(?m){separator}(?= *(?:{separator}|$))", f"{separator}nan", block)
         lines = block.splitlines()
@@ -251,3 +158,96 @@ def _rows(lines: list[str], layout: _TextColumns, first: int) -> NDArray[np.void
             raise ValueError(f"line {first} is not a row of {layout.width} numbers: {lines[0][:60]!r}") from None
         half = len(lines) // 2  # to find the line
         return np.concatenate([_rows(lines[:half], layout, first), _rows(lines[half:], layout, first + half)])
+
+
+def _gridded(latitude: Floats, longitude: Floats, values: Floats, rim_m: float | None) -> tuple[Axis, Axis, Reader]:
+    """Grid the points, and return the axes and the reader of the cells. A lattice may have gaps, and any order.
+
+    Among scattered heights, a fill of 0 or of the lowest value is a hole if its rim is over `rim_m` from it.
+    """
+    rows, columns = _on_an_axis(latitude), _on_an_axis(_unwrapped(longitude))
+    if rows and columns and rows[0].size * columns[0].size <= _MAX_CELLS_PER_POINT * len(values):
+        (y, row), (x, column) = rows, columns
+        is_listed, cells = np.zeros((y.size, x.size), bool), np.full((y.size, x.size), np.nan, np.float32)
+        is_listed[row, column], cells[row, column] = True, values
+        whole_cells = is_listed[:-1, :-1] & is_listed[1:, :-1] & is_listed[:-1, 1:] & is_listed[1:, 1:]
+        if whole_cells.sum() > (is_listed[:-1, :-1].sum() / 2):
+            _require_one_value_each(cells[row, column], values, latitude, longitude)
+            return x, y, lambda down, across: cells[down, across]
+    return _triangulated(latitude, longitude, values, rim_m)
+
+
+def _require_one_value_each(kept: Cells, values: Floats, latitude: Floats, longitude: Floats) -> None:
+    """Refuse conflicting values for one cell. A few may differ, as at longitudes 0 and 360 of a global list."""
+    if np.mean(is_other := np.abs(kept - values) > 1e-3) > 0.05:
+        place = f"{latitude[is_other][0]:g}, {longitude[is_other][0]:g}"
+        raise ValueError(f"it has several values for one place, as for {place}; give each month or model its own file")
+
+
+def _unwrapped(longitude: Floats) -> Floats:
+    """Unwrap longitudes eastwards from their widest gap, so that a region may lie across any meridian."""
+    longitude = longitude.round(6) % 360
+    meridians = np.unique(longitude)
+    west = meridians[np.diff(meridians, prepend=meridians[-1] - 360).argmax()]
+    return np.asarray(np.where(longitude < west, longitude + 360, longitude) - 360 * (west >= 180))
+
+
+def _on_an_axis(degrees: Floats) -> tuple[Axis, Ints] | None:
+    """Return the regular axis on which all values lie and the index of each, or None if there is no such axis."""
+    centres = np.unique(degrees.round(6))
+    if len(steps := np.diff(centres)) < 1:
+        return None
+    counts = np.rint(steps / steps[steps < 1.5 * steps.min()].mean())
+    axis = Axis(float(centres[0]), float(np.ptp(centres) / counts.sum()), int(counts.sum()) + 1)
+    index = np.rint((degrees - axis.first) / axis.step).astype(np.int64)
+    return (axis, index) if np.abs(axis.at(index) - degrees).max() < _LATTICE_TOLERANCE * axis.step else None
+
+
+def _triangulated(
+    latitude: Floats, longitude: Floats, values: Floats, rim_m: float | None
+) -> tuple[Axis, Axis, Reader]:
+    """Interpolate linearly on the Delaunay triangles, computing only the cells that are read."""
+    from scipy.interpolate import LinearNDInterpolator
+    from scipy.spatial import Delaunay, QhullError
+
+    if len(values) > SCATTERED_POINTS:
+        raise ValueError(f"its {len(values)} points lie on no lattice; the limit is {SCATTERED_POINTS} such")
+    try:
+        triangles = Delaunay(_stereographic(latitude, longitude))
+    except QhullError:
+        raise ValueError("its points cover no area") from None
+    linear = LinearNDInterpolator(triangles, _without_holes(values, triangles.simplices, rim_m) if rim_m else values)
+
+    corners = triangles.points[triangles.simplices]
+    scale = 2 / (1 + (corners**2).sum(axis=2).min(axis=1))  # radians on the sphere for each unit of the plane
+    sides_deg = np.degrees(scale * np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1))
+    usual_deg = float(np.median(sides_deg))
+    is_gap = sides_deg > _LONGEST_SIDE * usual_deg
+
+    turn = round(360 / max(usual_deg / _CELLS_PER_SIDE, _FINEST_DEG))
+    south, north = max(latitude.min() - usual_deg, -90), min(latitude.max() + _LONGEST_SIDE * usual_deg, 90)
+    count = round((north - south) * turn / 360) + 2
+    x, y = Axis(-180.0, 360 / turn, turn), Axis(south, (north - south) / (count - 1), count)
+
+    def read(rows: slice, columns: slice) -> Cells:
+        east, north = np.meshgrid(x.at(np.arange(x.size)[columns]), y.at(np.arange(y.size)[rows]))
+        at = _stereographic(north, east)
+        return np.where(is_gap[triangles.find_simplex(at)], np.nan, linear(at)).astype(np.float32)
+
+    return x, y, read
+
+
+def _without_holes(values: Floats, triangles: Ints, rim_m: float) -> Floats:
+    """Mask holes before the interpolation blurs their rims. On a lattice they are found later, in the cells."""
+    for filling in (0.0, np.nanmin(values)):
+        corners = values[triangles] - filling
+        around = corners[(corners == 0).any(axis=1)]
+        if len(rim := np.abs(around[np.abs(around) > 0])) and np.median(rim) > rim_m and float(filling).is_integer():
+            values = np.where(values == filling, np.nan, values)
+    return values
+
+
+def _stereographic(latitude: Floats, longitude: Floats) -> Floats:
+    """Project stereographically about the North Pole, which keeps the Delaunay triangles. The far pole has no sea."""
+    radius, east = np.tan(np.radians(90 - np.maximum(latitude, -89)) / 2), np.radians(longitude)
+    return np.stack([radius * np.cos(east), radius * np.sin(east)], axis=-1)

@@ -1,9 +1,4 @@
-"""Grids in GeoTIFF, and VRT mosaics of them.
-
-NSIDC's flat binary sea-ice concentration: a 300-byte header, then a byte for each 25 km cell.
-
-ESA's binary slope model, AUX_SLPMSL: after the ASCII headers, a small header and a grid for each model.
-"""
+"""Read raster grids: GeoTIFF and VRT, NSIDC's binary sea-ice concentration, and ESA's slope model (AUX_SLPMSL)."""
 
 import re
 import struct
@@ -33,7 +28,7 @@ from ipf2.storage.netcdf import Stored, Variable
 
 
 def open_geotiff(raster: Raster, layout: RasterInfo, hints: Hints) -> list[Grid]:
-    """One band. The `variable` setting is its number or its description."""
+    """Open one band of a GeoTIFF or VRT. The setting `variable` is its number or its description."""
     kind, product = hints.kind, recognise(hints.kind, hints.file_name)
     if kind in HEIGHTS and all(band.dtype in ("uint8", "int8") and band.scale == 1 for band in layout.bands):
         cause = f"its cells are bytes, as those of a picture or a mask, and cannot be the heights of a {kind}"
@@ -48,10 +43,8 @@ def open_geotiff(raster: Raster, layout: RasterInfo, hints: Hints) -> list[Grid]
 
     number, variable = _band(layout, hints)
     attributes = {key.removeprefix("NC_GLOBAL#"): value for key, value in layout.tags.items()}
-    # Elevation GeoTIFFs are in metres by convention, and hardly ever say so.
-    meaning = meaning_of(
-        variable, SpatialReference(attributes, {}, crs, is_raster=True), product, hints, "m" * (kind in HEIGHTS)
-    )
+    usual_unit = "m" if kind in HEIGHTS else ""  # elevation GeoTIFFs are in metres, and hardly ever say so
+    meaning = meaning_of(variable, SpatialReference(attributes, {}, crs, is_raster=True), product, hints, usual_unit)
     about, when = meaning.about, ANY_TIME
     if kind in DATED:
         (when,), basis = times_of(1, partial(_declared_times, variable, attributes), hints)
@@ -61,7 +54,7 @@ def open_geotiff(raster: Raster, layout: RasterInfo, hints: Hints) -> list[Grid]
 
 
 def _band(layout: RasterInfo, hints: Hints) -> tuple[int, Variable]:
-    """Its number from 1, and its labels. GDAL keeps those of the netCDF variable that a band was made from."""
+    """Choose a band, and return its number (from 1) and labels. GDAL keeps those of a source netCDF variable."""
     variables = [
         Variable(
             band.description or band.tags.get("NETCDF_VARNAME") or f"band {number}",
@@ -98,26 +91,29 @@ def _read_geotiff(raster: Raster, number: int, band: Band, meaning: Meaning, row
     return cells
 
 
-_HEADER_BYTES = 300
+_NSIDC_HEADER_BYTES = 300
 _FULL_COVER = 250  # larger bytes are flags
 _CELL_M = 25_000.0
 _HUGHES = "+proj=stere +a=6378273 +b=6356889.449"
 # By file size: the projection (EPSG:3411 and 3412), rows and columns, and the upper left corner in metres.
-_LAYOUTS = {
-    _HEADER_BYTES + 448 * 304: (f"{_HUGHES} +lat_0=90 +lat_ts=70 +lon_0=-45", (448, 304), (-3850e3, 5850e3)),
-    _HEADER_BYTES + 332 * 316: (f"{_HUGHES} +lat_0=-90 +lat_ts=-70 +lon_0=0", (332, 316), (-3950e3, 4350e3)),
+_NSIDC_LAYOUTS = {
+    _NSIDC_HEADER_BYTES + 448 * 304: (f"{_HUGHES} +lat_0=90 +lat_ts=70 +lon_0=-45", (448, 304), (-3850e3, 5850e3)),
+    _NSIDC_HEADER_BYTES + 332 * 316: (f"{_HUGHES} +lat_0=-90 +lat_ts=-70 +lon_0=0", (332, 316), (-3950e3, 4350e3)),
 }
 
 
 def open_nsidc(path: Path, hints: Hints) -> list[Grid]:
-    """Its size tells the hemisphere, its header the days."""
-    if path.stat().st_size not in _LAYOUTS:
+    """Open NSIDC's flat binary: a 300-byte header with the dates, then a byte for each 25 km cell.
+
+    The file's size tells the hemisphere.
+    """
+    if path.stat().st_size not in _NSIDC_LAYOUTS:
         raise ValueError("not GeoTIFF, VRT, netCDF or a whole NSIDC concentration file")
     if hints.kind != "sic":
         raise OtherQuantityError(f"it is NSIDC's sea-ice concentration, and was given as {hints.kind}")
     content = read_bytes(path)
-    crs, (rows, columns), (left, top) = _LAYOUTS[len(content)]
-    stored = np.frombuffer(content, np.uint8, offset=_HEADER_BYTES).reshape(rows, columns)
+    crs, (rows, columns), (left, top) = _NSIDC_LAYOUTS[len(content)]
+    stored = np.frombuffer(content, np.uint8, offset=_NSIDC_HEADER_BYTES).reshape(rows, columns)
     cells = np.where(stored <= _FULL_COVER, stored / np.float32(_FULL_COVER), np.float32("nan"))
     x, y = Axis(left + _CELL_M / 2, _CELL_M, columns), Axis(top - _CELL_M / 2, -_CELL_M, rows)
     (when,), dated = times_of(1, lambda: _declared_days(content), hints)
@@ -137,16 +133,16 @@ def _declared_days(content: bytes) -> Declared:
 
 
 SIGNATURE = b"PRODUCT="
-_HEADERS_BYTES = 2**16  # at most
+_ESA_HEADER_BYTES = 2**16  # at most
 _DESCRIPTOR = re.compile(rb"DS_OFFSET=([+-]?\d+)[^=]*(?:DS_SIZE=[^=]*)?NUM_DSR=([+-]?\d+)")
 _MODEL_HEADER = struct.Struct(">hhddhhd")  # identifier, hemisphere, first x and y, cells along x and y, spacing
-_PAIR = np.dtype(">c8")  # the fall of the surface for each metre of x and of y
+_PAIR = np.dtype(">c8")  # the downward slope along x and along y
 _VOID_ABOVE = 999
 _POLES = {1: 1, 2: -1}
 
 
 class _PolarMap(Projection):
-    """r = 2 M sin(colatitude / 2), with M the radius of the meridian. The file's y is this grid's x."""
+    """The map of ESA's slope model: r = 2 M sin(colatitude / 2), with M the meridional radius. x and y are swapped."""
 
     is_geographic = False
     metres_per_unit = 1.0
@@ -169,7 +165,7 @@ class _PolarMap(Projection):
 
 class _SlopeModel(Grid):
     def sample(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> NDArray[Any]:
-        """The rise east + i × north, from six cells by ESA's quadratic."""
+        """Return the slope as east + i × north, by ESA's quadratic interpolation over six cells."""
         slopes = np.full(len(latitude), np.nan, complex)
         row, column = self.place(latitude, longitude)
         points = np.flatnonzero((row >= 1) & (row < self.y.size - 1) & (column >= 1) & (column < self.x.size - 1))
@@ -192,17 +188,17 @@ class _SlopeModel(Grid):
 
 
 def open_esa_slopes(path: Path, kind: str) -> list[Grid]:
-    """Its descriptors come in pairs: one of a single record for a model's header, then one for its cells."""
+    """Open ESA's slope models. After the ASCII headers, each has two data sets: a small header, then its cells."""
     if kind != "slope":
         raise ValueError("of ESA's binary grids only the slope model is read; give a GeoTIFF or netCDF")
-    found = _DESCRIPTOR.findall(read_bytes(path, _HEADERS_BYTES))
-    offsets = [int(offset) for offset, records in found if int(records) > 0]
+    descriptors = _DESCRIPTOR.findall(read_bytes(path, _ESA_HEADER_BYTES))
+    offsets = [int(offset) for offset, records in descriptors if int(records) > 0]
     if not offsets or len(offsets) % 2 or min(offsets) < 0:
         raise ValueError("its descriptors are not those of a slope model")
-    return [_model(path, header, cells) for header, cells in zip(offsets[::2], offsets[1::2], strict=True)]
+    return [_open_slope_model(path, header, cells) for header, cells in zip(offsets[::2], offsets[1::2], strict=True)]
 
 
-def _model(path: Path, header_offset: int, offset: int) -> Grid:
+def _open_slope_model(path: Path, header_offset: int, offset: int) -> Grid:
     size = path.stat().st_size
     if header_offset + _MODEL_HEADER.size > size:
         raise ValueError(f"truncated: it has {size} bytes, and a model starts at {header_offset}")
