@@ -14,7 +14,7 @@ LONGEST_YEAR_S = 366 * DAY_S + 2  # with two leap seconds
 _LEAP_YEAR = 2000
 
 
-class When(NamedTuple):
+class TimeCoverage(NamedTuple):
     """The time that a grid is for: a `period`, a `month` of any year or, with neither, any time.
 
     Each layer of a climatology covers its whole month. If several do, the one with the nearest `day` is used.
@@ -43,7 +43,7 @@ class When(NamedTuple):
         return np.where(utc_months(time) == self.month, away, np.inf)
 
 
-ANY_TIME = When()
+ANY_TIME = TimeCoverage()
 
 
 def between_months(time: Floats, days: Sequence[int] = (15,) * 12) -> tuple[Floats, Floats, Floats]:
@@ -89,10 +89,10 @@ def year_of(year: int) -> Period:
     return period_of(datetime(year, 1, 1), datetime(year + 1, 1, 1))
 
 
-def day_of_any_year(number: int, days_in_year: int = 365) -> When:
+def day_of_any_year(number: int, days_in_year: int = 365) -> TimeCoverage:
     """Convert a day of the year, counted from 1, to a day of a climatology."""
     moment = datetime(_LEAP_YEAR + (days_in_year < 366), 1, 1) + timedelta(number - 1)
-    return When(month=moment.month, day=moment.day)
+    return TimeCoverage(month=moment.month, day=moment.day)
 
 
 def spanning(periods: Collection[Period]) -> Period:
@@ -109,13 +109,13 @@ def describe_period(period: Period) -> str:
     return first if first == last else f"{first} to {last}"
 
 
-def describe_dates(whens: Collection[When], in_steps: bool = True) -> str:
+def describe_dates(coverages: Collection[TimeCoverage], in_steps: bool = True) -> str:
     parts = []
-    if periods := {when.period for when in whens if when.period}:
+    if periods := {when.period for when in coverages if when.period}:
         steps = f", in {len(periods)} steps" if in_steps and len(periods) > 1 else ""
         parts.append(describe_period(spanning(periods)) + steps)
-    if seasons := {when for when in whens if when.month}:
+    if seasons := {when for when in coverages if when.month}:
         months = sorted({when.month for when in seasons})
         names = "each month" if len(months) == len(MONTHS) else ", ".join(MONTHS[n - 1][:3].title() for n in months)
         parts.append(f"{names} of any year" + (", by the day" if len(seasons) > len(months) else ""))
-    return " and ".join([*parts, "any date"] if ANY_TIME in whens else parts)
+    return " and ".join([*parts, "any date"] if ANY_TIME in coverages else parts)

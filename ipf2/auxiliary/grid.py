@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.auxiliary.dates import ANY_TIME, When
+from ipf2.auxiliary.dates import ANY_TIME, TimeCoverage
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.table import Floats, Ints
 
@@ -45,7 +45,7 @@ class Axis(NamedTuple):
         return np.asarray(self.first + self.step * index, dtype=float)
 
 
-class Basis(StrEnum):
+class Evidence(StrEnum):
     """The evidence for a property of a file, from the strongest to none."""
 
     SET = "as set"
@@ -54,21 +54,21 @@ class Basis(StrEnum):
     ASSUMED = "assumed"
 
 
-class Fact(NamedTuple):
+class Attribution(NamedTuple):
     """A property of a file, such as its unit, and the evidence for it."""
 
     value: str = ""
-    basis: Basis = Basis.ASSUMED
+    evidence: Evidence = Evidence.ASSUMED
 
 
-class Codes(NamedTuple):
+class CodeTable(NamedTuple):
     """The class of each code in a categorical grid, spelt as in the setting `codes`; empty for an unused class."""
 
     meanings: tuple[tuple[int, str], ...]
-    basis: Basis
+    evidence: Evidence
 
 
-class Between(NamedTuple):
+class CellOffsets(NamedTuple):
     """The upper left of the four cells around each of the `points` on a grid, and the fractional offsets from it."""
 
     points: Ints
@@ -78,15 +78,15 @@ class Between(NamedTuple):
     across: Floats
 
 
-class About(NamedTuple):
+class GridMetadata(NamedTuple):
     """The interpretation of a grid's file. `quantity` is a key of `QUANTITIES`, and only heights have a `datum`."""
 
     variable: str = ""
     quantity: str = ""
-    unit: Fact = Fact()
-    datum: Fact = Fact()
-    codes: Codes | None = None
-    dated: Basis | None = None
+    unit: Attribution = Attribution()
+    datum: Attribution = Attribution()
+    codes: CodeTable | None = None
+    dated: Evidence | None = None
     product: str = ""
     caveat: str = ""  # a warning for any job that uses the grid
     density: str = ""  # the variable of snow density, if the file has one beside its snow depth
@@ -105,11 +105,11 @@ class Grid:
     y: Axis
     projection: Projection
     read: Reader
-    when: When = ANY_TIME
+    when: TimeCoverage = ANY_TIME
     tile: int = 128
     dtype: type = np.float32
     datum: Callable[[Floats, Floats], Floats] | None = None
-    about: About = field(default_factory=About)
+    about: GridMetadata = field(default_factory=GridMetadata)
     error: "Grid | None" = None
     warren_weight: "Grid | None" = None
 
@@ -153,7 +153,7 @@ class Grid:
         knots = self.datum(np.clip(latitude.ravel(), -90, 90), longitude.ravel()).reshape(latitude.shape)
         return np.asarray(cells + _interpolate_rows(_interpolate_rows(knots, down).T, across).T, self.dtype)
 
-    def between(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> Between:
+    def between(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> CellOffsets:
         """Locate the points that lie on the grid among its cells."""
         row, column = self.place(latitude, longitude)
         reach = _EDGE_TOLERANCE if method == "strict" else 0.5
@@ -162,7 +162,7 @@ class Grid:
         points = np.flatnonzero(inside)
         row, column = np.clip(row[points], 0, last_row), np.clip(column[points], 0, last_column)
         top, left = np.minimum(row.astype(int), last_row - 1), np.minimum(column.astype(int), last_column - 1)
-        return Between(points, top, left, row - top, column - left)
+        return CellOffsets(points, top, left, row - top, column - left)
 
     def sample(self, latitude: Floats, longitude: Floats, method: Method = "strict") -> NDArray[Any]:
         """Interpolate the grid at each point. The result is NaN where the grid has no value."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.dates import When
+from ipf2.auxiliary.dates import TimeCoverage
 from ipf2.core.header import OCEAN_TIDE_ROLE, Reference
 from ipf2.core.table import Floats
 from ipf2.core.units import DENSITIES, LENGTHS, SHARES, YEARS
@@ -29,7 +29,7 @@ class Auxiliary(NamedTuple):
     path: Path
     month: int = 0
     constant: float | None = None
-    named: When | None = None
+    named: TimeCoverage | None = None
     origin: str = ""
     function: AlongTrack | None = None
 
@@ -90,9 +90,9 @@ REPLACING = {
     "dry_troposphere": (-5, 1),
     "altitude": (600_000, 900_000),
 }
-HEIGHTS = ("dem", "mss", "geoid")
+HEIGHT_KINDS = ("dem", "mss", "geoid")
 DATED = ("sic", "snow", "ice_type", "snow_density")
-CODED = ("mask", "ice_type")  # never interpolated
+CODED_KINDS = ("mask", "ice_type")  # never interpolated
 SLOPE_COMPONENTS = ("slope_east", "slope_north")
 
 ICE_AGE, MULTI_YEAR_SHARE = "ice age", "share of multi-year ice"  # either may be given as an ice type
@@ -116,7 +116,7 @@ QUANTITIES = {
 _MAX_FILLS, _MIN_FILL = 2, 32.0  # ESA's 32.767 is the smallest fill value in use
 
 
-class Wanted(NamedTuple):
+class TrackPoints(NamedTuple):
     """The points at which to sample a correction. `original` holds the input's own values, or NaN."""
 
     time: Floats
@@ -125,7 +125,7 @@ class Wanted(NamedTuple):
     original: Floats
 
 
-class Served(NamedTuple):
+class CorrectionValues(NamedTuple):
     """A correction's values, NaN where the source has none, and the references for the product's header."""
 
     values: Floats
@@ -154,7 +154,7 @@ class CorrectionSource(ABC):
         return Reference(KINDS[self.kind].role, self.name)
 
     @abstractmethod
-    def sample(self, points: Wanted) -> Served: ...
+    def sample(self, points: TrackPoints) -> CorrectionValues: ...
 
     def part_for(self, start: float, stop: float) -> list[Auxiliary]:
         """Return the inputs that a job needs to get the same values between these times."""
@@ -176,6 +176,6 @@ def without_fills(values: Floats, kind: str) -> Floats:
     return np.where(is_outside, np.nan, values)
 
 
-def usual_step(times: Floats) -> float:
+def median_step(times: Floats) -> float:
     """Return the median step between sorted times (the lower of the middle two), or 0 for a single time."""
     return float(np.quantile(np.diff(times), 0.5, method="lower")) if len(times) > 1 else 0.0

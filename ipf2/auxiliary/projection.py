@@ -95,7 +95,7 @@ _ITERATIONS = 8
 _TOLERANCE = 1e-6  # of a cell
 
 
-class Mesh(Projection):
+class CurvilinearMesh(Projection):
     """A curvilinear grid, which gives the latitude and longitude of every cell in place of a projection.
 
     x counts its columns, and y its rows. Positions between cells are bilinear on a stereographic map about its centre.

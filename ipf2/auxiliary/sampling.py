@@ -12,8 +12,8 @@ from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.catalogue.mosaic import Mosaic
 from ipf2.auxiliary.dates import between_months, gap_days
 from ipf2.auxiliary.grid import Cells, Grid, Method
-from ipf2.auxiliary.kinds import CODED, Auxiliary, CorrectionSource, Wanted
-from ipf2.auxiliary.metadata.times import when_in_name
+from ipf2.auxiliary.kinds import CODED_KINDS, Auxiliary, CorrectionSource, TrackPoints
+from ipf2.auxiliary.metadata.times import date_in_name
 from ipf2.auxiliary.outlines import outlines
 from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.auxiliary.usage import Usage, UsageLog
@@ -34,7 +34,7 @@ _FEW_DEMS = 10  # the number of DEM descriptors that the IODD provides for
 _NORTH_OF_SHELVES_DEG = -60
 
 
-class Sample(NamedTuple):
+class _GridSample(NamedTuple):
     """One grid's values, their uncertainty, the W99 weight, and whether each is extrapolated. Gaps are NaN."""
 
     values: Floats
@@ -43,10 +43,10 @@ class Sample(NamedTuple):
     is_extrapolated: Bools | bool = False
 
 
-Sampler = Callable[[Grid, Floats, Floats], Sample]  # at latitudes and longitudes
+_Sampler = Callable[[Grid, Floats, Floats], _GridSample]  # at latitudes and longitudes
 
 
-class Nearest(NamedTuple):
+class _DatedSample(NamedTuple):
     """Each point's sample from the grid nearest in time, with that grid's age and whether it is a climatology."""
 
     values: Floats
@@ -57,7 +57,7 @@ class Nearest(NamedTuple):
     is_climatology: Bools
 
     @classmethod
-    def empty(cls, count: int) -> "Nearest":
+    def empty(cls, count: int) -> "_DatedSample":
         values, error, weight = np.full((3, count), np.nan)
         return cls(values, error, weight, np.zeros(count, bool), np.full(count, np.inf), np.zeros(count, bool))
 
@@ -67,7 +67,7 @@ class Nearest(NamedTuple):
         return np.asarray(self.is_climatology & np.isfinite(self.warren_weight))
 
 
-class Patch(NamedTuple):
+class DemPatch(NamedTuple):
     """A block of DEM number `model` around some `points` of a track, in which to search for the POCA."""
 
     points: Ints
@@ -168,7 +168,7 @@ class Models:
         for number in np.unique(track.dem_id[track.dem_id > 0]):
             mosaic, rows = self._library.layers["dem"][number - 1].mosaic, np.flatnonzero(track.dem_id == number)
             at = latitude[rows], longitude[rows]
-            for tile, points in mosaic.givers_among(list(mosaic.tiles_at(*at)), *at):
+            for tile, points in mosaic.source_tiles(list(mosaic.tiles_at(*at)), *at):
                 with self._library.tolerating():
                     numbers[rows[points]] = named.index(tile.file.reference) + 1
         return numbers
@@ -180,7 +180,7 @@ class Models:
         for number, (grid, mosaic) in enumerate(self._library.layers[kind], 1):
             if not len(rows):
                 break
-            values[rows] = grid.sample(latitude[rows], longitude[rows], "nearest" if kind in CODED else "strict")
+            values[rows] = grid.sample(latitude[rows], longitude[rows], "nearest" if kind in CODED_KINDS else "strict")
             lacking = np.isnan(values[rows])
             covered, rows = rows[~lacking], rows[lacking]
             if len(covered):
@@ -192,11 +192,11 @@ class Models:
                 elif kind == "mss" and file.constant is None:
                     self.ledger.sampled_mss(str(file.path), self._records(covered))
             if self._library.problems:
-                self.lost_a_grid |= mosaic.is_damaged_at(latitude[rows], longitude[rows])
+                self.lost_a_grid |= mosaic.is_corrupt_at(latitude[rows], longitude[rows])
         if (np.isfinite(latitude) & needed).any():
             sources = ("slope", "dem") if kind == "slope" else (kind,)
             self.lost_a_grid |= any(file.kind in sources for file in self._library.refused)
-        self.note_asked(kind, np.isfinite(latitude) & needed, values)
+        self.note_needed(kind, np.isfinite(latitude) & needed, values)
         return Sampled(values, model)
 
     def concentration(self, time: Floats, latitude: Floats, longitude: Floats, needed: Bools) -> tuple[Floats, Bools]:
@@ -206,14 +206,14 @@ class Models:
             "sic", time, latitude, longitude, partial(_sample_concentration, rim_limit=limits.pole_hole_latitude_deg)
         )
         self._note_lost_days("sic", time[needed], nearest.age_days[needed])
-        self.note_asked("sic", needed, nearest.values)
+        self.note_needed("sic", needed, nearest.values)
         is_old = np.isfinite(nearest.values) & (nearest.age_days > limits.concentration_reliable_age_days)
         return np.minimum(nearest.values, 1), nearest.is_extrapolated | is_old
 
     def snow(self, time: Floats, latitude: Floats, longitude: Floats) -> Snow:
         """Return the snow from a grid for the date or month, or else from W99."""
 
-        def look_up(at: Floats, rows: Bools) -> Nearest:
+        def look_up(at: Floats, rows: Bools) -> _DatedSample:
             return self._nearest("snow", at, np.where(rows, latitude, np.nan), longitude, _sample_snow)
 
         has_position = np.isfinite(latitude)
@@ -226,7 +226,7 @@ class Models:
             self.used[REFERENCES[self._config.sea_ice.warren]] = None
 
         depth = np.where(is_warrens, built_in.depth, given.values)
-        self.note_asked("snow", has_position, depth)
+        self.note_needed("snow", has_position, depth)
         weight = np.where(is_warrens, 1, np.nan_to_num(given.warren_weight))
         return Snow(depth, given.error, weight, built_in.density, is_warrens, is_warrens & built_in.is_stand_in)
 
@@ -237,24 +237,26 @@ class Models:
             np.isfinite(latitude),
         )
         self._note_lost_days("ice_type", time[has_position], nearest.age_days[has_position])
-        self.note_asked("ice_type", has_position, nearest.values)
+        self.note_needed("ice_type", has_position, nearest.values)
         return nearest.values, nearest.error
 
     def snow_density(self, time: Floats, latitude: Floats, longitude: Floats) -> Floats:
         """Return the density in kg/m³ from a table or function, or else the grid nearest in time, or else NaN."""
         has_position, density = np.isfinite(latitude), np.full(len(time), np.nan)
         if self.was_given("snow_density"):
-            density, _ = self.from_sources("snow_density", Wanted(time, latitude, longitude, density), has_position)
+            density, _ = self.from_sources(
+                "snow_density", TrackPoints(time, latitude, longitude, density), has_position
+            )
             unfilled = np.where(np.isnan(density), latitude, np.nan)
             density = np.fmax(density, self._nearest("snow_density", time, unfilled, longitude, _sample_density).values)
-            self.note_asked("snow_density", has_position, np.zeros(len(time)))  # the settings' density fills any gap
+            self.note_needed("snow_density", has_position, np.zeros(len(time)))  # the settings' density fills any gap
         return density
 
     def sources_of(self, kind: str) -> list[CorrectionSource]:
         return self._library.sources.get(kind, [])
 
     def from_sources(
-        self, kind: str, points: Wanted, needed: Bools
+        self, kind: str, points: TrackPoints, needed: Bools
     ) -> tuple[Floats, list[tuple[CorrectionSource, Ints]]]:
         """Return each point's value from the first source that has one, and the points that each source served."""
         values, served = np.full(len(needed), np.nan), []
@@ -263,7 +265,7 @@ class Models:
             if not len(rows):
                 break
             with self._library.tolerating():
-                values[rows], references = source.sample(Wanted._make(column[rows] for column in points))
+                values[rows], references = source.sample(TrackPoints._make(column[rows] for column in points))
                 covered, rows = rows[np.isfinite(values[rows])], rows[np.isnan(values[rows])]
                 served.append((source, covered))
                 self.ledger.served_by(source, covered[needed[covered]])
@@ -303,7 +305,7 @@ class Models:
         """Return the cell size of the DEMs with these numbers, or 0 for none."""
         return np.array([0.0, *(layer.grid.cell_m for layer in self._library.layers["dem"])])[model]
 
-    def patches(self, latitude: Floats, longitude: Floats, radius_m: float) -> Iterator[Patch]:
+    def patches(self, latitude: Floats, longitude: Floats, radius_m: float) -> Iterator[DemPatch]:
         """Return patches of DEM out to `radius_m` around each point that a DEM covers."""
         covering = self.sample("dem", latitude, longitude).model
         return (
@@ -324,10 +326,10 @@ class Models:
             )
             self.ledger.advice.append(advice)
 
-    def _nearest(self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: Sampler) -> Nearest:
+    def _nearest(self, kind: str, time: Floats, latitude: Floats, longitude: Floats, sampler: _Sampler) -> _DatedSample:
         """Sample the grid nearest in time that has a value at each point."""
         count, max_days = len(time), self._config.auxiliary.concentration_max_age_days
-        nearest = Nearest.empty(count)
+        nearest = _DatedSample.empty(count)
         has_position, tile_index = np.isfinite(latitude), np.full(count, -1)
         tiles = self._library.series[kind].tiles(float(time.min()), float(time.max())) if has_position.any() else []
         ages = [tile.grid.when.ages_days(time, max_days) for tile in tiles]
@@ -359,14 +361,14 @@ class Models:
         unreadable: list[Auxiliary | GridFile] = [file for file in library.refused if file.kind == kind]
         unreadable += [file for file in library.series[kind].near(start, stop) if str(file.path) in library.problems]
         for file in (file for file in unreadable if file.month in {0, *utc_months([start, stop]).tolist()}):
-            period = None if file.month else when_in_name(file.path.name).period
+            period = None if file.month else date_in_name(file.path.name).period
             gap = gap_days(period, start, stop) if period else 0.0
             self.lost_a_grid |= bool(gap <= self._config.auxiliary.concentration_max_age_days and gap < age_days.max())
 
     def _note_tiles(self, mosaic: Mosaic, latitude: Floats, longitude: Floats, records: Ints) -> None:
         """Record the files that these points lie in. Slope models are recorded by hemisphere, as headers list them."""
         tiles = list(mosaic.tiles_at(latitude, longitude))
-        for tile, points in mosaic.givers_among(tiles, latitude, longitude):
+        for tile, points in mosaic.source_tiles(tiles, latitude, longitude):
             self.ledger.served(tile, records[points])
 
         if mosaic.tiles[0].file.kind != "slope":
@@ -380,10 +382,10 @@ class Models:
         with self._library.tolerating():
             self.used |= dict.fromkeys(file.reference._replace(role=role or file.reference.role) for file in files)
 
-    def note_asked(self, kind: str, needed: Bools, values: NDArray[Any]) -> None:
+    def note_needed(self, kind: str, needed: Bools, values: NDArray[Any]) -> None:
         """Record which records needed this kind, and which of them got NaN."""
         rows = np.flatnonzero(needed)
-        self.ledger.asked(kind, self._records(rows), self._records(rows[np.isnan(values[rows])]))
+        self.ledger.needed(kind, self._records(rows), self._records(rows[np.isnan(values[rows])]))
 
     def _records(self, points: Ints) -> Ints:
         return points if self._rows is None else self._rows[points]
@@ -394,7 +396,9 @@ def coarseness_allowance(dem_id: Ints, models: Models, config: Config) -> Floats
     return config.dem_check.difference_per_cell_size * models.dem_cell_m(dem_id)
 
 
-def _interpolate_months(snow: Nearest, time: Floats, look_up: Callable[[Floats, Bools], Nearest]) -> Nearest:
+def _interpolate_months(
+    snow: _DatedSample, time: Floats, look_up: Callable[[Floats, Bools], _DatedSample]
+) -> _DatedSample:
     """Interpolate a merged snow climatology between months. `look_up` samples chosen points at other times."""
     if not snow.is_merged.any():
         return snow
@@ -408,7 +412,7 @@ def _interpolate_months(snow: Nearest, time: Floats, look_up: Callable[[Floats, 
     return snow._replace(values=between("values"), error=between("error"))
 
 
-def _sample_snow(grid: Grid, latitude: Floats, longitude: Floats) -> Sample:
+def _sample_snow(grid: Grid, latitude: Floats, longitude: Floats) -> _GridSample:
     """Sample a snow depth. In a merged climatology, a depth without its W99 weight counts as missing."""
     sample = _with_uncertainty(grid, latitude, longitude, "lenient")
     if not grid.warren_weight:
@@ -417,16 +421,16 @@ def _sample_snow(grid: Grid, latitude: Floats, longitude: Floats) -> Sample:
     return sample._replace(values=np.where(np.isnan(weight), np.nan, sample.values), warren_weight=weight)
 
 
-def _sample_density(grid: Grid, latitude: Floats, longitude: Floats) -> Sample:
-    return Sample(grid.sample(latitude, longitude, "lenient"))
+def _sample_density(grid: Grid, latitude: Floats, longitude: Floats) -> _GridSample:
+    return _GridSample(grid.sample(latitude, longitude, "lenient"))
 
 
-def _sample_multi_year(grid: Grid, latitude: Floats, longitude: Floats) -> Sample:
+def _sample_multi_year(grid: Grid, latitude: Floats, longitude: Floats) -> _GridSample:
     """Sample the multi-year ice fraction in the nearest cell."""
     return _with_uncertainty(grid, latitude, longitude, "nearest")
 
 
-def _sample_concentration(grid: Grid, latitude: Floats, longitude: Floats, rim_limit: float) -> Sample:
+def _sample_concentration(grid: Grid, latitude: Floats, longitude: Floats, rim_limit: float) -> _GridSample:
     """Sample a sea-ice concentration, filling the radiometers' pole hole with the first value due south."""
     values = grid.sample(latitude, longitude, "lenient")
     in_hole = np.isnan(values) & (latitude > rim_limit)
@@ -435,15 +439,15 @@ def _sample_concentration(grid: Grid, latitude: Floats, longitude: Floats, rim_l
         if not len(rows):
             break
         values[rows] = grid.sample(latitude[rows] - step, longitude[rows], "lenient")
-    return Sample(values, is_extrapolated=in_hole)
+    return _GridSample(values, is_extrapolated=in_hole)
 
 
-def _with_uncertainty(grid: Grid, latitude: Floats, longitude: Floats, method: Method) -> Sample:
+def _with_uncertainty(grid: Grid, latitude: Floats, longitude: Floats, method: Method) -> _GridSample:
     error = grid.error.sample(latitude, longitude, method) if grid.error else np.nan
-    return Sample(grid.sample(latitude, longitude, method), error)
+    return _GridSample(grid.sample(latitude, longitude, method), error)
 
 
-def _dem_patches(dem: Grid, latitude: Floats, longitude: Floats, radius_m: float) -> Iterator[Patch]:
+def _dem_patches(dem: Grid, latitude: Floats, longitude: Floats, radius_m: float) -> Iterator[DemPatch]:
     """Yield the DEM out to `radius_m` around each point, with a margin for bicubic interpolation."""
     place = np.stack(dem.place(latitude, longitude), axis=-1)
     per_metre = dem.projection.per_metre(latitude, longitude)
@@ -456,4 +460,4 @@ def _dem_patches(dem: Grid, latitude: Floats, longitude: Floats, radius_m: float
         corner = np.floor(place[points].min(axis=0) - reach - 3).astype(int)
         size = np.ceil(place[points].max(axis=0) + reach + 4).astype(int) - corner
         heights = dem.window(*corner.tolist(), *size.tolist())
-        yield Patch(points, 0, heights, place[points] - corner, np.linalg.inv(cells_per_metre[points]))
+        yield DemPatch(points, 0, heights, place[points] - corner, np.linalg.inv(cells_per_metre[points]))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import msgspec
 import numpy as np
 
-from ipf2.auxiliary.catalogue.descriptions import Origin, reading_of
+from ipf2.auxiliary.catalogue.descriptions import InputSummary, reading_of
 from ipf2.auxiliary.catalogue.mosaic import Tile
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.kinds import CorrectionSource
@@ -81,7 +81,7 @@ def total(usages: Iterable[Usage]) -> Usage:
     return summed
 
 
-def report(origins: Sequence[Origin], usage: Usage, may_be_spare: bool = False) -> list[str]:
+def report(origins: Sequence[InputSummary], usage: Usage, may_be_spare: bool = False) -> list[str]:
     """Log and return a line for each auxiliary input, and log the warnings about them.
 
     With `may_be_spare`, an input that was not needed causes no warning.
@@ -94,7 +94,7 @@ def report(origins: Sequence[Origin], usage: Usage, may_be_spare: bool = False) 
     return lines
 
 
-def _summary_line(origin: Origin, usage: Usage) -> str:
+def _summary_line(origin: InputSummary, usage: Usage) -> str:
     readings = usage.readings.get(origin.key) or [origin.reading]
     if len(readings) > _MAX_READINGS:
         readings = [*readings[:_MAX_READINGS], f"{len(readings) - _MAX_READINGS} other ways"]
@@ -109,7 +109,7 @@ def _summary_line(origin: Origin, usage: Usage) -> str:
     return f"{what}: {how}; served {share} ({100 * served / max(needed, 1):.1f} %)"
 
 
-def _coverage_warnings(origins: Sequence[Origin], usage: Usage, may_be_spare: bool) -> Iterator[str]:
+def _coverage_warnings(origins: Sequence[InputSummary], usage: Usage, may_be_spare: bool) -> Iterator[str]:
     """Yield a warning for each input that served no record, and for each kind that a built-in model completed."""
     served = Counter[str]()
     for origin in origins:
@@ -136,7 +136,7 @@ def _coverage_warnings(origins: Sequence[Origin], usage: Usage, may_be_spare: bo
             yield f"the {kind} that was given misses the place or date of {needed - served[kind]} records; {stand_in}"
 
 
-def _gap_cause(origin: Origin) -> str:
+def _gap_cause(origin: InputSummary) -> str:
     if not origin.is_grid:
         return f"it has no value at their place and time (it is {origin.reading})"
     if origin.dates in ("", "for any date"):
@@ -178,7 +178,7 @@ class UsageLog:
         self._on_dem: defaultdict[tuple[str, bool], list[Ints]] = defaultdict(list)  # by name, and whether on the geoid
         self._on_mss: _Rows = defaultdict(list)
 
-    def asked(self, kind: str, rows: Ints, lacking: Ints) -> None:
+    def needed(self, kind: str, rows: Ints, lacking: Ints) -> None:
         self._needed[kind].append(rows)
         self._lacking[kind].append(lacking)
 

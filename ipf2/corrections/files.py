@@ -16,7 +16,7 @@ from ipf2.auxiliary.catalogue.descriptions import reading_of
 from ipf2.auxiliary.catalogue.mosaic import Tile
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import Auxiliary, CorrectionSource, Served, Wanted, usual_step
+from ipf2.auxiliary.kinds import Auxiliary, CorrectionSource, CorrectionValues, TrackPoints, median_step
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError
 from ipf2.auxiliary.readers.any_format import GridFile, Opener
 from ipf2.core.errors import InputError, blaming
@@ -44,7 +44,7 @@ _AVISO_NAME = re.compile(r"dac_dif_(\d{5})_(\d\d)")  # days since 1950, and the 
 Tolerating = Callable[[], AbstractContextManager[None]]
 
 
-class Dated(NamedTuple):
+class FileTimes(NamedTuple):
     """A file and its `times`: a table's first and last, or each step of a grid. A grid for any time has none."""
 
     file: GridFile
@@ -70,17 +70,17 @@ class CorrectionFiles:
         while self._open:
             self._open.popitem()[1][1].close()
 
-    def dated(self, file: GridFile) -> Dated:
+    def dated(self, file: GridFile) -> FileTimes:
         """Find a file's times. Once a name's times prove right, files named like it need not be opened."""
         name, shape = file.path.name, re.sub(r"\d", "0", file.path.name)
         if shape in self._trusted and (named := _times_in_name(name, self._trusted[shape])):
-            return Dated(file, self._trusted[shape], named)
+            return FileTimes(file, self._trusted[shape], named)
         if not (inside := self._index.get(file.path)):
             self._index.put(file.path, inside := self._times_inside(file))
         (is_grid, times), named = inside, _times_in_name(name, inside[0])
         if named and len(named) == len(times) and np.allclose(named, times, rtol=0, atol=2 * _SLACK_S):
             self._trusted[shape] = is_grid
-        return Dated(file, is_grid, times)
+        return FileTimes(file, is_grid, times)
 
     def is_table(self, file: GridFile) -> bool:
         """True for a table, and False for a grid. Raise `InputError` if a netCDF file lacks the kind's variable."""
@@ -148,7 +148,7 @@ class FileSource(CorrectionSource):
     """Several files that act as one source. `tolerating` records a file that fails, and continues without it."""
 
     def __init__(
-        self, given: Auxiliary, members: Sequence[Dated], files: CorrectionFiles, tolerating: Tolerating
+        self, given: Auxiliary, members: Sequence[FileTimes], files: CorrectionFiles, tolerating: Tolerating
     ) -> None:
         paths = [member.file.path for member in members]
         if given.path.is_dir():
@@ -182,7 +182,7 @@ class FileSource(CorrectionSource):
         return folder + [file.reference for file in files]
 
 
-class Tables(FileSource):
+class TableSource(FileSource):
     """Tables along the track. Each time takes its value from the first table that has one."""
 
     def _reading(self, file: GridFile) -> str:
@@ -196,7 +196,7 @@ class Tables(FileSource):
             file for file, _, (first, last) in self._members if first - _SLACK_S <= stop and start <= last + _SLACK_S
         ]
 
-    def sample(self, points: Wanted) -> Served:
+    def sample(self, points: TrackPoints) -> CorrectionValues:
         from ipf2.corrections.tables import values_at
 
         values, used = np.full(len(points.time), np.nan), []
@@ -206,14 +206,14 @@ class Tables(FileSource):
                     values[lacking] = values_at(self._files.series(file), points.time[lacking], self.kind == "altitude")
                 if np.isfinite(values[lacking]).any():
                     used.append(file)
-        return Served(values, self._references(used))
+        return CorrectionValues(values, self._references(used))
 
 
-class GridsInTime(FileSource):
+class GridSource(FileSource):
     """A time series of grids, interpolated bilinearly in space and linearly in time, but not across missing steps."""
 
     def __init__(
-        self, given: Auxiliary, members: Sequence[Dated], files: CorrectionFiles, tolerating: Tolerating
+        self, given: Auxiliary, members: Sequence[FileTimes], files: CorrectionFiles, tolerating: Tolerating
     ) -> None:
         super().__init__(given, members, files, tolerating)
         steps = sorted(
@@ -222,7 +222,7 @@ class GridsInTime(FileSource):
         self._times = np.array([time for time, _, _ in steps])
         self._layers = [(members[place].file, step) for _, place, step in steps] or [(members[0].file, 0)]
         gap_s, is_in_one_file = np.diff(self._times), np.diff([place for _, place, _ in steps]) == 0
-        step_s = usual_step(self._times)
+        step_s = median_step(self._times)
         is_usual = gap_s <= _BRIDGED_STEPS * step_s
         self._is_bridged = is_usual & (is_in_one_file | (gap_s <= _BRIDGED_BETWEEN_FILES_S))
         if self._is_bridged.any() and step_s > _BRIDGED_BETWEEN_FILES_S:
@@ -243,10 +243,12 @@ class GridsInTime(FileSource):
         """Return the first step of each interpolated interval that overlaps these times."""
         return list(np.flatnonzero(self._is_bridged & (self._times[:-1] <= stop) & (self._times[1:] >= start)).tolist())
 
-    def sample(self, points: Wanted) -> Served:
+    def sample(self, points: TrackPoints) -> CorrectionValues:
         time, values = points.time, np.full(len(points.time), np.nan)
         if not len(self._times):
-            return Served(self._sample_layer(0, points.latitude, points.longitude), self._references(self._near(0, 0)))
+            return CorrectionValues(
+                self._sample_layer(0, points.latitude, points.longitude), self._references(self._near(0, 0))
+            )
 
         for interval in self._intervals(time.min(), time.max()):
             start, stop = self._times[interval : interval + 2]
@@ -257,7 +259,7 @@ class GridsInTime(FileSource):
             )
             values[rows] = before + (after - before) * (time[rows] - start) / (stop - start)
         served = time[np.isfinite(values)]
-        return Served(values, self._references(self._near(served.min(), served.max()) if len(served) else []))
+        return CorrectionValues(values, self._references(self._near(served.min(), served.max()) if len(served) else []))
 
     def _sample_layer(self, layer: int, latitude: Floats, longitude: Floats) -> Floats:
         file, step = self._layers[layer]

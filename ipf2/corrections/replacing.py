@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from msgspec import structs
 
-from ipf2.auxiliary.kinds import KINDS, L1B, REPLACING, Auxiliary, CorrectionSource, Wanted
+from ipf2.auxiliary.kinds import KINDS, L1B, REPLACING, Auxiliary, CorrectionSource, TrackPoints
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, Model, Surface, flag_if, has
@@ -46,7 +46,7 @@ def with_given_corrections(records: _Records, models: Models, config: Config) ->
     if (is_fill := has_zero_filled_tide(records)).any():
         needed = _needs(records, "ocean_tide", models, config)
         is_fill &= needed
-        models.note_asked("ocean_tide", needed, np.where(is_fill, np.nan, 0))
+        models.note_needed("ocean_tide", needed, np.where(is_fill, np.nan, 0))
         if config.corrections.flag_zero_tide:
             records = _with_column(records, "ocean_tide", np.where(is_fill, np.nan, records.ocean_tide))
     return records
@@ -82,7 +82,7 @@ def _replaced(records: _Records, kind: str, models: Models, config: Config) -> _
     if kind == "ocean_tide":
         original = np.where(has_zero_filled_tide(records), np.nan, own)
 
-    points = Wanted(records.time, records.nadir_latitude, records.nadir_longitude, original)
+    points = TrackPoints(records.time, records.nadir_latitude, records.nadir_longitude, original)
     values, served = models.from_sources(kind, points, needed)
     values = np.rint(values / 1e-3) * 1e-3  # as the product will store them
     is_new, lists_l1b = np.zeros(len(records), bool), any(source.name == L1B for source in models.sources_of(kind))
@@ -97,7 +97,7 @@ def _replaced(records: _Records, kind: str, models: Models, config: Config) -> _
         others = np.where(is_new & is_asked_for, values, getattr(records, fallback))
         others = np.where(lacking & (not lists_l1b) & needed, np.nan, others)
         records = _with_column(records, fallback, others)
-    models.note_asked(kind, needed, values)
+    models.note_needed(kind, needed, values)
 
     if kind == "altitude":  # the L1b's altitude still positions the waveform
         was_new = has(records.models_called, Model.ALTITUDE) & ~lacking

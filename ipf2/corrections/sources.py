@@ -8,15 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.catalogue.dated_files import MOST_ORIGINS
+from ipf2.auxiliary.catalogue.dated_files import MAX_ORIGINS
 from ipf2.auxiliary.catalogue.grids import Library
-from ipf2.auxiliary.kinds import L1B, REPLACING, Auxiliary, CorrectionSource, Served, Wanted, without_fills
-from ipf2.auxiliary.metadata.quantities import holds_something_else
+from ipf2.auxiliary.kinds import (
+    L1B,
+    REPLACING,
+    Auxiliary,
+    CorrectionSource,
+    CorrectionValues,
+    TrackPoints,
+    without_fills,
+)
+from ipf2.auxiliary.metadata.quantities import is_other_quantity
 from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Floats
-from ipf2.corrections.files import CorrectionFiles, Dated, GridsInTime, Tables
-from ipf2.corrections.tides import TideSource, is_a_model
+from ipf2.corrections.files import CorrectionFiles, FileTimes, GridSource, TableSource
+from ipf2.corrections.tides import TideSource, is_tide_model
 from ipf2.storage.files import digest, note_input, require_file
 from ipf2.storage.finding import files_under
 
@@ -64,7 +72,7 @@ class AuxiliaryData(Library):
         groups: list[_SourceFiles] = []
         for entry in given:
             for dated in self._times_of(entry, files):
-                is_one_of_many = len(given) > MOST_ORIGINS or entry.origin or entry.path != dated.file.path
+                is_one_of_many = len(given) > MAX_ORIGINS or entry.origin or entry.path != dated.file.path
                 for_a_table = groups[-1:] if is_one_of_many else []
                 candidates = groups if dated.is_grid else for_a_table
                 if not (group := next((each for each in candidates if each.accepts(entry, dated)), None)):
@@ -73,9 +81,9 @@ class AuxiliaryData(Library):
                 insort(group.spans, dated.span)
         for first, members, _ in groups:
             with self.tolerating():
-                yield (GridsInTime if members[0].is_grid else Tables)(first, members, files, self.tolerating)
+                yield (GridSource if members[0].is_grid else TableSource)(first, members, files, self.tolerating)
 
-    def _times_of(self, given: Auxiliary, files: CorrectionFiles) -> list[Dated]:
+    def _times_of(self, given: Auxiliary, files: CorrectionFiles) -> list[FileTimes]:
         """Find the times of each file of an input, skipping files of other quantities, such as L1b, in a folder."""
         members, others = [], []
         with self.tolerating():
@@ -85,7 +93,7 @@ class AuxiliaryData(Library):
                 try:
                     members.append(files.dated(file))
                 except InputError as error:
-                    if holds_something_else(error):
+                    if is_other_quantity(error):
                         others.append(error)
                     else:
                         self.problems.setdefault(error.source, error)
@@ -98,10 +106,10 @@ class _SourceFiles(NamedTuple):
     """The files of one source, with the `first` input that they came from and their sorted time spans."""
 
     first: Auxiliary
-    members: list[Dated]
+    members: list[FileTimes]
     spans: list[tuple[float, float]]
 
-    def accepts(self, given: Auxiliary, new: Dated) -> bool:
+    def accepts(self, given: Auxiliary, new: FileTimes) -> bool:
         """True if a new file belongs to this source. A folder is always a source of its own."""
         if self.members[0].is_grid != new.is_grid or self.first.origin != given.origin:
             return False
@@ -113,7 +121,7 @@ class _SourceFiles(NamedTuple):
 
 
 def _is_of_files(given: Auxiliary) -> bool:
-    return given.constant is None and not given.function and str(given.path) != L1B and not is_a_model(given)
+    return given.constant is None and not given.function and str(given.path) != L1B and not is_tide_model(given)
 
 
 def _is_along_track(given: Auxiliary, files: CorrectionFiles) -> bool:
@@ -138,23 +146,23 @@ def _files_in(path: Path) -> list[Path]:
 class _Constant(CorrectionSource):
     reading, may_be_idle = "a constant", True
 
-    def sample(self, points: Wanted) -> Served:
+    def sample(self, points: TrackPoints) -> CorrectionValues:
         values = np.full(len(points.time), self.given.constant, float)
         is_named = np.isfinite(values).any() or self.name.endswith("/")  # NaN stands for files that are for other times
-        return Served(values, [self.reference] if is_named else [])
+        return CorrectionValues(values, [self.reference] if is_named else [])
 
 
 class _Original(CorrectionSource):
     reading, may_be_idle = "the input's own", True
 
-    def sample(self, points: Wanted) -> Served:
-        return Served(points.original)
+    def sample(self, points: TrackPoints) -> CorrectionValues:
+        return CorrectionValues(points.original)
 
 
 class _Function(CorrectionSource):
     reading = "a function"
 
-    def sample(self, points: Wanted) -> Served:
+    def sample(self, points: TrackPoints) -> CorrectionValues:
         function = self.given.function
         assert function
         returned = function(points.time, points.latitude, points.longitude)
@@ -164,7 +172,7 @@ class _Function(CorrectionSource):
                 got = "nothing" if returned is None else f"the shape {values.shape}"
                 raise ValueError(f"it returned {got} for {len(points.time)} records")
             values = without_fills(np.broadcast_to(values, points.time.shape), self.kind)
-        return Served(values, [self.reference._replace(digest=_digest_of(function))])
+        return CorrectionValues(values, [self.reference._replace(digest=_digest_of(function))])
 
 
 def _digest_of(function: object) -> str:

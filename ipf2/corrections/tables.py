@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.kinds import QUANTITIES, usual_step, without_fills
+from ipf2.auxiliary.kinds import QUANTITIES, median_step, without_fills
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError
 from ipf2.core.table import Floats
 from ipf2.core.time import iso
@@ -52,7 +52,7 @@ def read_series(path: Path, hints: Hints) -> AlongTrackValues:
     if kind == "altitude" and len(time) < _ORBIT_ROWS:
         raise ValueError(f"an orbit needs at least {_ORBIT_ROWS} rows")
     time, values = _sorted_unique(time, without_fills(np.concatenate(parts), kind))
-    return AlongTrackValues(time, values, usual_step(time), str(layout))
+    return AlongTrackValues(time, values, median_step(time), str(layout))
 
 
 def _layout(columns: Sequence[TableColumn], given: Given, file_name: str, hints: Hints) -> ColumnMapping:

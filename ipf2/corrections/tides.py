@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.auxiliary.grid import Axis, Between, Grid, interpolate
-from ipf2.auxiliary.kinds import Auxiliary, CorrectionSource, Served, Wanted
+from ipf2.auxiliary.grid import Axis, CellOffsets, Grid, interpolate
+from ipf2.auxiliary.kinds import Auxiliary, CorrectionSource, CorrectionValues, TrackPoints
 from ipf2.auxiliary.projection import projection_of
 from ipf2.core.errors import blaming
 from ipf2.core.header import Reference
@@ -25,7 +25,7 @@ _MINUTES_S = np.arange(0, DAY_S + 1, 60.0)  # linear interpolation is then good 
 _DIGEST_BLOCK_BYTES = 2**14
 
 
-def is_a_model(given: Auxiliary) -> bool:
+def is_tide_model(given: Auxiliary) -> bool:
     """True for a tide model's definition file, or for a name in pyTMD's list, which its folder may also have."""
     path = given.path
     if given.kind not in TIDES:
@@ -80,7 +80,7 @@ class TideSource(CorrectionSource):
             self._amplitudes = np.insert(self._amplitudes, places, amplitudes, axis=1)
             self._cells = np.insert(self._cells, places, new)
 
-    def sample(self, points: Wanted) -> Served:
+    def sample(self, points: TrackPoints) -> CorrectionValues:
         """Predict the tide. As in pyTMD, all four surrounding cells must have a value."""
         between, tide = self._grid.between(points.latitude, points.longitude), np.full(len(points.time), np.nan)
         places = self._places_of(self._corners(between))
@@ -89,9 +89,9 @@ class TideSource(CorrectionSource):
         )
         with blaming(self.given.path):
             tide[between.points] = (local * self._response_at(points.time[between.points])).real.sum(axis=0)
-            return Served(tide, self._references)
+            return CorrectionValues(tide, self._references)
 
-    def _corners(self, between: Between) -> Ints:
+    def _corners(self, between: CellOffsets) -> Ints:
         width, left = self._grid.x.size, between.left
         right = (left + 1) % (self._grid.columns_around or width)
         return np.array([(between.top + down) * width + column for down in (0, 1) for column in (left, right)])

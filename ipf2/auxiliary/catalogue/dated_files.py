@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.catalogue.mosaic import Tile
-from ipf2.auxiliary.dates import When, gap_days, spanning
+from ipf2.auxiliary.dates import TimeCoverage, gap_days, spanning
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.kinds import DATED, Auxiliary
 from ipf2.auxiliary.metadata.known_products import companion_of
-from ipf2.auxiliary.metadata.quantities import holds_something_else
-from ipf2.auxiliary.metadata.times import whens_in_names
+from ipf2.auxiliary.metadata.quantities import is_other_quantity
+from ipf2.auxiliary.metadata.times import dates_in_names
 from ipf2.auxiliary.readers.any_format import GridFile, Opener
 from ipf2.auxiliary.readers.point_lists import KINDS_AS_POINTS
 from ipf2.core.errors import InputError, blaming
@@ -30,17 +30,19 @@ from ipf2.storage.finding import files_under
 
 _SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".bin", ".dbl", ".vrt")
 _TEXT_SUFFIXES = (".txt", ".xyz", ".dat", ".csv", ".asc", ".gz")  # only in a folder with no other grids
-MOST_ORIGINS = 8  # up to this many files of a kind are reported singly; more are taken for a series or tiles
+MAX_ORIGINS = 8  # up to this many files of a kind are reported singly; more are taken for a series or tiles
 
 
-class SetAside(NamedTuple):
+class UnusedFiles(NamedTuple):
     """The files that a job does not use: errors by their source, and intact files with the reason for skipping each."""
 
     problems: dict[str, InputError]
     passed_over: dict[GridFile, str]
 
 
-def files_of(given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], aside: SetAside) -> list[list[GridFile]]:
+def files_of(
+    given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], aside: UnusedFiles
+) -> list[list[GridFile]]:
     """Expand each path of one kind into the files that are usable, as far as their names tell."""
     expanded: list[tuple[Auxiliary, str, list[Path]]] = []
     for entry, (origin, _) in zip(given, origins, strict=True):
@@ -51,11 +53,17 @@ def files_of(given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], asi
             aside.problems.setdefault(error.source, error)
 
     dated = [path for entry, _, paths in expanded for path in paths if entry.constant is None and entry.kind in DATED]
-    whens = defaultdict(When, zip(dated, whens_in_names([path.name for path in dated]), strict=True))
+    coverages = defaultdict(TimeCoverage, zip(dated, dates_in_names([path.name for path in dated]), strict=True))
     groups = [
         [
             GridFile(
-                entry.kind, path, entry.month, entry.constant, entry.named or whens[path], origin, path != entry.path
+                entry.kind,
+                path,
+                entry.month,
+                entry.constant,
+                entry.named or coverages[path],
+                origin,
+                path != entry.path,
             )
             for path in paths
         ]
@@ -79,7 +87,7 @@ def origins_of(given: Sequence[Auxiliary]) -> list[tuple[str, str]]:
     """
     files = [entry.path for entry in given if entry.constant is None and not entry.is_built_in]
     files = [path for path in files if not os.path.isdir(path)]  # noqa: PTH112 (it raises no error)
-    together = {*files} if len(files) > MOST_ORIGINS else set()
+    together = {*files} if len(files) > MAX_ORIGINS else set()
     folder = os.path.commonpath([path.absolute() for path in together]) if together else ""
     names = Counter(path.name for path in {entry.path for entry in given})
 
@@ -132,16 +140,16 @@ class _OpenGrids(NamedTuple):
 class DatedFiles:
     """The time series of files of one kind. Unused files are recorded in `aside`.
 
-    A file is selected by the dates in its name until it is opened, and then by those in its metadata. `whens` holds the
+    A file is selected by the dates in its name until it is opened, and then by those in its metadata. `coverages` holds the
     best known dates of each file.
     """
 
-    def __init__(self, files: list[GridFile], opener: Opener, aside: SetAside) -> None:
+    def __init__(self, files: list[GridFile], opener: Opener, aside: UnusedFiles) -> None:
         self.files, self._opener, self._aside = files, opener, aside
         self._max_age_days = opener.config.concentration_max_age_days
-        self.whens = {file: [file.expected] for file in files}
+        self.coverages = {file: [file.expected] for file in files}
         topic = f"dates and seasons {files and files[0].kind} {opener.config.grids}"
-        self._index = Index(topic, tuple[When, list[When]])  # a file's expected and actual dates
+        self._index = Index(topic, tuple[TimeCoverage, list[TimeCoverage]])  # a file's expected and actual dates
         self._open: dict[GridFile, _OpenGrids] = {}
         self._unchecked = dict.fromkeys(file for file in files if file.constant is None)
         self._errors: dict[GridFile, InputError] = {}
@@ -153,7 +161,7 @@ class DatedFiles:
 
     def vet(self) -> None:
         """Report errors that affect the whole series. An error in one day is reported when a track needs that day."""
-        self._is_usable = self.has_a_good_file()
+        self._is_usable = self.has_usable_file()
         if self._is_usable:
             self._refuse_indistinguishable()
             return
@@ -161,7 +169,7 @@ class DatedFiles:
             if error := self._error_of(file):
                 self._aside.problems.setdefault(error.source, error)
 
-    def has_a_good_file(self) -> bool:
+    def has_usable_file(self) -> bool:
         return any(str(file.path) not in self._aside.problems and not self._error_of(file) for file in self.files)
 
     def near(self, start: float, stop: float, months_around: bool = False) -> list[GridFile]:
@@ -169,7 +177,9 @@ class DatedFiles:
         months = set(utc_months([start, stop]).tolist())
         months |= {0} | {(month + step - 1) % 12 + 1 for month in months for step in (-1, 1) if months_around}
         return [
-            file for file, whens in self.whens.items() if any(self._may_serve(w, start, stop, months) for w in whens)
+            file
+            for file, coverages in self.coverages.items()
+            if any(self._may_serve(w, start, stop, months) for w in coverages)
         ]
 
     def tiles(self, start: float, stop: float) -> list[Tile]:
@@ -185,7 +195,7 @@ class DatedFiles:
         for file in [file for file in (self.files if among is None else among) if file in self._unchecked]:
             expected, actual = self._index.get(file.path) or (None, [])
             if expected == file.expected:
-                self.whens[file] = actual
+                self.coverages[file] = actual
                 self._unchecked.pop(file, None)
             else:
                 self.grids(file, report=False)
@@ -203,14 +213,14 @@ class DatedFiles:
                     self._open[file] = _OpenGrids(grids, owner.pop_all())
             except InputError as error:
                 self._errors[file] = error
-                if self._is_usable and file.is_from_a_folder and holds_something_else(error):
+                if self._is_usable and file.is_from_a_folder and is_other_quantity(error):
                     self._aside.passed_over[file] = error.cause
                 elif report:
                     self._aside.problems.setdefault(error.source, error)
                 return []
-            self.whens[file] = _condensed([grid.when for grid in grids])
+            self.coverages[file] = _condensed([grid.when for grid in grids])
             if file.constant is None:
-                self._index.put(file.path, (file.expected, self.whens[file]))
+                self._index.put(file.path, (file.expected, self.coverages[file]))
         self._open[file] = self._open.pop(file)
         while len(self._open) > _FILES_KEPT_OPEN:
             self._open.pop(next(iter(self._open))).owner.close()
@@ -240,17 +250,17 @@ class DatedFiles:
                     "name them like clim-01.nc or 2021-01-31.nc, or set auxiliary.grids.PATTERN.dates for each"
                 )
                 self._aside.problems[str(folder)] = InputError(folder, cause)
-                self.whens |= {file: [] for file in alike}
+                self.coverages |= {file: [] for file in alike}
 
     def _sharing_a_vague_date(self) -> list[list[GridFile]]:
-        sharing: dict[When, list[GridFile]] = {}
-        for file, (when, *others) in ((file, whens) for file, whens in self.whens.items() if whens):
+        sharing: dict[TimeCoverage, list[GridFile]] = {}
+        for file, (when, *others) in ((file, coverages) for file, coverages in self.coverages.items() if coverages):
             is_vague = not when.period or when.period[1] - when.period[0] > _LONGEST_MONTH_S
             if is_vague and not others and file.constant is None and file not in self._errors:
                 sharing.setdefault(when, []).append(file)
         return [files for files in sharing.values() if len(files) >= _MIN_ALIKE]
 
-    def _may_serve(self, when: When, start: float, stop: float, months: set[int]) -> bool:
+    def _may_serve(self, when: TimeCoverage, start: float, stop: float, months: set[int]) -> bool:
         return gap_days(when.period, start, stop) <= self._max_age_days if when.period else when.month in months
 
     def _tiles(self, start: float, stop: float) -> list[Tile]:
@@ -261,7 +271,9 @@ class DatedFiles:
 
     def _without_far_days(self, files: list[GridFile], times: Floats) -> list[GridFile]:
         """Keep only the nearest days of a daily climatology that has more files for a month than can stay open."""
-        daily = {file: whens[0] for file in files if len(whens := self.whens[file]) == 1 and whens[0].day}
+        daily = {
+            file: coverages[0] for file in files if len(coverages := self.coverages[file]) == 1 and coverages[0].day
+        }
         if len(daily) <= _FILES_KEPT_OPEN:
             return files
         away = {file: when.days_from(times) for file, when in daily.items()}
@@ -269,13 +281,13 @@ class DatedFiles:
         return [file for file in files if file not in away or (away[file] <= limit).any()]
 
 
-def _condensed(whens: list[When]) -> list[When]:
+def _condensed(coverages: list[TimeCoverage]) -> list[TimeCoverage]:
     """Reduce dated layers to their span. A file with several satellites repeats each date."""
-    periods = [when.period for when in whens if when.period]
-    return [When(spanning(periods))] if periods else list(dict.fromkeys(whens))
+    periods = [when.period for when in coverages if when.period]
+    return [TimeCoverage(spanning(periods))] if periods else list(dict.fromkeys(coverages))
 
 
-def _covers(when: When, time: float) -> bool:
+def _covers(when: TimeCoverage, time: float) -> bool:
     return bool(np.isfinite(when.ages_days(np.array([time]), 0)).all())
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.catalogue.mosaic import Tile
 from ipf2.auxiliary.dates import describe_dates
-from ipf2.auxiliary.grid import About, Basis, Codes, Grid
+from ipf2.auxiliary.grid import CodeTable, Evidence, Grid, GridMetadata
 from ipf2.auxiliary.kinds import KINDS
 from ipf2.auxiliary.readers.any_format import GridFile
 
@@ -18,7 +18,7 @@ _DATUMS = {"wgs84": "the WGS84 ellipsoid", "topex": "the TOPEX ellipsoid", "geoi
 _OUTLINE_POINTS = 41
 
 
-class Described(NamedTuple):
+class FileDescription(NamedTuple):
     """A file's description. `status` starts with `used`, `passed over` or `refused`; `facts` are (label, text)."""
 
     source: str
@@ -26,7 +26,7 @@ class Described(NamedTuple):
     facts: Sequence[tuple[str, str]] = ()
 
 
-class Origin(NamedTuple):
+class InputSummary(NamedTuple):
     """An auxiliary input as it was given: a file, a folder, a constant or many files. `reading` is its first file's."""
 
     key: str
@@ -40,10 +40,10 @@ class Origin(NamedTuple):
     is_grid: bool = True
 
 
-def describe_kind(library: Library, kind: str) -> Iterator[Described]:
+def describe_kind(library: Library, kind: str) -> Iterator[FileDescription]:
     """Check the values of each file that was given as this kind, and yield its description."""
     for source in library.sources.get(kind, ()):
-        yield Described(source.name, f"used as {kind}", [("read as", source.reading)])
+        yield FileDescription(source.name, f"used as {kind}", [("read as", source.reading)])
     places: dict[GridFile, str] = {}
     grids: dict[GridFile, list[Grid]] = {}
     for number, (_, mosaic) in enumerate(library.layers.get(kind, ()), 1):
@@ -54,23 +54,23 @@ def describe_kind(library: Library, kind: str) -> Iterator[Described]:
     for file in library.files[kind]:
         own_grids = library.series[kind].grids(file) if kind in library.series else grids.get(file, [])
         for grid in own_grids[:1]:
-            library.look_at(Tile(file, grid))
+            library.check_values(Tile(file, grid))
         if file in library.passed_over:
             continue
         if problem := library.problems.get(str(file.path)):
-            yield Described(problem.source, f"refused: {problem.cause}")
-        elif kind in library.series and not library.series[kind].whens[file]:
-            yield Described(str(file.path), "refused: its dates cannot be told from those of others")
+            yield FileDescription(problem.source, f"refused: {problem.cause}")
+        elif kind in library.series and not library.series[kind].coverages[file]:
+            yield FileDescription(str(file.path), "refused: its dates cannot be told from those of others")
         elif file.constant is not None:
-            yield Described(f"{kind}={file.constant:g}", "used as a constant, everywhere and at any time")
+            yield FileDescription(f"{kind}={file.constant:g}", "used as a constant, everywhere and at any time")
         else:
-            yield Described(str(file.path), "used" + places.get(file, f" as {kind}"), _facts(own_grids))
+            yield FileDescription(str(file.path), "used" + places.get(file, f" as {kind}"), _facts(own_grids))
     for file, reason in library.passed_over.items():
         if file.kind == kind and str(file.path) not in library.problems:
-            yield Described(str(file.path), f"passed over: {reason}")
+            yield FileDescription(str(file.path), f"passed over: {reason}")
 
 
-def origins_in(library: Library) -> list[Origin]:
+def origins_in(library: Library) -> list[InputSummary]:
     """List the auxiliary inputs of a job, except those that were refused entirely."""
     usable, unused = defaultdict[str, list[GridFile]](list), defaultdict[str, list[GridFile]](list)
     for file in library.passed_over:
@@ -83,15 +83,15 @@ def origins_in(library: Library) -> list[Origin]:
     for key, name in library.origins.items():
         files = usable[key]
         if first := _first_tile(library, files):
-            origin = Origin(key, first.file.kind, name, len(files), len(unused[key]), reading_of(first))
+            origin = InputSummary(key, first.file.kind, name, len(files), len(unused[key]), reading_of(first))
             origins.append(
                 origin._replace(dates=_dates_of(library, files), is_constant=first.file.constant is not None)
             )
         elif unused[key] and str(unused[key][0].path) not in library.problems:
             reason = f"passed over, as {library.passed_over[unused[key][0]]}"
-            origins.append(Origin(key, unused[key][0].kind, name, 0, len(unused[key]), reason))
+            origins.append(InputSummary(key, unused[key][0].kind, name, 0, len(unused[key]), reason))
     return origins + [
-        Origin(source.key, kind, source.name, 1, 0, source.reading, is_constant=source.may_be_idle, is_grid=False)
+        InputSummary(source.key, kind, source.name, 1, 0, source.reading, is_constant=source.may_be_idle, is_grid=False)
         for kind, sources in library.sources.items()
         for source in sources
     ]
@@ -109,7 +109,7 @@ def _first_tile(library: Library, files: list[GridFile]) -> Tile | None:
 def _dates_of(library: Library, files: list[GridFile]) -> str:
     if not (series := library.series.get(files[0].kind)) or files[0].constant is not None:
         return ""
-    return f"for {describe_dates({when for file in files for when in series.whens[file]}, in_steps=False)}"
+    return f"for {describe_dates({when for file in files for when in series.coverages[file]}, in_steps=False)}"
 
 
 def reading_of(tile: Tile) -> str:
@@ -118,33 +118,33 @@ def reading_of(tile: Tile) -> str:
 
 
 @lru_cache(maxsize=256)
-def _reading(about: About) -> str:
+def _reading(about: GridMetadata) -> str:
     form = f" as {about.quantity}" if about.quantity not in KINDS else ""
     parts = [
         f"{about.variable}{form} in {_unit(about)}" if about.unit.value else about.variable,
         f"above {_datum(about)}" if about.datum.value else "",
         f"with {_codes(about.codes)}" if about.codes else "",
-        f"dated {about.dated}" if about.dated not in (None, Basis.ASSUMED) else "",
+        f"dated {about.dated}" if about.dated not in (None, Evidence.ASSUMED) else "",
     ]
     return ", ".join(filter(None, parts))
 
 
-def _unit(about: About) -> str:
-    return _with_basis("fractions of 1" if about.unit.value == "1" else about.unit.value, about.unit.basis)
+def _unit(about: GridMetadata) -> str:
+    return _with_evidence("fractions of 1" if about.unit.value == "1" else about.unit.value, about.unit.evidence)
 
 
-def _datum(about: About) -> str:
-    return _with_basis(_DATUMS.get(about.datum.value, about.datum.value), about.datum.basis)
+def _datum(about: GridMetadata) -> str:
+    return _with_evidence(_DATUMS.get(about.datum.value, about.datum.value), about.datum.evidence)
 
 
-def _codes(codes: Codes) -> str:
+def _codes(codes: CodeTable) -> str:
     listed = ", ".join(f"{code} for {meaning.replace('_', ' ')}" for code, meaning in codes.meanings if meaning)
-    return _with_basis(listed or "no codes", codes.basis)
+    return _with_evidence(listed or "no codes", codes.evidence)
 
 
-def _with_basis(text: str, basis: Basis | None) -> str:
+def _with_evidence(text: str, evidence: Evidence | None) -> str:
     """Append the evidence for a property, unless the file itself declares it."""
-    return text if not text or basis in (None, Basis.DECLARED) else f"{text} ({basis})"
+    return text if not text or evidence in (None, Evidence.DECLARED) else f"{text} ({evidence})"
 
 
 def _facts(grids: list[Grid]) -> list[tuple[str, str]]:
@@ -160,7 +160,7 @@ def _facts(grids: list[Grid]) -> list[tuple[str, str]]:
         ("codes", _codes(about.codes) if about.codes else ""),
         ("datum", _datum(about) or "none"),
         ("caveat", about.caveat),
-        ("dates", _with_basis(describe_dates({grid.when for grid in grids}), about.dated)),
+        ("dates", _with_evidence(describe_dates({grid.when for grid in grids}), about.dated)),
         *(fact for grid in places for fact in (("extent", _extent(grid)), ("spacing", _spacing(grid)))),
     ]
     return [(label, text) for label, text in facts if text]

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ipf2.auxiliary.catalogue.dated_files import DatedFiles, SetAside, files_of, origins_of
+from ipf2.auxiliary.catalogue.dated_files import DatedFiles, UnusedFiles, files_of, origins_of
 from ipf2.auxiliary.catalogue.mosaic import Mosaic, Tile, group_by_lattice
 from ipf2.auxiliary.catalogue.static_files import tiles_in_order
 from ipf2.auxiliary.grid import Axis, Cells, Grid
@@ -93,7 +93,7 @@ class Library:
 
     def raise_problems(self) -> None:
         """Raise the first error, for a caller that needs every grid. A bad day in a usable series is ignored."""
-        days = {str(file.path) for series in self.series.values() if series.has_a_good_file() for file in series.files}
+        days = {str(file.path) for series in self.series.values() if series.has_usable_file() for file in series.files}
         for source, problem in self.problems.items():
             if source not in days:
                 raise problem
@@ -104,7 +104,7 @@ class Library:
             if isinstance(problem, UnavailableError):
                 raise problem
 
-    def look_at(self, tile: Tile) -> None:
+    def check_values(self, tile: Tile) -> None:
         """Check a file's values now, by reading one cell, instead of when a track first reaches it."""
         with self.tolerating():
             tile.grid.read(slice(0, 1), slice(0, 1))
@@ -118,7 +118,7 @@ class Library:
         return heights
 
     def _add(self, kind: str, given: list[Auxiliary]) -> None:
-        aside = SetAside(self.problems, self.passed_over)
+        aside = UnusedFiles(self.problems, self.passed_over)
         origins = origins_of(given)
         groups = files_of(given, origins, aside)
         self.origins |= dict(pair for entry, pair in zip(given, origins, strict=True) if not entry.is_built_in)
@@ -133,7 +133,7 @@ class Library:
         tiles = tiles_in_order(kind, groups, partial(self._opener.grids, owner=self._owner), aside, looks)
         self.files[kind] = [file for file in self.files[kind] if file not in self.passed_over]
         for tile in tiles[:_CHECKED_FIRST]:
-            self.look_at(tile)
+            self.check_values(tile)
 
         self.layers[kind] = []
         for joined in group_by_lattice(tiles, keep_order=True):

@@ -61,7 +61,7 @@ class Mosaic:
                 yield self.tiles[i], points
 
     @staticmethod
-    def givers_among(
+    def source_tiles(
         tiles: Sequence[tuple[Tile, Ints]], latitude: Floats, longitude: Floats
     ) -> Iterator[tuple[Tile, Ints]]:
         """Assign each point that has a value to the first tile with one there. `tiles` comes from `tiles_at`."""
@@ -80,7 +80,7 @@ class Mosaic:
             if is_source.any():
                 yield tile, points[is_source]
 
-    def is_damaged_at(self, latitude: Floats, longitude: Floats) -> bool:
+    def is_corrupt_at(self, latitude: Floats, longitude: Floats) -> bool:
         """True if any of these points lies in a tile that could not be read."""
         row, column = self.grid.place(latitude, longitude)
         inside = (row >= 0) & (row <= self._y.size - 1) & (column >= 0) & (column <= self._x.size - 1)

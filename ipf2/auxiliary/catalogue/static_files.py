@@ -10,11 +10,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from ipf2.auxiliary.catalogue.dated_files import SetAside
+from ipf2.auxiliary.catalogue.dated_files import UnusedFiles
 from ipf2.auxiliary.catalogue.mosaic import Tile, group_by_lattice, without_seams
 from ipf2.auxiliary.grid import Cells, Grid
-from ipf2.auxiliary.kinds import HEIGHTS
-from ipf2.auxiliary.metadata.quantities import HEIGHT, holds_something_else, is_named_as_something_else, quantity_in
+from ipf2.auxiliary.kinds import HEIGHT_KINDS
+from ipf2.auxiliary.metadata.quantities import HEIGHT, is_other_quantity, names_other_quantity, quantity_in
 from ipf2.auxiliary.metadata.values import ImplausibleError, patches_of
 from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.core.errors import InputError
@@ -34,20 +34,20 @@ _OpenFile = Callable[[GridFile], list[Grid]]
 
 
 def tiles_in_order(
-    kind: str, given: Sequence[list[GridFile]], open_file: _OpenFile, aside: SetAside, looks: Index[str]
+    kind: str, given: Sequence[list[GridFile]], open_file: _OpenFile, aside: UnusedFiles, looks: Index[str]
 ) -> list[Tile]:
     """Open the files of each given path as tiles. Paths keep their order, and within a folder the finest is first."""
     groups = [_tiles_of(files, open_file, aside) for files in given]
     if kind == "dem":
         _set_companions_aside([tile for group in groups for tile in group], aside, looks)
     groups = [_without_other_quantities(group, aside) for group in groups]
-    if kind in HEIGHTS:
+    if kind in HEIGHT_KINDS:
         joined = iter(without_seams([tile for group in groups for tile in group]))
         groups = [[next(joined) for _ in group] for group in groups]
     return [tile for group in groups for tile in _finest_first(group)]
 
 
-def _tiles_of(files: list[GridFile], open_file: _OpenFile, aside: SetAside) -> list[Tile]:
+def _tiles_of(files: list[GridFile], open_file: _OpenFile, aside: UnusedFiles) -> list[Tile]:
     """Open files as tiles, skipping the other quantities that a folder may hold beside its grids."""
     tiles, errors = list[Tile](), dict[GridFile, InputError]()
     for file in files:
@@ -57,14 +57,14 @@ def _tiles_of(files: list[GridFile], open_file: _OpenFile, aside: SetAside) -> l
             errors[file] = error
 
     for file, failure in errors.items():
-        if tiles and holds_something_else(failure):
+        if tiles and is_other_quantity(failure):
             aside.passed_over[file] = failure.cause
         else:
             aside.problems.setdefault(failure.source, failure)
     return tiles
 
 
-def _set_companions_aside(tiles: list[Tile], aside: SetAside, looks: Index[str]) -> None:
+def _set_companions_aside(tiles: list[Tile], aside: UnusedFiles, looks: Index[str]) -> None:
     for file, reason in _companions_among(tiles, looks).items():
         if isinstance(reason, InputError):
             aside.problems.setdefault(reason.source, reason)
@@ -72,11 +72,11 @@ def _set_companions_aside(tiles: list[Tile], aside: SetAside, looks: Index[str])
     looks.save()
 
 
-def _without_other_quantities(tiles: list[Tile], aside: SetAside) -> list[Tile]:
+def _without_other_quantities(tiles: list[Tile], aside: UnusedFiles) -> list[Tile]:
     """Skip the unlabelled files of a folder whose names say that they hold another quantity."""
     tiles = [tile for tile in tiles if tile.file not in aside.passed_over]
     unlabelled = (file for file, grid in tiles if not quantity_in(grid.about.variable))
-    others = {file for file in unlabelled if is_named_as_something_else(file.path.stem)}
+    others = {file for file in unlabelled if names_other_quantity(file.path.stem)}
     if len(kept := [tile for tile in tiles if tile.file not in others]) in (0, len(tiles)):
         return tiles
     aside.passed_over.update(
@@ -122,7 +122,7 @@ def _cleared_by_comparison(tiles: dict[GridFile, Tile], appearance: dict[GridFil
     if not (dem := next((file for file in tiles if not appearance[file]), None)):
         return {}
     cleared = {}
-    for file in (file for file in tiles if appearance[file] and not is_named_as_something_else(file.path.stem)):
+    for file in (file for file in tiles if appearance[file] and not names_other_quantity(file.path.stem)):
         is_low = appearance[file] == _LOW
         if is_low or _words_for_height(file) >= _words_for_height(dem):  # most companions need not be read again
             with suppress(InputError, ValueError):  # it is corrupt, or too narrow to have slopes
@@ -182,7 +182,7 @@ def _dems_among(tiles: list[Tile], appearance: dict[GridFile, str]) -> list[Grid
 def _words_for_height(file: GridFile) -> int:
     words = re.findall(r"[a-z]+", file.path.stem.lower())
     count = sum(quantity_in(word) == HEIGHT or word in ("surface", "elev") for word in words)
-    return -1 if is_named_as_something_else(file.path.stem) else count
+    return -1 if names_other_quantity(file.path.stem) else count
 
 
 def _cached_appearance(tile: Tile, looks: Index[str]) -> str:

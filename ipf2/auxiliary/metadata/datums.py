@@ -41,7 +41,7 @@ class SpatialReference(NamedTuple):
     is_raster: bool = False
 
 
-class Vertical(NamedTuple):
+class VerticalAxis(NamedTuple):
     datum: str = ""
     unit: str = ""
 
@@ -80,15 +80,15 @@ def topex_above_wgs84(latitude: Floats, longitude: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def vertical_crs(description: str) -> Vertical:
+def vertical_crs(description: str) -> VerticalAxis:
     """Return the datum and unit of a CRS's vertical axis, if it has one."""
     if not (crs := _parsed(description)) or len(crs.axis_info) < 3:
-        return Vertical()
+        return VerticalAxis()
     name = next((part.name.lower() for part in crs.sub_crs_list if part.is_vertical), "ellipsoid")
     unit = crs.axis_info[2].unit_name
     if re.search(r"ellipsoid|wgs.?84", name):
-        return Vertical(_ellipsoid_of(description), unit)
-    return Vertical("" if "unknown" in name else "geoid", unit)
+        return VerticalAxis(_ellipsoid_of(description), unit)
+    return VerticalAxis("" if "unknown" in name else "geoid", unit)
 
 
 def _stated_datums(variable: Variable, labels: dict[str, Any]) -> set[str]:

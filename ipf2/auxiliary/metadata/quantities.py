@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple, NoReturn
 
-from ipf2.auxiliary.dates import ANY_TIME, When
-from ipf2.auxiliary.grid import Basis, Codes, Fact
-from ipf2.auxiliary.kinds import HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, REPLACING, SLOPE_COMPONENTS
+from ipf2.auxiliary.dates import ANY_TIME, TimeCoverage
+from ipf2.auxiliary.grid import Attribution, CodeTable, Evidence
+from ipf2.auxiliary.kinds import HEIGHT_KINDS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, REPLACING, SLOPE_COMPONENTS
 from ipf2.core.errors import InputError
 from ipf2.settings.config import GridSettings
 from ipf2.storage.netcdf import Variable
@@ -46,7 +46,7 @@ class OtherQuantityError(ValueError):
     """The file is intact, but holds a different quantity from the one asked for."""
 
 
-def holds_something_else(error: InputError) -> bool:
+def is_other_quantity(error: InputError) -> bool:
     return isinstance(error.__cause__, OtherQuantityError)
 
 
@@ -56,9 +56,9 @@ class Hints(NamedTuple):
     kind: str  # empty for a grid that is not auxiliary data
     settings: GridSettings
     file_name: str = ""
-    named: When = ANY_TIME
+    named: TimeCoverage = ANY_TIME
     month: int = 0
-    floating: Codes = Codes((), Basis.ASSUMED)  # from auxiliary.floating_ice_values
+    floating: CodeTable = CodeTable((), Evidence.ASSUMED)  # from auxiliary.floating_ice_values
     may_span_years: bool = False  # a multi-year mean can be plotted, but is not valid for any one date
 
     @property
@@ -70,10 +70,10 @@ class Hints(NamedTuple):
         return f"set auxiliary.grids.{self.kind}.{setting}" if self.kind else f"check its {setting}"
 
 
-def settled(setting: str, declared: str, known: str = "", usual: str = "") -> Fact:
+def by_precedence(setting: str, declared: str, known: str = "", usual: str = "") -> Attribution:
     """Return the first of these values that is not empty, with its level of evidence."""
-    candidates = zip((setting, declared, known, usual), Basis, strict=True)
-    return next((Fact(value, basis) for value, basis in candidates if value), Fact())
+    candidates = zip((setting, declared, known, usual), Evidence, strict=True)
+    return next((Attribution(value, evidence) for value, evidence in candidates if value), Attribution())
 
 
 def quantity_in(text: str) -> str:
@@ -101,10 +101,10 @@ def declared_quantity(variable: Variable) -> str:
 def _is_of_kind(quantity: str, kind: str) -> bool:
     if kind == "ice_type":
         return quantity in (kind, ICE_AGE, MULTI_YEAR_SHARE)
-    return quantity == kind or (quantity == HEIGHT and kind in HEIGHTS)
+    return quantity == kind or (quantity == HEIGHT and kind in HEIGHT_KINDS)
 
 
-def choose(variables: Sequence[Variable], known: str, hints: Hints) -> list[Variable]:
+def choose_variables(variables: Sequence[Variable], known: str, hints: Hints) -> list[Variable]:
     """Choose the variables to read, in reverse order of name. `known` is a known product's pattern for them."""
     if wanted := hints.settings.variable:
         if not (named := _matching(variables, wanted)) and wanted in SLOPE_COMPONENTS:
@@ -136,7 +136,7 @@ def choose(variables: Sequence[Variable], known: str, hints: Hints) -> list[Vari
     )
 
 
-def is_named_as_something_else(file_name: str) -> bool:
+def names_other_quantity(file_name: str) -> bool:
     """True if the last meaningful word of a file name is another quantity, as in `dem_error.tif`."""
     quantities = list(filter(None, map(quantity_in, re.findall(r"[a-z]+", file_name.lower()))))
     return bool(quantities) and quantities[-1] in (_OTHER, _STATISTIC, "snow_density")

@@ -13,7 +13,7 @@ from ipf2.auxiliary.dates import (
     ANY_TIME,
     LONGEST_YEAR_S,
     Period,
-    When,
+    TimeCoverage,
     day_of,
     day_of_any_year,
     moment_of,
@@ -21,7 +21,7 @@ from ipf2.auxiliary.dates import (
     spanning,
     year_of,
 )
-from ipf2.auxiliary.grid import Basis
+from ipf2.auxiliary.grid import Evidence
 from ipf2.auxiliary.metadata.quantities import Hints
 from ipf2.core.time import DAY_S, MONTHS, next_period
 
@@ -84,50 +84,50 @@ _FIRST_REAL_YEAR = 1901  # a climatology is often dated in year 1 or 1900
 _CLIMATOLOGY = "climatology"
 
 
-class Declared(NamedTuple):
+class DeclaredTimes(NamedTuple):
     """The times that a file declares for its layers. Each list is empty, or has an entry for every layer."""
 
     moments: Sequence[datetime] = ()
     periods: Sequence[Period] = ()
-    seasons: Sequence[When] = ()  # with no year
+    seasons: Sequence[TimeCoverage] = ()  # with no year
     is_climatology: bool = False  # by CF's attributes
     may_be_months: bool = False  # by the name of their dimension
     is_monthly: bool = False  # by its attributes
     titles: Sequence[str] = ()  # of the file and of the variable
 
 
-def times_of(steps: int, declare: Callable[[], Declared], hints: Hints) -> tuple[list[When], Basis]:
+def times_of(steps: int, declare: Callable[[], DeclaredTimes], hints: Hints) -> tuple[list[TimeCoverage], Evidence]:
     """Return the time coverage of each layer, and the evidence for it.
 
     `declare` reads the file's own dates, and raises `ValueError` if it cannot interpret them.
     """
     setting, named = hints.settings.dates.strip().lower(), hints.named
     if setting and setting != _CLIMATOLOGY:
-        return _as_set(setting, steps, hints), Basis.SET
+        return _as_set(setting, steps, hints), Evidence.SET
     ambiguous = _ambiguous_date(hints.file_name) if named == ANY_TIME else ""
     if ambiguous and setting:
-        named, ambiguous = when_in_name(hints.file_name), ""
+        named, ambiguous = date_in_name(hints.file_name), ""
     if steps == 1 and (month := hints.month or (setting and named.month)):
-        return [When(month=month, day=named.day)], Basis.SET
+        return [TimeCoverage(month=month, day=named.day)], Evidence.SET
     try:
         declared = declare()
     except ValueError as error:
         raise ValueError(f"{error}; {hints.advice('dates')}") from None
 
-    if whens := _as_declared(declared, bool(setting), hints):
-        return whens, Basis.SET if setting else Basis.DECLARED
+    if coverages := _as_declared(declared, bool(setting), hints):
+        return coverages, Evidence.SET if setting else Evidence.DECLARED
     if steps == len(MONTHS) and (setting or declared.may_be_months):
-        return [When(month=month) for month in range(1, steps + 1)], Basis.ASSUMED
+        return [TimeCoverage(month=month) for month in range(1, steps + 1)], Evidence.ASSUMED
     if steps > 1:
         raise ValueError(f"its {steps} layers have no dates; {hints.advice('dates')}")
     if ambiguous:
         raise ValueError(f"it has no dates, and {ambiguous} in its name may be no date; {hints.advice('dates')}")
     if named.period and (setting or _says_climatology(hints.file_name)):  # the year is nominal, or the data's
         named = _season(moment_of(named.period[0] + 1)) if _length_s(named.period) < 32 * DAY_S else ANY_TIME
-    return [named], Basis.ASSUMED if named == ANY_TIME else Basis.NAMED
+    return [named], Evidence.ASSUMED if named == ANY_TIME else Evidence.NAMED
 
 
-def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) -> list[When]:
+def _as_declared(declared: DeclaredTimes, is_set_as_climatology: bool, hints: Hints) -> list[TimeCoverage]:
     """Return the coverage that the file declares for each layer, or an empty list."""
     moments, periods, named = declared.moments, declared.periods, hints.named
     if declared.seasons or not (moments or periods):
@@ -142,11 +142,11 @@ def _as_declared(declared: Declared, is_set_as_climatology: bool, hints: Hints) 
     moments = moments or [moment_of((start + stop) / 2) for start, stop in periods]
     if is_set_as_climatology or _is_a_climatology(declared, moments, hints.file_name):
         return _seasons_of(moments, hints)
-    named = when_in_name(hints.file_name) if named == ANY_TIME else named  # an ambiguous month may match the time
-    return [When(period) for period in periods or _periods_around(moments, declared.is_monthly, named)]
+    named = date_in_name(hints.file_name) if named == ANY_TIME else named  # an ambiguous month may match the time
+    return [TimeCoverage(period) for period in periods or _periods_around(moments, declared.is_monthly, named)]
 
 
-def _is_a_climatology(declared: Declared, moments: Sequence[datetime], file_name: str) -> bool:
+def _is_a_climatology(declared: DeclaredTimes, moments: Sequence[datetime], file_name: str) -> bool:
     if declared.is_climatology or moments[0].year < _FIRST_REAL_YEAR:
         return True
     if not _is_within_a_year(moments):  # a long series may well name the climatology that went into it
@@ -157,7 +157,7 @@ def _is_a_climatology(declared: Declared, moments: Sequence[datetime], file_name
     return has_a_month and any(map(_says_climatology, (file_name, *declared.titles)))
 
 
-def _seasons_of(moments: Sequence[datetime], hints: Hints) -> list[When]:
+def _seasons_of(moments: Sequence[datetime], hints: Hints) -> list[TimeCoverage]:
     if len(moments) == 1 and hints.named.month not in (0, moments[0].month):
         conflict = f"its time is in month {moments[0].month}, and its name says month {hints.named.month}"
         raise ValueError(f"{conflict}; to go by the name, {hints.advice('dates')} to {_CLIMATOLOGY}")
@@ -166,26 +166,26 @@ def _seasons_of(moments: Sequence[datetime], hints: Hints) -> list[When]:
     return seasons
 
 
-def _periods_around(moments: Sequence[datetime], is_monthly: bool, named: When) -> list[Period]:
+def _periods_around(moments: Sequence[datetime], is_monthly: bool, named: TimeCoverage) -> list[Period]:
     """Expand each time without bounds to its day, or to its month if the metadata, steps or name are monthly."""
     if len(moments) == 1:
-        is_monthly |= named.period == month_of(moments[0]) or named == When(month=moments[0].month)
+        is_monthly |= named.period == month_of(moments[0]) or named == TimeCoverage(month=moments[0].month)
     else:
         is_monthly = np.diff(sorted(day_of(moment)[0] for moment in moments)).min() > _MONTH_S
     return [month_of(moment) if is_monthly else day_of(moment) for moment in moments]
 
 
-def _as_set(setting: str, steps: int, hints: Hints) -> list[When]:
+def _as_set(setting: str, steps: int, hints: Hints) -> list[TimeCoverage]:
     """Apply the setting `dates`. Several layers divide its range by the day, the month or the year."""
     if setting[0].isdigit():
         ends = [np.datetime64(end) for end in setting.split("/")]
         days = np.arange(ends[0].astype("M8[D]"), next_period(ends[-1]).astype("M8[D]")).astype("M8[s]").tolist()
         one_period, years = [spanning([day_of(days[0]), day_of(days[-1])])], (year_of(day.year) for day in days)
         for periods in (one_period, map(day_of, days), map(month_of, days), years):
-            if len(whens := list(dict.fromkeys(map(When, periods)))) == steps:
-                return whens
+            if len(coverages := list(dict.fromkeys(map(TimeCoverage, periods)))) == steps:
+                return coverages
     elif steps == 1:
-        return [when_in_name(setting)]
+        return [date_in_name(setting)]
     raise ValueError(f"it has {steps} layers; {hints.advice('dates')} to a range of so many days, months or years")
 
 
@@ -194,7 +194,7 @@ def _says_climatology(text: str) -> bool:
     return bool(_CLIMATOLOGY_IN_NAME.search(_SOURCES.split(text.lower())[0]))
 
 
-def when_in_name(name: str) -> When:
+def date_in_name(name: str) -> TimeCoverage:
     """Parse the date in a file name: a day, month, year or range, or else a month (and day) of any year."""
     text = _normalised(name)
     season = next(filter(None, (_only_season(form, text) for form in _SEASONS)), None)
@@ -202,24 +202,24 @@ def when_in_name(name: str) -> When:
         return season
     for form in _DATES:
         if periods := list(filter(None, map(_period, form.finditer(text)))):
-            return When(spanning(periods))
+            return TimeCoverage(spanning(periods))
     return season or _years_in(text)
 
 
-def whens_in_names(names: Sequence[str]) -> list[When]:
+def dates_in_names(names: Sequence[str]) -> list[TimeCoverage]:
     """Parse the dates in a set of file names. Names that differ only in a number show if it is a month or a day."""
     alone = _unambiguous_dates(names)
     undated = [
         _normalised(name) for name, when in zip(names, alone, strict=True) if not when.period or _says_climatology(name)
     ]
-    together: dict[str, When] = {}
+    together: dict[str, TimeCoverage] = {}
     for form, min_files in _VARYING:
         for siblings in (each for each in _siblings(form, undated) if len(each) >= min_files):
             together = siblings | together
     for siblings in _siblings(
         _MONTH_NUMBER, [text for text in undated if text not in together and not re.search(_WORD, text)]
     ):
-        if len(siblings) >= _MIN_MONTHS and {When(month=1), When(month=12)} <= set(siblings.values()):
+        if len(siblings) >= _MIN_MONTHS and {TimeCoverage(month=1), TimeCoverage(month=12)} <= set(siblings.values()):
             together |= siblings
     return [together.get(_normalised(name), when) for name, when in zip(names, alone, strict=True)]
 
@@ -231,7 +231,7 @@ def _ambiguous_date(name: str) -> str:
     if len(months) == 1 and _may_be_a_name(months[0]):
         suspects += months
     for match in suspects:
-        if when_in_name(f"{stem[: match.start()]}#{stem[match.end() :]}") != when_in_name(stem):
+        if date_in_name(f"{stem[: match.start()]}#{stem[match.end() :]}") != date_in_name(stem):
             return match[0]
     return ""
 
@@ -242,30 +242,30 @@ def _may_be_a_name(month: re.Match[str]) -> bool:
     before, after = stem[: month.start()], stem[month.end() :]
     if not before:
         return bool(re.match(r"[-_. ]+\w" if word.isupper() else r"[-_. ]+[A-Za-z]", after))
-    when = when_in_name(stem)
+    when = date_in_name(stem)
     if when.period or when.day or re.search(f"{_MARK}$", before.lower()):
         return False
     is_an_acronym = word.isupper() and not stem.isupper()
     return is_an_acronym or bool(word.istitle() and re.match(r"[-_ ][A-Z][a-z]", after))
 
 
-def _unambiguous_dates(names: Sequence[str]) -> list[When]:
+def _unambiguous_dates(names: Sequence[str]) -> list[TimeCoverage]:
     """Parse each name, accepting an ambiguous date only if it varies among names that are otherwise alike."""
     ambiguous = {name: part for name in names if (part := _ambiguous_date(name))}
     shapes = {name: re.sub(rf"{_WORD}|\d", "", name.lower()) for name in ambiguous}
     variants = Counter(shape for shape, _ in {(shapes[name], part) for name, part in ambiguous.items()})
-    return [ANY_TIME if name in ambiguous and variants[shapes[name]] < 2 else when_in_name(name) for name in names]
+    return [ANY_TIME if name in ambiguous and variants[shapes[name]] < 2 else date_in_name(name) for name in names]
 
 
-def _years_in(text: str) -> When:
+def _years_in(text: str) -> TimeCoverage:
     """Parse years that are joined to a word. A month in the name takes precedence, as in `warren1999_march`."""
     periods = [year_of(int(match["year"])) for match in _JOINED_YEAR.finditer(text)]
-    return When(spanning(periods)) if periods else ANY_TIME
+    return TimeCoverage(spanning(periods)) if periods else ANY_TIME
 
 
-def _siblings(form: re.Pattern[str], texts: Sequence[str]) -> list[dict[str, When]]:
+def _siblings(form: re.Pattern[str], texts: Sequence[str]) -> list[dict[str, TimeCoverage]]:
     """Return the sets of names that are the same except for one match of `form`."""
-    sets: dict[tuple[str, str], dict[str, When]] = {}
+    sets: dict[tuple[str, str], dict[str, TimeCoverage]] = {}
     for text in texts:
         for match in form.finditer(text):
             if season := _season_in_name(match):
@@ -294,20 +294,20 @@ def _period(match: re.Match[str]) -> Period | None:
     return None
 
 
-def _season_in_name(match: re.Match[str]) -> When | None:
+def _season_in_name(match: re.Match[str]) -> TimeCoverage | None:
     _, month, day, day_of_year = _parts(match)
     if month:
-        return When(month=month, day=day if day <= 31 else 0)
+        return TimeCoverage(month=month, day=day if day <= 31 else 0)
     return day_of_any_year(min(day_of_year, 365)) if 1 <= day_of_year <= 366 else None
 
 
-def _only_season(form: re.Pattern[str], text: str) -> When | None:
+def _only_season(form: re.Pattern[str], text: str) -> TimeCoverage | None:
     seasons = {_season_in_name(match) for match in form.finditer(text)}
     return seasons.pop() if len(seasons) == 1 else None
 
 
-def _season(moment: datetime) -> When:
-    return When(month=moment.month, day=moment.day)
+def _season(moment: datetime) -> TimeCoverage:
+    return TimeCoverage(month=moment.month, day=moment.day)
 
 
 def _is_within_a_year(moments: Sequence[datetime]) -> bool:

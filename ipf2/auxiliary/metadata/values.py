@@ -8,11 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.grid import About, Basis, Cells, Codes, Fact, Grid
-from ipf2.auxiliary.kinds import CODED, HEIGHTS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, QUANTITIES, REPLACING
+from ipf2.auxiliary.grid import Attribution, Cells, CodeTable, Evidence, Grid, GridMetadata
+from ipf2.auxiliary.kinds import (
+    CODED_KINDS,
+    HEIGHT_KINDS,
+    ICE_AGE,
+    KINDS,
+    MULTI_YEAR_SHARE,
+    QUANTITIES,
+    REPLACING,
+)
 from ipf2.auxiliary.metadata.datums import SpatialReference, declared_datum, vertical_crs
 from ipf2.auxiliary.metadata.known_products import KnownProduct
-from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, declared_quantity, settled
+from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, by_precedence, declared_quantity
 from ipf2.core.table import Bools
 from ipf2.core.units import SHARES, conversion, is_known
 from ipf2.storage.netcdf import Variable
@@ -34,36 +42,36 @@ _REQUIRED_CLASSES = {"ice_type": {"first_year", "multi_year"}, "mask": {"floatin
 _PROSE = ("long_name", "flag_descriptions", "description", "comment")
 
 
-class Meaning(NamedTuple):
+class Interpretation(NamedTuple):
     """The interpretation of a variable. `factor` converts unpacked values to SI, and `voids` are no-data values."""
 
-    about: About
+    about: GridMetadata
     factor: float
     voids: list[float]
 
 
-def meaning_of(
+def interpret(
     variable: Variable, frame: SpatialReference, product: KnownProduct, hints: Hints, usual_unit: str = ""
-) -> Meaning:
+) -> Interpretation:
     """Work out a variable's quantity, unit, codes and datum. `usual_unit` is the format's conventional unit."""
     kind, settings = hints.kind, hints.settings
     quantity = _form_of_ice_type(variable, hints) if kind == "ice_type" else kind
-    about = About(variable.name, quantity, product=product.name)
+    about = GridMetadata(variable.name, quantity, product=product.name)
     voids = [] if settings.nodata is None else [settings.nodata]
-    if quantity in CODED:
+    if quantity in CODED_KINDS:
         is_known = bool(product.name) or variable.name.lower() in KINDS[kind].names
-        return Meaning(about._replace(codes=_codes_of(variable, frame.attributes, is_known, hints)), 1.0, voids)
+        return Interpretation(about._replace(codes=_codes_of(variable, frame.attributes, is_known, hints)), 1.0, voids)
 
     usual_unit = "m" if kind in REPLACING else {"snow_density": "kg/m3"}.get(kind, usual_unit)
-    unit = settled(settings.units, _declared_unit(variable, frame, hints), product.settings.units, usual_unit)
-    if kind in HEIGHTS:
+    unit = by_precedence(settings.units, _declared_unit(variable, frame, hints), product.settings.units, usual_unit)
+    if kind in HEIGHT_KINDS:
         declared = "" if settings.reference else declared_datum(variable, frame, hints)
-        about = about._replace(datum=settled(settings.reference, declared, product.settings.reference, "wgs84"))
+        about = about._replace(datum=by_precedence(settings.reference, declared, product.settings.reference, "wgs84"))
 
     # An age may list its classes among its flags.
     ages = [code for code, words in _flag_meanings(variable) if quantity == ICE_AGE and re.search("year|old", words)]
     voids += np.setdiff1d(variable.numbers("flag_values"), ages).tolist()
-    return Meaning(about._replace(unit=unit), _factor(unit, quantity, hints), voids)
+    return Interpretation(about._replace(unit=unit), _factor(unit, quantity, hints), voids)
 
 
 def _form_of_ice_type(variable: Variable, hints: Hints) -> str:
@@ -79,7 +87,7 @@ def _form_of_ice_type(variable: Variable, hints: Hints) -> str:
 
 
 def _declared_unit(variable: Variable, frame: SpatialReference, hints: Hints) -> str:
-    unit, of_crs = variable.text("units"), vertical_crs(frame.crs).unit if hints.kind in HEIGHTS else ""
+    unit, of_crs = variable.text("units"), vertical_crs(frame.crs).unit if hints.kind in HEIGHT_KINDS else ""
     if unit and of_crs and conversion(unit, of_crs) not in (None, 1) and not hints.settings.units and frame.is_raster:
         raise ValueError(f"its unit is {unit}, and that of its CRS {of_crs}; {hints.advice('units')}")
     is_a_fraction = (
@@ -88,7 +96,7 @@ def _declared_unit(variable: Variable, frame: SpatialReference, hints: Hints) ->
     return unit or of_crs or ("1" if is_a_fraction else "")
 
 
-def _factor(unit: Fact, quantity: str, hints: Hints) -> float:
+def _factor(unit: Attribution, quantity: str, hints: Hints) -> float:
     units, spelt = QUANTITIES[quantity].units, unit.value.strip().lower()
     spelt = "1" if re.match(r"fraction|\(?0 ?- ?1\)?$", spelt) and units is SHARES else spelt
     if spelt not in units:
@@ -97,18 +105,18 @@ def _factor(unit: Fact, quantity: str, hints: Hints) -> float:
     return units[spelt]
 
 
-def _codes_of(variable: Variable, of_file: Mapping[str, Any], is_known: bool, hints: Hints) -> Codes:
+def _codes_of(variable: Variable, of_file: Mapping[str, Any], is_known: bool, hints: Hints) -> CodeTable:
     """Return the code table of an ice type or mask. `is_known` means that it has an OSI SAF file or variable name."""
     if hints.settings.codes:
-        return Codes(tuple(hints.settings.codes.items()), Basis.SET)
-    if hints.kind == "mask" and hints.floating.basis == Basis.SET:
+        return CodeTable(tuple(hints.settings.codes.items()), Evidence.SET)
+    if hints.kind == "mask" and hints.floating.evidence == Evidence.SET:
         return hints.floating
 
     prose = "; ".join(variable.text(name) for name in _PROSE)
     for listed in (_flag_meanings(variable), *_code_lists_in(prose), *_code_lists_in(str(of_file.get("comment", "")))):
         declared = tuple((code, _class_of(words, hints.kind)) for code, words in listed)
         if _REQUIRED_CLASSES[hints.kind] & {meaning for _, meaning in declared}:
-            return Codes(declared, Basis.DECLARED)
+            return CodeTable(declared, Evidence.DECLARED)
     if words := variable.text("flag_meanings"):
         raise ValueError(
             f"its flag_meanings, {words!r}, do not give the codes that are needed; {_advice_on_codes(hints)}"
@@ -119,7 +127,7 @@ def _codes_of(variable: Variable, of_file: Mapping[str, Any], is_known: bool, hi
     if re.search(r"\b\d\b", prose) and _class_of(prose, hints.kind) not in ("", "open_water"):
         raise ValueError(f"it explains its codes in words that are not understood; {_advice_on_codes(hints)}")
     if is_known:
-        return Codes(OSI_SAF, Basis.NAMED)
+        return CodeTable(OSI_SAF, Evidence.NAMED)
     raise ValueError(f"it does not say whether it holds codes, an age or a share; {_advice_on_codes(hints)}")
 
 
@@ -135,7 +143,7 @@ def _flag_meanings(variable: Variable) -> list[tuple[int, str]]:
     return [(int(value), words) for value, words in zip(values, meanings, strict=False) if len(values) == len(meanings)]
 
 
-def decoded(cells: Cells, about: About) -> Cells:
+def decoded(cells: Cells, about: GridMetadata) -> Cells:
     """Decode an ice type to a multi-year ice fraction, and a mask to 1 on floating ice. Other grids are unchanged."""
     if about.quantity == ICE_AGE:  # ice in its first year has an age of up to 1
         return np.select([cells > 1, cells > 0, cells == 0], [1, 0, NO_ICE], np.nan).astype(np.float32)
@@ -199,7 +207,7 @@ def patches_of(grid: Grid) -> list[Cells]:
     return [grid.read(*at) for at in product(parts(grid.y.size), parts(grid.x.size))]
 
 
-def require_bounds(values: Cells, about: About, hints: Hints) -> None:
+def require_bounds(values: Cells, about: GridMetadata, hints: Hints) -> None:
     """Raise `ImplausibleError` if the values are so far out of bounds, or so small, that their unit must be wrong."""
     quantity = QUANTITIES[about.quantity]
     (low, high), per_unit = quantity.bounds, quantity.units.get(about.unit.value.lower(), 1.0)
@@ -210,18 +218,18 @@ def require_bounds(values: Cells, about: About, hints: Hints) -> None:
     is_spread = len(np.unique(outside)) > _MAX_CODES and len(outside) > _MAX_OUTLIER_SHARE * nonzero
     is_all = 0 < len(outside) == nonzero and np.abs(outside).min() / per_unit < _MIN_VOID
     peak = inside[np.abs(inside) < _MIN_VOID * per_unit].max(initial=0)
-    is_tiny = per_unit < 1 and about.unit.basis != Basis.SET and 0 < peak < _MIN_PEAK.get(about.quantity, 0)
+    is_tiny = per_unit < 1 and about.unit.evidence != Evidence.SET and 0 < peak < _MIN_PEAK.get(about.quantity, 0)
     if is_spread or is_all or (is_tiny and peak == inside.max()):
         ends = f"{values.min() / per_unit:.6g} to {values.max() / per_unit:.6g}"
         cause = f"its values run from {ends} in the unit {about.unit.value}, and cannot be those of {hints.kind}"
         raise ImplausibleError(f"{cause}; is its unit right? If not, {hints.advice('units')}")
 
 
-def _require_codes(values: Cells, codes: Codes, hints: Hints) -> None:
+def _require_codes(values: Cells, codes: CodeTable, hints: Hints) -> None:
     advice = _advice_on_codes(hints)
     if np.count_nonzero(values % 1) > _MAX_OUTLIER_SHARE * np.count_nonzero(values):
         raise ImplausibleError(f"its values are not whole numbers, as codes are; {advice}")
-    if hints.kind == "mask" or codes.basis == Basis.SET:  # they may list only the codes that matter
+    if hints.kind == "mask" or codes.evidence == Evidence.SET:  # they may list only the codes that matter
         return
 
     used = values[(values > 0) & (values < _MIN_VOID // 2)]
@@ -229,24 +237,29 @@ def _require_codes(values: Cells, codes: Codes, hints: Hints) -> None:
     if len(unknown) > _MAX_OUTLIER_SHARE * len(used):
         listed = ", ".join(f"{code:g}" for code in np.unique(unknown)[:_MAX_CODES])
         raise ImplausibleError(f"it holds the codes {listed}, and does not say what they mean; {advice}")
-    if codes.basis == Basis.NAMED and len(used) and used.max() == 1 and not hints.file_name.startswith("ice_type_"):
+    if (
+        codes.evidence == Evidence.NAMED
+        and len(used)
+        and used.max() == 1
+        and not hints.file_name.startswith("ice_type_")
+    ):
         raise ImplausibleError(f"it holds no code above 1, and does not say what 1 means; {advice}")
 
 
 # The minimum step from the rim of a hole to its fill value. Smaller steps are coasts, ice fronts and real pits.
-LEAST_STEP_M = {"dem": 30.0, "mss": 3.0, "geoid": 3.0}
+MIN_RIM_STEP_M = {"dem": 30.0, "mss": 3.0, "geoid": 3.0}
 _LONE_CELL_STEPS = 10  # a single cell needs a step this many times as high
 _BELOW_ALL_GROUND_M = -99.0  # the geoid is this low only in part of the Indian Ocean
 
 
-class Holes:
+class HoleDetector:
     """A detector of holes in a grid of heights that are filled with an undeclared no-data value.
 
     The fill is 0 or the lowest value around, if that is whole or very low. Unlike terrain, it has a step on all sides.
     """
 
     def __init__(self, grid: Grid, kind: str) -> None:
-        self._grid, self._step_m = grid, LEAST_STEP_M[kind]
+        self._grid, self._step_m = grid, MIN_RIM_STEP_M[kind]
 
     def among(self, cells: Cells) -> Bools:
         holes = np.zeros(cells.shape, bool)

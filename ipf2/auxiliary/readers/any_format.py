@@ -18,16 +18,25 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ipf2.auxiliary.dates import ANY_TIME, When
-from ipf2.auxiliary.grid import About, Axis, Basis, Cells, Codes, Grid
-from ipf2.auxiliary.kinds import HEIGHTS, KINDS, L1B, QUANTITIES, REPLACING, SLOPE_COMPONENTS, AlongTrack, Auxiliary
+from ipf2.auxiliary.dates import ANY_TIME, TimeCoverage
+from ipf2.auxiliary.grid import Axis, Cells, CodeTable, Evidence, Grid, GridMetadata
+from ipf2.auxiliary.kinds import (
+    HEIGHT_KINDS,
+    KINDS,
+    L1B,
+    QUANTITIES,
+    REPLACING,
+    SLOPE_COMPONENTS,
+    AlongTrack,
+    Auxiliary,
+)
 from ipf2.auxiliary.metadata.datums import topex_above_wgs84
 from ipf2.auxiliary.metadata.quantities import Hints
-from ipf2.auxiliary.metadata.values import OSI_SAF, Holes, decoded, require_plausible
+from ipf2.auxiliary.metadata.values import OSI_SAF, HoleDetector, decoded, require_plausible
 from ipf2.auxiliary.projection import Projection
 from ipf2.auxiliary.readers.cf_netcdf import open_netcdf
 from ipf2.auxiliary.readers.point_lists import KINDS_AS_POINTS, open_points
-from ipf2.auxiliary.readers.rasters import SIGNATURE, open_esa_slopes, open_geotiff, open_nsidc
+from ipf2.auxiliary.readers.rasters import ESA_SIGNATURE, open_esa_slopes, open_geotiff, open_nsidc
 from ipf2.core.arguments import PATH_TYPES, listed, require_type
 from ipf2.core.constants import GRID_AXIS_CELLS
 from ipf2.core.errors import ConfigError, InputError, blaming, suggestion
@@ -91,14 +100,14 @@ class GridFile:
     path: Path
     month: int = 0
     constant: float | None = None
-    named: When = ANY_TIME
+    named: TimeCoverage = ANY_TIME
     origin: str = field(default="", compare=False)
     is_from_a_folder: bool = field(default=False, compare=False)
 
     @property
-    def expected(self) -> When:
+    def expected(self) -> TimeCoverage:
         """The time coverage, as far as it is known before the file is opened."""
-        return When(month=self.month) if self.month else self.named
+        return TimeCoverage(month=self.month) if self.month else self.named
 
     @property
     def is_built_in(self) -> bool:
@@ -137,7 +146,7 @@ class Opener:
                 raise ValueError("the file is empty")
             if file.kind in KINDS_AS_POINTS and _is_point_list(file.path):
                 return [self._with_datum(_checked(grid, file, hints, None)) for grid in open_points(file.path, hints)]
-            if start.startswith(SIGNATURE):
+            if start.startswith(ESA_SIGNATURE):
                 grids = open_esa_slopes(file.path, file.kind)
                 return [replace(grid, read=blaming(file.path)(grid.read)) for grid in grids]
             parse = self._parser(file.path, start, owner)
@@ -159,7 +168,9 @@ class Opener:
 
         floating = self.config.floating_ice_values
         is_changed = file.kind == "mask" and floating != default_config().auxiliary.floating_ice_values
-        codes = Codes(tuple((code, "floating") for code in floating), Basis.SET if is_changed else Basis.ASSUMED)
+        codes = CodeTable(
+            tuple((code, "floating") for code in floating), Evidence.SET if is_changed else Evidence.ASSUMED
+        )
         return Hints(file.kind, settings, file.path.name, file.named, file.month, codes)
 
     def _parser(self, path: Path, start: bytes, owner: ExitStack) -> Callable[[Hints], list[Grid]]:
@@ -198,8 +209,8 @@ class _CheckedReader:
 
     def __init__(self, grid: Grid, path: Path, hints: Hints, cache: Index[list[str]] | None) -> None:
         self._grid, self._path, self._hints, self._cache = grid, path, hints, cache
-        may_hide_holes = hints.kind in HEIGHTS and hints.settings.nodata is None
-        self._holes = Holes(replace(grid, read=self._in_bounds), hints.kind) if may_hide_holes else None
+        may_hide_holes = hints.kind in HEIGHT_KINDS and hints.settings.nodata is None
+        self._holes = HoleDetector(replace(grid, read=self._in_bounds), hints.kind) if may_hide_holes else None
 
     def __call__(self, rows: slice, columns: slice) -> Cells:
         if self._error:
@@ -246,7 +257,7 @@ def _sources_of(kind: str, given: Any) -> list[Any]:
 
 def _constant_grid(kind: str, value: float) -> Grid:
     """Return a grid with one value everywhere and at any time."""
-    about = About(quantity=kind, codes=Codes(OSI_SAF, Basis.SET) if kind == "ice_type" else None)
+    about = GridMetadata(quantity=kind, codes=CodeTable(OSI_SAF, Evidence.SET) if kind == "ice_type" else None)
     cells = decoded(np.full((2, 4), value), about)
     x, y = Axis(-180.0, 90.0, 4), Axis(-90.0, 180.0, 2)
     return Grid(x, y, Projection(), lambda rows, columns: cells[rows, columns], dtype=np.float64, about=about)
@@ -255,7 +266,7 @@ def _constant_grid(kind: str, value: float) -> Grid:
 def _is_point_list(path: Path) -> bool:
     """True for text, plain or gzipped. ESA's binary grids start with text too, so for them the end is tested."""
     start = start_of(Source(path))
-    if start.startswith(SIGNATURE):
+    if start.startswith(ESA_SIGNATURE):
         start = read_bytes(path, start=max(path.stat().st_size - 1024, 0))
     return is_text(start) and not is_vrt(start) and any(end in start for end in b"\r\n")
 

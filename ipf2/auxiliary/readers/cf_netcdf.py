@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.dates import ANY_TIME, When, period_of
-from ipf2.auxiliary.grid import About, Axis, Basis, Cells, Fact, Grid
+from ipf2.auxiliary.dates import ANY_TIME, TimeCoverage, period_of
+from ipf2.auxiliary.grid import Attribution, Axis, Cells, Evidence, Grid, GridMetadata
 from ipf2.auxiliary.kinds import DATED, MULTI_YEAR_SHARE, REPLACING
 from ipf2.auxiliary.metadata.datums import SpatialReference
 from ipf2.auxiliary.metadata.known_products import KnownProduct, recognise, with_caveat
-from ipf2.auxiliary.metadata.quantities import Hints, choose, declared_quantity
+from ipf2.auxiliary.metadata.quantities import Hints, choose_variables, declared_quantity
 from ipf2.auxiliary.metadata.times import times_of
-from ipf2.auxiliary.metadata.values import meaning_of
-from ipf2.auxiliary.projection import MapProjection, Mesh, Projection, projection_of
+from ipf2.auxiliary.metadata.values import interpret
+from ipf2.auxiliary.projection import CurvilinearMesh, MapProjection, Projection, projection_of
 from ipf2.auxiliary.readers.cf_time import declared_in_netcdf, moments_in_netcdf
 from ipf2.core.constants import GRID_AXIS_CELLS, GRID_STEPS, MESH_CELLS
 from ipf2.core.table import Bools, Floats
@@ -50,7 +50,7 @@ _CHUNK_CELLS = 128
 def open_netcdf(dataset: Dataset, hints: Hints) -> list[Grid]:
     """Return a grid for each time step. If several satellites each have a variable, the latest comes first."""
     coordinates, product = Coordinates(dataset), recognise(hints.kind, hints.file_name, dataset.variables)
-    chosen = choose(coordinates.gridded(), product.settings.variable, hints)
+    chosen = choose_variables(coordinates.gridded(), product.settings.variable, hints)
     grids = [grid for variable in chosen for grid in _grids_of(dataset, variable, coordinates, product, hints)]
 
     if product.firn in dataset.variables and chosen[0].name == product.settings.variable:
@@ -62,7 +62,7 @@ def open_netcdf(dataset: Dataset, hints: Hints) -> list[Grid]:
         (geoid,) = _grids_of(
             dataset, dataset.variables[product.geoid], coordinates, product, hints._replace(kind="geoid")
         )
-        about = surface.about._replace(datum=Fact("its own geoid", Basis.DECLARED))
+        about = surface.about._replace(datum=Attribution("its own geoid", Evidence.DECLARED))
         return [replace(surface, read=lambda *at: surface.read(*at) + geoid.read(*at), about=about)]
     return grids
 
@@ -75,9 +75,9 @@ def open_variable(dataset: Dataset, name: str) -> list[Grid]:
         raise ValueError(f"its variable {name} does not hold numbers on a grid")
     place = coordinates.place_of(variable, hints)
     dimension, steps = _time_axis(variable, place.plane, may_have_steps=True)
-    whens, _ = times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)
+    coverages, _ = times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)
     readers = (partial(_read, dataset, _TimeSlice(variable, place.plane, step, 1.0, [])) for step in range(steps))
-    return [Grid(place.x, place.y, place.projection, read, when) for read, when in zip(readers, whens, strict=True)]
+    return [Grid(place.x, place.y, place.projection, read, when) for read, when in zip(readers, coverages, strict=True)]
 
 
 def write_grid(
@@ -107,7 +107,7 @@ def write_grid(
                 dataset[name][block] = component(cells)
 
 
-class Place(NamedTuple):
+class Georeference(NamedTuple):
     """A variable's georeferencing. `plane` names its row and column dimensions; `crs` is the set or declared one."""
 
     plane: tuple[str, str]
@@ -153,7 +153,7 @@ class Coordinates:
         names = variable.text("grid_mapping").partition(":")[0], "crs", "spatial_ref"
         return next((variables[name].attributes for name in names if name in variables), self._dataset.attributes)
 
-    def place_of(self, variable: Variable, hints: Hints) -> Place:
+    def place_of(self, variable: Variable, hints: Hints) -> Georeference:
         """Georeference a variable by its axes if they suffice, and otherwise by the position of each cell."""
         positions = self._positions_of(variable)
         try:
@@ -172,7 +172,7 @@ class Coordinates:
         named = [pair for pair in fitting if pair[1].name in variable.text("coordinates").split()]
         return dict(reversed(named + fitting))
 
-    def _on_axes(self, variable: Variable, hints: Hints) -> Place:
+    def _on_axes(self, variable: Variable, hints: Hints) -> Georeference:
         axes, mapping = self._axes_of(variable), self.mapping_of(variable)
         if not ({"x", "y"} <= axes.keys() or {"longitude", "latitude"} <= axes.keys()):
             raise ValueError(f"{variable.name} does not lie on latitude and longitude, or on x and y")
@@ -180,7 +180,7 @@ class Coordinates:
         crs = hints.settings.crs or next((str(mapping[key]) for key in _CRS_ATTRIBUTES if key in mapping), "")
         projection = projection_of(crs or _crs_of(mapping, hints)) if "x" in axes else Projection()
         x, y = self._axis(across, projection), self._axis(down, projection)
-        return Place((down.dimensions[0], across.dimensions[0]), x, y, projection, crs)
+        return Georeference((down.dimensions[0], across.dimensions[0]), x, y, projection, crs)
 
     def _axis(self, variable: Variable, projection: Projection) -> Axis:
         centres = self._values(variable, GRID_AXIS_CELLS)
@@ -191,7 +191,7 @@ class Coordinates:
             raise ValueError(f"its axis {variable.name} does not give a unit of length")
         return Axis.of(centres * length / projection.metres_per_unit, variable.name)
 
-    def _on_positions(self, latitudes: Variable, longitudes: Variable) -> Place:
+    def _on_positions(self, latitudes: Variable, longitudes: Variable) -> Georeference:
         rows, columns = _plane_of(latitudes)
         if _plane_of(longitudes) != (rows, columns):
             raise ValueError(f"its {latitudes.name} and {longitudes.name} have different dimensions")
@@ -205,9 +205,9 @@ class Coordinates:
             if (north == north[:, :1]).all() and (east == east[:1]).all():
                 with suppress(ValueError):
                     x, y = Axis.of(np.unwrap(east[0], period=360), "lon"), Axis.of(north[:, 0], "lat")
-                    return Place(plane, x, y, Projection())
+                    return Georeference(plane, x, y, Projection())
         y, x = (Axis(0.0, 1.0, size) for size in latitude.shape)
-        return Place((rows, columns), x, y, Mesh(latitude, longitude))
+        return Georeference((rows, columns), x, y, CurvilinearMesh(latitude, longitude))
 
     def _values(self, variable: Variable, limit: int) -> Floats:
         if math.prod(variable.shape) > limit:
@@ -261,8 +261,8 @@ def _grids_of(
 ) -> list[Grid]:
     place = coordinates.place_of(variable, hints)
     frame = SpatialReference(dataset.attributes, coordinates.mapping_of(variable), place.crs)
-    about, factor, voids = meaning_of(variable, frame, product, hints)
-    whens, dated = _steps(dataset, variable, place.plane, hints)
+    about, factor, voids = interpret(variable, frame, product, hints)
+    coverages, dated = _steps(dataset, variable, place.plane, hints)
 
     layer = _TimeSlice(variable, place.plane, 0, factor, voids)
     error, weight = _uncertainty_of(dataset, layer, about), _warren_weight_of(dataset, layer, hints)
@@ -281,11 +281,11 @@ def _grids_of(
             error=error and _uncertainty_grid(dataset, error._replace(step=step), place),
             warren_weight=weight and _weight_grid(dataset, weight._replace(step=step), place),
         )
-        for step, when in enumerate(whens)
+        for step, when in enumerate(coverages)
     ]
 
 
-def _uncertainty_of(dataset: Dataset, layer: _TimeSlice, about: About) -> _TimeSlice | None:
+def _uncertainty_of(dataset: Dataset, layer: _TimeSlice, about: GridMetadata) -> _TimeSlice | None:
     """Find the uncertainty of a snow depth or an ice type. Older ice types have a `confidence_level` instead."""
     others = _sibling_variables(dataset, layer)
     if about.quantity == "snow" and (error := others.get(f"{layer.variable.name}_uncertainty")):
@@ -326,17 +326,17 @@ def _as_fraction(variable: Variable, layer: _TimeSlice) -> _TimeSlice:
     return layer._replace(variable=variable, factor=factor, voids=[])
 
 
-def _weight_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid:
+def _weight_grid(dataset: Dataset, layer: _TimeSlice, place: Georeference) -> Grid:
     def read(rows: slice, columns: slice) -> Cells:
         cells = _read(dataset, layer, rows, columns)
         if (cells > 1 + _ROUNDING).any():
             raise ValueError(f"{layer.variable.name} holds {np.nanmax(cells):g}, and a weight runs from 0 to 1")
         return np.where(cells >= -_ROUNDING, np.clip(cells, 0, 1), np.nan)
 
-    return Grid(place.x, place.y, place.projection, read, about=About(layer.variable.name))
+    return Grid(place.x, place.y, place.projection, read, about=GridMetadata(layer.variable.name))
 
 
-def _uncertainty_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid:
+def _uncertainty_grid(dataset: Dataset, layer: _TimeSlice, place: Georeference) -> Grid:
     def read(rows: slice, columns: slice) -> Cells:
         cells = _read(dataset, layer, rows, columns)
         if layer.variable.name == _CONFIDENCE:
@@ -345,16 +345,16 @@ def _uncertainty_grid(dataset: Dataset, layer: _TimeSlice, place: Place) -> Grid
             )
         return np.where((cells >= 0) & (cells <= 1), cells, np.nan)
 
-    return Grid(place.x, place.y, place.projection, read, about=About(layer.variable.name))
+    return Grid(place.x, place.y, place.projection, read, about=GridMetadata(layer.variable.name))
 
 
 def _steps(
     dataset: Dataset, variable: Variable, plane: tuple[str, str], hints: Hints
-) -> tuple[list[When], Basis | None]:
+) -> tuple[list[TimeCoverage], Evidence | None]:
     dimension, steps = _time_axis(variable, plane, may_have_steps=hints.kind in (*DATED, *REPLACING))
     if hints.kind in REPLACING:
         moments = moments_in_netcdf(dataset, variable, dimension, steps)
-        return [When(period_of(moment, moment)) for moment in moments] or [ANY_TIME], None
+        return [TimeCoverage(period_of(moment, moment)) for moment in moments] or [ANY_TIME], None
     if hints.kind not in DATED:
         return [ANY_TIME], None
     return times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)

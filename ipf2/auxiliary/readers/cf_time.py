@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ipf2.auxiliary.dates import (
     LONGEST_YEAR_S,
     Period,
-    When,
+    TimeCoverage,
     day_of,
     day_of_any_year,
     moment_of,
@@ -22,7 +22,7 @@ from ipf2.auxiliary.dates import (
     period_of,
     year_of,
 )
-from ipf2.auxiliary.metadata.times import Declared, when_in_name
+from ipf2.auxiliary.metadata.times import DeclaredTimes, date_in_name
 from ipf2.core.time import DAY_S, parse_time
 from ipf2.storage.netcdf import Dataset, Stored, Variable
 
@@ -33,7 +33,7 @@ _ORIGIN = re.compile(" since | as %", re.IGNORECASE)  # in a unit. The second is
 _COUNTED = re.compile(r"(month|year)s? since +(\d+)(?:-(\d+))?", re.IGNORECASE)
 
 
-def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, steps: int) -> Declared:
+def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, steps: int) -> DeclaredTimes:
     """Read the times of the `steps` layers along `dimension`, which is empty for a single layer."""
     if steps > 1:
         along = [each for each in dataset.variables.values() if each.dimensions[:1] == (dimension,)]
@@ -52,7 +52,7 @@ def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, ste
     if declared.seasons and (year := dataset.variables.get("year")) and _count_of(year) in (1, steps):
         years = np.broadcast_to(dataset.read(year.name).ravel(), steps)
         moments = [datetime(int(y), when.month, when.day or 1) for y, when in zip(years, declared.seasons, strict=True)]
-        return Declared(moments, [(day_of if declared.seasons[0].day else month_of)(moment) for moment in moments])
+        return DeclaredTimes(moments, [(day_of if declared.seasons[0].day else month_of)(moment) for moment in moments])
     return declared
 
 
@@ -68,7 +68,7 @@ def moments_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, step
 
 def declared_by(
     time: Stored | None, ends: Stored | None, attributes: Mapping[str, Any], variable: Variable
-) -> Declared:
+) -> DeclaredTimes:
     """Interpret a time axis and its bounds, if any, with the attributes of the file and the variable."""
     is_marked = "over years" in variable.text("cell_methods") or bool(
         time and "climatology" in time.variable.attributes
@@ -76,7 +76,7 @@ def declared_by(
     titles = str(attributes.get("title", "")), variable.text("long_name")
     steps = {str(attributes.get(name)) for name in ("frequency", "time_coverage_resolution")}
     is_monthly = bool({"mon", "P1M"} & steps or re.search(r"monthly (mean|average)", " ".join(titles).lower()))
-    declared = Declared(is_climatology=is_marked, is_monthly=is_monthly, titles=titles)
+    declared = DeclaredTimes(is_climatology=is_marked, is_monthly=is_monthly, titles=titles)
     covered = _coverage(attributes, must_be_understood=time is None)
     if time is None:
         return declared._replace(periods=[covered] if covered else [])
@@ -126,17 +126,17 @@ def _numbers(time: Stored) -> NDArray[Any] | None:
     return values.astype(int) if np.isfinite(values).all() and not (values % 1).any() else None
 
 
-def _seasons(time: Stored) -> list[When]:
+def _seasons(time: Stored) -> list[TimeCoverage]:
     """Interpret the values as months or days of the year, or return an empty list if they are neither."""
     if (numbers := _numbers(time)) is None or numbers.min() < 1:
         return []
     words = " ".join([time.variable.name, *map(time.variable.text, ("units", "long_name", "comment"))]).lower()
-    if when_in_name(words).month > 1:  # as in "1 = October"
+    if date_in_name(words).month > 1:  # as in "1 = October"
         return []
     is_complete = sorted(numbers) == list(range(1, len(numbers) + 1))
     is_a_year_of_months = is_complete and len(numbers) == 12 and _ANY_STEPS.search(time.variable.name.lower())
     if numbers.max() <= 12 and ("month" in words or is_a_year_of_months):
-        return [When(month=int(number)) for number in numbers]
+        return [TimeCoverage(month=int(number)) for number in numbers]
 
     is_a_year_of_days = is_complete and len(numbers) >= 365
     if numbers.max() <= 366 and (re.search(r"day.?of.?(the )?year|doy", words) or is_a_year_of_days):
@@ -206,10 +206,10 @@ def _from_digits(values: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
 def _from_text(stored: NDArray[Any]) -> tuple[list[datetime], list[Period]]:
     if stored.dtype.kind == "S":
         stored = np.array([b"".join(row).decode(errors="replace") for row in stored.reshape(-1, stored.shape[-1])])
-    whens = [when_in_name(str(text)) for text in stored.ravel()]
-    if all(when.month for when in whens):
-        return [datetime(1, when.month, when.day or 1) for when in whens], []
-    if not all(periods := [when.period for when in whens]):
+    coverages = [date_in_name(str(text)) for text in stored.ravel()]
+    if all(when.month for when in coverages):
+        return [datetime(1, when.month, when.day or 1) for when in coverages], []
+    if not all(periods := [when.period for when in coverages]):
         raise ValueError(f"its first value is {str(stored.ravel()[0])!r}")
     return [moment_of(period[0] + 1) for period in periods if period], list(filter(None, periods))
 
@@ -218,7 +218,7 @@ def _coverage(attributes: Mapping[str, Any], must_be_understood: bool) -> Period
     texts = [str(next(filter(None, map(attributes.get, names)), "")).strip() for names in _COVERAGE]
     if not texts[0]:
         return None
-    first, last = (when_in_name(text or texts[0]).period for text in texts)
+    first, last = (date_in_name(text or texts[0]).period for text in texts)
     with suppress(ValueError):
         if "T" in texts[1] and parse_time(texts[0]) < parse_time(texts[1]):
             return parse_time(texts[0]), parse_time(texts[1])

@@ -18,9 +18,9 @@ from ipf2.auxiliary.grid import Axis, Cells, Grid, Reader
 from ipf2.auxiliary.kinds import DATED, QUANTITIES
 from ipf2.auxiliary.metadata.datums import SpatialReference
 from ipf2.auxiliary.metadata.known_products import recognise
-from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, choose
-from ipf2.auxiliary.metadata.times import Declared, times_of
-from ipf2.auxiliary.metadata.values import LEAST_STEP_M, meaning_of, require_bounds
+from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, choose_variables
+from ipf2.auxiliary.metadata.times import DeclaredTimes, times_of
+from ipf2.auxiliary.metadata.values import MIN_RIM_STEP_M, interpret, require_bounds
 from ipf2.auxiliary.projection import Projection
 from ipf2.core.constants import POINTS, SCATTERED_POINTS
 from ipf2.core.table import Floats, Ints
@@ -66,7 +66,7 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
     if not layout.variable.text("units") and (unit := re.search(rf"\b(?:units?\W+|in )({_UNIT.pattern})", prose)):
         layout.variable.attributes["units"] = unit[1]
     frame = SpatialReference({"title": prose, "comment": prose}, {}, "")
-    meaning = meaning_of(layout.variable, frame, recognise(hints.kind, hints.file_name), hints, "m")
+    meaning = interpret(layout.variable, frame, recognise(hints.kind, hints.file_name), hints, "m")
 
     latitude, longitude, values = _columns(chain([start[first_row.start() :]], blocks), layout, len(heading) + 1)
     if not (np.abs(latitude).max() <= 90 and np.abs(longitude).max() <= 360):
@@ -82,10 +82,10 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
 
     about, when = meaning.about, ANY_TIME
     if hints.kind in DATED:
-        (when,), basis = times_of(1, Declared, hints)
-        about = about._replace(dated=basis)
+        (when,), evidence = times_of(1, DeclaredTimes, hints)
+        about = about._replace(dated=evidence)
     is_unmarked = hints.settings.nodata is None
-    x, y, read = _gridded(latitude, longitude, values, LEAST_STEP_M.get(hints.kind) if is_unmarked else None)
+    x, y, read = _gridded(latitude, longitude, values, MIN_RIM_STEP_M.get(hints.kind) if is_unmarked else None)
     return [Grid(x, y, Projection(), read, when, about=about)]
 
 
@@ -117,7 +117,7 @@ def _layout(heading: list[str], first_row: str, hints: Hints) -> _TextColumns:
     others = {n: _variable(name, units[n]) for n, name in enumerate(names) if name and n not in axes.values()}
     if len(axes) < 2 or not others:
         raise ValueError(f"its line {naming[-1] + 1} does not name a latitude, a longitude and a value")
-    chosen = choose(list(others.values()), "", hints)[0]
+    chosen = choose_variables(list(others.values()), "", hints)[0]
     value = next(number for number, variable in others.items() if variable is chosen)
     return _TextColumns(separator, count, (axes["lat"], axes["lon"], value), chosen)
 

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.auxiliary.dates import ANY_TIME, period_of
-from ipf2.auxiliary.grid import About, Axis, Basis, Cells, Fact, Grid, Method
-from ipf2.auxiliary.kinds import DATED, HEIGHTS
+from ipf2.auxiliary.grid import Attribution, Axis, Cells, Evidence, Grid, GridMetadata, Method
+from ipf2.auxiliary.kinds import DATED, HEIGHT_KINDS
 from ipf2.auxiliary.metadata.datums import SpatialReference
 from ipf2.auxiliary.metadata.known_products import recognise, with_caveat
-from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, choose
-from ipf2.auxiliary.metadata.times import Declared, times_of
-from ipf2.auxiliary.metadata.values import Meaning, meaning_of
+from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, choose_variables
+from ipf2.auxiliary.metadata.times import DeclaredTimes, times_of
+from ipf2.auxiliary.metadata.values import Interpretation, interpret
 from ipf2.auxiliary.projection import Projection, projection_of
 from ipf2.auxiliary.readers.cf_time import declared_by
 from ipf2.core.geodesy import radii
@@ -30,7 +30,7 @@ from ipf2.storage.netcdf import Stored, Variable
 def open_geotiff(raster: Raster, layout: RasterInfo, hints: Hints) -> list[Grid]:
     """Open one band of a GeoTIFF or VRT. The setting `variable` is its number or its description."""
     kind, product = hints.kind, recognise(hints.kind, hints.file_name)
-    if kind in HEIGHTS and all(band.dtype in ("uint8", "int8") and band.scale == 1 for band in layout.bands):
+    if kind in HEIGHT_KINDS and all(band.dtype in ("uint8", "int8") and band.scale == 1 for band in layout.bands):
         cause = f"its cells are bytes, as those of a picture or a mask, and cannot be the heights of a {kind}"
         raise OtherQuantityError(cause)
 
@@ -43,12 +43,12 @@ def open_geotiff(raster: Raster, layout: RasterInfo, hints: Hints) -> list[Grid]
 
     number, variable = _band(layout, hints)
     attributes = {key.removeprefix("NC_GLOBAL#"): value for key, value in layout.tags.items()}
-    usual_unit = "m" if kind in HEIGHTS else ""  # elevation GeoTIFFs are in metres, and hardly ever say so
-    meaning = meaning_of(variable, SpatialReference(attributes, {}, crs, is_raster=True), product, hints, usual_unit)
+    usual_unit = "m" if kind in HEIGHT_KINDS else ""  # elevation GeoTIFFs are in metres, and hardly ever say so
+    meaning = interpret(variable, SpatialReference(attributes, {}, crs, is_raster=True), product, hints, usual_unit)
     about, when = meaning.about, ANY_TIME
     if kind in DATED:
-        (when,), basis = times_of(1, partial(_declared_times, variable, attributes), hints)
-        about = about._replace(dated=basis)
+        (when,), evidence = times_of(1, partial(_declared_times, variable, attributes), hints)
+        about = about._replace(dated=evidence)
     read = partial(_read_geotiff, raster, number, layout.bands[number - 1], meaning)
     return [with_caveat(Grid(x, y, projection_of(crs), read, when, about=about), product, hints.file_name, attributes)]
 
@@ -68,14 +68,14 @@ def _band(layout: RasterInfo, hints: Hints) -> tuple[int, Variable]:
     wanted = hints.settings.variable
     if wanted.isdecimal() and 1 <= int(wanted) <= len(variables):
         return int(wanted), variables[int(wanted) - 1]
-    if len(chosen := choose(variables, "", hints)) > 1:
+    if len(chosen := choose_variables(variables, "", hints)) > 1:
         raise ValueError(
             f"{len(chosen)} of its bands are {chosen[0].name}; {hints.advice('variable')} to the number of one"
         )
     return variables.index(chosen[0]) + 1, chosen[0]
 
 
-def _declared_times(band: Variable, attributes: dict[str, str]) -> Declared:
+def _declared_times(band: Variable, attributes: dict[str, str]) -> DeclaredTimes:
     time = None
     if value := band.text("NETCDF_DIM_time"):
         labels = {name: attributes.get(f"time#{name}", "") for name in ("units", "calendar")}
@@ -83,7 +83,9 @@ def _declared_times(band: Variable, attributes: dict[str, str]) -> Declared:
     return declared_by(time, None, attributes, band)
 
 
-def _read_geotiff(raster: Raster, number: int, band: Band, meaning: Meaning, rows: slice, columns: slice) -> Cells:
+def _read_geotiff(
+    raster: Raster, number: int, band: Band, meaning: Interpretation, rows: slice, columns: slice
+) -> Cells:
     stored = raster.read(number, rows, columns)
     with np.errstate(over="ignore"):
         cells = np.asarray((stored * band.scale + band.offset) * meaning.factor)
@@ -117,22 +119,22 @@ def open_nsidc(path: Path, hints: Hints) -> list[Grid]:
     cells = np.where(stored <= _FULL_COVER, stored / np.float32(_FULL_COVER), np.float32("nan"))
     x, y = Axis(left + _CELL_M / 2, _CELL_M, columns), Axis(top - _CELL_M / 2, -_CELL_M, rows)
     (when,), dated = times_of(1, lambda: _declared_days(content), hints)
-    about = About(
-        "concentration", "sic", Fact("1/250", Basis.DECLARED), dated=dated, product="NSIDC-0051 or NSIDC-0081"
+    about = GridMetadata(
+        "concentration", "sic", Attribution("1/250", Evidence.DECLARED), dated=dated, product="NSIDC-0051 or NSIDC-0081"
     )
     return [Grid(x, y, projection_of(hints.settings.crs or crs), lambda r, c: cells[r, c], when, about=about)]
 
 
-def _declared_days(content: bytes) -> Declared:
+def _declared_days(content: bytes) -> DeclaredTimes:
     try:
         first, last, year = (int(content[start : start + 5]) for start in (66, 84, 102))
         start, stop = (datetime(year, 1, 1) + timedelta(days) for days in (first - 1, last))
     except ValueError:
-        return Declared()
-    return Declared(periods=[period_of(start, stop)] if start < stop else [])
+        return DeclaredTimes()
+    return DeclaredTimes(periods=[period_of(start, stop)] if start < stop else [])
 
 
-SIGNATURE = b"PRODUCT="
+ESA_SIGNATURE = b"PRODUCT="
 _ESA_HEADER_BYTES = 2**16  # at most
 _DESCRIPTOR = re.compile(rb"DS_OFFSET=([+-]?\d+)[^=]*(?:DS_SIZE=[^=]*)?NUM_DSR=([+-]?\d+)")
 _MODEL_HEADER = struct.Struct(">hhddhhd")  # identifier, hemisphere, first x and y, cells along x and y, spacing
@@ -208,7 +210,7 @@ def _open_slope_model(path: Path, header_offset: int, offset: int) -> Grid:
     if (needed := offset + nx * ny * _PAIR.itemsize) > size:
         raise ValueError(f"truncated: it has {size} bytes, and model {number} ends at {needed}")
     axes = Axis(y0, step, ny), Axis(x0, step, nx)
-    about = About(f"model {number}", "slope", Fact("m/m", Basis.DECLARED), product="ESA's slope model")
+    about = GridMetadata(f"model {number}", "slope", Attribution("m/m", Evidence.DECLARED), product="ESA's slope model")
     return _SlopeModel(
         *axes, _PolarMap(_POLES[hemisphere]), partial(_read_slopes, path, offset, ny), dtype=np.complex64, about=about
     )

@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 import pytest
 
-from ipf2.auxiliary.dates import When, describe_dates
-from ipf2.auxiliary.metadata.times import when_in_name, whens_in_names
+from ipf2.auxiliary.dates import TimeCoverage, describe_dates
+from ipf2.auxiliary.metadata.times import date_in_name, dates_in_names
 
 NAMES = {
     "2021-03-15": """nt_20210315_f17_v1.1_s.bin ice_conc_nh_ease2-250_cdr-v3p0_202103151200.nc a_2021_03_15.nc
@@ -24,7 +24,7 @@ NAMES = {
 @pytest.mark.parametrize("dates", NAMES)
 def test_a_name_alone(dates):
     names = NAMES[dates].split()
-    assert {name: describe_dates([when_in_name(name)]) for name in names} == dict.fromkeys(names, dates)
+    assert {name: describe_dates([date_in_name(name)]) for name in names} == dict.fromkeys(names, dates)
 
 
 DAYS = [date(2001, 1, 1) + timedelta(days) for days in range(365)]
@@ -33,17 +33,17 @@ DAYS = [date(2001, 1, 1) + timedelta(days) for days in range(365)]
 @pytest.mark.parametrize("form", ["s_{0:%m%d}.nc", "s_v2_{0:%m-%d}.nc", "s_{0:%j}.nc", "clim_{1}.nc", "s_{0:%d_%b}.nc"])
 def test_a_file_for_each_day(form):
     names = [form.format(day, number) for number, day in enumerate(DAYS, 1)]
-    assert whens_in_names(names) == [When(month=day.month, day=day.day) for day in DAYS]
+    assert dates_in_names(names) == [TimeCoverage(month=day.month, day=day.day) for day in DAYS]
 
 
 @pytest.mark.parametrize("months", [range(1, 13), (10, 11, 12, 1, 2, 3, 4)])
 @pytest.mark.parametrize("form", ["s_{}.nc", "s_v02_{:02}.nc", "clim_1991-2020_{:02}.nc"])
 def test_a_file_for_each_month(form, months):
-    assert whens_in_names([form.format(month) for month in months]) == [When(month=month) for month in months]
+    assert dates_in_names([form.format(month) for month in months]) == [TimeCoverage(month=month) for month in months]
 
 
 def test_numbered_tiles_are_not_months():
-    assert set(whens_in_names([f"snow_{number}.nc" for number in range(1, 9)])) == {When()}
+    assert set(dates_in_names([f"snow_{number}.nc" for number in range(1, 9)])) == {TimeCoverage()}
 
 
 @pytest.mark.parametrize(
@@ -60,13 +60,13 @@ def test_numbered_tiles_are_not_months():
     ],
 )
 def test_a_size_is_no_date(name, dates):
-    assert describe_dates(whens_in_names([name])) == dates
+    assert describe_dates(dates_in_names([name])) == dates
 
 
 def test_a_name_that_leaves_no_doubt_keeps_its_dates():
     more = "W99_MAR.nc mar.nc march_snow.nc snow_oct_mean.nc clim_MAR.nc a_MAR_2021.nc OCT_2020_APR_2021.nc"
     names = " ".join([*NAMES.values(), more]).split()
-    assert [name for name in names if whens_in_names([name]) != [when_in_name(name)]] == []
+    assert [name for name in names if dates_in_names([name]) != [date_in_name(name)]] == []
 
 
 @pytest.mark.parametrize(
@@ -78,4 +78,6 @@ def test_a_name_that_leaves_no_doubt_keeps_its_dates():
     ],
 )
 def test_a_series_settles_the_doubt(names):
-    assert whens_in_names(names) == [when_in_name(name) for name in names] and When() not in whens_in_names(names)
+    assert dates_in_names(names) == [date_in_name(name) for name in names] and TimeCoverage() not in dates_in_names(
+        names
+    )
