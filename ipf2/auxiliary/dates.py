@@ -25,10 +25,7 @@ class TimeCoverage(NamedTuple):
     day: int = 0
 
     def ages_days(self, time: Floats, max_age_days: float) -> Floats:
-        """Return the grid's age at each time. The youngest grid is used, and one of infinite age never.
-
-        A climatology ranks after dated grids, and a grid for any time ranks last.
-        """
+        """Return the age at each time: the lowest is used, infinity never. A climatology ranks next, any time last."""
         if self.period:
             age = np.maximum(np.maximum(self.period[0] - time, time - self.period[1]), 0) / DAY_S
             return np.where(age <= max_age_days, age, np.inf)

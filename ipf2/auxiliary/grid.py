@@ -144,7 +144,7 @@ class Grid:
 
     def window(self, top: int, left: int, height: int, width: int) -> Cells:
         """Return a block of cells, with heights above WGS84. Cells past the grid's edges are NaN."""
-        cells = self._read_padded(top, left, height, width)
+        cells = self._padded(top, left, height, width)
         if self.datum is None:
             return cells
         step = max(int(_DATUM_SMOOTH_M / self.cell_m), 1)
@@ -184,7 +184,7 @@ class Grid:
             values[members] = cells[rows[members] % self.tile, columns[members] % self.tile]
         return values
 
-    def _read_padded(self, top: int, left: int, height: int, width: int) -> Cells:
+    def _padded(self, top: int, left: int, height: int, width: int) -> Cells:
         cells: Cells = np.full((height, width), np.nan, self.dtype)
         first, last = max(top, 0), min(top + height, self.y.size)
         around = self.columns_around
@@ -205,9 +205,7 @@ class Grid:
     @cached_property
     def _tile(self) -> Callable[[int, int], Cells]:
         size = self.tile
-        return lru_cache(_TILES_KEPT)(
-            lambda row, column: self._read_padded(row * size, column * size, size + 1, size + 1)
-        )
+        return lru_cache(_TILES_KEPT)(lambda row, column: self._padded(row * size, column * size, size + 1, size + 1))
 
 
 def interpolate(corners: Cells, down: Floats, across: Floats, method: Method) -> NDArray[Any]:
@@ -219,11 +217,9 @@ def interpolate(corners: Cells, down: Floats, across: Floats, method: Method) ->
     nearest = corners[2 * (down > 0.5) + (across > 0.5), np.arange(len(down))]
     if method == "nearest":
         return np.asarray(nearest)
-    valid_weight = np.where(void, 0, weights).sum(axis=0)
-    is_valid = valid_weight > 1 - _EDGE_TOLERANCE if method == "strict" else ~np.isnan(nearest)
-    return np.where(
-        is_valid, (np.where(void, 0, corners) * weights).sum(axis=0) / np.maximum(valid_weight, 1e-9), np.nan
-    )
+    coverage = np.where(void, 0, weights).sum(axis=0)
+    is_valid = coverage > 1 - _EDGE_TOLERANCE if method == "strict" else ~np.isnan(nearest)
+    return np.where(is_valid, (np.where(void, 0, corners) * weights).sum(axis=0) / np.maximum(coverage, 1e-9), np.nan)
 
 
 def _knots(start: int, count: int, step: int) -> tuple[Ints, Floats]:

@@ -30,10 +30,7 @@ class Outlines(NamedTuple):
         return np.asarray(~self.starts & ~(on_cut & np.roll(on_cut, 1)))
 
     def contains(self, latitude: Floats, longitude: Floats) -> Bools:
-        """True where a point is inside a ring: the meridian north of it crosses an odd number of edges.
-
-        Doing this in NumPy saves every job over Antarctica the import of shapely.
-        """
+        """True where the meridian north of a point crosses an odd number of edges. This saves importing shapely."""
         inside = np.zeros(len(latitude), bool)
         rows = np.flatnonzero((latitude <= self.latitude.max()) & (latitude >= self.latitude.min()))
         east = (longitude[rows] + 180) % 360 - 180

@@ -132,12 +132,10 @@ class CurvilinearMesh(Projection):
         with np.errstate(all="ignore"):
             for _ in range(_ITERATIONS):
                 at, down, across = self._linearise(row, column)
-                residual, area = target - at, (across.conj() * down).imag
-                row, column = (
-                    row + (across.conj() * residual).imag / area,
-                    column - (down.conj() * residual).imag / area,
-                )
-            converged = np.abs(residual) < _TOLERANCE * np.abs(down)
+                misfit, area = target - at, (across.conj() * down).imag
+                row = row + (across.conj() * misfit).imag / area
+                column = column - (down.conj() * misfit).imag / area
+            converged = np.abs(misfit) < _TOLERANCE * np.abs(down)
         return np.where(converged, column, np.nan), np.where(converged, row, np.nan)
 
     def inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -138,10 +138,7 @@ class Models:
         return self.ledger.usage(track, kept, geoid)
 
     def dem_of_slopes(self, model: Ints) -> Ints:
-        """Convert the model numbers of sampled slopes to those of their DEMs, or 0 for none.
-
-        In a job without a DEM they remain the numbers of the slope models, as in ESA's LRM products.
-        """
+        """Convert slope model numbers to those of their DEMs, or 0. With no DEM they are unchanged, as in ESA's LRM."""
         slopes, dems = (len(self._library.layers[kind]) for kind in ("slope", "dem"))
         return np.maximum(model - (slopes - dems), 0) if dems else model
 
@@ -202,9 +199,8 @@ class Models:
     def concentration(self, time: Floats, latitude: Floats, longitude: Floats, needed: Bools) -> tuple[Floats, Bools]:
         """Return the sea-ice concentration from the covering grid nearest in time, and where it is unreliable."""
         limits = self._config.auxiliary
-        nearest = self._nearest(
-            "sic", time, latitude, longitude, partial(_sample_concentration, rim_limit=limits.pole_hole_latitude_deg)
-        )
+        sampler = partial(_sample_concentration, rim_limit=limits.pole_hole_latitude_deg)
+        nearest = self._nearest("sic", time, latitude, longitude, sampler)
         self._note_lost_days("sic", time[needed], nearest.age_days[needed])
         self.note_needed("sic", needed, nearest.values)
         is_old = np.isfinite(nearest.values) & (nearest.age_days > limits.concentration_reliable_age_days)
@@ -216,9 +212,9 @@ class Models:
         def look_up(at: Floats, rows: Bools) -> _DatedSample:
             return self._nearest("snow", at, np.where(rows, latitude, np.nan), longitude, _sample_snow)
 
-        has_position = np.isfinite(latitude)
-        given = _interpolate_months(look_up(time, has_position), time, look_up)
-        self._note_lost_days("snow", time[has_position], given.age_days[has_position])
+        located = np.isfinite(latitude)
+        given = _interpolate_months(look_up(time, located), time, look_up)
+        self._note_lost_days("snow", time[located], given.age_days[located])
 
         built_in = warren_snow(time, latitude, longitude, self._config.sea_ice)
         is_warrens = np.isnan(given.values) & np.isfinite(built_in.depth)
@@ -226,30 +222,26 @@ class Models:
             self.used[REFERENCES[self._config.sea_ice.warren]] = None
 
         depth = np.where(is_warrens, built_in.depth, given.values)
-        self.note_needed("snow", has_position, depth)
+        self.note_needed("snow", located, depth)
         weight = np.where(is_warrens, 1, np.nan_to_num(given.warren_weight))
         return Snow(depth, given.error, weight, built_in.density, is_warrens, is_warrens & built_in.is_stand_in)
 
     def ice_type(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         """Return the multi-year ice fraction, or `NO_ICE`, from the grid nearest in time, and its uncertainty."""
-        nearest, has_position = (
-            self._nearest("ice_type", time, latitude, longitude, _sample_multi_year),
-            np.isfinite(latitude),
-        )
-        self._note_lost_days("ice_type", time[has_position], nearest.age_days[has_position])
-        self.note_needed("ice_type", has_position, nearest.values)
+        nearest = self._nearest("ice_type", time, latitude, longitude, _sample_multi_year)
+        located = np.isfinite(latitude)
+        self._note_lost_days("ice_type", time[located], nearest.age_days[located])
+        self.note_needed("ice_type", located, nearest.values)
         return nearest.values, nearest.error
 
     def snow_density(self, time: Floats, latitude: Floats, longitude: Floats) -> Floats:
         """Return the density in kg/m³ from a table or function, or else the grid nearest in time, or else NaN."""
-        has_position, density = np.isfinite(latitude), np.full(len(time), np.nan)
+        located, density = np.isfinite(latitude), np.full(len(time), np.nan)
         if self.was_given("snow_density"):
-            density, _ = self.from_sources(
-                "snow_density", TrackPoints(time, latitude, longitude, density), has_position
-            )
+            density, _ = self.from_sources("snow_density", TrackPoints(time, latitude, longitude, density), located)
             unfilled = np.where(np.isnan(density), latitude, np.nan)
             density = np.fmax(density, self._nearest("snow_density", time, unfilled, longitude, _sample_density).values)
-            self.note_needed("snow_density", has_position, np.zeros(len(time)))  # the settings' density fills any gap
+            self.note_needed("snow_density", located, np.zeros(len(time)))  # the settings' density fills any gap
         return density
 
     def sources_of(self, kind: str) -> list[CorrectionSource]:
@@ -270,12 +262,11 @@ class Models:
                 served.append((source, covered))
                 self.ledger.served_by(source, covered[needed[covered]])
                 self.used |= dict.fromkeys(references)
-        if (library := self._library).problems or library.refused:
-            unreadable: list[Auxiliary | GridFile] = [
-                *library.refused,
-                *(file for file in library.source_files if str(file.path) in library.problems),
-            ]
-            self.lost_a_grid |= any(file.kind == kind for file in unreadable) and bool(needed[rows].any())
+        library = self._library
+        if library.problems or library.refused:
+            corrupt = (file for file in library.source_files if str(file.path) in library.problems)
+            is_lost = any(file.kind == kind for file in library.refused) or any(file.kind == kind for file in corrupt)
+            self.lost_a_grid |= is_lost and bool(needed[rows].any())
         return values, served
 
     def floating_ice(self, records: L1bColumns) -> FloatingIce:
@@ -330,12 +321,12 @@ class Models:
         """Sample the grid nearest in time that has a value at each point."""
         count, max_days = len(time), self._config.auxiliary.concentration_max_age_days
         nearest = _DatedSample.empty(count)
-        has_position, tile_index = np.isfinite(latitude), np.full(count, -1)
-        tiles = self._library.series[kind].tiles(float(time.min()), float(time.max())) if has_position.any() else []
+        located, tile_index = np.isfinite(latitude), np.full(count, -1)
+        tiles = self._library.series[kind].tiles(float(time.min()), float(time.max())) if located.any() else []
         ages = [tile.grid.when.ages_days(time, max_days) for tile in tiles]
         for index in sorted(range(len(tiles)), key=lambda index: ages[index].min()):
             age = ages[index]
-            rows = np.flatnonzero(has_position & (age < nearest.age_days))
+            rows = np.flatnonzero(located & (age < nearest.age_days))
             with self._library.tolerating():
                 grid = tiles[index].grid
                 sample = sampler(grid, latitude[rows], longitude[rows])

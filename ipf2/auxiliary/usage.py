@@ -82,10 +82,7 @@ def total(usages: Iterable[Usage]) -> Usage:
 
 
 def report(origins: Sequence[InputSummary], usage: Usage, may_be_spare: bool = False) -> list[str]:
-    """Log and return a line for each auxiliary input, and log the warnings about them.
-
-    With `may_be_spare`, an input that was not needed causes no warning.
-    """
+    """Log and return a line for each input, and log warnings. With `may_be_spare`, an unneeded input causes none."""
     lines = [_summary_line(origin, usage) for origin in origins]
     for line in filter(None, [*lines, usage.biases_line]):
         log.info("%s", line)

@@ -43,10 +43,8 @@ def warren_snow(time: Floats, latitude: Floats, longitude: Floats, config: SeaIc
         (depth, water), is_stand_in = _central_fit(time, latitude, longitude, config)
 
     density = _WATER_DENSITY * water / depth
-    is_plausible = (density >= _SNOW_DENSITIES[0]) & (density <= _SNOW_DENSITIES[1])
-    return WarrenSnow(
-        depth * config.warren_factor, np.where(is_plausible, density, np.nan), is_stand_in & np.isfinite(depth)
-    )
+    valid = (density >= _SNOW_DENSITIES[0]) & (density <= _SNOW_DENSITIES[1])
+    return WarrenSnow(depth * config.warren_factor, np.where(valid, density, np.nan), is_stand_in & np.isfinite(depth))
 
 
 def _monthly_fit(time: Floats, latitude: Floats, longitude: Floats, config: SeaIceConfig) -> Floats:

@@ -232,11 +232,8 @@ class GridSource(FileSource):
         return f"grids of {reading_of(Tile(file, self._files.grids(file)[0]))}"
 
     def _near(self, start: float, stop: float) -> list[GridFile]:
-        layers = (
-            [layer for interval in self._intervals(start, stop) for layer in (interval, interval + 1)]
-            if len(self._times)
-            else [0]
-        )
+        steps = self._intervals(start, stop)
+        layers = [layer for step in steps for layer in (step, step + 1)] if len(self._times) else [0]
         return list(dict.fromkeys(self._layers[layer][0] for layer in layers))
 
     def _intervals(self, start: float, stop: float) -> list[int]:
@@ -246,9 +243,8 @@ class GridSource(FileSource):
     def sample(self, points: TrackPoints) -> CorrectionValues:
         time, values = points.time, np.full(len(points.time), np.nan)
         if not len(self._times):
-            return CorrectionValues(
-                self._sample_layer(0, points.latitude, points.longitude), self._references(self._near(0, 0))
-            )
+            values = self._sample_layer(0, points.latitude, points.longitude)
+            return CorrectionValues(values, self._references(self._near(0, 0)))
 
         for interval in self._intervals(time.min(), time.max()):
             start, stop = self._times[interval : interval + 2]

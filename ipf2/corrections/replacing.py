@@ -54,9 +54,8 @@ def with_given_corrections(records: _Records, models: Models, config: Config) ->
 
 def with_columns_as_read(echoes: Echoes) -> Echoes:
     """Keep a copy of the corrections as read, so that `naming_changes` can detect a caller's changes."""
-    return echoes.replace(
-        as_read={name: np.array(getattr(echoes, name)) for name in ("time", *map(column_of, REPLACING))}
-    )
+    names = ("time", *map(column_of, REPLACING))
+    return echoes.replace(as_read={name: np.array(getattr(echoes, name)) for name in names})
 
 
 def naming_changes(echoes: Echoes) -> Echoes:

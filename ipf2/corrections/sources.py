@@ -46,10 +46,10 @@ class AuxiliaryData(Library):
         self._owner.callback(files.close)
 
         # Grids of snow density are climatologies or daily maps, so they are read like grids of snow depth.
-        along_track = [entry for entry in given if kind in REPLACING or _is_along_track(entry, files)]
-        super()._add(kind, [entry for entry in given if kind not in REPLACING and entry not in along_track])
+        as_sources = [entry for entry in given if kind in REPLACING or _is_along_track(entry, files)]
+        super()._add(kind, [entry for entry in given if kind not in REPLACING and entry not in as_sources])
         self.sources[kind] = []
-        for are_files, run in groupby(along_track, _is_of_files):
+        for are_files, run in groupby(as_sources, _is_of_files):
             entries = list(run)
             self.sources[kind] += self._file_sources(entries, files) if are_files else self._other_sources(entries)
         return None

@@ -1,7 +1,4 @@
-"""Expand the given paths into files, and select among dated files by time.
-
-Years of daily files may be given. Only those near the time of a pass are opened.
-"""
+"""Expand the given paths into files. Of a time series, which may span years, open only the files near a pass."""
 
 import os
 from collections import Counter, defaultdict
@@ -44,30 +41,24 @@ def files_of(
     given: Sequence[Auxiliary], origins: Sequence[tuple[str, str]], aside: UnusedFiles
 ) -> list[list[GridFile]]:
     """Expand each path of one kind into the files that are usable, as far as their names tell."""
-    expanded: list[tuple[Auxiliary, str, list[Path]]] = []
+    listed: list[tuple[Auxiliary, str, list[Path]]] = []
     for entry, (origin, _) in zip(given, origins, strict=True):
         try:
             paths = _grid_files(entry.path, entry.kind) if entry.constant is None else [entry.path]
-            expanded.append((entry, origin, paths))
+            listed.append((entry, origin, paths))
         except InputError as error:
             aside.problems.setdefault(error.source, error)
 
-    dated = [path for entry, _, paths in expanded for path in paths if entry.constant is None and entry.kind in DATED]
-    coverages = defaultdict(TimeCoverage, zip(dated, dates_in_names([path.name for path in dated]), strict=True))
+    dated = [path for entry, _, paths in listed for path in paths if entry.constant is None and entry.kind in DATED]
+    dates = defaultdict(TimeCoverage, zip(dated, dates_in_names([path.name for path in dated]), strict=True))
     groups = [
         [
             GridFile(
-                entry.kind,
-                path,
-                entry.month,
-                entry.constant,
-                entry.named or coverages[path],
-                origin,
-                path != entry.path,
+                entry.kind, path, entry.month, entry.constant, entry.named or dates[path], origin, path != entry.path
             )
             for path in paths
         ]
-        for entry, origin, paths in expanded
+        for entry, origin, paths in listed
     ]
 
     files = list(dict.fromkeys(file for group in groups for file in group))
@@ -140,14 +131,14 @@ class _OpenGrids(NamedTuple):
 class DatedFiles:
     """The time series of files of one kind. Unused files are recorded in `aside`.
 
-    A file is selected by the dates in its name until it is opened, and then by those in its metadata. `coverages` holds the
+    A file is selected by the dates in its name until it is opened, and then by those in its metadata. `dates` holds the
     best known dates of each file.
     """
 
     def __init__(self, files: list[GridFile], opener: Opener, aside: UnusedFiles) -> None:
         self.files, self._opener, self._aside = files, opener, aside
         self._max_age_days = opener.config.concentration_max_age_days
-        self.coverages = {file: [file.expected] for file in files}
+        self.dates = {file: [file.expected] for file in files}
         topic = f"dates and seasons {files and files[0].kind} {opener.config.grids}"
         self._index = Index(topic, tuple[TimeCoverage, list[TimeCoverage]])  # a file's expected and actual dates
         self._open: dict[GridFile, _OpenGrids] = {}
@@ -177,9 +168,7 @@ class DatedFiles:
         months = set(utc_months([start, stop]).tolist())
         months |= {0} | {(month + step - 1) % 12 + 1 for month in months for step in (-1, 1) if months_around}
         return [
-            file
-            for file, coverages in self.coverages.items()
-            if any(self._may_serve(w, start, stop, months) for w in coverages)
+            file for file, dates in self.dates.items() if any(self._may_serve(w, start, stop, months) for w in dates)
         ]
 
     def tiles(self, start: float, stop: float) -> list[Tile]:
@@ -195,7 +184,7 @@ class DatedFiles:
         for file in [file for file in (self.files if among is None else among) if file in self._unchecked]:
             expected, actual = self._index.get(file.path) or (None, [])
             if expected == file.expected:
-                self.coverages[file] = actual
+                self.dates[file] = actual
                 self._unchecked.pop(file, None)
             else:
                 self.grids(file, report=False)
@@ -218,9 +207,9 @@ class DatedFiles:
                 elif report:
                     self._aside.problems.setdefault(error.source, error)
                 return []
-            self.coverages[file] = _condensed([grid.when for grid in grids])
+            self.dates[file] = _condensed([grid.when for grid in grids])
             if file.constant is None:
-                self._index.put(file.path, (file.expected, self.coverages[file]))
+                self._index.put(file.path, (file.expected, self.dates[file]))
         self._open[file] = self._open.pop(file)
         while len(self._open) > _FILES_KEPT_OPEN:
             self._open.pop(next(iter(self._open))).owner.close()
@@ -250,11 +239,11 @@ class DatedFiles:
                     "name them like clim-01.nc or 2021-01-31.nc, or set auxiliary.grids.PATTERN.dates for each"
                 )
                 self._aside.problems[str(folder)] = InputError(folder, cause)
-                self.coverages |= {file: [] for file in alike}
+                self.dates |= {file: [] for file in alike}
 
     def _sharing_a_vague_date(self) -> list[list[GridFile]]:
         sharing: dict[TimeCoverage, list[GridFile]] = {}
-        for file, (when, *others) in ((file, coverages) for file, coverages in self.coverages.items() if coverages):
+        for file, (when, *others) in ((file, dates) for file, dates in self.dates.items() if dates):
             is_vague = not when.period or when.period[1] - when.period[0] > _LONGEST_MONTH_S
             if is_vague and not others and file.constant is None and file not in self._errors:
                 sharing.setdefault(when, []).append(file)
@@ -271,9 +260,7 @@ class DatedFiles:
 
     def _without_far_days(self, files: list[GridFile], times: Floats) -> list[GridFile]:
         """Keep only the nearest days of a daily climatology that has more files for a month than can stay open."""
-        daily = {
-            file: coverages[0] for file in files if len(coverages := self.coverages[file]) == 1 and coverages[0].day
-        }
+        daily = {file: dates[0] for file in files if len(dates := self.dates[file]) == 1 and dates[0].day}
         if len(daily) <= _FILES_KEPT_OPEN:
             return files
         away = {file: when.days_from(times) for file, when in daily.items()}
@@ -281,10 +268,10 @@ class DatedFiles:
         return [file for file in files if file not in away or (away[file] <= limit).any()]
 
 
-def _condensed(coverages: list[TimeCoverage]) -> list[TimeCoverage]:
+def _condensed(dates: list[TimeCoverage]) -> list[TimeCoverage]:
     """Reduce dated layers to their span. A file with several satellites repeats each date."""
-    periods = [when.period for when in coverages if when.period]
-    return [TimeCoverage(spanning(periods))] if periods else list(dict.fromkeys(coverages))
+    periods = [when.period for when in dates if when.period]
+    return [TimeCoverage(spanning(periods))] if periods else list(dict.fromkeys(dates))
 
 
 def _covers(when: TimeCoverage, time: float) -> bool:

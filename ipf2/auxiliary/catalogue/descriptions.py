@@ -59,7 +59,7 @@ def describe_kind(library: Library, kind: str) -> Iterator[FileDescription]:
             continue
         if problem := library.problems.get(str(file.path)):
             yield FileDescription(problem.source, f"refused: {problem.cause}")
-        elif kind in library.series and not library.series[kind].coverages[file]:
+        elif kind in library.series and not library.series[kind].dates[file]:
             yield FileDescription(str(file.path), "refused: its dates cannot be told from those of others")
         elif file.constant is not None:
             yield FileDescription(f"{kind}={file.constant:g}", "used as a constant, everywhere and at any time")
@@ -109,7 +109,7 @@ def _first_tile(library: Library, files: list[GridFile]) -> Tile | None:
 def _dates_of(library: Library, files: list[GridFile]) -> str:
     if not (series := library.series.get(files[0].kind)) or files[0].constant is not None:
         return ""
-    return f"for {describe_dates({when for file in files for when in series.coverages[file]}, in_steps=False)}"
+    return f"for {describe_dates({when for file in files for when in series.dates[file]}, in_steps=False)}"
 
 
 def reading_of(tile: Tile) -> str:

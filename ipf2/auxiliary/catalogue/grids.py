@@ -71,9 +71,7 @@ class Library:
             if self.files["ice_type"] and not config.sea_ice.by_ice_type:
                 log.warning("the ice type sets neither snow nor density, since sea_ice.by_ice_type is false")
             smoothing_m = config.relocation.slope_smoothing_m
-            self.layers["slope"] += [
-                Layer(_slope_model(dem, smoothing_m), mosaic) for dem, mosaic in self.layers["dem"]
-            ]
+            self.layers["slope"] += [Layer(_slopes_of(dem, smoothing_m), mosaic) for dem, mosaic in self.layers["dem"]]
             self._opener.save_indexes()
             self._owner = self._owner.pop_all()
 
@@ -159,14 +157,13 @@ class Library:
             log.warning("auxiliary.grids.%s matches no grid that was given, so its settings are not used", key)
 
 
-def _slope_model(dem: Grid, smoothing_m: float) -> Grid:
+def _slopes_of(dem: Grid, smoothing_m: float) -> Grid:
     """Return a DEM's slope model, computed tile by tile as it is read. A fine DEM is first averaged in blocks."""
     block = max(min(int(smoothing_m / dem.cell_m), dem.x.size // 8, dem.y.size // 8), 1)
     x, y = (Axis(a.first + a.step * (block - 1) / 2, a.step * block, a.size // block) for a in (dem.x, dem.y))
     read = partial(_read_slopes, dem, block, smoothing_m / (dem.cell_m * block))
-    return Grid(
-        x, y, dem.projection, read, tile=int(np.clip(_DEM_CELLS_AT_ONCE // block - 8, 4, 32)), dtype=np.complex64
-    )
+    tile = int(np.clip(_DEM_CELLS_AT_ONCE // block - 8, 4, 32))
+    return Grid(x, y, dem.projection, read, tile=tile, dtype=np.complex64)
 
 
 def _read_slopes(dem: Grid, block: int, sigma: float, rows: slice, columns: slice) -> Cells:

@@ -73,9 +73,8 @@ class Mosaic:
             is_source = candidates[points] == 1
             if len(shared := points[~is_source]):
                 with suppress(InputError):  # a corrupt tile supplied nothing
-                    is_source[~is_source] = np.isfinite(
-                        tile.grid.sample(latitude[shared], longitude[shared], "nearest")
-                    )
+                    values = tile.grid.sample(latitude[shared], longitude[shared], "nearest")
+                    is_source[~is_source] = np.isfinite(values)
             candidates[points] = np.where(is_source, 0, candidates[points] - 1)
             if is_source.any():
                 yield tile, points[is_source]

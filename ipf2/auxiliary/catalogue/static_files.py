@@ -79,9 +79,8 @@ def _without_other_quantities(tiles: list[Tile], aside: UnusedFiles) -> list[Til
     others = {file for file in unlabelled if names_other_quantity(file.path.stem)}
     if len(kept := [tile for tile in tiles if tile.file not in others]) in (0, len(tiles)):
         return tiles
-    aside.passed_over.update(
-        {file: "its name says that it holds something else" for file, _ in tiles if file in others}
-    )
+    reason = "its name says that it holds something else"
+    aside.passed_over.update({file: reason for file, _ in tiles if file in others})
     return kept
 
 
@@ -93,10 +92,7 @@ def _finest_first(tiles: list[Tile]) -> list[Tile]:
 
 
 def _companions_among(tiles: Sequence[Tile], looks: Index[str]) -> dict[GridFile, str | InputError]:
-    """Return the files to skip, each with the reason, or with an error if the DEM among them cannot be identified.
-
-    `looks` caches the appearance of each file's values.
-    """
+    """Return the files to skip, each with a reason, or an error if the DEM is unclear. `looks` caches appearances."""
     alike: dict[object, dict[GridFile, Tile]] = {}
     for tile in tiles:
         alike.setdefault((tile.grid.x, tile.grid.y, tile.grid.projection.identity), {})[tile.file] = tile
@@ -162,21 +158,17 @@ def _dems_among(tiles: list[Tile], appearance: dict[GridFile, str]) -> list[Grid
 
     Low, flat terrain looks like an uncertainty map. Where the values are ambiguous, the file names may decide.
     """
-    like_terrain = [
-        tile for tile in tiles if appearance[tile.file] in ("", "" if tile.file.is_from_a_folder else _FLAT)
-    ]
-    first, *others = candidates = like_terrain or tiles
+    terrain = [tile for tile in tiles if appearance[tile.file] in ("", "" if tile.file.is_from_a_folder else _FLAT)]
+    first, *others = candidates = terrain or tiles
     files = [tile.file for tile in candidates]
-    are_the_same = len({appearance[file] for file in files}) == 1 and all(
-        _agree(first.grid, tile.grid) for tile in others
-    )
-    if like_terrain and are_the_same:
+    all_agree = len({appearance[file] for file in files}) == 1 and all(_agree(first.grid, tile.grid) for tile in others)
+    if terrain and all_agree:
         return files
 
     counts = [_words_for_height(file) for file in files]
-    if min(counts) < max(counts) and (any(file.is_from_a_folder for file in files) or not like_terrain):
+    if min(counts) < max(counts) and (any(file.is_from_a_folder for file in files) or not terrain):
         return [file for file, count in zip(files, counts, strict=True) if count == max(counts)]
-    return files if are_the_same or not any(file.is_from_a_folder for file in files) else []
+    return files if all_agree or not any(file.is_from_a_folder for file in files) else []
 
 
 def _words_for_height(file: GridFile) -> int:

@@ -41,10 +41,7 @@ _PGC_LAYERS = """browse count countmt mad maxdate mindate datamask matchtag bitm
 
 KNOWN_PRODUCTS = (
     KnownProduct(
-        "ArcticDEM or REMA",
-        "dem",
-        ("*_dem.tif",),
-        companions=tuple(f"*_{layer}.tif*" for layer in _PGC_LAYERS.split()),
+        "ArcticDEM or REMA", "dem", ("*_dem.tif",), companions=tuple(f"*_{layer}.tif*" for layer in _PGC_LAYERS.split())
     ),
     _BEDMACHINE_DEM,
     _BEDMACHINE_DEM._replace(variables=("surface", "firn")),  # a copy cut to what a DEM needs

@@ -97,10 +97,7 @@ class DeclaredTimes(NamedTuple):
 
 
 def times_of(steps: int, declare: Callable[[], DeclaredTimes], hints: Hints) -> tuple[list[TimeCoverage], Evidence]:
-    """Return the time coverage of each layer, and the evidence for it.
-
-    `declare` reads the file's own dates, and raises `ValueError` if it cannot interpret them.
-    """
+    """Return each layer's coverage, and the evidence. `declare` reads the file's dates, or raises `ValueError`."""
     setting, named = hints.settings.dates.strip().lower(), hints.named
     if setting and setting != _CLIMATOLOGY:
         return _as_set(setting, steps, hints), Evidence.SET
@@ -216,9 +213,8 @@ def dates_in_names(names: Sequence[str]) -> list[TimeCoverage]:
     for form, min_files in _VARYING:
         for siblings in (each for each in _siblings(form, undated) if len(each) >= min_files):
             together = siblings | together
-    for siblings in _siblings(
-        _MONTH_NUMBER, [text for text in undated if text not in together and not re.search(_WORD, text)]
-    ):
+    others = [text for text in undated if text not in together and not re.search(_WORD, text)]
+    for siblings in _siblings(_MONTH_NUMBER, others):
         if len(siblings) >= _MIN_MONTHS and {TimeCoverage(month=1), TimeCoverage(month=12)} <= set(siblings.values()):
             together |= siblings
     return [together.get(_normalised(name), when) for name, when in zip(names, alone, strict=True)]

@@ -9,15 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.grid import Attribution, Cells, CodeTable, Evidence, Grid, GridMetadata
-from ipf2.auxiliary.kinds import (
-    CODED_KINDS,
-    HEIGHT_KINDS,
-    ICE_AGE,
-    KINDS,
-    MULTI_YEAR_SHARE,
-    QUANTITIES,
-    REPLACING,
-)
+from ipf2.auxiliary.kinds import CODED_KINDS, HEIGHT_KINDS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, QUANTITIES, REPLACING
 from ipf2.auxiliary.metadata.datums import SpatialReference, declared_datum, vertical_crs
 from ipf2.auxiliary.metadata.known_products import KnownProduct
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, by_precedence, declared_quantity
@@ -118,9 +110,8 @@ def _codes_of(variable: Variable, of_file: Mapping[str, Any], is_known: bool, hi
         if _REQUIRED_CLASSES[hints.kind] & {meaning for _, meaning in declared}:
             return CodeTable(declared, Evidence.DECLARED)
     if words := variable.text("flag_meanings"):
-        raise ValueError(
-            f"its flag_meanings, {words!r}, do not give the codes that are needed; {_advice_on_codes(hints)}"
-        )
+        cause = f"its flag_meanings, {words!r}, do not give the codes that are needed"
+        raise ValueError(f"{cause}; {_advice_on_codes(hints)}")
 
     if hints.kind == "mask":
         return hints.floating
@@ -237,12 +228,8 @@ def _require_codes(values: Cells, codes: CodeTable, hints: Hints) -> None:
     if len(unknown) > _MAX_OUTLIER_SHARE * len(used):
         listed = ", ".join(f"{code:g}" for code in np.unique(unknown)[:_MAX_CODES])
         raise ImplausibleError(f"it holds the codes {listed}, and does not say what they mean; {advice}")
-    if (
-        codes.evidence == Evidence.NAMED
-        and len(used)
-        and used.max() == 1
-        and not hints.file_name.startswith("ice_type_")
-    ):
+    is_only_ones = len(used) and used.max() == 1
+    if codes.evidence == Evidence.NAMED and is_only_ones and not hints.file_name.startswith("ice_type_"):
         raise ImplausibleError(f"it holds no code above 1, and does not say what 1 means; {advice}")
 
 
@@ -287,10 +274,7 @@ class HoleDetector:
 
     @cached_property
     def _fills(self) -> set[float]:
-        """The values that mark a block as a hole if it holds nothing else: 0, and a very low minimum.
-
-        A grid that is flat all over has none. In heights above the geoid, 0 is the sea.
-        """
+        """The fills of a uniform block: 0 (unless that is sea level) and a very low minimum. A flat grid has none."""
         values = np.concatenate([patch[np.isfinite(patch)] for patch in patches_of(self._grid)])
         if len(np.unique(values)) < 3:
             return set()

@@ -168,9 +168,8 @@ class Opener:
 
         floating = self.config.floating_ice_values
         is_changed = file.kind == "mask" and floating != default_config().auxiliary.floating_ice_values
-        codes = CodeTable(
-            tuple((code, "floating") for code in floating), Evidence.SET if is_changed else Evidence.ASSUMED
-        )
+        evidence = Evidence.SET if is_changed else Evidence.ASSUMED
+        codes = CodeTable(tuple((code, "floating") for code in floating), evidence)
         return Hints(file.kind, settings, file.path.name, file.named, file.month, codes)
 
     def _parser(self, path: Path, start: bytes, owner: ExitStack) -> Callable[[Hints], list[Grid]]:

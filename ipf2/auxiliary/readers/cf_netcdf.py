@@ -41,7 +41,7 @@ _CRS_ATTRIBUTES = ("crs_wkt", "spatial_ref", "proj4text", "proj4_string", "proj4
 # netCDF's default fill values, which mark cells that were never written.
 _DEFAULT_FILLS = {"i2": -32_767, "u2": 65_535, "i4": -2_147_483_647, "u4": 4_294_967_295}
 _CONFIDENCE = "confidence_level"
-_LEVEL_UNCERTAINTY = {1: 1.0, 2: 0.5, 3: 0.2, 4: 0.1, 5: 0.0}  # AWI's uncertainty of the multi-year fraction, by level
+_LEVEL_SIGMAS = {1: 1.0, 2: 0.5, 3: 0.2, 4: 0.1, 5: 0.0}  # AWI's uncertainty of the multi-year fraction, by level
 _WARREN = "w99|warren"
 _ROUNDING = 1e-3
 _CHUNK_CELLS = 128
@@ -59,9 +59,8 @@ def open_netcdf(dataset: Dataset, hints: Hints) -> list[Grid]:
 
     surface = grids[0] = with_caveat(grids[0], product, hints.file_name, dataset.attributes)
     if product.geoid in dataset.variables and surface.about.datum.value == "geoid" and not hints.settings.reference:
-        (geoid,) = _grids_of(
-            dataset, dataset.variables[product.geoid], coordinates, product, hints._replace(kind="geoid")
-        )
+        geoid_hints = hints._replace(kind="geoid")
+        (geoid,) = _grids_of(dataset, dataset.variables[product.geoid], coordinates, product, geoid_hints)
         about = surface.about._replace(datum=Attribution("its own geoid", Evidence.DECLARED))
         return [replace(surface, read=lambda *at: surface.read(*at) + geoid.read(*at), about=about)]
     return grids
@@ -340,9 +339,7 @@ def _uncertainty_grid(dataset: Dataset, layer: _TimeSlice, place: Georeference) 
     def read(rows: slice, columns: slice) -> Cells:
         cells = _read(dataset, layer, rows, columns)
         if layer.variable.name == _CONFIDENCE:
-            return np.select(
-                [cells == level for level in _LEVEL_UNCERTAINTY], list(_LEVEL_UNCERTAINTY.values()), np.nan
-            )
+            return np.select([cells == level for level in _LEVEL_SIGMAS], list(_LEVEL_SIGMAS.values()), np.nan)
         return np.where((cells >= 0) & (cells <= 1), cells, np.nan)
 
     return Grid(place.x, place.y, place.projection, read, about=GridMetadata(layer.variable.name))

@@ -70,9 +70,8 @@ def declared_by(
     time: Stored | None, ends: Stored | None, attributes: Mapping[str, Any], variable: Variable
 ) -> DeclaredTimes:
     """Interpret a time axis and its bounds, if any, with the attributes of the file and the variable."""
-    is_marked = "over years" in variable.text("cell_methods") or bool(
-        time and "climatology" in time.variable.attributes
-    )
+    is_marked = "over years" in variable.text("cell_methods")
+    is_marked |= bool(time and "climatology" in time.variable.attributes)
     titles = str(attributes.get("title", "")), variable.text("long_name")
     steps = {str(attributes.get(name)) for name in ("frequency", "time_coverage_resolution")}
     is_monthly = bool({"mon", "P1M"} & steps or re.search(r"monthly (mean|average)", " ".join(titles).lower()))

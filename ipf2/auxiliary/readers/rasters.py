@@ -105,10 +105,7 @@ _NSIDC_LAYOUTS = {
 
 
 def open_nsidc(path: Path, hints: Hints) -> list[Grid]:
-    """Open NSIDC's flat binary: a 300-byte header with the dates, then a byte for each 25 km cell.
-
-    The file's size tells the hemisphere.
-    """
+    """Open NSIDC's flat binary: a 300-byte header, then a byte per 25 km cell. Its size tells the hemisphere."""
     if path.stat().st_size not in _NSIDC_LAYOUTS:
         raise ValueError("not GeoTIFF, VRT, netCDF or a whole NSIDC concentration file")
     if hints.kind != "sic":
