@@ -16,9 +16,8 @@ from numpy.typing import NDArray
 
 from ipf2.analysis.cells import Extent, Lattice, rows_and_columns
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.metadata.quantities import Hints
 from ipf2.auxiliary.projection import Projection
-from ipf2.auxiliary.readers.cf_netcdf import open_netcdf
+from ipf2.auxiliary.readers.cf_netcdf import open_variable
 from ipf2.core.arguments import optional, path_of
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.core.header import MAP_TITLES
@@ -27,7 +26,6 @@ from ipf2.core.table import Floats, Ints
 from ipf2.core.time import EPOCH, iso_second, processing_time
 from ipf2.core.version import __version__
 from ipf2.formats.reading import OpenProduct, open_product
-from ipf2.settings.config import GridSettings
 from ipf2.storage import netcdf
 from ipf2.storage.atomic import staged
 from ipf2.storage.files import PathName, note_input, read_bytes, signature
@@ -115,9 +113,7 @@ def _map_variable_names(dataset: netcdf.Dataset) -> list[str]:
 
 def _field(dataset: netcdf.Dataset, name: str) -> MapVariable:
     variable = dataset.variables[name]
-    variable.attributes.pop("flag_values", None)  # which in an auxiliary grid would mark the cells that have no value
-    # The reader wants a kind of auxiliary grid. Snow in metres has a time axis, and its values are left as they are.
-    steps = open_netcdf(dataset, Hints("snow", GridSettings(variable=name, units="m"), may_span_years=True))
+    steps = open_variable(dataset, name)
     return MapVariable(
         variable.text("long_name") or name, variable.text("units"), steps, dataset.attributes, len(variable.shape) > 2
     )

@@ -34,7 +34,7 @@ from ipf2.products.writing import Tally, summed
 from ipf2.runtime.threads import thread_count
 from ipf2.settings.presets import to_yaml
 from ipf2.storage.atomic import publish
-from ipf2.storage.files import CHANGED, GEOID, digest, signature
+from ipf2.storage.files import CHANGED, digest, signature
 from ipf2.storage.gdal import files_behind
 
 log = logging.getLogger(__name__)
@@ -207,7 +207,7 @@ class Campaign:
     @cached_property
     def _static_grids(self) -> str:
         files = [file for kind, files in self._library.files.items() if kind not in DATED for file in files]
-        return digest(repr([self._grid_key(file) for file in files if file.path != GEOID]).encode())
+        return digest(repr([self._grid_key(file) for file in files if not file.is_built_in]).encode())
 
     def _grid_key(self, file: GridFile) -> tuple[str, int, str, list[str]]:
         behind = files_behind(file.path) if file.constant is None else []  # a constant's name holds its value

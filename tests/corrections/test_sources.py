@@ -310,7 +310,7 @@ def test_a_grid_warns_of_a_mix(caplog, other, mix):
     for track in (ipf2.process(first), other(second)):
         ipf2.update(ipf2.write(track, "l2"), "out", aux=aux, settings={"validity.max_sea_anomaly_m": 100})
     ipf2.grid("out")
-    assert mix in caplog.text and ("not made alike" in caplog.text) == bool(mix)
+    assert mix in caplog.text and ("processed differently" in caplog.text) == bool(mix)
 
 
 @pytest.mark.parametrize(

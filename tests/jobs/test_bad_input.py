@@ -77,7 +77,7 @@ PRODUCTS = {
     "it is a SIR_SAR_1B, and the job order says": lambda path: l1b.saved(l1b.echoes(Mode.SAR)).replace(path),
     "not an L1b or L2 that ipf2 knows": replacing(b"SIR_LRM_1B", b"SIR_XYZ_1B"),
     "ocean processor (GOP, IOP or NOP); download": replacing(b"SIR_LRM_1B", b"SIR_GOPM1B"),
-    "Cryo-TEMPO thematic product, which has no echoes; download": cryo_tempo,
+    "Cryo-TEMPO thematic product, which has no waveforms; download": cryo_tempo,
     "unknown baseline 'X'": replacing(b"_C001", b"_X001"),
     "unknown baseline 'C' for a netCDF": netcdf(version="C001"),
     "unknown record size 14166": saying(NUM_DSR="+0000000002", DSR_SIZE="+0000014166"),

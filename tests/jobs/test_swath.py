@@ -85,7 +85,8 @@ def test_the_summary_says_why_there_is_none(path, cli):
 def test_info_check_and_plot_take_it(product, cli):
     swath = ipf2.read(product)
     assert (
-        f"{len(swath)} from {len(set(swath.record))} echoes, of which {len(swath.valid())}" in cli("info", product).out
+        f"{len(swath)} from {len(set(swath.record))} waveforms, of which {len(swath.valid())}"
+        in cli("info", product).out
     )
     assert cli("check", "out").code == cli("plot", product, "-o", "swath.png").code == 0
     assert Path("swath.png").read_bytes().startswith(b"\x89PNG")
@@ -93,7 +94,7 @@ def test_info_check_and_plot_take_it(product, cli):
 
 @pytest.mark.parametrize(
     ("variable", "value", "fault"),
-    [("height", np.ma.masked, "lacks its place"), ("invalid_reasons", 2, "disagree"), ("bin", 0, "out of order")],
+    [("height", np.ma.masked, "has no position"), ("invalid_reasons", 2, "disagree"), ("bin", 0, "out of order")],
 )
 def test_check_finds_a_spoiled_point(product, cli, variable, value, fault):
     with netCDF4.Dataset(product, "a") as dataset:

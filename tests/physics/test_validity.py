@@ -43,7 +43,7 @@ def test_a_value_that_is_not_valid_stays_and_has_its_reason(spoiled):
     assert np.flatnonzero(~spoiled.height_valid).tolist() == [5, 9, 40, 41]
     assert np.flatnonzero(~spoiled.wave_height_valid).tolist() == [5, 9]  # waves need no correction
     assert len(spoiled.valid()) == 38 and len(spoiled.valid("freeboard")) == 0
-    with pytest.raises(ValueError, match="'sigma0' has no verdict"):
+    with pytest.raises(ValueError, match="'sigma0' has no validity flag"):
         spoiled.valid("sigma0")
 
 

@@ -244,7 +244,7 @@ def test_the_command_writes_cf_goes_on_past_a_bad_table_and_refuses_the_sea(cli)
     saved(survey(lambda years: -0.5 * years).columns())
     Path("bad.csv").write_text("time,lat,lon,height\n2020-01-01,1,2,high\n")
     ran = cli("change", "points.csv", "bad.csv", "-o", "rates.nc", "--period", "year")
-    assert ran.code == 1 and "bad.csv: line 2, column height" in ran.err and "Median rate: -0.5" in ran.out
+    assert ran.code == 1 and "bad.csv: line 2, column height" in ran.err and "Median dh/dt: -0.5" in ran.out
     assert cf_findings("rates.nc", least_points=100) == []
 
     grid = xarray.load_dataset("rates.nc")
