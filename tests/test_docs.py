@@ -1,8 +1,8 @@
 """The commands and code of the docs run, and their links and settings exist.
 
 Blocks marked `sh` or `python` are run in order, beside a copy of the simulated pass. A block marked `yaml` or `xml`
-whose first line is a comment with a file name is saved under it. Blocks marked `console` or `py` need an installation, a
-cluster or minutes of time, and are not run.
+whose first line is a comment with a file name is saved under it. Blocks marked `console` or `py` need an installation,
+a cluster or minutes of time, and are not run.
 """
 
 import os

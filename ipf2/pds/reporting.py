@@ -11,11 +11,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ipf2.core.errors import one_line
 from ipf2.core.version import __version__
-from ipf2.pds.job_order import Order
 from ipf2.storage.files import remove
+
+if TYPE_CHECKING:  # `ipf2 run` removes the old list before the slow import of NumPy, which a signal may cut short
+    from ipf2.pds.job_order import Order
 
 PROGRESS = 25
 _NAMES = ((logging.ERROR, "ERROR"), (logging.WARNING, "WARNING"), (PROGRESS, "PROGRESS"), (logging.INFO, "INFO"))
@@ -24,9 +27,9 @@ _NAMES = ((logging.ERROR, "ERROR"), (logging.WARNING, "WARNING"), (PROGRESS, "PR
 class SchedulerLog(logging.Handler):
     """A log handler for the scheduler's format. Until a job order has been read, `order` holds the defaults."""
 
-    def __init__(self) -> None:
+    def __init__(self, order: "Order") -> None:
         super().__init__()
-        self.order, self.task = Order(), ""
+        self.order, self.task = order, ""
 
     def emit(self, record: logging.LogRecord) -> None:
         order, level = self.order, next((name for least, name in _NAMES if record.levelno >= least), "DEBUG")
@@ -44,9 +47,9 @@ class SchedulerLog(logging.Handler):
 
 
 @contextmanager
-def scheduler_log() -> Iterator[SchedulerLog]:
+def scheduler_log(defaults: "Order") -> Iterator[SchedulerLog]:
     """Send all of ipf2's messages to the scheduler's log, and nowhere else."""
-    logger, handler = logging.getLogger("ipf2"), SchedulerLog()
+    logger, handler = logging.getLogger("ipf2"), SchedulerLog(defaults)
     level, propagate = logger.level, logger.propagate
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG)

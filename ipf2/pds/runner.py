@@ -31,7 +31,7 @@ _LIST_STYLES: dict[str, Callable[[list[Path]], list[Path]]] = {
 
 def run_order(path: Path, task_name: str = "") -> int:
     """Run the job order's tasks, or only the one named, and return the exit code. No exception escapes."""
-    with scheduler_log() as handler:
+    with scheduler_log(Order()) as handler:
         try:
             with minding_signals():
                 withdraw_list(path)
