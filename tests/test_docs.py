@@ -118,3 +118,12 @@ def test_links_lead_somewhere_and_settings_exist(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
     named = re.findall(rf"`((?:{'|'.join(defaults())})\.[a-z_0-9.]+)[`=:]", text)
     assert [name for name in named if not any(f"{key}.".startswith(f"{name}.") for key in keys(defaults()))] == []
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"^\.\. auto\w+:: (?:\S+\.)?(\w+)", PAGES["api.md"].read_text(), re.M)
+    assert set(ipf2.__all__) - {*listed, *ipf2.retrackers.__all__} == {"__version__"}
+
+
+def test_the_citation_is_of_this_release():
+    assert f"\nversion: {ipf2.__version__}\n" in (ROOT / "CITATION.cff").read_text()
