@@ -42,7 +42,7 @@ def tide_model(
 
 
 def correction_speed(folder: Path) -> Iterator[Figure]:
-    """Ten netCDF orbits, to L2 and GDRs"""
+    """Ten netCDF orbits with tide models, to L2 and GDRs"""
     simulation, fine = orbits_in(folder, 10, as_netcdf=True).parent, folder / "fine-model/model.json"
     if not fine.exists():
         tide_model(fine.parent, _FEW + _MORE, step_deg=1 / 16)
@@ -53,13 +53,13 @@ def correction_speed(folder: Path) -> Iterator[Figure]:
     with_fine = to_gdr(simulation, f"--aux=ocean_tide={fine}")
 
     plain, rerun, updated, finely = costs([to_gdr(simulation), to_gdr(simulation, *both), update, with_fine], 3)
+    yield Figure("Time with 1° ocean and load tides, relative to no model", rerun.seconds / plain.seconds, "")
     yield Figure(
-        "With ocean and load tides from a model of 1°, over the time without", rerun.seconds / plain.seconds, ""
+        "Time of `ipf2 update` with those tides, relative to reprocessing", updated.seconds / rerun.seconds, ""
     )
-    yield Figure("`ipf2 update` with those tides, over that rerun from the L1b", updated.seconds / rerun.seconds, "")
     yield Figure(
-        "With an ocean tide of 1/16° and 18 constituents (2.4 GB, deflated), over the time without",
+        "Time with a 1/16° ocean tide of 18 constituents (2.4 GB, deflated), relative to no model",
         finely.seconds / plain.seconds,
         "",
     )
-    yield Figure("Peak memory of all its processes with that model", peak_mb(with_fine), "MB")
+    yield Figure("Peak memory of all processes with the 1/16° model", peak_mb(with_fine), "MB")

@@ -35,9 +35,9 @@ _SAR_COPIES = 60
 # The functions whose time, with all that they call, makes up each stage.
 _STAGES = {
     "Survey and read the L1b": ("survey", "read_input"),
-    "Echo statistics and backscatter": ("measure_shape", "pulse_limited", "pulse_limited_as_esa"),
+    "Waveform statistics and backscatter": ("measure_shape", "pulse_limited", "pulse_limited_as_esa"),
     "Retrack": ("retrack",),
-    "Read the grids": ("_tiles_at",),
+    "Read the auxiliary data": ("_tiles_at",),
     "Second pass": ("second_pass",),
     "Encode and write": ("encode", "body_of", "write_body"),
 }
@@ -67,10 +67,10 @@ def _beside_its_floor(job: Command, ours: Cost, start_up: Cost, inputs: str) -> 
     """The job's products must still be there."""
     products = (job.folder / job.emptied).glob("CS_*")
     floor = start_up.seconds + floors.input_and_output_s(job.folder.glob(inputs), products, job.folder / "scratch")
-    yield Figure("The floor", floor, "s")
-    yield Figure("Time over the floor", ours.seconds / floor, "")
-    yield Figure("Cores busy, of two", ours.busy_cores, "")
-    yield Figure("Peak memory of all its processes", peak_mb(job), "MB")
+    yield Figure("Floor: start-up, input and output alone", floor, "s")
+    yield Figure("Time relative to the floor", ours.seconds / floor, "")
+    yield Figure("Busy cores, out of two", ours.busy_cores, "")
+    yield Figure("Peak memory of all processes", peak_mb(job), "MB")
 
 
 def netcdf_orbit(folder: Path) -> Iterator[Figure]:
@@ -79,9 +79,9 @@ def netcdf_orbit(folder: Path) -> Iterator[Figure]:
     loading = Command((sys.executable, "-c", _LOAD_ALL), job.folder)
     ours, again, xarray, start_up = costs([job, job._replace(emptied=""), loading, floors.start_up(folder)], 15)
     yield Figure("Time", ours.seconds, "s")
-    yield Figure("Only loading the L1b with `xarray.load_dataset`", xarray.seconds, "s")
+    yield Figure("Time for `xarray.load_dataset` just to load the L1b", xarray.seconds, "s")
     yield from _beside_its_floor(job, ours, start_up, "l1b/*.nc")
-    yield Figure("A rerun into the same folder, over the first run", again.seconds / ours.seconds, "")
+    yield Figure("Time of a rerun into the same folder, relative to the first run", again.seconds / ours.seconds, "")
 
 
 def beside(commit: str, folder: Path) -> Iterator[Figure]:
@@ -96,7 +96,7 @@ def beside(commit: str, folder: Path) -> Iterator[Figure]:
 
 
 def presets(folder: Path) -> Iterator[Figure]:
-    """That orbit with a preset, over the default's time: the median of 15 rounds"""
+    """Time of the netCDF orbit with a preset, relative to the default: median of 15 rounds"""
     simulation = orbits_in(folder, 1, as_netcdf=True).parent
     names = sorted(file.stem for file in CHECKOUT.glob("config/*.yaml") if file.stem != "default")
     jobs = [to_gdr(simulation), *(to_gdr(simulation, "--config", name) for name in names)]
@@ -106,12 +106,12 @@ def presets(folder: Path) -> Iterator[Figure]:
 
 
 def ten_orbits(folder: Path) -> Iterator[Figure]:
-    """Ten such orbits in one job"""
+    """Ten netCDF orbits in one job"""
     jobs = [to_gdr(orbits_in(folder, count, as_netcdf=True).parent) for count in (1, 10)]
     (ours,) = costs([jobs[1]], 3)
     yield Figure("Time", ours.seconds, "s")
-    yield Figure("Cores busy, of two", ours.busy_cores, "")
-    yield Figure("Peak memory, over that of one orbit", peak_mb(jobs[1]) / peak_mb(jobs[0]), "")
+    yield Figure("Busy cores, out of two", ours.busy_cores, "")
+    yield Figure("Peak memory, relative to one orbit", peak_mb(jobs[1]) / peak_mb(jobs[0]), "")
 
 
 def binary_orbit(folder: Path) -> Iterator[Figure]:
@@ -123,14 +123,14 @@ def binary_orbit(folder: Path) -> Iterator[Figure]:
 
 
 def campaigns(folder: Path) -> Iterator[Figure]:
-    """Campaigns"""
+    """A campaign of ten netCDF orbits, to L2 and GDRs"""
     job = Command((*IPF2, "campaign", *_GDR_OPTIONS), orbits_in(folder, 10, as_netcdf=True).parent, emptied="out")
     on_one_core = to_gdr(job.folder, "--threads=1")
     alone, as_one, whole, again = costs([on_one_core, to_gdr(job.folder), job, job._replace(emptied="")], 3)
-    yield Figure("Ten netCDF orbits to L2 and GDR, on a local cluster of two", whole.seconds, "s")
-    yield Figure("That over the time of one job of `ipf2 process`", whole.seconds / as_one.seconds, "")
-    yield Figure("Its processor time, over that of one job on one core", whole.processor_s / alone.processor_s, "")
-    yield Figure("Again, with all of it finished", again.seconds, "s")
+    yield Figure("Time on a local cluster of two workers", whole.seconds, "s")
+    yield Figure("Time relative to one `ipf2 process` job", whole.seconds / as_one.seconds, "")
+    yield Figure("Processor time relative to one job on one core", whole.processor_s / alone.processor_s, "")
+    yield Figure("Time of a rerun with nothing left to do", again.seconds, "s")
 
     config = ipf2.load_config()
     period = config.product.orbit_period_s
@@ -141,11 +141,11 @@ def campaigns(folder: Path) -> Iterator[Figure]:
         files = planning.describe(names, [])
         list(planning.plan(files, planning.timeline_of(files, period), {}, True, config))
 
-    yield Figure("Planning 100 000 file names", best_of(plan, 2), "s")
+    yield Figure("Time to plan a campaign of 100 000 files", best_of(plan, 2), "s")
 
 
 def stages(folder: Path) -> Iterator[Figure]:
-    """Stages of the netCDF orbit, profiled on one thread after start-up"""
+    """Share of the netCDF orbit's time, profiled on one thread after start-up"""
     profile, job = cProfile.Profile(), partial(cli.execute, ["process", *_GDR_OPTIONS, "--threads=1"])
     with chdir(orbits_in(folder, 1, as_netcdf=True).parent), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
         job()
@@ -158,18 +158,18 @@ def stages(folder: Path) -> Iterator[Figure]:
 
 
 def small_jobs(folder: Path) -> Iterator[Figure]:
-    """Small jobs"""
+    """Time of small jobs"""
     if not (folder / "demo").exists():
         write_simulation(folder / "demo", flights())
     commands = {
         "`ipf2 --help`": ["--help"],
-        "`ipf2 process` on 670 SAR echoes, binary": ["process", data.SAR_2016, "-o", "small"],
-        "`ipf2 process` on 2315 LRM echoes, netCDF": ["process", data.GREENLAND, "-o", "small"],
+        "`ipf2 process` on 670 SAR waveforms, binary": ["process", data.SAR_2016, "-o", "small"],
+        "`ipf2 process` on 2315 LRM waveforms, netCDF": ["process", data.GREENLAND, "-o", "small"],
         "`ipf2 process` on the files of the demo": ["process", "demo/l1b", "-o", "small", "--gdr"],
     }
     jobs = {name: Command((*IPF2, *words), folder, emptied="small") for name, words in commands.items()}
-    jobs["Python, only importing NumPy and numba"] = floors.start_up(folder)
-    jobs["Python, only loading those LRM echoes with xarray"] = Command(
+    jobs["Python, just importing NumPy and numba"] = floors.start_up(folder)
+    jobs["Python, just loading that LRM file with xarray"] = Command(
         (sys.executable, "-c", "import sys, xarray; xarray.load_dataset(sys.argv[1])", data.GREENLAND), folder
     )
     for name, cost in zip(jobs, costs(list(jobs.values()), 15), strict=True):
@@ -183,5 +183,9 @@ def small_jobs(folder: Path) -> Iterator[Figure]:
     short, long = costs([Command((*IPF2, "process", file, "-o", "sar", "--format", "iodd"), folder) for file in files])
     added = (long.seconds - short.seconds) / (len(many) - len(echoes))
     leads = np.mean(data.l2i_columns(data.SAR_2016_L2, len(echoes))["class"] == SurfaceClass.LEAD)
-    yield Figure("A SAR job, for each added echo", 1e6 * added, "µs")
-    yield Figure("SciPy's fits of its leads alone, over that", leads * plain_seconds(plain.giles, "leads") / added, "")
+    yield Figure("A SAR job, for each added waveform", 1e6 * added, "µs")
+    yield Figure(
+        "SciPy's fits of the leads alone, relative to that SAR job",
+        leads * plain_seconds(plain.giles, "leads") / added,
+        "",
+    )

@@ -36,7 +36,7 @@ def plain_seconds(function: Callable[[Floats], float], surface: str) -> float:
 
 
 def kernels() -> Iterator[Figure]:
-    """Kernels, per echo on one core"""
+    """Kernels on one core: time per waveform, and speed-up"""
     rows: list[tuple[str, Any, Any, str]] = [
         ("Brown fit", retrackers.brown, plain.brown, "ocean"),
         ("Ocean CFI fit", retrackers.ocean_cfi, plain.ocean_cfi, "ocean"),
@@ -48,33 +48,35 @@ def kernels() -> Iterator[Figure]:
         ("TFMRA", retrackers.tfmra, plain.tfmra, "sar"),
         ("SAR backscatter", pulse_limited, plain.pulse_limited_amplitude, "sar"),
         ("First edge", retrackers.first_edge, None, "sar"),
-        ("Echo statistics", partial(measure_shape, noise_bins=(10, 19)), None, "sar"),
+        ("Waveform statistics", partial(measure_shape, noise_bins=(10, 19)), None, "sar"),
     ]
     for name, kernel, oracle, surface in rows:
         ours = on_one_thread(kernel, real_echoes()[surface])
         yield Figure(name, 1e6 * ours, "µs")
         if oracle:
-            yield Figure(f"{name}: the plain version over that", plain_seconds(oracle, surface) / ours, "")
+            yield Figure(f"{name}: speed-up over the plain version", plain_seconds(oracle, surface) / ours, "")
 
 
 def fits() -> Iterator[Figure]:
-    """The fits beside SciPy's, where both converge"""
+    """ipf2's fits against SciPy's"""
     # A few leads have two minima, and SciPy may find the other, so the last row is the one that holds `giles`.
     for name, surface, bin_mm, least in (("brown", "ocean", 468.4, 100), ("giles", "leads", 234.2, -np.inf)):
         echoes = real_echoes()[surface]
         theirs = [getattr(plain, name)(echo, **_CONVERGED) for echo in echoes.astype(float)]
         errors = bin_mm * (getattr(retrackers, name)(echoes).position - theirs)
-        yield Figure(f"{name.title()}: both converge", 100 * np.isfinite(errors).mean(), "%", 99)
-        yield within(f"{name.title()}:", errors[np.isfinite(errors)], 1, "mm", least)
+        yield Figure(f"{name.title()}: waveforms on which both converge", 100 * np.isfinite(errors).mean(), "%", 99)
+        yield within(f"{name.title()}: ranges", errors[np.isfinite(errors)], 1, "mm", least)
     leads = real_echoes()["leads"].astype(float)
     ours = retrackers.giles(leads)
     starts = np.column_stack([ours.position, ours.width, ours.amplitude / leads.max(axis=1), ours.decay])
     polished = [plain.giles(echo, start, **_CONVERGED) for echo, start in zip(leads, starts, strict=True)]
-    yield within("Giles, with SciPy started from our result:", 234.2 * (ours.position - polished), 1, "mm", 100)
+    yield within(
+        "Giles, with SciPy started from ipf2's result: ranges", 234.2 * (ours.position - polished), 1, "mm", 100
+    )
 
 
 def threads() -> Iterator[Figure]:
-    """Two threads over one"""
+    """Speed-up of two threads over one"""
     for name, surface in (("brown", "ocean"), ("giles", "leads"), ("tfmra", "sar")):
         echoes = real_echoes()[surface]
         call, seconds = partial(getattr(retrackers, name), np.resize(echoes, (200_000, echoes.shape[1]))), []

@@ -74,15 +74,15 @@ def _seconds(make: _Make, folder: Path, count: int) -> float:
 
 
 def scaling(folder: Path) -> Iterator[Figure]:
-    """`ipf2.process` on 2 s of echoes"""
+    """Time of `ipf2.process` on 2 s of waveforms"""
     cases: dict[str, tuple[_Make, int]] = {
         "holes in a region": (_holes, 2000),
-        "holes in one that must be mended": (lambda *at: _holes(*at, east=-170), 2000),
+        "holes in a region that needs repair": (lambda *at: _holes(*at, east=-170), 2000),
         "tiles of a DEM": (_tiles, 200),
-        "tiles, each with a map of errors": (lambda *at: _tiles(*at, with_errors=True), 200),
+        "DEM tiles, each with an error map": (lambda *at: _tiles(*at, with_errors=True), 200),
         "days of snow in one file": (_layers, 3000),
     }
     for label, (make, count) in cases.items():
         few, many = (_seconds(make, folder / "scaling", each) for each in (count, 10 * count))
         yield Figure(f"{count} {label}", few, "s")
-        yield Figure("Ten times as many, over that", many / few, "")
+        yield Figure(f"{10 * count} {label}, relative to {count}", many / few, "")

@@ -44,7 +44,7 @@ def demo_pass() -> Simulation:
 
 
 def short_pass() -> Iterator[Figure]:
-    """The demo's pass: sea, sea ice and an ice sheet"""
+    """The demo's pass against its simulated truth"""
     simulation = demo_pass()
     with TemporaryDirectory() as folder:
         track, by_tfmra = (
@@ -54,38 +54,47 @@ def short_pass() -> Iterator[Figure]:
             for preset in ("default", "sea-ice")
         )
     errors = errors_of(track, simulation.truth)
-    yield Figure("Freeboard, mean error", 100 * np.nanmean(errors.freeboard), "cm", -3, 3, 100 * errors.freeboard, "cm")
-    yield Figure("Freeboard, robust s.d.", 100 * robust_sd(errors.freeboard), "cm")
+    yield Figure("Freeboard error, mean", 100 * np.nanmean(errors.freeboard), "cm", -3, 3, 100 * errors.freeboard, "cm")
+    yield Figure("Freeboard error, NMAD", 100 * robust_sd(errors.freeboard), "cm")
     yield Figure(
-        "Freeboard with `sea-ice`, mean error", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm"
+        "Freeboard error with `sea-ice`, mean", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm"
     )
-    yield Figure("Significant wave height of a 2 m sea, median", np.nanmedian(track.wave_height), "m", 1.9, 2.1)
-    yield covered("Freeboards", errors.freeboard, track.freeboard_uncertainty)
+    yield Figure("SWH of a 2 m sea, median", np.nanmedian(track.wave_height), "m", 1.9, 2.1)
+    yield covered("Freeboard errors", errors.freeboard, track.freeboard_uncertainty)
     at_sea = track.surface == Surface.OCEAN
-    yield covered("Heights of sea, leads and floes", errors.height[at_sea], track.height_uncertainty[at_sea])
+    yield covered(
+        "Sea, leads and floes together: height errors", errors.height[at_sea], track.height_uncertainty[at_sea]
+    )
     for name, rows in groups_of(track, errors).items():
-        yield median(f"{name}, error of the height", 100 * errors.height[rows], "cm")
-        yield Figure(f"{name}, robust s.d.", 100 * robust_sd(errors.height[rows]), "cm")
+        yield median(f"{name}: height error", 100 * errors.height[rows], "cm")
+        yield Figure(f"{name}: height error, NMAD", 100 * robust_sd(errors.height[rows]), "cm")
         share = covered(name, errors.height[rows], track.height_uncertainty[rows], held=name not in _NOT_CALIBRATED)
         yield share._replace(errors=None)
 
 
 def cross_slopes() -> Iterator[Figure]:
-    """SARin on even cross slopes: ±0.5°, ±0.25° and level, both ways in both hemispheres"""
+    """SARin on across-track slopes of 0°, ±0.25° and ±0.5°, ascending and descending in both hemispheres"""
     runs = [_on_slope(start, slope)[1] for start, slope in product(PASSES.values(), (-0.5, -0.25, 0, 0.25, 0.5))]
-    for name, column, most in (("Echo point", "distance", 50), ("Height", "height", 0.3)):
+    for name, column, most in (("POCA position", "distance", 50), ("Height", "height", 0.3)):
         errors = [getattr(run, column) for run in runs]
         yield median_size(f"{name} error", np.concatenate(errors), "m", most)
-        yield Figure("The same, on the worst of the 20 slopes", np.median(np.abs(errors), axis=1).max(), "m", most=most)
+        yield Figure(
+            f"{name} error on the worst of the 20 slopes, median absolute value",
+            np.median(np.abs(errors), axis=1).max(),
+            "m",
+            most=most,
+        )
     resolved, as_esa = (
         [_on_slope(PASSES["north, ascending"], side * _WRAPPING_SLOPE_DEG, preset) for side in (1, -1)]
         for preset in ("default", "esa")
     )
     valid = np.concatenate([track.height_valid for track, _ in resolved])
-    yield Figure(f"At ±{_WRAPPING_SLOPE_DEG}°: valid", 100 * valid.mean(), "%", 100)
-    yield median_size("Their height error", np.concatenate([errors.height for _, errors in resolved]), "m", 0.3)
+    yield Figure(f"At ±{_WRAPPING_SLOPE_DEG}°: valid heights", 100 * valid.mean(), "%", 100)
+    yield median_size(
+        f"At ±{_WRAPPING_SLOPE_DEG}°: height error", np.concatenate([errors.height for _, errors in resolved]), "m", 0.3
+    )
     flagged = np.concatenate([has(track.ambiguity, Ambiguity.AMBIGUOUS) for track, _ in as_esa])
-    yield Figure("The same with `esa`: flagged as ambiguous", 100 * flagged.mean(), "%", 100)
+    yield Figure(f"At ±{_WRAPPING_SLOPE_DEG}° with `esa`: flagged as ambiguous", 100 * flagged.mean(), "%", 100)
 
 
 def _on_slope(start_s: float, across_deg: float, preset: str = "default") -> tuple[Track, TruthResiduals]:

@@ -29,7 +29,7 @@ _ARCTIC_S, _PASS_S = 1200, 12
 
 
 def covered_cells() -> Iterator[Figure]:
-    """Simulated SAR passes: cells whose true mean lies within their two errors combined"""
+    """Simulated SAR passes: errors of cell means against their combined uncertainty"""
     grounds = (SeaIce(roughness_m=roughness) for roughness in _ROUGHNESSES_M)
     segments = (Segment(Mode.SAR, _ARCTIC_S, _ARCTIC_S + _PASS_S, ground, sums=1, draws=60) for ground in grounds)
     passes, truths = zip(
@@ -94,17 +94,17 @@ def _gridded(track: ipf2.Track, **options: Any) -> dict[str, Floats]:
 
 
 def halves() -> Iterator[Figure]:
-    """Radar freeboard in the cells of the pass of 2016: its even echoes less its odd ones, over their random errors"""
+    """Radar freeboard by cell on the pass of 2016: even minus odd records, in units of the random uncertainty"""
     echoes = ipf2.read_l1b(data.SAR_2016)
     for preset in _PRESETS:
         tracks = [ipf2.process(echoes.select(slice(n, None, 2)), preset, aux=data.SAR_2016_GRIDS) for n in (0, 1)]
         sigmas = _apart(tracks)
         yield Figure(f"`{preset}`: cells", len(sigmas), "", least=4)
-        yield Figure(f"`{preset}`: r.m.s.", _rms(sigmas), "σ", most=1, errors=sigmas, errors_unit="σ")
-        yield Figure(f"`{preset}`: largest", np.abs(sigmas).max(), "σ", most=2)
+        yield Figure(f"`{preset}`: r.m.s. difference", _rms(sigmas), "σ", most=1, errors=sigmas, errors_unit="σ")
+        yield Figure(f"`{preset}`: largest difference", np.abs(sigmas).max(), "σ", most=2)
 
         alone = _apart(map(_with_a_true_sea, tracks), {"cell_errors.least_sea_surface_m": 0})
-        yield Figure(f"`{preset}`: r.m.s. over the floes' noise alone", _rms(alone), "σ")
+        yield Figure(f"`{preset}`: r.m.s. difference, in units of the floes' noise alone", _rms(alone), "σ")
 
 
 def _with_a_true_sea(track: ipf2.Track) -> ipf2.Track:
@@ -120,14 +120,16 @@ def _apart(tracks: Iterable[ipf2.Track], settings: dict[str, float] | None = Non
 
 
 def cell_terms() -> Iterator[Figure]:
-    """Two estimates of one thing, in real files"""
+    """Differences between two estimates of one quantity, in real files"""
     at_sea = map(ipf2.read_l1b, (data.BARENTS, data.SAR_2014, data.SAR_2016, data.BERING))
     apart = [_rms((e.dynamic_atmosphere - e.inverse_barometer)[e.surface == Surface.OCEAN]) for e in at_sea]
-    yield Figure("DAC less the inverse barometer: r.m.s., averaged over four passes at sea", 100 * np.mean(apart), "cm")
+    yield Figure("DAC minus the inverse barometer: r.m.s., mean of four passes at sea", 100 * np.mean(apart), "cm")
 
     esa = data.netcdf_columns(data.GREENLAND_L2)
     yield Figure(
-        "Greenland: ESA's threshold above its ice fit, median", np.nanmedian(esa["height_3"] - esa["height_2"]), "m"
+        "Greenland: ESA's OCOG height minus its ice-fit height, median",
+        np.nanmedian(esa["height_3"] - esa["height_2"]),
+        "m",
     )
 
     with netCDF4.Dataset(data.NORTHERN_WINTERS["2021-12-31"]) as day:
@@ -136,8 +138,12 @@ def cell_terms() -> Iterator[Figure]:
             for name in ("cdr", "nsidc_bt", "nsidc_nt", "stdev_of_cdr")
         )
     is_ice = (merged >= 0.15) & (np.maximum(one, other) <= 1)
-    yield Figure("Arctic ice on 2021-12-31: Bootstrap less NASA Team, r.m.s.", 100 * _rms((one - other)[is_ice]), "%")
-    yield Figure("The standard deviation that the same file states, mean", 100 * np.nanmean(noise[is_ice]), "%")
+    yield Figure(
+        "Arctic ice concentration on 2021-12-31: Bootstrap minus NASA Team, r.m.s.",
+        100 * _rms((one - other)[is_ice]),
+        "%",
+    )
+    yield Figure("Standard deviation of the concentration in that file, mean", 100 * np.nanmean(noise[is_ice]), "%")
 
 
 def _rms(values: Floats) -> float:

@@ -19,14 +19,14 @@ _SHARED = 0.8  # of the variance
 
 
 def versus_verdicts() -> Iterator[Figure]:
-    """Two runs that share four fifths of their variance, over 200 seeds"""
-    for label, pass_error_m in (("Independent errors", 0.0), ("Each pass has an error too", 0.05)):
+    """Comparisons of two runs that share 80 % of their error variance, over 200 seeds"""
+    for label, pass_error_m in (("Independent errors", 0.0), ("With pass errors", 0.05)):
         equal, smaller = ([_compared(seed, ratio, pass_error_m) for seed in range(_SEEDS)] for ratio in (1, 0.8))
-        yield Figure(f"{label}: crossings, median", np.median([each.shared for each in equal]), "")
+        yield Figure(f"{label}: crossovers, median", np.median([each.shared for each in equal]), "")
         wrong = np.mean([bool(each.better) for each in equal])
         right = np.mean([each.better == "versus" for each in smaller])
-        yield Figure(f"{label}: equal runs called different", 100 * wrong, "%", most=10)
-        yield Figure(f"{label}: a spread a fifth smaller is found", 100 * right, "%", least=50)
+        yield Figure(f"{label}: equally precise runs reported as different", 100 * wrong, "%", most=10)
+        yield Figure(f"{label}: a 20 % smaller scatter is detected", 100 * right, "%", least=50)
 
 
 def _compared(seed: int, ratio: float, pass_error_m: float) -> RunComparison:
@@ -42,7 +42,7 @@ def _compared(seed: int, ratio: float, pass_error_m: float) -> RunComparison:
 
 
 def sentinel_6() -> Iterator[Figure]:
-    """Our sea level of 1 April 2016 minus Sentinel-6's of December 2023, where their tracks cross"""
+    """ipf2's SLA of 1 April 2016 minus Sentinel-6's of December 2023, at their crossovers"""
     table = pandas.read_csv(data.SENTINEL_6)
     with Library([Auxiliary("mss", data.SAR_2016_GRIDS["mss"])], ipf2.load_config()) as library:
         mss = Models(library).sample("mss", table.latitude_deg.to_numpy(), table.longitude_deg.to_numpy()).values

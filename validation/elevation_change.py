@@ -29,7 +29,7 @@ _DEALS = 3  # one has only 41 quarters, whose share within one sigma scatters by
 
 
 def lakes_under_ice() -> Iterator[Figure]:
-    """Inside each outline less outside it, against the published series"""
+    """Elevation change inside minus outside each lake, against the published series"""
     for name, label in LAKES.items():
         published = np.loadtxt(LAKES_UNDER_ICE / f"{name}_published.csv", delimiter=",", skiprows=1)
         for map_name, crs in (("EASE2", None), (_MAP, _MAP)):
@@ -42,7 +42,7 @@ def lakes_under_ice() -> Iterator[Figure]:
         coarse = ipf2.change(LAKES_UNDER_ICE / f"{name}.csv.gz", period="quarter")
         years, ours = _inside_less_outside(coarse, LAKES_UNDER_ICE / f"{name}.geojson")
         share = 100 * np.polyfit(np.interp(years, *published.T), ours, 1)[0]
-        yield Figure(f"{label}, in the default cells of 5 km: share of the published change", share, "%")
+        yield Figure(f"{label}, default 5 km cells: fraction of the published change", share, "%")
 
 
 def _around(lake: Path) -> Any:
@@ -59,7 +59,7 @@ def _inside_less_outside(rates: Changed, lake: Path) -> tuple[Floats, Floats]:
 
 
 def halves_of_passes() -> Iterator[Figure]:
-    """One random half of the real passes minus the other"""
+    """Differences between two random halves of the real passes"""
     for lake, label in LAKES.items():
         points, number = pd.DataFrame(lake_points(lake)), sampling(lake).number
         points["time_utc"] = sampling(lake).table["time_utc"]  # read once
@@ -73,11 +73,11 @@ def halves_of_passes() -> Iterator[Figure]:
                 )
                 sigmas += list(_sigmas(*(table.set_index("time") for table in tables), "height_change"))
             within = _within_one_sigma(np.array(sigmas))
-            yield Figure(f"{label}: the lake's `series` by {period} within one sigma", within, "%", 55, 85)
+            yield Figure(f"{label}: the lake's series by {period} within one sigma", within, "%", 55, 85)
 
         grids = [half.to_xarray() for half in halves]  # of the last deal
         yield Figure(f"{label}: `pass_correlation`", np.mean([grid.pass_correlation for grid in grids]), "")
-        for what, name in (("rates of cells", "height_rate"), ("changes of cells by quarter", "height_change")):
+        for what, name in (("dh/dt of cells", "height_rate"), ("quarterly elevation change of cells", "height_change")):
             yield Figure(f"{label}: {what} within one sigma", _within_one_sigma(_sigmas(*grids, name)), "%", 55, 85)
 
 
@@ -91,34 +91,34 @@ def _within_one_sigma(sigmas: Floats) -> float:
 
 
 def backscatter_step() -> Iterator[Figure]:
-    """The cells around Conway: the first quarter of 2016 minus the one before"""
+    """The cells around Conway: the first quarter of 2016 minus the quarter before"""
     for label, is_on in (("with", True), ("without", False)):
         rates = ipf2.change(
             LAKES_UNDER_ICE / "conway.csv.gz", settings={"change.backscatter_correction": is_on}, **_BY_QUARTER
         )
         series = ipf2.series(rates, region=_around(LAKES_UNDER_ICE / "conway.geojson")).to_dataframe()
         step = series.set_index("period_start").select_dtypes(float).diff().loc["2016-01-01"]
-        yield Figure(f"The step {label} the correction", step["height_change"], "m")
+        yield Figure(f"Step in height {label} the correction", step["height_change"], "m")
         if is_on:
-            yield Figure("The step in `backscatter_correction`", step["backscatter_correction"], "m")
+            yield Figure("Step in `backscatter_correction`", step["backscatter_correction"], "m")
 
 
 def planted_bias() -> Iterator[Figure]:
-    """Ascending less descending, before and after 25 cm are added to the ascending passes"""
+    """Ascending minus descending heights, before and after adding 25 cm to the ascending passes"""
     real, invented = lake_points("conway"), survey(passes=600, width_m=40e3, noise_m=0.3, pass_error_m=0.03).columns()
     (found, offset), (moved, moved_offset), (planted, planted_offset) = (
         _by_direction(points | {"height_m": points["height_m"] + bias * points["ascending"]})
         for points, bias in ((real, 0), (real, _PLANTED_M), (invented, _PLANTED_M))
     )
-    yield Figure("Conway as it is: pairs", found.pairs, "")
-    yield Figure("Their median", 100 * found.median, "cm")
-    yield Figure("The precision of one height, with no DEM", found.precision, "m")
-    yield Figure("The median `ascending_offset` of `change`", 100 * offset, "cm")
+    yield Figure("Conway before: crossover pairs", found.pairs, "")
+    yield Figure("Conway before: median crossover difference", 100 * found.median, "cm")
+    yield Figure("Conway before: precision of one height, without a DEM", found.precision, "m")
+    yield Figure("Conway before: median `ascending_offset` of `ipf2 change`", 100 * offset, "cm")
     for label, bias_m in (
-        ("Conway: the rise of the median of `crossovers`", moved.median - found.median),
-        ("Conway: the rise of the median `ascending_offset`", moved_offset - offset),
-        ("Invented passes with 30 cm of noise: `crossovers`", planted.median),
-        ("Invented passes with 30 cm of noise: `ascending_offset`", planted_offset),
+        ("Conway after: increase in the median crossover difference", moved.median - found.median),
+        ("Conway after: increase in the median `ascending_offset`", moved_offset - offset),
+        ("Synthetic passes after: median crossover difference", planted.median),
+        ("Synthetic passes after: median `ascending_offset`", planted_offset),
     ):
         yield Figure(label, 100 * bias_m, "cm", 100 * _PLANTED_M - 3, 100 * _PLANTED_M + 3)
 
@@ -131,13 +131,13 @@ def _by_direction(points: dict[str, np.ndarray]) -> tuple[Agreement, float]:
 
 
 def simulated_rates(seeds: int = 6) -> Iterator[Figure]:
-    """From two years of simulated SARin L1b, in cells of 5 km"""
+    """dh/dt from two years of simulated SARin L1b, in 5 km cells"""
     for first_seed, rate in ((0, -0.2), (seeds, -3.0)):
         misses, errors = np.hstack([_simulated(rate, first_seed + seed) for seed in range(seeds)])
-        yield Figure(f"{rate:g} m/yr: cells", len(misses), "")
-        yield Figure(f"{rate:g} m/yr: mean error", 100 * misses.mean(), "cm/yr", -2, 2)
-        yield Figure(f"{rate:g} m/yr: stated error, median", 100 * np.median(errors), "cm/yr")
-        yield Figure(f"{rate:g} m/yr: within one sigma", _within_one_sigma(misses / errors), "%", 58, 78)
+        yield Figure(f"{label}: cells", len(misses), "")
+        yield Figure(f"{label}: error, mean", 100 * misses.mean(), "cm/yr", -2, 2)
+        yield Figure(f"{label}: uncertainty, median", 100 * np.median(errors), "cm/yr")
+        yield Figure(f"{label}: errors within one sigma", _within_one_sigma(misses / errors), "%", 58, 78)
 
 
 def _simulated(rate: float, seed: int) -> Floats:
@@ -151,7 +151,7 @@ def _simulated(rate: float, seed: int) -> Floats:
 
 
 def swath_added(folder: Path | None = None) -> Iterator[Figure]:
-    """The tutorial's two years, with swath added to the POCA"""
+    """The tutorial's two years, with swath heights added to the POCA heights"""
     with TemporaryDirectory() as name:
         if not folder:
             write_repeats(folder := Path(name), 2)
@@ -159,10 +159,10 @@ def swath_added(folder: Path | None = None) -> Iterator[Figure]:
         alone, both = (ipf2.change(name + inputs, period="quarter").to_xarray() for inputs in ("/l2/*SINI2*", "/l2"))
 
     yield Figure("Cells fitted without swath", cells := alone.height_rate.count().item(), "")
-    yield Figure("Cells fitted with it", both.height_rate.count().item(), "", least=cells)
-    for what, name in (("rate", "height_rate_uncertainty"), ("change", "height_change_uncertainty")):
+    yield Figure("Cells fitted with swath", both.height_rate.count().item(), "", least=cells)
+    for what, name in (("dh/dt", "height_rate_uncertainty"), ("elevation change", "height_change_uncertainty")):
         yield Figure(
-            f"Uncertainty of a cell's {what}, over that without: at most",
+            f"Uncertainty of {what}: largest ratio of with swath to without",
             (both[name] / alone[name]).max().item(),
             "",
             most=1,
@@ -170,7 +170,7 @@ def swath_added(folder: Path | None = None) -> Iterator[Figure]:
 
 
 def change_speed(folder: Path) -> Iterator[Figure]:
-    """From a table of points over five years, with start-up and writing"""
+    """`ipf2 change` and `ipf2 crossovers` on five years of points, with start-up and writing"""
     tables = []
     for millions in (1, 10):  # a larger area, with the same 800 heights in each cell of 5 km
         tables.append(path := folder / f"{millions}-million.csv")
@@ -184,14 +184,16 @@ def change_speed(folder: Path) -> Iterator[Figure]:
     for words in (("change", "-o", "rates.nc"), ("crossovers",)):
         few, many = (Command((*IPF2, *words, table), folder) for table in tables)
         of_few, of_many = costs([few, many], 3)
-        yield Figure(f"`{words[0]}`: a million points", of_few.seconds, "s")
-        yield Figure(f"`{words[0]}`: ten million, over that time", of_many.seconds / of_few.seconds, "")
-        yield Figure(f"`{words[0]}`: cores busy on ten million, of two", of_many.busy_cores, "")
-        yield Figure(f"`{words[0]}`: peak memory of all its processes, on ten million", peak_mb(many), "MB")
+        yield Figure(f"`{words[0]}`: time for a million points", of_few.seconds, "s")
+        yield Figure(
+            f"`{words[0]}`: time for ten million, relative to one million", of_many.seconds / of_few.seconds, ""
+        )
+        yield Figure(f"`{words[0]}`: busy cores for ten million, out of two", of_many.busy_cores, "")
+        yield Figure(f"`{words[0]}`: peak memory of all processes, for ten million", peak_mb(many), "MB")
 
 
 def series_speed(folder: Path) -> Iterator[Figure]:
-    """`series` over 260 basins of 2000 corners each, with start-up and writing"""
+    """`ipf2 series` over 260 basins of 2000 vertices each, with start-up and writing"""
     random, rates, basins = np.random.default_rng(0), folder / "basins.nc", folder / "basins.gpkg"
     if not rates.exists():
         points = survey(np.negative, passes=7300, width_m=560e3, years=5, noise_m=0.5, scatter_m=500)
@@ -207,7 +209,7 @@ def series_speed(folder: Path) -> Iterator[Figure]:
     (cost,) = costs([Command((*IPF2, "series", rates, "--region", basins, "-o", "basins.csv"), folder)], 3)
     grid = xarray.load_dataset(rates)
     yield Figure(
-        f"A map of {grid.height_rate.count().item()} fitted cells and {grid.sizes['time']} months", cost.seconds, "s"
+        f"Time for {grid.height_rate.count().item()} fitted cells and {grid.sizes['time']} months", cost.seconds, "s"
     )
 
 

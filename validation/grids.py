@@ -26,7 +26,7 @@ _APART_S = 86_400  # so that 100 orbits fall in four months
 
 
 def arctic_grid() -> Iterator[Figure]:
-    """ESA's Arctic L2 on EASE2, less SciPy's binned statistics"""
+    """`ipf2 grid` against SciPy's binned statistics, for ESA's Arctic L2 on EASE2"""
     esa, track = netcdf_columns(SAR_2019_L2), ipf2.read_l2(SAR_2019_L2)
     is_water = esa["flag_prod_status"].astype(int) & _WATER_BITS != 0
     seconds, first = np.unique(esa["time_cor_01"], return_index=True)
@@ -47,10 +47,17 @@ def arctic_grid() -> Iterator[Figure]:
             of_error = 1e6 * (grid[f"{name}_uncertainty"][0][full] - expected)
             yield Figure(f"`{name}`: values", count.sum(), "")
             yield Figure(f"`{name}`: cells with a mean", full.sum(), "", least=1)
-            yield Figure(f"`{name}`: cells with another count", differs.sum(), "", most=0)
+            yield Figure(f"`{name}`: cells whose counts differ", differs.sum(), "", most=0)
             for label, errors in (("mean", of_mean), ("uncertainty", of_error)):
                 largest = np.abs(errors).max()
-                yield Figure(f"`{name}`: {label}, at most", largest, "µm", most=1, errors=errors, errors_unit="µm")
+                yield Figure(
+                    f"`{name}`: largest difference in the {label}",
+                    largest,
+                    "µm",
+                    most=1,
+                    errors=errors,
+                    errors_unit="µm",
+                )
 
 
 def _redated(gdr: Path, folder: Path) -> list[Path]:
@@ -76,7 +83,7 @@ def _each_orbit_of_l2(folder: Path) -> float:
 
 
 def gridding(folder: Path) -> Iterator[Figure]:
-    """`ipf2 grid`, on orbits of netCDF GDR"""
+    """`ipf2 grid` on netCDF GDRs, one for each orbit"""
     making = to_gdr(orbits_in(folder, 1, as_netcdf=True).parent, "--set=sea_ice.thickness=true", "-o", "to-grid")
     if not (products := making.folder / "to-grid").exists():
         subprocess.run(making.words, cwd=making.folder, check=True, capture_output=True)
@@ -86,8 +93,8 @@ def gridding(folder: Path) -> Iterator[Figure]:
     of_few, of_many, of_hand = costs([few, many, by_hand], 3)
     added = (of_many.seconds - of_few.seconds) / (_ORBITS[1] - _ORBITS[0])
     yield Figure("Time for ten orbits, with start-up and writing", of_few.seconds, "s")
-    yield Figure("A script with xarray and SciPy, for their mean freeboard alone", of_hand.seconds, "s")
+    yield Figure("Time of an xarray and SciPy script, for their mean freeboard alone", of_hand.seconds, "s")
     yield Figure("Time for each added orbit", added, "s")
-    yield Figure("The same, for an orbit that is given as its 35 L2", _each_orbit_of_l2(folder), "s")
+    yield Figure("Time for each added orbit that is given as 35 L2 files", _each_orbit_of_l2(folder), "s")
     yield Figure("Peak memory for ten orbits", few_mb := peak_mb(few), "MB")
-    yield Figure("Peak memory for 100 orbits, over that", peak_mb(many) / few_mb, "")
+    yield Figure("Peak memory for 100 orbits, relative to ten", peak_mb(many) / few_mb, "")

@@ -31,14 +31,16 @@ def worked_thickness() -> Iterator[Figure]:
 
 
 def thickness_limits() -> Iterator[Figure]:
-    """Verdicts on thickness, 1 April 2016, with 0.15 m of snow"""
+    """Validity of the thickness on the pass of 2016, with 0.15 m of snow"""
     echoes = ipf2.read_l1b(data.SAR_2016)
     track = ipf2.process(echoes, "sea-ice", aux=_SOUTH)
     yield Figure("Leads", np.sum(track.surface_class == SurfaceClass.LEAD), "", 47, 57)
     yield Figure("Floes", np.sum(track.surface_class == SurfaceClass.FLOE), "", 600, 620)
     yield Figure("Valid freeboards", track.freeboard_valid.sum(), "", least=520)
     yield Figure("Valid thicknesses", track.thickness_valid.sum(), "")
-    yield Figure("Their stated error, median", np.median(track.valid("thickness").thickness_uncertainty), "m")
+    yield Figure(
+        "Uncertainty of the valid thicknesses, median", np.median(track.valid("thickness").thickness_uncertainty), "m"
+    )
 
     # Floes are moved by up to 3 m either way, so that every limit is passed.
     shift_m = np.where(track.surface_class == SurfaceClass.FLOE, 3 * np.sin(np.arange(len(track))), 0)
@@ -47,8 +49,15 @@ def thickness_limits() -> Iterator[Figure]:
     outside = [
         (t.thickness < -0.5) | (t.thickness > 10.5) | (t.ice_freeboard < -0.25) | (t.ice_freeboard > 2.25) for t in both
     ]
-    yield Figure("Outside the limits, as it is and with the floes moved by up to 3 m", np.sum(outside), "", 100)
-    yield Figure("Of those, valid", np.sum(np.array(outside) & [t.thickness_valid for t in both]), "", most=0)
+    yield Figure(
+        "Records outside the limits, before and after shifting the floes by up to 3 m", np.sum(outside), "", 100
+    )
+    yield Figure(
+        "Records outside the limits that have a valid thickness",
+        np.sum(np.array(outside) & [t.thickness_valid for t in both]),
+        "",
+        most=0,
+    )
 
     valid = {}
     for month in range(1, 13):
@@ -56,11 +65,13 @@ def thickness_limits() -> Iterator[Figure]:
         valid[month] = moved.freeboard_valid.sum(), moved.thickness_valid.sum()
     melting = sum(sum(valid.pop(month)) for month in range(5, 10))
     yield Figure("Moved to 85°N: valid freeboards and thicknesses from May to September", melting, "", most=0)
-    yield Figure("Valid thicknesses there, in the poorest other month", min(n for _, n in valid.values()), "", 100)
+    yield Figure(
+        "Moved to 85°N: fewest valid thicknesses in any other month", min(n for _, n in valid.values()), "", 100
+    )
 
 
 def winter_snow() -> Iterator[Figure]:
-    """The built-in snow on multi-year ice"""
+    """The built-in snow depth on multi-year ice"""
     config, esa = ipf2.load_config(), ipf2.load_config("esa")
     for day, path in data.NORTHERN_WINTERS.items():
         with Library([Auxiliary("sic", path)], config) as library:
@@ -70,14 +81,16 @@ def winter_snow() -> Iterator[Figure]:
         time = np.full(is_ice.sum(), parse_time(f"{day}T12:00:00"))
         snow, as_esa = (warren_snow(time, latitude, longitude, each.sea_ice) for each in (config, esa))
         yield Figure(f"{day}: cells with 15 % of ice or more", is_ice.sum(), "", least=10_000)
-        yield Figure(f"{day}: of those, without snow", np.isnan(snow.depth).sum(), "", most=0)
-        yield Figure(f"{day}: the same with `esa`", np.isnan(as_esa.depth).sum(), "")
-        yield Figure(f"{day}: with a stand-in", 100 * snow.is_stand_in.mean(), "%")
-        yield Figure(f"{day}: least depth", snow.depth.min(), "m", least=0.05)
-        yield Figure(f"{day}: greatest depth", snow.depth.max(), "m", most=0.5)
+        yield Figure(f"{day}: ice cells without a depth", np.isnan(snow.depth).sum(), "", most=0)
+        yield Figure(f"{day}: ice cells without a depth, with `esa`", np.isnan(as_esa.depth).sum(), "")
+        yield Figure(f"{day}: ice cells with a stand-in depth", 100 * snow.is_stand_in.mean(), "%")
+        yield Figure(f"{day}: minimum depth", snow.depth.min(), "m", least=0.05)
+        yield Figure(f"{day}: maximum depth", snow.depth.max(), "m", most=0.5)
 
     for radius_deg in (12, 20):
-        yield Figure(f"A month's fit less its neighbours', {radius_deg}° from the middle", _unrest(radius_deg), "cm")
+        yield Figure(
+            f"W99 minus its adjacent months' mean, {radius_deg}° from 85°N 180°, r.m.s.", _unrest(radius_deg), "cm"
+        )
 
 
 def _unrest(radius_deg: float) -> float:

@@ -15,26 +15,26 @@ from validation.data import BASELINE_B
 from validation.figures import Figure, noise
 
 _LRM_BIN_M = SPEED_OF_LIGHT / (2 * 320e6)
-_LAKES = {"mirror": Lake(0, 1e-7), "ruffled": Lake(0.1, 1e-5), "breeze": Lake(0.3, 0.03), "windy": Lake(1.5, 0.03)}
+_LAKES = {"specular": Lake(0, 1e-7), "ruffled": Lake(0.1, 1e-5), "breezy": Lake(0.3, 0.03), "windy": Lake(1.5, 0.03)}
 
 
 def lake() -> Iterator[Figure]:
-    """LRM over Lake Qinghai, 9 February 2011, with no grids"""
+    """LRM over Lake Qinghai, 9 February 2011, without auxiliary data"""
     echoes = ipf2.read_l1b(BASELINE_B)
     rows = echoes.surface == Surface.LAKE
     water, as_esa = (ipf2.process(echoes, preset).select(rows) for preset in ("default", "esa"))
-    yield Figure("Valid", 100 * water.height_valid.mean(), "%", 95)
-    yield Figure("20 Hz noise", 100 * noise(water.height), "cm")
+    yield Figure("Valid heights", 100 * water.height_valid.mean(), "%", 95)
+    yield Figure("20 Hz height noise", 100 * noise(water.height), "cm")
     stated = np.median(water.height_uncertainty)
-    yield Figure("Stated error over the noise", stated / noise(water.height), "", 0.67, 1.33)
+    yield Figure("Ratio of uncertainty to noise", stated / noise(water.height), "", 0.67, 1.33)
 
     top = echoes.power[rows].argmax(axis=1)[:, None] + [-1, 0, 1]
     peak = np.average(top, axis=1, weights=np.take_along_axis(echoes.power[rows], top, axis=1))
     smooth = ipf2.process(echoes, settings={"retrackers.calm.max_mirror_residual": 0}).select(rows)
     runs = [
-        ("Level above that of the echoes' peaks", water, 10),
-        ("The same with no mirror in the model", smooth, np.inf),
-        ("The same with `esa`", as_esa, np.inf),
+        ("Level minus that of the waveform peaks", water, 10),
+        ("Level minus that of the peaks, without the model's specular pulse", smooth, np.inf),
+        ("Level minus that of the peaks, with `esa`", as_esa, np.inf),
     ]
     for label, track, most in runs:
         heights = track.height - track.geoid
@@ -44,14 +44,14 @@ def lake() -> Iterator[Figure]:
 
 
 def simulated_lakes() -> Iterator[Figure]:
-    """Simulated lakes: the error of the crossing's level"""
+    """Error of the level of simulated lakes"""
     valid = []
     for mode, name in MODE_NAMES.items():
         for kind, ground in _LAKES.items():
             track = ipf2.process(simulate_segment(SimulatedOrbit(), Segment(mode, 600, 604, ground, sums=4))[0])
-            yield Figure(f"{name}, {kind}", 100 * (track.lake_level[0] - ground.level_m), "cm", -5, 5)
+            yield Figure(f"{name}, {kind} lake", 100 * (track.lake_level[0] - ground.level_m), "cm", -5, 5)
             valid.append(100 * track.height_valid.mean())
-    yield Figure("Valid, at least", min(valid), "%", 95)
+    yield Figure("Valid heights in the worst case", min(valid), "%", 95)
 
 
 STUDIES = (lake, simulated_lakes)

@@ -33,23 +33,25 @@ def flown(mode: Mode, waves_m: float, preset: str = "default") -> tuple[ipf2.Tra
 
 
 def default_seas() -> Iterator[Figure]:
-    """Simulated seas with the default settings, by the height of their waves"""
+    """Simulated seas with the default settings"""
     seas = {(mode, waves_m): flown(mode, waves_m) for mode in MODE_NAMES for waves_m in _WAVES_M}
     means = {key: errors[track.height_valid].mean() for key, (track, errors) in seas.items()}
     for mode, name in MODE_NAMES.items():
         for waves_m in _WAVES_M:
-            yield Figure(f"{name}, {waves_m:g} m: mean error of the valid heights", means[mode, waves_m], "cm", -5, 5)
+            yield Figure(f"{name}, SWH {waves_m:g} m: height error, mean", means[mode, waves_m], "cm", -5, 5)
         tracks, errors = zip(*(seas[mode, waves_m] for waves_m in _WAVES_M), strict=True)
-        yield Figure(f"{name}, 2 m: robust s.d.", robust_sd(errors[1]), "cm")
-        yield Figure(f"{name}, 8 m: robust s.d.", robust_sd(errors[3]), "cm")
-        yield Figure(f"{name}: valid, at least", min(100 * track.height_valid.mean() for track in tracks), "%", 95)
+        yield Figure(f"{name}, SWH 2 m: height error, NMAD", robust_sd(errors[1]), "cm")
+        yield Figure(f"{name}, SWH 8 m: height error, NMAD", robust_sd(errors[3]), "cm")
+        yield Figure(
+            f"{name}: valid heights on the worst sea", min(100 * track.height_valid.mean() for track in tracks), "%", 95
+        )
         waves = np.array([np.nanmean(track.wave_height) for track in tracks]) - _WAVES_M
-        yield Figure(f"{name}: mean error of the waves, at most", np.abs(waves).max(), "m")
+        yield Figure(f"{name}: mean SWH error on the worst sea", np.abs(waves).max(), "m")
         stated = np.concatenate([100 * track.height_uncertainty for track in tracks])
-        yield covered(f"{name}: heights", np.concatenate(errors), stated)
+        yield covered(f"{name}: height errors", np.concatenate(errors), stated)
 
     steps = [np.ptp([means[mode, waves_m] for mode in MODE_NAMES]) for waves_m in _WAVES_M]
-    yield Figure("Step between any two modes, at most", max(steps), "cm", most=3)
+    yield Figure("Largest step in height between two modes", max(steps), "cm", most=3)
 
 
 def esa_seas() -> Iterator[Figure]:
@@ -57,20 +59,22 @@ def esa_seas() -> Iterator[Figure]:
     for mode in (Mode.SAR, Mode.SARIN):
         for waves_m in _WAVES_M:
             (track, errors), label = flown(mode, waves_m, "esa"), f"{MODE_NAMES[mode]}, {waves_m:g} m"
-            yield Figure(f"{label}: mean error of all heights", np.nanmean(errors), "cm")
-            yield Figure(f"{label}: valid", 100 * track.height_valid.mean(), "%", most=0 if waves_m > 3 else np.inf)
+            yield Figure(f"{label}: error of all heights, mean", np.nanmean(errors), "cm")
+            yield Figure(
+                f"{label}: valid heights", 100 * track.height_valid.mean(), "%", most=0 if waves_m > 3 else np.inf
+            )
 
 
 def sea_or_ice() -> Iterator[Figure]:
-    """Real SAR passes with no grids"""
+    """Real SAR passes without auxiliary data"""
     ice = ipf2.Track.concatenate([ipf2.process(path) for path in (data.SAR_2014, data.SAR_2016)])
     water = ice.select(ice.surface_class == SurfaceClass.SAR_OCEAN)
-    yield Figure("Antarctic pack ice of 2014 and 2016: echoes like those of open water", len(water), "")
-    yield Figure("Of those, with a valid height", water.height_valid.sum(), "", most=2)
-    yield Figure("Of those, with valid waves", water.wave_height_valid.sum(), "", most=2)
+    yield Figure("Antarctic pack ice of 2014 and 2016: waveforms classed as ocean", len(water), "")
+    yield Figure("Pack ice classed as ocean: valid heights", water.height_valid.sum(), "", most=2)
+    yield Figure("Pack ice classed as ocean: valid SWH values", water.wave_height_valid.sum(), "", most=2)
 
     sea = ipf2.process(data.BERING).select(OPEN_SEA)
-    yield Figure("Open Bering Sea with a valid height and waves", 100 * sea.wave_height_valid.mean(), "%", 90)
+    yield Figure("Open Bering Sea: records with a valid height and SWH", 100 * sea.wave_height_valid.mean(), "%", 90)
 
 
 STUDIES = (default_seas, esa_seas, sea_or_ice)

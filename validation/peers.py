@@ -36,44 +36,44 @@ _PAIRS = (("pysiral", "tfmra", _SAR, 234.2), ("clev2er", "tcog", _LRM, 468.4))
 
 
 def agreement(python: str) -> Iterator[Figure]:
-    """The peers, with the same settings"""
+    """ipf2's retrackers against pysiral's and clev2er's, with the same settings"""
     for peer, name, files, bin_mm in _PAIRS:
         echoes = _echoes(files)
         theirs, ours = _run(python, name, echoes)[0], getattr(ipf2.retrackers, name)(echoes).position
         both = np.isfinite(theirs + ours)
-        yield Figure(f"{name.upper()}: of {len(echoes)} echoes, both accept", 100 * both.mean(), "%")
-        yield within(f"{name.upper()} and {peer}'s", bin_mm * (ours - theirs)[both], 5, "mm")
+        yield Figure(f"{name.upper()}: accepted by both, of {len(echoes)} waveforms", 100 * both.mean(), "%")
+        yield within(f"{name.upper()}: ranges that match {peer}'s", bin_mm * (ours - theirs)[both], 5, "mm")
 
 
 def classes(python: str) -> Iterator[Figure]:
-    """Classes of `sea-ice` beside pysiral's, 1 April 2016"""
+    """The classes of `sea-ice` against pysiral's, on the pass of 2016"""
     echoes = ipf2.read_l1b(data.SAR_2016)
     track = ipf2.process(echoes, "sea-ice", aux=data.SAR_2016_GRIDS)
     theirs = _as_pysiral(python, echoes, track, data.SAR_2016_GRIDS["sic"])
     kinds = {"lead": SurfaceClass.LEAD, "sea_ice": SurfaceClass.FLOE, "ocean": SurfaceClass.SAR_OCEAN}
     expected = np.select([theirs[name] for name in kinds], list(kinds.values()), SurfaceClass.SAR_UNDEFINED)
     for name, kind in (("Leads", SurfaceClass.LEAD), ("Floes", SurfaceClass.FLOE)):
-        yield Figure(f"{name}, pysiral's", np.sum(expected == kind), "")
-        yield Figure(f"{name}, ours", np.sum(track.surface_class == kind), "")
-    yield Figure(f"Of {len(track)} echoes, the same class", 100 * np.mean(track.surface_class == expected), "%")
+        yield Figure(f"{name} in pysiral", np.sum(expected == kind), "")
+        yield Figure(f"{name} in ipf2", np.sum(track.surface_class == kind), "")
+    yield Figure(f"Same class, of {len(track)} waveforms", 100 * np.mean(track.surface_class == expected), "%")
     ours = measure_edges(echoes, np.ones(len(echoes), bool), ipf2.load_config())
     yield within("Backscatter", ours.sigma0 - theirs["sigma0"], 0.01, "dB")
-    yield within("Edge quality", ours.edge_quality - theirs["leading_edge_quality"], 0.001, "")
+    yield within("Leading-edge quality", ours.edge_quality - theirs["leading_edge_quality"], 0.001, "")
     width = 1000 * (ours.edge_width_m - theirs["leading_edge_width"])
-    yield within("Edge width of peaky echoes", width[theirs["pulse_peakiness"] >= 66], 5, "mm")
+    yield within("Leading-edge width of specular waveforms", width[theirs["pulse_peakiness"] >= 66], 5, "mm")
 
 
 def awi_freeboard(python: str) -> Iterator[Figure]:
-    """The sea surface and the swell of `sea-ice` beside pysiral's"""
+    """The sea surface and swell flag of `sea-ice` against pysiral's"""
     echoes = ipf2.read_l1b(data.SAR_2016)
     track = ipf2.process(echoes, "sea-ice", aux=data.SAR_2016_GRIDS)
     theirs = _as_pysiral(python, echoes, track, data.SAR_2016_GRIDS["sic"])
     floe = (track.surface_class == SurfaceClass.FLOE) & np.isfinite(track.height)
-    yield Figure("2016: floes with a sea surface, pysiral's", np.sum(floe & np.isfinite(theirs["sea_anomaly"])), "")
-    yield Figure("2016: the same, ours", np.isfinite(track.freeboard).sum(), "")
-    for label, name in (("surface", "sea_anomaly"), ("error", "sea_height_uncertainty")):
+    yield Figure("2016: floes with a sea surface in pysiral", np.sum(floe & np.isfinite(theirs["sea_anomaly"])), "")
+    yield Figure("2016: floes with a sea surface in ipf2", np.isfinite(track.freeboard).sum(), "")
+    for label, name in (("sea surface", "sea_anomaly"), ("sea surface's uncertainty", "sea_height_uncertainty")):
         difference = 1000 * (getattr(track, name) - theirs[name])[floe]
-        yield Figure(f"2016: the {label} differs by at most", np.abs(difference).max(), "mm")
+        yield Figure(f"2016: largest difference in the {label}", np.abs(difference).max(), "mm")
 
     for name, (path, sic) in _WITH_CONCENTRATIONS.items():
         echoes = ipf2.read_l1b(path)
@@ -81,8 +81,8 @@ def awi_freeboard(python: str) -> Iterator[Figure]:
         track = ipf2.process(echoes, "sea-ice", aux={"sic": 0.5})
         floe = track.surface_class == SurfaceClass.FLOE
         swell, ours = _as_pysiral(python, echoes, track, sic)["swell"], has(track.discrimination, Discrimination.SWELL)
-        yield Figure(f"{name}, called half ice: of {floe.sum()} floes, in swell by pysiral", np.sum(floe & swell), "")
-        yield Figure(f"{name}: floes that we judge otherwise", np.sum(floe & (ours != swell)), "")
+        yield Figure(f"{name}: floes that pysiral flags for swell, of {floe.sum()}", np.sum(floe & swell), "")
+        yield Figure(f"{name}: floes whose swell flag differs in ipf2", np.sum(floe & (ours != swell)), "")
 
 
 def _as_pysiral(python: str, echoes: ipf2.Echoes, track: ipf2.Track, sic: Path) -> dict[str, Floats]:
@@ -111,13 +111,13 @@ def _as_pysiral(python: str, echoes: ipf2.Echoes, track: ipf2.Track, sic: Path) 
 
 
 def speed(python: str) -> Iterator[Figure]:
-    """The peers, on one core"""
+    """pysiral and clev2er, on one core"""
     for peer, name, files, _ in _PAIRS:
         echoes = _echoes(files)
         theirs = min(_run(python, name, echoes)[1] for _ in range(2)) / len(echoes)
         ours = on_one_thread(getattr(ipf2.retrackers, name), echoes)
-        yield Figure(f"{peer}'s {name.upper()}, per echo", 1e6 * theirs, "µs")
-        yield Figure(f"Times as fast as that, our `{name}`", theirs / ours, "")
+        yield Figure(f"{peer}'s {name.upper()}: time per waveform", 1e6 * theirs, "µs")
+        yield Figure(f"ipf2's `{name}`: speed-up over {peer}", theirs / ours, "")
 
 
 def sampy(folder: Path) -> Iterator[Figure]:
@@ -128,13 +128,13 @@ def sampy(folder: Path) -> Iterator[Figure]:
     with limit_threads(1):
         blocks = (None, ipf2.load_config("ocean").retrackers["samosa"])
         ours, preset = (best_of(partial(fit, block), clock=time.process_time) for block in blocks)
-    yield Figure("SAMPy, per echo", 1e3 * theirs["seconds"] / len(echoes), "ms")
-    yield Figure("`samosa` with its settings", 1e6 * ours / len(echoes), "µs")
-    yield Figure("Times as fast as SAMPy", theirs["seconds"] / ours, "")
+    yield Figure("SAMPy: time per waveform", 1e3 * theirs["seconds"] / len(echoes), "ms")
+    yield Figure("`samosa` with SAMPy's settings: time per waveform", 1e6 * ours / len(echoes), "µs")
+    yield Figure("Speed-up over SAMPy", theirs["seconds"] / ours, "")
     apart = [1e3 * sar_ocean.BIN_M * (fit().position - run["position"]) for run in (theirs, converged)]
-    yield within("Their ranges", apart[0], 5, "mm")
-    yield within("The same with SAMPy's tolerances a hundredth as large,", apart[1], 5, "mm")
-    yield Figure("`samosa` with the settings of `ocean`, both passes", 1e6 * preset / len(echoes), "µs")
+    yield within("Ranges that match SAMPy's", apart[0], 5, "mm")
+    yield within("With SAMPy's tolerances divided by 100, ranges that match", apart[1], 5, "mm")
+    yield Figure("`samosa` with the two fits of `ocean`: time per waveform", 1e6 * preset / len(echoes), "µs")
 
 
 def _run_sampy(folder: Path, echoes: ipf2.Echoes, tolerance: float) -> dict[str, Floats]:
@@ -149,7 +149,7 @@ def _run_sampy(folder: Path, echoes: ipf2.Echoes, tolerance: float) -> dict[str,
 
 
 def cryoswath(python: str) -> Iterator[Figure]:
-    """Swath of the rebuilt SARin file, from the file and its DEM to points in memory"""
+    """Swath processing of the rebuilt SARin file, from the file and its DEM to points in memory"""
     ours = partial(ipf2.process_swath, data.REBUILT_SARIN, aux={"dem": data.REBUILT_DEM})
     rounds = [(_run_cryoswath(python), best_of(ours)) for _ in range(3)]  # in turns, so that both meet the same load
     theirs_s, ours_s = min(theirs["seconds"] for theirs, _ in rounds), min(seconds for _, seconds in rounds)
@@ -157,11 +157,11 @@ def cryoswath(python: str) -> Iterator[Figure]:
     yield Figure("cryoswath: time", theirs_s, "s")
     yield Figure("`process_swath`: points", len(ours()), "")
     yield Figure("`process_swath`: time", ours_s, "s")
-    yield Figure("Times as fast as cryoswath", theirs_s / ours_s, "")
+    yield Figure("Speed-up over cryoswath", theirs_s / ours_s, "")
     smoothed = ours(settings={"swath.smooth_phase": True}).valid()
     apart = swath.less_peers(smoothed, rounds[0][0])
     yield within(
-        "Valid points that both have, with `swath.smooth_phase` as in cryoswath:", apart[~np.isnan(apart)], 0.5, "m"
+        "With `swath.smooth_phase`, shared valid points whose heights match", apart[~np.isnan(apart)], 0.5, "m"
     )
 
 

@@ -71,7 +71,7 @@ def _trunk(degrees: float) -> Callable[[Floats, Floats], Floats]:
 
 
 def uneven_thinning() -> Iterator[Figure]:
-    """Planted thinning of 0.2 m/yr with a trunk of 4.2, minus the truth"""
+    """Synthetic thinning of 0.2 m/yr, and 4.2 m/yr on a glacier trunk, against the truth"""
     for lake, label in LAKES.items():
         points, trunks = sampling(lake), [_trunk(degrees) for degrees in (30, 120)]
         region, *inside = points.region()
@@ -82,21 +82,24 @@ def uneven_thinning() -> Iterator[Figure]:
                 [_series(table, region, period).assign(rate=rate) for table, rate in zip(tables, truths, strict=True)]
             )
             misses = runs["height_change"] - runs["rate"] * runs["years"]
-            yield Figure(f"{label}, by {period}: r.m.s.", np.sqrt(np.mean(misses**2)), "m", most=0.1)
+            yield Figure(f"{label}, series by {period}: r.m.s. error", np.sqrt(np.mean(misses**2)), "m", most=0.1)
             within = 100 * np.mean(np.abs(misses) <= runs["height_change_uncertainty"])
-            yield Figure(f"{label}, by {period}: within one sigma", within, "%", 55, 85)
+            yield Figure(f"{label}, series by {period}: errors within one sigma", within, "%", 55, 85)
 
         gappy = _series(tables[0][np.hypot(points.x, points.y) > 4500], region, "year")
-        for words, row in (("", runs.iloc[0]), (", with no heights on 9 km of the trunk", gappy.iloc[0])):
+        for words, row in (("", runs.iloc[0]), (", with a 9 km gap on the trunk", gappy.iloc[0])):
             miss = row["height_rate"] - truths[0]
-            yield Figure(f"{label}{words}: volume rate", 100 * miss / truths[0], "%")
+            yield Figure(f"{label}{words}: error of the volume rate", 100 * miss / truths[0], "%")
             yield Figure(
-                f"{label}{words}: that over its uncertainty", abs(miss) / row["height_rate_uncertainty"], "", most=2.5
+                f"{label}{words}: ratio of that error to its uncertainty",
+                abs(miss) / row["height_rate_uncertainty"],
+                "",
+                most=2.5,
             )
 
 
 def laser_beside_radar() -> Iterator[Figure]:
-    """A planted lake that drains by 5 m in 2017, and a laser from October 2018 that reads 0.3 m higher"""
+    """A synthetic lake that drains by 5 m in 2017, and a laser from October 2018 that reads 0.3 m higher"""
     for lake, label in LAKES.items():
         points = sampling(lake)
         change, is_late = _drained(points.x, points.y, points.years), points.years > 3.8
@@ -104,15 +107,15 @@ def laser_beside_radar() -> Iterator[Figure]:
         laser = points.planted(change + 0.3, seed=1, noise_m=0.1).assign(mode="ATL06")[is_late]
         laser["time_utc"] += pd.Timedelta(days=9)
 
-        yield Figure(f"{label}, beside the radar: step", _step(points, [radar, laser])[0], "m", -0.1, 0.1)
+        yield Figure(f"{label}, full overlap: step", _step(points, [radar, laser])[0], "m", -0.1, 0.1)
         on_lines = ((points.x + 0.2 * points.y) % 5000 < 700)[is_late]
         step, _ = _step(points, [radar[points.years < 4.5], laser[on_lines]])
-        yield Figure(f"{label}, on lines 5 km apart, and a year beyond the radar: step", step, "m", -0.1, 0.1)
+        yield Figure(f"{label}, partial overlap: step", step, "m", -0.1, 0.1)
         step, stated = _step(points, after := [radar[~is_late], laser])
-        yield Figure(f"{label}, after the radar: step", step, "m")
-        yield Figure(f"{label}, after the radar: uncertainty", stated, "m", least=0.3)
+        yield Figure(f"{label}, no overlap: step", step, "m")
+        yield Figure(f"{label}, no overlap: uncertainty", stated, "m", least=0.3)
         step, _ = _step(points, after, mode_offsets_m={"atl06": 0.3})
-        yield Figure(f"{label}, after the radar: step with the offset given", step, "m", -0.1, 0.1)
+        yield Figure(f"{label}, no overlap: step with the offset given", step, "m", -0.1, 0.1)
 
 
 def _drained(x: Floats, y: Floats, years: Floats) -> Floats:
@@ -129,7 +132,7 @@ def _step(points: Sampling, tables: list[pd.DataFrame], **settings: Any) -> tupl
 
 
 def ice_volume() -> Iterator[Figure]:
-    """Planted thickness under a month of modelled tracks, within the real ice of 15 March 2016"""
+    """Synthetic thickness along a month of simulated tracks, within the real ice cover of 15 March 2016"""
     codes = np.fromfile(NORTHERN_ICE, np.uint8, offset=300).reshape(448, 304)
     share = np.select([codes <= 250, codes == 251], [codes / 250, 1], 0)  # 251 is the pole hole, and the rest is land
     north = Proj("EPSG:3411")
@@ -158,12 +161,14 @@ def ice_volume() -> Iterator[Figure]:
     for label, options in (("EASE2, 25 km", {}), ("EPSG:3413, 50 km", {"crs": 3413, "spacing": 5e4})):
         grid = ipf2.grid(floes, **options)
         whole, measured = (ipf2.series(grid, aux=aux).to_dataframe().iloc[0] for aux in ({"sic": NORTHERN_ICE}, None))
-        yield Figure(f"{label}: volume minus the truth", 100 * (whole["sea_ice_volume_km3"] / truth - 1), "%", -1, 1)
+        yield Figure(f"{label}: volume error", 100 * (whole["sea_ice_volume_km3"] / truth - 1), "%", -1, 1)
+        yield Figure(f"{label}: extent error", 100 * (whole["sea_ice_extent_km2"] / km2.sum() - 1), "%", -1, 1)
         yield Figure(
-            f"{label}: extent minus the truth", 100 * (whole["sea_ice_extent_km2"] / km2.sum() - 1), "%", -1, 1
+            f"{label}: fraction of the volume from filled gaps", 100 * whole["sea_ice_volume_km3_filled_share"], "%"
         )
-        yield Figure(f"{label}: filled share", 100 * whole["sea_ice_volume_km3_filled_share"], "%")
-        yield Figure(f"{label}: volume with no `--aux sic`", 100 * (measured["sea_ice_volume_km3"] / truth - 1), "%")
+        yield Figure(
+            f"{label}: volume error without `--aux sic`", 100 * (measured["sea_ice_volume_km3"] / truth - 1), "%"
+        )
 
 
 def _thickness(latitude: Floats, longitude: Floats) -> Floats:

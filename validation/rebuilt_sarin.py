@@ -20,53 +20,57 @@ _OTHER_EDGE_BINS = 43  # 10 m
 
 
 def rebuilt_land() -> Iterator[Figure]:
-    """The land of the rebuilt SARin file, with `land-ice`"""
+    """POCA heights on land in the rebuilt SARin file, with `land-ice`"""
     echoes = ipf2.read_l1b(REBUILT_SARIN)
     track = _on_land(echoes)
     valid, off = track.height_valid.astype(bool), track.height - plane_heights(track)
     judged = valid & np.isfinite(off)
 
-    yield Figure("Valid", 100 * valid.mean(), "%", 70)
-    yield Figure("Valid, with a plane to compare with", judged.sum(), "")
+    yield Figure("Valid heights", 100 * valid.mean(), "%", 70)
+    yield Figure("Valid heights that have a reference plane", judged.sum(), "")
+    yield Figure("Valid height minus the plane, NMAD", robust_sd(off[judged]), "m", errors=off[judged], errors_unit="m")
+    yield Figure("Valid height minus the plane, median", np.median(off[judged]), "m")
+    yield Figure("Uncertainty of those heights, median", np.median(track.height_uncertainty[judged]), "m")
+    yield Figure("Valid heights over 10 m from the plane", 100 * np.mean(np.abs(off[judged]) > 10), "%", most=5)
     yield Figure(
-        "Those less the plane, robust scatter", robust_sd(off[judged]), "m", errors=off[judged], errors_unit="m"
+        "Differences from the plane within one sigma",
+        100 * np.mean((np.abs(off) <= track.height_uncertainty)[judged]),
+        "%",
+        55,
+        85,
     )
-    yield Figure("The same, median", np.median(off[judged]), "m")
-    yield Figure("Their stated error, median", np.median(track.height_uncertainty[judged]), "m")
-    yield Figure("Over 10 m from the plane", 100 * np.mean(np.abs(off[judged]) > 10), "%", most=5)
     yield Figure(
-        "Within one sigma of it", 100 * np.mean((np.abs(off) <= track.height_uncertainty)[judged]), "%", 55, 85
+        "Rejected heights over 10 m from the plane", 100 * np.mean(np.abs(off[~valid & np.isfinite(off)]) > 10), "%"
     )
-    yield Figure("Not valid: over 10 m from the plane", 100 * np.mean(np.abs(off[~valid & np.isfinite(off)]) > 10), "%")
 
     sunk = _on_land(lowered(echoes, 12))
     still = sunk.height_valid.astype(bool)
     fall = np.mean((track.height - track.dem_height)[valid]) - np.mean((sunk.height - sunk.dem_height)[still])
-    yield Figure("Lowered by 12 m: valid heights that stay valid", 100 * still[valid].mean(), "%", 90)
-    yield Figure("Lowered by 12 m: mean fall of the valid heights, against the DEM", fall, "m", 11.5, 12.5)
+    yield Figure("Surface lowered by 12 m: valid heights that stay valid", 100 * still[valid].mean(), "%", 90)
+    yield Figure("Surface lowered by 12 m: mean drop in valid height minus DEM", fall, "m", 11.5, 12.5)
 
 
 def rebuilt_edges() -> Iterator[Figure]:
-    """Echoes on land in which cryoswath's closest point lies over 10 m ahead of the main edge"""
+    """Waveforms on land whose POCA in cryoswath is over 10 m ahead of the main leading edge"""
     echoes, points = ipf2.read_l1b(REBUILT_SARIN), cryoswath_points()
     closest = points[(points["is_closest"] == 1) & (points["record"] >= REBUILT_FIRST_ON_LAND)]
     rules = {
         "Always the main edge": {"retrackers.max_coherence.first_return_bins": 0},
         "`land-ice`": {},
-        "Any first return that is more coherent": {"retrackers.max_coherence.mixed_coherence": 1},
+        "Any more coherent first return": {"retrackers.max_coherence.mixed_coherence": 1},
     }
     tracks = {name: _on_land(echoes, settings) for name, settings in rules.items()}
     rows = closest["record"] - REBUILT_FIRST_ON_LAND
     behind = {name: track.retracked_bin[rows] - closest["bin"] > _OTHER_EDGE_BINS for name, track in tracks.items()}
     differs = behind["Always the main edge"]
 
-    yield Figure(f"Such echoes, of the {len(rows)} that have its closest point", differs.sum(), "")
+    yield Figure(f"Such waveforms, of the {len(rows)} with a POCA in cryoswath", differs.sum(), "")
     for name, track in tracks.items():
         off = np.abs(track.height - plane_heights(track))[rows[differs]]
         yield Figure(f"{name}: retracked on cryoswath's edge", (differs & ~behind[name]).sum(), "")
         yield Figure(f"{name}: distance from the plane, median", np.nanmedian(off), "m")
-        yield Figure(f"{name}: over 10 m from it", (off > 10).sum(), "")
-        yield Figure(f"{name}: valid, of all the land", 100 * track.height_valid.mean(), "%")
+        yield Figure(f"{name}: heights over 10 m from the plane", (off > 10).sum(), "")
+        yield Figure(f"{name}: valid heights, of all on land", 100 * track.height_valid.mean(), "%")
 
 
 def _on_land(echoes: Echoes, settings: dict[str, float] | None = None) -> Track:

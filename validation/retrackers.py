@@ -28,29 +28,31 @@ def _leads_above_the_presets(label: str, track: ipf2.Track) -> Figure:
 
 
 def other_retrackers() -> Iterator[Figure]:
-    """The height of the leads of 2016 minus that of `sea-ice`, with another retracker and its bias"""
+    """Lead heights of 2016 with another retracker and its range bias, minus those of `sea-ice`"""
     for name in _FOR_LEADS:
         yield _leads_above_the_presets(f"`{name}`", real_pass("sea-ice", ("sar.lead_retracker", name)))
     for name, thresholds in (("tfmra", _THRESHOLDS), ("diffuse", _THRESHOLDS[::4])):
         for threshold in thresholds:
             track = real_pass("sea-ice", ("sar.lead_retracker", name), (f"retrackers.{name}.threshold", threshold))
-            yield _leads_above_the_presets(f"`{name}` at {threshold}", track)
+            yield _leads_above_the_presets(f"`{name}` with a threshold of {threshold}", track)
     yield _leads_above_the_presets("`sea-ice-physical`", real_pass("sea-ice-physical"))
 
 
 def three_presets() -> Iterator[Figure]:
-    """The valid radar freeboards of the pass of 2016"""
+    """Valid radar freeboards on the pass of 2016"""
     for preset, least in (("default", -np.inf), ("sea-ice", 500), ("sea-ice-physical", 500)):
         freeboard = 100 * real_pass(preset).valid("freeboard").freeboard
         yield Figure(f"`{preset}`: number", len(freeboard), "", least)
         yield Figure(f"`{preset}`: mean", freeboard.mean(), "cm")
-        yield Figure(f"`{preset}`: robust s.d.", robust_sd(freeboard), "cm")
+        yield Figure(f"`{preset}`: NMAD", robust_sd(freeboard), "cm")
 
 
 def cut_stacks() -> Iterator[Figure]:
-    """How much higher `sea-ice` puts a smooth floe whose stack misses nadir"""
+    """Rise in the height of a smooth floe whose stack misses nadir, with `sea-ice`"""
     real = 100 * real_pass("sea-ice").freeboard
-    yield Figure("The last six records of 2016, above the 30 before", real[-6:].mean() - np.nanmean(real[-36:-6]), "cm")
+    yield Figure(
+        "Pass of 2016: the last six records minus the 30 before", real[-6:].mean() - np.nanmean(real[-36:-6]), "cm"
+    )
 
     radar, altitude = RADARS[Mode.SAR], 730e3
     view = ViewingGeometry(altitude, (6.4e6, 6.4e6), 0.0, 0.0, altitude + 28 * radar.bin_m)
@@ -64,7 +66,7 @@ def cut_stacks() -> Iterator[Figure]:
     usual_cm = position_cm(np.isfinite(look_deg))
     for first_deg, least, most in ((0.0, -3, 3), (0.07, 5, np.inf), (0.14, 15, np.inf)):
         lift_cm = usual_cm - position_cm(look_deg >= first_deg)
-        yield Figure(f"Simulated, with the looks from {first_deg:g}° on", lift_cm, "cm", least, most)
+        yield Figure(f"Simulated stack that starts {first_deg:g}° from nadir", lift_cm, "cm", least, most)
 
 
 STUDIES = (other_retrackers, three_presets, cut_stacks)

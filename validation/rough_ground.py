@@ -30,7 +30,7 @@ _METHODS = {
 
 
 def relocation(places: int = 120) -> Iterator[Figure]:
-    """LRM simulated over rough DEMs: height less the DEM at the stated position"""
+    """LRM simulated over rough DEMs: height minus the DEM at the reported position"""
     for name, dem in ROUGH_DEMS.items():
         sheet, flights = rough_flights(dem, Mode.LRM, places)
         passes, errors = [simulate_segment(*flight, seed)[0] for seed, flight in enumerate(flights)], {}
@@ -39,19 +39,21 @@ def relocation(places: int = 120) -> Iterator[Figure]:
             track = ipf2.Track.concatenate([ipf2.process(echoes, config, aux={"dem": dem}) for echoes in passes])
             errors[method] = track.height - sheet.height_at(track.latitude, track.longitude)
             label, found = f"{name}, {method}", ~has(track.quality, Quality.SLOPE | Quality.HEIGHT)
-            yield median_size(f"{label}: all heights", errors[method], "m")
+            yield median_size(f"{label}: error of all heights", errors[method], "m")
             if method in ("roemer", "lepta"):
                 ours, by_slope = (np.nanmedian(np.abs(errors[key][found])) for key in (method, "slope"))
-                yield Figure(f"{label}: echoes that it places", 100 * found.mean(), "%")
-                yield Figure(f"{label}: those, median size", ours, "m")
-                yield Figure(f"{label}: that over the slope method's", ours / by_slope, "", most=0.5)
-                yield covered(f"{label}: all", errors[method], track.height_uncertainty, held=False)._replace(
+                yield Figure(f"{label}: POCAs found", 100 * found.mean(), "%")
+                yield Figure(f"{label}: error where found, median absolute value", ours, "m")
+                yield Figure(
+                    f"{label}: error where found, relative to the slope method's", ours / by_slope, "", most=0.5
+                )
+                yield covered(f"{label}: all errors", errors[method], track.height_uncertainty, held=False)._replace(
                     errors=None
                 )
 
 
 def ambiguity(places: int = 600) -> Iterator[Figure]:
-    """SARin simulated over the same DEMs, with the `land-ice` preset"""
+    """The 2π phase ambiguity in SARin simulated over the same DEMs, with `land-ice`"""
     found = [
         _across_track(dem, *flight, seed)
         for dem in ROUGH_DEMS.values()
@@ -61,18 +63,20 @@ def ambiguity(places: int = 600) -> Iterator[Figure]:
     right, wrapped, others = np.abs(miss) < _RIGHT_POINT_M, wrapped & ~np.isnan(miss), ~wrapped & ~np.isnan(miss)
     # Where several slopes answer at one range, the phase is that of none of them, on any turn.
     one_source = np.abs((miss + _TURN_M / 2) % _TURN_M - _TURN_M / 2) < _RIGHT_POINT_M
-    yield Figure("Echoes with a height", (wrapped | others).sum(), "")
-    yield Figure("Of those, with a wrapped phase", wrapped.sum(), "", 20)
+    yield Figure("Waveforms with a height", (wrapped | others).sum(), "")
+    yield Figure("Waveforms with a height and a wrapped phase", wrapped.sum(), "", 20)
     yield Figure(
-        "Wrapped, put at the right point",
+        "Wrapped: located correctly",
         100 * right[wrapped].mean(),
         "%",
         errors=miss[wrapped] / 1e3,
         errors_unit="km",
     )
-    yield Figure("The same, where some turn is right", 100 * right[wrapped & one_source].mean(), "%", 95)
-    yield Figure("Wrapped and not flagged, put at the right point", 100 * right[wrapped & ~flagged].mean(), "%")
-    yield Figure("Not wrapped, left at the right point", 100 * right[others].mean(), "%")
+    yield Figure(
+        "Wrapped, and some phase cycle is correct: located correctly", 100 * right[wrapped & one_source].mean(), "%", 95
+    )
+    yield Figure("Wrapped and not flagged: located correctly", 100 * right[wrapped & ~flagged].mean(), "%")
+    yield Figure("Not wrapped: located correctly", 100 * right[others].mean(), "%")
 
 
 def _across_track(dem: Path, orbit: SimulatedOrbit, segment: Segment, seed: int) -> tuple[Bools, Floats, Bools]:

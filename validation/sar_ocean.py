@@ -37,48 +37,55 @@ def bering_sea() -> Iterator[Figure]:
     is_open = rows < OPEN_SEA.stop
     fit = samosa(echoes.power[rows], context=context_of(echoes.select(rows)))
     differences = 1000 * ((fit.position - 128) * BIN_M - their_range)
-    yield within("SAMPy's settings: range in the open sea", differences[is_open], 5, "mm", 99)
-    yield within("The same with the echoes at the coast,", differences, 5, "mm", 99)
-    yield median("Waves less SAMPy's", fit.wave_height - theirs["swh_m_hamming"], "m", 0.1)
+    yield within("SAMPy's settings, open sea: ranges that match SAMPy's", differences[is_open], 5, "mm", 99)
+    yield within("SAMPy's settings, with the coast: ranges that match SAMPy's", differences, 5, "mm", 99)
+    yield median("SAMPy's settings: SWH minus SAMPy's", fit.wave_height - theirs["swh_m_hamming"], "m", 0.1)
 
     def track(preset: str, settings: dict[str, Any] | None = None) -> ipf2.Track:
         return ipf2.process(echoes, preset, settings=settings, aux={"sic": data.BERING_SIC}).select(OPEN_SEA)
 
     ocean, default, as_floes = track("ocean"), track("default"), track("default", {"sar.ocean_retracker": "none"})
-    yield Figure("20 Hz noise by default", 100 * noise(default.anomaly), "cm", most=4.3)
-    yield Figure("With the floe retracker", 100 * noise(as_floes.anomaly), "cm")
+    yield Figure("Default: 20 Hz height noise", 100 * noise(default.anomaly), "cm", most=4.3)
+    yield Figure("Floe retracker: 20 Hz height noise", 100 * noise(as_floes.anomaly), "cm")
     steps = 100 * np.diff(ocean.anomaly) / np.sqrt(2)
-    yield Figure("With `ocean`", robust_sd(steps), "cm", most=3.5, errors=steps, errors_unit="cm")
-    yield Figure("Its stated error, median", 100 * np.nanmedian(ocean.height_uncertainty), "cm")
-    yield median("Its range less SAMPy's", 100 * (ocean.range_correction - their_range[is_open]), "cm", 2)
-    yield Figure("Its valid heights", 100 * ocean.height_valid.mean(), "%", 95)
+    yield Figure("`ocean`: 20 Hz height noise", robust_sd(steps), "cm", most=3.5, errors=steps, errors_unit="cm")
+    yield Figure("`ocean`: height uncertainty, median", 100 * np.nanmedian(ocean.height_uncertainty), "cm")
+    yield median("`ocean`: range minus SAMPy's", 100 * (ocean.range_correction - their_range[is_open]), "cm", 2)
+    yield Figure("`ocean`: valid heights", 100 * ocean.height_valid.mean(), "%", 95)
 
 
 def simulated_seas() -> Iterator[Figure]:
     """Simulated seas in SAR, with `ocean`"""
     seas = {metres: flown(Mode.SAR, metres, "ocean") for metres in (1.0, 2.0, 4.0, 8.0)}
     for metres, (track, errors) in seas.items():
-        yield Figure(f"{metres:g} m: mean error of the height", errors.mean(), "cm", -5, 5, errors, "cm")
-        yield Figure(f"{metres:g} m: mean error of the waves", np.nanmean(track.wave_height) - metres, "m", -0.1, 0.1)
+        yield Figure(f"SWH {metres:g} m: height error, mean", errors.mean(), "cm", -5, 5, errors, "cm")
+        yield Figure(f"SWH {metres:g} m: SWH error, mean", np.nanmean(track.wave_height) - metres, "m", -0.1, 0.1)
     step = seas[2.0][1].mean() - flown(Mode.LRM, 2.0, "ocean")[1].mean()
-    yield Figure("Step from LRM to SAR at 2 m", step, "cm", -3, 3)
+    yield Figure("SWH 2 m: step in height from LRM to SAR", step, "cm", -3, 3)
     stated = np.concatenate([100 * track.height_uncertainty for track, _ in seas.values()])
-    yield covered("Heights", np.concatenate([errors for _, errors in seas.values()]), stated)
+    yield covered("Height errors", np.concatenate([errors for _, errors in seas.values()]), stated)
 
 
 def exact_seas() -> Iterator[Figure]:
-    """Exact SAR echoes without speckle"""
+    """Exact SAR waveforms without speckle"""
     widths = ipf2.load_config().retrackers["samosa"]["gaussian_widths"]
     waves = np.array([metres for metres, _ in widths])
     echoes = plain_sar.exact_echoes(_EPOCH, waves)
     derived = np.array([gaussian_width(echo, metres) for echo, metres in zip(echoes, waves, strict=True)])
     off = derived - [width for _, width in widths]
-    yield Figure("`gaussian_widths` less those derived anew, at most", np.abs(off).max(), "", most=0.002, errors=off)
+    yield Figure(
+        "`gaussian_widths`: largest difference from a new derivation", np.abs(off).max(), "", most=0.002, errors=off
+    )
     settings = ipf2.load_config().retrackers["samosa"] | {"beam_widths_deg": [1.1, 1.22]}
     usual = (waves >= 1) & (waves <= 8)
-    for name, fit in (("SAMPy's settings", samosa(echoes[usual])), ("Ours", samosa(echoes[usual], settings))):
-        yield Figure(f"{name}, 1 to 8 m: range error, at most", 100 * BIN_M * np.abs(fit.position - _EPOCH).max(), "cm")
-        yield Figure(f"{name}, 1 to 8 m: wave error, at most", np.abs(fit.wave_height - waves[usual]).max(), "m")
+    for name, fit in (
+        ("SAMPy's settings", samosa(echoes[usual])),
+        ("Default settings", samosa(echoes[usual], settings)),
+    ):
+        yield Figure(
+            f"{name}, SWH 1 to 8 m: largest range error", 100 * BIN_M * np.abs(fit.position - _EPOCH).max(), "cm"
+        )
+        yield Figure(f"{name}, SWH 1 to 8 m: largest SWH error", np.abs(fit.wave_height - waves[usual]).max(), "m")
 
 
 def gaussian_width(echo: Floats, metres: float) -> float:

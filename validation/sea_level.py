@@ -42,15 +42,15 @@ def _errors(mode: Mode, ground: Sea | SeaIce, preset: str) -> dict[str, np.ndarr
 
 
 def real_leads() -> Iterator[Figure]:
-    """Sea level with `sea-ice` less the default's, on the pass of 2016"""
+    """Sea level with `sea-ice` minus the default's, on the pass of 2016"""
     default, preset = (ipf2.process(data.SAR_2016, name, aux=data.SAR_2016_GRIDS) for name in ("default", "sea-ice"))
     leads = (default.surface_class == SurfaceClass.LEAD) & (preset.surface_class == SurfaceClass.LEAD)
-    yield median("At the leads of both", 100 * (preset.height - default.height)[leads], "cm", 5)
-    yield median("The interpolated sea surface", 100 * (preset.sea_height - default.sea_height), "cm", 5)
+    yield median("Leads that both presets find", 100 * (preset.height - default.height)[leads], "cm", 5)
+    yield median("Interpolated sea surface", 100 * (preset.sea_height - default.sea_height), "cm", 5)
 
 
 def simulated_level() -> Iterator[Figure]:
-    """Sea level with `sea-ice` less the simulated truth"""
+    """Sea level with `sea-ice` minus the simulated truth"""
     ice = SeaIce(lead_share=0.3)
     yield median("LRM, open water", _errors(Mode.LRM, Sea(), "sea-ice")["sea"], "cm", 5)
     yield median("SAR, open water", _errors(Mode.SAR, Sea(), "sea-ice")["sea"], "cm", 5)
@@ -60,7 +60,7 @@ def simulated_level() -> Iterator[Figure]:
 
 
 def rough_floes() -> Iterator[Figure]:
-    """The error of simulated floes less that of the leads, by the floes' roughness"""
+    """Freeboard bias on simulated floes: the floes' median height error minus the leads'"""
     for roughness_m in (0.0, 0.15, 0.3):
         for mode, preset, most_cm in _ON_FLOES:
             errors = _errors(mode, SeaIce(roughness_m=roughness_m, lead_share=0.3), preset)
@@ -69,7 +69,7 @@ def rough_floes() -> Iterator[Figure]:
 
 
 def geoid_for_mss() -> Iterator[Figure]:
-    """How much a mean sea surface less the geoid changes under sea ice, in two thirds of places"""
+    """Change of MSS minus geoid with distance under sea ice, 68th percentile"""
     random, count = np.random.default_rng(0), 20_000
     regions = {
         "Around Greenland": (1, "2016-03-15", {"mss": data.GREENLAND_MSS, "sic": data.NORTHERN_WINTERS["2016-03-15"]}),

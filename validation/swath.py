@@ -26,16 +26,16 @@ _SMOOTHED = {"swath.smooth_phase": True}
 
 
 def swath_slopes() -> Iterator[Figure]:
-    """Valid points on even slopes, rising to the right in the north and to the left in the south"""
+    """Swath on uniform slopes, rising to the right in the north and to the left in the south"""
     for degrees in (0, 0.25, 0.5, 1):
         (share, error, stated), (_, smoothed, _) = _on_slopes(degrees)
         label, bound = f"{degrees:g}°", 0.3 if degrees == 1 else inf
-        yield Figure(f"{label}: valid", 100 * share, "%")
-        yield median(f"{label}: error", error, "m", bound)
-        yield median_size(f"{label}: error", error, "m", bound)._replace(errors=None)
-        yield Figure(f"{label}: robust s.d.", robust_sd(error), "m")
-        yield Figure(f"{label}: the same with `swath.smooth_phase`", robust_sd(smoothed), "m", most=bound)
-        yield Figure(f"{label}: within one sigma", 100 * np.mean(np.abs(error) <= stated), "%", 55, 85)
+        yield Figure(f"{label}: valid points", 100 * share, "%")
+        yield median(f"{label}: height error", error, "m", bound)
+        yield median_size(f"{label}: height error", error, "m", bound)._replace(errors=None)
+        yield Figure(f"{label}: height error, NMAD", robust_sd(error), "m")
+        yield Figure(f"{label}: height error with `swath.smooth_phase`, NMAD", robust_sd(smoothed), "m", most=bound)
+        yield Figure(f"{label}: errors within one sigma", 100 * np.mean(np.abs(error) <= stated), "%", 55, 85)
 
 
 def _on_slopes(degrees: float) -> list[tuple[float, Floats, Floats]]:
@@ -59,39 +59,50 @@ def _judged(flown: list[tuple[Swath, IceSheet]]) -> tuple[float, Floats, Floats]
 
 
 def swath_rough(places: int = 16) -> Iterator[Figure]:
-    """Simulated over rough DEMs: a valid point is wrong if it is off by more than both 1 m and five stated sigmas"""
+    """Swath simulated over rough DEMs"""
     for name, dem in ROUGH_DEMS.items():
         sheet, flights = rough_flights(dem, Mode.SARIN, places, seconds=0.5)
         passes = (simulate_segment(*flight, seed)[0] for seed, flight in enumerate(flights))
         share, error, stated = _judged([(ipf2.process_swath(echoes, aux={"dem": dem}), sheet) for echoes in passes])
-        yield Figure(f"{name}: valid", 100 * share, "%")
-        yield median(f"{name}: their error", error, "m")
-        yield median_size(f"{name}: their error", error, "m")._replace(errors=None)
-        yield Figure(f"{name}: within one sigma", 100 * np.mean(np.abs(error) <= stated), "%")
-        yield Figure(f"{name}: wrong", 100 * np.mean(~(np.abs(error) <= np.fmax(1, 5 * stated))), "%", most=5)
+        yield Figure(f"{name}: valid points", 100 * share, "%")
+        yield median(f"{name}: height error", error, "m")
+        yield median_size(f"{name}: height error", error, "m")._replace(errors=None)
+        yield Figure(f"{name}: errors within one sigma", 100 * np.mean(np.abs(error) <= stated), "%")
+        yield Figure(
+            f"{name}: gross errors among the valid points",
+            100 * np.mean(~(np.abs(error) <= np.fmax(1, 5 * stated))),
+            "%",
+            most=5,
+        )
 
 
 def rebuilt_swath() -> Iterator[Figure]:
-    """The swath of the rebuilt SARin file"""
+    """Swath of the rebuilt SARin file, against cryoswath"""
     echoes, aux, theirs = ipf2.read_l1b(REBUILT_SARIN), {"dem": REBUILT_DEM}, cryoswath_points()
     swath = ipf2.process_swath(echoes, aux=aux)
     valid, smoothed = swath.valid(), ipf2.process_swath(echoes, settings=_SMOOTHED, aux=aux).valid()
     yield Figure("Points", len(swath), "")
-    yield Figure("Valid", len(valid), "", 120_000)
-    yield Figure("Of those, truly on land", np.sum(valid.record >= REBUILT_FIRST_ON_LAND), "")
-    yield Figure("Their stated error, median", np.median(valid.height_uncertainty), "m")
-    yield within("Valid heights and cryoswath's", less_peers(valid, theirs), 0.5, "m", 95)
-    yield within("The same with `swath.smooth_phase`,", less_peers(smoothed, theirs), 0.5, "m")
+    yield Figure("Valid points", len(valid), "", 120_000)
+    yield Figure("Valid points on land", np.sum(valid.record >= REBUILT_FIRST_ON_LAND), "")
+    yield Figure("Uncertainty of the valid points, median", np.median(valid.height_uncertainty), "m")
+    yield within("Valid heights that match cryoswath's", less_peers(valid, theirs), 0.5, "m", 95)
+    yield within("With `swath.smooth_phase`: valid heights that match", less_peers(smoothed, theirs), 0.5, "m")
 
     moved = [ipf2.process_swath(lowered(echoes, metres), aux=aux) for metres in (-20, 20)]
     changed = np.mean([each.height_valid != swath.height_valid for each in moved])
     restated = [~np.isclose(each.height_uncertainty, swath.height_uncertainty, 0.05) for each in moved]
-    yield Figure("Moved by 20 m either way: verdicts that change", 100 * changed, "%", most=1)
-    yield Figure("Valid points whose error then changes by 5 %", 100 * np.mean(restated, where=swath.height_valid), "%")
+    yield Figure("Surface moved by ±20 m: validity flags that change", 100 * changed, "%", most=1)
+    yield Figure(
+        "Surface moved by ±20 m: valid points whose uncertainty changes by over 5 %",
+        100 * np.mean(restated, where=swath.height_valid),
+        "%",
+    )
 
     parts = Swath.concatenate([each.valid() for each in _on_quarters_of_the_dem(echoes)])
     yield Figure("With each quarter of the DEM alone: valid points", len(parts), "")
-    yield within("Those and cryoswath's", less_peers(parts, theirs), 0.5, "m", 95)
+    yield within(
+        "With each quarter of the DEM alone: valid heights that match", less_peers(parts, theirs), 0.5, "m", 95
+    )
 
 
 def _on_quarters_of_the_dem(echoes: ipf2.Echoes) -> Iterator[Swath]:

@@ -46,19 +46,19 @@ def whole_tide(time: Floats, latitude_deg: Floats, longitude_deg: Floats) -> Flo
 
 
 def permanent_tide() -> Iterator[Figure]:
-    """The solid Earth tide of the seven real L1b, less one that is computed"""
+    """The solid Earth tide of seven real L1b minus a computed one: largest mean of a file"""
     whole, permanent = [], []
     for echoes in map(ipf2.read_l1b, data.L1B):
         whole.append(
             np.nanmean(echoes.solid_tide - whole_tide(echoes.time, echoes.nadir_latitude, echoes.nadir_longitude))
         )
         permanent.append(np.mean(0.0603 - 0.1809 * np.sin(np.radians(echoes.nadir_latitude)) ** 2))
-    yield Figure("With the permanent tide: largest mean of a file", 100 * np.abs(whole).max(), "cm")
-    yield Figure("Without it", 100 * np.abs(np.add(whole, permanent)).max(), "cm", most=2)
+    yield Figure("Computed with the permanent tide", 100 * np.abs(whole).max(), "cm")
+    yield Figure("Computed without the permanent tide", 100 * np.abs(np.add(whole, permanent)).max(), "cm", most=2)
 
 
 def model_tides() -> Iterator[Figure]:
-    """Tides from a model of 1°, minus the L1b's"""
+    """Tides from a 1° model minus the L1b's"""
     passes = {"Barents Sea": data.BARENTS, "Bering Sea": data.BERING, "SAR of 2014": data.SAR_2014}
     loads, misses, without_tide = [], [], 0
     for name, path in (passes | {"SAR of 2016": data.SAR_2016}).items():
@@ -69,9 +69,9 @@ def model_tides() -> Iterator[Figure]:
         loads.append(load)
         misses.append((before.height - after.height)[both] - ocean - load)
         without_tide += np.sum(after.height_valid & (after.surface == Surface.OCEAN) & np.isnan(after.ocean_tide))
-    yield median_size("Load tide, all four", 100 * np.concatenate(loads), "cm", most=0.2)
+    yield median_size("Load tide, all four passes", 100 * np.concatenate(loads), "cm", most=0.2)
     largest_mm = np.abs(1000 * np.concatenate(misses)).max().round(3)
-    yield Figure("Largest change of a height that the tides do not explain", largest_mm, "mm", most=0.001)
+    yield Figure("Largest height change that the tides do not explain", largest_mm, "mm", most=0.001)
     yield Figure("Valid heights at sea that have no tide", without_tide, "", most=0)
 
 

@@ -53,9 +53,12 @@ class _Judged(NamedTuple):
 
     def figures(self, label: str, most: float = np.inf) -> Iterator[Figure]:
         right = np.abs(self.error) <= np.fmax(1, 5 * self.stated)
-        yield Figure(f"{label}: valid", 100 * self.valid.mean(), "%")
+        yield Figure(f"{label}: valid heights", 100 * self.valid.mean(), "%")
         yield Figure(
-            f"{label}: of those, wrong", 100 * (self.valid & ~right).sum() / max(self.valid.sum(), 1), "%", most=most
+            f"{label}: gross errors among the valid heights",
+            100 * (self.valid & ~right).sum() / max(self.valid.sum(), 1),
+            "%",
+            most=most,
         )
 
 
@@ -65,50 +68,53 @@ def lowered(echoes: Echoes, metres: Floats | float) -> Echoes:
 
 
 def real_land() -> Iterator[Figure]:
-    """Real LRM over Greenland, with its 3 km DEM"""
+    """Real LRM over Greenland, with a 3 km DEM"""
     echoes, aux = ipf2.read_l1b(GREENLAND), {"dem": GREENLAND_DEM}
     stretch = np.arange(len(echoes)) // _STRETCH % 3
     for preset in _PRESETS:
         yield Figure(
-            f"Greenland, `{preset}`: valid", 100 * ipf2.process(echoes, preset, aux=aux).height_valid.mean(), "%", 90
+            f"`{preset}`: valid heights in the original pass",
+            100 * ipf2.process(echoes, preset, aux=aux).height_valid.mean(),
+            "%",
+            90,
         )
         kept = 0
         for metres, turn in product(_PLANTED_M, range(3)):
             planted = stretch == turn
             kept += ipf2.process(lowered(echoes, planted * metres), preset, aux=aux).height_valid[planted].sum()
-        yield Figure(f"Greenland, `{preset}`: valid heights in planted stretches", kept, "", most=0)
+        yield Figure(f"`{preset}`: valid heights among those with an added error", kept, "", most=0)
 
 
 def sar_slopes() -> Iterator[Figure]:
-    """SAR on even cross slopes of 0.1° to 0.5°, to either side, both ways in both hemispheres"""
+    """SAR on across-track slopes of ±0.1° to ±0.5°, ascending and descending in both hemispheres"""
     slopes = [side * degrees for degrees, side in product((0.1, 0.2, 0.3, 0.4, 0.5), (1, -1))]
     starts = list(PASSES.values())
     runs = [_on_slope(Mode.SAR, starts[(number + number // 4) % 4], slope) for number, slope in enumerate(slopes)]
     at_nadir, moved = (_Judged.joined([run[preset] for run in runs]) for preset in _PRESETS)
     worst = max(np.median(np.abs(run["land-ice"].error)) for run in runs)
     yield median_size("`land-ice`: height error", moved.error, "m", 0.5)
-    yield Figure("The same, on the worst of the 10 slopes", worst, "m", most=0.5)
-    yield Figure("`land-ice`: valid", 100 * moved.valid.mean(), "%", 95)
+    yield Figure("`land-ice`: height error on the worst of the 10 slopes, median absolute value", worst, "m", most=0.5)
+    yield Figure("`land-ice`: valid heights", 100 * moved.valid.mean(), "%", 95)
     yield median_size("At nadir: height error", at_nadir.error, "m")
     yield Figure(
-        "At nadir: stated error over that, median", np.median(at_nadir.stated / at_nadir.error), "", 0.75, 1.25
+        "At nadir: ratio of uncertainty to error, median", np.median(at_nadir.stated / at_nadir.error), "", 0.75, 1.25
     )
-    yield Figure("At nadir: valid", 100 * at_nadir.valid.mean(), "%", most=0)
+    yield Figure("At nadir: valid heights", 100 * at_nadir.valid.mean(), "%", most=0)
 
 
 def all_scenes(places: int = 50) -> Iterator[Figure]:
-    """Every simulated scene: a valid height is wrong if it is off by more than both 1 m and five stated sigmas"""
-    scenes = {"The demo's pass": _short_pass(), "Even slopes": _even_slopes()}
+    """Valid heights and gross errors in the simulated scenes"""
+    scenes = {"The demo's pass": _short_pass(), "Uniform slopes": _even_slopes()}
     scenes |= {f"Rough ground, {name}": _rough(mode, places) for mode, name in MODE_NAMES.items()}
     for name, judged in scenes.items():
         yield from judged.figures(name)
     rough = _Judged.joined([judged for name, judged in scenes.items() if name.startswith("Rough")])
     yield from rough.figures("Rough ground, all modes")
-    yield from _Judged.joined(list(scenes.values())).figures("All", most=1)
+    yield from _Judged.joined(list(scenes.values())).figures("All scenes", most=1)
 
 
 def moved_surface(places: int = 4) -> Iterator[Figure]:
-    """The surface 20 m above and 20 m below its DEM, with `land-ice`"""
+    """The surface moved 20 m above and below its DEM, with `land-ice`"""
     scenes = {
         "Real LRM, Greenland": [(ipf2.read_l1b(GREENLAND), GREENLAND_DEM)],
         "Real SAR, Antarctica": [(ipf2.read_l1b(SAR_2014), ANTARCTIC_DEM)],
@@ -125,9 +131,9 @@ def moved_surface(places: int = 4) -> Iterator[Figure]:
         before, after = _tracks(passes, (0, 0)), _tracks(passes, (-20, 20))
         restated = ~np.isclose(before.height_uncertainty, after.height_uncertainty, rtol=0.05)[before.height_valid]
         yield Figure(
-            f"{name}: verdicts that change", 100 * np.mean(before.height_valid != after.height_valid), "%", most=1
+            f"{name}: validity flags that change", 100 * np.mean(before.height_valid != after.height_valid), "%", most=1
         )
-        yield Figure(f"{name}: valid heights whose error changes by 5 %", 100 * restated.mean(), "%", most=1)
+        yield Figure(f"{name}: valid heights whose uncertainty changes by over 5 %", 100 * restated.mean(), "%", most=1)
 
 
 def _tracks(passes: list[tuple[Echoes, Path]], falls_m: tuple[float, float]) -> Track:
