@@ -18,7 +18,7 @@ import numpy as np
 import ipf2
 from benchmarks import floors
 from benchmarks.kernel_speed import plain_seconds
-from benchmarks.timing import CHECKOUT, IPF2, Command, Cost, best_of, costs, peak_mb, rounds
+from benchmarks.timing import IPF2, Command, Cost, best_of, costs, peak_mb, rounds
 from ipf2 import cli
 from ipf2.campaign import planning
 from ipf2.core.flags import SurfaceClass
@@ -28,6 +28,7 @@ from ipf2.simulate.scenes import flights
 from ipf2.simulate.segment import write_l1b
 from validation import data, plain
 from validation.figures import Figure
+from validation.pages import CHECKOUT
 
 _LOAD_ALL = "import glob, xarray; [len(xarray.load_dataset(file)) for file in glob.glob('l1b/*.nc')]"
 _GDR_OPTIONS = ("l1b", "-o", "out", "--gdr", "--aux=dem=aux/dem*", "--aux=mss=aux/mss.nc", "--aux=sic=aux/conc*")

@@ -14,8 +14,8 @@ import numpy as np
 import psutil
 
 from ipf2.runtime.threads import limit_threads
+from validation.pages import CHECKOUT
 
-CHECKOUT = Path(__file__).resolve().parents[1]
 IPF2 = (sys.executable, "-m", "ipf2")
 _ECHOES_AT_ONCE = 8000  # a long file; fewer would time the call and not the kernel
 

@@ -7,20 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyogrio.raw
 import shapely
 import xarray
 
 import ipf2
-from benchmarks.timing import IPF2, Command, costs, peak_mb
 from ipf2.analysis.crossovers.statistics import Agreement
 from ipf2.analysis.elevation_change import Changed
 from ipf2.core.table import Floats
 from ipf2.simulate.scenes import evenly, write_repeats
 from validation.data import LAKES_UNDER_ICE, lake_points
 from validation.figures import Figure
-from validation.planted import LAKES, sampling
-from validation.surveys import CENTRE, START, YEAR, hills, saved, survey
+from validation.surveys import START, YEAR, saved, survey
+from validation.synthetic import LAKES, sampling
 
 _BY_QUARTER = {"spacing": 2000, "period": "quarter"}
 _MAP = "EPSG:3031"
@@ -167,50 +165,6 @@ def swath_added(folder: Path | None = None) -> Iterator[Figure]:
             "",
             most=1,
         )
-
-
-def change_speed(folder: Path) -> Iterator[Figure]:
-    """`ipf2 change` and `ipf2 crossovers` on five years of points, with start-up and writing"""
-    tables = []
-    for millions in (1, 10):  # a larger area, with the same 800 heights in each cell of 5 km
-        tables.append(path := folder / f"{millions}-million.csv")
-        if not path.exists():
-            width_m, passes = 177e3 * millions**0.5, round(2300 * millions**0.5)
-            points = survey(np.negative, passes, width_m, years=5, noise_m=0.5, pass_error_m=0.1, scatter_m=500)
-            columns = points.columns() | {"sigma0_db": np.random.default_rng(0).normal(10, 2, len(points.x)).round(2)}
-            assert len(points.x) >= millions * 10**6
-            saved({name: column[: millions * 10**6] for name, column in columns.items()}, path)
-
-    for words in (("change", "-o", "rates.nc"), ("crossovers",)):
-        few, many = (Command((*IPF2, *words, table), folder) for table in tables)
-        of_few, of_many = costs([few, many], 3)
-        yield Figure(f"`{words[0]}`: time for a million points", of_few.seconds, "s")
-        yield Figure(
-            f"`{words[0]}`: time for ten million, relative to one million", of_many.seconds / of_few.seconds, ""
-        )
-        yield Figure(f"`{words[0]}`: busy cores for ten million, out of two", of_many.busy_cores, "")
-        yield Figure(f"`{words[0]}`: peak memory of all processes, for ten million", peak_mb(many), "MB")
-
-
-def series_speed(folder: Path) -> Iterator[Figure]:
-    """`ipf2 series` over 260 basins of 2000 vertices each, with start-up and writing"""
-    random, rates, basins = np.random.default_rng(0), folder / "basins.nc", folder / "basins.gpkg"
-    if not rates.exists():
-        points = survey(np.negative, passes=7300, width_m=560e3, years=5, noise_m=0.5, scatter_m=500)
-        points = points._replace(height=points.height - hills(points.x, points.y))
-        is_seen = np.sin(points.x / 9e3) * np.sin(points.y / 7e3) < 0.6  # so that there are gaps to fill
-        ipf2.change(pd.DataFrame(points.columns())[is_seen], rates, crs=3031)
-    square = shapely.box(*np.add(CENTRE, -280e3), *np.add(CENTRE, 280e3))
-    seeds = shapely.multipoints(np.add(CENTRE, random.uniform(-280e3, 280e3, (260, 2))))
-    shapes = shapely.intersection(shapely.get_parts(shapely.voronoi_polygons(seeds, extend_to=square)), square)
-    shapes = shapely.segmentize(shapes, shapely.length(shapes) / 2000)
-    pyogrio.raw.write(basins, shapely.to_wkb(shapes), [], [], geometry_type="Polygon", crs=_MAP)
-
-    (cost,) = costs([Command((*IPF2, "series", rates, "--region", basins, "-o", "basins.csv"), folder)], 3)
-    grid = xarray.load_dataset(rates)
-    yield Figure(
-        f"Time for {grid.height_rate.count().item()} fitted cells and {grid.sizes['time']} months", cost.seconds, "s"
-    )
 
 
 STUDIES = (lakes_under_ice, halves_of_passes, backscatter_step, planted_bias)

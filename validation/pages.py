@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from benchmarks.timing import CHECKOUT
-
+CHECKOUT = Path(__file__).resolve().parents[1]
 _TABLE = re.compile(r"^<!-- table: (\w+) -->\n((?:\|.*\n)*)", re.MULTILINE)
 
 Rows = list[tuple[str, ...]]  # the first is the head

@@ -4,9 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,15 +12,13 @@ import netCDF4
 import numpy as np
 
 import ipf2
-from benchmarks.timing import best_of, on_one_thread
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.chains.steps.sea_ice import measure_edges
 from ipf2.core.flags import Discrimination, Surface, SurfaceClass, has
 from ipf2.core.table import Floats
-from ipf2.runtime.threads import limit_threads
 from ipf2.simulate.orbit import ELLIPSOID
-from validation import data, sar_ocean, swath
+from validation import data
 from validation.figures import Figure, within
 
 _LRM, _SAR = (tuple(path for path in data.L1B if mode in path.name) for mode in ("LRM", "SAR"))
@@ -32,14 +28,14 @@ _WITH_CONCENTRATIONS = {
     "Bering Sea": (data.BERING, data.BERING_SIC),
 }
 # The peer, our retracker's name, the echoes, the length of their bins in mm, and the speed to reach.
-_PAIRS = (("pysiral", "tfmra", _SAR, 234.2), ("clev2er", "tcog", _LRM, 468.4))
+PAIRS = (("pysiral", "tfmra", _SAR, 234.2), ("clev2er", "tcog", _LRM, 468.4))
 
 
 def agreement(python: str) -> Iterator[Figure]:
     """ipf2's retrackers against pysiral's and clev2er's, with the same settings"""
-    for peer, name, files, bin_mm in _PAIRS:
-        echoes = _echoes(files)
-        theirs, ours = _run(python, name, echoes)[0], getattr(ipf2.retrackers, name)(echoes).position
+    for peer, name, files, bin_mm in PAIRS:
+        echoes = waveforms_of(files)
+        theirs, ours = run_retracker(python, name, echoes)[0], getattr(ipf2.retrackers, name)(echoes).position
         both = np.isfinite(theirs + ours)
         yield Figure(f"{name.upper()}: accepted by both, of {len(echoes)} waveforms", 100 * both.mean(), "%")
         yield within(f"{name.upper()}: ranges that match {peer}'s", bin_mm * (ours - theirs)[both], 5, "mm")
@@ -110,34 +106,7 @@ def _as_pysiral(python: str, echoes: ipf2.Echoes, track: ipf2.Track, sic: Path) 
             return dict(found)
 
 
-def speed(python: str) -> Iterator[Figure]:
-    """pysiral and clev2er, on one core"""
-    for peer, name, files, _ in _PAIRS:
-        echoes = _echoes(files)
-        theirs = min(_run(python, name, echoes)[1] for _ in range(2)) / len(echoes)
-        ours = on_one_thread(getattr(ipf2.retrackers, name), echoes)
-        yield Figure(f"{peer}'s {name.upper()}: time per waveform", 1e6 * theirs, "µs")
-        yield Figure(f"ipf2's `{name}`: speed-up over {peer}", theirs / ours, "")
-
-
-def sampy(folder: Path) -> Iterator[Figure]:
-    """SAMPy, in processor time on one core"""
-    echoes = ipf2.read_l1b(data.BERING).select(sar_ocean.OPEN_SEA)
-    converged, theirs = _run_sampy(folder, echoes, 0.01), _run_sampy(folder, echoes, 1.0)
-    fit = partial(ipf2.retrackers.samosa, echoes.power, context=sar_ocean.context_of(echoes))
-    with limit_threads(1):
-        blocks = (None, ipf2.load_config("ocean").retrackers["samosa"])
-        ours, preset = (best_of(partial(fit, block), clock=time.process_time) for block in blocks)
-    yield Figure("SAMPy: time per waveform", 1e3 * theirs["seconds"] / len(echoes), "ms")
-    yield Figure("`samosa` with SAMPy's settings: time per waveform", 1e6 * ours / len(echoes), "µs")
-    yield Figure("Speed-up over SAMPy", theirs["seconds"] / ours, "")
-    apart = [1e3 * sar_ocean.BIN_M * (fit().position - run["position"]) for run in (theirs, converged)]
-    yield within("Ranges that match SAMPy's", apart[0], 5, "mm")
-    yield within("With SAMPy's tolerances divided by 100, ranges that match", apart[1], 5, "mm")
-    yield Figure("`samosa` with the two fits of `ocean`: time per waveform", 1e6 * preset / len(echoes), "µs")
-
-
-def _run_sampy(folder: Path, echoes: ipf2.Echoes, tolerance: float) -> dict[str, Floats]:
+def run_sampy(folder: Path, echoes: ipf2.Echoes, tolerance: float) -> dict[str, Floats]:
     columns = """power altitude window_delay nadir_latitude nadir_longitude velocity pitch roll look_angle_start
         look_angle_stop beams_weighted"""
     with TemporaryDirectory() as scratch:
@@ -148,24 +117,7 @@ def _run_sampy(folder: Path, echoes: ipf2.Echoes, tolerance: float) -> dict[str,
         return dict(np.load(result))
 
 
-def cryoswath(python: str) -> Iterator[Figure]:
-    """Swath processing of the rebuilt SARin file, from the file and its DEM to points in memory"""
-    ours = partial(ipf2.process_swath, data.REBUILT_SARIN, aux={"dem": data.REBUILT_DEM})
-    rounds = [(_run_cryoswath(python), best_of(ours)) for _ in range(3)]  # in turns, so that both meet the same load
-    theirs_s, ours_s = min(theirs["seconds"] for theirs, _ in rounds), min(seconds for _, seconds in rounds)
-    yield Figure("cryoswath: points", len(rounds[0][0]["bin"]), "")
-    yield Figure("cryoswath: time", theirs_s, "s")
-    yield Figure("`process_swath`: points", len(ours()), "")
-    yield Figure("`process_swath`: time", ours_s, "s")
-    yield Figure("Speed-up over cryoswath", theirs_s / ours_s, "")
-    smoothed = ours(settings={"swath.smooth_phase": True}).valid()
-    apart = swath.less_peers(smoothed, rounds[0][0])
-    yield within(
-        "With `swath.smooth_phase`, shared valid points whose heights match", apart[~np.isnan(apart)], 0.5, "m"
-    )
-
-
-def _run_cryoswath(python: str) -> dict[str, Floats]:
+def run_cryoswath(python: str) -> dict[str, Floats]:
     with TemporaryDirectory() as scratch:
         copy = shutil.copyfile(data.REBUILT_SARIN, Path(scratch, data.REBUILT_SARIN.name))
         with netCDF4.Dataset(copy, "a") as dataset:
@@ -176,12 +128,12 @@ def _run_cryoswath(python: str) -> dict[str, Floats]:
         return dict(np.load(result))
 
 
-def _echoes(files: tuple[Path, ...]) -> Floats:
+def waveforms_of(files: tuple[Path, ...]) -> Floats:
     echoes = np.concatenate([ipf2.read_l1b(file).power for file in files])
     return echoes[echoes.any(axis=1)]
 
 
-def _run(python: str, name: str, echoes: Floats) -> tuple[Floats, float]:
+def run_retracker(python: str, name: str, echoes: Floats) -> tuple[Floats, float]:
     with TemporaryDirectory() as folder:
         np.save(given := Path(folder) / "echoes.npy", echoes.astype(float))
         command = [

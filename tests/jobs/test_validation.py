@@ -6,24 +6,23 @@ from pathlib import Path
 import pytest
 
 import ipf2
-from benchmarks import kernel_speed
 from validation import (
     against_esa,
+    against_scipy,
     against_truth,
     cell_errors,
     crossovers,
     elevation_change,
-    grids,
     ice_thickness,
     lakes,
     open_sea,
-    planted,
     rebuilt_sarin,
     retrackers,
     rough_ground,
     sar_ocean,
     sea_level,
     swath,
+    synthetic,
     tide_system,
     valid_heights,
 )
@@ -103,7 +102,7 @@ def test_a_wrapped_phase_gets_the_right_turn_on_rough_ground():
 
 @pytest.mark.real
 def test_the_fits_find_scipys_minimum():
-    check(kernel_speed.fits)
+    check(against_scipy.fits)
 
 
 @pytest.mark.real
@@ -219,7 +218,7 @@ def test_the_terms_of_a_cells_error_are_those_that_real_files_show():
 
 @pytest.mark.real
 def test_a_grid_agrees_with_scipys_binned_statistics():
-    check(grids.arctic_grid)
+    check(against_scipy.arctic_grid)
 
 
 @pytest.mark.real
@@ -246,6 +245,6 @@ def test_real_lakes_under_the_ice_rise_and_fall_as_published_and_within_the_erro
 
 
 @pytest.mark.real
-@pytest.mark.parametrize("study", planted.STUDIES)
+@pytest.mark.parametrize("study", synthetic.STUDIES)
 def test_planted_change_and_ice_come_back_from_real_sampling(study):
     check(study)
