@@ -43,7 +43,7 @@ def gridding(folder: Path) -> Iterator[Figure]:
 
 
 def _redated(gdr: Path, folder: Path) -> list[Path]:
-    """Copies of an orbit, a day apart and each turned to new longitudes, so that all count and fill new cells."""
+    """Copy an orbit to successive days and new longitudes, so that every copy counts and fills new cells."""
     track = ipf2.read_l2(gdr)
     for day in range(len(list(folder.glob("*.nc"))), max(_ORBITS)):
         time, block_time = track.time + day * _APART_S, track.block_time + day * _APART_S
@@ -55,7 +55,7 @@ def _redated(gdr: Path, folder: Path) -> list[Path]:
 
 
 def _each_orbit_of_l2(folder: Path) -> float:
-    """In seconds."""
+    """Return the seconds that each added orbit takes when it is given as L2 files."""
     making = to_gdr(orbits_in(folder, 10, as_netcdf=True).parent, "-o", "to-grid")
     if not (products := making.folder / "to-grid").exists():
         subprocess.run(making.words, cwd=making.folder, check=True, capture_output=True)

@@ -1,4 +1,4 @@
-"""A tide model in place of the L1b's tides: what it and `ipf2 update` cost."""
+"""The cost of replacing the L1b's tides with a model's, in processing and in `ipf2 update`."""
 
 import json
 import subprocess
@@ -20,7 +20,7 @@ _MORE = ("j1", "s1", "t2", "l2", "m4", "mu2", "nu2", "mm")
 def tide_model(
     folder: Path | str = "model", names: Sequence[str] = _FEW, step_deg: float = 2.0, coast: float = -90
 ) -> Path:
-    """In FES's format, with no value south of the `coast`. Returns its definition file."""
+    """Write a synthetic model in FES's format, with no values south of `coast`. Return its definition file."""
     latitude, longitude = np.arange(-90, 90.01, step_deg), np.arange(0, 360, step_deg)
     north, east = np.radians(latitude[:, None]).astype("f4"), np.radians(longitude).astype("f4")
     Path(folder).mkdir(exist_ok=True, parents=True)

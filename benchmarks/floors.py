@@ -1,4 +1,4 @@
-"""What no processor in Python with NumPy and numba could beat on this machine."""
+"""The floor of a job: the start-up, input and output that any processor with NumPy and numba needs."""
 
 import hashlib
 import math
@@ -21,7 +21,7 @@ def start_up(folder: Path) -> Command:
 
 
 def input_and_output_s(inputs: Iterable[Path], products: Iterable[Path], scratch: Path) -> float:
-    """Read, digest and inflate the inputs on all cores, and put the products' bytes on the disk."""
+    """Time reading, hashing and inflating the inputs on all cores, and writing the products' bytes."""
     files, written = list(inputs), [product.read_bytes() for product in products]
     chunks = [chunk for file in files if h5py.is_hdf5(file) for chunk in _chunks(file)]
 
@@ -42,7 +42,7 @@ def input_and_output_s(inputs: Iterable[Path], products: Iterable[Path], scratch
 
 
 def _chunks(path: Path) -> Iterable[tuple[bytes, int]]:
-    """The compressed chunks of the variables that an L2 needs, each with its inflated size."""
+    """Yield the compressed chunks of the variables that an L2 needs, each with its inflated size."""
     with h5py.File(path) as file:
         for variable in (file[name] for name in _NEEDED & file.keys() if file[name].compression):
             size = variable.id.get_type().get_size() * math.prod(variable.chunks)

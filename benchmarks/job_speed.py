@@ -1,4 +1,4 @@
-"""Whole jobs as processes, on simulated orbits and on real files."""
+"""The time and memory of whole jobs, run as processes on simulated orbits and real files."""
 
 import cProfile
 import pstats
@@ -65,7 +65,7 @@ def _by_order(folder: Path) -> Command:
 
 
 def _beside_its_floor(job: Command, ours: Cost, start_up: Cost, inputs: str) -> Iterator[Figure]:
-    """The job's products must still be there."""
+    """Compare a job with its floor. Its products must still exist."""
     products = (job.folder / job.emptied).glob("CS_*")
     floor = start_up.seconds + floors.input_and_output_s(job.folder.glob(inputs), products, job.folder / "scratch")
     yield Figure("Floor: start-up, input and output alone", floor, "s")
@@ -86,7 +86,7 @@ def netcdf_orbit(folder: Path) -> Iterator[Figure]:
 
 
 def beside(commit: str, folder: Path) -> Iterator[Figure]:
-    """The two orbits, in turn with a commit of this clone."""
+    """Time the two orbits, alternating between this checkout and a commit."""
     with TemporaryDirectory() as tree:
         archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", commit])
         subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
@@ -155,7 +155,7 @@ def stages(folder: Path) -> Iterator[Figure]:
     seconds = {name: row[3] for (file, _, name), row in stats.stats.items() if "ipf2" in Path(file).parts}
     shares = {stage: 100 * sum(seconds[name] for name in names) / stats.total_tt for stage, names in _STAGES.items()}
     for stage, share in (*shares.items(), ("Geometry, corrections, flags and the rest", 100 - sum(shares.values()))):
-        yield Figure(stage, round(share), "%")
+        yield Figure(stage, share, "%")
 
 
 def small_jobs(folder: Path) -> Iterator[Figure]:

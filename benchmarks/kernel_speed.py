@@ -1,4 +1,4 @@
-"""The kernels on real echoes, beside their plain versions."""
+"""The speed of the kernels on real waveforms, against their plain versions."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,13 +15,13 @@ from validation import plain
 from validation.against_scipy import real_echoes
 from validation.figures import Figure
 
-_PLAIN_ECHOES = 200
+_PLAIN_WAVEFORMS = 200
 
 
 def plain_seconds(function: Callable[[Floats], float], surface: str) -> float:
-    """For each echo."""
-    echoes = real_echoes()[surface][:_PLAIN_ECHOES].astype(float)
-    return best_of(lambda: [function(echo) for echo in echoes], 3) / len(echoes)
+    """Return a plain version's time per waveform."""
+    waveforms = real_echoes()[surface][:_PLAIN_WAVEFORMS].astype(float)
+    return best_of(lambda: [function(waveform) for waveform in waveforms], 3) / len(waveforms)
 
 
 def kernels() -> Iterator[Figure]:
@@ -49,9 +49,9 @@ def kernels() -> Iterator[Figure]:
 def threads() -> Iterator[Figure]:
     """Speed-up of two threads over one"""
     for name, surface in (("brown", "ocean"), ("giles", "leads"), ("tfmra", "sar")):
-        echoes = real_echoes()[surface]
-        call, seconds = partial(getattr(retrackers, name), np.resize(echoes, (200_000, echoes.shape[1]))), []
-        for count in (1, 2) * 12:  # in turn, so that both see the same moods of the machine
+        waveforms = real_echoes()[surface]
+        call, seconds = partial(getattr(retrackers, name), np.resize(waveforms, (200_000, waveforms.shape[1]))), []
+        for count in (1, 2) * 12:  # alternate, so that both meet the same load on the machine
             with limit_threads(count):
                 seconds.append(best_of(call, 2))
         yield Figure(f"`{name}`", min(seconds[::2]) / min(seconds[1::2]), "")

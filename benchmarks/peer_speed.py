@@ -53,7 +53,7 @@ def cryoswath(python: str) -> Iterator[Figure]:
     yield Figure("`process_swath`: time", ours_s, "s")
     yield Figure("Speed-up over cryoswath", theirs_s / ours_s, "")
     smoothed = ours(settings={"swath.smooth_phase": True}).valid()
-    apart = swath.less_peers(smoothed, rounds[0][0])
+    apart = swath.minus_peer(smoothed, rounds[0][0])
     yield within(
         "With `swath.smooth_phase`, shared valid points whose heights match", apart[~np.isnan(apart)], 0.5, "m"
     )

@@ -1,4 +1,4 @@
-"""A map of freeboard as a user would make it without ipf2: `plain_grid.py GDR...`. It gives no errors."""
+"""Map freeboard as a user would without ipf2, with no uncertainties: `plain_grid.py GDR...`."""
 
 import sys
 
@@ -11,7 +11,7 @@ EDGES_M = np.linspace(-5400e3, 5400e3, 433)
 
 
 def binned(latitude, longitude, values, statistic):
-    """On EASE2 north, with its rows from the top."""
+    """Bin the values on EASE2 north, with the rows from the top."""
     x, y = Transformer.from_crs(4326, 6931, always_xy=True).transform(longitude, latitude)
     return binned_statistic_2d(y, x, values, statistic, [EDGES_M, EDGES_M]).statistic[::-1]
 

@@ -1,4 +1,4 @@
-"""What a region of many holes, a DEM of many tiles and a grid of many layers cost."""
+"""How the time grows with the holes in a region, the tiles of a DEM and the layers of an auxiliary grid."""
 
 import shutil
 import time
@@ -22,7 +22,7 @@ _START_S = 1200  # after the node, at 72°N
 _TILE_CELLS, _CELL_M = 16, 500
 _TRIES = 2
 
-_Make = Callable[[Path, int], dict]  # writes so many in a folder, and gives the arguments of `ipf2.process`
+_Make = Callable[[Path, int], dict]  # writes that many items, and returns the arguments of `ipf2.process`
 
 
 def _echoes(mode: Mode) -> ipf2.Echoes:
@@ -61,7 +61,7 @@ def _layers(folder: Path, count: int) -> dict:
 
 
 def _seconds(make: _Make, folder: Path, count: int) -> float:
-    """Each try has new files, so that no index of an earlier one helps."""
+    """Return the best time. Each try has new files, so that no earlier index helps."""
     times = []
     for _ in range(_TRIES):
         shutil.rmtree(folder, ignore_errors=True)

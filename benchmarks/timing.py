@@ -1,4 +1,4 @@
-"""Clocks. Each figure is the best of several tries, since other work on a machine only ever adds time."""
+"""Measure time and memory. A time is the best of several tries, since other work on a machine only adds to it."""
 
 import os
 import shutil
@@ -17,11 +17,11 @@ from ipf2.runtime.threads import limit_threads
 from validation.pages import CHECKOUT
 
 IPF2 = (sys.executable, "-m", "ipf2")
-_ECHOES_AT_ONCE = 8000  # a long file; fewer would time the call and not the kernel
+_WAVEFORMS_AT_ONCE = 8000  # as in a long file; with fewer, the call's overhead would dominate
 
 
 class Command(NamedTuple):
-    """What to run and where, the tree that it imports ipf2 from, and a sub-folder to remove before each run."""
+    """A command line, its folder, the tree that it imports ipf2 from, and a sub-folder to remove before each run."""
 
     words: Sequence[object]
     folder: Path
@@ -39,7 +39,7 @@ class Cost(NamedTuple):
 
 
 def best_of(call: Callable[[], Any], tries: int = 9, clock: Callable[[], float] = time.perf_counter) -> float:
-    """In seconds."""
+    """Return the shortest time of a call, in seconds."""
     best = np.inf
     for _ in range(tries):
         start = clock()
@@ -48,27 +48,27 @@ def best_of(call: Callable[[], Any], tries: int = 9, clock: Callable[[], float] 
     return best
 
 
-def on_one_thread(kernel: Callable[[Any], Any], echoes: Any) -> float:
-    """Seconds for each echo."""
-    many = np.resize(echoes, (max(_ECHOES_AT_ONCE, len(echoes)), echoes.shape[1]))
+def on_one_thread(kernel: Callable[[Any], Any], waveforms: Any) -> float:
+    """Return a kernel's seconds per waveform."""
+    many = np.resize(waveforms, (max(_WAVEFORMS_AT_ONCE, len(waveforms)), waveforms.shape[1]))
     with limit_threads(1):
         return best_of(lambda: kernel(many)) / len(many)
 
 
 def costs(jobs: Sequence[Command], tries: int = 7) -> list[Cost]:
-    """The best of each, from its start to its exit."""
+    """Return each job's best cost, from its start to its exit."""
     return [min(of_one_job) for of_one_job in zip(*rounds(jobs, tries), strict=True)]
 
 
 def rounds(jobs: Sequence[Command], tries: int) -> list[list[Cost]]:
-    """The jobs take turns in each round, so that all meet the same load on the machine."""
+    """Time the jobs in turn in each round, so that all meet the same load on the machine."""
     for job in jobs:
         _clocked(job)  # compiles its kernels, and fills the disk cache
     return [[_clocked(job) for job in jobs] for _ in range(tries)]
 
 
 def peak_mb(job: Command) -> float:
-    """The most that a job and its workers and helpers hold at once. A page that they share counts once."""
+    """Return the peak memory of a job with its workers and helpers. A shared page counts once."""
     with _started(job) as process:
         root, most = psutil.Process(process.pid), 0
         while process.poll() is None:

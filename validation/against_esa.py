@@ -1,4 +1,4 @@
-"""Real L1b through ipf2 beside ESA's own L2, and ESA's L2 through single steps of ipf2."""
+"""ipf2 against ESA's L2 of the same real L1b, and the noise of a real LRM pass over the ocean."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from ipf2.core.table import Floats
 from ipf2.physics import geolocation
 from ipf2.physics.geolocation import across_track_vector, angle_of_phase, off_nadir
 from validation import data
-from validation.figures import Figure, median, median_size, noise, robust_sd, within
+from validation.figures import Figure, median, median_absolute, nmad, noise, within
 
 _OVER_ICE = ("mod_dry_tropo_cor", "mod_wet_tropo_cor", "iono_cor_gim", "load_tide", "solid_earth_tide", "pole_tide")
 _SAR_DIFFUSE_BIAS_M = 0.162  # ESA applies it from Baseline D on
@@ -36,7 +36,7 @@ def greenland() -> Iterator[Figure]:
 
     heights = (ours.slot_height[:, 2] - esa["height_3"])[good]
     yield median("Height minus ESA's, with slopes from a 3 km DEM", heights, "m", 0.10)
-    yield Figure("Height minus ESA's, with slopes from a 3 km DEM, NMAD", robust_sd(heights), "m", most=0.8)
+    yield Figure("Height minus ESA's, with slopes from a 3 km DEM, NMAD", nmad(heights), "m", most=0.8)
 
     satellite, instrument = _satellite(esa), ipf2.load_config().instrument
     look = geolocation.Look(np.radians(esa["offset_attitude"]), np.radians(esa["offset_azimuth"]))
@@ -69,7 +69,7 @@ def sea_ice() -> Iterator[Figure]:
     """ipf2 against ESA's L2: SAR over Antarctic sea ice, 1 April 2016"""
     ours = ipf2.process(data.SAR_2016, aux=data.SAR_2016_GRIDS)
     esa = data.l2i_columns(data.SAR_2016_L2, len(ours))
-    lead, found = esa["class"] == SurfaceClass.LEAD, ours.surface_class == SurfaceClass.LEAD
+    lead, our_lead = esa["class"] == SurfaceClass.LEAD, ours.surface_class == SurfaceClass.LEAD
     diffuse = ~lead & (esa["retracker_flags"] == 0)
     correction, height = 1e3 * (ours.range_correction - esa["correction"]), 1e3 * (ours.height - esa["height"])
     yield within("Ranges of diffuse waveforms", correction[diffuse], 2, "mm", 99)
@@ -82,12 +82,12 @@ def sea_ice() -> Iterator[Figure]:
     )
     yield within("Ranges of leads", correction[lead], 5, "mm", 90)
     yield median("Lead height minus ESA's", height[lead], "mm", 2)
-    yield Figure("ESA's leads that ipf2 classes as leads", 100 * found[lead].mean(), "%", 98)
+    yield Figure("ESA's leads that ipf2 classes as leads", 100 * our_lead[lead].mean(), "%", 98)
     yield Figure("Records with the same class", 100 * np.mean(ours.surface_class == esa["class"]), "%")
-    yield median_size("Backscatter minus ESA's", ours.sigma0 - esa["sigma0"], "dB", 0.1)
-    stated = np.median(ours.height_uncertainty[found])
-    yield Figure("Noise of the lead heights", 100 * (scatter := noise(ours.anomaly[found])), "cm")
-    yield Figure("Ratio of the leads' uncertainty to their noise", stated / scatter, "", 0.75, 1.25)
+    yield median_absolute("Backscatter minus ESA's", ours.sigma0 - esa["sigma0"], "dB", 0.1)
+    uncertainty = np.median(ours.height_uncertainty[our_lead])
+    yield Figure("Noise of the lead heights", 100 * (scatter := noise(ours.anomaly[our_lead])), "cm")
+    yield Figure("Ratio of the leads' uncertainty to their noise", uncertainty / scatter, "", 0.75, 1.25)
 
 
 def sar_as_esa() -> Iterator[Figure]:
@@ -131,9 +131,9 @@ def ocean() -> Iterator[Figure]:
     yield Figure("SWH without the point target correction, median", np.nanmedian(waves), "m", 2.4, 2.8)
     for name, track, most in (("Default", one, 7.0), ("`ocean`", two, 4.3)):
         steps = 100 * np.diff(track.anomaly) / np.sqrt(2)
-        yield Figure(f"{name}: 20 Hz height noise", robust_sd(steps), "cm", most=most, errors=steps, errors_unit="cm")
-        stated = 100 * np.nanmedian(track.height_uncertainty) / robust_sd(steps)
-        yield Figure(f"{name}: ratio of uncertainty to noise", stated, "", 0.75, 1.25)
+        yield Figure(f"{name}: 20 Hz height noise", nmad(steps), "cm", most=most, errors=steps, errors_unit="cm")
+        uncertainty = 100 * np.nanmedian(track.height_uncertainty) / nmad(steps)
+        yield Figure(f"{name}: ratio of uncertainty to noise", uncertainty, "", 0.75, 1.25)
     cfi = ipf2.process(data.BARENTS, "esa")
     cfi = cfi.select(cfi.nadir_latitude > 70)
     yield Figure("`ocean_cfi`: 20 Hz height noise", 100 * (scatter := noise(cfi.anomaly)), "cm")

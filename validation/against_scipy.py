@@ -22,7 +22,7 @@ _WATER_BITS = 1 << 14 | 1 << 15  # lead and ocean, in ESA's flag_prod_status_20_
 
 @cache
 def real_echoes() -> dict[str, Floats]:
-    """By the surface that each retracker is for."""
+    """Return real waveforms, by the surface that they come from."""
     ocean, sar = ipf2.read_l1b(data.BARENTS), ipf2.read_l1b(data.SAR_2016)
     lead = data.l2i_columns(data.SAR_2016_L2, len(sar))["class"] == SurfaceClass.LEAD
     ice = ipf2.read_l1b(data.GREENLAND).power
@@ -31,17 +31,17 @@ def real_echoes() -> dict[str, Floats]:
 
 def fits() -> Iterator[Figure]:
     """ipf2's fits against SciPy's"""
-    # A few leads have two minima, and SciPy may find the other, so the last row is the one that holds `giles`.
+    # A few leads have two minima, and SciPy may find the other, so only the last row sets a limit on `giles`.
     for name, surface, bin_mm, least in (("brown", "ocean", 468.4, 100), ("giles", "leads", 234.2, -np.inf)):
-        echoes = real_echoes()[surface]
-        theirs = [getattr(plain, name)(echo, **_CONVERGED) for echo in echoes.astype(float)]
-        errors = bin_mm * (getattr(retrackers, name)(echoes).position - theirs)
+        waveforms = real_echoes()[surface]
+        theirs = [getattr(plain, name)(waveform, **_CONVERGED) for waveform in waveforms.astype(float)]
+        errors = bin_mm * (getattr(retrackers, name)(waveforms).position - theirs)
         yield Figure(f"{name.title()}: waveforms on which both converge", 100 * np.isfinite(errors).mean(), "%", 99)
         yield within(f"{name.title()}: ranges", errors[np.isfinite(errors)], 1, "mm", least)
     leads = real_echoes()["leads"].astype(float)
     ours = retrackers.giles(leads)
     starts = np.column_stack([ours.position, ours.width, ours.amplitude / leads.max(axis=1), ours.decay])
-    polished = [plain.giles(echo, start, **_CONVERGED) for echo, start in zip(leads, starts, strict=True)]
+    polished = [plain.giles(waveform, start, **_CONVERGED) for waveform, start in zip(leads, starts, strict=True)]
     yield within(
         "Giles, with SciPy started from ipf2's result: ranges", 234.2 * (ours.position - polished), 1, "mm", 100
     )
@@ -67,7 +67,7 @@ def arctic_grid() -> Iterator[Figure]:
             of_mean = 1e6 * (grid[name][0] - mean)[full]
             expected = np.hypot(spread[full] / np.sqrt(count[full] - 1), shared_m)
             of_error = 1e6 * (grid[f"{name}_uncertainty"][0][full] - expected)
-            yield Figure(f"`{name}`: values", count.sum(), "")
+            yield Figure(f"`{name}`: values", int(count.sum()), "")
             yield Figure(f"`{name}`: cells with a mean", full.sum(), "", least=1)
             yield Figure(f"`{name}`: cells whose counts differ", differs.sum(), "", most=0)
             for label, errors in (("mean", of_mean), ("uncertainty", of_error)):

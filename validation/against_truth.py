@@ -1,4 +1,4 @@
-"""Simulated echoes through ipf2, beside the surface that they were simulated over."""
+"""Simulated waveforms processed by ipf2, against the true surface."""
 
 import atexit
 import shutil
@@ -12,32 +12,24 @@ import numpy as np
 
 import ipf2
 from ipf2.core.flags import Ambiguity, Mode, Surface, has
-from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.simulate.dataset import Simulation, TruthResiduals, errors_of, groups_of, write_dem, write_simulation
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.scenes import flights
 from ipf2.simulate.segment import Segment, simulate_segment
-from validation.figures import Figure, median, median_size, robust_sd
+from validation.figures import Figure, coverage, median, median_absolute, nmad
 
 # Seconds after the node, at about 70 degrees of latitude.
 PASSES = {"north, ascending": 1170, "north, descending": 1800, "south, descending": 4150, "south, ascending": 4780}
 _WRAPPING_SLOPE_DEG = 0.8  # the phase wraps from about 0.6
-# Their stated errors are known not to match the true ones; docs/validation/simulated-pass.md says why.
-_NOT_CALIBRATED = ("SAR lead", "SARin land ice", "LRM land ice")
-
-
-def covered(label: str, errors: Floats, stated: Floats, *, held: bool = True) -> Figure:
-    """The share of the errors that lie within their stated one-sigma. If `held`, it must be near 68 %."""
-    ratio = (errors / stated)[np.isfinite(errors)]
-    least, most = (60, 76) if held else (-np.inf, np.inf)
-    return Figure(f"{label} within one sigma", 100 * np.mean(np.abs(ratio) <= 1), "%", least, most, ratio, "sigma")
+# Their biases are outside the uncertainty, which is random only: see docs/validation/simulated-pass.md.
+_KNOWN_MISSES = ("SAR lead", "LRM land ice")
 
 
 @cache
 def demo_pass() -> Simulation:
-    """The demo's pass with its grids, simulated once for all who ask. Leave its folder as it is."""
+    """Simulate the demo's pass and its auxiliary data, once for all callers. Do not change its folder."""
     folder = mkdtemp()
     atexit.register(shutil.rmtree, folder)
     return write_simulation(Path(folder), flights())
@@ -55,21 +47,21 @@ def short_pass() -> Iterator[Figure]:
         )
     errors = errors_of(track, simulation.truth)
     yield Figure("Freeboard error, mean", 100 * np.nanmean(errors.freeboard), "cm", -3, 3, 100 * errors.freeboard, "cm")
-    yield Figure("Freeboard error, NMAD", 100 * robust_sd(errors.freeboard), "cm")
+    yield Figure("Freeboard error, NMAD", 100 * nmad(errors.freeboard), "cm")
     yield Figure(
         "Freeboard error with `sea-ice`, mean", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm"
     )
     yield Figure("SWH of a 2 m sea, median", np.nanmedian(track.wave_height), "m", 1.9, 2.1)
-    yield covered("Freeboard errors", errors.freeboard, track.freeboard_uncertainty)
+    yield coverage("Freeboard errors", errors.freeboard, track.freeboard_uncertainty)
     at_sea = track.surface == Surface.OCEAN
-    yield covered(
+    yield coverage(
         "Sea, leads and floes together: height errors", errors.height[at_sea], track.height_uncertainty[at_sea]
     )
     for name, rows in groups_of(track, errors).items():
         yield median(f"{name}: height error", 100 * errors.height[rows], "cm")
-        yield Figure(f"{name}: height error, NMAD", 100 * robust_sd(errors.height[rows]), "cm")
-        share = covered(name, errors.height[rows], track.height_uncertainty[rows], held=name not in _NOT_CALIBRATED)
-        yield share._replace(errors=None)
+        yield Figure(f"{name}: height error, NMAD", 100 * nmad(errors.height[rows]), "cm")
+        figure = coverage(f"{name}: height errors", errors.height[rows], track.height_uncertainty[rows])
+        yield figure._replace(errors=None, is_known_miss=name in _KNOWN_MISSES)
 
 
 def cross_slopes() -> Iterator[Figure]:
@@ -77,7 +69,7 @@ def cross_slopes() -> Iterator[Figure]:
     runs = [_on_slope(start, slope)[1] for start, slope in product(PASSES.values(), (-0.5, -0.25, 0, 0.25, 0.5))]
     for name, column, most in (("POCA position", "distance", 50), ("Height", "height", 0.3)):
         errors = [getattr(run, column) for run in runs]
-        yield median_size(f"{name} error", np.concatenate(errors), "m", most)
+        yield median_absolute(f"{name} error", np.concatenate(errors), "m", most)
         yield Figure(
             f"{name} error on the worst of the 20 slopes, median absolute value",
             np.median(np.abs(errors), axis=1).max(),
@@ -90,7 +82,7 @@ def cross_slopes() -> Iterator[Figure]:
     )
     valid = np.concatenate([track.height_valid for track, _ in resolved])
     yield Figure(f"At ±{_WRAPPING_SLOPE_DEG}°: valid heights", 100 * valid.mean(), "%", 100)
-    yield median_size(
+    yield median_absolute(
         f"At ±{_WRAPPING_SLOPE_DEG}°: height error", np.concatenate([errors.height for _, errors in resolved]), "m", 0.3
     )
     flagged = np.concatenate([has(track.ambiguity, Ambiguity.AMBIGUOUS) for track, _ in as_esa])

@@ -1,4 +1,4 @@
-"""Whether the errors of a grid's cells cover the true ones, and the measurements behind their terms."""
+"""Whether the uncertainties of a gridded product cover its errors, and the measurements behind their terms."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -23,7 +23,7 @@ from validation.figures import Figure
 
 _PRESETS = ("default", "sea-ice")
 _ROUGHNESSES_M = (np.arange(20) + 0.5) * 0.3 / 20
-_PLANTED_M = (0.03, 0.02, 0.0)
+_OFFSETS_M = (0.03, 0.02, 0.0)
 _PASSES = 40  # two of each roughness
 _ARCTIC_S, _PASS_S = 1200, 12
 
@@ -44,11 +44,11 @@ def covered_cells() -> Iterator[Figure]:
         with TemporaryDirectory() as folder:
             aux = {"mss": _write_mss(Path(folder), truth), "sic": 1.0}
             first = without_second_pass(_side_by_side([ipf2.process(e, config, aux=aux) for e in passes] * 2), config)
-        for planted_m in _PLANTED_M:
-            shift = planted_m * of_leads
+        for offset_m in _OFFSETS_M:
+            shift = offset_m * of_leads
             moved = {name: (getattr(first, name).T + shift).T for name in ("height", "slot_height", "anomaly")}
             track = second_pass(first.replace(**moved), [], config)
-            yield from _covered(f"`{preset}`, {100 * planted_m:g} cm planted", track, truth, planted_m)
+            yield from _coverage(preset, track, truth, offset_m)
 
 
 def _write_mss(folder: Path, truth: Truth) -> Path:
@@ -62,27 +62,27 @@ def _write_mss(folder: Path, truth: Truth) -> Path:
 
 
 def _side_by_side(tracks: list[ipf2.Track]) -> ipf2.Track:
-    """As one track, with each pass an orbit later and in cells of its own."""
-    turn = np.repeat(np.arange(len(tracks)), len(tracks[0]))
-    whole = ipf2.Track.concatenate(tracks)
-    later = {name: getattr(whole, name) + turn * SimulatedOrbit().period_s for name in ("time", "block_time")}
-    return whole.replace(longitude=(whole.longitude + turn * 360 / len(tracks)) % 360 - 180, **later)
+    """Join the passes into one track, each an orbit later and in cells of its own."""
+    number = np.repeat(np.arange(len(tracks)), len(tracks[0]))
+    joined = ipf2.Track.concatenate(tracks)
+    later = {name: getattr(joined, name) + number * SimulatedOrbit().period_s for name in ("time", "block_time")}
+    return joined.replace(longitude=(joined.longitude + number * 360 / len(tracks)) % 360 - 180, **later)
 
 
-def _covered(label: str, track: ipf2.Track, truth: Truth, planted_m: float) -> Iterator[Figure]:
+def _coverage(preset: str, track: ipf2.Track, truth: Truth, offset_m: float) -> Iterator[Figure]:
     grid = _gridded(track)
     leads = track.height_valid & (track.surface_class == SurfaceClass.LEAD)
     quantities = {"radar_freeboard": (truth.freeboard, track.freeboard_valid)}
-    if planted_m == _PLANTED_M[0]:
+    if offset_m == _OFFSETS_M[0]:
         quantities["sea_level_anomaly"] = truth.height - track.mss, leads
 
     for name, (true, rows) in quantities.items():
         error = grid[name] - binned(track.latitude[rows], track.longitude[rows], np.nan_to_num(true[rows]), "mean")
-        sigmas = (error / np.hypot(grid[f"{name}_uncertainty"], grid[f"{name}_systematic_uncertainty"]))[
-            np.isfinite(error)
-        ]
-        limits = (60, 85) if planted_m else (-np.inf, np.inf)
-        yield Figure(f"{label}, `{name}`", 100 * np.mean(np.abs(sigmas) <= 1), "%", *limits, sigmas, "σ")
+        uncertainty = np.hypot(grid[f"{name}_uncertainty"], grid[f"{name}_systematic_uncertainty"])
+        sigmas = (error / uncertainty)[np.isfinite(error)]
+        label = f"`{preset}`, lead offsets of {100 * offset_m:g} cm: errors of `{name}` within one sigma"
+        is_known_miss = preset == "default" and offset_m == 0  # see docs/validation/cell-errors.md
+        yield Figure(label, 100 * np.mean(np.abs(sigmas) <= 1), "%", 60, 85, sigmas, "σ", is_known_miss=is_known_miss)
 
 
 def _gridded(track: ipf2.Track, **options: Any) -> dict[str, Floats]:
@@ -98,21 +98,21 @@ def halves() -> Iterator[Figure]:
     echoes = ipf2.read_l1b(data.SAR_2016)
     for preset in _PRESETS:
         tracks = [ipf2.process(echoes.select(slice(n, None, 2)), preset, aux=data.SAR_2016_GRIDS) for n in (0, 1)]
-        sigmas = _apart(tracks)
+        sigmas = _differences_in_sigmas(tracks)
         yield Figure(f"`{preset}`: cells", len(sigmas), "", least=4)
         yield Figure(f"`{preset}`: r.m.s. difference", _rms(sigmas), "σ", most=1, errors=sigmas, errors_unit="σ")
         yield Figure(f"`{preset}`: largest difference", np.abs(sigmas).max(), "σ", most=2)
 
-        alone = _apart(map(_with_a_true_sea, tracks), {"cell_errors.least_sea_surface_m": 0})
+        alone = _differences_in_sigmas(map(_without_sea_surface_error, tracks), {"cell_errors.least_sea_surface_m": 0})
         yield Figure(f"`{preset}`: r.m.s. difference, in units of the floes' noise alone", _rms(alone), "σ")
 
 
-def _with_a_true_sea(track: ipf2.Track) -> ipf2.Track:
+def _without_sea_surface_error(track: ipf2.Track) -> ipf2.Track:
     noise = np.sqrt(track.freeboard_uncertainty**2 - track.sea_height_uncertainty**2)
     return track.replace(freeboard_uncertainty=noise, sea_height_uncertainty=np.zeros(len(track)))
 
 
-def _apart(tracks: Iterable[ipf2.Track], settings: dict[str, float] | None = None) -> Floats:
+def _differences_in_sigmas(tracks: Iterable[ipf2.Track], settings: dict[str, float] | None = None) -> Floats:
     one, other = (_gridded(track, settings=settings) for track in tracks)
     name = "radar_freeboard"
     sigmas = (one[name] - other[name]) / np.hypot(one[f"{name}_uncertainty"], other[f"{name}_uncertainty"])
@@ -122,15 +122,14 @@ def _apart(tracks: Iterable[ipf2.Track], settings: dict[str, float] | None = Non
 def cell_terms() -> Iterator[Figure]:
     """Differences between two estimates of one quantity, in real files"""
     at_sea = map(ipf2.read_l1b, (data.BARENTS, data.SAR_2014, data.SAR_2016, data.BERING))
-    apart = [_rms((e.dynamic_atmosphere - e.inverse_barometer)[e.surface == Surface.OCEAN]) for e in at_sea]
-    yield Figure("DAC minus the inverse barometer: r.m.s., mean of four passes at sea", 100 * np.mean(apart), "cm")
+    differences = [_rms((e.dynamic_atmosphere - e.inverse_barometer)[e.surface == Surface.OCEAN]) for e in at_sea]
+    yield Figure(
+        "DAC minus the inverse barometer: r.m.s., mean of four passes at sea", 100 * np.mean(differences), "cm"
+    )
 
     esa = data.netcdf_columns(data.GREENLAND_L2)
-    yield Figure(
-        "Greenland: ESA's OCOG height minus its ice-fit height, median",
-        np.nanmedian(esa["height_3"] - esa["height_2"]),
-        "m",
-    )
+    offset = np.nanmedian(esa["height_3"] - esa["height_2"])
+    yield Figure("Greenland: ESA's OCOG height minus its ice-fit height, median", offset, "m", digits=3)
 
     with netCDF4.Dataset(data.NORTHERN_WINTERS["2021-12-31"]) as day:
         merged, one, other, noise = (

@@ -1,4 +1,4 @@
-"""`ipf2 crossovers`: how often `--versus` is right, and our sea level where Sentinel-6 crosses it."""
+"""How often `ipf2 crossovers --versus` is right, and ipf2's sea level against Sentinel-6's."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ from validation import data
 from validation.figures import Figure
 from validation.surveys import survey
 
-_SEEDS, _PASSES = 200, 30  # they give about 100 crossings
+_SEEDS, _PASSES = 200, 30  # they give about 100 crossovers
 _SHARED = 0.8  # of the variance
 
 
@@ -22,7 +22,7 @@ def versus_verdicts() -> Iterator[Figure]:
     """Comparisons of two runs that share 80 % of their error variance, over 200 seeds"""
     for label, pass_error_m in (("Independent errors", 0.0), ("With pass errors", 0.05)):
         equal, smaller = ([_compared(seed, ratio, pass_error_m) for seed in range(_SEEDS)] for ratio in (1, 0.8))
-        yield Figure(f"{label}: crossovers, median", np.median([each.shared for each in equal]), "")
+        yield Figure(f"{label}: crossovers, median", round(np.median([each.shared for each in equal])), "")
         wrong = np.mean([bool(each.better) for each in equal])
         right = np.mean([each.better == "versus" for each in smaller])
         yield Figure(f"{label}: equally precise runs reported as different", 100 * wrong, "%", most=10)
@@ -46,7 +46,7 @@ def sentinel_6() -> Iterator[Figure]:
     table = pandas.read_csv(data.SENTINEL_6)
     with Library([Auxiliary("mss", data.SAR_2016_GRIDS["mss"])], ipf2.load_config()) as library:
         mss = Models(library).sample("mss", table.latitude_deg.to_numpy(), table.longitude_deg.to_numpy()).values
-    table["sea_level_anomaly_m"] = table.height_m - mss  # ours, so that it cancels
+    table["sea_level_anomaly_m"] = table.height_m - mss  # the same MSS as for ipf2, so that it cancels
 
     for preset in ("default", "sea-ice", "sea-ice-physical"):
         track = ipf2.process(data.SAR_2016, preset, aux=data.SAR_2016_GRIDS)

@@ -1,4 +1,4 @@
-"""The real products and grids, and ESA's values read from them without any code of ipf2."""
+"""The real products and auxiliary data, and readers of ESA's values that use no code of ipf2."""
 
 import os
 from functools import cache
@@ -69,7 +69,7 @@ _L2I_FIELDS = {
 
 
 def netcdf_columns(path: Path) -> dict[str, Floats]:
-    """Every variable, scaled, with 1 Hz values held over their block and `_20_ku` left off the names."""
+    """Read every variable, with 1 Hz values repeated over their block and `_20_ku` left off the names."""
     with netCDF4.Dataset(path) as dataset:
         block, columns = dataset["ind_meas_1hz_20_ku"][:], {}
         for name, variable in dataset.variables.items():
@@ -79,23 +79,23 @@ def netcdf_columns(path: Path) -> dict[str, Floats]:
 
 
 def l2i_columns(path: Path, records: int) -> dict[str, Floats]:
-    """A few fields of a binary L2I, whose records end the file."""
+    """Read a few fields of a binary L2I, whose records end the file."""
     words = np.frombuffer(path.read_bytes()[-664 * records :], ">i4").reshape(records, -1)
     return {name: words[:, offset // 4] * scale for name, (offset, scale) in _L2I_FIELDS.items()}
 
 
 def sarin_echoes() -> Floats:
-    """Real SARin power echoes over sea ice, cut to 128 bins."""
+    """Read real SARin waveforms of sea ice, cut to 128 bins."""
     return np.loadtxt(SARIN_ECHOES)[:, 5:]
 
 
 @cache
 def cryoswath_points() -> NDArray[np.void]:
-    """The points that the SARin L1b was rebuilt from, with the columns of their table."""
+    """Read the swath points from which the SARin L1b was rebuilt."""
     return np.genfromtxt(REBUILT_POINTS, delimiter=",", names=True, dtype=None)
 
 
 def lake_points(name: str) -> dict[str, np.ndarray]:
-    """The columns of the table of ESA's heights around a lake under the ice."""
+    """Read ESA's heights around a subglacial lake."""
     rows = np.genfromtxt(LAKES_UNDER_ICE / f"{name}.csv.gz", delimiter=",", names=True, dtype=None)
     return {column: rows[column] for column in rows.dtype.names or ()}

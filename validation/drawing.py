@@ -1,4 +1,4 @@
-"""The errors behind the figures of a study, as histograms."""
+"""Histograms of the errors behind a study's figures."""
 
 import textwrap
 
@@ -12,7 +12,7 @@ _ACROSS = 4
 
 
 def histograms(title: str, figures: list[Figure]) -> matplotlib.figure.Figure:
-    """The outermost 2 % on each side are counted in the end bars."""
+    """Draw one histogram for each figure. The end bars include the outermost 2 % on each side."""
     drawn = [figure for figure in figures if figure.errors is not None]
     rows, columns = -(-len(drawn) // _ACROSS), min(len(drawn), _ACROSS)
     picture = matplotlib.figure.Figure((max(3 * columns, 6), 0.4 + 2.6 * rows), layout="constrained")

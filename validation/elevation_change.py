@@ -1,4 +1,4 @@
-"""`change`, `series` and `crossovers` against published series, planted errors and simulation; and their cost."""
+"""Elevation change and dh/dt against published series, an added bias and simulation."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,8 +22,8 @@ from validation.synthetic import LAKES, sampling
 
 _BY_QUARTER = {"spacing": 2000, "period": "quarter"}
 _MAP = "EPSG:3031"
-_PLANTED_M = 0.25
-_DEALS = 3  # one has only 41 quarters, whose share within one sigma scatters by 7 %
+_BIAS_M = 0.25
+_SPLITS = 3  # one split has only 41 quarters, so its coverage scatters by 7 %
 
 
 def lakes_under_ice() -> Iterator[Figure]:
@@ -32,25 +32,25 @@ def lakes_under_ice() -> Iterator[Figure]:
         published = np.loadtxt(LAKES_UNDER_ICE / f"{name}_published.csv", delimiter=",", skiprows=1)
         for map_name, crs in (("EASE2", None), (_MAP, _MAP)):
             rates = ipf2.change(LAKES_UNDER_ICE / f"{name}.csv.gz", crs=crs, **_BY_QUARTER)
-            years, ours = _inside_less_outside(rates, LAKES_UNDER_ICE / f"{name}.geojson")
+            years, ours = _inside_minus_outside(rates, LAKES_UNDER_ICE / f"{name}.geojson")
             theirs = np.interp(years, *published.T)
-            yield Figure(f"{label}, {map_name}: correlation", np.corrcoef(ours, theirs)[0, 1], "", least=0.98)
+            yield Figure(f"{label}, {map_name}: correlation", np.corrcoef(ours, theirs)[0, 1], "", least=0.98, digits=3)
             yield Figure(f"{label}, {map_name}: r.m.s. difference", np.std(ours - theirs), "m", most=0.35)
 
         coarse = ipf2.change(LAKES_UNDER_ICE / f"{name}.csv.gz", period="quarter")
-        years, ours = _inside_less_outside(coarse, LAKES_UNDER_ICE / f"{name}.geojson")
+        years, ours = _inside_minus_outside(coarse, LAKES_UNDER_ICE / f"{name}.geojson")
         share = 100 * np.polyfit(np.interp(years, *published.T), ours, 1)[0]
         yield Figure(f"{label}, default 5 km cells: fraction of the published change", share, "%")
 
 
 def _around(lake: Path) -> Any:
-    """A box with the lake cut out."""
+    """Return a box with the lake cut out."""
     outline = shapely.union_all(shapely.get_parts(shapely.from_geojson(lake.read_text())))
     return shapely.box(-180, -89, -100, -70).difference(outline)
 
 
-def _inside_less_outside(rates: Changed, lake: Path) -> tuple[Floats, Floats]:
-    """By `series`, in the quarters in which both have data."""
+def _inside_minus_outside(rates: Changed, lake: Path) -> tuple[Floats, Floats]:
+    """Return the years and the difference of the two series, in the quarters in which both have data."""
     one, other = (ipf2.series(rates, region=region).columns for region in (lake, _around(lake)))
     years, difference = 2015 + (one["time"] - START) / YEAR, one["height_change"] - other["height_change"]
     return years[np.isfinite(difference)], difference[np.isfinite(difference)]
@@ -61,10 +61,10 @@ def halves_of_passes() -> Iterator[Figure]:
     for lake, label in LAKES.items():
         points, number = pd.DataFrame(lake_points(lake)), sampling(lake).number
         points["time_utc"] = sampling(lake).table["time_utc"]  # read once
-        deals = (np.random.default_rng(0).random((_DEALS, number.max() + 1)) < 0.5)[:, number]
+        splits = (np.random.default_rng(0).random((_SPLITS, number.max() + 1)) < 0.5)[:, number]
         for period in ("month", "quarter"):
             sigmas = []
-            for is_first in deals:
+            for is_first in splits:
                 halves = [ipf2.change(points[half], spacing=2000, period=period) for half in (is_first, ~is_first)]
                 tables = (
                     ipf2.series(half, region=LAKES_UNDER_ICE / f"{lake}.geojson").to_dataframe() for half in halves
@@ -73,7 +73,7 @@ def halves_of_passes() -> Iterator[Figure]:
             within = _within_one_sigma(np.array(sigmas))
             yield Figure(f"{label}: the lake's series by {period} within one sigma", within, "%", 55, 85)
 
-        grids = [half.to_xarray() for half in halves]  # of the last deal
+        grids = [half.to_xarray() for half in halves]  # of the last split
         yield Figure(f"{label}: `pass_correlation`", np.mean([grid.pass_correlation for grid in grids]), "")
         for what, name in (("dh/dt of cells", "height_rate"), ("quarterly elevation change of cells", "height_change")):
             yield Figure(f"{label}: {what} within one sigma", _within_one_sigma(_sigmas(*grids, name)), "%", 55, 85)
@@ -103,22 +103,22 @@ def backscatter_step() -> Iterator[Figure]:
 
 def planted_bias() -> Iterator[Figure]:
     """Ascending minus descending heights, before and after adding 25 cm to the ascending passes"""
-    real, invented = lake_points("conway"), survey(passes=600, width_m=40e3, noise_m=0.3, pass_error_m=0.03).columns()
-    (found, offset), (moved, moved_offset), (planted, planted_offset) = (
+    real, synthetic = lake_points("conway"), survey(passes=600, width_m=40e3, noise_m=0.3, pass_error_m=0.03).columns()
+    (before, offset), (after, after_offset), (recovered, recovered_offset) = (
         _by_direction(points | {"height_m": points["height_m"] + bias * points["ascending"]})
-        for points, bias in ((real, 0), (real, _PLANTED_M), (invented, _PLANTED_M))
+        for points, bias in ((real, 0), (real, _BIAS_M), (synthetic, _BIAS_M))
     )
-    yield Figure("Conway before: crossover pairs", found.pairs, "")
-    yield Figure("Conway before: median crossover difference", 100 * found.median, "cm")
-    yield Figure("Conway before: precision of one height, without a DEM", found.precision, "m")
+    yield Figure("Conway before: crossover pairs", before.pairs, "")
+    yield Figure("Conway before: median crossover difference", 100 * before.median, "cm")
+    yield Figure("Conway before: precision of one height, without a DEM", before.precision, "m")
     yield Figure("Conway before: median `ascending_offset` of `ipf2 change`", 100 * offset, "cm")
     for label, bias_m in (
-        ("Conway after: increase in the median crossover difference", moved.median - found.median),
-        ("Conway after: increase in the median `ascending_offset`", moved_offset - offset),
-        ("Synthetic passes after: median crossover difference", planted.median),
-        ("Synthetic passes after: median `ascending_offset`", planted_offset),
+        ("Conway after: increase in the median crossover difference", after.median - before.median),
+        ("Conway after: increase in the median `ascending_offset`", after_offset - offset),
+        ("Synthetic passes after: median crossover difference", recovered.median),
+        ("Synthetic passes after: median `ascending_offset`", recovered_offset),
     ):
-        yield Figure(label, 100 * bias_m, "cm", 100 * _PLANTED_M - 3, 100 * _PLANTED_M + 3)
+        yield Figure(label, 100 * bias_m, "cm", 100 * _BIAS_M - 3, 100 * _BIAS_M + 3)
 
 
 def _by_direction(points: dict[str, np.ndarray]) -> tuple[Agreement, float]:
@@ -131,15 +131,16 @@ def _by_direction(points: dict[str, np.ndarray]) -> tuple[Agreement, float]:
 def simulated_rates(seeds: int = 6) -> Iterator[Figure]:
     """dh/dt from two years of simulated SARin L1b, in 5 km cells"""
     for first_seed, rate in ((0, -0.2), (seeds, -3.0)):
-        misses, errors = np.hstack([_simulated(rate, first_seed + seed) for seed in range(seeds)])
-        yield Figure(f"{label}: cells", len(misses), "")
-        yield Figure(f"{label}: error, mean", 100 * misses.mean(), "cm/yr", -2, 2)
-        yield Figure(f"{label}: uncertainty, median", 100 * np.median(errors), "cm/yr")
-        yield Figure(f"{label}: errors within one sigma", _within_one_sigma(misses / errors), "%", 58, 78)
+        errors, uncertainty = np.hstack([_simulated(rate, first_seed + seed) for seed in range(seeds)])
+        label = f"Thinning of {-rate:g} m/yr"
+        yield Figure(f"{label}: cells", len(errors), "")
+        yield Figure(f"{label}: error, mean", 100 * errors.mean(), "cm/yr", -2, 2)
+        yield Figure(f"{label}: uncertainty, median", 100 * np.median(uncertainty), "cm/yr")
+        yield Figure(f"{label}: errors within one sigma", _within_one_sigma(errors / uncertainty), "%", 58, 78)
 
 
 def _simulated(rate: float, seed: int) -> Floats:
-    """The true error and the stated one of each fitted cell."""
+    """Return the error and the uncertainty of dh/dt in each fitted cell."""
     with TemporaryDirectory() as name:
         simulation = write_repeats(folder := Path(name), 2, evenly(rate), seed)
         ipf2.process_files(simulation.l1b, folder / "l2", aux=simulation.grids)

@@ -1,4 +1,4 @@
-"""Sea-ice thickness against a worked example, the limits and seasons of its verdict, and its snow."""
+"""Sea-ice thickness against a worked example, its validity by value and season, and the built-in snow."""
 
 from collections.abc import Iterator
 
@@ -27,7 +27,7 @@ def worked_thickness() -> Iterator[Figure]:
         track = ipf2.process(echoes, config, aux={"ice_type": code, "sic": 1})
         floes = track.select(track.surface_class == SurfaceClass.FLOE)
         thickness = with_thickness(floes.replace(freeboard=np.full(len(floes), 0.10)), config).thickness
-        yield Figure(f"{name} ice", np.nanmedian(thickness), "m", expected - 0.01, expected + 0.01)
+        yield Figure(f"{name} ice", np.nanmedian(thickness), "m", expected - 0.01, expected + 0.01, digits=3)
 
 
 def thickness_limits() -> Iterator[Figure]:
@@ -42,10 +42,10 @@ def thickness_limits() -> Iterator[Figure]:
         "Uncertainty of the valid thicknesses, median", np.median(track.valid("thickness").thickness_uncertainty), "m"
     )
 
-    # Floes are moved by up to 3 m either way, so that every limit is passed.
+    # Floes are moved by up to 3 m either way, so that some exceed each limit.
     shift_m = np.where(track.surface_class == SurfaceClass.FLOE, 3 * np.sin(np.arange(len(track))), 0)
-    shaken = echoes.replace(window_delay=echoes.window_delay + 2 * shift_m / SPEED_OF_LIGHT)
-    both = [track, ipf2.process(shaken, "sea-ice", aux=_SOUTH)]
+    shifted = echoes.replace(window_delay=echoes.window_delay + 2 * shift_m / SPEED_OF_LIGHT)
+    both = [track, ipf2.process(shifted, "sea-ice", aux=_SOUTH)]
     outside = [
         (t.thickness < -0.5) | (t.thickness > 10.5) | (t.ice_freeboard < -0.25) | (t.ice_freeboard > 2.25) for t in both
     ]
@@ -89,13 +89,15 @@ def winter_snow() -> Iterator[Figure]:
 
     for radius_deg in (12, 20):
         yield Figure(
-            f"W99 minus its adjacent months' mean, {radius_deg}° from 85°N 180°, r.m.s.", _unrest(radius_deg), "cm"
+            f"W99 minus its adjacent months' mean, {radius_deg}° from 85°N 180°, r.m.s.",
+            _monthly_inconsistency(radius_deg),
+            "cm",
         )
 
 
-def _unrest(radius_deg: float) -> float:
-    """The r.m.s., from October to April and around a circle, of each fit less the mean of those before and after."""
-    x, y = radius_deg * np.cos(turn := np.radians(np.arange(360))) - 5, radius_deg * np.sin(turn)
+def _monthly_inconsistency(radius_deg: float) -> float:
+    """Return the r.m.s. of each month's W99 minus its neighbours' mean, on a circle, from October to April."""
+    x, y = radius_deg * np.cos(azimuth := np.radians(np.arange(360))) - 5, radius_deg * np.sin(azimuth)
     fits = np.loadtxt(WARREN_SNOW, delimiter=",", usecols=range(2, 8))[:12] @ [x**0, x, y, x * y, x * x, y * y]
     return np.sqrt(np.mean((np.diff(np.roll(fits, 4, axis=0)[:9], 2, axis=0) / 2) ** 2))
 

@@ -1,4 +1,4 @@
-"""Stop a job of many files at random moments, and look at what it leaves. Each trial gives an outcome in words."""
+"""Stop a job of many files at random moments, and check what it leaves. Each trial gives its outcome in words."""
 
 import faulthandler
 import os
@@ -19,7 +19,7 @@ from ipf2.core.flags import Mode
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 
-STOPPED, FINISHED = GOOD = "stopped, with whole products", "finished, with all products"
+STOPPED, FINISHED = GOOD = "stopped, with complete products", "finished, with all products"
 INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 VICTIMS = ("job", "group", "worker", "helper")
 _FORMS = ("iodd", "netcdf")
@@ -37,10 +37,10 @@ class Trial:
                 echoes = l1b.echoes(Mode.SAR if number % 3 else Mode.LRM, l1b.ARCTIC_S + 2 * number)
                 (l1b.saved if number % 2 else l1b.saved_as_netcdf)(echoes)
             netcdf_grid("mss.nc", 20.0)
-        self._whole = {}
+        self._complete = {}
         for form in _FORMS:
             self._call(form)
-            self._whole[form] = self._products()
+            self._complete[form] = self._products()
 
     def seconds_of_a_call(self) -> float:
         return best_of(lambda: self._call("netcdf"), 3)
@@ -54,18 +54,18 @@ class Trial:
                 form = self._random.choice(_FORMS)
                 outcome = self._interrupted_call(form, self._random.uniform(0.001, seconds))
                 workers = [each for each in psutil.Process().children() if _is_worker(each, psutil.Process())]
-                yield "a worker was left" if workers else self._fault(form, outcome, may_litter=False) or outcome
+                yield "a worker was left" if workers else self._defect(form, outcome, may_litter=False) or outcome
         finally:
             faulthandler.cancel_dump_traceback_later()
             signal.signal(signal.SIGALRM, handler)
 
-    def commands(self, blows: list[tuple[signal.Signals, str]]) -> Iterator[str]:
+    def commands(self, signals: list[tuple[signal.Signals, str]]) -> Iterator[str]:
         """Send each signal to one of the `VICTIMS` of a new `ipf2 process`."""
         seconds = best_of(lambda: self._start("netcdf").wait(), 2)
-        for number, victim in blows:
+        for number, victim in signals:
             form = self._random.choice(_FORMS)
             job = self._start(form)
-            _wait_until(lambda job=job: job.poll() is not None or _minds_signals(job), _LONGEST_S)
+            _wait_until(lambda job=job: job.poll() is not None or _handles_signals(job), _LONGEST_S)
             if victim == "worker":  # they live for a small part of the job
                 _wait_until(lambda job=job: job.poll() is not None or _victims(job, "worker"), _LONGEST_S)
             time.sleep(self._random.uniform(0, seconds / 10 if victim == "worker" else seconds))
@@ -80,7 +80,7 @@ class Trial:
             outcome = FINISHED if code == 0 else STOPPED if code in stopped else f"exit code {code}"
             if not _wait_until(lambda: not self._survivors(), _LINGERING_S):
                 outcome = "a process was left"
-            yield self._fault(form, outcome, may_litter=code == -signal.SIGKILL) or outcome
+            yield self._defect(form, outcome, may_litter=code == -signal.SIGKILL) or outcome
 
     def _call(self, form: str, before: Callable[[], object] = lambda: None) -> None:
         shutil.rmtree(self._out, ignore_errors=True)
@@ -121,7 +121,7 @@ class Trial:
                 self._random.choice(_victims(job, victim)).send_signal(number)
 
     def _survivors(self) -> list[psutil.Process]:
-        """Each process of a job inherits its environment, but for the guard, which is told the folder."""
+        """Find the job's processes by their environment. The guard does not inherit it, but names the folder."""
         return [
             each
             for each in psutil.process_iter(["environ", "cmdline"])
@@ -132,18 +132,18 @@ class Trial:
     def _products(self) -> dict[str, bytes]:
         return {path.name: path.read_bytes() for path in self._out.glob("[!.]*")}
 
-    def _fault(self, form: str, outcome: str, may_litter: bool) -> str:
-        found, whole = self._products(), self._whole[form]
+    def _defect(self, form: str, outcome: str, may_litter: bool) -> str:
+        found, complete = self._products(), self._complete[form]
         stems = {Path(name).stem for name in found}
-        if found != {name: content for name, content in whole.items() if Path(name).stem in stems}:
+        if found != {name: content for name, content in complete.items() if Path(name).stem in stems}:
             return "a partial product"
-        if outcome == FINISHED and found != whole:
+        if outcome == FINISHED and found != complete:
             return "finished, without all products"
         return "hidden files were left" if not may_litter and any(self._out.glob(".*")) else ""
 
 
-def _minds_signals(job: psutil.Process) -> bool:
-    """Until Python has started, what a signal does is not up to ipf2."""
+def _handles_signals(job: psutil.Process) -> bool:
+    """True once the job has installed its signal handlers. Before that, ipf2 cannot react."""
     caught = Path(f"/proc/{job.pid}/status").read_text().partition("SigCgt:")[2].split()[0]
     return bool(int(caught, 16) >> (signal.SIGTERM - 1) & 1)
 

@@ -1,4 +1,4 @@
-"""A real lake beside the peaks of its own echoes, and simulated lakes from a mirror to a gale."""
+"""A real lake against the peaks of its own waveforms, and simulated lakes from specular to windy."""
 
 from collections.abc import Iterator
 
@@ -25,8 +25,8 @@ def lake() -> Iterator[Figure]:
     water, as_esa = (ipf2.process(echoes, preset).select(rows) for preset in ("default", "esa"))
     yield Figure("Valid heights", 100 * water.height_valid.mean(), "%", 95)
     yield Figure("20 Hz height noise", 100 * noise(water.height), "cm")
-    stated = np.median(water.height_uncertainty)
-    yield Figure("Ratio of uncertainty to noise", stated / noise(water.height), "", 0.67, 1.33)
+    uncertainty = np.median(water.height_uncertainty)
+    yield Figure("Ratio of uncertainty to noise", uncertainty / noise(water.height), "", 0.67, 1.33)
 
     top = echoes.power[rows].argmax(axis=1)[:, None] + [-1, 0, 1]
     peak = np.average(top, axis=1, weights=np.take_along_axis(echoes.power[rows], top, axis=1))

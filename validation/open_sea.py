@@ -1,4 +1,4 @@
-"""Simulated seas in every mode, and real passes on which the echoes alone must tell the sea from ice."""
+"""Simulated seas in every mode, and real passes on which the waveforms alone must tell sea from ice."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -13,55 +13,54 @@ from ipf2.simulate.ground import Sea
 from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, Truth, simulate_segment
 from validation import data
-from validation.against_truth import covered
-from validation.figures import Figure, robust_sd
+from validation.figures import Figure, coverage, nmad
 
 OPEN_SEA = slice(1750, 2400)  # of the Bering Sea pass; the ice edge lies before these records, and a coast after them
-_WAVES_M = (1.0, 2.0, 4.0, 8.0)
+_SWH_M = (1.0, 2.0, 4.0, 8.0)
 
 
 @cache
-def _simulated(mode: Mode, waves_m: float) -> tuple[ipf2.Echoes, Truth]:
-    return simulate_segment(SimulatedOrbit(), Segment(mode, 500, 514, Sea(waves_m), sums=2), int(waves_m))
+def _simulated(mode: Mode, swh_m: float) -> tuple[ipf2.Echoes, Truth]:
+    return simulate_segment(SimulatedOrbit(), Segment(mode, 500, 514, Sea(swh_m), sums=2), int(swh_m))
 
 
-def flown(mode: Mode, waves_m: float, preset: str = "default") -> tuple[ipf2.Track, Floats]:
-    """Some 300 echoes of a simulated sea, and the errors of their heights in cm."""
-    echoes, truth = _simulated(mode, waves_m)
+def processed_sea(mode: Mode, swh_m: float, preset: str = "default") -> tuple[ipf2.Track, Floats]:
+    """Process about 300 waveforms of a simulated sea. Return the track and its height errors in cm."""
+    echoes, truth = _simulated(mode, swh_m)
     track = ipf2.process(echoes, preset)
     return track, 100 * errors_of(track, truth).height
 
 
 def default_seas() -> Iterator[Figure]:
     """Simulated seas with the default settings"""
-    seas = {(mode, waves_m): flown(mode, waves_m) for mode in MODE_NAMES for waves_m in _WAVES_M}
+    seas = {(mode, swh_m): processed_sea(mode, swh_m) for mode in MODE_NAMES for swh_m in _SWH_M}
     means = {key: errors[track.height_valid].mean() for key, (track, errors) in seas.items()}
     for mode, name in MODE_NAMES.items():
-        for waves_m in _WAVES_M:
-            yield Figure(f"{name}, SWH {waves_m:g} m: height error, mean", means[mode, waves_m], "cm", -5, 5)
-        tracks, errors = zip(*(seas[mode, waves_m] for waves_m in _WAVES_M), strict=True)
-        yield Figure(f"{name}, SWH 2 m: height error, NMAD", robust_sd(errors[1]), "cm")
-        yield Figure(f"{name}, SWH 8 m: height error, NMAD", robust_sd(errors[3]), "cm")
+        for swh_m in _SWH_M:
+            yield Figure(f"{name}, SWH {swh_m:g} m: height error, mean", means[mode, swh_m], "cm", -5, 5)
+        tracks, errors = zip(*(seas[mode, swh_m] for swh_m in _SWH_M), strict=True)
+        yield Figure(f"{name}, SWH 2 m: height error, NMAD", nmad(errors[1]), "cm")
+        yield Figure(f"{name}, SWH 8 m: height error, NMAD", nmad(errors[3]), "cm")
         yield Figure(
             f"{name}: valid heights on the worst sea", min(100 * track.height_valid.mean() for track in tracks), "%", 95
         )
-        waves = np.array([np.nanmean(track.wave_height) for track in tracks]) - _WAVES_M
+        waves = np.array([np.nanmean(track.wave_height) for track in tracks]) - _SWH_M
         yield Figure(f"{name}: mean SWH error on the worst sea", np.abs(waves).max(), "m")
-        stated = np.concatenate([100 * track.height_uncertainty for track in tracks])
-        yield covered(f"{name}: height errors", np.concatenate(errors), stated)
+        uncertainty = np.concatenate([100 * track.height_uncertainty for track in tracks])
+        yield coverage(f"{name}: height errors", np.concatenate(errors), uncertainty)
 
-    steps = [np.ptp([means[mode, waves_m] for mode in MODE_NAMES]) for waves_m in _WAVES_M]
+    steps = [np.ptp([means[mode, swh_m] for mode in MODE_NAMES]) for swh_m in _SWH_M]
     yield Figure("Largest step in height between two modes", max(steps), "cm", most=3)
 
 
 def esa_seas() -> Iterator[Figure]:
     """The same seas with `esa`"""
     for mode in (Mode.SAR, Mode.SARIN):
-        for waves_m in _WAVES_M:
-            (track, errors), label = flown(mode, waves_m, "esa"), f"{MODE_NAMES[mode]}, {waves_m:g} m"
+        for swh_m in _SWH_M:
+            (track, errors), label = processed_sea(mode, swh_m, "esa"), f"{MODE_NAMES[mode]}, SWH {swh_m:g} m"
             yield Figure(f"{label}: error of all heights, mean", np.nanmean(errors), "cm")
             yield Figure(
-                f"{label}: valid heights", 100 * track.height_valid.mean(), "%", most=0 if waves_m > 3 else np.inf
+                f"{label}: valid heights", 100 * track.height_valid.mean(), "%", most=0 if swh_m > 3 else np.inf
             )
 
 

@@ -21,13 +21,13 @@ def as_markdown(rows: Iterable[Sequence[str]]) -> str:
 
 
 def read_tables(root: Path = CHECKOUT) -> dict[str, Rows]:
-    """Every such table, by name."""
+    """Read every generated table, by name."""
     found = (match.groups() for page in pages(root) for match in _TABLE.finditer(page.read_text()))
     return {name: [_cells(line) for line in text.splitlines() if not line.startswith("|---")] for name, text in found}
 
 
 def write_table(name: str, rows: Rows, root: Path = CHECKOUT) -> None:
-    """Put a table in its place, and leave the rest of that page as it is."""
+    """Replace a table, and leave the rest of its page unchanged."""
     for page in pages(root):
         text = page.read_text()
         if place := next((match for match in _TABLE.finditer(text) if match[1] == name), None):

@@ -1,4 +1,4 @@
-"""pysiral's TFMRA and classes, clev2er's TCOG, SAMPy's SAMOSA and cryoswath's swath beside ours, on the real echoes."""
+"""ipf2 against pysiral and clev2er on real waveforms, and the functions that run each peer in its own process."""
 
 import os
 import shutil
@@ -27,7 +27,7 @@ _WITH_CONCENTRATIONS = {
     "2014": (data.SAR_2014, data.DATA / "sic/nt_201411_f17_v1.1_s.bin"),
     "Bering Sea": (data.BERING, data.BERING_SIC),
 }
-# The peer, our retracker's name, the echoes, the length of their bins in mm, and the speed to reach.
+# The peer, the retracker, the L1b files, and the length of their range bins in mm.
 PAIRS = (("pysiral", "tfmra", _SAR, 234.2), ("clev2er", "tcog", _LRM, 468.4))
 
 

@@ -1,4 +1,4 @@
-"""Retrackers on sea ice: other ones on real leads, the three presets side by side, and stacks that miss nadir."""
+"""Retrackers on sea ice: alternatives on real leads, the three presets compared, and stacks that miss nadir."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -11,7 +11,7 @@ from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.simulate.ground import Scatterer
 from ipf2.simulate.radar import RADARS, MeanEcho, ViewingGeometry, mean_echo, speckled
 from validation import data
-from validation.figures import Figure, median, robust_sd
+from validation.figures import Figure, median, nmad
 
 _FOR_LEADS = ("giles", "diffuse", "first_edge", "tfmra_sarin", "ocog", "tcog", "calm", "samosa")
 _THRESHOLDS = (0.3, 0.4, 0.6, 0.7, 0.8)
@@ -22,7 +22,7 @@ def real_pass(preset: str, *settings: tuple[str, Any]) -> ipf2.Track:
     return ipf2.process(data.SAR_2016, preset, settings=dict(settings), aux=data.SAR_2016_GRIDS)
 
 
-def _leads_above_the_presets(label: str, track: ipf2.Track) -> Figure:
+def _leads_minus_preset(label: str, track: ipf2.Track) -> Figure:
     preset = real_pass("sea-ice")
     return median(label, 100 * (track.height - preset.height)[preset.surface_class == SurfaceClass.LEAD], "cm", 5)
 
@@ -30,12 +30,12 @@ def _leads_above_the_presets(label: str, track: ipf2.Track) -> Figure:
 def other_retrackers() -> Iterator[Figure]:
     """Lead heights of 2016 with another retracker and its range bias, minus those of `sea-ice`"""
     for name in _FOR_LEADS:
-        yield _leads_above_the_presets(f"`{name}`", real_pass("sea-ice", ("sar.lead_retracker", name)))
+        yield _leads_minus_preset(f"`{name}`", real_pass("sea-ice", ("sar.lead_retracker", name)))
     for name, thresholds in (("tfmra", _THRESHOLDS), ("diffuse", _THRESHOLDS[::4])):
         for threshold in thresholds:
             track = real_pass("sea-ice", ("sar.lead_retracker", name), (f"retrackers.{name}.threshold", threshold))
-            yield _leads_above_the_presets(f"`{name}` with a threshold of {threshold}", track)
-    yield _leads_above_the_presets("`sea-ice-physical`", real_pass("sea-ice-physical"))
+            yield _leads_minus_preset(f"`{name}` with a threshold of {threshold}", track)
+    yield _leads_minus_preset("`sea-ice-physical`", real_pass("sea-ice-physical"))
 
 
 def three_presets() -> Iterator[Figure]:
@@ -44,7 +44,7 @@ def three_presets() -> Iterator[Figure]:
         freeboard = 100 * real_pass(preset).valid("freeboard").freeboard
         yield Figure(f"`{preset}`: number", len(freeboard), "", least)
         yield Figure(f"`{preset}`: mean", freeboard.mean(), "cm")
-        yield Figure(f"`{preset}`: NMAD", robust_sd(freeboard), "cm")
+        yield Figure(f"`{preset}`: NMAD", nmad(freeboard), "cm")
 
 
 def cut_stacks() -> Iterator[Figure]:

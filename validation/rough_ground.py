@@ -1,4 +1,4 @@
-"""Echoes simulated over two real, rough DEMs, and put back on them by each method."""
+"""Relocation and the 2π phase ambiguity, for waveforms simulated over two real, rough DEMs."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,13 +14,12 @@ from ipf2.simulate.ground import IceSheet
 from ipf2.simulate.orbit import ELLIPSOID, SimulatedOrbit
 from ipf2.simulate.radar import WAVELENGTH_M
 from ipf2.simulate.segment import Segment, brightest_sources, simulate_segment
-from validation.against_truth import covered
 from validation.data import ROUGH_DEMS
-from validation.figures import Figure, median_size
+from validation.figures import Figure, coverage, median_absolute
 
-_CLEAR_M = 15e3  # the DEM must have heights this far around a place, so that the whole beam finds ground
-_RIGHT_POINT_M, _TURN_M = 2e3, 14.2e3  # the second is a whole turn of phase, on the ground
-_WRAP_RAD = WAVELENGTH_M / (2 * 1.1676)  # half a turn of phase, as an angle from the antennas' boresight
+_CLEAR_M = 15e3  # the DEM must have heights this far around a site, so that the whole beam finds ground
+_RIGHT_POINT_M, _CYCLE_M = 2e3, 14.2e3  # the second is one phase cycle, as a distance on the ground
+_WRAP_RAD = WAVELENGTH_M / (2 * 1.1676)  # half a phase cycle, as an angle from the antennas' boresight
 _METHODS = {
     "slope": {"method": "slope"},
     "roemer": {"method": "roemer"},
@@ -39,7 +38,7 @@ def relocation(places: int = 120) -> Iterator[Figure]:
             track = ipf2.Track.concatenate([ipf2.process(echoes, config, aux={"dem": dem}) for echoes in passes])
             errors[method] = track.height - sheet.height_at(track.latitude, track.longitude)
             label, found = f"{name}, {method}", ~has(track.quality, Quality.SLOPE | Quality.HEIGHT)
-            yield median_size(f"{label}: error of all heights", errors[method], "m")
+            yield median_absolute(f"{label}: error of all heights", errors[method], "m")
             if method in ("roemer", "lepta"):
                 ours, by_slope = (np.nanmedian(np.abs(errors[key][found])) for key in (method, "slope"))
                 yield Figure(f"{label}: POCAs found", 100 * found.mean(), "%")
@@ -47,9 +46,8 @@ def relocation(places: int = 120) -> Iterator[Figure]:
                 yield Figure(
                     f"{label}: error where found, relative to the slope method's", ours / by_slope, "", most=0.5
                 )
-                yield covered(f"{label}: all errors", errors[method], track.height_uncertainty, held=False)._replace(
-                    errors=None
-                )
+                figure = coverage(f"{label}: all errors", errors[method], track.height_uncertainty)
+                yield figure._replace(errors=None, is_known_miss=True)  # see docs/validation/land-ice.md
 
 
 def ambiguity(places: int = 600) -> Iterator[Figure]:
@@ -59,17 +57,17 @@ def ambiguity(places: int = 600) -> Iterator[Figure]:
         for dem in ROUGH_DEMS.values()
         for seed, flight in enumerate(rough_flights(dem, Mode.SARIN, places)[1])
     ]
-    wrapped, miss, flagged = (np.concatenate(column) for column in zip(*found, strict=True))
-    right, wrapped, others = np.abs(miss) < _RIGHT_POINT_M, wrapped & ~np.isnan(miss), ~wrapped & ~np.isnan(miss)
-    # Where several slopes answer at one range, the phase is that of none of them, on any turn.
-    one_source = np.abs((miss + _TURN_M / 2) % _TURN_M - _TURN_M / 2) < _RIGHT_POINT_M
+    wrapped, offset, flagged = (np.concatenate(column) for column in zip(*found, strict=True))
+    right, wrapped, others = np.abs(offset) < _RIGHT_POINT_M, wrapped & ~np.isnan(offset), ~wrapped & ~np.isnan(offset)
+    # Where several slopes return at the same range, no phase cycle points to any of them.
+    one_source = np.abs((offset + _CYCLE_M / 2) % _CYCLE_M - _CYCLE_M / 2) < _RIGHT_POINT_M
     yield Figure("Waveforms with a height", (wrapped | others).sum(), "")
     yield Figure("Waveforms with a height and a wrapped phase", wrapped.sum(), "", 20)
     yield Figure(
         "Wrapped: located correctly",
         100 * right[wrapped].mean(),
         "%",
-        errors=miss[wrapped] / 1e3,
+        errors=offset[wrapped] / 1e3,
         errors_unit="km",
     )
     yield Figure(
@@ -80,7 +78,7 @@ def ambiguity(places: int = 600) -> Iterator[Figure]:
 
 
 def _across_track(dem: Path, orbit: SimulatedOrbit, segment: Segment, seed: int) -> tuple[Bools, Floats, Bools]:
-    """Whether each echo's source wraps its phase, how far right of that source it was put, and if it is flagged."""
+    """Return whether each true phase wraps, the across-track error of each POCA, and whether it is flagged."""
     echoes = simulate_segment(orbit, segment, seed)[0]
     track, states = ipf2.process(echoes, "land-ice", aux={"dem": dem}), orbit.states(segment.times)
     corrections = track.dry_troposphere + track.wet_troposphere + track.ionosphere_gim + track.solid_tide
@@ -89,14 +87,14 @@ def _across_track(dem: Path, orbit: SimulatedOrbit, segment: Segment, seed: int)
     azimuth, _, distance = ELLIPSOID.inv(states.longitude, states.latitude, track.longitude, track.latitude)
     placed = np.where(np.isfinite(track.height), distance * np.sin(np.radians(azimuth - states.heading)), np.nan)
     wraps = np.abs(source / range_m + np.radians(segment.roll_deg)) > _WRAP_RAD
-    doubted = has(track.quality, Quality.ANGLE) | has(track.retracking, Retracking.LOW_COHERENCE)
-    return wraps, placed - source, doubted
+    flagged = has(track.quality, Quality.ANGLE) | has(track.retracking, Retracking.LOW_COHERENCE)
+    return wraps, placed - source, flagged
 
 
 def rough_flights(
     dem: Path, mode: Mode, places: int, seconds: float = 0.1
 ) -> tuple[IceSheet, list[tuple[SimulatedOrbit, Segment]]]:
-    """The DEM as a bicubic surface, and a few records over each of some random places on it, in turn up and down."""
+    """Return the DEM as a bicubic surface, and short passes over random sites, ascending and descending in turn."""
     with rasterio.open(dem) as file:
         cells, to_map, crs, cell_m = file.read(1, masked=True), file.transform, file.crs.to_string(), file.res[0]
     void = np.ma.getmaskarray(cells)

@@ -1,4 +1,4 @@
-"""The sea level of the preset `sea-ice` beside the default's and the truth, and where its freeboard bias comes from."""
+"""The sea level of the preset `sea-ice` against the default's and the truth, and each preset's freeboard bias."""
 
 from collections.abc import Iterator
 from functools import cache, partial
@@ -20,7 +20,7 @@ from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
 from validation import data
 from validation.figures import Figure, median
 
-_ARCTIC_S = 1200  # after the node
+_ARCTIC_S = 1200  # after the ascending node
 _ON_FLOES = (
     (Mode.SAR, "sea-ice", np.inf),
     (Mode.SAR, "default", np.inf),
@@ -35,7 +35,7 @@ def _simulated(mode: Mode, ground: Sea | SeaIce) -> tuple[Echoes, Truth]:
 
 
 def _errors(mode: Mode, ground: Sea | SeaIce, preset: str) -> dict[str, np.ndarray]:
-    """Of the heights of each kind of surface, in cm."""
+    """Return the height errors in cm, by kind of surface."""
     echoes, truth = _simulated(mode, ground)
     errors = errors_of(ipf2.process(echoes, preset, aux={"sic": float(isinstance(ground, SeaIce))}), truth)
     return {kind: 100 * errors.height[errors.kind == code] for code, kind in enumerate(KINDS)}
@@ -64,7 +64,7 @@ def rough_floes() -> Iterator[Figure]:
     for roughness_m in (0.0, 0.15, 0.3):
         for mode, preset, most_cm in _ON_FLOES:
             errors = _errors(mode, SeaIce(roughness_m=roughness_m, lead_share=0.3), preset)
-            label = f"{roughness_m:g} m, `{preset}`" + (" in SARin" if mode == Mode.SARIN else "")
+            label = f"Roughness {roughness_m:g} m, `{preset}`" + (" in SARin" if mode == Mode.SARIN else "")
             yield Figure(label, np.median(errors["floe"]) - np.median(errors["lead"]), "cm", -most_cm, most_cm)
 
 

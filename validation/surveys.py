@@ -1,4 +1,4 @@
-"""Tables of invented heights along crossing tracks, for which the truth is known without any radar."""
+"""Tables of synthetic heights along crossing tracks, whose truth is known without simulating the radar."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +16,7 @@ _STEP_M, _STEP_S, _HEADING = 300.0, 0.045, np.radians(25)
 
 
 class Survey(NamedTuple):
-    """x and y are in metres from the centre, and `years` count from the start."""
+    """Synthetic heights. x and y are in metres from `CENTRE`, and `years` count from `START`."""
 
     x: Floats
     y: Floats
@@ -38,7 +38,7 @@ class Survey(NamedTuple):
 
 
 def hills(x: Floats, y: Floats) -> Floats:
-    """A slope of 0.3° with a dome on it."""
+    """Return the height of a 0.3° slope with a dome on it."""
     return 1500 + 0.004 * x - 0.003 * y - 2e-8 * (x * x + x * y + y * y)
 
 
@@ -52,7 +52,7 @@ def survey(
     scatter_m: float = 0.0,
     seed: int = 0,
 ) -> Survey:
-    """Passes over a square of `hills` that moves by `change(years)`. Points lie `scatter_m` beside their track."""
+    """Survey a square of `hills` that moves by `change(years)`. Points scatter by `scatter_m` about their track."""
     random, along = np.random.default_rng(seed), np.arange(-0.56 * width_m, 0.56 * width_m, _STEP_M)
     number = np.repeat(np.arange(passes), len(along))
     ascending, along = number % 2 == 0, np.tile(along, passes) + random.uniform(0, _STEP_M, passes)[number]

@@ -1,4 +1,4 @@
-"""Invented change at the real places and times of ten years of passes, and invented ice under modelled tracks."""
+"""Synthetic elevation change at the positions and times of real passes, and synthetic sea ice on simulated tracks."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -23,7 +23,7 @@ _NOISE_M, _PASS_ERROR_M = 0.3, 0.05
 
 
 class Sampling(NamedTuple):
-    """The real times and places around a lake. x and y are in metres from its middle, and years are from 2015."""
+    """The real times and positions around a lake. x and y are in metres from its middle, and years from 2015."""
 
     table: pd.DataFrame
     x: Floats
@@ -32,13 +32,13 @@ class Sampling(NamedTuple):
     number: np.ndarray  # of the pass
     middle: Floats
 
-    def planted(self, change: Floats, seed: int = 0, noise_m: float = _NOISE_M) -> pd.DataFrame:
+    def with_heights(self, change: Floats, seed: int = 0, noise_m: float = _NOISE_M) -> pd.DataFrame:
         random = np.random.default_rng(seed)
         errors = random.normal(0, noise_m, len(change)) + random.normal(0, _PASS_ERROR_M, len(change))[self.number]
         return self.table.assign(height_m=100 + 0.003 * self.x + change + errors)
 
     def region(self) -> tuple[Any, Floats, Floats]:
-        """All but the rim of the heights, in degrees; and the x and y of points that fill it evenly."""
+        """Return the outline of the heights without their rim, in degrees, and the x and y of points that fill it."""
         hull = shapely.multipoints(np.c_[self.x, self.y][::20]).convex_hull.buffer(-2000)
         x, y = np.meshgrid(*(np.arange(low, high, 100) for low, high in np.reshape(hull.bounds, (2, 2)).T))
         inside = shapely.contains_xy(hull, x, y)
@@ -56,7 +56,7 @@ def sampling(lake: str) -> Sampling:
 
 
 def _series(table: pd.DataFrame, region: Any, period: str, **settings: Any) -> pd.DataFrame:
-    """With the middle of each period in `years` from 2015, when the change is zero."""
+    """Return the region's series, with the middle of each period in `years` from 2015, when the change is zero."""
     settings = {"change": settings | {"reference_date": "2015-01-01"}}
     rates = ipf2.change(table, crs=3031, spacing=2000, period=period, settings=settings)
     series = ipf2.series(rates, region=region).to_dataframe().dropna(subset="height_change")
@@ -65,7 +65,7 @@ def _series(table: pd.DataFrame, region: Any, period: str, **settings: Any) -> p
 
 
 def _trunk(degrees: float) -> Callable[[Floats, Floats], Floats]:
-    """dh/dt of −0.2 m/yr, and of −4.2 along a line with a Gaussian profile of 3 km."""
+    """Return dh/dt by position: −0.2 m/yr, and −4.2 m/yr along a line with a Gaussian profile of 3 km."""
     across = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     return lambda x, y: -0.2 - 4 * np.exp(-0.5 * ((x * across[0] + y * across[1]) / 3000) ** 2)
 
@@ -75,24 +75,26 @@ def uneven_thinning() -> Iterator[Figure]:
     for lake, label in LAKES.items():
         points, trunks = sampling(lake), [_trunk(degrees) for degrees in (30, 120)]
         region, *inside = points.region()
-        tables = [points.planted(rate(points.x, points.y) * points.years, seed) for seed, rate in enumerate(trunks)]
+        tables = [
+            points.with_heights(rate(points.x, points.y) * points.years, seed) for seed, rate in enumerate(trunks)
+        ]
         truths = [rate(*inside).mean() for rate in trunks]
         for period in ("month", "quarter"):
             runs = pd.concat(
                 [_series(table, region, period).assign(rate=rate) for table, rate in zip(tables, truths, strict=True)]
             )
-            misses = runs["height_change"] - runs["rate"] * runs["years"]
-            yield Figure(f"{label}, series by {period}: r.m.s. error", np.sqrt(np.mean(misses**2)), "m", most=0.1)
-            within = 100 * np.mean(np.abs(misses) <= runs["height_change_uncertainty"])
+            errors = runs["height_change"] - runs["rate"] * runs["years"]
+            yield Figure(f"{label}, series by {period}: r.m.s. error", np.sqrt(np.mean(errors**2)), "m", most=0.1)
+            within = 100 * np.mean(np.abs(errors) <= runs["height_change_uncertainty"])
             yield Figure(f"{label}, series by {period}: errors within one sigma", within, "%", 55, 85)
 
         gappy = _series(tables[0][np.hypot(points.x, points.y) > 4500], region, "year")
         for words, row in (("", runs.iloc[0]), (", with a 9 km gap on the trunk", gappy.iloc[0])):
-            miss = row["height_rate"] - truths[0]
-            yield Figure(f"{label}{words}: error of the volume rate", 100 * miss / truths[0], "%")
+            error = row["height_rate"] - truths[0]
+            yield Figure(f"{label}{words}: error of the volume rate", 100 * error / truths[0], "%")
             yield Figure(
                 f"{label}{words}: ratio of that error to its uncertainty",
-                abs(miss) / row["height_rate_uncertainty"],
+                abs(error) / row["height_rate_uncertainty"],
                 "",
                 most=2.5,
             )
@@ -103,17 +105,17 @@ def laser_beside_radar() -> Iterator[Figure]:
     for lake, label in LAKES.items():
         points = sampling(lake)
         change, is_late = _drained(points.x, points.y, points.years), points.years > 3.8
-        radar = points.planted(change).assign(mode="SARIN")
-        laser = points.planted(change + 0.3, seed=1, noise_m=0.1).assign(mode="ATL06")[is_late]
+        radar = points.with_heights(change).assign(mode="SARIN")
+        laser = points.with_heights(change + 0.3, seed=1, noise_m=0.1).assign(mode="ATL06")[is_late]
         laser["time_utc"] += pd.Timedelta(days=9)
 
         yield Figure(f"{label}, full overlap: step", _step(points, [radar, laser])[0], "m", -0.1, 0.1)
         on_lines = ((points.x + 0.2 * points.y) % 5000 < 700)[is_late]
         step, _ = _step(points, [radar[points.years < 4.5], laser[on_lines]])
         yield Figure(f"{label}, partial overlap: step", step, "m", -0.1, 0.1)
-        step, stated = _step(points, after := [radar[~is_late], laser])
+        step, uncertainty = _step(points, after := [radar[~is_late], laser])
         yield Figure(f"{label}, no overlap: step", step, "m")
-        yield Figure(f"{label}, no overlap: uncertainty", stated, "m", least=0.3)
+        yield Figure(f"{label}, no overlap: uncertainty", uncertainty, "m", least=0.3)
         step, _ = _step(points, after, mode_offsets_m={"atl06": 0.3})
         yield Figure(f"{label}, no overlap: step with the offset given", step, "m", -0.1, 0.1)
 
@@ -123,12 +125,12 @@ def _drained(x: Floats, y: Floats, years: Floats) -> Floats:
 
 
 def _step(points: Sampling, tables: list[pd.DataFrame], **settings: Any) -> tuple[float, float]:
-    """The series' mean error with the laser minus that before the lake drained; and its uncertainty with the laser."""
+    """Return the series' mean error with the laser minus that before the drainage, and its later uncertainty."""
     region, x, y = points.region()
     series = _series(pd.concat(tables), region, "quarter", **settings)
-    misses = series["height_change"] - [_drained(x, y, years).mean() for years in series["years"]]
+    errors = series["height_change"] - [_drained(x, y, years).mean() for years in series["years"]]
     late, early = series["years"] > 4, series["years"] < 2
-    return misses[late].mean() - misses[early].mean(), series["height_change_uncertainty"][late].median()
+    return errors[late].mean() - errors[early].mean(), series["height_change_uncertainty"][late].median()
 
 
 def ice_volume() -> Iterator[Figure]:
@@ -160,11 +162,11 @@ def ice_volume() -> Iterator[Figure]:
     )
     for label, options in (("EASE2, 25 km", {}), ("EPSG:3413, 50 km", {"crs": 3413, "spacing": 5e4})):
         grid = ipf2.grid(floes, **options)
-        whole, measured = (ipf2.series(grid, aux=aux).to_dataframe().iloc[0] for aux in ({"sic": NORTHERN_ICE}, None))
-        yield Figure(f"{label}: volume error", 100 * (whole["sea_ice_volume_km3"] / truth - 1), "%", -1, 1)
-        yield Figure(f"{label}: extent error", 100 * (whole["sea_ice_extent_km2"] / km2.sum() - 1), "%", -1, 1)
+        filled, measured = (ipf2.series(grid, aux=aux).to_dataframe().iloc[0] for aux in ({"sic": NORTHERN_ICE}, None))
+        yield Figure(f"{label}: volume error", 100 * (filled["sea_ice_volume_km3"] / truth - 1), "%", -1, 1)
+        yield Figure(f"{label}: extent error", 100 * (filled["sea_ice_extent_km2"] / km2.sum() - 1), "%", -1, 1)
         yield Figure(
-            f"{label}: fraction of the volume from filled gaps", 100 * whole["sea_ice_volume_km3_filled_share"], "%"
+            f"{label}: fraction of the volume from filled gaps", 100 * filled["sea_ice_volume_km3_filled_share"], "%"
         )
         yield Figure(
             f"{label}: volume error without `--aux sic`", 100 * (measured["sea_ice_volume_km3"] / truth - 1), "%"
@@ -172,7 +174,7 @@ def ice_volume() -> Iterator[Figure]:
 
 
 def _thickness(latitude: Floats, longitude: Floats) -> Floats:
-    """Thin at the margins, thick north of Greenland, and wavy."""
+    """Return a wavy field that is thin at the margins and thick north of Greenland."""
     x, y = (90 - latitude) * np.array([np.cos(np.radians(longitude)), np.sin(np.radians(longitude))])
     waves = 0.2 * np.sin(2 * x) * np.cos(1.5 * y)
     return 0.5 + 1.5 * np.exp(-(x**2 + y**2) / 400) + 2.5 * np.exp(-((x - 2) ** 2 + (y + 5) ** 2) / 30) + waves

@@ -1,4 +1,4 @@
-"""Which heights over land are called valid, and whether those are right."""
+"""How many heights over land are valid, and how many of those have gross errors."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -28,31 +28,31 @@ from validation.data import (
     ROUGH_DEMS,
     SAR_2014,
 )
-from validation.figures import Figure, median_size
+from validation.figures import Figure, median_absolute
 from validation.rough_ground import rough_flights
 
 _PRESETS = ("default", "land-ice")
-_PLANTED_M = (-200, -60, 60, 200)
+_OFFSETS_M = (-200, -60, 60, 200)
 _STRETCH = 100  # records
 
 
-class _Judged(NamedTuple):
-    """For each echo, whether its height is valid; its true error; and its stated one."""
+class _Heights(NamedTuple):
+    """The validity flag, error and uncertainty of each height."""
 
     valid: Bools
     error: Floats
-    stated: Floats
+    uncertainty: Floats
 
     @classmethod
-    def of(cls, track: Track, error: Floats) -> "_Judged":
+    def of(cls, track: Track, error: Floats) -> "_Heights":
         return cls(track.height_valid.astype(bool), error, track.height_uncertainty)
 
     @classmethod
-    def joined(cls, parts: list["_Judged"]) -> "_Judged":
+    def joined(cls, parts: list["_Heights"]) -> "_Heights":
         return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
     def figures(self, label: str, most: float = np.inf) -> Iterator[Figure]:
-        right = np.abs(self.error) <= np.fmax(1, 5 * self.stated)
+        right = np.abs(self.error) <= np.fmax(1, 5 * self.uncertainty)
         yield Figure(f"{label}: valid heights", 100 * self.valid.mean(), "%")
         yield Figure(
             f"{label}: gross errors among the valid heights",
@@ -63,7 +63,7 @@ class _Judged(NamedTuple):
 
 
 def lowered(echoes: Echoes, metres: Floats | float) -> Echoes:
-    """The same echoes from a surface that has sunk."""
+    """Return the same waveforms with the surface lowered by `metres`."""
     return echoes.replace(window_delay=echoes.window_delay + 2 * metres / SPEED_OF_LIGHT)
 
 
@@ -79,9 +79,9 @@ def real_land() -> Iterator[Figure]:
             90,
         )
         kept = 0
-        for metres, turn in product(_PLANTED_M, range(3)):
-            planted = stretch == turn
-            kept += ipf2.process(lowered(echoes, planted * metres), preset, aux=aux).height_valid[planted].sum()
+        for metres, group in product(_OFFSETS_M, range(3)):
+            is_shifted = stretch == group
+            kept += ipf2.process(lowered(echoes, is_shifted * metres), preset, aux=aux).height_valid[is_shifted].sum()
         yield Figure(f"`{preset}`: valid heights among those with an added error", kept, "", most=0)
 
 
@@ -90,14 +90,18 @@ def sar_slopes() -> Iterator[Figure]:
     slopes = [side * degrees for degrees, side in product((0.1, 0.2, 0.3, 0.4, 0.5), (1, -1))]
     starts = list(PASSES.values())
     runs = [_on_slope(Mode.SAR, starts[(number + number // 4) % 4], slope) for number, slope in enumerate(slopes)]
-    at_nadir, moved = (_Judged.joined([run[preset] for run in runs]) for preset in _PRESETS)
+    at_nadir, moved = (_Heights.joined([run[preset] for run in runs]) for preset in _PRESETS)
     worst = max(np.median(np.abs(run["land-ice"].error)) for run in runs)
-    yield median_size("`land-ice`: height error", moved.error, "m", 0.5)
+    yield median_absolute("`land-ice`: height error", moved.error, "m", 0.5)
     yield Figure("`land-ice`: height error on the worst of the 10 slopes, median absolute value", worst, "m", most=0.5)
     yield Figure("`land-ice`: valid heights", 100 * moved.valid.mean(), "%", 95)
-    yield median_size("At nadir: height error", at_nadir.error, "m")
+    yield median_absolute("At nadir: height error", at_nadir.error, "m")
     yield Figure(
-        "At nadir: ratio of uncertainty to error, median", np.median(at_nadir.stated / at_nadir.error), "", 0.75, 1.25
+        "At nadir: ratio of uncertainty to error, median",
+        np.median(at_nadir.uncertainty / at_nadir.error),
+        "",
+        0.75,
+        1.25,
     )
     yield Figure("At nadir: valid heights", 100 * at_nadir.valid.mean(), "%", most=0)
 
@@ -106,11 +110,11 @@ def all_scenes(places: int = 50) -> Iterator[Figure]:
     """Valid heights and gross errors in the simulated scenes"""
     scenes = {"The demo's pass": _short_pass(), "Uniform slopes": _even_slopes()}
     scenes |= {f"Rough ground, {name}": _rough(mode, places) for mode, name in MODE_NAMES.items()}
-    for name, judged in scenes.items():
-        yield from judged.figures(name)
-    rough = _Judged.joined([judged for name, judged in scenes.items() if name.startswith("Rough")])
+    for name, heights in scenes.items():
+        yield from heights.figures(name)
+    rough = _Heights.joined([heights for name, heights in scenes.items() if name.startswith("Rough")])
     yield from rough.figures("Rough ground, all modes")
-    yield from _Judged.joined(list(scenes.values())).figures("All scenes", most=1)
+    yield from _Heights.joined(list(scenes.values())).figures("All scenes", most=1)
 
 
 def moved_surface(places: int = 4) -> Iterator[Figure]:
@@ -129,11 +133,13 @@ def moved_surface(places: int = 4) -> Iterator[Figure]:
 
     for name, passes in scenes.items():
         before, after = _tracks(passes, (0, 0)), _tracks(passes, (-20, 20))
-        restated = ~np.isclose(before.height_uncertainty, after.height_uncertainty, rtol=0.05)[before.height_valid]
+        is_different = ~np.isclose(before.height_uncertainty, after.height_uncertainty, rtol=0.05)[before.height_valid]
         yield Figure(
             f"{name}: validity flags that change", 100 * np.mean(before.height_valid != after.height_valid), "%", most=1
         )
-        yield Figure(f"{name}: valid heights whose uncertainty changes by over 5 %", 100 * restated.mean(), "%", most=1)
+        yield Figure(
+            f"{name}: valid heights whose uncertainty changes by over 5 %", 100 * is_different.mean(), "%", most=1
+        )
 
 
 def _tracks(passes: list[tuple[Echoes, Path]], falls_m: tuple[float, float]) -> Track:
@@ -141,39 +147,39 @@ def _tracks(passes: list[tuple[Echoes, Path]], falls_m: tuple[float, float]) -> 
     return Track.concatenate([ipf2.process(lowered(one, m), "land-ice", aux={"dem": dem}) for (one, dem), m in runs])
 
 
-def _short_pass() -> _Judged:
+def _short_pass() -> _Heights:
     simulation = demo_pass()
     with TemporaryDirectory() as folder:
         job = ipf2.process_files(simulation.l1b, folder, aux=simulation.grids, gdr=True)
         track = ipf2.read_l2(job.products[-1].files[0])
-    return _Judged.of(track, errors_of(track, simulation.truth).height)
+    return _Heights.of(track, errors_of(track, simulation.truth).height)
 
 
-def _even_slopes() -> _Judged:
+def _even_slopes() -> _Heights:
     start = PASSES["north, ascending"]
     runs = [_on_slope(mode, start, slope) for mode, slope in product(MODE_NAMES, (0, 0.25, -0.5, 0.8))]
-    return _Judged.joined([judged for run in runs for judged in run.values()])
+    return _Heights.joined([heights for run in runs for heights in run.values()])
 
 
-def _on_slope(mode: Mode, start_s: float, across_deg: float) -> dict[str, _Judged]:
+def _on_slope(mode: Mode, start_s: float, across_deg: float) -> dict[str, _Heights]:
     orbit = SimulatedOrbit()
     sheet = tilted_sheet(orbit.states(start_s + np.arange(3.0)), across_deg)
     echoes, truth = simulate_segment(orbit, Segment(mode, start_s, start_s + 2, sheet, sums=1), round(start_s))
     with TemporaryDirectory() as folder:
         aux = {"dem": write_dem(Path(folder) / "dem.tif", sheet, truth)}
         tracks = {preset: ipf2.process(echoes, preset, aux=aux) for preset in _PRESETS}
-    return {name: _Judged.of(t, t.height - sheet.height_at(t.latitude, t.longitude)) for name, t in tracks.items()}
+    return {name: _Heights.of(t, t.height - sheet.height_at(t.latitude, t.longitude)) for name, t in tracks.items()}
 
 
-def _rough(mode: Mode, places: int) -> _Judged:
+def _rough(mode: Mode, places: int) -> _Heights:
     parts = []
     for dem in ROUGH_DEMS.values():
         sheet, over = rough_flights(dem, mode, places)
         passes = [simulate_segment(*flight, seed)[0] for seed, flight in enumerate(over)]
         for echoes, config in product(passes, [ipf2.load_config(preset) for preset in _PRESETS]):
             track = ipf2.process(echoes, config, aux={"dem": dem})
-            parts.append(_Judged.of(track, track.height - sheet.height_at(track.latitude, track.longitude)))
-    return _Judged.joined(parts)
+            parts.append(_Heights.of(track, track.height - sheet.height_at(track.latitude, track.longitude)))
+    return _Heights.joined(parts)
 
 
 STUDIES = (real_land, sar_slopes, all_scenes, moved_surface)
