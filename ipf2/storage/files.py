@@ -1,20 +1,11 @@
-"""Plain files, read and written whole; and which of them are the inputs of the command that is running.
-
-Where the shipped configuration and models are: in the package once installed, else beside it.
-
-Digests that identify what a product was made from.
-
-This process's quota of processor time, as Linux tells it.
-"""
+"""Plain files: reading and writing, the guard on a command's inputs, digests, and the paths of shipped data."""
 
 import glob
 import hashlib
-import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
 from json import detect_encoding
 from pathlib import Path
 
@@ -23,47 +14,30 @@ PathName = str | os.PathLike[str]
 ABSENT = "absent"  # the signature of a file that cannot be reached
 CHANGED = "it changed while it was being read"
 _LARGE_BYTES = 2**19
+_HEX_DIGITS = 48  # with its prefix, this fits the 62 characters of a descriptor's file name
+_BLOCK_BYTES = 2**20
+_BLOCKS = 64
 
-_inputs: ContextVar[dict[tuple[int, int], Path] | None] = ContextVar("inputs", default=None)
+# The shipped configuration and models are in the package once it is installed, and beside it in a checkout.
+PACKAGE = Path(__file__).resolve().parent.parent
+_ROOT = PACKAGE if (PACKAGE / "config").is_dir() else PACKAGE.parent
 
-
-@contextmanager
-def guarding_inputs() -> Iterator[None]:
-    """The span of one command or public function. Within it, `staged` replaces no file that was noted as an input."""
-    token = _inputs.set({} if _inputs.get() is None else _inputs.get())
-    try:
-        yield
-    finally:
-        _inputs.reset(token)
-
-
-def note_input(path: Path, is_read: bool = True) -> None:
-    """A file is known by its inode, whatever path or link leads to it. One that is passed over is not `is_read`."""
-    if (inputs := _inputs.get()) is None:
-        return
-    with suppress(OSError, ValueError):
-        if is_read:
-            inputs[_inode(path)] = path.absolute()
-        else:
-            inputs.pop(_inode(path), None)
+CONFIG_FOLDER = _ROOT / "config"
+DEFAULT_CONFIG = CONFIG_FOLDER / "default.yaml"
+COASTLINE = _ROOT / "auxdata" / "coastline.npz"
+GEOID = _ROOT / "auxdata" / "egm2008_mean_tide_5min.nc"
+GEOID_DIGEST = "sha256:8539826a183e3a989b69fbfada7e07362505abdfc18df75d"  # spares every job reading the whole file
+WARREN_SNOW = _ROOT / "auxdata" / "warren_1999.csv"
 
 
-def is_input(path: Path) -> bool:
-    with suppress(OSError, KeyError):
-        return (_inputs.get() or {})[_inode(path)].samefile(path)  # the inode may have been freed and used again
-    return False
+# Reading and writing
 
 
-def _inode(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_dev, status.st_ino
-
-
-def read_bytes(path: Path, most: int = -1, start: int = 0) -> bytes:
-    """The whole file, or at most so many bytes from `start` on."""
+def read_bytes(path: Path, max_bytes: int = -1, start: int = 0) -> bytes:
+    """Return a file's bytes from `start` on, all of them by default."""
     with path.open("rb") as file:
         file.seek(start)
-        return file.read(most)
+        return file.read(max_bytes)
 
 
 def require_file(path: Path) -> None:
@@ -72,7 +46,7 @@ def require_file(path: Path) -> None:
 
 
 def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
-    """By default in UTF-8, UTF-16 or UTF-32, which `json` tells apart for any text. Line ends become LF."""
+    """Return a file's text, with LF line ends. The default is UTF-8, UTF-16 or UTF-32, as `json` detects it."""
     if path.exists() and not path.is_file():
         raise ValueError("not a regular file")
     note_input(path)
@@ -90,29 +64,75 @@ def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
 
 
 def write_bytes(path: Path, parts: Iterable[bytes | memoryview]) -> None:
-    """Write `parts` end to end. For a product, `path` is one that `staged` gave."""
+    """Write `parts` end to end. For a product, `path` must come from `staged`."""
     with path.open("wb") as file:
         for part in parts:
             file.write(part)
-            if len(part) >= _LARGE_BYTES:  # Linux then starts to write it out
+            if len(part) >= _LARGE_BYTES:  # the advice makes Linux start writing it to disk
                 with suppress(AttributeError, OSError):  # only a hint, which a system may lack or refuse
                     os.posix_fadvise(file.fileno(), file.tell() - len(part), len(part), os.POSIX_FADV_DONTNEED)
 
 
 def remove(path: Path) -> None:
-    """Delete a file, if it is there."""
     path.unlink(missing_ok=True)
 
 
 def fill_standard_descriptors() -> None:
-    """Put /dev/null on those that are closed, or the next file or socket would take the place of a standard stream."""
+    """Open /dev/null on any closed standard descriptor, which the next file or socket would otherwise take."""
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)
 
 
+def matching(pattern: PathName) -> list[Path]:
+    """Return the files that a glob pattern matches. A name that exists, or that matches nothing, stands for itself."""
+    name = os.fspath(pattern)
+    matches = [] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))  # noqa: PTH207
+    return [Path(match) for match in matches or [name]]
+
+
+# The inputs of the running command, which no output may replace
+
+_inputs: ContextVar[dict[tuple[int, int], Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def guarding_inputs() -> Iterator[None]:
+    """Span one command or public function, within which `staged` replaces no file that was noted as an input."""
+    token = _inputs.set({} if _inputs.get() is None else _inputs.get())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path, is_read: bool = True) -> None:
+    """Note a file as an input by its inode, whatever path or link leads to it; or forget it, if not `is_read`."""
+    if (inputs := _inputs.get()) is None:
+        return
+    with suppress(OSError, ValueError):
+        if is_read:
+            inputs[_inode(path)] = path.absolute()
+        else:
+            inputs.pop(_inode(path), None)
+
+
+def is_input(path: Path) -> bool:
+    with suppress(OSError, KeyError):
+        return (_inputs.get() or {})[_inode(path)].samefile(path)  # the inode may have been freed and reused
+    return False
+
+
+def _inode(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
+
+
+# Signatures, which detect a changed file, and digests, which identify a product's inputs
+
+
 def signature(path: Path) -> str:
-    """What changes when a file does, without reading it."""
+    """Return a file's size, modification time and read permissions, which reveal a change without reading it."""
     try:
         status = path.stat()
     except OSError:
@@ -121,7 +141,7 @@ def signature(path: Path) -> str:
 
 
 def fingerprint(path: Path) -> str:
-    """Stricter than `signature`, for use on one machine: a copy that keeps the modification time changes it too."""
+    """Return a stricter `signature`, for use on one machine: a copy that keeps the modification time changes it too."""
     try:
         status = path.stat()
     except OSError:
@@ -129,40 +149,17 @@ def fingerprint(path: Path) -> str:
     return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
 
 
-def matching(pattern: PathName) -> list[Path]:
-    """The files that a pattern matches. A name that exists, or that matches nothing, stands for itself."""
-    name = os.fspath(pattern)
-    matches = [] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))  # noqa: PTH207
-    return [Path(match) for match in matches or [name]]
-
-
-PACKAGE = Path(__file__).resolve().parent.parent
-_ROOT = PACKAGE if (PACKAGE / "config").is_dir() else PACKAGE.parent
-
-CONFIG_FOLDER = _ROOT / "config"
-DEFAULT_CONFIG = CONFIG_FOLDER / "default.yaml"
-COASTLINE = _ROOT / "auxdata" / "coastline.npz"
-GEOID = _ROOT / "auxdata" / "egm2008_mean_tide_5min.nc"
-GEOID_DIGEST = "sha256:8539826a183e3a989b69fbfada7e07362505abdfc18df75d"  # spares every job reading the whole file
-WARREN_SNOW = _ROOT / "auxdata" / "warren_1999.csv"
-
-
-_HEX_DIGITS = 48  # with its prefix, this fits the 62 characters of a descriptor's file name
-_BLOCK_BYTES = 2**20
-_BLOCKS = 64
-
-
 def digest(content: bytes | memoryview) -> str:
-    """The leading digits of the SHA-256 of `content`."""
-    return shortened(hashlib.sha256(content).hexdigest())
+    """Return the leading digits of the SHA-256 of `content`."""
+    return format_digest(hashlib.sha256(content).hexdigest())
 
 
-def shortened(sha256: str) -> str:
+def format_digest(sha256: str) -> str:
     return "sha256:" + sha256[:_HEX_DIGITS]
 
 
 def file_digest(path: Path, block_bytes: int = _BLOCK_BYTES) -> str:
-    """As `digest`; past 64 blocks, of the size and evenly spread blocks, so a huge DEM costs no more."""
+    """Return a file's `digest`. Above 64 blocks, hash its size and 64 evenly spread blocks, so a huge DEM is cheap."""
     size = path.stat().st_size
     if size <= _BLOCKS * block_bytes:
         return digest(path.read_bytes())
@@ -172,28 +169,3 @@ def file_digest(path: Path, block_bytes: int = _BLOCK_BYTES) -> str:
             file.seek((size - block_bytes) * block // (_BLOCKS - 1))
             sample.update(file.read(block_bytes))
     return "sampled:" + sample.hexdigest()[:_HEX_DIGITS]
-
-
-@cache
-def processor_quota(root: Path = Path("/")) -> float:
-    """In cores, as a container sets it; infinite if there is none. That of each parent control group holds too."""
-    return min(map(_quota_of, _groups(root)), default=math.inf)
-
-
-def _groups(root: Path) -> Iterator[Path]:
-    """A container may see its own group at the top, under none of the names that lead to it."""
-    with suppress(OSError, ValueError):
-        for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():
-            _, controllers, name = line.split(":", 2)
-            if not controllers or "cpu" in controllers.split(","):
-                group = Path(name.lstrip("/"))
-                yield from (root / "sys/fs/cgroup" / controllers / each for each in (group, *group.parents))
-
-
-def _quota_of(group: Path) -> float:
-    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
-        with suppress(OSError, ValueError):  # no quota is written as "max" or -1
-            allowed_us, period_us = (int(word) for name in names for word in (group / name).read_text().split())
-            if allowed_us > 0:
-                return allowed_us / period_us
-    return math.inf

@@ -1,7 +1,4 @@
-"""Find the products that a path stands for, and get at their bytes. Archives are read in memory.
-
-The bytes of an open product. They are read and never mapped: a mapped file that shrinks kills its reader.
-"""
+"""Find products in files, folders and archives, and read their bytes. Archives are unpacked in memory."""
 
 import hashlib
 import logging
@@ -22,14 +19,19 @@ from numpy.typing import NDArray
 from ipf2.core.constants import ARCHIVE_BYTES, ARCHIVE_MEMBERS, ARCHIVE_RATIO
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Ints
-from ipf2.storage.files import CHANGED, PathName, digest, matching, note_input, shortened, signature
+from ipf2.storage.files import CHANGED, PathName, digest, format_digest, matching, note_input, signature
 
 log = logging.getLogger(__name__)
 
+BREAKPOINT_PREFIX = "BRK_"
+_DATA_SUFFIXES = (".dbl", ".nc")
+_ARCHIVE_SUFFIXES = (".zip", ".tgz", ".tar", ".gz")
 _PAGE_BYTES, _PAGES_KEPT = 2**16, 64  # a netCDF file is read in thousands of small parts
 
 
 class ProductBytes:
+    """The bytes of an open product. They are read, never mapped: a mapped file that shrinks kills its reader."""
+
     def __init__(self, file: RawIOBase | BytesIO, size: int) -> None:
         if not size:
             raise ValueError("the file is empty")
@@ -38,27 +40,27 @@ class ProductBytes:
         self._pages: dict[int, bytes] = {}
 
     def part(self, start: int, stop: int) -> bytes:
-        """Fewer bytes come back past the end."""
-        page, at = divmod(start, _PAGE_BYTES)
-        end = stop - start + at
+        """Return the bytes from `start` to `stop`, or fewer at the end of the file."""
+        page, offset = divmod(start, _PAGE_BYTES)
+        end = stop - start + offset
         if end > _PAGE_BYTES:
             return self._read(start, stop)
         if page not in self._pages:
             if len(self._pages) == _PAGES_KEPT:
                 self._pages.clear()
-            self._pages[page] = self._read(start - at, start - at + _PAGE_BYTES)
-        return self._pages[page][at:end]
+            self._pages[page] = self._read(start - offset, start - offset + _PAGE_BYTES)
+        return self._pages[page][offset:end]
 
     def _read(self, start: int, stop: int) -> bytes:
         size = max(min(stop, self.size) - start, 0)
         if not size:
             return b""
         self._file.seek(start)
-        found = self._file.read(size) or b""
-        return found if len(found) == size else self.parts(start, 0, size, 1).tobytes()
+        data = self._file.read(size) or b""
+        return data if len(data) == size else self.parts(start, 0, size, 1).tobytes()
 
     def parts(self, start: int, stride: int, size: int, count: int) -> NDArray[np.uint8]:
-        """`size` bytes of each of `count` records, of shape (count, size)."""
+        """Return `size` bytes of each of `count` records that lie `stride` apart, with shape (count, size)."""
         rows = np.empty((count, size), np.uint8)
         for number, row in enumerate(rows):
             self._file.seek(start + number * stride)
@@ -69,12 +71,12 @@ class ProductBytes:
                 rest = rest[read:]
         return rows
 
-    def gathered(self, places: Ints) -> tuple[NDArray[np.uint8], Ints]:
-        """An array that holds the part at each address and size, and where each starts in it."""
-        sizes = places[:, 1]
+    def gathered(self, extents: Ints) -> tuple[NDArray[np.uint8], Ints]:
+        """Return an array that holds each (address, size) of `extents`, and where each starts in that array."""
+        sizes = extents[:, 1]
         if self._whole is not None or 4 * sizes.sum() > self.size:
-            return self.whole(), places[:, 0]
-        joined = b"".join([self.part(start, start + size) for start, size in places.tolist()])
+            return self.whole(), extents[:, 0]
+        joined = b"".join([self.part(start, start + size) for start, size in extents.tolist()])
         if len(joined) != sizes.sum():
             raise OSError(CHANGED)
         return np.frombuffer(joined, np.uint8), np.cumsum(sizes) - sizes
@@ -88,12 +90,7 @@ class ProductBytes:
         if self._whole is not None:
             return digest(self._whole.data)
         self._file.seek(0)
-        return shortened(hashlib.file_digest(self._file, "sha256").hexdigest())
-
-
-BREAKPOINT_PREFIX = "BRK_"
-_DATA_SUFFIXES = (".dbl", ".nc")
-_ARCHIVE_SUFFIXES = (".zip", ".tgz", ".tar", ".gz")
+        return format_digest(hashlib.file_digest(self._file, "sha256").hexdigest())
 
 
 @dataclass(frozen=True)
@@ -111,7 +108,7 @@ class Source:
         return PurePosixPath(self.member).name or self.path.name
 
     def unpacked_member(self) -> bytes | None:
-        """None if it is a file of its own."""
+        """Return the bytes of the archive's member, or None for a plain file."""
         if not self.member:
             return None
         with opened_archive(self.path) as archive:
@@ -130,34 +127,93 @@ class Source:
             raise OSError(CHANGED)
 
 
+# Finding products
+
+
+def find_products(
+    patterns: Iterable[PathName],
+    fail: Callable[[InputError], None],
+    is_unwanted: Callable[[str], bool] = lambda name: False,
+) -> Iterator[Source]:
+    """Yield the products in a user's files, archives, folders and glob patterns. Errors go to `fail`."""
+    walk = Walk(is_unwanted)
+    for path in (path for pattern in patterns for path in matching(pattern)):
+        for result in walk.through(path):
+            if isinstance(result, InputError):
+                fail(result)
+            else:
+                yield result
+
+
+def one_source(path: Path) -> Source:
+    """Return the single product that `path` stands for, and raise `InputError` if it holds more."""
+    sources = [source for file in _expand(path) for source in sources_in(file)]
+    if len(sources) > 1:
+        raise InputError(path, f"it holds {len(sources)} products; name one")
+    note_input(sources[0].path)
+    return sources[0]
+
+
+class Walk:
+    """A search for products that yields each one once, however many paths lead to it.
+
+    A file or archive member whose name `is_unwanted` is skipped without being opened.
+    """
+
+    def __init__(self, is_unwanted: Callable[[str], bool] = lambda name: False) -> None:
+        self._is_unwanted = is_unwanted
+        self._seen: set[Path] = set()
+
+    def through(
+        self, path: Path, is_selected: Callable[[Path], bool] = lambda file: True
+    ) -> Iterator[Source | InputError]:
+        """Yield each product, or the error of a file that gives none. `is_selected` filters the files of a folder."""
+        try:
+            files = _expand(path)
+        except InputError as error:
+            yield error
+            return
+
+        for file in files if len(files) == 1 else filter(is_selected, files):
+            note_input(file)
+            if self._is_unwanted(file.name) or (resolved := file.resolve()) in self._seen:
+                continue
+            self._seen.add(resolved)
+            try:
+                yield from (source for source in sources_in(file) if not self._is_unwanted(source.name))
+            except InputError as error:
+                yield error
+
+
 def is_product_file(name: str) -> bool:
-    """Whether a file of this name may be or hold a product."""
+    """True if a file of this name may be a product, or an archive of products."""
     return name.lower().endswith(_DATA_SUFFIXES + _ARCHIVE_SUFFIXES) and not name.startswith((".", BREAKPOINT_PREFIX))
 
 
 def files_under(folder: Path, is_wanted: Callable[[str], bool] = is_product_file) -> list[Path]:
     """List the wanted files in a folder and below it, by name. Skip hidden folders, and warn of unreadable ones."""
-    found = []
+    files = []
     for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
         path = folder / entry.name
         try:
             if not entry.is_dir():
-                found += [path] if is_wanted(entry.name) else []
-            elif not entry.name.startswith(".") and not _loops(path, folder):
-                found += files_under(path, is_wanted)
+                if is_wanted(entry.name):
+                    files.append(path)
+            elif not entry.name.startswith(".") and not _is_link_to_parent(path, folder):
+                files += files_under(path, is_wanted)
         except OSError as error:
             log.warning("%s: passed over, since it cannot be read (%s)", path, error.strerror or error)
-    return found
+    return files
 
 
 def names_in(folder: Path) -> list[str]:
-    """Those of the regular files in a folder."""
+    """List the names of the regular files in a folder."""
     with os.scandir(folder) as entries:
         return [entry.name for entry in entries if entry.is_file()]
 
 
 def is_in_reach(folder: Path) -> bool:
-    """Whether a folder can be read and holds something. The mount point of a disk that is away is empty."""
+    """True if a folder is readable and not empty. The mount point of an unmounted disk is empty."""
     try:
         with os.scandir(folder) as entries:
             return any(entry.stat(follow_symlinks=False) for entry in entries)
@@ -165,18 +221,18 @@ def is_in_reach(folder: Path) -> bool:
         return False
 
 
-def _loops(path: Path, folder: Path) -> bool:
+def _is_link_to_parent(path: Path, folder: Path) -> bool:
     return path.is_symlink() and any(
         parent.resolve().is_relative_to(path.resolve()) for parent in (folder, *folder.parents)
     )
 
 
 def _expand(path: Path) -> list[Path]:
-    """The files that a data file, a .HDR, a stem or a folder stands for."""
+    """Return the files that a data file, a .HDR, a name without its suffix, or a folder stands for."""
     with blaming(path):
         if path.is_dir():
-            if found := files_under(path):
-                return found
+            if files := files_under(path):
+                return files
             raise InputError(path, "the folder holds no .DBL, .nc, .zip or .TGZ")
         is_header = path.suffix.upper() == ".HDR"
         if path.exists() and not is_header:
@@ -194,7 +250,7 @@ def _expand(path: Path) -> list[Path]:
 
 
 def sources_in(path: Path) -> list[Source]:
-    """The file itself or, if it is an archive, the products in it."""
+    """Return the file itself or, if it is an archive, the products in it."""
     with blaming(path):
         if path.exists() and not path.is_file():  # opening a pipe would wait for ever
             raise ValueError("not a regular file")
@@ -210,59 +266,7 @@ def sources_in(path: Path) -> list[Source]:
     return [Source(path, member) for member in sorted(members)]
 
 
-class Walk:
-    """Finds the products that paths stand for. Each comes up once, however many of the paths lead to it.
-
-    A file or an archive's member whose name `is_unwanted` is passed over without being opened.
-    """
-
-    def __init__(self, is_unwanted: Callable[[str], bool] = lambda name: False) -> None:
-        self._is_unwanted = is_unwanted
-        self._seen: set[Path] = set()
-
-    def through(
-        self, path: Path, is_meant: Callable[[Path], bool] = lambda file: True
-    ) -> Iterator[Source | InputError]:
-        """Each product, or the reason why a file gives none. `is_meant` chooses among the files of a folder."""
-        try:
-            files = _expand(path)
-        except InputError as error:
-            yield error
-            return
-
-        for file in files if len(files) == 1 else filter(is_meant, files):
-            note_input(file)
-            if self._is_unwanted(file.name) or (resolved := file.resolve()) in self._seen:
-                continue
-            self._seen.add(resolved)
-            try:
-                yield from (source for source in sources_in(file) if not self._is_unwanted(source.name))
-            except InputError as error:
-                yield error
-
-
-def find_products(
-    patterns: Iterable[PathName],
-    fail: Callable[[InputError], None],
-    is_unwanted: Callable[[str], bool] = lambda name: False,
-) -> Iterator[Source]:
-    """The products that a user's files, archives, folders and patterns stand for. Errors go to `fail`."""
-    walk = Walk(is_unwanted)
-    for path in (path for pattern in patterns for path in matching(pattern)):
-        for found in walk.through(path):
-            if isinstance(found, InputError):
-                fail(found)
-            else:
-                yield found
-
-
-def one_source(path: Path) -> Source:
-    """The single product that `path` stands for."""
-    found = [source for file in _expand(path) for source in sources_in(file)]
-    if len(found) > 1:
-        raise InputError(path, f"it holds {len(found)} products; name one")
-    note_input(found[0].path)
-    return found[0]
+# Archives
 
 
 @contextmanager
@@ -286,19 +290,19 @@ def open_member(archive: zipfile.ZipFile | tarfile.TarFile, member: str) -> IO[b
 
 
 def sizes_in(archive: zipfile.ZipFile | tarfile.TarFile, path: Path) -> dict[str, int]:
-    """The regular files of an archive and their sizes, refused as soon as they pass a limit."""
+    """Return the size of each regular file in an archive. Raise `ValueError` as soon as a limit is passed."""
     if isinstance(archive, zipfile.ZipFile):
         entries = ((entry.filename, entry.file_size, not entry.is_dir()) for entry in archive.infolist())
     else:
         entries = ((entry.name, entry.size, entry.isfile()) for entry in archive)
-    most = min(ARCHIVE_BYTES, ARCHIVE_RATIO * path.stat().st_size + 2**20)
+    max_bytes = min(ARCHIVE_BYTES, ARCHIVE_RATIO * path.stat().st_size + 2**20)
     sizes, total = {}, 0
     for count, (name, size, is_file) in enumerate(entries, 1):
         total += size
         if count > ARCHIVE_MEMBERS:
             raise ValueError(f"the archive has more members than the limit of {ARCHIVE_MEMBERS}")
-        if total > most:
-            raise ValueError(f"the archive expands past the limit of {most} bytes")
+        if total > max_bytes:
+            raise ValueError(f"the archive expands past the limit of {max_bytes} bytes")
         if is_file:
             sizes[name] = size
     return sizes

@@ -6,8 +6,7 @@ import threading
 import numpy as np
 import pytest
 
-from ipf2.runtime.threads import limit_threads, over_records, thread_count
-from ipf2.storage.files import processor_quota
+from ipf2.runtime.threads import limit_threads, over_records, processor_quota, thread_count
 
 VERSION_1 = {"cpu,cpuacct/cpu.cfs_period_us": "100000"}
 

@@ -1,4 +1,4 @@
-"""A product appears whole or not at all, whatever happens to the job."""
+"""Products are written atomically, whatever happens to the job."""
 
 import os
 import resource
@@ -42,10 +42,10 @@ def finished(cli):
 
 
 def assert_whole(finished):
-    found = with_folder_locked(Path("out"), lambda _: contents())  # a rename that is under way holds the lock
-    assert found.items() <= finished.items()
-    assert {name[:-4] for name in found if name.endswith("DBL")} == {
-        name[:-4] for name in found if name.endswith("HDR")
+    present = with_folder_locked(Path("out"), lambda _: contents())  # a rename that is under way holds the lock
+    assert present.items() <= finished.items()
+    assert {name[:-4] for name in present if name.endswith("DBL")} == {
+        name[:-4] for name in present if name.endswith("HDR")
     }
 
 

@@ -53,17 +53,17 @@ def test_a_job_that_ends_leaves_the_files_of_one_that_is_writing(request, system
 @pytest.mark.parametrize("system", ["nfs", "no_locks"])
 def test_many_jobs_at_once_leave_their_files_and_nothing_else(request, system):
     request.getfixturevalue(system)
-    wanted = [f"{number:02}" for number in range(60)]
+    expected = [f"{number:02}" for number in range(60)]
     with ThreadPoolExecutor(6) as nodes:
-        list(nodes.map(lambda name: publish(Path("out", name), b"x"), wanted))
-    assert names() == wanted
+        list(nodes.map(lambda name: publish(Path("out", name), b"x"), expected))
+    assert names() == expected
 
 
 def test_one_node_at_a_time_holds_a_folder(nfs):
     Path("out").mkdir()
     holders = []
 
-    def company(lock):
+    def count_holders(lock):
         holders.append(lock)
         time.sleep(0.001)
         count = len(holders)
@@ -71,11 +71,11 @@ def test_one_node_at_a_time_holds_a_folder(nfs):
         return count
 
     with ThreadPoolExecutor(6) as nodes:
-        assert set(nodes.map(with_folder_locked, [Path("out")] * 60, [company] * 60)) == {1}
+        assert set(nodes.map(with_folder_locked, [Path("out")] * 60, [count_holders] * 60)) == {1}
     assert names() == []
 
 
-def test_what_killed_jobs_left_is_swept(nfs):
+def test_the_leftovers_of_killed_jobs_are_removed(nfs):
     for left in (".ipf2-lock", ".ipf2-staging/a/alive", ".ipf2-staging/a/0.part", ".ipf2-staging/b/0.part"):
         Path("out", left).parent.mkdir(parents=True, exist_ok=True)
         Path("out", left).touch()
@@ -91,7 +91,7 @@ def test_a_lock_that_nfs_refuses_to_a_reader_is_warned_of_once(nfs, monkeypatch,
 
     Path("out").mkdir()
     Path("out/.ipf2-lock").touch()  # by another account
-    monkeypatch.setattr("ipf2.storage.atomic._unless_a_link", only_for_reading)
+    monkeypatch.setattr("ipf2.storage.atomic._open_no_follow", only_for_reading)
     publish(Path("out/new"), b"")
     (line,) = caplog.messages
     assert ".ipf2-lock: cannot be locked (Bad file descriptor)" in line and names() == ["new"]

@@ -39,7 +39,7 @@ def test_a_product_gets_the_group_of_its_folder_from_an_account_outside_that_gro
     assert [(path.name, path.stat().st_gid) for path in folder.iterdir()] == [("product", group)]
 
 
-def test_a_staging_folder_that_an_older_release_left_closed_is_gone_around(folder, monkeypatch):
+def test_an_unwritable_staging_folder_of_an_older_release_is_avoided(folder, monkeypatch):
     (folder / ".ipf2-staging/left").mkdir(parents=True)
     mkdir = Path.mkdir
 
