@@ -1,9 +1,4 @@
-"""GeoTIFF files, and VRT mosaics of them.
-
-Shapefiles and GeoPackages, bare or zipped.
-
-A VRT can make GDAL fetch from a server or run code. Only a mosaic of local GeoTIFFs gets through here.
-"""
+"""Read GeoTIFFs, VRT mosaics, shapefiles and GeoPackages through GDAL in the helper process, and write GeoTIFFs."""
 
 import shutil
 from contextlib import suppress
@@ -21,6 +16,8 @@ from ipf2.storage.finding import open_member, opened_archive, sizes_in
 from ipf2.storage.helper.client import FOR_PRODUCTS, ContainedFile
 from ipf2.storage.text import read_xml
 
+# GeoTIFF
+
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -34,7 +31,7 @@ class Band(NamedTuple):
 
 
 class RasterInfo(NamedTuple):
-    """What a raster says of itself. `transform` is GDAL's, in rasterio's order; `crs` is WKT, or empty."""
+    """A raster's metadata. `transform` is GDAL's geotransform, in rasterio's order; `crs` is WKT, or empty."""
 
     rows: int
     columns: int
@@ -45,7 +42,7 @@ class RasterInfo(NamedTuple):
 
 
 class Raster(ContainedFile):
-    """A GeoTIFF or, given as `content`, the text of a VRT that has been vetted."""
+    """A GeoTIFF, or a VRT whose text has been through `vet` and is given as `content`."""
 
     format_name = "GeoTIFF"
 
@@ -54,12 +51,12 @@ class Raster(ContainedFile):
         return layout
 
     def read(self, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
-        """The cells as stored, NaN where the file says that they are void. Bands count from 1."""
+        """Return the cells as stored, with NaN where the file marks no data. Bands count from 1."""
         return np.asarray(self._call("raster_reader", "read", band, rows, columns))
 
 
 def write_geotiff(path: Path, cells: NDArray[Any], crs: str, corner: tuple[float, float], step: float) -> None:
-    """One band, north up. `corner` is the x and y of the upper left, in the unit of `step`."""
+    """Write one band, north up. `corner` is the x and y of the upper left corner, in the unit of `step`."""
     import rasterio
 
     transform = rasterio.Affine(step, 0, corner[0], 0, -step, corner[1])
@@ -70,12 +67,14 @@ def write_geotiff(path: Path, cells: NDArray[Any], crs: str, corner: tuple[float
         file.write(cells.astype(np.float32), 1)
 
 
+# Shapefiles and GeoPackages, plain or zipped
+
 _SHAPEFILE, _GEOPACKAGE, _ZIP = b"\0\0\x27\x0a", b"SQLite format 3\0", b"PK\x03\x04"
-_PARTS = (".shp", ".shx", ".prj", ".dbf", ".cpg")  # of a shapefile
+_SHAPEFILE_PARTS = (".shp", ".shx", ".prj", ".dbf", ".cpg")
 
 
 class VectorLayer(NamedTuple):
-    """`crs` is empty if it has none, and `geometries` are in well-known binary."""
+    """A layer of a vector file. `crs` is empty if it has none, and `geometries` are in well-known binary."""
 
     name: str
     crs: str
@@ -83,7 +82,7 @@ class VectorLayer(NamedTuple):
     properties: list[dict[str, Any]]  # of each geometry
 
 
-class _Vectors(ContainedFile):
+class _VectorFile(ContainedFile):
     format_name, helper = "shapefile or GeoPackage", FOR_PRODUCTS
 
     def layers(self) -> list[VectorLayer]:
@@ -91,34 +90,35 @@ class _Vectors(ContainedFile):
 
 
 def is_vector_file(path: Path) -> bool:
-    """Whether it is one of these formats, any part of a shapefile, or a folder, which may hold them."""
-    is_so_named = path.suffix.lower() in (*_PARTS, ".gpkg")
-    return path.is_dir() or (path.is_file() and (is_so_named or _start(path).startswith((_GEOPACKAGE, _ZIP))))
+    """True for a GeoPackage, a zip file, any part of a shapefile, or a folder, which may hold them."""
+    has_suffix = path.suffix.lower() in (*_SHAPEFILE_PARTS, ".gpkg")
+    return path.is_dir() or (path.is_file() and (has_suffix or _first_bytes(path).startswith((_GEOPACKAGE, _ZIP))))
 
 
 def read_layers(path: Path) -> list[VectorLayer]:
-    """GDAL sees only copies under plain names: it would take some names, and other formats, for addresses to fetch."""
+    """Return the layers. GDAL gets only copies with plain names, as it takes some names and formats for addresses."""
     note_input(path)
     with TemporaryDirectory(prefix="ipf2-") as scratch:
-        members = _unzipped(path, Path(scratch)) if path.is_file() and _start(path).startswith(_ZIP) else _beside(path)
-        mains = [name for name in members if name.suffix in (".shp", ".gpkg")]
-        if not mains:
+        is_zip = path.is_file() and _first_bytes(path).startswith(_ZIP)
+        members = _unzip(path, Path(scratch)) if is_zip else _related_files(path)
+        main_files = [name for name in members if name.suffix in (".shp", ".gpkg")]
+        if not main_files:
             raise ValueError("it holds no .shp or .gpkg")
 
         layers = []
-        for number, main in enumerate(mains):
+        for number, main in enumerate(main_files):
             copy = Path(scratch, f"layer{number}{main.suffix}")
-            _require_whole(members[main], main)
-            for suffix in _PARTS if main.suffix == ".shp" else (".gpkg", ".gpkg-wal"):
+            _require_intact(members[main], main)
+            for suffix in _SHAPEFILE_PARTS if main.suffix == ".shp" else (".gpkg", ".gpkg-wal"):
                 if part := members.get(main.with_suffix(suffix)):
                     shutil.copyfile(part, copy.with_suffix(suffix))
-            with _Vectors(copy) as file:
+            with _VectorFile(copy) as file:
                 layers += [each._replace(name=main.stem) if main.suffix == ".shp" else each for each in file.layers()]
         return layers
 
 
-def _require_whole(path: Path, name: PurePosixPath) -> None:
-    """GDAL would read a shapefile that is cut short as one with fewer features."""
+def _require_intact(path: Path, name: PurePosixPath) -> None:
+    """Check the header, since GDAL would read a truncated shapefile as one with fewer features."""
     header = read_bytes(path, 28)
     if not header.startswith(_SHAPEFILE if name.suffix == ".shp" else _GEOPACKAGE):
         raise ValueError(f"{name.name} is not a shapefile or a GeoPackage")
@@ -126,60 +126,62 @@ def _require_whole(path: Path, name: PurePosixPath) -> None:
         raise ValueError(f"damaged or truncated shapefile ({name.name} has {size} bytes of {needed})")
 
 
-def _start(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     return read_bytes(path, len(_GEOPACKAGE))
 
 
-def _beside(path: Path) -> dict[PurePosixPath, Path]:
-    """The files of a folder, or those that belong with one file."""
+def _related_files(path: Path) -> dict[PurePosixPath, Path]:
+    """Return the files of a folder, or those that belong with one file."""
     if path.is_dir():
         files = {file.name: file for file in sorted(path.iterdir()) if not file.name.startswith(".")}
-    elif _start(path).startswith(_GEOPACKAGE) or path.suffix.lower() == ".gpkg":
-        # The second holds the edits that an open program has not yet merged.
+    elif _first_bytes(path).startswith(_GEOPACKAGE) or path.suffix.lower() == ".gpkg":
+        # The write-ahead log holds edits that a running program has not yet merged.
         files = {f"{path.stem}.gpkg": path, f"{path.stem}.gpkg-wal": path.with_name(f"{path.name}-wal")}
     else:
-        files = {f.name: f for f in path.parent.iterdir() if f.stem == path.stem and f.suffix.lower() in _PARTS}
-    return {_key(name): file for name, file in files.items() if file.is_file()}
+        files = {
+            f.name: f for f in path.parent.iterdir() if f.stem == path.stem and f.suffix.lower() in _SHAPEFILE_PARTS
+        }
+    return {_member_key(name): file for name, file in files.items() if file.is_file()}
 
 
-def _unzipped(path: Path, folder: Path) -> dict[PurePosixPath, Path]:
+def _unzip(path: Path, folder: Path) -> dict[PurePosixPath, Path]:
     with opened_archive(path) as archive:
-        sizes = {name: size for name, size in sizes_in(archive, path).items() if _is_wanted(_key(name))}
+        sizes = {name: size for name, size in sizes_in(archive, path).items() if _is_wanted(_member_key(name))}
         if sum(sizes.values()) > REGION_BYTES:
             raise ValueError(f"it unpacks to more than the limit of {REGION_BYTES} bytes")
-        members = {_key(name): folder / str(number) for number, name in enumerate(sizes)}
+        members = {_member_key(name): folder / str(number) for number, name in enumerate(sizes)}
         for name, size in sizes.items():
             with open_member(archive, name) as packed:
-                members[_key(name)].write_bytes(packed.read(size))
+                members[_member_key(name)].write_bytes(packed.read(size))
     return members
 
 
 def _is_wanted(name: PurePosixPath) -> bool:
-    """macOS adds a hidden twin of each file."""
-    return name.suffix in (*_PARTS, ".gpkg") and not name.name.startswith(".")
+    """True for a part of a vector file, but not for the hidden twin that macOS adds to each file."""
+    return name.suffix in (*_SHAPEFILE_PARTS, ".gpkg") and not name.name.startswith(".")
 
 
-def _key(name: str) -> PurePosixPath:
+def _member_key(name: str) -> PurePosixPath:
     path = PurePosixPath(name)
     return path.with_suffix(path.suffix.lower())
 
 
+# VRT mosaics. A VRT can make GDAL fetch from a server or run code, so only a mosaic of local GeoTIFFs is accepted.
+
 _SOURCES = ("SimpleSource", "ComplexSource", "AveragedSource")
-_OF_A_SOURCE = (
-    """SourceFilename SourceBand SourceProperties SrcRect DstRect NODATA ScaleOffset ScaleRatio UseMaskBand"""
-)
-_KEPT = {
+_SOURCE_TAGS = "SourceFilename SourceBand SourceProperties SrcRect DstRect NODATA ScaleOffset ScaleRatio UseMaskBand"
+_ALLOWED_CHILDREN = {
     "VRTDataset": {"SRS", "GeoTransform", "VRTRasterBand"},
     "VRTRasterBand": {"NoDataValue", "UnitType", "Offset", "Scale", "Description", *_SOURCES},
-    **{source: set(_OF_A_SOURCE.split()) for source in _SOURCES},
+    **{source: set(_SOURCE_TAGS.split()) for source in _SOURCES},
 }
-# These change no value.
+# These elements do not affect the values.
 _DROPPED = {"Metadata", "ColorInterp", "ColorTable", "Histograms", "Overview", "OverviewList", "HideNoDataValue"}
-_CRS_TEXT = ("PROJC", "GEOG", "COMP", "BOUNDCRS", "EPSG:", "+proj")  # anything else could be a file or a URL
+_CRS_PREFIXES = ("PROJC", "GEOG", "COMP", "BOUNDCRS", "EPSG:", "+proj")  # anything else could be a file or a URL
 
 
-class Vrt(NamedTuple):
-    """The text to give to GDAL, with whole paths, and the files that it names."""
+class SanitisedVrt(NamedTuple):
+    """The text of a VRT to give to GDAL, with absolute paths, and the files that it names."""
 
     text: bytes
     sources: list[Path]
@@ -189,23 +191,23 @@ def is_vrt(start: bytes) -> bool:
     return b"<VRTDataset" in start
 
 
-def vet(path: Path) -> Vrt:
-    """Raise `ValueError` for a VRT that does more than place local files."""
+def vet(path: Path) -> SanitisedVrt:
+    """Read and sanitise a VRT. Raise `ValueError` if it does more than place local GeoTIFFs."""
     root, sources = read_xml(path), []
     if root.tag != "VRTDataset":
         raise ValueError("not a VRT")
     _prune(root)
-    if not (root.findtext("SRS") or _CRS_TEXT[0]).strip().startswith(_CRS_TEXT):
+    if not (root.findtext("SRS") or _CRS_PREFIXES[0]).strip().startswith(_CRS_PREFIXES):
         raise ValueError("its SRS is not WKT, a PROJ string or an EPSG code")
     for name in root.iter("SourceFilename"):
         sources.append(_local_file(name, path.absolute().parent))
         name.text, name.attrib = str(sources[-1]), {"relativeToVRT": "0"}
         note_input(sources[-1])
-    return Vrt(tostring(root), list(dict.fromkeys(sources)))
+    return SanitisedVrt(tostring(root), list(dict.fromkeys(sources)))
 
 
 def files_behind(path: Path) -> list[Path]:
-    """The file itself and, if it is a VRT, its sources."""
+    """Return the file itself and, if it is a VRT, its sources."""
     with suppress(OSError, ValueError):
         return [path, *(vet(path).sources if path.suffix.lower() == ".vrt" else ())]
     return [path]
@@ -217,7 +219,7 @@ def _prune(element: Element) -> None:
             raise ValueError(f"it is a {value}, and only a plain mosaic is read; make a GeoTIFF of it")
     element[:] = [child for child in element if child.tag not in _DROPPED]
     for child in element:
-        if child.tag not in _KEPT.get(element.tag, ()):
+        if child.tag not in _ALLOWED_CHILDREN.get(element.tag, ()):
             raise ValueError(f"it has a <{child.tag}>, and only a plain mosaic is read; make a GeoTIFF of it")
         _prune(child)
 

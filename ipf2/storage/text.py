@@ -1,7 +1,4 @@
-"""Text files of any size, plain or gzipped, a block of lines at a time.
-
-Parse XML from outside, within the stated limits.
-"""
+"""Read text files of any size, plain or gzipped, in blocks of lines; and parse untrusted XML within fixed limits."""
 
 import gzip
 import re
@@ -23,10 +20,11 @@ from ipf2.storage.finding import Source, open_member, opened_archive
 
 PARQUET = b"PAR1"
 _BLOCK_CHARACTERS = 2**22
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+)""", re.IGNORECASE)  # other than Unicode
 
 
 def start_of(source: Source, size: int = 1024) -> bytes:
-    """Its first bytes, unpacked if it is gzipped."""
+    """Return a file's first bytes, decompressed if it is gzipped."""
     with unpacked(source) as file:
         return file.read(size)
 
@@ -40,18 +38,20 @@ def is_text(start: bytes) -> bool:
 
 
 def text_blocks(source: Source) -> Iterator[str]:
-    """Whole lines, which end in LF. A byte that is not Unicode, as in a heading in Latin-1, becomes U+FFFD."""
+    """Yield blocks of whole lines that end in LF. An undecodable byte, as in a Latin-1 heading, becomes U+FFFD."""
     before, room = signature(source.path), ARCHIVE_RATIO * source.path.stat().st_size + 2**20
     with unpacked(source) as file, TextIOWrapper(file, detect_encoding(start_of(source)), "replace") as text:
         while block := text.read(_BLOCK_CHARACTERS):
-            block += (rest := text.readline(LINE_CHARACTERS))
-            for _ in range(CELL_LINES):  # a quoted cell may go on in the next lines
+            rest = text.readline(LINE_CHARACTERS)
+            block += rest
+            for _ in range(CELL_LINES):  # a quoted cell may continue on the next lines
                 if '"' not in block or block.count('"') % 2 == 0:
                     break
                 block += text.readline(LINE_CHARACTERS)
             if len(rest) == LINE_CHARACTERS:
                 raise ValueError(f"it has a line of more than {LINE_CHARACTERS} characters")
-            if (room := room - len(block)) < 0:
+            room -= len(block)
+            if room < 0:
                 raise ValueError(f"it expands past the limit of {ARCHIVE_RATIO} times its size")
             yield block.rstrip("\x1a").removesuffix("\n") + "\n"
     if signature(source.path) != before:
@@ -73,9 +73,6 @@ def unpacked(source: Source) -> Iterator[IO[bytes]]:
             raise ValueError(f"damaged or truncated archive ({error})") from error
 
 
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+)""", re.IGNORECASE)  # other than Unicode
-
-
 class _LimitedBuilder(TreeBuilder):
     depth = 0
     elements = 0
@@ -95,7 +92,7 @@ class _LimitedBuilder(TreeBuilder):
 
 
 def read_xml(path: Path) -> Element:
-    """The root element, with namespaces taken off the tags."""
+    """Return the root element, with the namespaces removed from the tags."""
     declared = _DECLARED.match(read_bytes(path, 1024)) if path.is_file() else None
     text = read_text(path, ORDER_BYTES, declared[1].decode() if declared else None)
     text = re.sub(r"\A\s*<\?xml\s[^>]*>", "", text)  # once decoded, its declaration no longer holds

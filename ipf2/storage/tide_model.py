@@ -1,4 +1,4 @@
-"""A tide model's files, through pyTMD, which also does all the astronomy. Importing that takes 2 s."""
+"""Read harmonic tide models and predict tides through pyTMD (Sutterley et al., 2025), which takes 2 s to import."""
 
 import gc
 import json
@@ -34,7 +34,7 @@ def has_pytmd() -> bool:
 
 def _pytmd() -> Any:
     try:
-        with _keeping_the_log_as_it_is():
+        with _preserving_root_logger():
             import pyTMD
     except OSError as error:
         raise ValueError(f"pyTMD cannot make its folder {error.filename}; set PYTMD_CACHE_DIR to another") from None
@@ -42,64 +42,64 @@ def _pytmd() -> Any:
 
 
 def known_models() -> dict[str, Any]:
-    """pyTMD's definition of each model of heights that it lists, by its name in lower case."""
+    """Return pyTMD's definition of each model of tidal heights, by its name in lower case."""
     return {name.lower(): definition for name, definition in _pytmd().io.load_database().items() if "z" in definition}
 
 
 def defined_by(path: Path) -> tuple[dict[str, Any], list[Path]]:
-    """The definition that a JSON file holds or that a model's name stands for, and the folders to look in."""
+    """Return the definition that a JSON file holds or a model's name stands for, and the folders to search."""
     if not has_pytmd():
         raise ValueError(NEEDS_EXTRA if path.exists() else f"no such file; if it names a model: {NEEDS_EXTRA}")
     if path.is_file():
         definition = json.loads(read_text(path, CONFIG_BYTES))
-        if not (
-            isinstance(definition, dict) and isinstance(definition.get("z"), dict) and "model_file" in definition["z"]
-        ):
+        heights = definition.get("z") if isinstance(definition, dict) else None
+        if not isinstance(heights, dict) or "model_file" not in heights:
             raise ValueError("it is no definition file of pyTMD's: it has no z.model_file")
         return definition, [path.parent]
 
-    if (name := path.name.lower()) not in (known := known_models()):
-        raise ValueError(f"no such file, or model of pyTMD's{suggestion(name, known)}")
-    return known[name], [path.parent, _pytmd().utilities.get_cache_path()]
+    name, models = path.name.lower(), known_models()
+    if name not in models:
+        raise ValueError(f"no such file, or model of pyTMD's{suggestion(name, models)}")
+    return models[name], [path.parent, _pytmd().utilities.get_cache_path()]
 
 
 def with_paths(definition: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
-    """With all its files of heights found. pyTMD itself would leave out a constituent whose file is not there."""
-    heights, lacking = definition["z"], []
+    """Return the definition with all its height files located. pyTMD would omit a constituent whose file is missing."""
+    heights, missing = definition["z"], []
     patterns = {key: np.atleast_1d(heights[key]).tolist() for key in ("model_file", "grid_file") if heights.get(key)}
     for folder in folders:
         for ending in ("", ".gz"):
             start = Path(escape(str(folder.absolute())))
-            found = {
+            matches = {
                 key: [file for each in names for file in matching(start / f"{each}{ending}")]
                 for key, names in patterns.items()
             }
-            if not (absent := [file for files in found.values() for file in files if not file.is_file()]):
+            if not (absent := [file for files in matches.values() for file in files if not file.is_file()]):
                 paths = {
                     key: files[0] if len(files) == 1 and isinstance(heights[key], str) else files
-                    for key, files in found.items()
+                    for key, files in matches.items()
                 }
                 others = {key: value for key, value in definition.items() if key not in ("u", "v")}
                 return others | {"z": heights | paths, "compressed": bool(ending)}
-            lacking.append(absent[0])
+            missing.append(absent[0])
     source = definition.get("reference") or "its makers"
-    raise ValueError(f"{lacking[0]} is not there; get the model {definition.get('name', '')} from {source}")
+    raise ValueError(f"{missing[0]} is not there; get the model {definition.get('name', '')} from {source}")
 
 
 class TideModel:
     """The short-period constituents of a gridded model. No value is read until `cells` is called."""
 
     def __init__(self, definition: dict[str, Any]) -> None:
-        """The definition must have been through `with_paths`."""
+        """Open a model, whose `definition` must come from `with_paths`."""
         pytmd, heights = _pytmd(), definition["z"]
         self.files: list[Path] = np.hstack([heights["model_file"], heights.get("grid_file") or []]).tolist()
         for file in self.files:
             note_input(file)
         with _calling_pytmd():
             self._model = pytmd.io.model().from_dict(definition)
-            self._data = self._opened()
+            self._data = self._open_dataset()
             names, self._family = self._data.tmd.constituents, self._model.corrections
-            # The L1b has its own long-period tide, which would else count twice.
+            # The L1b has its own long-period tide, which would otherwise count twice.
             is_short = np.abs(pytmd.constituents.frequency(names, corrections=self._family)) > _SLOWEST_DIURNAL
             self.constituents: list[str] = [name for name, kept in zip(names, is_short, strict=True) if kept]
             self.name, self.crs = str(self._model.name), self._model.crs
@@ -107,32 +107,32 @@ class TideModel:
             raise ValueError("only a model on a regular grid, with diurnal or shorter constituents, can be used")
         self.x, self.y = (np.asarray(self._data[axis], float) for axis in "xy")
 
-    def _opened(self) -> Any:
+    def _open_dataset(self) -> Any:
         return self._model.open_dataset(group="z", chunks="auto")
 
     def close(self) -> None:
-        """pyTMD keeps no handle to close, but xarray closes each file as the last array of it goes."""
+        """Close the files. pyTMD keeps no handle, but xarray closes each file when its last array is freed."""
         if self._data is not None:
             self._data = None
             gc.collect()
             release_memory()
 
     def cells(self, rows: Ints, columns: Ints) -> NDArray[np.complex64]:
-        """The complex amplitudes in metres, as constituents by cells. The model is read a few megabytes at a time.
+        """Return the complex amplitudes in metres, with shape (constituents, cells), reading a few MB at a time.
 
-        It is then closed, since the netCDF library keeps what it has inflated. A job seldom needs a second call.
+        The model is then closed, since the netCDF library caches inflated chunks. A job seldom needs a second call.
         """
         from xarray import DataArray
 
-        at = {"y": DataArray(rows), "x": DataArray(columns)}
+        index = {"y": DataArray(rows), "x": DataArray(columns)}
         with _calling_pytmd():
-            self._data = self._opened() if self._data is None else self._data
-            cells = np.array([self._data[name].isel(at).values for name in self.constituents], np.complex64)
+            self._data = self._open_dataset() if self._data is None else self._data
+            cells = np.array([self._data[name].isel(index).values for name in self.constituents], np.complex64)
         self.close()
         return cells
 
     def response(self, time: Floats) -> NDArray[np.complex128]:
-        """As constituents by TAI times: the tide is the real part of the sum of these times the complex amplitudes.
+        """Return R, with shape (constituents, TAI times), such that tide = Re(Σ R × complex amplitude).
 
         pyTMD's prediction is linear in the amplitudes, inferred minor constituents included. So one call with unit
         amplitudes serves every place, where a call for each track would take longer than all its processing.
@@ -152,7 +152,7 @@ class TideModel:
 
 @contextmanager
 def _calling_pytmd() -> Iterator[None]:
-    """pyTMD, xarray and Dask may raise anything for a damaged file or a wrong definition."""
+    """Raise any error as `ValueError`: pyTMD, xarray and Dask may raise anything for a corrupt file or definition."""
     import dask
     import xarray
 
@@ -162,7 +162,7 @@ def _calling_pytmd() -> Iterator[None]:
             dask.config.set(_DASK),
             xarray.set_options(file_cache_maxsize=1),
             warnings.catch_warnings(action="ignore"),
-            _keeping_the_log_as_it_is(),
+            _preserving_root_logger(),
         ):
             yield
     except MemoryError:
@@ -172,8 +172,8 @@ def _calling_pytmd() -> Iterator[None]:
 
 
 @contextmanager
-def _keeping_the_log_as_it_is() -> Iterator[None]:
-    """pyTMD sets up Python's root logger for the whole program, unless that has a handler."""
+def _preserving_root_logger() -> Iterator[None]:
+    """Stop pyTMD from configuring the root logger, which it does unless that has a handler."""
     logging.root.addHandler(handler := logging.NullHandler())
     try:
         yield
