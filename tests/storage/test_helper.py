@@ -1,4 +1,4 @@
-"""No file is blamed for what befalls the process that reads it."""
+"""No file is blamed for a failure of the helper process that reads it."""
 
 import os
 import signal
@@ -31,36 +31,36 @@ def new_helpers():
 
 @pytest.fixture
 def classic(monkeypatch):
-    """A sound L1b in netCDF-3, which only the helper reads."""
+    """An intact L1b in netCDF-3, which only the helper reads."""
     with monkeypatch.context() as patched:
         patched.setattr(netCDF4, "Dataset", partial(netCDF4.Dataset, format="NETCDF3_64BIT_DATA"))
         return l1b.saved_as_netcdf(l1b.echoes())
 
 
-def strike(monkeypatch, victim, name, signals):
+def signal_helper(monkeypatch, target, name, signals):
     """Send the next of these signals to the helper at each request about this file."""
     send = Connection.send
 
-    def strike_and_send(connection, request):
+    def signal_and_send(connection, request):
         if signals and name in repr(request):
-            os.kill(victim._process.pid, signals.pop())
+            os.kill(target._process.pid, signals.pop())
         send(connection, request)
 
-    monkeypatch.setattr(Connection, "send", strike_and_send)
+    monkeypatch.setattr(Connection, "send", signal_and_send)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGABRT])
 def test_a_helper_that_dies_once_costs_nothing(classic, monkeypatch, number):
     grid = netcdf_grid("mss.nc", 20.0)
-    strike(monkeypatch, helper.FOR_PRODUCTS, classic.name, of_products := [number])
-    strike(monkeypatch, helper.FOR_GRIDS, grid.name, of_grids := [number])
+    signal_helper(monkeypatch, helper.FOR_PRODUCTS, classic.name, of_products := [number])
+    signal_helper(monkeypatch, helper.FOR_GRIDS, grid.name, of_grids := [number])
     assert ipf2.process(classic, aux={"mss": grid}).mss == pytest.approx(20.0)
     assert of_products == of_grids == []
 
 
 def test_a_helper_that_is_killed_twice_leaves_the_file_to_a_later_run(classic, monkeypatch):
-    strike(monkeypatch, helper.FOR_PRODUCTS, classic.name, [signal.SIGKILL] * 2)
+    signal_helper(monkeypatch, helper.FOR_PRODUCTS, classic.name, [signal.SIGKILL] * 2)
     with pytest.raises(UnavailableError, match="killed twice, perhaps for lack of memory"):
         ipf2.read(classic)
     assert len(ipf2.read(classic)) == len(l1b.echoes())

@@ -1,4 +1,4 @@
-"""Start the helper process, send it requests, and start it again when it is lost."""
+"""Start the helper process, send it requests, and restart it when it dies."""
 
 import atexit
 import os
@@ -17,36 +17,39 @@ from typing import Any, Self
 from ipf2.core.errors import Ipf2Error
 from ipf2.core.process import raise_if_stopped, undisturbed
 from ipf2.storage.files import CHANGED, PACKAGE, fill_standard_descriptors, signature
-from ipf2.storage.helper.handles import Ticket
+from ipf2.storage.helper.handles import FileReference
 
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "HDF5_USE_FILE_LOCKING": "FALSE", "PROJ_NETWORK": "OFF"}
 HUNG, KILLED, CRASHED = "hung", "was killed", "crashed"
-_ENDINGS = {
+_CAUSES_OF_DEATH = {
     **dict.fromkeys((-signal.SIGPROF, -signal.SIGALRM), HUNG),
     **dict.fromkeys((-signal.SIGKILL, -signal.SIGTERM, -signal.SIGHUP), KILLED),
 }
-_LOADING_PROCESSOR_S = 120.0
+_LOADING_CPU_S = 120.0
+_LEAST_PROCESSOR_S = 6.0  # intact files need a hundredth of this
+_BYTES_PER_S, _MAX_BYTES = 10e6, 600e6
+_file_numbers = count()
 NETCDF_LOCK = threading.RLock()  # for calls of the netCDF library outside the helper: it is not thread-safe
 
 
-class LostError(Exception):
-    """The helper died over a request. As text it is `HUNG`, `KILLED` or `CRASHED`."""
+class HelperDiedError(Exception):
+    """The helper died during a request. The message is `HUNG`, `KILLED` or `CRASHED`."""
 
 
-class FaultError(Exception):
-    """A library refused a request."""
+class LibraryError(Exception):
+    """A library in the helper raised an error."""
 
 
-class StartError(Ipf2Error):
-    """The helper cannot run, which is the fault of no input."""
+class HelperStartError(Ipf2Error):
+    """The helper cannot start. No input is to blame."""
 
     @classmethod
-    def because(cls, cause: object) -> "StartError":
+    def because(cls, cause: object) -> "HelperStartError":
         return cls("the helper process that reads netCDF and GeoTIFF", f"it cannot start ({cause})")
 
 
 class Helper:
-    """Started when first needed, and again after it is lost. Any thread may ask; they take turns.
+    """A helper process, started when first needed and again after it dies. Requests from threads take turns.
 
     The workers of a job may borrow its helper, which spares each of them loading the libraries.
     """
@@ -54,40 +57,40 @@ class Helper:
     def __init__(self, *modules: str) -> None:
         self._modules, self._lock = modules, threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
-        self._door: socket.socket | None = None  # through which connections are handed to it
+        self._control: socket.socket | None = None  # carries new connections to the helper
         self._connection: Connection | None = None
-        self._parents_door: socket.socket | None = None
+        self._parent_control: socket.socket | None = None
         self._loaded: set[str] = set()
         self._is_shared = False
-        self._last_words = ""
+        self._last_error_line = ""
         atexit.register(self._end)
-        os.register_at_fork(after_in_child=self._forget)
+        os.register_at_fork(after_in_child=self._reset_after_fork)
 
     def start(self, *modules: str) -> None:
-        """Let it load its libraries, and those of more `modules`, while this process loads its own."""
-        with self._lock, suppress(StartError):  # the first request will tell
+        """Start the helper early, so that it loads its readers and these `modules` while this process loads its own."""
+        with self._lock, suppress(HelperStartError):  # the first request will report it
             self._modules = tuple(dict.fromkeys((*self._modules, *modules)))
-            self._opened_door()
+            self._control_socket()
 
     def lend(self) -> None:
-        """For just before a fork, whose child will `borrow` it."""
+        """Prepare for a fork whose child will `borrow` the helper."""
         self.start()
-        self._is_shared = self._door is not None
+        self._is_shared = self._control is not None
 
     def borrow(self) -> None:
-        """Use the parent's helper for as long as that lives."""
-        self._door, self._parents_door = self._parents_door, None
-        self._is_shared = self._door is not None
+        """Use the parent's helper for as long as it lives."""
+        self._control, self._parent_control = self._parent_control, None
+        self._is_shared = self._control is not None
 
     def end(self) -> None:
-        """Stop it now, whatever it is doing for a borrower."""
+        """Stop the helper now, even during a borrower's request."""
         with self._lock:
             self._end()
 
-    def ask(self, module: str, function: str, processor_s: float, *arguments: Any) -> Any:
-        """Call a function of `ipf2.storage.helper`, for at most so much processor time.
+    def call(self, module: str, function: str, cpu_s: float, *arguments: Any) -> Any:
+        """Call a function of a module of `ipf2.storage.helper`, with a limit of `cpu_s` seconds of CPU time.
 
-        A request that loses the helper is tried again: another file, or a lack of memory, may have done the harm.
+        If the helper dies, the request is retried: another file, or a lack of memory, may have been the cause.
         """
         with self._lock:
             is_last_try = False
@@ -95,35 +98,35 @@ class Helper:
                 was_shared = self._is_shared
                 try:
                     self._load(module)
-                    return self._exchange(module, function, processor_s, arguments)
-                except (LostError, StartError) as error:
-                    if was_shared:  # it may have died over the request of another
+                    return self._exchange(module, function, cpu_s, arguments)
+                except (HelperDiedError, HelperStartError) as error:
+                    if was_shared:  # another process's request may have killed it
                         continue
                     if is_last_try or error.args == (HUNG,):
                         raise
                     is_last_try = True
 
-    def tell(self, module: str, function: str, *arguments: Any) -> None:
-        """As `ask`, for what a helper that is not running has no need of."""
-        with self._lock, suppress(LostError, FaultError):
+    def call_if_running(self, module: str, function: str, *arguments: Any) -> None:
+        """Send a request that only a running helper needs, such as closing a file, and ignore its failure."""
+        with self._lock, suppress(HelperDiedError, LibraryError):
             if self._connection:
                 self._exchange(module, function, 10, arguments)
 
     def _load(self, module: str) -> None:
-        """A step of its own, so that no file is blamed for a library that cannot be imported."""
+        """Import a reader in a request of its own, so that no file is blamed for a library that cannot be imported."""
         if module not in self._loaded:
             try:
-                self._exchange("handles", "load_reader", _LOADING_PROCESSOR_S, (module,))
-            except FaultError as error:
-                raise StartError.because(error) from None
-            except LostError as error:
-                raise StartError.because(self._last_words or f"it {error}") from None
+                self._exchange("handles", "load_reader", _LOADING_CPU_S, (module,))
+            except LibraryError as error:
+                raise HelperStartError.because(error) from None
+            except HelperDiedError as error:
+                raise HelperStartError.because(self._last_error_line or f"it {error}") from None
             self._loaded.add(module)
 
     def _exchange(self, *request: Any) -> Any:
-        door = self._opened_door()
+        control = self._control_socket()
         try:
-            self._connection = self._connection or _connect(door)
+            self._connection = self._connection or _connect(control)
             if self._connection.poll():  # the helper has gone, and writing to it would raise SIGPIPE
                 raise EOFError
             self._connection.send(request)
@@ -132,59 +135,59 @@ class Helper:
             process, is_dying = self._process, isinstance(error, EOFError | OSError)
             self._end(is_dying)  # on Ctrl-C too, or the next request would get this one's answer
             if is_dying:
-                raise LostError(_ENDINGS.get(process.returncode if process else 0, CRASHED)) from None
+                raise HelperDiedError(_CAUSES_OF_DEATH.get(process.returncode if process else 0, CRASHED)) from None
             raise
         if kind == "value":
             return value
         if kind == "refusal":
             raise ValueError(value)
-        self._end()  # a library that has met damage may have been left in any state
-        raise MemoryError if kind == "memory" else FaultError(value)
+        self._end()  # a library that has failed may have been left in any state
+        raise MemoryError if kind == "memory" else LibraryError(value)
 
-    def _opened_door(self) -> socket.socket:
-        if self._door is None:
+    def _control_socket(self) -> socket.socket:
+        if self._control is None:
             try:
                 with undisturbed():
-                    self._process, self._door = _spawn(self._modules)
+                    self._process, self._control = _spawn(self._modules)
             except OSError as error:
-                raise StartError.because(error.strerror or error) from None
-        return self._door
+                raise HelperStartError.because(error.strerror or error) from None
+        return self._control
 
     def _end(self, is_dying: bool = False) -> None:
         with undisturbed():
-            process, door, connection = self._process, self._door, self._connection
-            self._process = self._door = self._connection = None
+            process, control, connection = self._process, self._control, self._connection
+            self._process = self._control = self._connection = None
             self._loaded, self._is_shared = set(), False
             if process:
-                self._last_words = _reap(process, is_dying)
-            if door:
-                door.close()
+                self._last_error_line = _reap(process, is_dying)
+            if control:
+                control.close()
             if connection:
                 connection.close()
 
-    def _forget(self) -> None:
-        """A child of a fork gets a helper of its own, and must not keep its parent's alive."""
+    def _reset_after_fork(self) -> None:
+        """Drop the parent's helper, which a forked child must not keep alive. The child starts its own."""
         if self._process:
             self._process.returncode = 0  # it is not this process's child
             _close_pipes(self._process)
         if self._connection:
             self._connection.close()
-        self._lock, self._parents_door, self._process = threading.Lock(), self._door, None
-        self._door = self._connection = None
+        self._lock, self._parent_control, self._process = threading.Lock(), self._control, None
+        self._control = self._connection = None
         self._loaded, self._is_shared = set(), False
 
 
-def _connect(door: socket.socket) -> Connection:
+def _connect(control: socket.socket) -> Connection:
     """Create a socket pair, and pass one end to the helper (SCM_RIGHTS)."""
     ours, theirs = Pipe()
     with theirs:
         rights = (socket.SOL_SOCKET, socket.SCM_RIGHTS, struct.pack("i", theirs.fileno()))
-        door.sendmsg([b"."], [rights], getattr(socket, "MSG_NOSIGNAL", 0))
+        control.sendmsg([b"."], [rights], getattr(socket, "MSG_NOSIGNAL", 0))
     return ours
 
 
 def _spawn(modules: tuple[str, ...]) -> tuple["subprocess.Popen[bytes]", socket.socket]:
-    """The helper and its door. It ends when its standard input is closed, and so whenever this process does."""
+    """Return a new helper and its control socket. It exits when its standard input closes, and so with this process."""
     fill_standard_descriptors()
     paths = os.pathsep.join(str(Path(path).absolute()) for path in (*filter(None, sys.path), str(PACKAGE.parent)))
     ours, theirs = socket.socketpair()
@@ -223,27 +226,22 @@ def _close_pipes(process: "subprocess.Popen[bytes]") -> None:
         pipe.close()
 
 
-# The workers of a job share the one for grids. Each has its own for products, which take far longer to read.
+# A job's workers share its helper for grids. Each has its own for products, which take far longer to read.
 FOR_PRODUCTS, FOR_GRIDS = Helper("netcdf_reader"), Helper("netcdf_reader")
 
 
-_LEAST_PROCESSOR_S = 6.0  # sound files need a hundredth of this
-_BYTES_PER_S, _MOST_BYTES = 10e6, 600e6
-_numbers = count()
-
-
 class ContainedFile:
-    """Its owner closes it. Any fault in it, a crash or a hang included, is raised as `ValueError`."""
+    """A file read in the helper process, and closed by its owner. An error, crash or hang raises `ValueError`."""
 
     format_name, helper = "", FOR_GRIDS
 
     def __init__(self, path: Path, content: bytes | None = None) -> None:
         self._path = path.absolute()
-        self._ticket = Ticket((os.getpid(), next(_numbers)), str(self._path), content)
+        self._reference = FileReference((os.getpid(), next(_file_numbers)), str(self._path), content)
         self._signature = signature(path)
         size = path.stat().st_size if content is None else len(content)
-        self._processor_s = _LEAST_PROCESSOR_S + min(size, _MOST_BYTES) / _BYTES_PER_S
-        self._is_open, self._fatal = False, ""
+        self._cpu_s = _LEAST_PROCESSOR_S + min(size, _MAX_BYTES) / _BYTES_PER_S
+        self._is_open, self._fatal_cause = False, ""
 
     def __enter__(self) -> Self:
         return self
@@ -251,20 +249,20 @@ class ContainedFile:
     def __exit__(self, *raised: object) -> None:
         if self._is_open:
             self._is_open = False
-            self.helper.tell("handles", "close", self._ticket._replace(content=None))
+            self.helper.call_if_running("handles", "close", self._reference._replace(content=None))
 
     def _call(self, module: str, function: str, *arguments: Any) -> Any:
-        self._is_open, cause = True, self._fatal
+        self._is_open, cause = True, self._fatal_cause
         try:
             if not cause:
-                value = self.helper.ask(module, function, self._processor_s, self._ticket, *arguments)
-        except FaultError as error:
+                value = self.helper.call(module, function, self._cpu_s, self._reference, *arguments)
+        except LibraryError as error:
             cause = str(error)
-        except LostError as error:
-            raise_if_stopped()  # which is no fault of the file
+        except HelperDiedError as error:
+            raise_if_stopped()  # a signal is not the file's fault
             if str(error) == KILLED:
                 raise OSError("the process that reads it was killed twice, perhaps for lack of memory") from None
-            cause = self._fatal = f"the library that reads it {error}"
+            cause = self._fatal_cause = f"the library that reads it {error}"
         if signature(self._path) != self._signature:
             raise OSError(CHANGED)
         if cause:

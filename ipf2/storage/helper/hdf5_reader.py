@@ -14,49 +14,49 @@ import h5py
 from numpy.typing import NDArray
 
 from ipf2.core.constants import CHUNK_BYTES, SWATH_POINTS
-from ipf2.storage.helper.handles import RefusalError, Ticket
+from ipf2.storage.helper.handles import FileReference, RefusalError
 
 _RENAMED = "_nc4_non_coord_"  # netCDF's prefix for a variable that has the name of a dimension, and is not its axis
 
 
-def columns(ticket: Ticket, groups: Sequence[str], names: Sequence[str]) -> dict[str, dict[str, NDArray[Any]]]:
-    """For each group, those of these lists of numbers that it has."""
-    refuse_links_to_other_files(ticket)
-    with _opened(ticket) as file:
-        found = {group: [name for name in names if f"{group}/{name}" in file] for group in groups}
-        paths = [f"{group}/{name}" for group in groups for name in found[group]]
+def columns(ref: FileReference, groups: Sequence[str], names: Sequence[str]) -> dict[str, dict[str, NDArray[Any]]]:
+    """Return, for each group, those of the named one-dimensional numeric datasets that it has."""
+    refuse_links_to_other_files(ref)
+    with _opened(ref) as file:
+        present = {group: [name for name in names if f"{group}/{name}" in file] for group in groups}
+        paths = [f"{group}/{name}" for group in groups for name in present[group]]
         for path in paths:
             if file[path].ndim != 1 or file[path].dtype.kind not in "iuf" or file[path].size > SWATH_POINTS:
                 raise RefusalError(f"{path} is not a list of at most {SWATH_POINTS} numbers")
-        check_storage(ticket, paths, of_a_product=True)
-        return {group: {name: file[group][name][()] for name in found[group]} for group in groups}
+        check_storage(ref, paths, is_product=True)
+        return {group: {name: file[group][name][()] for name in present[group]} for group in groups}
 
 
-def refuse_links_to_other_files(ticket: Ticket) -> None:
-    """The library follows every link as it opens a file."""
-    with _opened(ticket) as file:
-        found = file.id.links.visit(lambda name, info: name if info.type == h5py.h5l.TYPE_EXTERNAL else None, info=True)
-    if found:
-        raise RefusalError(f"{found.decode(errors='replace')} is a link to another file")
+def refuse_links_to_other_files(ref: FileReference) -> None:
+    """Refuse a file with an external link, since the netCDF library follows every link as it opens a file."""
+    with _opened(ref) as file:
+        link = file.id.links.visit(lambda name, info: name if info.type == h5py.h5l.TYPE_EXTERNAL else None, info=True)
+    if link:
+        raise RefusalError(f"{link.decode(errors='replace')} is a link to another file")
 
 
-def check_storage(ticket: Ticket, names: Iterable[str], *, of_a_product: bool) -> None:
-    """A grid may leave chunks unwritten and be one huge chunk. A product may not."""
-    with _opened(ticket) as file:
+def check_storage(ref: FileReference, names: Iterable[str], *, is_product: bool) -> None:
+    """Refuse variables stored in other files. In a product, but not a grid, also refuse missing or huge chunks."""
+    with _opened(ref) as file:
         for name in names:
             dataset = file.get(_RENAMED + name, None) or file[name]
             if dataset.external or dataset.is_virtual:
                 raise RefusalError(f"{name} is stored in another file")
-            if of_a_product and dataset.chunks:
+            if is_product and dataset.chunks:
                 _check_chunks(name, dataset)
 
 
-def _opened(ticket: Ticket) -> Any:
-    return h5py.File(ticket.path if ticket.content is None else BytesIO(ticket.content))
+def _opened(ref: FileReference) -> Any:
+    return h5py.File(ref.path if ref.content is None else BytesIO(ref.content))
 
 
 def _check_chunks(name: str, dataset: Any) -> None:
-    """The index of chunks has no checksum."""
+    """Check the size and presence of every chunk, since the chunk index has no checksum."""
     chunk_bytes = math.prod(dataset.chunks) * dataset.dtype.itemsize
     if chunk_bytes > max(CHUNK_BYTES, dataset.nbytes):
         raise RefusalError(f"{name} has chunks of {chunk_bytes} bytes; the limit is {CHUNK_BYTES}")
@@ -67,20 +67,20 @@ def _check_chunks(name: str, dataset: Any) -> None:
     if any(chunk.size != chunk_bytes for chunk in listed if chunk.filter_mask or is_unfiltered):
         raise ValueError(f"a chunk of {name} has the wrong size")
 
-    # A variable with no chunk at all is one of ESA's other modes.
-    if listed and [chunk.chunk_offset for chunk in listed] != _starts(dataset, dataset.shape):
-        try:  # HDF5 lists the places of some sound indexes wrongly, so look each one up
-            for start in _starts(dataset, _within_its_axes(dataset)):
+    # A variable with no chunk at all belongs to another of ESA's modes.
+    if listed and [chunk.chunk_offset for chunk in listed] != _chunk_starts(dataset, dataset.shape):
+        try:  # HDF5 lists the offsets of some intact indexes wrongly, so look each one up
+            for start in _chunk_starts(dataset, _shape_within_axes(dataset)):
                 dataset.id.read_direct_chunk(start)
         except (OSError, RuntimeError):
             raise ValueError(f"parts of {name} are missing") from None
 
 
-def _starts(dataset: Any, shape: Sequence[int]) -> list[tuple[int, ...]]:
+def _chunk_starts(dataset: Any, shape: Sequence[int]) -> list[tuple[int, ...]]:
     return list(product(*(range(0, size, step) for size, step in zip(shape, dataset.chunks, strict=True))))
 
 
-def _within_its_axes(dataset: Any) -> list[int]:
-    """The shape of a variable, less any records that were added to it and not to its axes."""
+def _shape_within_axes(dataset: Any) -> list[int]:
+    """Return a variable's shape, without any records that were appended to it and not to its axes."""
     axes = (len(scales[0]) if len(scales) else 0 for scales in dataset.dims)
     return [min(size, axis or size) for size, axis in zip(dataset.shape, axes, strict=True)]

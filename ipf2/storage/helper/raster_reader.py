@@ -1,4 +1,4 @@
-"""GeoTIFF and VRT, through GDAL."""
+"""Read GeoTIFFs and VRT mosaics through GDAL."""
 
 import math
 import warnings
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rasterio.env import get_gdal_config, set_gdal_config
 
 from ipf2.storage.gdal import Band, RasterInfo
-from ipf2.storage.helper.handles import Ticket, allow_for_inflating, cache_bytes_for, handle
+from ipf2.storage.helper.handles import FileReference, allow_for_inflating, cache_bytes_for, get_handle
 
 _ALIAS = "grid"
 _OPTIONS = {
@@ -25,31 +25,31 @@ rasterio.Env(**_OPTIONS).__enter__()  # for the life of the helper process, whic
 rasterio.CRS.from_epsg(3413).to_wkt()  # opens PROJ's database now, while the job is still importing
 
 
-def layout(ticket: Ticket) -> RasterInfo:
-    raster = handle(ticket, _open)
+def layout(ref: FileReference) -> RasterInfo:
+    raster = get_handle(ref, _open)
     bands = tuple(_band(raster, number) for number in raster.indexes)
     crs = raster.crs.to_wkt() if raster.crs else ""
     return RasterInfo(raster.height, raster.width, tuple(raster.transform[:6]), crs, bands, raster.tags())
 
 
-def read(ticket: Ticket, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
+def read(ref: FileReference, band: int, rows: slice, columns: slice) -> NDArray[np.float32]:
     window = ((rows.start, rows.stop), (columns.start, columns.stop))
-    raster = handle(ticket, _open)
-    _make_room(math.prod(raster.block_shapes[band - 1]) * np.dtype(raster.dtypes[band - 1]).itemsize)
+    raster = get_handle(ref, _open)
+    _grow_block_cache(math.prod(raster.block_shapes[band - 1]) * np.dtype(raster.dtypes[band - 1]).itemsize)
     cells: NDArray[np.float32] = raster.read(band, window=window, out_dtype="float32")
     cells[raster.read_masks(band, window=window) == 0] = np.nan
     return cells
 
 
-def _open(ticket: Ticket) -> Any:
+def _open(ref: FileReference) -> Any:
     with warnings.catch_warnings(action="ignore"):
-        if ticket.content is not None:
-            return rasterio.open(ticket.content.decode(), driver="VRT")
-        if ticket.path.encode(errors="ignore").decode() == ticket.path:
-            return rasterio.open(ticket.path, driver="GTiff")
+        if ref.content is not None:
+            return rasterio.open(ref.content.decode(), driver="VRT")
+        if ref.path.encode(errors="ignore").decode() == ref.path:
+            return rasterio.open(ref.path, driver="GTiff")
 
         # GDAL takes only names in UTF-8, so Python opens this file, and its side files, under another.
-        path = Path(ticket.path)
+        path = Path(ref.path)
 
         def opener(name: str, mode: str = "rb") -> Any:
             return (path.parent / name.replace(_ALIAS, path.stem, 1).replace(".tif", path.suffix, 1)).open(mode)
@@ -57,8 +57,8 @@ def _open(ticket: Ticket) -> Any:
         return rasterio.open(f"{_ALIAS}.tif", driver="GTiff", opener=opener)
 
 
-def _make_room(block_bytes: int) -> None:
-    """A file may be one huge strip, which is then kept and not inflated again for each part."""
+def _grow_block_cache(block_bytes: int) -> None:
+    """Make room for a block, so that a file of one huge strip is not inflated again for each window."""
     allow_for_inflating(cache_bytes_for(block_bytes))
     if (needed := 2 * cache_bytes_for(block_bytes)) > get_gdal_config("GDAL_CACHEMAX"):  # twice, for its mask
         set_gdal_config("GDAL_CACHEMAX", needed)
