@@ -1,7 +1,7 @@
-"""When this process may be forked, and what a fork must do before it works for a job.
+"""Decide when this process may fork, and set up a forked worker.
 
-A fork starts at once and has all that the job has: its libraries, its grids and its compiled kernels. But it
-has only the thread that forked, so a lock that another thread held stays taken.
+A fork starts at once, and inherits the job's libraries, auxiliary grids and compiled kernels. But it has only the
+thread that forked, so a lock that another thread held is never released.
 """
 
 import ctypes
@@ -16,31 +16,31 @@ from traceback import walk_stack
 
 from ipf2.core.process import undisturbed
 
-_WITH_LOCKS_THAT_A_WORKER_NEEDS = {"ipf2", "importlib", "llvmlite", "numba", "pyproj"}
+_PACKAGES_WITH_LOCKS = {"ipf2", "importlib", "llvmlite", "numba", "pyproj"}  # that a worker needs
 _PR_SET_PDEATHSIG = 1
 
 
 def may_fork() -> bool:
-    """From the main thread of a process that may have children, while no other thread is in a library that we use."""
+    """True in the main thread of a non-daemon Linux process, while no other thread is in a package that we use."""
     if sys.platform != "linux" or multiprocessing.current_process().daemon:
         return False
     if threading.current_thread() is not threading.main_thread():
         return False
     others = [frame for thread, frame in sys._current_frames().items() if thread != threading.get_ident()]
     modules = {str(frame.f_globals.get("__name__")) for top in others for frame, _ in walk_stack(top)}
-    return not any(module.partition(".")[0] in _WITH_LOCKS_THAT_A_WORKER_NEEDS for module in modules)
+    return not any(module.partition(".")[0] in _PACKAGES_WITH_LOCKS for module in modules)
 
 
 def room_for_tasks(wanted: int) -> int:
-    """How many more threads or processes the system allows, up to `wanted`. Its limits count both alike."""
-    counted, threads = threading.Event(), []
+    """Return how many more threads or processes the system allows, up to `wanted`. Its limits count both alike."""
+    done, threads = threading.Event(), []
     with undisturbed():
         with suppress(RuntimeError):
             for _ in range(wanted):
-                thread = threading.Thread(target=counted.wait, daemon=True)
+                thread = threading.Thread(target=done.wait, daemon=True)
                 thread.start()
                 threads.append(thread)
-        counted.set()
+        done.set()
         for thread in threads:
             thread.join()
     return len(threads)
@@ -53,10 +53,10 @@ def die_with(parent: int) -> None:
         os._exit(1)
 
 
-def leave_the_program_behind() -> None:
-    """Neither the program's signal handlers nor the finalisers of its garbage may run a second time here."""
+def reset_inherited_state() -> None:
+    """Keep the parent's signal handlers, and the finalisers of its garbage, from running again in this fork."""
     gc.freeze()
     for number in signal.valid_signals():
         if callable(signal.getsignal(number)):
             signal.signal(number, signal.SIG_DFL)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal sends it to all, and the job decides
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal sends it to the whole group, and the job decides

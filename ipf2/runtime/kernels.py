@@ -1,7 +1,4 @@
-"""How kernels are compiled.
-
-Kernels as plain Python. Where Python's floats raise, NumPy's give NaN or infinity, as compiled code does.
-"""
+"""The decorators that compile kernels with numba, or run them as plain Python for a debugger."""
 
 import logging
 from collections.abc import Callable
@@ -16,37 +13,18 @@ from ipf2.core.table import Floats
 
 log = logging.getLogger(__name__)
 
-
-def with_numpy_floats(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same function, with those in place of the floats that it spells out, takes and returns."""
-    function.__code__ = function.__code__.replace(co_consts=_converted(function.__code__.co_consts))
-
-    @wraps(function)
-    def quietly(*arguments: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return _converted(function(*_converted(arguments)))
-
-    return quietly
-
-
-def _converted(value: Any) -> Any:
-    if type(value) is tuple:
-        return tuple(map(_converted, value))
-    return np.float64(value) if type(value) is float else value
-
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 IS_PYTHON = bool(numba.config.DISABLE_JIT)  # NUMBA_DISABLE_JIT=1, for a debugger
-KNOWN_NUMBA = tuple(f"0.{minor}." for minor in range(62, 69))  # the releases whose insides the cache has met
-KERNELS: list[Any] = []  # those that are kept on disk, of the modules that have been imported
+KNOWN_NUMBA = tuple(f"0.{minor}." for minor in range(62, 69))  # the releases whose internals the cache is known to fit
+KERNELS: list[Any] = []  # the cached kernels of all modules imported so far
 
 # Sums may be reordered, which lets loops use vector instructions; NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a loop over records, and keep the result on disk. Python calls it, and never another kernel.
+    """Compile a loop over records, and cache it on disk. Only Python may call it, never another kernel.
 
     `ipf2 compile` takes the types from its annotations, so call it with just those, and with contiguous arrays.
     """
@@ -54,8 +32,13 @@ def kernel(function: _Function) -> _Function:
 
 
 def brief_kernel(function: _Function) -> _Function:
-    """As `kernel`, for a loop of microseconds. It keeps the GIL, which would take longer to get back."""
+    """Compile a `kernel` that runs for microseconds. It keeps the GIL, which would take longer to reacquire."""
     return cast(_Function, _cached(_compiled(function)))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a function that kernels call, and inline it into them."""
+    return cast(_Function, _compiled(function, forceinline=True))
 
 
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:
@@ -63,16 +46,16 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Any:
 
 
 def _cached(dispatcher: Any) -> Any:
-    if not IS_PYTHON and (kind := _kind_of_cache()):
-        dispatcher._cache = kind(dispatcher)
+    if not IS_PYTHON and (cache_class := _cache_class()):
+        dispatcher._cache = cache_class(dispatcher)
         dispatcher.compile = dispatcher._cache.compile
         KERNELS.append(dispatcher)
     return dispatcher
 
 
 @cache
-def _kind_of_cache() -> Any:
-    """None for a release of numba that it may not fit."""
+def _cache_class() -> Any:
+    """Return `KernelCache`, or None for a release of numba that it may not fit."""
     if numba.__version__.startswith(KNOWN_NUMBA):
         with suppress(ImportError):
             from ipf2.runtime.kernel_cache import KernelCache
@@ -82,9 +65,25 @@ def _kind_of_cache() -> Any:
     return None
 
 
-def inlined(function: _Function) -> _Function:
-    """Compile a part of a kernel."""
-    return cast(_Function, _compiled(function, forceinline=True))
+def with_numpy_floats(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a function's float constants, arguments and results NumPy floats.
+
+    Where Python's floats raise an error, NumPy's give NaN or infinity, as compiled code does.
+    """
+    function.__code__ = function.__code__.replace(co_consts=_to_numpy_floats(function.__code__.co_consts))
+
+    @wraps(function)
+    def wrapper(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return _to_numpy_floats(function(*_to_numpy_floats(arguments)))
+
+    return wrapper
+
+
+def _to_numpy_floats(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_to_numpy_floats, value))
+    return np.float64(value) if type(value) is float else value
 
 
 def warm_up() -> None:

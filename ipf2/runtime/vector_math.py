@@ -11,7 +11,7 @@ from ipf2.core.echoes import Power
 from ipf2.runtime.kernels import IS_PYTHON, inlined
 
 
-def _reinterpretation(source: Any, target: Any) -> Any:
+def _bit_cast(source: Any, target: Any) -> Any:
     if IS_PYTHON:
         return lambda value: np.array(value, str(source)).view(str(target))[()]
 
@@ -24,9 +24,9 @@ def _reinterpretation(source: Any, target: Any) -> Any:
     return intrinsic(typer)
 
 
-_double_of_bits = _reinterpretation(types.int64, types.float64)
-_bits_of_single = _reinterpretation(types.float32, types.int32)
-_single_of_bits = _reinterpretation(types.int32, types.float32)
+_double_of_bits = _bit_cast(types.int64, types.float64)
+_bits_of_single = _bit_cast(types.float32, types.int32)
+_single_of_bits = _bit_cast(types.int32, types.float32)
 
 _LN2 = math.log(2)
 _TAYLOR = tuple(1 / math.factorial(order) for order in range(9))
@@ -34,7 +34,7 @@ _TAYLOR = tuple(1 / math.factorial(order) for order in range(9))
 
 @inlined
 def exp(x: float) -> float:
-    """e^x to 3 parts in 10^10, for x clamped to ±200; further out, products would turn subnormal and slow."""
+    """Return e^x to 3 parts in 10^10, for x clamped to ±200; further out, products would turn subnormal and slow."""
     x = x if x > -200.0 else -200.0
     x = x if x < 200.0 else 200.0
     twos = np.floor(x / _LN2 + 0.5)
@@ -47,42 +47,45 @@ def exp(x: float) -> float:
 
 @inlined
 def normal_tail_ratio(z: float) -> float:
-    """The normal law's tail beyond |z| over its density there; the tail comes out good to 10^-7."""
+    """Return the standard normal tail beyond `abs(z)` divided by the density there. The tail is good to 10^-7."""
     t = 1.0 / (1.0 + 0.2316419 * abs(z))
     return t * (0.319381530 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))))
 
 
 @inlined
-def peak_of(echo: Power) -> float:
-    """The highest value, or 0 if none is higher. Positive floats order as their bits do."""
+def peak_of(waveform: Power) -> float:
+    """Return the peak power, or 0 if no bin is positive. Positive floats are ordered as their bits are."""
     highest = np.int32(0)
-    for i in range(len(echo)):
-        highest = max(highest, _bits_of_single(echo[i]))
+    for i in range(len(waveform)):
+        highest = max(highest, _bits_of_single(waveform[i]))
     return float(_single_of_bits(highest))
 
 
 @inlined
-def sum_of(echo: Power) -> float:
+def sum_of(waveform: Power) -> float:
     total = 0.0
-    for i in range(len(echo)):
-        total += echo[i]
+    for i in range(len(waveform)):
+        total += waveform[i]
     return total
 
 
 @inlined
-def first_reaching(echo: Power, level: float, start: int) -> int:
-    """The first bin from `start` on that is at least `level`; the number of bins if there is none."""
-    while start < len(echo) and not echo[np.uint64(start)] >= level:
+def first_reaching(waveform: Power, level: float, start: int) -> int:
+    """Return the first bin from `start` on that is at least `level`, or the number of bins if there is none."""
+    while start < len(waveform) and not waveform[np.uint64(start)] >= level:
         start += 1
     return start
 
 
 @inlined
-def crossing(echo: Power, level: float, start: int) -> float:
-    """Where the echo first rises through `level` after `start`; NaN if it starts above or never gets there."""
-    for i in range(start, len(echo)):
-        if echo[np.uint64(i)] > level:
+def crossing(waveform: Power, level: float, start: int) -> float:
+    """Interpolate the bin where the waveform first rises through `level` after `start`.
+
+    The result is NaN if the waveform is already above the level at `start`, or never exceeds it.
+    """
+    for i in range(start, len(waveform)):
+        if waveform[np.uint64(i)] > level:
             if i == start:
                 break
-            return float(i - 1 + (level - echo[i - 1]) / (np.float64(echo[i]) - echo[i - 1]))
+            return float(i - 1 + (level - waveform[i - 1]) / (np.float64(waveform[i]) - waveform[i - 1]))
     return np.nan

@@ -54,7 +54,7 @@ print(*sorted(fingerprint(each._dispatcher) for each in gc.get_objects() if type
 """
 
 
-def of(source, path="example.py"):
+def fingerprint_of(source, path="example.py"):
     exec(compile(source, path, "exec"), names := {"__name__": "example"})
     return fingerprint(names["outer"])
 
@@ -79,11 +79,11 @@ def of(source, path="example.py"):
     ],
 )
 def test_whatever_it_reaches_counts(old, new):
-    assert of(SOURCE.replace(old, new)) != of(SOURCE)
+    assert fingerprint_of(SOURCE.replace(old, new)) != fingerprint_of(SOURCE)
 
 
 def test_comments_paths_and_what_it_does_not_reach_do_not_count():
-    assert of("# moved down\n" + SOURCE.replace("77", "78"), "elsewhere.py") == of(SOURCE)
+    assert fingerprint_of("# moved down\n" + SOURCE.replace("77", "78"), "elsewhere.py") == fingerprint_of(SOURCE)
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from ipf2.runtime.kernels import KNOWN_NUMBA, _kind_of_cache
+from ipf2.runtime.kernels import KNOWN_NUMBA, _cache_class
 from ipf2.storage.atomic import is_abandoned
 from tests.support.running import ROOT
 from tests.support.specification import patch
@@ -82,7 +82,7 @@ def test_code_that_was_imported_before_an_upgrade_is_not_kept_as_the_new(load):
 
 
 @pytest.mark.parametrize("share", [0.0, 0.3, 0.9])
-def test_a_damaged_kernel_is_compiled_again_and_mended(load, share):
+def test_a_corrupt_kernel_is_compiled_again_and_replaced(load, share):
     load()(10)
     (stored,) = Path("ipf2").glob("*.kernel")
     patch(stored, int(share * stored.stat().st_size), bytes(512))
@@ -107,14 +107,14 @@ def test_ctrl_c_while_compiling_does_not_hold_up_other_jobs(load, monkeypatch):
     assert is_abandoned(lock) and add(10) == 11
 
 
-@pytest.mark.parametrize("change", ["version", "insides"])
+@pytest.mark.parametrize("change", ["version", "internals"])
 def test_a_numba_that_is_not_known_costs_only_the_cache(load, monkeypatch, request, caplog, change):
     if change == "version":
         monkeypatch.setattr("numba.__version__", "0.99.0")
     else:
         monkeypatch.delattr("numba.core.compiler.CompileResult._reduce")
-    _kind_of_cache.cache_clear()
-    request.addfinalizer(_kind_of_cache.cache_clear)
+    _cache_class.cache_clear()
+    request.addfinalizer(_cache_class.cache_clear)
     assert load()(10) == 11 and not list(Path().glob("ipf2/*.kernel"))
     assert ("numba 0.99.0 is not one that ipf2 knows" in caplog.text) == (change == "version")
 

@@ -20,14 +20,14 @@ pytestmark = pytest.mark.usefixtures("eight_cores")
 
 def results(function, count=8, most=3, shared=None):
     """What each task returns, or the `InputError` that it raises."""
-    shared, found = [] if shared is None else shared, []
+    shared, outcomes = [] if shared is None else shared, []
     with Workers(shared, most, lambda: len(shared)) as workers:
         for task in workers.ahead(workers.submit(f"input {number}", function, number) for number in range(count)):
             try:
-                found.append(task.result())
+                outcomes.append(task.result())
             except InputError as error:
-                found.append(error)
-    return found
+                outcomes.append(error)
+    return outcomes
 
 
 def where(_, number):
@@ -68,8 +68,8 @@ def has_a_bug(_, number):
 
 
 def test_results_errors_and_log_lines_come_in_order(caplog):
-    found = results(slower_at_first)
-    assert [str(each) for each in found] == ["0", "1", "input 2: it is bad", "3", "4", "5", "6", "7"]
+    outcomes = results(slower_at_first)
+    assert [str(each) for each in outcomes] == ["0", "1", "input 2: it is bad", "3", "4", "5", "6", "7"]
     assert caplog.messages == [f"of {number}" for number in range(8)]
     assert sorted(times := [line.created for line in caplog.records]) == times
 
@@ -77,9 +77,9 @@ def test_results_errors_and_log_lines_come_in_order(caplog):
 @pytest.mark.parametrize(("cores", "most", "processes", "threads"), [(8, 2, 2, 4), (3, 8, 3, 1), (8, 8, 8, 1)])
 def test_the_cores_are_shared_out(cores, most, processes, threads):
     with limit_threads(cores):
-        found = results(where, 30, most)
-    ids = {pid for pid, _ in found}
-    assert len(ids) <= processes and os.getpid() not in ids and {count for _, count in found} == {threads}
+        outcomes = results(where, 30, most)
+    ids = {pid for pid, _ in outcomes}
+    assert len(ids) <= processes and os.getpid() not in ids and {count for _, count in outcomes} == {threads}
 
 
 @pytest.mark.parametrize(("cores", "most"), [(1, 8), (8, 1)])
@@ -117,9 +117,9 @@ def test_a_worker_that_dies_is_replaced_and_its_task_tried_again():
 @pytest.mark.slow
 @pytest.mark.parametrize(("ending", "cause"), [("kill", "Killed"), ("exit", "exit code 7")])
 def test_a_task_that_kills_two_workers_is_blamed_and_no_other(ending, cause):
-    found = results(dies_always, shared=[ending])
-    error = found.pop(3)
-    assert found == [0, 1, 2, 4, 5, 6, 7] and Path("tries").read_text() == "xx"
+    outcomes = results(dies_always, shared=[ending])
+    error = outcomes.pop(3)
+    assert outcomes == [0, 1, 2, 4, 5, 6, 7] and Path("tries").read_text() == "xx"
     assert isinstance(error, UnavailableError)
     assert str(error) == f"input 3: the process that worked on it died twice ({cause})"
 
