@@ -202,7 +202,7 @@ def _stream_events(job: Job, entries: list[SurveyedInput], workers: Workers[JobC
     loadings = workers.ahead(workers.submit(entry.source, _first_task, entry) for entry in entries)
     for done, (entry, loading) in enumerate(zip(entries, loadings, strict=True), 1):
         # An input that the job must load itself logs as it goes, so all before it are published first.
-        while waiting and (waiting[0].is_ready or len(waiting) > workers.lead or not loading.wait()):
+        while waiting and (waiting[0].is_ready or len(waiting) > workers.lookahead or not loading.wait()):
             yield waiting.popleft()
 
         loaded = loading.peek()

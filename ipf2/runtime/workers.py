@@ -94,7 +94,7 @@ class Workers(Generic[_Shared]):
             self._size = 0
 
     @property
-    def lead(self) -> int:
+    def lookahead(self) -> int:
         """The number of tasks to submit ahead of the one that is needed, so that no worker is idle."""
         return 3 * self._size if self._size > 1 else 0
 
@@ -116,7 +116,7 @@ class Workers(Generic[_Shared]):
         queue: deque[_Result] = deque()
         for task in tasks:
             queue.append(task)
-            while len(queue) > self.lead:
+            while len(queue) > self.lookahead:
                 yield queue.popleft()
         while queue:
             yield queue.popleft()

@@ -24,7 +24,7 @@ SCRIPT = """
 import multiprocessing, os, signal, time, ipf2
 from ipf2.runtime import threads as cores
 from ipf2.pipeline import loading
-os.sched_getaffinity, cores.processor_quota, first_pass = lambda _: range(2), lambda: 2, loading.first_pass
+os.sched_getaffinity, cores.cpu_quota, first_pass = lambda _: range(2), lambda: 2, loading.first_pass
 print("started", flush=True)
 def noted(*arguments):
     open(f"ran in {os.getpid()}", "w").close()
@@ -52,7 +52,7 @@ def fatal(power, settings, context):
 """
 ON_TWO_CORES = """
 import os, ipf2.cli, ipf2.runtime.threads
-os.sched_getaffinity, ipf2.runtime.threads.processor_quota = lambda _: range(2), lambda: 2
+os.sched_getaffinity, ipf2.runtime.threads.cpu_quota = lambda _: range(2), lambda: 2
 ipf2.cli.main()
 """
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.kernel_speed import real_echoes
 from ipf2.physics.waveform import pulse_limited, pulse_limited_as_esa
 from validation import plain
+from validation.against_scipy import real_echoes
 
 
 @pytest.mark.real

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import ipf2
-from benchmarks import kernel_speed
 from ipf2 import retrackers
 from ipf2.core.flags import Mode, Retracking, has
 from ipf2.retrackers import Context
 from tests.support import l1b
 from validation import plain
+from validation.against_scipy import real_echoes
 
 BINS = np.arange(128.0)
 NAMES = ["ocean_cfi", "ucl_ice"]
@@ -56,7 +56,7 @@ def test_a_fit_takes_the_path_of_its_plain_version(name, width):
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("surface", ["ocean", "ice"])
 def test_it_does_so_on_real_echoes(name, surface):
-    assert share_like_the_plain_version(name, kernel_speed.real_echoes()[surface][::8]) >= 0.99
+    assert share_like_the_plain_version(name, real_echoes()[surface][::8]) >= 0.99
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.kernel_speed import real_echoes
 from ipf2 import retrackers
 from ipf2.core.flags import Retracking, has
 from validation import plain
+from validation.against_scipy import real_echoes
 
 
 @pytest.mark.slow

@@ -90,7 +90,7 @@ def test_one_core_or_little_work_needs_no_worker(cores, most):
 
 def test_a_large_machine_reads_no_further_ahead_than_the_job_can_write(monkeypatch):
     monkeypatch.setattr(module, "thread_count", lambda: 128)
-    assert Workers(None, 1000, int).lead == 48
+    assert Workers(None, 1000, int).lookahead == 48
 
 
 @pytest.mark.parametrize("refused", ["threading.Thread.start", "os.fork"])
