@@ -19,7 +19,7 @@ from ipf2.auxiliary.readers.any_format import Grids, all_given
 from ipf2.auxiliary.sampling import Models
 from ipf2.chains.second_pass import has_sea_ice_records, second_pass
 from ipf2.configuration.load import Layer, load_config
-from ipf2.core.arguments import PATH_TYPES, checking_types, listed, path_of, require_type
+from ipf2.core.arguments import PATH_TYPES, as_list, as_path, checking_types, require_type
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError
 from ipf2.core.flags import Mode
@@ -74,7 +74,7 @@ def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
     >>> ipf2.read("sar.DBL")
     <Echoes SIR_SAR_1B, 436 records>
     """
-    with open_product(one_source(path_of("path", path))) as opened:
+    with open_product(one_source(as_path("path", path))) as opened:
         return _records_of(opened, load_config(config))
 
 
@@ -336,8 +336,8 @@ def process_files(
     ['SIR_LRM_2_', 'SIR_SAR_2B', 'SIR_GDR_2B']
     """
     job = Job(
-        inputs=[Input(Path(path)) for path in listed("inputs", inputs, PATH_TYPES, "a path or a list of paths")],
-        outputs=outputs_of_process(path_of("output", output), gdr, swath),
+        inputs=[Input(Path(path)) for path in as_list("inputs", inputs, PATH_TYPES, "a path or a list of paths")],
+        outputs=outputs_of_process(as_path("output", output), gdr, swath),
         config=load_config(config, settings),
         form=format_named(format),
         auxiliary=all_given(aux),
@@ -400,7 +400,7 @@ def update(
     if output is None:
         require_type("inputs", inputs, (Track, *PATH_TYPES), "a Track or one path, or else an output folder")
         with limit_threads(threads):
-            track = inputs if isinstance(inputs, Track) else _read_for_update(path_of("inputs", inputs))
+            track = inputs if isinstance(inputs, Track) else _read_for_update(as_path("inputs", inputs))
             return update_track(track, (config, settings), all_given(aux))
     return update_files(inputs, output, (config, settings), aux, format, gdr, threads, progress)
 
@@ -418,8 +418,8 @@ def update_files(
 ) -> Outcome:
     """Update files as `update` does, with any number of layers of settings."""
     template = Job(
-        inputs=[Input(Path(path)) for path in listed("inputs", inputs, PATH_TYPES, "a path or a list of paths")],
-        outputs=outputs_of_process(path_of("output", output), gdr),
+        inputs=[Input(Path(path)) for path in as_list("inputs", inputs, PATH_TYPES, "a path or a list of paths")],
+        outputs=outputs_of_process(as_path("output", output), gdr),
         config=default_config(),
         form=format_named(format),
         auxiliary=all_given(aux),
@@ -465,7 +465,7 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
     'heights.csv'
     """
     require_type("track", track, (Track,), "a Track")
-    return export_of(track, path_of("path", path), format).write()
+    return export_of(track, as_path("path", path), format).write()
 
 
 @guarding_inputs()
@@ -502,7 +502,7 @@ def convert(source: PathName, path: PathName, format: str | None = None, *, vali
     >>> ipf2.convert("l2.nc", "binary", "iodd").suffix
     '.DBL'
     """
-    return convert_source(one_source(path_of("source", source)), path_of("path", path), format, valid)
+    return convert_source(one_source(as_path("source", source)), as_path("path", path), format, valid)
 
 
 def compare_all(
@@ -545,7 +545,7 @@ def compare_all(
 
 def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids | None) -> StoredVariables:
     if not isinstance(given, Track | Echoes):
-        with open_product(one_source(path_of("a and b", given, "a path, a Track or Echoes"))) as opened:
+        with open_product(one_source(as_path("a and b", given, "a path, a Track or Echoes"))) as opened:
             given = _records_of(opened, config)
             if isinstance(given, Track):
                 return variables_of_product(opened, comparable(given))

@@ -11,10 +11,10 @@ from ipf2.core.errors import InputError, blaming
 from ipf2.core.flags import Applied, Confidence, Interpolation, Mode, Surface, SurfaceClass, has
 from ipf2.core.geodesy import dot, wrap_longitude
 from ipf2.core.header import Header
-from ipf2.core.heights import ELLIPSOID, TO_TOPEX, corrections_in_words
+from ipf2.core.heights import ELLIPSOID, TO_TOPEX, describe_corrections
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.core.time import LATEST, iso
+from ipf2.core.time import LATEST_TIME, iso
 from ipf2.core.track import Track
 from ipf2.formats.headers.earth_explorer import differences, parse_headers
 from ipf2.formats.names import times_in_file_name
@@ -82,7 +82,7 @@ def describe(source: Source, config: Config) -> list[tuple[str, str]]:
             lines.append((name.replace("_", " "), _distribution(values, Track.columns()[name].unit)))
     lines.append(("heights are", f"above {ELLIPSOID}, in the mean-tide system; for the TOPEX ellipsoid, {TO_TOPEX}"))
     holds_dac = bool(np.isfinite(records.dynamic_atmosphere).any())
-    lines.append(("corrected for", corrections_in_words(records.surface, records.applied, holds_dac)))
+    lines.append(("corrected for", describe_corrections(records.surface, records.applied, holds_dac)))
     if biases := biases_in_words(records):
         lines.append(("range biases", ", ".join(biases)))
     return lines + [("made from", f"{name}  {digest}") for _, name, digest in header.references if digest]
@@ -122,7 +122,7 @@ def _header_file_faults(opened: OpenProduct, source: Source) -> Iterator[str]:
 
 
 def _time_faults(records: Echoes | Track) -> Iterator[str]:
-    yield from _report(~((records.time > 0) & (records.time < LATEST)), "no valid time")
+    yield from _report(~((records.time > 0) & (records.time < LATEST_TIME)), "no valid time")
     step, flagged = np.diff(records.time, prepend=-np.inf), has(records.confidence, Confidence.TIME_DEGRADED)
     if isinstance(records, Swath):
         yield from _report((step < 0) | (np.diff(marks_of(records), prepend=-1) <= 0), "out of order in record or bin")
@@ -132,7 +132,7 @@ def _time_faults(records: Echoes | Track) -> Iterator[str]:
 
 def _header_faults(header: Header, records: Echoes | Track) -> Iterator[str]:
     is_ours = header.is_ours
-    ends = np.clip(np.nan_to_num(records.time[[0, -1]]), 0, LATEST)
+    ends = np.clip(np.nan_to_num(records.time[[0, -1]]), 0, LATEST_TIME)
     named = times_in_file_name(header.name)
     if named and isinstance(records, Swath):  # its name spans its L1b
         named = max(named[0], ends[0]), min(named[1], ends[1])

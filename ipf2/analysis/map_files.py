@@ -18,7 +18,7 @@ from ipf2.analysis.cells import Extent, Lattice, rows_and_columns
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.projection import Projection
 from ipf2.auxiliary.readers.cf_netcdf import open_variable
-from ipf2.core.arguments import optional, path_of
+from ipf2.core.arguments import as_path, import_optional
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.core.header import MAP_TITLES
 from ipf2.core.heights import TIDE_SYSTEM
@@ -184,7 +184,7 @@ def checked_target(output: PathName | None) -> Path | None:
     """Return the output path, if a map may be written there. A slip such as `-o *.nc` would name an input."""
     if output is None:
         return None
-    if (path := path_of("output", output)).suffix.lower() != ".nc":
+    if (path := as_path("output", output)).suffix.lower() != ".nc":
         raise OutputError(path, "a grid is a netCDF file, so its name must end in .nc")
     if path.is_file():
         with suppress(InputError), open_product(Source(path)) as opened:
@@ -322,7 +322,7 @@ class MapResult:
         >>> ipf2.grid(ipf2.process("sar.DBL")).to_xarray().radar_freeboard.dims
         ('time', 'y', 'x')
         """
-        library, (path, content) = optional("xarray"), self._map.source()
+        library, (path, content) = import_optional("xarray"), self._map.source()
         with blaming(path), netcdf.in_memory(content or read_bytes(path)) as file:
             dataset: xarray.Dataset = library.open_dataset(library.backends.NetCDF4DataStore(file)).load()
         dataset.set_close(None)

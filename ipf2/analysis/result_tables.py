@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.arguments import path_of
+from ipf2.core.arguments import as_path
 from ipf2.core.errors import OutputError, blaming
 from ipf2.storage.files import PathName, note_input, write_bytes
 from ipf2.storage.finding import Source
@@ -40,7 +40,7 @@ def checked_target(output: PathName | None) -> Path | None:
     """Return the output path, if a table may be written there. A slip such as `-o *.csv` would name an input."""
     if output is None:
         return None
-    if (path := path_of("output", output)).suffix.lower() != ".csv":
+    if (path := as_path("output", output)).suffix.lower() != ".csv":
         raise OutputError(path, "the result is a table, so its name must end in .csv")
     if re.search(_LOOKS_LIKE_POINTS, _first_text(Source(path))) and not kind_of_result(Source(path)):
         raise OutputError(path, "it is a table of points, and is not overwritten")

@@ -10,7 +10,7 @@ import numpy as np
 from ipf2.auxiliary.dates import TimeCoverage
 from ipf2.core.header import OCEAN_TIDE_ROLE, Reference
 from ipf2.core.table import Floats
-from ipf2.core.units import DENSITIES, LENGTHS, SHARES, YEARS
+from ipf2.core.units import DENSITIES, FRACTIONS, LENGTHS, YEARS
 from ipf2.storage.files import GEOID
 
 AlongTrack = Callable[[Floats, Floats, Floats], Any]  # a function of TAI seconds since 2000, latitude and longitude
@@ -102,11 +102,11 @@ QUANTITIES = {
     "slope": AuxiliaryQuantity({"1": 1.0, "m/m": 1.0}, (-10, 10)),
     "mss": AuxiliaryQuantity(LENGTHS, (-200, 200)),
     "geoid": AuxiliaryQuantity(LENGTHS, (-200, 200)),
-    "sic": AuxiliaryQuantity(SHARES, (0, 1)),
+    "sic": AuxiliaryQuantity(FRACTIONS, (0, 1)),
     "snow": AuxiliaryQuantity(LENGTHS, (0, 10)),
     "ice_type": _CODES,
     ICE_AGE: AuxiliaryQuantity(YEARS, (0, 19)),  # NSIDC marks land and coasts with 20 and 21
-    MULTI_YEAR_SHARE: AuxiliaryQuantity(SHARES, (0, 1)),
+    MULTI_YEAR_SHARE: AuxiliaryQuantity(FRACTIONS, (0, 1)),
     "mask": _CODES,
     "snow_density": AuxiliaryQuantity(DENSITIES, (50, 920)),
     **{kind: AuxiliaryQuantity(LENGTHS, bounds) for kind, bounds in REPLACING.items()},

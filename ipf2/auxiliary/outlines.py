@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.core.table import Bools, Floats, repeated
+from ipf2.core.table import Bools, Floats, repeat_indices
 from ipf2.storage.files import COASTLINE, read_bytes
 
 _METRES_PER_DEGREE = 111.2e3
@@ -40,7 +40,7 @@ class Outlines(NamedTuple):
         # Each edge meets the meridians of one run of the sorted points.
         place = np.searchsorted(east, self.longitude)
         first, count = np.minimum(place[:-1], place[1:]), np.abs(np.diff(place)) * ~self.starts[1:]
-        edge, rank = repeated(count)
+        edge, rank = repeat_indices(count)
         point = first[edge] + rank
 
         share = (east[point] - self.longitude[edge]) / (self.longitude[edge + 1] - self.longitude[edge])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.geodesy import radii
+from ipf2.core.geodesy import curvature_radii
 from ipf2.core.table import Bools, Floats, Ints
 
 _STEP_M = 10.0  # of the finite differences that measure a map's scale and rotation
@@ -31,7 +31,7 @@ class Projection:
 
     def per_metre(self, latitude: Floats, longitude: Floats) -> Floats:
         """Return the Jacobian, of shape (n, 2, 2): the change in x and y (rows) per metre east and north (columns)."""
-        meridian, prime_vertical = radii(latitude)
+        meridian, prime_vertical = curvature_radii(latitude)
         latitude = np.clip(latitude, -89.999, 89.999)
         to_east = np.degrees(_STEP_M / (prime_vertical * np.cos(np.radians(latitude))))
         to_north = np.degrees(_STEP_M / meridian)

@@ -21,7 +21,7 @@ from ipf2.campaign.inventory import Inventory, OutputFolder
 from ipf2.campaign.journal import FORMAT_VERSION, FinishedUnit, Journal, StoredFacts, StoredProduct, open_journal
 from ipf2.campaign.planning import InputFile, Timeline, Unit, plan, timeline_of
 from ipf2.core.echoes import POWER_FAULT, has_power_fault
-from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableError, may_pass
+from ipf2.core.errors import InputError, Ipf2Error, OutputError, UnavailableError, is_transient
 from ipf2.core.header import ProductType
 from ipf2.core.process import Progress
 from ipf2.core.time import fixed_processing_time
@@ -155,7 +155,7 @@ class Campaign:
                 client = client or stack.enter_context(connect(scheduler, min(workers or thread_count(), len(pending))))
                 jobs = ((key, self._job(units[key], existing)) for key in pending)
                 for count, (key, outcome) in enumerate(run_all(client, jobs), 1):
-                    is_fatal = isinstance(outcome, BaseException) and not may_pass(outcome)
+                    is_fatal = isinstance(outcome, BaseException) and not is_transient(outcome)
                     tries[key] += _TRIES if is_fatal else 1
                     self._record(key, units[key], outcome, journal, report)
                     if progress:
@@ -227,7 +227,7 @@ class Campaign:
         report.unfinished.pop(key, None)
         # A file that was swapped for a while may come back with the signature that the key holds.
         changed = [f.path for f in unit.reads if signature(f.path) != self._inventory.signature(f.path)]
-        temporary = [*filter(may_pass, outcome.failures), *(UnavailableError(path, CHANGED) for path in changed)]
+        temporary = [*filter(is_transient, outcome.failures), *(UnavailableError(path, CHANGED) for path in changed)]
         if temporary:
             report.unfinished[key] = (unit.orbit, str(temporary[0]))
         journal.add(self._journal_entry(key, unit, outcome, retry=bool(temporary)))

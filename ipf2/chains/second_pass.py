@@ -29,7 +29,7 @@ from ipf2.core.flags import (
 )
 from ipf2.core.header import ProductType
 from ipf2.core.l1b_columns import APPLIED_CORRECTIONS
-from ipf2.core.missing import has_fitted_waves
+from ipf2.core.missing import has_fitted_swh
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
 from ipf2.physics import sea_ice, sea_surface
@@ -133,7 +133,7 @@ def can_tie(track: Track) -> Bools:
     rows = water & track.height_valid & np.isfinite(track.anomaly) & ~has(track.confidence, Confidence.TIME_DEGRADED)
 
     # A substitute correction, or a missing minor one, would put a step into the sea surface.
-    valid, fitted = track.height_valid & (track.surface == Surface.OCEAN), has_fitted_waves(track)
+    valid, fitted = track.height_valid & (track.surface == Surface.OCEAN), has_fitted_swh(track)
     atmosphere = track.applied & _ATMOSPHERE  # this may differ by design between the open sea and the ice
     is_usual = np.where(fitted, _is_commonest(atmosphere, valid & fitted), _is_commonest(atmosphere, valid & ~fitted))
     return np.asarray(rows & is_usual & _is_commonest(track.applied & APPLIED_CORRECTIONS & ~_ATMOSPHERE, valid))
@@ -202,7 +202,7 @@ def _is_commonest(words: Ints, mask: Bools) -> Bools:
 def _dac_to_barometer(track: Track, config: Config) -> Floats:
     """Return what converts the open sea's SLA from DAC to the floes' inverse barometer; 0 in `iodd`, which has one."""
     is_swapped = np.isin(track.mode, [mode for mode in Mode if swaps_barometer(mode, config)])
-    is_swapped &= has_fitted_waves(track) & has(track.applied, Applied.DYNAMIC_ATMOSPHERE)
+    is_swapped &= has_fitted_swh(track) & has(track.applied, Applied.DYNAMIC_ATMOSPHERE)
     return np.where(is_swapped, np.nan_to_num(track.dynamic_atmosphere - track.inverse_barometer), 0)
 
 

@@ -19,7 +19,7 @@ from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Applied, Invalid, Surface, flag_if
 from ipf2.core.header import ProductType
-from ipf2.core.swath import OF_THE_ECHO, Swath
+from ipf2.core.swath import WAVEFORM_COLUMNS, Swath
 from ipf2.core.table import Floats, Ints
 from ipf2.physics.geolocation import angle_per_radian, foreshortening, geometry_faults, off_nadir
 from ipf2.physics.running_statistics import running_median
@@ -102,7 +102,7 @@ def _swath_columns(request: Request) -> dict[str, np.ndarray]:
     sigma += np.nan_to_num(shelf_edge_uncertainty(echoes, request.floating_ice, config))[record]
     reasons |= flag_if(has_predicted_orbit(echoes, config), Invalid.PREDICTED_ORBIT)[record]
 
-    return {name: getattr(echoes, name)[record] for name in OF_THE_ECHO} | {
+    return {name: getattr(echoes, name)[record] for name in WAVEFORM_COLUMNS} | {
         "applied": (corrections.applied | Applied.WINDOW_OFFSET | Applied.SARIN_ICE_BIAS)[record],
         "record": record,
         "bin": segments.bin,

@@ -16,7 +16,7 @@ from ipf2.chains.steps.sea_ice import snow_and_ice_type
 from ipf2.core.flags import Applied, Mode, Model, flag_if, has
 from ipf2.core.geodesy import wrap_longitude
 from ipf2.core.l1b_columns import APPLIED_CORRECTIONS, CORRECTIONS, L1bColumns
-from ipf2.core.missing import flag_missing, has_fitted_waves
+from ipf2.core.missing import flag_missing, has_fitted_swh
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track, block_starts
 from ipf2.physics.corrections import Corrections, has_sea_state_bias
@@ -138,7 +138,7 @@ def _corrections(track: Track, floating: FloatingIce, config: Config) -> Correct
     """Sum the corrections as each record's chain would, except for the SSB, which is unchanged."""
     total, applied = np.zeros(len(track)), np.zeros(len(track), np.int64)
     for mode in (mode for mode in Mode if (track.mode == mode).any()):
-        fitted, rows = has_fitted_waves(track) & bool(ocean_retracker(mode, config)), track.mode == mode
+        fitted, rows = has_fitted_swh(track) & bool(ocean_retracker(mode, config)), track.mode == mode
         in_mode = corrections_in_mode(track, mode, config, fitted, floating.is_afloat)
         lacks_bias = fitted & has_sea_state_bias(mode, config) & ~has(track.applied, Applied.SEA_STATE_BIAS)
         total[rows] = in_mode.total[rows]

@@ -7,7 +7,7 @@ from pathlib import Path
 from ipf2.auxiliary.kinds import REPLACING
 from ipf2.auxiliary.usage import Usage
 from ipf2.cli.printing import print_table, report_failures, say
-from ipf2.core.errors import listing
+from ipf2.core.errors import join_names
 from ipf2.core.header import ProductType
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import CONSEQUENCES
@@ -59,7 +59,7 @@ def summarise(
         else:
             say(f"Missing {kind}: {CONSEQUENCES[kind]}. Supply a {what} that covers the place and date with {supply}")
         if names:
-            say(f"  Affected files: {listing(names, _FILES_SHOWN)}")
+            say(f"  Affected files: {join_names(names, _FILES_SHOWN)}")
 
 
 def _print_validity(validity: Tally) -> None:

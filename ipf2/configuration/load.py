@@ -17,12 +17,12 @@ from typing import Any, Literal
 import msgspec
 
 from ipf2.configuration.range_biases import SLOTS, RetrackerRole, needed_bias_m, presets_like, remaining_error_m
-from ipf2.core.arguments import path_of
+from ipf2.core.arguments import as_path
 from ipf2.core.constants import CONFIG_BYTES
 from ipf2.core.errors import ConfigError, blaming, suggestion
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, GridSettings, to_tree
-from ipf2.settings.layers import Tree, defaults, leaves, overlay, parse_yaml, typed
+from ipf2.settings.layers import Tree, defaults, leaves, overlay, parse_yaml, to_struct
 from ipf2.settings.presets import dotted_keys, preset_file, presets, with_layer
 from ipf2.storage.files import read_text
 
@@ -55,7 +55,7 @@ class ConfigLayer:
     def config(self) -> Config | None:
         """The configuration after this layer, or None if it is valid only with the later layers."""
         with suppress(ValueError):
-            config = typed(self.tree, Config)
+            config = to_struct(self.tree, Config)
             for role in SLOTS:
                 role.choice_in(config)  # raises if the retracker or its settings are invalid
             return config
@@ -107,7 +107,7 @@ def without_retracking(*layers: Layer | None, origin: object = "settings") -> Co
     """Load as `load_config` does, for a job that runs no retracker. Named plug-ins need not be installed."""
     stack, _, name = _apply_layers(layers, origin)
     with blaming(origin, ConfigError):
-        return typed(stack[-1].tree | {"name": name}, Config)
+        return to_struct(stack[-1].tree | {"name": name}, Config)
 
 
 def changed_keys(before: Config, after: Config) -> list[str]:
@@ -138,7 +138,7 @@ def _apply_layers(layers: Iterable[Layer | None], origin: object) -> tuple[list[
             with blaming(origin, ConfigError):
                 stack.append(ConfigLayer(origin, set(dotted_keys(layer)), with_layer(stack[-1].tree, layer)))
         elif layer is not None:
-            path = _find_file(path_of("config", layer, "a preset's name, a path, a dictionary or a Config"))
+            path = _find_file(as_path("config", layer, "a preset's name, a path, a dictionary or a Config"))
             with blaming(path, ConfigError):
                 given = parse_yaml(read_text(path, CONFIG_BYTES))
                 tree = with_layer(stack[-1].tree, given)
@@ -185,8 +185,8 @@ def _fails_with(tree: Tree, expected: ValueError) -> bool:
 def _validate(tree: Tree, name: str) -> Config:
     blocks = {key: find_retracker(key).read_settings(key, block) for key, block in tree["retrackers"].items()}
     for key, block in tree["auxiliary"]["grids"].items():
-        typed(block, GridSettings, f"auxiliary.grids.{key}.")
-    config = typed(tree | {"retrackers": msgspec.to_builtins(blocks), "name": name}, Config)
+        to_struct(block, GridSettings, f"auxiliary.grids.{key}.")
+    config = to_struct(tree | {"retrackers": msgspec.to_builtins(blocks), "name": name}, Config)
     for section in ("lrm", "sar", "sarin"):
         for key, retracker in tree[section].items():
             if key.endswith("retracker") and not (retracker == "none" and f"{section}.{key}" in _MAY_BE_NONE):
@@ -205,7 +205,7 @@ def _with_derived_biases(config: Config, stack: list[ConfigLayer]) -> Config:
 
 
 def _with_biases(config: Config, changes: dict[str, float]) -> Config:
-    return typed(overlay(to_tree(config), changes) | {"name": config.name}, Config)
+    return to_struct(overlay(to_tree(config), changes) | {"name": config.name}, Config)
 
 
 def _bias_m(role: RetrackerRole, config: Config, stack: list[ConfigLayer]) -> float:

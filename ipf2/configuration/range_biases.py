@@ -20,7 +20,7 @@ from msgspec import structs
 from ipf2.core.constants import FULL_SCALE_COUNTS, SPEED_OF_LIGHT
 from ipf2.core.flags import Mode, Surface, SurfaceClass
 from ipf2.core.heights import Sensor
-from ipf2.core.missing import has_fitted_waves
+from ipf2.core.missing import has_fitted_swh
 from ipf2.core.table import Floats
 from ipf2.core.track import Track
 from ipf2.physics.corrections import has_sea_state_bias
@@ -184,7 +184,7 @@ def biases_in_words(track: Track) -> list[str]:
     surfaces = {
         "leads": kind == SurfaceClass.LEAD,
         "floes": kind == SurfaceClass.FLOE,
-        "open sea": has_fitted_waves(track),
+        "open sea": has_fitted_swh(track),
         "unfitted sea": track.surface == Surface.OCEAN,
         "lakes": track.surface == Surface.LAKE,
         "land": is_listed,

@@ -51,27 +51,27 @@ def checking_types(function: Callable[_Parameters, _Result]) -> Callable[_Parame
     return checked
 
 
-def path_of(name: str, given: Any, wanted: str = "a path") -> Path:
+def as_path(name: str, given: Any, wanted: str = "a path") -> Path:
     require_type(name, given, PATH_TYPES, wanted)
     return Path(given)
 
 
-def listed(name: str, given: Any, types: tuple[type, ...], wanted: str) -> list[Any]:
+def as_list(name: str, given: Any, types: tuple[type, ...], wanted: str) -> list[Any]:
     """Return a list from either one value of these `types` or an iterable of them."""
     # The keys of a mapping, a DataFrame or a Dataset would pass for paths, and so would the lines of an open file.
-    single = (*types, bytes, IOBase, Mapping, *loaded("pandas", "DataFrame"))
+    single = (*types, bytes, IOBase, Mapping, *class_if_imported("pandas", "DataFrame"))
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, single) else [given]
     for item in items:
         require_type(name, item, types, wanted)
     return items
 
 
-def loaded(module: str, name: str) -> tuple[type, ...]:
+def class_if_imported(module: str, name: str) -> tuple[type, ...]:
     """Return another package's class for `isinstance`, or () if that package has not been imported."""
     return (getattr(sys.modules[module], name),) if module in sys.modules else ()
 
 
-def optional(module: str) -> Any:
+def import_optional(module: str) -> Any:
     """Import xarray or pandas, or raise an error that names the extra to install."""
     try:
         return import_module(module)

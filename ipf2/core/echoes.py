@@ -71,7 +71,7 @@ class Profiles:
         return values
 
 
-def cut_out(power: Power, first: Ints, bins: int) -> tuple[Power, Ints]:
+def extract_bins(power: Power, first: Ints, bins: int) -> tuple[Power, Ints]:
     """Return `bins` bins of each waveform from its `first`, shifted to fit the range window, and where they start."""
     windows = np.lib.stride_tricks.sliding_window_view(power, min(bins, power.shape[1]), axis=1)
     first = np.clip(first, 0, windows.shape[1] - 1)

@@ -103,7 +103,7 @@ def blaming(source: object, kind: type[Ipf2Error] = InputError) -> Iterator[None
         raise kind(source, str(error)) from error
 
 
-def may_pass(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """True if a retry may succeed without any change to the file's content."""
     is_denied = isinstance(error, InputError) and error.cause == os.strerror(errno.EACCES)
     return is_denied or isinstance(error, UnavailableError)
@@ -114,7 +114,7 @@ def one_line(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def listing(names: Sequence[str], most: int = 12) -> str:
+def join_names(names: Sequence[str], most: int = 12) -> str:
     """Join the first `most` names on one line, and count the rest."""
     return ", ".join(map(one_line, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
 

@@ -12,7 +12,7 @@ def wrap_longitude(longitude: Floats) -> Floats:
     return np.asarray(longitude - 360 * np.floor((longitude + 180) / 360))
 
 
-def radii(latitude: Floats) -> tuple[Floats, Floats]:
+def curvature_radii(latitude: Floats) -> tuple[Floats, Floats]:
     """Return the meridional and prime-vertical radii of curvature."""
     w = 1 - WGS84_ECCENTRICITY_SQUARED * np.sin(np.radians(latitude)) ** 2
     prime_vertical = WGS84_RADIUS / np.sqrt(w)

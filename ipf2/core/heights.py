@@ -42,7 +42,7 @@ class Sensor(IntEnum):
         return {"UNKNOWN": "table", "SARIN": "SARin", "SWATH": "swath"}.get(self.name, self.name)
 
 
-class Ground(IntEnum):
+class SurfaceKind(IntEnum):
     """The kind of surface that a height measures. Leads count as sea."""
 
     UNKNOWN = 0
@@ -82,7 +82,7 @@ _BYTES = np.dtype((np.void, HEIGHT.itemsize))  # NumPy copies rows faster withou
 Heights = NDArray[np.void]
 
 
-def heights_of(count: int, **columns: Any) -> Heights:
+def make_heights(count: int, **columns: Any) -> Heights:
     """Build `count` rows from columns. A column that is not given is NaN, or has the code for unknown."""
     rows = np.zeros(count, HEIGHT)
     for name, values in (dict.fromkeys(("model", "error", "sigma0", "edge_width"), np.nan) | columns).items():
@@ -90,17 +90,17 @@ def heights_of(count: int, **columns: Any) -> Heights:
     return rows
 
 
-def taken(heights: Heights, rows: Rows) -> Heights:
+def take_rows(heights: Heights, rows: Rows) -> Heights:
     """Return `heights[rows]`, several times faster than plain indexing."""
     return np.asarray(heights.view(_BYTES)[rows]).view(HEIGHT)
 
 
-def above_tide_free(latitude: Floats) -> Floats:
+def mean_tide_minus_tide_free(latitude: Floats) -> Floats:
     """Return the mean-tide height minus the tide-free height, in metres."""
     return np.asarray(0.0603 - 0.1809 * np.sin(np.radians(latitude)) ** 2)
 
 
-def corrections_in_words(surface: Ints, applied: Ints, holds_dac: bool) -> str:
+def describe_corrections(surface: Ints, applied: Ints, holds_dac: bool) -> str:
     """List, for each surface type, the corrections applied to all its heights, and those applied only to some.
 
     Unless the product `holds_dac`, its flags may have passed through `iodd`, which cannot store them all.

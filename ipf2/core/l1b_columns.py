@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.arguments import optional
+from ipf2.core.arguments import import_optional
 from ipf2.core.flags import Applied, Confidence, Instrument, Mode, Model, Surface, flag_if
 from ipf2.core.table import Floats, Ints, Table, blank, integer, is_blank, real
 from ipf2.core.time import utc_datetimes
@@ -161,7 +161,7 @@ class L1bColumns(Table):
         ('time', 'bin')
         """
         rows = self._ROWS
-        dataset: xarray.Dataset = optional("xarray").Dataset(
+        dataset: xarray.Dataset = import_optional("xarray").Dataset(
             {name: ((rows, *across), np.array(v), labels) for name, (across, v, labels) in self.described().items()},
             {"time": (rows, utc_datetimes(self.time), {"long_name": "UTC time"})},
             {"product_type": str(self.header.product_type)},

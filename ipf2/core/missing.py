@@ -43,7 +43,7 @@ def _lrm_ocean(track: Track) -> Bools:
     return np.asarray((track.surface_class == SurfaceClass.LRM_OCEAN) & ~is_our_lake)
 
 
-def has_fitted_waves(track: Track) -> Bools:
+def has_fitted_swh(track: Track) -> Bools:
     """True where an SWH is expected: LRM ocean, and other open water where ipf2's ocean fit called for an SSB."""
     is_sar_ocean = (track.surface_class == SurfaceClass.SAR_OCEAN) & track.header.is_ours
     return np.asarray(_lrm_ocean(track) | is_sar_ocean & has(track.models_called, Model.SEA_STATE_BIAS))
@@ -91,7 +91,7 @@ class MissingValueRule(NamedTuple):
         return values if self.slot is None else values[:, self.slot]
 
 
-RULES = (
+MISSING_VALUE_RULES = (
     MissingValueRule("height", "quality", Quality.HEIGHT),
     MissingValueRule("sigma0", "quality", Quality.SIGMA0),
     MissingValueRule("slot_height", "quality", Quality.HEIGHT_1, slot=0),
@@ -102,7 +102,7 @@ RULES = (
     MissingValueRule("slot_sigma0", "quality", Quality.SIGMA0_3, _lrm, slot=2),
     MissingValueRule("peakiness", "quality", Quality.PEAKINESS),
     MissingValueRule("echo_shape", "quality", Quality.ECHO_SHAPE, warns=True),
-    MissingValueRule("wave_height", "quality", Quality.WAVE_HEIGHT, has_fitted_waves),
+    MissingValueRule("wave_height", "quality", Quality.WAVE_HEIGHT, has_fitted_swh),
     MissingValueRule("wind_speed", "quality", Quality.WIND, _lrm_ocean),
     MissingValueRule("coherence", "quality", Quality.COHERENCE, _sarin, warns=True),
     MissingValueRule("across_track_angle", "quality", Quality.ANGLE, _sarin, warns=True),
@@ -110,7 +110,7 @@ RULES = (
     MissingValueRule("look_azimuth", "quality", Quality.SLOPE, _relocated, warns=True),
     MissingValueRule("slope_doppler", "quality", Quality.SLOPE, _with_slope_doppler, warns=True),
     *(MissingValueRule(name, "model_errors", Model[name.upper()]) for name in CORRECTIONS),
-    MissingValueRule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, has_fitted_waves),
+    MissingValueRule("sea_state_bias", "model_errors", Model.SEA_STATE_BIAS, has_fitted_swh),
     MissingValueRule("geoid", "model_errors", Model.GEOID),
     MissingValueRule("mss", "model_errors", Model.MSS, warns=True),
     MissingValueRule("dem_height", "model_errors", Model.DEM, _uses_dem),
@@ -135,7 +135,7 @@ class RejectionFlag(NamedTuple):
         return has(getattr(track, self.word), self.flag)
 
 
-VERDICT_FLAGS = {
+REJECTION_FLAGS = {
     "height": RejectionFlag("quality", Quality.HEIGHT),
     "wave_height": RejectionFlag("quality", Quality.WAVE_HEIGHT),
     "freeboard": RejectionFlag("freeboard_status", Freeboard.UNRELIABLE),
@@ -147,7 +147,7 @@ def flag_invalid(track: Track) -> Track:
     if not track.header.is_ours or is_blank(track.height_valid):
         return track
     words = {"quality": track.quality, "freeboard_status": track.freeboard_status}
-    for quantity, (word, flag) in VERDICT_FLAGS.items():
+    for quantity, (word, flag) in REJECTION_FLAGS.items():
         is_invalid = np.isfinite(getattr(track, quantity)) & ~getattr(track, f"{quantity}_valid")
         words[word] = words[word] | flag_if(is_invalid, flag)
     # A first-pass product has no freeboard yet, but must tell the second pass of swell.
@@ -160,10 +160,10 @@ def flag_invalid(track: Track) -> Track:
 
 def flag_missing(track: Track) -> Track:
     """Set the flag of every value that is expected but is NaN."""
-    words = {word: np.array(getattr(track, word)) for word in {rule.word for rule in RULES}}
-    expected = {test: test(track) for test in {rule.is_expected for rule in RULES}}
+    words = {word: np.array(getattr(track, word)) for word in {rule.word for rule in MISSING_VALUE_RULES}}
+    expected = {test: test(track) for test in {rule.is_expected for rule in MISSING_VALUE_RULES}}
     relevant = {test for test, rows in expected.items() if rows.any()}
-    for rule in (rule for rule in RULES if rule.is_expected in relevant):
+    for rule in (rule for rule in MISSING_VALUE_RULES if rule.is_expected in relevant):
         known = np.isfinite(rule.values(track))
         if not known.all():
             words[rule.word] |= flag_if(expected[rule.is_expected] & rule.was_called(track) & ~known, rule.flag)
@@ -172,9 +172,9 @@ def flag_missing(track: Track) -> Track:
 
 def mask_flagged(track: Track) -> Track:
     """Set flagged values to NaN, for files that store a missing value as 0 or, like ESA's, as a wrong number."""
-    columns = {rule.column: np.array(getattr(track, rule.column)) for rule in RULES}
+    columns = {rule.column: np.array(getattr(track, rule.column)) for rule in MISSING_VALUE_RULES}
     keeps_values = track.header.is_ours  # ipf2 also flags values that are present but rejected
-    for rule in RULES:
+    for rule in MISSING_VALUE_RULES:
         values = columns[rule.column] if rule.slot is None else columns[rule.column][:, rule.slot]
         flagged, zero = has(getattr(track, rule.word), rule.flag), values == 0
         expected = rule.is_expected(track) & (flagged | rule.was_called(track))

@@ -9,10 +9,10 @@ from ipf2.core.l1b_columns import ColumnDescriptions
 from ipf2.core.table import Floats, Ints, integer, real
 from ipf2.core.track import Track
 
-OF_THE_ECHO = ("time", "mode", "surface", "confidence", "nadir_latitude", "nadir_longitude")  # as in the L1b
+WAVEFORM_COLUMNS = ("time", "mode", "surface", "confidence", "nadir_latitude", "nadir_longitude")  # as in the L1b
 _BIN_COLUMNS = ("record", "bin", "coherence", "power", "look_angle", "latitude", "longitude", "dem_height")
 _HEIGHT_COLUMNS = ("height", "height_uncertainty", "height_valid", "invalid_reasons", "applied")
-_FILLED = {"tai", *OF_THE_ECHO, *_BIN_COLUMNS, *_HEIGHT_COLUMNS}
+_FILLED = {"tai", *WAVEFORM_COLUMNS, *_BIN_COLUMNS, *_HEIGHT_COLUMNS}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -40,7 +40,7 @@ def integer(meaning: str) -> Any:
     return dataclasses.field(default=None, metadata={"column": Column("", meaning, is_real=False)})
 
 
-def verdict(quantity: str) -> Any:
+def validity_flag(quantity: str) -> Any:
     """Declare a validity flag: a column of booleans, false by default. Its name must end in `_valid`."""
     return integer(f"whether the {quantity} is fit for use")
 
@@ -61,7 +61,7 @@ def is_blank(values: NDArray[Any]) -> bool:
     return bool(first != first if values.dtype.kind == "f" else first == 0)
 
 
-def on_rows(values: NDArray[Any], rows: Rows, length: int) -> NDArray[Any]:
+def scatter_rows(values: NDArray[Any], rows: Rows, length: int) -> NDArray[Any]:
     """Return a column of this length with `values` in `rows`, and NaN or 0 elsewhere."""
     column = np.full(length, np.nan if values.dtype.kind == "f" else 0, values.dtype)
     column[rows] = values
@@ -183,7 +183,7 @@ class Table:
         return joined
 
 
-def repeated(counts: Ints) -> tuple[Ints, Ints]:
+def repeat_indices(counts: Ints) -> tuple[Ints, Ints]:
     """Return each index repeated `counts` times, and the rank of each repeat, from 0."""
     index = np.repeat(np.arange(len(counts)), counts)
     return index, np.arange(len(index)) - (np.cumsum(counts) - counts)[index]

@@ -18,7 +18,7 @@ Scale = Literal["TAI", "UTC"]
 
 EPOCH = datetime(2000, 1, 1)
 DAY_S = 86_400.0
-LATEST = 100 * YEAR_S  # a time stamp outside this century is corrupt
+LATEST_TIME = 100 * YEAR_S  # a time stamp outside this century is corrupt
 UNIX_SECONDS_AT_EPOCH = 946_684_800
 _MONTH_NAMES = "january february march april may june july august september october november december"
 MONTHS = tuple(_MONTH_NAMES.split())

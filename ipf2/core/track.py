@@ -8,7 +8,7 @@ import numpy as np
 from ipf2.core import flags
 from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.l1b_columns import CORRECTIONS, L1B_MEANINGS, L1bColumns
-from ipf2.core.table import Bools, Floats, Ints, integer, real, verdict
+from ipf2.core.table import Bools, Floats, Ints, integer, real, validity_flag
 
 # The columns that hold codes or flag words, and what their values mean.
 MEANINGS: dict[str, Any] = {
@@ -170,10 +170,10 @@ class Track(L1bColumns):
     ice_density: Floats = real("kg/m3", "density of the sea ice")
     ice_density_uncertainty: Floats = real("kg/m3", "one-sigma uncertainty of the sea-ice density")
 
-    height_valid: Bools = verdict("height")
-    wave_height_valid: Bools = verdict("wave height")
-    freeboard_valid: Bools = verdict("freeboard")
-    thickness_valid: Bools = verdict("thickness")
+    height_valid: Bools = validity_flag("height")
+    wave_height_valid: Bools = validity_flag("wave height")
+    freeboard_valid: Bools = validity_flag("freeboard")
+    thickness_valid: Bools = validity_flag("thickness")
     invalid_reasons: Ints = integer("why a height, wave height, freeboard or thickness is not valid")
 
     def valid(self, quantity: str = "height") -> Self:

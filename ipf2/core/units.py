@@ -33,21 +33,25 @@ ANGLES = {
     **_spellings(1.0, "deg degrees_north degrees_east degree_north degree_east degrees_n degrees_e", "degree"),
     **_spellings(math.degrees(1), "rad", "radian"),
 }
-SHARES = {**_spellings(1.0, "1 fraction"), **_spellings(0.01, "% percent percentage"), **_spellings(0.001, "permille")}
+FRACTIONS = {
+    **_spellings(1.0, "1 fraction"),
+    **_spellings(0.01, "% percent percentage"),
+    **_spellings(0.001, "permille"),
+}
 DENSITIES = {
     **dict.fromkeys(("kg/m3", "kg m-3", "kg/m^3", "kg m^-3", "kg m**-3", "kg.m-3", "kg/m³", "kg m^{-3}"), 1.0),
     **dict.fromkeys(("g/cm3", "g cm-3", "g/cm^3", "g/cm³"), 1e3),
 }
 SPEEDS = {"m/s": 1.0, "m s-1": 1.0, "km/s": 1e3, "km s-1": 1e3, "mm/s": 1e-3, "mm s-1": 1e-3}
 POWERS = {**_spellings(1.0, "w", "watt"), **_spellings(1e-3, "", "milliwatt")}
-_FAMILIES = (LENGTHS, DURATIONS, ANGLES, SHARES, DENSITIES, SPEEDS, POWERS)
+_FAMILIES = (LENGTHS, DURATIONS, ANGLES, FRACTIONS, DENSITIES, SPEEDS, POWERS)
 
 
-def conversion(unit: str, wanted: str) -> float | None:
+def conversion_factor(unit: str, wanted: str) -> float | None:
     """Return the factor that converts `unit` to `wanted`, or None unless both measure the same quantity."""
     unit, wanted = unit.strip().lower(), wanted.lower()
     return next((family[unit] / family[wanted] for family in _FAMILIES if unit in family and wanted in family), None)
 
 
-def is_known(unit: str) -> bool:
+def is_known_unit(unit: str) -> bool:
     return unit == "count" or any(unit in family for family in (*_FAMILIES, YEARS))

@@ -12,7 +12,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Header, ProductType
 from ipf2.core.table import Floats
-from ipf2.core.time import LATEST
+from ipf2.core.time import LATEST_TIME
 from ipf2.core.track import Track
 from ipf2.formats.hdf5.reader import ProductFile
 from ipf2.formats.headers.earth_explorer import SIGNATURE, Envelope, read_envelope
@@ -80,7 +80,7 @@ class OpenProduct:
     def time_span(self) -> tuple[float, float]:
         """Return the earliest and latest valid time of the records. The header's may be wrong."""
         times = self.times()
-        valid = times[(times > 0) & (times < LATEST)]
+        valid = times[(times > 0) & (times < LATEST_TIME)]
         if not len(valid):
             raise ValueError("none of its records has a valid time" if len(times) else "it holds no records")
         return float(valid.min()), float(valid.max())
@@ -151,7 +151,7 @@ def read_records(opened: OpenProduct, config: Config, columns: Collection[str] |
         return harmonise(records, config.baseline_b, source)
     if not len(records):
         raise InputError(source, "it holds no records")
-    if not ((records.time > 0) & (records.time < LATEST)).all():
+    if not ((records.time > 0) & (records.time < LATEST_TIME)).all():
         raise InputError(source, "a record has no valid time")
     in_order = (np.diff(records.time) >= 0).all()
     return records if in_order else records.select(np.argsort(records.time, kind="stable"))

@@ -13,7 +13,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.geodesy import radii
+from ipf2.core.geodesy import curvature_radii
 from ipf2.core.table import Floats, Floats2D
 from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records
@@ -108,7 +108,7 @@ def terrain_effects(
 
 def _views(place: Floats, metres: Floats, latitude: Floats, altitude: Floats) -> Floats:
     """Return the fields of `_PatchGeometry` as one row for each record."""
-    meridian, prime_vertical = radii(latitude)
+    meridian, prime_vertical = curvature_radii(latitude)
     columns = [place, metres[:, :, 0], metres[:, :, 1], altitude, np.sqrt(meridian * prime_vertical)]
     return np.ascontiguousarray(np.column_stack(columns))
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Applied, flag_if
-from ipf2.core.geodesy import dot, local_axes, radii, to_cartesian, to_geodetic
+from ipf2.core.geodesy import curvature_radii, dot, local_axes, to_cartesian, to_geodetic
 from ipf2.core.table import Floats, Ints
 from ipf2.settings.config import InstrumentConfig, SarinConfig
 
@@ -51,7 +51,7 @@ class PhaseEstimate(NamedTuple):
 
 def curvature_radius(latitude: Floats, azimuth: Floats) -> Floats:
     """Return the ellipsoid's radius of curvature ρ at the azimuth z: 1/ρ = cos²z/M + sin²z/N."""
-    meridian, prime_vertical = radii(latitude)
+    meridian, prime_vertical = curvature_radii(latitude)
     return np.asarray(1 / (np.cos(azimuth) ** 2 / meridian + np.sin(azimuth) ** 2 / prime_vertical))
 
 

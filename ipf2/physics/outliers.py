@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.core.flags import Mode, Model, Retracking, Surface, SurfaceClass, has
-from ipf2.core.missing import has_fitted_waves
+from ipf2.core.missing import has_fitted_swh
 from ipf2.core.statistics import MAD_TO_SIGMA
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
@@ -86,7 +86,7 @@ def _is_open_water(track: Track) -> Bools:
     """True on open water. In SARin that needs an ocean fit, since the rest may be an iceberg or a shore."""
     is_ocean = (track.surface_class == SurfaceClass.LRM_OCEAN) | (track.surface_class == SurfaceClass.SAR_OCEAN)
     is_ocean &= track.surface != Surface.LAKE
-    return np.asarray(is_ocean & ((track.mode != Mode.SARIN) | has_fitted_waves(track)))
+    return np.asarray(is_ocean & ((track.mode != Mode.SARIN) | has_fitted_swh(track)))
 
 
 def _is_off_sea_level(track: Track, config: Config, mask: Bools) -> Bools:

@@ -25,7 +25,7 @@ from ipf2.core.flags import (
     has,
 )
 from ipf2.core.l1b_columns import CORRECTIONS, L1bColumns
-from ipf2.core.missing import VERDICT_FLAGS, has_fitted_waves
+from ipf2.core.missing import REJECTION_FLAGS, has_fitted_swh
 from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
@@ -208,7 +208,7 @@ RULES: Rules = {
         ValidityRule(Invalid.HEIGHT_FLAGGED, _height_flagged),
     ),
     "wave_height": (
-        ValidityRule(Invalid.NO_WAVE_HEIGHT, lambda track, *_: has_fitted_waves(track) & np.isnan(track.wave_height)),
+        ValidityRule(Invalid.NO_WAVE_HEIGHT, lambda track, *_: has_fitted_swh(track) & np.isnan(track.wave_height)),
         ValidityRule(
             Invalid.WAVE_HEIGHT_OUT_OF_RANGE,
             lambda track, config, _: track.wave_height > config.validity.max_wave_height_m,
@@ -272,8 +272,8 @@ def judge(
             continue
         known = np.isfinite(getattr(track, quantity))
         passed = known & ~has(reasons, SPOILED_BY[quantity])
-        has_own_flag = by_flags and quantity in VERDICT_FLAGS
-        cleared = known & ~VERDICT_FLAGS[quantity].is_raised(track) if has_own_flag else None
+        has_own_flag = by_flags and quantity in REJECTION_FLAGS
+        cleared = known & ~REJECTION_FLAGS[quantity].is_raised(track) if has_own_flag else None
         for reason, is_broken in rules[quantity]:
             broken = is_broken(track, config, passed)
             if cleared is not None:

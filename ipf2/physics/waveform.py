@@ -12,7 +12,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ipf2.core.constants import SPEED_OF_LIGHT, WGS84_RADIUS
-from ipf2.core.echoes import Power, cut_out
+from ipf2.core.echoes import Power, extract_bins
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D, Ints
 from ipf2.runtime.kernels import inlined, kernel
@@ -89,7 +89,7 @@ def measure_shape(power: Power, noise_bins: tuple[int, int], early_bins: int = 1
 
 def around_peak(power: Power, shape: Shape, before: int, bins: int) -> Power:
     """Cut `bins` bins from each waveform, starting `before` its peak, or as near to that as the window allows."""
-    return cut_out(power, np.nan_to_num(shape.peak_bin).astype(np.int64) - before, bins)[0]
+    return extract_bins(power, np.nan_to_num(shape.peak_bin).astype(np.int64) - before, bins)[0]
 
 
 def screen(shape: Shape, config: ScreeningConfig) -> Ints:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.usage import Usage
-from ipf2.core.errors import Ipf2Error, may_pass
+from ipf2.core.errors import Ipf2Error, is_transient
 from ipf2.core.header import ProductType
 from ipf2.core.table import Bools
 from ipf2.core.track import Track
@@ -45,7 +45,7 @@ class CampaignShare(NamedTuple):
     needed: frozenset[Path] = frozenset()  # the job stops if one of these is temporarily unavailable
 
     def must_wait_for(self, error: Ipf2Error) -> bool:
-        return may_pass(error) and any(f"{error.source}:".startswith(f"{path}:") for path in self.needed)
+        return is_transient(error) and any(f"{error.source}:".startswith(f"{path}:") for path in self.needed)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.readers.any_format import Grids, all_given
 from ipf2.auxiliary.sampling import Models
 from ipf2.configuration.load import Layer, load_config
-from ipf2.core.arguments import checking_types, path_of
+from ipf2.core.arguments import as_path, checking_types
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.swath import Swath
@@ -89,7 +89,7 @@ def plot(
 
     name: object = thing
     if not isinstance(thing, Echoes | Track):
-        path = path_of("thing", thing, _EXPECTED_INPUT)
+        path = as_path("thing", thing, _EXPECTED_INPUT)
         if kind := kind_of_result(Source(path)):
             if kind == "series":
                 return plot_series(path, variable, bounds)

@@ -12,7 +12,7 @@ from ipf2.core.echoes import Power, Profiles
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.settings.config import InstrumentConfig, default_config
-from ipf2.settings.layers import defaults, overlay, typed
+from ipf2.settings.layers import defaults, overlay, to_struct
 
 OddWidth = Annotated[int, Meta(ge=1, le=127)]
 Options = Mapping[str, Any] | None  # settings given as a dictionary change only the keys it has
@@ -160,7 +160,7 @@ def settings_for(name: str, kind: type[_Settings], given: _Settings | Options, p
     if isinstance(given, kind):
         return given
     block = defaults()["retrackers"][name]
-    return typed(overlay(overlay(overlay(block, block), preset), given), kind)
+    return to_struct(overlay(overlay(overlay(block, block), preset), given), kind)
 
 
 def require_odd(**widths: int) -> None:

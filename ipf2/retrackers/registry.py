@@ -10,7 +10,7 @@ from ipf2.core.errors import ConfigError, suggestion
 from ipf2.retrackers.base import Context, Retracked, RetrackerFunction
 from ipf2.runtime.threads import one_at_a_time
 from ipf2.settings.config import Config
-from ipf2.settings.layers import typed
+from ipf2.settings.layers import to_struct
 
 ENTRY_POINTS = "ipf2.retrackers"
 _Function = TypeVar("_Function", bound=RetrackerFunction)
@@ -27,7 +27,7 @@ class Retracker(NamedTuple):
         return str(getattr(self.function, "__module__", "")).startswith("ipf2.")
 
     def read_settings(self, name: str, block: dict[str, Any]) -> Any:
-        return typed(block, self.settings, f"retrackers.{name}.")
+        return to_struct(block, self.settings, f"retrackers.{name}.")
 
     def run(self, power: Power, settings: Any, context: Context) -> Any:
         if self.is_built_in:

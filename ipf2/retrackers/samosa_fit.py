@@ -13,7 +13,7 @@ from msgspec import Meta
 from numpy.typing import ArrayLike
 
 from ipf2.core.constants import SAR_BINS, SPEED_OF_LIGHT, WGS84_RADIUS
-from ipf2.core.echoes import Power, cut_out
+from ipf2.core.echoes import Power, extract_bins
 from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Ints
 from ipf2.retrackers.base import Context, Options, Retracked, as_power, per_waveform, settings_for
@@ -171,7 +171,7 @@ def _window_around_edge(power: Power) -> tuple[Power, Ints | int]:
     if power.shape[1] <= SAR_BINS:
         return power, 0
     edge = (power >= power.max(axis=1, keepdims=True) / 2).argmax(axis=1)
-    return cut_out(power, edge - _BINS_BEFORE_EDGE, SAR_BINS)
+    return extract_bins(power, edge - _BINS_BEFORE_EDGE, SAR_BINS)
 
 
 def beam_geometries(power: Power, settings: SamosaSettings, context: Context) -> Floats:

@@ -158,7 +158,7 @@ def _normalised(value: Any) -> Any:
     return _BOOLEANS.get(word, word)
 
 
-def typed(tree: Tree, kind: type[_Block], prefix: str = "") -> _Block:
+def to_struct(tree: Tree, kind: type[_Block], prefix: str = "") -> _Block:
     """Validate a tree against the types and ranges of the struct `kind`, and return that struct."""
     try:
         return msgspec.convert(tree, kind, strict=False)

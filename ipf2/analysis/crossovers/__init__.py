@@ -23,9 +23,9 @@ from ipf2.analysis.result_tables import Columns, checked_target, write_table
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.configuration.load import Layer, load_config
-from ipf2.core.arguments import checking_types, optional
+from ipf2.core.arguments import checking_types, import_optional
 from ipf2.core.errors import ConfigError, InputError, OutputError, blaming
-from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor, above_tide_free
+from ipf2.core.heights import HEIGHT, Heights, Sensor, SurfaceKind, mean_tide_minus_tide_free
 from ipf2.core.table import Bools
 from ipf2.core.time import DAY_S, utc_datetimes
 from ipf2.products.regions import Given
@@ -108,7 +108,7 @@ class Crossovers:
         >>> round(float(ipf2.crossovers("points.csv").to_dataframe().difference_m.std()), 1)
         0.1
         """
-        pandas, columns = optional("pandas"), dict(self.pairs)
+        pandas, columns = import_optional("pandas"), dict(self.pairs)
         times = {name: pandas.to_datetime(columns[name], utc=True) for name in ("time_utc", "other_time_utc")}
         return pandas.DataFrame(columns | times)
 
@@ -257,7 +257,7 @@ def _heights_of(
         heights["is_reference"] = name == "against"
         if tide_free:
             is_moved = _is_tide_free(heights["sensor"], name == "against")
-            heights["height"] += is_moved * above_tide_free(heights["latitude"])
+            heights["height"] += is_moved * mean_tide_minus_tide_free(heights["latitude"])
         yield heights
     if not side.count:
         raise InputError(side.name, side.why_none())
@@ -294,7 +294,7 @@ def _warn(pairs: Pairs, rules: PairCriteria, tide_free: bool) -> None:
     if rules.quantity:
         return
 
-    lacks_dem = np.isnan(pairs["model_step"]) & (pairs["ground"] <= Ground.LAND) & (pairs["distance"] > 1)
+    lacks_dem = np.isnan(pairs["model_step"]) & (pairs["ground"] <= SurfaceKind.LAND) & (pairs["distance"] > 1)
     if len(apart_m := pairs["distance"][lacks_dem]):
         text = "%d of the %d pairs include the slope between their points, which are about %.0f m apart"
         log.warning(text + "; give --aux dem=PATH", len(apart_m), len(pairs), np.median(apart_m))
@@ -302,7 +302,7 @@ def _warn(pairs: Pairs, rules: PairCriteria, tide_free: bool) -> None:
     sides = _is_tide_free(pairs["sensor"], False), _is_tide_free(pairs["other_sensor"], rules.has_reference)
     is_mixed = (sides[0] != sides[1]) & ((pairs["sensor"] == Sensor.ATL06) | (pairs["other_sensor"] == Sensor.ATL06))
     if is_mixed.any() and not tide_free:
-        shift_m = np.median((np.where(sides[0], -1, 1) * above_tide_free(pairs["latitude"]))[is_mixed])
+        shift_m = np.median((np.where(sides[0], -1, 1) * mean_tide_minus_tide_free(pairs["latitude"]))[is_mixed])
         text = "ATL06 is tide-free and CryoSat is mean-tide, which accounts for %+.3f m here"
         log.warning(text + "; --tide-free removes that", shift_m)
 
@@ -314,7 +314,7 @@ def _is_tide_free(sensor: np.ndarray, is_reference: bool) -> Bools:
 
 def _pair_columns(pairs: Pairs, quantity: str) -> Columns:
     value = quantity if is_a_share(quantity) else f"{quantity}_m"
-    grounds, sensors = (np.array([each.label for each in kind]) for kind in (Ground, Sensor))
+    grounds, sensors = (np.array([each.label for each in kind]) for kind in (SurfaceKind, Sensor))
     return {
         "time_utc": np.datetime_as_string(utc_datetimes(pairs["time"]), "ms", "UTC"),
         "latitude_deg": pairs["latitude"],

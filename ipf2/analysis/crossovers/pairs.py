@@ -21,7 +21,7 @@ from ipf2.analysis.inputs.height_rows import AVERAGED, OF_THE_ICE, corrected_lik
 from ipf2.core.constants import NEIGHBOURS
 from ipf2.core.errors import ConfigError
 from ipf2.core.geodesy import dot, to_cartesian, to_geodetic
-from ipf2.core.heights import Ground, Heights, heights_of, taken
+from ipf2.core.heights import Heights, SurfaceKind, make_heights, take_rows
 from ipf2.core.process import raise_if_stopped
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import DAY_S
@@ -69,8 +69,8 @@ class PairCriteria(NamedTuple):
     def allows(self, one: Heights, other: Heights) -> Bools:
         """True where two heights are of one surface type, from different passes, and near enough in time."""
         grounds = one["ground"], other["ground"]
-        days = np.where(np.maximum(*grounds) >= Ground.SEA, self.sea_days, self.settings.land_days)
-        is_alike = (grounds[0] == grounds[1]) | (np.minimum(*grounds) == Ground.UNKNOWN) | self.has_reference
+        days = np.where(np.maximum(*grounds) >= SurfaceKind.SEA, self.sea_days, self.settings.land_days)
+        is_alike = (grounds[0] == grounds[1]) | (np.minimum(*grounds) == SurfaceKind.UNKNOWN) | self.has_reference
         apart_s = np.abs(one["time"] - other["time"])
         is_one_pass = (apart_s > 0) & (apart_s < _TURNING_S) & (not self.has_reference)  # bare dates may be equal
         return np.asarray(is_alike & ~is_one_pass & (apart_s <= days * DAY_S))
@@ -83,13 +83,13 @@ def make_pairs(one: Heights, other: Heights, distance_m: Floats) -> Pairs:
         pairs[name], pairs[f"other_{name}"] = one[name], other[name]
     pairs["height"], pairs["other_height"] = corrected_like(one, other), corrected_like(other, one)
     pairs["latitude"], pairs["longitude"], pairs["distance"] = one["latitude"], one["longitude"], distance_m
-    pairs["ground"] = np.where(one["ground"] == Ground.UNKNOWN, other["ground"], one["ground"])
+    pairs["ground"] = np.where(one["ground"] == SurfaceKind.UNKNOWN, other["ground"], one["ground"])
     other_sigma = np.where(other["is_reference"], np.nan_to_num(other["error"]), other["error"])
     pairs["error"] = np.hypot(one["error"], other_sigma)
 
     step = one["model"] - other["model"]
     is_plausible = np.abs(step) <= _MAX_SLOPE * distance_m + 1
-    is_same_kind = (one["ground"] >= Ground.SEA) == (other["ground"] >= Ground.SEA)
+    is_same_kind = (one["ground"] >= SurfaceKind.SEA) == (other["ground"] >= SurfaceKind.SEA)
     pairs["model_step"] = np.where(is_plausible & is_same_kind, step, np.nan)
     return pairs
 
@@ -143,14 +143,14 @@ def pairs_in(heights: Heights, is_own: Bools, rules: PairCriteria) -> Pairs:
             separation = np.hypot(distance / rules.settings.reference_m, _WEIGHT_OF_TIME * apart_s / rules.longest_s)
             order = np.lexsort((other, separation, one))
             best = order[np.diff(one[order], prepend=-1) != 0]
-            pairs.append(make_pairs(taken(heights, one[best]), taken(heights, other[best]), distance[best]))
+            pairs.append(make_pairs(take_rows(heights, one[best]), take_rows(heights, other[best]), distance[best]))
         return np.concatenate(pairs)
 
     is_up, is_down, is_on_line = is_own & (heights["direction"] > 0), heights["direction"] < 0, heights["is_on_line"]
     for sides in ((is_up & ~is_on_line, is_down), (is_up & is_on_line, is_down & ~is_on_line)):
         ones, others = map(np.flatnonzero, sides)
         for one, other, distance in _near(heights, xyz, ones, others, rules.settings.nearest_m, rules):
-            pairs.append(one_per_crossover(make_pairs(taken(heights, one), taken(heights, other), distance)))
+            pairs.append(one_per_crossover(make_pairs(take_rows(heights, one), take_rows(heights, other), distance)))
     for first, second in line_crossovers(heights, xyz, is_up, rules.settings.line_reach_m, rules):
         pairs.append(make_pairs(first, second, np.zeros(len(first))))
     return np.concatenate(pairs)
@@ -180,7 +180,7 @@ def _near(
     for batch, first, second in neighbours(points[ones], tree, reach_m + 0.1):
         one, other = ones[batch][first], others[second]
         distance = np.linalg.norm(xyz[one] - xyz[other], axis=1)
-        kept = (distance <= reach_m) & rules.allows(taken(heights, one), taken(heights, other))
+        kept = (distance <= reach_m) & rules.allows(take_rows(heights, one), take_rows(heights, other))
         yield one[kept], other[kept], distance[kept]
 
 
@@ -189,7 +189,7 @@ def line_crossovers(
 ) -> Iterator[tuple[Heights, Heights]]:
     """Yield both passes, interpolated to where two steps cross. A step joins consecutive heights of a pass."""
     rows, is_down = np.flatnonzero(heights["is_on_line"]), heights["direction"] < 0
-    start, end = taken(heights, rows[:-1]), taken(heights, rows[1:])
+    start, end = take_rows(heights, rows[:-1]), take_rows(heights, rows[1:])
     is_step = (end["time"] - start["time"] < _LONGEST_STEP_S) & (start["sensor"] == end["sensor"])
     length_m = np.linalg.norm(np.diff(xyz[rows], axis=0), axis=1)
     is_step &= (start["ground"] == end["ground"]) & (length_m <= 2 * reach_m)
@@ -220,10 +220,12 @@ def _is_in_reach(share: Floats, step: Floats, reach_m: float) -> Bools:
 
 
 def _interpolate(heights: Heights, before: Ints, after: Ints, share: Floats) -> Heights:
-    point, end = taken(heights, before), taken(heights, after)
+    point, end = take_rows(heights, before), take_rows(heights, after)
     for name in ("time", "height", "model"):
         point[name] += share * (end[name] - point[name])
-    point["model"][point["ground"] < Ground.SEA] = np.nan  # both are at one place, so a DEM could only add its errors
+    point["model"][point["ground"] < SurfaceKind.SEA] = (
+        np.nan
+    )  # both are at one place, so a DEM could only add its errors
     point["error"] = np.hypot((1 - share) * point["error"], share * end["error"])
     return point
 
@@ -237,11 +239,11 @@ class Sites:
     """The sites of a reference: each of its points is within the radius of one, and no two sites are that close."""
 
     def __init__(self, radius_m: float) -> None:
-        self._radius_m, self._candidates = radius_m, [heights_of(0)]
+        self._radius_m, self._candidates = radius_m, [make_heights(0)]
 
     def add(self, reference: Heights) -> None:
         cells = np.floor(earth_fixed(reference) / min(_SITE_STEP_M, self._radius_m / 4))
-        self._candidates.append(taken(reference, np.unique(cells, axis=0, return_index=True)[1]))
+        self._candidates.append(take_rows(reference, np.unique(cells, axis=0, return_index=True)[1]))
 
     def select(self) -> Heights:
         """Select the earliest first, so that a mooring is one site, and a flight has one for each radius flown."""
@@ -251,13 +253,13 @@ class Sites:
         for row in (row for row in range(len(xyz)) if is_site[row]):
             is_site[tree.query_ball_point(xyz[row], self._radius_m)] = False
             is_site[row] = True
-        return taken(candidates, is_site)
+        return take_rows(candidates, is_site)
 
 
 def means_at_crossovers(heights: Heights, is_own: Bools, rules: PairCriteria) -> Pairs:
     """Return a tile's pairs of local means, as `pairs_in` does for heights. One row a second locates the crossovers."""
     knots = np.flatnonzero(np.diff(np.floor(heights["time"]), prepend=np.nan) != 0)
-    tracks, radius_m = taken(heights, knots), rules.settings.mean_radius_m
+    tracks, radius_m = take_rows(heights, knots), rules.settings.mean_radius_m
     is_up = is_own[knots] & (tracks["direction"] > 0)
     values, batches = _Neighbourhood(heights, radius_m, _PASS_S), []
     for crossover in line_crossovers(tracks, earth_fixed(tracks), is_up, radius_m, rules):
@@ -270,13 +272,13 @@ def means_at_crossovers(heights: Heights, is_own: Bools, rules: PairCriteria) ->
 def means_at_sites(heights: Heights, is_own: Bools, sites: Heights, rules: PairCriteria) -> Pairs:
     """Return a pair of local means for each pass by each site, if the pass's nearest row `is_own`."""
     is_input, radius_m = ~heights["is_reference"], rules.settings.mean_radius_m
-    inputs, references = taken(heights, is_input), taken(heights, ~is_input)
+    inputs, references = take_rows(heights, is_input), take_rows(heights, ~is_input)
     row, site, distance_m = _nearest_of_each_pass(inputs, sites, radius_m)
     row, site, distance_m = (each[is_own[is_input][row]] for each in (row, site, distance_m))
     if not (len(row) and len(references)):
         return np.empty(0, PAIR)
 
-    centres = taken(inputs, row)
+    centres = take_rows(inputs, row)
     centres["latitude"], centres["longitude"] = sites["latitude"][site], sites["longitude"][site]
     ours, count = _Neighbourhood(inputs, radius_m, _PASS_S).means_around(centres)
 
@@ -319,7 +321,7 @@ class _Neighbourhood:
                 apart_s, least_s = np.abs(rows["time"] - centres["time"][batch][centre]), np.full(size, np.inf)
                 np.minimum.at(least_s, centre, apart_s)
                 kept = apart_s <= least_s[centre] + span_s
-                centre, rows = centre[kept], taken(rows, kept)
+                centre, rows = centre[kept], take_rows(rows, kept)
                 for name in ("sensor", "is_reference"):
                     means[name][batch][centre] = rows[name]
 
@@ -340,4 +342,4 @@ class _Neighbourhood:
         points = self._points(centres)
         for batch, centre, row in neighbours(points, self._tree, self._radius_m):
             inside = np.linalg.norm((points[batch][centre] - self._tree.data[row])[:, :3], axis=1) <= self._radius_m
-            yield batch, centre[inside], taken(self._rows, row[inside])
+            yield batch, centre[inside], take_rows(self._rows, row[inside])

@@ -22,7 +22,7 @@ from ipf2.analysis.crossovers.pairs import (
 )
 from ipf2.analysis.inputs.heights import HeightInputs
 from ipf2.analysis.inputs.tiles import Tiles, in_order
-from ipf2.core.heights import Ground, Heights, taken
+from ipf2.core.heights import Heights, SurfaceKind, take_rows
 from ipf2.core.process import Progress
 from ipf2.core.table import Bools, Ints
 from ipf2.core.time import DAY_S, iso
@@ -37,11 +37,11 @@ _SEA_ICE_ADVICE = (
     "compare means with --quantity radar_freeboard, or --quantity sea_level_anomaly"
 )
 _GRIDDED_AS = {
-    Ground.LAND_ICE: "height_less_dem",
-    Ground.LAND: "height_less_dem",
-    Ground.LAKE: "lake_level",
-    Ground.SEA: "sea_level_anomaly",
-    Ground.SEA_ICE: "radar_freeboard",
+    SurfaceKind.LAND_ICE: "height_less_dem",
+    SurfaceKind.LAND: "height_less_dem",
+    SurfaceKind.LAKE: "lake_level",
+    SurfaceKind.SEA: "sea_level_anomaly",
+    SurfaceKind.SEA_ICE: "radar_freeboard",
 }
 
 
@@ -110,7 +110,7 @@ def _read_with_margin(tiles: Tiles, own: range, rules: PairCriteria) -> tuple[He
 
     keys, heights = tiles.read(ranges)
     order = in_order(heights["is_reference"].astype(np.int64), heights)
-    return taken(heights, order), (keys[order] >= own.start) & (keys[order] < own.stop)
+    return take_rows(heights, order), (keys[order] >= own.start) & (keys[order] < own.stop)
 
 
 class _PairSide:
@@ -153,7 +153,7 @@ class _SearchSummary:
         sides = np.where(heights["is_reference"], -1, 1) if self._rules.has_reference else heights["direction"]
         self._sides[0].add(heights[sides > 0])
         self._sides[1].add(heights[sides < 0])
-        self._has_floes |= bool((heights["ground"] == Ground.SEA_ICE).any())
+        self._has_floes |= bool((heights["ground"] == SurfaceKind.SEA_ICE).any())
 
     @property
     def crosses_single_floes(self) -> bool:

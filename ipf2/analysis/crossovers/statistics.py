@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 
 from ipf2.analysis.crossovers.pairs import PairCriteria, Pairs, differences, earth_fixed
 from ipf2.analysis.quantities import is_a_share
-from ipf2.core.heights import Ground, Sensor
+from ipf2.core.heights import Sensor, SurfaceKind
 from ipf2.core.statistics import nmad
 from ipf2.core.table import Bools, Floats, Ints
 
@@ -66,7 +66,7 @@ def _kinds(pairs: Pairs) -> Iterator[tuple[str, str, Bools]]:
     kinds = pairs[["ground", "sensor", "other_sensor"]]
     for kind in np.unique(kinds):
         ground, *sensors = kind.tolist()
-        yield Ground(ground).label, " - ".join(Sensor(each).label for each in sensors), kinds == kind
+        yield SurfaceKind(ground).label, " - ".join(Sensor(each).label for each in sensors), kinds == kind
 
 
 def _agreement(surface: str, modes: str, pairs: Pairs, has_reference: bool) -> Agreement:

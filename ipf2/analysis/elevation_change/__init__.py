@@ -39,7 +39,7 @@ from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import checking_types
 from ipf2.core.errors import ConfigError, InputError, one_line
-from ipf2.core.heights import HEIGHT, Ground, Heights, Sensor, taken
+from ipf2.core.heights import HEIGHT, Heights, Sensor, SurfaceKind, take_rows
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, iso, parse_time
 from ipf2.products.regions import Given
@@ -182,7 +182,7 @@ def change(
         sources = HeightInputs(inputs, selection, full_config, column_options)
         maps, on_land = [MapHeights(each, spool) for each in lattices], 0
         for heights in with_dem_heights(sources.heights(part.parent, step_of(progress, "inputs")), dems, sources.fail):
-            heights = taken(heights, heights["ground"] <= Ground.LAND)
+            heights = take_rows(heights, heights["ground"] <= SurfaceKind.LAND)
             on_land += len(heights)
             for each in maps:
                 each.add(heights)
@@ -237,7 +237,7 @@ class MapHeights:
 
     def add(self, heights: Heights) -> None:
         cells = self.lattice.cells_of(heights["latitude"], heights["longitude"])
-        inside = taken(heights, cells != OUTSIDE)
+        inside = take_rows(heights, cells != OUTSIDE)
         if not len(inside):
             return
         self.tiles.add(cells[cells != OUTSIDE], inside)

@@ -16,7 +16,7 @@ from ipf2.analysis.inputs.tiles import Tiles
 from ipf2.analysis.map_files import MapAxes, new_map
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.sampling import Models
-from ipf2.core.heights import Sensor, taken
+from ipf2.core.heights import Sensor, take_rows
 from ipf2.core.process import Progress
 from ipf2.core.table import Floats, Ints, Rows
 from ipf2.core.time import iso_second
@@ -114,7 +114,7 @@ def fit_map(heights: Tiles, plan: FitPlan, changes: Tiles, progress: Progress | 
         numbers, rows = heights.read([tile] if is_wanted else [])
         is_used = (rows["time"] >= plan.first) & (rows["time"] <= plan.last)
         is_used &= wanted is None or np.isin(numbers, wanted)
-        return fit_tile(numbers[is_used], taken(rows, is_used), plan)
+        return fit_tile(numbers[is_used], take_rows(rows, is_used), plan)
 
     def keep(fitted: TileFit, rows: Rows) -> None:
         changes.add(fitted.periods[rows], fitted.changes[rows])

@@ -38,7 +38,7 @@ from ipf2.analysis.elevation_change.surface_fit import (
 )
 from ipf2.analysis.inputs.tiles import in_order
 from ipf2.core.constants import YEAR_S
-from ipf2.core.heights import Heights, Sensor, taken
+from ipf2.core.heights import Heights, Sensor, take_rows
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import utc_datetimes
 from ipf2.settings.config import Config
@@ -110,7 +110,7 @@ def fit_tile(numbers: Ints, heights: Heights, plan: FitPlan) -> TileFit:
     if thinned_cells:
         order = order[_subsample(groups, heights["time"][order], heights["sensor"][order])]
         groups = RowGroups.of(numbers[order])
-    numbers, heights = numbers[order], taken(heights, order)
+    numbers, heights = numbers[order], take_rows(heights, order)
 
     cells = _blank_cells(numbers[groups.starts])
     cells["height_rate_count"] = groups.sizes
@@ -122,7 +122,7 @@ def fit_tile(numbers: Ints, heights: Heights, plan: FitPlan) -> TileFit:
 
     rows = np.flatnonzero(groups.per_row(is_covered))
     rows = rows[np.argsort(groups.of_row[rows] * len(Sensor) + heights["sensor"][rows], kind="stable")]
-    fitted = _fit(numbers[rows], taken(heights, rows), plan)
+    fitted = _fit(numbers[rows], take_rows(heights, rows), plan)
     cells[is_covered] = fitted.cells
     return fitted._replace(cells=cells, thinned_cells=thinned_cells)
 

@@ -21,7 +21,7 @@ from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.auxiliary.usage import Usage, report
 from ipf2.configuration.load import Layer, load_config
-from ipf2.core.arguments import PATH_TYPES, checking_types, listed
+from ipf2.core.arguments import PATH_TYPES, as_list, checking_types
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Surface
 from ipf2.core.process import Progress
@@ -155,7 +155,7 @@ def grid(
         stored.writing() as part,
         spooling(part.parent) as spool,
     ):
-        products = Inputs(listed("inputs", inputs, (*PATH_TYPES, Track), _EXPECTED_INPUTS), selection, full_config)
+        products = Inputs(as_list("inputs", inputs, (*PATH_TYPES, Track), _EXPECTED_INPUTS), selection, full_config)
         maps = [MapSums(lattice, calendar, spool) for lattice in lattices]
         counts, usage = _accumulate(products, maps, dems, progress)
         grids = report(origins_in(dems), usage) if dems else []

@@ -24,7 +24,7 @@ from ipf2.analysis.map_files import MapAxes, MapFile, new_map
 from ipf2.analysis.quantities import QUANTITIES, ErrorBudget, Quantity
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.core.time import LATEST
+from ipf2.core.time import LATEST_TIME
 from ipf2.settings.config import CellErrorsConfig
 from ipf2.storage.temporary import Spool
 
@@ -179,7 +179,7 @@ class MapSums:
 
     def close_before(self, time: float) -> None:
         """Move to disk the periods that end before this time; all of them if it is infinite."""
-        current = math.inf if time > LATEST else int(self.calendar.periods_of(time))
+        current = math.inf if time > LATEST_TIME else int(self.calendar.periods_of(time))
         for key in [key for key in self._open if key.period < current]:
             sums = self._open.pop(key)
             self._closed[key] = self._spool.put(sums), extent_of(sums["cell"])

@@ -12,7 +12,7 @@ from ipf2.auxiliary.sampling import Models, coarseness_allowance
 from ipf2.auxiliary.usage import Usage
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Mode, Surface
-from ipf2.core.heights import Ground, Heights
+from ipf2.core.heights import Heights, SurfaceKind
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.settings.config import Config
@@ -56,7 +56,7 @@ def with_dem_heights(
     """Yield the `parts` with their DEM heights over land replaced from `dems`. No height is dropped."""
     on_land = covered = 0
     for heights in parts:
-        if dems and len(rows := np.flatnonzero(heights["ground"] <= Ground.LAND)):
+        if dems and len(rows := np.flatnonzero(heights["ground"] <= SurfaceKind.LAND)):
             dem = Models(dems).sample("dem", heights["latitude"][rows], heights["longitude"][rows]).values
             heights["model"][rows] = dem
             on_land, covered = on_land + len(rows), covered + int(np.isfinite(dem).sum())

@@ -14,7 +14,7 @@ from ipf2.analysis.quantities import ABOVE_GEOID, SEA_LEVEL
 from ipf2.auxiliary.outlines import outlines
 from ipf2.core.flags import Applied, Interpolation, Model, Surface, SurfaceClass, has
 from ipf2.core.geodesy import to_cartesian, wrap_longitude
-from ipf2.core.heights import NO_TIDE, Ground, Heights, Sensor, heights_of, taken
+from ipf2.core.heights import NO_TIDE, Heights, Sensor, SurfaceKind, make_heights, take_rows
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.track import Track
@@ -43,13 +43,13 @@ def heights_of_track(track: Track) -> Heights:
     mss = np.where(has(track.model_errors, Model.MSS), np.nan, mss)
     dem = track.dem_height if track.header.is_ours else np.nan
 
-    return heights_of(
+    return make_heights(
         len(track),
         time=track.time,
         latitude=track.latitude,
         longitude=track.longitude,
         height=track.height,
-        model=np.select([ground >= Ground.SEA, ground == Ground.LAKE], [mss, np.nan], dem),
+        model=np.select([ground >= SurfaceKind.SEA, ground == SurfaceKind.LAKE], [mss, np.nan], dem),
         error=np.where(track.height_uncertainty > 0, track.height_uncertainty, np.nan),
         sigma0=track.sigma0,
         edge_width=np.where(np.isnan(track.edge_width), track.fit_width, track.edge_width),  # ESA's LRM has only that
@@ -57,7 +57,7 @@ def heights_of_track(track: Track) -> Heights:
         direction=_pass_directions(track.time, track.nadir_latitude, track.latitude),
         sensor=sensor,
         ground=ground,
-        is_on_line=(sensor < Sensor.SARIN) | (ground >= Ground.SEA),
+        is_on_line=(sensor < Sensor.SARIN) | (ground >= SurfaceKind.SEA),
     )
 
 
@@ -77,21 +77,21 @@ def heights_of_table(columns: Mapping[str, Floats]) -> Heights:
         inferred = _pass_directions(time, columns.get("nadir_latitude", blank), latitude)
         direction = np.where(np.isnan(direction), inferred, direction)
 
-    is_on_line = (sensor < Sensor.SARIN) | (ground >= Ground.SEA)
+    is_on_line = (sensor < Sensor.SARIN) | (ground >= SurfaceKind.SEA)
     if not sensor.all() and not _is_straight(time, latitude, longitude):
         is_on_line &= sensor != Sensor.UNKNOWN
 
-    return heights_of(
+    return make_heights(
         len(time),
         time=time,
         latitude=latitude,
         longitude=wrap_longitude(longitude),
         height=height,
-        model=np.where(ground >= Ground.SEA, height - columns.get("anomaly", blank), np.nan),
+        model=np.where(ground >= SurfaceKind.SEA, height - columns.get("anomaly", blank), np.nan),
         error=np.where(error > 0, error, np.nan),
         sigma0=columns.get("sigma0", blank),
         edge_width=columns.get("edge_width", blank),
-        is_detided=ground >= Ground.SEA,
+        is_detided=ground >= SurfaceKind.SEA,
         direction=direction,
         sensor=sensor,
         ground=ground,
@@ -118,7 +118,10 @@ def adapt_to_quantity(quantity: str, heights: Heights) -> Heights:
     if quantity:
         heights["model"] = np.nan
     if quantity in AVERAGED:
-        heights["ground"], heights["is_on_line"] = Ground.SEA_ICE if quantity in OF_THE_ICE else Ground.SEA, True
+        heights["ground"], heights["is_on_line"] = (
+            SurfaceKind.SEA_ICE if quantity in OF_THE_ICE else SurfaceKind.SEA,
+            True,
+        )
     return heights
 
 
@@ -140,7 +143,7 @@ def detide_ice_shelves(atl06: Heights, source: object) -> Heights:
         log.warning("%s: %d segments on ice shelves have no tide, and are left out", source, has_no_tide.sum())
     atl06["height"] -= is_afloat * atl06["tide_mm"] * 1e-3
     atl06["is_detided"] = is_afloat
-    return taken(atl06, ~has_no_tide)
+    return take_rows(atl06, ~has_no_tide)
 
 
 def corrected_like(heights: Heights, partners: Heights) -> Floats:
@@ -151,7 +154,7 @@ def corrected_like(heights: Heights, partners: Heights) -> Floats:
     """
     height, rows = heights["height"].astype(float), heights["sensor"] == Sensor.ATL06
     if rows.any():
-        atl06, others = taken(heights, rows), taken(partners, rows)
+        atl06, others = take_rows(heights, rows), take_rows(partners, rows)
         is_gnss, state = others["is_reference"] & (others["sensor"] == Sensor.UNKNOWN), others["is_detided"]
         is_afloat = _is_in("ice_shelves", atl06) | ~_is_in("land", atl06)
         should_detide = np.where(state == 0, is_afloat & ~is_gnss, state > 0)
@@ -163,18 +166,18 @@ def corrected_like(heights: Heights, partners: Heights) -> Floats:
 
 
 def _ground(surface: np.ndarray, surface_class: np.ndarray) -> Ints:
-    """Return the `Ground` from the surface type or, where a table gives none, from the surface class."""
+    """Return the `SurfaceKind` from the surface type or, where a table gives none, from the surface class."""
     is_water = np.isin(surface_class, _WATER)
     rules = (
-        (surface == Surface.OCEAN, np.where(is_water, Ground.SEA, Ground.SEA_ICE)),
-        (surface == Surface.LAKE, Ground.LAKE),
-        (surface == Surface.ICE, Ground.LAND_ICE),
-        (surface >= 0, Ground.LAND),
-        (is_water, Ground.SEA),
-        (surface_class == SurfaceClass.FLOE, Ground.SEA_ICE),
-        (np.isin(surface_class, _ICE), Ground.LAND_ICE),
+        (surface == Surface.OCEAN, np.where(is_water, SurfaceKind.SEA, SurfaceKind.SEA_ICE)),
+        (surface == Surface.LAKE, SurfaceKind.LAKE),
+        (surface == Surface.ICE, SurfaceKind.LAND_ICE),
+        (surface >= 0, SurfaceKind.LAND),
+        (is_water, SurfaceKind.SEA),
+        (surface_class == SurfaceClass.FLOE, SurfaceKind.SEA_ICE),
+        (np.isin(surface_class, _ICE), SurfaceKind.LAND_ICE),
     )
-    return np.select([where for where, _ in rules], [ground for _, ground in rules], Ground.UNKNOWN)
+    return np.select([where for where, _ in rules], [ground for _, ground in rules], SurfaceKind.UNKNOWN)
 
 
 def _pass_directions(time: Floats, nadir_latitude: Floats, latitude: Floats) -> Ints:
@@ -226,7 +229,7 @@ def _use_interpolated_sea_surface(rows: Heights, track: Track, on_geoid: bool) -
     in_ice = (track.surface == Surface.OCEAN) & np.isin(track.surface_class, (SurfaceClass.LEAD, SurfaceClass.FLOE))
     is_known = np.isfinite(track.sea_anomaly) & ~has(track.interpolation, Interpolation.UNRELIABLE)
     used = in_ice & is_known & (has(track.model_errors, Model.MSS) == on_geoid)
-    rows["ground"][in_ice] = Ground.SEA_ICE
+    rows["ground"][in_ice] = SurfaceKind.SEA_ICE
     rows["height"][used] = track.sea_anomaly[used]
     rows["error"][used] = np.hypot(rows["error"], np.nan_to_num(track.sea_height_uncertainty))[used]
 

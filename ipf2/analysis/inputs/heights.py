@@ -23,9 +23,9 @@ from ipf2.analysis.quantities import ABOVE_GEOID
 from ipf2.analysis.result_tables import kind_of_result
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.usage import Usage
-from ipf2.core.arguments import PATH_TYPES, listed, loaded
+from ipf2.core.arguments import PATH_TYPES, as_list, class_if_imported
 from ipf2.core.errors import ConfigError, InputError, blaming, one_line
-from ipf2.core.heights import Heights, heights_of, taken
+from ipf2.core.heights import Heights, make_heights, take_rows
 from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.track import Track
 from ipf2.formats.headers.earth_explorer import SIGNATURE
@@ -65,7 +65,7 @@ class ColumnOptions:
 
     def __init__(self, given: ColumnNames | None, quantity: str = "") -> None:
         self.quantity = quantity  # what the tables hold in place of the height, if anything
-        self.options = listed("columns", given or [], (str, Mapping), "text such as height=h_mean, or a dictionary")
+        self.options = as_list("columns", given or [], (str, Mapping), "text such as height=h_mean, or a dictionary")
         self.applied: list[Mapping[str, str]] = []  # the options that each table was read with
         if self.options:
             from ipf2.formats.points.columns import checked
@@ -100,7 +100,9 @@ class HeightInputs:
         parameter: str = "inputs",
         dems: Library | None = None,
     ) -> None:
-        inputs = listed(parameter, given, (*PATH_TYPES, Track, *loaded("pandas", "DataFrame")), _EXPECTED_INPUT)
+        inputs = as_list(
+            parameter, given, (*PATH_TYPES, Track, *class_if_imported("pandas", "DataFrame")), _EXPECTED_INPUT
+        )
         errors: list[InputError] = []
         products, tables, self._granules = _inputs_by_kind(inputs, errors.append)
         self._products = Inputs(products, selection, config)
@@ -189,7 +191,7 @@ class HeightInputs:
                 yield []
 
     def _selected(self, heights: Heights) -> Heights:
-        return taken(heights, self.selection.keeps(heights["time"], heights["latitude"], heights["longitude"]))
+        return take_rows(heights, self.selection.keeps(heights["time"], heights["latitude"], heights["longitude"]))
 
 
 class TableFile(NamedTuple):
@@ -290,7 +292,7 @@ class PointTables:
         if isinstance(block, InputError):
             raise block
         if block is None:
-            return _ParsedBlock(heights_of(0), "", set())
+            return _ParsedBlock(make_heights(0), "", set())
         with blaming(self._tables[number].name):
             columns = columns_of(block)
         unknown_labels = {name for name in LABELS if STRANGE in columns.get(name, ())}

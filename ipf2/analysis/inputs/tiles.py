@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.core.heights import HEIGHT, Heights, taken
+from ipf2.core.heights import HEIGHT, Heights, take_rows
 from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.table import Ints
 from ipf2.runtime.workers import side_by_side
@@ -102,14 +102,14 @@ def in_order(groups: Ints, heights: Heights) -> Ints:
         if not np.all([np.diff(heights[name][order]) == 0 for name in keys], axis=0).any():
             break  # further keys only break ties, such as the equal times of a swath
 
-    rows = taken(heights, order)
+    rows = take_rows(heights, order)
     is_copy = np.diff(groups[order]) == 0
     for name, limit in (("time", _SAME_S), ("latitude", _SAME_DEG), ("longitude", _SAME_DEG), ("height", _SAME_M)):
         is_copy &= np.abs(np.diff(rows[name])) <= limit
 
     repeats = np.flatnonzero(is_copy) + 1
     involved = np.union1d(repeats - 1, repeats)
-    copies = taken(rows, involved)
+    copies = take_rows(rows, involved)
     known = [np.isfinite(copies[name]) for name in ("sigma0", "error", "model")]
     known += [copies[name] != 0 for name in ("sensor", "ground", "direction")]
     copy_set = np.cumsum(~np.isin(involved, repeats))

@@ -14,7 +14,7 @@ from ipf2.configuration.range_biases import SLOTS, lacks_diffuse_bias, presets_l
 from ipf2.configuration.stored import config_of
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass, has
 from ipf2.core.header import Header
-from ipf2.core.heights import Heights, taken
+from ipf2.core.heights import Heights, take_rows
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints, Rows
 from ipf2.core.track import Track
@@ -48,7 +48,9 @@ class Values(NamedTuple):
 
     def select(self, rows: Rows) -> "Values":
         errors = ErrorParts._make(each[rows] if isinstance(each, np.ndarray) else each for each in self.errors)
-        return Values(self.value[rows], self.valid[rows], errors, None if self.rows is None else taken(self.rows, rows))
+        return Values(
+            self.value[rows], self.valid[rows], errors, None if self.rows is None else take_rows(self.rows, rows)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,7 @@ from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.configuration.load import Layer, load_config
-from ipf2.core.arguments import checking_types, optional, path_of
+from ipf2.core.arguments import as_path, checking_types, import_optional
 from ipf2.core.constants import YEAR_S
 from ipf2.core.errors import ConfigError, InputError, blaming
 from ipf2.core.process import Progress, raise_if_stopped
@@ -86,7 +86,7 @@ class Series:
         >>> len(ipf2.series(ipf2.change("points.csv", period="year")).to_dataframe())
         3
         """
-        return optional("pandas").DataFrame(self.columns)
+        return import_optional("pandas").DataFrame(self.columns)
 
 
 @guarding_inputs()
@@ -148,7 +148,7 @@ def series(
     array([-0.5, -0.5])
     """
     expected = "the result of `grid` or `change`, or its path"
-    source, content = source_of(grid if isinstance(grid, MapResult) else path_of("grid", grid, expected))
+    source, content = source_of(grid if isinstance(grid, MapResult) else as_path("grid", grid, expected))
     target = checked_target(output)
     regions = None if region is None else regions_of(region, name)
     if name is not None and (regions is None or isinstance(next(iter(regions.values())), Box)):

@@ -19,10 +19,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ipf2.auxiliary.grid import Grid
-from ipf2.core.errors import listing
+from ipf2.core.errors import join_names
 from ipf2.core.geodesy import to_cartesian
 from ipf2.core.process import raise_if_stopped
-from ipf2.core.table import Floats, Ints, repeated
+from ipf2.core.table import Floats, Ints, repeat_indices
 from ipf2.products.region_shapes import Outline, outline_of
 from ipf2.products.regions import Region
 
@@ -95,7 +95,7 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
 def warn_of(text: str, names: Iterable[object]) -> None:
     """Log a warning that names each of these regions or periods once, if there are any."""
     if distinct := list(dict.fromkeys(map(str, names))):
-        log.warning("%s: %s", text, listing(distinct))
+        log.warning("%s: %s", text, join_names(distinct))
 
 
 class RegionAreas(NamedTuple):
@@ -227,7 +227,7 @@ def _edges_of(outline: Outline) -> tuple[Floats, Floats]:
     signs = np.sign(turning) * np.where(outline.is_hole, -1, 1)
 
     parts = (np.abs(end - start).max(axis=1) // _STEP_DEG).astype(int) + 1
-    edge, rank = repeated(parts)
+    edge, rank = repeat_indices(parts)
     shares = (rank[:, None] + [0, 1]) / parts[edge, None]
     return start[edge, None] + shares[..., None] * (end - start)[edge, None], signs[ring[edge]]
 
@@ -238,7 +238,7 @@ def _cut_at_cells(edges: Floats) -> tuple[Ints, Floats, Floats]:
     cut, shares = [every, every], [np.zeros(len(edges)), np.ones(len(edges))]
     for axis in (0, 1):
         low, high = np.floor(np.sort(edges[..., axis], axis=1)).T
-        edge, rank = repeated((high - low).astype(int))
+        edge, rank = repeat_indices((high - low).astype(int))
         cut.append(edge)
         shares.append((low[edge] + 1 + rank - start[edge, axis]) / step[edge, axis])
 

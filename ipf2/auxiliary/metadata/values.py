@@ -14,7 +14,7 @@ from ipf2.auxiliary.metadata.datums import SpatialReference, declared_datum, ver
 from ipf2.auxiliary.metadata.known_products import KnownProduct
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, by_precedence, declared_quantity
 from ipf2.core.table import Bools
-from ipf2.core.units import SHARES, conversion, is_known
+from ipf2.core.units import FRACTIONS, conversion_factor, is_known_unit
 from ipf2.storage.netcdf import Variable
 
 NO_ICE = -1.0  # in place of a multi-year ice fraction
@@ -80,7 +80,13 @@ def _form_of_ice_type(variable: Variable, hints: Hints) -> str:
 
 def _declared_unit(variable: Variable, frame: SpatialReference, hints: Hints) -> str:
     unit, of_crs = variable.text("units"), vertical_crs(frame.crs).unit if hints.kind in HEIGHT_KINDS else ""
-    if unit and of_crs and conversion(unit, of_crs) not in (None, 1) and not hints.settings.units and frame.is_raster:
+    if (
+        unit
+        and of_crs
+        and conversion_factor(unit, of_crs) not in (None, 1)
+        and not hints.settings.units
+        and frame.is_raster
+    ):
         raise ValueError(f"its unit is {unit}, and that of its CRS {of_crs}; {hints.advice('units')}")
     is_a_fraction = (
         "fraction" in f"{variable.name} {variable.text('standard_name')} {variable.text('long_name')}".lower()
@@ -90,15 +96,15 @@ def _declared_unit(variable: Variable, frame: SpatialReference, hints: Hints) ->
 
 def _factor(unit: Attribution, quantity: str, hints: Hints) -> float:
     units, spelt = QUANTITIES[quantity].units, unit.value.strip().lower()
-    spelt = "1" if re.match(r"fraction|\(?0 ?- ?1\)?$", spelt) and units is SHARES else spelt
+    spelt = "1" if re.match(r"fraction|\(?0 ?- ?1\)?$", spelt) and units is FRACTIONS else spelt
     if spelt not in units:
         cause = f"its unit {unit.value!r} cannot be that of {hints.kind}" if spelt else "it does not give its unit"
-        raise (OtherQuantityError if is_known(spelt) else ValueError)(f"{cause}; {hints.advice('units')}")
+        raise (OtherQuantityError if is_known_unit(spelt) else ValueError)(f"{cause}; {hints.advice('units')}")
     return units[spelt]
 
 
 def _codes_of(variable: Variable, of_file: Mapping[str, Any], is_known: bool, hints: Hints) -> CodeTable:
-    """Return the code table of an ice type or mask. `is_known` means that it has an OSI SAF file or variable name."""
+    """Return the code table of an ice type or mask. `is_known_unit` means that it has an OSI SAF file or variable name."""
     if hints.settings.codes:
         return CodeTable(tuple(hints.settings.codes.items()), Evidence.SET)
     if hints.kind == "mask" and hints.floating.evidence == Evidence.SET:

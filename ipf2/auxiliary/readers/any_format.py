@@ -37,7 +37,7 @@ from ipf2.auxiliary.projection import Projection
 from ipf2.auxiliary.readers.cf_netcdf import open_netcdf
 from ipf2.auxiliary.readers.point_lists import KINDS_AS_POINTS, open_points
 from ipf2.auxiliary.readers.rasters import ESA_SIGNATURE, open_esa_slopes, open_geotiff, open_nsidc
-from ipf2.core.arguments import PATH_TYPES, listed, require_type
+from ipf2.core.arguments import PATH_TYPES, as_list, require_type
 from ipf2.core.constants import GRID_AXIS_CELLS
 from ipf2.core.errors import ConfigError, InputError, blaming, suggestion
 from ipf2.core.flags import IceType
@@ -244,7 +244,7 @@ class _CheckedReader:
 def _sources_of(kind: str, given: Any) -> list[Any]:
     """List one kind's sources. An array of values per record is refused, since only its first would be used."""
     types: tuple[Any, ...] = (*PATH_TYPES, Real, Callable)
-    sources = listed(f"aux {kind}", given, types, "a path, a number, a function or a list of them")
+    sources = as_list(f"aux {kind}", given, types, "a path, a number, a function or a list of them")
     is_correction = kind.lower() in REPLACING
     if sum(isinstance(each, Real) for each in sources) > 1 and (is_correction or hasattr(given, "dtype")):
         advice = "; for a value for each record, give a function or use `echoes.replace`" if is_correction else ""

@@ -24,7 +24,7 @@ from ipf2.auxiliary.projection import CurvilinearMesh, MapProjection, Projection
 from ipf2.auxiliary.readers.cf_time import declared_in_netcdf, moments_in_netcdf
 from ipf2.core.constants import GRID_AXIS_CELLS, GRID_STEPS, MESH_CELLS
 from ipf2.core.table import Bools, Floats
-from ipf2.core.units import LENGTHS, SHARES, conversion
+from ipf2.core.units import FRACTIONS, LENGTHS, conversion_factor
 from ipf2.settings.config import GridSettings
 from ipf2.storage import netcdf
 from ipf2.storage.netcdf import Dataset, Variable
@@ -185,7 +185,7 @@ class Coordinates:
         centres = self._values(variable, GRID_AXIS_CELLS)
         if not isinstance(projection, MapProjection):
             return Axis.of(np.unwrap(centres, period=360), variable.name)
-        length = conversion(variable.text("units"), "m")
+        length = conversion_factor(variable.text("units"), "m")
         if length is None:
             raise ValueError(f"its axis {variable.name} does not give a unit of length")
         return Axis.of(centres * length / projection.metres_per_unit, variable.name)
@@ -195,7 +195,7 @@ class Coordinates:
         if _plane_of(longitudes) != (rows, columns):
             raise ValueError(f"its {latitudes.name} and {longitudes.name} have different dimensions")
         latitude, longitude = (
-            self._values(each, MESH_CELLS).squeeze() * (conversion(each.text("units"), "degrees") or 1)
+            self._values(each, MESH_CELLS).squeeze() * (conversion_factor(each.text("units"), "degrees") or 1)
             for each in (latitudes, longitudes)
         )
 
@@ -321,7 +321,7 @@ def _sibling_variables(dataset: Dataset, layer: _TimeSlice) -> dict[str, Variabl
 
 
 def _as_fraction(variable: Variable, layer: _TimeSlice) -> _TimeSlice:
-    factor = 1.0 if variable.name == _CONFIDENCE else SHARES.get(variable.text("units").strip().lower(), 1.0)
+    factor = 1.0 if variable.name == _CONFIDENCE else FRACTIONS.get(variable.text("units").strip().lower(), 1.0)
     return layer._replace(variable=variable, factor=factor, voids=[])
 
 

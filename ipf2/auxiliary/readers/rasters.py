@@ -20,7 +20,7 @@ from ipf2.auxiliary.metadata.times import DeclaredTimes, times_of
 from ipf2.auxiliary.metadata.values import Interpretation, interpret
 from ipf2.auxiliary.projection import Projection, projection_of
 from ipf2.auxiliary.readers.cf_time import declared_by
-from ipf2.core.geodesy import radii
+from ipf2.core.geodesy import curvature_radii
 from ipf2.core.table import Floats
 from ipf2.storage.files import read_bytes
 from ipf2.storage.gdal import Band, Raster, RasterInfo
@@ -151,14 +151,16 @@ class _PolarMap(Projection):
         self.name = self.identity = f"ESA's map of the {'north' if pole > 0 else 'south'}"
 
     def forward(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
-        distance = 2 * radii(latitude)[0] * np.sin(np.radians(90 - np.abs(latitude)) / 2)
+        distance = 2 * curvature_radii(latitude)[0] * np.sin(np.radians(90 - np.abs(latitude)) / 2)
         distance = np.where(self._pole * latitude >= 0, distance, np.nan)
         return distance * np.sin(np.radians(longitude)), distance * np.cos(np.radians(longitude))
 
     def inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         latitude = np.full(x.shape, 90.0)
         for _ in range(4):
-            latitude = 90 - 2 * np.degrees(np.arcsin(np.minimum(np.hypot(x, y) / (2 * radii(latitude)[0]), 1)))
+            latitude = 90 - 2 * np.degrees(
+                np.arcsin(np.minimum(np.hypot(x, y) / (2 * curvature_radii(latitude)[0]), 1))
+            )
         return self._pole * latitude, np.degrees(np.arctan2(x, y))
 
 

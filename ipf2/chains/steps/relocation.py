@@ -26,7 +26,7 @@ from ipf2.chains.steps.screening import Request
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Applied, Mode, Model, Quality, Surface, flag_if, has
 from ipf2.core.geodesy import dot
-from ipf2.core.table import Bools, Floats, Ints, on_rows
+from ipf2.core.table import Bools, Floats, Ints, scatter_rows
 from ipf2.physics import geolocation
 from ipf2.physics.dem_relocation import search_dem
 from ipf2.physics.geolocation import Look, Satellite
@@ -155,10 +155,10 @@ def _moved(
     range_m = to_poca_m[rows] + np.where(in_lrm, doppler - echoes.doppler[rows], 0)
     located = geolocation.echo_point(satellite, direction, range_m)
     is_located = np.isfinite(located.height)
-    moved = on_rows(is_located, rows, count)
+    moved = scatter_rows(is_located, rows, count)
 
     def where_moved(values: Floats | Ints) -> Any:
-        return on_rows(values[is_located], moved, count)
+        return scatter_rows(values[is_located], moved, count)
 
     return poca._replace(
         latitude=np.where(moved, where_moved(located.latitude), poca.latitude),
@@ -168,7 +168,7 @@ def _moved(
         slope_doppler=where_moved(doppler),
         dem_id=where_moved(solution.model),
         applied=flag_if(moved, Applied.SLOPE_MODEL) | flag_if(moved & in_lrm, Applied.SLOPE_DOPPLER),
-        quality=flag_if((asked & ~moved) | on_rows(solution.fell_back, rows, count), Quality.SLOPE),
+        quality=flag_if((asked & ~moved) | scatter_rows(solution.fell_back, rows, count), Quality.SLOPE),
         models_called=flag_if(asked, Model.SLOPE),
         model_errors=flag_if(asked & ~moved, Model.SLOPE),
     )
@@ -179,8 +179,8 @@ def _terrain(solution: _LookSolution, tried: Bools, poca: Poca) -> Terrain:
 
     A record stays at nadir if the L1b lacks its velocity or Doppler. Its unused look angle then counts as uncertainty.
     """
-    terrain = Terrain._make(on_rows(column, tried, len(tried)) for column in solution.terrain)
-    angle = on_rows(solution.look.angle, tried, len(tried))
+    terrain = Terrain._make(scatter_rows(column, tried, len(tried)) for column in solution.terrain)
+    angle = scatter_rows(solution.look.angle, tried, len(tried))
     is_unused = np.isfinite(angle) & ~has(poca.applied, Applied.SLOPE_MODEL)
     return terrain._replace(ignored_angle=np.where(is_unused, angle, terrain.ignored_angle))
 

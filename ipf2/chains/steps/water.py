@@ -16,7 +16,7 @@ from ipf2.core.constants import SAR_BINS
 from ipf2.core.echoes import has_power_fault
 from ipf2.core.flags import Discrimination, Mode, Model, Surface, flag_if, has
 from ipf2.core.geodesy import wrap_longitude
-from ipf2.core.missing import has_fitted_waves
+from ipf2.core.missing import has_fitted_swh
 from ipf2.core.table import Bools, Floats, Ints, blank
 from ipf2.core.track import Track, block_starts
 from ipf2.physics import classification, sea_state
@@ -161,7 +161,7 @@ def with_averages(track: Track, config: Config) -> Track:
     mode = track.header.product_type.mode
     if not config.lrm.averages or (mode and not ocean_retracker(mode, config)):
         return track
-    ocean = has_fitted_waves(track) & track.height_valid
+    ocean = has_fitted_swh(track) & track.height_valid
     starts, height = block_starts(track), np.where(ocean, track.height, np.nan)
     blocks = sea_state.edit_blocks(starts, track.time, height, config.lrm)
     count, first = blocks.total(1.0), starts[blocks.number]

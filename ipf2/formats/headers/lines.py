@@ -111,7 +111,7 @@ class Time(ValueType):
         if text.strip() in ("", "UTC=", "TAI="):
             return None
         moment = time.parse_time(text, self.scale)
-        if abs(moment) > 10 * time.LATEST:
+        if abs(moment) > 10 * time.LATEST_TIME:
             raise ValueError(f"{text!r} is not a time of this mission")
         return moment
 

@@ -10,7 +10,7 @@ from ipf2.core.flags import Confidence, Mode, Model, flag_if, has
 from ipf2.core.geodesy import to_cartesian, to_geodetic, wrap_longitude
 from ipf2.core.l1b_columns import CORRECTIONS, other_modes, with_known_surface
 from ipf2.core.table import Bools, Floats
-from ipf2.core.time import LATEST, to_microseconds
+from ipf2.core.time import LATEST_TIME, to_microseconds
 from ipf2.settings.config import BaselineBConfig
 
 log = logging.getLogger(__name__)
@@ -71,7 +71,7 @@ def _mark_missing_corrections(echoes: Echoes) -> Echoes:
 
 
 def _in_time_order(echoes: Echoes, source: object) -> Echoes:
-    has_time = (echoes.time > 0) & (echoes.time < LATEST)
+    has_time = (echoes.time > 0) & (echoes.time < LATEST_TIME)
     if has_time.all() and (np.diff(echoes.time) > 0).all():
         return echoes
     if not has_time.any():

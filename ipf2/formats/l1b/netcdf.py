@@ -14,7 +14,7 @@ from ipf2.core.echoes import Echoes, Power, Profiles
 from ipf2.core.flags import Instrument, Mode, flag_if
 from ipf2.core.header import Header
 from ipf2.core.track import block_starts
-from ipf2.core.units import conversion
+from ipf2.core.units import conversion_factor
 from ipf2.formats.hdf5.reader import ProductFile
 from ipf2.formats.headers.netcdf_attributes import to_attributes
 from ipf2.formats.l1b.binary import BINS, COHERENCE_STEP, PHASE_STEP, SCALE_STEP
@@ -116,7 +116,7 @@ def _power(stored: Stored) -> Power:
 def _profiles(stored: Stored, unit: str) -> Profiles:
     variable, values = stored
     (scale, offset), fill = variable.packing, variable.numbers("_FillValue")
-    factor = conversion(variable.text("units"), unit) or 1.0
+    factor = conversion_factor(variable.text("units"), unit) or 1.0
     if offset or values.dtype.kind == "f" or {"missing_value", "_Unsigned"} & variable.attributes.keys():
         return Profiles.of(variable.unpacked(values), factor)
     return Profiles.of(values, scale * factor, int(fill[0]) if len(fill) else None)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ipf2.core.flags import Ambiguity, Instrument, flag_if, has
 from ipf2.core.header import Header
-from ipf2.core.heights import ELLIPSOID, TIDE_SYSTEM, TO_TIDE_FREE, TO_TOPEX, corrections_in_words
+from ipf2.core.heights import ELLIPSOID, TIDE_SYSTEM, TO_TIDE_FREE, TO_TOPEX, describe_corrections
 from ipf2.core.l1b_columns import with_known_surface
 from ipf2.core.missing import flag_missing, mask_flagged
 from ipf2.core.table import Ints, is_blank
@@ -215,7 +215,7 @@ def _corrections(pieces: Sequence[Encoded]) -> str:
     columns: Columns = {}
     _APPLIED.decode(stored[changes], columns, None)
     holds_dac = any(np.any(piece.values[_DAC] != _ROWS[_DAC].fill) for piece in pieces)
-    return corrections_in_words(surface[changes], columns["applied"], holds_dac)
+    return describe_corrections(surface[changes], columns["applied"], holds_dac)
 
 
 def _height_reference(corrections: str) -> dict[str, str]:

@@ -8,7 +8,7 @@ import numpy as np
 from ipf2.core.constants import SWATH_POINTS
 from ipf2.core.flags import Mode
 from ipf2.core.header import Header
-from ipf2.core.heights import corrections_in_words
+from ipf2.core.heights import describe_corrections
 from ipf2.core.swath import Swath
 from ipf2.core.table import Floats
 from ipf2.core.time import utc_seconds
@@ -86,7 +86,7 @@ def deflate_swath(swath: Swath) -> DeflatedSwath:
         return deflated(np.broadcast_to(values, len(swath)).astype(definition.dtype), DEFLATE_LEVEL)
 
     echoes = swath.outline()
-    corrections = corrections_in_words(echoes.surface, echoes.applied, holds_dac=True)
+    corrections = describe_corrections(echoes.surface, echoes.applied, holds_dac=True)
     with np.errstate(over="ignore"):
         return DeflatedSwath(len(swath), over_items(chunk_of, _DEFINITIONS), corrections)
 

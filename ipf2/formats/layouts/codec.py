@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.flags import Interpolation, Mode, Quality, flag_if
-from ipf2.core.missing import RULES
+from ipf2.core.missing import MISSING_VALUE_RULES
 from ipf2.core.table import Bools, Floats, Ints, Rows, is_blank
 from ipf2.core.track import Track
 from ipf2.runtime.kernels import brief_kernel
@@ -42,7 +42,7 @@ NO_NOISE = (-999_999, -(2**31))  # missing noise power: as specified, and as fou
 
 # The flag word and the flag that mark an overflow, by column and slot.
 _OVERFLOW_FLAGS: dict[tuple[str, int | None], tuple[str, int]] = {
-    **{(rule.column, rule.slot): (rule.word, rule.flag) for rule in RULES},
+    **{(rule.column, rule.slot): (rule.word, rule.flag) for rule in MISSING_VALUE_RULES},
     ("range_correction", None): ("quality", Quality.HEIGHT),
     ("ties_ahead", None): ("interpolation", Interpolation.UNRELIABLE),
     ("ties_behind", None): ("interpolation", Interpolation.UNRELIABLE),

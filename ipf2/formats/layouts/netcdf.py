@@ -20,7 +20,7 @@ from ipf2.core.constants import RECORDS_PER_BLOCK
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import EPOCH, to_microseconds
 from ipf2.core.track import Track
-from ipf2.core.units import DURATIONS, conversion
+from ipf2.core.units import DURATIONS, conversion_factor
 from ipf2.formats.hdf5.reader import ProductFile, Reader
 from ipf2.formats.layouts.codec import (
     ATTITUDE,
@@ -151,8 +151,8 @@ def _record_count(reader: Reader, width: int) -> int:
         raise ValueError(f"the dimension {RECORDS} is missing")
     if size > limits.RECORDS:
         raise ValueError(f"{RECORDS} has {size} records; the limit is {limits.RECORDS}")
-    if size * width > limits.ECHO_SAMPLES:
-        raise ValueError(f"{size} waveforms of {width} bins exceed the limit of {limits.ECHO_SAMPLES}")
+    if size * width > limits.WAVEFORM_SAMPLES:
+        raise ValueError(f"{size} waveforms of {width} bins exceed the limit of {limits.WAVEFORM_SAMPLES}")
     return size
 
 
@@ -190,7 +190,7 @@ def require_precision(loaded: Variables, table: Sequence[VariableLayout]) -> Non
     for row in (row for row in table if row.name in loaded and loaded[row.name].values.size):
         variable, values = loaded[row.name]
         unit, expected = variable.text("units"), row.attributes["units"]
-        if unit and conversion(unit, expected) is None:
+        if unit and conversion_factor(unit, expected) is None:
             raise ValueError(f"the variable {row.name} is in {unit!r}, which cannot be turned into {expected}")
         if any(name.startswith(_LOSSY_ATTRIBUTES) for name in variable.attributes):
             raise ValueError(f"the variable {row.name} was saved with lossy compression; use ESA's file")
@@ -220,7 +220,9 @@ def with_shape(loaded: Variables, name: str, shape: tuple[int, ...]) -> Stored:
 
 
 def in_degrees(stored: Stored) -> Floats:
-    return stored.variable.unpacked(stored.values) * (conversion(stored.variable.text("units"), "degrees") or 1.0)
+    return stored.variable.unpacked(stored.values) * (
+        conversion_factor(stored.variable.text("units"), "degrees") or 1.0
+    )
 
 
 def size_of(loaded: Variables, axis: str) -> int:
@@ -280,7 +282,7 @@ def _upper_median(values: NDArray[Any]) -> Any:
 
 
 def _unit_factor(stored: Stored, row: VariableLayout) -> float:
-    factor = conversion(stored.variable.text("units"), row.attributes["units"])
+    factor = conversion_factor(stored.variable.text("units"), row.attributes["units"])
     return 1.0 if factor is None or row.name in _MISLABELLED else factor
 
 

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from ipf2.core.heights import NO_TIDE, POSSIBLE_HEIGHTS_M, Heights, Sensor, heights_of
+from ipf2.core.heights import NO_TIDE, POSSIBLE_HEIGHTS_M, Heights, Sensor, make_heights
 from ipf2.core.table import Floats
-from ipf2.core.time import LATEST, parse_time
+from ipf2.core.time import LATEST_TIME, parse_time
 from ipf2.storage.finding import Source
 from ipf2.storage.helper.client import FOR_PRODUCTS, ContainedFile
 
@@ -57,7 +57,7 @@ def read_atl06(source: Source, seen: Spans) -> Heights:
     if not beams:
         log.warning("%s: passed over, since it has no segments", source)
     spans = dict(seen)  # a copy, so that a granule that is refused marks nothing as seen
-    heights = np.concatenate([heights_of(0), *(_good_segments(name, each, spans) for name, each in beams.items())])
+    heights = np.concatenate([make_heights(0), *(_good_segments(name, each, spans) for name, each in beams.items())])
     seen.update(spans)
     return heights
 
@@ -72,7 +72,7 @@ def _good_segments(beam: str, columns: dict[str, np.ndarray], seen: Spans) -> He
     fit_sigma, geo_sigma = (
         np.where((error := columns.get(name, np.nan)) < 1e5, error, np.nan) for name in _UNCERTAINTIES
     )
-    is_located = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360) & (np.abs(time) < LATEST)
+    is_located = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360) & (np.abs(time) < LATEST_TIME)
     good = (quality == 0) & (height > POSSIBLE_HEIGHTS_M[0]) & (height < POSSIBLE_HEIGHTS_M[1]) & is_located
 
     spans = seen.get(beam, np.empty((0, 2)))
@@ -83,7 +83,7 @@ def _good_segments(beam: str, columns: dict[str, np.ndarray], seen: Spans) -> He
     seen[beam] = np.concatenate([spans, np.column_stack([ordered[is_gap[:-1]], ordered[is_gap[1:]]])])
 
     tide = np.sum([np.zeros(len(time)) + columns.get(name, absent) for name, absent in _TIDES.items()], axis=0)[good]
-    return heights_of(
+    return make_heights(
         good.sum(),
         tide_mm=np.where(np.abs(tide) < 30, np.rint(1e3 * tide), NO_TIDE),
         time=_EPOCH + time[good],

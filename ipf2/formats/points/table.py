@@ -17,7 +17,7 @@ import pyproj
 from ipf2.core.flags import Surface, SurfaceClass
 from ipf2.core.heights import POSSIBLE_HEIGHTS_M, Sensor
 from ipf2.core.table import Floats
-from ipf2.core.time import LATEST, iso, parse_time
+from ipf2.core.time import LATEST_TIME, iso, parse_time
 from ipf2.formats.points.columns import (
     SIGNS,
     TABLE_QUANTITIES,
@@ -113,7 +113,7 @@ def checked_times(rows: Rows, clock: Clock, bad_fraction: float = 0.0) -> Floats
     Up to `bad_fraction` of them, such as Unix's zero, are let through.
     """
     time = parse_times(rows, clock)
-    is_valid = (time >= _EARLIEST) & (time < LATEST)
+    is_valid = (time >= _EARLIEST) & (time < LATEST_TIME)
     if np.sum(rows.used & ~is_valid) <= bad_fraction * np.sum(rows.used):
         is_valid = np.abs(time) < _FARTHEST_S
     rows.require(next(iter(rows.cells)), is_valid, "is not a time from 1972 to 2099")

@@ -10,7 +10,7 @@ import pytest
 import ipf2
 from ipf2.analysis.inputs.heights import HeightInputs
 from ipf2.core.flags import Mode, SurfaceClass
-from ipf2.core.heights import HEIGHT, Ground, Sensor
+from ipf2.core.heights import HEIGHT, Sensor, SurfaceKind
 from ipf2.products.selection import EVERYTHING, selection_of
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
@@ -30,7 +30,7 @@ def test_a_product_and_its_table_give_the_same_heights(mode):
     (stored, _), (listed, _) = read(ipf2.write(track, "a.nc")), read(ipf2.write(track, "a.csv"))
 
     assert len(stored) == track.height_valid.sum() > 20 and set(stored["sensor"]) == {mode}
-    assert set(stored["ground"]) == ({Ground.SEA} if mode == Mode.LRM else {Ground.SEA, Ground.SEA_ICE})
+    assert set(stored["ground"]) == ({SurfaceKind.SEA} if mode == Mode.LRM else {SurfaceKind.SEA, SurfaceKind.SEA_ICE})
     for name in ("time", "latitude", "height", "error", "direction", "sensor", "ground", "is_on_line"):
         np.testing.assert_allclose(listed[name], stored[name], rtol=0, atol=1.1e-3, err_msg=name)
 
@@ -41,7 +41,7 @@ def test_a_table_keeps_the_surface_where_the_class_does_not_tell_it():
         surface=np.arange(4), surface_class=np.full(4, SurfaceClass.SAR_UNDEFINED), height_valid=np.ones(4, bool)
     )
     found, _ = read(ipf2.write(track, "a.csv"))
-    assert list(found["ground"]) == [Ground.SEA_ICE, Ground.LAKE, Ground.LAND_ICE, Ground.LAND]
+    assert list(found["ground"]) == [SurfaceKind.SEA_ICE, SurfaceKind.LAKE, SurfaceKind.LAND_ICE, SurfaceKind.LAND]
 
 
 @pytest.mark.parametrize(("heading", "word"), [("mode", "Envisat"), ("surface_class", "glacier")])
@@ -142,4 +142,4 @@ def test_a_table_may_have_any_bytes_in_its_name(name, cli):
 @pytest.mark.parametrize("path", [data.GREENLAND_L2, data.SARIN_L2])
 def test_esas_heights_over_land_come_with_the_width_of_their_leading_edge(path):
     heights, _ = read(path)
-    assert np.isfinite(heights["edge_width"][heights["ground"] <= Ground.LAND]).mean() > 0.9
+    assert np.isfinite(heights["edge_width"][heights["ground"] <= SurfaceKind.LAND]).mean() > 0.9
