@@ -24,7 +24,7 @@ from ipf2.campaign import planning
 from ipf2.core.flags import SurfaceClass
 from ipf2.formats.names import compose_name
 from ipf2.simulate.dataset import write_simulation
-from ipf2.simulate.scenes import flights
+from ipf2.simulate.scenes import orbit_passes
 from ipf2.simulate.segment import write_l1b
 from validation import data, plain
 from validation.figures import Figure
@@ -48,7 +48,7 @@ def orbits_in(folder: Path, count: int, as_netcdf: bool = False) -> Path:
     """Simulate whole orbits unless they are there, and return a job order that asks only for the GDR."""
     order = folder / f"{'netcdf' if as_netcdf else 'binary'}-{count}" / "Gdr.xml"
     if not order.exists():
-        tree = ElementTree.parse(write_simulation(order.parent, flights(count), as_netcdf=as_netcdf).order)
+        tree = ElementTree.parse(write_simulation(order.parent, orbit_passes(count), as_netcdf=as_netcdf).order)
         for outputs in tree.iter("List_of_Outputs"):
             outputs[:] = outputs[-1:]
         tree.write(order)
@@ -161,7 +161,7 @@ def stages(folder: Path) -> Iterator[Figure]:
 def small_jobs(folder: Path) -> Iterator[Figure]:
     """Time of small jobs"""
     if not (folder / "demo").exists():
-        write_simulation(folder / "demo", flights())
+        write_simulation(folder / "demo", orbit_passes())
     commands = {
         "`ipf2 --help`": ["--help"],
         "`ipf2 process` on 670 SAR waveforms, binary": ["process", data.SAR_2016, "-o", "small"],

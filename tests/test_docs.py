@@ -18,7 +18,7 @@ from pyproj import Proj
 
 import ipf2
 from ipf2.settings.layers import defaults, keys
-from ipf2.simulate.scenes import CRS, thinning
+from ipf2.simulate.scenes import CRS, thinning_dhdt
 from tests.support.running import IPF2, ROOT, spawn
 from validation import data
 from validation.elevation_change import swath_added
@@ -58,7 +58,7 @@ def test_the_tutorial_runs_finds_the_simulated_rates_and_judges_as_it_says(simul
     run_examples("start/scientist.md", simulation)
 
     grid = xarray.load_dataset("rates.nc")
-    misses = grid.height_rate - thinning(*Proj(CRS)(grid.lon.values, grid.lat.values))
+    misses = grid.height_rate - thinning_dhdt(*Proj(CRS)(grid.lon.values, grid.lat.values))
     assert misses.count() > 25 and abs(misses).median() < 0.04
     assert 0.4 < abs(misses / grid.height_rate_uncertainty).median() < 1  # 0.67 for normal errors
     assert broken_limits(swath_added(Path("years"))) == []

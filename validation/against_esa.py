@@ -109,7 +109,7 @@ def sarin() -> Iterator[Figure]:
     angle = angle_of_phase(esa["retracker_output_7"] * 1e-6, config.instrument, config.sarin)
     right = off_nadir(angle, esa["inter_base_vec"], config.sarin)
     direction = across_track_vector(satellite, right)
-    point = geolocation.echo_point(satellite, direction, esa["range_1"] + _corrections(esa))
+    point = geolocation.point_at_range(satellite, direction, esa["range_1"] + _corrections(esa))
     distance = Geod(ellps="WGS84").inv(point.longitude, point.latitude, esa["lon_poca"], esa["lat_poca"])[2]
     yield within("POCA positions", distance[ice], 1, "m", 99)
     yield within("Heights", 1e3 * (point.height - esa["height_1"])[ice], 5, "mm", 99)

@@ -13,10 +13,17 @@ import numpy as np
 import ipf2
 from ipf2.core.flags import Ambiguity, Mode, Surface, has
 from ipf2.core.track import Track
-from ipf2.simulate.dataset import Simulation, TruthResiduals, errors_of, groups_of, write_dem, write_simulation
+from ipf2.simulate.dataset import (
+    Simulation,
+    TruthResiduals,
+    group_by_surface,
+    truth_residuals,
+    write_dem,
+    write_simulation,
+)
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.orbit import SimulatedOrbit
-from ipf2.simulate.scenes import flights
+from ipf2.simulate.scenes import orbit_passes
 from ipf2.simulate.segment import Segment, simulate_segment
 from validation.figures import Figure, coverage, median, median_absolute, nmad
 
@@ -32,7 +39,7 @@ def demo_pass() -> Simulation:
     """Simulate the demo's pass and its auxiliary data, once for all callers. Do not change its folder."""
     folder = mkdtemp()
     atexit.register(shutil.rmtree, folder)
-    return write_simulation(Path(folder), flights())
+    return write_simulation(Path(folder), orbit_passes())
 
 
 def short_pass() -> Iterator[Figure]:
@@ -45,11 +52,13 @@ def short_pass() -> Iterator[Figure]:
             )
             for preset in ("default", "sea-ice")
         )
-    errors = errors_of(track, simulation.truth)
+    errors = truth_residuals(track, simulation.truth)
     yield Figure("Freeboard error, mean", 100 * np.nanmean(errors.freeboard), "cm", -3, 3, 100 * errors.freeboard, "cm")
     yield Figure("Freeboard error, NMAD", 100 * nmad(errors.freeboard), "cm")
     yield Figure(
-        "Freeboard error with `sea-ice`, mean", 100 * np.nanmean(errors_of(by_tfmra, simulation.truth).freeboard), "cm"
+        "Freeboard error with `sea-ice`, mean",
+        100 * np.nanmean(truth_residuals(by_tfmra, simulation.truth).freeboard),
+        "cm",
     )
     yield Figure("SWH of a 2 m sea, median", np.nanmedian(track.wave_height), "m", 1.9, 2.1)
     yield coverage("Freeboard errors", errors.freeboard, track.freeboard_uncertainty)
@@ -57,7 +66,7 @@ def short_pass() -> Iterator[Figure]:
     yield coverage(
         "Sea, leads and floes together: height errors", errors.height[at_sea], track.height_uncertainty[at_sea]
     )
-    for name, rows in groups_of(track, errors).items():
+    for name, rows in group_by_surface(track, errors).items():
         yield median(f"{name}: height error", 100 * errors.height[rows], "cm")
         yield Figure(f"{name}: height error, NMAD", 100 * nmad(errors.height[rows]), "cm")
         figure = coverage(f"{name}: height errors", errors.height[rows], track.height_uncertainty[rows])
@@ -95,7 +104,7 @@ def _on_slope(start_s: float, across_deg: float, preset: str = "default") -> tup
     echoes, truth = simulate_segment(orbit, Segment(Mode.SARIN, start_s, start_s + 2, sheet, sums=2), round(start_s))
     with TemporaryDirectory() as folder:
         track = ipf2.process(echoes, preset, aux={"dem": write_dem(Path(folder) / "dem.tif", sheet, truth)})
-    return track, errors_of(track, truth)
+    return track, truth_residuals(track, truth)
 
 
 STUDIES = (short_pass, cross_slopes)

@@ -14,7 +14,7 @@ import ipf2
 from ipf2.analysis.crossovers.statistics import Agreement
 from ipf2.analysis.elevation_change import Changed
 from ipf2.core.table import Floats
-from ipf2.simulate.scenes import evenly, write_repeats
+from ipf2.simulate.scenes import uniform_dhdt, write_repeats
 from validation.data import LAKES_UNDER_ICE, lake_points
 from validation.figures import Figure
 from validation.surveys import START, YEAR, saved, survey
@@ -142,7 +142,7 @@ def simulated_rates(seeds: int = 6) -> Iterator[Figure]:
 def _simulated(rate: float, seed: int) -> Floats:
     """Return the error and the uncertainty of dh/dt in each fitted cell."""
     with TemporaryDirectory() as name:
-        simulation = write_repeats(folder := Path(name), 2, evenly(rate), seed)
+        simulation = write_repeats(folder := Path(name), 2, uniform_dhdt(rate), seed)
         ipf2.process_files(simulation.l1b, folder / "l2", aux=simulation.grids)
         grid = xarray.load_dataset(ipf2.change(folder / "l2", folder / "rates.nc").path)
     cells = np.stack([grid.height_rate - rate, grid.height_rate_uncertainty])

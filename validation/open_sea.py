@@ -8,7 +8,7 @@ import numpy as np
 import ipf2
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats
-from ipf2.simulate.dataset import MODE_NAMES, errors_of
+from ipf2.simulate.dataset import MODE_NAMES, truth_residuals
 from ipf2.simulate.ground import Sea
 from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, Truth, simulate_segment
@@ -28,7 +28,7 @@ def processed_sea(mode: Mode, swh_m: float, preset: str = "default") -> tuple[ip
     """Process about 300 waveforms of a simulated sea. Return the track and its height errors in cm."""
     echoes, truth = _simulated(mode, swh_m)
     track = ipf2.process(echoes, preset)
-    return track, 100 * errors_of(track, truth).height
+    return track, 100 * truth_residuals(track, truth).height
 
 
 def default_seas() -> Iterator[Figure]:

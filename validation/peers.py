@@ -14,7 +14,7 @@ import numpy as np
 import ipf2
 from ipf2.auxiliary.catalogue.grids import Library
 from ipf2.auxiliary.kinds import Auxiliary
-from ipf2.chains.steps.sea_ice import measure_edges
+from ipf2.chains.steps.sea_ice import measure_awi_parameters
 from ipf2.core.flags import Discrimination, Surface, SurfaceClass, has
 from ipf2.core.table import Floats
 from ipf2.simulate.orbit import ELLIPSOID
@@ -52,7 +52,7 @@ def classes(python: str) -> Iterator[Figure]:
         yield Figure(f"{name} in pysiral", np.sum(expected == kind), "")
         yield Figure(f"{name} in ipf2", np.sum(track.surface_class == kind), "")
     yield Figure(f"Same class, of {len(track)} waveforms", 100 * np.mean(track.surface_class == expected), "%")
-    ours = measure_edges(echoes, np.ones(len(echoes), bool), ipf2.load_config())
+    ours = measure_awi_parameters(echoes, np.ones(len(echoes), bool), ipf2.load_config())
     yield within("Backscatter", ours.sigma0 - theirs["sigma0"], 0.01, "dB")
     yield within("Leading-edge quality", ours.edge_quality - theirs["leading_edge_quality"], 0.001, "")
     width = 1000 * (ours.edge_width_m - theirs["leading_edge_width"])

@@ -9,7 +9,7 @@ import numpy as np
 import ipf2
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.simulate.ground import Scatterer
-from ipf2.simulate.radar import RADARS, MeanEcho, ViewingGeometry, mean_echo, speckled
+from ipf2.simulate.radar import RADARS, MeanWaveform, ViewingGeometry, mean_waveform, speckled_waveforms
 from validation import data
 from validation.figures import Figure, median, nmad
 
@@ -56,11 +56,13 @@ def cut_stacks() -> Iterator[Figure]:
 
     radar, altitude = RADARS[Mode.SAR], 730e3
     view = ViewingGeometry(altitude, (6.4e6, 6.4e6), 0.0, 0.0, altitude + 28 * radar.bin_m)
-    whole = mean_echo(Mode.SAR, view, lambda ahead, _: 0 * ahead, Scatterer(18.0, 6e-6, 0.05))
+    whole = mean_waveform(Mode.SAR, view, lambda ahead, _: 0 * ahead, Scatterer(18.0, 6e-6, 0.05))
     look_deg = (np.arange(len(whole.power)) - len(whole.power) // 2) * np.degrees(radar.look_step_m / altitude)
 
     def position_cm(looks: np.ndarray) -> float:
-        draws = speckled(Mode.SAR, MeanEcho(whole.power[looks], whole.cross[looks], 0.0), np.random.default_rng(0))
+        draws = speckled_waveforms(
+            Mode.SAR, MeanWaveform(whole.power[looks], whole.cross[looks], 0.0), np.random.default_rng(0)
+        )
         return 100 * radar.bin_m * ipf2.retrackers.tfmra([next(draws)[0] for _ in range(30)]).position.mean()
 
     usual_cm = position_cm(np.isfinite(look_deg))

@@ -13,7 +13,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.table import Floats
 from ipf2.core.time import parse_time
-from ipf2.simulate.dataset import errors_of
+from ipf2.simulate.dataset import truth_residuals
 from ipf2.simulate.ground import Sea, SeaIce
 from ipf2.simulate.orbit import ELLIPSOID, SimulatedOrbit
 from ipf2.simulate.segment import KINDS, Segment, Truth, simulate_segment
@@ -37,7 +37,7 @@ def _simulated(mode: Mode, ground: Sea | SeaIce) -> tuple[Echoes, Truth]:
 def _errors(mode: Mode, ground: Sea | SeaIce, preset: str) -> dict[str, np.ndarray]:
     """Return the height errors in cm, by kind of surface."""
     echoes, truth = _simulated(mode, ground)
-    errors = errors_of(ipf2.process(echoes, preset, aux={"sic": float(isinstance(ground, SeaIce))}), truth)
+    errors = truth_residuals(ipf2.process(echoes, preset, aux={"sic": float(isinstance(ground, SeaIce))}), truth)
     return {kind: 100 * errors.height[errors.kind == code] for code, kind in enumerate(KINDS)}
 
 

@@ -14,7 +14,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.simulate.dataset import MODE_NAMES, errors_of, write_dem
+from ipf2.simulate.dataset import MODE_NAMES, truth_residuals, write_dem
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, simulate_segment
@@ -152,7 +152,7 @@ def _short_pass() -> _Heights:
     with TemporaryDirectory() as folder:
         job = ipf2.process_files(simulation.l1b, folder, aux=simulation.grids, gdr=True)
         track = ipf2.read_l2(job.products[-1].files[0])
-    return _Heights.of(track, errors_of(track, simulation.truth).height)
+    return _Heights.of(track, truth_residuals(track, simulation.truth).height)
 
 
 def _even_slopes() -> _Heights:

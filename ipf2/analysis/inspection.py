@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.configuration.range_biases import biases_in_words
+from ipf2.configuration.range_biases import describe_biases
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.flags import Applied, Confidence, Interpolation, Mode, Surface, SurfaceClass, has
@@ -83,7 +83,7 @@ def describe(source: Source, config: Config) -> list[tuple[str, str]]:
     lines.append(("heights are", f"above {ELLIPSOID}, in the mean-tide system; for the TOPEX ellipsoid, {TO_TOPEX}"))
     holds_dac = bool(np.isfinite(records.dynamic_atmosphere).any())
     lines.append(("corrected for", describe_corrections(records.surface, records.applied, holds_dac)))
-    if biases := biases_in_words(records):
+    if biases := describe_biases(records):
         lines.append(("range biases", ", ".join(biases)))
     return lines + [("made from", f"{name}  {digest}") for _, name, digest in header.references if digest]
 

@@ -11,11 +11,11 @@ from ipf2.chains.steps.corrections import with_shelf_edge_uncertainty
 from ipf2.chains.steps.screening import Request
 from ipf2.chains.steps.sea_ice import with_lead_scatter
 from ipf2.chains.steps.water import with_averages, with_lake_levels, without_smoothing
-from ipf2.configuration.range_biases import foreign_offsets
+from ipf2.configuration.range_biases import user_retracker_warnings
 from ipf2.core.flags import Mode
 from ipf2.core.missing import flag_missing
 from ipf2.core.track import Track
-from ipf2.physics.validity import judge
+from ipf2.physics.validity import assess_validity
 from ipf2.settings.config import Config
 
 _CHAINS = {Mode.LRM: process_lrm, Mode.SAR: process_sar, Mode.SARIN: process_sarin}
@@ -26,7 +26,7 @@ def first_pass(request: Request) -> Track:
     # A corrupt record becomes NaN on the way, and `flag_missing` flags it.
     with np.errstate(all="ignore"):
         track = _run_chain(_with_smoothable(_with_valid_latitudes(request)))
-        request.models.ledger.advice += foreign_offsets(track, request.echoes.echo_mode, request.config)
+        request.models.ledger.advice += user_retracker_warnings(track, request.echoes.echo_mode, request.config)
         return with_derived_values(track, request.config)
 
 
@@ -40,7 +40,7 @@ def with_derived_values(track: Track, config: Config) -> Track:
 def _run_chain(request: Request) -> Track:
     track = _CHAINS[request.echoes.echo_mode](request)
     track = with_shelf_edge_uncertainty(track, request.floating_ice, request.config)
-    return judge(flag_missing(track), request.config)
+    return assess_validity(flag_missing(track), request.config)
 
 
 def _with_valid_latitudes(request: Request) -> Request:

@@ -27,7 +27,7 @@ from ipf2.physics.classification import classify_lrm
 from ipf2.physics.sea_state import wave_height
 from ipf2.physics.waveform import screen_for_ocean
 from ipf2.retrackers import Retracked
-from ipf2.retrackers.point_target import for_true_pulse
+from ipf2.retrackers.point_target import correct_for_point_target
 
 
 class _RetrackerResults(NamedTuple):
@@ -92,7 +92,7 @@ def _retrack(request: Request, screened: Screened, ocean: Bools, lake: Bools) ->
     ocean_fit = retrack(request, config.lrm.ocean_retracker, for_ocean, needed | ocean | lake, open_water)
 
     ice_fit = retrack(request, config.lrm.ice_fit_retracker, screened, needed)
-    ocean_fit = for_true_pulse(ocean_fit, ocean | lake, config.lrm.ocean_retracker, config)
+    ocean_fit = correct_for_point_target(ocean_fit, ocean | lake, config.lrm.ocean_retracker, config)
     return _RetrackerResults(ocean_fit, ice_fit, threshold)
 
 

@@ -35,7 +35,7 @@ from ipf2.core.track import Track
 from ipf2.physics import sea_ice, sea_surface
 from ipf2.physics.sea_ice import Estimate, assumed_fraction, fraction_from_snow, fraction_of_type, scale_snow_depth
 from ipf2.physics.sea_surface import InterpolatedSla
-from ipf2.physics.validity import judge
+from ipf2.physics.validity import assess_validity
 from ipf2.settings.config import Config
 
 _THICKNESS_COLUMNS = "ice_freeboard thickness thickness_uncertainty draft ice_density ice_density_uncertainty"
@@ -45,7 +45,7 @@ _ATMOSPHERE = int(Applied.INVERSE_BAROMETER | Applied.DYNAMIC_ATMOSPHERE)
 _QUANTITIES = ("freeboard", "thickness")
 
 
-class Ties(NamedTuple):
+class TiePoints(NamedTuple):
     """Tie points of the sea surface. `on_geoid` marks an SLA from the geoid, never mixed with those from an MSS."""
 
     time: Floats
@@ -53,7 +53,7 @@ class Ties(NamedTuple):
     on_geoid: Bools
 
 
-def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Track:
+def second_pass(track: Track, neighbours: Sequence[TiePoints], config: Config) -> Track:
     """Add the SLA, freeboard and thickness, using the tie points of the track and of the neighbouring files."""
     settings, as_awi = config.sea_surface, config.sea_surface.method == "awi"
     at_sea = (track.surface_class >= SurfaceClass.SAR_UNDEFINED) & (track.surface == Surface.OCEAN)
@@ -95,7 +95,7 @@ def second_pass(track: Track, neighbours: Sequence[Ties], config: Config) -> Tra
         | flag_if(np.isnan(freeboard), Freeboard.UNAVAILABLE)
         | flag_if(unreliable, Freeboard.UNRELIABLE),
     )
-    return judge(with_thickness(track, config) if config.sea_ice.thickness else track, config, _QUANTITIES)
+    return assess_validity(with_thickness(track, config) if config.sea_ice.thickness else track, config, _QUANTITIES)
 
 
 def without_second_pass(track: Track, config: Config) -> Track:
@@ -106,7 +106,7 @@ def without_second_pass(track: Track, config: Config) -> Track:
         freeboard_status=track.freeboard_status & (Freeboard.NORTH | Freeboard.SOUTH) | Freeboard.UNAVAILABLE,
         **dict.fromkeys(_SLA_COLUMNS.split()),
     )
-    return judge(first, config, _QUANTITIES)
+    return assess_validity(first, config, _QUANTITIES)
 
 
 def has_sea_ice_records(track: Track) -> bool:
@@ -119,14 +119,18 @@ def reach_s(config: Config) -> float:
     return sea_surface.reach_s(settings) if settings.method == "awi" else settings.half_window_s
 
 
-def tie_points(track: Track, config: Config, mask: Bools | bool = True) -> Ties:
+def tie_points(track: Track, config: Config, mask: Bools | bool = True) -> TiePoints:
     """Return the track's tie points within `mask`."""
-    rows = can_tie(track) & mask & (config.sea_surface.open_water_ties | (track.surface_class == SurfaceClass.LEAD))
+    rows = (
+        can_be_tie_point(track)
+        & mask
+        & (config.sea_surface.open_water_ties | (track.surface_class == SurfaceClass.LEAD))
+    )
     anomaly = track.anomaly + _dac_to_barometer(track, config)
-    return Ties(track.time[rows], anomaly[rows], has(track.model_errors[rows], Model.MSS))
+    return TiePoints(track.time[rows], anomaly[rows], has(track.model_errors[rows], Model.MSS))
 
 
-def can_tie(track: Track) -> Bools:
+def can_be_tie_point(track: Track) -> Bools:
     """True for valid leads, and for valid open water that a concentration confirms, since smooth ice looks alike."""
     confirmed = ~has(track.discrimination, Discrimination.CONCENTRATION_MISSING)
     water = (track.surface_class == SurfaceClass.LEAD) | (track.surface_class == SurfaceClass.SAR_OCEAN) & confirmed
@@ -142,7 +146,7 @@ def can_tie(track: Track) -> Bools:
 def with_thickness(track: Track, config: Config) -> Track:
     """Add thickness, draft and their uncertainties to a track with freeboard, assuming what a product lacks."""
     track = _with_multi_year_fraction(track, config) if config.sea_ice.by_ice_type else track
-    depth = Estimate(track.snow_depth, sea_ice.snow_error(track, config))
+    depth = Estimate(track.snow_depth, sea_ice.snow_uncertainty(track, config))
     # The `iodd` record stores the snow depth, but not the snow density.
     assumed = sea_ice.snow_density(track.time, track.latitude, track.snow_density, config.sea_ice)
     density = np.where(np.isnan(track.snow_density), assumed, track.snow_density)
@@ -170,10 +174,10 @@ def without_thickness(track: Track) -> Track:
     return track.replace(**dict.fromkeys(_THICKNESS_COLUMNS.split()))
 
 
-def _interpolate_sla(track: Track, at_sea: Bools, parts: Sequence[Ties], config: Config) -> InterpolatedSla:
-    ties = Ties(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+def _interpolate_sla(track: Track, at_sea: Bools, parts: Sequence[TiePoints], config: Config) -> InterpolatedSla:
+    ties = TiePoints(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     order = np.argsort(ties.time, kind="stable")
-    ties = Ties(ties.time[order], ties.anomaly[order], ties.on_geoid[order])
+    ties = TiePoints(ties.time[order], ties.anomaly[order], ties.on_geoid[order])
     columns = np.full((len(InterpolatedSla._fields), len(track)), np.nan)
     fit = sea_surface.smooth_sla if config.sea_surface.method == "awi" else sea_surface.fit_sla_line
     for on_geoid in (False, True):
@@ -186,7 +190,7 @@ def _interpolate_sla(track: Track, at_sea: Bools, parts: Sequence[Ties], config:
     return sla._replace(behind=np.nan_to_num(sla.behind), ahead=np.nan_to_num(sla.ahead))
 
 
-def _is_enclosed(track: Track, ties: Ties) -> Bools:
+def _is_enclosed(track: Track, ties: TiePoints) -> Bools:
     """True on stretches of sea with land at both ends and no tie point. A fjord's level need not be the sea's."""
     stretch = np.cumsum(track.surface != Surface.OCEAN)
     is_tied = np.isin(stretch, stretch[np.searchsorted(track.time, ties.time)])

@@ -21,7 +21,7 @@ from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track, block_starts
 from ipf2.physics.corrections import Corrections, has_sea_state_bias
 from ipf2.physics.sea_ice import fraction_of_type
-from ipf2.physics.validity import judge, was_treated_as_floating
+from ipf2.physics.validity import assess_validity, was_treated_as_floating
 from ipf2.products.upgrade import rules_for
 from ipf2.settings.config import Config
 
@@ -90,7 +90,7 @@ def with_new_heights(stored: Track, track: Track, models: StoredModels, config: 
     track = _with_references(with_shelf_edge_uncertainty(track, floating, config), models)
     track = track.replace(**dict.fromkeys(name for name in Track.columns() if name.startswith("average_")))
     track = flag_missing(without_second_pass(track, config))
-    return with_derived_values(judge(track, config, rules=rules_for(stored.header)), config)
+    return with_derived_values(assess_validity(track, config, rules=rules_for(stored.header)), config)
 
 
 def with_new_snow(track: Track, models: StoredModels, config: Config) -> Track:
@@ -116,10 +116,10 @@ def with_new_thickness(track: Track, config: Config) -> Track:
     track = without_thickness(track)
     if config.sea_ice.thickness and has_sea_ice_records(track):
         track = with_thickness(track, config)
-    return judge(track, config, ["thickness"])
+    return assess_validity(track, config, ["thickness"])
 
 
-def has_only_warrens_snow(track: Track) -> bool:
+def has_only_w99_snow(track: Track) -> bool:
     """True if all the track's snow is from W99, in ipf2's version or ESA's."""
     return set(track.header.own_sources(KINDS["snow"].role)) <= set(REFERENCES.values())
 

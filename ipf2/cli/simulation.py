@@ -16,11 +16,11 @@ def _simulate(
     folder: Path, orbits: int = 0, seed: int = 0, as_netcdf: bool = False, sea_ice: bool = False
 ) -> "Simulation":
     from ipf2.simulate.dataset import write_simulation
-    from ipf2.simulate.scenes import crossing_sea_ice, flights
+    from ipf2.simulate.scenes import crossing_sea_ice, orbit_passes
 
     with progress_bar("files simulated") as progress:
         return write_simulation(
-            folder, crossing_sea_ice(seed) if sea_ice else flights(orbits), seed, progress, as_netcdf
+            folder, crossing_sea_ice(seed) if sea_ice else orbit_passes(orbits), seed, progress, as_netcdf
         )
 
 
@@ -58,10 +58,10 @@ def simulate(
     if rate is not None and not years:
         raise click.UsageError("--rate needs --years")
     if years:
-        from ipf2.simulate.scenes import evenly, thinning, write_repeats
+        from ipf2.simulate.scenes import thinning_dhdt, uniform_dhdt, write_repeats
 
         with progress_bar("files simulated") as progress:
-            rates = thinning if rate is None else evenly(rate)
+            rates = thinning_dhdt if rate is None else uniform_dhdt(rate)
             simulation = write_repeats(output, years, rates, seed, progress, form == "netcdf")
     else:
         simulation = _simulate(output, orbits or 0, seed, form == "netcdf", sea_ice)
@@ -79,7 +79,7 @@ def demo(output: Path) -> int:
     from ipf2.api import read_l2
     from ipf2.pds.runner import run_order
     from ipf2.plot import plot_track, save
-    from ipf2.simulate.dataset import errors_of, score
+    from ipf2.simulate.dataset import score, truth_residuals
     from ipf2.storage.files import read_bytes
 
     say("Simulating open sea, sea ice and an ice sheet. The first run also compiles the kernels.")
@@ -105,7 +105,7 @@ def demo(output: Path) -> int:
     print_table([("surface", "records", "height, median", "NMAD", "position, median", "freeboard, mean"), *rows])
     say()
     say(f"GDR:  {gdr}")
-    figure = plot_track(track, errors_of(track, simulation.truth).height)
+    figure = plot_track(track, truth_residuals(track, simulation.truth).height)
     figure.suptitle("A simulated pass. Its surfaces are invented, and do not follow the real coast.", fontsize=11)
     say(f"Plot: {save(figure, output / 'demo.png')}")
     return 0

@@ -16,7 +16,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from ipf2.configuration.range_biases import SLOTS, RetrackerRole, needed_bias_m, presets_like, remaining_error_m
+from ipf2.configuration.range_biases import ROLES, RetrackerRole, matching_presets, needed_bias_m, remaining_error_m
 from ipf2.core.arguments import as_path
 from ipf2.core.constants import CONFIG_BYTES
 from ipf2.core.errors import ConfigError, blaming, suggestion
@@ -28,7 +28,7 @@ from ipf2.storage.files import read_text
 
 log = logging.getLogger(__name__)
 
-_BIAS_KEYS = {key for role in SLOTS for key in (role.retracker, role.bias)}
+_BIAS_KEYS = {key for role in ROLES for key in (role.retracker, role.bias)}
 _BIAS_WARNING_M = 0.05
 _MAY_BE_NONE = (
     "lrm.ice_fit_retracker",
@@ -56,7 +56,7 @@ class ConfigLayer:
         """The configuration after this layer, or None if it is valid only with the later layers."""
         with suppress(ValueError):
             config = to_struct(self.tree, Config)
-            for role in SLOTS:
+            for role in ROLES:
                 role.choice_in(config)  # raises if the retracker or its settings are invalid
             return config
         return None
@@ -121,7 +121,7 @@ def parse_settings(settings: Mapping[str, str], origin: object) -> dict[str, Any
         return {key: parse_yaml(text) for key, text in settings.items()}
 
 
-def selects_a_foreign_retracker(config: Config) -> bool:
+def selects_user_retracker(config: Config) -> bool:
     """True if any selected retracker comes from a script or a plug-in."""
     return not all(find_retracker(name).is_built_in for name in _selected_retrackers(config) - {"none"})
 
@@ -198,8 +198,8 @@ def _validate(tree: Tree, name: str) -> Config:
 
 
 def _with_derived_biases(config: Config, stack: list[ConfigLayer]) -> Config:
-    changes = {role.bias: _bias_m(role, config, stack) for role in SLOTS}
-    if all(changes[role.bias] == role.bias_in(config) for role in SLOTS):
+    changes = {role.bias: _bias_m(role, config, stack) for role in ROLES}
+    if all(changes[role.bias] == role.bias_in(config) for role in ROLES):
         return config
     return _with_biases(config, changes)
 
@@ -239,7 +239,7 @@ def _bias_m(role: RetrackerRole, config: Config, stack: list[ConfigLayer]) -> fl
         return current_m
 
     is_swapped = name != role.name_in(earlier)
-    is_new = is_swapped and not presets_like(_with_biases(config, {role.bias: needed_m}), role.retracker)
+    is_new = is_swapped and not matching_presets(_with_biases(config, {role.bias: needed_m}), role.retracker)
     if is_new and (error_m := remaining_error_m(role, config)):
         text = "%s: %s does not suit that surface; with its bias, another modelled waveform of it is still %+.2f m off"
         log.warning(text, role.retracker, name, error_m)

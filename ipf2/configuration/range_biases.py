@@ -28,7 +28,7 @@ from ipf2.physics.sea_state import wave_height
 from ipf2.retrackers import Context
 from ipf2.retrackers.base import as_power, settings_for
 from ipf2.retrackers.brown_fit import nadir_decay
-from ipf2.retrackers.point_target import exact_waveforms, for_true_pulse
+from ipf2.retrackers.point_target import correct_for_point_target, exact_waveforms
 from ipf2.retrackers.registry import find_retracker, run_retracker
 from ipf2.retrackers.samosa_fit import SamosaSettings, beam_geometries
 from ipf2.retrackers.samosa_model import BeamGeometry
@@ -103,7 +103,7 @@ class RetrackerRole(NamedTuple):
         return name != "none" and not find_retracker(name).is_built_in
 
 
-SLOTS = (
+ROLES = (
     RetrackerRole(Mode.LRM, Surface.OCEAN, "lrm.ocean_retracker", "lrm.ocean_fit_bias_m", SEA, "lrm.ocean_bias_m"),
     RetrackerRole(Mode.LRM, Surface.LAKE, "lrm.lake_retracker", "lrm.lake_fit_bias_m"),
     RetrackerRole(Mode.SAR, Surface.OCEAN, "sar.lead_retracker", "sar.specular_bias_m"),
@@ -147,7 +147,7 @@ def remaining_error_m(role: RetrackerRole, config: Config) -> float:
     return error_m if abs(error_m) > limit_m else 0.0
 
 
-def presets_like(config: Config, *retrackers: str) -> set[str]:
+def matching_presets(config: Config, *retrackers: str) -> set[str]:
     """Return the presets that have the same retracker, settings and bias as `config` under each of these keys."""
 
     def is_same(role: RetrackerRole, preset: Config) -> bool:
@@ -155,13 +155,13 @@ def presets_like(config: Config, *retrackers: str) -> set[str]:
             return False
         return (role.choice_in(config), role.bias_in(config)) == (role.choice_in(preset), role.bias_in(preset))
 
-    roles = [role for role in SLOTS if role.retracker in retrackers]
+    roles = [role for role in ROLES if role.retracker in retrackers]
     return {name for name, preset in preset_configs().items() if all(is_same(role, preset) for role in roles)}
 
 
-def foreign_offsets(track: Track, mode: Mode, config: Config) -> Iterator[str]:
+def user_retracker_warnings(track: Track, mode: Mode, config: Config) -> Iterator[str]:
     """Yield a warning for each user's retracker that ran on this track's water, since its bias is not derived."""
-    for role in (each for each in SLOTS if each.mode == mode and each.has_user_retracker(config)):
+    for role in (each for each in ROLES if each.mode == mode and each.has_user_retracker(config)):
         if not (track.surface == role.surface).any():
             continue
         try:
@@ -175,7 +175,7 @@ def foreign_offsets(track: Track, mode: Mode, config: Config) -> Iterator[str]:
             yield f"{kept}; its offset on a modelled waveform is {needed_m:+.3f} m, and that bias keeps the sea level"
 
 
-def biases_in_words(track: Track) -> list[str]:
+def describe_biases(track: Track) -> list[str]:
     """Describe a track's range biases, as in `SAR leads +0.280 m`: those of leads and floes, and any other but 0."""
     kind, bias_m = track.surface_class, np.where(np.isfinite(track.height), track.range_bias, np.nan)
     is_listed = (np.abs(bias_m) > 0) | np.isfinite(bias_m) & ((kind == SurfaceClass.LEAD) | (kind == SurfaceClass.FLOE))
@@ -219,7 +219,7 @@ class _PresetBias(NamedTuple):
 @cache
 def _preset_biases(role: RetrackerRole, model: ModelSurface) -> list[_PresetBias]:
     """List the retrackers and biases that the presets use in this mode on this surface, the default's first."""
-    similar = [role] if model == FLOE else [each for each in SLOTS if (each.mode, each.model) == (role.mode, model)]
+    similar = [role] if model == FLOE else [each for each in ROLES if (each.mode, each.model) == (role.mode, model)]
     used = (
         (each, preset) for preset in preset_configs().values() for each in similar if each.name_in(preset) != "none"
     )
@@ -239,7 +239,7 @@ def offset_m(name: str, config: Config, mode: Mode, model: ModelSurface) -> floa
     fit = run_retracker(name, as_power(power / power.max() * FULL_SCALE_COUNTS), context, config)
     missed_swh_m: Floats | float = 0.0
     if model.is_sea:
-        fit = for_true_pulse(fit, np.full(len(epochs), mode == Mode.LRM), name, config)
+        fit = correct_for_point_target(fit, np.full(len(epochs), mode == Mode.LRM), name, config)
         swh_m = wave_height(fit.width, config.instrument) if mode == Mode.LRM else np.maximum(fit.wave_height, 0)
         missed_swh_m = (model.wave_height_m - np.nan_to_num(swh_m)) * has_sea_state_bias(mode, config)
 

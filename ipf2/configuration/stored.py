@@ -43,7 +43,7 @@ def config_of(header: Header) -> Config:
     return structs.replace(likely, sar=sar, sarin=sarin)
 
 
-def whole_config_of(header: Header) -> Config:
+def full_config_of(header: Header) -> Config:
     """Return the full configuration for further processing, or raise `ValueError` if the product does not record it.
 
     ESA's products get the preset `esa`, with sea ice wherever it gives a freeboard, and with thickness.
@@ -56,7 +56,7 @@ def whole_config_of(header: Header) -> Config:
     return _full_config(first, second, config_files_of(header)[0].name.removesuffix("default.yaml") or "default")
 
 
-def flattened(text: str) -> dict[str, Any]:
+def flatten_yaml(text: str) -> dict[str, Any]:
     """Return the settings of a YAML text by dotted key, or nothing if it is not a configuration."""
     try:
         tree = parse_yaml(text)
@@ -73,7 +73,7 @@ def _esa_config() -> Config:
 @lru_cache(maxsize=16)
 def _full_config(first: str, second: str, name: str) -> Config:
     prefixes = (*_SECOND_PASS_KEYS, "sea_ice.thickness")
-    second_pass = {key: value for key, value in flattened(second).items() if key.startswith(prefixes)}
+    second_pass = {key: value for key, value in flatten_yaml(second).items() if key.startswith(prefixes)}
     tree = overlay(with_layer(overlay(defaults(), defaults()), parse_yaml(first)), second_pass)
     return to_struct(tree | {"name": name}, Config)
 
@@ -115,8 +115,8 @@ def _layer_names(file: Reference) -> list[str]:
 def _settings(first: str, second: str) -> dict[str, Any]:
     if not (first and second):
         return {}
-    second_pass = flattened(second) if first != second else {}
-    return flattened(first) | {key: value for key, value in second_pass.items() if key.startswith(_SECOND_PASS_KEYS)}
+    second_pass = flatten_yaml(second) if first != second else {}
+    return flatten_yaml(first) | {key: value for key, value in second_pass.items() if key.startswith(_SECOND_PASS_KEYS)}
 
 
 @lru_cache(maxsize=16)

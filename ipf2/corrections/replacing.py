@@ -14,7 +14,7 @@ from ipf2.core.flags import Mode, Model, Surface, flag_if, has
 from ipf2.core.header import Reference
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, Ints
-from ipf2.physics.corrections import ALTERNATIVES, has_zero_filled_tide, over_ocean
+from ipf2.physics.corrections import ALTERNATIVES, has_zero_filled_tide, ocean_corrections
 from ipf2.settings.config import Config, default_config
 
 _Records = TypeVar("_Records", bound=L1bColumns)
@@ -131,7 +131,7 @@ def _needs(records: L1bColumns, kind: str, models: Models, config: Config) -> Bo
 
 def _is_listed(records: L1bColumns, name: str, models: Models, config: Config) -> Bools:
     rules = config.corrections
-    rows = np.isin(records.mode, [mode for mode in Mode if name in over_ocean(mode, rules)])
+    rows = np.isin(records.mode, [mode for mode in Mode if name in ocean_corrections(mode, rules)])
     rows &= records.surface == Surface.OCEAN
     if name in rules.floating_ice:
         rows |= models.floating_ice(records).is_afloat

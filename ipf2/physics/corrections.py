@@ -27,7 +27,7 @@ class Corrections(NamedTuple):
     applied: Ints
 
 
-def over_ocean(mode: Mode, config: CorrectionsConfig) -> Sequence[str]:
+def ocean_corrections(mode: Mode, config: CorrectionsConfig) -> Sequence[str]:
     """Return the names of the corrections that this mode adds over the ocean."""
     return {Mode.LRM: config.lrm_ocean, Mode.SAR: config.sar_ocean, Mode.SARIN: config.sarin_ocean}[mode]
 
@@ -83,4 +83,4 @@ def is_zero_filled(time: Floats, tide: Floats) -> Bools:
 
 def has_sea_state_bias(mode: Mode, config: Config) -> bool:
     """True if this mode's corrections list the SSB, or LRM's do, so that sea level has no step between modes."""
-    return "sea_state_bias" in (*config.corrections.lrm_ocean, *over_ocean(mode, config.corrections))
+    return "sea_state_bias" in (*config.corrections.lrm_ocean, *ocean_corrections(mode, config.corrections))

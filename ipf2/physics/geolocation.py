@@ -92,7 +92,7 @@ def look_vector(satellite: Satellite, look: Look) -> Floats:
     return np.asarray(np.sin(look.angle)[:, None] * level - np.cos(look.angle)[:, None] * up)
 
 
-def echo_point(satellite: Satellite, direction: Floats, range_m: Floats) -> Point:
+def point_at_range(satellite: Satellite, direction: Floats, range_m: Floats) -> Point:
     """Return the point at `range_m` from the satellite along an Earth-fixed unit vector."""
     position = to_cartesian(satellite.latitude, satellite.longitude, satellite.altitude)
     return Point(*to_geodetic(position + range_m[:, None] * direction))

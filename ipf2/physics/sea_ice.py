@@ -136,7 +136,7 @@ def thickness_uncertainty(
     return np.asarray(np.sqrt(variance) / (water - ice_density.value))
 
 
-def snow_error(track: Track, config: Config) -> Floats:
+def snow_uncertainty(track: Track, config: Config) -> Floats:
     """Return the track's snow depth uncertainty, or the configured one if it has none or `by_ice_type` is off."""
     stored = track.snow_depth_uncertainty
     default = np.where(np.isnan(track.snow_depth), np.nan, config.uncertainty.snow_depth_m)

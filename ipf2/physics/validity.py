@@ -30,7 +30,7 @@ from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.time import utc_months
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.physics import outliers
-from ipf2.physics.corrections import has_failed, has_zero_filled_tide, over_ocean
+from ipf2.physics.corrections import has_failed, has_zero_filled_tide, ocean_corrections
 from ipf2.settings.config import Config
 
 _INSTRUMENT_ERRORS = (
@@ -72,7 +72,7 @@ def lacks_a_correction(records: L1bColumns, applied: Ints, config: Config) -> Bo
     lists, at_sea = config.corrections, records.surface == Surface.OCEAN
     needed: list[tuple[Bools | bool, Sequence[str]]] = [
         (True, lists.everywhere),
-        *((at_sea & (records.mode == mode), over_ocean(mode, lists)) for mode in Mode),
+        *((at_sea & (records.mode == mode), ocean_corrections(mode, lists)) for mode in Mode),
         (was_treated_as_floating(records, applied, config), lists.floating_ice),
     ]
     for where, names in needed:
@@ -245,11 +245,11 @@ _COLUMNS = """mode surface surface_class confidence instrument star_tracker appl
     retracking ambiguity interpolation freeboard_status height slot_height height_uncertainty slot_misfit mss coherence
     geoid discrimination across_track_angle wave_height freeboard ice_freeboard thickness ocean_tide
     look_angle_start look_angle_stop"""
-JUDGED_BY = frozenset(_COLUMNS.split())
+RULE_COLUMNS = frozenset(_COLUMNS.split())
 _OWN = {quantity: sum(rule.reason for rule in rules) for quantity, rules in RULES.items()}
 # All the reasons that reject each quantity. SWH needs no correction or orbit, and has its own flag in a product.
 _NOT_FOR_SWH = int(Invalid.CORRECTION_MISSING | Invalid.PREDICTED_ORBIT | Invalid.HEIGHT_FLAGGED)
-SPOILED_BY = {
+REJECTED_BY = {
     "height": _OWN["height"],
     "wave_height": _OWN["wave_height"] | _OWN["height"] & ~_NOT_FOR_SWH,
     "freeboard": _OWN["freeboard"] | _OWN["height"],
@@ -257,7 +257,7 @@ SPOILED_BY = {
 }
 
 
-def judge(
+def assess_validity(
     track: Track, config: Config, quantities: Sequence[str] = QUANTITIES, rules: Rules = RULES, by_flags: bool = False
 ) -> Track:
     """Recompute the validity flags and the reasons for rejection of these quantities.
@@ -271,7 +271,7 @@ def judge(
             validity["thickness_valid"] = None
             continue
         known = np.isfinite(getattr(track, quantity))
-        passed = known & ~has(reasons, SPOILED_BY[quantity])
+        passed = known & ~has(reasons, REJECTED_BY[quantity])
         has_own_flag = by_flags and quantity in REJECTION_FLAGS
         cleared = known & ~REJECTION_FLAGS[quantity].is_raised(track) if has_own_flag else None
         for reason, is_broken in rules[quantity]:

@@ -18,7 +18,7 @@ from ipf2.core.track import Track
 from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
-from ipf2.physics.validity import judge
+from ipf2.physics.validity import assess_validity
 from ipf2.pipeline.loading import as_l2, read_judged
 from ipf2.products.headers import Product, Stamp, finished, in_format
 from ipf2.products.upgrade import rules_for
@@ -59,7 +59,7 @@ def export_of(track: Track, target: Path, format: str | None) -> Export:
         raise OutputError(target, _NO_BINARY_SWATH)
 
     if is_blank(track.height_valid):
-        track = judge(track, load_config(), rules=rules_for(track.header))
+        track = assess_validity(track, load_config(), rules=rules_for(track.header))
     if chosen == "csv":
         return Export(track, [target if implied else target / f"{track.header.name}.csv"])
 

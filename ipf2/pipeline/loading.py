@@ -16,7 +16,7 @@ from ipf2.chains import first_pass
 from ipf2.chains.second_pass import without_second_pass
 from ipf2.chains.steps.screening import Request
 from ipf2.chains.swath import make_swath
-from ipf2.configuration.range_biases import biases_in_words
+from ipf2.configuration.range_biases import describe_biases
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import TOO_LARGE, InputError, UnavailableError
 from ipf2.core.flags import Mode
@@ -120,7 +120,7 @@ def load(entry: SurveyedInput, context: JobContext) -> LoadedInput:
             kept[swath.records] = True
         usage = models.usage(track, kept)
 
-    usage.range_biases = biases_in_words(track)
+    usage.range_biases = describe_biases(track)
     is_new = isinstance(records, Echoes) or job.update is not None
     return LoadedInput(entry, reference, _with_config_error(track, job), is_new, usage, stored, swath=swath)
 

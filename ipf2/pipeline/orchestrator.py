@@ -14,8 +14,8 @@ from ipf2.auxiliary.catalogue.descriptions import origins_in
 from ipf2.auxiliary.kinds import REPLACING
 from ipf2.auxiliary.sampling import Models
 from ipf2.auxiliary.usage import Usage, report
-from ipf2.chains.second_pass import Ties, has_sea_ice_records, reach_s, second_pass, tie_points
-from ipf2.configuration.load import selects_a_foreign_retracker
+from ipf2.chains.second_pass import TiePoints, has_sea_ice_records, reach_s, second_pass, tie_points
+from ipf2.configuration.load import selects_user_retracker
 from ipf2.core.errors import InputError, Ipf2Error
 from ipf2.core.header import ProductType
 from ipf2.core.process import Progress, is_own_process
@@ -69,7 +69,7 @@ def run_job(
     products = list(find_inputs(job))
     warm_up()
     # A user's retracker or function may need the threads of the user's program, or write to its variables and files.
-    runs_foreign_code = selects_a_foreign_retracker(job.config) or any(given.function for given in job.auxiliary)
+    runs_foreign_code = selects_user_retracker(job.config) or any(given.function for given in job.auxiliary)
     must_run_in_process = runs_foreign_code and not is_own_process
     max_workers = 0 if must_run_in_process else len(products) // _INPUTS_PER_WORKER
     with (
@@ -219,7 +219,7 @@ def _stream_events(job: Job, entries: list[SurveyedInput], workers: Workers[JobC
 
 
 def _submit_second_pass(
-    workers: Workers[JobContext], loaded: LoadedInput, ties: list[Ties]
+    workers: Workers[JobContext], loaded: LoadedInput, ties: list[TiePoints]
 ) -> PreparedInput | WorkerTask[PreparedInput]:
     return loaded.prepared or workers.submit(loaded.entry.source, _second_task, loaded._replace(swath=None), ties)
 
@@ -235,7 +235,7 @@ def _first_task(context: JobContext, entry: SurveyedInput) -> LoadedInput:
     return loaded._replace(track=for_neighbours, stored=None, prepared=prepared)
 
 
-def _second_task(context: JobContext, loaded: LoadedInput, ties: list[Ties]) -> PreparedInput:
+def _second_task(context: JobContext, loaded: LoadedInput, ties: list[TiePoints]) -> PreparedInput:
     final = second_pass(loaded.track, ties, context.job.config)
     return prepare(context.job, loaded.entry, loaded.track, final, loaded.is_new, loaded.stored)
 
@@ -271,7 +271,7 @@ class Neighbours:
     def add(self, loaded: LoadedInput) -> None:
         self._held.append(loaded)
 
-    def ready(self, horizon: float) -> Iterator[tuple[LoadedInput, list[Ties]]]:
+    def ready(self, horizon: float) -> Iterator[tuple[LoadedInput, list[TiePoints]]]:
         """Release the tracks that no record at `horizon` or later can change. A prepared one needs no tie points."""
         while self._released < len(self._held):
             loaded = self._held[self._released]
@@ -285,7 +285,7 @@ class Neighbours:
             del self._held[0]
             self._released -= 1
 
-    def _ties_around(self, index: int) -> list[Ties]:
+    def _ties_around(self, index: int) -> list[TiePoints]:
         """Return the tie points outside this track, from the unbroken run of files with the same orbit source."""
         track, others = self._held[index].track, []
         for side in (self._held[:index][::-1], self._held[index + 1 :]):

@@ -10,7 +10,7 @@ import numpy as np
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.chains.second_pass import second_pass
 from ipf2.configuration.load import Layer, without_retracking
-from ipf2.configuration.stored import whole_config_of
+from ipf2.configuration.stored import full_config_of
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Header, ProductType
 from ipf2.core.process import Progress
@@ -60,7 +60,7 @@ def update_track(track: Track, layers: Layers, auxiliary: Sequence[Auxiliary]) -
     """Update one product in memory. Its sea surface is interpolated from its own tie points only."""
     with blaming(track.header.name):
         require_updatable(track.header)
-        made_with = whole_config_of(track.header)
+        made_with = full_config_of(track.header)
     config = without_retracking(made_with, *layers)
     update = plan_update(made_with, config, auxiliary)
     stamp = Stamp(using_given_dac(config, auxiliary), Format.NETCDF, processing_time())
@@ -96,7 +96,7 @@ def _group_by_settings(template: Job, fail: Callable[[InputError], None]) -> lis
                     log.warning("%s: passed over, since it is a %s, not an L2", product.source, kind)
                     continue
                 require_updatable(opened.header, is_binary=opened.dataset is None)
-                made_with, is_gdr = whole_config_of(opened.header), not kind.mode
+                made_with, is_gdr = full_config_of(opened.header), not kind.mode
         except InputError as error:
             fail(error)
             continue

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.kinds import KINDS, REPLACING, Auxiliary
-from ipf2.chains.second_pass import can_tie, has_sea_ice_records
+from ipf2.chains.second_pass import can_be_tie_point, has_sea_ice_records
 from ipf2.chains.update import (
     StoredModels,
-    has_only_warrens_snow,
+    has_only_w99_snow,
     with_new_heights,
     with_new_snow,
     with_new_thickness,
@@ -103,7 +103,7 @@ def apply_update(track: Track, update: Update, library: AuxiliaryData, stamp: St
 
 def _warn_if_unlike_a_rerun(stored: Track, track: Track) -> None:
     name, advice = stored.header.name, "process the L1b again for the full result"
-    if np.isfinite(stored.freeboard).any() and (stored.header.l2_incomplete or not can_tie(stored).any()):
+    if np.isfinite(stored.freeboard).any() and (stored.header.l2_incomplete or not can_be_tie_point(stored).any()):
         log.warning("%s: it was cut, so its sea surface is now fitted without some tie points; %s", name, advice)
 
     lacked, lacks = (has(each.invalid_reasons, Invalid.CORRECTION_MISSING) for each in (stored, track))
@@ -115,9 +115,7 @@ def _warn_if_unlike_a_rerun(stored: Track, track: Track) -> None:
 def _kept_kinds(track: Track, update: Update) -> set[str]:
     """Return the kinds of auxiliary data whose stored values stay, because the update has no source for them."""
     header, roles = track.header, {each.role for each in track.header.references}
-    is_remade = has_only_warrens_snow(track) and (
-        header.own_sources(KINDS["snow"].role) or update.changes_any(_OF_DEPTH)
-    )
+    is_remade = has_only_w99_snow(track) and (header.own_sources(KINDS["snow"].role) or update.changes_any(_OF_DEPTH))
     keeps = {
         "mss": True,
         "geoid": True,

@@ -13,7 +13,7 @@ from ipf2.core.geodesy import to_cartesian
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.physics.validity import RULES, SPOILED_BY
+from ipf2.physics.validity import REJECTED_BY, RULES
 from ipf2.plot.basemap import POLAR_LATITUDE_DEG, View, draw_basemap, global_view, polar_view, view_of
 from ipf2.plot.figure import COLOURS, Figure, signed_colours, surfaces_of, tidy, time_label
 
@@ -194,7 +194,7 @@ def _axis_limits(values: Floats, overview: bool) -> tuple[float, float]:
 def _main_reason(track: Track, rejected: Bools, validity: str) -> str:
     """Name the commonest reason for rejection. Each record counts under its first, as in the summary of a run."""
     counts: dict[Invalid, int] = {}
-    for reason in (rule.reason for rules in RULES.values() for rule in rules if rule.reason & SPOILED_BY[validity]):
+    for reason in (rule.reason for rules in RULES.values() for rule in rules if rule.reason & REJECTED_BY[validity]):
         has_reason = rejected & has(track.invalid_reasons, reason)
         counts[reason], rejected = int(has_reason.sum()), rejected & ~has_reason
     commonest = max(counts, key=counts.__getitem__)

@@ -11,7 +11,7 @@ from ipf2.core.header import Header
 from ipf2.core.table import Bools, Ints, is_blank
 from ipf2.core.track import Track
 from ipf2.physics.running_statistics import running_count
-from ipf2.physics.validity import RULES, Rules, ValidityRule, is_at_nadir_on_land, judge, lacks_a_correction
+from ipf2.physics.validity import RULES, Rules, ValidityRule, assess_validity, is_at_nadir_on_land, lacks_a_correction
 from ipf2.settings.config import Config
 
 
@@ -20,8 +20,8 @@ def with_verdicts(track: Track, config: Config) -> Track:
     if not is_blank(track.height_valid):
         return track
     if track.header.flags_its_verdicts:
-        return judge(track, config, rules=_RULES_FOR_FLAGS, by_flags=True)
-    return judge(track, config, rules=rules_for(track.header))
+        return assess_validity(track, config, rules=_RULES_FOR_FLAGS, by_flags=True)
+    return assess_validity(track, config, rules=rules_for(track.header))
 
 
 def rules_for(header: Header) -> Rules:

@@ -23,7 +23,7 @@ from ipf2.formats.l2.netcdf_variables import DEM_ID
 from ipf2.formats.layouts.codec import Encoded
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
-from ipf2.physics.validity import RULES, SPOILED_BY
+from ipf2.physics.validity import REJECTED_BY, RULES
 from ipf2.products.headers import Product, Stamp, finished
 from ipf2.products.orbits import marks_of
 from ipf2.storage.atomic import staged
@@ -141,7 +141,7 @@ def count_validity(track: Track) -> Tally:
         expected, valid = _is_expected(track, quantity), getattr(track, f"{quantity}_valid")
         if is_blank(valid) or not expected.any():
             continue
-        unexplained = track.invalid_reasons[expected & ~valid] & SPOILED_BY[quantity]
+        unexplained = track.invalid_reasons[expected & ~valid] & REJECTED_BY[quantity]
         counts = {VALID: int(valid.sum())}
         for reason in (rule.reason for rules in RULES.values() for rule in rules):
             if not len(unexplained):

@@ -30,7 +30,7 @@ class _CorrectionTable(NamedTuple):
     to_position: Floats
 
 
-def for_true_pulse(fit: Retracked, ocean: Bools, name: str, config: Config) -> Retracked:
+def correct_for_point_target(fit: Retracked, ocean: Bools, name: str, config: Config) -> Retracked:
     """Correct the width and position of a `brown` fit over the `ocean`. Other retrackers are left unchanged."""
     retracker = find_retracker(name)
     if not config.lrm.point_target_correction or retracker.function is not brown or not ocean.any():

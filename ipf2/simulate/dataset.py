@@ -59,17 +59,17 @@ def write_simulation(
     sea_ice = [truth for ground, truth in zip(grounds, truths, strict=True) if isinstance(ground, SeaIce)]
     dems = []
     for number, sheet in enumerate(sheets.values(), 1):
-        on_sheet = joined([truth for ground, truth in zip(grounds, truths, strict=True) if ground == sheet])
+        on_sheet = concatenate_truth([truth for ground, truth in zip(grounds, truths, strict=True) if ground == sheet])
         dems.append(write_dem(folder / "aux" / f"dem_{number}.tif", sheet, on_sheet))
     grids = {"dem": dems, "mss": [_write_mss(folder / "aux" / "mss.nc")], "sic": []}
     if sea_ice:
-        ice = joined(sea_ice)
+        ice = concatenate_truth(sea_ice)
         for pole in (90, -90):
             path = _write_concentration(folder / "aux", pole, ice)
             if (ice.latitude * pole > 0).any():  # a job warns of a grid that it has no use for
                 grids["sic"].append(path)
-    write_truth(folder / "truth.csv", joined(truths))
-    return Simulation(write_job_order(folder, l1b, grids), l1b, grids, joined(truths))
+    write_truth(folder / "truth.csv", concatenate_truth(truths))
+    return Simulation(write_job_order(folder, l1b, grids), l1b, grids, concatenate_truth(truths))
 
 
 def write_dem(path: Path, sheet: IceSheet, truth: Truth) -> Path:
@@ -84,7 +84,7 @@ def write_dem(path: Path, sheet: IceSheet, truth: Truth) -> Path:
     return path
 
 
-def joined(truths: Sequence[Truth]) -> Truth:
+def concatenate_truth(truths: Sequence[Truth]) -> Truth:
     return Truth(*(np.concatenate(column) for column in zip(*truths, strict=True)))
 
 
@@ -144,14 +144,14 @@ class TruthScore(NamedTuple):
     freeboard: float  # the mean error of the freeboard
 
 
-def errors_of(track: Track, truth: Truth) -> TruthResiduals:
+def truth_residuals(track: Track, truth: Truth) -> TruthResiduals:
     true = Truth._make(column[np.searchsorted(truth.time, track.time - 1e-4)] for column in truth)
     azimuth, _, distance = ELLIPSOID.inv(true.longitude, true.latitude, track.longitude, track.latitude)
     rise = distance * (true.slope_east * np.sin(np.radians(azimuth)) + true.slope_north * np.cos(np.radians(azimuth)))
     return TruthResiduals(track.height - true.height - rise, distance, track.freeboard - true.freeboard, true.kind)
 
 
-def groups_of(track: Track, errors: TruthResiduals) -> dict[str, np.ndarray]:
+def group_by_surface(track: Track, errors: TruthResiduals) -> dict[str, np.ndarray]:
     """Return a mask of records for each mode and surface, named as in `SAR floe`, in the order of the track."""
     pairs = dict.fromkeys(zip(track.mode.tolist(), errors.kind.tolist(), strict=True))
     return {
@@ -161,8 +161,8 @@ def groups_of(track: Track, errors: TruthResiduals) -> dict[str, np.ndarray]:
 
 
 def score(track: Track, truth: Truth) -> dict[str, TruthScore]:
-    errors, scores = errors_of(track, truth), {}
-    for name, rows in groups_of(track, errors).items():
+    errors, scores = truth_residuals(track, truth), {}
+    for name, rows in group_by_surface(track, errors).items():
         height, distance, freeboard = (spread(column[rows]) for column in errors[:3])
         scores[name] = TruthScore(height.records, height.median, height.robust_sd, distance.median, freeboard.mean)
     return scores

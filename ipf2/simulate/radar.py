@@ -61,7 +61,7 @@ class ViewingGeometry(NamedTuple):
     window_range: float  # to the middle of the window
 
 
-class MeanEcho(NamedTuple):
+class MeanWaveform(NamedTuple):
     """The speckle-free power in watts, and the cross product of the two antennas, by look and range cell."""
 
     power: Floats
@@ -83,9 +83,9 @@ def antenna_pattern(along: Floats | float, across: Floats) -> Floats:
     return np.asarray(np.exp(-8 * np.log(2) * ((along / _BEAM_WIDTHS[0]) ** 2 + (across / _BEAM_WIDTHS[1]) ** 2)))
 
 
-def mean_echo(
+def mean_waveform(
     mode: Mode, view: ViewingGeometry, height: Callable[[Floats, Floats], Floats], scatterer: Scatterer
-) -> MeanEcho:
+) -> MeanWaveform:
     """Sum the radar equation over the facets, for each look."""
     radar, orbit_radius = RADARS[mode], view.radii[0] + view.altitude
     specular_m = 5 * np.sqrt(scatterer.mean_square_slope) * view.altitude
@@ -127,11 +127,11 @@ def mean_echo(
     beams = np.arange(-half_stack, half_stack + 1) if radar.look_step_m else np.zeros(radar.looks)
     nearest = np.abs(beams[:, None] - summed).argmin(axis=1)
     power, cross = (scale * _roughen(profile, scatterer.roughness_m)[nearest] for profile in (power, cross))
-    return MeanEcho(power, cross, float(scatterer.noise_fraction * power.mean(axis=0).max()))
+    return MeanWaveform(power, cross, float(scatterer.noise_fraction * power.mean(axis=0).max()))
 
 
-def speckled(
-    mode: Mode, mean: MeanEcho, random: np.random.Generator
+def speckled_waveforms(
+    mode: Mode, mean: MeanWaveform, random: np.random.Generator
 ) -> Iterator[tuple[Floats, NDArray[np.complex128] | None]]:
     """Yield endless speckled waveforms in watts, each with the complex coherence in SARin and otherwise None."""
     radar, power = RADARS[mode], mean.power + mean.noise

@@ -13,7 +13,7 @@ from ipf2.core.flags import Mode
 from ipf2.core.table import Floats
 from ipf2.core.time import parse_time
 from ipf2.runtime.workers import side_by_side
-from ipf2.simulate.dataset import Simulation, joined, write_dem, write_job_order, write_truth
+from ipf2.simulate.dataset import Simulation, concatenate_truth, write_dem, write_job_order, write_truth
 from ipf2.simulate.ground import Ground, IceSheet, Sea, SeaIce, tilted_sheet
 from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, Truth, simulate_segment, write_l1b, write_l1b_as_netcdf
@@ -30,7 +30,7 @@ _ORBIT_FILES = """
 _DOME_HEIGHT_M, _DOME_RADIUS_M = 3800.0, 2.7e6
 
 
-def flights(orbits: int = 0) -> list[tuple[SimulatedOrbit, Segment]]:
+def orbit_passes(orbits: int = 0) -> list[tuple[SimulatedOrbit, Segment]]:
     """Return the segments of this many whole orbits or, for 0, of the short pass."""
     first = SimulatedOrbit()
     if not orbits:
@@ -94,12 +94,12 @@ _DRAWS = 20  # a pass repeats a pool of this many waveforms, about as many as li
 DhdtField = Callable[[Floats, Floats], Floats]
 
 
-def thinning(x: Floats, y: Floats) -> Floats:
+def thinning_dhdt(x: Floats, y: Floats) -> Floats:
     """Return a dh/dt from −3 m a year on the low side of the patch to −0.2 m on the high side."""
     return np.asarray(-1.6 + 1.4 * (x - _CENTRE[0]) / _HALF_WIDTH_M + 0 * y)
 
 
-def evenly(rate_m_per_yr: float) -> DhdtField:
+def uniform_dhdt(rate_m_per_yr: float) -> DhdtField:
     return lambda x, y: np.full(np.shape(x), rate_m_per_yr)
 
 
@@ -126,7 +126,7 @@ def repeated_passes(
 def write_repeats(
     folder: Path,
     years: int,
-    dhdt: DhdtField = thinning,
+    dhdt: DhdtField = thinning_dhdt,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
     as_netcdf: bool = False,
@@ -146,7 +146,7 @@ def write_repeats(
         if progress:
             progress(number + 1, len(passes))
 
-    truth = joined(truths)
+    truth = concatenate_truth(truths)
     grids = {"dem": [write_dem(folder / "aux" / "dem.tif", IceSheet(CRS, partial(_height, dhdt, 0.0)), truth)]}
     write_truth(folder / "truth.csv", truth)
     return Simulation(write_job_order(folder, l1b, grids), l1b, grids, truth)

@@ -31,8 +31,8 @@ from ipf2.simulate.radar import (
     ViewingGeometry,
     antenna_pattern,
     local_position,
-    mean_echo,
-    speckled,
+    mean_waveform,
+    speckled_waveforms,
 )
 from ipf2.storage.atomic import staged
 from ipf2.storage.files import write_bytes
@@ -331,12 +331,12 @@ def _waveform_columns(
             view = ViewingGeometry(
                 states.altitude[row], (radii[0][row], radii[1][row]), *attitude, poca_range[row] + offset[row]
             )
-            mean = mean_echo(mode, view, partial(height, row), scatterer)
+            mean = mean_waveform(mode, view, partial(height, row), scatterer)
             beams, strength = np.arange(len(mean.power)), mean.power.sum(axis=1)
             if not strength.any():  # on steep terrain, no facet may lie in the window
                 continue
             stack_std[rows] = np.sqrt(np.average((beams - np.average(beams, weights=strength)) ** 2, weights=strength))
-            draws = speckled(mode, mean, random)
+            draws = speckled_waveforms(mode, mean, random)
             for draw in range(min(segment.draws, len(rows))):
                 watts[rows[draw :: segment.draws]], drawn_coherence = next(draws)
                 if drawn_coherence is not None:

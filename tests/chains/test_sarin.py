@@ -6,7 +6,7 @@ import pytest
 import ipf2
 from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Applied, Mode, SurfaceClass
-from ipf2.simulate.dataset import errors_of
+from ipf2.simulate.dataset import truth_residuals
 from ipf2.simulate.ground import SeaIce, tilted_sheet
 from tests.support import l1b
 from tests.support.l1b import ORBIT
@@ -34,7 +34,7 @@ def test_a_lead_to_the_side_is_put_right_by_its_phase():
         echoes, truth = l1b.simulated(Mode.SARIN, ground=SeaIce(lead_share=1.0, lead_offset_m=offset))
         track = ipf2.process(echoes, "sea-ice", settings={"sar.discriminator.lead_min_peakiness": 5})  # a wide lead
         assert (track.surface_class == SurfaceClass.LEAD).all()
-        assert np.median(errors_of(track, truth).distance) == pytest.approx(offset, abs=80)
+        assert np.median(truth_residuals(track, truth).distance) == pytest.approx(offset, abs=80)
         misses.append(np.median(track.height - truth.height))
     assert misses[1] == pytest.approx(misses[0], abs=0.3)  # its near shore comes first, so the edge starts early
 

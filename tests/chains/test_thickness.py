@@ -12,7 +12,7 @@ from ipf2.chains.second_pass import second_pass, without_second_pass
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import IceType, Invalid, Mode, Model, has
 from ipf2.core.time import parse_time
-from ipf2.physics.validity import judge
+from ipf2.physics.validity import assess_validity
 from ipf2.simulate.ground import SeaIce
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
@@ -170,7 +170,9 @@ def test_a_first_pass_with_esas_snow_gets_the_density_that_goes_with_it():
 )
 def test_no_freeboard_or_thickness_is_valid_in_the_arctic_summer(day, start, valid):
     floe = floes(start=start, snow=0.2).valid("thickness")
-    moved = judge(floe.replace(time=floe.time - floe.time[0] + parse_time(f"2016-{day}T12:00:00")), ipf2.load_config())
+    moved = assess_validity(
+        floe.replace(time=floe.time - floe.time[0] + parse_time(f"2016-{day}T12:00:00")), ipf2.load_config()
+    )
     assert set(moved.thickness_valid) == {valid} and set(has(moved.invalid_reasons, Invalid.MELT_SEASON)) == {not valid}
     assert set(moved.freeboard_valid) == {valid} and moved.height_valid.all()
 
@@ -187,5 +189,7 @@ def test_the_melt_season_holds_without_a_thickness_and_in_every_format(preset, m
 
 def test_the_limit_is_on_the_freeboard_of_the_ice():
     floe = floes().valid("thickness").select(slice(0, 4))
-    judged = judge(floe.replace(ice_freeboard=np.array([-0.26, -0.24, 2.24, 2.26])), ipf2.load_config(), ["thickness"])
+    judged = assess_validity(
+        floe.replace(ice_freeboard=np.array([-0.26, -0.24, 2.24, 2.26])), ipf2.load_config(), ["thickness"]
+    )
     assert judged.thickness_valid.tolist() == [False, True, True, False]

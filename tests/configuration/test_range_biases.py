@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.configuration.range_biases import SLOTS, needed_bias_m
+from ipf2.configuration.range_biases import ROLES, needed_bias_m
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.settings.presets import preset_configs
-from ipf2.simulate.dataset import errors_of
+from ipf2.simulate.dataset import truth_residuals
 from ipf2.simulate.ground import Lake, Sea, SeaIce
 from ipf2.simulate.segment import KINDS
 from tests.support import l1b
@@ -45,7 +45,7 @@ def test_in_every_mode_the_water_stays_at_its_simulated_level(mode, ground, kind
     echoes, truth = l1b.simulated(mode, seconds=3.0, ground=ground, draws=70)
     track = ipf2.process(echoes, settings=settings, aux={"sic": float(kind == "lead")})
     rows = truth.kind == KINDS.index(kind)
-    assert abs(np.nanmedian(errors_of(track, truth).height[rows])) < 0.05
+    assert abs(np.nanmedian(truth_residuals(track, truth).height[rows])) < 0.05
 
 
 def test_leads_and_floes_that_share_a_retracker_share_a_bias_so_a_threshold_still_moves_the_freeboard():
@@ -57,7 +57,7 @@ def test_leads_and_floes_that_share_a_retracker_share_a_bias_so_a_threshold_stil
 
 def test_the_presets_keep_their_numbers_and_agree_on_them():
     for preset in preset_configs().values():
-        assert [needed_bias_m(slot, preset) for slot in SLOTS] == [slot.bias_in(preset) for slot in SLOTS]
+        assert [needed_bias_m(slot, preset) for slot in ROLES] == [slot.bias_in(preset) for slot in ROLES]
     assert ipf2.load_config({"lrm.ocean_retracker": "ocean_cfi"}).lrm.ocean_fit_bias_m == 0  # as in `esa`
 
 
@@ -133,7 +133,7 @@ def test_the_summary_and_the_product_give_the_biases(cli):
 def test_esas_diffuse_floes_keep_their_simulated_height_with_another_retracker(settings):
     echoes, truth = l1b.simulated(Mode.SAR, seconds=3.0, ground=SeaIce(lead_share=0.3), draws=70)
     track = ipf2.process(echoes, settings=settings, aux={"sic": 1.0})
-    assert abs(np.nanmedian(errors_of(track, truth).height[truth.kind == KINDS.index("floe")])) < 0.06
+    assert abs(np.nanmedian(truth_residuals(track, truth).height[truth.kind == KINDS.index("floe")])) < 0.06
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import ipf2
 from ipf2.chains.second_pass import reach_s
 from ipf2.core.flags import Mode
 from ipf2.settings.presets import presets
-from ipf2.simulate.dataset import joined, write_dem
+from ipf2.simulate.dataset import concatenate_truth, write_dem
 from ipf2.simulate.ground import Sea, SeaIce, mean_sea_surface
 from ipf2.storage.files import CONFIG_FOLDER
 from tests.support import l1b
@@ -45,7 +45,7 @@ def simulated_archive():
     return [
         *(by_name(l1b.saved(echoes)) for echoes in (*at_sea, *on_land)),
         Item("PCONF_IPF2", Path("mine.yaml")),
-        Item("AUX_DEMMSL", write_dem(Path("dem.tif"), sheet, joined(truths))),
+        Item("AUX_DEMMSL", write_dem(Path("dem.tif"), sheet, concatenate_truth(truths))),
         Item("AUX_ICEMSK", netcdf_grid("mask.nc", 3, "mask", "")),
         Item("AUX_MSSURF", netcdf_grid("mss.nc", mean_sea_surface)),
         Item("AUX_GEOID_", netcdf_grid("geoid.nc", 0.0, "geoid")),

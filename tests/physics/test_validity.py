@@ -9,7 +9,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Confidence, Discrimination, Instrument, Invalid, Mode, Model, SurfaceClass, has
-from ipf2.physics.validity import RULES, judge
+from ipf2.physics.validity import RULES, assess_validity
 from ipf2.products.upgrade import with_verdicts
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
@@ -92,7 +92,7 @@ def test_open_water_that_is_off_for_some_seconds_is_not_valid():
 def test_a_fault_of_the_mean_sea_surface_spoils_no_lead():
     track = ipf2.process(l1b.echoes(Mode.SAR, seconds=8.0))
     seamed = l1b.changed(track, slice(60, 80), mss=track.mss[60:80] + 2.0)
-    assert judge(seamed, ipf2.load_config()).height_valid.all()
+    assert assess_validity(seamed, ipf2.load_config()).height_valid.all()
 
 
 def as_the_first_release_stored(track, **columns):

@@ -23,7 +23,7 @@ from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
-from ipf2.physics.validity import JUDGED_BY
+from ipf2.physics.validity import RULE_COLUMNS
 from ipf2.products.orbits import precedence, repeated_points, repeats
 from ipf2.products.selection import Selection, cut_to
 from ipf2.products.upgrade import with_verdicts
@@ -100,7 +100,7 @@ class Inputs:
             rank = rank_of(track.header, is_netcdf=True)
         else:
             with open_product(entry.source) as opened:
-                track = read_records(opened, self.config, {*columns, *(() if opened.stores_verdicts else JUDGED_BY)})
+                track = read_records(opened, self.config, {*columns, *(() if opened.stores_verdicts else RULE_COLUMNS)})
                 rank = rank_of(opened.header, is_netcdf=opened.dataset is not None)
         if not isinstance(track, Track) or track.time[0] < entry.start:
             raise UnavailableError(entry.source, CHANGED)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ipf2.auxiliary.kinds import DATED, KINDS, L1B, REPLACING
-from ipf2.configuration.stored import config_files_of, flattened, settings_of
+from ipf2.configuration.stored import config_files_of, flatten_yaml, settings_of
 from ipf2.core.flags import Mode
 from ipf2.core.header import Header, Reference
 from ipf2.core.time import MONTHS
@@ -123,7 +123,7 @@ class Provenance:
             self._names.append(header.name)
 
     def attributes(self) -> dict[str, str]:
-        groups, defaults = self._groups.values(), flattened(to_yaml(default_config()))
+        groups, defaults = self._groups.values(), flatten_yaml(to_yaml(default_config()))
         unlisted = sum(group.products for group in groups) - len(self._names)
         more = [f"and {unlisted} more"] if unlisted else []
         return {

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.analysis.quantities import ABOVE_GEOID, SEA_LEVEL
-from ipf2.configuration.range_biases import SLOTS, lacks_diffuse_bias, presets_like
+from ipf2.configuration.range_biases import ROLES, lacks_diffuse_bias, matching_presets
 from ipf2.configuration.stored import config_of
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass, has
 from ipf2.core.header import Header
@@ -18,7 +18,7 @@ from ipf2.core.heights import Heights, take_rows
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints, Rows
 from ipf2.core.track import Track
-from ipf2.physics.sea_ice import delay_per_depth, snow_error
+from ipf2.physics.sea_ice import delay_per_depth, snow_uncertainty
 from ipf2.products.orbits import l1b_name
 from ipf2.settings.config import CellErrorsConfig, Config
 
@@ -139,7 +139,7 @@ def _sea_ice_quantities(track: Track, budget: CellErrorsConfig, config: Config) 
 
     has_snow = track.header.is_ours | (track.snow_depth > 0)  # ESA's Baseline C has zeros for none
     depth = np.where(np.isfinite(track.freeboard) & has_snow, track.snow_depth, np.nan)
-    depth_error = snow_error(track, config)
+    depth_error = snow_uncertainty(track, config)
     yield "snow_depth", Values(depth, track.freeboard_valid, ErrorParts(0.0, budget.pass_snow_depth_m, depth_error))
 
     # Scattering from above the ice raises the freeboard by that height, and by a snow delay that did not occur.
@@ -173,7 +173,7 @@ def _freeboard_errors(track: Track, budget: CellErrorsConfig, config: Config) ->
 def _retracker_error(mode: Mode, budget: CellErrorsConfig, config: Config) -> float:
     """Return the freeboard's systematic error. The smaller ones were measured only for these presets."""
     keys = ["sarin.sea_ice_retracker"] if mode == Mode.SARIN else ["sar.lead_retracker", "sar.diffuse_retracker"]
-    presets = presets_like(config, *keys)
+    presets = matching_presets(config, *keys)
     if "sea-ice-physical" in presets:
         return budget.physical_freeboard_m
     return budget.diffuse_freeboard_m if "default" in presets and mode == Mode.SAR else budget.other_freeboard_m
@@ -190,9 +190,9 @@ def _level_error(
     retracked_by["lake_retracker"] = is_lake
 
     is_uncalibrated = np.zeros(len(track), bool)
-    for slot in SLOTS:
+    for slot in ROLES:
         in_slot = rows & (track.mode == slot.mode) & retracked_by.get(slot.retracker.partition(".")[2], False)
-        if in_slot.any() and not presets_like(config, slot.retracker):
+        if in_slot.any() and not matching_presets(config, slot.retracker):
             is_uncalibrated |= in_slot
     return (
         np.where(is_uncalibrated, max(budget.other_level_m, default_m), default_m)

@@ -11,7 +11,7 @@ from ipf2.core.flags import Applied, Mode, Surface, flag_if
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.table import Bools, Floats, blank, is_blank
 from ipf2.core.track import Track
-from ipf2.physics.corrections import Corrections, has_sea_state_bias, over_ocean, sum_corrections
+from ipf2.physics.corrections import Corrections, has_sea_state_bias, ocean_corrections, sum_corrections
 from ipf2.settings.config import Config
 
 _SEA_STATE_BIAS = "sea_state_bias"
@@ -30,7 +30,9 @@ def corrections_in_mode(
     rules = config.corrections
 
     # If this mode has an ocean fit, `sea_state_correction` adds the SSB from its SWH.
-    at_sea = [name for name in over_ocean(mode, rules) if name != _SEA_STATE_BIAS or not ocean_retracker(mode, config)]
+    at_sea = [
+        name for name in ocean_corrections(mode, rules) if name != _SEA_STATE_BIAS or not ocean_retracker(mode, config)
+    ]
     as_in_lrm = ["dynamic_atmosphere" if name == "inverse_barometer" else name for name in at_sea]
     is_ocean, is_swapped = records.surface == Surface.OCEAN, np.logical_and(fitted, swaps_barometer(mode, config))
     choices: list[tuple[Bools | bool, Sequence[str]]] = [
@@ -69,7 +71,7 @@ def ocean_retracker(mode: Mode, config: Config) -> str | None:
 def swaps_barometer(mode: Mode, config: Config) -> bool:
     """True if this mode's open sea gets the DAC, as in LRM, while its sea ice gets the inverse barometer."""
     rules = config.corrections
-    differs = "dynamic_atmosphere" in rules.lrm_ocean and "inverse_barometer" in over_ocean(mode, rules)
+    differs = "dynamic_atmosphere" in rules.lrm_ocean and "inverse_barometer" in ocean_corrections(mode, rules)
     return differs and rules.open_sea_as_lrm
 
 

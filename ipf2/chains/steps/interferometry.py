@@ -188,7 +188,7 @@ def _point_of_phase(echoes: Echoes, phase: Floats, range_m: Floats, config: Conf
     satellite = satellite_of(echoes)
     angle = angle_of_phase(phase, config.instrument, config.sarin)
     right_of_nadir = off_nadir(angle, echoes.baseline, config.sarin)
-    return geolocation.echo_point(satellite, across_track_vector(satellite, right_of_nadir), range_m)
+    return geolocation.point_at_range(satellite, across_track_vector(satellite, right_of_nadir), range_m)
 
 
 def _unwrapped(

@@ -87,7 +87,7 @@ def _range_to_dem(request: Request, rows: Ints, to_poca_m: Floats, valid: Bools)
     right = None if echoes.echo_mode == Mode.LRM else geolocation.right_of_track(satellite)
     nearest, _ = _search_dem(satellite, no_range, "lepta", right, request.models, config)
 
-    poca = geolocation.echo_point(satellite, geolocation.look_vector(satellite, nearest), to_poca_m[rows])
+    poca = geolocation.point_at_range(satellite, geolocation.look_vector(satellite, nearest), to_poca_m[rows])
     above_dem = poca.height - request.models.sample("dem", poca.latitude, poca.longitude, needed=False).values
     return np.asarray(to_poca_m[rows] + elevation_change(echoes.time[rows], above_dem, valid[rows], config.dem_check))
 
@@ -153,7 +153,7 @@ def _moved(
     in_lrm = echoes.echo_mode == Mode.LRM
     doppler = np.where(in_lrm, geolocation.doppler_correction(satellite, direction, config.instrument), np.nan)
     range_m = to_poca_m[rows] + np.where(in_lrm, doppler - echoes.doppler[rows], 0)
-    located = geolocation.echo_point(satellite, direction, range_m)
+    located = geolocation.point_at_range(satellite, direction, range_m)
     is_located = np.isfinite(located.height)
     moved = scatter_rows(is_located, rows, count)
 

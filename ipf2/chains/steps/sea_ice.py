@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from ipf2.auxiliary.sampling import Models, Snow
-from ipf2.chains.second_pass import can_tie
+from ipf2.chains.second_pass import can_be_tie_point
 from ipf2.chains.steps.poca import Poca
 from ipf2.chains.steps.screening import Request, is_noisy
 from ipf2.core.constants import SAR_BINS, SPEED_OF_LIGHT
@@ -31,7 +31,7 @@ from ipf2.physics.sea_ice import (
     with_stand_in,
 )
 from ipf2.physics.uncertainty import running_scatter
-from ipf2.physics.validity import judge
+from ipf2.physics.validity import assess_validity
 from ipf2.physics.waveform import Shape, around_peak, edge_quality, measure_shape, peak_sigma0
 from ipf2.retrackers import tfmra
 from ipf2.settings.config import AwiRulesConfig, Config, DiscriminatorConfig
@@ -89,7 +89,7 @@ def discriminate(request: Request, shape: Shape, usable: Bools) -> IceCover:
     classes = _esa_classes(request, shape, at_sea, concentration)
     flags = flag_if(unreliable, Discrimination.CONCENTRATION_UNRELIABLE)
     if config.sar.discriminator.rules == "awi":
-        parameters = measure_edges(echoes, at_sea, config)
+        parameters = measure_awi_parameters(echoes, at_sea, config)
         classes = classify_as_awi(at_sea, parameters, concentration, classes, awi_rules(echoes, config))
         flags |= flag_if(is_in_swell(echoes, at_sea, parameters, concentration, config), Discrimination.SWELL)
 
@@ -121,7 +121,7 @@ def awi_rules(echoes: Echoes, config: Config) -> AwiRulesConfig:
     return (config.sarin if echoes.echo_mode == Mode.SARIN else config.sar).awi_rules
 
 
-def measure_edges(echoes: Echoes, at_sea: Bools, config: Config) -> AwiParameters:
+def measure_awi_parameters(echoes: Echoes, at_sea: Bools, config: Config) -> AwiParameters:
     """Measure AWI's waveform parameters. The leading-edge width is only for waveforms peaky enough to be leads."""
     rules, shape = awi_rules(echoes, config), measure_shape(echoes.power, config.sar.noise_bins)
     peakiness = np.where(at_sea, shape.peakiness(rules.peakiness_scale), np.nan)
@@ -210,13 +210,15 @@ def with_lead_scatter(track: Track, config: Config) -> Track:
     Most of a lead's error comes from its lying off nadir, which its own waveform does not show.
     """
     lead = track.surface_class == SurfaceClass.LEAD
-    valid = np.flatnonzero(lead & can_tie(track))
+    valid = np.flatnonzero(lead & can_be_tie_point(track))
     if len(valid) < _LEAST_LEADS:
         return track
     scatter = np.maximum(running_scatter(track.anomaly[valid], config.uncertainty.lead_neighbours), _HEIGHT_STEP_M)
     nearby = np.interp(track.time, track.time[valid], scatter)
     is_replaced = lead & np.isfinite(track.height) & ~has(track.invalid_reasons, Invalid.UNCERTAIN)
-    return judge(track.replace(height_uncertainty=np.where(is_replaced, nearby, track.height_uncertainty)), config)
+    return assess_validity(
+        track.replace(height_uncertainty=np.where(is_replaced, nearby, track.height_uncertainty)), config
+    )
 
 
 def _esa_classes(request: Request, shape: Shape, at_sea: Bools, concentration: Floats) -> Classes:

@@ -6,7 +6,7 @@ import pytest
 import ipf2
 from ipf2.core.echoes import Profiles
 from ipf2.core.flags import Ambiguity, Invalid, Mode, has
-from ipf2.simulate.dataset import errors_of, write_dem
+from ipf2.simulate.dataset import truth_residuals, write_dem
 from ipf2.simulate.ground import IceSheet
 from tests.support import l1b
 from validation.valid_heights import lowered
@@ -83,7 +83,7 @@ def test_the_phase_cycle_does_not_follow_a_change_of_the_surface(over, degrees, 
     echoes, truth, process = over(Mode.SARIN, l1b.slope(degrees))
     track = process(lowered(echoes, fall))
     assert (track.ambiguity == (Ambiguity.UNWRAPPED if abs(degrees) > 0.65 else 0)).all()
-    assert errors_of(track, truth).distance.max() < 300 and track.height_valid.all()
+    assert truth_residuals(track, truth).distance.max() < 300 and track.height_valid.all()
 
 
 def test_an_incoherent_edge_has_a_larger_uncertainty(over):

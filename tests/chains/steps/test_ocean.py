@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.chains.second_pass import can_tie
+from ipf2.chains.second_pass import can_be_tie_point
 from ipf2.core.flags import Applied, Invalid, Mode, Quality, has
-from ipf2.simulate.dataset import errors_of
+from ipf2.simulate.dataset import truth_residuals
 from ipf2.simulate.ground import Sea
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
@@ -47,11 +47,11 @@ def test_samosa_gives_sar_its_swh_and_sea_state_bias_and_no_floe_bias(preset):
     echoes, truth = sar_sea()
     aux = {"sic": netcdf_grid("sic.nc", lambda lat, _: 0 * lat, "ice_conc", "%", np.arange(65, 80.0), np.arange(360.0))}
     track = ipf2.process(echoes, preset, aux=aux)
-    assert errors_of(track, truth).height.mean() == pytest.approx(0, abs=0.03)
+    assert truth_residuals(track, truth).height.mean() == pytest.approx(0, abs=0.03)
     assert track.wave_height.mean() == pytest.approx(2, abs=0.15) and track.wave_height_valid.mean() > 0.97
     np.testing.assert_allclose(track.sea_state_bias, -0.035 * track.wave_height)
     assert has(track.applied, Applied.SEA_STATE_BIAS).all() and not has(track.applied, Applied.SAR_DIFFUSE_BIAS).any()
-    assert (can_tie(track) == track.height_valid).all()
+    assert (can_be_tie_point(track) == track.height_valid).all()
 
 
 def test_a_spoiled_sar_waveform_stays_out_of_the_smoothed_swh_and_the_averages():

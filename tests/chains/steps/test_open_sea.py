@@ -6,7 +6,7 @@ import pytest
 import ipf2
 from ipf2.core.flags import Applied, Confidence, Invalid, Mode, SurfaceClass, has
 from ipf2.core.track import Track
-from ipf2.simulate.dataset import errors_of
+from ipf2.simulate.dataset import truth_residuals
 from ipf2.simulate.ground import Sea, SeaIce
 from tests.support import l1b
 from validation import data
@@ -42,7 +42,7 @@ def among_leads(echoes):
 def test_a_high_sea_has_its_true_level_and_swh(mode, preset):
     echoes, truth = sea(mode, 6.0)
     track = ipf2.process(echoes, preset)
-    assert errors_of(track, truth).height.mean() == pytest.approx(0, abs=0.04)
+    assert truth_residuals(track, truth).height.mean() == pytest.approx(0, abs=0.04)
     assert track.wave_height.mean() == pytest.approx(6, abs=0.3) and track.wave_height_valid.mean() > 0.95
     assert (track.surface_class == SurfaceClass.SAR_OCEAN).all() and has(track.applied, Applied.SEA_STATE_BIAS).all()
 

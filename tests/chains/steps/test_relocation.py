@@ -5,7 +5,7 @@ import pytest
 
 import ipf2
 from ipf2.core.flags import Ambiguity, Applied, Confidence, Instrument, Invalid, Mode, Quality, Surface, has
-from ipf2.simulate.dataset import errors_of, write_dem
+from ipf2.simulate.dataset import truth_residuals, write_dem
 from ipf2.simulate.ground import tilted_sheet
 from tests.support import l1b
 from validation import data
@@ -20,7 +20,7 @@ def on_slope(here):
         echoes, truth = l1b.simulated(mode, ground=l1b.slope(degrees))
         aux = {"dem": write_dem(here / "dem.tif", l1b.slope(degrees), truth)}
         track = ipf2.process(l1b.changed(echoes, instrument=instrument), preset, settings=settings, aux=aux)
-        return track, errors_of(track, truth)
+        return track, truth_residuals(track, truth)
 
     return run
 
@@ -80,7 +80,7 @@ def sar_on(here, sheet, preset=None, with_dem=True, **settings):
 def test_sar_is_moved_across_the_track_and_not_along_it(here, method, across):
     sheet = tilted_sheet(l1b.ORBIT.states(l1b.ARCTIC_S + np.arange(3.0)), across, along_deg=0.1)
     track, errors, truth = sar_on(here, sheet, "land-ice", relocation={"method": method})
-    assert errors_of(track, truth).distance.max() < 100  # the nearest point in any direction is 1100 m further on
+    assert truth_residuals(track, truth).distance.max() < 100  # the nearest point in any direction is 1100 m further on
     assert abs(np.median(errors)) < 0.5 and np.median(track.height_uncertainty) < 0.5
     assert has(track.applied, Applied.SLOPE_MODEL).all() and not has(track.quality, Quality.SLOPE).any()
 
