@@ -15,7 +15,7 @@ from ipf2.analysis.compare.all_variables import (
     variables_of_track,
 )
 from ipf2.analysis.compare.by_class import comparable
-from ipf2.auxiliary.readers.any_format import Grids, all_given
+from ipf2.auxiliary.readers.any_format import Grids, parse_aux
 from ipf2.auxiliary.sampling import Models
 from ipf2.chains.second_pass import has_sea_ice_records, second_pass
 from ipf2.configuration.load import Layer, load_config
@@ -27,7 +27,7 @@ from ipf2.core.process import Progress
 from ipf2.core.swath import Swath
 from ipf2.core.time import processing_time
 from ipf2.core.track import Track
-from ipf2.corrections.replacing import naming_changes, using_given_dac, with_columns_as_read
+from ipf2.corrections.replacing import using_given_dac, with_changes_named, with_columns_as_read
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
 from ipf2.formats.reading import OpenProduct, open_product
@@ -191,7 +191,7 @@ def process(
     >>> print(f"{np.nanmedian(track.freeboard):.1f} m")
     0.3 m
     """
-    sources, selection = all_given(aux), selection_of(region, start, stop)
+    sources, selection = parse_aux(aux), selection_of(region, start, stop)
     effective = using_given_dac(load_config(config, settings), sources)
     records = _echoes_of(echoes, effective)
     if not len(records):
@@ -250,7 +250,7 @@ def process_swath(
     >>> bool(np.median(np.abs(points.height - points.dem_height)) < 5)
     True
     """
-    effective, selection, sources = load_config(config, settings), selection_of(region, start, stop), all_given(aux)
+    effective, selection, sources = load_config(config, settings), selection_of(region, start, stop), parse_aux(aux)
     require_a_dem(sources)
     records = _echoes_of(echoes, effective)
     if records.echo_mode != Mode.SARIN:
@@ -340,7 +340,7 @@ def process_files(
         outputs=outputs_of_process(as_path("output", output), gdr, swath),
         config=load_config(config, settings),
         form=format_named(format),
-        auxiliary=all_given(aux),
+        auxiliary=parse_aux(aux),
         threads=threads,
         selection=selection_of(region, start, stop),
     )
@@ -401,7 +401,7 @@ def update(
         require_type("inputs", inputs, (Track, *PATH_TYPES), "a Track or one path, or else an output folder")
         with limit_threads(threads):
             track = inputs if isinstance(inputs, Track) else _read_for_update(as_path("inputs", inputs))
-            return update_track(track, (config, settings), all_given(aux))
+            return update_track(track, (config, settings), parse_aux(aux))
     return update_files(inputs, output, (config, settings), aux, format, gdr, threads, progress)
 
 
@@ -422,7 +422,7 @@ def update_files(
         outputs=outputs_of_process(as_path("output", output), gdr),
         config=default_config(),
         form=format_named(format),
-        auxiliary=all_given(aux),
+        auxiliary=parse_aux(aux),
         threads=threads,
     )
     return run_update(template, layers, origin, progress)
@@ -562,4 +562,4 @@ def _records_of(opened: OpenProduct, config: Config) -> Echoes | Track:
 
 def _echoes_of(given: Echoes | PathName, config: Config) -> Echoes:
     require_type("echoes", given, (Echoes, *PATH_TYPES), "Echoes or the path of an L1b")
-    return naming_changes(given) if isinstance(given, Echoes) else read_l1b(given, config)
+    return with_changes_named(given) if isinstance(given, Echoes) else read_l1b(given, config)

@@ -7,7 +7,7 @@ import pandas
 
 import ipf2
 from ipf2.analysis.crossovers.statistics import RunComparison
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling import Models
 from validation import data
@@ -44,7 +44,7 @@ def _compared(seed: int, ratio: float, pass_error_m: float) -> RunComparison:
 def sentinel_6() -> Iterator[Figure]:
     """ipf2's SLA of 1 April 2016 minus Sentinel-6's of December 2023, at their crossovers"""
     table = pandas.read_csv(data.SENTINEL_6)
-    with Library([Auxiliary("mss", data.SAR_2016_GRIDS["mss"])], ipf2.load_config()) as library:
+    with GridLibrary([Auxiliary("mss", data.SAR_2016_GRIDS["mss"])], ipf2.load_config()) as library:
         mss = Models(library).sample("mss", table.latitude_deg.to_numpy(), table.longitude_deg.to_numpy()).values
     table["sea_level_anomaly_m"] = table.height_m - mss  # the same MSS as for ipf2, so that it cancels
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import ipf2
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.warren import warren_snow
 from ipf2.chains.second_pass import with_thickness
@@ -74,7 +74,7 @@ def winter_snow() -> Iterator[Figure]:
     """The built-in snow depth on multi-year ice"""
     config, esa = ipf2.load_config(), ipf2.load_config("esa")
     for day, path in data.NORTHERN_WINTERS.items():
-        with Library([Auxiliary("sic", path)], config) as library:
+        with GridLibrary([Auxiliary("sic", path)], config) as library:
             grid = library.series["sic"].grids(library.files["sic"][0])[0]
             is_ice = grid.window(0, 0, grid.y.size, grid.x.size) >= 0.15
             latitude, longitude = (each[is_ice] for each in grid.positions(*map(np.arange, is_ice.shape)))

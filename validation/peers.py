@@ -12,7 +12,7 @@ import netCDF4
 import numpy as np
 
 import ipf2
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.chains.steps.sea_ice import measure_awi_parameters
 from ipf2.core.flags import Discrimination, Surface, SurfaceClass, has
@@ -82,7 +82,7 @@ def awi_freeboard(python: str) -> Iterator[Figure]:
 
 
 def _as_pysiral(python: str, echoes: ipf2.Echoes, track: ipf2.Track, sic: Path) -> dict[str, Floats]:
-    with Library([Auxiliary("sic", sic)], ipf2.load_config()) as library:
+    with GridLibrary([Auxiliary("sic", sic)], ipf2.load_config()) as library:
         (grid,) = library.series["sic"].grids(library.files["sic"][0])
         concentrations, cells = grid.window(0, 0, grid.y.size, grid.x.size), grid.place(track.latitude, track.longitude)
     steps_m = ELLIPSOID.line_lengths(track.longitude, track.latitude)

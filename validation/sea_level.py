@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 import ipf2
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.echoes import Echoes
@@ -77,7 +77,7 @@ def geoid_for_mss() -> Iterator[Figure]:
     }
     for name, (side, day, grids) in regions.items():
         latitude, (longitude, azimuth) = side * random.uniform(60, 86, count), random.uniform(-180, 180, (2, count))
-        with Library([Auxiliary(*grid) for grid in grids.items()], ipf2.load_config()) as library:
+        with GridLibrary([Auxiliary(*grid) for grid in grids.items()], ipf2.load_config()) as library:
             at = partial(_mss_above_geoid, Models(library), np.full(count, parse_time(f"{day}T12:00:00")))
             here = at(longitude, latitude)
             for km in (25, 100):

@@ -83,7 +83,7 @@ KINDS = {
     "altitude": Kind("ALTITUDE_FILE", ("altitude",)),
 }
 # The kinds that replace a column of the L1b, with bounds in metres that are wide enough for experiments.
-REPLACING = {
+CORRECTION_KINDS = {
     "ocean_tide": (-20, 20),
     **dict.fromkeys(("load_tide", "long_period_tide", "solid_tide", "pole_tide"), (-5, 5)),
     **dict.fromkeys(("dynamic_atmosphere", "inverse_barometer", "wet_troposphere", "ionosphere"), (-5, 5)),
@@ -91,7 +91,7 @@ REPLACING = {
     "altitude": (600_000, 900_000),
 }
 HEIGHT_KINDS = ("dem", "mss", "geoid")
-DATED = ("sic", "snow", "ice_type", "snow_density")
+DATED_KINDS = ("sic", "snow", "ice_type", "snow_density")
 CODED_KINDS = ("mask", "ice_type")  # never interpolated
 SLOPE_COMPONENTS = ("slope_east", "slope_north")
 
@@ -109,7 +109,7 @@ QUANTITIES = {
     MULTI_YEAR_SHARE: AuxiliaryQuantity(FRACTIONS, (0, 1)),
     "mask": _CODES,
     "snow_density": AuxiliaryQuantity(DENSITIES, (50, 920)),
-    **{kind: AuxiliaryQuantity(LENGTHS, bounds) for kind, bounds in REPLACING.items()},
+    **{kind: AuxiliaryQuantity(LENGTHS, bounds) for kind, bounds in CORRECTION_KINDS.items()},
 }
 
 
@@ -156,7 +156,7 @@ class CorrectionSource(ABC):
     @abstractmethod
     def sample(self, points: TrackPoints) -> CorrectionValues: ...
 
-    def part_for(self, start: float, stop: float) -> list[Auxiliary]:
+    def inputs_for(self, start: float, stop: float) -> list[Auxiliary]:
         """Return the inputs that a job needs to get the same values between these times."""
         return [self.given]
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.catalogue.mosaic import Mosaic
 from ipf2.auxiliary.dates import between_months, gap_days
 from ipf2.auxiliary.grid import Cells, Grid, Method
@@ -17,7 +17,7 @@ from ipf2.auxiliary.metadata.times import date_in_name
 from ipf2.auxiliary.outlines import outlines
 from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.auxiliary.usage import Usage, UsageLog
-from ipf2.auxiliary.warren import REFERENCES, warren_snow
+from ipf2.auxiliary.warren import W99_REFERENCES, warren_snow
 from ipf2.core.flags import Surface
 from ipf2.core.header import SLOPE_ROLES, Reference
 from ipf2.core.l1b_columns import L1bColumns
@@ -77,7 +77,7 @@ class DemPatch(NamedTuple):
     metres: Floats  # (n, 2, 2): east and north (rows) of a step of one row and one column (columns)
 
 
-class Sampled(NamedTuple):
+class ModelValues(NamedTuple):
     """Values, NaN where no model covers the point, and the number (from 1) of the model that gave each."""
 
     values: NDArray[Any]
@@ -85,13 +85,13 @@ class Sampled(NamedTuple):
 
 
 class Snow(NamedTuple):
-    """Snow on sea ice, from a grid or, where `is_warrens`, from the built-in W99 climatology. Lengths are in metres."""
+    """Snow on sea ice, from a grid or, where `is_w99`, from the built-in W99 climatology. Lengths are in metres."""
 
     depth: Floats
     error: Floats  # the grid's own uncertainty
     warren_weight: Floats  # the fraction of the depth that is from W99, and so is for multi-year ice
     warren_density: Floats  # kg/m³
-    is_warrens: Bools
+    is_w99: Bools
     is_stand_in: Bools
 
 
@@ -110,7 +110,7 @@ class Models:
     record of the track, or for the records that `at` selected.
     """
 
-    def __init__(self, library: Library) -> None:
+    def __init__(self, library: GridLibrary) -> None:
         self._library = library
         self._config = library.config
         self.used: dict[Reference, None] = {}
@@ -142,7 +142,7 @@ class Models:
         slopes, dems = (len(self._library.layers[kind]) for kind in ("slope", "dem"))
         return np.maximum(model - (slopes - dems), 0) if dems else model
 
-    def named_dems(self) -> list[Reference]:
+    def dem_references(self) -> list[Reference]:
         """Return the DEM files for the product's header, in the order in which they are tried.
 
         If there are few, all up to the last used are listed, so that each keeps its number in all products of a job.
@@ -155,7 +155,7 @@ class Models:
                 named[file.reference] = None
         return list(named)
 
-    def dem_places(self, track: Track, named: list[Reference]) -> Ints:
+    def dem_file_numbers(self, track: Track, named: list[Reference]) -> Ints:
         """Convert `dem_id` from the number of the job's DEM to the number of its file among those `named`."""
         if not named or is_blank(track.dem_id):
             return track.dem_id
@@ -170,7 +170,7 @@ class Models:
                     numbers[rows[points]] = named.index(tile.file.reference) + 1
         return numbers
 
-    def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
+    def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> ModelValues:
         """Sample the first model that covers each point. A gap at a `needed` point is counted as missing."""
         values = np.full(len(latitude), np.nan, complex if kind == "slope" else float)
         model, rows = np.zeros(len(latitude), dtype=np.int64), np.flatnonzero(np.isfinite(latitude))
@@ -194,7 +194,7 @@ class Models:
             sources = ("slope", "dem") if kind == "slope" else (kind,)
             self.lost_a_grid |= any(file.kind in sources for file in self._library.refused)
         self.note_needed(kind, np.isfinite(latitude) & needed, values)
-        return Sampled(values, model)
+        return ModelValues(values, model)
 
     def concentration(self, time: Floats, latitude: Floats, longitude: Floats, needed: Bools) -> tuple[Floats, Bools]:
         """Return the sea-ice concentration from the covering grid nearest in time, and where it is unreliable."""
@@ -217,14 +217,14 @@ class Models:
         self._note_lost_days("snow", time[located], given.age_days[located])
 
         built_in = warren_snow(time, latitude, longitude, self._config.sea_ice)
-        is_warrens = np.isnan(given.values) & np.isfinite(built_in.depth)
-        if is_warrens.any():
-            self.used[REFERENCES[self._config.sea_ice.warren]] = None
+        is_w99 = np.isnan(given.values) & np.isfinite(built_in.depth)
+        if is_w99.any():
+            self.used[W99_REFERENCES[self._config.sea_ice.warren]] = None
 
-        depth = np.where(is_warrens, built_in.depth, given.values)
+        depth = np.where(is_w99, built_in.depth, given.values)
         self.note_needed("snow", located, depth)
-        weight = np.where(is_warrens, 1, np.nan_to_num(given.warren_weight))
-        return Snow(depth, given.error, weight, built_in.density, is_warrens, is_warrens & built_in.is_stand_in)
+        weight = np.where(is_w99, 1, np.nan_to_num(given.warren_weight))
+        return Snow(depth, given.error, weight, built_in.density, is_w99, is_w99 & built_in.is_stand_in)
 
     def ice_type(self, time: Floats, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         """Return the multi-year ice fraction, or `NO_ICE`, from the grid nearest in time, and its uncertainty."""
@@ -306,7 +306,7 @@ class Models:
             for patch in _dem_patches(dem, latitude[points], longitude[points], radius_m)
         )
 
-    def note_if_coarse(self, number: int) -> None:
+    def warn_if_coarse(self, number: int) -> None:
         """Warn, once in a job, if the DEM with this number is too coarse to search."""
         settings, layer = self._config.relocation, self._library.layers["dem"][number - 1]
         if round(layer.grid.cell_m) > settings.max_search_cell_m:
@@ -382,7 +382,7 @@ class Models:
         return points if self._rows is None else self._rows[points]
 
 
-def coarseness_allowance(dem_id: Ints, models: Models, config: Config) -> Floats:
+def dem_relief_allowance(dem_id: Ints, models: Models, config: Config) -> Floats:
     """Return how far the surface may differ from a DEM, in metres, through relief that its cells do not resolve."""
     return config.dem_check.difference_per_cell_size * models.dem_cell_m(dem_id)
 

@@ -74,7 +74,7 @@ class Usage(msgspec.Struct):
         return f"Range biases: {', '.join(self.range_biases)}" if self.range_biases else ""
 
 
-def total(usages: Iterable[Usage]) -> Usage:
+def total_usage(usages: Iterable[Usage]) -> Usage:
     summed = Usage()
     for usage in usages:
         summed.add(usage)

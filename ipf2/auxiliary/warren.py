@@ -19,7 +19,7 @@ from ipf2.settings.config import SeaIceConfig
 from ipf2.storage.files import WARREN_SNOW, read_bytes
 
 # The name of the snow in a product's header, for each value of `sea_ice.warren`.
-REFERENCES = {
+W99_REFERENCES = {
     "esa": Reference(KINDS["snow"].role, WARREN_SNOW.name),
     "central": Reference(KINDS["snow"].role, f"{WARREN_SNOW.stem}_central"),
 }

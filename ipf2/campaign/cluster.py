@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
 
-from ipf2.auxiliary.kinds import DATED, REPLACING
+from ipf2.auxiliary.kinds import CORRECTION_KINDS, DATED_KINDS
 from ipf2.core.errors import Ipf2Error, UnavailableError
 from ipf2.core.process import tune_process
 from ipf2.corrections.sources import AuxiliaryData
@@ -38,9 +38,11 @@ def work(job: Job) -> Outcome | Ipf2Error:
 
 def _require_grids(job: Job, library: AuxiliaryData) -> None:
     """Raise for a static auxiliary file that is unreadable. The client could read it, so it has changed since."""
-    library.raise_if_away()
+    library.raise_if_unavailable()
     days = {
-        str(given.path) for given in job.auxiliary if given.kind in DATED or (given.origin and given.kind in REPLACING)
+        str(given.path)
+        for given in job.auxiliary
+        if given.kind in DATED_KINDS or (given.origin and given.kind in CORRECTION_KINDS)
     }
     for source, problem in library.problems.items():
         if source not in days:

@@ -13,9 +13,9 @@ import msgspec
 
 from ipf2.auxiliary import usage
 from ipf2.auxiliary.catalogue.descriptions import origins_in
-from ipf2.auxiliary.kinds import DATED, REPLACING, Auxiliary, CorrectionSource
+from ipf2.auxiliary.kinds import CORRECTION_KINDS, DATED_KINDS, Auxiliary, CorrectionSource
 from ipf2.auxiliary.readers.any_format import GridFile
-from ipf2.auxiliary.usage import Usage, total
+from ipf2.auxiliary.usage import Usage, total_usage
 from ipf2.campaign.cluster import connect, run_all
 from ipf2.campaign.inventory import Inventory, OutputFolder
 from ipf2.campaign.journal import FORMAT_VERSION, FinishedUnit, Journal, StoredFacts, StoredProduct, open_journal
@@ -84,7 +84,7 @@ class Report:
 
     @property
     def usage(self) -> Usage:
-        return total(unit.usage for unit in self.units.values() if unit.usage)
+        return total_usage(unit.usage for unit in self.units.values() if unit.usage)
 
     @property
     def verdicts(self) -> Tally:
@@ -172,9 +172,9 @@ class Campaign:
 
     def _job(self, unit: Unit, existing: OutputFolder) -> Job:
         inputs = [Input(file.path) for file in unit.reads]
-        static = [given for given in self._template.auxiliary if given.kind not in (*DATED, *REPLACING)]
+        static = [given for given in self._template.auxiliary if given.kind not in (*DATED_KINDS, *CORRECTION_KINDS)]
         sources = [source for sources in self._library.sources.values() for source in sources]
-        parts = [given for source in sources for given in source.part_for(*_span_of(unit))]
+        parts = [given for source in sources for given in source.inputs_for(*_span_of(unit))]
         dated = [Auxiliary(f.kind, f.path, f.month, f.constant, f.named, f.origin) for f in self._dated_grids(unit)]
         needed = frozenset(file.path for file in unit.reads if existing.has_l2_of(file))
         share = CampaignShare(frozenset(unit.owns), unit.nodes, needed)
@@ -206,7 +206,7 @@ class Campaign:
 
     @cached_property
     def _static_grids(self) -> str:
-        files = [file for kind, files in self._library.files.items() if kind not in DATED for file in files]
+        files = [file for kind, files in self._library.files.items() if kind not in DATED_KINDS for file in files]
         return digest(repr([self._grid_key(file) for file in files if not file.is_built_in]).encode())
 
     def _grid_key(self, file: GridFile) -> tuple[str, int, str, list[str]]:

@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import structs
 
 from ipf2.auxiliary.kinds import KINDS
-from ipf2.auxiliary.warren import REFERENCES, warren_snow
+from ipf2.auxiliary.warren import W99_REFERENCES, warren_snow
 from ipf2.chains.steps.corrections import swaps_barometer
 from ipf2.core.flags import (
     Applied,
@@ -237,7 +237,7 @@ def _with_multi_year_fraction(track: Track, config: Config) -> Track:
 def _warren_depth(track: Track, config: Config) -> Floats:
     """Return the W99 depth if all the product's snow was made from it, and else NaN: other snow implies no ice type."""
     sources = {reference for reference in track.header.references if reference.role == KINDS["snow"].role}
-    for version, reference in REFERENCES.items():
+    for version, reference in W99_REFERENCES.items():
         if sources == {reference}:
             as_made = structs.replace(config.sea_ice, warren=version)
             depth = warren_snow(track.time, track.latitude, track.longitude, as_made).depth

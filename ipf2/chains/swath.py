@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling import coarseness_allowance
+from ipf2.auxiliary.sampling import dem_relief_allowance
 from ipf2.chains.steps.corrections import corrections_for, shelf_edge_uncertainty
 from ipf2.chains.steps.interferometry import has_two_receivers
 from ipf2.chains.steps.poca import satellite_of
@@ -162,5 +162,5 @@ def _with_dem(request: Request, geometry: SwathGeometry, knots: Knots) -> tuple[
     """Sample the DEM at the knots. Also return each waveform's limit on a valid height's distance from the DEM."""
     models, config, shape = request.models, request.config, geometry.dem.shape
     dem = models.sample("dem", *knots)
-    allowance = coarseness_allowance(dem.model, models, config).reshape(shape).max(axis=1)
+    allowance = dem_relief_allowance(dem.model, models, config).reshape(shape).max(axis=1)
     return geometry._replace(dem=dem.values.reshape(shape)), config.swath.max_dem_difference_m + allowance

@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import KINDS
-from ipf2.auxiliary.sampling import FloatingIce, Models, Sampled, Snow
-from ipf2.auxiliary.warren import REFERENCES, warren_snow
+from ipf2.auxiliary.sampling import FloatingIce, Models, ModelValues, Snow
+from ipf2.auxiliary.warren import W99_REFERENCES, warren_snow
 from ipf2.chains import with_derived_values
 from ipf2.chains.second_pass import has_sea_ice_records, with_thickness, without_second_pass, without_thickness
 from ipf2.chains.steps.corrections import corrections_in_mode, ocean_retracker, with_shelf_edge_uncertainty
@@ -34,19 +34,19 @@ _SNOW_COLUMNS = """snow_depth snow_depth_uncertainty snow_density snow_delay ice
 class StoredModels(Models):
     """Auxiliary data whose `kept` kinds come from a product's own columns. `made_with` is the product's settings."""
 
-    def __init__(self, library: Library, track: Track, kept: Collection[str], made_with: Config) -> None:
+    def __init__(self, library: GridLibrary, track: Track, kept: Collection[str], made_with: Config) -> None:
         super().__init__(library)
         self._track, self.kept, self.made_with = track, kept, made_with
 
     def was_given(self, kind: str) -> bool:
         return kind in self.kept or super().was_given(kind)
 
-    def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> Sampled:
+    def sample(self, kind: str, latitude: Floats, longitude: Floats, needed: Bools | bool = True) -> ModelValues:
         if kind not in self.kept:
             return super().sample(kind, latitude, longitude, needed)
         track = self._track
         values = track.geoid if kind == "geoid" else np.where(has(track.model_errors, Model.MSS), np.nan, _mss(track))
-        return Sampled(values, np.isfinite(values).astype(np.int64))
+        return ModelValues(values, np.isfinite(values).astype(np.int64))
 
     def floating_ice(self, records: L1bColumns) -> FloatingIce:
         if "mask" not in self.kept:
@@ -121,7 +121,7 @@ def with_new_thickness(track: Track, config: Config) -> Track:
 
 def has_only_w99_snow(track: Track) -> bool:
     """True if all the track's snow is from W99, in ipf2's version or ESA's."""
-    return set(track.header.own_sources(KINDS["snow"].role)) <= set(REFERENCES.values())
+    return set(track.header.own_sources(KINDS["snow"].role)) <= set(W99_REFERENCES.values())
 
 
 def _mss(track: Track) -> Floats:

@@ -275,10 +275,10 @@ def aux_info(grids: AuxSources, config: tuple[str, ...], settings: SettingPairs)
     The exit code is 1 if any file is refused.
     """
     from ipf2.auxiliary.catalogue.descriptions import describe_kind
-    from ipf2.auxiliary.readers.any_format import given_as
+    from ipf2.auxiliary.readers.any_format import parse_aux_entry
     from ipf2.corrections.sources import AuxiliaryData
 
-    given = [given_as(kind, path) for kind, paths in grids.items() for path in paths]
+    given = [parse_aux_entry(kind, path) for kind, paths in grids.items() for path in paths]
     described = set()
     with show_messages(), AuxiliaryData(given, config_from(config, settings)) as auxiliary:
         for file in (file for kind in grids for file in describe_kind(auxiliary, kind)):

@@ -146,7 +146,7 @@ def campaign(
     The work is done orbit by orbit, on one machine or a Dask cluster. Run the command again to resume.
     """
     start_helper(with_grids=bool(aux))
-    from ipf2.auxiliary.readers.any_format import given_as
+    from ipf2.auxiliary.readers.any_format import parse_aux_entry
     from ipf2.campaign.runner import REPORT, Campaign
     from ipf2.cli.summary import summarise
     from ipf2.formats.names import Format
@@ -162,7 +162,7 @@ def campaign(
         form=Format(form),
         selection=selection_of(read_region(region), start, stop),
         auxiliary=[
-            given_as(kind, path.absolute() if isinstance(path, Path) else path)
+            parse_aux_entry(kind, path.absolute() if isinstance(path, Path) else path)
             for kind, paths in aux.items()
             for path in paths
         ],

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from ipf2.auxiliary.kinds import REPLACING
+from ipf2.auxiliary.kinds import CORRECTION_KINDS
 from ipf2.auxiliary.usage import Usage
 from ipf2.cli.printing import print_table, report_failures, say
 from ipf2.core.errors import join_names
@@ -53,7 +53,7 @@ def summarise(
     report_failures(failures)
     for kind, names in sorted(missing_in.items()):
         supply = "--aux dem=PATH or --aux slope=PATH" if kind == "slope" else f"--aux {kind}=PATH"
-        what = "source" if kind in REPLACING else "grid"
+        what = "source" if kind in CORRECTION_KINDS else "grid"
         if share := usage.share_lacking(kind):
             say(f"No {kind} for {share}; for those, {CONSEQUENCES[kind]}. Another {what} may fill the gap: {supply}")
         else:

@@ -18,7 +18,7 @@ from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.kinds import Auxiliary, CorrectionSource, CorrectionValues, TrackPoints, median_step
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError
-from ipf2.auxiliary.readers.any_format import GridFile, Opener
+from ipf2.auxiliary.readers.any_format import GridFile, GridOpener
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.header import Reference
 from ipf2.core.table import Floats
@@ -59,7 +59,7 @@ class FileTimes(NamedTuple):
 class CorrectionFiles:
     """An opener of the files of one correction, which keeps the last few open."""
 
-    def __init__(self, kind: str, opener: Opener) -> None:
+    def __init__(self, kind: str, opener: GridOpener) -> None:
         self._opener, self._open = opener, dict[GridFile, tuple[list[Grid], ExitStack]]()
         self._index = Index(f"times of {kind} {opener.config.grids}", tuple[bool, list[float]])
         self._trusted: dict[str, bool] = {}  # the name patterns whose times proved right, and whether each is a grid's
@@ -171,7 +171,7 @@ class FileSource(CorrectionSource):
     def files_for(self, start: float, stop: float) -> list[Path]:
         return [file.path for file in self._near(start, stop)]
 
-    def part_for(self, start: float, stop: float) -> list[Auxiliary]:
+    def inputs_for(self, start: float, stop: float) -> list[Auxiliary]:
         """Return the files for these times or, with none, a NaN constant, so that the L1b's values stay unused."""
         part = [Auxiliary(self.kind, path, origin=self.name) for path in self.files_for(start, stop)]
         return part or [self.given._replace(constant=np.nan, origin=self.name)]

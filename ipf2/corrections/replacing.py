@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from msgspec import structs
 
-from ipf2.auxiliary.kinds import KINDS, L1B, REPLACING, Auxiliary, CorrectionSource, TrackPoints
+from ipf2.auxiliary.kinds import CORRECTION_KINDS, KINDS, L1B, Auxiliary, CorrectionSource, TrackPoints
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode, Model, Surface, flag_if, has
@@ -40,7 +40,7 @@ def using_given_dac(config: Config, given: Iterable[Auxiliary]) -> Config:
 
 def with_given_corrections(records: _Records, models: Models, config: Config) -> _Records:
     """Replace each given correction. A gap in the sources counts as missing, as does ESA's 0 for a missing tide."""
-    for kind in filter(models.was_given, REPLACING):
+    for kind in filter(models.was_given, CORRECTION_KINDS):
         records = _replaced(records, kind, models, config)
 
     if (is_fill := has_zero_filled_tide(records)).any():
@@ -53,19 +53,19 @@ def with_given_corrections(records: _Records, models: Models, config: Config) ->
 
 
 def with_columns_as_read(echoes: Echoes) -> Echoes:
-    """Keep a copy of the corrections as read, so that `naming_changes` can detect a caller's changes."""
-    names = ("time", *map(column_of, REPLACING))
+    """Keep a copy of the corrections as read, so that `with_changes_named` can detect a caller's changes."""
+    names = ("time", *map(column_of, CORRECTION_KINDS))
     return echoes.replace(as_read={name: np.array(getattr(echoes, name)) for name in names})
 
 
-def naming_changes(echoes: Echoes) -> Echoes:
+def with_changes_named(echoes: Echoes) -> Echoes:
     """Name each correction that was changed since reading as `set_in_python` in the header, in place of ESA's file."""
     if not echoes.as_read:
         return echoes
     read_s = echoes.as_read["time"]
     places = np.searchsorted(read_s, echoes.time).clip(max=len(read_s) - 1)
     rows, header = np.flatnonzero(read_s[places] == echoes.time), echoes.header
-    for kind in REPLACING:
+    for kind in CORRECTION_KINDS:
         column = column_of(kind)
         values = np.asarray(getattr(echoes, column), float)
         if not np.array_equal(values[rows], echoes.as_read[column][places[rows]], equal_nan=True):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.catalogue.dated_files import MAX_ORIGINS
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import (
+    CORRECTION_KINDS,
     L1B,
-    REPLACING,
     Auxiliary,
     CorrectionSource,
     CorrectionValues,
@@ -32,22 +32,22 @@ _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".parquet")
 _ENDINGS = (".nc", ".nc4", *_TABLE_ENDINGS, *(f"{ending}.gz" for ending in _TABLE_ENDINGS))
 
 
-class AuxiliaryData(Library):
-    """A `Library` that also opens the sources of the corrections."""
+class AuxiliaryData(GridLibrary):
+    """A `GridLibrary` that also opens the sources of the corrections."""
 
     @property
     def tide_models(self) -> list[TideSource]:
         return [source for sources in self.sources.values() for source in sources if isinstance(source, TideSource)]
 
     def _add(self, kind: str, given: list[Auxiliary]) -> None:
-        if not given or kind not in (*REPLACING, "snow_density"):
+        if not given or kind not in (*CORRECTION_KINDS, "snow_density"):
             return super()._add(kind, given)
         files = CorrectionFiles(kind, self._opener)
         self._owner.callback(files.close)
 
         # Grids of snow density are climatologies or daily maps, so they are read like grids of snow depth.
-        as_sources = [entry for entry in given if kind in REPLACING or _is_along_track(entry, files)]
-        super()._add(kind, [entry for entry in given if kind not in REPLACING and entry not in as_sources])
+        as_sources = [entry for entry in given if kind in CORRECTION_KINDS or _is_along_track(entry, files)]
+        super()._add(kind, [entry for entry in given if kind not in CORRECTION_KINDS and entry not in as_sources])
         self.sources[kind] = []
         for are_files, run in groupby(as_sources, _is_of_files):
             entries = list(run)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ipf2.auxiliary.kinds import L1B, Auxiliary
-from ipf2.auxiliary.readers.any_format import given_as
+from ipf2.auxiliary.readers.any_format import parse_aux_entry
 from ipf2.configuration.load import load_config, parse_settings
 from ipf2.core.errors import ConfigError, InputError, Ipf2Error, blaming, suggestion
 from ipf2.core.header import ProductType
@@ -81,7 +81,7 @@ def plan_job(
                 inputs += [Input(file, TYPES_BY_NAME[entry.file_type]) for file in _files(entry, folder)]
             elif entry.file_type in _AUXILIARY_TYPES:
                 kind, month = _AUXILIARY_TYPES[entry.file_type]
-                auxiliary += [given_as(kind, source)._replace(month=month) for source in _sources(entry, folder)]
+                auxiliary += [parse_aux_entry(kind, source)._replace(month=month) for source in _sources(entry, folder)]
             elif entry.file_type == _CONFIG_TYPE:
                 config_files += [str(file.absolute()) for file in _files(entry, folder)]
             elif _INSTRUMENT_FILES.search(f"{entry.file_type} {Path(entry.name).name}"):

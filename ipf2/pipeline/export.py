@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import SLOPE_COMPONENTS, Auxiliary
 from ipf2.auxiliary.readers.cf_netcdf import write_grid
 from ipf2.configuration.load import load_config
@@ -85,7 +85,7 @@ def convert_source(
 
 def write_slope_model(dem: Path, target: Path, config: Config) -> None:
     """Write the slopes of a DEM as netCDF, tile by tile, so that a DEM of any size fits in memory."""
-    with Library([Auxiliary("dem", dem)], config) as library:
+    with GridLibrary([Auxiliary("dem", dem)], config) as library:
         library.raise_problems()
         if len(library.layers["slope"]) > 1:
             raise InputError(dem, "the folder holds several DEMs that are not tiles of one; name one")

@@ -210,14 +210,14 @@ def cut(track: Track, rows: slice) -> Track:
 
 
 def _with_provenance(track: _Track, models: Models, stamp: Stamp) -> _Track:
-    dems = models.named_dems()
+    dems = models.dem_references()
     used = (each for each in dict.fromkeys([*dems, *models.used]) if each not in track.header.references)
     references = (*track.header.references, *used, stamp.reference)
     header = replace(
         track.header, software=SOFTWARE, references=references, configuration=stamp.configuration, l2_incomplete=0
     )
     header = replace(header, product_error=1) if models.lost_a_grid else header
-    return track.replace(header=header, dem_id=models.dem_places(track, dems))
+    return track.replace(header=header, dem_id=models.dem_file_numbers(track, dems))
 
 
 def _with_fitted_window(entry: SurveyedInput, records: Echoes | Track, job: Job) -> SurveyedInput:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ipf2.auxiliary.catalogue.descriptions import origins_in
-from ipf2.auxiliary.kinds import REPLACING
+from ipf2.auxiliary.kinds import CORRECTION_KINDS
 from ipf2.auxiliary.sampling import Models
 from ipf2.auxiliary.usage import Usage, report
 from ipf2.chains.second_pass import TiePoints, has_sea_ice_records, reach_s, second_pass, tie_points
@@ -51,7 +51,7 @@ CONSEQUENCES = {
     "snow": "snow depth is missing, since the built-in climatology is of the north",
     "ice_type": "snow and thickness assume one share of multi-year ice",
     "mask": "only the built-in outlines of Antarctic ice shelves tell where ice floats",
-    **dict.fromkeys(REPLACING, "the heights that need it are not valid"),
+    **dict.fromkeys(CORRECTION_KINDS, "the heights that need it are not valid"),
     **dict.fromkeys(("long_period_tide", "pole_tide"), "it is left out of their heights"),
 }
 
@@ -97,7 +97,7 @@ def report_usage(library: AuxiliaryData, models: Models, track: Track, kept: Boo
 def _warn_of_missing(kinds: set[str], usage: Usage, within: str = "") -> None:
     """Warn of missing auxiliary data. A command that ends in a summary shows these warnings there instead."""
     for kind in sorted(kinds):
-        what, share = "source" if kind in REPLACING else "grid", usage.share_lacking(kind)
+        what, share = "source" if kind in CORRECTION_KINDS else "grid", usage.share_lacking(kind)
         text = "no %s %s covers the place and date of %s, which are flagged: %s"
         records = share + within if share else "some records"
         log.warning(text, kind, what, records, CONSEQUENCES[kind], extra={"is_in_summary": True})
@@ -173,7 +173,7 @@ class _JobRun:
             self.lose_input(error, (event.entry.start, event.entry.stop))
             return None
         if self._job.share:  # a campaign will try again, and must not replace a product by a poorer one meanwhile
-            self._library.raise_if_away()
+            self._library.raise_if_unavailable()
 
         log.debug("%s: read, %d records", source, len(loaded.track))
         self.outcome.names.setdefault(source.path, []).append(loaded.reference.name[:55])

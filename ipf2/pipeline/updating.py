@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.kinds import KINDS, REPLACING, Auxiliary
+from ipf2.auxiliary.kinds import CORRECTION_KINDS, KINDS, Auxiliary
 from ipf2.chains.second_pass import can_be_tie_point, has_sea_ice_records
 from ipf2.chains.update import (
     StoredModels,
@@ -37,7 +37,7 @@ _OF_DENSITY = r"sea_ice\.\w*snow_density"
 _OF_DEPTH = r"ice_type$|sea_ice\.(warren|stand_in|first_year_snow|by_ice_type|\w+_share)"
 _OF_SNOW = r"snow|ice_type$|sea_ice\.|uncertainty\.(snow|ice_density|by_ice_type|stand_in|\w*_year)"
 _OF_HEIGHTS = (
-    rf"({'|'.join(REPLACING)}|mask|mss|geoid)$|corrections\.|sea_surface\.|lrm\.average"
+    rf"({'|'.join(CORRECTION_KINDS)}|mask|mss|geoid)$|corrections\.|sea_surface\.|lrm\.average"
     r"|lakes\.(max_gap|min_records|max_scatter|scatter|max_outlier)"
     r"|validity\.(?!thickness|ice_freeboard|l1b_faults|max_dem_difference|min_coherence)"
 )

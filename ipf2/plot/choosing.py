@@ -13,8 +13,8 @@ from ipf2.analysis.crossovers import Crossovers
 from ipf2.analysis.map_files import MapResult, holds_means
 from ipf2.analysis.result_tables import kind_of_result
 from ipf2.analysis.timeseries import Series
-from ipf2.auxiliary.catalogue.grids import Library
-from ipf2.auxiliary.readers.any_format import Grids, all_given
+from ipf2.auxiliary.catalogue.grids import GridLibrary
+from ipf2.auxiliary.readers.any_format import Grids, parse_aux
 from ipf2.auxiliary.sampling import Models
 from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import as_path, checking_types
@@ -108,14 +108,14 @@ def plot(
         raise InputError(name, "it has no records to draw")
     if isinstance(thing, Echoes):
         return plot_echoes(thing, api.process(thing, config_used, aux=aux), record)
-    dems = [each.path for each in all_given(aux) if each.kind == "dem"]
+    dems = [each.path for each in parse_aux(aux) if each.kind == "dem"]
     track = with_dem(thing, dems, config_used) if dems else thing
     return plot_swath(track) if isinstance(track, Swath) else plot_track(track)
 
 
 def with_dem(track: Track, paths: Sequence[Path | float], config: Config) -> Track:
     """Return the track with its DEM heights replaced from these DEMs. Its validity flags do not change."""
-    with Library(all_given({"dem": paths}), config) as library:
+    with GridLibrary(parse_aux({"dem": paths}), config) as library:
         heights = Models(library).sample("dem", track.latitude, track.longitude).values
         library.raise_problems()
     if np.isnan(heights).all():

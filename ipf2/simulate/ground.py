@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import Proj
 
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.core.flags import Surface
 from ipf2.core.table import Floats
 from ipf2.settings.config import default_config
@@ -56,7 +56,7 @@ class Lake:
         return Scatterer(sigma0_db, self.mean_square_slope, self.wave_height_m / 4, _TROUGH_BIAS * self.wave_height_m)
 
     def height_at(self, latitude: Floats, longitude: Floats) -> Floats:
-        with Library([], default_config()) as built_in:
+        with GridLibrary([], default_config()) as built_in:
             return built_in.geoid(latitude, longitude) + self.level_m
 
 

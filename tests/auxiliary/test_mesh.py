@@ -26,7 +26,7 @@ def positions(x, y, projection=POLAR):
 
 def found(path, latitude=LATITUDE, longitude=LONGITUDE):
     snow = models("snow", path).snow(np.full(len(latitude), parse_time("2016-03-15T12:00:00")), latitude, longitude)
-    return np.where(snow.is_warrens, np.nan, snow.depth)
+    return np.where(snow.is_w99, np.nan, snow.depth)
 
 
 def test_nesosim():

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import ipf2
-from ipf2.auxiliary.kinds import REPLACING
+from ipf2.auxiliary.kinds import CORRECTION_KINDS
 from ipf2.core.flags import Applied, Invalid, Mode, has
 from ipf2.core.time import utc_datetimes
 from ipf2.simulate.ground import Sea
@@ -40,7 +40,7 @@ def lacks_it(track):
     return has(track.invalid_reasons, Invalid.CORRECTION_MISSING) & ~track.height_valid
 
 
-@pytest.mark.parametrize("kind", [kind for kind in REPLACING if kind not in ("altitude", "inverse_barometer")])
+@pytest.mark.parametrize("kind", [kind for kind in CORRECTION_KINDS if kind not in ("altitude", "inverse_barometer")])
 def test_a_table_a_grid_and_a_function_move_the_heights_by_the_difference(sea, kind):
     function, values = field(sea)
     column, before = "ionosphere_gim" if kind == "ionosphere" else kind, ipf2.process(sea)

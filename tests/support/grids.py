@@ -10,7 +10,7 @@ import xarray
 from pyproj import Proj
 
 import ipf2
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.time import parse_time
@@ -53,7 +53,7 @@ def nsidc_north(path, cells):
 
 
 def models(kind, *paths, **settings):
-    library = Library(
+    library = GridLibrary(
         [Auxiliary(kind, Path(path)) for path in paths], ipf2.load_config({"auxiliary.grids": {kind: settings}})
     )
     OPENED.enter_context(library).raise_problems()
@@ -100,7 +100,7 @@ def at_80_north(day="2016-03-15"):
 def snow_on(day, *paths, **settings):
     """NaN if it comes from no grid."""
     snow = models("snow", *paths, **settings).snow(*at_80_north(day))
-    return np.nan if snow.is_warrens[0] else snow.depth[0]
+    return np.nan if snow.is_w99[0] else snow.depth[0]
 
 
 def hills(side=331, step_m=200):

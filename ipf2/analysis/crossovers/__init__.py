@@ -20,7 +20,7 @@ from ipf2.analysis.inputs.heights import ColumnNames, ColumnOptions, HeightInput
 from ipf2.analysis.inputs.tiles import Tiles
 from ipf2.analysis.quantities import NAMES, is_a_share
 from ipf2.analysis.result_tables import Columns, checked_target, write_table
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import checking_types, import_optional
@@ -250,7 +250,12 @@ def _checked_quantity(quantity: str | None, aux: Grids | None, tide_free: bool) 
 
 
 def _heights_of(
-    side: HeightInputs, name: str, scratch: Path | None, dems: Library | None, tide_free: bool, progress: Steps | None
+    side: HeightInputs,
+    name: str,
+    scratch: Path | None,
+    dems: GridLibrary | None,
+    tide_free: bool,
+    progress: Steps | None,
 ) -> Iterator[Heights]:
     parts = side.heights(scratch, step_of(progress, _PROGRESS_LABELS[name]))
     for heights in parts if side.quantity else with_dem_heights(parts, dems, side.fail):

@@ -14,7 +14,7 @@ from ipf2.analysis.elevation_change.surface_fit import Status
 from ipf2.analysis.elevation_change.tile_fit import MAX_HEIGHTS, FitPlan, TileFit, fit_tile
 from ipf2.analysis.inputs.tiles import Tiles
 from ipf2.analysis.map_files import MapAxes, new_map
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.heights import Sensor, take_rows
 from ipf2.core.process import Progress
@@ -152,7 +152,7 @@ def _pass_correlation(time: Floats, residuals: Floats) -> float:
     return float(np.clip((sums**2 - squares).sum() / if_correlated, 0, 1))
 
 
-def with_dem_added(cells: NDArray[np.void], lattice: Lattice, dems: Library | None) -> NDArray[np.void]:
+def with_dem_added(cells: NDArray[np.void], lattice: Lattice, dems: GridLibrary | None) -> NDArray[np.void]:
     """Add the DEM back to the surface heights, since it was subtracted before the fit."""
     rows = cells["is_on_dem"]
     if dems and rows.any():

@@ -17,7 +17,7 @@ from ipf2.analysis.inputs.values import COLUMNS, Named, Points, values_of
 from ipf2.analysis.map_files import MapResult, StoredMap, checked_target
 from ipf2.analysis.quantities import ABOVE_GEOID, NAMES, SEA_LEVEL
 from ipf2.auxiliary.catalogue.descriptions import origins_in
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.auxiliary.usage import Usage, report
 from ipf2.configuration.load import Layer, load_config
@@ -206,7 +206,7 @@ def _why_empty(counts: RecordCounts, map_name: str, inputs: Inputs) -> str:
 
 
 def _accumulate(
-    inputs: Inputs, maps: Sequence[MapSums], dems: Library | None, progress: Progress | None
+    inputs: Inputs, maps: Sequence[MapSums], dems: GridLibrary | None, progress: Progress | None
 ) -> tuple[RecordCounts, Usage]:
     """Add every valid value to each map that it lies on."""
     counts, usage = RecordCounts(), Usage()

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ipf2.auxiliary.catalogue.grids import Library
-from ipf2.auxiliary.readers.any_format import Grids, all_given
-from ipf2.auxiliary.sampling import Models, coarseness_allowance
+from ipf2.auxiliary.catalogue.grids import GridLibrary
+from ipf2.auxiliary.readers.any_format import Grids, parse_aux
+from ipf2.auxiliary.sampling import Models, dem_relief_allowance
 from ipf2.auxiliary.usage import Usage
 from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Mode, Surface
@@ -23,9 +23,9 @@ _KIND_NAMES = {"dem": "a DEM", "sic": "a concentration"}
 
 
 @contextmanager
-def opened_grids(kind: str, aux: Grids | None, config: Config) -> Iterator[Library | None]:
+def opened_grids(kind: str, aux: Grids | None, config: Config) -> Iterator[GridLibrary | None]:
     """Open the auxiliary data of a command that takes only one `kind`. Give None if there is none."""
-    given = all_given(aux)
+    given = parse_aux(aux)
     if other := next((each.kind for each in given if each.kind != kind), None):
         raise ConfigError(
             other, f"only {_KIND_NAMES[kind]} can be given here; give this one when the L1b are processed"
@@ -33,25 +33,25 @@ def opened_grids(kind: str, aux: Grids | None, config: Config) -> Iterator[Libra
     if not given:
         yield None
         return
-    with Library(given, config) as library:
+    with GridLibrary(given, config) as library:
         library.raise_problems()
         yield library
 
 
-def on_dem(track: Track, dems: Library, usage: Usage) -> Track:
+def on_dem(track: Track, dems: GridLibrary, usage: Usage) -> Track:
     """Replace the track's DEM heights, and reject outliers as the chains do. Record the DEMs used in `usage`."""
     models, config = Models(dems), dems.config
     dem = models.sample("dem", np.where(track.surface >= Surface.ICE, track.latitude, np.nan), track.longitude)
     gate = np.where(track.mode == Mode.SARIN, config.sarin.max_dem_difference_m, config.validity.max_dem_difference_m)
     gate = np.where(isinstance(track, Swath), config.swath.max_dem_difference_m, gate)
-    is_outlier = np.abs(track.height - dem.values) > gate + coarseness_allowance(dem.model, models, config)
+    is_outlier = np.abs(track.height - dem.values) > gate + dem_relief_allowance(dem.model, models, config)
     track = track.replace(dem_height=dem.values, height_valid=track.height_valid & ~is_outlier)
     usage.add(models.usage(track, np.ones(len(track), bool)))
     return track
 
 
 def with_dem_heights(
-    parts: Iterable[Heights], dems: Library | None, fail: Callable[[InputError], None]
+    parts: Iterable[Heights], dems: GridLibrary | None, fail: Callable[[InputError], None]
 ) -> Iterator[Heights]:
     """Yield the `parts` with their DEM heights over land replaced from `dems`. No height is dropped."""
     on_land = covered = 0

@@ -21,7 +21,7 @@ from ipf2.analysis.inputs.values import ErrorParts, Points, Values
 from ipf2.analysis.map_files import is_map
 from ipf2.analysis.quantities import ABOVE_GEOID
 from ipf2.analysis.result_tables import kind_of_result
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.usage import Usage
 from ipf2.core.arguments import PATH_TYPES, as_list, class_if_imported
 from ipf2.core.errors import ConfigError, InputError, blaming, one_line
@@ -98,7 +98,7 @@ class HeightInputs:
         config: Config,
         columns: ColumnOptions | None = None,
         parameter: str = "inputs",
-        dems: Library | None = None,
+        dems: GridLibrary | None = None,
     ) -> None:
         inputs = as_list(
             parameter, given, (*PATH_TYPES, Track, *class_if_imported("pandas", "DataFrame")), _EXPECTED_INPUT

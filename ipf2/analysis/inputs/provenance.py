@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from ipf2.auxiliary.kinds import DATED, KINDS, L1B, REPLACING
+from ipf2.auxiliary.kinds import CORRECTION_KINDS, DATED_KINDS, KINDS, L1B
 from ipf2.configuration.stored import config_files_of, flatten_yaml, settings_of
 from ipf2.core.flags import Mode
 from ipf2.core.header import Header, Reference
@@ -55,7 +55,7 @@ _MODES_OF_SETTING = {
 }
 # DEMs are left out, since their tiles differ from product to product.
 _AFFECTED_BY_GRID = {"mss": _SLA, "geoid": _LAKE, "snow": _SNOW, "ice_type": _SNOW, "sic": {"sea_ice_concentration"}}
-_AFFECTED_BY_GRID |= {"snow_density": _UNDER_SNOW} | dict.fromkeys(REPLACING, _FLOES | _SLA | _LAND | _LAKE)
+_AFFECTED_BY_GRID |= {"snow_density": _UNDER_SNOW} | dict.fromkeys(CORRECTION_KINDS, _FLOES | _SLA | _LAND | _LAKE)
 
 MOST_NAMED = 1000  # products; their names then fit in one attribute of 64 kB
 _MAX_LISTED_KEYS = 4
@@ -147,9 +147,11 @@ class Provenance:
 
     def _grids_of(self, header: Header, kind: str) -> frozenset[str]:
         role = KINDS[kind].role
-        used = header.own_sources(role) if kind in REPLACING else [e for e in header.references if e.role == role]
+        used = (
+            header.own_sources(role) if kind in CORRECTION_KINDS else [e for e in header.references if e.role == role]
+        )
         names = {_series_name(self._files[kind].name_of(each), kind) for each in used if header.is_ours}
-        if kind in REPLACING:  # the L1b may only have filled gaps, and a folder says more than the files in it
+        if kind in CORRECTION_KINDS:  # the L1b may only have filled gaps, and a folder says more than the files in it
             return frozenset({name for name in names if name.endswith("/")} or names - {L1B} or {L1B})
         if not names and kind in ("ice_type", "snow_density"):  # a value is then assumed
             return frozenset({"none"})
@@ -169,9 +171,9 @@ def _recipe_of(header: Header, grids: tuple[frozenset[str], ...]) -> _Recipe:
 
 def _series_name(name: str, kind: str) -> str:
     """Replace the dates in a file name with `*`, so that the days or months of one data set share a name."""
-    if kind in REPLACING and not name.startswith("constant_"):
+    if kind in CORRECTION_KINDS and not name.startswith("constant_"):
         return _TIMESTAMP.sub("*", name)
-    return _DATE.sub("*", name) if kind in DATED and not name.startswith(("warren_1999", "constant_")) else name
+    return _DATE.sub("*", name) if kind in DATED_KINDS and not name.startswith(("warren_1999", "constant_")) else name
 
 
 def _causes(quantity: str, one: _RecipeGroup, other: _RecipeGroup, modes: tuple[set[int], set[int]]) -> Iterator[str]:

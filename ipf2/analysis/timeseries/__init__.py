@@ -37,7 +37,7 @@ from ipf2.analysis.timeseries.volume import (
     fillable_cells,
     measured_volume,
 )
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.grid import Grid
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.configuration.load import Layer, load_config
@@ -181,7 +181,11 @@ class RegionMeans:
     """The regional means of one map, computed period by period. Each column has a value for each region."""
 
     def __init__(
-        self, source: Path, fields: Mapping[str, MapVariable], regions: Mapping[str, Region] | None, sic: Library | None
+        self,
+        source: Path,
+        fields: Mapping[str, MapVariable],
+        regions: Mapping[str, Region] | None,
+        sic: GridLibrary | None,
     ) -> None:
         self._fields, self.names, self._has_regions = fields, list(regions or ["all"]), bool(regions)
         is_change = _is_complete_change_map(source, fields)

@@ -24,7 +24,7 @@ from scipy.spatial import KDTree
 from ipf2.analysis.cells import lattices_of
 from ipf2.analysis.elevation_change import surface_fit
 from ipf2.analysis.timeseries.area_means import ERRORS, AreaWeights, MapCells, RegionAreas, ratio, warn_of
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.table import Bools, Floats, Ints
@@ -215,7 +215,7 @@ class _SeaCells(NamedTuple):
 class IceVolume:
     """The sea-ice volume from the thickness in these `cells`. With no `regions`, it is for their whole hemispheres."""
 
-    def __init__(self, cells: MapCells, regions: list[Region] | None, library: Library) -> None:
+    def __init__(self, cells: MapCells, regions: list[Region] | None, library: GridLibrary) -> None:
         self._cells, self._library = cells, library
         self.sparse_periods: list[str] = []  # the first days of periods in which most days have no concentration
         sides = [side for side, sign in (("north", 1), ("south", -1)) if (sign * cells.latitude > 0).any()]

@@ -12,11 +12,11 @@ import numpy as np
 from ipf2.auxiliary.catalogue.mosaic import Tile
 from ipf2.auxiliary.dates import TimeCoverage, gap_days, spanning
 from ipf2.auxiliary.grid import Grid
-from ipf2.auxiliary.kinds import DATED, Auxiliary
+from ipf2.auxiliary.kinds import DATED_KINDS, Auxiliary
 from ipf2.auxiliary.metadata.known_products import companion_of
 from ipf2.auxiliary.metadata.quantities import is_other_quantity
 from ipf2.auxiliary.metadata.times import dates_in_names
-from ipf2.auxiliary.readers.any_format import GridFile, Opener
+from ipf2.auxiliary.readers.any_format import GridFile, GridOpener
 from ipf2.auxiliary.readers.point_lists import KINDS_AS_POINTS
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Floats
@@ -49,7 +49,9 @@ def files_of(
         except InputError as error:
             aside.problems.setdefault(error.source, error)
 
-    dated = [path for entry, _, paths in listed for path in paths if entry.constant is None and entry.kind in DATED]
+    dated = [
+        path for entry, _, paths in listed for path in paths if entry.constant is None and entry.kind in DATED_KINDS
+    ]
     dates = defaultdict(TimeCoverage, zip(dated, dates_in_names([path.name for path in dated]), strict=True))
     groups = [
         [
@@ -135,7 +137,7 @@ class DatedFiles:
     best known dates of each file.
     """
 
-    def __init__(self, files: list[GridFile], opener: Opener, aside: UnusedFiles) -> None:
+    def __init__(self, files: list[GridFile], opener: GridOpener, aside: UnusedFiles) -> None:
         self.files, self._opener, self._aside = files, opener, aside
         self._max_age_days = opener.config.concentration_max_age_days
         self.dates = {file: [file.expected] for file in files}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.catalogue.mosaic import Tile
 from ipf2.auxiliary.dates import describe_dates
 from ipf2.auxiliary.grid import CodeTable, Evidence, Grid, GridMetadata
@@ -40,7 +40,7 @@ class InputSummary(NamedTuple):
     is_grid: bool = True
 
 
-def describe_kind(library: Library, kind: str) -> Iterator[FileDescription]:
+def describe_kind(library: GridLibrary, kind: str) -> Iterator[FileDescription]:
     """Check the values of each file that was given as this kind, and yield its description."""
     for source in library.sources.get(kind, ()):
         yield FileDescription(source.name, f"used as {kind}", [("read as", source.reading)])
@@ -70,7 +70,7 @@ def describe_kind(library: Library, kind: str) -> Iterator[FileDescription]:
             yield FileDescription(str(file.path), f"passed over: {reason}")
 
 
-def origins_in(library: Library) -> list[InputSummary]:
+def origins_in(library: GridLibrary) -> list[InputSummary]:
     """List the auxiliary inputs of a job, except those that were refused entirely."""
     usable, unused = defaultdict[str, list[GridFile]](list), defaultdict[str, list[GridFile]](list)
     for file in library.passed_over:
@@ -97,7 +97,7 @@ def origins_in(library: Library) -> list[InputSummary]:
     ]
 
 
-def _first_tile(library: Library, files: list[GridFile]) -> Tile | None:
+def _first_tile(library: GridLibrary, files: list[GridFile]) -> Tile | None:
     if not files:
         return None
     if series := library.series.get(files[0].kind):
@@ -106,7 +106,7 @@ def _first_tile(library: Library, files: list[GridFile]) -> Tile | None:
     return next((tile for tile in tiles if tile.file.origin == files[0].origin), None)
 
 
-def _dates_of(library: Library, files: list[GridFile]) -> str:
+def _dates_of(library: GridLibrary, files: list[GridFile]) -> str:
     if not (series := library.series.get(files[0].kind)) or files[0].constant is not None:
         return ""
     return f"for {describe_dates({when for file in files for when in series.dates[file]}, in_steps=False)}"

@@ -17,8 +17,8 @@ from ipf2.auxiliary.catalogue.dated_files import DatedFiles, UnusedFiles, files_
 from ipf2.auxiliary.catalogue.mosaic import Mosaic, Tile, group_by_lattice
 from ipf2.auxiliary.catalogue.static_files import tiles_in_order
 from ipf2.auxiliary.grid import Axis, Cells, Grid
-from ipf2.auxiliary.kinds import BUILT_IN_GEOID, DATED, KINDS, Auxiliary, CorrectionSource
-from ipf2.auxiliary.readers.any_format import GridFile, Opener, matches
+from ipf2.auxiliary.kinds import BUILT_IN_GEOID, DATED_KINDS, KINDS, Auxiliary, CorrectionSource
+from ipf2.auxiliary.readers.any_format import GridFile, GridOpener, matches
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
 from ipf2.settings.config import Config
@@ -41,7 +41,7 @@ class Layer(NamedTuple):
     mosaic: Mosaic
 
 
-class Library:
+class GridLibrary:
     """The auxiliary grids of a job, by kind. Use it in a `with` block, which closes their files.
 
     `problems` collects the errors of unusable files, and `refused` lists the files found unusable before any track was
@@ -60,7 +60,7 @@ class Library:
         self.series: dict[str, DatedFiles] = {}
         self.sources: dict[str, list[CorrectionSource]] = {}
         self.source_files: list[GridFile] = []
-        self._opener = Opener(config.auxiliary, self.geoid)
+        self._opener = GridOpener(config.auxiliary, self.geoid)
         given = [*given, BUILT_IN_GEOID]
         with ExitStack() as self._owner:
             for kind in KINDS:
@@ -96,7 +96,7 @@ class Library:
             if source not in days:
                 raise problem
 
-    def raise_if_away(self) -> None:
+    def raise_if_unavailable(self) -> None:
         """Raise if a grid was temporarily unavailable, for a caller that would rather retry than go without it."""
         for problem in self.problems.values():
             if isinstance(problem, UnavailableError):
@@ -121,7 +121,7 @@ class Library:
         groups = files_of(given, origins, aside)
         self.origins |= dict(pair for entry, pair in zip(given, origins, strict=True) if not entry.is_built_in)
         self.files[kind] = [file for group in groups for file in group]
-        if kind in DATED:
+        if kind in DATED_KINDS:
             series = self.series[kind] = DatedFiles(self.files[kind], self._opener, aside)
             self._owner.callback(series.close)
             series.vet()

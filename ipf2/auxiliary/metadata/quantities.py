@@ -7,7 +7,7 @@ from typing import NamedTuple, NoReturn
 
 from ipf2.auxiliary.dates import ANY_TIME, TimeCoverage
 from ipf2.auxiliary.grid import Attribution, CodeTable, Evidence
-from ipf2.auxiliary.kinds import HEIGHT_KINDS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, REPLACING, SLOPE_COMPONENTS
+from ipf2.auxiliary.kinds import CORRECTION_KINDS, HEIGHT_KINDS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, SLOPE_COMPONENTS
 from ipf2.core.errors import InputError
 from ipf2.settings.config import GridSettings
 from ipf2.storage.netcdf import Variable
@@ -111,7 +111,7 @@ def choose_variables(variables: Sequence[Variable], known: str, hints: Hints) ->
             raise ValueError(f"it has no {wanted}; make a slope model with `ipf2 aux slope`")
         return named or _refuse(variables, hints)
 
-    if hints.kind in REPLACING:  # the corrections' descriptions are too alike to tell them apart
+    if hints.kind in CORRECTION_KINDS:  # the corrections' descriptions are too alike to tell them apart
         named = [variable for variable in variables if variable.name.lower() in hints.variable_names]
         return named[:1] or _refuse(variables, hints)
 

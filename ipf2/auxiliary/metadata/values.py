@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipf2.auxiliary.grid import Attribution, Cells, CodeTable, Evidence, Grid, GridMetadata
-from ipf2.auxiliary.kinds import CODED_KINDS, HEIGHT_KINDS, ICE_AGE, KINDS, MULTI_YEAR_SHARE, QUANTITIES, REPLACING
+from ipf2.auxiliary.kinds import (
+    CODED_KINDS,
+    CORRECTION_KINDS,
+    HEIGHT_KINDS,
+    ICE_AGE,
+    KINDS,
+    MULTI_YEAR_SHARE,
+    QUANTITIES,
+)
 from ipf2.auxiliary.metadata.datums import SpatialReference, declared_datum, vertical_crs
 from ipf2.auxiliary.metadata.known_products import KnownProduct
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, by_precedence, declared_quantity
@@ -54,7 +62,7 @@ def interpret(
         is_known = bool(product.name) or variable.name.lower() in KINDS[kind].names
         return Interpretation(about._replace(codes=_codes_of(variable, frame.attributes, is_known, hints)), 1.0, voids)
 
-    usual_unit = "m" if kind in REPLACING else {"snow_density": "kg/m3"}.get(kind, usual_unit)
+    usual_unit = "m" if kind in CORRECTION_KINDS else {"snow_density": "kg/m3"}.get(kind, usual_unit)
     unit = by_precedence(settings.units, _declared_unit(variable, frame, hints), product.settings.units, usual_unit)
     if kind in HEIGHT_KINDS:
         declared = "" if settings.reference else declared_datum(variable, frame, hints)

@@ -21,11 +21,11 @@ import numpy as np
 from ipf2.auxiliary.dates import ANY_TIME, TimeCoverage
 from ipf2.auxiliary.grid import Axis, Cells, CodeTable, Evidence, Grid, GridMetadata
 from ipf2.auxiliary.kinds import (
+    CORRECTION_KINDS,
     HEIGHT_KINDS,
     KINDS,
     L1B,
     QUANTITIES,
-    REPLACING,
     SLOPE_COMPONENTS,
     AlongTrack,
     Auxiliary,
@@ -56,22 +56,22 @@ Grids = Mapping[str, _Given | Iterable[_Given]]
 
 # The kinds that may be a constant, and its unit.
 _UNITS = {"mss": "m", "geoid": "m", "sic": "1", "snow": "m", "ice_type": "", "snow_density": "kg/m3"}
-_UNITS |= {kind: "m" for kind in REPLACING if kind != "altitude"}
+_UNITS |= {kind: "m" for kind in CORRECTION_KINDS if kind != "altitude"}
 _ICE_TYPES = (IceType.FIRST_YEAR, IceType.MULTI_YEAR, IceType.AMBIGUOUS)
 
 
-def given_as(kind: str, source: _Given) -> Auxiliary:
+def parse_aux_entry(kind: str, source: _Given) -> Auxiliary:
     """Convert a path, a function, or a number in the kind's SI unit to an auxiliary input."""
     if kind not in KINDS:
         raise ConfigError(kind, f"not a kind of auxiliary data ({', '.join(KINDS)}){suggestion(kind, KINDS)}")
-    if isinstance(source, str) and source.lower() == L1B and kind in REPLACING:
+    if isinstance(source, str) and source.lower() == L1B and kind in CORRECTION_KINDS:
         return Auxiliary(kind, Path(L1B))
     if isinstance(source, str | PathLike):
         path = Path(source)
         return Auxiliary(kind, path.absolute() if path == Path(L1B) else path)
     if callable(source):
-        if kind not in (*REPLACING, "snow_density"):
-            raise ConfigError(kind, f"a function can stand only for {', '.join(REPLACING)}, snow_density")
+        if kind not in (*CORRECTION_KINDS, "snow_density"):
+            raise ConfigError(kind, f"a function can stand only for {', '.join(CORRECTION_KINDS)}, snow_density")
         return Auxiliary(kind, Path(f"function_{getattr(source, '__name__', type(source).__name__)}"), function=source)
     value, entry = float(source), f"{kind}={source}"
     if kind not in _UNITS:
@@ -84,11 +84,13 @@ def given_as(kind: str, source: _Given) -> Auxiliary:
     return Auxiliary(kind, Path(f"constant_{value!r}"), constant=value)
 
 
-def all_given(grids: Grids | None) -> list[Auxiliary]:
+def parse_aux(grids: Grids | None) -> list[Auxiliary]:
     """Convert the `aux` argument of a public function to a list of auxiliary inputs."""
     require_type("aux", grids, (Mapping, NoneType), 'a dictionary such as {"dem": "dem.tif"}')
     return [
-        given_as(kind.lower(), source) for kind, given in (grids or {}).items() for source in _sources_of(kind, given)
+        parse_aux_entry(kind.lower(), source)
+        for kind, given in (grids or {}).items()
+        for source in _sources_of(kind, given)
     ]
 
 
@@ -123,7 +125,7 @@ class GridFile:
 
 
 @dataclass
-class Opener:
+class GridOpener:
     """An opener of grid files with a job's settings. `geoid` returns the job's geoid at latitudes and longitudes."""
 
     config: AuxiliaryConfig
@@ -245,7 +247,7 @@ def _sources_of(kind: str, given: Any) -> list[Any]:
     """List one kind's sources. An array of values per record is refused, since only its first would be used."""
     types: tuple[Any, ...] = (*PATH_TYPES, Real, Callable)
     sources = as_list(f"aux {kind}", given, types, "a path, a number, a function or a list of them")
-    is_correction = kind.lower() in REPLACING
+    is_correction = kind.lower() in CORRECTION_KINDS
     if sum(isinstance(each, Real) for each in sources) > 1 and (is_correction or hasattr(given, "dtype")):
         advice = "; for a value for each record, give a function or use `echoes.replace`" if is_correction else ""
         raise ConfigError(kind, f"give only one number{advice}")

@@ -14,7 +14,7 @@ import numpy as np
 
 from ipf2.auxiliary.dates import ANY_TIME, TimeCoverage, period_of
 from ipf2.auxiliary.grid import Attribution, Axis, Cells, Evidence, Grid, GridMetadata
-from ipf2.auxiliary.kinds import DATED, MULTI_YEAR_SHARE, REPLACING
+from ipf2.auxiliary.kinds import CORRECTION_KINDS, DATED_KINDS, MULTI_YEAR_SHARE
 from ipf2.auxiliary.metadata.datums import SpatialReference
 from ipf2.auxiliary.metadata.known_products import KnownProduct, recognise, with_caveat
 from ipf2.auxiliary.metadata.quantities import Hints, choose_variables, declared_quantity
@@ -348,11 +348,11 @@ def _uncertainty_grid(dataset: Dataset, layer: _TimeSlice, place: Georeference) 
 def _steps(
     dataset: Dataset, variable: Variable, plane: tuple[str, str], hints: Hints
 ) -> tuple[list[TimeCoverage], Evidence | None]:
-    dimension, steps = _time_axis(variable, plane, may_have_steps=hints.kind in (*DATED, *REPLACING))
-    if hints.kind in REPLACING:
+    dimension, steps = _time_axis(variable, plane, may_have_steps=hints.kind in (*DATED_KINDS, *CORRECTION_KINDS))
+    if hints.kind in CORRECTION_KINDS:
         moments = moments_in_netcdf(dataset, variable, dimension, steps)
         return [TimeCoverage(period_of(moment, moment)) for moment in moments] or [ANY_TIME], None
-    if hints.kind not in DATED:
+    if hints.kind not in DATED_KINDS:
         return [ANY_TIME], None
     return times_of(steps, partial(declared_in_netcdf, dataset, variable, dimension, steps), hints)
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ipf2.auxiliary.dates import ANY_TIME
 from ipf2.auxiliary.grid import Axis, Cells, Grid, Reader
-from ipf2.auxiliary.kinds import DATED, QUANTITIES
+from ipf2.auxiliary.kinds import DATED_KINDS, QUANTITIES
 from ipf2.auxiliary.metadata.datums import SpatialReference
 from ipf2.auxiliary.metadata.known_products import recognise
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, choose_variables
@@ -81,7 +81,7 @@ def open_points(path: Path, hints: Hints) -> list[Grid]:
     values[(values < low) | (values > high)] = np.nan  # a fill must not be interpolated
 
     about, when = meaning.about, ANY_TIME
-    if hints.kind in DATED:
+    if hints.kind in DATED_KINDS:
         (when,), evidence = times_of(1, DeclaredTimes, hints)
         about = about._replace(dated=evidence)
     is_unmarked = hints.settings.nodata is None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ipf2.auxiliary.dates import ANY_TIME, period_of
 from ipf2.auxiliary.grid import Attribution, Axis, Cells, Evidence, Grid, GridMetadata, Method
-from ipf2.auxiliary.kinds import DATED, HEIGHT_KINDS
+from ipf2.auxiliary.kinds import DATED_KINDS, HEIGHT_KINDS
 from ipf2.auxiliary.metadata.datums import SpatialReference
 from ipf2.auxiliary.metadata.known_products import recognise, with_caveat
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError, choose_variables
@@ -46,7 +46,7 @@ def open_geotiff(raster: Raster, layout: RasterInfo, hints: Hints) -> list[Grid]
     usual_unit = "m" if kind in HEIGHT_KINDS else ""  # elevation GeoTIFFs are in metres, and hardly ever say so
     meaning = interpret(variable, SpatialReference(attributes, {}, crs, is_raster=True), product, hints, usual_unit)
     about, when = meaning.about, ANY_TIME
-    if kind in DATED:
+    if kind in DATED_KINDS:
         (when,), evidence = times_of(1, partial(_declared_times, variable, attributes), hints)
         about = about._replace(dated=evidence)
     read = partial(_read_geotiff, raster, number, layout.bands[number - 1], meaning)

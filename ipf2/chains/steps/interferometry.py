@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling import Models, coarseness_allowance
+from ipf2.auxiliary.sampling import Models, dem_relief_allowance
 from ipf2.chains.steps.poca import Poca, satellite_of, with_dem_uncertainty, with_lake_uncertainty
 from ipf2.chains.steps.relocation import relocate
 from ipf2.chains.steps.retracking import Ranging, bin_length_m, looks_of
@@ -131,7 +131,7 @@ def _relocate_by_phase(
     if config.sarin.resolve_ambiguity:
         best = _resolve_ambiguity(request, best, ranging.range, valid)
 
-    limit = config.sarin.max_dem_difference_m + coarseness_allowance(best.dem_id, models, config)
+    limit = config.sarin.max_dem_difference_m + dem_relief_allowance(best.dem_id, models, config)
     far, lost = np.abs(best.above_dem) > limit, selected & np.isnan(best.height)
     phase = _unwrapped(phase, best, far, config)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.auxiliary.sampling import Models, coarseness_allowance
+from ipf2.auxiliary.sampling import Models, dem_relief_allowance
 from ipf2.chains.steps.retracking import Ranging, bin_length_m
 from ipf2.chains.steps.screening import Request
 from ipf2.core.echoes import Echoes
@@ -99,7 +99,7 @@ def check_against_dem(poca: Poca, selected: Bools, models: Models, config: Confi
     if not selected.any() or not models.has("dem"):
         return poca
     dem = models.sample("dem", np.where(selected, poca.latitude, np.nan), poca.longitude)
-    limit = config.validity.max_dem_difference_m + coarseness_allowance(dem.model, models, config)
+    limit = config.validity.max_dem_difference_m + dem_relief_allowance(dem.model, models, config)
     return poca._replace(
         dem_height=dem.values,
         dem_id=np.where(dem.model > 0, dem.model, poca.dem_id),

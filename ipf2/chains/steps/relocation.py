@@ -134,7 +134,7 @@ def _search_dem(
     if method in ("roemer", "lepta"):
         for patch in models.patches(satellite.latitude, satellite.longitude, settings.search_radius_m):
             rows = patch.points
-            models.note_if_coarse(patch.model)
+            models.warn_if_coarse(patch.model)
             above = satellite.latitude[rows], satellite.altitude[rows], range_m[rows]
             strip = None if right is None else right[rows]
             offsets[:, rows] = search_dem(patch.heights, patch.place, patch.metres, *above, settings, strip)

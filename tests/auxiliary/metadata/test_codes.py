@@ -5,7 +5,7 @@ import pytest
 import rasterio
 
 import ipf2
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.sampling import Models
 from ipf2.core.flags import IceType, Mode
@@ -114,7 +114,7 @@ def test_what_is_in_doubt_is_refused_until_a_setting_decides(name, value, labels
 )
 def test_which_ice_floats(labels, settings, floating):
     path = netcdf_grid("a.nc", lambda latitude, _: np.clip(latitude, 1, 3), "mask", "", **labels)
-    with Library([Auxiliary("mask", path)], ipf2.load_config({"auxiliary": settings})) as library:
+    with GridLibrary([Auxiliary("mask", path)], ipf2.load_config({"auxiliary": settings})) as library:
         found = Models(library).sample("mask", np.array([1.0, 2, 3]), np.zeros(3)).values
     assert found.tolist() == [code == floating for code in (1, 2, 3)]
 

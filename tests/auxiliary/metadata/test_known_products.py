@@ -8,7 +8,7 @@ import pytest
 
 import ipf2
 from ipf2.auxiliary.catalogue.descriptions import origins_in
-from ipf2.auxiliary.catalogue.grids import Library
+from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.kinds import Auxiliary
 from ipf2.auxiliary.metadata.known_products import KNOWN_PRODUCTS
 from tests.support.grids import LAT, LON, concentration, models, netcdf_grid
@@ -86,7 +86,7 @@ def test_the_air_in_the_firn_is_added_to_a_surface_in_ice_equivalent(layers, set
 
 def test_the_grids_line_says_so():
     path = bedmachine("a.nc", 72, geoid=-20, firn=30)
-    with Library([Auxiliary("dem", Path(path))], ipf2.load_config()) as library:
+    with GridLibrary([Auxiliary("dem", Path(path))], ipf2.load_config()) as library:
         assert origins_in(library)[0].reading == "surface plus firn in meters, above its own geoid"
 
 
