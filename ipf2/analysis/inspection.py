@@ -16,7 +16,7 @@ from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints
 from ipf2.core.time import LATEST_TIME, iso
 from ipf2.core.track import Track
-from ipf2.formats.headers.earth_explorer import differences, parse_headers
+from ipf2.formats.headers.earth_explorer import header_differences, parse_headers
 from ipf2.formats.names import times_in_file_name
 from ipf2.formats.reading import OpenProduct, open_product, read_records
 from ipf2.products.orbits import marks_of
@@ -118,7 +118,7 @@ def _header_file_faults(opened: OpenProduct, source: Source) -> Iterator[str]:
     except InputError as error:
         yield str(error)
         return
-    yield from differences(root, *parse_headers(opened.content))
+    yield from header_differences(root, *parse_headers(opened.content))
 
 
 def _time_faults(records: Echoes | Track) -> Iterator[str]:

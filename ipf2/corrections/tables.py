@@ -11,8 +11,15 @@ from ipf2.auxiliary.kinds import QUANTITIES, median_step, without_fills
 from ipf2.auxiliary.metadata.quantities import Hints, OtherQuantityError
 from ipf2.core.table import Floats
 from ipf2.core.time import iso
-from ipf2.formats.points.columns import ColumnMapping, Given, TableColumn, checked, layout_of_time, plain
-from ipf2.formats.points.table import blocks_of, checked_times
+from ipf2.formats.points.columns import (
+    ColumnMapping,
+    ColumnsOption,
+    TableColumn,
+    map_time_columns,
+    parse_columns_option,
+    snake_case,
+)
+from ipf2.formats.points.table import checked_times, read_blocks
 from ipf2.storage.finding import Source
 
 _SAME_TIME_S = 0.005  # a row this close in time is the record's own
@@ -35,11 +42,11 @@ class AlongTrackValues(NamedTuple):
 def read_series(path: Path, hints: Hints) -> AlongTrackValues:
     """Read a correction from a text, Parquet or netCDF table. Raise `ValueError` if it is unusable."""
     kind, settings = hints.kind, hints.settings
-    given = checked(settings.columns) if settings.columns else {}
+    given = parse_columns_option(settings.columns) if settings.columns else {}
     header_words = [{**given, "height": name} for name in hints.variable_names] + [given]
 
     times, parts = [], []
-    for block in blocks_of(Source(path), header_words, lambda columns, _, name: _layout(columns, given, name, hints)):
+    for block in read_blocks(Source(path), header_words, lambda columns, _, name: _layout(columns, given, name, hints)):
         rows, layout = block.rows(), block.layout
         rows.decimal_mark = "," if rows.has_commas(kind) else "."
         values = rows.numbers(kind)
@@ -55,11 +62,13 @@ def read_series(path: Path, hints: Hints) -> AlongTrackValues:
     return AlongTrackValues(time, values, median_step(time), str(layout))
 
 
-def _layout(columns: Sequence[TableColumn], given: Given, file_name: str, hints: Hints) -> ColumnMapping:
+def _layout(columns: Sequence[TableColumn], given: ColumnsOption, file_name: str, hints: Hints) -> ColumnMapping:
     kind, headings = hints.kind, [column.heading for column in columns]
-    units = {plain(unit): size for unit, size in QUANTITIES[kind].units.items()}
-    named = re.compile(f"(?:{'|'.join(map(plain, hints.variable_names))})(?:_20(?:_ku)?|_({'|'.join(units)}))?")
-    matches = [(place, match) for place, heading in enumerate(headings) if (match := named.fullmatch(plain(heading)))]
+    units = {snake_case(unit): size for unit, size in QUANTITIES[kind].units.items()}
+    named = re.compile(f"(?:{'|'.join(map(snake_case, hints.variable_names))})(?:_20(?:_ku)?|_({'|'.join(units)}))?")
+    matches = [
+        (place, match) for place, heading in enumerate(headings) if (match := named.fullmatch(snake_case(heading)))
+    ]
     if len(matches) != 1:
         cause = f"it has {len(matches) or 'no'} columns of {hints.variable_names[0]}"
         error = ValueError if matches else OtherQuantityError
@@ -72,7 +81,7 @@ def _layout(columns: Sequence[TableColumn], given: Given, file_name: str, hints:
 
     if not given and (time := next((name for name in _ESA_TIME_NAMES if name in headings), None)):
         given = {"time": time, "scale": "tai"} | ({} if columns[headings.index(time)].unit else {"epoch": "2000-01-01"})
-    layout = layout_of_time(columns, given, file_name, hints.advice("columns"))
+    layout = map_time_columns(columns, given, file_name, hints.advice("columns"))
     return layout._replace(places=layout.places | {kind: place}, factors={kind: factor})
 
 

@@ -37,7 +37,7 @@ class Nadirs(NamedTuple):
     longitude: Floats
 
 
-class Parsed(NamedTuple):
+class ParsedHeaders(NamedTuple):
     """A product's parsed headers, reused when it is next opened unless its file's `fingerprint` has changed."""
 
     fingerprint: str
@@ -60,8 +60,8 @@ class OpenProduct:
         return self.envelope.header if self.envelope else from_attributes(self._netcdf.attributes(), self.source.name)
 
     @property
-    def parsed(self) -> Parsed:
-        return Parsed(self.fingerprint, self.header, self.envelope)
+    def parsed(self) -> ParsedHeaders:
+        return ParsedHeaders(self.fingerprint, self.header, self.envelope)
 
     @property
     def format_name(self) -> str:
@@ -70,7 +70,7 @@ class OpenProduct:
         return "binary" if self.header.product_type.is_l1b else binary_format(self.envelope)
 
     @property
-    def stores_verdicts(self) -> bool:
+    def stores_validity_flags(self) -> bool:
         return self.is_swath or (self.dataset is not None and "height_valid_20_ku" in self.dataset.names())
 
     @property
@@ -124,7 +124,7 @@ class OpenProduct:
 
 
 @contextmanager
-def open_product(source: Source, earlier: Parsed | None = None) -> Iterator[OpenProduct]:
+def open_product(source: Source, earlier: ParsedHeaders | None = None) -> Iterator[OpenProduct]:
     """Open a product. An error in reading it within the `with` block is reported with the file's name."""
     with blaming(source), source.opened() as content:
         start, current = content.part(0, 512), fingerprint(source.path)

@@ -26,7 +26,7 @@ from ipf2.core.track import Track
 from ipf2.core.version import SOFTWARE
 from ipf2.corrections.replacing import with_given_corrections
 from ipf2.formats.l2.binary import stored_binary_l2, with_changes
-from ipf2.formats.layouts.codec import Encoded
+from ipf2.formats.layouts.codec import EncodedRecords
 from ipf2.formats.names import compose_name
 from ipf2.formats.reading import OpenProduct, open_product, read_records
 from ipf2.pipeline.job import Facts, Job, JobContext
@@ -60,7 +60,7 @@ class PassOutput(NamedTuple):
     has_l2: bool
     body: Body | None  # of the L2, unless another job of a campaign writes that
     gdrs: list[ProductType]
-    encoded: Encoded | None  # the records for those GDRs
+    encoded: EncodedRecords | None  # the records for those GDRs
 
 
 class PreparedInput(NamedTuple):
@@ -86,7 +86,7 @@ class LoadedInput(NamedTuple):
     track: Track
     is_new: bool  # made or updated by this job
     usage: Usage
-    stored: Encoded | None = None  # the records of a binary L2 of ours, if the job writes that format
+    stored: EncodedRecords | None = None  # the records of a binary L2 of ours, if the job writes that format
     prepared: PreparedInput | None = None  # if it needs no second pass
     swath: PreparedSwath | None = None
 
@@ -126,7 +126,7 @@ def load(entry: SurveyedInput, context: JobContext) -> LoadedInput:
 
 
 def prepare(
-    job: Job, entry: SurveyedInput, first: Track, final: Track, is_new: bool, stored: Encoded | None
+    job: Job, entry: SurveyedInput, first: Track, final: Track, is_new: bool, stored: EncodedRecords | None
 ) -> PreparedInput:
     """Cut and encode an input, given its track as loaded (`first`) and after any second pass (`final`).
 
@@ -255,12 +255,12 @@ def _with_job_provenance(track: Track, stamp: Stamp) -> Track:
 
 
 def _encode_passes(
-    job: Job, source: Source, first: Track, final: Track, is_new: bool, stored: Encoded | None, arcs: list[Arc]
+    job: Job, source: Source, first: Track, final: Track, is_new: bool, stored: EncodedRecords | None, arcs: list[Arc]
 ) -> list[PassOutput]:
     """Encode each pass; only SAR has two. A pass gets an L2 only if this job computed it."""
     has_gdr = any(job.owns_orbit(arc.node.time) for arc in arcs)
 
-    def records_of(track: Track) -> Encoded:
+    def records_of(track: Track) -> EncodedRecords:
         return with_changes(stored, first, track, job.form) if stored else encode(track, job.form)
 
     def as_pass(track: Track, was_computed: bool, *gdrs: ProductType) -> PassOutput:

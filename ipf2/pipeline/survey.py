@@ -16,7 +16,7 @@ from ipf2.core.header import L2_OF_MODE, ProductType
 from ipf2.core.table import Ints
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import type_in_file_name
-from ipf2.formats.reading import OpenProduct, Parsed, open_product
+from ipf2.formats.reading import OpenProduct, ParsedHeaders, open_product
 from ipf2.pipeline.job import Input, Job, JobContext
 from ipf2.pipeline.window import EMPTY, OPEN, is_window_of
 from ipf2.products.selection import Selection
@@ -45,7 +45,7 @@ class SurveyedInput(NamedTuple):
     stop: float
     source: Source
     window: tuple[float, float]
-    parsed: Parsed | None = None
+    parsed: ParsedHeaders | None = None
 
 
 class FoundInput(NamedTuple):

@@ -18,7 +18,7 @@ from ipf2.core.header import SLOPE_ROLES, Header, ProductType
 from ipf2.core.table import Bools
 from ipf2.core.time import iso_second
 from ipf2.core.track import QUANTITIES, Track
-from ipf2.formats.layouts.codec import Encoded
+from ipf2.formats.layouts.codec import EncodedRecords
 from ipf2.formats.names import Format, times_in_file_name
 from ipf2.products.headers import Product, Stamp, assemble_product
 from ipf2.products.orbits import PERIOD_ERROR_S, Node, unique_records
@@ -42,7 +42,7 @@ class OrbitPart(NamedTuple):
     """
 
     track: Track
-    encoded: Encoded
+    encoded: EncodedRecords
     node: Node
     share: float
     is_cut: bool
@@ -58,7 +58,7 @@ class GdrOrbit(NamedTuple):
     """One orbit's GDR: its header and outline, and its encoded records."""
 
     product: Product
-    pieces: list[Encoded]
+    pieces: list[EncodedRecords]
 
 
 class Coverage(NamedTuple):
@@ -175,7 +175,7 @@ def _merged_header(parts: list[OrbitPart], product_type: ProductType, l1_thresho
     )
 
 
-def _with_dems_of(gdr: Header, part: OrbitPart, form: Format) -> Encoded:
+def _with_dems_of(gdr: Header, part: OrbitPart, form: Format) -> EncodedRecords:
     """Renumber the records' DEMs. Each is an index into the header's references, which may differ in the GDR."""
     joint, own = ([each for each in header.references if each.role == _DEM_ROLE] for header in (gdr, part.track.header))
     if not part.track.header.is_ours:
@@ -187,10 +187,10 @@ def _with_dems_of(gdr: Header, part: OrbitPart, form: Format) -> Encoded:
     return with_dem_ids(part.encoded, form, np.array([0, *(joint.index(dem) + 1 for dem in own)]))
 
 
-def _in_time_order(tracks: list[Track], pieces: list[Encoded]) -> tuple[list[Track], list[Encoded]]:
+def _in_time_order(tracks: list[Track], pieces: list[EncodedRecords]) -> tuple[list[Track], list[EncodedRecords]]:
     """Put the records in time order. Parts are concatenated, which copies them, only if they interleave."""
     if all(before.time[-1] <= after.time[0] for before, after in pairwise(tracks)):
         return tracks, pieces
     joined = Track.concatenate(tracks)
     order = np.argsort(joined.time, kind="stable")
-    return [joined.select(order)], [Encoded.concatenate(pieces).select(order)]
+    return [joined.select(order)], [EncodedRecords.concatenate(pieces).select(order)]

@@ -17,10 +17,10 @@ from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints, is_blank
 from ipf2.core.track import QUANTITIES, Track
 from ipf2.formats.l2.binary import binary_l2_parts, encode_binary_l2, with_codes
-from ipf2.formats.l2.netcdf import Deflated, deflate_netcdf_l2, encode_netcdf_l2, netcdf_l2_parts
+from ipf2.formats.l2.netcdf import DeflatedL2, deflate_netcdf_l2, encode_netcdf_l2, netcdf_l2_parts
 from ipf2.formats.l2.netcdf_swath import DeflatedSwath, deflate_swath, swath_parts
 from ipf2.formats.l2.netcdf_variables import DEM_ID
-from ipf2.formats.layouts.codec import Encoded
+from ipf2.formats.layouts.codec import EncodedRecords
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.physics.validity import REJECTED_BY, RULES
@@ -30,7 +30,9 @@ from ipf2.storage.atomic import staged
 from ipf2.storage.files import write_bytes
 from ipf2.storage.finding import Source
 
-Body = Deflated | DeflatedSwath | list[Encoded]  # all of a product but its header, in netCDF or in a binary format
+Body = (
+    DeflatedL2 | DeflatedSwath | list[EncodedRecords]
+)  # all of a product but its header, in netCDF or in a binary format
 VALID, SWATH_HEIGHT = "valid", "swath_height"
 Tally = dict[str, dict[str, int]]  # by quantity, the records that are `VALID` or rejected for each reason
 
@@ -64,8 +66,8 @@ def write_body(product: Product, body: Body, targets: list[Path]) -> None:
             write_bytes(path, parts)
 
 
-def _netcdf_parts(body: Deflated | DeflatedSwath, header: Header) -> list[bytes]:
-    return netcdf_l2_parts(body, header) if isinstance(body, Deflated) else swath_parts(body, header)
+def _netcdf_parts(body: DeflatedL2 | DeflatedSwath, header: Header) -> list[bytes]:
+    return netcdf_l2_parts(body, header) if isinstance(body, DeflatedL2) else swath_parts(body, header)
 
 
 def files_of(stem: Path, form: Format) -> list[Path]:
@@ -73,11 +75,11 @@ def files_of(stem: Path, form: Format) -> list[Path]:
     return [stem.with_name(stem.name + suffix) for suffix in ((".nc",) if form == Format.NETCDF else (".DBL", ".HDR"))]
 
 
-def encode(track: Track, form: Format) -> Encoded:
+def encode(track: Track, form: Format) -> EncodedRecords:
     return encode_netcdf_l2(track) if form == Format.NETCDF else encode_binary_l2(track, form)
 
 
-def with_dem_ids(encoded: Encoded, form: Format, new_ids: Ints) -> Encoded:
+def with_dem_ids(encoded: EncodedRecords, form: Format, new_ids: Ints) -> EncodedRecords:
     """Replace each DEM number n by `new_ids[n]`, where that exists."""
 
     def renumbered(ids: Ints) -> Ints:
@@ -90,7 +92,7 @@ def with_dem_ids(encoded: Encoded, form: Format, new_ids: Ints) -> Encoded:
     return with_codes(encoded, form, "dem_id", renumbered)
 
 
-def body_of(pieces: Sequence[Encoded], form: Format) -> Body:
+def body_of(pieces: Sequence[EncodedRecords], form: Format) -> Body:
     """Join and compress the pieces. This is the slow part of writing, and needs neither header nor name."""
     return deflate_netcdf_l2(pieces) if form == Format.NETCDF else list(pieces)
 

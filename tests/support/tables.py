@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ipf2.formats.points.columns import checked
-from ipf2.formats.points.table import blocks_of, columns_of
+from ipf2.formats.points.columns import parse_columns_option
+from ipf2.formats.points.table import parse_block, read_blocks
 from ipf2.storage.finding import Source
 
 
@@ -15,5 +15,5 @@ def read(content, columns=None, name="points.csv"):
         Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
         content = Path(name)
     table = Source(content) if isinstance(content, Path) else content
-    blocks = [columns_of(block) for block in blocks_of(table, [checked(columns)] if columns else [])]
+    blocks = [parse_block(block) for block in read_blocks(table, [parse_columns_option(columns)] if columns else [])]
     return {key: np.concatenate([block[key] for block in blocks]).tolist() for key in blocks[0]}

@@ -31,7 +31,7 @@ _WRITTEN = VARIABLES + OPTIONAL
 _BY_NAME = {layout.name: layout for layout in SHORT_VARIABLES + READABLE}
 _AXES = (RECORDS, BLOCKS, AXES, BLOCK_INDEX, "time_utc_20_ku", "ind_first_meas_20hz_01")
 _OUTPUT_PREFIX = "retracker_output_"
-_HEADER_LINES = lines.valued(lines.MAIN + lines.ESA_SPECIFIC)
+_HEADER_LINES = lines.value_lines(lines.MAIN + lines.ESA_SPECIFIC)
 _PROVENANCE = ("name", "stage", "document", "station", "centre", "created", "software")
 _CHOSEN_VARIABLES = ("height_20_ku", "sig0_20_ku")
 _HALF_STEP = 0.501
@@ -190,7 +190,7 @@ def variables_of_product(opened: OpenProduct, track: Track) -> StoredVariables:
     variables = _derived_variables(track, [(part, None) for part in parts])
     if form == Format.ESA_C:
         variables |= _retracker_outputs(opened)
-    header = _header(track, lines.valued(lines.MAIN + layout.specific))
+    header = _header(track, lines.value_lines(lines.MAIN + layout.specific))
     return StoredVariables(track, variables, _columns(track, parts), header, has_fills=False)
 
 

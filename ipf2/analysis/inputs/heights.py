@@ -44,7 +44,6 @@ from ipf2.storage.text import PARQUET, is_text, start_of
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from ipf2.formats.points.table import Block
 
 log = logging.getLogger(__name__)
 
@@ -68,10 +67,10 @@ class ColumnOptions:
         self.options = as_list("columns", given or [], (str, Mapping), "text such as height=h_mean, or a dictionary")
         self.applied: list[Mapping[str, str]] = []  # the options that each table was read with
         if self.options:
-            from ipf2.formats.points.columns import checked
+            from ipf2.formats.points.columns import parse_columns_option
 
             with blaming("--columns", ConfigError):
-                self.options = [checked(each, quantity) for each in self.options]
+                self.options = [parse_columns_option(each, quantity) for each in self.options]
 
     def require_used(self) -> None:
         """Raise if an option fits no table: a mistyped heading must not fall back silently on a guess."""
@@ -264,16 +263,16 @@ class PointTables:
                     self.used.append(PurePath(name).name)
                 yield map(spool.get, stored)
 
-    def _blocks(self) -> Iterator[tuple[int, "Block | InputError | None"]]:
+    def _blocks(self) -> Iterator[tuple[int, "TableBlock | InputError | None"]]:
         """Yield at least one item for each table. Errors keep their place, so a table's first error is reported."""
-        from ipf2.formats.points.columns import NoPointsError, layout_of
-        from ipf2.formats.points.table import blocks_of
+        from ipf2.formats.points.columns import NoPointsError, map_columns
+        from ipf2.formats.points.table import read_blocks
 
-        choose = partial(layout_of, quantity=self._columns.quantity)
+        choose = partial(map_columns, quantity=self._columns.quantity)
         for number, table in enumerate(self._tables):
             try:
                 with blaming(table.name):
-                    for block in blocks_of(table.content, self._columns.options, choose):
+                    for block in read_blocks(table.content, self._columns.options, choose):
                         raise_if_stopped()
                         if number not in self._layouts:
                             self._layouts[number] = str(block.layout)
@@ -285,8 +284,8 @@ class PointTables:
                     log.warning("%s: passed over, since it is not a table of points", table.name)
                 yield number, None if is_other else error
 
-    def _parse(self, item: tuple[int, "Block | InputError | None"]) -> _ParsedBlock:
-        from ipf2.formats.points.table import LABELS, STRANGE, columns_of, first_row
+    def _parse(self, item: tuple[int, "TableBlock | InputError | None"]) -> _ParsedBlock:
+        from ipf2.formats.points.table import LABELS, UNKNOWN_LABEL, describe_first_row, parse_block
 
         number, block = item
         if isinstance(block, InputError):
@@ -294,10 +293,10 @@ class PointTables:
         if block is None:
             return _ParsedBlock(make_heights(0), "", set())
         with blaming(self._tables[number].name):
-            columns = columns_of(block)
-        unknown_labels = {name for name in LABELS if STRANGE in columns.get(name, ())}
+            columns = parse_block(block)
+        unknown_labels = {name for name in LABELS if UNKNOWN_LABEL in columns.get(name, ())}
         heights = height_rows.adapt_to_quantity(self._columns.quantity, height_rows.heights_of_table(columns))
-        return _ParsedBlock(self._selected(heights), first_row(columns), unknown_labels)
+        return _ParsedBlock(self._selected(heights), describe_first_row(columns), unknown_labels)
 
     def _report(self, number: int, first_row: str) -> None:
         if number in self._layouts:

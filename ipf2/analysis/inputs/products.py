@@ -100,7 +100,9 @@ class Inputs:
             rank = rank_of(track.header, is_netcdf=True)
         else:
             with open_product(entry.source) as opened:
-                track = read_records(opened, self.config, {*columns, *(() if opened.stores_verdicts else RULE_COLUMNS)})
+                track = read_records(
+                    opened, self.config, {*columns, *(() if opened.stores_validity_flags else RULE_COLUMNS)}
+                )
                 rank = rank_of(opened.header, is_netcdf=opened.dataset is not None)
         if not isinstance(track, Track) or track.time[0] < entry.start:
             raise UnavailableError(entry.source, CHANGED)

@@ -9,7 +9,7 @@ import deflate
 import numpy as np
 from numpy.typing import NDArray
 
-from ipf2.formats.hdf5.structures import UnusualError, require
+from ipf2.formats.hdf5.structures import UnsupportedError, require
 from ipf2.runtime.kernels import brief_kernel, inlined
 from ipf2.storage.finding import ProductBytes
 
@@ -45,7 +45,7 @@ def inflate(content: ProductBytes, variables: Sequence[Packed]) -> None:
             try:
                 planes = deflate.zlib_decompress(chunk, size)
             except deflate.DeflateError:
-                raise UnusualError from None
+                raise UnsupportedError from None
             require(len(planes) == size)
             _unshuffle(np.frombuffer(planes, np.uint8), width, target)
 

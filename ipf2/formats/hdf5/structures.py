@@ -37,13 +37,13 @@ LONG_TEXT = pack("<BBBxI", 0x19, 1, 1, 16) + pack("<B3xIHH", 0x10, 1, 0, 8)
 Messages = dict[int, list[bytes]]  # by message type
 
 
-class UnusualError(Exception):
+class UnsupportedError(Exception):
     """The file is corrupt, or uses a part of the format that is not supported here."""
 
 
 def require(condition: object) -> None:
     if not condition:
-        raise UnusualError
+        raise UnsupportedError
 
 
 def read_uint(content: bytes, start: int, size: int) -> int:
@@ -68,7 +68,7 @@ class Structures:
     def block(self, address: int, size: int, signature: bytes = b"") -> bytes:
         data = self._content.part(address, address + size) if size <= _MAX_BYTES else b""
         if len(data) != size or not data.startswith(signature):
-            raise UnusualError
+            raise UnsupportedError
         return data
 
     def messages(self, address: int) -> Messages:
@@ -90,7 +90,7 @@ class Structures:
                     visited.add(next_address)
                     parts.append((self._checked_block(next_address, size - 4, b"OCHK"), 4))
                 elif is_shared:
-                    raise UnusualError
+                    raise UnsupportedError
                 else:
                     by_kind.setdefault(kind, []).append(part[at + prefix : end])
                 at = end
@@ -272,7 +272,7 @@ def _link(order: int, name: str) -> bytes:
 def header(messages: Sequence[bytes], attribute_count: int) -> bytes:
     """Encode an object header. It tracks the order of attributes, for netCDF, and sets no limit on them, for pyfive."""
     body = b"".join([_attribute_info(attribute_count), *messages])
-    return sealed(b"OHDR" + pack("<BBI", 2, 0x0E, len(body)) + body)
+    return with_checksum(b"OHDR" + pack("<BBI", 2, 0x0E, len(body)) + body)
 
 
 @cache
@@ -293,7 +293,7 @@ def checksum(content: bytes) -> bytes:
     return _lookup3(content + bytes(-len(content) % 12), len(content)).to_bytes(4, "little")
 
 
-def sealed(content: bytes) -> bytes:
+def with_checksum(content: bytes) -> bytes:
     """Return `content` followed by its checksum."""
     return content + checksum(content)
 

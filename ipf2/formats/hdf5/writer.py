@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipf2.formats.hdf5 import structures as messages
-from ipf2.formats.hdf5.structures import UNDEFINED, sealed
+from ipf2.formats.hdf5.structures import UNDEFINED, with_checksum
 from ipf2.storage.netcdf import HDF5_SIGNATURE
 
 DEFLATE_LEVEL = 1
@@ -44,7 +44,7 @@ class Definition:
         return [messages.encoding(self.dtype, fill, DEFLATE_LEVEL), *encoded]
 
 
-class Filled(NamedTuple):
+class VariableData(NamedTuple):
     """A variable and its chunk of shuffled and deflated values, which is None if all are the fill value."""
 
     definition: Definition
@@ -61,7 +61,9 @@ class _FixedMessages(NamedTuple):
 _TypedAttribute = tuple[str, bytes, tuple[int, ...], bytes]  # an attribute's name, type, shape and value
 
 
-def netcdf4_parts(attributes: Mapping[str, Any], sizes: Mapping[str, int], variables: Sequence[Filled]) -> list[bytes]:
+def netcdf4_parts(
+    attributes: Mapping[str, Any], sizes: Mapping[str, int], variables: Sequence[VariableData]
+) -> list[bytes]:
     """Return the file's bytes, in parts. Each dimension in `sizes` must have a variable of its name."""
     return _Builder(attributes, sizes, variables).parts()
 
@@ -69,7 +71,9 @@ def netcdf4_parts(attributes: Mapping[str, Any], sizes: Mapping[str, int], varia
 class _Builder:
     """A file being laid out. Each object refers only to earlier ones, except the heap, which is filled in last."""
 
-    def __init__(self, attributes: Mapping[str, Any], sizes: Mapping[str, int], variables: Sequence[Filled]) -> None:
+    def __init__(
+        self, attributes: Mapping[str, Any], sizes: Mapping[str, int], variables: Sequence[VariableData]
+    ) -> None:
         self._attributes, self._sizes, self._variables = attributes, sizes, variables
         self._ids = {name: number for number, name in enumerate(sizes)}
         self._long_texts = {
@@ -92,7 +96,7 @@ class _Builder:
         members = {definition.name: self._addresses[definition.name] for definition, _ in self._variables}
         attributes = [self._global_attribute(order, name) for order, name in enumerate(self._attributes)]
         root = self._add(messages.header([messages.links(members), *attributes], len(attributes)))
-        superblock = sealed(HDF5_SIGNATURE + pack("<BBBx4Q", 2, 8, 8, 0, UNDEFINED, self._end, root))
+        superblock = with_checksum(HDF5_SIGNATURE + pack("<BBBx4Q", 2, 8, 8, 0, UNDEFINED, self._end, root))
         parts = [superblock, self._heap_collection(), *self._parts]
         return parts if self._end > _MAX_JOINED_BYTES else [b"".join(parts)]
 

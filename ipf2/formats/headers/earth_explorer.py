@@ -23,7 +23,7 @@ from ipf2.formats.headers.lines import (
     XML_UNITS,
     HeaderLine,
     Lines,
-    valued,
+    value_lines,
 )
 from ipf2.formats.names import FILE_CLASSES, NAMING, type_in_name
 from ipf2.storage.finding import ProductBytes
@@ -56,7 +56,7 @@ class Envelope:
                 references.append((_DIGEST_ROLE, reference.digest))
         specific_size = _length(self.specific) + (1 + len(references)) * DESCRIPTOR_SIZE
         offset, size = MAIN_SIZE + specific_size, self.records * self.record_size
-        names = [line.name for line in valued(DESCRIPTOR)]
+        names = [line.name for line in value_lines(DESCRIPTOR)]
         rows = [(self.data_set, "M", "", offset, size, self.records, self.record_size)]
         rows += [(role, "R", name, 0, 0, 0, 0) for role, name in references]
         return vars(self.header) | {
@@ -133,7 +133,7 @@ def parse_headers(content: ProductBytes) -> tuple[Values, Lines, list[Values]]:
 def _parse(block: bytes, lines: Lines, section: str) -> Values:
     texts = dict(row.partition("=")[::2] for row in block.decode("latin-1").split("\n"))
     values = {}
-    for line in valued(lines):
+    for line in value_lines(lines):
         if line.key not in texts:
             raise ValueError(f"its {section} has no {line.key}")
         text = texts[line.key]
@@ -183,7 +183,7 @@ def xml_header(envelope: Envelope) -> bytes:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'.encode()
 
 
-def differences(root: Element, values: Values, specific: Lines, descriptors: list[Values]) -> Iterator[str]:
+def header_differences(root: Element, values: Values, specific: Lines, descriptors: list[Values]) -> Iterator[str]:
     """Yield a message for each value in a .HDR that differs from the one parsed from its .DBL."""
     for tag, expected in (("File_Name", values["name"]), ("File_Type", values["name"][8:18])):
         if (text := root.findtext(f"Fixed_Header/{tag}", "").strip()) != expected:
@@ -195,7 +195,7 @@ def differences(root: Element, values: Values, specific: Lines, descriptors: lis
     sections.append((root, "Variable_Header/SPH/", specific, values))
     sections += [(e, "", DESCRIPTOR, d) for e, d in zip(entries, descriptors, strict=False)]
     for parent, prefix, lines, source in sections:
-        for line in (line for line in valued(lines) if line.xml):
+        for line in (line for line in value_lines(lines) if line.xml):
             in_xml = parent.findtext(prefix + line.xml)
             try:
                 same = in_xml is not None and line.value.parse(in_xml) == source[line.name]
@@ -234,7 +234,7 @@ def _element(parent: Element, path: str) -> Element:
 
 
 def _add_lines(parent: Element, lines: Lines, values: Values) -> None:
-    for line in valued(lines):
+    for line in value_lines(lines):
         if line.xml:
             element = _element(parent, line.xml)
             element.text = line.value.xml(values[line.name])

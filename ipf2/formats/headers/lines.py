@@ -339,6 +339,6 @@ DESCRIPTOR: Lines = (
 )
 
 
-def valued(lines: Lines) -> list[HeaderLine]:
+def value_lines(lines: Lines) -> list[HeaderLine]:
     """Return the lines that hold a value."""
     return [line for line in lines if isinstance(line, HeaderLine)]

@@ -3,10 +3,10 @@
 from typing import Any
 
 from ipf2.core.header import MAP_TITLES, SLOPE_ROLES, Header, Reference
-from ipf2.formats.headers.lines import ESA_SPECIFIC, L1B_SPECIFIC, MAIN, header_text, valued
+from ipf2.formats.headers.lines import ESA_SPECIFIC, L1B_SPECIFIC, MAIN, header_text, value_lines
 from ipf2.formats.names import refuse_other_products, type_in_name
 
-_LINES = {line.netcdf: line for line in valued(MAIN + L1B_SPECIFIC + ESA_SPECIFIC) if line.netcdf}
+_LINES = {line.netcdf: line for line in value_lines(MAIN + L1B_SPECIFIC + ESA_SPECIFIC) if line.netcdf}
 _ROLES = {  # the name of the data set descriptor for each attribute xref_<key>
     "cal1": "CALIBRATION_TYPE_1_FILE",
     "cal1_sarin": "SIR_COMPLEX_CAL1_SARIN",

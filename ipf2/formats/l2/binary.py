@@ -21,7 +21,7 @@ from ipf2.formats.l2 import esa_c, iodd
 from ipf2.formats.l2.release_1_0 import RELEASE_1_0_RECORD
 from ipf2.formats.l2.retracker_outputs import choose_slot
 from ipf2.formats.layouts.binary import RecordLayout, record_times
-from ipf2.formats.layouts.codec import Code, Columns, Encoded, encode_flagging_overflows
+from ipf2.formats.layouts.codec import Code, Columns, EncodedRecords, encode_flagging_overflows
 from ipf2.formats.names import NAMING, Format
 from ipf2.storage.finding import ProductBytes
 
@@ -89,20 +89,20 @@ def read_binary_l2(envelope: Envelope, content: ProductBytes) -> Track:
     )
 
 
-def encode_binary_l2(track: Track, form: Format) -> Encoded:
+def encode_binary_l2(track: Track, form: Format) -> EncodedRecords:
     layout = _layout(form, track.header)
     records = encode_flagging_overflows(layout.before_writing(flag_invalid(flag_missing(track))), layout.record.encode)
-    return Encoded(len(track), {_RECORDS: records.view(f"V{layout.record.size}")})
+    return EncodedRecords(len(track), {_RECORDS: records.view(f"V{layout.record.size}")})
 
 
-def stored_binary_l2(envelope: Envelope, content: ProductBytes) -> Encoded:
+def stored_binary_l2(envelope: Envelope, content: ProductBytes) -> EncodedRecords:
     """Return the bytes of a product's records, in time order."""
     records = np.frombuffer(content.whole(), f"V{envelope.record_size}", envelope.records, envelope.offset)
     order = np.argsort(binary_l2_times(envelope, content), kind="stable")
-    return Encoded(len(records), {_RECORDS: records[order]})
+    return EncodedRecords(len(records), {_RECORDS: records[order]})
 
 
-def with_changes(stored: Encoded, before: Track, after: Track, form: Format) -> Encoded:
+def with_changes(stored: EncodedRecords, before: Track, after: Track, form: Format) -> EncodedRecords:
     """Return the `stored` records of `before`, with only the fields that differ in `after` rewritten.
 
     Encoding all of `after` would lose information: a missing value is stored as 0, so not every field is read back.
@@ -114,18 +114,20 @@ def with_changes(stored: Encoded, before: Track, after: Track, form: Format) -> 
     for name in dtype.names or ():
         is_changed = old[name] != new[name]
         records.view(dtype)[name][is_changed] = new[name][is_changed]
-    return Encoded(len(records), {_RECORDS: records})
+    return EncodedRecords(len(records), {_RECORDS: records})
 
 
-def with_codes(encoded: Encoded, form: Format, column: str, change: Callable[[Ints], Ints]) -> Encoded:
+def with_codes(encoded: EncodedRecords, form: Format, column: str, change: Callable[[Ints], Ints]) -> EncodedRecords:
     """Return the records with `change` applied to an integer column."""
     layout, records = LAYOUTS[form], np.array(encoded.values[_RECORDS])
     codes = records.view(layout.record.dtype)[layout.field_of(column)]
     codes[:] = change(codes.astype(np.int64))
-    return Encoded(len(records), {_RECORDS: records})
+    return EncodedRecords(len(records), {_RECORDS: records})
 
 
-def binary_l2_parts(pieces: Sequence[Encoded], header: Header, form: Format) -> list[Iterable[bytes | memoryview]]:
+def binary_l2_parts(
+    pieces: Sequence[EncodedRecords], header: Header, form: Format
+) -> list[Iterable[bytes | memoryview]]:
     """Return the bytes of the .DBL that holds `pieces` in order, and those of its .HDR."""
     layout, naming = LAYOUTS[form], NAMING[header.product_type]
     data_set = naming.data_set if form == Format.IODD else naming.esa_data_set
@@ -143,7 +145,7 @@ def _zeros_as_missing(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     return np.where(known | (values != 0), values, np.nan)
 
 
-def _renumbered(pieces: Sequence[Encoded], record: RecordLayout) -> Iterator[memoryview]:
+def _renumbered(pieces: Sequence[EncodedRecords], record: RecordLayout) -> Iterator[memoryview]:
     first = 1
     for piece in pieces:
         records = np.ascontiguousarray(piece.values[_RECORDS])  # no copy: each product renumbers them as it writes

@@ -23,7 +23,7 @@ from ipf2.core.track import Track, block_starts
 from ipf2.core.version import __version__
 from ipf2.formats.hdf5.chunks import deflated
 from ipf2.formats.hdf5.reader import ProductFile
-from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
+from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, VariableData, netcdf4_parts
 from ipf2.formats.headers.netcdf_attributes import to_attributes
 from ipf2.formats.l2.netcdf_variables import (
     AT_20_HZ,
@@ -44,7 +44,7 @@ from ipf2.formats.layouts import netcdf_flags
 from ipf2.formats.layouts.codec import (
     MICRO,
     Columns,
-    Encoded,
+    EncodedRecords,
     Flags,
     Overflows,
     StoredInts,
@@ -91,7 +91,7 @@ _OPTIONAL = {row.name for row in OPTIONAL}
 _MIN_THREADED_RECORDS = 2**15  # with fewer, handing over the GIL takes longer than deflating
 
 
-class Deflated(NamedTuple):
+class DeflatedL2(NamedTuple):
     """A netCDF L2 without its header: the sizes of its dimensions, and each variable's compressed chunk."""
 
     sizes: dict[str, int]
@@ -120,7 +120,7 @@ def read_netcdf_l2(dataset: ProductFile, header: Header, columns: Collection[str
     return with_extras(track, extras, rows)
 
 
-def encode_netcdf_l2(track: Track) -> Encoded:
+def encode_netcdf_l2(track: Track) -> EncodedRecords:
     """Encode every variable for every record. The 1 Hz variables are subsampled when they are deflated."""
 
     def encode(flagged: Track, overflows: Overflows) -> dict[str, StoredInts]:
@@ -136,12 +136,12 @@ def encode_netcdf_l2(track: Track) -> Encoded:
     block = np.repeat(track.time[starts], np.diff(starts, append=len(track)))
     if not is_blank(track.average_lag):  # a selection may have dropped the first records of a block
         track = track.replace(average_lag=track.average_lag + (track.block_time - block))
-    return Encoded(
+    return EncodedRecords(
         len(track), encode_flagging_overflows(flag_missing(track), encode) | {RECORDS: track.time, BLOCKS: block}
     )
 
 
-def deflate_netcdf_l2(pieces: Sequence[Encoded]) -> Deflated:
+def deflate_netcdf_l2(pieces: Sequence[EncodedRecords]) -> DeflatedL2:
     """Compress the variables of one file that holds `pieces` in order."""
     time, block_time = np.asarray(join_variable(pieces, RECORDS)), np.asarray(join_variable(pieces, BLOCKS))
     is_first = np.diff(block_time, prepend=np.nan) != 0
@@ -162,13 +162,15 @@ def deflate_netcdf_l2(pieces: Sequence[Encoded]) -> Deflated:
     for name, row_20_hz in AT_20_HZ.items():
         if not isinstance(values := join_variable(pieces, name), int) and (values != values[first][block]).any():
             variables[row_20_hz.name] = deflated(values.astype(row_20_hz.dtype, copy=False), DEFLATE_LEVEL)
-    return Deflated({RECORDS: len(time), BLOCKS: len(first), AXES: 3}, axes, variables, _corrections(pieces))
+    return DeflatedL2({RECORDS: len(time), BLOCKS: len(first), AXES: 3}, axes, variables, _corrections(pieces))
 
 
-def netcdf_l2_parts(body: Deflated, header: Header) -> list[bytes]:
+def netcdf_l2_parts(body: DeflatedL2, header: Header) -> list[bytes]:
     """Return the bytes of the file, in parts."""
-    axes = [Filled(_axis_definition(name, along, dtype), chunk) for name, (along, dtype, chunk) in body.axes.items()]
-    variables = [Filled(_definition(name), chunk) for name, chunk in body.variables.items()]
+    axes = [
+        VariableData(_axis_definition(name, along, dtype), chunk) for name, (along, dtype, chunk) in body.axes.items()
+    ]
+    variables = [VariableData(_definition(name), chunk) for name, chunk in body.variables.items()]
     return netcdf4_parts(global_attributes(header, body.corrections), body.sizes, axes + variables)
 
 
@@ -206,7 +208,7 @@ def _compact(values: NDArray[Any], row: VariableLayout) -> StoredInts:
     return int(values[0]) if (values == values[0]).all() else values
 
 
-def _corrections(pieces: Sequence[Encoded]) -> str:
+def _corrections(pieces: Sequence[EncodedRecords]) -> str:
     """Describe the applied corrections from the stored flags, so that it holds for a selection or conversion too."""
     surface, stored = np.broadcast_arrays(
         *(np.atleast_1d(join_variable(pieces, name)) for name in _SURFACE_AND_APPLIED)
@@ -243,7 +245,7 @@ def _definition(name: str) -> Definition:
     return Definition(name, row.dtype, row.dimensions, row.attributes | _coordinates(row), row.fill)
 
 
-def _chunk(pieces: Sequence[Encoded], first: Ints, records: int, row: VariableLayout) -> bytes | None:
+def _chunk(pieces: Sequence[EncodedRecords], first: Ints, records: int, row: VariableLayout) -> bytes | None:
     """Return a variable's compressed chunk, or None if all its values are its fill."""
     values = np.arange(1, records + 1) if row.name == _COUNTER else join_variable(pieces, row.name)
     is_1_hz = BLOCKS in row.dimensions

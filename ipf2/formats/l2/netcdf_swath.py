@@ -14,7 +14,7 @@ from ipf2.core.table import Floats
 from ipf2.core.time import utc_seconds
 from ipf2.formats.hdf5.chunks import deflated
 from ipf2.formats.hdf5.reader import ProductFile, Reader
-from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, Filled, netcdf4_parts
+from ipf2.formats.hdf5.writer import DEFLATE_LEVEL, Definition, VariableData, netcdf4_parts
 from ipf2.formats.l2.netcdf import UTC_ATTRIBUTES, global_attributes
 from ipf2.formats.layouts.codec import POSITION, Columns, encode_word
 from ipf2.formats.layouts.netcdf import SURFACES, VariableLayout, Variables, code, decode, flag_word, number, with_shape
@@ -94,7 +94,7 @@ def deflate_swath(swath: Swath) -> DeflatedSwath:
 def swath_parts(body: DeflatedSwath, header: Header) -> list[bytes]:
     """Return the bytes of the file, in parts."""
     attributes = global_attributes(header, body.corrections) | {"featureType": "point"}
-    return netcdf4_parts(attributes, {POINTS: body.points}, list(map(Filled, _DEFINITIONS, body.chunks)))
+    return netcdf4_parts(attributes, {POINTS: body.points}, list(map(VariableData, _DEFINITIONS, body.chunks)))
 
 
 def read_swath(dataset: ProductFile, header: Header) -> Swath:

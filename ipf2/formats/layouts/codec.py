@@ -161,7 +161,7 @@ class Flags:
 
 
 @dataclass(frozen=True)
-class Encoded:
+class EncodedRecords:
     """Records as a format stores them, so that a track is encoded only once for its L2 and its GDR.
 
     Each of `values` is an array with a row for each record, or a single integer if all records have the same.
@@ -170,11 +170,11 @@ class Encoded:
     length: int
     values: dict[str, StoredInts]
 
-    def select(self, rows: Rows) -> "Encoded":
+    def select(self, rows: Rows) -> "EncodedRecords":
         if isinstance(rows, slice) and rows == slice(0, self.length):
             return self
         selected = {name: values if isinstance(values, int) else values[rows] for name, values in self.values.items()}
-        return Encoded(len(np.empty(self.length, bool)[rows]), selected)
+        return EncodedRecords(len(np.empty(self.length, bool)[rows]), selected)
 
     @classmethod
     def concatenate(cls, pieces: Sequence[Self]) -> Self:
@@ -182,7 +182,7 @@ class Encoded:
         return cls(sum(piece.length for piece in pieces), values)
 
 
-def join_variable(pieces: Sequence[Encoded], name: str) -> StoredInts:
+def join_variable(pieces: Sequence[EncodedRecords], name: str) -> StoredInts:
     """Concatenate one variable of all the pieces."""
     parts = [piece.values[name] for piece in pieces]
     template = next((part for part in parts if not isinstance(part, int)), None)

@@ -113,7 +113,7 @@ _RADAR_KEYS = ("sigma0", "ascending", "surface_class", "nadir_latitude")
 _EPOCHS = {"unix|posix": "1970-01-01", "tai": "2000-01-01", "mjd": "1858-11-17"}
 _OPTIONS = ("epoch", "scale", "zone", "date_order", "crs", *(f"{quantity}_unit" for quantity in ("time", *UNITS)))
 
-Given = Mapping[str, str]  # one `--columns` option
+ColumnsOption = Mapping[str, str]  # one `--columns` option
 
 
 class TableColumn(NamedTuple):
@@ -130,7 +130,7 @@ class TableColumn(NamedTuple):
         return any(re.match(pattern, cell, re.IGNORECASE) for cell in self.sample)
 
     def mentions(self, words: str) -> bool:
-        return bool(re.search(f"(^|_)({words})(_|$)", plain(self.heading)))
+        return bool(re.search(f"(^|_)({words})(_|$)", snake_case(self.heading)))
 
     @property
     def is_numeric(self) -> bool:
@@ -149,7 +149,7 @@ class ColumnMapping(NamedTuple):
     places: dict[str, int]
     factors: dict[str, float]
     clock: Clock
-    given: Given
+    given: ColumnsOption
     quantity: str = ""  # what the table holds in place of the height
 
     def __str__(self) -> str:
@@ -160,7 +160,7 @@ class ColumnMapping(NamedTuple):
         return f"{_with_quantity(re.sub('^count', 'time', ', '.join(uses)), self.quantity)} ({', '.join(frame)})"
 
 
-def checked(given: str | Given, quantity: str = "") -> Given:
+def parse_columns_option(given: str | ColumnsOption, quantity: str = "") -> ColumnsOption:
     """Parse and validate one `--columns`, as text or a mapping. The key of `quantity` becomes `height`."""
     if isinstance(given, str):
         pairs = (each.partition("=") for each in re.split(r",\s*(?=\w+\s*=)", given))
@@ -189,8 +189,8 @@ def checked(given: str | Given, quantity: str = "") -> Given:
     return given
 
 
-def layout_of(
-    columns: Sequence[TableColumn], options: Sequence[Given], file_name: str, quantity: str = ""
+def map_columns(
+    columns: Sequence[TableColumn], options: Sequence[ColumnsOption], file_name: str, quantity: str = ""
 ) -> ColumnMapping:
     """Map a table's columns, or raise `ValueError` with every ambiguity and the `--columns` that would resolve it."""
     headings = [column.heading for column in columns]
@@ -217,7 +217,9 @@ def layout_of(
     raise error(f"{text}. Say which is which, as in --columns {_with_quantity(option, quantity)}")
 
 
-def layout_of_time(columns: Sequence[TableColumn], given: Given, file_name: str, option: str) -> ColumnMapping:
+def map_time_columns(
+    columns: Sequence[TableColumn], given: ColumnsOption, file_name: str, option: str
+) -> ColumnMapping:
     """Map only the time columns of a table. `option` is the setting that an error tells the user to change."""
     chooser = _ColumnChooser(columns, [given])
     clock = chooser.choose_time(file_name)
@@ -227,7 +229,7 @@ def layout_of_time(columns: Sequence[TableColumn], given: Given, file_name: str,
     return ColumnMapping([column.heading for column in columns], chooser.places, {}, clock, chooser.given)
 
 
-def header_score(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple[int, int]:
+def header_score(columns: Sequence[TableColumn], options: Sequence[ColumnsOption]) -> tuple[int, int]:
     """Return how many of time, latitude, longitude and height a header names, and how many it might hold."""
     matched = _match_headings(columns, _applicable_option(columns, options)[1]).keys()
     others = {"time": TIMES, "latitude": ("y", "geometry"), "longitude": ("x", "geometry"), "height": ()}
@@ -237,7 +239,7 @@ def header_score(columns: Sequence[TableColumn], options: Sequence[Given]) -> tu
 
 
 @lru_cache(maxsize=4096)
-def plain(heading: str) -> str:
+def snake_case(heading: str) -> str:
     """Return a heading in lower case, with underscores between its words."""
     return "_".join(re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])| #\d+$", " ", heading).lower()))
 
@@ -245,7 +247,7 @@ def plain(heading: str) -> str:
 class _ColumnChooser:
     """A choice of columns in progress: the `places` chosen, the `problems` met, and the `advice` that solves them."""
 
-    def __init__(self, columns: Sequence[TableColumn], options: Sequence[Given], quantity: str = "") -> None:
+    def __init__(self, columns: Sequence[TableColumn], options: Sequence[ColumnsOption], quantity: str = "") -> None:
         self.columns, (self.given, self.named) = columns, _applicable_option(columns, options)
         self.matched = _match_headings(columns, self.named, quantity)
         self._is_fraction = quantity == "sea_ice_concentration"
@@ -271,7 +273,7 @@ class _ColumnChooser:
         for key, source in sources.items():
             self._take(source, key)
         used = [at[key] for key in sources.values()]
-        words = " ".join([*sources, *(plain(f"{each.heading} {each.unit}") for each in used)])
+        words = " ".join([*sources, *(snake_case(f"{each.heading} {each.unit}") for each in used)])
         words += " ".join(["", *re.findall("TAI|GPS time", " ".join(each.long_name for each in used))]).lower()
         scale = min(re.findall("utc|gps|(?<![a-z])tai", words), key=list(BEHIND_TAI_S).index, default="")
         zone = self._zone(used, is_explicit=bool(scale) or "count" in sources)
@@ -290,7 +292,7 @@ class _ColumnChooser:
 
     def _unit_of_count(self, column: TableColumn | None) -> str:
         """Return the unit of a count, such as `s since 1970-01-01`, or "" if no epoch is known."""
-        words = plain(f"{column.heading} {column.unit}").split("_") if column else []
+        words = snake_case(f"{column.heading} {column.unit}").split("_") if column else []
         size = next((word for word in words[::-1] if word in DURATIONS), "d" if "mjd" in words else "s")
         if epoch := self.given.get("epoch"):
             return f"{size} since {epoch}"
@@ -412,12 +414,12 @@ class _ColumnChooser:
         given, known = self.given.get(f"{key}_unit"), UNITS[key]
         if key == "height" and self._is_fraction:
             return 0.01 if re.search("%|percent", given or f"{column.heading} {column.unit}") else 1.0
-        words = set(plain(given or column.unit).split("_")) - {"", "1", "wgs84"}
+        words = set(snake_case(given or column.unit).split("_")) - {"", "1", "wgs84"}
         if words - known.keys() and not key.endswith("itude") and not re.match(BLANK, given or column.unit):
             advice = {f"{key}_unit": next(iter(known))}
             self._problem(f"{column.heading} is in {given or column.unit}, which is not known", advice)
         if not given:
-            words.update(plain(column.heading).split("_")[1:])
+            words.update(snake_case(column.heading).split("_")[1:])
         factor = math.prod({known.get(word, 1) for word in words})
         if factor < 0 and column.has("[-−]") and not given:
             advice = {key: column.heading, f"{key}_unit": "north" if key == "latitude" else "east"}
@@ -447,16 +449,18 @@ class _ColumnChooser:
         self.advice |= advice
 
 
-def _applicable_option(columns: Sequence[TableColumn], options: Sequence[Given]) -> tuple[Given, dict[str, int]]:
+def _applicable_option(
+    columns: Sequence[TableColumn], options: Sequence[ColumnsOption]
+) -> tuple[ColumnsOption, dict[str, int]]:
     """Return the `--columns` that names most headings, all of them in the table, and their positions.
 
     An option that names no heading applies to every table. Case and punctuation count only in a tie.
     """
-    places = {plain(column.heading) or "?": place for place, column in enumerate(columns)}
+    places = {snake_case(column.heading) or "?": place for place, column in enumerate(columns)}
     places |= {column.heading: place for place, column in enumerate(columns)}
     common = {key: value for given in options if NAMES.keys().isdisjoint(given) for key, value in given.items()}
     for given in sorted(options, key=lambda given: -len(NAMES.keys() & given.keys())):
-        named = {key: places.get(name, places.get(plain(name), -1)) for key, name in given.items() if key in NAMES}
+        named = {key: places.get(name, places.get(snake_case(name), -1)) for key, name in given.items() if key in NAMES}
         if -1 not in named.values():
             return {**common, **given}, named
     return common, {}
@@ -486,14 +490,16 @@ def _best_matches(patterns: str, headings: Mapping[int, str]) -> list[int]:
     for pattern in patterns.split():
         matches = re.compile(pattern).fullmatch
         if places := [place for place, name in headings.items() if any(map(matches, _stems(name)))]:
-            return [place for place in places if LENGTHS.get(plain(headings[place]).split("_")[-1], 1) == 1] or places
+            return [
+                place for place in places if LENGTHS.get(snake_case(headings[place]).split("_")[-1], 1) == 1
+            ] or places
     return []
 
 
 @lru_cache(maxsize=4096)
 def _stems(heading: str) -> list[str]:
     """Return the normalised heading, and what remains as each unit word is removed from its end."""
-    stems = [plain(heading)]
+    stems = [snake_case(heading)]
     while (cut := stems[-1].rpartition("_"))[2] in _UNIT_WORDS:
         stems.append(cut[0])
     return stems + [stem.removeprefix("wgs84_") for stem in stems]

@@ -1,6 +1,6 @@
 """Read a table of points from text, Parquet, netCDF or a DataFrame, in blocks, so that its size does not matter.
 
-`blocks_of` finds the columns and cuts the table. `columns_of` converts a block to our units, and checks it.
+`read_blocks` finds the columns and cuts the table. `parse_block` converts a block to our units, and checks it.
 """
 
 import json
@@ -22,11 +22,11 @@ from ipf2.formats.points.columns import (
     SIGNS,
     TABLE_QUANTITIES,
     ColumnMapping,
-    Given,
+    ColumnsOption,
     NoPointsError,
     TableColumn,
     header_score,
-    layout_of,
+    map_columns,
 )
 from ipf2.formats.points.times import DATE, Clock, parse_times
 from ipf2.storage import netcdf
@@ -41,12 +41,12 @@ _WORDS = SIGNS | {"valid": _YES_OR_NO, "quality": {"0": 0, "1": 1, "best_quality
 _WORDS["ascending"] = _YES_OR_NO | {"-1": 0, "a": 1, "d": 0, "asc": 1, "desc": 0, "ascending": 1, "descending": 0}
 _CRYO_TEMPO_SURFACES: dict[str, int] = {"grounded_ice": Surface.ICE, "floating_ice": Surface.ICE}
 _CRYO_TEMPO_SURFACES |= dict.fromkeys(("ice_free_land", "non_greenland_land"), Surface.LAND)
-LABELS: dict[str, dict[str, int]] = {  # any other word in these columns becomes `STRANGE`
+LABELS: dict[str, dict[str, int]] = {  # any other word in these columns becomes `UNKNOWN_LABEL`
     "mode": {each.name.lower(): each for each in Sensor if each} | {"sin": 3, "1": 1, "2": 2, "3": 3},
     "surface_class": {word: each for each in SurfaceClass for word in (each.name.lower(), str(each.value))},
     "surface_type": {each.name.lower(): int(each) for each in Surface} | _CRYO_TEMPO_SURFACES,
 }
-STRANGE = -1
+UNKNOWN_LABEL = -1
 # A value outside these limits is read as missing.
 _POSSIBLE = {"height": POSSIBLE_HEIGHTS_M, "sigma0": (-60, 99), "anomaly": (-500, 500)}
 _POSSIBLE |= dict.fromkeys(("uncertainty", "geolocation_error", "edge_width"), (0, 900))
@@ -56,17 +56,19 @@ _BAD_TIME_FRACTION, _FARTHEST_S = 0.002, 6e10  # 1900 years either side of 2000
 
 Columns = dict[str, Floats]  # by quantity, in metres and degrees; `time` has TAI seconds
 _Batch = list[tuple[TableColumn, Cells]]
-_Choose = Callable[[Sequence[TableColumn], Sequence[Given], str], ColumnMapping]
+_Choose = Callable[[Sequence[TableColumn], Sequence[ColumnsOption], str], ColumnMapping]
 
 
-class Block(NamedTuple):
+class TableBlock(NamedTuple):
     """A block of a table's rows, and the mapping of its columns."""
 
     layout: ColumnMapping
     rows: Callable[[], Rows]  # deferred, so that a worker splits the text
 
 
-def blocks_of(table: Any, options: Sequence[Given] = (), choose: _Choose = layout_of) -> Iterator[Block]:
+def read_blocks(
+    table: Any, options: Sequence[ColumnsOption] = (), choose: _Choose = map_columns
+) -> Iterator[TableBlock]:
     """Yield the blocks of a `Source` or a DataFrame. `choose` gets its columns, the options and the file's name."""
     if not isinstance(table, Source):
         return _batch_blocks(_frame_batches(table), options, "", choose)
@@ -77,7 +79,7 @@ def blocks_of(table: Any, options: Sequence[Given] = (), choose: _Choose = layou
     return _csv_blocks(table, options, choose)
 
 
-def columns_of(block: Block) -> Columns:
+def parse_block(block: TableBlock) -> Columns:
     """Return the columns of the rows that have a valid height. A `ValueError` names the bad line and column."""
     rows, layout = block.rows(), block.layout
     rows.decimal_mark = "," if rows.has_commas("latitude" if "latitude" in rows.cells else "height") else "."
@@ -120,7 +122,7 @@ def checked_times(rows: Rows, clock: Clock, bad_fraction: float = 0.0) -> Floats
     return time
 
 
-def first_row(columns: Columns) -> str:
+def describe_first_row(columns: Columns) -> str:
     """Describe the first row, or return "" if there is none."""
     if not len(columns["time"]):
         return ""
@@ -128,7 +130,7 @@ def first_row(columns: Columns) -> str:
     return f"{iso(time)[:-3]}Z, {latitude:.6f}°, {longitude:.6f}°, {height:.3f} m"
 
 
-def _csv_blocks(source: Source, options: Sequence[Given], choose: _Choose) -> Iterator[Block]:
+def _csv_blocks(source: Source, options: Sequence[ColumnsOption], choose: _Choose) -> Iterator[TableBlock]:
     blocks = text_blocks(source)
     if not (start := next(blocks, "")):
         raise NoPointsError("the file is empty")
@@ -159,11 +161,11 @@ def _csv_blocks(source: Source, options: Sequence[Given], choose: _Choose) -> It
         for line in header:  # tables may have been joined with `cat`
             text = text.replace(f"{line}\n", "\n") if re.search(r"\w", line) else text
         content = text.rstrip("\n") + "\n"
-        yield Block(layout, partial(split, content, first + 1, separator, layout.headings, layout.places))
+        yield TableBlock(layout, partial(split, content, first + 1, separator, layout.headings, layout.places))
         first += text.count("\n")
 
 
-def _find_header(lines: list[str], options: Sequence[Given]) -> tuple[int, str, list[str]]:
+def _find_header(lines: list[str], options: Sequence[ColumnsOption]) -> tuple[int, str, list[str]]:
     """Return the line that is most like a header: its number from 0, its separator and its headings."""
     best, header = (0, 0), (0, ",", cells_of(lines[0], ","))
     for number, line in enumerate(lines):
@@ -178,7 +180,9 @@ def _find_header(lines: list[str], options: Sequence[Given]) -> tuple[int, str, 
     return header
 
 
-def _batch_blocks(batches: Iterator[_Batch], options: Sequence[Given], name: str, choose: _Choose) -> Iterator[Block]:
+def _batch_blocks(
+    batches: Iterator[_Batch], options: Sequence[ColumnsOption], name: str, choose: _Choose
+) -> Iterator[TableBlock]:
     first, start = 0, next(batches, [])
     layout = choose([_with_sample(column, cells[:_SAMPLE_LINES]) for column, cells in start], options, name)
     headings = {key: layout.headings[place] for key, place in layout.places.items()}
@@ -187,7 +191,7 @@ def _batch_blocks(batches: Iterator[_Batch], options: Sequence[Given], name: str
             raise ValueError(f"its column {headings[key]} holds a {kind} in each row, and not one value")
     for batch in chain([start], batches):
         cells = {key: batch[place][1] for key, place in layout.places.items()}
-        yield Block(layout, partial(Rows, cells, headings, first, "row"))
+        yield TableBlock(layout, partial(Rows, cells, headings, first, "row"))
         first += len(batch[0][1])
 
 
@@ -238,7 +242,7 @@ def _frame_batches(frame: Any) -> Iterator[_Batch]:
         ]
 
 
-def _netcdf_batches(source: Source, options: Sequence[Given]) -> Iterator[_Batch]:
+def _netcdf_batches(source: Source, options: Sequence[ColumnsOption]) -> Iterator[_Batch]:
     """Yield batches of the variables along one dimension: the one whose variables are most like a header."""
 
     def column(variable: Variable) -> TableColumn:
@@ -267,7 +271,7 @@ def _slices(length: int) -> Iterator[slice]:
 
 
 def _parse_words(rows: Rows, key: str) -> Floats:
-    known, other = (LABELS[key], STRANGE) if key in LABELS else (_WORDS[key], np.inf)
+    known, other = (LABELS[key], UNKNOWN_LABEL) if key in LABELS else (_WORDS[key], np.inf)
 
     def meaning(word: str) -> float:
         return np.nan if re.match(BLANK, word) else known.get(re.sub(r"[.,]0*$", "", word), other)

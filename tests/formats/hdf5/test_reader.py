@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray
 
-from ipf2.formats.hdf5.structures import Structures, UnusualError, sealed
+from ipf2.formats.hdf5.structures import Structures, UnsupportedError, with_checksum
 from ipf2.storage.finding import Source
 from tests.support.hdf5 import VALUES, assert_same, loaded, written
 from tests.support.running import spawn
@@ -203,9 +203,9 @@ def test_a_header_that_continues_into_itself_is_left_at_once(here, monkeypatch):
     path = written(here / "a.nc")
     end = path.stat().st_size
     onwards = b"\x10\x10\x00\x00" + (end + 64).to_bytes(8, "little") + (28).to_bytes(8, "little")
-    patch(path, end, sealed(b"OHDR\x02\x00\x14" + onwards).ljust(64, b"\0") + sealed(b"OCHK" + onwards))
+    patch(path, end, with_checksum(b"OHDR\x02\x00\x14" + onwards).ljust(64, b"\0") + with_checksum(b"OCHK" + onwards))
     blocks, block = [], Structures.block
-    with Source(path).opened() as content, pytest.raises(UnusualError):
+    with Source(path).opened() as content, pytest.raises(UnsupportedError):
         file = Structures(content)
         monkeypatch.setattr(file, "block", lambda *at: blocks.append(at) or block(file, *at))
         file.messages(end)

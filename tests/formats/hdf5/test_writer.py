@@ -11,23 +11,25 @@ import pytest
 import ipf2
 from ipf2.core.flags import Mode
 from ipf2.formats.hdf5.chunks import deflated
-from ipf2.formats.hdf5.structures import sealed
-from ipf2.formats.hdf5.writer import Definition, Filled, netcdf4_parts
+from ipf2.formats.hdf5.structures import with_checksum
+from ipf2.formats.hdf5.writer import Definition, VariableData, netcdf4_parts
 from tests.support import l1b
 from tests.support.running import products, spawn
 
 
 def test_the_checksum_is_lookup3():
-    assert sealed(b"Four score and seven years ago")[-4:] == (0x17770551).to_bytes(4, "little")  # its author's test
+    assert with_checksum(b"Four score and seven years ago")[-4:] == (0x17770551).to_bytes(
+        4, "little"
+    )  # its author's test
 
 
 def test_values_fills_and_attributes_of_any_length_read_back(here):
     time, vector = np.arange(5.0), np.arange(15, dtype="i4").reshape(5, 3)
     variables = [
-        Filled(Definition("time", time.dtype, ("time",), {}), deflated(time, 1)),
-        Filled(Definition("vector", vector.dtype, ("time", "axis"), {"units": "µm"}, -1), deflated(vector, 1)),
-        Filled(Definition("axis", np.dtype("i2"), ("axis",), {}), deflated(np.arange(3, dtype="i2"), 1)),
-        Filled(Definition("empty", np.dtype("i1"), ("time",), {}, -128), None),
+        VariableData(Definition("time", time.dtype, ("time",), {}), deflated(time, 1)),
+        VariableData(Definition("vector", vector.dtype, ("time", "axis"), {"units": "µm"}, -1), deflated(vector, 1)),
+        VariableData(Definition("axis", np.dtype("i2"), ("axis",), {}), deflated(np.arange(3, dtype="i2"), 1)),
+        VariableData(Definition("empty", np.dtype("i1"), ("time",), {}, -128), None),
     ]
     labels = {"long": "abc" * 50_000, "none": "", "number": np.int32(7)}
     (here / "a.nc").write_bytes(b"".join(netcdf4_parts(labels, {"time": 5, "axis": 3}, variables)))

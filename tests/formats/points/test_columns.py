@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ipf2.core.heights import Sensor
-from ipf2.formats.points.columns import checked
+from ipf2.formats.points.columns import parse_columns_option
 from tests.support.tables import read
 from validation.data import SMALL_TABLES
 
@@ -231,4 +231,4 @@ def test_a_long_table_runs_through_a_leap_second():
 )
 def test_a_wrong_option_is_named(option, cause):
     with pytest.raises(ValueError, match=re.escape(cause)):
-        checked(option)
+        parse_columns_option(option)
