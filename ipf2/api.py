@@ -14,7 +14,7 @@ from ipf2.analysis.compare.all_variables import (
     variables_of_product,
     variables_of_track,
 )
-from ipf2.analysis.compare.by_class import comparable
+from ipf2.analysis.compare.by_class import refuse_swath
 from ipf2.auxiliary.readers.any_format import Grids, parse_aux
 from ipf2.auxiliary.sampling import Models
 from ipf2.chains.second_pass import has_sea_ice_records, second_pass
@@ -548,8 +548,8 @@ def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids |
         with open_product(one_source(as_path("a and b", given, "a path, a Track or Echoes"))) as opened:
             given = _records_of(opened, config)
             if isinstance(given, Track):
-                return variables_of_product(opened, comparable(given))
-    return variables_of_track(comparable(given) if isinstance(given, Track) else process(given, config, aux=aux))
+                return variables_of_product(opened, refuse_swath(given))
+    return variables_of_track(refuse_swath(given) if isinstance(given, Track) else process(given, config, aux=aux))
 
 
 def _records_of(opened: OpenProduct, config: Config) -> Echoes | Track:

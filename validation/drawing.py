@@ -5,7 +5,7 @@ import textwrap
 import matplotlib.figure
 import numpy as np
 
-from ipf2.plot.figure import tidy
+from ipf2.plot.figure import style_axes
 from validation.figures import Figure
 
 _ACROSS = 4
@@ -24,5 +24,5 @@ def histograms(title: str, figures: list[Figure]) -> matplotlib.figure.Figure:
         axes.set_xlabel(figure.errors_unit)
         axes.locator_params(axis="x", nbins=4)
         axes.ticklabel_format(axis="x", scilimits=(-3, 4))
-        tidy(axes, "Count" if place % _ACROSS == 1 else "")
+        style_axes(axes, "Count" if place % _ACROSS == 1 else "")
     return picture

@@ -94,7 +94,7 @@ class Lattice:
             x, y = (x + 180) % 360 - 180, np.minimum(y, np.nextafter(90, 0))
         return x / self.spacing, y / self.spacing
 
-    def framed(self, data: Extent) -> Extent:
+    def output_extent(self, data: Extent) -> Extent:
         """Return the extent to write. A rim of one cell lets readers infer the spacing, and interpolate everywhere."""
         extent = self.fixed or Extent(*(range(axis.start - 1, axis.stop + 1) for axis in data))
         if self.projection.is_geographic:
@@ -116,7 +116,7 @@ def extent_of(cells: Ints) -> Extent:
     return Extent(*(range(int(axis.min()), int(axis.max()) + 1) for axis in rows_and_columns(cells)))
 
 
-def lattices_of(
+def choose_lattices(
     hemisphere: str | None,
     crs: str | int | None,
     spacing: float | None,

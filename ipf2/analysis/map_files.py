@@ -57,7 +57,7 @@ def is_map(opened: OpenProduct) -> bool:
     return opened.dataset is not None and str(opened.dataset.attributes().get("title")) in MAP_TITLES.values()
 
 
-def holds_means(path: Path) -> bool:
+def is_map_file(path: Path) -> bool:
     """True if the file is one of our maps, or what CDO or NCO made of one."""
     try:
         with blaming(path):
@@ -70,20 +70,20 @@ def holds_means(path: Path) -> bool:
 
 
 @contextmanager
-def open_means(path: Path, content: bytes | None = None) -> Iterator[dict[str, MapVariable]]:
+def open_map(path: Path, content: bytes | None = None) -> Iterator[dict[str, MapVariable]]:
     """Open a map, and give each of its quantities, counts and uncertainties by name."""
     note_input(path)
     with blaming(path), netcdf.Dataset(path, content) as dataset:
         yield {name: _field(dataset, name) for name in _map_variable_names(dataset)}
 
 
-def quantities_among(names: Collection[str]) -> list[str]:
+def main_quantities(names: Collection[str]) -> list[str]:
     """Return the names that are not counts, uncertainties or by-products of the surface fit."""
     main = [name for name in names if not name.startswith(tuple(_FIT_PREFIXES.split()))]
     return [name for name in main if not name.endswith(("_count", "_uncertainty"))] or main
 
 
-def bands_of(grid: Grid) -> Iterator[tuple[int, np.ndarray]]:
+def row_bands(grid: Grid) -> Iterator[tuple[int, np.ndarray]]:
     """Yield the grid in bands of rows, each with the index of its first row."""
     rows = max(_CELLS_PER_BAND // grid.x.size, 1)
     for top in range(0, grid.y.size, rows):
@@ -93,7 +93,7 @@ def bands_of(grid: Grid) -> Iterator[tuple[int, np.ndarray]]:
 def filled_cells(grid: Grid, empty: float = np.nan) -> tuple[Floats, Floats, Floats]:
     """Return the rows, columns and values of the cells that have a value other than `empty`."""
     bands = []
-    for top, cells in bands_of(grid):
+    for top, cells in row_bands(grid):
         rows, columns = np.nonzero(np.isfinite(cells) & (cells != empty))
         bands.append(np.stack([rows + top, columns, cells[rows, columns]]))
     rows, columns, values = np.concatenate(bands, axis=1)
@@ -180,7 +180,7 @@ def new_map(path: Path, axes: MapAxes, command: str, attributes: Mapping[str, An
         yield MapFile(dataset, axes)
 
 
-def checked_target(output: PathName | None) -> Path | None:
+def checked_map_path(output: PathName | None) -> Path | None:
     """Return the output path, if a map may be written there. A slip such as `-o *.nc` would name an input."""
     if output is None:
         return None
@@ -188,7 +188,7 @@ def checked_target(output: PathName | None) -> Path | None:
         raise OutputError(path, "a grid is a netCDF file, so its name must end in .nc")
     if path.is_file():
         with suppress(InputError), open_product(Source(path)) as opened:
-            if not (is_map(opened) or holds_means(path)):
+            if not (is_map(opened) or is_map_file(path)):
                 raise OutputError(path, "it holds other data than a map of ipf2's, and is not overwritten")
     return path
 

@@ -117,9 +117,9 @@ QUANTITIES = {
         long_name="sea level above the geoid", standard_name="sea_surface_height_above_geoid"
     ),
 }
-NAMES = tuple(name for name in QUANTITIES if name != ABOVE_GEOID)
+QUANTITY_NAMES = tuple(name for name in QUANTITIES if name != ABOVE_GEOID)
 
 
-def is_a_share(quantity: str | None) -> bool:
+def is_fraction(quantity: str | None) -> bool:
     """True for a dimensionless fraction. Every other quantity is in metres."""
     return quantity in QUANTITIES and QUANTITIES[quantity].units == "1"

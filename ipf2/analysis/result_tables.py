@@ -36,7 +36,7 @@ def kind_of_result(source: Source) -> str:
     return next((kind for kind, required in _IDENTIFYING_COLUMNS.items() if required <= headings), "")
 
 
-def checked_target(output: PathName | None) -> Path | None:
+def checked_table_path(output: PathName | None) -> Path | None:
     """Return the output path, if a table may be written there. A slip such as `-o *.csv` would name an input."""
     if output is None:
         return None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ipf2.analysis.quantities import NAMES, is_a_share
+from ipf2.analysis.quantities import QUANTITY_NAMES, is_fraction
 from ipf2.cli.options import (
     PATH,
     SettingPairs,
@@ -107,7 +107,7 @@ class _MultiPathCommand(click.Command):
 )
 @click.option(
     "--quantity",
-    type=click.Choice(["height", *NAMES], case_sensitive=False),
+    type=click.Choice(["height", *QUANTITY_NAMES], case_sensitive=False),
     metavar="NAME",
     help="Compare a quantity of `grid` in place of the height, such as radar_freeboard, sea_ice_thickness, "
     "sea_level_anomaly or wave_height. At sea, 25 km means are compared.",
@@ -166,7 +166,7 @@ def crossovers(
         return report_failures(len(result.failures)) or 1
     sides = "Input minus reference" if against else "Ascending minus descending"
     quantity = options["quantity"]
-    unit = "as a fraction" if is_a_share(quantity) else "in metres"
+    unit = "as a fraction" if is_fraction(quantity) else "in metres"
     say(f"{sides}, of {quantity}, {unit}:" if quantity else f"{sides}, {unit}:")
     if result.comparison:
         _print_run_comparison(result.comparison)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ipf2 import api
 from ipf2.analysis.crossovers import Crossovers
-from ipf2.analysis.map_files import MapResult, holds_means
+from ipf2.analysis.map_files import MapResult, is_map_file
 from ipf2.analysis.result_tables import kind_of_result
 from ipf2.analysis.timeseries import Series
 from ipf2.auxiliary.catalogue.grids import GridLibrary
@@ -97,7 +97,7 @@ def plot(
         try:
             thing = api.read(path, config_used)
         except InputError:
-            if not holds_means(path):
+            if not is_map_file(path):
                 raise
             return plot_grid(path, variable, month, bounds, region)
 

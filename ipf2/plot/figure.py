@@ -46,7 +46,7 @@ def signed_colours(low: float, high: float) -> Colormap:
     return ListedColormap(colormaps["RdYlBu"](0.5 + np.linspace(low, high, 255) / limit / 2))
 
 
-def tidy(axes: Axes, label: str) -> None:
+def style_axes(axes: Axes, label: str) -> None:
     axes.set_ylabel(label)
     axes.grid(color="0.92", linewidth=0.6)
     axes.set_axisbelow(True)

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from ipf2.analysis.elevation_change.surface_fit import Status
-from ipf2.analysis.map_files import MapResult, MapVariable, filled_cells, open_means, quantities_among, source_of
+from ipf2.analysis.elevation_change.surface_fit import FitStatus
+from ipf2.analysis.map_files import MapResult, MapVariable, filled_cells, main_quantities, open_map, source_of
 from ipf2.auxiliary.dates import describe_period
 from ipf2.auxiliary.grid import Grid
 from ipf2.core.errors import ConfigError, InputError
@@ -24,7 +24,7 @@ from ipf2.products.regions import Given
 _SIGNED = ("sea_level", "height_", "ascending_", "mode_offset_", "backscatter_", "edge_width_", "centroid_")
 _STATUS = "fit_status"
 _CODES = {
-    _STATUS: [each.name.lower().replace("_", " ") for each in Status][1:],
+    _STATUS: [each.name.lower().replace("_", " ") for each in FitStatus][1:],
     "reference_mode": [each.label for each in Sensor],
 }
 _FINE_CELL_M = 10e3  # finer cells get a close view if they lie together
@@ -57,8 +57,8 @@ def plot_grid(
     """Draw the maps of one period, by default the last that has data. The arguments are those of `ipf2.plot`."""
     regions = outlines_of(region)
     path, content = source_of(path)
-    with open_means(path, content) as fields:
-        quantities = quantities_among(fields)
+    with open_map(path, content) as fields:
+        quantities = main_quantities(fields)
         if variable is not None and variable not in fields:
             suffixes = [name.removeprefix(quantities[0]) for name in fields if name.startswith(f"{quantities[0]}_")]
             fit_variables = [name for name in fields if not name.startswith(tuple(quantities))]

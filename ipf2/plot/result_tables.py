@@ -11,13 +11,13 @@ from matplotlib.rcsetup import cycler
 
 from ipf2.analysis.result_tables import Columns, headings_of, read_table
 from ipf2.analysis.timeseries import Series
-from ipf2.analysis.timeseries.area_means import ERRORS
+from ipf2.analysis.timeseries.area_means import UNCERTAINTIES
 from ipf2.analysis.timeseries.volume import VOLUME
 from ipf2.core.errors import ConfigError, InputError, blaming, one_line
 from ipf2.core.statistics import nmad
 from ipf2.core.table import Floats
 from ipf2.plot.basemap import draw_basemap, draw_outlines, outlines_of, view_of
-from ipf2.plot.figure import Figure, Limits, signed_colours, tidy
+from ipf2.plot.figure import Figure, Limits, signed_colours, style_axes
 from ipf2.products.regions import Given
 from ipf2.storage.finding import Source
 
@@ -92,7 +92,7 @@ def plot_series(series: Path | Series, variable: str | None = None, limits: Limi
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
         axes.set_prop_cycle(_STYLES)
-        columns = [table.get(name + suffix, np.nan * table[name]) for suffix in ("", *ERRORS)]
+        columns = [table.get(name + suffix, np.nan * table[name]) for suffix in ("", *UNCERTAINTIES)]
         for rows in (all_regions == region for region in regions):
             _draw_line(axes, [each[rows] for each in dates], *(each[rows] for each in columns))
         _label_axis(axes, name)
@@ -142,7 +142,7 @@ def _draw_histogram(axes: Axes, pairs: Columns, low: float, high: float) -> None
     if off := int(((difference < low) | (difference > high)).sum()):
         note = f"{off} off the axis"
         axes.text(0.99, 0.98, note, transform=axes.transAxes, ha="right", va="top", fontsize=8, color="0.3")
-    tidy(axes, "Pairs")
+    style_axes(axes, "Pairs")
 
 
 def _draw_line(axes: Axes, dates: list[np.ndarray], values: Floats, random: Floats, systematic: Floats) -> None:
@@ -168,4 +168,4 @@ def _label_axis(axes: Axes, name: str) -> None:
         axes.set_ylim(0, 1.05)
     axes.ticklabel_format(axis="y", useOffset=False)
     unit = _UNITS.get(suffix, "m")
-    tidy(axes, f"{label} ({unit})" if unit else label)
+    style_axes(axes, f"{label} ({unit})" if unit else label)

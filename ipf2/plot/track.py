@@ -15,7 +15,7 @@ from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
 from ipf2.physics.validity import REJECTED_BY, RULES
 from ipf2.plot.basemap import POLAR_LATITUDE_DEG, View, draw_basemap, global_view, polar_view, view_of
-from ipf2.plot.figure import COLOURS, Figure, signed_colours, surfaces_of, tidy, time_label
+from ipf2.plot.figure import COLOURS, Figure, signed_colours, style_axes, surfaces_of, time_label
 
 _REJECTED_STYLE: dict[str, Any] = {"marker": "x", "color": "0.62", "linestyle": "", "markeredgewidth": 0.5}
 _OFF_AXIS_STYLE: dict[str, Any] = {"color": "#D55E00", "linestyle": "", "markersize": 4, "markeredgewidth": 0}
@@ -164,7 +164,7 @@ def _draw_panel(axes: Axes, track: Track, surfaces: dict[str, Bools], panel: Tra
         axes.plot(seconds, panel.line, color="black", linewidth=1, label="sea surface")
     axes.set_ylim(low, high)
     axes.ticklabel_format(axis="y", useOffset=False)
-    tidy(axes, panel.label)
+    style_axes(axes, panel.label)
 
     notes = [_validity_note(track, known, panel.validity)]
     if (off := values[above | below]).size:
@@ -211,7 +211,7 @@ def _surface_strip(axes: Axes, track: Track, surfaces: dict[str, Bools]) -> None
         axes.plot(seconds[where], np.full(where.sum(), index), "|", color=colour, ms=6, mew=0.6, rasterized=True)
     axes.set_yticks(range(len(rows)), list(rows), fontsize=8)
     axes.set_ylim(len(rows) - 0.4, -0.6)
-    tidy(axes, "")
+    style_axes(axes, "")
 
 
 def _legend(figure: SubFigure, surfaces: dict[str, Bools], drawn: set[str]) -> None:
@@ -245,4 +245,4 @@ def _draw_swath_panel(axes: Axes, position: Floats, values: Floats, label: str, 
     draw(x[~known], y[~known], c=_REJECTED_COLOUR)
     dots = draw(x[known], y[known], c=values[known], cmap=palette, vmin=low, vmax=high)
     axes.figure.colorbar(dots, label=label, extend="both", pad=0.01)
-    tidy(axes, "Right of the track (km)")
+    style_axes(axes, "Right of the track (km)")

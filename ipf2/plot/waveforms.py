@@ -7,7 +7,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.errors import ConfigError
 from ipf2.core.flags import Mode, SurfaceClass
 from ipf2.core.track import Track
-from ipf2.plot.figure import Figure, surfaces_of, tidy, time_label
+from ipf2.plot.figure import Figure, style_axes, surfaces_of, time_label
 from ipf2.retrackers import BrownSettings, brown
 from ipf2.retrackers.base import settings_for
 from ipf2.retrackers.brown_fit import brown_curve
@@ -72,4 +72,4 @@ def _draw_waveform(axes: Axes, echoes: Echoes, track: Track, record: int) -> Non
     axes.set_title(f"Record {record}: {surface}", fontsize=10)
     axes.set(xlabel="Range bin", ylim=(0, 1.25))
     axes.legend(loc="upper right", fontsize=8, frameon=False)
-    tidy(axes, "Power relative to the peak")
+    style_axes(axes, "Power relative to the peak")

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from ipf2.analysis.compare.by_class import spread
+from ipf2.analysis.compare.by_class import difference_statistics
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.projection import Projection, projection_of
 from ipf2.auxiliary.readers.cf_netcdf import write_grid
@@ -163,7 +163,7 @@ def group_by_surface(track: Track, errors: TruthResiduals) -> dict[str, np.ndarr
 def score(track: Track, truth: Truth) -> dict[str, TruthScore]:
     errors, scores = truth_residuals(track, truth), {}
     for name, rows in group_by_surface(track, errors).items():
-        height, distance, freeboard = (spread(column[rows]) for column in errors[:3])
+        height, distance, freeboard = (difference_statistics(column[rows]) for column in errors[:3])
         scores[name] = TruthScore(height.records, height.median, height.robust_sd, distance.median, freeboard.mean)
     return scores
 

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import ipf2
-from ipf2.analysis.map_files import open_means
+from ipf2.analysis.map_files import open_map
 from ipf2.campaign.journal import open_journal
 from ipf2.plot.result_tables import read_pairs
 from ipf2.settings.layers import parse_yaml
@@ -103,7 +103,7 @@ def test_a_converted_product_keeps_its_retracker_outputs(release, form):
     ],
 )
 def test_a_map_opens_with_the_same_values(cli, path, quantity):
-    with netCDF4.Dataset(path) as stored, open_means(path) as fields:
+    with netCDF4.Dataset(path) as stored, open_map(path) as fields:
         mapped = {name for name, variable in stored.variables.items() if variable.dimensions[-2:] == ("y", "x")}
         assert set(fields) == mapped - {"lat", "lon"}
         assert np.ma.count(stored[quantity][:])

@@ -107,7 +107,7 @@ def compare(a: Track, b: Track) -> Comparison:
     """
     for name, track in (("a", a), ("b", b)):
         require_type(name, track, (Track,), "a Track, as from `read_l2` or `process`")
-    in_a, in_b, counts = match_records(comparable(a), comparable(b))
+    in_a, in_b, counts = match_records(refuse_swath(a), refuse_swath(b))
     a, b = a.select(in_a), b.select(in_b)
     groups = {"all": _group(a, b)} if len(a) else {}
     for surface_class in SurfaceClass:
@@ -123,7 +123,7 @@ def compare(a: Track, b: Track) -> Comparison:
     return Comparison(*counts, groups, flags)
 
 
-def spread(differences: Floats) -> Spread:
+def difference_statistics(differences: Floats) -> Spread:
     """Return the statistics of the finite differences."""
     values = differences[np.isfinite(differences)]
     if not len(values):
@@ -132,7 +132,7 @@ def spread(differences: Floats) -> Spread:
     return Spread(len(values), median, float(values.mean()), nmad(values, least=1), float(values.std()))
 
 
-def comparable(track: Track) -> Track:
+def refuse_swath(track: Track) -> Track:
     """Return the track, but refuse a swath, whose points share their times."""
     if isinstance(track, Swath):
         raise InputError(track.header.name, "it is a swath, and only records can be matched by time; compare its L2")
@@ -180,10 +180,12 @@ class Applicability:
 
 def _group(a: Track, b: Track) -> Group:
     applicable = Applicability(a, b)
-    differences = {name: spread((getattr(a, name) - getattr(b, name))[applicable.of(name)]) for name in QUANTITIES}
+    differences = {
+        name: difference_statistics((getattr(a, name) - getattr(b, name))[applicable.of(name)]) for name in QUANTITIES
+    }
     poca_a, poca_b = (to_cartesian(track.latitude, track.longitude, np.zeros(len(track))) for track in (a, b))
     distance = np.linalg.norm(poca_a - poca_b, axis=1)
-    differences["distance"] = spread(np.where(np.isfinite(a.height + b.height), distance, np.nan))
+    differences["distance"] = difference_statistics(np.where(np.isfinite(a.height + b.height), distance, np.nan))
     freeboard_agrees = (np.isfinite(a.freeboard) == np.isfinite(b.freeboard)) | ~applicable.of("freeboard")
     agreement = {
         "surface_class": float(np.mean(a.surface_class == b.surface_class)),

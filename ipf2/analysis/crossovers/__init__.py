@@ -15,11 +15,18 @@ import numpy as np
 from ipf2.analysis.crossovers.pairs import PairCriteria, Pairs, Sites, differences
 from ipf2.analysis.crossovers.search import PairSearch
 from ipf2.analysis.crossovers.statistics import Agreement, RunComparison, agreements, common_crossovers, compare_runs
-from ipf2.analysis.inputs.dem import opened_grids, with_dem_heights
-from ipf2.analysis.inputs.heights import ColumnNames, ColumnOptions, HeightInputs, HeightSources, Steps, step_of
+from ipf2.analysis.inputs.dem import open_auxiliary, with_dem_heights
+from ipf2.analysis.inputs.heights import (
+    ColumnNames,
+    ColumnOptions,
+    HeightInputs,
+    HeightSources,
+    StageProgress,
+    stage_progress,
+)
 from ipf2.analysis.inputs.tiles import Tiles
-from ipf2.analysis.quantities import NAMES, is_a_share
-from ipf2.analysis.result_tables import Columns, checked_target, write_table
+from ipf2.analysis.quantities import QUANTITY_NAMES, is_fraction
+from ipf2.analysis.result_tables import Columns, checked_table_path, write_table
 from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.configuration.load import Layer, load_config
@@ -127,7 +134,7 @@ def crossovers(
     region: Given | None = None,
     start: Moment | None = None,
     stop: Moment | None = None,
-    progress: Steps | None = None,
+    progress: StageProgress | None = None,
     columns: ColumnNames | None = None,
     threads: int | None = None,
     versus: "HeightSources | None" = None,
@@ -191,10 +198,10 @@ def crossovers(
     """
     full_config, selection = load_config(config, settings), selection_of(region, start, stop)
     rules = PairCriteria(full_config.crossovers, against is not None, _checked_quantity(quantity, aux, tide_free))
-    target, column_options = checked_target(output), ColumnOptions(columns, rules.quantity)
+    target, column_options = checked_table_path(output), ColumnOptions(columns, rules.quantity)
     sites = Sites(rules.settings.mean_radius_m)
 
-    with limit_threads(threads), opened_grids("dem", aux, full_config) as dems, ExitStack() as stack:
+    with limit_threads(threads), open_auxiliary("dem", aux, full_config) as dems, ExitStack() as stack:
         arguments = {"inputs": inputs, "versus": versus, "against": against}
         sides = {
             name: HeightInputs(sources, selection, full_config, column_options, name, dems)
@@ -218,7 +225,7 @@ def crossovers(
         if not failures:
             column_options.require_used()
         selected_sites = sites.select()
-        pairs = [run.pairs(selected_sites, step_of(progress, "tiles")) for run in runs.values()]
+        pairs = [run.pairs(selected_sites, stage_progress(progress, "tiles")) for run in runs.values()]
         table, comparison = PairTable(pairs[0], rules.quantity), None
         if versus is not None:
             table, comparison = _compare_common(pairs[0], pairs[1], _run_names(sides["inputs"], sides["versus"]), rules)
@@ -240,8 +247,8 @@ def _checked_quantity(quantity: str | None, aux: Grids | None, tide_free: bool) 
     name = (quantity or "height").lower()
     if name == "height":
         return ""
-    if name not in NAMES:
-        raise ConfigError("quantity", f"{quantity} is none of height, {', '.join(NAMES)}")
+    if name not in QUANTITY_NAMES:
+        raise ConfigError("quantity", f"{quantity} is none of height, {', '.join(QUANTITY_NAMES)}")
     if tide_free:
         raise ConfigError("--tide-free", f"it applies only to heights, and not to {name}")
     if aux and name != "height_less_dem":
@@ -255,9 +262,9 @@ def _heights_of(
     scratch: Path | None,
     dems: GridLibrary | None,
     tide_free: bool,
-    progress: Steps | None,
+    progress: StageProgress | None,
 ) -> Iterator[Heights]:
-    parts = side.heights(scratch, step_of(progress, _PROGRESS_LABELS[name]))
+    parts = side.heights(scratch, stage_progress(progress, _PROGRESS_LABELS[name]))
     for heights in parts if side.quantity else with_dem_heights(parts, dems, side.fail):
         heights["is_reference"] = name == "against"
         if tide_free:
@@ -318,7 +325,7 @@ def _is_tide_free(sensor: np.ndarray, is_reference: bool) -> Bools:
 
 
 def _pair_columns(pairs: Pairs, quantity: str) -> Columns:
-    value = quantity if is_a_share(quantity) else f"{quantity}_m"
+    value = quantity if is_fraction(quantity) else f"{quantity}_m"
     grounds, sensors = (np.array([each.label for each in kind]) for kind in (SurfaceKind, Sensor))
     return {
         "time_utc": np.datetime_as_string(utc_datetimes(pairs["time"]), "ms", "UTC"),

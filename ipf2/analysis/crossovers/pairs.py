@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ipf2.analysis.inputs.height_rows import AVERAGED, OF_THE_ICE, corrected_like
+from ipf2.analysis.inputs.height_rows import AVERAGED, SEA_ICE_QUANTITIES, match_tide_correction
 from ipf2.core.constants import NEIGHBOURS
 from ipf2.core.errors import ConfigError
 from ipf2.core.geodesy import dot, to_cartesian, to_geodetic
@@ -51,7 +51,7 @@ class PairCriteria(NamedTuple):
 
     @property
     def sea_days(self) -> float:
-        is_of_ice = self.has_reference and self.quantity in OF_THE_ICE
+        is_of_ice = self.has_reference and self.quantity in SEA_ICE_QUANTITIES
         return self.settings.ice_reference_days if is_of_ice else self.settings.sea_days
 
     @property
@@ -81,7 +81,7 @@ def make_pairs(one: Heights, other: Heights, distance_m: Floats) -> Pairs:
     pairs = np.zeros(len(one), PAIR)
     for name in ("time", "sensor"):
         pairs[name], pairs[f"other_{name}"] = one[name], other[name]
-    pairs["height"], pairs["other_height"] = corrected_like(one, other), corrected_like(other, one)
+    pairs["height"], pairs["other_height"] = match_tide_correction(one, other), match_tide_correction(other, one)
     pairs["latitude"], pairs["longitude"], pairs["distance"] = one["latitude"], one["longitude"], distance_m
     pairs["ground"] = np.where(one["ground"] == SurfaceKind.UNKNOWN, other["ground"], one["ground"])
     other_sigma = np.where(other["is_reference"], np.nan_to_num(other["error"]), other["error"])
@@ -283,7 +283,7 @@ def means_at_sites(heights: Heights, is_own: Bools, sites: Heights, rules: PairC
     ours, count = _Neighbourhood(inputs, radius_m, _PASS_S).means_around(centres)
 
     # Ice drifts over a mooring, so days are averaged. SWH and sea level change within hours.
-    span_s = np.inf if rules.quantity in OF_THE_ICE else _SAME_WEATHER_S
+    span_s = np.inf if rules.quantity in SEA_ICE_QUANTITIES else _SAME_WEATHER_S
     theirs, other_count = _Neighbourhood(references, radius_m, rules.sea_days * DAY_S).means_around(centres, span_s)
     return np.asarray(make_pairs(ours, theirs, distance_m)[(count >= rules.settings.min_values) & (other_count > 0)])
 

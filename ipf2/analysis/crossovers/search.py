@@ -21,7 +21,7 @@ from ipf2.analysis.crossovers.pairs import (
     pairs_in,
 )
 from ipf2.analysis.inputs.heights import HeightInputs
-from ipf2.analysis.inputs.tiles import Tiles, in_order
+from ipf2.analysis.inputs.tiles import Tiles, sorted_without_duplicates
 from ipf2.core.heights import Heights, SurfaceKind, take_rows
 from ipf2.core.process import Progress
 from ipf2.core.table import Bools, Ints
@@ -89,7 +89,7 @@ class PairSearch:
     def warn_of_its_inputs(self, pairs: Pairs) -> None:
         grounds = np.unique(pairs["ground"]).tolist()
         quantities = {self._rules.quantity or _GRIDDED_AS.get(ground, "height_less_dem") for ground in grounds}
-        for mismatch in sorted(set(filter(None, map(self.inputs.discord, quantities)))):
+        for mismatch in sorted(set(filter(None, map(self.inputs.inconsistency, quantities)))):
             log.warning("the inputs were processed differently, which adds to their differences: %s", mismatch)
         if self.inputs.on_geoid:
             text = "%s: %d values of sea level are from the geoid, which may lie 2 m from a mean sea surface; give "
@@ -109,7 +109,7 @@ def _read_with_margin(tiles: Tiles, own: range, rules: PairCriteria) -> tuple[He
         ranges.append(range(start, own.stop + shift + margin))
 
     keys, heights = tiles.read(ranges)
-    order = in_order(heights["is_reference"].astype(np.int64), heights)
+    order = sorted_without_duplicates(heights["is_reference"].astype(np.int64), heights)
     return take_rows(heights, order), (keys[order] >= own.start) & (keys[order] < own.stop)
 
 

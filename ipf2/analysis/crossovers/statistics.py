@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
 from ipf2.analysis.crossovers.pairs import PairCriteria, Pairs, differences, earth_fixed
-from ipf2.analysis.quantities import is_a_share
+from ipf2.analysis.quantities import is_fraction
 from ipf2.core.heights import Sensor, SurfaceKind
 from ipf2.core.statistics import nmad
 from ipf2.core.table import Bools, Floats, Ints
@@ -174,7 +174,7 @@ def compare_runs(
     sides = [_passes(pairs[name][differs]) for name in (["time"] if rules.has_reference else ["time", "other_time"])]
     passes, ending = min(len(np.unique(each)) for each in sides), "."
     if rules.has_reference and len(pairs):  # a run may be precise and far off
-        unit = "" if is_a_share(rules.quantity) else " m"
+        unit = "" if is_fraction(rules.quantity) else " m"
         first, second = (f"{np.median(differences(each)):+z.3f}{unit}" for each in (pairs, others))
         ending = f"; against the reference, the bias of {names[0]} is {first} and that of {names[1]} is {second}."
 

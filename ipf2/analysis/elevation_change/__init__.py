@@ -22,19 +22,26 @@ from ipf2.analysis.cells import (
     Calendar,
     Lattice,
     calendar_of,
-    lattices_of,
+    choose_lattices,
     rows_and_columns,
     warn_of_values_outside,
 )
 from ipf2.analysis.elevation_change.cross_calibration import OffsetTable
 from ipf2.analysis.elevation_change.dhdt_map import fit_map, mode_offsets, warn_of_modes, with_dem_added, write_dhdt_map
-from ipf2.analysis.elevation_change.surface_fit import CORRECTIONS, Status
+from ipf2.analysis.elevation_change.surface_fit import CORRECTIONS, FitStatus
 from ipf2.analysis.elevation_change.tile_fit import CHANGE, FitPlan
-from ipf2.analysis.inputs.dem import opened_grids, with_dem_heights
-from ipf2.analysis.inputs.heights import ColumnNames, ColumnOptions, HeightInputs, HeightSources, Steps, step_of
-from ipf2.analysis.inputs.provenance import MOST_NAMED
+from ipf2.analysis.inputs.dem import open_auxiliary, with_dem_heights
+from ipf2.analysis.inputs.heights import (
+    ColumnNames,
+    ColumnOptions,
+    HeightInputs,
+    HeightSources,
+    StageProgress,
+    stage_progress,
+)
+from ipf2.analysis.inputs.provenance import MAX_LISTED_INPUTS
 from ipf2.analysis.inputs.tiles import Tiles
-from ipf2.analysis.map_files import MapResult, StoredMap, checked_target
+from ipf2.analysis.map_files import MapResult, StoredMap, checked_map_path
 from ipf2.auxiliary.readers.any_format import Grids
 from ipf2.configuration.load import Layer, load_config
 from ipf2.core.arguments import checking_types
@@ -108,7 +115,7 @@ def change(
     region: Given | None = None,
     start: Moment | None = None,
     stop: Moment | None = None,
-    progress: Steps | None = None,
+    progress: StageProgress | None = None,
     columns: ColumnNames | None = None,
     threads: int | None = None,
 ) -> Changed:
@@ -168,20 +175,22 @@ def change(
     if min_count < 1:
         raise ConfigError("min_count", f"{min_count} is less than 1")
     full_config, selection = load_config(config, settings), selection_of(region, start, stop)
-    lattices, calendar = lattices_of(hemisphere, crs, spacing, _SPACING_M, whole=False), calendar_of(period)
-    target = checked_target(output)
+    lattices, calendar = choose_lattices(hemisphere, crs, spacing, _SPACING_M, whole=False), calendar_of(period)
+    target = checked_map_path(output)
     stored = StoredMap(target)
 
     with (
         limit_threads(threads),
-        opened_grids("dem", aux, full_config) as dems,
+        open_auxiliary("dem", aux, full_config) as dems,
         stored.writing() as part,
         spooling(part.parent) as spool,
     ):
         column_options = ColumnOptions(columns)
         sources = HeightInputs(inputs, selection, full_config, column_options)
         maps, on_land = [MapHeights(each, spool) for each in lattices], 0
-        for heights in with_dem_heights(sources.heights(part.parent, step_of(progress, "inputs")), dems, sources.fail):
+        for heights in with_dem_heights(
+            sources.heights(part.parent, stage_progress(progress, "inputs")), dems, sources.fail
+        ):
             heights = take_rows(heights, heights["ground"] <= SurfaceKind.LAND)
             on_land += len(heights)
             for each in maps:
@@ -193,19 +202,19 @@ def change(
         if not used.tiles.count:
             raise InputError(sources.name, _why_no_heights(sources, on_land, used.lattice))
         warn_of_values_outside(on_land, used.lattice, {each.lattice.name: each.tiles.count for each in maps})
-        if mismatch := sources.discord("height_less_dem"):
+        if mismatch := sources.inconsistency("height_less_dem"):
             text = "the inputs were processed differently, and a step between them would pass for change: %s"
             log.warning(text, mismatch)
 
         plan = _plan(used, selection, calendar, min_count, bool(dems), full_config)
-        rates, outliers = fit_map(used.tiles, plan, Tiles(spool, CHANGE), step_of(progress, "tiles"))
+        rates, outliers = fit_map(used.tiles, plan, Tiles(spool, CHANGE), stage_progress(progress, "tiles"))
         if not rates.periods:
             raise InputError(sources.name, _why_no_rates(_status_counts(rates.cells), plan))
         cells = with_dem_added(_drop_isolated_cells(rates.cells, plan.lattice), plan.lattice, dems)
         warn_of_modes(cells, used.modes)
         write_dhdt_map(part, plan, rates._replace(cells=cells), _attributes(sources, plan, mismatch))
 
-    fitted = cells[cells["fit_status"] == Status.FITTED]
+    fitted = cells[cells["fit_status"] == FitStatus.FITTED]
     rate, uncertainty = (float(np.median(fitted[name])) for name in ("height_rate", "height_rate_uncertainty"))
     base, offsets = mode_offsets(cells)
     return Changed(
@@ -279,7 +288,7 @@ class MapHeights:
 
 def _drop_isolated_cells(cells: NDArray[np.void], lattice: Lattice) -> NDArray[np.void]:
     """Drop the cells that a wide gap separates from the block of fitted cells."""
-    is_fitted, is_near = cells["fit_status"] == Status.FITTED, np.ones(len(cells), bool)
+    is_fitted, is_near = cells["fit_status"] == FitStatus.FITTED, np.ones(len(cells), bool)
     for axis in rows_and_columns(cells["cell"]):
         low, high = _extend_to_gap(np.unique(axis), axis[is_fitted].min(), axis[is_fitted].max(), _GAP_CELLS)
         is_near &= (axis >= low) & (axis <= high)
@@ -313,7 +322,7 @@ def _extend_to_gap(ordered: np.ndarray, low: float, high: float, gap: float) -> 
 
 
 def _status_counts(cells: NDArray[np.void]) -> Counter[str]:
-    return Counter(Status(code).name.lower() for code in np.sort(cells["fit_status"]).tolist())
+    return Counter(FitStatus(code).name.lower() for code in np.sort(cells["fit_status"]).tolist())
 
 
 def _median(values: Floats) -> float:
@@ -341,9 +350,9 @@ def _plan(
 
 
 def _attributes(sources: HeightInputs, plan: FitPlan, mismatch: str) -> dict[str, Any]:
-    tables = [one_line(table) for table in sources.others[:MOST_NAMED]]
-    if len(sources.others) > MOST_NAMED:
-        tables.append(f"and {len(sources.others) - MOST_NAMED} more")
+    tables = [one_line(table) for table in sources.others[:MAX_LISTED_INPUTS]]
+    if len(sources.others) > MAX_LISTED_INPUTS:
+        tables.append(f"and {len(sources.others) - MAX_LISTED_INPUTS} more")
     return {
         "change_settings": yaml.safe_dump(to_builtins(plan.config.change) | {"dem": plan.on_dem}, sort_keys=False),
         "inputs_not_used": len(sources.failures),

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.analysis.cells import Lattice, extent_of
-from ipf2.analysis.elevation_change.surface_fit import Status
+from ipf2.analysis.elevation_change.surface_fit import FitStatus
 from ipf2.analysis.elevation_change.tile_fit import MAX_HEIGHTS, FitPlan, TileFit, fit_tile
 from ipf2.analysis.inputs.tiles import Tiles
 from ipf2.analysis.map_files import MapAxes, new_map
@@ -43,8 +43,8 @@ _CELL_VARIABLES: dict[str, dict[str, Any]] = {
     "height_rate_count": {"long_name": "number of heights in the cell, excluding outliers", **_COUNT},
     "fit_status": {
         "long_name": "status of the surface fit",
-        "flag_values": np.array(list(Status), np.int32),
-        "flag_meanings": " ".join(status.name.lower() for status in Status),
+        "flag_values": np.array(list(FitStatus), np.int32),
+        "flag_meanings": " ".join(status.name.lower() for status in FitStatus),
     },
     "fit_scatter": {"long_name": "one-sigma uncertainty of a height, from the residuals", "units": "m"},
     "surface_height": {
@@ -206,7 +206,7 @@ def write_dhdt_map(path: Path, plan: FitPlan, rates: DhdtMap, attributes: Mappin
         cell_variables[name] = {"long_name": f"height in {mode.label} minus {base.label}", "units": "m"}
         values[name] = offset
 
-    extent = plan.lattice.framed(extent_of(cells["cell"]))
+    extent = plan.lattice.output_extent(extent_of(cells["cell"]))
     axes = MapAxes(plan.lattice, extent, plan.calendar.bounds(rates.periods, *coverage), coverage)
     labels = {
         "reference_time": f"{iso_second(plan.reference_time)}Z",

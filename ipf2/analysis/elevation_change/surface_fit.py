@@ -37,7 +37,7 @@ _CYCLE_YEARS, _CYCLE_PASSES = 2.0, 16  # needed to separate an annual cycle, or 
 _MAX_ANOMALY = 10.0  # dB, or bins
 
 
-class Status(IntEnum):
+class FitStatus(IntEnum):
     """The codes of `fit_status`: whether a cell has a dh/dt, or else the first reason why not."""
 
     NO_HEIGHTS = 0

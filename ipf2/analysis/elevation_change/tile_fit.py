@@ -1,6 +1,6 @@
 """The dh/dt and elevation change of the cells in one tile.
 
-Each mode gets its own `surface_fit`, and `cross_calibration` merges them. A cell that fails a check gets a `Status`.
+Each mode gets its own `surface_fit`, and `cross_calibration` merges them. A cell that fails a check gets a `FitStatus`.
 """
 
 from typing import NamedTuple
@@ -30,13 +30,13 @@ from ipf2.analysis.elevation_change.surface_fit import (
     WAVEFORM,
     CellHeights,
     ChangeSeries,
-    Status,
+    FitStatus,
     edit_outliers,
     fit_surface,
     model_terms,
     period_means,
 )
-from ipf2.analysis.inputs.tiles import in_order
+from ipf2.analysis.inputs.tiles import sorted_without_duplicates
 from ipf2.core.constants import YEAR_S
 from ipf2.core.heights import Heights, Sensor, take_rows
 from ipf2.core.table import Bools, Floats, Ints
@@ -104,7 +104,7 @@ class TileFit(NamedTuple):
 
 def fit_tile(numbers: Ints, heights: Heights, plan: FitPlan) -> TileFit:
     """Fit the cells that have enough heights over a long enough time. `numbers` has the cell of each height."""
-    order = in_order(numbers, heights)
+    order = sorted_without_duplicates(numbers, heights)
     groups = RowGroups.of(numbers[order])
     thinned_cells = int((groups.sizes > MAX_HEIGHTS).sum())
     if thinned_cells:
@@ -116,7 +116,7 @@ def fit_tile(numbers: Ints, heights: Heights, plan: FitPlan) -> TileFit:
     cells["height_rate_count"] = groups.sizes
     span_s = heights["time"][groups.ends] - heights["time"][groups.starts]
     cells["fit_status"] = _coverage_status(groups.sizes, span_s, plan)
-    is_covered = cells["fit_status"] == Status.FITTED
+    is_covered = cells["fit_status"] == FitStatus.FITTED
     if not is_covered.any():
         return TileFit(cells)
 
@@ -182,16 +182,16 @@ def _fit(numbers: Ints, heights: Heights, plan: FitPlan) -> TileFit:
     cells["height_rate_count"] = fits.cells.sum(kept.cells.sizes * fits.is_used)
     coverage = _coverage_status(cells["height_rate_count"], fits.span() * YEAR_S, plan)
     failed = {
-        Status.TOO_FEW_HEIGHTS: coverage == Status.TOO_FEW_HEIGHTS,
-        Status.TOO_SHORT_A_TIME: coverage == Status.TOO_SHORT_A_TIME,
-        Status.TOO_FEW_PASSES: ~fits.cells.max(has_passes),
-        Status.TOO_ROUGH: ~fits.cells.max(is_valid),
-        Status.TOO_UNCERTAIN: ~(trend.sigma <= plan.config.change.max_rate_error_m_per_yr),
-        Status.IMPOSSIBLE_RATE: ~(np.abs(trend.rate) <= plan.config.change.max_rate_m_per_yr),
+        FitStatus.TOO_FEW_HEIGHTS: coverage == FitStatus.TOO_FEW_HEIGHTS,
+        FitStatus.TOO_SHORT_A_TIME: coverage == FitStatus.TOO_SHORT_A_TIME,
+        FitStatus.TOO_FEW_PASSES: ~fits.cells.max(has_passes),
+        FitStatus.TOO_ROUGH: ~fits.cells.max(is_valid),
+        FitStatus.TOO_UNCERTAIN: ~(trend.sigma <= plan.config.change.max_rate_error_m_per_yr),
+        FitStatus.IMPOSSIBLE_RATE: ~(np.abs(trend.rate) <= plan.config.change.max_rate_m_per_yr),
     }
-    cells["fit_status"] = np.select(list(failed.values()), list(failed), Status.FITTED)
+    cells["fit_status"] = np.select(list(failed.values()), list(failed), FitStatus.FITTED)
     cells["fit_scatter"] = surface.scatter[references]
-    is_fitted = cells["fit_status"] == Status.FITTED
+    is_fitted = cells["fit_status"] == FitStatus.FITTED
     terms = _fitted_variables(kept, fits, references, trend, plan)
     for name, values in terms.items():
         cells[name][is_fitted] = values[is_fitted]
@@ -288,4 +288,4 @@ def _change_rows(numbers: Ints, merged: MergedSeries, trend: MergedTrend, plan: 
 def _coverage_status(heights: Ints, span_s: Floats, plan: FitPlan) -> Ints:
     is_few = heights < plan.min_count
     is_short = span_s < max(plan.config.change.min_span_share * plan.span_s, YEAR_S / 365)
-    return np.select([is_few, is_short], [Status.TOO_FEW_HEIGHTS, Status.TOO_SHORT_A_TIME], Status.FITTED)
+    return np.select([is_few, is_short], [FitStatus.TOO_FEW_HEIGHTS, FitStatus.TOO_SHORT_A_TIME], FitStatus.FITTED)

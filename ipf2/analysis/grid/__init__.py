@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ipf2.analysis.cells import calendar_of, lattices_of, warn_of_values_outside
+from ipf2.analysis.cells import calendar_of, choose_lattices, warn_of_values_outside
 from ipf2.analysis.grid.cell_means import MapSums, write_means
-from ipf2.analysis.inputs.dem import on_dem, opened_grids
-from ipf2.analysis.inputs.products import Inputs, valid_points
-from ipf2.analysis.inputs.values import COLUMNS, Named, Points, values_of
-from ipf2.analysis.map_files import MapResult, StoredMap, checked_target
-from ipf2.analysis.quantities import ABOVE_GEOID, NAMES, SEA_LEVEL
+from ipf2.analysis.inputs.dem import open_auxiliary, screen_against_dem
+from ipf2.analysis.inputs.products import ProductInputs, valid_points
+from ipf2.analysis.inputs.values import COLUMNS, NamedValues, Points, extract_quantities
+from ipf2.analysis.map_files import MapResult, StoredMap, checked_map_path
+from ipf2.analysis.quantities import ABOVE_GEOID, QUANTITY_NAMES, SEA_LEVEL
 from ipf2.auxiliary.catalogue.descriptions import origins_in
 from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.readers.any_format import Grids
@@ -145,17 +145,19 @@ def grid(
     if min_count < 1:
         raise ConfigError("min_count", f"{min_count} is less than 1")
     full_config, selection = load_config(config, settings), selection_of(region, start, stop)
-    lattices, calendar = lattices_of(hemisphere, crs, spacing), calendar_of(period)
-    target = checked_target(output)
+    lattices, calendar = choose_lattices(hemisphere, crs, spacing), calendar_of(period)
+    target = checked_map_path(output)
     stored = StoredMap(target)
 
     with (
         limit_threads(threads),
-        opened_grids("dem", aux, full_config) as dems,
+        open_auxiliary("dem", aux, full_config) as dems,
         stored.writing() as part,
         spooling(part.parent) as spool,
     ):
-        products = Inputs(as_list("inputs", inputs, (*PATH_TYPES, Track), _EXPECTED_INPUTS), selection, full_config)
+        products = ProductInputs(
+            as_list("inputs", inputs, (*PATH_TYPES, Track), _EXPECTED_INPUTS), selection, full_config
+        )
         maps = [MapSums(lattice, calendar, spool) for lattice in lattices]
         counts, usage = _accumulate(products, maps, dems, progress)
         grids = report(origins_in(dems), usage) if dems else []
@@ -165,8 +167,8 @@ def grid(
             raise InputError(products.name, _why_empty(counts, layers.lattice.name, products))
         warn_of_values_outside(counts.values, layers.lattice, {each.lattice.name: each.counts.total() for each in maps})
 
-        sources = {name: name for name in NAMES} | {SEA_LEVEL: _sea_level_source(layers.counts)}
-        mismatch = {name: layers.provenance.discord(name, source) for name, source in sources.items()}
+        sources = {name: name for name in QUANTITY_NAMES} | {SEA_LEVEL: _sea_level_source(layers.counts)}
+        mismatch = {name: layers.provenance.inconsistency(name, source) for name, source in sources.items()}
         _warn_of_mismatch(mismatch)
         cells = write_means(part, layers, sources, mismatch, min_count, full_config.cell_errors, len(products.failures))
 
@@ -187,7 +189,7 @@ class RecordCounts:
         self.without_dem += int(((track.surface >= Surface.ICE) & np.isnan(track.dem_height)).sum())
 
 
-def _why_empty(counts: RecordCounts, map_name: str, inputs: Inputs) -> str:
+def _why_empty(counts: RecordCounts, map_name: str, inputs: ProductInputs) -> str:
     if counts.values:
         advice = "choose another CRS, such as --crs EPSG:4326 --spacing 0.5"
         return f"none of the {counts.values} valid values lies on the grid ({map_name}); {advice}"
@@ -202,19 +204,19 @@ def _why_empty(counts: RecordCounts, map_name: str, inputs: Inputs) -> str:
         causes.append(f"{others} records have no valid value")
     if inputs.failures:
         causes.append(f"the first input that could not be used is {inputs.failures[0]}")
-    return "; ".join([f"no valid value of {', '.join(NAMES)} was found, so no grid was written", *causes])
+    return "; ".join([f"no valid value of {', '.join(QUANTITY_NAMES)} was found, so no grid was written", *causes])
 
 
 def _accumulate(
-    inputs: Inputs, maps: Sequence[MapSums], dems: GridLibrary | None, progress: Progress | None
+    inputs: ProductInputs, maps: Sequence[MapSums], dems: GridLibrary | None, progress: Progress | None
 ) -> tuple[RecordCounts, Usage]:
     """Add every valid value to each map that it lies on."""
     counts, usage = RecordCounts(), Usage()
 
-    def quantities(track: Track) -> Named:
-        track = on_dem(track, dems, usage) if dems else track
+    def quantities(track: Track) -> NamedValues:
+        track = screen_against_dem(track, dems, usage) if dems else track
         counts.count(track)
-        return values_of(track, inputs.config.cell_errors)
+        return extract_quantities(track, inputs.config.cell_errors)
 
     def note(product: list[Points]) -> None:
         for layers in maps:

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ipf2.analysis.cells import OUTSIDE, PASS_GAP_S, Calendar, Extent, Lattice, extent_of
 from ipf2.analysis.inputs.provenance import Provenance
-from ipf2.analysis.inputs.values import Points, Records, Values
+from ipf2.analysis.inputs.values import Points, RecordPositions, Values
 from ipf2.analysis.map_files import MapAxes, MapFile, new_map
 from ipf2.analysis.quantities import QUANTITIES, ErrorBudget, Quantity
 from ipf2.core.flags import Mode
@@ -137,7 +137,7 @@ class MapSums:
         self.provenance = Provenance()
         self.first, self.last = math.inf, -math.inf
         self._spool = spool
-        self._cells = WeakKeyDictionary[Records, Ints]()
+        self._cells = WeakKeyDictionary[RecordPositions, Ints]()
         self._open: dict[LayerKey, Sums] = {}
         self._closed: dict[LayerKey, tuple[int, Extent]] = {}
 
@@ -191,7 +191,7 @@ class MapSums:
         first, *others = (extent for key, (_, extent) in self._closed.items() if key.name in names)
         for extent in others:
             first = first.joined(extent)
-        return self.lattice.framed(first)
+        return self.lattice.output_extent(first)
 
     def sums(self, key: LayerKey) -> Sums:
         return self._spool.get(self._closed[key][0]) if key in self._closed else no_sums()

@@ -23,7 +23,7 @@ _KIND_NAMES = {"dem": "a DEM", "sic": "a concentration"}
 
 
 @contextmanager
-def opened_grids(kind: str, aux: Grids | None, config: Config) -> Iterator[GridLibrary | None]:
+def open_auxiliary(kind: str, aux: Grids | None, config: Config) -> Iterator[GridLibrary | None]:
     """Open the auxiliary data of a command that takes only one `kind`. Give None if there is none."""
     given = parse_aux(aux)
     if other := next((each.kind for each in given if each.kind != kind), None):
@@ -38,7 +38,7 @@ def opened_grids(kind: str, aux: Grids | None, config: Config) -> Iterator[GridL
         yield library
 
 
-def on_dem(track: Track, dems: GridLibrary, usage: Usage) -> Track:
+def screen_against_dem(track: Track, dems: GridLibrary, usage: Usage) -> Track:
     """Replace the track's DEM heights, and reject outliers as the chains do. Record the DEMs used in `usage`."""
     models, config = Models(dems), dems.config
     dem = models.sample("dem", np.where(track.surface >= Surface.ICE, track.latitude, np.nan), track.longitude)

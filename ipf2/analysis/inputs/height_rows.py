@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ipf2.analysis.inputs.values import COLUMNS, Named, Values, values_of
+from ipf2.analysis.inputs.values import COLUMNS, NamedValues, Values, extract_quantities
 from ipf2.analysis.quantities import ABOVE_GEOID, SEA_LEVEL
 from ipf2.auxiliary.outlines import outlines
 from ipf2.core.flags import Applied, Interpolation, Model, Surface, SurfaceClass, has
@@ -26,8 +26,8 @@ _COLUMNS = """surface surface_class model_errors height height_uncertainty heigh
     nadir_latitude applied edge_width fit_width"""
 HEIGHT_COLUMNS = frozenset(_COLUMNS.split())
 QUANTITY_COLUMNS = HEIGHT_COLUMNS | COLUMNS | {"sea_anomaly", "interpolation"}
-OF_THE_ICE = ("radar_freeboard", "ice_freeboard", "sea_ice_thickness", "snow_depth", "sea_ice_concentration")
-AVERAGED = (*OF_THE_ICE, SEA_LEVEL, "wave_height")  # single values do not repeat, so means are compared
+SEA_ICE_QUANTITIES = ("radar_freeboard", "ice_freeboard", "sea_ice_thickness", "snow_depth", "sea_ice_concentration")
+AVERAGED = (*SEA_ICE_QUANTITIES, SEA_LEVEL, "wave_height")  # single values do not repeat, so means are compared
 _WATER = (SurfaceClass.LRM_OCEAN, SurfaceClass.SAR_OCEAN, SurfaceClass.LEAD)
 _ICE = (SurfaceClass.LRM_LAND_ICE, SurfaceClass.SARIN_VALID)
 _PASS_GAP_S, _STRETCH_S = 60.0, 20.0
@@ -99,10 +99,10 @@ def heights_of_table(columns: Mapping[str, Floats]) -> Heights:
     )
 
 
-def quantity_rows(track: Track, quantity: str, budget: CellErrorsConfig) -> Named:
+def quantity_rows(track: Track, quantity: str, budget: CellErrorsConfig) -> NamedValues:
     """Yield a quantity in place of the height. An averaged one gets only its per-pass error: scatter gives the rest."""
     records = adapt_to_quantity(quantity, heights_of_track(track))
-    for name, values in values_of(track, budget):
+    for name, values in extract_quantities(track, budget):
         if name == quantity or (name, quantity) == (ABOVE_GEOID, SEA_LEVEL):
             rows = records.copy()
             rows["height"] = values.value
@@ -119,7 +119,7 @@ def adapt_to_quantity(quantity: str, heights: Heights) -> Heights:
         heights["model"] = np.nan
     if quantity in AVERAGED:
         heights["ground"], heights["is_on_line"] = (
-            SurfaceKind.SEA_ICE if quantity in OF_THE_ICE else SurfaceKind.SEA,
+            SurfaceKind.SEA_ICE if quantity in SEA_ICE_QUANTITIES else SurfaceKind.SEA,
             True,
         )
     return heights
@@ -146,7 +146,7 @@ def detide_ice_shelves(atl06: Heights, source: object) -> Heights:
     return take_rows(atl06, ~has_no_tide)
 
 
-def corrected_like(heights: Heights, partners: Heights) -> Floats:
+def match_tide_correction(heights: Heights, partners: Heights) -> Floats:
     """Return each height with or without its tide, to match its partner; NaN if the tide is needed but missing.
 
     A partner of unknown state is assumed to be CryoSat's, which is tide-corrected at sea and on ice shelves. But a

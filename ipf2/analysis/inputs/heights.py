@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ipf2.analysis.inputs import height_rows
-from ipf2.analysis.inputs.dem import on_dem
-from ipf2.analysis.inputs.products import Inputs, name_of, valid_points
+from ipf2.analysis.inputs.dem import screen_against_dem
+from ipf2.analysis.inputs.products import ProductInputs, name_of, valid_points
 from ipf2.analysis.inputs.provenance import Provenance
 from ipf2.analysis.inputs.values import ErrorParts, Points, Values
 from ipf2.analysis.map_files import is_map
@@ -56,7 +56,7 @@ _EXPECTED_INPUT = "a path, a Track, a pandas DataFrame or a list of them"
 ColumnNames = str | Mapping[str, str] | Iterable[str | Mapping[str, str]]
 _HeightSource: TypeAlias = "PathName | Track | DataFrame"
 HeightSources: TypeAlias = "_HeightSource | Iterable[_HeightSource]"
-Steps = Callable[[int, int, str], None]  # the number done, the number in all, and what is counted
+StageProgress = Callable[[int, int, str], None]  # the number done, the number in all, and what is counted
 
 
 class ColumnOptions:
@@ -80,7 +80,7 @@ class ColumnOptions:
                 raise ConfigError("--columns", f"no table has the headings of {text}")
 
 
-def step_of(progress: Steps | None, what: str) -> Progress | None:
+def stage_progress(progress: StageProgress | None, what: str) -> Progress | None:
     return (lambda done, total: progress(done, total, what)) if progress else None
 
 
@@ -104,7 +104,7 @@ class HeightInputs:
         )
         errors: list[InputError] = []
         products, tables, self._granules = _inputs_by_kind(inputs, errors.append)
-        self._products = Inputs(products, selection, config)
+        self._products = ProductInputs(products, selection, config)
         for error in errors:
             self._products.fail(error)
 
@@ -146,12 +146,12 @@ class HeightInputs:
         advice = "; on land, process the L1b with a DEM" if self._products.entries else ""
         if self.quantity in height_rows.AVERAGED:
             advice = "; freeboard needs leads, and thickness needs netCDF from a sea-ice preset or `ipf2 update`"
-            advice = advice if self.quantity in height_rows.OF_THE_ICE and self._products.entries else ""
+            advice = advice if self.quantity in height_rows.SEA_ICE_QUANTITIES and self._products.entries else ""
         return f"no valid {self.quantity or _HEIGHT} was found{where}{advice}"
 
-    def discord(self, quantity: str) -> str:
+    def inconsistency(self, quantity: str) -> str:
         """Say how the products differ in what affects a quantity of `ipf2 grid`; empty if they do not."""
-        return self.provenance.discord(quantity, _HEIGHT)
+        return self.provenance.inconsistency(quantity, _HEIGHT)
 
     def _of_products(self) -> Iterator[Iterable[Heights]]:
         def note(product: list[Points]) -> None:
@@ -163,7 +163,7 @@ class HeightInputs:
         def values_of(track: Track) -> Iterable[tuple[str, Values]]:
             if not self.quantity:
                 return _height_values(track)
-            track = on_dem(track, self._dems, Usage()) if self._dems else track
+            track = screen_against_dem(track, self._dems, Usage()) if self._dems else track
             return height_rows.quantity_rows(track, self.quantity, self._products.config.cell_errors)
 
         columns = height_rows.QUANTITY_COLUMNS if self.quantity else height_rows.HEIGHT_COLUMNS
@@ -200,7 +200,7 @@ class TableFile(NamedTuple):
 
 
 class InputsByKind(NamedTuple):
-    """The inputs, sorted by kind. Unrecognised files go into `products`, for `Inputs` to report."""
+    """The inputs, sorted by kind. Unrecognised files go into `products`, for `ProductInputs` to report."""
 
     products: list[Path | Source | Track]
     tables: list[TableFile]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipf2.analysis.inputs.values import Points, Records, Values
+from ipf2.analysis.inputs.values import Points, RecordPositions, Values
 from ipf2.analysis.map_files import is_map
 from ipf2.core.arguments import PATH_TYPES
 from ipf2.core.echoes import Echoes
@@ -62,7 +62,7 @@ class ProductEntry(NamedTuple):
     source: Source | Track
 
 
-class Inputs:
+class ProductInputs:
     """The L2 and GDR products in tracks, files, archives, folders or patterns, ordered by their first records.
 
     An unusable product is logged and added to `failures`, and does not affect the others.
@@ -119,7 +119,7 @@ class PointBatch(NamedTuple):
 
 
 def valid_points(
-    inputs: Inputs,
+    inputs: ProductInputs,
     columns: Collection[str],
     extract: Extractor,
     progress: Progress | None = None,
@@ -132,7 +132,7 @@ def valid_points(
     reads the products in workers, so `extract` must then have no side effects.
     """
     entries, window_s = inputs.entries, inputs.config.product.duplicate_window_s
-    duplicates = Waiting(window_s)
+    duplicates = DuplicateFilter(window_s)
 
     def read(entry: ProductEntry) -> tuple[list[Points], ProductRank]:
         track, rank = inputs.read(entry, {*columns, *_ALWAYS_READ})
@@ -173,7 +173,7 @@ def rank_of(header: Header, is_netcdf: bool) -> ProductRank:
     )
 
 
-class Waiting:
+class DuplicateFilter:
     """A buffer that holds points for as long as a later product may have a better copy of them.
 
     Rejected points are held too: if the better product rejects a value, the worse one's copy must not count.
@@ -230,7 +230,7 @@ def _entry_of(source: Source) -> ProductEntry | None:
 
 def _points_of(track: Track, extract: Extractor) -> Iterator[Points]:
     bins = track.bin if isinstance(track, Swath) else None
-    records = Records(track.header, track.time, track.mode, track.latitude, track.longitude, bins)
+    records = RecordPositions(track.header, track.time, track.mode, track.latitude, track.longitude, bins)
     for quantity, values in extract(track) if len(track) else ():
         if len(rows := np.flatnonzero(np.isfinite(values.value))):
             yield Points(quantity, records, rows, values.select(rows))

@@ -57,7 +57,7 @@ _MODES_OF_SETTING = {
 _AFFECTED_BY_GRID = {"mss": _SLA, "geoid": _LAKE, "snow": _SNOW, "ice_type": _SNOW, "sic": {"sea_ice_concentration"}}
 _AFFECTED_BY_GRID |= {"snow_density": _UNDER_SNOW} | dict.fromkeys(CORRECTION_KINDS, _FLOES | _SLA | _LAND | _LAKE)
 
-MOST_NAMED = 1000  # products; their names then fit in one attribute of 64 kB
+MAX_LISTED_INPUTS = 1000  # products; their names then fit in one attribute of 64 kB
 _MAX_LISTED_KEYS = 4
 _DATE = re.compile(r"\d+|(?<![a-z])(" + "|".join(f"{month}|{month[:3]}" for month in MONTHS) + ")(?![a-z])", re.I)
 _TIMESTAMP = re.compile(r"^CS_\w{52}|(\d{5,}|\d{4}-\d\d)([-_T:]\d+)*")  # or a product's name. FES2014 holds none
@@ -119,7 +119,7 @@ class Provenance:
         group.products += 1
         for quantity, quantity_modes in modes.items():
             group.modes[quantity].update(quantity_modes)
-        if len(self._names) < MOST_NAMED:
+        if len(self._names) < MAX_LISTED_INPUTS:
             self._names.append(header.name)
 
     def attributes(self) -> dict[str, str]:
@@ -132,7 +132,7 @@ class Provenance:
             "input_products": "\n".join(self._names + more),
         }
 
-    def discord(self, quantity: str, summed_as: str) -> str:
+    def inconsistency(self, quantity: str, summed_as: str) -> str:
         """Say how two inputs differ in what affects a quantity, recorded as `summed_as`; empty if none do."""
         groups = [each for each in self._groups.values() if summed_as in each.modes]
         for one, other in combinations(groups, 2):

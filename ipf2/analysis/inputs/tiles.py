@@ -92,7 +92,7 @@ class Tiles:
         return np.concatenate(keys), np.concatenate(rows).view(self._row)
 
 
-def in_order(groups: Ints, heights: Heights) -> Ints:
+def sorted_without_duplicates(groups: Ints, heights: Heights) -> Ints:
     """Return the row indices by group and then by time, without duplicates in time, position and height.
 
     Of duplicates, the most complete is kept. The result does not depend on the order of the input.

@@ -54,7 +54,7 @@ class Values(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class RecordPositions:
     """The times and positions of a product. Its quantities share them, so that each record is projected once."""
 
     header: Header
@@ -69,7 +69,7 @@ class Points(NamedTuple):
     """The `rows` of the `records` that have a value of the `quantity`, in time order."""
 
     quantity: str
-    records: Records
+    records: RecordPositions
     rows: Ints
     values: Values
 
@@ -85,10 +85,10 @@ class Points(NamedTuple):
         return self if kept.all() else Points(self.quantity, self.records, self.rows[kept], self.values.select(kept))
 
 
-Named = Iterator[tuple[str, Values]]  # one at a time, since each is as long as the track
+NamedValues = Iterator[tuple[str, Values]]  # one at a time, since each is as long as the track
 
 
-def values_of(track: Track, budget: CellErrorsConfig) -> Named:
+def extract_quantities(track: Track, budget: CellErrorsConfig) -> NamedValues:
     """Yield each quantity of a track, with its name."""
     if isinstance(track, Swath):
         # Swath points are so close that their errors are correlated. Full correlation gives an upper bound.
@@ -111,7 +111,7 @@ def values_of(track: Track, budget: CellErrorsConfig) -> Named:
         yield from _sea_ice_quantities(track, budget, config)
 
 
-def _height_quantities(track: Track, budget: CellErrorsConfig, config: Config) -> Named:
+def _height_quantities(track: Track, budget: CellErrorsConfig, config: Config) -> NamedValues:
     noise = np.where(track.height_uncertainty > 0, track.height_uncertainty, np.nan)
 
     def height_values(value: Floats, rows: Bools, systematic: Floats | float) -> Values:
@@ -133,7 +133,7 @@ def _height_quantities(track: Track, budget: CellErrorsConfig, config: Config) -
     yield ABOVE_GEOID, height_values(sla, is_water & on_geoid, systematic)
 
 
-def _sea_ice_quantities(track: Track, budget: CellErrorsConfig, config: Config) -> Named:
+def _sea_ice_quantities(track: Track, budget: CellErrorsConfig, config: Config) -> NamedValues:
     radar = _freeboard_errors(track, budget, config)
     yield "radar_freeboard", Values(track.freeboard, track.freeboard_valid, radar)
 

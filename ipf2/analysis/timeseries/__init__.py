@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ipf2.analysis.inputs.dem import opened_grids
+from ipf2.analysis.inputs.dem import open_auxiliary
 from ipf2.analysis.map_files import (
     MapResult,
     MapVariable,
-    bands_of,
-    holds_means,
-    open_means,
-    quantities_among,
+    is_map_file,
+    main_quantities,
+    open_map,
+    row_bands,
     source_of,
 )
-from ipf2.analysis.result_tables import Columns, checked_target, write_table
-from ipf2.analysis.timeseries.area_means import ERRORS, AreaWeights, MapCells, mean_columns, warn_of
+from ipf2.analysis.result_tables import Columns, checked_table_path, write_table
+from ipf2.analysis.timeseries.area_means import UNCERTAINTIES, AreaWeights, MapCells, mean_columns, warn_of
 from ipf2.analysis.timeseries.volume import (
     CHANGE,
     CONCENTRATION,
@@ -149,16 +149,16 @@ def series(
     """
     expected = "the result of `grid` or `change`, or its path"
     source, content = source_of(grid if isinstance(grid, MapResult) else as_path("grid", grid, expected))
-    target = checked_target(output)
+    target = checked_table_path(output)
     regions = None if region is None else regions_of(region, name)
     if name is not None and (regions is None or isinstance(next(iter(regions.values())), Box)):
         raise ConfigError("name", "it chooses a property of a file of polygons; give that file as the region")
-    if content is None and not holds_means(source):
+    if content is None and not is_map_file(source):
         with blaming(source):
             read_bytes(source, 1)
         raise InputError(source, "it is not an intact file of `ipf2 grid` or `ipf2 change`; make one of those first")
 
-    with opened_grids("sic", aux, load_config(config, settings)) as library, open_means(source, content) as fields:
+    with open_auxiliary("sic", aux, load_config(config, settings)) as library, open_map(source, content) as fields:
         means, rows = RegionMeans(source, fields, regions, library), []
         for row in means.periods():
             rows.append(row)
@@ -216,7 +216,7 @@ class RegionMeans:
 
     def _read(self, step: int) -> None:
         """Read the needed variables of one period in the cells. A variable without periods is read only once."""
-        needed = [name + ending for name in self.quantities for ending in ("", *ERRORS)] + list(OPTIONAL_LAYERS)
+        needed = [name + ending for name in self.quantities for ending in ("", *UNCERTAINTIES)] + list(OPTIONAL_LAYERS)
         for name in (name for name in needed if name in self._fields and step < len(self._fields[name].steps)):
             self._layers[name] = _cell_values(self._fields[name].steps[step], self._cells.numbers)
 
@@ -272,17 +272,17 @@ def _is_complete_change_map(source: Path, fields: Mapping[str, MapVariable]) -> 
 def _with_data(fields: Mapping[str, MapVariable], is_change: bool) -> tuple[list[str], Ints]:
     """Return the quantities that have a value anywhere, and the numbers of all the cells that ever have one."""
     quantities, has_data = dict[str, None](), np.False_
-    for name in [RATE] if is_change else quantities_among(fields):  # a cell that has a change has a rate
+    for name in [RATE] if is_change else main_quantities(fields):  # a cell that has a change has a rate
         for grid in fields[name].steps:
-            is_finite = np.concatenate([np.isfinite(band).ravel() for _, band in bands_of(grid)])
+            is_finite = np.concatenate([np.isfinite(band).ravel() for _, band in row_bands(grid)])
             if is_finite.any():
                 quantities[name], has_data = None, has_data | is_finite
-    return quantities_among(fields) if is_change and quantities else list(quantities), np.flatnonzero(has_data)
+    return main_quantities(fields) if is_change and quantities else list(quantities), np.flatnonzero(has_data)
 
 
 def _cell_values(grid: Grid, numbers: Ints) -> Floats:
     values = np.empty(len(numbers))
-    for top, band in bands_of(grid):
+    for top, band in row_bands(grid):
         first = top * grid.x.size
         part = slice(*np.searchsorted(numbers, [first, first + band.size]))
         values[part] = band.ravel()[numbers[part] - first]

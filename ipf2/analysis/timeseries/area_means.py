@@ -28,7 +28,7 @@ from ipf2.products.regions import Region
 
 log = logging.getLogger(__name__)
 
-ERRORS = ("_uncertainty", "_systematic_uncertainty")
+UNCERTAINTIES = ("_uncertainty", "_systematic_uncertainty")
 _STEP_DEG = 0.1  # an edge so short is straight on a map, to within a metre
 _MIN_SHARE = 1e-9  # of a cell; less is rounding
 
@@ -77,7 +77,7 @@ class AreaWeights:
 
 def mean_columns(name: str, layers: dict[str, Floats], weights: AreaWeights, total_km2: Floats) -> dict[str, Floats]:
     """Return the table's columns for one quantity in one period. `layers` has each variable's values in the cells."""
-    values, (random, systematic) = layers[name], (name + ending for ending in ERRORS)
+    values, (random, systematic) = layers[name], (name + ending for ending in UNCERTAINTIES)
     mean = weights.mean(values, layers.get(random, np.full(len(values), np.nan)))
     columns = {name: mean.value}
     if random in layers:

@@ -21,9 +21,9 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 from scipy.spatial import KDTree
 
-from ipf2.analysis.cells import lattices_of
+from ipf2.analysis.cells import choose_lattices
 from ipf2.analysis.elevation_change import surface_fit
-from ipf2.analysis.timeseries.area_means import ERRORS, AreaWeights, MapCells, RegionAreas, ratio, warn_of
+from ipf2.analysis.timeseries.area_means import UNCERTAINTIES, AreaWeights, MapCells, RegionAreas, ratio, warn_of
 from ipf2.auxiliary.catalogue.grids import GridLibrary
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.sampling import Models
@@ -195,11 +195,13 @@ def measured_volume(layers: Mapping[str, Floats], weights: AreaWeights, total_km
     thickness, sic, missing = layers[THICKNESS], layers[CONCENTRATION], np.full(len(layers[THICKNESS]), np.nan)
     random, systematic = (
         np.hypot(sic * layers.get(THICKNESS + ending, missing), thickness * layers.get(CONCENTRATION + ending, missing))
-        for ending in ERRORS
+        for ending in UNCERTAINTIES
     )
     mean = weights.mean(thickness * sic, random)
     metres = mean.value, np.sqrt(mean.variance), weights.average(systematic, np.isfinite(thickness * sic) * 1.0)
-    columns = {VOLUME + ending: each * mean.km2 / 1000 for ending, each in zip(("", *ERRORS), metres, strict=True)}
+    columns = {
+        VOLUME + ending: each * mean.km2 / 1000 for ending, each in zip(("", *UNCERTAINTIES), metres, strict=True)
+    }
     return columns | {f"{VOLUME}_coverage": mean.coverage(total_km2)}
 
 
@@ -226,7 +228,9 @@ class IceVolume:
 
     def columns(self, layers: Mapping[str, Floats], period: tuple[float, float] | None) -> dict[str, Floats]:
         """Return the columns of volume and extent, which are NaN if the period has no thickness or concentration."""
-        names = [VOLUME + ending for ending in ("", *ERRORS, "_coverage", "_filled_share")] + ["sea_ice_extent_km2"]
+        names = [VOLUME + ending for ending in ("", *UNCERTAINTIES, "_coverage", "_filled_share")] + [
+            "sea_ice_extent_km2"
+        ]
         sic, known = self._concentration(period), np.flatnonzero(np.isfinite(layers[THICKNESS]))
         if not len(known):
             return dict.fromkeys(names, np.full(self._sea.km2.shape[0], np.nan))
@@ -238,7 +242,9 @@ class IceVolume:
         measured, gaps = np.flatnonzero(is_measured), np.flatnonzero(~is_measured)
 
         missing = np.full(len(self._cells.numbers), np.nan)
-        thickness, random, systematic = (layers.get(THICKNESS + ending, missing)[known] for ending in ("", *ERRORS))
+        thickness, random, systematic = (
+            layers.get(THICKNESS + ending, missing)[known] for ending in ("", *UNCERTAINTIES)
+        )
         side_m = self._cells.side_m
         positions = self._cells.xyz[known] / side_m
         filling = Kriging(positions, thickness).fill(self._sea.xyz[ice[gaps]] / side_m, random)
@@ -278,7 +284,7 @@ class IceVolume:
 
 
 def _sea_cells(side: str, regions: list[Region] | None) -> _SeaCells:
-    (lattice,) = lattices_of(side, None, None)
+    (lattice,) = choose_lattices(side, None, None)
     assert lattice.fixed
     x, y = (Axis.of(centres, side) for centres in lattice.centres(lattice.fixed))
     cells = MapCells(Grid(x, y, lattice.projection, lambda *_: np.empty(0)), np.arange(x.size * y.size))

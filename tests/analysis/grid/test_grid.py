@@ -12,8 +12,8 @@ from pyproj import Transformer
 
 import ipf2
 from benchmarks.plain_grid import binned
-from ipf2.analysis.inputs.products import Waiting, rank_of
-from ipf2.analysis.quantities import NAMES
+from ipf2.analysis.inputs.products import DuplicateFilter, rank_of
+from ipf2.analysis.quantities import QUANTITY_NAMES
 from ipf2.core.flags import Model, Surface, SurfaceClass
 from ipf2.formats.hdf5.reader import ProductFile
 from tests.support import l1b
@@ -31,7 +31,7 @@ RELEASED = sorted(
 
 
 def counts(grid):
-    return {name: int(grid[f"{name}_count"].sum()) for name in NAMES}
+    return {name: int(grid[f"{name}_count"].sum()) for name in QUANTITY_NAMES}
 
 
 def test_the_mean_is_plain_and_of_valid_values_only():
@@ -202,8 +202,8 @@ def test_a_later_release_outranks_an_earlier_one_in_any_format():
 
 
 def test_no_records_are_held_beyond_the_products_that_overlap_them(monkeypatch):
-    held, add = [], Waiting.add
-    monkeypatch.setattr(Waiting, "add", lambda self, *new: (held.append(len(self._held)), add(self, *new)))
+    held, add = [], DuplicateFilter.add
+    monkeypatch.setattr(DuplicateFilter, "add", lambda self, *new: (held.append(len(self._held)), add(self, *new)))
     for day in (1, 2, 3):
         product(f"2020-03-0{day}T00:00:00")
     assert only(gridded(), "radar_freeboard")[1] == 12 and held == [0, 0, 0]
@@ -229,7 +229,7 @@ def agrees_with_a_whole_reading(path):
     ice = np.where(np.isnan(track.ice_freeboard), track.freeboard + track.snow_delay, track.ice_freeboard)
     is_ice = track.thickness_valid | track.freeboard_valid & np.isnan(track.thickness) & (ice >= -0.25) & (ice <= 2.25)
     expected += is_ice, snow, track.height_valid & (track.surface == Surface.OCEAN) & np.isfinite(track.concentration)
-    return result.values == {name: rows.sum() for name, rows in zip(NAMES, expected, strict=True)}
+    return result.values == {name: rows.sum() for name, rows in zip(QUANTITY_NAMES, expected, strict=True)}
 
 
 @pytest.mark.parametrize("path", [path for path in RELEASED if "GDR" in path.name], ids=lambda path: path.suffix)

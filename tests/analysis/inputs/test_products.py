@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 
 import ipf2
-from ipf2.analysis.inputs.products import Inputs, valid_points
+from ipf2.analysis.inputs.products import ProductInputs, valid_points
 from ipf2.analysis.inputs.values import ErrorParts, Values
 from ipf2.core.flags import Confidence
 from ipf2.products.selection import EVERYTHING, Selection
@@ -15,7 +15,7 @@ def heights(track):
 
 
 def streamed(selection=EVERYTHING):
-    inputs = Inputs(["out", "binary/*.DBL"], selection, ipf2.load_config())
+    inputs = ProductInputs(["out", "binary/*.DBL"], selection, ipf2.load_config())
     return inputs, list(valid_points(inputs, ["height", "height_valid", "height_uncertainty"], heights))
 
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import ipf2
-from ipf2.analysis.quantities import NAMES
+from ipf2.analysis.quantities import QUANTITY_NAMES
 from ipf2.core.flags import Mode
 from ipf2.simulate.ground import Sea
 from tests.support import l1b
@@ -29,7 +29,7 @@ def made(day, config="default", settings=None, form="netcdf", echoes=None, **aux
 
 def mixed(**options):
     grid = gridded(**options)
-    return {name for name in NAMES if "input_warning" in grid[name].attrs}
+    return {name for name in QUANTITY_NAMES if "input_warning" in grid[name].attrs}
 
 
 def test_two_presets_are_on_record_and_are_warned_of(cli):
@@ -154,7 +154,7 @@ def test_esas_products_are_warned_of_beside_ours():
 
 
 def test_a_long_list_of_products_is_cut_short_and_other_readers_take_it(monkeypatch):
-    monkeypatch.setattr("ipf2.analysis.inputs.provenance.MOST_NAMED", 2)
+    monkeypatch.setattr("ipf2.analysis.inputs.provenance.MAX_LISTED_INPUTS", 2)
     made(1), made(2, "sea-ice"), made(3), gridded()
     with pyfive.File(Path("grid.nc")) as file:
         assert file.attrs["input_products"].decode().splitlines()[2:] == ["and 1 more"]
