@@ -139,7 +139,7 @@ def campaigns(folder: Path) -> Iterator[Figure]:
     names = [Path(f"{compose_name('OFFL', 'SIR_SAR_1B', start, start + 160, 'E001')}.nc") for start in starts]
 
     def plan() -> None:
-        files = planning.describe(names, [])
+        files = planning.list_l1b(names, [])
         list(planning.plan(files, planning.timeline_of(files, period), {}, True, config))
 
     yield Figure("Time to plan a campaign of 100 000 files", best_of(plan, 2), "s")

@@ -31,19 +31,19 @@ from ipf2.corrections.replacing import using_given_dac, with_changes_named, with
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import Format
 from ipf2.formats.reading import OpenProduct, open_product
-from ipf2.pipeline.export import convert_source, export_of, format_named
+from ipf2.pipeline.export import convert_source, format_named, plan_export
 from ipf2.pipeline.job import Input, Job, Outcome, outputs_of_process
-from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_judged, swath_of
+from ipf2.pipeline.loading import as_l2, process_echoes, read_input, read_with_validity, swath_of
 from ipf2.pipeline.orchestrator import report_usage, run_job
 from ipf2.pipeline.update_jobs import require_updatable, run_update, update_track
-from ipf2.products.headers import Stamp, finished, with_finished_header
-from ipf2.products.regions import Given
-from ipf2.products.selection import Moment, cut_to, selection_of
+from ipf2.products.headers import Stamp, make_product, with_finished_header
+from ipf2.products.regions import RegionLike
+from ipf2.products.selection import TimeLike, cut_to, selection_of
 from ipf2.products.writing import require_a_dem
 from ipf2.runtime.threads import limit_threads
 from ipf2.settings.config import Config, default_config
 from ipf2.storage.files import PathName, guarding_inputs
-from ipf2.storage.finding import one_source
+from ipf2.storage.finding import single_source
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ def read(path: PathName, config: Layer | None = None) -> Echoes | Track:
     >>> ipf2.read("sar.DBL")
     <Echoes SIR_SAR_1B, 436 records>
     """
-    with open_product(one_source(as_path("path", path))) as opened:
+    with open_product(single_source(as_path("path", path))) as opened:
         return _records_of(opened, load_config(config))
 
 
@@ -143,9 +143,9 @@ def process(
     settings: Mapping[str, Any] | None = None,
     aux: Grids | None = None,
     threads: int | None = None,
-    region: Given | None = None,
-    start: Moment | None = None,
-    stop: Moment | None = None,
+    region: RegionLike | None = None,
+    start: TimeLike | None = None,
+    stop: TimeLike | None = None,
 ) -> Track:
     """Process one L1b into an L2 in memory, including the second pass that gives sea-ice freeboard.
 
@@ -219,9 +219,9 @@ def process_swath(
     settings: Mapping[str, Any] | None = None,
     aux: Grids | None = None,
     threads: int | None = None,
-    region: Given | None = None,
-    start: Moment | None = None,
-    stop: Moment | None = None,
+    region: RegionLike | None = None,
+    start: TimeLike | None = None,
+    stop: TimeLike | None = None,
 ) -> Swath:
     """Process one SARin L1b into a swath in memory: hundreds of heights from each waveform over land.
 
@@ -266,7 +266,7 @@ def process_swath(
         log.warning("%s: the DEM covers no point of its swath, so none is valid", records.header.name)
 
     swath = cut_to(swath, selection.keeps(swath.time, swath.latitude, swath.longitude))
-    return swath.replace(header=finished(swath, stamp).header) if len(swath) else swath
+    return swath.replace(header=make_product(swath, stamp).header) if len(swath) else swath
 
 
 @guarding_inputs()
@@ -283,9 +283,9 @@ def process_files(
     swath: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
-    region: Given | None = None,
-    start: Moment | None = None,
-    stop: Moment | None = None,
+    region: RegionLike | None = None,
+    start: TimeLike | None = None,
+    stop: TimeLike | None = None,
 ) -> Outcome:
     """Write the L2 of each L1b, as `ipf2 process` does. The sea surface is interpolated across the files.
 
@@ -430,7 +430,7 @@ def update_files(
 
 def _read_for_update(path: Path) -> Track:
     """Read an L2, and add its own file to the references in its header."""
-    with open_product(one_source(path)) as opened:
+    with open_product(single_source(path)) as opened:
         require_updatable(opened.header, is_binary=opened.dataset is None)
         return as_l2(read_input(opened, default_config()), path)
 
@@ -465,7 +465,7 @@ def write(track: Track, path: PathName, format: str | None = None) -> Path:
     'heights.csv'
     """
     require_type("track", track, (Track,), "a Track")
-    return export_of(track, as_path("path", path), format).write()
+    return plan_export(track, as_path("path", path), format).write()
 
 
 @guarding_inputs()
@@ -502,7 +502,7 @@ def convert(source: PathName, path: PathName, format: str | None = None, *, vali
     >>> ipf2.convert("l2.nc", "binary", "iodd").suffix
     '.DBL'
     """
-    return convert_source(one_source(as_path("source", source)), as_path("path", path), format, valid)
+    return convert_source(single_source(as_path("source", source)), as_path("path", path), format, valid)
 
 
 def compare_all(
@@ -545,7 +545,7 @@ def compare_all(
 
 def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids | None) -> StoredVariables:
     if not isinstance(given, Track | Echoes):
-        with open_product(one_source(as_path("a and b", given, "a path, a Track or Echoes"))) as opened:
+        with open_product(single_source(as_path("a and b", given, "a path, a Track or Echoes"))) as opened:
             given = _records_of(opened, config)
             if isinstance(given, Track):
                 return variables_of_product(opened, refuse_swath(given))
@@ -557,7 +557,7 @@ def _records_of(opened: OpenProduct, config: Config) -> Echoes | Track:
     if opened.header.product_type.is_l1b:
         records = read_input(opened, config)
         return with_columns_as_read(records) if isinstance(records, Echoes) else records
-    return read_judged(opened, config)
+    return read_with_validity(opened, config)
 
 
 def _echoes_of(given: Echoes | PathName, config: Config) -> Echoes:

@@ -76,7 +76,7 @@ def cli(capsys):
 def eight_cores(monkeypatch):
     """Whatever this machine has."""
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))
-    monkeypatch.setattr("ipf2.runtime.threads.processor_quota", lambda: 8)
+    monkeypatch.setattr("ipf2.runtime.threads.cpu_quota", lambda: 8)
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
 
 

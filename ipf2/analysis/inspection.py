@@ -19,7 +19,7 @@ from ipf2.core.track import Track
 from ipf2.formats.headers.earth_explorer import header_differences, parse_headers
 from ipf2.formats.names import times_in_file_name
 from ipf2.formats.reading import OpenProduct, open_product, read_records
-from ipf2.products.orbits import marks_of
+from ipf2.products.orbits import record_keys
 from ipf2.settings.config import Config
 from ipf2.storage.finding import Source
 from ipf2.storage.text import read_xml
@@ -125,7 +125,9 @@ def _time_faults(records: Echoes | Track) -> Iterator[str]:
     yield from _report(~((records.time > 0) & (records.time < LATEST_TIME)), "no valid time")
     step, flagged = np.diff(records.time, prepend=-np.inf), has(records.confidence, Confidence.TIME_DEGRADED)
     if isinstance(records, Swath):
-        yield from _report((step < 0) | (np.diff(marks_of(records), prepend=-1) <= 0), "out of order in record or bin")
+        yield from _report(
+            (step < 0) | (np.diff(record_keys(records), prepend=-1) <= 0), "out of order in record or bin"
+        )
     else:
         yield from _report((step < 0) | ((step == 0) & ~flagged & ~np.roll(flagged, 1)), "out of time order")
 

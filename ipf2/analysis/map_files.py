@@ -175,7 +175,7 @@ def new_map(path: Path, axes: MapAxes, command: str, attributes: Mapping[str, An
         "time_coverage_start": f"{iso_second(first)}Z",
         "time_coverage_end": f"{iso_second(last)}Z",
     }
-    with netcdf.writing(path) as dataset:
+    with netcdf.create_dataset(path) as dataset:
         dataset.setncatts({**description, **attributes})
         yield MapFile(dataset, axes)
 
@@ -323,7 +323,7 @@ class MapResult:
         ('time', 'y', 'x')
         """
         library, (path, content) = import_optional("xarray"), self._map.source()
-        with blaming(path), netcdf.in_memory(content or read_bytes(path)) as file:
+        with blaming(path), netcdf.open_in_memory(content or read_bytes(path)) as file:
             dataset: xarray.Dataset = library.open_dataset(library.backends.NetCDF4DataStore(file)).load()
         dataset.set_close(None)
         return dataset

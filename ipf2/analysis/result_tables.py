@@ -17,7 +17,7 @@ from ipf2.core.arguments import as_path
 from ipf2.core.errors import OutputError, blaming
 from ipf2.storage.files import PathName, note_input, write_bytes
 from ipf2.storage.finding import Source
-from ipf2.storage.text import decoded, start_of, text_blocks
+from ipf2.storage.text import decoded, read_start, text_blocks
 
 Columns = Mapping[str, NDArray[Any]]
 
@@ -89,7 +89,7 @@ def read_table(path: Path, numbers: Sequence[str] | None = None, texts: Sequence
 
 def _first_text(source: Source) -> str:
     with suppress(OSError, ValueError):
-        return decoded(start_of(source, 2**14)) if source.path.is_file() else ""
+        return decoded(read_start(source, 2**14)) if source.path.is_file() else ""
     return ""
 
 

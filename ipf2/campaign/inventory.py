@@ -13,16 +13,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ipf2.campaign.journal import FinishedUnit, StoredFacts, StoredProduct
-from ipf2.campaign.planning import InputFile, describe
+from ipf2.campaign.planning import InputFile, list_l1b
 from ipf2.core.errors import InputError, OutputError, blaming
 from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.pipeline.job import Facts
 from ipf2.products.orbits import STORED_SLACK_S, keys_are_among, l1b_names
 from ipf2.products.writing import record_keys_at
-from ipf2.storage.cache import Index
+from ipf2.storage.cache import FileIndex
 from ipf2.storage.files import ABSENT, remove, signature
-from ipf2.storage.finding import Source, files_under, is_in_reach, names_in
+from ipf2.storage.finding import Source, files_under, is_reachable, names_in
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class Inventory:
 
     def __init__(self, folder: Path, failures: list[InputError]) -> None:
         with blaming(folder):
-            self.own = describe(files_under(folder), failures)
+            self.own = list_l1b(files_under(folder), failures)
         if not self.own and not failures:
             raise InputError(folder, "the folder holds no L1b")
         self.adopted: list[InputFile] = []
@@ -55,7 +55,7 @@ class Inventory:
             for unit in history
             for name, facts in unit.facts.items()
         }
-        seen, in_reach = {self._identity(file.path) for file in self.own}, cache(is_in_reach)
+        seen, in_reach = {self._identity(file.path) for file in self.own}, cache(is_reachable)
         latest_first = list(journalled)[::-1]
         for path in sorted(latest_first, key=lambda path: self.signature(path) == ABSENT):
             (facts, has_root), exists = journalled[path], self.signature(path) != ABSENT
@@ -110,7 +110,7 @@ class OutputFolder:
     """A snapshot of the output folder's listing. A product is opened only when its header is needed."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._index = folder, Index("contents of products", _ProductSpan)
+        self._folder, self._index = folder, FileIndex("contents of products", _ProductSpan)
         with blaming(folder, OutputError):
             self._products = sorted(filter(None, map(_parse_name, names_in(folder))))
         self._starts = [named.start for named in self._products]

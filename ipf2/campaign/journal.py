@@ -9,7 +9,7 @@ import msgspec
 
 from ipf2.auxiliary.usage import Usage
 from ipf2.core.errors import OutputError
-from ipf2.storage.atomic import AppendOnlyFile, open_ledger
+from ipf2.storage.atomic import AppendOnlyFile, open_append_only
 from ipf2.storage.files import signature
 
 STATE_FOLDER = ".ipf2-campaign"
@@ -100,5 +100,5 @@ class Journal:
 def open_journal(folder: Path) -> Iterator[Journal]:
     """Open and lock the journal, so that only one campaign at a time writes into a folder."""
     busy = OutputError(folder, "another campaign is running in this folder")
-    with open_ledger(folder / STATE_FOLDER / "journal.jsonl", busy) as ledger:
+    with open_append_only(folder / STATE_FOLDER / "journal.jsonl", busy) as ledger:
         yield Journal(folder, ledger)

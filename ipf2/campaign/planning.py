@@ -71,7 +71,7 @@ class Timeline:
         return max(round((self._times[anchor + 1] - self._times[anchor]) / self._period) - 1, 0)
 
 
-def describe(paths: Iterable[Path], failures: list[InputError]) -> list[InputFile]:
+def list_l1b(paths: Iterable[Path], failures: list[InputError]) -> list[InputFile]:
     """Return the L1b among these files, by start time. Only a file with a non-standard name is opened."""
     files = []
     for path in paths:

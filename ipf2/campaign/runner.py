@@ -30,12 +30,12 @@ from ipf2.corrections.sources import AuxiliaryData
 from ipf2.formats.names import times_in_file_name
 from ipf2.pipeline.job import CampaignShare, Input, Job, Outcome
 from ipf2.products.selection import EVERYTHING
-from ipf2.products.writing import Tally, summed
+from ipf2.products.writing import ValidityCounts, sum_counts
 from ipf2.runtime.threads import thread_count
 from ipf2.settings.presets import to_yaml
 from ipf2.storage.atomic import publish
 from ipf2.storage.files import CHANGED, digest, signature
-from ipf2.storage.gdal import files_behind
+from ipf2.storage.gdal import with_vrt_sources
 
 log = logging.getLogger(__name__)
 
@@ -87,8 +87,8 @@ class Report:
         return total_usage(unit.usage for unit in self.units.values() if unit.usage)
 
     @property
-    def verdicts(self) -> Tally:
-        return summed(unit.verdicts for unit in self.units.values())
+    def verdicts(self) -> ValidityCounts:
+        return sum_counts(unit.verdicts for unit in self.units.values())
 
     @property
     def statuses(self) -> list[dict[str, Any]]:
@@ -210,7 +210,7 @@ class Campaign:
         return digest(repr([self._grid_key(file) for file in files if not file.is_built_in]).encode())
 
     def _grid_key(self, file: GridFile) -> tuple[str, int, str, list[str]]:
-        behind = files_behind(file.path) if file.constant is None else []  # a constant's name holds its value
+        behind = with_vrt_sources(file.path) if file.constant is None else []  # a constant's name holds its value
         return file.kind, file.expected.month, file.path.name, [self._signature(path) for path in behind]
 
     def _relative(self, path: Path) -> str:
@@ -250,7 +250,7 @@ class Campaign:
         missing, root = sorted(outcome.missing), str(self._folder)
         finished = FinishedUnit(key, unit.orbit, products, failures, missing, facts, root=root, read=read, retry=retry)
         return msgspec.structs.replace(
-            finished, missing_in=outcome.missing_in, verdicts=summed(outcome.verdicts.values()), usage=outcome.usage
+            finished, missing_in=outcome.missing_in, verdicts=sum_counts(outcome.verdicts.values()), usage=outcome.usage
         )
 
     def _note_moves(self, unit: Unit, finished: FinishedUnit, journal: Journal) -> None:

@@ -11,7 +11,7 @@ import click
 
 from ipf2.cli.printing import say, show_messages
 from ipf2.runtime.threads import limit_threads
-from ipf2.storage.files import matching
+from ipf2.storage.files import expand_pattern
 
 if TYPE_CHECKING:
     from ipf2.products.regions import Region
@@ -177,7 +177,7 @@ def config_from(files: Iterable[str], settings: SettingPairs) -> "Config":
 
 def expand_patterns(paths: Iterable[Path]) -> list[Path]:
     """Expand the patterns that the shell did not."""
-    return [file for path in paths for file in matching(path)]
+    return [file for path in paths for file in expand_pattern(path)]
 
 
 def start_helper(with_grids: bool) -> None:

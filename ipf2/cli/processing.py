@@ -31,9 +31,9 @@ def run(order: Path, task: str) -> int:
 
     The exit code is 0 on success, 127 if products were written but an input was unusable, and 128 or above on failure.
     """
-    from ipf2.pds.reporting import withdraw_list
+    from ipf2.pds.reporting import remove_old_list
 
-    withdraw_list(order)  # now, since the job may be stopped during the long imports below
+    remove_old_list(order)  # now, since the job may be stopped during the long imports below
     start_helper(with_grids=True)
     from ipf2.pds.runner import run_order
 

@@ -11,7 +11,7 @@ from ipf2.core.errors import join_names
 from ipf2.core.header import ProductType
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import CONSEQUENCES
-from ipf2.products.writing import VALID, Tally, summed
+from ipf2.products.writing import VALID, ValidityCounts, sum_counts
 
 _REASONS_SHOWN = 3
 _FILES_SHOWN = 3
@@ -19,14 +19,14 @@ _FILES_SHOWN = 3
 
 def summarise_job(outcome: Outcome, folder: Path, wants_swath: bool = False) -> None:
     products = ((product.product_type, product.records) for product in outcome.products)
-    validity = summed(outcome.verdicts.values())
+    validity = sum_counts(outcome.verdicts.values())
     failures = len(outcome.failures)
     summarise(products, validity, outcome.missing_in, outcome.grids, outcome.usage, failures, folder, wants_swath)
 
 
 def summarise(
     products: Iterable[tuple[str, int]],
-    validity: Tally,
+    validity: ValidityCounts,
     missing_in: Mapping[str, list[str]],
     grids: Sequence[str],
     usage: Usage,
@@ -62,7 +62,7 @@ def summarise(
             say(f"  Affected files: {join_names(names, _FILES_SHOWN)}")
 
 
-def _print_validity(validity: Tally) -> None:
+def _print_validity(validity: ValidityCounts) -> None:
     for quantity, counts in validity.items():
         total, valid = sum(counts.values()), counts.get(VALID, 0)
         reasons = [f"{count} {name}" for name, count in counts.items() if name != VALID]

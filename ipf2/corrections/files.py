@@ -25,7 +25,7 @@ from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, from_utc_seconds, parse_time
 from ipf2.formats.names import times_in_file_name
 from ipf2.storage import netcdf
-from ipf2.storage.cache import Index
+from ipf2.storage.cache import FileIndex
 
 if TYPE_CHECKING:
     from ipf2.corrections.tables import AlongTrackValues
@@ -61,7 +61,7 @@ class CorrectionFiles:
 
     def __init__(self, kind: str, opener: GridOpener) -> None:
         self._opener, self._open = opener, dict[GridFile, tuple[list[Grid], ExitStack]]()
-        self._index = Index(f"times of {kind} {opener.config.grids}", tuple[bool, list[float]])
+        self._index = FileIndex(f"times of {kind} {opener.config.grids}", tuple[bool, list[float]])
         self._trusted: dict[str, bool] = {}  # the name patterns whose times proved right, and whether each is a grid's
         self.series: Callable[[GridFile], AlongTrackValues] = lru_cache(maxsize=2)(self._read_series)
 

@@ -45,10 +45,10 @@ class TideSource(CorrectionSource):
         with blaming(path := given.path):
             if path.suffix.lower() == ".json" and not path.exists():
                 raise FileNotFoundError("no such file")
-            definition, folders = tide_model.defined_by(path)
+            definition, folders = tide_model.load_definition(path)
             if (held := definition["z"].get("variable", TIDES[given.kind])) != TIDES[given.kind]:
                 raise ValueError(f"it is a model of {held}, and {given.kind} needs one of {TIDES[given.kind]}")
-            self._model = model = tide_model.TideModel(tide_model.with_paths(definition, folders))
+            self._model = model = tide_model.TideModel(tide_model.locate_files(definition, folders))
             x, y = Axis.of(model.x, "x"), Axis.of(model.y, "y")
             self._grid = Grid(x, y, projection_of(model.crs.to_wkt()), read=lambda *_: np.empty(0))
         super().__init__(given, f"{model.name} ({path.name})" if path.is_file() else model.name)

@@ -133,7 +133,7 @@ def open_product(source: Source, earlier: ParsedHeaders | None = None) -> Iterat
             yield OpenProduct(source, content, current, cached.envelope if cached else read_envelope(content))
         elif netcdf.is_netcdf(content.part):
             unpacked = content.part(0, content.size) if source.member else None
-            with netcdf.ContainedProduct(source.path, unpacked) as library:
+            with netcdf.IsolatedProduct(source.path, unpacked) as library:
                 opened = OpenProduct(source, content, current, dataset=ProductFile(content, library))
                 if cached:
                     opened.header = cached.header

@@ -69,7 +69,7 @@ def list_path(order: Path) -> Path:
     return folder / f"{identifier}.LIST"
 
 
-def withdraw_list(order: Path) -> None:
+def remove_old_list(order: Path) -> None:
     """Remove the product list of an earlier run, which would be mistaken for this run's if this run failed."""
     with suppress(OSError):  # writing the new one will fail too, and say why
         remove(list_path(order))

@@ -11,7 +11,7 @@ from ipf2.core.process import minding_signals, raise_if_stopped
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.pds.job_order import Order, Task, read_order
 from ipf2.pds.planning import outputs_of, parameter, plan_job
-from ipf2.pds.reporting import PROGRESS, SchedulerLog, list_path, scheduler_log, withdraw_list
+from ipf2.pds.reporting import PROGRESS, SchedulerLog, list_path, remove_old_list, scheduler_log
 from ipf2.pipeline.job import Outcome
 from ipf2.pipeline.orchestrator import run_job
 from ipf2.storage.atomic import publish
@@ -34,7 +34,7 @@ def run_order(path: Path, task_name: str = "") -> int:
     with scheduler_log(Order()) as handler:
         try:
             with minding_signals():
-                withdraw_list(path)
+                remove_old_list(path)
                 return _run(path, task_name, handler)
         except Ipf2Error as error:
             log.error("%s", error)

@@ -74,10 +74,10 @@ def search_dem(
     window = config.lepta_half_window_m if config.method == "lepta" else 0.0
     shared = np.ascontiguousarray(heights, np.float32), config.search_radius_m, window
     if strip is None:
-        over_records(_search, records, *shared, float(config.refine_cells), config.refine_step_m, least_share=16)
+        over_records(_search, records, *shared, float(config.refine_cells), config.refine_step_m, min_slice=16)
     else:
         axes = np.column_stack([strip.real, strip.imag])
-        over_records(_search_strip, (*records, axes), *shared, config.refine_step_m, least_share=16)
+        over_records(_search_strip, (*records, axes), *shared, config.refine_step_m, min_slice=16)
     east, north, height, coverage = out.T
     valid = (coverage >= config.min_coverage) & (np.hypot(east, north) <= config.max_offset_m)
     return np.where(valid, east, np.nan), np.where(valid, north, np.nan), np.where(valid, height, np.nan)

@@ -11,7 +11,7 @@ def running_median(time: Floats, values: Floats, mask: Bools, half_window_s: flo
     """Return the median of the values in `mask` within the window around each record; NaN if there is none."""
     medians, known = np.full(len(time), np.nan), mask & np.isfinite(values)
     if known.any():
-        over_records(_medians, (np.array(time), medians), time[known], values[known], half_window_s, least_share=4096)
+        over_records(_medians, (np.array(time), medians), time[known], values[known], half_window_s, min_slice=4096)
     return medians
 
 
@@ -20,7 +20,7 @@ def median_of_neighbours(values: Floats, neighbours: int) -> Floats:
     place, reach = np.arange(len(values), dtype=float), (min(neighbours, len(values)) - 1) / 2
     middle = np.clip(place - reach % 1, reach, len(values) - 1 - reach)
     medians = np.full(len(values), np.nan)
-    over_records(_medians, (middle, medians), place, np.array(values, float), reach, least_share=4096)
+    over_records(_medians, (middle, medians), place, np.array(values, float), reach, min_slice=4096)
     return medians
 
 

@@ -104,7 +104,7 @@ def find_segments(phase: Floats, usable: Bools, settings: SwathConfig) -> Wavefo
     rules = settings.max_phase_noise_rad, settings.max_phase_step_rad, settings.gap_bins, settings.min_group_bins
 
     unwrapped, is_first = np.full(phase.shape, np.nan), np.zeros(phase.shape, bool)
-    over_records(_split, (phase, usable, unwrapped, is_first), weights, *rules, settings.smooth_phase, least_share=32)
+    over_records(_split, (phase, usable, unwrapped, is_first), weights, *rules, settings.smooth_phase, min_slice=32)
 
     kept = np.flatnonzero(np.isfinite(unwrapped))
     record, bins = np.divmod(kept, phase.shape[1])
@@ -246,7 +246,7 @@ def neighbour_uncertainty(
     is_needed = np.bincount(interval, minlength=size).reshape(geometry.dem.shape) > 0
     around = np.full(is_needed.shape, np.nan)
     per_record = np.arange(len(time)), *window_of(time, time, _NEIGHBOURS_S), is_needed, around
-    over_records(_medians_around, per_record, levels.reshape(around.shape), least_share=64)
+    over_records(_medians_around, per_record, levels.reshape(around.shape), min_slice=64)
 
     expected = around.take(interval)
     residual = np.where(np.isnan(expected), if_alone, above_dem - expected)

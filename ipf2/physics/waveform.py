@@ -17,7 +17,7 @@ from ipf2.core.flags import Retracking, flag_if
 from ipf2.core.table import Floats, Floats2D, Ints
 from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records
-from ipf2.runtime.vector_math import crossing, first_reaching, peak_of, sum_of
+from ipf2.runtime.vector_math import first_reaching, peak_of, sum_of, threshold_crossing
 from ipf2.settings.config import InstrumentConfig, LrmConfig, ScreeningConfig
 
 _LEAST_PEAK = 0.25  # the least fraction of the maximum that counts as a first peak
@@ -203,7 +203,7 @@ def _measure(power: Power, results: Floats2D, noise_bins: tuple[int, int], early
             last -= 1
         out[0], out[1], out[2] = peak, first_reaching(waveform, peak, 0), total
         out[3], out[4], out[5] = math.sqrt(max(squares * bins / total**2 - 1, 0.0)), noise, above / count
-        out[6], out[7] = ahead / early / ((total - ahead) / (bins - early)), crossing(waveform, peak / 2, 0)
+        out[6], out[7] = ahead / early / ((total - ahead) / (bins - early)), threshold_crossing(waveform, peak / 2, 0)
         out[8], out[9] = first_reaching(waveform, 1e-30, 0), last
         out[10], out[11], centre = ocog_moments(waveform[wrapped:])
         out[12] = centre + wrapped

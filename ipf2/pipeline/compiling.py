@@ -13,7 +13,7 @@ import numpy as np
 from ipf2.core.errors import Ipf2Error, OutputError
 from ipf2.core.process import Progress
 from ipf2.runtime.kernels import KERNELS
-from ipf2.runtime.workers import side_by_side
+from ipf2.runtime.workers import map_in_workers
 from ipf2.storage.cache import writable_folder
 from ipf2.storage.files import PACKAGE
 
@@ -33,7 +33,7 @@ def compile_all(progress: Progress | None = None) -> tuple[int, Path]:
             kernel.compile(signature)
         return all(map(kernel._cache.is_stored, signatures))
 
-    for number, task in side_by_side(compile_one, range(len(kernels)), len(kernels), lambda _: folder):
+    for number, task in map_in_workers(compile_one, range(len(kernels)), len(kernels), lambda _: folder):
         if not task.result():
             raise OutputError(folder, f"the kernel {kernels[number].__name__} could not be stored; is the disk full?")
         if progress:

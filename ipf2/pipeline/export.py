@@ -19,8 +19,8 @@ from ipf2.formats.l2.csv_table import to_csv
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.physics.validity import assess_validity
-from ipf2.pipeline.loading import as_l2, read_judged
-from ipf2.products.headers import Product, Stamp, finished, in_format
+from ipf2.pipeline.loading import as_l2, read_with_validity
+from ipf2.products.headers import Product, Stamp, in_format, make_product
 from ipf2.products.upgrade import rules_for
 from ipf2.products.writing import SWATH_HEIGHT, count_validity, files_of, header_at, is_foreign, write_product
 from ipf2.settings.config import Config
@@ -48,7 +48,7 @@ class Export(NamedTuple):
         return data_file
 
 
-def export_of(track: Track, target: Path, format: str | None) -> Export:
+def plan_export(track: Track, target: Path, format: str | None) -> Export:
     """Choose the format and the files, as `ipf2.write` describes, without writing anything."""
     implied, chosen = format_of_ending(target), _chosen_format(target, format)
     if implied and implied != chosen.replace("esa-c", "iodd"):
@@ -73,10 +73,10 @@ def convert_source(
 ) -> Path:
     """Convert one product, as `ipf2.convert` describes. The files in `taken` are never replaced."""
     with open_product(source) as opened:
-        track = as_l2(read_judged(opened, load_config()), source)
+        track = as_l2(read_with_validity(opened, load_config()), source)
     if isinstance(track, Swath) and _chosen_format(target, format) in _BINARY:
         raise InputError(source, _NO_BINARY_SWATH)  # so that the other products of a folder are still converted
-    export = export_of(_only_valid(track, valid, source) if valid else track, target, format)
+    export = plan_export(_only_valid(track, valid, source) if valid else track, target, format)
 
     if export.files[0] in taken:
         raise InputError(source, f"it would replace {export.files[0]}, which was just made from another input")
@@ -124,7 +124,7 @@ def _only_valid(track: Track, quantity: str, source: Source) -> Track:
 
 def _with_refreshed_header(track: Track, form: Format) -> Product:
     """Return a product whose header describes these records, which may be a subset, and keeps their provenance."""
-    header, product = track.header, finished(track, Stamp(load_config(), form, 0.0))
+    header, product = track.header, make_product(track, Stamp(load_config(), form, 0.0))
     fields = {name: getattr(header, name) for name in ("created", "software", "centre", "l2_threshold")}
     lost_s = (header.stop or 0) - (header.start or 0) - (track.time[-1] - track.time[0])
     tolerance_s = 1e-3 if header.is_ours else 1.0  # ESA rounds to 1 Hz

@@ -19,7 +19,7 @@ from ipf2.pipeline.updating import Update
 from ipf2.pipeline.window import within
 from ipf2.products.headers import Stamp
 from ipf2.products.selection import EVERYTHING, Selection
-from ipf2.products.writing import Tally, require_a_dem, require_writable
+from ipf2.products.writing import ValidityCounts, require_a_dem, require_writable
 from ipf2.settings.config import Config
 
 
@@ -158,7 +158,7 @@ class Outcome:
     facts: dict[Path, Facts] = field(default_factory=dict)
     names: dict[Path, list[str]] = field(default_factory=dict)
     missing_in: dict[str, list[str]] = field(default_factory=dict)
-    verdicts: dict[str, Tally] = field(default_factory=dict)
+    verdicts: dict[str, ValidityCounts] = field(default_factory=dict)
     grids: list[str] = field(default_factory=list)
     usage: Usage = field(default_factory=Usage)
 

@@ -37,8 +37,8 @@ from ipf2.products.gdr import outline
 from ipf2.products.headers import Stamp
 from ipf2.products.orbits import L1B_ROLE, L2_ROLE, Arc, Node, arcs_of
 from ipf2.products.selection import cut_to, marked_incomplete
-from ipf2.products.upgrade import with_verdicts
-from ipf2.products.writing import Body, PreparedSwath, Tally, body_of, count_validity, encode, prepare_swath
+from ipf2.products.upgrade import with_validity_flags
+from ipf2.products.writing import Body, PreparedSwath, ValidityCounts, body_of, count_validity, encode, prepare_swath
 from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED
 from ipf2.storage.finding import Source
@@ -74,7 +74,7 @@ class PreparedInput(NamedTuple):
     arcs: list[Arc]
     passes: list[PassOutput]
     cut_orbits: Collection[Node] = ()
-    validity_counts: Tally | None = None
+    validity_counts: ValidityCounts | None = None
     breakpoint: Track | None = None
 
 
@@ -162,15 +162,15 @@ def prepare(
     )
 
 
-def read_judged(opened: OpenProduct, config: Config) -> Echoes | Track:
+def read_with_validity(opened: OpenProduct, config: Config) -> Echoes | Track:
     """Read a product's records. An L2 that stores no validity flags is given them."""
     records = read_records(opened, config)
-    return with_verdicts(records, config) if isinstance(records, Track) else records
+    return with_validity_flags(records, config) if isinstance(records, Track) else records
 
 
 def read_input(opened: OpenProduct, config: Config) -> Echoes | Track:
-    """Read as `read_judged` does, and add to the header a reference to the product itself, with its digest."""
-    records = read_judged(opened, config)
+    """Read as `read_with_validity` does, and add to the header a reference to the product itself, with its digest."""
+    records = read_with_validity(opened, config)
     role = L1B_ROLE if isinstance(records, Echoes) else L2_ROLE
     reference = Reference(role, opened.header.name + (".DBL" if opened.envelope else ".nc"), opened.content.digest())
     return records.replace(header=replace(records.header, references=(*records.header.references, reference)))

@@ -20,7 +20,7 @@ from ipf2.pipeline.survey import TYPES_WITH_SEA_SURFACE
 from ipf2.pipeline.window import within
 from ipf2.products.gdr import Consolidator, OrbitPart, Span, coverage_of
 from ipf2.products.headers import Product, Stamp, assemble_product, in_format
-from ipf2.products.orbits import L2_ROLE, Arc, keys_are_among, l1b_names, marks_of
+from ipf2.products.orbits import L2_ROLE, Arc, keys_are_among, l1b_names, record_keys
 from ipf2.products.writing import (
     Body,
     PreparedSwath,
@@ -80,7 +80,7 @@ class Namer:
         if is_foreign(existing, product.header) or (has_other_inputs and not is_asked_for):
             return False
         if existing is not None and self._is_selected:
-            keys = np.concatenate([marks_of(piece) for piece in product.pieces])
+            keys = np.concatenate([record_keys(piece) for piece in product.pieces])
             if not keys_are_among(record_keys_at(data_file), keys):
                 return False
         self._taken.add(data_file)

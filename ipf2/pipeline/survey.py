@@ -21,7 +21,7 @@ from ipf2.pipeline.job import Input, Job, JobContext
 from ipf2.pipeline.window import EMPTY, OPEN, is_window_of
 from ipf2.products.selection import Selection
 from ipf2.runtime.workers import Workers
-from ipf2.storage.finding import Source, Walk
+from ipf2.storage.finding import ProductSearch, Source
 
 log = logging.getLogger(__name__)
 
@@ -63,9 +63,9 @@ class _SurveyResult(NamedTuple):
 
 def find_inputs(job: Job) -> Iterator[FoundInput | InputError]:
     """Yield each product under the job's inputs, or the error that explains why an input has none."""
-    walk = Walk(job.selection.is_named_outside)
+    walk = ProductSearch(job.selection.is_named_outside)
     for given in job.inputs:
-        for product in walk.through(given.path, partial(_is_input_file, given=given, job=job)):
+        for product in walk.find(given.path, partial(_is_input_file, given=given, job=job)):
             yield product if isinstance(product, InputError) else FoundInput(product, given)
 
 
@@ -97,7 +97,7 @@ def load_tides(library: AuxiliaryData, entries: list[SurveyedInput], workers: Wo
     cells_by_input: list[list[Ints]] = []
     for task in workers.ahead(workers.submit(entry.source, _cells_under, entry) for entry in entries):
         cells_by_input += filter(None, [task.peek()])  # a bad input is reported when it is loaded
-    workers.start_afresh()
+    workers.restart()
     for model, cells in zip(models, zip(*cells_by_input, strict=True), strict=False):
         with library.tolerating():
             model.load(np.concatenate(cells))

@@ -17,7 +17,7 @@ from ipf2.core.errors import one_line
 from ipf2.core.geodesy import local_axes, to_cartesian
 from ipf2.core.table import Bools, Floats
 from ipf2.products.region_shapes import Outline, outline_of
-from ipf2.products.regions import Given, regions_of
+from ipf2.products.regions import RegionLike, regions_of
 
 POLAR_LATITUDE_DEG = 55.0
 _MAX_LOCAL_RADIUS_DEG = 50.0  # from the middle of the points to the farthest
@@ -154,7 +154,7 @@ def draw_basemap(axes: Axes, view: View) -> None:
         _scale_bar(axes, view)
 
 
-def outlines_of(region: Given | None) -> dict[str, Outline]:
+def outlines_of(region: RegionLike | None) -> dict[str, Outline]:
     return {} if region is None else {name: outline_of(each) for name, each in regions_of(region).items()}
 
 

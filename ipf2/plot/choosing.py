@@ -27,7 +27,7 @@ from ipf2.plot.grid import plot_grid
 from ipf2.plot.result_tables import plot_pairs, plot_series, read_pairs
 from ipf2.plot.track import plot_swath, plot_track
 from ipf2.plot.waveforms import plot_echoes
-from ipf2.products.regions import Given
+from ipf2.products.regions import RegionLike
 from ipf2.settings.config import Config
 from ipf2.storage.files import PathName
 from ipf2.storage.finding import Source
@@ -46,7 +46,7 @@ def plot(
     variable: str | None = None,
     month: str | None = None,
     limits: Sequence[float] | None = None,
-    region: Given | None = None,
+    region: RegionLike | None = None,
 ) -> Figure:
     """Do what `ipf2 plot` does, and return the Matplotlib figure. pyplot is not used.
 

@@ -18,7 +18,7 @@ from ipf2.core.table import Floats
 from ipf2.core.time import iso, next_period
 from ipf2.plot.basemap import View, draw_basemap, draw_outlines, outlines_of, view_of
 from ipf2.plot.figure import Figure, Limits, signed_colours
-from ipf2.products.regions import Given
+from ipf2.products.regions import RegionLike
 
 # The prefixes of the variables whose sign matters.
 _SIGNED = ("sea_level", "height_", "ascending_", "mode_offset_", "backscatter_", "edge_width_", "centroid_")
@@ -52,7 +52,7 @@ def plot_grid(
     variable: str | None = None,
     month: str | None = None,
     limits: Limits | None = None,
-    region: Given | None = None,
+    region: RegionLike | None = None,
 ) -> Figure:
     """Draw the maps of one period, by default the last that has data. The arguments are those of `ipf2.plot`."""
     regions = outlines_of(region)

@@ -18,7 +18,7 @@ from ipf2.core.statistics import nmad
 from ipf2.core.table import Floats
 from ipf2.plot.basemap import draw_basemap, draw_outlines, outlines_of, view_of
 from ipf2.plot.figure import Figure, Limits, signed_colours, style_axes
-from ipf2.products.regions import Given
+from ipf2.products.regions import RegionLike
 from ipf2.storage.finding import Source
 
 _DIFFERENCE_LABEL = "Difference (m)"
@@ -46,7 +46,7 @@ def read_pairs(path: Path) -> Columns:
     return pairs
 
 
-def plot_pairs(pairs: Columns, limits: Limits | None = None, region: Given | None = None) -> Figure:
+def plot_pairs(pairs: Columns, limits: Limits | None = None, region: RegionLike | None = None) -> Figure:
     """Draw crossover differences from the columns of their table. The other arguments are those of `ipf2.plot`."""
     difference = pairs["difference_m"]
     median = float(np.median(difference))
@@ -108,7 +108,7 @@ def plot_series(series: Path | Series, variable: str | None = None, limits: Limi
     return figure
 
 
-def _draw_map(axes: Axes, pairs: Columns, limits: Limits, region: Given | None) -> None:
+def _draw_map(axes: Axes, pairs: Columns, limits: Limits, region: RegionLike | None) -> None:
     rows = np.random.default_rng(0).permutation(len(pairs["difference_m"]))[:_MAX_DOTS]  # dots hide each other
     latitude, longitude = pairs["latitude_deg"][rows], pairs["longitude_deg"][rows]
     draw_basemap(axes, view := view_of(latitude, longitude, is_close=True))

@@ -87,7 +87,7 @@ def assemble_product(header: Header, pieces: Sequence[Track], nodes: tuple[Node,
     return in_format(Product(header, pieces, stamp.form), stamp.form, file_class)
 
 
-def finished(track: Track, stamp: Stamp) -> Product:
+def make_product(track: Track, stamp: Stamp) -> Product:
     """Return the track as one product, with its header filled in. A swath's header counts waveforms, not points."""
     records = track.outline() if isinstance(track, Swath) else track
     arcs = arcs_of(records, stamp.config.product.orbit_period_s)
@@ -96,8 +96,8 @@ def finished(track: Track, stamp: Stamp) -> Product:
 
 
 def with_finished_header(track: Track, stamp: Stamp) -> Track:
-    """Return the track with the header that `finished` gives it."""
-    product = finished(track, stamp)
+    """Return the track with the header that `make_product` gives it."""
+    product = make_product(track, stamp)
     return product.pieces[0].replace(header=product.header)
 
 

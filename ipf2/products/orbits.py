@@ -151,10 +151,10 @@ def unique_records(tracks: Sequence[Track], window_s: float, ahead_of_all: Track
 
 
 def _repeats(track: Track, other: Track, among: Rows, window_s: float) -> Bools:
-    return repeats(track.time, track.mode, other.time[among], other.mode[among], window_s)
+    return is_duplicate(track.time, track.mode, other.time[among], other.mode[among], window_s)
 
 
-def repeats(time: Floats, mode: Ints, other_time: Floats, other_mode: Ints, window_s: float) -> Bools:
+def is_duplicate(time: Floats, mode: Ints, other_time: Floats, other_mode: Ints, window_s: float) -> Bools:
     """True for the records that are also among the other records, which must be in time order."""
     repeated, after = np.zeros(len(time), dtype=bool), np.searchsorted(other_time, time)
     for side in (after - 1, after) if len(other_time) else ():
@@ -164,7 +164,7 @@ def repeats(time: Floats, mode: Ints, other_time: Floats, other_mode: Ints, wind
     return repeated
 
 
-def repeated_points(time: Floats, bins: Ints, other_time: Floats, other_bins: Ints, window_s: float) -> Bools:
+def is_duplicate_point(time: Floats, bins: Ints, other_time: Floats, other_bins: Ints, window_s: float) -> Bools:
     """True for the swath points that the other swath has too. Bins are matched, as a region may cut a waveform."""
     waveform_times, other_waveform = np.unique(other_time, return_inverse=True)
     waveform = np.searchsorted(waveform_times, time - window_s)
@@ -172,7 +172,7 @@ def repeated_points(time: Floats, bins: Ints, other_time: Floats, other_bins: In
     return np.asarray(is_shared & np.isin(waveform * _MOST_BINS + bins, other_waveform * _MOST_BINS + other_bins))
 
 
-def marks_of(records: Table) -> Floats:
+def record_keys(records: Table) -> Floats:
     """Return rising keys that identify the rows from one L1b: their times or, in a swath, their record and bin."""
     return (records.record * _MOST_BINS + records.bin).astype(float) if isinstance(records, Swath) else records.time
 

@@ -40,7 +40,7 @@ class Geometry(Protocol):
     def __geo_interface__(self) -> dict[str, Any]: ...
 
 
-Given = str | PathLike[str] | Sequence[float] | Geometry | Region
+RegionLike = str | PathLike[str] | Sequence[float] | Geometry | Region
 
 
 class _Feature(NamedTuple):
@@ -49,7 +49,7 @@ class _Feature(NamedTuple):
     properties: dict[str, Any]
 
 
-def region_of(given: Given) -> Region:
+def region_of(given: RegionLike) -> Region:
     """Make a region from a file, a geometry, or the degrees west, south, east, north as numbers or as text."""
     if isinstance(given, Region):
         return given
@@ -64,7 +64,7 @@ def region_of(given: Given) -> Region:
     return region
 
 
-def regions_of(given: Given, key: str | None = None) -> dict[str, Region]:
+def regions_of(given: RegionLike, key: str | None = None) -> dict[str, Region]:
     """Make a region of each feature, as `region_of` does of all, keyed by its name or by its property `key`."""
     if (source := _source_of_polygons(given)) is not None:
         with blaming(label_of(given), ConfigError):

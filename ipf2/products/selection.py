@@ -15,7 +15,7 @@ from ipf2.core.track import Track
 from ipf2.formats.names import times_in_file_name
 from ipf2.products import regions
 
-Moment = str | date | np.datetime64
+TimeLike = str | date | np.datetime64
 _Track = TypeVar("_Track", bound=Track)
 _NAME_SLACK_S = 120.0  # the times in a name are rounded and may be the L0's, and AWI's sea surface reaches 97 s
 _PERIOD = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?|(\d{4})(\d\d)(\d\d)")
@@ -44,7 +44,7 @@ class Selection(NamedTuple):
 EVERYTHING = Selection()
 
 
-def selection_of(region: regions.Given | None, start: Moment | None, stop: Moment | None) -> Selection:
+def selection_of(region: regions.RegionLike | None, start: TimeLike | None, stop: TimeLike | None) -> Selection:
     """Make a selection from UTC times. A year, a month or a day is included whole, at either end."""
     first = -math.inf if start is None else _span(start)[0]
     last = math.inf if stop is None else _span(stop)[1]
@@ -62,7 +62,7 @@ def marked_incomplete(track: _Track) -> _Track:
     return track.replace(header=replace(track.header, l2_incomplete=1))
 
 
-def _span(moment: Moment) -> tuple[float, float]:
+def _span(moment: TimeLike) -> tuple[float, float]:
     with blaming(f"time {moment}", ConfigError):
         text = str(moment).strip()
         if not (parts := _PERIOD.fullmatch(text)):

@@ -15,7 +15,7 @@ from ipf2.physics.validity import RULES, Rules, ValidityRule, assess_validity, i
 from ipf2.settings.config import Config
 
 
-def with_verdicts(track: Track, config: Config) -> Track:
+def with_validity_flags(track: Track, config: Config) -> Track:
     """Return the track with its stored validity flags, or with derived ones if it stores none."""
     if not is_blank(track.height_valid):
         return track

@@ -24,8 +24,8 @@ from ipf2.formats.layouts.codec import EncodedRecords
 from ipf2.formats.names import Format
 from ipf2.formats.reading import open_product
 from ipf2.physics.validity import REJECTED_BY, RULES
-from ipf2.products.headers import Product, Stamp, finished
-from ipf2.products.orbits import marks_of
+from ipf2.products.headers import Product, Stamp, make_product
+from ipf2.products.orbits import record_keys
 from ipf2.storage.atomic import staged
 from ipf2.storage.files import write_bytes
 from ipf2.storage.finding import Source
@@ -34,7 +34,7 @@ Body = (
     DeflatedL2 | DeflatedSwath | list[EncodedRecords]
 )  # all of a product but its header, in netCDF or in a binary format
 VALID, SWATH_HEIGHT = "valid", "swath_height"
-Tally = dict[str, dict[str, int]]  # by quantity, the records that are `VALID` or rejected for each reason
+ValidityCounts = dict[str, dict[str, int]]  # by quantity, the records that are `VALID` or rejected for each reason
 
 
 class PreparedSwath(NamedTuple):
@@ -42,7 +42,7 @@ class PreparedSwath(NamedTuple):
 
     product: Product
     body: DeflatedSwath
-    validity_counts: Tally
+    validity_counts: ValidityCounts
     records: Ints  # the L1b record of each point
 
 
@@ -98,7 +98,7 @@ def body_of(pieces: Sequence[EncodedRecords], form: Format) -> Body:
 
 
 def prepare_swath(swath: Swath, stamp: Stamp) -> PreparedSwath:
-    product = finished(swath, replace(stamp, form=Format.NETCDF))
+    product = make_product(swath, replace(stamp, form=Format.NETCDF))
     slim = Swath(header=product.header, time=swath.time, record=swath.record, bin=swath.bin, height=swath.height)
     return PreparedSwath(product._replace(pieces=[slim]), deflate_swath(swath), count_validity(swath), swath.record)
 
@@ -125,9 +125,9 @@ def header_at(path: Path) -> Header | None:
 
 
 def record_keys_at(path: Path) -> Floats:
-    """Return the record keys (see `marks_of`) of an existing product; none if it cannot be read."""
+    """Return the record keys (see `record_keys`) of an existing product; none if it cannot be read."""
     with suppress(InputError, OSError), open_product(Source(path)) as opened:
-        return marks_of(opened.stored_records()) if opened.is_swath else opened.times()
+        return record_keys(opened.stored_records()) if opened.is_swath else opened.times()
     return np.empty(0)
 
 
@@ -136,9 +136,9 @@ def is_foreign(existing: Header | None, header: Header) -> bool:
     return existing is not None and existing.software != header.software and not existing.is_ours
 
 
-def count_validity(track: Track) -> Tally:
+def count_validity(track: Track) -> ValidityCounts:
     """Count each quantity's valid and rejected records. A rejected one counts under the first rule that it breaks."""
-    validity_counts: Tally = {}
+    validity_counts: ValidityCounts = {}
     for quantity in QUANTITIES:
         expected, valid = _is_expected(track, quantity), getattr(track, f"{quantity}_valid")
         if is_blank(valid) or not expected.any():
@@ -155,7 +155,7 @@ def count_validity(track: Track) -> Tally:
     return validity_counts
 
 
-def summed(all_counts: Iterable[Tally]) -> Tally:
+def sum_counts(all_counts: Iterable[ValidityCounts]) -> ValidityCounts:
     """Add up counts. Within each quantity, the largest comes first."""
     sums = {quantity: Counter[str]() for quantity in (*QUANTITIES, SWATH_HEIGHT)}
     for validity_counts in all_counts:

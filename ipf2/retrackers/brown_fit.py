@@ -35,7 +35,7 @@ from ipf2.retrackers.fitting import (
 )
 from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records
-from ipf2.runtime.vector_math import crossing, exp, peak_of, sum_of
+from ipf2.runtime.vector_math import exp, peak_of, sum_of, threshold_crossing
 from ipf2.settings.config import BinRange, InstrumentConfig, Settings
 
 _EPOCH, _WIDTH, _AMPLITUDE, _DECAY, _MISFIT, _VARIANCE = range(6)
@@ -245,8 +245,8 @@ def _fit(
         noise = sum_of(noise_gate) / len(noise_gate)
         if free[_WIDTH]:
             rise = ocog_moments(waveform)[0] - noise
-            middle = crossing(waveform, noise + 0.55 * rise, 0)
-            width = middle - crossing(waveform, noise + 0.2 * rise, 0)
+            middle = threshold_crossing(waveform, noise + 0.55 * rise, 0)
+            width = middle - threshold_crossing(waveform, noise + 0.2 * rise, 0)
             start = (middle, min(width, 4.0) if width > 0.6 else 0.6, 1.25 * rise / peak, fit[_DECAY])
         else:
             start = (fit[_EPOCH] - first, fit[_WIDTH], fit[_AMPLITUDE] / peak, fit[_DECAY])

@@ -13,7 +13,7 @@ from ipf2.core.table import Floats2D
 from ipf2.retrackers.base import Context, OddWidth, Options, Retracked, as_power, require_odd, settings_for
 from ipf2.runtime.kernels import inlined, kernel
 from ipf2.runtime.threads import over_records
-from ipf2.runtime.vector_math import crossing, first_reaching, peak_of, sum_of
+from ipf2.runtime.vector_math import first_reaching, peak_of, sum_of, threshold_crossing
 from ipf2.settings.config import BinRange, Count, Settings, Share, Threshold
 
 
@@ -155,7 +155,7 @@ def _first_peak(waveform: Power, level: float, hold: int) -> int:
 def _last_crossing(waveform: Power, level: float, top: int) -> float:
     while top > 0 and waveform[top] > level:
         top -= 1
-    return crossing(waveform, level, top)
+    return threshold_crossing(waveform, level, top)
 
 
 @kernel
@@ -164,7 +164,7 @@ def _diffuse(power: Power, out: Floats2D, peak_threshold: float, threshold: floa
         waveform = power[row]
         top = _first_peak(waveform, peak_threshold * peak_of(waveform), 1)
         if top:
-            out[row, 0], out[row, 1] = crossing(waveform, threshold * waveform[top], 0), waveform[top]
+            out[row, 0], out[row, 1] = threshold_crossing(waveform, threshold * waveform[top], 0), waveform[top]
             out[row, 2] = waveform[top - 1]
 
 

@@ -15,7 +15,7 @@ from ipf2.retrackers.base import Context, Options, Retracked, as_power, settings
 from ipf2.retrackers.leading_edge import EdgeSettings, find_edges
 from ipf2.runtime.kernels import kernel
 from ipf2.runtime.threads import over_records
-from ipf2.runtime.vector_math import crossing
+from ipf2.runtime.vector_math import threshold_crossing
 from ipf2.settings.config import Bin, Count, Settings, Threshold
 
 
@@ -123,7 +123,7 @@ def tcog(echoes: ArrayLike, settings: TcogSettings | Options = None, context: Co
 def _ocog(power: Power, out: Floats2D, first: int, threshold: float) -> None:
     for row in range(len(power)):
         amplitude = ocog_moments(power[row, first:])[0]
-        out[row, 0], out[row, 1] = crossing(power[row], threshold * amplitude, first), amplitude
+        out[row, 0], out[row, 1] = threshold_crossing(power[row], threshold * amplitude, first), amplitude
 
 
 @kernel
@@ -134,5 +134,5 @@ def _tcog(power: Power, starts: Floats, out: Floats2D, threshold: float) -> None
             continue
         amplitude, i = ocog_moments(waveform)[0], int(start)
         level, at_start = threshold * amplitude, waveform[i] + (start - i) * (waveform[i + 1] - waveform[i])
-        out[row, 0] = start if at_start > level else crossing(waveform, level, i + (waveform[i] > level))
+        out[row, 0] = start if at_start > level else threshold_crossing(waveform, level, i + (waveform[i] > level))
         out[row, 1] = amplitude

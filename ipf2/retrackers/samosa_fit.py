@@ -143,16 +143,14 @@ def samosa(echoes: ArrayLike, settings: SamosaSettings | Options = None, context
     cell_m = SPEED_OF_LIGHT / (2 * context.instrument.bandwidth_hz)
     geometries, fits = beam_geometries(power, settings, context), np.full((len(power), 5), np.nan)
     shared = basis_table(), _ocean_options(settings, cell_m, context), _specular_options(settings.bright)
-    over_records(fit_waveforms, (power, geometries, fits), *shared, True, least_share=_MIN_PER_THREAD)
+    over_records(fit_waveforms, (power, geometries, fits), *shared, True, min_slice=_MIN_PER_THREAD)
     if settings.smooth_width_s:
         time = np.arange(len(power)) * _SAR_SPACING_S if context.time is None else context.time
         roughness = np.where(context.open_water, fits[:, ROUGHNESS], np.nan)
         rows = np.isfinite(roughness)
         refits = fits[rows]
         refits[:, ROUGHNESS] = along_track_smooth(np.array(time, dtype=float), roughness, settings.smooth_width_s)[rows]
-        over_records(
-            fit_waveforms, (power[rows], geometries[rows], refits), *shared, False, least_share=_MIN_PER_THREAD
-        )
+        over_records(fit_waveforms, (power[rows], geometries[rows], refits), *shared, False, min_slice=_MIN_PER_THREAD)
         fits[rows] = refits
     roughness = fits[:, ROUGHNESS]
     return Retracked(

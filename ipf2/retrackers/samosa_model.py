@@ -24,7 +24,7 @@ from ipf2.core.echoes import Power
 from ipf2.core.table import Floats, Floats2D
 from ipf2.retrackers.fitting import ZERO_NORMAL, Matrix, Normal, accumulate, quadratic_form, solve
 from ipf2.runtime.kernels import inlined, kernel
-from ipf2.runtime.vector_math import crossing, exp, peak_of
+from ipf2.runtime.vector_math import exp, peak_of, threshold_crossing
 
 SIDE_LOBE_BINS = 24  # either side; those further out hold under 1 % of the pulse, and pass for noise
 CORE_CELLS = 0.4  # the Gaussian that `side_lobes` turns into a sinc²
@@ -335,8 +335,8 @@ def _guess_ln_nu(total: float, geometry: BeamGeometry) -> float:
 @inlined
 def _first_guess(waveform: Power, peak: float) -> tuple[float, float]:
     """Guess the epoch, at 80 % of the peak, and the roughness, which grows with the rise time from 40 %."""
-    epoch = crossing(waveform, 0.8 * peak, 0)
-    rise = epoch - crossing(waveform, 0.4 * peak, 0)
+    epoch = threshold_crossing(waveform, 0.8 * peak, 0)
+    rise = epoch - threshold_crossing(waveform, 0.4 * peak, 0)
     return epoch, min(max(0.2 * rise * rise - 0.8, 0.1), 20.0) if rise > 0 else 1.0
 
 

@@ -30,14 +30,14 @@ _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def over_records(
-    kernel: Callable[..., None], per_record: Sequence["NDArray[Any]"], *shared: Any, least_share: int = 256
+    kernel: Callable[..., None], per_record: Sequence["NDArray[Any]"], *shared: Any, min_slice: int = 256
 ) -> None:
     """Call `kernel(*per_record, *shared)` on slices of the per-record arrays, in parallel.
 
-    A slice has at least `least_share` records, since fewer take less time than starting a thread.
+    A slice has at least `min_slice` records, since fewer take less time than starting a thread.
     """
     records, threads = len(per_record[0]), thread_count()
-    count = min(threads * _SLICES_PER_THREAD, records // least_share)
+    count = min(threads * _SLICES_PER_THREAD, records // min_slice)
     if threads == 1 or count < 2:
         kernel(*per_record, *shared)
         return
@@ -95,7 +95,7 @@ def one_at_a_time(function: Callable[..., _Result], *arguments: Any) -> _Result:
 def machine_cores() -> int:
     """Return the number of cores that this process may run on, capped by its container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, int(min(cores, processor_quota())))
+    return max(1, int(min(cores, cpu_quota())))
 
 
 def thread_count() -> int:
@@ -115,7 +115,7 @@ def limit_threads(count: int | None) -> Iterator[None]:
 
 
 @cache
-def processor_quota(root: Path = Path("/")) -> float:
+def cpu_quota(root: Path = Path("/")) -> float:
     """Return the tightest CPU quota of this process's cgroups and their parents, in cores; infinite if none."""
     return min(map(_cgroup_quota, _cgroups(root)), default=math.inf)
 

@@ -78,7 +78,7 @@ def first_reaching(waveform: Power, level: float, start: int) -> int:
 
 
 @inlined
-def crossing(waveform: Power, level: float, start: int) -> float:
+def threshold_crossing(waveform: Power, level: float, start: int) -> float:
     """Interpolate the bin where the waveform first rises through `level` after `start`.
 
     The result is NaN if the waveform is already above the level at `start`, or never exceeds it.

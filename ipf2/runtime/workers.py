@@ -136,7 +136,7 @@ class Workers(Generic[_Shared]):
     def _answer_to(self, task: WorkerTask[Any]) -> _TaskOutcome:
         if not self._wait_for(task):
             if self._size > 1:
-                self.start_afresh()
+                self.restart()
             task.answer = self._run(*task.call)
         if task.call:
             task.call = None
@@ -144,7 +144,7 @@ class Workers(Generic[_Shared]):
         assert task.answer
         return task.answer
 
-    def start_afresh(self) -> None:
+    def restart(self) -> None:
         """Stop the workers and discard all unused answers, for when their state differs from the job's."""
         self._stop()
         for task in self._pending:
@@ -229,7 +229,7 @@ class Workers(Generic[_Shared]):
             return _TaskOutcome(None, error, [])
 
 
-def side_by_side(
+def map_in_workers(
     function: Callable[[_Item], _Result], items: Iterable[_Item], most: int, source_of: Callable[[_Item], object]
 ) -> Iterator[tuple[_Item, WorkerTask[_Result]]]:
     """Yield each item in order with the task of `function(item)`, while up to `most` workers run the next few.

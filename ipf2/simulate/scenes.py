@@ -12,7 +12,7 @@ from ipf2.core.constants import YEAR_S
 from ipf2.core.flags import Mode
 from ipf2.core.table import Floats
 from ipf2.core.time import parse_time
-from ipf2.runtime.workers import side_by_side
+from ipf2.runtime.workers import map_in_workers
 from ipf2.simulate.dataset import Simulation, concatenate_truth, write_dem, write_job_order, write_truth
 from ipf2.simulate.ground import Ground, IceSheet, Sea, SeaIce, tilted_sheet
 from ipf2.simulate.orbit import SimulatedOrbit
@@ -139,7 +139,7 @@ def write_repeats(
         echoes, truth = simulate_segment(*passes[number], seed * len(passes) + number)
         return (write_l1b_as_netcdf if as_netcdf else write_l1b)(echoes, folder / "l1b"), truth
 
-    for number, task in side_by_side(simulate_pass, range(len(passes)), len(passes), lambda _: folder):
+    for number, task in map_in_workers(simulate_pass, range(len(passes)), len(passes), lambda _: folder):
         path, truth = task.result()
         l1b.append(path)
         truths.append(truth)

@@ -324,7 +324,7 @@ class AppendOnlyFile:
 
 
 @contextmanager
-def open_ledger(path: Path, if_busy: OutputError) -> Iterator[AppendOnlyFile]:
+def open_append_only(path: Path, if_busy: OutputError) -> Iterator[AppendOnlyFile]:
     """Open and lock an append-only file, in a folder of its own. Raise `if_busy` if another process has it open."""
     with blaming(path, OutputError):
         path.parent.parent.mkdir(parents=True, exist_ok=True)

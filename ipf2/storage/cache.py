@@ -50,7 +50,7 @@ def store(path: Path, content: bytes) -> None:
         partial.replace(path)
 
 
-class Index(Generic[_Entry]):
+class FileIndex(Generic[_Entry]):
     """A cache of one `kind` for each file, valid until the file changes. `topic` names all else that it depends on."""
 
     def __init__(self, topic: str, kind: type[_Entry]) -> None:

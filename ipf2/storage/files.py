@@ -84,7 +84,7 @@ def fill_standard_descriptors() -> None:
     os.close(descriptor)
 
 
-def matching(pattern: PathName) -> list[Path]:
+def expand_pattern(pattern: PathName) -> list[Path]:
     """Return the files that a glob pattern matches. A name that exists, or that matches nothing, stands for itself."""
     name = os.fspath(pattern)
     matches = [] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))  # noqa: PTH207

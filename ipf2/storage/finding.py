@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ipf2.core.constants import ARCHIVE_BYTES, ARCHIVE_MEMBERS, ARCHIVE_RATIO
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Ints
-from ipf2.storage.files import CHANGED, PathName, digest, format_digest, matching, note_input, signature
+from ipf2.storage.files import CHANGED, PathName, digest, expand_pattern, format_digest, note_input, signature
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ class ProductBytes:
                 rest = rest[read:]
         return rows
 
-    def gathered(self, extents: Ints) -> tuple[NDArray[np.uint8], Ints]:
+    def gather(self, extents: Ints) -> tuple[NDArray[np.uint8], Ints]:
         """Return an array that holds each (address, size) of `extents`, and where each starts in that array."""
         sizes = extents[:, 1]
         if self._whole is not None or 4 * sizes.sum() > self.size:
@@ -111,9 +111,9 @@ class Source:
         """Return the bytes of the archive's member, or None for a plain file."""
         if not self.member:
             return None
-        with opened_archive(self.path) as archive:
+        with open_archive(self.path) as archive:
             # A zip entry may expand to more than it declares; reading by size stops there.
-            return open_member(archive, self.member).read(sizes_in(archive, self.path)[self.member])
+            return open_member(archive, self.member).read(member_sizes(archive, self.path)[self.member])
 
     @contextmanager
     def opened(self) -> Iterator[ProductBytes]:
@@ -136,16 +136,16 @@ def find_products(
     is_unwanted: Callable[[str], bool] = lambda name: False,
 ) -> Iterator[Source]:
     """Yield the products in a user's files, archives, folders and glob patterns. Errors go to `fail`."""
-    walk = Walk(is_unwanted)
-    for path in (path for pattern in patterns for path in matching(pattern)):
-        for result in walk.through(path):
+    walk = ProductSearch(is_unwanted)
+    for path in (path for pattern in patterns for path in expand_pattern(pattern)):
+        for result in walk.find(path):
             if isinstance(result, InputError):
                 fail(result)
             else:
                 yield result
 
 
-def one_source(path: Path) -> Source:
+def single_source(path: Path) -> Source:
     """Return the single product that `path` stands for, and raise `InputError` if it holds more."""
     sources = [source for file in _expand(path) for source in sources_in(file)]
     if len(sources) > 1:
@@ -154,7 +154,7 @@ def one_source(path: Path) -> Source:
     return sources[0]
 
 
-class Walk:
+class ProductSearch:
     """A search for products that yields each one once, however many paths lead to it.
 
     A file or archive member whose name `is_unwanted` is skipped without being opened.
@@ -164,7 +164,7 @@ class Walk:
         self._is_unwanted = is_unwanted
         self._seen: set[Path] = set()
 
-    def through(
+    def find(
         self, path: Path, is_selected: Callable[[Path], bool] = lambda file: True
     ) -> Iterator[Source | InputError]:
         """Yield each product, or the error of a file that gives none. `is_selected` filters the files of a folder."""
@@ -212,7 +212,7 @@ def names_in(folder: Path) -> list[str]:
         return [entry.name for entry in entries if entry.is_file()]
 
 
-def is_in_reach(folder: Path) -> bool:
+def is_reachable(folder: Path) -> bool:
     """True if a folder is readable and not empty. The mount point of an unmounted disk is empty."""
     try:
         with os.scandir(folder) as entries:
@@ -258,8 +258,8 @@ def sources_in(path: Path) -> list[Source]:
             start = file.read(262)
         if not start.startswith((b"PK", b"\x1f\x8b")) and start[257:] != b"ustar":
             return [Source(path)]
-        with opened_archive(path) as archive:
-            names = {name: PurePosixPath(name) for name in sizes_in(archive, path)}
+        with open_archive(path) as archive:
+            names = {name: PurePosixPath(name) for name in member_sizes(archive, path)}
     members = [n for n, inner in names.items() if inner.suffix.lower() in _DATA_SUFFIXES and inner.name[0] != "."]
     if not members:
         raise InputError(path, "the archive holds no .DBL or .nc")
@@ -270,13 +270,13 @@ def sources_in(path: Path) -> list[Source]:
 
 
 @contextmanager
-def opened_archive(path: Path) -> Iterator[zipfile.ZipFile | tarfile.TarFile]:
+def open_archive(path: Path) -> Iterator[zipfile.ZipFile | tarfile.TarFile]:
     with path.open("rb") as file:
         is_zip = file.read(2) == b"PK"
         file.seek(0)
         try:
             with zipfile.ZipFile(file) if is_zip else tarfile.open(fileobj=file) as archive:
-                sizes_in(archive, path)
+                member_sizes(archive, path)
                 yield archive
         except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError) as error:
             raise ValueError(f"damaged or truncated archive ({str(error).splitlines()[0]})") from error
@@ -289,7 +289,7 @@ def open_member(archive: zipfile.ZipFile | tarfile.TarFile, member: str) -> IO[b
     return opened
 
 
-def sizes_in(archive: zipfile.ZipFile | tarfile.TarFile, path: Path) -> dict[str, int]:
+def member_sizes(archive: zipfile.ZipFile | tarfile.TarFile, path: Path) -> dict[str, int]:
     """Return the size of each regular file in an archive. Raise `ValueError` as soon as a limit is passed."""
     if isinstance(archive, zipfile.ZipFile):
         entries = ((entry.filename, entry.file_size, not entry.is_dir()) for entry in archive.infolist())

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ipf2.core.constants import REGION_BYTES
 from ipf2.storage.files import note_input, read_bytes
-from ipf2.storage.finding import open_member, opened_archive, sizes_in
-from ipf2.storage.helper.client import FOR_PRODUCTS, ContainedFile
+from ipf2.storage.finding import member_sizes, open_archive, open_member
+from ipf2.storage.helper.client import FOR_PRODUCTS, IsolatedFile
 from ipf2.storage.text import read_xml
 
 # GeoTIFF
@@ -41,8 +41,8 @@ class RasterInfo(NamedTuple):
     tags: dict[str, str]
 
 
-class Raster(ContainedFile):
-    """A GeoTIFF, or a VRT whose text has been through `vet` and is given as `content`."""
+class Raster(IsolatedFile):
+    """A GeoTIFF, or a VRT whose text has been through `sanitise_vrt` and is given as `content`."""
 
     format_name = "GeoTIFF"
 
@@ -82,7 +82,7 @@ class VectorLayer(NamedTuple):
     properties: list[dict[str, Any]]  # of each geometry
 
 
-class _VectorFile(ContainedFile):
+class _VectorFile(IsolatedFile):
     format_name, helper = "shapefile or GeoPackage", FOR_PRODUCTS
 
     def layers(self) -> list[VectorLayer]:
@@ -145,8 +145,8 @@ def _related_files(path: Path) -> dict[PurePosixPath, Path]:
 
 
 def _unzip(path: Path, folder: Path) -> dict[PurePosixPath, Path]:
-    with opened_archive(path) as archive:
-        sizes = {name: size for name, size in sizes_in(archive, path).items() if _is_wanted(_member_key(name))}
+    with open_archive(path) as archive:
+        sizes = {name: size for name, size in member_sizes(archive, path).items() if _is_wanted(_member_key(name))}
         if sum(sizes.values()) > REGION_BYTES:
             raise ValueError(f"it unpacks to more than the limit of {REGION_BYTES} bytes")
         members = {_member_key(name): folder / str(number) for number, name in enumerate(sizes)}
@@ -191,7 +191,7 @@ def is_vrt(start: bytes) -> bool:
     return b"<VRTDataset" in start
 
 
-def vet(path: Path) -> SanitisedVrt:
+def sanitise_vrt(path: Path) -> SanitisedVrt:
     """Read and sanitise a VRT. Raise `ValueError` if it does more than place local GeoTIFFs."""
     root, sources = read_xml(path), []
     if root.tag != "VRTDataset":
@@ -206,10 +206,10 @@ def vet(path: Path) -> SanitisedVrt:
     return SanitisedVrt(tostring(root), list(dict.fromkeys(sources)))
 
 
-def files_behind(path: Path) -> list[Path]:
+def with_vrt_sources(path: Path) -> list[Path]:
     """Return the file itself and, if it is a VRT, its sources."""
     with suppress(OSError, ValueError):
-        return [path, *(vet(path).sources if path.suffix.lower() == ".vrt" else ())]
+        return [path, *(sanitise_vrt(path).sources if path.suffix.lower() == ".vrt" else ())]
     return [path]
 
 

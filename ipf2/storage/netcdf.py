@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ipf2.core.table import Bools, Floats
 from ipf2.storage.files import read_bytes
-from ipf2.storage.helper.client import FOR_PRODUCTS, NETCDF_LOCK, ContainedFile
+from ipf2.storage.helper.client import FOR_PRODUCTS, NETCDF_LOCK, IsolatedFile
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SIGNATURES = (HDF5_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -84,7 +84,7 @@ class Variable(NamedTuple):
             return np.where(self.is_missing(stored), np.nan, self.unsigned(stored).astype(float) * scale + offset)
 
 
-class Stored(NamedTuple):
+class StoredVariable(NamedTuple):
     """A variable's metadata and all its values, still packed."""
 
     variable: Variable
@@ -100,7 +100,7 @@ def is_netcdf_file(path: Path) -> bool:
     return is_netcdf(lambda start, stop: read_bytes(path, stop - start, start))
 
 
-class Dataset(ContainedFile):
+class Dataset(IsolatedFile):
     """A netCDF grid, read in the helper process. Values are returned as stored."""
 
     format_name = "netCDF"
@@ -118,7 +118,7 @@ class Dataset(ContainedFile):
         return np.asarray(self._call("netcdf_reader", "read", name, index))
 
 
-class ContainedProduct(ContainedFile):
+class IsolatedProduct(IsolatedFile):
     """A netCDF product, read by the netCDF library in the helper process."""
 
     format_name, helper = "netCDF", FOR_PRODUCTS
@@ -133,12 +133,12 @@ class ContainedProduct(ContainedFile):
         size: int | None = self._call("netcdf_reader", "length", dimension)
         return size
 
-    def load(self, names: Sequence[str], max_values: int) -> dict[str, Stored]:
+    def load(self, names: Sequence[str], max_values: int) -> dict[str, StoredVariable]:
         return dict(self._call("netcdf_reader", "load", names, max_values))
 
 
 @contextmanager
-def in_memory(content: bytes) -> Iterator[Any]:
+def open_in_memory(content: bytes) -> Iterator[Any]:
     """Open bytes as a `netCDF4.Dataset` outside the helper process. Use it only for a file that we wrote ourselves."""
     import netCDF4
 
@@ -147,7 +147,7 @@ def in_memory(content: bytes) -> Iterator[Any]:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Any]:
+def create_dataset(path: Path) -> Iterator[Any]:
     """Create a `netCDF4.Dataset`, and raise any failure to write it as `OSError`."""
     import netCDF4
 

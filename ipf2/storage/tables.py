@@ -43,17 +43,17 @@ class Rows:
         return not pa.types.is_floating(self.cells[key].type) and bool(self._matches(key, ",").any())
 
     def are_filled(self, key: str) -> Bools:
-        return floats(self.cells[key].is_valid()) > 0
+        return to_floats(self.cells[key].is_valid()) > 0
 
     def _matches(self, key: str, pattern: str) -> Bools:
-        return floats(pc.match_substring_regex(self.cells[key].cast(pa.string()), pattern)) > 0
+        return to_floats(pc.match_substring_regex(self.cells[key].cast(pa.string()), pattern)) > 0
 
     def parts(self, key: str, pattern: str, cause: str) -> dict[str, Cells]:
         """Return the named groups of a pattern, which each cell must match unless it is blank."""
         text = self.cells[key].cast(pa.string())
         groups = pc.extract_regex(text, f"(?i)^(?:{pattern})$")
         if groups.null_count > text.null_count:
-            is_read = floats(groups.is_valid()) == floats(text.is_valid())
+            is_read = to_floats(groups.is_valid()) == to_floats(text.is_valid())
             self.require(key, is_read | self._matches(key, BLANK), cause)
         return {field.name: part for field, part in zip(groups.type, groups.flatten(), strict=True)}
 
@@ -61,13 +61,17 @@ class Rows:
         """Parse a column as numbers, with NaN for a blank."""
         has_comma = self.decimal_mark == "," and self.cells[key].type == pa.string()
         try:
-            return decimals(pc.replace_substring(self.cells[key], ".", "?")) if has_comma else floats(self.cells[key])
+            return (
+                parse_decimals(pc.replace_substring(self.cells[key], ".", "?"))
+                if has_comma
+                else to_floats(self.cells[key])
+            )
         except pa.ArrowException:
             cause = "is not a plain number" + (", with a decimal comma like the others" if has_comma else "")
-            return decimals(self.parts(key, f"(?P<n>{NUMBER.replace('.,', self.decimal_mark)})", cause)["n"])
+            return parse_decimals(self.parts(key, f"(?P<n>{NUMBER.replace('.,', self.decimal_mark)})", cause)["n"])
 
 
-def floats(cells: Cells) -> Floats:
+def to_floats(cells: Cells) -> Floats:
     """Cast to floats, with NaN for a null. This goes through a tensor, since `to_numpy` imports pandas (0.5 s)."""
     batch = pa.RecordBatch.from_arrays([cells.cast(pa.float64(), safe=False)], [""])
     return np.array(batch.to_tensor(null_to_nan=True).to_numpy()[:, 0])
@@ -79,29 +83,29 @@ def iso_seconds(cells: Cells, day: str, may_have_zone: bool) -> Floats | None:
         with suppress(pa.ArrowException):
             for part in (cells[:10], cells):  # a cast that fails is slow, so try a few first
                 timestamps = pc.binary_replace_slice(part, 0, 0, day).cast(pa.timestamp("ns", zone))
-            return floats(timestamps.view(pa.int64())) / 1e9
+            return to_floats(timestamps.view(pa.int64())) / 1e9
     return None
 
 
-def decimals(texts: Cells) -> Floats:
+def parse_decimals(texts: Cells) -> Floats:
     """Parse numbers with either decimal mark. An empty text is 0."""
-    return floats(pc.replace_substring(pc.ascii_lpad(texts, 1, "0"), ",", "."))
+    return to_floats(pc.replace_substring(pc.ascii_lpad(texts, 1, "0"), ",", "."))
 
 
-def each(cells: Cells, meaning: Callable[[str], float]) -> Floats:
+def map_distinct(cells: Cells, meaning: Callable[[str], float]) -> Floats:
     """Map cells to numbers, calling `meaning` once for each distinct text, in lower case. A null counts as empty."""
     encoded = cells.cast(pa.string()).dictionary_encode(null_encoding="encode")
     meanings = np.array([meaning((text or "").lower()) for text in encoded.dictionary.to_pylist()], float)
-    return np.asarray(np.take(meanings, floats(encoded.indices).astype(int)))
+    return np.asarray(np.take(meanings, to_floats(encoded.indices).astype(int)))
 
 
-def cells_of(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     """Split one line into cells. A space as the `separator` stands for any run of white space."""
     line = (" ".join(line.split()) if separator == " " else line)[: csv.field_size_limit()]
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
-def split(text: str, first: int, separator: str, headings: list[str], columns: Mapping[str, int]) -> Rows:
+def split_rows(text: str, first: int, separator: str, headings: list[str], columns: Mapping[str, int]) -> Rows:
     """Split text into rows, one for each line, and keep the numbered `columns`. A comment gives a blank row."""
     if "#" in text or "%" in text:
         if 0 not in columns.values() and (row := re.search(rf"(?m)^[#%](?>.*?[{separator}] *-?\d){{3}}", text)):
@@ -141,7 +145,7 @@ def _regularised(text: str, first: int, separator: str, headings: list[str]) -> 
     writer = csv.writer(output := io.StringIO(), delimiter=separator, lineterminator="\n")
     lines = re.sub(rf'(?<![^{separator}\n])("[^"\n]*\n[^"]*")(?=[{separator}\n]).*', join_lines, text).split("\n")
     for number, line in enumerate(lines[:-1], first):
-        cells = cells_of(line, separator)
+        cells = split_line(line, separator)
         if any(cells) and (len(cells) < min_cells or any(cells[len(headings) :])):
             raise ValueError(f"line {number} has {len(cells)} cells, and the header has {min_cells}: {line[:80]!r}")
         writer.writerow((cells + [""] * len(headings))[: len(headings)])

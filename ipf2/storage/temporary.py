@@ -44,7 +44,7 @@ class Spool:
 
 
 @contextmanager
-def spooling(folder: Path | None) -> Iterator[Spool]:
+def open_spool(folder: Path | None) -> Iterator[Spool]:
     """Open a spool in `folder`, or in the temporary folder if that is None."""
     with tempfile.TemporaryFile(dir=folder) as file:
         yield Spool(file)

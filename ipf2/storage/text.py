@@ -16,16 +16,16 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from ipf2.core.constants import ARCHIVE_RATIO, CELL_LINES, LINE_CHARACTERS, ORDER_BYTES, XML_DEPTH, XML_ELEMENTS
 from ipf2.storage.files import CHANGED, read_bytes, read_text, signature
-from ipf2.storage.finding import Source, open_member, opened_archive
+from ipf2.storage.finding import Source, open_archive, open_member
 
 PARQUET = b"PAR1"
 _BLOCK_CHARACTERS = 2**22
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+)""", re.IGNORECASE)  # other than Unicode
 
 
-def start_of(source: Source, size: int = 1024) -> bytes:
+def read_start(source: Source, size: int = 1024) -> bytes:
     """Return a file's first bytes, decompressed if it is gzipped."""
-    with unpacked(source) as file:
+    with open_decompressed(source) as file:
         return file.read(size)
 
 
@@ -40,7 +40,7 @@ def is_text(start: bytes) -> bool:
 def text_blocks(source: Source) -> Iterator[str]:
     """Yield blocks of whole lines that end in LF. An undecodable byte, as in a Latin-1 heading, becomes U+FFFD."""
     before, room = signature(source.path), ARCHIVE_RATIO * source.path.stat().st_size + 2**20
-    with unpacked(source) as file, TextIOWrapper(file, detect_encoding(start_of(source)), "replace") as text:
+    with open_decompressed(source) as file, TextIOWrapper(file, detect_encoding(read_start(source)), "replace") as text:
         while block := text.read(_BLOCK_CHARACTERS):
             rest = text.readline(LINE_CHARACTERS)
             block += rest
@@ -59,10 +59,10 @@ def text_blocks(source: Source) -> Iterator[str]:
 
 
 @contextmanager
-def unpacked(source: Source) -> Iterator[IO[bytes]]:
+def open_decompressed(source: Source) -> Iterator[IO[bytes]]:
     with ExitStack() as stack:
         if source.member:
-            file = open_member(stack.enter_context(opened_archive(source.path)), source.member)
+            file = open_member(stack.enter_context(open_archive(source.path)), source.member)
         else:
             file = stack.enter_context(source.path.open("rb"))
         is_gzip = file.read(2) == b"\x1f\x8b"

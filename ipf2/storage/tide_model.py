@@ -19,7 +19,7 @@ from ipf2.core.errors import suggestion
 from ipf2.core.process import release_memory
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import DAY_S, utc_seconds
-from ipf2.storage.files import matching, note_input, read_text
+from ipf2.storage.files import expand_pattern, note_input, read_text
 
 NEEDS_EXTRA = "tide models need pyTMD: pip install 'ipf2[tides]'"
 _DAYS_1992_TO_2000, _TT_MINUS_TAI_S = 2922, 32.184
@@ -46,7 +46,7 @@ def known_models() -> dict[str, Any]:
     return {name.lower(): definition for name, definition in _pytmd().io.load_database().items() if "z" in definition}
 
 
-def defined_by(path: Path) -> tuple[dict[str, Any], list[Path]]:
+def load_definition(path: Path) -> tuple[dict[str, Any], list[Path]]:
     """Return the definition that a JSON file holds or a model's name stands for, and the folders to search."""
     if not has_pytmd():
         raise ValueError(NEEDS_EXTRA if path.exists() else f"no such file; if it names a model: {NEEDS_EXTRA}")
@@ -63,7 +63,7 @@ def defined_by(path: Path) -> tuple[dict[str, Any], list[Path]]:
     return models[name], [path.parent, _pytmd().utilities.get_cache_path()]
 
 
-def with_paths(definition: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
+def locate_files(definition: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
     """Return the definition with all its height files located. pyTMD would omit a constituent whose file is missing."""
     heights, missing = definition["z"], []
     patterns = {key: np.atleast_1d(heights[key]).tolist() for key in ("model_file", "grid_file") if heights.get(key)}
@@ -71,7 +71,7 @@ def with_paths(definition: dict[str, Any], folders: list[Path]) -> dict[str, Any
         for ending in ("", ".gz"):
             start = Path(escape(str(folder.absolute())))
             matches = {
-                key: [file for each in names for file in matching(start / f"{each}{ending}")]
+                key: [file for each in names for file in expand_pattern(start / f"{each}{ending}")]
                 for key, names in patterns.items()
             }
             if not (absent := [file for files in matches.values() for file in files if not file.is_file()]):
@@ -90,7 +90,7 @@ class TideModel:
     """The short-period constituents of a gridded model. No value is read until `cells` is called."""
 
     def __init__(self, definition: dict[str, Any]) -> None:
-        """Open a model, whose `definition` must come from `with_paths`."""
+        """Open a model, whose `definition` must come from `locate_files`."""
         pytmd, heights = _pytmd(), definition["z"]
         self.files: list[Path] = np.hstack([heights["model_file"], heights.get("grid_file") or []]).tolist()
         for file in self.files:

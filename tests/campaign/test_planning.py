@@ -18,7 +18,7 @@ def test_a_hundred_thousand_names_are_planned_without_their_files():
     starts = ORBIT.node_time + 10 + ORBIT.period_s / 40 * np.arange(100_000)
     times = zip(*(np.datetime_as_string(utc_datetimes(starts + lag), "s") for lag in (0, 100)), strict=True)
     paths = [Path(f"CS_OFFL_SIR_SAR_1B_{a}_{b}_E001.nc".replace("-", "").replace(":", "")) for a, b in times]
-    config, files = ipf2.load_config(), planning.describe(paths, [])
+    config, files = ipf2.load_config(), planning.list_l1b(paths, [])
     units = list(planning.plan(files, planning.timeline_of(files, ORBIT.period_s), {}, True, config))
     assert [path for unit in units for path in unit.owns] == paths
     assert len(units) in (2500, 2501) and max(len(unit.reads) for unit in units) <= 44
@@ -32,5 +32,5 @@ def test_only_a_file_that_may_have_a_second_pass_needs_its_neighbour_in_the_next
         for mode, start, suffix in ((kind, node - 101, ending), ("SAR", node + 1, "nc"))
     ]
     timeline = planning.Timeline([(ORBIT.node_time, ORBIT.number)], ORBIT.period_s)
-    first, _ = planning.plan(planning.describe(paths, []), timeline, {}, False, ipf2.load_config())
+    first, _ = planning.plan(planning.list_l1b(paths, []), timeline, {}, False, ipf2.load_config())
     assert [file.path for file in first.reads] == paths[:reads]

@@ -24,7 +24,7 @@ from validation.data import DATA, GREENLAND
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(helper, "_LEAST_PROCESSOR_S", 1.0)
+    monkeypatch.setattr(helper, "_MIN_CPU_S", 1.0)
 
 
 def endless(path):

@@ -10,7 +10,7 @@ import pytest
 import ipf2
 from ipf2.core.flags import Confidence, Discrimination, Instrument, Invalid, Mode, Model, SurfaceClass, has
 from ipf2.physics.validity import RULES, assess_validity
-from ipf2.products.upgrade import with_verdicts
+from ipf2.products.upgrade import with_validity_flags
 from tests.support import l1b
 from tests.support.grids import netcdf_grid
 from tests.support.specification import bit, fields
@@ -97,7 +97,7 @@ def test_a_fault_of_the_mean_sea_surface_spoils_no_lead():
 
 def as_the_first_release_stored(track, **columns):
     verdicts = dict.fromkeys(["height_valid", "wave_height_valid", "freeboard_valid", "invalid_reasons"])
-    return with_verdicts(
+    return with_validity_flags(
         track.replace(header=replace(track.header, software="IPF2/01.00"), **verdicts, **columns), ipf2.load_config()
     )
 

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 
-from ipf2.runtime.threads import limit_threads, over_records, processor_quota, thread_count
+from ipf2.runtime.threads import cpu_quota, limit_threads, over_records, thread_count
 
 VERSION_1 = {"cpu,cpuacct/cpu.cfs_period_us": "100000"}
 
@@ -25,12 +25,12 @@ def test_the_quota_of_a_container(here, groups, files, cores):
     for name, text in {"proc/self/cgroup": groups, **{f"sys/fs/cgroup/{k}": v for k, v in files.items()}}.items():
         (here / name).parent.mkdir(parents=True, exist_ok=True)
         (here / name).write_text(text + "\n")
-    assert processor_quota(here) == cores
+    assert cpu_quota(here) == cores
 
 
 @pytest.mark.parametrize(("quota", "asked", "count"), [(2, None, 2), (2, 64, 2), (0.5, None, 1), (math.inf, 5, 5)])
 def test_a_quota_outranks_the_cores_and_the_option(eight_cores, monkeypatch, quota, asked, count):
-    monkeypatch.setattr("ipf2.runtime.threads.processor_quota", lambda: quota)
+    monkeypatch.setattr("ipf2.runtime.threads.cpu_quota", lambda: quota)
     with limit_threads(asked):
         assert thread_count() == count
 

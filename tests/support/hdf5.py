@@ -5,7 +5,7 @@ import numpy as np
 
 from ipf2.formats.hdf5.reader import ProductFile
 from ipf2.storage.finding import Source
-from ipf2.storage.netcdf import ContainedProduct
+from ipf2.storage.netcdf import IsolatedProduct
 
 VALUES = np.random.default_rng(1).integers(0, 100, (900, 5))
 
@@ -26,13 +26,13 @@ def written(path, kind="i4", variables=1, attributes=1, records=None, **encoding
 
 def loaded(path, names):
     """As a job reads them."""
-    with Source(path).opened() as content, ContainedProduct(path) as library:
+    with Source(path).opened() as content, IsolatedProduct(path) as library:
         return ProductFile(content, library).load(names, 10**8)
 
 
 def assert_same(path, direct=False):
     """With `direct`, our reader has no library to give way to."""
-    with Source(path).opened() as content, ContainedProduct(path) as library, netCDF4.Dataset(path) as expected:
+    with Source(path).opened() as content, IsolatedProduct(path) as library, netCDF4.Dataset(path) as expected:
         expected.set_auto_maskandscale(False)
         file = ProductFile(content, None if direct else library)
         found = file.load([*expected.variables, *expected.dimensions, "absent"], 10**8)

@@ -35,12 +35,12 @@ from ipf2.core.errors import ConfigError, InputError, OutputError, blaming
 from ipf2.core.heights import HEIGHT, Heights, Sensor, SurfaceKind, mean_tide_minus_tide_free
 from ipf2.core.table import Bools
 from ipf2.core.time import DAY_S, utc_datetimes
-from ipf2.products.regions import Given
-from ipf2.products.selection import Moment, selection_of
+from ipf2.products.regions import RegionLike
+from ipf2.products.selection import TimeLike, selection_of
 from ipf2.runtime.threads import limit_threads
 from ipf2.storage.atomic import staged
 from ipf2.storage.files import PathName, guarding_inputs
-from ipf2.storage.temporary import spooling
+from ipf2.storage.temporary import open_spool
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -131,9 +131,9 @@ def crossovers(
     tide_free: bool = False,
     settings: Mapping[str, Any] | None = None,
     aux: Grids | None = None,
-    region: Given | None = None,
-    start: Moment | None = None,
-    stop: Moment | None = None,
+    region: RegionLike | None = None,
+    start: TimeLike | None = None,
+    stop: TimeLike | None = None,
     progress: StageProgress | None = None,
     columns: ColumnNames | None = None,
     threads: int | None = None,
@@ -211,7 +211,7 @@ def crossovers(
         part = stack.enter_context(staged(target))[0] if target else None
         stack.enter_context(blaming(target or "the temporary folder", OutputError))
         scratch = part.parent if part else None
-        spool = stack.enter_context(spooling(scratch))
+        spool = stack.enter_context(open_spool(scratch))
         runs = {name: PairSearch(sides[name], Tiles(spool, HEIGHT), rules) for name in sides if name != "against"}
 
         for name, side in sides.items():

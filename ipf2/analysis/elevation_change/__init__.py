@@ -49,12 +49,12 @@ from ipf2.core.errors import ConfigError, InputError, one_line
 from ipf2.core.heights import HEIGHT, Heights, Sensor, SurfaceKind, take_rows
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, iso, parse_time
-from ipf2.products.regions import Given
-from ipf2.products.selection import Moment, Selection, selection_of
+from ipf2.products.regions import RegionLike
+from ipf2.products.selection import Selection, TimeLike, selection_of
 from ipf2.runtime.threads import limit_threads
 from ipf2.settings.config import Config
 from ipf2.storage.files import PathName, guarding_inputs
-from ipf2.storage.temporary import Spool, spooling
+from ipf2.storage.temporary import Spool, open_spool
 
 log = logging.getLogger(__name__)
 
@@ -112,9 +112,9 @@ def change(
     spacing: float | None = None,
     period: str = "month",
     min_count: int = 20,
-    region: Given | None = None,
-    start: Moment | None = None,
-    stop: Moment | None = None,
+    region: RegionLike | None = None,
+    start: TimeLike | None = None,
+    stop: TimeLike | None = None,
     progress: StageProgress | None = None,
     columns: ColumnNames | None = None,
     threads: int | None = None,
@@ -183,7 +183,7 @@ def change(
         limit_threads(threads),
         open_auxiliary("dem", aux, full_config) as dems,
         stored.writing() as part,
-        spooling(part.parent) as spool,
+        open_spool(part.parent) as spool,
     ):
         column_options = ColumnOptions(columns)
         sources = HeightInputs(inputs, selection, full_config, column_options)

@@ -26,11 +26,11 @@ from ipf2.core.errors import ConfigError, InputError
 from ipf2.core.flags import Surface
 from ipf2.core.process import Progress
 from ipf2.core.track import Track
-from ipf2.products.regions import Given
-from ipf2.products.selection import EVERYTHING, Moment, selection_of
+from ipf2.products.regions import RegionLike
+from ipf2.products.selection import EVERYTHING, TimeLike, selection_of
 from ipf2.runtime.threads import limit_threads
 from ipf2.storage.files import PathName, guarding_inputs
-from ipf2.storage.temporary import spooling
+from ipf2.storage.temporary import open_spool
 
 log = logging.getLogger(__name__)
 
@@ -77,9 +77,9 @@ def grid(
     spacing: float | None = None,
     period: str = "month",
     min_count: int = 2,
-    region: Given | None = None,
-    start: Moment | None = None,
-    stop: Moment | None = None,
+    region: RegionLike | None = None,
+    start: TimeLike | None = None,
+    stop: TimeLike | None = None,
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> Gridded:
@@ -153,7 +153,7 @@ def grid(
         limit_threads(threads),
         open_auxiliary("dem", aux, full_config) as dems,
         stored.writing() as part,
-        spooling(part.parent) as spool,
+        open_spool(part.parent) as spool,
     ):
         products = ProductInputs(
             as_list("inputs", inputs, (*PATH_TYPES, Track), _EXPECTED_INPUTS), selection, full_config

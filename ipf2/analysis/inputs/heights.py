@@ -33,13 +33,13 @@ from ipf2.formats.names import type_in_file_name
 from ipf2.formats.points.atl06 import Spans, read_atl06, release_of
 from ipf2.formats.reading import open_product
 from ipf2.products.selection import EVERYTHING, Selection
-from ipf2.runtime.workers import side_by_side
+from ipf2.runtime.workers import map_in_workers
 from ipf2.settings.config import Config
 from ipf2.storage import netcdf
-from ipf2.storage.files import PathName, matching, note_input
-from ipf2.storage.finding import Source, files_under, is_product_file, opened_archive, sizes_in
-from ipf2.storage.temporary import spooling
-from ipf2.storage.text import PARQUET, is_text, start_of
+from ipf2.storage.files import PathName, expand_pattern, note_input
+from ipf2.storage.finding import Source, files_under, is_product_file, member_sizes, open_archive
+from ipf2.storage.temporary import open_spool
+from ipf2.storage.text import PARQUET, is_text, read_start
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -241,9 +241,9 @@ class PointTables:
 
         files = {table.content.path for table in self._tables if isinstance(table.content, Source)}
         workers = sum(path.stat().st_size for path in files if path.is_file()) // _BYTES_PER_WORKER
-        tasks = side_by_side(self._parse, self._blocks(), workers, lambda item: self._tables[item[0]].name)
+        tasks = map_in_workers(self._parse, self._blocks(), workers, lambda item: self._tables[item[0]].name)
         for number, parts in groupby(tasks, lambda pair: pair[0][0]):
-            with spooling(scratch) as spool:
+            with open_spool(scratch) as spool:
                 name, stored, first_row, unknown_labels = self._tables[number].name, list[int](), "", set[str]()
                 try:
                     for part in (task.result() for _, task in parts):
@@ -328,7 +328,7 @@ def _inputs_by_kind(inputs: Iterable[Any], fail: Callable[[InputError], None]) -
 
 def _files(pattern: PathName, fail: Callable[[InputError], None]) -> Iterator[tuple[Path, bool]]:
     """Yield the files that a pattern matches, each with whether the user named it."""
-    for given in matching(pattern):
+    for given in expand_pattern(pattern):
         try:
             with blaming(given):
                 files = files_under(given, _may_hold_heights) if given.is_dir() else [given]
@@ -349,7 +349,7 @@ def _is_granule(name: str) -> bool:
 
 def _is_other_netcdf(source: Source) -> bool:
     """True for a netCDF file that is neither a product nor one of our maps."""
-    if type_in_file_name(source.name) or not start_of(source).startswith(netcdf.SIGNATURES):
+    if type_in_file_name(source.name) or not read_start(source).startswith(netcdf.SIGNATURES):
         return False
     with suppress(InputError), open_product(source) as opened:
         return not (is_map(opened) or opened.header)  # reading the header of any other file raises
@@ -362,7 +362,7 @@ def _classify(path: Path, is_named: bool, kinds: InputsByKind) -> None:
         kinds.granules.append(source)
     elif path.suffix.lower() in (".dbl", ".hdr", ".tgz", ".tar") or not path.is_file():
         kinds.products.append(path)
-    elif (start := start_of(source)).startswith(b"PK\x03\x04"):
+    elif (start := read_start(source)).startswith(b"PK\x03\x04"):
         _classify_members(path, kinds)
     elif start.startswith(PARQUET) or _is_other_netcdf(source):
         kinds.tables.append(TableFile(str(source), source, is_named))
@@ -377,8 +377,8 @@ def _classify(path: Path, is_named: bool, kinds: InputsByKind) -> None:
 
 
 def _classify_members(path: Path, kinds: InputsByKind) -> None:
-    with opened_archive(path) as archive:
-        names = sorted(name for name in sizes_in(archive, path) if not PurePosixPath(name).name.startswith("."))
+    with open_archive(path) as archive:
+        names = sorted(name for name in member_sizes(archive, path) if not PurePosixPath(name).name.startswith("."))
     if "xl/workbook.xml" in names:
         raise ValueError("it is a spreadsheet; save it as CSV")
     members = [Source(path, name) for name in names if name.lower().endswith((*_TABLES, *_HDF5, ".dbl", ".nc", ".nc4"))]

@@ -24,10 +24,10 @@ from ipf2.core.swath import Swath
 from ipf2.core.track import Track
 from ipf2.formats.reading import open_product, read_records
 from ipf2.physics.validity import RULE_COLUMNS
-from ipf2.products.orbits import precedence, repeated_points, repeats
+from ipf2.products.orbits import is_duplicate, is_duplicate_point, precedence
 from ipf2.products.selection import Selection, cut_to
-from ipf2.products.upgrade import with_verdicts
-from ipf2.runtime.workers import side_by_side
+from ipf2.products.upgrade import with_validity_flags
+from ipf2.runtime.workers import map_in_workers
 from ipf2.settings.config import Config
 from ipf2.storage.files import CHANGED, PathName, note_input
 from ipf2.storage.finding import Source, find_products
@@ -79,7 +79,7 @@ class ProductInputs:
         entries: list[ProductEntry | None] = [
             ProductEntry(np.nanmin(each.time), each) for each in given if isinstance(each, Track) and len(each)
         ]
-        for source, task in side_by_side(_entry_of, sources, len(sources) // _HEADERS_PER_WORKER, str):
+        for source, task in map_in_workers(_entry_of, sources, len(sources) // _HEADERS_PER_WORKER, str):
             try:
                 entries.append(entry := task.result())
                 note_input(source.path, is_read=entry is not None)
@@ -107,7 +107,7 @@ class ProductInputs:
         if not isinstance(track, Track) or track.time[0] < entry.start:
             raise UnavailableError(entry.source, CHANGED)
 
-        track = with_verdicts(track, self.config)  # before the cut, since validity depends on the neighbours
+        track = with_validity_flags(track, self.config)  # before the cut, since validity depends on the neighbours
         return cut_to(track, self.selection.keeps(track.time, track.latitude, track.longitude)), rank
 
 
@@ -145,7 +145,7 @@ def valid_points(
             duplicates.add(points, rank)
 
     workers = len(entries) // _PRODUCTS_PER_WORKER if on_all_cores else 0
-    for done, (_, task) in enumerate(side_by_side(read, entries, workers, lambda entry: entry.source), 1):
+    for done, (_, task) in enumerate(map_in_workers(read, entries, workers, lambda entry: entry.source), 1):
         raise_if_stopped()
         try:
             accept(*task.result())
@@ -206,11 +206,11 @@ class DuplicateFilter:
     def _without(self, worse: Points, better: Points) -> Points:
         bins, better_bins, window_s = worse.records.bin, better.records.bin, self._window_s
         if bins is None and better_bins is None:
-            repeated = repeats(worse.time, worse.mode, better.time, better.mode, window_s)
+            repeated = is_duplicate(worse.time, worse.mode, better.time, better.mode, window_s)
         elif bins is None or better_bins is None:  # a swath does not duplicate the POCA heights of its waveforms
             return worse
         else:
-            repeated = repeated_points(worse.time, bins[worse.rows], better.time, better_bins[better.rows], window_s)
+            repeated = is_duplicate_point(worse.time, bins[worse.rows], better.time, better_bins[better.rows], window_s)
         return worse.select(~repeated) if repeated.any() else worse
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ipf2.core.heights import HEIGHT, Heights, take_rows
 from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.table import Ints
-from ipf2.runtime.workers import side_by_side
+from ipf2.runtime.workers import map_in_workers
 from ipf2.storage.temporary import Spool
 
 _Result = TypeVar("_Result")
@@ -69,7 +69,7 @@ class Tiles:
     def results(self, process_tile: Callable[[range], _Result], progress: Progress | None) -> Iterator[_Result]:
         """Yield the function's result for each of the `ranges`, in order, computed on all cores."""
         ranges = self.ranges()
-        tasks = side_by_side(process_tile, ranges, len(ranges) // 2, lambda _: "a tile of heights")
+        tasks = map_in_workers(process_tile, ranges, len(ranges) // 2, lambda _: "a tile of heights")
         for done, (_, task) in enumerate(tasks, 1):
             raise_if_stopped()
             yield task.result()

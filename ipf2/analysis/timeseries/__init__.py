@@ -48,7 +48,7 @@ from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import parse_time, utc_datetimes
 from ipf2.products.region_shapes import Box
-from ipf2.products.regions import Given, Region, regions_of
+from ipf2.products.regions import Region, RegionLike, regions_of
 from ipf2.storage.atomic import staged
 from ipf2.storage.files import PathName, guarding_inputs, read_bytes
 
@@ -95,7 +95,7 @@ def series(
     grid: PathName | MapResult,
     output: PathName | None = None,
     *,
-    region: Given | None = None,
+    region: RegionLike | None = None,
     progress: Progress | None = None,
     name: str | None = None,
     aux: Grids | None = None,

@@ -21,7 +21,7 @@ from ipf2.auxiliary.readers.point_lists import KINDS_AS_POINTS
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, utc_months
-from ipf2.storage.cache import Index
+from ipf2.storage.cache import FileIndex
 from ipf2.storage.files import note_input, require_file
 from ipf2.storage.finding import files_under
 
@@ -142,7 +142,7 @@ class DatedFiles:
         self._max_age_days = opener.config.concentration_max_age_days
         self.dates = {file: [file.expected] for file in files}
         topic = f"dates and seasons {files and files[0].kind} {opener.config.grids}"
-        self._index = Index(topic, tuple[TimeCoverage, list[TimeCoverage]])  # a file's expected and actual dates
+        self._index = FileIndex(topic, tuple[TimeCoverage, list[TimeCoverage]])  # a file's expected and actual dates
         self._open: dict[GridFile, _OpenGrids] = {}
         self._unchecked = dict.fromkeys(file for file in files if file.constant is None)
         self._errors: dict[GridFile, InputError] = {}

@@ -22,7 +22,7 @@ from ipf2.auxiliary.readers.any_format import GridFile, GridOpener, matches
 from ipf2.core.errors import ConfigError, InputError, UnavailableError, suggestion
 from ipf2.core.table import Floats
 from ipf2.settings.config import Config
-from ipf2.storage.cache import Index
+from ipf2.storage.cache import FileIndex
 
 log = logging.getLogger(__name__)
 
@@ -127,7 +127,7 @@ class GridLibrary:
             series.vet()
             return
 
-        looks = Index(f"looks of a DEM {self.config.auxiliary.grids}", str)
+        looks = FileIndex(f"looks of a DEM {self.config.auxiliary.grids}", str)
         tiles = tiles_in_order(kind, groups, partial(self._opener.grids, owner=self._owner), aside, looks)
         self.files[kind] = [file for file in self.files[kind] if file not in self.passed_over]
         for tile in tiles[:_CHECKED_FIRST]:

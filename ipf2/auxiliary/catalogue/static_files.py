@@ -18,7 +18,7 @@ from ipf2.auxiliary.metadata.quantities import HEIGHT, is_other_quantity, names_
 from ipf2.auxiliary.metadata.values import ImplausibleError, patches_of
 from ipf2.auxiliary.readers.any_format import GridFile
 from ipf2.core.errors import InputError
-from ipf2.storage.cache import Index
+from ipf2.storage.cache import FileIndex
 
 _MAX_UNCERTAINTY_M = 10.0  # a grid with a smaller median looks like an uncertainty map
 _SAME_GROUND_M = 120.0  # two DEMs of one place differ by less, whatever their datums
@@ -34,7 +34,7 @@ _OpenFile = Callable[[GridFile], list[Grid]]
 
 
 def tiles_in_order(
-    kind: str, given: Sequence[list[GridFile]], open_file: _OpenFile, aside: UnusedFiles, looks: Index[str]
+    kind: str, given: Sequence[list[GridFile]], open_file: _OpenFile, aside: UnusedFiles, looks: FileIndex[str]
 ) -> list[Tile]:
     """Open the files of each given path as tiles. Paths keep their order, and within a folder the finest is first."""
     groups = [_tiles_of(files, open_file, aside) for files in given]
@@ -64,7 +64,7 @@ def _tiles_of(files: list[GridFile], open_file: _OpenFile, aside: UnusedFiles) -
     return tiles
 
 
-def _set_companions_aside(tiles: list[Tile], aside: UnusedFiles, looks: Index[str]) -> None:
+def _set_companions_aside(tiles: list[Tile], aside: UnusedFiles, looks: FileIndex[str]) -> None:
     for file, reason in _companions_among(tiles, looks).items():
         if isinstance(reason, InputError):
             aside.problems.setdefault(reason.source, reason)
@@ -91,7 +91,7 @@ def _finest_first(tiles: list[Tile]) -> list[Tile]:
     return [tile for group in lattices for tile in group]
 
 
-def _companions_among(tiles: Sequence[Tile], looks: Index[str]) -> dict[GridFile, str | InputError]:
+def _companions_among(tiles: Sequence[Tile], looks: FileIndex[str]) -> dict[GridFile, str | InputError]:
     """Return the files to skip, each with a reason, or an error if the DEM is unclear. `looks` caches appearances."""
     alike: dict[object, dict[GridFile, Tile]] = {}
     for tile in tiles:
@@ -177,7 +177,7 @@ def _words_for_height(file: GridFile) -> int:
     return -1 if names_other_quantity(file.path.stem) else count
 
 
-def _cached_appearance(tile: Tile, looks: Index[str]) -> str:
+def _cached_appearance(tile: Tile, looks: FileIndex[str]) -> str:
     if (appearance := looks.get(tile.file.path)) is None:
         try:
             looks.put(tile.file.path, appearance := _appearance(tile.grid))

@@ -45,11 +45,11 @@ from ipf2.core.header import Reference
 from ipf2.core.table import Floats
 from ipf2.settings.config import AuxiliaryConfig, GridSettings, default_config
 from ipf2.storage import netcdf
-from ipf2.storage.cache import Index
+from ipf2.storage.cache import FileIndex
 from ipf2.storage.files import GEOID_DIGEST, digest, file_digest, read_bytes
 from ipf2.storage.finding import Source
-from ipf2.storage.gdal import SIGNATURES, Raster, RasterInfo, is_vrt, vet
-from ipf2.storage.text import is_text, start_of
+from ipf2.storage.gdal import SIGNATURES, Raster, RasterInfo, is_vrt, sanitise_vrt
+from ipf2.storage.text import is_text, read_start
 
 _Given = str | PathLike[str] | float | AlongTrack
 Grids = Mapping[str, _Given | Iterable[_Given]]
@@ -130,8 +130,8 @@ class GridOpener:
 
     config: AuxiliaryConfig
     geoid: Callable[[Floats, Floats], Floats]
-    layouts: Index[RasterInfo] = field(default_factory=lambda: Index("layout and tags", RasterInfo))
-    plausible: Index[list[str]] = field(default_factory=lambda: Index("plausible readings", list[str]))
+    layouts: FileIndex[RasterInfo] = field(default_factory=lambda: FileIndex("layout and tags", RasterInfo))
+    plausible: FileIndex[list[str]] = field(default_factory=lambda: FileIndex("plausible readings", list[str]))
 
     def save_indexes(self) -> None:
         self.layouts.save()
@@ -183,7 +183,7 @@ class GridOpener:
         if netcdf.is_netcdf_file(path):
             return partial(open_netcdf, owner.enter_context(netcdf.Dataset(path)))
         if is_vrt(start):
-            raster = owner.enter_context(Raster(path, vet(path).text))
+            raster = owner.enter_context(Raster(path, sanitise_vrt(path).text))
             return partial(open_geotiff, raster, raster.layout())
         return partial(open_nsidc, path)
 
@@ -194,7 +194,7 @@ class GridOpener:
         return replace(grid, datum={"topex": topex_above_wgs84, "geoid": self.geoid}.get(name))
 
 
-def _checked(grid: Grid, file: GridFile, hints: Hints, cache: Index[list[str]] | None) -> Grid:
+def _checked(grid: Grid, file: GridFile, hints: Hints, cache: FileIndex[list[str]] | None) -> Grid:
     """Wrap a grid so that its values are checked on first read. `cache` remembers the interpretations that passed."""
     if max(grid.x.size, grid.y.size) > GRID_AXIS_CELLS:
         raise ValueError(f"it has {grid.y.size} by {grid.x.size} cells; the limit is {GRID_AXIS_CELLS}")
@@ -208,7 +208,7 @@ def _checked(grid: Grid, file: GridFile, hints: Hints, cache: Index[list[str]] |
 class _CheckedReader:
     """A grid's reader that refuses implausible values, masks undeclared voids and decodes categories."""
 
-    def __init__(self, grid: Grid, path: Path, hints: Hints, cache: Index[list[str]] | None) -> None:
+    def __init__(self, grid: Grid, path: Path, hints: Hints, cache: FileIndex[list[str]] | None) -> None:
         self._grid, self._path, self._hints, self._cache = grid, path, hints, cache
         may_hide_holes = hints.kind in HEIGHT_KINDS and hints.settings.nodata is None
         self._holes = HoleDetector(replace(grid, read=self._in_bounds), hints.kind) if may_hide_holes else None
@@ -266,7 +266,7 @@ def _constant_grid(kind: str, value: float) -> Grid:
 
 def _is_point_list(path: Path) -> bool:
     """True for text, plain or gzipped. ESA's binary grids start with text too, so for them the end is tested."""
-    start = start_of(Source(path))
+    start = read_start(Source(path))
     if start.startswith(ESA_SIGNATURE):
         start = read_bytes(path, start=max(path.stat().st_size - 1024, 0))
     return is_text(start) and not is_vrt(start) and any(end in start for end in b"\r\n")

@@ -83,7 +83,7 @@ def write_grid(
     path: Path, grid: Grid, unit: str, variables: Mapping[str, Callable[[Cells], Cells]], **attributes: Any
 ) -> None:
     """Write a grid tile by tile, in a form that `open_netcdf` reads. Each variable is a function of the cells."""
-    with netcdf.writing(path) as dataset:
+    with netcdf.create_dataset(path) as dataset:
         dataset.setncatts({"Conventions": "CF-1.11", **attributes})
         geographic = grid.projection.is_geographic
         names = ("lat", "lon") if geographic else ("y", "x")

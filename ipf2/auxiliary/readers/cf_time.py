@@ -24,7 +24,7 @@ from ipf2.auxiliary.dates import (
 )
 from ipf2.auxiliary.metadata.times import DeclaredTimes, date_in_name
 from ipf2.core.time import DAY_S, parse_time
-from ipf2.storage.netcdf import Dataset, Stored, Variable
+from ipf2.storage.netcdf import Dataset, StoredVariable, Variable
 
 _NAMES = ("time", "times", "date", "dates", "month", "months", "day", "days", "dayofyear", "day_of_year", "doy", "year")
 _ANY_STEPS = re.compile(r"time|mon|band|record|layer|step|dim|^[tzmn]$")  # a dimension that may count months
@@ -42,13 +42,15 @@ def declared_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, ste
         candidates = [each for each in dataset.variables.values() if _count_of(each) == 1 and _is_time(each)]
     time = min(candidates, key=_rank, default=None)
     may_be_months = bool(_ANY_STEPS.search(dimension.lower()))
-    if time is None or (may_be_months and _is_an_index_of_months(Stored(time, dataset.read(time.name)))):
+    if time is None or (may_be_months and _is_an_index_of_months(StoredVariable(time, dataset.read(time.name)))):
         declared = declared_by(None, None, dataset.attributes if steps == 1 else {}, variable)
         return declared._replace(may_be_months=may_be_months)
 
     bounds = dataset.variables.get(time.text("bounds"))
-    ends = Stored(bounds, dataset.read(bounds.name)) if bounds and math.prod(bounds.shape) == 2 * steps else None
-    declared = declared_by(Stored(time, dataset.read(time.name)), ends, dataset.attributes, variable)
+    ends = (
+        StoredVariable(bounds, dataset.read(bounds.name)) if bounds and math.prod(bounds.shape) == 2 * steps else None
+    )
+    declared = declared_by(StoredVariable(time, dataset.read(time.name)), ends, dataset.attributes, variable)
     if declared.seasons and (year := dataset.variables.get("year")) and _count_of(year) in (1, steps):
         years = np.broadcast_to(dataset.read(year.name).ravel(), steps)
         moments = [datetime(int(y), when.month, when.day or 1) for y, when in zip(years, declared.seasons, strict=True)]
@@ -67,7 +69,7 @@ def moments_in_netcdf(dataset: Dataset, variable: Variable, dimension: str, step
 
 
 def declared_by(
-    time: Stored | None, ends: Stored | None, attributes: Mapping[str, Any], variable: Variable
+    time: StoredVariable | None, ends: StoredVariable | None, attributes: Mapping[str, Any], variable: Variable
 ) -> DeclaredTimes:
     """Interpret a time axis and its bounds, if any, with the attributes of the file and the variable."""
     is_marked = "over years" in variable.text("cell_methods")
@@ -116,7 +118,7 @@ def _rank(time: Variable) -> tuple[bool, ...]:
     return not has_an_origin, time.name.lower() not in _NAMES, time.name.lower().startswith(("time", "year"))
 
 
-def _numbers(time: Stored) -> NDArray[Any] | None:
+def _numbers(time: StoredVariable) -> NDArray[Any] | None:
     """Return the values if they are whole numbers with no time origin, and otherwise None."""
     variable, stored = time
     if stored.dtype.kind not in "iuf" or _ORIGIN.search(variable.text("units")):
@@ -125,7 +127,7 @@ def _numbers(time: Stored) -> NDArray[Any] | None:
     return values.astype(int) if np.isfinite(values).all() and not (values % 1).any() else None
 
 
-def _seasons(time: Stored) -> list[TimeCoverage]:
+def _seasons(time: StoredVariable) -> list[TimeCoverage]:
     """Interpret the values as months or days of the year, or return an empty list if they are neither."""
     if (numbers := _numbers(time)) is None or numbers.min() < 1:
         return []
@@ -143,12 +145,12 @@ def _seasons(time: Stored) -> list[TimeCoverage]:
     return []
 
 
-def _is_an_index_of_months(time: Stored) -> bool:
+def _is_an_index_of_months(time: StoredVariable) -> bool:
     numbers, unit = _numbers(time), time.variable.text("units").lower()
     return numbers is not None and numbers.tolist() == list(range(12)) and unit in ("", "1", "month", "months")
 
 
-def _dates(time: Variable, stored: Stored) -> tuple[list[datetime], list[Period]]:
+def _dates(time: Variable, stored: StoredVariable) -> tuple[list[datetime], list[Period]]:
     """Convert each value to an instant, and also to a period if the unit is a month or a year."""
     unit = time.text("units")
     try:

@@ -24,7 +24,7 @@ from ipf2.core.geodesy import curvature_radii
 from ipf2.core.table import Floats
 from ipf2.storage.files import read_bytes
 from ipf2.storage.gdal import Band, Raster, RasterInfo
-from ipf2.storage.netcdf import Stored, Variable
+from ipf2.storage.netcdf import StoredVariable, Variable
 
 
 def open_geotiff(raster: Raster, layout: RasterInfo, hints: Hints) -> list[Grid]:
@@ -79,7 +79,7 @@ def _declared_times(band: Variable, attributes: dict[str, str]) -> DeclaredTimes
     time = None
     if value := band.text("NETCDF_DIM_time"):
         labels = {name: attributes.get(f"time#{name}", "") for name in ("units", "calendar")}
-        time = Stored(Variable("time", (), (), np.dtype(float), labels), np.array([value], float))
+        time = StoredVariable(Variable("time", (), (), np.dtype(float), labels), np.array([value], float))
     return declared_by(time, None, attributes, band)
 
 

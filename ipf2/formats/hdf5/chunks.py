@@ -33,7 +33,7 @@ def inflate(content: ProductBytes, variables: Sequence[Packed]) -> None:
     places = np.array([place for packed in variables for place in packed.places], np.uint64)
     require((places <= content.size).all() and (places.sum(axis=1) <= content.size).all())
     require(places[:, 1].sum() <= content.size)
-    source, starts = content.gathered(places.astype(np.int64))
+    source, starts = content.gather(places.astype(np.int64))
     data = source.data
     chunks = (data[start : start + size] for start, size in zip(starts.tolist(), places[:, 1].tolist(), strict=True))
 

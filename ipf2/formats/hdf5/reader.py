@@ -29,7 +29,7 @@ from ipf2.formats.hdf5.structures import (
 )
 from ipf2.runtime.kernels import IS_PYTHON
 from ipf2.storage.finding import ProductBytes
-from ipf2.storage.netcdf import HDF5_SIGNATURE, Stored, Variable
+from ipf2.storage.netcdf import HDF5_SIGNATURE, StoredVariable, Variable
 
 _INTEGER, _FLOAT, _TEXT, _REFERENCE, _VLEN = 0, 1, 3, 7, 9
 _LITTLE_ENDIAN = {number_type(dtype)[1:]: dtype for dtype in map(np.dtype, [*"bBhHiIlLfd"])}
@@ -54,7 +54,7 @@ class Reader(Protocol):
     def length(self, dimension: str) -> int | None:
         """Return the length of a dimension, or None if there is no such dimension."""
 
-    def load(self, names: Sequence[str], max_values: int, /) -> dict[str, Stored]:
+    def load(self, names: Sequence[str], max_values: int, /) -> dict[str, StoredVariable]:
         """Load those of these variables that exist. One with more than `max_values` values is returned empty."""
 
 
@@ -86,7 +86,7 @@ class ProductFile:
     def names(self) -> list[str]:
         return self.with_reader(lambda reader: reader.names())
 
-    def load(self, names: Sequence[str], max_values: int) -> dict[str, Stored]:
+    def load(self, names: Sequence[str], max_values: int) -> dict[str, StoredVariable]:
         return self.with_reader(lambda reader: reader.load(names, max_values))
 
 
@@ -108,7 +108,7 @@ class _DirectReader:
             self._lengths[dimension] = shape[0]
         return self._lengths[dimension]
 
-    def load(self, names: Sequence[str], max_values: int) -> dict[str, Stored]:
+    def load(self, names: Sequence[str], max_values: int) -> dict[str, StoredVariable]:
         loaded = {}
         packed: list[Packed] = []
         for name in (name for name in names if name in self._members):
@@ -121,7 +121,9 @@ class _DirectReader:
             shape, dtype = tuple(map(self.length, dimensions)), dtype_of(dataset[TYPE][0])
             variable = Variable(name, dimensions, shape, dtype, attributes)
             is_readable = math.prod(shape) <= max_values
-            loaded[name] = Stored(variable, self._values(variable, dataset, packed) if is_readable else np.empty(0))
+            loaded[name] = StoredVariable(
+                variable, self._values(variable, dataset, packed) if is_readable else np.empty(0)
+            )
         if packed:
             inflate(self._content, packed)
         return loaded

@@ -37,7 +37,7 @@ from ipf2.formats.layouts.netcdf import (
 )
 from ipf2.formats.layouts.netcdf_flags import MODEL_ERRORS, MODELS_CALLED
 from ipf2.storage import netcdf
-from ipf2.storage.netcdf import Stored
+from ipf2.storage.netcdf import StoredVariable
 
 log = logging.getLogger(__name__)
 
@@ -101,7 +101,7 @@ def read_netcdf_l1b(dataset: ProductFile, header: Header) -> Echoes:
     return Echoes(header=replace(header, l1_blocks=size_of(loaded, BLOCKS)), **columns)
 
 
-def _power(stored: Stored) -> Power:
+def _power(stored: StoredVariable) -> Power:
     """Return the waveforms in counts. Each peaks at 65535, netCDF's default fill, which may be saved as missing."""
     variable, values = stored
     if variable.packing == (1, 0) and values.dtype.kind == "u":
@@ -113,7 +113,7 @@ def _power(stored: Stored) -> Power:
     return np.where(np.isnan(counts).any(axis=1, keepdims=True), 0, counts).astype(np.float32)
 
 
-def _profiles(stored: Stored, unit: str) -> Profiles:
+def _profiles(stored: StoredVariable, unit: str) -> Profiles:
     variable, values = stored
     (scale, offset), fill = variable.packing, variable.numbers("_FillValue")
     factor = conversion_factor(variable.text("units"), unit) or 1.0
@@ -129,7 +129,7 @@ def write_netcdf_l1b(echoes: Echoes, path: Path) -> None:
     """
     starts = block_starts(echoes)
     block = np.searchsorted(starts, np.arange(len(echoes)), side="right") - 1
-    with netcdf.writing(path) as dataset:
+    with netcdf.create_dataset(path) as dataset:
         dataset.setncatts({name: value for name, value in to_attributes(echoes.header).items() if value != ""})
         for name, size in ((RECORDS, None), (BLOCKS, None), (_BIN_AXIS, echoes.bins), (AXES, 3)):
             dataset.createDimension(name, size)

@@ -180,7 +180,7 @@ def global_attributes(header: Header, corrections: str) -> dict[str, Any]:
 
 def write_breakpoint(track: Track, path: Path) -> None:
     """Write a breakpoint file: every column of a track, unrounded, with its name and SI unit as in memory."""
-    with netcdf.writing(path) as dataset:
+    with netcdf.create_dataset(path) as dataset:
         dataset.setncatts({"title": "ipf2 breakpoint file", "product_type": str(track.header.product_type)})
         for name, size in (("record", len(track)), ("slot", 3), ("axis", 3)):
             dataset.createDimension(name, size)

@@ -37,7 +37,7 @@ from ipf2.formats.layouts.codec import (
     Number,
 )
 from ipf2.formats.layouts.netcdf_flags import CONFIDENCE, MODE_FLAGS, RECEIVER_FLAGS, FlagWord
-from ipf2.storage.netcdf import Stored
+from ipf2.storage.netcdf import StoredVariable
 
 RECORDS, BLOCKS, AXES = "time_20_ku", "time_cor_01", "space_3d"
 BLOCK_INDEX = "ind_meas_1hz_20_ku"
@@ -58,7 +58,7 @@ _ALL_BITS_IF_MISSING = ("flag_mcd_20_ku", "flag_cor_err_01")  # like ESA's fill 
 _LOSSY_ATTRIBUTES = ("least_significant_digit", "number_of_significant_", "_Quantize", "QuantizeBit", "quantization")
 _ABSENT = np.iinfo(np.int64).min
 
-Variables = Mapping[str, Stored]
+Variables = Mapping[str, StoredVariable]
 
 
 @dataclass(frozen=True)
@@ -176,7 +176,7 @@ def read_variables(loaded: Variables, table: Iterable[VariableLayout], required:
     return columns
 
 
-def decode(stored: Stored, row: VariableLayout, columns: Columns, block: Ints | None = None) -> None:
+def decode(stored: StoredVariable, row: VariableLayout, columns: Columns, block: Ints | None = None) -> None:
     """Decode one variable into `columns`. A 1 Hz variable needs the `block` of each record."""
     values, fill = _as_counts(stored, row) if "scale_factor" in row.attributes else _as_codes(stored, row)
     if block is not None:  # a record that has no block takes the value that is appended here
@@ -205,7 +205,7 @@ def loaded_times(loaded: Variables) -> Floats:
     return decode_times(with_shape(loaded, RECORDS, (size_of(loaded, RECORDS),)))
 
 
-def with_shape(loaded: Variables, name: str, shape: tuple[int, ...]) -> Stored:
+def with_shape(loaded: Variables, name: str, shape: tuple[int, ...]) -> StoredVariable:
     """Return a numeric variable that has this shape or its transpose, or raise `ValueError`."""
     if name not in loaded:
         raise ValueError(f"the variable {name} is missing")
@@ -216,10 +216,10 @@ def with_shape(loaded: Variables, name: str, shape: tuple[int, ...]) -> Stored:
         values = np.ascontiguousarray(values.T)
     if values.shape != shape:
         raise ValueError(f"the variable {name} has the shape {variable.shape}, not {shape}")
-    return Stored(variable, values)
+    return StoredVariable(variable, values)
 
 
-def in_degrees(stored: Stored) -> Floats:
+def in_degrees(stored: StoredVariable) -> Floats:
     return stored.variable.unpacked(stored.values) * (
         conversion_factor(stored.variable.text("units"), "degrees") or 1.0
     )
@@ -229,7 +229,7 @@ def size_of(loaded: Variables, axis: str) -> int:
     return loaded[axis].values.size if axis in loaded else 0
 
 
-def decode_times(stored: Stored) -> Floats:
+def decode_times(stored: StoredVariable) -> Floats:
     """Return seconds since 2000, whatever the file's unit and epoch. The time scale stays ESA's, which is TAI."""
     variable, values = stored
     units = variable.text("units") or "seconds since 2000-01-01"
@@ -281,12 +281,12 @@ def _upper_median(values: NDArray[Any]) -> Any:
     return np.partition(values, len(values) // 2)[len(values) // 2] if len(values) else values.dtype.type(0)
 
 
-def _unit_factor(stored: Stored, row: VariableLayout) -> float:
+def _unit_factor(stored: StoredVariable, row: VariableLayout) -> float:
     factor = conversion_factor(stored.variable.text("units"), row.attributes["units"])
     return 1.0 if factor is None or row.name in _MISLABELLED else factor
 
 
-def _as_counts(stored: Stored, row: VariableLayout) -> tuple[NDArray[Any], Any]:
+def _as_counts(stored: StoredVariable, row: VariableLayout) -> tuple[NDArray[Any], Any]:
     """Return the values as counts of the table's step, and their fill value."""
     (variable, values), step = stored, row.attributes["scale_factor"] / _unit_factor(stored, row)
     if variable.packing == (step, 0) and (fill := _integer_fill(stored)) is not None:
@@ -295,7 +295,7 @@ def _as_counts(stored: Stored, row: VariableLayout) -> tuple[NDArray[Any], Any]:
         return np.rint(variable.unpacked(values) / step), None
 
 
-def _as_codes(stored: Stored, row: VariableLayout) -> tuple[NDArray[Any], Any]:
+def _as_codes(stored: StoredVariable, row: VariableLayout) -> tuple[NDArray[Any], Any]:
     """Return the values as integers, and their fill value. xarray turns a flag word that has a fill into floats."""
     variable, values = stored
     absent = -1 if row.name in _ALL_BITS_IF_MISSING else _ABSENT
@@ -309,7 +309,7 @@ def _as_codes(stored: Stored, row: VariableLayout) -> tuple[NDArray[Any], Any]:
     return np.where(present, np.rint(numbers), absent).astype(np.int64), absent
 
 
-def _integer_fill(stored: Stored) -> Any:
+def _integer_fill(stored: StoredVariable) -> Any:
     """Return the fill value of plain integers, as ESA stores them; None for any other encoding."""
     attributes = stored.variable.attributes
     if stored.values.dtype.kind == "f" or "missing_value" in attributes or "_Unsigned" in attributes:

@@ -9,7 +9,7 @@ from ipf2.core.heights import NO_TIDE, POSSIBLE_HEIGHTS_M, Heights, Sensor, make
 from ipf2.core.table import Floats
 from ipf2.core.time import LATEST_TIME, parse_time
 from ipf2.storage.finding import Source
-from ipf2.storage.helper.client import FOR_PRODUCTS, ContainedFile
+from ipf2.storage.helper.client import FOR_PRODUCTS, IsolatedFile
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ _GAP_S, _SLACK_S = 1.0, 1e-3
 Spans = dict[str, Floats]  # for each beam, the (first, last) times of the stretches already read
 
 
-class _Granule(ContainedFile):
+class _Granule(IsolatedFile):
     format_name, helper = "HDF5", FOR_PRODUCTS
 
     def groups(self) -> dict[str, dict[str, np.ndarray]]:

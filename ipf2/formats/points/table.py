@@ -32,8 +32,8 @@ from ipf2.formats.points.times import DATE, Clock, parse_times
 from ipf2.storage import netcdf
 from ipf2.storage.finding import Source
 from ipf2.storage.netcdf import Variable
-from ipf2.storage.tables import BLANK, Cells, Rows, cells_of, each, floats, split
-from ipf2.storage.text import PARQUET, start_of, text_blocks, unpacked
+from ipf2.storage.tables import BLANK, Cells, Rows, map_distinct, split_line, split_rows, to_floats
+from ipf2.storage.text import PARQUET, open_decompressed, read_start, text_blocks
 
 _SAMPLE_LINES, _BLOCK_ROWS = 200, 2**16
 _YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0, "t": 1, "f": 0, "y": 1, "n": 0}
@@ -42,9 +42,14 @@ _WORDS["ascending"] = _YES_OR_NO | {"-1": 0, "a": 1, "d": 0, "asc": 1, "desc": 0
 _CRYO_TEMPO_SURFACES: dict[str, int] = {"grounded_ice": Surface.ICE, "floating_ice": Surface.ICE}
 _CRYO_TEMPO_SURFACES |= dict.fromkeys(("ice_free_land", "non_greenland_land"), Surface.LAND)
 LABELS: dict[str, dict[str, int]] = {  # any other word in these columns becomes `UNKNOWN_LABEL`
-    "mode": {each.name.lower(): each for each in Sensor if each} | {"sin": 3, "1": 1, "2": 2, "3": 3},
-    "surface_class": {word: each for each in SurfaceClass for word in (each.name.lower(), str(each.value))},
-    "surface_type": {each.name.lower(): int(each) for each in Surface} | _CRYO_TEMPO_SURFACES,
+    "mode": {map_distinct.name.lower(): map_distinct for map_distinct in Sensor if map_distinct}
+    | {"sin": 3, "1": 1, "2": 2, "3": 3},
+    "surface_class": {
+        word: map_distinct
+        for map_distinct in SurfaceClass
+        for word in (map_distinct.name.lower(), str(map_distinct.value))
+    },
+    "surface_type": {map_distinct.name.lower(): int(map_distinct) for map_distinct in Surface} | _CRYO_TEMPO_SURFACES,
 }
 UNKNOWN_LABEL = -1
 # A value outside these limits is read as missing.
@@ -72,7 +77,7 @@ def read_blocks(
     """Yield the blocks of a `Source` or a DataFrame. `choose` gets its columns, the options and the file's name."""
     if not isinstance(table, Source):
         return _batch_blocks(_frame_batches(table), options, "", choose)
-    if (start := start_of(table)).startswith(PARQUET):
+    if (start := read_start(table)).startswith(PARQUET):
         return _batch_blocks(_parquet_batches(table), options, table.name, choose)
     if start.startswith(netcdf.SIGNATURES):
         return _batch_blocks(_netcdf_batches(table, options), options, table.name, choose)
@@ -137,12 +142,12 @@ def _csv_blocks(source: Source, options: Sequence[ColumnsOption], choose: _Choos
     lines = start.split("\n", 2 * _SAMPLE_LINES)[:-1]
     number, separator, headings = _find_header(lines[:_SAMPLE_LINES], options)
 
-    units = cells_of("".join(lines[number + 1 : number + 2]).lstrip("#% "), separator)
+    units = split_line("".join(lines[number + 1 : number + 2]).lstrip("#% "), separator)
     has_units = len(units) == len(headings) and not any(re.match(r"[-+.−]?\d", cell) for cell in units)
     first = number + (2 if has_units else 1)
     header = lines[number:first]
     units = units if has_units else [""] * len(headings)
-    rows = [cells_of(line, separator) for line in lines[first:] if line[:1] not in "#%"] or [[]]
+    rows = [split_line(line, separator) for line in lines[first:] if line[:1] not in "#%"] or [[]]
 
     # RTKLIB has one heading over two cells: a date and a time, or a week and a second.
     if separator == " " and len(rows[0]) == len(headings) + 1:
@@ -161,18 +166,18 @@ def _csv_blocks(source: Source, options: Sequence[ColumnsOption], choose: _Choos
         for line in header:  # tables may have been joined with `cat`
             text = text.replace(f"{line}\n", "\n") if re.search(r"\w", line) else text
         content = text.rstrip("\n") + "\n"
-        yield TableBlock(layout, partial(split, content, first + 1, separator, layout.headings, layout.places))
+        yield TableBlock(layout, partial(split_rows, content, first + 1, separator, layout.headings, layout.places))
         first += text.count("\n")
 
 
 def _find_header(lines: list[str], options: Sequence[ColumnsOption]) -> tuple[int, str, list[str]]:
     """Return the line that is most like a header: its number from 0, its separator and its headings."""
-    best, header = (0, 0), (0, ",", cells_of(lines[0], ","))
+    best, header = (0, 0), (0, ",", split_line(lines[0], ","))
     for number, line in enumerate(lines):
         # A heading may have several words, so blanks separate headings only if nothing else does.
         has_separator = re.search("[,;|]", line) or line.strip().count("\t") >= 3
         for separator in sorted(",;\t|", key=line.count, reverse=True) if has_separator else " ":
-            headings = cells_of(line.lstrip("#% "), separator)
+            headings = split_line(line.lstrip("#% "), separator)
             if (score := header_score(list(map(TableColumn, headings)), options)) > best:
                 best, header = score, (number, separator, headings)
         if best[0] == 4:
@@ -206,7 +211,7 @@ def _with_sample(column: TableColumn, cells: Cells) -> TableColumn:
 def _parquet_batches(source: Source) -> Iterator[_Batch]:
     from pyarrow.parquet import ParquetFile
 
-    with unpacked(source) as file:
+    with open_decompressed(source) as file:
         try:
             parquet = ParquetFile(file, pre_buffer=False)
             geo = json.loads((parquet.metadata.metadata or {}).get(b"geo", "{}")).get("columns", {})  # GeoParquet
@@ -276,7 +281,7 @@ def _parse_words(rows: Rows, key: str) -> Floats:
     def meaning(word: str) -> float:
         return np.nan if re.match(BLANK, word) else known.get(re.sub(r"[.,]0*$", "", word), other)
 
-    values = each(rows.cells[key], meaning)
+    values = map_distinct(rows.cells[key], meaning)
     rows.require(key, ~np.isinf(values), f"is not one of {', '.join(known)}")
     return values
 
@@ -286,7 +291,7 @@ def _positions(rows: Rows, values: Columns, crs: str | None) -> tuple[Floats, Fl
         keys for keys in (("longitude", "latitude"), ("x", "y"), ("geometry",) * 2) if keys[0] in rows.cells
     )
     if east == "geometry" and rows.cells[east].type.num_fields:  # as GeoArrow stores points
-        x, y = map(floats, rows.cells[east].flatten()[:2])
+        x, y = map(to_floats, rows.cells[east].flatten()[:2])
     elif east == "geometry":
         import shapely
 

@@ -13,7 +13,7 @@ from dateutil.parser import parse
 from ipf2.core.table import Floats
 from ipf2.core.time import DAY_S, EPOCH, UNIX_SECONDS_AT_EPOCH, tai_seconds
 from ipf2.core.units import DURATIONS
-from ipf2.storage.tables import Rows, decimals, each, floats, iso_seconds
+from ipf2.storage.tables import Rows, iso_seconds, map_distinct, parse_decimals, to_floats
 
 DATE = r"(?:utc=|tai=)?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|[12]\d{7}|\d{4}-?w\d\d-?\d|\d\d?[-/. ]\w+[-/. ]\d{4})"
 _DATE_TIME = (
@@ -107,7 +107,7 @@ def _from_numbers(rows: Rows, day_s: Floats | float) -> tuple[Floats, Floats, Fl
 def _from_text(rows: Rows, key: str, clock: Clock) -> tuple[Floats, Floats, Floats]:
     """Return the same as `_from_numbers`, for text or timestamps. The day is NaN for a bare time of day."""
     if str(kind := rows.cells[key].type).startswith("timestamp"):
-        unix_s = floats(rows.cells[key].view("int64")) * DURATIONS[kind.unit]
+        unix_s = to_floats(rows.cells[key].view("int64")) * DURATIONS[kind.unit]
         return unix_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
     if (iso_s := iso_seconds(rows.cells[key], "", key == "time")) is not None:
         return iso_s - UNIX_SECONDS_AT_EPOCH, np.zeros(1), np.zeros(1)
@@ -116,20 +116,26 @@ def _from_text(rows: Rows, key: str, clock: Clock) -> tuple[Floats, Floats, Floa
 
     part = rows.parts(key, _DATE_TIME, "is not a time; write it as 2020-09-30T23:56:00Z")
     orders = [clock.date_order] if clock.date_order else DATE_ORDERS
-    candidates = [each(part["day"], partial(_day_s, form=DATE_ORDERS[order])) for order in orders]
+    candidates = [map_distinct(part["day"], partial(_day_s, form=DATE_ORDERS[order])) for order in orders]
     day_s, *others = sorted(candidates, key=lambda days: np.isinf(days).sum())
     rows.require(key, ~np.isinf(day_s), "is not a day of the calendar")
     if others and np.isinf(others[0]).sum() == np.isinf(day_s).sum():
         advice = "may have the day or the month first; add --columns date_order=dmy, or date_order=mdy"
         rows.require(key, (day_s == others[0]) | np.isnan(day_s), advice)
 
-    minute_s, second, noon_s = each(part["minute"], _minute_s), decimals(part["second"]), each(part["half"], _noon_s)
-    fraction = decimals(part["fraction"])
+    minute_s, second, noon_s = (
+        map_distinct(part["minute"], _minute_s),
+        parse_decimals(part["second"]),
+        map_distinct(part["half"], _noon_s),
+    )
+    fraction = parse_decimals(part["fraction"])
     second += np.where(fraction < 1, fraction, fraction / 1e6)  # ESA may put no point before the microseconds
-    minute_s = np.where(np.isnan(noon_s), minute_s, minute_s % (DAY_S / 2) + noon_s) - each(part["zone"], _minute_s)
+    minute_s = np.where(np.isnan(noon_s), minute_s, minute_s % (DAY_S / 2) + noon_s) - map_distinct(
+        part["zone"], _minute_s
+    )
     length_s = np.nan_to_num(tai_seconds(day_s + minute_s + 60) - tai_seconds(day_s + minute_s), nan=61)
     rows.require(key, np.isfinite(minute_s) & ~(second >= length_s), "is not a time of that day")
-    is_tai = each(part["day"], lambda text: text.startswith("tai="))
+    is_tai = map_distinct(part["day"], lambda text: text.startswith("tai="))
     return day_s, minute_s, second - is_tai * np.nan_to_num(tai_seconds(day_s) - day_s)
 
 

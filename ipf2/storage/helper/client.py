@@ -26,7 +26,7 @@ _CAUSES_OF_DEATH = {
     **dict.fromkeys((-signal.SIGKILL, -signal.SIGTERM, -signal.SIGHUP), KILLED),
 }
 _LOADING_CPU_S = 120.0
-_LEAST_PROCESSOR_S = 6.0  # intact files need a hundredth of this
+_MIN_CPU_S = 6.0  # intact files need a hundredth of this
 _BYTES_PER_S, _MAX_BYTES = 10e6, 600e6
 _file_numbers = count()
 NETCDF_LOCK = threading.RLock()  # for calls of the netCDF library outside the helper: it is not thread-safe
@@ -230,7 +230,7 @@ def _close_pipes(process: "subprocess.Popen[bytes]") -> None:
 FOR_PRODUCTS, FOR_GRIDS = Helper("netcdf_reader"), Helper("netcdf_reader")
 
 
-class ContainedFile:
+class IsolatedFile:
     """A file read in the helper process, and closed by its owner. An error, crash or hang raises `ValueError`."""
 
     format_name, helper = "", FOR_GRIDS
@@ -240,7 +240,7 @@ class ContainedFile:
         self._reference = FileReference((os.getpid(), next(_file_numbers)), str(self._path), content)
         self._signature = signature(path)
         size = path.stat().st_size if content is None else len(content)
-        self._cpu_s = _LEAST_PROCESSOR_S + min(size, _MAX_BYTES) / _BYTES_PER_S
+        self._cpu_s = _MIN_CPU_S + min(size, _MAX_BYTES) / _BYTES_PER_S
         self._is_open, self._fatal_cause = False, ""
 
     def __enter__(self) -> Self:

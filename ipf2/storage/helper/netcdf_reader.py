@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ipf2.storage.files import GEOID, read_bytes
 from ipf2.storage.helper.handles import FileReference, allow_for_inflating, cache_bytes_for, get_handle
-from ipf2.storage.netcdf import Stored, Variable
+from ipf2.storage.netcdf import StoredVariable, Variable
 
 _MIN_CACHE_BYTES = 16 * 2**20
 
@@ -59,7 +59,7 @@ def length(ref: FileReference, dimension: str) -> int | None:
     return len(dimensions[dimension]) if dimension in dimensions else None
 
 
-def load(ref: FileReference, names: Sequence[str], max_values: int) -> dict[str, Stored]:
+def load(ref: FileReference, names: Sequence[str], max_values: int) -> dict[str, StoredVariable]:
     """Return those of the variables that a product has. One that is too large, or not numeric, comes back empty."""
     file = get_handle(ref, _NetcdfFile)
     variables = file.dataset.variables
@@ -69,7 +69,7 @@ def load(ref: FileReference, names: Sequence[str], max_values: int) -> dict[str,
     ]
     file.check_storage(readable, is_product=True)
     return {
-        name: Stored(each, _read_all(variables[name]) if name in readable else np.empty(0))
+        name: StoredVariable(each, _read_all(variables[name]) if name in readable else np.empty(0))
         for name, each in described.items()
     }
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from ipf2.analysis.inputs.tiles import Tiles
-from ipf2.storage.temporary import spooling
+from ipf2.storage.temporary import open_spool
 
 
 def test_every_row_comes_back_once_in_tiles_of_a_like_size_however_unevenly_they_lie(monkeypatch, here):
@@ -11,7 +11,7 @@ def test_every_row_comes_back_once_in_tiles_of_a_like_size_however_unevenly_they
     keys = random.permutation(np.r_[random.integers(0, 300, 50_000), random.integers(-(2**60), 2**60, 10_000)])
     rows = np.arange(len(keys)).astype([("number", "i4")])
 
-    with spooling(here) as spool:
+    with open_spool(here) as spool:
         tiles = Tiles(spool, rows.dtype)
         for part in np.array_split(np.arange(len(keys)), 37):
             tiles.add(keys[part], rows[part])

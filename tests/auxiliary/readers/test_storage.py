@@ -50,7 +50,7 @@ def test_one_huge_chunk_is_read_from_disk_once(make):
 
 def test_it_has_time_to_be_inflated_however_small_its_file(monkeypatch):
     given = models("mss", netcdf_grid("first.nc", 1.0))  # so that the libraries are loaded
-    monkeypatch.setattr(helper, "_LEAST_PROCESSOR_S", 0.04)
+    monkeypatch.setattr(helper, "_MIN_CPU_S", 0.04)
     monkeypatch.setattr(helper, "_BYTES_PER_S", np.inf)
     assert given and models("mss", in_one_chunk()).sample("mss", LAT, LON).values == pytest.approx(LAT, abs=0.06)
 

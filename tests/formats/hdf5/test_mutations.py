@@ -9,7 +9,7 @@ import pytest
 from ipf2.formats.hdf5.reader import ProductFile
 from ipf2.formats.hdf5.structures import Structures, checksum
 from ipf2.storage.finding import Source
-from ipf2.storage.netcdf import ContainedProduct
+from ipf2.storage.netcdf import IsolatedProduct
 from tests.support.hdf5 import written
 from tests.support.specification import patch
 
@@ -29,7 +29,7 @@ def by_our_reader(path):
 
 
 def by_the_library(path):
-    with suppress(ValueError), ContainedProduct(path) as library:
+    with suppress(ValueError), IsolatedProduct(path) as library:
         return library.load(NAMES, 10**6)
 
 
