@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ipf2.analysis.compare.all_variables import (
+    ComparedProduct,
     FullComparison,
-    StoredVariables,
     compare_variables,
     variables_of_product,
     variables_of_track,
@@ -543,7 +543,7 @@ def compare_all(
     return compare_variables(_variables_of(a, effective, aux), _variables_of(b, effective, aux))
 
 
-def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids | None) -> StoredVariables:
+def _variables_of(given: Track | Echoes | PathName, config: Config, aux: Grids | None) -> ComparedProduct:
     if not isinstance(given, Track | Echoes):
         with open_product(single_source(as_path("a and b", given, "a path, a Track or Echoes"))) as opened:
             given = _records_of(opened, config)

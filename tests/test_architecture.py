@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that imports alone do not show."""
 
 import ast
+from collections import Counter
 
 import pytest
 
@@ -36,3 +37,10 @@ def test_no_compiled_function_calls_a_kernel():
         kernels = {function.name for function in functions if marks[function] & {"kernel", "brief_kernel"}}
         for function in (each for each in functions if marks[each] & {"kernel", "brief_kernel", "inlined"}):
             assert not kernels & {node.id for node in ast.walk(function) if isinstance(node, ast.Name)}, path
+
+
+@pytest.mark.slow
+def test_each_class_name_means_one_thing():
+    nodes = [node for path in (ROOT / "ipf2").rglob("*.py") for node in ast.parse(path.read_text()).body]
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []

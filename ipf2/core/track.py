@@ -60,8 +60,10 @@ class Track(L1bColumns):
 
     _MEANINGS: ClassVar[dict[str, Any]] = MEANINGS
 
-    latitude: Floats = real("degrees_north", "latitude of the echo point (POCA, or nadir if not relocated)")
-    longitude: Floats = real("degrees_east", "longitude of the echo point (POCA, or nadir if not relocated)")
+    latitude: Floats = real("degrees_north", "latitude of the point of closest approach (POCA); nadir if not relocated")
+    longitude: Floats = real(
+        "degrees_east", "longitude of the point of closest approach (POCA); nadir if not relocated"
+    )
     height: Floats = real("m", "surface height above WGS84, from the chosen retracker")
     height_uncertainty: Floats = real("m", "one-sigma random uncertainty of the height")
     shelf_edge_uncertainty: Floats = real("m", "height uncertainty from the tide near the edge of an ice shelf")
@@ -136,7 +138,7 @@ class Track(L1bColumns):
 
     geoid: Floats = real("m", "geoid height above WGS84")
     mss: Floats = real("m", "mean sea surface above WGS84; the geoid where the MSS error flag is set")
-    dem_height: Floats = real("m", "height of the DEM above WGS84 at the echo point")
+    dem_height: Floats = real("m", "height of the DEM above WGS84 at the POCA")
     dem_id: Ints = integer("number of the DEM among those in the header, from 1; with none, of the slope model")
     depth_elevation: Floats = real("m", "ocean depth or land elevation (in ESA's products only)")
     concentration: Floats = real("1", "sea-ice concentration")

@@ -110,7 +110,7 @@ class FullComparison:
     left_out: tuple[str, ...]
 
 
-class StoredVariable(NamedTuple):
+class ComparedVariable(NamedTuple):
     """One variable, with a row for each record; a 1 Hz value is repeated over its block."""
 
     layout: VariableLayout  # its name in the product, its unit, and the meanings of its bits
@@ -120,12 +120,12 @@ class StoredVariable(NamedTuple):
     is_stored: bool = True  # false if it was derived from variables of other names
 
 
-class StoredVariables(NamedTuple):
+class ComparedProduct(NamedTuple):
     """Everything that one product stores, in time order."""
 
     track: Track
-    variables: dict[str, StoredVariable]
-    columns: dict[str, StoredVariable]  # the track's own columns, to compare what has no netCDF variable
+    variables: dict[str, ComparedVariable]
+    columns: dict[str, ComparedVariable]  # the track's own columns, to compare what has no netCDF variable
     header: dict[str, Any]
     has_fills: bool = True  # a binary product stores 0 for many missing values
 
@@ -142,7 +142,7 @@ class _RawCodec(NamedTuple):
         columns[self.column] = _floats(stored, None if fill == -1 else fill)  # −1 is a word with every flag raised
 
 
-def compare_variables(a: StoredVariables, b: StoredVariables) -> FullComparison:
+def compare_variables(a: ComparedProduct, b: ComparedProduct) -> FullComparison:
     """Compare everything that two products share, over the records that match in time."""
     in_a, in_b, counts = match_records(a.track, b.track)
     tracks = a.track.select(in_a), b.track.select(in_b)
@@ -172,15 +172,15 @@ def compare_variables(a: StoredVariables, b: StoredVariables) -> FullComparison:
     return FullComparison(*counts, variables, flags, header, tuple(left_out))
 
 
-def variables_of_track(track: Track) -> StoredVariables:
+def variables_of_track(track: Track) -> ComparedProduct:
     """Return the variables that the track's netCDF product would hold."""
     counts = _encoded(track) | {"rec_count_20_ku": np.arange(1.0, len(track) + 1)}
     variables = {layout.name: _scaled(layout, counts[layout.name]) for layout in _WRITTEN}
     parts = [part for layout in _WRITTEN for part in layout.parts]
-    return StoredVariables(track, variables, _columns(track, parts), _header(track, _HEADER_LINES))
+    return ComparedProduct(track, variables, _columns(track, parts), _header(track, _HEADER_LINES))
 
 
-def variables_of_product(opened: OpenProduct, track: Track) -> StoredVariables:
+def variables_of_product(opened: OpenProduct, track: Track) -> ComparedProduct:
     """Return the variables of an open product. `track` is the same product, already read."""
     if opened.dataset:
         return _netcdf_variables(opened.dataset, track)
@@ -191,10 +191,10 @@ def variables_of_product(opened: OpenProduct, track: Track) -> StoredVariables:
     if form == Format.ESA_C:
         variables |= _retracker_outputs(opened)
     header = _header(track, lines.value_lines(lines.MAIN + layout.specific))
-    return StoredVariables(track, variables, _columns(track, parts), header, has_fills=False)
+    return ComparedProduct(track, variables, _columns(track, parts), header, has_fills=False)
 
 
-def _netcdf_variables(dataset: ProductFile, track: Track) -> StoredVariables:
+def _netcdf_variables(dataset: ProductFile, track: Track) -> ComparedProduct:
     loaded = load(dataset, names := [name for name in dataset.names() if name not in _AXES])
     candidates = (_BY_NAME.get(name) or _layout_of_unknown(loaded[name].variable) for name in names if name in loaded)
     layouts = [layout for layout in candidates if layout]
@@ -212,7 +212,7 @@ def _netcdf_variables(dataset: ProductFile, track: Track) -> StoredVariables:
     labels = dataset.attributes()
     header = _header(track, [line for line in _HEADER_LINES if line.netcdf in labels])
     parts = [part for layout in layouts for part in layout.parts]
-    return StoredVariables(track, variables, _columns(track, parts), header)
+    return ComparedProduct(track, variables, _columns(track, parts), header)
 
 
 def _layout_of_unknown(variable: Variable) -> VariableLayout | None:
@@ -227,7 +227,7 @@ def _layout_of_unknown(variable: Variable) -> VariableLayout | None:
     return layout if variable.dtype.kind in "iuf" and variable.dimensions == layout.dimensions else None
 
 
-def _derived_variables(track: Track, sources: list[tuple[Codec, VariableLayout | None]]) -> dict[str, StoredVariable]:
+def _derived_variables(track: Track, sources: list[tuple[Codec, VariableLayout | None]]) -> dict[str, ComparedVariable]:
     """Derive netCDF variables from the track, for the columns that the product stores under other names.
 
     `sources` are the stored parts, each with the netCDF variable that holds it, if any.
@@ -254,7 +254,7 @@ def _derived_variables(track: Track, sources: list[tuple[Codec, VariableLayout |
     return variables
 
 
-def _retracker_outputs(opened: OpenProduct) -> dict[str, StoredVariable]:
+def _retracker_outputs(opened: OpenProduct) -> dict[str, ComparedVariable]:
     """Return the numbered retracker outputs of `esa-c`, as stored. They follow the three misfits."""
     assert opened.envelope
     count, record = opened.envelope.records, esa_c.RECORD
@@ -270,12 +270,14 @@ def _column_and_slot(part: Codec) -> tuple[str, int | None]:
     return getattr(part, "column", None) or f"{getattr(part, 'quantity', '')}_valid", getattr(part, "slot", None)
 
 
-def _columns(track: Track, parts: Iterable[Codec]) -> dict[str, StoredVariable]:
+def _columns(track: Track, parts: Iterable[Codec]) -> dict[str, ComparedVariable]:
     described, columns = Track.columns(), {}
     for part in parts:
         if isinstance(part, Number) and part.slot is None and part.column in described:
             layout = VariableLayout(part.column, "i8", (part,), {"units": described[part.column].unit})
-            columns[part.column] = StoredVariable(layout, getattr(track, part.column), abs(part.step), is_stored=False)
+            columns[part.column] = ComparedVariable(
+                layout, getattr(track, part.column), abs(part.step), is_stored=False
+            )
     return columns
 
 
@@ -291,10 +293,10 @@ def _floats(stored: NDArray[Any], fill: int | None) -> Floats:
     return stored.astype(float) if fill is None else np.where(stored == fill, np.nan, stored)
 
 
-def _scaled(layout: VariableLayout, counts: Floats) -> StoredVariable:
+def _scaled(layout: VariableLayout, counts: Floats) -> ComparedVariable:
     sentinels = [value for part in layout.parts if isinstance(part, Number) for value in part.missing]
     step = float(layout.attributes.get("scale_factor", 1))
-    return StoredVariable(layout, np.where(np.isin(counts, sentinels), np.nan, counts) * step, step)
+    return ComparedVariable(layout, np.where(np.isin(counts, sentinels), np.nan, counts) * step, step)
 
 
 def _header(track: Track, header_lines: Iterable[Any]) -> dict[str, Any]:
@@ -304,7 +306,7 @@ def _header(track: Track, header_lines: Iterable[Any]) -> dict[str, Any]:
     return {line.netcdf: line.value.netcdf(getattr(track.header, line.name)) for line in described}
 
 
-def _shared(a: StoredVariables, b: StoredVariables) -> dict[str, tuple[StoredVariable, StoredVariable]]:
+def _shared(a: ComparedProduct, b: ComparedProduct) -> dict[str, tuple[ComparedVariable, ComparedVariable]]:
     """Pair the two products' variables by name. A quantity comes once, even if stored or derived under several."""
     both = {name: (each, b.variables[name]) for name, each in a.variables.items() if name in b.variables}
     shared = {name: pair for name, pair in both.items() if pair[0].is_stored and pair[1].is_stored}

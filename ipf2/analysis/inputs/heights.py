@@ -44,6 +44,8 @@ from ipf2.storage.text import PARQUET, is_text, read_start
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from ipf2.formats.points.table import TableBlock
+
 
 log = logging.getLogger(__name__)
 

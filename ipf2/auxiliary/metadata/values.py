@@ -112,7 +112,7 @@ def _factor(unit: Attribution, quantity: str, hints: Hints) -> float:
 
 
 def _codes_of(variable: Variable, of_file: Mapping[str, Any], is_known: bool, hints: Hints) -> CodeTable:
-    """Return the code table of an ice type or mask. `is_known_unit` means that it has an OSI SAF file or variable name."""
+    """Return the code table of an ice type or mask. `is_known` means that it has an OSI SAF file or variable name."""
     if hints.settings.codes:
         return CodeTable(tuple(hints.settings.codes.items()), Evidence.SET)
     if hints.kind == "mask" and hints.floating.evidence == Evidence.SET:
