@@ -37,7 +37,7 @@ def test_two_presets_are_on_record_and_are_warned_of(cli):
     ran, grid = cli("grid", "l2", "-o", "cli.nc"), gridded()
     (warning,) = (line for line in ran.err.splitlines() if "radar_freeboard" in line)
     assert ran.code == 0 and all(text in warning for text in ("default.yaml", "sea-ice.yaml", "sar.diffuse_retracker"))
-    assert grid.input_products.split() == [path.stem for path in paths] and grid.input_releases == "IPF2/01.02"
+    assert grid.input_products.split() == [path.stem for path in paths] and grid.input_releases == "IPF2/01.03"
     default, preset = yaml.safe_load(grid.input_settings)
     assert (default["products"], default["settings"], default["configuration"]) == (2, {}, "default.yaml")
     assert preset["settings"]["sar.diffuse_retracker"] == "tfmra" and preset["grids"]["snow"] == ["warren_1999_central"]
@@ -150,7 +150,7 @@ def test_an_earlier_release_is_warned_of(release):
 def test_esas_products_are_warned_of_beside_ours():
     made(1), shutil.copy(data.SAR_2019_L2, "l2")
     grid = gridded()
-    assert grid.input_releases == "IPF2/01.02, ESA Baseline E" and "ESA" in grid.radar_freeboard.input_warning
+    assert grid.input_releases == "IPF2/01.03, ESA Baseline E" and "ESA" in grid.radar_freeboard.input_warning
 
 
 def test_a_long_list_of_products_is_cut_short_and_other_readers_take_it(monkeypatch):
