@@ -21,8 +21,10 @@ from ipf2.runtime.forking import room_for_tasks
 _TASKS_PER_WORKER = 12  # the threads and helpers of a Dask worker, and again of the client with its scheduler
 _QUEUED_PER_THREAD = 2
 _LEAST_QUEUED = 4  # so that a cluster which is still starting sees a demand
-# Dask's profiler keeps its samples, which grows a worker by a quarter of a megabyte with each unit.
-_DASK_SETTINGS = {"distributed.worker.profile.enabled": False}
+_DASK_SETTINGS = {
+    "distributed.worker.profile.enabled": False,  # its samples grow a worker by a quarter of a megabyte with each unit
+    "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,  # glibc would give a thread's own heap back each time
+}
 
 
 def work(job: Job) -> Outcome | Ipf2Error:
