@@ -94,6 +94,7 @@ def beside(commit: str, folder: Path) -> Iterator[Figure]:
             then, now = costs([job._replace(source=Path(tree)), job], 21)
             yield Figure(f"{name} orbit, then", then.seconds, "s")
             yield Figure(f"{name} orbit, now", now.seconds, "s")
+            yield Figure(f"{name} orbit, now relative to then", now.seconds / then.seconds, "", digits=3)
 
 
 def presets(folder: Path) -> Iterator[Figure]:
