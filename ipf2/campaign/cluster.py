@@ -16,7 +16,7 @@ from ipf2.core.process import tune_process
 from ipf2.corrections.sources import AuxiliaryData
 from ipf2.pipeline.job import Job, Outcome
 from ipf2.pipeline.orchestrator import run_job
-from ipf2.runtime.forking import room_for_tasks
+from ipf2.runtime.forking import room_for_tasks, shielding_from_ctrl_c
 
 _TASKS_PER_WORKER = 12  # the threads and helpers of a Dask worker, and again of the client with its scheduler
 _QUEUED_PER_THREAD = 2
@@ -69,17 +69,19 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
         raise Ipf2Error("dask.distributed", "not installed; add ipf2's `campaign` extra") from None
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_DASK_SETTINGS))
-        cluster = scheduler or stack.enter_context(
-            LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # else two campaigns want one port
-                memory_limit=0,
-                silence_logs=logging.ERROR,
-            )
-        )
+        cluster = scheduler
+        if not scheduler:
+            with shielding_from_ctrl_c():
+                local = LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # else two campaigns want one port
+                    memory_limit=0,
+                    silence_logs=logging.ERROR,
+                )
+                cluster = stack.enter_context(local)
         try:
             client = stack.enter_context(Client(cluster, set_as_default=False))
         except (OSError, ValueError) as error:

@@ -11,7 +11,9 @@ import os
 import signal
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from traceback import walk_stack
 
 from ipf2.core.process import undisturbed
@@ -60,3 +62,14 @@ def reset_inherited_state() -> None:
         if callable(signal.getsignal(number)):
             signal.signal(number, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal sends it to the whole group, and the job decides
+
+
+@contextmanager
+def shielding_from_ctrl_c() -> Iterator[None]:
+    """Block SIGINT for good in the threads and processes that start here. A terminal sends it to all, and we decide."""
+    resource_tracker.ensure_running()  # now, since starting it unblocks the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

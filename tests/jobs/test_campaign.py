@@ -8,6 +8,7 @@ import subprocess
 import sys
 import weakref
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -40,8 +41,8 @@ def write_orbits(count):
 
 
 @contextmanager
-def started(*command, **options):
-    process = subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True, **options)
+def started(*command, stderr=subprocess.DEVNULL, **options):
+    process = subprocess.Popen(command, stderr=stderr, start_new_session=True, **options)
     try:
         yield process
     finally:
@@ -166,6 +167,22 @@ def test_a_local_cluster_ends_with_a_campaign_that_is_killed():
         campaign.kill()
         wait_for(lambda: all(map(has_ended, family)))
     assert len(family) >= 3
+
+
+@pytest.mark.parametrize("moment", ["starting", "working"])
+def test_ctrl_c_ends_a_local_cluster_with_one_line(moment):
+    def has_workers():
+        with suppress(psutil.NoSuchProcess):
+            return any("spawn_main" in " ".join(each.cmdline()) for each in psutil.Process(campaign.pid).children())
+
+    write_orbits(10)
+    hearing = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a test run in the background ignores it
+    command = IPF2, "campaign", "in", "-o", "out", *OPTIONS
+    with started(*command, stderr=subprocess.PIPE, text=True, preexec_fn=hearing) as campaign:
+        wait_for(has_workers if moment == "starting" else products)
+        os.killpg(campaign.pid, signal.SIGINT)  # as a terminal does
+        errors = campaign.communicate()[1]  # which ends when the last worker has gone
+    assert campaign.returncode == 130 and errors.splitlines() == ["ipf2: stopped by signal 2"]
 
 
 def test_only_work_whose_input_grid_or_configuration_changed_is_redone(cli, scheduler):
