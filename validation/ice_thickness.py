@@ -89,7 +89,7 @@ def winter_snow() -> Iterator[Figure]:
 
     for radius_deg in (12, 20):
         yield Figure(
-            f"W99 minus its adjacent months' mean, {radius_deg}° from 85°N 180°, r.m.s.",
+            f"W99 minus its adjacent months' mean, on a circle of {radius_deg}° around 85°N 180°, r.m.s.",
             _monthly_inconsistency(radius_deg),
             "cm",
         )

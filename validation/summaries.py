@@ -18,7 +18,7 @@ _ERRORS = [
         "from {bering_sea[Default: 20 Hz height noise]} at an SWH of 1 m to "
         "{default_seas[SAR, SWH 8 m: height error, NMAD]} at 8 m",
         "{default_seas[SAR, SWH 8 m: height error, mean]} at an SWH of 8 m",
-        "one real pass and simulated seas; the fit's weights are tuned to both",
+        "one real pass and simulated seas; the fit's weights were tuned on this same data",
     ),
     (
         "[Sea surface height, SARin](validation/water.md#seas-of-1-to-8-m)",
@@ -71,10 +71,10 @@ _ERRORS = [
     ),
     (
         "[Land ice, LRM, on rough ground](validation/land-ice.md#rough-ground)",
-        "a median absolute error of {relocation[Venable, slope: error of all heights, median absolute value]} to "
-        "{relocation[East Greenland, slope: error of all heights, median absolute value]}, "
+        "not separable from the systematic error",
+        "**a median absolute error of {relocation[Venable, slope: error of all heights, median absolute value]} to "
+        "{relocation[East Greenland, slope: error of all heights, median absolute value]}**, "
         "but few of these heights are valid",
-        "included in that figure",
         "simulation only, over two real DEMs",
     ),
     (
@@ -101,16 +101,17 @@ _ERRORS = [
     (
         "[A cell mean in a gridded product](validation/cell-errors.md)",
         "given in the product",
-        "given in the product. Together, the two cover "
+        "given in the product. With both, "
         "{covered_cells[`default`, lead offsets of 3 cm: errors of `radar_freeboard` within one sigma]} of freeboard "
-        "errors, and {covered_cells[`sea-ice`, lead offsets of 3 cm: errors of `radar_freeboard` within one sigma]} "
+        "errors are within one sigma; "
+        "{covered_cells[`sea-ice`, lead offsets of 3 cm: errors of `radar_freeboard` within one sigma]} "
         "with `sea-ice`",
         "simulated passes; halves of one real pass",
     ),
     (
         "[dh/dt in a cell](validation/elevation-change.md)",
-        "given in the product. It covers {simulated_rates[Thinning of 0.2 m/yr: errors within one sigma]} of the "
-        "errors at −0.2 m/yr, and {simulated_rates[Thinning of 3 m/yr: errors within one sigma]} at −3 m/yr",
+        "given in the product; {simulated_rates[Thinning of 0.2 m/yr: errors within one sigma]} of errors are within "
+        "it at −0.2 m/yr, and {simulated_rates[Thinning of 3 m/yr: errors within one sigma]} at −3 m/yr",
         "{simulated_rates[Thinning of 3 m/yr: error, mean]} at −3 m/yr; changes in penetration are unknown",
         "simulation; halves of ten years of real passes",
     ),

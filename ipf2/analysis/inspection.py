@@ -68,7 +68,7 @@ def describe(source: Source, config: Config) -> list[tuple[str, str]]:
         ("orbit", f"{header.start_orbit}, {'ascending' if header.direction == 'A' else 'descending'} at the start"),
         ("place", f"{place} (latitude, longitude)"),
         _record_count(records),
-        ("modes", _percentages(records.mode, {mode: mode.name for mode in Mode})),
+        ("modes", _percentages(records.mode, {mode: mode.name.replace("SARIN", "SARin") for mode in Mode})),
         ("surfaces", _percentages(records.surface, {surface: surface.name.lower() for surface in Surface})),
     ]
     if isinstance(records, Echoes):

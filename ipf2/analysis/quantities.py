@@ -28,7 +28,7 @@ ABOVE_GEOID = "sea_level_above_geoid"  # summed separately, and replaces the SLA
 
 _SEA_SURFACE = ErrorBudget("the sea surface between the leads", ("least_sea_surface_m", "unstated_sea_surface_m"))
 _ORBIT = ErrorBudget("the orbit and the corrections", ("pass_height_m",))
-_MISSING_BIAS = "in ESA's SAR of Baseline C, and with the preset esa on such L1b, the bias that it lacks"
+_MISSING_BIAS = "the range bias that is missing from ESA's Baseline C SAR, and from the preset esa on such L1b"
 _ROUGHNESS = ErrorBudget(
     f"{_MISSING_BIAS}; and the effect of the floes' roughness on their retracker, with the first setting "
     "for the default's retrackers and biases, the second for those of sea-ice-physical, and the third for any others",

@@ -49,7 +49,7 @@ class Evidence(StrEnum):
     """The evidence for a property of a file, from the strongest to none."""
 
     SET = "as set"
-    DECLARED = "as it declares"
+    DECLARED = "by its metadata"
     NAMED = "by its name"
     ASSUMED = "assumed"
 

@@ -205,7 +205,7 @@ def _print_run_comparison(comparison: "RunComparison") -> None:
         for each in comparison.spreads
     )
     print_table([headings, *rows], left=2)
-    say(f"Pairs that only one run has: {comparison.only_inputs} of the inputs, and {comparison.only_versus} of versus")
+    say(f"Pairs in only one run: {comparison.only_inputs} in the first, {comparison.only_versus} in that of --versus")
 
 
 def _agreement_row(row: "Agreement") -> tuple[object, ...]:

@@ -270,7 +270,7 @@ def slope(dem: Path, output: Path, config: tuple[str, ...], settings: SettingPai
 @click.argument("grids", metavar="KIND=PATH...", nargs=-1, required=True, callback=parse_aux)
 @config_options
 def aux_info(grids: AuxSources, config: tuple[str, ...], settings: SettingPairs) -> int:
-    """Show how each auxiliary file is interpreted, and whether it is used.
+    """Show how each auxiliary file is read.
 
     The exit code is 1 if any file is refused.
     """

@@ -72,9 +72,10 @@ def config_options(command: _Command) -> _Command:
 def aux_option(command: _Command) -> _Command:
     """Add --aux."""
     text = (
-        f"Auxiliary data. These kinds take a grid, a folder of grids or a constant: {_GRID_KINDS}. These replace the "
-        "L1b's values, and take an along-track table, time-varying grids, a tide model or the word l1b: "
-        f"{_CORRECTION_KINDS}. Repeatable; each point uses the first source that covers it."
+        f"Auxiliary data. These kinds take a grid or a folder of grids: {_GRID_KINDS}. These replace the L1b's "
+        "values, and take an along-track table, time-varying grids, a tide model or the word l1b: "
+        f"{_CORRECTION_KINDS}. All but dem, slope, mask and altitude may be a constant. Repeatable; each point uses "
+        "the first source that covers it."
     )
     return click.option("--aux", metavar="KIND=PATH", multiple=True, callback=parse_aux, help=text)(command)
 

@@ -103,8 +103,8 @@ def update(
     """Update netCDF L2 without reprocessing the L1b.
 
     This applies new corrections, a mean sea surface (MSS), snow or a new second pass to ipf2's or ESA's products. It
-    starts from the settings that each product was made with, and refuses a change that needs the waveforms. ESA's
-    products also get sea-ice thickness.
+    starts from the settings that each product was made with, and refuses a change that needs the waveforms, such as
+    dem, slope or sic. ESA's products also get sea-ice thickness.
     """
     start_helper(with_grids=bool(aux))
     from ipf2.api import update_files

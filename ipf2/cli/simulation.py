@@ -26,7 +26,7 @@ def _simulate(
 
 @click.command()
 @click.option("-o", "--output", metavar="DIR", type=PATH, required=True, help="The output folder.")
-@click.option("--orbits", type=click.IntRange(1, 100), help="Whole orbits of 126 000 records, instead of a short pass.")
+@click.option("--orbits", type=click.IntRange(1, 100), help="Whole orbits of 127 000 records, instead of a short pass.")
 @click.option("--years", type=click.IntRange(1, 30), help="Years of SARin passes over a thinning ice sheet.")
 @click.option(
     "--rate",

@@ -172,7 +172,7 @@ def user_retracker_warnings(track: Track, mode: Mode, config: Config) -> Iterato
         if math.isnan(needed_m):
             yield f"{kept}; its offset is not known, since it fails on a modelled waveform"
         else:
-            yield f"{kept}; its offset on a modelled waveform is {needed_m:+.3f} m, and that bias keeps the sea level"
+            yield f"{kept}; its offset on a modelled waveform is {needed_m:+.3f} m; set the bias to that value"
 
 
 def describe_biases(track: Track) -> list[str]:
@@ -185,7 +185,7 @@ def describe_biases(track: Track) -> list[str]:
         "leads": kind == SurfaceClass.LEAD,
         "floes": kind == SurfaceClass.FLOE,
         "open sea": has_fitted_swh(track),
-        "unfitted sea": track.surface == Surface.OCEAN,
+        "other sea": track.surface == Surface.OCEAN,
         "lakes": track.surface == Surface.LAKE,
         "land": is_listed,
     }

@@ -44,12 +44,12 @@ _INPUTS_PER_WORKER = 2  # with fewer, a worker takes longer to start than it sav
 # The effect on a record of lacking each kind of auxiliary data.
 CONSEQUENCES = {
     "dem": "heights over land are not checked against a DEM or relocated on one",
-    "slope": "heights over land that have no phase stay at nadir, and may be metres too high",
+    "slope": "LRM and SAR heights over land stay at nadir, and may be metres too high",
     "mss": "the geoid stands in for the mean sea surface",
     "geoid": "the geoid is missing",
     "sic": "floes are told from open water by their waveforms alone",
-    "snow": "snow depth is missing, since the built-in climatology is of the north",
-    "ice_type": "snow and thickness assume one share of multi-year ice",
+    "snow": "snow depth is missing, since the built-in climatology covers only the Arctic",
+    "ice_type": "snow and thickness assume a fixed multi-year ice fraction",
     "mask": "only the built-in outlines of Antarctic ice shelves tell where ice floats",
     **dict.fromkeys(CORRECTION_KINDS, "the heights that need it are not valid"),
     **dict.fromkeys(("long_period_tide", "pole_tide"), "it is left out of their heights"),

@@ -164,7 +164,7 @@ def _label_axis(axes: Axes, name: str) -> None:
     words = quantity.removesuffix(suffix) if "km" in suffix else quantity
     label = (_LABELS.get(quantity, words.capitalize()) + name.removeprefix(quantity)).replace("_", " ")
     if suffix == "_coverage":
-        label = "Fraction with data"
+        label = "Fraction of the ice\nwith data" if quantity.startswith(VOLUME) else "Fraction with data"
         axes.set_ylim(0, 1.05)
     axes.ticklabel_format(axis="y", useOffset=False)
     unit = _UNITS.get(suffix, "m")

@@ -111,8 +111,8 @@ def _panels(track: Track, height_error: Floats | None) -> list[TrackPanel]:
 def _sea_level(track: Track, at_sea: Bools) -> TrackPanel:
     anomaly = np.where(np.isnan(track.mss), track.anomaly, track.height - track.mss)  # `iodd` holds no MSS
     on_geoid = has(track.model_errors, Model.MSS)[at_sea]
-    reference = "the geoid" if on_geoid.all() else "MSS or geoid"
-    label = f"SSH above\n{reference} (m)" if on_geoid.any() else "SLA (m)"
+    fallback = "the geoid" if on_geoid.all() else "MSS or geoid"
+    label = f"Height above\n{fallback if on_geoid.any() else 'the MSS'} (m)"  # not "SLA", since floes are drawn too
     level = np.where(has(track.interpolation, Interpolation.UNRELIABLE) | ~at_sea, np.nan, track.sea_anomaly)
     return TrackPanel(label, np.where(at_sea, anomaly, np.nan), line=level)
 

@@ -179,11 +179,11 @@ def compare_runs(
         ending = f"; against the reference, the bias of {names[0]} is {first} and that of {names[1]} is {second}."
 
     if differs.sum() < _MIN_CROSSOVERS or passes < _MIN_PASSES:
-        cause = f"they differ on {differs.sum()} crossings of {passes} passes"
+        cause = f"they differ on {differs.sum()} crossovers of {passes} passes"
         cause += "" if rules.has_reference else " in one direction"
-        cause += f", and it takes {_MIN_CROSSOVERS} crossings and {_MIN_PASSES} passes"
+        cause += f", and it takes {_MIN_CROSSOVERS} crossovers and {_MIN_PASSES} passes"
         if not differs.any() and len(pairs) >= _MIN_CROSSOVERS:
-            cause = f"they scatter in just the same way on all {len(pairs)} shared crossings"
+            cause = f"they scatter in just the same way on all {len(pairs)} shared crossovers"
         sentence = f"{_CANNOT_TELL}: {cause}{ending}"
         return RunComparison("", sentence, math.nan, (math.nan, math.nan), spreads, len(pairs), *unmatched)
 
@@ -239,13 +239,13 @@ def _conclusion(result: RunComparison, names: tuple[str, str], count: int) -> st
     (low, high), (first, second) = result.interval, names
     if not result.better:
         between = f"between {low:.2f} and {high:.2f} times that of {first}"
-        return f"{_CANNOT_TELL}: on {count} crossings, the spread of {second} is {between}"
+        return f"{_CANNOT_TELL}: on {count} crossovers, the spread of {second} is {between}"
 
     winner, loser, lost = (second, first, result.only_inputs) if high < 1 else (first, second, result.only_versus)
     ratios = (result.ratio, low, high) if high < 1 else (1 / result.ratio, 1 / high, 1 / low)
     gain, most, least = (1 - each for each in ratios)
-    text = f"{winner} is more precise than {loser}: on {count} crossings, its spread is {100 * gain:.0f} % smaller"
+    text = f"{winner} is more precise than {loser}: on {count} crossovers, its spread is {100 * gain:.0f} % smaller"
     text += f" ({100 * least:.0f} to {100 * most:.0f} %, with 95 % confidence)"
     if lost > _NOTABLE_LOSS * (result.shared + lost):
-        text += f", but it lacks {lost} of the other's {result.shared + lost} crossings"
+        text += f", but it lacks {lost} of the other's {result.shared + lost} crossovers"
     return text

@@ -300,14 +300,16 @@ def _dates(steps: list[Grid]) -> dict[str, np.ndarray]:
 def _warn_of_ice_volume(source: Path, columns: Columns, ice: IceVolume | None) -> None:
     if not ice:
         what = "only that of the cells with data" if VOLUME in columns else "left out, since it has no concentration"
-        log.warning("%s: the volume of sea ice is %s; give --aux sic=PATH for that of its whole extent", source, what)
+        log.warning("%s: the volume of sea ice is %s; give --aux sic=PATH to cover the whole ice extent", source, what)
         return
 
     extent, days, regions = columns["sea_ice_extent_km2"], columns["period_start"], columns["region"]
     lacks_extent = np.isnan(extent) & (columns[f"{THICKNESS}_coverage"] > 0)
     is_unfilled = (extent > 0) & np.isnan(columns[VOLUME])
     is_sparse = columns[f"{VOLUME}_filled_share"] > _MAX_FILLED
-    warn_of("no concentration grid covers the periods from these days, so they have no volume", days[lacks_extent])
-    warn_of("the concentration of a few days stands for the whole of the periods from these days", ice.sparse_periods)
+    warn_of("no concentration grid covers these periods, so they have no volume", days[lacks_extent])
+    warn_of("the concentration covers only a few days of the periods that start on", ice.sparse_periods)
     warn_of("in some period, these regions have ice but no thickness within 300 km, so no volume", regions[is_unfilled])
-    warn_of("in some period, over half of the ice in these regions has its thickness filled in", regions[is_sparse])
+    warn_of(
+        "over half of the ice thickness was filled in, in at least one period, in these regions", regions[is_sparse]
+    )

@@ -191,7 +191,7 @@ def _raw(name: str, parts: tuple[Number, ...]) -> VariableLayout:
     uses = []
     for part in parts:
         column = Track.columns()[part.column]
-        modes = " and ".join(mode.name for mode in part.modes) or "any mode"
+        modes = " and ".join(mode.name for mode in part.modes).replace("SARIN", "SARin") or "any mode"
         uses.append(f"{modes}: {column.meaning}, in steps of {part.step:g} {column.unit}".removesuffix(" 1"))
     return VariableLayout(name, "i4", parts, {"long_name": "; ".join(uses) or "unused"}, _FILL)
 
@@ -241,7 +241,7 @@ _ESA = [
     *map(_range, range(3)),
     _height_of(
         "height_sea_ice_floe_20_ku",
-        "height above WGS84 of any SAR echo but a lead",
+        "height above WGS84 of SAR records other than leads",
         SurfaceClass.SAR_UNDEFINED,
         SurfaceClass.SAR_OCEAN,
         SurfaceClass.FLOE,
@@ -260,7 +260,7 @@ _ESA = [
         "i2",
         (_ClassBits(),),
         {
-            "long_name": "result of the discriminator",
+            "long_name": "surface class of the waveform",
             "flag_masks": (masks := 1 << np.arange(len(_CLASSES), dtype="i2")),
             "flag_mask": masks,  # ESA's spelling
             "flag_meanings": " ".join(_CLASS_MEANINGS.split()),

@@ -157,7 +157,9 @@ class ColumnMapping(NamedTuple):
         factors = {key: f" × {factor:g}" for key, factor in self.factors.items() if factor != 1}
         uses = (f"{key} = {self.headings[place]}{factors.get(key, '')}" for key, place in self.places.items())
         frame = filter(None, [self.clock.unit, self.clock.scale.upper() + self.clock.zone, self.given.get("crs")])
-        return f"{_with_quantity(re.sub('^count', 'time', ', '.join(uses)), self.quantity)} ({', '.join(frame)})"
+        return (
+            f"{_with_quantity(re.sub('^count', 'time', ', '.join(uses)), self.quantity)} (times in {', '.join(frame)})"
+        )
 
 
 def parse_columns_option(given: str | ColumnsOption, quantity: str = "") -> ColumnsOption:

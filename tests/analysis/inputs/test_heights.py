@@ -95,9 +95,9 @@ def test_each_table_gets_a_line_even_if_the_command_then_fails(cli):
     columns = "second=t,x=x,y=y,height=up,epoch=2019-07-19,scale=gps,crs=EPSG:3031"
     ran = cli("change", "a.csv", "b.txt", "--columns", columns, "-o", "rates.nc")
     assert ran.code == 1 and ran.out.splitlines() == [
-        "Table a.csv: time = Time, latitude = Lat (°S) × -1, longitude = Lon, height = HAE (UTC); "
+        "Table a.csv: time = Time, latitude = Lat (°S) × -1, longitude = Lon, height = HAE (times in UTC); "
         "first row 2019-07-19T13:05:00.000Z, -72.500000°, 123.300000°, 3250.000 m",
-        "Table b.txt: second = t, x = x, y = y, height = up (s since 2019-07-19, GPS, EPSG:3031); "
+        "Table b.txt: second = t, x = x, y = y, height = up (times in s since 2019-07-19, GPS, EPSG:3031); "
         "first row 2019-07-19T13:05:00.000Z, -90.000000°, 0.000000°, 2800.000 m",
     ]
 

@@ -233,8 +233,8 @@ def test_with_a_concentration_grid_the_volume_is_of_the_whole_extent(cli):
         2 * 0.8 * float(row["sea_ice_extent_km2"]) / 1000, rel=0.02
     )
     assert float(row["sea_ice_volume_km3_coverage"]) == pytest.approx(2e4 / cap_km2, rel=0.02)
-    assert "over half of the ice in these regions has its thickness filled in: all" in ran.err
-    assert "a few days stands for the whole of the periods from these days: 2020-03-01" in ran.err
+    assert "half of the ice thickness was filled in, in at least one period, in these regions: all" in ran.err
+    assert "covers only a few days of the periods that start on: 2020-03-01" in ran.err
 
     quarter = ipf2.series("grid.nc", region=(170, 70, -100, 90), aux={"sic": "sic_20200315.nc"}).columns
     assert quarter["sea_ice_extent_km2"] == pytest.approx(cap_km2 / 4, rel=0.02)
@@ -244,7 +244,7 @@ def test_with_a_concentration_grid_the_volume_is_of_the_whole_extent(cli):
 
     netcdf_grid("sic_20200615.nc", ice, "ice_conc", "%", latitudes)
     ran = cli("series", "grid.nc", "--aux", "sic=sic_20200615.nc", "-o", "series.csv")
-    assert "no concentration grid covers the periods from these days, so they have no volume: 2020-03-01" in ran.err
+    assert "no concentration grid covers these periods, so they have no volume: 2020-03-01" in ran.err
 
 
 def test_the_names_of_regions_stay_text_and_all_are_kept(cli):
