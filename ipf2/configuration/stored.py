@@ -15,6 +15,13 @@ from ipf2.settings.presets import preset_file, presets, to_yaml, with_layer
 from ipf2.storage.files import digest
 
 _SECOND_PASS_KEYS = ("sea_surface.", "sea_ice.water_density", "sea_ice.ice_density", "sea_ice.multi_year_density")
+# A binary product stores only a digest of its settings, which any edit of default.yaml changes. These begin the digests
+# of each release's presets, as `ipf2 info` shows them. Drop a preset's if its retrackers or biases for sea ice change.
+_RELEASED_PRESETS = {
+    "1.2.0": "2c12daa37614 bebe4ece6906 c1d5e843987e 265f223e3207 74e017a5204e",
+    "1.3.0": "951b4c3a880e 492327998e82 2940e71edb4f ae9e4bb1f5a8 b7f2f42e9147 31e385a4800e",
+}
+_RELEASED_DIGESTS = tuple(f"sha256:{start}" for starts in _RELEASED_PRESETS.values() for start in starts.split())
 
 
 def config_files_of(header: Header) -> list[Reference]:
@@ -37,8 +44,10 @@ def config_of(header: Header) -> Config:
         return config
     if not header.is_ours:
         return _preset("esa")
-    named = [name for file in config_files_of(header)[:1] for name in _layer_names(file) if name in presets()]
-    likely = _preset(*named)
+    files = config_files_of(header)
+    likely = _preset(*(name for file in files[:1] for name in _layer_names(file) if name in presets()))
+    if files and all(file.digest.startswith(_RELEASED_DIGESTS) for file in files):
+        return likely
     sar, sarin = structs.replace(likely.sar, diffuse_retracker=""), structs.replace(likely.sarin, sea_ice_retracker="")
     return structs.replace(likely, sar=sar, sarin=sarin)
 

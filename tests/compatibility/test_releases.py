@@ -16,6 +16,7 @@ import pytest
 import ipf2
 from ipf2.analysis.map_files import open_map
 from ipf2.campaign.journal import open_journal
+from ipf2.configuration.stored import config_of
 from ipf2.plot.result_tables import read_pairs
 from ipf2.settings.layers import parse_yaml
 from tests.compatibility.release_1_1_0.make_fixtures import parameters
@@ -112,6 +113,13 @@ def test_a_map_opens_with_the_same_values(cli, path, quantity):
             expected = np.ma.filled(stored[name][:].astype(float), np.nan)
             np.testing.assert_array_equal(np.reshape(layers, expected.shape), expected, name)
     assert cli("plot", path, "--variable", quantity).code == 0
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], ids=lambda release: release.name)
+def test_a_binary_product_of_a_preset_keeps_its_retrackers(release):
+    """Else a grid would give its freeboards the larger systematic uncertainty of an unknown retracker."""
+    for path in products("SAR", folder=release / "products"):
+        assert config_of(ipf2.read_l2(path).header).sar.diffuse_retracker == "diffuse", path
 
 
 def column(path, name):
