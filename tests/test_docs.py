@@ -125,5 +125,11 @@ def test_the_api_reference_has_every_public_name():
     assert set(ipf2.__all__) - {*listed, *ipf2.retrackers.__all__} == {"__version__"}
 
 
+@pytest.mark.parametrize("name", [name for name, each in ipf2.retrackers.REGISTRY.items() if each.is_built_in])
+def test_each_retracker_has_its_defaults_and_is_in_the_manual(name):
+    assert name in defaults()["retrackers"], f"add retrackers.{name} to config/default.yaml"
+    assert f"`{name}`" in PAGES["algorithms.md"].read_text(), f"describe {name} in docs/algorithms.md"
+
+
 def test_the_citation_is_of_this_release():
     assert f"\nversion: {ipf2.__version__}\n" in (ROOT / "CITATION.cff").read_text()

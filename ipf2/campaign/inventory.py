@@ -15,6 +15,7 @@ from typing import NamedTuple
 from ipf2.campaign.journal import FinishedUnit, StoredFacts, StoredProduct
 from ipf2.campaign.planning import InputFile, list_l1b
 from ipf2.core.errors import InputError, OutputError, blaming
+from ipf2.core.header import NAME_BASELINE
 from ipf2.formats.names import times_in_file_name, type_in_file_name
 from ipf2.formats.reading import open_product
 from ipf2.pipeline.job import Facts
@@ -214,7 +215,7 @@ def _is_gdr(name: str) -> bool:
 
 def _type_and_format(name: str) -> tuple[str, str]:
     """Return the product type and the letter of its version, which tells the format."""
-    return name[8:18], name[51:52]
+    return name[8:18], name[NAME_BASELINE]
 
 
 def _coincide(old: _ProductSpan, new: StoredProduct) -> bool:

@@ -204,7 +204,10 @@ def _is_commonest(words: Ints, mask: Bools) -> Bools:
 
 
 def _dac_to_barometer(track: Track, config: Config) -> Floats:
-    """Return what converts the open sea's SLA from DAC to the floes' inverse barometer; 0 in `iodd`, which has one."""
+    """Return what converts the open sea's SLA from DAC to the floes' inverse barometer.
+
+    It is 0 for a track from `iodd`, which stores the two in one field.
+    """
     is_swapped = np.isin(track.mode, [mode for mode in Mode if swaps_barometer(mode, config)])
     is_swapped &= has_fitted_swh(track) & has(track.applied, Applied.DYNAMIC_ATMOSPHERE)
     return np.where(is_swapped, np.nan_to_num(track.dynamic_atmosphere - track.inverse_barometer), 0)

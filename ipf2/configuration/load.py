@@ -22,7 +22,7 @@ from ipf2.core.constants import CONFIG_BYTES
 from ipf2.core.errors import ConfigError, blaming, suggestion
 from ipf2.retrackers.registry import find_retracker
 from ipf2.settings.config import Config, GridSettings, to_tree
-from ipf2.settings.layers import Tree, defaults, leaves, overlay, parse_yaml, to_struct
+from ipf2.settings.layers import Tree, defaults, leaves, normalised_defaults, overlay, parse_yaml, to_struct
 from ipf2.settings.presets import dotted_keys, preset_file, presets, with_layer
 from ipf2.storage.files import read_text
 
@@ -128,7 +128,7 @@ def selects_user_retracker(config: Config) -> bool:
 
 def _apply_layers(layers: Iterable[Layer | None], origin: object) -> tuple[list[ConfigLayer], Tree, str]:
     """Return the defaults and each layer as applied, the settings before the layers, and the configuration's name."""
-    stack, names = [ConfigLayer(origin, _BIAS_KEYS, overlay(defaults(), defaults()), "config")], []
+    stack, names = [ConfigLayer(origin, _BIAS_KEYS, normalised_defaults(), "config")], []
     start = defaults()
     for layer in layers:
         if isinstance(layer, Config):

@@ -10,7 +10,7 @@ from ipf2.configuration.load import load_config, without_retracking
 from ipf2.core.header import Header, Reference
 from ipf2.products.headers import CONFIG_ROLE
 from ipf2.settings.config import Config
-from ipf2.settings.layers import defaults, leaves, overlay, parse_yaml, to_struct
+from ipf2.settings.layers import defaults, leaves, normalised_defaults, overlay, parse_yaml, to_struct
 from ipf2.settings.presets import preset_file, presets, to_yaml, with_layer
 from ipf2.storage.files import digest
 
@@ -83,7 +83,7 @@ def _esa_config() -> Config:
 def _full_config(first: str, second: str, name: str) -> Config:
     prefixes = (*_SECOND_PASS_KEYS, "sea_ice.thickness")
     second_pass = {key: value for key, value in flatten_yaml(second).items() if key.startswith(prefixes)}
-    tree = overlay(with_layer(overlay(defaults(), defaults()), parse_yaml(first)), second_pass)
+    tree = overlay(with_layer(normalised_defaults(), parse_yaml(first)), second_pass)
     return to_struct(tree | {"name": name}, Config)
 
 
@@ -132,7 +132,7 @@ def _settings(first: str, second: str) -> dict[str, Any]:
 def _config(first: str, second: str) -> Config | None:
     known = {key: value for key, value in _settings(first, second).items() if not _is_free_form(key)}
     with suppress(ValueError):  # as from a later release
-        return to_struct(with_layer(overlay(defaults(), defaults()), known), Config) if known else None
+        return to_struct(with_layer(normalised_defaults(), known), Config) if known else None
     return None
 
 

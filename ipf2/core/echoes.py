@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipf2.core.flags import Mode
+from ipf2.core.header import NAME_BASELINE
 from ipf2.core.l1b_columns import ColumnDescriptions, L1bColumns
 from ipf2.core.table import Bools, Floats, Ints, Rows, real
 from ipf2.core.time import parse_time
@@ -156,5 +157,5 @@ _POWER_FAULT_FROM, _POWER_FAULT_UNTIL = parse_time("20190428T000000"), parse_tim
 
 def has_power_fault(l1b_name: str, time: Floats | float) -> Bools:
     """True for the records at `time` that have the `POWER_FAULT`, given the standard name of their L1b."""
-    is_lrm_d = l1b_name[8:18] in ("SIR_LRM_1B", "SIR_FDM_1B") and l1b_name[51:52] == "D"
+    is_lrm_d = l1b_name[8:18] in ("SIR_LRM_1B", "SIR_FDM_1B") and l1b_name[NAME_BASELINE] == "D"
     return np.asarray(is_lrm_d & (time >= _POWER_FAULT_FROM) & (time < _POWER_FAULT_UNTIL))

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from ipf2.core.flags import Mode
 
+# The parts of a name such as CS_OFFL_SIR_SAR_1B_20160401T003925_20160401T003957_C001.DBL.
+NAME_STEM, NAME_BASELINE, NAME_VERSION = slice(55), slice(51, 52), slice(52, 55)
+
 
 class ProductType(StrEnum):
     """The product types, by the names that job orders use."""
@@ -160,4 +163,4 @@ class Header:
     @property
     def baseline(self) -> str:
         """The letter of ESA's processing baseline, from the product's name."""
-        return self.name[51:52]
+        return self.name[NAME_BASELINE]

@@ -25,7 +25,7 @@ _MOMENT_S = 2**-10  # negligible, but over `_SAME_TIME_S`
 
 
 class InterpolatedSla(NamedTuple):
-    """The interpolated SLA at each record, with its statistics; NaN, and counts of 0, where there is no tie point."""
+    """The interpolated SLA at each record, with its statistics; the SLA is NaN where there is no tie point."""
 
     anomaly: Floats
     rms: Floats

@@ -17,7 +17,7 @@ from ipf2.auxiliary.usage import Usage, report
 from ipf2.chains.second_pass import TiePoints, has_sea_ice_records, reach_s, second_pass, tie_points
 from ipf2.configuration.load import selects_user_retracker
 from ipf2.core.errors import InputError, Ipf2Error
-from ipf2.core.header import ProductType
+from ipf2.core.header import NAME_STEM, ProductType
 from ipf2.core.process import Progress, is_own_process
 from ipf2.core.table import Bools
 from ipf2.core.time import processing_time
@@ -176,7 +176,7 @@ class _JobRun:
             self._library.raise_if_unavailable()
 
         log.debug("%s: read, %d records", source, len(loaded.track))
-        self.outcome.names.setdefault(source.path, []).append(loaded.reference.name[:55])
+        self.outcome.names.setdefault(source.path, []).append(loaded.reference.name[NAME_STEM])
         if event.is_copy:
             log.info("%s: ignored, since it is a copy of another input", source)
             return None

@@ -13,7 +13,7 @@ import numpy as np
 
 from ipf2.core.flags import Confidence, has
 from ipf2.core.geodesy import wrap_longitude
-from ipf2.core.header import Header
+from ipf2.core.header import NAME_BASELINE, NAME_STEM, NAME_VERSION, Header
 from ipf2.core.l1b_columns import L1bColumns
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints, Rows, Table
@@ -120,7 +120,7 @@ def _orbit_fraction(latitudes: np.ndarray, northward_speed: float) -> float:
 
 def l1b_names(header: Header) -> set[str]:
     """Return the names, without extensions, of the L1b that a product was made from."""
-    return {reference.name[:55] for reference in header.references if reference.role == L1B_ROLE}
+    return {reference.name[NAME_STEM] for reference in header.references if reference.role == L1B_ROLE}
 
 
 def l1b_name(header: Header) -> str:
@@ -131,7 +131,7 @@ def l1b_name(header: Header) -> str:
 def precedence(header: Header) -> tuple[int, int, float, str]:
     """Return a sort key that puts first the later L1b baseline, then the later version, earlier start and name."""
     l1b = l1b_name(header)
-    baseline, version = l1b[51:52] or "0", l1b[52:55]
+    baseline, version = l1b[NAME_BASELINE] or "0", l1b[NAME_VERSION]
     return -ord(baseline), -int(version) if version.isdecimal() else 0, header.start or 0.0, l1b
 
 

@@ -159,8 +159,10 @@ def settings_for(name: str, kind: type[_Settings], given: _Settings | Options, p
     """Return complete settings: the default block `name`, changed by `preset` and then by `given`."""
     if isinstance(given, kind):
         return given
-    block = defaults()["retrackers"][name]
-    return to_struct(overlay(overlay(overlay(block, block), preset), given), kind)
+    if (block := defaults()["retrackers"].get(name)) is None:
+        raise ValueError(f"config/default.yaml has no block retrackers.{name}")
+    normalised = overlay(block, block)  # turns its text into numbers
+    return to_struct(overlay(overlay(normalised, preset), given), kind)
 
 
 def require_odd(**widths: int) -> None:

@@ -13,7 +13,7 @@ from msgspec import Meta, Struct, field, to_builtins
 from ipf2.core.errors import suggestion
 from ipf2.core.flags import Confidence, Mode
 from ipf2.core.time import MONTHS, next_period
-from ipf2.settings.layers import Tree, defaults, overlay, to_struct
+from ipf2.settings.layers import Tree, normalised_defaults, to_struct
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Threshold = Annotated[float, Meta(gt=0, lt=1)]
@@ -571,7 +571,7 @@ class Config(Settings, frozen=True):
 @cache
 def default_config() -> Config:
     """Return the validated defaults. Each retracker validates its own block."""
-    return to_struct(overlay(defaults(), defaults()), Config)
+    return to_struct(normalised_defaults(), Config)
 
 
 def to_tree(config: Config) -> Tree:

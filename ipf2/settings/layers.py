@@ -71,6 +71,11 @@ def defaults() -> Tree:
     return tree
 
 
+def normalised_defaults() -> Tree:
+    """Return a copy of the defaults whose text has become numbers and lower case, as that of any change does."""
+    return overlay(defaults(), defaults())
+
+
 def leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the dotted name and the value of every setting."""
     for key, value in tree.items():

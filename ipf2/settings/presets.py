@@ -9,7 +9,7 @@ from typing import Any
 
 from ipf2.core.constants import CONFIG_BYTES
 from ipf2.settings.config import Config, DiscriminatorConfig, default_config, to_tree
-from ipf2.settings.layers import Tree, default_text, defaults, overlay, parse_yaml, to_struct
+from ipf2.settings.layers import Tree, default_text, defaults, normalised_defaults, overlay, parse_yaml, to_struct
 from ipf2.storage.files import CONFIG_FOLDER, read_text
 
 _SETTING_LINE = re.compile(r"( *)(\w+):( [^#]*?)?( +#.*)?")
@@ -58,7 +58,7 @@ def preset_file(name: str) -> Path:
 @cache
 def preset_configs() -> dict[str, Config]:
     """Return each preset exactly as its file gives it, with the default first."""
-    configs, base = {"default": default_config()}, overlay(defaults(), defaults())
+    configs, base = {"default": default_config()}, normalised_defaults()
     for name in (name for name in presets() if name not in configs):
         configs[name] = to_struct(with_layer(base, parse_yaml(read_text(preset_file(name), CONFIG_BYTES))), Config)
     return configs

@@ -1,4 +1,4 @@
-"""Run by kernels/test_bounds.py in a process of its own, where numba checks every index."""
+"""Run by runtime/test_bounds.py in a process of its own, where numba checks every index."""
 
 import numba
 import numpy as np

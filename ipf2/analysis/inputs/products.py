@@ -18,7 +18,7 @@ from ipf2.analysis.map_files import is_map
 from ipf2.core.arguments import PATH_TYPES
 from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, UnavailableError
-from ipf2.core.header import Header, ProductType
+from ipf2.core.header import NAME_VERSION, Header, ProductType
 from ipf2.core.process import Progress, raise_if_stopped
 from ipf2.core.swath import Swath
 from ipf2.core.track import Track
@@ -160,7 +160,7 @@ def valid_points(
 
 def rank_of(header: Header, is_netcdf: bool) -> ProductRank:
     baseline, l1b_version, *_ = precedence(header)
-    release, version = re.match(r"IPF2/(\d+\.\d+)", header.software), header.name[52:55]
+    release, version = re.match(r"IPF2/(\d+\.\d+)", header.software), header.name[NAME_VERSION]
     return ProductRank(
         l1b_baseline=baseline,
         l1b_version=l1b_version,

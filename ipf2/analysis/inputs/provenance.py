@@ -60,7 +60,8 @@ _AFFECTED_BY_GRID |= {"snow_density": _UNDER_SNOW} | dict.fromkeys(CORRECTION_KI
 MAX_LISTED_INPUTS = 1000  # products; their names then fit in one attribute of 64 kB
 _MAX_LISTED_KEYS = 4
 _DATE = re.compile(r"\d+|(?<![a-z])(" + "|".join(f"{month}|{month[:3]}" for month in MONTHS) + ")(?![a-z])", re.I)
-_TIMESTAMP = re.compile(r"^CS_\w{52}|(\d{5,}|\d{4}-\d\d)([-_T:]\d+)*")  # or a product's name. FES2014 holds none
+# A CryoSat product's name, or a date such as 20160315 or 2016-03; but not a bare year, as in FES2014.
+_TIMESTAMP = re.compile(r"^CS_\w{52}|(\d{5,}|\d{4}-\d\d)([-_T:]\d+)*")
 
 
 class _Recipe(NamedTuple):

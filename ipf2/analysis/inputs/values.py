@@ -13,7 +13,7 @@ from ipf2.analysis.quantities import ABOVE_GEOID, SEA_LEVEL
 from ipf2.configuration.range_biases import ROLES, lacks_diffuse_bias, matching_presets
 from ipf2.configuration.stored import config_of
 from ipf2.core.flags import Mode, Model, Surface, SurfaceClass, has
-from ipf2.core.header import Header
+from ipf2.core.header import NAME_BASELINE, Header
 from ipf2.core.heights import Heights, take_rows
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints, Rows
@@ -218,7 +218,7 @@ def _delay_error(track: Track, depth_error: Floats, config: Config) -> Floats:
 
 def _with_missing_bias(error: Floats | float, track: Track, config: Config) -> Floats | float:
     """Add the bias between diffuse SAR waveforms and leads, which ESA did not apply up to Baseline C."""
-    if not lacks_diffuse_bias(l1b_name(track.header)[51:52], config):
+    if not lacks_diffuse_bias(l1b_name(track.header)[NAME_BASELINE], config):
         return error
     is_diffuse = (track.mode == Mode.SAR) & (track.surface_class != SurfaceClass.LEAD)
     return np.asarray(np.hypot(error, is_diffuse * config.sar.diffuse_bias_m))

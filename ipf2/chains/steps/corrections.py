@@ -1,4 +1,7 @@
-"""Choose the geophysical corrections of each record, by mode and surface. No other module chooses them."""
+"""Choose the geophysical corrections of each record, by mode and surface, from the settings of `corrections`.
+
+`physics.corrections` sums them, and `ipf2.corrections` puts a user's values in place of the L1b's beforehand.
+"""
 
 from collections.abc import Sequence
 
