@@ -1,6 +1,7 @@
 """Values as HDF5 stores them: in chunks, each shuffled into planes of bytes and then deflated."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import islice
 from struct import pack
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from ipf2.storage.finding import ProductBytes
 
 _Bytes = NDArray[np.uint8]
 
+_SHORT_BYTES = 64  # of a compressed chunk
 _ZLIB_HEADER = b"\x78\x01"
 _MOST_STORED_BYTES = 2**16 - 1  # of a block that is not compressed
 _NOISE_SAMPLE, _NOISE_VALUES = 256, 140  # so many random bytes take 162 ± 5 values
@@ -36,18 +38,20 @@ def inflate(content: ProductBytes, variables: Sequence[Packed]) -> None:
     source, starts = content.gather(places.astype(np.int64))
     data = source.data
     chunks = (data[start : start + size] for start, size in zip(starts.tolist(), places[:, 1].tolist(), strict=True))
+    inflate_short = cache(deflate.zlib_decompress)  # flags and corrections are often constant, so short chunks repeat
 
     for packed in variables:
-        width = packed.values.itemsize if packed.is_shuffled else 1
-        targets = packed.values.view(np.uint8).reshape(len(packed.places), -1)
-        size = targets.shape[1]
-        for chunk, target in zip(islice(chunks, len(targets)), targets, strict=True):
-            try:
-                planes = deflate.zlib_decompress(chunk, size)
-            except deflate.DeflateError:
-                raise UnsupportedError from None
-            require(len(planes) == size)
-            _unshuffle(np.frombuffer(planes, np.uint8), width, target)
+        size = packed.values.nbytes // len(packed.places)
+        try:
+            inflated = [
+                deflate.zlib_decompress(chunk, size) if len(chunk) > _SHORT_BYTES else inflate_short(bytes(chunk), size)
+                for chunk in islice(chunks, len(packed.places))
+            ]
+        except deflate.DeflateError:
+            raise UnsupportedError from None
+        planes = np.frombuffer(bytearray().join(inflated), np.uint8)
+        require(len(planes) == packed.values.nbytes)  # a chunk may come out too short, but not too long
+        _unshuffle(planes, size, packed.values.itemsize if packed.is_shuffled else 1, packed.values.view(np.uint8))
 
 
 def deflated(values: NDArray[Any], level: int) -> bytes:
@@ -73,14 +77,16 @@ def _zlib_stream(planes: memoryview, noise: int, level: int) -> bytes:
 
 
 @brief_kernel
-def _unshuffle(planes: _Bytes, width: int, words: _Bytes) -> None:
-    # With the width as a constant, the loop uses vector instructions.
-    if width == 2:
-        _interleave(planes, 2, words)
-    elif width == 4:
-        _interleave(planes, 4, words)
-    else:
-        _interleave(planes, width, words)
+def _unshuffle(planes: _Bytes, chunk_bytes: int, width: int, words: _Bytes) -> None:
+    for start in range(0, len(planes), chunk_bytes):
+        source, target = planes[start : start + chunk_bytes], words[start : start + chunk_bytes]
+        # With the width as a constant, the loop uses vector instructions.
+        if width == 2:
+            _interleave(source, 2, target)
+        elif width == 4:
+            _interleave(source, 4, target)
+        else:
+            _interleave(source, width, target)
 
 
 @inlined
