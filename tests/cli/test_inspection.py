@@ -38,9 +38,9 @@ def test_esas_l2_can_be_described_converted_and_drawn(cli, path):
     assert contents(path.parent) == before
 
 
-@pytest.mark.parametrize("mode", Mode)
-def test_an_l1b_can_be_described_and_drawn(cli, mode):
+@pytest.mark.parametrize(("mode", "name"), [(Mode.LRM, "LRM"), (Mode.SAR, "SAR"), (Mode.SARIN, "SARin")])
+def test_an_l1b_can_be_described_and_drawn(cli, mode, name):
     path = l1b.saved(l1b.echoes(mode))
-    assert f"{mode.name} 100.0 %" in cli("info", path).out
+    assert f"{name} 100.0 %" in cli("info", path).out
     assert cli("plot", path, "--record", 3).code == 0 and imread(f"{path.stem}.png").std() > 0.05
     assert "not from 0 to" in cli("plot", path, "--record", 99).err
