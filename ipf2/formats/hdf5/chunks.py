@@ -41,17 +41,16 @@ def inflate(content: ProductBytes, variables: Sequence[Packed]) -> None:
     inflate_short = cache(deflate.zlib_decompress)  # flags and corrections are often constant, so short chunks repeat
 
     for packed in variables:
-        size = packed.values.nbytes // len(packed.places)
+        size, planes = packed.values.nbytes // len(packed.places), bytearray()
         try:
-            inflated = [
-                deflate.zlib_decompress(chunk, size) if len(chunk) > _SHORT_BYTES else inflate_short(bytes(chunk), size)
-                for chunk in islice(chunks, len(packed.places))
-            ]
+            for chunk in islice(chunks, len(packed.places)):
+                is_short = len(chunk) <= _SHORT_BYTES
+                planes += inflate_short(bytes(chunk), size) if is_short else deflate.zlib_decompress(chunk, size)
         except deflate.DeflateError:
             raise UnsupportedError from None
-        planes = np.frombuffer(bytearray().join(inflated), np.uint8)
         require(len(planes) == packed.values.nbytes)  # a chunk may come out too short, but not too long
-        _unshuffle(planes, size, packed.values.itemsize if packed.is_shuffled else 1, packed.values.view(np.uint8))
+        width = packed.values.itemsize if packed.is_shuffled else 1
+        _unshuffle(np.frombuffer(planes, np.uint8), size, width, packed.values.view(np.uint8))
 
 
 def deflated(values: NDArray[Any], level: int) -> bytes:
