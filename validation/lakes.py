@@ -7,7 +7,7 @@ import numpy as np
 import ipf2
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import Surface
-from ipf2.simulate.dataset import MODE_NAMES
+from ipf2.core.header import MODE_NAMES
 from ipf2.simulate.ground import Lake
 from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, simulate_segment

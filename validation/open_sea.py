@@ -7,8 +7,9 @@ import numpy as np
 
 import ipf2
 from ipf2.core.flags import Mode, SurfaceClass
+from ipf2.core.header import MODE_NAMES
 from ipf2.core.table import Floats
-from ipf2.simulate.dataset import MODE_NAMES, truth_residuals
+from ipf2.simulate.dataset import truth_residuals
 from ipf2.simulate.ground import Sea
 from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, Truth, simulate_segment

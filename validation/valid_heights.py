@@ -12,9 +12,10 @@ import ipf2
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.echoes import Echoes
 from ipf2.core.flags import Mode
+from ipf2.core.header import MODE_NAMES
 from ipf2.core.table import Bools, Floats
 from ipf2.core.track import Track
-from ipf2.simulate.dataset import MODE_NAMES, truth_residuals, write_dem
+from ipf2.simulate.dataset import truth_residuals, write_dem
 from ipf2.simulate.ground import tilted_sheet
 from ipf2.simulate.orbit import SimulatedOrbit
 from ipf2.simulate.segment import Segment, simulate_segment

@@ -10,7 +10,7 @@ from ipf2.core.echoes import Echoes
 from ipf2.core.errors import InputError, blaming
 from ipf2.core.flags import Applied, Confidence, Interpolation, Mode, Surface, SurfaceClass, has
 from ipf2.core.geodesy import dot, wrap_longitude
-from ipf2.core.header import Header
+from ipf2.core.header import MODE_NAMES, Header
 from ipf2.core.heights import ELLIPSOID, TO_TOPEX, describe_corrections
 from ipf2.core.swath import Swath
 from ipf2.core.table import Bools, Floats, Ints
@@ -68,7 +68,7 @@ def describe(source: Source, config: Config) -> list[tuple[str, str]]:
         ("orbit", f"{header.start_orbit}, {'ascending' if header.direction == 'A' else 'descending'} at the start"),
         ("place", f"{place} (latitude, longitude)"),
         _record_count(records),
-        ("modes", _percentages(records.mode, {mode: mode.name.replace("SARIN", "SARin") for mode in Mode})),
+        ("modes", _percentages(records.mode, MODE_NAMES)),
         ("surfaces", _percentages(records.surface, {surface: surface.name.lower() for surface in Surface})),
     ]
     if isinstance(records, Echoes):

@@ -39,7 +39,17 @@ _CELLS_PER_BAND = 2**22
 _MAX_CHUNK_LENGTH = 256
 _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 _LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
-_FIT_PREFIXES = "fit_ ascending_ surface_ centroid_ annual_ mode_ reference_ backscatter_ edge_width_"
+_FIT_PREFIXES = (
+    "fit_",
+    "ascending_",
+    "surface_",
+    "centroid_",
+    "annual_",
+    "mode_",
+    "reference_",
+    "backscatter_",
+    "edge_width_",
+)
 
 
 class MapVariable(NamedTuple):
@@ -79,7 +89,7 @@ def open_map(path: Path, content: bytes | None = None) -> Iterator[dict[str, Map
 
 def main_quantities(names: Collection[str]) -> list[str]:
     """Return the names that are not counts, uncertainties or by-products of the surface fit."""
-    main = [name for name in names if not name.startswith(tuple(_FIT_PREFIXES.split()))]
+    main = [name for name in names if not name.startswith(_FIT_PREFIXES)]
     return [name for name in main if not name.endswith(("_count", "_uncertainty"))] or main
 
 

@@ -94,10 +94,10 @@ def _yaml_of_passes(header: Header) -> tuple[str, str]:
         return "", ""
 
     def text_of(file: Reference) -> str:
-        stored = (header.first_pass_configuration, header.configuration)
-        return next((text for text in stored if text and digest(text.encode()) == file.digest), "") or _preset_yaml(
-            file
-        )
+        for text in (header.first_pass_configuration, header.configuration):
+            if text and digest(text.encode()) == file.digest:
+                return text
+        return _preset_yaml(file)
 
     return text_of(files[0]), text_of(files[-1])
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ipf2.core.flags import Mode
 
+MODE_NAMES: dict[int, str] = {Mode.LRM: "LRM", Mode.SAR: "SAR", Mode.SARIN: "SARin"}
 # The parts of a name such as CS_OFFL_SIR_SAR_1B_20160401T003925_20160401T003957_C001.DBL.
 NAME_STEM, NAME_BASELINE, NAME_VERSION = slice(55), slice(51, 52), slice(52, 55)
 

@@ -13,8 +13,7 @@ from ipf2.analysis.compare.by_class import difference_statistics
 from ipf2.auxiliary.grid import Axis, Grid
 from ipf2.auxiliary.projection import Projection, projection_of
 from ipf2.auxiliary.readers.cf_netcdf import write_grid
-from ipf2.core.flags import Mode
-from ipf2.core.header import ProductType
+from ipf2.core.header import MODE_NAMES, ProductType
 from ipf2.core.table import Floats, Ints
 from ipf2.core.time import iso
 from ipf2.core.track import Track
@@ -29,7 +28,6 @@ _DEM_CELL_M, _DEM_MARGIN_M = 2000.0, 50e3
 _MSS_CELL_DEG = 0.25
 _CONCENTRATION_CELL_M, _CONCENTRATION_CELLS = 25e3, 400
 _ICE_EDGE_M = 60e3  # the ice reaches this far beyond the records over it
-MODE_NAMES = {Mode.LRM: "LRM", Mode.SAR: "SAR", Mode.SARIN: "SARin"}
 
 
 class Simulation(NamedTuple):

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ipf2.core.constants import SPEED_OF_LIGHT
 from ipf2.core.flags import Ambiguity, Confidence, Freeboard, Interpolation, Mode, Quality, Surface, SurfaceClass
+from ipf2.core.header import MODE_NAMES
 from ipf2.core.table import Floats, is_blank
 from ipf2.core.track import MEANINGS, Track, block_starts
 from ipf2.formats.l2.iodd import POWER_STEP, SARIN_PARAMETERS
@@ -191,7 +192,7 @@ def _raw(name: str, parts: tuple[Number, ...]) -> VariableLayout:
     uses = []
     for part in parts:
         column = Track.columns()[part.column]
-        modes = " and ".join(mode.name for mode in part.modes).replace("SARIN", "SARin") or "any mode"
+        modes = " and ".join(MODE_NAMES[mode] for mode in part.modes) or "any mode"
         uses.append(f"{modes}: {column.meaning}, in steps of {part.step:g} {column.unit}".removesuffix(" 1"))
     return VariableLayout(name, "i4", parts, {"long_name": "; ".join(uses) or "unused"}, _FILL)
 
